@@ -1,0 +1,49 @@
+"""Infection times on contact networks, from a laptop to a Slurm cluster.
+
+The names here are the whole public interface. They load on first use, so that importing is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hpcepi.errors import DamagedRunError, HpcepiError, InputError, StoppedError
+from hpcepi.version import __version__
+
+if TYPE_CHECKING:
+    from hpcepi.api.infection import infection_times
+    from hpcepi.api.networks import as_network, read_network
+    from hpcepi.api.runs import open_run, resume
+    from hpcepi.network.graph import Network
+
+_HOMES = {
+    "Network": "network.graph",
+    "as_network": "api.networks",
+    "infection_times": "api.infection",
+    "open_run": "api.runs",
+    "read_network": "api.networks",
+    "resume": "api.runs",
+}
+
+__all__ = [
+    "DamagedRunError",
+    "HpcepiError",
+    "InputError",
+    "Network",
+    "StoppedError",
+    "__version__",
+    "as_network",
+    "infection_times",
+    "open_run",
+    "read_network",
+    "resume",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hpcepi' has no attribute {name!r}")
+    return getattr(import_module(f"hpcepi.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The public functions: build a job, hand it to the runtime, return the Dataset."""

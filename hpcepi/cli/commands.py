@@ -1,0 +1,91 @@
+"""The commands, in the order of the work. Each imports what it needs, so that `--help` is quick."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import hpcepi
+from hpcepi.cli import options as flags
+from hpcepi.cli.options import AsJson, NetworkName, RunPath, with_flags
+from hpcepi.cli.printing import show, show_result
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"hpcepi {hpcepi.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def overview(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Infection times on contact networks, from a laptop to a Slurm cluster."""
+
+
+@app.command()
+@with_flags(flags.READING)
+def inspect(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
+    """Say how a network is read.
+
+    Example: hpcepi inspect karate
+    """
+    from hpcepi.network.graph import describe
+
+    show(hpcepi.read_network(network, **options).summary(), as_json, describe)
+
+
+@app.command()
+@with_flags(flags.MODEL, flags.SAMPLING, flags.SOURCES, flags.READING, flags.OUTPUT, flags.RUNNING)
+def mit(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
+    """Sample mean infection times, and find the fastest spreaders.
+
+    Example: hpcepi mit karate --beta 0.1 --samples 1000 -o karate.zarr
+    """
+    show_result(hpcepi.infection_times(network, **options), as_json)
+
+
+@app.command()
+def status(
+    run: RunPath,
+    verify: Annotated[bool, typer.Option("--verify", help="Read every checksum, however large the run.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show how far a run has come.
+
+    Example: hpcepi status karate.zarr
+    """
+    from hpcepi.api.runs import run_status
+    from hpcepi.report.summary import status_text
+
+    show(run_status(run, verify), as_json, status_text)
+
+
+@app.command()
+@with_flags(flags.RUNNING)
+def resume(run: RunPath, as_json: AsJson = False, **options: Any) -> None:
+    """Finish a run, making again whatever is missing or damaged.
+
+    Example: hpcepi resume karate.zarr
+    """
+    show_result(hpcepi.resume(run, **options), as_json)
+
+
+@app.command()
+def export(
+    run: RunPath,
+    out: Annotated[
+        Path | None, typer.Option("-o", "--out", metavar="FILE.csv", help="Default: standard output.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file.")] = False,
+) -> None:
+    """Write a run's per-person table as CSV.
+
+    Example: hpcepi export karate.zarr -o karate.csv
+    """
+    from hpcepi.report.export import export_table
+
+    export_table(hpcepi.open_run(run), out, force)

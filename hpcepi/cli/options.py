@@ -1,0 +1,85 @@
+"""Flags, declared once. Each is named as the Python option that it sets."""
+
+import csv
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+NetworkName = Annotated[
+    str, typer.Argument(metavar="NETWORK", help="A file, or a built-in such as karate or lattice:6x6.")
+]
+RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="The folder that was named with -o.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+
+
+def flag(name: str, kind: Any, text: str, *spellings: str, default: Any = None, **settings: Any) -> inspect.Parameter:
+    """A flag that is passed on only when it has a value, so that Python's defaults are the only ones."""
+    option = typer.Option(*(spellings or ["--" + name.replace("_", "-")]), help=text, **settings)
+    if default is not None:
+        option.help = f"{text}  [default: {default}]"
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+    )
+
+
+def listed(name: str, text: str, metavar: str = "A,B") -> inspect.Parameter:
+    """A flag that takes a comma list. An item with a comma goes in double quotes, as in CSV."""
+
+    def split(value: str | None) -> list[str] | None:
+        return None if value is None else next(csv.reader([value], skipinitialspace=True), [])
+
+    return flag(name, str, text, metavar=metavar, callback=split)
+
+
+READING = [
+    flag("format", str, "edges, matrix, mtx, mat, metis or gml, if the content misleads.", metavar="NAME"),
+    listed("columns", "The two columns of people, by name or by number from 1."),
+    flag("header", bool, "Whether the first row names the columns.", "--header/--no-header"),
+    flag("directed", bool, "Override what the file says about directions.", "--directed/--undirected"),
+    flag("weight", str, "Take weights from this column or attribute.", metavar="COLUMN"),
+    flag("weight_by_records", bool, "Weigh each contact by its number of records."),
+    flag("weight_scale", float, "Multiply every weight by this."),
+    flag("largest_component", bool, "Keep only the largest component."),
+]
+OUTPUT = [
+    flag("out", Path, "Store the run here; the same command resumes it.", "-o", "--out", metavar="RUN.zarr"),
+    flag("force", bool, "Replace the hpcepi run that is at -o."),
+]
+RUNNING = [
+    flag("workers", int, "Tasks to run at once.", default="every core allowed"),
+    flag("cluster", str, "Where tasks run.", default="threads"),
+    flag("dry_run", bool, "Show the plan with its memory, disk and time, and stop."),
+    flag("quiet", bool, "Print no progress or notices."),
+]
+MODEL = [flag("beta", float, "The probability that a contact transmits in one step.", default=0.1)]
+SOURCES = [
+    listed("sources", "Start from these people only."),
+    flag("matrix", bool, "Whether to compute a time for every pair.", "--matrix/--no-matrix"),
+]
+SAMPLING = [
+    flag("samples", int, "Outbreaks from each source; a larger number extends a run.", default=1000),
+    flag("seed", int, "The same seed gives the same bits on any machine.", default=0),
+    flag("keep_samples", bool, "Keep every sample's times, as sample_times."),
+]
+
+
+def with_flags(*groups: list[inspect.Parameter]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these flags. It receives the ones that were set, as its `**options`."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        first, *own = (p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD)
+        own = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in own]
+        parameters = [first, *(parameter for group in groups for parameter in group), *own]
+
+        def wrapper(**given: Any) -> None:
+            command(**{name: value for name, value in given.items() if value is not None})
+
+        wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        return wrapper
+
+    return decorate

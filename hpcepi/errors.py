@@ -1,0 +1,59 @@
+"""The ways in which a call can fail on purpose, and the checks of values that every layer shares."""
+
+import numbers
+import operator
+from collections.abc import Collection
+from typing import Any
+
+
+class HpcepiError(Exception):
+    """A failure whose message says all that the user needs. The command exits with `exit_status`."""
+
+    exit_status = 1
+
+
+class InputError(HpcepiError, ValueError):
+    """Bad input or options. The message gives the value, the rule and the remedy."""
+
+    exit_status = 2
+
+
+class DamagedRunError(HpcepiError):
+    """A stored object is missing or fails its checksum."""
+
+
+class StoppedError(HpcepiError):
+    """The run stopped early and can be resumed."""
+
+    exit_status = 75
+
+
+def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:
+    """Return `value` as an int, or refuse it."""
+    try:
+        if not isinstance(value, bool) and lowest <= operator.index(value) <= highest:
+            return operator.index(value)
+    except TypeError:
+        pass
+    raise InputError(f"{name} is {value!r}, but must be a whole number from {lowest} to {highest:,}.")
+
+
+def probability(name: str, value: Any) -> float:
+    """Return `value` as a float in (0, 1], or refuse it."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 < float(value) <= 1:
+        return float(value)
+    raise InputError(f"{name} is {value!r}, but must be a probability above 0 and at most 1, such as 0.1.")
+
+
+def positive(name: str, value: Any) -> float:
+    """Return `value` as a finite float above 0, or refuse it."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 < float(value) < float("inf"):
+        return float(value)
+    raise InputError(f"{name} is {value!r}, but must be a number above 0.")
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return `value` if it is among `choices`, or refuse it with the list."""
+    if isinstance(value, str) and value in choices:
+        return value
+    raise InputError(f"{name} is {value!r}, but must be one of {', '.join(choices)}.")

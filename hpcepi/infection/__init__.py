@@ -1,0 +1,1 @@
+"""Infection times under the SI model."""

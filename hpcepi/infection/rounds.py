@@ -1,0 +1,62 @@
+"""How sampling is cut into tasks: blocks of sources, rounds of samples, and pieces of a round.
+
+Rounds double in length, so that running means come early and stay few, until a round is as many full-length
+pieces as the disk should hold at once. The cut depends on the network alone, never on the workers.
+"""
+
+import itertools
+from typing import Any, NamedTuple
+
+TILE = 128
+BLOCK_ENTRIES = 2**24  # pairs in a block: enough to share each sample's set-up, few enough for one core's memory
+ROUND_ENTRIES = 2**31  # pairs in all the pieces of a round
+MOST_PIECES = 64
+TASK_SECONDS = 4.0
+FIRST_ROUND = 256
+
+
+class Round(NamedTuple):
+    samples: range
+    pieces: list[range]
+    preview: bool  # whether running means are written at its end
+
+
+def block_rows(sources: int, people: int) -> int:
+    """Sources in a block: whole tiles, and if there are few blocks, a number that cores divide."""
+    blocks = -(-sources * people // BLOCK_ENTRIES)
+    blocks = 1 << (blocks - 1).bit_length() if blocks < 16 else blocks
+    return min(sources, -(-sources // (blocks * TILE)) * TILE)
+
+
+def piece_layout(entries: int, blocks: int, seconds_per_sample: float) -> dict[str, Any]:
+    longest = 1 << max(int(TASK_SECONDS / seconds_per_sample).bit_length() - 1, 0)
+    return {
+        "longest_piece": min(longest, 2**20),
+        "most_pieces": max(1, min(MOST_PIECES, ROUND_ENTRIES // entries)),
+        "wanted_pieces": max(1, 8 // blocks),
+        # Writing means costs as much as some hundred samples, which matters for large matrices only.
+        "preview_gap": 1024 if entries > 2**20 else 1,
+        "former_samples": [],
+    }
+
+
+def make_rounds(samples: int, layout: dict[str, Any]) -> list[Round]:
+    """The rounds of a run. Those of a shorter run that it extends are its first ones."""
+    widest = layout["longest_piece"] * layout["most_pieces"]
+    ends, end = {samples, *layout["former_samples"]}, min(FIRST_ROUND, widest)
+    while end < samples:
+        ends.add(end)
+        end += min(end, widest)
+    rounds, previewed = [], 0
+    for start, stop in itertools.pairwise([0, *sorted(ends)]):
+        preview = stop < samples and (not start or stop - previewed >= layout["preview_gap"])
+        previewed = stop if preview else previewed
+        rounds.append(Round(range(start, stop), _pieces(range(start, stop), layout), preview))
+    return rounds
+
+
+def _pieces(samples: range, layout: dict[str, Any]) -> list[range]:
+    worthwhile = len(samples) // max(1024, layout["longest_piece"] // 16)
+    count = max(-(-len(samples) // layout["longest_piece"]), min(layout["wanted_pieces"], worthwhile))
+    length = -(-len(samples) // count)
+    return [samples[first : first + length] for first in range(0, len(samples), length)]

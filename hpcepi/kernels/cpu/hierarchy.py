@@ -1,0 +1,136 @@
+"""The fixed structure that every sample is solved on: a core, and an eliminated periphery below it.
+
+Nodes are renumbered with the core first, by falling degree, and then the periphery, depth first along the
+elimination tree. An *arc* joins a node to a *higher* one, which has a smaller number. With an empty core the
+solver is pure elimination; with an empty periphery it is pure label correcting.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcepi.kernels.cpu.compiling import kernel
+from hpcepi.kernels.cpu.elimination import Elimination, eliminate, number_depth_first
+from hpcepi.kernels.draws import Links
+
+METHODS = ("auto", "labels", "elimination", "hybrid")
+
+
+class Hierarchy(NamedTuple):
+    core: int
+    directions: int  # 1 if lengths are the same both ways; else 2: upward, then downward
+    numbers: np.ndarray  # each person's node
+    parents: np.ndarray  # each node's lowest higher neighbour, or −1
+    arc_starts: np.ndarray  # node v's arcs are arc_starts[v]:arc_starts[v + 1], highest end first
+    triangles: np.ndarray  # for each periphery node and each pair j < i of its arcs, the arc that closes it
+    places: np.ndarray  # each link's row among the lengths: direction × arcs + arc
+    slot_starts: np.ndarray  # a node's slots are its arcs and, in the core, those from the core below it
+    slot_nodes: np.ndarray
+    slot_places: np.ndarray  # (directions, slots): the row of the length leaving the node, and entering it
+
+
+def build_hierarchy(links: Links, tiles: int, method: str = "auto") -> tuple[Hierarchy, float]:
+    """Lay the network out for samples of `tiles` tiles, and say roughly how many seconds one will take."""
+    people = links.people
+    edges = _distinct_edges(people, links.tails, links.heads)
+    if method == "elimination":
+        steps = eliminate(people, edges, people, np.inf)
+    else:
+        # Ordering is paid for once; keep it to about the cost of a hundred samples by label correcting.
+        budget = min(2000.0 * tiles * (people + len(edges)), 4e8)
+        steps = eliminate(people, edges, min(people, 1024), 0 if method == "labels" else budget)
+    cuts = {"labels": 0, "elimination": len(steps.order), "hybrid": len(steps.order) // 2}
+    costs = _costs(steps, people, len(edges), tiles)
+    cut = cuts[method] if method in cuts else int(np.argmin(costs))
+    edges = np.concatenate([edges, steps.fill[: steps.fill_counts[cut]]])
+    return _assemble(links, edges, _renumber(people, edges, steps.order[:cut]), people - cut), costs[cut] * 1e-9
+
+
+def _costs(steps: Elimination, people: int, edges: int, tiles: int) -> np.ndarray:
+    """Rough nanoseconds a sample, after 0, 1, … eliminations."""
+
+    def running(values: np.ndarray) -> np.ndarray:
+        return np.concatenate([[0.0], np.cumsum(values)])
+
+    degrees = steps.degrees.astype(float)
+    core_nodes = people - np.arange(len(degrees) + 1)
+    core_edges = edges + steps.fill_counts - running(degrees)
+    # Arcs are pruned well only where the lengths above them are exact, which takes an empty core.
+    kept_arcs = running(np.minimum(degrees, 2 + degrees / 4))
+    kept_arcs[core_nodes == 0] = np.minimum(degrees, 2 + degrees / 16).sum()
+    each_sample = 0.06 * running(degrees * (degrees - 1) / 2) + running(degrees) + 8 * core_edges
+    return each_sample + tiles * (25 * people + 2.5 * kept_arcs + 20 * core_edges + 150 * core_nodes)
+
+
+def _distinct_edges(people: int, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
+    codes = np.sort(_codes(people, tails, heads))
+    codes = codes[np.diff(codes, prepend=-1) != 0]
+    return np.stack(np.divmod(codes, people), axis=1).astype(np.int32)
+
+
+def _codes(people: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """One integer for each unordered pair, which sorts by the larger end and then the smaller."""
+    return np.maximum(a, b).astype(np.int64) * people + np.minimum(a, b)
+
+
+def _parents(people: int, ends: np.ndarray) -> np.ndarray:
+    parents = np.full(people, -1, np.int64)
+    np.maximum.at(parents, ends.max(axis=1), ends.min(axis=1))
+    return parents
+
+
+def _renumber(people: int, edges: np.ndarray, eliminated: np.ndarray) -> np.ndarray:
+    in_core = np.ones(people, bool)
+    in_core[eliminated] = False
+    degree = np.bincount(edges[in_core[edges].all(axis=1)].ravel(), minlength=people)
+    core = np.flatnonzero(in_core)
+    ranks = np.empty(people, np.int64)
+    ranks[np.concatenate([core[np.argsort(-degree[core], kind="stable")], eliminated[::-1]])] = range(people)
+    numbers = np.arange(people)
+    number_depth_first(_parents(people, ranks[edges]), len(core), np.ones(people, np.int64), numbers)
+    return numbers[ranks]
+
+
+def _assemble(links: Links, edges: np.ndarray, numbers: np.ndarray, core: int) -> Hierarchy:
+    people, directions = links.people, 1 if links.symmetric else 2
+    codes = np.sort(_codes(people, *numbers[edges].T))
+    lows, highs = np.divmod(codes, people)
+    arc_starts = np.searchsorted(lows, np.arange(people + 1))
+    degrees = np.diff(arc_starts)[core:]
+    triangles = np.empty(int((degrees * (degrees - 1) // 2).sum()), np.uint32)
+    _close_triangles(core, arc_starts, highs, triangles)
+
+    downward = (directions - 1) * len(codes)
+    tails, heads = numbers[links.tails], numbers[links.heads]
+    places = np.searchsorted(codes, _codes(people, tails, heads)) + downward * (tails < heads)
+
+    arcs, inside = np.arange(len(codes), dtype=np.uint32), arc_starts[core]
+    owners = np.concatenate([lows, highs[:inside]])
+    by_owner = np.argsort(owners, kind="stable")
+    leaving = np.concatenate([arcs, arcs[:inside] + downward])[by_owner]
+    entering = np.concatenate([arcs + downward, arcs[:inside]])[by_owner]
+    return Hierarchy(
+        core=core,
+        directions=directions,
+        numbers=numbers,
+        parents=_parents(people, np.stack([lows, highs], axis=1)),
+        arc_starts=arc_starts,
+        triangles=triangles,
+        places=places.astype(np.uint32),
+        slot_starts=np.searchsorted(owners[by_owner], np.arange(people + 1)),
+        slot_nodes=np.concatenate([highs, lows[:inside]])[by_owner].astype(np.uint32),
+        slot_places=np.stack([leaving, entering][:directions]),
+    )
+
+
+@kernel
+def _close_triangles(core: int, starts: np.ndarray, highs: np.ndarray, triangles: np.ndarray) -> None:
+    count = 0
+    for node in range(core, len(starts) - 1):
+        for i in range(starts[node], starts[node + 1]):
+            closing = starts[highs[i]]
+            for j in range(starts[node], i):
+                while highs[closing] != highs[j]:
+                    closing += 1
+                triangles[count] = closing
+                count += 1

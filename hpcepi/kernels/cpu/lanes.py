@@ -1,0 +1,198 @@
+"""Vectors of unsigned lanes for Numba, which LLVM lowers to AVX-512, AVX2 or NEON as the CPU allows.
+
+`load` and `store` see a C-contiguous array as a flat sequence of vectors. Nothing checks bounds.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic as numba_intrinsic
+from numba.extending import models, register_model
+
+TILE = 128  # sources in a tile
+BATCH = 64  # samples whose shortcuts are made together; a mask over them is one word
+
+_I32, _I64, _I128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """Zeros that start on a cache line. Pages that are never written cost nothing."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+class Vector(types.Type):
+    def __init__(self, bits: int, count: int) -> None:
+        self.bits, self.count = bits, count
+        super().__init__(name=f"Vector({count} x u{bits})")
+
+    @property
+    def llvm(self) -> ir.VectorType:
+        return ir.VectorType(ir.IntType(self.bits), self.count)
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, vector.llvm)
+
+
+def intrinsic(function: Callable[..., Any]) -> Any:
+    return numba_intrinsic(prefer_literal=True)(function)
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    signature = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Vector) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    index = context.cast(builder, values[1], signature.args[1], types.uint64)
+    return builder.bitcast(builder.gep(data, [builder.mul(index, _I64(vector.count))]), vector.llvm.as_pointer())
+
+
+def _resize(builder: Any, value: Any, bits: int) -> Any:
+    """Zero-extend or truncate a scalar, or each lane of a vector."""
+    is_vector = isinstance(value.type, ir.VectorType)
+    width = (value.type.element if is_vector else value.type).width
+    target = ir.VectorType(ir.IntType(bits), value.type.count) if is_vector else ir.IntType(bits)
+    return value if width == bits else (builder.zext if width < bits else builder.trunc)(value, target)
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any, count: Any) -> Any:
+    """Vector number `index`, of `count` lanes."""
+    vector = Vector(array.dtype.bitwidth, count.literal_value)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values, vector), align=1, typ=vector.llvm)
+
+    return vector(array, index, count), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    if vector.bits != array.dtype.bitwidth:
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values, vector), align=1)
+
+    return types.void(array, index, vector), emit
+
+
+@intrinsic
+def splat(_: Any, array: Any, value: Any, count: Any) -> Any:
+    """`value` in each of `count` lanes as wide as the elements of `array`."""
+    vector = Vector(array.dtype.bitwidth, count.literal_value)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        empty = vector.llvm(ir.Undefined)
+        first = builder.insert_element(empty, _resize(builder, values[1], vector.bits), _I32(0))
+        return builder.shuffle_vector(first, empty, ir.VectorType(_I32, vector.count)(None))
+
+    return vector(array, value, count), emit
+
+
+@intrinsic
+def cap_of(_: Any, array: Any) -> Any:
+    """The largest value that an element of `array` holds. In a lane it stands for "this much or more"."""
+    return types.uint64(array), lambda *_: _I64(2**array.dtype.bitwidth - 1)
+
+
+@intrinsic
+def convert(_: Any, vector: Any, array: Any) -> Any:
+    """The lanes, made as wide as the elements of `array`."""
+    result = Vector(array.dtype.bitwidth, vector.count)
+    return result(vector, array), lambda _, builder, __, values: _resize(builder, values[0], result.bits)
+
+
+@intrinsic
+def doubled(_: Any, vector: Any) -> Any:
+    """The lanes, made twice as wide."""
+    result = Vector(2 * vector.bits, vector.count)
+    return result(vector), lambda _, builder, __, values: _resize(builder, values[0], result.bits)
+
+
+def _lanewise(operation: str) -> Any:
+    """An operation on two vectors: an LLVM instruction, or an LLVM intrinsic if named in full."""
+
+    def define(_: Any, a: Any, b: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            if operation.startswith("llvm."):
+                return _call(builder, f"{operation}.v{a.count}i{a.bits}", a.llvm, *values)
+            return getattr(builder, operation)(*values)
+
+        return (a(a, b), emit) if a == b else None
+
+    return intrinsic(define)
+
+
+minimum = _lanewise("llvm.umin")
+maximum = _lanewise("llvm.umax")
+add_capped = _lanewise("llvm.uadd.sat")
+add = _lanewise("add")
+multiply = _lanewise("mul")
+shift_right = _lanewise("lshr")
+
+
+@intrinsic
+def ones_where_equal(_: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.icmp_unsigned("==", *values), a.llvm)
+
+    return a(a, b), emit
+
+
+@intrinsic
+def mask_less(_: Any, a: Any, b: Any) -> Any:
+    """A word whose bit i says whether a < b in lane i, for vectors of 64 lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(builder.icmp_unsigned("<", *values), _I64)
+
+    return types.uint64(a, b), emit
+
+
+@intrinsic
+def differ(_: Any, a: Any, b: Any) -> Any:
+    """Whether any lane differs."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = ir.VectorType(_I64, a.bits * a.count // 64)
+        changed = builder.bitcast(builder.xor(*values), words)
+        merged = _call(builder, f"llvm.vector.reduce.or.v{words.count}i64", _I64, changed)
+        return builder.icmp_unsigned("!=", merged, _I64(0))
+
+    return types.boolean(a, b), emit
+
+
+def _count_zeros(name: str) -> Any:
+    def define(_: Any, word: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return _call(builder, f"llvm.{name}.i64", _I64, values[0], ir.IntType(1)(0))
+
+        return types.uint64(types.uint64), emit
+
+    return intrinsic(define)
+
+
+leading_zeros = _count_zeros("ctlz")
+trailing_zeros = _count_zeros("cttz")
+
+
+@intrinsic
+def multiply_high(_: Any, a: Any, b: Any) -> Any:
+    """The upper word of the product of two words."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        product = builder.mul(builder.zext(values[0], _I128), builder.zext(values[1], _I128))
+        return builder.trunc(builder.lshr(product, _I128(64)), _I64)
+
+    return types.uint64(types.uint64, types.uint64), emit

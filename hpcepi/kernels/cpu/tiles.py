@@ -1,0 +1,141 @@
+"""The sampling kernel: draw, make shortcuts, then solve and add up every tile of every sample.
+
+A capped lane is either unreachable or too long for its width. It is taken as unreachable only when the lane
+reached all the people that it ever can. Otherwise the tile adds nothing and stays pending, for wider lanes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcepi.kernels.cpu.accumulate import TileSums, add_missed, add_tiles, count_capped
+from hpcepi.kernels.cpu.compiling import kernel, routine
+from hpcepi.kernels.cpu.delays import Law, draw_batch
+from hpcepi.kernels.cpu.hierarchy import Hierarchy
+from hpcepi.kernels.cpu.lanes import BATCH, TILE, aligned_zeros, cap_of, convert, load, store
+from hpcepi.kernels.cpu.shortcuts import ArcLists, add_shortcuts, list_arcs, mark_useful
+from hpcepi.kernels.cpu.sweeps import Marks, correct_labels, drop_long_arcs, mark_climb, pull_down, push_up
+
+
+class Scratch(NamedTuple):
+    lengths: np.ndarray  # (directions × arcs, BATCH)
+    detours: np.ndarray
+    useful: np.ndarray
+    ends: np.ndarray
+    lists: ArcLists
+    marks: Marks
+    solved: np.ndarray  # (samples added at once, nodes and one of padding, TILE)
+    largest: np.ndarray
+    capped: np.ndarray
+
+
+class Outbreaks(NamedTuple):
+    """What the kernel is asked and what it answers, indexed first by sample and tile."""
+
+    pending: np.ndarray
+    cover: np.ndarray  # (…, lane): the time of the last infection
+    reach: np.ndarray  # (…, lane): the number infected
+    times: np.ndarray  # (…, node, lane), with the cap for never; empty unless wanted
+
+
+def make_scratch(graph: Hierarchy, lane: type) -> Scratch:
+    people, slots, width = len(graph.numbers), len(graph.slot_nodes), np.dtype(lane).itemsize
+    rows = graph.directions * int(graph.arc_starts[-1])
+    list_bytes = graph.directions * (slots * (4 + width) + 4 * people)
+    lists = (graph.directions, int(np.clip(2**27 // list_bytes, 1, BATCH)))
+    return Scratch(
+        lengths=aligned_zeros((rows, BATCH), lane),
+        detours=aligned_zeros((int(np.diff(graph.arc_starts).max()) + 1, BATCH), lane),
+        useful=np.zeros(rows, np.uint64),
+        ends=np.zeros(BATCH, np.uint32),
+        lists=ArcLists(
+            np.zeros((*lists, people + 1), np.uint32),
+            np.zeros((*lists, slots), np.uint32),
+            np.zeros((*lists, slots), lane),
+        ),
+        marks=Marks(np.zeros(people, bool), np.zeros(people, np.uint32), np.zeros(people, bool)),
+        # An odd number of rows keeps the samples of one node out of each other's cache sets.
+        solved=aligned_zeros((int(np.clip(2**26 // (people * TILE * width), 1, 8)), people | 1, TILE), lane),
+        largest=aligned_zeros((TILE,), lane),
+        capped=aligned_zeros((TILE,), np.uint32),
+    )
+
+
+def scratch_bytes(graph: Hierarchy) -> int:
+    """A bound on the scratch space of 8-bit and 16-bit lanes together."""
+    rows, people = graph.directions * int(graph.arc_starts[-1]), len(graph.numbers)
+    list_bytes = graph.directions * (11 * len(graph.slot_nodes) + 8 * people)
+    tile_bytes = 3 * TILE * people
+    return (
+        rows * (3 * BATCH + 16) + min(BATCH * list_bytes, 2**28 + list_bytes) + min(8 * tile_bytes, 2**27 + tile_bytes)
+    )
+
+
+@routine
+def _settle(rows: np.ndarray, work: Scratch, reachable: np.ndarray, reach: np.ndarray) -> int:
+    """Fill in `reach`, and return how many lanes missed someone, or −1 if the lanes are too narrow."""
+    short = 0
+    for lane in range(TILE):
+        short += work.largest[lane] == cap_of(rows)
+        reach[lane] = len(rows)
+    if short:
+        count_capped(rows, work.largest, work.capped)
+        for lane in range(TILE):
+            reach[lane] -= work.capped[lane]
+            if reach[lane] != reachable[lane]:
+                return -1
+    return short
+
+
+@kernel
+def solve_tiles(
+    graph: Hierarchy,
+    law: Law,
+    sources: np.ndarray,
+    reachable: np.ndarray,
+    samples: np.ndarray,
+    work: Scratch,
+    outbreaks: Outbreaks,
+    sums: TileSums,
+) -> None:
+    """Solve the pending tiles of `sources` (tile, lane), each of which can reach `reachable` people."""
+    core, people, lists, marks = graph.core, len(graph.numbers), work.lists, work.marks
+    summing, keeping = sums.sum.size > 0, outbreaks.times.size > 0
+    batch = lists.starts.shape[1]
+    for first in range(0, len(samples), batch):
+        count = min(batch, len(samples) - first)
+        draw_batch(law, graph.places, samples[first : first + count], work.lengths)
+        add_shortcuts(graph, work.lengths)
+        mark_useful(graph, work.lengths, work.detours, work.useful)
+        list_arcs(graph, work.lengths, work.useful, count, work.ends, lists)
+        for tile in range(len(sources)):
+            climb = marks.climb[: mark_climb(graph, sources[tile], marks)]
+            held = np.int64(0)
+            for member in range(count):
+                sample = first + member
+                if not outbreaks.pending[sample, tile]:
+                    continue
+                rows = work.solved[held][:people]
+                push_up(core, lists, member, sources[tile], climb, rows)
+                correct_labels(core, lists, member, marks.dirty, rows)
+                pull_down(core, lists, member, marks.climbed, rows, work.largest)
+                if tile == 0 and core > 0 and graph.directions == 1 and len(sources) > 2:
+                    drop_long_arcs(lists, member, rows)
+                short = _settle(rows, work, reachable[tile], outbreaks.reach[sample, tile])
+                if short < 0:
+                    continue
+                outbreaks.pending[sample, tile] = False
+                store(outbreaks.cover[sample], tile, convert(load(work.largest, 0, TILE), outbreaks.cover))
+                if keeping:
+                    times = outbreaks.times[sample, tile]
+                    for node in range(people):
+                        store(times, node, load(rows, node, TILE))
+                if summing:
+                    if short:
+                        add_missed(rows, sums.missed[tile])
+                    held += 1
+                    if held == len(work.solved):
+                        add_tiles(work.solved, held, sums, tile)
+                        held = 0
+            if held:
+                add_tiles(work.solved, held, sums, tile)

@@ -1,0 +1,112 @@
+"""The definition of a random draw, in NumPy. Every compiled kernel must give these very bits.
+
+A link's *key* hashes the seed and its two labels. Its bits in sample s are output s of the SplitMix64 stream
+that starts at the key. The bits become a unit exponential in fixed point, and that is scaled into a delay.
+Only integer arithmetic is used, since the last bits of libm differ between machines.
+"""
+
+import hashlib
+from collections.abc import Iterable
+from decimal import Decimal, localcontext
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+DRAW_VERSION = 1
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+MIXERS = (np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB))
+EXPONENTIAL_BITS = 58  # fraction bits of a unit exponential, which never reaches 45
+SCALE_BITS = 32  # fraction bits of a scale, the inverse of a rate
+SCALED_BITS = EXPONENTIAL_BITS + SCALE_BITS - 64  # fraction bits of their product's upper word
+NEVER = 2**32 - 1  # no time reaches this
+
+
+class Links(NamedTuple):
+    """A network with random delays, as the kernels take it."""
+
+    people: int
+    symmetric: bool  # whether a link carries its delay both ways, or from tail to head only
+    tails: np.ndarray
+    heads: np.ndarray
+    keys: np.ndarray  # uint64
+    scales: np.ndarray  # uint64; one for each link, or one for all
+
+
+def mix(bits: np.ndarray) -> np.ndarray:
+    """SplitMix64's output function, a bijection of 64-bit words."""
+    bits = (bits ^ (bits >> 30)) * MIXERS[0]
+    bits = (bits ^ (bits >> 27)) * MIXERS[1]
+    return bits ^ (bits >> 31)
+
+
+def person_keys(labels: Iterable[str], seed: int) -> np.ndarray:
+    salt = seed.to_bytes(8, "little")
+    digests = (hashlib.blake2b(label.encode(), digest_size=8, salt=salt).digest() for label in labels)
+    return np.frombuffer(b"".join(digests), "<u8").astype(np.uint64)
+
+
+def link_keys(tails: np.ndarray, heads: np.ndarray, ordered: bool) -> np.ndarray:
+    """Combine the keys of each link's two people. Unless `ordered`, swapping them changes nothing."""
+    if not ordered:
+        tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
+    return mix(mix(tails + GOLDEN) ^ heads)
+
+
+def random_bits(keys: np.ndarray, sample: int | np.ndarray) -> np.ndarray:
+    return mix(keys + (np.atleast_1d(sample).astype(np.uint64) + 1) * GOLDEN)
+
+
+def multiply_high(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The upper 64 bits of a 128-bit product."""
+    a_low, a_high, b_low, b_high = a & 0xFFFFFFFF, a >> 32, b & 0xFFFFFFFF, b >> 32
+    middle = a_high * b_low + (a_low * b_low >> 32)
+    return a_high * b_high + (middle >> 32) + ((middle & 0xFFFFFFFF) + a_low * b_high >> 32)
+
+
+@cache
+def logarithm_table() -> np.ndarray:
+    """Rows −ln(x) and 1/x for x = 1 − i/512, i = 0 … 256, in fixed point. The last logarithm is ln 2."""
+    with localcontext(prec=30):
+        logs = [int(-(Decimal(512 - i) / 512).ln() * 2**EXPONENTIAL_BITS) for i in range(257)]
+    return np.array([logs, [min(2**72 // (512 - i), 2**64 - 1) for i in range(257)]], np.uint64)
+
+
+def unit_exponential(bits: np.ndarray) -> np.ndarray:
+    """−ln(bits / 2⁶⁴) in fixed point, to within 1e-10, and never rising with `bits`.
+
+    Write the fraction as 2^−z · x · (1 − r), with x from the table, and sum three terms of −ln(1 − r).
+    The terms left out are positive, so the steps between table cells go the right way.
+    """
+    logs, inverses = logarithm_table()
+    bits = bits | 1
+    zeros = np.zeros_like(bits)
+    for step in (32, 16, 8, 4, 2, 1):
+        shift = np.where(bits >> (64 - step) == 0, np.uint64(step), np.uint64(0))
+        bits, zeros = bits << shift, zeros + shift
+    cell = ~bits >> 55
+    r = multiply_high((~bits & (2**55 - 1)) << 1, inverses[cell])
+    square = multiply_high(r, r)
+    series = r + (square >> 1) + multiply_high(square, r) // 3
+    return zeros * logs[256] + logs[cell] + (series >> (64 - EXPONENTIAL_BITS))
+
+
+def delays_from_bits(bits: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Geometric delays on 1, 2, …: the first step by which a scaled exponential has elapsed."""
+    return np.minimum((multiply_high(unit_exponential(bits), scales) >> SCALED_BITS) + 1, NEVER)
+
+
+def delays(links: Links, sample: int) -> np.ndarray:
+    return delays_from_bits(random_bits(links.keys, sample), links.scales)
+
+
+def longest_delays(links: Links) -> np.ndarray:
+    """The largest delay that each link can ever draw."""
+    return np.broadcast_to(delays_from_bits(np.zeros(1, np.uint64), links.scales), links.keys.shape)
+
+
+def geometric_scale(beta: float) -> np.ndarray:
+    """1 / −ln(1 − β) in fixed point. Decimal's logarithm is correctly rounded on every machine."""
+    with localcontext(prec=40):
+        rate = max(-(1 - Decimal(beta)).ln(), Decimal(2) ** -64)
+        return np.array([min(round(2**SCALE_BITS / rate), 2**64 - 1)], np.uint64)

@@ -1,0 +1,1 @@
+"""Contact networks, and the ways to get one."""

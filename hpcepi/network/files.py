@@ -1,0 +1,110 @@
+"""From a path to its bytes, and from bytes to text."""
+
+import bz2
+import codecs
+import gzip
+import hashlib
+import io
+import lzma
+import sys
+import zipfile
+import zlib
+from pathlib import Path, PurePath
+from typing import IO, Any, NamedTuple
+
+from hpcepi.errors import InputError
+from hpcepi.network.options import MOST_BYTES
+from hpcepi.notices import size_text
+
+MOST_RATIO = 100  # how far an archive may expand, once past FREE_BYTES
+FREE_BYTES = 2**27
+
+_COMPRESSORS: dict[str, tuple[tuple[bytes, ...], Any]] = {
+    ".gz": ((b"\x1f\x8b",), gzip.open),
+    ".bz2": (tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)), bz2.open),
+    ".xz": ((b"\xfd7zXZ\0",), lzma.open),
+}
+
+
+class File(NamedTuple):
+    content: bytes  # expanded
+    suffix: str  # of the innermost name, in lower case
+    sha256: str  # of the file as given
+
+
+def load_file(path: Path) -> File:
+    """Read a file, or standard input for `-`, and expand it if it is compressed."""
+    try:
+        if str(path) == "-":
+            content = _read_bounded(sys.stdin.buffer, MOST_BYTES)
+        else:
+            _check_length(path.stat().st_size, MOST_BYTES)
+            with path.open("rb") as stream:
+                content = _read_bounded(stream, MOST_BYTES)
+    except OSError as error:
+        raise InputError(f"It cannot be read: {error.strerror}. Check the path.") from None
+    digest, name = hashlib.sha256(content).hexdigest(), PurePath(path.name.lower())
+    limit = min(MOST_BYTES, max(FREE_BYTES, MOST_RATIO * len(content)))
+    try:
+        for _ in range(3):
+            content, name = _expand(content, name, limit)
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise InputError(f"The compressed file is truncated or damaged ({error}). Fetch it again.") from None
+    if not content.strip():
+        raise InputError("The file is empty. A network needs at least one contact.")
+    return File(content, name.suffix, digest)
+
+
+def _expand(content: bytes, name: PurePath, limit: int) -> tuple[bytes, PurePath]:
+    for suffix, (marks, opener) in _COMPRESSORS.items():
+        if content.startswith(marks):
+            inner = PurePath(name.name.removesuffix(suffix))
+            return _read_bounded(opener(io.BytesIO(content)), limit), inner
+    if not content.startswith(b"PK\x03\x04"):
+        return content, name
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    members = [
+        member
+        for member in archive.namelist()
+        if not member.endswith("/")
+        and not member.startswith("__MACOSX/")
+        and not PurePath(member).name.lower().startswith((".", "readme", "licen"))
+    ]
+    if len(members) != 1:
+        raise InputError(
+            f"The archive holds {len(members)} files ({', '.join(members[:5])}). Unpack it and name the one to read."
+        )
+    return _read_bounded(archive.open(members[0]), limit), PurePath(members[0].lower())
+
+
+def _read_bounded(stream: IO[bytes], limit: int) -> bytes:
+    gathered = io.BytesIO()
+    while piece := stream.read(2**22):
+        gathered.write(piece)
+        _check_length(gathered.tell(), limit)
+    return gathered.getvalue()
+
+
+def _check_length(length: int, limit: int) -> None:
+    if length > limit:
+        remedy = "Use a part of it." if limit == MOST_BYTES else "If it is a real network, unpack it first."
+        raise InputError(f"Its content passes the limit of {size_text(limit)}. {remedy}")
+
+
+def decode(content: bytes) -> str:
+    """The text, with every kind of line end made a newline."""
+    head = content[:2000]
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif max(head[::2].count(0), head[1::2].count(0)) > len(head) / 4:
+        encodings = ["utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        try:
+            text = content.decode(encoding).removesuffix("\x1a")
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text and not any(c < " " and not c.isspace() for c in text[:10_000]):
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError("This is a binary file of no known format. Save the contacts as CSV in UTF-8.")

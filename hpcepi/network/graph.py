@@ -1,0 +1,175 @@
+"""The static contact network that every analysis takes."""
+
+import difflib
+import hashlib
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from hpcepi.errors import InputError
+from hpcepi.notices import counted
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """People and their contacts, in an order that does not depend on the file they came from.
+
+    Get one from `read_network` or `as_network`.
+
+    Attributes
+    ----------
+    labels : tuple of str
+        The people, sorted (by value when all are integers).
+    edges : ndarray of shape (contacts, 2)
+        Positions in `labels`, sorted, without loops or repeats. If undirected, the smaller comes first.
+    directed : bool
+    weights : ndarray or None
+        Each contact's positive weight, if weights were asked for.
+    """
+
+    labels: tuple[str, ...]
+    edges: np.ndarray
+    directed: bool = False
+    weights: np.ndarray | None = None
+    _chances: np.ndarray | None = None  # the records merged as independent chances, if none was above 1
+    _origin: dict[str, Any] = field(default_factory=dict)  # how it was read
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __repr__(self) -> str:
+        kind = "directed" if self.directed else "undirected"
+        return (
+            f"<Network of {counted(len(self), 'person', 'people')} and {counted(len(self.edges), kind + ' contact')}>"
+        )
+
+    def adjacency(self) -> csr_array:
+        """The sparse matrix whose entry (i, j) is the weight, or 1, of the contact from i to j."""
+        values = np.ones(len(self.edges)) if self.weights is None else self.weights
+        matrix = csr_array((values, tuple(self.edges.T)), shape=(len(self), len(self)))
+        return matrix if self.directed else matrix + matrix.T
+
+    def summary(self) -> dict[str, Any]:
+        """Counts, and what was understood, merged and dropped in reading."""
+        sizes = np.bincount(self._components)
+        return {
+            "nodes": len(self),
+            "edges": len(self.edges),
+            "directed": self.directed,
+            "weighted": self.weights is not None,
+            "components": len(sizes),
+            "largest_component": int(sizes.max()),
+            "isolated": int((sizes == 1).sum()),
+            **self._origin,
+        }
+
+    @cached_property
+    def _components(self) -> np.ndarray:
+        return components(len(self), self.edges)
+
+
+def components(people: int, edges: np.ndarray, strong: bool = False) -> np.ndarray:
+    """A component number for each person. Directions are ignored unless `strong`."""
+    matrix = csr_array((np.ones(len(edges), np.int8), tuple(edges.T)), shape=(people, people))
+    return csgraph.connected_components(matrix, directed=strong, connection="strong")[1]
+
+
+def label_order(labels: list[str]) -> list[int]:
+    """The positions of `labels` in sorted order: by value when all are integers, else as text."""
+    order = sorted(range(len(labels)), key=labels.__getitem__)
+    if all(len(label) < 40 and label.isascii() and label.removeprefix("-").isdigit() for label in labels):
+        order.sort(key=[int(label) for label in labels].__getitem__)
+    return order
+
+
+def edge_order(people: int, edges: np.ndarray, directed: bool) -> tuple[np.ndarray, np.ndarray]:
+    """One sortable integer for each edge, and the permutation that sorts them."""
+    tails, heads = edges.T if directed else (edges.min(axis=1), edges.max(axis=1))
+    codes = tails.astype(np.int64) * people + heads
+    return codes, np.argsort(codes)
+
+
+def decode_edges(people: int, codes: np.ndarray) -> np.ndarray:
+    return np.stack(np.divmod(codes, people), axis=1).astype(np.int32)
+
+
+def subnetwork(network: Network, kept: np.ndarray) -> Network:
+    """The network among the people for whom `kept` is true."""
+    members = np.flatnonzero(kept)
+    members = members[label_order([network.labels[i] for i in members])]
+    places = np.empty(len(network), np.int64)
+    places[members] = np.arange(len(members))
+    inside = np.flatnonzero(kept[network.edges].all(axis=1))
+    codes, order = edge_order(len(members), places[network.edges[inside]], network.directed)
+    weights, chances = (a if a is None else a[inside[order]] for a in (network.weights, network._chances))
+    labels = tuple(network.labels[i] for i in members)
+    return replace(
+        network,
+        labels=labels,
+        edges=decode_edges(len(members), codes[order]),
+        weights=weights,
+        _chances=chances,
+    )
+
+
+def largest_component(network: Network) -> Network:
+    """The largest component, ignoring directions. A tie goes to the one with the first label."""
+    sizes = np.bincount(network._components)[network._components]
+    cut = subnetwork(network, network._components == network._components[np.argmax(sizes)])
+    return replace(cut, _origin=network._origin | {"people_cut": len(network) - len(cut)})
+
+
+def find_people(network: Network, option: str, names: Any) -> np.ndarray:
+    """The sorted positions of the people whom an option names, by one label or by several."""
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    wanted = {str(name) for name in (names if several else [names])}
+    if not wanted:
+        raise InputError(f"{option} names nobody. Give at least one person's label.")
+    found = [i for i, label in enumerate(network.labels) if label in wanted]
+    if len(found) < len(wanted):
+        unknown = min(wanted - {network.labels[i] for i in found})
+        similar = difflib.get_close_matches(unknown, network.labels[:50_000]) or network.labels[:3]
+        where = "largest component" if network._origin.get("people_cut") else "network"
+        raise InputError(
+            f"{option} names {unknown!r}, who is not in the {where}. "
+            f"Use labels as the input has them, such as {', '.join(map(repr, similar))}."
+        )
+    return np.array(found)
+
+
+def fingerprint(network: Network) -> str:
+    """A hash that is equal for equal networks, whatever file they were read from."""
+    digest = hashlib.sha256(json.dumps([network.directed, network.labels]).encode())
+    for array, dtype in ((network.edges, "<i4"), (network.weights, "<f8")):
+        if array is not None:
+            digest.update(np.ascontiguousarray(array, dtype).tobytes())
+    return digest.hexdigest()
+
+
+def describe(summary: dict[str, Any]) -> str:
+    """A network's summary in words."""
+    kind = "directed" if summary["directed"] else "undirected"
+    parts = "connected"
+    if summary["components"] > 1:
+        parts = f"in {summary['components']:,} components (the largest has {summary['largest_component']:,})"
+    lines = [
+        f"Read {summary.get('name', 'a network')} ({summary.get('format', 'as given')}): "
+        f"{counted(summary['nodes'], 'person', 'people')} and {counted(summary['edges'], kind + ' contact')}, {parts}."
+    ]
+    for key, nouns, fate in (
+        ("repeats_merged", ("repeated record",), "merged"),
+        ("loops_dropped", ("self-loop",), "dropped"),
+        ("zeros_dropped", ("record",), "of weight 0 dropped"),
+        ("isolated", ("person", "people"), "without contacts"),
+        ("people_cut", ("person", "people"), "outside the largest component cut"),
+    ):
+        if summary.get(key):
+            lines.append(f"{counted(summary[key], *nouns)} {fate}.")
+    if summary.get("time_flattened"):
+        lines.append("Time stamps were flattened, which invents routes that run backwards in time.")
+    return "\n  ".join(lines + summary.get("notes", []))

@@ -1,0 +1,95 @@
+"""From contact records, as a reader found them, to a `Network`: the one place where they are merged."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hpcepi.errors import InputError
+from hpcepi.network.graph import Network, decode_edges, edge_order, label_order
+from hpcepi.network.options import Reading, check_size
+
+
+@dataclass
+class Records:
+    format: str
+    labels: list[str]
+    pairs: np.ndarray  # (records, 2): positions in `labels`
+    directed: bool = False  # what the format says
+    weights: np.ndarray | None = None  # only if asked for
+    timed: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+def unused_weight(name: str | int) -> str:
+    return f"{'Column ' if isinstance(name, int) else ''}{name!r} may be a weight and was not used; --weight {name} uses it."
+
+
+def checked_weights(values: np.ndarray, place: Callable[[int], str]) -> np.ndarray:
+    """Refuse the first weight that is not a number from 0 up. `place` says where it is, and what it was."""
+    bad = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
+    if len(bad):
+        raise InputError(
+            f"{place(int(bad[0]))}, but a weight must be a number, 0 or more. Correct it, or drop --weight."
+        )
+    return values
+
+
+def build_network(records: Records, reading: Reading, origin: dict[str, Any]) -> Network:
+    people = len(records.labels)
+    check_size(people, len(records.pairs))
+    if not people:
+        raise InputError("The network has no people. It needs at least one.")
+    if len(set(records.labels)) < people:
+        twin = Counter(records.labels).most_common(1)[0][0]
+        raise InputError(f"Two people have the label {twin!r} when written as text. Rename one.")
+    order = label_order(records.labels)
+    pairs = np.argsort(order).astype(np.int32)[records.pairs]
+    directed = records.directed if reading.directed is None else bool(reading.directed)
+    weights = np.ones(len(pairs)) if reading.weight_by_records else records.weights
+
+    loops = pairs[:, 0] == pairs[:, 1]
+    zeros = np.zeros_like(loops) if weights is None else (weights == 0) & ~loops
+    kept = ~(loops | zeros)
+    pairs = pairs[kept]
+    codes, by_pair = edge_order(people, pairs, directed)
+    if weights is not None:
+        weights = weights[kept]
+        by_pair = np.lexsort((weights, codes))  # so that sums do not depend on the order of the file
+    codes = codes[by_pair]
+    firsts = np.flatnonzero(np.diff(codes, prepend=-1))
+    chances = None
+    if weights is not None:
+        with np.errstate(over="ignore"):
+            weights, chances = _merge_weights(pairs[by_pair], weights[by_pair] * reading.weight_scale, firsts)
+        if not (np.isfinite(weights) & (weights > 0)).all():
+            raise InputError("Some weights are too large or too small to be represented. Change --weight-scale.")
+    origin = origin | {
+        "format": records.format,
+        "records": len(records.pairs),
+        "repeats_merged": len(codes) - len(firsts),
+        "loops_dropped": int(loops.sum()),
+        "zeros_dropped": int(zeros.sum()),
+        "time_flattened": records.timed,
+        "notes": records.notes,
+    }
+    labels = tuple(records.labels[i] for i in order)
+    return Network(labels, decode_edges(people, codes[firsts]), directed, weights, chances, origin)
+
+
+def _merge_weights(pairs: np.ndarray, weights: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """Each pair's records as a sum and, if they can be probabilities, as independent chances."""
+    counts = np.diff(firsts, append=len(weights))
+    if (counts == 2).all() and (pairs[::2] == pairs[1::2, ::-1]).all() and (weights[::2] == weights[1::2]).all():
+        weights = weights[::2]  # every pair is listed once each way: a symmetric matrix, written out
+        return weights, weights if (weights <= 1).all() else None
+    if (weights > 1).any():
+        return np.add.reduceat(weights, firsts), None
+    chances, longer, done = weights[firsts], np.flatnonzero(counts > 1), 1
+    while len(longer):
+        chances[longer] += (1 - chances[longer]) * weights[firsts[longer] + done]
+        done += 1
+        longer = longer[counts[longer] > done]
+    return np.add.reduceat(weights, firsts), chances

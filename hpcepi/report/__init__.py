@@ -1,0 +1,1 @@
+"""Results for people: summaries and tables. This package only reads results."""

@@ -1,0 +1,1 @@
+"""Running jobs: the Job protocol, the driver and the launchers. Nothing here knows about epidemics."""

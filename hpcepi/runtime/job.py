@@ -1,0 +1,85 @@
+"""The one abstraction that every heavy analysis implements."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar, NamedTuple, Self
+
+from hpcepi.errors import InputError
+from hpcepi.store.objects import Store
+from hpcepi.store.plan import Plan, differences
+from hpcepi.store.schema import Schema
+
+
+class Task(NamedTuple):
+    """A pure function of the plan and of the parts that it `needs`. It may run twice, even at once."""
+
+    action: str  # the job's method to call, as action(store, threads, *arguments)
+    arguments: tuple[Any, ...]
+    needs: tuple[str, ...]
+    makes: tuple[str, ...]  # it is done when all of these that are still wanted are sound
+    cost: float  # rough seconds on one core
+
+
+class Stage(NamedTuple):
+    """Tasks that need nothing from each other. They are made on demand, since there may be millions."""
+
+    name: str
+    size: int
+    task: Callable[[int], Task]
+
+
+class Estimate(NamedTuple):
+    core_seconds: float
+    worker_memory: int  # bytes for each task that is running
+    shared_memory: int  # bytes for each process
+    part_bytes: int  # the most that parts take at any time, uncompressed
+    part_files: int
+    remedy: str  # how to ask for less
+    details: dict[str, Any] | None = None
+
+
+class Job(ABC):
+    """Ordered stages of independent, deterministic tasks. Any process can rebuild a job from its plan."""
+
+    kind: ClassVar[str]
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+    @classmethod
+    def start(cls, request: Plan) -> Self:
+        """The job for a new run. Override this to fill in the plan's layout."""
+        return cls(request)
+
+    @classmethod
+    def carry_on(cls, stored: Plan, request: Plan) -> Self:
+        """The job that meets a request in an existing run. Override this to let runs grow."""
+        refuse_differences(differences(stored, request))
+        return cls(stored)
+
+    @property
+    @abstractmethod
+    def schema(self) -> Schema: ...
+
+    @abstractmethod
+    def stages(self) -> list[Stage]: ...
+
+    @abstractmethod
+    def estimate(self) -> Estimate: ...
+
+    def kept_parts(self) -> Iterable[str]:
+        """The parts that a finished run holds beside its results. All others are deleted once used."""
+        return ()
+
+    def perform(self, number: int, task: Task, store: Store, threads: int) -> None:
+        """Run task `number` of a stage. Launchers call this, and nothing else."""
+        if not store.has_receipt(number):
+            getattr(self, task.action)(store, threads, *task.arguments)
+            store.write_receipt(number)
+
+
+def refuse_differences(found: list[str]) -> None:
+    if found:
+        raise InputError(
+            f"The output holds a different run: {'; '.join(found)}. Choose another -o, or replace it with --force."
+        )

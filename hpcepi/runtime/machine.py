@@ -1,0 +1,57 @@
+"""The cores and memory that this process may use: the least of what the machine, cgroups and Slurm allow."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+CGROUPS = Path("/sys/fs/cgroup")
+
+
+def usable_cores() -> int:
+    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    limits += _slurm_numbers("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE")
+    for folder in _cgroup_folders("cpu"):
+        quota = _numbers(folder / "cpu.max") or [
+            *_numbers(folder / "cpu.cfs_quota_us"),
+            *_numbers(folder / "cpu.cfs_period_us"),
+        ]
+        if len(quota) == 2 and quota[0] > 0:
+            limits.append(math.ceil(quota[0] / quota[1]))
+    return min(limits)
+
+
+def usable_memory() -> int:
+    limits = [psutil.virtual_memory().total]
+    limits += [2**20 * size for size in _slurm_numbers("SLURM_MEM_PER_NODE")]
+    for size in _slurm_numbers("SLURM_MEM_PER_CPU"):
+        limits += [2**20 * size * cores for cores in _slurm_numbers("SLURM_CPUS_ON_NODE")]
+    for folder in _cgroup_folders("memory"):
+        limits += _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
+    return min(limits)
+
+
+def _slurm_numbers(*names: str) -> list[int]:
+    values = (os.environ.get(name, "") for name in names)
+    return [int(value) for value in values if value.isdecimal() and int(value)]
+
+
+def _numbers(path: Path) -> list[int]:
+    """The integers in a control file; none if it is absent or says `max`."""
+    try:
+        return [int(word) for word in path.read_text().split()]
+    except (OSError, ValueError):
+        return []
+
+
+def _cgroup_folders(controller: str) -> Iterator[Path]:
+    """This process's cgroup and all above it, under cgroups version 1 or 2."""
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                own = Path(name.lstrip("/"))
+                yield from (CGROUPS / controllers / folder for folder in (own, *own.parents))

@@ -1,0 +1,64 @@
+"""Bytes on disk. Every object ends in the CRC-32C of all that comes before, as zarr's `crc32c` codec has it.
+
+A *chunk* belongs to a result variable, and any zarr reader decodes it. A *part* is a set of named arrays that
+one task hands to another: the length of a JSON list of them, that list, and each array's Blosc frames.
+"""
+
+import json
+from collections.abc import Mapping
+
+import google_crc32c
+import numpy as np
+from numcodecs import blosc
+
+# Shared by the chunks that we write and the zarr metadata that describes them.
+CHUNK_CODEC = {"cname": "lz4", "clevel": 5, "shuffle": "shuffle"}
+FRAME_BYTES = 2**26
+
+blosc.use_threads = False  # tasks are the unit of parallelism; this also makes Blosc safe to call from threads
+
+
+def _sealed(pieces: list[bytes]) -> list[bytes]:
+    checksum = 0
+    for piece in pieces:
+        checksum = google_crc32c.extend(checksum, piece)
+    return [*pieces, checksum.to_bytes(4, "little")]
+
+
+def is_intact(content: bytes) -> bool:
+    """The checksum of any content followed by its own checksum is this constant."""
+    return len(content) > 4 and google_crc32c.value(content) == 0x48674BC7
+
+
+def _little_endian(array: np.ndarray) -> np.ndarray:
+    return np.asarray(array, array.dtype.newbyteorder("<"), order="C").reshape(-1)
+
+
+def encode_chunk(values: np.ndarray) -> list[bytes]:
+    return _sealed([blosc.compress(_little_endian(values), b"lz4", 5, blosc.SHUFFLE)])
+
+
+def encode_part(arrays: Mapping[str, np.ndarray]) -> list[bytes]:
+    index, frames = [], []
+    for name, array in arrays.items():
+        flat, step = _little_endian(array), FRAME_BYTES // array.itemsize
+        shuffle = blosc.SHUFFLE if array.dtype.kind == "f" else blosc.BITSHUFFLE
+        own = [blosc.compress(flat[i : i + step], b"lz4", 5, shuffle) for i in range(0, flat.size, step)]
+        index.append([name, flat.dtype.str, array.shape, [len(frame) for frame in own]])
+        frames += own
+    header = json.dumps(index).encode()
+    return _sealed([len(header).to_bytes(4, "little"), header, *frames])
+
+
+def decode_part(content: bytes) -> dict[str, np.ndarray]:
+    """The arrays of a part whose checksum has been verified."""
+    position = 4 + int.from_bytes(content[:4], "little")
+    arrays, view = {}, memoryview(content)
+    for name, dtype, shape, lengths in json.loads(content[4:position]):
+        arrays[name] = np.empty(shape, dtype)
+        flat = arrays[name].reshape(-1)
+        step = FRAME_BYTES // flat.itemsize
+        for i, length in enumerate(lengths):
+            blosc.decompress(view[position : position + length], flat[i * step : (i + 1) * step])
+            position += length
+    return arrays

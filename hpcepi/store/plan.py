@@ -1,0 +1,87 @@
+"""A plan: all that is needed to resume a run or to replay it. Nothing in it is pickled."""
+
+import json
+import platform
+import uuid
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from hpcepi.errors import InputError
+from hpcepi.network.graph import Network, fingerprint
+from hpcepi.version import __version__
+
+FORMAT_VERSION = 1
+
+
+def _software() -> dict[str, str]:
+    packages = {name: version(name) for name in ("numpy", "scipy", "numba", "zarr")}
+    return {"hpcepi": __version__, "python": platform.python_version(), **packages}
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    kind: str
+    network: Network
+    parameters: dict[str, Any]  # what was asked, named as the Python options are
+    tables: dict[str, np.ndarray] = field(default_factory=dict)  # what the parameters became, once for all
+    layout: dict[str, Any] = field(default_factory=dict)  # how the work is cut; results do not depend on it
+    software: dict[str, str] = field(default_factory=_software)
+    identity: str = field(default_factory=lambda: uuid.uuid4().hex)  # for workers' caches
+
+    def attributes(self) -> dict[str, Any]:
+        """What a result says about itself."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "kind": self.kind,
+            "parameters": self.parameters,
+            "input": self.network.summary(),
+            "software": self.software,
+        }
+
+
+def check_format(found: Any) -> None:
+    if isinstance(found, int) and found > FORMAT_VERSION:
+        raise InputError(
+            f"The run has format version {found}, and this hpcepi reads up to {FORMAT_VERSION}. Upgrade hpcepi."
+        )
+
+
+def plan_to_arrays(plan: Plan) -> dict[str, np.ndarray]:
+    network = plan.network
+    header = {name: getattr(plan, name) for name in ("kind", "parameters", "layout", "software", "identity")}
+    header |= {
+        "format_version": FORMAT_VERSION,
+        "network": [network.labels, network.directed, network._origin],
+    }
+    arrays = {"edges": network.edges, "weights": network.weights, "chances": network._chances}
+    return {
+        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+        **{name: array for name, array in arrays.items() if array is not None},
+        **{f"tables.{name}": table for name, table in plan.tables.items()},
+    }
+
+
+def plan_from_arrays(arrays: dict[str, np.ndarray]) -> Plan:
+    header = json.loads(arrays["header"].tobytes())
+    check_format(header.pop("format_version"))
+    labels, directed, origin = header.pop("network")
+    network = Network(tuple(labels), arrays["edges"], directed, arrays.get("weights"), arrays.get("chances"), origin)
+    tables = {name.removeprefix("tables."): table for name, table in arrays.items() if name.startswith("tables.")}
+    return Plan(network=network, tables=tables, **header)
+
+
+def differences(stored: Plan, asked: Plan, ignoring: tuple[str, ...] = ()) -> list[str]:
+    """In words, how a request differs from the plan of an existing run."""
+    if stored.kind != asked.kind:
+        return [f"it is a run of {stored.kind}, not of {asked.kind}"]
+    found = []
+    if fingerprint(stored.network) != fingerprint(asked.network):
+        found.append(f"its network is another: {stored.network!r} there, {asked.network!r} here")
+    for name in sorted({*stored.parameters, *asked.parameters} - set(ignoring)):
+        there, here = stored.parameters.get(name), asked.parameters.get(name)
+        if there != here:
+            found.append(f"{name} is {there!r:.60} there and {here!r:.60} here")
+    return found

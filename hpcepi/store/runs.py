@@ -1,0 +1,256 @@
+"""What the driver sees of a run: its plan, which objects are sound, and the opening and closing of stages."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Set
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from hpcepi.errors import DamagedRunError, InputError
+from hpcepi.store import metadata
+from hpcepi.store.encoding import decode_part, is_intact
+from hpcepi.store.locking import LOCK, driving
+from hpcepi.store.objects import PARTS, DiskStore, MemoryStore, Store, make_folder, read_verified
+from hpcepi.store.plan import Plan, check_format, plan_from_arrays, plan_to_arrays
+from hpcepi.store.schema import VARIABLES, Schema
+
+PLANS = ("work/plan", "work/plan-copy")  # the one object that cannot be computed again, so it is kept twice
+PROGRESS = "work/progress.json"
+STAGES = "work/stages"
+
+
+class Run(Protocol):
+    def prepare(self, plan: Plan, schema: Schema) -> list[str]:
+        """Make the run ready for tasks, and return the keys of any damaged files that were restored."""
+
+    def is_sound(self, key: str) -> bool | None:
+        """Whether an object passes its checksum; None if it is absent."""
+
+    def part_keys(self) -> Set[str]: ...
+
+    def delete(self, keys: Iterable[str]) -> None: ...
+
+    def open_stage(self) -> Store: ...
+
+    def close_stages(self) -> None: ...
+
+    def progress(self) -> dict[str, Any]: ...
+
+    def record(self, progress: dict[str, Any]) -> None: ...
+
+    def is_complete(self) -> bool: ...
+
+    def mark(self, plan: Plan, complete: bool) -> None: ...
+
+
+class MemoryRun:
+    def __init__(self) -> None:
+        self.store = MemoryStore()
+
+    def prepare(self, plan: Plan, schema: Schema) -> list[str]:
+        for name in schema.chunks:
+            self.store.results[name] = np.full(schema.shape(name), VARIABLES[name].fill, VARIABLES[name].dtype)
+        return []
+
+    def is_sound(self, key: str) -> bool | None:
+        return self.store.has(key) or None
+
+    def part_keys(self) -> Set[str]:
+        return set(self.store.parts)
+
+    def delete(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            self.store.parts.pop(key, None)
+
+    def open_stage(self) -> Store:
+        return self.store
+
+    def close_stages(self) -> None:
+        pass
+
+    def progress(self) -> dict[str, Any]:
+        return {}
+
+    def record(self, progress: dict[str, Any]) -> None:
+        pass
+
+    def is_complete(self) -> bool:
+        return False
+
+    def mark(self, plan: Plan, complete: bool) -> None:
+        pass
+
+
+class DiskRun:
+    """A run's folder. Only the holder of its lock (see `claim`) may call the methods that write."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.root = Path(path).absolute()
+        self._own = DiskStore(self.root, self.root / STAGES / "driver")
+        self._stage = ""
+
+    def is_ours(self) -> bool:
+        return any(os.path.isfile(self.root / key) for key in (LOCK, *PLANS))
+
+    def plan(self) -> Plan | None:
+        """The stored plan, or None if there is none yet."""
+        check_format(metadata.read_attributes(self.root).get("format_version"))
+        for key in PLANS:
+            with suppress(DamagedRunError, NotADirectoryError):
+                return plan_from_arrays(decode_part(read_verified(self.root, key)))
+        if self.is_ours() and (self.root / "zarr.json").exists():
+            raise DamagedRunError(
+                f"{self.root} is damaged: {' and '.join(PLANS)} are both unreadable. Run it again with --force."
+            )
+        return None
+
+    def existing_plan(self) -> Plan:
+        plan = self.plan()
+        if plan is None:
+            fault = "is not an hpcepi run" if self.root.exists() else "does not exist"
+            raise InputError(f"{self.root} {fault}. Give the folder that was named with -o.")
+        return plan
+
+    def check_target(self) -> Path:
+        """Refuse a place that holds something else or cannot be written. Return the nearest folder."""
+        root = self.root
+        try:
+            if os.path.lexists(root) and not self.is_ours():
+                names = {str(path.relative_to(root)) for path in (*root.glob("*"), *root.glob("work/*"))}
+                if not root.is_dir() or names - {"work"}:
+                    raise InputError(
+                        f"{root} exists and is not an hpcepi run, so not even --force replaces it. Choose another -o."
+                    )
+            folder = next(path for path in (root, *root.parents) if path.exists())
+        except OSError as error:
+            raise _unwritable(root, error.strerror) from None
+        if not folder.is_dir():
+            raise _unwritable(root, f"{folder} is not a folder")
+        if folder not in (root, root.parent):
+            raise _unwritable(root, f"the folder {root.parent} does not exist")
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise _unwritable(root, f"{folder} is read-only to you")
+        return folder
+
+    @contextmanager
+    def claim(self) -> Iterator[None]:
+        """Create the folder if need be, and hold its lock."""
+        self.check_target()
+        try:
+            make_folder(self.root / "work")
+            (self.root / LOCK).touch()
+        except OSError as error:
+            raise _unwritable(self.root, error.strerror) from None
+        with driving(self.root):
+            _remove(self._own.staging)
+            make_folder(self._own.staging)
+            try:
+                yield
+            finally:
+                _remove(self._own.staging)
+
+    def clear(self) -> None:
+        """Remove the run, but no file that someone else put in its folder."""
+        self.close_stages()
+        for key in ("zarr.json", PROGRESS, *PLANS):
+            (self.root / key).unlink(missing_ok=True)
+        dimensions = {dimension for variable in VARIABLES.values() for dimension in variable.dimensions}
+        for name in (PARTS, *VARIABLES, *dimensions):
+            if (self.root / name).is_dir():
+                shutil.rmtree(self.root / name)
+
+    def prepare(self, plan: Plan, schema: Schema) -> list[str]:
+        stored = self.plan()
+        changed = stored is None or stored.identity != plan.identity
+        if changed and stored is not None:
+            self.mark(plan, complete=False)
+            (self.root / PROGRESS).unlink(missing_ok=True)
+        faulty = [key for key in PLANS if changed or not self.is_sound(key)]
+        for key in faulty:
+            self._own.write(key, plan_to_arrays(plan))
+        for key, content in self.faulty_skeleton(schema).items():
+            self._own.put(key, [content])
+            faulty.append(key)
+        if not (self.root / "work/zarr.json").exists():  # as a group, it is passed over by readers of the root
+            self._own.put("work/zarr.json", [metadata.group_document({})])
+        return [] if changed else faulty
+
+    def faulty_skeleton(self, schema: Schema) -> dict[str, bytes]:
+        """The right content of each metadata or coordinate file that is missing or wrong."""
+        return {
+            key: content
+            for key, content in metadata.skeleton(schema).items()
+            if not (self.root / key).exists()
+            or not metadata.is_faithful(key, (self.root / key).read_bytes(), content)
+            or (key == "sample/c/0" and (self.root / key).read_bytes() != content)
+        }
+
+    def is_sound(self, key: str) -> bool | None:
+        try:
+            return is_intact((self.root / key).read_bytes())
+        except FileNotFoundError:
+            return None
+
+    def part_keys(self) -> Set[str]:
+        folder = self.root / PARTS
+        return {f"{PARTS}/{name}" for name in os.listdir(folder)} if folder.is_dir() else set()
+
+    def delete(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            (self.root / key).unlink(missing_ok=True)
+
+    def open_stage(self) -> Store:
+        self._stage = uuid.uuid4().hex
+        make_folder(self.root / STAGES / self._stage)
+        return DiskStore(self.root, self.root / STAGES / self._stage)
+
+    def close_stages(self) -> None:
+        """Shut out every task that may still be running, this driver's or an earlier one's."""
+        self._stage = ""
+        for folder in list((self.root / STAGES).glob("*")):
+            if folder != self._own.staging:
+                _remove(folder)
+
+    def progress(self) -> dict[str, Any]:
+        """The driver's last record, with `receipts`: how many tasks have finished since."""
+        for _ in range(3):
+            try:
+                progress = dict(json.loads((self.root / PROGRESS).read_bytes()))
+            except (OSError, ValueError, TypeError):
+                return {}
+            with suppress(FileNotFoundError):  # the stage closed just now, and there is a newer record
+                names = os.listdir(self.root / STAGES / progress["folder"]) if progress.get("folder") else []
+                return progress | {"receipts": sum(map(str.isdigit, names))}
+        return progress | {"receipts": 0}
+
+    def record(self, progress: dict[str, Any]) -> None:
+        folder = self._stage if progress.get("stage_name") else ""
+        self._own.put(PROGRESS, [json.dumps(progress | {"folder": folder}).encode()], sync=False)
+
+    def is_complete(self) -> bool:
+        return metadata.read_attributes(self.root).get("complete") is True
+
+    def mark(self, plan: Plan, complete: bool) -> None:
+        attributes = plan.attributes() | {"complete": complete}
+        if metadata.read_attributes(self.root) != attributes:
+            self._own.put("zarr.json", [metadata.group_document(attributes)])
+
+
+def _remove(folder: Path) -> None:
+    """Renaming first takes the folder from its writers in one step."""
+    gone = folder.with_name(f"closed-{uuid.uuid4().hex}")
+    with suppress(FileNotFoundError):
+        try:
+            folder.rename(gone)
+        except OSError:  # a full disk may refuse even this
+            gone = folder
+        shutil.rmtree(gone, ignore_errors=True)
+
+
+def _unwritable(root: Path, reason: str | None) -> InputError:
+    return InputError(f"The output {root} cannot be written: {reason}. Choose another -o.")

@@ -1,0 +1,69 @@
+"""Every result variable, declared once, and how a run's variables are cut into chunks."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Variable(NamedTuple):
+    dimensions: tuple[str, ...]
+    meaning: str
+    dtype: str = "float64"
+
+    @property
+    def fill(self) -> Any:
+        """What a chunk that was never written reads as."""
+        return np.nan if self.dtype == "float64" else 0
+
+
+PAIR, SOURCE = ("source", "target"), ("source",)
+
+VARIABLES = {
+    "mit": Variable(PAIR, "mean infection time, given infection; inf if never infected"),
+    "mit_se": Variable(PAIR, "standard error of mit"),
+    "mict": Variable(SOURCE, "mean time of the last infection"),
+    "mict_se": Variable(SOURCE, "standard error of mict"),
+    "mict_sd": Variable(SOURCE, "standard deviation of the time of the last infection, between outbreaks"),
+    "reach": Variable(SOURCE, "mean number infected, the source included"),
+    "samples_done": Variable(SOURCE, "samples that this source's results rest on", "int64"),
+    "sample_times": Variable(("sample", *PAIR), "infection time in each sample; inf if never infected"),
+}
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The shape of one run's results."""
+
+    coordinates: Mapping[str, np.ndarray]
+    chunks: Mapping[str, tuple[int, ...]]  # the variables present, each with its chunk shape
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        return tuple(len(self.coordinates[dimension]) for dimension in VARIABLES[name].dimensions)
+
+    def cut(
+        self, name: str, start: tuple[int, ...] = (), shape: tuple[int, ...] = ()
+    ) -> Iterator[tuple[str, tuple[slice, ...]]]:
+        """The key of each chunk in a region, with its place there. Axes that are not given are whole."""
+        chunk, whole = self.chunks[name], self.shape(name)
+        start, shape = start + (0,) * (len(whole) - len(start)), shape + whole[len(shape) :]
+        for first, length, size, end in zip(start, shape, chunk, whole, strict=True):
+            if first % size or (length % size and first + length != end):
+                raise ValueError(f"A task may only write whole chunks of {name}.")
+        for corner in itertools.product(*(range(0, length, size) for length, size in zip(shape, chunk, strict=True))):
+            axes = list(zip(start, corner, chunk, strict=True))
+            key = "/".join([name, "c", *(str((first + offset) // size) for first, offset, size in axes)])
+            yield key, tuple(slice(offset, offset + size) for _, offset, size in axes)
+
+    def keys(self, name: str, start: tuple[int, ...] = (), shape: tuple[int, ...] = ()) -> list[str]:
+        return [key for key, _ in self.cut(name, start, shape)]
+
+    def size(self) -> int:
+        """Bytes of all the variables, uncompressed."""
+        return sum(8 * int(np.prod(self.shape(name), dtype=object)) for name in self.chunks)
+
+
+def label_array(labels: Any) -> np.ndarray:
+    return np.array(labels, np.dtypes.StringDType())
