@@ -1,5 +1,6 @@
 """The `hpcepi` command: parse, call the API, print."""
 
+import gc
 import os
 import signal
 import sys
@@ -11,6 +12,7 @@ from hpcepi.runtime.stopping import SIGNALS
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # collecting while the libraries load would cost a fifth of a short run
     for number in SIGNALS:  # the driver has gentler handlers; outside it there is no work to wait for
         signal.signal(number, lambda caught, _: _fail(StoppedError(f"Stopped by {signal.Signals(caught).name}.")))
     if hasattr(sys.stdout, "reconfigure"):
@@ -23,6 +25,8 @@ def main() -> None:
         _fail(error)
     except MemoryError:
         _fail(HpcepiError("Memory ran out. Use fewer --workers, or a machine with more."))
+    finally:
+        gc.freeze()  # and so would collecting them at exit
 
 
 def _fail(error: HpcepiError) -> NoReturn:

@@ -1,5 +1,6 @@
 """From contact records, as a reader found them, to a `Network`: the one place where they are merged."""
 
+import shlex
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -24,7 +25,8 @@ class Records:
 
 
 def unused_weight(name: str | int) -> str:
-    return f"{'Column ' if isinstance(name, int) else ''}{name!r} may be a weight and was not used; --weight {name} uses it."
+    shown = f"Column {name}" if isinstance(name, int) else repr(name)
+    return f"{shown} may be a weight and was not used; --weight {shlex.quote(str(name))} uses it."
 
 
 def checked_weights(values: np.ndarray, place: Callable[[int], str]) -> np.ndarray:

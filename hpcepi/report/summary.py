@@ -60,9 +60,8 @@ def table_text(rows: list[list[str]]) -> str:
 
 def status_text(status: dict[str, Any]) -> str:
     state = "Complete" if status["complete"] else "Running" if status["running"] else "Unfinished"
-    lines = [
-        f"{'Damaged' if status['damaged'] else state}: {status['tasks_done']:,} of {status['tasks_total']:,} tasks done."
-    ]
+    state = "Damaged" if status["damaged"] else state
+    lines = [f"{state}: {status['tasks_done']:,} of {status['tasks_total']:,} tasks done."]
     if status["seconds_left"] is not None:
         lines.append(
             f"Now at {status['stage'] or 'the end of a stage'}; {status['tasks_per_second']:.3g} tasks a second, "

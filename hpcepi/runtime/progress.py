@@ -40,7 +40,7 @@ class Progress:
 
     def record(self, position: int, step: Step | None = None) -> None:
         """Store the counts at the start of a stage or, without `step`, between stages."""
-        record = {
+        record: dict[str, Any] = {
             "stage": position,
             "tasks_done": self.done,
             "tasks_total": self.agenda.tasks,

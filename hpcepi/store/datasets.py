@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import pandas as pd
 import xarray as xr
 from zarr.storage import LocalStore
 
@@ -53,4 +53,5 @@ def disk_dataset(root: Path, schema: Schema) -> xr.Dataset:
 def _plain_labels(dataset: xr.Dataset, schema: Schema) -> xr.Dataset:
     """Labels as Python strings, so that results in memory and on disk are identical."""
     texts = [name for name, values in schema.coordinates.items() if values.dtype.kind == "T"]
-    return dataset.assign_coords({name: np.array(dataset[name].values.tolist(), object) for name in texts})
+    # An Index, since any other array makes xarray import dask.array, which takes half a second.
+    return dataset.assign_coords({name: pd.Index(dataset[name].values.tolist(), dtype=object) for name in texts})

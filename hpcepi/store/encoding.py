@@ -6,13 +6,14 @@ one task hands to another: the length of a JSON list of them, that list, and eac
 
 import json
 from collections.abc import Mapping
+from typing import Any
 
 import google_crc32c
 import numpy as np
 from numcodecs import blosc
 
 # Shared by the chunks that we write and the zarr metadata that describes them.
-CHUNK_CODEC = {"cname": "lz4", "clevel": 5, "shuffle": "shuffle"}
+CHUNK_CODEC: Any = {"cname": "lz4", "clevel": 5, "shuffle": "shuffle"}
 FRAME_BYTES = 2**26
 
 blosc.use_threads = False  # tasks are the unit of parallelism; this also makes Blosc safe to call from threads

@@ -78,7 +78,7 @@ def _entry_point(function: Callable[..., Any], **options: Any) -> Any:
     if folder is None:
         _announce()
         return dispatcher
-    config: Any = numba.config
+    config = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
         dispatcher._cache = _LockedCache(function)

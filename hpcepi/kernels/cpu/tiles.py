@@ -136,6 +136,6 @@ def solve_tiles(
                     held += 1
                     if held == len(work.solved):
                         add_tiles(work.solved, held, sums, tile)
-                        held = 0
+                        held = np.int64(0)
             if held:
                 add_tiles(work.solved, held, sums, tile)

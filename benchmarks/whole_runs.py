@@ -1,0 +1,34 @@
+"""Whole runs: start-up, two workers against one and, with `--large`, Email-Enron's full matrix."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import hpcepi
+from benchmarks.measuring import COMMAND, DUBLIN, network_file, run_process, seconds
+
+
+def main(out: Path) -> None:
+    dublin = network_file(DUBLIN)
+    command = [*COMMAND, "mit", dublin, "--samples", 1000, "--seed", 1, "-o", out, "--force", "--quiet"]
+    ours = seconds(lambda: run_process(*command), 5)
+    imports = seconds(lambda: run_process(sys.executable, "-c", "import numba, xarray, zarr, scipy.sparse"), 5)
+    print(f"The Dublin command, warm: {ours:.2f} s; importing numba, xarray, zarr and scipy.sparse: {imports:.2f} s")
+
+    for path, samples in (dublin, 100_000), (network_file("facebook_combined.txt"), 2000):
+        options = {"network": hpcepi.read_network(path), "samples": samples, "out": out, "force": True, "quiet": True}
+        one, two = (seconds(lambda n=n, o=options: hpcepi.infection_times(**o, workers=n), 2) for n in (1, 2))
+        print(f"{path.name}, {samples:,} samples: one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f}×")
+
+    if "--large" in sys.argv:
+        enron = network_file("Email-Enron.txt.gz")
+        time, memory = run_process(
+            *COMMAND, "mit", enron, "--largest-component", "--samples", 100, "-o", out, "--force"
+        )
+        disk = sum(path.stat().st_size for path in out.rglob("*")) / 2**30
+        print(f"Email-Enron, 100 samples: {time:.0f} s, {memory:.2f} GiB of memory, {disk:.1f} GiB of disk")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        main(Path(folder, "run.zarr"))

@@ -1,0 +1,106 @@
+"""Each kernel against SciPy's Dijkstra on the same draws."""
+
+from fractions import Fraction
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import graphs
+
+import hpcepi
+from hpcepi.infection.model import Model, make_links
+from hpcepi.infection.reference import reference_times
+from hpcepi.infection.sampling import Sampling, request_sampling
+from hpcepi.kernels.cpu.hierarchy import METHODS
+from hpcepi.kernels.cpu.moments import moments
+from hpcepi.kernels.cpu.sampler import Sampler
+from hpcepi.kernels.totals import add_totals, summed
+
+every_method = pytest.mark.parametrize("method", METHODS)
+
+
+def links_of(network, beta, seed=0):
+    return make_links(request_sampling(hpcepi.as_network(network), Model(beta), Sampling(seed=seed)))
+
+
+def check(links, method, samples, sources=None, threads=1):
+    sources = np.arange(links.people) if sources is None else sources
+    expected = np.array([reference_times(links, sources, sample) for sample in samples])
+    sampler = Sampler(links, len(sources), method)
+    totals = sampler.totals(sources, samples, threads=threads)
+    finite = np.where(np.isfinite(expected), expected, 0).astype(np.int64).astype(object)
+    for quantity, values in ("time", finite), ("cover", finite.max(axis=2)), ("reach", np.isfinite(expected).sum(2)):
+        parts = {
+            name: totals.get(f"{quantity}.{name}", np.zeros(1, int)).astype(object) for name in ("squares", "carries")
+        }
+        assert (totals[f"{quantity}.sum"] == values.sum(axis=0)).all()
+        assert (parts["squares"] + parts["carries"] * 2**32 == (values**2).sum(axis=0)).all()
+    assert (totals.get("time.missed", 0) == np.isinf(expected).sum(axis=0)).all()
+    for batch, sums in enumerate(totals["cover.batches"]):
+        assert (sums == finite.max(axis=2)[np.array(samples) % 32 == batch].sum(axis=0)).all()
+    np.testing.assert_array_equal(sampler.times(sources, samples), expected)
+    return expected
+
+
+@every_method
+@given(graphs(), st.sampled_from([1, 0.5, 0.1, 0.02, 0.001, 1e-5]), st.integers(0, 2**64 - 1), st.integers(0, 2**31))
+def test_random_graphs(method, graph, beta, seed, first):
+    check(links_of(graph, beta, seed), method, range(first, first + 11))
+
+
+@every_method
+@pytest.mark.parametrize("size", [1, 2, 127, 128, 129, 257, 385])
+@pytest.mark.parametrize("directed", [False, True])
+def test_sizes_around_a_tile(method, size, directed):
+    graph = nx.gnm_random_graph(size, 4 * size, seed=size, directed=directed)
+    for beta in (1, 0.03):
+        check(links_of(graph, beta), method, range(3))
+
+
+@every_method
+def test_many_batches_and_threads_with_some_samples_too_long_for_bytes(method):
+    longest = check(links_of("lattice:2x20", 0.06), method, range(5, 205), np.array([0, 7, 39]), threads=3).max((1, 2))
+    assert (longest < 254).any() and (longest > 255).any()
+
+
+@every_method
+def test_a_path_whose_times_pass_sixteen_bits(method):
+    assert check(links_of("path:300", 0.001), method, range(4)).max() > 65535
+
+
+@every_method
+@pytest.mark.parametrize("length", [254, 255, 256])
+def test_a_time_at_the_cap_is_not_taken_for_never(method, length):
+    graph = nx.path_graph(length + 1)
+    graph.add_node(1000)
+    assert check(links_of(graph, 1), method, range(1))[0, 0, length] == length
+
+
+def test_more_samples_than_one_set_of_sums_holds():
+    totals = Sampler(links_of("path:255", 1), 1).totals(np.array([0]), range(70_000))
+    assert totals["time.squares"][0, -1] == 70_000 * 254**2 > 2**32
+
+
+@pytest.mark.parametrize("name", ["ia-infect-dublin.mtx", "netscience.gml", "Power Grid.gml", "Email-Enron.txt.gz"])
+def test_real_networks(networks, name):
+    links = links_of(networks / name, 0.1)
+    check(links, "auto", range(2), np.arange(0, links.people, links.people // (400 if links.people < 2000 else 10)))
+
+
+@given(st.integers(0, 2**32 - 9), st.lists(st.integers(0, 7), min_size=2, max_size=30), st.sampled_from([1, 10**8]))
+def test_variance_is_exact_for_huge_close_times(base, offsets, repeats):
+    values = [base + offset for offset in offsets]
+    totals = {name: part * np.uint64(repeats) for name, part in summed("x", np.array(values)[:, None]).items()}
+    count, mean = len(values) * repeats, Fraction(sum(values), len(values))
+    variance = repeats * sum((value - mean) ** 2 for value in values) / (count - 1)
+    found = moments(totals, "x", count)
+    assert found.deviation[0] ** 2 == pytest.approx(float(variance), rel=1e-14)
+    assert found.error[0] ** 2 == pytest.approx(float(variance / count), rel=1e-14)
+
+
+def test_totals_widen_before_they_wrap():
+    totals = {"x.sum": np.array([2**32 - 1], np.uint32)}
+    add_totals(totals, {"x.sum": np.array([1], np.uint32)})
+    assert totals["x.sum"][0] == 2**32

@@ -1,0 +1,106 @@
+"""What many tests share: running the command, comparing results, and making random networks."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import psutil
+import pytest
+import xarray as xr
+from hypothesis import strategies as st
+
+import hpcepi
+
+COMMAND = [sys.executable, "-m", "hpcepi"]
+REPOSITORY = Path(__file__).parents[1]
+
+
+def unavailable(reason):
+    """Skip on a user's machine, but fail where everything is meant to be installed."""
+    (pytest.fail if os.environ.get("HPCEPI_REQUIRE_ALL") else pytest.skip)(reason)
+
+
+def cli(*arguments, status=0, env=None, prefix=(), **settings):
+    done = subprocess.run(
+        [*prefix, *COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=300,
+        env=os.environ | (env or {}),
+        **settings,
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def cli_json(*arguments):
+    return json.loads(cli(*arguments, "--json").stdout)
+
+
+@contextmanager
+def background(*arguments, command=COMMAND, env=None):
+    """A running command, with its output in `process.log`. It and its children are gone afterwards."""
+    log = Path(f"log-{time.monotonic_ns()}")
+    with log.open("w") as file:
+        process = subprocess.Popen(
+            [*command, *map(str, arguments)], stdout=file, stderr=file, env=os.environ | (env or {}), process_group=0
+        )
+    process.log = log
+    try:
+        yield process
+    finally:
+        with suppress(psutil.Error):
+            for child in psutil.Process(process.pid).children(recursive=True):
+                with suppress(psutil.Error):
+                    child.kill()
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, 9)
+        process.wait()
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return found
+
+
+def tasks_done(path):
+    from hpcepi.runtime.progress import read_progress
+    from hpcepi.store.runs import DiskRun
+
+    return read_progress(DiskRun(path), running=False).get("tasks_done", 0)
+
+
+def sample(network, **options):
+    return hpcepi.infection_times(network, quiet=True, **options)
+
+
+def assert_same_bits(found, expected):
+    found, expected = (hpcepi.open_run(x) if isinstance(x, str | Path) else x for x in (found, expected))
+    assert found.attrs["complete"]
+    xr.testing.assert_equal(found, expected)
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+@st.composite
+def graphs(draw, sizes=None, directed=None):
+    """Random graphs, from scattered pairs to dense cores with trees hanging off them."""
+    size = draw(st.integers(1, 40) if sizes is None else sizes)
+    random = np.random.default_rng(draw(st.integers(0, 2**32)))
+    graph = nx.DiGraph() if (draw(st.booleans()) if directed is None else directed) else nx.Graph()
+    graph.add_nodes_from(range(size))
+    ends = size * random.random((int(size * draw(st.sampled_from([0.5, 1, 2, 6]))), 2)) ** draw(st.sampled_from([1, 2]))
+    graph.add_edges_from((a, b) for a, b in ends.astype(int).tolist() if a != b)
+    return graph
