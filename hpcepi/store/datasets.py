@@ -1,5 +1,6 @@
 """A run as an `xarray.Dataset`."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +41,10 @@ class _CheckingStore(LocalStore):
 def disk_dataset(root: Path, schema: Schema) -> xr.Dataset:
     """Open lazily: a variable is read, and checked, when its values are used."""
     try:
-        store = _CheckingStore(root, read_only=True)
-        dataset = xr.open_dataset(store, engine="zarr", consolidated=False, zarr_format=3, cache=False)  # type: ignore[arg-type]
+        store: Any = _CheckingStore(root, read_only=True)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Object at .* is not recognized")  # the user's own files
+            dataset = xr.open_dataset(store, engine="zarr", consolidated=False, zarr_format=3, cache=False)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise DamagedRunError(f"{root} has unreadable zarr metadata ({error}). `hpcepi resume` restores it.") from None
     for name in (*schema.chunks, *schema.coordinates):

@@ -46,9 +46,10 @@ class MemoryStore:
     def __init__(self) -> None:
         self.parts: dict[str, Mapping[str, np.ndarray]] = {}
         self.results: dict[str, np.ndarray] = {}
+        self.chunks: set[str] = set()
 
     def has(self, key: str) -> bool:
-        return key in self.parts
+        return key in self.parts or key in self.chunks
 
     def read(self, key: str) -> dict[str, np.ndarray]:
         return dict(self.parts[key])
@@ -59,6 +60,7 @@ class MemoryStore:
     def write_result(self, schema: Schema, name: str, start: tuple[int, ...], values: np.ndarray) -> None:
         region = (slice(first, first + length) for first, length in zip(start, values.shape, strict=False))
         self.results[name][tuple(region)] = values
+        self.chunks.update(schema.keys(name, start, values.shape))
 
     def has_receipt(self, task: int) -> bool:
         return False

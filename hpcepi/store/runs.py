@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Set
 from contextlib import contextmanager, suppress
@@ -53,7 +54,7 @@ class MemoryRun:
         self.store = MemoryStore()
 
     def prepare(self, plan: Plan, schema: Schema) -> list[str]:
-        for name in schema.chunks:
+        for name in (name for name in schema.chunks if name not in self.store.results):
             self.store.results[name] = np.full(schema.shape(name), VARIABLES[name].fill, VARIABLES[name].dtype)
         return []
 
@@ -133,8 +134,10 @@ class DiskRun:
             raise _unwritable(root, f"{folder} is not a folder")
         if folder not in (root, root.parent):
             raise _unwritable(root, f"the folder {root.parent} does not exist")
-        if not os.access(folder, os.W_OK | os.X_OK):
-            raise _unwritable(root, f"{folder} is read-only to you")
+        try:
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise _unwritable(root, error.strerror) from None
         return folder
 
     @contextmanager

@@ -50,8 +50,14 @@ def test_intervals_cover_95_percent():
 
 def test_sampled_values_are_pinned():
     result = sample("paw", samples=5, seed=1, keep_samples=True)
-    assert result.sample_times.sel(source="2").values.tolist() == PINNED_TIMES
-    assert sample("karate", samples=1000, seed=1).mict.sel(source=["0", "33"]).values.tolist() == PINNED_MEANS
+    assert result.sample_times.sel(source="2").values.tolist() == [
+        [2, 0, 8, 13],
+        [2, 0, 7, 11],
+        [10, 0, 4, 25],
+        [20, 0, 21, 23],
+        [4, 0, 1, 13],
+    ]
+    assert sample("karate", samples=1000, seed=1).mict.sel(source=["0", "33"]).values.tolist() == [23.482, 24.994]
 
 
 @pytest.mark.parametrize("out", [None, "run.zarr"])

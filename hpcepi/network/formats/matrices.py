@@ -170,12 +170,12 @@ def read_metis(text: str, reading: Reading) -> Records:
         heads += found
         if found and (min(found) < 0 or max(person, *found) >= people or len(values) != len(heads)):
             raise InputError(f"Line {number} must list neighbours from 1 to {people}. Set --format if it is not METIS.")
-    if len(heads) not in (contacts, 2 * contacts):
+    if len(heads) != 2 * contacts:
         raise InputError(
             f"Its first line promises {contacts:,} contacts, but {len(heads) / 2:,g} follow. Is it truncated?"
         )
     pairs = np.array([tails, heads], np.int64).T
     records = _entries("METIS", _numbered(people, 1), pairs, np.array(values), reading)
-    if records.directed and len(heads) != contacts:
+    if records.directed:
         raise InputError("Some contacts are listed from one end only. Set --format if it is not METIS.")
     return records
