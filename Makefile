@@ -8,7 +8,7 @@ demo: $(VENV)/.core
 	$(BIN)/hpcepi mit karate --beta 0.1 --samples 1000 --seed 1
 
 test: $(VENV)/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

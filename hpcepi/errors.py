@@ -1,5 +1,6 @@
 """The ways in which a call can fail on purpose, and the checks of values that every layer shares."""
 
+import importlib.util
 import numbers
 import operator
 from collections.abc import Collection
@@ -57,3 +58,11 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if isinstance(value, str) and value in choices:
         return value
     raise InputError(f"{name} is {value!r}, but must be one of {', '.join(choices)}.")
+
+
+def require_extra(extra: str, purpose: str, *modules: str) -> None:
+    """Refuse, naming the install command, unless all of these optional modules are there."""
+    if missing := [module for module in modules if importlib.util.find_spec(module) is None]:
+        raise InputError(
+            f"{purpose} needs {' and '.join(missing)}. In hpcepi's source folder, run: pip install '.[{extra}]'"
+        )

@@ -1,14 +1,71 @@
+import ctypes
+import importlib.util
 import os
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from local_slurm import local_slurm
 from support import unavailable
+
+CLONE_NEWNET = 0x40000000
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    """Where we may, move into a network namespace with only loopback: mpiexec listens on every address."""
+    if sys.platform == "linux" and shutil.which("ip") and ctypes.CDLL(None).unshare(CLONE_NEWNET) == 0:
+        subprocess.run("ip link set lo up && ip address add 127.0.0.2/8 dev lo", shell=True, check=True)
+    for name in [name for name in os.environ if name.startswith("SLURM_")]:
+        del os.environ[name]
+    os.environ |= {"HPCEPI_CONFIG": os.devnull, "UCX_TLS": "self,sm", "FI_TCP_IFACE": "lo", "HYDRA_IFACE": "lo"}
+    os.environ["PATH"] = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
+
+
+@pytest.fixture(scope="session")
+def mpiexec():
+    """A function from a number of ranks to the start of a command line."""
+    program = shutil.which("mpiexec", path=os.path.dirname(sys.executable))
+    if not (program and importlib.util.find_spec("mpi4py")):
+        unavailable("MPI is not installed: pip install '.[dev]'")
+    return lambda ranks: [program, "-iface", "lo", "-launcher", "fork", "-n", str(ranks)]
+
+
+@pytest.fixture(scope="session")
+def _slurm_cluster():
+    with local_slurm() as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def slurm(_slurm_cluster, monkeypatch):
+    monkeypatch.setenv("SLURM_CONF", str(_slurm_cluster.config))
+    yield _slurm_cluster
+    _slurm_cluster.cancel_all()
+
+
+@pytest.fixture(scope="session")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program:
+        unavailable("Chromium is not installed")
+
+    @contextmanager
+    def page():
+        from playwright.sync_api import sync_playwright
+
+        with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program) as chromium:
+            yield chromium.new_page(viewport={"width": 1200, "height": 900})
+
+    return page
 
 
 @pytest.fixture(scope="session")

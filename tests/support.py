@@ -18,6 +18,8 @@ from hypothesis import strategies as st
 import hpcepi
 
 COMMAND = [sys.executable, "-m", "hpcepi"]
+LONG = ("mit", "lattice:15x20", "--samples", 60_000, "-o", "run.zarr")  # some seconds, and some fifty tasks
+ENDLESS = ("mit", "lattice:15x20", "--samples", 10**7, "-o", "run.zarr")
 REPOSITORY = Path(__file__).parents[1]
 
 
@@ -65,11 +67,16 @@ def background(*arguments, command=COMMAND, env=None):
         process.wait()
 
 
-def wait_for(condition, seconds=120):
+def need_mounts():
+    if subprocess.run("unshare --mount true", shell=True, capture_output=True).returncode:
+        unavailable("mounting a file system takes root")
+
+
+def wait_for(condition, seconds=120, pause=0.02):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.02)
+        time.sleep(pause)
     return found
 
 

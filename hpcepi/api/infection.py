@@ -9,8 +9,8 @@ from hpcepi.api.options import announced_network, sort_options
 from hpcepi.infection.model import Model
 from hpcepi.infection.sampling import Sampling, SamplingJob, request_sampling
 from hpcepi.network.options import Reading
-from hpcepi.notices import quietly
-from hpcepi.runtime.execution import Execution, execute
+from hpcepi.runtime.execution import execute
+from hpcepi.runtime.options import Execution
 
 
 def infection_times(
@@ -59,6 +59,7 @@ def infection_times(
     """
     reading, execution = sort_options(options, Reading, Execution)
     model, sampling = Model(beta), Sampling(samples, seed, sources, matrix, keep_samples)
-    with quietly(execution.quiet):
-        model.parameters()
-        return execute(SamplingJob, request_sampling(announced_network(network, reading), model, sampling), execution)
+    model.parameters()
+    return execute(
+        SamplingJob, lambda: request_sampling(announced_network(network, reading), model, sampling), execution
+    )

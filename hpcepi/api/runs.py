@@ -9,24 +9,29 @@ import xarray as xr
 from hpcepi.api.options import sort_options
 from hpcepi.errors import DamagedRunError, InputError
 from hpcepi.infection.sampling import SamplingJob
-from hpcepi.notices import quietly
 from hpcepi.runtime.agenda import make_agenda
-from hpcepi.runtime.execution import Execution, execute
+from hpcepi.runtime.execution import execute
 from hpcepi.runtime.job import Job
+from hpcepi.runtime.options import Execution
 from hpcepi.runtime.progress import read_progress
 from hpcepi.store.datasets import disk_dataset
 from hpcepi.store.locking import is_driven
+from hpcepi.store.plan import Plan
 from hpcepi.store.runs import DiskRun
 
 JOBS: dict[str, type[Job]] = {job.kind: job for job in (SamplingJob,)}
 QUICK_CHECK_BYTES = 2**28  # a finished run this small is verified by every `status`
 
 
+def _job_type(plan: Plan) -> type[Job]:
+    if plan.kind not in JOBS:
+        raise InputError(f"This is a run of {plan.kind!r}, which this hpcepi does not know. Upgrade hpcepi.")
+    return JOBS[plan.kind]
+
+
 def stored_job(run: DiskRun) -> Job:
     plan = run.existing_plan()
-    if plan.kind not in JOBS:
-        raise InputError(f"{run.root} is a run of {plan.kind!r}, which this hpcepi does not know. Upgrade hpcepi.")
-    return JOBS[plan.kind](plan)
+    return _job_type(plan)(plan)
 
 
 def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -48,9 +53,8 @@ def resume(path: str | os.PathLike[str], **options: Any) -> xr.Dataset:
     if "out" in options or "force" in options:
         raise InputError("resume works on the run where it is, and takes neither out nor force.")
     (execution,) = sort_options(options | {"out": path}, Execution)
-    with quietly(execution.quiet):
-        job = stored_job(DiskRun(path))
-        return execute(type(job), job.plan, execution)
+    plan = DiskRun(path).existing_plan()
+    return execute(_job_type(plan), lambda: plan, execution)
 
 
 def run_status(path: str | os.PathLike[str], verify: bool = False) -> dict[str, Any]:
@@ -62,7 +66,7 @@ def run_status(path: str | os.PathLike[str], verify: bool = False) -> dict[str, 
     if not progress:
         total = sum(stage.size for stage in job.stages())
         progress = {"tasks_done": total * complete, "tasks_total": total}
-    status |= dict.fromkeys(("stage", "tasks_per_second", "seconds_left")) | progress
+    status |= dict.fromkeys(("stage", "array_job", "tasks_per_second", "seconds_left")) | progress
     damaged = []
     status["verified"] = not running and (verify or (complete and job.schema.size() < QUICK_CHECK_BYTES))
     if status["verified"]:

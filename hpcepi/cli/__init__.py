@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from hpcepi.errors import HpcepiError, StoppedError
 from hpcepi.notices import printable
-from hpcepi.runtime.stopping import SIGNALS
+from hpcepi.runtime.stopping import SIGNALS, before_exit
 
 
 def main() -> None:
@@ -32,4 +32,6 @@ def main() -> None:
 def _fail(error: HpcepiError) -> NoReturn:
     prefix = "" if isinstance(error, StoppedError) else "Error: "
     os.write(2, printable(f"{prefix}{error}\n").encode(errors="backslashreplace"))
+    for action in before_exit:
+        action()
     os._exit(error.exit_status)  # without waiting for abandoned tasks, which can no longer write

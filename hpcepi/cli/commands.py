@@ -9,6 +9,7 @@ import hpcepi
 from hpcepi.cli import options as flags
 from hpcepi.cli.options import AsJson, NetworkName, RunPath, with_flags
 from hpcepi.cli.printing import show, show_result
+from hpcepi.cli.submit import submit
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -46,6 +47,9 @@ def mit(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
     Example: hpcepi mit karate --beta 0.1 --samples 1000 -o karate.zarr
     """
     show_result(hpcepi.infection_times(network, **options), as_json)
+
+
+app.command()(submit)
 
 
 @app.command()

@@ -50,7 +50,10 @@ OUTPUT = [
 ]
 RUNNING = [
     flag("workers", int, "Tasks to run at once.", default="every core allowed"),
-    flag("cluster", str, "Where tasks run.", default="threads"),
+    flag("cluster", str, "threads, local, slurm, mpi, or a Dask scheduler's address or file.", default="threads"),
+    flag("interface", str, "The network interface between nodes, such as ib0."),
+    flag("device", str, "auto, cpu or gpu.", default="auto"),
+    flag("performance_report", Path, "Save Dask's report on the run.", metavar="FILE.html"),
     flag("dry_run", bool, "Show the plan with its memory, disk and time, and stop."),
     flag("quiet", bool, "Print no progress or notices."),
 ]

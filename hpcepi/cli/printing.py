@@ -14,14 +14,12 @@ def show(content: dict[str, Any], as_json: bool, as_text: Callable[[dict[str, An
 
 def show_result(result: Any, as_json: bool) -> None:
     from hpcepi.report.summary import summarise, summary_text
-    from hpcepi.runtime.execution import describe_budget
+    from hpcepi.runtime.budget import describe_budget
 
-    dry = "estimate" in result.attrs
-    show(
-        summarise(result),
-        as_json,
-        (lambda summary: describe_budget(summary["estimate"])) if dry else summary_text,
-    )
+    if "estimate" in result.attrs:
+        show(dict(result.attrs), as_json, lambda attributes: describe_budget(attributes["estimate"]))
+    elif result.data_vars:  # an array task has no result of its own
+        show(summarise(result), as_json, summary_text)
 
 
 def _finite(value: Any) -> Any:

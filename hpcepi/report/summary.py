@@ -18,7 +18,7 @@ def spreader_order(result: xr.Dataset) -> np.ndarray:
 
 
 def summarise(result: xr.Dataset) -> dict[str, Any]:
-    """The result's attributes and, unless this was a dry run, its leading sources."""
+    """The result's attributes and its leading sources."""
     summary = dict(result.attrs)
     if "mict" in result:
         columns = {str(name): array.values for name, array in result.data_vars.items() if array.dims == ("source",)}
@@ -73,6 +73,10 @@ def status_text(status: dict[str, Any]) -> str:
             f"the largest relative standard error of mict is {status['relative_error']:.2%}."
         )
     lines += [f"Missing or corrupt: {key}" for key in status["damaged"]]
-    if not (status["complete"] or status["running"]):
+    if status["array_job"]:
+        lines.append(
+            f"This stage was handed to the Slurm job array {status['array_job']}; squeue shows how that stands."
+        )
+    elif not (status["complete"] or status["running"]):
         lines.append("`hpcepi resume` finishes it.")
     return "\n".join(lines)

@@ -3,35 +3,138 @@
 import errno
 import queue
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from functools import cached_property
 from typing import Any
 
 from hpcepi.errors import DamagedRunError, HpcepiError, StoppedError
 from hpcepi.notices import counted, duration_text, notify, warn
 from hpcepi.runtime.agenda import Agenda, Step, make_agenda
 from hpcepi.runtime.job import Job
-from hpcepi.runtime.launcher import Launcher
+from hpcepi.runtime.launchers import Launcher
 from hpcepi.runtime.progress import Progress
-from hpcepi.runtime.stopping import StopRequest
-from hpcepi.store.runs import DiskRun, Run
+from hpcepi.runtime.stopping import Interrupted, StopRequest
+from hpcepi.store.objects import Store
+from hpcepi.store.runs import Run
 
 ATTEMPTS = 3  # at finishing a run in which damage keeps turning up
 
+# Takes a stage, its store and the number of tasks left in the run; returns the Slurm job that will run it.
+HandOver = Callable[[Step, Any, int], str]
 
-def drive(job: Job, run: Run, launch: Callable[[], AbstractContextManager[Launcher]]) -> None:
-    """Finish the run. The launcher is started only if there is work for it."""
-    try:
-        with ExitStack() as stack:
-            launcher = None
+
+class Driver:
+    def __init__(
+        self,
+        job: Job,
+        run: Run,
+        launch: Callable[[], AbstractContextManager[Launcher]],
+        hand_over: HandOver | None = None,
+    ) -> None:
+        self.job, self.run, self.launch, self.hand_over = job, run, launch, hand_over
+        self.stop, self.tasks_finished = StopRequest(), 0
+        self._resources = ExitStack()
+
+    def finish(self) -> None:
+        """Run every task that is left, or raise `StoppedError`."""
+        with full_disk_explained(), self.stop, self._resources, suppress(Interrupted):
             for _ in range(ATTEMPTS + 1):
-                agenda = survey(job, run)
+                with self.stop.at_once():
+                    agenda = self._survey()
                 if not agenda.steps:
                     return
-                launcher = launcher or stack.enter_context(launch())
                 with suppress(DamagedRunError):  # the next survey names it, and plans its repair
-                    _work_through(agenda, job, run, launcher)
+                    self._work_through(agenda)
             raise DamagedRunError("Objects keep failing their checksums as they are written. Check the disk.")
+        raise StoppedError(f"Stopped by {self.stop.reason} after {counted(self.tasks_finished, 'task')}.")
+
+    @cached_property
+    def _launcher(self) -> Launcher:
+        """Started only when there is work for it."""
+        return self._resources.enter_context(self.launch())
+
+    def _survey(self) -> Agenda:
+        """Shut out old tasks, check all that is stored, and tidy up. With nothing left, the run is complete."""
+        job, run = self.job, self.run
+        restored = run.prepare(job.plan, job.schema)
+        run.close_stages()
+        agenda = make_agenda(job, run)
+        if damaged := agenda.damaged + (restored if run.is_complete() else []):
+            more = f" and {len(damaged) - 10:,} more" if len(damaged) > 10 else ""
+            warn(f"Damaged or missing, and to be made again: {', '.join(damaged[:10])}{more}.")
+        if agenda.steps:
+            run.mark(job.plan, complete=False)
+        run.delete(agenda.stale)
+        if not run.is_complete():
+            Progress(agenda, run).record(agenda.steps[0].position if agenda.steps else agenda.stages)
+        run.mark(job.plan, complete=not agenda.steps)
+        return agenda
+
+    def _work_through(self, agenda: Agenda) -> None:
+        left, run, launcher = agenda.tasks_left, self.run, self._launcher
+        if left < agenda.tasks:
+            notify(f"Carrying on: {agenda.tasks - left:,} of {agenda.tasks:,} tasks are already done.")
+        with Progress(agenda, run) as progress:
+
+            def advance(step: Step) -> None:
+                self.tasks_finished += 1
+                progress.advance(step)
+
+            for step in agenda.steps:
+                store, finished = run.open_stage(), False
+                if self.hand_over and len(step.numbers) > 1 and not self.stop.reason:
+                    array = self.hand_over(step, store, agenda.tasks - progress.done)
+                    progress.record(step.position, step, array)
+                    raise StoppedError(f"Handed {step.stage.name} to the job array {array}; another job follows it.")
+                try:
+                    progress.record(step.position, step)
+                    finished = run_tasks(step, self.job, store, launcher, self.stop, advance)
+                finally:
+                    with suppress(OSError):  # on a full disk, the error to report is the task's
+                        progress.record(step.position + finished)
+                    run.close_stages()
+                if not finished:
+                    raise Interrupted
+                run.delete(step.last_use)
+        notify(f"Ran {counted(left, 'task')} in {duration_text(time.time() - progress.started)}.")
+
+
+def run_tasks(
+    step: Step, job: Job, store: Store, launcher: Launcher, stop: StopRequest, advance: Callable[[Step], None]
+) -> bool:
+    """Run a stage's tasks through a bounded window, and return whether all of them finished."""
+    waiting, running = step.numbers[::-1], set[Any]()
+    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    try:
+        while (running or (waiting and not stop.reason)) and not stop.overdue:
+            window = 2 * launcher.slots()
+            while waiting and not stop.reason and len(running) < window:
+                number = waiting.pop()
+                future = launcher.submit(job, number, step.stage.task(number), store, len(step.numbers))
+                running.add(future)
+                future.add_done_callback(ended.put)
+            try:
+                future = ended.get(timeout=0.1)
+            except queue.Empty:
+                continue
+            future.result()
+            running.remove(future)
+            advance(step)
+    except Exception:
+        if not stop.reason:  # else the signal may have ended the workers too
+            raise
+    finally:
+        for future in running:
+            with suppress(Exception):  # its cluster may be gone
+                future.cancel()
+    return not (running or waiting)
+
+
+@contextmanager
+def full_disk_explained() -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
@@ -39,72 +142,3 @@ def drive(job: Job, run: Run, launch: Callable[[], AbstractContextManager[Launch
             f"The disk is full ({error.strerror}). Finished tasks are safe: free some space and run the same "
             "command again, or `hpcepi resume`."
         ) from None
-
-
-def survey(job: Job, run: Run) -> Agenda:
-    """Shut out old tasks, check all that is stored, and tidy up. A run with nothing left is marked complete."""
-    restored = run.prepare(job.plan, job.schema)
-    run.close_stages()
-    agenda = make_agenda(job, run)
-    if damaged := agenda.damaged + (restored if run.is_complete() else []):
-        more = f" and {len(damaged) - 10:,} more" if len(damaged) > 10 else ""
-        warn(f"Damaged or missing, and to be made again: {', '.join(damaged[:10])}{more}.")
-    if agenda.steps:
-        run.mark(job.plan, complete=False)
-    run.delete(agenda.stale)
-    if not run.is_complete():
-        Progress(agenda, run).record(agenda.steps[0].position if agenda.steps else agenda.stages)
-    run.mark(job.plan, complete=not agenda.steps)
-    return agenda
-
-
-def _work_through(agenda: Agenda, job: Job, run: Run, launcher: Launcher) -> None:
-    left = agenda.tasks_left
-    if left < agenda.tasks:
-        notify(f"Carrying on: {agenda.tasks - left:,} of {agenda.tasks:,} tasks are already done.")
-    with StopRequest() as stop, Progress(agenda, run) as progress:
-        for step in agenda.steps:
-            finished = False
-            try:
-                finished = _run_step(step, job, run, launcher, progress, stop)
-            finally:
-                with suppress(OSError):  # on a full disk, the error to report is the task's
-                    progress.record(step.position + finished)
-                run.close_stages()
-            if not finished:
-                remedy = "Run the same command again, or `hpcepi resume`, to carry on."
-                raise StoppedError(
-                    f"Stopped by {stop.reason} with {progress.done:,} of {agenda.tasks:,} tasks done. "
-                    + (remedy if isinstance(run, DiskRun) else "Only a run with -o can be resumed.")
-                )
-            run.delete(step.last_use)
-    notify(f"Ran {counted(left, 'task')} in {duration_text(time.time() - progress.started)}.")
-
-
-def _run_step(step: Step, job: Job, run: Run, launcher: Launcher, progress: Progress, stop: StopRequest) -> bool:
-    """Run a stage's tasks through a bounded window, and return whether all of them finished."""
-    store = run.open_stage()
-    progress.record(step.position, step)
-    waiting, running = step.numbers[::-1], set[Any]()
-    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    try:
-        while (running or (waiting and not stop.reason)) and not stop.overdue:
-            while waiting and not stop.reason and len(running) < 2 * launcher.slots():
-                number = waiting.pop()
-                future = launcher.submit(job, number, step.stage.task(number), store, len(step.numbers))
-                running.add(future)
-                future.add_done_callback(ended.put)
-            with suppress(queue.Empty):
-                future = ended.get(timeout=0.1)
-                try:
-                    future.result()
-                except BaseException:
-                    if stop.reason:  # the signal may have reached the workers too
-                        break
-                    raise
-                running.remove(future)
-                progress.advance(step)
-        return not (running or waiting)
-    finally:
-        for future in running:
-            future.cancel()

@@ -1,134 +1,156 @@
-"""From a request to a finished run: choose the store, check that the job fits, and drive it."""
+"""From a request to a finished run: choose the store and the launcher, check that the job fits, and drive it."""
 
-import os
-import shutil
-from collections.abc import Callable
-from dataclasses import dataclass
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
-from hpcepi.errors import InputError, one_of, whole_number
-from hpcepi.notices import counted, duration_text, notify, size_text
-from hpcepi.runtime.driver import drive
+from hpcepi.errors import InputError, StoppedError
+from hpcepi.notices import notify, quietly
+from hpcepi.runtime.budget import describe_budget, make_budget
+from hpcepi.runtime.driver import Driver, full_disk_explained
 from hpcepi.runtime.job import Job
-from hpcepi.runtime.launcher import thread_launcher
-from hpcepi.runtime.machine import usable_cores, usable_memory
+from hpcepi.runtime.launchers import Launcher, Needs, mpi
+from hpcepi.runtime.options import Execution
+from hpcepi.runtime.slurm import arrays
+from hpcepi.runtime.slurm.commands import is_continuation, requeue
 from hpcepi.store.datasets import disk_dataset, memory_dataset
-from hpcepi.store.metadata import count_chunks
 from hpcepi.store.plan import Plan
 from hpcepi.store.runs import DiskRun, MemoryRun
 
-PROCESS_MEMORY = 300 * 2**20  # Python with its libraries loaded
+# Each launcher's module and function. Most import Dask, so they are loaded on use.
+LAUNCHERS = {
+    "threads": ("threads", "launch"),
+    "array": ("threads", "launch"),
+    "local": ("dask", "launch_local"),
+    "existing": ("dask", "launch_existing"),
+    "slurm": ("jobqueue", "launch"),
+    "mpi": ("mpi", "launch"),
+}
+
+_checking = ContextVar("checking", default=False)
 
 
-@dataclass(frozen=True)
-class Execution:
-    """Where and how a job runs. None of this changes its results."""
-
-    out: str | os.PathLike[str] | None = None
-    force: bool = False
-    workers: int | None = None
-    cluster: Any = "threads"
-    dry_run: bool = False
-    quiet: bool = False
-
-    def __post_init__(self) -> None:
-        one_of("--cluster", self.cluster, ["threads"])
-        if self.workers is not None:
-            whole_number("--workers", self.workers, 1, 100_000)
-        if self.out is not None and (not os.fspath(self.out) or "://" in os.fspath(self.out)):
-            raise InputError(f"-o is {self.out!r}, but must be a path on a mounted file system, such as run.zarr.")
+class _Checked(Exception):
+    pass
 
 
-def execute(job_type: type[Job], request: Plan, execution: Execution) -> xr.Dataset:
-    """Start the requested run, or carry on with it if the output already holds it."""
-    if execution.out is None:
-        return _execute(job_type.start(request), None, execution)
+@contextmanager
+def checking_only() -> Iterator[None]:
+    """End the enclosed analysis as soon as its input, options and output have been checked."""
+    token = _checking.set(True)
+    try:
+        yield
+    except _Checked:
+        pass
+    finally:
+        _checking.reset(token)
+
+
+def execute(job_type: type[Job], make_request: Callable[[], Plan], execution: Execution) -> xr.Dataset:
+    """Start the requested run, or carry on with it if the output already holds it.
+
+    The request is made only by the process that needs it, since making it means reading the network.
+    """
+    with quietly(execution.quiet):
+        execution = _settle(execution)
+        if execution.launcher == "array" and arrays.is_member():
+            return _work_in_array(job_type, execution)
+        if execution.out is not None:
+            return _on_disk(job_type, make_request(), execution, loaded=False)
+        if execution.launcher == "threads":
+            return _in_memory(job_type.start(make_request()), execution)
+        # Other processes can only reach a run through the disk; on other machines, only a shared one.
+        with tempfile.TemporaryDirectory(
+            prefix=".hpcepi-", dir=None if execution.launcher == "local" else "."
+        ) as folder:
+            return _on_disk(
+                job_type, make_request(), replace(execution, out=Path(folder, "run.zarr")), loaded=True
+            ).load()
+
+
+def _settle(execution: Execution) -> Execution:
+    """Take account of where this process finds itself."""
+    if execution.launcher == "array":
+        arrays.check_environment()
+    if execution.launcher == "mpi" and (ranks := mpi.join().comm.size) < mpi.SMALLEST_CLUSTER:
+        notify(f"A Dask cluster needs {mpi.SMALLEST_CLUSTER} MPI ranks and this job has {ranks}: using threads.")
+        execution = replace(execution, cluster="threads", interface=None, performance_report=None)
+    if execution.device == "gpu" and not _checking.get():
+        raise InputError(
+            "--device gpu: there is no usable GPU, since this hpcepi has no GPU kernels. Use --device cpu."
+        )
+    return replace(execution, force=False) if is_continuation() else execution
+
+
+def _in_memory(job: Job, execution: Execution) -> xr.Dataset:
+    budget = make_budget(job, None, "threads", execution.workers, loaded=True)
+    if execution.dry_run:
+        return _estimate_only(job, budget)
+    notify(describe_budget(budget))
+    run = MemoryRun()
+    try:
+        Driver(job, run, lambda: _launch(execution, budget, None)).finish()
+    except StoppedError as error:
+        raise StoppedError(f"{error} Only a run with -o can be resumed.") from None
+    return memory_dataset(run, job.plan, job.schema)
+
+
+def _on_disk(job_type: type[Job], request: Plan, execution: Execution, loaded: bool) -> xr.Dataset:
+    assert execution.out is not None
     run = DiskRun(execution.out)
     run.check_target()
     stored = None if execution.force else run.plan()
     job = job_type.start(request) if stored is None else job_type.carry_on(stored, request)
-
-    def confirm() -> None:
-        found = None if execution.force else run.plan()
-        if found is None:
-            run.clear()
-        elif stored is None or found.identity != stored.identity:
-            raise InputError(f"Another hpcepi has just changed {run.root}. Run the command again.")
-
-    return _execute(job, run, execution, confirm)
-
-
-def _execute(
-    job: Job, run: DiskRun | None, execution: Execution, confirm: Callable[[], None] = lambda: None
-) -> xr.Dataset:
-    budget = make_budget(job, run, execution)
+    if _checking.get():
+        raise _Checked
+    budget = make_budget(job, run, execution.launcher, execution.workers, loaded)
     if execution.dry_run:
-        return xr.Dataset(attrs=job.plan.attributes() | {"complete": False, "estimate": budget})
-    notify(describe_budget(budget))
-    if run is None:
-        memory = MemoryRun()
-        drive(job, memory, lambda: thread_launcher(budget["workers"]))
-        return memory_dataset(memory, job.plan, job.schema)
-    with run.claim():
-        confirm()
-        drive(job, run, lambda: thread_launcher(budget["workers"]))
+        return _estimate_only(job, budget)
+    if not (job.plan is stored and run.is_complete()):
+        notify(describe_budget(budget))
+    hand_over = arrays.hand_over if execution.launcher == "array" else None
+    driver = Driver(job, run, lambda: _launch(execution, budget, run.scratch), hand_over)
+    try:
+        with run.claim():
+            found = None if execution.force else run.plan()
+            if found is None:
+                run.clear()
+            elif stored is None or found.identity != stored.identity:
+                raise InputError(f"Another hpcepi has just changed {run.root}. Run the command again.")
+            driver.finish()
+    except StoppedError as error:
+        if driver.stop.reason == "SIGUSR1":
+            requeue(driver.tasks_finished)
+        if not driver.stop.reason:
+            raise
+        remedy = "Only a run with -o can be resumed." if loaded else "The same command, or `hpcepi resume`, carries on."
+        raise StoppedError(f"{error} {remedy}") from None
     return disk_dataset(run.root, job.schema)
 
 
-def make_budget(job: Job, run: DiskRun | None, execution: Execution) -> dict[str, Any]:
-    """What the job will take. One that cannot fit is refused; by default, workers are cut to fit."""
-    estimate, stored = job.estimate(), job.schema.size()
-    stored += estimate.part_bytes
-    fixed, limit = PROCESS_MEMORY + estimate.shared_memory + (0 if run else stored), usable_memory()
-    workers = execution.workers or max(1, min(usable_cores(), (limit - fixed) // estimate.worker_memory))
-    memory = fixed + workers * estimate.worker_memory
-    if memory > limit:
-        ways = [
-            "" if run else "Write it to disk with -o. ",
-            "Use fewer --workers. " * (workers > 1),
-            estimate.remedy,
-        ]
-        raise InputError(
-            f"This run needs about {size_text(memory)} of memory, and {size_text(limit)} is allowed. {''.join(ways)}"
-        )
-    disk = int(0.75 * stored) if run else 0  # about what compression leaves
-    if run and disk > (free := _room(run)):
-        raise InputError(
-            f"This run needs about {size_text(disk)} of disk, and {size_text(free)} is free. {estimate.remedy}"
-        )
-    stages = job.stages()
-    return {
-        "stages": len(stages),
-        "tasks": sum(stage.size for stage in stages),
-        "workers": workers,
-        "memory_bytes": memory,
-        "disk_bytes": disk,
-        "files": count_chunks(job.schema) + estimate.part_files + 2 * len(job.schema.chunks) if run else 0,
-        "seconds": estimate.core_seconds / min(workers, usable_cores()),
-        **(estimate.details or {}),
-    }
+def _work_in_array(job_type: type[Job], execution: Execution) -> xr.Dataset:
+    run = DiskRun(execution.out or "")
+    job = job_type(run.existing_plan())
+    budget = make_budget(job, None, "threads", execution.workers, loaded=False)
+    with full_disk_explained(), _launch(execution, budget, None) as launcher:
+        arrays.run_share(job, run, launcher)
+    return xr.Dataset(attrs=job.plan.attributes() | {"complete": False})
 
 
-def _room(run: DiskRun) -> int:
-    """Free bytes, counting those that the run already holds."""
-    held = (Path(folder, name) for folder, _, names in os.walk(run.root) for name in names)
-    return shutil.disk_usage(run.check_target()).free + sum(map(_size, held))
+def _estimate_only(job: Job, budget: dict[str, object]) -> xr.Dataset:
+    return xr.Dataset(attrs=job.plan.attributes() | {"complete": False, "estimate": budget})
 
 
-def _size(path: Path) -> int:
-    try:
-        return path.stat().st_size
-    except FileNotFoundError:  # a running driver has just removed it
-        return 0
-
-
-def describe_budget(budget: dict[str, Any]) -> str:
-    disk = f", {size_text(budget['disk_bytes'])} of disk in {budget['files']:,} files" if budget["files"] else ""
-    return (
-        f"Plan: {counted(budget['tasks'], 'task')} in {counted(budget['stages'], 'stage')} on "
-        f"{counted(budget['workers'], 'worker')}; about {duration_text(budget['seconds'])}, "
-        f"{size_text(budget['memory_bytes'])} of memory{disk}."
+def _launch(execution: Execution, budget: dict[str, int], scratch: Path | None) -> AbstractContextManager[Launcher]:
+    module, function = LAUNCHERS[execution.launcher]
+    memory = budget["process_bytes"], budget["task_bytes"]
+    needs = Needs(
+        execution.cluster, budget["workers"], *memory, execution.interface, execution.performance_report, scratch
     )
+    return getattr(import_module(f"hpcepi.runtime.launchers.{module}"), function)(needs)

@@ -38,8 +38,8 @@ class Progress:
         if self.bar:
             self.bar.stop()
 
-    def record(self, position: int, step: Step | None = None) -> None:
-        """Store the counts at the start of a stage or, without `step`, between stages."""
+    def record(self, position: int, step: Step | None = None, array: str | None = None) -> None:
+        """Store the counts at the start of a stage, which a Slurm `array` may run, or between stages."""
         record: dict[str, Any] = {
             "stage": position,
             "tasks_done": self.done,
@@ -48,6 +48,7 @@ class Progress:
             "cost_left": self.cost_left,
             "cost_at_start": self.cost_at_start,
             "started": self.started,
+            "array_job": array,
         }
         if step:
             record |= {"stage_name": step.stage.name, "task_cost": step.cost / len(step.numbers)}
@@ -79,12 +80,14 @@ def read_progress(run: Run, running: bool) -> dict[str, Any]:
     """Counts, rate and time left, from the driver's last record. This lists one folder and no more."""
     record = run.progress()
     try:
+        running = running or bool(record.get("array_job"))
         done, elapsed = record["tasks_done"] + record["receipts"], time.time() - record["started"]
         cost_left = record["cost_left"] - record["receipts"] * record.get("task_cost", 0)
         return {
             "tasks_done": done,
             "tasks_total": record["tasks_total"],
             "stage": record.get("stage_name"),
+            "array_job": record.get("array_job"),
             "tasks_per_second": (done - record["tasks_at_start"]) / elapsed if running else None,
             "seconds_left": seconds_left(elapsed, record["cost_at_start"], cost_left) if running else None,
         }

@@ -3,18 +3,27 @@
 import signal
 import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 GRACE_SECONDS = 2.0  # for running tasks to finish; after that they are abandoned
 
+before_exit: list[Callable[[], None]] = []  # what must happen even when the command exits without waiting
+
+
+class Interrupted(BaseException):
+    """Raised by a signal in work that can be dropped at any point."""
+
 
 class StopRequest:
-    """While entered, the signals only ask the driver to stop."""
+    """While entered, the signals only note that the driver should stop."""
 
     def __init__(self) -> None:
         self.reason = ""
         self._deadline = float("inf")
+        self._raising = False
         self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
@@ -27,9 +36,20 @@ class StopRequest:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def _ask(self, number: int, _: object) -> None:
-        self._deadline = 0 if self.reason else time.monotonic() + GRACE_SECONDS
-        self.reason = self.reason or signal.Signals(number).name
+        if not self.reason:
+            self.reason, self._deadline = signal.Signals(number).name, time.monotonic() + GRACE_SECONDS
+        if self._raising:
+            raise Interrupted
 
     @property
     def overdue(self) -> bool:
         return time.monotonic() > self._deadline
+
+    @contextmanager
+    def at_once(self) -> Iterator[None]:
+        """Let a signal end the enclosed work, by raising `Interrupted`."""
+        self._raising = True
+        try:
+            yield
+        finally:
+            self._raising = False

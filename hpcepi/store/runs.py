@@ -92,7 +92,8 @@ class DiskRun:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.root = Path(path).absolute()
-        self._own = DiskStore(self.root, self.root / STAGES / "driver")
+        self.scratch = self.root / STAGES / "driver"  # exists while the run is claimed
+        self._own = DiskStore(self.root, self.scratch)
         self._stage = ""
 
     def is_ours(self) -> bool:
@@ -150,12 +151,12 @@ class DiskRun:
         except OSError as error:
             raise _unwritable(self.root, error.strerror) from None
         with driving(self.root):
-            _remove(self._own.staging)
-            make_folder(self._own.staging)
+            _remove(self.scratch)
+            make_folder(self.scratch)
             try:
                 yield
             finally:
-                _remove(self._own.staging)
+                _remove(self.scratch)
 
     def clear(self) -> None:
         """Remove the run, but no file that someone else put in its folder."""
@@ -216,7 +217,7 @@ class DiskRun:
         """Shut out every task that may still be running, this driver's or an earlier one's."""
         self._stage = ""
         for folder in list((self.root / STAGES).glob("*")):
-            if folder != self._own.staging:
+            if folder != self.scratch:
                 _remove(folder)
 
     def progress(self) -> dict[str, Any]:

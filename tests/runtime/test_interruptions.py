@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from support import assert_same_bits, background, cli, cli_json, sample, snapshot, tasks_done, wait_for
+from support import ENDLESS, LONG, assert_same_bits, background, cli, cli_json, sample, snapshot, tasks_done, wait_for
 
 import hpcepi
 from hpcepi.api.runs import run_status, stored_job
@@ -14,13 +14,6 @@ from hpcepi.infection import rounds
 from hpcepi.runtime import machine
 from hpcepi.runtime.job import Job
 from hpcepi.store.runs import DiskRun
-
-LONG = ("mit", "lattice:15x20", "--samples", 60_000, "-o", "run.zarr")
-
-
-@pytest.fixture(scope="module")
-def expected():
-    return sample("lattice:15x20", samples=60_000)
 
 
 def test_sigkill_loses_no_finished_task(expected):
@@ -73,7 +66,7 @@ def test_a_crash_at_every_rename_is_survived(monkeypatch, earlier):
 
 
 def test_running_means_are_readable_meanwhile():
-    with background("mit", "lattice:15x20", "--samples", 10**7, "-o", "run.zarr") as process:
+    with background(*ENDLESS) as process:
         wait_for(lambda: tasks_done("run.zarr") > 4)
         status = cli_json("status", "run.zarr")
         assert status["running"] and status["seconds_left"] > 0 and 0 < status["relative_error"] < 0.05
@@ -90,7 +83,7 @@ def _between_folds():
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
 def test_a_signal_stops_the_run_resumably(number):
-    with background("mit", "lattice:15x20", "--samples", 10**7, "-o", "run.zarr") as process:
+    with background(*ENDLESS) as process:
         wait_for(lambda: tasks_done("run.zarr") > 2)
         process.send_signal(number)
         assert process.wait(timeout=30) == 75

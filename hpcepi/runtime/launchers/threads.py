@@ -1,26 +1,16 @@
-"""What the driver needs from a place that runs tasks, and the simplest such place: threads."""
+"""The default launcher: threads of this process, which the kernels can use since they release the GIL."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
-from typing import Any, Protocol
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from hpcepi.runtime.job import Job, Task
+from hpcepi.runtime.launchers import Launcher, Needs
 from hpcepi.store.objects import Store
-
-
-class Launcher(Protocol):
-    def slots(self) -> int:
-        """How many tasks can run at once, just now."""
-
-    def submit(self, job: Job, number: int, task: Task, store: Store, rivals: int) -> Any:
-        """Start `job.perform` for one of a stage's `rivals` tasks.
-
-        Returns a future with `add_done_callback`, `result` and `cancel`.
-        """
 
 
 class _Threads:
@@ -36,7 +26,8 @@ class _Threads:
 
 
 @contextmanager
-def thread_launcher(workers: int) -> Iterator[Launcher]:
+def launch(needs: Needs) -> Iterator[Launcher]:
+    workers = needs.workers or 1
     pool = ThreadPoolExecutor(workers, "hpcepi")
     try:
         with threadpool_limits(1):  # a task that is given more threads raises this for itself

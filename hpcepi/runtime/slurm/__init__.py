@@ -1,0 +1,1 @@
+"""Batch jobs: site settings, sbatch scripts, requeueing and job arrays."""

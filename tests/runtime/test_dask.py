@@ -1,0 +1,141 @@
+import json
+import re
+import signal
+import socket
+import ssl
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from support import ENDLESS, LONG, assert_same_bits, background, cli, sample, tasks_done, wait_for
+
+import hpcepi
+
+
+def workers_of(process):
+    return [child for child in psutil.Process(process.pid).children(True) if "spawn_main" in " ".join(child.cmdline())]
+
+
+def test_a_script_without_a_main_guard_uses_worker_processes():
+    Path("script.py").write_text("""
+import hpcepi, xarray
+print("started")
+there = hpcepi.infection_times("karate", samples=5000, cluster="local", workers=2, performance_report="report.html")
+xarray.testing.assert_equal(there, hpcepi.infection_times("karate", samples=5000))
+""")
+    done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=200)
+    assert (done.returncode, done.stdout) == (0, "started\n"), done.stderr
+    assert "Traceback" not in done.stderr
+    assert "mit-sample" in Path("report.html").read_text()
+    assert {path.name for path in Path().iterdir()} == {"script.py", "report.html"}
+
+
+def test_killed_workers_are_survived(expected):
+    with background(*LONG, "--cluster", "local", "--workers", 2) as process:
+        for least in (5, 20):
+            wait_for(lambda least=least: tasks_done("run.zarr") > least)
+            workers_of(process)[0].kill()
+        assert process.wait(200) == 0, process.log.read_text()
+    assert_same_bits("run.zarr", expected)
+
+
+def test_a_killed_driver_is_resumed_elsewhere_and_leaves_no_workers(expected):
+    with background(*LONG, "--cluster", "local", "--workers", 1) as process:
+        wait_for(lambda: tasks_done("run.zarr") > 8)
+        orphans = workers_of(process)
+        process.kill()
+        assert "Carrying on" in cli("resume", "run.zarr", "--workers", 3).stderr
+        wait_for(lambda: not any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in orphans))
+    assert_same_bits("run.zarr", expected)
+
+
+def test_a_cluster_of_ours_is_private_shows_its_dashboard_and_stops_on_ctrl_c(browser):
+    with background(*ENDLESS, "--cluster", "local", "--workers", 1) as process:
+        wait_for(lambda: tasks_done("run.zarr") > 3)
+        link, port = re.search(r"(http://127.0.0.1:(\d+)/status)", process.log.read_text()).groups()
+        assert f"ssh -N -L {port}:127.0.0.1:{port}" in process.log.read_text()
+        family = [psutil.Process(process.pid), *workers_of(process)]
+        listening = [c.laddr for member in family for c in member.net_connections() if c.status == "LISTEN"]
+        assert len(listening) >= 4 and {address.ip for address in listening} == {"127.0.0.1"}
+
+        with browser() as page:
+            page.goto(link)
+            page.wait_for_selector("canvas")
+            names = "[...Bokeh.documents[0].all_models].flatMap(m => m.data?.name ?? [])"
+            page.wait_for_function(f"{names}.includes('mit-sample')")
+            page.goto(link.replace("status", "json/identity.json"))
+            scheduler = json.loads(page.inner_text("pre"))["address"]
+
+        assert scheduler.startswith("tls://")
+        assert "no Dask scheduler answers" in cli("mit", "paw", "--cluster", scheduler, status=2).stderr
+        stranger = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        stranger.check_hostname, stranger.verify_mode = False, ssl.CERT_NONE
+        with (
+            socket.create_connection(("127.0.0.1", int(scheduler.rpartition(":")[2])), timeout=20) as connection,
+            pytest.raises((ssl.SSLError, ConnectionError)),
+            stranger.wrap_socket(connection) as secured,
+        ):
+            if not secured.recv(1):  # a scheduler greets those that it accepts
+                raise ConnectionError
+
+        for member in family:  # as a terminal does
+            member.send_signal(signal.SIGINT)
+        assert process.wait(30) == 75
+    assert "Traceback" not in process.log.read_text()
+
+
+def test_a_running_cluster_by_file_address_and_client():
+    scheduler = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host", "127.0.0.1", "--port", "0"]
+    worker = [
+        sys.executable,
+        "-m",
+        "distributed.cli.dask_worker",
+        "--host",
+        "127.0.0.1",
+        "--no-nanny",
+        "--nthreads",
+        "2",
+    ]
+    common = ("--scheduler-file", "dask.json", "--dashboard-address", "127.0.0.1:0")
+    expected = sample("karate", samples=5000)
+    with background(*common, command=scheduler), background(*common, command=worker):
+        wait_for(lambda: Path("dask.json").exists() and Path("dask.json").read_text().endswith("}"))
+        address = json.loads(Path("dask.json").read_text())["address"]
+        for name, cluster in ("file", "dask.json"), ("address", address):
+            cli("mit", "karate", "--samples", 5000, "--cluster", cluster, "-o", f"{name}.zarr")
+            assert_same_bits(f"{name}.zarr", expected)
+        code = "import distributed, hpcepi; client = distributed.Client(%r)\n"
+        code += "hpcepi.infection_times('karate', samples=5000, out='client.zarr', cluster=client)"
+        subprocess.run([sys.executable, "-c", code % address], check=True, timeout=200)
+        assert_same_bits("client.zarr", expected)
+
+
+@pytest.mark.parametrize(
+    ("module", "options", "extra"),
+    [
+        ("cryptography", {"cluster": "local"}, "cluster"),
+        ("dask_jobqueue", {"cluster": "slurm"}, "cluster"),
+        ("mpi4py", {"cluster": "mpi"}, "mpi"),
+    ],
+)
+def test_a_missing_extra_names_its_install_command(monkeypatch, module, options, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(hpcepi.InputError, match=rf"{module}.*pip install '.\[{extra}\]'"):
+        sample("paw", **options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"cluster": "slrum"},
+        {"cluster": "array"},
+        {"interface": "lo"},
+        {"cluster": "local", "interface": "absent0"},
+        {"performance_report": "r.html"},
+    ],
+)
+def test_options_that_cannot_be_honoured_are_refused(options):
+    with pytest.raises(hpcepi.InputError, match="--" + list(options)[-1].replace("_", "-")):
+        sample("paw", **options)

@@ -1,0 +1,83 @@
+"""Full disks, shared caches, read-only installations and huge plans."""
+
+import os
+import shlex
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from support import COMMAND, LONG, REPOSITORY, assert_same_bits, background, cli, need_mounts, sample
+
+import hpcepi
+from hpcepi.api.runs import run_status
+from hpcepi.infection.model import Model
+from hpcepi.infection.sampling import Sampling, SamplingJob, request_sampling
+from hpcepi.runtime.job import Job
+from hpcepi.store.runs import DiskRun
+
+
+def test_a_full_disk_is_explained_and_then_resumed(expected):
+    need_mounts()
+    command = shlex.join(map(str, [*COMMAND, *LONG]))
+    script = f"""
+        mkdir small && mount -t tmpfs -o size=20m none small && cd small
+        {command} 2>../log &
+        until ls run.zarr/work/parts/totals* >/dev/null 2>&1; do sleep 0.02; done
+        cat /dev/zero >filler; while kill -0 $! 2>/dev/null; do cat /dev/zero >>filler; sleep 0.02; done
+        wait $!; echo $? >../status
+        rm filler && {command} && cp -r run.zarr ..
+    """
+    subprocess.run(["unshare", "--mount", "bash", "-c", script], check=True, capture_output=True, timeout=200)
+    log = Path("log").read_text()
+    assert Path("status").read_text() == "1\n" and "The disk is full" in log and "Traceback" not in log, log
+    assert_same_bits("run.zarr", expected)
+
+
+def test_every_task_run_twice_at_once(monkeypatch):
+    expected, perform = sample("lattice:10x15", samples=9000), Job.perform
+
+    def twice(*arguments):
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(lambda _: perform(*arguments), range(2)))
+
+    monkeypatch.setattr(Job, "perform", twice)
+    assert_same_bits(sample("lattice:10x15", samples=9000, out="run.zarr"), expected)
+
+
+def test_four_processes_share_an_empty_compile_cache_and_survive_a_torn_one():
+    env, expected = {"HPCEPI_CACHE": os.path.abspath("cache")}, sample("petersen", beta=0.5)
+    with ExitStack() as stack:
+        starts = [background("mit", "petersen", "--beta", 0.5, "-o", f"{i}.zarr", env=env) for i in range(4)]
+        processes = [stack.enter_context(start) for start in starts]
+        assert [process.wait(280) for process in processes] == [0] * 4
+    assert any("Compiling" in process.log.read_text() for process in processes)
+    assert "Compiling" not in cli("mit", "petersen", "--beta", 0.5, "-o", "4.zarr", env=env).stderr
+    for torn in Path("cache").rglob("moments*"):
+        torn.write_bytes(torn.read_bytes()[:100])
+    cli("mit", "petersen", "--beta", 0.5, "-o", "5.zarr", env=env)
+    for i in range(6):
+        assert_same_bits(f"{i}.zarr", expected)
+
+
+def test_a_read_only_installation_and_home():
+    need_mounts()
+    script = 'for f in "$1" "$HOME"; do mount --bind -o ro "$f" "$f"; done; '
+    script += 'shift; unset HPCEPI_CACHE XDG_CACHE_HOME; exec "$@"'
+    Path("home").mkdir()
+    prefix = ["unshare", "--mount", "bash", "-ec", script, "-", REPOSITORY]
+    done = cli("mit", "petersen", "--beta", 0.5, "-o", "run.zarr", prefix=prefix, env={"HOME": os.path.abspath("home")})
+    assert "set HPCEPI_CACHE" in done.stderr
+    assert_same_bits("run.zarr", sample("petersen", beta=0.5))
+
+
+def test_status_does_not_walk_a_plan_of_a_million_tasks(monkeypatch):
+    job = SamplingJob.start(request_sampling(hpcepi.as_network("karate"), Model(), Sampling(samples=10**6)))
+    plan, run = replace(job.plan, layout=job.plan.layout | {"longest_piece": 1}), DiskRun("run.zarr")
+    with run.claim():
+        run.prepare(plan, job.schema)
+        run.mark(plan, complete=False)
+    monkeypatch.setattr("hpcepi.infection.sampling.Task", None)
+    status = run_status("run.zarr")
+    assert status["tasks_total"] > 10**6 and status["tasks_done"] == 0

@@ -1,0 +1,71 @@
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from support import COMMAND, LONG, assert_same_bits, background, cli, sample, tasks_done, wait_for
+
+MPI = ("--cluster", "mpi", "--interface", "lo")
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 4])
+def test_any_number_of_ranks_finishes_cleanly(mpiexec, ranks):
+    done = cli("mit", "karate", "--samples", 20_000, "-o", "run.zarr", *MPI, prefix=mpiexec(ranks))
+    assert done.stdout.count("Fastest spreaders") == done.stderr.count("Read karate") == 1
+    assert ("Dashboard" in done.stderr) == (ranks > 2) and "Error" not in done.stderr
+    assert_same_bits("run.zarr", sample("karate", samples=20_000))
+
+
+def test_a_run_stopped_and_then_killed_under_mpi_is_finished_by_threads(mpiexec, expected):
+    with background(*LONG, *MPI, command=mpiexec(3) + COMMAND) as process:
+        wait_for(lambda: tasks_done("run.zarr") > 5)
+        ranks = [child for child in psutil.Process(process.pid).children(True) if "hpcepi" in child.cmdline()]
+        ports = [c.laddr.ip for rank in ranks for c in rank.net_connections() if c.status == "LISTEN"]
+        assert len(ranks) == 3 and set(ports) == {"127.0.0.1"}
+        process.send_signal(signal.SIGUSR1)
+        assert process.wait(30) == 75, process.log.read_text()
+    assert "Traceback" not in process.log.read_text()
+    done = tasks_done("run.zarr")
+    with background(*LONG, *MPI, command=mpiexec(4) + COMMAND) as process:
+        wait_for(lambda: tasks_done("run.zarr") > done + 3)
+        [child for child in psutil.Process(process.pid).children(True) if "hpcepi" in child.cmdline()][-1].kill()
+        assert process.wait(60) != 0
+    cli("resume", "run.zarr")
+    assert_same_bits("run.zarr", expected)
+
+
+def run_script(mpiexec, text):
+    Path("script.py").write_text("import os, hpcepi\n" + text)
+    return subprocess.run([*mpiexec(3), sys.executable, "script.py"], capture_output=True, text=True, timeout=120)
+
+
+def test_a_script_goes_on_in_one_rank_and_may_call_again(mpiexec):
+    done = run_script(
+        mpiexec,
+        """
+for seed in (1, 2):
+    print(hpcepi.infection_times("paw", seed=seed, cluster="mpi", interface="lo").mict.values[0])
+""",
+    )
+    assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
+    assert list(map(float, done.stdout.split())) == [sample("paw", seed=seed).mict.values[0] for seed in (1, 2)]
+
+
+@pytest.mark.parametrize("broken", ["hpcepi.infection.sampling.SamplingJob.fold", "dask_mpi.initialize"])
+def test_a_rank_that_raises_ends_the_job(mpiexec, broken):
+    done = run_script(
+        mpiexec,
+        f"""
+import dask_mpi, hpcepi.infection.sampling
+if os.environ["PMI_RANK"] == "2":
+    {broken} = lambda *_, **__: 1 / 0
+hpcepi.infection_times("paw", cluster="mpi", interface="lo")
+""",
+    )
+    assert done.returncode != 0 and "ZeroDivisionError" in done.stderr
+
+
+def test_bad_input_is_reported_once(mpiexec):
+    assert cli("mit", "absent.csv", *MPI, prefix=mpiexec(3), status=2).stderr.count("no such file") == 1
