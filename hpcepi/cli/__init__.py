@@ -33,5 +33,5 @@ def _fail(error: HpcepiError) -> NoReturn:
     prefix = "" if isinstance(error, StoppedError) else "Error: "
     os.write(2, printable(f"{prefix}{error}\n").encode(errors="backslashreplace"))
     for action in before_exit:
-        action()
+        action(error.exit_status)
     os._exit(error.exit_status)  # without waiting for abandoned tasks, which can no longer write

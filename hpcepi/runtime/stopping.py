@@ -10,7 +10,7 @@ from typing import Any, Self
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 GRACE_SECONDS = 2.0  # for running tasks to finish; after that they are abandoned
 
-before_exit: list[Callable[[], None]] = []  # what must happen even when the command exits without waiting
+before_exit: list[Callable[[int], None]] = []  # called with the status when the command fails
 
 
 class Interrupted(BaseException):

@@ -28,7 +28,7 @@ xarray.testing.assert_equal(there, hpcepi.infection_times("karate", samples=5000
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=200)
     assert (done.returncode, done.stdout) == (0, "started\n"), done.stderr
     assert "Traceback" not in done.stderr
-    assert "mit-sample" in Path("report.html").read_text()
+    assert "mit-fold" in Path("report.html").read_text()
     assert {path.name for path in Path().iterdir()} == {"script.py", "report.html"}
 
 
@@ -65,8 +65,10 @@ def test_a_cluster_of_ours_is_private_shows_its_dashboard_and_stops_on_ctrl_c(br
             page.wait_for_selector("canvas")
             names = "[...Bokeh.documents[0].all_models].flatMap(m => m.data?.name ?? [])"
             page.wait_for_function(f"{names}.includes('mit-sample')")
-            page.goto(link.replace("status", "json/identity.json"))
-            scheduler = json.loads(page.inner_text("pre"))["address"]
+            page.screenshot(path="dashboard.png")
+            scheduler = re.search(
+                r"\w+://127.0.0.1:\d+", page.goto(link.replace("status", "info/main/workers.html")).text()
+            )[0]
 
         assert scheduler.startswith("tls://")
         assert "no Dask scheduler answers" in cli("mit", "paw", "--cluster", scheduler, status=2).stderr

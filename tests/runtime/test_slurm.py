@@ -122,11 +122,20 @@ def test_mpi_under_srun(slurm, mpiexec):
 def test_templates(slurm, mpiexec, name, more):
     small = ["--ntasks-per-node=2"] if name == "mpi" else []
     slurm(
-        "sbatch", *small, REPOSITORY / f"jobs/{name}.sbatch", "mit", "karate", "--samples", 8192, "-o", AWKWARD, *more
+        "sbatch",
+        *small,
+        REPOSITORY / f"jobs/{name}.sbatch",
+        "mit",
+        "lattice:15x20",
+        "--samples",
+        8192,
+        "-o",
+        AWKWARD,
+        *more,
     )
     slurm.wait()
     assert "Fastest spreaders" in logs(), logs()
-    assert_same_bits(AWKWARD, sample("karate", samples=8192))
+    assert_same_bits(AWKWARD, sample("lattice:15x20", samples=8192))
 
 
 def test_the_gpu_template_refuses_clearly_without_a_gpu(slurm):

@@ -59,13 +59,15 @@ def join() -> World:
     if comm.rank != driver:
         _follow(world, driver)
 
-    @cache
-    def dismiss() -> None:
+    def leave(status: int) -> None:
+        if status and comm.size > 1:  # mpiexec can lose the status of a rank that ends in any other way
+            sys.stdout.flush()
+            comm.Abort(status)
         _tell_all(comm, None)
         MPI.Finalize()
 
-    atexit.register(dismiss)
-    before_exit.append(dismiss)
+    atexit.register(lambda: leave(int(hasattr(sys, "last_value"))))  # set by an uncaught exception
+    before_exit.append(leave)
     return world
 
 
@@ -78,7 +80,7 @@ def _tell_all(comm: Any, order: dict[str, Any] | None) -> None:
 def _follow(world: World, driver: int) -> NoReturn:
     from mpi4py import MPI
 
-    for number in SIGNALS:  # the driver gets them too, and dismisses us in good order
+    for number in SIGNALS:  # the driver gets them too, and ends the job when it is ready
         signal.signal(number, signal.SIG_IGN)
     try:
         while True:

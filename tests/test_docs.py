@@ -1,0 +1,34 @@
+"""The examples in the manual and in --help run."""
+
+import re
+import shlex
+
+import pytest
+from support import REPOSITORY, cli
+
+PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
+)
+def test_python_examples(page, capsys):
+    names = {}
+    for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
+        exec(code, names)
+    assert capsys.readouterr().out
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_help_examples_in_order():
+    from hpcepi.cli.commands import app
+
+    for command in app.registered_commands:
+        (example,) = re.findall(r"Example: hpcepi (.*)", command.callback.__doc__)
+        assert example.startswith(command.callback.__name__)
+        cli(*shlex.split(example))
