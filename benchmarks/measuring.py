@@ -7,6 +7,12 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from hpcepi import Network
+from hpcepi.infection.model import Model
+from hpcepi.infection.questions import Questions
+from hpcepi.infection.sampling import SamplingJob
+from hpcepi.infection.study import Sampling, request_sampling
+
 COMMAND = [sys.executable, "-m", "hpcepi"]
 DUBLIN = "ia-infect-dublin.mtx"
 BENCHMARK_SET = [
@@ -24,6 +30,10 @@ def network_file(name: str) -> Path:
     if not path.is_file():
         sys.exit(f"Set HPCEPI_NETWORKS to a folder that holds {name}; docs/development.md says where it is published.")
     return path.absolute()
+
+
+def start_job(network: Network, model: Model, matrix: bool = True, samples: int = 1000) -> SamplingJob:
+    return SamplingJob.start(request_sampling(network, model, Questions(matrix=matrix), Sampling(samples)))
 
 
 def seconds(action: Callable[[], object], repeats: int = 3) -> float:

@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import hpcepi
-from benchmarks.measuring import COMMAND, DUBLIN, network_file, row, run_process, seconds
+from benchmarks.measuring import COMMAND, DUBLIN, network_file, row, run_process, seconds, start_job
 from hpcepi.api.runs import run_status
 from hpcepi.infection.model import Model
-from hpcepi.infection.sampling import Sampling, SamplingJob, request_sampling
+from hpcepi.infection.sampling import SamplingJob
 from hpcepi.runtime.agenda import make_agenda
 from hpcepi.runtime.driver import Driver
 from hpcepi.runtime.launchers import Needs
@@ -22,7 +22,7 @@ WORKERS = 1000
 
 def start(network: object, samples: int, **layout: int) -> SamplingJob:
     graph = hpcepi.as_network(network, largest_component=True)
-    job = SamplingJob.start(request_sampling(graph, Model(), Sampling(samples=samples)))
+    job = start_job(graph, Model(), samples=samples)
     job.plan = replace(job.plan, layout=job.plan.layout | layout)
     return job
 
@@ -41,7 +41,7 @@ def project(name: str, folder: Path, scheduling: float) -> None:
     job, run = start(network_file(name), 10**8), DiskRun(folder / f"{name}.zarr")
     piece = range(job.plan.layout["longest_piece"])
     started = time.perf_counter()
-    totals = job.sampler.totals(job.sources[: job.rows], piece)
+    totals = job.sampler.totals(job.sources[: job.rows], piece, job.probes)
     task = time.perf_counter() - started
     with run.claim():
         store, key = run.open_stage(), part_key("trial")

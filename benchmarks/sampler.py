@@ -13,9 +13,9 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 import hpcepi
-from benchmarks.measuring import BENCHMARK_SET, network_file, row, seconds
+from benchmarks.measuring import BENCHMARK_SET, network_file, row, seconds, start_job
 from hpcepi.infection.model import Model
-from hpcepi.infection.sampling import Sampling, SamplingJob, request_sampling
+from hpcepi.infection.sampling import SamplingJob
 from hpcepi.kernels.draws import Links, delays
 
 
@@ -40,7 +40,7 @@ def library_seconds(links: Links, sources: np.ndarray, expected: np.ndarray) -> 
 
 
 def measure(name: str, network: hpcepi.Network, beta: float) -> float:
-    job = SamplingJob.start(request_sampling(network, Model(beta), Sampling()))
+    job = start_job(network, Model(beta))
     sampler, people = job.sampler, len(network)
     some = np.random.default_rng(0).permutation(people)[: 500 if people < 1000 else 64]
     libraries = library_seconds(sampler.links, some, sampler.times(some, range(1))[0])
@@ -50,7 +50,7 @@ def measure(name: str, network: hpcepi.Network, beta: float) -> float:
     # Real tasks: the job's own blocks, from the start, middle and end.
     blocks = [job.sources[b * job.rows : (b + 1) * job.rows] for b in sorted({0, job.blocks // 2, job.blocks - 1})]
     samples = range(4096 if people < 1000 else 256)
-    spent = sum(seconds(lambda block=block: sampler.totals(block, samples), 2) for block in blocks)
+    spent = sum(seconds(lambda block=block: sampler.totals(block, samples, job.probes), 2) for block in blocks)
     ours = spent / len(samples) * people / sum(map(len, blocks))
     fastest = min(libraries, key=libraries.get)
     ratio = libraries[fastest] / ours

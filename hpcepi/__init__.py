@@ -10,7 +10,7 @@ from hpcepi.errors import DamagedRunError, HpcepiError, InputError, StoppedError
 from hpcepi.version import __version__
 
 if TYPE_CHECKING:
-    from hpcepi.api.infection import infection_times
+    from hpcepi.api.infection import exact_infection_times, infection_times, transition_matrix
     from hpcepi.api.networks import as_network, read_network
     from hpcepi.api.runs import open_run, resume
     from hpcepi.network.graph import Network
@@ -18,10 +18,12 @@ if TYPE_CHECKING:
 _HOMES = {
     "Network": "network.graph",
     "as_network": "api.networks",
+    "exact_infection_times": "api.infection",
     "infection_times": "api.infection",
     "open_run": "api.runs",
     "read_network": "api.networks",
     "resume": "api.runs",
+    "transition_matrix": "api.infection",
 }
 
 __all__ = [
@@ -32,10 +34,12 @@ __all__ = [
     "StoppedError",
     "__version__",
     "as_network",
+    "exact_infection_times",
     "infection_times",
     "open_run",
     "read_network",
     "resume",
+    "transition_matrix",
 ]
 
 

@@ -10,12 +10,21 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 import xarray as xr
 from hypothesis import strategies as st
 
 import hpcepi
+from hpcepi.api.options import sort_options
+from hpcepi.infection.model import Model
+from hpcepi.infection.questions import Questions
+from hpcepi.infection.study import Sampling, Study, request_sampling
+from hpcepi.network.options import Reading
+from hpcepi.network.reading import load_network
+from hpcepi.runtime.progress import read_progress
+from hpcepi.store.runs import DiskRun
 
 COMMAND = [sys.executable, "-m", "hpcepi"]
 LONG = ("mit", "lattice:15x20", "--samples", 60_000, "-o", "run.zarr")  # some seconds, and some fifty tasks
@@ -81,9 +90,6 @@ def wait_for(condition, seconds=120, pause=0.02):
 
 
 def tasks_done(path):
-    from hpcepi.runtime.progress import read_progress
-    from hpcepi.store.runs import DiskRun
-
     return read_progress(DiskRun(path), running=False).get("tasks_done", 0)
 
 
@@ -111,3 +117,43 @@ def graphs(draw, sizes=None, directed=None):
     ends = size * random.random((int(size * draw(st.sampled_from([0.5, 1, 2, 6]))), 2)) ** draw(st.sampled_from([1, 2]))
     graph.add_edges_from((a, b) for a, b in ends.astype(int).tolist() if a != b)
     return graph
+
+
+def exact(network, **options):
+    return hpcepi.exact_infection_times(network, quiet=True, **options)
+
+
+def request(network, **options):
+    reading, *asked = sort_options(options, Reading, Model, Questions, Sampling)
+    return request_sampling(load_network(network, reading), *asked)
+
+
+def links_of(network, beta=None, seed=0, **options):
+    return Study(request(network, beta=beta, seed=seed, **options)).whole_links()
+
+
+def weigh(graph, choices, seed=0):
+    random = np.random.default_rng(seed)
+    nx.set_edge_attributes(graph, {edge: random.choice(choices) for edge in graph.edges}, "weight")
+    return graph
+
+
+@st.composite
+def models(draw):
+    """A function from a graph, which it gives weights, to the options of a random model."""
+    laws = ["exponential:mean=3", "gamma:mean=5,sd=2", "weibull:mean=2,sd=2", "fixed:2", "tabulated:0=.3,1=.3,9=.4"]
+    options = draw(st.sampled_from([{"beta": 0.3}, {"beta": 0.01}, {"beta": 1e-4}, *({"delay": law} for law in laws)]))
+    options = options | {
+        "latent_period": draw(st.sampled_from([0, 0, 2])),
+        "infectious_period": draw(st.sampled_from([None, None, 3, 200, "exponential:mean=4", "geometric:mean=100"])),
+        "weight": draw(st.sampled_from([None, "weight"])),
+    }
+    personal = draw(st.booleans())
+
+    def apply(graph):
+        weigh(graph, [0.5, 1, 3, 200])
+        factors = np.random.default_rng(0).choice([0, 0.5, 1, 1, 4], (len(graph), 2))
+        people = pd.DataFrame(factors, pd.Index(graph, name="id"), ["susceptibility", "infectiousness"])
+        return options | ({"people": people} if personal else {})
+
+    return apply

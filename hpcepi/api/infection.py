@@ -1,27 +1,33 @@
-"""Infection times."""
+"""Infection times: sampled, exact, and the chain behind them."""
 
 from collections.abc import Iterable
 from typing import Any
 
 import xarray as xr
+from scipy.sparse import csr_array
 
 from hpcepi.api.options import announced_network, sort_options
+from hpcepi.infection.exact.job import ExactJob, request_exact
 from hpcepi.infection.model import Model
-from hpcepi.infection.sampling import Sampling, SamplingJob, request_sampling
+from hpcepi.infection.questions import Questions
+from hpcepi.infection.sampling import SamplingJob
+from hpcepi.infection.study import Sampling, request_sampling
 from hpcepi.network.options import Reading
+from hpcepi.network.reading import load_network
 from hpcepi.runtime.execution import execute
 from hpcepi.runtime.options import Execution
+
+People = Iterable[Any] | None
 
 
 def infection_times(
     network: Any,
     *,
-    beta: float = 0.1,
+    beta: float | None = None,
     samples: int = 1000,
     seed: int = 0,
-    sources: Iterable[Any] | None = None,
+    sources: People = None,
     matrix: bool = True,
-    keep_samples: bool = False,
     **options: Any,
 ) -> xr.Dataset:
     """Estimate how soon an infection that starts with each person reaches every other.
@@ -31,7 +37,7 @@ def infection_times(
     network
         Anything that `as_network` takes.
     beta
-        The probability that a contact transmits in one step.
+        The probability that a contact transmits in one step; 0.1 unless another option says how contacts transmit.
     samples
         Outbreaks from each source. A larger number extends the run in `out`.
     seed
@@ -39,17 +45,18 @@ def infection_times(
     sources
         The labels of the people to start from; by default, everyone.
     matrix
-        Whether to compute `mit` and `mit_se`, which hold a value for each pair.
-    keep_samples
-        Whether to keep every sample's times, as `sample_times`.
+        Whether to compute the variables that hold a value for each pair.
     **options
-        The reading options of `read_network`, and the running options of docs/python.md, such as `out`,
-        `workers` and `quiet`.
+        The model (`risk`, `delay`, `latent_period`, `infectious_period`, `tick`), the questions (`infected`,
+        `targets`, `first_target`, `fractions`, `curve`, `groups`, `without`) and the sampling (`method`,
+        `target_error`, `keep_samples`), all in docs/models.md; the reading options of `read_network`; and the
+        running options of docs/python.md, such as `out`, `workers` and `quiet`.
 
     Returns
     -------
     xarray.Dataset
-        `mit`, `mit_se` (source, target); `mict`, `mict_se`, `mict_sd`, `reach`, `samples_done` (source).
+        `mit`, `mit_se` (source, target); `mict`, `mict_se`, `mict_sd`, `reach` and ranks (source); and what the
+        questions add. docs/results.md lists them all.
 
     Examples
     --------
@@ -57,9 +64,69 @@ def infection_times(
     >>> result.mit.sel(source="1").values
     array([0., 1., 2.])
     """
-    reading, execution = sort_options(options, Reading, Execution)
-    model, sampling = Model(beta), Sampling(samples, seed, sources, matrix, keep_samples)
-    model.parameters()
+    options |= {"beta": beta, "samples": samples, "seed": seed, "sources": sources, "matrix": matrix}
+    reading, execution, *asked = sort_options(options, Reading, Execution, Model, Questions, Sampling)
+    return execute(SamplingJob, lambda: request_sampling(announced_network(network, reading), *asked), execution)
+
+
+def exact_infection_times(
+    network: Any,
+    *,
+    beta: float | None = None,
+    risk: str | None = None,
+    core_hours: float = 1,
+    **options: Any,
+) -> xr.Dataset:
+    """Solve for mean infection times exactly, on a network whose biconnected components are small.
+
+    Parameters
+    ----------
+    network, beta
+        As for `infection_times`.
+    risk
+        How a weight becomes a probability: ``exposure`` (the default), ``probability`` or ``minutes``.
+    core_hours
+        A problem that is estimated to take longer than this on one core is refused.
+    **options
+        The questions (`sources`, `infected`, `targets`, `first_target`, `fractions`, `matrix`), and the reading
+        and running options.
+
+    Returns
+    -------
+    xarray.Dataset
+        `mit` (source, target), `mict` and `reach` (source), and what the questions add. Where only `mit` is within
+        reach, `mict` is NaN and a warning says so.
+
+    Examples
+    --------
+    >>> result = exact_infection_times("paw", beta=0.1, quiet=True)
+    >>> result.mit.sel(source="2").values.round(4)
+    array([ 7.7562,  0.    ,  7.7562, 17.7562])
+    """
+    reading, execution, questions = sort_options(options, Reading, Execution, Questions)
+    model = Model(beta, risk)
     return execute(
-        SamplingJob, lambda: request_sampling(announced_network(network, reading), model, sampling), execution
+        ExactJob, lambda: request_exact(announced_network(network, reading), model, questions, core_hours), execution
     )
+
+
+def transition_matrix(
+    network: Any, *, beta: float | None = None, risk: str | None = None, infected: People = None, **options: Any
+) -> tuple[csr_array, list[tuple[str, ...]]]:
+    """The sparse transition matrix over infected sets, and each state's people, for a small network.
+
+    The states are those that can be reached from `infected` or, by default, from any one person. Every state comes
+    before the states that it can move to. `**options` are the reading options.
+
+    Examples
+    --------
+    >>> matrix, states = transition_matrix("path:2", beta=0.25)
+    >>> states
+    [('1',), ('2',), ('1', '2')]
+    >>> matrix.toarray()[0].round(9)
+    array([0.75, 0.  , 0.25])
+    """
+    from hpcepi.infection.exact.explicit import explicit_chain
+
+    graph = load_network(network, *sort_options(options, Reading))
+    return explicit_chain(request_exact(graph, Model(beta, risk), Questions(infected=infected), 1))

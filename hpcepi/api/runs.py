@@ -8,6 +8,7 @@ import xarray as xr
 
 from hpcepi.api.options import sort_options
 from hpcepi.errors import DamagedRunError, InputError
+from hpcepi.infection.exact.job import ExactJob
 from hpcepi.infection.sampling import SamplingJob
 from hpcepi.runtime.agenda import make_agenda
 from hpcepi.runtime.execution import execute
@@ -19,7 +20,7 @@ from hpcepi.store.locking import is_driven
 from hpcepi.store.plan import Plan
 from hpcepi.store.runs import DiskRun
 
-JOBS: dict[str, type[Job]] = {job.kind: job for job in (SamplingJob,)}
+JOBS: dict[str, type[Job]] = {job.kind: job for job in (SamplingJob, ExactJob)}
 QUICK_CHECK_BYTES = 2**28  # a finished run this small is verified by every `status`
 
 

@@ -40,13 +40,32 @@ def inspect(network: NetworkName, as_json: AsJson = False, **options: Any) -> No
 
 
 @app.command()
-@with_flags(flags.MODEL, flags.SAMPLING, flags.SOURCES, flags.READING, flags.OUTPUT, flags.RUNNING)
+@with_flags(
+    flags.MODEL,
+    flags.SAMPLING,
+    flags.TIMING,
+    flags.QUESTIONS,
+    flags.SAMPLED_QUESTIONS,
+    flags.READING,
+    flags.OUTPUT,
+    flags.RUNNING,
+)
 def mit(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
     """Sample mean infection times, and find the fastest spreaders.
 
     Example: hpcepi mit karate --beta 0.1 --samples 1000 -o karate.zarr
     """
     show_result(hpcepi.infection_times(network, **options), as_json)
+
+
+@app.command()
+@with_flags(flags.MODEL, flags.QUESTIONS, flags.CORE_HOURS, flags.READING, flags.OUTPUT, flags.RUNNING)
+def exact(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
+    """Solve for mean infection times exactly, on a small network or a tree-like one.
+
+    Example: hpcepi exact lattice:3x4 --infected 1,2 --targets 12 --fractions 0.5
+    """
+    show_result(hpcepi.exact_infection_times(network, **options), as_json)
 
 
 app.command()(submit)

@@ -42,6 +42,7 @@ READING = [
     flag("weight", str, "Take weights from this column or attribute.", metavar="COLUMN"),
     flag("weight_by_records", bool, "Weigh each contact by its number of records."),
     flag("weight_scale", float, "Multiply every weight by this."),
+    flag("people", str, "A roster: people's attributes, and those with no contacts.", metavar="FILE"),
     flag("largest_component", bool, "Keep only the largest component."),
 ]
 OUTPUT = [
@@ -57,16 +58,37 @@ RUNNING = [
     flag("dry_run", bool, "Show the plan with its memory, disk and time, and stop."),
     flag("quiet", bool, "Print no progress or notices."),
 ]
-MODEL = [flag("beta", float, "The probability that a contact transmits in one step.", default=0.1)]
-SOURCES = [
-    listed("sources", "Start from these people only."),
+MODEL = [
+    flag("beta", float, "The probability that a contact transmits in one step.", default=0.1),
+    flag("risk", str, "What a weight is: exposure, probability or minutes.", default="exposure"),
+]
+TIMING = [
+    flag("delay", str, "The law of delays, such as gamma:mean=5,sd=2.", default="geometric", metavar="LAW"),
+    flag("latent_period", float, "Time added to every delay."),
+    flag("infectious_period", str, "Recover after this time: a number or a law.", metavar="LAW"),
+    flag("tick", float, "Round times to this.", default="1/256 of the mean delay"),
+]
+QUESTIONS = [
+    listed("sources", "Start from each of these people only."),
+    listed("infected", "Start one outbreak from all of these people."),
+    listed("targets", "Time how long it takes to infect all of these people."),
+    flag("first_target", bool, "Time the first of the targets instead."),
+    listed("fractions", "Time how long it takes to infect these shares of everyone.", metavar="0.5,0.9"),
     flag("matrix", bool, "Whether to compute a time for every pair.", "--matrix/--no-matrix"),
 ]
 SAMPLING = [
     flag("samples", int, "Outbreaks from each source; a larger number extends a run.", default=1000),
     flag("seed", int, "The same seed gives the same bits on any machine.", default=0),
+    flag("target_error", float, "Stop once every mict has this relative standard error."),
+    flag("method", str, "paths samples delays; steps simulates each step, slowly.", default="paths"),
     flag("keep_samples", bool, "Keep every sample's times, as sample_times."),
 ]
+SAMPLED_QUESTIONS = [
+    flag("curve", float, "Give the mean epidemic curve up to this time.", metavar="TIME"),
+    flag("groups", str, "Give a group by group table, from this column of --people.", metavar="COLUMN"),
+    listed("without", "Remove these people, and give the paired difference that it makes."),
+]
+CORE_HOURS = [flag("core_hours", float, "Refuse a problem that would take longer on one core.", default=1)]
 
 
 def with_flags(*groups: list[inspect.Parameter]) -> Callable[[Callable[..., None]], Callable[..., None]]:

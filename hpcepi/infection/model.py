@@ -1,53 +1,142 @@
-"""The transmission model, and how it becomes the integers that the kernels draw from."""
+"""The transmission model: how likely each contact is to pass the infection on, and when."""
 
+import math
 from dataclasses import dataclass
+from decimal import Decimal, localcontext
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
 
-from hpcepi.errors import InputError, probability
-from hpcepi.kernels import draws
+from hpcepi.errors import InputError, one_of, positive, probability
+from hpcepi.infection.laws import Law, parse_law
 from hpcepi.network.graph import Network
-from hpcepi.store.plan import Plan
+from hpcepi.network.roster import factors
+from hpcepi.notices import notify, warn
+
+RISKS = ("exposure", "probability", "minutes")
+TICKS_IN_MEAN = 256
+
+
+class Rates(NamedTuple):
+    """Each contact's multiplier of the delay law's hazard; under the geometric law, −ln(1 − p) for a step."""
+
+    values: np.ndarray  # one for all contacts, one for each, or one for each and then one for each reversed
+    both_ways: bool  # whether it is the last of those
 
 
 @dataclass(frozen=True)
 class Model:
-    """In each step, each contact of an infected person transmits with probability `beta`."""
+    beta: float | None = None
+    risk: str | None = None
+    delay: Any = None
+    latent_period: float = 0
+    infectious_period: Any = None
+    tick: float | None = None
 
-    beta: float = 0.1
+    def __post_init__(self) -> None:
+        if self.beta is not None:
+            probability("--beta", self.beta)
+        if self.risk is not None:
+            one_of("--risk", self.risk, RISKS)
+        for name, value in ("--latent-period", self.latent_period or None), ("--tick", self.tick):
+            if value is not None:
+                positive(name, value)
+        if self.law and self.law.text.startswith("geometric"):
+            raise InputError("--delay geometric takes its probability from --beta. Drop the mean.")
+        direct = self.risk in ("probability", "minutes")
+        if self.beta is not None and (self.law or direct):
+            rival = f"--delay {self.law.text}" if self.law else f"--risk {self.risk}"
+            raise InputError(f"--beta would be ignored, since {rival} says how contacts transmit. Drop one.")
+        if self.law and direct:
+            raise InputError(f"--risk {self.risk} gives a probability for each step, so it needs --delay geometric.")
+        if not self.law and self.tick is not None:
+            raise InputError("--tick is for other laws than the geometric, whose tick is the step. Drop it.")
+        if not self.law and self.latent_period % 1:
+            raise InputError(
+                f"--latent-period is {self.latent_period}, but must be whole steps under the geometric law."
+            )
+        if self.law and self.time_unit > self.law.mean:
+            raise InputError(f"--tick is {self.tick}, but must not exceed the mean delay, {self.law.mean:g}.")
+        self.period  # noqa: B018 (parsing it checks it)
 
-    def parameters(self) -> dict[str, float]:
-        return {"beta": probability("--beta", self.beta)}
+    @cached_property
+    def law(self) -> Law | None:
+        """The law of delays, or None for the geometric."""
+        default = self.delay is None or (isinstance(self.delay, str) and self.delay.lower() == "geometric")
+        return None if default else parse_law("--delay", self.delay)
 
-    def tables(self, network: Network) -> dict[str, np.ndarray]:
-        if network.weights is not None:
-            raise InputError("Infection times do not use weights. Drop --weight.")
-        return {"scales": draws.geometric_scale(float(self.beta))}
+    @cached_property
+    def period(self) -> Law | None:
+        return None if self.infectious_period is None else parse_law("--infectious-period", self.infectious_period)
+
+    @cached_property
+    def time_unit(self) -> float:
+        """The tick. A discrete law takes the largest that represents it exactly, unless that is very fine."""
+        if self.law is None or self.tick is not None:
+            return float(self.tick or 1)
+        finest = self.law.mean / TICKS_IN_MEAN
+        if self.law.atoms is None:
+            return finest
+        times = [Fraction(repr(float(time))) for time in (*self.law.atoms, self.latent_period)]
+        common = math.gcd(*(t.numerator for t in times)) / math.lcm(*(t.denominator for t in times))
+        return common if common > finest / 16 else finest
+
+    def parameters(self, network: Network) -> dict[str, Any]:
+        if self.risk is not None and network.weights is None:
+            raise InputError(f"--risk {self.risk} says how to use weights, and none were read. Add --weight.")
+        uses_beta = not self.law and self.risk in (None, "exposure")
+        return {
+            "beta": float(self.beta or 0.1) if uses_beta else None,
+            "risk": None if network.weights is None else self.risk or "exposure",
+            "delay": self.law.text if self.law else "geometric",
+            "latent_period": float(self.latent_period),
+            "infectious_period": self.period and self.period.text,
+            "tick": self.time_unit,
+        }
+
+    def rates(self, network: Network) -> Rates:
+        rates, (tails, heads) = self._contact_rates(network), network.edges.T
+        giving, taking = (factors(network, name) for name in ("infectiousness", "susceptibility"))
+        personal = giving is not None or taking is not None
+        if personal:
+            giving, taking = (np.ones(len(network)) if values is None else values for values in (giving, taking))
+            ways = [(tails, heads)] if network.directed else [(tails, heads), (heads, tails)]
+            exposures = np.array([giving[a] * taking[b] for a, b in ways])
+            rates = (np.where(exposures > 0, rates, 0) * exposures).ravel()
+        if not self.law and len(rates) and (personal or network.weights is not None):
+            chances = -np.expm1(-rates)
+            notify(
+                f"A contact transmits in one step with a probability from {chances.min():.3g} to {chances.max():.3g}."
+            )
+            if np.median(chances) > 0.95:
+                warn("Most contacts transmit almost surely, so times only count hops. Lower --weight-scale or --beta.")
+        return Rates(rates, personal and not network.directed)
+
+    def _contact_rates(self, network: Network) -> np.ndarray:
+        weights = np.ones(1) if network.weights is None else network.weights
+        if self.law:
+            return weights
+        if self.risk in (None, "exposure"):
+            with localcontext(prec=40):  # Decimal's logarithm is correctly rounded on every machine
+                beta = Decimal(float(self.beta or 0.1))
+                return weights * float(max(-(1 - beta).ln(), beta))
+        if self.risk == "minutes":  # the rule of Yilmaz et al. (2020)
+            chances = np.where(weights < 15, 0, np.minimum(weights / 600, 1))
+        elif network._chances is None:
+            a, b = (network.labels[i] for i in network.edges[np.argmax(weights)])
+            raise InputError(
+                f"--risk probability needs every weight in [0, 1], but {a!r} and {b!r} have {weights.max():g}. "
+                "Use --weight-scale, or --risk exposure."
+            )
+        else:
+            chances = network._chances
+        with np.errstate(divide="ignore"):
+            return -np.log1p(-chances)
 
 
-def make_links(plan: Plan) -> draws.Links:
-    network = plan.network
+def arcs_of(network: Network, both_ways: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Tails and heads of the contacts and then, if `both_ways`, of the contacts reversed."""
     tails, heads = network.edges.T
-    people = draws.person_keys(network.labels, plan.parameters["seed"])
-    keys = draws.link_keys(people[tails], people[heads], ordered=network.directed)
-    return draws.Links(len(network), not network.directed, tails, heads, keys, plan.tables["scales"])
-
-
-def check_representable(links: draws.Links, beta: float) -> int:
-    """Refuse a model whose times could pass the widest lanes, and return a bound on them.
-
-    No time exceeds twice the longest from any one person of the same component, with every delay at its
-    largest. Directions can lengthen routes beyond that; the kernel then stops with an error of its own.
-    """
-    longest = csr_array((draws.longest_delays(links).astype(float), (links.tails, links.heads)), (links.people,) * 2)
-    _, components = csgraph.connected_components(longest, directed=False)
-    by_degree = np.argsort(-np.bincount(np.append(links.tails, links.heads), minlength=links.people), kind="stable")
-    hubs = by_degree[np.unique(components[by_degree], return_index=True)[1]]
-    bound = int(2 * csgraph.dijkstra(longest, directed=False, indices=hubs, min_only=True).max())
-    if bound >= draws.NEVER:
-        raise InputError(
-            f"--beta is {beta!r}, so small that an infection time could pass {draws.NEVER:,} steps, the most that "
-            "can be represented. Use a longer time step, and so a larger --beta."
-        )
-    return bound
+    return (np.append(tails, heads), np.append(heads, tails)) if both_ways else (tails, heads)

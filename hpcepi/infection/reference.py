@@ -7,6 +7,9 @@ from hpcepi.kernels.draws import Links, delays
 
 
 def reference_times(links: Links, sources: np.ndarray, sample: int) -> np.ndarray:
-    """One sample's infection times (source, target): shortest paths under that sample's delays."""
-    lengths = csr_array((delays(links, sample).astype(float), (links.tails, links.heads)), (links.people,) * 2)
-    return csgraph.dijkstra(lengths, directed=not links.symmetric, indices=sources)
+    """One sample's infection times (source, target), in ticks: shortest paths under that sample's delays."""
+    lengths = delays(links, sample)
+    used = np.isfinite(lengths)
+    # A delay of 0 is still a link. The speck that says so vanishes from any sum with a whole number.
+    graph = csr_array((lengths[used] + 1e-300, (links.tails[used], links.heads[used])), (links.people,) * 2)
+    return np.floor(csgraph.dijkstra(graph, directed=not links.symmetric, indices=sources))

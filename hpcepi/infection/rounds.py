@@ -13,6 +13,7 @@ ROUND_ENTRIES = 2**31  # pairs in all the pieces of a round
 MOST_PIECES = 64
 TASK_SECONDS = 4.0
 FIRST_ROUND = 256
+FIRST_TEST = 256  # of a target error; with fewer samples the errors are themselves too uncertain
 
 
 class Round(NamedTuple):
@@ -31,6 +32,7 @@ def block_rows(sources: int, people: int) -> int:
 def piece_layout(entries: int, blocks: int, seconds_per_sample: float) -> dict[str, Any]:
     longest = 1 << max(int(TASK_SECONDS / seconds_per_sample).bit_length() - 1, 0)
     return {
+        "seconds_per_sample": seconds_per_sample,
         "longest_piece": min(longest, 2**20),
         "most_pieces": max(1, min(MOST_PIECES, ROUND_ENTRIES // entries)),
         "wanted_pieces": max(1, 8 // blocks),
@@ -40,9 +42,15 @@ def piece_layout(entries: int, blocks: int, seconds_per_sample: float) -> dict[s
     }
 
 
-def make_rounds(samples: int, layout: dict[str, Any]) -> list[Round]:
+def next_test(samples: int) -> int:
+    """The next number of samples at which a target error is tested: 256, 384, 512, 768, 1024, …"""
+    step = 1 << max(samples.bit_length() - 2, 0)
+    return max(FIRST_TEST, (samples // step + 1) * step)
+
+
+def make_rounds(layout: dict[str, Any]) -> list[Round]:
     """The rounds of a run. Those of a shorter run that it extends are its first ones."""
-    widest = layout["longest_piece"] * layout["most_pieces"]
+    samples, widest = layout["samples"], layout["longest_piece"] * layout["most_pieces"]
     ends, end = {samples, *layout["former_samples"]}, min(FIRST_ROUND, widest)
     while end < samples:
         ends.add(end)

@@ -1,101 +1,79 @@
-"""The main job: sample delays, solve shortest paths, and keep exact totals for each block of sources."""
+"""The main job: sample outbreaks, and keep exact totals for each block of sources."""
 
 import math
 import threading
 import time
 import uuid
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
-from hpcepi.errors import HpcepiError, whole_number
-from hpcepi.infection.model import Model, check_representable, make_links
-from hpcepi.infection.rounds import TILE, Round, block_rows, make_rounds, piece_layout
-from hpcepi.kernels.draws import DRAW_VERSION
+from hpcepi.infection import estimates, rounds
+from hpcepi.infection.links import check_representable
+from hpcepi.infection.rounds import TILE, Round
+from hpcepi.infection.study import Study
+from hpcepi.kernels.outcomes import BaseSampler
 from hpcepi.kernels.threads import in_threads
 from hpcepi.kernels.totals import Totals, add_totals
-from hpcepi.network.graph import Network, find_people
+from hpcepi.notices import notify
 from hpcepi.runtime.job import Estimate, Job, Stage, Task, refuse_differences
 from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan, differences
-from hpcepi.store.schema import Schema, label_array
+from hpcepi.store.schema import VARIABLES, Schema, label_array
 
-if TYPE_CHECKING:
-    from hpcepi.kernels.cpu.sampler import Sampler
-
-PER_SOURCE = ("mict", "mict_se", "mict_sd", "reach", "samples_done")
-PER_PAIR = ("mit", "mit_se")
 CHUNK_COLUMNS = 2**15
 KEPT_CHUNK_ENTRIES = 2**22
+FEWEST_FOR_BOUNDS = 2048  # people; plain tiles are as quick below that
 
 
-@dataclass(frozen=True)
-class Sampling:
-    samples: int = 1000
-    seed: int = 0
-    sources: Any = None
-    matrix: bool = True
-    keep_samples: bool = False
-
-    def parameters(self, network: Network) -> dict[str, Any]:
-        sources = self.sources
-        if sources is not None:
-            sources = [network.labels[i] for i in find_people(network, "--sources", sources)]
-        return {
-            "samples": whole_number("--samples", self.samples, 1, 2**32 - 1),
-            "seed": whole_number("--seed", self.seed, 0, 2**64 - 1),
-            "sources": sources,
-            "matrix": bool(self.matrix),
-            "keep_samples": bool(self.keep_samples),
-        }
+def _totals_key(block: int, samples: int) -> str:
+    return part_key("totals", block, f"0-{samples}")
 
 
-def request_sampling(network: Network, model: Model, sampling: Sampling) -> Plan:
-    parameters = model.parameters() | sampling.parameters(network) | {"draw_version": DRAW_VERSION}
-    return Plan(SamplingJob.kind, network, parameters, model.tables(network))
-
-
-def _totals_key(block: int, samples: range) -> str:
-    return part_key("totals", block, f"{samples.start}-{samples.stop}")
+def _piece_key(block: int, piece: range) -> str:
+    return part_key("piece", block, f"{piece.start}-{piece.stop}")
 
 
 class SamplingJob(Job):
-    """For each round, `sample` its pieces and `fold` them into the totals; at the end, `finalise`.
+    """For each round, `sample` its pieces and `fold` them into the totals; at the end, `finalise` and `compare`.
 
     A round of one piece is sampled by its fold. Result chunks are rewritten as a run grows, so the tasks that
-    write them for good also leave an empty part, named for the samples that they cover.
+    write them for good also leave a part that is named for the samples that they cover.
     """
 
     kind = "mit"
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, sampler: BaseSampler | None = None) -> None:
         super().__init__(plan)
-        if plan.parameters["draw_version"] != DRAW_VERSION:
-            raise HpcepiError(
-                f"The run's draws are of version {plan.parameters['draw_version']}, and this hpcepi makes "
-                f"version {DRAW_VERSION}. Use the same hpcepi everywhere."
-            )
-        self.people, self.samples = len(plan.network), plan.parameters["samples"]
-        named = plan.parameters["sources"]
-        self.sources = np.arange(self.people) if named is None else find_people(plan.network, "--sources", named)
-        self.matrix = plan.parameters["matrix"]
-        self.rows = plan.layout.get("rows") or block_rows(len(self.sources), self.people)
+        self.study = Study(plan)
+        self.people, self.sources, self.probes = len(self.study.network), self.study.asked.sources, self.study.probes
+        self.samples, self.rows = plan.layout["samples"], plan.layout["rows"]
         self.blocks = -(-len(self.sources) // self.rows)
-        self._lock = threading.Lock()
-        self._sampler: Sampler | None = None
+        self._lock, self._sampler = threading.Lock(), sampler
 
     @classmethod
     def start(cls, request: Plan) -> Self:
-        job = cls(request)
-        check_representable(job.sampler.links, request.parameters["beta"])
-        entries = len(job.sources) * (job.people if job.matrix else 1)
-        seconds = job.sampler.seconds_per_sample
-        layout = {"rows": job.rows, "seconds_per_sample": seconds} | piece_layout(entries, job.blocks, seconds)
-        job.plan = replace(request, layout=layout)
-        return job
+        study = Study(request)
+        links, people, sources = study.whole_links(), len(study.network), len(study.asked.sources)
+        check_representable(links, request.parameters["beta"])
+        bounds = study.allows_bounds(links) and people >= FEWEST_FOR_BOUNDS
+        if bounds:
+            rows = sources
+            sampler: Any = study.make_sampler(links, rows, bounds)
+            if not (bounds := sampler.closes_within(5 * rounds.TASK_SECONDS)):
+                notify("Bounds on covering times do not close quickly on this network, so every source is searched.")
+        if not bounds:
+            rows = rounds.block_rows(sources, people * (16 if study.paired and study.probes.matrix else 1))
+            sampler = study.make_sampler(links, rows, bounds)
+        entries = sources * (people if study.probes.matrix else 32 + study.probes.curve_points)
+        layout = rounds.piece_layout(entries, -(-sources // rows), sampler.seconds_per_sample)
+        samples = min(
+            request.parameters["samples"], rounds.FIRST_TEST if request.parameters["target_error"] else math.inf
+        )
+        return cls(replace(request, layout=layout | {"samples": samples, "rows": rows, "bounds": bounds}), sampler)
 
     @classmethod
     def carry_on(cls, stored: Plan, request: Plan) -> Self:
@@ -103,38 +81,63 @@ class SamplingJob(Job):
         refuse_differences(differences(stored, request, ignoring=("samples",) if wanted > had else ()))
         if wanted == had:
             return cls(stored)
-        layout = stored.layout | {"former_samples": [*stored.layout["former_samples"], had]}
-        return cls(replace(stored, parameters=request.parameters, layout=layout, identity=uuid.uuid4().hex))
+        samples = stored.layout["samples"] if stored.parameters["target_error"] else wanted
+        return cls(_grown(replace(stored, parameters=request.parameters), samples, {}))
+
+    def sequel(self, store: Store) -> Job | None:
+        """With a target error: test it, and either note the verdict or go on to the next test."""
+        target, most = self.plan.parameters["target_error"], self.plan.parameters["samples"]
+        if not target or self.plan.findings:
+            return None
+        found = [
+            estimates.source_results(self.study, store.read(self._final_key(b)), self.samples)
+            for b in range(self.blocks)
+        ]
+        means, errors = (np.concatenate([block[name] for block in found]) for name in ("mict", "mict_se"))
+        spreading = self.study.spreading(self.sampler.links)
+        with np.errstate(invalid="ignore"):
+            worst = np.nan_to_num(errors / means, nan=np.inf)[spreading].max(initial=0)
+        met = bool(worst <= target) and self.samples >= rounds.FIRST_TEST
+        if self.samples < most and not (met and rounds.next_test(self.samples - 1) == self.samples):
+            return SamplingJob(_grown(self.plan, min(rounds.next_test(self.samples), most), {}), self._sampler)
+        warning = (
+            f"The target error of {target:g} was not met: after {most:,} samples the largest relative error of mict is "
+            f"{worst:.3g}, and it is tested from {rounds.FIRST_TEST} samples on. A larger --samples carries on."
+        )
+        findings = {"target_met": met} | ({} if met else {"warnings": [warning]})
+        return SamplingJob(_grown(self.plan, self.samples, findings), self._sampler)
 
     @property
-    def sampler(self) -> "Sampler":
-        from hpcepi.kernels.cpu.sampler import Sampler
-
+    def sampler(self) -> BaseSampler:
         with self._lock:
-            self._sampler = self._sampler or Sampler(make_links(self.plan), self.rows)
+            if self._sampler is None:
+                self._sampler = self.study.make_sampler(self.study.whole_links(), self.rows, self.plan.layout["bounds"])
             return self._sampler
 
     @cached_property
     def schema(self) -> Schema:
-        labels = label_array(self.plan.network.labels)
-        coordinates = {"source": labels[self.sources]}
-        chunks: dict[str, tuple[int, ...]] = dict.fromkeys(PER_SOURCE, (self.rows,))
+        study, keep = self.study, self.plan.parameters["keep_samples"]
+        coordinates = study.asked.coordinates(self.probes.matrix or keep)
+        if self.probes.curve_points:
+            coordinates["time"] = np.arange(self.probes.curve_points) * (self.probes.curve_step * study.tick)
+        if study.group_names:
+            coordinates |= dict.fromkeys(("source_group", "target_group"), label_array(study.group_names))
+
+        def whole(name: str) -> tuple[int, ...]:
+            return tuple(len(coordinates[dimension]) for dimension in VARIABLES[name].dimensions)
+
         pair = (min(TILE, self.rows), min(CHUNK_COLUMNS, self.people))
-        if self.matrix:
-            chunks = dict.fromkeys(PER_PAIR, pair) | chunks
-        if self.plan.parameters["keep_samples"]:
+        chunks: dict[str, tuple[int, ...]] = dict.fromkeys(estimates.pair_names(study), pair)
+        chunks |= {name: (self.rows, *whole(name)[1:]) for name in estimates.source_names(study)}
+        chunks |= {name: whole(name) for name in estimates.overall_names(study)}
+        if keep:
             coordinates["sample"] = np.arange(self.samples)
-            chunks["sample_times"] = (
-                int(np.clip(KEPT_CHUNK_ENTRIES // (TILE * self.people), 1, 1024)),
-                *pair,
-            )
-        if self.matrix or "sample" in coordinates:
-            coordinates["target"] = labels
+            chunks["sample_times"] = (int(np.clip(KEPT_CHUNK_ENTRIES // (TILE * self.people), 1, 1024)), *pair)
         return Schema(coordinates, chunks)
 
     def stages(self) -> list[Stage]:
         stages = []
-        for round_ in make_rounds(self.samples, self.plan.layout):
+        for round_ in rounds.make_rounds(self.plan.layout):
             span = f"samples {round_.samples.start + 1:,} to {round_.samples.stop:,}"
             if len(round_.pieces) > 1:
                 stages.append(Stage(span, self.blocks * len(round_.pieces), partial(self._sample_task, round_)))
@@ -142,71 +145,84 @@ class SamplingJob(Job):
             stages.append(Stage(span, self.blocks, partial(self._fold_task, round_)))
         if "sample_times" in self.schema.chunks:
             stages.append(Stage("keeping each sample", math.prod(self._kept_grid), self._keep_task))
-        return [*stages, Stage("writing means and errors", self.blocks, self._finalise_task)]
+        return [
+            *stages,
+            Stage("writing means and errors", self.blocks, self._finalise_task),
+            Stage("ranking", 1, self._compare_task),
+        ]
 
     def kept_parts(self) -> Iterator[str]:
+        yield part_key("compared", self.samples)
         for block in range(self.blocks):
-            yield from (_totals_key(block, range(self.samples)), self._final_key(block))
+            yield from (_totals_key(block, self.samples), self._final_key(block))
         if "sample_times" in self.schema.chunks:
             yield from (self._keep_task(number).makes[-1] for number in range(math.prod(self._kept_grid)))
 
     def estimate(self) -> Estimate:
-        sampler, layout = self.sampler, self.plan.layout
-        trial = self._sources(0)
-        sampler.totals(trial[:1], range(1), self.matrix)  # loads the kernel
-        count = int(np.clip(0.25 / layout["seconds_per_sample"], 1, min(64, self.samples)))
-        started = time.perf_counter()
-        sampler.totals(trial, range(count), matrix=False)
-        seconds = (time.perf_counter() - started) / count * len(self.sources) / len(trial) * self.samples
-        width = self.people if self.matrix else 64
-        entries = len(self.sources) * width
-        seconds += self.matrix * entries * self.samples * 1.5e-10 + self.schema.size() * 3e-9  # sums, and writing
-        pieces = max(len(round_.pieces) for round_ in make_rounds(self.samples, layout))
+        sampler, layout, most = self.sampler, self.plan.layout, self.plan.parameters["samples"]
+        width = self.people * (1 + 3 * self.study.paired) * self.probes.matrix + 40 + 4 * self.probes.curve_points
+        entries, keep = len(self.sources) * width, self.plan.parameters["keep_samples"]
+        pieces = max(len(round_.pieces) for round_ in rounds.make_rounds(layout | {"samples": most}))
         copies = 2 + (pieces if pieces > 1 else 0)
-        kept = 48 * max(KEPT_CHUNK_ENTRIES, TILE * self.people) * self.plan.parameters["keep_samples"]
+        kept = 48 * max(KEPT_CHUNK_ENTRIES, TILE * self.people) * keep
         return Estimate(
-            core_seconds=seconds,
-            worker_memory=max(sampler.memory(self.rows, self.matrix) + 12 * self.rows * width, kept),
-            shared_memory=200 * len(self.plan.network.edges) + 300 * self.people + sampler.graph.triangles.nbytes,
-            part_bytes=copies * entries * 4 if pieces > 1 else entries * 8,
+            core_seconds=self._pilot_seconds() * most
+            + entries * most * 1.5e-10 * self.probes.matrix
+            + self.schema.size() * 6e-9,
+            worker_memory=max(
+                sampler.memory(self.rows, self.probes) + 12 * self.rows * width, kept, 600 * len(self.sources)
+            ),
+            shared_memory=60 * len(self.plan.network.edges) + 300 * self.people + sampler.shared_bytes,
+            part_bytes=copies * entries * (4 if self.probes.matrix else 1),
             part_files=(copies + 1) * self.blocks,
-            remedy="Ask for less: --no-matrix, fewer --sources"
-            + (", or no --keep-samples." if self.plan.parameters["keep_samples"] else "."),
+            remedy="Ask for less: --no-matrix, fewer --sources" + (", or no --keep-samples." if keep else "."),
         )
+
+    def _pilot_seconds(self) -> float:
+        """Time a few samples of the first block, without their sums, and scale that to one whole sample."""
+        trial, probes, guess = (
+            self._sources(0),
+            self.probes._replace(matrix=False),
+            self.plan.layout["seconds_per_sample"],
+        )
+        if guess < 0.5:
+            self.sampler.totals(trial, range(1), probes)  # loads the kernel, or compiles it
+        count, started = int(np.clip(0.5 / guess, 1, min(64, self.samples))), time.perf_counter()
+        self.sampler.totals(trial, range(count), probes)
+        return (time.perf_counter() - started) / count * len(self.sources) / len(trial)
 
     # Tasks, as the driver sees them.
 
     def _sample_task(self, round_: Round, number: int) -> Task:
         block, index = divmod(number, len(round_.pieces))
         piece = round_.pieces[index]
-        return Task(
-            "sample",
-            (block, piece),
-            (),
-            (part_key("piece", block, piece.start, piece.stop),),
-            self._cost(piece),
-        )
+        return Task("sample", (block, piece), (), (_piece_key(block, piece),), self._cost(piece))
 
     def _fold_task(self, round_: Round, block: int) -> Task:
         samples, alone = round_.samples, len(round_.pieces) == 1
-        needs = [] if alone else [part_key("piece", block, piece.start, piece.stop) for piece in round_.pieces]
-        needs += [_totals_key(block, range(samples.start))] if samples.start else []
+        needs = [] if alone else [_piece_key(block, piece) for piece in round_.pieces]
+        needs += [_totals_key(block, samples.start)] if samples.start else []
         cost = self._cost(samples) * alone + self._pass_cost * (1 + len(needs) + 3 * round_.preview)
         arguments = (block, needs, samples if alone else None, samples.stop, round_.preview)
-        return Task("fold", arguments, tuple(needs), (_totals_key(block, range(samples.stop)),), cost)
+        return Task("fold", arguments, tuple(needs), (_totals_key(block, samples.stop),), cost)
 
     def _finalise_task(self, block: int) -> Task:
-        names = PER_SOURCE + PER_PAIR * self.matrix
+        names = estimates.pair_names(self.study) + estimates.source_names(self.study)
         region = (block * self.rows,), (len(self._sources(block)),)
         makes = (*(key for name in names for key in self.schema.keys(name, *region)), self._final_key(block))
-        return Task("finalise", (block,), (_totals_key(block, range(self.samples)),), makes, 4 * self._pass_cost)
+        return Task("finalise", (block,), (_totals_key(block, self.samples),), makes, 4 * self._pass_cost)
+
+    def _compare_task(self, _: int) -> Task:
+        makes = [key for name in estimates.overall_names(self.study) for key in self.schema.keys(name)]
+        needs = tuple(map(self._final_key, range(self.blocks)))
+        return Task("compare", (), needs, (*makes, part_key("compared", self.samples)), 2e-5 * len(self.sources))
 
     def _keep_task(self, number: int) -> Task:
         depth, rows, _ = self.schema.chunks["sample_times"]
         layer, strip = divmod(number, self._kept_grid[1])
         samples = range(self.samples)[layer * depth : (layer + 1) * depth]
         first, count = strip * rows, min(rows, len(self.sources) - strip * rows)
-        done = part_key("kept", strip, samples.start, samples.stop)
+        done = part_key("kept", strip, f"{samples.start}-{samples.stop}")
         makes = (*self.schema.keys("sample_times", (samples.start, first), (len(samples), count)), done)
         return Task("keep", (samples, first, count, done), (), makes, 3e-8 * len(samples) * count * self.people)
 
@@ -218,7 +234,7 @@ class SamplingJob(Job):
     @property
     def _pass_cost(self) -> float:
         """Rough seconds to read or write a block's totals."""
-        return 1e-3 + 1e-8 * self.rows * self.people * self.matrix
+        return 1e-3 + 1e-8 * self.rows * (32 + self.people * self.probes.matrix)
 
     def _cost(self, samples: range) -> float:
         return len(samples) * self.plan.layout["seconds_per_sample"]
@@ -232,53 +248,50 @@ class SamplingJob(Job):
     # Tasks, as workers run them.
 
     def sample(self, store: Store, threads: int, block: int, piece: range) -> None:
-        totals = self.sampler.totals(self._sources(block), piece, self.matrix, threads)
-        store.write(part_key("piece", block, piece.start, piece.stop), totals)
+        store.write(_piece_key(block, piece), self.sampler.totals(self._sources(block), piece, self.probes, threads))
 
     def fold(
-        self,
-        store: Store,
-        threads: int,
-        block: int,
-        parts: list[str],
-        fresh: range | None,
-        end: int,
-        preview: bool,
+        self, store: Store, threads: int, block: int, parts: list[str], fresh: range | None, end: int, preview: bool
     ) -> None:
-        totals = self.sampler.totals(self._sources(block), fresh, self.matrix, threads) if fresh else {}
+        totals = self.sampler.totals(self._sources(block), fresh, self.probes, threads) if fresh else {}
         for key in parts:
             add_totals(totals, store.read(key))
         if preview and not store.has(self._final_key(block)):  # a repair must not undo final results
             self._write_means(store, threads, block, totals, end)
-        store.write(_totals_key(block, range(end)), totals)
+        store.write(_totals_key(block, end), totals)
 
     def finalise(self, store: Store, threads: int, block: int) -> None:
-        self._write_means(store, threads, block, store.read(_totals_key(block, range(self.samples))), self.samples)
-        store.write(self._final_key(block), {})
+        totals = store.read(_totals_key(block, self.samples))
+        self._write_means(store, threads, block, totals, self.samples)
+        store.write(
+            self._final_key(block), {name: sums for name, sums in totals.items() if not name.startswith("time")}
+        )
+
+    def compare(self, store: Store, threads: int) -> None:
+        blocks = [store.read(self._final_key(block)) for block in range(self.blocks)]
+        self._write(store, 0, estimates.overall_results(self.study, blocks, self.samples))
+        store.write(part_key("compared", self.samples), {})
 
     def keep(self, store: Store, threads: int, samples: range, first: int, count: int, done: str) -> None:
-        times = self.sampler.times(self.sources[first : first + count], samples)
-        store.write_result(self.schema, "sample_times", (samples.start, first), times)
+        times = self.sampler.times(self.sources[first : first + count], samples, self.probes.infected)
+        store.write_result(self.schema, "sample_times", (samples.start, first), times * self.study.tick)
         store.write(done, {})
 
     def _write_means(self, store: Store, threads: int, block: int, totals: Totals, samples: int) -> None:
-        from hpcepi.kernels.cpu.moments import moments
-
-        first, rows = block * self.rows, len(self._sources(block))
+        first = block * self.rows
 
         def write_strip(row: int) -> None:
-            times = moments(totals, "time", samples, slice(row, row + TILE))
-            store.write_result(self.schema, "mit", (first + row,), times.mean)
-            store.write_result(self.schema, "mit_se", (first + row,), times.error)
+            self._write(store, first + row, estimates.pair_results(self.study, totals, samples, slice(row, row + TILE)))
 
-        list(in_threads(write_strip, range(0, rows * self.matrix, TILE), threads))
-        cover = moments(totals, "cover", samples)
-        results = (
-            cover.mean,
-            cover.error,
-            cover.deviation,
-            moments(totals, "reach", samples).mean,
-            np.full(rows, samples),
-        )
-        for name, values in zip(PER_SOURCE, results, strict=True):  # samples_done last, so it never overstates
-            store.write_result(self.schema, name, (first,), values)
+        list(in_threads(write_strip, range(0, len(self._sources(block)) * self.probes.matrix, TILE), threads))
+        self._write(store, first, estimates.source_results(self.study, totals, samples))
+
+    def _write(self, store: Store, first_row: int, results: estimates.Results) -> None:
+        for name, values in results.items():
+            store.write_result(self.schema, name, (first_row,), values)
+
+
+def _grown(plan: Plan, samples: int, findings: dict[str, Any]) -> Plan:
+    former = sorted({*plan.layout["former_samples"], plan.layout["samples"]})
+    layout = plan.layout | {"samples": samples, "former_samples": former}
+    return replace(plan, layout=layout, findings=findings, identity=uuid.uuid4().hex)

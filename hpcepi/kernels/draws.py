@@ -20,6 +20,7 @@ EXPONENTIAL_BITS = 58  # fraction bits of a unit exponential, which never reache
 SCALE_BITS = 32  # fraction bits of a scale, the inverse of a rate
 SCALED_BITS = EXPONENTIAL_BITS + SCALE_BITS - 64  # fraction bits of their product's upper word
 NEVER = 2**32 - 1  # no time reaches this
+NO_TABLE = np.zeros(0, np.uint64)
 
 
 class Links(NamedTuple):
@@ -31,6 +32,30 @@ class Links(NamedTuple):
     heads: np.ndarray
     keys: np.ndarray  # uint64
     scales: np.ndarray  # uint64; one for each link, or one for all
+    offset: int = 2**SCALED_BITS  # without `hazards`, a delay is the whole part of the scaled exponential plus this
+    hazards: np.ndarray = NO_TABLE  # with them, it is the first tick whose hazard exceeds the scaled exponential
+    latent: int = 0  # ticks added to every delay
+    period: int = NEVER  # a longer delay never transmits
+    period_hazards: np.ndarray = NO_TABLE  # with these, each person draws a period instead,
+    period_keys: np.ndarray = NO_TABLE  # from their own key
+
+    @property
+    def recovers(self) -> bool:
+        return self.period < NEVER or len(self.period_hazards) > 0
+
+    def among(self, people: np.ndarray) -> "Links":
+        """The links between these people, who are renumbered in that order. Their draws stay the same."""
+        places = np.full(self.people, -1, np.int32)
+        places[people] = np.arange(len(people))
+        kept = (places[self.tails] >= 0) & (places[self.heads] >= 0)
+        return self._replace(
+            people=len(people),
+            tails=places[self.tails[kept]],
+            heads=places[self.heads[kept]],
+            keys=self.keys[kept],
+            scales=self.scales if len(self.scales) == 1 else self.scales[kept],
+            period_keys=self.period_keys[people] if len(self.period_keys) else NO_TABLE,
+        )
 
 
 def mix(bits: np.ndarray) -> np.ndarray:
@@ -91,22 +116,31 @@ def unit_exponential(bits: np.ndarray) -> np.ndarray:
     return zeros * logs[256] + logs[cell] + (series >> (64 - EXPONENTIAL_BITS))
 
 
-def delays_from_bits(bits: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """Geometric delays on 1, 2, …: the first step by which a scaled exponential has elapsed."""
-    return np.minimum((multiply_high(unit_exponential(bits), scales) >> SCALED_BITS) + 1, NEVER)
+def delays_from_bits(links: Links, bits: np.ndarray) -> np.ndarray:
+    """Delays in ticks, before the latent and infectious periods."""
+    scaled = multiply_high(unit_exponential(bits), links.scales)
+    if len(links.hazards):
+        return np.searchsorted(links.hazards, scaled, "right").astype(np.uint64)
+    return np.minimum((scaled + links.offset) >> SCALED_BITS, NEVER)
 
 
 def delays(links: Links, sample: int) -> np.ndarray:
-    return delays_from_bits(random_bits(links.keys, sample), links.scales)
+    """Each link's whole delay in one sample, as floats, with inf where it does not transmit."""
+    ticks = delays_from_bits(links, random_bits(links.keys, sample))
+    periods = np.full(links.people, links.period)
+    if len(links.period_hazards):
+        exponentials = unit_exponential(random_bits(links.period_keys, sample)) >> (EXPONENTIAL_BITS - SCALED_BITS)
+        periods = np.searchsorted(links.period_hazards, exponentials, "right")
+    return np.where(ticks <= periods[links.tails], ticks + float(links.latent), np.inf)
 
 
 def longest_delays(links: Links) -> np.ndarray:
-    """The largest delay that each link can ever draw."""
-    return np.broadcast_to(delays_from_bits(np.zeros(1, np.uint64), links.scales), links.keys.shape)
+    """The largest whole delay with which each link can ever transmit."""
+    period = len(links.period_hazards) or links.period
+    longest = np.minimum(delays_from_bits(links, np.zeros(1, np.uint64)), period) + links.latent
+    return np.broadcast_to(longest, links.keys.shape)
 
 
-def geometric_scale(beta: float) -> np.ndarray:
-    """1 / −ln(1 − β) in fixed point. Decimal's logarithm is correctly rounded on every machine."""
-    with localcontext(prec=40):
-        rate = max(-(1 - Decimal(beta)).ln(), Decimal(2) ** -64)
-        return np.array([min(round(2**SCALE_BITS / rate), 2**64 - 1)], np.uint64)
+def scales_of(rates: np.ndarray) -> np.ndarray:
+    """1 / rate, in fixed point. Division rounds the same way on every machine."""
+    return np.rint(2.0**SCALE_BITS / np.maximum(rates, 2.0**-31.99)).astype(np.uint64)

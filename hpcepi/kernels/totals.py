@@ -7,6 +7,8 @@ happened). Values and sample counts are below 2³², so no part can wrap 64 bits
 
 import numpy as np
 
+from hpcepi.kernels.draws import NEVER
+
 Totals = dict[str, np.ndarray]
 
 BATCHES = 32  # sample s belongs to batch s mod 32
@@ -23,19 +25,21 @@ def add_totals(totals: Totals, more: Totals) -> None:
 
 
 def summed(quantity: str, values: np.ndarray) -> Totals:
-    """The totals of `values` over its first axis, the samples."""
-    values = values.astype(np.uint64)
+    """The totals of `values` over its first axis, the samples. NEVER counts as missed."""
+    missed = values == NEVER
+    values = np.where(missed, 0, values).astype(np.uint64)
+    totals = {f"{quantity}.sum": values.sum(axis=0)}
+    totals |= {f"{quantity}.missed": missed.sum(axis=0, dtype=np.uint64)} if missed.any() else {}
     squares = values * values
-    return {
-        f"{quantity}.sum": values.sum(axis=0),
-        f"{quantity}.squares": (squares & 0xFFFFFFFF).sum(axis=0),
-        f"{quantity}.carries": (squares >> 32).sum(axis=0),
-    }
+    if values.max(initial=0) >= 2**16:
+        totals[f"{quantity}.carries"] = (squares >> 32).sum(axis=0)
+    return totals | {f"{quantity}.squares": (squares & 0xFFFFFFFF).sum(axis=0)}
 
 
 def batched(values: np.ndarray, first_sample: int) -> np.ndarray:
     """Sums of consecutive samples, by batch."""
-    before = first_sample % BATCHES
-    padded = np.zeros((-(-(before + len(values)) // BATCHES) * BATCHES, *values.shape[1:]), values.dtype)
-    padded[before : before + len(values)] = values
-    return padded.reshape(-1, BATCHES, *values.shape[1:]).sum(axis=0, dtype=np.uint64)
+    fits = int(values.max(initial=0)) * len(values) < 2**32
+    sums = np.zeros((BATCHES, *values.shape[1:]), np.uint32 if fits else np.uint64)
+    for i in range(min(BATCHES, len(values))):
+        sums[(first_sample + i) % BATCHES] = values[i::BATCHES].sum(axis=0)
+    return sums

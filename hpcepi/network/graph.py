@@ -30,12 +30,15 @@ class Network:
     directed : bool
     weights : ndarray or None
         Each contact's positive weight, if weights were asked for.
+    attributes : dict
+        The roster's columns, each as one text for each person.
     """
 
     labels: tuple[str, ...]
     edges: np.ndarray
     directed: bool = False
     weights: np.ndarray | None = None
+    attributes: dict[str, tuple[str, ...]] = field(default_factory=dict)
     _chances: np.ndarray | None = None  # the records merged as independent chances, if none was above 1
     _origin: dict[str, Any] = field(default_factory=dict)  # how it was read
 
@@ -108,13 +111,9 @@ def subnetwork(network: Network, kept: np.ndarray) -> Network:
     codes, order = edge_order(len(members), places[network.edges[inside]], network.directed)
     weights, chances = (a if a is None else a[inside[order]] for a in (network.weights, network._chances))
     labels = tuple(network.labels[i] for i in members)
-    return replace(
-        network,
-        labels=labels,
-        edges=decode_edges(len(members), codes[order]),
-        weights=weights,
-        _chances=chances,
-    )
+    attributes = {name: tuple(texts[i] for i in members) for name, texts in network.attributes.items()}
+    edges = decode_edges(len(members), codes[order])
+    return Network(labels, edges, network.directed, weights, attributes, chances, network._origin)
 
 
 def largest_component(network: Network) -> Network:
@@ -144,8 +143,8 @@ def find_people(network: Network, option: str, names: Any) -> np.ndarray:
 
 def fingerprint(network: Network) -> str:
     """A hash that is equal for equal networks, whatever file they were read from."""
-    digest = hashlib.sha256(json.dumps([network.directed, network.labels]).encode())
-    for array, dtype in ((network.edges, "<i4"), (network.weights, "<f8")):
+    digest = hashlib.sha256(json.dumps([network.directed, network.labels, sorted(network.attributes.items())]).encode())
+    for array, dtype in ((network.edges, "<i4"), (network.weights, "<f8"), (network._chances, "<f8")):
         if array is not None:
             digest.update(np.ascontiguousarray(array, dtype).tobytes())
     return digest.hexdigest()

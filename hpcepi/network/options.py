@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from hpcepi.errors import InputError, positive
 
@@ -19,6 +20,7 @@ class Reading:
     weight: str | int | None = None
     weight_by_records: bool = False
     weight_scale: float = 1.0
+    people: Any = None
     largest_component: bool = False
 
     def __post_init__(self) -> None:

@@ -17,6 +17,7 @@ from hpcepi.network.formats import graphs, guessing, matrices, table
 from hpcepi.network.graph import Network, largest_component
 from hpcepi.network.options import Reading
 from hpcepi.network.records import Records, build_network
+from hpcepi.network.roster import add_roster
 
 
 def _read_edges(text: str, reading: Reading) -> Records:
@@ -41,7 +42,7 @@ SUFFIXES = {".mtx": "mtx", ".graph": "metis", ".metis": "metis"}
 
 def load_network(source: Any, reading: Reading) -> Network:
     if isinstance(source, Network):
-        if replace(reading, largest_component=False) != Reading():
+        if replace(reading, people=None, largest_component=False) != Reading():
             raise InputError("A Network has already been read. Give the reading options to read_network instead.")
         network = source
     elif isinstance(source, str | os.PathLike):
@@ -51,6 +52,8 @@ def load_network(source: Any, reading: Reading) -> Network:
             raise InputError(f"{os.fspath(source)}: {error}") from None
     else:
         network = build_network(_read_object(source, reading), reading, {})
+    if reading.people is not None:
+        network = add_roster(network, reading.people)
     return largest_component(network) if reading.largest_component else network
 
 

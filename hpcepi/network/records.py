@@ -78,7 +78,7 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any]) ->
         "notes": records.notes,
     }
     labels = tuple(records.labels[i] for i in order)
-    return Network(labels, decode_edges(people, codes[firsts]), directed, weights, chances, origin)
+    return Network(labels, decode_edges(people, codes[firsts]), directed, weights, {}, chances, origin)
 
 
 def _merge_weights(pairs: np.ndarray, weights: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:

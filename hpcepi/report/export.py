@@ -5,6 +5,7 @@ import re
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -18,10 +19,24 @@ def spreadsheet_text(label: str) -> str:
     return f"'{label}" if dangerous else label
 
 
+def node_columns(result: xr.Dataset) -> dict[str, np.ndarray]:
+    """Every variable that has one value for each source. One by fraction gives `NAME[0.5]` and so on."""
+    columns = {}
+    for name, array in result.data_vars.items():
+        if array.dims == ("source",):
+            columns[str(name)] = array.values
+        elif array.dims == ("source", "fraction"):
+            columns |= {
+                f"{name}[{share}]": values
+                for share, values in zip(array["fraction"].values, array.values.T, strict=True)
+            }
+    return columns
+
+
 def node_table(result: xr.Dataset) -> pd.DataFrame:
-    """One row for each source, with every variable that has one value for each."""
-    columns = {name: array.values for name, array in result.data_vars.items() if array.dims == ("source",)}
-    return pd.DataFrame({"source": [spreadsheet_text(label) for label in result["source"].values], **columns})
+    return pd.DataFrame(
+        {"source": [spreadsheet_text(label) for label in result["source"].values], **node_columns(result)}
+    )
 
 
 def export_table(result: xr.Dataset, out: Path | None, force: bool) -> None:

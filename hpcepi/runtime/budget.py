@@ -79,8 +79,13 @@ def _size(path: Path) -> int:
 
 def describe_budget(budget: dict[str, Any]) -> str:
     disk = f", {size_text(budget['disk_bytes'])} of disk in {budget['files']:,} files" if budget["files"] else ""
+    chain = (
+        f"about {budget['states']:.3g} states and {budget['transitions']:.3g} transitions; "
+        if "states" in budget
+        else ""
+    )
     return (
-        f"Plan: {counted(budget['tasks'], 'task')} in {counted(budget['stages'], 'stage')}; about "
+        f"Plan: {chain}{counted(budget['tasks'], 'task')} in {counted(budget['stages'], 'stage')}; about "
         f"{duration_text(budget['seconds'])} on {counted(budget['workers'] or 1, 'worker')}, "
         f"{size_text(budget['memory_bytes'])} of memory here ({size_text(budget['task_bytes'])} a task){disk}."
     )

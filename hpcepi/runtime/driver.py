@@ -3,6 +3,7 @@
 import errno
 import queue
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cached_property
@@ -20,8 +21,8 @@ from hpcepi.store.runs import Run
 
 ATTEMPTS = 3  # at finishing a run in which damage keeps turning up
 
-# Takes a stage, its store and the number of tasks left in the run; returns the Slurm job that will run it.
-HandOver = Callable[[Step, Any, int], str]
+# Takes a stage, its store and a mark that changes with progress; returns the Slurm job that will run it.
+HandOver = Callable[[Step, Any, str], str]
 
 
 class Driver:
@@ -39,15 +40,27 @@ class Driver:
     def finish(self) -> None:
         """Run every task that is left, or raise `StoppedError`."""
         with full_disk_explained(), self.stop, self._resources, suppress(Interrupted):
-            for _ in range(ATTEMPTS + 1):
+            attempts, started = Counter[str](), time.monotonic()
+            while attempts[self.job.plan.identity] <= ATTEMPTS:
+                attempts[self.job.plan.identity] += 1
                 with self.stop.at_once():
                     agenda = self._survey()
-                if not agenda.steps:
-                    return
                 with suppress(DamagedRunError):  # the next survey names it, and plans its repair
-                    self._work_through(agenda)
+                    if agenda.steps:
+                        self._work_through(agenda)
+                    elif sequel := self.job.sequel(self.run.store):
+                        self.job = sequel
+                    else:
+                        return self._conclude(time.monotonic() - started)
             raise DamagedRunError("Objects keep failing their checksums as they are written. Check the disk.")
         raise StoppedError(f"Stopped by {self.stop.reason} after {counted(self.tasks_finished, 'task')}.")
+
+    def _conclude(self, seconds: float) -> None:
+        self.run.mark(self.job.plan, complete=True)
+        if self.tasks_finished:
+            notify(f"Ran {counted(self.tasks_finished, 'task')} in {duration_text(seconds)}.")
+        for warning in self.job.plan.findings.get("warnings", []):
+            warn(warning)
 
     @cached_property
     def _launcher(self) -> Launcher:
@@ -55,7 +68,7 @@ class Driver:
         return self._resources.enter_context(self.launch())
 
     def _survey(self) -> Agenda:
-        """Shut out old tasks, check all that is stored, and tidy up. With nothing left, the run is complete."""
+        """Shut out old tasks, check all that is stored, and tidy up."""
         job, run = self.job, self.run
         restored = run.prepare(job.plan, job.schema)
         run.close_stages()
@@ -63,17 +76,16 @@ class Driver:
         if damaged := agenda.damaged + (restored if run.is_complete() else []):
             more = f" and {len(damaged) - 10:,} more" if len(damaged) > 10 else ""
             warn(f"Damaged or missing, and to be made again: {', '.join(damaged[:10])}{more}.")
-        if agenda.steps:
+        if agenda.steps or not run.is_complete():
             run.mark(job.plan, complete=False)
         run.delete(agenda.stale)
         if not run.is_complete():
             Progress(agenda, run).record(agenda.steps[0].position if agenda.steps else agenda.stages)
-        run.mark(job.plan, complete=not agenda.steps)
         return agenda
 
     def _work_through(self, agenda: Agenda) -> None:
         left, run, launcher = agenda.tasks_left, self.run, self._launcher
-        if left < agenda.tasks:
+        if left < agenda.tasks and not self.tasks_finished:
             notify(f"Carrying on: {agenda.tasks - left:,} of {agenda.tasks:,} tasks are already done.")
         with Progress(agenda, run) as progress:
 
@@ -84,7 +96,7 @@ class Driver:
             for step in agenda.steps:
                 store, finished = run.open_stage(), False
                 if self.hand_over and len(step.numbers) > 1 and not self.stop.reason:
-                    array = self.hand_over(step, store, agenda.tasks - progress.done)
+                    array = self.hand_over(step, store, f"{self.job.plan.identity}-{progress.done}")
                     progress.record(step.position, step, array)
                     raise StoppedError(f"Handed {step.stage.name} to the job array {array}; another job follows it.")
                 try:
@@ -97,7 +109,6 @@ class Driver:
                 if not finished:
                     raise Interrupted
                 run.delete(step.last_use)
-        notify(f"Ran {counted(left, 'task')} in {duration_text(time.time() - progress.started)}.")
 
 
 def run_tasks(

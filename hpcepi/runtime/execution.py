@@ -94,11 +94,12 @@ def _in_memory(job: Job, execution: Execution) -> xr.Dataset:
         return _estimate_only(job, budget)
     notify(describe_budget(budget))
     run = MemoryRun()
+    driver = Driver(job, run, lambda: _launch(execution, budget, None))
     try:
-        Driver(job, run, lambda: _launch(execution, budget, None)).finish()
+        driver.finish()
     except StoppedError as error:
         raise StoppedError(f"{error} Only a run with -o can be resumed.") from None
-    return memory_dataset(run, job.plan, job.schema)
+    return memory_dataset(run, driver.job.plan, driver.job.schema)
 
 
 def _on_disk(job_type: type[Job], request: Plan, execution: Execution, loaded: bool) -> xr.Dataset:
@@ -131,7 +132,7 @@ def _on_disk(job_type: type[Job], request: Plan, execution: Execution, loaded: b
             raise
         remedy = "Only a run with -o can be resumed." if loaded else "The same command, or `hpcepi resume`, carries on."
         raise StoppedError(f"{error} {remedy}") from None
-    return disk_dataset(run.root, job.schema)
+    return disk_dataset(run.root, driver.job.schema)
 
 
 def _work_in_array(job_type: type[Job], execution: Execution) -> xr.Dataset:

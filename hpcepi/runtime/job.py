@@ -71,6 +71,10 @@ class Job(ABC):
         """The parts that a finished run holds beside its results. All others are deleted once used."""
         return ()
 
+    def sequel(self, store: Store) -> "Job | None":
+        """Once every task is done: a job with a new plan that carries the run on, if the results call for one."""
+        return None
+
     def perform(self, number: int, task: Task, store: Store, threads: int) -> None:
         """Run task `number` of a stage. Launchers call this, and nothing else."""
         if not store.has_receipt(number):

@@ -12,6 +12,8 @@ import google_crc32c
 import numpy as np
 from numcodecs import blosc
 
+from hpcepi.kernels.arrays import aligned_zeros
+
 # Shared by the chunks that we write and the zarr metadata that describes them.
 CHUNK_CODEC: Any = {"cname": "lz4", "clevel": 5, "shuffle": "shuffle"}
 FRAME_BYTES = 2**26
@@ -56,7 +58,7 @@ def decode_part(content: bytes) -> dict[str, np.ndarray]:
     position = 4 + int.from_bytes(content[:4], "little")
     arrays, view = {}, memoryview(content)
     for name, dtype, shape, lengths in json.loads(content[4:position]):
-        arrays[name] = np.empty(shape, dtype)
+        arrays[name] = aligned_zeros(tuple(shape), dtype)
         flat = arrays[name].reshape(-1)
         step = FRAME_BYTES // flat.itemsize
         for i, length in enumerate(lengths):

@@ -28,6 +28,7 @@ class Plan:
     parameters: dict[str, Any]  # what was asked, named as the Python options are
     tables: dict[str, np.ndarray] = field(default_factory=dict)  # what the parameters became, once for all
     layout: dict[str, Any] = field(default_factory=dict)  # how the work is cut; results do not depend on it
+    findings: dict[str, Any] = field(default_factory=dict)  # further attributes of the result
     software: dict[str, str] = field(default_factory=_software)
     identity: str = field(default_factory=lambda: uuid.uuid4().hex)  # for workers' caches
 
@@ -39,6 +40,7 @@ class Plan:
             "parameters": self.parameters,
             "input": self.network.summary(),
             "software": self.software,
+            **self.findings,
         }
 
 
@@ -51,10 +53,12 @@ def check_format(found: Any) -> None:
 
 def plan_to_arrays(plan: Plan) -> dict[str, np.ndarray]:
     network = plan.network
-    header = {name: getattr(plan, name) for name in ("kind", "parameters", "layout", "software", "identity")}
+    header = {
+        name: getattr(plan, name) for name in ("kind", "parameters", "layout", "findings", "software", "identity")
+    }
     header |= {
         "format_version": FORMAT_VERSION,
-        "network": [network.labels, network.directed, network._origin],
+        "network": [network.labels, network.directed, network.attributes, network._origin],
     }
     arrays = {"edges": network.edges, "weights": network.weights, "chances": network._chances}
     return {
@@ -67,8 +71,10 @@ def plan_to_arrays(plan: Plan) -> dict[str, np.ndarray]:
 def plan_from_arrays(arrays: dict[str, np.ndarray]) -> Plan:
     header = json.loads(arrays["header"].tobytes())
     check_format(header.pop("format_version"))
-    labels, directed, origin = header.pop("network")
-    network = Network(tuple(labels), arrays["edges"], directed, arrays.get("weights"), arrays.get("chances"), origin)
+    labels, directed, columns, origin = header.pop("network")
+    attributes = {name: tuple(texts) for name, texts in columns.items()}
+    weights, chances = arrays.get("weights"), arrays.get("chances")
+    network = Network(tuple(labels), arrays["edges"], directed, weights, attributes, chances, origin)
     tables = {name.removeprefix("tables."): table for name, table in arrays.items() if name.startswith("tables.")}
     return Plan(network=network, tables=tables, **header)
 

@@ -26,6 +26,10 @@ STAGES = "work/stages"
 
 
 class Run(Protocol):
+    @property
+    def store(self) -> Store:
+        """The driver's own access to objects."""
+
     def prepare(self, plan: Plan, schema: Schema) -> list[str]:
         """Make the run ready for tasks, and return the keys of any damaged files that were restored."""
 
@@ -54,8 +58,13 @@ class MemoryRun:
         self.store = MemoryStore()
 
     def prepare(self, plan: Plan, schema: Schema) -> list[str]:
-        for name in (name for name in schema.chunks if name not in self.store.results):
-            self.store.results[name] = np.full(schema.shape(name), VARIABLES[name].fill, VARIABLES[name].dtype)
+        results = self.store.results
+        for name in schema.chunks:
+            held = results.get(name)
+            if held is None or held.shape != schema.shape(name):
+                results[name] = np.full(schema.shape(name), VARIABLES[name].fill, VARIABLES[name].dtype)
+                if held is not None:  # the run has grown along its samples
+                    results[name][: len(held)] = held
         return []
 
     def is_sound(self, key: str) -> bool | None:
@@ -93,7 +102,7 @@ class DiskRun:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.root = Path(path).absolute()
         self.scratch = self.root / STAGES / "driver"  # exists while the run is claimed
-        self._own = DiskStore(self.root, self.scratch)
+        self.store = DiskStore(self.root, self.scratch)
         self._stage = ""
 
     def is_ours(self) -> bool:
@@ -176,12 +185,12 @@ class DiskRun:
             (self.root / PROGRESS).unlink(missing_ok=True)
         faulty = [key for key in PLANS if changed or not self.is_sound(key)]
         for key in faulty:
-            self._own.write(key, plan_to_arrays(plan))
+            self.store.write(key, plan_to_arrays(plan))
         for key, content in self.faulty_skeleton(schema).items():
-            self._own.put(key, [content])
+            self.store.put(key, [content])
             faulty.append(key)
         if not (self.root / "work/zarr.json").exists():  # as a group, it is passed over by readers of the root
-            self._own.put("work/zarr.json", [metadata.group_document({})])
+            self.store.put("work/zarr.json", [metadata.group_document({})])
         return [] if changed else faulty
 
     def faulty_skeleton(self, schema: Schema) -> dict[str, bytes]:
@@ -234,7 +243,7 @@ class DiskRun:
 
     def record(self, progress: dict[str, Any]) -> None:
         folder = self._stage if progress.get("stage_name") else ""
-        self._own.put(PROGRESS, [json.dumps(progress | {"folder": folder}).encode()], sync=False)
+        self.store.put(PROGRESS, [json.dumps(progress | {"folder": folder}).encode()], sync=False)
 
     def is_complete(self) -> bool:
         return metadata.read_attributes(self.root).get("complete") is True
@@ -242,7 +251,7 @@ class DiskRun:
     def mark(self, plan: Plan, complete: bool) -> None:
         attributes = plan.attributes() | {"complete": complete}
         if metadata.read_attributes(self.root) != attributes:
-            self._own.put("zarr.json", [metadata.group_document(attributes)])
+            self.store.put("zarr.json", [metadata.group_document(attributes)])
 
 
 def _remove(folder: Path) -> None:

@@ -19,15 +19,43 @@ class Variable(NamedTuple):
         return np.nan if self.dtype == "float64" else 0
 
 
-PAIR, SOURCE = ("source", "target"), ("source",)
+PAIR, SOURCE, FRACTION = ("source", "target"), ("source",), ("source", "fraction")
+GROUPS = ("source_group", "target_group")
+
+_ESTIMATES = {
+    "mit": Variable(PAIR, "mean infection time, given infection; inf if never infected"),
+    "p_infected": Variable(PAIR, "probability of infection"),
+    "mict": Variable(SOURCE, "mean time of the last infection"),
+    "reach": Variable(SOURCE, "mean number infected, the source included"),
+    "time_to_targets": Variable(SOURCE, "mean time until the targets are infected, given that they are"),
+    "p_targets": Variable(SOURCE, "probability that the targets are infected"),
+    "time_to_fraction": Variable(FRACTION, "mean time until this share of everyone is infected, given that it is"),
+    "p_fraction": Variable(FRACTION, "probability that this share of everyone is infected"),
+    "curve": Variable(("source", "time"), "mean number infected by this time"),
+    "group_mit": Variable(GROUPS, "mean infection time between two people of these groups, given infection"),
+    "p_group": Variable(GROUPS, "probability of infection between two people of these groups"),
+}
+_ESTIMATES |= {
+    f"{name}_change": Variable(_ESTIMATES[name].dimensions, f"mean paired change in {name} that the removal makes")
+    for name in ("mit", "mict", "reach", "time_to_targets", "time_to_fraction")
+}
 
 VARIABLES = {
-    "mit": Variable(PAIR, "mean infection time, given infection; inf if never infected"),
-    "mit_se": Variable(PAIR, "standard error of mit"),
-    "mict": Variable(SOURCE, "mean time of the last infection"),
-    "mict_se": Variable(SOURCE, "standard error of mict"),
+    **_ESTIMATES,
+    **{
+        f"{name}_se": Variable(variable.dimensions, f"standard error of {name}")
+        for name, variable in _ESTIMATES.items()
+    },
     "mict_sd": Variable(SOURCE, "standard deviation of the time of the last infection, between outbreaks"),
-    "reach": Variable(SOURCE, "mean number infected, the source included"),
+    **{
+        f"{name}_rank{end}": Variable(SOURCE, f"{what} by {name}; 1 is the most critical")
+        for name in ("mict", "reach")
+        for end, what in (
+            ("", "rank"),
+            ("_low", "start of a 95% interval for the rank"),
+            ("_high", "end of a 95% interval for the rank"),
+        )
+    },
     "samples_done": Variable(SOURCE, "samples that this source's results rest on", "int64"),
     "sample_times": Variable(("sample", *PAIR), "infection time in each sample; inf if never infected"),
 }

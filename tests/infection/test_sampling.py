@@ -104,7 +104,8 @@ def test_same_bits_whatever_the_workers_store_and_blocks(monkeypatch):
     monkeypatch.setattr(rounds, "TASK_SECONDS", 0.002)
     assert_same_bits(sample("lattice:15x20", out="blocks.zarr", **options), expected)
     chosen = sample("lattice:15x20", sources=[300, "7"], **options)
-    assert_same_bits(chosen, expected.sel(source=["7", "300"]))
+    ranks = ["mict_rank", "mict_rank_low", "mict_rank_high"]
+    assert_same_bits(chosen.drop_vars(ranks), expected.sel(source=["7", "300"]).drop_vars(ranks))
     assert_same_bits(sample("lattice:15x20", matrix=False, **options), expected.drop_dims("target"))
 
 

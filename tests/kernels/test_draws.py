@@ -20,9 +20,14 @@ def path_keys(links, seed=0):
     return draws.link_keys(people[:-1], people[1:], ordered=False)
 
 
+def geometric(beta, bits):
+    scales = draws.scales_of(np.array([-math.log1p(-beta)]))
+    return draws.delays_from_bits(draws.Links(0, True, None, None, None, scales), bits)
+
+
 def delay_grid(beta, links, samples, seed=0):
     bits = draws.random_bits(path_keys(links, seed), np.arange(samples)[:, None])
-    return draws.delays_from_bits(bits, draws.geometric_scale(beta)).astype(np.int64)
+    return geometric(beta, bits).astype(np.int64)
 
 
 def test_bits_are_the_published_splitmix64_stream():
@@ -65,7 +70,7 @@ def test_the_far_tail_has_its_exact_share_of_the_bits(beta):
         steps = round(math.log(chance) / math.log1p(-beta))
         boundary = math.exp(steps * math.log1p(-beta)) * 2**64
         around = words(int(boundary * (1 - 5e-7)), int(boundary * (1 + 5e-7)))
-        assert draws.delays_from_bits(around, draws.geometric_scale(beta)).tolist() == [steps + 1, steps]
+        assert geometric(beta, around).tolist() == [steps + 1, steps]
 
 
 def test_neighbouring_samples_edges_and_seeds_are_independent():

@@ -7,29 +7,25 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import graphs
+from support import graphs, links_of, models
 
-import hpcepi
-from hpcepi.infection.model import Model, make_links
 from hpcepi.infection.reference import reference_times
-from hpcepi.infection.sampling import Sampling, request_sampling
+from hpcepi.kernels.cpu import covering
 from hpcepi.kernels.cpu.hierarchy import METHODS
 from hpcepi.kernels.cpu.moments import moments
 from hpcepi.kernels.cpu.sampler import Sampler
+from hpcepi.kernels.draws import NEVER
+from hpcepi.kernels.outcomes import Probes, outcomes_of
 from hpcepi.kernels.totals import add_totals, summed
 
 every_method = pytest.mark.parametrize("method", METHODS)
-
-
-def links_of(network, beta, seed=0):
-    return make_links(request_sampling(hpcepi.as_network(network), Model(beta), Sampling(seed=seed)))
 
 
 def check(links, method, samples, sources=None, threads=1):
     sources = np.arange(links.people) if sources is None else sources
     expected = np.array([reference_times(links, sources, sample) for sample in samples])
     sampler = Sampler(links, len(sources), method)
-    totals = sampler.totals(sources, samples, threads=threads)
+    totals = sampler.totals(sources, samples, Probes(), threads)
     finite = np.where(np.isfinite(expected), expected, 0).astype(np.int64).astype(object)
     for quantity, values in ("time", finite), ("cover", finite.max(axis=2)), ("reach", np.isfinite(expected).sum(2)):
         parts = {
@@ -38,8 +34,9 @@ def check(links, method, samples, sources=None, threads=1):
         assert (totals[f"{quantity}.sum"] == values.sum(axis=0)).all()
         assert (parts["squares"] + parts["carries"] * 2**32 == (values**2).sum(axis=0)).all()
     assert (totals.get("time.missed", 0) == np.isinf(expected).sum(axis=0)).all()
-    for batch, sums in enumerate(totals["cover.batches"]):
-        assert (sums == finite.max(axis=2)[np.array(samples) % 32 == batch].sum(axis=0)).all()
+    for batch, sums in enumerate(totals["batches"]):
+        ranked = np.isfinite(expected).sum(axis=2) if links.recovers else finite.max(axis=2)
+        assert (sums == ranked[np.array(samples) % 32 == batch].sum(axis=0)).all()
     np.testing.assert_array_equal(sampler.times(sources, samples), expected)
     return expected
 
@@ -48,6 +45,40 @@ def check(links, method, samples, sources=None, threads=1):
 @given(graphs(), st.sampled_from([1, 0.5, 0.1, 0.02, 0.001, 1e-5]), st.integers(0, 2**64 - 1), st.integers(0, 2**31))
 def test_random_graphs(method, graph, beta, seed, first):
     check(links_of(graph, beta, seed), method, range(first, first + 11))
+
+
+@every_method
+@given(graphs(), models(), st.integers(0, 2**32))
+def test_every_model(method, graph, model, seed):
+    check(links_of(graph, seed=seed, **model(graph)), method, range(7))
+
+
+@pytest.mark.parametrize("method", ["labels", "elimination"])
+@given(graphs(st.integers(1, 40) | st.just(270)), models(), st.data())
+def test_answers_equal_those_from_all_the_times(method, graph, model, data):
+    links = links_of(graph, **model(graph))
+    some = st.lists(st.integers(0, len(graph) - 1), max_size=4, unique=True).map(lambda found: np.array(found, int))
+    infected, targets, needs = data.draw(some), data.draw(some), data.draw(some) + 1
+    sources = infected[:1] if len(infected) else np.arange(len(graph))
+    needed, step = data.draw(st.sampled_from([min(1, len(targets)), len(targets)])), data.draw(st.sampled_from([1, 90]))
+    probes = Probes(True, infected, targets, needed, needs, step, 9, np.arange(len(graph)) % 3)
+    times = np.array([reference_times(links, infected if len(infected) else sources, sample) for sample in range(5)])
+    times = times.min(axis=1, keepdims=True) if len(infected) else times
+    expected = outcomes_of(np.minimum(times, NEVER).astype(np.uint32), probes)
+    found = Sampler(links, len(sources), method).open(sources, probes).solve(range(5), True)
+    for name, values in expected._asdict().items():
+        np.testing.assert_array_equal(getattr(found, name), values, name)
+
+
+@given(graphs(st.integers(130, 700), directed=False), st.sampled_from([1, 0.1, 0.01, 1e-4]), st.integers(0, 99))
+def test_bounds_give_the_covering_times_of_all_tiles(graph, beta, seed):
+    links, everyone, probes = links_of(graph, beta, seed), np.arange(len(graph)), Probes(matrix=False)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(covering, "SMALL", 129)
+        found = covering.CoveringSampler(links).open(everyone, probes).solve(range(6), False)
+    expected = Sampler(links, len(graph)).open(everyone, probes).solve(range(6), False)
+    np.testing.assert_array_equal(found.cover, expected.cover)
+    np.testing.assert_array_equal(found.reach, expected.reach)
 
 
 @every_method
@@ -79,7 +110,7 @@ def test_a_time_at_the_cap_is_not_taken_for_never(method, length):
 
 
 def test_more_samples_than_one_set_of_sums_holds():
-    totals = Sampler(links_of("path:255", 1), 1).totals(np.array([0]), range(70_000))
+    totals = Sampler(links_of("path:255", 1), 1).totals(np.array([0]), range(70_000), Probes())
     assert totals["time.squares"][0, -1] == 70_000 * 254**2 > 2**32
 
 

@@ -8,12 +8,10 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from support import COMMAND, LONG, REPOSITORY, assert_same_bits, background, cli, need_mounts, sample
+from support import COMMAND, LONG, REPOSITORY, assert_same_bits, background, cli, need_mounts, request, sample
 
-import hpcepi
 from hpcepi.api.runs import run_status
-from hpcepi.infection.model import Model
-from hpcepi.infection.sampling import Sampling, SamplingJob, request_sampling
+from hpcepi.infection.sampling import SamplingJob
 from hpcepi.runtime.job import Job
 from hpcepi.store.runs import DiskRun
 
@@ -73,7 +71,7 @@ def test_a_read_only_installation_and_home():
 
 
 def test_status_does_not_walk_a_plan_of_a_million_tasks(monkeypatch):
-    job = SamplingJob.start(request_sampling(hpcepi.as_network("karate"), Model(), Sampling(samples=10**6)))
+    job = SamplingJob.start(request("karate", samples=10**6))
     plan, run = replace(job.plan, layout=job.plan.layout | {"longest_piece": 1}), DiskRun("run.zarr")
     with run.claim():
         run.prepare(plan, job.schema)

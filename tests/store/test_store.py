@@ -34,7 +34,7 @@ import sys, xarray
 sys.modules["hpcepi"] = None
 run = xarray.open_zarr("run.zarr", consolidated=False)
 assert run.attrs["complete"] and float(run.mit.sel(source="Zoë", target="a,b")) == 2
-assert {"mit", "mit_se", "mict", "mict_se", "mict_sd", "reach", "samples_done"} == set(run.data_vars)
+assert {"mit", "mit_se", "mict", "mict_se", "mict_sd", "reach", "samples_done"} < set(run.data_vars)
 """
     subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
 

@@ -25,16 +25,38 @@ class Law(NamedTuple):
     scales: np.ndarray
     cells: np.ndarray  # the delay for each value of the top bits, or UNSETTLED
     logarithms: np.ndarray
+    offset: np.uint64
+    hazards: np.ndarray
+    latent: np.uint64
+    period: np.uint64
+    period_hazards: np.ndarray
+    period_keys: np.ndarray
+    tails: np.ndarray
+    instant: bool  # whether a delay can be 0
+    recovers: bool
 
 
 def compile_law(links: Links) -> Law:
     cells = np.full(2 ** (64 - CELL_SHIFT), UNSETTLED, np.uint32)
     if len(links.scales) == 1:
         starts = np.arange(len(cells), dtype=np.uint64) << CELL_SHIFT
-        first = draws.delays_from_bits(starts, links.scales)
-        last = draws.delays_from_bits(starts + (2**CELL_SHIFT - 1), links.scales)
+        first, last = (draws.delays_from_bits(links, starts + end) for end in (0, 2**CELL_SHIFT - 1))
         cells[first == last] = first[first == last]
-    return Law(links.keys, links.scales, cells, draws.logarithm_table())
+    return Law(
+        keys=links.keys,
+        scales=links.scales,
+        cells=cells,
+        logarithms=draws.logarithm_table(),
+        offset=np.uint64(links.offset),
+        hazards=links.hazards,
+        latent=np.uint64(links.latent),
+        period=np.uint64(links.period),
+        period_hazards=links.period_hazards,
+        period_keys=links.period_keys,
+        tails=np.ascontiguousarray(links.tails, np.int32),
+        instant=not links.latent and bool((draws.delays_from_bits(links, np.array([2**64 - 1], np.uint64)) == 0).any()),
+        recovers=links.recovers,
+    )
 
 
 @routine
@@ -57,19 +79,43 @@ def unit_exponential(bits: int, table: np.ndarray) -> int:
 
 
 @routine
-def draw_batch(law: Law, places: np.ndarray, samples: np.ndarray, lengths: np.ndarray) -> None:
-    """Set `lengths[places[link], lane]` to the link's delay in `samples[lane]`, and all else to the cap."""
-    cap = cap_of(lengths)
+def _first_above(table: np.ndarray, value: int) -> int:
+    low, count = uint64(0), uint64(len(table))
+    while count > uint64(1):
+        half = count >> uint64(1)
+        low += half * uint64(table[low + half - uint64(1)] <= value)
+        count -= half
+    return low + uint64(table[low] <= value)
+
+
+@routine
+def draw_batch(
+    law: Law, places: np.ndarray, samples: np.ndarray, lengths: np.ndarray, periods: np.ndarray, longest: np.ndarray
+) -> None:
+    """Set `lengths[places[link], lane]` to the link's delay in `samples[lane]`, and all else to the cap.
+
+    With recovery, `longest[lane]` becomes a bound on the delays that transmit.
+    """
+    cap, cells, logarithms = cap_of(lengths), law.cells, law.logarithms
     for place in range(len(lengths)):
         store(lengths, place, splat(lengths, cap, BATCH))
-    cells, logarithms = law.cells, law.logarithms
+    for lane in range(len(samples)):
+        longest[lane] = law.latent + law.period if not len(periods) else uint64(0)
+        for person in range(len(periods)):
+            exponential = unit_exponential(random_bits(law.period_keys[person], samples[lane]), logarithms)
+            period = _first_above(law.period_hazards, exponential >> uint64(EXPONENTIAL_BITS - SCALED_BITS))
+            periods[person, lane] = period
+            longest[lane] = max(longest[lane], law.latent + period)
     for link in range(len(places)):
-        key, scale = law.keys[link], law.scales[min(link, len(law.scales) - 1)]
-        row = lengths[places[link]]
+        key, scale, row = law.keys[link], law.scales[min(link, len(law.scales) - 1)], lengths[places[link]]
         for lane in range(len(samples)):
             bits = random_bits(key, samples[lane])
             delay = uint64(cells[bits >> uint64(CELL_SHIFT)])
             if delay == UNSETTLED:
                 scaled = multiply_high(unit_exponential(bits, logarithms), scale)
-                delay = (scaled >> uint64(SCALED_BITS)) + uint64(1)
-            row[lane] = min(delay, cap)
+                if len(law.hazards):
+                    delay = _first_above(law.hazards, scaled)
+                else:
+                    delay = min((scaled + law.offset) >> uint64(SCALED_BITS), uint64(NEVER))
+            period = uint64(periods[law.tails[link], lane]) if len(periods) else law.period
+            row[lane] = min(delay + law.latent, cap) if delay <= period else cap

@@ -23,7 +23,7 @@ def eliminate(people: int, edges: np.ndarray, most_degree: int, budget: float) -
     ends = np.concatenate([edges, edges[:, ::-1]])
     degree = np.bincount(ends[:, 0], minlength=people)
     # Lists that grow are moved to the end of the pool. Running out of room only ends the elimination early.
-    most_fill = 8 * len(edges) + 2**21
+    most_fill = len(edges) + 2**21
     pool = np.empty(4 * len(ends) + 8 * most_fill, np.int32)
     pool[: len(ends)] = ends[np.argsort(ends[:, 0], kind="stable"), 1]
     fill = np.empty((most_fill, 2), np.int32)

@@ -36,8 +36,8 @@ def build_hierarchy(links: Links, tiles: int, method: str = "auto") -> tuple[Hie
     if method == "elimination":
         steps = eliminate(people, edges, people, np.inf)
     else:
-        # Ordering is paid for once; keep it to about the cost of a hundred samples by label correcting.
-        budget = min(2000.0 * tiles * (people + len(edges)), 4e8)
+        # Ordering is paid for once; keep it to about the cost of a few dozen samples by label correcting.
+        budget = min(500.0 * tiles * (people + len(edges)), 2e8)
         steps = eliminate(people, edges, min(people, 1024), 0 if method == "labels" else budget)
     cuts = {"labels": 0, "elimination": len(steps.order), "hybrid": len(steps.order) // 2}
     costs = _costs(steps, people, len(edges), tiles)

@@ -1,4 +1,4 @@
-"""Vectors of unsigned lanes for Numba, which LLVM lowers to AVX-512, AVX2 or NEON as the CPU allows.
+"""Vectors of unsigned or float64 lanes for Numba, which LLVM lowers to AVX-512, AVX2 or NEON as the CPU allows.
 
 `load` and `store` see a C-contiguous array as a flat sequence of vectors. Nothing checks bounds.
 """
@@ -6,7 +6,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic as numba_intrinsic
@@ -18,22 +17,14 @@ BATCH = 64  # samples whose shortcuts are made together; a mask over them is one
 _I32, _I64, _I128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-    """Zeros that start on a cache line. Pages that are never written cost nothing."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
-
-
 class Vector(types.Type):
-    def __init__(self, bits: int, count: int) -> None:
-        self.bits, self.count = bits, count
-        super().__init__(name=f"Vector({count} x u{bits})")
+    def __init__(self, bits: int, count: int, real: bool = False) -> None:
+        self.bits, self.count, self.real = bits, count, real
+        super().__init__(name=f"Vector({count} x {'f' if real else 'u'}{bits})")
 
     @property
     def llvm(self) -> ir.VectorType:
-        return ir.VectorType(ir.IntType(self.bits), self.count)
+        return ir.VectorType(ir.DoubleType() if self.real else ir.IntType(self.bits), self.count)
 
 
 @register_model(Vector)
@@ -51,10 +42,10 @@ def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Vector) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Vector, step: int) -> Any:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     index = context.cast(builder, values[1], signature.args[1], types.uint64)
-    return builder.bitcast(builder.gep(data, [builder.mul(index, _I64(vector.count))]), vector.llvm.as_pointer())
+    return builder.bitcast(builder.gep(data, [builder.mul(index, _I64(step))]), vector.llvm.as_pointer())
 
 
 def _resize(builder: Any, value: Any, bits: int) -> Any:
@@ -65,37 +56,48 @@ def _resize(builder: Any, value: Any, bits: int) -> Any:
     return value if width == bits else (builder.zext if width < bits else builder.trunc)(value, target)
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any, count: Any) -> Any:
-    """Vector number `index`, of `count` lanes."""
-    vector = Vector(array.dtype.bitwidth, count.literal_value)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values, vector), align=1, typ=vector.llvm)
-
-    return vector(array, index, count), emit
+def _broadcast(builder: Any, value: Any, vector: Vector) -> Any:
+    empty = vector.llvm(ir.Undefined)
+    first = builder.insert_element(empty, value, _I32(0))
+    return builder.shuffle_vector(first, empty, ir.VectorType(_I32, vector.count)(None))
 
 
-@intrinsic
-def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    if vector.bits != array.dtype.bitwidth:
-        return None
+def _loader(by_vector: bool) -> Any:
+    def define(_: Any, array: Any, index: Any, count: Any) -> Any:
+        vector = Vector(array.dtype.bitwidth, count.literal_value, array.dtype == types.float64)
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values, vector), align=1)
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            address = _address(context, builder, signature, values, vector, vector.count if by_vector else 1)
+            return builder.load(address, align=1, typ=vector.llvm)
 
-    return types.void(array, index, vector), emit
+        return vector(array, index, count), emit
+
+    return intrinsic(define)
+
+
+def _storer(by_vector: bool) -> Any:
+    def define(_: Any, array: Any, index: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            address = _address(context, builder, signature, values, vector, vector.count if by_vector else 1)
+            builder.store(values[2], address, align=1)
+
+        return (types.void(array, index, vector), emit) if vector.bits == array.dtype.bitwidth else None
+
+    return intrinsic(define)
+
+
+# load(array, index, count) and store(array, index, vector) count `index` in vectors; the others, in elements.
+load, store = _loader(by_vector=True), _storer(by_vector=True)
+load_at, store_at = _loader(by_vector=False), _storer(by_vector=False)
 
 
 @intrinsic
 def splat(_: Any, array: Any, value: Any, count: Any) -> Any:
     """`value` in each of `count` lanes as wide as the elements of `array`."""
-    vector = Vector(array.dtype.bitwidth, count.literal_value)
+    vector = Vector(array.dtype.bitwidth, count.literal_value, array.dtype == types.float64)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        empty = vector.llvm(ir.Undefined)
-        first = builder.insert_element(empty, _resize(builder, values[1], vector.bits), _I32(0))
-        return builder.shuffle_vector(first, empty, ir.VectorType(_I32, vector.count)(None))
+        return _broadcast(builder, values[1] if vector.real else _resize(builder, values[1], vector.bits), vector)
 
     return vector(array, value, count), emit
 
@@ -138,8 +140,19 @@ minimum = _lanewise("llvm.umin")
 maximum = _lanewise("llvm.umax")
 add_capped = _lanewise("llvm.uadd.sat")
 add = _lanewise("add")
+subtract = _lanewise("sub")
 multiply = _lanewise("mul")
 shift_right = _lanewise("lshr")
+
+
+@intrinsic
+def multiply_add(_: Any, factor: Any, a: Any, b: Any) -> Any:
+    """factor × a + b, for a number and two float64 vectors."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _call(builder, f"llvm.fmuladd.v{a.count}f64", a.llvm, _broadcast(builder, values[0], a), *values[1:])
+
+    return a(types.float64, a, b), emit
 
 
 @intrinsic
@@ -148,6 +161,21 @@ def ones_where_equal(_: Any, a: Any, b: Any) -> Any:
         return builder.zext(builder.icmp_unsigned("==", *values), a.llvm)
 
     return a(a, b), emit
+
+
+def _across_lanes(name: str) -> Any:
+    def define(_: Any, a: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            found = _call(builder, f"llvm.vector.reduce.{name}.v{a.count}i{a.bits}", a.llvm.element, values[0])
+            return builder.zext(found, _I64)
+
+        return types.int64(a), emit
+
+    return intrinsic(define)
+
+
+least = _across_lanes("umin")
+greatest = _across_lanes("umax")
 
 
 @intrinsic
@@ -185,6 +213,11 @@ def _count_zeros(name: str) -> Any:
 
 leading_zeros = _count_zeros("ctlz")
 trailing_zeros = _count_zeros("cttz")
+
+
+@intrinsic
+def count_ones(_: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda _, builder, __, values: builder.ctpop(values[0])
 
 
 @intrinsic

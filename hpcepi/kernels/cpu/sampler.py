@@ -1,17 +1,19 @@
-"""The CPU sampler as its callers see it: sources and sample numbers in, totals or times out."""
+"""The CPU sampler: cuts sources into tiles, and gives each tile the narrowest lanes that hold it."""
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from hpcepi.errors import HpcepiError
-from hpcepi.kernels.cpu.accumulate import MOST_SAMPLES, TileSums, untile
+from hpcepi.kernels.arrays import aligned_zeros
+from hpcepi.kernels.cpu.accumulate import TileSums, untile
+from hpcepi.kernels.cpu.answers import TileProbes
 from hpcepi.kernels.cpu.delays import compile_law
 from hpcepi.kernels.cpu.hierarchy import build_hierarchy
-from hpcepi.kernels.cpu.lanes import BATCH, TILE, aligned_zeros
+from hpcepi.kernels.cpu.lanes import TILE
 from hpcepi.kernels.cpu.tiles import Outbreaks, Scratch, make_scratch, scratch_bytes, solve_tiles
 from hpcepi.kernels.draws import NEVER, Links
-from hpcepi.kernels.threads import in_threads
-from hpcepi.kernels.totals import Totals, add_totals, batched, summed
+from hpcepi.kernels.outcomes import NOBODY, BaseSampler, Outcomes, Probes, Session
+from hpcepi.kernels.totals import Totals, add_totals
 
 # For each width of lane, the types of its sums and of its sums of squares.
 WIDTHS: dict[type, tuple[type, type]] = {
@@ -21,110 +23,111 @@ WIDTHS: dict[type, tuple[type, type]] = {
 }
 
 
-class Sampler:
-    """Shortest paths under random delays. One instance serves any number of threads."""
+def too_long() -> HpcepiError:
+    return HpcepiError(f"An infection time passed {NEVER:,} ticks, the most that can be represented.")
 
+
+class Sampler(BaseSampler):
     def __init__(self, links: Links, sources_at_once: int, method: str = "auto") -> None:
         self.links = links
         self.graph, self.seconds_per_sample = build_hierarchy(links, -(-sources_at_once // TILE), method)
         self.law = compile_law(links)
         self.widths = list(WIDTHS)  # the narrowest is dropped once it fails too often
-        self._adjacency = csr_array(
-            (np.ones(len(links.tails)), (links.tails, links.heads)), shape=(links.people, links.people)
-        )
-        _, self._components = csgraph.connected_components(
-            self._adjacency, directed=not links.symmetric, connection="strong"
-        )
+        self._adjacency = csr_array((np.ones(len(links.tails)), (links.tails, links.heads)), (links.people,) * 2)
+        _, self._components = csgraph.connected_components(self._adjacency, not links.symmetric, "strong")
+        self.shared_bytes = sum(getattr(part, "nbytes", 0) for part in self.graph)
 
-    def totals(self, sources: np.ndarray, samples: range, matrix: bool = True, threads: int = 1) -> Totals:
-        """Totals of `cover` and `reach` (source) and, with `matrix`, of `time` (source, target)."""
-        share = min(max(-(-len(samples) // threads), BATCH // 2), MOST_SAMPLES)
-        parts = [samples[first : first + share] for first in range(0, len(samples), share)]
-        totals: Totals = {}
-        for more in in_threads(lambda part: _Block(self, sources, matrix).totals(part), parts, threads):
-            add_totals(totals, more)
-        return totals
+    def open(self, sources: np.ndarray, probes: Probes) -> Session:
+        block = _Block(self, sources, probes)
+        return Session(block.solve, block.pair_totals)
 
-    def memory(self, sources: int, matrix: bool) -> int:
-        """Bytes that one thread needs, at most, for a block of that many sources."""
+    def memory(self, sources: int, probes: Probes) -> int:
         lanes = -(-sources // TILE) * TILE
-        return scratch_bytes(self.graph) + matrix * 36 * lanes * self.links.people + 4096 * lanes
+        answers = (
+            24 * self.step(sources, probes) * lanes * (2 + probes.goals + probes.curve_points + 4 * probes.group_count)
+        )
+        return scratch_bytes(self.graph) + probes.matrix * 36 * lanes * self.links.people + answers
 
-    def times(self, sources: np.ndarray, samples: range) -> np.ndarray:
-        """Every infection time (sample, source, target), with inf for never."""
-        return _Block(self, sources, matrix=False).solve(samples, keep=True)[2]
-
-    def reachable(self, sources: np.ndarray) -> np.ndarray:
-        """How many people each source can ever infect, itself included."""
-        if self.links.symmetric:
+    def reachable(self, sources: np.ndarray, infected: np.ndarray) -> np.ndarray:
+        """How many people each source's outbreak can ever infect, itself included."""
+        if self.links.symmetric and not len(infected):
             return np.bincount(self._components)[self._components[sources]]
+
+        def count(source: int) -> int:
+            if not len(infected):
+                return len(csgraph.breadth_first_order(self._adjacency, source, True, False))
+            starts, directed = np.append(infected, source), not self.links.symmetric
+            return int(np.isfinite(csgraph.dijkstra(self._adjacency, directed, starts, min_only=True)).sum())
+
         _, firsts, groups = np.unique(self._components[sources], return_index=True, return_inverse=True)
-        searches = (csgraph.breadth_first_order(self._adjacency, s, True, False) for s in sources[firsts])
-        return np.array([len(found) for found in searches])[groups]
+        return np.array([count(source) for source in sources[firsts]])[groups]
 
 
 class _Block:
-    """One thread's work on one block of sources."""
-
-    def __init__(self, sampler: Sampler, sources: np.ndarray, matrix: bool) -> None:
-        self.sampler, self.graph, self.matrix = sampler, sampler.graph, matrix
-        nodes = self.graph.numbers[sources]
+    def __init__(self, sampler: Sampler, sources: np.ndarray, probes: Probes) -> None:
+        self.sampler, self.graph, self.probes = sampler, sampler.graph, probes
+        numbers = self.graph.numbers
         # Sources that are close in the hierarchy share their way up. The last one pads the last tile.
-        self.rows = np.argsort(nodes)
+        self.rows = np.argsort(numbers[sources])
         self.lanes = np.argsort(self.rows)
         padded = np.pad(self.rows, (0, -len(sources) % TILE), mode="edge").reshape(-1, TILE)
-        self.sources, self.reachable = nodes[padded], sampler.reachable(sources)[padded]
+        self.sources, self.reachable = numbers[sources][padded], sampler.reachable(sources, probes.infected)[padded]
+        self.tile_probes = TileProbes(
+            sources=len(sources),
+            infected=numbers[probes.infected],
+            targets=numbers[probes.targets],
+            all_targets=probes.targets_needed > 1,
+            people_needed=probes.people_needed,
+            curve_step=probes.curve_step,
+            groups=probes.groups[np.argsort(numbers)] if len(probes.groups) else NOBODY,
+        )
         self.missed = False
         self.buffers: dict[type, tuple[Scratch, TileSums]] = {}
 
-    def totals(self, samples: range) -> Totals:
-        totals: Totals = {}
-        step = BATCH * max(1, 2**12 // self.sources.size)
-        for start in range(0, len(samples), step):
-            cover, reach, _ = self.solve(samples[start : start + step], keep=False)
-            add_totals(totals, summed("cover", cover) | summed("reach", reach))
-            add_totals(totals, {"cover.batches": batched(cover, samples[start])})
-        self._add_sums(totals)
-        return totals
-
-    def solve(self, samples: range, keep: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Cover and reach (sample, source) and, if kept, times. Each tile takes the narrowest lanes it can."""
-        tiles, people, count = len(self.sources), len(self.graph.numbers), len(samples)
-        pending = np.ones((count, tiles), bool)
-        cover, reach = np.empty((2, count, tiles, TILE), np.uint32)
-        times = np.empty((count, tiles, people * keep, TILE))
+    def solve(self, samples: range, keep: bool) -> Outcomes:
+        probes, people, grid = self.probes, len(self.graph.numbers), (len(samples), len(self.sources))
+        found = Outbreaks(
+            np.ones(grid, bool),
+            np.zeros((*grid, 2 + probes.goals + probes.curve_points, TILE), np.uint32),
+            np.zeros((*grid, 2, probes.group_count, TILE), np.uint64),
+            np.empty((*grid, people * keep, TILE), np.uint32),
+        )
         widths = self.sampler.widths
         for lane in widths:
-            chosen = np.flatnonzero(pending.any(axis=1))
-            before = pending[chosen]
-            found = Outbreaks(
-                before.copy(),
-                cover[chosen],
-                reach[chosen],
-                np.zeros((len(chosen), *times.shape[1:]), lane),
-            )
-            scratch, sums = self._buffers(lane)
-            numbers = (samples.start + chosen).astype(np.uint64)
-            solve_tiles(self.graph, self.sampler.law, self.sources, self.reachable, numbers, scratch, found, sums)
-            pending[chosen], cover[chosen], reach[chosen] = found.pending, found.cover, found.reach
-            if keep:
-                member, tile = np.nonzero(before & ~found.pending)
-                solved = found.times[member, tile]
-                times[chosen[member], tile] = np.where(solved == np.iinfo(lane).max, np.inf, solved)
-            if not pending.any():
+            self._solve_pending(lane, samples, found)
+            if not found.pending.any():
                 break
-            if lane is widths[0] and len(widths) > 1 and pending.mean() > 0.3:
+            if lane is widths[0] and len(widths) > 1 and found.pending.mean() > 0.3:
                 self.sampler.widths = widths[1:]
         else:
-            raise HpcepiError(f"An infection time passed {NEVER:,} steps, the most that can be represented.")
-        self.missed |= bool(reach.min() < people)
-        if keep:
-            times = times.transpose(0, 1, 3, 2).reshape(count, -1, people)[:, self.lanes[:, None], self.graph.numbers]
-        return cover.reshape(count, -1)[:, self.lanes], reach.reshape(count, -1)[:, self.lanes], times
+            raise too_long()
+        answers, groups = (self._by_source(array) for array in (found.answers, found.groups))
+        times = np.empty((len(samples), len(self.rows), people * keep), np.uint32)
+        for tiled, matrix in zip(found.times, times, strict=True) if keep else ():
+            untile(tiled, self.graph.numbers, self.rows, matrix)
+        self.missed |= bool(answers[..., 1].min() < people)
+        goals, curve = answers[..., 2 : 2 + probes.goals], answers[..., 2 + probes.goals :]
+        return Outcomes(answers[..., 0], answers[..., 1], goals, curve, groups, times)
 
-    def _add_sums(self, totals: Totals) -> None:
-        """Move the pairwise sums into `totals`, in the caller's order of sources and people."""
-        while self.matrix and self.buffers:
+    def _solve_pending(self, lane: type, samples: range, found: Outbreaks) -> None:
+        chosen = np.flatnonzero(found.pending.any(axis=1))
+        some = found if len(chosen) == len(samples) else Outbreaks(*(array[chosen] for array in found))
+        scratch, sums = self._buffers(lane)
+        numbers = (samples.start + chosen).astype(np.uint64)
+        solve_tiles(
+            self.graph, self.sampler.law, self.sources, self.reachable, self.tile_probes, numbers, scratch, some, sums
+        )
+        for whole, part in zip(found, some, strict=True) if some is not found else ():
+            whole[chosen] = part
+
+    def _by_source(self, tiled: np.ndarray) -> np.ndarray:
+        """From (sample, tile, …, lane) to (sample, source, …)."""
+        lanes = np.moveaxis(tiled, -1, 2)
+        return lanes.reshape(len(lanes), self.sources.size, *lanes.shape[3:]).take(self.lanes, axis=1)
+
+    def pair_totals(self) -> Totals:
+        totals: Totals = {}
+        while self.probes.matrix and self.buffers:
             lane, (_, sums) = self.buffers.popitem()
             used = {"sum": True, "squares": True, "carries": lane is np.uint32, "missed": self.missed}
             for part, tiled in sums._asdict().items():
@@ -132,11 +135,11 @@ class _Block:
                     matrix = np.empty((len(self.rows), len(self.graph.numbers)), tiled.dtype)
                     untile(tiled, self.graph.numbers, self.rows, matrix)
                     add_totals(totals, {f"time.{part}": matrix})
+        return totals
 
     def _buffers(self, lane: type) -> tuple[Scratch, TileSums]:
         if lane not in self.buffers:
-            shape = (len(self.sources), len(self.graph.numbers) * self.matrix, TILE)
-            types = (*WIDTHS[lane], np.uint64, np.uint32)
-            sums = TileSums(*(aligned_zeros(shape, dtype) for dtype in types))
-            self.buffers[lane] = make_scratch(self.graph, lane), sums
+            shape = (len(self.sources), len(self.graph.numbers) * self.probes.matrix, TILE)
+            sums = TileSums(*(aligned_zeros(shape, dtype) for dtype in (*WIDTHS[lane], np.uint64, np.uint32)))
+            self.buffers[lane] = make_scratch(self.graph, self.sampler.law, lane), sums
         return self.buffers[lane]

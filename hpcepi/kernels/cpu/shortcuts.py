@@ -4,6 +4,7 @@ This is the customisation of a contraction hierarchy (Dibbelt, Strasser and Wagn
 a real route, or the cap. After the upward pass some shortest route between any two nodes climbs the
 periphery, crosses the core and descends. The downward pass drops an arc when a route through another higher
 neighbour is as short; that route starts with a strictly shorter arc, so two arcs never excuse each other.
+Where delays can be 0 (`instant`), that takes a route that is strictly shorter.
 """
 
 from typing import NamedTuple
@@ -55,11 +56,11 @@ def add_shortcuts(graph: Hierarchy, lengths: np.ndarray) -> None:
 
 
 @routine
-def mark_useful(graph: Hierarchy, lengths: np.ndarray, detours: np.ndarray, useful: np.ndarray) -> None:
+def mark_useful(graph: Hierarchy, instant: bool, lengths: np.ndarray, detours: np.ndarray, useful: np.ndarray) -> None:
     """Going down, set bit s of `useful[row]` where sample s needs that arc, and shorten the others."""
     starts, triangles = graph.arc_starts, graph.triangles
     arcs, begin = starts[-1], 0
-    far = splat(lengths, cap_of(lengths), BATCH)
+    far, slack = splat(lengths, cap_of(lengths), BATCH), splat(lengths, uint64(instant), BATCH)
     for direction in range(graph.directions):
         for row in range(direction * arcs, direction * arcs + starts[graph.core]):
             useful[row] = mask_less(load(lengths, row, BATCH), far)
@@ -82,7 +83,7 @@ def mark_useful(graph: Hierarchy, lengths: np.ndarray, detours: np.ndarray, usef
                 store(detours, i, best)
             for i in range(degree):
                 direct, best = load(lengths, own + i, BATCH), load(detours, i, BATCH)
-                useful[own + i] = mask_less(direct, best)
+                useful[own + i] = mask_less(direct, add_capped(best, slack))
                 store(lengths, own + i, minimum(direct, best))
         begin += degree * (degree - 1) // 2
 

@@ -22,15 +22,16 @@ class Marks(NamedTuple):
 
 
 @routine
-def mark_climb(graph: Hierarchy, sources: np.ndarray, marks: Marks) -> int:
+def mark_climb(graph: Hierarchy, sources: np.ndarray, infected: np.ndarray, marks: Marks) -> int:
     """Find the periphery nodes that the sources can reach going up, and return their number."""
     climbed, count = marks.climbed, 0
     for node in range(len(climbed)):
         climbed[node] = False
-    for node in sources:
-        while node >= graph.core and not climbed[node]:
-            climbed[node] = True
-            node = graph.parents[node]
+    for starts in (sources, infected):
+        for node in starts:
+            while node >= graph.core and not climbed[node]:
+                climbed[node] = True
+                node = graph.parents[node]
     for node in range(len(climbed) - 1, graph.core - 1, -1):
         if climbed[node]:
             marks.climb[count] = node
@@ -39,7 +40,15 @@ def mark_climb(graph: Hierarchy, sources: np.ndarray, marks: Marks) -> int:
 
 
 @routine
-def push_up(core: int, lists: ArcLists, sample: int, sources: np.ndarray, climb: np.ndarray, rows: np.ndarray) -> None:
+def push_up(
+    core: int,
+    lists: ArcLists,
+    sample: int,
+    sources: np.ndarray,
+    infected: np.ndarray,
+    climb: np.ndarray,
+    rows: np.ndarray,
+) -> None:
     starts, nodes, lengths = lists.starts[0, sample], lists.nodes[0, sample], lists.lengths[0, sample]
     far = splat(rows, cap_of(rows), TILE)
     for node in range(core):
@@ -48,6 +57,8 @@ def push_up(core: int, lists: ArcLists, sample: int, sources: np.ndarray, climb:
         store(rows, node, far)
     for lane in range(TILE):
         rows[sources[lane], lane] = 0
+    for node in infected:  # these start every lane's outbreak
+        store(rows, node, splat(rows, 0, TILE))
     for node in climb:
         row = load(rows, node, TILE)
         for arc in range(uint64(starts[node]), uint64(starts[node + 1])):

@@ -1,24 +1,29 @@
 """The sampling kernel: draw, make shortcuts, then solve and add up every tile of every sample.
 
 A capped lane is either unreachable or too long for its width. It is taken as unreachable only when the lane
-reached all the people that it ever can. Otherwise the tile adds nothing and stays pending, for wider lanes.
+reached all the people that it ever can, or when no delay could carry its latest time to the cap. Otherwise the
+tile adds nothing and stays pending, for wider lanes.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from hpcepi.kernels.arrays import aligned_zeros
 from hpcepi.kernels.cpu.accumulate import TileSums, add_missed, add_tiles, count_capped
+from hpcepi.kernels.cpu.answers import TileProbes, answer, widened
 from hpcepi.kernels.cpu.compiling import kernel, routine
 from hpcepi.kernels.cpu.delays import Law, draw_batch
 from hpcepi.kernels.cpu.hierarchy import Hierarchy
-from hpcepi.kernels.cpu.lanes import BATCH, TILE, aligned_zeros, cap_of, convert, load, store
+from hpcepi.kernels.cpu.lanes import BATCH, TILE, cap_of, convert, load, store
 from hpcepi.kernels.cpu.shortcuts import ArcLists, add_shortcuts, list_arcs, mark_useful
 from hpcepi.kernels.cpu.sweeps import Marks, correct_labels, drop_long_arcs, mark_climb, pull_down, push_up
 
 
 class Scratch(NamedTuple):
     lengths: np.ndarray  # (directions × arcs, BATCH)
+    periods: np.ndarray  # (people, BATCH), if each draws their own
+    longest: np.ndarray
     detours: np.ndarray
     useful: np.ndarray
     ends: np.ndarray
@@ -33,18 +38,20 @@ class Outbreaks(NamedTuple):
     """What the kernel is asked and what it answers, indexed first by sample and tile."""
 
     pending: np.ndarray
-    cover: np.ndarray  # (…, lane): the time of the last infection
-    reach: np.ndarray  # (…, lane): the number infected
-    times: np.ndarray  # (…, node, lane), with the cap for never; empty unless wanted
+    answers: np.ndarray  # (…, answer, lane): the last time, the number infected, the goals' times, the curve
+    groups: np.ndarray  # (…, 2, group, lane): the sum of times and the number missed
+    times: np.ndarray  # (…, node, lane); empty unless wanted
 
 
-def make_scratch(graph: Hierarchy, lane: type) -> Scratch:
+def make_scratch(graph: Hierarchy, law: Law, lane: type) -> Scratch:
     people, slots, width = len(graph.numbers), len(graph.slot_nodes), np.dtype(lane).itemsize
     rows = graph.directions * int(graph.arc_starts[-1])
     list_bytes = graph.directions * (slots * (4 + width) + 4 * people)
     lists = (graph.directions, int(np.clip(2**27 // list_bytes, 1, BATCH)))
     return Scratch(
         lengths=aligned_zeros((rows, BATCH), lane),
+        periods=np.zeros((len(law.period_keys), BATCH), np.uint32),
+        longest=np.zeros(BATCH, np.uint64),
         detours=aligned_zeros((int(np.diff(graph.arc_starts).max()) + 1, BATCH), lane),
         useful=np.zeros(rows, np.uint64),
         ends=np.zeros(BATCH, np.uint32),
@@ -72,9 +79,34 @@ def scratch_bytes(graph: Hierarchy) -> int:
 
 
 @routine
-def _settle(rows: np.ndarray, work: Scratch, reachable: np.ndarray, reach: np.ndarray) -> int:
-    """Fill in `reach`, and return how many lanes missed someone, or −1 if the lanes are too narrow."""
-    short = 0
+def prepare(graph: Hierarchy, law: Law, samples: np.ndarray, work: Scratch) -> None:
+    """Make the arc lists of a batch of samples."""
+    draw_batch(law, graph.places, samples, work.lengths, work.periods, work.longest)
+    add_shortcuts(graph, work.lengths)
+    mark_useful(graph, law.instant, work.lengths, work.detours, work.useful)
+    list_arcs(graph, work.lengths, work.useful, len(samples), work.ends, work.lists)
+
+
+@routine
+def search(
+    core: int,
+    member: int,
+    sources: np.ndarray,
+    infected: np.ndarray,
+    climb: np.ndarray,
+    work: Scratch,
+    rows: np.ndarray,
+) -> None:
+    """Solve one tile of one member of the batch into `rows`."""
+    push_up(core, work.lists, member, sources, infected, climb, rows)
+    correct_labels(core, work.lists, member, work.marks.dirty, rows)
+    pull_down(core, work.lists, member, work.marks.climbed, rows, work.largest)
+
+
+@routine
+def _settle(rows: np.ndarray, work: Scratch, reachable: np.ndarray, longest: int, answers: np.ndarray) -> int:
+    """Fill in cover and reach. Return how many lanes missed someone, or −1 if the lanes are too narrow."""
+    short, reach = 0, answers[1]
     for lane in range(TILE):
         short += work.largest[lane] == cap_of(rows)
         reach[lane] = len(rows)
@@ -82,8 +114,9 @@ def _settle(rows: np.ndarray, work: Scratch, reachable: np.ndarray, reach: np.nd
         count_capped(rows, work.largest, work.capped)
         for lane in range(TILE):
             reach[lane] -= work.capped[lane]
-            if reach[lane] != reachable[lane]:
+            if reach[lane] != reachable[lane] and work.largest[lane] + longest >= cap_of(rows):
                 return -1
+    store(answers, 0, convert(load(work.largest, 0, TILE), answers))
     return short
 
 
@@ -93,43 +126,38 @@ def solve_tiles(
     law: Law,
     sources: np.ndarray,
     reachable: np.ndarray,
+    probes: TileProbes,
     samples: np.ndarray,
     work: Scratch,
     outbreaks: Outbreaks,
     sums: TileSums,
 ) -> None:
-    """Solve the pending tiles of `sources` (tile, lane), each of which can reach `reachable` people."""
-    core, people, lists, marks = graph.core, len(graph.numbers), work.lists, work.marks
+    """Solve the pending tiles of `sources` (tile, lane), each of which can reach `reachable` people at most."""
+    core, people, batch = graph.core, len(graph.numbers), work.lists.starts.shape[1]
     summing, keeping = sums.sum.size > 0, outbreaks.times.size > 0
-    batch = lists.starts.shape[1]
     for first in range(0, len(samples), batch):
         count = min(batch, len(samples) - first)
-        draw_batch(law, graph.places, samples[first : first + count], work.lengths)
-        add_shortcuts(graph, work.lengths)
-        mark_useful(graph, work.lengths, work.detours, work.useful)
-        list_arcs(graph, work.lengths, work.useful, count, work.ends, lists)
+        prepare(graph, law, samples[first : first + count], work)
         for tile in range(len(sources)):
-            climb = marks.climb[: mark_climb(graph, sources[tile], marks)]
+            climb = work.marks.climb[: mark_climb(graph, sources[tile], probes.infected, work.marks)]
             held = np.int64(0)
             for member in range(count):
                 sample = first + member
                 if not outbreaks.pending[sample, tile]:
                     continue
-                rows = work.solved[held][:people]
-                push_up(core, lists, member, sources[tile], climb, rows)
-                correct_labels(core, lists, member, marks.dirty, rows)
-                pull_down(core, lists, member, marks.climbed, rows, work.largest)
+                rows, answers = work.solved[held][:people], outbreaks.answers[sample, tile]
+                search(core, member, sources[tile], probes.infected, climb, work, rows)
                 if tile == 0 and core > 0 and graph.directions == 1 and len(sources) > 2:
-                    drop_long_arcs(lists, member, rows)
-                short = _settle(rows, work, reachable[tile], outbreaks.reach[sample, tile])
+                    drop_long_arcs(work.lists, member, rows)
+                short = _settle(rows, work, reachable[tile], work.longest[member], answers)
                 if short < 0:
                     continue
                 outbreaks.pending[sample, tile] = False
-                store(outbreaks.cover[sample], tile, convert(load(work.largest, 0, TILE), outbreaks.cover))
+                answer(rows, probes, tile, work.largest, work.capped, answers, outbreaks.groups[sample, tile])
                 if keeping:
                     times = outbreaks.times[sample, tile]
                     for node in range(people):
-                        store(times, node, load(rows, node, TILE))
+                        store(times, node, widened(load(rows, node, TILE), rows, times))
                 if summing:
                     if short:
                         add_missed(rows, sums.missed[tile])

@@ -202,3 +202,19 @@ def matrix_margins(table: pd.DataFrame) -> tuple[bool, bool] | None:
         elif len(body) > 12 or all(not v.strip("0.,") for v in body.diagonal()):
             return top, side
     return None
+
+
+def guess_roster_header(table: pd.DataFrame, known: set[str]) -> bool:
+    """A roster's first row is a header unless it holds a number, or a label of the network and no usual name."""
+    first = list(table.iloc[0])
+    usual = any(_names_person(name) or plain(name) in ("susceptibility", "infectiousness") for name in first)
+    return usual or not (any(map(is_number, first)) or known.intersection(first))
+
+
+def guess_roster_people(table: pd.DataFrame, names: Sequence[str], known: set[str]) -> int:
+    """The column that holds the most labels of the network. A tie goes to a usual name, then to the left."""
+    return max(table.columns, key=lambda i: (len(known.intersection(table[i])), _names_person(names[i]), -i))
+
+
+def _names_person(name: str) -> bool:
+    return bool(plain(name)) and re.fullmatch(f"{_NOUNS}|label", plain(name)) is not None

@@ -81,8 +81,8 @@ def tidy(cells: pd.DataFrame) -> pd.DataFrame:
 
 def frame_table(frame: pd.DataFrame) -> Table:
     """A DataFrame as text. Whole numbers that pandas holds as floats lose their `.0`."""
-    if frame.shape[1] < 2:
-        raise InputError(f"The table has {frame.shape[1]} columns, but needs two that hold people.")
+    if not frame.shape[1]:
+        raise InputError("The table has no columns.")
     cells = frame.convert_dtypes().astype("string").fillna("").astype(object)
     cells.index = range(1, len(frame) + 1)
     names = [] if list(frame.columns) == list(range(frame.shape[1])) else list(map(str, frame.columns))
@@ -127,6 +127,8 @@ def read_edge_table(table: Table, reading: Reading) -> Records:
     cells, names = table.cells, table.names
     if cells.empty:
         raise InputError("The table has a header but no rows of contacts.")
+    if cells.shape[1] < 2:
+        raise InputError("The table has one column, but needs two that hold people.")
     if reading.columns is None:
         people = guessing.guess_people(cells, names)
     else:

@@ -61,14 +61,19 @@ def join() -> World:
 
     def leave(status: int) -> None:
         if status and comm.size > 1:  # mpiexec can lose the status of a rank that ends in any other way
-            sys.stdout.flush()
-            comm.Abort(status)
+            _abort(comm, status)
         _tell_all(comm, None)
         MPI.Finalize()
 
     atexit.register(lambda: leave(int(hasattr(sys, "last_value"))))  # set by an uncaught exception
     before_exit.append(leave)
     return world
+
+
+def _abort(comm: Any, status: int) -> None:
+    sys.stdout.flush()
+    time.sleep(0.5)  # the launcher drops whatever output it has not yet passed on
+    comm.Abort(status)
 
 
 def _tell_all(comm: Any, order: dict[str, Any] | None) -> None:
@@ -93,7 +98,7 @@ def _follow(world: World, driver: int) -> NoReturn:
                 pass
     except BaseException:
         traceback.print_exc()
-        world.comm.Abort(1)
+        _abort(world.comm, 1)
     MPI.Finalize()
     sys.stdout.flush()
     os._exit(0)

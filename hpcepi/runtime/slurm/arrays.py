@@ -31,9 +31,9 @@ def is_member() -> bool:
     return "SLURM_ARRAY_TASK_ID" in os.environ and "HPCEPI_STAGE" in os.environ
 
 
-def hand_over(step: Step, store: DiskStore, tasks_left: int) -> str:
+def hand_over(step: Step, store: DiskStore, progress: str) -> str:
     """Submit a stage and its successor, and return the array's job number."""
-    if os.environ.get("HPCEPI_TASKS_LEFT") == str(tasks_left):
+    if os.environ.get("HPCEPI_PROGRESS") == progress:
         raise HpcepiError(
             "The last job array finished no task, so no other follows it. See its logs, then submit again."
         )
@@ -41,7 +41,7 @@ def hand_over(step: Step, store: DiskStore, tasks_left: int) -> str:
     script = os.fsdecode(Path(os.environ["HPCEPI_SCRIPT"]).read_bytes())
     store.write(_list_key(store), {"numbers": np.array(step.numbers), "stage": np.array([step.position, size])})
     array = sbatch(script, f"--array=0-{size - 1}", variables={"HPCEPI_STAGE": store.staging.name})
-    sbatch(script, f"--dependency=afterany:{array}", variables={"HPCEPI_TASKS_LEFT": str(tasks_left)})
+    sbatch(script, f"--dependency=afterany:{array}", variables={"HPCEPI_PROGRESS": progress})
     return array
 
 

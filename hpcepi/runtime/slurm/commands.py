@@ -28,7 +28,7 @@ def sbatch(script: str, *options: str, variables: dict[str, str] | None = None) 
 def is_continuation() -> bool:
     """Whether this batch job carries on from an earlier one, whose `--force` must not be repeated."""
     requeued = "HPCEPI_REQUEUE" in os.environ and os.environ.get("SLURM_RESTART_COUNT", "0") != "0"
-    return requeued or "HPCEPI_TASKS_LEFT" in os.environ
+    return requeued or "HPCEPI_PROGRESS" in os.environ
 
 
 def requeue(tasks_finished: int) -> None:

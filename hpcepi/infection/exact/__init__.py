@@ -1,0 +1,1 @@
+"""Exact infection times, from the Markov chain over infected sets."""

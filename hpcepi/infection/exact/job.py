@@ -1,0 +1,245 @@
+"""The exact chain as a job: blocks of states in stages, and then the answers put together."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from hpcepi.errors import InputError, positive
+from hpcepi.infection.model import Model, arcs_of
+from hpcepi.infection.questions import Asked, Questions
+from hpcepi.network.graph import Network
+from hpcepi.notices import counted
+from hpcepi.runtime.job import Estimate, Job, Stage, Task
+from hpcepi.store.objects import Store, part_key
+from hpcepi.store.plan import Plan
+from hpcepi.store.schema import Schema
+
+if TYPE_CHECKING:
+    from hpcepi.infection.exact.problem import Problem
+
+BATCH_SECONDS = 1.0  # of small chains in one task
+ROW_ENTRIES = 2**22
+
+
+def request_exact(network: Network, model: Model, questions: Questions, core_hours: float) -> Plan:
+    parameters = {name: model.parameters(network)[name] for name in ("beta", "risk")} | questions.parameters(network)
+    rates = model.rates(network)
+    if (rates.values[rates.values > 0] < 1e-290).any():
+        raise InputError("A probability is so small that its mean time cannot be represented. Use a larger --beta.")
+    values = rates.values if rates.both_ways else np.broadcast_to(rates.values, len(network.edges))
+    tables = {"rates": values if rates.both_ways or network.directed else np.tile(values, 2)}
+    return Plan(ExactJob.kind, network, parameters | {"core_hours": positive("--core-hours", core_hours)}, tables)
+
+
+def rate_matrix(plan: Plan) -> csr_array:
+    """−ln(1 − p) for each arc that can transmit."""
+    network = plan.network
+    matrix = csr_array((plan.tables["rates"].copy(), arcs_of(network, not network.directed)), (len(network),) * 2)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+class ExactJob(Job):
+    """A block holds the states that share their top bits, and needs only blocks with more of those bits set.
+
+    So the blocks with equally many form a stage. Chains too small to be cut are solved several to a task.
+    """
+
+    kind = "exact"
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self.asked, self.rates = Asked(plan.network, plan.parameters), rate_matrix(plan)
+        self.rows = min(len(self.asked.sources), max(1, ROW_ENTRIES // len(plan.network)))
+
+    @classmethod
+    def start(cls, request: Plan) -> Self:
+        from hpcepi.infection.exact.decomposition import choose_chains
+
+        job = cls(request)
+        chains, left_out = choose_chains(job.rates, job.asked, request.parameters["core_hours"])
+        warning = (
+            f"mit is exact, but mict is out of reach for {counted(left_out, 'source')}, and is NaN there. "
+            "`hpcepi mit` estimates it."
+        )
+        return cls(replace(request, layout={"chains": chains}, findings={"warnings": [warning]} if left_out else {}))
+
+    @cached_property
+    def schema(self) -> Schema:
+        asked, chunks = self.asked, dict[str, tuple[int, ...]]()
+        if asked.matrix:
+            chunks["mit"] = (self.rows, len(self.plan.network))
+        chunks |= dict.fromkeys(
+            ["mict", "reach"] + ["time_to_targets", "p_targets"] * bool(asked.targets_needed), (self.rows,)
+        )
+        if asked.fractions:
+            chunks |= dict.fromkeys(("time_to_fraction", "p_fraction"), (self.rows, len(asked.fractions)))
+        return Schema(asked.coordinates(asked.matrix), chunks)
+
+    def stages(self) -> list[Stage]:
+        by_size: dict[int, list[Task]] = {}
+        for number, spec in enumerate(self._chains):
+            if spec["top_bits"]:
+                for size, task in self._block_tasks(number, spec):
+                    by_size.setdefault(size, []).append(task)
+        groups = {
+            f"blocks with {size} of their people infected": by_size[size] for size in sorted(by_size, reverse=True)
+        }
+        groups["small chains"] = self._batch_tasks()
+        answers = tuple(key for tasks in groups.values() for task in tasks for key in task.makes if "answers" in key)
+        groups["writing results"] = [
+            Task(
+                "assemble",
+                (first, answers),
+                answers,
+                self._result_keys(first),
+                1e-7 * self.rows * len(self.plan.network),
+            )
+            for first in range(0, len(self.asked.sources), self.rows)
+        ]
+        return [Stage(name, len(tasks), tasks.__getitem__) for name, tasks in groups.items() if tasks]
+
+    def estimate(self) -> Estimate:
+        def total(name: str) -> float:
+            return sum(spec[name] for spec in self._chains)
+
+        cut = [spec for spec in self._chains if spec["top_bits"]]
+        return Estimate(
+            core_seconds=total("seconds") + 1e-7 * len(self.asked.sources) * len(self.plan.network),
+            # A task holds its block and that block's sums, and one other block with its encoded bytes.
+            worker_memory=int(5 * max((spec["block_bytes"] for spec in self._chains), default=0)) + 40 * ROW_ENTRIES,
+            shared_memory=200 * self.rates.nnz,
+            part_bytes=int(sum(spec["bytes"] for spec in cut)),
+            part_files=sum(min(2 ** spec["top_bits"], 4096) for spec in cut),
+            remedy="Ask for less with --no-matrix, or sample with `hpcepi mit`.",
+            details={"states": round(total("states")), "transitions": round(total("transitions"))},
+        )
+
+    @property
+    def _chains(self) -> list[dict[str, Any]]:
+        return self.plan.layout["chains"]
+
+    def _problem(self, number: int) -> "Problem":
+        from hpcepi.infection.exact.decomposition import make_problem
+
+        return make_problem(self.rates, self.asked, self._chains[number])
+
+    def _block_tasks(self, number: int, spec: dict[str, Any]) -> list[tuple[int, Task]]:
+        problem, top = self._problem(number), spec["top_bits"]
+        blocks = problem.blocks(top)
+        keys = {block: part_key("states", number, f"{block:x}") for block in blocks.tolist()}
+        above = {block: tuple(keys[b] for b in problem.blocks_above(block, blocks, top)) for block in keys}
+        share = spec["seconds"] / sum(1 + len(needs) for needs in above.values())
+        tasks = []
+        for block, needs in above.items():
+            makes = (keys[block],) + (part_key("answers", number, f"{block:x}"),) * bool(
+                len(problem.starts_in(block, top))
+            )
+            tasks.append(
+                (
+                    block.bit_count(),
+                    Task("solve_block", (number, block, needs, makes), needs, makes, share * (1 + len(needs))),
+                )
+            )
+        return tasks
+
+    def _batch_tasks(self) -> list[Task]:
+        batches: dict[int, list[int]] = {}
+        seconds = 0.0
+        for number, spec in enumerate(self._chains):
+            if not spec["top_bits"]:
+                batches.setdefault(int(seconds / BATCH_SECONDS), []).append(number)
+                seconds += spec["seconds"]
+        keys = {batch: part_key("answers", "small", batch) for batch in batches}
+        return [
+            Task("solve_small", (batches[batch], key), (), (key,), seconds / len(keys)) for batch, key in keys.items()
+        ]
+
+    def _result_keys(self, first: int) -> tuple[str, ...]:
+        count = min(self.rows, len(self.asked.sources) - first)
+        return tuple(key for name in self.schema.chunks for key in self.schema.keys(name, (first,), (count,)))
+
+    def solve_block(
+        self, store: Store, threads: int, number: int, block: int, needs: tuple[str, ...], makes: tuple[str, ...]
+    ) -> None:
+        problem = self._problem(number)
+        solved = problem.solve(block, self._chains[number], map(store.read, needs), threads)
+        store.write(makes[0], solved)
+        if len(makes) > 1:
+            store.write(makes[1], self._answers(number, problem, block, solved))
+
+    def solve_small(self, store: Store, threads: int, numbers: list[int], key: str) -> None:
+        found = []
+        for number in numbers:
+            problem = self._problem(number)
+            found.append(self._answers(number, problem, 0, problem.solve(0, self._chains[number], (), 1)))
+        store.write(key, _joined(found))
+
+    def _answers(
+        self, number: int, problem: "Problem", block: int, solved: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """What a block says of the outbreaks that start in it: times to goals, and times between pairs."""
+        spec, people, asked = self._chains[number], problem.people, self.asked
+        starts = problem.starts_in(block, spec["top_bits"])
+        times, members = problem.answers(solved, starts), problem.members(starts)
+        sources = np.array([people[row].min() for row in members])
+        goals = 1 + bool(asked.targets_needed) + len(asked.fractions)
+        answers = {"sources": sources, "goals": times[:, :goals]} if spec["whole"] else {}
+        if spec["pairs"]:
+            rows, columns = np.nonzero(problem.reached(members) & ~members)
+            answers |= {
+                "tails": sources[rows],
+                "heads": people[columns],
+                "times": times[:, -len(people) :][rows, columns],
+            }
+        return answers
+
+    def assemble(self, store: Store, threads: int, first: int, keys: tuple[str, ...]) -> None:
+        asked, found = self.asked, _joined([store.read(key) for key in keys])
+        sources = asked.sources[first : first + self.rows]
+        starts, together = (asked.infected, True) if len(asked.infected) else (sources, False)
+        reached = np.atleast_2d(
+            np.isfinite(csgraph.dijkstra(self.rates, indices=starts, unweighted=True, min_only=together))
+        )
+        reach = reached.sum(axis=1)
+        goals = np.full((len(self.plan.network), 1 + bool(asked.targets_needed) + len(asked.fractions)), np.nan)
+        goals[sources[reach == 1]] = 0
+        if "sources" in found:
+            goals[found["sources"]] = found["goals"]
+        results = {"mict": goals[sources, 0], "reach": reach}
+        if asked.matrix:
+            results["mit"] = self._pair_times(found, sources)
+        if asked.targets_needed:
+            met = reached[:, asked.targets].sum(axis=1) >= asked.targets_needed
+            results |= {"p_targets": met, "time_to_targets": np.where(met, goals[sources, 1], np.inf)}
+        if asked.fractions:
+            met = reach[:, None] >= asked.people_needed
+            results |= {
+                "p_fraction": met,
+                "time_to_fraction": np.where(met, goals[sources, -len(asked.fractions) :], np.inf),
+            }
+        for name, values in results.items():
+            store.write_result(self.schema, name, (first,), values)
+
+    def _pair_times(self, found: dict[str, np.ndarray], sources: np.ndarray) -> np.ndarray:
+        """Add up times across cut vertices.
+
+        Mean times obey the triangle inequality, so that is a shortest-path problem over the solved pairs. A single
+        contact, at 1/p, is never shorter than its pair's time, and is exactly that where it is a bridge.
+        """
+        alone = self.rates.copy()
+        alone.data = -np.expm1(-alone.data)
+        if "times" in found:  # speeds, not times, so that an absent entry loses
+            alone = alone.maximum(csr_array((1 / found["times"], (found["tails"], found["heads"])), alone.shape))
+        alone.data = 1 / alone.data
+        times = csgraph.dijkstra(alone, indices=sources)
+        times[:, self.asked.infected] = 0
+        return times
+
+
+def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    names = {name for part in parts for name in part}
+    return {name: np.concatenate([part[name] for part in parts if name in part]) for name in sorted(names)}

@@ -1,0 +1,74 @@
+"""What is asked of an outbreak: where it starts, and which goals are timed. Sampling and the exact chain share this."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from hpcepi.errors import InputError, probability
+from hpcepi.network.graph import Network, find_people
+from hpcepi.store.schema import label_array
+
+
+def named(network: Network, option: str, names: Any) -> list[str] | None:
+    """The labels that an option names, checked and sorted."""
+    return None if names is None else [network.labels[i] for i in find_people(network, option, names)]
+
+
+@dataclass(frozen=True)
+class Questions:
+    sources: Any = None
+    infected: Any = None
+    targets: Any = None
+    first_target: bool = False
+    fractions: Any = None
+    matrix: bool = True
+
+    def parameters(self, network: Network) -> dict[str, Any]:
+        if self.sources is not None and self.infected is not None:
+            raise InputError("--sources starts one outbreak from each person, and --infected one from all. Give one.")
+        if self.first_target and self.targets is None:
+            raise InputError("--first-target needs --targets.")
+        people = {name: named(network, f"--{name}", getattr(self, name)) for name in ("sources", "infected", "targets")}
+        fractions = None
+        if self.fractions is not None:
+            listed = [self.fractions] if isinstance(self.fractions, numbers.Real | str) else self.fractions
+            fractions = sorted({probability("Each of --fractions", _number(value)) for value in listed}) or None
+        return people | {"first_target": bool(self.first_target), "fractions": fractions, "matrix": bool(self.matrix)}
+
+
+def _number(value: Any) -> Any:
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
+class Asked:
+    """A plan's questions, in terms of positions in its network."""
+
+    def __init__(self, network: Network, parameters: dict[str, Any]) -> None:
+        def people(name: str) -> np.ndarray:
+            return find_people(network, f"--{name}", parameters[name]) if parameters[name] else np.zeros(0, np.int64)
+
+        self.network, self.matrix = network, parameters["matrix"]
+        self.infected, self.targets, self.fractions = (
+            people("infected"),
+            people("targets"),
+            parameters["fractions"] or [],
+        )
+        # An outbreak from a set is one row of the results, and its first person stands for it here.
+        self.sources = np.concatenate([self.infected[:1], people("sources")])
+        self.sources = self.sources if len(self.sources) else np.arange(len(network))
+        self.targets_needed = min(len(self.targets), 1) if parameters["first_target"] else len(self.targets)
+        # The decimal that was written: in floating point, 0.07 of 100 people would round up to 8.
+        self.people_needed = [math.ceil(Fraction(repr(fraction)) * len(network)) for fraction in self.fractions]
+
+    def coordinates(self, with_targets: bool) -> dict[str, np.ndarray]:
+        labels = label_array(self.network.labels)
+        sources = label_array([",".join(labels[self.infected])]) if len(self.infected) else labels[self.sources]
+        coordinates = {"source": sources} | ({"target": labels} if with_targets else {})
+        return coordinates | ({"fraction": np.array(self.fractions)} if self.fractions else {})

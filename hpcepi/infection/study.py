@@ -1,0 +1,153 @@
+"""What a sampling run is asked for, and the sampler and probes that answer it."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from hpcepi.errors import HpcepiError, InputError, one_of, positive, whole_number
+from hpcepi.infection.links import link_tables, make_links
+from hpcepi.infection.model import Model
+from hpcepi.infection.questions import Asked, Questions, named
+from hpcepi.kernels.draws import DRAW_VERSION, Links, person_keys
+from hpcepi.kernels.outcomes import NOBODY, BaseSampler, Probes
+from hpcepi.network.graph import Network, find_people, label_order, subnetwork
+from hpcepi.store.plan import Plan
+
+MOST_GROUPS = 256
+MOST_CURVE_STEPS = 1000
+NO_GROUP = "(none)"
+
+
+@dataclass(frozen=True)
+class Sampling:
+    samples: int = 1000
+    seed: int = 0
+    method: str = "paths"
+    target_error: float | None = None
+    keep_samples: bool = False
+    curve: float | None = None
+    groups: str | None = None
+    without: Any = None
+
+    def parameters(self, network: Network) -> dict[str, Any]:
+        if self.groups is not None and not network.attributes:
+            raise InputError("--groups names a column of the roster. Add --people FILE.")
+        return {
+            "samples": whole_number("--samples", self.samples, 1, 2**32 - 1),
+            "seed": whole_number("--seed", self.seed, 0, 2**64 - 1),
+            "method": one_of("--method", self.method, ("paths", "steps")),
+            "target_error": None if self.target_error is None else positive("--target-error", self.target_error),
+            "keep_samples": bool(self.keep_samples),
+            "curve": None if self.curve is None else positive("--curve", self.curve),
+            "groups": None if self.groups is None else one_of("--groups", str(self.groups), network.attributes),
+            "without": named(network, "--without", self.without),
+            "draw_version": DRAW_VERSION,
+        }
+
+
+def request_sampling(network: Network, model: Model, questions: Questions, sampling: Sampling) -> Plan:
+    parameters = model.parameters(network) | questions.parameters(network) | sampling.parameters(network)
+    removed = set(parameters["without"] or [])
+    for option in ("sources", "infected", "targets"):
+        if both := removed.intersection(parameters[option] or []):
+            raise InputError(f"--without removes {min(both)!r}, whom --{option} names. Take them out of one.")
+    if len(removed) == len(network):
+        raise InputError("--without removes everyone. Leave someone in.")
+    if parameters["groups"] and parameters["infected"]:
+        raise InputError("--groups needs each outbreak to start in one group, so it cannot go with --infected.")
+    if parameters["method"] == "steps":
+        given = {
+            "delay": model.law,
+            "latent-period": model.latent_period,
+            "infectious-period": model.period,
+            "without": removed,
+        }
+        for option in filter(given.get, given):
+            raise InputError(f"--method steps cannot honour --{option}. Drop one of them.")
+    return Plan("mit", network, parameters, link_tables(network, model))
+
+
+class Study:
+    """A sampling plan, interpreted. `network` is the one analysed: the plan's, less the people removed."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, parameters = plan, plan.parameters
+        if parameters["draw_version"] != DRAW_VERSION:
+            raise HpcepiError(
+                f"The run's draws are of version {parameters['draw_version']}, and this hpcepi makes "
+                f"version {DRAW_VERSION}. Use the same hpcepi everywhere."
+            )
+        self.network, self.tick = plan.network, parameters["tick"]
+        self.recovers, self.paired = parameters["infectious_period"] is not None, bool(parameters["without"])
+        if self.paired:
+            kept = np.ones(len(plan.network), bool)
+            kept[find_people(plan.network, "--without", parameters["without"])] = False
+            self.network = subnetwork(plan.network, kept)
+        self.asked = asked = Asked(self.network, parameters)
+        self.group_names, groups = self._groups()
+        ticks = math.floor(Fraction(repr(parameters["curve"] or 0)) / Fraction(self.tick) + Fraction(1, 10**6))
+        step = max(1, -(-ticks // MOST_CURVE_STEPS))
+        points = ticks // step + 1 if parameters["curve"] else 0
+        needed = np.array(asked.people_needed, np.int64)
+        self.probes = Probes(
+            asked.matrix, asked.infected, asked.targets, asked.targets_needed, needed, step, points, groups
+        )
+
+    def _groups(self) -> tuple[list[str], np.ndarray]:
+        column = self.plan.parameters["groups"]
+        if column is None:
+            return [], NOBODY
+        texts = [text or NO_GROUP for text in self.network.attributes[column]]
+        names = list(set(texts))
+        if len(names) > MOST_GROUPS:
+            raise InputError(f"--groups {column} has {len(names):,} values, and at most {MOST_GROUPS} are allowed.")
+        numbers = {names[i]: number for number, i in enumerate(label_order(names))}
+        return list(numbers), np.array([numbers[text] for text in texts])
+
+    def whole_links(self) -> Links:
+        return make_links(self.plan, person_keys(self.plan.network.labels, self.plan.parameters["seed"]))
+
+    def allows_bounds(self, links: Links) -> bool:
+        """Whether only everyone's covering time is wanted, under distances that are the same both ways."""
+        more = ("matrix", "sources", "infected", "targets", "fractions", "curve", "groups", "without", "keep_samples")
+        parameters = self.plan.parameters
+        return (
+            links.symmetric
+            and not self.recovers
+            and parameters["method"] == "paths"
+            and not any(map(parameters.get, more))
+        )
+
+    def spreading(self, links: Links) -> np.ndarray:
+        """Whether each source's outbreak has anyone to infect."""
+        tails, heads = (
+            (np.append(links.tails, links.heads), np.append(links.heads, links.tails))
+            if links.symmetric
+            else (links.tails, links.heads)
+        )
+        if len(infected := self.asked.infected):
+            return np.array([(np.isin(tails, infected) & ~np.isin(heads, infected)).any()])
+        return np.isin(self.asked.sources, tails)
+
+    def make_sampler(self, links: Links, rows: int, bounds: bool) -> BaseSampler:
+        from hpcepi.kernels.cpu.sampler import Sampler
+
+        if bounds:
+            from hpcepi.kernels.cpu.covering import CoveringSampler
+
+            return CoveringSampler(links)
+        if self.plan.parameters["method"] == "steps":
+            from hpcepi.kernels.cpu.steps import StepSampler
+
+            return StepSampler(links, rows, person_keys(self.network.labels, self.plan.parameters["seed"]))
+        if self.paired:
+            from hpcepi.kernels.cpu.paired import PairedSampler
+
+            positions = {label: i for i, label in enumerate(self.plan.network.labels)}
+            places = np.array([positions[label] for label in self.network.labels])
+            needed = np.array(Asked(self.plan.network, self.plan.parameters).people_needed, np.int64)
+            return PairedSampler(Sampler(links.among(places), rows), Sampler(links, rows), places, needed)
+        return Sampler(links, rows)

@@ -1,0 +1,196 @@
+"""Everyone's covering time from a few tiles of searches, exactly, with nothing n × n.
+
+A covering time is an eccentricity e(v). Each searched person s bounds all others (Takes and Kosters):
+
+    max(d(v,s), e(s) − d(v,s))  ≤  e(v)  ≤  d(v,s) + e(s)
+
+The first tile's people serve as centres c. Whoever has not been searched is within d(v,c) + far(c) of v, where
+far(c) is the distance from c to the farthest of them. Searching the outermost people lowers far(c) until the
+bounds meet. Once that has cost as much as searching the undecided people themselves, we search them instead.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from hpcepi.kernels.arrays import aligned_zeros
+from hpcepi.kernels.cpu.compiling import kernel
+from hpcepi.kernels.cpu.delays import Law
+from hpcepi.kernels.cpu.hierarchy import Hierarchy
+from hpcepi.kernels.cpu.lanes import TILE, add_capped, cap_of, greatest, least, load, maximum, splat, subtract
+from hpcepi.kernels.cpu.sampler import Sampler, too_long
+from hpcepi.kernels.cpu.sweeps import drop_long_arcs, mark_climb
+from hpcepi.kernels.cpu.tiles import Scratch, make_scratch, prepare, scratch_bytes, search
+from hpcepi.kernels.draws import Links
+from hpcepi.kernels.outcomes import BaseSampler, Outcomes, Probes, Session
+
+SMALL = 1024  # people; smaller components are solved by plain tiles, several together
+USUAL_TILES = 3
+
+
+class Bounds(NamedTuple):
+    seen: np.ndarray  # the distance to the farthest searched person
+    lower: np.ndarray
+    upper: np.ndarray
+    searched: np.ndarray
+    depth: np.ndarray  # how far inside the outermost unsearched person, as seen from any centre
+
+
+@kernel
+def _prepare(graph: Hierarchy, law: Law, samples: np.ndarray, work: Scratch) -> None:
+    prepare(graph, law, samples, work)
+
+
+@kernel
+def _search(
+    graph: Hierarchy,
+    member: int,
+    sources: np.ndarray,
+    work: Scratch,
+    rows: np.ndarray,
+    centres: np.ndarray,
+    first: bool,
+    bounds: Bounds,
+) -> bool:
+    """Search a tile and tighten the bounds. Return False if the lanes are too narrow."""
+    nobody, cap = sources[:0], np.int64(cap_of(rows))
+    climb = work.marks.climb[: mark_climb(graph, sources, nobody, work.marks)]
+    search(graph.core, member, sources, nobody, climb, work, rows)
+    eccentricities = load(work.largest, 0, TILE)
+    if greatest(eccentricities) == cap:
+        return False
+    if first and graph.core:
+        drop_long_arcs(work.lists, member, rows)
+    for source in sources:
+        bounds.searched[source] = True
+    far = splat(rows, 0, TILE)
+    for node in range(len(rows)):
+        if not bounds.searched[node]:
+            far = maximum(far, load(centres, node, TILE))
+    for node in range(len(rows)):
+        row, central = load(rows, node, TILE), load(centres, node, TILE)
+        seen = bounds.seen[node] = max(bounds.seen[node], greatest(row))
+        bounds.lower[node] = max(bounds.lower[node], seen, greatest(subtract(eccentricities, row)))
+        upper = min(least(add_capped(row, eccentricities)), max(seen, least(add_capped(central, far))))
+        if upper < cap:
+            bounds.upper[node] = min(bounds.upper[node], upper)
+        bounds.depth[node] = cap if bounds.searched[node] else least(subtract(far, central))
+    return True
+
+
+class _Component:
+    """One thread's work on one large component."""
+
+    def __init__(self, sampler: Sampler, most_tiles: float) -> None:
+        self.sampler, self.graph, self.most_tiles, self.tiles = sampler, sampler.graph, most_tiles, 0
+        links, people = sampler.links, sampler.links.people
+        # Hubs are central in social networks; people spread at random serve where there are none.
+        hubs = np.argsort(-np.bincount(np.append(links.tails, links.heads), minlength=people), kind="stable")[
+            : TILE // 2
+        ]
+        self.centres = self.graph.numbers[np.append(hubs, np.random.default_rng(0).integers(people, size=TILE // 2))]
+        self.buffers: dict[type, tuple[Scratch, np.ndarray]] = {}
+
+    def cover(self, samples: range) -> np.ndarray:
+        cover, pending = np.empty((len(samples), self.sampler.links.people), np.uint32), list(range(len(samples)))
+        widths = self.sampler.widths
+        for lane in widths:
+            if lane not in self.buffers:
+                scratch = make_scratch(self.graph, self.sampler.law, lane)
+                self.buffers = {lane: (scratch, aligned_zeros((cover.shape[1], TILE), lane))}
+            (work, centres), failed = self.buffers[lane], []
+            for first in range(0, len(pending), batch := work.lists.starts.shape[1]):
+                members = pending[first : first + batch]
+                _prepare(self.graph, self.sampler.law, samples.start + np.array(members, np.uint64), work)
+                for member, index in enumerate(members):
+                    if (found := self._close(member, work, centres)) is None:
+                        failed.append(index)
+                    else:
+                        cover[index] = found[self.graph.numbers]
+            if not (pending := failed):
+                return cover
+            if lane is widths[0] and len(widths) > 1 and len(failed) > 0.3 * len(samples):
+                self.sampler.widths = widths[1:]
+        raise too_long()
+
+    def _close(self, member: int, work: Scratch, centres: np.ndarray) -> np.ndarray | None:
+        people, sources, rows, self.tiles = len(centres), self.centres, centres, 0
+        seen, lower, depth = np.zeros((3, people), np.int64)
+        bounds = Bounds(seen, lower, np.full(people, 2**62), np.zeros(people, bool), depth)
+        while _search(self.graph, member, sources, work, rows, centres, rows is centres, bounds):
+            self.tiles += 1
+            undecided = np.flatnonzero(lower < bounds.upper)
+            if not len(undecided):
+                return lower
+            if self.tiles >= self.most_tiles:
+                raise BoundsStayOpen
+            direct = TILE if len(undecided) <= TILE * self.tiles else TILE // 4
+            spread = undecided[np.linspace(0, len(undecided) - 1, direct).astype(np.int64)]
+            sources, rows = np.append(spread, np.argpartition(depth, TILE)[: TILE - direct]), work.solved[0][:people]
+        return None
+
+
+class BoundsStayOpen(Exception):
+    """In a trial, the bounds took more tiles than were allowed."""
+
+
+class CoveringSampler(BaseSampler):
+    """For all the people of a symmetric network without recovery, and for no probes."""
+
+    def __init__(self, links: Links) -> None:
+        self.links = links
+        adjacency = csr_array((np.ones(len(links.tails), np.int8), (links.tails, links.heads)), (links.people,) * 2)
+        components = csgraph.connected_components(adjacency, directed=False)[1]
+        sizes = np.bincount(components)
+        self.reach = sizes[components].astype(np.uint32)
+        # Each large component is a part. Small ones share parts, and the isolated need none.
+        small = np.where((sizes > 1) & (sizes <= SMALL), sizes, 0)
+        parts = np.where(sizes > SMALL, np.arange(len(sizes)), len(sizes) + np.cumsum(small) // SMALL)[components]
+        order = np.argsort(parts, kind="stable")
+        order = order[self.reach[order] > 1]
+        self.parts = []
+        for people in np.split(order, np.flatnonzero(np.diff(parts[order])) + 1) if len(order) else ():
+            own, large = (
+                links if len(people) == links.people and len(sizes) == 1 else links.among(people),
+                self.reach[people[0]] > SMALL,
+            )
+            self.parts.append((people, large, Sampler(own, USUAL_TILES * TILE if large else len(people))))
+        self.seconds_per_sample = 1e-7 * links.people + sum(sampler.seconds_per_sample for *_, sampler in self.parts)
+        self.shared_bytes = sum(sampler.shared_bytes for *_, sampler in self.parts)
+
+    def closes_within(self, seconds: float) -> bool:
+        """Try one sample: do the bounds close in that time, and well before plain tiles would be done?"""
+        for people, large, sampler in self.parts:
+            tile_seconds = sampler.seconds_per_sample / USUAL_TILES
+            if large:
+                component = _Component(
+                    sampler, max(2 * USUAL_TILES, min(len(people) / TILE / 3, seconds / tile_seconds))
+                )
+                try:
+                    component.cover(range(1))
+                except BoundsStayOpen:
+                    return False
+                self.seconds_per_sample += max(component.tiles - USUAL_TILES, 0) * tile_seconds
+        return True
+
+    def open(self, sources: np.ndarray, probes: Probes) -> Session:
+        components = {id(sampler): _Component(sampler, np.inf) for _, large, sampler in self.parts if large}
+
+        def solve(samples: range, keep: bool) -> Outcomes:
+            cover = np.zeros((len(samples), self.links.people), np.uint32)
+            for people, large, sampler in self.parts:
+                if large:
+                    cover[:, people] = components[id(sampler)].cover(samples)
+                else:
+                    cover[:, people] = sampler.open(np.arange(len(people)), probes).solve(samples, False).cover
+            nothing = np.zeros((*cover.shape, 0), np.uint32)
+            return Outcomes(cover, np.broadcast_to(self.reach, cover.shape), nothing, nothing, nothing, nothing)
+
+        return Session(solve, dict)
+
+    def memory(self, sources: int, probes: Probes) -> int:
+        large = sum(
+            scratch_bytes(sampler.graph) // 2 + TILE * len(people) for people, large, sampler in self.parts if large
+        )
+        return large + 48 * self.step(sources, probes) * sources + 2**24
