@@ -1,4 +1,4 @@
-"""What richer models cost, the bias of the tick, and covering times without the matrix. `--large` adds a million people."""
+"""The cost of richer models, the bias of the tick, and covering times by bounds. `--large` has a million people."""
 
 import random
 import sys
