@@ -1,6 +1,7 @@
 """What the benchmarks share."""
 
 import os
+import random
 import subprocess
 import sys
 import time
@@ -30,6 +31,15 @@ def network_file(name: str) -> Path:
     if not path.is_file():
         sys.exit(f"Set HPCEPI_NETWORKS to a folder that holds {name}; docs/development.md says where it is published.")
     return path.absolute()
+
+
+def attachment_file(folder: str, people: int) -> Path:
+    """A preferential-attachment graph with five contacts for each person, as an edge list."""
+    import igraph
+
+    random.seed(1)
+    igraph.Graph.Barabasi(people, 5).write_edgelist(f"{folder}/{people}.txt")
+    return Path(folder, f"{people}.txt")
 
 
 def start_job(network: Network, model: Model, matrix: bool = True, samples: int = 1000) -> SamplingJob:

@@ -1,16 +1,23 @@
 """The cost of richer models, the bias of the tick, and covering times by bounds. `--large` has a million people."""
 
-import random
 import sys
 import tempfile
-from pathlib import Path
 
-import igraph
 import networkx as nx
 from scipy.sparse import csgraph, csr_array
 
 import hpcepi
-from benchmarks.measuring import BENCHMARK_SET, COMMAND, DUBLIN, network_file, row, run_process, seconds, start_job
+from benchmarks.measuring import (
+    BENCHMARK_SET,
+    COMMAND,
+    DUBLIN,
+    attachment_file,
+    network_file,
+    row,
+    run_process,
+    seconds,
+    start_job,
+)
 from hpcepi.infection.model import Model
 from hpcepi.kernels.draws import delays
 
@@ -64,12 +71,6 @@ def covering(name: str, network: hpcepi.Network, samples: int) -> None:
     search, ours = seconds(lambda: csgraph.dijkstra(matrix, indices=[0, 1, 2]), 1) / 3, sample_seconds(job, samples, 1)
     method = "bounds" if job.plan.layout["bounds"] else "tiles"
     row(name, f"{len(network):,}", method, f"{ours * 1e3:,.1f}", f"{ours / search:.1f}")
-
-
-def attachment_file(folder: str, people: int) -> Path:
-    random.seed(1)
-    igraph.Graph.Barabasi(people, 5).write_edgelist(f"{folder}/{people}.txt")
-    return Path(folder, f"{people}.txt")
 
 
 def main() -> None:

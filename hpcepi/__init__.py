@@ -12,6 +12,7 @@ from hpcepi.version import __version__
 if TYPE_CHECKING:
     from hpcepi.api.infection import exact_infection_times, infection_times, transition_matrix
     from hpcepi.api.networks import as_network, read_network
+    from hpcepi.api.ranking import passage_times, rank
     from hpcepi.api.runs import open_run, resume
     from hpcepi.network.graph import Network
 
@@ -21,6 +22,8 @@ _HOMES = {
     "exact_infection_times": "api.infection",
     "infection_times": "api.infection",
     "open_run": "api.runs",
+    "passage_times": "api.ranking",
+    "rank": "api.ranking",
     "read_network": "api.networks",
     "resume": "api.runs",
     "transition_matrix": "api.infection",
@@ -37,6 +40,8 @@ __all__ = [
     "exact_infection_times",
     "infection_times",
     "open_run",
+    "passage_times",
+    "rank",
     "read_network",
     "resume",
     "transition_matrix",

@@ -157,3 +157,11 @@ def models(draw):
         return options | ({"people": people} if personal else {})
 
     return apply
+
+
+def rank(network, by, **options):
+    return hpcepi.rank(network, by=by.split(","), quiet=True, **options)
+
+
+def walk(network, **options):
+    return hpcepi.passage_times(network, quiet=True, **options)

@@ -42,9 +42,11 @@ def inspect(network: NetworkName, as_json: AsJson = False, **options: Any) -> No
 @app.command()
 @with_flags(
     flags.MODEL,
+    flags.DRAWS,
     flags.SAMPLING,
     flags.TIMING,
     flags.QUESTIONS,
+    flags.MATRIX,
     flags.SAMPLED_QUESTIONS,
     flags.READING,
     flags.OUTPUT,
@@ -53,19 +55,43 @@ def inspect(network: NetworkName, as_json: AsJson = False, **options: Any) -> No
 def mit(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
     """Sample mean infection times, and find the fastest spreaders.
 
+    A larger --samples extends the run that is at -o.
+
     Example: hpcepi mit karate --beta 0.1 --samples 1000 -o karate.zarr
     """
     show_result(hpcepi.infection_times(network, **options), as_json)
 
 
 @app.command()
-@with_flags(flags.MODEL, flags.QUESTIONS, flags.CORE_HOURS, flags.READING, flags.OUTPUT, flags.RUNNING)
+@with_flags(flags.MODEL, flags.QUESTIONS, flags.MATRIX, flags.CORE_HOURS, flags.READING, flags.OUTPUT, flags.RUNNING)
 def exact(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
     """Solve for mean infection times exactly, on a small network or a tree-like one.
 
     Example: hpcepi exact lattice:3x4 --infected 1,2 --targets 12 --fractions 0.5
     """
     show_result(hpcepi.exact_infection_times(network, **options), as_json)
+
+
+@app.command()
+@with_flags(
+    flags.RANKING, flags.WALKING, flags.MODEL, flags.DRAWS, flags.TIMING, flags.READING, flags.OUTPUT, flags.RUNNING
+)
+def rank(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
+    """Rank people or contacts by several measures, side by side.
+
+    Example: hpcepi rank karate --by mict,kemeny,rwb
+    """
+    show_result(hpcepi.rank(network, **options), as_json)
+
+
+@app.command()
+@with_flags(flags.WALKING, flags.SPECTRUM, flags.MATRIX, flags.READING, flags.OUTPUT, flags.RUNNING)
+def walk(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
+    """Find a random walk's passage times and Kemeny's constant.
+
+    Example: hpcepi walk paw --spectrum
+    """
+    show_result(hpcepi.passage_times(network, **options), as_json)
 
 
 app.command()(submit)

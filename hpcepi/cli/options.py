@@ -74,11 +74,13 @@ QUESTIONS = [
     listed("targets", "Time how long it takes to infect all of these people."),
     flag("first_target", bool, "Time the first of the targets instead."),
     listed("fractions", "Time how long it takes to infect these shares of everyone.", metavar="0.5,0.9"),
-    flag("matrix", bool, "Whether to compute a time for every pair.", "--matrix/--no-matrix"),
+]
+MATRIX = [flag("matrix", bool, "Whether to compute a time for every pair.", "--matrix/--no-matrix")]
+DRAWS = [
+    flag("samples", int, "Outbreaks from each source.", default=1000),
+    flag("seed", int, "The same seed gives the same bits on any machine.", default=0),
 ]
 SAMPLING = [
-    flag("samples", int, "Outbreaks from each source; a larger number extends a run.", default=1000),
-    flag("seed", int, "The same seed gives the same bits on any machine.", default=0),
     flag("target_error", float, "Stop once every mict has this relative standard error."),
     flag("method", str, "paths samples delays; steps simulates each step, slowly.", default="paths"),
     flag("keep_samples", bool, "Keep every sample's times, as sample_times."),
@@ -87,6 +89,24 @@ SAMPLED_QUESTIONS = [
     flag("curve", float, "Give the mean epidemic curve up to this time.", metavar="TIME"),
     flag("groups", str, "Give a group by group table, from this column of --people.", metavar="COLUMN"),
     listed("without", "Remove these people, and give the paired difference that it makes."),
+]
+WALKING = [
+    flag("walk", str, "simple, symmetric, or idle (weights are minutes).", default="simple"),
+    flag("step_probability", float, "Use the symmetric walk, which takes each contact with this probability."),
+]
+SPECTRUM = [flag("spectrum", bool, "Also give the eigenvalues and their gap.")]
+RANKING = [
+    listed(
+        "by",
+        "Any of mict, reach, kemeny, kemeny_regularised, rwb, rwc, idec, alpha, nac, eigenvector, pagerank, "
+        "betweenness and degree.  [default: mict,kemeny,rwc,degree]",
+    ),
+    flag("edges", bool, "Rank contacts instead of people, by the Kemeny indicator."),
+    flag("regularisation", float, "For kemeny_regularised, in mean weights.", default=0.1),
+    flag("tau", float, "For alpha and nac: the weight of each further step.", default="0.9 of the threshold"),
+    flag("nac_limit", bool, "For nac above the threshold: give the true limit, and do not cap tau."),
+    flag("recovery", float, "For idec: the probability of recovery in one step.", default=0.5),
+    flag("horizon", float, "For idec: the time of the spread.", default=1),
 ]
 CORE_HOURS = [flag("core_hours", float, "Refuse a problem that would take longer on one core.", default=1)]
 

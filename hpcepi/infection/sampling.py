@@ -135,14 +135,23 @@ class SamplingJob(Job):
             chunks["sample_times"] = (int(np.clip(KEPT_CHUNK_ENTRIES // (TILE * self.people), 1, 1024)), *pair)
         return Schema(coordinates, chunks)
 
-    def stages(self) -> list[Stage]:
+    def round_stages(self, previews: bool) -> list[Stage]:
+        """The stages that make `totals_keys`. Only previews write to the results."""
         stages = []
-        for round_ in rounds.make_rounds(self.plan.layout):
+        for planned in rounds.make_rounds(self.plan.layout):
+            round_ = planned._replace(preview=planned.preview and previews)
             span = f"samples {round_.samples.start + 1:,} to {round_.samples.stop:,}"
             if len(round_.pieces) > 1:
                 stages.append(Stage(span, self.blocks * len(round_.pieces), partial(self._sample_task, round_)))
                 span = f"adding up {span}"
             stages.append(Stage(span, self.blocks, partial(self._fold_task, round_)))
+        return stages
+
+    def totals_keys(self) -> list[str]:
+        return [_totals_key(block, self.samples) for block in range(self.blocks)]
+
+    def stages(self) -> list[Stage]:
+        stages = self.round_stages(previews=True)
         if "sample_times" in self.schema.chunks:
             stages.append(Stage("keeping each sample", math.prod(self._kept_grid), self._keep_task))
         return [

@@ -2,8 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from contextvars import copy_context
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -17,3 +21,20 @@ def in_threads(function: Callable[[Item], Result], items: Sequence[Item], thread
     context = copy_context()
     with ThreadPoolExecutor(threads) as pool:
         yield from pool.map(lambda item: context.copy().run(function, item), items)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 (it brings a BLAS of its own, and only those that are loaded are found)
+
+    return ThreadpoolController()
+
+
+def blas_threads(threads: int) -> AbstractContextManager[Any]:
+    """Set the threads of every BLAS in this process, for the time being."""
+    return _blas().limit(limits=threads)
+
+
+def spare_blas_threads(threads: int) -> AbstractContextManager[Any]:
+    """For a task that was given several threads. Launchers hold BLAS at one."""
+    return blas_threads(threads) if threads > 1 else nullcontext()

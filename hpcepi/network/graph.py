@@ -82,6 +82,14 @@ def components(people: int, edges: np.ndarray, strong: bool = False) -> np.ndarr
     return csgraph.connected_components(matrix, directed=strong, connection="strong")[1]
 
 
+def component_members(network: Network) -> list[np.ndarray]:
+    """The people of each component of two or more; in a directed network, of each strongly connected one."""
+    numbers = components(len(network), network.edges, strong=network.directed)
+    order = np.argsort(numbers, kind="stable")
+    order = order[np.bincount(numbers)[numbers[order]] > 1]
+    return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else []
+
+
 def label_order(labels: list[str]) -> list[int]:
     """The positions of `labels` in sorted order: by value when all are integers, else as text."""
     order = sorted(range(len(labels)), key=labels.__getitem__)

@@ -19,13 +19,13 @@ def spreadsheet_text(label: str) -> str:
     return f"'{label}" if dangerous else label
 
 
-def node_columns(result: xr.Dataset) -> dict[str, np.ndarray]:
-    """Every variable that has one value for each source. One by fraction gives `NAME[0.5]` and so on."""
+def node_columns(result: xr.Dataset, dimension: str = "source") -> dict[str, np.ndarray]:
+    """Every variable along this dimension alone. One by fraction gives `NAME[0.5]` and so on."""
     columns = {}
     for name, array in result.data_vars.items():
-        if array.dims == ("source",):
+        if array.dims == (dimension,):
             columns[str(name)] = array.values
-        elif array.dims == ("source", "fraction"):
+        elif array.dims == (dimension, "fraction"):
             columns |= {
                 f"{name}[{share}]": values
                 for share, values in zip(array["fraction"].values, array.values.T, strict=True)
@@ -34,9 +34,11 @@ def node_columns(result: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def node_table(result: xr.Dataset) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"source": [spreadsheet_text(label) for label in result["source"].values], **node_columns(result)}
-    )
+    """One row for each person or, in a ranking of contacts, for each of those."""
+    dimension = next(name for name in ("edge", "node", "source") if name in result.dims)
+    keys = ("source", "target") if dimension == "edge" else (dimension,)
+    labels = {key: [spreadsheet_text(label) for label in result[key].values] for key in keys}
+    return pd.DataFrame({**labels, **node_columns(result, dimension)})
 
 
 def export_table(result: xr.Dataset, out: Path | None, force: bool) -> None:
@@ -46,7 +48,7 @@ def export_table(result: xr.Dataset, out: Path | None, force: bool) -> None:
     if out is not None and os.path.lexists(out) and not force:
         raise InputError(f"{out} exists. Choose another -o, or replace it with --force.")
     if not result.attrs["complete"]:
-        warn("The run is unfinished: these are running means, from samples_done samples.")
+        warn("The run is unfinished: values are missing, or are running means from samples_done samples.")
     table = node_table(result)
     if out is None:
         table.to_csv(sys.stdout, index=False)

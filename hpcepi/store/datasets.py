@@ -14,15 +14,15 @@ from hpcepi.store.metadata import read_attributes
 from hpcepi.store.objects import damage
 from hpcepi.store.plan import Plan
 from hpcepi.store.runs import MemoryRun
-from hpcepi.store.schema import VARIABLES, Schema
+from hpcepi.store.schema import Schema
 
 
 def memory_dataset(run: MemoryRun, plan: Plan, schema: Schema) -> xr.Dataset:
     variables = {
-        name: (VARIABLES[name].dimensions, values, {"long_name": VARIABLES[name].meaning})
+        name: (schema.variable(name).dimensions, values, {"long_name": schema.variable(name).meaning})
         for name, values in run.store.results.items()
     }
-    return _plain_labels(xr.Dataset(variables, schema.coordinates, plan.attributes() | {"complete": True}), schema)
+    return xr.Dataset(variables, _coordinates(schema), plan.attributes() | {"complete": True})
 
 
 class _CheckingStore(LocalStore):
@@ -33,7 +33,7 @@ class _CheckingStore(LocalStore):
         if key.split("/")[1:2] == ["c"] and byte_range is None:
             if buffer is not None and not is_intact(buffer.to_bytes()):
                 raise damage(self.root, key, "fails its checksum")
-            if buffer is None and (key.split("/")[0] not in VARIABLES or read_attributes(self.root).get("complete")):
+            if buffer is None and read_attributes(self.root).get("complete"):
                 raise damage(self.root, key, "is missing")
         return buffer
 
@@ -50,11 +50,17 @@ def disk_dataset(root: Path, schema: Schema) -> xr.Dataset:
     for name in (*schema.chunks, *schema.coordinates):
         if name not in dataset.variables:
             raise damage(root, f"{name}/zarr.json", "is missing")
-    return _plain_labels(dataset[list(schema.chunks)], schema).drop_encoding()
+    for name in schema.along:
+        dataset[name].load()  # the labels are the plan's, but a damaged copy should still be named
+    return dataset[list(schema.chunks)].assign_coords(_coordinates(schema)).drop_encoding()
 
 
-def _plain_labels(dataset: xr.Dataset, schema: Schema) -> xr.Dataset:
-    """Labels as Python strings, so that results in memory and on disk are identical."""
-    texts = [name for name, values in schema.coordinates.items() if values.dtype.kind == "T"]
-    # An Index, since any other array makes xarray import dask.array, which takes half a second.
-    return dataset.assign_coords({name: pd.Index(dataset[name].values.tolist(), dtype=object) for name in texts})
+def _coordinates(schema: Schema) -> dict[str, Any]:
+    """Labels as Python strings, each in an Index: any other array makes xarray import Dask, which is slow."""
+    return {
+        name: (
+            schema.along.get(name, name),
+            pd.Index(values.tolist(), dtype=object) if values.dtype.kind == "T" else pd.Index(values),
+        )
+        for name, values in schema.coordinates.items()
+    }

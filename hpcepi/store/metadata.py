@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcepi.store.encoding import CHUNK_CODEC, is_intact
-from hpcepi.store.schema import VARIABLES, Schema
+from hpcepi.store.schema import Schema
 
 
 def group_document(attributes: dict[str, Any]) -> bytes:
@@ -34,13 +34,14 @@ def skeleton(schema: Schema) -> dict[str, bytes]:
             shape=values.shape,
             chunks=values.shape,
             dtype=str if values.dtype.kind == "T" else values.dtype,
-            dimension_names=[name],
+            dimension_names=[schema.along.get(name, name)],
             compressors=[ZstdCodec(level=1), Crc32cCodec()],
             config={"write_empty_chunks": True},
         )
         array[:] = values
     for name, chunks in schema.chunks.items():
-        variable = VARIABLES[name]
+        variable = schema.variable(name)
+        beside = " ".join(other for other, dimension in schema.along.items() if dimension in variable.dimensions)
         group.create_array(
             name,
             shape=schema.shape(name),
@@ -52,7 +53,7 @@ def skeleton(schema: Schema) -> dict[str, bytes]:
                 BloscCodec.from_dict({"name": "blosc", "configuration": CHUNK_CODEC}),
                 Crc32cCodec(),
             ],
-            attributes={"long_name": variable.meaning},
+            attributes={"long_name": variable.meaning} | ({"coordinates": beside} if beside else {}),
         )
     return {key: buffer.to_bytes() for key, buffer in files.items() if key != "zarr.json"}
 
@@ -72,11 +73,18 @@ def is_faithful(key: str, content: bytes, expected: bytes) -> bool:
             "fill_value",
         )
         codecs = [[codec["name"] for codec in document["codecs"]] for document in (found, wanted)]
-        return all(found[name] == wanted[name] for name in essentials) and codecs[0] == codecs[1]
-    except (ValueError, KeyError, TypeError):
+        return all(found.get(name) == wanted.get(name) for name in essentials) and codecs[0] == codecs[1]
+    except (ValueError, KeyError, TypeError, AttributeError):
         return False
 
 
 def count_chunks(schema: Schema) -> int:
     grids = (zip(schema.shape(name), chunk, strict=True) for name, chunk in schema.chunks.items())
     return sum(math.prod(-(-length // size) for length, size in grid) for grid in grids)
+
+
+def is_group(folder: Path) -> bool:
+    try:
+        return bool(json.loads((folder / "zarr.json").read_bytes())["node_type"] == "group")
+    except (OSError, ValueError, KeyError, TypeError):
+        return False

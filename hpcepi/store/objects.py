@@ -16,7 +16,7 @@ import numpy as np
 
 from hpcepi.errors import DamagedRunError
 from hpcepi.store.encoding import decode_part, encode_chunk, encode_part, is_intact
-from hpcepi.store.schema import VARIABLES, Schema
+from hpcepi.store.schema import Schema
 
 PARTS = "work/parts"
 
@@ -84,7 +84,7 @@ class DiskStore:
         self.put(key, encode_part(arrays))
 
     def write_result(self, schema: Schema, name: str, start: tuple[int, ...], values: np.ndarray) -> None:
-        variable, shape = VARIABLES[name], schema.chunks[name]
+        variable, shape = schema.variable(name), schema.chunks[name]
         for key, region in schema.cut(name, start, values.shape):
             chunk = np.asarray(values[region], variable.dtype)
             if chunk.shape != shape:

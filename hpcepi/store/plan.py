@@ -4,6 +4,7 @@ import json
 import platform
 import uuid
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -16,6 +17,7 @@ from hpcepi.version import __version__
 FORMAT_VERSION = 1
 
 
+@cache
 def _software() -> dict[str, str]:
     packages = {name: version(name) for name in ("numpy", "scipy", "numba", "zarr")}
     return {"hpcepi": __version__, "python": platform.python_version(), **packages}
@@ -29,7 +31,7 @@ class Plan:
     tables: dict[str, np.ndarray] = field(default_factory=dict)  # what the parameters became, once for all
     layout: dict[str, Any] = field(default_factory=dict)  # how the work is cut; results do not depend on it
     findings: dict[str, Any] = field(default_factory=dict)  # further attributes of the result
-    software: dict[str, str] = field(default_factory=_software)
+    software: dict[str, str] = field(default_factory=lambda: dict(_software()))
     identity: str = field(default_factory=lambda: uuid.uuid4().hex)  # for workers' caches
 
     def attributes(self) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from hpcepi.store.encoding import decode_part, is_intact
 from hpcepi.store.locking import LOCK, driving
 from hpcepi.store.objects import PARTS, DiskStore, MemoryStore, Store, make_folder, read_verified
 from hpcepi.store.plan import Plan, check_format, plan_from_arrays, plan_to_arrays
-from hpcepi.store.schema import VARIABLES, Schema
+from hpcepi.store.schema import Schema
 
 PLANS = ("work/plan", "work/plan-copy")  # the one object that cannot be computed again, so it is kept twice
 PROGRESS = "work/progress.json"
@@ -62,7 +62,7 @@ class MemoryRun:
         for name in schema.chunks:
             held = results.get(name)
             if held is None or held.shape != schema.shape(name):
-                results[name] = np.full(schema.shape(name), VARIABLES[name].fill, VARIABLES[name].dtype)
+                results[name] = np.full(schema.shape(name), schema.variable(name).fill, schema.variable(name).dtype)
                 if held is not None:  # the run has grown along its samples
                     results[name][: len(held)] = held
         return []
@@ -172,10 +172,10 @@ class DiskRun:
         self.close_stages()
         for key in ("zarr.json", PROGRESS, *PLANS):
             (self.root / key).unlink(missing_ok=True)
-        dimensions = {dimension for variable in VARIABLES.values() for dimension in variable.dimensions}
-        for name in (PARTS, *VARIABLES, *dimensions):
-            if (self.root / name).is_dir():
-                shutil.rmtree(self.root / name)
+        for folder in (self.root / PARTS, *self.root.iterdir()):
+            array = ((folder / "zarr.json").exists() or (folder / "c").exists()) and not metadata.is_group(folder)
+            if folder.is_dir() and (array or folder == self.root / PARTS):
+                shutil.rmtree(folder)
 
     def prepare(self, plan: Plan, schema: Schema) -> list[str]:
         stored = self.plan()
@@ -200,7 +200,7 @@ class DiskRun:
             for key, content in metadata.skeleton(schema).items()
             if not (self.root / key).exists()
             or not metadata.is_faithful(key, (self.root / key).read_bytes(), content)
-            or (key == "sample/c/0" and (self.root / key).read_bytes() != content)
+            or (key == "sample/c/0" and (self.root / key).read_bytes() != content)  # it grows with the run
         }
 
     def is_sound(self, key: str) -> bool | None:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +56,13 @@ VARIABLES = {
             ("_high", "end of a 95% interval for the rank"),
         )
     },
+    "mfpt": Variable(PAIR, "mean first passage time, in steps; inf unless the visit is certain"),
+    "stationary": Variable(("node",), "share of its time that the walk spends here, within a closed component"),
+    "kemeny_constant": Variable((), "Kemeny's constant; inf unless the walk can get from everyone to everyone"),
+    "component_kemeny": Variable(("node",), "Kemeny's constant of this person's closed component"),
+    "eigenvalues": Variable(("mode",), "eigenvalues of the walk, from the largest down"),
+    "spectral_gap": Variable((), "1 less the second eigenvalue"),
+    "kemeny_spectral": Variable((), "Kemeny's constant, from the eigenvalues"),
     "samples_done": Variable(SOURCE, "samples that this source's results rest on", "int64"),
     "sample_times": Variable(("sample", *PAIR), "infection time in each sample; inf if never infected"),
 }
@@ -67,9 +74,14 @@ class Schema:
 
     coordinates: Mapping[str, np.ndarray]
     chunks: Mapping[str, tuple[int, ...]]  # the variables present, each with its chunk shape
+    declared: Mapping[str, Variable] = field(default_factory=dict)  # those that a registry of the job's own declares
+    along: Mapping[str, str] = field(default_factory=dict)  # the dimension of each coordinate that is not one itself
+
+    def variable(self, name: str) -> Variable:
+        return self.declared.get(name) or VARIABLES[name]
 
     def shape(self, name: str) -> tuple[int, ...]:
-        return tuple(len(self.coordinates[dimension]) for dimension in VARIABLES[name].dimensions)
+        return tuple(len(self.coordinates[dimension]) for dimension in self.variable(name).dimensions)
 
     def cut(
         self, name: str, start: tuple[int, ...] = (), shape: tuple[int, ...] = ()

@@ -55,7 +55,7 @@ class Problem:
             if seconds * (2 / 3) ** top <= longest and total_bytes / census.prefixes[top] <= BLOCK_BYTES / 4:
                 break
             top += 1
-        low = min(solver.MOST_LOW_BITS, size - top)
+        low = min(solver.MOST_LOW_BITS, (size - top + 3) // 2, size - top)  # listing moves pays only over many groups
         while (
             low > 1 and census.prefixes[size - low] * 2**low > 32 * states
         ):  # a group's index must not be mostly holes

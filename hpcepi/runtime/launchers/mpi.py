@@ -16,9 +16,8 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, NamedTuple, NoReturn
 
-from threadpoolctl import threadpool_limits
-
 from hpcepi.errors import InputError
+from hpcepi.kernels.threads import blas_threads
 from hpcepi.runtime.launchers import Launcher, Needs
 from hpcepi.runtime.machine import usable_cores
 from hpcepi.runtime.stopping import SIGNALS, before_exit
@@ -112,7 +111,7 @@ def _cluster(world: World, order: dict[str, Any]) -> Iterator[str]:
 
     from hpcepi.runtime.launchers.dask import LOOPBACK, WORKER_OPTIONS, dashboard_address, has_bokeh, own_cluster
 
-    with own_cluster(), threadpool_limits(1), dask.config.set(order["tls"] | {"scheduler_address": None}):
+    with own_cluster(), blas_threads(1), dask.config.set(order["tls"] | {"scheduler_address": None}):
         dask_mpi.initialize(
             interface=order["interface"],
             nthreads=world.threads,

@@ -6,8 +6,7 @@ from contextlib import contextmanager
 from contextvars import copy_context
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
+from hpcepi.kernels.threads import blas_threads
 from hpcepi.runtime.job import Job, Task
 from hpcepi.runtime.launchers import Launcher, Needs
 from hpcepi.store.objects import Store
@@ -30,7 +29,7 @@ def launch(needs: Needs) -> Iterator[Launcher]:
     workers = needs.workers or 1
     pool = ThreadPoolExecutor(workers, "hpcepi")
     try:
-        with threadpool_limits(1):  # a task that is given more threads raises this for itself
+        with blas_threads(1):  # a task that is given more threads raises this for itself
             yield _Threads(pool, workers)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

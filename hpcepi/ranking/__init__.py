@@ -1,0 +1,1 @@
+"""Random walks, and measures that rank people and contacts."""

@@ -1,0 +1,50 @@
+"""Betweenness along random walks and along shortest paths. Each call gives one share of a sum."""
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array, triu
+
+from hpcepi.kernels.dense import to_host
+from hpcepi.ranking.walks import Walk
+
+
+def random_walk_betweenness(walk: Walk, share: slice) -> np.ndarray:
+    """Newman (2005): the mean current through each person, over all pairs of ends, which count 1 themselves.
+
+    A unit current from s to t puts F_s − F_t on a contact uv, where F = w·(G_u − G_v). Once F is sorted, the
+    sum of those differences' sizes over all pairs is one dot product.
+    """
+    xp, size, contacts = walk.xp, walk.size, triu(walk.weights, format="coo")
+    tails, heads, weights = contacts.row[share], contacts.col[share], contacts.data[share]
+    signs, currents = xp.arange(1.0 - size, size, 2.0), np.empty(len(tails))
+    step = max(1, (2**16 if xp is np else 2**25) // size)  # to stay in cache, or to fill a GPU
+    for first in range(0, len(tails), step):
+        batch = slice(first, first + step)
+        flows = walk.inverse[xp.asarray(tails[batch])]
+        flows -= walk.inverse[xp.asarray(heads[batch])]
+        flows.sort(axis=1)
+        currents[batch] = weights[batch] * to_host(flows @ signs)
+    through = np.bincount(tails, currents, size) + np.bincount(heads, currents, size)
+    return (through + (size - 1) * (not share.start)) / (size * (size - 1))
+
+
+def shortest_path_betweenness(weights: csr_array, share: slice) -> np.ndarray:
+    """The share of shortest routes through each person, over pairs of others. A contact's length is 1/weight."""
+    from hpcepi.kernels.cpu.searches import add_dependencies, breadth_first
+
+    size, lengths = weights.shape[0], weights.power(-1.0)
+    starts, heads = lengths.indptr.astype(np.int64), lengths.indices.astype(np.int64)
+    scores, work, order, plain = (
+        np.zeros(size),
+        np.empty((2, size)),
+        np.empty(size, np.int64),
+        (lengths.data == 1).all(),
+    )
+    for source in range(size)[share]:
+        if plain:
+            distances = np.full(size, np.inf)
+            reached = order[: breadth_first(starts, heads, source, order, distances)]
+        else:
+            distances = csgraph.dijkstra(lengths, indices=source)
+            reached = np.argsort(distances)[: np.isfinite(distances).sum()]
+        add_dependencies(starts, heads, lengths.data, reached, distances, work, scores)
+    return scores / max(1, (size - 1) * (size - 2))

@@ -1,0 +1,116 @@
+"""People and contacts whose removal disconnects a walk. They are found by search, never from a small pivot.
+
+Each `mark_` function fills in the columns of `found` (see `kemeny`) for the cuts, and returns the places of the rest.
+"""
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from hpcepi.kernels.dense import to_host
+from hpcepi.ranking.walks import ReversibleWalk
+
+
+class _Tree:
+    """A depth-first tree, in which each subtree is a range of the preorder."""
+
+    def __init__(self, weights: csr_array) -> None:
+        from hpcepi.kernels.cpu.searches import depth_first
+
+        tree, starts = np.full((4, weights.shape[0]), -1), weights.indptr.astype(np.int64)
+        depth_first(starts, weights.indices.astype(np.int64), tree, starts.copy())
+        self.parents, self.numbers, self.ends, self.lows = tree
+
+    def pieces(self, roots: np.ndarray) -> np.ndarray:
+        """For each node, 1 plus the place in `roots` of the subtree that holds it, or 0."""
+        by_number = np.zeros(len(self.parents), np.int64)
+        for piece, root in enumerate(roots, 1):
+            by_number[self.numbers[root] : self.ends[root]] = piece
+        return by_number[self.numbers]
+
+
+def mark_nodes(walk: ReversibleWalk, nodes: np.ndarray, found: np.ndarray) -> np.ndarray:
+    if walk.spread:
+        return np.arange(len(nodes))
+    tree, weights = _Tree(walk.weights), walk.weights
+    hanging = np.flatnonzero((tree.parents >= 0) & (tree.lows >= tree.numbers[tree.parents]))
+    is_cut = np.bincount(tree.parents[hanging], minlength=walk.size)[nodes] > (nodes == 0)
+    for place in np.flatnonzero(is_cut):
+        node = nodes[place]
+        entries = slice(weights.indptr[node], weights.indptr[node + 1])
+        pieces = tree.pieces(hanging[tree.parents[hanging] == node])
+        pieces[node] = -1
+        found[:, place] = _split(
+            walk, pieces, node, weights.indices[entries], weights.data[entries], walk.strengths[node]
+        )
+    return np.flatnonzero(~is_cut)
+
+
+def mark_edges(walk: ReversibleWalk, edges: np.ndarray, found: np.ndarray) -> np.ndarray:
+    if walk.spread:
+        return np.arange(len(edges))
+    tree = _Tree(walk.weights)
+    upper, lower = np.take_along_axis(edges, np.argsort(tree.numbers[edges], axis=1), 1).T
+    is_cut = (tree.parents[lower] == upper) & (tree.lows[lower] > tree.numbers[upper])
+    for place in np.flatnonzero(is_cut):
+        ends, weight = lower[place : place + 1], float(walk.weights[upper[place], lower[place]])
+        found[:, place] = _split(walk, tree.pieces(ends), upper[place], ends, np.array([weight]), weight)
+    return np.flatnonzero(~is_cut)
+
+
+def _split(
+    walk: ReversibleWalk, pieces: np.ndarray, node: int, others: np.ndarray, weights: np.ndarray, own_loss: float
+) -> tuple[float, float, float]:
+    """The keys of a cut of `node` from `others`, which leaves `pieces` (−1 for a person who goes).
+
+    One contact into each piece is kept, with no strength. That keeps the update G′ = G + YC⁻¹Yᵀ finite, and
+    changes no walk within a piece.
+    """
+    xp, inverse, lost = walk.xp, walk.inverse, np.zeros(walk.size)
+    lost[others], lost[node] = weights, own_loss
+    remaining, sizes = walk.strengths - lost, np.bincount(pieces[pieces >= 0])
+    deleted = np.argsort(-weights, kind="stable")
+    deleted = np.delete(deleted, np.unique(pieces[others[deleted]], return_index=True)[1])
+    ends = xp.asarray(others[deleted])
+    y = inverse[int(node)] - inverse[ends]
+    solved = (
+        xp.linalg.solve(xp.diag(xp.asarray(1 / weights[deleted])) - (y[:, int(node)][:, None] - y[:, ends]), y)
+        if len(deleted)
+        else y
+    )
+    diagonal, total = to_host(inverse.diagonal() + (y * solved).sum(axis=0)), 0.0
+    for piece in np.flatnonzero(sizes > 1):
+        own = np.where(pieces == piece, remaining, 0)
+        # dᵀGd over this piece: directly or, for a large one, from what the whole has besides it.
+        large = 2 * sizes[piece] > walk.size
+        part = walk.strengths - own if large else own
+        support = np.flatnonzero(part)
+        chosen, values, whole = xp.asarray(support), xp.asarray(part[support]), xp.asarray(own)
+        quadratic = float(values @ inverse[chosen[:, None], chosen] @ values) + float((y @ whole) @ (solved @ whole))
+        quadratic += walk.traces[1] - 2 * float(values @ walk.potentials[chosen]) if large else 0
+        total += own @ diagonal - quadratic / own.sum()
+    return np.inf, (sizes.sum() ** 2 - sizes @ sizes) / 2, total - walk.kemeny_constant
+
+
+def _strong_pieces(weights: csr_array, dropped: np.ndarray) -> int:
+    """The number of strongly connected components without the entries marked in `dropped`."""
+    starts = weights.indptr - np.append(0, np.cumsum(dropped))[weights.indptr]
+    return csgraph.connected_components(
+        csr_array((weights.data[~dropped], weights.indices[~dropped], starts), weights.shape), connection="strong"
+    )[0]
+
+
+def mark_strong_nodes(weights: csr_array, nodes: np.ndarray, found: np.ndarray) -> np.ndarray:
+    is_cut = np.array([_strong_pieces(weights, weights.indices == node) > 2 for node in nodes], bool)
+    found[0, is_cut] = np.inf
+    return np.flatnonzero(~is_cut)
+
+
+def mark_strong_arcs(weights: csr_array, arcs: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """A tree out of one node and a tree into it keep all connected, so only their arcs need be tried."""
+    before, after = (csgraph.breadth_first_order(matrix, 0)[1] for matrix in (weights, weights.T.tocsr()))
+    tails = np.repeat(np.arange(weights.shape[0]), np.diff(weights.indptr))
+    is_cut = (before[arcs[:, 1]] == arcs[:, 0]) | (after[arcs[:, 0]] == arcs[:, 1])
+    for place in np.flatnonzero(is_cut):
+        is_cut[place] = _strong_pieces(weights, (tails == arcs[place, 0]) & (weights.indices == arcs[place, 1])) > 1
+    found[0, is_cut] = np.inf
+    return np.flatnonzero(~is_cut)

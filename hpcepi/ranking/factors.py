@@ -1,0 +1,84 @@
+"""A job's walks, one for each component, whose inverses are made once and shared through the store."""
+
+import threading
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hpcepi.kernels.dense import to_host
+from hpcepi.kernels.threads import spare_blas_threads
+from hpcepi.network.graph import Network
+from hpcepi.ranking.walks import DirectedWalk, IdleWalk, ReversibleWalk, Walk
+from hpcepi.runtime.job import Task
+from hpcepi.store.objects import Store, part_key
+
+GROUP_ENTRIES = 2**18  # small components share a task
+FLOPS = 3e10  # a rough figure for one core
+
+
+class Factors:
+    """The walks of one kind: `simple`, `symmetric`, `idle` or `regularised`. The last two span the whole network."""
+
+    def __init__(
+        self, network: Network, kind: str, parameters: dict[str, Any], members: list[np.ndarray], squared: bool
+    ) -> None:
+        self.network, self.kind, self.parameters = network, kind, parameters
+        self.members = [np.arange(len(network))] if kind in ("idle", "regularised") else members
+        self.arrays = ("inverse", "square") if squared else ("inverse",)
+        self.groups: list[list[int]] = []
+        filled = GROUP_ENTRIES
+        for number, people in enumerate(self.members):
+            filled += (entries := max(len(people), 32) ** 2)
+            if filled > GROUP_ENTRIES:
+                self.groups.append([])
+                filled = entries
+            self.groups[-1].append(number)
+        self._lock, self._loaded = threading.Lock(), dict[int, list[Walk]]()
+
+    @cached_property
+    def weights(self) -> Any:
+        return self.network.adjacency()
+
+    def entries(self, group: int | None = None) -> int:
+        return sum(
+            len(self.members[i]) ** 2 for i in (range(len(self.members)) if group is None else self.groups[group])
+        )
+
+    def keys(self, group: int) -> tuple[str, ...]:
+        return tuple(part_key(name, self.kind, group) for name in self.arrays)
+
+    def tasks(self) -> list[Task]:
+        flops = len(self.arrays) * (2.4 if self.network.directed or self.kind == "idle" else 1)
+        costs = (sum(1e-3 + flops * len(self.members[i]) ** 3 / FLOPS for i in group) for group in self.groups)
+        return [Task("factorise", (self.kind, group), (), self.keys(group), cost) for group, cost in enumerate(costs)]
+
+    def make_walk(self, people: np.ndarray, xp: Any) -> Walk:
+        weights = self.weights[people][:, people] if len(people) < len(self.network) else self.weights.copy()
+        if self.kind == "idle":
+            return IdleWalk(weights, xp)
+        if self.kind == "regularised":
+            return ReversibleWalk(
+                weights, xp, spread=self.parameters["regularisation"] * (weights.data.mean() if weights.nnz else 1)
+            )
+        step = self.parameters["step_probability"] if self.kind == "symmetric" else None
+        return DirectedWalk(weights, xp) if self.network.directed else ReversibleWalk(weights, xp, step)
+
+    def factorise(self, store: Store, threads: int, group: int, xp: Any) -> None:
+        walks = [self.make_walk(self.members[i], xp) for i in self.groups[group]]
+        with spare_blas_threads(threads):
+            for name, key in zip(self.arrays, self.keys(group), strict=True):
+                store.write(key, {str(i): to_host(getattr(walk, name)) for i, walk in enumerate(walks)})
+        self._loaded[group] = walks
+
+    def walks(self, store: Store, group: int, xp: Any) -> list[tuple[np.ndarray, Walk]]:
+        """A group's components and walks. Each process reads them once."""
+        members = [self.members[i] for i in self.groups[group]]
+        with self._lock:
+            if group not in self._loaded:
+                walks = [self.make_walk(people, xp) for people in members]
+                for name, key in zip(self.arrays, self.keys(group), strict=True):
+                    for i, array in store.read(key).items():
+                        setattr(walks[int(i)], name, xp.asarray(array))
+                self._loaded[group] = walks
+        return list(zip(members, self._loaded[group], strict=True))

@@ -1,0 +1,138 @@
+"""The Kemeny indicator, K(without a person or contact) − K, by low-rank updates of one inverse.
+
+Each function returns three rows: the indicator and, where that is infinite on an undirected network, the two keys
+that order such cuts (pairs separated, and the change in the sum of K over the pieces). docs/ranking.md has the
+formulas. Updates of similar size are padded to one size and done as a batch.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hpcepi.kernels.dense import to_host
+from hpcepi.ranking import cuts
+from hpcepi.ranking.walks import DirectedWalk, IdleWalk, ReversibleWalk, Walk
+
+BATCH_ENTRIES = 2**21
+
+
+def node_indicator(walk: Walk, nodes: np.ndarray) -> np.ndarray:
+    found, idle = np.zeros((3, len(nodes))), isinstance(walk, IdleWalk)
+    if walk.size <= 2 - idle:  # one person is left, or nobody, and there K is 0
+        found[0] = -walk.kemeny_constant
+    elif isinstance(walk, ReversibleWalk):
+        whole = cuts.mark_nodes(walk, nodes, found)
+        for batch, people, weights in _neighbourhoods(walk.weights, nodes[whole]):
+            own = nodes[whole][batch]
+            lost = np.column_stack([walk.strengths[own], weights])
+            # Unless the walk is regularised, the person stays on their heaviest contact, with no strength of their own.
+            first = 0 if walk.spread else 1
+            found[0, whole[batch]] = _reversible(walk, np.column_stack([own, people]), lost, weights[:, first:])
+    elif isinstance(walk, DirectedWalk):
+        whole = np.arange(len(nodes)) if idle else cuts.mark_strong_nodes(walk.weights, nodes, found)
+        for batch, people, weights in _neighbourhoods(walk.weights.T.tocsr(), nodes[whole]):
+            # Nothing leads to the person any more, and such a state adds exactly 1 to tr Z.
+            found[0, whole[batch]] = _directed(walk, people, nodes[whole][batch, None], weights, with_idle_row=idle) - 1
+    return found
+
+
+def edge_indicator(walk: Walk, edges: np.ndarray, directed: bool) -> np.ndarray:
+    found, weights = np.zeros((3, len(edges))), walk.weights[tuple(edges.T)].reshape(-1, 1)
+    if isinstance(walk, ReversibleWalk):
+        whole = cuts.mark_edges(walk, edges, found)
+        found[0, whole] = _reversible(walk, edges[whole], weights[whole].repeat(2, axis=1), weights[whole])
+    elif isinstance(walk, DirectedWalk):
+        whole = (
+            np.arange(len(edges)) if isinstance(walk, IdleWalk) else cuts.mark_strong_arcs(walk.weights, edges, found)
+        )
+        ends = 1 if directed else 2
+        rows, lost = edges[whole, :ends], edges[whole, ::-1][:, :ends]
+        found[0, whole] = _directed(walk, rows, lost, weights[whole].repeat(ends, axis=1), with_idle_row=False)
+    return found
+
+
+def _neighbourhoods(weights: csr_array, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Batches of places in `nodes`, with their neighbours, heaviest first, padded with themselves at weight 0."""
+    degrees = np.diff(weights.indptr)[nodes]
+    order, first = np.argsort(degrees, kind="stable"), 0
+    while first < len(order):
+        widest = int(degrees[order[first]] * 1.25) + 3
+        last = min(int(np.searchsorted(degrees[order], widest, "right")), first + 1 + BATCH_ENTRIES // widest**2)
+        batch, first = order[first:last], last
+        columns = np.arange(degrees[batch[-1]])
+        real = columns < degrees[batch, None]
+        entries = np.where(real, weights.indptr[nodes[batch], None] + columns, 0)
+        people, values = np.where(real, weights.indices[entries], nodes[batch, None]), real * weights.data[entries]
+        heaviest = np.argsort(-values, axis=1, kind="stable")
+        yield batch, np.take_along_axis(people, heaviest, 1), np.take_along_axis(values, heaviest, 1)
+
+
+def _gather(matrix: Any, rows: Any, columns: Any) -> Any:
+    return matrix.reshape(-1).take(rows[:, :, None] * len(matrix) + columns[:, None, :])
+
+
+def _trace_of_solution(xp: Any, system: Any, right: Any) -> Any:
+    if not system.size:
+        return xp.zeros(len(system))
+    return xp.linalg.solve(system, right).diagonal(axis1=1, axis2=2).sum(axis=1)
+
+
+def _reversible(walk: ReversibleWalk, people: np.ndarray, lost: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The change in K when `people` lose strength, and the first loses its contacts, of `weights`, with the last."""
+    xp, first = walk.xp, people.shape[1] - weights.shape[1]
+    group, x = xp.asarray(people.astype(np.int64)), xp.asarray(lost)[:, :, None]
+
+    def across(values: Any) -> Any:  # Bᵀ, where B has a column e_i − e_j for each deleted contact
+        return values[:, :1] - values[:, first:]
+
+    inverse, potentials = _gather(walk.inverse, group, group), walk.potentials[group][:, :, None]
+    turned = across(inverse)
+    u = turned.swapaxes(1, 2)
+    resistances = xp.asarray(1 / np.where(weights > 0, weights, 1))
+    c = resistances[:, :, None] * xp.eye(weights.shape[1]) - across(u)
+    pulled = inverse @ x
+    y = across(potentials - pulled)
+    volume = walk.volume - x.sum(axis=1, keepdims=True)
+    e = (
+        across(across(_gather(walk.square, group, group)).swapaxes(1, 2))
+        - turned @ (x * u)
+        - y * (y / volume).swapaxes(1, 2)
+    )
+    quadratic = walk.traces[1] + (x * (pulled - 2 * potentials)).sum(axis=(1, 2))
+    diagonal = (x[:, :, 0] * inverse.diagonal(axis1=1, axis2=2)).sum(axis=1)
+    return to_host(walk.traces[1] / walk.volume - quadratic / volume[:, 0, 0] - diagonal + _trace_of_solution(xp, c, e))
+
+
+def _directed(
+    walk: DirectedWalk, rows: np.ndarray, lost: np.ndarray, weights: np.ndarray, with_idle_row: bool
+) -> np.ndarray:
+    """The change in tr Z when each of `rows` loses its arc, of `weights`, to `lost`.
+
+    Row j of P changes by V_j = a·P_j + b·e_lost + c·e_idle. And PZ = Z − I + 1πᵀ, so P itself is not needed.
+    """
+    xp, strengths, idle_state = walk.xp, walk.strengths[rows], len(walk.inverse) - 1
+    if isinstance(walk, IdleWalk):
+        log_before = walk.log_idle[rows]
+        log_after = log_before - np.log1p(-weights)
+        before, after = walk.contact_scale(log_before, strengths), walk.contact_scale(log_after, strengths - weights)
+        a = np.divide(after, before, out=np.ones_like(after), where=weights > 0) - 1
+        b, c = -after * weights, np.exp(log_after) - (1 + a) * np.exp(log_before)
+    else:
+        a = weights / (strengths - weights)
+        b, c = -a, np.zeros_like(a)
+    if with_idle_row:  # it now spreads over one person fewer
+        share = 1 / (walk.size - 1)
+        rows, a, b, c = (np.pad(part, [(0, 0), (0, 1)]) for part in (rows, a, b, c))
+        rows[:, -1], a[:, -1], b[:, -1] = idle_state, share, -share
+    rows, lost = (xp.asarray(np.ascontiguousarray(part, np.int64)) for part in (rows, lost))
+    a, b, c = (xp.asarray(part)[:, :, None] for part in (a, b, c))
+    inverse, same = _gather(walk.inverse, rows, rows), rows[:, :, None] == rows[:, None, :]
+    moved = inverse - same + walk.shares[0][rows][:, None, :]
+    moved_twice = _gather(walk.square, rows, rows) - inverse + walk.shares[1][rows][:, None, :]
+    once, twice = (
+        a * product + b * _gather(matrix, lost, rows) + c * matrix[idle_state][rows][:, None, :]
+        for product, matrix in ((moved, walk.inverse), (moved_twice, walk.square))
+    )
+    return to_host(_trace_of_solution(xp, xp.eye(rows.shape[1]) - once, twice))

@@ -1,0 +1,79 @@
+"""The measures. To add one, write its function and give it a line in `MEASURES`."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcepi.ranking import betweenness, kemeny, spectral
+from hpcepi.ranking.walks import Walk
+
+WALKING = ("walk", "step_probability")
+SAMPLING = ("beta", "risk", "delay", "latent_period", "infectious_period", "tick", "samples", "seed")
+
+
+class Measure(NamedTuple):
+    """Larger scores are more critical.
+
+    Without a `basis`, `score(network, parameters)` gives them. With a basis of `weights`, or the name of a walk,
+    `score(that, share)` gives a part, and the parts of all the shares add up. Walks are taken by component.
+    """
+
+    meaning: str
+    score: Callable[..., np.ndarray] | None  # None if it is sampled
+    basis: str = ""  # weights; or chosen (the walk that was asked for), simple or regularised
+    options: tuple[str, ...] = ()
+    directed: bool = True  # whether it takes a directed network
+    by_component: bool = False  # whether scores compare only within a component
+    seconds: Callable[[float, np.ndarray], float] = lambda people, degrees: 1e-6 * degrees.sum()
+    edge_score: Callable[..., np.ndarray] | None = None
+
+
+def _kemeny(walk: Walk, share: slice) -> np.ndarray:
+    found = np.zeros((3, walk.size))
+    found[:, share] = kemeny.node_indicator(walk, np.arange(walk.size)[share])
+    return found
+
+
+def _rwc(walk: Walk, _: slice) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return 1 / walk.accessibility()
+
+
+def _update_seconds(people: float, degrees: np.ndarray) -> float:
+    return float((1e-7 * degrees**2 + 1e-10 * degrees**3).sum() + 3e-8 * people**2)
+
+
+def _search_seconds(people: float, degrees: np.ndarray) -> float:
+    return 1.5e-8 * people * float(degrees.sum())
+
+
+_KEMENY: dict[str, Any] = {"score": _kemeny, "seconds": _update_seconds, "edge_score": kemeny.edge_indicator}
+
+MEASURES = {
+    "mict": Measure("mean infection covering time; smaller is more critical", None, options=SAMPLING),
+    "reach": Measure("mean outbreak size", None, options=SAMPLING),
+    "kemeny": Measure(
+        "change in Kemeny's constant on removal", basis="chosen", options=WALKING, by_component=True, **_KEMENY
+    ),
+    "kemeny_regularised": Measure(
+        "change in the regularised Kemeny constant on removal",
+        basis="regularised",
+        options=("regularisation",),
+        directed=False,
+        **_KEMENY,
+    ),
+    "rwb": Measure(
+        "random-walk betweenness", betweenness.random_walk_betweenness, "simple", (), False, True, _search_seconds
+    ),
+    "rwc": Measure("random-walk centrality", _rwc, "chosen", WALKING, by_component=True, seconds=lambda *_: 0),
+    "idec": Measure("IDEC, the linearised SIS spread", spectral.idec, options=("beta", "recovery", "horizon")),
+    "alpha": Measure("Alpha centrality", spectral.alpha, options=("tau",)),
+    "nac": Measure("normalised Alpha centrality", spectral.normalised_alpha, options=("tau", "nac_limit")),
+    "eigenvector": Measure("eigenvector centrality", spectral.eigenvector, by_component=True),
+    "pagerank": Measure("PageRank", spectral.pagerank),
+    "betweenness": Measure(
+        "shortest-path betweenness", betweenness.shortest_path_betweenness, "weights", seconds=_search_seconds
+    ),
+    "degree": Measure("number of contacts, or their total weight", spectral.degree),
+}

@@ -1,0 +1,36 @@
+"""From scores to ranks. Scores that differ by no more than their rounding errors are tied."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+RELATIVE, OF_LARGEST = 1e-9, 1e-12
+
+
+def levels(scores: np.ndarray) -> np.ndarray:
+    """0 for the largest scores, 1 for the next that is truly smaller, and so on."""
+    order = np.argsort(-scores)
+    ordered = np.nan_to_num(scores[order], posinf=1e300)
+    tolerance = RELATIVE * abs(ordered[1:]) + OF_LARGEST * abs(scores[np.isfinite(scores)]).max(initial=0)
+    found = np.empty(len(scores), np.int64)
+    found[order] = np.cumsum(np.append(False, -np.diff(ordered) > tolerance))
+    return found
+
+
+def ranks(keys: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Ranks by each key in turn, larger first: with ties going to the earlier label, and with ties averaged."""
+    table = np.array([levels(key) for key in keys])
+    order = np.lexsort(table[::-1])
+    ties = np.cumsum(np.append(False, np.diff(table[:, order]).any(axis=0)))
+    strict, averaged = np.empty((2, len(order)))
+    strict[order] = np.arange(1, len(order) + 1)
+    averaged[order] = (np.bincount(ties, strict[order]) / np.bincount(ties))[ties]
+    return strict, averaged
+
+
+def correlations(averaged: np.ndarray) -> np.ndarray:
+    """Spearman's, between rows of ranks; NaN for a measure that ties everyone."""
+    centred = averaged - averaged.mean(axis=1, keepdims=True)
+    products = centred @ centred.T
+    with np.errstate(invalid="ignore"):
+        return products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))

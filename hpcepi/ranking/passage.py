@@ -1,0 +1,186 @@
+"""The job behind `hpcepi walk`: mean first passage times, the stationary distribution and Kemeny's constant."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csgraph, diags_array, eye_array, linalg
+
+from hpcepi.errors import InputError
+from hpcepi.kernels.threads import spare_blas_threads
+from hpcepi.network.graph import Network, component_members, components
+from hpcepi.notices import notify
+from hpcepi.ranking.factors import FLOPS, Factors
+from hpcepi.ranking.settings import Walking
+from hpcepi.ranking.walks import ReversibleWalk
+from hpcepi.runtime.job import Estimate, Job, Stage, Task
+from hpcepi.store.objects import Store
+from hpcepi.store.plan import Plan
+from hpcepi.store.schema import Schema, label_array
+
+ROW_ENTRIES = 2**22
+OVERALL = ("stationary", "kemeny_constant", "component_kemeny")
+SPECTRAL = ("eigenvalues", "spectral_gap", "kemeny_spectral")
+
+
+def request_walk(network: Network, walking: Walking, spectrum: bool, matrix: bool) -> Plan:
+    parameters = walking.parameters(network) | {"spectrum": bool(spectrum), "matrix": bool(matrix)}
+    if spectrum and (network.directed or parameters["walk"] == "idle"):
+        raise InputError("--spectrum is a symmetric eigensolve, so it takes no directed or idle-state walk. Drop it.")
+    return Plan(WalkJob.kind, network, parameters)
+
+
+class WalkJob(Job):
+    """Each closed class, which the walk cannot leave, has its own inverse. Directions make other people transient."""
+
+    kind = "walk"
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        network = self.network = plan.network
+        self.size, self.rows = len(network), min(len(network), max(1, ROW_ENTRIES // len(network)))
+        self.classes = components(self.size, network.edges, strong=network.directed)
+        ends = self.classes[network.edges]
+        self.transient = np.isin(self.classes, ends[ends[:, 0] != ends[:, 1], 0]) & (plan.parameters["walk"] != "idle")
+        closed = [people for people in component_members(network) if not self.transient[people[0]]]
+        self.factors = Factors(network, plan.parameters["walk"], plan.parameters, closed, squared=False)
+        self.irreducible = plan.parameters["walk"] == "idle" or not self.classes.any()
+
+    @classmethod
+    def start(cls, request: Plan) -> Self:
+        job = cls(request)
+        if not job.irreducible:
+            note = (
+                "The walk cannot get from everyone to everyone, so Kemeny's constant is infinite. stationary and "
+                "component_kemeny are given within each component that the walk cannot leave."
+            )
+            notify(note)
+            job.plan = replace(request, findings={"notes": [note]})
+        return job
+
+    @cached_property
+    def schema(self) -> Schema:
+        labels = label_array(self.network.labels)
+        coordinates, chunks = {"node": labels}, dict(zip(OVERALL, [(self.size,), (), (self.size,)], strict=True))
+        if self.plan.parameters["matrix"]:
+            coordinates, chunks = (
+                coordinates | {"source": labels, "target": labels},
+                chunks | {"mfpt": (self.rows, self.size)},
+            )
+        if self.plan.parameters["spectrum"]:
+            coordinates["mode"] = np.arange(1, self.size + 1)
+            chunks |= dict(zip(SPECTRAL, [(self.size,), (), ()], strict=True))
+        return Schema(coordinates, chunks)
+
+    def stages(self) -> list[Stage]:
+        def keys(names: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(key for name in names for key in self.schema.keys(name))
+
+        first = self.factors.tasks()
+        needs = tuple(key for task in first for key in task.makes)
+        if self.plan.parameters["spectrum"]:
+            first.append(
+                Task("eigensolve", (), (), keys(SPECTRAL), sum(4 * len(p) ** 3 / FLOPS for p in self.factors.members))
+            )
+        second = [Task("summarise", (), needs, keys(OVERALL), 1e-8 * self.factors.entries())]
+        for row in range(0, self.size * self.plan.parameters["matrix"], self.rows):
+            makes = tuple(self.schema.keys("mfpt", (row,), (min(self.rows, self.size - row),)))
+            second.append(Task("passage_rows", (row,), needs, makes, 2e-8 * self.rows * self.size))
+        return [
+            Stage(name, len(tasks), tasks.__getitem__)
+            for name, tasks in (("factorising", first), ("passage times", second))
+            if tasks
+        ]
+
+    def estimate(self) -> Estimate:
+        stages, largest = self.stages(), 8 * max((len(people) for people in self.factors.members), default=0) ** 2
+        copies = (3 if self.network.directed or self.factors.kind == "idle" else 1.2) + 2 * self.plan.parameters[
+            "spectrum"
+        ]
+        return Estimate(
+            core_seconds=sum(stage.task(i).cost for stage in stages for i in range(stage.size)),
+            worker_memory=48 * ROW_ENTRIES,
+            shared_memory=8 * self.factors.entries() + int(copies * largest),
+            part_bytes=11 * self.factors.entries(),
+            part_files=len(self.factors.groups),
+            remedy="Passage times need an n × n inverse. Use a smaller part of the network.",
+        )
+
+    def _walks(self, store: Store) -> list:
+        return [pair for group in range(len(self.factors.groups)) for pair in self.factors.walks(store, group, np)]
+
+    def factorise(self, store: Store, threads: int, kind: str, group: int) -> None:
+        self.factors.factorise(store, threads, group, np)
+
+    def summarise(self, store: Store, threads: int) -> None:
+        stationary, constants = np.where(self.transient, 0.0, 1), np.where(self.transient, np.nan, 0)
+        for people, walk in self._walks(store):
+            stationary[people], constants[people] = walk.stationary(), walk.kemeny_constant
+        for name, values in zip(
+            OVERALL, (stationary, constants[0] if self.irreducible else np.inf, constants), strict=True
+        ):
+            store.write_result(self.schema, name, (), np.asarray(values))
+
+    def eigensolve(self, store: Store, threads: int) -> None:
+        values = np.ones(self.size)
+        for people in self.factors.members:
+            walk = self.factors.make_walk(people, np)
+            assert isinstance(walk, ReversibleWalk)
+            with spare_blas_threads(threads):
+                values[people[1:]] = walk.eigenvalues()[1:]
+        values = np.sort(values)[::-1]
+        found = (
+            values,
+            1 - values[1] if self.size > 1 else np.nan,
+            (1 / (1 - values[1:])).sum() if self.irreducible else np.inf,
+        )
+        for name, value in zip(SPECTRAL, found, strict=True):
+            store.write_result(self.schema, name, (), np.asarray(value))
+
+    def passage_rows(self, store: Store, threads: int, first: int) -> None:
+        rows = np.arange(first, min(first + self.rows, self.size))
+        times = np.full((len(rows), self.size), np.inf)
+        for people, walk in self._walks(store):
+            if len(own := np.flatnonzero((people >= first) & (people <= rows[-1]))):
+                times[np.ix_(people[own] - first, people)] = walk.passage_times(own)
+        if (leaving := self.transient[rows]).any():
+            times[leaving] = self._from_transient(store, rows[leaving])
+        times[rows - first, rows] = 0
+        store.write_result(self.schema, "mfpt", (first,), times)
+
+    def _from_transient(self, store: Store, rows: np.ndarray) -> np.ndarray:
+        """A time is finite only to someone whom the walk is sure to visit.
+
+        That is a transient person who lies on every route to a closed class, or anyone in the only closed class
+        within reach.
+        """
+        weights, open_, closed = self.factors.weights, np.flatnonzero(self.transient), np.flatnonzero(~self.transient)
+        moves = diags_array(1 / weights[open_].sum(axis=1)) @ weights[open_]
+        solver, waits = linalg.splu((eye_array(len(open_)) - moves[:, open_]).tocsc()), np.zeros(self.size)
+        waits[open_] = solver.solve(np.ones(len(open_)))
+        entries = (
+            solver.solve((open_[:, None] == rows).astype(float), "T").T @ moves
+        )  # among the closed: where it enters
+        times, reached = (
+            np.full((len(rows), self.size), np.inf),
+            np.isfinite(csgraph.dijkstra(weights, indices=rows)) & ~self.transient,
+        )
+        sure = np.array([len(set(self.classes[row].tolist())) == 1 for row in reached])
+        times[np.ix_(sure, closed)] = np.where(reached[np.ix_(sure, closed)], waits[rows[sure], None], np.inf)
+        for people, walk in self._walks(store):
+            if len(own := np.flatnonzero(sure & reached[:, people[0]])):
+                doors = np.flatnonzero(entries[np.ix_(own, people)].any(axis=0))
+                times[np.ix_(own, people)] += entries[np.ix_(own, people[doors])] @ walk.passage_times(doors)
+        for place, person in enumerate(rows.tolist()):
+            while (person := self._next_sure_visit[person]) >= 0:
+                times[place, person] = waits[rows[place]] - waits[person]
+        return times
+
+    @cached_property
+    def _next_sure_visit(self) -> dict[int, int]:
+        """Each transient person's immediate post-dominator, with all the closed classes as one end, −1."""
+        import networkx as nx
+
+        arcs = np.where(self.transient[self.network.edges], self.network.edges, -1)
+        return nx.immediate_dominators(nx.DiGraph(arcs[arcs[:, 0] >= 0, ::-1].tolist()), -1)

@@ -1,0 +1,64 @@
+"""What `mit` and `exact` print."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hpcepi.notices import counted
+from hpcepi.report.export import node_columns
+from hpcepi.report.text import TOP, table_text, with_error
+
+
+def spreader_order(result: xr.Dataset) -> np.ndarray:
+    """Sources from most to least critical: larger `reach` first, then smaller `mict`, then label order."""
+    return np.lexsort((result["mict"].values, -result["reach"].values))
+
+
+def summarise_times(result: xr.Dataset) -> dict[str, Any]:
+    """The leading sources, and any table between groups."""
+    summary, columns = dict[str, Any](), node_columns(result)
+    summary["top"] = [
+        {"source": result["source"].values[i]} | {name: values[i].item() for name, values in columns.items()}
+        for i in spreader_order(result)[:TOP]
+    ]
+    if "group_mit" in result:
+        summary["groups"] = {
+            name: result[name].values.tolist() for name in ("source_group", "group_mit", "group_mit_se")
+        }
+    return summary
+
+
+def times_text(summary: dict[str, Any]) -> str:
+    parameters, top = summary["parameters"], summary["top"]
+    recovers = parameters.get("infectious_period") is not None
+    ranked = "reach" if recovers else "mict"
+    titles = {"reach": "outbreak size", "mict": "duration"} if recovers else {"mict": "covering time", "reach": "reach"}
+    goals = [name for name in top[0] if name.startswith(("time_to", "p_")) or "_change" in name]
+    titles |= {name: name for name in goals if not name.partition("[")[0].endswith("_se")}
+    titles = {
+        name: title for name, title in titles.items() if not (name[:2] == "p_" and all(row[name] == 1 for row in top))
+    }
+    intervals = len(top) > 1 and math.isfinite(top[0].get(f"{ranked}_rank_low", math.nan))
+    rows = [["rank", "source", *titles.values(), *["rank, 95%"] * intervals]]
+    for rank, row in enumerate(top, 1):
+        cells = [with_error(row[name], row.get(re.sub(r"(\[.*)?$", r"_se\g<0>", name, count=1))) for name in titles]
+        cells += [f"{row[f'{ranked}_rank_low']:,.0f} to {row[f'{ranked}_rank_high']:,.0f}"] if intervals else []
+        rows.append([str(rank), row["source"], *cells])
+    basis = "exactly"
+    if "samples_done" in top[0]:
+        basis = f"from {counted(top[0]['samples_done'], 'sample')}, ± one standard error"
+    model = f"beta = {parameters['beta']:g}" if parameters["beta"] else parameters.get("delay", "geometric") + " delays"
+    heading = "The outbreak" if len(top) == 1 else "Largest outbreaks" if recovers else "Fastest spreaders"
+    removed = f" without {', '.join(parameters['without'])}," if parameters.get("without") else ""
+    text = f"{heading}{removed} with {model}, {basis}:\n{table_text(rows)}"
+    if groups := summary.get("groups"):
+        names = groups["source_group"][:TOP]
+        rows = [
+            [name, *map(with_error, groups["group_mit"][i][:TOP], groups["group_mit_se"][i])]
+            for i, name in enumerate(names)
+        ]
+        text += f"\n\nMean infection time, from the row's group to the column's:\n{table_text([['', *names], *rows])}"
+    return text
