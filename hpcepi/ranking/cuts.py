@@ -72,11 +72,8 @@ def _split(
     deleted = np.delete(deleted, np.unique(pieces[others[deleted]], return_index=True)[1])
     ends = xp.asarray(others[deleted])
     y = inverse[int(node)] - inverse[ends]
-    solved = (
-        xp.linalg.solve(xp.diag(xp.asarray(1 / weights[deleted])) - (y[:, int(node)][:, None] - y[:, ends]), y)
-        if len(deleted)
-        else y
-    )
+    system = xp.diag(xp.asarray(1 / weights[deleted])) - (y[:, int(node)][:, None] - y[:, ends])
+    solved = xp.linalg.inv(system) @ y if len(deleted) else y
     diagonal, total = to_host(inverse.diagonal() + (y * solved).sum(axis=0)), 0.0
     for piece in np.flatnonzero(sizes > 1):
         own = np.where(pieces == piece, remaining, 0)
