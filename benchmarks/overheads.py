@@ -32,7 +32,7 @@ def scheduling_seconds(folder: Path) -> float:
     job, run = start("paw", 3000, longest_piece=1, most_pieces=256), DiskRun(folder / "tiny.zarr")
     with run.claim():
         started = time.process_time()
-        driver = Driver(job, run, lambda: launch_local(Needs("local", 2, 0, 0, None, None, None)))
+        driver = Driver(job, run, lambda: launch_local(Needs("local", 2, 0, 0, "cpu", None, None, None)))
         driver.finish()
     return (time.process_time() - started) / driver.tasks_finished
 

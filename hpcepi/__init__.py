@@ -10,6 +10,7 @@ from hpcepi.errors import DamagedRunError, HpcepiError, InputError, StoppedError
 from hpcepi.version import __version__
 
 if TYPE_CHECKING:
+    from hpcepi.api.decisions import arrival_times, compare_testing, simulate_sis
     from hpcepi.api.infection import exact_infection_times, infection_times, transition_matrix
     from hpcepi.api.networks import as_network, read_network
     from hpcepi.api.ranking import passage_times, rank
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Network": "network.graph",
+    "arrival_times": "api.decisions",
+    "compare_testing": "api.decisions",
+    "simulate_sis": "api.decisions",
     "as_network": "api.networks",
     "exact_infection_times": "api.infection",
     "infection_times": "api.infection",
@@ -36,7 +40,9 @@ __all__ = [
     "Network",
     "StoppedError",
     "__version__",
+    "arrival_times",
     "as_network",
+    "compare_testing",
     "exact_infection_times",
     "infection_times",
     "open_run",
@@ -44,6 +50,7 @@ __all__ = [
     "rank",
     "read_network",
     "resume",
+    "simulate_sis",
     "transition_matrix",
 ]
 

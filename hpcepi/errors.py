@@ -3,7 +3,8 @@
 import importlib.util
 import numbers
 import operator
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from typing import Any
 
 
@@ -51,6 +52,16 @@ def positive(name: str, value: Any) -> float:
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 < float(value) < float("inf"):
         return float(value)
     raise InputError(f"{name} is {value!r}, but must be a number above 0.")
+
+
+def numbers_of(name: str, given: Any, check: Callable[[str, Any], float]) -> list[float] | None:
+    """One number or several, possibly as text: checked, sorted and without repeats. None if there are none."""
+    found = set()
+    for value in [] if given is None else [given] if isinstance(given, numbers.Real | str) else given:
+        with suppress(ValueError):
+            value = float(value) if isinstance(value, str) else value
+        found.add(check(f"Each of {name}", value))
+    return sorted(found) or None
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:

@@ -8,9 +8,12 @@ import xarray as xr
 
 from hpcepi.api.options import sort_options
 from hpcepi.api.sampled_ranks import SampledRankJob
+from hpcepi.arrival.job import ArrivalJob
 from hpcepi.errors import DamagedRunError, InputError
 from hpcepi.infection.exact.job import ExactJob
 from hpcepi.infection.sampling import SamplingJob
+from hpcepi.policy.sis import SisJob
+from hpcepi.policy.testing import TestingJob
 from hpcepi.ranking.passage import WalkJob
 from hpcepi.runtime.agenda import make_agenda
 from hpcepi.runtime.execution import execute
@@ -22,7 +25,9 @@ from hpcepi.store.locking import is_driven
 from hpcepi.store.plan import Plan
 from hpcepi.store.runs import DiskRun
 
-JOBS: dict[str, type[Job]] = {job.kind: job for job in (SamplingJob, ExactJob, SampledRankJob, WalkJob)}
+JOBS: dict[str, type[Job]] = {
+    job.kind: job for job in (SamplingJob, ExactJob, SampledRankJob, WalkJob, ArrivalJob, TestingJob, SisJob)
+}
 QUICK_CHECK_BYTES = 2**28  # a finished run this small is verified by every `status`
 
 

@@ -13,7 +13,7 @@ from hpcepi.infection.study import Sampling, request_sampling
 from hpcepi.network.graph import Network
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.ranks import RankJob
-from hpcepi.runtime.job import Estimate, Stage
+from hpcepi.runtime.job import Estimate, Stage, Task
 from hpcepi.store.objects import Store
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import VARIABLES, Variable
@@ -67,13 +67,16 @@ class SampledRankJob(RankJob):
         }
         return own._replace(worker_memory=max(own.worker_memory, more.worker_memory), **sums)
 
-    def sample(self, *arguments: Any) -> None:
-        assert self.sampling
-        self.sampling.sample(*arguments)
+    def gpu_use(self) -> tuple[bool, str]:
+        uses = [super().gpu_use(), *([self.sampling.gpu_use()] if self.sampling else [])]
+        return any(able for able, _ in uses), ", ".join(rest for _, rest in uses if rest)
 
-    def fold(self, *arguments: Any) -> None:
-        assert self.sampling
-        self.sampling.fold(*arguments)
+    def perform(self, number: int, task: Task, store: Store, threads: int) -> None:
+        if self.sampling and task.action in ("sample", "fold"):
+            self.sampling.devices = self.devices
+            self.sampling.perform(number, task, store, threads)
+        else:
+            super().perform(number, task, store, threads)
 
     def more_needs(self) -> list[str]:
         return self.sampling.totals_keys() if self.sampling else []

@@ -94,6 +94,36 @@ def walk(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
     show_result(hpcepi.passage_times(network, **options), as_json)
 
 
+@app.command()
+@with_flags(flags.TRAVEL, flags.READING, flags.OUTPUT, flags.RUNNING)
+def arrival(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
+    """Predict when an outbreak reaches each city, from passenger fluxes.
+
+    Example: hpcepi arrival karate --weight-scale 1000 --sources 0 --simulate
+    """
+    show_result(hpcepi.arrival_times(network, **options), as_json)
+
+
+@app.command()
+@with_flags(flags.PROGRAMME, flags.FIRST_CASES, flags.MODEL, flags.READING, flags.OUTPUT, flags.RUNNING)
+def testing(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
+    """Compare policies for whom to test each day.
+
+    Example: hpcepi testing planted-partition --by kemeny_regularised,degree --tests 20 --runs 10
+    """
+    show_result(hpcepi.compare_testing(network, **options), as_json)
+
+
+@app.command()
+@with_flags(flags.ENDEMIC, flags.FIRST_CASES, flags.READING, flags.OUTPUT, flags.RUNNING)
+def sis(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
+    """Simulate an infection that people can catch again.
+
+    Example: hpcepi sis karate --beta 0.1 --recovery 0.5 --scores 0.5,1,2 --budgets
+    """
+    show_result(hpcepi.simulate_sis(network, **options), as_json)
+
+
 app.command()(submit)
 
 
@@ -121,6 +151,20 @@ def resume(run: RunPath, as_json: AsJson = False, **options: Any) -> None:
     Example: hpcepi resume karate.zarr
     """
     show_result(hpcepi.resume(run, **options), as_json)
+
+
+@app.command()
+def doctor(as_json: AsJson = False) -> None:
+    """Report what this machine offers, and check each GPU against the CPU.
+
+    Example: hpcepi doctor
+    """
+    from hpcepi.api.doctor import diagnose
+    from hpcepi.report.summary import doctor_text
+
+    show(found := diagnose(), as_json, doctor_text)
+    if any(gpu["fault"] for gpu in found["gpus"]):
+        raise typer.Exit(1)
 
 
 @app.command()

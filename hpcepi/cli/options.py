@@ -35,9 +35,19 @@ def listed(name: str, text: str, metavar: str = "A,B") -> inspect.Parameter:
 
 
 READING = [
-    flag("format", str, "edges, matrix, mtx, mat, metis or gml, if the content misleads.", metavar="NAME"),
+    flag(
+        "format",
+        str,
+        "edges, matrix, xlsx, parquet, mtx, mat, npz, metis, pajek, gml, graphml or gexf.",
+        metavar="NAME",
+    ),
     listed("columns", "The two columns of people, by name or by number from 1."),
     flag("header", bool, "Whether the first row names the columns.", "--header/--no-header"),
+    flag("sheet", str, "The workbook's sheet that holds the contacts.", metavar="NAME"),
+    flag("where", str, "Keep the records that meet a condition, such as 'distance < 4'.", metavar="CONDITION"),
+    flag("time", str, "The column of time stamps, if it is not recognised.", metavar="COLUMN"),
+    flag("start", str, "Keep records from this time on: a number or an ISO date.", metavar="TIME"),
+    flag("end", str, "Keep records before this time.", metavar="TIME"),
     flag("directed", bool, "Override what the file says about directions.", "--directed/--undirected"),
     flag("weight", str, "Take weights from this column or attribute.", metavar="COLUMN"),
     flag("weight_by_records", bool, "Weigh each contact by its number of records."),
@@ -76,9 +86,10 @@ QUESTIONS = [
     listed("fractions", "Time how long it takes to infect these shares of everyone.", metavar="0.5,0.9"),
 ]
 MATRIX = [flag("matrix", bool, "Whether to compute a time for every pair.", "--matrix/--no-matrix")]
+SEED = flag("seed", int, "The same seed gives the same bits on any machine.", default=0)
 DRAWS = [
     flag("samples", int, "Outbreaks from each source.", default=1000),
-    flag("seed", int, "The same seed gives the same bits on any machine.", default=0),
+    SEED,
 ]
 SAMPLING = [
     flag("target_error", float, "Stop once every mict has this relative standard error."),
@@ -107,6 +118,53 @@ RANKING = [
     flag("nac_limit", bool, "For nac above the threshold: give the true limit, and do not cap tau."),
     flag("recovery", float, "For idec: the probability of recovery in one step.", default=0.5),
     flag("horizon", float, "For idec: the time of the spread.", default=1),
+]
+TRAVEL = [
+    flag("delta", float, "The cost of each step.", default="from the rates"),
+    flag("mobility_rate", float, "The share of people who travel each day.", default=0.028),
+    flag("infection_rate", float, "Per day.", default=0.407),
+    flag("recovery_rate", float, "Per day.", default=0.271),
+    listed("sources", "Start from each of these places only."),
+    flag("simulate", bool, "Integrate the metapopulation model, and compare each distance with it."),
+    flag("multiple_paths", bool, "Also sum over all self-avoiding routes; for up to 14 places."),
+]
+FIRST_CASES = [
+    listed("infected", "Start each run from all of these people."),
+    flag("first_cases", int, "Start each run from this many random people.", default="2 in testing, a tenth in sis"),
+]
+PROGRAMME = [
+    listed(
+        "by", "Policies: any measure of `hpcepi rank`, random or none.  [default: kemeny_regularised,degree,random]"
+    ),
+    listed("tests", "Tests a day, apart from tracing.  [default: 20]", metavar="10,20"),
+    flag("runs", int, "Outbreaks for each policy.", default=200),
+    SEED,
+    flag("days", int, "The length of each run.", default=30),
+    flag("uptake", float, "The share of people who use the app.", default=1),
+    listed("durations", "Draw each contact's minutes from this range; they set its probability.", metavar="15,600"),
+    flag("quarantine_length", int, "In days.", default=14),
+    flag("tracing_depth", int, "How many rounds of contacts are tested.", default=1),
+    flag("detection_delay", int, "Days before a new case tests positive.", default=0),
+    flag("rank_quarantined", bool, "Leave quarantined people in the graph that is ranked."),
+    flag("test_first", bool, "Test before each day's transmission."),
+    flag("release_susceptible", bool, "Release people from quarantine without immunity."),
+    flag("fixed_graph", bool, "Draw a random built-in network once for each run."),
+    flag("daily", bool, "Use one network for each day of a time-stamped file."),
+    flag("day_length", float, "With --daily, in the time stamps' unit.", default=86400),
+    flag("regularisation", float, "For kemeny_regularised, in mean weights.", default=0.1),
+]
+ENDEMIC = [
+    MODEL[0],
+    flag("recovery", float, "The probability of recovery in one step.", default=0.5),
+    flag("runs", int, "Outbreaks.", default=100),
+    flag("steps", int, "The length of each run.", default=100),
+    SEED,
+    listed("by", "Predictors: degree, eigenvector, nac, idec or pagerank.  [default: the first four]"),
+    flag("critical", bool, "Find the ratio of beta to recovery at which the infection persists."),
+    listed("ratios", "Also run at these ratios of beta to recovery.", metavar="0.1,0.2"),
+    listed("scores", "Also run at these multiples of the critical ratio.", metavar="0.5,1,2"),
+    flag("budgets", bool, "Share one recovery budget out by each predictor, against sharing it evenly."),
+    flag("nac_limit", bool, "For nac above the threshold: give the true limit, and do not cap the ratio."),
 ]
 CORE_HOURS = [flag("core_hours", float, "Refuse a problem that would take longer on one core.", default=1)]
 

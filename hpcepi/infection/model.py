@@ -12,7 +12,7 @@ import numpy as np
 from hpcepi.errors import InputError, one_of, positive, probability
 from hpcepi.infection.laws import Law, parse_law
 from hpcepi.network.graph import Network
-from hpcepi.network.roster import factors
+from hpcepi.network.roster import numeric_attribute
 from hpcepi.notices import notify, warn
 
 RISKS = ("exposure", "probability", "minutes")
@@ -96,16 +96,16 @@ class Model:
             "tick": self.time_unit,
         }
 
-    def rates(self, network: Network) -> Rates:
+    def rates(self, network: Network, announce: bool = True) -> Rates:
         rates, (tails, heads) = self._contact_rates(network), network.edges.T
-        giving, taking = (factors(network, name) for name in ("infectiousness", "susceptibility"))
+        giving, taking = (numeric_attribute(network, (name,), 1, 0) for name in ("infectiousness", "susceptibility"))
         personal = giving is not None or taking is not None
         if personal:
             giving, taking = (np.ones(len(network)) if values is None else values for values in (giving, taking))
             ways = [(tails, heads)] if network.directed else [(tails, heads), (heads, tails)]
             exposures = np.array([giving[a] * taking[b] for a, b in ways])
             rates = (np.where(exposures > 0, rates, 0) * exposures).ravel()
-        if not self.law and len(rates) and (personal or network.weights is not None):
+        if announce and not self.law and len(rates) and (personal or network.weights is not None):
             chances = -np.expm1(-rates)
             notify(
                 f"A contact transmits in one step with a probability from {chances.min():.3g} to {chances.max():.3g}."

@@ -1,21 +1,15 @@
 """What is asked of an outbreak: where it starts, and which goals are timed. Sampling and the exact chain share this."""
 
 import math
-import numbers
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from hpcepi.errors import InputError, probability
-from hpcepi.network.graph import Network, find_people
+from hpcepi.errors import InputError, numbers_of, probability
+from hpcepi.network.graph import Network, find_people, named
 from hpcepi.store.schema import label_array
-
-
-def named(network: Network, option: str, names: Any) -> list[str] | None:
-    """The labels that an option names, checked and sorted."""
-    return None if names is None else [network.labels[i] for i in find_people(network, option, names)]
 
 
 @dataclass(frozen=True)
@@ -33,18 +27,8 @@ class Questions:
         if self.first_target and self.targets is None:
             raise InputError("--first-target needs --targets.")
         people = {name: named(network, f"--{name}", getattr(self, name)) for name in ("sources", "infected", "targets")}
-        fractions = None
-        if self.fractions is not None:
-            listed = [self.fractions] if isinstance(self.fractions, numbers.Real | str) else self.fractions
-            fractions = sorted({probability("Each of --fractions", _number(value)) for value in listed}) or None
+        fractions = numbers_of("--fractions", self.fractions, probability)
         return people | {"first_target": bool(self.first_target), "fractions": fractions, "matrix": bool(self.matrix)}
-
-
-def _number(value: Any) -> Any:
-    try:
-        return float(value) if isinstance(value, str) else value
-    except ValueError:
-        return value
 
 
 class Asked:

@@ -15,6 +15,7 @@ from hpcepi.infection import estimates, rounds
 from hpcepi.infection.links import check_representable
 from hpcepi.infection.rounds import TILE, Round
 from hpcepi.infection.study import Study
+from hpcepi.kernels.cuda.sampler import GpuSampler
 from hpcepi.kernels.outcomes import BaseSampler
 from hpcepi.kernels.threads import in_threads
 from hpcepi.kernels.totals import Totals, add_totals
@@ -53,6 +54,7 @@ class SamplingJob(Job):
         self.samples, self.rows = plan.layout["samples"], plan.layout["rows"]
         self.blocks = -(-len(self.sources) // self.rows)
         self._lock, self._sampler = threading.Lock(), sampler
+        self._gpu_samplers: dict[int, GpuSampler] = {}
 
     @classmethod
     def start(cls, request: Plan) -> Self:
@@ -160,6 +162,20 @@ class SamplingJob(Job):
             Stage("ranking", 1, self._compare_task),
         ]
 
+    def gpu_use(self) -> tuple[bool, str]:
+        parameters = self.plan.parameters
+        causes = [
+            f"--{name}"
+            for name in ("infected", "targets", "fractions", "curve", "groups", "without")
+            if parameters[name]
+        ]
+        causes += ["--method steps"] * (parameters["method"] == "steps") + ["--no-matrix by bounds"] * self.plan.layout[
+            "bounds"
+        ]
+        if causes:
+            return False, f"sampling with {', '.join(causes)}"
+        return True, "--keep-samples" * parameters["keep_samples"]
+
     def kept_parts(self) -> Iterator[str]:
         yield part_key("compared", self.samples)
         for block in range(self.blocks):
@@ -257,12 +273,12 @@ class SamplingJob(Job):
     # Tasks, as workers run them.
 
     def sample(self, store: Store, threads: int, block: int, piece: range) -> None:
-        store.write(_piece_key(block, piece), self.sampler.totals(self._sources(block), piece, self.probes, threads))
+        store.write(_piece_key(block, piece), self._totals(block, piece, threads))
 
     def fold(
         self, store: Store, threads: int, block: int, parts: list[str], fresh: range | None, end: int, preview: bool
     ) -> None:
-        totals = self.sampler.totals(self._sources(block), fresh, self.probes, threads) if fresh else {}
+        totals = self._totals(block, fresh, threads) if fresh else {}
         for key in parts:
             add_totals(totals, store.read(key))
         if preview and not store.has(self._final_key(block)):  # a repair must not undo final results
@@ -285,6 +301,15 @@ class SamplingJob(Job):
         times = self.sampler.times(self.sources[first : first + count], samples, self.probes.infected)
         store.write_result(self.schema, "sample_times", (samples.start, first), times * self.study.tick)
         store.write(done, {})
+
+    def _totals(self, block: int, samples: range, threads: int) -> Totals:
+        if self.gpu_use()[0]:
+            with self.devices.lend() as gpu:
+                if gpu:
+                    if gpu.number not in self._gpu_samplers:
+                        self._gpu_samplers[gpu.number] = GpuSampler(gpu.cupy, self.study.whole_links())
+                    return self._gpu_samplers[gpu.number].totals(self._sources(block), samples, self.probes.matrix)
+        return self.sampler.totals(self._sources(block), samples, self.probes, threads)
 
     def _write_means(self, store: Store, threads: int, block: int, totals: Totals, samples: int) -> None:
         first = block * self.rows

@@ -10,10 +10,10 @@ import numpy as np
 from hpcepi.errors import HpcepiError, InputError, one_of, positive, whole_number
 from hpcepi.infection.links import link_tables, make_links
 from hpcepi.infection.model import Model
-from hpcepi.infection.questions import Asked, Questions, named
+from hpcepi.infection.questions import Asked, Questions
 from hpcepi.kernels.draws import DRAW_VERSION, Links, person_keys
 from hpcepi.kernels.outcomes import NOBODY, BaseSampler, Probes
-from hpcepi.network.graph import Network, find_people, label_order, subnetwork
+from hpcepi.network.graph import Network, find_people, label_order, named, subnetwork
 from hpcepi.store.plan import Plan
 
 MOST_GROUPS = 256

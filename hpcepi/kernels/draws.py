@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcepi.errors import HpcepiError
+
 DRAW_VERSION = 1
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 MIXERS = (np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB))
@@ -20,6 +22,7 @@ EXPONENTIAL_BITS = 58  # fraction bits of a unit exponential, which never reache
 SCALE_BITS = 32  # fraction bits of a scale, the inverse of a rate
 SCALED_BITS = EXPONENTIAL_BITS + SCALE_BITS - 64  # fraction bits of their product's upper word
 NEVER = 2**32 - 1  # no time reaches this
+CELL_SHIFT = 52
 NO_TABLE = np.zeros(0, np.uint64)
 
 
@@ -144,3 +147,21 @@ def longest_delays(links: Links) -> np.ndarray:
 def scales_of(rates: np.ndarray) -> np.ndarray:
     """1 / rate, in fixed point. Division rounds the same way on every machine."""
     return np.rint(2.0**SCALE_BITS / np.maximum(rates, 2.0**-31.99)).astype(np.uint64)
+
+
+def settled_cells(links: Links) -> np.ndarray:
+    """For each value of the top 12 bits, the delay if they settle it, else NEVER.
+
+    A delay never rises with its bits. So where all links share one scale, only the few cells whose two ends
+    disagree need the full calculation.
+    """
+    cells = np.full(2 ** (64 - CELL_SHIFT), NEVER, np.uint32)
+    if len(links.scales) == 1:
+        starts = np.arange(len(cells), dtype=np.uint64) << CELL_SHIFT
+        first, last = (delays_from_bits(links, starts + end) for end in (0, 2**CELL_SHIFT - 1))
+        cells[first == last] = first[first == last]
+    return cells
+
+
+def too_long() -> HpcepiError:
+    return HpcepiError(f"An infection time passed {NEVER:,} ticks, the most that can be represented.")

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csgraph, csr_array
 
 from hpcepi.kernels.draws import NEVER, Links
 from hpcepi.kernels.threads import in_threads
@@ -74,6 +75,28 @@ def tally(found: Outcomes, first_sample: int, source_groups: np.ndarray, recover
         parts = {"low": times & 0xFFFFFFFF, "high": times >> 32, "missed": missed}
         totals |= {f"groups.{name}": batched(values, first_sample) for name, values in parts.items()}
     return totals
+
+
+class Reach:
+    """How many people an outbreak can ever infect. It tells "unreachable" from "too long for these lanes"."""
+
+    def __init__(self, links: Links) -> None:
+        self.directed = not links.symmetric
+        self.adjacency = csr_array((np.ones(len(links.tails)), (links.tails, links.heads)), (links.people,) * 2)
+        self.components = csgraph.connected_components(self.adjacency, self.directed, "strong")[1]
+
+    def counts(self, sources: np.ndarray, infected: np.ndarray) -> np.ndarray:
+        if not (self.directed or len(infected)):
+            return np.bincount(self.components)[self.components[sources]]
+
+        def count(source: int) -> int:
+            if not len(infected):
+                return len(csgraph.breadth_first_order(self.adjacency, source, True, False))
+            starts = np.append(infected, source)
+            return int(np.isfinite(csgraph.dijkstra(self.adjacency, self.directed, starts, min_only=True)).sum())
+
+        _, firsts, groups = np.unique(self.components[sources], return_index=True, return_inverse=True)
+        return np.array([count(source) for source in sources[firsts]])[groups]
 
 
 class Session(NamedTuple):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpcepi.errors import InputError
+from hpcepi.network.communities import PEOPLE, draw_communities
 from hpcepi.network.formats.graphs import read_graph
 from hpcepi.network.options import Reading, check_size
 from hpcepi.network.records import Records
@@ -52,11 +53,12 @@ SHAPES: dict[str, tuple[str, Callable[..., Shape]]] = {
     "lattice": (":RxC", _lattice),
     "two-lattices": (":A,B", _two_lattices),
 }
-USAGE = ", ".join(["karate", *(name + arguments for name, (arguments, _) in SHAPES.items())])
+RANDOM = ("planted-partition", "salathe-jones")  # here, one fixed draw of each
+USAGE = ", ".join(["karate", *(name + arguments for name, (arguments, _) in SHAPES.items()), *RANDOM])
 
 
 def is_builtin(text: str) -> bool:
-    return text == "karate" or text.partition(":")[0] in SHAPES
+    return text == "karate" or text.partition(":")[0] in (*SHAPES, *RANDOM)
 
 
 def read_builtin(text: str, reading: Reading) -> Records:
@@ -64,12 +66,13 @@ def read_builtin(text: str, reading: Reading) -> Records:
         import networkx as nx
 
         return read_graph(nx.karate_club_graph(), reading, "built in")
-    name = text.partition(":")[0]
-    arguments, make = SHAPES[name]
-    match = re.fullmatch(name + re.sub("[A-Z]", r"([1-9]\\d{0,17})", arguments), text)
-    if match is None:
-        raise InputError(f"Write this built-in network as {name}{arguments}, with any sizes from 1 up.")
     if reading.weight is not None:
         raise InputError("This built-in network has no weights. Drop --weight.")
-    people, pairs = make(*map(int, match.groups()))
+    name, people, pairs = text.partition(":")[0], PEOPLE, draw_communities(text, np.random.RandomState(0))
+    if pairs is None:
+        arguments = SHAPES[name][0] if name in SHAPES else ""
+        match = re.fullmatch(name + re.sub("[A-Z]", r"([1-9]\\d{0,17})", arguments), text)
+        if match is None:
+            raise InputError(f"Write this built-in network as {name}{arguments}, with any sizes from 1 up.")
+        people, pairs = SHAPES[name][1](*map(int, match.groups()))
     return Records("built in", [str(i + 1) for i in range(people)], np.array(pairs, np.int64).reshape(-1, 2))

@@ -7,8 +7,11 @@ import hashlib
 import io
 import lzma
 import sys
+import warnings
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePath
 from typing import IO, Any, NamedTuple
 
@@ -44,15 +47,19 @@ def load_file(path: Path) -> File:
     except OSError as error:
         raise InputError(f"It cannot be read: {error.strerror}. Check the path.") from None
     digest, name = hashlib.sha256(content).hexdigest(), PurePath(path.name.lower())
-    limit = min(MOST_BYTES, max(FREE_BYTES, MOST_RATIO * len(content)))
+    limit = expansion_limit(len(content))
     try:
         for _ in range(3):
             content, name = _expand(content, name, limit)
-    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+    except (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise InputError(f"The compressed file is truncated or damaged ({error}). Fetch it again.") from None
     if not content.strip():
         raise InputError("The file is empty. A network needs at least one contact.")
     return File(content, name.suffix, digest)
+
+
+def expansion_limit(size: int) -> int:
+    return min(MOST_BYTES, max(FREE_BYTES, MOST_RATIO * size))
 
 
 def _expand(content: bytes, name: PurePath, limit: int) -> tuple[bytes, PurePath]:
@@ -63,6 +70,11 @@ def _expand(content: bytes, name: PurePath, limit: int) -> tuple[bytes, PurePath
     if not content.startswith(b"PK\x03\x04"):
         return content, name
     archive = zipfile.ZipFile(io.BytesIO(content))
+    _check_length(sum(member.file_size for member in archive.infolist()), limit)
+    if "xl/workbook.xml" in archive.namelist():
+        return content, PurePath("book.xlsx")
+    if all(member.endswith(".npy") for member in archive.namelist()):
+        return content, PurePath("arrays.npz")
     members = [
         member
         for member in archive.namelist()
@@ -89,6 +101,31 @@ def _check_length(length: int, limit: int) -> None:
     if length > limit:
         remedy = "Use a part of it." if limit == MOST_BYTES else "If it is a real network, unpack it first."
         raise InputError(f"Its content passes the limit of {size_text(limit)}. {remedy}")
+
+
+def binary_format(file: File) -> str | None:
+    if file.content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("This is an old or encrypted Office file, which is not read. Save it as .xlsx or CSV.")
+    if file.content.startswith(b"PK\x03\x04"):
+        return file.suffix[1:] if file.suffix in (".xlsx", ".npz") else None
+    marks = {b"MATLAB 5.0 MAT": "mat", b"MATLAB 7.3 MAT": "mat", b"PAR1\x15": "parquet", b"\x93NUMPY": "npz"}
+    return next((kind for mark, kind in marks.items() if file.content.startswith(mark)), None)
+
+
+@contextmanager
+def damage_explained(kind: str) -> Iterator[None]:
+    """The libraries that parse for us report a malformed file by almost any exception or warning."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(
+            f"It is truncated, damaged or not valid {kind} ({cause}). Correct it, or set --format."
+        ) from error
 
 
 def decode(content: bytes) -> str:

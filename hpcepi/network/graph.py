@@ -149,6 +149,11 @@ def find_people(network: Network, option: str, names: Any) -> np.ndarray:
     return np.array(found)
 
 
+def named(network: Network, option: str, names: Any) -> list[str] | None:
+    """The labels that an option names, checked and sorted."""
+    return None if names is None else [network.labels[i] for i in find_people(network, option, names)]
+
+
 def fingerprint(network: Network) -> str:
     """A hash that is equal for equal networks, whatever file they were read from."""
     digest = hashlib.sha256(json.dumps([network.directed, network.labels, sorted(network.attributes.items())]).encode())

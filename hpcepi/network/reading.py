@@ -1,8 +1,10 @@
 """The way in: any supported file or object becomes a `Network`."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,69 +14,106 @@ from scipy import sparse
 
 from hpcepi.errors import InputError, one_of
 from hpcepi.network import builtin
-from hpcepi.network.files import File, decode, load_file
-from hpcepi.network.formats import graphs, guessing, matrices, table
+from hpcepi.network.files import File, binary_format, damage_explained, decode, load_file
+from hpcepi.network.formats import edges, graphs, guessing, matrices, pajek, table, workbooks
 from hpcepi.network.graph import Network, largest_component
 from hpcepi.network.options import Reading
 from hpcepi.network.records import Records, build_network
 from hpcepi.network.roster import add_roster
 
 
-def _read_edges(text: str, reading: Reading) -> Records:
-    parsed = table.parse_table(text)
-    if not reading.format and reading.columns is None and guessing.matrix_margins(parsed.cells):
+def _read_table(parsed: table.Table, reading: Reading) -> Records:
+    if reading.format not in ("edges", "matrix") and reading.columns is None and guessing.matrix_margins(parsed.cells):
         return matrices.read_matrix_table(parsed, reading)
     table.take_header(parsed, reading.header)
-    return table.read_edge_table(parsed, reading)
+    return edges.read_edge_table(parsed, reading)
 
 
 # A format has a reader of text or a reader of bytes.
 TEXT_READERS: dict[str, Callable[[str, Reading], Records]] = {
-    "edges": _read_edges,
+    "edges": lambda text, reading: _read_table(table.parse_table(text), reading),
     "matrix": lambda text, reading: matrices.read_matrix_table(table.parse_table(text), reading),
     "mtx": matrices.read_matrix_market,
     "metis": matrices.read_metis,
+    "pajek": pajek.read_pajek,
     "gml": graphs.read_gml,
+    "graphml": graphs.read_graphml,
+    "gexf": graphs.read_gexf,
 }
-BINARY_READERS: dict[str, Callable[[bytes, Reading], Records]] = {"mat": matrices.read_matlab}
+BINARY_READERS: dict[str, Callable[[bytes, Reading], Records]] = {
+    "xlsx": lambda content, reading: _read_table(
+        workbooks.workbook_table(content, reading.sheet, workbooks.CONTACT_SHEETS), reading
+    ),
+    "parquet": lambda content, reading: edges.read_edge_table(workbooks.parquet_table(content), reading),
+    "mat": matrices.read_matlab,
+    "npz": matrices.read_numpy,
+}
 SUFFIXES = {".mtx": "mtx", ".graph": "metis", ".metis": "metis"}
 
 
 def load_network(source: Any, reading: Reading) -> Network:
+    return load_with_records(source, reading)[0]
+
+
+def load_with_records(source: Any, reading: Reading) -> tuple[Network, Records | None]:
+    """The network and, unless it was one already, the records that it was merged from."""
+    records = None
     if isinstance(source, Network):
-        if replace(reading, people=None, largest_component=False) != Reading():
+        if vars(reading) | {"people": None, "largest_component": False} != vars(Reading()):
             raise InputError("A Network has already been read. Give the reading options to read_network instead.")
         network = source
-    elif isinstance(source, str | os.PathLike):
-        try:
-            network = _load_named(os.fspath(source), reading)
-        except InputError as error:
-            raise InputError(f"{os.fspath(source)}: {error}") from None
     else:
-        network = build_network(_read_object(source, reading), reading, {})
+        named = isinstance(source, str | os.PathLike)
+        try:
+            read, origin = _open_named(os.fspath(source)) if named else (partial(_read_object, source), {})
+            records, reading = _read_records(read, reading)
+            network = build_network(records, reading, origin)
+        except InputError as error:
+            raise InputError(f"{os.fspath(source)}: {error}" if named else str(error)) from None
     if reading.people is not None:
         network = add_roster(network, reading.people)
-    return largest_component(network) if reading.largest_component else network
+    return largest_component(network) if reading.largest_component else network, records
 
 
-def _load_named(name: str, reading: Reading) -> Network:
+def _read_records(read: Callable[[Reading], Records], reading: Reading) -> tuple[Records, Reading]:
+    records = read(reading)
+    if reading.needs_weights and reading.weight is None and not reading.weight_by_records:
+        weight = records.likely_weight
+        reading = replace(reading, weight=weight, weight_by_records=weight is None)
+        records = read(reading) if weight else records
+        records.notes = [note for note in records.notes if "--weight" not in note]
+        records.notes.append(f"Fluxes are from --weight {weight}." if weight else "Fluxes are the numbers of records.")
+    for option in ("columns", "where", "time", "start", "end"):
+        if getattr(reading, option) is not None and not records.format.startswith("edge list"):
+            raise InputError(
+                f"--{option} is for edge lists, and this was read as {records.format}. Drop it, or set --format."
+            )
+    return records, reading
+
+
+def _open_named(name: str) -> tuple[Callable[[Reading], Records], dict[str, Any]]:
     if name != "-" and not os.path.exists(name):
         if not builtin.is_builtin(name):
             raise InputError(f"There is no such file. Check the path, or use a built-in network: {builtin.USAGE}.")
-        return build_network(builtin.read_builtin(name, reading), reading, {"name": name})
+        return partial(builtin.read_builtin, name), {"name": name}
     file = load_file(Path(name))
-    return build_network(_read_file(file, reading), reading, {"name": name, "sha256": file.sha256})
+    return partial(_read_file, file), {"name": name, "sha256": file.sha256}
 
 
 def _read_file(file: File, reading: Reading) -> Records:
-    kind = reading.format and one_of("--format", reading.format, [*TEXT_READERS, *BINARY_READERS])
-    if not kind and file.content.startswith(b"MATLAB "):
-        kind = "mat"
+    kind = (
+        one_of("--format", reading.format, [*TEXT_READERS, *BINARY_READERS]) if reading.format else binary_format(file)
+    )
     text = "" if kind in BINARY_READERS else decode(file.content)
     kind = kind or _text_format(text[: 2**16], file.suffix)
-    if kind not in ("edges", "matrix") and (reading.columns is not None or reading.header is not None):
-        raise InputError(f"--columns and --header are for edge lists, and this is {kind}. Drop them, or set --format.")
-    return BINARY_READERS[kind](file.content, reading) if kind in BINARY_READERS else TEXT_READERS[kind](text, reading)
+    if (reading.sheet is not None and kind != "xlsx") or (
+        reading.header is not None and kind not in ("edges", "matrix", "xlsx")
+    ):
+        raise InputError(f"--sheet or --header does not apply to the format {kind}. Drop it, or set --format.")
+    with damage_explained(kind):
+        return (
+            BINARY_READERS[kind](file.content, reading) if kind in BINARY_READERS else TEXT_READERS[kind](text, reading)
+        )
 
 
 def _text_format(head: str, suffix: str) -> str:
@@ -82,18 +121,21 @@ def _text_format(head: str, suffix: str) -> str:
         return "mtx"
     if graphs.GML_START.search(head):
         return "gml"
-    if (
-        head.lstrip()
-        .lower()
-        .startswith(("<?xml", "<!doctype", "<html", "<graphml", "<gexf", "*vertices", "*network", "{"))
-    ):
-        raise InputError("This format is not read. Save the contacts as an edge list.")
+    if pajek.START.search(head):
+        return "pajek"
+    if re.match(r"\s*(<[?!]|<graphml|<gexf|<html|[\[{]\s*[\"{\[])", head):
+        if root := re.search(r"<(graphml|gexf)\b", head):
+            return root[1]
+        raise InputError("This looks like a web page, XML or JSON, but is no known network format. Save it as CSV.")
     return SUFFIXES.get(suffix, "edges")
 
 
 def _read_object(source: Any, reading: Reading) -> Records:
     if isinstance(source, pd.DataFrame):
-        return table.read_edge_table(table.frame_table(source), reading)
+        labelled = not isinstance(source.index, pd.RangeIndex) and source.index.equals(source.columns)
+        if labelled and reading.columns is None:  # an adjacency matrix
+            return matrices.read_array(source.to_numpy(), reading, list(map(str, source.index)))
+        return edges.read_edge_table(table.frame_table(source), reading)
     if isinstance(source, np.ndarray) or sparse.issparse(source):
         return matrices.read_array(source, reading)
     import networkx as nx

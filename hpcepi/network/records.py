@@ -20,7 +20,8 @@ class Records:
     pairs: np.ndarray  # (records, 2): positions in `labels`
     directed: bool = False  # what the format says
     weights: np.ndarray | None = None  # only if asked for
-    timed: bool = False
+    times: Callable[[], np.ndarray] | None = None  # parses the time stamps, if there are any
+    likely_weight: str | int | None = None  # what --weight would name, if none was asked for
     notes: list[str] = field(default_factory=list)
 
 
@@ -74,7 +75,7 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any]) ->
         "repeats_merged": len(codes) - len(firsts),
         "loops_dropped": int(loops.sum()),
         "zeros_dropped": int(zeros.sum()),
-        "time_flattened": records.timed,
+        "time_flattened": records.times is not None,
         "notes": records.notes,
     }
     labels = tuple(records.labels[i] for i in order)

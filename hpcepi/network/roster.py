@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hpcepi.errors import InputError
-from hpcepi.network.files import decode, load_file
-from hpcepi.network.formats import guessing
+from hpcepi.network.files import binary_format, damage_explained, decode, load_file
+from hpcepi.network.formats import guessing, workbooks
 from hpcepi.network.formats.table import Table, frame_table, numbers, parse_table, take_header
 from hpcepi.network.graph import Network, subnetwork
 from hpcepi.notices import counted
@@ -30,8 +30,16 @@ def _load(source: Any, known: set[str]) -> Table:
         return frame_table(source.reset_index() if indexed else source)
     if not isinstance(source, str | os.PathLike):
         raise InputError("It must be a file or a pandas table.")
-    table = parse_table(decode(load_file(Path(source)).content))
-    take_header(table, guessing.guess_roster_header(table.cells, known))
+    file = load_file(Path(source))
+    kind = binary_format(file)
+    with damage_explained(kind or "text"):
+        if kind == "parquet":
+            return workbooks.parquet_table(file.content)
+        if kind == "xlsx":
+            table = workbooks.workbook_table(file.content, None, workbooks.ROSTER_SHEETS)
+        else:
+            table = parse_table(decode(file.content))
+        take_header(table, guessing.guess_roster_header(table.cells, known))
     return table
 
 
@@ -59,15 +67,16 @@ def _merge(network: Network, table: Table) -> Network:
     return subnetwork(wider, np.ones(len(labels), bool))  # sorts the labels again
 
 
-def factors(network: Network, name: str) -> np.ndarray | None:
-    """A numeric attribute, in any case of letters, with 1 where it is blank; None if there is none."""
+def numeric_attribute(network: Network, names: tuple[str, ...], blank: float, least: float) -> np.ndarray | None:
+    """The roster's column with one of these names, in any case of letters, as numbers; None if there is none."""
     for title, texts in network.attributes.items():
-        if guessing.plain(title) == name:
-            values = numbers(pd.Series(texts, dtype=object).replace("", "1"))
-            for bad in np.flatnonzero(~(np.isfinite(values) & (values >= 0))):
+        if guessing.plain(title) in names:
+            column = pd.Series(texts, dtype=object)
+            values, empty = numbers(column), (column == "").to_numpy()
+            for bad in np.flatnonzero(~(empty | (np.isfinite(values) & (values >= least)))):
                 raise InputError(
-                    f"--people gives {network.labels[bad]!r} the {name} {texts[bad]!r}, "
-                    "but it must be a number, 0 or more."
+                    f"--people gives {network.labels[bad]!r} the {names[0]} {texts[bad]!r}, "
+                    f"but it must be a number, {least:g} or more."
                 )
-            return values
+            return np.where(empty, blank, values)
     return None

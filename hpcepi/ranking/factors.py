@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcepi.kernels.cuda.devices import Gpu
 from hpcepi.kernels.dense import to_host
 from hpcepi.kernels.threads import spare_blas_threads
 from hpcepi.network.graph import Network
@@ -14,6 +15,7 @@ from hpcepi.runtime.job import Task
 from hpcepi.store.objects import Store, part_key
 
 GROUP_ENTRIES = 2**18  # small components share a task
+FEWEST_ON_GPU = 256  # people; a smaller component is quicker than the launches it would take
 FLOPS = 3e10  # a rough figure for one core
 
 
@@ -34,7 +36,7 @@ class Factors:
                 self.groups.append([])
                 filled = entries
             self.groups[-1].append(number)
-        self._lock, self._loaded = threading.Lock(), dict[int, list[Walk]]()
+        self._lock, self._loaded = threading.Lock(), dict[tuple[int, int], list[Walk]]()
 
     @cached_property
     def weights(self) -> Any:
@@ -53,7 +55,8 @@ class Factors:
         costs = (sum(1e-3 + flops * len(self.members[i]) ** 3 / FLOPS for i in group) for group in self.groups)
         return [Task("factorise", (self.kind, group), (), self.keys(group), cost) for group, cost in enumerate(costs)]
 
-    def make_walk(self, people: np.ndarray, xp: Any) -> Walk:
+    def make_walk(self, people: np.ndarray, gpu: Gpu | None) -> Walk:
+        xp = gpu.cupy if gpu and len(people) >= FEWEST_ON_GPU else np
         weights = self.weights[people][:, people] if len(people) < len(self.network) else self.weights.copy()
         if self.kind == "idle":
             return IdleWalk(weights, xp)
@@ -64,21 +67,22 @@ class Factors:
         step = self.parameters["step_probability"] if self.kind == "symmetric" else None
         return DirectedWalk(weights, xp) if self.network.directed else ReversibleWalk(weights, xp, step)
 
-    def factorise(self, store: Store, threads: int, group: int, xp: Any) -> None:
-        walks = [self.make_walk(self.members[i], xp) for i in self.groups[group]]
+    def factorise(self, store: Store, threads: int, group: int, gpu: Gpu | None) -> None:
+        walks = [self.make_walk(self.members[i], gpu) for i in self.groups[group]]
         with spare_blas_threads(threads):
             for name, key in zip(self.arrays, self.keys(group), strict=True):
                 store.write(key, {str(i): to_host(getattr(walk, name)) for i, walk in enumerate(walks)})
-        self._loaded[group] = walks
+        self._loaded[group, gpu.number if gpu else -1] = walks
 
-    def walks(self, store: Store, group: int, xp: Any) -> list[tuple[np.ndarray, Walk]]:
-        """A group's components and walks. Each process reads them once."""
+    def walks(self, store: Store, group: int, gpu: Gpu | None) -> list[tuple[np.ndarray, Walk]]:
+        """A group's components and walks. Each process reads them once for each device."""
         members = [self.members[i] for i in self.groups[group]]
+        place = group, gpu.number if gpu else -1
         with self._lock:
-            if group not in self._loaded:
-                walks = [self.make_walk(people, xp) for people in members]
+            if place not in self._loaded:
+                walks = [self.make_walk(people, gpu) for people in members]
                 for name, key in zip(self.arrays, self.keys(group), strict=True):
                     for i, array in store.read(key).items():
-                        setattr(walks[int(i)], name, xp.asarray(array))
-                self._loaded[group] = walks
-        return list(zip(members, self._loaded[group], strict=True))
+                        setattr(walks[int(i)], name, walks[int(i)].xp.asarray(array))
+                self._loaded[place] = walks
+        return list(zip(members, self._loaded[place], strict=True))

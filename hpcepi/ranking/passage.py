@@ -1,5 +1,7 @@
 """The job behind `hpcepi walk`: mean first passage times, the stationary distribution and Kemeny's constant."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -13,8 +15,8 @@ from hpcepi.network.graph import Network, component_members, components
 from hpcepi.notices import notify
 from hpcepi.ranking.factors import FLOPS, Factors
 from hpcepi.ranking.settings import Walking
-from hpcepi.ranking.walks import ReversibleWalk
-from hpcepi.runtime.job import Estimate, Job, Stage, Task
+from hpcepi.ranking.walks import ReversibleWalk, Walk
+from hpcepi.runtime.job import Estimate, Job, Stage, Task, stages_of, total_cost
 from hpcepi.store.objects import Store
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, label_array
@@ -87,11 +89,7 @@ class WalkJob(Job):
         for row in range(0, self.size * self.plan.parameters["matrix"], self.rows):
             makes = tuple(self.schema.keys("mfpt", (row,), (min(self.rows, self.size - row),)))
             second.append(Task("passage_rows", (row,), needs, makes, 2e-8 * self.rows * self.size))
-        return [
-            Stage(name, len(tasks), tasks.__getitem__)
-            for name, tasks in (("factorising", first), ("passage times", second))
-            if tasks
-        ]
+        return stages_of({"factorising": first, "passage times": second})
 
     def estimate(self) -> Estimate:
         stages, largest = self.stages(), 8 * max((len(people) for people in self.factors.members), default=0) ** 2
@@ -99,7 +97,7 @@ class WalkJob(Job):
             "spectrum"
         ]
         return Estimate(
-            core_seconds=sum(stage.task(i).cost for stage in stages for i in range(stage.size)),
+            core_seconds=total_cost(stages),
             worker_memory=48 * ROW_ENTRIES,
             shared_memory=8 * self.factors.entries() + int(copies * largest),
             part_bytes=11 * self.factors.entries(),
@@ -107,16 +105,23 @@ class WalkJob(Job):
             remedy="Passage times need an n × n inverse. Use a smaller part of the network.",
         )
 
-    def _walks(self, store: Store) -> list:
-        return [pair for group in range(len(self.factors.groups)) for pair in self.factors.walks(store, group, np)]
+    def gpu_use(self) -> tuple[bool, str]:
+        return True, ""
+
+    @contextmanager
+    def _walks(self, store: Store) -> Iterator[list[tuple[np.ndarray, Walk]]]:
+        with self.devices.lend() as gpu:
+            yield [pair for group in range(len(self.factors.groups)) for pair in self.factors.walks(store, group, gpu)]
 
     def factorise(self, store: Store, threads: int, kind: str, group: int) -> None:
-        self.factors.factorise(store, threads, group, np)
+        with self.devices.lend() as gpu:
+            self.factors.factorise(store, threads, group, gpu)
 
     def summarise(self, store: Store, threads: int) -> None:
         stationary, constants = np.where(self.transient, 0.0, 1), np.where(self.transient, np.nan, 0)
-        for people, walk in self._walks(store):
-            stationary[people], constants[people] = walk.stationary(), walk.kemeny_constant
+        with self._walks(store) as walks:
+            for people, walk in walks:
+                stationary[people], constants[people] = walk.stationary(), walk.kemeny_constant
         for name, values in zip(
             OVERALL, (stationary, constants[0] if self.irreducible else np.inf, constants), strict=True
         ):
@@ -124,10 +129,10 @@ class WalkJob(Job):
 
     def eigensolve(self, store: Store, threads: int) -> None:
         values = np.ones(self.size)
-        for people in self.factors.members:
-            walk = self.factors.make_walk(people, np)
-            assert isinstance(walk, ReversibleWalk)
-            with spare_blas_threads(threads):
+        with self.devices.lend() as gpu, spare_blas_threads(threads):
+            for people in self.factors.members:
+                walk = self.factors.make_walk(people, gpu)
+                assert isinstance(walk, ReversibleWalk)
                 values[people[1:]] = walk.eigenvalues()[1:]
         values = np.sort(values)[::-1]
         found = (
@@ -141,15 +146,16 @@ class WalkJob(Job):
     def passage_rows(self, store: Store, threads: int, first: int) -> None:
         rows = np.arange(first, min(first + self.rows, self.size))
         times = np.full((len(rows), self.size), np.inf)
-        for people, walk in self._walks(store):
-            if len(own := np.flatnonzero((people >= first) & (people <= rows[-1]))):
-                times[np.ix_(people[own] - first, people)] = walk.passage_times(own)
-        if (leaving := self.transient[rows]).any():
-            times[leaving] = self._from_transient(store, rows[leaving])
+        with self._walks(store) as walks:
+            for people, walk in walks:
+                if len(own := np.flatnonzero((people >= first) & (people <= rows[-1]))):
+                    times[np.ix_(people[own] - first, people)] = walk.passage_times(own)
+            if (leaving := self.transient[rows]).any():
+                times[leaving] = self._from_transient(walks, rows[leaving])
         times[rows - first, rows] = 0
         store.write_result(self.schema, "mfpt", (first,), times)
 
-    def _from_transient(self, store: Store, rows: np.ndarray) -> np.ndarray:
+    def _from_transient(self, walks: list[tuple[np.ndarray, Walk]], rows: np.ndarray) -> np.ndarray:
         """A time is finite only to someone whom the walk is sure to visit.
 
         That is a transient person who lies on every route to a closed class, or anyone in the only closed class
@@ -168,7 +174,7 @@ class WalkJob(Job):
         )
         sure = np.array([len(set(self.classes[row].tolist())) == 1 for row in reached])
         times[np.ix_(sure, closed)] = np.where(reached[np.ix_(sure, closed)], waits[rows[sure], None], np.inf)
-        for people, walk in self._walks(store):
+        for people, walk in walks:
             if len(own := np.flatnonzero(sure & reached[:, people[0]])):
                 doors = np.flatnonzero(entries[np.ix_(own, people)].any(axis=0))
                 times[np.ix_(own, people)] += entries[np.ix_(own, people[doors])] @ walk.passage_times(doors)

@@ -12,10 +12,11 @@ from hpcepi.network.graph import Network, component_members
 from hpcepi.notices import notify
 from hpcepi.ranking import ordering
 from hpcepi.ranking.factors import Factors
-from hpcepi.ranking.measures import MEASURES
+from hpcepi.ranking.measures import MEASURES, Measure
 from hpcepi.ranking.settings import Tuning, Walking
-from hpcepi.runtime.job import Estimate, Job, Stage, Task
-from hpcepi.store.objects import Store, part_key
+from hpcepi.ranking.walks import Walk
+from hpcepi.runtime.job import Estimate, Job, Stage, Task, stages_of, total_cost
+from hpcepi.store.objects import MemoryStore, Store, part_key
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, Variable, label_array
 
@@ -122,7 +123,7 @@ class RankJob(Job):
                 )
             ],
         }
-        return [Stage(name, len(tasks), tasks.__getitem__) for name, tasks in groups.items() if tasks]
+        return stages_of(groups)
 
     def estimate(self) -> Estimate:
         stages = RankJob.stages(self)
@@ -132,13 +133,17 @@ class RankJob(Job):
         )
         copies = 3 if self.network.directed or "idle" in self.factors else 1.2  # while one is made, or written
         return Estimate(
-            core_seconds=sum(stage.task(i).cost for stage in stages for i in range(stage.size)),
+            core_seconds=total_cost(stages),
             worker_memory=2**27 + 300 * len(self.network),
             shared_memory=held + int(copies * largest * len(self.factors)) + 100 * len(self.network.edges),
             part_bytes=int(held / 0.75),  # inverses do not compress
             part_files=sum(stage.size for stage in stages),
             remedy="kemeny, rwb and rwc need n × n matrices. Rank by mict, idec, pagerank or degree instead.",
         )
+
+    def gpu_use(self) -> tuple[bool, str]:
+        sparse = [name for name in self.names if MEASURES[name].score and self.bases[name] not in self.factors]
+        return bool(self.factors), ", ".join(sparse)
 
     def more_needs(self) -> list[str]:
         return []
@@ -172,7 +177,8 @@ class RankJob(Job):
         return tasks
 
     def factorise(self, store: Store, threads: int, kind: str, group: int) -> None:
-        self.factors[kind].factorise(store, threads, group, np)
+        with self.devices.lend() as gpu:
+            self.factors[kind].factorise(store, threads, group, gpu)
 
     def score(self, store: Store, threads: int, name: str, group: int, share: slice, key: str) -> None:
         """Write the `places` that this share adds to, and its rows of `values` for them."""
@@ -181,22 +187,11 @@ class RankJob(Job):
         if basis not in self.factors:
             arguments = (self.network.adjacency(), share) if basis else (self.network, self.plan.parameters)
             found = [(np.arange(self.size), measure.score(*arguments))]
-        elif measure.edge_score and self.edges:
-            found = []
-            for people, walk in self.factors[basis].walks(store, group, np):
-                inside = np.flatnonzero(np.isin(self.network.edges, people).all(axis=1))[share]
-                found.append(
-                    (
-                        inside,
-                        measure.edge_score(
-                            walk, np.searchsorted(people, self.network.edges[inside]), self.network.directed
-                        ),
-                    )
-                )
         else:
-            found = [
-                (people, measure.score(walk, share)) for people, walk in self.factors[basis].walks(store, group, np)
-            ]
+            with self.devices.lend() as gpu:
+                found = [
+                    self._score_walk(measure, *pair, share) for pair in self.factors[basis].walks(store, group, gpu)
+                ]
         store.write(
             key,
             {
@@ -205,7 +200,28 @@ class RankJob(Job):
             },
         )
 
-    def rank(self, store: Store, threads: int, parts: list[tuple[str, str]]) -> None:
+    def _score_walk(
+        self, measure: Measure, people: np.ndarray, walk: Walk, share: slice
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if self.edges and measure.edge_score:
+            inside = np.flatnonzero(np.isin(self.network.edges, people).all(axis=1))[share]
+            return inside, measure.edge_score(
+                walk, np.searchsorted(people, self.network.edges[inside]), self.network.directed
+            )
+        assert measure.score
+        return people, measure.score(walk, share)
+
+    def keys_now(self) -> dict[str, list[np.ndarray]]:
+        """The keys that rank each measure, computed here and now, with no run."""
+        store = MemoryStore()
+        *earlier, last = (stage.task(number) for stage in self.stages() for number in range(stage.size))
+        for task in earlier:
+            self.perform(0, task, store, 1)
+        return self._collect(store, *last.arguments)[1]
+
+    def _collect(
+        self, store: Store, parts: list[tuple[str, str]]
+    ) -> tuple[dict[str, np.ndarray], dict[str, list[np.ndarray]]]:
         results, keys = self.more_results(store)
         scores = {name: np.zeros((3, self.size)) for name in self.names if name not in keys}
         for name, key in parts:
@@ -223,7 +239,10 @@ class RankJob(Job):
                     "kemeny_pairs_separated": np.where(cut & (pairs == 0), np.nan, pairs),
                     "kemeny_split_change": np.where(pairs > 0, split, np.nan),
                 }
-        averaged = []
+        return results, keys
+
+    def rank(self, store: Store, threads: int, parts: list[tuple[str, str]]) -> None:
+        (results, keys), averaged = self._collect(store, parts), []
         for name in self.names:
             results[f"{name}_rank"], ties = ordering.ranks(keys[name])
             averaged.append(ties)

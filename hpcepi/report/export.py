@@ -34,7 +34,9 @@ def node_columns(result: xr.Dataset, dimension: str = "source") -> dict[str, np.
 
 
 def node_table(result: xr.Dataset) -> pd.DataFrame:
-    """One row for each person or, in a ranking of contacts, for each of those."""
+    """One row for each person; or for each contact that was ranked, or each run of a policy."""
+    if "run" in result.dims:
+        return result.drop_dims("day").to_dataframe().reset_index()
     dimension = next(name for name in ("edge", "node", "source") if name in result.dims)
     keys = ("source", "target") if dimension == "edge" else (dimension,)
     labels = {key: [spreadsheet_text(label) for label in result[key].values] for key in keys}

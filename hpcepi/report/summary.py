@@ -4,8 +4,9 @@ from typing import Any
 
 import xarray as xr
 
-from hpcepi.notices import duration_text
-from hpcepi.report import rankings, spreaders
+from hpcepi.notices import duration_text, size_text
+from hpcepi.report import decisions, rankings, spreaders
+from hpcepi.report.text import table_text
 
 # For each kind of run: from the result to plain data, and from that to text.
 KINDS = {
@@ -13,6 +14,9 @@ KINDS = {
     "exact": (spreaders.summarise_times, spreaders.times_text),
     "rank": (rankings.summarise_ranks, rankings.ranks_text),
     "walk": (rankings.summarise_walk, rankings.walk_text),
+    "arrival": (decisions.summarise_arrival, decisions.arrival_text),
+    "testing": (decisions.summarise_testing, decisions.testing_text),
+    "sis": (decisions.summarise_sis, decisions.sis_text),
 }
 
 
@@ -46,3 +50,16 @@ def status_text(status: dict[str, Any]) -> str:
     elif not (status["complete"] or status["running"]):
         lines.append("`hpcepi resume` finishes it.")
     return "\n".join(lines)
+
+
+def doctor_text(found: dict[str, Any]) -> str:
+    gpus = [gpu["fault"] or f"{gpu['name']}: agrees with the CPU" for gpu in found["gpus"]]
+    rows = [
+        ["Cores", f"{found['cores']}, with {size_text(found['memory_bytes'])} of memory"],
+        ["Vectors", f"{found['vector_bits']} bits ({found['processor']})"],
+        ["Compile cache", found["compile_cache"] or "none can be written; set HPCEPI_CACHE"],
+        ["MPI", found["mpi"] or "none: it takes the mpi extra and an MPI library"],
+        ["Slurm", found["slurm"] or "none: sbatch is not on the PATH"],
+        *(["GPU", text] for text in gpus or [f"none: {found['gpu_missing']}"]),
+    ]
+    return table_text(rows)

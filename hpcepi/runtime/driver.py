@@ -40,6 +40,7 @@ class Driver:
     def finish(self) -> None:
         """Run every task that is left, or raise `StoppedError`."""
         with full_disk_explained(), self.stop, self._resources, suppress(Interrupted):
+            self._resources.callback(self.job.devices.release)
             attempts, started = Counter[str](), time.monotonic()
             while attempts[self.job.plan.identity] <= ATTEMPTS:
                 attempts[self.job.plan.identity] += 1
@@ -49,7 +50,7 @@ class Driver:
                     if agenda.steps:
                         self._work_through(agenda)
                     elif sequel := self.job.sequel(self.run.store):
-                        self.job = sequel
+                        sequel.devices, self.job = self.job.devices, sequel
                     else:
                         return self._conclude(time.monotonic() - started)
             raise DamagedRunError("Objects keep failing their checksums as they are written. Check the disk.")

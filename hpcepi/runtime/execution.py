@@ -7,11 +7,13 @@ from contextvars import ContextVar
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from hpcepi.errors import InputError, StoppedError
-from hpcepi.notices import notify, quietly
+from hpcepi.kernels.cuda.devices import Devices, usable_gpus
+from hpcepi.notices import notify, quietly, warn
 from hpcepi.runtime.budget import describe_budget, make_budget
 from hpcepi.runtime.driver import Driver, full_disk_explained
 from hpcepi.runtime.job import Job
@@ -81,15 +83,26 @@ def _settle(execution: Execution) -> Execution:
     if execution.launcher == "mpi" and (ranks := mpi.join().comm.size) < mpi.SMALLEST_CLUSTER:
         notify(f"A Dask cluster needs {mpi.SMALLEST_CLUSTER} MPI ranks and this job has {ranks}: using threads.")
         execution = replace(execution, cluster="threads", interface=None, performance_report=None)
-    if execution.device == "gpu" and not _checking.get():
-        raise InputError(
-            "--device gpu: there is no usable GPU, since this hpcepi has no GPU kernels. Use --device cpu."
-        )
+    if execution.launcher not in ("slurm", "existing") and not _checking.get():
+        usable_gpus(execution.device)  # fails now if one is required; workers elsewhere check for themselves
     return replace(execution, force=False) if is_continuation() else execution
 
 
+def _budget(job: Job, run: DiskRun | None, execution: Execution, loaded: bool) -> dict[str, Any]:
+    """Offer the job this machine's GPUs, and see that it fits. By default, GPUs set the number of workers here."""
+    here = execution.launcher not in ("slurm", "existing")
+    gpus, (able, left), workers = usable_gpus(execution.device) if here else [], job.gpu_use(), execution.workers
+    if gpus and able:
+        notify(f"Using the GPU: {', '.join(gpu.name for gpu in gpus)}. Times in the plan are for the CPU.")
+        job.devices = Devices(execution.device, str(run.root) if run else job.plan.identity, len(gpus))
+        workers = workers or (None if execution.launcher == "mpi" else len(gpus))
+    if left and (gpus or execution.device == "gpu"):
+        warn(f"This stays on the CPU: {left}.")
+    return make_budget(job, run, execution.launcher, workers, loaded)
+
+
 def _in_memory(job: Job, execution: Execution) -> xr.Dataset:
-    budget = make_budget(job, None, "threads", execution.workers, loaded=True)
+    budget = _budget(job, None, execution, loaded=True)
     if execution.dry_run:
         return _estimate_only(job, budget)
     notify(describe_budget(budget))
@@ -110,7 +123,7 @@ def _on_disk(job_type: type[Job], request: Plan, execution: Execution, loaded: b
     job = job_type.start(request) if stored is None else job_type.carry_on(stored, request)
     if _checking.get():
         raise _Checked
-    budget = make_budget(job, run, execution.launcher, execution.workers, loaded)
+    budget = _budget(job, run, execution, loaded)
     if execution.dry_run:
         return _estimate_only(job, budget)
     if not (job.plan is stored and run.is_complete()):
@@ -138,7 +151,7 @@ def _on_disk(job_type: type[Job], request: Plan, execution: Execution, loaded: b
 def _work_in_array(job_type: type[Job], execution: Execution) -> xr.Dataset:
     run = DiskRun(execution.out or "")
     job = job_type(run.existing_plan())
-    budget = make_budget(job, None, "threads", execution.workers, loaded=False)
+    budget = _budget(job, run, execution, loaded=False)
     with full_disk_explained(), _launch(execution, budget, None) as launcher:
         arrays.run_share(job, run, launcher)
     return xr.Dataset(attrs=job.plan.attributes() | {"complete": False})
@@ -152,6 +165,12 @@ def _launch(execution: Execution, budget: dict[str, int], scratch: Path | None) 
     module, function = LAUNCHERS[execution.launcher]
     memory = budget["process_bytes"], budget["task_bytes"]
     needs = Needs(
-        execution.cluster, budget["workers"], *memory, execution.interface, execution.performance_report, scratch
+        execution.cluster,
+        budget["workers"],
+        *memory,
+        execution.device,
+        execution.interface,
+        execution.performance_report,
+        scratch,
     )
     return getattr(import_module(f"hpcepi.runtime.launchers.{module}"), function)(needs)

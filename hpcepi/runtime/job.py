@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple, Self
 
 from hpcepi.errors import InputError
+from hpcepi.kernels.cuda.devices import Devices
 from hpcepi.store.objects import Store
 from hpcepi.store.plan import Plan, differences
 from hpcepi.store.schema import Schema
@@ -45,6 +46,7 @@ class Job(ABC):
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
+        self.devices = Devices()  # whoever runs the job replaces this, to offer it GPUs
 
     @classmethod
     def start(cls, request: Plan) -> Self:
@@ -67,6 +69,10 @@ class Job(ABC):
     @abstractmethod
     def estimate(self) -> Estimate: ...
 
+    def gpu_use(self) -> tuple[bool, str]:
+        """Whether any task can use a GPU, and in words what stays on the CPU."""
+        return False, f"`hpcepi {self.kind}`"
+
     def kept_parts(self) -> Iterable[str]:
         """The parts that a finished run holds beside its results. All others are deleted once used."""
         return ()
@@ -87,3 +93,12 @@ def refuse_differences(found: list[str]) -> None:
         raise InputError(
             f"The output holds a different run: {'; '.join(found)}. Choose another -o, or replace it with --force."
         )
+
+
+def stages_of(groups: dict[str, list[Task]]) -> list[Stage]:
+    """Stages from named lists of tasks, for jobs whose tasks are few. Empty ones are left out."""
+    return [Stage(name, len(tasks), tasks.__getitem__) for name, tasks in groups.items() if tasks]
+
+
+def total_cost(stages: list[Stage]) -> float:
+    return sum(stage.task(number).cost for stage in stages for number in range(stage.size))

@@ -20,7 +20,7 @@ class Variable(NamedTuple):
 
 
 PAIR, SOURCE, FRACTION = ("source", "target"), ("source",), ("source", "fraction")
-GROUPS = ("source_group", "target_group")
+GROUPS, RUNS = ("source_group", "target_group"), ("policy", "tests", "run")
 
 _ESTIMATES = {
     "mit": Variable(PAIR, "mean infection time, given infection; inf if never infected"),
@@ -33,6 +33,11 @@ _ESTIMATES = {
     "p_fraction": Variable(FRACTION, "probability that this share of everyone is infected"),
     "curve": Variable(("source", "time"), "mean number infected by this time"),
     "group_mit": Variable(GROUPS, "mean infection time between two people of these groups, given infection"),
+    "prevalence": Variable(("step",), "mean share of people infected"),
+    "time_infected": Variable(("node",), "mean number of steps spent infected"),
+    "sweep_prevalence": Variable(("sweep",), "mean share of people infected at the last step"),
+    "cost": Variable(("allocation",), "mean number infected, summed over the steps"),
+    "cost_change": Variable(("allocation",), "mean paired difference from the cost of uniform recovery"),
     "p_group": Variable(GROUPS, "probability of infection between two people of these groups"),
 }
 _ESTIMATES |= {
@@ -63,6 +68,27 @@ VARIABLES = {
     "eigenvalues": Variable(("mode",), "eigenvalues of the walk, from the largest down"),
     "spectral_gap": Variable((), "1 less the second eigenvalue"),
     "kemeny_spectral": Variable((), "Kemeny's constant, from the eigenvalues"),
+    "distance_sp": Variable(PAIR, "shortest-path effective distance"),
+    "distance_rw": Variable(PAIR, "random-walk effective distance"),
+    "distance_mp": Variable(PAIR, "multiple-path effective distance"),
+    "distance_geographic": Variable(PAIR, "great-circle distance, in kilometres"),
+    "arrival": Variable(PAIR, "days until the first case; inf if there is none"),
+    **{
+        f"r2_{kind}": Variable(SOURCE, f"squared correlation of distance_{kind} with arrival")
+        for kind in ("sp", "rw", "mp", "geographic")
+    },
+    "ever_infected": Variable(RUNS, "people ever infected"),
+    "quarantine_days": Variable(RUNS, "person-days in quarantine"),
+    "tests_used": Variable(RUNS, "tests, those of traced contacts included"),
+    "ever_infected_by_day": Variable((*RUNS, "day"), "people ever infected by the end of this day"),
+    "quarantined_by_day": Variable((*RUNS, "day"), "people in quarantine on this day"),
+    "prevalence_mean_field": Variable(("step",), "prevalence in the N-intertwined mean-field model"),
+    "prevalence_linear": Variable(("step",), "prevalence in the linearised mean-field model"),
+    "threshold": Variable((), "the mean-field threshold of beta over recovery"),
+    "critical_ratio": Variable((), "the simulated ratio of beta to recovery with 1% prevalence at the last step"),
+    "correlation": Variable(("measure",), "rank correlation with time_infected"),
+    "sweep_ratio": Variable(("sweep",), "beta over recovery"),
+    "sweep_correlation": Variable(("sweep", "measure"), "rank correlation with the time infected"),
     "samples_done": Variable(SOURCE, "samples that this source's results rest on", "int64"),
     "sample_times": Variable(("sample", *PAIR), "infection time in each sample; inf if never infected"),
 }

@@ -1,4 +1,5 @@
 import gzip
+import zipfile
 from pathlib import Path
 
 import networkx as nx
@@ -46,6 +47,9 @@ PUBLISHED = {
     "asoiaf-book1-edges.csv": (187, 684, 1),
     "calls.csv": (536, 621, 57),
     "Kissler_DataS1.csv.gz": (469, 8277, 1),
+    "openflights_usa.graphml.gz": (546, 2781, 3),
+    "USAir97.net": (332, 2126, 1),
+    "sp_school_day1.gexf.gz": (236, 5899, 1),
     "class555_matrix.csv": (24, 58, 1),
 }
 COLUMNS = {"routes.dat.gz": [3, 5], "Kissler_DataS1.csv.gz": [2, 3]}
@@ -57,6 +61,23 @@ def test_published_networks(networks, name):
     summary = hpcepi.read_network(networks / name, columns=COLUMNS.get(name), directed=False).summary()
     assert (summary["nodes"], summary["edges"], summary["components"]) == PUBLISHED[name]
     assert summary["time_flattened"] == (name.startswith(TIMED) or name.endswith(".edges"))
+
+
+def test_people_who_are_two_columns_are_refused(networks):
+    with pytest.raises(InputError, match="holds 2 files"):
+        hpcepi.read_network(networks / "scc2034_household_contact_dataset.zip")
+    with (
+        zipfile.ZipFile(networks / "scc2034_household_contact_dataset.zip") as archive,
+        pytest.raises(InputError, match="Several pairs"),
+    ):
+        read(archive.read("scc2034_kilifi_all_contacts_within_households.csv"))
+
+
+def test_a_published_roster(networks):
+    network = hpcepi.read_network(
+        networks / "workplace_InVS_tij.dat.zip", people=networks / "workplace_InVS_metadata.txt"
+    )
+    assert len(network) == 92 and len(set(network.attributes["2"])) == 5
 
 
 @pytest.mark.parametrize("name", COLUMNS)
@@ -143,7 +164,7 @@ def test_weights_from_records():
         ("%%MatrixMarket matrix coordinate pattern general / 3 4 1 / 1 2", {}, "square"),
         ("%%MatrixMarket matrix coordinate pattern general / 3 3 1 / 1 4", {}, "Line 3"),
         ("3 2 / 2 / 1", {"format": "metis"}, "truncated"),
-        ("graph [ node [ id 1", {}, "GML"),
+        ("graph [ node [ id 1", {}, "not valid gml"),
         (b"MATLAB 5.0 MAT-file", {}, "damaged"),
     ],
 )

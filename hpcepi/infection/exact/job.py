@@ -12,7 +12,7 @@ from hpcepi.infection.model import Model, arcs_of
 from hpcepi.infection.questions import Asked, Questions
 from hpcepi.network.graph import Network
 from hpcepi.notices import counted
-from hpcepi.runtime.job import Estimate, Job, Stage, Task
+from hpcepi.runtime.job import Estimate, Job, Stage, Task, stages_of
 from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema
@@ -100,7 +100,7 @@ class ExactJob(Job):
             )
             for first in range(0, len(self.asked.sources), self.rows)
         ]
-        return [Stage(name, len(tasks), tasks.__getitem__) for name, tasks in groups.items() if tasks]
+        return stages_of(groups)
 
     def estimate(self) -> Estimate:
         def total(name: str) -> float:

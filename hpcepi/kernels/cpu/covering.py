@@ -19,10 +19,10 @@ from hpcepi.kernels.cpu.compiling import kernel
 from hpcepi.kernels.cpu.delays import Law
 from hpcepi.kernels.cpu.hierarchy import Hierarchy
 from hpcepi.kernels.cpu.lanes import TILE, add_capped, cap_of, greatest, least, load, maximum, splat, subtract
-from hpcepi.kernels.cpu.sampler import Sampler, too_long
+from hpcepi.kernels.cpu.sampler import Sampler
 from hpcepi.kernels.cpu.sweeps import drop_long_arcs, mark_climb
 from hpcepi.kernels.cpu.tiles import Scratch, make_scratch, prepare, scratch_bytes, search
-from hpcepi.kernels.draws import Links
+from hpcepi.kernels.draws import Links, too_long
 from hpcepi.kernels.outcomes import BaseSampler, Outcomes, Probes, Session
 
 SMALL = 1024  # people; smaller components are solved by plain tiles, several together

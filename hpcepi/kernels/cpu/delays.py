@@ -1,8 +1,4 @@
-"""Compiled draws, equal bit for bit to `hpcepi.kernels.draws`.
-
-A delay never rises with its random bits. So where all links share one law, the top 12 bits settle the delay,
-except in the few cells whose two ends disagree; those take the full calculation.
-"""
+"""Compiled draws, equal bit for bit to `hpcepi.kernels.draws`."""
 
 from typing import NamedTuple
 
@@ -12,10 +8,7 @@ from numba import uint64
 from hpcepi.kernels import draws
 from hpcepi.kernels.cpu.compiling import routine
 from hpcepi.kernels.cpu.lanes import BATCH, cap_of, leading_zeros, multiply_high, splat, store
-from hpcepi.kernels.draws import EXPONENTIAL_BITS, GOLDEN, MIXERS, NEVER, SCALED_BITS, Links
-
-CELL_SHIFT = 52
-UNSETTLED = NEVER
+from hpcepi.kernels.draws import CELL_SHIFT, EXPONENTIAL_BITS, GOLDEN, MIXERS, NEVER, SCALED_BITS, Links
 
 
 class Law(NamedTuple):
@@ -23,7 +16,7 @@ class Law(NamedTuple):
 
     keys: np.ndarray
     scales: np.ndarray
-    cells: np.ndarray  # the delay for each value of the top bits, or UNSETTLED
+    cells: np.ndarray  # the delay for each value of the top bits, or NEVER
     logarithms: np.ndarray
     offset: np.uint64
     hazards: np.ndarray
@@ -37,15 +30,10 @@ class Law(NamedTuple):
 
 
 def compile_law(links: Links) -> Law:
-    cells = np.full(2 ** (64 - CELL_SHIFT), UNSETTLED, np.uint32)
-    if len(links.scales) == 1:
-        starts = np.arange(len(cells), dtype=np.uint64) << CELL_SHIFT
-        first, last = (draws.delays_from_bits(links, starts + end) for end in (0, 2**CELL_SHIFT - 1))
-        cells[first == last] = first[first == last]
     return Law(
         keys=links.keys,
         scales=links.scales,
-        cells=cells,
+        cells=draws.settled_cells(links),
         logarithms=draws.logarithm_table(),
         offset=np.uint64(links.offset),
         hazards=links.hazards,
@@ -111,7 +99,7 @@ def draw_batch(
         for lane in range(len(samples)):
             bits = random_bits(key, samples[lane])
             delay = uint64(cells[bits >> uint64(CELL_SHIFT)])
-            if delay == UNSETTLED:
+            if delay == NEVER:
                 scaled = multiply_high(unit_exponential(bits, logarithms), scale)
                 if len(law.hazards):
                     delay = _first_above(law.hazards, scaled)

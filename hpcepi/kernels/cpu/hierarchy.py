@@ -59,7 +59,8 @@ def _costs(steps: Elimination, people: int, edges: int, tiles: int) -> np.ndarra
     kept_arcs = running(np.minimum(degrees, 2 + degrees / 4))
     kept_arcs[core_nodes == 0] = np.minimum(degrees, 2 + degrees / 16).sum()
     each_sample = 0.06 * running(degrees * (degrees - 1) / 2) + running(degrees) + 8 * core_edges
-    return each_sample + tiles * (25 * people + 2.5 * kept_arcs + 20 * core_edges + 150 * core_nodes)
+    each_tile = 25 * people + 3.5 * kept_arcs + 12 * core_edges + 150 * core_nodes
+    return (each_sample + tiles * each_tile) * np.clip(people / 50_000, 1, 8)  # a large tile misses the cache
 
 
 def _distinct_edges(people: int, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:

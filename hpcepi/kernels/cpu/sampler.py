@@ -1,9 +1,7 @@
 """The CPU sampler: cuts sources into tiles, and gives each tile the narrowest lanes that hold it."""
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
 
-from hpcepi.errors import HpcepiError
 from hpcepi.kernels.arrays import aligned_zeros
 from hpcepi.kernels.cpu.accumulate import TileSums, untile
 from hpcepi.kernels.cpu.answers import TileProbes
@@ -11,8 +9,8 @@ from hpcepi.kernels.cpu.delays import compile_law
 from hpcepi.kernels.cpu.hierarchy import build_hierarchy
 from hpcepi.kernels.cpu.lanes import TILE
 from hpcepi.kernels.cpu.tiles import Outbreaks, Scratch, make_scratch, scratch_bytes, solve_tiles
-from hpcepi.kernels.draws import NEVER, Links
-from hpcepi.kernels.outcomes import NOBODY, BaseSampler, Outcomes, Probes, Session
+from hpcepi.kernels.draws import Links, too_long
+from hpcepi.kernels.outcomes import NOBODY, BaseSampler, Outcomes, Probes, Reach, Session
 from hpcepi.kernels.totals import Totals, add_totals
 
 # For each width of lane, the types of its sums and of its sums of squares.
@@ -23,18 +21,13 @@ WIDTHS: dict[type, tuple[type, type]] = {
 }
 
 
-def too_long() -> HpcepiError:
-    return HpcepiError(f"An infection time passed {NEVER:,} ticks, the most that can be represented.")
-
-
 class Sampler(BaseSampler):
     def __init__(self, links: Links, sources_at_once: int, method: str = "auto") -> None:
         self.links = links
         self.graph, self.seconds_per_sample = build_hierarchy(links, -(-sources_at_once // TILE), method)
         self.law = compile_law(links)
         self.widths = list(WIDTHS)  # the narrowest is dropped once it fails too often
-        self._adjacency = csr_array((np.ones(len(links.tails)), (links.tails, links.heads)), (links.people,) * 2)
-        _, self._components = csgraph.connected_components(self._adjacency, not links.symmetric, "strong")
+        self.reach = Reach(links)
         self.shared_bytes = sum(getattr(part, "nbytes", 0) for part in self.graph)
 
     def open(self, sources: np.ndarray, probes: Probes) -> Session:
@@ -48,20 +41,6 @@ class Sampler(BaseSampler):
         )
         return scratch_bytes(self.graph) + probes.matrix * 36 * lanes * self.links.people + answers
 
-    def reachable(self, sources: np.ndarray, infected: np.ndarray) -> np.ndarray:
-        """How many people each source's outbreak can ever infect, itself included."""
-        if self.links.symmetric and not len(infected):
-            return np.bincount(self._components)[self._components[sources]]
-
-        def count(source: int) -> int:
-            if not len(infected):
-                return len(csgraph.breadth_first_order(self._adjacency, source, True, False))
-            starts, directed = np.append(infected, source), not self.links.symmetric
-            return int(np.isfinite(csgraph.dijkstra(self._adjacency, directed, starts, min_only=True)).sum())
-
-        _, firsts, groups = np.unique(self._components[sources], return_index=True, return_inverse=True)
-        return np.array([count(source) for source in sources[firsts]])[groups]
-
 
 class _Block:
     def __init__(self, sampler: Sampler, sources: np.ndarray, probes: Probes) -> None:
@@ -71,7 +50,7 @@ class _Block:
         self.rows = np.argsort(numbers[sources])
         self.lanes = np.argsort(self.rows)
         padded = np.pad(self.rows, (0, -len(sources) % TILE), mode="edge").reshape(-1, TILE)
-        self.sources, self.reachable = numbers[sources][padded], sampler.reachable(sources, probes.infected)[padded]
+        self.sources, self.reachable = numbers[sources][padded], sampler.reach.counts(sources, probes.infected)[padded]
         self.tile_probes = TileProbes(
             sources=len(sources),
             infected=numbers[probes.infected],

@@ -1,5 +1,6 @@
 """networkx graphs, and the formats that networkx parses."""
 
+import io
 import re
 from typing import Any
 
@@ -25,7 +26,9 @@ def read_graph(graph: Any, reading: Reading, described: str = "networkx graph", 
     records = Records(described, labels, pairs, graph.is_directed())
     attributes = sorted({str(name) for *_, data in edges for name in data})
     if reading.weight is None:
-        records.notes += [unused_weight(name) for name in attributes if plain(name) in WEIGHT_NAMES]
+        likely = sorted((name for name in attributes if plain(name) in WEIGHT_NAMES), key=lambda name: name != "weight")
+        records.notes += map(unused_weight, likely)
+        records.likely_weight = likely[0] if likely else None
     elif edges and reading.weight not in attributes:
         known = ", ".join(map(repr, attributes)) or "none"
         raise InputError(f"--weight is {reading.weight!r}, but must name an attribute of the contacts: {known}.")
@@ -55,8 +58,24 @@ def read_gml(text: str, reading: Reading) -> Records:
         text = GML_START.sub(r"\g<0> directed 1 ", re.sub(r"\bdirected\s+[01]\b", "", text, count=1), count=1)
     # networkx refuses repeated contacts unless the graph says that it may have them.
     text = GML_START.sub(r"\g<0> multigraph 1 ", re.sub(r"\bmultigraph\s+[01]\b", "", text, count=1), count=1)
-    try:
-        graph = nx.parse_gml(text, label=None)
-    except Exception as error:  # networkx reports malformed input in many ways
-        raise InputError(f"It is not valid GML ({str(error)[:200]}). Correct it, or set --format.") from None
-    return read_graph(graph, reading, "GML", named=True)
+    return read_graph(nx.parse_gml(text, label=None), reading, "GML", named=True)
+
+
+def read_graphml(text: str, reading: Reading) -> Records:
+    import networkx as nx
+
+    return read_graph(nx.read_graphml(_xml(text, reading), force_multigraph=True), reading, "GraphML", named=True)
+
+
+def read_gexf(text: str, reading: Reading) -> Records:
+    import networkx as nx
+
+    return read_graph(nx.read_gexf(_xml(text, reading)), reading, "GEXF", named=True)
+
+
+def _xml(text: str, reading: Reading) -> io.BytesIO:
+    if "<!ENTITY" in text:
+        raise InputError("It declares XML entities, which can expand without limit and are not read. Remove them.")
+    if reading.directed:
+        text = re.sub(r"""\b(edgedefault|defaultedgetype|type)=["']undirected["']""", r'\1="directed"', text)
+    return io.BytesIO(re.sub(r"^\s*<\?xml[^>]*>", "", text).encode())  # the text is decoded, whatever it declares

@@ -9,7 +9,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from hpcepi.errors import InputError
@@ -81,7 +80,9 @@ def count_titles(rows: Sequence[list[str]], separator: str) -> int:
     for count, row in enumerate(rows[:10]):
         if count and named_people(row) and not _recur(row, rows[count + 1 :]):
             return count
-    width = Counter(map(len, rows)).most_common(1)[0][0]
+    width = Counter(map(len, rows[min(len(rows) // 2, 10) :])).most_common(1)[0][0]
+    if width == 1:  # a list of names
+        return 0
     for count, row in enumerate(rows[: min(10, len(rows) - 1)]):
         lone = sum(map(bool, row)) < 2
         prose = separator == BLANKS and len(row) != width and not named_people(row) and not is_number(row[0])
@@ -170,21 +171,34 @@ def is_dated(column: pd.Series) -> bool:
     return all(_DATE.fullmatch(value) for value in column.iloc[:100])
 
 
-def is_time(column: pd.Series, name: str) -> bool:
-    """Whether a column holds time stamps: by its name, as dates, or as seconds since 1970."""
-    if plain(name) in TIME_NAMES or is_dated(column):
-        return True
-    values = pd.to_numeric(column.iloc[:1000], errors="coerce")
-    return plain(name) not in WEIGHT_NAMES and bool(np.all((values > 3e8) & (values < 4e9)))
+def is_time(table: pd.DataFrame, people: tuple[int, int], column: int, name: str) -> bool:
+    """Whether a column holds time stamps: by its name, as dates, or as seconds since 1970.
 
-
-def is_unnamed_time(table: pd.DataFrame, people: tuple[int, int], column: int) -> bool:
-    """Whether a column is the `t` of `t i j`, of `i j 1 t`, or of an `i j t` whose pairs repeat as t rises."""
+    Without a name, so is the `t` of `t i j`, of `i j 1 t`, and of an `i j t` whose pairs repeat as it rises.
+    """
     head = table.iloc[:5000]
-    if (people, column) == ((1, 2), 0) or ((people, column) == ((0, 1), 3) and (head[2] == "1").all()):
-        return True
     values = pd.to_numeric(head[column], errors="coerce")
-    return values.is_monotonic_increasing and values.nunique() > 10 and head[list(people)].duplicated().any()
+    if plain(name) in TIME_NAMES or is_dated(head[column]):
+        return True
+    if plain(name) not in WEIGHT_NAMES and values.between(3e8, 4e9).all():
+        return True
+    placed = (people, column) == ((1, 2), 0) or ((people, column) == ((0, 1), 3) and (head[2] == "1").all())
+    rising = values.is_monotonic_increasing and values.nunique() > 10 and head[list(people)].duplicated().any()
+    return not name and values.notna().all() and (placed or rising)
+
+
+def join_dates_and_clocks(table: pd.DataFrame) -> pd.DataFrame:
+    """Where blanks separate the columns, put a date and the time of day after it back together."""
+    table.columns = range(table.shape[1])
+    rows = table.index[table[0] != ""]
+    for column in range(table.shape[1] - 1) if len(rows) else ():
+        date, clock = table.loc[rows[-1], [column, column + 1]]
+        if _DATE.fullmatch(date) and re.fullmatch(r"\d\d?:\d\d[\d:.]*", clock):
+            dated = table[column + 1].str.match(r"\d\d?:\d\d").to_numpy(bool)  # not a header
+            table.loc[dated, column] += " " + table.loc[dated, column + 1]
+            table.loc[dated, column + 1 :] = table.loc[dated, column + 1 :].shift(-1, axis=1, fill_value="")
+            return table.iloc[:, :-1]
+    return table
 
 
 def matrix_margins(table: pd.DataFrame) -> tuple[bool, bool] | None:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import zlib
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import pandas as pd
 from scipy import sparse
 
 from hpcepi.errors import InputError
+from hpcepi.network.files import expansion_limit
+from hpcepi.network.formats.edges import read_edge_table
 from hpcepi.network.formats.guessing import matrix_margins
-from hpcepi.network.formats.table import Table, numbers, parse_table, read_edge_table
+from hpcepi.network.formats.table import Table, numbers, parse_table
 from hpcepi.network.options import Reading, check_size
 from hpcepi.network.records import Records, checked_weights, unused_weight
 
@@ -22,23 +25,33 @@ def _numbered(people: int, first: int) -> list[str]:
     return list(map(str, range(first, first + people)))
 
 
+def entry_weights(records: Records, values: np.ndarray, reading: Reading) -> None:
+    """Take a format's one unnamed value for each record as its weight, if that was asked for."""
+    if reading.weight is None:
+        if (values != 1).any():
+            records.notes.append(unused_weight("value"))
+            records.likely_weight = "value"
+    elif str(reading.weight).lower() in ("weight", "value", "3"):
+        labels, pairs = records.labels, records.pairs
+        records.weights = checked_weights(
+            values, lambda i: f"The entry from {labels[pairs[i, 0]]!r} to {labels[pairs[i, 1]]!r} is {values[i]}"
+        )
+    else:
+        raise InputError(
+            f"--weight is {reading.weight!r}, but this format has one value for each contact. Use --weight value."
+        )
+
+
 def _entries(described: str, labels: list[str], pairs: np.ndarray, values: np.ndarray, reading: Reading) -> Records:
     """Records from a matrix's entries. It is directed unless it equals its transpose."""
     present = values != 0
     pairs, values = pairs[present], values[present].astype(float)
 
-    def place(i: int) -> str:
-        return f"The entry from {labels[pairs[i, 0]]!r} to {labels[pairs[i, 1]]!r} is {values[i]}"
-
     if np.isnan(values).any():
-        raise InputError(f"{place(int(np.argmax(np.isnan(values))))}. Write 0 where there is no contact.")
+        tail, head = pairs[np.argmax(np.isnan(values))]
+        raise InputError(f"The entry from {labels[tail]!r} to {labels[head]!r} is no number. Write 0 for no contact.")
     records = Records(described, labels, pairs)
-    if reading.weight is not None:
-        if str(reading.weight).lower() not in ("weight", "value", "3"):
-            raise InputError(f"--weight is {reading.weight!r}, but a matrix has only its entries. Use --weight value.")
-        records.weights = checked_weights(values, place)
-    elif (values != 1).any():
-        records.notes.append(unused_weight("value"))
+    entry_weights(records, values, reading)
     used = np.ones(len(pairs)) if records.weights is None else records.weights
     matrix = sparse.csr_array((used, tuple(pairs.T)), shape=(len(labels), len(labels)))
     records.directed = bool((matrix != matrix.T).nnz)
@@ -57,6 +70,8 @@ def read_array(matrix: Any, reading: Reading, labels: list[str] | int = 0, descr
             "Pass a list of contacts as a pandas DataFrame."
         )
     labels = _numbered(matrix.shape[0], labels) if isinstance(labels, int) else labels
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)  # damaged indices would be followed out of bounds
     entries = sparse.coo_array(matrix if sparse.issparse(matrix) else np.asarray(matrix, float))
     return _entries(described, labels, np.stack(entries.coords, axis=1), entries.data, reading)
 
@@ -83,29 +98,56 @@ def read_matrix_table(table: Table, reading: Reading) -> Records:
     return records
 
 
+def _check_matlab(content: bytes) -> None:
+    """Hold a version 5 file's compressed variables to the limit on expansion, before SciPy expands them."""
+    order: Any = "little" if content[126:128] == b"IM" else "big"
+    position, room = 128, expansion_limit(len(content))
+    while position + 8 <= len(content):
+        kind, length = (int.from_bytes(content[start : start + 4], order) for start in (position, position + 4))
+        stream, rest = zlib.decompressobj(), content[position + 8 : position + 8 + length] if kind == 15 else b""
+        while rest:
+            room -= len(stream.decompress(rest, 2**24))
+            rest = stream.unconsumed_tail
+            if room < 0:
+                raise InputError("Its content passes the limit on expansion. Save the matrix as sparse.")
+        position += 8 + length
+
+
 def read_matlab(content: bytes, reading: Reading) -> Records:
     from scipy.io import loadmat
 
+    _check_matlab(content)
     try:
         variables = {name: value for name, value in loadmat(io.BytesIO(content)).items() if name[0] != "_"}
     except NotImplementedError:
         raise InputError("MATLAB's version 7.3 format is not read. Save it again with -v7.") from None
-    except Exception as error:  # SciPy reports damage in many ways
-        raise InputError(f"The MATLAB file is truncated or damaged ({error}). Fetch it again.") from None
     for name, value in list(variables.items()):
         if value.dtype.names and "A" in value.dtype.names:  # the SuiteSparse collection's layout
             variables[f"{name}.A"] = value["A"].item()
+    return _only_square(variables, reading, 1, "MATLAB")
+
+
+def read_numpy(content: bytes, reading: Reading) -> Records:
+    """A sparse matrix from SciPy's `save_npz`, or a dense one from NumPy's `savez` or `save`."""
+    loaded = np.load(io.BytesIO(content), allow_pickle=False)
+    if isinstance(loaded, np.ndarray):
+        return read_array(loaded, reading, 0, "NumPy matrix")
+    if "format" not in loaded:
+        return _only_square(dict(loaded), reading, 0, "NumPy")
+    check_size(int(loaded["shape"].max()))
+    return read_array(sparse.load_npz(io.BytesIO(content)), reading, 0, "SciPy matrix")
+
+
+def _only_square(variables: dict[str, Any], reading: Reading, first: int, maker: str) -> Records:
     square = [
-        name
-        for name, value in variables.items()
-        if value.ndim == 2 and value.shape[0] == value.shape[1] > 1 and value.dtype.kind in "biuf"
+        name for name, v in variables.items() if v.ndim == 2 and v.shape[0] == v.shape[1] > 1 and v.dtype.kind in "biuf"
     ]
     if len(square) != 1:
         raise InputError(
             f"It holds {len(square)} square matrices among its variables ({', '.join(variables)}). "
             "Save the adjacency matrix alone."
         )
-    return read_array(variables[square[0]], reading, 1, f"MATLAB matrix {square[0]}")
+    return read_array(variables[square[0]], reading, first, f"{maker} matrix {square[0]}")
 
 
 def read_matrix_market(text: str, reading: Reading) -> Records:

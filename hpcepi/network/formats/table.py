@@ -1,4 +1,4 @@
-"""Edge tables: delimited text, or a pandas DataFrame, with one contact record in each row."""
+"""Tables of text cells, from delimited text or a pandas DataFrame."""
 
 import csv
 import io
@@ -10,8 +10,7 @@ import pandas as pd
 
 from hpcepi.errors import InputError
 from hpcepi.network.formats import guessing
-from hpcepi.network.options import Reading
-from hpcepi.network.records import Records, checked_weights, unused_weight
+from hpcepi.network.options import LONGEST_LINE
 
 _COMMENT = re.compile(r"^[ \t]*[#%].*", re.MULTILINE)
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", guessing.BLANKS: "blanks"}
@@ -25,8 +24,11 @@ class Table:
     notes: list[str] = field(default_factory=list)
 
 
-def parse_table(text: str) -> Table:
+def parse_table(text: str, separator: str | None = None) -> Table:
     """Split text into cells, leaving out comments, titles and blank rows."""
+    _check_lines(text)
+    if declared := re.match(r'"?sep=([;,|\t])"?\n', text):  # as Excel reads and some programs write
+        text, separator = text[declared.end() - 1 :], declared[1]
     if "#" in text or "%" in text:
         text = _COMMENT.sub("", text)  # blanked, not removed, so that lines keep their numbers
     start = re.search(r"[^\s,;|]", text)
@@ -34,18 +36,28 @@ def parse_table(text: str) -> Table:
         raise InputError("The file has no rows of contacts.")
     skipped = text.count("\n", 0, start.start())
     text = text[text.rfind("\n", 0, start.start()) + 1 :]
-    lines = text[: 2**18].split("\n")[: -1 if len(text) > 2**18 else None][:500]
+    lines = text[: 2 * LONGEST_LINE].split("\n", 500)[: -1 if len(text) > 2 * LONGEST_LINE else 500]
     numbered = [(i, line) for i, line in enumerate(lines) if line.strip(" \t,;|")]
     try:
-        separator = guessing.guess_separator([line for _, line in numbered])
+        separator = separator or guessing.guess_separator([line for _, line in numbered])
         rows = [guessing.split(line, separator) for _, line in numbered]
         titles = guessing.count_titles(rows, separator)
     except (csv.Error, IndexError):
-        raise InputError("Its lines are too long for a table of contacts.") from None
+        raise InputError("Its first lines do not split into columns. Set --format if it is not a table.") from None
     first = numbered[titles][0]
     cells = _read_cells(text.split("\n", first)[-1], separator, max(2, *map(len, rows[titles:])), skipped + first + 1)
     notes = [f"Line {skipped + i + 1} was skipped as a title: {line[:60]!r}." for i, line in numbered[:titles]]
     return Table(cells, f"separated by {_SEPARATORS[separator]}", notes=notes)
+
+
+def _check_lines(text: str) -> None:
+    position = 0
+    while position + LONGEST_LINE < len(text):
+        end = text.rfind("\n", position, position + LONGEST_LINE + 1)
+        if end < 0:
+            line = text.count("\n", 0, position) + 1
+            raise InputError(f"Line {line} passes the limit of {LONGEST_LINE:,} characters. Is this a table?")
+        position = end + 1
 
 
 def _read_cells(text: str, separator: str, width: int, first_line: int) -> pd.DataFrame:
@@ -66,6 +78,8 @@ def _read_cells(text: str, separator: str, width: int, first_line: int) -> pd.Da
     except pd.errors.ParserError:
         raise InputError("A quotation mark is opened and never closed. Close it, or remove it.") from None
     cells.index += first_line
+    if blanks and width > 3:
+        cells = guessing.join_dates_and_clocks(cells)
     if '"' in text or (not blanks and any(space in text for space in " \t\xa0".replace(separator, ""))):
         cells = cells.apply(lambda column: column.str.strip())
     return tidy(cells)
@@ -121,58 +135,3 @@ def numbers(column: pd.Series) -> np.ndarray:
         )
     values = [float(text.replace(",", ".")) if guessing.is_number(text) else np.nan for text in texts]
     return np.array(values)[places]
-
-
-def read_edge_table(table: Table, reading: Reading) -> Records:
-    cells, names = table.cells, table.names
-    if cells.empty:
-        raise InputError("The table has a header but no rows of contacts.")
-    if cells.shape[1] < 2:
-        raise InputError("The table has one column, but needs two that hold people.")
-    if reading.columns is None:
-        people = guessing.guess_people(cells, names)
-    else:
-        people = (
-            find_column(table, "--columns", reading.columns[0]),
-            find_column(table, "--columns", reading.columns[1]),
-        )
-        if people[0] == people[1]:
-            raise InputError("--columns names one column twice. Give two different columns.")
-    places, labels = pd.factorize(cells[list(people)].to_numpy().ravel())
-    pairs = places.reshape(-1, 2)
-    for broken in (i for i, label in enumerate(labels) if not label or "\n" in label):
-        line = cells.index[(pairs == broken).any(axis=1)][0]
-        fault = "has a quotation mark that runs past its end" if labels[broken] else "lacks one of its two people"
-        raise InputError(f"Line {line} {fault} (columns {people[0] + 1} and {people[1] + 1}). Correct or remove it.")
-
-    titles = [repr(names[i]) if names else str(i + 1) for i in people]
-    described = f"edge list {table.format}, people in columns {titles[0]} and {titles[1]}"
-    records = Records(described, list(labels), pairs, notes=table.notes)
-    if not names and reading.header is None and len(pairs) > 10 and pairs[1:].min() > 1 and labels[0][0].isalpha():
-        records.notes.append(
-            f"{labels[0]!r} and {labels[1]!r} are on the first row only. If it is a header, add --header."
-        )
-    others = [i for i in cells.columns if i not in people]
-    if reading.weight is not None:
-        column = find_column(table, "--weight", reading.weight)
-        if column in people:
-            raise InputError(f"--weight names column {column + 1}, which holds people. Name another, or set --columns.")
-        others.remove(column)
-        texts = cells[column]
-        records.weights = checked_weights(
-            numbers(texts), lambda i: f"Line {texts.index[i]} has the weight {texts.iloc[i]!r}"
-        )
-    unused = []
-    for i in others:
-        name = names[i] if names else ""
-        if guessing.is_time(cells[i], name) or (not names and guessing.is_unnamed_time(cells, people, i)):
-            records.timed = True
-        elif reading.weight is None and _could_weigh(cells[i]):
-            unused.append(unused_weight(name or i + 1))
-    records.notes += unused[:3]
-    return records
-
-
-def _could_weigh(column: pd.Series) -> bool:
-    values = set(column.iloc[:1000])
-    return values != {"1"} and all(map(guessing.is_number, values))

@@ -26,6 +26,7 @@ class Needs(NamedTuple):
     workers: int | None
     process_memory: int  # bytes for each worker process,
     task_memory: int  # and for each task running in it
+    device: str
     interface: str | None
     performance_report: str | os.PathLike[str] | None
     scratch: Path | None  # a folder that the workers can see, removed afterwards

@@ -56,9 +56,8 @@ class DaskLauncher:
         # The dashboard groups tasks by the words that their keys start with.
         key = f"{job.kind}-{task.action.replace('_', '-')}-{number}-{uuid.uuid4().hex}"
         memory, share = self.needs.process_memory + self.needs.task_memory, max(1, self.slots() // rivals)
-        return self.client.submit(
-            worker.perform, type(job), job.plan.identity, number, task, store, share, memory, key=key
-        )
+        order = worker.Order(type(job), job.plan.identity, self.needs.device, memory)
+        return self.client.submit(worker.perform, order, number, task, store, share, key=key)
 
 
 def _lost() -> HpcepiError:

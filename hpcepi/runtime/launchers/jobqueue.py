@@ -43,6 +43,8 @@ def launch(needs: Needs) -> Iterator[Launcher]:
     assert needs.scratch is not None
     folder, site, workers = needs.scratch / "workers", load_site(), needs.workers or 1
     folder.mkdir(mode=0o700)
+    if needs.device == "gpu":  # a job for each GPU
+        site = replace(site, cpus=1, gpus=1)
     cpus, interface = min(site.cpus, workers), needs.interface or site.interface
     megabytes = math.ceil(1.25 * (2 * needs.process_memory + cpus * needs.task_memory) / 2**20)  # with the nanny
     site, jobs = replace(site, memory=site.memory or f"{megabytes}M"), math.ceil(workers / cpus)

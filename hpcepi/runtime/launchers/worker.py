@@ -2,11 +2,13 @@
 
 import signal
 import threading
+from dataclasses import dataclass
 from typing import Any
 
 from distributed import get_worker
 
 from hpcepi.errors import HpcepiError, InputError
+from hpcepi.kernels.cuda.devices import Devices, usable_gpus
 from hpcepi.notices import quietly, size_text
 from hpcepi.runtime.job import Job, Task
 from hpcepi.store.objects import DiskStore
@@ -16,9 +18,18 @@ _lock = threading.Lock()
 _jobs: dict[str, Job] = {}  # the latest only
 
 
-def perform(
-    job_type: type[Job], identity: str, number: int, task: Task, store: DiskStore, share: int, memory: int
-) -> None:
+@dataclass(frozen=True)
+class Order:
+    """What all the tasks of a job have in common."""
+
+    job_type: type[Job]
+    identity: str
+    device: str
+    memory: int
+
+
+def perform(order: Order, number: int, task: Task, store: DiskStore, share: int) -> None:
+    identity, memory = order.identity, order.memory
     worker = get_worker()
     if (limit := worker.memory_manager.memory_limit) and limit < memory:
         raise InputError(
@@ -30,8 +41,11 @@ def perform(
             plan = DiskRun(store.root).plan()
             if plan is None or plan.identity != identity:
                 raise HpcepiError(f"The worker {worker.name} cannot see {store.root}. Put -o on a shared file system.")
-            _jobs.clear()
-            _jobs[identity] = job_type(plan)
+            usable_gpus(order.device)
+            while _jobs:
+                _jobs.popitem()[1].devices.release()
+            _jobs[identity] = order.job_type(plan)
+            _jobs[identity].devices = Devices(order.device, str(store.root), worker.state.nthreads)
         job = _jobs[identity]
     with quietly():
         job.perform(number, task, store, min(share, worker.state.nthreads))

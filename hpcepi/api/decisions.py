@@ -1,0 +1,116 @@
+"""Arrival times, testing policies and SIS control. docs/decisions.md describes every option."""
+
+from typing import Any
+
+import xarray as xr
+
+from hpcepi.api.options import announced_network, sort_options
+from hpcepi.arrival.job import ArrivalJob, Travel, request_arrival
+from hpcepi.infection.model import Model
+from hpcepi.network.days import split_days
+from hpcepi.network.graph import describe
+from hpcepi.network.options import FluxReading, Reading
+from hpcepi.network.reading import load_with_records
+from hpcepi.notices import counted, notify
+from hpcepi.policy.sis import Endemic, SisJob, request_sis
+from hpcepi.policy.testing import Programme, TestingJob, request_testing
+from hpcepi.ranking.settings import Tuning
+from hpcepi.runtime.execution import execute
+from hpcepi.runtime.options import Execution
+from hpcepi.store.plan import Plan
+
+
+def arrival_times(network: Any, **options: Any) -> xr.Dataset:
+    """Effective distances between places, and optionally simulated arrival times.
+
+    Parameters
+    ----------
+    network
+        Anything that `as_network` takes. Its weights are passengers a day, and are used by default.
+    **options
+        `delta`, or `mobility_rate`, `infection_rate` and `recovery_rate`; `sources`, `simulate`, `multiple_paths`;
+        and the reading and running options.
+
+    Returns
+    -------
+    xarray.Dataset
+        `distance_sp`, `distance_rw` (source, target). With `simulate`, `arrival`, and `r2_sp`, `r2_rw` (source).
+
+    Examples
+    --------
+    >>> round(arrival_times("paw", delta=1, quiet=True).distance_rw.sel(source="2", target="4").item(), 6)
+    3.531626
+    """
+    reading, execution, travel = sort_options(options, FluxReading, Execution, Travel)
+    return execute(ArrivalJob, lambda: request_arrival(announced_network(network, reading), travel), execution)
+
+
+def compare_testing(
+    network: Any,
+    *,
+    beta: float | None = None,
+    risk: str | None = None,
+    regularisation: float | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Simulate daily testing, tracing and quarantine under several policies, with shared draws.
+
+    Parameters
+    ----------
+    network
+        Anything that `as_network` takes. ``planted-partition`` and ``salathe-jones`` are drawn afresh each day.
+    beta, risk
+        As for `infection_times`; a step is a day.
+    regularisation
+        As for `rank`.
+    **options
+        `by` (policies; ``random`` is always added), `tests`, `runs`, `seed`, the rules of docs/decisions.md, and the
+        reading and running options.
+
+    Returns
+    -------
+    xarray.Dataset
+        `ever_infected`, `quarantine_days`, `tests_used` (policy, tests, run), and two daily curves.
+
+    Examples
+    --------
+    >>> result = compare_testing("path:5", by=["none"], beta=1, infected=[1], days=2, runs=1, quiet=True)
+    >>> result.ever_infected_by_day.sel(policy="none").values.ravel()
+    array([1., 2., 3.])
+    """
+    reading, execution, programme = sort_options(options, Reading, Execution, Programme)
+
+    def request() -> Plan:
+        graph, records = load_with_records(network, reading)
+        days = split_days(graph, records, reading, programme.parameters(graph)["day_length"]) if programme.daily else []
+        plan = request_testing(graph, days, Model(beta, risk), programme, Tuning(regularisation))
+        notify(describe(plan.network.summary()) + f"\n  It has {counted(len(days), 'day')}, used in turn." * bool(days))
+        return plan
+
+    return execute(TestingJob, request, execution)
+
+
+def simulate_sis(network: Any, **options: Any) -> xr.Dataset:
+    """Simulate an infection that people can catch again, and see which centrality predicts or controls it.
+
+    Parameters
+    ----------
+    network
+        Anything that `as_network` takes; undirected, without weights.
+    **options
+        `beta`, `recovery`, `runs`, `steps`, `seed`, `infected` or `first_cases`, `by`, `critical`, `ratios` or
+        `scores`, `budgets`, `nac_limit`; and the reading and running options.
+
+    Returns
+    -------
+    xarray.Dataset
+        `prevalence` (step) and `time_infected` (node) with their errors, the mean-field curves, `threshold`, and
+        `correlation` (measure); and what the options add.
+
+    Examples
+    --------
+    >>> round(simulate_sis("complete:5", quiet=True).threshold.item(), 9)
+    0.25
+    """
+    reading, execution, asked = sort_options(options, Reading, Execution, Endemic)
+    return execute(SisJob, lambda: request_sis(announced_network(network, reading), asked), execution)

@@ -1,0 +1,48 @@
+"""What this machine offers a run."""
+
+import importlib.util
+import shutil
+import subprocess
+import sys
+from typing import Any
+
+from hpcepi.errors import HpcepiError
+from hpcepi.kernels.cuda.devices import find_gpus, verify
+from hpcepi.runtime.machine import usable_cores, usable_memory
+
+
+def diagnose() -> dict[str, Any]:
+    from numba.core.registry import cpu_target
+
+    from hpcepi.kernels.cpu.compiling import cache_folder
+
+    _, processor, features = cpu_target.target_context.codegen().magic_tuple()
+    gpus, missing = find_gpus()
+    checks = []
+    for gpu in gpus:
+        try:
+            verify(gpu)
+            checks.append({"name": gpu.name, "fault": None})
+        except HpcepiError as error:
+            checks.append({"name": gpu.name, "fault": str(error)})
+    # In another process, since a broken MPI library can end the one that loads it.
+    library = "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI; print(MPI.Get_library_version())"
+    return {
+        "cores": usable_cores(),
+        "memory_bytes": usable_memory(),
+        "processor": processor,
+        "vector_bits": 512 if "+avx512bw" in features else 256 if "+avx2" in features else 128,
+        "compile_cache": cache_folder() and str(cache_folder()),
+        "mpi": _first_line(sys.executable, "-c", library) if importlib.util.find_spec("mpi4py") else None,
+        "slurm": shutil.which("sbatch") and (_first_line("sbatch", "--version") or "installed, but no cluster answers"),
+        "gpus": checks,
+        "gpu_missing": missing or None,
+    }
+
+
+def _first_line(*command: str) -> str | None:
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=10, check=True)
+    except (OSError, subprocess.SubprocessError):
+        return None
+    return " ".join(done.stdout.partition("\n")[0].split())

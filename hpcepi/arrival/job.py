@@ -1,0 +1,161 @@
+"""The job behind `hpcepi arrival`."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hpcepi.arrival import distances
+from hpcepi.arrival.metapopulation import Rates, first_arrivals
+from hpcepi.errors import InputError, positive
+from hpcepi.kernels.threads import spare_blas_threads
+from hpcepi.network.graph import Network, find_people, named
+from hpcepi.network.roster import numeric_attribute
+from hpcepi.notices import counted, notify
+from hpcepi.runtime.job import Estimate, Job, Stage, Task, stages_of, total_cost
+from hpcepi.store.objects import Store, part_key
+from hpcepi.store.plan import Plan
+from hpcepi.store.schema import Schema, label_array
+
+SMALL_POPULATION = 100  # below about this, the peak of the outbreak may be under one person
+
+
+@dataclass(frozen=True)
+class Travel:
+    delta: float | None = None
+    mobility_rate: float | None = None
+    infection_rate: float | None = None
+    recovery_rate: float | None = None
+    sources: Any = None
+    simulate: bool = False
+    multiple_paths: bool = False
+
+    def rates(self) -> Rates:
+        given = {name: getattr(self, f"{name}_rate") for name in Rates._fields}
+        return Rates(**{name: positive(f"--{name}-rate", rate) for name, rate in given.items() if rate is not None})
+
+    def chosen_delta(self) -> float:
+        rates, reason = self.rates(), "at 0 the sum over walks is singular, and below 0 it can diverge"
+        if self.delta is not None:
+            if rates != Rates() and not self.simulate:
+                raise InputError("--delta and the rates both set δ, and without --simulate the rates would be ignored.")
+            if isinstance(self.delta, int | float) and self.delta <= 0:
+                raise InputError(f"--delta is {self.delta}, but must be above 0: {reason}.")
+            return positive("--delta", self.delta)
+        growth = (rates.infection - rates.recovery) / rates.mobility
+        if growth <= math.exp(np.euler_gamma):
+            raise InputError(
+                f"These rates give δ ≤ 0: {reason}. The infection rate must exceed the recovery rate by more than "
+                "1.781 times the mobility rate."
+            )
+        return math.log(growth) - np.euler_gamma
+
+
+def request_arrival(network: Network, travel: Travel) -> Plan:
+    rates, tables = travel.rates(), {}
+    if travel.multiple_paths and len(network) > distances.MOST_FOR_PATHS:
+        raise InputError(
+            f"--multiple-paths takes at most {distances.MOST_FOR_PATHS} places, not {len(network):,}. Drop it."
+        )
+    parameters = {f"{name}_rate": rate for name, rate in rates._asdict().items()} | {
+        "delta": travel.chosen_delta(),
+        "sources": named(network, "--sources", travel.sources),
+        "simulate": bool(travel.simulate),
+        "multiple_paths": bool(travel.multiple_paths),
+    }
+    if travel.simulate:
+        fluxes, given = network.adjacency(), numeric_attribute(network, ("population",), np.nan, 0)
+        derived = (fluxes.sum(axis=0) + fluxes.sum(axis=1)) / 2 / rates.mobility
+        tables["populations"] = derived if given is None else np.where(np.isnan(given), derived, given)
+        if small := int(((tables["populations"] < SMALL_POPULATION) & (derived > 0)).sum()):
+            notify(f"{counted(small, 'place')} of under {SMALL_POPULATION} people may never have a case.")
+        degrees = [
+            numeric_attribute(network, names, np.nan, -360)
+            for names in (("latitude", "lat"), ("longitude", "lon", "long", "lng"))
+        ]
+        if degrees[0] is not None and degrees[1] is not None:
+            tables["degrees"] = np.array(degrees)
+    return Plan(ArrivalJob.kind, network, parameters, tables)
+
+
+class ArrivalJob(Job):
+    """One task makes the inverse. Each later task takes a few sources: their other distances, and their outbreaks."""
+
+    kind = "arrival"
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self.size, chosen, self.simulate = len(plan.network), plan.parameters["sources"], plan.parameters["simulate"]
+        self.sources = np.arange(self.size) if chosen is None else find_people(plan.network, "--sources", chosen)
+        self.source_seconds = (
+            (3e-2 + 2e-6 * len(plan.network.edges)) if self.simulate else 1e-7 * (len(plan.network.edges) + self.size)
+        )
+        self.rows = max(1, min(len(self.sources), int(2 / self.source_seconds), 2**22 // self.size))
+        self.kinds = (
+            ["sp", "rw"] + ["mp"] * plan.parameters["multiple_paths"] + ["geographic"] * ("degrees" in plan.tables)
+        )
+
+    @cached_property
+    def schema(self) -> Schema:
+        labels, pairs = label_array(self.plan.network.labels), [f"distance_{kind}" for kind in self.kinds]
+        chunks: dict[str, tuple[int, ...]] = dict.fromkeys(pairs + ["arrival"] * self.simulate, (self.rows, self.size))
+        chunks |= {f"r2_{kind}": (self.rows,) for kind in self.kinds if self.simulate}
+        return Schema({"source": labels[self.sources], "target": labels}, chunks)
+
+    def stages(self) -> list[Stage]:
+        keys, tasks = [], []
+        for first in range(0, len(self.sources), self.rows):
+            count = min(self.rows, len(self.sources) - first)
+            makes = tuple(key for name in self.schema.chunks for key in self.schema.keys(name, (first,), (count,)))
+            keys.append(part_key("walks", first))
+            tasks.append(Task("from_sources", (first,), (keys[-1],), makes, count * self.source_seconds))
+        return stages_of({"inverting": [Task("invert", (), (), tuple(keys), 1e-10 * self.size**3)], "sources": tasks})
+
+    def estimate(self) -> Estimate:
+        rows = 8 * len(self.sources) * self.size
+        remedy = "The random-walk distance needs an n × n inverse. Use a smaller network, or fewer --sources."
+        return Estimate(
+            total_cost(self.stages()), 2**28, 9 * self.size**2 + 4 * rows, rows, len(self.sources) // self.rows, remedy
+        )
+
+    def invert(self, store: Store, threads: int) -> None:
+        with spare_blas_threads(threads):
+            moves = distances.step_chances(self.plan.network.adjacency())
+            found = distances.random_walk_distances(moves, self.plan.parameters["delta"], self.sources)
+        for first in range(0, len(self.sources), self.rows):
+            store.write(part_key("walks", first), {"distances": found[first : first + self.rows]})
+
+    def from_sources(self, store: Store, threads: int, first: int) -> None:
+        parameters, tables, fluxes = self.plan.parameters, self.plan.tables, self.plan.network.adjacency()
+        sources = self.sources[first : first + self.rows]
+        arguments = distances.step_chances(fluxes), parameters["delta"], sources
+        found = {
+            "sp": distances.shortest_path_distances(*arguments),
+            "rw": store.read(part_key("walks", first))["distances"],
+        }
+        found |= {"mp": distances.multiple_path_distances(*arguments)} if "mp" in self.kinds else {}
+        found |= (
+            {"geographic": distances.great_circle_distances(tables["degrees"], sources)} if "degrees" in tables else {}
+        )
+        results = {f"distance_{kind}": values for kind, values in found.items()}
+        if self.simulate:
+            moves = distances.step_chances(fluxes + fluxes.T)  # head counts are conserved only if flows balance
+            rates = Rates(*(parameters[f"{name}_rate"] for name in Rates._fields))
+            times = results["arrival"] = np.array(
+                [first_arrivals(moves, tables["populations"], rates, s) for s in sources]
+            )
+            results |= {
+                f"r2_{kind}": np.array(list(map(_squared_correlation, values, times))) for kind, values in found.items()
+            }
+        for name, values in results.items():
+            store.write_result(self.schema, name, (first,), values)
+
+
+def _squared_correlation(distance: np.ndarray, arrival: np.ndarray) -> float:
+    """Pearson's, over the places other than the source that the outbreak reaches."""
+    used = np.isfinite(distance) & np.isfinite(arrival) & (arrival > 0)
+    if used.sum() < 3 or not (np.ptp(distance[used]) and np.ptp(arrival[used])):
+        return np.nan
+    return np.corrcoef(distance[used], arrival[used])[0, 1] ** 2

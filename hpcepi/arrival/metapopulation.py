@@ -1,0 +1,66 @@
+"""The metapopulation SIR model, for densities s and i in each place:
+
+s′ = α(Ps − s) − βsi          i′ = α(Pi − i) + βsi − μi
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from hpcepi.errors import HpcepiError
+
+CHECKS = 4  # in each step, so that a brief crossing is not stepped over
+
+
+class Rates(NamedTuple):
+    mobility: float = 0.028
+    infection: float = 0.407
+    recovery: float = 0.271
+
+
+def first_arrivals(moves: csr_array, populations: np.ndarray, rates: Rates, source: int) -> np.ndarray:
+    """When each place first has one infected person, after one in `source`; inf if never."""
+    from scipy.integrate import RK45
+
+    found = np.full(len(populations), np.inf)
+    places = csgraph.breadth_first_order(moves, source, return_predecessors=False)
+    size, moves, people = len(places), moves[places][:, places], populations[places]
+    times = np.append(0, np.full(size - 1, np.inf))
+
+    def slopes(_: float, state: np.ndarray) -> np.ndarray:
+        s, i = state[:size], state[size:]
+        new = rates.infection * s * i
+        return np.append(
+            rates.mobility * (moves @ s - s) - new, rates.mobility * (moves @ i - i) + new - rates.recovery * i
+        )
+
+    if size > 1:
+        start = np.append(min(1, 1 / people[0]), np.zeros(size - 1))
+        # One person is a tiny density. With the usual absolute tolerance, arrivals are wrong by weeks.
+        tolerances = np.append(np.full(size, 1e-9), 1e-6 / np.maximum(people, 1))
+        solver = RK45(slopes, 0, np.append(1 - start, start), np.inf, rtol=1e-6, atol=tolerances)
+    while (waiting := np.flatnonzero(np.isinf(times) & (people >= 1))).size:
+        # Once no place can sustain growth, the largest density only falls.
+        if (
+            rates.infection * solver.y[:size].max() <= rates.recovery
+            and solver.y[size:].max() * people[waiting].max() < 1
+        ):
+            break
+        if (failure := solver.step()) or solver.t > 1e7:
+            raise HpcepiError(f"The metapopulation model could not be integrated ({failure or 'it never ends'}).")
+        path, grid = solver.dense_output(), np.linspace(solver.t_old, solver.t, CHECKS + 1)
+        heads = path(grid)[size + waiting] * people[waiting, None]
+        if (crossed := (heads >= 1).any(axis=1)).any():
+            times[waiting[crossed]] = _crossings(grid, heads[crossed])
+    found[places] = times
+    return found
+
+
+def _crossings(grid: np.ndarray, heads: np.ndarray) -> np.ndarray:
+    """Where each row first reaches 1. The solver's interpolant is a quartic, which five points determine."""
+    quartics = np.polynomial.polynomial.polyfit(np.arange(CHECKS + 1), heads.T, 4)
+    low = np.argmax(heads >= 1, axis=1) - 1.0
+    for width in 0.5 ** np.arange(1, 30):
+        low += width * (np.polynomial.polynomial.polyval(low + width, quartics, tensor=False) < 1)
+    return grid[0] + low * (grid[1] - grid[0])

@@ -1,0 +1,1 @@
+"""CUDA kernels, launched through CuPy. Importing this package does not import CuPy."""

@@ -1,0 +1,51 @@
+"""Tables in binary files: Excel workbooks and Parquet."""
+
+import csv
+import io
+import warnings
+from typing import Any
+
+from hpcepi.errors import InputError
+from hpcepi.network.formats.guessing import plain
+from hpcepi.network.formats.table import Table, frame_table, parse_table
+from hpcepi.network.options import check_size
+
+CONTACT_SHEETS = ("contacts", "edges", "edgelist", "links", "ties")
+ROSTER_SHEETS = ("people", "roster", "nodes", "participants", "vertices")
+
+
+def workbook_table(content: bytes, sheet: str | None, usual: tuple[str, ...]) -> Table:
+    """The named sheet; else the only one with cells, or the only one with a usual name."""
+    import openpyxl
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which do not concern us
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        for page in book.worksheets:
+            page.reset_dimensions()  # some programs write wrong ones
+        filled = [page.title for page in book.worksheets if any(any(row) for row in page.iter_rows(values_only=True))]
+        chosen = [name for name in filled if (name == sheet if sheet else len(filled) == 1 or plain(name) in usual)]
+        if len(chosen) != 1:
+            remedy = "Name one with --sheet" if usual is CONTACT_SHEETS else "Call the roster's sheet 'people'"
+            raise InputError(f"Its sheets with cells are: {', '.join(map(repr, filled)) or 'none'}. {remedy}.")
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(map(_texts, book[chosen[0]].iter_rows(values_only=True)))
+    table = parse_table(text.getvalue(), ",")
+    table.format = f"in the sheet {chosen[0]!r}"
+    return table
+
+
+def _texts(row: tuple[Any, ...]) -> list[str]:
+    whole = (int(value) if isinstance(value, float) and value.is_integer() else value for value in row)
+    return ["" if value is None else " ".join(str(value).splitlines()) for value in whole]
+
+
+def parquet_table(content: bytes) -> Table:
+    import pandas as pd
+    from pyarrow import BufferReader, parquet
+
+    file = parquet.ParquetFile(BufferReader(content))
+    check_size(0, file.metadata.num_rows)
+    table = frame_table(file.read().to_pandas(types_mapper=pd.ArrowDtype))
+    table.format = "in Parquet"
+    return table

@@ -1,0 +1,263 @@
+"""The job behind `hpcepi sis`. Its scenarios (the main one, the sweep, the recovery budgets) share their draws."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hpcepi.errors import InputError, numbers_of, one_of, positive, probability, whole_number
+from hpcepi.kernels.draws import person_keys
+from hpcepi.kernels.totals import Totals, add_totals
+from hpcepi.network.graph import Network, find_people, named
+from hpcepi.notices import quietly
+from hpcepi.policy.sis_models import Simulator, linearised, mean_field
+from hpcepi.ranking import ordering, spectral
+from hpcepi.ranking.measures import MEASURES
+from hpcepi.ranking.settings import Tuning
+from hpcepi.runtime.job import Estimate, Job, Stage, Task, stages_of, total_cost
+from hpcepi.store.objects import Store, part_key
+from hpcepi.store.plan import Plan
+from hpcepi.store.schema import Schema, label_array
+
+PREDICTORS = [name for name, measure in MEASURES.items() if measure.score and not measure.basis and name != "alpha"]
+CRITICAL_RUNS = 256  # at most
+SETTING, THEORY = part_key("setting"), ("prevalence_mean_field", "prevalence_linear")
+
+
+@dataclass(frozen=True)
+class Endemic:
+    beta: float = 0.1
+    recovery: float = 0.5
+    runs: int = 100
+    steps: int = 100
+    seed: int = 0
+    infected: Any = None
+    first_cases: int | None = None
+    by: Any = ("degree", "eigenvector", "nac", "idec")
+    critical: bool = False
+    ratios: Any = None
+    scores: Any = None
+    budgets: bool = False
+    nac_limit: bool = False
+
+
+def request_sis(network: Network, asked: Endemic) -> Plan:
+    if network.directed or network.weights is not None:
+        raise InputError("sis takes an undirected network without weights. Add --undirected, or drop --weight.")
+    for a, b in ("ratios", "scores"), ("infected", "first_cases"):
+        if getattr(asked, a) is not None and getattr(asked, b) is not None:
+            raise InputError(f"--{a} and --{b.replace('_', '-')} set the same thing in two ways. Give one.")
+    cases = max(1, round(len(network) / 10)) if asked.first_cases is None else asked.first_cases
+    parameters: dict[str, Any] = {
+        "beta": probability("--beta", asked.beta),
+        "recovery": probability("--recovery", asked.recovery),
+        "runs": whole_number("--runs", asked.runs, 1, 10**8),
+        "steps": whole_number("--steps", asked.steps, 1, 10**6),
+        "seed": whole_number("--seed", asked.seed, 0, 2**64 - 1),
+        "infected": named(network, "--infected", asked.infected),
+        "first_cases": whole_number("--first-cases", cases, 1, len(network)),
+        "by": list(
+            dict.fromkeys(
+                one_of("--by", n, PREDICTORS) for n in ([asked.by] if isinstance(asked.by, str) else asked.by or [""])
+            )
+        ),
+        "ratios": numbers_of("--ratios", asked.ratios, positive),
+        "scores": numbers_of("--scores", asked.scores, positive),
+        "critical": bool(asked.critical or asked.scores is not None),
+        "budgets": bool(asked.budgets),
+        "nac_limit": bool(asked.nac_limit),
+    }
+    if max(parameters["ratios"] or [0]) * parameters["recovery"] > 1:
+        raise InputError(
+            f"--ratios goes up to {max(parameters['ratios'])}, which makes β pass 1. Lower it, or --recovery."
+        )
+    if asked.budgets and not len(network.edges):
+        raise InputError("--budgets has nothing to share out by: the network has no contacts.")
+    return Plan(SisJob.kind, network, parameters)
+
+
+class SisJob(Job):
+    kind = "sis"
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        rules = self.rules = plan.parameters
+        self.size, self.sweep = len(plan.network), rules["ratios"] or rules["scores"] or []
+        self.allocations = ["uniform", *rules["by"]] * rules["budgets"]
+        self.run_seconds = rules["steps"] * (3e-9 * self.size + 1e-10 * len(plan.network.edges)) + 1e-5
+        self.runs_at_once = 64 * max(1, int(2 / self.run_seconds / 64))
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        network, rules = self.plan.network, self.rules
+        infected = find_people(network, "--infected", rules["infected"]) if rules["infected"] else np.zeros(0, np.int64)
+        return Simulator(
+            network.adjacency(),
+            person_keys(network.labels, rules["seed"]),
+            infected,
+            rules["first_cases"],
+            rules["steps"],
+        )
+
+    @cached_property
+    def schema(self) -> Schema:
+        rules = self.rules
+        coordinates = {
+            "node": label_array(self.plan.network.labels),
+            "step": np.arange(rules["steps"] + 1),
+            "measure": label_array(rules["by"]),
+        }
+        names = [
+            "prevalence",
+            "prevalence_se",
+            "time_infected",
+            "time_infected_se",
+            "correlation",
+            "threshold",
+            *THEORY,
+        ]
+        names += ["critical_ratio"] * rules["critical"]
+        if self.sweep:
+            coordinates["sweep"] = np.array(self.sweep)
+            names += ["sweep_ratio", "sweep_prevalence", "sweep_prevalence_se", "sweep_correlation"]
+        if self.allocations:
+            coordinates["allocation"] = label_array(self.allocations)
+            names += ["cost", "cost_se", "cost_change", "cost_change_se"]
+        empty = Schema(coordinates, {})
+        return Schema(coordinates, {name: empty.shape(name) for name in names})
+
+    def stages(self) -> list[Stage]:
+        def keys(names: Any) -> tuple[str, ...]:
+            return tuple(key for name in names for key in self.schema.keys(name))
+
+        runs, sampling = range(self.rules["runs"]), []
+        for scenario in range(1 + len(self.sweep) + len(self.allocations)):
+            for piece in (runs[first : first + self.runs_at_once] for first in runs[:: self.runs_at_once]):
+                key = part_key("runs", scenario, piece.start)
+                sampling.append(
+                    Task("simulate", (scenario, piece, key), (SETTING,), (key,), self.run_seconds * len(piece))
+                )
+        parts, searching = (
+            [(task.arguments[0], task.makes[0]) for task in sampling],
+            16 * CRITICAL_RUNS * self.rules["critical"],
+        )
+        summary = Task(
+            "summarise",
+            (parts,),
+            (SETTING, *(key for _, key in parts)),
+            keys(n for n in self.schema.chunks if n not in THEORY),
+            0.01,
+        )
+        theory = Task("solve_theory", (), (SETTING,), keys(THEORY), 1000 * self.run_seconds)
+        setting = Task("set_up", (), (), (SETTING,), self.run_seconds * (100 + searching))
+        return stages_of(
+            {"threshold and centralities": [setting], "runs": [theory, *sampling], "summing up": [summary]}
+        )
+
+    def estimate(self) -> Estimate:
+        stages = self.stages()
+        memory = 2**24 + 4096 * self.size + 100 * len(self.plan.network.edges)
+        return Estimate(
+            total_cost(stages), memory, 0, 16 * self.size * stages[1].size, stages[1].size, "Use fewer --runs."
+        )
+
+    def set_up(self, store: Store, threads: int) -> None:
+        """Settle each scenario's β and recovery, and the centralities that go with them."""
+        rules, recovery = self.rules, self.rules["recovery"]
+        radius, critical = spectral.spectral_radius(self.plan.network), np.nan
+        if rules["critical"]:
+            critical = self.simulator.critical_beta(recovery, range(min(rules["runs"], CRITICAL_RUNS))) / recovery
+        betas = np.array([rules["beta"], *(np.array(self.sweep) * (critical if rules["scores"] else 1) * recovery)])
+        if not (betas <= 1).all():
+            raise InputError(
+                f"The critical ratio is {critical:.3g}, so --scores would need a β that is not in (0, 1]. Use --ratios."
+            )
+        scores = np.array([self._centralities(beta) for beta in betas])
+        recoveries = [np.full(self.size, recovery)] * len(betas)
+        if self.allocations:  # one budget for all, the largest that leaves every probability at most 1
+            shares = scores[0] / scores[0].sum(axis=1, keepdims=True)
+            budget = 1 / shares.max()
+            recoveries += [np.full(self.size, budget / self.size), *np.clip(budget * shares, 0, 1)]
+            betas = np.append(betas, [rules["beta"] / recovery * budget / self.size] * len(self.allocations))
+            if betas[-1] > 1:
+                raise InputError(
+                    "With --budgets, this ratio of --beta to --recovery would need a β above 1. Lower --beta."
+                )
+        store.write(
+            SETTING,
+            {
+                "betas": betas,
+                "recoveries": np.array(recoveries),
+                "scores": scores,
+                "limits": np.array([radius, critical]),
+            },
+        )
+
+    def _centralities(self, beta: float) -> list[np.ndarray]:
+        tuning = Tuning(
+            tau=beta / self.rules["recovery"], nac_limit=self.rules["nac_limit"], recovery=self.rules["recovery"]
+        )
+        with quietly():
+            return [
+                score(self.plan.network, tuning.parameters() | {"beta": beta})
+                for name in self.rules["by"]
+                if (score := MEASURES[name].score)
+            ]
+
+    def simulate(self, store: Store, threads: int, scenario: int, runs: range, key: str) -> None:
+        setting = store.read(SETTING)
+        totals, costs = self.simulator.run(setting["betas"][scenario], setting["recoveries"][scenario], runs)
+        store.write(key, totals | {"costs": costs})
+
+    def solve_theory(self, store: Store, threads: int) -> None:
+        rules, infected = self.rules, self.simulator.infected
+        start = (
+            np.isin(np.arange(self.size), infected) * 1.0
+            if len(infected)
+            else np.full(self.size, rules["first_cases"] / self.size)
+        )
+        arguments = self.plan.network.adjacency(), rules["beta"], rules["recovery"], start, rules["steps"]
+        curves = mean_field(*arguments), linearised(*arguments, store.read(SETTING)["limits"][0])
+        for name, curve in zip(THEORY, curves, strict=True):
+            store.write_result(self.schema, name, (), curve)
+
+    def summarise(self, store: Store, threads: int, parts: list[tuple[int, str]]) -> None:
+        from hpcepi.kernels.cpu.moments import moments
+
+        setting, runs = store.read(SETTING), self.rules["runs"]
+        totals, costs = [Totals() for _ in setting["betas"]], [list[np.ndarray]() for _ in setting["betas"]]
+        for scenario, key in parts:
+            part = store.read(key)
+            costs[scenario].append(part.pop("costs"))
+            add_totals(totals[scenario], part)
+        plain = 1 + len(self.sweep)
+        curves, times = (
+            np.array([moments(own, name, runs) for own in totals[:plain]])[:, ::2]
+            for name in ("prevalence", "time_infected")
+        )
+        curves /= self.size
+        ranked = [
+            [ordering.ranks([values])[1] for values in (own[0], *scores)]
+            for own, scores in zip(times, setting["scores"], strict=True)
+        ]
+        correlations = np.array([ordering.correlations(np.array(rows))[0, 1:] for rows in ranked])
+        radius, critical = setting["limits"]
+        results = {
+            "threshold": 1 / radius if radius else np.inf,
+            "critical_ratio": critical,
+            "correlation": correlations[0],
+        }
+        results |= {
+            "sweep_ratio": setting["betas"][1:plain] / self.rules["recovery"],
+            "sweep_correlation": correlations[1:],
+        }
+        estimates = {"prevalence": curves[0], "time_infected": times[0], "sweep_prevalence": curves[1:, :, -1].T}
+        if self.allocations:
+            spent = np.array([np.concatenate(own) for own in costs[plain:]], float)
+            for name, values in ("cost", spent), ("cost_change", spent - spent[0]):
+                estimates[name] = np.array([values.mean(axis=1), values.std(axis=1) / np.sqrt(runs - 1 or np.nan)])
+        for name, (mean, error) in estimates.items():
+            results |= {name: mean, f"{name}_se": error}
+        for name in (name for name in self.schema.chunks if name not in THEORY):
+            store.write_result(self.schema, name, (), np.asarray(results[name]))

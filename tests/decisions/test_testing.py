@@ -1,0 +1,83 @@
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+from support import assert_same_bits, cli, sample
+
+import hpcepi
+from hpcepi.network.communities import draw_communities
+from hpcepi.policy.testing import POLICIES
+
+
+def compare(network, **options):
+    return hpcepi.compare_testing(network, quiet=True, **options)
+
+
+def test_without_tests_it_is_the_samplers_curve():
+    runs = compare("karate", by=["none"], tests=0, infected=[5, 20], days=15, runs=1500).ever_infected_by_day[0, 0]
+    curve = sample("karate", infected=[5, 20], curve=15, samples=50_000).isel(source=0)
+    error = np.hypot(runs.std("run").values / np.sqrt(1500), curve.curve_se.values)
+    assert (abs(runs.mean("run").values - curve.curve.values) <= 4 * error).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "ever", "held", "tests"),
+    [
+        ({}, [1, 2, 2, 2, 2], [0, 0, 2, 2, 0], 5 + 3),  # the hub is found on day 1, and tracing finds the source
+        ({"tracing_depth": 0}, [1, 2, 2], [0, 0, 1], None),
+        ({"detection_delay": 1}, [1, 2, 5], [0, 0, 0], None),
+        ({"test_first": True}, [1, 2, 2], [0, 0, 0], None),
+    ],
+)
+def test_the_days_of_a_star(options, ever, held, tests):
+    found = compare(
+        "star:5", by=["degree"], tests=1, beta=1, infected=[2], days=4, runs=30, quarantine_length=2, **options
+    )
+    found = found.sel(policy="degree").isel(tests=0)
+    assert (found.ever_infected_by_day[:, :3] == ever[:3]).all() and (found.quarantined_by_day[:, :3] == held[:3]).all()
+    assert (found.quarantine_days == found.quarantined_by_day.sum("day")).all() and (found.tests_used >= 4).all()
+    if not options:
+        assert (found.quarantined_by_day == held).all() and (found.tests_used == tests).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "degree", "kemeny", "difference", "error"),
+    [({}, 95, 61, -34, 4), ({"rank_quarantined": True}, 47, 63, 16, 3)],
+)
+def test_the_choice_that_decides_whether_kemeny_wins(options, degree, kemeny, difference, error):
+    ever = compare("planted-partition", runs=80, **options).ever_infected.isel(tests=0).values
+    for values, expected in (ever[0], kemeny), (ever[1], degree), (ever[0] - ever[1], difference):
+        assert abs(values.mean() - expected) < 3 * np.hypot(values.std() / np.sqrt(80), error)
+    assert (ever[0] - ever[1]).mean() * difference > 0
+
+
+def test_the_generators():
+    planted, rewired = (
+        [nx.Graph(draw_communities(name, np.random.RandomState(s)).tolist()) for s in range(30)]
+        for name in ("planted-partition", "salathe-jones")
+    )
+
+    def modularity(graph):
+        return nx.community.modularity(graph, [{v for v in graph if v // 40 == group} for group in range(6)])
+
+    assert np.mean([len(graph.edges) / 120 for graph in planted]) == pytest.approx(7.6, abs=0.15)
+    assert np.mean(list(map(modularity, planted))) == pytest.approx(0.806, abs=0.005)
+    assert all(0.8 <= modularity(graph) < 0.801 and len(graph.edges) == 1200 for graph in rewired)
+
+
+def test_one_network_a_day():
+    Path("log.csv").write_text("t,i,j\n5,b,c\n86405,a,b\n259205,b,c\n")
+    found = compare("log.csv", daily=True, by=["none"], beta=1, infected=["a"], days=5, runs=1)
+    assert found.ever_infected_by_day[0, 0, 0].values.tolist() == [1, 1, 2, 2, 3, 3]
+    assert not found.attrs["input"]["time_flattened"]
+
+
+def test_every_policy_runs_on_worker_processes_and_does_not_depend_on_the_others():
+    options = {"tests": [2, 4], "runs": 3, "days": 4, "uptake": 0.8, "durations": [5, 300]}
+    flags = [f"--{name}={','.join(map(str, np.atleast_1d(value)))}" for name, value in options.items()]
+    done = cli(
+        "testing", "karate", "--by", ",".join(POLICIES), *flags, "-o", "run.zarr", "--cluster", "local", "--workers", 1
+    )
+    assert "minus random" in done.stdout
+    assert_same_bits(hpcepi.open_run("run.zarr").sel(policy=["rwb", "random"]), compare("karate", by="rwb", **options))

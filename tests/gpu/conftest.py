@@ -1,0 +1,41 @@
+import importlib.util
+import shutil
+import sys
+
+import pytest
+from support import unavailable
+
+from hpcepi.kernels.cuda import devices
+
+
+@pytest.fixture(scope="session")
+def emulate(tmp_path_factory):
+    if not (shutil.which("g++") and importlib.util.find_spec("cupy")):
+        unavailable("emulating CUDA takes g++ and CuPy")
+    from emulated_cupy import EmulatedCupy
+
+    folder = tmp_path_factory.mktemp("kernels")
+    return lambda **options: EmulatedCupy(folder, **options)
+
+
+@pytest.fixture(scope="session", params=["emulated", pytest.param("real", marks=pytest.mark.gpu)])
+def cupy(request):
+    if request.param == "emulated":
+        return request.getfixturevalue("emulate")()
+    gpus, missing = devices.find_gpus()
+    return gpus[0].cupy if gpus else pytest.skip(f"no GPU: {missing}")
+
+
+@pytest.fixture
+def install(monkeypatch):
+    """Make hpcepi find this CuPy, and a driver."""
+
+    def apply(cupy):
+        cupy.__spec__ = importlib.util.find_spec("cupy")
+        monkeypatch.setitem(sys.modules, "cupy", cupy)
+        monkeypatch.setattr(devices, "_has_driver", lambda: True)
+        devices.find_gpus.cache_clear()
+        return cupy
+
+    yield apply
+    devices.find_gpus.cache_clear()
