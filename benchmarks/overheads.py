@@ -29,7 +29,7 @@ def start(network: object, samples: int, **layout: int) -> SamplingJob:
 
 def scheduling_seconds(folder: Path) -> float:
     """CPU time of the driver and scheduler, which share this process, for each of many tiny tasks."""
-    job, run = start("paw", 3000, longest_piece=1, most_pieces=256), DiskRun(folder / "tiny.zarr")
+    job, run = start("paw", 1024, longest_piece=1, most_pieces=256), DiskRun(folder / "tiny.zarr")
     with run.claim():
         started = time.process_time()
         driver = Driver(job, run, lambda: launch_local(Needs("local", 2, 0, 0, "cpu", None, None, None)))
@@ -40,6 +40,7 @@ def scheduling_seconds(folder: Path) -> float:
 def project(name: str, folder: Path, scheduling: float) -> None:
     job, run = start(network_file(name), 10**8), DiskRun(folder / f"{name}.zarr")
     piece = range(job.plan.layout["longest_piece"])
+    job.sampler.totals(job.sources[: job.rows], piece[:256], job.probes)  # compiles
     started = time.perf_counter()
     totals = job.sampler.totals(job.sources[: job.rows], piece, job.probes)
     task = time.perf_counter() - started
@@ -72,7 +73,7 @@ def million_tasks(folder: Path) -> None:
 
 
 def main(folder: Path) -> None:
-    command = [*COMMAND, "mit", network_file(DUBLIN), "--samples", 1_300_000, "--workers", 2, "--quiet", "--force"]
+    command = [*COMMAND, "mit", network_file(DUBLIN), "--samples", 2**20, "--workers", 2, "--quiet", "--force"]
     run_process(*COMMAND, "mit", "karate", "--quiet")  # compiles
     threads, dask = (run_process(*command, "-o", folder / "run.zarr", "--cluster", c)[0] for c in ("threads", "local"))
     print(f"Two threads {threads:.1f} s, two Dask processes {dask:.1f} s: {threads / dask:.0%} of the throughput")

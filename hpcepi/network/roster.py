@@ -60,7 +60,7 @@ def _merge(network: Network, table: Table) -> Network:
     }
     added, unlisted = len(labels) - len(known), int((rows < 0).sum())
     note = f"The roster gives {', '.join(map(repr, attributes)) or 'no attributes'}"
-    note += f"; it adds {counted(added, 'person', 'people')} who had no contacts" * bool(added)
+    note += f"; it adds {counted(added, 'person', 'people')} with no contacts, such as {labels[-1]!r}" * bool(added)
     note += f"; it leaves out {counted(unlisted, 'person', 'people')}" * bool(unlisted)
     origin = network._origin | {"notes": [*network._origin.get("notes", []), *table.notes, note + "."]}
     wider = replace(network, labels=labels, attributes=attributes, _origin=origin)

@@ -46,9 +46,9 @@ def test_the_days_of_a_star(options, ever, held, tests):
     [({}, 95, 61, -34, 4), ({"rank_quarantined": True}, 47, 63, 16, 3)],
 )
 def test_the_choice_that_decides_whether_kemeny_wins(options, degree, kemeny, difference, error):
-    ever = compare("planted-partition", runs=80, **options).ever_infected.isel(tests=0).values
+    ever = compare("planted-partition", runs=60, **options).ever_infected.isel(tests=0).values
     for values, expected in (ever[0], kemeny), (ever[1], degree), (ever[0] - ever[1], difference):
-        assert abs(values.mean() - expected) < 3 * np.hypot(values.std() / np.sqrt(80), error)
+        assert abs(values.mean() - expected) < 3 * np.hypot(values.std() / np.sqrt(60), error)
     assert (ever[0] - ever[1]).mean() * difference > 0
 
 

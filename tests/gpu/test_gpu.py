@@ -78,9 +78,9 @@ def test_clean_under_sanitizers(emulate, sanitizer):
 
 def test_the_thread_sanitizer_would_notice_a_race(emulate):
     cupy = emulate(sanitizer="thread")
-    cupy.edit = lambda code: code.replace("dirty[chunk] = 0;\n            __syncwarp();", "dirty[chunk] = 0;")
+    cupy.edit = lambda code: code.replace("__syncwarp();", "")
     with pytest.raises(AssertionError, match="data race"):
-        compare(cupy, links_of("petersen", 0.5), range(1))
+        compare(cupy, links_of("lattice:8x8", 0.5), range(1))
 
 
 @pytest.mark.parametrize("architecture", [70, 80, 90])

@@ -226,8 +226,8 @@ def test_a_workbook_with_contacts_and_a_roster():
         )
         pd.DataFrame({"age": [2, 1, 9], "ID": [1, 2, 3]}).to_excel(book, sheet_name="People", index=False)
     with pytest.raises(hpcepi.InputError, match=r"'March', 'People'.*--sheet"):
-        hpcepi.read_network("survey.xlsx")
-    network = hpcepi.read_network("survey.xlsx", sheet="March", people="survey.xlsx")
+        hpcepi.read_network("survey.xlsx", sheet="April")
+    network = hpcepi.read_network("survey.xlsx", people="survey.xlsx")
     assert (network.labels, arcs(network), network.attributes) == (
         tuple("123x"),
         ["12", "2x"],
@@ -239,6 +239,14 @@ def test_a_workbook_with_contacts_and_a_roster():
 def test_a_roster_of_names_alone(roster):
     Path("roster").write_text(roster)
     assert read("a b", people="roster").labels == ("a", "b", "c")
+
+
+def test_slips_of_spreadsheets():
+    assert arcs(read(",from,to / ,a,b / ,b,c")) == ["ab", "bc"]
+    assert arcs(read("date,from,to / 1 Mar 2020,a,b / 2 April 2020,b,c", start="2020-04-01")) == ["bc"]
+    assert "'cy' and 'CY' look alike" in read("ann,cy / CY,bob / bob,ann").summary()["notes"][0]
+    with pytest.raises(hpcepi.InputError, match="decimals or thousands"):
+        read("a;b;1,5 / b;c;1.250", weight=3)
 
 
 def test_standard_input():

@@ -78,7 +78,8 @@ def _decimal_commas_only(words: list[str]) -> bool:
 def count_titles(rows: Sequence[list[str]], separator: str) -> int:
     """How many of the first rows stand above the table."""
     for count, row in enumerate(rows[:10]):
-        if count and named_people(row) and not _recur(row, rows[count + 1 :]):
+        usual = named_people(row) or (len(row) > 1 and _names_person(row[0]) and not any(map(is_number, row)))
+        if count and usual and not _recur(row, rows[count + 1 :]) and not named_people(rows[0]):
             return count
     width = Counter(map(len, rows[min(len(rows) // 2, 10) :])).most_common(1)[0][0]
     if width == 1:  # a list of names

@@ -64,7 +64,7 @@ def times_of(texts: pd.Series) -> np.ndarray:
             for order in (("%d", "%m"), ("%m", "%d"))
         ]
     else:
-        forms = ["ISO8601"]
+        forms = ["mixed" if re.search("[A-Za-z]{3}", distinct[0]) else "ISO8601"]  # a month's name leaves no doubt
     readings = sorted((_seconds(distinct, form) for form in forms), key=lambda seconds: np.isnan(seconds).sum())
     if len(readings) > 1 and not np.isnan(readings[1]).any() and (readings[0] != readings[1]).any():
         raise InputError(f"Dates such as {distinct[0]!r} could be day first or month first. Save them as YYYY-MM-DD.")

@@ -47,6 +47,9 @@ def parse_table(text: str, separator: str | None = None) -> Table:
     first = numbered[titles][0]
     cells = _read_cells(text.split("\n", first)[-1], separator, max(2, *map(len, rows[titles:])), skipped + first + 1)
     notes = [f"Line {skipped + i + 1} was skipped as a title: {line[:60]!r}." for i, line in numbered[:titles]]
+    while cells.shape[1] > 2 and not cells.iloc[0, 0] and (cells[0] == "").all():
+        cells = tidy(cells.iloc[:, 1:])
+        notes.append("An empty first column was skipped, and columns are numbered from the next.")
     return Table(cells, f"separated by {_SEPARATORS[separator]}", notes=notes)
 
 
@@ -127,7 +130,8 @@ def numbers(column: pd.Series) -> np.ndarray:
     """A column's values, with NaN where one is not a number. A comma is a decimal mark, unless in doubt."""
     places, texts = pd.factorize(column.to_numpy())
     commas = [text for text in texts if "," in text]
-    if commas and all(re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text) for text in commas):
+    grouped = all(re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) for text in commas)
+    if commas and (grouped or any("." in text for text in texts)):
         line = column.index[column == commas[0]][0]
         raise InputError(
             f"Line {line} has {commas[0]!r}, whose comma could mark decimals or thousands. "

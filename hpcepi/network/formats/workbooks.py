@@ -3,10 +3,11 @@
 import csv
 import io
 import warnings
+from itertools import islice
 from typing import Any
 
 from hpcepi.errors import InputError
-from hpcepi.network.formats.guessing import plain
+from hpcepi.network.formats.guessing import named_people, plain
 from hpcepi.network.formats.table import Table, frame_table, parse_table
 from hpcepi.network.options import check_size
 
@@ -15,7 +16,7 @@ ROSTER_SHEETS = ("people", "roster", "nodes", "participants", "vertices")
 
 
 def workbook_table(content: bytes, sheet: str | None, usual: tuple[str, ...]) -> Table:
-    """The named sheet; else the only one with cells, or the only one with a usual name."""
+    """The named sheet; else the only one that has cells, a usual name, a usual header, or a table."""
     import openpyxl
 
     with warnings.catch_warnings():
@@ -23,8 +24,19 @@ def workbook_table(content: bytes, sheet: str | None, usual: tuple[str, ...]) ->
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         for page in book.worksheets:
             page.reset_dimensions()  # some programs write wrong ones
-        filled = [page.title for page in book.worksheets if any(any(row) for row in page.iter_rows(values_only=True))]
-        chosen = [name for name in filled if (name == sheet if sheet else len(filled) == 1 or plain(name) in usual)]
+        heads = {
+            page.title: list(islice(filter(any, map(_texts, page.iter_rows(values_only=True))), 10))
+            for page in book.worksheets
+        }
+        filled = [name for name, rows in heads.items() if rows]
+        tests: list[Any] = [
+            lambda name: len(filled) == 1,
+            lambda name: plain(name) in usual,
+            lambda name: usual is CONTACT_SHEETS and any(map(named_people, heads[name])),
+            lambda name: sum(sum(map(bool, row)) > 1 for row in heads[name]) > 1,
+        ]
+        choices = (list(filter(test, filled)) for test in ([sheet.__eq__] if sheet else tests))
+        chosen = next(filter(None, choices), [])
         if len(chosen) != 1:
             remedy = "Name one with --sheet" if usual is CONTACT_SHEETS else "Call the roster's sheet 'people'"
             raise InputError(f"Its sheets with cells are: {', '.join(map(repr, filled)) or 'none'}. {remedy}.")

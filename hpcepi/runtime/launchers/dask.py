@@ -26,7 +26,9 @@ LOOPBACK = "127.0.0.1"
 # For the clusters that we start.
 SETTINGS = {
     "distributed.scheduler.allowed-failures": 5,
-    "distributed.worker.profile.interval": "100ms",
+    "distributed.worker.profile.interval": "200ms",
+    "distributed.admin.tick.interval": "200ms",
+    "distributed.admin.system-monitor.interval": "1s",
     "distributed.admin.tick.limit": "1h",
 }
 WORKER_OPTIONS: dict[str, Any] = {"memory_limit": 0, "preload": [worker.__name__]}  # we budget memory

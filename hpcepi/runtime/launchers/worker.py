@@ -1,7 +1,9 @@
 """What runs inside a Dask worker. Tasks carry no network: each worker reads the plan from the run, once."""
 
+import ctypes
 import signal
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +15,8 @@ from hpcepi.notices import quietly, size_text
 from hpcepi.runtime.job import Job, Task
 from hpcepi.store.objects import DiskStore
 from hpcepi.store.runs import DiskRun
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 _lock = threading.Lock()
 _jobs: dict[str, Job] = {}  # the latest only
@@ -52,5 +56,9 @@ def perform(order: Order, number: int, task: Task, store: DiskStore, share: int)
 
 
 def dask_setup(_: Any) -> None:
-    """Dask calls this in the workers that we start. Ctrl-C reaches them too, but only the driver should act."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """Dask calls this in the workers that we start."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches them too, but only the driver should act
+    # Dask tells glibc to hand freed memory back at once. Every array then pays for its pages again.
+    with suppress(AttributeError):  # another C library
+        for parameter, size in (M_TRIM_THRESHOLD, 2**27), (M_MMAP_THRESHOLD, 2**25):
+            ctypes.CDLL(None).mallopt(parameter, size)
