@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hpcepi.api.ranking import passage_times, rank
     from hpcepi.api.runs import open_run, resume
     from hpcepi.network.graph import Network
+    from hpcepi.report.runs import figures, write_report
 
 _HOMES = {
     "Network": "network.graph",
@@ -25,6 +26,8 @@ _HOMES = {
     "as_network": "api.networks",
     "exact_infection_times": "api.infection",
     "infection_times": "api.infection",
+    "figures": "report.runs",
+    "write_report": "report.runs",
     "open_run": "api.runs",
     "passage_times": "api.ranking",
     "rank": "api.ranking",
@@ -44,6 +47,7 @@ __all__ = [
     "as_network",
     "compare_testing",
     "exact_infection_times",
+    "figures",
     "infection_times",
     "open_run",
     "passage_times",
@@ -52,6 +56,7 @@ __all__ = [
     "resume",
     "simulate_sis",
     "transition_matrix",
+    "write_report",
 ]
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import xarray as xr
 
 from hpcepi.api.options import announced_network, sort_options
+from hpcepi.api.running import run_job
 from hpcepi.arrival.job import ArrivalJob, Travel, request_arrival
 from hpcepi.infection.model import Model
 from hpcepi.network.days import split_days
@@ -15,7 +16,6 @@ from hpcepi.notices import counted, notify
 from hpcepi.policy.sis import Endemic, SisJob, request_sis
 from hpcepi.policy.testing import Programme, TestingJob, request_testing
 from hpcepi.ranking.settings import Tuning
-from hpcepi.runtime.execution import execute
 from hpcepi.runtime.options import Execution
 from hpcepi.store.plan import Plan
 
@@ -42,7 +42,7 @@ def arrival_times(network: Any, **options: Any) -> xr.Dataset:
     3.531626
     """
     reading, execution, travel = sort_options(options, FluxReading, Execution, Travel)
-    return execute(ArrivalJob, lambda: request_arrival(announced_network(network, reading), travel), execution)
+    return run_job(ArrivalJob, lambda: request_arrival(announced_network(network, reading), travel), execution, options)
 
 
 def compare_testing(
@@ -87,7 +87,9 @@ def compare_testing(
         notify(describe(plan.network.summary()) + f"\n  It has {counted(len(days), 'day')}, used in turn." * bool(days))
         return plan
 
-    return execute(TestingJob, request, execution)
+    return run_job(
+        TestingJob, request, execution, options | {"beta": beta, "risk": risk, "regularisation": regularisation}
+    )
 
 
 def simulate_sis(network: Any, **options: Any) -> xr.Dataset:
@@ -113,4 +115,4 @@ def simulate_sis(network: Any, **options: Any) -> xr.Dataset:
     0.25
     """
     reading, execution, asked = sort_options(options, Reading, Execution, Endemic)
-    return execute(SisJob, lambda: request_sis(announced_network(network, reading), asked), execution)
+    return run_job(SisJob, lambda: request_sis(announced_network(network, reading), asked), execution, options)

@@ -7,6 +7,7 @@ import xarray as xr
 from scipy.sparse import csr_array
 
 from hpcepi.api.options import announced_network, sort_options
+from hpcepi.api.running import run_job
 from hpcepi.infection.exact.job import ExactJob, request_exact
 from hpcepi.infection.model import Model
 from hpcepi.infection.questions import Questions
@@ -14,7 +15,6 @@ from hpcepi.infection.sampling import SamplingJob
 from hpcepi.infection.study import Sampling, request_sampling
 from hpcepi.network.options import Reading
 from hpcepi.network.reading import load_network
-from hpcepi.runtime.execution import execute
 from hpcepi.runtime.options import Execution
 
 People = Iterable[Any] | None
@@ -66,7 +66,9 @@ def infection_times(
     """
     options |= {"beta": beta, "samples": samples, "seed": seed, "sources": sources, "matrix": matrix}
     reading, execution, *asked = sort_options(options, Reading, Execution, Model, Questions, Sampling)
-    return execute(SamplingJob, lambda: request_sampling(announced_network(network, reading), *asked), execution)
+    return run_job(
+        SamplingJob, lambda: request_sampling(announced_network(network, reading), *asked), execution, options
+    )
 
 
 def exact_infection_times(
@@ -105,8 +107,11 @@ def exact_infection_times(
     """
     reading, execution, questions = sort_options(options, Reading, Execution, Questions)
     model = Model(beta, risk)
-    return execute(
-        ExactJob, lambda: request_exact(announced_network(network, reading), model, questions, core_hours), execution
+    return run_job(
+        ExactJob,
+        lambda: request_exact(announced_network(network, reading), model, questions, core_hours),
+        execution,
+        options | {"beta": beta, "risk": risk, "core_hours": core_hours},
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from hpcepi.api.options import announced_network, sort_options
+from hpcepi.api.running import run_job
 from hpcepi.api.sampled_ranks import SampledRankJob, request_rank
 from hpcepi.infection.model import Model
 from hpcepi.infection.study import Sampling
@@ -13,7 +14,6 @@ from hpcepi.network.options import Reading
 from hpcepi.ranking.passage import WalkJob, request_walk
 from hpcepi.ranking.ranks import choose_measures, rank_parameters
 from hpcepi.ranking.settings import Tuning, Walking
-from hpcepi.runtime.execution import execute
 from hpcepi.runtime.options import Execution
 from hpcepi.store.plan import Plan
 
@@ -69,7 +69,7 @@ def rank(
         graph = announced_network(network, reading)
         return request_rank(graph, rank_parameters(graph, names, edges, walking, tuning), model, Sampling(**counts))
 
-    return execute(SampledRankJob, request, execution)
+    return run_job(SampledRankJob, request, execution, options | counts | {"by": names, "edges": edges})
 
 
 def passage_times(network: Any, *, spectrum: bool = False, matrix: bool = True, **options: Any) -> xr.Dataset:
@@ -97,6 +97,9 @@ def passage_times(network: Any, *, spectrum: bool = False, matrix: bool = True, 
     1.5
     """
     reading, execution, walking = sort_options(options, Reading, Execution, Walking)
-    return execute(
-        WalkJob, lambda: request_walk(announced_network(network, reading), walking, spectrum, matrix), execution
+    return run_job(
+        WalkJob,
+        lambda: request_walk(announced_network(network, reading), walking, spectrum, matrix),
+        execution,
+        options | {"spectrum": spectrum, "matrix": matrix},
     )

@@ -12,6 +12,7 @@ from hpcepi.arrival.job import ArrivalJob
 from hpcepi.errors import DamagedRunError, InputError
 from hpcepi.infection.exact.job import ExactJob
 from hpcepi.infection.sampling import SamplingJob
+from hpcepi.network.graph import Network
 from hpcepi.policy.sis import SisJob
 from hpcepi.policy.testing import TestingJob
 from hpcepi.ranking.passage import WalkJob
@@ -40,6 +41,10 @@ def _job_type(plan: Plan) -> type[Job]:
 def stored_job(run: DiskRun) -> Job:
     plan = run.existing_plan()
     return _job_type(plan)(plan)
+
+
+def stored_network(path: str | os.PathLike[str]) -> Network:
+    return DiskRun(path).existing_plan().network
 
 
 def open_run(path: str | os.PathLike[str]) -> xr.Dataset:

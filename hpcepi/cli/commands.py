@@ -7,7 +7,7 @@ import typer
 
 import hpcepi
 from hpcepi.cli import options as flags
-from hpcepi.cli.options import AsJson, NetworkName, RunPath, with_flags
+from hpcepi.cli.options import AsJson, Force, NetworkName, RunPath, with_flags
 from hpcepi.cli.printing import show, show_result
 from hpcepi.cli.submit import submit
 
@@ -168,17 +168,56 @@ def doctor(as_json: AsJson = False) -> None:
 
 
 @app.command()
+def report(
+    run: RunPath,
+    out: Annotated[Path, typer.Option("-o", "--out", metavar="FILE.html", help="The page to write.")],
+    figures: Annotated[str | None, typer.Option(metavar="png|svg|pdf", help="Also save each figure beside it.")] = None,
+    force: Force = False,
+) -> None:
+    """Write a run's answer, figures and tables as one HTML file.
+
+    Example: hpcepi report karate.zarr -o karate.html
+    """
+    hpcepi.write_report(run, out=out, force=force, figures=figures)
+
+
+@app.command()
 def export(
     run: RunPath,
     out: Annotated[
-        Path | None, typer.Option("-o", "--out", metavar="FILE.csv", help="Default: standard output.")
+        Path | None,
+        typer.Option(
+            "-o", "--out", metavar="FILE", help="A .csv, .parquet or .graphml. Default: CSV on standard output."
+        ),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file.")] = False,
+    table: Annotated[str | None, typer.Option(help="nodes, edges, pairs or matrix.  [default: nodes]")] = None,
+    variable: Annotated[str | None, typer.Option(help="For --table matrix.  [default: the first, such as mit]")] = None,
+    force: Force = False,
 ) -> None:
-    """Write a run's per-person table as CSV.
+    """Write a run's results as a table, or as a graph for Gephi.
 
     Example: hpcepi export karate.zarr -o karate.csv
     """
-    from hpcepi.report.export import export_table
+    from hpcepi.api.runs import stored_network
+    from hpcepi.report.export import export
 
-    export_table(hpcepi.open_run(run), out, force)
+    export(hpcepi.open_run(run), stored_network(run), out, force, table, variable)
+
+
+@app.command()
+def reproduce(
+    paper: Annotated[str, typer.Argument(metavar="PAPER", help="kim2023, iannelli2017, yilmaz2020 or ide2014.")],
+    out: Annotated[Path, typer.Option("-o", "--out", metavar="DIR", help="The folder to write.")],
+    data: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder of the papers' real networks.")] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Use few samples.")] = False,
+    force: Force = False,
+) -> None:
+    """Recompute a paper's tables and figures, beside the published numbers.
+
+    Example: hpcepi reproduce iannelli2017 --quick -o iannelli
+    """
+    from hpcepi.reproduce.notebook import reproduce
+
+    book = reproduce(paper, out, data, quick, force)
+    lines = ["{verdict}: {result}. Published: {published}. Ours: {ours}.".format(**row) for row in book.rows]
+    print("\n".join([*lines, *book.missing, f"The figures are in {out / 'index.html'}."]))

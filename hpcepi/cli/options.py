@@ -12,6 +12,7 @@ NetworkName = Annotated[
     str, typer.Argument(metavar="NETWORK", help="A file, or a built-in such as karate or lattice:6x6.")
 ]
 RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="The folder that was named with -o.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the files that are there.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 
 

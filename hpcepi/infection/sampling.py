@@ -84,7 +84,7 @@ class SamplingJob(Job):
         if wanted == had:
             return cls(stored)
         samples = stored.layout["samples"] if stored.parameters["target_error"] else wanted
-        return cls(_grown(replace(stored, parameters=request.parameters), samples, {}))
+        return cls(_grown(replace(stored, parameters=request.parameters, options=request.options), samples, {}))
 
     def sequel(self, store: Store) -> Job | None:
         """With a target error: test it, and either note the verdict or go on to the next test."""

@@ -60,7 +60,7 @@ def summarise_testing(result: xr.Dataset) -> dict[str, Any]:
                 {"policy": policy, "tests": budget}
                 | {str(name): list(map(float, mean_and_interval(v))) for name, v in found.items()}
             )
-    return {"policies": rows}
+    return {"policies": rows, "runs": result.sizes["run"]}
 
 
 def testing_text(summary: dict[str, Any]) -> str:
@@ -71,7 +71,7 @@ def testing_text(summary: dict[str, Any]) -> str:
     ]
     titles = ["policy", "tests a day", *(name.replace("_", " ", 1) for name in names)]
     return (
-        f"After {counted(rules['days'], 'day')}: means of {counted(rules['runs'], 'run')} with 95% intervals. "
+        f"After {counted(rules['days'], 'day')}: means of {counted(summary['runs'], 'run')} with 95% intervals. "
         f"Differences in the number ever infected are paired.\n{table_text([titles, *rows])}"
     )
 

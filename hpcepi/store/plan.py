@@ -30,6 +30,7 @@ class Plan:
     parameters: dict[str, Any]  # what was asked, named as the Python options are
     tables: dict[str, np.ndarray] = field(default_factory=dict)  # what the parameters became, once for all
     layout: dict[str, Any] = field(default_factory=dict)  # how the work is cut; results do not depend on it
+    options: dict[str, Any] = field(default_factory=dict)  # as the user gave them, to replay the run
     findings: dict[str, Any] = field(default_factory=dict)  # further attributes of the result
     software: dict[str, str] = field(default_factory=lambda: dict(_software()))
     identity: str = field(default_factory=lambda: uuid.uuid4().hex)  # for workers' caches
@@ -40,6 +41,7 @@ class Plan:
             "format_version": FORMAT_VERSION,
             "kind": self.kind,
             "parameters": self.parameters,
+            "options": self.options,
             "input": self.network.summary(),
             "software": self.software,
             **self.findings,
@@ -56,7 +58,8 @@ def check_format(found: Any) -> None:
 def plan_to_arrays(plan: Plan) -> dict[str, np.ndarray]:
     network = plan.network
     header = {
-        name: getattr(plan, name) for name in ("kind", "parameters", "layout", "findings", "software", "identity")
+        name: getattr(plan, name)
+        for name in ("kind", "parameters", "layout", "options", "findings", "software", "identity")
     }
     header |= {
         "format_version": FORMAT_VERSION,

@@ -1,0 +1,1 @@
+"""The four papers behind hpcepi, recomputed through its public functions and set beside their published results."""

@@ -1,0 +1,106 @@
+import csv
+import itertools
+import shlex
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from support import assert_same_bits, cli, rank, sample
+
+import hpcepi
+from hpcepi.api.runs import stored_network
+from hpcepi.report.export import export
+from hpcepi.report.runs import replay_command
+from hpcepi.runtime.job import Job
+
+HOSTILE = ["=1+1", "<script>alert(1)</script>", 'a"b', "$(x)", r"$\bad{$", "Zoë", "東京", "a,b"]
+RUNS = {
+    "mit": (hpcepi.infection_times, {"curve": 30, "fractions": [0.5], "sources": HOSTILE, "samples": 300}),
+    "recovery": (hpcepi.infection_times, {"infected": HOSTILE[:2], "infectious_period": 4}),
+    "exact": (hpcepi.exact_infection_times, {"targets": HOSTILE[-1:]}),
+    "rank": (hpcepi.rank, {"by": ["kemeny", "mict", "degree"]}),
+    "edges": (hpcepi.rank, {"edges": True}),
+    "walk": (hpcepi.passage_times, {"spectrum": True}),
+    "arrival": (hpcepi.arrival_times, {"simulate": True, "weight_scale": 500}),
+    "testing": (hpcepi.compare_testing, {"by": ["degree"], "tests": [1, 2], "runs": 20}),
+    "sis": (hpcepi.simulate_sis, {"ratios": [0.2, 0.6], "budgets": True}),
+}
+
+
+@pytest.fixture
+def hostile():
+    pairs = [*itertools.pairwise(HOSTILE), (HOSTILE[0], HOSTILE[3]), (HOSTILE[1], HOSTILE[5])]
+    pd.DataFrame(pairs, columns=["from", "to"]).to_csv("my contacts.csv", index=False)
+    return "my contacts.csv"
+
+
+@pytest.mark.parametrize("kind", RUNS)
+def test_every_report_loads_alone_sorts_and_replays(kind, hostile, browser):
+    function, options = RUNS[kind]
+    result = function(hostile, out="run.zarr", quiet=True, **options)
+    hpcepi.write_report("run.zarr", out="report.html", figures="png")
+    with browser() as page:
+        events = []
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda message: events.append(message))
+        page.on("request", lambda request: request.url.startswith(("file:", "data:")) or events.append(request))
+        page.goto(Path("report.html").absolute().as_uri())
+        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+        assert all(widths) and len(widths) == len(list(Path().glob("report-*.png"))) > 0
+        for direction in (1, -1):
+            page.click("th:last-child")
+            keys = [
+                float(key)
+                for key in page.eval_on_selector_all("td:last-child", "cells => cells.map(c => c.dataset.key)")
+            ]
+            assert keys == sorted(keys)[::direction]
+        assert kind == "testing" or HOSTILE[1] in page.inner_text("table")
+        assert page.locator("script").count() == 1 and not events
+        command = page.inner_text("pre >> nth=-1").splitlines()[0]
+    assert command == replay_command(result.attrs)
+    cli(*shlex.split(command)[1:])
+    assert_same_bits("replay.zarr", result)
+
+
+@pytest.mark.parametrize(("kind", "done"), [("mit", 0), ("mit", 1), ("rank", 1), ("testing", 0), ("sis", 1)])
+def test_unfinished_runs(kind, done, hostile, monkeypatch):
+    perform, count = Job.perform, iter(range(100))
+    monkeypatch.setattr(Job, "perform", lambda *arguments: perform(*arguments) if next(count) < done else 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        RUNS[kind][0](hostile, out="run.zarr", quiet=True, workers=1, **RUNS[kind][1])
+    hpcepi.write_report("run.zarr", out="report.html")
+    page = Path("report.html").read_text()
+    assert "unfinished" in page and ("from 256 samples" if (kind, done) == ("mit", 1) else "no results yet") in page
+
+
+def test_figures_have_labelled_axes_and_save():
+    sample("karate", out="run.zarr")
+    figures = hpcepi.figures("run.zarr")
+    assert list(figures) == ["network", "ranking", "matrix", "error"]
+    assert all(figure.axes[0].get_xlabel() and figure.axes[0].get_ylabel() for figure in list(figures.values())[1:])
+    cli("report", "run.zarr", "-o", "r.html", "--figures", "pdf")
+    assert Path("r-matrix.pdf").read_bytes().startswith(b"%PDF")
+    assert "--force" in cli("report", "run.zarr", "-o", "r.html", status=2).stderr
+
+
+def test_exports(hostile, monkeypatch):
+    monkeypatch.setattr("hpcepi.report.export.STRIP_ENTRIES", 24)
+    result = sample(hostile, out="run.zarr")
+
+    def written(name, table=None, variable=None):
+        export(result, stored_network("run.zarr"), Path(name), False, table, variable)
+        return name
+
+    pairs = pd.read_parquet(written("pairs.parquet", "pairs")).set_index(["source", "target"])
+    np.testing.assert_array_equal(pairs.mit_se.to_xarray(), result.mit_se)
+    matrix = list(csv.reader(Path(written("matrix.csv", "matrix", "mit")).read_text().splitlines()))
+    assert matrix[0][1:] == [row[0] for row in matrix[1:]] and "'=1+1" in matrix[0]
+    np.testing.assert_array_equal(np.array(matrix)[1:, 1:].astype(float), result.mit)
+    edges = pd.read_parquet(written("edges.parquet", "edges")).set_index(["source", "target"])
+    assert len(edges) == 9 and (edges.mit == pairs.mit[edges.index]).all()
+    graph = nx.read_graphml(written("graph.graphml"))
+    assert len(graph.edges) == 9 and dict(graph.nodes(data="mict")) == result.mict.to_series().to_dict()
+    result = rank("paw", "kemeny", edges=True, out="run.zarr", force=True)
+    assert nx.read_graphml(written("contacts.graphml")).edges["1", "4"]["kemeny_rank"] == 1
