@@ -2,13 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint benchmarks installed
 
 demo: $(VENV)/.core
 	$(BIN)/hpcepi mit karate --beta 0.1 --samples 1000 --seed 1
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -18,6 +18,14 @@ lint: $(VENV)/.dev
 
 benchmarks: $(VENV)/.benchmarks
 	$(BIN)/python -m benchmarks.sampler
+
+# The main job and its report, from a wheel with no extras, outside the checkout.
+installed: | $(BIN)/python
+	folder=$$(mktemp -d) && trap 'rm -r "$$folder"' EXIT && \
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir "$$folder" . && cd "$$folder" && \
+	$(PYTHON) -m venv env && env/bin/pip install --quiet --no-compile hpcepi-*.whl && \
+	test -f env/lib/*/site-packages/hpcepi/kernels/cuda/tiles.cu && \
+	env/bin/hpcepi mit karate -o run.zarr && env/bin/hpcepi report run.zarr -o report.html
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

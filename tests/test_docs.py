@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import subprocess
 
 import pytest
 from support import REPOSITORY, cli
@@ -17,6 +18,13 @@ def test_python_examples(page, capsys):
     for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
         exec(code, names)
     assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in page.read_text()], ids=lambda page: page.name)
+def test_shell_examples(page):
+    script = "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL))
+    done = subprocess.run(["bash", "-ec", script], capture_output=True, text=True, timeout=280)
+    assert done.returncode == 0 and done.stdout, done.stderr
 
 
 def test_links_lead_somewhere():

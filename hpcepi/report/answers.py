@@ -25,7 +25,7 @@ def _times(summary: Summary) -> str:
             if len(summary["top"]) > 1
             else f"An outbreak that starts with {source}"
         )
-        text = f"{lead} reaches all the {first['reach']:,.0f} people that it can in {time} {unit} on average."
+        text = f"{lead} reaches everyone it can ({first['reach']:,.0f} people) in {time} {unit} on average."
     worst = first.get("mict_rank_high", first.get("reach_rank_high", math.nan))
     return text + (f" Allowing for sampling noise, their rank is between 1 and {worst:,.0f}." if worst > 1 else "")
 

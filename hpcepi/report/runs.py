@@ -75,8 +75,9 @@ def _content(run: str | os.PathLike[str], attributes: dict[str, Any], result: xr
         )
     if origin.get("time_flattened"):
         warnings.append("The contacts' time stamps were flattened, which invents routes that run backwards in time.")
+    settings = {name: value for name, value in attributes["parameters"].items() if not isinstance(value, dict)}
     model = "\n".join(
-        f"{name}: {value}" for name, value in attributes["parameters"].items() if value not in (None, False, [])
+        f"{name}: {_text(value)}" for name, value in settings.items() if value is not None and value is not False
     )
     software = ", ".join(f"{name} {version}" for name, version in attributes["software"].items())
     content = {
@@ -109,7 +110,14 @@ def replay_command(attributes: dict[str, Any]) -> str:
         if isinstance(value, bool):
             words += [flag] if value else [NEGATIONS[name]] if name in NEGATIONS else []
         else:
-            text = io.StringIO()
-            csv.writer(text, lineterminator="").writerow(value) if isinstance(value, list) else text.write(str(value))
-            words += [flag, text.getvalue()]
+            words += [flag, _text(value)]
     return shlex.join([*words, "-o", "replay.zarr"])
+
+
+def _text(value: Any) -> str:
+    """A value as a flag takes it."""
+    if not isinstance(value, list):
+        return str(value)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(value)
+    return text.getvalue()

@@ -14,7 +14,7 @@ from hpcepi.report.text import TOP, table_text, with_error
 
 def spreader_order(result: xr.Dataset) -> np.ndarray:
     """Sources from most to least critical: larger `reach` first, then smaller `mict`, then label order."""
-    return np.lexsort((result["mict"].values, -result["reach"].values))
+    return np.lexsort((result["mict"].values.round(9), -result["reach"].values))
 
 
 def summarise_times(result: xr.Dataset) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from hpcepi.kernels.threads import in_threads
 
 TASK_SECONDS = 8.0  # for the heaviest block; most take far less
 WHOLE_SECONDS = 0.25  # a chain this quick is not cut into blocks
-BLOCK_BYTES = 2**26
+BLOCK_BYTES = 2**26  # on average
 MOST_BLOCKS = 4096
 
 
@@ -50,9 +50,9 @@ class Problem:
         seconds = 1e-9 * (census.transitions * (1 + lanes / 14) + states * (700 + 35 * lanes)) + 1e-3
         total_bytes, top = 8 * states * (lanes + 1), 0
         # The block with none of its top people has the most moves: about (2/3)^top of them all.
-        longest = min(TASK_SECONDS, max(seconds / 6, WHOLE_SECONDS))
+        longest = min(TASK_SECONDS, max(seconds / 3, WHOLE_SECONDS))
         while top < size - 1 and census.prefixes[top + 1] <= MOST_BLOCKS:
-            if seconds * (2 / 3) ** top <= longest and total_bytes / census.prefixes[top] <= BLOCK_BYTES / 4:
+            if seconds * (2 / 3) ** top <= longest and total_bytes / census.prefixes[top] <= BLOCK_BYTES:
                 break
             top += 1
         low = min(solver.MOST_LOW_BITS, (size - top + 3) // 2, size - top)  # listing moves pays only over many groups
