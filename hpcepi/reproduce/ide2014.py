@@ -35,18 +35,19 @@ def recompute(book: Notebook) -> None:
         batches = [simulate_sis(network, scores=SCORES, seed=seed) for seed in range(1 if book.quick else 8)]
         ours = np.mean([batch.sweep_correlation.values.T for batch in batches], axis=0)
         for i, measure in enumerate(MEASURES):
-            published, text = PUBLISHED.get(name, [None] * 4)[i], " / ".join(f"{value:.2f}" for value in ours[i])
-            agrees = published and abs(ours[i] - published).max() <= 0.1
-            listed = " / ".join(f"{value:.2f}" for value in published) if published else "not compared"
-            book.claim(
-                f"{name}: {measure} at 0.5 / 1 / 2 times critical (to ±0.1)",
-                listed,
-                text.replace("nan", "all tie"),
-                agrees,
-            )
+            published = np.array(PUBLISHED[name][i] if name in PUBLISHED else [np.nan] * 3)
+            for part, where in (slice(1), "half"), (slice(1, 3), "1 and 2 times"):
+                texts = [" / ".join(f"{value:.2f}" for value in values[part]) for values in (published, ours[i])]
+                agrees = abs(ours[i] - published)[part].max() <= 0.1 if name in PUBLISHED else None
+                item = f"{name}: {measure} at {where} the critical ratio (to ±0.1)"
+                book.claim(
+                    item, texts[0] if name in PUBLISHED else "not at hand", texts[1].replace("nan", "tie"), agrees
+                )
             (line,) = axes.plot(SCORES, ours[i], marker="o", label=measure)
-            axes.plot(SCORES, published or [np.nan] * 3, "x", color=line.get_color())
+            axes.plot(SCORES, published, "x", color=line.get_color())
         axes.set(title=name, xlabel="times the critical ratio", ylim=(-0.05, 1.05), xlim=(0.4, 2.1))
+        if np.isnan(ours).all():
+            axes.text(1.25, 0.5, "everyone ties", ha="center")
         if name in PUBLISHED:
             lead = ours[3, 0] - ours[:3, 0].max()
             book.claim(
@@ -69,6 +70,6 @@ def _budgets(book: Notebook, name: str, network: Any, threshold: float) -> None:
         f"{allocation} {cost / costs['uniform']:.2f}" for allocation, cost in costs.drop("uniform").items()
     )
     item = f"{name}: recovery budgets at half the threshold, as costs over the uniform one's"
-    clear = costs.idxmin() == "idec" and costs["idec"] < 0.98 * costs["uniform"]
+    clear = costs["idec"] < 0.98 * costs.drop("idec").min()
     book.claim(f"{item}; the best, by over 2%", "idec", text, clear)
     book.claim(f"{item}; the worst", "eigenvector", costs.idxmax(), costs.idxmax() == "eigenvector")

@@ -70,7 +70,7 @@ def reproduce(paper: str, out: Path, data: Path | None, quick: bool, force: bool
         counts = [int((table["verdict"] == verdict).sum()) for verdict in VERDICTS.values()]
         content = {
             "title": PAPERS[paper],
-            "answer": "{} results agree with the paper, {} differ, and {} allow no verdict.".format(*counts),
+            "answer": "Results that agree with the paper: {}. That differ: {}. With no verdict: {}.".format(*counts),
             "warnings": notebook.missing + ["This was a --quick run, with too few samples for firm verdicts."] * quick,
             "table": sortable("Published results and ours", table),
         }
