@@ -105,7 +105,7 @@ def _read_file(file: File, reading: Reading) -> Records:
         one_of("--format", reading.format, [*TEXT_READERS, *BINARY_READERS]) if reading.format else binary_format(file)
     )
     text = "" if kind in BINARY_READERS else decode(file.content)
-    kind = kind or _text_format(text[: 2**16], file.suffix)
+    kind = kind or _text_format(text, file.suffix)
     if (reading.sheet is not None and kind != "xlsx") or (
         reading.header is not None and kind not in ("edges", "matrix", "xlsx")
     ):
@@ -116,7 +116,8 @@ def _read_file(file: File, reading: Reading) -> Records:
         )
 
 
-def _text_format(head: str, suffix: str) -> str:
+def _text_format(text: str, suffix: str) -> str:
+    head = text[: 2**16]
     if matrices.BANNER.match(head):
         return "mtx"
     if graphs.GML_START.search(head):
@@ -127,7 +128,7 @@ def _text_format(head: str, suffix: str) -> str:
         if root := re.search(r"<(graphml|gexf)\b", head):
             return root[1]
         raise InputError("This looks like a web page, XML or JSON, but is no known network format. Save it as CSV.")
-    return SUFFIXES.get(suffix, "edges")
+    return "metis" if suffix not in SUFFIXES and matrices.is_metis(text) else SUFFIXES.get(suffix, "edges")
 
 
 def _read_object(source: Any, reading: Reading) -> Records:

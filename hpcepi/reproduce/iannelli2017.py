@@ -1,4 +1,4 @@
-"""Iannelli, Koher, Brockmann, Hövel and Sokolov (2017). Their world air network is not public; others stand in."""
+"""Iannelli et al. (2017). We lack their world air network; others stand in."""
 
 from typing import Any
 

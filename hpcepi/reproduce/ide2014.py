@@ -1,4 +1,4 @@
-"""Ide, Zamami and Namatame (2014)."""
+"""Ide et al. (2014)."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Yilmaz, Dudkina, Bin, Crisostomi, Ferraro, Murray-Smith, Parisini, Stone and Shorten (2020)."""
+"""Yilmaz et al. (2020)."""
 
 from typing import Any
 

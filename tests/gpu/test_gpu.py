@@ -205,6 +205,17 @@ def test_without_a_gpu_the_command_names_what_is_missing():
     )
 
 
+def test_the_benchmark_runs(emulate, install, monkeypatch, capsys):
+    install(emulate())
+    monkeypatch.setattr(os, "environ", os.environ.copy())  # benchmarks set thread counts there
+    monkeypatch.syspath_prepend(REPOSITORY)
+    from benchmarks import gpu
+
+    gpu.sampling(20, range(2))
+    gpu.ranking(260)
+    assert capsys.readouterr().out.count("×") == 2
+
+
 def test_doctor():
     found = cli_json("doctor")
     assert (

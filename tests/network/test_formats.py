@@ -83,7 +83,6 @@ def test_any_network_reads_back_the_same(kind, graph, wrap):
     Path("lying.txt").write_bytes(wrap(WRITERS[kind](graph)))
     mutual = graph.is_directed() and (matrix_of(graph) != matrix_of(graph).T).nnz == 0
     options = {
-        "format": "metis" if kind == "metis" else None,
         "directed": graph.is_directed() if listed or mutual else None,
     }
     found = hpcepi.read_network("lying.txt", weight="weight", **options)
@@ -247,6 +246,13 @@ def test_slips_of_spreadsheets():
     assert "'cy' and 'CY' look alike" in read("ann,cy / CY,bob / bob,ann").summary()["notes"][0]
     with pytest.raises(hpcepi.InputError, match="decimals or thousands"):
         read("a;b;1,5 / b;c;1.250", weight=3)
+
+
+def test_content_that_its_name_belies():
+    Path("g.mtx").write_text("from,to\na,b\n")
+    assert hpcepi.read_network("g.mtx").labels == ("a", "b")
+    with pytest.raises(hpcepi.InputError, match="lists of neighbours"):
+        read("a b c d e f / b a c d e / c a b d / d a b / e a")
 
 
 def test_standard_input():

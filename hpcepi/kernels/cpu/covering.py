@@ -165,7 +165,7 @@ class CoveringSampler(BaseSampler):
             tile_seconds = sampler.seconds_per_sample / USUAL_TILES
             if large:
                 component = _Component(
-                    sampler, max(2 * USUAL_TILES, min(len(people) / TILE / 3, seconds / tile_seconds))
+                    sampler, max(2 * USUAL_TILES, min(len(people) / TILE / 3, max(32, seconds / tile_seconds)))
                 )
                 try:
                     component.cover(range(1))

@@ -135,6 +135,10 @@ def guess_people(table: pd.DataFrame, names: Sequence[str]) -> tuple[int, int]:
         return named
     if table.shape[1] == 2:
         return 0, 1
+    if not names and (table.iloc[:2000] != "").sum(axis=1).nunique() > 4:
+        raise _doubt(
+            "The rows differ so much in length that they may be lists of neighbours, which are not read", "1,2"
+        )
     stems = [plain(name)[:-1] for name in names if plain(name)[-1:] in ("1", "2")]
     if sum(count == 2 for count in Counter(stems).values()) > 1:
         raise _doubt(f"Several pairs of columns could be the people ({', '.join(names)})", "NAME,NAME")

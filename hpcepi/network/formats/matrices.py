@@ -13,7 +13,7 @@ from hpcepi.errors import InputError
 from hpcepi.network.files import expansion_limit
 from hpcepi.network.formats.edges import read_edge_table
 from hpcepi.network.formats.guessing import matrix_margins
-from hpcepi.network.formats.table import Table, numbers, parse_table
+from hpcepi.network.formats.table import Table, numbers, parse_table, take_header
 from hpcepi.network.options import Reading, check_size
 from hpcepi.network.records import Records, checked_weights, unused_weight
 
@@ -163,6 +163,7 @@ def read_matrix_market(text: str, reading: Reading) -> Records:
     if not (square and (banner or not valued or int(size[2]) == len(body))):
         if banner and len(size) == 3 and size[2] and (not valued or size[2] == str(len(body))):
             raise InputError(f"Its size line is {' '.join(size)!r}, but a network's matrix must be square.")
+        take_header(table, None)
         return read_edge_table(table, reading)
     people = int(size[0])
     check_size(people, int(size[2]))
@@ -186,6 +187,17 @@ def read_matrix_market(text: str, reading: Reading) -> Records:
         lone = ~pd.MultiIndex.from_arrays(pairs.T[::-1]).isin(listed)
         pairs, values = np.concatenate([pairs, pairs[lone, ::-1]]), np.concatenate([values, values[lone]])
     return _entries("MatrixMarket", _numbered(people, 1), pairs, values, reading)
+
+
+def is_metis(text: str) -> bool:
+    """Whether text of any name has a METIS header, as many lines as that declares, and the contacts to match."""
+    header = re.match(r"(?:%.*\n)*[ \t]*(\d+)(?:[ \t]+\d+){1,3}[ \t]*\n", text)
+    if not header or not 0 <= text.count("\n", header.end()) + 1 - int(header[1][:20]) <= 2:
+        return False
+    try:
+        return len(read_metis(text, Reading()).pairs) > 0
+    except InputError:
+        return False
 
 
 def read_metis(text: str, reading: Reading) -> Records:
