@@ -182,11 +182,11 @@ def test_the_estimate_is_close():
 
 @pytest.mark.parametrize("launcher", ["local", "mpi"])
 def test_a_blocked_solve_survives_a_kill_on_a_cluster(launcher, mpiexec):
-    arguments = ["exact", "complete:20", "-o", "run.zarr", "--cluster", launcher, "--workers", 2, "--interface", "lo"]
+    arguments = ["exact", "complete:19", "-o", "run.zarr", "--cluster", launcher, "--workers", 2, "--interface", "lo"]
     prefix = mpiexec(4) if launcher == "mpi" else []
     with background(*arguments, command=prefix + COMMAND):
         wait_for(lambda: tasks_done("run.zarr") > 1)
     assert list(Path("run.zarr/work/parts").glob("states*"))
     assert "Carrying on" in cli(*arguments, prefix=prefix).stderr
-    assert_same_bits("run.zarr", exact("complete:20", workers=1))
+    assert_same_bits("run.zarr", exact("complete:19", workers=1))
     assert not list(Path("run.zarr/work/parts").iterdir())
