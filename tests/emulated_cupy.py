@@ -6,6 +6,7 @@ against the kernel's signature. Every name that is used must exist in the instal
 
 import hashlib
 import inspect
+import os
 import re
 import subprocess
 import tempfile
@@ -170,6 +171,7 @@ class EmulatedCupy:
                 capture_output=True,
                 text=True,
                 timeout=120,
+                env=os.environ | {"TSAN_OPTIONS": "halt_on_error=1"},
             )
             assert (done.returncode, done.stderr) == (0, ""), done.stderr[:3000]
             for i, (parameter, argument) in enumerate(zip(parameters, arguments, strict=True)):

@@ -69,13 +69,13 @@ hpcepi = __import__("hpcepi.cli").cli.main()
     assert "finished no task" in logs()
 
 
-def test_array_tasks_that_never_ran_are_handed_out_again(slurm, monkeypatch):
+def test_array_tasks_that_never_ran_are_made_up(slurm, monkeypatch):
     skip_once = "[[ $SLURM_ARRAY_TASK_ID == 1 && ! -e skipped ]] && touch skipped && exit 1"
     Path("config.toml").write_text(f"[slurm]\ncpus = 1\nsetup = ['{skip_once}']\n")
     monkeypatch.setenv("HPCEPI_CONFIG", os.path.abspath("config.toml"))
     submit("--array", 2, "--", "mit", "lattice:15x20", "--samples", 16_384, "-o", "run.zarr", "--force")
     slurm.wait()
-    assert Path("skipped").exists() and logs().count("Handed") == 2 and "Traceback" not in logs(), logs()
+    assert Path("skipped").exists() and logs().count("Ran 1 task of") == 1 and "Traceback" not in logs(), logs()
     assert_same_bits("run.zarr", sample("lattice:15x20", samples=16_384))
 
 

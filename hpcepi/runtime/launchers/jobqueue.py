@@ -103,5 +103,6 @@ class _Tender:
                 said = self.log.read_text(errors="replace")[-2000:] if self.log.exists() else ""
                 raise HpcepiError(f"The worker jobs ended without reaching the scheduler. Check --interface.\n{said}")
             self.connected = False
-            self.cluster.scale(0)
-        self.cluster.scale(jobs=self.jobs)
+            self.cluster.scale(0)  # scaling up again must wait until the dead jobs are forgotten, or it reuses them
+        else:
+            self.cluster.scale(jobs=self.jobs)
