@@ -71,3 +71,15 @@ hpcepi.infection_times("paw", cluster="mpi", interface="lo")
 
 def test_bad_input_is_reported_once(mpiexec):
     assert cli("mit", "absent.csv", *MPI, prefix=mpiexec(3), status=2).stderr.count("no such file") == 1
+
+
+def test_the_driver_may_outlive_the_other_ranks(mpiexec):
+    done = run_script(
+        mpiexec,
+        """
+import atexit, time
+atexit.register(lambda: (time.sleep(1), print("ended in peace")))  # runs after hpcepi has left MPI
+hpcepi.infection_times("paw", cluster="mpi", interface="lo")
+""",
+    )
+    assert (done.returncode, done.stdout) == (0, "ended in peace\n"), done.stderr

@@ -6,6 +6,7 @@ no room for a cluster, and rank 0 uses threads.
 """
 
 import atexit
+import ctypes
 import os
 import signal
 import sys
@@ -100,7 +101,10 @@ def _follow(world: World, driver: int) -> NoReturn:
         _abort(world.comm, 1)
     MPI.Finalize()
     sys.stdout.flush()
-    os._exit(0)
+    # C's exit, which skips the rest of the user's script but not MPICH's farewell to its launcher. Without that
+    # farewell the launcher takes this rank for crashed, and kills the driver.
+    ctypes.PyDLL(None).exit(0)
+    raise AssertionError("exit returned")
 
 
 @contextmanager
