@@ -1,32 +1,38 @@
 """Exact sums of solved tiles.
 
-The sums are far larger than a tile, so several samples are added in registers for each visit to memory.
+The sums are far larger than a tile, so several samples are added in registers for each visit to memory. Narrow lanes
+are widened by masks and shifts, which are cheaper than shuffles but leave the sums in the order of `summed_lanes`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import overload
 
 from hpcepi.kernels.cpu.compiling import kernel, routine
 from hpcepi.kernels.cpu.lanes import (
+    LINE,
     TILE,
     add,
+    add_into,
+    as_upper_halves,
     cap_of,
-    convert,
     differ,
-    doubled,
     load,
+    load_line,
+    lower_halves,
     maximum,
     multiply,
     ones_where_equal,
-    shift_right,
+    paired,
     splat,
     store,
+    subtract,
+    upper_halves,
+    zeros_like,
 )
 from hpcepi.kernels.draws import NEVER
 from hpcepi.kernels.totals import Totals
-
-STRIP = 32  # lanes summed at a time, so that the running sums fit in registers
 
 
 class TileSums(NamedTuple):
@@ -50,7 +56,7 @@ def count_capped(rows: np.ndarray, largest: np.ndarray, capped: np.ndarray) -> N
             row = load(rows, node, TILE)
             count = add(count, ones_where_equal(row, far))
             top = maximum(top, add(row, one))  # the cap wraps to 0
-        store(capped, 0, add(load(capped, 0, TILE), convert(count, capped)))
+        add_into(capped, 0, count)
     store(largest, 0, add(top, far))
 
 
@@ -63,40 +69,88 @@ def add_missed(rows: np.ndarray, missed: np.ndarray) -> None:
         never = ones_where_equal(row, far)
         if differ(never, splat(rows, 0, TILE)):
             store(rows, node, add(row, never))
-            store(missed, node, add(load(missed, node, TILE), convert(never, missed)))
+            add_into(missed, node, never)
+
+
+def add_tiles(solved: np.ndarray, count: int, nodes: int, sums: TileSums, tile: int) -> None:
+    """Add the first `nodes` of the first `count` samples of `solved`, at most 256, into one tile's sums."""
+    raise TypeError("Only kernels can call add_tiles.")
+
+
+@overload(add_tiles, strict=False, jit_options={"_nrt": False})
+def _add_tiles_by_width(solved: Any, count: Any, nodes: Any, sums: Any, tile: Any) -> Any:
+    return _add_wide if solved.dtype.bitwidth == 32 else _add_narrow
+
+
+def _add_narrow(solved: np.ndarray, count: int, nodes: int, sums: TileSums, tile: int) -> None:
+    totals, squares, lines = sums.sum[tile], sums.squares[tile], TILE * solved.itemsize // LINE
+    for line in range(nodes * lines):
+        even = odd = zeros_like(paired(load_line(solved, line)))
+        even_pairs = even_uppers = odd_pairs = odd_uppers = zeros_like(paired(even))
+        for sample in range(count):
+            times = paired(load_line(solved, sample * solved.shape[1] * lines + line))
+            even, even_pairs, even_uppers = _with(lower_halves(times), even, even_pairs, even_uppers)
+            odd, odd_pairs, odd_uppers = _with(upper_halves(times), odd, odd_pairs, odd_uppers)
+        _add_two_quarters(totals, squares, 4 * line, even, even_pairs, even_uppers)
+        _add_two_quarters(totals, squares, 4 * line + 2, odd, odd_pairs, odd_uppers)
 
 
 @routine
-def add_tiles(solved: np.ndarray, count: int, sums: TileSums, tile: int) -> None:
-    """Add the first `count` samples of `solved` (sample, node, lane), at most 256, into one tile's sums."""
-    totals, squares, carries = sums.sum[tile], sums.squares[tile], sums.carries[tile]
-    strips = solved.shape[1] * (TILE // STRIP)
-    for strip in range(len(totals) * (TILE // STRIP)):
-        total, square_total = doubled(splat(solved, 0, STRIP)), load(squares, strip, STRIP)
+def _with(times: Any, total: Any, pairs: Any, uppers: Any) -> tuple[Any, Any, Any]:
+    """Squares are added in pairs, so the lower of each spills into the upper. The uppers are also added alone."""
+    squares = paired(multiply(times, times))
+    return add(total, times), add(pairs, squares), add(uppers, upper_halves(squares))
+
+
+@routine
+def _add_two_quarters(totals: np.ndarray, squares: np.ndarray, first: int, total: Any, pairs: Any, uppers: Any) -> None:
+    add_into(totals, first, lower_halves(paired(total)))
+    add_into(totals, first + 1, upper_halves(paired(total)))
+    add_into(squares, first, subtract(pairs, as_upper_halves(uppers)))
+    add_into(squares, first + 1, uppers)
+
+
+def _add_wide(solved: np.ndarray, count: int, nodes: int, sums: TileSums, tile: int) -> None:
+    for node in range(nodes):
+        totals, squares, carries = sums.sum[tile, node], sums.squares[tile, node], sums.carries[tile, node]
         for sample in range(count):
-            times = doubled(load(solved, sample * strips + strip, STRIP))
-            total = add(total, times)
-            square = convert(multiply(times, times), squares)
-            if cap_of(solved) > 2**16:
-                carry = convert(shift_right(square, splat(squares, 32, STRIP)), carries)
-                store(carries, strip, add(load(carries, strip, STRIP), carry))
-                square = convert(doubled(convert(square, solved)), squares)
-            square_total = add(square_total, square)
-        store(totals, strip, add(load(totals, strip, STRIP), convert(total, totals)))
-        store(squares, strip, square_total)
+            for lane in range(TILE):
+                time = np.uint64(solved[sample, node, lane])
+                totals[lane] += time
+                squares[lane] += (time * time) & np.uint64(0xFFFFFFFF)
+                carries[lane] += (time * time) >> np.uint64(32)
+
+
+def summed_lanes(lane: type) -> np.ndarray:
+    """Where `add_tiles` puts the sum and the squares of each lane of a tile."""
+    lanes, in_line = np.arange(TILE), LINE // np.dtype(lane).itemsize
+    if lane is np.uint32:
+        return lanes
+    return lanes // in_line * in_line + np.array([0, 2, 1, 3])[lanes % 4] * (in_line // 4) + lanes % in_line // 4
 
 
 @kernel
 def untile(tiled: np.ndarray, numbers: np.ndarray, rows: np.ndarray, matrix: np.ndarray) -> None:
-    """Copy (tile, node, lane) into (source, person). Lane i of all the tiles belongs to row `rows[i]`."""
-    for first_lane in range(0, len(rows), TILE):
-        tile = tiled[first_lane // TILE]
+    """Copy (tile, node, lane) into (source, person). `rows` (tile, lane) gives each lane's source, or −1."""
+    for tile in range(len(rows)):
+        values = tiled[tile]
         for first in range(0, len(numbers), 32):
             nodes = numbers[first : first + 32]
-            for lane in range(min(TILE, len(rows) - first_lane)):
-                row = matrix[rows[first_lane + lane], first:]
-                for i in range(len(nodes)):
-                    row[i] = tile[np.uint64(nodes[i]), lane]
+            for lane in range(TILE):
+                if rows[tile, lane] >= 0:
+                    row = matrix[rows[tile, lane], first:]
+                    for i in range(len(nodes)):
+                        row[i] = values[np.uint64(nodes[i]), lane]
+
+
+@kernel
+def mirror(matrix: np.ndarray) -> None:
+    """Complete a symmetric matrix in which one entry of each pair may still be 0."""
+    for top in range(0, len(matrix), 32):
+        for left in range(0, top + 1, 32):
+            for i in range(np.uint64(top), np.uint64(min(top + 32, len(matrix)))):
+                for j in range(np.uint64(left), np.uint64(min(left + 32, len(matrix)))):
+                    matrix[i, j] = matrix[j, i] = max(matrix[i, j], matrix[j, i])
 
 
 class PairSums:

@@ -9,6 +9,7 @@ from hpcepi.kernels.cpu.compiling import routine
 from hpcepi.kernels.cpu.lanes import (
     TILE,
     add,
+    add_into,
     cap_of,
     convert,
     load,
@@ -25,7 +26,7 @@ from hpcepi.kernels.draws import NEVER
 class TileProbes(NamedTuple):
     """`Probes`, in the hierarchy's numbering."""
 
-    sources: int  # the lanes after these are padding
+    padding: int  # lanes at the start of the first tile that repeat a source
     infected: np.ndarray
     targets: np.ndarray
     all_targets: bool
@@ -49,7 +50,7 @@ def _count_at_most(rows: np.ndarray, limits: np.ndarray, counts: np.ndarray) -> 
         count = splat(rows, 0, TILE)
         for node in range(first, min(first + 255, len(rows))):
             count = add(count, ones_where_equal(maximum(load(rows, node, TILE), limit), limit))
-        store(counts, 0, add(load(counts, 0, TILE), convert(count, counts)))
+        add_into(counts, 0, count)
 
 
 @routine
@@ -97,16 +98,16 @@ def answer(
         _time_to_infect(rows, need, limits, counts, answers, slot)
         slot += 1
     if slot < len(answers):
-        for lane in range(min(TILE, probes.sources - tile * TILE)):
+        for lane in range(0 if tile else probes.padding, TILE):
             for node in range(len(rows)):
                 point = slot + (np.int64(rows[node, lane]) + probes.curve_step - 1) // probes.curve_step
                 if point < len(answers) and rows[node, lane] != cap_of(rows):
                     answers[point, lane] += 1
         for point in range(slot + 1, len(answers)):
-            store(answers, point, add(load(answers, point, TILE), load(answers, point - 1, TILE)))
+            add_into(answers, point, load(answers, point - 1, TILE))
     far, times, missed = splat(rows, cap_of(rows), TILE), groups[0], groups[1]
     for node in range(len(probes.groups)):
         row, group = load(rows, node, TILE), probes.groups[node]
         never = ones_where_equal(row, far)
-        store(times, group, add(load(times, group, TILE), convert(add(row, never), times)))
-        store(missed, group, add(load(missed, group, TILE), convert(never, missed)))
+        add_into(times, group, add(row, never))
+        add_into(missed, group, never)

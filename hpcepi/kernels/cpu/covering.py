@@ -20,7 +20,7 @@ from hpcepi.kernels.cpu.delays import Law
 from hpcepi.kernels.cpu.hierarchy import Hierarchy
 from hpcepi.kernels.cpu.lanes import TILE, add_capped, cap_of, greatest, least, load, maximum, splat, subtract
 from hpcepi.kernels.cpu.sampler import Sampler
-from hpcepi.kernels.cpu.sweeps import drop_long_arcs, mark_climb
+from hpcepi.kernels.cpu.sweeps import mark_climb
 from hpcepi.kernels.cpu.tiles import Scratch, make_scratch, prepare, scratch_bytes, search
 from hpcepi.kernels.draws import Links, too_long
 from hpcepi.kernels.outcomes import BaseSampler, Outcomes, Probes, Session
@@ -39,7 +39,7 @@ class Bounds(NamedTuple):
 
 @kernel
 def _prepare(graph: Hierarchy, law: Law, samples: np.ndarray, work: Scratch) -> None:
-    prepare(graph, law, samples, work)
+    prepare(graph, law, samples, USUAL_TILES, work)
 
 
 @kernel
@@ -50,18 +50,15 @@ def _search(
     work: Scratch,
     rows: np.ndarray,
     centres: np.ndarray,
-    first: bool,
     bounds: Bounds,
 ) -> bool:
     """Search a tile and tighten the bounds. Return False if the lanes are too narrow."""
     nobody, cap = sources[:0], np.int64(cap_of(rows))
     climb = work.marks.climb[: mark_climb(graph, sources, nobody, work.marks)]
-    search(graph.core, member, sources, nobody, climb, work, rows)
+    search(graph.core, member, sources, nobody, climb, work, rows, len(rows))
     eccentricities = load(work.largest, 0, TILE)
     if greatest(eccentricities) == cap:
         return False
-    if first and graph.core:
-        drop_long_arcs(work.lists, member, rows)
     for source in sources:
         bounds.searched[source] = True
     far = splat(rows, 0, TILE)
@@ -118,7 +115,7 @@ class _Component:
         people, sources, rows, self.tiles = len(centres), self.centres, centres, 0
         seen, lower, depth = np.zeros((3, people), np.int64)
         bounds = Bounds(seen, lower, np.full(people, 2**62), np.zeros(people, bool), depth)
-        while _search(self.graph, member, sources, work, rows, centres, rows is centres, bounds):
+        while _search(self.graph, member, sources, work, rows, centres, bounds):
             self.tiles += 1
             undecided = np.flatnonzero(lower < bounds.upper)
             if not len(undecided):

@@ -7,7 +7,17 @@ from numba import uint64
 
 from hpcepi.kernels import draws
 from hpcepi.kernels.cpu.compiling import routine
-from hpcepi.kernels.cpu.lanes import BATCH, cap_of, leading_zeros, multiply_high, splat, store
+from hpcepi.kernels.cpu.lanes import (
+    BATCH,
+    cap_of,
+    leading_zeros,
+    load,
+    mask_less,
+    multiply_high,
+    splat,
+    store,
+    trailing_zeros,
+)
 from hpcepi.kernels.draws import CELL_SHIFT, EXPONENTIAL_BITS, GOLDEN, MIXERS, NEVER, SCALED_BITS, Links
 
 
@@ -17,6 +27,7 @@ class Law(NamedTuple):
     keys: np.ndarray
     scales: np.ndarray
     cells: np.ndarray  # the delay for each value of the top bits, or NEVER
+    whole_cells: np.ndarray  # the same after the latent and fixed periods, with NEVER for never and 0 for unsettled
     logarithms: np.ndarray
     offset: np.uint64
     hazards: np.ndarray
@@ -30,10 +41,13 @@ class Law(NamedTuple):
 
 
 def compile_law(links: Links) -> Law:
+    cells = draws.settled_cells(links)
+    whole = np.where(cells <= links.period, np.minimum(cells.astype(np.int64) + links.latent, NEVER), NEVER)
     return Law(
         keys=links.keys,
         scales=links.scales,
-        cells=draws.settled_cells(links),
+        cells=cells,
+        whole_cells=np.where(cells == NEVER, 0, whole).astype(np.uint32),
         logarithms=draws.logarithm_table(),
         offset=np.uint64(links.offset),
         hazards=links.hazards,
@@ -47,11 +61,41 @@ def compile_law(links: Links) -> Law:
     )
 
 
+class Draws(NamedTuple):
+    """One thread's scratch space for drawing into lanes of one width."""
+
+    table: np.ndarray  # `whole_cells`, in that width
+    steps: np.ndarray
+    tops: np.ndarray
+    periods: np.ndarray  # (people, BATCH), if each draws their own
+    longest: np.ndarray  # with recovery, a bound on each sample's delays that transmit
+
+
+def make_draws(law: Law, lane: type) -> Draws:
+    return Draws(
+        table=np.minimum(law.whole_cells, np.iinfo(lane).max).astype(lane),
+        steps=np.zeros(BATCH, np.uint64),
+        tops=np.zeros(BATCH, np.uint64),
+        periods=np.zeros((len(law.period_keys), BATCH), np.uint32),
+        longest=np.zeros(BATCH, np.uint64),
+    )
+
+
+@routine
+def _step(sample: int) -> int:
+    return (uint64(sample) + uint64(1)) * GOLDEN
+
+
+@routine
+def _stirred(bits: int) -> int:
+    """All of SplitMix64's output function but its last shift, which leaves the top 31 bits alone."""
+    bits = (bits ^ (bits >> uint64(30))) * MIXERS[0]
+    return (bits ^ (bits >> uint64(27))) * MIXERS[1]
+
+
 @routine
 def random_bits(key: int, sample: int) -> int:
-    bits = key + (uint64(sample) + uint64(1)) * GOLDEN
-    bits = (bits ^ (bits >> uint64(30))) * MIXERS[0]
-    bits = (bits ^ (bits >> uint64(27))) * MIXERS[1]
+    bits = _stirred(key + _step(sample))
     return bits ^ (bits >> uint64(31))
 
 
@@ -77,33 +121,61 @@ def _first_above(table: np.ndarray, value: int) -> int:
 
 
 @routine
-def draw_batch(
-    law: Law, places: np.ndarray, samples: np.ndarray, lengths: np.ndarray, periods: np.ndarray, longest: np.ndarray
-) -> None:
-    """Set `lengths[places[link], lane]` to the link's delay in `samples[lane]`, and all else to the cap.
+def _delay(law: Law, bits: int, scale: int) -> int:
+    """A delay before the latent and infectious periods."""
+    delay = uint64(law.cells[bits >> uint64(CELL_SHIFT)])
+    if delay != NEVER:
+        return delay
+    scaled = multiply_high(unit_exponential(bits, law.logarithms), scale)
+    if len(law.hazards):
+        return _first_above(law.hazards, scaled)
+    return min((scaled + law.offset) >> uint64(SCALED_BITS), uint64(NEVER))
 
-    With recovery, `longest[lane]` becomes a bound on the delays that transmit.
-    """
-    cap, cells, logarithms = cap_of(lengths), law.cells, law.logarithms
-    for place in range(len(lengths)):
-        store(lengths, place, splat(lengths, cap, BATCH))
+
+@routine
+def _draw_periods(law: Law, samples: np.ndarray, periods: np.ndarray, longest: np.ndarray) -> None:
     for lane in range(len(samples)):
         longest[lane] = law.latent + law.period if not len(periods) else uint64(0)
         for person in range(len(periods)):
-            exponential = unit_exponential(random_bits(law.period_keys[person], samples[lane]), logarithms)
+            exponential = unit_exponential(random_bits(law.period_keys[person], samples[lane]), law.logarithms)
             period = _first_above(law.period_hazards, exponential >> uint64(EXPONENTIAL_BITS - SCALED_BITS))
             periods[person, lane] = period
             longest[lane] = max(longest[lane], law.latent + period)
+
+
+@routine
+def _draw_alike(law: Law, places: np.ndarray, samples: np.ndarray, lengths: np.ndarray, work: Draws) -> None:
+    """Where all links are alike, nearly every draw is one look-up. Hashing has a loop of its own, to be vectorised."""
+    cap, table, tops, steps = cap_of(lengths), work.table, work.tops, work.steps
+    for lane in range(len(samples)):
+        steps[lane] = _step(samples[lane])
+    for link in range(len(places)):
+        key, row = law.keys[link], lengths[places[link]]
+        for lane in range(len(samples)):
+            tops[lane] = _stirred(key + steps[lane]) >> uint64(CELL_SHIFT)
+        for lane in range(len(samples)):
+            row[lane] = table[tops[lane]]
+        unsettled = mask_less(load(row, 0, BATCH), splat(row, 1, BATCH))
+        while unsettled:
+            place = trailing_zeros(unsettled)
+            unsettled &= unsettled - uint64(1)
+            delay = _delay(law, random_bits(key, samples[place]), law.scales[0])
+            row[place] = min(delay + law.latent, cap) if delay <= law.period else cap
+
+
+@routine
+def draw_batch(law: Law, places: np.ndarray, samples: np.ndarray, lengths: np.ndarray, work: Draws) -> None:
+    """Set `lengths[places[link], lane]` to the link's delay in `samples[lane]`, and all else to the cap."""
+    cap, periods = cap_of(lengths), work.periods
+    for place in range(len(lengths)):
+        store(lengths, place, splat(lengths, cap, BATCH))
+    _draw_periods(law, samples, periods, work.longest)
+    if len(law.scales) == 1 and not len(periods):
+        _draw_alike(law, places, samples, lengths, work)
+        return
     for link in range(len(places)):
         key, scale, row = law.keys[link], law.scales[min(link, len(law.scales) - 1)], lengths[places[link]]
         for lane in range(len(samples)):
-            bits = random_bits(key, samples[lane])
-            delay = uint64(cells[bits >> uint64(CELL_SHIFT)])
-            if delay == NEVER:
-                scaled = multiply_high(unit_exponential(bits, logarithms), scale)
-                if len(law.hazards):
-                    delay = _first_above(law.hazards, scaled)
-                else:
-                    delay = min((scaled + law.offset) >> uint64(SCALED_BITS), uint64(NEVER))
+            delay = _delay(law, random_bits(key, samples[lane]), scale)
             period = uint64(periods[law.tails[link], lane]) if len(periods) else law.period
             row[lane] = min(delay + law.latent, cap) if delay <= period else cap

@@ -24,8 +24,8 @@ class Hierarchy(NamedTuple):
     arc_starts: np.ndarray  # node v's arcs are arc_starts[v]:arc_starts[v + 1], highest end first
     triangles: np.ndarray  # for each periphery node and each pair j < i of its arcs, the arc that closes it
     places: np.ndarray  # each link's row among the lengths: direction × arcs + arc
-    slot_starts: np.ndarray  # a node's slots are its arcs and, in the core, those from the core below it
-    slot_nodes: np.ndarray
+    slot_starts: np.ndarray  # list v has node v's arcs; in the core, list people + v has those from the core below v
+    slot_nodes: np.ndarray  # the other end
     slot_places: np.ndarray  # (directions, slots): the row of the length leaving the node, and entering it
 
 
@@ -106,7 +106,7 @@ def _assemble(links: Links, edges: np.ndarray, numbers: np.ndarray, core: int) -
     places = np.searchsorted(codes, _codes(people, tails, heads)) + downward * (tails < heads)
 
     arcs, inside = np.arange(len(codes), dtype=np.uint32), arc_starts[core]
-    owners = np.concatenate([lows, highs[:inside]])
+    owners = np.concatenate([lows, people + highs[:inside]])
     by_owner = np.argsort(owners, kind="stable")
     leaving = np.concatenate([arcs, arcs[:inside] + downward])[by_owner]
     entering = np.concatenate([arcs + downward, arcs[:inside]])[by_owner]
@@ -118,7 +118,7 @@ def _assemble(links: Links, edges: np.ndarray, numbers: np.ndarray, core: int) -
         arc_starts=arc_starts,
         triangles=triangles,
         places=places.astype(np.uint32),
-        slot_starts=np.searchsorted(owners[by_owner], np.arange(people + 1)),
+        slot_starts=np.searchsorted(owners[by_owner], np.arange(people + core + 1)),
         slot_nodes=np.concatenate([highs, lows[:inside]])[by_owner].astype(np.uint32),
         slot_places=np.stack([leaving, entering][:directions]),
     )

@@ -12,6 +12,7 @@ from numba.extending import intrinsic as numba_intrinsic
 from numba.extending import models, register_model
 
 TILE = 128  # sources in a tile
+LINE = 64  # bytes in a cache line
 BATCH = 64  # samples whose shortcuts are made together; a mask over them is one word
 
 _I32, _I64, _I128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
@@ -116,10 +117,58 @@ def convert(_: Any, vector: Any, array: Any) -> Any:
 
 
 @intrinsic
-def doubled(_: Any, vector: Any) -> Any:
-    """The lanes, made twice as wide."""
-    result = Vector(2 * vector.bits, vector.count)
-    return result(vector), lambda _, builder, __, values: _resize(builder, values[0], result.bits)
+def add_into(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Add the lanes to vector `index` of an array of integers, which may be wider."""
+    held = Vector(array.dtype.bitwidth, vector.count)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(context, builder, signature, values, held, held.count)
+        total = builder.add(builder.load(address, align=1, typ=held.llvm), _resize(builder, values[2], held.bits))
+        builder.store(total, address, align=1)
+
+    return types.void(array, index, vector), emit
+
+
+@intrinsic
+def load_line(_: Any, array: Any, index: Any) -> Any:
+    """Cache line `index` of an array of integers, in as many lanes as that makes."""
+    vector = Vector(array.dtype.bitwidth, 8 * LINE // array.dtype.bitwidth)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, vector, vector.count)
+        return builder.load(address, align=1, typ=vector.llvm)
+
+    return vector(array, index), emit
+
+
+def _reshaping(bits: float, count: float, operation: Callable[[Any, Any, Vector], Any]) -> Any:
+    """An operation on one vector that multiplies the width of its lanes by `bits`, and their number by `count`."""
+
+    def define(_: Any, vector: Any) -> Any:
+        result = Vector(int(bits * vector.bits), int(count * vector.count))
+        return result(vector), lambda _, builder, __, values: operation(builder, values[0], result)
+
+    return intrinsic(define)
+
+
+def _half(vector: Vector) -> Any:
+    return vector.llvm([vector.bits // 2] * vector.count)
+
+
+def _repeat(builder: Any, value: Any, result: Vector) -> Any:
+    order = [lane % value.type.count for lane in range(result.count)]
+    return builder.shuffle_vector(value, value, ir.VectorType(_I32, result.count)(order))
+
+
+zeros_like = _reshaping(1, 1, lambda builder, value, result: result.llvm(None))
+# `paired` joins each even lane, as the lower half, with the odd lane after it. It takes no instruction.
+paired = _reshaping(2, 0.5, lambda builder, value, result: builder.bitcast(value, result.llvm))
+upper_halves = _reshaping(1, 1, lambda builder, value, result: builder.lshr(value, _half(result)))
+as_upper_halves = _reshaping(1, 1, lambda builder, value, result: builder.shl(value, _half(result)))
+lower_halves = _reshaping(
+    1, 1, lambda builder, value, result: builder.and_(value, result.llvm([2 ** (result.bits // 2) - 1] * result.count))
+)
+four_times = _reshaping(1, 4, _repeat)
 
 
 def _lanewise(operation: str) -> Any:
@@ -142,7 +191,6 @@ add_capped = _lanewise("llvm.uadd.sat")
 add = _lanewise("add")
 subtract = _lanewise("sub")
 multiply = _lanewise("mul")
-shift_right = _lanewise("lshr")
 
 
 @intrinsic

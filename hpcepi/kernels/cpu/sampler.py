@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcepi.kernels.arrays import aligned_zeros
-from hpcepi.kernels.cpu.accumulate import TileSums, untile
+from hpcepi.kernels.cpu.accumulate import TileSums, mirror, summed_lanes, untile
 from hpcepi.kernels.cpu.answers import TileProbes
 from hpcepi.kernels.cpu.delays import compile_law
 from hpcepi.kernels.cpu.hierarchy import build_hierarchy
@@ -46,13 +46,23 @@ class _Block:
     def __init__(self, sampler: Sampler, sources: np.ndarray, probes: Probes) -> None:
         self.sampler, self.graph, self.probes = sampler, sampler.graph, probes
         numbers = self.graph.numbers
-        # Sources that are close in the hierarchy share their way up. The last one pads the last tile.
-        self.rows = np.argsort(numbers[sources])
-        self.lanes = np.argsort(self.rows)
-        padded = np.pad(self.rows, (0, -len(sources) % TILE), mode="edge").reshape(-1, TILE)
+        # Sources that are close in the hierarchy share their way up. The first one pads the first tile.
+        order, padding = np.argsort(numbers[sources]), -len(sources) % TILE
+        self.lanes = np.argsort(order) + padding
+        self.rows = np.pad(order, (padding, 0), constant_values=-1).reshape(-1, TILE)
+        padded = np.where(self.rows < 0, order[0], self.rows)
         self.sources, self.reachable = numbers[sources][padded], sampler.reach.counts(sources, probes.infected)[padded]
+        links = sampler.links
+        self.triangle = (
+            links.symmetric
+            and not (
+                links.recovers or probes.goals or probes.curve_points or len(probes.groups) or len(probes.infected)
+            )
+            and np.array_equal(sources, np.arange(links.people))
+            and self.reachable[0, 0] == links.people
+        )
         self.tile_probes = TileProbes(
-            sources=len(sources),
+            padding=padding,
             infected=numbers[probes.infected],
             targets=numbers[probes.targets],
             all_targets=probes.targets_needed > 1,
@@ -73,7 +83,7 @@ class _Block:
         )
         widths = self.sampler.widths
         for lane in widths:
-            self._solve_pending(lane, samples, found)
+            self._solve_pending(lane, samples, found, self.triangle and not keep)
             if not found.pending.any():
                 break
             if lane is widths[0] and len(widths) > 1 and found.pending.mean() > 0.3:
@@ -81,20 +91,29 @@ class _Block:
         else:
             raise too_long()
         answers, groups = (self._by_source(array) for array in (found.answers, found.groups))
-        times = np.empty((len(samples), len(self.rows), people * keep), np.uint32)
+        times = np.empty((len(samples), len(self.lanes), people * keep), np.uint32)
         for tiled, matrix in zip(found.times, times, strict=True) if keep else ():
             untile(tiled, self.graph.numbers, self.rows, matrix)
         self.missed |= bool(answers[..., 1].min() < people)
         goals, curve = answers[..., 2 : 2 + probes.goals], answers[..., 2 + probes.goals :]
         return Outcomes(answers[..., 0], answers[..., 1], goals, curve, groups, times)
 
-    def _solve_pending(self, lane: type, samples: range, found: Outbreaks) -> None:
+    def _solve_pending(self, lane: type, samples: range, found: Outbreaks, triangle: bool) -> None:
         chosen = np.flatnonzero(found.pending.any(axis=1))
         some = found if len(chosen) == len(samples) else Outbreaks(*(array[chosen] for array in found))
         scratch, sums = self._buffers(lane)
         numbers = (samples.start + chosen).astype(np.uint64)
         solve_tiles(
-            self.graph, self.sampler.law, self.sources, self.reachable, self.tile_probes, numbers, scratch, some, sums
+            self.graph,
+            self.sampler.law,
+            self.sources,
+            self.reachable,
+            self.tile_probes,
+            triangle,
+            numbers,
+            scratch,
+            some,
+            sums,
         )
         for whole, part in zip(found, some, strict=True) if some is not found else ():
             whole[chosen] = part
@@ -111,8 +130,11 @@ class _Block:
             used = {"sum": True, "squares": True, "carries": lane is np.uint32, "missed": self.missed}
             for part, tiled in sums._asdict().items():
                 if used[part]:
-                    matrix = np.empty((len(self.rows), len(self.graph.numbers)), tiled.dtype)
-                    untile(tiled, self.graph.numbers, self.rows, matrix)
+                    matrix = np.empty((len(self.lanes), len(self.graph.numbers)), tiled.dtype)
+                    rows = self.rows if part == "missed" else self.rows.take(np.argsort(summed_lanes(lane)), axis=1)
+                    untile(tiled, self.graph.numbers, rows, matrix)
+                    if self.triangle:
+                        mirror(matrix)
                     add_totals(totals, {f"time.{part}": matrix})
         return totals
 

@@ -28,11 +28,10 @@ from hpcepi.kernels.cpu.lanes import (
 
 
 class ArcLists(NamedTuple):
-    """Adjacency lists, indexed first by direction (leaving, entering) and sample."""
+    """The hierarchy's lists of slots, cut down. Indexed first by direction (leaving, entering) and sample."""
 
     starts: np.ndarray
-    nodes: np.ndarray
-    lengths: np.ndarray
+    arcs: np.ndarray  # (…, arc, 2): the other end, and the length
 
 
 @routine
@@ -56,14 +55,13 @@ def add_shortcuts(graph: Hierarchy, lengths: np.ndarray) -> None:
 
 
 @routine
-def mark_useful(graph: Hierarchy, instant: bool, lengths: np.ndarray, detours: np.ndarray, useful: np.ndarray) -> None:
+def mark_periphery(
+    graph: Hierarchy, instant: bool, lengths: np.ndarray, detours: np.ndarray, useful: np.ndarray
+) -> None:
     """Going down, set bit s of `useful[row]` where sample s needs that arc, and shorten the others."""
     starts, triangles = graph.arc_starts, graph.triangles
     arcs, begin = starts[-1], 0
     far, slack = splat(lengths, cap_of(lengths), BATCH), splat(lengths, uint64(instant), BATCH)
-    for direction in range(graph.directions):
-        for row in range(direction * arcs, direction * arcs + starts[graph.core]):
-            useful[row] = mask_less(load(lengths, row, BATCH), far)
     for node in range(graph.core, len(starts) - 1):
         first, degree = starts[node], starts[node + 1] - starts[node]
         for direction in range(graph.directions):
@@ -96,8 +94,7 @@ def list_arcs(
     wanted = ~uint64(0) >> uint64(BATCH - samples)
     slot_starts, slot_nodes = graph.slot_starts, graph.slot_nodes
     for direction in range(graph.directions):
-        starts, nodes, kept = lists.starts[direction], lists.nodes[direction], lists.lengths[direction]
-        places = graph.slot_places[direction]
+        starts, arcs, places = lists.starts[direction], lists.arcs[direction], graph.slot_places[direction]
         for sample in range(samples):
             ends[sample] = 0
         for node in range(len(slot_starts) - 1):
@@ -108,7 +105,7 @@ def list_arcs(
                     lane = trailing_zeros(remaining)
                     remaining &= remaining - uint64(1)
                     end = ends[lane]
-                    nodes[lane, end], kept[lane, end] = other, lengths[row, lane]
+                    arcs[lane, end, 0], arcs[lane, end, 1] = other, lengths[row, lane]
                     ends[lane] = end + 1
             for sample in range(samples):
                 starts[sample, node + 1] = ends[sample]

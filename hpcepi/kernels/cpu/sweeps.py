@@ -4,7 +4,7 @@
 minimum for the whole tile. Each lane ends as the smaller of the true distance and the cap.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import uint64
@@ -14,11 +14,13 @@ from hpcepi.kernels.cpu.hierarchy import Hierarchy
 from hpcepi.kernels.cpu.lanes import TILE, add_capped, cap_of, differ, load, maximum, minimum, splat, store
 from hpcepi.kernels.cpu.shortcuts import ArcLists
 
+PUSH_BELOW = 0.5  # the share of the core that is waiting
+
 
 class Marks(NamedTuple):
     climbed: np.ndarray  # whether a periphery node lies above a source of this tile
     climb: np.ndarray  # those nodes, lowest first
-    dirty: np.ndarray  # whether a core node has a neighbour that improved
+    waiting: np.ndarray  # (2, core node): whether it has improved since the nodes above it heard, and those below
 
 
 @routine
@@ -49,7 +51,7 @@ def push_up(
     climb: np.ndarray,
     rows: np.ndarray,
 ) -> None:
-    starts, nodes, lengths = lists.starts[0, sample], lists.nodes[0, sample], lists.lengths[0, sample]
+    starts, arcs = lists.starts[0, sample], lists.arcs[0, sample]
     far = splat(rows, cap_of(rows), TILE)
     for node in range(core):
         store(rows, node, far)
@@ -62,35 +64,67 @@ def push_up(
     for node in climb:
         row = load(rows, node, TILE)
         for arc in range(uint64(starts[node]), uint64(starts[node + 1])):
-            route = add_capped(row, splat(rows, lengths[arc], TILE))
-            store(rows, nodes[arc], minimum(load(rows, nodes[arc], TILE), route))
+            other, route = arcs[arc, 0], add_capped(row, splat(rows, arcs[arc, 1], TILE))
+            store(rows, other, minimum(load(rows, other, TILE), route))
 
 
 @routine
-def correct_labels(core: int, lists: ArcLists, sample: int, dirty: np.ndarray, rows: np.ndarray) -> None:
-    """Sweep the core to and fro. A dirty node pulls from its neighbours, and dirties them if it improves."""
-    starts, nodes, lengths = lists.starts[-1, sample], lists.nodes[-1, sample], lists.lengths[-1, sample]
-    onward_starts, onward = lists.starts[0, sample], lists.nodes[0, sample]
+def _pulled(best: Any, rows: np.ndarray, starts: np.ndarray, arcs: np.ndarray, own: int) -> Any:
+    """`best`, improved along the arcs of one list."""
+    for arc in range(uint64(starts[uint64(own)]), uint64(starts[uint64(own + 1)])):
+        best = minimum(best, add_capped(load(rows, arcs[arc, 0], TILE), splat(rows, arcs[arc, 1], TILE)))
+    return best
+
+
+@routine
+def _pull_sweep(rows: np.ndarray, starts: np.ndarray, arcs: np.ndarray, down: int, waiting: np.ndarray) -> None:
+    core, served, opposite = waiting.shape[1], waiting[down], waiting[1 - down]
+    for step in range(core):
+        node = step if down else core - 1 - step
+        best = _pulled(load(rows, node, TILE), rows, starts, arcs, node)
+        served[uint64(node)] = False
+        opposite[uint64(node)] |= differ(best, load(rows, node, TILE))
+        store(rows, node, best)
+
+
+@routine
+def _push_sweep(rows: np.ndarray, starts: np.ndarray, arcs: np.ndarray, down: int, waiting: np.ndarray) -> None:
+    core, served, opposite = waiting.shape[1], waiting[down], waiting[1 - down]
+    for step in range(core):
+        node = uint64(step if down else core - 1 - step)
+        if not served[node]:
+            continue
+        served[node], row = False, load(rows, node, TILE)
+        for arc in range(uint64(starts[node]), uint64(starts[node + uint64(1)])):
+            other = arcs[arc, 0]
+            before = load(rows, other, TILE)
+            best = minimum(before, add_capped(row, splat(rows, arcs[arc, 1], TILE)))
+            improved = differ(best, before)
+            store(rows, other, best)
+            served[other] |= improved
+            opposite[other] |= improved
+
+
+@routine
+def correct_labels(people: int, lists: ArcLists, sample: int, waiting: np.ndarray, rows: np.ndarray) -> None:
+    """Sweep the core up and down, each time along the arcs that run that way (Yen), until nothing improves.
+
+    While many nodes have news, every node pulls, which is the cheaper way to relax an arc. Then only they push.
+    """
+    core, down = waiting.shape[1], np.int64(0)
     for node in range(core):
-        dirty[node] = True
-    changed, forward = True, True
-    while changed:
-        changed = False
-        for step in range(core):
-            node = uint64(step if forward else core - 1 - step)
-            if not dirty[node]:
-                continue
-            dirty[node] = False
-            after = node + uint64(1)
-            best = load(rows, node, TILE)
-            for arc in range(uint64(starts[node]), uint64(starts[after])):
-                best = minimum(best, add_capped(load(rows, nodes[arc], TILE), splat(rows, lengths[arc], TILE)))
-            if differ(best, load(rows, node, TILE)):
-                store(rows, node, best)
-                changed = True
-                for arc in range(uint64(onward_starts[node]), uint64(onward_starts[after])):
-                    dirty[onward[arc]] = True
-        forward = not forward
+        waiting[0, node] = waiting[1, node] = differ(load(rows, node, TILE), splat(rows, cap_of(rows), TILE))
+    while True:
+        count = 0
+        for node in range(core):
+            count += waiting[down, node]
+        if not count:
+            return
+        if count < PUSH_BELOW * core:
+            _push_sweep(rows, lists.starts[0, sample, people * down :], lists.arcs[0, sample], down, waiting)
+        else:
+            _pull_sweep(rows, lists.starts[-1, sample, people * (1 - down) :], lists.arcs[-1, sample], down, waiting)
+        down = 1 - down
 
 
 @routine
@@ -98,29 +132,13 @@ def pull_down(
     core: int, lists: ArcLists, sample: int, climbed: np.ndarray, rows: np.ndarray, largest: np.ndarray
 ) -> None:
     """Finish the periphery in one sweep, as PHAST does, and note each lane's largest value."""
-    starts, nodes, lengths = lists.starts[-1, sample], lists.nodes[-1, sample], lists.lengths[-1, sample]
+    starts, arcs = lists.starts[-1, sample], lists.arcs[-1, sample]
     top = splat(rows, 0, TILE)
-    for node in range(core):
+    for node in range(min(core, len(rows))):
         top = maximum(top, load(rows, node, TILE))
-    for node in range(uint64(core), uint64(len(rows))):
-        best = load(rows, node, TILE) if climbed[node] else splat(rows, cap_of(rows), TILE)
-        for arc in range(uint64(starts[node]), uint64(starts[node + uint64(1)])):
-            best = minimum(best, add_capped(load(rows, nodes[arc], TILE), splat(rows, lengths[arc], TILE)))
+    for node in range(core, len(rows)):
+        best = load(rows, node, TILE) if climbed[uint64(node)] else splat(rows, cap_of(rows), TILE)
+        best = _pulled(best, rows, starts, arcs, node)
         store(rows, node, best)
         top = maximum(top, best)
     store(largest, 0, top)
-
-
-@routine
-def drop_long_arcs(lists: ArcLists, sample: int, rows: np.ndarray) -> None:
-    """Drop each arc that a route through a solved source beats. Lengths must be the same both ways."""
-    starts, nodes, lengths = lists.starts[0, sample], lists.nodes[0, sample], lists.lengths[0, sample]
-    begin = kept = uint64(0)
-    for node in range(len(rows)):
-        row, end = load(rows, node, TILE), uint64(starts[node + 1])
-        for arc in range(begin, end):
-            other, length = nodes[arc], lengths[arc]
-            direct = splat(rows, length, TILE)
-            nodes[kept], lengths[kept] = other, length
-            kept += uint64(not differ(direct, minimum(direct, add_capped(row, load(rows, other, TILE)))))
-        begin, starts[node + 1] = end, kept

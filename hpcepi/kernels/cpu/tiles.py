@@ -3,6 +3,9 @@
 A capped lane is either unreachable or too long for its width. It is taken as unreachable only when the lane
 reached all the people that it ever can, or when no delay could carry its latest time to the cap. Otherwise the
 tile adds nothing and stays pending, for wider lanes.
+
+Where everyone is a source and times are the same both ways, only one *triangle* of the matrix is solved. A node's row
+rests on higher nodes alone, so each tile stops at its own last source.
 """
 
 from typing import NamedTuple
@@ -13,17 +16,24 @@ from hpcepi.kernels.arrays import aligned_zeros
 from hpcepi.kernels.cpu.accumulate import TileSums, add_missed, add_tiles, count_capped
 from hpcepi.kernels.cpu.answers import TileProbes, answer, widened
 from hpcepi.kernels.cpu.compiling import kernel, routine
-from hpcepi.kernels.cpu.delays import Law, draw_batch
+from hpcepi.kernels.cpu.delays import Draws, Law, draw_batch, make_draws
 from hpcepi.kernels.cpu.hierarchy import Hierarchy
-from hpcepi.kernels.cpu.lanes import BATCH, TILE, cap_of, convert, load, store
-from hpcepi.kernels.cpu.shortcuts import ArcLists, add_shortcuts, list_arcs, mark_useful
-from hpcepi.kernels.cpu.sweeps import Marks, correct_labels, drop_long_arcs, mark_climb, pull_down, push_up
+from hpcepi.kernels.cpu.hubs import TOGETHER, mark_core
+from hpcepi.kernels.cpu.lanes import BATCH, TILE, cap_of, convert, greatest, load, maximum, splat, store
+from hpcepi.kernels.cpu.shortcuts import ArcLists, add_shortcuts, list_arcs, mark_periphery
+from hpcepi.kernels.cpu.sweeps import Marks, correct_labels, mark_climb, pull_down, push_up
+
+LIST_BYTES = 2**28  # most of it is never touched, since most arcs are dropped
+SOLVED_BYTES = 2**26
+HELD = 8  # samples that are added at once
+HUB_TILES = 16  # one more hub is tried for each so many tiles in a batch
+MOST_HUBS = 32
 
 
 class Scratch(NamedTuple):
     lengths: np.ndarray  # (directions × arcs, BATCH)
-    periods: np.ndarray  # (people, BATCH), if each draws their own
-    longest: np.ndarray
+    draws: Draws
+    routes: np.ndarray  # (directions, core, hub, BATCH)
     detours: np.ndarray
     useful: np.ndarray
     ends: np.ndarray
@@ -44,46 +54,51 @@ class Outbreaks(NamedTuple):
 
 
 def make_scratch(graph: Hierarchy, law: Law, lane: type) -> Scratch:
-    people, slots, width = len(graph.numbers), len(graph.slot_nodes), np.dtype(lane).itemsize
-    rows = graph.directions * int(graph.arc_starts[-1])
-    list_bytes = graph.directions * (slots * (4 + width) + 4 * people)
-    lists = (graph.directions, int(np.clip(2**27 // list_bytes, 1, BATCH)))
+    people, width = len(graph.numbers), np.dtype(lane).itemsize
+    rows, lists = graph.directions * int(graph.arc_starts[-1]), (graph.directions, _batch(graph))
     return Scratch(
         lengths=aligned_zeros((rows, BATCH), lane),
-        periods=np.zeros((len(law.period_keys), BATCH), np.uint32),
-        longest=np.zeros(BATCH, np.uint64),
+        draws=make_draws(law, lane),
+        routes=aligned_zeros((graph.directions, graph.core, TOGETHER, BATCH), lane),
         detours=aligned_zeros((int(np.diff(graph.arc_starts).max()) + 1, BATCH), lane),
         useful=np.zeros(rows, np.uint64),
         ends=np.zeros(BATCH, np.uint32),
         lists=ArcLists(
-            np.zeros((*lists, people + 1), np.uint32),
-            np.zeros((*lists, slots), np.uint32),
-            np.zeros((*lists, slots), lane),
+            np.zeros((*lists, len(graph.slot_starts)), np.uint32),
+            np.zeros((*lists, len(graph.slot_nodes), 2), np.uint32),
         ),
-        marks=Marks(np.zeros(people, bool), np.zeros(people, np.uint32), np.zeros(people, bool)),
+        marks=Marks(np.zeros(people, bool), np.zeros(people, np.uint32), np.zeros((2, graph.core), bool)),
         # An odd number of rows keeps the samples of one node out of each other's cache sets.
-        solved=aligned_zeros((int(np.clip(2**26 // (people * TILE * width), 1, 8)), people | 1, TILE), lane),
+        solved=aligned_zeros((int(np.clip(SOLVED_BYTES // (people * TILE * width), 1, HELD)), people | 1, TILE), lane),
         largest=aligned_zeros((TILE,), lane),
         capped=aligned_zeros((TILE,), np.uint32),
     )
 
 
+def _list_bytes(graph: Hierarchy) -> int:
+    return graph.directions * (8 * len(graph.slot_nodes) + 4 * len(graph.slot_starts))
+
+
+def _batch(graph: Hierarchy) -> int:
+    """How many samples have their lists at once."""
+    return int(np.clip(LIST_BYTES // _list_bytes(graph), 1, BATCH))
+
+
 def scratch_bytes(graph: Hierarchy) -> int:
     """A bound on the scratch space of 8-bit and 16-bit lanes together."""
-    rows, people = graph.directions * int(graph.arc_starts[-1]), len(graph.numbers)
-    list_bytes = graph.directions * (11 * len(graph.slot_nodes) + 8 * people)
-    tile_bytes = 3 * TILE * people
-    return (
-        rows * (3 * BATCH + 16) + min(BATCH * list_bytes, 2**28 + list_bytes) + min(8 * tile_bytes, 2**27 + tile_bytes)
-    )
+    by_sample = graph.directions * (int(graph.arc_starts[-1]) * (3 * BATCH + 16) + 3 * BATCH * TOGETHER * graph.core)
+    tile = 3 * TILE * len(graph.numbers)
+    return by_sample + 2 * _batch(graph) * _list_bytes(graph) + min(HELD * tile, 2 * SOLVED_BYTES + tile)
 
 
 @routine
-def prepare(graph: Hierarchy, law: Law, samples: np.ndarray, work: Scratch) -> None:
-    """Make the arc lists of a batch of samples."""
-    draw_batch(law, graph.places, samples, work.lengths, work.periods, work.longest)
+def prepare(graph: Hierarchy, law: Law, samples: np.ndarray, tiles: int, work: Scratch) -> None:
+    """Make the arc lists of a batch of samples. The more tiles will use them, the more hubs are worth trying."""
+    draw_batch(law, graph.places, samples, work.lengths, work.draws)
     add_shortcuts(graph, work.lengths)
-    mark_useful(graph, law.instant, work.lengths, work.detours, work.useful)
+    hubs = min(tiles * len(samples) // HUB_TILES, MOST_HUBS)
+    mark_core(graph, hubs, law.instant, work.lengths, work.routes, work.useful)
+    mark_periphery(graph, law.instant, work.lengths, work.detours, work.useful)
     list_arcs(graph, work.lengths, work.useful, len(samples), work.ends, work.lists)
 
 
@@ -96,11 +111,27 @@ def search(
     climb: np.ndarray,
     work: Scratch,
     rows: np.ndarray,
+    nodes: int,
 ) -> None:
-    """Solve one tile of one member of the batch into `rows`."""
+    """Solve one tile of one member of the batch into the first `nodes` of `rows`."""
     push_up(core, work.lists, member, sources, infected, climb, rows)
-    correct_labels(core, work.lists, member, work.marks.dirty, rows)
-    pull_down(core, work.lists, member, work.marks.climbed, rows, work.largest)
+    correct_labels(len(rows), work.lists, member, work.marks.waiting, rows)
+    pull_down(core, work.lists, member, work.marks.climbed, rows[:nodes], work.largest)
+
+
+@routine
+def _settle_triangle(rows: np.ndarray, people: int, largest: np.ndarray, tile: int, answers: np.ndarray) -> int:
+    """`_settle` for a triangle of a connected network. Each row also raises its own node's cover, in `answers`."""
+    if greatest(load(largest, 0, TILE)) == cap_of(rows):
+        return -1
+    own, padding = answers[tile], (tile + 1) * TILE - len(rows)
+    store(own, 0, maximum(load(own, 0, TILE), convert(load(largest, 0, TILE), own)))
+    store(own, 1, splat(own, people, TILE))
+    for earlier in range(tile):
+        cover = answers[earlier, 0]
+        for lane in range(0 if earlier else padding, TILE):
+            cover[lane] = max(cover[lane], greatest(load(rows, earlier * TILE + lane - padding, TILE)))
+    return 0
 
 
 @routine
@@ -127,6 +158,7 @@ def solve_tiles(
     sources: np.ndarray,
     reachable: np.ndarray,
     probes: TileProbes,
+    triangle: bool,
     samples: np.ndarray,
     work: Scratch,
     outbreaks: Outbreaks,
@@ -137,19 +169,20 @@ def solve_tiles(
     summing, keeping = sums.sum.size > 0, outbreaks.times.size > 0
     for first in range(0, len(samples), batch):
         count = min(batch, len(samples) - first)
-        prepare(graph, law, samples[first : first + count], work)
+        prepare(graph, law, samples[first : first + count], len(sources), work)
         for tile in range(len(sources)):
             climb = work.marks.climb[: mark_climb(graph, sources[tile], probes.infected, work.marks)]
-            held = np.int64(0)
+            nodes, held = sources[tile, -1] + 1 if triangle else people, np.int64(0)
             for member in range(count):
                 sample = first + member
                 if not outbreaks.pending[sample, tile]:
                     continue
                 rows, answers = work.solved[held][:people], outbreaks.answers[sample, tile]
-                search(core, member, sources[tile], probes.infected, climb, work, rows)
-                if tile == 0 and core > 0 and graph.directions == 1 and len(sources) > 2:
-                    drop_long_arcs(work.lists, member, rows)
-                short = _settle(rows, work, reachable[tile], work.longest[member], answers)
+                search(core, member, sources[tile], probes.infected, climb, work, rows, nodes)
+                if triangle:
+                    short = _settle_triangle(rows[:nodes], people, work.largest, tile, outbreaks.answers[sample])
+                else:
+                    short = _settle(rows, work, reachable[tile], work.draws.longest[member], answers)
                 if short < 0:
                     continue
                 outbreaks.pending[sample, tile] = False
@@ -163,7 +196,7 @@ def solve_tiles(
                         add_missed(rows, sums.missed[tile])
                     held += 1
                     if held == len(work.solved):
-                        add_tiles(work.solved, held, sums, tile)
+                        add_tiles(work.solved, held, nodes, sums, tile)
                         held = np.int64(0)
             if held:
-                add_tiles(work.solved, held, sums, tile)
+                add_tiles(work.solved, held, nodes, sums, tile)
