@@ -249,6 +249,19 @@ def differ(_: Any, a: Any, b: Any) -> Any:
     return types.boolean(a, b), emit
 
 
+@intrinsic
+def opaque(_: Any, word: Any) -> Any:
+    """The same word, of which LLVM then knows nothing.
+
+    As a loop's counter it prevents unrolling, which gives a short loop of uneven length several branches to mispredict.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.asm(ir.FunctionType(_I64, [_I64]), "", "=r,0", values, side_effect=False)
+
+    return types.uint64(types.uint64), emit
+
+
 def _count_zeros(name: str) -> Any:
     def define(_: Any, word: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

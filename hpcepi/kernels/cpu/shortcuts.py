@@ -30,8 +30,8 @@ from hpcepi.kernels.cpu.lanes import (
 class ArcLists(NamedTuple):
     """The hierarchy's lists of slots, cut down. Indexed first by direction (leaving, entering) and sample."""
 
-    starts: np.ndarray
-    arcs: np.ndarray  # (…, arc, 2): the other end, and the length
+    starts: np.ndarray  # in `arcs`
+    arcs: np.ndarray  # two entries for each: the other end, and the length
 
 
 @routine
@@ -105,7 +105,7 @@ def list_arcs(
                     lane = trailing_zeros(remaining)
                     remaining &= remaining - uint64(1)
                     end = ends[lane]
-                    arcs[lane, end, 0], arcs[lane, end, 1] = other, lengths[row, lane]
-                    ends[lane] = end + 1
+                    arcs[lane, end], arcs[lane, end + uint64(1)] = other, lengths[row, lane]
+                    ends[lane] = end + 2
             for sample in range(samples):
                 starts[sample, node + 1] = ends[sample]

@@ -11,10 +11,10 @@ from numba import uint64
 
 from hpcepi.kernels.cpu.compiling import routine
 from hpcepi.kernels.cpu.hierarchy import Hierarchy
-from hpcepi.kernels.cpu.lanes import TILE, add_capped, cap_of, differ, load, maximum, minimum, splat, store
+from hpcepi.kernels.cpu.lanes import TILE, add_capped, cap_of, differ, load, maximum, minimum, opaque, splat, store
 from hpcepi.kernels.cpu.shortcuts import ArcLists
 
-PUSH_BELOW = 0.5  # the share of the core that is waiting
+PUSH_BELOW = 0.25  # the share of the core that is waiting
 
 
 class Marks(NamedTuple):
@@ -63,16 +63,32 @@ def push_up(
         store(rows, node, splat(rows, 0, TILE))
     for node in climb:
         row = load(rows, node, TILE)
-        for arc in range(uint64(starts[node]), uint64(starts[node + 1])):
-            other, route = arcs[arc, 0], add_capped(row, splat(rows, arcs[arc, 1], TILE))
-            store(rows, other, minimum(load(rows, other, TILE), route))
+        if not differ(row, far):
+            continue
+        arc, end = _span(starts, node)
+        while arc < end:
+            other, length, arc = _read(arcs, arc, rows)
+            store(rows, other, minimum(load(rows, other, TILE), add_capped(row, length)))
 
 
 @routine
-def _pulled(best: Any, rows: np.ndarray, starts: np.ndarray, arcs: np.ndarray, own: int) -> Any:
+def _span(starts: np.ndarray, node: int) -> tuple[int, int]:
+    return uint64(starts[uint64(node)]), uint64(starts[uint64(node) + uint64(1)])
+
+
+@routine
+def _read(arcs: np.ndarray, arc: int, rows: np.ndarray) -> tuple[int, Any, int]:
+    """An arc's other end, its length in every lane, and the place of the next."""
+    return arcs[arc], splat(rows, arcs[arc + uint64(1)], TILE), opaque(arc + uint64(2))
+
+
+@routine
+def _pulled(best: Any, rows: np.ndarray, starts: np.ndarray, arcs: np.ndarray, node: int) -> Any:
     """`best`, improved along the arcs of one list."""
-    for arc in range(uint64(starts[uint64(own)]), uint64(starts[uint64(own + 1)])):
-        best = minimum(best, add_capped(load(rows, arcs[arc, 0], TILE), splat(rows, arcs[arc, 1], TILE)))
+    arc, end = _span(starts, node)
+    while arc < end:
+        other, length, arc = _read(arcs, arc, rows)
+        best = minimum(best, add_capped(load(rows, other, TILE), length))
     return best
 
 
@@ -95,10 +111,11 @@ def _push_sweep(rows: np.ndarray, starts: np.ndarray, arcs: np.ndarray, down: in
         if not served[node]:
             continue
         served[node], row = False, load(rows, node, TILE)
-        for arc in range(uint64(starts[node]), uint64(starts[node + uint64(1)])):
-            other = arcs[arc, 0]
+        arc, end = _span(starts, node)
+        while arc < end:
+            other, length, arc = _read(arcs, arc, rows)
             before = load(rows, other, TILE)
-            best = minimum(before, add_capped(row, splat(rows, arcs[arc, 1], TILE)))
+            best = minimum(before, add_capped(row, length))
             improved = differ(best, before)
             store(rows, other, best)
             served[other] |= improved

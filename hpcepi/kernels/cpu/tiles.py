@@ -65,9 +65,9 @@ def make_scratch(graph: Hierarchy, law: Law, lane: type) -> Scratch:
         ends=np.zeros(BATCH, np.uint32),
         lists=ArcLists(
             np.zeros((*lists, len(graph.slot_starts)), np.uint32),
-            np.zeros((*lists, len(graph.slot_nodes), 2), np.uint32),
+            np.zeros((*lists, 2 * len(graph.slot_nodes)), np.uint32),
         ),
-        marks=Marks(np.zeros(people, bool), np.zeros(people, np.uint32), np.zeros((2, graph.core), bool)),
+        marks=Marks(np.zeros(people, bool), np.zeros(people, np.uint32), np.zeros((2, graph.core), np.uint8)),
         # An odd number of rows keeps the samples of one node out of each other's cache sets.
         solved=aligned_zeros((int(np.clip(SOLVED_BYTES // (people * TILE * width), 1, HELD)), people | 1, TILE), lane),
         largest=aligned_zeros((TILE,), lane),
