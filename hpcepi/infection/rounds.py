@@ -7,7 +7,8 @@ pieces as the disk should hold at once. The cut depends on the network alone, ne
 import itertools
 from typing import Any, NamedTuple
 
-TILE = 128
+from hpcepi.kernels.sampling import TILE
+
 BLOCK_ENTRIES = 2**24  # pairs in a block: enough to share each sample's set-up, few enough for one core's memory
 ROUND_ENTRIES = 2**31  # pairs in all the pieces of a round
 MOST_PIECES = 64
@@ -54,7 +55,7 @@ def make_rounds(layout: dict[str, Any]) -> list[Round]:
     ends, end = {samples, *layout["former_samples"]}, min(FIRST_ROUND, widest)
     while end < samples:
         ends.add(end)
-        end += min(end, widest)
+        end += min(max(end, layout["preview_gap"]), widest)
     rounds, previewed = [], 0
     for start, stop in itertools.pairwise([0, *sorted(ends)]):
         preview = stop < samples and (not start or stop - previewed >= layout["preview_gap"])

@@ -13,10 +13,10 @@ import numpy as np
 
 from hpcepi.infection import estimates, rounds
 from hpcepi.infection.links import check_representable
-from hpcepi.infection.rounds import TILE, Round
+from hpcepi.infection.rounds import Round
 from hpcepi.infection.study import Study
 from hpcepi.kernels.cuda.sampler import GpuSampler
-from hpcepi.kernels.outcomes import BaseSampler
+from hpcepi.kernels.sampling import TILE, BaseSampler
 from hpcepi.kernels.threads import in_threads
 from hpcepi.kernels.totals import Totals, add_totals
 from hpcepi.notices import notify

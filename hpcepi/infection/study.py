@@ -12,7 +12,8 @@ from hpcepi.infection.links import link_tables, make_links
 from hpcepi.infection.model import Model
 from hpcepi.infection.questions import Asked, Questions
 from hpcepi.kernels.draws import DRAW_VERSION, Links, person_keys
-from hpcepi.kernels.outcomes import NOBODY, BaseSampler, Probes
+from hpcepi.kernels.outcomes import NOBODY, Probes
+from hpcepi.kernels.sampling import BaseSampler
 from hpcepi.network.graph import Network, find_people, label_order, named, subnetwork
 from hpcepi.store.plan import Plan
 

@@ -26,10 +26,15 @@ def add_totals(totals: Totals, more: Totals) -> None:
 
 def summed(quantity: str, values: np.ndarray) -> Totals:
     """The totals of `values` over its first axis, the samples. NEVER counts as missed."""
+    if values.max(initial=0) < 2**16:
+        values = values.astype(np.uint32, copy=False)
+        parts = {"sum": values, "squares": values * values}
+        return {f"{quantity}.{name}": part.sum(axis=0, dtype=np.uint64) for name, part in parts.items()}
     missed = values == NEVER
     values = np.where(missed, 0, values).astype(np.uint64)
     totals = {f"{quantity}.sum": values.sum(axis=0)}
-    totals |= {f"{quantity}.missed": missed.sum(axis=0, dtype=np.uint64)} if missed.any() else {}
+    if missed.any():
+        totals[f"{quantity}.missed"] = missed.sum(axis=0, dtype=np.uint64)
     squares = values * values
     if values.max(initial=0) >= 2**16:
         totals[f"{quantity}.carries"] = (squares >> 32).sum(axis=0)

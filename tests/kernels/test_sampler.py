@@ -11,20 +11,20 @@ from support import graphs, links_of, models
 
 from hpcepi.infection.reference import reference_times
 from hpcepi.kernels.cpu import covering
-from hpcepi.kernels.cpu.hierarchy import METHODS
 from hpcepi.kernels.cpu.moments import moments
 from hpcepi.kernels.cpu.sampler import Sampler
 from hpcepi.kernels.draws import NEVER
 from hpcepi.kernels.outcomes import Probes, outcomes_of
 from hpcepi.kernels.totals import add_totals, summed
 
+METHODS = {"auto": None, "labels": 0, "hybrid": 4, "elimination": 10**9}  # whom to eliminate, by degree
 every_method = pytest.mark.parametrize("method", METHODS)
 
 
 def check(links, method, samples, sources=None, threads=1):
     sources = np.arange(links.people) if sources is None else sources
     expected = np.array([reference_times(links, sources, sample) for sample in samples])
-    sampler = Sampler(links, len(sources), method)
+    sampler = Sampler(links, len(sources), METHODS[method])
     totals = sampler.totals(sources, samples, Probes(), threads)
     finite = np.where(np.isfinite(expected), expected, 0).astype(np.int64).astype(object)
     for quantity, values in ("time", finite), ("cover", finite.max(axis=2)), ("reach", np.isfinite(expected).sum(2)):
@@ -65,7 +65,7 @@ def test_answers_equal_those_from_all_the_times(method, graph, model, data):
     times = np.array([reference_times(links, infected if len(infected) else sources, sample) for sample in range(5)])
     times = times.min(axis=1, keepdims=True) if len(infected) else times
     expected = outcomes_of(np.minimum(times, NEVER).astype(np.uint32), probes)
-    found = Sampler(links, len(sources), method).open(sources, probes).solve(range(5), True)
+    found = Sampler(links, len(sources), METHODS[method]).open(sources, probes).solve(range(5), True)
     for name, values in expected._asdict().items():
         np.testing.assert_array_equal(getattr(found, name), values, name)
 

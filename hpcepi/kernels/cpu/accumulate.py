@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
+from hpcepi.kernels.arrays import aligned_zeros
 from hpcepi.kernels.cpu.compiling import kernel, routine
 from hpcepi.kernels.cpu.lanes import (
     LINE,
-    TILE,
     add,
     add_into,
     as_upper_halves,
@@ -32,6 +32,7 @@ from hpcepi.kernels.cpu.lanes import (
     zeros_like,
 )
 from hpcepi.kernels.draws import NEVER
+from hpcepi.kernels.sampling import TILE
 from hpcepi.kernels.totals import Totals
 
 
@@ -42,6 +43,13 @@ class TileSums(NamedTuple):
     squares: np.ndarray  # of the low 32 bits of each square
     carries: np.ndarray  # of the high 32 bits; touched by 32-bit lanes only
     missed: np.ndarray
+
+
+def make_sums(tiles: int, nodes: int, lane: type) -> TileSums:
+    """Zeros that are wide enough for `LARGEST_SHARE` samples."""
+    total = np.uint64 if lane is np.uint32 else np.uint32
+    squares = np.uint32 if lane is np.uint8 else np.uint64
+    return TileSums(*(aligned_zeros((tiles, nodes, TILE), dtype) for dtype in (total, squares, np.uint64, np.uint32)))
 
 
 @routine

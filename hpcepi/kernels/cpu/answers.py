@@ -7,7 +7,6 @@ from numba import int64, uint64
 
 from hpcepi.kernels.cpu.compiling import routine
 from hpcepi.kernels.cpu.lanes import (
-    TILE,
     add,
     add_into,
     cap_of,
@@ -21,6 +20,7 @@ from hpcepi.kernels.cpu.lanes import (
     subtract,
 )
 from hpcepi.kernels.draws import NEVER
+from hpcepi.kernels.sampling import TILE
 
 
 class TileProbes(NamedTuple):

@@ -18,12 +18,13 @@ from hpcepi.kernels.arrays import aligned_zeros
 from hpcepi.kernels.cpu.compiling import kernel
 from hpcepi.kernels.cpu.delays import Law
 from hpcepi.kernels.cpu.hierarchy import Hierarchy
-from hpcepi.kernels.cpu.lanes import TILE, add_capped, cap_of, greatest, least, load, maximum, splat, subtract
+from hpcepi.kernels.cpu.lanes import add_capped, cap_of, greatest, least, load, maximum, splat, subtract
 from hpcepi.kernels.cpu.sampler import Sampler
 from hpcepi.kernels.cpu.sweeps import mark_climb
 from hpcepi.kernels.cpu.tiles import Scratch, make_scratch, prepare, scratch_bytes, search
 from hpcepi.kernels.draws import Links, too_long
-from hpcepi.kernels.outcomes import BaseSampler, Outcomes, Probes, Session
+from hpcepi.kernels.outcomes import Outcomes, Probes
+from hpcepi.kernels.sampling import TILE, BaseSampler, Session
 
 SMALL = 1024  # people; smaller components are solved by plain tiles, several together
 USUAL_TILES = 3
@@ -90,25 +91,23 @@ class _Component:
         self.buffers: dict[type, tuple[Scratch, np.ndarray]] = {}
 
     def cover(self, samples: range) -> np.ndarray:
-        cover, pending = np.empty((len(samples), self.sampler.links.people), np.uint32), list(range(len(samples)))
-        widths = self.sampler.widths
-        for lane in widths:
-            if lane not in self.buffers:
+        cover = np.empty((len(samples), self.sampler.links.people), np.uint32)
+        pending = np.ones(len(samples), bool)
+        for lane in self.sampler.widths.lanes:
+            if lane not in self.buffers:  # those of one width at a time, since they can be huge
                 scratch = make_scratch(self.graph, self.sampler.law, lane)
                 self.buffers = {lane: (scratch, aligned_zeros((cover.shape[1], TILE), lane))}
-            (work, centres), failed = self.buffers[lane], []
-            for first in range(0, len(pending), batch := work.lists.starts.shape[1]):
-                members = pending[first : first + batch]
-                _prepare(self.graph, self.sampler.law, samples.start + np.array(members, np.uint64), work)
-                for member, index in enumerate(members):
-                    if (found := self._close(member, work, centres)) is None:
-                        failed.append(index)
-                    else:
-                        cover[index] = found[self.graph.numbers]
-            if not (pending := failed):
+            work, centres = self.buffers[lane]
+            chosen, batch = np.flatnonzero(pending), work.lists.starts.shape[1]
+            for first in range(0, len(chosen), batch):
+                members = chosen[first : first + batch]
+                _prepare(self.graph, self.sampler.law, (samples.start + members).astype(np.uint64), work)
+                for member, index in enumerate(members.tolist()):
+                    if (found := self._close(member, work, centres)) is not None:
+                        cover[index], pending[index] = found[self.graph.numbers], False
+            self.sampler.widths.note(lane, pending)
+            if not pending.any():
                 return cover
-            if lane is widths[0] and len(widths) > 1 and len(failed) > 0.3 * len(samples):
-                self.sampler.widths = widths[1:]
         raise too_long()
 
     def _close(self, member: int, work: Scratch, centres: np.ndarray) -> np.ndarray | None:

@@ -11,9 +11,10 @@ import numpy as np
 
 from hpcepi.kernels.cpu.compiling import kernel
 from hpcepi.kernels.cpu.elimination import Elimination, eliminate, number_depth_first
+from hpcepi.kernels.cpu.lanes import BATCH
 from hpcepi.kernels.draws import Links
 
-METHODS = ("auto", "labels", "elimination", "hybrid")
+LIST_BYTES = 2**28  # for the arc lists of a batch; most of it is never touched, since most arcs are dropped
 
 
 class Hierarchy(NamedTuple):
@@ -29,38 +30,43 @@ class Hierarchy(NamedTuple):
     slot_places: np.ndarray  # (directions, slots): the row of the length leaving the node, and entering it
 
 
-def build_hierarchy(links: Links, tiles: int, method: str = "auto") -> tuple[Hierarchy, float]:
-    """Lay the network out for samples of `tiles` tiles, and say roughly how many seconds one will take."""
+def build_hierarchy(links: Links, tiles: int, below_degree: int | None = None) -> tuple[Hierarchy, float]:
+    """Lay the network out for samples of `tiles` tiles, and say roughly how many seconds one will take.
+
+    People are eliminated for as long as the cost estimate says that it pays or, with `below_degree`, for as long as
+    anyone has fewer neighbours than that: 0 gives pure label correcting, and the number of people pure elimination.
+    """
     people = links.people
     edges = _distinct_edges(people, links.tails, links.heads)
-    if method == "elimination":
-        steps = eliminate(people, edges, people, np.inf)
-    else:
+    if below_degree is None:
         # Ordering is paid for once; keep it to about the cost of a few dozen samples by label correcting.
         budget = min(500.0 * tiles * (people + len(edges)), 2e8)
-        steps = eliminate(people, edges, min(people, 1024), 0 if method == "labels" else budget)
-    cuts = {"labels": 0, "elimination": len(steps.order), "hybrid": len(steps.order) // 2}
+        steps = eliminate(people, edges, min(people, 1024), budget)
+    else:
+        steps = eliminate(people, edges, min(people, below_degree) - 1, np.inf)
     costs = _costs(steps, people, len(edges), tiles)
-    cut = cuts[method] if method in cuts else int(np.argmin(costs))
+    cut = int(np.argmin(costs)) if below_degree is None else len(steps.order)
     edges = np.concatenate([edges, steps.fill[: steps.fill_counts[cut]]])
     return _assemble(links, edges, _renumber(people, edges, steps.order[:cut]), people - cut), costs[cut] * 1e-9
 
 
 def _costs(steps: Elimination, people: int, edges: int, tiles: int) -> np.ndarray:
-    """Rough nanoseconds a sample, after 0, 1, … eliminations."""
+    """Rough nanoseconds a sample, after 0, 1, … eliminations.
+
+    The constants are a least-squares fit to timings of fifteen networks. `benchmarks.kernels` checks the choice.
+    """
 
     def running(values: np.ndarray) -> np.ndarray:
         return np.concatenate([[0.0], np.cumsum(values)])
 
     degrees = steps.degrees.astype(float)
+    periphery_arcs, triangles = running(degrees), running(degrees * (degrees - 1) / 2)
     core_nodes = people - np.arange(len(degrees) + 1)
-    core_edges = edges + steps.fill_counts - running(degrees)
-    # Arcs are pruned well only where the lengths above them are exact, which takes an empty core.
-    kept_arcs = running(np.minimum(degrees, 2 + degrees / 4))
-    kept_arcs[core_nodes == 0] = np.minimum(degrees, 2 + degrees / 16).sum()
-    each_sample = 0.06 * running(degrees * (degrees - 1) / 2) + running(degrees) + 8 * core_edges
-    each_tile = 25 * people + 3.5 * kept_arcs + 12 * core_edges + 150 * core_nodes
-    return (each_sample + tiles * each_tile) * np.clip(people / 50_000, 1, 8)  # a large tile misses the cache
+    core_arcs = edges + steps.fill_counts - periphery_arcs
+    idle_lanes = np.clip(BATCH * 8 * (periphery_arcs + 2 * core_arcs) / LIST_BYTES, 1, BATCH)  # where batches are short
+    each_sample = 4 * edges + idle_lanes * (0.085 * triangles + 2.6 * periphery_arcs + 4.9 * core_arcs)
+    each_tile = 18 * people + 1.1 * core_arcs + 9.3 * core_nodes * np.log2(core_nodes + 2)
+    return each_sample + tiles * each_tile * np.clip(people / 100_000, 1, 2)  # a large tile misses the cache
 
 
 def _distinct_edges(people: int, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:

@@ -11,7 +11,6 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic as numba_intrinsic
 from numba.extending import models, register_model
 
-TILE = 128  # sources in a tile
 LINE = 64  # bytes in a cache line
 BATCH = 64  # samples whose shortcuts are made together; a mask over them is one word
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from hpcepi.kernels.cpu.accumulate import PairSums
 from hpcepi.kernels.draws import NEVER
-from hpcepi.kernels.outcomes import BaseSampler, Outcomes, Probes, Session
+from hpcepi.kernels.outcomes import Outcomes, Probes
+from hpcepi.kernels.sampling import TILE, BaseSampler, Session, tiles_for
 from hpcepi.kernels.totals import Totals, add_totals, summed
 
 
@@ -45,9 +46,9 @@ class PairedSampler(BaseSampler):
         return Session(solve, lambda: totals | without.pair_totals() | (delays.totals() if probes.matrix else {}))
 
     def step(self, sources: int, probes: Probes) -> int:
-        entries = -(-sources // 128) * 128 * self.links.people
+        entries = tiles_for(sources) * TILE * self.links.people
         return max(1, min(super().step(sources, probes), 2**24 // entries if probes.matrix else 64))
 
     def memory(self, sources: int, probes: Probes) -> int:
-        entries = -(-sources // 128) * 128 * self.links.people * probes.matrix
+        entries = tiles_for(sources) * TILE * self.links.people * probes.matrix
         return 2 * self.whole.memory(sources, probes) + 28 * entries * (1 + self.step(sources, probes))

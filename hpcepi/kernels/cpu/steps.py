@@ -11,7 +11,8 @@ from hpcepi.kernels.cpu.accumulate import PairSums
 from hpcepi.kernels.cpu.compiling import kernel, routine
 from hpcepi.kernels.cpu.delays import random_bits
 from hpcepi.kernels.draws import NEVER, Links
-from hpcepi.kernels.outcomes import BaseSampler, Outcomes, Probes, Session, outcomes_of
+from hpcepi.kernels.outcomes import Outcomes, Probes, outcomes_of
+from hpcepi.kernels.sampling import BaseSampler, Session
 
 
 def _thresholds(links: Links) -> np.ndarray:

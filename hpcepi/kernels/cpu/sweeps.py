@@ -11,8 +11,9 @@ from numba import uint64
 
 from hpcepi.kernels.cpu.compiling import routine
 from hpcepi.kernels.cpu.hierarchy import Hierarchy
-from hpcepi.kernels.cpu.lanes import TILE, add_capped, cap_of, differ, load, maximum, minimum, opaque, splat, store
+from hpcepi.kernels.cpu.lanes import add_capped, cap_of, differ, load, maximum, minimum, opaque, splat, store
 from hpcepi.kernels.cpu.shortcuts import ArcLists
+from hpcepi.kernels.sampling import TILE
 
 PUSH_BELOW = 0.25  # the share of the core that is waiting
 

@@ -17,13 +17,13 @@ from hpcepi.kernels.cpu.accumulate import TileSums, add_missed, add_tiles, count
 from hpcepi.kernels.cpu.answers import TileProbes, answer, widened
 from hpcepi.kernels.cpu.compiling import kernel, routine
 from hpcepi.kernels.cpu.delays import Draws, Law, draw_batch, make_draws
-from hpcepi.kernels.cpu.hierarchy import Hierarchy
+from hpcepi.kernels.cpu.hierarchy import LIST_BYTES, Hierarchy
 from hpcepi.kernels.cpu.hubs import TOGETHER, mark_core
-from hpcepi.kernels.cpu.lanes import BATCH, TILE, cap_of, convert, greatest, load, maximum, splat, store
+from hpcepi.kernels.cpu.lanes import BATCH, cap_of, convert, greatest, load, maximum, splat, store
 from hpcepi.kernels.cpu.shortcuts import ArcLists, add_shortcuts, list_arcs, mark_periphery
 from hpcepi.kernels.cpu.sweeps import Marks, correct_labels, mark_climb, pull_down, push_up
+from hpcepi.kernels.sampling import TILE
 
-LIST_BYTES = 2**28  # most of it is never touched, since most arcs are dropped
 SOLVED_BYTES = 2**26
 HELD = 8  # samples that are added at once
 HUB_TILES = 16  # one more hub is tried for each so many tiles in a batch

@@ -7,12 +7,13 @@ import numpy as np
 
 from hpcepi.kernels import draws
 from hpcepi.kernels.draws import Links, too_long
-from hpcepi.kernels.outcomes import NOBODY, Reach
+from hpcepi.kernels.outcomes import NOBODY
+from hpcepi.kernels.sampling import TILE, Reach
 from hpcepi.kernels.totals import BATCHES, Totals
+from hpcepi.kernels.widths import LANES, Widths
 
-TILE, WARP, BLOCK = 128, 32, 128
+WARP, BLOCK = 32, 128
 PENDING, SOLVED = 1, 2
-LANES: tuple[type, ...] = (np.uint8, np.uint16, np.uint32)
 PARTS = ("sum", "squares", "carries", "missed")
 MOST_ITEMS = 2**16  # in one launch: several times what the largest GPU runs at once
 MOST_BLOCKS = 2**16  # for the kernels that stride over their work
@@ -32,7 +33,7 @@ class GpuSampler:
     """The totals of `BaseSampler.totals`, for probes that ask nothing but the matrix. Use it on one device only."""
 
     def __init__(self, cupy: Any, links: Links) -> None:
-        self.cupy, self.links, self.reach, self.lanes = cupy, links, Reach(links), list(LANES)
+        self.cupy, self.links, self.reach, self.widths = cupy, links, Reach(links), Widths()
         self._modules = {lane: cupy.RawModule(code=source_code(), options=compile_options(lane)) for lane in LANES}
         # Hubs come first, so that the first sweep already carries most routes.
         degrees = np.bincount(np.append(links.tails, links.heads), minlength=links.people)
@@ -81,7 +82,7 @@ class GpuSampler:
         pairs = cupy.zeros((len(PARTS), tiles, people * matrix, TILE), np.uint64)
         cover, reach = (cupy.zeros((len(PARTS), BATCHES, tiles * TILE), np.uint64) for _ in range(2))
 
-        def solve(lanes: list[type], samples: range, pending: np.ndarray) -> None:
+        def solve(lanes: tuple[type, ...], samples: range, pending: np.ndarray) -> None:
             """Solve the pending items (sample, tile) in the first of `lanes`, and those that fail in the rest."""
             step = self._samples_at_once(lanes[0], tiles)
             for first in range(0, len(samples), step):
@@ -93,12 +94,12 @@ class GpuSampler:
                     if len(lanes) == 1:
                         raise too_long()
                     solve(lanes[1:], part, states)
-                if lanes[0] is self.lanes[0] and states.mean() > 0.3:
-                    self.lanes = lanes[1:]  # from now on, start wide
-                    solve(self.lanes, samples[first + step :], pending[first + step :])
+                self.widths.note(lanes[0], states)
+                if lanes[0] not in self.widths.lanes:  # from now on, start wide
+                    solve(self.widths.lanes, samples[first + step :], pending[first + step :])
                     return
 
-        solve(self.lanes, samples, np.ones((len(samples), tiles), bool))
+        solve(self.widths.lanes, samples, np.ones((len(samples), tiles), bool))
         by_batch = {"cover": cover.get()[..., : len(sources)], "reach": reach.get()[..., : len(sources)]}
         totals = {
             f"{name}.{part}": sums[i].sum(axis=0) for name, sums in by_batch.items() for i, part in enumerate(PARTS[:3])
