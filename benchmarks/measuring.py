@@ -5,9 +5,12 @@ import random
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
+import networkx as nx
+
+import hpcepi
 from hpcepi import Network
 from hpcepi.infection.model import Model
 from hpcepi.infection.questions import Questions
@@ -33,6 +36,19 @@ def network_file(name: str) -> Path:
     return path.absolute()
 
 
+def benchmark_networks() -> Iterator[tuple[str, Network]]:
+    for name in BENCHMARK_SET:
+        yield name.split(".")[0], hpcepi.read_network(network_file(name), largest_component=True)
+
+
+def other_networks() -> Iterator[tuple[str, Network]]:
+    """Shapes that the benchmark set lacks. The last three keep a large core however they are eliminated."""
+    yield "70×70 lattice", hpcepi.read_network("lattice:70x70")
+    yield "Watts–Strogatz", hpcepi.as_network(nx.watts_strogatz_graph(5000, 10, 0.1, seed=1))
+    yield "Preferential attachment", hpcepi.as_network(nx.barabasi_albert_graph(5000, 5, seed=1))
+    yield "fb-pages-media", hpcepi.read_network(network_file("fb-pages-media.edges.gz"))
+
+
 def attachment_file(folder: str, people: int) -> Path:
     """A preferential-attachment graph with five contacts for each person, as an edge list."""
     import igraph
@@ -54,6 +70,12 @@ def seconds(action: Callable[[], object], repeats: int = 3) -> float:
         action()
         times.append(time.perf_counter() - started)
     return min(times)
+
+
+def seconds_in_turn(actions: Mapping[str, Callable[[], object]], repeats: int = 3) -> dict[str, float]:
+    """The best wall time of each action. They take turns, so that a slow spell of the machine falls on all."""
+    turns = [{name: seconds(action, 1) for name, action in actions.items()} for _ in range(repeats)]
+    return {name: min(turn[name] for turn in turns) for name in actions}
 
 
 def run_process(*command: object) -> tuple[float, float]:

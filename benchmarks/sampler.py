@@ -1,27 +1,39 @@
-"""The sampler against the fastest shortest-path library, per sample and per core.
+"""The sampler against the fastest shortest-path library and against its own floor, per sample and per core.
 
-The libraries only solve: they get their delays ready-made and sum nothing. The sampler also draws, and adds
-sums and squares. On large networks both are timed on some of the sources, and scaled.
+The libraries only solve: they get their delays ready-made and sum nothing. The sampler also draws, and adds sums and
+squares. On large networks both are timed on some of the sources, and scaled.
 """
 
+import argparse
 import statistics
-import time
+from collections.abc import Callable
+from functools import partial
 
 import igraph
 import networkit
+import numba
 import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
 from scipy.sparse import csgraph, csr_array
 
 import hpcepi
-from benchmarks.measuring import BENCHMARK_SET, network_file, row, seconds, start_job
+from benchmarks.measuring import benchmark_networks, other_networks, row, seconds, seconds_in_turn, start_job
 from hpcepi.infection.model import Model
 from hpcepi.infection.sampling import SamplingJob
+from hpcepi.kernels.arrays import aligned_zeros
+from hpcepi.kernels.cpu.accumulate import add_tiles, make_sums
+from hpcepi.kernels.cpu.delays import draw_batch, make_draws
+from hpcepi.kernels.cpu.lanes import BATCH
+from hpcepi.kernels.cpu.tiles import HELD
 from hpcepi.kernels.draws import Links, delays
+from hpcepi.kernels.sampling import TILE, tiles_for
+from hpcepi.report.drawing import COLOURS
 
 
-def library_seconds(links: Links, sources: np.ndarray, expected: np.ndarray) -> dict[str, float]:
-    """Seconds for one whole sample in each library, each checked against the sampler's answer."""
-    lengths, size, chosen = delays(links, 0).astype(float), links.people, sources.tolist()
+def libraries(links: Links, sources: np.ndarray, expected: np.ndarray) -> dict[str, Callable[[], object]]:
+    """A call to each library that solves one sample from these sources, checked against the sampler's answer."""
+    lengths, size, chosen = delays(links, 0), links.people, sources.tolist()
     matrix = csr_array((lengths, (links.tails, links.heads)), (size, size))
     matrix = matrix + matrix.T
     first = igraph.Graph(size, np.stack([links.tails, links.heads], axis=1), edge_attrs={"weight": lengths.tolist()})
@@ -36,34 +48,86 @@ def library_seconds(links: Links, sources: np.ndarray, expected: np.ndarray) -> 
     }
     for name, solve in solvers.items():
         np.testing.assert_array_equal(solve().getDistances() if name == "NetworKit" else solve(), expected)
-    return {name: seconds(solve) * size / len(sources) for name, solve in solvers.items()}
+    return solvers
 
 
-def measure(name: str, network: hpcepi.Network, beta: float) -> float:
-    job = start_job(network, Model(beta))
-    sampler, people = job.sampler, len(network)
+@numba.njit
+def _draw_and_add(law, places, samples, lengths, draws, ready, ends, sums):
+    draw_batch(law, places, samples, lengths, draws)
+    for tile in range(len(ends)):
+        for _ in range(BATCH // HELD):
+            add_tiles(ready, HELD, ends[tile], sums, tile)
+
+
+def floor(job: SamplingJob) -> Callable[[], None]:
+    """A call that only draws a batch of samples, and adds ready times into a block's sums, or into their triangle."""
+    law, people, tiles, lane = job.sampler.law, job.people, tiles_for(job.rows), job.sampler.widths.lanes[0]
+    ends = people - TILE * np.arange(tiles) if job.blocks == 1 else np.full(tiles, people)
+    places, samples = np.arange(len(law.keys), dtype=np.uint32), np.arange(BATCH, dtype=np.uint64)
+    lengths, ready = aligned_zeros((len(places), BATCH), lane), aligned_zeros((HELD, people | 1, TILE), lane)
+    ready += 1
+    return partial(
+        _draw_and_add, law, places, samples, lengths, make_draws(law, lane), ready, ends, make_sums(tiles, people, lane)
+    )
+
+
+def measure(name: str, network: hpcepi.Network, beta: float) -> dict[str, object]:
+    job, people = start_job(network, Model(beta)), len(network)
+    setup = seconds(lambda: SamplingJob(job.plan).sampler, 1)
     some = np.random.default_rng(0).permutation(people)[: 500 if people < 1000 else 64]
-    libraries = library_seconds(sampler.links, some, sampler.times(some, range(1))[0])
-    started = time.perf_counter()
-    SamplingJob(job.plan).sampler  # noqa: B018
-    setup = time.perf_counter() - started
-    # Real tasks: the job's own blocks, from the start, middle and end.
-    blocks = [job.sources[b * job.rows : (b + 1) * job.rows] for b in sorted({0, job.blocks // 2, job.blocks - 1})]
-    samples = range(4096 if people < 1000 else 256)
-    spent = sum(seconds(lambda block=block: sampler.totals(block, samples, job.probes), 2) for block in blocks)
-    ours = spent / len(samples) * people / sum(map(len, blocks))
-    fastest = min(libraries, key=libraries.get)
-    ratio = libraries[fastest] / ours
-    times = f"{fastest} {libraries[fastest] * 1e3:,.0f}", f"{ours * 1e3:.3g}", f"{ratio:,.0f}×", f"{setup:.2f}"
-    row(name, f"{people:,}", f"{len(network.edges):,}", *times)
-    return ratio
+    peers = libraries(job.sampler.links, some, job.sampler.times(some, range(1))[0])
+    # One of the job's own tasks: its middle block, and as many samples as it would take at once.
+    block = job.sources[job.blocks // 2 * job.rows :][: job.rows]
+    samples = range(min(job.plan.layout["longest_piece"], 4096))
+    job.sampler.totals(block, samples[:BATCH], job.probes)
+    ours = partial(job.sampler.totals, block, samples, job.probes)
+    spent = seconds_in_turn(peers | {"ours": ours, "floor": floor(job)})
+    fastest = min(peers, key=spent.get)
+    theirs = spent[fastest] * people / len(some)
+    own, least = (spent[key] / count * people / len(block) for key, count in (("ours", len(samples)), ("floor", BATCH)))
+    times = f"{fastest} {theirs * 1e3:,.0f}", f"{own * 1e3:.3g}", f"{theirs / own:,.0f}×"
+    floors = f"{least * 1e3:.3g}", f"{own / least:.1f}×"
+    row(name, f"{people:,}", f"{len(network.edges):,}", beta, *times, *floors, f"{setup:.2f}")
+    return {"network": name, "beta": beta, "ratio": theirs / own}
+
+
+def plot(results: list[dict[str, object]], path: str) -> None:
+    table = pd.DataFrame(results)
+    figure = Figure(figsize=(8, 4.2), layout="constrained")
+    axes = figure.subplots()
+    for (beta, rows), colour, marker in zip(table.groupby("beta"), COLOURS, "sov", strict=False):
+        axes.scatter(rows.ratio, rows.network, color=colour, marker=marker, label=f"β = {beta}", zorder=2)
+    axes.set(xscale="log", xlim=(50, 3000), xlabel="times faster than the fastest of SciPy, igraph and NetworKit")
+    axes.set_xticks([50, 100, 200, 500, 1000, 2000], ["50", "100", "200", "500", "1000", "2000"])
+    axes.invert_yaxis()
+    axes.grid(color="0.9")
+    axes.legend()
+    figure.savefig(path, dpi=110)
+
+
+def summarise(title: str, results: list[dict[str, object]]) -> None:
+    ratios = [result["ratio"] for result in results]
+    print(f"{title}: geometric mean {statistics.geometric_mean(ratios):.0f}×, least {min(ratios):.0f}×", flush=True)
 
 
 def main() -> None:
-    row("Network", "People", "Contacts", "Fastest library, ms", "hpcepi, ms", "Ratio", "Set-up, s")
-    networks = ((name, hpcepi.read_network(network_file(name), largest_component=True)) for name in BENCHMARK_SET)
-    ratios = [measure(name.split(".")[0], network, 0.1) for name, network in networks]
-    print(f"Geometric mean {statistics.geometric_mean(ratios):.0f}×, least {min(ratios):.0f}×")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--wide", action="store_true", help="add four other networks, and beta = 0.01 and 0.5")
+    parser.add_argument("--plot", metavar="FILE.png")
+    options = parser.parse_args()
+    times = "Fastest library, ms", "hpcepi, ms", "Ratio", "Floor, ms", "Above it", "Set-up, s"
+    row("Network", "People", "Contacts", "β", *times)
+    networks = list(benchmark_networks())
+    results = [measure(name, network, 0.1) for name, network in networks]
+    summarise("The benchmark set", results)
+    if options.wide:
+        others = list(other_networks())
+        wider = [measure(name, network, 0.1) for name, network in others]
+        wider += [measure(name, network, beta) for beta in (0.01, 0.5) for name, network in networks + others]
+        summarise("The other cases", wider)
+        results += wider
+    if options.plot:
+        plot(results, options.plot)
 
 
 if __name__ == "__main__":
