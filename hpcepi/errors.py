@@ -1,11 +1,4 @@
-"""The ways in which a call can fail on purpose, and the checks of values that every layer shares."""
-
-import importlib.util
-import numbers
-import operator
-from collections.abc import Callable, Collection
-from contextlib import suppress
-from typing import Any
+"""The ways in which a call can fail on purpose."""
 
 
 class HpcepiError(Exception):
@@ -28,52 +21,3 @@ class StoppedError(HpcepiError):
     """The run stopped early and can be resumed."""
 
     exit_status = 75
-
-
-def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:
-    """Return `value` as an int, or refuse it."""
-    try:
-        if not isinstance(value, bool) and lowest <= operator.index(value) <= highest:
-            return operator.index(value)
-    except TypeError:
-        pass
-    raise InputError(f"{name} is {value!r}, but must be a whole number from {lowest} to {highest:,}.")
-
-
-def probability(name: str, value: Any) -> float:
-    """Return `value` as a float in (0, 1], or refuse it."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 < float(value) <= 1:
-        return float(value)
-    raise InputError(f"{name} is {value!r}, but must be a probability above 0 and at most 1, such as 0.1.")
-
-
-def positive(name: str, value: Any) -> float:
-    """Return `value` as a finite float above 0, or refuse it."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 < float(value) < float("inf"):
-        return float(value)
-    raise InputError(f"{name} is {value!r}, but must be a number above 0.")
-
-
-def numbers_of(name: str, given: Any, check: Callable[[str, Any], float]) -> list[float] | None:
-    """One number or several, possibly as text: checked, sorted and without repeats. None if there are none."""
-    found = set()
-    for value in [] if given is None else [given] if isinstance(given, numbers.Real | str) else given:
-        with suppress(ValueError):
-            value = float(value) if isinstance(value, str) else value
-        found.add(check(f"Each of {name}", value))
-    return sorted(found) or None
-
-
-def one_of(name: str, value: Any, choices: Collection[str]) -> str:
-    """Return `value` if it is among `choices`, or refuse it with the list."""
-    if isinstance(value, str) and value in choices:
-        return value
-    raise InputError(f"{name} is {value!r}, but must be one of {', '.join(choices)}.")
-
-
-def require_extra(extra: str, purpose: str, *modules: str) -> None:
-    """Refuse, naming the install command, unless all of these optional modules are there."""
-    if missing := [module for module in modules if importlib.util.find_spec(module) is None]:
-        raise InputError(
-            f"{purpose} needs {' and '.join(missing)}. In hpcepi's source folder, run: pip install '.[{extra}]'"
-        )

@@ -6,15 +6,18 @@ import xarray as xr
 
 from hpcepi.api.options import announced_network, sort_options
 from hpcepi.api.running import run_job
-from hpcepi.arrival.job import ArrivalJob, Travel, request_arrival
+from hpcepi.arrival.job import ArrivalJob
+from hpcepi.arrival.travel import Travel, request_arrival
 from hpcepi.infection.model import Model
 from hpcepi.network.days import split_days
-from hpcepi.network.graph import describe
+from hpcepi.network.describing import describe
 from hpcepi.network.options import FluxReading, Reading
 from hpcepi.network.reading import load_with_records
 from hpcepi.notices import counted, notify
-from hpcepi.policy.sis import Endemic, SisJob, request_sis
-from hpcepi.policy.testing import Programme, TestingJob, request_testing
+from hpcepi.policy.endemic import Endemic, request_sis
+from hpcepi.policy.programme import Programme, request_testing
+from hpcepi.policy.sis import SisJob
+from hpcepi.policy.testing import TestingJob
 from hpcepi.ranking.settings import Tuning
 from hpcepi.runtime.options import Execution
 from hpcepi.store.plan import Plan

@@ -4,7 +4,8 @@ from dataclasses import fields
 from typing import Any
 
 from hpcepi.errors import InputError
-from hpcepi.network.graph import Network, describe
+from hpcepi.network.describing import describe
+from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
 from hpcepi.network.reading import load_network
 from hpcepi.notices import notify

@@ -7,12 +7,12 @@ import xarray as xr
 
 from hpcepi.api.options import announced_network, sort_options
 from hpcepi.api.running import run_job
-from hpcepi.api.sampled_ranks import SampledRankJob, request_rank
 from hpcepi.infection.model import Model
 from hpcepi.infection.study import Sampling
 from hpcepi.network.options import Reading
 from hpcepi.ranking.passage import WalkJob, request_walk
 from hpcepi.ranking.ranks import choose_measures, rank_parameters
+from hpcepi.ranking.sampled import SampledRankJob, request_rank
 from hpcepi.ranking.settings import Tuning, Walking
 from hpcepi.runtime.options import Execution
 from hpcepi.store.plan import Plan

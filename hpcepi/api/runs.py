@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from hpcepi.api.options import sort_options
-from hpcepi.api.sampled_ranks import SampledRankJob
 from hpcepi.arrival.job import ArrivalJob
 from hpcepi.errors import DamagedRunError, InputError
 from hpcepi.infection.exact.job import ExactJob
@@ -16,6 +15,7 @@ from hpcepi.network.graph import Network
 from hpcepi.policy.sis import SisJob
 from hpcepi.policy.testing import TestingJob
 from hpcepi.ranking.passage import WalkJob
+from hpcepi.ranking.sampled import SampledRankJob
 from hpcepi.runtime.agenda import make_agenda
 from hpcepi.runtime.execution import execute
 from hpcepi.runtime.job import Job

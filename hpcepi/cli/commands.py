@@ -34,7 +34,7 @@ def inspect(network: NetworkName, as_json: AsJson = False, **options: Any) -> No
 
     Example: hpcepi inspect karate
     """
-    from hpcepi.network.graph import describe
+    from hpcepi.network.describing import describe
 
     show(hpcepi.read_network(network, **options).summary(), as_json, describe)
 
@@ -138,7 +138,7 @@ def status(
     Example: hpcepi status karate.zarr
     """
     from hpcepi.api.runs import run_status
-    from hpcepi.report.summary import status_text
+    from hpcepi.report.status import status_text
 
     show(run_status(run, verify), as_json, status_text)
 
@@ -160,7 +160,7 @@ def doctor(as_json: AsJson = False) -> None:
     Example: hpcepi doctor
     """
     from hpcepi.api.doctor import diagnose
-    from hpcepi.report.summary import doctor_text
+    from hpcepi.report.status import doctor_text
 
     show(found := diagnose(), as_json, doctor_text)
     if any(gpu["fault"] for gpu in found["gpus"]):

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcepi.errors import InputError, one_of, positive, probability
+from hpcepi.checks import one_of, positive, probability
+from hpcepi.errors import InputError
 from hpcepi.infection.laws import Law, parse_law
 from hpcepi.network.graph import Network
 from hpcepi.network.roster import numeric_attribute

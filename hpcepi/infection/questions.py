@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hpcepi.errors import InputError, numbers_of, probability
-from hpcepi.network.graph import Network, find_people, named
+from hpcepi.checks import numbers_of, probability
+from hpcepi.errors import InputError
+from hpcepi.network.graph import Network
+from hpcepi.network.people import find_people, named
 from hpcepi.store.schema import label_array
 
 

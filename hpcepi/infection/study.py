@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from hpcepi.errors import HpcepiError, InputError, one_of, positive, whole_number
+from hpcepi.checks import one_of, positive, whole_number
+from hpcepi.errors import HpcepiError, InputError
 from hpcepi.infection.links import link_tables, make_links
 from hpcepi.infection.model import Model
 from hpcepi.infection.questions import Asked, Questions
 from hpcepi.kernels.draws import DRAW_VERSION, Links, person_keys
 from hpcepi.kernels.outcomes import NOBODY, Probes
 from hpcepi.kernels.sampling import BaseSampler
-from hpcepi.network.graph import Network, find_people, label_order, named, subnetwork
+from hpcepi.network.graph import Network, label_order, subnetwork
+from hpcepi.network.people import find_people, named
 from hpcepi.store.plan import Plan
 
 MOST_GROUPS = 256

@@ -1,9 +1,7 @@
 """The static contact network that every analysis takes."""
 
-import difflib
 import hashlib
 import json
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +9,6 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from hpcepi.errors import InputError
 from hpcepi.notices import counted
 
 
@@ -131,29 +128,6 @@ def largest_component(network: Network) -> Network:
     return replace(cut, _origin=network._origin | {"people_cut": len(network) - len(cut)})
 
 
-def find_people(network: Network, option: str, names: Any) -> np.ndarray:
-    """The sorted positions of the people whom an option names, by one label or by several."""
-    several = isinstance(names, Iterable) and not isinstance(names, str)
-    wanted = {str(name) for name in (names if several else [names])}
-    if not wanted:
-        raise InputError(f"{option} names nobody. Give at least one person's label.")
-    found = [i for i, label in enumerate(network.labels) if label in wanted]
-    if len(found) < len(wanted):
-        unknown = min(wanted - {network.labels[i] for i in found})
-        similar = difflib.get_close_matches(unknown, network.labels[:50_000]) or network.labels[:3]
-        where = "largest component" if network._origin.get("people_cut") else "network"
-        raise InputError(
-            f"{option} names {unknown!r}, who is not in the {where}. "
-            f"Use labels as the input has them, such as {', '.join(map(repr, similar))}."
-        )
-    return np.array(found)
-
-
-def named(network: Network, option: str, names: Any) -> list[str] | None:
-    """The labels that an option names, checked and sorted."""
-    return None if names is None else [network.labels[i] for i in find_people(network, option, names)]
-
-
 def fingerprint(network: Network) -> str:
     """A hash that is equal for equal networks, whatever file they were read from."""
     digest = hashlib.sha256(json.dumps([network.directed, network.labels, sorted(network.attributes.items())]).encode())
@@ -161,27 +135,3 @@ def fingerprint(network: Network) -> str:
         if array is not None:
             digest.update(np.ascontiguousarray(array, dtype).tobytes())
     return digest.hexdigest()
-
-
-def describe(summary: dict[str, Any]) -> str:
-    """A network's summary in words."""
-    kind = "directed" if summary["directed"] else "undirected"
-    parts = "connected"
-    if summary["components"] > 1:
-        parts = f"in {summary['components']:,} components (the largest has {summary['largest_component']:,})"
-    lines = [
-        f"Read {summary.get('name', 'a network')} ({summary.get('format', 'as given')}): "
-        f"{counted(summary['nodes'], 'person', 'people')} and {counted(summary['edges'], kind + ' contact')}, {parts}."
-    ]
-    for key, nouns, fate in (
-        ("repeats_merged", ("repeated record",), "merged"),
-        ("loops_dropped", ("self-loop",), "dropped"),
-        ("zeros_dropped", ("record",), "of weight 0 dropped"),
-        ("isolated", ("person", "people"), "without contacts"),
-        ("people_cut", ("person", "people"), "outside the largest component cut"),
-    ):
-        if summary.get(key):
-            lines.append(f"{counted(summary[key], *nouns)} {fate}.")
-    if summary.get("time_flattened"):
-        lines.append("Time stamps were flattened, which invents routes that run backwards in time.")
-    return "\n  ".join(lines + summary.get("notes", []))

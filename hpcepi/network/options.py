@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from hpcepi.errors import InputError, positive
+from hpcepi.checks import positive
+from hpcepi.errors import InputError
 
 MOST_PEOPLE = 20_000_000
 MOST_RECORDS = 200_000_000

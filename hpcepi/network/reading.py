@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hpcepi.errors import InputError, one_of
+from hpcepi.checks import one_of
+from hpcepi.errors import InputError
 from hpcepi.network import builtin
 from hpcepi.network.files import File, binary_format, damage_explained, decode, load_file
-from hpcepi.network.formats import edges, graphs, guessing, matrices, pajek, table, workbooks
+from hpcepi.network.formats import arrays, edges, graphs, guessing, market, matrices, metis, pajek, table, workbooks
 from hpcepi.network.graph import Network, largest_component
 from hpcepi.network.options import Reading
 from hpcepi.network.records import Records, build_network
@@ -33,8 +34,8 @@ def _read_table(parsed: table.Table, reading: Reading) -> Records:
 TEXT_READERS: dict[str, Callable[[str, Reading], Records]] = {
     "edges": lambda text, reading: _read_table(table.parse_table(text), reading),
     "matrix": lambda text, reading: matrices.read_matrix_table(table.parse_table(text), reading),
-    "mtx": matrices.read_matrix_market,
-    "metis": matrices.read_metis,
+    "mtx": market.read_matrix_market,
+    "metis": metis.read_metis,
     "pajek": pajek.read_pajek,
     "gml": graphs.read_gml,
     "graphml": graphs.read_graphml,
@@ -45,8 +46,8 @@ BINARY_READERS: dict[str, Callable[[bytes, Reading], Records]] = {
         workbooks.workbook_table(content, reading.sheet, workbooks.CONTACT_SHEETS), reading
     ),
     "parquet": lambda content, reading: edges.read_edge_table(workbooks.parquet_table(content), reading),
-    "mat": matrices.read_matlab,
-    "npz": matrices.read_numpy,
+    "mat": arrays.read_matlab,
+    "npz": arrays.read_numpy,
 }
 SUFFIXES = {".mtx": "mtx", ".graph": "metis", ".metis": "metis"}
 
@@ -118,7 +119,7 @@ def _read_file(file: File, reading: Reading) -> Records:
 
 def _text_format(text: str, suffix: str) -> str:
     head = text[: 2**16]
-    if matrices.BANNER.match(head):
+    if market.BANNER.match(head):
         return "mtx"
     if graphs.GML_START.search(head):
         return "gml"
@@ -128,7 +129,7 @@ def _text_format(text: str, suffix: str) -> str:
         if root := re.search(r"<(graphml|gexf)\b", head):
             return root[1]
         raise InputError("This looks like a web page, XML or JSON, but is no known network format. Save it as CSV.")
-    return "metis" if suffix not in SUFFIXES and matrices.is_metis(text) else SUFFIXES.get(suffix, "edges")
+    return "metis" if suffix not in SUFFIXES and metis.is_metis(text) else SUFFIXES.get(suffix, "edges")
 
 
 def _read_object(source: Any, reading: Reading) -> Records:

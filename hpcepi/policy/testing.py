@@ -1,129 +1,32 @@
 """The job behind `hpcepi testing`: every policy and budget, on the same graphs and draws."""
 
-import numbers
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.random import RandomState
 
-from hpcepi.errors import InputError, one_of, positive, probability, whole_number
 from hpcepi.infection.model import Model, arcs_of
 from hpcepi.infection.questions import Questions
 from hpcepi.infection.sampling import SamplingJob
 from hpcepi.infection.study import Sampling, request_sampling
 from hpcepi.kernels import draws
 from hpcepi.network.communities import draw_communities
-from hpcepi.network.graph import Network, find_people, named, subnetwork
+from hpcepi.network.graph import Network, subnetwork
+from hpcepi.network.people import find_people
 from hpcepi.notices import quietly
 from hpcepi.policy.quarantine import Day, simulate
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.ordering import levels
-from hpcepi.ranking.ranks import RankJob, rank_parameters
-from hpcepi.ranking.settings import Tuning, Walking
+from hpcepi.ranking.ranks import RankJob
 from hpcepi.runtime.job import Estimate, Job, Stage, Task
 from hpcepi.store.objects import Store
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, label_array
 
-POLICIES = (*MEASURES, "random", "none")
 RANKING_SAMPLES = 256  # for the sampled measures, each day
 BY_RUN, BY_DAY = ("ever_infected", "quarantine_days", "tests_used"), ("ever_infected_by_day", "quarantined_by_day")
-
-
-@dataclass(frozen=True)
-class Programme:
-    by: Any = ("kemeny_regularised", "degree")
-    tests: Any = 20
-    runs: int = 200
-    seed: int = 0
-    days: int = 30
-    infected: Any = None
-    first_cases: int | None = None
-    uptake: float = 1.0
-    durations: Any = None
-    quarantine_length: int = 14
-    tracing_depth: int = 1
-    detection_delay: int = 0
-    rank_quarantined: bool = False
-    test_first: bool = False
-    release_susceptible: bool = False
-    fixed_graph: bool = False
-    daily: bool = False
-    day_length: float | None = None
-
-    def parameters(self, network: Network) -> dict[str, Any]:
-        policies = [one_of("--by", name, POLICIES) for name in ([self.by] if isinstance(self.by, str) else self.by)]
-        budgets = [self.tests] if isinstance(self.tests, numbers.Integral | str) else list(self.tests) or [None]
-        if self.infected is not None and self.first_cases is not None:
-            raise InputError("--infected names the first cases, and --first-cases draws them. Give one.")
-        if self.day_length is not None and not self.daily:
-            raise InputError("--day-length is for --daily. Add that, or drop it.")
-        least = {"runs": 1, "days": 1, "quarantine_length": 1, "tracing_depth": 0, "detection_delay": 0}
-        return {
-            "by": list(dict.fromkeys([*policies, "random"])),
-            "tests": sorted(
-                {whole_number("Each of --tests", int(k) if str(k).isdecimal() else k, 0, 10**9) for k in budgets}
-            ),
-            "seed": whole_number("--seed", self.seed, 0, 2**64 - 1),
-            "infected": named(network, "--infected", self.infected),
-            "first_cases": whole_number(
-                "--first-cases", min(2, len(network)) if self.first_cases is None else self.first_cases, 1, len(network)
-            ),
-            "uptake": probability("--uptake", self.uptake),
-            "durations": None if self.durations is None else _minutes(self.durations),
-            "day_length": positive("--day-length", 86400 if self.day_length is None else self.day_length)
-            if self.daily
-            else None,
-            **{
-                name: whole_number(f"--{name.replace('_', '-')}", getattr(self, name), low, 10**6)
-                for name, low in least.items()
-            },
-            **{
-                name: bool(getattr(self, name))
-                for name in ("rank_quarantined", "test_first", "release_susceptible", "fixed_graph")
-            },
-        }
-
-
-def _minutes(given: Any) -> list[float]:
-    try:
-        low, high = map(float, given)
-        if 0 < low <= high < np.inf:
-            return [low, high]
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"--durations is {given!r}, but must be the least and most minutes of a contact, as in 15,600.")
-
-
-def request_testing(network: Network, days: list[Network], model: Model, programme: Programme, tuning: Tuning) -> Plan:
-    parameters, origin = programme.parameters(network), network.summary()
-    drawn = origin.get("format") == "built in" and draw_communities(origin["name"], RandomState(0)) is not None
-    if drawn and (network.directed or network.weights is not None or network.attributes or "people_cut" in origin):
-        raise InputError(
-            f"{origin['name']} is drawn afresh each day, so reading options cannot apply to it. Drop them."
-        )
-    if parameters["fixed_graph"] and not drawn:
-        raise InputError(
-            "--fixed-graph is for planted-partition and salathe-jones, which are otherwise drawn each day."
-        )
-    if parameters["durations"] and (network.weights is not None or model.beta or model.risk):
-        raise InputError(
-            "--durations sets each contact's probability, so it cannot go with --weight, --risk or --beta."
-        )
-    chances = {"beta": None, "risk": "minutes"} if parameters["durations"] else model.parameters(network)
-    measures = [name for name in parameters["by"] if name in MEASURES]
-    parameters |= {"beta": chances["beta"], "risk": chances["risk"], "drawn": origin["name"] if drawn else None}
-    parameters["ranking"] = rank_parameters(network, measures, False, Walking(), tuning)
-    model.rates(max(days, key=lambda day: len(day.edges), default=network))  # states the range of probabilities
-    tables: dict[str, np.ndarray] = {}
-    for number, day in enumerate(days):
-        arrays = {"edges": day.edges, "weights": day.weights, "chances": day._chances}
-        tables |= {f"{name}.{number}": array for name, array in arrays.items() if array is not None}
-    if days:
-        network = replace(network, _origin=network._origin | {"time_flattened": False})
-    return Plan(TestingJob.kind, network, parameters | {"recorded_days": len(days)}, tables)
 
 
 class TestingJob(Job):

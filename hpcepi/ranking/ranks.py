@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from hpcepi.errors import InputError, one_of
+from hpcepi.checks import one_of
+from hpcepi.errors import InputError
 from hpcepi.network.graph import Network, component_members
 from hpcepi.notices import notify
 from hpcepi.ranking import ordering
@@ -16,7 +17,8 @@ from hpcepi.ranking.measures import MEASURES, Measure
 from hpcepi.ranking.settings import Tuning, Walking
 from hpcepi.ranking.walks import Walk
 from hpcepi.runtime.job import Estimate, Job, Stage, Task, stages_of, total_cost
-from hpcepi.store.objects import MemoryStore, Store, part_key
+from hpcepi.store.memory import MemoryStore
+from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, Variable, label_array
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from hpcepi.errors import InputError, one_of, positive, probability
+from hpcepi.checks import one_of, positive, probability
+from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
 
 WALKS = ("simple", "symmetric", "idle")

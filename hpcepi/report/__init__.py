@@ -1,1 +1,1 @@
-"""Results for people: summaries and tables. This package only reads results."""
+"""Results for people: summaries, figures, pages and tables. This package only reads results."""

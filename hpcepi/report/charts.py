@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from hpcepi.network.graph import Network
-from hpcepi.report.decisions import DISTANCES, mean_and_interval
+from hpcepi.report.arrival import DISTANCES
 from hpcepi.report.drawing import (
     COLOURS,
     MOST_DRAWN,
@@ -21,6 +21,7 @@ from hpcepi.report.drawing import (
     thinned,
 )
 from hpcepi.report.spreaders import spreader_order
+from hpcepi.report.testing import mean_and_interval
 
 MATRIX_SIDE = 600
 

@@ -1,40 +1,19 @@
-"""One self-contained HTML page, and the careful writing of any output file."""
+"""One self-contained HTML page."""
 
 import base64
 import math
-import os
 import secrets
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hpcepi.errors import InputError
 from hpcepi.report.text import with_error
 
 if TYPE_CHECKING:
     from hpcepi.report.charts import Chart
 
 MOST_ROWS = 1000
-
-
-@contextmanager
-def output_file(out: Path, force: bool) -> Iterator[Path]:
-    """A draft that becomes `out` only once it is whole."""
-    if os.path.lexists(out) and not force:
-        raise InputError(f"{out} exists. Choose another -o, or replace it with --force.")
-    draft = out.with_name(f".{out.name}.{os.getpid()}")
-    try:
-        draft.touch()
-        try:
-            yield draft
-            draft.replace(out)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{out} cannot be written: {error.strerror or error}. Choose another -o.") from None
 
 
 def sortable(title: str, frame: pd.DataFrame) -> dict[str, Any]:

@@ -1,14 +1,14 @@
-"""What `rank` and `walk` print."""
+"""What is said about a run of `rank`."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hpcepi.report.text import TOP, table_text, with_error
+from hpcepi.report.text import TOP, Summary, table_text, with_error
 
 
-def summarise_ranks(result: xr.Dataset) -> dict[str, Any]:
+def summarise(result: xr.Dataset) -> Summary:
     names, top = list(result["measure"].values), {}
     link = " → " if result.attrs["input"]["directed"] else " – "
     ends = [result[name].values for name in (("source", "target") if "edge" in result.dims else ("node",))]
@@ -22,7 +22,7 @@ def summarise_ranks(result: xr.Dataset) -> dict[str, Any]:
     return {"top": top, "rank_correlation": result["rank_correlation"].values.tolist()}
 
 
-def ranks_text(summary: dict[str, Any]) -> str:
+def overview(summary: Summary) -> str:
     def cell(name: str, row: dict[str, Any]) -> str:
         score = with_error(row[name], row[f"{name}_se"]) if f"{name}_se" in row else f"{row[name]:.6g}"
         return f"{row['label']} ({score})"
@@ -43,19 +43,13 @@ def ranks_text(summary: dict[str, Any]) -> str:
     return text
 
 
-def summarise_walk(result: xr.Dataset) -> dict[str, Any]:
-    shares, labels = result["stationary"].values, result["node"].values
-    top = [
-        {"node": labels[i], "stationary": float(shares[i])} for i in np.argsort(-shares.round(12), kind="stable")[:TOP]
-    ]
-    return {str(name): float(array) for name, array in result.data_vars.items() if not array.dims} | {"top": top}
-
-
-def walk_text(summary: dict[str, Any]) -> str:
-    lines = [f"Kemeny's constant of the {summary['parameters']['walk']} walk: {summary['kemeny_constant']:.9g} steps."]
-    if "spectral_gap" in summary:
-        lines.append(
-            f"From the spectrum: {summary['kemeny_spectral']:.9g}, with a gap of {summary['spectral_gap']:.6g}."
-        )
-    rows = [[row["node"], f"{row['stationary']:.6g}"] for row in summary["top"]]
-    return "\n".join([*lines, "Where it spends the most time:", table_text([["person", "share"], *rows])])
+def answer(summary: Summary) -> str:
+    leaders: dict[str, list[str]] = {}
+    for name, rows in summary["top"].items():
+        leaders.setdefault(rows[0]["label"], []).append(name)
+    item = "contact" if summary["parameters"]["edges"] else "person"
+    return (
+        f"The most critical {item} is "
+        + "; ".join(f"{label} by {', '.join(names)}" for label, names in leaders.items())
+        + "."
+    )

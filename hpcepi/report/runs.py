@@ -12,15 +12,17 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from hpcepi.api.runs import open_run, run_status, stored_network
-from hpcepi.errors import InputError, one_of
-from hpcepi.network.graph import Network, describe
-from hpcepi.report.answers import ANSWERS
+from hpcepi.checks import one_of
+from hpcepi.errors import InputError
+from hpcepi.network.describing import describe
+from hpcepi.network.graph import Network
 from hpcepi.report.charts import CHARTS, Chart, network_chart
 from hpcepi.report.drawing import figure_bytes
-from hpcepi.report.export import node_table
-from hpcepi.report.pages import output_file, render, sortable
+from hpcepi.report.output import output_file
+from hpcepi.report.pages import render, sortable
 from hpcepi.report.spreaders import spreader_order
-from hpcepi.report.summary import summarise, summary_text
+from hpcepi.report.summary import KINDS, summarise
+from hpcepi.report.tables import node_table
 
 NEGATIONS = {"matrix": "--no-matrix", "header": "--no-header", "directed": "--undirected"}
 
@@ -66,7 +68,7 @@ def _charts(result: xr.Dataset | None, network: Network) -> list[Chart]:
 
 
 def _content(run: str | os.PathLike[str], attributes: dict[str, Any], result: xr.Dataset | None) -> dict[str, Any]:
-    (title, answer), origin = ANSWERS[attributes["kind"]], attributes["input"]
+    kind, origin = KINDS[attributes["kind"]], attributes["input"]
     warnings = [*attributes.get("warnings", []), *attributes.get("notes", [])]
     if not attributes["complete"]:
         status = run_status(run)
@@ -81,7 +83,7 @@ def _content(run: str | os.PathLike[str], attributes: dict[str, Any], result: xr
     )
     software = ", ".join(f"{name} {version}" for name, version in attributes["software"].items())
     content = {
-        "title": f"{title} on {Path(origin.get('name', 'a network')).name}",
+        "title": f"{kind.title} on {Path(origin.get('name', 'a network')).name}",
         "answer": "There are no results yet.",
         "warnings": warnings,
         "sections": [
@@ -93,7 +95,7 @@ def _content(run: str | os.PathLike[str], attributes: dict[str, Any], result: xr
     if result is None:
         return content
     summary = summarise(result)
-    content |= {"answer": answer(summary), "overview": summary_text(summary)}
+    content |= {"answer": kind.answer(summary), "overview": kind.overview(summary)}
     table = node_table(result)
     if "reach" in result and "source" in result.dims:
         table = table.iloc[spreader_order(result)]

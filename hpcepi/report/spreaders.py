@@ -1,4 +1,4 @@
-"""What `mit` and `exact` print."""
+"""What is said about a run of `mit` or `exact`."""
 
 import math
 import re
@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from hpcepi.notices import counted
-from hpcepi.report.export import node_columns
-from hpcepi.report.text import TOP, table_text, with_error
+from hpcepi.report.tables import node_columns
+from hpcepi.report.text import TOP, Summary, table_text, with_error
 
 
 def spreader_order(result: xr.Dataset) -> np.ndarray:
@@ -17,7 +17,7 @@ def spreader_order(result: xr.Dataset) -> np.ndarray:
     return np.lexsort((result["mict"].values.round(9), -result["reach"].values))
 
 
-def summarise_times(result: xr.Dataset) -> dict[str, Any]:
+def summarise(result: xr.Dataset) -> Summary:
     """The leading sources, and any table between groups."""
     summary, columns = dict[str, Any](), node_columns(result)
     summary["top"] = [
@@ -31,7 +31,7 @@ def summarise_times(result: xr.Dataset) -> dict[str, Any]:
     return summary
 
 
-def times_text(summary: dict[str, Any]) -> str:
+def overview(summary: Summary) -> str:
     parameters, top = summary["parameters"], summary["top"]
     recovers = parameters.get("infectious_period") is not None
     ranked = "reach" if recovers else "mict"
@@ -62,3 +62,24 @@ def times_text(summary: dict[str, Any]) -> str:
         ]
         text += f"\n\nMean infection time, from the row's group to the column's:\n{table_text([['', *names], *rows])}"
     return text
+
+
+def answer(summary: Summary) -> str:
+    first = summary["top"][0]
+    source, time = first["source"], with_error(first["mict"], first.get("mict_se"))
+    if "reach_se" in first:
+        size = with_error(first["reach"], first["reach_se"])
+        text = f"An outbreak that starts with {source} infects {size} people on average"
+        text += ", more than any other." if len(summary["top"]) > 1 else "."
+    elif math.isnan(first["mict"]):
+        return "The mean infection time of every pair is known exactly. Covering times are out of reach."
+    else:
+        unit = "steps" if summary["parameters"].get("delay", "geometric") == "geometric" else "units of time"
+        lead = (
+            f"{source} is the fastest spreader: an outbreak that starts there"
+            if len(summary["top"]) > 1
+            else f"An outbreak that starts with {source}"
+        )
+        text = f"{lead} reaches everyone it can ({first['reach']:,.0f} people) in {time} {unit} on average."
+    worst = first.get("mict_rank_high", first.get("reach_rank_high", math.nan))
+    return text + (f" Allowing for sampling noise, their rank is between 1 and {worst:,.0f}." if worst > 1 else "")

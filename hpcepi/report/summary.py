@@ -1,65 +1,35 @@
-"""What a command prints about a run."""
+"""What is said about each kind of run: as plain data, as the text that a command prints, and in a sentence or two."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
 import xarray as xr
 
-from hpcepi.notices import duration_text, size_text
-from hpcepi.report import decisions, rankings, spreaders
-from hpcepi.report.text import table_text
+from hpcepi.report import arrival, rankings, sis, spreaders, testing, walks
+from hpcepi.report.text import Summary
 
-# For each kind of run: from the result to plain data, and from that to text.
+
+class Kind(NamedTuple):
+    title: str
+    summarise: Callable[[xr.Dataset], Summary]
+    overview: Callable[[Summary], str]
+    answer: Callable[[Summary], str]
+
+
 KINDS = {
-    "mit": (spreaders.summarise_times, spreaders.times_text),
-    "exact": (spreaders.summarise_times, spreaders.times_text),
-    "rank": (rankings.summarise_ranks, rankings.ranks_text),
-    "walk": (rankings.summarise_walk, rankings.walk_text),
-    "arrival": (decisions.summarise_arrival, decisions.arrival_text),
-    "testing": (decisions.summarise_testing, decisions.testing_text),
-    "sis": (decisions.summarise_sis, decisions.sis_text),
+    "mit": Kind("Infection times", spreaders.summarise, spreaders.overview, spreaders.answer),
+    "exact": Kind("Exact infection times", spreaders.summarise, spreaders.overview, spreaders.answer),
+    "rank": Kind("Rankings", rankings.summarise, rankings.overview, rankings.answer),
+    "walk": Kind("Random walk", walks.summarise, walks.overview, walks.answer),
+    "arrival": Kind("Arrival times", arrival.summarise, arrival.overview, arrival.answer),
+    "testing": Kind("Testing policies", testing.summarise, testing.overview, testing.answer),
+    "sis": Kind("SIS", sis.summarise, sis.overview, sis.answer),
 }
 
 
-def summarise(result: xr.Dataset) -> dict[str, Any]:
-    return dict(result.attrs) | KINDS[result.attrs["kind"]][0](result)
+def summarise(result: xr.Dataset) -> Summary:
+    return dict(result.attrs) | KINDS[result.attrs["kind"]].summarise(result)
 
 
-def summary_text(summary: dict[str, Any]) -> str:
-    return KINDS[summary["kind"]][1](summary)
-
-
-def status_text(status: dict[str, Any]) -> str:
-    state = "Complete" if status["complete"] else "Running" if status["running"] else "Unfinished"
-    state = "Damaged" if status["damaged"] else state
-    lines = [f"{state}: {status['tasks_done']:,} of {status['tasks_total']:,} tasks done."]
-    if status["seconds_left"] is not None:
-        lines.append(
-            f"Now at {status['stage'] or 'the end of a stage'}; {status['tasks_per_second']:.3g} tasks a second, "
-            f"about {duration_text(status['seconds_left'])} left."
-        )
-    if status.get("relative_error") is not None:
-        lines.append(
-            f"Every source has means from {status['samples_done']:,} of {status['samples']:,} samples; "
-            f"the largest relative standard error of mict is {status['relative_error']:.2%}."
-        )
-    lines += [f"Missing or corrupt: {key}" for key in status["damaged"]]
-    if status["array_job"]:
-        lines.append(
-            f"This stage was handed to the Slurm job array {status['array_job']}; squeue shows how that stands."
-        )
-    elif not (status["complete"] or status["running"]):
-        lines.append("`hpcepi resume` finishes it.")
-    return "\n".join(lines)
-
-
-def doctor_text(found: dict[str, Any]) -> str:
-    gpus = [gpu["fault"] or f"{gpu['name']}: agrees with the CPU" for gpu in found["gpus"]]
-    rows = [
-        ["Cores", f"{found['cores']}, with {size_text(found['memory_bytes'])} of memory"],
-        ["Vectors", f"{found['vector_bits']} bits ({found['processor']})"],
-        ["Compile cache", found["compile_cache"] or "none can be written; set HPCEPI_CACHE"],
-        ["MPI", found["mpi"] or "none: it takes the mpi extra and an MPI library"],
-        ["Slurm", found["slurm"] or "none: sbatch is not on the PATH"],
-        *(["GPU", text] for text in gpus or [f"none: {found['gpu_missing']}"]),
-    ]
-    return table_text(rows)
+def overview(summary: Summary) -> str:
+    return KINDS[summary["kind"]].overview(summary)

@@ -1,12 +1,15 @@
 """Numbers and tables as terminal text."""
 
 import math
+from typing import Any
 
 from rich.cells import cell_len
 
 from hpcepi.notices import printable
 
-TOP = 10
+TOP = 10  # rows in a table of leaders
+
+Summary = dict[str, Any]  # a run's attributes and headline results, as `--json` prints them
 
 
 def with_error(value: float, error: float | None) -> str:

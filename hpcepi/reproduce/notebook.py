@@ -7,11 +7,13 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hpcepi.errors import InputError, one_of
+from hpcepi.checks import one_of
+from hpcepi.errors import InputError
 from hpcepi.notices import quietly
 from hpcepi.report.charts import Chart
 from hpcepi.report.drawing import figure_bytes
-from hpcepi.report.pages import output_file, render, sortable
+from hpcepi.report.output import output_file
+from hpcepi.report.pages import render, sortable
 
 PAPERS = {
     "kim2023": "Kim et al. (2023): random walks against infection times",

@@ -7,8 +7,8 @@ import numpy as np
 from hpcepi.api.decisions import compare_testing
 from hpcepi.api.networks import as_network
 from hpcepi.report.charts import testing_charts
-from hpcepi.report.decisions import mean_and_interval
 from hpcepi.report.drawing import new_figure
+from hpcepi.report.testing import mean_and_interval
 from hpcepi.reproduce.notebook import Notebook
 
 

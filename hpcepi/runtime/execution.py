@@ -22,8 +22,9 @@ from hpcepi.runtime.options import Execution
 from hpcepi.runtime.slurm import arrays
 from hpcepi.runtime.slurm.commands import is_continuation, requeue
 from hpcepi.store.datasets import disk_dataset, memory_dataset
+from hpcepi.store.memory import MemoryRun
 from hpcepi.store.plan import Plan
-from hpcepi.store.runs import DiskRun, MemoryRun
+from hpcepi.store.runs import DiskRun
 
 # Each launcher's module and function. Most import Dask, so they are loaded on use.
 LAUNCHERS = {

@@ -8,7 +8,8 @@ from typing import Any
 
 import psutil
 
-from hpcepi.errors import InputError, one_of, require_extra, whole_number
+from hpcepi.checks import one_of, require_extra, whole_number
+from hpcepi.errors import InputError
 
 CLUSTERS = ("threads", "local", "slurm", "mpi", "array")
 

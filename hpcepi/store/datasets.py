@@ -10,10 +10,10 @@ from zarr.storage import LocalStore
 
 from hpcepi.errors import DamagedRunError
 from hpcepi.store.encoding import is_intact
+from hpcepi.store.memory import MemoryRun
 from hpcepi.store.metadata import read_attributes
 from hpcepi.store.objects import damage
 from hpcepi.store.plan import Plan
-from hpcepi.store.runs import MemoryRun
 from hpcepi.store.schema import Schema
 
 

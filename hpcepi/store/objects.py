@@ -42,33 +42,6 @@ class Store(Protocol):
         """Note that a task of this stage has finished. Receipts serve `status`; resuming trusts only outputs."""
 
 
-class MemoryStore:
-    def __init__(self) -> None:
-        self.parts: dict[str, Mapping[str, np.ndarray]] = {}
-        self.results: dict[str, np.ndarray] = {}
-        self.chunks: set[str] = set()
-
-    def has(self, key: str) -> bool:
-        return key in self.parts or key in self.chunks
-
-    def read(self, key: str) -> dict[str, np.ndarray]:
-        return dict(self.parts[key])
-
-    def write(self, key: str, arrays: Mapping[str, np.ndarray]) -> None:
-        self.parts[key] = dict(arrays)
-
-    def write_result(self, schema: Schema, name: str, start: tuple[int, ...], values: np.ndarray) -> None:
-        region = (slice(first, first + length) for first, length in zip(start, values.shape, strict=False))
-        self.results[name][tuple(region)] = values
-        self.chunks.update(schema.keys(name, start, values.shape))
-
-    def has_receipt(self, task: int) -> bool:
-        return False
-
-    def write_receipt(self, task: int) -> None:
-        pass
-
-
 @dataclass(frozen=True)
 class DiskStore:
     root: Path

@@ -10,13 +10,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Protocol
 
-import numpy as np
-
 from hpcepi.errors import DamagedRunError, InputError
 from hpcepi.store import metadata
 from hpcepi.store.encoding import decode_part, is_intact
 from hpcepi.store.locking import LOCK, driving
-from hpcepi.store.objects import PARTS, DiskStore, MemoryStore, Store, make_folder, read_verified
+from hpcepi.store.objects import PARTS, DiskStore, Store, make_folder, read_verified
 from hpcepi.store.plan import Plan, check_format, plan_from_arrays, plan_to_arrays
 from hpcepi.store.schema import Schema
 
@@ -51,49 +49,6 @@ class Run(Protocol):
     def is_complete(self) -> bool: ...
 
     def mark(self, plan: Plan, complete: bool) -> None: ...
-
-
-class MemoryRun:
-    def __init__(self) -> None:
-        self.store = MemoryStore()
-
-    def prepare(self, plan: Plan, schema: Schema) -> list[str]:
-        results = self.store.results
-        for name in schema.chunks:
-            held = results.get(name)
-            if held is None or held.shape != schema.shape(name):
-                results[name] = np.full(schema.shape(name), schema.variable(name).fill, schema.variable(name).dtype)
-                if held is not None:  # the run has grown along its samples
-                    results[name][: len(held)] = held
-        return []
-
-    def is_sound(self, key: str) -> bool | None:
-        return self.store.has(key) or None
-
-    def part_keys(self) -> Set[str]:
-        return set(self.store.parts)
-
-    def delete(self, keys: Iterable[str]) -> None:
-        for key in keys:
-            self.store.parts.pop(key, None)
-
-    def open_stage(self) -> Store:
-        return self.store
-
-    def close_stages(self) -> None:
-        pass
-
-    def progress(self) -> dict[str, Any]:
-        return {}
-
-    def record(self, progress: dict[str, Any]) -> None:
-        pass
-
-    def is_complete(self) -> bool:
-        return False
-
-    def mark(self, plan: Plan, complete: bool) -> None:
-        pass
 
 
 class DiskRun:

@@ -7,7 +7,7 @@ from support import assert_same_bits, cli, sample
 
 import hpcepi
 from hpcepi.network.communities import draw_communities
-from hpcepi.policy.testing import POLICIES
+from hpcepi.policy.programme import POLICIES
 
 
 def compare(network, **options):

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from hpcepi.errors import InputError, positive
+from hpcepi.checks import positive
+from hpcepi.errors import InputError
 from hpcepi.infection.model import Model, arcs_of
 from hpcepi.infection.questions import Asked, Questions
 from hpcepi.network.graph import Network

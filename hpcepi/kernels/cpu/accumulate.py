@@ -10,7 +10,7 @@ import numpy as np
 from numba.extending import overload
 
 from hpcepi.kernels.arrays import aligned_zeros
-from hpcepi.kernels.cpu.compiling import kernel, routine
+from hpcepi.kernels.cpu.compiling import routine
 from hpcepi.kernels.cpu.lanes import (
     LINE,
     add,
@@ -31,9 +31,7 @@ from hpcepi.kernels.cpu.lanes import (
     upper_halves,
     zeros_like,
 )
-from hpcepi.kernels.draws import NEVER
 from hpcepi.kernels.sampling import TILE
-from hpcepi.kernels.totals import Totals
 
 
 class TileSums(NamedTuple):
@@ -135,57 +133,3 @@ def summed_lanes(lane: type) -> np.ndarray:
     if lane is np.uint32:
         return lanes
     return lanes // in_line * in_line + np.array([0, 2, 1, 3])[lanes % 4] * (in_line // 4) + lanes % in_line // 4
-
-
-@kernel
-def untile(tiled: np.ndarray, numbers: np.ndarray, rows: np.ndarray, matrix: np.ndarray) -> None:
-    """Copy (tile, node, lane) into (source, person). `rows` (tile, lane) gives each lane's source, or −1."""
-    for tile in range(len(rows)):
-        values = tiled[tile]
-        for first in range(0, len(numbers), 32):
-            nodes = numbers[first : first + 32]
-            for lane in range(TILE):
-                if rows[tile, lane] >= 0:
-                    row = matrix[rows[tile, lane], first:]
-                    for i in range(len(nodes)):
-                        row[i] = values[np.uint64(nodes[i]), lane]
-
-
-@kernel
-def mirror(matrix: np.ndarray) -> None:
-    """Complete a symmetric matrix in which one entry of each pair may still be 0."""
-    for top in range(0, len(matrix), 32):
-        for left in range(0, top + 1, 32):
-            for i in range(np.uint64(top), np.uint64(min(top + 32, len(matrix)))):
-                for j in range(np.uint64(left), np.uint64(min(left + 32, len(matrix)))):
-                    matrix[i, j] = matrix[j, i] = max(matrix[i, j], matrix[j, i])
-
-
-class PairSums:
-    """Totals of times that are already laid out as (sample, source, person)."""
-
-    def __init__(self, quantity: str, shape: tuple[int, int]) -> None:
-        self.quantity, self.shape = quantity, shape
-        self.sums = TileSums(*np.zeros((4, shape[0] * shape[1]), np.uint64))
-
-    def add(self, times: np.ndarray) -> None:
-        _add_times(np.ascontiguousarray(times).reshape(len(times), -1), self.sums)
-
-    def totals(self) -> Totals:
-        parts = self.sums._asdict().items()
-        return {
-            f"{self.quantity}.{part}": sums.reshape(self.shape) for part, sums in parts if part == "sum" or sums.any()
-        }
-
-
-@kernel
-def _add_times(times: np.ndarray, sums: TileSums) -> None:
-    total, squares, carries, missed = sums
-    for sample in times:
-        for i in range(len(sample)):
-            never = sample[i] == NEVER
-            time = np.uint64(0 if never else sample[i])
-            total[i] += time
-            squares[i] += (time * time) & np.uint64(0xFFFFFFFF)
-            carries[i] += (time * time) >> np.uint64(32)
-            missed[i] += np.uint64(never)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcepi.kernels.cpu.accumulate import PairSums
+from hpcepi.kernels.cpu.pairs import PairSums
 from hpcepi.kernels.draws import NEVER
 from hpcepi.kernels.outcomes import Outcomes, Probes
 from hpcepi.kernels.sampling import TILE, BaseSampler, Session, tiles_for

@@ -5,11 +5,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from hpcepi.kernels.cpu.accumulate import TileSums, make_sums, mirror, summed_lanes, untile
+from hpcepi.kernels.cpu.accumulate import TileSums, make_sums, summed_lanes
 from hpcepi.kernels.cpu.answers import TileProbes
 from hpcepi.kernels.cpu.delays import compile_law
 from hpcepi.kernels.cpu.hierarchy import build_hierarchy
 from hpcepi.kernels.cpu.tiles import Outbreaks, Scratch, make_scratch, scratch_bytes, solve_tiles
+from hpcepi.kernels.cpu.untiling import mirror, untile
 from hpcepi.kernels.draws import Links, too_long
 from hpcepi.kernels.outcomes import NOBODY, Outcomes, Probes
 from hpcepi.kernels.sampling import TILE, BaseSampler, Reach, Session, tiles_for

@@ -7,9 +7,9 @@ import numpy as np
 from numba import uint64
 
 from hpcepi.kernels import draws
-from hpcepi.kernels.cpu.accumulate import PairSums
 from hpcepi.kernels.cpu.compiling import kernel, routine
 from hpcepi.kernels.cpu.delays import random_bits
+from hpcepi.kernels.cpu.pairs import PairSums
 from hpcepi.kernels.draws import NEVER, Links
 from hpcepi.kernels.outcomes import Outcomes, Probes, outcomes_of
 from hpcepi.kernels.sampling import BaseSampler, Session

@@ -6,7 +6,8 @@ import shutil
 import sys
 from collections.abc import Sequence
 
-from hpcepi.errors import InputError, whole_number
+from hpcepi.checks import whole_number
+from hpcepi.errors import InputError
 from hpcepi.runtime.slurm.site import Site
 
 WARNING_SECONDS = 60

@@ -8,7 +8,8 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from hpcepi.errors import InputError, whole_number
+from hpcepi.checks import whole_number
+from hpcepi.errors import InputError
 
 _PATTERNS = {
     "time": (r"(\d+-)?\d+(:\d+){0,2}", "a time such as 30 (minutes), 2:00:00 or 1-12"),

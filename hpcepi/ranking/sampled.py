@@ -1,4 +1,4 @@
-"""Where two analyses meet: a ranking that includes the sampled measures, `mict` and `reach`."""
+"""A ranking that includes the sampled measures, `mict` and `reach`."""
 
 from typing import Any, Self
 

@@ -1,0 +1,56 @@
+"""What is said about a run of `sis`."""
+
+import xarray as xr
+
+from hpcepi.report.text import Summary, table_text, with_error
+
+
+def summarise(result: xr.Dataset) -> Summary:
+    small = {
+        str(name): array.values.tolist()
+        for name, array in result.data_vars.items()
+        if not {"node", "step"} & set(array.dims)
+    }
+    labels = {name: result[name].values.tolist() for name in ("measure", "allocation") if name in result.dims}
+    return (
+        small
+        | labels
+        | {"last_prevalence": [result[name].values[-1].item() for name in ("prevalence", "prevalence_se")]}
+    )
+
+
+def overview(summary: Summary) -> str:
+    rules = summary["parameters"]
+    ratio = rules["beta"] / rules["recovery"]
+    text = f"The infection ratio is {ratio:.4g}, and the mean-field threshold {summary['threshold']:.4g}"
+    text += (
+        f"; the simulated critical ratio is {summary['critical_ratio']:.4g}." if "critical_ratio" in summary else "."
+    )
+    cases = [(ratio, *summary["last_prevalence"], summary["correlation"])]
+    cases += zip(
+        *(summary.get(f"sweep_{name}", []) for name in ("ratio", "prevalence", "prevalence_se", "correlation")),
+        strict=True,
+    )
+    rows = [[f"{tau:.4g}", with_error(mean, error), *(f"{c:.2f}" for c in fits)] for tau, mean, error, fits in cases]
+    text += f"\nPrevalence at step {rules['steps']} ± one standard error, "
+    text += "and each measure's rank correlation with time infected:\n"
+    text += table_text([["ratio", "prevalence", *summary["measure"]], *rows])
+    if "cost" in summary:
+        columns = (summary[name] for name in ("allocation", "cost", "cost_se", "cost_change", "cost_change_se"))
+        rows = [[name, with_error(a, b), with_error(c, d)] for name, a, b, c, d in zip(*columns, strict=True)]
+        text += "\n\nCases summed over steps, for one recovery budget:\n"
+        text += table_text([["shared by", "cost", "minus uniform"], *rows])
+    return text
+
+
+def answer(summary: Summary) -> str:
+    rules, fits = (
+        summary["parameters"],
+        [(fit, name) for fit, name in zip(summary["correlation"], summary["measure"], strict=True) if fit > -2],
+    )
+    side = "above" if rules["beta"] / rules["recovery"] > summary["threshold"] else "below"
+    text = f"After {rules['steps']} steps, {summary['last_prevalence'][0]:.1%} of people are infected."
+    text += f" The infection is {side} its mean-field threshold."
+    return text + (
+        f" {max(fits)[1]} best predicts who is infected most (correlation {max(fits)[0]:.2f})." if fits else ""
+    )

@@ -1,0 +1,43 @@
+"""What `status` and `doctor` print."""
+
+from typing import Any
+
+from hpcepi.notices import duration_text, size_text
+from hpcepi.report.text import table_text
+
+
+def status_text(status: dict[str, Any]) -> str:
+    state = "Complete" if status["complete"] else "Running" if status["running"] else "Unfinished"
+    state = "Damaged" if status["damaged"] else state
+    lines = [f"{state}: {status['tasks_done']:,} of {status['tasks_total']:,} tasks done."]
+    if status["seconds_left"] is not None:
+        lines.append(
+            f"Now at {status['stage'] or 'the end of a stage'}; {status['tasks_per_second']:.3g} tasks a second, "
+            f"about {duration_text(status['seconds_left'])} left."
+        )
+    if status.get("relative_error") is not None:
+        lines.append(
+            f"Every source has means from {status['samples_done']:,} of {status['samples']:,} samples; "
+            f"the largest relative standard error of mict is {status['relative_error']:.2%}."
+        )
+    lines += [f"Missing or corrupt: {key}" for key in status["damaged"]]
+    if status["array_job"]:
+        lines.append(
+            f"This stage was handed to the Slurm job array {status['array_job']}; squeue shows how that stands."
+        )
+    elif not (status["complete"] or status["running"]):
+        lines.append("`hpcepi resume` finishes it.")
+    return "\n".join(lines)
+
+
+def doctor_text(found: dict[str, Any]) -> str:
+    gpus = [gpu["fault"] or f"{gpu['name']}: agrees with the CPU" for gpu in found["gpus"]]
+    rows = [
+        ["Cores", f"{found['cores']}, with {size_text(found['memory_bytes'])} of memory"],
+        ["Vectors", f"{found['vector_bits']} bits ({found['processor']})"],
+        ["Compile cache", found["compile_cache"] or "none can be written; set HPCEPI_CACHE"],
+        ["MPI", found["mpi"] or "none: it takes the mpi extra and an MPI library"],
+        ["Slurm", found["slurm"] or "none: sbatch is not on the PATH"],
+        *(["GPU", text] for text in gpus or [f"none: {found['gpu_missing']}"]),
+    ]
+    return table_text(rows)

@@ -1,0 +1,73 @@
+"""Results as tables. Those over pairs come in strips, so that no matrix is loaded whole."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hpcepi.checks import one_of
+from hpcepi.errors import InputError
+from hpcepi.network.graph import Network
+
+STRIP_ENTRIES = 2**22
+
+
+def node_columns(result: xr.Dataset, dimension: str = "source") -> dict[str, np.ndarray]:
+    """Every variable along this dimension alone. One by fraction gives `NAME[0.5]` and so on."""
+    columns = {}
+    for name, array in result.data_vars.items():
+        if array.dims == (dimension,):
+            columns[str(name)] = array.values
+        elif array.dims == (dimension, "fraction"):
+            shares = zip(array["fraction"].values, array.values.T, strict=True)
+            columns |= {f"{name}[{share}]": values for share, values in shares}
+    return columns
+
+
+def node_table(result: xr.Dataset) -> pd.DataFrame:
+    """One row for each person; or for each contact that was ranked, or each run of a policy."""
+    if "run" in result.dims:
+        return result.drop_dims("day").to_dataframe().reset_index()
+    dimension = next(name for name in ("edge", "node", "source") if name in result.dims)
+    keys = ("source", "target") if dimension == "edge" else (dimension,)
+    return pd.DataFrame({**{key: result[key].values for key in keys}, **node_columns(result, dimension)})
+
+
+def pair_names(result: xr.Dataset) -> list[str]:
+    return [str(name) for name, array in result.data_vars.items() if array.dims == ("source", "target")]
+
+
+def _strips(result: xr.Dataset, names: list[str]) -> Iterator[xr.Dataset]:
+    if not names:
+        raise InputError(f"This run of {result.attrs['kind']} has no values for pairs. Use --table nodes.")
+    rows = max(1, min(128, STRIP_ENTRIES // result.sizes["target"]))
+    return (result[names].isel(source=slice(i, i + rows)).load() for i in range(0, result.sizes["source"], rows))
+
+
+def edge_table(result: xr.Dataset, network: Network) -> pd.DataFrame:
+    """One row for each contact, with its weight, and its scores or the values for its two people."""
+    labels = np.array(network.labels, object)
+    table = pd.DataFrame(labels[network.edges], columns=["source", "target"])
+    table = node_table(result) if "edge" in result.dims else table
+    if network.weights is not None:
+        table["weight"] = network.weights
+    found = {name: np.full(len(table), np.nan) for name in pair_names(result)}
+    for strip in _strips(result, list(found)) if found else ():
+        rows, columns = (strip.indexes[end].get_indexer(table[end]) for end in ("source", "target"))
+        here = (rows >= 0) & (columns >= 0)
+        for name, values in found.items():
+            values[here] = strip[name].values[rows[here], columns[here]]
+    return table.assign(**found)
+
+
+def table_strips(result: xr.Dataset, network: Network, table: str, variable: str | None) -> Iterator[pd.DataFrame]:
+    names = pair_names(result)
+    if table in ("nodes", "edges"):
+        yield node_table(result) if table == "nodes" else edge_table(result, network)
+    elif table == "pairs":
+        yield from (strip.to_dataframe(["source", "target"]).reset_index() for strip in _strips(result, names))
+    else:
+        chosen = [one_of("--variable", variable, names)] if variable else names[:1]
+        for strip in _strips(result, chosen):
+            yield strip[chosen[0]].to_pandas().rename_axis(index="", columns=None).reset_index()

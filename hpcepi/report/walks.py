@@ -1,0 +1,35 @@
+"""What is said about a run of `walk`."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from hpcepi.report.text import TOP, Summary, table_text
+
+
+def summarise(result: xr.Dataset) -> Summary:
+    shares, labels = result["stationary"].values, result["node"].values
+    top = [
+        {"node": labels[i], "stationary": float(shares[i])} for i in np.argsort(-shares.round(12), kind="stable")[:TOP]
+    ]
+    return {str(name): float(array) for name, array in result.data_vars.items() if not array.dims} | {"top": top}
+
+
+def overview(summary: Summary) -> str:
+    lines = [f"Kemeny's constant of the {summary['parameters']['walk']} walk: {summary['kemeny_constant']:.9g} steps."]
+    if "spectral_gap" in summary:
+        lines.append(
+            f"From the spectrum: {summary['kemeny_spectral']:.9g}, with a gap of {summary['spectral_gap']:.6g}."
+        )
+    rows = [[row["node"], f"{row['stationary']:.6g}"] for row in summary["top"]]
+    return "\n".join([*lines, "Where it spends the most time:", table_text([["person", "share"], *rows])])
+
+
+def answer(summary: Summary) -> str:
+    constant, busiest = summary["kemeny_constant"], f"It spends the most time with {summary['top'][0]['node']}."
+    if math.isinf(constant):
+        return f"A random walk cannot get from everyone to everyone, so Kemeny's constant is infinite. {busiest}"
+    return (
+        f"A random walk takes {constant:,.5g} steps on average to reach a typical person: Kemeny's constant. {busiest}"
+    )

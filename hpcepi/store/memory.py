@@ -1,0 +1,80 @@
+"""A run that is held in memory, with the objects that one on disk would have."""
+
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
+
+import numpy as np
+
+from hpcepi.store.objects import Store
+from hpcepi.store.plan import Plan
+from hpcepi.store.schema import Schema
+
+
+class MemoryRun:
+    def __init__(self) -> None:
+        self.store = MemoryStore()
+
+    def prepare(self, plan: Plan, schema: Schema) -> list[str]:
+        results = self.store.results
+        for name in schema.chunks:
+            held = results.get(name)
+            if held is None or held.shape != schema.shape(name):
+                results[name] = np.full(schema.shape(name), schema.variable(name).fill, schema.variable(name).dtype)
+                if held is not None:  # the run has grown along its samples
+                    results[name][: len(held)] = held
+        return []
+
+    def is_sound(self, key: str) -> bool | None:
+        return self.store.has(key) or None
+
+    def part_keys(self) -> Set[str]:
+        return set(self.store.parts)
+
+    def delete(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            self.store.parts.pop(key, None)
+
+    def open_stage(self) -> Store:
+        return self.store
+
+    def close_stages(self) -> None:
+        pass
+
+    def progress(self) -> dict[str, Any]:
+        return {}
+
+    def record(self, progress: dict[str, Any]) -> None:
+        pass
+
+    def is_complete(self) -> bool:
+        return False
+
+    def mark(self, plan: Plan, complete: bool) -> None:
+        pass
+
+
+class MemoryStore:
+    def __init__(self) -> None:
+        self.parts: dict[str, Mapping[str, np.ndarray]] = {}
+        self.results: dict[str, np.ndarray] = {}
+        self.chunks: set[str] = set()
+
+    def has(self, key: str) -> bool:
+        return key in self.parts or key in self.chunks
+
+    def read(self, key: str) -> dict[str, np.ndarray]:
+        return dict(self.parts[key])
+
+    def write(self, key: str, arrays: Mapping[str, np.ndarray]) -> None:
+        self.parts[key] = dict(arrays)
+
+    def write_result(self, schema: Schema, name: str, start: tuple[int, ...], values: np.ndarray) -> None:
+        region = (slice(first, first + length) for first, length in zip(start, values.shape, strict=False))
+        self.results[name][tuple(region)] = values
+        self.chunks.update(schema.keys(name, start, values.shape))
+
+    def has_receipt(self, task: int) -> bool:
+        return False
+
+    def write_receipt(self, task: int) -> None:
+        pass
