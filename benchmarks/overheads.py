@@ -7,7 +7,7 @@ from pathlib import Path
 
 import hpcepi
 from benchmarks.measuring import COMMAND, DUBLIN, network_file, row, run_process, seconds, start_job
-from hpcepi.api.runs import run_status
+from hpcepi.api.status import run_status
 from hpcepi.infection.model import Model
 from hpcepi.infection.sampling import SamplingJob
 from hpcepi.runtime.agenda import make_agenda

@@ -36,8 +36,10 @@ def positive(name: str, value: Any) -> float:
 
 def numbers_of(name: str, given: Any, check: Callable[[str, Any], float]) -> list[float] | None:
     """One number or several, possibly as text: checked, sorted and without repeats. None if there are none."""
+    if given is None:
+        return None
     found = set()
-    for value in [] if given is None else [given] if isinstance(given, numbers.Real | str) else given:
+    for value in [given] if isinstance(given, numbers.Real | str) else given:
         with suppress(ValueError):
             value = float(value) if isinstance(value, str) else value
         found.add(check(f"Each of {name}", value))
@@ -49,6 +51,30 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if isinstance(value, str) and value in choices:
         return value
     raise InputError(f"{name} is {value!r}, but must be one of {', '.join(choices)}.")
+
+
+def some_of(name: str, given: Any, choices: Collection[str]) -> list[str]:
+    """One of `choices` or several, without repeats and in the order given."""
+    values = [given] if isinstance(given, str) else list(given)
+    if not values:
+        raise InputError(f"{name} is empty, but must list some of {', '.join(choices)}.")
+    return list(dict.fromkeys(one_of(name, value, choices) for value in values))
+
+
+def seed_number(value: Any) -> int:
+    return whole_number("--seed", value, 0, 2**64 - 1)
+
+
+def flag_of(option: str) -> str:
+    """The flag that sets a Python option."""
+    return "--" + option.replace("_", "-")
+
+
+def at_most_one(**options: Any) -> None:
+    """Refuse options that set the same thing, if more than one of them is given."""
+    given = [flag_of(name) for name, value in options.items() if value is not None]
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} set the same thing in different ways. Give one.")
 
 
 def require_extra(extra: str, purpose: str, *modules: str) -> None:

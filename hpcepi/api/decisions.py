@@ -4,11 +4,11 @@ from typing import Any
 
 import xarray as xr
 
-from hpcepi.api.options import announced_network, sort_options
-from hpcepi.api.running import run_job
+from hpcepi.api.options import sort_options, with_options
+from hpcepi.api.running import announced_network, run_job
 from hpcepi.arrival.job import ArrivalJob
 from hpcepi.arrival.travel import Travel, request_arrival
-from hpcepi.infection.model import Model
+from hpcepi.infection.model import TIMING, Model
 from hpcepi.network.days import split_days
 from hpcepi.network.describing import describe
 from hpcepi.network.options import FluxReading, Reading
@@ -23,6 +23,7 @@ from hpcepi.runtime.options import Execution
 from hpcepi.store.plan import Plan
 
 
+@with_options(Travel, Reading, Execution)
 def arrival_times(network: Any, **options: Any) -> xr.Dataset:
     """Effective distances between places, and optionally simulated arrival times.
 
@@ -48,14 +49,8 @@ def arrival_times(network: Any, **options: Any) -> xr.Dataset:
     return run_job(ArrivalJob, lambda: request_arrival(announced_network(network, reading), travel), execution, options)
 
 
-def compare_testing(
-    network: Any,
-    *,
-    beta: float | None = None,
-    risk: str | None = None,
-    regularisation: float | None = None,
-    **options: Any,
-) -> xr.Dataset:
+@with_options(Programme, Model, Reading, Execution, leaving_out=TIMING)
+def compare_testing(network: Any, *, regularisation: float | None = None, **options: Any) -> xr.Dataset:
     """Simulate daily testing, tracing and quarantine under several policies, with shared draws.
 
     Parameters
@@ -81,20 +76,21 @@ def compare_testing(
     >>> result.ever_infected_by_day.sel(policy="none").values.ravel()
     array([1., 2., 3.])
     """
-    reading, execution, programme = sort_options(options, Reading, Execution, Programme)
+    reading, execution, programme, model = sort_options(options, Reading, Execution, Programme, Model)
 
     def request() -> Plan:
         graph, records = load_with_records(network, reading)
         days = split_days(graph, records, reading, programme.parameters(graph)["day_length"]) if programme.daily else []
-        plan = request_testing(graph, days, Model(beta, risk), programme, Tuning(regularisation))
-        notify(describe(plan.network.summary()) + f"\n  It has {counted(len(days), 'day')}, used in turn." * bool(days))
+        plan = request_testing(graph, days, model, programme, Tuning(regularisation))
+        notify(describe(plan.network.summary()))
+        if days:
+            notify(f"  It has {counted(len(days), 'day')}, used in turn.")
         return plan
 
-    return run_job(
-        TestingJob, request, execution, options | {"beta": beta, "risk": risk, "regularisation": regularisation}
-    )
+    return run_job(TestingJob, request, execution, options | {"regularisation": regularisation})
 
 
+@with_options(Endemic, Reading, Execution)
 def simulate_sis(network: Any, **options: Any) -> xr.Dataset:
     """Simulate an infection that people can catch again, and see which centrality predicts or controls it.
 
@@ -104,7 +100,7 @@ def simulate_sis(network: Any, **options: Any) -> xr.Dataset:
         Anything that `as_network` takes; undirected, without weights.
     **options
         `beta`, `recovery`, `runs`, `steps`, `seed`, `infected` or `first_cases`, `by`, `critical`, `ratios` or
-        `scores`, `budgets`, `nac_limit`; and the reading and running options.
+        `critical_multiples`, `budgets`, `nac_limit`; and the reading and running options.
 
     Returns
     -------

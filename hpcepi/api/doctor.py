@@ -11,12 +11,21 @@ from hpcepi.kernels.cuda.devices import find_gpus, verify
 from hpcepi.runtime.machine import usable_cores, usable_memory
 
 
-def diagnose() -> dict[str, Any]:
+def _compiled_for() -> tuple[str, str]:
+    """The processor that kernels are compiled for, and its features."""
     from numba.core.registry import cpu_target
 
+    return cpu_target.target_context.codegen().magic_tuple()[1:]
+
+
+def vector_bits() -> int:
+    features = _compiled_for()[1]
+    return 512 if "+avx512bw" in features else 256 if "+avx2" in features else 128
+
+
+def diagnose() -> dict[str, Any]:
     from hpcepi.kernels.cpu.compiling import cache_folder
 
-    _, processor, features = cpu_target.target_context.codegen().magic_tuple()
     gpus, missing = find_gpus()
     checks = []
     for gpu in gpus:
@@ -30,8 +39,8 @@ def diagnose() -> dict[str, Any]:
     return {
         "cores": usable_cores(),
         "memory_bytes": usable_memory(),
-        "processor": processor,
-        "vector_bits": 512 if "+avx512bw" in features else 256 if "+avx2" in features else 128,
+        "processor": _compiled_for()[0],
+        "vector_bits": vector_bits(),
         "compile_cache": cache_folder() and str(cache_folder()),
         "mpi": _first_line(sys.executable, "-c", library) if importlib.util.find_spec("mpi4py") else None,
         "slurm": shutil.which("sbatch") and (_first_line("sbatch", "--version") or "installed, but no cluster answers"),

@@ -1,35 +1,25 @@
 """Infection times: sampled, exact, and the chain behind them."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import xarray as xr
 from scipy.sparse import csr_array
 
-from hpcepi.api.options import announced_network, sort_options
-from hpcepi.api.running import run_job
+from hpcepi.api.options import sort_options, with_options
+from hpcepi.api.running import announced_network, run_job
 from hpcepi.infection.exact.job import ExactJob, request_exact
-from hpcepi.infection.model import Model
+from hpcepi.infection.model import TIMING, Model
 from hpcepi.infection.questions import Questions
 from hpcepi.infection.sampling import SamplingJob
 from hpcepi.infection.study import Sampling, request_sampling
 from hpcepi.network.options import Reading
 from hpcepi.network.reading import load_network
 from hpcepi.runtime.options import Execution
+from hpcepi.store.plan import Plan
 
-People = Iterable[Any] | None
 
-
-def infection_times(
-    network: Any,
-    *,
-    beta: float | None = None,
-    samples: int = 1000,
-    seed: int = 0,
-    sources: People = None,
-    matrix: bool = True,
-    **options: Any,
-) -> xr.Dataset:
+@with_options(Model, Sampling, Questions, Reading, Execution)
+def infection_times(network: Any, **options: Any) -> xr.Dataset:
     """Estimate how soon an infection that starts with each person reaches every other.
 
     Parameters
@@ -64,21 +54,18 @@ def infection_times(
     >>> result.mit.sel(source="1").values
     array([0., 1., 2.])
     """
-    options |= {"beta": beta, "samples": samples, "seed": seed, "sources": sources, "matrix": matrix}
-    reading, execution, *asked = sort_options(options, Reading, Execution, Model, Questions, Sampling)
-    return run_job(
-        SamplingJob, lambda: request_sampling(announced_network(network, reading), *asked), execution, options
+    reading, execution, model, questions, sampling = sort_options(
+        options, Reading, Execution, Model, Questions, Sampling
     )
 
+    def request() -> Plan:
+        return request_sampling(announced_network(network, reading), model, questions, sampling)
 
-def exact_infection_times(
-    network: Any,
-    *,
-    beta: float | None = None,
-    risk: str | None = None,
-    core_hours: float = 1,
-    **options: Any,
-) -> xr.Dataset:
+    return run_job(SamplingJob, request, execution, options)
+
+
+@with_options(Model, Questions, Reading, Execution, leaving_out=TIMING)
+def exact_infection_times(network: Any, *, core_hours: float = 1, **options: Any) -> xr.Dataset:
     """Solve for mean infection times exactly, on a network whose biconnected components are small.
 
     Parameters
@@ -105,23 +92,20 @@ def exact_infection_times(
     >>> result.mit.sel(source="2").values.round(4)
     array([ 7.7562,  0.    ,  7.7562, 17.7562])
     """
-    reading, execution, questions = sort_options(options, Reading, Execution, Questions)
-    model = Model(beta, risk)
-    return run_job(
-        ExactJob,
-        lambda: request_exact(announced_network(network, reading), model, questions, core_hours),
-        execution,
-        options | {"beta": beta, "risk": risk, "core_hours": core_hours},
-    )
+    reading, execution, model, questions = sort_options(options, Reading, Execution, Model, Questions)
+
+    def request() -> Plan:
+        return request_exact(announced_network(network, reading), model, questions, core_hours)
+
+    return run_job(ExactJob, request, execution, options | {"core_hours": core_hours})
 
 
-def transition_matrix(
-    network: Any, *, beta: float | None = None, risk: str | None = None, infected: People = None, **options: Any
-) -> tuple[csr_array, list[tuple[str, ...]]]:
+@with_options(Model, Reading, leaving_out=TIMING)
+def transition_matrix(network: Any, *, infected: Any = None, **options: Any) -> tuple[csr_array, list[tuple[str, ...]]]:
     """The sparse transition matrix over infected sets, and each state's people, for a small network.
 
     The states are those that can be reached from `infected` or, by default, from any one person. Every state comes
-    before the states that it can move to. `**options` are the reading options.
+    before the states that it can move to. `beta`, `risk` and the reading options are as for `infection_times`.
 
     Examples
     --------
@@ -133,5 +117,5 @@ def transition_matrix(
     """
     from hpcepi.infection.exact.explicit import explicit_chain
 
-    graph = load_network(network, *sort_options(options, Reading))
-    return explicit_chain(request_exact(graph, Model(beta, risk), Questions(infected=infected), 1))
+    reading, model = sort_options(options, Reading, Model)
+    return explicit_chain(request_exact(load_network(network, reading), model, Questions(infected=infected), 1))

@@ -3,12 +3,13 @@
 import os
 from typing import Any
 
-from hpcepi.api.options import sort_options
+from hpcepi.api.options import sort_options, with_options
 from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
 from hpcepi.network.reading import load_network
 
 
+@with_options(Reading)
 def read_network(path: str | os.PathLike[str], **options: Any) -> Network:
     """Read a network from a file, or make a built-in one.
 
@@ -27,6 +28,7 @@ def read_network(path: str | os.PathLike[str], **options: Any) -> Network:
     return as_network(os.fspath(path), **options)
 
 
+@with_options(Reading)
 def as_network(network: Any, **options: Any) -> Network:
     """Convert a path, networkx graph, SciPy or NumPy matrix, or pandas edge table.
 

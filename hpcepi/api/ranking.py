@@ -5,8 +5,8 @@ from typing import Any
 
 import xarray as xr
 
-from hpcepi.api.options import announced_network, sort_options
-from hpcepi.api.running import run_job
+from hpcepi.api.options import changed, sort_options, with_options
+from hpcepi.api.running import announced_network, run_job
 from hpcepi.infection.model import Model
 from hpcepi.infection.study import Sampling
 from hpcepi.network.options import Reading
@@ -18,6 +18,7 @@ from hpcepi.runtime.options import Execution
 from hpcepi.store.plan import Plan
 
 
+@with_options(Model, Walking, Tuning, Reading, Execution)
 def rank(
     network: Any,
     *,
@@ -55,15 +56,10 @@ def rank(
     array([0.5  , 0.833, 0.833, 0.5  ])
     """
     reading, execution, model, walking, tuning = sort_options(options, Reading, Execution, Model, Walking, Tuning)
-    counts: dict[str, Any] = {
-        name: value for name, value in (("samples", samples), ("seed", seed)) if value is not None
-    }
-    usual = ["kemeny"] if edges else ["reach" if model.period else "mict", "kemeny", "rwc", "degree"]
-    names = choose_measures(
-        usual if by is None else by,
-        edges,
-        {*counts, *(k for k, v in options.items() if v is not None and v is not False)},
-    )
+    counts: dict[str, Any] = {name: n for name, n in {"samples": samples, "seed": seed}.items() if n is not None}
+    if by is None:
+        by = ["kemeny"] if edges else ["reach" if model.period else "mict", "kemeny", "rwc", "degree"]
+    names = choose_measures(by, edges, {*counts, *changed(model, walking, tuning)})
 
     def request() -> Plan:
         graph = announced_network(network, reading)
@@ -72,6 +68,7 @@ def rank(
     return run_job(SampledRankJob, request, execution, options | counts | {"by": names, "edges": edges})
 
 
+@with_options(Walking, Reading, Execution)
 def passage_times(network: Any, *, spectrum: bool = False, matrix: bool = True, **options: Any) -> xr.Dataset:
     """Mean first passage times of a random walk, with its stationary distribution and Kemeny's constant.
 
@@ -97,9 +94,8 @@ def passage_times(network: Any, *, spectrum: bool = False, matrix: bool = True, 
     1.5
     """
     reading, execution, walking = sort_options(options, Reading, Execution, Walking)
-    return run_job(
-        WalkJob,
-        lambda: request_walk(announced_network(network, reading), walking, spectrum, matrix),
-        execution,
-        options | {"spectrum": spectrum, "matrix": matrix},
-    )
+
+    def request() -> Plan:
+        return request_walk(announced_network(network, reading), walking, spectrum, matrix)
+
+    return run_job(WalkJob, request, execution, options | {"spectrum": spectrum, "matrix": matrix})

@@ -9,6 +9,7 @@ from scipy.sparse import csgraph, csr_array, diags_array, eye_array, linalg
 
 MOST_FOR_PATHS = 14  # places; the work doubles with each
 UNDERFLOW = 700.0
+EARTH_RADIUS = 6371  # kilometres
 
 
 def step_chances(fluxes: csr_array) -> csr_array:
@@ -70,12 +71,5 @@ def great_circle_distances(degrees: np.ndarray, sources: np.ndarray) -> np.ndarr
     """Kilometres, from rows of latitude and longitude."""
     north, east = np.radians(degrees)
     a, b = north[sources, None], east[sources, None]
-    return (
-        2
-        * 6371
-        * np.arcsin(
-            np.sqrt(
-                np.minimum(np.sin((north - a) / 2) ** 2 + np.cos(a) * np.cos(north) * np.sin((east - b) / 2) ** 2, 1)
-            )
-        )
-    )
+    haversine = np.sin((north - a) / 2) ** 2 + np.cos(a) * np.cos(north) * np.sin((east - b) / 2) ** 2
+    return 2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1)))

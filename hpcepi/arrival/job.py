@@ -11,7 +11,7 @@ from hpcepi.network.people import find_people
 from hpcepi.runtime.job import Estimate, Job, Stage, Task, stages_of, total_cost
 from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
-from hpcepi.store.schema import Schema, label_array
+from hpcepi.store.schema import Schema, label_array, wanted
 
 
 class ArrivalJob(Job):
@@ -21,20 +21,21 @@ class ArrivalJob(Job):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        self.size, chosen, self.simulate = len(plan.network), plan.parameters["sources"], plan.parameters["simulate"]
+        self.size = len(plan.network)
+        chosen = plan.parameters["sources"]
+        self.simulate = plan.parameters["simulate"]
         self.sources = np.arange(self.size) if chosen is None else find_people(plan.network, "--sources", chosen)
-        self.source_seconds = (
-            (3e-2 + 2e-6 * len(plan.network.edges)) if self.simulate else 1e-7 * (len(plan.network.edges) + self.size)
-        )
+        contacts = len(plan.network.edges)
+        self.source_seconds = 3e-2 + 2e-6 * contacts if self.simulate else 1e-7 * (contacts + self.size)
         self.rows = max(1, min(len(self.sources), int(2 / self.source_seconds), 2**22 // self.size))
-        self.kinds = (
-            ["sp", "rw"] + ["mp"] * plan.parameters["multiple_paths"] + ["geographic"] * ("degrees" in plan.tables)
-        )
+        self.kinds = wanted(sp=True, rw=True, mp=plan.parameters["multiple_paths"], geographic="degrees" in plan.tables)
 
     @cached_property
     def schema(self) -> Schema:
-        labels, pairs = label_array(self.plan.network.labels), [f"distance_{kind}" for kind in self.kinds]
-        chunks: dict[str, tuple[int, ...]] = dict.fromkeys(pairs + ["arrival"] * self.simulate, (self.rows, self.size))
+        labels = label_array(self.plan.network.labels)
+        pairs = [f"distance_{kind}" for kind in self.kinds]
+        pairs += wanted(arrival=self.simulate)
+        chunks: dict[str, tuple[int, ...]] = dict.fromkeys(pairs, (self.rows, self.size))
         chunks |= {f"r2_{kind}": (self.rows,) for kind in self.kinds if self.simulate}
         return Schema({"source": labels[self.sources], "target": labels}, chunks)
 
@@ -42,16 +43,20 @@ class ArrivalJob(Job):
         keys, tasks = [], []
         for first in range(0, len(self.sources), self.rows):
             count = min(self.rows, len(self.sources) - first)
-            makes = tuple(key for name in self.schema.chunks for key in self.schema.keys(name, (first,), (count,)))
+            makes = self.schema.keys(self.schema.chunks, (first,), (count,))
             keys.append(part_key("walks", first))
             tasks.append(Task("from_sources", (first,), (keys[-1],), makes, count * self.source_seconds))
         return stages_of({"inverting": [Task("invert", (), (), tuple(keys), 1e-10 * self.size**3)], "sources": tasks})
 
     def estimate(self) -> Estimate:
         rows = 8 * len(self.sources) * self.size
-        remedy = "The random-walk distance needs an n × n inverse. Use a smaller network, or fewer --sources."
         return Estimate(
-            total_cost(self.stages()), 2**28, 9 * self.size**2 + 4 * rows, rows, len(self.sources) // self.rows, remedy
+            core_seconds=total_cost(self.stages()),
+            worker_memory=2**28,
+            shared_memory=9 * self.size**2 + 4 * rows,
+            part_bytes=rows,
+            part_files=len(self.sources) // self.rows,
+            remedy="The random-walk distance needs an n × n inverse. Use a smaller network, or fewer --sources.",
         )
 
     def invert(self, store: Store, threads: int) -> None:
@@ -62,27 +67,27 @@ class ArrivalJob(Job):
             store.write(part_key("walks", first), {"distances": found[first : first + self.rows]})
 
     def from_sources(self, store: Store, threads: int, first: int) -> None:
-        parameters, tables, fluxes = self.plan.parameters, self.plan.tables, self.plan.network.adjacency()
+        parameters = self.plan.parameters
+        tables = self.plan.tables
+        fluxes = self.plan.network.adjacency()
         sources = self.sources[first : first + self.rows]
         arguments = distances.step_chances(fluxes), parameters["delta"], sources
         found = {
             "sp": distances.shortest_path_distances(*arguments),
             "rw": store.read(part_key("walks", first))["distances"],
         }
-        found |= {"mp": distances.multiple_path_distances(*arguments)} if "mp" in self.kinds else {}
-        found |= (
-            {"geographic": distances.great_circle_distances(tables["degrees"], sources)} if "degrees" in tables else {}
-        )
+        if "mp" in self.kinds:
+            found["mp"] = distances.multiple_path_distances(*arguments)
+        if "geographic" in self.kinds:
+            found["geographic"] = distances.great_circle_distances(tables["degrees"], sources)
         results = {f"distance_{kind}": values for kind, values in found.items()}
         if self.simulate:
             moves = distances.step_chances(fluxes + fluxes.T)  # head counts are conserved only if flows balance
             rates = Rates(*(parameters[f"{name}_rate"] for name in Rates._fields))
-            times = results["arrival"] = np.array(
-                [first_arrivals(moves, tables["populations"], rates, s) for s in sources]
-            )
-            results |= {
-                f"r2_{kind}": np.array(list(map(_squared_correlation, values, times))) for kind, values in found.items()
-            }
+            times = np.array([first_arrivals(moves, tables["populations"], rates, source) for source in sources])
+            results["arrival"] = times
+            for kind, values in found.items():
+                results[f"r2_{kind}"] = np.array(list(map(_squared_correlation, values, times)))
         for name, values in results.items():
             store.write_result(self.schema, name, (first,), values)
 

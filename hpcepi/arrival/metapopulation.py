@@ -25,7 +25,9 @@ def first_arrivals(moves: csr_array, populations: np.ndarray, rates: Rates, sour
 
     found = np.full(len(populations), np.inf)
     places = csgraph.breadth_first_order(moves, source, return_predecessors=False)
-    size, moves, people = len(places), moves[places][:, places], populations[places]
+    size = len(places)
+    moves = moves[places][:, places]
+    people = populations[places]
     times = np.append(0, np.full(size - 1, np.inf))
 
     def slopes(_: float, state: np.ndarray) -> np.ndarray:

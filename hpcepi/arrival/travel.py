@@ -34,7 +34,8 @@ class Travel:
         return Rates(**{name: positive(f"--{name}-rate", rate) for name, rate in given.items() if rate is not None})
 
     def chosen_delta(self) -> float:
-        rates, reason = self.rates(), "at 0 the sum over walks is singular, and below 0 it can diverge"
+        rates = self.rates()
+        reason = "at 0 the sum over walks is singular, and below 0 it can diverge"
         if self.delta is not None:
             if rates != Rates() and not self.simulate:
                 raise InputError("--delta and the rates both set δ, and without --simulate the rates would be ignored.")
@@ -68,10 +69,8 @@ def request_arrival(network: Network, travel: Travel) -> Plan:
         tables["populations"] = derived if given is None else np.where(np.isnan(given), derived, given)
         if small := int(((tables["populations"] < SMALL_POPULATION) & (derived > 0)).sum()):
             notify(f"{counted(small, 'place')} of under {SMALL_POPULATION} people may never have a case.")
-        degrees = [
-            numeric_attribute(network, names, np.nan, -360)
-            for names in (("latitude", "lat"), ("longitude", "lon", "long", "lng"))
-        ]
-        if degrees[0] is not None and degrees[1] is not None:
-            tables["degrees"] = np.array(degrees)
+        north = numeric_attribute(network, ("latitude", "lat"), np.nan, -360)
+        east = numeric_attribute(network, ("longitude", "lon", "long", "lng"), np.nan, -360)
+        if north is not None and east is not None:
+            tables["degrees"] = np.array([north, east])
     return Plan("arrival", network, parameters, tables)

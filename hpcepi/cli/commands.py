@@ -119,7 +119,7 @@ def testing(network: NetworkName, as_json: AsJson = False, **options: Any) -> No
 def sis(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
     """Simulate an infection that people can catch again.
 
-    Example: hpcepi sis karate --beta 0.1 --recovery 0.5 --scores 0.5,1,2 --budgets
+    Example: hpcepi sis karate --beta 0.1 --recovery 0.5 --critical-multiples 0.5,1,2 --budgets
     """
     show_result(hpcepi.simulate_sis(network, **options), as_json)
 
@@ -137,7 +137,7 @@ def status(
 
     Example: hpcepi status karate.zarr
     """
-    from hpcepi.api.runs import run_status
+    from hpcepi.api.status import run_status
     from hpcepi.report.status import status_text
 
     show(run_status(run, verify), as_json, status_text)

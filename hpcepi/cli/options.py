@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from hpcepi.checks import flag_of
+
 NetworkName = Annotated[
     str, typer.Argument(metavar="NETWORK", help="A file, or a built-in such as karate or lattice:6x6.")
 ]
@@ -18,7 +20,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text
 
 def flag(name: str, kind: Any, text: str, *spellings: str, default: Any = None, **settings: Any) -> inspect.Parameter:
     """A flag that is passed on only when it has a value, so that Python's defaults are the only ones."""
-    option = typer.Option(*(spellings or ["--" + name.replace("_", "-")]), help=text, **settings)
+    option = typer.Option(*(spellings or [flag_of(name)]), help=text, **settings)
     if default is not None:
         option.help = f"{text}  [default: {default}]"
     return inspect.Parameter(
@@ -46,7 +48,7 @@ READING = [
     flag("header", bool, "Whether the first row names the columns.", "--header/--no-header"),
     flag("sheet", str, "The workbook's sheet that holds the contacts.", metavar="NAME"),
     flag("where", str, "Keep the records that meet a condition, such as 'distance < 4'.", metavar="CONDITION"),
-    flag("time", str, "The column of time stamps, if it is not recognised.", metavar="COLUMN"),
+    flag("time_column", str, "The column of time stamps, if it is not recognised.", metavar="COLUMN"),
     flag("start", str, "Keep records from this time on: a number or an ISO date.", metavar="TIME"),
     flag("end", str, "Keep records before this time.", metavar="TIME"),
     flag("directed", bool, "Override what the file says about directions.", "--directed/--undirected"),
@@ -163,7 +165,7 @@ ENDEMIC = [
     listed("by", "Predictors: degree, eigenvector, nac, idec or pagerank.  [default: the first four]"),
     flag("critical", bool, "Find the ratio of beta to recovery at which the infection persists."),
     listed("ratios", "Also run at these ratios of beta to recovery.", metavar="0.1,0.2"),
-    listed("scores", "Also run at these multiples of the critical ratio.", metavar="0.5,1,2"),
+    listed("critical_multiples", "Also run at these multiples of the critical ratio.", metavar="0.5,1,2"),
     flag("budgets", bool, "Share one recovery budget out by each predictor, against sharing it evenly."),
     flag("nac_limit", bool, "For nac above the threshold: give the true limit, and do not cap the ratio."),
 ]

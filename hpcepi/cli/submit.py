@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from hpcepi.checks import flag_of
 from hpcepi.cli.options import flag, with_flags
 from hpcepi.errors import InputError
 from hpcepi.notices import notify
@@ -67,7 +68,5 @@ def _parse(arguments: list[str]) -> tuple[Any, Any]:
         raise InputError("A batch job has no standard input. Give the network as a file.")
     for name in ("cluster", "interface", "dry_run"):
         if given[name]:
-            raise InputError(
-                f"--{name.replace('_', '-')} cannot follow `--`: submit sets up the job from its own flags."
-            )
+            raise InputError(f"{flag_of(name)} cannot follow `--`: submit sets up the job from its own flags.")
     return jobs[arguments[0]], context

@@ -7,6 +7,7 @@ import numpy as np
 from hpcepi.infection.study import Study
 from hpcepi.kernels import draws
 from hpcepi.kernels.totals import BATCHES, Totals
+from hpcepi.store.schema import wanted, with_errors
 
 Results = dict[str, np.ndarray]
 
@@ -15,73 +16,84 @@ TAIL = 5  # resamples beyond each end of a 95% interval, the end included
 
 
 def pair_names(study: Study) -> list[str]:
-    means = ["mit"] + ["p_infected"] * study.recovers + ["mit_change"] * study.paired
-    return _with_errors(means) if study.probes.matrix else []
+    means = wanted(mit=True, p_infected=study.recovers, mit_change=study.paired)
+    return with_errors(means) if study.probes.matrix else []
 
 
 def source_names(study: Study) -> list[str]:
-    goals = ["targets"] * bool(study.asked.targets_needed) + ["fraction"] * bool(study.asked.fractions)
+    goals = wanted(targets=study.asked.targets_needed, fraction=study.asked.fractions)
     times = [f"time_to_{goal}" for goal in goals]
-    means = [*times, *(f"p_{goal}" for goal in goals)] + ["curve"] * bool(study.probes.curve_points)
-    means += [f"{name}_change" for name in ("mict", "reach", *times)] * study.paired
+    means = [*times, *(f"p_{goal}" for goal in goals), *wanted(curve=study.probes.curve_points)]
+    if study.paired:
+        means += [f"{name}_change" for name in ("mict", "reach", *times)]
     # samples_done is last, and so is written last: it never overstates.
-    return ["mict", "mict_se", "mict_sd", "reach", *["reach_se"] * study.recovers, *_with_errors(means), "samples_done"]
+    return [
+        "mict",
+        "mict_se",
+        "mict_sd",
+        "reach",
+        *wanted(reach_se=study.recovers),
+        *with_errors(means),
+        "samples_done",
+    ]
 
 
 def overall_names(study: Study) -> list[str]:
-    ranked = "reach" if study.recovers else "mict"
-    return [f"{ranked}_rank{end}" for end in ("", "_low", "_high")] + _with_errors(["group_mit", "p_group"]) * bool(
-        study.group_names
-    )
-
-
-def _with_errors(names: list[str]) -> list[str]:
-    return [name + end for name in names for end in ("", "_se")]
+    ranks = [f"{study.ranked_by}_rank{end}" for end in ("", "_low", "_high")]
+    return ranks + with_errors(["group_mit", "p_group"]) if study.group_names else ranks
 
 
 def _mean(name: str, totals: Totals, quantity: str, samples: int, unit: float, rows: slice = slice(None)) -> Results:
     from hpcepi.kernels.cpu.moments import moments
 
-    sign: np.ndarray | int = 1
-    if f"{quantity}.falls" in totals:  # a signed change: the sum of its sizes, less twice its falls
-        sizes, falls = totals[f"{quantity}.sum"].astype(np.uint64), totals[f"{quantity}.falls"].astype(np.uint64)
-        rises = sizes - falls
-        totals = totals | {f"{quantity}.sum": np.maximum(rises, falls) - np.minimum(rises, falls)}
-        sign = np.where(falls > rises, -1, 1)
     found = moments(totals, quantity, samples, rows)
-    for values in found if unit != 1 else ():
-        values *= unit
-    return {name: found.mean * sign, f"{name}_se": found.error, f"{name}_sd": found.deviation}
+    if unit != 1:
+        for values in found:
+            values *= unit
+    return {name: found.mean, f"{name}_se": found.error, f"{name}_sd": found.deviation}
+
+
+def _mean_change(name: str, totals: Totals, quantity: str, samples: int, unit: float) -> Results:
+    """A signed change is summed by its size, and its falls are summed again."""
+    falls = totals[f"{quantity}.falls"].astype(np.uint64)
+    rises = totals[f"{quantity}.sum"].astype(np.uint64) - falls
+    net = np.maximum(rises, falls) - np.minimum(rises, falls)
+    results = _mean(name, totals | {f"{quantity}.sum": net}, quantity, samples, unit)
+    results[name][falls > rises] *= -1
+    return results
 
 
 def _chance(name: str, totals: Totals, quantity: str, samples: int, rows: slice = slice(None)) -> Results:
-    missed = (
-        totals[f"{quantity}.missed"][rows]
-        if f"{quantity}.missed" in totals
-        else np.zeros_like(totals[f"{quantity}.sum"][rows])
-    )
-    chance = (samples - missed.astype(float)) / samples
+    chance = np.ones(totals[f"{quantity}.sum"][rows].shape)
+    if f"{quantity}.missed" in totals:
+        chance = (samples - totals[f"{quantity}.missed"][rows].astype(float)) / samples
     return {name: chance, f"{name}_se": np.sqrt(chance * (1 - chance) / (samples - 1 or np.nan))}
 
 
 def pair_results(study: Study, totals: Totals, samples: int, rows: slice) -> Results:
     results = _mean("mit", totals, "time", samples, study.tick, rows)
-    results |= _chance("p_infected", totals, "time", samples, rows) if study.recovers else {}
-    results |= _mean("mit_change", totals, "time_change", samples, study.tick, rows) if study.paired else {}
+    if study.recovers:
+        results |= _chance("p_infected", totals, "time", samples, rows)
+    if study.paired:  # removing people never brings an infection forward, so this change has no sign
+        results |= _mean("mit_change", totals, "time_change", samples, study.tick, rows)
     return {name: results[name] for name in pair_names(study)}
 
 
 def source_results(study: Study, totals: Totals, samples: int) -> Results:
-    tick, results = study.tick, {"samples_done": np.full(len(totals["cover.sum"]), samples)}
-    by_goal = _chance("p_{}", totals, "goals", samples) if study.probes.goals else {}
-    for end in ["", "_change"][: 1 + study.paired]:
-        results |= _mean(f"mict{end}", totals, f"cover{end}", samples, tick)
-        results |= _mean(f"reach{end}", totals, f"reach{end}", samples, 1)
-        by_goal |= _mean("time_to_{}" + end, totals, f"goals{end}", samples, tick) if study.probes.goals else {}
-    for name, values in by_goal.items():
+    tick, by_goal = study.tick, Results()
+    results = {"samples_done": np.full(len(totals["cover.sum"]), samples)}
+    results |= _mean("mict", totals, "cover", samples, tick) | _mean("reach", totals, "reach", samples, 1)
+    if study.probes.goals:
+        by_goal |= _mean("time_to_{}", totals, "goals", samples, tick) | _chance("p_{}", totals, "goals", samples)
+    if study.paired:
+        results |= _mean_change("mict_change", totals, "cover_change", samples, tick)
+        results |= _mean_change("reach_change", totals, "reach_change", samples, 1)
+        by_goal |= _mean_change("time_to_{}_change", totals, "goals_change", samples, tick) if by_goal else {}
+    for name, values in by_goal.items():  # the targets are the first goal, if there are any
         results[name.format("targets")] = values[:, 0]
         results[name.format("fraction")] = values[:, int(study.asked.targets_needed > 0) :]
-    results |= _mean("curve", totals, "curve", samples, 1) if study.probes.curve_points else {}
+    if study.probes.curve_points:
+        results |= _mean("curve", totals, "curve", samples, 1)
     return {name: results[name] for name in source_names(study)}
 
 
@@ -94,9 +106,11 @@ def overall_results(study: Study, blocks: list[Totals], samples: int) -> Results
     else:
         reach = np.concatenate([block["reach.sum"] for block in blocks])
         tiers = np.unique(-reach.astype(float), return_inverse=True)[1]  # those who reach more come first
-        results = _rank_intervals(
-            "mict", batches, (lambda sums: tiers * len(tiers) + _ranks(sums)) if tiers.any() else np.asarray
-        )
+
+        def key(sums: np.ndarray) -> np.ndarray:
+            return tiers * len(tiers) + _ranks(sums) if tiers.any() else sums
+
+        results = _rank_intervals("mict", batches, key)
     return results | (_group_table(study, blocks, samples) if study.group_names else {})
 
 
@@ -104,9 +118,8 @@ def _ranks(keys: np.ndarray) -> np.ndarray:
     """Ranks from 1, with ties sharing the best."""
     order = np.argsort(keys)
     ordered, ranks = keys[order], np.empty(len(keys), np.int32)
-    ranks[order] = (
-        np.maximum.accumulate(np.where(np.append(True, ordered[1:] != ordered[:-1]), np.arange(len(keys)), 0)) + 1
-    )
+    new = np.append(True, ordered[1:] != ordered[:-1])
+    ranks[order] = np.maximum.accumulate(np.where(new, np.arange(1, len(keys) + 1), 0))
     return ranks
 
 
@@ -122,18 +135,22 @@ def _rank_intervals(name: str, batches: np.ndarray, key: Callable[[np.ndarray], 
             for held in kept:
                 held[:], entering = np.minimum(held, entering), np.maximum(held, entering)
     known = 1 if count > 1 else np.nan
-    low, high = np.minimum(extremes[0, -1], rank) * known, np.maximum(-extremes[1, -1], rank) * known
+    low = np.minimum(extremes[0, -1], rank) * known
+    high = np.maximum(-extremes[1, -1], rank) * known
     return {f"{name}_rank": rank, f"{name}_rank_low": low, f"{name}_rank_high": high}
 
 
 def _group_table(study: Study, blocks: list[Totals], samples: int) -> Results:
-    filled, groups, count = min(samples, BATCHES), study.probes.groups, len(study.group_names)
+    filled = min(samples, BATCHES)
+    groups = study.probes.groups
+    count = len(study.group_names)
     low, high, missed = (
         sum(block[f"groups.{part}"][:filled].astype(object) for block in blocks) for part in ("low", "high", "missed")
     )
     pairs = np.bincount(groups[study.asked.sources], minlength=count)[:, None] * (np.bincount(groups) - np.eye(count))
     tried = np.array([len(range(batch, samples, BATCHES)) for batch in range(filled)])[:, None, None] * pairs
-    times, infected = np.array(low + high * 2**32, float) * study.tick, tried - np.array(missed, float)
+    times = np.array(low + high * 2**32, float) * study.tick
+    infected = tried - np.array(missed, float)
     results = _ratio("group_mit", times, infected) | _ratio("p_group", infected, tried)
     results["group_mit"][(pairs > 0) & ~infected.any(axis=0)] = np.inf
     return results

@@ -41,14 +41,7 @@ def parse_law(option: str, given: Any) -> Law:
     """A law from its text, a number, or a frozen SciPy distribution."""
     try:
         if hasattr(given, "logsf"):
-            arguments = [
-                *map(str, getattr(given, "args", ())),
-                *(f"{k}={v}" for k, v in getattr(given, "kwds", {}).items()),
-            ]
-            name = getattr(given, "dist", given).name
-            return _from_scipy(
-                f"scipy.{name}({', '.join(arguments)}), mean {given.mean():.9g}, sd {given.std():.9g}", given
-            )
+            return _from_scipy(_scipy_text(given), given)
         name, _, rest = str(given).strip().partition(":")
         if isinstance(given, numbers.Real) or table.guessing.is_number(name):
             name, rest = "fixed", name
@@ -57,6 +50,12 @@ def parse_law(option: str, given: Any) -> Law:
         return _from_text(name.lower(), rest)
     except (ValueError, TypeError, OverflowError) as error:
         raise InputError(f"{option} is {given!r}: {str(error).rstrip('.')}.") from None
+
+
+def _scipy_text(law: Any) -> str:
+    keywords = (f"{key}={value}" for key, value in getattr(law, "kwds", {}).items())
+    arguments = ", ".join([*map(str, getattr(law, "args", ())), *keywords])
+    return f"scipy.{getattr(law, 'dist', law).name}({arguments}), mean {law.mean():.9g}, sd {law.std():.9g}"
 
 
 def _from_text(name: str, rest: str) -> Law:
@@ -104,14 +103,14 @@ def _distribution(name: str, values: dict[str, float]) -> Any:
 
 
 def _from_scipy(text: str, law: Any) -> Law:
-    (lowest, highest), mean, continuous = law.support(), float(law.mean()), hasattr(law, "pdf")
+    (lowest, highest) = law.support()
+    mean = float(law.mean())
+    continuous = hasattr(law, "pdf")
     if not (lowest >= 0 and 0 < mean < math.inf):
         raise ValueError("it must take no negative values, and have a finite mean above 0")
-    if hasattr(getattr(law, "dist", law), "xk"):
-        values = getattr(law, "dist", law)
-        return _discrete(
-            "tabulated", dict(zip((values.xk - values.xk[0] + lowest).tolist(), values.pk.tolist(), strict=True))
-        )
+    if hasattr(family := getattr(law, "dist", law), "xk"):  # a list of values, perhaps shifted
+        times = family.xk - family.xk[0] + lowest
+        return _discrete("tabulated", dict(zip(times.tolist(), family.pk.tolist(), strict=True)))
 
     def hazard(times: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -137,9 +136,8 @@ def _read_points(path: str) -> dict[float, float]:
 
 def _discrete(name: str, points: dict[float, float]) -> Law:
     times, chances = np.array(sorted(points.items())).reshape(-1, 2).T
-    if not (
-        (times >= 0).all() and (chances >= 0).all() and abs(chances.sum() - 1) < 1e-6 and 0 < times @ chances < np.inf
-    ):
+    is_law = (chances >= 0).all() and abs(chances.sum() - 1) < 1e-6
+    if not (is_law and (times >= 0).all() and 0 < times @ chances < np.inf):
         raise ValueError("its times must be 0 or more, and its probabilities must be in [0, 1] and add up to 1")
     survival = np.append(np.cumsum(chances[::-1])[::-1] / chances.sum(), 0)
     with np.errstate(divide="ignore"):

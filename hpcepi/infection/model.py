@@ -17,6 +17,8 @@ from hpcepi.network.roster import numeric_attribute
 from hpcepi.notices import notify, warn
 
 RISKS = ("exposure", "probability", "minutes")
+TIMING = ("delay", "latent_period", "infectious_period", "tick")  # the options that only sampling can honour
+DEFAULT_BETA = 0.1
 TICKS_IN_MEAN = 256
 
 
@@ -89,7 +91,7 @@ class Model:
             raise InputError(f"--risk {self.risk} says how to use weights, and none were read. Add --weight.")
         uses_beta = not self.law and self.risk in (None, "exposure")
         return {
-            "beta": float(self.beta or 0.1) if uses_beta else None,
+            "beta": float(self.beta or DEFAULT_BETA) if uses_beta else None,
             "risk": None if network.weights is None else self.risk or "exposure",
             "delay": self.law.text if self.law else "geometric",
             "latent_period": float(self.latent_period),
@@ -98,14 +100,14 @@ class Model:
         }
 
     def rates(self, network: Network, announce: bool = True) -> Rates:
-        rates, (tails, heads) = self._contact_rates(network), network.edges.T
+        rates = self._contact_rates(network)
         giving, taking = (numeric_attribute(network, (name,), 1, 0) for name in ("infectiousness", "susceptibility"))
         personal = giving is not None or taking is not None
         if personal:
             giving, taking = (np.ones(len(network)) if values is None else values for values in (giving, taking))
-            ways = [(tails, heads)] if network.directed else [(tails, heads), (heads, tails)]
-            exposures = np.array([giving[a] * taking[b] for a, b in ways])
-            rates = (np.where(exposures > 0, rates, 0) * exposures).ravel()
+            tails, heads = arcs_of(network, not network.directed)
+            exposures = giving[tails] * taking[heads]
+            rates = np.where(exposures > 0, np.resize(rates, len(exposures)), 0) * exposures
         if announce and not self.law and len(rates) and (personal or network.weights is not None):
             chances = -np.expm1(-rates)
             notify(
@@ -121,10 +123,10 @@ class Model:
             return weights
         if self.risk in (None, "exposure"):
             with localcontext(prec=40):  # Decimal's logarithm is correctly rounded on every machine
-                beta = Decimal(float(self.beta or 0.1))
+                beta = Decimal(float(self.beta or DEFAULT_BETA))
                 return weights * float(max(-(1 - beta).ln(), beta))
-        if self.risk == "minutes":  # the rule of Yilmaz et al. (2020)
-            chances = np.where(weights < 15, 0, np.minimum(weights / 600, 1))
+        if self.risk == "minutes":
+            chances = chances_of_minutes(weights)
         elif network._chances is None:
             a, b = (network.labels[i] for i in network.edges[np.argmax(weights)])
             raise InputError(
@@ -135,6 +137,11 @@ class Model:
             chances = network._chances
         with np.errstate(divide="ignore"):
             return -np.log1p(-chances)
+
+
+def chances_of_minutes(minutes: np.ndarray) -> np.ndarray:
+    """The rule of Yilmaz et al. (2020): none under a quarter of an hour, and certainty at ten hours."""
+    return np.where(minutes < 15, 0, np.minimum(minutes / 600, 1))
 
 
 def arcs_of(network: Network, both_ways: bool) -> tuple[np.ndarray, np.ndarray]:

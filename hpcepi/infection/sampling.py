@@ -5,17 +5,20 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from hpcepi.checks import flag_of
 from hpcepi.infection import estimates, rounds
 from hpcepi.infection.links import check_representable
 from hpcepi.infection.rounds import Round
 from hpcepi.infection.study import Study
 from hpcepi.kernels.cuda.sampler import GpuSampler
+from hpcepi.kernels.draws import Links
 from hpcepi.kernels.sampling import TILE, BaseSampler
 from hpcepi.kernels.threads import in_threads
 from hpcepi.kernels.totals import Totals, add_totals
@@ -25,6 +28,10 @@ from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan, differences
 from hpcepi.store.schema import VARIABLES, Schema, label_array
 
+if TYPE_CHECKING:
+    from hpcepi.kernels.cpu.covering import CoveringSampler
+
+PAIRED_WEIGHT = 16  # --without holds every time of two samples, so its blocks are that much smaller
 CHUNK_COLUMNS = 2**15
 KEPT_CHUNK_ENTRIES = 2**22
 FEWEST_FOR_BOUNDS = 2048  # people; plain tiles are as quick below that
@@ -50,7 +57,9 @@ class SamplingJob(Job):
     def __init__(self, plan: Plan, sampler: BaseSampler | None = None) -> None:
         super().__init__(plan)
         self.study = Study(plan)
-        self.people, self.sources, self.probes = len(self.study.network), self.study.asked.sources, self.study.probes
+        self.people = len(self.study.network)
+        self.sources = self.study.asked.sources
+        self.probes = self.study.probes
         self.samples, self.rows = plan.layout["samples"], plan.layout["rows"]
         self.blocks = -(-len(self.sources) // self.rows)
         self._lock, self._sampler = threading.Lock(), sampler
@@ -59,22 +68,20 @@ class SamplingJob(Job):
     @classmethod
     def start(cls, request: Plan) -> Self:
         study = Study(request)
-        links, people, sources = study.whole_links(), len(study.network), len(study.asked.sources)
+        links = study.whole_links()
+        people = len(study.network)
+        sources = len(study.asked.sources)
         check_representable(links, request.parameters["beta"])
-        bounds = study.allows_bounds(links) and people >= FEWEST_FOR_BOUNDS
-        if bounds:
-            rows = sources
-            sampler: Any = study.make_sampler(links, rows, bounds)
-            if not (bounds := sampler.closes_within(5 * rounds.TASK_SECONDS)):
-                notify("Bounds on covering times do not close quickly on this network, so every source is searched.")
-        if not bounds:
-            rows = rounds.block_rows(sources, people * (16 if study.paired and study.probes.matrix else 1))
-            sampler = study.make_sampler(links, rows, bounds)
+        sampler = _bounding_sampler(study, links)
+        bounds, rows = sampler is not None, sources
+        if sampler is None:
+            rows = rounds.block_rows(sources, people * (PAIRED_WEIGHT if study.paired and study.probes.matrix else 1))
+            sampler = study.make_sampler(links, rows)
         entries = sources * (people if study.probes.matrix else 32 + study.probes.curve_points)
         layout = rounds.piece_layout(entries, -(-sources // rows), sampler.seconds_per_sample)
-        samples = min(
-            request.parameters["samples"], rounds.FIRST_TEST if request.parameters["target_error"] else math.inf
-        )
+        samples = request.parameters["samples"]
+        if request.parameters["target_error"]:
+            samples = min(samples, rounds.FIRST_TEST)
         return cls(replace(request, layout=layout | {"samples": samples, "rows": rows, "bounds": bounds}), sampler)
 
     @classmethod
@@ -91,10 +98,8 @@ class SamplingJob(Job):
         target, most = self.plan.parameters["target_error"], self.plan.parameters["samples"]
         if not target or self.plan.findings:
             return None
-        found = [
-            estimates.source_results(self.study, store.read(self._final_key(b)), self.samples)
-            for b in range(self.blocks)
-        ]
+        blocks = (store.read(self._final_key(block)) for block in range(self.blocks))
+        found = [estimates.source_results(self.study, totals, self.samples) for totals in blocks]
         means, errors = (np.concatenate([block[name] for block in found]) for name in ("mict", "mict_se"))
         spreading = self.study.spreading(self.sampler.links)
         with np.errstate(invalid="ignore"):
@@ -113,7 +118,8 @@ class SamplingJob(Job):
     def sampler(self) -> BaseSampler:
         with self._lock:
             if self._sampler is None:
-                self._sampler = self.study.make_sampler(self.study.whole_links(), self.rows, self.plan.layout["bounds"])
+                links, bounds = self.study.whole_links(), self.plan.layout["bounds"]
+                self._sampler = _covering_sampler(links) if bounds else self.study.make_sampler(links, self.rows)
             return self._sampler
 
     @cached_property
@@ -164,17 +170,15 @@ class SamplingJob(Job):
 
     def gpu_use(self) -> tuple[bool, str]:
         parameters = self.plan.parameters
-        causes = [
-            f"--{name}"
-            for name in ("infected", "targets", "fractions", "curve", "groups", "without")
-            if parameters[name]
-        ]
-        causes += ["--method steps"] * (parameters["method"] == "steps") + ["--no-matrix by bounds"] * self.plan.layout[
-            "bounds"
-        ]
+        questions = ("infected", "targets", "fractions", "curve", "groups", "without")
+        causes = [flag_of(name) for name in questions if parameters[name]]
+        if parameters["method"] == "steps":
+            causes.append("--method steps")
+        if self.plan.layout["bounds"]:
+            causes.append("--no-matrix by bounds")
         if causes:
             return False, f"sampling with {', '.join(causes)}"
-        return True, "--keep-samples" * parameters["keep_samples"]
+        return True, "--keep-samples" if parameters["keep_samples"] else ""
 
     def kept_parts(self) -> Iterator[str]:
         yield part_key("compared", self.samples)
@@ -185,31 +189,29 @@ class SamplingJob(Job):
 
     def estimate(self) -> Estimate:
         sampler, layout, most = self.sampler, self.plan.layout, self.plan.parameters["samples"]
-        width = self.people * (1 + 3 * self.study.paired) * self.probes.matrix + 40 + 4 * self.probes.curve_points
-        entries, keep = len(self.sources) * width, self.plan.parameters["keep_samples"]
+        keep = self.plan.parameters["keep_samples"]
+        pairs = self.people * (4 if self.study.paired else 1) if self.probes.matrix else 0
+        width = pairs + 40 + 4 * self.probes.curve_points  # entries in one source's totals
         pieces = max(len(round_.pieces) for round_ in rounds.make_rounds(layout | {"samples": most}))
-        copies = 2 + (pieces if pieces > 1 else 0)
-        kept = 48 * max(KEPT_CHUNK_ENTRIES, TILE * self.people) * keep
+        copies = 2 + (pieces if pieces > 1 else 0)  # of the totals on disk: old, new, and the pieces between
+        keeping = 48 * max(KEPT_CHUNK_ENTRIES, TILE * self.people) if keep else 0
+        sampling = sampler.memory(self.rows, self.probes) + 12 * self.rows * width
+        ranking = 600 * len(self.sources)
+        sample_seconds = self._pilot_seconds() + 6e-11 * len(self.sources) * pairs
         return Estimate(
-            core_seconds=self._pilot_seconds() * most
-            + entries * most * 1.5e-10 * self.probes.matrix
-            + self.schema.size() * 6e-9,
-            worker_memory=max(
-                sampler.memory(self.rows, self.probes) + 12 * self.rows * width, kept, 600 * len(self.sources)
-            ),
+            core_seconds=most * sample_seconds + 6e-9 * self.schema.size(),
+            worker_memory=max(sampling, keeping, ranking),
             shared_memory=60 * len(self.plan.network.edges) + 300 * self.people + sampler.shared_bytes,
-            part_bytes=copies * entries * (4 if self.probes.matrix else 1),
+            part_bytes=copies * len(self.sources) * width * (4 if self.probes.matrix else 1),
             part_files=(copies + 1) * self.blocks,
             remedy="Ask for less: --no-matrix, fewer --sources" + (", or no --keep-samples." if keep else "."),
         )
 
     def _pilot_seconds(self) -> float:
         """Time a few samples of the first block, without their sums, and scale that to one whole sample."""
-        trial, probes, guess = (
-            self._sources(0),
-            self.probes._replace(matrix=False),
-            self.plan.layout["seconds_per_sample"],
-        )
+        trial = self._sources(0)
+        probes = self.probes._replace(matrix=False)
+        guess = self.plan.layout["seconds_per_sample"]
         if guess < 0.5:
             self.sampler.totals(trial, range(1), probes)  # loads the kernel, or compiles it
         count, started = int(np.clip(0.5 / guess, 1, min(64, self.samples))), time.perf_counter()
@@ -227,18 +229,19 @@ class SamplingJob(Job):
         samples, alone = round_.samples, len(round_.pieces) == 1
         needs = [] if alone else [_piece_key(block, piece) for piece in round_.pieces]
         needs += [_totals_key(block, samples.start)] if samples.start else []
-        cost = self._cost(samples) * alone + self._pass_cost * (1 + len(needs) + 3 * round_.preview)
+        passes = 1 + len(needs) + (3 if round_.preview else 0)
+        cost = self._pass_cost * passes + (self._cost(samples) if alone else 0)
         arguments = (block, needs, samples if alone else None, samples.stop, round_.preview)
         return Task("fold", arguments, tuple(needs), (_totals_key(block, samples.stop),), cost)
 
     def _finalise_task(self, block: int) -> Task:
         names = estimates.pair_names(self.study) + estimates.source_names(self.study)
         region = (block * self.rows,), (len(self._sources(block)),)
-        makes = (*(key for name in names for key in self.schema.keys(name, *region)), self._final_key(block))
+        makes = (*self.schema.keys(names, *region), self._final_key(block))
         return Task("finalise", (block,), (_totals_key(block, self.samples),), makes, 4 * self._pass_cost)
 
     def _compare_task(self, _: int) -> Task:
-        makes = [key for name in estimates.overall_names(self.study) for key in self.schema.keys(name)]
+        makes = self.schema.keys(estimates.overall_names(self.study))
         needs = tuple(map(self._final_key, range(self.blocks)))
         return Task("compare", (), needs, (*makes, part_key("compared", self.samples)), 2e-5 * len(self.sources))
 
@@ -248,7 +251,7 @@ class SamplingJob(Job):
         samples = range(self.samples)[layer * depth : (layer + 1) * depth]
         first, count = strip * rows, min(rows, len(self.sources) - strip * rows)
         done = part_key("kept", strip, f"{samples.start}-{samples.stop}")
-        makes = (*self.schema.keys("sample_times", (samples.start, first), (len(samples), count)), done)
+        makes = (*self.schema.keys(["sample_times"], (samples.start, first), (len(samples), count)), done)
         return Task("keep", (samples, first, count, done), (), makes, 3e-8 * len(samples) * count * self.people)
 
     @property
@@ -288,9 +291,8 @@ class SamplingJob(Job):
     def finalise(self, store: Store, threads: int, block: int) -> None:
         totals = store.read(_totals_key(block, self.samples))
         self._write_means(store, threads, block, totals, self.samples)
-        store.write(
-            self._final_key(block), {name: sums for name, sums in totals.items() if not name.startswith("time")}
-        )
+        by_source = {name: sums for name, sums in totals.items() if not name.startswith("time")}
+        store.write(self._final_key(block), by_source)
 
     def compare(self, store: Store, threads: int) -> None:
         blocks = [store.read(self._final_key(block)) for block in range(self.blocks)]
@@ -303,13 +305,12 @@ class SamplingJob(Job):
         store.write(done, {})
 
     def _totals(self, block: int, samples: range, threads: int) -> Totals:
-        if self.gpu_use()[0]:
-            with self.devices.lend() as gpu:
-                if gpu:
-                    if gpu.number not in self._gpu_samplers:
-                        self._gpu_samplers[gpu.number] = GpuSampler(gpu.cupy, self.study.whole_links())
-                    return self._gpu_samplers[gpu.number].totals(self._sources(block), samples, self.probes.matrix)
-        return self.sampler.totals(self._sources(block), samples, self.probes, threads)
+        with self.devices.lend() if self.gpu_use()[0] else nullcontext() as gpu:
+            if gpu is None:
+                return self.sampler.totals(self._sources(block), samples, self.probes, threads)
+            if gpu.number not in self._gpu_samplers:
+                self._gpu_samplers[gpu.number] = GpuSampler(gpu.cupy, self.study.whole_links())
+            return self._gpu_samplers[gpu.number].totals(self._sources(block), samples, self.probes.matrix)
 
     def _write_means(self, store: Store, threads: int, block: int, totals: Totals, samples: int) -> None:
         first = block * self.rows
@@ -317,12 +318,30 @@ class SamplingJob(Job):
         def write_strip(row: int) -> None:
             self._write(store, first + row, estimates.pair_results(self.study, totals, samples, slice(row, row + TILE)))
 
-        list(in_threads(write_strip, range(0, len(self._sources(block)) * self.probes.matrix, TILE), threads))
+        if self.probes.matrix:
+            list(in_threads(write_strip, range(0, len(self._sources(block)), TILE), threads))
         self._write(store, first, estimates.source_results(self.study, totals, samples))
 
     def _write(self, store: Store, first_row: int, results: estimates.Results) -> None:
         for name, values in results.items():
             store.write_result(self.schema, name, (first_row,), values)
+
+
+def _covering_sampler(links: Links) -> "CoveringSampler":
+    from hpcepi.kernels.cpu.covering import CoveringSampler
+
+    return CoveringSampler(links)
+
+
+def _bounding_sampler(study: Study, links: Links) -> BaseSampler | None:
+    """The sampler that bounds covering times, if it can answer this study and passes a trial."""
+    if not study.allows_bounds(links) or links.people < FEWEST_FOR_BOUNDS:
+        return None
+    sampler = _covering_sampler(links)
+    if sampler.closes_within(5 * rounds.TASK_SECONDS):
+        return sampler
+    notify("Bounds on covering times do not close quickly on this network, so every source is searched.")
+    return None
 
 
 def _grown(plan: Plan, samples: int, findings: dict[str, Any]) -> Plan:

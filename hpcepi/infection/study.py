@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcepi.checks import one_of, positive, whole_number
+from hpcepi.checks import flag_of, one_of, positive, seed_number, whole_number
 from hpcepi.errors import HpcepiError, InputError
 from hpcepi.infection.links import link_tables, make_links
 from hpcepi.infection.model import Model
@@ -40,7 +40,7 @@ class Sampling:
             raise InputError("--groups names a column of the roster. Add --people FILE.")
         return {
             "samples": whole_number("--samples", self.samples, 1, 2**32 - 1),
-            "seed": whole_number("--seed", self.seed, 0, 2**64 - 1),
+            "seed": seed_number(self.seed),
             "method": one_of("--method", self.method, ("paths", "steps")),
             "target_error": None if self.target_error is None else positive("--target-error", self.target_error),
             "keep_samples": bool(self.keep_samples),
@@ -62,14 +62,9 @@ def request_sampling(network: Network, model: Model, questions: Questions, sampl
     if parameters["groups"] and parameters["infected"]:
         raise InputError("--groups needs each outbreak to start in one group, so it cannot go with --infected.")
     if parameters["method"] == "steps":
-        given = {
-            "delay": model.law,
-            "latent-period": model.latent_period,
-            "infectious-period": model.period,
-            "without": removed,
-        }
-        for option in filter(given.get, given):
-            raise InputError(f"--method steps cannot honour --{option}. Drop one of them.")
+        for option in ("latent_period", "infectious_period", "without", "delay"):
+            if parameters[option] and parameters[option] != "geometric":
+                raise InputError(f"--method steps cannot honour {flag_of(option)}. Drop one of them.")
     return Plan("mit", network, parameters, link_tables(network, model))
 
 
@@ -84,7 +79,9 @@ class Study:
                 f"version {DRAW_VERSION}. Use the same hpcepi everywhere."
             )
         self.network, self.tick = plan.network, parameters["tick"]
-        self.recovers, self.paired = parameters["infectious_period"] is not None, bool(parameters["without"])
+        self.recovers = parameters["infectious_period"] is not None
+        self.paired = bool(parameters["without"])
+        self.ranked_by = "reach" if self.recovers else "mict"  # outbreaks that die out end soonest
         if self.paired:
             kept = np.ones(len(plan.network), bool)
             kept[find_people(plan.network, "--without", parameters["without"])] = False
@@ -117,31 +114,19 @@ class Study:
         """Whether only everyone's covering time is wanted, under distances that are the same both ways."""
         more = ("matrix", "sources", "infected", "targets", "fractions", "curve", "groups", "without", "keep_samples")
         parameters = self.plan.parameters
-        return (
-            links.symmetric
-            and not self.recovers
-            and parameters["method"] == "paths"
-            and not any(map(parameters.get, more))
-        )
+        plain = not self.recovers and parameters["method"] == "paths" and not any(map(parameters.get, more))
+        return links.symmetric and plain
 
     def spreading(self, links: Links) -> np.ndarray:
         """Whether each source's outbreak has anyone to infect."""
-        tails, heads = (
-            (np.append(links.tails, links.heads), np.append(links.heads, links.tails))
-            if links.symmetric
-            else (links.tails, links.heads)
-        )
+        tails, heads = links.arcs()
         if len(infected := self.asked.infected):
             return np.array([(np.isin(tails, infected) & ~np.isin(heads, infected)).any()])
         return np.isin(self.asked.sources, tails)
 
-    def make_sampler(self, links: Links, rows: int, bounds: bool) -> BaseSampler:
+    def make_sampler(self, links: Links, rows: int) -> BaseSampler:
         from hpcepi.kernels.cpu.sampler import Sampler
 
-        if bounds:
-            from hpcepi.kernels.cpu.covering import CoveringSampler
-
-            return CoveringSampler(links)
         if self.plan.parameters["method"] == "steps":
             from hpcepi.kernels.cpu.steps import StepSampler
 

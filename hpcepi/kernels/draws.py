@@ -12,6 +12,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hpcepi.errors import HpcepiError
 
@@ -45,6 +46,21 @@ class Links(NamedTuple):
     @property
     def recovers(self) -> bool:
         return self.period < NEVER or len(self.period_hazards) > 0
+
+    def arcs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The tails and heads of all that can transmit: the links and then, if symmetric, the links reversed."""
+        if self.symmetric:
+            return np.append(self.tails, self.heads), np.append(self.heads, self.tails)
+        return self.tails, self.heads
+
+    def by_degree(self) -> np.ndarray:
+        """The people, from the most links to the fewest."""
+        return np.argsort(-np.bincount(np.append(self.tails, self.heads), minlength=self.people), kind="stable")
+
+    def matrix(self, values: np.ndarray | None = None) -> csr_array:
+        """A value for each link, 1 by default, at (tail, head) alone."""
+        values = np.ones(len(self.tails), np.int8) if values is None else values
+        return csr_array((values, (self.tails, self.heads)), (self.people, self.people))
 
     def among(self, people: np.ndarray) -> "Links":
         """The links between these people, who are renumbered in that order. Their draws stay the same."""

@@ -55,7 +55,8 @@ class Outcomes(NamedTuple):
 def outcomes_of(times: np.ndarray, probes: Probes) -> Outcomes:
     """Outcomes from all the times (sample, source, person), in plain NumPy."""
     never = times == NEVER
-    finite, ordered = np.where(never, 0, times), np.sort(times) if len(probes.people_needed) else times
+    finite = np.where(never, 0, times)
+    ordered = np.sort(times) if len(probes.people_needed) else times
     needs = [probes.targets_needed - 1] if probes.targets_needed else []
     goals = np.concatenate(
         [np.sort(times[..., probes.targets])[..., needs], ordered[..., probes.people_needed - 1]], axis=2

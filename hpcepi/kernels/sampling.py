@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
+from scipy.sparse import csgraph
 
 from hpcepi.kernels.draws import NEVER, Links
 from hpcepi.kernels.outcomes import NOBODY, Outcomes, Probes, tally
@@ -25,7 +25,7 @@ class Reach:
 
     def __init__(self, links: Links) -> None:
         self.directed = not links.symmetric
-        self.adjacency = csr_array((np.ones(len(links.tails)), (links.tails, links.heads)), (links.people,) * 2)
+        self.adjacency = links.matrix().astype(float)  # which each search would otherwise do
         self.components = csgraph.connected_components(self.adjacency, self.directed, "strong")[1]
 
     def counts(self, sources: np.ndarray, infected: np.ndarray) -> np.ndarray:

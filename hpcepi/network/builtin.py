@@ -68,7 +68,9 @@ def read_builtin(text: str, reading: Reading) -> Records:
         return read_graph(nx.karate_club_graph(), reading, "built in")
     if reading.weight is not None:
         raise InputError("This built-in network has no weights. Drop --weight.")
-    name, people, pairs = text.partition(":")[0], PEOPLE, draw_communities(text, np.random.RandomState(0))
+    name = text.partition(":")[0]
+    people = PEOPLE
+    pairs = draw_communities(text, np.random.RandomState(0))
     if pairs is None:
         arguments = SHAPES[name][0] if name in SHAPES else ""
         match = re.fullmatch(name + re.sub("[A-Z]", r"([1-9]\\d{0,17})", arguments), text)

@@ -44,7 +44,8 @@ def salathe_jones(random: RandomState, degree: int = 8) -> np.ndarray:
         if a // SIZE != b // SIZE and not contacts[a, b]:
             join(a, b)
             between.append((a, b))
-    total, ends = len(ring) + PEOPLE, (contacts.sum(axis=1) - 1).reshape(GROUPS, SIZE).sum(axis=1)
+    total = len(ring) + PEOPLE
+    ends = (contacts.sum(axis=1) - 1).reshape(GROUPS, SIZE).sum(axis=1)
     # The pairs came in random order, each with its ends in random order.
     while between and 1 - len(between) / total - ends @ ends / (2 * total) ** 2 < MODULARITY:
         a, b = between.pop()

@@ -16,7 +16,7 @@ def split_days(network: Network, records: Records | None, reading: Reading, day_
     """Days start at multiples of `day_length`, and run from the first record's to the last's, empty ones included."""
     if records is None or records.times is None:
         raise InputError(
-            "--daily needs a table with time stamps, and none were recognised. Name their column with --time."
+            "--daily needs a table with time stamps, and none were recognised. Name their column with --time-column."
         )
     days = np.floor(records.times() / day_length)
     days -= days.min()

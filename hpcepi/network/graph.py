@@ -36,6 +36,7 @@ class Network:
     directed: bool = False
     weights: np.ndarray | None = None
     attributes: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    # These two are for the package itself, and are no part of the public interface.
     _chances: np.ndarray | None = None  # the records merged as independent chances, if none was above 1
     _origin: dict[str, Any] = field(default_factory=dict)  # how it was read
 
@@ -82,9 +83,14 @@ def components(people: int, edges: np.ndarray, strong: bool = False) -> np.ndarr
 def component_members(network: Network) -> list[np.ndarray]:
     """The people of each component of two or more; in a directed network, of each strongly connected one."""
     numbers = components(len(network), network.edges, strong=network.directed)
-    order = np.argsort(numbers, kind="stable")
-    order = order[np.bincount(numbers)[numbers[order]] > 1]
-    return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else []
+    people = np.flatnonzero(np.bincount(numbers)[numbers] > 1)
+    return split_by(people, numbers[people])
+
+
+def split_by(items: np.ndarray, groups: np.ndarray) -> list[np.ndarray]:
+    """The items of each group that has any, by rising group number and each in their own order."""
+    order = np.argsort(groups, kind="stable")
+    return np.split(items[order], np.flatnonzero(np.diff(groups[order])) + 1) if len(order) else []
 
 
 def label_order(labels: list[str]) -> list[int]:

@@ -20,7 +20,7 @@ class Reading:
     header: bool | None = None
     sheet: str | None = None
     where: str | None = None
-    time: str | int | None = None
+    time_column: str | int | None = None
     start: Any = None
     end: Any = None
     directed: bool | None = None

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hpcepi.checks import one_of
+from hpcepi.checks import flag_of, one_of
 from hpcepi.errors import InputError
 from hpcepi.network import builtin
 from hpcepi.network.files import File, binary_format, damage_explained, decode, load_file
@@ -84,10 +84,10 @@ def _read_records(read: Callable[[Reading], Records], reading: Reading) -> tuple
         records = read(reading) if weight else records
         records.notes = [note for note in records.notes if "--weight" not in note]
         records.notes.append(f"Fluxes are from --weight {weight}." if weight else "Fluxes are the numbers of records.")
-    for option in ("columns", "where", "time", "start", "end"):
+    for option in ("columns", "where", "time_column", "start", "end"):
         if getattr(reading, option) is not None and not records.format.startswith("edge list"):
             raise InputError(
-                f"--{option} is for edge lists, and this was read as {records.format}. Drop it, or set --format."
+                f"{flag_of(option)} is for edge lists, and this was read as {records.format}. Drop it, or set --format."
             )
     return records, reading
 
@@ -102,19 +102,17 @@ def _open_named(name: str) -> tuple[Callable[[Reading], Records], dict[str, Any]
 
 
 def _read_file(file: File, reading: Reading) -> Records:
-    kind = (
-        one_of("--format", reading.format, [*TEXT_READERS, *BINARY_READERS]) if reading.format else binary_format(file)
-    )
+    formats = [*TEXT_READERS, *BINARY_READERS]
+    kind = one_of("--format", reading.format, formats) if reading.format else binary_format(file)
     text = "" if kind in BINARY_READERS else decode(file.content)
     kind = kind or _text_format(text, file.suffix)
-    if (reading.sheet is not None and kind != "xlsx") or (
-        reading.header is not None and kind not in ("edges", "matrix", "xlsx")
-    ):
-        raise InputError(f"--sheet or --header does not apply to the format {kind}. Drop it, or set --format.")
+    for option, kinds in ("sheet", ["xlsx"]), ("header", ["edges", "matrix", "xlsx"]):
+        if getattr(reading, option) is not None and kind not in kinds:
+            raise InputError(f"--{option} does not apply to the format {kind}. Drop it, or set --format.")
     with damage_explained(kind):
-        return (
-            BINARY_READERS[kind](file.content, reading) if kind in BINARY_READERS else TEXT_READERS[kind](text, reading)
-        )
+        if kind in BINARY_READERS:
+            return BINARY_READERS[kind](file.content, reading)
+        return TEXT_READERS[kind](text, reading)
 
 
 def _text_format(text: str, suffix: str) -> str:

@@ -85,8 +85,10 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any]) ->
 
 def _look_alikes(labels: list[str]) -> list[str]:
     """A note on labels that may be one person typed in two ways. Huge networks are not typed, and are not checked."""
+    if len(labels) > 100_000:
+        return []
     seen: dict[str, str] = {}
-    for label in labels if len(labels) <= 100_000 else ():
+    for label in labels:
         key = unicodedata.normalize("NFKC", label).casefold().removesuffix(".0").rstrip(". ")
         if seen.setdefault(key, label) != label:
             return [f"{seen[key]!r} and {label!r} look alike, and are two people. If they are one, correct the input."]

@@ -60,8 +60,10 @@ def _merge(network: Network, table: Table) -> Network:
     }
     added, unlisted = len(labels) - len(known), int((rows < 0).sum())
     note = f"The roster gives {', '.join(map(repr, attributes)) or 'no attributes'}"
-    note += f"; it adds {counted(added, 'person', 'people')} with no contacts, such as {labels[-1]!r}" * bool(added)
-    note += f"; it leaves out {counted(unlisted, 'person', 'people')}" * bool(unlisted)
+    if added:
+        note += f"; it adds {counted(added, 'person', 'people')} with no contacts, such as {labels[-1]!r}"
+    if unlisted:
+        note += f"; it leaves out {counted(unlisted, 'person', 'people')}"
     origin = network._origin | {"notes": [*network._origin.get("notes", []), *table.notes, note + "."]}
     wider = replace(network, labels=labels, attributes=attributes, _origin=origin)
     return subnetwork(wider, np.ones(len(labels), bool))  # sorts the labels again
@@ -73,7 +75,9 @@ def numeric_attribute(network: Network, names: tuple[str, ...], blank: float, le
         if guessing.plain(title) in names:
             column = pd.Series(texts, dtype=object)
             values, empty = numbers(column), (column == "").to_numpy()
-            for bad in np.flatnonzero(~(empty | (np.isfinite(values) & (values >= least)))):
+            valid = empty | (np.isfinite(values) & (values >= least))
+            if not valid.all():
+                bad = int(np.argmin(valid))
                 raise InputError(
                     f"--people gives {network.labels[bad]!r} the {names[0]} {texts[bad]!r}, "
                     f"but it must be a number, {least:g} or more."

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from hpcepi.checks import numbers_of, one_of, positive, probability, whole_number
+from hpcepi.checks import at_most_one, numbers_of, positive, probability, seed_number, some_of, whole_number
 from hpcepi.errors import InputError
+from hpcepi.infection.model import DEFAULT_BETA
 from hpcepi.network.graph import Network
-from hpcepi.network.people import named
+from hpcepi.policy.first_cases import first_case_parameters
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.store.plan import Plan
 
@@ -15,7 +16,7 @@ PREDICTORS = [name for name, measure in MEASURES.items() if measure.score and no
 
 @dataclass(frozen=True)
 class Endemic:
-    beta: float = 0.1
+    beta: float = DEFAULT_BETA
     recovery: float = 0.5
     runs: int = 100
     steps: int = 100
@@ -25,7 +26,7 @@ class Endemic:
     by: Any = ("degree", "eigenvector", "nac", "idec")
     critical: bool = False
     ratios: Any = None
-    scores: Any = None
+    critical_multiples: Any = None
     budgets: bool = False
     nac_limit: bool = False
 
@@ -33,26 +34,18 @@ class Endemic:
 def request_sis(network: Network, asked: Endemic) -> Plan:
     if network.directed or network.weights is not None:
         raise InputError("sis takes an undirected network without weights. Add --undirected, or drop --weight.")
-    for a, b in ("ratios", "scores"), ("infected", "first_cases"):
-        if getattr(asked, a) is not None and getattr(asked, b) is not None:
-            raise InputError(f"--{a} and --{b.replace('_', '-')} set the same thing in two ways. Give one.")
-    cases = max(1, round(len(network) / 10)) if asked.first_cases is None else asked.first_cases
+    at_most_one(ratios=asked.ratios, critical_multiples=asked.critical_multiples)
     parameters: dict[str, Any] = {
         "beta": probability("--beta", asked.beta),
         "recovery": probability("--recovery", asked.recovery),
         "runs": whole_number("--runs", asked.runs, 1, 10**8),
         "steps": whole_number("--steps", asked.steps, 1, 10**6),
-        "seed": whole_number("--seed", asked.seed, 0, 2**64 - 1),
-        "infected": named(network, "--infected", asked.infected),
-        "first_cases": whole_number("--first-cases", cases, 1, len(network)),
-        "by": list(
-            dict.fromkeys(
-                one_of("--by", n, PREDICTORS) for n in ([asked.by] if isinstance(asked.by, str) else asked.by or [""])
-            )
-        ),
+        "seed": seed_number(asked.seed),
+        **first_case_parameters(network, asked.infected, asked.first_cases, round(len(network) / 10)),
+        "by": some_of("--by", asked.by, PREDICTORS),
         "ratios": numbers_of("--ratios", asked.ratios, positive),
-        "scores": numbers_of("--scores", asked.scores, positive),
-        "critical": bool(asked.critical or asked.scores is not None),
+        "critical_multiples": numbers_of("--critical-multiples", asked.critical_multiples, positive),
+        "critical": bool(asked.critical or asked.critical_multiples is not None),
         "budgets": bool(asked.budgets),
         "nac_limit": bool(asked.nac_limit),
     }

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.random import RandomState
 
-from hpcepi.checks import one_of, positive, probability, whole_number
+from hpcepi.checks import flag_of, positive, probability, seed_number, some_of, whole_number
 from hpcepi.errors import InputError
 from hpcepi.infection.model import Model
 from hpcepi.network.communities import draw_communities
 from hpcepi.network.graph import Network
-from hpcepi.network.people import named
+from hpcepi.policy.first_cases import first_case_parameters
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.ranks import rank_parameters
 from hpcepi.ranking.settings import Tuning, Walking
 from hpcepi.store.plan import Plan
 
+DAY_SECONDS = 86400
 POLICIES = (*MEASURES, "random", "none")
 
 
@@ -43,37 +44,28 @@ class Programme:
     day_length: float | None = None
 
     def parameters(self, network: Network) -> dict[str, Any]:
-        policies = [one_of("--by", name, POLICIES) for name in ([self.by] if isinstance(self.by, str) else self.by)]
-        budgets = [self.tests] if isinstance(self.tests, numbers.Integral | str) else list(self.tests) or [None]
-        if self.infected is not None and self.first_cases is not None:
-            raise InputError("--infected names the first cases, and --first-cases draws them. Give one.")
         if self.day_length is not None and not self.daily:
             raise InputError("--day-length is for --daily. Add that, or drop it.")
+        day_length = positive("--day-length", DAY_SECONDS if self.day_length is None else self.day_length)
         least = {"runs": 1, "days": 1, "quarantine_length": 1, "tracing_depth": 0, "detection_delay": 0}
+        switches = ("rank_quarantined", "test_first", "release_susceptible", "fixed_graph")
         return {
-            "by": list(dict.fromkeys([*policies, "random"])),
-            "tests": sorted(
-                {whole_number("Each of --tests", int(k) if str(k).isdecimal() else k, 0, 10**9) for k in budgets}
-            ),
-            "seed": whole_number("--seed", self.seed, 0, 2**64 - 1),
-            "infected": named(network, "--infected", self.infected),
-            "first_cases": whole_number(
-                "--first-cases", min(2, len(network)) if self.first_cases is None else self.first_cases, 1, len(network)
-            ),
+            "by": list(dict.fromkeys([*some_of("--by", self.by, POLICIES), "random"])),
+            "tests": _budgets(self.tests),
+            "seed": seed_number(self.seed),
+            **first_case_parameters(network, self.infected, self.first_cases, 2),
             "uptake": probability("--uptake", self.uptake),
             "durations": None if self.durations is None else _minutes(self.durations),
-            "day_length": positive("--day-length", 86400 if self.day_length is None else self.day_length)
-            if self.daily
-            else None,
-            **{
-                name: whole_number(f"--{name.replace('_', '-')}", getattr(self, name), low, 10**6)
-                for name, low in least.items()
-            },
-            **{
-                name: bool(getattr(self, name))
-                for name in ("rank_quarantined", "test_first", "release_susceptible", "fixed_graph")
-            },
+            "day_length": day_length if self.daily else None,
+            **{name: whole_number(flag_of(name), getattr(self, name), low, 10**6) for name, low in least.items()},
+            **{name: bool(getattr(self, name)) for name in switches},
         }
+
+
+def _budgets(given: Any) -> list[int]:
+    values = [given] if isinstance(given, numbers.Number | str) else list(given) or [None]
+    counts = (int(value) if isinstance(value, str) and value.isdecimal() else value for value in values)
+    return sorted({whole_number("Each of --tests", count, 0, 10**9) for count in counts})
 
 
 def _minutes(given: Any) -> list[float]:

@@ -32,7 +32,9 @@ def simulate(
     days: list[Day], first_cases: np.ndarray, has_app: np.ndarray, ranker: Ranker, budget: int, rules: dict[str, Any]
 ) -> Course:
     size = len(has_app)
-    state, caught, freed = np.full(size, SUSCEPTIBLE), np.full(size, -np.inf), np.zeros(size, np.int64)
+    state = np.full(size, SUSCEPTIBLE)
+    caught = np.full(size, -np.inf)
+    freed = np.zeros(size, np.int64)
     state[first_cases], caught[first_cases] = INFECTED, 0
     ever, held, used = [len(first_cases)], [0], 0
 

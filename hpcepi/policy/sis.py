@@ -1,7 +1,6 @@
 """The job behind `hpcepi sis`. Its scenarios (the main one, the sweep, the recovery budgets) share their draws."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from hpcepi.ranking.settings import Tuning
 from hpcepi.runtime.job import Estimate, Job, Stage, Task, stages_of, total_cost
 from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
-from hpcepi.store.schema import Schema, label_array
+from hpcepi.store.schema import Schema, label_array, wanted, with_errors
 
 CRITICAL_RUNS = 256  # at most
 SETTING, THEORY = part_key("setting"), ("prevalence_mean_field", "prevalence_linear")
@@ -29,8 +28,9 @@ class SisJob(Job):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         rules = self.rules = plan.parameters
-        self.size, self.sweep = len(plan.network), rules["ratios"] or rules["scores"] or []
-        self.allocations = ["uniform", *rules["by"]] * rules["budgets"]
+        self.size = len(plan.network)
+        self.sweep = rules["ratios"] or rules["critical_multiples"] or []
+        self.allocations = ["uniform", *rules["by"]] if rules["budgets"] else []
         self.run_seconds = rules["steps"] * (3e-9 * self.size + 1e-10 * len(plan.network.edges)) + 1e-5
         self.runs_at_once = 64 * max(1, int(2 / self.run_seconds / 64))
 
@@ -38,13 +38,8 @@ class SisJob(Job):
     def simulator(self) -> Simulator:
         network, rules = self.plan.network, self.rules
         infected = find_people(network, "--infected", rules["infected"]) if rules["infected"] else np.zeros(0, np.int64)
-        return Simulator(
-            network.adjacency(),
-            person_keys(network.labels, rules["seed"]),
-            infected,
-            rules["first_cases"],
-            rules["steps"],
-        )
+        keys = person_keys(network.labels, rules["seed"])
+        return Simulator(network.adjacency(), keys, infected, rules["first_cases"], rules["steps"])
 
     @cached_property
     def schema(self) -> Schema:
@@ -54,16 +49,8 @@ class SisJob(Job):
             "step": np.arange(rules["steps"] + 1),
             "measure": label_array(rules["by"]),
         }
-        names = [
-            "prevalence",
-            "prevalence_se",
-            "time_infected",
-            "time_infected_se",
-            "correlation",
-            "threshold",
-            *THEORY,
-        ]
-        names += ["critical_ratio"] * rules["critical"]
+        names = [*with_errors(["prevalence", "time_infected"]), "correlation", "threshold", *THEORY]
+        names += wanted(critical_ratio=rules["critical"])
         if self.sweep:
             coordinates["sweep"] = np.array(self.sweep)
             names += ["sweep_ratio", "sweep_prevalence", "sweep_prevalence_se", "sweep_correlation"]
@@ -73,39 +60,35 @@ class SisJob(Job):
         empty = Schema(coordinates, {})
         return Schema(coordinates, {name: empty.shape(name) for name in names})
 
-    def stages(self) -> list[Stage]:
-        def keys(names: Any) -> tuple[str, ...]:
-            return tuple(key for name in names for key in self.schema.keys(name))
+    @property
+    def _sampled_names(self) -> list[str]:
+        return [name for name in self.schema.chunks if name not in THEORY]
 
-        runs, sampling = range(self.rules["runs"]), []
+    def stages(self) -> list[Stage]:
+        runs, sampling, parts = range(self.rules["runs"]), [], []
         for scenario in range(1 + len(self.sweep) + len(self.allocations)):
-            for piece in (runs[first : first + self.runs_at_once] for first in runs[:: self.runs_at_once]):
-                key = part_key("runs", scenario, piece.start)
-                sampling.append(
-                    Task("simulate", (scenario, piece, key), (SETTING,), (key,), self.run_seconds * len(piece))
-                )
-        parts, searching = (
-            [(task.arguments[0], task.makes[0]) for task in sampling],
-            16 * CRITICAL_RUNS * self.rules["critical"],
-        )
-        summary = Task(
-            "summarise",
-            (parts,),
-            (SETTING, *(key for _, key in parts)),
-            keys(n for n in self.schema.chunks if n not in THEORY),
-            0.01,
-        )
-        theory = Task("solve_theory", (), (SETTING,), keys(THEORY), 1000 * self.run_seconds)
+            for first in runs[:: self.runs_at_once]:
+                piece, key = runs[first : first + self.runs_at_once], part_key("runs", scenario, first)
+                cost = self.run_seconds * len(piece)
+                sampling.append(Task("simulate", (scenario, piece, key), (SETTING,), (key,), cost))
+                parts.append((scenario, key))
+        searching = 16 * CRITICAL_RUNS if self.rules["critical"] else 0
         setting = Task("set_up", (), (), (SETTING,), self.run_seconds * (100 + searching))
-        return stages_of(
-            {"threshold and centralities": [setting], "runs": [theory, *sampling], "summing up": [summary]}
-        )
+        theory = Task("solve_theory", (), (SETTING,), self.schema.keys(THEORY), 1000 * self.run_seconds)
+        needs = (SETTING, *(key for _, key in parts))
+        summary = Task("summarise", (parts,), needs, self.schema.keys(self._sampled_names), 0.01)
+        groups = {"threshold and centralities": [setting], "runs": [theory, *sampling], "summing up": [summary]}
+        return stages_of(groups)
 
     def estimate(self) -> Estimate:
         stages = self.stages()
-        memory = 2**24 + 4096 * self.size + 100 * len(self.plan.network.edges)
         return Estimate(
-            total_cost(stages), memory, 0, 16 * self.size * stages[1].size, stages[1].size, "Use fewer --runs."
+            core_seconds=total_cost(stages),
+            worker_memory=2**24 + 4096 * self.size + 100 * len(self.plan.network.edges),
+            shared_memory=0,
+            part_bytes=16 * self.size * stages[1].size,
+            part_files=stages[1].size,
+            remedy="Use fewer --runs.",
         )
 
     def set_up(self, store: Store, threads: int) -> None:
@@ -114,10 +97,13 @@ class SisJob(Job):
         radius, critical = spectral.spectral_radius(self.plan.network), np.nan
         if rules["critical"]:
             critical = self.simulator.critical_beta(recovery, range(min(rules["runs"], CRITICAL_RUNS))) / recovery
-        betas = np.array([rules["beta"], *(np.array(self.sweep) * (critical if rules["scores"] else 1) * recovery)])
+        betas = np.array(
+            [rules["beta"], *(np.array(self.sweep) * (critical if rules["critical_multiples"] else 1) * recovery)]
+        )
         if not (betas <= 1).all():
             raise InputError(
-                f"The critical ratio is {critical:.3g}, so --scores would need a β that is not in (0, 1]. Use --ratios."
+                f"The critical ratio is {critical:.3g}, so --critical-multiples would need a β that is not in (0, 1]. "
+                "Use --ratios."
             )
         scores = np.array([self._centralities(beta) for beta in betas])
         recoveries = [np.full(self.size, recovery)] * len(betas)
@@ -130,25 +116,16 @@ class SisJob(Job):
                 raise InputError(
                     "With --budgets, this ratio of --beta to --recovery would need a β above 1. Lower --beta."
                 )
-        store.write(
-            SETTING,
-            {
-                "betas": betas,
-                "recoveries": np.array(recoveries),
-                "scores": scores,
-                "limits": np.array([radius, critical]),
-            },
-        )
+        limits = np.array([radius, critical])
+        store.write(SETTING, {"betas": betas, "recoveries": np.array(recoveries), "scores": scores, "limits": limits})
 
     def _centralities(self, beta: float) -> list[np.ndarray]:
-        tuning = Tuning(
-            tau=beta / self.rules["recovery"], nac_limit=self.rules["nac_limit"], recovery=self.rules["recovery"]
-        )
+        recovery = self.rules["recovery"]
+        tuning = Tuning(tau=beta / recovery, nac_limit=self.rules["nac_limit"], recovery=recovery)
+        parameters = tuning.parameters() | {"beta": beta}
         with quietly():
             return [
-                score(self.plan.network, tuning.parameters() | {"beta": beta})
-                for name in self.rules["by"]
-                if (score := MEASURES[name].score)
+                score(self.plan.network, parameters) for name in self.rules["by"] if (score := MEASURES[name].score)
             ]
 
     def simulate(self, store: Store, threads: int, scenario: int, runs: range, key: str) -> None:
@@ -158,11 +135,9 @@ class SisJob(Job):
 
     def solve_theory(self, store: Store, threads: int) -> None:
         rules, infected = self.rules, self.simulator.infected
-        start = (
-            np.isin(np.arange(self.size), infected) * 1.0
-            if len(infected)
-            else np.full(self.size, rules["first_cases"] / self.size)
-        )
+        start = np.full(self.size, rules["first_cases"] / self.size)
+        if len(infected):
+            start = np.isin(np.arange(self.size), infected).astype(float)
         arguments = self.plan.network.adjacency(), rules["beta"], rules["recovery"], start, rules["steps"]
         curves = mean_field(*arguments), linearised(*arguments, store.read(SETTING)["limits"][0])
         for name, curve in zip(THEORY, curves, strict=True):
@@ -172,7 +147,8 @@ class SisJob(Job):
         from hpcepi.kernels.cpu.moments import moments
 
         setting, runs = store.read(SETTING), self.rules["runs"]
-        totals, costs = [Totals() for _ in setting["betas"]], [list[np.ndarray]() for _ in setting["betas"]]
+        totals = [Totals() for _ in setting["betas"]]
+        costs = [list[np.ndarray]() for _ in setting["betas"]]
         for scenario, key in parts:
             part = store.read(key)
             costs[scenario].append(part.pop("costs"))
@@ -193,8 +169,6 @@ class SisJob(Job):
             "threshold": 1 / radius if radius else np.inf,
             "critical_ratio": critical,
             "correlation": correlations[0],
-        }
-        results |= {
             "sweep_ratio": setting["betas"][1:plain] / self.rules["recovery"],
             "sweep_correlation": correlations[1:],
         }
@@ -205,5 +179,5 @@ class SisJob(Job):
                 estimates[name] = np.array([values.mean(axis=1), values.std(axis=1) / np.sqrt(runs - 1 or np.nan)])
         for name, (mean, error) in estimates.items():
             results |= {name: mean, f"{name}_se": error}
-        for name in (name for name in self.schema.chunks if name not in THEORY):
+        for name in self._sampled_names:
             store.write_result(self.schema, name, (), np.asarray(results[name]))

@@ -16,7 +16,8 @@ class Simulator:
     def __init__(
         self, adjacency: csr_array, keys: np.ndarray, infected: np.ndarray, first_cases: int, steps: int
     ) -> None:
-        self.starts, self.neighbours = adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.uint32)
+        self.starts = adjacency.indptr.astype(np.int64)
+        self.neighbours = adjacency.indices.astype(np.uint32)
         self.keys, self.infected, self.first_cases, self.steps = keys, infected, first_cases, steps
 
     def run(self, beta: float, recovery: float | np.ndarray, runs: range) -> tuple[Totals, np.ndarray]:
@@ -34,18 +35,11 @@ class Simulator:
             else:
                 lots = draws.random_bits(self.keys, np.arange(first, first + used)[:, None] << 32)
                 states[0, np.argpartition(lots, self.first_cases - 1)[:, : self.first_cases].T, np.arange(used)] = 1
-            prevalence, times = np.zeros((self.steps + 1, BATCH), np.uint32), np.zeros((size, BATCH), np.uint32)
+            prevalence = np.zeros((self.steps + 1, BATCH), np.uint32)
+            times = np.zeros((size, BATCH), np.uint32)
+            counts = np.zeros(BATCH, np.uint16)
             advance(
-                self.starts,
-                self.neighbours,
-                self.keys,
-                first,
-                catching,
-                staying,
-                states,
-                np.zeros(BATCH, np.uint16),
-                prevalence,
-                times,
+                self.starts, self.neighbours, self.keys, first, catching, staying, states, counts, prevalence, times
             )
             add_totals(totals, summed("prevalence", prevalence.T[:used]) | summed("time_infected", times.T[:used]))
             costs.append(prevalence.sum(axis=0, dtype=np.int64)[:used])
@@ -55,9 +49,8 @@ class Simulator:
         """By bisection on the same draws: the β at which the last step's mean prevalence is 1%; NaN if none is."""
 
         def above(beta: float) -> bool:
-            return self.run(beta, recovery, runs)[0]["prevalence.sum"][-1] >= CRITICAL_PREVALENCE * len(runs) * len(
-                self.keys
-            )
+            infected = self.run(beta, recovery, runs)[0]["prevalence.sum"][-1]
+            return infected >= CRITICAL_PREVALENCE * len(runs) * len(self.keys)
 
         low, high = 1e-7, 1.0
         if above(low) or not above(high):

@@ -13,7 +13,9 @@ def random_walk_betweenness(walk: Walk, share: slice) -> np.ndarray:
     A unit current from s to t puts F_s − F_t on a contact uv, where F = w·(G_u − G_v). Once F is sorted, the
     sum of those differences' sizes over all pairs is one dot product.
     """
-    xp, size, contacts = walk.xp, walk.size, triu(walk.weights, format="coo")
+    xp = walk.xp
+    size = walk.size
+    contacts = triu(walk.weights, format="coo")
     tails, heads, weights = contacts.row[share], contacts.col[share], contacts.data[share]
     signs, currents = xp.arange(1.0 - size, size, 2.0), np.empty(len(tails))
     step = max(1, (2**16 if xp is np else 2**25) // size)  # to stay in cache, or to fill a GPU
@@ -33,12 +35,10 @@ def shortest_path_betweenness(weights: csr_array, share: slice) -> np.ndarray:
 
     size, lengths = weights.shape[0], weights.power(-1.0)
     starts, heads = lengths.indptr.astype(np.int64), lengths.indices.astype(np.int64)
-    scores, work, order, plain = (
-        np.zeros(size),
-        np.empty((2, size)),
-        np.empty(size, np.int64),
-        (lengths.data == 1).all(),
-    )
+    scores = np.zeros(size)
+    work = np.empty((2, size))
+    order = np.empty(size, np.int64)
+    plain = (lengths.data == 1).all()
     for source in range(size)[share]:
         if plain:
             distances = np.full(size, np.inf)

@@ -81,7 +81,9 @@ def _split(
         large = 2 * sizes[piece] > walk.size
         part = walk.strengths - own if large else own
         support = np.flatnonzero(part)
-        chosen, values, whole = xp.asarray(support), xp.asarray(part[support]), xp.asarray(own)
+        chosen = xp.asarray(support)
+        values = xp.asarray(part[support])
+        whole = xp.asarray(own)
         quadratic = float(values @ inverse[chosen[:, None], chosen] @ values) + float((y @ whole) @ (solved @ whole))
         quadratic += walk.traces[1] - 2 * float(values @ walk.potentials[chosen]) if large else 0
         total += own @ diagonal - quadratic / own.sum()

@@ -28,6 +28,8 @@ class Factors:
         self.network, self.kind, self.parameters = network, kind, parameters
         self.members = [np.arange(len(network))] if kind in ("idle", "regularised") else members
         self.arrays = ("inverse", "square") if squared else ("inverse",)
+        self.reversible = not network.directed and kind != "idle"
+        self.copies = 1.2 if self.reversible else 3  # of an inverse, in memory while it is made or written
         self.groups: list[list[int]] = []
         filled = GROUP_ENTRIES
         for number, people in enumerate(self.members):
@@ -42,16 +44,14 @@ class Factors:
     def weights(self) -> Any:
         return self.network.adjacency()
 
-    def entries(self, group: int | None = None) -> int:
-        return sum(
-            len(self.members[i]) ** 2 for i in (range(len(self.members)) if group is None else self.groups[group])
-        )
+    def entries(self) -> int:
+        return sum(len(people) ** 2 for people in self.members)
 
     def keys(self, group: int) -> tuple[str, ...]:
         return tuple(part_key(name, self.kind, group) for name in self.arrays)
 
     def tasks(self) -> list[Task]:
-        flops = len(self.arrays) * (2.4 if self.network.directed or self.kind == "idle" else 1)
+        flops = len(self.arrays) * (1 if self.reversible else 2.4)
         costs = (sum(1e-3 + flops * len(self.members[i]) ** 3 / FLOPS for i in group) for group in self.groups)
         return [Task("factorise", (self.kind, group), (), self.keys(group), cost) for group, cost in enumerate(costs)]
 
@@ -61,9 +61,8 @@ class Factors:
         if self.kind == "idle":
             return IdleWalk(weights, xp)
         if self.kind == "regularised":
-            return ReversibleWalk(
-                weights, xp, spread=self.parameters["regularisation"] * (weights.data.mean() if weights.nnz else 1)
-            )
+            mean_weight = weights.data.mean() if weights.nnz else 1
+            return ReversibleWalk(weights, xp, spread=self.parameters["regularisation"] * mean_weight)
         step = self.parameters["step_probability"] if self.kind == "symmetric" else None
         return DirectedWalk(weights, xp) if self.network.directed else ReversibleWalk(weights, xp, step)
 

@@ -64,7 +64,8 @@ def _neighbourhoods(weights: csr_array, nodes: np.ndarray) -> Iterator[tuple[np.
         columns = np.arange(degrees[batch[-1]])
         real = columns < degrees[batch, None]
         entries = np.where(real, weights.indptr[nodes[batch], None] + columns, 0)
-        people, values = np.where(real, weights.indices[entries], nodes[batch, None]), real * weights.data[entries]
+        people = np.where(real, weights.indices[entries], nodes[batch, None])
+        values = real * weights.data[entries]
         heaviest = np.argsort(-values, axis=1, kind="stable")
         yield batch, np.take_along_axis(people, heaviest, 1), np.take_along_axis(values, heaviest, 1)
 
@@ -87,7 +88,8 @@ def _reversible(walk: ReversibleWalk, people: np.ndarray, lost: np.ndarray, weig
     def across(values: Any) -> Any:  # Bᵀ, where B has a column e_i − e_j for each deleted contact
         return values[:, :1] - values[:, first:]
 
-    inverse, potentials = _gather(walk.inverse, group, group), walk.potentials[group][:, :, None]
+    inverse = _gather(walk.inverse, group, group)
+    potentials = walk.potentials[group][:, :, None]
     turned = across(inverse)
     u = turned.swapaxes(1, 2)
     resistances = xp.asarray(1 / np.where(weights > 0, weights, 1))
@@ -112,11 +114,14 @@ def _directed(
 
     Row j of P changes by V_j = a·P_j + b·e_lost + c·e_idle. And PZ = Z − I + 1πᵀ, so P itself is not needed.
     """
-    xp, strengths, idle_state = walk.xp, walk.strengths[rows], len(walk.inverse) - 1
+    xp = walk.xp
+    strengths = walk.strengths[rows]
+    idle_state = len(walk.inverse) - 1
     if isinstance(walk, IdleWalk):
         log_before = walk.log_idle[rows]
         log_after = log_before - np.log1p(-weights)
-        before, after = walk.contact_scale(log_before, strengths), walk.contact_scale(log_after, strengths - weights)
+        before = walk.contact_scale(log_before, strengths)
+        after = walk.contact_scale(log_after, strengths - weights)
         a = np.divide(after, before, out=np.ones_like(after), where=weights > 0) - 1
         b, c = -after * weights, np.exp(log_after) - (1 + a) * np.exp(log_before)
     else:

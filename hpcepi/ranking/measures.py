@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcepi.infection.model import TIMING
 from hpcepi.ranking import betweenness, kemeny, spectral
 from hpcepi.ranking.walks import Walk
 
 WALKING = ("walk", "step_probability")
-SAMPLING = ("beta", "risk", "delay", "latent_period", "infectious_period", "tick", "samples", "seed")
+SAMPLING = ("beta", "risk", *TIMING, "samples", "seed")
 
 
 class Measure(NamedTuple):

@@ -64,38 +64,33 @@ class WalkJob(Job):
     @cached_property
     def schema(self) -> Schema:
         labels = label_array(self.network.labels)
-        coordinates, chunks = {"node": labels}, dict(zip(OVERALL, [(self.size,), (), (self.size,)], strict=True))
+        coordinates = {"node": labels}
+        chunks = dict(zip(OVERALL, [(self.size,), (), (self.size,)], strict=True))
         if self.plan.parameters["matrix"]:
-            coordinates, chunks = (
-                coordinates | {"source": labels, "target": labels},
-                chunks | {"mfpt": (self.rows, self.size)},
-            )
+            coordinates |= {"source": labels, "target": labels}
+            chunks["mfpt"] = (self.rows, self.size)
         if self.plan.parameters["spectrum"]:
             coordinates["mode"] = np.arange(1, self.size + 1)
             chunks |= dict(zip(SPECTRAL, [(self.size,), (), ()], strict=True))
         return Schema(coordinates, chunks)
 
     def stages(self) -> list[Stage]:
-        def keys(names: tuple[str, ...]) -> tuple[str, ...]:
-            return tuple(key for name in names for key in self.schema.keys(name))
-
         first = self.factors.tasks()
         needs = tuple(key for task in first for key in task.makes)
         if self.plan.parameters["spectrum"]:
-            first.append(
-                Task("eigensolve", (), (), keys(SPECTRAL), sum(4 * len(p) ** 3 / FLOPS for p in self.factors.members))
-            )
-        second = [Task("summarise", (), needs, keys(OVERALL), 1e-8 * self.factors.entries())]
-        for row in range(0, self.size * self.plan.parameters["matrix"], self.rows):
-            makes = tuple(self.schema.keys("mfpt", (row,), (min(self.rows, self.size - row),)))
-            second.append(Task("passage_rows", (row,), needs, makes, 2e-8 * self.rows * self.size))
+            seconds = sum(4 * len(people) ** 3 / FLOPS for people in self.factors.members)
+            first.append(Task("eigensolve", (), (), self.schema.keys(SPECTRAL), seconds))
+        second = [Task("summarise", (), needs, self.schema.keys(OVERALL), 1e-8 * self.factors.entries())]
+        if self.plan.parameters["matrix"]:
+            for row in range(0, self.size, self.rows):
+                makes = self.schema.keys(["mfpt"], (row,), (min(self.rows, self.size - row),))
+                second.append(Task("passage_rows", (row,), needs, makes, 2e-8 * self.rows * self.size))
         return stages_of({"factorising": first, "passage times": second})
 
     def estimate(self) -> Estimate:
-        stages, largest = self.stages(), 8 * max((len(people) for people in self.factors.members), default=0) ** 2
-        copies = (3 if self.network.directed or self.factors.kind == "idle" else 1.2) + 2 * self.plan.parameters[
-            "spectrum"
-        ]
+        stages = self.stages()
+        largest = 8 * max((len(people) for people in self.factors.members), default=0) ** 2
+        copies = self.factors.copies + (2 if self.plan.parameters["spectrum"] else 0)
         return Estimate(
             core_seconds=total_cost(stages),
             worker_memory=48 * ROW_ENTRIES,
@@ -118,13 +113,13 @@ class WalkJob(Job):
             self.factors.factorise(store, threads, group, gpu)
 
     def summarise(self, store: Store, threads: int) -> None:
-        stationary, constants = np.where(self.transient, 0.0, 1), np.where(self.transient, np.nan, 0)
+        stationary = np.where(self.transient, 0.0, 1)
+        constants = np.where(self.transient, np.nan, 0)
         with self._walks(store) as walks:
             for people, walk in walks:
                 stationary[people], constants[people] = walk.stationary(), walk.kemeny_constant
-        for name, values in zip(
-            OVERALL, (stationary, constants[0] if self.irreducible else np.inf, constants), strict=True
-        ):
+        found = stationary, constants[0] if self.irreducible else np.inf, constants
+        for name, values in zip(OVERALL, found, strict=True):
             store.write_result(self.schema, name, (), np.asarray(values))
 
     def eigensolve(self, store: Store, threads: int) -> None:
@@ -161,17 +156,17 @@ class WalkJob(Job):
         That is a transient person who lies on every route to a closed class, or anyone in the only closed class
         within reach.
         """
-        weights, open_, closed = self.factors.weights, np.flatnonzero(self.transient), np.flatnonzero(~self.transient)
+        weights = self.factors.weights
+        open_ = np.flatnonzero(self.transient)
+        closed = np.flatnonzero(~self.transient)
         moves = diags_array(1 / weights[open_].sum(axis=1)) @ weights[open_]
-        solver, waits = linalg.splu((eye_array(len(open_)) - moves[:, open_]).tocsc()), np.zeros(self.size)
+        solver = linalg.splu((eye_array(len(open_)) - moves[:, open_]).tocsc())
+        waits = np.zeros(self.size)
         waits[open_] = solver.solve(np.ones(len(open_)))
-        entries = (
-            solver.solve((open_[:, None] == rows).astype(float), "T").T @ moves
-        )  # among the closed: where it enters
-        times, reached = (
-            np.full((len(rows), self.size), np.inf),
-            np.isfinite(csgraph.dijkstra(weights, indices=rows)) & ~self.transient,
-        )
+        visits = solver.solve((open_[:, None] == rows).astype(float), "T").T
+        entries = visits @ moves  # among the closed: where it enters
+        times = np.full((len(rows), self.size), np.inf)
+        reached = np.isfinite(csgraph.dijkstra(weights, indices=rows)) & ~self.transient
         sure = np.array([len(set(self.classes[row].tolist())) == 1 for row in reached])
         times[np.ix_(sure, closed)] = np.where(reached[np.ix_(sure, closed)], waits[rows[sure], None], np.inf)
         for people, walk in walks:

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hpcepi.checks import one_of
+from hpcepi.checks import flag_of, some_of
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network, component_members
 from hpcepi.notices import notify
@@ -27,23 +27,23 @@ SHARE_SECONDS = 2.0
 
 def choose_measures(by: Any, edges: bool, given: set[str]) -> list[str]:
     """The measures asked for. An option in `given` that none of them uses is refused."""
-    names = list(dict.fromkeys(one_of("--by", name, MEASURES) for name in ([by] if isinstance(by, str) else by)))
-    if not names:
-        raise InputError(f"--by names no measure. Give some of {', '.join(MEASURES)}.")
-    for name in (name for name in names if edges and not MEASURES[name].edge_score):
-        able = " and ".join(name for name, measure in MEASURES.items() if measure.edge_score)
-        raise InputError(f"--edges cannot rank contacts by {name}, only by {able}.")
+    names = some_of("--by", by, MEASURES)
+    able = [name for name, measure in MEASURES.items() if measure.edge_score]
+    for name in names:
+        if edges and name not in able:
+            raise InputError(f"--edges cannot rank contacts by {name}, only by {' and '.join(able)}.")
     for option in sorted(given.difference(*(MEASURES[name].options for name in names))):
         if users := [name for name, measure in MEASURES.items() if option in measure.options]:
-            raise InputError(f"--{option.replace('_', '-')} would be ignored: it is for {', '.join(users)}. Drop it.")
+            raise InputError(f"{flag_of(option)} would be ignored: it is for {', '.join(users)}. Drop it.")
     return names
 
 
 def rank_parameters(
     network: Network, names: list[str], edges: bool, walking: Walking, tuning: Tuning
 ) -> dict[str, Any]:
-    for name in (name for name in names if network.directed and not MEASURES[name].directed):
-        raise InputError(f"{name} is not defined on a directed network. Add --undirected, or drop it from --by.")
+    for name in names:
+        if network.directed and not MEASURES[name].directed:
+            raise InputError(f"{name} is not defined on a directed network. Add --undirected, or drop it from --by.")
     if edges and not len(network.edges):
         raise InputError("--edges has nothing to rank: the network has no contacts.")
     return {"by": names, "edges": bool(edges)} | walking.parameters(network) | tuning.parameters()
@@ -56,7 +56,9 @@ class RankJob(Job):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        self.network, self.names, self.edges = plan.network, plan.parameters["by"], plan.parameters["edges"]
+        self.network = plan.network
+        self.names = plan.parameters["by"]
+        self.edges = plan.parameters["edges"]
         self.item = "edge" if self.edges else "node"
         self.size = len(self.network.edges) if self.edges else len(self.network)
         self.bases = {name: MEASURES[name].basis.replace("chosen", plan.parameters["walk"]) for name in self.names}
@@ -66,10 +68,8 @@ class RankJob(Job):
         job = cls(request)
         separate = [name for name in job.names if job._by_component(name)]
         if separate and (len(job.members) != 1 or len(job.members[0]) < len(job.network)):
-            note = (
-                f"{', '.join(separate)}: computed within each {'strongly connected ' * job.network.directed}component, "
-                "and ranked with larger components first."
-            )
+            component = "strongly connected component" if job.network.directed else "component"
+            note = f"{', '.join(separate)}: computed within each {component}, and ranked with larger components first."
             notify(note)
             job.plan = replace(request, findings={"notes": [note]})
         return job
@@ -115,29 +115,24 @@ class RankJob(Job):
     def stages(self) -> list[Stage]:
         scoring = [task for name in self.names for task in self._score_tasks(name)]
         needs = (*(task.makes[0] for task in scoring), *self.more_needs())
-        makes = tuple(key for name in self.schema.chunks for key in self.schema.keys(name))
+        parts = [(task.arguments[0], task.makes[0]) for task in scoring]
         groups = {
             "factorising": [task for factors in self.factors.values() for task in factors.tasks()],
             "scoring": scoring,
-            "ranking": [
-                Task(
-                    "rank", ([(task.arguments[0], task.makes[0]) for task in scoring],), needs, makes, 1e-6 * self.size
-                )
-            ],
+            "ranking": [Task("rank", (parts,), needs, self.schema.keys(self.schema.chunks), 1e-6 * self.size)],
         }
         return stages_of(groups)
 
     def estimate(self) -> Estimate:
         stages = RankJob.stages(self)
         held = sum(8 * factors.entries() * len(factors.arrays) for factors in self.factors.values())
-        largest = max(
-            (8 * len(people) ** 2 for factors in self.factors.values() for people in factors.members), default=0
-        )
-        copies = 3 if self.network.directed or "idle" in self.factors else 1.2  # while one is made, or written
+        sizes = [len(people) for factors in self.factors.values() for people in factors.members]
+        largest = 8 * max(sizes, default=0) ** 2
+        copies = sum(factors.copies for factors in self.factors.values())
         return Estimate(
             core_seconds=total_cost(stages),
             worker_memory=2**27 + 300 * len(self.network),
-            shared_memory=held + int(copies * largest * len(self.factors)) + 100 * len(self.network.edges),
+            shared_memory=held + int(copies * largest) + 100 * len(self.network.edges),
             part_bytes=int(held / 0.75),  # inverses do not compress
             part_files=sum(stage.size for stage in stages),
             remedy="kemeny, rwb and rwc need n × n matrices. Rank by mict, idec, pagerank or degree instead.",
@@ -159,23 +154,20 @@ class RankJob(Job):
 
     def _score_tasks(self, name: str) -> list[Task]:
         measure, factors = MEASURES[name], self.factors.get(self.bases[name])
-        degrees, tasks = np.bincount(self.network.edges.ravel(), minlength=len(self.network)).astype(float), []
-        groups = (
-            [[factors.members[i] for i in group] for group in factors.groups]
-            if factors
-            else [[np.arange(len(degrees))]]
-        )
-        for group, members in enumerate(groups if measure.score else []):
+        if not measure.score:
+            return []
+        degrees = np.bincount(self.network.edges.ravel(), minlength=len(self.network)).astype(float)
+        groups, tasks = [[np.arange(len(degrees))]], []
+        if factors:
+            groups = [[factors.members[i] for i in group] for group in factors.groups]
+        for group, members in enumerate(groups):
             seconds = sum(measure.seconds(len(people), degrees[people]) for people in members)
             shares = min(max(1, math.ceil(seconds / SHARE_SECONDS)), len(members[0])) if measure.basis else 1
             needs = factors.keys(group) if factors else ()
             for share in range(shares):
                 key = part_key("scores", name, group, share)
-                tasks.append(
-                    Task(
-                        "score", (name, group, slice(share, None, shares), key), needs, (key,), seconds / shares + 1e-3
-                    )
-                )
+                arguments = (name, group, slice(share, None, shares), key)
+                tasks.append(Task("score", arguments, needs, (key,), seconds / shares + 1e-3))
         return tasks
 
     def factorise(self, store: Store, threads: int, kind: str, group: int) -> None:
@@ -191,25 +183,18 @@ class RankJob(Job):
             found = [(np.arange(self.size), measure.score(*arguments))]
         else:
             with self.devices.lend() as gpu:
-                found = [
-                    self._score_walk(measure, *pair, share) for pair in self.factors[basis].walks(store, group, gpu)
-                ]
-        store.write(
-            key,
-            {
-                "places": np.concatenate([p for p, _ in found]),
-                "values": np.hstack([np.atleast_2d(v) for _, v in found]),
-            },
-        )
+                walks = self.factors[basis].walks(store, group, gpu)
+                found = [self._score_walk(measure, people, walk, share) for people, walk in walks]
+        places = np.concatenate([places for places, _ in found])
+        store.write(key, {"places": places, "values": np.hstack([np.atleast_2d(values) for _, values in found])})
 
     def _score_walk(
         self, measure: Measure, people: np.ndarray, walk: Walk, share: slice
     ) -> tuple[np.ndarray, np.ndarray]:
         if self.edges and measure.edge_score:
             inside = np.flatnonzero(np.isin(self.network.edges, people).all(axis=1))[share]
-            return inside, measure.edge_score(
-                walk, np.searchsorted(people, self.network.edges[inside]), self.network.directed
-            )
+            ends = np.searchsorted(people, self.network.edges[inside])
+            return inside, measure.edge_score(walk, ends, self.network.directed)
         assert measure.score
         return people, measure.score(walk, share)
 
@@ -230,8 +215,9 @@ class RankJob(Job):
             part = store.read(key)
             scores[name][: len(part["values"]), part["places"]] += part["values"]
         sizes = np.ones(len(self.network))
-        for people in self.members if any(map(self._by_component, self.names)) else ():
-            sizes[people] = len(people)
+        if any(map(self._by_component, self.names)):
+            for people in self.members:
+                sizes[people] = len(people)
         sizes = sizes[self.network.edges].min(axis=1) if self.edges else sizes
         for name, (score, pairs, split) in scores.items():
             results[name], cut = score, np.isinf(score)

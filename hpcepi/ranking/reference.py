@@ -23,6 +23,5 @@ def without_node(weights: np.ndarray, node: int) -> np.ndarray:
 
 
 def node_indicators(weights: np.ndarray) -> np.ndarray:
-    return np.array([kemeny_constant(without_node(weights, node)) for node in range(len(weights))]) - kemeny_constant(
-        weights
-    )
+    after = [kemeny_constant(without_node(weights, node)) for node in range(len(weights))]
+    return np.array(after) - kemeny_constant(weights)

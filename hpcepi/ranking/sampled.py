@@ -47,9 +47,8 @@ class SampledRankJob(RankJob):
 
     def variables(self) -> dict[str, Variable]:
         declared = super().variables()
-        if self.sampling:
-            ranked = "reach" if self.sampling.study.recovers else "mict"
-            for name in (f"{ranked}_se", f"{ranked}_rank_low", f"{ranked}_rank_high") if ranked in self.names else ():
+        if self.sampling and (ranked := self.sampling.study.ranked_by) in self.names:
+            for name in (f"{ranked}_se", f"{ranked}_rank_low", f"{ranked}_rank_high"):
                 declared[name] = VARIABLES[name]._replace(dimensions=("node",))
         return declared
 

@@ -1,6 +1,6 @@
 """The options of walks and measures."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from hpcepi.checks import one_of, positive, probability
@@ -39,16 +39,18 @@ class Walking:
 class Tuning:
     regularisation: float | None = None
     tau: float | None = None
-    nac_limit: bool | None = None
+    nac_limit: bool = False
     recovery: float | None = None
     horizon: float | None = None
 
     def parameters(self) -> dict[str, Any]:
-        given = {field.name: getattr(self, field.name) for field in fields(self)}
-        for name in ("regularisation", "tau", "recovery", "horizon"):
-            if given[name] is not None:
-                given[name] = (probability if name == "recovery" else positive)(f"--{name}", given[name])
-        if (given["regularisation"] or 1) < LEAST_REGULARISATION:
+        regularisation = 0.1 if self.regularisation is None else positive("--regularisation", self.regularisation)
+        if regularisation < LEAST_REGULARISATION:
             raise InputError(f"--regularisation is {self.regularisation}, but must be at least {LEAST_REGULARISATION}.")
-        defaults = {"regularisation": 0.1, "tau": None, "nac_limit": False, "recovery": 0.5, "horizon": 1.0}
-        return {name: defaults[name] if value is None else value for name, value in given.items()}
+        return {
+            "regularisation": regularisation,
+            "tau": None if self.tau is None else positive("--tau", self.tau),
+            "nac_limit": bool(self.nac_limit),
+            "recovery": 0.5 if self.recovery is None else probability("--recovery", self.recovery),
+            "horizon": 1.0 if self.horizon is None else positive("--horizon", self.horizon),
+        }

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, linalg
 
 from hpcepi.errors import HpcepiError, InputError
+from hpcepi.infection.model import DEFAULT_BETA
 from hpcepi.network.graph import Network, component_members
 from hpcepi.notices import notify, warn
 
@@ -76,7 +77,8 @@ def normalised_alpha(network: Network, parameters: Parameters) -> np.ndarray:
 
 
 def _walk_sums(network: Network, tau: float) -> np.ndarray:
-    system, ones = eye_array(len(network), format="csr") - tau * network.adjacency(), np.ones(len(network))
+    system = eye_array(len(network), format="csr") - tau * network.adjacency()
+    ones = np.ones(len(network))
     sums, failed = (linalg.lgmres if network.directed else linalg.cg)(system, ones, rtol=1e-13, maxiter=1000)
     if failed and abs(system @ sums - ones).max() > 1e-10:
         sums = linalg.spsolve(system.tocsc(), ones)
@@ -85,10 +87,11 @@ def _walk_sums(network: Network, tau: float) -> np.ndarray:
 
 def idec(network: Network, parameters: Parameters) -> np.ndarray:
     """exp(t(βA − δI))1: the linearised SIS spread from each person after time t."""
-    growth: csr_array = parameters["horizon"] * (parameters["beta"] or 0.1) * network.adjacency()
+    rate = parameters["horizon"] * (parameters["beta"] or DEFAULT_BETA)
+    growth: csr_array = rate * network.adjacency()
     decay = parameters["horizon"] * parameters["recovery"]
     if max(growth.sum(axis=1).max(), decay) > 600:
-        top = parameters["horizon"] * (parameters["beta"] or 0.1) * spectral_radius(network)
+        top = rate * spectral_radius(network)
         if abs(top - decay) > 600:
             warn(f"idec is out of the range of floating point, so it is given divided by exp({top - decay:.6g}).")
             decay = top

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array
 
 from hpcepi.errors import InputError
+from hpcepi.infection.model import chances_of_minutes
 from hpcepi.kernels.dense import invert, to_host
 
 MOST_CONTACT_CHANCE = 1 - 1e-6  # so that the idle state can always be reached
@@ -94,9 +95,8 @@ class ReversibleWalk(Walk):
     @cached_property
     def traces(self) -> tuple[float, float]:
         """tr(diag(d)·G) and dᵀg."""
-        return float(self.strengths @ to_host(self.inverse.diagonal())), float(
-            self.strengths @ to_host(self.potentials)
-        )
+        diagonal, potentials = to_host(self.inverse.diagonal()), to_host(self.potentials)
+        return float(self.strengths @ diagonal), float(self.strengths @ potentials)
 
     @cached_property
     def kemeny_constant(self) -> float:
@@ -157,9 +157,8 @@ class DirectedWalk(Walk):
         return stationary
 
     def passage_times(self, rows: np.ndarray) -> np.ndarray:
-        return (
-            to_host(self.inverse.diagonal() - self.inverse[self.xp.asarray(rows)])[:, : self.size] / self.stationary()
-        )
+        gaps = to_host(self.inverse.diagonal() - self.inverse[self.xp.asarray(rows)])
+        return gaps[:, : self.size] / self.stationary()
 
     def accessibility(self) -> np.ndarray:
         return to_host(self.inverse.diagonal() - self.shares[1])[: self.size] / self.stationary()
@@ -174,7 +173,7 @@ class IdleWalk(DirectedWalk):
 
     def __init__(self, minutes: csr_array, xp: Any) -> None:
         chances = minutes.copy()
-        chances.data = np.where(minutes.data < 15, 0, np.minimum(minutes.data / 600, MOST_CONTACT_CHANCE))
+        chances.data = np.minimum(chances_of_minutes(minutes.data), MOST_CONTACT_CHANCE)
         chances.eliminate_zeros()
         super().__init__(chances, xp)
         self.log_idle = csr_array((np.log1p(-chances.data), chances.indices, chances.indptr), chances.shape).sum(axis=1)
@@ -182,7 +181,8 @@ class IdleWalk(DirectedWalk):
     @cached_property
     def moves(self) -> csr_array:
         contacts = diags_array(self.contact_scale(self.log_idle, self.strengths)) @ self.weights
-        idle, back = csr_array(np.exp(self.log_idle)[:, None]), csr_array(np.full((1, self.size), 1 / self.size))
+        idle = csr_array(np.exp(self.log_idle)[:, None])
+        back = csr_array(np.full((1, self.size), 1 / self.size))
         return block_array([[contacts, idle], [back, None]], format="csr")
 
     @staticmethod

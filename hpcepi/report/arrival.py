@@ -40,7 +40,6 @@ def overview(summary: Summary) -> str:
 def answer(summary: Summary) -> str:
     near = [row["target"] for row in summary["nearest"][:3] if math.isfinite(row["distance_rw"])]
     text = f"An outbreak in {summary['source']} is expected first in {', '.join(near) or 'no other place'}."
-    fit = summary["mean_r2"].get("rw")
-    return text + (
-        f" The random-walk distance explains {fit:.1%} of the variance in simulated arrival times." if fit else ""
-    )
+    if fit := summary["mean_r2"].get("rw"):
+        text += f" The random-walk distance explains {fit:.1%} of the variance in simulated arrival times."
+    return text

@@ -36,26 +36,21 @@ def network_chart(
     network: Network, scores: xr.DataArray | None, title: str = "", low_is_critical: bool = False
 ) -> Chart:
     figure, (axes,) = new_figure(size=(7, 5))
-    values = (
-        np.full(len(network), np.nan) if scores is None else scores.to_series().reindex(network.labels).to_numpy(float)
-    )
+    values = np.full(len(network), np.nan)
+    if scores is not None:
+        values = scores.to_series().reindex(network.labels).to_numpy(float)
     draw_network(axes, network, lay_out(network), values, title, low_is_critical)
     caption = "The network." if scores is None else f"The network, coloured by {title}. Yellow is the most critical."
-    return Chart(
-        "network",
-        caption + f" At most {MOST_DRAWN:,} people and contacts are drawn." * (len(network.edges) > MOST_DRAWN),
-        figure,
-    )
+    if max(len(network), len(network.edges)) > MOST_DRAWN:
+        caption += f" At most {MOST_DRAWN:,} people and contacts are drawn."
+    return Chart("network", caption, figure)
 
 
 def matrix_chart(network: Network, matrix: xr.DataArray, title: str) -> Chart:
     count, side = matrix.sizes["source"], MATRIX_SIDE // 4
-    # A few runs of neighbouring rows, since each row is stored with those beside it.
-    strips = (
-        [slice(None)]
-        if count <= MATRIX_SIDE
-        else [slice(i, i + side) for i in range(0, count - side, (count - side) // 4 + 1)]
-    )
+    strips = [slice(None)]
+    if count > MATRIX_SIDE:  # a few runs of neighbouring rows, since each row is stored with those beside it
+        strips = [slice(i, i + side) for i in range(0, count - side, (count - side) // 4 + 1)]
     columns = thinned(matrix.sizes["target"], MATRIX_SIDE)
     values = np.concatenate([matrix.isel(source=strip).values[:, columns] for strip in strips])
     ends = np.concatenate([matrix["source"].values[strip] for strip in strips]), matrix["target"].values[columns]
@@ -69,10 +64,10 @@ def matrix_chart(network: Network, matrix: xr.DataArray, title: str) -> Chart:
     if len(across) <= 40:
         axes.set_xticks(range(len(across)), map(literal, ends[1][across]), rotation=90, fontsize=8)
         axes.set_yticks(range(len(rows)), map(literal, ends[0][rows]), fontsize=8)
-    part = f" It shows {len(rows)} sources and {len(across)} targets." * (values.size < matrix.size)
-    return Chart(
-        "matrix", f"Every pair's {title}, ordered by community. White is never, or not yet known.{part}", figure
-    )
+    caption = f"Every pair's {title}, ordered by community. White is never, or not yet known."
+    if values.size < matrix.size:
+        caption += f" It shows {len(rows)} sources and {len(across)} targets."
+    return Chart("matrix", caption, figure)
 
 
 def infection_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
@@ -88,10 +83,10 @@ def infection_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
         axes.errorbar(top[name].values, range(top.sizes["source"]), xerr=errors, fmt="o", capsize=2)
         axes.set_yticks(range(top.sizes["source"]), map(literal, top["source"].values))
         axes.set(xlabel=title, ylabel="source", ylim=(top.sizes["source"] - 0.5, -0.5))
-        caveat = (
-            " Bars are 95% intervals. They share their noise, so the rank intervals in the table are the better guide."
-        )
-        yield Chart("ranking", "The leading sources." + caveat * (errors is not None), figure)
+        caption = "The leading sources."
+        if errors is not None:
+            caption += " Bars are 95% intervals. They share their noise, so the table's rank intervals guide better."
+        yield Chart("ranking", caption, figure)
     else:
         first = result["mit"].isel(source=0, drop=True) if "mit" in result else None
         yield network_chart(network, first, f"mean infection time from {literal(result['source'].values[0])}", True)

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -12,6 +13,7 @@ from scipy.sparse import csgraph
 
 from hpcepi.network.graph import Network
 from hpcepi.notices import printable
+from hpcepi.report.output import output_file
 
 # Okabe and Ito's colours, and viridis, read the same with the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -42,6 +44,12 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
+def save_figure(figure: Figure, out: Path, force: bool) -> None:
+    """In the format that the name ends in."""
+    with output_file(out, force) as draft:
+        draft.write_bytes(figure_bytes(figure, out.suffix[1:]))
+
+
 def thinned(count: int, most: int) -> np.ndarray:
     """At most that many positions, evenly spread."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
@@ -68,7 +76,8 @@ def draw_network(
     axes: Any, network: Network, places: np.ndarray, values: np.ndarray, title: str, low_is_critical: bool
 ) -> None:
     """The most critical people are brightest, and on top. Those without a finite value are grey."""
-    edges, people = network.edges[thinned(len(network.edges), MOST_DRAWN)], thinned(len(network), MOST_DRAWN)
+    edges = network.edges[thinned(len(network.edges), MOST_DRAWN)]
+    people = thinned(len(network), MOST_DRAWN)
     people = people[np.argsort(np.nan_to_num(values[people] * (-1 if low_is_critical else 1), nan=-np.inf))]
     axes.add_collection(
         LineCollection(list(places[edges]), colors="0.8", linewidths=0.5, zorder=1, rasterized=len(edges) > 500)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from hpcepi.report.tables import error_name
 from hpcepi.report.text import with_error
 
 if TYPE_CHECKING:
@@ -18,11 +19,7 @@ MOST_ROWS = 1000
 
 def sortable(title: str, frame: pd.DataFrame) -> dict[str, Any]:
     """A table's first rows, with each `NAME_se` column folded into `NAME`."""
-    errors = {
-        name: other
-        for name in frame
-        if (other := "_se[".join(name.split("[")) if "[" in name else f"{name}_se") in frame
-    }
+    errors = {name: error_name(name) for name in frame if error_name(name) in frame}
     columns = [name for name in frame if name not in errors.values()]
 
     def cell(row: dict[str, Any], name: str) -> tuple[str, str]:
@@ -32,10 +29,9 @@ def sortable(title: str, frame: pd.DataFrame) -> dict[str, Any]:
         text = with_error(value, row[errors[name]]) if name in errors else f"{value:.6g}".replace("nan", "")
         return text, "Infinity" if math.isnan(value) else repr(float(value)).replace("inf", "Infinity")
 
-    note = "Errors are one standard error. " * bool(errors)
-    note += f"These are the first {MOST_ROWS:,} of {len(frame):,}; `hpcepi export` gives all." * (
-        len(frame) > MOST_ROWS
-    )
+    note = "Errors are one standard error. " if errors else ""
+    if len(frame) > MOST_ROWS:
+        note += f"These are the first {MOST_ROWS:,} of {len(frame):,}; `hpcepi export` gives all."
     rows = [[cell(row, name) for name in columns] for row in frame.head(MOST_ROWS).to_dict("records")]
     return {"title": title, "note": note, "columns": columns, "rows": rows}
 

@@ -48,8 +48,5 @@ def answer(summary: Summary) -> str:
     for name, rows in summary["top"].items():
         leaders.setdefault(rows[0]["label"], []).append(name)
     item = "contact" if summary["parameters"]["edges"] else "person"
-    return (
-        f"The most critical {item} is "
-        + "; ".join(f"{label} by {', '.join(names)}" for label, names in leaders.items())
-        + "."
-    )
+    listed = "; ".join(f"{label} by {', '.join(names)}" for label, names in leaders.items())
+    return f"The most critical {item} is {listed}."

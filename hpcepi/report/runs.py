@@ -11,13 +11,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from hpcepi.api.runs import open_run, run_status, stored_network
-from hpcepi.checks import one_of
+from hpcepi.api.runs import open_run, stored_network
+from hpcepi.api.status import run_status
+from hpcepi.checks import flag_of, one_of
 from hpcepi.errors import InputError
 from hpcepi.network.describing import describe
 from hpcepi.network.graph import Network
 from hpcepi.report.charts import CHARTS, Chart, network_chart
-from hpcepi.report.drawing import figure_bytes
+from hpcepi.report.drawing import save_figure
 from hpcepi.report.output import output_file
 from hpcepi.report.pages import render, sortable
 from hpcepi.report.spreaders import spreader_order
@@ -47,9 +48,9 @@ def write_report(
         usable = _usable(result)
         charts = _charts(usable, network)
         draft.write_text(render(charts, **_content(run, result.attrs, usable)), "utf-8", "backslashreplace")
-        for chart in charts if kind else ():
-            with output_file(out.with_name(f"{out.stem}-{chart.name}.{kind}"), force) as picture:
-                picture.write_bytes(figure_bytes(chart.figure, str(kind)))
+        if kind:
+            for chart in charts:
+                save_figure(chart.figure, out.with_name(f"{out.stem}-{chart.name}.{kind}"), force)
 
 
 def _usable(result: xr.Dataset) -> xr.Dataset | None:
@@ -108,7 +109,7 @@ def _content(run: str | os.PathLike[str], attributes: dict[str, Any], result: xr
 def replay_command(attributes: dict[str, Any]) -> str:
     words = ["hpcepi", attributes["kind"], attributes["input"].get("name", "NETWORK")]
     for name, value in attributes.get("options", {}).items():
-        flag = "--" + name.replace("_", "-")
+        flag = flag_of(name)
         if isinstance(value, bool):
             words += [flag] if value else [NEGATIONS[name]] if name in NEGATIONS else []
         else:

@@ -1,5 +1,7 @@
 """What is said about a run of `sis`."""
 
+import math
+
 import xarray as xr
 
 from hpcepi.report.text import Summary, table_text, with_error
@@ -12,20 +14,17 @@ def summarise(result: xr.Dataset) -> Summary:
         if not {"node", "step"} & set(array.dims)
     }
     labels = {name: result[name].values.tolist() for name in ("measure", "allocation") if name in result.dims}
-    return (
-        small
-        | labels
-        | {"last_prevalence": [result[name].values[-1].item() for name in ("prevalence", "prevalence_se")]}
-    )
+    last = [result[name].values[-1].item() for name in ("prevalence", "prevalence_se")]
+    return small | labels | {"last_prevalence": last}
 
 
 def overview(summary: Summary) -> str:
     rules = summary["parameters"]
     ratio = rules["beta"] / rules["recovery"]
     text = f"The infection ratio is {ratio:.4g}, and the mean-field threshold {summary['threshold']:.4g}"
-    text += (
-        f"; the simulated critical ratio is {summary['critical_ratio']:.4g}." if "critical_ratio" in summary else "."
-    )
+    if "critical_ratio" in summary:
+        text += f"; the simulated critical ratio is {summary['critical_ratio']:.4g}"
+    text += "."
     cases = [(ratio, *summary["last_prevalence"], summary["correlation"])]
     cases += zip(
         *(summary.get(f"sweep_{name}", []) for name in ("ratio", "prevalence", "prevalence_se", "correlation")),
@@ -44,13 +43,13 @@ def overview(summary: Summary) -> str:
 
 
 def answer(summary: Summary) -> str:
-    rules, fits = (
-        summary["parameters"],
-        [(fit, name) for fit, name in zip(summary["correlation"], summary["measure"], strict=True) if fit > -2],
-    )
+    rules = summary["parameters"]
+    fits = [
+        (fit, name) for fit, name in zip(summary["correlation"], summary["measure"], strict=True) if not math.isnan(fit)
+    ]
     side = "above" if rules["beta"] / rules["recovery"] > summary["threshold"] else "below"
     text = f"After {rules['steps']} steps, {summary['last_prevalence'][0]:.1%} of people are infected."
     text += f" The infection is {side} its mean-field threshold."
-    return text + (
-        f" {max(fits)[1]} best predicts who is infected most (correlation {max(fits)[0]:.2f})." if fits else ""
-    )
+    if fits:
+        text += f" {max(fits)[1]} best predicts who is infected most (correlation {max(fits)[0]:.2f})."
+    return text

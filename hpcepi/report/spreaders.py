@@ -1,14 +1,13 @@
 """What is said about a run of `mit` or `exact`."""
 
 import math
-import re
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from hpcepi.notices import counted
-from hpcepi.report.tables import node_columns
+from hpcepi.report.tables import error_name, node_columns
 from hpcepi.report.text import TOP, Summary, table_text, with_error
 
 
@@ -37,14 +36,12 @@ def overview(summary: Summary) -> str:
     ranked = "reach" if recovers else "mict"
     titles = {"reach": "outbreak size", "mict": "duration"} if recovers else {"mict": "covering time", "reach": "reach"}
     goals = [name for name in top[0] if name.startswith(("time_to", "p_")) or "_change" in name]
-    titles |= {name: name for name in goals if not name.partition("[")[0].endswith("_se")}
-    titles = {
-        name: title for name, title in titles.items() if not (name[:2] == "p_" and all(row[name] == 1 for row in top))
-    }
+    certain = [name for name in goals if name.startswith("p_") and all(row[name] == 1 for row in top)]
+    titles |= {name: name for name in goals if name not in (*certain, *map(error_name, goals))}
     intervals = len(top) > 1 and math.isfinite(top[0].get(f"{ranked}_rank_low", math.nan))
-    rows = [["rank", "source", *titles.values(), *["rank, 95%"] * intervals]]
+    rows = [["rank", "source", *titles.values(), *(["rank, 95%"] if intervals else [])]]
     for rank, row in enumerate(top, 1):
-        cells = [with_error(row[name], row.get(re.sub(r"(\[.*)?$", r"_se\g<0>", name, count=1))) for name in titles]
+        cells = [with_error(row[name], row.get(error_name(name))) for name in titles]
         cells += [f"{row[f'{ranked}_rank_low']:,.0f} to {row[f'{ranked}_rank_high']:,.0f}"] if intervals else []
         rows.append([str(rank), row["source"], *cells])
     basis = "exactly"
@@ -75,11 +72,9 @@ def answer(summary: Summary) -> str:
         return "The mean infection time of every pair is known exactly. Covering times are out of reach."
     else:
         unit = "steps" if summary["parameters"].get("delay", "geometric") == "geometric" else "units of time"
-        lead = (
-            f"{source} is the fastest spreader: an outbreak that starts there"
-            if len(summary["top"]) > 1
-            else f"An outbreak that starts with {source}"
-        )
+        lead = f"An outbreak that starts with {source}"
+        if len(summary["top"]) > 1:
+            lead = f"{source} is the fastest spreader: an outbreak that starts there"
         text = f"{lead} reaches everyone it can ({first['reach']:,.0f} people) in {time} {unit} on average."
     worst = first.get("mict_rank_high", first.get("reach_rank_high", math.nan))
     return text + (f" Allowing for sampling noise, their rank is between 1 and {worst:,.0f}." if worst > 1 else "")

@@ -25,6 +25,12 @@ def node_columns(result: xr.Dataset, dimension: str = "source") -> dict[str, np.
     return columns
 
 
+def error_name(column: str) -> str:
+    """The column that would hold this one's standard error."""
+    name, bracket, share = column.partition("[")
+    return f"{name}_se{bracket}{share}"
+
+
 def node_table(result: xr.Dataset) -> pd.DataFrame:
     """One row for each person; or for each contact that was ranked, or each run of a policy."""
     if "run" in result.dims:
@@ -53,7 +59,9 @@ def edge_table(result: xr.Dataset, network: Network) -> pd.DataFrame:
     if network.weights is not None:
         table["weight"] = network.weights
     found = {name: np.full(len(table), np.nan) for name in pair_names(result)}
-    for strip in _strips(result, list(found)) if found else ():
+    if not found:
+        return table
+    for strip in _strips(result, list(found)):
         rows, columns = (strip.indexes[end].get_indexer(table[end]) for end in ("source", "target"))
         here = (rows >= 0) & (columns >= 0)
         for name, values in found.items():

@@ -26,10 +26,8 @@ def summarise(result: xr.Dataset) -> Summary:
                 f"minus_{other}": (ever.sel(policy=policy) - ever.sel(policy=other)).values
                 for other in ("random", policies[0])
             }
-            rows.append(
-                {"policy": policy, "tests": budget}
-                | {str(name): list(map(float, mean_and_interval(v))) for name, v in found.items()}
-            )
+            means = {str(name): list(map(float, mean_and_interval(values))) for name, values in found.items()}
+            rows.append({"policy": policy, "tests": budget} | means)
     return {"policies": rows, "runs": result.sizes["run"]}
 
 
@@ -49,12 +47,12 @@ def overview(summary: Summary) -> str:
 def answer(summary: Summary) -> str:
     sentences = []
     for budget in summary["parameters"]["tests"]:
-        best = min(
-            (row for row in summary["policies"] if row["tests"] == budget), key=lambda row: row["ever_infected"][0]
-        )
+        rows = [row for row in summary["policies"] if row["tests"] == budget]
+        best = min(rows, key=lambda row: row["ever_infected"][0])
         change, half = best["minus_random"]
         verdict = f", {-change:.0f} ± {half:.0f} fewer than random testing" if best["policy"] != "random" else ""
-        verdict += ", which could be chance" * bool(verdict and not -change > half)
+        if verdict and not -change > half:
+            verdict += ", which could be chance"
         sentences.append(
             f"With {budget} tests a day, {best['policy']} does best: "
             f"{best['ever_infected'][0]:.0f} people are infected{verdict}."

@@ -27,7 +27,8 @@ def overview(summary: Summary) -> str:
 
 
 def answer(summary: Summary) -> str:
-    constant, busiest = summary["kemeny_constant"], f"It spends the most time with {summary['top'][0]['node']}."
+    constant = summary["kemeny_constant"]
+    busiest = f"It spends the most time with {summary['top'][0]['node']}."
     if math.isinf(constant):
         return f"A random walk cannot get from everyone to everyone, so Kemeny's constant is infinite. {busiest}"
     return (

@@ -32,7 +32,9 @@ def recompute(book: Notebook) -> None:
     }
     figure, panels = new_figure(len(networks), size=(2.7 * len(networks), 3.4))
     for axes, (name, network) in zip(panels, networks.items(), strict=True):
-        batches = [simulate_sis(network, scores=SCORES, seed=seed) for seed in range(1 if book.quick else 8)]
+        batches = [
+            simulate_sis(network, critical_multiples=SCORES, seed=seed) for seed in range(1 if book.quick else 8)
+        ]
         ours = np.mean([batch.sweep_correlation.values.T for batch in batches], axis=0)
         for i, measure in enumerate(MEASURES):
             published = np.array(PUBLISHED[name][i] if name in PUBLISHED else [np.nan] * 3)

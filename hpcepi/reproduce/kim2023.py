@@ -52,11 +52,9 @@ def recompute(book: Notebook) -> None:
 
 
 def _small_examples(book: Notebook) -> None:
-    paw, simple, symmetric = (
-        exact_infection_times("paw").mit,
-        passage_times("paw").mfpt,
-        passage_times("paw", step_probability=0.1).mfpt,
-    )
+    paw = exact_infection_times("paw").mit
+    simple = passage_times("paw").mfpt
+    symmetric = passage_times("paw", step_probability=0.1).mfpt
     for (a, b), published in ((0, 1), 7.7562), ((0, 3), 10), ((1, 3), 17.7562):
         book.number(f"Paw: infection time from {a + 1} to {b + 1}", published, float(paw[a, b]), 5e-5)
     matrix, states = transition_matrix("paw", infected=[1])
@@ -111,10 +109,8 @@ def _sampling_errors(book: Notebook) -> None:
                 for seed in range(8 if book.quick else 40)
             )
             errors = np.array([float((abs(run - truth) / truth.where(truth > 0)).mean()) for run in runs])
-            ours, near = (
-                f"{errors.mean():.4f}, sd {errors.std(ddof=1):.4f}",
-                abs(errors.mean() - published[number]) < 3 * errors.std(ddof=1),
-            )
+            ours = f"{errors.mean():.4f}, sd {errors.std(ddof=1):.4f}"
+            near = abs(errors.mean() - published[number]) < 3 * errors.std(ddof=1)
             book.claim(
                 f"{name}: relative error of Algorithm {number + 1} (one run; to 3 sd)", published[number], ours, near
             )

@@ -11,7 +11,7 @@ from hpcepi.checks import one_of
 from hpcepi.errors import InputError
 from hpcepi.notices import quietly
 from hpcepi.report.charts import Chart
-from hpcepi.report.drawing import figure_bytes
+from hpcepi.report.drawing import save_figure
 from hpcepi.report.output import output_file
 from hpcepi.report.pages import render, sortable
 
@@ -21,6 +21,7 @@ PAPERS = {
     "yilmaz2020": "Yilmaz et al. (2020): Kemeny-based testing",
     "ide2014": "Ide et al. (2014): centralities for SIS",
 }
+QUICK = "This was a --quick run, with too few samples for firm verdicts."
 VERDICTS = {True: "agrees", False: "differs", None: "no verdict"}
 
 
@@ -67,13 +68,12 @@ def reproduce(paper: str, out: Path, data: Path | None, quick: bool, force: bool
         table = pd.DataFrame(notebook.rows)
         table.to_csv(listing, index=False)
         for chart in notebook.charts:
-            with output_file(out / f"{chart.name}.png", force) as picture:
-                picture.write_bytes(figure_bytes(chart.figure, "png"))
+            save_figure(chart.figure, out / f"{chart.name}.png", force)
         counts = [int((table["verdict"] == verdict).sum()) for verdict in VERDICTS.values()]
         content = {
             "title": PAPERS[paper],
             "answer": "Results that agree with the paper: {}. That differ: {}. With no verdict: {}.".format(*counts),
-            "warnings": notebook.missing + ["This was a --quick run, with too few samples for firm verdicts."] * quick,
+            "warnings": [*notebook.missing, QUICK] if quick else notebook.missing,
             "table": sortable("Published results and ours", table),
         }
         page.write_text(render(notebook.charts, table_first=True, **content), "utf-8")

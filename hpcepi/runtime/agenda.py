@@ -42,8 +42,7 @@ def make_agenda(job: Job, run: Run) -> Agenda:
     # An absent object is damage only if it was made before the stage that the run had reached, and is still
     # needed from there on. So for each wanted key, note the last stage that wants it.
     reached = len(stages) if run.is_complete() else run.progress().get("stage", 0)
-    results = (key for name in job.schema.chunks for key in job.schema.keys(name))
-    wanted = dict.fromkeys([*results, *job.kept_parts()], len(stages))
+    wanted = dict.fromkeys([*job.schema.keys(job.schema.chunks), *job.kept_parts()], len(stages))
     for position in reversed(range(len(stages))):
         step = Step(position, stages[position])
         for number in range(step.stage.size):

@@ -22,8 +22,8 @@ def make_budget(job: Job, run: DiskRun | None, launcher: str, workers: int | Non
     estimate, limit = job.estimate(), usable_memory()
     stored = job.schema.size() + estimate.part_bytes
     process, task = PROCESS_MEMORY + estimate.shared_memory, estimate.worker_memory
-    fixed = process + (job.schema.size() if run else stored) * loaded
-    each = task + process * (launcher in ("local", "mpi"))
+    results = (job.schema.size() if run else stored) if loaded else 0
+    fixed, each = process + results, task + (process if launcher in ("local", "mpi") else 0)
     if launcher in ("slurm", "existing"):
         workers, here = workers or (SLURM_WORKERS if launcher == "slurm" else None), 0
     elif launcher == "mpi":
@@ -34,7 +34,8 @@ def make_budget(job: Job, run: DiskRun | None, launcher: str, workers: int | Non
     else:
         here = workers = workers or max(1, min(usable_cores(), (limit - fixed) // each))
     if (memory := fixed + here * each) > limit:
-        ways = "Write it to disk with -o. " * loaded + "Use fewer --workers. " * (here > 1) + estimate.remedy
+        ways = "Write it to disk with -o. " if loaded else ""
+        ways += ("Use fewer --workers. " if here > 1 else "") + estimate.remedy
         raise InputError(
             f"This run needs about {size_text(memory)} of memory, and {size_text(limit)} is allowed. {ways}"
         )
@@ -44,11 +45,10 @@ def make_budget(job: Job, run: DiskRun | None, launcher: str, workers: int | Non
             f"This run needs about {size_text(disk)} of disk, and {size_text(free)} is free. {estimate.remedy}"
         )
     stages = job.stages()
-    cores = (
-        min(here, usable_cores())
-        if launcher in ("threads", "local")
-        else min(workers or 1, max(s.size for s in stages))
-    )
+    if launcher in ("threads", "local"):
+        cores = min(here, usable_cores())
+    else:
+        cores = min(workers or 1, max(stage.size for stage in stages))
     return {
         "stages": len(stages),
         "tasks": sum(stage.size for stage in stages),
@@ -79,11 +79,9 @@ def _size(path: Path) -> int:
 
 def describe_budget(budget: dict[str, Any]) -> str:
     disk = f", {size_text(budget['disk_bytes'])} of disk in {budget['files']:,} files" if budget["files"] else ""
-    chain = (
-        f"about {budget['states']:.3g} states and {budget['transitions']:.3g} transitions; "
-        if "states" in budget
-        else ""
-    )
+    chain = ""
+    if "states" in budget:
+        chain = f"about {budget['states']:.3g} states and {budget['transitions']:.3g} transitions; "
     return (
         f"Plan: {chain}{counted(budget['tasks'], 'task')} in {counted(budget['stages'], 'stage')}; about "
         f"{duration_text(budget['seconds'])} on {counted(budget['workers'] or 1, 'worker')}, "

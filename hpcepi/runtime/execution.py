@@ -69,12 +69,10 @@ def execute(job_type: type[Job], make_request: Callable[[], Plan], execution: Ex
         if execution.launcher == "threads":
             return _in_memory(job_type.start(make_request()), execution)
         # Other processes can only reach a run through the disk; on other machines, only a shared one.
-        with tempfile.TemporaryDirectory(
-            prefix=".hpcepi-", dir=None if execution.launcher == "local" else "."
-        ) as folder:
-            return _on_disk(
-                job_type, make_request(), replace(execution, out=Path(folder, "run.zarr")), loaded=True
-            ).load()
+        parent = None if execution.launcher == "local" else "."
+        with tempfile.TemporaryDirectory(prefix=".hpcepi-", dir=parent) as folder:
+            execution = replace(execution, out=Path(folder, "run.zarr"))
+            return _on_disk(job_type, make_request(), execution, loaded=True).load()
 
 
 def _settle(execution: Execution) -> Execution:
@@ -92,7 +90,9 @@ def _settle(execution: Execution) -> Execution:
 def _budget(job: Job, run: DiskRun | None, execution: Execution, loaded: bool) -> dict[str, Any]:
     """Offer the job this machine's GPUs, and see that it fits. By default, GPUs set the number of workers here."""
     here = execution.launcher not in ("slurm", "existing")
-    gpus, (able, left), workers = usable_gpus(execution.device) if here else [], job.gpu_use(), execution.workers
+    gpus = usable_gpus(execution.device) if here else []
+    (able, left) = job.gpu_use()
+    workers = execution.workers
     if gpus and able:
         notify(f"Using the GPU: {', '.join(gpu.name for gpu in gpus)}. Times in the plan are for the CPU.")
         job.devices = Devices(execution.device, str(run.root) if run else job.plan.identity, len(gpus))
@@ -164,14 +164,14 @@ def _estimate_only(job: Job, budget: dict[str, object]) -> xr.Dataset:
 
 def _launch(execution: Execution, budget: dict[str, int], scratch: Path | None) -> AbstractContextManager[Launcher]:
     module, function = LAUNCHERS[execution.launcher]
-    memory = budget["process_bytes"], budget["task_bytes"]
     needs = Needs(
-        execution.cluster,
-        budget["workers"],
-        *memory,
-        execution.device,
-        execution.interface,
-        execution.performance_report,
-        scratch,
+        cluster=execution.cluster,
+        workers=budget["workers"],
+        process_memory=budget["process_bytes"],
+        task_memory=budget["task_bytes"],
+        device=execution.device,
+        interface=execution.interface,
+        performance_report=execution.performance_report,
+        scratch=scratch,
     )
     return getattr(import_module(f"hpcepi.runtime.launchers.{module}"), function)(needs)

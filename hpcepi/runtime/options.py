@@ -12,6 +12,11 @@ from hpcepi.checks import one_of, require_extra, whole_number
 from hpcepi.errors import InputError
 
 CLUSTERS = ("threads", "local", "slurm", "mpi", "array")
+EXTRAS = {  # a launcher's extra, and the modules that it needs from there
+    "local": ("cluster", "cryptography"),
+    "slurm": ("cluster", "cryptography", "dask_jobqueue"),
+    "mpi": ("mpi", "mpi4py", "dask_mpi", "cryptography"),
+}
 
 
 @dataclass(frozen=True)
@@ -32,11 +37,9 @@ class Execution:
             whole_number("--workers", self.workers, 1, 100_000)
         if self.out is not None and (not os.fspath(self.out) or re.match(r"\w+:/", os.fspath(self.out))):
             raise InputError(f"-o is {str(self.out)!r}, but must be a path on a mounted file system, such as run.zarr.")
-        if self.launcher in ("local", "slurm"):
-            modules = ["cryptography"] + ["dask_jobqueue"] * (self.launcher == "slurm")
-            require_extra("cluster", f"--cluster {self.cluster}", *modules)
-        if self.launcher == "mpi":
-            require_extra("mpi", "--cluster mpi", "mpi4py", "dask_mpi", "cryptography")
+        if self.launcher in EXTRAS:
+            extra, *modules = EXTRAS[self.launcher]
+            require_extra(extra, f"--cluster {self.cluster}", *modules)
         if self.interface is not None:
             if self.launcher not in ("local", "slurm", "mpi"):
                 raise InputError("--interface is for the clusters that hpcepi starts: --cluster local, slurm or mpi.")

@@ -71,7 +71,7 @@ class MemoryStore:
     def write_result(self, schema: Schema, name: str, start: tuple[int, ...], values: np.ndarray) -> None:
         region = (slice(first, first + length) for first, length in zip(start, values.shape, strict=False))
         self.results[name][tuple(region)] = values
-        self.chunks.update(schema.keys(name, start, values.shape))
+        self.chunks.update(schema.keys([name], start, values.shape))
 
     def has_receipt(self, task: int) -> bool:
         return False

@@ -1,7 +1,7 @@
 """Every result variable, declared once, and how a run's variables are cut into chunks."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -123,12 +123,22 @@ class Schema:
             key = "/".join([name, "c", *(str((first + offset) // size) for first, offset, size in axes)])
             yield key, tuple(slice(offset, offset + size) for _, offset, size in axes)
 
-    def keys(self, name: str, start: tuple[int, ...] = (), shape: tuple[int, ...] = ()) -> list[str]:
-        return [key for key, _ in self.cut(name, start, shape)]
+    def keys(self, names: Iterable[str], start: tuple[int, ...] = (), shape: tuple[int, ...] = ()) -> tuple[str, ...]:
+        """The keys of these variables' chunks in a region."""
+        return tuple(key for name in names for key, _ in self.cut(name, start, shape))
 
     def size(self) -> int:
         """Bytes of all the variables, uncompressed."""
         return sum(8 * int(np.prod(self.shape(name), dtype=object)) for name in self.chunks)
+
+
+def wanted(**conditions: object) -> list[str]:
+    """The names of the variables whose conditions hold."""
+    return [name for name, condition in conditions.items() if condition]
+
+
+def with_errors(names: Iterable[str]) -> list[str]:
+    return [name + end for name in names for end in ("", "_se")]
 
 
 def label_array(labels: Any) -> np.ndarray:

@@ -13,9 +13,11 @@ from hpcepi.infection.reference import reference_times
 from hpcepi.kernels.cpu import covering
 from hpcepi.kernels.cpu.moments import moments
 from hpcepi.kernels.cpu.sampler import Sampler
+from hpcepi.kernels.cuda.selftest import differing
 from hpcepi.kernels.draws import NEVER
 from hpcepi.kernels.outcomes import Probes, outcomes_of
 from hpcepi.kernels.totals import add_totals, summed
+from hpcepi.kernels.widths import Widths
 
 METHODS = {"auto": None, "labels": 0, "hybrid": 4, "elimination": 10**9}  # whom to eliminate, by degree
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -51,6 +53,44 @@ def test_random_graphs(method, graph, beta, seed, first):
 @given(graphs(), models(), st.integers(0, 2**32))
 def test_every_model(method, graph, model, seed):
     check(links_of(graph, seed=seed, **model(graph)), method, range(7))
+
+
+@pytest.mark.parametrize("method", ["labels", "hybrid"])
+@given(graphs(st.integers(8, 30)), models(), st.integers(0, 2**32))
+def test_full_batches_in_which_hubs_drop_arcs(method, graph, model, seed):
+    check(links_of(graph, seed=seed, **model(graph)), method, range(64))
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("delay", ["fixed:1", "tabulated:0=.5,1=.3,2=.2", "tabulated:1=.4,2=.4,3=.2"])
+def test_hubs_on_dense_graphs_with_many_ties(delay, directed):
+    check(links_of(nx.gnp_random_graph(140, 0.05, seed=1, directed=directed), delay=delay), "labels", range(64))
+
+
+@every_method
+def test_a_triangle_whose_tiles_need_different_widths(method):
+    graph = nx.barabasi_albert_graph(280, 3, seed=1)
+    nx.add_path(graph, [0, *range(280, 290)])
+    nx.add_path(graph, [1, *range(290, 300)])
+    longest = check(links_of(graph, 0.09), method, range(24)).max((1, 2))
+    assert (longest < 254).any() and (longest > 255).any()
+
+
+def test_blocks_that_reuse_buffers_start_from_zero():
+    links, blocks = links_of(nx.gnm_random_graph(200, 220, seed=1), 0.1), (np.arange(150), np.arange(150, 200))
+    shared = Sampler(links, 150)
+    for block in (*blocks, *blocks):
+        found, fresh = (sampler.totals(block, range(9), Probes()) for sampler in (shared, Sampler(links, 150)))
+        assert not differing(found, fresh)
+
+
+def test_narrow_lanes_are_given_up_only_after_steady_failure():
+    widths = Widths()
+    widths.note(np.uint8, np.ones((1, 4), bool))
+    widths.note(np.uint8, np.arange(400).reshape(100, 4) < 40)
+    assert widths.lanes[0] is np.uint8
+    widths.note(np.uint8, np.ones((100, 4), bool))
+    assert widths.lanes[0] is np.uint16
 
 
 @pytest.mark.parametrize("method", ["labels", "elimination"])

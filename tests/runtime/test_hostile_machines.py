@@ -10,7 +10,7 @@ from pathlib import Path
 
 from support import COMMAND, LONG, REPOSITORY, assert_same_bits, background, cli, need_mounts, request, sample
 
-from hpcepi.api.runs import run_status
+from hpcepi.api.status import run_status
 from hpcepi.infection.sampling import SamplingJob
 from hpcepi.runtime.job import Job
 from hpcepi.store.runs import DiskRun

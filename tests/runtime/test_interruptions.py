@@ -9,7 +9,8 @@ import xarray as xr
 from support import ENDLESS, LONG, assert_same_bits, background, cli, cli_json, sample, snapshot, tasks_done, wait_for
 
 import hpcepi
-from hpcepi.api.runs import run_status, stored_job
+from hpcepi.api.runs import stored_job
+from hpcepi.api.status import run_status
 from hpcepi.infection import rounds
 from hpcepi.runtime import machine
 from hpcepi.runtime.job import Job

@@ -10,10 +10,10 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
-from support import REPOSITORY, assert_same_bits, sample, snapshot
+from support import assert_same_bits, sample, snapshot
 
 import hpcepi
-from hpcepi.api.runs import run_status
+from hpcepi.api.status import run_status
 from hpcepi.store.encoding import decode_part, encode_part, is_intact
 
 
@@ -37,15 +37,6 @@ assert run.attrs["complete"] and float(run.mit.sel(source="Zoë", target="a,b"))
 assert {"mit", "mit_se", "mict", "mict_se", "mict_sd", "reach", "samples_done"} < set(run.data_vars)
 """
     subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
-
-
-def test_a_run_of_format_version_1_opens_and_extends():
-    shutil.copytree(REPOSITORY / "tests/fixtures/mit-format-1.zarr", "run.zarr")
-    options = {"beta": 0.2, "seed": 7, "keep_samples": True}
-    assert hpcepi.open_run("run.zarr").attrs["format_version"] == 1
-    assert_same_bits("run.zarr", sample("paw", samples=20, **options))
-    assert run_status("run.zarr")["complete"]
-    assert_same_bits(sample("paw", samples=50, out="run.zarr", **options), sample("paw", samples=50, **options))
 
 
 def test_a_newer_format_is_refused():

@@ -14,6 +14,7 @@ from hpcepi.errors import InputError
 from hpcepi.infection.exact.problem import Goal, Problem
 from hpcepi.infection.questions import Asked
 from hpcepi.kernels.cpu.reachable import MOST_PEOPLE
+from hpcepi.network.graph import split_by
 from hpcepi.notices import duration_text
 
 OPTIONAL_BYTES = 2**32  # for each core hour, the most that a chain may store if `mit` does not need it
@@ -28,15 +29,15 @@ def make_problem(rates: csr_array, asked: Asked, spec: Spec) -> Problem:
     starts = [[person] for person in people.tolist()]
     goals = []
     if spec["whole"]:
-        starts = (
-            [asked.infected.tolist()]
-            if len(asked.infected)
-            else [[s] for s in np.intersect1d(asked.sources, people).tolist()]
-        )
-        goals += [Goal(spec["people"], len(people))]
-        goals += [Goal(asked.targets.tolist(), asked.targets_needed)] * bool(asked.targets_needed)
+        starts = [[source] for source in np.intersect1d(asked.sources, people).tolist()]
+        if len(asked.infected):
+            starts = [asked.infected.tolist()]
+        goals.append(Goal(spec["people"], len(people)))
+        if asked.targets_needed:
+            goals.append(Goal(asked.targets.tolist(), asked.targets_needed))
         goals += [Goal(spec["people"], need) for need in asked.people_needed]
-    goals += [Goal([person], 1) for person in spec["people"]] * spec["pairs"]
+    if spec["pairs"]:
+        goals += [Goal([person], 1) for person in spec["people"]]
     return Problem(people, np.array([-np.expm1(-among), np.exp(-among)]), starts, goals)
 
 
@@ -90,9 +91,8 @@ def _outbreaks(rates: csr_array, asked: Asked) -> Iterator[np.ndarray]:
     """The people whom the sources can reach, for each component in which that is more than one."""
     starts = asked.infected if len(asked.infected) else asked.sources
     reached = np.flatnonzero(np.isfinite(csgraph.dijkstra(rates, indices=starts, unweighted=True, min_only=True)))
-    components = csgraph.connected_components(rates[reached][:, reached], directed=False)[1] * (not len(asked.infected))
-    order = np.argsort(components, kind="stable")
-    groups = np.split(reached[order], np.flatnonzero(np.diff(components[order])) + 1)
+    components = csgraph.connected_components(rates[reached][:, reached], directed=False)[1]
+    groups = [reached] if len(asked.infected) else split_by(reached, components)
     return (people for people in groups if len(people) > 1)
 
 

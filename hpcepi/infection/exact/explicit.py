@@ -16,16 +16,16 @@ MOST_ENTRIES = 5e7
 def explicit_chain(plan: Plan) -> tuple[csr_array, list[tuple[str, ...]]]:
     labels, rates = plan.network.labels, rate_matrix(plan)
     spec = {"people": range(len(labels)), "whole": True, "pairs": False}
-    spread = (
-        make_problem(rates, Asked(plan.network, plan.parameters), spec).spread if len(labels) <= MOST_PEOPLE else None
-    )
+    asked = Asked(plan.network, plan.parameters)
+    spread = make_problem(rates, asked, spec).spread if len(labels) <= MOST_PEOPLE else None
     if spread is None or take_census(spread).transitions > MOST_ENTRIES:
         raise InputError(
             f"The matrix would pass {MOST_ENTRIES:.0e} entries or {MOST_PEOPLE} people. "
             "exact_infection_times needs none."
         )
     states = extend(spread, np.zeros(1, np.uint64), range(len(labels)))
-    members, dense = (states[:, None] >> np.arange(len(labels), dtype=np.uint64) & 1).astype(bool), rates.toarray()
+    members = (states[:, None] >> np.arange(len(labels), dtype=np.uint64) & 1).astype(bool)
+    dense = rates.toarray()
     columns, chances = [], []
     for state, inside in zip(states, members, strict=True):
         pressure = np.where(inside, 0, dense[inside].sum(axis=0))

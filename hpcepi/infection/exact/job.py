@@ -73,9 +73,9 @@ class ExactJob(Job):
         asked, chunks = self.asked, dict[str, tuple[int, ...]]()
         if asked.matrix:
             chunks["mit"] = (self.rows, len(self.plan.network))
-        chunks |= dict.fromkeys(
-            ["mict", "reach"] + ["time_to_targets", "p_targets"] * bool(asked.targets_needed), (self.rows,)
-        )
+        chunks |= dict.fromkeys(("mict", "reach"), (self.rows,))
+        if asked.targets_needed:
+            chunks |= dict.fromkeys(("time_to_targets", "p_targets"), (self.rows,))
         if asked.fractions:
             chunks |= dict.fromkeys(("time_to_fraction", "p_fraction"), (self.rows, len(asked.fractions)))
         return Schema(asked.coordinates(asked.matrix), chunks)
@@ -86,21 +86,12 @@ class ExactJob(Job):
             if spec["top_bits"]:
                 for size, task in self._block_tasks(number, spec):
                     by_size.setdefault(size, []).append(task)
-        groups = {
-            f"blocks with {size} of their people infected": by_size[size] for size in sorted(by_size, reverse=True)
-        }
+        sizes = sorted(by_size, reverse=True)
+        groups = {f"blocks with {size} of their people infected": by_size[size] for size in sizes}
         groups["small chains"] = self._batch_tasks()
         answers = tuple(key for tasks in groups.values() for task in tasks for key in task.makes if "answers" in key)
-        groups["writing results"] = [
-            Task(
-                "assemble",
-                (first, answers),
-                answers,
-                self._result_keys(first),
-                1e-7 * self.rows * len(self.plan.network),
-            )
-            for first in range(0, len(self.asked.sources), self.rows)
-        ]
+        firsts = range(0, len(self.asked.sources), self.rows)
+        groups["writing results"] = [self._assemble_task(first, answers) for first in firsts]
         return stages_of(groups)
 
     def estimate(self) -> Estimate:
@@ -136,15 +127,11 @@ class ExactJob(Job):
         share = spec["seconds"] / sum(1 + len(needs) for needs in above.values())
         tasks = []
         for block, needs in above.items():
-            makes = (keys[block],) + (part_key("answers", number, f"{block:x}"),) * bool(
-                len(problem.starts_in(block, top))
-            )
-            tasks.append(
-                (
-                    block.bit_count(),
-                    Task("solve_block", (number, block, needs, makes), needs, makes, share * (1 + len(needs))),
-                )
-            )
+            makes: tuple[str, ...] = (keys[block],)
+            if len(problem.starts_in(block, top)):
+                makes += (part_key("answers", number, f"{block:x}"),)
+            task = Task("solve_block", (number, block, needs, makes), needs, makes, share * (1 + len(needs)))
+            tasks.append((block.bit_count(), task))
         return tasks
 
     def _batch_tasks(self) -> list[Task]:
@@ -159,9 +146,10 @@ class ExactJob(Job):
             Task("solve_small", (batches[batch], key), (), (key,), seconds / len(keys)) for batch, key in keys.items()
         ]
 
-    def _result_keys(self, first: int) -> tuple[str, ...]:
+    def _assemble_task(self, first: int, answers: tuple[str, ...]) -> Task:
         count = min(self.rows, len(self.asked.sources) - first)
-        return tuple(key for name in self.schema.chunks for key in self.schema.keys(name, (first,), (count,)))
+        makes = self.schema.keys(self.schema.chunks, (first,), (count,))
+        return Task("assemble", (first, answers), answers, makes, 1e-7 * self.rows * len(self.plan.network))
 
     def solve_block(
         self, store: Store, threads: int, number: int, block: int, needs: tuple[str, ...], makes: tuple[str, ...]
@@ -187,7 +175,7 @@ class ExactJob(Job):
         starts = problem.starts_in(block, spec["top_bits"])
         times, members = problem.answers(solved, starts), problem.members(starts)
         sources = np.array([people[row].min() for row in members])
-        goals = 1 + bool(asked.targets_needed) + len(asked.fractions)
+        goals = 1 + asked.goals
         answers = {"sources": sources, "goals": times[:, :goals]} if spec["whole"] else {}
         if spec["pairs"]:
             rows, columns = np.nonzero(problem.reached(members) & ~members)
@@ -202,11 +190,10 @@ class ExactJob(Job):
         asked, found = self.asked, _joined([store.read(key) for key in keys])
         sources = asked.sources[first : first + self.rows]
         starts, together = (asked.infected, True) if len(asked.infected) else (sources, False)
-        reached = np.atleast_2d(
-            np.isfinite(csgraph.dijkstra(self.rates, indices=starts, unweighted=True, min_only=together))
-        )
+        hops = csgraph.dijkstra(self.rates, indices=starts, unweighted=True, min_only=together)
+        reached = np.atleast_2d(np.isfinite(hops))
         reach = reached.sum(axis=1)
-        goals = np.full((len(self.plan.network), 1 + bool(asked.targets_needed) + len(asked.fractions)), np.nan)
+        goals = np.full((len(self.plan.network), 1 + asked.goals), np.nan)
         goals[sources[reach == 1]] = 0
         if "sources" in found:
             goals[found["sources"]] = found["goals"]

@@ -45,7 +45,9 @@ class Problem:
 
     def size_up(self) -> dict[str, Any]:
         """Estimate the work, and choose how many bits name a block (`top_bits`) and a state in a group."""
-        census, size, lanes = take_census(self.spread), len(self.people), solver.lane_count(len(self.goals))
+        census = take_census(self.spread)
+        size = len(self.people)
+        lanes = solver.lane_count(len(self.goals))
         states = census.prefixes[-1]
         seconds = 1e-9 * (census.transitions * (1 + lanes / 14) + states * (700 + 35 * lanes)) + 1e-3
         total_bytes, top = 8 * states * (lanes + 1), 0

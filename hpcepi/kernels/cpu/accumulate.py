@@ -78,7 +78,7 @@ def add_missed(rows: np.ndarray, missed: np.ndarray) -> None:
             add_into(missed, node, never)
 
 
-def add_tiles(solved: np.ndarray, count: int, nodes: int, sums: TileSums, tile: int) -> None:
+def add_tiles(solved: np.ndarray, count: int | np.int64, nodes: int, sums: TileSums, tile: int) -> None:
     """Add the first `nodes` of the first `count` samples of `solved`, at most 256, into one tile's sums."""
     raise TypeError("Only kernels can call add_tiles.")
 
@@ -118,7 +118,9 @@ def _add_two_quarters(totals: np.ndarray, squares: np.ndarray, first: int, total
 
 def _add_wide(solved: np.ndarray, count: int, nodes: int, sums: TileSums, tile: int) -> None:
     for node in range(nodes):
-        totals, squares, carries = sums.sum[tile, node], sums.squares[tile, node], sums.carries[tile, node]
+        totals = sums.sum[tile, node]
+        squares = sums.squares[tile, node]
+        carries = sums.carries[tile, node]
         for sample in range(count):
             for lane in range(TILE):
                 time = np.uint64(solved[sample, node, lane])

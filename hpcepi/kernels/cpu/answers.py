@@ -105,7 +105,9 @@ def answer(
                     answers[point, lane] += 1
         for point in range(slot + 1, len(answers)):
             add_into(answers, point, load(answers, point - 1, TILE))
-    far, times, missed = splat(rows, cap_of(rows), TILE), groups[0], groups[1]
+    far = splat(rows, cap_of(rows), TILE)
+    times = groups[0]
+    missed = groups[1]
     for node in range(len(probes.groups)):
         row, group = load(rows, node, TILE), probes.groups[node]
         never = ones_where_equal(row, far)

@@ -103,7 +103,8 @@ def _find_joins(chain: Chain, key: int, states: np.ndarray, joins: np.ndarray) -
         while rest:
             other = trailing_zeros(rest)
             rest &= rest - uint64(1)
-            hit, miss = hit + miss * chain.chances[0, other, person], miss * chain.chances[1, other, person]
+            hit = hit + miss * chain.chances[0, other, person]
+            miss = miss * chain.chances[1, other, person]
         hits, misses, possible = chain.low_chances[0, person], chain.low_chances[1, person], False
         for i in range(len(states)):
             low = states[i] & low_mask
@@ -142,7 +143,9 @@ def _gather_one(work: Scratch, first: int, last: int, rows: np.ndarray, values: 
         if work.weights[0, i] > 0:
             a = b = c = d = splat(sums, 0.0, 1)
             for move in range(uint64(starts[i]), uint64(starts[i + 1]), uint64(4)):
-                two, three, four = move + uint64(1), move + uint64(2), move + uint64(3)
+                two = move + uint64(1)
+                three = move + uint64(2)
+                four = move + uint64(3)
                 a = multiply_add(weights[move], load(values, rows[sets[move]], 1), a)
                 b = multiply_add(weights[two], load(values, rows[sets[two]], 1), b)
                 c = multiply_add(weights[three], load(values, rows[sets[three]], 1), c)
@@ -158,12 +161,17 @@ def _gatherer(width: int) -> Any:
     def gather(
         work: Scratch, first: int, last: int, rows: np.ndarray, values: np.ndarray, sums: np.ndarray, lane: int
     ) -> int:
-        sets, weights, starts, stride = work.move_sets, work.move_weights, work.move_starts, values.shape[1]
+        sets = work.move_sets
+        weights = work.move_weights
+        starts = work.move_starts
+        stride = values.shape[1]
         for i in range(first, last):
             high = work.weights[0, i]
             if high == 0:
                 continue
-            a, b, c = splat(sums, 0.0, 16), splat(sums, 0.0, 8), splat(sums, 0.0, 4)
+            a = splat(sums, 0.0, 16)
+            b = splat(sums, 0.0, 8)
+            c = splat(sums, 0.0, 4)
             for move in range(uint64(starts[i]), uint64(starts[i + 1])):
                 weight, row = weights[move], rows[sets[move]] * stride + lane
                 a = multiply_add(weight, load_at(values, row, 16), a) if has_16 else a
@@ -256,7 +264,9 @@ def pull(
     top = ~uint64(0) << uint64(block_bits)
     joining = above.keys[0] & top & ~own.keys[0]
     for group in groups:
-        key, first, size = own.keys[group], own.starts[group], own.starts[group + 1] - own.starts[group]
+        key = own.keys[group]
+        first = own.starts[group]
+        size = own.starts[group + 1] - own.starts[group]
         states = own.states[first : first + size]
         exposed = _find_joins(chain, key, states, work.joins)
         if joining & ~exposed:
@@ -274,7 +284,9 @@ def pull(
             for level in range(changed - 1, -1, -1):
                 person, chosen = work.frontier[level], (subset >> level) & 1
                 target = (target & ~(uint64(1) << uint64(person))) | (uint64(chosen) << uint64(person))
-                product, before, factors = work.weights[level], work.weights[level + 1], work.joins[1 - chosen, person]
+                product = work.weights[level]
+                before = work.weights[level + 1]
+                factors = work.joins[1 - chosen, person]
                 for i in range(size):
                     product[i] = before[i] * factors[i]
             changed = int64(trailing_zeros(uint64(subset))) + 1

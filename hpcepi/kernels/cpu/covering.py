@@ -12,7 +12,7 @@ bounds meet. Once that has cost as much as searching the undecided people themse
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
+from scipy.sparse import csgraph
 
 from hpcepi.kernels.arrays import aligned_zeros
 from hpcepi.kernels.cpu.compiling import kernel
@@ -25,6 +25,7 @@ from hpcepi.kernels.cpu.tiles import Scratch, make_scratch, prepare, scratch_byt
 from hpcepi.kernels.draws import Links, too_long
 from hpcepi.kernels.outcomes import Outcomes, Probes
 from hpcepi.kernels.sampling import TILE, BaseSampler, Session
+from hpcepi.network.graph import split_by
 
 SMALL = 1024  # people; smaller components are solved by plain tiles, several together
 USUAL_TILES = 3
@@ -81,12 +82,13 @@ class _Component:
     """One thread's work on one large component."""
 
     def __init__(self, sampler: Sampler, most_tiles: float) -> None:
-        self.sampler, self.graph, self.most_tiles, self.tiles = sampler, sampler.graph, most_tiles, 0
+        self.sampler = sampler
+        self.graph = sampler.graph
+        self.most_tiles = most_tiles
+        self.tiles = 0
         links, people = sampler.links, sampler.links.people
         # Hubs are central in social networks; people spread at random serve where there are none.
-        hubs = np.argsort(-np.bincount(np.append(links.tails, links.heads), minlength=people), kind="stable")[
-            : TILE // 2
-        ]
+        hubs = links.by_degree()[: TILE // 2]
         self.centres = self.graph.numbers[np.append(hubs, np.random.default_rng(0).integers(people, size=TILE // 2))]
         self.buffers: dict[type, tuple[Scratch, np.ndarray]] = {}
 
@@ -111,7 +113,10 @@ class _Component:
         raise too_long()
 
     def _close(self, member: int, work: Scratch, centres: np.ndarray) -> np.ndarray | None:
-        people, sources, rows, self.tiles = len(centres), self.centres, centres, 0
+        people = len(centres)
+        sources = self.centres
+        rows = centres
+        self.tiles = 0
         seen, lower, depth = np.zeros((3, people), np.int64)
         bounds = Bounds(seen, lower, np.full(people, 2**62), np.zeros(people, bool), depth)
         while _search(self.graph, member, sources, work, rows, centres, bounds):
@@ -123,7 +128,8 @@ class _Component:
                 raise BoundsStayOpen
             direct = TILE if len(undecided) <= TILE * self.tiles else TILE // 4
             spread = undecided[np.linspace(0, len(undecided) - 1, direct).astype(np.int64)]
-            sources, rows = np.append(spread, np.argpartition(depth, TILE)[: TILE - direct]), work.solved[0][:people]
+            sources = np.append(spread, np.argpartition(depth, TILE)[: TILE - direct])
+            rows = work.solved[0][:people]
         return None
 
 
@@ -131,38 +137,42 @@ class BoundsStayOpen(Exception):
     """In a trial, the bounds took more tiles than were allowed."""
 
 
+class _Part(NamedTuple):
+    people: np.ndarray
+    large: bool  # one component, solved by bounds; else small ones, solved by plain tiles
+    sampler: Sampler
+
+
+def _make_part(links: Links, people: np.ndarray, large: bool) -> _Part:
+    own = links if len(people) == links.people else links.among(people)
+    return _Part(people, large, Sampler(own, USUAL_TILES * TILE if large else len(people)))
+
+
 class CoveringSampler(BaseSampler):
     """For all the people of a symmetric network without recovery, and for no probes."""
 
     def __init__(self, links: Links) -> None:
         self.links = links
-        adjacency = csr_array((np.ones(len(links.tails), np.int8), (links.tails, links.heads)), (links.people,) * 2)
-        components = csgraph.connected_components(adjacency, directed=False)[1]
+        components = csgraph.connected_components(links.matrix(), directed=False)[1]
         sizes = np.bincount(components)
         self.reach = sizes[components].astype(np.uint32)
         # Each large component is a part. Small ones share parts, and the isolated need none.
         small = np.where((sizes > 1) & (sizes <= SMALL), sizes, 0)
         parts = np.where(sizes > SMALL, np.arange(len(sizes)), len(sizes) + np.cumsum(small) // SMALL)[components]
-        order = np.argsort(parts, kind="stable")
-        order = order[self.reach[order] > 1]
-        self.parts = []
-        for people in np.split(order, np.flatnonzero(np.diff(parts[order])) + 1) if len(order) else ():
-            own, large = (
-                links if len(people) == links.people and len(sizes) == 1 else links.among(people),
-                self.reach[people[0]] > SMALL,
-            )
-            self.parts.append((people, large, Sampler(own, USUAL_TILES * TILE if large else len(people))))
-        self.seconds_per_sample = 1e-7 * links.people + sum(sampler.seconds_per_sample for *_, sampler in self.parts)
-        self.shared_bytes = sum(sampler.shared_bytes for *_, sampler in self.parts)
+        linked = np.flatnonzero(self.reach > 1)
+        self.parts = [
+            _make_part(links, people, self.reach[people[0]] > SMALL) for people in split_by(linked, parts[linked])
+        ]
+        self.seconds_per_sample = 1e-7 * links.people + sum(part.sampler.seconds_per_sample for part in self.parts)
+        self.shared_bytes = sum(part.sampler.shared_bytes for part in self.parts)
 
     def closes_within(self, seconds: float) -> bool:
         """Try one sample: do the bounds close in that time, and well before plain tiles would be done?"""
         for people, large, sampler in self.parts:
             tile_seconds = sampler.seconds_per_sample / USUAL_TILES
             if large:
-                component = _Component(
-                    sampler, max(2 * USUAL_TILES, min(len(people) / TILE / 3, max(32, seconds / tile_seconds)))
-                )
+                most_tiles = min(len(people) / TILE / 3, max(32, seconds / tile_seconds))
+                component = _Component(sampler, max(2 * USUAL_TILES, most_tiles))
                 try:
                     component.cover(range(1))
                 except BoundsStayOpen:
@@ -187,6 +197,6 @@ class CoveringSampler(BaseSampler):
 
     def memory(self, sources: int, probes: Probes) -> int:
         large = sum(
-            scratch_bytes(sampler.graph) // 2 + TILE * len(people) for people, large, sampler in self.parts if large
+            scratch_bytes(part.sampler.graph) // 2 + TILE * len(part.people) for part in self.parts if part.large
         )
         return large + 48 * self.step(sources, probes) * sources + 2**24

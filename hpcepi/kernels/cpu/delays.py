@@ -146,7 +146,10 @@ def _draw_periods(law: Law, samples: np.ndarray, periods: np.ndarray, longest: n
 @routine
 def _draw_alike(law: Law, places: np.ndarray, samples: np.ndarray, lengths: np.ndarray, work: Draws) -> None:
     """Where all links are alike, nearly every draw is one look-up. Hashing has a loop of its own, to be vectorised."""
-    cap, table, tops, steps = cap_of(lengths), work.table, work.tops, work.steps
+    cap = cap_of(lengths)
+    table = work.table
+    tops = work.tops
+    steps = work.steps
     for lane in range(len(samples)):
         steps[lane] = _step(samples[lane])
     for link in range(len(places)):
@@ -174,7 +177,9 @@ def draw_batch(law: Law, places: np.ndarray, samples: np.ndarray, lengths: np.nd
         _draw_alike(law, places, samples, lengths, work)
         return
     for link in range(len(places)):
-        key, scale, row = law.keys[link], law.scales[min(link, len(law.scales) - 1)], lengths[places[link]]
+        key = law.keys[link]
+        scale = law.scales[min(link, len(law.scales) - 1)]
+        row = lengths[places[link]]
         for lane in range(len(samples)):
             delay = _delay(law, random_bits(key, samples[lane]), scale)
             period = uint64(periods[law.tails[link], lane]) if len(periods) else law.period

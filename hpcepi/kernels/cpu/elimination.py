@@ -89,11 +89,9 @@ def _eliminate(
     for person in range(people):
         seen[person] = -1
         _enqueue(ring, person, people + min(degree[person], most_degree + 1))
-    order, degrees, counts = (
-        np.empty(people, np.int64),
-        np.empty(people, np.int64),
-        np.empty(people + 1, np.int64),
-    )
+    order = np.empty(people, np.int64)
+    degrees = np.empty(people, np.int64)
+    counts = np.empty(people + 1, np.int64)
     done = added = lowest = counts[0] = 0
     while lowest <= most_degree and budget > 0:
         person = ring[people + lowest, 1]

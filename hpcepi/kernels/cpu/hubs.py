@@ -20,7 +20,10 @@ SWEEPS = 4
 @routine
 def _find_routes(graph: Hierarchy, first_hub: int, places: np.ndarray, lengths: np.ndarray, routes: np.ndarray) -> None:
     """Fill in `routes` (node, hub, sample) along the arcs at `places`. A hub's route to itself is left at the cap."""
-    core, people, starts, nodes = graph.core, len(graph.numbers), graph.slot_starts, graph.slot_nodes
+    core = graph.core
+    people = len(graph.numbers)
+    starts = graph.slot_starts
+    nodes = graph.slot_nodes
     for node in range(core):
         store(routes, node, splat(routes, cap_of(routes), LANES))
     for hub in range(TOGETHER):
@@ -54,12 +57,12 @@ def mark_core(
             lower, higher = routes[direction], routes[graph.directions - 1 - direction]
             for node in range(graph.core):
                 for arc in range(starts[node], starts[node + 1]):
-                    best, other, row = far, np.int64(graph.slot_nodes[arc]), direction * arcs + arc
+                    best = far
+                    other = np.int64(graph.slot_nodes[arc])
+                    row = direction * arcs + arc
                     for hub in range(TOGETHER):
-                        one, two = (
-                            load(lower, TOGETHER * node + hub, BATCH),
-                            load(higher, TOGETHER * other + hub, BATCH),
-                        )
+                        one = load(lower, TOGETHER * node + hub, BATCH)
+                        two = load(higher, TOGETHER * other + hub, BATCH)
                         best = minimum(best, add_capped(one, two))
                     direct = load(lengths, row, BATCH)
                     useful[row] &= mask_less(direct, add_capped(best, slack))

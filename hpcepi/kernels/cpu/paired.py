@@ -31,14 +31,14 @@ class PairedSampler(BaseSampler):
         delays = PairSums("time_change", (len(sources), len(places) * probes.matrix))
 
         def solve(samples: range, keep: bool) -> Outcomes:
-            after, before = without.solve(samples, keep or probes.matrix), baseline.solve(samples, probes.matrix)
+            after = without.solve(samples, keep or probes.matrix)
+            before = baseline.solve(samples, probes.matrix)
             for name in ("cover", "reach", "goals"):
                 new, old = getattr(after, name), getattr(before, name)
-                never, change = (new == NEVER) | (old == NEVER), new.astype(np.int64) - old
+                never = (new == NEVER) | (old == NEVER)
+                change = np.where(never, 0, new.astype(np.int64) - old)
                 add_totals(totals, summed(f"{name}_change", np.where(never, NEVER, abs(change))))
-                add_totals(
-                    totals, {f"{name}_change.falls": np.where(never | (change > 0), 0, -change).sum(0, np.uint64)}
-                )
+                add_totals(totals, {f"{name}_change.falls": np.maximum(-change, 0).sum(axis=0, dtype=np.uint64)})
             if probes.matrix:  # removing people never brings an infection forward
                 delays.add(np.where(after.times == NEVER, after.times, after.times - before.times.take(places, axis=2)))
             return after

@@ -75,7 +75,10 @@ def frontiers(spread: Spread, states: np.ndarray) -> np.ndarray:
 
 def take_census(spread: Spread) -> Census:
     """Count states and transitions: exactly if they are few, else by thinning the search as it goes."""
-    random, kept, weight, counts = np.random.default_rng(0), np.zeros(1, np.uint64), 1.0, [1.0]
+    random = np.random.default_rng(0)
+    kept = np.zeros(1, np.uint64)
+    weight = 1.0
+    counts = [1.0]
     for person in reversed(range(len(spread.neighbours))):
         if len(kept) > PARTICLES:
             weight *= len(kept) / PARTICLES

@@ -25,7 +25,9 @@ class Sampler(BaseSampler):
         """`below_degree` overrides the cost estimate's choice of whom to eliminate; see `build_hierarchy`."""
         self.links, self.tiles = links, tiles_for(sources_at_once)
         self.graph, self.seconds_per_sample = build_hierarchy(links, self.tiles, below_degree)
-        self.law, self.reach, self.widths = compile_law(links), Reach(links), Widths()
+        self.law = compile_law(links)
+        self.reach = Reach(links)
+        self.widths = Widths()
         self.shared_bytes = sum(getattr(part, "nbytes", 0) for part in self.graph)
         # Fresh pages can cost as much as a hundred samples, so a finished block leaves its buffers for the next.
         self.spare: dict[type, queue.SimpleQueue[Buffers]] = defaultdict(queue.SimpleQueue)
@@ -70,7 +72,9 @@ class _Block:
         self.buffers: dict[type, Buffers] = {}
 
     def solve(self, samples: range, keep: bool) -> Outcomes:
-        probes, people, grid = self.probes, len(self.graph.numbers), (len(samples), len(self.sources))
+        probes = self.probes
+        people = len(self.graph.numbers)
+        grid = (len(samples), len(self.sources))
         found = Outbreaks(
             pending=np.ones(grid, bool),
             answers=np.zeros((*grid, 2 + probes.goals + probes.curve_points, TILE), np.uint32),
@@ -115,8 +119,8 @@ class _Block:
         while self.probes.matrix and self.buffers:
             lane, (scratch, sums) = self.buffers.popitem()
             summed_rows = self.rows.take(np.argsort(summed_lanes(lane)), axis=1)
-            parts = ["sum", "squares"] + ["carries"] * (lane is np.uint32) + ["missed"] * self.missed
-            for part in parts:
+            used = {"sum": True, "squares": True, "carries": lane is np.uint32, "missed": self.missed}
+            for part in filter(used.get, used):
                 tiled = getattr(sums, part)
                 matrix = np.empty((len(self.lanes), len(self.graph.numbers)), tiled.dtype)
                 untile(tiled, self.graph.numbers, self.rows if part == "missed" else summed_rows, matrix)

@@ -72,10 +72,8 @@ def mark_periphery(
                 for j in range(i):
                     closing = triangles[triangle]
                     triangle += uint64(1)
-                    there, back = (
-                        load(lengths, along + closing, BATCH),
-                        load(lengths, against + closing, BATCH),
-                    )
+                    there = load(lengths, along + closing, BATCH)
+                    back = load(lengths, against + closing, BATCH)
                     best = minimum(best, add_capped(load(lengths, own + j, BATCH), back))
                     store(detours, j, minimum(load(detours, j, BATCH), add_capped(direct, there)))
                 store(detours, i, best)
@@ -94,7 +92,9 @@ def list_arcs(
     wanted = ~uint64(0) >> uint64(BATCH - samples)
     slot_starts, slot_nodes = graph.slot_starts, graph.slot_nodes
     for direction in range(graph.directions):
-        starts, arcs, places = lists.starts[direction], lists.arcs[direction], graph.slot_places[direction]
+        starts = lists.starts[direction]
+        arcs = lists.arcs[direction]
+        places = graph.slot_places[direction]
         for sample in range(samples):
             ends[sample] = 0
         for node in range(len(slot_starts) - 1):

@@ -39,13 +39,11 @@ def advance(
                 store(after, person, exposed)
                 continue
             store(counts, 0, exposed)
-            own, following, times, key, stay = (
-                now[person],
-                after[person],
-                time_infected[person],
-                keys[person],
-                staying[person],
-            )
+            own = now[person]
+            following = after[person]
+            times = time_infected[person]
+            key = keys[person]
+            stay = staying[person]
             for lane in range(BATCH):
                 total[lane] += own[lane]
                 times[lane] += own[lane]

@@ -79,11 +79,11 @@ def _simulate_all(
 class StepSampler(BaseSampler):
     def __init__(self, links: Links, sources_at_once: int, person_keys: np.ndarray) -> None:
         self.links, self.person_keys = links, person_keys
-        ways = [(links.tails, links.heads), (links.heads, links.tails)][: 1 + links.symmetric]
-        tails, heads = (np.concatenate(ends) for ends in zip(*ways, strict=True))
+        tails, heads = links.arcs()
         columns = [
             heads.astype(np.uint64),
-            *(np.tile(column, len(ways)) for column in (links.keys, _thresholds(links))),
+            np.resize(links.keys, len(heads)),
+            np.resize(_thresholds(links), len(heads)),
         ]
         self.arcs = np.stack(columns, axis=1)[np.argsort(tails, kind="stable")]
         self.starts = np.append(0, np.cumsum(np.bincount(tails, minlength=links.people)))

@@ -55,7 +55,8 @@ class Outbreaks(NamedTuple):
 
 def make_scratch(graph: Hierarchy, law: Law, lane: type) -> Scratch:
     people, width = len(graph.numbers), np.dtype(lane).itemsize
-    rows, lists = graph.directions * int(graph.arc_starts[-1]), (graph.directions, _batch(graph))
+    rows = graph.directions * int(graph.arc_starts[-1])
+    lists = (graph.directions, _batch(graph))
     return Scratch(
         lengths=aligned_zeros((rows, BATCH), lane),
         draws=make_draws(law, lane),
@@ -165,7 +166,9 @@ def solve_tiles(
     sums: TileSums,
 ) -> None:
     """Solve the pending tiles of `sources` (tile, lane), each of which can reach `reachable` people at most."""
-    core, people, batch = graph.core, len(graph.numbers), work.lists.starts.shape[1]
+    core = graph.core
+    people = len(graph.numbers)
+    batch = work.lists.starts.shape[1]
     summing, keeping = sums.sum.size > 0, outbreaks.times.size > 0
     for first in range(0, len(samples), batch):
         count = min(batch, len(samples) - first)

@@ -97,7 +97,9 @@ class Devices:
     def __init__(self, device: str = "cpu", run: str = "", most: int = 1) -> None:
         """It claims at most `most`, as they are first needed."""
         self.device, self.run, self.most = device, run, most
-        self._lock, self._idle, self._claims = threading.Lock(), list[Gpu](), list[socket.socket]()
+        self._lock = threading.Lock()
+        self._idle = list[Gpu]()
+        self._claims = list[socket.socket]()
         self.release = weakref.finalize(self, _close_all, self._claims)
 
     @contextmanager
@@ -116,7 +118,9 @@ class Devices:
             self._idle.append(gpu)
 
     def _claim(self) -> Gpu | None:
-        for gpu in usable_gpus(self.device) if len(self._claims) < self.most else []:
+        if len(self._claims) >= self.most:
+            return None
+        for gpu in usable_gpus(self.device):
             claim = socket.socket(socket.AF_UNIX)
             try:
                 claim.bind("\0hpcepi-" + hashlib.sha256(f"{self.run} {gpu.bus}".encode(errors="replace")).hexdigest())

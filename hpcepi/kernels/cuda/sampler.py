@@ -33,16 +33,18 @@ class GpuSampler:
     """The totals of `BaseSampler.totals`, for probes that ask nothing but the matrix. Use it on one device only."""
 
     def __init__(self, cupy: Any, links: Links) -> None:
-        self.cupy, self.links, self.reach, self.widths = cupy, links, Reach(links), Widths()
+        self.cupy = cupy
+        self.links = links
+        self.reach = Reach(links)
+        self.widths = Widths()
         self._modules = {lane: cupy.RawModule(code=source_code(), options=compile_options(lane)) for lane in LANES}
         # Hubs come first, so that the first sweep already carries most routes.
-        degrees = np.bincount(np.append(links.tails, links.heads), minlength=links.people)
-        self.numbers = np.argsort(np.argsort(-degrees, kind="stable"))
-        tails, heads = self.numbers[links.tails], self.numbers[links.heads]
-        if links.symmetric:
-            tails, heads = np.append(tails, heads), np.append(heads, tails)
+        self.numbers = np.argsort(links.by_degree())
+        tails, heads = (self.numbers[ends] for ends in links.arcs())
         entering, leaving = np.lexsort((tails, heads)), np.argsort(tails, kind="stable")
-        link, nodes, self.arcs = entering % max(len(links.keys), 1), np.arange(links.people + 1), len(tails)
+        link = entering % max(len(links.keys), 1)
+        nodes = np.arange(links.people + 1)
+        self.arcs = len(tails)
         self.graph = [
             self._upload(array, np.uint32)
             for array in (
@@ -114,7 +116,9 @@ class GpuSampler:
 
     def _samples_at_once(self, lane: type, tiles: int) -> int:
         self.cupy.get_default_memory_pool().free_all_blocks()  # the driver counts what CuPy holds back as used
-        free, people, width = self.cupy.cuda.runtime.memGetInfo()[0], self.links.people, np.dtype(lane).itemsize
+        free = self.cupy.cuda.runtime.memGetInfo()[0]
+        people = self.links.people
+        width = np.dtype(lane).itemsize
         each = self.arcs * width + tiles * (people * TILE * width + people // 8 + 8 * TILE + 8)
         return max(1, min(int(MEMORY_SHARE * free) // each, MOST_ITEMS // tiles))
 
@@ -129,7 +133,9 @@ class GpuSampler:
                 grid = min(blocks, MOST_BLOCKS) if strides else blocks
                 self._modules[lane].get_function(name)((grid,), (BLOCK,), arguments)
 
-        u32, first, words = np.uint32, np.uint64(samples.start), WARP * np.dtype(lane).itemsize
+        u32 = np.uint32
+        first = np.uint64(samples.start)
+        words = WARP * np.dtype(lane).itemsize
         states, lengths = self._upload(pending, np.uint8), cupy.empty((count, self.arcs), lane)
         rows = cupy.empty((count, tiles, links.people, words), u32)
         bitmaps = cupy.empty((count, tiles, -(-links.people // 32)), u32)
@@ -140,16 +146,8 @@ class GpuSampler:
         sizes = u32(links.people), u32(self.arcs), u32(tiles), u32(pending.size)
         work = states, rows, bitmaps, cover, reach
         run("solve", pending.size * WARP, *sizes, *self.graph, lengths, *starts, longest, *work, strides=False)
-        run(
-            "add_pairs",
-            rows.size // count * bool(sums[0].size),
-            u32(links.people),
-            u32(tiles),
-            u32(count),
-            states,
-            rows,
-            sums[0],
-        )
+        if sums[0].size:
+            run("add_pairs", rows.size // count, u32(links.people), u32(tiles), u32(count), states, rows, sums[0])
         for values, totals in zip((cover, reach), sums[1:], strict=True):
             run("add_sources", BATCHES * tiles * TILE, first, u32(tiles), u32(count), states, values, totals)
         return states.get()  # this waits for the device, and raises if a kernel failed

@@ -18,7 +18,8 @@ def differing(found: Totals, expected: Totals) -> list[str]:
 def _cases() -> list[draws.Links]:
     """Every width of lane, and every branch of the draws, on a ring of 36 with chords and one person apart."""
     people, keys = np.arange(36), draws.person_keys(map(str, range(37)), 0)
-    tails, heads = np.append(people, people[:12]), np.append((people + 1) % 36, (people[:12] * 5 + 14) % 36)
+    tails = np.append(people, people[:12])
+    heads = np.append((people + 1) % 36, (people[:12] * 5 + 14) % 36)
     plain = draws.Links(37, True, tails, heads, draws.link_keys(keys[tails], keys[heads], True), draws.NO_TABLE)
     hazards = (np.arange(40, dtype=np.uint64) + 1) ** 2 << 21
     rich = {"hazards": hazards, "latent": 1, "period_hazards": hazards[:20], "period_keys": draws.mix(~keys)}

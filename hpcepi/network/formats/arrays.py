@@ -20,7 +20,8 @@ def _check_matlab(content: bytes) -> None:
     position, room = 128, expansion_limit(len(content))
     while position + 8 <= len(content):
         kind, length = (int.from_bytes(content[start : start + 4], order) for start in (position, position + 4))
-        stream, rest = zlib.decompressobj(), content[position + 8 : position + 8 + length] if kind == 15 else b""
+        stream = zlib.decompressobj()
+        rest = content[position + 8 : position + 8 + length] if kind == 15 else b""
         while rest:
             room -= len(stream.decompress(rest, 2**24))
             rest = stream.unconsumed_tail

@@ -29,15 +29,12 @@ def read_edge_table(table: Table, reading: Reading) -> Records:
         raise InputError(f"--weight names column {reading.weight}, which holds people. Name another, or set --columns.")
     others = [i for i in cells.columns if i not in (*people, weight)]
     stamps = [i for i in others if guessing.is_time(cells, people, i, names[i] if names else "")]
-    stamps = stamps if reading.time is None else [find_column(table, "--time", reading.time)]
+    stamps = stamps if reading.time_column is None else [find_column(table, "--time-column", reading.time_column)]
     if weight is None:
         unused = [i for i in others if i not in stamps and _could_weigh(cells[i])]
         records.notes += [unused_weight(names[i] if names else i + 1) for i in unused[:3]]
-        likely = [
-            i
-            for i in unused
-            if (guessing.plain(names[i]) in guessing.WEIGHT_NAMES if names else False) or len(others) == 1
-        ]
+        usual = [i for i in unused if names and guessing.plain(names[i]) in guessing.WEIGHT_NAMES]
+        likely = unused if len(others) == 1 else usual
         records.likely_weight = likely[0] + 1 if likely else None
 
     kept = _chosen_rows(table, reading, stamps[0] if stamps else None)
@@ -68,7 +65,8 @@ def _people_columns(table: Table, reading: Reading) -> tuple[int, int]:
 def _people(cells: pd.DataFrame, columns: tuple[int, int]) -> tuple[list[str], np.ndarray]:
     places, found = pd.factorize(np.stack([cells[column].to_numpy() for column in columns], axis=1).ravel())
     labels, pairs = found.tolist(), places.reshape(-1, 2)
-    for broken in (i for i, label in enumerate(labels) if not label or "\n" in label):
+    broken = next((i for i, label in enumerate(labels) if not label or "\n" in label), None)
+    if broken is not None:
         line = cells.index[(pairs == broken).any(axis=1)][0]
         fault = "has a quotation mark that runs past its end" if labels[broken] else "lacks one of its two people"
         raise InputError(f"Line {line} {fault} (columns {columns[0] + 1} and {columns[1] + 1}). Correct or remove it.")
@@ -80,7 +78,7 @@ def _chosen_rows(table: Table, reading: Reading, time: int | None) -> np.ndarray
     if reading.start is not None or reading.end is not None:
         if time is None:
             raise InputError(
-                "--start and --end need time stamps, and none were recognised. Name their column with --time."
+                "--start and --end need time stamps, and none were recognised. Name their column with --time-column."
             )
         kept &= selecting.within(selecting.times_of(table.cells[time]), reading.start, reading.end)
     if not kept.any():

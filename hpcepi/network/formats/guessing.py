@@ -22,18 +22,7 @@ _PAIRS = (
     "respondent contact, person contact, case contact, index contact, tail head"
 )
 _NOUNS = "(?:node|person|user|vertex|individual|participant|name|airport|id)*"
-WEIGHT_NAMES = {
-    "weight",
-    "weights",
-    "w",
-    "value",
-    "duration",
-    "count",
-    "minutes",
-    "seconds",
-    "flux",
-    "passengers",
-}
+WEIGHT_NAMES = {"weight", "weights", "w", "value", "duration", "count", "minutes", "seconds", "flux", "passengers"}
 TIME_NAMES = {"t", "time", "timestamp", "datetime", "date", "day", "step", "timestep"}
 
 
@@ -123,10 +112,12 @@ def guess_header(table: pd.DataFrame) -> bool:
         return True
     if any(map(is_number, first)) or body.empty:
         return False
-    return any(
-        name and not re.search(r"\d", name) and body[column].str.contains(r"\d").mean() > 0.9
-        for name, column in zip(first, body.columns, strict=True)
-    ) or any(name and body[column].map(is_number).all() for name, column in zip(first, body.columns, strict=True))
+    return any(_heads_numbers(name, body[column]) for name, column in zip(first, body.columns, strict=True) if name)
+
+
+def _heads_numbers(name: str, column: pd.Series) -> bool:
+    """Whether a word stands above numbers, or one without digits above codes that have them."""
+    return column.map(is_number).all() or (not re.search(r"\d", name) and column.str.contains(r"\d").mean() > 0.9)
 
 
 def guess_people(table: pd.DataFrame, names: Sequence[str]) -> tuple[int, int]:
@@ -196,7 +187,9 @@ def join_dates_and_clocks(table: pd.DataFrame) -> pd.DataFrame:
     """Where blanks separate the columns, put a date and the time of day after it back together."""
     table.columns = range(table.shape[1])
     rows = table.index[table[0] != ""]
-    for column in range(table.shape[1] - 1) if len(rows) else ():
+    if not len(rows):
+        return table
+    for column in range(table.shape[1] - 1):
         date, clock = table.loc[rows[-1], [column, column + 1]]
         if _DATE.fullmatch(date) and re.fullmatch(r"\d\d?:\d\d[\d:.]*", clock):
             dated = table[column + 1].str.match(r"\d\d?:\d\d").to_numpy(bool)  # not a header

@@ -50,5 +50,6 @@ def read_matrix_market(text: str, reading: Reading) -> Records:
         # Some symmetric files list both triangles; then there is nothing to mirror.
         listed = pd.MultiIndex.from_arrays(pairs.T)
         lone = ~pd.MultiIndex.from_arrays(pairs.T[::-1]).isin(listed)
-        pairs, values = np.concatenate([pairs, pairs[lone, ::-1]]), np.concatenate([values, values[lone]])
+        pairs = np.concatenate([pairs, pairs[lone, ::-1]])
+        values = np.concatenate([values, values[lone]])
     return entry_records("MatrixMarket", numbered_labels(people, 1), pairs, values, reading)

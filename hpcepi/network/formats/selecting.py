@@ -45,7 +45,8 @@ def meeting(table: Table, where: str) -> np.ndarray:
 
 
 def _all_known(values: np.ndarray, texts: pd.Series, rule: str) -> np.ndarray:
-    for bad in np.flatnonzero(np.isnan(values)):
+    if np.isnan(values).any():
+        bad = int(np.argmax(np.isnan(values)))
         raise InputError(
             f"Line {texts.index[bad]} has {texts.iloc[bad]!r}, but must have {rule}. Correct or remove it."
         )
@@ -57,18 +58,22 @@ def times_of(texts: pd.Series) -> np.ndarray:
     if is_number(texts.iloc[0]):
         return _all_known(numbers(texts), texts, "a time like the first")
     places, distinct = pd.factorize(texts.to_numpy())
-    if date := re.fullmatch(r"\d\d?([-/.])\d\d?\1(\d{4}|\d\d)(?:[ T]+(\d\d?:\d\d(:\d\d)?)( [AP]M)?)?", distinct[0]):
-        clock = (" %I:%M" if date[5] else " %H:%M") * bool(date[3]) + ":%S" * bool(date[4]) + " %p" * bool(date[5])
-        forms = [
-            date[1].join([*order, "%Y" if len(date[2]) == 4 else "%y"]) + clock
-            for order in (("%d", "%m"), ("%m", "%d"))
-        ]
-    else:
-        forms = ["mixed" if re.search("[A-Za-z]{3}", distinct[0]) else "ISO8601"]  # a month's name leaves no doubt
+    forms = _date_forms(distinct[0])
     readings = sorted((_seconds(distinct, form) for form in forms), key=lambda seconds: np.isnan(seconds).sum())
     if len(readings) > 1 and not np.isnan(readings[1]).any() and (readings[0] != readings[1]).any():
         raise InputError(f"Dates such as {distinct[0]!r} could be day first or month first. Save them as YYYY-MM-DD.")
     return _all_known(readings[0][places], texts, "a date like the others, such as 2020-03-31 14:00")
+
+
+def _date_forms(text: str) -> list[str]:
+    """The formats that a date could have, as pandas names them."""
+    date = re.fullmatch(r"\d\d?([-/.])\d\d?\1(\d{4}|\d\d)(?:[ T]+(\d\d?:\d\d(:\d\d)?)( [AP]M)?)?", text)
+    if date is None:
+        return ["mixed" if re.search("[A-Za-z]{3}", text) else "ISO8601"]  # a month's name leaves no doubt
+    mark, year, clock, seconds, half = date.groups()
+    minutes = "%M:%S" if seconds else "%M"
+    time = f" %I:{minutes} %p" if half else f" %H:{minutes}" if clock else ""
+    return [mark.join([*order, "%Y" if len(year) == 4 else "%y"]) + time for order in (("%d", "%m"), ("%m", "%d"))]
 
 
 def _seconds(texts: Any, form: str) -> np.ndarray:
@@ -81,9 +86,8 @@ def within(times: np.ndarray, start: Any, end: Any) -> np.ndarray:
     kept = np.ones(len(times), bool)
     for option, given, test in ("--start", start, operator.ge), ("--end", end, operator.lt):
         if given is not None:
-            limit = (
-                float(str(given).replace(",", ".")) if is_number(str(given)) else _seconds([str(given)], "ISO8601")[0]
-            )
+            text = str(given)
+            limit = float(text.replace(",", ".")) if is_number(text) else _seconds([text], "ISO8601")[0]
             if np.isnan(limit):
                 raise InputError(f"{option} is {given!r}, but must be a number, or a date such as 2020-03-31T14:00.")
             kept &= test(times, limit)

@@ -57,7 +57,8 @@ class DaskLauncher:
     def submit(self, job: Job, number: int, task: Task, store: Store, rivals: int) -> Any:
         # The dashboard groups tasks by the words that their keys start with.
         key = f"{job.kind}-{task.action.replace('_', '-')}-{number}-{uuid.uuid4().hex}"
-        memory, share = self.needs.process_memory + self.needs.task_memory, max(1, self.slots() // rivals)
+        memory = self.needs.process_memory + self.needs.task_memory
+        share = max(1, self.slots() // rivals)
         order = worker.Order(type(job), job.plan.identity, self.needs.device, memory)
         return self.client.submit(worker.perform, order, number, task, store, share, key=key)
 
@@ -92,7 +93,8 @@ def has_bokeh() -> bool:
 
 def _announce_dashboard(client: distributed.Client) -> None:
     # A dashboard that we started listens on the loopback address of the scheduler's node.
-    port, host = urlsplit(client.dashboard_link).port, client.run_on_scheduler(socket.gethostname)
+    port = urlsplit(client.dashboard_link).port
+    host = client.run_on_scheduler(socket.gethostname)
     notify(
         f"Dashboard, on {host}: http://{LOOPBACK}:{port}/status\n"
         f"  To reach it from your computer: ssh -N -L {port}:{LOOPBACK}:{port} {host}"

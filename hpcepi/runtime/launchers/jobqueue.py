@@ -41,7 +41,9 @@ def _write_keys(folder: Path) -> Any:
 @contextmanager
 def launch(needs: Needs) -> Iterator[Launcher]:
     assert needs.scratch is not None
-    folder, site, workers = needs.scratch / "workers", load_site(), needs.workers or 1
+    folder = needs.scratch / "workers"
+    site = load_site()
+    workers = needs.workers or 1
     folder.mkdir(mode=0o700)
     if needs.device == "gpu":  # a job for each GPU
         site = replace(site, cpus=1, gpus=1)

@@ -20,9 +20,9 @@ def preamble(site: Site, directives: Sequence[str], first: Sequence[str] = ()) -
         "partition": site.partition,
         "account": site.account,
         "qos": site.qos,
+        "gres": f"gpu:{site.gpus}" if site.gpus else None,
     }
     options = [*directives, *(f"--{name}={value}" for name, value in named.items() if value is not None)]
-    options += [f"--gres=gpu:{site.gpus}"] * bool(site.gpus)
     lines = ["#!/bin/bash", *(f"#SBATCH {option}" for option in (*options, *site.sbatch)), ""]
     return [*lines, *first, "set -e", *site.setup]
 
@@ -35,7 +35,8 @@ def batch_script(site: Site, arguments: Sequence[str], array: int | None) -> str
     directives = ["--job-name=hpcepi", f"--nodes={site.nodes}"]
     directives += [f"--ntasks-per-node={site.cpus}"] if mpi else ["--ntasks=1", f"--cpus-per-task={site.cpus}"]
     directives += ["--output=hpcepi-%j.out", "--open-mode=append", "--requeue", f"--signal=B:USR1@{WARNING_SECONDS}"]
-    command += ["--device", "gpu"] * bool(site.gpus)
+    if site.gpus:
+        command += ["--device", "gpu"]
     if array is not None:
         command += ["--cluster", "array"]
         notes = [
@@ -52,9 +53,8 @@ def batch_script(site: Site, arguments: Sequence[str], array: int | None) -> str
         command = [*_mpi_launcher(site), *command, "--cluster", "mpi"]
         command += ["--interface", site.interface] if site.interface else []
     lines = [*preamble(site, directives), f"cd {shlex.quote(os.getcwd())}", "", *notes]
-    return "\n".join(
-        [*lines, "# exec, so that the warning reaches hpcepi and not this shell.", f"exec {shlex.join(command)}", ""]
-    )
+    lines += ["# exec, so that the warning reaches hpcepi and not this shell.", f"exec {shlex.join(command)}", ""]
+    return "\n".join(lines)
 
 
 def _mpi_launcher(site: Site) -> list[str]:

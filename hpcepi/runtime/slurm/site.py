@@ -41,9 +41,8 @@ class Site:
             if value is not None and not re.fullmatch(pattern, str(value)):
                 raise InputError(f"--{name} is {value!r}, but must be {rule}.")
         for name, lines in ("setup", self.setup), ("sbatch", self.sbatch):
-            if not isinstance(lines, list | tuple) or not all(
-                isinstance(line, str) and "\n" not in line for line in lines
-            ):
+            listed = isinstance(lines, list | tuple)
+            if not (listed and all(isinstance(line, str) and "\n" not in line for line in lines)):
                 raise InputError(f"The setting {name} is {lines!r}, but must be a list of single lines.")
 
 

@@ -1,0 +1,56 @@
+"""Runs that were stored by earlier releases open whole, and can be carried on."""
+
+import shutil
+
+import pytest
+import xarray as xr
+from stored_runs import RUNS, compute, unpack
+from support import assert_same_bits, snapshot
+
+import hpcepi
+from hpcepi.api.runs import JOBS
+from hpcepi.api.status import run_status
+
+FINISHED = [name for name in RUNS if name != "mit-unfinished"]
+
+
+def assert_as_computed_today(found, name):
+    expected = compute(name)[list(found.data_vars)]
+    if found.attrs["kind"] in ("mit", "testing"):
+        xr.testing.assert_equal(found, expected)
+    else:
+        xr.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-10)
+
+
+def test_every_kind_has_a_fixture():
+    assert {hpcepi.open_run(unpack(name)).attrs["kind"] for name in RUNS} == set(JOBS)
+
+
+@pytest.mark.parametrize("name", FINISHED)
+def test_it_opens_whole_and_needs_no_work(name):
+    path = unpack(name)
+    before, status = snapshot(path), run_status(path)
+    assert status["complete"] and status["verified"] and hpcepi.open_run(path).attrs["format_version"] == 1
+    assert_as_computed_today(hpcepi.open_run(path), name)
+    assert set(xr.open_zarr(path, consolidated=False).data_vars) == set(hpcepi.open_run(path).data_vars)
+    compute(name, out=path)
+    assert snapshot(path) == before
+
+
+@pytest.mark.parametrize("name", FINISHED)
+def test_it_is_made_again_from_its_plan_alone(name):
+    path = unpack(name)
+    for folder in ("work/parts", *hpcepi.open_run(path).data_vars):
+        shutil.rmtree(path / folder, ignore_errors=True)
+    assert_as_computed_today(hpcepi.resume(path, quiet=True), name)
+
+
+def test_it_is_extended():
+    assert_same_bits(compute("mit", samples=50, out=unpack("mit")), compute("mit", samples=50))
+
+
+def test_an_unfinished_one_is_finished(capsys):
+    path = unpack("mit-unfinished")
+    assert (hpcepi.open_run(path).samples_done == 256).all()
+    assert_same_bits(hpcepi.resume(path), compute("mit-unfinished"))
+    assert "Carrying on" in capsys.readouterr().err

@@ -1,0 +1,59 @@
+"""The runs in tests/fixtures: between them, every kind of run and every result variable."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+
+import hpcepi
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+CONTACTS = pd.DataFrame({"from": list("aabac"), "to": list("bccde"), "weight": [900, 2000, 1500, 700, 1100]})
+PEOPLE = pd.DataFrame(
+    {"id": list("abcde"), "ward": list("xxyyy"), "latitude": [0, 9, 20, 31, 50], "longitude": [5, 40, 11, 70, 2]}
+)
+GOALS = {"targets": ["b", "d"], "fractions": [0.5, 1]}
+EVERY_MEASURE = "mict reach kemeny kemeny_regularised rwb rwc idec alpha nac eigenvector pagerank betweenness degree"
+
+# A fixture's name, the function that made it, and its options. The network is CONTACTS.
+RUNS = {
+    "mit": (hpcepi.infection_times, {"beta": 0.2, "seed": 7, "samples": 20, "keep_samples": True}),
+    "mit-unfinished": (hpcepi.infection_times, {"samples": 1000}),
+    "mit-recovery": (
+        hpcepi.infection_times,
+        {
+            "weight": "weight",
+            "weight_scale": 0.001,
+            "people": PEOPLE,
+            "delay": "tabulated:1=0.25,2=0.25,5=0.5",
+            "infectious_period": "tabulated:2=0.5,6=0.5",
+            "samples": 40,
+            "curve": 6,
+            "groups": "ward",
+            "without": ["e"],
+            **GOALS,
+        },
+    ),
+    "exact": (hpcepi.exact_infection_times, GOALS),
+    "rank": (hpcepi.rank, {"by": EVERY_MEASURE.split(), "samples": 40}),
+    "rank-edges": (hpcepi.rank, {"edges": True}),
+    "walk": (hpcepi.passage_times, {"spectrum": True}),
+    "arrival": (hpcepi.arrival_times, {"people": PEOPLE, "simulate": True, "multiple_paths": True}),
+    "testing": (hpcepi.compare_testing, {"beta": 0.4, "tests": [1, 2], "runs": 3, "days": 5}),
+    "sis": (
+        hpcepi.simulate_sis,
+        {"beta": 0.3, "runs": 20, "steps": 9, "ratios": [1], "critical": True, "budgets": True},
+    ),
+}
+
+
+def compute(name, **more):
+    function, options = RUNS[name]
+    return function(CONTACTS, quiet=True, **options | more)
+
+
+def unpack(name):
+    """Put a fixture of format version 1 in the current folder, and return its path."""
+    shutil.unpack_archive(FIXTURES / "format-1" / f"{name}.zip", f"{name}.zarr")
+    return Path(f"{name}.zarr")
