@@ -27,7 +27,7 @@ from hpcepi.runtime.progress import read_progress
 from hpcepi.store.runs import DiskRun
 
 COMMAND = [sys.executable, "-m", "hpcepi"]
-LONG = ("mit", "lattice:15x20", "--samples", 60_000, "-o", "run.zarr")  # some seconds, and some fifty tasks
+LONG = ("mit", "lattice:15x20", "--samples", 180_000, "-o", "run.zarr")  # some seconds, and some thirty tasks
 ENDLESS = ("mit", "lattice:15x20", "--samples", 10**7, "-o", "run.zarr")
 REPOSITORY = Path(__file__).parents[1]
 
@@ -46,7 +46,7 @@ def cli(*arguments, status=0, env=None, prefix=(), **settings):
         env=os.environ | (env or {}),
         **settings,
     )
-    assert done.returncode == status, done.stderr
+    assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
 

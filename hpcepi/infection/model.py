@@ -60,7 +60,7 @@ class Model:
             raise InputError(
                 f"--latent-period is {self.latent_period}, but must be whole steps under the geometric law."
             )
-        if self.law and self.time_unit > self.law.mean:
+        if self.law and self.tick is not None and self.tick > self.law.mean:
             raise InputError(f"--tick is {self.tick}, but must not exceed the mean delay, {self.law.mean:g}.")
         self.period  # noqa: B018 (parsing it checks it)
 

@@ -185,6 +185,16 @@ def test_removal_gives_the_paired_difference(period):
         np.testing.assert_allclose(found[f"{name}_change_se"], error.filled(np.nan), atol=1e-12)
 
 
+def test_a_removal_that_changes_nothing_has_no_error():
+    found = sample("star:5", without=[5], samples=50)
+    assert not found.mit_change.any() and not found.mit_change_se.any()
+
+
+def test_a_discrete_law_whose_mean_is_below_its_step():
+    found = sample("path:2", delay="tabulated:0=0.75,1=0.25", samples=10_000).sel(source="1")
+    assert abs(found.mict - 0.25) < 4 * found.mict_se
+
+
 def test_sampling_stops_at_the_first_test_that_meets_the_target(monkeypatch):
     graph = nx.karate_club_graph()
     graph.add_node(99)

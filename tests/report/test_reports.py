@@ -86,7 +86,7 @@ def test_figures_have_labelled_axes_and_save():
 
 
 def test_exports(hostile, monkeypatch):
-    monkeypatch.setattr("hpcepi.report.export.STRIP_ENTRIES", 24)
+    monkeypatch.setattr("hpcepi.report.tables.STRIP_ENTRIES", 24)
     result = sample(hostile, out="run.zarr")
 
     def written(name, table=None, variable=None):

@@ -34,7 +34,7 @@ xarray.testing.assert_equal(there, hpcepi.infection_times("karate", samples=5000
 
 def test_killed_workers_are_survived(expected):
     with background(*LONG, "--cluster", "local", "--workers", 2) as process:
-        for least in (5, 20):
+        for least in (5, 15):
             wait_for(lambda least=least: tasks_done("run.zarr") > least)
             workers_of(process)[0].kill()
         assert process.wait(200) == 0, process.log.read_text()

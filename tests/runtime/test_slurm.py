@@ -73,10 +73,10 @@ def test_array_tasks_that_never_ran_are_made_up(slurm, monkeypatch):
     skip_once = "[[ $SLURM_ARRAY_TASK_ID == 1 && ! -e skipped ]] && touch skipped && exit 1"
     Path("config.toml").write_text(f"[slurm]\ncpus = 1\nsetup = ['{skip_once}']\n")
     monkeypatch.setenv("HPCEPI_CONFIG", os.path.abspath("config.toml"))
-    submit("--array", 2, "--", "mit", "lattice:15x20", "--samples", 16_384, "-o", "run.zarr", "--force")
+    submit("--array", 2, "--", "mit", "lattice:15x20", "--samples", 32_768, "-o", "run.zarr", "--force")
     slurm.wait()
     assert Path("skipped").exists() and logs().count("Ran 1 task of") == 1 and "Traceback" not in logs(), logs()
-    assert_same_bits("run.zarr", sample("lattice:15x20", samples=16_384))
+    assert_same_bits("run.zarr", sample("lattice:15x20", samples=32_768))
 
 
 def test_arrays_that_finish_nothing_end_the_chain(slurm, monkeypatch):
@@ -128,14 +128,14 @@ def test_templates(slurm, mpiexec, name, more):
         "mit",
         "lattice:15x20",
         "--samples",
-        16_384,
+        32_768,
         "-o",
         AWKWARD,
         *more,
     )
     slurm.wait()
     assert "Fastest spreaders" in logs(), logs()
-    assert_same_bits(AWKWARD, sample("lattice:15x20", samples=16_384))
+    assert_same_bits(AWKWARD, sample("lattice:15x20", samples=32_768))
 
 
 def test_the_gpu_template_refuses_clearly_without_a_gpu(slurm):

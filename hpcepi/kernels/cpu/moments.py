@@ -46,8 +46,9 @@ def _moments(
     for i in range(len(sums)):
         count = samples - missed[i] if len(missed) else samples
         carry = carries[i] if len(carries) else uint64(0)
-        low = squares[i] + (carry << uint64(32))
-        high = (carry >> uint64(32)) + uint64(low < squares[i])
+        square = squares[i] if len(squares) else uint64(0)
+        low = square + (carry << uint64(32))
+        high = (carry >> uint64(32)) + uint64(low < square)
         low, high = count * low, count * high + multiply_high(count, low)
         taken = sums[i] * sums[i]
         high -= multiply_high(sums[i], sums[i]) + uint64(low < taken)

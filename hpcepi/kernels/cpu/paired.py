@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcepi.kernels.cpu.pairs import PairSums
 from hpcepi.kernels.draws import NEVER
-from hpcepi.kernels.outcomes import Outcomes, Probes
+from hpcepi.kernels.outcomes import NOBODY, Outcomes, Probes
 from hpcepi.kernels.sampling import TILE, BaseSampler, Session, tiles_for
 from hpcepi.kernels.totals import Totals, add_totals, summed
 
@@ -44,6 +44,9 @@ class PairedSampler(BaseSampler):
             return after
 
         return Session(solve, lambda: totals | without.pair_totals() | (delays.totals() if probes.matrix else {}))
+
+    def times(self, sources: np.ndarray, samples: range, infected: np.ndarray = NOBODY) -> np.ndarray:
+        return self.reduced.times(sources, samples, infected)
 
     def step(self, sources: int, probes: Probes) -> int:
         entries = tiles_for(sources) * TILE * self.links.people
