@@ -12,7 +12,7 @@ from hpcepi.kernels.cpu.elimination import eliminate
 from hpcepi.kernels.cpu.lanes import BATCH
 from hpcepi.kernels.cpu.sampler import Sampler
 
-# Each eliminates people for as long as any has fewer neighbours than this.
+# Each eliminates people for as long as any has fewer neighbours than this, and there is room for the fill.
 RIVALS = {"labels": 0, "hybrid 5": 5, "hybrid 17": 17, "hybrid 33": 33, "hybrid 65": 65, "elimination": 1024}
 MOST_TRIANGLES = 4e7  # a rival with more is far behind, and is left out
 

@@ -65,7 +65,7 @@ def mit(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
 @app.command()
 @with_flags(flags.MODEL, flags.QUESTIONS, flags.MATRIX, flags.CORE_HOURS, flags.READING, flags.OUTPUT, flags.RUNNING)
 def exact(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
-    """Solve for mean infection times exactly, on a small network or a tree-like one.
+    """Solve for mean times exactly, on small or tree-like networks.
 
     Example: hpcepi exact lattice:3x4 --infected 1,2 --targets 12 --fractions 0.5
     """
@@ -97,7 +97,7 @@ def walk(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
 @app.command()
 @with_flags(flags.TRAVEL, flags.READING, flags.OUTPUT, flags.RUNNING)
 def arrival(network: NetworkName, as_json: AsJson = False, **options: Any) -> None:
-    """Predict when an outbreak reaches each city, from passenger fluxes.
+    """Predict arrival times in cities, from passenger fluxes.
 
     Example: hpcepi arrival karate --weight-scale 1000 --sources 0 --simulate
     """
@@ -155,7 +155,7 @@ def resume(run: RunPath, as_json: AsJson = False, **options: Any) -> None:
 
 @app.command()
 def doctor(as_json: AsJson = False) -> None:
-    """Report what this machine offers, and check each GPU against the CPU.
+    """Report what this machine offers, and check its GPUs.
 
     Example: hpcepi doctor
     """
@@ -212,7 +212,7 @@ def reproduce(
     quick: Annotated[bool, typer.Option("--quick", help="Use few samples.")] = False,
     force: Force = False,
 ) -> None:
-    """Recompute a paper's tables and figures, beside the published numbers.
+    """Recompute a paper's results, beside the published ones.
 
     Example: hpcepi reproduce iannelli2017 --quick -o iannelli
     """

@@ -1,7 +1,6 @@
 """From contact records, as a reader found them, to a `Network`: the one place where they are merged."""
 
 import shlex
-import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network, decode_edges, edge_order, label_order
+from hpcepi.network.labels import doubtful_labels
 from hpcepi.network.options import Reading, check_size
 
 
@@ -77,22 +77,10 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any]) ->
         "loops_dropped": int(loops.sum()),
         "zeros_dropped": int(zeros.sum()),
         "time_flattened": records.times is not None,
-        "notes": records.notes + _look_alikes(records.labels),
+        "notes": records.notes + doubtful_labels(records.labels),
     }
     labels = tuple(records.labels[i] for i in order)
     return Network(labels, decode_edges(people, codes[firsts]), directed, weights, {}, chances, origin)
-
-
-def _look_alikes(labels: list[str]) -> list[str]:
-    """A note on labels that may be one person typed in two ways. Huge networks are not typed, and are not checked."""
-    if len(labels) > 100_000:
-        return []
-    seen: dict[str, str] = {}
-    for label in labels:
-        key = unicodedata.normalize("NFKC", label).casefold().removesuffix(".0").rstrip(". ")
-        if seen.setdefault(key, label) != label:
-            return [f"{seen[key]!r} and {label!r} look alike, and are two people. If they are one, correct the input."]
-    return []
 
 
 def _merge_weights(pairs: np.ndarray, weights: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:

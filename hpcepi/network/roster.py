@@ -13,6 +13,7 @@ from hpcepi.network.files import binary_format, damage_explained, decode, load_f
 from hpcepi.network.formats import guessing, workbooks
 from hpcepi.network.formats.table import Table, frame_table, numbers, parse_table, take_header
 from hpcepi.network.graph import Network, subnetwork
+from hpcepi.network.labels import doubtful_labels
 from hpcepi.notices import counted
 
 
@@ -64,7 +65,8 @@ def _merge(network: Network, table: Table) -> Network:
         note += f"; it adds {counted(added, 'person', 'people')} with no contacts, such as {labels[-1]!r}"
     if unlisted:
         note += f"; it leaves out {counted(unlisted, 'person', 'people')}"
-    origin = network._origin | {"notes": [*network._origin.get("notes", []), *table.notes, note + "."]}
+    notes = [*network._origin.get("notes", []), *table.notes, note + "."]
+    origin = network._origin | {"notes": notes + [doubt for doubt in doubtful_labels(labels) if doubt not in notes]}
     wider = replace(network, labels=labels, attributes=attributes, _origin=origin)
     return subnetwork(wider, np.ones(len(labels), bool))  # sorts the labels again
 

@@ -8,18 +8,10 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from hpcepi.network.graph import Network
+from hpcepi.network.graph import Network, components
 from hpcepi.report.arrival import DISTANCES
-from hpcepi.report.drawing import (
-    COLOURS,
-    MOST_DRAWN,
-    community_numbers,
-    draw_network,
-    lay_out,
-    literal,
-    new_figure,
-    thinned,
-)
+from hpcepi.report.drawing import COLOURS, MOST_DRAWN, draw_network, literal, new_figure, thinned
+from hpcepi.report.layout import community_numbers, lay_out
 from hpcepi.report.spreaders import spreader_order
 from hpcepi.report.testing import mean_and_interval
 
@@ -41,6 +33,8 @@ def network_chart(
         values = scores.to_series().reindex(network.labels).to_numpy(float)
     draw_network(axes, network, lay_out(network), values, title, low_is_critical)
     caption = "The network." if scores is None else f"The network, coloured by {title}. Yellow is the most critical."
+    if scores is not None and not np.isfinite(values).all():
+        caption += " Grey people have no score that compares, as in a smaller component."
     if max(len(network), len(network.edges)) > MOST_DRAWN:
         caption += f" At most {MOST_DRAWN:,} people and contacts are drawn."
     return Chart("network", caption, figure)
@@ -146,7 +140,11 @@ def rank_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
 
 
 def walk_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
-    yield network_chart(network, result["stationary"], "share of the walk's time")
+    shares = result["stationary"]
+    if np.isinf(result["kemeny_constant"]):  # shares compare only within a component, so show the largest's
+        numbers = components(len(network), network.edges)
+        shares = shares.where(numbers == np.argmax(np.bincount(numbers)))
+    yield network_chart(network, shares, "share of the walk's time")
     if "mfpt" in result:
         yield matrix_chart(network, result["mfpt"], "mean first passage time")
     if "eigenvalues" in result:

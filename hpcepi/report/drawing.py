@@ -1,4 +1,4 @@
-"""What all figures share: their style, the layout of a network, and saving."""
+"""What all figures share: their style, drawing a network, and saving."""
 
 import io
 import warnings
@@ -9,7 +9,6 @@ import matplotlib
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from scipy.sparse import csgraph
 
 from hpcepi.network.graph import Network
 from hpcepi.notices import printable
@@ -18,7 +17,6 @@ from hpcepi.report.output import output_file
 # Okabe and Ito's colours, and viridis, read the same with the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MOST_DRAWN = 20_000  # people, and contacts
-PIVOTS = 24
 
 
 def new_figure(columns: int = 1, rows: int = 1, size: tuple[float, float] = (7, 4.2)) -> tuple[Figure, list[Any]]:
@@ -55,23 +53,6 @@ def thinned(count: int, most: int) -> np.ndarray:
     return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
 
 
-def lay_out(network: Network) -> np.ndarray:
-    """Positions from hop distances to a few pivots, refined by springs if the network is small."""
-    import networkx as nx
-
-    size = len(network)
-    hops = csgraph.dijkstra(network.adjacency(), False, thinned(size, PIVOTS), unweighted=True).T
-    hops = np.minimum(hops, hops[np.isfinite(hops)].max() + 1) ** 2
-    centred = hops - hops.mean(axis=0) - hops.mean(axis=1, keepdims=True) + hops.mean()
-    places = np.pad(centred @ np.linalg.eigh(centred.T @ centred)[1][:, ::-1], [(0, 0), (0, 1)])[:, :2]
-    places = places / (abs(places).max() or 1) + np.random.default_rng(0).normal(0, 0.008, (size, 2))
-    if size >= 500:
-        return places
-    graph = nx.empty_graph(size)
-    graph.add_edges_from(network.edges.tolist())
-    return np.array(list(nx.spring_layout(graph, pos=dict(enumerate(places)), iterations=60, seed=0).values()))
-
-
 def draw_network(
     axes: Any, network: Network, places: np.ndarray, values: np.ndarray, title: str, low_is_critical: bool
 ) -> None:
@@ -101,15 +82,3 @@ def draw_network(
     axes.set_axis_off()
     if len(known):
         axes.figure.colorbar(dots, ax=axes, label=title, shrink=0.8)
-
-
-def community_numbers(network: Network) -> np.ndarray:
-    """By Louvain's method; a network too large for it is left in the order of its labels."""
-    import networkx as nx
-
-    numbers = np.zeros(len(network), int)
-    if 0 < len(network.edges) <= 300_000:
-        communities = nx.community.louvain_communities(nx.Graph(network.edges.tolist()), seed=0, max_level=4)
-        for number, members in enumerate(sorted(communities, key=len), 1):
-            numbers[list(members)] = -number
-    return numbers

@@ -62,19 +62,22 @@ def overview(summary: Summary) -> str:
 
 
 def answer(summary: Summary) -> str:
-    first = summary["top"][0]
-    source, time = first["source"], with_error(first["mict"], first.get("mict_se"))
+    first, *others = summary["top"]
+    source, keys = first["source"], ("reach",) if "reach_se" in first else ("reach", "mict")
+    tied = bool(others) and all(math.isclose(first[key], others[0][key]) for key in keys)
     if "reach_se" in first:
         size = with_error(first["reach"], first["reach_se"])
         text = f"An outbreak that starts with {source} infects {size} people on average"
-        text += ", more than any other." if len(summary["top"]) > 1 else "."
+        text += ", as many as any other." if tied else ", more than any other." if others else "."
     elif math.isnan(first["mict"]):
         return "The mean infection time of every pair is known exactly. Covering times are out of reach."
     else:
         unit = "steps" if summary["parameters"].get("delay", "geometric") == "geometric" else "units of time"
         lead = f"An outbreak that starts with {source}"
-        if len(summary["top"]) > 1:
-            lead = f"{source} is the fastest spreader: an outbreak that starts there"
+        if others:
+            standing = "one of the fastest spreaders" if tied else "the fastest spreader"
+            lead = f"{source} is {standing}: an outbreak that starts there"
+        time = with_error(first["mict"], first.get("mict_se"))
         text = f"{lead} reaches everyone it can ({first['reach']:,.0f} people) in {time} {unit} on average."
     worst = first.get("mict_rank_high", first.get("reach_rank_high", math.nan))
     return text + (f" Allowing for sampling noise, their rank is between 1 and {worst:,.0f}." if worst > 1 else "")

@@ -22,15 +22,16 @@ def overview(summary: Summary) -> str:
         lines.append(
             f"From the spectrum: {summary['kemeny_spectral']:.9g}, with a gap of {summary['spectral_gap']:.6g}."
         )
+    if math.isinf(summary["kemeny_constant"]):  # shares of different components do not compare
+        return "\n".join([*lines, "`hpcepi export` gives each person's share and constant, within their component."])
     rows = [[row["node"], f"{row['stationary']:.6g}"] for row in summary["top"]]
     return "\n".join([*lines, "Where it spends the most time:", table_text([["person", "share"], *rows])])
 
 
 def answer(summary: Summary) -> str:
-    constant = summary["kemeny_constant"]
-    busiest = f"It spends the most time with {summary['top'][0]['node']}."
-    if math.isinf(constant):
-        return f"A random walk cannot get from everyone to everyone, so Kemeny's constant is infinite. {busiest}"
+    if math.isinf(constant := summary["kemeny_constant"]):
+        return "A random walk cannot get from everyone to everyone, so Kemeny's constant is infinite."
     return (
-        f"A random walk takes {constant:,.5g} steps on average to reach a typical person: Kemeny's constant. {busiest}"
+        f"A random walk takes {constant:,.5g} steps on average to reach a typical person: Kemeny's constant. "
+        f"It spends the most time with {summary['top'][0]['node']}."
     )

@@ -10,7 +10,8 @@ import xarray as xr
 from hpcepi.api.infection import exact_infection_times, infection_times, transition_matrix
 from hpcepi.api.networks import as_network
 from hpcepi.api.ranking import passage_times, rank
-from hpcepi.report.drawing import draw_network, lay_out, new_figure
+from hpcepi.report.drawing import draw_network, new_figure
+from hpcepi.report.layout import lay_out
 from hpcepi.reproduce.notebook import Notebook
 
 MEASURES = ["mict", "kemeny", "rwb", "rwc", "degree"]

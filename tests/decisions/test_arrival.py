@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import graphs, weigh
+from support import cli, graphs, weigh
 
 import hpcepi
 
@@ -98,3 +98,9 @@ def test_populations_and_coordinates_from_a_table():
 def test_delta_must_be_positive(options):
     with pytest.raises(hpcepi.InputError, match="singular"):
         arrival("paw", **options)
+
+
+def test_distances_alone_are_exported_by_pair():
+    hpcepi.arrival_times("paw", out="run.zarr", quiet=True)
+    header, *rows = cli("export", "run.zarr").stdout.splitlines()
+    assert header == "source,target,distance_sp,distance_rw" and len(rows) == 16

@@ -277,3 +277,31 @@ def test_input_past_a_limit_is_refused_in_little_memory(name):
     Path(f"g.{name}").write_bytes(BOMBS[name]())
     capped = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))}
     assert "limit" in cli("inspect", f"g.{name}", status=2, **capped).stderr
+
+
+@pytest.mark.parametrize(
+    ("rows", "note"),
+    [
+        ("1,2/#N/A,3/3,4", "Line 2 looks like a row"),
+        ("1,2/2,3/3,NA/4,NA/4,5", "'NA' is the only label that is not a number"),
+        ("1.23457E+11,2/2,3", "a spreadsheet rounded"),
+        ("# from, to/1,2/2,3", None),
+    ],
+)
+def test_doubtful_rows_are_pointed_out(rows, note):
+    Path("g.csv").write_text(rows.replace("/", "\n").replace("#N\nA", "#N/A"))
+    notes = hpcepi.read_network("g.csv").summary()["notes"]
+    assert any(note in found for found in notes) if note else not notes
+
+
+def test_a_roster_that_spells_a_name_another_way():
+    Path("g.csv").write_text("Ann,Zoë\nZoë,Bob\n")
+    Path("people.csv").write_text("id,ward\nAnn,A\nZoe\u0308,B\n")
+    assert "look alike" in hpcepi.read_network("g.csv", people="people.csv").summary()["notes"][-1]
+
+
+@pytest.mark.parametrize("weights", ["1,250.25|1.5|2,000", "1.250,25|1,5|2.000", "1\xa0250,25|1,5|2 000"])
+def test_thousands_separators_that_leave_no_doubt(weights):
+    rows = (f"hub;{leaf};{weight}" for leaf, weight in zip("abc", weights.split("|"), strict=True))
+    Path("g.csv").write_text("\n".join(["from;to;weight", *rows]))
+    assert hpcepi.read_network("g.csv", weight="weight").weights.tolist() == [1250.25, 1.5, 2000]

@@ -11,8 +11,11 @@ from support import assert_same_bits, cli, rank, sample
 
 import hpcepi
 from hpcepi.api.runs import stored_network
+from hpcepi.report import spreaders
 from hpcepi.report.export import export
+from hpcepi.report.layout import lay_out
 from hpcepi.report.runs import replay_command
+from hpcepi.report.summary import summarise
 from hpcepi.runtime.job import Job
 
 HOSTILE = ["=1+1", "<script>alert(1)</script>", 'a"b', "$(x)", r"$\bad{$", "Zoë", "東京", "a,b"]
@@ -104,3 +107,16 @@ def test_exports(hostile, monkeypatch):
     assert len(graph.edges) == 9 and dict(graph.nodes(data="mict")) == result.mict.to_series().to_dict()
     result = rank("paw", "kemeny", edges=True, out="run.zarr", force=True)
     assert nx.read_graphml(written("contacts.graphml")).edges["1", "4"]["kemeny_rank"] == 1
+
+
+def test_a_tie_is_not_called_a_win():
+    assert "2 is one of the fastest" in spreaders.answer(summarise(hpcepi.exact_infection_times("path:4", quiet=True)))
+    assert "2 is the fastest" in spreaders.answer(summarise(hpcepi.exact_infection_times("path:3", quiet=True)))
+
+
+def test_components_are_drawn_apart():
+    graph = nx.disjoint_union_all(nx.path_graph(size) for size in (30, 12, 12, 5, 3, 2, 2, 1, 1, 1) * 3)
+    places = lay_out(hpcepi.as_network(graph))
+    boxes = [(places[list(own)].min(0), places[list(own)].max(0)) for own in nx.connected_components(graph)]
+    for (low, high), (other_low, other_high) in itertools.combinations(boxes, 2):
+        assert (high < other_low).any() or (other_high < low).any()

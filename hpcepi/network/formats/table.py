@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,7 +30,9 @@ def parse_table(text: str, separator: str | None = None) -> Table:
     _check_lines(text)
     if declared := re.match(r'"?sep=([;,|\t])"?\n', text):  # as Excel reads and some programs write
         text, separator = text[declared.end() - 1 :], declared[1]
+    commented = ""
     if "#" in text or "%" in text:
+        commented = text
         text = _COMMENT.sub("", text)  # blanked, not removed, so that lines keep their numbers
     start = re.search(r"[^\s,;|]", text)
     if start is None:
@@ -47,10 +50,21 @@ def parse_table(text: str, separator: str | None = None) -> Table:
     first = numbered[titles][0]
     cells = _read_cells(text.split("\n", first)[-1], separator, max(2, *map(len, rows[titles:])), skipped + first + 1)
     notes = [f"Line {skipped + i + 1} was skipped as a title: {line[:60]!r}." for i, line in numbered[:titles]]
+    notes += _rows_in_comments(commented, separator, len(rows[-1]))
     while cells.shape[1] > 2 and not cells.iloc[0, 0] and (cells[0] == "").all():
         cells = tidy(cells.iloc[:, 1:])
         notes.append("An empty first column was skipped, and columns are numbered from the next.")
     return Table(cells, f"separated by {_SEPARATORS[separator]}", notes=notes)
+
+
+def _rows_in_comments(text: str, separator: str, width: int) -> list[str]:
+    """A note if a comment looks like a row, as one does that starts with a spreadsheet's `#N/A`, or the label `#12`."""
+    for comment in _COMMENT.finditer(text):
+        line = comment[0].strip()
+        if line[1:2].isalnum() and len(guessing.split(line[:1000], separator)) == width:
+            number = text.count("\n", 0, comment.start()) + 1
+            return [f"Line {number} looks like a row, but was skipped as a comment, as are all such: {line[:60]!r}."]
+    return []
 
 
 def _check_lines(text: str) -> None:
@@ -126,13 +140,25 @@ def find_column(table: Table, option: str, column: str | int) -> int:
     raise InputError(f"{option} names the column {column!r}, but must be a number from 1 to {width}{known}.")
 
 
+def _ungrouped(texts: Iterable[str]) -> list[str]:
+    """Without the thousands separators that leave no doubt: spaces, and the first mark of any number with both."""
+    texts = list(texts)
+    marks = " \xa0\u202f'"
+    for grouping, decimal in (",", "."), (".", ","):
+        if any(grouping in text and 0 < text.index(grouping) < text.rfind(decimal) for text in texts):
+            marks += grouping
+    grouped = re.compile(f"[1-9]\\d{{0,2}}(([{marks}])\\d{{3}})+([.,]\\d+)?")
+    return [text.replace(found[2], "") if (found := grouped.fullmatch(text)) else text for text in texts]
+
+
 def numbers(column: pd.Series) -> np.ndarray:
     """A column's values, with NaN where one is not a number. A comma is a decimal mark, unless in doubt."""
     places, texts = pd.factorize(column.to_numpy())
+    texts = _ungrouped(texts)
     commas = [text for text in texts if "," in text]
     grouped = all(re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) for text in commas)
     if commas and (grouped or any("." in text for text in texts)):
-        line = column.index[column == commas[0]][0]
+        line = column.index[np.argmax(places == texts.index(commas[0]))]
         raise InputError(
             f"Line {line} has {commas[0]!r}, whose comma could mark decimals or thousands. "
             "Save the numbers with a decimal point and no thousands separator."
