@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import spsolve_triangular
 
 import hpcepi
-from benchmarks.measuring import COMMAND, row, run_process, seconds
+from benchmarks.measuring import COMMAND, row, run_process, seconds, slow_and_fast
 
 BETA = 0.1
 
@@ -91,7 +91,7 @@ def against_peers() -> None:
     network = hpcepi.as_network(half_dense(14))
     adjacency = network.adjacency().toarray()
     np.testing.assert_allclose(solve(network), papers_method(adjacency), rtol=1e-9)
-    theirs, ours = seconds(lambda: papers_method(adjacency), 2), seconds(lambda: solve(network), 10)
+    theirs, ours = slow_and_fast(lambda: papers_method(adjacency), lambda: solve(network))
     print(f"G(14, ½): the paper's method {theirs:.2f} s, hpcepi {ours * 1e3:.1f} ms, {theirs / ours:.0f}×")
     gather_loop(np.array([2, 1]))
     row("Graph", "Transitions", "Gather loop, s", "hpcepi, s", "ns a transition", "Ratio")

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 
@@ -72,10 +73,16 @@ def seconds(action: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def seconds_in_turn(actions: Mapping[str, Callable[[], object]], repeats: int = 3) -> dict[str, float]:
+def seconds_in_turn(actions: Mapping[Any, Callable[[], object]], repeats: int = 3) -> dict[Any, float]:
     """The best wall time of each action. They take turns, so that a slow spell of the machine falls on all."""
     turns = [{name: seconds(action, 1) for name, action in actions.items()} for _ in range(repeats)]
     return {name: min(turn[name] for turn in turns) for name in actions}
+
+
+def slow_and_fast(slow: Callable[[], object], fast: Callable[[], object]) -> tuple[float, float]:
+    """Best wall times, in turns. The fast action repeats, so that both see about the same spells of the machine."""
+    turns = [(seconds(slow, 1), seconds(fast, 30)) for _ in range(4)]
+    return min(turn[0] for turn in turns), min(turn[1] for turn in turns)
 
 
 def run_process(*command: object) -> tuple[float, float]:

@@ -73,7 +73,7 @@ def million_tasks(folder: Path) -> None:
 
 
 def main(folder: Path) -> None:
-    command = [*COMMAND, "mit", network_file(DUBLIN), "--samples", 2**20, "--workers", 2, "--quiet", "--force"]
+    command = [*COMMAND, "mit", network_file(DUBLIN), "--samples", 2**21, "--workers", 2, "--quiet", "--force"]
     run_process(*COMMAND, "mit", "karate", "--quiet")  # compiles
     threads, dask = (run_process(*command, "-o", folder / "run.zarr", "--cluster", c)[0] for c in ("threads", "local"))
     print(f"Two threads {threads:.1f} s, two Dask processes {dask:.1f} s: {threads / dask:.0%} of the throughput")

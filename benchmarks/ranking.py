@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 import hpcepi
-from benchmarks.measuring import COMMAND, DUBLIN, attachment_file, network_file, run_process, seconds
+from benchmarks.measuring import COMMAND, DUBLIN, attachment_file, network_file, run_process, slow_and_fast
 from hpcepi.ranking.reference import node_indicators
 
 
@@ -29,7 +29,7 @@ def against_peers() -> None:
             return hpcepi.rank(dublin, by=[name], workers=1, quiet=True)[name].values
 
         np.testing.assert_allclose(ours(), theirs(), atol=1e-8)
-        slow, fast = seconds(theirs, 2), seconds(ours, 20)
+        slow, fast = slow_and_fast(theirs, ours)
         print(f"{name} on Dublin: {peer} {slow:.2f} s, hpcepi {fast * 1e3:.1f} ms, {slow / fast:.0f}×")
 
 

@@ -2,10 +2,11 @@
 
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import hpcepi
-from benchmarks.measuring import COMMAND, DUBLIN, network_file, run_process, seconds
+from benchmarks.measuring import COMMAND, DUBLIN, network_file, run_process, seconds, seconds_in_turn
 
 
 def main(out: Path) -> None:
@@ -17,7 +18,8 @@ def main(out: Path) -> None:
 
     for path, samples in (dublin, 100_000), (network_file("facebook_combined.txt"), 2000):
         options = {"network": hpcepi.read_network(path), "samples": samples, "out": out, "force": True, "quiet": True}
-        one, two = (seconds(lambda n=n, o=options: hpcepi.infection_times(**o, workers=n), 2) for n in (1, 2))
+        runs = {n: partial(hpcepi.infection_times, **options, workers=n) for n in (1, 2)}
+        one, two = seconds_in_turn(runs).values()
         print(f"{path.name}, {samples:,} samples: one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f}×")
 
     if "--large" in sys.argv:

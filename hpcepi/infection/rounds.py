@@ -12,7 +12,7 @@ from hpcepi.kernels.sampling import TILE
 BLOCK_ENTRIES = 2**24  # pairs in a block: enough to share each sample's set-up, few enough for one core's memory
 ROUND_ENTRIES = 2**31  # pairs in all the pieces of a round
 MOST_PIECES = 64
-TASK_SECONDS = 4.0
+TASK_SECONDS = 6.0  # at most, and at least half of it
 FIRST_ROUND = 256
 FIRST_TEST = 256  # of a target error; with fewer samples the errors are themselves too uncertain
 

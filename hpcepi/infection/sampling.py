@@ -276,20 +276,20 @@ class SamplingJob(Job):
     # Tasks, as workers run them.
 
     def sample(self, store: Store, threads: int, block: int, piece: range) -> None:
-        store.write(_piece_key(block, piece), self._totals(block, piece, threads))
+        store.write(_piece_key(block, piece), self._totals(block, piece, threads), threads)
 
     def fold(
         self, store: Store, threads: int, block: int, parts: list[str], fresh: range | None, end: int, preview: bool
     ) -> None:
         totals = self._totals(block, fresh, threads) if fresh else {}
         for key in parts:
-            add_totals(totals, store.read(key))
+            add_totals(totals, store.read(key, threads))
         if preview and not store.has(self._final_key(block)):  # a repair must not undo final results
             self._write_means(store, threads, block, totals, end)
-        store.write(_totals_key(block, end), totals)
+        store.write(_totals_key(block, end), totals, threads)
 
     def finalise(self, store: Store, threads: int, block: int) -> None:
-        totals = store.read(_totals_key(block, self.samples))
+        totals = store.read(_totals_key(block, self.samples), threads)
         self._write_means(store, threads, block, totals, self.samples)
         by_source = {name: sums for name, sums in totals.items() if not name.startswith("time")}
         store.write(self._final_key(block), by_source)
@@ -338,7 +338,7 @@ def _bounding_sampler(study: Study, links: Links) -> BaseSampler | None:
     if not study.allows_bounds(links) or links.people < FEWEST_FOR_BOUNDS:
         return None
     sampler = _covering_sampler(links)
-    if sampler.closes_within(5 * rounds.TASK_SECONDS):
+    if sampler.closes_within(4 * rounds.TASK_SECONDS):
         return sampler
     notify("Bounds on covering times do not close quickly on this network, so every source is searched.")
     return None

@@ -15,9 +15,11 @@ class Widths:
         self._excess = 0.0
 
     def note(self, lane: type, failed: np.ndarray) -> None:
-        """Take account of an attempt. `failed` is indexed first by sample."""
+        """Take account of an attempt. `failed` is indexed by sample and, if there are any, by tile."""
         lanes = self.lanes  # threads share this object
         if lane is lanes[0] and len(lanes) > 1:
-            self._excess += len(failed) * (float(failed.mean()) - BREAK_EVEN)
+            # A tile is solved again, but its whole sample is drawn and prepared again.
+            share = (failed.mean() + failed.reshape(len(failed), -1).any(axis=1).mean()) / 2
+            self._excess += len(failed) * (float(share) - BREAK_EVEN)
             if self._excess > PATIENCE:
                 self.lanes, self._excess = lanes[1:], 0.0

@@ -71,7 +71,7 @@ def _neighbourhoods(weights: csr_array, nodes: np.ndarray) -> Iterator[tuple[np.
 
 
 def _gather(matrix: Any, rows: Any, columns: Any) -> Any:
-    return matrix.reshape(-1).take(rows[:, :, None] * len(matrix) + columns[:, None, :])
+    return matrix.reshape(-1).take((rows * len(matrix))[:, :, None] + columns[:, None, :])
 
 
 def _trace_of_solution(xp: Any, system: Any, right: Any) -> Any:
@@ -88,7 +88,8 @@ def _reversible(walk: ReversibleWalk, people: np.ndarray, lost: np.ndarray, weig
     def across(values: Any) -> Any:  # Bᵀ, where B has a column e_i − e_j for each deleted contact
         return values[:, :1] - values[:, first:]
 
-    inverse = _gather(walk.inverse, group, group)
+    entries = (group * walk.size)[:, :, None] + group[:, None, :]
+    inverse, square = (matrix.reshape(-1).take(entries) for matrix in (walk.inverse, walk.square))
     potentials = walk.potentials[group][:, :, None]
     turned = across(inverse)
     u = turned.swapaxes(1, 2)
@@ -97,11 +98,7 @@ def _reversible(walk: ReversibleWalk, people: np.ndarray, lost: np.ndarray, weig
     pulled = inverse @ x
     y = across(potentials - pulled)
     volume = walk.volume - x.sum(axis=1, keepdims=True)
-    e = (
-        across(across(_gather(walk.square, group, group)).swapaxes(1, 2))
-        - turned @ (x * u)
-        - y * (y / volume).swapaxes(1, 2)
-    )
+    e = across(across(square).swapaxes(1, 2)) - turned @ (x * u) - y * (y / volume).swapaxes(1, 2)
     quadratic = walk.traces[1] + (x * (pulled - 2 * potentials)).sum(axis=(1, 2))
     diagonal = (x[:, :, 0] * inverse.diagonal(axis1=1, axis2=2)).sum(axis=1)
     return to_host(walk.traces[1] / walk.volume - quadratic / volume[:, 0, 0] - diagonal + _trace_of_solution(xp, c, e))

@@ -77,9 +77,10 @@ class ReversibleWalk(Walk):
         self.volume = float(self.strengths.sum())
 
     def _system(self) -> Any:
-        system = self.xp.asarray((diags_array(self.contact_strengths + self.spread) - self.weights).toarray())
-        system += 0 if self.spread else float(self.contact_strengths.mean() or 1) / self.size
-        return system
+        system = self.weights.toarray()
+        np.subtract(0 if self.spread else float(self.contact_strengths.mean() or 1) / self.size, system, out=system)
+        system.flat[:: self.size + 1] += self.contact_strengths + self.spread
+        return self.xp.asarray(system)
 
     @cached_property
     def square(self) -> Any:

@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -47,11 +47,14 @@ def _numbers(path: Path) -> list[int]:
         return []
 
 
-def _cgroup_folders(controller: str) -> Iterator[Path]:
+@cache
+def _cgroup_folders(controller: str) -> list[Path]:
     """This process's cgroup and all above it, under cgroups version 1 or 2."""
+    folders = []
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             _, controllers, name = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
                 own = Path(name.lstrip("/"))
-                yield from (CGROUPS / controllers / folder for folder in (own, *own.parents))
+                folders += [CGROUPS / controllers / folder for folder in (own, *own.parents)]
+    return [folder for folder in folders if any(folder.glob(f"{controller}.*"))]

@@ -13,10 +13,11 @@ import numpy as np
 from numcodecs import blosc
 
 from hpcepi.kernels.arrays import aligned_zeros
+from hpcepi.kernels.threads import in_threads
 
 # Shared by the chunks that we write and the zarr metadata that describes them.
 CHUNK_CODEC: Any = {"cname": "lz4", "clevel": 5, "shuffle": "shuffle"}
-FRAME_BYTES = 2**26
+FRAME_BYTES = 2**23  # of an array in one frame; threads share a part's frames
 
 blosc.use_threads = False  # tasks are the unit of parallelism; this also makes Blosc safe to call from threads
 
@@ -41,27 +42,34 @@ def encode_chunk(values: np.ndarray) -> list[bytes]:
     return _sealed([blosc.compress(_little_endian(values), b"lz4", 5, blosc.SHUFFLE)])
 
 
-def encode_part(arrays: Mapping[str, np.ndarray]) -> list[bytes]:
+def _slices(flat: np.ndarray) -> list[np.ndarray]:
+    step = FRAME_BYTES // flat.itemsize
+    return [flat[first : first + step] for first in range(0, flat.size, step)]
+
+
+def _compress(values: np.ndarray) -> bytes:
+    return blosc.compress(values, b"lz4", 5, blosc.SHUFFLE if values.dtype.kind == "f" else blosc.BITSHUFFLE)
+
+
+def encode_part(arrays: Mapping[str, np.ndarray], threads: int = 1) -> list[bytes]:
     index, frames = [], []
     for name, array in arrays.items():
-        flat, step = _little_endian(array), FRAME_BYTES // array.itemsize
-        shuffle = blosc.SHUFFLE if array.dtype.kind == "f" else blosc.BITSHUFFLE
-        own = [blosc.compress(flat[i : i + step], b"lz4", 5, shuffle) for i in range(0, flat.size, step)]
+        flat = _little_endian(array)
+        own = list(in_threads(_compress, _slices(flat), threads))
         index.append([name, flat.dtype.str, array.shape, [len(frame) for frame in own]])
         frames += own
     header = json.dumps(index).encode()
     return _sealed([len(header).to_bytes(4, "little"), header, *frames])
 
 
-def decode_part(content: bytes) -> dict[str, np.ndarray]:
+def decode_part(content: bytes, threads: int = 1) -> dict[str, np.ndarray]:
     """The arrays of a part whose checksum has been verified."""
     position = 4 + int.from_bytes(content[:4], "little")
-    arrays, view = {}, memoryview(content)
+    arrays, view, frames = {}, memoryview(content), []
     for name, dtype, shape, lengths in json.loads(content[4:position]):
         arrays[name] = aligned_zeros(tuple(shape), dtype)
-        flat = arrays[name].reshape(-1)
-        step = FRAME_BYTES // flat.itemsize
-        for i, length in enumerate(lengths):
-            blosc.decompress(view[position : position + length], flat[i * step : (i + 1) * step])
+        for length, values in zip(lengths, _slices(arrays[name].reshape(-1)), strict=True):
+            frames.append((view[position : position + length], values))
             position += length
+    list(in_threads(lambda frame: blosc.decompress(*frame), frames, threads if len(content) > 2**20 else 1))
     return arrays

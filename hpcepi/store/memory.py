@@ -62,10 +62,10 @@ class MemoryStore:
     def has(self, key: str) -> bool:
         return key in self.parts or key in self.chunks
 
-    def read(self, key: str) -> dict[str, np.ndarray]:
+    def read(self, key: str, threads: int = 1) -> dict[str, np.ndarray]:
         return dict(self.parts[key])
 
-    def write(self, key: str, arrays: Mapping[str, np.ndarray]) -> None:
+    def write(self, key: str, arrays: Mapping[str, np.ndarray], threads: int = 1) -> None:
         self.parts[key] = dict(arrays)
 
     def write_result(self, schema: Schema, name: str, start: tuple[int, ...], values: np.ndarray) -> None:

@@ -28,10 +28,10 @@ def part_key(*words: object) -> str:
 class Store(Protocol):
     def has(self, key: str) -> bool: ...
 
-    def read(self, key: str) -> dict[str, np.ndarray]:
+    def read(self, key: str, threads: int = 1) -> dict[str, np.ndarray]:
         """A part's arrays, which the caller must not change."""
 
-    def write(self, key: str, arrays: Mapping[str, np.ndarray]) -> None: ...
+    def write(self, key: str, arrays: Mapping[str, np.ndarray], threads: int = 1) -> None: ...
 
     def write_result(self, schema: Schema, name: str, start: tuple[int, ...], values: np.ndarray) -> None:
         """Write whole chunks of a result variable, the first of them at `start`."""
@@ -50,11 +50,11 @@ class DiskStore:
     def has(self, key: str) -> bool:
         return (self.root / key).exists()
 
-    def read(self, key: str) -> dict[str, np.ndarray]:
-        return decode_part(read_verified(self.root, key))
+    def read(self, key: str, threads: int = 1) -> dict[str, np.ndarray]:
+        return decode_part(read_verified(self.root, key), threads)
 
-    def write(self, key: str, arrays: Mapping[str, np.ndarray]) -> None:
-        self.put(key, encode_part(arrays))
+    def write(self, key: str, arrays: Mapping[str, np.ndarray], threads: int = 1) -> None:
+        self.put(key, encode_part(arrays, threads))
 
     def write_result(self, schema: Schema, name: str, start: tuple[int, ...], values: np.ndarray) -> None:
         variable, shape = schema.variable(name), schema.chunks[name]

@@ -26,6 +26,13 @@ def test_parts_round_trip_and_notice_any_flipped_bit(array, bit):
     assert not is_intact(bytes(content))
 
 
+def test_threads_change_no_byte_of_a_part_with_many_frames():
+    arrays = {"x": np.random.default_rng(0).integers(1000, size=3_000_000), "y": np.arange(5.0)}
+    content = b"".join(encode_part(arrays, threads=3))
+    assert content == b"".join(encode_part(arrays))
+    np.testing.assert_equal(decode_part(content, threads=3), arrays)
+
+
 def test_plain_xarray_opens_a_run_without_hpcepi_or_warnings():
     Path("g.csv").write_text('from,to\nZoë,東京\n東京,"a,b"\n')
     sample("g.csv", beta=1, out="run.zarr")

@@ -101,8 +101,8 @@ class ExactJob(Job):
         cut = [spec for spec in self._chains if spec["top_bits"]]
         return Estimate(
             core_seconds=total("seconds") + 1e-7 * len(self.asked.sources) * len(self.plan.network),
-            # A task holds its block and that block's sums, and one other block with its encoded bytes.
-            worker_memory=int(5 * max((spec["block_bytes"] for spec in self._chains), default=0)) + 40 * ROW_ENTRIES,
+            # A task holds its block, and one other block with its encoded bytes.
+            worker_memory=int(4 * max((spec["block_bytes"] for spec in self._chains), default=0)) + 40 * ROW_ENTRIES,
             shared_memory=200 * self.rates.nnz,
             part_bytes=int(sum(spec["bytes"] for spec in cut)),
             part_files=sum(min(2 ** spec["top_bits"], 4096) for spec in cut),

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcepi.kernels.arrays import aligned_zeros
 from hpcepi.kernels.cpu import chain as solver
 from hpcepi.kernels.cpu.reachable import Spread, extend, frontiers, take_census
 from hpcepi.kernels.threads import in_threads
@@ -94,17 +93,17 @@ class Problem:
         chain = solver.make_chain(self.chances, cut["low_bits"], masks, np.array([goal.need for goal in self.goals]))
         bits = len(self.people) - cut["top_bits"]
         own = solver.make_block(chain, extend(self.spread, np.array([block], np.uint64), range(bits)))
-        sums, groups = aligned_zeros(own.values.shape, float), np.arange(len(own.keys))[::-1].copy()
+        groups = np.arange(len(own.keys))[::-1].copy()
         # Each group belongs to one thread, so its sums are added in the same order however many there are.
         owners = np.random.default_rng(0).integers(threads, size=len(groups))
         shares = [(groups[owners == thread], solver.make_scratch(chain)) for thread in range(threads)]
 
         def pull(other: solver.Block, share: tuple[np.ndarray, solver.Scratch]) -> None:
-            solver.pull(chain, bits, own, share[0], other, share[1], sums)
+            solver.pull(chain, bits, own, share[0], other, share[1])
 
         for part in above:
             list(in_threads(partial(pull, solver.make_block(chain, part["states"], part["values"])), shares, threads))
-        solver.pull(chain, bits, own, groups, own, shares[0][1], sums)
+        solver.pull(chain, bits, own, groups, own, shares[0][1])
         return {"states": own.states, "values": own.values}
 
     def answers(self, solved: dict[str, np.ndarray], starts: np.ndarray) -> np.ndarray:

@@ -236,12 +236,13 @@ def _weigh_top(joins: np.ndarray, size: int, exposed: int, joining: int, weights
 
 
 @routine
-def _solve_group(chain: Chain, own: Block, group: int, exposed: int, work: Scratch, sums: np.ndarray) -> None:
-    """Solve a group's states from the last back. A state's move to itself reads its value, which is still 0."""
+def _solve_group(chain: Chain, own: Block, group: int, exposed: int, work: Scratch) -> None:
+    """Solve a group's states from the last back, turning each one's sums into its values."""
     first = own.starts[group]
     values = own.values[first:]
     for i in range(own.starts[group + 1] - first - 1, -1, -1):
-        _gather(work, i, i + 1, own.rows[group], values, sums)
+        work.move_weights[work.move_starts[i]] = 0  # staying put is the divisor's business
+        _gather(work, i, i + 1, own.rows[group], values, values)
         leave, stay, rest = 0.0, 1.0, exposed
         while rest:
             person = trailing_zeros(rest)
@@ -249,14 +250,12 @@ def _solve_group(chain: Chain, own: Block, group: int, exposed: int, work: Scrat
             leave, stay = leave + stay * work.joins[0, person, i], stay * work.joins[1, person, i]
         for lane in range(values.shape[1]):
             met = leave == 0 or count_ones(own.states[first + i] & chain.goal_masks[lane]) >= chain.goal_needs[lane]
-            values[i, lane] = 0.0 if met else (1 + sums[i, lane]) / leave
+            values[i, lane] = 0.0 if met else (1 + values[i, lane]) / leave
 
 
 @kernel
-def pull(
-    chain: Chain, block_bits: int, own: Block, groups: np.ndarray, above: Block, work: Scratch, sums: np.ndarray
-) -> None:
-    """Add to `sums` the moves from some `groups` of one block into the block `above`.
+def pull(chain: Chain, block_bits: int, own: Block, groups: np.ndarray, above: Block, work: Scratch) -> None:
+    """Add the moves from some `groups` of one block into the block `above`. Until solved, `own.values` holds sums.
 
     A block's states differ only in their lowest `block_bits`. When `above` is the block itself, all other blocks
     must have been pulled already and `groups` must descend; each group is then solved in turn.
@@ -291,9 +290,9 @@ def pull(
                     product[i] = before[i] * factors[i]
             changed = int64(trailing_zeros(uint64(subset))) + 1
             if target == key:
-                _solve_group(chain, own, group, exposed, work, sums[first:])
+                _solve_group(chain, own, group, exposed, work)
                 continue
             other = _find(above.keys, target)
             if other >= 0:
                 values = above.values[above.starts[other] :]
-                _gather(work, int64(0), size, above.rows[other], values, sums[first:])
+                _gather(work, int64(0), size, above.rows[other], values, own.values[first:])

@@ -79,10 +79,11 @@ def take_census(spread: Spread) -> Census:
     kept = np.zeros(1, np.uint64)
     weight = 1.0
     counts = [1.0]
+    particles = PARTICLES if len(spread.neighbours) > 16 else PARTICLES // 8  # else it rivals the solve itself
     for person in reversed(range(len(spread.neighbours))):
-        if len(kept) > PARTICLES:
-            weight *= len(kept) / PARTICLES
-            kept = random.choice(kept, PARTICLES, replace=False)
+        if len(kept) > particles:
+            weight *= len(kept) / particles
+            kept = random.choice(kept, particles, replace=False)
         kept = extend(spread, kept, range(person, person + 1))
         counts.append(weight * len(kept))
     return Census(np.array(counts), weight * float((2.0 ** np.bitwise_count(frontiers(spread, kept))).sum()))
