@@ -29,6 +29,9 @@ def main(out: Path) -> None:
         )
         disk = sum(path.stat().st_size for path in out.rglob("*")) / 2**30
         print(f"Email-Enron, 100 samples: {time:.0f} s, {memory:.2f} GiB of memory, {disk:.1f} GiB of disk")
+        page = out.with_suffix(".html")
+        time, memory = run_process(*COMMAND, "report", out, "-o", page)
+        print(f"Its report: {time:.0f} s, {memory:.2f} GiB of memory, a page of {page.stat().st_size / 1e6:.1f} MB")
 
 
 if __name__ == "__main__":
