@@ -17,10 +17,13 @@
 struct Index { unsigned x; };
 static thread_local Index threadIdx, blockIdx;
 static Index blockDim, gridDim;
-static pthread_barrier_t block_end, warp_barriers[32];
+static pthread_barrier_t block_end, warp_barriers[32][2];
+static thread_local unsigned warp_phase;
 static unsigned offered[1024];
 
-inline void __syncwarp() { pthread_barrier_wait(&warp_barriers[threadIdx.x / 32]); }
+// Two barriers take turns. With one, ThreadSanitizer orders a thread that wakes late after all that a quick thread
+// did before its next wait, and so misses most races.
+inline void __syncwarp() { pthread_barrier_wait(&warp_barriers[threadIdx.x / 32][warp_phase++ % 2]); }
 template <class Read> unsigned exchange(unsigned mask, unsigned value, Read read) {
     if (mask != ~0u) abort();
     offered[threadIdx.x] = value;
@@ -83,7 +86,8 @@ template <class... Types> int launch(void (*kernel)(Types...), char** words) {
     std::vector<Argument> arguments;
     for (size_t i = 0; i < sizeof...(Types); i++) arguments.emplace_back(words[4] + ("/" + std::to_string(i)));
     pthread_barrier_init(&block_end, nullptr, blockDim.x);
-    for (auto& barrier : warp_barriers) pthread_barrier_init(&barrier, nullptr, 32);
+    for (auto& pair : warp_barriers)
+        for (auto& barrier : pair) pthread_barrier_init(&barrier, nullptr, 32);
     auto call = [&]<size_t... I>(std::index_sequence<I...>) { kernel(arguments[I].template as<Types>()...); };
     std::vector<std::thread> threads;
     for (unsigned thread = 0; thread < blockDim.x; thread++)

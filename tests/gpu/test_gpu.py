@@ -78,7 +78,8 @@ def test_clean_under_sanitizers(emulate, sanitizer):
 
 def test_the_thread_sanitizer_would_notice_a_race(emulate):
     cupy = emulate(sanitizer="thread")
-    cupy.edit = lambda code: code.replace("__syncwarp();", "")
+    # Without this barrier, threads still agree on where to go next. Without some of the others, they can deadlock.
+    cupy.edit = lambda code: re.sub(r"(dirty\[chunk\] = 0;)\s+__syncwarp\(\);", r"\1", code)
     with pytest.raises(AssertionError, match="data race"):
         compare(cupy, links_of("lattice:8x8", 0.5), range(1))
 
