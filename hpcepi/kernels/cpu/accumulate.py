@@ -25,6 +25,7 @@ from hpcepi.kernels.cpu.lanes import (
     multiply,
     ones_where_equal,
     paired,
+    prefetch_line,
     splat,
     store,
     subtract,
@@ -32,6 +33,8 @@ from hpcepi.kernels.cpu.lanes import (
     zeros_like,
 )
 from hpcepi.kernels.sampling import TILE
+
+AHEAD = 10  # cache lines; a pass reads more streams than the hardware follows well by itself
 
 
 class TileSums(NamedTuple):
@@ -93,12 +96,23 @@ def _add_narrow(solved: np.ndarray, count: int, nodes: int, sums: TileSums, tile
     for line in range(nodes * lines):
         even = odd = zeros_like(paired(load_line(solved, line)))
         even_pairs = even_uppers = odd_pairs = odd_uppers = zeros_like(paired(even))
+        _prefetch_sums(totals, line + AHEAD, solved)
+        _prefetch_sums(squares, line + AHEAD, solved)
         for sample in range(count):
-            times = paired(load_line(solved, sample * solved.shape[1] * lines + line))
+            place = sample * solved.shape[1] * lines + line
+            prefetch_line(solved, place + AHEAD)
+            times = paired(load_line(solved, place))
             even, even_pairs, even_uppers = _with(lower_halves(times), even, even_pairs, even_uppers)
             odd, odd_pairs, odd_uppers = _with(upper_halves(times), odd, odd_pairs, odd_uppers)
         _add_two_quarters(totals, squares, 4 * line, even, even_pairs, even_uppers)
         _add_two_quarters(totals, squares, 4 * line + 2, odd, odd_pairs, odd_uppers)
+
+
+@routine
+def _prefetch_sums(sums: np.ndarray, line: int, solved: np.ndarray) -> None:
+    wider = sums.itemsize // solved.itemsize
+    for part in range(wider):
+        prefetch_line(sums, wider * line + part)
 
 
 @routine

@@ -140,6 +140,20 @@ def load_line(_: Any, array: Any, index: Any) -> Any:
     return vector(array, index), emit
 
 
+@intrinsic
+def prefetch_line(_: Any, array: Any, index: Any) -> Any:
+    """Ask for cache line `index` of an array. It may lie past the end, since a prefetch never faults."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        step = 8 * LINE // array.dtype.bitwidth
+        address = _address(context, builder, signature, values, Vector(array.dtype.bitwidth, step), step)
+        reading, every_level, data = _I32(0), _I32(3), _I32(1)
+        byte = builder.bitcast(address, cgutils.voidptr_t)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), byte, reading, every_level, data)
+
+    return types.void(array, index), emit
+
+
 def _reshaping(bits: float, count: float, operation: Callable[[Any, Any, Vector], Any]) -> Any:
     """An operation on one vector that multiplies the width of its lanes by `bits`, and their number by `count`."""
 
