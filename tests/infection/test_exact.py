@@ -180,6 +180,21 @@ def test_the_estimate_is_close():
     assert estimate["transitions"] == pytest.approx(1.4e9, rel=0.2)
 
 
+@pytest.mark.parametrize("graph", [nx.grid_2d_graph(3, 5), nx.complete_graph(12)], ids=["sparse", "dense"])
+def test_the_time_left_follows_the_transitions_of_each_stage(graph):
+    contacts, size, top = nx.to_numpy_array(graph), len(graph), 4
+    counted, numbered = np.zeros(top + 1), nx.from_numpy_array(contacts)
+    for state in range(1, 2**size):
+        infected = [person for person in range(size) if state >> person & 1]
+        if nx.is_connected(numbered.subgraph(infected)):
+            counted[(state >> size - top).bit_count()] += 2 ** len(nx.node_boundary(numbered, infected))
+    chances = np.stack([contacts / 10, 1 - contacts / 10])
+    chain = problem.Problem(np.arange(size), chances, [[person] for person in range(size)], [])
+    blocks = chain.blocks(top)
+    shares = np.bincount(np.bitwise_count(blocks), chain.work_shares(blocks, top))
+    np.testing.assert_allclose(shares, counted / counted.sum(), atol=0.1)
+
+
 @pytest.mark.parametrize("launcher", ["local", "mpi"])
 def test_a_blocked_solve_survives_a_kill_on_a_cluster(launcher, mpiexec):
     arguments = ["exact", "complete:19", "-o", "run.zarr", "--cluster", launcher, "--workers", 2, "--interface", "lo"]

@@ -18,7 +18,7 @@ def explicit_chain(plan: Plan) -> tuple[csr_array, list[tuple[str, ...]]]:
     spec = {"people": range(len(labels)), "whole": True, "pairs": False}
     asked = Asked(plan.network, plan.parameters)
     spread = make_problem(rates, asked, spec).spread if len(labels) <= MOST_PEOPLE else None
-    if spread is None or take_census(spread).transitions > MOST_ENTRIES:
+    if spread is None or take_census(spread).transitions.sum() > MOST_ENTRIES:
         raise InputError(
             f"The matrix would pass {MOST_ENTRIES:.0e} entries or {MOST_PEOPLE} people. "
             "exact_infection_times needs none."

@@ -123,14 +123,13 @@ class ExactJob(Job):
         problem, top = self._problem(number), spec["top_bits"]
         blocks = problem.blocks(top)
         keys = {block: part_key("states", number, f"{block:x}") for block in blocks.tolist()}
-        above = {block: tuple(keys[b] for b in problem.blocks_above(block, blocks, top)) for block in keys}
-        share = spec["seconds"] / sum(1 + len(needs) for needs in above.values())
         tasks = []
-        for block, needs in above.items():
+        for block, share in zip(keys, problem.work_shares(blocks, top).tolist(), strict=True):
+            needs = tuple(keys[above] for above in problem.blocks_above(block, blocks, top))
             makes: tuple[str, ...] = (keys[block],)
             if len(problem.starts_in(block, top)):
                 makes += (part_key("answers", number, f"{block:x}"),)
-            task = Task("solve_block", (number, block, needs, makes), needs, makes, share * (1 + len(needs)))
+            task = Task("solve_block", (number, block, needs, makes), needs, makes, share * spec["seconds"])
             tasks.append((block.bit_count(), task))
         return tasks
 

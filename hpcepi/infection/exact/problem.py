@@ -47,8 +47,8 @@ class Problem:
         census = take_census(self.spread)
         size = len(self.people)
         lanes = solver.lane_count(len(self.goals))
-        states = census.prefixes[-1]
-        seconds = 1e-9 * (census.transitions * (1 + lanes / 14) + states * (700 + 35 * lanes)) + 1e-3
+        states, transitions = census.prefixes[-1], float(census.transitions.sum())
+        seconds = 1e-9 * (transitions * (1 + lanes / 14) + states * (700 + 35 * lanes)) + 1e-3
         total_bytes, top = 8 * states * (lanes + 1), 0
         # The block with none of its top people has the most moves: about (2/3)^top of them all.
         longest = min(TASK_SECONDS, max(seconds / 3, WHOLE_SECONDS))
@@ -63,7 +63,7 @@ class Problem:
             low -= 1
         return {
             "states": states,
-            "transitions": census.transitions,
+            "transitions": transitions,
             "seconds": seconds,
             "bytes": total_bytes,
             "block_bytes": (total_bytes + 2 * census.prefixes[size - low] * 2**low) * min(1, 4 / census.prefixes[top]),
@@ -74,6 +74,14 @@ class Problem:
     def blocks(self, top_bits: int) -> np.ndarray:
         """The top bits of each block that has states."""
         return extend(self.spread, np.zeros(1, np.uint64), range(len(self.people) - top_bits, len(self.people)))
+
+    def work_shares(self, blocks: np.ndarray, top_bits: int) -> np.ndarray:
+        """Each block's rough share of the transitions. Those with as many of their people infected share alike."""
+        census, shift = take_census(self.spread), len(self.people) - top_bits
+        by_size = np.bincount(np.bitwise_count(census.sample >> shift), census.transitions, top_bits + 1)
+        sizes = np.bitwise_count(blocks >> shift)
+        shares = by_size[sizes] / np.bincount(sizes)[sizes] + 0.02 * by_size.sum() / len(blocks)  # none is free
+        return shares / shares.sum()
 
     def blocks_above(self, block: int, blocks: np.ndarray, top_bits: int) -> list[int]:
         """Those of `blocks` that a state of this one might move into."""

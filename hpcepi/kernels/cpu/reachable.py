@@ -24,7 +24,8 @@ class Spread(NamedTuple):
 
 class Census(NamedTuple):
     prefixes: np.ndarray  # how many partial decisions there are after 0, 1, … people; the last is the states
-    transitions: float
+    sample: np.ndarray  # of the states
+    transitions: np.ndarray  # out of all the states that each of those stands for
 
 
 @routine
@@ -86,4 +87,4 @@ def take_census(spread: Spread) -> Census:
             kept = random.choice(kept, particles, replace=False)
         kept = extend(spread, kept, range(person, person + 1))
         counts.append(weight * len(kept))
-    return Census(np.array(counts), weight * float((2.0 ** np.bitwise_count(frontiers(spread, kept))).sum()))
+    return Census(np.array(counts), kept, weight * 2.0 ** np.bitwise_count(frontiers(spread, kept)))
