@@ -86,7 +86,10 @@ def slow_and_fast(slow: Callable[[], object], fast: Callable[[], object]) -> tup
 
 
 def run_process(*command: object) -> tuple[float, float]:
-    """Run a command, and return its wall time in seconds and its peak memory in GiB."""
+    """Run a command, and return its wall time in seconds and its peak memory in GiB.
+
+    Linux starts a child's peak at this process's own, so measure memory before doing anything large here.
+    """
     started = time.perf_counter()
     process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
