@@ -1,3 +1,4 @@
+import asyncio
 import json
 import re
 import signal
@@ -7,11 +8,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import distributed
 import psutil
 import pytest
 from support import ENDLESS, LONG, assert_same_bits, background, cli, sample, tasks_done, wait_for
 
 import hpcepi
+from hpcepi.runtime.launchers.dask import own_cluster
 
 
 def workers_of(process):
@@ -141,3 +144,17 @@ def test_a_missing_extra_names_its_install_command(monkeypatch, module, options,
 def test_options_that_cannot_be_honoured_are_refused(options):
     with pytest.raises(hpcepi.InputError, match="--" + list(options)[-1].replace("_", "-")):
         sample("paw", **options)
+
+
+def test_a_handshake_cut_short_by_the_shutdown_leaves_no_traceback(caplog):
+    async def shut_down_during_a_handshake():
+        keys = distributed.Security.temporary().get_listen_args("scheduler")
+        listener = await distributed.comm.listen("tls://127.0.0.1:0", lambda _: None, **keys)
+        with socket.create_connection(listener.get_host_port()):
+            await asyncio.sleep(0.1)
+            listener.stop()
+        await asyncio.sleep(0.1)
+
+    with own_cluster():
+        asyncio.run(shut_down_during_a_handshake())
+    assert "Traceback" not in caplog.text

@@ -115,14 +115,11 @@ def dashboard_address() -> str:
 @contextmanager
 def own_cluster() -> Iterator[None]:
     """Settings for a cluster that we start. Its failures reach the user as errors of ours, not as Dask's log."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with dask.config.set(SETTINGS):
-            yield
-    finally:
-        logger.setLevel(level)
+    with ExitStack() as stack, dask.config.set(SETTINGS):
+        for logger in logging.getLogger("distributed"), worker.CALLBACK_LOG:
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        yield
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """What runs inside a Dask worker. Tasks carry no network: each worker reads the plan from the run, once."""
 
 import ctypes
+import logging
 import signal
 import threading
 from contextlib import suppress
@@ -17,6 +18,8 @@ from hpcepi.store.objects import DiskStore
 from hpcepi.store.runs import DiskRun
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+# Where Dask leaves a traceback when a clean shutdown cuts a TLS handshake short.
+CALLBACK_LOG = logging.getLogger("tornado.application")
 
 _lock = threading.Lock()
 _jobs: dict[str, Job] = {}  # the latest only
@@ -58,6 +61,7 @@ def perform(order: Order, number: int, task: Task, store: DiskStore, share: int)
 def dask_setup(_: Any) -> None:
     """Dask calls this in the workers that we start."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches them too, but only the driver should act
+    CALLBACK_LOG.setLevel(logging.CRITICAL)
     # Dask tells glibc to hand freed memory back at once. Every array then pays for its pages again.
     with suppress(AttributeError):  # another C library
         for parameter, size in (M_TRIM_THRESHOLD, 2**27), (M_MMAP_THRESHOLD, 2**25):
