@@ -4,6 +4,8 @@ import sys
 import tempfile
 
 import networkx as nx
+import numpy as np
+from scipy import stats
 from scipy.sparse import csgraph, csr_array
 
 import hpcepi
@@ -19,7 +21,14 @@ from benchmarks.measuring import (
     start_job,
 )
 from hpcepi.infection.model import Model
-from hpcepi.kernels.draws import delays
+from hpcepi.kernels import draws
+
+LAWS = {
+    "exponential:mean=5": stats.expon(scale=5),
+    "gamma:mean=5,sd=2": stats.gamma(6.25, scale=0.8),
+    "lognormal:mean=5,sd=5": stats.lognorm(np.sqrt(np.log(2)), scale=5 / np.sqrt(2)),
+    "weibull:shape=0.7,scale=2": stats.weibull_min(0.7, scale=2),
+}
 
 
 def sample_seconds(job: object, samples: int, repeats: int) -> float:
@@ -49,24 +58,36 @@ def model_costs() -> None:
         row(name, f"{time * 1e6:.0f}", f"{time / times['plain']:.1f}×")
 
 
-def tick_bias() -> None:
-    """Against a far finer tick on the same draws, so that sampling noise cancels."""
-    row("Law on Dublin", "Bias of the mean mit", "Worst bias of mict")
-    for law in ("exponential:mean=5", "gamma:mean=5,sd=2", "lognormal:mean=5,sd=2", "weibull:mean=5,sd=2"):
-        usual, fine = (
-            hpcepi.infection_times(network_file(DUBLIN), delay=law, tick=t, quiet=True) for t in (None, 5 / 8192)
-        )
-        row(
-            law,
-            f"{float(usual.mit.mean() / fine.mit.mean()) - 1:+.3%}",
-            f"{float(abs(usual.mict / fine.mict - 1).max()):.3%}",
-        )
+def tick_bias(samples: int = 200) -> None:
+    """Against SciPy's Dijkstra on the unrounded delays that the same bits give, so that sampling noise cancels."""
+    school = network_file("HighSchool2013_proximity_net.csv.gz")
+    networks = {
+        "Dublin": hpcepi.read_network(network_file(DUBLIN)),
+        "complete:1000": hpcepi.read_network("complete:1000"),
+        "High school, weighted by records": hpcepi.read_network(school, weight_by_records=True),
+    }
+    row("Network", *LAWS)
+    for name, network in networks.items():
+        sources, ends = np.arange(0, len(network), len(network) // 4), network.edges.T
+        keys = draws.link_keys(*draws.person_keys(network.labels, 0)[ends], ordered=False)
+        exposures, cells = 1 if network.weights is None else network.weights, []
+        for text, law in LAWS.items():
+            times = []
+            for sample in range(samples):
+                lengths = law.isf((draws.random_bits(keys, sample) / 2.0**64) ** (1 / exposures))
+                graph = csr_array((lengths, tuple(ends)), (len(network),) * 2)
+                times.append(csgraph.dijkstra(graph, directed=False, indices=sources))
+            labels = [network.labels[i] for i in sources]
+            found = hpcepi.infection_times(network, delay=text, samples=samples, sources=labels, quiet=True)
+            biases = found.mit.mean() / np.mean(times) - 1, found.mict.mean() / np.max(times, 2).mean() - 1
+            cells.append(f"{max(abs(float(bias)) for bias in biases):.3%}")
+        row(name, *cells)
 
 
 def covering(name: str, network: hpcepi.Network, samples: int) -> None:
     job = start_job(network, Model(), matrix=False)
     links = job.sampler.links
-    matrix = csr_array((delays(links, 0), (links.tails, links.heads)), (links.people,) * 2)
+    matrix = csr_array((draws.delays(links, 0), (links.tails, links.heads)), (links.people,) * 2)
     matrix = matrix + matrix.T
     search, ours = seconds(lambda: csgraph.dijkstra(matrix, indices=[0, 1, 2]), 1) / 3, sample_seconds(job, samples, 1)
     method = "bounds" if job.plan.layout["bounds"] else "tiles"

@@ -1,8 +1,10 @@
 """Checks of values that every layer shares. Each refusal gives the value and the rule."""
 
+import datetime
 import importlib.util
 import numbers
 import operator
+import os
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any
@@ -83,3 +85,16 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
         raise InputError(
             f"{purpose} needs {' and '.join(missing)}. In hpcepi's source folder, run: pip install '.[{extra}]'"
         )
+
+
+def plain(value: Any) -> Any:
+    """A value as JSON can hold it. One that it cannot becomes the name of its type, in angle brackets."""
+    if isinstance(value, os.PathLike | datetime.date) or type(value).__name__ == "datetime64":
+        return str(value)
+    if isinstance(value, str | bool) or value is None:
+        return value
+    if getattr(value, "ndim", None) == 0:
+        return value.item()
+    if isinstance(value, Collection) and getattr(value, "ndim", 1) == 1:
+        return [plain(item) for item in value]
+    return value if isinstance(value, int | float) else f"<{type(value).__name__}>"

@@ -1,11 +1,12 @@
 """What many tests share: running the command, comparing results, and making random networks."""
 
+import io
 import json
 import os
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stderr, suppress
 from pathlib import Path
 
 import networkx as nx
@@ -76,6 +77,27 @@ def background(*arguments, command=COMMAND, env=None):
         process.wait()
 
 
+@contextmanager
+def warnings_of():
+    """The texts of hpcepi's warnings in the enclosed code."""
+    said = []
+
+    class Noting(io.StringIO):
+        def write(self, text):
+            said.extend([text.removeprefix("Warning: ")] * text.startswith("Warning: "))
+
+    with redirect_stderr(Noting()):
+        yield said
+
+
+def assert_errors(found, name, plain):
+    """Errors are the samples' own, but for as many wider ones as the result says rest on few events."""
+    errors, known = found[f"{name}_se"].values, np.isfinite(plain)
+    wider = known & ~np.isclose(errors, plain, rtol=1e-7, atol=1e-9)
+    assert (np.isfinite(errors) == known).all() and (errors[wider] > plain[wider]).all(), name
+    assert wider.sum() <= found.attrs["few_events"].get(name, 0) <= wider.sum() + (~known | (errors == 0.5)).sum(), name
+
+
 def need_mounts():
     if subprocess.run("unshare --mount true", shell=True, capture_output=True).returncode:
         unavailable("mounting a file system takes root")
@@ -141,7 +163,7 @@ def weigh(graph, choices, seed=0):
 @st.composite
 def models(draw):
     """A function from a graph, which it gives weights, to the options of a random model."""
-    laws = ["exponential:mean=3", "gamma:mean=5,sd=2", "weibull:mean=2,sd=2", "fixed:2", "tabulated:0=.3,1=.3,9=.4"]
+    laws = ["exponential:mean=3", "gamma:mean=5,sd=2", "weibull:mean=2,sd=2.5", "fixed:2", "tabulated:0=.3,1=.3,9=.4"]
     options = draw(st.sampled_from([{"beta": 0.3}, {"beta": 0.01}, {"beta": 1e-4}, *({"delay": law} for law in laws)]))
     options = options | {
         "latent_period": draw(st.sampled_from([0, 0, 2])),

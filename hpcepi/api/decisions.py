@@ -6,7 +6,6 @@ import xarray as xr
 
 from hpcepi.api.options import sort_options, with_options
 from hpcepi.api.running import announced_network, run_job
-from hpcepi.arrival.job import ArrivalJob
 from hpcepi.arrival.travel import Travel, request_arrival
 from hpcepi.infection.model import TIMING, Model
 from hpcepi.network.days import split_days
@@ -16,8 +15,6 @@ from hpcepi.network.reading import load_with_records
 from hpcepi.notices import counted, notify
 from hpcepi.policy.endemic import Endemic, request_sis
 from hpcepi.policy.programme import Programme, request_testing
-from hpcepi.policy.sis import SisJob
-from hpcepi.policy.testing import TestingJob
 from hpcepi.ranking.settings import Tuning
 from hpcepi.runtime.options import Execution
 from hpcepi.store.plan import Plan
@@ -46,7 +43,7 @@ def arrival_times(network: Any, **options: Any) -> xr.Dataset:
     3.531626
     """
     reading, execution, travel = sort_options(options, FluxReading, Execution, Travel)
-    return run_job(ArrivalJob, lambda: request_arrival(announced_network(network, reading), travel), execution, options)
+    return run_job(lambda: request_arrival(announced_network(network, reading), travel), execution, options)
 
 
 @with_options(Programme, Model, Reading, Execution, leaving_out=TIMING)
@@ -87,7 +84,7 @@ def compare_testing(network: Any, *, regularisation: float | None = None, **opti
             notify(f"  It has {counted(len(days), 'day')}, used in turn.")
         return plan
 
-    return run_job(TestingJob, request, execution, options | {"regularisation": regularisation})
+    return run_job(request, execution, options | {"regularisation": regularisation})
 
 
 @with_options(Endemic, Reading, Execution)
@@ -114,4 +111,4 @@ def simulate_sis(network: Any, **options: Any) -> xr.Dataset:
     0.25
     """
     reading, execution, asked = sort_options(options, Reading, Execution, Endemic)
-    return run_job(SisJob, lambda: request_sis(announced_network(network, reading), asked), execution, options)
+    return run_job(lambda: request_sis(announced_network(network, reading), asked), execution, options)

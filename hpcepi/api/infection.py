@@ -7,10 +7,9 @@ from scipy.sparse import csr_array
 
 from hpcepi.api.options import sort_options, with_options
 from hpcepi.api.running import announced_network, run_job
-from hpcepi.infection.exact.job import ExactJob, request_exact
+from hpcepi.infection.exact.job import request_exact
 from hpcepi.infection.model import TIMING, Model
 from hpcepi.infection.questions import Questions
-from hpcepi.infection.sampling import SamplingJob
 from hpcepi.infection.study import Sampling, request_sampling
 from hpcepi.network.options import Reading
 from hpcepi.network.reading import load_network
@@ -61,7 +60,7 @@ def infection_times(network: Any, **options: Any) -> xr.Dataset:
     def request() -> Plan:
         return request_sampling(announced_network(network, reading), model, questions, sampling)
 
-    return run_job(SamplingJob, request, execution, options)
+    return run_job(request, execution, options)
 
 
 @with_options(Model, Questions, Reading, Execution, leaving_out=TIMING)
@@ -97,7 +96,7 @@ def exact_infection_times(network: Any, *, core_hours: float = 1, **options: Any
     def request() -> Plan:
         return request_exact(announced_network(network, reading), model, questions, core_hours)
 
-    return run_job(ExactJob, request, execution, options | {"core_hours": core_hours})
+    return run_job(request, execution, options | {"core_hours": core_hours})
 
 
 @with_options(Model, Reading, leaving_out=TIMING)

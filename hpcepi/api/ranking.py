@@ -10,9 +10,9 @@ from hpcepi.api.running import announced_network, run_job
 from hpcepi.infection.model import Model
 from hpcepi.infection.study import Sampling
 from hpcepi.network.options import Reading
-from hpcepi.ranking.passage import WalkJob, request_walk
+from hpcepi.ranking.passage import request_walk
 from hpcepi.ranking.ranks import choose_measures, rank_parameters
-from hpcepi.ranking.sampled import SampledRankJob, request_rank
+from hpcepi.ranking.sampled import request_rank
 from hpcepi.ranking.settings import Tuning, Walking
 from hpcepi.runtime.options import Execution
 from hpcepi.store.plan import Plan
@@ -65,7 +65,7 @@ def rank(
         graph = announced_network(network, reading)
         return request_rank(graph, rank_parameters(graph, names, edges, walking, tuning), model, Sampling(**counts))
 
-    return run_job(SampledRankJob, request, execution, options | counts | {"by": names, "edges": edges})
+    return run_job(request, execution, options | counts | {"by": names, "edges": edges})
 
 
 @with_options(Walking, Reading, Execution)
@@ -98,4 +98,4 @@ def passage_times(network: Any, *, spectrum: bool = False, matrix: bool = True, 
     def request() -> Plan:
         return request_walk(announced_network(network, reading), walking, spectrum, matrix)
 
-    return run_job(WalkJob, request, execution, options | {"spectrum": spectrum, "matrix": matrix})
+    return run_job(request, execution, options | {"spectrum": spectrum, "matrix": matrix})

@@ -18,8 +18,9 @@ from hpcepi.ranking.sampled import SampledRankJob
 from hpcepi.runtime.execution import execute
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.options import Execution
-from hpcepi.store.datasets import disk_dataset
-from hpcepi.store.plan import Plan
+from hpcepi.store.datasets import checked_dataset, planless_dataset
+from hpcepi.store.metadata import read_attributes
+from hpcepi.store.plan import Plan, check_format
 from hpcepi.store.runs import DiskRun
 
 JOBS: dict[str, type[Job]] = {
@@ -27,7 +28,7 @@ JOBS: dict[str, type[Job]] = {
 }
 
 
-def _job_type(plan: Plan) -> type[Job]:
+def job_type(plan: Plan) -> type[Job]:
     if plan.kind not in JOBS:
         raise InputError(f"This is a run of {plan.kind!r}, which this hpcepi does not know. Upgrade hpcepi.")
     return JOBS[plan.kind]
@@ -35,7 +36,7 @@ def _job_type(plan: Plan) -> type[Job]:
 
 def stored_job(run: DiskRun) -> Job:
     plan = run.existing_plan()
-    return _job_type(plan)(plan)
+    return job_type(plan)(plan)
 
 
 def stored_network(path: str | os.PathLike[str]) -> Network:
@@ -46,10 +47,14 @@ def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
     """Open a stored run, finished or not.
 
     Values are read when they are used. Unlike plain xarray, this raises `DamagedRunError`, naming the chunk,
-    where a finished run has lost one.
+    where a finished run has lost one. They are this run's: once it is replaced or extended, reading them raises.
     """
     run = DiskRun(path)
-    return disk_dataset(run.root, stored_job(run).schema)
+    if run.is_planless():
+        check_format(read_attributes(run.root)["format_version"])
+        return planless_dataset(run)
+    edition, job = run.edition(), stored_job(run)
+    return checked_dataset(run, job.plan, job.schema, edition)
 
 
 @with_options(Execution, leaving_out=("out", "force"))
@@ -60,5 +65,8 @@ def resume(path: str | os.PathLike[str], **options: Any) -> xr.Dataset:
     the run was started with.
     """
     (execution,) = sort_options(options | {"out": path}, Execution)
-    plan = DiskRun(path).existing_plan()
-    return execute(_job_type(plan), lambda: plan, execution)
+    run = DiskRun(path)
+    if run.is_planless() and run.is_complete():
+        return open_run(path)
+    plan = run.existing_plan()
+    return execute(job_type, lambda: plan, execution)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hpcepi.api.runs import stored_job
-from hpcepi.errors import DamagedRunError
+from hpcepi.api.runs import open_run, stored_job
+from hpcepi.errors import HpcepiError
 from hpcepi.runtime.agenda import make_agenda
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.progress import read_progress
@@ -20,6 +20,8 @@ QUICK_CHECK_BYTES = 2**28  # a finished run this small is verified by every `sta
 def run_status(path: str | os.PathLike[str], verify: bool = False) -> dict[str, Any]:
     """How far a run has come. With `verify`, or if it is small and finished, every checksum is read."""
     run = DiskRun(path)
+    if run.is_planless():
+        return _planless_status(run, verify)
     job = stored_job(run)
     complete = run.is_complete()
     running = is_driven(run.root)
@@ -33,9 +35,19 @@ def run_status(path: str | os.PathLike[str], verify: bool = False) -> dict[str, 
     status["verified"] = not running and (verify or (complete and job.schema.size() < QUICK_CHECK_BYTES))
     if status["verified"]:
         agenda = make_agenda(job, run)
-        damaged = agenda.damaged + (list(run.faulty_skeleton(job.schema)) if complete else [])
+        damaged = [*agenda.damaged, *run.faulty_plans(), *run.faulty_metadata(job.plan, job.schema)]
         status |= {"complete": complete and not damaged, "tasks_done": agenda.tasks - agenda.tasks_left}
     return status | {"damaged": damaged} | _precision(run, job)
+
+
+def _planless_status(run: DiskRun, verify: bool) -> dict[str, Any]:
+    result = open_run(run.root)
+    for array in result.data_vars.values() if verify else ():
+        for first in range(0, len(array) if array.dims else 1, 128):
+            array.isel({dimension: slice(first, first + 128) for dimension in array.dims[:1]}).load()
+    status = {name: result.attrs[name] for name in ("kind", "complete")} | {"verified": verify, "running": False}
+    unknown = ("tasks_done", "tasks_total", "stage", "array_job", "tasks_per_second", "seconds_left")
+    return status | dict.fromkeys(unknown) | {"damaged": []}
 
 
 def _precision(run: DiskRun, job: Job) -> dict[str, Any]:
@@ -44,11 +56,11 @@ def _precision(run: DiskRun, job: Job) -> dict[str, Any]:
         return {}
     found = {"samples": job.plan.parameters["samples"], "samples_done": 0, "relative_error": None}
     try:
-        result = disk_dataset(run.root, job.schema)
+        result = disk_dataset(run, job.schema, run.edition())
         mean, error = result["mict"].values, result["mict_se"].values
         known = (mean > 0) & np.isfinite(error)
         found["samples_done"] = int(result["samples_done"].values.min())
         found["relative_error"] = float((error[known] / mean[known]).max()) if known.any() else None
-    except DamagedRunError:  # a run that is only just being created looks the same
+    except HpcepiError:  # it is damaged, or is just being created or extended
         pass
     return found

@@ -201,7 +201,7 @@ def export(
     from hpcepi.api.runs import stored_network
     from hpcepi.report.export import export
 
-    export(hpcepi.open_run(run), stored_network(run), out, force, table, variable)
+    export(hpcepi.open_run(run), lambda: stored_network(run), out, force, table, variable)
 
 
 @app.command()

@@ -59,7 +59,7 @@ READING = [
     flag("largest_component", bool, "Keep only the largest component."),
 ]
 OUTPUT = [
-    flag("out", Path, "Store the run here; the same command resumes it.", "-o", "--out", metavar="RUN.zarr"),
+    flag("out", Path, "Store the run here; `hpcepi resume` carries it on.", "-o", "--out", metavar="RUN.zarr"),
     flag("force", bool, "Replace the hpcepi run that is at -o."),
 ]
 RUNNING = [

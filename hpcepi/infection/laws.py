@@ -1,4 +1,4 @@
-"""Laws of delays and infectious periods, written as `gamma:mean=5,sd=2`, and their integer tables."""
+"""Laws of delays and infectious periods, written as `gamma:mean=5,sd=2`."""
 
 import math
 import numbers
@@ -9,12 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.kernels.draws import SCALED_BITS
 from hpcepi.network.files import decode, load_file
 from hpcepi.network.formats import table
 
-MOST_TICKS = 2**23  # in a table
-CERTAIN = 2**63  # a hazard that every draw falls below
+LARGEST_HAZARD = 700  # survival underflows beyond it
 FORMS = {
     "exponential": "exponential:mean=M",
     "gamma": "gamma:mean=M,sd=S",
@@ -30,6 +28,7 @@ class Law(NamedTuple):
     text: str  # spelt in one way, so that runs can be compared
     mean: float
     hazard: Callable[[np.ndarray], np.ndarray]  # −ln P(X > t)
+    time_at: Callable[[np.ndarray], np.ndarray]  # the time at which the hazard passes these values
     atoms: list[float] | None  # if discrete, numbers whose sums give all its values
 
     @property
@@ -116,13 +115,18 @@ def _from_scipy(text: str, law: Any) -> Law:
         with np.errstate(all="ignore"):
             found = -np.asarray(law.logsf(times), float)
             # Where survival underflows, it is the density over the rate at which the log density falls.
-            far = ~(found < 700) & (times < highest) & continuous
+            far = ~(found < LARGEST_HAZARD) & (times < highest) & continuous
             if far.any():
                 here, step = times[far], times[far] * 1e-6
                 found[far] = np.log((law.logpdf(here - step) - law.logpdf(here + step)) / (2 * step)) - law.logpdf(here)
         return np.where(np.isnan(found), np.inf, found)
 
-    return Law(text, mean, hazard, None if continuous else [1.0, float(lowest)])
+    def time_at(hazards: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            times = law.isf(np.exp(-np.minimum(hazards, LARGEST_HAZARD if continuous else 30)))
+        return np.maximum(times, lowest)
+
+    return Law(text, mean, hazard, time_at, None if continuous else [1.0, float(lowest)])
 
 
 def _read_points(path: str) -> dict[float, float]:
@@ -144,20 +148,10 @@ def _discrete(name: str, points: dict[float, float]) -> Law:
         hazards = -np.log(np.minimum(survival, 1))
     listed = ",".join(f"{time!r}={chance!r}" for time, chance in sorted(points.items()))
     text = f"fixed:{float(times[0])!r}" if name == "fixed" else f"tabulated:{listed}"
-    return Law(text, float(times @ chances), lambda t: hazards[np.searchsorted(times, t, "right")], times.tolist())
-
-
-def hazard_table(law: Law, tick: float, offset: float, highest: float, until: float = math.inf) -> np.ndarray:
-    """The hazard at (t + offset) ticks for t = 0, 1, …, in fixed point, until it passes `highest` or time `until`."""
-    length = 64
-    while (last := (length - 1 + offset) * tick) < until and law.hazard(np.array([last]))[0] < highest:
-        length *= 2
-        if length > MOST_TICKS:
-            raise InputError(
-                f"The law {law.text} can give over {MOST_TICKS:,} ticks of {tick:g}, too many to tabulate. "
-                "Use a larger --tick, a fixed --infectious-period, or larger weights."
-            )
-    times = (np.arange(length) + offset) * tick
-    hazards = np.maximum.accumulate(law.hazard(np.minimum(times, until)))
-    length = int(min(np.searchsorted(hazards, highest), np.searchsorted(times, until))) + 1
-    return np.rint(np.clip(hazards[:length] * 2**SCALED_BITS, 0, CERTAIN)).astype(np.uint64)
+    return Law(
+        text,
+        mean=float(times @ chances),
+        hazard=lambda given: hazards[np.searchsorted(times, given, "right")],
+        time_at=lambda given: times[np.searchsorted(hazards[1:], given, "right")],
+        atoms=times.tolist(),
+    )

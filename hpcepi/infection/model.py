@@ -1,9 +1,7 @@
 """The transmission model: how likely each contact is to pass the infection on, and when."""
 
-import math
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
-from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,7 +17,6 @@ from hpcepi.notices import notify, warn
 RISKS = ("exposure", "probability", "minutes")
 TIMING = ("delay", "latent_period", "infectious_period", "tick")  # the options that only sampling can honour
 DEFAULT_BETA = 0.1
-TICKS_IN_MEAN = 256
 
 
 class Rates(NamedTuple):
@@ -74,18 +71,6 @@ class Model:
     def period(self) -> Law | None:
         return None if self.infectious_period is None else parse_law("--infectious-period", self.infectious_period)
 
-    @cached_property
-    def time_unit(self) -> float:
-        """The tick. A discrete law takes the largest that represents it exactly, unless that is very fine."""
-        if self.law is None or self.tick is not None:
-            return float(self.tick or 1)
-        finest = self.law.mean / TICKS_IN_MEAN
-        if self.law.atoms is None:
-            return finest
-        times = [Fraction(repr(float(time))) for time in (*self.law.atoms, self.latent_period)]
-        common = math.gcd(*(t.numerator for t in times)) / math.lcm(*(t.denominator for t in times))
-        return common if common > finest / 16 else finest
-
     def parameters(self, network: Network) -> dict[str, Any]:
         if self.risk is not None and network.weights is None:
             raise InputError(f"--risk {self.risk} says how to use weights, and none were read. Add --weight.")
@@ -96,7 +81,7 @@ class Model:
             "delay": self.law.text if self.law else "geometric",
             "latent_period": float(self.latent_period),
             "infectious_period": self.period and self.period.text,
-            "tick": self.time_unit,
+            "tick": self.tick,
         }
 
     def rates(self, network: Network, announce: bool = True) -> Rates:

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 import uuid
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
@@ -14,16 +15,16 @@ import numpy as np
 
 from hpcepi.checks import flag_of
 from hpcepi.infection import estimates, rounds
-from hpcepi.infection.links import check_representable
 from hpcepi.infection.rounds import Round
-from hpcepi.infection.study import Study
+from hpcepi.infection.study import Study, keep_stored_settings
+from hpcepi.infection.ticks import check_representable
 from hpcepi.kernels.cuda.sampler import GpuSampler
 from hpcepi.kernels.draws import Links
 from hpcepi.kernels.sampling import TILE, BaseSampler
 from hpcepi.kernels.threads import in_threads
 from hpcepi.kernels.totals import Totals, add_totals
 from hpcepi.notices import notify
-from hpcepi.runtime.job import Estimate, Job, Stage, Task, refuse_differences
+from hpcepi.runtime.job import Estimate, Job, Stage, Task, note_few_events, refuse_differences
 from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan, differences
 from hpcepi.store.schema import VARIABLES, Schema, label_array
@@ -86,6 +87,7 @@ class SamplingJob(Job):
 
     @classmethod
     def carry_on(cls, stored: Plan, request: Plan) -> Self:
+        request = keep_stored_settings(stored, request)
         had, wanted = stored.parameters["samples"], request.parameters["samples"]
         refuse_differences(differences(stored, request, ignoring=("samples",) if wanted > had else ()))
         if wanted == had:
@@ -96,11 +98,10 @@ class SamplingJob(Job):
     def sequel(self, store: Store) -> Job | None:
         """With a target error: test it, and either note the verdict or go on to the next test."""
         target, most = self.plan.parameters["target_error"], self.plan.parameters["samples"]
-        if not target or self.plan.findings:
+        if not target or "target_met" in self.plan.findings:
             return None
-        blocks = (store.read(self._final_key(block)) for block in range(self.blocks))
-        found = [estimates.source_results(self.study, totals, self.samples) for totals in blocks]
-        means, errors = (np.concatenate([block[name] for block in found]) for name in ("mict", "mict_se"))
+        found = [estimates.spread_means(block)["mict"] for block in self.read_blocks(store, self._final_keys())]
+        means, errors, _ = map(np.concatenate, zip(*found, strict=True))
         spreading = self.study.spreading(self.sampler.links)
         with np.errstate(invalid="ignore"):
             worst = np.nan_to_num(errors / means, nan=np.inf)[spreading].max(initial=0)
@@ -242,7 +243,7 @@ class SamplingJob(Job):
 
     def _compare_task(self, _: int) -> Task:
         makes = self.schema.keys(estimates.overall_names(self.study))
-        needs = tuple(map(self._final_key, range(self.blocks)))
+        needs = tuple(self._final_keys())
         return Task("compare", (), needs, (*makes, part_key("compared", self.samples)), 2e-5 * len(self.sources))
 
     def _keep_task(self, number: int) -> Task:
@@ -270,6 +271,14 @@ class SamplingJob(Job):
     def _final_key(self, block: int) -> str:
         return part_key("final", block, self.samples)
 
+    def _final_keys(self) -> list[str]:
+        return [self._final_key(block) for block in range(self.blocks)]
+
+    def read_blocks(self, store: Store, keys: list[str]) -> list[estimates.Block]:
+        return [
+            estimates.Block(self.study, store.read(key), self.samples, self._sources(i)) for i, key in enumerate(keys)
+        ]
+
     def _sources(self, block: int) -> np.ndarray:
         return self.sources[block * self.rows : (block + 1) * self.rows]
 
@@ -290,13 +299,16 @@ class SamplingJob(Job):
 
     def finalise(self, store: Store, threads: int, block: int) -> None:
         totals = store.read(_totals_key(block, self.samples), threads)
-        self._write_means(store, threads, block, totals, self.samples)
+        rare = self._write_means(store, threads, block, totals, self.samples)
         by_source = {name: sums for name, sums in totals.items() if not name.startswith("time")}
-        store.write(self._final_key(block), by_source)
+        store.write(self._final_key(block), by_source | {f"rare.{name}": np.array(n) for name, n in rare.items()})
 
     def compare(self, store: Store, threads: int) -> None:
-        blocks = [store.read(self._final_key(block)) for block in range(self.blocks)]
-        self._write(store, 0, estimates.overall_results(self.study, blocks, self.samples))
+        blocks = self.read_blocks(store, self._final_keys())
+        rare = self._write(store, 0, *estimates.overall_results(self.study, blocks))
+        for block in blocks:
+            rare.update({name[5:]: int(n) for name, n in block.totals.items() if name.startswith("rare.")})
+        note_few_events(store, rare)
         store.write(part_key("compared", self.samples), {})
 
     def keep(self, store: Store, threads: int, samples: range, first: int, count: int, done: str) -> None:
@@ -312,19 +324,20 @@ class SamplingJob(Job):
                 self._gpu_samplers[gpu.number] = GpuSampler(gpu.cupy, self.study.whole_links())
             return self._gpu_samplers[gpu.number].totals(self._sources(block), samples, self.probes.matrix)
 
-    def _write_means(self, store: Store, threads: int, block: int, totals: Totals, samples: int) -> None:
-        first = block * self.rows
+    def _write_means(self, store: Store, threads: int, block: int, totals: Totals, samples: int) -> Counter[str]:
+        first, view = block * self.rows, partial(estimates.Block, self.study, totals, samples, self._sources(block))
 
-        def write_strip(row: int) -> None:
-            self._write(store, first + row, estimates.pair_results(self.study, totals, samples, slice(row, row + TILE)))
+        def write_strip(row: int) -> Counter[str]:
+            return self._write(store, first + row, *estimates.pair_results(view(slice(row, row + TILE))))
 
-        if self.probes.matrix:
-            list(in_threads(write_strip, range(0, len(self._sources(block)), TILE), threads))
-        self._write(store, first, estimates.source_results(self.study, totals, samples))
+        strips = range(0, len(self._sources(block)) if self.probes.matrix else 0, TILE)
+        rare = sum(in_threads(write_strip, strips, threads), Counter[str]())
+        return rare + self._write(store, first, *estimates.source_results(view()))
 
-    def _write(self, store: Store, first_row: int, results: estimates.Results) -> None:
+    def _write(self, store: Store, first_row: int, results: estimates.Results, rare: Counter[str]) -> Counter[str]:
         for name, values in results.items():
             store.write_result(self.schema, name, (first_row,), values)
+        return rare
 
 
 def _covering_sampler(links: Links) -> "CoveringSampler":
@@ -347,4 +360,5 @@ def _bounding_sampler(study: Study, links: Links) -> BaseSampler | None:
 def _grown(plan: Plan, samples: int, findings: dict[str, Any]) -> Plan:
     former = sorted({*plan.layout["former_samples"], plan.layout["samples"]})
     layout = plan.layout | {"samples": samples, "former_samples": former}
-    return replace(plan, layout=layout, findings=findings, identity=uuid.uuid4().hex)
+    notes = {name: found for name, found in plan.findings.items() if name == "notes"}
+    return replace(plan, layout=layout, findings=notes | findings, identity=uuid.uuid4().hex)

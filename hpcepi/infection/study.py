@@ -1,27 +1,34 @@
 """What a sampling run is asked for, and the sampler and probes that answer it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hpcepi.checks import flag_of, one_of, positive, seed_number, whole_number
 from hpcepi.errors import HpcepiError, InputError
-from hpcepi.infection.links import link_tables, make_links
+from hpcepi.infection.certainty import Extremes, untouched_parts
+from hpcepi.infection.links import LinkTables, link_tables
 from hpcepi.infection.model import Model
 from hpcepi.infection.questions import Asked, Questions
+from hpcepi.infection.ticks import choose_tick, rounding_warnings
 from hpcepi.kernels.draws import DRAW_VERSION, Links, person_keys
 from hpcepi.kernels.outcomes import NOBODY, Probes
 from hpcepi.kernels.sampling import BaseSampler
 from hpcepi.network.graph import Network, label_order, subnetwork
 from hpcepi.network.people import find_people, named
-from hpcepi.store.plan import Plan
+from hpcepi.notices import warn
+from hpcepi.store.plan import Plan, differences
 
 MOST_GROUPS = 256
 MOST_CURVE_STEPS = 1000
 NO_GROUP = "(none)"
+# In a plan's tables if a fraction is the same head count with and without the people removed. Plans that lack it
+# take the fraction of each network, and their totals cannot be mixed with others.
+SAME_COUNTS = "same_counts"
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,33 @@ def request_sampling(network: Network, model: Model, questions: Questions, sampl
         for option in ("latent_period", "infectious_period", "without", "delay"):
             if parameters[option] and parameters[option] != "geometric":
                 raise InputError(f"--method steps cannot honour {flag_of(option)}. Drop one of them.")
-    return Plan("mit", network, parameters, link_tables(network, model))
+    rates, curve = model.rates(network), sampling.curve is not None
+    parameters["tick"] = tick = choose_tick(network, model, rates, curve)
+    tables = link_tables(model, rates, tick).to_arrays()
+    if removed and parameters["fractions"]:
+        tables[SAME_COUNTS] = np.ones(1, bool)
+    notes = rounding_warnings(network, model, rates, curve, tick)
+    for note in notes:
+        warn(note)
+    return Plan("mit", network, parameters, tables, findings={"notes": notes} if notes else {})
+
+
+def keep_stored_settings(stored: Plan, request: Plan) -> Plan:
+    """A request that goes on with what hpcepi chose for a stored run, even where it would now choose otherwise."""
+    tick, chosen = stored.parameters.get("tick"), request.parameters.get("tick")
+    if tick != chosen and "tick" not in stored.options | request.options:
+        request = replace(request, parameters=request.parameters | {"tick": tick})
+        if not differences(stored, request, ignoring=("samples",)):
+            warn(
+                f"The stored run keeps its tick of {tick:.3g}, which may bias its times. "
+                f"A new one, with --force, takes {chosen:.3g}."
+            )
+    if SAME_COUNTS in request.tables and SAME_COUNTS not in stored.tables:
+        warn(
+            "The stored run's time_to_fraction_change compares different head counts with and without the people "
+            "removed. A new one, with --force, compares the same."
+        )
+    return request
 
 
 class Study:
@@ -108,7 +141,35 @@ class Study:
         return list(numbers), np.array([numbers[text] for text in texts])
 
     def whole_links(self) -> Links:
-        return make_links(self.plan, person_keys(self.plan.network.labels, self.plan.parameters["seed"]))
+        return LinkTables.from_arrays(self.plan.tables).links(self.plan.network, self.plan.parameters["seed"])
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Where the people analysed are in the plan's network."""
+        positions = {label: i for i, label in enumerate(self.plan.network.labels)}
+        return np.array([positions[label] for label in self.network.labels])
+
+    @cached_property
+    def whole_probes(self) -> Probes:
+        """What is compared with, when people are removed."""
+        needed = self.probes.people_needed
+        if SAME_COUNTS not in self.plan.tables:
+            needed = np.array(Asked(self.plan.network, self.plan.parameters).people_needed, np.int64)
+        infected, targets = self.places[self.probes.infected], self.places[self.probes.targets]
+        return Probes(False, infected, targets, self.probes.targets_needed, needed)
+
+    @cached_property
+    def extremes(self) -> Extremes:
+        return Extremes(self.whole_extremes.links.among(self.places)) if self.paired else self.whole_extremes
+
+    @cached_property
+    def whole_extremes(self) -> Extremes:
+        return Extremes(self.whole_links())
+
+    @cached_property
+    def untouched(self) -> np.ndarray:
+        links = self.whole_extremes.links
+        return untouched_parts(links, np.isin(np.arange(links.people), self.places))[self.places]
 
     def allows_bounds(self, links: Links) -> bool:
         """Whether only everyone's covering time is wanted, under distances that are the same both ways."""
@@ -134,8 +195,6 @@ class Study:
         if self.paired:
             from hpcepi.kernels.cpu.paired import PairedSampler
 
-            positions = {label: i for i, label in enumerate(self.plan.network.labels)}
-            places = np.array([positions[label] for label in self.network.labels])
-            needed = np.array(Asked(self.plan.network, self.plan.parameters).people_needed, np.int64)
-            return PairedSampler(Sampler(links.among(places), rows), Sampler(links, rows), places, needed)
+            reduced = Sampler(links.among(self.places), rows)
+            return PairedSampler(reduced, Sampler(links, rows), self.places, self.whole_probes.people_needed)
         return Sampler(links, rows)

@@ -25,6 +25,7 @@ SCALED_BITS = EXPONENTIAL_BITS + SCALE_BITS - 64  # fraction bits of their produ
 NEVER = 2**32 - 1  # no time reaches this
 CELL_SHIFT = 52
 NO_TABLE = np.zeros(0, np.uint64)
+EVERY_TICK = 32  # as `exact_bits`: a table has an entry for every tick
 
 
 class Links(NamedTuple):
@@ -42,10 +43,15 @@ class Links(NamedTuple):
     period: int = NEVER  # a longer delay never transmits
     period_hazards: np.ndarray = NO_TABLE  # with these, each person draws a period instead,
     period_keys: np.ndarray = NO_TABLE  # from their own key
+    exact_bits: int = EVERY_TICK  # how the entries of both tables are spaced; see `entry_span`
 
     @property
     def recovers(self) -> bool:
         return self.period < NEVER or len(self.period_hazards) > 0
+
+    @property
+    def longest_period(self) -> int:
+        return int(entry_ticks(len(self.period_hazards), self.exact_bits)) if len(self.period_hazards) else self.period
 
     def arcs(self) -> tuple[np.ndarray, np.ndarray]:
         """The tails and heads of all that can transmit: the links and then, if symmetric, the links reversed."""
@@ -135,12 +141,37 @@ def unit_exponential(bits: np.ndarray) -> np.ndarray:
     return zeros * logs[256] + logs[cell] + (series >> (64 - EXPONENTIAL_BITS))
 
 
+def entry_span(entries: np.ndarray | int, exact_bits: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first tick that each entry of a table stands for, and how many it covers.
+
+    Entries count like floating-point numbers with `exact_bits` significant bits: one for each tick at first, and then
+    ever further apart. So a short table holds both the earliest delays and a heavy tail.
+    """
+    entries = np.asarray(entries, np.int64)
+    shift = np.maximum((entries >> exact_bits - 1) - 1, 0)
+    return (entries - (shift << exact_bits - 1)) << shift, 1 << shift
+
+
+def entry_ticks(entries: np.ndarray | int, exact_bits: int) -> np.ndarray:
+    """The time that each entry of a table gives: the middle of its span."""
+    first, width = entry_span(entries, exact_bits)
+    return np.minimum(first + width // 2, NEVER).astype(np.uint64)
+
+
 def delays_from_bits(links: Links, bits: np.ndarray) -> np.ndarray:
     """Delays in ticks, before the latent and infectious periods."""
     scaled = multiply_high(unit_exponential(bits), links.scales)
     if len(links.hazards):
-        return np.searchsorted(links.hazards, scaled, "right").astype(np.uint64)
+        return entry_ticks(np.searchsorted(links.hazards, scaled, "right"), links.exact_bits)
     return np.minimum((scaled + links.offset) >> SCALED_BITS, NEVER)
+
+
+def periods_from_bits(links: Links, bits: np.ndarray) -> np.ndarray:
+    """Infectious periods in ticks."""
+    if not len(links.period_hazards):
+        return np.full(len(bits), links.period)
+    exponentials = unit_exponential(bits) >> (EXPONENTIAL_BITS - SCALED_BITS)
+    return entry_ticks(np.searchsorted(links.period_hazards, exponentials, "right"), links.exact_bits)
 
 
 def delays(links: Links, sample: int) -> np.ndarray:
@@ -148,15 +179,13 @@ def delays(links: Links, sample: int) -> np.ndarray:
     ticks = delays_from_bits(links, random_bits(links.keys, sample))
     periods = np.full(links.people, links.period)
     if len(links.period_hazards):
-        exponentials = unit_exponential(random_bits(links.period_keys, sample)) >> (EXPONENTIAL_BITS - SCALED_BITS)
-        periods = np.searchsorted(links.period_hazards, exponentials, "right")
+        periods = periods_from_bits(links, random_bits(links.period_keys, sample))
     return np.where(ticks <= periods[links.tails], ticks + float(links.latent), np.inf)
 
 
 def longest_delays(links: Links) -> np.ndarray:
     """The largest whole delay with which each link can ever transmit."""
-    period = len(links.period_hazards) or links.period
-    longest = np.minimum(delays_from_bits(links, np.zeros(1, np.uint64)), period) + links.latent
+    longest = np.minimum(delays_from_bits(links, np.zeros(1, np.uint64)), links.longest_period) + links.latent
     return np.broadcast_to(longest, links.keys.shape)
 
 

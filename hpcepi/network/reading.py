@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hpcepi.checks import flag_of, one_of
+from hpcepi.checks import flag_of, one_of, plain
 from hpcepi.errors import InputError
 from hpcepi.network import builtin
 from hpcepi.network.files import File, binary_format, damage_explained, decode, load_file
@@ -73,7 +73,20 @@ def load_with_records(source: Any, reading: Reading) -> tuple[Network, Records |
             raise InputError(f"{os.fspath(source)}: {error}" if named else str(error)) from None
     if reading.people is not None:
         network = add_roster(network, reading.people)
-    return largest_component(network) if reading.largest_component else network, records
+    network = largest_component(network) if reading.largest_component else network
+    return _noting(network, reading), records
+
+
+def _noting(network: Network, reading: Reading) -> Network:
+    """Add these options to those that the network says it was read with."""
+    usual, earlier = vars(Reading()), network._origin.get("reading", {})
+    options = {name: found for name, value in vars(reading).items() if (found := plain(value)) != usual[name]}
+    noted: dict[str, Any] = {"reading": earlier | options}
+    if "people" in options and earlier.keys() & {"people", "largest_component"}:
+        noted["derived"] = "given its roster in a second step"
+    if noted.items() <= network._origin.items():
+        return network
+    return replace(network, _origin=network._origin | noted)
 
 
 def _read_records(read: Callable[[Reading], Records], reading: Reading) -> tuple[Records, Reading]:

@@ -1,6 +1,7 @@
 """The job behind `hpcepi sis`. Its scenarios (the main one, the sweep, the recovery budgets) share their draws."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,10 +14,13 @@ from hpcepi.policy.sis_models import Simulator, linearised, mean_field
 from hpcepi.ranking import ordering, spectral
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.settings import Tuning
-from hpcepi.runtime.job import Estimate, Job, Stage, Task, stages_of, total_cost
+from hpcepi.runtime.job import Estimate, Job, Stage, Task, note_few_events, stages_of, total_cost
 from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, label_array, wanted, with_errors
+
+if TYPE_CHECKING:
+    from hpcepi.kernels.cpu.moments import Moments
 
 CRITICAL_RUNS = 256  # at most
 SETTING, THEORY = part_key("setting"), ("prevalence_mean_field", "prevalence_linear")
@@ -144,7 +148,8 @@ class SisJob(Job):
             store.write_result(self.schema, name, (), curve)
 
     def summarise(self, store: Store, threads: int, parts: list[tuple[int, str]]) -> None:
-        from hpcepi.kernels.cpu.moments import moments
+        from hpcepi.kernels.cpu.moments import moments, moments_of
+        from hpcepi.kernels.cpu.rare import Mean, cautious
 
         setting, runs = store.read(SETTING), self.rules["runs"]
         totals = [Totals() for _ in setting["betas"]]
@@ -154,11 +159,21 @@ class SisJob(Job):
             costs[scenario].append(part.pop("costs"))
             add_totals(totals[scenario], part)
         plain = 1 + len(self.sweep)
+        limits = self.simulator.limits()
+        fixed = [self.simulator.is_certain(*own) for own in zip(setting["betas"], setting["recoveries"], strict=True)]
+
+        def count(found: "Moments", least: np.ndarray, most: np.ndarray, certain: Any) -> Mean:
+            rise = found.mean - least
+            jump = np.maximum(rise / self.simulator.seeds, 1)
+            return cautious(
+                found, runs, jump=jump, rise=rise, largest_rise=most - least, certain=certain | (most == least)
+            )
+
         curves, times = (
-            np.array([moments(own, name, runs) for own in totals[:plain]])[:, ::2]
+            np.array([count(moments(totals[i], name, runs), *limits[name], fixed[i]) for i in range(plain)])
             for name in ("prevalence", "time_infected")
         )
-        curves /= self.size
+        curves[:, :2] /= self.size
         ranked = [
             [ordering.ranks([values])[1] for values in (own[0], *scores)]
             for own, scores in zip(times, setting["scores"], strict=True)
@@ -175,9 +190,16 @@ class SisJob(Job):
         estimates = {"prevalence": curves[0], "time_infected": times[0], "sweep_prevalence": curves[1:, :, -1].T}
         if self.allocations:
             spent = np.array([np.concatenate(own) for own in costs[plain:]], float)
-            for name, values in ("cost", spent), ("cost_change", spent - spent[0]):
-                estimates[name] = np.array([values.mean(axis=1), values.std(axis=1) / np.sqrt(runs - 1 or np.nan)])
-        for name, (mean, error) in estimates.items():
+            least, most = (ends.sum() for ends in limits["prevalence"])
+            changes, certain = (spent - spent[0]).T, np.array(fixed[plain:])
+            same = (setting["recoveries"][plain:] == setting["recoveries"][plain]).all(axis=1)
+            doubts = {"rise": abs(changes).mean(axis=0), "largest_rise": most - least}
+            estimates["cost"] = np.array(count(moments_of(spent.T), least, most, certain))
+            estimates["cost_change"] = np.array(
+                cautious(moments_of(changes), runs, jump=1, certain=same | (certain & certain[0]), **doubts)
+            )
+        for name, (mean, error, _) in estimates.items():
             results |= {name: mean, f"{name}_se": error}
+        note_few_events(store, {name: int(found[2].sum()) for name, found in estimates.items()})
         for name in self._sampled_names:
             store.write_result(self.schema, name, (), np.asarray(results[name]))

@@ -1,7 +1,7 @@
 """The SIS model three ways: sampled, in the N-intertwined mean field, and linearised."""
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, linalg
+from scipy.sparse import csgraph, csr_array, eye_array, linalg
 
 from hpcepi.kernels import draws
 from hpcepi.kernels.arrays import aligned_zeros
@@ -16,9 +16,28 @@ class Simulator:
     def __init__(
         self, adjacency: csr_array, keys: np.ndarray, infected: np.ndarray, first_cases: int, steps: int
     ) -> None:
+        self.adjacency, self.seeds = adjacency, len(infected) or first_cases
         self.starts = adjacency.indptr.astype(np.int64)
         self.neighbours = adjacency.indices.astype(np.uint32)
         self.keys, self.infected, self.first_cases, self.steps = keys, infected, first_cases, steps
+
+    def limits(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """The least and the most that `prevalence` and `time_infected` can be."""
+        size, steps = len(self.keys), np.arange(self.steps + 1)
+        hops = np.zeros(size)
+        if len(self.infected):
+            hops = csgraph.dijkstra(self.adjacency, indices=self.infected, min_only=True)
+        most = np.where(steps, np.searchsorted(np.sort(hops), steps, "right"), self.seeds)
+        starts = np.isin(np.arange(size), self.infected) | (self.seeds == size)
+        return {
+            "prevalence": (np.where(steps, 0, self.seeds), most),
+            "time_infected": (starts.astype(int), np.maximum(self.steps + 1 - hops, 0)),
+        }
+
+    def is_certain(self, beta: float, recovery: np.ndarray) -> bool:
+        """Whether every run is the same."""
+        same_start = len(self.infected) or self.seeds == len(self.keys)
+        return bool(same_start and (beta == 1 or not len(self.neighbours)) and np.isin(recovery, (0, 1)).all())
 
     def run(self, beta: float, recovery: float | np.ndarray, runs: range) -> tuple[Totals, np.ndarray]:
         """Totals of `prevalence` (step) and `time_infected` (person), and each run's cases summed over its steps."""

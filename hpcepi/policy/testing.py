@@ -3,9 +3,10 @@
 from dataclasses import replace
 from enum import Enum
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+import xarray as xr
 from numpy.random import RandomState
 
 from hpcepi.infection.model import Model, arcs_of, chances_of_minutes
@@ -17,12 +18,13 @@ from hpcepi.network.communities import draw_communities
 from hpcepi.network.graph import Network, subnetwork
 from hpcepi.network.people import find_people
 from hpcepi.notices import quietly
+from hpcepi.policy.comparisons import COMPARISONS, compare_policies
 from hpcepi.policy.quarantine import Day, simulate
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.ordering import levels
 from hpcepi.ranking.ranks import RankJob
 from hpcepi.runtime.job import Estimate, Job, Stage, Task
-from hpcepi.store.objects import Store
+from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, label_array
 
@@ -51,6 +53,15 @@ class TestingJob(Job):
         self.run_seconds = self.rules["days"] * len(self.rules["tests"]) * ranking
         self.runs_at_once = int(np.clip(2 / self.run_seconds, 1, self.rules["runs"]))
 
+    @classmethod
+    def start(cls, request: Plan) -> Self:
+        return cls(replace(request, layout={"compares": True}))
+
+    @property
+    def compares(self) -> bool:
+        """Whether the run stores its comparisons. One that does not has them worked out when they are shown."""
+        return bool(self.plan.layout)
+
     @cached_property
     def schema(self) -> Schema:
         rules = self.rules
@@ -63,16 +74,25 @@ class TestingJob(Job):
         chunk = (len(rules["by"]), len(rules["tests"]), self.runs_at_once)
         chunks: dict[str, tuple[int, ...]] = dict.fromkeys(BY_RUN, chunk)
         chunks |= dict.fromkeys(BY_DAY, (*chunk, rules["days"] + 1))
-        return Schema(coordinates, chunks)
+        if not self.compares:
+            return Schema(coordinates, chunks)
+        coordinates["other_policy"] = coordinates["policy"]
+        sizes = Schema(coordinates, {}, COMPARISONS)
+        return Schema(coordinates, chunks | {name: sizes.shape(name) for name in COMPARISONS}, COMPARISONS)
 
     def stages(self) -> list[Stage]:
         def task(number: int) -> Task:
             runs = range(self.rules["runs"])[number * self.runs_at_once : (number + 1) * self.runs_at_once]
             region = (0, 0, runs.start), (len(self.rules["by"]), len(self.rules["tests"]), len(runs))
-            makes = self.schema.keys(self.schema.chunks, *region)
+            makes = (*self.schema.keys(BY_RUN + BY_DAY, *region), part_key("runs", runs.start))
             return Task("simulate_runs", (runs,), (), makes, self.run_seconds * len(runs))
 
-        return [Stage("runs", -(-self.rules["runs"] // self.runs_at_once), task)]
+        parts = tuple(part_key("runs", first) for first in range(0, self.rules["runs"], self.runs_at_once))
+        stages = [Stage("runs", len(parts), task)]
+        if self.compares:
+            comparing = Task("compare", (parts,), parts, self.schema.keys(COMPARISONS), 0.01)
+            stages.append(Stage("comparing", 1, lambda _: comparing))
+        return stages
 
     def estimate(self) -> Estimate:
         network = self.plan.network
@@ -94,6 +114,18 @@ class TestingJob(Job):
         values = ever[..., -1], quarantined.sum(axis=-1), tests[..., 0], ever, quarantined
         for name, array in zip(BY_RUN + BY_DAY, values, strict=True):
             store.write_result(self.schema, name, (0, 0, runs.start), array)
+        store.write(part_key("runs", runs.start), dict(zip(BY_RUN + BY_DAY, values, strict=True)))
+
+    def compare(self, store: Store, threads: int, keys: tuple[str, ...]) -> None:
+        parts = [store.read(key) for key in keys]
+        runs = xr.Dataset(coords={name: self.schema.coordinates[name].tolist() for name in ("policy", "tests", "day")})
+        for name in parts[0]:
+            runs[name] = (
+                self.schema.variable(name).dimensions,
+                np.concatenate([part[name] for part in parts], 2, dtype=float),
+            )
+        for mean, array in compare_policies(runs, len(self.plan.network)).items():
+            store.write_result(self.schema, str(mean), (), array.values)
 
     @cached_property
     def _people(self) -> np.ndarray:

@@ -71,7 +71,7 @@ class RankJob(Job):
             component = "strongly connected component" if job.network.directed else "component"
             note = f"{', '.join(separate)}: computed within each {component}, and ranked with larger components first."
             notify(note)
-            job.plan = replace(request, findings={"notes": [note]})
+            job.plan = replace(request, findings={"notes": [*request.findings.get("notes", []), note]})
         return job
 
     @cached_property

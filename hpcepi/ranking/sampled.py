@@ -1,19 +1,22 @@
 """A ranking that includes the sampled measures, `mict` and `reach`."""
 
+from collections import Counter
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.infection import estimates
-from hpcepi.infection.model import Model
+from hpcepi.infection.model import DEFAULT_BETA, Model
 from hpcepi.infection.questions import Questions
 from hpcepi.infection.sampling import SamplingJob
-from hpcepi.infection.study import Sampling, request_sampling
+from hpcepi.infection.study import Sampling, keep_stored_settings, request_sampling
 from hpcepi.network.graph import Network
+from hpcepi.ranking import ordering
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.ranks import RankJob
-from hpcepi.runtime.job import Estimate, Stage, Task
+from hpcepi.runtime.job import Estimate, Stage, Task, note_few_events
 from hpcepi.store.objects import Store
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import VARIABLES, Variable
@@ -27,7 +30,7 @@ def request_rank(network: Network, parameters: dict[str, Any], model: Model, sam
             "With recovery, mict is an outbreak's duration, and those that die out end soonest. Rank by reach."
         )
     sampled = request_sampling(network, model, Questions(matrix=False), sampling)
-    return Plan(RankJob.kind, network, parameters | sampled.parameters, sampled.tables)
+    return Plan(RankJob.kind, network, parameters | sampled.parameters, sampled.tables, findings=sampled.findings)
 
 
 class SampledRankJob(RankJob):
@@ -44,6 +47,13 @@ class SampledRankJob(RankJob):
             job.sampling = SamplingJob.start(job.plan)
             job.plan = job.sampling.plan
         return job
+
+    @classmethod
+    def carry_on(cls, stored: Plan, request: Plan) -> Self:
+        betas = {plan.parameters.get("beta") or DEFAULT_BETA for plan in (stored, request)}
+        if len(betas) == 1:  # one of them may spell the default out
+            request = replace(request, parameters=request.parameters | {"beta": stored.parameters.get("beta")})
+        return super().carry_on(stored, keep_stored_settings(stored, request))
 
     def variables(self) -> dict[str, Variable]:
         declared = super().variables()
@@ -83,9 +93,17 @@ class SampledRankJob(RankJob):
     def more_results(self, store: Store) -> tuple[dict[str, np.ndarray], dict[str, list[np.ndarray]]]:
         if not self.sampling:
             return {}, {}
-        study, samples = self.sampling.study, self.sampling.samples
-        blocks = [store.read(key) for key in self.more_needs()]
-        found = [estimates.source_results(study, totals, samples) for totals in blocks]
+        blocks = self.sampling.read_blocks(store, self.more_needs())
+        found, rare = zip(*map(estimates.source_results, blocks), strict=True)
         results = {name: np.concatenate([block[name] for block in found]) for name in found[0]}
         keys = {"mict": [results["reach"], -results["mict"]], "reach": [results["reach"]]}
-        return results | estimates.overall_results(study, blocks, samples), keys
+        counts = sum(rare, Counter[str]())
+        note_few_events(store, {name: counts[name] for name in self.names})
+        results |= estimates.overall_results(self.sampling.study, blocks)[0]
+        if (name := self.sampling.study.ranked_by) in self.names:  # ties take their places in the order of the labels
+            places = ordering.ranks(keys[name])[1]
+            shared = np.unique(places, return_inverse=True, return_counts=True)
+            reach = (shared[2][shared[1]] - 1) / 2
+            results[f"{name}_rank_low"] = np.minimum(results[f"{name}_rank_low"], places - reach)
+            results[f"{name}_rank_high"] = np.maximum(results[f"{name}_rank_high"], places + reach)
+        return results, keys

@@ -13,7 +13,7 @@ from hpcepi.report.arrival import DISTANCES
 from hpcepi.report.drawing import COLOURS, MOST_DRAWN, draw_network, literal, new_figure, thinned
 from hpcepi.report.layout import community_numbers, lay_out
 from hpcepi.report.spreaders import spreader_order
-from hpcepi.report.testing import mean_and_interval
+from hpcepi.report.testing import mean_and_margin, with_comparisons
 
 MATRIX_SIDE = 600
 
@@ -171,13 +171,13 @@ def arrival_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
 
 
 def testing_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
+    result = with_comparisons(result)
     for budget in result["tests"].values.tolist():
-        curves = result["ever_infected_by_day"].sel(tests=budget).load()
         figure, panels = new_figure(2, size=(9, 3.8))
-        for policy in curves["policy"].values:
-            own = curves.sel(policy=policy).values
-            for axes, values in zip(panels, (own, own - curves.sel(policy="random").values), strict=True):
-                _band(axes, curves["day"].values, *mean_and_interval(values), policy)
+        for policy in result["policy"].values:
+            own = result.sel(tests=budget, policy=policy)
+            for axes, name in zip(panels, ("ever_infected_by_day_mean", "ever_infected_by_day_change"), strict=True):
+                _band(axes, own["day"].values, *mean_and_margin(own, name), policy)
         panels[0].set(xlabel="day", ylabel="people ever infected")
         panels[1].set(xlabel="day", ylabel="paired difference from random testing")
         panels[0].legend()

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -66,7 +66,12 @@ def _write_graphml(result: xr.Dataset, network: Network, path: Path) -> None:
 
 
 def export(
-    result: xr.Dataset, network: Network, out: Path | None, force: bool, table: str | None, variable: str | None
+    result: xr.Dataset,
+    network: Callable[[], Network],
+    out: Path | None,
+    force: bool,
+    table: str | None,
+    variable: str | None,
 ) -> None:
     """Write CSV, Parquet or GraphML, as the name of `out` says; without one, CSV to standard output."""
     kind = one_of("The ending of -o", out.suffix.lower(), (".csv", ".parquet", ".graphml")) if out else ".csv"
@@ -81,6 +86,6 @@ def export(
         return _write_csv(frames, None)
     with output_file(out, force) as draft:
         if kind == ".graphml":
-            _write_graphml(result, network, draft)
+            _write_graphml(result, network(), draft)
         else:
             (_write_csv if kind == ".csv" else _write_parquet)(frames, draft)

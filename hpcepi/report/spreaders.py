@@ -24,9 +24,8 @@ def summarise(result: xr.Dataset) -> Summary:
         for i in spreader_order(result)[:TOP]
     ]
     if "group_mit" in result:
-        summary["groups"] = {
-            name: result[name].values.tolist() for name in ("source_group", "group_mit", "group_mit_se")
-        }
+        names = ("source_group", "p_group", "p_group_se", "group_mit", "group_mit_se")
+        summary["groups"] = {name: result[name].values.tolist() for name in names}
     return summary
 
 
@@ -52,13 +51,20 @@ def overview(summary: Summary) -> str:
     removed = f" without {', '.join(parameters['without'])}," if parameters.get("without") else ""
     text = f"{heading}{removed} with {model}, {basis}:\n{table_text(rows)}"
     if groups := summary.get("groups"):
-        names = groups["source_group"][:TOP]
-        rows = [
-            [name, *map(with_error, groups["group_mit"][i][:TOP], groups["group_mit_se"][i])]
-            for i, name in enumerate(names)
-        ]
-        text += f"\n\nMean infection time, from the row's group to the column's:\n{table_text([['', *names], *rows])}"
+        tables = {"group_mit": "Mean infection time"}
+        if recovers or any(0 <= chance < 1 for row in groups["p_group"] for chance in row):
+            tables = {"p_group": "Chance of infection (p_group)", "group_mit": "Mean infection time, given infection"}
+        for name, title in tables.items():
+            text += f"\n\n{title}, from the row's group to the column's:\n{_group_table(groups, name)}"
     return text
+
+
+def _group_table(groups: Summary, name: str) -> str:
+    labels = groups["source_group"][:TOP]
+    rows = zip(labels, groups[name], groups[f"{name}_se"], strict=False)
+    return table_text(
+        [["", *labels], *([label, *map(with_error, means[:TOP], errors)] for label, means, errors in rows)]
+    )
 
 
 def answer(summary: Summary) -> str:

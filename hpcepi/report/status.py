@@ -9,6 +9,8 @@ from hpcepi.report.text import table_text
 def status_text(status: dict[str, Any]) -> str:
     state = "Complete" if status["complete"] else "Running" if status["running"] else "Unfinished"
     state = "Damaged" if status["damaged"] else state
+    if status["tasks_total"] is None:
+        return f"{state}. It has no work folder, so it can be read, but not repaired or extended."
     lines = [f"{state}: {status['tasks_done']:,} of {status['tasks_total']:,} tasks done."]
     if status["seconds_left"] is not None:
         lines.append(

@@ -32,4 +32,8 @@ def summarise(result: xr.Dataset) -> Summary:
 
 
 def overview(summary: Summary) -> str:
-    return KINDS[summary["kind"]].overview(summary)
+    text = KINDS[summary["kind"]].overview(summary)
+    if counts := summary.get("few_events"):
+        listed = ", ".join(f"{count:,} of {name}" for name, count in counts.items())
+        text += f"\n\nEntries that rest on few events: {listed}. Their errors are widened for that."
+    return text

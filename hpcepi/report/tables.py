@@ -1,6 +1,6 @@
 """Results as tables. Those over pairs come in strips, so that no matrix is loaded whole."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ def error_name(column: str) -> str:
 def node_table(result: xr.Dataset) -> pd.DataFrame:
     """One row for each person; or for each contact that was ranked, or each run of a policy."""
     if "run" in result.dims:
-        return result.drop_dims("day").to_dataframe().reset_index()
+        return result[[name for name, array in result.items() if array.dims[-1] == "run"]].to_dataframe().reset_index()
     dimension = next(name for name in ("edge", "node", "source") if name in result.dims)
     keys = ("source", "target") if dimension == "edge" else (dimension,)
     return pd.DataFrame({**{key: result[key].values for key in keys}, **node_columns(result, dimension)})
@@ -69,10 +69,12 @@ def edge_table(result: xr.Dataset, network: Network) -> pd.DataFrame:
     return table.assign(**found)
 
 
-def table_strips(result: xr.Dataset, network: Network, table: str, variable: str | None) -> Iterator[pd.DataFrame]:
+def table_strips(
+    result: xr.Dataset, network: Callable[[], Network], table: str, variable: str | None
+) -> Iterator[pd.DataFrame]:
     names = pair_names(result)
     if table in ("nodes", "edges"):
-        yield node_table(result) if table == "nodes" else edge_table(result, network)
+        yield node_table(result) if table == "nodes" else edge_table(result, network())
     elif table == "pairs":
         yield from (strip.to_dataframe(["source", "target"]).reset_index() for strip in _strips(result, names))
     else:

@@ -4,30 +4,37 @@ import numpy as np
 import xarray as xr
 
 from hpcepi.notices import counted
+from hpcepi.policy.comparisons import COMPARISONS, compare_policies
 from hpcepi.report.text import Summary, table_text, with_error
 
 
-def mean_and_interval(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean over the first axis, and half the width of its 95% interval."""
-    from scipy.special import stdtrit
+def with_comparisons(result: xr.Dataset) -> xr.Dataset:
+    """A run lacks them if it is unfinished, or was stored without them."""
+    if result.attrs["complete"] and "ever_infected_change" in result:
+        return result
+    runs = result.drop_vars([*COMPARISONS, "other_policy"], errors="ignore").load()
+    return runs.merge(compare_policies(runs, result.attrs["input"]["nodes"]), combine_attrs="override")
 
-    freedom = len(values) - 1 or np.nan
-    return values.mean(axis=0), stdtrit(freedom, 0.975) * values.std(axis=0) / np.sqrt(freedom)
+
+def mean_and_margin(result: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:
+    return result[name].values, (result[f"{name}_high"] - result[name]).values
 
 
 def summarise(result: xr.Dataset) -> Summary:
     rows, policies = [], list(result["policy"].values)
+    means = with_comparisons(result).drop_dims(["run", "day"]).load()
     for budget in result["tests"].values.tolist():
-        own = result[["ever_infected", "quarantine_days", "tests_used"]].sel(tests=budget).load()
-        ever = own["ever_infected"]
         for policy in policies:
-            found = {name: array.sel(policy=policy).values for name, array in own.data_vars.items()}
-            found |= {
-                f"minus_{other}": (ever.sel(policy=policy) - ever.sel(policy=other)).values
-                for other in ("random", policies[0])
+            own = means.sel(tests=budget, policy=policy)
+            found = {
+                name: mean_and_margin(own, f"{name}_mean")
+                for name in ("ever_infected", "quarantine_days", "tests_used")
             }
-            means = {str(name): list(map(float, mean_and_interval(values))) for name, values in found.items()}
-            rows.append({"policy": policy, "tests": budget} | means)
+            for other in "random", policies[0]:
+                found[f"minus_{other}"] = mean_and_margin(own.sel(other_policy=other), "ever_infected_change")
+            rows.append(
+                {"policy": policy, "tests": budget} | {name: list(map(float, pair)) for name, pair in found.items()}
+            )
     return {"policies": rows, "runs": result.sizes["run"]}
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from hpcepi.api.decisions import compare_testing
 from hpcepi.api.networks import as_network
+from hpcepi.policy.comparisons import mean_and_margin
 from hpcepi.report.charts import testing_charts
 from hpcepi.report.drawing import new_figure
-from hpcepi.report.testing import mean_and_interval
 from hpcepi.reproduce.notebook import Notebook
 
 
@@ -24,7 +24,7 @@ def recompute(book: Notebook) -> None:
         return found.ever_infected.values[:, 0]
 
     def lower(item: str, change: np.ndarray, published: str = "Kemeny infects fewer than degree") -> None:
-        mean, half = mean_and_interval(change)
+        mean, half = (found.item() for found in mean_and_margin(change[:, None]))
         book.claim(
             item,
             published,
@@ -54,7 +54,7 @@ def recompute(book: Notebook) -> None:
     figure, (axes,) = new_figure()
     for row, policy in enumerate(("kemeny_regularised", "degree", "random")):
         values = np.array([found[row] for found in (*uptakes.values(), usual)]).T
-        axes.errorbar([50, 80, 100], *mean_and_interval(values), marker="o", capsize=3, label=policy)
+        axes.errorbar([50, 80, 100], *mean_and_margin(values), marker="o", capsize=3, label=policy)
     axes.set(xlabel="app uptake, %", ylabel="people ever infected, of 240")
     axes.legend()
     book.chart("uptake", "Uptake against outcome, with 95% intervals.", figure)

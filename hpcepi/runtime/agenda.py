@@ -6,7 +6,7 @@ sound, and then what it needs is wanted too. Starting, resuming, extending and r
 
 from dataclasses import dataclass, field
 
-from hpcepi.runtime.job import Job, Stage
+from hpcepi.runtime.job import FEW_EVENTS, Job, Stage
 from hpcepi.store.objects import PARTS
 from hpcepi.store.runs import Run
 
@@ -65,5 +65,5 @@ def make_agenda(job: Job, run: Run) -> Agenda:
         if step.numbers:
             agenda.steps.append(step)
     agenda.steps.reverse()
-    agenda.stale = {key for key in present if key not in wanted}
+    agenda.stale = {key for key in present if key not in wanted and key != FEW_EVENTS}
     return agenda

@@ -6,13 +6,14 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from hpcepi.errors import DamagedRunError, HpcepiError, StoppedError
 from hpcepi.notices import counted, duration_text, notify, warn
 from hpcepi.runtime.agenda import Agenda, Step, make_agenda
-from hpcepi.runtime.job import Job
+from hpcepi.runtime.job import FEW_EVENTS, Job
 from hpcepi.runtime.launchers import Launcher
 from hpcepi.runtime.progress import Progress
 from hpcepi.runtime.stopping import Interrupted, StopRequest
@@ -57,6 +58,9 @@ class Driver:
         raise StoppedError(f"Stopped by {self.stop.reason} after {counted(self.tasks_finished, 'task')}.")
 
     def _conclude(self, seconds: float) -> None:
+        if self.run.is_sound(FEW_EVENTS):
+            counts = {name: int(count) for name, count in self.run.store.read(FEW_EVENTS).items()}
+            self.job.plan = replace(self.job.plan, findings=self.job.plan.findings | {"few_events": counts})
         self.run.mark(self.job.plan, complete=True)
         if self.tasks_finished:
             notify(f"Ran {counted(self.tasks_finished, 'task')} in {duration_text(seconds)}.")
@@ -151,6 +155,6 @@ def full_disk_explained() -> Iterator[None]:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
         raise HpcepiError(
-            f"The disk is full ({error.strerror}). Finished tasks are safe: free some space and run the same "
-            "command again, or `hpcepi resume`."
+            f"The disk is full ({error.strerror}). Finished tasks are safe: free some space, and "
+            "`hpcepi resume` carries on."
         ) from None

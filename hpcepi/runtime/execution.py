@@ -1,5 +1,6 @@
 """From a request to a finished run: choose the store and the launcher, check that the job fits, and drive it."""
 
+import shlex
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -11,9 +12,10 @@ from typing import Any
 
 import xarray as xr
 
-from hpcepi.errors import InputError, StoppedError
+from hpcepi.errors import HpcepiError, InputError, StoppedError
 from hpcepi.kernels.cuda.devices import Devices, usable_gpus
 from hpcepi.notices import notify, quietly, warn
+from hpcepi.runtime.agenda import make_agenda
 from hpcepi.runtime.budget import describe_budget, make_budget
 from hpcepi.runtime.driver import Driver, full_disk_explained
 from hpcepi.runtime.job import Job
@@ -21,10 +23,13 @@ from hpcepi.runtime.launchers import Launcher, Needs, mpi
 from hpcepi.runtime.options import Execution
 from hpcepi.runtime.slurm import arrays
 from hpcepi.runtime.slurm.commands import is_continuation, requeue
-from hpcepi.store.datasets import disk_dataset, memory_dataset
+from hpcepi.runtime.stopping import refuse_if_ending
+from hpcepi.store.clearing import clear
+from hpcepi.store.datasets import disk_dataset, keep_small_variables, memory_dataset
 from hpcepi.store.memory import MemoryRun
 from hpcepi.store.plan import Plan
 from hpcepi.store.runs import DiskRun
+from hpcepi.store.schema import Schema
 
 # Each launcher's module and function. Most import Dask, so they are loaded on use.
 LAUNCHERS = {
@@ -35,6 +40,8 @@ LAUNCHERS = {
     "slurm": ("jobqueue", "launch"),
     "mpi": ("mpi", "launch"),
 }
+
+JobTypes = Callable[[Plan], type[Job]]
 
 _checking = ContextVar("checking", default=False)
 
@@ -55,24 +62,26 @@ def checking_only() -> Iterator[None]:
         _checking.reset(token)
 
 
-def execute(job_type: type[Job], make_request: Callable[[], Plan], execution: Execution) -> xr.Dataset:
+def execute(job_types: JobTypes, make_request: Callable[[], Plan], execution: Execution) -> xr.Dataset:
     """Start the requested run, or carry on with it if the output already holds it.
 
     The request is made only by the process that needs it, since making it means reading the network.
     """
+    refuse_if_ending()
     with quietly(execution.quiet):
         execution = _settle(execution)
         if execution.launcher == "array" and arrays.is_member():
-            return _work_in_array(job_type, execution)
+            return _work_in_array(job_types, execution)
         if execution.out is not None:
-            return _on_disk(job_type, make_request(), execution, loaded=False)
+            return _on_disk(job_types, make_request(), execution, loaded=False)
         if execution.launcher == "threads":
-            return _in_memory(job_type.start(make_request()), execution)
+            request = make_request()
+            return _in_memory(job_types(request).start(request), execution)
         # Other processes can only reach a run through the disk; on other machines, only a shared one.
         parent = None if execution.launcher == "local" else "."
         with tempfile.TemporaryDirectory(prefix=".hpcepi-", dir=parent) as folder:
             execution = replace(execution, out=Path(folder, "run.zarr"))
-            return _on_disk(job_type, make_request(), execution, loaded=True).load()
+            return _on_disk(job_types, make_request(), execution, loaded=True).load()
 
 
 def _settle(execution: Execution) -> Execution:
@@ -116,10 +125,17 @@ def _in_memory(job: Job, execution: Execution) -> xr.Dataset:
     return memory_dataset(run, driver.job.plan, driver.job.schema)
 
 
-def _on_disk(job_type: type[Job], request: Plan, execution: Execution, loaded: bool) -> xr.Dataset:
+def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: bool) -> xr.Dataset:
     assert execution.out is not None
-    run = DiskRun(execution.out)
-    run.check_target()
+    run, job_type = DiskRun(execution.out), job_types(request)
+    try:
+        run.check_target()
+    except InputError:
+        if execution.force or not (run.is_ours() and run.is_complete()):
+            raise
+        if (result := _read_only(job_type, request, run)) is None:
+            raise
+        return result
     stored = None if execution.force else run.plan()
     job = job_type.start(request) if stored is None else job_type.carry_on(stored, request)
     if _checking.get():
@@ -135,23 +151,45 @@ def _on_disk(job_type: type[Job], request: Plan, execution: Execution, loaded: b
         with run.claim():
             found = None if execution.force else run.plan()
             if found is None:
-                run.clear()
+                clear(run, _stored_schema(job_types, run), job.schema)
             elif stored is None or found.identity != stored.identity:
-                raise InputError(f"Another hpcepi has just changed {run.root}. Run the command again.")
+                raise InputError(f"Another hpcepi has just changed {run.root}. Try again.")
             driver.finish()
+            return keep_small_variables(disk_dataset(run, driver.job.schema, run.edition()))
     except StoppedError as error:
         if driver.stop.reason == "SIGUSR1":
             requeue(driver.tasks_finished)
         if not driver.stop.reason:
             raise
-        remedy = "Only a run with -o can be resumed." if loaded else "The same command, or `hpcepi resume`, carries on."
-        raise StoppedError(f"{error} {remedy}") from None
-    return disk_dataset(run.root, driver.job.schema)
+        remedy = f"`hpcepi resume {shlex.quote(str(execution.out))}` carries on."
+        if execution.force:
+            remedy += " Repeating --force would discard the finished tasks."
+        raise StoppedError(f"{error} {'Only a run with -o can be resumed.' if loaded else remedy}") from None
 
 
-def _work_in_array(job_type: type[Job], execution: Execution) -> xr.Dataset:
+def _read_only(job_type: type[Job], request: Plan, run: DiskRun) -> xr.Dataset | None:
+    """The finished run in a folder that cannot be written, unless the request needs more of it."""
+    edition, stored = run.edition(), run.existing_plan()
+    job = job_type.carry_on(stored, request)
+    if job.plan is not stored or _checking.get():
+        return None
+    if damaged := [*make_agenda(job, run).damaged, *run.faulty_metadata(stored, job.schema)]:
+        raise HpcepiError(f"{run.root} is damaged in {damaged[0]}, and is read-only. `hpcepi resume` repairs a copy.")
+    return keep_small_variables(disk_dataset(run, job.schema, edition))
+
+
+def _stored_schema(job_types: JobTypes, run: DiskRun) -> Schema | None:
+    try:
+        plan = run.plan()
+        return job_types(plan)(plan).schema if plan else None
+    except HpcepiError:  # the plan is lost, or is a newer hpcepi's
+        return None
+
+
+def _work_in_array(job_types: JobTypes, execution: Execution) -> xr.Dataset:
     run = DiskRun(execution.out or "")
-    job = job_type(run.existing_plan())
+    plan = run.existing_plan()
+    job = job_types(plan)(plan)
     budget = _budget(job, run, execution, loaded=False)
     with full_disk_explained(), _launch(execution, budget, None) as launcher:
         arrays.run_share(job, run, launcher)

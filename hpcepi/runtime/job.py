@@ -1,14 +1,18 @@
 """The one abstraction that every heavy analysis implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.kernels.cuda.devices import Devices
-from hpcepi.store.objects import Store
+from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan, differences
 from hpcepi.store.schema import Schema
+
+FEW_EVENTS = part_key("few-events")  # kept if a job writes it, and not missed if it is lost
 
 
 class Task(NamedTuple):
@@ -86,6 +90,11 @@ class Job(ABC):
         if not store.has_receipt(number):
             getattr(self, task.action)(store, threads, *task.arguments)
             store.write_receipt(number)
+
+
+def note_few_events(store: Store, counts: Mapping[str, int]) -> None:
+    """Say how many entries of each variable rest on few events. That becomes an attribute of the finished run."""
+    store.write(FEW_EVENTS, {name: np.array(count) for name, count in sorted(counts.items()) if count})
 
 
 def refuse_differences(found: list[str]) -> None:

@@ -7,10 +7,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
+from hpcepi.errors import StoppedError
+
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 GRACE_SECONDS = 2.0  # for running tasks to finish; after that they are abandoned
 
 before_exit: list[Callable[[int], None]] = []  # called with the status when the command fails
+_ending: list[str] = []  # the signals that have told this process to end. Ctrl-C only ends one call.
+
+
+def refuse_if_ending() -> None:
+    """A script may catch `StoppedError` and go on, but its process is about to be killed."""
+    if _ending:
+        raise StoppedError(f"Not started, since this process has received {_ending[0]}.")
 
 
 class Interrupted(BaseException):
@@ -38,6 +47,8 @@ class StopRequest:
     def _ask(self, number: int, _: object) -> None:
         if not self.reason:
             self.reason, self._deadline = signal.Signals(number).name, time.monotonic() + GRACE_SECONDS
+        if number != signal.SIGINT:
+            _ending.append(signal.Signals(number).name)
         if self._raising:
             raise Interrupted
 

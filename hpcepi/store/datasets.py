@@ -1,20 +1,22 @@
 """A run as an `xarray.Dataset`."""
 
 import warnings
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 from zarr.storage import LocalStore
 
-from hpcepi.errors import DamagedRunError
+from hpcepi.errors import DamagedRunError, HpcepiError
 from hpcepi.store.encoding import is_intact
 from hpcepi.store.memory import MemoryRun
-from hpcepi.store.metadata import read_attributes
+from hpcepi.store.metadata import WORK_GROUP, is_our_array
 from hpcepi.store.objects import damage
 from hpcepi.store.plan import Plan
+from hpcepi.store.runs import DiskRun
 from hpcepi.store.schema import Schema
+
+KEPT_BYTES = 2**26  # of a result's variables that are read at once
 
 
 def memory_dataset(run: MemoryRun, plan: Plan, schema: Schema) -> xr.Dataset:
@@ -26,41 +28,81 @@ def memory_dataset(run: MemoryRun, plan: Plan, schema: Schema) -> xr.Dataset:
 
 
 class _CheckingStore(LocalStore):
-    """Names a damaged chunk. zarr alone would not say which, and would read a missing one as NaN."""
+    """Reads one run's chunks, and names a damaged one. zarr would read a later run's, and a missing one as NaN."""
+
+    def __init__(self, run: DiskRun, edition: set[bytes]) -> None:
+        super().__init__(run.root, read_only=True)
+        self.run, self.edition, self.complete = run, edition, run.is_complete()
+
+    async def list_dir(self, prefix: str) -> Any:
+        async for name in super().list_dir(prefix):
+            if prefix or is_our_array(self.root / name):  # the user may keep anything else there
+                yield name
 
     async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
         buffer = await super().get(key, prototype, byte_range)
         if key.split("/")[1:2] == ["c"] and byte_range is None:
+            if self.edition.isdisjoint(self.run.edition()):  # asked afterwards, since a plan changes before any chunk
+                raise HpcepiError(
+                    f"{self.root} was replaced, extended or removed after this result was opened. Open it again; "
+                    "to keep a result's numbers, call its .load() first, or give each run its own out."
+                )
             if buffer is not None and not is_intact(buffer.to_bytes()):
                 raise damage(self.root, key, "fails its checksum")
-            if buffer is None and read_attributes(self.root).get("complete"):
+            if buffer is None and self.complete:
                 raise damage(self.root, key, "is missing")
         return buffer
 
 
-def disk_dataset(root: Path, schema: Schema) -> xr.Dataset:
-    """Open lazily: a variable is read, and checked, when its values are used."""
+def _open(run: DiskRun, edition: set[bytes]) -> xr.Dataset:
     try:
-        store: Any = _CheckingStore(root, read_only=True)
+        store: Any = _CheckingStore(run, edition)
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Object at .* is not recognized")  # the user's own files
-            dataset = xr.open_dataset(store, engine="zarr", consolidated=False, zarr_format=3, cache=False)
+            warnings.filterwarnings("ignore", "Object at .* is not recognized")
+            return xr.open_dataset(store, engine="zarr", consolidated=False, zarr_format=3, cache=False).drop_encoding()
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise DamagedRunError(f"{root} has unreadable zarr metadata ({error}). `hpcepi resume` restores it.") from None
+        raise DamagedRunError(
+            f"{run.root} has unreadable zarr metadata ({error}). `hpcepi resume` restores it."
+        ) from None
+
+
+def disk_dataset(run: DiskRun, schema: Schema, edition: set[bytes]) -> xr.Dataset:
+    """Open lazily: a variable is read, and checked, when its values are used."""
+    dataset = _open(run, edition)
     for name in (*schema.chunks, *schema.coordinates):
         if name not in dataset.variables:
-            raise damage(root, f"{name}/zarr.json", "is missing")
-    for name in schema.along:
-        dataset[name].load()  # the labels are the plan's, but a damaged copy should still be named
-    return dataset[list(schema.chunks)].assign_coords(_coordinates(schema)).drop_encoding()
+            raise damage(run.root, f"{name}/zarr.json", "is missing")
+    return dataset[list(schema.chunks)].assign_coords(_coordinates(schema))
+
+
+def checked_dataset(run: DiskRun, plan: Plan, schema: Schema, edition: set[bytes]) -> xr.Dataset:
+    """The same for a run that was not just checked: altered metadata would turn sound chunks into wrong numbers."""
+    for key in run.faulty_metadata(plan, schema):
+        if key != WORK_GROUP:
+            raise damage(run.root, key, "is missing, or is not what the plan says")
+    return disk_dataset(run, schema, edition)
+
+
+def planless_dataset(run: DiskRun) -> xr.Dataset:
+    """A run that was handed on without its work folder."""
+    dataset = _open(run, run.edition())
+    labels = {name: array for name, array in dataset.coords.items() if array.dtype.kind in "TO"}
+    return dataset.assign_coords({name: (array.dims, _index(array.values)) for name, array in labels.items()})
+
+
+def keep_small_variables(dataset: xr.Dataset) -> xr.Dataset:
+    """Read the smallest variables now, so that they outlast the run's replacement."""
+    room = KEPT_BYTES
+    for variable in sorted(dataset.variables.values(), key=lambda variable: variable.nbytes):
+        if (room := room - variable.nbytes) >= 0:
+            variable.load()
+    return dataset
 
 
 def _coordinates(schema: Schema) -> dict[str, Any]:
-    """Labels as Python strings, each in an Index: any other array makes xarray import Dask, which is slow."""
-    return {
-        name: (
-            schema.along.get(name, name),
-            pd.Index(values.tolist(), dtype=object) if values.dtype.kind == "T" else pd.Index(values),
-        )
-        for name, values in schema.coordinates.items()
-    }
+    return {name: (schema.along.get(name, name), _index(values)) for name, values in schema.coordinates.items()}
+
+
+def _index(values: Any) -> pd.Index:
+    """Labels as Python strings, in an Index: any other array makes xarray import Dask, which is slow."""
+    return pd.Index(values.tolist(), dtype=object) if values.dtype.kind in "TO" else pd.Index(values)

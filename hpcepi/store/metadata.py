@@ -8,6 +8,8 @@ from typing import Any
 from hpcepi.store.encoding import CHUNK_CODEC, is_intact
 from hpcepi.store.schema import Schema
 
+ROOT, WORK_GROUP = "zarr.json", "work/zarr.json"
+
 
 def group_document(attributes: dict[str, Any]) -> bytes:
     return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}, indent=2).encode()
@@ -16,13 +18,13 @@ def group_document(attributes: dict[str, Any]) -> bytes:
 def read_attributes(root: Path) -> dict[str, Any]:
     """The root group's attributes, or nothing if they cannot be read."""
     try:
-        return dict(json.loads((root / "zarr.json").read_bytes())["attributes"])
+        return dict(json.loads((root / ROOT).read_bytes())["attributes"])
     except (OSError, ValueError, KeyError, TypeError):
         return {}
 
 
 def skeleton(schema: Schema) -> dict[str, bytes]:
-    """Every file of a run's arrays but the result chunks, by key."""
+    """Every metadata and coordinate file of a run but the root's own, by key."""
     import zarr
     from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
 
@@ -55,27 +57,35 @@ def skeleton(schema: Schema) -> dict[str, bytes]:
             ],
             attributes={"long_name": variable.meaning} | ({"coordinates": beside} if beside else {}),
         )
-    return {key: buffer.to_bytes() for key, buffer in files.items() if key != "zarr.json"}
+    arrays = {key: buffer.to_bytes() for key, buffer in files.items() if key != ROOT}
+    return arrays | {WORK_GROUP: group_document({})}  # as a group, it is passed over by readers of the root
 
 
 def is_faithful(key: str, content: bytes, expected: bytes) -> bool:
     """Whether a skeleton file still says what it should. Other versions of zarr may spell it differently."""
-    if not key.endswith("zarr.json"):
-        return is_intact(content)
+    if content == expected:
+        return True
+    if not key.endswith(ROOT):
+        return is_intact(content) and key != "sample/c/0"  # that one grows with the run
     try:
-        found, wanted = json.loads(content), json.loads(expected)
-        essentials = (
-            "shape",
-            "data_type",
-            "chunk_grid",
-            "chunk_key_encoding",
-            "dimension_names",
-            "fill_value",
-        )
-        codecs = [[codec["name"] for codec in document["codecs"]] for document in (found, wanted)]
-        return all(found.get(name) == wanted.get(name) for name in essentials) and codecs[0] == codecs[1]
+        (found, attributes), (wanted, ours) = _meaning(content), _meaning(expected)
     except (ValueError, KeyError, TypeError, AttributeError):
         return False
+    # A user may add attributes, but none that makes xarray change the values.
+    rescaled = attributes.keys() & {"scale_factor", "add_offset", "missing_value", "_FillValue"}
+    return found == wanted and not rescaled and all(attributes.get(name) == value for name, value in ours.items())
+
+
+def _meaning(content: bytes) -> tuple[str, dict[str, Any]]:
+    """A document as this zarr would write it, and apart from that its attributes."""
+    from zarr.core.metadata.v3 import ArrayV3Metadata
+
+    document = json.loads(content)
+    attributes = dict(document.pop("attributes", {}))
+    if document["node_type"] == "array":
+        return repr(ArrayV3Metadata.from_dict(document).to_dict()), attributes
+    document.pop("consolidated_metadata", None)
+    return json.dumps(document, sort_keys=True), attributes
 
 
 def count_chunks(schema: Schema) -> int:
@@ -83,8 +93,12 @@ def count_chunks(schema: Schema) -> int:
     return sum(math.prod(-(-length // size) for length, size in grid) for grid in grids)
 
 
-def is_group(folder: Path) -> bool:
+def is_our_array(folder: Path) -> bool:
+    """Whether a folder holds an array with the very codecs of `skeleton`, which are no library's default."""
     try:
-        return bool(json.loads((folder / "zarr.json").read_bytes())["node_type"] == "group")
-    except (OSError, ValueError, KeyError, TypeError):
+        *_, compressor, checksum = json.loads((folder / ROOT).read_bytes())["codecs"]
+        settings = compressor["configuration"].items()
+        ours = CHUNK_CODEC.items() <= settings or (compressor["name"] == "zstd" and ("level", 1) in settings)
+        return bool(ours and checksum["name"] == "crc32c")
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return False

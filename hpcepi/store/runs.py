@@ -61,7 +61,12 @@ class DiskRun:
         self._stage = ""
 
     def is_ours(self) -> bool:
-        return any(os.path.isfile(self.root / key) for key in (LOCK, *PLANS))
+        return any(os.path.isfile(self.root / key) for key in (LOCK, *PLANS)) or self.is_planless()
+
+    def is_planless(self) -> bool:
+        """Whether this is a run's results alone, as after copying them without the work folder."""
+        has_plan = any(os.path.isfile(self.root / key) for key in PLANS)
+        return not has_plan and {"format_version", "kind", "software"} <= metadata.read_attributes(self.root).keys()
 
     def plan(self) -> Plan | None:
         """The stored plan, or None if there is none yet."""
@@ -69,11 +74,22 @@ class DiskRun:
         for key in PLANS:
             with suppress(DamagedRunError, NotADirectoryError):
                 return plan_from_arrays(decode_part(read_verified(self.root, key)))
-        if self.is_ours() and (self.root / "zarr.json").exists():
+        if self.is_ours() and (self.root / metadata.ROOT).exists():
+            fault = "missing" if self.is_planless() else "unreadable"
             raise DamagedRunError(
-                f"{self.root} is damaged: {' and '.join(PLANS)} are both unreadable. Run it again with --force."
+                f"{self.root} has lost its network and its plan: {' and '.join(PLANS)} are both {fault}. "
+                "Restore the work folder, or run the analysis again with --force."
             )
         return None
+
+    def edition(self) -> set[bytes]:
+        """Marks that all change when the run is replaced or extended: its plans' checksums, or else its attributes."""
+        marks = set()
+        for key in PLANS:
+            with suppress(OSError), open(self.root / key, "rb") as file:
+                file.seek(-16, os.SEEK_END)
+                marks.add(file.read())
+        return marks or {json.dumps(metadata.read_attributes(self.root)).encode()}
 
     def existing_plan(self) -> Plan:
         plan = self.plan()
@@ -122,41 +138,31 @@ class DiskRun:
             finally:
                 _remove(self.scratch)
 
-    def clear(self) -> None:
-        """Remove the run, but no file that someone else put in its folder."""
-        self.close_stages()
-        for key in ("zarr.json", PROGRESS, *PLANS):
-            (self.root / key).unlink(missing_ok=True)
-        for folder in (self.root / PARTS, *self.root.iterdir()):
-            array = ((folder / "zarr.json").exists() or (folder / "c").exists()) and not metadata.is_group(folder)
-            if folder.is_dir() and (array or folder == self.root / PARTS):
-                shutil.rmtree(folder)
-
     def prepare(self, plan: Plan, schema: Schema) -> list[str]:
         stored = self.plan()
         changed = stored is None or stored.identity != plan.identity
         if changed and stored is not None:
             self.mark(plan, complete=False)
             (self.root / PROGRESS).unlink(missing_ok=True)
-        faulty = [key for key in PLANS if changed or not self.is_sound(key)]
+        faulty = list(PLANS) if changed else self.faulty_plans()
         for key in faulty:
             self.store.write(key, plan_to_arrays(plan))
-        for key, content in self.faulty_skeleton(schema).items():
+        for key, content in self.faulty_metadata(plan, schema).items():
             self.store.put(key, [content])
             faulty.append(key)
-        if not (self.root / "work/zarr.json").exists():  # as a group, it is passed over by readers of the root
-            self.store.put("work/zarr.json", [metadata.group_document({})])
         return [] if changed else faulty
 
-    def faulty_skeleton(self, schema: Schema) -> dict[str, bytes]:
-        """The right content of each metadata or coordinate file that is missing or wrong."""
+    def faulty_metadata(self, plan: Plan, schema: Schema) -> dict[str, bytes]:
+        """The right content of each metadata or coordinate file that is missing or wrong. The root's comes last."""
+        root = metadata.group_document(plan.attributes() | {"complete": self.is_complete()})
         return {
             key: content
-            for key, content in metadata.skeleton(schema).items()
-            if not (self.root / key).exists()
-            or not metadata.is_faithful(key, (self.root / key).read_bytes(), content)
-            or (key == "sample/c/0" and (self.root / key).read_bytes() != content)  # it grows with the run
+            for key, content in (metadata.skeleton(schema) | {metadata.ROOT: root}).items()
+            if not (self.root / key).exists() or not metadata.is_faithful(key, (self.root / key).read_bytes(), content)
         }
+
+    def faulty_plans(self) -> list[str]:
+        return [key for key in PLANS if not self.is_sound(key)]
 
     def is_sound(self, key: str) -> bool | None:
         try:
@@ -206,7 +212,7 @@ class DiskRun:
     def mark(self, plan: Plan, complete: bool) -> None:
         attributes = plan.attributes() | {"complete": complete}
         if metadata.read_attributes(self.root) != attributes:
-            self.store.put("zarr.json", [metadata.group_document(attributes)])
+            self.store.put(metadata.ROOT, [metadata.group_document(attributes)])
 
 
 def _remove(folder: Path) -> None:

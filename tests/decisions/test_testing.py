@@ -3,6 +3,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
+from scipy import stats
 from support import assert_same_bits, cli, sample
 
 import hpcepi
@@ -80,4 +81,18 @@ def test_every_policy_runs_on_worker_processes_and_does_not_depend_on_the_others
         "testing", "karate", "--by", ",".join(POLICIES), *flags, "-o", "run.zarr", "--cluster", "local", "--workers", 1
     )
     assert "minus random" in done.stdout
-    assert_same_bits(hpcepi.open_run("run.zarr").sel(policy=["rwb", "random"]), compare("karate", by="rwb", **options))
+    two = ["rwb", "random"]
+    assert_same_bits(
+        hpcepi.open_run("run.zarr").sel(policy=two, other_policy=two), compare("karate", by="rwb", **options)
+    )
+
+
+def test_differences_are_paired_and_have_students_intervals():
+    found = compare("karate", by=["degree", "none"], tests=3, runs=60, days=12).isel(tests=0)
+    ever = found.ever_infected
+    for policy, other in ("degree", "none"), ("none", "random"):
+        expected = stats.ttest_rel(ever.sel(policy=policy), ever.sel(policy=other)).confidence_interval()
+        own = found.sel(policy=policy, other_policy=other)
+        np.testing.assert_allclose([own.ever_infected_change_low, own.ever_infected_change_high], expected)
+    np.testing.assert_allclose(found.ever_infected_mean, ever.mean("run"))
+    np.testing.assert_allclose(found.ever_infected_by_day_change[:, -1], found.ever_infected_change[:, -1])

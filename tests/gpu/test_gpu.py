@@ -111,7 +111,17 @@ def test_nvrtc_compiles_every_kernel_without_spills(emulate, architecture, lane)
 def test_dense_algebra(cupy, install, monkeypatch, directed):
     install(cupy)
     monkeypatch.setattr(factors, "FEWEST_ON_GPU", 0)
-    graph = weigh(nx.gnm_random_graph(25, 70 if directed else 40, seed=3, directed=directed), [20, 60, 200])
+    make_walk, libraries = factors.Factors.make_walk, []
+
+    def noting(*arguments):
+        made = make_walk(*arguments)
+        libraries.append(made.xp)
+        return made
+
+    monkeypatch.setattr(factors.Factors, "make_walk", noting)
+    graph = nx.gnm_random_graph(25, 70 if directed else 40, seed=3, directed=directed)
+    nx.add_cycle(graph, [25, 26, 27])  # a part that a directed walk cannot leave
+    weigh(graph, [20, 60, 200])
     by = "kemeny,rwc" if directed else "kemeny,kemeny_regularised,rwb,rwc"
     for function, options in [
         (rank, {"by": by}),
@@ -119,18 +129,26 @@ def test_dense_algebra(cupy, install, monkeypatch, directed):
         (rank, {"by": "kemeny,rwc", "walk": "idle"}),
         (walk, {"spectrum": not directed}),
     ]:
-        results = [function(graph, weight="weight", device=device, **options) for device in ("gpu", "cpu")]
+        results = []
+        for device in ("gpu", "cpu"):
+            libraries.clear()
+            results.append(function(graph, weight="weight", device=device, **options))
+            assert set(libraries) == {cupy if device == "gpu" else np}
         xr.testing.assert_allclose(*results, rtol=1e-8, atol=1e-9)
-    assert not hasattr(cupy, "launches") or cupy.launches.count("linalg.solve") > 3
 
 
-def test_a_run_begun_on_the_gpu_is_extended_on_the_cpu(cupy, install, capsys):
+def test_a_run_begun_on_the_gpu_is_extended_on_the_cpu(cupy, install, capsys, monkeypatch):
     install(cupy)
+    devices.verify(devices.find_gpus()[0][0])  # the self-test samples too
+    totals, spans = sampler.GpuSampler.totals, []
+    monkeypatch.setattr(sampler.GpuSampler, "totals", lambda *given: spans.append(given[2]) or totals(*given))
     hpcepi.infection_times("petersen", samples=6, out="run.zarr")
-    assert "Using the GPU" in capsys.readouterr().err
+    rank("petersen", "mict", samples=3)
+    assert "Using the GPU" in capsys.readouterr().err and spans == [range(6), range(3)]
     assert_same_bits(
         sample("petersen", samples=50, out="run.zarr", device="cpu"), sample("petersen", samples=50, device="cpu")
     )
+    assert len(spans) == 2
 
 
 def test_what_stays_on_the_cpu_is_said(emulate, install, capsys):
@@ -183,12 +201,14 @@ def test_gpu_and_cpu_workers_share_a_run(emulate, mpiexec, launcher):
 import os, sys
 import emulated_cupy
 from hpcepi.infection import rounds
-from hpcepi.kernels.cuda import devices, selftest
-class Noting(emulated_cupy.EmulatedCupy):
-    def _launch(self, *arguments):
+from hpcepi.kernels.cuda import devices, sampler
+def noting(self, sources, *arguments, totals=sampler.GpuSampler.totals):
+    if len(sources) == 4:  # the job's, and not the self-test's
         open(f"gpu-{{os.getpid()}}", "a").close()
-        super()._launch(*arguments)
-devices.find_gpus = lambda gpus=[devices.Gpu(Noting({str(emulate().folder)!r}), 0, "Emulated", "0")]: (gpus, "")
+    return totals(self, sources, *arguments)
+sampler.GpuSampler.totals = noting
+gpu = devices.Gpu(emulated_cupy.EmulatedCupy({str(emulate().folder)!r}), 0, "Emulated", "0")
+devices.find_gpus = lambda: ([gpu], "")
 rounds.TASK_SECONDS = 1e-9
 """)
     env = {"PYTHONPATH": os.pathsep.join([os.getcwd(), str(REPOSITORY / "tests"), str(REPOSITORY)])}

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
-from support import assert_same_bits, cli, exact, graphs, sample, weigh
+from support import assert_errors, assert_same_bits, cli, exact, graphs, sample, weigh
 
 import hpcepi
 from hpcepi.infection import rounds, sampling
@@ -182,7 +182,8 @@ def test_removal_gives_the_paired_difference(period):
         change = np.ma.masked_invalid(change)
         np.testing.assert_allclose(found[f"{name}_change"], change.mean(axis=0).filled(np.inf), atol=1e-12)
         error = change.std(axis=0, ddof=1) / np.ma.sqrt(change.count(axis=0))
-        np.testing.assert_allclose(found[f"{name}_change_se"], error.filled(np.nan), atol=1e-12)
+        assert_errors(found, f"{name}_change", error.filled(np.nan))
+    assert found.attrs["few_events"]["mit_change"] < 20
 
 
 def test_a_removal_that_changes_nothing_has_no_error():

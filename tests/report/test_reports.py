@@ -14,7 +14,7 @@ from hpcepi.api.runs import stored_network
 from hpcepi.report import spreaders
 from hpcepi.report.export import export
 from hpcepi.report.layout import lay_out
-from hpcepi.report.runs import replay_command
+from hpcepi.report.replay import replay_text
 from hpcepi.report.summary import summarise
 from hpcepi.runtime.job import Job
 
@@ -62,7 +62,7 @@ def test_every_report_loads_alone_sorts_and_replays(kind, hostile, browser):
         assert kind == "testing" or HOSTILE[1] in page.inner_text("table")
         assert page.locator("script").count() == 1 and not events
         command = page.inner_text("pre >> nth=-1").splitlines()[0]
-    assert command == replay_command(result.attrs)
+    assert command == replay_text(result.attrs)
     cli(*shlex.split(command)[1:])
     assert_same_bits("replay.zarr", result)
 
@@ -93,7 +93,7 @@ def test_exports(hostile, monkeypatch):
     result = sample(hostile, out="run.zarr")
 
     def written(name, table=None, variable=None):
-        export(result, stored_network("run.zarr"), Path(name), False, table, variable)
+        export(result, lambda: stored_network("run.zarr"), Path(name), False, table, variable)
         return name
 
     pairs = pd.read_parquet(written("pairs.parquet", "pairs")).set_index(["source", "target"])

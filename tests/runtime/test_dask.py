@@ -11,6 +11,7 @@ from pathlib import Path
 import distributed
 import psutil
 import pytest
+import xarray as xr
 from support import ENDLESS, LONG, assert_same_bits, background, cli, sample, tasks_done, wait_for
 
 import hpcepi
@@ -21,18 +22,21 @@ def workers_of(process):
     return [child for child in psutil.Process(process.pid).children(True) if "spawn_main" in " ".join(child.cmdline())]
 
 
-def test_a_script_without_a_main_guard_uses_worker_processes():
+def test_a_script_without_a_main_guard_uses_worker_processes(witness):
     Path("script.py").write_text("""
-import hpcepi, xarray
+import hpcepi
 print("started")
-there = hpcepi.infection_times("karate", samples=5000, cluster="local", workers=2, performance_report="report.html")
-xarray.testing.assert_equal(there, hpcepi.infection_times("karate", samples=5000))
+there = hpcepi.infection_times("karate", samples=50_000, cluster="local", workers=2, performance_report="report.html")
+there.to_zarr("witness/there.zarr", consolidated=False)
 """)
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=200)
     assert (done.returncode, done.stdout) == (0, "started\n"), done.stderr
     assert "Traceback" not in done.stderr
     assert "mit-fold" in Path("report.html").read_text()
-    assert {path.name for path in Path().iterdir()} == {"script.py", "report.html"}
+    assert {path.name for path in Path().iterdir()} == {"script.py", "report.html", "witness"}
+    workers = {note["process"] for note in witness("task")}
+    assert len(workers) == 2 and witness("drive")[0]["process"] not in workers
+    xr.testing.assert_equal(xr.open_zarr("witness/there.zarr", consolidated=False), sample("karate", samples=50_000))
 
 
 def test_killed_workers_are_survived(expected):
@@ -91,7 +95,7 @@ def test_a_cluster_of_ours_is_private_shows_its_dashboard_and_stops_on_ctrl_c(br
     assert "Traceback" not in process.log.read_text()
 
 
-def test_a_running_cluster_by_file_address_and_client():
+def test_a_running_cluster_by_file_address_and_client(witness):
     scheduler = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host", "127.0.0.1", "--port", "0"]
     worker = [
         sys.executable,
@@ -105,7 +109,7 @@ def test_a_running_cluster_by_file_address_and_client():
     ]
     common = ("--scheduler-file", "dask.json", "--dashboard-address", "127.0.0.1:0")
     expected = sample("karate", samples=5000)
-    with background(*common, command=scheduler), background(*common, command=worker):
+    with background(*common, command=scheduler), background(*common, command=worker) as theirs:
         wait_for(lambda: Path("dask.json").exists() and Path("dask.json").read_text().endswith("}"))
         address = json.loads(Path("dask.json").read_text())["address"]
         for name, cluster in ("file", "dask.json"), ("address", address):
@@ -115,6 +119,8 @@ def test_a_running_cluster_by_file_address_and_client():
         code += "hpcepi.infection_times('karate', samples=5000, out='client.zarr', cluster=client)"
         subprocess.run([sys.executable, "-c", code % address], check=True, timeout=200)
         assert_same_bits("client.zarr", expected)
+        assert {note["process"] for note in witness("task")} == {theirs.pid}
+        assert len(witness("task")) == 3 * tasks_done("client.zarr") and theirs.poll() is None
 
 
 @pytest.mark.parametrize(
@@ -158,3 +164,24 @@ def test_a_handshake_cut_short_by_the_shutdown_leaves_no_traceback(caplog):
     with own_cluster():
         asyncio.run(shut_down_during_a_handshake())
     assert "Traceback" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("setting", "fault", "status", "message"),
+    [("--memory-limit=290MB", "", 2, "Start workers with more"), ("--memory-limit=0", "blind", 1, "cannot see")],
+)
+def test_a_worker_that_cannot_do_the_work_says_why(setting, fault, status, message):
+    Path("blind.py").write_text("from hpcepi.store.runs import DiskRun\nDiskRun.plan = lambda _: None\n")
+    common = ("--host", "127.0.0.1", "--scheduler-file", "dask.json", "--dashboard-address", "127.0.0.1:0")
+    own = ("--no-nanny", setting, *["--preload=blind.py"] * bool(fault))
+    with (
+        background("--port", 0, *common, command=[sys.executable, "-m", "distributed.cli.dask_scheduler"]),
+        background(
+            *common,
+            *own,
+            command=[sys.executable, "-m", "distributed.cli.dask_worker"],
+            env={"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False"},
+        ),
+    ):
+        wait_for(lambda: Path("dask.json").exists() and Path("dask.json").read_text().endswith("}"))
+        assert message in cli("mit", "paw", "--cluster", "dask.json", "-o", "run.zarr", status=status).stderr

@@ -3,11 +3,14 @@
 import os
 import shlex
 import subprocess
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
+import pytest
 from support import COMMAND, LONG, REPOSITORY, assert_same_bits, background, cli, need_mounts, request, sample
 
 from hpcepi.api.status import run_status
@@ -79,3 +82,17 @@ def test_status_does_not_walk_a_plan_of_a_million_tasks(monkeypatch):
     monkeypatch.setattr("hpcepi.infection.sampling.Task", None)
     status = run_status("run.zarr")
     assert status["tasks_total"] > 10**6 and status["tasks_done"] == 0
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_threads_are_as_many_as_the_workers(monkeypatch, workers):
+    perform, threads = Job.perform, set()
+
+    def slowly(*arguments):
+        threads.add(threading.get_ident())
+        time.sleep(0.1)
+        perform(*arguments)
+
+    monkeypatch.setattr(Job, "perform", slowly)
+    sample("paw", samples=32_768, workers=workers)
+    assert len(threads) == workers

@@ -11,11 +11,12 @@ MPI = ("--cluster", "mpi", "--interface", "lo")
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 4])
-def test_any_number_of_ranks_finishes_cleanly(mpiexec, ranks):
+def test_any_number_of_ranks_finishes_cleanly(mpiexec, witness, ranks):
     done = cli("mit", "karate", "--samples", 20_000, "-o", "run.zarr", *MPI, prefix=mpiexec(ranks))
     assert done.stdout.count("Fastest spreaders") == done.stderr.count("Read karate") == 1
     assert ("Dashboard" in done.stderr) == (ranks > 2) and "Error" not in done.stderr
     assert_same_bits("run.zarr", sample("karate", samples=20_000))
+    assert {note["PMI_RANK"] for note in witness("task")} == ({"2", "3"} if ranks > 2 else {"0"})
 
 
 def test_a_run_stopped_and_then_killed_under_mpi_is_finished_by_threads(mpiexec, expected):

@@ -69,7 +69,7 @@ hpcepi = __import__("hpcepi.cli").cli.main()
     assert "finished no task" in logs()
 
 
-def test_array_tasks_that_never_ran_are_made_up(slurm, monkeypatch):
+def test_array_tasks_that_never_ran_are_made_up(slurm, witness, monkeypatch):
     skip_once = "[[ $SLURM_ARRAY_TASK_ID == 1 && ! -e skipped ]] && touch skipped && exit 1"
     Path("config.toml").write_text(f"[slurm]\ncpus = 1\nsetup = ['{skip_once}']\n")
     monkeypatch.setenv("HPCEPI_CONFIG", os.path.abspath("config.toml"))
@@ -77,6 +77,8 @@ def test_array_tasks_that_never_ran_are_made_up(slurm, monkeypatch):
     slurm.wait()
     assert Path("skipped").exists() and logs().count("Ran 1 task of") == 1 and "Traceback" not in logs(), logs()
     assert_same_bits("run.zarr", sample("lattice:15x20", samples=32_768))
+    assert {note["SLURM_ARRAY_TASK_ID"] for note in witness("task")} >= {None, "0"}
+    assert len(witness("task")) == tasks_done("run.zarr")  # none was run twice
 
 
 def test_arrays_that_finish_nothing_end_the_chain(slurm, monkeypatch):
@@ -87,7 +89,7 @@ def test_arrays_that_finish_nothing_end_the_chain(slurm, monkeypatch):
     assert "finished no task" in logs() and logs().count("Handed") == 1
 
 
-def test_workers_as_jobs_of_their_own_are_replaced_and_keep_their_keys_private(slurm, expected):
+def test_workers_as_jobs_of_their_own_are_replaced_and_keep_their_keys_private(slurm, witness, expected):
     with background(*LONG[:-1], AWKWARD, "--cluster", "slurm", "--workers", 1, "--interface", "lo") as process:
         wait_for(lambda: tasks_done(AWKWARD) > 5 or process.poll() is not None)
         keys = list(Path(AWKWARD).rglob("*.pem"))
@@ -97,6 +99,8 @@ def test_workers_as_jobs_of_their_own_are_replaced_and_keep_their_keys_private(s
     assert "Traceback" not in process.log.read_text() and not any(key.exists() for key in keys)
     slurm.wait()
     assert_same_bits(AWKWARD, expected)
+    assert {note["SLURM_JOB_NAME"] for note in witness("task")} == {"hpcepi-worker"}
+    assert len({note["process"] for note in witness("task")}) == 2
 
 
 def test_worker_jobs_that_cannot_start_are_reported(slurm, monkeypatch):

@@ -5,7 +5,7 @@ import shutil
 import pytest
 import xarray as xr
 from stored_runs import RUNS, compute, unpack
-from support import assert_same_bits, snapshot
+from support import assert_same_bits, snapshot, warnings_of
 
 import hpcepi
 from hpcepi.api.runs import JOBS
@@ -15,7 +15,15 @@ FINISHED = [name for name in RUNS if name != "mit-unfinished"]
 
 
 def assert_as_computed_today(found, name):
+    """But for two corrections: errors of rare events are wider, and a paired fraction is one head count."""
     expected = compute(name)[list(found.data_vars)]
+    found = found.drop_vars(["time_to_fraction_change", "time_to_fraction_change_se"], errors="ignore")
+    for variable in set(expected.attrs.get("few_events", ())) & set(found):
+        ends = {"_se": 1} | ({"_rank_low": -1, "_rank_high": 1} if f"{variable}_rank_low" in found else {})
+        for end, sign in ends.items():
+            assert not (sign * (expected[variable + end] - found[variable + end]) < -1e-12).any()
+            found = found.drop_vars(variable + end)
+    expected = expected[list(found.data_vars)]
     if found.attrs["kind"] in ("mit", "testing"):
         xr.testing.assert_equal(found, expected)
     else:
@@ -54,3 +62,12 @@ def test_an_unfinished_one_is_finished(capsys):
     assert (hpcepi.open_run(path).samples_done == 256).all()
     assert_same_bits(hpcepi.resume(path), compute("mit-unfinished"))
     assert "Carrying on" in capsys.readouterr().err
+
+
+def test_a_paired_fraction_keeps_the_head_counts_that_it_was_made_with():
+    path = unpack("mit-recovery")
+    stored = hpcepi.open_run(path).time_to_fraction_change.load()
+    shutil.rmtree(path / "work/parts")
+    with warnings_of() as said:
+        xr.testing.assert_equal(compute("mit-recovery", out=path).time_to_fraction_change, stored)
+    assert "different head counts" in said[0]

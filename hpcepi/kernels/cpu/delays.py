@@ -35,6 +35,7 @@ class Law(NamedTuple):
     period: np.uint64
     period_hazards: np.ndarray
     period_keys: np.ndarray
+    exact_bits: np.uint64
     tails: np.ndarray
     instant: bool  # whether a delay can be 0
     recovers: bool
@@ -55,6 +56,7 @@ def compile_law(links: Links) -> Law:
         period=np.uint64(links.period),
         period_hazards=links.period_hazards,
         period_keys=links.period_keys,
+        exact_bits=np.uint64(links.exact_bits),
         tails=np.ascontiguousarray(links.tails, np.int32),
         instant=not links.latent and bool((draws.delays_from_bits(links, np.array([2**64 - 1], np.uint64)) == 0).any()),
         recovers=links.recovers,
@@ -111,13 +113,17 @@ def unit_exponential(bits: int, table: np.ndarray) -> int:
 
 
 @routine
-def _first_above(table: np.ndarray, value: int) -> int:
+def _look_up(table: np.ndarray, value: int, exact_bits: int) -> int:
+    """The time of the first entry above `value`."""
     low, count = uint64(0), uint64(len(table))
     while count > uint64(1):
         half = count >> uint64(1)
         low += half * uint64(table[low + half - uint64(1)] <= value)
         count -= half
-    return low + uint64(table[low] <= value)
+    entry, fraction_bits = low + uint64(table[low] <= value), exact_bits - uint64(1)
+    shift = max(entry >> fraction_bits, uint64(1)) - uint64(1)
+    first = (entry - (shift << fraction_bits)) << shift
+    return min(first + (uint64(1) << shift >> uint64(1)), uint64(NEVER))
 
 
 @routine
@@ -128,7 +134,7 @@ def _delay(law: Law, bits: int, scale: int) -> int:
         return delay
     scaled = multiply_high(unit_exponential(bits, law.logarithms), scale)
     if len(law.hazards):
-        return _first_above(law.hazards, scaled)
+        return _look_up(law.hazards, scaled, law.exact_bits)
     return min((scaled + law.offset) >> uint64(SCALED_BITS), uint64(NEVER))
 
 
@@ -138,7 +144,8 @@ def _draw_periods(law: Law, samples: np.ndarray, periods: np.ndarray, longest: n
         longest[lane] = law.latent + law.period if not len(periods) else uint64(0)
         for person in range(len(periods)):
             exponential = unit_exponential(random_bits(law.period_keys[person], samples[lane]), law.logarithms)
-            period = _first_above(law.period_hazards, exponential >> uint64(EXPONENTIAL_BITS - SCALED_BITS))
+            scaled = exponential >> uint64(EXPONENTIAL_BITS - SCALED_BITS)
+            period = _look_up(law.period_hazards, scaled, law.exact_bits)
             periods[person, lane] = period
             longest[lane] = max(longest[lane], law.latent + period)
 

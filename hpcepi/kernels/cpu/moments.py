@@ -18,6 +18,7 @@ class Moments(NamedTuple):
     mean: np.ndarray  # inf where the event never happened
     deviation: np.ndarray  # with divisor N − 1; NaN where it happened less than twice
     error: np.ndarray
+    samples: np.ndarray | int  # in which it happened
 
 
 def moments(totals: Totals, quantity: str, samples: int, rows: slice = slice(None)) -> Moments:
@@ -27,9 +28,17 @@ def moments(totals: Totals, quantity: str, samples: int, rows: slice = slice(Non
         np.array(totals[name][rows], np.uint64).ravel() if name in totals else np.zeros(0, np.uint64)
         for name in (f"{quantity}.{part}" for part in ("sum", "squares", "carries", "missed"))
     ]
-    result = Moments(*(np.empty(shape) for _ in Moments._fields))
-    _moments(*parts, np.uint64(samples), *(array.reshape(-1) for array in result))
-    return result
+    mean, deviation, error = (np.empty(shape) for _ in range(3))
+    _moments(*parts, np.uint64(samples), *(array.reshape(-1) for array in (mean, deviation, error)))
+    missed = parts[-1]
+    return Moments(mean, deviation, error, samples - missed.reshape(shape).astype(float) if len(missed) else samples)
+
+
+def moments_of(values: np.ndarray) -> Moments:
+    """The moments of a few values, over the first axis."""
+    count = len(values)
+    error = values.std(axis=0) / np.sqrt(count - 1 or np.nan)
+    return Moments(values.mean(axis=0), error * np.sqrt(count), error, count)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The CPU sampler: cuts sources into tiles, and gives each tile the narrowest lanes that hold it."""
 
+import copy
 import queue
 from collections import defaultdict
 
@@ -31,6 +32,13 @@ class Sampler(BaseSampler):
         self.shared_bytes = sum(getattr(part, "nbytes", 0) for part in self.graph)
         # Fresh pages can cost as much as a hundred samples, so a finished block leaves its buffers for the next.
         self.spare: dict[type, queue.SimpleQueue[Buffers]] = defaultdict(queue.SimpleQueue)
+
+    def with_draws(self, links: Links) -> "Sampler":
+        """A sampler for the same contacts under another law. It shares this one's hierarchy."""
+        other = copy.copy(self)
+        other.links, other.law = links, compile_law(links)
+        other.widths, other.spare = Widths(), defaultdict(queue.SimpleQueue)
+        return other
 
     def open(self, sources: np.ndarray, probes: Probes) -> Session:
         block = _Block(self, sources, probes)

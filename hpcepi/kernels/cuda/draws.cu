@@ -37,10 +37,13 @@ __device__ __forceinline__ u64 unit_exponential(u64 bits, const u64* __restrict_
     return zeros * table[256] + table[cell] + (series >> (64 - EXPONENTIAL_BITS));
 }
 
-__device__ __forceinline__ u32 first_above(const u64* __restrict__ table, u32 count, u64 value) {
+// The time of the first entry above `value`.
+__device__ __forceinline__ u64 look_up(const u64* __restrict__ table, u32 count, u64 value, u32 exact_bits) {
     u32 low = 0;
     for (u32 half; (half = count >> 1) > 0; count -= half) low += table[low + half - 1] <= value ? half : 0;
-    return low + (table[low] <= value);
+    const u32 entry = low + (table[low] <= value), octave = entry >> (exact_bits - 1), shift = octave ? octave - 1 : 0;
+    const u64 ticks = ((u64)(entry - (shift << (exact_bits - 1))) << shift) + (1ull << shift >> 1);
+    return ticks < NEVER ? ticks : NEVER;
 }
 
 // One thread for each arc, looping over samples, so that its key and scale stay in registers and a warp's writes
@@ -51,7 +54,7 @@ extern "C" __global__ void draw(
     const u32* __restrict__ cells, const u64* __restrict__ logarithms, u64 offset,
     const u64* __restrict__ hazards, u32 hazard_count, u64 latent, u64 period,
     const u64* __restrict__ period_hazards, u32 period_count, const u64* __restrict__ period_keys,
-    const u32* __restrict__ tails, lane_t* __restrict__ lengths)
+    u32 exact_bits, const u32* __restrict__ tails, lane_t* __restrict__ lengths)
 {
     for (u64 job = thread_number(); job < (u64)arcs * groups; job += thread_count()) {
         const u32 arc = job % arcs;
@@ -62,11 +65,13 @@ extern "C" __global__ void draw(
             u64 delay = cells[bits >> CELL_SHIFT], longest = period;
             if (delay == NEVER) {
                 const u64 scaled = __umul64hi(unit_exponential(bits, logarithms), scale);
-                delay = hazard_count ? first_above(hazards, hazard_count, scaled) : (scaled + offset) >> SCALED_BITS;
+                delay = hazard_count ? look_up(hazards, hazard_count, scaled, exact_bits)
+                                     : (scaled + offset) >> SCALED_BITS;
             }
             if (period_count) {
                 const u64 exponential = unit_exponential(random_bits(period_key, first_sample + sample), logarithms);
-                longest = first_above(period_hazards, period_count, exponential >> (EXPONENTIAL_BITS - SCALED_BITS));
+                const u64 scaled = exponential >> (EXPONENTIAL_BITS - SCALED_BITS);
+                longest = look_up(period_hazards, period_count, scaled, exact_bits);
             }
             lengths[(u64)sample * arcs + arc] = delay <= longest && delay + latent < CAP ? delay + latent : CAP;
         }

@@ -70,6 +70,7 @@ class GpuSampler:
             self._upload(links.period_hazards),
             np.uint32(len(links.period_hazards)),
             self._upload(period_keys),
+            np.uint32(links.exact_bits),
             self.graph[1],
         )
 
@@ -141,7 +142,7 @@ class GpuSampler:
         bitmaps = cupy.empty((count, tiles, -(-links.people // 32)), u32)
         cover, reach = (cupy.empty((count, tiles, TILE), u32) for _ in range(2))
         groups = max(1, min(count, FILLING_THREADS // max(self.arcs, 1)))
-        longest = np.uint64(links.latent + (len(links.period_hazards) or links.period))
+        longest = np.uint64(links.latent + links.longest_period)
         run("draw", self.arcs * groups, first, u32(count), u32(groups), u32(self.arcs), *self.law, lengths)
         sizes = u32(links.people), u32(self.arcs), u32(tiles), u32(pending.size)
         work = states, rows, bitmaps, cover, reach

@@ -22,11 +22,16 @@ def _cases() -> list[draws.Links]:
     heads = np.append((people + 1) % 36, (people[:12] * 5 + 14) % 36)
     plain = draws.Links(37, True, tails, heads, draws.link_keys(keys[tails], keys[heads], True), draws.NO_TABLE)
     hazards = (np.arange(40, dtype=np.uint64) + 1) ** 2 << 21
-    rich = {"hazards": hazards, "latent": 1, "period_hazards": hazards[:20], "period_keys": draws.mix(~keys)}
-    return [
-        *(plain._replace(scales=draws.scales_of(np.array([rate]))) for rate in (0.3, 3e-3, 1e-5)),
-        plain._replace(symmetric=False, scales=draws.scales_of(np.linspace(0.5, 3, len(tails))), **rich),  # type: ignore[arg-type]
-    ]
+    rich = plain._replace(
+        symmetric=False,
+        scales=draws.scales_of(np.linspace(0.5, 3, len(tails))),
+        hazards=hazards,
+        latent=1,
+        period_hazards=hazards[:20],
+        period_keys=draws.mix(~keys),
+        exact_bits=2,
+    )
+    return [*(plain._replace(scales=draws.scales_of(np.array([rate]))) for rate in (0.3, 3e-3, 1e-5)), rich]
 
 
 def check_device(cupy: Any, name: str) -> None:

@@ -35,7 +35,7 @@ def hand_over(step: Step, store: DiskStore, progress: str) -> str:
     """Submit a stage and its successor, and return the array's job number."""
     if os.environ.get("HPCEPI_PROGRESS") == progress:
         raise HpcepiError(
-            "The last job array finished no task, so no other follows it. See its logs, then submit again."
+            "The last job array finished no task, so no other follows it. See its logs, then submit `resume`."
         )
     size = min(int(os.environ["HPCEPI_ARRAY"]), len(step.numbers))
     script = os.fsdecode(Path(os.environ["HPCEPI_SCRIPT"]).read_bytes())

@@ -1,0 +1,60 @@
+"""The command that makes a run again, or the reason why there is none."""
+
+import csv
+import io
+import shlex
+from typing import Any
+
+from hpcepi.checks import flag_of
+
+NEGATIONS = {"matrix": "--no-matrix", "header": "--no-header", "directed": "--undirected"}
+UNRECORDED = (
+    "This run does not record how its network was read. If that was done beforehand, with read_network, add those "
+    "options. Errors of rare events, and changes in the time to a fraction, may differ."
+)
+
+
+def replay_text(attributes: dict[str, Any]) -> str:
+    origin, parameters = attributes["input"], attributes["parameters"]
+    reading = origin.get("reading", {})
+    # What was typed says which flags to give, and what it was resolved to gives their values.
+    options = reading | {name: parameters.get(name, value) for name, value in attributes.get("options", {}).items()}
+    if parameters.get("delay", "geometric") != "geometric":
+        options["tick"] = parameters["tick"]
+    if obstacle := _obstacle(attributes, options):
+        return f"No command replays this run, since {obstacle}. Repeat the Python call that made it."
+    name = origin["name"]
+    words = ["hpcepi", attributes["kind"], f"./{name}" if name.startswith("-") else name]
+    for name, value in options.items():
+        if isinstance(value, bool):
+            words += [flag_of(name)] if value else [NEGATIONS[name]] if name in NEGATIONS else []
+        elif value is not None:
+            words += [flag_of(name), flag_text(value)]
+    command = shlex.join([*words, "-o", "replay.zarr"])
+    return command if "reading" in origin else f"{command}\n# {UNRECORDED}"
+
+
+def _obstacle(attributes: dict[str, Any], options: dict[str, Any]) -> str | None:
+    origin = attributes["input"]
+    if origin.get("name", "-") == "-":
+        return "its network did not come from a file"
+    if "derived" in origin:
+        return f"its network was {origin['derived']}"
+    if attributes["kind"] == "arrival" and not origin["weighted"]:
+        return "its network was read without weights, which the command always takes"
+    if options.get("people") == "<DataFrame>":
+        return "its roster did not come from a file"
+    for name in ("delay", "infectious_period"):
+        if str(options.get(name)).startswith("scipy."):
+            return f"its {name} is a SciPy distribution"
+    return None
+
+
+def flag_text(value: Any) -> str:
+    """A value as a flag takes it."""
+    if not isinstance(value, list):
+        return str(value)
+    spaced = any(str(item)[:1].isspace() for item in value)  # or the space would be skipped
+    text = io.StringIO()
+    csv.writer(text, quoting=csv.QUOTE_ALL if spaced else csv.QUOTE_MINIMAL).writerow(value)
+    return text.getvalue().removesuffix("\r\n")
