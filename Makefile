@@ -2,13 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmarks installed
+.PHONY: demo quick test coverage lint stub benchmarks installed
 
 demo: $(VENV)/.core
 	$(BIN)/hpcepi mit karate --beta 0.1 --samples 1000 --seed 1
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+quick: $(VENV)/.dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --quiet -m 'not slow and not site'
+
+coverage: $(VENV)/.dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --cov --cov-report=term --cov-report=html
+
+stub: $(VENV)/.dev
+	text=$$($(BIN)/python tools/write_stub.py) && printf '%s\n' "$$text" >hpcepi/__init__.pyi
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -24,7 +33,7 @@ installed: | $(BIN)/python
 	folder=$$(mktemp -d) && trap 'rm -r "$$folder"' EXIT && \
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir "$$folder" . && cd "$$folder" && \
 	$(PYTHON) -m venv env && env/bin/pip install --quiet --no-compile hpcepi-*.whl && \
-	test -f env/lib/*/site-packages/hpcepi/kernels/cuda/tiles.cu && \
+	test -f env/lib/*/site-packages/hpcepi/kernels/cuda/tiles.cu -a -f env/lib/*/site-packages/hpcepi/__init__.pyi && \
 	env/bin/hpcepi mit karate -o run.zarr && env/bin/hpcepi report run.zarr -o report.html
 
 $(BIN)/python:

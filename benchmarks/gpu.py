@@ -6,22 +6,21 @@ import networkx as nx
 import numpy as np
 
 import hpcepi
-from benchmarks.measuring import row, seconds, start_job
-from hpcepi.infection.model import Model
+from benchmarks.measuring import row, sampler_of, seconds, start_job
 from hpcepi.kernels.cuda.devices import Devices, usable_gpus
 from hpcepi.kernels.cuda.sampler import GpuSampler
 from hpcepi.kernels.cuda.selftest import differing
 
 
 def sampling(people: int, samples: range) -> None:
-    job = start_job(hpcepi.as_network(nx.barabasi_albert_graph(people, 5, seed=1)), Model())
+    job = start_job(hpcepi.as_network(nx.barabasi_albert_graph(people, 5, seed=1)))
     block = job.sources[: job.rows]
     with Devices("gpu", "benchmark").lend() as gpu:
-        device = GpuSampler(gpu.cupy, job.sampler.links)
-        if wrong := differing(device.totals(block, samples, True), job.sampler.totals(block, samples, job.probes)):
+        device = GpuSampler(gpu.cupy, sampler_of(job).links)
+        if wrong := differing(device.totals(block, samples, True), job.sampling.engine.totals(block, samples)):
             sys.exit(f"The GPU differs from the CPU in {wrong}.")
         fast = seconds(lambda: device.totals(block, samples, True))
-    slow = seconds(lambda: job.sampler.totals(block, samples, job.probes), 1)
+    slow = seconds(lambda: job.sampling.engine.totals(block, samples), 1)
     row(
         f"{len(samples)} samples, {len(block):,} of {people:,} people",
         f"{slow:.2f}",

@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 
 import hpcepi
-from benchmarks.measuring import benchmark_networks, other_networks, row, seconds_in_turn, start_job
-from hpcepi.infection.model import Model
+from benchmarks.measuring import benchmark_networks, other_networks, row, sampler_of, seconds_in_turn, start_job
 from hpcepi.kernels.cpu.elimination import eliminate
 from hpcepi.kernels.cpu.lanes import BATCH
 from hpcepi.kernels.cpu.sampler import Sampler
@@ -18,20 +17,23 @@ MOST_TRIANGLES = 4e7  # a rival with more is far behind, and is left out
 
 
 def compare(name: str, network: hpcepi.Network, beta: float) -> float:
-    job = start_job(network, Model(beta))
+    job = start_job(network, beta=beta)
     block = job.sources[job.blocks // 2 * job.rows :][: job.rows]
-    samplers = {"chosen": job.sampler}
+    samplers = {"chosen": sampler_of(job)}
     for rival, degree in RIVALS.items():
         degrees = eliminate(len(network), network.edges, degree - 1, 3e9).degrees
         cores = {sampler.graph.core for sampler in samplers.values()}
         if np.sum(degrees**2 / 2) < MOST_TRIANGLES and len(network) - len(degrees) not in cores:
-            samplers[rival] = Sampler(job.sampler.links, job.rows, degree)
+            samplers[rival] = Sampler(sampler_of(job).links, job.rows, degree)
     samples = range(BATCH if len(network) > 1000 else 8 * BATCH)
-    actions = {key: partial(sampler.open(block, job.probes).solve, samples, False) for key, sampler in samplers.items()}
+    actions = {
+        key: partial(sampler.open(block, job.measurement.probes[0]).solve, samples, False)
+        for key, sampler in samplers.items()
+    }
     spent = seconds_in_turn(actions, 4 if len(network) > 1000 else 12)
     best = min(spent.values())
     cells = (f"{spent[key] / best:.2f}" if key in spent else "" for key in ("chosen", *RIVALS))
-    row(name, beta, f"{job.sampler.graph.core:,}", *cells)
+    row(name, beta, f"{sampler_of(job).graph.core:,}", *cells)
     return spent["chosen"] / best
 
 

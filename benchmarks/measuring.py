@@ -13,10 +13,11 @@ import networkx as nx
 
 import hpcepi
 from hpcepi import Network
-from hpcepi.infection.model import Model
-from hpcepi.infection.questions import Questions
-from hpcepi.infection.sampling import SamplingJob
-from hpcepi.infection.study import Sampling, request_sampling
+from hpcepi.network.contacts import Contacts
+from hpcepi.network.options import Reading
+from hpcepi.notices import quietly
+from hpcepi.outbreaks.job import InfectionJob
+from hpcepi.outbreaks.options import InfectionOptions
 
 COMMAND = [sys.executable, "-m", "hpcepi"]
 DUBLIN = "ia-infect-dublin.mtx"
@@ -59,8 +60,13 @@ def attachment_file(folder: str, people: int) -> Path:
     return Path(folder, f"{people}.txt")
 
 
-def start_job(network: Network, model: Model, matrix: bool = True, samples: int = 1000) -> SamplingJob:
-    return SamplingJob.start(request_sampling(network, model, Questions(matrix=matrix), Sampling(samples)))
+def start_job(network: Network, **options: Any) -> InfectionJob:
+    with quietly():
+        return InfectionJob.start(InfectionJob.request(Contacts(network, Reading()), InfectionOptions.checked(options)))
+
+
+def sampler_of(job: InfectionJob) -> Any:
+    return job.sampling.engine.samplers[0]
 
 
 def seconds(action: Callable[[], object], repeats: int = 3) -> float:

@@ -17,10 +17,10 @@ from benchmarks.measuring import (
     network_file,
     row,
     run_process,
+    sampler_of,
     seconds,
     start_job,
 )
-from hpcepi.infection.model import Model
 from hpcepi.kernels import draws
 
 LAWS = {
@@ -33,8 +33,8 @@ LAWS = {
 
 def sample_seconds(job: object, samples: int, repeats: int) -> float:
     block = job.sources[: job.rows]
-    job.sampler.totals(block, range(1), job.probes)
-    spent = seconds(lambda: job.sampler.totals(block, range(samples), job.probes), repeats)
+    job.sampling.engine.totals(block, range(1))
+    spent = seconds(lambda: job.sampling.engine.totals(block, range(samples)), repeats)
     return spent / samples * len(job.sources) / len(block)
 
 
@@ -42,17 +42,17 @@ def model_costs() -> None:
     plain = hpcepi.read_network(network_file(DUBLIN))
     timed = network_file("out.sociopatterns-infectious")  # the same people, with each 20-second record
     cases = {
-        "plain": (plain, Model()),
-        "a probability for each contact": (hpcepi.read_network(timed, weight_by_records=True), Model()),
+        "plain": (plain, {}),
+        "a probability for each contact": (hpcepi.read_network(timed, weight_by_records=True), {}),
         "the same, at a tenth of the exposure": (
             hpcepi.read_network(timed, weight_by_records=True, weight_scale=0.1),
-            Model(),
+            {},
         ),
-        "a fixed infectious period of 5": (plain, Model(infectious_period=5)),
-        "a period drawn for each person": (plain, Model(infectious_period="geometric:mean=5")),
-        "gamma delays": (plain, Model(delay="gamma:mean=5,sd=2")),
+        "a fixed infectious period of 5": (plain, {"infectious_period": 5}),
+        "a period drawn for each person": (plain, {"infectious_period": "geometric:mean=5"}),
+        "gamma delays": (plain, {"delay": "gamma:mean=5,sd=2"}),
     }
-    times = {name: sample_seconds(start_job(*case), 2048, 3) for name, case in cases.items()}
+    times = {name: sample_seconds(start_job(network, **model), 2048, 3) for name, (network, model) in cases.items()}
     row("Model on Dublin", "µs a sample", "Against plain")
     for name, time in times.items():
         row(name, f"{time * 1e6:.0f}", f"{time / times['plain']:.1f}×")
@@ -85,12 +85,12 @@ def tick_bias(samples: int = 200) -> None:
 
 
 def covering(name: str, network: hpcepi.Network, samples: int) -> None:
-    job = start_job(network, Model(), matrix=False)
-    links = job.sampler.links
+    job = start_job(network, matrix=False)
+    links = sampler_of(job).links
     matrix = csr_array((draws.delays(links, 0), (links.tails, links.heads)), (links.people,) * 2)
     matrix = matrix + matrix.T
     search, ours = seconds(lambda: csgraph.dijkstra(matrix, indices=[0, 1, 2]), 1) / 3, sample_seconds(job, samples, 1)
-    method = "bounds" if job.plan.layout["bounds"] else "tiles"
+    method = "bounds" if job.sampling.cut.bounds else "tiles"
     row(name, f"{len(network):,}", method, f"{ours * 1e3:,.1f}", f"{ours / search:.1f}")
 
 

@@ -8,11 +8,10 @@ from pathlib import Path
 import hpcepi
 from benchmarks.measuring import COMMAND, DUBLIN, network_file, row, run_process, seconds, start_job
 from hpcepi.api.status import run_status
-from hpcepi.infection.model import Model
-from hpcepi.infection.sampling import SamplingJob
+from hpcepi.outbreaks.job import InfectionJob
 from hpcepi.runtime.agenda import make_agenda
 from hpcepi.runtime.driver import Driver
-from hpcepi.runtime.launchers import Needs
+from hpcepi.runtime.launchers import Resources
 from hpcepi.runtime.launchers.dask import launch_local
 from hpcepi.store.objects import part_key
 from hpcepi.store.runs import DiskRun
@@ -20,11 +19,10 @@ from hpcepi.store.runs import DiskRun
 WORKERS = 1000
 
 
-def start(network: object, samples: int, **layout: int) -> SamplingJob:
+def start(network: object, samples: int, **layout: int) -> InfectionJob:
     graph = hpcepi.as_network(network, largest_component=True)
-    job = start_job(graph, Model(), samples=samples)
-    job.plan = replace(job.plan, layout=job.plan.layout | layout)
-    return job
+    job = start_job(graph, samples=samples)
+    return InfectionJob(replace(job.plan, layout=job.plan.layout | layout), job.sampling.engine)
 
 
 def scheduling_seconds(folder: Path) -> float:
@@ -32,23 +30,23 @@ def scheduling_seconds(folder: Path) -> float:
     job, run = start("paw", 1024, longest_piece=1, most_pieces=256), DiskRun(folder / "tiny.zarr")
     with run.claim():
         started = time.process_time()
-        driver = Driver(job, run, lambda: launch_local(Needs("local", 2, 0, 0, "cpu", None, None, None)))
+        driver = Driver(job, run, lambda: launch_local(Resources("local", 2, 0, 0, "cpu", None, None, None)))
         driver.finish()
     return (time.process_time() - started) / driver.tasks_finished
 
 
 def project(name: str, folder: Path, scheduling: float) -> None:
     job, run = start(network_file(name), 10**8), DiskRun(folder / f"{name}.zarr")
-    piece = range(job.plan.layout["longest_piece"])
-    job.sampler.totals(job.sources[: job.rows], piece[:256], job.probes)  # compiles
+    piece = range(job.sampling.cut.longest_piece)
+    job.sampling.engine.totals(job.sources[: job.rows], piece[:256])  # compiles
     started = time.perf_counter()
-    totals = job.sampler.totals(job.sources[: job.rows], piece, job.probes)
+    totals = job.sampling.engine.totals(job.sources[: job.rows], piece)
     task = time.perf_counter() - started
     with run.claim():
         store, key = run.open_stage(), part_key("trial")
         storing = seconds(lambda: store.write(key, totals)) + seconds(lambda: store.read(key))
         megabytes = (run.root / key).stat().st_size / 1e6
-    width = job.blocks * job.plan.layout["most_pieces"]
+    width = job.blocks * job.sampling.cut.most_pieces
     busy = min(width, WORKERS)
     rate = busy / (task + storing)
     cells = (

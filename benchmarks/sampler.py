@@ -18,9 +18,15 @@ from matplotlib.figure import Figure
 from scipy.sparse import csgraph, csr_array
 
 import hpcepi
-from benchmarks.measuring import benchmark_networks, other_networks, row, seconds, seconds_in_turn, start_job
-from hpcepi.infection.model import Model
-from hpcepi.infection.sampling import SamplingJob
+from benchmarks.measuring import (
+    benchmark_networks,
+    other_networks,
+    row,
+    sampler_of,
+    seconds,
+    seconds_in_turn,
+    start_job,
+)
 from hpcepi.kernels.arrays import aligned_zeros
 from hpcepi.kernels.cpu.accumulate import add_tiles, make_sums
 from hpcepi.kernels.cpu.delays import draw_batch, make_draws
@@ -28,6 +34,7 @@ from hpcepi.kernels.cpu.lanes import BATCH
 from hpcepi.kernels.cpu.tiles import HELD
 from hpcepi.kernels.draws import Links, delays
 from hpcepi.kernels.sampling import TILE, tiles_for
+from hpcepi.outbreaks.job import InfectionJob
 from hpcepi.report.drawing import COLOURS
 
 
@@ -59,9 +66,9 @@ def _draw_and_add(law, places, samples, lengths, draws, ready, ends, sums):
             add_tiles(ready, HELD, ends[tile], sums, tile)
 
 
-def floor(job: SamplingJob) -> Callable[[], None]:
+def floor(job: InfectionJob) -> Callable[[], None]:
     """A call that only draws a batch of samples, and adds ready times into a block's sums, or into their triangle."""
-    law, people, tiles, lane = job.sampler.law, job.people, tiles_for(job.rows), job.sampler.widths.lanes[0]
+    law, people, tiles, lane = sampler_of(job).law, job.people, tiles_for(job.rows), sampler_of(job).widths.lanes[0]
     ends = people - TILE * np.arange(tiles) if job.blocks == 1 else np.full(tiles, people)
     places, samples = np.arange(len(law.keys), dtype=np.uint32), np.arange(BATCH, dtype=np.uint64)
     lengths, ready = aligned_zeros((len(places), BATCH), lane), aligned_zeros((HELD, people | 1, TILE), lane)
@@ -72,15 +79,15 @@ def floor(job: SamplingJob) -> Callable[[], None]:
 
 
 def measure(name: str, network: hpcepi.Network, beta: float) -> dict[str, object]:
-    job, people = start_job(network, Model(beta)), len(network)
-    setup = seconds(lambda: SamplingJob(job.plan).sampler, 1)
+    job, people = start_job(network, beta=beta), len(network)
+    setup = seconds(lambda: sampler_of(InfectionJob(job.plan)), 1)
     some = np.random.default_rng(0).permutation(people)[: 500 if people < 1000 else 64]
-    peers = libraries(job.sampler.links, some, job.sampler.times(some, range(1))[0])
+    peers = libraries(sampler_of(job).links, some, sampler_of(job).times(some, range(1))[0])
     # One of the job's own tasks: its middle block, and as many samples as it would take at once.
     block = job.sources[job.blocks // 2 * job.rows :][: job.rows]
-    samples = range(min(job.plan.layout["longest_piece"], 4096))
-    job.sampler.totals(block, samples[:BATCH], job.probes)
-    ours = partial(job.sampler.totals, block, samples, job.probes)
+    samples = range(min(job.sampling.cut.longest_piece, 4096))
+    job.sampling.engine.totals(block, samples[:BATCH])
+    ours = partial(job.sampling.engine.totals, block, samples)
     spent = seconds_in_turn(peers | {"ours": ours, "floor": floor(job)})
     fastest = min(peers, key=spent.get)
     theirs = spent[fastest] * people / len(some)

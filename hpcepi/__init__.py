@@ -1,63 +1,34 @@
 """Infection times on contact networks, from a laptop to a Slurm cluster.
 
-The names here are the whole public interface. They load on first use, so that importing is quick.
+The names here are the whole public interface. They load on first use, so that importing is quick. Editors and type
+checkers read `__init__.pyi`, which `make stub` writes.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from hpcepi.errors import DamagedRunError, HpcepiError, InputError, StoppedError
-from hpcepi.version import __version__
-
-if TYPE_CHECKING:
-    from hpcepi.api.decisions import arrival_times, compare_testing, simulate_sis
-    from hpcepi.api.infection import exact_infection_times, infection_times, transition_matrix
-    from hpcepi.api.networks import as_network, read_network
-    from hpcepi.api.ranking import passage_times, rank
-    from hpcepi.api.runs import open_run, resume
-    from hpcepi.network.graph import Network
-    from hpcepi.report.runs import figures, write_report
-
-_HOMES = {
-    "Network": "network.graph",
-    "arrival_times": "api.decisions",
-    "compare_testing": "api.decisions",
-    "simulate_sis": "api.decisions",
-    "as_network": "api.networks",
-    "exact_infection_times": "api.infection",
-    "infection_times": "api.infection",
-    "figures": "report.runs",
-    "write_report": "report.runs",
-    "open_run": "api.runs",
-    "passage_times": "api.ranking",
-    "rank": "api.ranking",
-    "read_network": "api.networks",
-    "resume": "api.runs",
-    "transition_matrix": "api.infection",
+_NAMES = {
+    "version": ["__version__"],
+    "errors": ["DamagedRunError", "HpcepiError", "HpcepiWarning", "InputError", "StoppedError"],
+    "network.graph": ["Network"],
+    "api.networks": ["as_network", "read_network"],
+    "api.analyses": [
+        "arrival_times",
+        "compare_testing",
+        "exact_infection_times",
+        "infection_times",
+        "passage_times",
+        "rank",
+        "simulate_sis",
+        "transition_matrix",
+    ],
+    "api.runs": ["open_run", "resume"],
+    "report.runs": ["figures", "write_report"],
 }
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
+__all__ = sorted(_HOMES)
 
-__all__ = [
-    "DamagedRunError",
-    "HpcepiError",
-    "InputError",
-    "Network",
-    "StoppedError",
-    "__version__",
-    "arrival_times",
-    "as_network",
-    "compare_testing",
-    "exact_infection_times",
-    "figures",
-    "infection_times",
-    "open_run",
-    "passage_times",
-    "rank",
-    "read_network",
-    "resume",
-    "simulate_sis",
-    "transition_matrix",
-    "write_report",
-]
+import_module("hpcepi.notices")  # now, so that a script's own settings for logging and warnings come after ours
 
 
 def __getattr__(name: str) -> Any:

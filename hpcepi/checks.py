@@ -5,8 +5,7 @@ import importlib.util
 import numbers
 import operator
 import os
-from collections.abc import Callable, Collection
-from contextlib import suppress
+from collections.abc import Collection
 from typing import Any
 
 from hpcepi.errors import InputError
@@ -36,35 +35,11 @@ def positive(name: str, value: Any) -> float:
     raise InputError(f"{name} is {value!r}, but must be a number above 0.")
 
 
-def numbers_of(name: str, given: Any, check: Callable[[str, Any], float]) -> list[float] | None:
-    """One number or several, possibly as text: checked, sorted and without repeats. None if there are none."""
-    if given is None:
-        return None
-    found = set()
-    for value in [given] if isinstance(given, numbers.Real | str) else given:
-        with suppress(ValueError):
-            value = float(value) if isinstance(value, str) else value
-        found.add(check(f"Each of {name}", value))
-    return sorted(found) or None
-
-
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     """Return `value` if it is among `choices`, or refuse it with the list."""
     if isinstance(value, str) and value in choices:
         return value
     raise InputError(f"{name} is {value!r}, but must be one of {', '.join(choices)}.")
-
-
-def some_of(name: str, given: Any, choices: Collection[str]) -> list[str]:
-    """One of `choices` or several, without repeats and in the order given."""
-    values = [given] if isinstance(given, str) else list(given)
-    if not values:
-        raise InputError(f"{name} is empty, but must list some of {', '.join(choices)}.")
-    return list(dict.fromkeys(one_of(name, value, choices) for value in values))
-
-
-def seed_number(value: Any) -> int:
-    return whole_number("--seed", value, 0, 2**64 - 1)
 
 
 def flag_of(option: str) -> str:

@@ -21,3 +21,7 @@ class StoppedError(HpcepiError):
     """The run stopped early and can be resumed."""
 
     exit_status = 75
+
+
+class HpcepiWarning(UserWarning):
+    """The run goes on, but its result may not be what was meant."""

@@ -1,11 +1,44 @@
-"""Messages for the person running a job. They go to stderr, so that stdout holds results alone."""
+"""Messages for the person running a job: notices through `logging`, and warnings through `warnings`.
 
+Unless a script arranges otherwise, both go to stderr as plain lines, so that stdout holds results alone.
+"""
+
+import inspect
+import logging
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
+
+from hpcepi.errors import HpcepiWarning
+
+LOG = logging.getLogger("hpcepi")
 
 _quiet = ContextVar("quiet", default=False)
+_format_other_warning = warnings.formatwarning
+
+
+class _Console(logging.Handler):
+    """Prints a notice, unless the program's own logging will."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        handlers = [*LOG.handlers, *(logging.root.handlers if LOG.propagate else [])]
+        if not any(getattr(handler, "stream", self) in (sys.stderr, sys.stdout) for handler in handlers):
+            print(record.getMessage(), file=sys.stderr, flush=True)
+
+
+def _format_warning(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> str:
+    if issubclass(category, HpcepiWarning):
+        return f"Warning: {message}\n"
+    return _format_other_warning(message, category, *place, **more)
+
+
+LOG.addHandler(_Console())
+LOG.setLevel(LOG.level or logging.INFO)
+warnings.formatwarning = _format_warning
+warnings.simplefilter("always", HpcepiWarning, append=True)  # last, so that any other filter wins
 
 
 def is_quiet() -> bool:
@@ -24,11 +57,15 @@ def quietly(quiet: bool = True) -> Iterator[None]:
 
 def notify(text: str) -> None:
     if not is_quiet():
-        print(printable(text), file=sys.stderr, flush=True)
+        LOG.info(printable(text))
 
 
 def warn(text: str) -> None:
-    print(printable(f"Warning: {text}"), file=sys.stderr, flush=True)
+    """The warning is put down to the first caller outside hpcepi."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("hpcepi."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(printable(text), HpcepiWarning, stacklevel=level)
 
 
 def printable(text: str) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 from local_slurm import local_slurm
-from support import unavailable
+from support import unavailable, warnings_of
 
 CLONE_NEWNET = 0x40000000
 
@@ -28,6 +28,14 @@ def pytest_configure(config):
         del os.environ[name]
     os.environ |= {"HPCEPI_CONFIG": os.devnull, "UCX_TLS": "self,sm", "FI_TCP_IFACE": "lo", "HYDRA_IFACE": "lo"}
     os.environ["PATH"] = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"networks", "slurm", "mpiexec", "browser"}.intersection(item.fixturenames):
+            item.add_marker("site")
+        if item.path.parent.name in ("runtime", "gpu"):
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session")
@@ -75,6 +83,12 @@ def networks():
     if not folder.is_dir():
         unavailable("HPCEPI_NETWORKS does not name a folder of real networks")
     return folder
+
+
+@pytest.fixture
+def said():
+    with warnings_of() as texts:
+        yield texts
 
 
 @pytest.fixture(autouse=True)

@@ -1,12 +1,12 @@
 """What many tests share: running the command, comparing results, and making random networks."""
 
-import io
 import json
 import os
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, redirect_stderr, suppress
+import warnings
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import networkx as nx
@@ -18,12 +18,12 @@ import xarray as xr
 from hypothesis import strategies as st
 
 import hpcepi
-from hpcepi.api.options import sort_options
-from hpcepi.infection.model import Model
-from hpcepi.infection.questions import Questions
-from hpcepi.infection.study import Sampling, Study, request_sampling
+from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
-from hpcepi.network.reading import load_network
+from hpcepi.notices import quietly
+from hpcepi.outbreaks.job import InfectionJob
+from hpcepi.outbreaks.options import InfectionOptions
+from hpcepi.outbreaks.study import Study
 from hpcepi.runtime.progress import read_progress
 from hpcepi.store.runs import DiskRun
 
@@ -81,12 +81,9 @@ def background(*arguments, command=COMMAND, env=None):
 def warnings_of():
     """The texts of hpcepi's warnings in the enclosed code."""
     said = []
-
-    class Noting(io.StringIO):
-        def write(self, text):
-            said.extend([text.removeprefix("Warning: ")] * text.startswith("Warning: "))
-
-    with redirect_stderr(Noting()):
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", hpcepi.HpcepiWarning)
+        warnings.showwarning = lambda message, *_: said.append(str(message))
         yield said
 
 
@@ -146,12 +143,13 @@ def exact(network, **options):
 
 
 def request(network, **options):
-    reading, *asked = sort_options(options, Reading, Model, Questions, Sampling)
-    return request_sampling(load_network(network, reading), *asked)
+    with quietly():
+        return InfectionJob.request(Contacts(network, Reading.checked(options)), InfectionOptions.checked(options))
 
 
 def links_of(network, beta=None, seed=0, **options):
-    return Study(request(network, beta=beta, seed=seed, **options)).whole_links()
+    with warnings_of():
+        return Study.of_plan(request(network, beta=beta, seed=seed, **options)).main.links
 
 
 def weigh(graph, choices, seed=0):

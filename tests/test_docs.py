@@ -7,7 +7,7 @@ import subprocess
 import pytest
 from support import REPOSITORY, cli
 
-PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
+PAGES = [REPOSITORY / "README.md", REPOSITORY / "CONTRIBUTING.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize(
@@ -20,6 +20,7 @@ def test_python_examples(page, capsys):
     assert capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in page.read_text()], ids=lambda page: page.name)
 def test_shell_examples(page):
     script = "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL))
@@ -33,10 +34,11 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page.name, target)
 
 
+@pytest.mark.slow
 def test_help_examples_in_order():
-    from hpcepi.cli.commands import app
+    from hpcepi.cli.commands import make_app
 
-    for command in app.registered_commands:
+    for command in make_app().registered_commands:
         (example,) = re.findall(r"Example: hpcepi (.*)", command.callback.__doc__)
         assert example.startswith(command.callback.__name__)
         cli(*shlex.split(example))

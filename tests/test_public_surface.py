@@ -5,14 +5,16 @@ from pathlib import Path
 
 import pytest
 import typer
-from stored_runs import RUNS, compute
+from stored_runs import CONTACTS, RUNS, compute
+from support import request
 
 import hpcepi
-from hpcepi.cli.commands import app
-from hpcepi.store.schema import VARIABLES
+from hpcepi.cli.commands import make_app
+from hpcepi.outbreaks.measuring import OBSERVABLES, Measurement
+from hpcepi.outbreaks.study import Study
 
 PINNED = Path(__file__).with_name("public_surface.txt")
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = typer.main.get_command(make_app()).commands
 FUNCTIONS = {
     "inspect": hpcepi.read_network,
     "mit": hpcepi.infection_times,
@@ -66,10 +68,9 @@ def test_the_surface_is_the_pinned_one():
     assert sorted(set(found) - set(pinned)) == [], f"Add these to {PINNED.name}, if they are meant to last."
 
 
-def test_every_declared_variable_is_pinned():
-    assert set(VARIABLES) <= {
-        line.split()[2].partition("(")[0] for line in PINNED.read_text().splitlines() if line.startswith("result")
-    }
+def test_every_observable_has_its_variables_pinned():
+    studies = (Study.of_plan(request(CONTACTS, **RUNS[name][1])) for name in ("mit", "mit-recovery"))
+    assert {type(own) for study in studies for own in Measurement(study).observables} == set(OBSERVABLES)
 
 
 @pytest.mark.parametrize("command", FUNCTIONS)

@@ -15,7 +15,8 @@ def _compiled_for() -> tuple[str, str]:
     """The processor that kernels are compiled for, and its features."""
     from numba.core.registry import cpu_target
 
-    return cpu_target.target_context.codegen().magic_tuple()[1:]
+    _, processor, features = cpu_target.target_context.codegen().magic_tuple()
+    return processor, features
 
 
 def vector_bits() -> int:

@@ -1,38 +1,54 @@
 """Getting a network."""
 
-import os
-from typing import Any
+from __future__ import annotations
 
-from hpcepi.api.options import sort_options, with_options
+import os
+from typing import Any, Protocol
+
+from hpcepi.api.signatures import takes
 from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
 from hpcepi.network.reading import load_network
+from hpcepi.options.kinds import PathLike
 
 
-@with_options(Reading)
-def read_network(path: str | os.PathLike[str], **options: Any) -> Network:
+class _Graph(Protocol):
+    def is_directed(self) -> bool: ...
+
+
+class _Table(Protocol):
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
+NetworkLike = Network | PathLike | _Graph | _Table
+
+
+@takes(Reading)
+def read_network(path: PathLike, **given: Any) -> Network:
     """Read a network from a file, or make a built-in one.
 
     Parameters
     ----------
     path
         A file, ``-`` for standard input, or a name such as ``karate`` or ``lattice:6x6``.
-    **options
-        The reading options of docs/inputs.md, such as `columns`, `directed`, `weight` and `largest_component`.
 
     Examples
     --------
     >>> read_network("lattice:3x4")
     <Network of 12 people and 17 undirected contacts>
     """
-    return as_network(os.fspath(path), **options)
+    return load_network(os.fspath(path), Reading.checked(given))
 
 
-@with_options(Reading)
-def as_network(network: Any, **options: Any) -> Network:
-    """Convert a path, networkx graph, SciPy or NumPy matrix, or pandas edge table.
+@takes(Reading)
+def as_network(network: NetworkLike, **given: Any) -> Network:
+    """Make a network of anything that holds contacts.
 
-    Takes the options of `read_network`.
+    Parameters
+    ----------
+    network
+        A path, a networkx graph, a SciPy or NumPy matrix, a pandas edge table, or a `Network`.
 
     Examples
     --------
@@ -40,4 +56,4 @@ def as_network(network: Any, **options: Any) -> Network:
     >>> as_network(pd.DataFrame({"from": ["ann", "bob"], "to": ["bob", "cy"]})).labels
     ('ann', 'bob', 'cy')
     """
-    return load_network(network, *sort_options(options, Reading))
+    return load_network(network, Reading.checked(given))

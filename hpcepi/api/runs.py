@@ -1,49 +1,57 @@
-"""Stored runs: opening and resuming them."""
+"""Runs: starting, opening and resuming them."""
 
-import os
+from __future__ import annotations
+
+from dataclasses import replace
 from typing import Any
 
-import xarray as xr
+from xarray import Dataset
 
-from hpcepi.api.options import sort_options, with_options
-from hpcepi.arrival.job import ArrivalJob
-from hpcepi.errors import InputError
-from hpcepi.infection.exact.job import ExactJob
-from hpcepi.infection.sampling import SamplingJob
+from hpcepi.analyses import ANALYSES, analysis_of
+from hpcepi.api.signatures import takes
+from hpcepi.checks import plain
+from hpcepi.network.contacts import Contacts
 from hpcepi.network.graph import Network
-from hpcepi.policy.sis import SisJob
-from hpcepi.policy.testing import TestingJob
-from hpcepi.ranking.passage import WalkJob
-from hpcepi.ranking.sampled import SampledRankJob
+from hpcepi.network.options import Reading
+from hpcepi.options.groups import declared
+from hpcepi.options.kinds import PathLike
 from hpcepi.runtime.execution import execute
 from hpcepi.runtime.job import Job
-from hpcepi.runtime.options import Execution
+from hpcepi.runtime.options import Execution, Running
 from hpcepi.store.datasets import checked_dataset, planless_dataset
 from hpcepi.store.metadata import read_attributes
 from hpcepi.store.plan import Plan, check_format
 from hpcepi.store.runs import DiskRun
 
-JOBS: dict[str, type[Job]] = {
-    job.kind: job for job in (SamplingJob, ExactJob, SampledRankJob, WalkJob, ArrivalJob, TestingJob, SisJob)
-}
+
+def job_type(plan: Plan) -> type[Job[Any]]:
+    return analysis_of(plan.kind).job_type
 
 
-def job_type(plan: Plan) -> type[Job]:
-    if plan.kind not in JOBS:
-        raise InputError(f"This is a run of {plan.kind!r}, which this hpcepi does not know. Upgrade hpcepi.")
-    return JOBS[plan.kind]
+def run_analysis(kind: str, network: Any, given: dict[str, Any]) -> Dataset:
+    """The plan notes those of the `given` options that bear on the result."""
+    analysis = ANALYSES[kind]
+    reading, execution = Reading.checked(given), Execution.checked(given)
+    options = analysis.option_group.checked(given)
+    noted = {name: plain(value) for name, value in given.items() if name not in declared(Execution)}
+
+    def request() -> Plan:
+        plan = analysis.job_type.request(Contacts(network, reading), options)
+        return replace(plan, options={name: value for name, value in noted.items() if value is not None} | plan.options)
+
+    return execute(job_type, request, execution)
 
 
-def stored_job(run: DiskRun) -> Job:
+def stored_job(run: DiskRun) -> Job[Any]:
     plan = run.existing_plan()
     return job_type(plan)(plan)
 
 
-def stored_network(path: str | os.PathLike[str]) -> Network:
+def stored_network(path: PathLike) -> Network:
     return DiskRun(path).existing_plan().network
 
 
-def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
+def open_run(path: PathLike) -> Dataset:
     """Open a stored run, finished or not.
 
     Values are read when they are used. Unlike plain xarray, this raises `DamagedRunError`, naming the chunk,
@@ -57,15 +65,16 @@ def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
     return checked_dataset(run, job.plan, job.schema, edition)
 
 
-@with_options(Execution, leaving_out=("out", "force"))
-def resume(path: str | os.PathLike[str], **options: Any) -> xr.Dataset:
+@takes(Running)
+def resume(path: PathLike, **given: Any) -> Dataset:
     """Finish a stored run, making again whatever is missing or damaged.
 
-    Takes the running options of docs/python.md, apart from `out` and `force`. They need not be the ones that
-    the run was started with.
+    Parameters
+    ----------
+    path
+        The run's folder. The other options need not be the ones that it was started with.
     """
-    (execution,) = sort_options(options | {"out": path}, Execution)
-    run = DiskRun(path)
+    execution, run = Execution.checked(given | {"out": path}), DiskRun(path)
     if run.is_planless() and run.is_complete():
         return open_run(path)
     plan = run.existing_plan()

@@ -3,8 +3,6 @@
 import os
 from typing import Any
 
-import numpy as np
-
 from hpcepi.api.runs import open_run, stored_job
 from hpcepi.errors import HpcepiError
 from hpcepi.runtime.agenda import make_agenda
@@ -25,7 +23,7 @@ def run_status(path: str | os.PathLike[str], verify: bool = False) -> dict[str, 
     job = stored_job(run)
     complete = run.is_complete()
     running = is_driven(run.root)
-    status = {"kind": job.kind, "complete": complete, "running": running and not complete}
+    status = {"kind": job.plan.kind, "complete": complete, "running": running and not complete}
     progress = read_progress(run, running and not complete)
     if not progress:
         total = sum(stage.size for stage in job.stages())
@@ -50,17 +48,8 @@ def _planless_status(run: DiskRun, verify: bool) -> dict[str, Any]:
     return status | dict.fromkeys(unknown) | {"damaged": []}
 
 
-def _precision(run: DiskRun, job: Job) -> dict[str, Any]:
-    """The samples that all sources have reached, and the largest relative standard error of `mict`."""
-    if "samples_done" not in job.schema.chunks:
-        return {}
-    found = {"samples": job.plan.parameters["samples"], "samples_done": 0, "relative_error": None}
+def _precision(run: DiskRun, job: Job[Any]) -> dict[str, Any]:
     try:
-        result = disk_dataset(run, job.schema, run.edition())
-        mean, error = result["mict"].values, result["mict_se"].values
-        known = (mean > 0) & np.isfinite(error)
-        found["samples_done"] = int(result["samples_done"].values.min())
-        found["relative_error"] = float((error[known] / mean[known]).max()) if known.any() else None
+        return job.precision(disk_dataset(run, job.schema, run.edition()))
     except HpcepiError:  # it is damaged, or is just being created or extended
-        pass
-    return found
+        return {}

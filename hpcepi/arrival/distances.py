@@ -23,7 +23,7 @@ def _lengths(moves: csr_array, delta: float) -> csr_array:
 
 
 def shortest_path_distances(moves: csr_array, delta: float, sources: np.ndarray) -> np.ndarray:
-    return csgraph.dijkstra(_lengths(moves, delta), indices=sources)
+    return np.asarray(csgraph.dijkstra(_lengths(moves, delta), indices=sources))
 
 
 def random_walk_distances(moves: csr_array, delta: float, sources: np.ndarray) -> np.ndarray:
@@ -38,7 +38,7 @@ def random_walk_distances(moves: csr_array, delta: float, sources: np.ndarray) -
         far &= np.isfinite(csgraph.dijkstra(moves, indices=sources, unweighted=True))
         for target in np.flatnonzero(far.any(axis=0)).tolist():
             distances[:, target] = _rescaled_column(_lengths(moves, delta), target)[sources]
-    return distances
+    return np.asarray(distances)
 
 
 def _rescaled_column(lengths: csr_array, target: int) -> np.ndarray:
@@ -50,7 +50,7 @@ def _rescaled_column(lengths: csr_array, target: int) -> np.ndarray:
     system = (eye_array(len(able)) - csr_array((scaled, arcs.coords), arcs.shape)).tocsc()
     solver = linalg.splu(system, diag_pivot_thresh=0, permc_spec="MMD_AT_PLUS_A")  # pivoting can give NaN here
     found[able] = h - np.log(solver.solve((able == target).astype(float)))
-    return found
+    return np.asarray(found)
 
 
 def multiple_path_distances(moves: csr_array, delta: float, sources: np.ndarray) -> np.ndarray:
@@ -64,7 +64,7 @@ def multiple_path_distances(moves: csr_array, delta: float, sources: np.ndarray)
         for place in range(size):
             before = sets[(np.bitwise_count(sets) == visited) & (sets >> place & 1 == 0)]
             sums[before | 1 << place, :, place] = np.logaddexp.reduce(sums[before] + steps[:, place], axis=2)
-    return 0 - np.logaddexp.reduce(sums, axis=0)
+    return np.asarray(0 - np.logaddexp.reduce(sums, axis=0))
 
 
 def great_circle_distances(degrees: np.ndarray, sources: np.ndarray) -> np.ndarray:
@@ -72,4 +72,4 @@ def great_circle_distances(degrees: np.ndarray, sources: np.ndarray) -> np.ndarr
     north, east = np.radians(degrees)
     a, b = north[sources, None], east[sources, None]
     haversine = np.sin((north - a) / 2) ** 2 + np.cos(a) * np.cos(north) * np.sin((east - b) / 2) ** 2
-    return 2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+    return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1))))

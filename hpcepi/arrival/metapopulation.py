@@ -3,20 +3,13 @@
 s′ = α(Ps − s) − βsi          i′ = α(Pi − i) + βsi − μi
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
+from hpcepi.arrival.options import Rates
 from hpcepi.errors import HpcepiError
 
 CHECKS = 4  # in each step, so that a brief crossing is not stepped over
-
-
-class Rates(NamedTuple):
-    mobility: float = 0.028
-    infection: float = 0.407
-    recovery: float = 0.271
 
 
 def first_arrivals(moves: csr_array, populations: np.ndarray, rates: Rates, source: int) -> np.ndarray:
@@ -32,9 +25,10 @@ def first_arrivals(moves: csr_array, populations: np.ndarray, rates: Rates, sour
 
     def slopes(_: float, state: np.ndarray) -> np.ndarray:
         s, i = state[:size], state[size:]
-        new = rates.infection * s * i
+        new = rates.infection_rate * s * i
         return np.append(
-            rates.mobility * (moves @ s - s) - new, rates.mobility * (moves @ i - i) + new - rates.recovery * i
+            rates.mobility_rate * (moves @ s - s) - new,
+            rates.mobility_rate * (moves @ i - i) + new - rates.recovery_rate * i,
         )
 
     if size > 1:
@@ -45,7 +39,7 @@ def first_arrivals(moves: csr_array, populations: np.ndarray, rates: Rates, sour
     while (waiting := np.flatnonzero(np.isinf(times) & (people >= 1))).size:
         # Once no place can sustain growth, the largest density only falls.
         if (
-            rates.infection * solver.y[:size].max() <= rates.recovery
+            rates.infection_rate * solver.y[:size].max() <= rates.recovery_rate
             and solver.y[size:].max() * people[waiting].max() < 1
         ):
             break
@@ -65,4 +59,4 @@ def _crossings(grid: np.ndarray, heads: np.ndarray) -> np.ndarray:
     low = np.argmax(heads >= 1, axis=1) - 1.0
     for width in 0.5 ** np.arange(1, 30):
         low += width * (np.polynomial.polynomial.polyval(low + width, quartics, tensor=False) < 1)
-    return grid[0] + low * (grid[1] - grid[0])
+    return np.asarray(grid[0] + low * (grid[1] - grid[0]))

@@ -17,10 +17,10 @@ def main() -> None:
         signal.signal(number, lambda caught, _: _fail(StoppedError(f"Stopped by {signal.Signals(caught).name}.")))
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    from hpcepi.cli.commands import app
+    from hpcepi.cli.commands import make_app
 
     try:
-        app(prog_name="hpcepi")
+        make_app(sys.argv[1:])(prog_name="hpcepi")
     except HpcepiError as error:
         _fail(error)
     except MemoryError:

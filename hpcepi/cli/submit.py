@@ -4,31 +4,23 @@ from typing import Annotated, Any
 
 import typer
 
+from hpcepi.analyses import ANALYSES
 from hpcepi.checks import flag_of
-from hpcepi.cli.options import flag, with_flags
+from hpcepi.cli.flags import new_app, with_flags
+from hpcepi.cli.jobs import analysis_command, resume
 from hpcepi.errors import InputError
 from hpcepi.notices import notify
-
-RESOURCES = [
-    flag("nodes", int, "Nodes; more than one makes an MPI job.", default=1),
-    flag("array", int, "Run each stage as a job array of up to N tasks instead.", metavar="N"),
-    flag("cpus", int, "Cores on each node.", default=4),
-    flag("gpus", int, "GPUs on each node."),
-    flag("memory", str, "Memory on each node, such as 16G."),
-    flag("time", str, "Walltime, as Slurm writes it.", default="1:00:00"),
-    flag("partition", str, "Slurm's partition."),
-    flag("account", str, "The account to charge."),
-    flag("qos", str, "Slurm's quality of service."),
-    flag("interface", str, "The network interface between nodes, such as ib0."),
-    flag("launcher", str, "The command that starts MPI ranks, such as 'srun --mpi=pmix'."),
-]
+from hpcepi.runtime.slurm.site import Site, load_site
 
 
-@with_flags(RESOURCES)
+@with_flags(Site)
 def submit(
     arguments: Annotated[list[str], typer.Argument(metavar="-- COMMAND ...", help="The analysis, with its -o.")],
+    array: Annotated[
+        int | None, typer.Option(metavar="N", help="Run each stage as a job array of up to N tasks instead.")
+    ] = None,
     print_only: Annotated[bool, typer.Option("--print", help="Print the script, and submit nothing.")] = False,
-    **options: Any,
+    **given: Any,
 ) -> None:
     """Run a command as a Slurm batch job that survives its walltime.
 
@@ -36,10 +28,8 @@ def submit(
     """
     from hpcepi.runtime.slurm.commands import sbatch
     from hpcepi.runtime.slurm.scripts import batch_script
-    from hpcepi.runtime.slurm.site import load_site
 
-    array = options.pop("array", None)
-    script = batch_script(load_site(**options), arguments, array)
+    script = batch_script(load_site(**given), arguments, array)
     command, context = _parse(arguments)
     if print_only:
         print(script, end="")
@@ -54,13 +44,13 @@ def submit(
 
 
 def _parse(arguments: list[str]) -> tuple[Any, Any]:
-    from hpcepi.cli.commands import app
-
-    group: Any = typer.main.get_command(app)
-    jobs = {name: c for name, c in group.commands.items() if any(p.name == "cluster" for p in c.params)}
-    if arguments[0] not in jobs:
-        raise InputError(f"The command to submit is {arguments[0]!r}, but must be one of {', '.join(jobs)}.")
-    context = jobs[arguments[0]].make_context(f"hpcepi {arguments[0]}", arguments[1:])
+    name, *rest = arguments
+    if name not in (jobs := [*ANALYSES, "resume"]):
+        raise InputError(f"The command to submit is {name!r}, but must be one of {', '.join(jobs)}.")
+    app = new_app()
+    app.command()(resume if name == "resume" else analysis_command(name))
+    command = typer.main.get_command(app)
+    context = command.make_context(f"hpcepi {name}", rest)
     given = context.params
     if not (given.get("out") or given.get("run")):
         raise InputError("A batch job needs -o RUN.zarr, or its results would be lost. Add it.")
@@ -69,4 +59,4 @@ def _parse(arguments: list[str]) -> tuple[Any, Any]:
     for name in ("cluster", "interface", "dry_run"):
         if given[name]:
             raise InputError(f"{flag_of(name)} cannot follow `--`: submit sets up the job from its own flags.")
-    return jobs[arguments[0]], context
+    return command, context

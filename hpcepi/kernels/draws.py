@@ -87,7 +87,7 @@ def mix(bits: np.ndarray) -> np.ndarray:
     """SplitMix64's output function, a bijection of 64-bit words."""
     bits = (bits ^ (bits >> 30)) * MIXERS[0]
     bits = (bits ^ (bits >> 27)) * MIXERS[1]
-    return bits ^ (bits >> 31)
+    return np.asarray(bits ^ (bits >> 31))
 
 
 def person_keys(labels: Iterable[str], seed: int) -> np.ndarray:
@@ -111,7 +111,7 @@ def multiply_high(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The upper 64 bits of a 128-bit product."""
     a_low, a_high, b_low, b_high = a & 0xFFFFFFFF, a >> 32, b & 0xFFFFFFFF, b >> 32
     middle = a_high * b_low + (a_low * b_low >> 32)
-    return a_high * b_high + (middle >> 32) + ((middle & 0xFFFFFFFF) + a_low * b_high >> 32)
+    return np.asarray(a_high * b_high + (middle >> 32) + ((middle & 0xFFFFFFFF) + a_low * b_high >> 32))
 
 
 @cache
@@ -138,7 +138,7 @@ def unit_exponential(bits: np.ndarray) -> np.ndarray:
     r = multiply_high((~bits & (2**55 - 1)) << 1, inverses[cell])
     square = multiply_high(r, r)
     series = r + (square >> 1) + multiply_high(square, r) // 3
-    return zeros * logs[256] + logs[cell] + (series >> (64 - EXPONENTIAL_BITS))
+    return np.asarray(zeros * logs[256] + logs[cell] + (series >> (64 - EXPONENTIAL_BITS)))
 
 
 def entry_span(entries: np.ndarray | int, exact_bits: int) -> tuple[np.ndarray, np.ndarray]:
@@ -155,7 +155,7 @@ def entry_span(entries: np.ndarray | int, exact_bits: int) -> tuple[np.ndarray, 
 def entry_ticks(entries: np.ndarray | int, exact_bits: int) -> np.ndarray:
     """The time that each entry of a table gives: the middle of its span."""
     first, width = entry_span(entries, exact_bits)
-    return np.minimum(first + width // 2, NEVER).astype(np.uint64)
+    return np.asarray(np.minimum(first + width // 2, NEVER).astype(np.uint64))
 
 
 def delays_from_bits(links: Links, bits: np.ndarray) -> np.ndarray:
@@ -163,7 +163,7 @@ def delays_from_bits(links: Links, bits: np.ndarray) -> np.ndarray:
     scaled = multiply_high(unit_exponential(bits), links.scales)
     if len(links.hazards):
         return entry_ticks(np.searchsorted(links.hazards, scaled, "right"), links.exact_bits)
-    return np.minimum((scaled + links.offset) >> SCALED_BITS, NEVER)
+    return np.asarray(np.minimum((scaled + links.offset) >> SCALED_BITS, NEVER))
 
 
 def periods_from_bits(links: Links, bits: np.ndarray) -> np.ndarray:
@@ -191,7 +191,7 @@ def longest_delays(links: Links) -> np.ndarray:
 
 def scales_of(rates: np.ndarray) -> np.ndarray:
     """1 / rate, in fixed point. Division rounds the same way on every machine."""
-    return np.rint(2.0**SCALE_BITS / np.maximum(rates, 2.0**-31.99)).astype(np.uint64)
+    return np.asarray(np.rint(2.0**SCALE_BITS / np.maximum(rates, 2.0**-31.99)).astype(np.uint64))
 
 
 def settled_cells(links: Links) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What is measured on each sampled outbreak, and how those outcomes become totals."""
+"""What is measured on each sampled outbreak."""
 
 from typing import NamedTuple
 
@@ -69,16 +69,7 @@ def outcomes_of(times: np.ndarray, probes: Probes) -> Outcomes:
     return Outcomes(finite.max(axis=2), (~never).sum(axis=2, dtype=np.uint32), goals, curve, groups, times)
 
 
-def tally(found: Outcomes, first_sample: int, source_groups: np.ndarray, recovers: bool) -> Totals:
-    """The totals of all but the pairwise times. Batches are kept of whichever quantity ranks the sources."""
-    totals = summed("cover", found.cover) | summed("reach", found.reach)
-    totals["batches"] = batched(found.reach if recovers else found.cover, first_sample)
-    for name, values in ("goals", found.goals), ("curve", found.curve):
-        if values.size:
-            totals |= summed(name, values)
-    if found.groups.size:
-        members = (source_groups == np.arange(found.groups.shape[3])[:, None]).astype(np.uint64)
-        times, missed = (members @ found.groups[:, :, part] for part in (0, 1))
-        parts = {"low": times & 0xFFFFFFFF, "high": times >> 32, "missed": missed}
-        totals |= {f"groups.{name}": batched(values, first_sample) for name, values in parts.items()}
-    return totals
+def spread_totals(found: Outcomes, first_sample: int, recovers: bool) -> Totals:
+    """The totals of cover and reach. Batches are kept of whichever of them ranks the sources."""
+    batches = batched(found.reach if recovers else found.cover, first_sample)
+    return summed("cover", found.cover) | summed("reach", found.reach) | {"batches": batches}

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from hpcepi.kernels.draws import NEVER, Links
-from hpcepi.kernels.outcomes import NOBODY, Outcomes, Probes, tally
+from hpcepi.kernels.outcomes import NOBODY, Outcomes, Probes, spread_totals
 from hpcepi.kernels.threads import in_threads
 from hpcepi.kernels.totals import Totals, add_totals
 
@@ -30,7 +30,7 @@ class Reach:
 
     def counts(self, sources: np.ndarray, infected: np.ndarray) -> np.ndarray:
         if not (self.directed or len(infected)):
-            return np.bincount(self.components)[self.components[sources]]
+            return np.asarray(np.bincount(self.components)[self.components[sources]])
 
         def count(source: int) -> int:
             if not len(infected):
@@ -63,28 +63,48 @@ class BaseSampler(ABC):
     def memory(self, sources: int, probes: Probes) -> int:
         """Bytes that one thread needs, at most, for a block of that many sources."""
 
+    def pays_within(self, seconds: float) -> bool:
+        """A sampler whose cost depends on the draws tries one sample, for about this long at most."""
+        return True
+
     def step(self, sources: int, probes: Probes) -> int:
         """How many samples to solve in one call."""
         return max(1, min(512, 2**22 // (tiles_for(sources) * TILE * probes.answers)))
 
     def totals(self, sources: np.ndarray, samples: range, probes: Probes, threads: int = 1) -> Totals:
+        """Those of cover, reach and the pairs alone, which are what a GPU gives."""
+
+        def tally(found: list[Outcomes], first_sample: int, totals: Totals) -> None:
+            add_totals(totals, spread_totals(found[0], first_sample, self.links.recovers))
+
         step = self.step(len(sources), probes)
-        share = min(max(-(-len(samples) // threads), min(step, 32)), LARGEST_SHARE)
-        groups = probes.groups[sources] if len(probes.groups) else NOBODY
-
-        def work(part: range) -> Totals:
-            session, totals = self.open(sources, probes), Totals()
-            for start in range(0, len(part), step):
-                found = session.solve(part[start : start + step], False)
-                add_totals(totals, tally(found, part[start], groups, self.links.recovers))
-            return totals | session.pair_totals()
-
-        totals: Totals = {}
-        for more in in_threads(work, [samples[i : i + share] for i in range(0, len(samples), share)], threads):
-            add_totals(totals, more)
-        return totals
+        return sample_totals(lambda: [self.open(sources, probes)], tally, samples, step, threads)
 
     def times(self, sources: np.ndarray, samples: range, infected: np.ndarray = NOBODY) -> np.ndarray:
         """Every infection time (sample, source, target) in ticks, as floats with inf for never."""
         times = self.open(sources, Probes(False, infected)).solve(samples, True).times
         return np.where(times == NEVER, np.inf, times)
+
+
+def sample_totals(
+    open_sessions: Callable[[], list[Session]],
+    tally: Callable[[list[Outcomes], int, Totals], None],
+    samples: range,
+    step: int,
+    threads: int,
+    keep_times: bool = False,
+) -> Totals:
+    """Solve the same samples in each session, `step` at a time, and `tally` them into each thread's own totals."""
+    share = min(max(-(-len(samples) // threads), min(step, 32)), LARGEST_SHARE)
+
+    def work(part: range) -> Totals:
+        sessions, totals = open_sessions(), Totals()
+        for start in range(0, len(part), step):
+            tally([session.solve(part[start : start + step], keep_times) for session in sessions], part[start], totals)
+        totals |= sessions[0].pair_totals()
+        return {name: sums for name, sums in totals.items() if not name.endswith((".carries", ".missed")) or sums.any()}
+
+    totals = Totals()
+    for more in in_threads(work, [samples[i : i + share] for i in range(0, len(samples), share)], threads):
+        add_totals(totals, more)
+    return totals

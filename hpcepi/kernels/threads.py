@@ -32,7 +32,8 @@ def _blas() -> ThreadpoolController:
 
 def blas_threads(threads: int) -> AbstractContextManager[Any]:
     """Set the threads of every BLAS in this process, for the time being."""
-    return _blas().limit(limits=threads)
+    limiter: AbstractContextManager[Any] = _blas().limit(limits=threads)
+    return limiter
 
 
 def spare_blas_threads(threads: int) -> AbstractContextManager[Any]:

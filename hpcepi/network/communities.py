@@ -30,7 +30,7 @@ def salathe_jones(random: RandomState, degree: int = 8) -> np.ndarray:
     def stranger_at_home(person: int) -> int:
         home = person // SIZE * SIZE
         strangers = np.flatnonzero(~contacts[person, home : home + SIZE])
-        return home + strangers[random.randint(len(strangers))]
+        return int(home + strangers[random.randint(len(strangers))])
 
     ring = [(a, a // SIZE * SIZE + (a + step) % SIZE) for a in range(PEOPLE) for step in range(1, degree // 2 + 1)]
     for a, b in ring:

@@ -77,7 +77,7 @@ class Network:
 def components(people: int, edges: np.ndarray, strong: bool = False) -> np.ndarray:
     """A component number for each person. Directions are ignored unless `strong`."""
     matrix = csr_array((np.ones(len(edges), np.int8), tuple(edges.T)), shape=(people, people))
-    return csgraph.connected_components(matrix, directed=strong, connection="strong")[1]
+    return np.asarray(csgraph.connected_components(matrix, directed=strong, connection="strong")[1])
 
 
 def component_members(network: Network) -> list[np.ndarray]:

@@ -2,50 +2,55 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
-from hpcepi.checks import positive
 from hpcepi.errors import InputError
+from hpcepi.options.groups import Options, option
+from hpcepi.options.kinds import COLUMN, POSITIVE, SWITCH, Kind
 
 MOST_PEOPLE = 20_000_000
 MOST_RECORDS = 200_000_000
 LONGEST_LINE = 2**20  # characters, in a table
 MOST_BYTES = 2**33  # of a file, once expanded
 
+NAME = Kind("str", metavar="NAME")
+TIME = Kind("str | float | datetime.date", metavar="TIME")
 
-@dataclass(frozen=True)
-class Reading:
-    format: str | None = None
-    columns: Sequence[str | int] | None = None
-    header: bool | None = None
-    sheet: str | None = None
-    where: str | None = None
-    time_column: str | int | None = None
-    start: Any = None
-    end: Any = None
-    directed: bool | None = None
-    weight: str | int | None = None
-    weight_by_records: bool = False
-    weight_scale: float = 1.0
-    people: Any = None
-    largest_component: bool = False
 
-    needs_weights: ClassVar[bool] = False
+@dataclass(frozen=True, kw_only=True)
+class Reading(Options):
+    format: str | None = option(
+        None, NAME, "edges, matrix, xlsx, parquet, mtx, mat, npz, metis, pajek, gml, graphml or gexf."
+    )
+    columns: Sequence[str | int] | None = option(
+        None,
+        Kind("Sequence[str | int]", metavar="A,B", listed=True),
+        "The two columns of people, by name or by number from 1.",
+    )
+    header: bool | None = option(None, SWITCH, "Whether the first row names the columns.", "--header/--no-header")
+    sheet: str | None = option(None, NAME, "The workbook's sheet that holds the contacts.")
+    where: str | None = option(
+        None, Kind("str", metavar="CONDITION"), "Keep the records that meet a condition, such as 'distance < 4'."
+    )
+    time_column: str | int | None = option(None, COLUMN, "The column of time stamps, if it is not recognised.")
+    start: Any = option(None, TIME, "Keep records from this time on: a number or an ISO date.")
+    end: Any = option(None, TIME, "Keep records before this time.")
+    directed: bool | None = option(
+        None, SWITCH, "Override what the file says about directions.", "--directed/--undirected"
+    )
+    weight: str | int | None = option(None, COLUMN, "Take weights from this column or attribute.")
+    weight_by_records: bool = option(False, SWITCH, "Weigh each contact by its number of records.")
+    weight_scale: float = option(1.0, POSITIVE, "Multiply every weight by this.")
+    people: Any = option(
+        None, Kind("PathLike | DataFrame", metavar="FILE"), "A roster: people's attributes, and those with no contacts."
+    )
+    largest_component: bool = option(False, SWITCH, "Keep only the largest component.")
 
-    def __post_init__(self) -> None:
-        positive("--weight-scale", self.weight_scale)
+    def check(self) -> None:
         if self.weight is not None and self.weight_by_records:
             raise InputError("--weight and --weight-by-records are two sources of weights. Give one.")
-        if self.weight_scale != 1 and self.weight is None and not (self.weight_by_records or self.needs_weights):
-            raise InputError("--weight-scale has no weights to scale. Add --weight or --weight-by-records.")
         if self.columns is not None and (isinstance(self.columns, str) or len(self.columns) != 2):
             raise InputError(f"--columns is {self.columns!r}, but must list the two columns of people, as in 2,3.")
-
-
-class FluxReading(Reading):
-    """Unless told otherwise, takes the likely weights, or else counts records."""
-
-    needs_weights = True
 
 
 def check_size(people: int, records: int = 0) -> None:

@@ -2,20 +2,25 @@
 
 import difflib
 from collections.abc import Iterable
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
+from hpcepi.checks import flag_of
 from hpcepi.errors import InputError
-from hpcepi.network.graph import (
-    Network,
-)
+from hpcepi.network.graph import Network
+from hpcepi.options.groups import Options, declared
+from hpcepi.options.kinds import PEOPLE
+
+Group = TypeVar("Group", bound=Options)
 
 
-def find_people(network: Network, option: str, names: Any) -> np.ndarray:
-    """The sorted positions of the people whom an option names, by one label or by several."""
-    several = isinstance(names, Iterable) and not isinstance(names, str)
-    wanted = {str(name) for name in (names if several else [names])}
+def find_people(network: Network, names: Iterable[str] | None, option: str = "A list") -> np.ndarray:
+    """The sorted positions of the people of these labels; none, for None."""
+    if names is None:
+        return np.zeros(0, np.int64)
+    wanted = set(names)
     if not wanted:
         raise InputError(f"{option} names nobody. Give at least one person's label.")
     found = [i for i, label in enumerate(network.labels) if label in wanted]
@@ -30,6 +35,10 @@ def find_people(network: Network, option: str, names: Any) -> np.ndarray:
     return np.array(found)
 
 
-def named(network: Network, option: str, names: Any) -> list[str] | None:
-    """The labels that an option names, checked and sorted."""
-    return None if names is None else [network.labels[i] for i in find_people(network, option, names)]
+def with_people_checked(options: Group, network: Network) -> Group:
+    """The options, with each list of people checked and put in the network's order."""
+    lists: dict[str, Any] = {}
+    for name, own in declared(type(options)).items():
+        if own.kind is PEOPLE and (names := getattr(options, name)) is not None:
+            lists[name] = tuple(network.labels[i] for i in find_people(network, names, flag_of(name)))
+    return replace(options, **lists)

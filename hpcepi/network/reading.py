@@ -56,18 +56,20 @@ def load_network(source: Any, reading: Reading) -> Network:
     return load_with_records(source, reading)[0]
 
 
-def load_with_records(source: Any, reading: Reading) -> tuple[Network, Records | None]:
+def load_with_records(source: Any, reading: Reading, fluxes: bool = False) -> tuple[Network, Records | None]:
     """The network and, unless it was one already, the records that it was merged from."""
-    records = None
+    records, weighted = None, fluxes or reading.weight is not None or reading.weight_by_records
+    if reading.weight_scale != 1 and not weighted:
+        raise InputError("--weight-scale has no weights to scale. Add --weight or --weight-by-records.")
     if isinstance(source, Network):
-        if vars(reading) | {"people": None, "largest_component": False} != vars(Reading()):
+        if replace(reading, people=None, largest_component=False) != Reading():
             raise InputError("A Network has already been read. Give the reading options to read_network instead.")
         network = source
     else:
         named = isinstance(source, str | os.PathLike)
         try:
             read, origin = _open_named(os.fspath(source)) if named else (partial(_read_object, source), {})
-            records, reading = _read_records(read, reading)
+            records, reading = _read_records(read, reading, fluxes)
             network = build_network(records, reading, origin)
         except InputError as error:
             raise InputError(f"{os.fspath(source)}: {error}" if named else str(error)) from None
@@ -79,8 +81,8 @@ def load_with_records(source: Any, reading: Reading) -> tuple[Network, Records |
 
 def _noting(network: Network, reading: Reading) -> Network:
     """Add these options to those that the network says it was read with."""
-    usual, earlier = vars(Reading()), network._origin.get("reading", {})
-    options = {name: found for name, value in vars(reading).items() if (found := plain(value)) != usual[name]}
+    usual, earlier = Reading().stored(), network._origin.get("reading", {})
+    options = {name: found for name, value in reading.stored().items() if (found := plain(value)) != usual[name]}
     noted: dict[str, Any] = {"reading": earlier | options}
     if "people" in options and earlier.keys() & {"people", "largest_component"}:
         noted["derived"] = "given its roster in a second step"
@@ -89,9 +91,9 @@ def _noting(network: Network, reading: Reading) -> Network:
     return replace(network, _origin=network._origin | noted)
 
 
-def _read_records(read: Callable[[Reading], Records], reading: Reading) -> tuple[Records, Reading]:
+def _read_records(read: Callable[[Reading], Records], reading: Reading, fluxes: bool) -> tuple[Records, Reading]:
     records = read(reading)
-    if reading.needs_weights and reading.weight is None and not reading.weight_by_records:
+    if fluxes and reading.weight is None and not reading.weight_by_records:
         weight = records.likely_weight
         reading = replace(reading, weight=weight, weight_by_records=weight is None)
         records = read(reading) if weight else records

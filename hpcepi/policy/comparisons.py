@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from hpcepi.kernels.means import FEW, cautious, moments_of
 from hpcepi.store.schema import Variable
 
 BY_POLICY = ("policy", "tests")
@@ -28,9 +29,6 @@ def mean_and_margin(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean of counts over the first axis, and half the width of its 95% interval."""
     from scipy.special import stdtrit
-
-    from hpcepi.kernels.cpu.moments import moments_of
-    from hpcepi.kernels.cpu.rare import FEW, cautious
 
     runs, rise = len(values), abs(values - least).mean(axis=0)
     mean = cautious(moments_of(values), runs, jump=1, rise=rise, largest_rise=largest_rise, certain=certain)

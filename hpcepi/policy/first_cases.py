@@ -1,17 +1,17 @@
 """Who starts a run of `testing` or `sis`."""
 
-from typing import Any
+from dataclasses import replace
+from typing import TypeVar
 
-from hpcepi.checks import at_most_one, whole_number
+from hpcepi.checks import whole_number
 from hpcepi.network.graph import Network
-from hpcepi.network.people import named
+from hpcepi.network.people import with_people_checked
+from hpcepi.policy.options import Runs
+
+Group = TypeVar("Group", bound=Runs)
 
 
-def first_case_parameters(network: Network, infected: Any, first_cases: int | None, usual: int) -> dict[str, Any]:
-    """The people who are named; or else how many are drawn for each run."""
-    at_most_one(infected=infected, first_cases=first_cases)
-    count = int(min(max(usual, 1), len(network))) if first_cases is None else first_cases
-    return {
-        "infected": named(network, "--infected", infected),
-        "first_cases": whole_number("--first-cases", count, 1, len(network)),
-    }
+def with_first_cases(options: Group, network: Network, usual: int) -> Group:
+    """The options, with the people who are named checked, and with how many are otherwise drawn for each run."""
+    count = whole_number("--first-cases", options.first_cases or min(max(usual, 1), len(network)), 1, len(network))
+    return replace(with_people_checked(options, network), first_cases=count)

@@ -1,11 +1,12 @@
 """One run of daily testing, tracing and quarantine (Yilmaz et al., 2020). docs/decisions.md lists its choices."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcepi.network.graph import Network
+from hpcepi.policy.options import Programme
 
 SUSCEPTIBLE, INFECTED, IMMUNE = range(3)
 
@@ -29,7 +30,7 @@ class Course(NamedTuple):
 
 
 def simulate(
-    days: list[Day], first_cases: np.ndarray, has_app: np.ndarray, ranker: Ranker, budget: int, rules: dict[str, Any]
+    days: list[Day], first_cases: np.ndarray, has_app: np.ndarray, ranker: Ranker, budget: int, rules: Programme
 ) -> Course:
     size = len(has_app)
     state = np.full(size, SUSCEPTIBLE)
@@ -47,29 +48,29 @@ def simulate(
 
     def test(day: Day, number: int) -> int:
         able = has_app & (freed <= number)
-        shows = (state == INFECTED) & (caught <= number - rules["detection_delay"])
+        shows = (state == INFECTED) & (caught <= number - rules.detection_delay)
         if not (budget and (able & shows).any()):  # whoever is chosen, nothing is found
             return min(budget, int(able.sum()))
-        ranked = has_app if rules["rank_quarantined"] else able
+        ranked = has_app if rules.rank_quarantined else able
         order = np.flatnonzero(ranked)[np.lexsort([day.lots[ranked], *ranker(number, ranked)[::-1]])]
         tested = np.zeros(size, bool)
         tested[order[able[order]][:budget]] = True
         positive, edges = tested & shows, day.network.edges
-        for _ in range(rules["tracing_depth"]):
+        for _ in range(rules.tracing_depth):
             traced = np.zeros(size, bool)
             traced[edges[positive[edges].any(axis=1)]] = True
             positive = traced & able & ~tested & shows
             tested |= traced & able
             if not positive.any():
                 break
-        freed[tested & shows] = number + 1 + rules["quarantine_length"]
+        freed[tested & shows] = number + 1 + rules.quarantine_length
         return int(tested.sum())
 
     for number, day in enumerate(days, 1):
-        state[freed == number] = SUSCEPTIBLE if rules["release_susceptible"] else IMMUNE
+        state[freed == number] = SUSCEPTIBLE if rules.release_susceptible else IMMUNE
         held.append(int((freed > number).sum()))
-        used += test(day, number) if rules["test_first"] else 0
+        used += test(day, number) if rules.test_first else 0
         transmit(day, number)
-        used += 0 if rules["test_first"] else test(day, number)
+        used += 0 if rules.test_first else test(day, number)
         ever.append(int(np.isfinite(caught).sum()))
     return Course(np.array(ever), np.array(held), used)

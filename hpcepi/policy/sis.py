@@ -1,86 +1,118 @@
 """The job behind `hpcepi sis`. Its scenarios (the main one, the sweep, the recovery budgets) share their draws."""
 
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.kernels.draws import person_keys
+from hpcepi.kernels.means import Mean, Moments, cautious, moments, moments_of
 from hpcepi.kernels.totals import Totals, add_totals
+from hpcepi.network.contacts import Contacts
 from hpcepi.network.people import find_people
 from hpcepi.notices import quietly
+from hpcepi.policy.first_cases import with_first_cases
+from hpcepi.policy.options import SisOptions
 from hpcepi.policy.sis_models import Simulator, linearised, mean_field
 from hpcepi.ranking import ordering, spectral
 from hpcepi.ranking.measures import MEASURES
-from hpcepi.ranking.settings import Tuning
+from hpcepi.ranking.options import Scoring
 from hpcepi.runtime.job import Estimate, Job, Stage, Task, note_few_events, stages_of, total_cost
 from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
-from hpcepi.store.schema import Schema, label_array, wanted, with_errors
-
-if TYPE_CHECKING:
-    from hpcepi.kernels.cpu.moments import Moments
+from hpcepi.store.schema import Schema, Variable, label_array, with_errors
 
 CRITICAL_RUNS = 256  # at most
-SETTING, THEORY = part_key("setting"), ("prevalence_mean_field", "prevalence_linear")
+SETTING = part_key("setting")
+STEP, SWEEP_POINT, ALLOCATION = ("step",), ("sweep",), ("allocation",)
+MAIN = {
+    **with_errors({"prevalence": Variable(STEP, "mean share of people infected")}),
+    **with_errors({"time_infected": Variable(("node",), "mean number of steps spent infected")}),
+    "correlation": Variable(("measure",), "rank correlation with time_infected"),
+    "threshold": Variable((), "the mean-field threshold of beta over recovery"),
+}
+THEORY = {
+    "prevalence_mean_field": Variable(STEP, "prevalence in the N-intertwined mean-field model"),
+    "prevalence_linear": Variable(STEP, "prevalence in the linearised mean-field model"),
+}
+CRITICAL = {
+    "critical_ratio": Variable((), "the simulated ratio of beta to recovery with 1% prevalence at the last step")
+}
+SWEEP = {
+    "sweep_ratio": Variable(SWEEP_POINT, "beta over recovery"),
+    **with_errors({"sweep_prevalence": Variable(SWEEP_POINT, "mean share of people infected at the last step")}),
+    "sweep_correlation": Variable(("sweep", "measure"), "rank correlation with the time infected"),
+}
+COSTS = {
+    "cost": Variable(ALLOCATION, "mean number infected, summed over the steps"),
+    "cost_change": Variable(ALLOCATION, "mean paired difference from the cost of uniform recovery"),
+}
 
 
-class SisJob(Job):
-    kind = "sis"
-
+class SisJob(Job[SisOptions]):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        rules = self.rules = plan.parameters
+        rules = self.rules = SisOptions.load(plan.parameters)
         self.size = len(plan.network)
-        self.sweep = rules["ratios"] or rules["critical_multiples"] or []
-        self.allocations = ["uniform", *rules["by"]] if rules["budgets"] else []
-        self.run_seconds = rules["steps"] * (3e-9 * self.size + 1e-10 * len(plan.network.edges)) + 1e-5
+        self.sweep = rules.ratios or rules.critical_multiples or ()
+        self.allocations = ["uniform", *rules.by] if rules.budgets else []
+        self.run_seconds = rules.steps * (3e-9 * self.size + 1e-10 * len(plan.network.edges)) + 1e-5
         self.runs_at_once = 64 * max(1, int(2 / self.run_seconds / 64))
+
+    @classmethod
+    def request(cls, contacts: Contacts, options: SisOptions) -> Plan:
+        network = contacts.network()
+        if network.directed or network.weights is not None:
+            raise InputError("sis takes an undirected network without weights. Add --undirected, or drop --weight.")
+        if options.budgets and not len(network.edges):
+            raise InputError("--budgets has nothing to share out by: the network has no contacts.")
+        options = replace(options, critical=options.critical or "critical_multiples" in options.given)
+        return Plan("sis", network, with_first_cases(options, network, usual=round(len(network) / 10)).stored())
 
     @cached_property
     def simulator(self) -> Simulator:
         network, rules = self.plan.network, self.rules
-        infected = find_people(network, "--infected", rules["infected"]) if rules["infected"] else np.zeros(0, np.int64)
-        keys = person_keys(network.labels, rules["seed"])
-        return Simulator(network.adjacency(), keys, infected, rules["first_cases"], rules["steps"])
+        infected = find_people(network, rules.infected)
+        keys = person_keys(network.labels, rules.seed)
+        return Simulator(network.adjacency(), keys, infected, rules.first_cases, rules.steps)
 
     @cached_property
     def schema(self) -> Schema:
         rules = self.rules
         coordinates = {
             "node": label_array(self.plan.network.labels),
-            "step": np.arange(rules["steps"] + 1),
-            "measure": label_array(rules["by"]),
+            "step": np.arange(rules.steps + 1),
+            "measure": label_array(rules.by),
         }
-        names = [*with_errors(["prevalence", "time_infected"]), "correlation", "threshold", *THEORY]
-        names += wanted(critical_ratio=rules["critical"])
+        variables = MAIN | THEORY | (CRITICAL if rules.critical else {})
         if self.sweep:
             coordinates["sweep"] = np.array(self.sweep)
-            names += ["sweep_ratio", "sweep_prevalence", "sweep_prevalence_se", "sweep_correlation"]
+            variables |= SWEEP
         if self.allocations:
             coordinates["allocation"] = label_array(self.allocations)
-            names += ["cost", "cost_se", "cost_change", "cost_change_se"]
-        empty = Schema(coordinates, {})
-        return Schema(coordinates, {name: empty.shape(name) for name in names})
+            variables |= with_errors(COSTS)
+        return Schema(coordinates, variables)
 
     @property
     def _sampled_names(self) -> list[str]:
         return [name for name in self.schema.chunks if name not in THEORY]
 
     def stages(self) -> list[Stage]:
-        runs, sampling, parts = range(self.rules["runs"]), [], []
+        runs, sampling, parts = range(self.rules.runs), [], []
         for scenario in range(1 + len(self.sweep) + len(self.allocations)):
             for first in runs[:: self.runs_at_once]:
                 piece, key = runs[first : first + self.runs_at_once], part_key("runs", scenario, first)
                 cost = self.run_seconds * len(piece)
-                sampling.append(Task("simulate", (scenario, piece, key), (SETTING,), (key,), cost))
+                sampling.append(
+                    Task(partial(self.simulate, scenario=scenario, runs=piece, key=key), (SETTING,), (key,), cost)
+                )
                 parts.append((scenario, key))
-        searching = 16 * CRITICAL_RUNS if self.rules["critical"] else 0
-        setting = Task("set_up", (), (), (SETTING,), self.run_seconds * (100 + searching))
-        theory = Task("solve_theory", (), (SETTING,), self.schema.keys(THEORY), 1000 * self.run_seconds)
+        searching = 16 * CRITICAL_RUNS if self.rules.critical else 0
+        setting = Task(partial(self.set_up), (), (SETTING,), self.run_seconds * (100 + searching))
+        theory = Task(partial(self.solve_theory), (SETTING,), self.schema.keys(THEORY), 1000 * self.run_seconds)
         needs = (SETTING, *(key for _, key in parts))
-        summary = Task("summarise", (parts,), needs, self.schema.keys(self._sampled_names), 0.01)
+        summary = Task(partial(self.summarise, parts=parts), needs, self.schema.keys(self._sampled_names), 0.01)
         groups = {"threshold and centralities": [setting], "runs": [theory, *sampling], "summing up": [summary]}
         return stages_of(groups)
 
@@ -97,12 +129,12 @@ class SisJob(Job):
 
     def set_up(self, store: Store, threads: int) -> None:
         """Settle each scenario's β and recovery, and the centralities that go with them."""
-        rules, recovery = self.rules, self.rules["recovery"]
+        rules, recovery = self.rules, self.rules.recovery
         radius, critical = spectral.spectral_radius(self.plan.network), np.nan
-        if rules["critical"]:
-            critical = self.simulator.critical_beta(recovery, range(min(rules["runs"], CRITICAL_RUNS))) / recovery
+        if rules.critical:
+            critical = self.simulator.critical_beta(recovery, range(min(rules.runs, CRITICAL_RUNS))) / recovery
         betas = np.array(
-            [rules["beta"], *(np.array(self.sweep) * (critical if rules["critical_multiples"] else 1) * recovery)]
+            [rules.beta, *(np.array(self.sweep) * (critical if rules.critical_multiples else 1) * recovery)]
         )
         if not (betas <= 1).all():
             raise InputError(
@@ -115,7 +147,7 @@ class SisJob(Job):
             shares = scores[0] / scores[0].sum(axis=1, keepdims=True)
             budget = 1 / shares.max()
             recoveries += [np.full(self.size, budget / self.size), *np.clip(budget * shares, 0, 1)]
-            betas = np.append(betas, [rules["beta"] / recovery * budget / self.size] * len(self.allocations))
+            betas = np.append(betas, [rules.beta / recovery * budget / self.size] * len(self.allocations))
             if betas[-1] > 1:
                 raise InputError(
                     "With --budgets, this ratio of --beta to --recovery would need a β above 1. Lower --beta."
@@ -124,13 +156,10 @@ class SisJob(Job):
         store.write(SETTING, {"betas": betas, "recoveries": np.array(recoveries), "scores": scores, "limits": limits})
 
     def _centralities(self, beta: float) -> list[np.ndarray]:
-        recovery = self.rules["recovery"]
-        tuning = Tuning(tau=beta / recovery, nac_limit=self.rules["nac_limit"], recovery=recovery)
-        parameters = tuning.parameters() | {"beta": beta}
+        recovery = self.rules.recovery
+        options = Scoring(beta=beta, tau=beta / recovery, nac_limit=self.rules.nac_limit, recovery=recovery)
         with quietly():
-            return [
-                score(self.plan.network, parameters) for name in self.rules["by"] if (score := MEASURES[name].score)
-            ]
+            return [score(self.plan.network, options) for name in self.rules.by if (score := MEASURES[name].score)]
 
     def simulate(self, store: Store, threads: int, scenario: int, runs: range, key: str) -> None:
         setting = store.read(SETTING)
@@ -139,67 +168,66 @@ class SisJob(Job):
 
     def solve_theory(self, store: Store, threads: int) -> None:
         rules, infected = self.rules, self.simulator.infected
-        start = np.full(self.size, rules["first_cases"] / self.size)
+        start = np.full(self.size, rules.first_cases / self.size)
         if len(infected):
             start = np.isin(np.arange(self.size), infected).astype(float)
-        arguments = self.plan.network.adjacency(), rules["beta"], rules["recovery"], start, rules["steps"]
+        arguments = self.plan.network.adjacency(), rules.beta, rules.recovery, start, rules.steps
         curves = mean_field(*arguments), linearised(*arguments, store.read(SETTING)["limits"][0])
         for name, curve in zip(THEORY, curves, strict=True):
             store.write_result(self.schema, name, (), curve)
 
     def summarise(self, store: Store, threads: int, parts: list[tuple[int, str]]) -> None:
-        from hpcepi.kernels.cpu.moments import moments, moments_of
-        from hpcepi.kernels.cpu.rare import Mean, cautious
-
-        setting, runs = store.read(SETTING), self.rules["runs"]
+        setting, plain = store.read(SETTING), 1 + len(self.sweep)
         totals = [Totals() for _ in setting["betas"]]
         costs = [list[np.ndarray]() for _ in setting["betas"]]
         for scenario, key in parts:
             part = store.read(key)
             costs[scenario].append(part.pop("costs"))
             add_totals(totals[scenario], part)
-        plain = 1 + len(self.sweep)
+        certain = np.array(list(map(self.simulator.is_certain, setting["betas"], setting["recoveries"])))
         limits = self.simulator.limits()
-        fixed = [self.simulator.is_certain(*own) for own in zip(setting["betas"], setting["recoveries"], strict=True)]
-
-        def count(found: "Moments", least: np.ndarray, most: np.ndarray, certain: Any) -> Mean:
-            rise = found.mean - least
-            jump = np.maximum(rise / self.simulator.seeds, 1)
-            return cautious(
-                found, runs, jump=jump, rise=rise, largest_rise=most - least, certain=certain | (most == least)
-            )
-
         curves, times = (
-            np.array([count(moments(totals[i], name, runs), *limits[name], fixed[i]) for i in range(plain)])
+            [self._count(moments(totals[i], name, self.rules.runs), *limits[name], certain[i]) for i in range(plain)]
             for name in ("prevalence", "time_infected")
         )
-        curves[:, :2] /= self.size
-        ranked = [
-            [ordering.ranks([values])[1] for values in (own[0], *scores)]
-            for own, scores in zip(times, setting["scores"], strict=True)
-        ]
-        correlations = np.array([ordering.correlations(np.array(rows))[0, 1:] for rows in ranked])
+        shares = [Mean(curve.value / self.size, curve.error / self.size, curve.rare) for curve in curves]
+        last = Mean(*np.array(shares)[1:, :, -1].T)
+        means = {"prevalence": shares[0], "time_infected": times[0], "sweep_prevalence": last}
+        if self.allocations:
+            spent = np.array([np.concatenate(own) for own in costs[plain:]], float).T
+            means |= self._costs(spent, setting["recoveries"][plain:], certain[plain:])
+        correlations = np.array(
+            [_correlations(own.value, rows) for own, rows in zip(times, setting["scores"], strict=True)]
+        )
         radius, critical = setting["limits"]
         results = {
             "threshold": 1 / radius if radius else np.inf,
             "critical_ratio": critical,
             "correlation": correlations[0],
-            "sweep_ratio": setting["betas"][1:plain] / self.rules["recovery"],
+            "sweep_ratio": setting["betas"][1:plain] / self.rules.recovery,
             "sweep_correlation": correlations[1:],
         }
-        estimates = {"prevalence": curves[0], "time_infected": times[0], "sweep_prevalence": curves[1:, :, -1].T}
-        if self.allocations:
-            spent = np.array([np.concatenate(own) for own in costs[plain:]], float)
-            least, most = (ends.sum() for ends in limits["prevalence"])
-            changes, certain = (spent - spent[0]).T, np.array(fixed[plain:])
-            same = (setting["recoveries"][plain:] == setting["recoveries"][plain]).all(axis=1)
-            doubts = {"rise": abs(changes).mean(axis=0), "largest_rise": most - least}
-            estimates["cost"] = np.array(count(moments_of(spent.T), least, most, certain))
-            estimates["cost_change"] = np.array(
-                cautious(moments_of(changes), runs, jump=1, certain=same | (certain & certain[0]), **doubts)
-            )
-        for name, (mean, error, _) in estimates.items():
-            results |= {name: mean, f"{name}_se": error}
-        note_few_events(store, {name: int(found[2].sum()) for name, found in estimates.items()})
+        for name, mean in means.items():
+            results |= {name: mean.value, f"{name}_se": mean.error}
+        note_few_events(store, {name: int(mean.rare.sum()) for name, mean in means.items()})
         for name in self._sampled_names:
             store.write_result(self.schema, name, (), np.asarray(results[name]))
+
+    def _count(self, found: Moments, least: np.ndarray, most: np.ndarray, certain: np.ndarray) -> Mean:
+        rise = found.mean - least
+        jump, known = np.maximum(rise / self.simulator.seeds, 1), certain | (most == least)
+        return cautious(found, self.rules.runs, jump=jump, rise=rise, largest_rise=most - least, certain=known)
+
+    def _costs(self, spent: np.ndarray, recoveries: np.ndarray, certain: np.ndarray) -> dict[str, Mean]:
+        """From each run's cost (run, allocation). The first allocation is the uniform one."""
+        least, most = (ends.sum() for ends in self.simulator.limits()["prevalence"])
+        changes = spent - spent[:, :1]
+        known = (recoveries == recoveries[0]).all(axis=1) | (certain & certain[0])
+        rise = abs(changes).mean(axis=0)
+        change = cautious(moments_of(changes), len(spent), jump=1, rise=rise, largest_rise=most - least, certain=known)
+        return {"cost": self._count(moments_of(spent), least, most, certain), "cost_change": change}
+
+
+def _correlations(times: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Spearman's, of each row of scores with the times."""
+    return ordering.correlations(np.array([ordering.ranks([values])[1] for values in (times, *scores)]))[0, 1:]

@@ -69,7 +69,7 @@ class Simulator:
 
         def above(beta: float) -> bool:
             infected = self.run(beta, recovery, runs)[0]["prevalence.sum"][-1]
-            return infected >= CRITICAL_PREVALENCE * len(runs) * len(self.keys)
+            return bool(infected >= CRITICAL_PREVALENCE * len(runs) * len(self.keys))
 
         low, high = 1e-7, 1.0
         if above(low) or not above(high):
@@ -101,4 +101,4 @@ def linearised(
         start = linalg.expm_multiply(shifted, start)
         found.append(start.mean())
     with np.errstate(over="ignore", divide="ignore"):
-        return np.exp(np.log(np.maximum(found, 0)) + (beta * radius - recovery) * np.arange(steps + 1))
+        return np.asarray(np.exp(np.log(np.maximum(found, 0)) + (beta * radius - recovery) * np.arange(steps + 1)))

@@ -26,7 +26,7 @@ def random_walk_betweenness(walk: Walk, share: slice) -> np.ndarray:
         flows.sort(axis=1)
         currents[batch] = weights[batch] * to_host(flows @ signs)
     through = np.bincount(tails, currents, size) + np.bincount(heads, currents, size)
-    return (through + (size - 1) * (not share.start)) / (size * (size - 1))
+    return np.asarray((through + (size - 1) * (not share.start)) / (size * (size - 1)))
 
 
 def shortest_path_betweenness(weights: csr_array, share: slice) -> np.ndarray:

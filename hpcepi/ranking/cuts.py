@@ -25,7 +25,7 @@ class _Tree:
         by_number = np.zeros(len(self.parents), np.int64)
         for piece, root in enumerate(roots, 1):
             by_number[self.numbers[root] : self.ends[root]] = piece
-        return by_number[self.numbers]
+        return np.asarray(by_number[self.numbers])
 
 
 def mark_nodes(walk: ReversibleWalk, nodes: np.ndarray, found: np.ndarray) -> np.ndarray:
@@ -93,9 +93,11 @@ def _split(
 def _strong_pieces(weights: csr_array, dropped: np.ndarray) -> int:
     """The number of strongly connected components without the entries marked in `dropped`."""
     starts = weights.indptr - np.append(0, np.cumsum(dropped))[weights.indptr]
-    return csgraph.connected_components(
-        csr_array((weights.data[~dropped], weights.indices[~dropped], starts), weights.shape), connection="strong"
-    )[0]
+    return int(
+        csgraph.connected_components(
+            csr_array((weights.data[~dropped], weights.indices[~dropped], starts), weights.shape), connection="strong"
+        )[0]
+    )
 
 
 def mark_strong_nodes(weights: csr_array, nodes: np.ndarray, found: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A job's walks, one for each component, whose inverses are made once and shared through the store."""
 
 import threading
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ from hpcepi.kernels.cuda.devices import Gpu
 from hpcepi.kernels.dense import to_host
 from hpcepi.kernels.threads import spare_blas_threads
 from hpcepi.network.graph import Network
+from hpcepi.ranking.options import Scoring
 from hpcepi.ranking.walks import DirectedWalk, IdleWalk, ReversibleWalk, Walk
-from hpcepi.runtime.job import Task
+from hpcepi.runtime.job import LendGpu, Task
 from hpcepi.store.objects import Store, part_key
 
 GROUP_ENTRIES = 2**18  # small components share a task
@@ -22,10 +23,8 @@ FLOPS = 3e10  # a rough figure for one core
 class Factors:
     """The walks of one kind: `simple`, `symmetric`, `idle` or `regularised`. The last two span the whole network."""
 
-    def __init__(
-        self, network: Network, kind: str, parameters: dict[str, Any], members: list[np.ndarray], squared: bool
-    ) -> None:
-        self.network, self.kind, self.parameters = network, kind, parameters
+    def __init__(self, network: Network, kind: str, options: Scoring, members: list[np.ndarray], squared: bool) -> None:
+        self.network, self.kind, self.options = network, kind, options
         self.members = [np.arange(len(network))] if kind in ("idle", "regularised") else members
         self.arrays = ("inverse", "square") if squared else ("inverse",)
         self.reversible = not network.directed and kind != "idle"
@@ -50,10 +49,13 @@ class Factors:
     def keys(self, group: int) -> tuple[str, ...]:
         return tuple(part_key(name, self.kind, group) for name in self.arrays)
 
-    def tasks(self) -> list[Task]:
+    def tasks(self, lend_gpu: LendGpu) -> list[Task]:
         flops = len(self.arrays) * (1 if self.reversible else 2.4)
         costs = (sum(1e-3 + flops * len(self.members[i]) ** 3 / FLOPS for i in group) for group in self.groups)
-        return [Task("factorise", (self.kind, group), (), self.keys(group), cost) for group, cost in enumerate(costs)]
+        return [
+            Task(partial(self.factorise, group=group, lend_gpu=lend_gpu), (), self.keys(group), cost)
+            for group, cost in enumerate(costs)
+        ]
 
     def make_walk(self, people: np.ndarray, gpu: Gpu | None) -> Walk:
         xp = gpu.cupy if gpu and len(people) >= FEWEST_ON_GPU else np
@@ -62,16 +64,20 @@ class Factors:
             return IdleWalk(weights, xp)
         if self.kind == "regularised":
             mean_weight = weights.data.mean() if weights.nnz else 1
-            return ReversibleWalk(weights, xp, spread=self.parameters["regularisation"] * mean_weight)
-        step = self.parameters["step_probability"] if self.kind == "symmetric" else None
+            return ReversibleWalk(weights, xp, spread=self.options.regularisation * mean_weight)
+        step = self.options.step_probability if self.kind == "symmetric" else None
         return DirectedWalk(weights, xp) if self.network.directed else ReversibleWalk(weights, xp, step)
 
-    def factorise(self, store: Store, threads: int, group: int, gpu: Gpu | None) -> None:
-        walks = [self.make_walk(self.members[i], gpu) for i in self.groups[group]]
-        with spare_blas_threads(threads):
+    def factorise(self, store: Store, threads: int, group: int, lend_gpu: LendGpu) -> None:
+        with lend_gpu() as gpu, spare_blas_threads(threads):
+            walks = [self.make_walk(self.members[i], gpu) for i in self.groups[group]]
             for name, key in zip(self.arrays, self.keys(group), strict=True):
                 store.write(key, {str(i): to_host(getattr(walk, name)) for i, walk in enumerate(walks)})
         self._loaded[group, gpu.number if gpu else -1] = walks
+
+    def fresh_walks(self) -> list[tuple[np.ndarray, Walk]]:
+        """All the components and their walks, made here and now."""
+        return [(people, self.make_walk(people, None)) for people in self.members]
 
     def walks(self, store: Store, group: int, gpu: Gpu | None) -> list[tuple[np.ndarray, Walk]]:
         """A group's components and walks. Each process reads them once for each device."""

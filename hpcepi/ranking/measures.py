@@ -5,25 +5,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcepi.infection.model import TIMING
+from hpcepi.options.groups import declared
+from hpcepi.outbreaks.options import ModelOptions
 from hpcepi.ranking import betweenness, kemeny, spectral
+from hpcepi.ranking.options import Walking
 from hpcepi.ranking.walks import Walk
 
-WALKING = ("walk", "step_probability")
-SAMPLING = ("beta", "risk", *TIMING, "samples", "seed")
+WALKING = tuple(declared(Walking))
+SAMPLING = (*declared(ModelOptions), "samples", "seed")
 
 
 class Measure(NamedTuple):
     """Larger scores are more critical.
 
-    Without a `basis`, `score(network, parameters)` gives them. With a basis of `weights`, or the name of a walk,
+    Without a `basis`, `score(network, options)` gives them. With a basis of `weights`, or the name of a walk,
     `score(that, share)` gives a part, and the parts of all the shares add up. Walks are taken by component.
     """
 
     meaning: str
     score: Callable[..., np.ndarray] | None  # None if it is sampled
     basis: str = ""  # weights; or chosen (the walk that was asked for), simple or regularised
-    options: tuple[str, ...] = ()
+    options: tuple[str, ...] = ()  # which would be ignored without it
     directed: bool = True  # whether it takes a directed network
     by_component: bool = False  # whether scores compare only within a component
     seconds: Callable[[float, np.ndarray], float] = lambda people, degrees: 1e-6 * degrees.sum()
@@ -38,7 +40,7 @@ def _kemeny(walk: Walk, share: slice) -> np.ndarray:
 
 def _rwc(walk: Walk, _: slice) -> np.ndarray:
     with np.errstate(divide="ignore"):
-        return 1 / walk.accessibility()
+        return np.asarray(1 / walk.accessibility())
 
 
 def _update_seconds(people: float, degrees: np.ndarray) -> float:

@@ -28,9 +28,15 @@ def ranks(keys: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     return strict, averaged
 
 
+def tied_places(averaged: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From averaged ranks, the first and last place of each one's tie."""
+    _, ties, sizes = np.unique(averaged, return_inverse=True, return_counts=True)
+    return averaged - (sizes[ties] - 1) / 2, averaged + (sizes[ties] - 1) / 2
+
+
 def correlations(averaged: np.ndarray) -> np.ndarray:
     """Spearman's, between rows of ranks; NaN for a measure that ties everyone."""
     centred = averaged - averaged.mean(axis=1, keepdims=True)
     products = centred @ centred.T
     with np.errstate(invalid="ignore"):
-        return products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
+        return np.asarray(products / np.sqrt(np.outer(products.diagonal(), products.diagonal())))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -11,43 +11,56 @@ from scipy.sparse import csgraph, diags_array, eye_array, linalg
 
 from hpcepi.errors import InputError
 from hpcepi.kernels.threads import spare_blas_threads
-from hpcepi.network.graph import Network, component_members, components
+from hpcepi.network.contacts import Contacts
+from hpcepi.network.graph import component_members, components
 from hpcepi.notices import notify
 from hpcepi.ranking.factors import FLOPS, Factors
-from hpcepi.ranking.settings import Walking
+from hpcepi.ranking.options import Scoring, WalkOptions
+from hpcepi.ranking.scoring import with_walk
 from hpcepi.ranking.walks import ReversibleWalk, Walk
 from hpcepi.runtime.job import Estimate, Job, Stage, Task, stages_of, total_cost
 from hpcepi.store.objects import Store
 from hpcepi.store.plan import Plan
-from hpcepi.store.schema import Schema, label_array
+from hpcepi.store.schema import Schema, Variable, chunked, label_array
 
 ROW_ENTRIES = 2**22
-OVERALL = ("stationary", "kemeny_constant", "component_kemeny")
-SPECTRAL = ("eigenvalues", "spectral_gap", "kemeny_spectral")
+MFPT = {"mfpt": Variable(("source", "target"), "mean first passage time, in steps; inf unless the visit is certain")}
+OVERALL = {
+    "stationary": Variable(("node",), "share of its time that the walk spends here, within a closed component"),
+    "kemeny_constant": Variable((), "Kemeny's constant; inf unless the walk can get from everyone to everyone"),
+    "component_kemeny": Variable(("node",), "Kemeny's constant of this person's closed component"),
+}
+SPECTRAL = {
+    "eigenvalues": Variable(("mode",), "eigenvalues of the walk, from the largest down"),
+    "spectral_gap": Variable((), "1 less the second eigenvalue"),
+    "kemeny_spectral": Variable((), "Kemeny's constant, from the eigenvalues"),
+}
 
 
-def request_walk(network: Network, walking: Walking, spectrum: bool, matrix: bool) -> Plan:
-    parameters = walking.parameters(network) | {"spectrum": bool(spectrum), "matrix": bool(matrix)}
-    if spectrum and (network.directed or parameters["walk"] == "idle"):
-        raise InputError("--spectrum is a symmetric eigensolve, so it takes no directed or idle-state walk. Drop it.")
-    return Plan(WalkJob.kind, network, parameters)
-
-
-class WalkJob(Job):
+class WalkJob(Job[WalkOptions]):
     """Each closed class, which the walk cannot leave, has its own inverse. Directions make other people transient."""
-
-    kind = "walk"
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         network = self.network = plan.network
+        self.options = WalkOptions.load(plan.parameters)
         self.size, self.rows = len(network), min(len(network), max(1, ROW_ENTRIES // len(network)))
         self.classes = components(self.size, network.edges, strong=network.directed)
         ends = self.classes[network.edges]
-        self.transient = np.isin(self.classes, ends[ends[:, 0] != ends[:, 1], 0]) & (plan.parameters["walk"] != "idle")
+        self.transient = np.isin(self.classes, ends[ends[:, 0] != ends[:, 1], 0]) & (self.options.walk != "idle")
         closed = [people for people in component_members(network) if not self.transient[people[0]]]
-        self.factors = Factors(network, plan.parameters["walk"], plan.parameters, closed, squared=False)
-        self.irreducible = plan.parameters["walk"] == "idle" or not self.classes.any()
+        self.factors = Factors(network, self.options.walk, Scoring.load(plan.parameters), closed, squared=False)
+        self.irreducible = self.options.walk == "idle" or not self.classes.any()
+
+    @classmethod
+    def request(cls, contacts: Contacts, options: WalkOptions) -> Plan:
+        network = contacts.network()
+        options = with_walk(options, network)
+        if options.spectrum and (network.directed or options.walk == "idle"):
+            raise InputError(
+                "--spectrum is a symmetric eigensolve, so it takes no directed or idle-state walk. Drop it."
+            )
+        return Plan("walk", network, options.stored(), options={"spectrum": options.spectrum, "matrix": options.matrix})
 
     @classmethod
     def start(cls, request: Plan) -> Self:
@@ -64,33 +77,32 @@ class WalkJob(Job):
     @cached_property
     def schema(self) -> Schema:
         labels = label_array(self.network.labels)
-        coordinates = {"node": labels}
-        chunks = dict(zip(OVERALL, [(self.size,), (), (self.size,)], strict=True))
-        if self.plan.parameters["matrix"]:
+        coordinates, variables = {"node": labels}, dict(OVERALL)
+        if self.options.matrix:
             coordinates |= {"source": labels, "target": labels}
-            chunks["mfpt"] = (self.rows, self.size)
-        if self.plan.parameters["spectrum"]:
+            variables |= chunked(MFPT, source=self.rows)
+        if self.options.spectrum:
             coordinates["mode"] = np.arange(1, self.size + 1)
-            chunks |= dict(zip(SPECTRAL, [(self.size,), (), ()], strict=True))
-        return Schema(coordinates, chunks)
+            variables |= SPECTRAL
+        return Schema(coordinates, variables)
 
     def stages(self) -> list[Stage]:
-        first = self.factors.tasks()
+        first = self.factors.tasks(self.lend_gpu)
         needs = tuple(key for task in first for key in task.makes)
-        if self.plan.parameters["spectrum"]:
+        if self.options.spectrum:
             seconds = sum(4 * len(people) ** 3 / FLOPS for people in self.factors.members)
-            first.append(Task("eigensolve", (), (), self.schema.keys(SPECTRAL), seconds))
-        second = [Task("summarise", (), needs, self.schema.keys(OVERALL), 1e-8 * self.factors.entries())]
-        if self.plan.parameters["matrix"]:
+            first.append(Task(partial(self.eigensolve), (), self.schema.keys(SPECTRAL), seconds))
+        second = [Task(partial(self.summarise), needs, self.schema.keys(OVERALL), 1e-8 * self.factors.entries())]
+        if self.options.matrix:
             for row in range(0, self.size, self.rows):
-                makes = self.schema.keys(["mfpt"], (row,), (min(self.rows, self.size - row),))
-                second.append(Task("passage_rows", (row,), needs, makes, 2e-8 * self.rows * self.size))
+                makes = self.schema.keys(MFPT, (row,), (min(self.rows, self.size - row),))
+                second.append(Task(partial(self.passage_rows, first=row), needs, makes, 2e-8 * self.rows * self.size))
         return stages_of({"factorising": first, "passage times": second})
 
     def estimate(self) -> Estimate:
         stages = self.stages()
         largest = 8 * max((len(people) for people in self.factors.members), default=0) ** 2
-        copies = self.factors.copies + (2 if self.plan.parameters["spectrum"] else 0)
+        copies = self.factors.copies + (2 if self.options.spectrum else 0)
         return Estimate(
             core_seconds=total_cost(stages),
             worker_memory=48 * ROW_ENTRIES,
@@ -105,12 +117,8 @@ class WalkJob(Job):
 
     @contextmanager
     def _walks(self, store: Store) -> Iterator[list[tuple[np.ndarray, Walk]]]:
-        with self.devices.lend() as gpu:
+        with self.lend_gpu() as gpu:
             yield [pair for group in range(len(self.factors.groups)) for pair in self.factors.walks(store, group, gpu)]
-
-    def factorise(self, store: Store, threads: int, kind: str, group: int) -> None:
-        with self.devices.lend() as gpu:
-            self.factors.factorise(store, threads, group, gpu)
 
     def summarise(self, store: Store, threads: int) -> None:
         stationary = np.where(self.transient, 0.0, 1)
@@ -124,7 +132,7 @@ class WalkJob(Job):
 
     def eigensolve(self, store: Store, threads: int) -> None:
         values = np.ones(self.size)
-        with self.devices.lend() as gpu, spare_blas_threads(threads):
+        with self.lend_gpu() as gpu, spare_blas_threads(threads):
             for people in self.factors.members:
                 walk = self.factors.make_walk(people, gpu)
                 assert isinstance(walk, ReversibleWalk)
@@ -184,4 +192,4 @@ class WalkJob(Job):
         import networkx as nx
 
         arcs = np.where(self.transient[self.network.edges], self.network.edges, -1)
-        return nx.immediate_dominators(nx.DiGraph(arcs[arcs[:, 0] >= 0, ::-1].tolist()), -1)
+        return dict(nx.immediate_dominators(nx.DiGraph(arcs[arcs[:, 0] >= 0, ::-1].tolist()), -1))

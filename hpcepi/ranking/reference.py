@@ -24,4 +24,4 @@ def without_node(weights: np.ndarray, node: int) -> np.ndarray:
 
 def node_indicators(weights: np.ndarray) -> np.ndarray:
     after = [kemeny_constant(without_node(weights, node)) for node in range(len(weights))]
-    return np.array(after) - kemeny_constant(weights)
+    return np.asarray(np.array(after) - kemeny_constant(weights))

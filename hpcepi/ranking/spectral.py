@@ -1,21 +1,19 @@
 """Centralities of the sparse weight matrix A, whose entry (i, j) runs from i to j. None of them makes it dense."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, linalg
 
 from hpcepi.errors import HpcepiError, InputError
-from hpcepi.infection.model import DEFAULT_BETA
 from hpcepi.network.graph import Network, component_members
 from hpcepi.notices import notify, warn
+from hpcepi.outbreaks.options import DEFAULT_BETA
+from hpcepi.ranking.options import Scoring
 
 DAMPING = 0.85
 TAU_CAP = 0.9  # of the threshold 1/λ₁
 DENSE_PEOPLE = 400  # smaller components are solved densely
-
-Parameters = dict[str, Any]
 
 
 def leading_pairs(network: Network) -> Iterator[tuple[np.ndarray, float, np.ndarray]]:
@@ -40,17 +38,17 @@ def spectral_radius(network: Network) -> float:
     return max((value for _, value, _ in leading_pairs(network)), default=0.0)
 
 
-def eigenvector(network: Network, _: Parameters) -> np.ndarray:
+def eigenvector(network: Network, _: Scoring) -> np.ndarray:
     scores = np.zeros(len(network))
     for people, _value, vector in leading_pairs(network):
         scores[people] = vector
     return scores
 
 
-def alpha(network: Network, parameters: Parameters) -> np.ndarray:
+def alpha(network: Network, options: Scoring) -> np.ndarray:
     """(I − τA)⁻¹1: the walks that leave each person, each weighed by τ to its length."""
     radius = spectral_radius(network)
-    tau = parameters["tau"] or TAU_CAP / (radius or 1)
+    tau = options.tau or TAU_CAP / (radius or 1)
     if tau * radius >= 1 - 1e-12:
         raise InputError(
             f"--tau is {tau:g}, but Alpha centrality exists only below 1/λ₁ = {1 / radius:.6g}. Lower it, or use nac."
@@ -58,22 +56,22 @@ def alpha(network: Network, parameters: Parameters) -> np.ndarray:
     return _walk_sums(network, tau)
 
 
-def normalised_alpha(network: Network, parameters: Parameters) -> np.ndarray:
+def normalised_alpha(network: Network, options: Scoring) -> np.ndarray:
     """Alpha centrality scaled to sum 1, with τ capped below the threshold or, on request, the true limit above it."""
     pairs = list(leading_pairs(network))
     radius = max((value for _, value, _ in pairs), default=0.0)
-    tau, scores = parameters["tau"] or TAU_CAP / (radius or 1), np.zeros(len(network))
-    if parameters["nac_limit"] and tau * radius >= 1 - 1e-12:
+    tau, scores = options.tau or TAU_CAP / (radius or 1), np.zeros(len(network))
+    if options.nac_limit and tau * radius >= 1 - 1e-12:
         if network.directed:
             raise InputError("--nac-limit needs an undirected network. Drop it, or add --undirected.")
         for people, value, vector in pairs:
             scores[people] = vector * vector.sum() * (value > radius * (1 - 1e-10))
     else:
-        if not parameters["nac_limit"] and tau * radius > TAU_CAP * (1 + 1e-12):
+        if not options.nac_limit and tau * radius > TAU_CAP * (1 + 1e-12):
             tau = TAU_CAP / radius
             notify(f"For nac, --tau is capped at {TAU_CAP}/λ₁ = {tau:.6g}; --nac-limit lifts the cap.")
         scores = _walk_sums(network, tau)
-    return scores / scores.sum()
+    return np.asarray(scores / scores.sum())
 
 
 def _walk_sums(network: Network, tau: float) -> np.ndarray:
@@ -82,23 +80,23 @@ def _walk_sums(network: Network, tau: float) -> np.ndarray:
     sums, failed = (linalg.lgmres if network.directed else linalg.cg)(system, ones, rtol=1e-13, maxiter=1000)
     if failed and abs(system @ sums - ones).max() > 1e-10:
         sums = linalg.spsolve(system.tocsc(), ones)
-    return sums
+    return np.asarray(sums)
 
 
-def idec(network: Network, parameters: Parameters) -> np.ndarray:
+def idec(network: Network, options: Scoring) -> np.ndarray:
     """exp(t(βA − δI))1: the linearised SIS spread from each person after time t."""
-    rate = parameters["horizon"] * (parameters["beta"] or DEFAULT_BETA)
+    rate = options.horizon * (options.beta or DEFAULT_BETA)
     growth: csr_array = rate * network.adjacency()
-    decay = parameters["horizon"] * parameters["recovery"]
+    decay = options.horizon * options.recovery
     if max(growth.sum(axis=1).max(), decay) > 600:
         top = rate * spectral_radius(network)
         if abs(top - decay) > 600:
             warn(f"idec is out of the range of floating point, so it is given divided by exp({top - decay:.6g}).")
             decay = top
-    return linalg.expm_multiply(growth - decay * eye_array(len(network)), np.ones(len(network)))
+    return np.asarray(linalg.expm_multiply(growth - decay * eye_array(len(network)), np.ones(len(network))))
 
 
-def pagerank(network: Network, _: Parameters) -> np.ndarray:
+def pagerank(network: Network, _: Scoring) -> np.ndarray:
     """By power iteration. A person with no way out jumps anywhere."""
     weights = network.adjacency()
     strengths = weights.sum(axis=1)
@@ -110,5 +108,5 @@ def pagerank(network: Network, _: Parameters) -> np.ndarray:
     return scores
 
 
-def degree(network: Network, _: Parameters) -> np.ndarray:
-    return network.adjacency().sum(axis=1)
+def degree(network: Network, _: Scoring) -> np.ndarray:
+    return np.asarray(network.adjacency().sum(axis=1))

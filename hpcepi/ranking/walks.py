@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array
 
 from hpcepi.errors import InputError
-from hpcepi.infection.model import chances_of_minutes
 from hpcepi.kernels.dense import invert, to_host
+from hpcepi.outbreaks.model import chances_of_minutes
 
 MOST_CONTACT_CHANCE = 1 - 1e-6  # so that the idle state can always be reached
 
@@ -111,13 +111,15 @@ class ReversibleWalk(Walk):
         return to_host(self.volume * (self.inverse.diagonal() - self.inverse[chosen]) + (g[chosen][:, None] - g))
 
     def accessibility(self) -> np.ndarray:
-        return to_host(self.volume * self.inverse.diagonal() - 2 * self.potentials) + self.traces[1] / self.volume
+        return np.asarray(
+            to_host(self.volume * self.inverse.diagonal() - 2 * self.potentials) + self.traces[1] / self.volume
+        )
 
     def eigenvalues(self) -> np.ndarray:
         """Those of P, from the largest down, by a symmetric eigensolve."""
         roots = diags_array(self.strengths**-0.5)
         laplacian = roots @ (diags_array(self.contact_strengths) - self.weights) @ roots
-        return 1 - to_host(self.xp.linalg.eigvalsh(self.xp.asarray(laplacian.toarray())))
+        return np.asarray(1 - to_host(self.xp.linalg.eigvalsh(self.xp.asarray(laplacian.toarray()))))
 
 
 class DirectedWalk(Walk):
@@ -159,10 +161,10 @@ class DirectedWalk(Walk):
 
     def passage_times(self, rows: np.ndarray) -> np.ndarray:
         gaps = to_host(self.inverse.diagonal() - self.inverse[self.xp.asarray(rows)])
-        return gaps[:, : self.size] / self.stationary()
+        return np.asarray(gaps[:, : self.size] / self.stationary())
 
     def accessibility(self) -> np.ndarray:
-        return to_host(self.inverse.diagonal() - self.shares[1])[: self.size] / self.stationary()
+        return np.asarray(to_host(self.inverse.diagonal() - self.shares[1])[: self.size] / self.stationary())
 
 
 class IdleWalk(DirectedWalk):

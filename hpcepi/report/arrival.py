@@ -5,7 +5,9 @@ import math
 import numpy as np
 import xarray as xr
 
+from hpcepi.arrival.options import ArrivalOptions
 from hpcepi.notices import counted
+from hpcepi.report.plain import row_order as row_order
 from hpcepi.report.text import TOP, Summary, table_text
 
 DISTANCES = {"rw": "random walk", "sp": "shortest path", "mp": "multiple path", "geographic": "geographic"}
@@ -29,7 +31,7 @@ def overview(summary: Summary) -> str:
     rows = [
         [f"{value:.4g}" if isinstance(value, float) else value for value in row.values()] for row in summary["nearest"]
     ]
-    text = f"Nearest to {summary['source']}, at delta = {summary['parameters']['delta']:.5g}:\n"
+    text = f"Nearest to {summary['source']}, at delta = {ArrivalOptions.load(summary['parameters']).delta:.5g}:\n"
     text += table_text([list(summary["nearest"][0]), *rows]) if rows else "nowhere"
     if summary["mean_r2"]:
         fits = ", ".join(f"{DISTANCES[kind]} {value:.3f}" for kind, value in summary["mean_r2"].items())

@@ -1,6 +1,6 @@
 """The figures of each kind of run. None of them loads a large matrix whole."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from hpcepi.network.graph import Network, components
 from hpcepi.report.arrival import DISTANCES
 from hpcepi.report.drawing import COLOURS, MOST_DRAWN, draw_network, literal, new_figure, thinned
 from hpcepi.report.layout import community_numbers, lay_out
-from hpcepi.report.spreaders import spreader_order
+from hpcepi.report.spreaders import row_order
 from hpcepi.report.testing import mean_and_margin, with_comparisons
 
 MATRIX_SIDE = 600
@@ -38,6 +38,10 @@ def network_chart(
     if max(len(network), len(network.edges)) > MOST_DRAWN:
         caption += f" At most {MOST_DRAWN:,} people and contacts are drawn."
     return Chart("network", caption, figure)
+
+
+def network_alone(result: xr.Dataset | None, network: Network) -> Iterator[Chart]:
+    yield network_chart(network, None)
 
 
 def matrix_chart(network: Network, matrix: xr.DataArray, title: str) -> Chart:
@@ -67,7 +71,7 @@ def matrix_chart(network: Network, matrix: xr.DataArray, title: str) -> Chart:
 def infection_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
     recovers = "reach_se" in result
     name, title = ("reach", "mean outbreak size") if recovers else ("mict", "covering time")
-    top = result[[n for n in (name, f"{name}_se") if n in result]].isel(source=spreader_order(result)[:20])
+    top = result[[n for n in (name, f"{name}_se") if n in result]].isel(source=row_order(result)[:20])
     if result.sizes["source"] > 1 and result[name].notnull().any():
         yield network_chart(
             network, result[name].where(recovers | (result["reach"] == result["reach"].max())), title, not recovers
@@ -223,14 +227,3 @@ def sis_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
         yield Chart(
             "budgets", "Recovery budgets, with paired 95% intervals. Below 0 is better than sharing evenly.", figure
         )
-
-
-CHARTS: dict[str, Callable[[xr.Dataset, Network], Iterator[Chart]]] = {
-    "mit": infection_charts,
-    "exact": infection_charts,
-    "rank": rank_charts,
-    "walk": walk_charts,
-    "arrival": arrival_charts,
-    "testing": testing_charts,
-    "sis": sis_charts,
-}

@@ -34,7 +34,7 @@ def lay_out(network: Network) -> np.ndarray:
 
 def _ring(size: int) -> np.ndarray:
     angles = 2 * np.pi * np.arange(size) / size
-    return np.column_stack([np.cos(angles), np.sin(angles)]) * (0.7 if size > 1 else 0)
+    return np.asarray(np.column_stack([np.cos(angles), np.sin(angles)]) * (0.7 if size > 1 else 0))
 
 
 def _lay_out_component(adjacency: csr_array) -> np.ndarray:
@@ -51,7 +51,7 @@ def _lay_out_component(adjacency: csr_array) -> np.ndarray:
         graph.add_edges_from(zip(*adjacency.nonzero(), strict=True))
         places = np.array(list(nx.spring_layout(graph, pos=dict(enumerate(places)), iterations=60, seed=0).values()))
     places -= (places.max(axis=0) + places.min(axis=0)) / 2
-    return places / abs(places).max()
+    return np.asarray(places / abs(places).max())
 
 
 def community_numbers(network: Network) -> np.ndarray:

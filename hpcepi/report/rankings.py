@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hpcepi.ranking.options import RankOptions
 from hpcepi.report.text import TOP, Summary, table_text, with_error
 
 
@@ -22,6 +23,10 @@ def summarise(result: xr.Dataset) -> Summary:
     return {"top": top, "rank_correlation": result["rank_correlation"].values.tolist()}
 
 
+def row_order(result: xr.Dataset) -> np.ndarray:
+    return np.argsort(result[f"{result['measure'].values[0]}_rank"].values, kind="stable")
+
+
 def overview(summary: Summary) -> str:
     def cell(name: str, row: dict[str, Any]) -> str:
         score = with_error(row[name], row[f"{name}_se"]) if f"{name}_se" in row else f"{row[name]:.6g}"
@@ -30,7 +35,7 @@ def overview(summary: Summary) -> str:
     top = summary["top"]
     columns = [[name, *(cell(name, row) for row in rows)] for name, rows in top.items()]
     rows = [[str(i or "rank"), *cells] for i, cells in enumerate(zip(*columns, strict=True))]
-    items = "contacts" if summary["parameters"]["edges"] else "people"
+    items = "contacts" if RankOptions.load(summary["parameters"]).edges else "people"
     text = f"The most critical {items}, with their scores:\n{table_text(rows)}"
     if any(row.get("kemeny") == np.inf for row in top.get("kemeny", [])):
         text += "\nkemeny is infinite where the removal disconnects the network; kemeny_regularised is always finite."
@@ -47,6 +52,6 @@ def answer(summary: Summary) -> str:
     leaders: dict[str, list[str]] = {}
     for name, rows in summary["top"].items():
         leaders.setdefault(rows[0]["label"], []).append(name)
-    item = "contact" if summary["parameters"]["edges"] else "person"
+    item = "contact" if RankOptions.load(summary["parameters"]).edges else "person"
     listed = "; ".join(f"{label} by {', '.join(names)}" for label, names in leaders.items())
     return f"The most critical {item} is {listed}."

@@ -6,6 +6,7 @@ import shlex
 from typing import Any
 
 from hpcepi.checks import flag_of
+from hpcepi.outbreaks.options import GEOMETRIC, Timing
 
 NEGATIONS = {"matrix": "--no-matrix", "header": "--no-header", "directed": "--undirected"}
 UNRECORDED = (
@@ -19,8 +20,8 @@ def replay_text(attributes: dict[str, Any]) -> str:
     reading = origin.get("reading", {})
     # What was typed says which flags to give, and what it was resolved to gives their values.
     options = reading | {name: parameters.get(name, value) for name, value in attributes.get("options", {}).items()}
-    if parameters.get("delay", "geometric") != "geometric":
-        options["tick"] = parameters["tick"]
+    if (timing := Timing.load(parameters)).delay != GEOMETRIC:
+        options["tick"] = timing.tick
     if obstacle := _obstacle(attributes, options):
         return f"No command replays this run, since {obstacle}. Repeat the Python call that made it."
     name = origin["name"]

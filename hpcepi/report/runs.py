@@ -1,41 +1,50 @@
 """The report on a stored run, and its figures."""
 
-import os
+from __future__ import annotations
+
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from hpcepi.analyses import analysis_of
 from hpcepi.api.runs import open_run, stored_network
 from hpcepi.api.status import run_status
 from hpcepi.checks import one_of
 from hpcepi.errors import InputError
 from hpcepi.network.describing import describe
 from hpcepi.network.graph import Network
-from hpcepi.report.charts import CHARTS, Chart, network_chart
+from hpcepi.options.kinds import PathLike
+from hpcepi.report.charts import Chart, network_alone
 from hpcepi.report.drawing import save_figure
 from hpcepi.report.output import output_file
 from hpcepi.report.pages import render, sortable
 from hpcepi.report.replay import flag_text, replay_text
-from hpcepi.report.spreaders import spreader_order
-from hpcepi.report.summary import KINDS, overview, summarise
+from hpcepi.report.summary import overview, summarise, wording_of
 from hpcepi.report.tables import node_table
 from hpcepi.store.runs import DiskRun
 
 
-def figures(run: str | os.PathLike[str]) -> dict[str, Figure]:
+def figures(run: PathLike) -> dict[str, Figure]:
     """A stored run's figures, by name, as matplotlib figures to adjust or save."""
     return {chart.name: chart.figure for chart in _charts(_usable(open_run(run)), _network(run))}
 
 
-def write_report(
-    run: str | os.PathLike[str], *, out: str | os.PathLike[str], force: bool = False, figures: str | None = None
-) -> None:
+def write_report(run: PathLike, *, out: PathLike, force: bool = False, figures: str | None = None) -> None:
     """Write one self-contained HTML page on a stored run, finished or not.
 
-    With `figures` as ``png``, ``svg`` or ``pdf``, each figure is also saved beside the page, named after it.
+    Parameters
+    ----------
+    run
+        The run's folder.
+    out
+        The page to write.
+    force
+        Replace the files that are there.
+    figures
+        ``png``, ``svg`` or ``pdf``: also save each figure beside the page, named after it.
     """
     out, result, network = Path(out), open_run(run), _network(run)
     if out.suffix.lower() not in (".html", ".htm"):
@@ -50,29 +59,24 @@ def write_report(
                 save_figure(chart.figure, out.with_name(f"{out.stem}-{chart.name}.{kind}"), force)
 
 
-def _network(run: str | os.PathLike[str]) -> Network | None:
+def _network(run: PathLike) -> Network | None:
     return None if DiskRun(run).is_planless() else stored_network(run)
 
 
 def _usable(result: xr.Dataset) -> xr.Dataset | None:
     """The part of a run that has values so far, if any does."""
-    if result.attrs["complete"]:
-        return result
-    for dimension, name in ("source", "samples_done"), ("run", "ever_infected"):
-        if name in result:
-            ready = (result[name] > 0).all([d for d in result[name].dims if d != dimension]).values
-            return result.isel({dimension: np.flatnonzero(ready)}) if ready.any() else None
-    return None
+    return result if result.attrs["complete"] else analysis_of(result.attrs["kind"]).job_type.so_far(result)
 
 
 def _charts(result: xr.Dataset | None, network: Network | None) -> list[Chart]:
     if network is None:
         return []
-    return [network_chart(network, None)] if result is None else list(CHARTS[result.attrs["kind"]](result, network))
+    draw = network_alone if result is None else resolve_name(analysis_of(result.attrs["kind"]).charts)
+    return list(draw(result, network))
 
 
-def _content(run: str | os.PathLike[str], attributes: dict[str, Any], result: xr.Dataset | None) -> dict[str, Any]:
-    kind, origin = KINDS[attributes["kind"]], attributes["input"]
+def _content(run: PathLike, attributes: dict[str, Any], result: xr.Dataset | None) -> dict[str, Any]:
+    analysis, origin = analysis_of(attributes["kind"]), attributes["input"]
     warnings = [*attributes.get("warnings", []), *attributes.get("notes", [])]
     if DiskRun(run).is_planless():
         warnings.append("There are no figures, since the network was in the run's work folder, which is missing.")
@@ -89,7 +93,7 @@ def _content(run: str | os.PathLike[str], attributes: dict[str, Any], result: xr
     )
     software = ", ".join(f"{name} {version}" for name, version in attributes["software"].items())
     content = {
-        "title": f"{kind.title} on {Path(origin.get('name', 'a network')).name}",
+        "title": f"{analysis.title} on {Path(origin.get('name', 'a network')).name}",
         "answer": "There are no results yet.",
         "warnings": warnings,
         "sections": [
@@ -101,11 +105,7 @@ def _content(run: str | os.PathLike[str], attributes: dict[str, Any], result: xr
     if result is None:
         return content
     summary = summarise(result)
-    content |= {"answer": kind.answer(summary), "overview": overview(summary)}
-    table = node_table(result)
-    if "reach" in result and "source" in result.dims:
-        table = table.iloc[spreader_order(result)]
-    elif keys := [name for name in table if name.endswith("_rank") or name in ("stationary", "time_infected")]:
-        leading = f"{attributes['parameters']['by'][0]}_rank" if attributes["kind"] == "rank" else keys[0]
-        table = table.sort_values(leading, ascending=leading.endswith("_rank"), kind="stable")
+    wording = wording_of(attributes["kind"])
+    content |= {"answer": wording.answer(summary), "overview": overview(summary)}
+    table = node_table(result).iloc[wording.row_order(result)]
     return content | ({"table": sortable("The results", table)} if table.shape[1] > 1 else {})

@@ -7,13 +7,16 @@ import numpy as np
 import xarray as xr
 
 from hpcepi.notices import counted
+from hpcepi.outbreaks.critical import criticality, deciding_measure
+from hpcepi.outbreaks.options import GEOMETRIC, InfectionOptions
 from hpcepi.report.tables import error_name, node_columns
 from hpcepi.report.text import TOP, Summary, table_text, with_error
 
 
-def spreader_order(result: xr.Dataset) -> np.ndarray:
-    """Sources from most to least critical: larger `reach` first, then smaller `mict`, then label order."""
-    return np.lexsort((result["mict"].values.round(9), -result["reach"].values))
+def row_order(result: xr.Dataset) -> np.ndarray:
+    """Sources from most to least critical, and then in label order."""
+    keys = criticality("mict", result["reach"].values, result["mict"].values.round(9))
+    return np.lexsort([-key for key in reversed(keys)])
 
 
 def summarise(result: xr.Dataset) -> Summary:
@@ -21,7 +24,7 @@ def summarise(result: xr.Dataset) -> Summary:
     summary, columns = dict[str, Any](), node_columns(result)
     summary["top"] = [
         {"source": result["source"].values[i]} | {name: values[i].item() for name, values in columns.items()}
-        for i in spreader_order(result)[:TOP]
+        for i in row_order(result)[:TOP]
     ]
     if "group_mit" in result:
         names = ("source_group", "p_group", "p_group_se", "group_mit", "group_mit_se")
@@ -30,9 +33,8 @@ def summarise(result: xr.Dataset) -> Summary:
 
 
 def overview(summary: Summary) -> str:
-    parameters, top = summary["parameters"], summary["top"]
-    recovers = parameters.get("infectious_period") is not None
-    ranked = "reach" if recovers else "mict"
+    options, top = InfectionOptions.load(summary["parameters"]), summary["top"]
+    recovers, ranked = options.recovers, deciding_measure(options.recovers)
     titles = {"reach": "outbreak size", "mict": "duration"} if recovers else {"mict": "covering time", "reach": "reach"}
     goals = [name for name in top[0] if name.startswith(("time_to", "p_")) or "_change" in name]
     certain = [name for name in goals if name.startswith("p_") and all(row[name] == 1 for row in top)]
@@ -46,9 +48,9 @@ def overview(summary: Summary) -> str:
     basis = "exactly"
     if "samples_done" in top[0]:
         basis = f"from {counted(top[0]['samples_done'], 'sample')}, ± one standard error"
-    model = f"beta = {parameters['beta']:g}" if parameters["beta"] else parameters.get("delay", "geometric") + " delays"
+    model = f"beta = {options.beta:g}" if options.beta else f"{options.delay} delays"
     heading = "The outbreak" if len(top) == 1 else "Largest outbreaks" if recovers else "Fastest spreaders"
-    removed = f" without {', '.join(parameters['without'])}," if parameters.get("without") else ""
+    removed = f" without {', '.join(options.without)}," if options.without else ""
     text = f"{heading}{removed} with {model}, {basis}:\n{table_text(rows)}"
     if groups := summary.get("groups"):
         tables = {"group_mit": "Mean infection time"}
@@ -78,7 +80,7 @@ def answer(summary: Summary) -> str:
     elif math.isnan(first["mict"]):
         return "The mean infection time of every pair is known exactly. Covering times are out of reach."
     else:
-        unit = "steps" if summary["parameters"].get("delay", "geometric") == "geometric" else "units of time"
+        unit = "steps" if InfectionOptions.load(summary["parameters"]).delay == GEOMETRIC else "units of time"
         lead = f"An outbreak that starts with {source}"
         if others:
             standing = "one of the fastest spreaders" if tied else "the fastest spreader"

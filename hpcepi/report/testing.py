@@ -5,6 +5,8 @@ import xarray as xr
 
 from hpcepi.notices import counted
 from hpcepi.policy.comparisons import COMPARISONS, compare_policies
+from hpcepi.policy.options import Programme
+from hpcepi.report.plain import row_order as row_order
 from hpcepi.report.text import Summary, table_text, with_error
 
 
@@ -39,21 +41,21 @@ def summarise(result: xr.Dataset) -> Summary:
 
 
 def overview(summary: Summary) -> str:
-    rules, names = summary["parameters"], list(summary["policies"][0])[2:]
+    rules, names = Programme.load(summary["parameters"]), list(summary["policies"][0])[2:]
     rows = [
         [row["policy"], str(row["tests"]), *(with_error(*row[name]) if any(row[name]) else "0" for name in names)]
         for row in summary["policies"]
     ]
     titles = ["policy", "tests a day", *(name.replace("_", " ", 1) for name in names)]
     return (
-        f"After {counted(rules['days'], 'day')}: means of {counted(summary['runs'], 'run')} with 95% intervals. "
+        f"After {counted(rules.days, 'day')}: means of {counted(summary['runs'], 'run')} with 95% intervals. "
         f"Differences in the number ever infected are paired.\n{table_text([titles, *rows])}"
     )
 
 
 def answer(summary: Summary) -> str:
     sentences = []
-    for budget in summary["parameters"]["tests"]:
+    for budget in Programme.load(summary["parameters"]).tests:
         rows = [row for row in summary["policies"] if row["tests"] == budget]
         best = min(rows, key=lambda row: row["ever_infected"][0])
         change, half = best["minus_random"]

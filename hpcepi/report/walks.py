@@ -5,19 +5,23 @@ import math
 import numpy as np
 import xarray as xr
 
+from hpcepi.ranking.options import WalkOptions
 from hpcepi.report.text import TOP, Summary, table_text
 
 
 def summarise(result: xr.Dataset) -> Summary:
     shares, labels = result["stationary"].values, result["node"].values
-    top = [
-        {"node": labels[i], "stationary": float(shares[i])} for i in np.argsort(-shares.round(12), kind="stable")[:TOP]
-    ]
+    top = [{"node": labels[i], "stationary": float(shares[i])} for i in row_order(result)[:TOP]]
     return {str(name): float(array) for name, array in result.data_vars.items() if not array.dims} | {"top": top}
 
 
+def row_order(result: xr.Dataset) -> np.ndarray:
+    return np.argsort(-result["stationary"].values.round(12), kind="stable")
+
+
 def overview(summary: Summary) -> str:
-    lines = [f"Kemeny's constant of the {summary['parameters']['walk']} walk: {summary['kemeny_constant']:.9g} steps."]
+    walk = WalkOptions.load(summary["parameters"]).walk
+    lines = [f"Kemeny's constant of the {walk} walk: {summary['kemeny_constant']:.9g} steps."]
     if "spectral_gap" in summary:
         lines.append(
             f"From the spectrum: {summary['kemeny_spectral']:.9g}, with a gap of {summary['spectral_gap']:.6g}."

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hpcepi.api.decisions import arrival_times
+from hpcepi.api.analyses import arrival_times
 from hpcepi.api.networks import as_network
 from hpcepi.report.charts import arrival_charts
 from hpcepi.reproduce.notebook import Notebook

@@ -5,7 +5,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from hpcepi.api.decisions import simulate_sis
+from hpcepi.api.analyses import simulate_sis
 from hpcepi.api.networks import as_network
 from hpcepi.report.drawing import new_figure
 from hpcepi.reproduce.notebook import Notebook

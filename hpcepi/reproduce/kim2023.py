@@ -7,9 +7,8 @@ import networkx as nx
 import numpy as np
 import xarray as xr
 
-from hpcepi.api.infection import exact_infection_times, infection_times, transition_matrix
+from hpcepi.api.analyses import exact_infection_times, infection_times, passage_times, rank, transition_matrix
 from hpcepi.api.networks import as_network
-from hpcepi.api.ranking import passage_times, rank
 from hpcepi.report.drawing import draw_network, new_figure
 from hpcepi.report.layout import lay_out
 from hpcepi.reproduce.notebook import Notebook

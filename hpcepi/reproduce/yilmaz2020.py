@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcepi.api.decisions import compare_testing
+from hpcepi.api.analyses import compare_testing
 from hpcepi.api.networks import as_network
 from hpcepi.policy.comparisons import mean_and_margin
 from hpcepi.report.charts import testing_charts
@@ -21,7 +21,7 @@ def recompute(book: Notebook) -> None:
         if chart:
             drawn = next(testing_charts(found, as_network(network)))
             book.chart(chart, f"{chart}. {drawn.caption}", drawn.figure)
-        return found.ever_infected.values[:, 0]
+        return np.asarray(found.ever_infected.values[:, 0])
 
     def lower(item: str, change: np.ndarray, published: str = "Kemeny infects fewer than degree") -> None:
         mean, half = (found.item() for found in mean_and_margin(change[:, None]))

@@ -5,6 +5,7 @@ sound, and then what it needs is wanted too. Starting, resuming, extending and r
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from hpcepi.runtime.job import FEW_EVENTS, Job, Stage
 from hpcepi.store.objects import PARTS
@@ -36,7 +37,7 @@ class Agenda:
         return sum(len(step.numbers) for step in self.steps)
 
 
-def make_agenda(job: Job, run: Run) -> Agenda:
+def make_agenda(job: Job[Any], run: Run) -> Agenda:
     stages, present = job.stages(), run.part_keys()
     agenda = Agenda(len(stages), sum(stage.size for stage in stages))
     # An absent object is damage only if it was made before the stage that the run had reached, and is still
@@ -53,7 +54,8 @@ def make_agenda(job: Job, run: Run) -> Agenda:
                     continue
                 sound = None if key.startswith(PARTS) and key not in present else run.is_sound(key)
                 pending |= not sound
-                if sound is False or (sound is None and position < reached <= wanted[key]):
+                should_be_there = position < reached <= wanted[key]
+                if sound is False or (sound is None and should_be_there):
                     agenda.damaged.append(key)
             if pending:
                 step.numbers.append(number)

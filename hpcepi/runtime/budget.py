@@ -17,7 +17,7 @@ COMPRESSED = 0.75  # about what compression leaves
 SLURM_WORKERS = 4  # unless --workers says otherwise
 
 
-def make_budget(job: Job, run: DiskRun | None, launcher: str, workers: int | None, loaded: bool) -> dict[str, Any]:
+def make_budget(job: Job[Any], run: DiskRun | None, launcher: str, workers: int | None, loaded: bool) -> dict[str, Any]:
     """`loaded` says that the results must fit in memory. By default, workers here are cut to fit."""
     estimate, limit = job.estimate(), usable_memory()
     stored = job.schema.size() + estimate.part_bytes
@@ -32,7 +32,7 @@ def make_budget(job: Job, run: DiskRun | None, launcher: str, workers: int | Non
         workers = min(workers or join().workers, join().workers)
         here = min(workers, join().neighbours * join().threads)
     else:
-        here = workers = workers or max(1, min(usable_cores(), (limit - fixed) // each))
+        here = workers = workers or max(1, min(usable_cores(), (limit - fixed) // max(each, 1)))
     if (memory := fixed + here * each) > limit:
         ways = "Write it to disk with -o. " if loaded else ""
         ways += ("Use fewer --workers. " if here > 1 else "") + estimate.remedy
@@ -60,7 +60,8 @@ def make_budget(job: Job, run: DiskRun | None, launcher: str, workers: int | Non
         "files": count_chunks(job.schema) + estimate.part_files + 2 * len(job.schema.chunks) if run else 0,
         "core_seconds": estimate.core_seconds,
         "seconds": estimate.core_seconds / cores,
-        **(estimate.details or {}),
+        **estimate.details,
+        **({"work": estimate.work} if estimate.work else {}),
     }
 
 
@@ -79,11 +80,9 @@ def _size(path: Path) -> int:
 
 def describe_budget(budget: dict[str, Any]) -> str:
     disk = f", {size_text(budget['disk_bytes'])} of disk in {budget['files']:,} files" if budget["files"] else ""
-    chain = ""
-    if "states" in budget:
-        chain = f"about {budget['states']:.3g} states and {budget['transitions']:.3g} transitions; "
+    work = f"{budget['work']}; " if "work" in budget else ""
     return (
-        f"Plan: {chain}{counted(budget['tasks'], 'task')} in {counted(budget['stages'], 'stage')}; about "
+        f"Plan: {work}{counted(budget['tasks'], 'task')} in {counted(budget['stages'], 'stage')}; about "
         f"{duration_text(budget['seconds'])} on {counted(budget['workers'] or 1, 'worker')}, "
         f"{size_text(budget['memory_bytes'])} of memory here ({size_text(budget['task_bytes'])} a task){disk}."
     )

@@ -29,7 +29,7 @@ HandOver = Callable[[Step, Any, str], str]
 class Driver:
     def __init__(
         self,
-        job: Job,
+        job: Job[Any],
         run: Run,
         launch: Callable[[], AbstractContextManager[Launcher]],
         hand_over: HandOver | None = None,
@@ -50,8 +50,8 @@ class Driver:
                 with suppress(DamagedRunError):  # the next survey names it, and plans its repair
                     if agenda.steps:
                         self._work_through(agenda)
-                    elif sequel := self.job.sequel(self.run.store):
-                        sequel.devices, self.job = self.job.devices, sequel
+                    elif next_job := self.job.next_job(self.run.store):
+                        next_job.devices, self.job = self.job.devices, next_job
                     else:
                         return self._conclude(time.monotonic() - started)
             raise DamagedRunError("Objects keep failing their checksums as they are written. Check the disk.")
@@ -117,7 +117,7 @@ class Driver:
 
 
 def run_tasks(
-    step: Step, job: Job, store: Store, launcher: Launcher, stop: StopRequest, advance: Callable[[Step], None]
+    step: Step, job: Job[Any], store: Store, launcher: Launcher, stop: StopRequest, advance: Callable[[Step], None]
 ) -> bool:
     """Run a stage's tasks through a bounded window, and return whether all of them finished."""
     waiting, running = step.numbers[::-1], set[Any]()
@@ -127,7 +127,7 @@ def run_tasks(
             window = 2 * launcher.slots()
             while waiting and not stop.reason and len(running) < window:
                 number = waiting.pop()
-                future = launcher.submit(job, number, step.stage.task(number), store, len(step.numbers))
+                future = launcher.submit(job, step, number, store)
                 running.add(future)
                 future.add_done_callback(ended.put)
             try:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import xarray as xr
@@ -19,7 +19,7 @@ from hpcepi.runtime.agenda import make_agenda
 from hpcepi.runtime.budget import describe_budget, make_budget
 from hpcepi.runtime.driver import Driver, full_disk_explained
 from hpcepi.runtime.job import Job
-from hpcepi.runtime.launchers import Launcher, Needs, mpi
+from hpcepi.runtime.launchers import Launcher, Resources, mpi
 from hpcepi.runtime.options import Execution
 from hpcepi.runtime.slurm import arrays
 from hpcepi.runtime.slurm.commands import is_continuation, requeue
@@ -33,15 +33,16 @@ from hpcepi.store.schema import Schema
 
 # Each launcher's module and function. Most import Dask, so they are loaded on use.
 LAUNCHERS = {
-    "threads": ("threads", "launch"),
-    "array": ("threads", "launch"),
-    "local": ("dask", "launch_local"),
-    "existing": ("dask", "launch_existing"),
-    "slurm": ("jobqueue", "launch"),
-    "mpi": ("mpi", "launch"),
+    "threads": "threads:launch",
+    "array": "threads:launch",
+    "local": "dask:launch_local",
+    "existing": "dask:launch_existing",
+    "slurm": "jobqueue:launch",
+    "mpi": "mpi:launch",
 }
 
-JobTypes = Callable[[Plan], type[Job]]
+Launch = Callable[[Resources], AbstractContextManager[Launcher]]
+JobTypes = Callable[[Plan], type[Job[Any]]]
 
 _checking = ContextVar("checking", default=False)
 
@@ -96,7 +97,7 @@ def _settle(execution: Execution) -> Execution:
     return replace(execution, force=False) if is_continuation() else execution
 
 
-def _budget(job: Job, run: DiskRun | None, execution: Execution, loaded: bool) -> dict[str, Any]:
+def _budget(job: Job[Any], run: DiskRun | None, execution: Execution, loaded: bool) -> dict[str, Any]:
     """Offer the job this machine's GPUs, and see that it fits. By default, GPUs set the number of workers here."""
     here = execution.launcher not in ("slurm", "existing")
     gpus = usable_gpus(execution.device) if here else []
@@ -111,7 +112,7 @@ def _budget(job: Job, run: DiskRun | None, execution: Execution, loaded: bool) -
     return make_budget(job, run, execution.launcher, workers, loaded)
 
 
-def _in_memory(job: Job, execution: Execution) -> xr.Dataset:
+def _in_memory(job: Job[Any], execution: Execution) -> xr.Dataset:
     budget = _budget(job, None, execution, loaded=True)
     if execution.dry_run:
         return _estimate_only(job, budget)
@@ -167,7 +168,7 @@ def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: b
         raise StoppedError(f"{error} {'Only a run with -o can be resumed.' if loaded else remedy}") from None
 
 
-def _read_only(job_type: type[Job], request: Plan, run: DiskRun) -> xr.Dataset | None:
+def _read_only(job_type: type[Job[Any]], request: Plan, run: DiskRun) -> xr.Dataset | None:
     """The finished run in a folder that cannot be written, unless the request needs more of it."""
     edition, stored = run.edition(), run.existing_plan()
     job = job_type.carry_on(stored, request)
@@ -196,13 +197,12 @@ def _work_in_array(job_types: JobTypes, execution: Execution) -> xr.Dataset:
     return xr.Dataset(attrs=job.plan.attributes() | {"complete": False})
 
 
-def _estimate_only(job: Job, budget: dict[str, object]) -> xr.Dataset:
+def _estimate_only(job: Job[Any], budget: dict[str, object]) -> xr.Dataset:
     return xr.Dataset(attrs=job.plan.attributes() | {"complete": False, "estimate": budget})
 
 
 def _launch(execution: Execution, budget: dict[str, int], scratch: Path | None) -> AbstractContextManager[Launcher]:
-    module, function = LAUNCHERS[execution.launcher]
-    needs = Needs(
+    resources = Resources(
         cluster=execution.cluster,
         workers=budget["workers"],
         process_memory=budget["process_bytes"],
@@ -212,4 +212,5 @@ def _launch(execution: Execution, budget: dict[str, int], scratch: Path | None) 
         performance_report=execution.performance_report,
         scratch=scratch,
     )
-    return getattr(import_module(f"hpcepi.runtime.launchers.{module}"), function)(needs)
+    launch: Launch = resolve_name(f"hpcepi.runtime.launchers.{LAUNCHERS[execution.launcher]}")
+    return launch(resources)

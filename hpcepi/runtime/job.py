@@ -2,24 +2,31 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, ClassVar, NamedTuple, Self
+from contextlib import AbstractContextManager
+from functools import partial
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
+from xarray import Dataset
 
 from hpcepi.errors import InputError
-from hpcepi.kernels.cuda.devices import Devices
+from hpcepi.kernels.cuda.devices import Devices, Gpu
+from hpcepi.network.contacts import Contacts
+from hpcepi.options.groups import Options
 from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan, differences
 from hpcepi.store.schema import Schema
 
 FEW_EVENTS = part_key("few-events")  # kept if a job writes it, and not missed if it is lost
 
+LendGpu = Callable[[], AbstractContextManager[Gpu | None]]
+Given = TypeVar("Given", bound=Options)
+
 
 class Task(NamedTuple):
     """A pure function of the plan and of the parts that it `needs`. It may run twice, even at once."""
 
-    action: str  # the job's method to call, as action(store, threads, *arguments)
-    arguments: tuple[Any, ...]
+    work: partial[None]  # called with a store and a number of threads
     needs: tuple[str, ...]
     makes: tuple[str, ...]  # it is done when all of these that are still wanted are sound
     cost: float  # rough seconds on one core
@@ -40,17 +47,31 @@ class Estimate(NamedTuple):
     part_bytes: int  # the most that parts take at any time, uncompressed
     part_files: int
     remedy: str  # how to ask for less
-    details: dict[str, Any] | None = None
+    work: str = ""  # what is to be done, in words, if the tasks do not say
+    details: Mapping[str, int] = {}  # and in numbers
+
+    def plus(self, other: "Estimate") -> "Estimate":
+        """Of a job that also runs another's tasks."""
+        return self._replace(
+            core_seconds=self.core_seconds + other.core_seconds,
+            worker_memory=max(self.worker_memory, other.worker_memory),
+            shared_memory=self.shared_memory + other.shared_memory,
+            part_bytes=self.part_bytes + other.part_bytes,
+            part_files=self.part_files + other.part_files,
+        )
 
 
-class Job(ABC):
+class Job(ABC, Generic[Given]):
     """Ordered stages of independent, deterministic tasks. Any process can rebuild a job from its plan."""
-
-    kind: ClassVar[str]
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.devices = Devices()  # whoever runs the job replaces this, to offer it GPUs
+
+    @classmethod
+    @abstractmethod
+    def request(cls, contacts: Contacts, options: Given) -> Plan:
+        """Read the contacts, and resolve the options for them."""
 
     @classmethod
     def start(cls, request: Plan) -> Self:
@@ -75,20 +96,32 @@ class Job(ABC):
 
     def gpu_use(self) -> tuple[bool, str]:
         """Whether any task can use a GPU, and in words what stays on the CPU."""
-        return False, f"`hpcepi {self.kind}`"
+        return False, f"`hpcepi {self.plan.kind}`"
+
+    def lend_gpu(self) -> AbstractContextManager[Gpu | None]:
+        return self.devices.lend()
+
+    @staticmethod
+    def so_far(result: Dataset) -> Dataset | None:
+        """The part of an unfinished run's result that has values, if any does."""
+        return None
+
+    def precision(self, result: Dataset) -> dict[str, Any]:
+        """What `status` says of a run's results so far."""
+        return {}
 
     def kept_parts(self) -> Iterable[str]:
         """The parts that a finished run holds beside its results. All others are deleted once used."""
         return ()
 
-    def sequel(self, store: Store) -> "Job | None":
+    def next_job(self, store: Store) -> "Job[Given] | None":
         """Once every task is done: a job with a new plan that carries the run on, if the results call for one."""
         return None
 
     def perform(self, number: int, task: Task, store: Store, threads: int) -> None:
         """Run task `number` of a stage. Launchers call this, and nothing else."""
         if not store.has_receipt(number):
-            getattr(self, task.action)(store, threads, *task.arguments)
+            task.work(store, threads)
             store.write_receipt(number)
 
 

@@ -31,7 +31,7 @@ def usable_memory() -> int:
         limits += [2**20 * size * cores for cores in _slurm_numbers("SLURM_CPUS_ON_NODE")]
     for folder in _cgroup_folders("memory"):
         limits += _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
-    return min(limits)
+    return int(min(limits))
 
 
 def _slurm_numbers(*names: str) -> list[int]:

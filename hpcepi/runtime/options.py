@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import psutil
-
-from hpcepi.checks import one_of, require_extra, whole_number
+from hpcepi.checks import one_of, require_extra
 from hpcepi.errors import InputError
+from hpcepi.options.groups import Options, option
+from hpcepi.options.kinds import PATH, SWITCH, TEXT, Kind, PathLike, choice, whole
 
 CLUSTERS = ("threads", "local", "slurm", "mpi", "array")
 EXTRAS = {  # a launcher's extra, and the modules that it needs from there
@@ -19,24 +19,43 @@ EXTRAS = {  # a launcher's extra, and the modules that it needs from there
 }
 
 
-@dataclass(frozen=True)
-class Execution:
-    out: str | os.PathLike[str] | None = None
-    force: bool = False
-    workers: int | None = None
-    cluster: Any = "threads"
-    interface: str | None = None
-    device: str = "auto"
-    performance_report: str | os.PathLike[str] | None = None
-    dry_run: bool = False
-    quiet: bool = False
+def _run_path(_: str, out: PathLike) -> PathLike:
+    if not os.fspath(out) or re.match(r"\w+:/", os.fspath(out)):
+        raise InputError(f"-o is {str(out)!r}, but must be a path on a mounted file system, such as run.zarr.")
+    return out
 
-    def __post_init__(self) -> None:
-        one_of("--device", self.device, ("auto", "cpu", "gpu"))
-        if self.workers is not None:
-            whole_number("--workers", self.workers, 1, 100_000)
-        if self.out is not None and (not os.fspath(self.out) or re.match(r"\w+:/", os.fspath(self.out))):
-            raise InputError(f"-o is {str(self.out)!r}, but must be a path on a mounted file system, such as run.zarr.")
+
+@dataclass(frozen=True, kw_only=True)
+class Output(Options):
+    out: PathLike | None = option(
+        None,
+        PATH._replace(check=_run_path, metavar="RUN.zarr"),
+        "Store the run here, where it can be resumed and extended.",
+        "-o",
+        "--out",
+    )
+    force: bool = option(False, SWITCH, "Replace the hpcepi run that is stored there.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Running(Options):
+    workers: int | None = option(None, whole(1, 100_000), "Tasks to run at once.", usual="every core allowed")
+    cluster: Any = option(
+        "threads",
+        Kind("PathLike | Client"),
+        "threads, local, slurm, mpi, or a Dask scheduler's address or file.",
+    )
+    interface: str | None = option(None, TEXT, "The network interface between nodes, such as ib0.")
+    device: str = option("auto", choice("auto", "cpu", "gpu"), "auto, cpu or gpu.")
+    performance_report: PathLike | None = option(
+        None, PATH._replace(metavar="FILE.html"), "Save Dask's report on the run."
+    )
+    dry_run: bool = option(False, SWITCH, "Show the plan with its memory, disk and time, and stop.")
+    quiet: bool = option(False, SWITCH, "Print no progress or notices.")
+
+    def check(self) -> None:
+        import psutil
+
         if self.launcher in EXTRAS:
             extra, *modules = EXTRAS[self.launcher]
             require_extra(extra, f"--cluster {self.cluster}", *modules)
@@ -68,6 +87,11 @@ class Execution:
             f"--cluster is {self.cluster!r}, but must be threads, local, slurm, mpi, a Dask scheduler's address "
             "(tcp://HOST:PORT) or its scheduler file."
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Execution(Output, Running):
+    pass
 
 
 def _is_report(path: Path) -> bool:

@@ -14,7 +14,7 @@ def clear(run: DiskRun, old: Schema | None, new: Schema) -> None:
     """Without an `old` schema, since the plan is lost, arrays are recognised by their metadata."""
     files = _listed_files(old) if old else _recognised_files(run.root)
     ours = {Path(key).parts[0] for key in files}
-    for name in sorted({*new.chunks, *new.coordinates} - ours):
+    for name in sorted({*new.variables, *new.coordinates} - ours):
         folder = run.root / name
         if folder.is_file() or os.path.lexists(folder / "c") or os.path.lexists(folder / metadata.ROOT):
             raise InputError(f"{folder} is no part of the run, and the new one needs its name. Move it elsewhere.")
@@ -28,8 +28,8 @@ def clear(run: DiskRun, old: Schema | None, new: Schema) -> None:
 
 
 def _listed_files(schema: Schema) -> list[str]:
-    documents = (f"{name}/{metadata.ROOT}" for name in (*schema.chunks, *schema.coordinates))
-    return [*schema.keys(schema.chunks), *(f"{name}/c/0" for name in schema.coordinates), *documents]
+    documents = (f"{name}/{metadata.ROOT}" for name in (*schema.variables, *schema.coordinates))
+    return [*schema.keys(schema.variables), *(f"{name}/c/0" for name in schema.coordinates), *documents]
 
 
 def _recognised_files(root: Path) -> list[str]:

@@ -21,7 +21,7 @@ KEPT_BYTES = 2**26  # of a result's variables that are read at once
 
 def memory_dataset(run: MemoryRun, plan: Plan, schema: Schema) -> xr.Dataset:
     variables = {
-        name: (schema.variable(name).dimensions, values, {"long_name": schema.variable(name).meaning})
+        name: (schema.variables[name].dimensions, values, {"long_name": schema.variables[name].meaning})
         for name, values in run.store.results.items()
     }
     return xr.Dataset(variables, _coordinates(schema), plan.attributes() | {"complete": True})
@@ -69,10 +69,10 @@ def _open(run: DiskRun, edition: set[bytes]) -> xr.Dataset:
 def disk_dataset(run: DiskRun, schema: Schema, edition: set[bytes]) -> xr.Dataset:
     """Open lazily: a variable is read, and checked, when its values are used."""
     dataset = _open(run, edition)
-    for name in (*schema.chunks, *schema.coordinates):
+    for name in (*schema.variables, *schema.coordinates):
         if name not in dataset.variables:
             raise damage(run.root, f"{name}/zarr.json", "is missing")
-    return dataset[list(schema.chunks)].assign_coords(_coordinates(schema))
+    return dataset[list(schema.variables)].assign_coords(_coordinates(schema))
 
 
 def checked_dataset(run: DiskRun, plan: Plan, schema: Schema, edition: set[bytes]) -> xr.Dataset:

@@ -48,7 +48,7 @@ def _slices(flat: np.ndarray) -> list[np.ndarray]:
 
 
 def _compress(values: np.ndarray) -> bytes:
-    return blosc.compress(values, b"lz4", 5, blosc.SHUFFLE if values.dtype.kind == "f" else blosc.BITSHUFFLE)
+    return bytes(blosc.compress(values, b"lz4", 5, blosc.SHUFFLE if values.dtype.kind == "f" else blosc.BITSHUFFLE))
 
 
 def encode_part(arrays: Mapping[str, np.ndarray], threads: int = 1) -> list[bytes]:

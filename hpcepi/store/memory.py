@@ -19,7 +19,7 @@ class MemoryRun:
         for name in schema.chunks:
             held = results.get(name)
             if held is None or held.shape != schema.shape(name):
-                results[name] = np.full(schema.shape(name), schema.variable(name).fill, schema.variable(name).dtype)
+                results[name] = np.full(schema.shape(name), schema.variables[name].fill, schema.variables[name].dtype)
                 if held is not None:  # the run has grown along its samples
                     results[name][: len(held)] = held
         return []

@@ -42,7 +42,7 @@ def skeleton(schema: Schema) -> dict[str, bytes]:
         )
         array[:] = values
     for name, chunks in schema.chunks.items():
-        variable = schema.variable(name)
+        variable = schema.variables[name]
         beside = " ".join(other for other, dimension in schema.along.items() if dimension in variable.dimensions)
         group.create_array(
             name,

@@ -57,7 +57,7 @@ class DiskStore:
         self.put(key, encode_part(arrays, threads))
 
     def write_result(self, schema: Schema, name: str, start: tuple[int, ...], values: np.ndarray) -> None:
-        variable, shape = schema.variable(name), schema.chunks[name]
+        variable, shape = schema.variables[name], schema.chunks[name]
         for key, region in schema.cut(name, start, values.shape):
             chunk = np.asarray(values[region], variable.dtype)
             if chunk.shape != shape:

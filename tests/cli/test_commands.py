@@ -19,6 +19,7 @@ def test_the_main_job(networks):
     assert rows[0][2:5] == [f"{fastest.mict.values[0]:.2f}", "±", f"{fastest.mict_se.values[0]:.2f}"]
 
 
+@pytest.mark.slow
 def test_spreaders_who_reach_more_come_first():
     Path("g.txt").write_text("a b\nb c\nx y\nz z\n")
     assert [row["source"] for row in cli_json("mit", "g.txt", "--beta", 1)["top"]] == list("bacxyz")
@@ -35,6 +36,7 @@ def test_inspect():
     ]
 
 
+@pytest.mark.slow
 def test_dry_run_writes_nothing():
     estimate = cli_json("mit", "lattice:30x30", "--dry-run", "-o", "run.zarr")["estimate"]
     assert not snapshot(".")
@@ -44,6 +46,7 @@ def test_dry_run_writes_nothing():
     assert 0.5 < estimate["files"] / len(files) < 2
 
 
+@pytest.mark.slow
 def test_labels_stay_text():
     labels = ["=1+1", "<script>", 'a"b', "$(x)", "Zoë", "東京", "[bold]", "a,b", "-3"]
     with open("g.csv", "w", newline="") as file:
@@ -58,6 +61,7 @@ def test_labels_stay_text():
     assert {row["source"] for row in cli_json("mit", "g.csv", "--sources", '"a,b",Zoë')["top"]} == {"a,b", "Zoë"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

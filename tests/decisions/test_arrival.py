@@ -42,6 +42,7 @@ def test_reference_values():
     assert round(arrival("path:700", delta=1, sources=[1]).distance_rw[0, -1].item(), 6) == 1157.867516
 
 
+@pytest.mark.slow
 def test_arrivals_against_a_fine_fixed_step():
     graph = weigh(nx.connected_watts_strogatz_graph(30, 4, 0.2, seed=1), [10, 300, 20_000])
     graph.add_edge(0, 30, weight=0.1)  # under four people, who never have a whole case
@@ -100,6 +101,7 @@ def test_delta_must_be_positive(options):
         arrival("paw", **options)
 
 
+@pytest.mark.slow
 def test_distances_alone_are_exported_by_pair():
     hpcepi.arrival_times("paw", out="run.zarr", quiet=True)
     header, *rows = cli("export", "run.zarr").stdout.splitlines()

@@ -8,13 +8,14 @@ from support import assert_same_bits, cli, sample
 
 import hpcepi
 from hpcepi.network.communities import draw_communities
-from hpcepi.policy.programme import POLICIES
+from hpcepi.policy.options import policy_names
 
 
 def compare(network, **options):
     return hpcepi.compare_testing(network, quiet=True, **options)
 
 
+@pytest.mark.slow
 def test_without_tests_it_is_the_samplers_curve():
     runs = compare("karate", by=["none"], tests=0, infected=[5, 20], days=15, runs=1500).ever_infected_by_day[0, 0]
     curve = sample("karate", infected=[5, 20], curve=15, samples=50_000).isel(source=0)
@@ -42,6 +43,7 @@ def test_the_days_of_a_star(options, ever, held, tests):
         assert (found.quarantined_by_day == held).all() and (found.tests_used == tests).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "degree", "kemeny", "difference", "error"),
     [({}, 95, 61, -34, 4), ({"rank_quarantined": True}, 47, 63, 16, 3)],
@@ -74,11 +76,22 @@ def test_one_network_a_day():
     assert not found.attrs["input"]["time_flattened"]
 
 
+@pytest.mark.slow
 def test_every_policy_runs_on_worker_processes_and_does_not_depend_on_the_others():
     options = {"tests": [2, 4], "runs": 3, "days": 4, "uptake": 0.8, "durations": [5, 300]}
     flags = [f"--{name}={','.join(map(str, np.atleast_1d(value)))}" for name, value in options.items()]
     done = cli(
-        "testing", "karate", "--by", ",".join(POLICIES), *flags, "-o", "run.zarr", "--cluster", "local", "--workers", 1
+        "testing",
+        "karate",
+        "--by",
+        ",".join(policy_names()),
+        *flags,
+        "-o",
+        "run.zarr",
+        "--cluster",
+        "local",
+        "--workers",
+        1,
     )
     assert "minus random" in done.stdout
     two = ["rwb", "random"]

@@ -151,13 +151,13 @@ def test_a_run_begun_on_the_gpu_is_extended_on_the_cpu(cupy, install, capsys, mo
     assert len(spans) == 2
 
 
-def test_what_stays_on_the_cpu_is_said(emulate, install, capsys):
+def test_what_stays_on_the_cpu_is_said(emulate, install, said):
     cupy = install(emulate())
     sample("paw", fractions=[0.5], device="gpu")
     exact("paw", device="gpu")
     rank("paw", "degree", device="gpu")
-    said = re.findall(r"stays on the CPU: (.*)\.", capsys.readouterr().err)
-    assert said == ["sampling with --fractions", "`hpcepi exact`", "degree"] and not cupy.launches
+    left = re.findall(r"stays on the CPU: (.*)\.", "\n".join(said))
+    assert left == ["sampling with --fractions", "`hpcepi exact`", "degree"] and not cupy.launches
 
 
 def test_a_gpu_that_is_wrong_does_no_work(emulate, install):
@@ -200,7 +200,7 @@ def test_gpu_and_cpu_workers_share_a_run(emulate, mpiexec, launcher):
     Path("sitecustomize.py").write_text(f"""
 import os, sys
 import emulated_cupy
-from hpcepi.infection import rounds
+from hpcepi.outbreaks import rounds
 from hpcepi.kernels.cuda import devices, sampler
 def noting(self, sources, *arguments, totals=sampler.GpuSampler.totals):
     if len(sources) == 4:  # the job's, and not the self-test's

@@ -53,6 +53,7 @@ def test_exponential_never_rises_across_its_cells():
     assert (np.diff(values) <= 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("beta", [0.9, 0.5, 0.1, 0.001])
 def test_delays_fit_the_geometric_law_into_the_tail(beta):
     delays = delay_grid(beta, 2000, 1000).ravel()

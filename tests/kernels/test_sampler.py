@@ -9,15 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import graphs, links_of, models
 
-from hpcepi.infection.reference import reference_times
 from hpcepi.kernels.cpu import covering
-from hpcepi.kernels.cpu.moments import moments
 from hpcepi.kernels.cpu.sampler import Sampler
 from hpcepi.kernels.cuda.selftest import differing
 from hpcepi.kernels.draws import NEVER
+from hpcepi.kernels.means import moments
 from hpcepi.kernels.outcomes import Probes, outcomes_of
 from hpcepi.kernels.totals import add_totals, summed
 from hpcepi.kernels.widths import Widths
+from hpcepi.outbreaks.reference import reference_times
 
 METHODS = {"auto": None, "labels": 0, "hybrid": 4, "elimination": 10**9}  # whom to eliminate, by degree
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -43,6 +43,7 @@ def check(links, method, samples, sources=None, threads=1):
     return expected
 
 
+@pytest.mark.slow
 @every_method
 @given(graphs(), st.sampled_from([1, 0.5, 0.1, 0.02, 0.001, 1e-5]), st.integers(0, 2**64 - 1), st.integers(0, 2**31))
 def test_random_graphs(method, graph, beta, seed, first):
@@ -55,18 +56,21 @@ def test_every_model(method, graph, model, seed):
     check(links_of(graph, seed=seed, **model(graph)), method, range(7))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["labels", "hybrid"])
 @given(graphs(st.integers(8, 30)), models(), st.integers(0, 2**32))
 def test_full_batches_in_which_hubs_drop_arcs(method, graph, model, seed):
     check(links_of(graph, seed=seed, **model(graph)), method, range(64))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("delay", ["fixed:1", "tabulated:0=.5,1=.3,2=.2", "tabulated:1=.4,2=.4,3=.2"])
 def test_hubs_on_dense_graphs_with_many_ties(delay, directed):
     check(links_of(nx.gnp_random_graph(140, 0.05, seed=1, directed=directed), delay=delay), "labels", range(64))
 
 
+@pytest.mark.slow
 @every_method
 def test_a_triangle_whose_tiles_need_different_widths(method):
     graph = nx.barabasi_albert_graph(280, 3, seed=1)
@@ -93,6 +97,7 @@ def test_narrow_lanes_are_given_up_only_after_steady_failure():
     assert widths.lanes[0] is np.uint16
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["labels", "elimination"])
 @given(graphs(st.integers(1, 40) | st.just(270)), models(), st.data())
 def test_answers_equal_those_from_all_the_times(method, graph, model, data):
@@ -110,6 +115,7 @@ def test_answers_equal_those_from_all_the_times(method, graph, model, data):
         np.testing.assert_array_equal(getattr(found, name), values, name)
 
 
+@pytest.mark.slow
 @given(graphs(st.integers(130, 700), directed=False), st.sampled_from([1, 0.1, 0.01, 1e-4]), st.integers(0, 99))
 def test_bounds_give_the_covering_times_of_all_tiles(graph, beta, seed):
     links, everyone, probes = links_of(graph, beta, seed), np.arange(len(graph)), Probes(matrix=False)
@@ -121,6 +127,7 @@ def test_bounds_give_the_covering_times_of_all_tiles(graph, beta, seed):
     np.testing.assert_array_equal(found.reach, expected.reach)
 
 
+@pytest.mark.slow
 @every_method
 @pytest.mark.parametrize("size", [1, 2, 127, 128, 129, 257, 385])
 @pytest.mark.parametrize("directed", [False, True])
@@ -136,6 +143,7 @@ def test_many_batches_and_threads_with_some_samples_too_long_for_bytes(method):
     assert (longest < 254).any() and (longest > 255).any()
 
 
+@pytest.mark.slow
 @every_method
 def test_a_path_whose_times_pass_sixteen_bits(method):
     assert check(links_of("path:300", 0.001), method, range(4)).max() > 65535

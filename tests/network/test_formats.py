@@ -71,6 +71,7 @@ def numbered_from_one(graph):
     return nx.relabel_nodes(graph, lambda node: node + 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", WRITERS)
 @settings(max_examples=15)
 @given(graphs(st.integers(2, 25)), st.sampled_from(WRAPPERS))
@@ -96,6 +97,7 @@ def test_every_format_samples_the_same_bits():
         assert_same_bits(sample(f"g.{kind}", weight="weight", samples=20), sample(graph, weight="weight", samples=20))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", WRITERS)
 @given(
     st.lists(st.tuples(st.floats(0, 1, exclude_max=True), st.binary(max_size=3)), max_size=3),
@@ -116,6 +118,7 @@ def test_damaged_files_give_a_network_or_a_refusal(kind, edits, length, wrap):
 ROWS = [["Zoë", "Ann Lee", 1.5], ["Ann Lee", "O'Neil", 20], ["O'Neil", "Zoë", 0.25], ["Zoë", "007", 3]]
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from(",;\t|"),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
@@ -255,6 +258,7 @@ def test_content_that_its_name_belies():
         read("a b c d e f / b a c d e / c a b d / d a b / e a")
 
 
+@pytest.mark.slow
 def test_standard_input():
     assert "3 people and 2 undirected" in cli("inspect", "-", input="a b\nb c\n").stdout
 
@@ -272,6 +276,7 @@ BOMBS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BOMBS)
 def test_input_past_a_limit_is_refused_in_little_memory(name):
     Path(f"g.{name}").write_bytes(BOMBS[name]())

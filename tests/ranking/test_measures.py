@@ -12,7 +12,7 @@ from scipy import linalg, stats
 from support import cli, graphs, rank, sample, walk, weigh
 
 import hpcepi
-from hpcepi.ranking import ranks, spectral
+from hpcepi.ranking import scoring, spectral
 from hpcepi.ranking.measures import MEASURES
 
 EVERY = ",".join(MEASURES)
@@ -24,6 +24,7 @@ def close(found, expected):
     )
 
 
+@pytest.mark.slow
 @given(graphs(), st.booleans())
 def test_sparse_measures_against_networkx_and_dense_algebra(graph, weighted):
     weigh(graph, [0.5, 1, 2] if weighted else [1])
@@ -32,7 +33,7 @@ def test_sparse_measures_against_networkx_and_dense_algebra(graph, weighted):
     tau = 0.6 / max(abs(np.linalg.eigvals(matrix)).max(), 1)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(spectral, "DENSE_PEOPLE", 6)
-        patch.setattr(ranks, "SHARE_SECONDS", 1e-5)
+        patch.setattr(scoring, "SHARE_SECONDS", 1e-5)
         found = rank(
             graph, "degree,pagerank,betweenness,alpha,nac,idec,eigenvector", weight="weight", tau=tau, beta=0.2
         )
@@ -51,7 +52,7 @@ def test_sparse_measures_against_networkx_and_dense_algebra(graph, weighted):
 @given(graphs(st.integers(2, 12), directed=False))
 def test_random_walk_measures_against_their_definitions(graph):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(ranks, "SHARE_SECONDS", 1e-6)
+        patch.setattr(scoring, "SHARE_SECONDS", 1e-6)
         found = rank(weigh(graph, [0.2, 1, 5]), "rwb,rwc", weight="weight")
     passages = walk(graph, weight="weight")
     for piece in (sorted(piece) for piece in nx.connected_components(graph) if len(piece) > 1):
@@ -85,10 +86,10 @@ def test_alpha_centrality_and_its_threshold():
     close(limit.nac, limit.eigenvector / limit.eigenvector.sum())
 
 
-def test_idec_does_not_overflow(capsys):
+def test_idec_does_not_overflow(said):
     found = rank("karate", "idec,eigenvector", beta=1, horizon=500)
     close(found.idec / np.linalg.norm(found.idec), found.eigenvector)
-    assert "divided by" in capsys.readouterr().err
+    assert "divided by" in said[0]
 
 
 def test_components_are_scored_apart_and_larger_ones_come_first():
@@ -145,6 +146,7 @@ def test_on_a_cluster(launcher, mpiexec):
     xr.testing.assert_allclose(hpcepi.open_run("run.zarr"), rank("two-lattices:20,5", EVERY), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_stored_edge_rankings_and_walks_open_in_xarray_and_export():
     expected = rank("paw", "kemeny", edges=True)
     assert "1 – 4 (inf)" in cli("rank", "paw", "--edges", "-o", "edges.zarr").stdout

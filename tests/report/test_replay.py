@@ -14,12 +14,12 @@ from support import assert_same_bits, sample, snapshot
 from typer.testing import CliRunner
 
 import hpcepi
-from hpcepi.cli.commands import app
+from hpcepi.cli.commands import make_app
 from hpcepi.report.replay import replay_text
 
 
 def run(*words):
-    done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    done = CliRunner().invoke(make_app(), list(map(str, words)), catch_exceptions=False)
     assert done.exit_code == 0, done.output
 
 
@@ -42,6 +42,7 @@ def test_a_network_that_was_read_beforehand(log):
     assert_replays(hpcepi.arrival_times(network, quiet=True))
 
 
+@pytest.mark.slow
 def test_people_and_numbers_in_any_container():
     for people in nx.path_graph(3).nodes, iter([0, 1]), {1: "a"}.keys(), np.array([4, 5]), 7:
         assert_replays(sample("karate", sources=people, fractions=(share for share in (0.5, 1)), matrix=0))
@@ -55,6 +56,7 @@ def test_laws_replay_without_their_files():
         assert_replays(result)
 
 
+@pytest.mark.slow
 def test_where_no_command_can_the_page_says_why(log):
     cut = hpcepi.read_network(log, largest_component=True)
     cases = {
@@ -70,6 +72,7 @@ def test_where_no_command_can_the_page_says_why(log):
     assert "No command replays" in Path("report.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [
@@ -88,7 +91,7 @@ def test_spelling_out_a_default_is_the_same_run(command):
     words = [*command.split(), "-o", "run.zarr"]
     run(*words)
     before, accepted = snapshot("run.zarr"), 0
-    for flag in typer.main.get_command(app).commands[words[0]].params:
+    for flag in typer.main.get_command(make_app()).commands[words[0]].params:
         default = re.search(r"\[default: (\S+)\]", getattr(flag, "help", None) or "")
         if default and flag.opts[0] not in words:
             try:

@@ -67,6 +67,7 @@ def test_every_report_loads_alone_sorts_and_replays(kind, hostile, browser):
     assert_same_bits("replay.zarr", result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "done"), [("mit", 0), ("mit", 1), ("rank", 1), ("testing", 0), ("sis", 1)])
 def test_unfinished_runs(kind, done, hostile, monkeypatch):
     perform, count = Job.perform, iter(range(100))
@@ -78,6 +79,7 @@ def test_unfinished_runs(kind, done, hostile, monkeypatch):
     assert "unfinished" in page and ("from 256 samples" if (kind, done) == ("mit", 1) else "no results yet") in page
 
 
+@pytest.mark.slow
 def test_figures_have_labelled_axes_and_save():
     sample("karate", out="run.zarr")
     figures = hpcepi.figures("run.zarr")

@@ -23,5 +23,6 @@ def test_quick_reproductions(networks, paper, agrees, differs):
     assert Path("out/index.html").read_text().count("<img") == len(list(Path("out").glob("*.png"))) > 0
 
 
+@pytest.mark.slow
 def test_without_data_the_files_are_named():
     assert "routes.dat.gz (OpenFlights" in cli("reproduce", "iannelli2017", "-o", "out").stdout

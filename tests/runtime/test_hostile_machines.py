@@ -14,7 +14,7 @@ import pytest
 from support import COMMAND, LONG, REPOSITORY, assert_same_bits, background, cli, need_mounts, request, sample
 
 from hpcepi.api.status import run_status
-from hpcepi.infection.sampling import SamplingJob
+from hpcepi.outbreaks.job import InfectionJob
 from hpcepi.runtime.job import Job
 from hpcepi.store.runs import DiskRun
 
@@ -74,12 +74,12 @@ def test_a_read_only_installation_and_home():
 
 
 def test_status_does_not_walk_a_plan_of_a_million_tasks(monkeypatch):
-    job = SamplingJob.start(request("karate", samples=10**6))
+    job = InfectionJob.start(request("karate", samples=10**6))
     plan, run = replace(job.plan, layout=job.plan.layout | {"longest_piece": 1}), DiskRun("run.zarr")
     with run.claim():
         run.prepare(plan, job.schema)
         run.mark(plan, complete=False)
-    monkeypatch.setattr("hpcepi.infection.sampling.Task", None)
+    monkeypatch.setattr("hpcepi.outbreaks.tasks.Task", None)
     status = run_status("run.zarr")
     assert status["tasks_total"] > 10**6 and status["tasks_done"] == 0
 
@@ -94,5 +94,5 @@ def test_threads_are_as_many_as_the_workers(monkeypatch, workers):
         perform(*arguments)
 
     monkeypatch.setattr(Job, "perform", slowly)
-    sample("paw", samples=32_768, workers=workers)
+    sample("lattice:15x20", samples=32_768, workers=workers)
     assert len(threads) == workers

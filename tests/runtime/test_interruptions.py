@@ -6,12 +6,24 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from support import ENDLESS, LONG, assert_same_bits, background, cli, cli_json, sample, snapshot, tasks_done, wait_for
+from support import (
+    ENDLESS,
+    LONG,
+    assert_same_bits,
+    background,
+    cli,
+    cli_json,
+    sample,
+    snapshot,
+    tasks_done,
+    wait_for,
+    warnings_of,
+)
 
 import hpcepi
 from hpcepi.api.runs import stored_job
 from hpcepi.api.status import run_status
-from hpcepi.infection import rounds
+from hpcepi.outbreaks import rounds
 from hpcepi.runtime import machine
 from hpcepi.runtime.job import Job
 from hpcepi.store.runs import DiskRun
@@ -104,7 +116,7 @@ def test_a_late_duplicate_changes_nothing(monkeypatch):
     assert snapshot("run.zarr") == before
 
 
-def test_damage_during_a_run_is_repaired(monkeypatch, capsys):
+def test_damage_during_a_run_is_repaired(monkeypatch):
     expected, perform, harmed = sample("karate"), Job.perform, []
 
     def harming(job, number, task, store, threads):
@@ -114,8 +126,9 @@ def test_damage_during_a_run_is_repaired(monkeypatch, capsys):
         perform(job, number, task, store, threads)
 
     monkeypatch.setattr(Job, "perform", harming)
-    assert_same_bits(sample("karate", out="run.zarr"), expected)
-    assert harmed[0] in capsys.readouterr().err
+    with warnings_of() as said:
+        assert_same_bits(sample("karate", out="run.zarr"), expected)
+    assert harmed[0] in said[0]
 
 
 def test_limits_come_from_slurm_and_cgroups(monkeypatch, tmp_path):

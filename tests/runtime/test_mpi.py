@@ -56,12 +56,12 @@ for seed in (1, 2):
     assert list(map(float, done.stdout.split())) == [sample("paw", seed=seed).mict.values[0] for seed in (1, 2)]
 
 
-@pytest.mark.parametrize("broken", ["hpcepi.infection.sampling.SamplingJob.fold", "dask_mpi.initialize"])
+@pytest.mark.parametrize("broken", ["hpcepi.outbreaks.tasks.SamplingTasks.fold", "dask_mpi.initialize"])
 def test_a_rank_that_raises_ends_the_job(mpiexec, broken):
     done = run_script(
         mpiexec,
         f"""
-import dask_mpi, hpcepi.infection.sampling
+import dask_mpi, hpcepi.outbreaks.tasks
 if os.environ["PMI_RANK"] == "2":
     {broken} = lambda *_, **__: 1 / 0
 hpcepi.infection_times("paw", cluster="mpi", interface="lo")

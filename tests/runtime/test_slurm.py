@@ -58,8 +58,8 @@ def test_scancel_ends_the_job_for_good_and_requeue_resumes(slurm, expected):
 
 def test_an_allocation_that_finished_nothing_is_not_requeued(slurm):
     Path("stuck.py").write_text("""
-import os, signal, time, hpcepi.infection.sampling as s
-s.SamplingJob.fold = lambda *_: (os.kill(os.getpid(), signal.SIGUSR1), time.sleep(60))
+import os, signal, time, hpcepi.outbreaks.tasks as s
+s.SamplingTasks.fold = lambda *_, **__: (os.kill(os.getpid(), signal.SIGUSR1), time.sleep(60))
 hpcepi = __import__("hpcepi.cli").cli.main()
 """)
     script = cli("submit", "--print", "--", "mit", "paw", "-o", "run.zarr").stdout.replace("-m hpcepi", "stuck.py")

@@ -8,7 +8,7 @@ from stored_runs import RUNS, compute, unpack
 from support import assert_same_bits, snapshot, warnings_of
 
 import hpcepi
-from hpcepi.api.runs import JOBS
+from hpcepi.analyses import ANALYSES
 from hpcepi.api.status import run_status
 
 FINISHED = [name for name in RUNS if name != "mit-unfinished"]
@@ -31,7 +31,7 @@ def assert_as_computed_today(found, name):
 
 
 def test_every_kind_has_a_fixture():
-    assert {hpcepi.open_run(unpack(name)).attrs["kind"] for name in RUNS} == set(JOBS)
+    assert {hpcepi.open_run(unpack(name)).attrs["kind"] for name in RUNS} == set(ANALYSES)
 
 
 @pytest.mark.parametrize("name", FINISHED)

@@ -25,7 +25,7 @@ from support import (
 
 import hpcepi
 from hpcepi.api.status import run_status
-from hpcepi.infection import ticks
+from hpcepi.outbreaks import ticks
 from hpcepi.store import datasets
 
 
@@ -50,6 +50,7 @@ def test_a_result_that_is_still_on_disk_raises(monkeypatch, change):
             array.load()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plan_is_lost", [False, True])
 @pytest.mark.parametrize("kind", ["mit-recovery", "rank-edges", "walk"])
 def test_force_removes_the_run_and_nothing_else(kind, plan_is_lost):
@@ -78,6 +79,7 @@ def test_force_does_not_write_over_a_folder_that_has_a_variables_name():
     assert snapshot("run.zarr") == before
 
 
+@pytest.mark.slow
 def test_after_a_stop_the_advice_keeps_the_finished_work():
     with background(*ENDLESS, "--force") as process:
         wait_for(lambda: tasks_done("run.zarr") > 2)
@@ -97,6 +99,7 @@ EDITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "edit"),
     [
@@ -131,6 +134,7 @@ def test_metadata_that_is_only_spelt_differently_is_left_alone():
     assert not run_status("run.zarr")["damaged"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", RUNS)
 def test_a_run_without_its_work_folder_opens(kind):
     expected = compute(kind, out="run.zarr")
@@ -141,6 +145,7 @@ def test_a_run_without_its_work_folder_opens(kind):
     assert "no figures" in Path("report.html").read_text()
 
 
+@pytest.mark.slow
 def test_commands_on_a_run_without_its_work_folder():
     printed = cli("mit", "paw", "-o", "run.zarr").stdout
     shutil.rmtree("run.zarr/work")
@@ -149,6 +154,7 @@ def test_commands_on_a_run_without_its_work_folder():
     assert "--force" in cli("mit", "paw", "--samples", 2000, "-o", "run.zarr", status=1).stderr
 
 
+@pytest.mark.slow
 def test_a_finished_read_only_run_prints():
     need_mounts()
     command = "mit", "paw", "-o", "run.zarr"
@@ -160,6 +166,7 @@ def test_a_finished_read_only_run_prints():
     assert "mit/c/0/0" in cli(*command, prefix=prefix, status=1).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "ends"), [(signal.SIGTERM, True), (signal.SIGUSR1, True), (signal.SIGINT, False)])
 def test_a_sweep_that_swallows_the_stop_starts_nothing_more(number, ends):
     Path("sweep.py").write_text("""

@@ -33,6 +33,7 @@ def test_threads_change_no_byte_of_a_part_with_many_frames():
     np.testing.assert_equal(decode_part(content, threads=3), arrays)
 
 
+@pytest.mark.slow
 def test_plain_xarray_opens_a_run_without_hpcepi_or_warnings():
     Path("g.csv").write_text('from,to\nZoë,東京\n東京,"a,b"\n')
     sample("g.csv", beta=1, out="run.zarr")
@@ -80,19 +81,21 @@ DAMAGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", DAMAGE)
 @pytest.mark.parametrize("key", ["mit/c/1/0", "mict/c/0", "source/c/0", "sample_times/c/0/1/0"])
-def test_a_damaged_chunk_is_named_never_read_and_made_again(harm, key, capsys):
+def test_a_damaged_chunk_is_named_never_read_and_made_again(harm, key):
     expected = sample("lattice:10x15", samples=30, keep_samples=True, out="run.zarr").load()
     DAMAGE[harm](Path("run.zarr", key))
     with pytest.raises(hpcepi.DamagedRunError, match=key):
         hpcepi.open_run("run.zarr").load()
     status = run_status("run.zarr")
     assert (status["complete"], status["damaged"]) == (False, [key])
-    assert_same_bits(hpcepi.resume("run.zarr"), expected)
-    assert key in capsys.readouterr().err
+    with pytest.warns(hpcepi.HpcepiWarning, match=key):
+        assert_same_bits(hpcepi.resume("run.zarr"), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", DAMAGE)
 @pytest.mark.parametrize("key", ["work/parts/totals.0.0-600", "work/plan", "mit/zarr.json", "zarr.json"])
 def test_other_damage_is_repaired(harm, key):

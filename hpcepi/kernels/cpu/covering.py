@@ -16,7 +16,7 @@ from scipy.sparse import csgraph
 
 from hpcepi.kernels.arrays import aligned_zeros
 from hpcepi.kernels.cpu.compiling import kernel
-from hpcepi.kernels.cpu.delays import Law
+from hpcepi.kernels.cpu.delays import CompiledLaw
 from hpcepi.kernels.cpu.hierarchy import Hierarchy
 from hpcepi.kernels.cpu.lanes import add_capped, cap_of, greatest, least, load, maximum, splat, subtract
 from hpcepi.kernels.cpu.sampler import Sampler
@@ -40,7 +40,7 @@ class Bounds(NamedTuple):
 
 
 @kernel
-def _prepare(graph: Hierarchy, law: Law, samples: np.ndarray, work: Scratch) -> None:
+def _prepare(graph: Hierarchy, law: CompiledLaw, samples: np.ndarray, work: Scratch) -> None:
     prepare(graph, law, samples, USUAL_TILES, work)
 
 
@@ -166,7 +166,7 @@ class CoveringSampler(BaseSampler):
         self.seconds_per_sample = 1e-7 * links.people + sum(part.sampler.seconds_per_sample for part in self.parts)
         self.shared_bytes = sum(part.sampler.shared_bytes for part in self.parts)
 
-    def closes_within(self, seconds: float) -> bool:
+    def pays_within(self, seconds: float) -> bool:
         """Try one sample: do the bounds close in that time, and well before plain tiles would be done?"""
         for people, large, sampler in self.parts:
             tile_seconds = sampler.seconds_per_sample / USUAL_TILES

@@ -21,7 +21,7 @@ from hpcepi.kernels.cpu.lanes import (
 from hpcepi.kernels.draws import CELL_SHIFT, EXPONENTIAL_BITS, GOLDEN, MIXERS, NEVER, SCALED_BITS, Links
 
 
-class Law(NamedTuple):
+class CompiledLaw(NamedTuple):
     """What the compiled draws read."""
 
     keys: np.ndarray
@@ -41,10 +41,10 @@ class Law(NamedTuple):
     recovers: bool
 
 
-def compile_law(links: Links) -> Law:
+def compile_law(links: Links) -> CompiledLaw:
     cells = draws.settled_cells(links)
     whole = np.where(cells <= links.period, np.minimum(cells.astype(np.int64) + links.latent, NEVER), NEVER)
-    return Law(
+    return CompiledLaw(
         keys=links.keys,
         scales=links.scales,
         cells=cells,
@@ -73,7 +73,7 @@ class Draws(NamedTuple):
     longest: np.ndarray  # with recovery, a bound on each sample's delays that transmit
 
 
-def make_draws(law: Law, lane: type) -> Draws:
+def make_draws(law: CompiledLaw, lane: type) -> Draws:
     return Draws(
         table=np.minimum(law.whole_cells, np.iinfo(lane).max).astype(lane),
         steps=np.zeros(BATCH, np.uint64),
@@ -127,7 +127,7 @@ def _look_up(table: np.ndarray, value: int, exact_bits: int) -> int:
 
 
 @routine
-def _delay(law: Law, bits: int, scale: int) -> int:
+def _delay(law: CompiledLaw, bits: int, scale: int) -> int:
     """A delay before the latent and infectious periods."""
     delay = uint64(law.cells[bits >> uint64(CELL_SHIFT)])
     if delay != NEVER:
@@ -139,7 +139,7 @@ def _delay(law: Law, bits: int, scale: int) -> int:
 
 
 @routine
-def _draw_periods(law: Law, samples: np.ndarray, periods: np.ndarray, longest: np.ndarray) -> None:
+def _draw_periods(law: CompiledLaw, samples: np.ndarray, periods: np.ndarray, longest: np.ndarray) -> None:
     for lane in range(len(samples)):
         longest[lane] = law.latent + law.period if not len(periods) else uint64(0)
         for person in range(len(periods)):
@@ -151,7 +151,7 @@ def _draw_periods(law: Law, samples: np.ndarray, periods: np.ndarray, longest: n
 
 
 @routine
-def _draw_alike(law: Law, places: np.ndarray, samples: np.ndarray, lengths: np.ndarray, work: Draws) -> None:
+def _draw_alike(law: CompiledLaw, places: np.ndarray, samples: np.ndarray, lengths: np.ndarray, work: Draws) -> None:
     """Where all links are alike, nearly every draw is one look-up. Hashing has a loop of its own, to be vectorised."""
     cap = cap_of(lengths)
     table = work.table
@@ -174,7 +174,7 @@ def _draw_alike(law: Law, places: np.ndarray, samples: np.ndarray, lengths: np.n
 
 
 @routine
-def draw_batch(law: Law, places: np.ndarray, samples: np.ndarray, lengths: np.ndarray, work: Draws) -> None:
+def draw_batch(law: CompiledLaw, places: np.ndarray, samples: np.ndarray, lengths: np.ndarray, work: Draws) -> None:
     """Set `lengths[places[link], lane]` to the link's delay in `samples[lane]`, and all else to the cap."""
     cap, periods = cap_of(lengths), work.periods
     for place in range(len(lengths)):

@@ -1,48 +1,19 @@
-"""Means and spreads from exact totals.
+"""The loops of `hpcepi.kernels.means`.
 
 N·Σt² − (Σt)² is formed in 128-bit integers, so the variance suffers no cancellation. What follows is
 division and square root alone, which IEEE 754 rounds the same way on every machine.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 from numba import uint64
 
 from hpcepi.kernels.cpu.compiling import kernel
 from hpcepi.kernels.cpu.lanes import multiply_high
-from hpcepi.kernels.totals import Totals
-
-
-class Moments(NamedTuple):
-    mean: np.ndarray  # inf where the event never happened
-    deviation: np.ndarray  # with divisor N − 1; NaN where it happened less than twice
-    error: np.ndarray
-    samples: np.ndarray | int  # in which it happened
-
-
-def moments(totals: Totals, quantity: str, samples: int, rows: slice = slice(None)) -> Moments:
-    """The moments of a quantity, over the samples in which it had a value."""
-    shape = totals[f"{quantity}.sum"][rows].shape
-    parts = [
-        np.array(totals[name][rows], np.uint64).ravel() if name in totals else np.zeros(0, np.uint64)
-        for name in (f"{quantity}.{part}" for part in ("sum", "squares", "carries", "missed"))
-    ]
-    mean, deviation, error = (np.empty(shape) for _ in range(3))
-    _moments(*parts, np.uint64(samples), *(array.reshape(-1) for array in (mean, deviation, error)))
-    missed = parts[-1]
-    return Moments(mean, deviation, error, samples - missed.reshape(shape).astype(float) if len(missed) else samples)
-
-
-def moments_of(values: np.ndarray) -> Moments:
-    """The moments of a few values, over the first axis."""
-    count = len(values)
-    error = values.std(axis=0) / np.sqrt(count - 1 or np.nan)
-    return Moments(values.mean(axis=0), error * np.sqrt(count), error, count)
+from hpcepi.kernels.means import FEW, FEW_GIVEN
 
 
 @kernel
-def _moments(
+def fill_moments(
     sums: np.ndarray,
     squares: np.ndarray,
     carries: np.ndarray,
@@ -66,3 +37,33 @@ def _moments(
         means[i] = np.float64(sums[i]) / size if count else np.inf
         deviations[i] = np.sqrt(variance) if count > 1 else np.nan
         errors[i] = np.sqrt(variance / size) if count > 1 else np.nan
+
+
+@kernel
+def widen(
+    errors: np.ndarray,
+    counts: np.ndarray,
+    jumps: np.ndarray,
+    rises: np.ndarray,
+    largest_rises: np.ndarray,
+    samples: float,
+    widened: np.ndarray,
+    rare: np.ndarray,
+) -> None:
+    """All the inputs but `errors` may hold one value for every entry."""
+    for i in range(len(errors)):
+        count = counts[min(i, len(counts) - 1)]
+        jump = jumps[min(i, len(jumps) - 1)]
+        rise = rises[min(i, len(rises) - 1)]
+        variance, pairs = errors[i] * errors[i], count * (count - 1)
+        unseen = jump if variance * pairs < FEW * jump * jump else 0.0
+        if rise <= 0 or rise * rise < FEW * variance:
+            seen = rise + variance * (count - 1) / rise if rise > 0 else 0.0
+            events = np.int64(rise * rise / variance) if rise > 0 else 0
+            beyond = max(largest_rises[min(i, len(largest_rises) - 1)] - seen, 0.0)
+            unseen = max(unseen, seen + beyond / (1 << events))
+        few_values = count < (FEW if count == samples else FEW_GIVEN)
+        rare[i] = count > 0 and (unseen > 0 or few_values)
+        widened[i] = np.sqrt(variance + 2 * unseen * unseen / pairs) if unseen > 0 else errors[i]
+        if few_values:
+            widened[i] *= (count + 2) / (count - 1.4)

@@ -2,29 +2,19 @@
 
 import numpy as np
 
-from hpcepi.kernels.cpu.accumulate import (
-    TileSums,
-)
+from hpcepi.kernels.cpu.accumulate import TileSums
 from hpcepi.kernels.cpu.compiling import kernel
 from hpcepi.kernels.draws import NEVER
 from hpcepi.kernels.totals import Totals
 
 
-class PairSums:
-    """Totals of times that are already laid out as (sample, source, person)."""
-
-    def __init__(self, quantity: str, shape: tuple[int, int]) -> None:
-        self.quantity, self.shape = quantity, shape
-        self.sums = TileSums(*np.zeros((4, shape[0] * shape[1]), np.uint64))
-
-    def add(self, times: np.ndarray) -> None:
-        _add_times(np.ascontiguousarray(times).reshape(len(times), -1), self.sums)
-
-    def totals(self) -> Totals:
-        parts = self.sums._asdict().items()
-        return {
-            f"{self.quantity}.{part}": sums.reshape(self.shape) for part, sums in parts if part == "sum" or sums.any()
-        }
+def add_times(totals: Totals, quantity: str, times: np.ndarray) -> None:
+    """Add times (sample, source, person) into totals that are the caller's own, in place."""
+    names = [f"{quantity}.{part}" for part in TileSums._fields]
+    if names[0] not in totals:
+        totals |= {name: np.zeros(times.shape[1:], np.uint64) for name in names}
+    sums = TileSums(*(totals[name].reshape(-1) for name in names))
+    _add_times(np.ascontiguousarray(times).reshape(len(times), -1), sums)
 
 
 @kernel

@@ -9,10 +9,11 @@ from numba import uint64
 from hpcepi.kernels import draws
 from hpcepi.kernels.cpu.compiling import kernel, routine
 from hpcepi.kernels.cpu.delays import random_bits
-from hpcepi.kernels.cpu.pairs import PairSums
+from hpcepi.kernels.cpu.pairs import add_times
 from hpcepi.kernels.draws import NEVER, Links
 from hpcepi.kernels.outcomes import Outcomes, Probes, outcomes_of
 from hpcepi.kernels.sampling import BaseSampler, Session
+from hpcepi.kernels.totals import Totals
 
 
 def _thresholds(links: Links) -> np.ndarray:
@@ -94,17 +95,17 @@ class StepSampler(BaseSampler):
         people = self.links.people
         seeds = np.column_stack([sources, np.tile(probes.infected, (len(sources), 1))])
         live, cases = np.empty(len(self.arcs), np.int64), np.empty(people, np.int64)
-        sums = PairSums("time", (len(sources), people * probes.matrix))
+        totals = Totals()
 
         def solve(samples: range, keep: bool) -> Outcomes:
             times = np.full((len(samples), len(sources), people), NEVER, np.uint32)
             streams = draws.random_bits(self.person_keys[sources], np.array(samples)[:, None])
             _simulate_all(self.starts, self.arcs, seeds, streams, live, cases, times)
             if probes.matrix:
-                sums.add(times)
+                add_times(totals, "time", times)
             return outcomes_of(times, probes)
 
-        return Session(solve, sums.totals if probes.matrix else dict)
+        return Session(solve, lambda: totals)
 
     def step(self, sources: int, probes: Probes) -> int:
         return max(1, min(super().step(sources, probes), 2**20 // (sources * self.links.people)))

@@ -16,7 +16,7 @@ from hpcepi.kernels.arrays import aligned_zeros
 from hpcepi.kernels.cpu.accumulate import TileSums, add_missed, add_tiles, count_capped
 from hpcepi.kernels.cpu.answers import TileProbes, answer, widened
 from hpcepi.kernels.cpu.compiling import kernel, routine
-from hpcepi.kernels.cpu.delays import Draws, Law, draw_batch, make_draws
+from hpcepi.kernels.cpu.delays import CompiledLaw, Draws, draw_batch, make_draws
 from hpcepi.kernels.cpu.hierarchy import LIST_BYTES, Hierarchy
 from hpcepi.kernels.cpu.hubs import TOGETHER, mark_core
 from hpcepi.kernels.cpu.lanes import BATCH, cap_of, convert, greatest, load, maximum, splat, store
@@ -53,7 +53,7 @@ class Outbreaks(NamedTuple):
     times: np.ndarray  # (…, node, lane); empty unless wanted
 
 
-def make_scratch(graph: Hierarchy, law: Law, lane: type) -> Scratch:
+def make_scratch(graph: Hierarchy, law: CompiledLaw, lane: type) -> Scratch:
     people, width = len(graph.numbers), np.dtype(lane).itemsize
     rows = graph.directions * int(graph.arc_starts[-1])
     lists = (graph.directions, _batch(graph))
@@ -93,7 +93,7 @@ def scratch_bytes(graph: Hierarchy) -> int:
 
 
 @routine
-def prepare(graph: Hierarchy, law: Law, samples: np.ndarray, tiles: int, work: Scratch) -> None:
+def prepare(graph: Hierarchy, law: CompiledLaw, samples: np.ndarray, tiles: int, work: Scratch) -> None:
     """Make the arc lists of a batch of samples. The more tiles will use them, the more hubs are worth trying."""
     draw_batch(law, graph.places, samples, work.lengths, work.draws)
     add_shortcuts(graph, work.lengths)
@@ -155,7 +155,7 @@ def _settle(rows: np.ndarray, work: Scratch, reachable: np.ndarray, longest: int
 @kernel
 def solve_tiles(
     graph: Hierarchy,
-    law: Law,
+    law: CompiledLaw,
     sources: np.ndarray,
     reachable: np.ndarray,
     probes: TileProbes,

@@ -151,4 +151,4 @@ class GpuSampler:
             run("add_pairs", rows.size // count, u32(links.people), u32(tiles), u32(count), states, rows, sums[0])
         for values, totals in zip((cover, reach), sums[1:], strict=True):
             run("add_sources", BATCHES * tiles * TILE, first, u32(tiles), u32(count), states, values, totals)
-        return states.get()  # this waits for the device, and raises if a kernel failed
+        return np.asarray(states.get())  # this waits for the device, and raises if a kernel failed

@@ -225,7 +225,7 @@ def guess_roster_header(table: pd.DataFrame, known: set[str]) -> bool:
 
 def guess_roster_people(table: pd.DataFrame, names: Sequence[str], known: set[str]) -> int:
     """The column that holds the most labels of the network. A tie goes to a usual name, then to the left."""
-    return max(table.columns, key=lambda i: (len(known.intersection(table[i])), _names_person(names[i]), -i))
+    return int(max(table.columns, key=lambda i: (len(known.intersection(table[i])), _names_person(names[i]), -i)))
 
 
 def _names_person(name: str) -> bool:

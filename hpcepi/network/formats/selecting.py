@@ -78,7 +78,7 @@ def _date_forms(text: str) -> list[str]:
 
 def _seconds(texts: Any, form: str) -> np.ndarray:
     dates = pd.to_datetime(pd.Series(texts), format=form, errors="coerce", utc=True)
-    return (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float)
+    return np.asarray((dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float))
 
 
 def within(times: np.ndarray, start: Any, end: Any) -> np.ndarray:

@@ -164,4 +164,4 @@ def numbers(column: pd.Series) -> np.ndarray:
             "Save the numbers with a decimal point and no thousands separator."
         )
     values = [float(text.replace(",", ".")) if guessing.is_number(text) else np.nan for text in texts]
-    return np.array(values)[places]
+    return np.asarray(np.array(values)[places])

@@ -4,7 +4,8 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from hpcepi.runtime.job import Job, Task
+from hpcepi.runtime.agenda import Step
+from hpcepi.runtime.job import Job
 from hpcepi.store.objects import Store
 
 
@@ -12,14 +13,14 @@ class Launcher(Protocol):
     def slots(self) -> int:
         """How many tasks can run at once, just now. The driver asks several times a second."""
 
-    def submit(self, job: Job, number: int, task: Task, store: Store, rivals: int) -> Any:
-        """Start `job.perform` for one of a stage's `rivals` tasks.
+    def submit(self, job: Job[Any], step: Step, number: int, store: Store) -> Any:
+        """Start `job.perform` for one of a step's tasks. If they are few, each gets several threads.
 
         Returns a future with `add_done_callback`, `result` and `cancel`.
         """
 
 
-class Needs(NamedTuple):
+class Resources(NamedTuple):
     """What a launcher is asked for."""
 
     cluster: Any

@@ -18,8 +18,9 @@ import distributed
 
 from hpcepi.errors import HpcepiError, InputError
 from hpcepi.notices import notify
-from hpcepi.runtime.job import Job, Task
-from hpcepi.runtime.launchers import Launcher, Needs, worker
+from hpcepi.runtime.agenda import Step
+from hpcepi.runtime.job import Job
+from hpcepi.runtime.launchers import Launcher, Resources, worker
 from hpcepi.store.objects import Store
 
 LOOPBACK = "127.0.0.1"
@@ -35,9 +36,11 @@ WORKER_OPTIONS: dict[str, Any] = {"memory_limit": 0, "preload": [worker.__name__
 
 
 class DaskLauncher:
-    def __init__(self, client: distributed.Client, needs: Needs, tend: Callable[[int], None] | None = None) -> None:
+    def __init__(
+        self, client: distributed.Client, resources: Resources, tend: Callable[[int], None] | None = None
+    ) -> None:
         """`tend` is told every second how many threads the workers have."""
-        self.client, self.needs, self.tend = client, needs, tend
+        self.client, self.resources, self.tend = client, resources, tend
         self._threads, self._counted = 0, 0.0
         self._remind_at = time.monotonic() + 20
 
@@ -52,15 +55,16 @@ class DaskLauncher:
                 notify("Waiting for Dask workers.")
             if self.tend:
                 self.tend(self._threads)
-        return max(1, min(self._threads, self.needs.workers or self._threads))
+        return max(1, min(self._threads, self.resources.workers or self._threads))
 
-    def submit(self, job: Job, number: int, task: Task, store: Store, rivals: int) -> Any:
+    def submit(self, job: Job[Any], step: Step, number: int, store: Store) -> Any:
         # The dashboard groups tasks by the words that their keys start with.
-        key = f"{job.kind}-{task.action.replace('_', '-')}-{number}-{uuid.uuid4().hex}"
-        memory = self.needs.process_memory + self.needs.task_memory
-        share = max(1, self.slots() // rivals)
-        order = worker.Order(type(job), job.plan.identity, self.needs.device, memory)
-        return self.client.submit(worker.perform, order, number, task, store, share, key=key)
+        action = step.stage.task(number).work.func.__name__.strip("_").replace("_", "-")
+        key = f"{job.plan.kind}-{action}-{number}-{uuid.uuid4().hex}"
+        memory = self.resources.process_memory + self.resources.task_memory
+        share = max(1, self.slots() // len(step.numbers))
+        order = worker.Order(type(job), job.plan.identity, self.resources.device, memory)
+        return self.client.submit(worker.perform, order, step.position, number, store, share, key=key)
 
 
 def _lost() -> HpcepiError:
@@ -68,16 +72,18 @@ def _lost() -> HpcepiError:
 
 
 @contextmanager
-def using(client: distributed.Client, needs: Needs, tend: Callable[[int], None] | None = None) -> Iterator[Launcher]:
+def using(
+    client: distributed.Client, resources: Resources, tend: Callable[[int], None] | None = None
+) -> Iterator[Launcher]:
     """Announce the dashboard, record the performance report, and put Dask's failures in plain words."""
     if has_bokeh() and client.dashboard_link:
         _announce_dashboard(client)
     with ExitStack() as stack:
-        if needs.performance_report:
+        if resources.performance_report:
             stack.enter_context(client.as_current())
-            stack.enter_context(distributed.performance_report(os.fspath(needs.performance_report)))
+            stack.enter_context(distributed.performance_report(os.fspath(resources.performance_report)))
         try:
-            yield DaskLauncher(client, needs, tend)
+            yield DaskLauncher(client, resources, tend)
         except distributed.KilledWorker as error:
             raise HpcepiError(
                 f"Every worker that ran the task {error.task} died, perhaps for want of memory. Finished tasks "
@@ -134,15 +140,15 @@ def _main_hidden() -> Iterator[None]:
 
 
 @contextmanager
-def launch_local(needs: Needs) -> Iterator[Launcher]:
+def launch_local(resources: Resources) -> Iterator[Launcher]:
     with (
         own_cluster(),
         _main_hidden(),
         distributed.LocalCluster(
-            n_workers=needs.workers,
+            n_workers=resources.workers,
             threads_per_worker=1,
-            host=None if needs.interface else LOOPBACK,
-            interface=needs.interface,
+            host=None if resources.interface else LOOPBACK,
+            interface=resources.interface,
             security=True,  # TLS, with keys that exist in memory only
             dashboard_address=dashboard_address(),
             worker_dashboard_address=f"{LOOPBACK}:0",
@@ -150,16 +156,16 @@ def launch_local(needs: Needs) -> Iterator[Launcher]:
             **WORKER_OPTIONS,
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
-        using(client, needs) as launcher,
+        using(client, resources) as launcher,
     ):
         yield launcher
 
 
 @contextmanager
-def launch_existing(needs: Needs) -> Iterator[Launcher]:
+def launch_existing(resources: Resources) -> Iterator[Launcher]:
     """Join a cluster by its `Client`, its address or its scheduler file, and leave it running."""
     with ExitStack() as stack:
-        client = needs.cluster
+        client = resources.cluster
         if not isinstance(client, distributed.Client):
             where = {"scheduler_file" if os.path.isfile(client) else "address": os.fspath(client)}
             try:
@@ -168,4 +174,4 @@ def launch_existing(needs: Needs) -> Iterator[Launcher]:
                 raise InputError(
                     f"--cluster {client}: no Dask scheduler answers there ({error}). Check the address."
                 ) from None
-        yield stack.enter_context(using(client, needs))
+        yield stack.enter_context(using(client, resources))

@@ -15,7 +15,7 @@ import distributed
 from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 
 from hpcepi.errors import HpcepiError
-from hpcepi.runtime.launchers import Launcher, Needs, worker
+from hpcepi.runtime.launchers import Launcher, Resources, worker
 from hpcepi.runtime.launchers.dask import LOOPBACK, dashboard_address, own_cluster, using
 from hpcepi.runtime.slurm.commands import slurm
 from hpcepi.runtime.slurm.scripts import preamble
@@ -39,16 +39,18 @@ def _write_keys(folder: Path) -> Any:
 
 
 @contextmanager
-def launch(needs: Needs) -> Iterator[Launcher]:
-    assert needs.scratch is not None
-    folder = needs.scratch / "workers"
+def launch(resources: Resources) -> Iterator[Launcher]:
+    assert resources.scratch is not None
+    folder = resources.scratch / "workers"
     site = load_site()
-    workers = needs.workers or 1
+    workers = resources.workers or 1
     folder.mkdir(mode=0o700)
-    if needs.device == "gpu":  # a job for each GPU
+    if resources.device == "gpu":  # a job for each GPU
         site = replace(site, cpus=1, gpus=1)
-    cpus, interface = min(site.cpus, workers), needs.interface or site.interface
-    megabytes = math.ceil(1.25 * (2 * needs.process_memory + cpus * needs.task_memory) / 2**20)  # with the nanny
+    cpus, interface = min(site.cpus, workers), resources.interface or site.interface
+    megabytes = math.ceil(
+        1.25 * (2 * resources.process_memory + cpus * resources.task_memory) / 2**20
+    )  # with the nanny
     site, jobs = replace(site, memory=site.memory or f"{megabytes}M"), math.ceil(workers / cpus)
     security, log = _write_keys(folder), folder / "log"
 
@@ -83,7 +85,7 @@ def launch(needs: Needs) -> Iterator[Launcher]:
     ):
         slurm("sbatch", "--test-only", script=cluster.job_script())  # so that a refusal is ours to report
         cluster.scale(jobs=jobs)
-        with using(client, needs, _Tender(cluster, jobs, log)) as launcher:
+        with using(client, resources, _Tender(cluster, jobs, log)) as launcher:
             yield launcher
 
 

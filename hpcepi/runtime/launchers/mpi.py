@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from hpcepi.errors import InputError
 from hpcepi.kernels.threads import blas_threads
-from hpcepi.runtime.launchers import Launcher, Needs
+from hpcepi.runtime.launchers import Launcher, Resources
 from hpcepi.runtime.machine import usable_cores
 from hpcepi.runtime.stopping import SIGNALS, before_exit
 
@@ -130,7 +130,7 @@ def _cluster(world: World, order: dict[str, Any]) -> Iterator[str]:
 
 
 @contextmanager
-def launch(needs: Needs) -> Iterator[Launcher]:
+def launch(resources: Resources) -> Iterator[Launcher]:
     import distributed
 
     from hpcepi.runtime.launchers.dask import using
@@ -143,12 +143,12 @@ def launch(needs: Needs) -> Iterator[Launcher]:
     for role in ("scheduler", "worker", "client"):
         for item in ("key", "cert"):
             tls[f"distributed.comm.tls.{role}.{item}"] = getattr(keys, f"tls_{role}_{item}")
-    order = {"tls": tls, "interface": needs.interface}
+    order = {"tls": tls, "interface": resources.interface}
     _tell_all(world.comm, order)  # the keys travel by MPI, and touch no shared disk
     with _cluster(world, order) as address, distributed.Client(address, set_as_default=False, timeout=60) as client:
         try:
             client.wait_for_workers(world.comm.size - 2, timeout=300)  # a latecomer would never hear of the end
-            with using(client, needs) as launcher:
+            with using(client, resources) as launcher:
                 yield launcher
         finally:
             with suppress(OSError):

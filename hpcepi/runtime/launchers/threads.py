@@ -7,8 +7,9 @@ from contextvars import copy_context
 from typing import Any
 
 from hpcepi.kernels.threads import blas_threads
-from hpcepi.runtime.job import Job, Task
-from hpcepi.runtime.launchers import Launcher, Needs
+from hpcepi.runtime.agenda import Step
+from hpcepi.runtime.job import Job
+from hpcepi.runtime.launchers import Launcher, Resources
 from hpcepi.store.objects import Store
 
 
@@ -19,14 +20,14 @@ class _Threads:
     def slots(self) -> int:
         return self.workers
 
-    def submit(self, job: Job, number: int, task: Task, store: Store, rivals: int) -> Any:
-        threads = max(1, self.workers // rivals)
-        return self.pool.submit(copy_context().run, job.perform, number, task, store, threads)
+    def submit(self, job: Job[Any], step: Step, number: int, store: Store) -> Any:
+        threads = max(1, self.workers // len(step.numbers))
+        return self.pool.submit(copy_context().run, job.perform, number, step.stage.task(number), store, threads)
 
 
 @contextmanager
-def launch(needs: Needs) -> Iterator[Launcher]:
-    workers = needs.workers or 1
+def launch(resources: Resources) -> Iterator[Launcher]:
+    workers = resources.workers or 1
     pool = ThreadPoolExecutor(workers, "hpcepi")
     try:
         with blas_threads(1):  # a task that is given more threads raises this for itself

@@ -1,4 +1,4 @@
-"""What runs inside a Dask worker. Tasks carry no network: each worker reads the plan from the run, once."""
+"""What runs inside a Dask worker. A task travels as two numbers: each worker reads the plan from the run, once."""
 
 import ctypes
 import logging
@@ -13,7 +13,7 @@ from distributed import get_worker
 from hpcepi.errors import HpcepiError, InputError
 from hpcepi.kernels.cuda.devices import Devices, usable_gpus
 from hpcepi.notices import quietly, size_text
-from hpcepi.runtime.job import Job, Task
+from hpcepi.runtime.job import Job, Stage
 from hpcepi.store.objects import DiskStore
 from hpcepi.store.runs import DiskRun
 
@@ -22,20 +22,20 @@ M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 CALLBACK_LOG = logging.getLogger("tornado.application")
 
 _lock = threading.Lock()
-_jobs: dict[str, Job] = {}  # the latest only
+_jobs: dict[str, tuple[Job[Any], list[Stage]]] = {}  # the latest only
 
 
 @dataclass(frozen=True)
 class Order:
     """What all the tasks of a job have in common."""
 
-    job_type: type[Job]
+    job_type: type[Job[Any]]
     identity: str
     device: str
     memory: int
 
 
-def perform(order: Order, number: int, task: Task, store: DiskStore, share: int) -> None:
+def perform(order: Order, position: int, number: int, store: DiskStore, share: int) -> None:
     identity, memory = order.identity, order.memory
     worker = get_worker()
     if (limit := worker.memory_manager.memory_limit) and limit < memory:
@@ -50,12 +50,13 @@ def perform(order: Order, number: int, task: Task, store: DiskStore, share: int)
                 raise HpcepiError(f"The worker {worker.name} cannot see {store.root}. Put -o on a shared file system.")
             usable_gpus(order.device)
             while _jobs:
-                _jobs.popitem()[1].devices.release()
-            _jobs[identity] = order.job_type(plan)
-            _jobs[identity].devices = Devices(order.device, str(store.root), worker.state.nthreads)
-        job = _jobs[identity]
+                _jobs.popitem()[1][0].devices.release()
+            job = order.job_type(plan)
+            job.devices = Devices(order.device, str(store.root), worker.state.nthreads)
+            _jobs[identity] = job, job.stages()
+        job, stages = _jobs[identity]
     with quietly():
-        job.perform(number, task, store, min(share, worker.state.nthreads))
+        job.perform(number, stages[position].task(number), store, min(share, worker.state.nthreads))
 
 
 def dask_setup(_: Any) -> None:

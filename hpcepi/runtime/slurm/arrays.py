@@ -7,6 +7,7 @@ driver trusts only the store, so tasks that never ran are simply handed out agai
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def hand_over(step: Step, store: DiskStore, progress: str) -> str:
     return array
 
 
-def run_share(job: Job, run: DiskRun, launcher: Launcher) -> None:
+def run_share(job: Job[Any], run: DiskRun, launcher: Launcher) -> None:
     store = DiskStore(run.root, run.root / STAGES / os.environ["HPCEPI_STAGE"])
     if not store.has(_list_key(store)):
         raise HpcepiError("This array's stage was closed by another hpcepi, which has taken over the run.")

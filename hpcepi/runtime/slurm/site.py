@@ -4,42 +4,46 @@ import os
 import re
 import tomllib
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hpcepi.checks import whole_number
 from hpcepi.errors import InputError
-
-_PATTERNS = {
-    "time": (r"(\d+-)?\d+(:\d+){0,2}", "a time such as 30 (minutes), 2:00:00 or 1-12"),
-    "memory": (r"\d+[KMGT]?", "a size such as 16G"),
-    **dict.fromkeys(("partition", "account", "qos", "interface"), (r"[\w.,:@+/-]+", "a plain name")),
-}
+from hpcepi.options.groups import Options, option
+from hpcepi.options.kinds import TEXT, Kind, whole
 
 
-@dataclass(frozen=True)
-class Site:
-    nodes: int = 1
-    cpus: int = 4  # on each node
-    gpus: int = 0  # on each node
-    time: str = "1:00:00"
-    memory: str | None = None  # of each node
-    partition: str | None = None
-    account: str | None = None
-    qos: str | None = None
-    interface: str | None = None
-    launcher: str | None = None  # the command that starts MPI ranks
+def _matching(pattern: str, rule: str) -> Kind:
+    def check(flag: str, value: Any) -> Any:
+        if not re.fullmatch(pattern, str(value)):
+            raise InputError(f"{flag} is {value!r}, but must be {rule}.")
+        return value
+
+    return Kind("str", check=check)
+
+
+NAME = _matching(r"[\w.,:@+/-]+", "a plain name")
+TIME = _matching(r"(\d+-)?\d+(:\d+){0,2}", "a time such as 30 (minutes), 2:00:00 or 1-12")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site(Options):
+    nodes: int = option(1, whole(1, 100_000), "Nodes; more than one makes an MPI job.")
+    cpus: int = option(4, whole(1, 100_000), "Cores on each node.")
+    gpus: int = option(0, whole(0, 100_000), "GPUs on each node.")
+    time: str = option("1:00:00", TIME, "Walltime, as Slurm writes it.")
+    memory: str | None = option(
+        None, _matching(r"\d+[KMGT]?", "a size such as 16G"), "Memory on each node, such as 16G."
+    )
+    partition: str | None = option(None, NAME, "Slurm's partition.")
+    account: str | None = option(None, NAME, "The account to charge.")
+    qos: str | None = option(None, NAME, "Slurm's quality of service.")
+    interface: str | None = option(None, NAME, "The network interface between nodes, such as ib0.")
+    launcher: str | None = option(None, TEXT, "The command that starts MPI ranks, such as 'srun --mpi=pmix'.")
     setup: Sequence[str] = ()  # shell lines, such as `module load`
     sbatch: Sequence[str] = ()  # further options
 
     def __post_init__(self) -> None:
-        for name, least in ("nodes", 1), ("cpus", 1), ("gpus", 0):
-            whole_number(f"--{name}", getattr(self, name), least, 100_000)
-        for name, (pattern, rule) in _PATTERNS.items():
-            value = getattr(self, name)
-            if value is not None and not re.fullmatch(pattern, str(value)):
-                raise InputError(f"--{name} is {value!r}, but must be {rule}.")
         for name, lines in ("setup", self.setup), ("sbatch", self.sbatch):
             listed = isinstance(lines, list | tuple)
             if not (listed and all(isinstance(line, str) and "\n" not in line for line in lines)):
@@ -58,7 +62,7 @@ def load_site(**flags: Any) -> Site:
             config = tomllib.loads(path.read_text())
         except (OSError, ValueError) as error:
             raise InputError(f"The config file {path} cannot be read: {error}.") from None
-    settings, known = config.pop("slurm", {}), [field.name for field in fields(Site)]
+    settings, known = config.pop("slurm", {}), Site().stored()
     if unknown := [*config, *(name for name in settings if name not in known)]:
         raise InputError(f"{path} sets {unknown[0]!r}, but may only have a [slurm] table with {', '.join(known)}.")
-    return Site(**settings | flags)
+    return replace(Site.checked(settings | flags), setup=settings.get("setup", ()), sbatch=settings.get("sbatch", ()))

@@ -1,0 +1,211 @@
+"""The public function of each analysis."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from scipy.sparse import csr_array
+from xarray import Dataset
+
+from hpcepi.api.networks import NetworkLike
+from hpcepi.api.runs import run_analysis
+from hpcepi.api.signatures import takes
+from hpcepi.arrival.options import ArrivalOptions
+from hpcepi.exact.options import ChainOptions, ExactOptions
+from hpcepi.network.options import Reading
+from hpcepi.network.reading import load_network
+from hpcepi.outbreaks.options import InfectionOptions
+from hpcepi.policy.options import SisOptions, TestingOptions
+from hpcepi.ranking.options import RankOptions, WalkOptions
+from hpcepi.runtime.options import Execution
+
+
+@takes(InfectionOptions, Reading, Execution)
+def infection_times(network: NetworkLike, **given: Any) -> Dataset:
+    """Estimate how soon an infection that starts with each person reaches every other.
+
+    Parameters
+    ----------
+    network
+        Anything that `as_network` takes.
+
+    Returns
+    -------
+    xarray.Dataset
+        `mit`, `mit_se` (source, target); `mict`, `mict_se`, `mict_sd`, `reach` and ranks (source); and what the
+        questions add. docs/results.md lists them all.
+
+    Examples
+    --------
+    >>> result = infection_times("path:3", beta=1, samples=10, quiet=True)
+    >>> result.mit.sel(source="1").values
+    array([0., 1., 2.])
+    """
+    return run_analysis("mit", network, given)
+
+
+@takes(ExactOptions, Reading, Execution)
+def exact_infection_times(network: NetworkLike, **given: Any) -> Dataset:
+    """Solve for mean infection times exactly, on a network whose biconnected components are small.
+
+    Parameters
+    ----------
+    network
+        Anything that `as_network` takes.
+
+    Returns
+    -------
+    xarray.Dataset
+        `mit` (source, target), `mict` and `reach` (source), and what the questions add. Where only `mit` is within
+        reach, `mict` is NaN and a warning says so.
+
+    Examples
+    --------
+    >>> result = exact_infection_times("paw", beta=0.1, quiet=True)
+    >>> result.mit.sel(source="2").values.round(4)
+    array([ 7.7562,  0.    ,  7.7562, 17.7562])
+    """
+    return run_analysis("exact", network, given)
+
+
+@takes(ChainOptions, Reading)
+def transition_matrix(network: NetworkLike, **given: Any) -> tuple[csr_array, list[tuple[str, ...]]]:
+    """The sparse transition matrix over infected sets, and each state's people, for a small network.
+
+    The states are those that an outbreak can reach. Every state comes before the states that it can move to.
+
+    Parameters
+    ----------
+    network
+        Anything that `as_network` takes.
+
+    Examples
+    --------
+    >>> matrix, states = transition_matrix("path:2", beta=0.25)
+    >>> states
+    [('1',), ('2',), ('1', '2')]
+    >>> matrix.toarray()[0].round(9)
+    array([0.75, 0.  , 0.25])
+    """
+    from hpcepi.exact.explicit import explicit_chain
+
+    return explicit_chain(load_network(network, Reading.checked(given)), ExactOptions.checked(given))
+
+
+@takes(RankOptions, Reading, Execution)
+def rank(network: NetworkLike, **given: Any) -> Dataset:
+    """Rank people, or contacts, by one or more measures.
+
+    An option that no chosen measure uses is refused. docs/ranking.md describes the measures.
+
+    Parameters
+    ----------
+    network
+        Anything that `as_network` takes.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each measure its score and ``NAME_rank`` (node or edge), where 1 is the most critical; and
+        `rank_correlation` between the measures.
+
+    Examples
+    --------
+    >>> rank("path:4", by=["rwb"], quiet=True).rwb.values.round(3)
+    array([0.5  , 0.833, 0.833, 0.5  ])
+    """
+    return run_analysis("rank", network, given)
+
+
+@takes(WalkOptions, Reading, Execution)
+def passage_times(network: NetworkLike, **given: Any) -> Dataset:
+    """Mean first passage times of a random walk, with its stationary distribution and Kemeny's constant.
+
+    Parameters
+    ----------
+    network
+        Anything that `as_network` takes.
+
+    Returns
+    -------
+    xarray.Dataset
+        `mfpt` (source, target); `stationary`, `component_kemeny` (node); `kemeny_constant`. With `spectrum`, also
+        `eigenvalues`, `spectral_gap` and `kemeny_spectral`.
+
+    Examples
+    --------
+    >>> round(float(passage_times("path:3", quiet=True).kemeny_constant), 9)
+    1.5
+    """
+    return run_analysis("walk", network, given)
+
+
+@takes(ArrivalOptions, Reading, Execution)
+def arrival_times(network: NetworkLike, **given: Any) -> Dataset:
+    """Effective distances between places, and optionally simulated arrival times.
+
+    Parameters
+    ----------
+    network
+        Anything that `as_network` takes. Its weights are passengers a day, and are used by default.
+
+    Returns
+    -------
+    xarray.Dataset
+        `distance_sp`, `distance_rw` (source, target). With `simulate`, `arrival`, and `r2_sp`, `r2_rw` (source).
+
+    Examples
+    --------
+    >>> round(arrival_times("paw", delta=1, quiet=True).distance_rw.sel(source="2", target="4").item(), 6)
+    3.531626
+    """
+    return run_analysis("arrival", network, given)
+
+
+@takes(TestingOptions, Reading, Execution)
+def compare_testing(network: NetworkLike, **given: Any) -> Dataset:
+    """Simulate daily testing, tracing and quarantine under several policies, with shared draws.
+
+    A step is a day. docs/decisions.md gives the rules.
+
+    Parameters
+    ----------
+    network
+        Anything that `as_network` takes. ``planted-partition`` and ``salathe-jones`` are drawn afresh each day.
+
+    Returns
+    -------
+    xarray.Dataset
+        `ever_infected`, `quarantine_days`, `tests_used` (policy, tests, run), and two daily curves; their means, and
+        the paired `ever_infected_change` (policy, other_policy, tests), with 95% intervals.
+
+    Examples
+    --------
+    >>> result = compare_testing("path:5", by=["none"], beta=1, infected=[1], days=2, runs=1, quiet=True)
+    >>> result.ever_infected_by_day.sel(policy="none").values.ravel()
+    array([1., 2., 3.])
+    """
+    return run_analysis("testing", network, given)
+
+
+@takes(SisOptions, Reading, Execution)
+def simulate_sis(network: NetworkLike, **given: Any) -> Dataset:
+    """Simulate an infection that people can catch again, and see which centrality predicts or controls it.
+
+    Parameters
+    ----------
+    network
+        Anything that `as_network` takes; undirected, without weights.
+
+    Returns
+    -------
+    xarray.Dataset
+        `prevalence` (step) and `time_infected` (node) with their errors, the mean-field curves, `threshold`, and
+        `correlation` (measure); and what the options add.
+
+    Examples
+    --------
+    >>> round(simulate_sis("complete:5", quiet=True).threshold.item(), 9)
+    0.25
+    """
+    return run_analysis("sis", network, given)

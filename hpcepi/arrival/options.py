@@ -1,0 +1,49 @@
+"""The options of `arrival`."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from hpcepi.checks import positive
+from hpcepi.errors import InputError
+from hpcepi.options.groups import Options, option
+from hpcepi.options.kinds import PEOPLE, POSITIVE, SWITCH, Kind
+
+EULER_GAMMA = 0.5772156649015329
+WHY_POSITIVE = "at 0 the sum over walks is singular, and below 0 it can diverge"
+
+
+def _delta(flag: str, value: Any) -> float:
+    if isinstance(value, int | float) and value <= 0:
+        raise InputError(f"{flag} is {value}, but must be above 0: {WHY_POSITIVE}.")
+    return positive(flag, value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rates(Options):
+    mobility_rate: float = option(0.028, POSITIVE, "The share of people who travel each day.", optional=True)
+    infection_rate: float = option(0.407, POSITIVE, "Infections by each case in a day.", optional=True)
+    recovery_rate: float = option(0.271, POSITIVE, "The share of cases who recover each day.", optional=True)
+
+    def step_cost(self) -> float:
+        growth = (self.infection_rate - self.recovery_rate) / self.mobility_rate
+        if growth <= math.exp(EULER_GAMMA):
+            raise InputError(
+                f"These rates give δ ≤ 0: {WHY_POSITIVE}. The infection rate must exceed the recovery rate by more "
+                "than 1.781 times the mobility rate."
+            )
+        return math.log(growth) - EULER_GAMMA
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArrivalOptions(Rates):
+    delta: float = option(
+        0, Kind("float", float, _delta), "The cost of each step.", usual="from the rates", optional=True
+    )
+    sources: tuple[str, ...] | None = option(None, PEOPLE, "Start from each of these places only.")
+    simulate: bool = option(False, SWITCH, "Integrate the metapopulation model, and compare each distance with it.")
+    multiple_paths: bool = option(False, SWITCH, "Also sum over all self-avoiding routes; for up to 14 places.")
+
+    def check(self) -> None:
+        if self.delta and not self.simulate and self.stored(Rates) != Rates().stored():
+            raise InputError("--delta and the rates both set δ, and without --simulate the rates would be ignored.")

@@ -1,0 +1,59 @@
+"""Flags, which come from the groups of options. Each is named as the Python keyword that it sets."""
+
+import csv
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hpcepi.checks import flag_of
+from hpcepi.options.groups import Option, Options, declared
+
+NetworkName = Annotated[
+    str, typer.Argument(metavar="NETWORK", help="A file, or a built-in such as karate or lattice:6x6.")
+]
+RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="The folder that was named with -o.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the files that are there.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+
+Command = Callable[..., None]
+
+
+def new_app() -> typer.Typer:
+    return typer.Typer(
+        no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
+    )
+
+
+def _split(value: str | None) -> list[str] | None:
+    """An item with a comma goes in double quotes, as in CSV."""
+    return None if value is None else next(csv.reader([value], skipinitialspace=True), [])
+
+
+def _flag(name: str, option: Option) -> inspect.Parameter:
+    """It is passed on only when it has a value, so that the group's defaults are the only ones."""
+    kind, spellings = option.kind, option.spellings or [flag_of(name)]
+    flag = typer.Option(*spellings, help=option.help, metavar=kind.metavar, callback=_split if kind.listed else None)
+    annotation = Annotated[kind.flag_type | None, flag]  # type: ignore[name-defined]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def with_flags(*groups: type[Options]) -> Callable[[Command], Command]:
+    """Give a command these groups' flags. It receives the ones that were set, as its `**given`."""
+
+    def decorate(command: Command) -> Command:
+        first, *own = (p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD)
+        own = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in own]
+        parameters = [first, *(_flag(name, option) for name, option in declared(*groups).items()), *own]
+
+        def wrapper(**given: Any) -> None:
+            command(**{name: value for name, value in given.items() if value is not None})
+
+        wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        return wrapper
+
+    return decorate

@@ -1,0 +1,132 @@
+"""One chain to solve: a few people, where outbreaks start, and the goals whose mean times are wanted."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcepi.kernels.cpu import chain as solver
+from hpcepi.kernels.cpu.reachable import Spread, extend, frontiers, take_census
+from hpcepi.kernels.threads import in_threads
+
+TASK_SECONDS = 8.0  # for the heaviest block; most take far less
+WHOLE_SECONDS = 0.25  # a chain this quick is not cut into blocks
+BLOCK_BYTES = 2**26  # on average
+MOST_BLOCKS = 4096
+
+
+class Goal(NamedTuple):
+    """Met when `need` of these people are infected."""
+
+    people: Sequence[int]
+    need: int
+
+
+class Problem:
+    """People are numbered as in the network outside, and as bits inside, in the order of `people`."""
+
+    def __init__(
+        self, people: np.ndarray, chances: np.ndarray, starts: Sequence[Sequence[int]], goals: Sequence[Goal]
+    ) -> None:
+        """`chances` is (2, from, to) among `people`: of transmitting in one step, and of not doing so."""
+        self.people, self.chances, self.goals = people, chances, goals
+        self._bits = {person: 1 << bit for bit, person in enumerate(people.tolist())}
+        contacts = chances[0] > 0
+        masks = np.array([self._mask(start) for start in starts], np.uint64)
+        anywhere = bool((contacts == contacts.T).all()) and len(starts) == len(people) == sum(map(len, starts))
+        self.spread = Spread(
+            np.array([self._mask(people[row].tolist()) for row in contacts], np.uint64), masks, anywhere
+        )
+
+    def _mask(self, people: Iterable[int]) -> int:
+        return sum(self._bits.get(person, 0) for person in people)
+
+    def size_up(self) -> dict[str, Any]:
+        """Estimate the work, and choose how many bits name a block (`top_bits`) and a state in a group."""
+        census = take_census(self.spread)
+        size = len(self.people)
+        lanes = solver.lane_count(len(self.goals))
+        states, transitions = census.prefixes[-1], float(census.transitions.sum())
+        seconds = 1e-9 * (transitions * (1 + lanes / 14) + states * (700 + 35 * lanes)) + 1e-3
+        total_bytes, top = 8 * states * (lanes + 1), 0
+        # The block with none of its top people has the most moves: about (2/3)^top of them all.
+        longest = min(TASK_SECONDS, max(seconds / 3, WHOLE_SECONDS))
+        while top < size - 1 and census.prefixes[top + 1] <= MOST_BLOCKS:
+            if seconds * (2 / 3) ** top <= longest and total_bytes / census.prefixes[top] <= BLOCK_BYTES:
+                break
+            top += 1
+        low = min(solver.MOST_LOW_BITS, (size - top + 3) // 2, size - top)  # listing moves pays only over many groups
+        while (
+            low > 1 and census.prefixes[size - low] * 2**low > 32 * states
+        ):  # a group's index must not be mostly holes
+            low -= 1
+        return {
+            "states": states,
+            "transitions": transitions,
+            "seconds": seconds,
+            "bytes": total_bytes,
+            "block_bytes": (total_bytes + 2 * census.prefixes[size - low] * 2**low) * min(1, 4 / census.prefixes[top]),
+            "top_bits": top,
+            "low_bits": low,
+        }
+
+    def blocks(self, top_bits: int) -> np.ndarray:
+        """The top bits of each block that has states."""
+        return extend(self.spread, np.zeros(1, np.uint64), range(len(self.people) - top_bits, len(self.people)))
+
+    def work_shares(self, blocks: np.ndarray, top_bits: int) -> np.ndarray:
+        """Each block's rough share of the transitions. Those with as many of their people infected share alike."""
+        census, shift = take_census(self.spread), len(self.people) - top_bits
+        by_size = np.bincount(np.bitwise_count(census.sample >> shift), census.transitions, top_bits + 1)
+        sizes = np.bitwise_count(blocks >> shift)
+        shares = by_size[sizes] / np.bincount(sizes)[sizes] + 0.02 * by_size.sum() / len(blocks)  # none is free
+        return np.asarray(shares / shares.sum())
+
+    def blocks_above(self, block: int, blocks: np.ndarray, top_bits: int) -> list[int]:
+        """Those of `blocks` that a state of this one might move into."""
+        widest = block | ((1 << len(self.people) - top_bits) - 1)
+        possible = block | int(frontiers(self.spread, np.array([widest], np.uint64))[0])
+        return list(blocks[(blocks & block == block) & (blocks | possible == possible) & (blocks != block)].tolist())
+
+    def starts_in(self, block: int, top_bits: int) -> np.ndarray:
+        shift = len(self.people) - top_bits
+        return np.flatnonzero(self.spread.starts >> shift == block >> shift)
+
+    def solve(
+        self, block: int, cut: dict[str, Any], above: Iterable[dict[str, np.ndarray]], threads: int
+    ) -> dict[str, np.ndarray]:
+        """A block's `states` and their `values`, given those of the blocks above it, which are read one by one."""
+        masks = np.array([self._mask(goal.people) for goal in self.goals], np.uint64)
+        chain = solver.make_chain(self.chances, cut["low_bits"], masks, np.array([goal.need for goal in self.goals]))
+        bits = len(self.people) - cut["top_bits"]
+        own = solver.make_block(chain, extend(self.spread, np.array([block], np.uint64), range(bits)))
+        groups = np.arange(len(own.keys))[::-1].copy()
+        # Each group belongs to one thread, so its sums are added in the same order however many there are.
+        owners = np.random.default_rng(0).integers(threads, size=len(groups))
+        shares = [(groups[owners == thread], solver.make_scratch(chain)) for thread in range(threads)]
+
+        def pull(other: solver.Block, share: tuple[np.ndarray, solver.Scratch]) -> None:
+            solver.pull(chain, bits, own, share[0], other, share[1])
+
+        for part in above:
+            list(in_threads(partial(pull, solver.make_block(chain, part["states"], part["values"])), shares, threads))
+        solver.pull(chain, bits, own, groups, own, shares[0][1])
+        return {"states": own.states, "values": own.values}
+
+    def answers(self, solved: dict[str, np.ndarray], starts: np.ndarray) -> np.ndarray:
+        """The mean times (start, goal) from some starts in a solved block."""
+        return solved["values"][np.searchsorted(solved["states"], self.spread.starts[starts]), : len(self.goals)]
+
+    def members(self, starts: np.ndarray) -> np.ndarray:
+        """For some starts, whether each person is in it."""
+        return np.asarray(
+            (self.spread.starts[starts, None] >> np.arange(len(self.people), dtype=np.uint64) & 1).astype(bool)
+        )
+
+    def reached(self, members: np.ndarray) -> np.ndarray:
+        """For each row of `members`, whether each person is infected in the end."""
+        contacts = self.chances[0] > 0
+        while ((wider := members | members @ contacts) != members).any():
+            members = wider
+        return members

@@ -1,0 +1,88 @@
+"""The kinds of value that options take: how each is typed, spelt as a flag, checked and tidied."""
+
+import numbers
+import os
+from collections.abc import Callable, Collection, Hashable, Iterable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+from hpcepi import checks
+from hpcepi.errors import InputError
+
+
+class Distribution(Protocol):
+    """A frozen SciPy distribution."""
+
+    def logsf(self, x: Any, /) -> Any: ...
+
+
+PathLike = str | os.PathLike[str]
+People = Hashable | Iterable[Hashable]
+Names = str | Iterable[str]
+Numbers = float | Iterable[float]
+LawLike = str | float | Distribution
+
+Check = Callable[[str, Any], Any]  # from a flag and a value to the tidied value, or an `InputError`
+
+
+def as_given(_: str, value: Any) -> Any:
+    return value
+
+
+class Kind(NamedTuple):
+    annotation: str  # what Python callers may give
+    flag_type: type = str
+    check: Check = as_given
+    metavar: str | None = None
+    listed: bool = False  # whether its flag takes a comma list
+
+
+def _labels(_: str, names: Any) -> tuple[str, ...]:
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    return tuple(map(str, names if several else [names]))
+
+
+SWITCH = Kind("bool", bool, lambda _, value: bool(value))
+TEXT = Kind("str")
+PATH = Kind("PathLike", Path)
+COLUMN = Kind("str | int", metavar="COLUMN")
+PROBABILITY = Kind("float", float, checks.probability)
+POSITIVE = Kind("float", float, checks.positive)
+PEOPLE = Kind("People", check=_labels, metavar="A,B", listed=True)
+LAW = Kind("LawLike", metavar="LAW")
+
+
+def whole(lowest: int, highest: int) -> Kind:
+    return Kind("int", int, partial(checks.whole_number, lowest=lowest, highest=highest))
+
+
+def choice(*choices: str) -> Kind:
+    return Kind("str", check=partial(checks.one_of, choices=choices))
+
+
+def names_among(choices: Callable[[], Collection[str]]) -> Kind:
+    """One name or several, without repeats and in the order given. The choices are loaded only to check them."""
+
+    def check(flag: str, given: Any) -> tuple[str, ...]:
+        values = [given] if isinstance(given, str) else list(given)
+        if not values:
+            raise InputError(f"{flag} is empty, but must list some of {', '.join(choices())}.")
+        return tuple(dict.fromkeys(checks.one_of(flag, value, choices()) for value in values))
+
+    return Kind("Names", check=check, metavar="A,B", listed=True)
+
+
+def several(each: Kind, example: str) -> Kind:
+    """One number or several, possibly as text: sorted and without repeats, or None if there are none."""
+
+    def check(flag: str, given: Any) -> tuple[float, ...] | None:
+        found = set()
+        for value in [given] if isinstance(given, numbers.Number | str) else given:
+            with suppress(ValueError):
+                value = each.flag_type(value) if isinstance(value, str) else value
+            found.add(each.check(f"Each of {flag}", value))
+        return tuple(sorted(found)) or None
+
+    return Kind("Numbers", check=check, metavar=example, listed=True)

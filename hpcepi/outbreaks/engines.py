@@ -1,0 +1,195 @@
+"""What solves outbreaks. Each engine says what it refuses and what it costs, and `choose_engine` picks one.
+
+An engine that cannot measure everything lists what it can, so that a new observable is refused and never ignored.
+"""
+
+import math
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from functools import cached_property, partial
+
+import numpy as np
+
+from hpcepi.errors import InputError
+from hpcepi.kernels.cuda.devices import Gpu
+from hpcepi.kernels.cuda.sampler import GpuSampler
+from hpcepi.kernels.draws import person_keys
+from hpcepi.kernels.sampling import TILE, BaseSampler, Session, sample_totals, tiles_for
+from hpcepi.kernels.totals import Totals
+from hpcepi.notices import notify
+from hpcepi.outbreaks import rounds
+from hpcepi.outbreaks.measuring import Measurement
+from hpcepi.outbreaks.observables.base import Observable
+from hpcepi.outbreaks.observables.pairs import Pairs
+from hpcepi.outbreaks.observables.ranks import Ranks
+from hpcepi.outbreaks.observables.samples import KeptSamples, SamplesDone
+from hpcepi.outbreaks.observables.spread import Spread
+from hpcepi.outbreaks.options import GEOMETRIC
+from hpcepi.outbreaks.study import Scenario
+
+FEWEST_FOR_BOUNDS = 2048  # people; plain tiles are as quick below that
+TIMES_WEIGHT = 16  # holding every time of each scenario makes blocks that much smaller
+HELD_TIMES = 2**24
+PAIRED_COST = 5  # of a sample in two scenarios, with their differences, against one
+
+
+class Engine(ABC):
+    """One instance serves any number of threads. Nothing is built until it is used."""
+
+    def __init__(self, measurement: Measurement, rows: int | None = None) -> None:
+        self.measurement, self.study = measurement, measurement.study
+        self.rows = rows or self._usual_rows()
+
+    def _usual_rows(self) -> int:
+        """How many sources to solve together."""
+        width = len(self.study.network) * (TIMES_WEIGHT if self.measurement.needs_times else 1)
+        return rounds.block_rows(len(self.study.questions.sources), width)
+
+    def refusals(self) -> list[str]:
+        """What it cannot honour, in the user's words."""
+        return []
+
+    def _all_but(self, able: Collection[type[Observable]]) -> list[str]:
+        """The refusals of an engine that follows single sources, and measures only these."""
+        others = [observable for observable in self.measurement.observables if type(observable) not in able]
+        flags = [flag for observable in others for flag in observable.asked_by()]
+        names = [name for observable in others for name in observable.variables()]
+        return ["--infected"] * bool(self.study.options.infected) + (flags or names)
+
+    @abstractmethod
+    def totals(self, sources: np.ndarray, samples: range, threads: int = 1) -> Totals: ...
+
+
+class CpuEngine(Engine):
+    def __init__(self, measurement: Measurement, rows: int | None = None) -> None:
+        super().__init__(measurement, rows)
+        self._building, self._samplers = threading.Lock(), list[BaseSampler]()
+
+    @abstractmethod
+    def _sampler(self, scenario: Scenario) -> BaseSampler: ...
+
+    @property
+    def samplers(self) -> list[BaseSampler]:
+        """One for each scenario."""
+        with self._building:
+            self._samplers = self._samplers or [self._sampler(scenario) for scenario in self.study.scenarios]
+            return self._samplers
+
+    def seconds_per_sample(self) -> float:
+        """A rough figure for one block; infinite if a trial shows that this engine does not pay."""
+        return self.samplers[-1].seconds_per_sample * (PAIRED_COST if len(self.samplers) > 1 else 1)
+
+    def shared_bytes(self) -> int:
+        return sum(sampler.shared_bytes for sampler in self.samplers)
+
+    def task_bytes(self) -> int:
+        solving = sum(sampler.memory(self.rows, self.measurement.probes[0]) for sampler in self.samplers)
+        return solving + 28 * self._times_held(self.rows) * (1 + self._step(self.rows))
+
+    def _times_held(self, sources: int) -> int:
+        return tiles_for(sources) * TILE * len(self.study.network) * self.measurement.needs_times
+
+    def _step(self, sources: int) -> int:
+        step = self.samplers[0].step(sources, self.measurement.probes[0])
+        return max(1, min(step, HELD_TIMES // max(self._times_held(sources), 1)))
+
+    def sessions(self, sources: np.ndarray, pairs: bool = True) -> list[Session]:
+        starts = [sources, *(self.study.main.places[sources] for _ in self.samplers[1:])]
+        probes = [own._replace(matrix=own.matrix and pairs) for own in self.measurement.probes]
+        return [sampler.open(start, own) for sampler, start, own in zip(self.samplers, starts, probes, strict=True)]
+
+    def totals(self, sources: np.ndarray, samples: range, threads: int = 1) -> Totals:
+        sessions, tally = partial(self.sessions, sources), partial(self.measurement.tally, sources)
+        return sample_totals(sessions, tally, samples, self._step(len(sources)), threads, self.measurement.needs_times)
+
+
+class Elimination(CpuEngine):
+    """Shortest paths under sampled delays, for 128 sources at once. It refuses nothing."""
+
+    def _sampler(self, scenario: Scenario) -> BaseSampler:
+        from hpcepi.kernels.cpu.sampler import Sampler
+
+        return Sampler(scenario.links, self.rows)
+
+
+class Steps(CpuEngine):
+    """One coin for each contact and step."""
+
+    def refusals(self) -> list[str]:
+        options = self.study.options
+        causes = {
+            "--latent-period": options.latent_period,
+            "--infectious-period": options.recovers,
+            "--without": len(self.study.scenarios) > 1,
+            "--delay": options.delay != GEOMETRIC,
+        }
+        return [flag for flag, applies in causes.items() if applies]
+
+    def _sampler(self, scenario: Scenario) -> BaseSampler:
+        from hpcepi.kernels.cpu.steps import StepSampler
+
+        return StepSampler(scenario.links, self.rows, person_keys(scenario.network.labels, scenario.seed))
+
+
+class Bounds(CpuEngine):
+    """Everyone's covering time from a few searches, where distances are the same both ways."""
+
+    def _usual_rows(self) -> int:
+        return len(self.study.network)
+
+    def refusals(self) -> list[str]:
+        causes = {
+            "--sources": self.study.options.sources,
+            "--infectious-period": self.study.options.recovers,
+            "directions": self.study.main.model.both_ways or self.study.network.directed,
+            "a small network": len(self.study.network) < FEWEST_FOR_BOUNDS,
+        }
+        return self._all_but([Spread, SamplesDone, Ranks]) + [cause for cause, applies in causes.items() if applies]
+
+    def _sampler(self, scenario: Scenario) -> BaseSampler:
+        from hpcepi.kernels.cpu.covering import CoveringSampler
+
+        return CoveringSampler(scenario.links)
+
+    @cached_property
+    def _closes(self) -> bool:
+        closes = self.samplers[0].pays_within(4 * rounds.TASK_SECONDS)
+        if not closes:
+            notify("Bounds on covering times do not close quickly on this network, so every source is searched.")
+        return closes
+
+    def seconds_per_sample(self) -> float:
+        return super().seconds_per_sample() if self._closes else math.inf
+
+
+class OnGpu(Engine):
+    """Stands in for `Elimination` while a task holds a GPU. Kept samples are still made on the CPU."""
+
+    def __init__(self, planned: CpuEngine, gpu: Gpu | None = None) -> None:
+        super().__init__(planned.measurement, planned.rows)
+        self.planned, self.gpu = planned, gpu
+
+    def refusals(self) -> list[str]:
+        methods = {Steps: ["--method steps"], Bounds: ["--no-matrix by bounds"]}
+        return self._all_but([Pairs, Spread, SamplesDone, Ranks, KeptSamples]) + methods.get(type(self.planned), [])
+
+    @cached_property
+    def sampler(self) -> GpuSampler:
+        assert self.gpu
+        return GpuSampler(self.gpu.cupy, self.study.main.links)
+
+    def totals(self, sources: np.ndarray, samples: range, threads: int = 1) -> Totals:
+        return self.sampler.totals(sources, samples, self.measurement.probes[0].matrix)
+
+
+def choose_engine(measurement: Measurement, cut: rounds.Cut | None = None) -> CpuEngine:
+    """The first engine that refuses nothing and pays; or the one that a stored `cut` was made for."""
+    method = measurement.study.options.method
+    kinds: list[type[CpuEngine]] = [Steps] if method == "steps" else [Bounds, Elimination]
+    if cut:
+        return (Bounds if cut.bounds else kinds[-1])(measurement, cut.rows)
+    for engine in (kind(measurement) for kind in kinds):
+        if not engine.refusals() and engine.seconds_per_sample() < math.inf:
+            return engine
+    raise InputError(f"--method {method} cannot honour {engine.refusals()[0]}. Drop one of them.")

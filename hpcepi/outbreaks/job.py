@@ -1,0 +1,228 @@
+"""The job behind `hpcepi mit`: the sampling tasks, then `finalise` for each block and `compare` across them.
+
+Result chunks are rewritten as a run grows, so the tasks that write them for good also leave a part that is named for
+the samples that they cover.
+"""
+
+import math
+import uuid
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+from xarray import Dataset
+
+from hpcepi.kernels.sampling import TILE
+from hpcepi.kernels.threads import in_threads
+from hpcepi.kernels.totals import Totals
+from hpcepi.network.contacts import Contacts
+from hpcepi.outbreaks import rounds
+from hpcepi.outbreaks.engines import CpuEngine
+from hpcepi.outbreaks.model import Model
+from hpcepi.outbreaks.observables.base import Level
+from hpcepi.outbreaks.observables.blocks import Block
+from hpcepi.outbreaks.observables.spread import mean_cover
+from hpcepi.outbreaks.options import InfectionOptions
+from hpcepi.outbreaks.study import keep_stored_settings, plan_study
+from hpcepi.outbreaks.tasks import SamplingTasks, plan_sampling
+from hpcepi.runtime.job import Estimate, Job, Stage, Task, note_few_events, refuse_differences
+from hpcepi.store.objects import Store, part_key
+from hpcepi.store.plan import Plan, differences
+from hpcepi.store.schema import Schema, chunked
+
+CHUNK_COLUMNS = 2**15
+KEPT_CHUNK_ENTRIES = 2**22
+RARE = "rare."  # before a variable's name, in a block's final part: its entries that rest on few events
+
+
+class InfectionJob(Job[InfectionOptions]):
+    def __init__(self, plan: Plan, engine: CpuEngine | None = None) -> None:
+        super().__init__(plan)
+        self.options = InfectionOptions.load(plan.parameters)
+        self.sampling = SamplingTasks(plan, self.lend_gpu, engine)
+        self.measurement, self.study = self.sampling.measurement, self.sampling.study
+        self.samples, self.rows, self.blocks = self.sampling.cut.samples, self.sampling.cut.rows, self.sampling.blocks
+        self.people, self.sources = len(self.study.network), self.study.questions.sources
+
+    @classmethod
+    def request(cls, contacts: Contacts, options: InfectionOptions) -> Plan:
+        model = Model.of(options)
+        return plan_study("mit", contacts.network(), options, model)
+
+    @classmethod
+    def start(cls, request: Plan) -> Self:
+        return cls(*plan_sampling(request))
+
+    @classmethod
+    def carry_on(cls, stored: Plan, request: Plan) -> Self:
+        request = keep_stored_settings(stored, request)
+        had, wanted = (InfectionOptions.load(plan.parameters) for plan in (stored, request))
+        longer = wanted.samples > had.samples
+        refuse_differences(differences(stored, request, ignoring=("samples",) if longer else ()))
+        if not longer:
+            return cls(stored)
+        samples = rounds.Cut(**stored.layout).samples if had.target_error else wanted.samples
+        return cls(_grown(replace(stored, parameters=request.parameters, options=request.options), samples, {}))
+
+    def next_job(self, store: Store) -> "InfectionJob | None":
+        """With a target error: test it, and either note the verdict or go on to the next test."""
+        target, most = self.options.target_error, self.options.samples
+        if not target or "target_met" in self.plan.findings:
+            return None
+        means, errors, _ = map(np.concatenate, zip(*map(mean_cover, self._final_blocks(store)), strict=True))
+        with np.errstate(invalid="ignore"):
+            worst = np.nan_to_num(errors / means, nan=np.inf)[self.study.spreading()].max(initial=0)
+        met = bool(worst <= target) and self.samples >= rounds.FIRST_TEST
+        at_a_test = rounds.next_test(self.samples - 1) == self.samples
+        if self.samples < most and not (met and at_a_test):
+            return InfectionJob(_grown(self.plan, min(rounds.next_test(self.samples), most), {}), self.sampling.engine)
+        warning = (
+            f"The target error of {target:g} was not met: after {most:,} samples the largest relative error of mict is "
+            f"{worst:.3g}, and it is tested from {rounds.FIRST_TEST} samples on. A larger --samples carries on."
+        )
+        findings = {"target_met": met} | ({} if met else {"warnings": [warning]})
+        return InfectionJob(_grown(self.plan, self.samples, findings), self.sampling.engine)
+
+    @cached_property
+    def schema(self) -> Schema:
+        variables, coordinates = self.measurement.variables, self.measurement.coordinates()
+        if self.options.keep_samples:
+            coordinates["sample"] = np.arange(self.samples)
+        strip = {"source": min(TILE, self.rows), "target": min(CHUNK_COLUMNS, self.people)}
+        depth = int(np.clip(KEPT_CHUNK_ENTRIES // (TILE * self.people), 1, 1024))
+        return Schema(
+            coordinates,
+            chunked(variables(Level.PAIRS), **strip)
+            | chunked(variables(Level.SOURCES), source=self.rows)
+            | variables(Level.OVERALL)
+            | chunked(variables(Level.SAMPLES), sample=depth, **strip),
+        )
+
+    def stages(self) -> list[Stage]:
+        keeping = [Stage("keeping each sample", self._kept_tasks, self._keep_task)] if self._kept_tasks else []
+        return [
+            *self.sampling.stages(self._preview),
+            *keeping,
+            Stage("writing means and errors", self.blocks, self._finalise_task),
+            Stage("ranking", 1, self._compare_task),
+        ]
+
+    def gpu_use(self) -> tuple[bool, str]:
+        return self.sampling.gpu_use()
+
+    def kept_parts(self) -> Iterator[str]:
+        yield part_key("compared", self.samples)
+        for block in range(self.blocks):
+            yield from (self.sampling.totals_key(block), self._final_key(block))
+        yield from (self._keep_task(number).makes[-1] for number in range(self._kept_tasks))
+
+    def estimate(self) -> Estimate:
+        sampling, keep = self.sampling.estimate(self.options.samples), self.options.keep_samples
+        keeping = 48 * max(KEPT_CHUNK_ENTRIES, TILE * self.people) if keep else 0
+        total = sampling.plus(Estimate(6e-9 * self.schema.size(), keeping, 0, 0, 0, ""))
+        return total._replace(remedy=f"{total.remedy[:-1]}, or no --keep-samples.") if keep else total
+
+    @staticmethod
+    def so_far(result: Dataset) -> Dataset | None:
+        ready = np.flatnonzero(result["samples_done"])
+        return result.isel(source=ready) if len(ready) else None
+
+    def precision(self, result: Dataset) -> dict[str, Any]:
+        """The samples that all sources have reached, and the largest relative standard error of `mict`."""
+        mean, error = result["mict"].values, result["mict_se"].values
+        known = (mean > 0) & np.isfinite(error)
+        return {
+            "samples": self.options.samples,
+            "samples_done": int(result["samples_done"].values.min()),
+            "relative_error": float((error[known] / mean[known]).max()) if known.any() else None,
+        }
+
+    # Tasks, as the driver sees them.
+
+    def _finalise_task(self, block: int) -> Task:
+        names = self.measurement.variables(Level.PAIRS) | self.measurement.variables(Level.SOURCES)
+        region = (block * self.rows,), (len(self.sampling.sources(block)),)
+        makes = (*self.schema.keys(names, *region), self._final_key(block))
+        needs = (self.sampling.totals_key(block),)
+        return Task(partial(self.finalise, block=block), needs, makes, 4 * self.sampling.pass_cost)
+
+    def _compare_task(self, _: int) -> Task:
+        makes = (*self.schema.keys(self.measurement.variables(Level.OVERALL)), part_key("compared", self.samples))
+        needs = tuple(map(self._final_key, range(self.blocks)))
+        return Task(partial(self.compare), needs, makes, 2e-5 * len(self.sources))
+
+    def _keep_task(self, number: int) -> Task:
+        depth, rows, _ = self.schema.chunks["sample_times"]
+        layer, strip = divmod(number, -(-len(self.sources) // rows))
+        samples = range(self.samples)[layer * depth : (layer + 1) * depth]
+        first, count = strip * rows, min(rows, len(self.sources) - strip * rows)
+        done = part_key("kept", strip, f"{samples.start}-{samples.stop}")
+        makes = (*self.schema.keys(["sample_times"], (samples.start, first), (len(samples), count)), done)
+        work = partial(self.keep, samples=samples, first=first, count=count, done=done)
+        return Task(work, (), makes, 3e-8 * len(samples) * count * self.people)
+
+    @property
+    def _kept_tasks(self) -> int:
+        if not self.options.keep_samples:
+            return 0
+        depth, rows, _ = self.schema.chunks["sample_times"]
+        return math.ceil(self.samples / depth) * math.ceil(len(self.sources) / rows)
+
+    def _final_key(self, block: int) -> str:
+        return part_key("final", block, self.samples)
+
+    # Tasks, as workers run them.
+
+    def finalise(self, store: Store, threads: int, block: int) -> None:
+        totals = store.read(self.sampling.totals_key(block), threads)
+        rare = self._write_means(store, threads, block, totals, self.samples)
+        counts = {RARE + name: np.array(count) for name, count in rare.items()}
+        store.write(self._final_key(block), self.measurement.without_pairs(totals) | counts)
+
+    def compare(self, store: Store, threads: int) -> None:
+        blocks = self._final_blocks(store)
+        rare = self._write(store, 0, Level.OVERALL, *blocks)
+        for block in blocks:
+            rare.update({name.removeprefix(RARE): int(n) for name, n in block.totals.items() if name.startswith(RARE)})
+        note_few_events(store, rare)
+        store.write(part_key("compared", self.samples), {})
+
+    def keep(self, store: Store, threads: int, samples: range, first: int, count: int, done: str) -> None:
+        sampler, infected = self.sampling.engine.samplers[0], self.study.questions.infected
+        times = sampler.times(self.sources[first : first + count], samples, infected)
+        store.write_result(self.schema, "sample_times", (samples.start, first), times * self.study.tick)
+        store.write(done, {})
+
+    def _final_blocks(self, store: Store) -> list[Block]:
+        return self.sampling.read_blocks(store, self._final_key)
+
+    def _preview(self, store: Store, threads: int, block: int, totals: Totals, samples: int) -> None:
+        if not store.has(self._final_key(block)):  # a repair must not undo final results
+            self._write_means(store, threads, block, totals, samples)
+
+    def _write_means(self, store: Store, threads: int, block: int, totals: Totals, samples: int) -> Counter[str]:
+        first, sources = block * self.rows, self.sampling.sources(block)
+
+        def write_strip(row: int) -> Counter[str]:
+            strip = self.measurement.block(totals, samples, sources, slice(row, row + TILE))
+            return self._write(store, first + row, Level.PAIRS, strip)
+
+        strips = range(0, len(sources) if self.measurement.at(Level.PAIRS) else 0, TILE)
+        rare = sum(in_threads(write_strip, strips, threads), Counter[str]())
+        return rare + self._write(store, first, Level.SOURCES, self.measurement.block(totals, samples, sources))
+
+    def _write(self, store: Store, first_row: int, level: Level, *blocks: Block) -> Counter[str]:
+        results, rare = self.measurement.finalise(level, *blocks)
+        for name, values in results.items():
+            store.write_result(self.schema, name, (first_row,), values)
+        return rare
+
+
+def _grown(plan: Plan, samples: int, findings: dict[str, Any]) -> Plan:
+    cut = rounds.Cut(**plan.layout)
+    cut = replace(cut, samples=samples, former_samples=sorted({*cut.former_samples, cut.samples}))
+    notes = {name: found for name, found in plan.findings.items() if name == "notes"}
+    return replace(plan, layout=asdict(cut), findings=notes | findings, identity=uuid.uuid4().hex)

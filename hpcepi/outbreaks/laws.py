@@ -1,0 +1,157 @@
+"""Laws of delays and infectious periods, written as `gamma:mean=5,sd=2`."""
+
+import math
+import numbers
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcepi.errors import InputError
+from hpcepi.network.files import decode, load_file
+from hpcepi.network.formats import guessing, table
+
+LARGEST_HAZARD = 700  # survival underflows beyond it
+FORMS = {
+    "exponential": "exponential:mean=M",
+    "gamma": "gamma:mean=M,sd=S",
+    "lognormal": "lognormal:mean=M,sd=S",
+    "weibull": "weibull:mean=M,sd=S",
+    "fixed": "fixed:T",
+    "tabulated": "tabulated:T=P,T=P,… or tabulated:FILE.csv",
+    "geometric": "geometric:mean=M",
+}
+
+
+class Law(NamedTuple):
+    text: str  # spelt in one way, so that runs can be compared
+    mean: float
+    hazard: Callable[[np.ndarray], np.ndarray]  # −ln P(X > t)
+    time_at: Callable[[np.ndarray], np.ndarray]  # the time at which the hazard passes these values
+    atoms: list[float] | None  # if discrete, numbers whose sums give all its values
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.text.startswith("fixed:")
+
+
+def parse_law(option: str, given: Any) -> Law:
+    """A law from its text, a number, or a frozen SciPy distribution."""
+    try:
+        if hasattr(given, "logsf"):
+            return _from_scipy(_scipy_text(given), given)
+        name, _, rest = str(given).strip().partition(":")
+        if isinstance(given, numbers.Real) or guessing.is_number(name):
+            name, rest = "fixed", name
+        if name.lower() not in FORMS:
+            raise ValueError(f"write one of {'; '.join(FORMS.values())}")
+        return _from_text(name.lower(), rest)
+    except (ValueError, TypeError, OverflowError) as error:
+        raise InputError(f"{option} is {given!r}: {str(error).rstrip('.')}.") from None
+
+
+def _scipy_text(law: Any) -> str:
+    keywords = (f"{key}={value}" for key, value in getattr(law, "kwds", {}).items())
+    arguments = ", ".join([*map(str, getattr(law, "args", ())), *keywords])
+    return f"scipy.{getattr(law, 'dist', law).name}({arguments}), mean {law.mean():.9g}, sd {law.std():.9g}"
+
+
+def _from_text(name: str, rest: str) -> Law:
+    if name == "tabulated" and "=" not in rest:
+        return _discrete(name, _read_points(rest))
+    pairs = [item.rpartition("=")[::2] for item in rest.split(",")]
+    try:
+        values = {key.strip().lower(): float(value) for key, value in pairs}
+        points = {float(key): chance for key, chance in values.items()} if name == "tabulated" else {}
+    except ValueError:
+        raise ValueError(f"write it as {FORMS[name]}") from None
+    if len(values) < len(pairs):
+        raise ValueError("it gives something twice")
+    if name == "tabulated":
+        return _discrete(name, points)
+    if not all(0 < value < math.inf for value in values.values()):
+        raise ValueError("its numbers must be above 0")
+    if name == "fixed" and len(values) == 1 and values.keys() <= {"", "mean", "value"}:
+        return _discrete(name, {values.popitem()[1]: 1.0})
+    text = f"{name}:" + ",".join(f"{key}={value!r}" for key, value in sorted(values.items()))
+    return _from_scipy(text, _distribution(name, values))
+
+
+def _distribution(name: str, values: dict[str, float]) -> Any:
+    from scipy import optimize, special, stats
+
+    match name, sorted(values):
+        case "exponential", ["mean"]:
+            return stats.expon(scale=values["mean"])
+        case "geometric", ["mean"] if values["mean"] >= 1:
+            return stats.geom(1 / values["mean"])
+        case "gamma" | "weibull", ["scale", "shape"]:
+            return (stats.gamma if name == "gamma" else stats.weibull_min)(values["shape"], scale=values["scale"])
+        case "gamma" | "lognormal" | "weibull", ["mean", "sd"]:
+            mean, spread = values["mean"], (values["sd"] / values["mean"]) ** 2
+            if name == "gamma":
+                return stats.gamma(1 / spread, scale=mean * spread)
+            if name == "lognormal":
+                return stats.lognorm(math.sqrt(math.log1p(spread)), scale=mean / math.sqrt(1 + spread))
+            inverse = optimize.brentq(
+                lambda x: special.gammaln(1 + 2 * x) - 2 * special.gammaln(1 + x) - math.log1p(spread), 0, 100
+            )
+            return stats.weibull_min(1 / inverse, scale=mean / math.gamma(1 + inverse))
+    raise ValueError(f"write it as {FORMS[name]}")
+
+
+def _from_scipy(text: str, law: Any) -> Law:
+    (lowest, highest) = law.support()
+    mean = float(law.mean())
+    continuous = hasattr(law, "pdf")
+    if not (lowest >= 0 and 0 < mean < math.inf):
+        raise ValueError("it must take no negative values, and have a finite mean above 0")
+    if hasattr(family := getattr(law, "dist", law), "xk"):  # a list of values, perhaps shifted
+        times = family.xk - family.xk[0] + lowest
+        return _discrete("tabulated", dict(zip(times.tolist(), family.pk.tolist(), strict=True)))
+
+    def hazard(times: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            found = -np.asarray(law.logsf(times), float)
+            # Where survival underflows, it is the density over the rate at which the log density falls.
+            far = ~(found < LARGEST_HAZARD) & (times < highest) & continuous
+            if far.any():
+                here, step = times[far], times[far] * 1e-6
+                found[far] = np.log((law.logpdf(here - step) - law.logpdf(here + step)) / (2 * step)) - law.logpdf(here)
+        return np.where(np.isnan(found), np.inf, found)
+
+    def time_at(hazards: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            times = law.isf(np.exp(-np.minimum(hazards, LARGEST_HAZARD if continuous else 30)))
+        return np.asarray(np.maximum(times, lowest))
+
+    return Law(text, mean, hazard, time_at, None if continuous else [1.0, float(lowest)])
+
+
+def _read_points(path: str) -> dict[float, float]:
+    parsed = table.parse_table(decode(load_file(Path(path)).content))
+    table.take_header(parsed, not guessing.is_number(parsed.cells.iloc[0, 0]))
+    times, chances = (table.numbers(parsed.cells[column]).tolist() for column in (0, 1))
+    if len(set(times)) < len(times):
+        raise ValueError("it gives a time twice")
+    return dict(zip(times, chances, strict=True))
+
+
+def _discrete(name: str, points: dict[float, float]) -> Law:
+    times, chances = np.array(sorted(points.items())).reshape(-1, 2).T
+    is_law = (chances >= 0).all() and abs(chances.sum() - 1) < 1e-6
+    if not (is_law and (times >= 0).all() and 0 < times @ chances < np.inf):
+        raise ValueError("its times must be 0 or more, and its probabilities must be in [0, 1] and add up to 1")
+    survival = np.append(np.cumsum(chances[::-1])[::-1] / chances.sum(), 0)
+    with np.errstate(divide="ignore"):
+        hazards = -np.log(np.minimum(survival, 1))
+    listed = ",".join(f"{time!r}={chance!r}" for time, chance in sorted(points.items()))
+    text = f"fixed:{float(times[0])!r}" if name == "fixed" else f"tabulated:{listed}"
+    return Law(
+        text,
+        mean=float(times @ chances),
+        hazard=lambda given: hazards[np.searchsorted(times, given, "right")],
+        time_at=lambda given: times[np.searchsorted(hazards[1:], given, "right")],
+        atoms=times.tolist(),
+    )

@@ -1,0 +1,75 @@
+"""All the observables that a study wants, as one."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcepi.kernels.means import Mean
+from hpcepi.kernels.outcomes import Outcomes, Probes
+from hpcepi.kernels.totals import Totals
+from hpcepi.outbreaks.observables import changes, curve, goals, groups, pairs, ranks, samples, spread
+from hpcepi.outbreaks.observables.base import Batch, Level, Observable
+from hpcepi.outbreaks.observables.blocks import Block
+from hpcepi.outbreaks.study import Study
+from hpcepi.store.schema import Variables
+
+OBSERVABLES: list[type[Observable]] = [  # in the order of their variables
+    pairs.Pairs,
+    changes.PairChanges,
+    spread.Spread,
+    goals.Goals,
+    curve.Curve,
+    changes.Changes,
+    samples.SamplesDone,  # the last by source, and so the last to be written: it never overstates
+    ranks.Ranks,
+    groups.Groups,
+    samples.KeptSamples,
+]
+
+
+class Finalised(NamedTuple):
+    values: dict[str, np.ndarray]
+    rare: Counter[str]  # how many entries of each variable rest on few events
+
+
+class Measurement:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.observables = [observable for kind in OBSERVABLES if (observable := kind(study)).is_wanted()]
+        self.needs_times = any(observable.needs_times for observable in self.observables)
+        probes = Probes(matrix=False, infected=study.questions.infected)
+        for observable in self.observables:
+            probes = observable.probe(probes)
+        self.probes = [probes, *(study.baseline_probes(probes) for _ in study.scenarios[1:])]
+
+    def at(self, level: Level) -> list[Observable]:
+        return [observable for observable in self.observables if observable.level is level]
+
+    def variables(self, level: Level) -> Variables:
+        return {name: variable for own in self.at(level) for name, variable in own.variables().items()}
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        own = {name: values for observable in self.observables for name, values in observable.coordinates().items()}
+        return self.study.questions.coordinates("target" in own) | own
+
+    def tally(self, sources: np.ndarray, outcomes: list[Outcomes], first_sample: int, totals: Totals) -> None:
+        for observable in self.observables:
+            observable.tally(Batch(sources, first_sample, outcomes), totals)
+
+    def without_pairs(self, totals: Totals) -> Totals:
+        large = {observable.quantity for observable in self.at(Level.PAIRS)}
+        return {name: sums for name, sums in totals.items() if name.partition(".")[0] not in large}
+
+    def block(self, totals: Totals, samples: int, sources: np.ndarray, rows: slice = slice(None)) -> Block:
+        return Block(self.study, self.probes, totals, samples, sources[rows], rows)
+
+    def finalise(self, level: Level, *blocks: Block) -> Finalised:
+        found, rare = {}, Counter[str]()
+        for observable in self.at(level):
+            for name, result in observable.finalise(*blocks).items():
+                if isinstance(result, Mean):
+                    found[f"{name}_se"], rare[name] = result.error, int(result.rare.sum())
+                found[name] = result.value if isinstance(result, Mean) else result
+        names = self.variables(level)
+        return Finalised({name: found[name] for name in names}, Counter({name: rare[name] for name in names}))

@@ -1,0 +1,75 @@
+"""A block's totals, and the kinds of mean that observables make of them. docs/errors.md explains the errors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hpcepi.kernels.draws import NEVER
+from hpcepi.kernels.means import Mean, Moments, Values, cautious, moments
+from hpcepi.kernels.outcomes import Outcomes, Probes
+from hpcepi.kernels.totals import Totals
+from hpcepi.outbreaks.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A `quantity` names totals, and a `field` names what they are the totals of, in `Outcomes`."""
+
+    study: Study
+    probes: list[Probes]  # in each scenario
+    totals: Totals
+    samples: int
+    sources: np.ndarray
+    rows: slice  # of the totals, which are those of `sources`
+
+    @property
+    def seeds(self) -> int:
+        """How many people each outbreak starts from."""
+        return max(len(self.probes[0].infected), 1)
+
+    @cached_property
+    def bounds(self) -> tuple[Outcomes, Outcomes]:
+        """The soonest outbreak from each source, and the latest."""
+        return self.study.main.extremes.outcomes(self.sources, self.probes[0])
+
+    def moments(self, quantity: str) -> Moments:
+        return moments(self.totals, quantity, self.samples, self.rows)
+
+    def time(self, quantity: str, field: str, settled: np.ndarray | bool = False) -> Mean:
+        """A time, given that it comes. Those that are `settled` are known to be certain."""
+        found, extremes = self.moments(quantity), self.study.main.extremes
+
+        def certain(steady: np.ndarray) -> np.ndarray:
+            could_be = extremes.any_constant or found.mean == 0
+            asked = steady & could_be & ~np.asarray(settled)
+            return np.asarray(extremes.fixed(field, self.sources, self.probes[0], asked) | settled)
+
+        return cautious(found, self.samples, jump=extremes.jump, certain=certain).times(self.study.tick)
+
+    def chance(self, quantity: str, field: str, only_certain: np.ndarray | None = None) -> Mean:
+        """The chance that a time comes. `only_certain` says which are certain, if that is known."""
+        found = self.moments(quantity)
+        chance = np.broadcast_to(found.samples / self.samples, found.mean.shape).copy()
+        error = np.sqrt(chance * (1 - chance) / (self.samples - 1 or np.nan))
+
+        def certain(_: np.ndarray) -> np.ndarray:
+            if only_certain is not None:
+                return only_certain
+            bounds = self.study.main.extremes.outcomes(self.sources, self.probes[0], times=field == "times")
+            soon, late = (getattr(outcomes, field) for outcomes in bounds)
+            return np.asarray((soon == NEVER) | (late < NEVER))
+
+        found = found._replace(mean=chance, error=error, samples=self.samples)
+        known = certain if self.study.options.recovers else True
+        return cautious(found, self.samples, jump=chance, rise=chance, largest_rise=1, certain=known).as_chance()
+
+    def count(self, quantity: str, largest_rise: Values | None = None) -> Mean:
+        """A number of people. An outbreak's share of it may be lost at a stroke, if it dies out."""
+        found = self.moments(quantity)
+        most, least = (getattr(outcomes, quantity).astype(float) for outcomes in self.bounds)
+        rise = found.mean - least
+        largest = most - least if largest_rise is None else largest_rise
+        return cautious(
+            found, self.samples, jump=rise / self.seeds, rise=rise, largest_rise=largest, certain=most == least
+        )

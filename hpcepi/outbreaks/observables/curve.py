@@ -1,0 +1,45 @@
+"""The mean epidemic curve."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from hpcepi.kernels.means import FEW
+from hpcepi.kernels.outcomes import Probes
+from hpcepi.kernels.totals import Totals, add_totals, summed
+from hpcepi.outbreaks.observables.base import Batch, Observable, Results
+from hpcepi.outbreaks.observables.blocks import Block
+from hpcepi.store.schema import Variable, Variables, with_errors
+
+MOST_STEPS = 1000
+
+
+class Curve(Observable):
+    def is_wanted(self) -> bool:
+        return self.options.curve is not None
+
+    def asked_by(self) -> list[str]:
+        return ["--curve"]
+
+    def variables(self) -> Variables:
+        return with_errors({"curve": Variable(("source", "time"), "mean number infected by this time")})
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        probes = self.probe(Probes())
+        return {"time": np.arange(probes.curve_points) * (probes.curve_step * self.study.tick)}
+
+    def probe(self, probes: Probes) -> Probes:
+        ticks = math.floor(Fraction(repr(self.options.curve)) / Fraction(self.study.tick) + Fraction(1, 10**6))
+        step = max(1, -(-ticks // MOST_STEPS))
+        return probes._replace(curve_step=step, curve_points=ticks // step + 1)
+
+    def tally(self, batch: Batch, totals: Totals) -> None:
+        add_totals(totals, summed("curve", batch.outcomes[0].curve))
+
+    def finalise(self, *blocks: Block) -> Results:
+        """Where the curve's end rests on many outbreaks, an earlier point can only have missed a case or two."""
+        (block,) = blocks
+        (soon, late), found = block.bounds, block.moments("curve")
+        seldom_rises = (found.mean[:, -1] - late.curve[:, -1]) ** 2 <= FEW * found.error[:, -1] ** 2
+        return {"curve": block.count("curve", np.where(seldom_rises[:, None], soon.curve - late.curve, 1))}

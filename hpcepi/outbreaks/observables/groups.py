@@ -1,0 +1,101 @@
+"""The chance and the time of infection between groups. Sources share samples, so errors come from whole batches."""
+
+from functools import cached_property
+
+import numpy as np
+
+from hpcepi.errors import InputError
+from hpcepi.kernels.means import Moments, cautious
+from hpcepi.kernels.outcomes import Probes
+from hpcepi.kernels.totals import BATCHES, Totals, add_totals, batched
+from hpcepi.network.graph import label_order
+from hpcepi.outbreaks.observables.base import Batch, Level, Observable, Results
+from hpcepi.outbreaks.observables.blocks import Block
+from hpcepi.store.schema import Variable, Variables, label_array, with_errors
+
+MOST_GROUPS = 256
+NO_GROUP = "(none)"
+GROUPS = ("source_group", "target_group")
+VARIABLES = {
+    "group_mit": Variable(GROUPS, "mean infection time between two people of these groups, given infection"),
+    "p_group": Variable(GROUPS, "probability of infection between two people of these groups"),
+}
+
+
+class Groups(Observable):
+    level = Level.OVERALL
+
+    def is_wanted(self) -> bool:
+        return self.options.groups is not None
+
+    def asked_by(self) -> list[str]:
+        return ["--groups"]
+
+    @cached_property
+    def _membership(self) -> tuple[list[str], np.ndarray]:
+        """The groups' names, and each person's group."""
+        column = str(self.options.groups)
+        texts = [text or NO_GROUP for text in self.study.network.attributes[column]]
+        names = list(set(texts))
+        if len(names) > MOST_GROUPS:
+            raise InputError(f"--groups {column} has {len(names):,} values, and at most {MOST_GROUPS} are allowed.")
+        numbers = {names[i]: number for number, i in enumerate(label_order(names))}
+        return list(numbers), np.array([numbers[text] for text in texts])
+
+    def variables(self) -> Variables:
+        return with_errors(VARIABLES)
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        return dict.fromkeys(GROUPS, label_array(self._membership[0]))
+
+    def probe(self, probes: Probes) -> Probes:
+        return probes._replace(groups=self._membership[1])
+
+    def tally(self, batch: Batch, totals: Totals) -> None:
+        names, groups = self._membership
+        members = (groups[batch.sources] == np.arange(len(names))[:, None]).astype(np.uint64)
+        times, missed = (members @ batch.outcomes[0].groups[:, :, part] for part in (0, 1))
+        parts = {"low": times & 0xFFFFFFFF, "high": times >> 32, "missed": missed}
+        add_totals(totals, {f"groups.{name}": batched(values, batch.first_sample) for name, values in parts.items()})
+
+    def finalise(self, *blocks: Block) -> Results:
+        (names, groups), samples, tick = self._membership, blocks[0].samples, self.study.tick
+        count, filled = len(names), min(samples, BATCHES)
+        nothing = np.zeros((filled, count, count), int)
+        low, high, missed = (
+            sum(block.totals.get(f"groups.{part}", nothing)[:filled].astype(object) for block in blocks)
+            for part in ("low", "high", "missed")
+        )
+        sources = np.bincount(groups[self.study.questions.sources], minlength=count)
+        pairs = sources[:, None] * (np.bincount(groups) - np.eye(count))
+        tried = np.array([len(range(batch, samples, BATCHES)) for batch in range(filled)])[:, None, None] * pairs
+        infected = tried - np.array(missed, float)
+        varies = np.zeros((count, 2, count), bool)  # whether the times can, and the number missed
+        for block in blocks:
+            soon, late = block.bounds
+            np.logical_or.at(varies, groups[block.sources], soon.groups != late.groups)
+
+        chance = _ratio(infected, tried, samples)
+        certain = ~(varies[:, 1] & self.options.recovers) | (pairs == 0)
+        rise = np.minimum(chance.mean, 1 - chance.mean)
+        p_group = cautious(chance, samples, rise=rise, largest_rise=1, certain=certain).as_chance()
+
+        batches_seen = (infected > 0).sum(axis=0)
+        seen = np.where(batches_seen == filled, samples, batches_seen)  # samples with a case, or at least that many
+        time = _ratio(np.array(low + high * 2**32, float) * tick, infected, seen)
+        time.mean[(pairs > 0) & (seen == 0)] = np.inf
+        jump = np.where((seen < samples) | (time.error == 0), self.study.main.extremes.jump * tick, 0)
+        return {
+            "group_mit": cautious(time, samples, jump=jump, certain=np.asarray(~varies.any(axis=1))),
+            "p_group": p_group,
+        }
+
+
+def _ratio(above: np.ndarray, below: np.ndarray, samples: np.ndarray | int) -> Moments:
+    """A ratio of two sums over batches, with the error found by leaving out each batch in turn."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = above.sum(axis=0) / below.sum(axis=0)
+        others = (above.sum(axis=0) - above) / (below.sum(axis=0) - below)
+        error = np.sqrt((len(above) - 1) * others.var(axis=0))
+    error = np.where(error < 1e-12 * ratio, 0, error)  # or rounding would pass for spread
+    return Moments(ratio, error * np.sqrt(samples), error, samples)

@@ -1,0 +1,81 @@
+"""Each source's rank, with a 95% interval from the sample batches that all the sources share."""
+
+import numpy as np
+
+from hpcepi.kernels import draws
+from hpcepi.kernels.totals import BATCHES
+from hpcepi.outbreaks.critical import criticality, deciding_measure
+from hpcepi.outbreaks.observables.base import SOURCE, Level, Observable, Results
+from hpcepi.outbreaks.observables.blocks import Block
+from hpcepi.outbreaks.observables.spread import mean_cover, mean_reach
+from hpcepi.store.schema import Variable, Variables
+
+RESAMPLES = 199
+TAIL = 5  # resamples beyond each end of a 95% interval, the end included
+ENDS = {"": "rank", "_low": "start of a 95% interval for the rank", "_high": "end of a 95% interval for the rank"}
+
+
+class Ranks(Observable):
+    level = Level.OVERALL
+
+    def variables(self) -> Variables:
+        name = deciding_measure(self.options.recovers)
+        return {
+            f"{name}_rank{end}": Variable(SOURCE, f"{what} by {name}; 1 is the most critical")
+            for end, what in ENDS.items()
+        }
+
+    def finalise(self, *blocks: Block) -> Results:
+        name = deciding_measure(self.options.recovers)
+        reach = np.concatenate([block.totals["reach.sum"] for block in blocks], dtype=float)
+        filled = min(blocks[0].samples, BATCHES)
+        batches = np.concatenate([block.totals["batches"][:filled] for block in blocks], axis=1, dtype=float)
+        means = map(mean_reach if name == "reach" else mean_cover, blocks)
+        value, error, rare = map(np.concatenate, zip(*means, strict=True))
+
+        def keys(deciding: np.ndarray) -> list[np.ndarray]:
+            """Only the last key varies between samples. Smaller comes first here."""
+            return [-key for key in criticality(name, deciding if name == "reach" else reach, deciding)]
+
+        *fixed, sums = keys(batches)
+        tiers = np.unique(fixed[0], return_inverse=True)[1] if fixed else np.zeros(len(reach), int)
+        rank, low, high = _bootstrap(sums, tiers)
+        if rare.any():  # resamples cannot show what no sample did
+            best, worst = _ranks_between(keys(value)[-1], 1.96 * error, tiers)
+            low, high = np.where(rare, np.minimum(low, best), low), np.where(rare, np.maximum(high, worst), high)
+        return dict(zip(self.variables(), (rank, low, high), strict=True))
+
+
+def _ranks(keys: np.ndarray) -> np.ndarray:
+    """Ranks from 1, with ties sharing the best."""
+    order = np.argsort(keys)
+    ordered, ranks = keys[order], np.empty(len(keys), np.int32)
+    new = np.append(True, ordered[1:] != ordered[:-1])
+    ranks[order] = np.maximum.accumulate(np.where(new, np.arange(1, len(keys) + 1), 0))
+    return ranks
+
+
+def _bootstrap(batches: np.ndarray, tiers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Ranks and the ends of their intervals. Every source gets the same resample, so their shared noise cancels."""
+
+    def ranked(sums: np.ndarray) -> np.ndarray:
+        return _ranks(tiers * len(tiers) + _ranks(sums) if tiers.any() else sums)
+
+    count, size = batches.shape
+    rank = ranked(batches.sum(axis=0))
+    extremes = np.full((2, TAIL, size), size + 1, np.int32)  # the smallest so far of the ranks, and of their negatives
+    picks = draws.random_bits(np.zeros(1, np.uint64), np.arange(RESAMPLES * count)).reshape(RESAMPLES, count) % count
+    for chosen in picks.astype(np.int64):
+        ranks = ranked(np.bincount(chosen, minlength=count).astype(float) @ batches)  # whole numbers, so exact
+        for kept, entering in zip(extremes, (ranks, -ranks), strict=True):
+            for held in kept:
+                held[:], entering = np.minimum(held, entering), np.maximum(held, entering)
+    known = 1 if count > 1 else np.nan
+    return rank, np.minimum(extremes[0, -1], rank) * known, np.maximum(-extremes[1, -1], rank) * known
+
+
+def _ranks_between(keys: np.ndarray, margins: np.ndarray, tiers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The best and worst rank of each key, if every key may be off by its margin."""
+    ends = _ranks(np.nan_to_num(np.append(keys - margins, keys + margins)))
+    lows, highs = ends.reshape(2, -1) + tiers * (len(ends) + 1)
+    return np.searchsorted(np.sort(highs), lows) + 1, np.searchsorted(np.sort(lows), highs, "right")

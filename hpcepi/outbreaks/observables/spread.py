@@ -1,0 +1,49 @@
+"""How many people an outbreak reaches, and when it reaches the last."""
+
+import numpy as np
+
+from hpcepi.kernels.means import Mean, cautious
+from hpcepi.kernels.outcomes import spread_totals
+from hpcepi.kernels.totals import Totals, add_totals
+from hpcepi.outbreaks.observables.base import SOURCE, Batch, Observable, Results
+from hpcepi.outbreaks.observables.blocks import Block
+from hpcepi.store.schema import Variable, Variables, with_errors
+
+MICT = {"mict": Variable(SOURCE, "mean time of the last infection")}
+REACH = {"reach": Variable(SOURCE, "mean number infected, the source included")}
+MICT_SD = {"mict_sd": Variable(SOURCE, "standard deviation of the time of the last infection, between outbreaks")}
+
+
+class Spread(Observable):
+    def variables(self) -> Variables:
+        return with_errors(MICT) | MICT_SD | (with_errors(REACH) if self.options.recovers else REACH)
+
+    def tally(self, batch: Batch, totals: Totals) -> None:
+        add_totals(totals, spread_totals(batch.outcomes[0], batch.first_sample, self.options.recovers))
+
+    def finalise(self, *blocks: Block) -> Results:
+        (block,) = blocks
+        deviation = block.moments("cover").deviation * self.study.tick
+        return {"mict": mean_cover(block), "mict_sd": deviation, "reach": mean_reach(block)}
+
+
+def mean_reach(block: Block) -> Mean:
+    if block.study.options.recovers:
+        return block.count("reach")
+    return cautious(block.moments("reach"), block.samples, certain=True)
+
+
+def mean_cover(block: Block) -> Mean:
+    if not block.study.options.recovers:
+        return block.time("cover", "cover", settled=block.moments("reach").mean == block.seeds)
+    (soon, late), cover = block.bounds, block.moments("cover")
+    extremes, may_die = block.study.main.extremes, soon.reach > late.reach
+    duration = cautious(
+        cover,
+        block.samples,
+        jump=np.maximum(cover.mean * may_die / block.seeds, extremes.jump),
+        rise=cover.mean,
+        largest_rise=(soon.reach - block.seeds) * float(extremes.generation),
+        certain=~may_die & (soon.cover == late.cover),
+    )
+    return duration.times(block.study.tick)

@@ -1,0 +1,116 @@
+"""The options of outbreaks: the model, the questions and the sampling."""
+
+from dataclasses import dataclass
+
+from hpcepi.checks import at_most_one, positive
+from hpcepi.errors import InputError
+from hpcepi.options.groups import Options, option
+from hpcepi.options.kinds import LAW, PEOPLE, POSITIVE, PROBABILITY, SWITCH, Kind, LawLike, choice, several, whole
+
+DEFAULT_BETA = 0.1
+GEOMETRIC = "geometric"
+BETA_MEANING = "The probability that a contact transmits in one step."
+SEED, SEED_MEANING = whole(0, 2**64 - 1), "The same seed, labels and contacts give the same bits on any machine."
+SAMPLES, SAMPLES_MEANING = whole(1, 2**32 - 1), "Outbreaks from each source."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Beta(Options):
+    beta: float | None = option(None, PROBABILITY, BETA_MEANING, usual=DEFAULT_BETA)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transmission(Beta):
+    risk: str | None = option(
+        None,
+        choice("exposure", "probability", "minutes"),
+        "What a weight is: exposure, probability or minutes.",
+        usual="exposure",
+    )
+
+    @property
+    def weights_are_chances(self) -> bool:
+        return self.risk in ("probability", "minutes")
+
+    def check(self) -> None:
+        super().check()
+        if self.beta is not None and self.weights_are_chances:
+            raise InputError(f"--beta would be ignored, since --risk {self.risk} says how contacts transmit. Drop one.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing(Options):
+    """Once resolved, the laws are their texts, and the tick is known."""
+
+    delay: LawLike = option(GEOMETRIC, LAW, "The law of delays, such as gamma:mean=5,sd=2.", optional=True)
+    latent_period: float = option(
+        0, Kind("float", float, lambda flag, time: positive(flag, time) if time else 0.0), "Time added to every delay."
+    )
+    infectious_period: LawLike | None = option(None, LAW, "Recover after this time: a number or a law.")
+    tick: float | None = option(None, POSITIVE, "Round times to this.", usual="fine enough for the network")
+
+    @property
+    def recovers(self) -> bool:
+        return self.infectious_period is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions(Transmission, Timing):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Matrix(Options):
+    matrix: bool = option(True, SWITCH, "Whether to compute a time for every pair.", "--matrix/--no-matrix")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Questions(Matrix):
+    """Where outbreaks start, and which goals are timed. Sampling and the exact chain share these."""
+
+    sources: tuple[str, ...] | None = option(None, PEOPLE, "Start from each of these people only.")
+    infected: tuple[str, ...] | None = option(None, PEOPLE, "Start one outbreak from all of these people.")
+    targets: tuple[str, ...] | None = option(None, PEOPLE, "Time how long it takes to infect all of these people.")
+    first_target: bool = option(False, SWITCH, "Time the first of the targets instead.")
+    fractions: tuple[float, ...] | None = option(
+        None, several(PROBABILITY, "0.5,0.9"), "Time how long it takes to infect these shares of everyone."
+    )
+
+    def check(self) -> None:
+        super().check()
+        at_most_one(sources=self.sources, infected=self.infected)
+        if self.first_target and self.targets is None:
+            raise InputError("--first-target needs --targets.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling(Options):
+    samples: int = option(1000, SAMPLES, f"{SAMPLES_MEANING} A larger number extends a stored run.")
+    seed: int = option(0, SEED, SEED_MEANING)
+    target_error: float | None = option(None, POSITIVE, "Stop once every mict has this relative standard error.")
+    method: str = option("paths", choice("paths", "steps"), "paths samples delays; steps simulates each step, slowly.")
+    keep_samples: bool = option(False, SWITCH, "Keep every sample's times, as sample_times.")
+    draw_version: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class InfectionOptions(ModelOptions, Sampling, Questions):
+    curve: float | None = option(
+        None, POSITIVE._replace(metavar="TIME"), "Give the mean epidemic curve up to this time."
+    )
+    groups: str | None = option(
+        None,
+        Kind("str", check=lambda _, column: str(column), metavar="COLUMN"),
+        "Give a group by group table, from this column of the roster.",
+    )
+    without: tuple[str, ...] | None = option(
+        None, PEOPLE, "Remove these people, and give the paired difference that it makes."
+    )
+
+    def check(self) -> None:
+        super().check()
+        for name, people in ("sources", self.sources), ("infected", self.infected), ("targets", self.targets):
+            if both := set(self.without or ()).intersection(people or ()):
+                raise InputError(f"--without removes {min(both)!r}, whom --{name} names. Take them out of one.")
+        if self.groups is not None and self.infected:
+            raise InputError("--groups needs each outbreak to start in one group, so it cannot go with --infected.")

@@ -1,0 +1,150 @@
+"""A study: scenarios that share their draws, and the questions asked of them. It is resolved once, into a plan."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from hpcepi.checks import one_of
+from hpcepi.errors import HpcepiError, InputError
+from hpcepi.kernels.draws import DRAW_VERSION, Links
+from hpcepi.kernels.outcomes import Probes
+from hpcepi.network.graph import Network, subnetwork
+from hpcepi.network.people import find_people, with_people_checked
+from hpcepi.notices import warn
+from hpcepi.outbreaks.certainty import Extremes, untouched_parts
+from hpcepi.outbreaks.links import LinkTables, link_tables
+from hpcepi.outbreaks.model import Model, with_transmission
+from hpcepi.outbreaks.options import GEOMETRIC, InfectionOptions
+from hpcepi.outbreaks.questions import StartsAndGoals
+from hpcepi.outbreaks.ticks import choose_tick, rounding_warnings
+from hpcepi.store.plan import Plan, differences
+
+# In a plan's tables if a fraction is the same head count with and without the people removed. Plans that lack it
+# take the fraction of each network, and their totals cannot be mixed with others.
+SAME_COUNTS = "same_counts"
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Contacts, a model of how they transmit, and an intervention."""
+
+    contacts: Network
+    model: LinkTables
+    seed: int
+    without: tuple[str, ...] | None = None
+
+    @cached_property
+    def _kept(self) -> np.ndarray:
+        return ~np.isin(np.arange(len(self.contacts)), find_people(self.contacts, self.without))
+
+    @cached_property
+    def network(self) -> Network:
+        """The contacts among those who remain."""
+        return subnetwork(self.contacts, self._kept) if self.without else self.contacts
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Where each of them is in `contacts`."""
+        positions = {label: i for i, label in enumerate(self.contacts.labels)}
+        return np.array([positions[label] for label in self.network.labels])
+
+    @cached_property
+    def links(self) -> Links:
+        links = self.model.links(self.contacts, self.seed)
+        return links.among(self.places) if self.without else links
+
+    @cached_property
+    def extremes(self) -> Extremes:
+        return Extremes(self.links)
+
+    @cached_property
+    def untouched(self) -> np.ndarray:
+        """A number for each person, which two share if the intervention cannot touch the routes between them."""
+        return np.asarray(untouched_parts(self.model.links(self.contacts, self.seed), self._kept)[self.places])
+
+
+class Study:
+    """Results are those of the first scenario. Any other is a baseline, with everyone in it, to compare with."""
+
+    def __init__(self, contacts: Network, options: InfectionOptions, tables: dict[str, np.ndarray]) -> None:
+        if options.draw_version != DRAW_VERSION:
+            raise HpcepiError(
+                f"The run's draws are of version {options.draw_version}, and this hpcepi makes "
+                f"version {DRAW_VERSION}. Use the same hpcepi everywhere."
+            )
+        self.options, self.tables, self.tick = options, tables, options.tick or 1.0
+        self.main = Scenario(contacts, LinkTables.from_arrays(tables), options.seed, options.without)
+        self.scenarios = [self.main, replace(self.main, without=None)] if options.without else [self.main]
+        self.network = self.main.network
+        self.questions = StartsAndGoals(self.network, options)
+
+    @classmethod
+    def of_plan(cls, plan: Plan) -> Self:
+        return cls(plan.network, InfectionOptions.load(plan.parameters), plan.tables)
+
+    def baseline_probes(self, probes: Probes) -> Probes:
+        """The same start and goals, among everyone."""
+        places, needed = self.main.places, probes.people_needed
+        if SAME_COUNTS not in self.tables:
+            needed = np.array(StartsAndGoals(self.main.contacts, self.options).people_needed, np.int64)
+        return Probes(False, places[probes.infected], places[probes.targets], probes.targets_needed, needed)
+
+    def spreading(self) -> np.ndarray:
+        """Whether each source's outbreak has anyone to infect."""
+        tails, heads = self.main.links.arcs()
+        if len(infected := self.questions.infected):
+            return np.array([(np.isin(tails, infected) & ~np.isin(heads, infected)).any()])
+        return np.isin(self.questions.sources, tails)
+
+
+def resolve_study(
+    network: Network, options: InfectionOptions, model: Model, announce: bool = True
+) -> tuple[Study, list[str]]:
+    """Settle all that depends on the network. Also returns the warnings that the result should carry."""
+    options = with_people_checked(with_transmission(options, network, geometric=not model.law), network)
+    if len(options.without or ()) == len(network):
+        raise InputError("--without removes everyone. Leave someone in.")
+    if options.groups is not None:
+        if not network.attributes:
+            raise InputError("--groups names a column of the roster. Add --people FILE.")
+        one_of("--groups", options.groups, network.attributes)
+    rates, curve = model.rates(network, announce), options.curve is not None
+    tick = choose_tick(network, model, rates, curve)
+    tables = link_tables(model, rates, tick).to_arrays()
+    if options.without and options.fractions:
+        tables[SAME_COUNTS] = np.ones(1, bool)
+    options = replace(
+        options,
+        delay=model.law.text if model.law else GEOMETRIC,
+        infectious_period=model.period.text if model.period else None,
+        tick=tick,
+        draw_version=DRAW_VERSION,
+    )
+    return Study(network, options, tables), rounding_warnings(network, model, rates, curve, tick)
+
+
+def plan_study(kind: str, network: Network, options: InfectionOptions, model: Model) -> Plan:
+    study, notes = resolve_study(network, options, model)
+    for note in notes:
+        warn(note)
+    return Plan(kind, network, study.options.stored(), study.tables, findings={"notes": notes} if notes else {})
+
+
+def keep_stored_settings(stored: Plan, request: Plan) -> Plan:
+    """A request that goes on with what hpcepi chose for a stored run, even where it would now choose otherwise."""
+    tick, chosen = (InfectionOptions.load(plan.parameters).tick for plan in (stored, request))
+    if tick != chosen and "tick" not in stored.options | request.options:
+        request = replace(request, parameters=request.parameters | {"tick": tick})
+        if not differences(stored, request, ignoring=("samples",)):
+            warn(
+                f"The stored run keeps its tick of {tick:.3g}, which may bias its times. "
+                f"A new one, with --force, takes {chosen:.3g}."
+            )
+    if SAME_COUNTS in request.tables.keys() - stored.tables.keys() and not differences(stored, request, ("samples",)):
+        warn(
+            "The stored run's time_to_fraction_change compares different head counts with and without the people "
+            "removed. A new one, with --force, compares the same."
+        )
+    return request

@@ -1,0 +1,159 @@
+"""The job behind `hpcepi rank`. It includes the sampling tasks and the scoring tasks that its measures need."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+
+from hpcepi.checks import flag_of
+from hpcepi.errors import InputError
+from hpcepi.network.contacts import Contacts
+from hpcepi.notices import notify
+from hpcepi.outbreaks.critical import criticality, deciding_measure
+from hpcepi.outbreaks.engines import CpuEngine
+from hpcepi.outbreaks.model import Model
+from hpcepi.outbreaks.observables.base import Level
+from hpcepi.outbreaks.options import DEFAULT_BETA, InfectionOptions
+from hpcepi.outbreaks.study import keep_stored_settings, plan_study
+from hpcepi.outbreaks.tasks import SamplingTasks, plan_sampling
+from hpcepi.ranking import ordering
+from hpcepi.ranking.measures import MEASURES
+from hpcepi.ranking.options import RankOptions, Scoring
+from hpcepi.ranking.scoring import Scorer, check_directions, with_walk
+from hpcepi.runtime.job import Estimate, Job, Stage, Task, note_few_events, stages_of
+from hpcepi.store.objects import Store
+from hpcepi.store.plan import Plan
+from hpcepi.store.schema import Schema, Variable, label_array
+
+KEMENY_CUTS = {
+    "kemeny_pairs_separated": "pairs that the removal separates, if undirected",
+    "kemeny_split_change": "where it separates any, the change in K summed over the pieces",
+}
+
+
+class RankJob(Job[RankOptions]):
+    def __init__(self, plan: Plan, engine: CpuEngine | None = None) -> None:
+        super().__init__(plan)
+        self.options, self.network = RankOptions.load(plan.parameters), plan.network
+        self.scorer = Scorer(plan.network, self.options)
+        self.sampling = SamplingTasks(plan, self.lend_gpu, engine) if plan.layout else None
+        self.deciding = deciding_measure(self.options.recovers)  # the sampled measure that has intervals
+
+    @classmethod
+    def request(cls, contacts: Contacts, options: RankOptions) -> Plan:
+        options, model = _with_measures(options), Model.of(options)
+        network = contacts.network()
+        check_directions(options.by, network)
+        if options.edges and not len(network.edges):
+            raise InputError("--edges has nothing to rank: the network has no contacts.")
+        plan = Plan("rank", network, {})
+        if not all(MEASURES[name].score for name in options.by):
+            plan = plan_study("rank", network, InfectionOptions.load(options.stored() | {"matrix": False}), model)
+        parameters = with_walk(options, network).stored(Scoring) | plan.parameters
+        return replace(plan, parameters=parameters, options={"by": list(options.by), "edges": options.edges})
+
+    @classmethod
+    def start(cls, request: Plan) -> Self:
+        job = cls(*plan_sampling(request)) if request.tables else cls(request)
+        separate, network = list(filter(job.scorer.by_component, job.scorer.names)), request.network
+        if separate and [len(people) for people in job.scorer.members] != [len(network)]:
+            component = "strongly connected component" if network.directed else "component"
+            note = f"{', '.join(separate)}: computed within each {component}, and ranked with larger components first."
+            notify(note)
+            job.plan = replace(job.plan, findings={"notes": [*request.findings.get("notes", []), note]})
+        return job
+
+    @classmethod
+    def carry_on(cls, stored: Plan, request: Plan) -> Self:
+        had, wanted = (RankOptions.load(plan.parameters).beta for plan in (stored, request))
+        if (had or DEFAULT_BETA) == (wanted or DEFAULT_BETA):  # one of them may spell the default out
+            request = replace(request, parameters=request.parameters | {"beta": had})
+        return super().carry_on(stored, keep_stored_settings(stored, request))
+
+    @cached_property
+    def schema(self) -> Schema:
+        labels, names, edges = label_array(self.network.labels), self.options.by, self.network.edges
+        coordinates, item, along = {"node": labels}, ("node",), dict[str, str]()
+        if self.options.edges:
+            coordinates = {"edge": np.arange(len(edges)), "source": labels[edges[:, 0]], "target": labels[edges[:, 1]]}
+            item, along = ("edge",), {"source": "edge", "target": "edge"}
+        coordinates |= dict.fromkeys(("measure", "other_measure"), label_array(names))
+        variables = {}
+        for name in names:
+            variables[name] = Variable(item, MEASURES[name].meaning)
+            variables[f"{name}_rank"] = Variable(item, f"rank by {name}; 1 is the most critical")
+        if "kemeny" in names:
+            variables |= {name: Variable(item, meaning) for name, meaning in KEMENY_CUTS.items()}
+        variables["rank_correlation"] = Variable(("measure", "other_measure"), "Spearman's rank correlation")
+        if self.sampling and self.deciding in names:
+            sampled = self.sampling.measurement.variables(Level.SOURCES) | self.sampling.measurement.variables(
+                Level.OVERALL
+            )
+            for end in ("se", "rank_low", "rank_high"):
+                variables[f"{self.deciding}_{end}"] = sampled[f"{self.deciding}_{end}"]._replace(dimensions=item)
+        return Schema(coordinates, variables, along)
+
+    def stages(self) -> list[Stage]:
+        shares = {
+            name: [task.makes[0] for task in self.scorer.tasks(name, self.lend_gpu)] for name in self.scorer.names
+        }
+        needs = [key for keys in shares.values() for key in keys]
+        needs += map(self.sampling.totals_key, range(self.sampling.blocks)) if self.sampling else []
+        makes = self.schema.keys(self.schema.variables)
+        ranking = Task(partial(self.rank, shares=shares), tuple(needs), makes, 1e-6 * self.scorer.size)
+        sampling = self.sampling.stages() if self.sampling else []
+        return [*sampling, *self.scorer.stages(self.lend_gpu), *stages_of({"ranking": [ranking]})]
+
+    def estimate(self) -> Estimate:
+        own = self.scorer.estimate(self.scorer.stages(self.lend_gpu))
+        return own.plus(self.sampling.estimate(self.options.samples)) if self.sampling else own
+
+    def gpu_use(self) -> tuple[bool, str]:
+        uses = [self.scorer.gpu_use(), *([self.sampling.gpu_use()] if self.sampling else [])]
+        return any(able for able, _ in uses), ", ".join(rest for _, rest in uses if rest)
+
+    def rank(self, store: Store, threads: int, shares: dict[str, list[str]]) -> None:
+        results, averaged = self._sampled_results(store, self.sampling) if self.sampling else {}, []
+        for name in self.options.by:
+            if name in shares:
+                scores, keys = self.scorer.collect(name, map(store.read, shares[name]))
+                results |= scores
+            else:
+                keys = criticality(name, results["reach"], results["mict"])
+            results[f"{name}_rank"], ties = ordering.ranks(keys)
+            averaged.append(ties)
+            if name == self.deciding:  # ties take their places in the order of the labels, and could take any of them
+                first, last = ordering.tied_places(ties)
+                results[f"{name}_rank_low"] = np.minimum(results[f"{name}_rank_low"], first)
+                results[f"{name}_rank_high"] = np.maximum(results[f"{name}_rank_high"], last)
+        results["rank_correlation"] = ordering.correlations(np.array(averaged))
+        for name in self.schema.variables:
+            store.write_result(self.schema, name, (), results[name])
+
+    def _sampled_results(self, store: Store, sampling: SamplingTasks) -> dict[str, np.ndarray]:
+        blocks, finalise = sampling.read_blocks(store, sampling.totals_key), sampling.measurement.finalise
+        found = [finalise(Level.SOURCES, block) for block in blocks]
+        rare = sum((own.rare for own in found), Counter[str]())
+        note_few_events(store, {name: rare[name] for name in self.options.by})
+        by_source = {name: np.concatenate([own.values[name] for own in found]) for name in found[0].values}
+        return by_source | finalise(Level.OVERALL, *blocks).values
+
+
+def _with_measures(options: RankOptions) -> RankOptions:
+    """The options with their measures. One that was given, and that none of those uses, is refused."""
+    usual = ("kemeny",) if options.edges else (deciding_measure(options.recovers), "kemeny", "rwc", "degree")
+    names = options.by or usual
+    able = [name for name, measure in MEASURES.items() if measure.edge_score]
+    for name in names:
+        if options.edges and name not in able:
+            raise InputError(f"--edges cannot rank contacts by {name}, only by {' and '.join(able)}.")
+    for option in sorted(options.given.difference(*(MEASURES[name].options for name in names))):
+        if users := [name for name, measure in MEASURES.items() if option in measure.options]:
+            raise InputError(f"{flag_of(option)} would be ignored: it is for {', '.join(users)}. Drop it.")
+    if options.recovers and "mict" in names:
+        raise InputError(
+            "With recovery, mict is an outbreak's duration, and those that die out end soonest. Rank by reach."
+        )
+    return replace(options, by=names)

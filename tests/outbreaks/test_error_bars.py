@@ -1,0 +1,164 @@
+"""A 95% interval covers, for rare events too, and an error is 0 only where chance has no say."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from support import cli, exact, graphs, models, rank, sample
+
+import hpcepi
+from hpcepi.outbreaks import rounds
+
+SEEDS = 200
+WARDS = pd.DataFrame({"id": [1, 2, 3, 4], "ward": list("aaab")})
+BRIDGE = nx.complete_graph(12)  # person 12 seldom infects anyone, but then infects everyone
+nx.set_edge_attributes(BRIDGE, 1, "weight")
+BRIDGE.add_edge(0, 12, weight=0.003)
+CASES = {
+    "rare": (
+        "path:4",
+        {"beta": 0.05, "infectious_period": 2, "people": WARDS, "groups": "ward"},
+        {"targets": [4], "fractions": [0.75], "curve": 6},
+    ),
+    "removal": ("lattice:3x4", {"without": [12]}, {"targets": [1], "fractions": [0.5]}),
+    "nearly certain": ("lattice:2x3", {"beta": 0.999, "without": [6]}, {"curve": 3, "fractions": [1]}),
+    "a rare long delay": ("path:3", {"delay": "tabulated:1=0.999,9=0.001"}, {}),
+    "explosive": (BRIDGE, {"weight": "weight", "beta": 0.3, "infectious_period": 2}, {"sources": [12], "without": [5]}),
+    "continuous": (
+        "lattice:2x3",
+        {"delay": "exponential:mean=10", "infectious_period": "exponential:mean=1"},
+        {"without": [6]},
+    ),
+}
+
+
+def assert_covers(runs, truth):
+    """Over all its entries, each variable reaches 90%; and no entry is further below that than chance explains."""
+    runs = xr.concat(runs, "seed", combine_attrs="drop")
+    checked = [name for name in truth if f"{name}_se" in truth and (truth[f"{name}_se"] > 0).any()]
+    for name in checked:
+        claims = np.isfinite(runs[f"{name}_se"]) & (truth[f"{name}_se"] > 0)
+        hits = (claims & (abs(runs[name] - truth[name]) <= 1.96 * runs[f"{name}_se"])).sum("seed")
+        claims = claims.sum("seed")
+        assert hits.sum() >= 0.9 * claims.sum(), name
+        assert (hits >= 0.9 * claims - 2 * np.sqrt(0.09 * claims)).all(), name
+    assert checked
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("case", "samples"), [*((case, 1000) for case in CASES), ("removal", 8)])
+def test_every_error_of_mit_covers(case, samples, monkeypatch):
+    monkeypatch.setattr(rounds, "FIRST_ROUND", 2**20)  # running means would take most of the time
+    network, model, questions = CASES[case]
+    options = model | questions | {"workers": 1}
+    runs = [sample(network, samples=samples, seed=seed, **options) for seed in range(SEEDS)]
+    assert_covers(runs, sample(network, samples=500_000, seed=SEEDS, **options))
+
+
+@pytest.mark.slow
+def test_every_error_of_sis_covers():
+    options = {"beta": 0.1, "infected": [1], "steps": 15, "by": ["degree"], "budgets": True, "ratios": [0.5]}
+    runs = [hpcepi.simulate_sis("path:5", seed=seed, quiet=True, **options) for seed in range(SEEDS)]
+    assert_covers(runs, hpcepi.simulate_sis("path:5", runs=300_000, seed=SEEDS, quiet=True, **options))
+
+
+@pytest.mark.slow
+def test_the_intervals_of_testing_cover():
+    """One day on a pair. The second is infected with chance β, unless a test finds the first beforehand."""
+    options = {"by": ["none"], "tests": 2, "test_first": True, "infected": [1], "days": 1, "beta": 0.02, "runs": 40}
+    runs = [hpcepi.compare_testing("path:2", seed=seed, quiet=True, **options) for seed in range(100)]
+    found = xr.concat(runs, "seed").sel(policy="none", other_policy="random", tests=2, day=1)
+    truths = {"mean": 1.02, "change": 0.02, "by_day_mean": 1.02, "by_day_change": 0.02}
+    for name, truth in truths.items():
+        assert (
+            (found[f"ever_infected_{name}_low"] <= truth) & (truth <= found[f"ever_infected_{name}_high"])
+        ).mean() > 0.9
+    assert (found.ever_infected_change == 0).mean() > 0.3 and not found.quarantine_days_mean_high.any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("samples", [300, 1000, 3000, 10_000])
+def test_a_rare_probability_against_its_closed_form(samples):
+    """Separate paths are independent experiments."""
+    paths = nx.disjoint_union_all([nx.path_graph(4)] * 500)
+    found = sample(paths, beta=0.05, infectious_period=2, samples=samples, sources=range(0, 2000, 4))
+    far = np.arange(500), np.arange(3, 2000, 4)
+    assert np.mean(abs(found.p_infected.values[far] - 0.0975**3) <= 1.96 * found.p_infected_se.values[far]) >= 0.9
+    assert found.p_infected_se.values[far].mean() < 1.2 * np.sqrt(0.0975**3 * samples + 2) / samples
+
+
+@pytest.mark.slow
+def test_changes_against_the_exact_chain():
+    network = hpcepi.read_network("lattice:3x4")
+    smaller = nx.Graph([[network.labels[i] for i in edge] for edge in network.edges if 11 not in edge])
+    truth = (exact(smaller).mit - exact(network).mit).values
+    runs = [sample(network, without=[12], seed=seed) for seed in range(60)]
+    hits = np.array([abs(run.mit_change.values - truth) <= 1.96 * run.mit_change_se.values for run in runs])
+    assert 0.93 < hits[:, ~np.eye(11, dtype=bool)].mean() < 0.98
+
+
+@pytest.mark.slow
+def test_ranks_of_rare_outbreaks_cover():
+    options = {"beta": 0.001, "infectious_period": 1, "matrix": False}
+    runs = [sample("star:4", seed=seed, samples=300, **options).sel(source="1") for seed in range(60)]
+    assert np.mean([run.reach_rank_low == 1 for run in runs]) > 0.9
+
+
+@pytest.mark.slow
+@given(graphs(st.integers(4, 8)), models(), st.sampled_from([None, [2]]), st.sampled_from([None, [0, 3]]))
+def test_an_error_of_zero_is_never_contradicted(graph, model, without, infected):
+    options = model(graph) | {"targets": [1], "fractions": [0.5], "curve": 5, "without": without, "infected": infected}
+    few, many = sample(graph, samples=3, **options), sample(graph, samples=3000, seed=1, **options)
+    for name in (name for name in few if f"{name}_se" in few):
+        certain = (few[f"{name}_se"] == 0).values
+        np.testing.assert_allclose(few[name].values[certain], many[name].values[certain], rtol=1e-12, err_msg=name)
+
+
+def test_what_is_certain_keeps_an_error_of_zero():
+    graph = nx.Graph([(1, 2), (2, 3), (3, 4), (4, 1), (4, 5), (5, 6), (7, 8)])
+    options = {"fractions": [0.25], "curve": 3, "without": [2], "targets": [6]}
+    for period in None, 3:
+        fixed = sample(graph, beta=1, infectious_period=period, **options)
+        assert not any(fixed[name].fillna(0).any() for name in fixed if name.endswith("_se"))
+        assert fixed.attrs["few_events"] == {}
+    found = sample(graph, infectious_period=3, **options)
+    certain = found.sel(source="4", target=["4", "5", "6"]).mit_change_se, found.sel(source="7").reach_change_se
+    assert not any(errors.any() for errors in (*certain, found.curve_se[:, 0], found.time_to_targets_change_se[2]))
+    assert ((found.p_infected_se == 0) == ((found.source == found.target) | np.isinf(fixed.mit))).all()
+    assert found.mit_change_se.sel(source="1", target="4") > 0
+
+
+@pytest.mark.slow
+def test_the_entries_that_rest_on_few_events_are_counted():
+    done = cli("mit", "path:4", "--beta", 0.05, "--infectious-period", 2, "-o", "run.zarr")
+    found = hpcepi.open_run("run.zarr")
+    rare = int((found.p_infected * 1000 < 19.6).sum())
+    assert found.attrs["few_events"]["p_infected"] == rare > 0 and f"{rare} of p_infected" in done.stdout
+    assert "few events" not in cli("mit", "path:4").stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{"beta": 1}, {"beta": 0.9, "samples": 5}, {"beta": 1e-3, "infectious_period": 1}])
+@pytest.mark.parametrize("network", ["complete:5", "lattice:3x3"])
+def test_a_rank_lies_within_its_interval(network, options):
+    name = "reach" if "infectious_period" in options else "mict"
+    for found in rank(network, name, **options), sample(network, **options):
+        assert (found[f"{name}_rank_low"] <= found[f"{name}_rank"]).all()
+        assert (found[f"{name}_rank"] <= found[f"{name}_rank_high"]).all()
+
+
+def test_a_paired_goal_is_the_same_head_count():
+    found = sample("path:10", beta=1, sources=[1], without=[9, 10], fractions=[0.5, 1])
+    assert found.time_to_fraction.values.tolist() == [[3, 7]] and not found.time_to_fraction_change.any()
+
+
+@pytest.mark.slow
+def test_the_group_table_leads_with_the_chance_of_infection():
+    WARDS.to_csv("wards.csv", index=False)
+    command = "mit", "path:4", "--people", "wards.csv", "--groups", "ward"
+    printed = cli(*command, "--infectious-period", 5).stdout
+    assert 0 < printed.index("Chance of infection") < printed.index("time, given infection")
+    assert "Chance" not in cli(*command).stdout
