@@ -53,10 +53,8 @@ class Extremes:
         """Whether anyone may infect anyone, and no link is sure to transmit. That is common, and needs no solving."""
         may_pass = (self.soonest <= self._period(LATEST)).all()
         may_fail = (self.latest > self._period(SOONEST)).all()
-        tails, heads = self.links.arcs()
-        return bool(
-            may_pass and may_fail and not components(self.links.people, np.stack([tails, heads], 1), True).any()
-        )
+        connected = not components(self.links.people, np.stack(self.links.arcs(), axis=1), strong=True).any()
+        return bool(may_pass and may_fail and connected)
 
     @cached_property
     def _samplers(self) -> "tuple[Sampler, Sampler]":

@@ -132,11 +132,10 @@ def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: b
     try:
         run.check_target()
     except InputError:
-        if execution.force or not (run.is_ours() and run.is_complete()):
-            raise
-        if (result := _read_only(job_type, request, run)) is None:
-            raise
-        return result
+        finished = not execution.force and run.is_ours() and run.is_complete()
+        if finished and (result := _read_only(job_type, request, run)) is not None:
+            return result
+        raise
     stored = None if execution.force else run.plan()
     job = job_type.start(request) if stored is None else job_type.carry_on(stored, request)
     if _checking.get():

@@ -14,6 +14,7 @@ import pytest
 from support import COMMAND, LONG, REPOSITORY, assert_same_bits, background, cli, need_mounts, request, sample
 
 from hpcepi.api.status import run_status
+from hpcepi.outbreaks import rounds
 from hpcepi.outbreaks.job import InfectionJob
 from hpcepi.runtime.job import Job
 from hpcepi.store.runs import DiskRun
@@ -94,5 +95,6 @@ def test_threads_are_as_many_as_the_workers(monkeypatch, workers):
         perform(*arguments)
 
     monkeypatch.setattr(Job, "perform", slowly)
-    sample("lattice:15x20", samples=32_768, workers=workers)
+    monkeypatch.setattr(rounds, "TASK_SECONDS", 1e-9)  # a task for each sample
+    sample("paw", samples=8, workers=workers)
     assert len(threads) == workers
