@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.core
 	$(BIN)/hpcepi mit karate --beta 0.1 --samples 1000 --seed 1
 
+# Three at a time for two cores, since many tests wait for Slurm or a cluster.
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 quick: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal --quiet -m 'not slow and not site'

@@ -18,6 +18,7 @@ from hpcepi.network.options import Reading
 from hpcepi.notices import quietly
 from hpcepi.outbreaks.job import InfectionJob
 from hpcepi.outbreaks.options import InfectionOptions
+from hpcepi.outbreaks.tasks import plan_sampling
 
 COMMAND = [sys.executable, "-m", "hpcepi"]
 DUBLIN = "ia-infect-dublin.mtx"
@@ -62,7 +63,8 @@ def attachment_file(folder: str, people: int) -> Path:
 
 def start_job(network: Network, **options: Any) -> InfectionJob:
     with quietly():
-        return InfectionJob.start(InfectionJob.request(Contacts(network, Reading()), InfectionOptions.checked(options)))
+        request = InfectionJob.request(Contacts(network, Reading()), InfectionOptions.checked(options))
+        return InfectionJob(*plan_sampling(request))
 
 
 def sampler_of(job: InfectionJob) -> Any:

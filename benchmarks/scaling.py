@@ -57,7 +57,7 @@ def main() -> None:
             command = [*COMMAND, "mit", f"{folder}/graph.txt", "--samples", samples, "-o", f"{folder}/run.zarr"]
             command += ["--force", "--quiet", "--workers", workers, "--cluster", "mpi" if options.mpi else "local"]
             command += ["--interface", options.interface] if options.interface else []
-            launcher = [*shlex.split(options.mpi), workers + 2] if options.mpi else []
+            launcher = [*shlex.split(options.mpi), workers + 1] if options.mpi else []
             times[people, samples, workers] = round(run_process(*launcher, *command)[0], 2)
     table = pd.DataFrame(
         [(*case, times[case[1:]]) for case in cases], columns=["study", "people", "samples", "workers", "seconds"]

@@ -50,6 +50,7 @@ def arrival_times(
     device: str = "auto",
     performance_report: PathLike | None = None,
     dry_run: bool = False,
+    ignore_estimates: bool = False,
     quiet: bool = False,
 ) -> Dataset:
     """Effective distances between places, and optionally simulated arrival times."""
@@ -120,6 +121,7 @@ def compare_testing(
     device: str = "auto",
     performance_report: PathLike | None = None,
     dry_run: bool = False,
+    ignore_estimates: bool = False,
     quiet: bool = False,
 ) -> Dataset:
     """Simulate daily testing, tracing and quarantine under several policies, with shared draws."""
@@ -158,6 +160,7 @@ def exact_infection_times(
     device: str = "auto",
     performance_report: PathLike | None = None,
     dry_run: bool = False,
+    ignore_estimates: bool = False,
     quiet: bool = False,
 ) -> Dataset:
     """Solve for mean infection times exactly, on a network whose biconnected components are small."""
@@ -210,6 +213,7 @@ def infection_times(
     device: str = "auto",
     performance_report: PathLike | None = None,
     dry_run: bool = False,
+    ignore_estimates: bool = False,
     quiet: bool = False,
 ) -> Dataset:
     """Estimate how soon an infection that starts with each person reaches every other."""
@@ -246,6 +250,7 @@ def passage_times(
     device: str = "auto",
     performance_report: PathLike | None = None,
     dry_run: bool = False,
+    ignore_estimates: bool = False,
     quiet: bool = False,
 ) -> Dataset:
     """Mean first passage times of a random walk, with its stationary distribution and Kemeny's constant."""
@@ -292,6 +297,7 @@ def rank(
     device: str = "auto",
     performance_report: PathLike | None = None,
     dry_run: bool = False,
+    ignore_estimates: bool = False,
     quiet: bool = False,
 ) -> Dataset:
     """Rank people, or contacts, by one or more measures."""
@@ -325,6 +331,7 @@ def resume(
     device: str = "auto",
     performance_report: PathLike | None = None,
     dry_run: bool = False,
+    ignore_estimates: bool = False,
     quiet: bool = False,
 ) -> Dataset:
     """Finish a stored run, making again whatever is missing or damaged."""
@@ -367,6 +374,7 @@ def simulate_sis(
     device: str = "auto",
     performance_report: PathLike | None = None,
     dry_run: bool = False,
+    ignore_estimates: bool = False,
     quiet: bool = False,
 ) -> Dataset:
     """Simulate an infection that people can catch again, and see which centrality predicts or controls it."""

@@ -18,6 +18,7 @@ class Analysis(NamedTuple):
     job: str
     summary: str = "hpcepi.report.plain"  # a module with `summarise`, `overview`, `answer` and `row_order`
     charts: str = "hpcepi.report.charts:network_alone"
+    threads_pay: bool = True  # or its tasks hold the GIL, and each core needs a process
 
     @property
     def option_group(self) -> "type[Options]":
@@ -75,6 +76,7 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         job="hpcepi.arrival.job:ArrivalJob",
         summary="hpcepi.report.arrival",
         charts="hpcepi.report.charts:arrival_charts",
+        threads_pay=False,
     ),
     "testing": Analysis(
         title="Testing policies",
@@ -84,6 +86,7 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         job="hpcepi.policy.testing:TestingJob",
         summary="hpcepi.report.testing",
         charts="hpcepi.report.charts:testing_charts",
+        threads_pay=False,
     ),
     "sis": Analysis(
         title="SIS",

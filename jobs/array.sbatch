@@ -1,5 +1,5 @@
 #!/bin/bash
-# Each stage as a job array that waits for the last, with no Dask scheduler and no MPI.
+# A job array, and a short job that adds up its work, with no Dask scheduler and no MPI.
 #   sbatch jobs/array.sbatch mit contacts.csv --samples 100000 -o run.zarr
 #SBATCH --time=10
 #SBATCH --output=hpcepi-%j.out

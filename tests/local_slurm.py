@@ -35,6 +35,7 @@ SelectTypeParameters=CR_CPU_Memory
 DefMemPerCPU=1000
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
+MaxArraySize=3
 GresTypes=gpu
 NodeName=DEFAULT CPUs=4 RealMemory=16000 Gres=gpu:1
 NodeName=n1 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[1]}

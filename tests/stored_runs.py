@@ -53,7 +53,7 @@ def compute(name, **more):
     return function(CONTACTS, quiet=True, **options | more)
 
 
-def unpack(name):
-    """Put a fixture of format version 1 in the current folder, and return its path."""
-    shutil.unpack_archive(FIXTURES / "format-1" / f"{name}.zip", f"{name}.zarr")
+def unpack(name, version=1):
+    """Put a fixture of some format version in the current folder, and return its path."""
+    shutil.unpack_archive(FIXTURES / f"format-{version}" / f"{name}.zip", f"{name}.zarr")
     return Path(f"{name}.zarr")

@@ -15,6 +15,7 @@ import pandas as pd
 import psutil
 import pytest
 import xarray as xr
+from forking import can_fork, run_forked
 from hypothesis import strategies as st
 
 import hpcepi
@@ -28,7 +29,7 @@ from hpcepi.runtime.progress import read_progress
 from hpcepi.store.runs import DiskRun
 
 COMMAND = [sys.executable, "-m", "hpcepi"]
-LONG = ("mit", "lattice:15x20", "--samples", 180_000, "-o", "run.zarr")  # some seconds, and some thirty tasks
+LONG = ("mit", "lattice:15x20", "--samples", 180_000, "-o", "run.zarr")  # some seconds, and some twenty tasks
 ENDLESS = ("mit", "lattice:15x20", "--samples", 10**7, "-o", "run.zarr")
 REPOSITORY = Path(__file__).parents[1]
 
@@ -38,15 +39,14 @@ def unavailable(reason):
     (pytest.fail if os.environ.get("HPCEPI_REQUIRE_ALL") else pytest.skip)(reason)
 
 
-def cli(*arguments, status=0, env=None, prefix=(), **settings):
-    done = subprocess.run(
-        [*prefix, *COMMAND, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        timeout=300,
-        env=os.environ | (env or {}),
-        **settings,
-    )
+def cli(*arguments, status=0, env=None, prefix=(), fresh=False, **settings):
+    """Run the command in a process of its own. If it is `fresh`, or needs anything special, that is a new Python."""
+    arguments = list(map(str, arguments))
+    if fresh or env or prefix or settings or "--cluster" in arguments or not can_fork():
+        command, env = [*prefix, *COMMAND, *arguments], os.environ | (env or {})
+        done = subprocess.run(command, capture_output=True, text=True, timeout=300, env=env, **settings)
+    else:
+        done = run_forked(arguments)
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done

@@ -5,9 +5,9 @@ from typing import Any
 
 from hpcepi.api.runs import open_run, stored_job
 from hpcepi.errors import HpcepiError
-from hpcepi.runtime.agenda import make_agenda
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.progress import read_progress
+from hpcepi.runtime.survey import survey
 from hpcepi.store.datasets import disk_dataset
 from hpcepi.store.locking import is_driven
 from hpcepi.store.runs import DiskRun
@@ -24,17 +24,13 @@ def run_status(path: str | os.PathLike[str], verify: bool = False) -> dict[str, 
     complete = run.is_complete()
     running = is_driven(run.root)
     status = {"kind": job.plan.kind, "complete": complete, "running": running and not complete}
-    progress = read_progress(run, running and not complete)
-    if not progress:
-        total = sum(stage.size for stage in job.stages())
-        progress = {"tasks_done": total * complete, "tasks_total": total}
+    progress = read_progress(run, running and not complete) or {"tasks_done": 0, "tasks_total": 0}
     status |= dict.fromkeys(("stage", "array_job", "tasks_per_second", "seconds_left")) | progress
     damaged = []
     status["verified"] = not running and (verify or (complete and job.schema.size() < QUICK_CHECK_BYTES))
     if status["verified"]:
-        agenda = make_agenda(job, run)
-        damaged = [*agenda.damaged, *run.faulty_plans(), *run.faulty_metadata(job.plan, job.schema)]
-        status |= {"complete": complete and not damaged, "tasks_done": agenda.tasks - agenda.tasks_left}
+        damaged = [*survey(job, run).damaged, *run.faulty_plans(), *run.faulty_metadata(job.plan, job.schema)]
+        status["complete"] = complete and not damaged
     return status | {"damaged": damaged} | _precision(run, job)
 
 

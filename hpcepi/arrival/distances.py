@@ -4,8 +4,9 @@ Each step from k to l costs δ − ln P_kl. The distances take the best route, a
 """
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.sparse import csgraph, csr_array, diags_array, eye_array, linalg
+
+from hpcepi.kernels.lapack import inverse_by_rows
 
 MOST_FOR_PATHS = 14  # places; the work doubles with each
 UNDERFLOW = 700.0
@@ -28,10 +29,8 @@ def shortest_path_distances(moves: csr_array, delta: float, sources: np.ndarray)
 
 def random_walk_distances(moves: csr_array, delta: float, sources: np.ndarray) -> np.ndarray:
     """ln R_jj − ln R_ij, from the one inverse R = (I − e^−δ P)⁻¹."""
-    # The transpose needs no row swaps, so no digits cancel and even tiny entries are accurate.
-    system = (eye_array(moves.shape[0]) - np.exp(-delta) * moves).toarray(order="C").T
-    factors, pivots, _ = lapack.dgetrf(system, overwrite_a=True)
-    inverse = lapack.dgetri(factors, pivots, lwork=64 * len(system), overwrite_lu=True)[0].T
+    # Without row swaps no digits cancel, and even tiny entries are accurate.
+    inverse = inverse_by_rows((eye_array(moves.shape[0]) - np.exp(-delta) * moves).toarray(order="C"))
     with np.errstate(divide="ignore"):
         distances = np.log(inverse.diagonal()) - np.log(np.maximum(inverse[sources], 0))
     if (far := distances > UNDERFLOW).any():

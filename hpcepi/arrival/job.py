@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from hpcepi.arrival.options import ArrivalOptions
 from hpcepi.errors import InputError
 from hpcepi.kernels.threads import spare_blas_threads
 from hpcepi.network.contacts import Contacts
-from hpcepi.network.graph import Network
+from hpcepi.network.graph import Network, distinct_share, paired_share
 from hpcepi.network.people import find_people, with_people_checked
 from hpcepi.network.roster import numeric_attribute
 from hpcepi.notices import counted, notify
-from hpcepi.runtime.job import Estimate, Job, Stage, Task, stages_of, total_cost
+from hpcepi.runtime.crew import Crew, Outset
+from hpcepi.runtime.job import Estimate, Job, Stage, Task, packed_share, stages_of
 from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, Variable, chunked, label_array
@@ -39,7 +41,8 @@ class ArrivalJob(Job[ArrivalOptions]):
         self.size, contacts = len(plan.network), len(plan.network.edges)
         self.sources = find_people(plan.network, options.sources) if options.sources else np.arange(self.size)
         self.source_seconds = 3e-2 + 2e-6 * contacts if options.simulate else 1e-7 * (contacts + self.size)
-        self.rows = max(1, min(len(self.sources), int(2 / self.source_seconds), 2**22 // self.size))
+        seconds = plan.layout.get("share_seconds", 2)
+        self.rows = max(1, min(len(self.sources), int(seconds / self.source_seconds), 2**22 // self.size))
         self.kinds = ["sp", "rw"] + ["mp"] * options.multiple_paths + ["geographic"] * ("degrees" in plan.tables)
 
     @classmethod
@@ -52,6 +55,13 @@ class ArrivalJob(Job[ArrivalOptions]):
         options = replace(with_people_checked(options, network), delta=options.delta or options.step_cost())
         return Plan("arrival", network, options.stored(), _places(network, options) if options.simulate else {})
 
+    @classmethod
+    def start(cls, request: Plan, crew: Crew) -> Self:
+        job = cls(request)
+        return cls(
+            replace(request, layout={"share_seconds": crew.share_seconds(len(job.sources) * job.source_seconds)})
+        )
+
     @cached_property
     def schema(self) -> Schema:
         labels = label_array(self.plan.network.labels)
@@ -62,25 +72,32 @@ class ArrivalJob(Job[ArrivalOptions]):
                 variables[f"r2_{kind}"] = Variable(("source",), f"squared correlation of distance_{kind} with arrival")
         return Schema({"source": labels[self.sources], "target": labels}, chunked(variables, source=self.rows))
 
-    def stages(self) -> list[Stage]:
+    def stages(self, outset: Outset) -> list[Stage]:
         keys, tasks = [], []
+        slowness = 3 if self.options.simulate else 1  # `source_seconds` sets the chunks of stored runs, so it stays
         for first in range(0, len(self.sources), self.rows):
             count = min(self.rows, len(self.sources) - first)
             makes = self.schema.keys(self.schema.chunks, (first,), (count,))
             keys.append(part_key("walks", first))
-            tasks.append(Task(partial(self.from_sources, first=first), (keys[-1],), makes, count * self.source_seconds))
-        inverting = Task(partial(self.invert), (), tuple(keys), 1e-10 * self.size**3)
+            tasks.append(
+                Task(
+                    partial(self.from_sources, first=first), (keys[-1],), makes, count * self.source_seconds * slowness
+                )
+            )
+        cost = 1e-10 * self.size**3
+        inverting = Task(partial(self.invert), (), tuple(keys), cost, 0.9 * cost, outset.crew.threads)
         return stages_of({"inverting": [inverting], "sources": tasks})
 
-    def estimate(self) -> Estimate:
+    def estimate(self, outset: Outset) -> Estimate:
         rows = 8 * len(self.sources) * self.size
         return Estimate(
-            core_seconds=total_cost(self.stages()),
             worker_memory=2**28,
             shared_memory=9 * self.size**2 + 4 * rows,
             part_bytes=rows,
             part_files=len(self.sources) // self.rows,
             remedy="The random-walk distance needs an n × n inverse. Use a smaller network, or fewer --sources.",
+            packed=packed_share(paired_share(self.plan.network, self.sources) * distinct_share(self.plan.network)),
+            python_share=0.9 * self.options.simulate,
         )
 
     def invert(self, store: Store, threads: int) -> None:

@@ -1,10 +1,12 @@
 """`hpcepi submit`: wrap another command in an sbatch script."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from hpcepi.analyses import ANALYSES
+from hpcepi.analyses import ANALYSES, Analysis, analysis_of
 from hpcepi.checks import flag_of
 from hpcepi.cli.flags import new_app, with_flags
 from hpcepi.cli.jobs import analysis_command, resume
@@ -16,10 +18,11 @@ from hpcepi.runtime.slurm.site import Site, load_site
 @with_flags(Site)
 def submit(
     arguments: Annotated[list[str], typer.Argument(metavar="-- COMMAND ...", help="The analysis, with its -o.")],
-    array: Annotated[
-        int | None, typer.Option(metavar="N", help="Run each stage as a job array of up to N tasks instead.")
-    ] = None,
+    array: Annotated[int | None, typer.Option(metavar="N", help="Run as a job array of up to N tasks instead.")] = None,
     print_only: Annotated[bool, typer.Option("--print", help="Print the script, and submit nothing.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show the plan for these nodes, and submit nothing.")
+    ] = False,
     **given: Any,
 ) -> None:
     """Run a command as a Slurm batch job that survives its walltime.
@@ -29,18 +32,32 @@ def submit(
     from hpcepi.runtime.slurm.commands import sbatch
     from hpcepi.runtime.slurm.scripts import batch_script
 
-    script = batch_script(load_site(**given), arguments, array)
-    command, context = _parse(arguments)
+    site, (command, context) = load_site(**given), _parse(arguments)
+    if site.ranks is None and site.nodes > 1 and not _analysis(arguments[0], context).threads_pay:
+        site = replace(site, ranks=site.cpus)
+    script = batch_script(site, arguments, array)
     if print_only:
         print(script, end="")
         return
-    from hpcepi.runtime.execution import checking_only
+    from hpcepi.runtime.execution import Allocation, checking_only
+    from hpcepi.runtime.hosting import batch_hosting
 
-    with checking_only():  # mistakes should show now, not after the wait in the queue
+    with checking_only(
+        Allocation(batch_hosting(site, array), dry_run)
+    ):  # mistakes should show now, not after the queue
         command.invoke(context)
-    job = sbatch(script)
+    if dry_run:
+        return
+    job = sbatch(script).number
     print(f"Submitted batch job {job}")
     notify(f"Its log is hpcepi-{job}.out, and `hpcepi status` follows the run.")
+
+
+def _analysis(name: str, context: Any) -> Analysis:
+    from hpcepi.store.metadata import read_attributes
+
+    kind = read_attributes(Path(context.params["run"])).get("kind", "mit") if name == "resume" else name
+    return analysis_of(kind)
 
 
 def _parse(arguments: list[str]) -> tuple[Any, Any]:

@@ -16,6 +16,7 @@ from hpcepi.kernels.cpu.reachable import MOST_PEOPLE
 from hpcepi.network.graph import split_by
 from hpcepi.notices import duration_text
 from hpcepi.outbreaks.questions import StartsAndGoals
+from hpcepi.runtime.crew import Crew
 
 OPTIONAL_BYTES = 2**32  # for each core hour, the most that a chain may store if `mit` does not need it
 
@@ -41,7 +42,7 @@ def make_problem(rates: csr_array, asked: StartsAndGoals, spec: Spec) -> Problem
     return Problem(people, np.array([-np.expm1(-among), np.exp(-among)]), starts, goals)
 
 
-def choose_chains(rates: csr_array, asked: StartsAndGoals, core_hours: float) -> tuple[list[Spec], int]:
+def choose_chains(rates: csr_array, asked: StartsAndGoals, core_hours: float, crew: Crew) -> tuple[list[Spec], int]:
     """The chains to solve, and the number of sources whose covering time is out of reach."""
     only_pairs_needed = asked.matrix and not (len(asked.infected) or asked.targets_needed or asked.fractions)
     outbreaks = list(_outbreaks(rates, asked))
@@ -53,7 +54,7 @@ def choose_chains(rates: csr_array, asked: StartsAndGoals, core_hours: float) ->
             return spec | {"seconds": np.inf}
         # People with few contacts take the low bits, which was measured to be a little faster.
         spec["people"] = people[np.argsort(np.diff(rates.indptr)[people], kind="stable")].tolist()
-        return spec | make_problem(rates, asked, spec).size_up()
+        return spec | make_problem(rates, asked, spec).size_up(crew)
 
     needed, optional = list[Spec](), list[Spec]()
     for people, parts in zip(outbreaks, pieces, strict=True):

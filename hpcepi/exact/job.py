@@ -1,4 +1,4 @@
-"""The exact chain as a job: blocks of states in stages, and then the answers put together."""
+"""The exact chain as a job: blocks of states, and then the answers put together."""
 
 from dataclasses import replace
 from functools import cached_property, partial
@@ -10,7 +10,7 @@ from scipy.sparse import csgraph, csr_array
 from hpcepi.errors import InputError
 from hpcepi.exact.options import ExactOptions
 from hpcepi.network.contacts import Contacts
-from hpcepi.network.graph import Network
+from hpcepi.network.graph import Network, paired_share
 from hpcepi.network.people import with_people_checked
 from hpcepi.notices import counted
 from hpcepi.outbreaks.model import Model, arcs_of, with_transmission
@@ -18,7 +18,8 @@ from hpcepi.outbreaks.observables.goals import CHANCES, TIMES, among_goals
 from hpcepi.outbreaks.observables.pairs import MIT
 from hpcepi.outbreaks.observables.spread import MICT, REACH
 from hpcepi.outbreaks.questions import StartsAndGoals
-from hpcepi.runtime.job import Estimate, Job, Stage, Task, stages_of
+from hpcepi.runtime.crew import Crew, Outset
+from hpcepi.runtime.job import Estimate, Job, Stage, Task, packed_share, stages_of
 from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, chunked
@@ -48,10 +49,16 @@ def rate_matrix(plan: Plan) -> csr_array:
     return matrix
 
 
+def block_threads(seconds: float, all_seconds: float, crew: Crew) -> int:
+    """Each block waits for others, so none should take more than a small part of the whole run."""
+    longest = max(all_seconds / crew.workers / 50, 1.0)
+    return crew.threads // max(1, int(crew.threads * longest / max(seconds, longest)))
+
+
 class ExactJob(Job[ExactOptions]):
     """A block holds the states that share their top bits, and needs only blocks with more of those bits set.
 
-    So the blocks with equally many form a stage. Chains too small to be cut are solved several to a task.
+    So those with the most are listed first. Chains too small to be cut are solved several to a task.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -65,11 +72,11 @@ class ExactJob(Job[ExactOptions]):
         return plan_chain(contacts.network(), options)
 
     @classmethod
-    def start(cls, request: Plan) -> Self:
+    def start(cls, request: Plan, crew: Crew) -> Self:
         from hpcepi.exact.decomposition import choose_chains
 
         job = cls(request)
-        chains, left_out = choose_chains(job.rates, job.asked, job.options.core_hours)
+        chains, left_out = choose_chains(job.rates, job.asked, job.options.core_hours, crew)
         warning = (
             f"mit is exact, but mict is out of reach for {counted(left_out, 'source')}, and is NaN there. "
             "`hpcepi mit` estimates it."
@@ -83,11 +90,11 @@ class ExactJob(Job[ExactOptions]):
         variables = (MIT if asked.matrix else {}) | MICT | REACH | dict(goals)
         return Schema(asked.coordinates(asked.matrix), chunked(variables, source=self.rows))
 
-    def stages(self) -> list[Stage]:
+    def stages(self, outset: Outset) -> list[Stage]:
         by_size: dict[int, list[Task]] = {}
         for number, spec in enumerate(self._chains):
             if spec["top_bits"]:
-                for size, task in self._block_tasks(number, spec):
+                for size, task in self._block_tasks(number, spec, outset.crew):
                     by_size.setdefault(size, []).append(task)
         sizes = sorted(by_size, reverse=True)
         groups = {f"blocks with {size} of their people infected": by_size[size] for size in sizes}
@@ -97,19 +104,19 @@ class ExactJob(Job[ExactOptions]):
         groups["writing results"] = [self._assemble_task(first, answers) for first in firsts]
         return stages_of(groups)
 
-    def estimate(self) -> Estimate:
+    def estimate(self, outset: Outset) -> Estimate:
         def total(name: str) -> float:
             return sum(spec[name] for spec in self._chains)
 
         cut = [spec for spec in self._chains if spec["top_bits"]]
         return Estimate(
-            core_seconds=total("seconds") + 1e-7 * len(self.asked.sources) * len(self.plan.network),
             # A task holds its block, and one other block with its encoded bytes.
             worker_memory=int(4 * max((spec["block_bytes"] for spec in self._chains), default=0)) + 40 * ROW_ENTRIES,
             shared_memory=200 * self.rates.nnz,
             part_bytes=int(sum(spec["bytes"] for spec in cut)),
             part_files=sum(min(2 ** spec["top_bits"], 4096) for spec in cut),
             remedy="Ask for less with --no-matrix, or sample with `hpcepi mit`.",
+            packed=0.75 if cut else packed_share(paired_share(self.plan.network, self.asked.sources)),
             work=f"about {total('states'):.3g} states and {total('transitions'):.3g} transitions",
             details={"states": round(total("states")), "transitions": round(total("transitions"))},
         )
@@ -123,18 +130,22 @@ class ExactJob(Job[ExactOptions]):
 
         return make_problem(self.rates, self.asked, self._chains[number])
 
-    def _block_tasks(self, number: int, spec: dict[str, Any]) -> list[tuple[int, Task]]:
+    def _block_tasks(self, number: int, spec: dict[str, Any], crew: Crew) -> list[tuple[int, Task]]:
         problem, top = self._problem(number), spec["top_bits"]
         blocks = problem.blocks(top)
         keys = {block: part_key("states", number, f"{block:x}") for block in blocks.tolist()}
+        above = [problem.blocks_above(block, blocks, top) for block in keys]
+        pulls = 1 + np.array(list(map(len, above)))
+        shares = np.maximum(problem.work_shares(blocks, top), pulls / pulls.sum() / 2)  # a census misses rare blocks
         tasks = []
-        for block, share in zip(keys, problem.work_shares(blocks, top).tolist(), strict=True):
-            needs = tuple(keys[above] for above in problem.blocks_above(block, blocks, top))
+        for block, others, share in zip(keys, above, (shares / shares.sum()).tolist(), strict=True):
+            needs = tuple(keys[other] for other in others)
             makes: tuple[str, ...] = (keys[block],)
             if len(problem.starts_in(block, top)):
                 makes += (part_key("answers", number, f"{block:x}"),)
             work = partial(self.solve_block, number=number, block=block, needs=needs, makes=makes)
-            task = Task(work, needs, makes, share * spec["seconds"])
+            cost = share * spec["seconds"] + 3e-9 * spec["bytes"] / len(blocks) * (1 + len(others) / 4)
+            task = Task(work, needs, makes, cost, 0.99 * cost, block_threads(cost, spec["seconds"], crew))
             tasks.append((block.bit_count(), task))
         return tasks
 
@@ -162,7 +173,7 @@ class ExactJob(Job[ExactOptions]):
         self, store: Store, threads: int, number: int, block: int, needs: tuple[str, ...], makes: tuple[str, ...]
     ) -> None:
         problem = self._problem(number)
-        solved = problem.solve(block, self._chains[number], map(store.read, needs), threads)
+        solved = problem.solve(block, self._chains[number], store.read, needs, threads)
         store.write(makes[0], solved)
         if len(makes) > 1:
             store.write(makes[1], self._answers(number, problem, block, solved))
@@ -171,7 +182,7 @@ class ExactJob(Job[ExactOptions]):
         found = []
         for number in numbers:
             problem = self._problem(number)
-            found.append(self._answers(number, problem, 0, problem.solve(0, self._chains[number], (), 1)))
+            found.append(self._answers(number, problem, 0, problem.solve(0, self._chains[number], store.read, (), 1)))
         store.write(key, _joined(found))
 
     def _answers(

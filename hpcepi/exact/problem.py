@@ -1,6 +1,7 @@
 """One chain to solve: a few people, where outbreaks start, and the goals whose mean times are wanted."""
 
-from collections.abc import Iterable, Sequence
+import heapq
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,12 +9,18 @@ import numpy as np
 
 from hpcepi.kernels.cpu import chain as solver
 from hpcepi.kernels.cpu.reachable import Spread, extend, frontiers, take_census
-from hpcepi.kernels.threads import in_threads
+from hpcepi.kernels.threads import checkpoint, in_threads
+from hpcepi.network.graph import split_by
+from hpcepi.runtime.crew import LONGEST_SECONDS, Crew
 
 TASK_SECONDS = 8.0  # for the heaviest block; most take far less
 WHOLE_SECONDS = 0.25  # a chain this quick is not cut into blocks
 BLOCK_BYTES = 2**26  # on average
 MOST_BLOCKS = 4096
+FEW_WORKERS = 8  # for more, blocks are as large as keeps them all busy, since each is read by all below it
+
+
+Part = dict[str, np.ndarray]
 
 
 class Goal(NamedTuple):
@@ -42,7 +49,7 @@ class Problem:
     def _mask(self, people: Iterable[int]) -> int:
         return sum(self._bits.get(person, 0) for person in people)
 
-    def size_up(self) -> dict[str, Any]:
+    def size_up(self, crew: Crew) -> dict[str, Any]:
         """Estimate the work, and choose how many bits name a block (`top_bits`) and a state in a group."""
         census = take_census(self.spread)
         size = len(self.people)
@@ -52,6 +59,8 @@ class Problem:
         total_bytes, top = 8 * states * (lanes + 1), 0
         # The block with none of its top people has the most moves: about (2/3)^top of them all.
         longest = min(TASK_SECONDS, max(seconds / 3, WHOLE_SECONDS))
+        if crew.workers > FEW_WORKERS:  # blocks on one path take about twice as long as the heaviest
+            longest = min(max(seconds / (3 * crew.processes), WHOLE_SECONDS), LONGEST_SECONDS * crew.threads)
         while top < size - 1 and census.prefixes[top + 1] <= MOST_BLOCKS:
             if seconds * (2 / 3) ** top <= longest and total_bytes / census.prefixes[top] <= BLOCK_BYTES:
                 break
@@ -94,24 +103,35 @@ class Problem:
         return np.flatnonzero(self.spread.starts >> shift == block >> shift)
 
     def solve(
-        self, block: int, cut: dict[str, Any], above: Iterable[dict[str, np.ndarray]], threads: int
-    ) -> dict[str, np.ndarray]:
-        """A block's `states` and their `values`, given those of the blocks above it, which are read one by one."""
+        self, block: int, cut: dict[str, Any], read: Callable[[str], Part], above: Sequence[str], threads: int
+    ) -> Part:
+        """A block's `states` and their `values`, given those of the blocks above it, of which each thread reads one."""
         masks = np.array([self._mask(goal.people) for goal in self.goals], np.uint64)
         chain = solver.make_chain(self.chances, cut["low_bits"], masks, np.array([goal.need for goal in self.goals]))
         bits = len(self.people) - cut["top_bits"]
         own = solver.make_block(chain, extend(self.spread, np.array([block], np.uint64), range(bits)))
-        groups = np.arange(len(own.keys))[::-1].copy()
+        groups, infected = np.arange(len(own.keys))[::-1].copy(), np.bitwise_count(own.keys)[::-1]
+        scratches = [solver.make_scratch(chain) for _ in range(min(threads, len(groups)))]
+
+        def load(key: str) -> solver.Block:
+            part = read(key)
+            return solver.make_block(chain, part["states"], part["values"])
+
+        def pull(others: list[solver.Block], shares: list[np.ndarray], thread: int) -> None:
+            for other in others:
+                checkpoint()
+                solver.pull(chain, bits, own, shares[thread], other, scratches[thread])
+
+        def pull_in_threads(others: list[solver.Block], shares: list[np.ndarray]) -> None:
+            list(in_threads(partial(pull, others, shares), range(len(shares)), threads))
+
         # Each group belongs to one thread, so its sums are added in the same order however many there are.
-        owners = np.random.default_rng(0).integers(threads, size=len(groups))
-        shares = [(groups[owners == thread], solver.make_scratch(chain)) for thread in range(threads)]
-
-        def pull(other: solver.Block, share: tuple[np.ndarray, solver.Scratch]) -> None:
-            solver.pull(chain, bits, own, share[0], other, share[1])
-
-        for part in above:
-            list(in_threads(partial(pull, solver.make_block(chain, part["states"], part["values"])), shares, threads))
-        solver.pull(chain, bits, own, groups, own, shares[0][1])
+        shares = _dealt(groups, 0.5**infected, len(scratches))
+        for first in range(0, len(above), threads):
+            pull_in_threads(list(in_threads(load, above[first : first + threads], threads)), shares)
+        # Within the block, a group needs only groups with more people infected.
+        for level in split_by(groups, infected)[::-1] if threads > 1 else [groups]:
+            pull_in_threads([own], _dealt(level, np.ones(len(level)), len(scratches)))
         return {"states": own.states, "values": own.values}
 
     def answers(self, solved: dict[str, np.ndarray], starts: np.ndarray) -> np.ndarray:
@@ -130,3 +150,14 @@ class Problem:
         while ((wider := members | members @ contacts) != members).any():
             members = wider
         return members
+
+
+def _dealt(items: np.ndarray, weights: np.ndarray, count: int) -> list[np.ndarray]:
+    """At most so many shares of about equal weight, each in the items' order."""
+    if count == 1:
+        return [items]
+    loads, owners = [(0.0, share) for share in range(count)], np.empty(len(items), int)
+    for item in np.argsort(-weights).tolist():
+        load, owners[item] = loads[0]
+        heapq.heapreplace(loads, (load + weights[item], owners[item]))
+    return split_by(items, owners)

@@ -11,3 +11,8 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return np.asarray(raw[start : start + size].view(dtype).reshape(shape))
+
+
+def stable_order(keys: np.ndarray) -> np.ndarray:
+    """A stable argsort of unsigned 32-bit keys, by a sort of values, which NumPy does several times as fast."""
+    return (np.sort(keys.astype(np.uint64) << 32 | np.arange(len(keys), dtype=np.uint64)) & 0xFFFFFFFF).astype(np.int64)

@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
+
+from hpcepi.kernels.lapack import definite_inverse
 
 
 def to_host(array: Any) -> np.ndarray:
@@ -14,13 +15,9 @@ def invert(xp: Any, matrix: Any, definite: bool) -> Any:
     """The inverse, which may overwrite `matrix`. Raises `LinAlgError`, or gives values that are not finite."""
     if xp is not np or not definite:
         return xp.linalg.inv(matrix)
-    # In place by Cholesky: a third of the work of the general inverse, and no second copy.
-    factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
-    if failed:
-        raise np.linalg.LinAlgError("not positive definite")
-    inverse = lapack.dpotri(factor, overwrite_c=True)[0].T
+    inverse = definite_inverse(matrix)
     for first in range(0, len(inverse), 256):  # mirror the lower triangle, a strip at a time
         strip = slice(first, first + 256)
-        inverse[strip, strip] += np.tril(inverse[strip, strip], -1).T
+        inverse[strip, strip] = np.tril(inverse[strip, strip]) + np.tril(inverse[strip, strip], -1).T
         inverse[strip, first + 256 :] = inverse[first + 256 :, strip].T
     return inverse

@@ -1,5 +1,6 @@
 """What every sampler offers, and what they share."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,11 +10,13 @@ from scipy.sparse import csgraph
 
 from hpcepi.kernels.draws import NEVER, Links
 from hpcepi.kernels.outcomes import NOBODY, Outcomes, Probes, spread_totals
-from hpcepi.kernels.threads import in_threads
-from hpcepi.kernels.totals import Totals, add_totals
+from hpcepi.kernels.threads import checkpoint, combine_in_threads
+from hpcepi.kernels.totals import Totals, add_totals, joined
 
 TILE = 128  # sources that are solved together, one in each vector lane
 LARGEST_SHARE = 2**16  # samples; narrow sums can take no more
+STEP_SECONDS = 0.25
+FEWEST_IN_A_STEP = 32  # samples that are worth a thread, if the sampler takes as many at once
 
 
 def tiles_for(sources: int) -> int:
@@ -68,8 +71,9 @@ class BaseSampler(ABC):
         return True
 
     def step(self, sources: int, probes: Probes) -> int:
-        """How many samples to solve in one call."""
-        return max(1, min(512, 2**22 // (tiles_for(sources) * TILE * probes.answers)))
+        """How many samples to solve in one call. Between calls a thread holds the GIL, and can be stopped."""
+        timely = 64 * int(np.clip(STEP_SECONDS / self.seconds_per_sample / 64, 1, 64))
+        return max(1, min(timely, 2**22 // (tiles_for(sources) * TILE * probes.answers)))
 
     def totals(self, sources: np.ndarray, samples: range, probes: Probes, threads: int = 1) -> Totals:
         """Those of cover, reach and the pairs alone, which are what a GPU gives."""
@@ -94,17 +98,30 @@ def sample_totals(
     threads: int,
     keep_times: bool = False,
 ) -> Totals:
-    """Solve the same samples in each session, `step` at a time, and `tally` them into each thread's own totals."""
-    share = min(max(-(-len(samples) // threads), min(step, 32)), LARGEST_SHARE)
+    """Solve the same samples in each session, `step` at a time, and `tally` them into each thread's own totals.
 
-    def work(part: range) -> Totals:
-        sessions, totals = open_sessions(), Totals()
-        for start in range(0, len(part), step):
-            tally([session.solve(part[start : start + step], keep_times) for session in sessions], part[start], totals)
-        totals |= sessions[0].pair_totals()
+    Threads take the next samples as they come free, and fewer towards the end, so that they finish together.
+    """
+    threads = min(threads, -(-len(samples) // min(step, FEWEST_IN_A_STEP)))
+    lock, left = threading.Lock(), samples
+
+    def take() -> range:
+        nonlocal left
+        checkpoint()
+        with lock:
+            count = min(step, max(len(left) // threads, 1) + FEWEST_IN_A_STEP - 1)
+            count -= count % FEWEST_IN_A_STEP if count > FEWEST_IN_A_STEP else 0
+            taken, left = left[:count], left[count:]
+        return taken
+
+    def work(_: int) -> Totals:
+        totals, part = Totals(), take()
+        while part:
+            sessions, room = open_sessions(), LARGEST_SHARE
+            while part and (room := room - len(part)) >= 0:
+                tally([session.solve(part, keep_times) for session in sessions], part.start, totals)
+                part = take()
+            add_totals(totals, sessions[0].pair_totals())
         return {name: sums for name, sums in totals.items() if not name.endswith((".carries", ".missed")) or sums.any()}
 
-    totals = Totals()
-    for more in in_threads(work, [samples[i : i + share] for i in range(0, len(samples), share)], threads):
-        add_totals(totals, more)
-    return totals
+    return combine_in_threads(work, joined, range(threads), threads)

@@ -1,16 +1,51 @@
-"""Spreading one task over the cores that no other task needs."""
+"""Spreading one task over several threads, and ending it early."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
-from contextvars import copy_context
-from functools import cache
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar, copy_context
+from functools import cache, reduce
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+ASKING_SECONDS = 1.0
+
+_checkpoint = ContextVar[Callable[[], None]]("checkpoint", default=lambda: None)
+_lent = ContextVar("lent", default=1)
+
+
+class Abandoned(Exception):
+    """Nobody wants this task's work any longer."""
+
+
+@contextmanager
+def stoppable(is_wanted: Callable[[], bool]) -> Iterator[None]:
+    """Have `checkpoint` ask this, now and then, in the enclosed work and all its threads."""
+    due, wanted = time.monotonic() + ASKING_SECONDS, True
+
+    def check() -> None:
+        nonlocal due, wanted
+        if wanted and time.monotonic() > due:
+            due = time.monotonic() + ASKING_SECONDS
+            wanted = is_wanted()
+        if not wanted:
+            raise Abandoned
+
+    token = _checkpoint.set(check)
+    try:
+        yield
+    finally:
+        _checkpoint.reset(token)
+
+
+def checkpoint() -> None:
+    """Long loops call this, so that a stopped run soon frees its threads."""
+    _checkpoint.get()()
 
 
 def in_threads(function: Callable[[Item], Result], items: Sequence[Item], threads: int) -> Iterator[Result]:
@@ -21,6 +56,31 @@ def in_threads(function: Callable[[Item], Result], items: Sequence[Item], thread
     context = copy_context()
     with ThreadPoolExecutor(threads) as pool:
         yield from pool.map(lambda item: context.copy().run(function, item), items)
+
+
+@contextmanager
+def lending(threads: int) -> Iterator[None]:
+    """Offer a task's threads to the code that it calls, which finds them in `lent_threads`."""
+    token = _lent.set(threads)
+    try:
+        yield
+    finally:
+        _lent.reset(token)
+
+
+def lent_threads() -> int:
+    return _lent.get()
+
+
+def combine_in_threads(
+    make: Callable[[Item], Result], join: Callable[[Result, Result], Result], items: Sequence[Item], threads: int
+) -> Result:
+    """Like `reduce(join, map(make, items))`, as a tree. Each thread holds two results at most."""
+    if min(threads, len(items)) <= 1:
+        return reduce(join, map(make, items))
+    middle = len(items) // 2
+    halves = (items[:middle], threads // 2), (items[middle:], threads - threads // 2)
+    return join(*in_threads(lambda half: combine_in_threads(make, join, *half), halves, 2))
 
 
 @cache

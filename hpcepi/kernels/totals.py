@@ -24,6 +24,11 @@ def add_totals(totals: Totals, more: Totals) -> None:
             totals[name] = values
 
 
+def joined(totals: Totals, more: Totals) -> Totals:
+    add_totals(totals, more)
+    return totals
+
+
 def summed(quantity: str, values: np.ndarray) -> Totals:
     """The totals of `values` over its first axis, the samples. NEVER counts as missed."""
     if values.max(initial=0) < 2**16:

@@ -141,3 +141,15 @@ def fingerprint(network: Network) -> str:
         if array is not None:
             digest.update(np.ascontiguousarray(array, dtype).tobytes())
     return digest.hexdigest()
+
+
+def paired_share(network: Network, sources: np.ndarray) -> float:
+    """The share of the pairs of a source and a person that lie in one component, whatever the directions."""
+    groups = csgraph.connected_components(network.adjacency(), directed=False)[1]
+    return float(np.bincount(groups)[groups[sources]].mean() / len(network))
+
+
+def distinct_share(network: Network) -> float:
+    """The share of people whose contacts are nobody else's. Results that are not sampled repeat for the others."""
+    marks = network.adjacency() @ np.random.default_rng(0).random(len(network))
+    return len(np.unique(marks)) / len(network)

@@ -15,10 +15,11 @@ from hpcepi.errors import InputError
 from hpcepi.kernels.cuda.devices import Gpu
 from hpcepi.kernels.cuda.sampler import GpuSampler
 from hpcepi.kernels.draws import person_keys
+from hpcepi.kernels.reusing import Arrays, reusing
 from hpcepi.kernels.sampling import TILE, BaseSampler, Session, sample_totals, tiles_for
 from hpcepi.kernels.totals import Totals
 from hpcepi.notices import notify
-from hpcepi.outbreaks import rounds
+from hpcepi.outbreaks.cut import Cut, block_rows
 from hpcepi.outbreaks.measuring import Measurement
 from hpcepi.outbreaks.observables.base import Observable
 from hpcepi.outbreaks.observables.pairs import Pairs
@@ -31,6 +32,8 @@ from hpcepi.outbreaks.study import Scenario
 FEWEST_FOR_BOUNDS = 2048  # people; plain tiles are as quick below that
 TIMES_WEIGHT = 16  # holding every time of each scenario makes blocks that much smaller
 HELD_TIMES = 2**24
+TRIAL_SECONDS = 24  # for bounds to close in, on one sample
+PILOT_SECONDS = 0.4
 PAIRED_COST = 5  # of a sample in two scenarios, with their differences, against one
 
 
@@ -44,7 +47,7 @@ class Engine(ABC):
     def _usual_rows(self) -> int:
         """How many sources to solve together."""
         width = len(self.study.network) * (TIMES_WEIGHT if self.measurement.needs_times else 1)
-        return rounds.block_rows(len(self.study.questions.sources), width)
+        return block_rows(len(self.study.questions.sources), width)
 
     def refusals(self) -> list[str]:
         """What it cannot honour, in the user's words."""
@@ -65,6 +68,7 @@ class CpuEngine(Engine):
     def __init__(self, measurement: Measurement, rows: int | None = None) -> None:
         super().__init__(measurement, rows)
         self._building, self._samplers = threading.Lock(), list[BaseSampler]()
+        self.prepared = Arrays()  # for the samplers, here or by another process
 
     @abstractmethod
     def _sampler(self, scenario: Scenario) -> BaseSampler: ...
@@ -72,7 +76,7 @@ class CpuEngine(Engine):
     @property
     def samplers(self) -> list[BaseSampler]:
         """One for each scenario."""
-        with self._building:
+        with self._building, reusing(self.prepared):
             self._samplers = self._samplers or [self._sampler(scenario) for scenario in self.study.scenarios]
             return self._samplers
 
@@ -85,12 +89,12 @@ class CpuEngine(Engine):
 
     def task_bytes(self) -> int:
         solving = sum(sampler.memory(self.rows, self.measurement.probes[0]) for sampler in self.samplers)
-        return solving + 28 * self._times_held(self.rows) * (1 + self._step(self.rows))
+        return solving + 28 * self._times_held(self.rows) * (1 + self.step(self.rows))
 
     def _times_held(self, sources: int) -> int:
         return tiles_for(sources) * TILE * len(self.study.network) * self.measurement.needs_times
 
-    def _step(self, sources: int) -> int:
+    def step(self, sources: int) -> int:
         step = self.samplers[0].step(sources, self.measurement.probes[0])
         return max(1, min(step, HELD_TIMES // max(self._times_held(sources), 1)))
 
@@ -99,9 +103,27 @@ class CpuEngine(Engine):
         probes = [own._replace(matrix=own.matrix and pairs) for own in self.measurement.probes]
         return [sampler.open(start, own) for sampler, start, own in zip(self.samplers, starts, probes, strict=True)]
 
+    def pilot_seconds(self, samples: int) -> float:
+        """For one sample of a block, from timing a few of the first block's. They are a small share of `samples`."""
+        from hpcepi.kernels.cpu.compiling import running_seconds
+
+        sources, guess = self.study.questions.sources[: self.rows], self.seconds_per_sample()
+        count = int(np.clip(PILOT_SECONDS / guess, 1, min(max(64, samples // 100), samples, 4096)))
+        with_pairs = samples * guess > 2 * PILOT_SECONDS  # or their buffers would cost more than their sums
+        sessions, step = self.sessions(sources, with_pairs), self.step(len(sources))
+
+        def solve(samples: range) -> None:
+            for first in samples[::step]:
+                found = [own.solve(samples[first : first + step], self.measurement.needs_times) for own in sessions]
+                self.measurement.tally(sources, found, first, Totals())
+
+        if guess < PILOT_SECONDS:
+            solve(range(-(-count // 4)))  # touches the buffers, and finds how wide the lanes must be
+        return running_seconds(lambda: solve(range(count))) / count
+
     def totals(self, sources: np.ndarray, samples: range, threads: int = 1) -> Totals:
         sessions, tally = partial(self.sessions, sources), partial(self.measurement.tally, sources)
-        return sample_totals(sessions, tally, samples, self._step(len(sources)), threads, self.measurement.needs_times)
+        return sample_totals(sessions, tally, samples, self.step(len(sources)), threads, self.measurement.needs_times)
 
 
 class Elimination(CpuEngine):
@@ -153,14 +175,21 @@ class Bounds(CpuEngine):
         return CoveringSampler(scenario.links)
 
     @cached_property
-    def _closes(self) -> bool:
-        closes = self.samplers[0].pays_within(4 * rounds.TASK_SECONDS)
-        if not closes:
+    def _trial_seconds(self) -> float:
+        """Of one sample; infinite if the bounds stay open."""
+        from hpcepi.kernels.cpu.compiling import running_seconds
+
+        sampler, closes = self.samplers[0], list[bool]()
+        seconds = running_seconds(lambda: closes.append(sampler.pays_within(TRIAL_SECONDS)))
+        if not closes[0]:
             notify("Bounds on covering times do not close quickly on this network, so every source is searched.")
-        return closes
+        return seconds if closes[0] else math.inf
 
     def seconds_per_sample(self) -> float:
-        return super().seconds_per_sample() if self._closes else math.inf
+        return super().seconds_per_sample() if self._trial_seconds < math.inf else math.inf
+
+    def pilot_seconds(self, samples: int) -> float:
+        return self._trial_seconds if self._trial_seconds > 2 * PILOT_SECONDS else super().pilot_seconds(samples)
 
 
 class OnGpu(Engine):
@@ -183,7 +212,7 @@ class OnGpu(Engine):
         return self.sampler.totals(sources, samples, self.measurement.probes[0].matrix)
 
 
-def choose_engine(measurement: Measurement, cut: rounds.Cut | None = None) -> CpuEngine:
+def choose_engine(measurement: Measurement, cut: Cut | None = None) -> CpuEngine:
     """The first engine that refuses nothing and pays; or the one that a stored `cut` was made for."""
     method = measurement.study.options.method
     kinds: list[type[CpuEngine]] = [Steps] if method == "steps" else [Bounds, Elimination]

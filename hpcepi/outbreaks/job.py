@@ -15,11 +15,12 @@ from typing import Any, Self
 import numpy as np
 from xarray import Dataset
 
+from hpcepi.kernels.reusing import Arrays
 from hpcepi.kernels.sampling import TILE
-from hpcepi.kernels.threads import in_threads
+from hpcepi.kernels.threads import in_threads, lending
 from hpcepi.kernels.totals import Totals
 from hpcepi.network.contacts import Contacts
-from hpcepi.outbreaks import rounds
+from hpcepi.outbreaks.cut import FIRST_TEST, Cut, next_test
 from hpcepi.outbreaks.engines import CpuEngine
 from hpcepi.outbreaks.model import Model
 from hpcepi.outbreaks.observables.base import Level
@@ -28,9 +29,11 @@ from hpcepi.outbreaks.observables.spread import mean_cover
 from hpcepi.outbreaks.options import InfectionOptions
 from hpcepi.outbreaks.study import keep_stored_settings, plan_study
 from hpcepi.outbreaks.tasks import SamplingTasks, plan_sampling
+from hpcepi.runtime.crew import Crew, Outset
 from hpcepi.runtime.job import Estimate, Job, Stage, Task, note_few_events, refuse_differences
+from hpcepi.runtime.sums import SumTasks
 from hpcepi.store.objects import Store, part_key
-from hpcepi.store.plan import Plan, differences
+from hpcepi.store.plan import FORMAT_VERSION, Plan, differences
 from hpcepi.store.schema import Schema, chunked
 
 CHUNK_COLUMNS = 2**15
@@ -53,7 +56,7 @@ class InfectionJob(Job[InfectionOptions]):
         return plan_study("mit", contacts.network(), options, model)
 
     @classmethod
-    def start(cls, request: Plan) -> Self:
+    def start(cls, request: Plan, crew: Crew) -> Self:
         return cls(*plan_sampling(request))
 
     @classmethod
@@ -64,7 +67,7 @@ class InfectionJob(Job[InfectionOptions]):
         refuse_differences(differences(stored, request, ignoring=("samples",) if longer else ()))
         if not longer:
             return cls(stored)
-        samples = rounds.Cut(**stored.layout).samples if had.target_error else wanted.samples
+        samples = Cut.load(stored.layout).samples if had.target_error else wanted.samples
         return cls(_grown(replace(stored, parameters=request.parameters, options=request.options), samples, {}))
 
     def next_job(self, store: Store) -> "InfectionJob | None":
@@ -75,13 +78,13 @@ class InfectionJob(Job[InfectionOptions]):
         means, errors, _ = map(np.concatenate, zip(*map(mean_cover, self._final_blocks(store)), strict=True))
         with np.errstate(invalid="ignore"):
             worst = np.nan_to_num(errors / means, nan=np.inf)[self.study.spreading()].max(initial=0)
-        met = bool(worst <= target) and self.samples >= rounds.FIRST_TEST
-        at_a_test = rounds.next_test(self.samples - 1) == self.samples
+        met = bool(worst <= target) and self.samples >= FIRST_TEST
+        at_a_test = next_test(self.samples - 1) == self.samples
         if self.samples < most and not (met and at_a_test):
-            return InfectionJob(_grown(self.plan, min(rounds.next_test(self.samples), most), {}), self.sampling.engine)
+            return InfectionJob(_grown(self.plan, min(next_test(self.samples), most), {}), self.sampling.engine)
         warning = (
             f"The target error of {target:g} was not met: after {most:,} samples the largest relative error of mict is "
-            f"{worst:.3g}, and it is tested from {rounds.FIRST_TEST} samples on. A larger --samples carries on."
+            f"{worst:.3g}, and it is tested from {FIRST_TEST} samples on. A larger --samples carries on."
         )
         findings = {"target_met": met} | ({} if met else {"warnings": [warning]})
         return InfectionJob(_grown(self.plan, self.samples, findings), self.sampling.engine)
@@ -101,14 +104,18 @@ class InfectionJob(Job[InfectionOptions]):
             | chunked(variables(Level.SAMPLES), sample=depth, **strip),
         )
 
-    def stages(self) -> list[Stage]:
-        keeping = [Stage("keeping each sample", self._kept_tasks, self._keep_task)] if self._kept_tasks else []
+    def stages(self, outset: Outset) -> list[Stage]:
+        sampling = self.sampling.tasks(outset, self._preview)
         return [
-            *self.sampling.stages(self._preview),
-            *keeping,
-            Stage("writing means and errors", self.blocks, self._finalise_task),
-            Stage("ranking", 1, self._compare_task),
+            *sampling.stages(),
+            Stage("keeping each sample", lambda: list(map(self._keep_task, range(self._kept_tasks)))),
+            Stage("writing means and errors", lambda: [self._finalise_task(sampling, i) for i in range(self.blocks)]),
+            Stage("ranking", lambda: [self._compare_task()]),
         ]
+
+    @property
+    def prepared(self) -> Arrays:
+        return self.sampling.engine.prepared
 
     def gpu_use(self) -> tuple[bool, str]:
         return self.sampling.gpu_use()
@@ -119,10 +126,16 @@ class InfectionJob(Job[InfectionOptions]):
             yield from (self.sampling.totals_key(block), self._final_key(block))
         yield from (self._keep_task(number).makes[-1] for number in range(self._kept_tasks))
 
-    def estimate(self) -> Estimate:
-        sampling, keep = self.sampling.estimate(self.options.samples), self.options.keep_samples
+    def estimate(self, outset: Outset) -> Estimate:
+        sampling, keep = self.sampling.estimate(outset), self.options.keep_samples
         keeping = 48 * max(KEPT_CHUNK_ENTRIES, TILE * self.people) if keep else 0
-        total = sampling.plus(Estimate(6e-9 * self.schema.size(), keeping, 0, 0, 0, ""))
+        total = sampling.plus(Estimate(keeping, 0, 0, 0, ""))
+        later = self.options.samples - self.samples  # with a target error, unless it is met first
+        if later and not self.plan.findings.get("target_met"):
+            seconds = later * self.blocks * self.sampling.costs.sample_seconds
+            total = total._replace(
+                later_seconds=seconds, work="times are for all of --samples, and tasks up to the next test"
+            )
         return total._replace(remedy=f"{total.remedy[:-1]}, or no --keep-samples.") if keep else total
 
     @staticmethod
@@ -142,17 +155,19 @@ class InfectionJob(Job[InfectionOptions]):
 
     # Tasks, as the driver sees them.
 
-    def _finalise_task(self, block: int) -> Task:
+    def _finalise_task(self, sampling: SumTasks, block: int) -> Task:
         names = self.measurement.variables(Level.PAIRS) | self.measurement.variables(Level.SOURCES)
         region = (block * self.rows,), (len(self.sampling.sources(block)),)
         makes = (*self.schema.keys(names, *region), self._final_key(block))
-        needs = (self.sampling.totals_key(block),)
-        return Task(partial(self.finalise, block=block), needs, makes, 4 * self.sampling.pass_cost)
+        needs = (self.sampling.totals_key(block), *sampling.last_preview(block))
+        cost = 5 * self.sampling.costs.pass_seconds
+        return Task(partial(self.finalise, block=block), needs, makes, cost, 0.9 * cost * self.options.matrix)
 
-    def _compare_task(self, _: int) -> Task:
+    def _compare_task(self) -> Task:
         makes = (*self.schema.keys(self.measurement.variables(Level.OVERALL)), part_key("compared", self.samples))
         needs = tuple(map(self._final_key, range(self.blocks)))
-        return Task(partial(self.compare), needs, makes, 2e-5 * len(self.sources))
+        cost = self.sampling.ranking_seconds()
+        return Task(partial(self.compare), needs, makes, cost, 0.9 * cost)
 
     def _keep_task(self, number: int) -> Task:
         depth, rows, _ = self.schema.chunks["sample_times"]
@@ -184,7 +199,8 @@ class InfectionJob(Job[InfectionOptions]):
 
     def compare(self, store: Store, threads: int) -> None:
         blocks = self._final_blocks(store)
-        rare = self._write(store, 0, Level.OVERALL, *blocks)
+        with lending(threads):
+            rare = self._write(store, 0, Level.OVERALL, *blocks)
         for block in blocks:
             rare.update({name.removeprefix(RARE): int(n) for name, n in block.totals.items() if name.startswith(RARE)})
         note_few_events(store, rare)
@@ -222,7 +238,8 @@ class InfectionJob(Job[InfectionOptions]):
 
 
 def _grown(plan: Plan, samples: int, findings: dict[str, Any]) -> Plan:
-    cut = rounds.Cut(**plan.layout)
-    cut = replace(cut, samples=samples, former_samples=sorted({*cut.former_samples, cut.samples}))
+    layout = asdict(replace(Cut.load(plan.layout), samples=samples))
     notes = {name: found for name, found in plan.findings.items() if name == "notes"}
-    return replace(plan, layout=asdict(cut), findings=notes | findings, identity=uuid.uuid4().hex)
+    return replace(
+        plan, layout=layout, findings=notes | findings, identity=uuid.uuid4().hex, format_version=FORMAT_VERSION
+    )

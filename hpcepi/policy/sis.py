@@ -1,5 +1,6 @@
 """The job behind `hpcepi sis`. Its scenarios (the main one, the sweep, the recovery budgets) share their draws."""
 
+import re
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -8,7 +9,8 @@ import numpy as np
 from hpcepi.errors import InputError
 from hpcepi.kernels.draws import person_keys
 from hpcepi.kernels.means import Mean, Moments, cautious, moments, moments_of
-from hpcepi.kernels.totals import Totals, add_totals
+from hpcepi.kernels.threads import combine_in_threads
+from hpcepi.kernels.totals import Totals
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.people import find_people
 from hpcepi.notices import quietly
@@ -18,12 +20,16 @@ from hpcepi.policy.sis_models import Simulator, linearised, mean_field
 from hpcepi.ranking import ordering, spectral
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.options import Scoring
-from hpcepi.runtime.job import Estimate, Job, Stage, Task, note_few_events, stages_of, total_cost
+from hpcepi.runtime.crew import Outset
+from hpcepi.runtime.job import Estimate, Job, Stage, Task, note_few_events, stages_of
+from hpcepi.runtime.rounds import Costs, split
+from hpcepi.runtime.sums import Sums
 from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, Variable, label_array, with_errors
 
 CRITICAL_RUNS = 256  # at most
+RUNS_TOGETHER = 64  # in the lanes of one vector
 SETTING = part_key("setting")
 STEP, SWEEP_POINT, ALLOCATION = ("step",), ("sweep",), ("allocation",)
 MAIN = {
@@ -50,6 +56,39 @@ COSTS = {
 }
 
 
+class _Runs(Sums):
+    """Each scenario is a block. Its totals also list every run's cost, in order."""
+
+    needs, unit = (SETTING,), "runs"
+
+    def __init__(self, job: "SisJob") -> None:
+        self.job, self.samples = job, job.rules.runs
+        self.blocks = 1 + len(job.sweep) + len(job.allocations)
+        size = 16 * (job.size + job.rules.steps) + 4 * self.samples * bool(job.allocations)
+        self.costs = Costs(job.run_seconds, 1e-3 + 2e-9 * size, size)
+
+    def totals(self, store: Store, block: int, samples: range, threads: int) -> Totals:
+        setting, simulator = store.read(SETTING), self.job.simulator
+
+        def run(runs: range) -> Totals:
+            totals, costs = simulator.run(setting["betas"][block], setting["recoveries"][block], runs)
+            return totals | {"costs": costs if self.job.allocations else costs[:0]}
+
+        shares = split(samples, min(threads, -(-len(samples) // RUNS_TOGETHER)))
+        return combine_in_threads(run, self.add, shares, threads)
+
+    def add(self, earlier: Totals, later: Totals) -> Totals:
+        costs = np.concatenate([earlier.pop("costs"), later.pop("costs")])
+        return super().add(earlier, later) | {"costs": costs}
+
+    def parse(self, key: str) -> tuple[int, range] | None:
+        """Format 1 names a part by its first run alone, and has as many in each as take two seconds."""
+        if found := re.fullmatch(part_key("runs", r"(\d+)", r"(\d+)"), key):
+            first, count = int(found[2]), RUNS_TOGETHER * max(1, int(2 / self.job.run_seconds / RUNS_TOGETHER))
+            return int(found[1]), range(first, min(first + count, self.samples))
+        return super().parse(key)
+
+
 class SisJob(Job[SisOptions]):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
@@ -58,7 +97,7 @@ class SisJob(Job[SisOptions]):
         self.sweep = rules.ratios or rules.critical_multiples or ()
         self.allocations = ["uniform", *rules.by] if rules.budgets else []
         self.run_seconds = rules.steps * (3e-9 * self.size + 1e-10 * len(plan.network.edges)) + 1e-5
-        self.runs_at_once = 64 * max(1, int(2 / self.run_seconds / 64))
+        self.runs = _Runs(self)
 
     @classmethod
     def request(cls, contacts: Contacts, options: SisOptions) -> Plan:
@@ -98,32 +137,25 @@ class SisJob(Job[SisOptions]):
     def _sampled_names(self) -> list[str]:
         return [name for name in self.schema.chunks if name not in THEORY]
 
-    def stages(self) -> list[Stage]:
-        runs, sampling, parts = range(self.rules.runs), [], []
-        for scenario in range(1 + len(self.sweep) + len(self.allocations)):
-            for first in runs[:: self.runs_at_once]:
-                piece, key = runs[first : first + self.runs_at_once], part_key("runs", scenario, first)
-                cost = self.run_seconds * len(piece)
-                sampling.append(
-                    Task(partial(self.simulate, scenario=scenario, runs=piece, key=key), (SETTING,), (key,), cost)
-                )
-                parts.append((scenario, key))
+    def stages(self, outset: Outset) -> list[Stage]:
         searching = 16 * CRITICAL_RUNS if self.rules.critical else 0
         setting = Task(partial(self.set_up), (), (SETTING,), self.run_seconds * (100 + searching))
         theory = Task(partial(self.solve_theory), (SETTING,), self.schema.keys(THEORY), 1000 * self.run_seconds)
-        needs = (SETTING, *(key for _, key in parts))
-        summary = Task(partial(self.summarise, parts=parts), needs, self.schema.keys(self._sampled_names), 0.01)
-        groups = {"threshold and centralities": [setting], "runs": [theory, *sampling], "summing up": [summary]}
-        return stages_of(groups)
+        needs = (SETTING, *map(self.runs.totals_key, range(self.runs.blocks)))
+        summary = Task(partial(self.summarise), needs, self.schema.keys(self._sampled_names), 0.01)
+        return [
+            *stages_of({"threshold and centralities": [setting], "mean-field curves": [theory]}),
+            *self.runs.tasks(outset).stages(),
+            *stages_of({"summing up": [summary]}),
+        ]
 
-    def estimate(self) -> Estimate:
-        stages = self.stages()
+    def estimate(self, outset: Outset) -> Estimate:
+        tasks = self.runs.tasks(outset)
         return Estimate(
-            core_seconds=total_cost(stages),
             worker_memory=2**24 + 4096 * self.size + 100 * len(self.plan.network.edges),
             shared_memory=0,
-            part_bytes=16 * self.size * stages[1].size,
-            part_files=stages[1].size,
+            part_bytes=tasks.part_bytes(),
+            part_files=tasks.part_files(),
             remedy="Use fewer --runs.",
         )
 
@@ -161,11 +193,6 @@ class SisJob(Job[SisOptions]):
         with quietly():
             return [score(self.plan.network, options) for name in self.rules.by if (score := MEASURES[name].score)]
 
-    def simulate(self, store: Store, threads: int, scenario: int, runs: range, key: str) -> None:
-        setting = store.read(SETTING)
-        totals, costs = self.simulator.run(setting["betas"][scenario], setting["recoveries"][scenario], runs)
-        store.write(key, totals | {"costs": costs})
-
     def solve_theory(self, store: Store, threads: int) -> None:
         rules, infected = self.rules, self.simulator.infected
         start = np.full(self.size, rules.first_cases / self.size)
@@ -176,14 +203,9 @@ class SisJob(Job[SisOptions]):
         for name, curve in zip(THEORY, curves, strict=True):
             store.write_result(self.schema, name, (), curve)
 
-    def summarise(self, store: Store, threads: int, parts: list[tuple[int, str]]) -> None:
+    def summarise(self, store: Store, threads: int) -> None:
         setting, plain = store.read(SETTING), 1 + len(self.sweep)
-        totals = [Totals() for _ in setting["betas"]]
-        costs = [list[np.ndarray]() for _ in setting["betas"]]
-        for scenario, key in parts:
-            part = store.read(key)
-            costs[scenario].append(part.pop("costs"))
-            add_totals(totals[scenario], part)
+        totals = [store.read(self.runs.totals_key(scenario)) for scenario in range(self.runs.blocks)]
         certain = np.array(list(map(self.simulator.is_certain, setting["betas"], setting["recoveries"])))
         limits = self.simulator.limits()
         curves, times = (
@@ -194,7 +216,7 @@ class SisJob(Job[SisOptions]):
         last = Mean(*np.array(shares)[1:, :, -1].T)
         means = {"prevalence": shares[0], "time_infected": times[0], "sweep_prevalence": last}
         if self.allocations:
-            spent = np.array([np.concatenate(own) for own in costs[plain:]], float).T
+            spent = np.array([own["costs"] for own in totals[plain:]], float).T
             means |= self._costs(spent, setting["recoveries"][plain:], certain[plain:])
         correlations = np.array(
             [_correlations(own.value, rows) for own, rows in zip(times, setting["scores"], strict=True)]

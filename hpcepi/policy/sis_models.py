@@ -5,6 +5,7 @@ from scipy.sparse import csgraph, csr_array, eye_array, linalg
 
 from hpcepi.kernels import draws
 from hpcepi.kernels.arrays import aligned_zeros
+from hpcepi.kernels.threads import checkpoint
 from hpcepi.kernels.totals import Totals, add_totals, summed
 
 CRITICAL_PREVALENCE = 0.01
@@ -48,6 +49,7 @@ class Simulator:
         escapes = np.cumprod(np.append(1, np.full(min(int(np.diff(self.starts).max()), 2**16), 1 - beta)))
         catching, staying = (np.rint(p * 2.0**53).astype(np.uint64) for p in (1 - escapes, np.full(size, 1 - recovery)))
         for first in range(runs.start, runs.stop, BATCH):
+            checkpoint()
             states, used = aligned_zeros((2, size, BATCH), np.uint16), min(BATCH, runs.stop - first)
             if len(self.infected):
                 states[0, self.infected, :used] = 1

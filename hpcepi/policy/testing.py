@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.random import RandomState
 
 from hpcepi.kernels import draws
+from hpcepi.kernels.threads import checkpoint
 from hpcepi.network.communities import draw_communities
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.graph import Network, subnetwork
@@ -29,6 +30,7 @@ from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.options import Scoring
 from hpcepi.ranking.ordering import levels
 from hpcepi.ranking.scoring import Scorer
+from hpcepi.runtime.crew import Crew, Outset
 from hpcepi.runtime.job import Estimate, Job, Stage, Task
 from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
@@ -62,15 +64,17 @@ class TestingJob(Job[TestingOptions]):
         dear = len(self.rules.by) - cheap
         ranking = cheap * (1e-3 + 1e-7 * len(plan.network.edges)) + dear * (1e-2 + 1e-10 * size**3)
         self.run_seconds = self.rules.days * len(self.rules.tests) * ranking
-        self.runs_at_once = int(np.clip(2 / self.run_seconds, 1, self.rules.runs))
+        self.runs_at_once = int(np.clip(plan.layout.get("share_seconds", 2) / self.run_seconds, 1, self.rules.runs))
 
     @classmethod
     def request(cls, contacts: Contacts, options: TestingOptions) -> Plan:
         return plan_programme(contacts, options)
 
     @classmethod
-    def start(cls, request: Plan) -> Self:
-        return cls(replace(request, layout={"compares": True}))
+    def start(cls, request: Plan, crew: Crew) -> Self:
+        job = cls(request)
+        seconds = crew.share_seconds(job.run_seconds * job.rules.runs)
+        return cls(replace(request, layout={"compares": True, "share_seconds": seconds}))
 
     @property
     def compares(self) -> bool:
@@ -91,7 +95,7 @@ class TestingJob(Job[TestingOptions]):
             return Schema(coordinates, variables)
         return Schema(coordinates | {"other_policy": coordinates["policy"]}, variables | COMPARISONS)
 
-    def stages(self) -> list[Stage]:
+    def stages(self, outset: Outset) -> list[Stage]:
         def task(number: int) -> Task:
             runs = range(self.rules.runs)[number * self.runs_at_once : (number + 1) * self.runs_at_once]
             region = (0, 0, runs.start), (len(self.rules.by), len(self.rules.tests), len(runs))
@@ -99,10 +103,12 @@ class TestingJob(Job[TestingOptions]):
             return Task(partial(self.simulate_runs, runs=runs), (), makes, self.run_seconds * len(runs))
 
         parts = tuple(part_key("runs", first) for first in range(0, self.rules.runs, self.runs_at_once))
-        stages = [Stage("runs", len(parts), task)]
+        stages = [Stage("runs", lambda: list(map(task, range(len(parts)))))]
         if self.compares:
-            comparing = Task(partial(self.compare, keys=parts), parts, self.schema.keys(COMPARISONS), 0.01)
-            stages.append(Stage("comparing", 1, lambda _: comparing))
+            comparing = Task(
+                partial(self.compare, keys=parts), parts, self.schema.keys(COMPARISONS), 0.03 + 3e-4 * len(parts)
+            )
+            stages.append(Stage("comparing", lambda: [comparing]))
         return stages
 
     @staticmethod
@@ -110,17 +116,17 @@ class TestingJob(Job[TestingOptions]):
         ready = np.flatnonzero((result["ever_infected"] > 0).all(["policy", "tests"]))
         return result.isel(run=ready) if len(ready) else None
 
-    def estimate(self) -> Estimate:
+    def estimate(self, outset: Outset) -> Estimate:
         network = self.plan.network
         dense = any(MEASURES[name].basis not in ("", "weights") for name in self.scoring.by)
         days = 32 * self.rules.days * (len(network) + len(network.edges))
         return Estimate(
-            core_seconds=self.run_seconds * self.rules.runs,
             worker_memory=2**26 + days + (32 * len(network) ** 2 if dense else 0),
             shared_memory=0,
             part_bytes=0,
             part_files=0,
             remedy="Use sparse measures, such as degree or idec.",
+            python_share=0.8,
         )
 
     def simulate_runs(self, store: Store, threads: int, runs: range) -> None:
@@ -157,6 +163,7 @@ class TestingJob(Job[TestingOptions]):
         same = not (rules.recorded_days or rules.durations or (rules.drawn and not rules.fixed_graph))
 
         def ranker(policy: str, number: int, people: np.ndarray) -> list[np.ndarray]:
+            checkpoint()
             key = policy, 0 if same else number, people.tobytes()
             if policy != "random" and key not in known:
                 known[key] = self._ranking_levels(policy, days[number - 1].network, people)

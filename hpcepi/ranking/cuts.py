@@ -20,6 +20,10 @@ class _Tree:
         depth_first(starts, weights.indices.astype(np.int64), tree, starts.copy())
         self.parents, self.numbers, self.ends, self.lows = tree
 
+    def hanging(self) -> np.ndarray:
+        """The nodes whose subtrees are joined to the rest only through their parents."""
+        return np.flatnonzero((self.parents >= 0) & (self.lows >= self.numbers[self.parents]))
+
     def pieces(self, roots: np.ndarray) -> np.ndarray:
         """For each node, 1 plus the place in `roots` of the subtree that holds it, or 0."""
         by_number = np.zeros(len(self.parents), np.int64)
@@ -28,11 +32,18 @@ class _Tree:
         return np.asarray(by_number[self.numbers])
 
 
+def splitting_seconds(weights: csr_array) -> float:
+    """Roughly, for all the cuts of a connected network. Each reads a square as wide as its smaller side."""
+    tree, size = _Tree(weights), weights.shape[0]
+    hanging = (tree.ends - tree.numbers)[tree.hanging()].astype(float)
+    return float((2e-4 + 5e-8 * size + 1e-8 * np.minimum(hanging, size - hanging) ** 2)[hanging > 1].sum())
+
+
 def mark_nodes(walk: ReversibleWalk, nodes: np.ndarray, found: np.ndarray) -> np.ndarray:
     if walk.spread:
         return np.arange(len(nodes))
     tree, weights = _Tree(walk.weights), walk.weights
-    hanging = np.flatnonzero((tree.parents >= 0) & (tree.lows >= tree.numbers[tree.parents]))
+    hanging = tree.hanging()
     is_cut = np.bincount(tree.parents[hanging], minlength=walk.size)[nodes] > (nodes == 0)
     for place in np.flatnonzero(is_cut):
         node = nodes[place]

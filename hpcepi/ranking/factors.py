@@ -12,12 +12,18 @@ from hpcepi.kernels.threads import spare_blas_threads
 from hpcepi.network.graph import Network
 from hpcepi.ranking.options import Scoring
 from hpcepi.ranking.walks import DirectedWalk, IdleWalk, ReversibleWalk, Walk
+from hpcepi.runtime.crew import Crew
 from hpcepi.runtime.job import LendGpu, Task
 from hpcepi.store.objects import Store, part_key
 
 GROUP_ENTRIES = 2**18  # small components share a task
 FEWEST_ON_GPU = 256  # people; a smaller component is quicker than the launches it would take
 FLOPS = 3e10  # a rough figure for one core
+
+
+def dense_threads(seconds: float, crew: Crew) -> int:
+    """Much waits for a large factorisation, so it takes a whole process."""
+    return crew.threads if seconds > 1 else 1
 
 
 class Factors:
@@ -49,11 +55,18 @@ class Factors:
     def keys(self, group: int) -> tuple[str, ...]:
         return tuple(part_key(name, self.kind, group) for name in self.arrays)
 
-    def tasks(self, lend_gpu: LendGpu) -> list[Task]:
+    def tasks(self, lend_gpu: LendGpu, crew: Crew) -> list[Task]:
         flops = len(self.arrays) * (1 if self.reversible else 2.4)
         costs = (sum(1e-3 + flops * len(self.members[i]) ** 3 / FLOPS for i in group) for group in self.groups)
         return [
-            Task(partial(self.factorise, group=group, lend_gpu=lend_gpu), (), self.keys(group), cost)
+            Task(
+                partial(self.factorise, group=group, lend_gpu=lend_gpu),
+                (),
+                self.keys(group),
+                cost,
+                0.9 * cost,
+                dense_threads(cost, crew),
+            )
             for group, cost in enumerate(costs)
         ]
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from hpcepi.checks import flag_of
 from hpcepi.errors import InputError
+from hpcepi.kernels.reusing import Arrays
+from hpcepi.kernels.threads import lending
 from hpcepi.network.contacts import Contacts
 from hpcepi.notices import notify
 from hpcepi.outbreaks.critical import criticality, deciding_measure
@@ -21,8 +23,9 @@ from hpcepi.outbreaks.tasks import SamplingTasks, plan_sampling
 from hpcepi.ranking import ordering
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.options import RankOptions, Scoring
-from hpcepi.ranking.scoring import Scorer, check_directions, with_walk
-from hpcepi.runtime.job import Estimate, Job, Stage, Task, note_few_events, stages_of
+from hpcepi.ranking.scoring import SHARE_SECONDS, Scorer, check_directions, with_walk
+from hpcepi.runtime.crew import Crew, Outset
+from hpcepi.runtime.job import Estimate, Job, Stage, Task, note_few_events, stages_of, total_cost
 from hpcepi.store.objects import Store
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, Variable, label_array
@@ -37,8 +40,8 @@ class RankJob(Job[RankOptions]):
     def __init__(self, plan: Plan, engine: CpuEngine | None = None) -> None:
         super().__init__(plan)
         self.options, self.network = RankOptions.load(plan.parameters), plan.network
-        self.scorer = Scorer(plan.network, self.options)
-        self.sampling = SamplingTasks(plan, self.lend_gpu, engine) if plan.layout else None
+        self.scorer = Scorer(plan.network, self.options, plan.layout.get("share_seconds", SHARE_SECONDS))
+        self.sampling = SamplingTasks(plan, self.lend_gpu, engine) if plan.tables else None
         self.deciding = deciding_measure(self.options.recovers)  # the sampled measure that has intervals
 
     @classmethod
@@ -55,8 +58,11 @@ class RankJob(Job[RankOptions]):
         return replace(plan, parameters=parameters, options={"by": list(options.by), "edges": options.edges})
 
     @classmethod
-    def start(cls, request: Plan) -> Self:
-        job = cls(*plan_sampling(request)) if request.tables else cls(request)
+    def start(cls, request: Plan, crew: Crew) -> Self:
+        plan, engine = plan_sampling(request) if request.tables else (request, None)
+        job = cls(plan, engine)
+        job.scorer.share_seconds = crew.share_seconds(total_cost(job.scorer.stages(job.lend_gpu, crew)))
+        job.plan = replace(plan, layout=plan.layout | {"share_seconds": job.scorer.share_seconds})
         separate, network = list(filter(job.scorer.by_component, job.scorer.names)), request.network
         if separate and [len(people) for people in job.scorer.members] != [len(network)]:
             component = "strongly connected component" if network.directed else "component"
@@ -95,27 +101,35 @@ class RankJob(Job[RankOptions]):
                 variables[f"{self.deciding}_{end}"] = sampled[f"{self.deciding}_{end}"]._replace(dimensions=item)
         return Schema(coordinates, variables, along)
 
-    def stages(self) -> list[Stage]:
+    def stages(self, outset: Outset) -> list[Stage]:
         shares = {
             name: [task.makes[0] for task in self.scorer.tasks(name, self.lend_gpu)] for name in self.scorer.names
         }
         needs = [key for keys in shares.values() for key in keys]
         needs += map(self.sampling.totals_key, range(self.sampling.blocks)) if self.sampling else []
         makes = self.schema.keys(self.schema.variables)
-        ranking = Task(partial(self.rank, shares=shares), tuple(needs), makes, 1e-6 * self.scorer.size)
-        sampling = self.sampling.stages() if self.sampling else []
-        return [*sampling, *self.scorer.stages(self.lend_gpu), *stages_of({"ranking": [ranking]})]
+        intervals = self.sampling.ranking_seconds() if self.sampling else 0
+        cost = 0.01 + 1e-6 * self.scorer.size + len(needs) * (2e-4 + 2e-8 * self.scorer.size) + intervals
+        ranking = Task(partial(self.rank, shares=shares), tuple(needs), makes, cost, 0.9 * intervals)
+        sampling = self.sampling.tasks(outset).stages() if self.sampling else []
+        *factorising, scoring = self.scorer.stages(self.lend_gpu, outset.crew) or [Stage("scoring", list)]
+        return [*factorising, *sampling, scoring, *stages_of({"ranking": [ranking]})]  # the shortest tasks come last
 
-    def estimate(self) -> Estimate:
-        own = self.scorer.estimate(self.scorer.stages(self.lend_gpu))
-        return own.plus(self.sampling.estimate(self.options.samples)) if self.sampling else own
+    def estimate(self, outset: Outset) -> Estimate:
+        own = self.scorer.estimate(self.scorer.stages(self.lend_gpu, outset.crew))
+        return own.plus(self.sampling.estimate(outset)) if self.sampling else own
+
+    @property
+    def prepared(self) -> Arrays:
+        return self.sampling.engine.prepared if self.sampling else {}
 
     def gpu_use(self) -> tuple[bool, str]:
         uses = [self.scorer.gpu_use(), *([self.sampling.gpu_use()] if self.sampling else [])]
         return any(able for able, _ in uses), ", ".join(rest for _, rest in uses if rest)
 
     def rank(self, store: Store, threads: int, shares: dict[str, list[str]]) -> None:
-        results, averaged = self._sampled_results(store, self.sampling) if self.sampling else {}, []
+        with lending(threads):
+            results, averaged = self._sampled_results(store, self.sampling) if self.sampling else {}, []
         for name in self.options.by:
             if name in shares:
                 scores, keys = self.scorer.collect(name, map(store.read, shares[name]))

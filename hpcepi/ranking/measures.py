@@ -30,6 +30,7 @@ class Measure(NamedTuple):
     by_component: bool = False  # whether scores compare only within a component
     seconds: Callable[[float, np.ndarray], float] = lambda people, degrees: 1e-6 * degrees.sum()
     edge_score: Callable[..., np.ndarray] | None = None
+    eigensolves: bool = False  # whether it needs the leading eigenvalue of each component
 
 
 def _kemeny(walk: Walk, share: slice) -> np.ndarray:
@@ -71,9 +72,11 @@ MEASURES = {
     ),
     "rwc": Measure("random-walk centrality", _rwc, "chosen", WALKING, by_component=True, seconds=lambda *_: 0),
     "idec": Measure("IDEC, the linearised SIS spread", spectral.idec, options=("beta", "recovery", "horizon")),
-    "alpha": Measure("Alpha centrality", spectral.alpha, options=("tau",)),
-    "nac": Measure("normalised Alpha centrality", spectral.normalised_alpha, options=("tau", "nac_limit")),
-    "eigenvector": Measure("eigenvector centrality", spectral.eigenvector, by_component=True),
+    "alpha": Measure("Alpha centrality", spectral.alpha, options=("tau",), eigensolves=True),
+    "nac": Measure(
+        "normalised Alpha centrality", spectral.normalised_alpha, options=("tau", "nac_limit"), eigensolves=True
+    ),
+    "eigenvector": Measure("eigenvector centrality", spectral.eigenvector, by_component=True, eigensolves=True),
     "pagerank": Measure("PageRank", spectral.pagerank),
     "betweenness": Measure(
         "shortest-path betweenness", betweenness.shortest_path_betweenness, "weights", seconds=_search_seconds

@@ -12,13 +12,14 @@ from scipy.sparse import csgraph, diags_array, eye_array, linalg
 from hpcepi.errors import InputError
 from hpcepi.kernels.threads import spare_blas_threads
 from hpcepi.network.contacts import Contacts
-from hpcepi.network.graph import component_members, components
+from hpcepi.network.graph import component_members, components, distinct_share, paired_share
 from hpcepi.notices import notify
-from hpcepi.ranking.factors import FLOPS, Factors
+from hpcepi.ranking.factors import FLOPS, Factors, dense_threads
 from hpcepi.ranking.options import Scoring, WalkOptions
 from hpcepi.ranking.scoring import with_walk
 from hpcepi.ranking.walks import ReversibleWalk, Walk
-from hpcepi.runtime.job import Estimate, Job, Stage, Task, stages_of, total_cost
+from hpcepi.runtime.crew import Crew, Outset
+from hpcepi.runtime.job import Estimate, Job, Stage, Task, packed_share, stages_of
 from hpcepi.store.objects import Store
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, Variable, chunked, label_array
@@ -63,7 +64,7 @@ class WalkJob(Job[WalkOptions]):
         return Plan("walk", network, options.stored(), options={"spectrum": options.spectrum, "matrix": options.matrix})
 
     @classmethod
-    def start(cls, request: Plan) -> Self:
+    def start(cls, request: Plan, crew: Crew) -> Self:
         job = cls(request)
         if not job.irreducible:
             note = (
@@ -86,12 +87,21 @@ class WalkJob(Job[WalkOptions]):
             variables |= SPECTRAL
         return Schema(coordinates, variables)
 
-    def stages(self) -> list[Stage]:
-        first = self.factors.tasks(self.lend_gpu)
+    def stages(self, outset: Outset) -> list[Stage]:
+        first = self.factors.tasks(self.lend_gpu, outset.crew)
         needs = tuple(key for task in first for key in task.makes)
         if self.options.spectrum:
             seconds = sum(4 * len(people) ** 3 / FLOPS for people in self.factors.members)
-            first.append(Task(partial(self.eigensolve), (), self.schema.keys(SPECTRAL), seconds))
+            first.append(
+                Task(
+                    partial(self.eigensolve),
+                    (),
+                    self.schema.keys(SPECTRAL),
+                    seconds,
+                    0.5 * seconds,
+                    dense_threads(seconds, outset.crew),
+                )
+            )
         second = [Task(partial(self.summarise), needs, self.schema.keys(OVERALL), 1e-8 * self.factors.entries())]
         if self.options.matrix:
             for row in range(0, self.size, self.rows):
@@ -99,17 +109,16 @@ class WalkJob(Job[WalkOptions]):
                 second.append(Task(partial(self.passage_rows, first=row), needs, makes, 2e-8 * self.rows * self.size))
         return stages_of({"factorising": first, "passage times": second})
 
-    def estimate(self) -> Estimate:
-        stages = self.stages()
+    def estimate(self, outset: Outset) -> Estimate:
         largest = 8 * max((len(people) for people in self.factors.members), default=0) ** 2
         copies = self.factors.copies + (2 if self.options.spectrum else 0)
         return Estimate(
-            core_seconds=total_cost(stages),
             worker_memory=48 * ROW_ENTRIES,
             shared_memory=8 * self.factors.entries() + int(copies * largest),
             part_bytes=11 * self.factors.entries(),
             part_files=len(self.factors.groups),
             remedy="Passage times need an n × n inverse. Use a smaller part of the network.",
+            packed=packed_share(paired_share(self.network, np.arange(self.size)) * distinct_share(self.network)),
         )
 
     def gpu_use(self) -> tuple[bool, str]:

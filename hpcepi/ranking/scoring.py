@@ -9,15 +9,18 @@ from typing import TypeVar
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.network.graph import Network, component_members
+from hpcepi.network.graph import Network, component_members, distinct_share
+from hpcepi.ranking import cuts
 from hpcepi.ranking.factors import Factors
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.options import Scoring, Walking
 from hpcepi.ranking.walks import Walk
-from hpcepi.runtime.job import Estimate, LendGpu, Stage, Task, stages_of, total_cost
+from hpcepi.runtime.crew import Crew
+from hpcepi.runtime.job import Estimate, LendGpu, Stage, Task, stages_of
 from hpcepi.store.objects import Store, part_key
 
-SHARE_SECONDS = 2.0
+PACKED = 0.4  # what compression leaves of scores and ranks
+SHARE_SECONDS = 2.0  # unless the plan says otherwise
 
 Group = TypeVar("Group", bound=Walking)
 Share = dict[str, np.ndarray]  # the `places` that it adds to, and its rows of `values` for them
@@ -48,8 +51,8 @@ def check_directions(names: Iterable[str], network: Network) -> None:
 
 
 class Scorer:
-    def __init__(self, network: Network, options: Scoring) -> None:
-        self.network, self.options = network, options
+    def __init__(self, network: Network, options: Scoring, share_seconds: float = SHARE_SECONDS) -> None:
+        self.network, self.options, self.share_seconds = network, options, share_seconds
         self.names = [name for name in options.by if MEASURES[name].score]
         self.size = len(network.edges) if options.edges else len(network)
         self.bases = {name: MEASURES[name].basis.replace("chosen", options.walk) for name in self.names}
@@ -67,8 +70,8 @@ class Scorer:
     def by_component(self, name: str) -> bool:
         return MEASURES[name].by_component and self.bases[name] != "idle"
 
-    def stages(self, lend_gpu: LendGpu) -> list[Stage]:
-        factorising = [task for factors in self.factors.values() for task in factors.tasks(lend_gpu)]
+    def stages(self, lend_gpu: LendGpu, crew: Crew) -> list[Stage]:
+        factorising = [task for factors in self.factors.values() for task in factors.tasks(lend_gpu, crew)]
         scoring = [task for name in self.names for task in self.tasks(name, lend_gpu)]
         return stages_of({"factorising": factorising, "scoring": scoring})
 
@@ -81,13 +84,20 @@ class Scorer:
             groups = [[factors.members[i] for i in group] for group in factors.groups]
         for group, members in enumerate(groups):
             seconds = sum(measure.seconds(len(people), degrees[people]) for people in members)
-            shares = min(max(1, math.ceil(seconds / SHARE_SECONDS)), len(members[0])) if measure.basis else 1
+            seconds += 1e-3 * len(self.members if measure.eigensolves else members)
+            seconds += self._splitting_seconds(members[0]) if name == "kemeny" else 0
+            shares = min(max(1, math.ceil(seconds / self.share_seconds)), len(members[0])) if measure.basis else 1
             needs = factors.keys(group) if factors else ()
             for number in range(shares):
-                key, share = part_key("scores", name, group, number), slice(number, None, shares)
+                key, share = part_key("scores", name, group, f"{number}-of-{shares}"), slice(number, None, shares)
                 work = partial(self.score, name=name, group=group, share=share, key=key, lend_gpu=lend_gpu)
                 tasks.append(Task(work, needs, (key,), seconds / shares + 1e-3))
         return tasks
+
+    def _splitting_seconds(self, people: np.ndarray) -> float:
+        if len(people) < 500 or self.network.directed or self.bases["kemeny"] == "idle":
+            return 0
+        return cuts.splitting_seconds(self.network.adjacency()[people][:, people])
 
     def estimate(self, stages: list[Stage]) -> Estimate:
         held = sum(8 * factors.entries() * len(factors.arrays) for factors in self.factors.values())
@@ -95,12 +105,14 @@ class Scorer:
         largest = 8 * max(sizes, default=0) ** 2
         copies = sum(factors.copies for factors in self.factors.values())
         return Estimate(
-            core_seconds=total_cost(stages),
             worker_memory=2**27 + 300 * len(self.network),
             shared_memory=held + int(copies * largest) + 100 * len(self.network.edges),
-            part_bytes=int(held / 0.75),  # inverses do not compress
-            part_files=sum(stage.size for stage in stages),
+            part_bytes=int(held * (distinct_share(self.network) + 0.05) / PACKED)
+            if held
+            else 0,  # inverses barely compress
+            part_files=sum(len(stage.tasks()) for stage in stages),
             remedy="kemeny, rwb and rwc need n × n matrices. Rank by mict, idec, pagerank or degree instead.",
+            packed=PACKED,
         )
 
     def gpu_use(self) -> tuple[bool, str]:

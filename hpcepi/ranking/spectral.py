@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, eye_array, linalg
+from scipy.sparse import csgraph, csr_array, diags_array, eye_array, linalg
 
 from hpcepi.errors import HpcepiError, InputError
 from hpcepi.network.graph import Network, component_members
@@ -26,12 +26,23 @@ def leading_pairs(network: Network) -> Iterator[tuple[np.ndarray, float, np.ndar
                 values, vectors = (np.linalg.eig if network.directed else np.linalg.eigh)(own.toarray())
             elif network.directed:
                 values, vectors = linalg.eigs(own, 1, which="LR", v0=np.ones(len(people)), ncv=40, tol=1e-13)
+            elif _is_long_and_thin(own):
+                above = own.sum(axis=1).max() * (1 + 1e-9)  # no eigenvalue is larger, so the leading one is nearest
+                values, vectors = linalg.eigsh(own.tocsc(), 1, sigma=above, v0=np.ones(len(people)), tol=1e-13)
             else:
                 values, vectors = linalg.eigsh(own, 1, which="LA", v0=np.ones(len(people)), tol=1e-13)
         except linalg.ArpackError as error:
             raise HpcepiError(f"The leading eigenvector could not be found ({error}).") from None
         top = np.argmax(values.real)
         yield people, float(values[top].real), abs(vectors[:, top])
+
+
+def _is_long_and_thin(matrix: csr_array) -> bool:
+    """Then its leading eigenvalues may lie too close for iterating on the matrix, and its factors are cheap."""
+    places = np.argsort(csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True))
+    rows, columns = matrix.tocoo().coords
+    width = int(abs(places[rows] - places[columns]).max())
+    return 50 * width < len(places) and len(places) * width**2 < 1e9
 
 
 def spectral_radius(network: Network) -> float:

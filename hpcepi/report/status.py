@@ -11,10 +11,11 @@ def status_text(status: dict[str, Any]) -> str:
     state = "Damaged" if status["damaged"] else state
     if status["tasks_total"] is None:
         return f"{state}. It has no work folder, so it can be read, but not repaired or extended."
-    lines = [f"{state}: {status['tasks_done']:,} of {status['tasks_total']:,} tasks done."]
+    counts = f": {status['tasks_done']:,} of {status['tasks_total']:,} tasks done" if status["tasks_total"] else ""
+    lines = [f"{state}{counts}."]
     if status["seconds_left"] is not None:
         lines.append(
-            f"Now at {status['stage'] or 'the end of a stage'}; {status['tasks_per_second']:.3g} tasks a second, "
+            f"Now at {status['stage'] or 'the last check'}; {status['tasks_per_second']:.3g} tasks a second, "
             f"about {duration_text(status['seconds_left'])} left."
         )
     if status.get("relative_error") is not None:
@@ -24,9 +25,7 @@ def status_text(status: dict[str, Any]) -> str:
         )
     lines += [f"Missing or corrupt: {key}" for key in status["damaged"]]
     if status["array_job"]:
-        lines.append(
-            f"This stage was handed to the Slurm job array {status['array_job']}; squeue shows how that stands."
-        )
+        lines.append(f"Tasks were handed to the Slurm job array {status['array_job']}; squeue shows how that stands.")
     elif not (status["complete"] or status["running"]):
         lines.append("`hpcepi resume` finishes it.")
     return "\n".join(lines)

@@ -2,67 +2,114 @@
 
 import os
 import shutil
+from collections.abc import Set
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hpcepi.errors import InputError
-from hpcepi.notices import counted, duration_text, size_text
-from hpcepi.runtime.job import Job
-from hpcepi.runtime.machine import usable_cores, usable_memory
+from hpcepi.notices import counted, duration_text, size_text, warn
+from hpcepi.runtime.agenda import make_agenda
+from hpcepi.runtime.crew import Crew
+from hpcepi.runtime.forecast import forecast
+from hpcepi.runtime.job import Estimate, Job
+from hpcepi.runtime.machine import address_space, usable_cores, usable_memory
+from hpcepi.runtime.slurm.arrays import count_waves
 from hpcepi.store.metadata import count_chunks
 from hpcepi.store.runs import DiskRun
 
 PROCESS_MEMORY = 300 * 2**20  # Python with its libraries loaded
-COMPRESSED = 0.75  # about what compression leaves
-SLURM_WORKERS = 4  # unless --workers says otherwise
+THREAD_ADDRESSES = 80 * 2**20  # its stack and its heap, which are reserved and seldom used
+FILE_BYTES = 500  # of metadata and headers, for each file
+FILE_SECONDS = 0.003  # to write and sync a small one; starting and ending a run costs as much as fifty
+BUSY_ENOUGH = 0.6  # of the workers; with fewer at work, more would not help
 
 
-def make_budget(job: Job[Any], run: DiskRun | None, launcher: str, workers: int | None, loaded: bool) -> dict[str, Any]:
-    """`loaded` says that the results must fit in memory. By default, workers here are cut to fit."""
-    estimate, limit = job.estimate(), usable_memory()
-    stored = job.schema.size() + estimate.part_bytes
-    process, task = PROCESS_MEMORY + estimate.shared_memory, estimate.worker_memory
-    results = (job.schema.size() if run else stored) if loaded else 0
-    fixed, each = process + results, task + (process if launcher in ("local", "mpi") else 0)
-    if launcher in ("slurm", "existing"):
-        workers, here = workers or (SLURM_WORKERS if launcher == "slurm" else None), 0
-    elif launcher == "mpi":
-        from hpcepi.runtime.launchers.mpi import join
+class Hosting(NamedTuple):
+    """The workers that a run is offered, and how many of them are on the driver's node."""
 
-        workers = min(workers or join().workers, join().workers)
-        here = min(workers, join().neighbours * join().threads)
-    else:
-        here = workers = workers or max(1, min(usable_cores(), (limit - fixed) // max(each, 1)))
-    if (memory := fixed + here * each) > limit:
-        ways = "Write it to disk with -o. " if loaded else ""
-        ways += ("Use fewer --workers. " if here > 1 else "") + estimate.remedy
-        raise InputError(
-            f"This run needs about {size_text(memory)} of memory, and {size_text(limit)} is allowed. {ways}"
+    crew: Crew
+    processes_here: int  # beside the driver's
+    threads_here: int
+    flexible: bool = False  # whether nobody chose their number, so that it is cut to fit in memory
+    start_seconds: float = 0.0  # for new processes to load their libraries
+    later: bool = False  # whether that node is not this machine, since the job has yet to be submitted
+
+
+def make_budget(
+    job: Job[Any], run: DiskRun | None, present: Set[str], hosting: Hosting, loaded: bool, refuse: bool
+) -> dict[str, Any]:
+    """`loaded` says that the results must fit in memory. The objects that are `present` are taken to be sound."""
+    agenda = make_agenda(job, hosting.crew, present, watched=run is not None)
+    estimate = job.estimate(agenda.outset)
+    expected = forecast(agenda, estimate.packed)
+    stored = job.schema.size() + estimate.part_bytes + expected.most_bytes
+    process = PROCESS_MEMORY + estimate.shared_memory
+    fixed = process + ((job.schema.size() if run else stored) if loaded else 0)
+    memory = fixed + hosting.processes_here * process + hosting.threads_here * estimate.worker_memory
+    crew, limit = hosting.crew, usable_memory()
+    addresses = fixed + min(crew.threads, hosting.threads_here) * (estimate.worker_memory + THREAD_ADDRESSES)
+    if hosting.flexible and crew.workers > 1 and (memory > limit or addresses > address_space()):
+        fewer = max(1, min(crew.workers - 1, int(crew.workers * min(limit / memory, address_space() / addresses))))
+        crew = Crew(1, fewer) if crew.processes == 1 else Crew(fewer, 1)
+        return make_budget(
+            job,
+            run,
+            present,
+            hosting._replace(crew=crew, processes_here=min(hosting.processes_here, fewer), threads_here=fewer),
+            loaded,
+            refuse,
         )
-    disk = int(COMPRESSED * stored) if run else 0
-    if run and disk > (free := _room(run)):
-        raise InputError(
-            f"This run needs about {size_text(disk)} of disk, and {size_text(free)} is free. {estimate.remedy}"
-        )
-    stages = job.stages()
-    if launcher in ("threads", "local"):
-        cores = min(here, usable_cores())
-    else:
-        cores = min(workers or 1, max(stage.size for stage in stages))
+    files = count_chunks(job.schema) + estimate.part_files + 2 * len(job.schema.chunks) if run else 0
+    disk = int(estimate.packed * stored) + FILE_BYTES * files + _plan_bytes(job) if run else 0
+    if refuse:
+        ways = ("Write it to disk with -o. " if loaded else "") + "Use fewer --workers. " * (hosting.threads_here > 1)
+        if not hosting.later:
+            _check(memory, "memory", limit, "is allowed", ways, estimate)
+            _check(addresses, "address space", address_space(), "is left by `ulimit -v`", ways, estimate)
+        if run:
+            _check(disk, "disk", _room(run), "is free", "", estimate)
+    core_seconds = expected.core_seconds + estimate.later_seconds
+    seconds = (
+        expected.seconds + estimate.later_seconds / crew.workers + (hosting.start_seconds if agenda.entries else 0)
+    )
+    seconds = max(seconds, estimate.python_share * core_seconds / crew.processes)
+    seconds += FILE_SECONDS * (50 + files / crew.workers) if run and agenda.entries else 0
+    if hosting.threads_here >= crew.workers and not hosting.later:
+        seconds = max(seconds, core_seconds / usable_cores())
+    written = estimate.packed * (expected.bytes_written + job.schema.size()) if run and agenda.entries else 0
     return {
-        "stages": len(stages),
-        "tasks": sum(stage.size for stage in stages),
-        "workers": workers,
+        "stages": len({entry.position for entry in agenda.entries}),
+        "tasks": len(agenda.entries),
+        "workers": crew.workers,
+        "processes": crew.processes,
+        "busy_workers": min(core_seconds / (seconds or 1), crew.workers),
         "memory_bytes": memory,
         "process_bytes": process,
-        "task_bytes": task,
+        "task_bytes": estimate.worker_memory,
         "disk_bytes": disk,
-        "files": count_chunks(job.schema) + estimate.part_files + 2 * len(job.schema.chunks) if run else 0,
-        "core_seconds": estimate.core_seconds,
-        "seconds": estimate.core_seconds / cores,
+        "bytes_per_second": written / (seconds or 1),
+        "files": files,
+        "core_seconds": core_seconds,
+        "seconds": seconds,
+        **({"arrays": count_waves(agenda)} if crew.apart else {}),
         **estimate.details,
         **({"work": estimate.work} if estimate.work else {}),
     }
+
+
+def _plan_bytes(job: Job[Any]) -> int:
+    """Two copies, compressed to about a third."""
+    plan = job.plan
+    arrays = [plan.network.edges, plan.network.weights, *plan.tables.values()]
+    return 2 * (10 * len(plan.network) + sum(array.nbytes for array in arrays if array is not None)) // 3
+
+
+def _check(needed: int, what: str, limit: float, how: str, ways: str, estimate: Estimate) -> None:
+    if needed > limit:
+        raise InputError(
+            f"This run needs about {size_text(needed)} of {what}, and {size_text(limit)} {how}. {ways}"
+            f"{estimate.remedy} The figure is an estimate, and --ignore-estimates tries anyway."
+        )
 
 
 def _room(run: DiskRun) -> int:
@@ -79,10 +126,21 @@ def _size(path: Path) -> int:
 
 
 def describe_budget(budget: dict[str, Any]) -> str:
-    disk = f", {size_text(budget['disk_bytes'])} of disk in {budget['files']:,} files" if budget["files"] else ""
     work = f"{budget['work']}; " if "work" in budget else ""
+    workers = counted(budget["workers"], "worker")
+    if budget["workers"] > 1:
+        workers += f", with {max(budget['busy_workers'], 1):,.0f} busy on average"
+    arrays = f" in {counted(budget['arrays'], 'job array')}" if "arrays" in budget else ""
+    disk = f"; {size_text(budget['disk_bytes'])} of disk in {budget['files']:,} files"
+    disk += f", written at {size_text(budget['bytes_per_second'])} a second"
     return (
-        f"Plan: {work}{counted(budget['tasks'], 'task')} in {counted(budget['stages'], 'stage')}; about "
-        f"{duration_text(budget['seconds'])} on {counted(budget['workers'] or 1, 'worker')}, "
-        f"{size_text(budget['memory_bytes'])} of memory here ({size_text(budget['task_bytes'])} a task){disk}."
+        f"Plan: {work}{counted(budget['tasks'], 'task')}{arrays}; about {duration_text(budget['seconds'])} on "
+        f"{workers}; {size_text(budget['memory_bytes'])} of memory a node ({size_text(budget['task_bytes'])} a worker)"
+        f"{disk if budget['files'] else ''}."
     )
+
+
+def warn_of_idle_workers(budget: dict[str, Any]) -> None:
+    busy, workers = max(budget["busy_workers"], 1), budget["workers"]
+    if budget["tasks"] and busy < BUSY_ENOUGH * workers:
+        warn(f"More workers would not help: this run keeps about {busy:,.0f} of its {workers:,} busy. Ask for fewer.")

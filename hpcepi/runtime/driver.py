@@ -1,10 +1,8 @@
-"""The driver: takes a job through its stages on any launcher, and leaves the run resumable at every moment."""
+"""The driver: takes a job to its end on any launcher, and leaves the run resumable at every moment."""
 
 import errno
-import queue
 import time
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
@@ -12,18 +10,21 @@ from typing import Any
 
 from hpcepi.errors import DamagedRunError, HpcepiError, StoppedError
 from hpcepi.notices import counted, duration_text, notify, warn
-from hpcepi.runtime.agenda import Agenda, Step, make_agenda
+from hpcepi.runtime.agenda import Agenda, Entry, make_agenda
+from hpcepi.runtime.crew import Crew
 from hpcepi.runtime.job import FEW_EVENTS, Job
-from hpcepi.runtime.launchers import Launcher
-from hpcepi.runtime.progress import Progress
+from hpcepi.runtime.launchers import Launcher, Shift
+from hpcepi.runtime.progress import Progress, count_receipts
+from hpcepi.runtime.shift import work_shift
 from hpcepi.runtime.stopping import Interrupted, StopRequest
-from hpcepi.store.objects import Store
+from hpcepi.runtime.survey import survey
+from hpcepi.store.objects import Stamps
 from hpcepi.store.runs import Run
 
-ATTEMPTS = 3  # at finishing a run in which damage keeps turning up
+PAUSES = (0, 1, 4, 16, 48)  # seconds before each new attempt, while damage keeps turning up and nothing is gained
 
-# Takes a stage, its store and a mark that changes with progress; returns the Slurm job that will run it.
-HandOver = Callable[[Step, Any, str], str]
+# Gives tasks to a Slurm job array and raises `StoppedError`, or returns those that the driver should run itself.
+HandOver = Callable[[Shift, Agenda, Progress], Agenda]
 
 
 class Driver:
@@ -31,34 +32,51 @@ class Driver:
         self,
         job: Job[Any],
         run: Run,
+        crew: Crew,
         launch: Callable[[], AbstractContextManager[Launcher]],
         hand_over: HandOver | None = None,
     ) -> None:
-        self.job, self.run, self.launch, self.hand_over = job, run, launch, hand_over
+        self.job, self.run, self.crew, self.launch, self.hand_over = job, run, crew, launch, hand_over
         self.stop, self.tasks_finished = StopRequest(), 0
         self._resources = ExitStack()
+        self._sound = Stamps()
+        self._setbacks, self._least_cost = 0, float("inf")
 
     def finish(self) -> None:
         """Run every task that is left, or raise `StoppedError`."""
         with full_disk_explained(), self.stop, self._resources, suppress(Interrupted):
             self._resources.callback(self.job.devices.release)
-            attempts, started = Counter[str](), time.monotonic()
-            while attempts[self.job.plan.identity] <= ATTEMPTS:
-                attempts[self.job.plan.identity] += 1
+            started, expect_work = time.monotonic(), True
+            while True:
                 with self.stop.at_once():
                     agenda = self._survey()
-                with suppress(DamagedRunError):  # the next survey names it, and plans its repair
-                    if agenda.steps:
-                        self._work_through(agenda)
+                    if agenda.entries and not expect_work:
+                        self._pause_after_setback(agenda.cost)
+                try:
+                    if agenda.entries:
+                        expect_work = not self._work_through(agenda)
                     elif next_job := self.job.next_job(self.run.store):
                         next_job.devices, self.job = self.job.devices, next_job
+                        expect_work, self._least_cost = True, float("inf")
                     else:
                         return self._conclude(time.monotonic() - started)
-            raise DamagedRunError("Objects keep failing their checksums as they are written. Check the disk.")
+                except DamagedRunError:  # the next survey names it, and plans its repair
+                    self._sound, expect_work = Stamps(), True
+                    with self.stop.at_once():
+                        self._pause_after_setback(agenda.cost)
         raise StoppedError(f"Stopped by {self.stop.reason} after {counted(self.tasks_finished, 'task')}.")
 
+    def _pause_after_setback(self, cost_left: float) -> None:
+        """A shared file system may need a while to show every node the same files."""
+        if cost_left < 0.99 * self._least_cost:
+            self._setbacks, self._least_cost = 0, cost_left
+        if self._setbacks == len(PAUSES):
+            raise DamagedRunError("Objects keep vanishing, or failing their checksums. Check the disk.")
+        time.sleep(PAUSES[self._setbacks])
+        self._setbacks += 1
+
     def _conclude(self, seconds: float) -> None:
-        if self.run.is_sound(FEW_EVENTS):
+        if self.run.store.verify([FEW_EVENTS]):
             counts = {name: int(count) for name, count in self.run.store.read(FEW_EVENTS).items()}
             self.job.plan = replace(self.job.plan, findings=self.job.plan.findings | {"few_events": counts})
         self.run.mark(self.job.plan, complete=True)
@@ -70,81 +88,53 @@ class Driver:
     @cached_property
     def _launcher(self) -> Launcher:
         """Started only when there is work for it."""
-        return self._resources.enter_context(self.launch())
+        with self.stop.at_once(False):
+            return self._resources.enter_context(self.launch())
+
+    def _spread(self, function: Callable[[Sequence[str]], Stamps], keys: Sequence[str]) -> list[Stamps]:
+        shares = min(self.crew.workers, len(keys))
+        return self._launcher.map(function, [keys[share::shares] for share in range(shares)])
 
     def _survey(self) -> Agenda:
-        """Shut out old tasks, check all that is stored, and tidy up."""
+        """Shut out old tasks, check what is stored, and tidy up."""
         job, run = self.job, self.run
         restored = run.prepare(job.plan, job.schema)
+        count_receipts(run)
         run.close_stages()
-        agenda = make_agenda(job, run)
-        if damaged := agenda.damaged + (restored if run.is_complete() else []):
-            more = f" and {len(damaged) - 10:,} more" if len(damaged) > 10 else ""
-            warn(f"Damaged or missing, and to be made again: {', '.join(damaged[:10])}{more}.")
-        if agenda.steps or not run.is_complete():
+        self._sound, damaged = survey(job, run, self._sound, self._spread)
+        if named := damaged + (restored if run.is_complete() else []):
+            more = f" and {len(named) - 10:,} more" if len(named) > 10 else ""
+            warn(f"Damaged or missing, and to be made again: {', '.join(named[:10])}{more}.")
+        agenda = make_agenda(job, self.crew, self._sound.keys(), run.watched)
+        if agenda.entries or not run.is_complete():
             run.mark(job.plan, complete=False)
-        run.delete(agenda.stale)
-        if not run.is_complete():
-            Progress(agenda, run).record(agenda.steps[0].position if agenda.steps else agenda.stages)
+        run.delete([*agenda.stale, *damaged])
         return agenda
 
-    def _work_through(self, agenda: Agenda) -> None:
-        left, run, launcher = agenda.tasks_left, self.run, self._launcher
-        if left < agenda.tasks and not self.tasks_finished:
-            notify(f"Carrying on: {agenda.tasks - left:,} of {agenda.tasks:,} tasks are already done.")
-        with Progress(agenda, run) as progress:
+    def _work_through(self, agenda: Agenda) -> bool:
+        """Return whether all of it was done."""
+        with Progress(agenda, self.run) as progress:
+            if progress.done and not self.tasks_finished:
+                notify(f"Carrying on: {progress.done:,} of {progress.total:,} tasks are already done.")
 
-            def advance(step: Step) -> None:
-                self.tasks_finished += 1
-                progress.advance(step)
+            def report(entry: Entry | None, stamps: Stamps) -> None:
+                self.tasks_finished += entry is not None
+                self._sound |= stamps
+                progress.advance(entry)
 
-            for step in agenda.steps:
-                store, finished = run.open_stage(), False
-                if self.hand_over and len(step.numbers) > 1 and not self.stop.reason:
-                    array = self.hand_over(step, store, f"{self.job.plan.identity}-{progress.done}")
-                    progress.record(step.position, step, array)
-                    raise StoppedError(f"Handed {step.stage.name} to the job array {array}; another job follows it.")
-                try:
-                    progress.record(step.position, step)
-                    finished = run_tasks(step, self.job, store, launcher, self.stop, advance)
-                finally:
-                    with suppress(OSError):  # on a full disk, the error to report is the task's
-                        progress.record(step.position + finished)
-                    run.close_stages()
-                if not finished:
-                    raise Interrupted
-                run.delete(step.last_use)
-
-
-def run_tasks(
-    step: Step, job: Job[Any], store: Store, launcher: Launcher, stop: StopRequest, advance: Callable[[Step], None]
-) -> bool:
-    """Run a stage's tasks through a bounded window, and return whether all of them finished."""
-    waiting, running = step.numbers[::-1], set[Any]()
-    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    try:
-        while (running or (waiting and not stop.reason)) and not stop.overdue:
-            window = 2 * launcher.slots()
-            while waiting and not stop.reason and len(running) < window:
-                number = waiting.pop()
-                future = launcher.submit(job, step, number, store)
-                running.add(future)
-                future.add_done_callback(ended.put)
+            shift = Shift.open(self.job, self.run, agenda.outset)
+            own = self.hand_over(shift, agenda, progress) if self.hand_over and not self.stop.reason else agenda
             try:
-                future = ended.get(timeout=0.1)
-            except queue.Empty:
-                continue
-            future.result()
-            running.remove(future)
-            advance(step)
-    except Exception:
-        if not stop.reason:  # else the signal may have ended the workers too
-            raise
-    finally:
-        for future in running:
-            with suppress(Exception):  # its cluster may be gone
-                future.cancel()
-    return not (running or waiting)
+                finished = work_shift(shift, own, self.run, self._launcher, self.stop, report)
+            finally:
+                with suppress(OSError):  # on a full disk, the error to report is the task's
+                    progress.record()
+                self.run.close_stages()
+        if not finished and self.stop.reason:
+            raise Interrupted
+        if not finished:  # many more workers have joined
+            self.crew = Crew.of(self._launcher.places().values())
+        return finished and own is agenda
 
 
 @contextmanager

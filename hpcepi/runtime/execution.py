@@ -2,28 +2,31 @@
 
 import shlex
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from hpcepi.errors import HpcepiError, InputError, StoppedError
 from hpcepi.kernels.cuda.devices import Devices, usable_gpus
 from hpcepi.notices import notify, quietly, warn
-from hpcepi.runtime.agenda import make_agenda
-from hpcepi.runtime.budget import describe_budget, make_budget
+from hpcepi.runtime.budget import Hosting, describe_budget, make_budget, warn_of_idle_workers
+from hpcepi.runtime.crew import Crew
 from hpcepi.runtime.driver import Driver, full_disk_explained
+from hpcepi.runtime.hosting import find_hosting, one_thread_each
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.launchers import Launcher, Resources, mpi
+from hpcepi.runtime.machine import usable_cores
 from hpcepi.runtime.options import Execution
 from hpcepi.runtime.slurm import arrays
 from hpcepi.runtime.slurm.commands import is_continuation, requeue
 from hpcepi.runtime.stopping import refuse_if_ending
+from hpcepi.runtime.survey import survey
 from hpcepi.store.clearing import clear
 from hpcepi.store.datasets import disk_dataset, keep_small_variables, memory_dataset
 from hpcepi.store.memory import MemoryRun
@@ -44,7 +47,15 @@ LAUNCHERS = {
 Launch = Callable[[Resources], AbstractContextManager[Launcher]]
 JobTypes = Callable[[Plan], type[Job[Any]]]
 
-_checking = ContextVar("checking", default=False)
+
+class Allocation(NamedTuple):
+    """A batch job that has yet to be submitted."""
+
+    hosting: Hosting
+    dry_run: bool
+
+
+_checking = ContextVar[Allocation | None]("checking", default=None)
 
 
 class _Checked(Exception):
@@ -52,9 +63,9 @@ class _Checked(Exception):
 
 
 @contextmanager
-def checking_only() -> Iterator[None]:
-    """End the enclosed analysis as soon as its input, options and output have been checked."""
-    token = _checking.set(True)
+def checking_only(allocation: Allocation) -> Iterator[None]:
+    """End the enclosed analysis once its input, options and output are checked, or with a dry run on the allocation."""
+    token = _checking.set(allocation)
     try:
         yield
     except _Checked:
@@ -76,8 +87,7 @@ def execute(job_types: JobTypes, make_request: Callable[[], Plan], execution: Ex
         if execution.out is not None:
             return _on_disk(job_types, make_request(), execution, loaded=False)
         if execution.launcher == "threads":
-            request = make_request()
-            return _in_memory(job_types(request).start(request), execution)
+            return _in_memory(job_types, make_request(), execution)
         # Other processes can only reach a run through the disk; on other machines, only a shared one.
         parent = None if execution.launcher == "local" else "."
         with tempfile.TemporaryDirectory(prefix=".hpcepi-", dir=parent) as folder:
@@ -89,36 +99,63 @@ def _settle(execution: Execution) -> Execution:
     """Take account of where this process finds itself."""
     if execution.launcher == "array":
         arrays.check_environment()
-    if execution.launcher == "mpi" and (ranks := mpi.join().comm.size) < mpi.SMALLEST_CLUSTER:
-        notify(f"A Dask cluster needs {mpi.SMALLEST_CLUSTER} MPI ranks and this job has {ranks}: using threads.")
+    if execution.launcher == "mpi" and mpi.join().comm.size == 1:
+        notify("This job has one MPI rank: using threads.")
         execution = replace(execution, cluster="threads", interface=None, performance_report=None)
     if execution.launcher not in ("slurm", "existing") and not _checking.get():
         usable_gpus(execution.device)  # fails now if one is required; workers elsewhere check for themselves
     return replace(execution, force=False) if is_continuation() else execution
 
 
-def _budget(job: Job[Any], run: DiskRun | None, execution: Execution, loaded: bool) -> dict[str, Any]:
+def _hosting(execution: Execution) -> Hosting:
+    allocation = _checking.get()
+    return allocation.hosting if allocation else find_hosting(execution)
+
+
+def _budget(
+    job: Job[Any], run: DiskRun | None, present: Set[str], execution: Execution, hosting: Hosting, loaded: bool
+) -> tuple[dict[str, Any], Resources]:
     """Offer the job this machine's GPUs, and see that it fits. By default, GPUs set the number of workers here."""
-    here = execution.launcher not in ("slurm", "existing")
+    here = execution.launcher not in ("slurm", "existing") and not _checking.get()
     gpus = usable_gpus(execution.device) if here else []
-    (able, left) = job.gpu_use()
-    workers = execution.workers
+    able, left = job.gpu_use()
     if gpus and able:
         notify(f"Using the GPU: {', '.join(gpu.name for gpu in gpus)}. Times in the plan are for the CPU.")
         job.devices = Devices(execution.device, str(run.root) if run else job.plan.identity, len(gpus))
-        workers = workers or (None if execution.launcher == "mpi" else len(gpus))
     if left and (gpus or execution.device == "gpu"):
         warn(f"This stays on the CPU: {left}.")
-    return make_budget(job, run, execution.launcher, workers, loaded)
+    on_gpus = able and bool(gpus or execution.device == "gpu")
+    if on_gpus:
+        usual = len(gpus) if gpus and execution.launcher != "mpi" else hosting.crew.workers
+        hosting = one_thread_each(hosting, min(execution.workers or usual, max(usual, hosting.crew.workers)))
+    budget = make_budget(job, run, present, hosting, loaded, refuse=not execution.ignore_estimates)
+    if execution.dry_run or _checking.get() or execution.launcher in ("slurm", "mpi"):
+        warn_of_idle_workers(budget)
+    crew = Crew(budget["processes"], budget["workers"] // budget["processes"], hosting.crew.apart)
+    return budget, Resources(
+        cluster=execution.cluster,
+        crew=crew,
+        most_workers=execution.workers,
+        narrow=on_gpus or (execution.launcher == "existing" and execution.workers is not None),
+        process_memory=budget["process_bytes"],
+        task_memory=budget["task_bytes"],
+        ignore_estimates=execution.ignore_estimates,
+        device=execution.device,
+        interface=execution.interface,
+        performance_report=execution.performance_report,
+        scratch=run.scratch if run else None,
+    )
 
 
-def _in_memory(job: Job[Any], execution: Execution) -> xr.Dataset:
-    budget = _budget(job, None, execution, loaded=True)
+def _in_memory(job_types: JobTypes, request: Plan, execution: Execution) -> xr.Dataset:
+    hosting = _hosting(execution)
+    job = job_types(request).start(request, hosting.crew)
+    budget, resources = _budget(job, None, frozenset(), execution, hosting, loaded=True)
     if execution.dry_run:
         return _estimate_only(job, budget)
     notify(describe_budget(budget))
     run = MemoryRun()
-    driver = Driver(job, run, lambda: _launch(execution, budget, None))
+    driver = Driver(job, run, resources.crew, lambda: _launch(execution, resources))
     try:
         driver.finish()
     except StoppedError as error:
@@ -137,16 +174,18 @@ def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: b
             return result
         raise
     stored = None if execution.force else run.plan()
-    job = job_type.start(request) if stored is None else job_type.carry_on(stored, request)
-    if _checking.get():
-        raise _Checked
-    budget = _budget(job, run, execution, loaded)
-    if execution.dry_run:
+    hosting, allocation = _hosting(execution), _checking.get()
+    job = job_type.start(request, hosting.crew) if stored is None else job_type.carry_on(stored, request)
+    present = run.stamps(job.lasting).keys() if stored else frozenset[str]()
+    budget, resources = _budget(job, run, present, execution, hosting, loaded)
+    if execution.dry_run or (allocation and allocation.dry_run):
         return _estimate_only(job, budget)
     if not (job.plan is stored and run.is_complete()):
         notify(describe_budget(budget))
+    if allocation:
+        raise _Checked
     hand_over = arrays.hand_over if execution.launcher == "array" else None
-    driver = Driver(job, run, lambda: _launch(execution, budget, run.scratch), hand_over)
+    driver = Driver(job, run, resources.crew, lambda: _launch(execution, resources), hand_over)
     try:
         with run.claim():
             found = None if execution.force else run.plan()
@@ -173,7 +212,7 @@ def _read_only(job_type: type[Job[Any]], request: Plan, run: DiskRun) -> xr.Data
     job = job_type.carry_on(stored, request)
     if job.plan is not stored or _checking.get():
         return None
-    if damaged := [*make_agenda(job, run).damaged, *run.faulty_metadata(stored, job.schema)]:
+    if damaged := [*survey(job, run).damaged, *run.faulty_metadata(stored, job.schema)]:
         raise HpcepiError(f"{run.root} is damaged in {damaged[0]}, and is read-only. `hpcepi resume` repairs a copy.")
     return keep_small_variables(disk_dataset(run, job.schema, edition))
 
@@ -190,8 +229,10 @@ def _work_in_array(job_types: JobTypes, execution: Execution) -> xr.Dataset:
     run = DiskRun(execution.out or "")
     plan = run.existing_plan()
     job = job_types(plan)(plan)
-    budget = _budget(job, run, execution, loaded=False)
-    with full_disk_explained(), _launch(execution, budget, None) as launcher:
+    gpus = len(usable_gpus(execution.device)) if job.gpu_use()[0] else 0
+    job.devices = Devices(execution.device, str(run.root), gpus)
+    crew = Crew(1, execution.workers or gpus or usable_cores())
+    with full_disk_explained(), _launch(execution, Resources(crew, narrow=gpus > 0)) as launcher:
         arrays.run_share(job, run, launcher)
     return xr.Dataset(attrs=job.plan.attributes() | {"complete": False})
 
@@ -200,16 +241,6 @@ def _estimate_only(job: Job[Any], budget: dict[str, object]) -> xr.Dataset:
     return xr.Dataset(attrs=job.plan.attributes() | {"complete": False, "estimate": budget})
 
 
-def _launch(execution: Execution, budget: dict[str, int], scratch: Path | None) -> AbstractContextManager[Launcher]:
-    resources = Resources(
-        cluster=execution.cluster,
-        workers=budget["workers"],
-        process_memory=budget["process_bytes"],
-        task_memory=budget["task_bytes"],
-        device=execution.device,
-        interface=execution.interface,
-        performance_report=execution.performance_report,
-        scratch=scratch,
-    )
+def _launch(execution: Execution, resources: Resources) -> AbstractContextManager[Launcher]:
     launch: Launch = resolve_name(f"hpcepi.runtime.launchers.{LAUNCHERS[execution.launcher]}")
     return launch(resources)

@@ -1,9 +1,9 @@
 """The one abstraction that every heavy analysis implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -11,9 +11,12 @@ from xarray import Dataset
 
 from hpcepi.errors import InputError
 from hpcepi.kernels.cuda.devices import Devices, Gpu
+from hpcepi.kernels.reusing import Arrays
+from hpcepi.kernels.threads import stoppable
 from hpcepi.network.contacts import Contacts
 from hpcepi.options.groups import Options
-from hpcepi.store.objects import Store, part_key
+from hpcepi.runtime.crew import Crew, Outset
+from hpcepi.store.objects import Stamps, Store, part_key
 from hpcepi.store.plan import Plan, differences
 from hpcepi.store.schema import Schema
 
@@ -30,30 +33,44 @@ class Task(NamedTuple):
     needs: tuple[str, ...]
     makes: tuple[str, ...]  # it is done when all of these that are still wanted are sound
     cost: float  # rough seconds on one core
+    shared_cost: float = 0.0  # those of them that threads divide. A task with any is also given spare threads.
+    threads: int = 1  # that it is cut for
+    writes: int = 0  # bytes of parts that are soon used up; the schedule bounds their total
+    frees: int = 0  # bytes of such parts that it uses up
+    provisional: bool = False  # whether it writes results that a later task, which needs it, writes over
+
+    @property
+    def growth(self) -> int:
+        return self.writes - self.frees
+
+    def seconds(self, threads: int) -> float:
+        return self.cost - self.shared_cost * (1 - 1 / threads)
 
 
 class Stage(NamedTuple):
-    """Tasks that need nothing from each other. They are made on demand, since there may be millions."""
+    """Tasks with one name. No task waits for a stage, only for what it needs, whose makers are listed before it."""
 
     name: str
-    size: int
-    task: Callable[[int], Task]
+    tasks: Callable[[], Sequence[Task]]  # made on demand: a worker lists only the stages that it takes part in
 
 
 class Estimate(NamedTuple):
-    core_seconds: float
-    worker_memory: int  # bytes for each task that is running
+    """What the tasks do not say of themselves."""
+
+    worker_memory: int  # bytes for each thread that is at work
     shared_memory: int  # bytes for each process
-    part_bytes: int  # the most that parts take at any time, uncompressed
+    part_bytes: int  # the most that parts take at any time, uncompressed, beyond what tasks say that they write
     part_files: int
     remedy: str  # how to ask for less
+    packed: float = 0.75  # about the share of the bytes that compression leaves
+    python_share: float = 0.0  # of the tasks' time, which holds the GIL, so that a process's threads take turns
+    later_seconds: float = 0.0  # on one core, the most that `next_job` may add
     work: str = ""  # what is to be done, in words, if the tasks do not say
     details: Mapping[str, int] = {}  # and in numbers
 
     def plus(self, other: "Estimate") -> "Estimate":
         """Of a job that also runs another's tasks."""
         return self._replace(
-            core_seconds=self.core_seconds + other.core_seconds,
             worker_memory=max(self.worker_memory, other.worker_memory),
             shared_memory=self.shared_memory + other.shared_memory,
             part_bytes=self.part_bytes + other.part_bytes,
@@ -62,7 +79,7 @@ class Estimate(NamedTuple):
 
 
 class Job(ABC, Generic[Given]):
-    """Ordered stages of independent, deterministic tasks. Any process can rebuild a job from its plan."""
+    """Deterministic tasks, joined by what they need and make. Any process can rebuild a job from its plan."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -74,8 +91,8 @@ class Job(ABC, Generic[Given]):
         """Read the contacts, and resolve the options for them."""
 
     @classmethod
-    def start(cls, request: Plan) -> Self:
-        """The job for a new run. Override this to fill in the plan's layout."""
+    def start(cls, request: Plan, crew: Crew) -> Self:
+        """The job for a new run. Override this to fill in the plan's layout: what of the cut can never change."""
         return cls(request)
 
     @classmethod
@@ -89,14 +106,19 @@ class Job(ABC, Generic[Given]):
     def schema(self) -> Schema: ...
 
     @abstractmethod
-    def stages(self) -> list[Stage]: ...
+    def stages(self, outset: Outset) -> list[Stage]: ...
 
     @abstractmethod
-    def estimate(self) -> Estimate: ...
+    def estimate(self, outset: Outset) -> Estimate: ...
 
     def gpu_use(self) -> tuple[bool, str]:
         """Whether any task can use a GPU, and in words what stays on the CPU."""
         return False, f"`hpcepi {self.plan.kind}`"
+
+    @property
+    def prepared(self) -> Arrays:
+        """What took this process long to work out from the plan. Workers update theirs from the driver's."""
+        return {}
 
     def lend_gpu(self) -> AbstractContextManager[Gpu | None]:
         return self.devices.lend()
@@ -114,15 +136,25 @@ class Job(ABC, Generic[Given]):
         """The parts that a finished run holds beside its results. All others are deleted once used."""
         return ()
 
+    @cached_property
+    def lasting(self) -> frozenset[str]:
+        """The keys of all that a finished run holds."""
+        return frozenset([*self.schema.keys(self.schema.chunks), *self.kept_parts()])
+
     def next_job(self, store: Store) -> "Job[Given] | None":
         """Once every task is done: a job with a new plan that carries the run on, if the results call for one."""
         return None
 
-    def perform(self, number: int, task: Task, store: Store, threads: int) -> None:
-        """Run task `number` of a stage. Launchers call this, and nothing else."""
-        if not store.has_receipt(number):
+    def perform(self, task: Task, store: Store, threads: int) -> Stamps:
+        """Run a task, and read back whatever it made that lasts. Launchers call this, and nothing else."""
+        with stoppable(store.is_open):
             task.work(store, threads)
-            store.write_receipt(number)
+        return store.verify([key for key in task.makes if key in self.lasting], threads)
+
+
+def packed_share(filled: float) -> float:
+    """What compression leaves of matrices in which this share of the entries vary. The others are all alike."""
+    return 0.75 * filled + 0.01
 
 
 def note_few_events(store: Store, counts: Mapping[str, int]) -> None:
@@ -139,8 +171,8 @@ def refuse_differences(found: list[str]) -> None:
 
 def stages_of(groups: dict[str, list[Task]]) -> list[Stage]:
     """Stages from named lists of tasks, for jobs whose tasks are few. Empty ones are left out."""
-    return [Stage(name, len(tasks), tasks.__getitem__) for name, tasks in groups.items() if tasks]
+    return [Stage(name, tasks.copy) for name, tasks in groups.items() if tasks]
 
 
 def total_cost(stages: list[Stage]) -> float:
-    return sum(stage.task(number).cost for stage in stages for number in range(stage.size))
+    return sum(task.cost for stage in stages for task in stage.tasks())

@@ -2,11 +2,15 @@
 
 import math
 import os
+import resource
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 import psutil
+
+from hpcepi.errors import InputError
+from hpcepi.runtime.slurm.commands import slurm
 
 CGROUPS = Path("/sys/fs/cgroup")
 
@@ -26,12 +30,29 @@ def usable_cores() -> int:
 
 def usable_memory() -> int:
     limits = [psutil.virtual_memory().total]
-    limits += [2**20 * size for size in _slurm_numbers("SLURM_MEM_PER_NODE")]
-    for size in _slurm_numbers("SLURM_MEM_PER_CPU"):
-        limits += [2**20 * size * cores for cores in _slurm_numbers("SLURM_CPUS_ON_NODE")]
+    limits += [2**20 * size for size in _slurm_megabytes()]
     for folder in _cgroup_folders("memory"):
         limits += _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
     return int(min(limits))
+
+
+def address_space() -> float:
+    """What `ulimit -v` leaves for data. Libraries and their threads reserve much that they never fill."""
+    limit, used = resource.getrlimit(resource.RLIMIT_AS)[0], psutil.Process().memory_info()
+    return math.inf if limit == resource.RLIM_INFINITY else max(limit - (used.vms - used.rss), 0)
+
+
+def _slurm_megabytes() -> list[int]:
+    """A job that was submitted from within another may have both variables, and only Slurm knows which is its own."""
+    for_node = _slurm_numbers("SLURM_MEM_PER_NODE")
+    cores = _slurm_numbers("SLURM_CPUS_ON_NODE")
+    by_core = [size * count for size in _slurm_numbers("SLURM_MEM_PER_CPU") for count in cores]
+    if not (for_node and by_core):
+        return for_node + by_core
+    try:
+        return by_core if "MinMemoryCPU" in slurm("scontrol", "show", "job", os.environ["SLURM_JOB_ID"]) else for_node
+    except (InputError, KeyError):
+        return max(for_node, by_core)
 
 
 def _slurm_numbers(*names: str) -> list[int]:

@@ -15,7 +15,7 @@ CLUSTERS = ("threads", "local", "slurm", "mpi", "array")
 EXTRAS = {  # a launcher's extra, and the modules that it needs from there
     "local": ("cluster", "cryptography"),
     "slurm": ("cluster", "cryptography", "dask_jobqueue"),
-    "mpi": ("mpi", "mpi4py", "dask_mpi", "cryptography"),
+    "mpi": ("mpi", "mpi4py", "cryptography"),
 }
 
 
@@ -39,7 +39,7 @@ class Output(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class Running(Options):
-    workers: int | None = option(None, whole(1, 100_000), "Tasks to run at once.", usual="every core allowed")
+    workers: int | None = option(None, whole(1, 100_000), "Threads to keep at work.", usual="every core allowed")
     cluster: Any = option(
         "threads",
         Kind("PathLike | Client"),
@@ -51,6 +51,7 @@ class Running(Options):
         None, PATH._replace(metavar="FILE.html"), "Save Dask's report on the run."
     )
     dry_run: bool = option(False, SWITCH, "Show the plan with its memory, disk and time, and stop.")
+    ignore_estimates: bool = option(False, SWITCH, "Start even if the estimated memory or disk does not fit.")
     quiet: bool = option(False, SWITCH, "Print no progress or notices.")
 
     def check(self) -> None:

@@ -5,21 +5,29 @@ import time
 from typing import Any, Self
 
 from hpcepi.notices import duration_text, is_quiet, notify
-from hpcepi.runtime.agenda import Agenda, Step
+from hpcepi.runtime.agenda import Agenda, Entry
 from hpcepi.store.runs import Run
 
 LOG_SECONDS = 10  # between the first lines of a batch log; later ones grow further apart
+RECORD_SECONDS = (0.1, 5.0)  # between records, at first and in a long run
 
 
 class Progress:
+    """The tasks that are left depend on the workers, so their total may change when a run is resumed."""
+
     def __init__(self, agenda: Agenda, run: Run) -> None:
-        self.agenda, self.run = agenda, run
-        self.done = self.done_before = agenda.tasks - agenda.tasks_left
-        self.cost_left = self.cost_at_start = sum(step.cost for step in agenda.steps)
-        self.started = self.logged = time.time()
+        self.run, self.stage = run, agenda.entries[0].stage
+        resumed = agenda.outset.parts or agenda.skipped
+        earlier = read_progress(run, running=False).get("tasks_done", 0) if resumed else 0
+        self.done = self.done_before = max(earlier, agenda.skipped)
+        self.total = self.done + len(agenda.entries)
+        self.cost_left = self.cost_at_start = agenda.cost
+        self.started = self.logged = self.recorded = time.time()
+        self.is_recorded = False
         self.bar: Any = None
 
     def __enter__(self) -> Self:
+        self.record()
         if sys.stderr.isatty() and not is_quiet():
             from rich import progress
             from rich.console import Console
@@ -30,7 +38,7 @@ class Progress:
                 progress.TextColumn("{task.description}"),
             )
             self.bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)
-            self.bar.add_task("", total=self.agenda.cost)
+            self.bar.add_task(self.stage, total=self.cost_at_start)
             self.bar.start()
         return self
 
@@ -38,38 +46,48 @@ class Progress:
         if self.bar:
             self.bar.stop()
 
-    def record(self, position: int, step: Step | None = None, array: str | None = None) -> None:
-        """Store the counts at the start of a stage, which a Slurm `array` may run, or between stages."""
-        record: dict[str, Any] = {
-            "stage": position,
-            "tasks_done": self.done,
-            "tasks_total": self.agenda.tasks,
-            "tasks_at_start": self.done_before,
-            "cost_left": self.cost_left,
-            "cost_at_start": self.cost_at_start,
-            "started": self.started,
-            "array_job": array,
-        }
-        if step:
-            record |= {"stage_name": step.stage.name, "task_cost": step.cost / len(step.numbers)}
-            self._show(step)
-        self.run.record(record)
+    def record(self, array: str | None = None) -> None:
+        """`array` is the Slurm job array that takes over. Its tasks leave receipts."""
+        self.recorded, self.is_recorded = time.time(), True
+        self.run.record(
+            {
+                "stage_name": self.stage if self.done < self.total else None,
+                "tasks_done": self.done,
+                "tasks_total": self.total,
+                "tasks_at_start": self.done_before,
+                "cost_left": self.cost_left,
+                "cost_at_start": self.cost_at_start,
+                "task_cost": self.cost_left / max(self.total - self.done, 1),
+                "started": self.started,
+                "array_job": array,
+            }
+        )
 
-    def advance(self, step: Step) -> None:
-        self.done += 1
-        self.cost_left -= step.cost / len(step.numbers)
-        self._show(step)
+    def advance(self, entry: Entry | None) -> None:
+        """Count a finished task, if there is one, and record the counts if that is due."""
+        now, (soonest, latest) = time.time(), RECORD_SECONDS
+        if entry:
+            self.done, self.stage, self.is_recorded = self.done + 1, entry.stage, False
+            self.cost_left -= entry.task.cost
+            self._show(now)
+        if not self.is_recorded and now - self.recorded > min(soonest + (now - self.started) / 100, latest):
+            self.record()
 
-    def _show(self, step: Step) -> None:
-        now = time.time()
+    def _show(self, now: float) -> None:
         left = seconds_left(now - self.started, self.cost_at_start, self.cost_left)
-        text = f"{self.done:,} of {self.agenda.tasks:,} tasks; {step.stage.name}"
+        text = f"{self.done:,} of {self.total:,} tasks; {self.stage}"
         text += "" if left is None else f"; about {duration_text(left)} left"
         if self.bar:
-            self.bar.update(0, completed=self.agenda.cost - self.cost_left, description=text)
+            self.bar.update(0, completed=self.cost_at_start - self.cost_left, description=text)
         elif now - self.logged > max(LOG_SECONDS, (now - self.started) / 10):
             self.logged = now
             notify(text)
+
+
+def count_receipts(run: Run) -> None:
+    """Take what a job array has done into the record, before its folder goes."""
+    if (record := run.progress()).get("array_job"):
+        run.record(record | {"tasks_done": record["tasks_done"] + record["receipts"], "array_job": None})
 
 
 def seconds_left(elapsed: float, cost_at_start: float, cost_left: float) -> float | None:

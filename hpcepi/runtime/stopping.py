@@ -57,10 +57,10 @@ class StopRequest:
         return time.monotonic() > self._deadline
 
     @contextmanager
-    def at_once(self) -> Iterator[None]:
-        """Let a signal end the enclosed work, by raising `Interrupted`."""
-        self._raising = True
+    def at_once(self, raising: bool = True) -> Iterator[None]:
+        """Let a signal end the enclosed work, by raising `Interrupted`; or within such work, prevent that."""
+        previous, self._raising = self._raising, raising
         try:
             yield
         finally:
-            self._raising = False
+            self._raising = previous

@@ -1,16 +1,18 @@
 """A run that is held in memory, with the objects that one on disk would have."""
 
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
 
-from hpcepi.store.objects import Store
+from hpcepi.store.objects import Stamp, Stamps, Store
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema
 
 
 class MemoryRun:
+    watched = False
+
     def __init__(self) -> None:
         self.store = MemoryStore()
 
@@ -24,21 +26,22 @@ class MemoryRun:
                     results[name][: len(held)] = held
         return []
 
-    def is_sound(self, key: str) -> bool | None:
-        return self.store.has(key) or None
-
-    def part_keys(self) -> Set[str]:
-        return set(self.store.parts)
+    def stamps(self, keys: Set[str]) -> Stamps:
+        return self.store.verify([*self.store.parts, *keys])
 
     def delete(self, keys: Iterable[str]) -> None:
         for key in keys:
             self.store.parts.pop(key, None)
 
-    def open_stage(self) -> Store:
+    def open_stage(self, within: Store | None = None) -> Store:
+        self.store.open = True
         return self.store
 
-    def close_stages(self) -> None:
+    def close_stage(self, store: Store) -> None:
         pass
+
+    def close_stages(self) -> None:
+        self.store.open = False
 
     def progress(self) -> dict[str, Any]:
         return {}
@@ -58,6 +61,7 @@ class MemoryStore:
         self.parts: dict[str, Mapping[str, np.ndarray]] = {}
         self.results: dict[str, np.ndarray] = {}
         self.chunks: set[str] = set()
+        self.open = True
 
     def has(self, key: str) -> bool:
         return key in self.parts or key in self.chunks
@@ -73,8 +77,8 @@ class MemoryStore:
         self.results[name][tuple(region)] = values
         self.chunks.update(schema.keys([name], start, values.shape))
 
-    def has_receipt(self, task: int) -> bool:
-        return False
+    def verify(self, keys: Sequence[str], threads: int = 1) -> Stamps:
+        return dict.fromkeys(filter(self.has, keys), Stamp(0, 0))
 
-    def write_receipt(self, task: int) -> None:
-        pass
+    def is_open(self) -> bool:
+        return self.open

@@ -1,24 +1,43 @@
 """What a task sees of a run: whole objects to read and write, on disk or in memory.
 
-On disk, a task writes into its stage's private folder and then renames the file into place. The driver removes
-that folder when the stage ends, so a duplicate that finishes late has nothing to rename and changes nothing.
+On disk, a task writes into a staging folder and then renames the file into place. The driver removes that folder
+when it has no more use for the task, so a duplicate that finishes late has nothing to rename and changes nothing.
 """
 
 import errno
 import os
+import time
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import BinaryIO, NamedTuple, Protocol
 
 import numpy as np
 
 from hpcepi.errors import DamagedRunError
+from hpcepi.kernels.threads import in_threads
 from hpcepi.store.encoding import decode_part, encode_chunk, encode_part, is_intact
 from hpcepi.store.schema import Schema
 
 PARTS = "work/parts"
+RECEIPT = "receipt-"
+LOOKUP_PAUSES = (0, 0.1, 0.4, 1.5, 4, 8, 16, 32)  # seconds; together as long as NFS may remember "not found"
+
+
+class Stamp(NamedTuple):
+    """What changes when a file does."""
+
+    size: int
+    modified: int
+
+    @classmethod
+    def of(cls, status: os.stat_result) -> "Stamp":
+        return cls(status.st_size, status.st_mtime_ns)
+
+
+Stamps = dict[str, Stamp]
 
 
 def part_key(*words: object) -> str:
@@ -36,10 +55,11 @@ class Store(Protocol):
     def write_result(self, schema: Schema, name: str, start: tuple[int, ...], values: np.ndarray) -> None:
         """Write whole chunks of a result variable, the first of them at `start`."""
 
-    def has_receipt(self, task: int) -> bool: ...
+    def verify(self, keys: Sequence[str], threads: int = 1) -> Stamps:
+        """Those of these objects that are there, and pass their checksums."""
 
-    def write_receipt(self, task: int) -> None:
-        """Note that a task of this stage has finished. Receipts serve `status`; resuming trusts only outputs."""
+    def is_open(self) -> bool:
+        """Whether it can still be written."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +68,7 @@ class DiskStore:
     staging: Path
 
     def has(self, key: str) -> bool:
-        return (self.root / key).exists()
+        return (self.root / key).exists() or _is_listed(self.root / key)
 
     def read(self, key: str, threads: int = 1) -> dict[str, np.ndarray]:
         return decode_part(read_verified(self.root, key), threads)
@@ -65,11 +85,25 @@ class DiskStore:
                 chunk = np.pad(chunk, padding, constant_values=variable.fill)
             self.put(key, encode_chunk(chunk))
 
-    def has_receipt(self, task: int) -> bool:
-        return (self.staging / str(task)).exists()
+    def verify(self, keys: Sequence[str], threads: int = 1) -> Stamps:
+        def stamp(key: str) -> Stamp | None:
+            with suppress(FileNotFoundError), open_object(self.root / key) as file:
+                before = Stamp.of(os.fstat(file.fileno()))
+                return before if is_intact(file.read()) else None
+            return None
 
-    def write_receipt(self, task: int) -> None:
-        (self.staging / str(task)).touch()
+        return {key: found for key, found in zip(keys, in_threads(stamp, keys, threads), strict=True) if found}
+
+    def is_open(self) -> bool:
+        return self.staging.exists()
+
+    def write_receipt(self, writer: int, tasks: int) -> None:
+        """Say how far one member of a job array has come. That serves `status`; resuming trusts only outputs."""
+        (self.staging / f"{RECEIPT}{writer}").write_text(str(tasks))
+
+    def own_key(self, name: str) -> str:
+        """Of a file that goes when the store is closed."""
+        return str(self.staging.relative_to(self.root) / name)
 
     def put(self, key: str, pieces: Iterable[bytes], sync: bool = True) -> None:
         """Write a file so that it appears whole or not at all and, with `sync`, survives a crash."""
@@ -89,9 +123,28 @@ class DiskStore:
             sync_folder(target.parent)
 
 
+def _is_listed(path: Path) -> bool:
+    try:
+        return path.name in os.listdir(path.parent)
+    except FileNotFoundError:
+        return False
+
+
+def open_object(path: Path) -> BinaryIO:
+    """NFS remembers that a name was not found. Only a listing of the folder shows whether that still holds."""
+    for pause in LOOKUP_PAUSES:
+        with suppress(FileNotFoundError):
+            return open(path, "rb")
+        if not _is_listed(path):
+            break
+        time.sleep(pause)
+    return open(path, "rb")
+
+
 def read_verified(root: Path, key: str) -> bytes:
     try:
-        content = (root / key).read_bytes()
+        with open_object(root / key) as file:
+            content = file.read()
     except FileNotFoundError:
         raise damage(root, key, "is missing") from None
     if not is_intact(content):
@@ -106,7 +159,8 @@ def damage(root: Path, key: str, fault: str) -> DamagedRunError:
 def make_folder(folder: Path) -> None:
     if not folder.is_dir():
         make_folder(folder.parent)
-        folder.mkdir(exist_ok=True)
+        with suppress(FileExistsError):
+            folder.mkdir()
         sync_folder(folder.parent)
 
 

@@ -14,7 +14,7 @@ from hpcepi.errors import InputError
 from hpcepi.network.graph import Network, fingerprint
 from hpcepi.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @cache
@@ -29,16 +29,17 @@ class Plan:
     network: Network
     parameters: dict[str, Any]  # what was asked, named as the Python options are
     tables: dict[str, np.ndarray] = field(default_factory=dict)  # what the parameters became, once for all
-    layout: dict[str, Any] = field(default_factory=dict)  # how the work is cut; results do not depend on it
+    layout: dict[str, Any] = field(default_factory=dict)  # what is fixed of the cut; results do not depend on it
     options: dict[str, Any] = field(default_factory=dict)  # as the user gave them, to replay the run
     findings: dict[str, Any] = field(default_factory=dict)  # further attributes of the result
     software: dict[str, str] = field(default_factory=lambda: dict(_software()))
     identity: str = field(default_factory=lambda: uuid.uuid4().hex)  # for workers' caches
+    format_version: int = FORMAT_VERSION
 
     def attributes(self) -> dict[str, Any]:
         """What a result says about itself."""
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format_version,
             "kind": self.kind,
             "parameters": self.parameters,
             "options": self.options,
@@ -59,12 +60,9 @@ def plan_to_arrays(plan: Plan) -> dict[str, np.ndarray]:
     network = plan.network
     header = {
         name: getattr(plan, name)
-        for name in ("kind", "parameters", "layout", "options", "findings", "software", "identity")
+        for name in ("kind", "parameters", "layout", "options", "findings", "software", "identity", "format_version")
     }
-    header |= {
-        "format_version": FORMAT_VERSION,
-        "network": [network.labels, network.directed, network.attributes, network._origin],
-    }
+    header["network"] = [network.labels, network.directed, network.attributes, network._origin]
     arrays = {"edges": network.edges, "weights": network.weights, "chances": network._chances}
     return {
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
@@ -75,7 +73,7 @@ def plan_to_arrays(plan: Plan) -> dict[str, np.ndarray]:
 
 def plan_from_arrays(arrays: dict[str, np.ndarray]) -> Plan:
     header = json.loads(arrays["header"].tobytes())
-    check_format(header.pop("format_version"))
+    check_format(header["format_version"])
     labels, directed, columns, origin = header.pop("network")
     attributes = {name: tuple(texts) for name, texts in columns.items()}
     weights, chances = arrays.get("weights"), arrays.get("chances")

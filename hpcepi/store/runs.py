@@ -1,5 +1,6 @@
-"""What the driver sees of a run: its plan, which objects are sound, and the opening and closing of stages."""
+"""What the driver sees of a run: its plan, which objects are there, and the opening and closing of staging folders."""
 
+import itertools
 import json
 import os
 import shutil
@@ -12,9 +13,9 @@ from typing import Any, Protocol
 
 from hpcepi.errors import DamagedRunError, InputError
 from hpcepi.store import metadata
-from hpcepi.store.encoding import decode_part, is_intact
+from hpcepi.store.encoding import decode_part
 from hpcepi.store.locking import LOCK, driving
-from hpcepi.store.objects import PARTS, DiskStore, Store, make_folder, read_verified
+from hpcepi.store.objects import PARTS, RECEIPT, DiskStore, Stamp, Stamps, Store, make_folder, read_verified
 from hpcepi.store.plan import Plan, check_format, plan_from_arrays, plan_to_arrays
 from hpcepi.store.schema import Schema
 
@@ -24,6 +25,8 @@ STAGES = "work/stages"
 
 
 class Run(Protocol):
+    watched: bool  # whether others can read it while it is unfinished
+
     @property
     def store(self) -> Store:
         """The driver's own access to objects."""
@@ -31,14 +34,15 @@ class Run(Protocol):
     def prepare(self, plan: Plan, schema: Schema) -> list[str]:
         """Make the run ready for tasks, and return the keys of any damaged files that were restored."""
 
-    def is_sound(self, key: str) -> bool | None:
-        """Whether an object passes its checksum; None if it is absent."""
-
-    def part_keys(self) -> Set[str]: ...
+    def stamps(self, keys: Set[str]) -> Stamps:
+        """Of every part, and of those of these objects that are there."""
 
     def delete(self, keys: Iterable[str]) -> None: ...
 
-    def open_stage(self) -> Store: ...
+    def open_stage(self, within: Store | None = None) -> Store:
+        """A store for tasks. One that is `within` another closes with it."""
+
+    def close_stage(self, store: Store) -> None: ...
 
     def close_stages(self) -> None: ...
 
@@ -54,11 +58,14 @@ class Run(Protocol):
 class DiskRun:
     """A run's folder. Only the holder of its lock (see `claim`) may call the methods that write."""
 
+    watched = True
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.root = Path(path).absolute()
         self.scratch = self.root / STAGES / "driver"  # exists while the run is claimed
         self.store = DiskStore(self.root, self.scratch)
         self._stage = ""
+        self._skeleton: tuple[Schema | None, dict[str, bytes]] = None, {}  # which is slow to make for many people
 
     def is_ours(self) -> bool:
         return any(os.path.isfile(self.root / key) for key in (LOCK, *PLANS)) or self.is_planless()
@@ -155,20 +162,34 @@ class DiskRun:
     def faulty_metadata(self, plan: Plan, schema: Schema) -> dict[str, bytes]:
         """The right content of each metadata or coordinate file that is missing or wrong. The root's comes last."""
         root = metadata.group_document(plan.attributes() | {"complete": self.is_complete()})
+        if self._skeleton[0] is not schema:
+            self._skeleton = schema, metadata.skeleton(schema)
         return {
             key: content
-            for key, content in (metadata.skeleton(schema) | {metadata.ROOT: root}).items()
+            for key, content in (self._skeleton[1] | {metadata.ROOT: root}).items()
             if not (self.root / key).exists() or not metadata.is_faithful(key, (self.root / key).read_bytes(), content)
         }
 
     def faulty_plans(self) -> list[str]:
-        return [key for key in PLANS if not self.is_sound(key)]
+        sound = self.store.verify(PLANS)
+        return [key for key in PLANS if key not in sound]
 
-    def is_sound(self, key: str) -> bool | None:
-        try:
-            return is_intact((self.root / key).read_bytes())
-        except FileNotFoundError:
-            return None
+    def stamps(self, keys: Set[str]) -> Stamps:
+        """Folders are listed from the top down, so that no absent name is looked up, for NFS to remember."""
+        found, folders = Stamps(), [""]
+        wanted = {f"{parent}/" for key in {key.rpartition("/")[0] for key in keys} for parent in _lineage(key)}
+        wanted |= {f"{parent}/" for parent in _lineage(PARTS)}
+        while folders and self.root.is_dir():
+            folder = folders.pop()
+            with os.scandir(self.root / folder) as entries:
+                for entry in entries:
+                    key = folder + entry.name
+                    if f"{key}/" in wanted and entry.is_dir():
+                        folders.append(f"{key}/")
+                    elif key in keys or folder == f"{PARTS}/":
+                        with suppress(FileNotFoundError):  # a running driver has just removed it
+                            found[key] = Stamp.of(entry.stat())
+        return found
 
     def part_keys(self) -> Set[str]:
         folder = self.root / PARTS
@@ -178,10 +199,18 @@ class DiskRun:
         for key in keys:
             (self.root / key).unlink(missing_ok=True)
 
-    def open_stage(self) -> Store:
-        self._stage = uuid.uuid4().hex
-        make_folder(self.root / STAGES / self._stage)
-        return DiskStore(self.root, self.root / STAGES / self._stage)
+    def open_stage(self, within: Store | None = None) -> Store:
+        name = uuid.uuid4().hex
+        if isinstance(within, DiskStore):
+            (within.staging / name).mkdir()
+            return DiskStore(self.root, within.staging / name)
+        self._stage = name
+        make_folder(self.root / STAGES / name)
+        return DiskStore(self.root, self.root / STAGES / name)
+
+    def close_stage(self, store: Store) -> None:
+        assert isinstance(store, DiskStore)
+        _remove(store.staging)
 
     def close_stages(self) -> None:
         """Shut out every task that may still be running, this driver's or an earlier one's."""
@@ -191,19 +220,19 @@ class DiskRun:
                 _remove(folder)
 
     def progress(self) -> dict[str, Any]:
-        """The driver's last record, with `receipts`: how many tasks have finished since."""
-        for _ in range(3):
-            try:
-                progress = dict(json.loads((self.root / PROGRESS).read_bytes()))
-            except (OSError, ValueError, TypeError):
-                return {}
-            with suppress(FileNotFoundError):  # the stage closed just now, and there is a newer record
-                names = os.listdir(self.root / STAGES / progress["folder"]) if progress.get("folder") else []
-                return progress | {"receipts": sum(map(str.isdigit, names))}
-        return progress | {"receipts": 0}
+        """The driver's last record, with `receipts`: how many tasks a job array has finished since."""
+        try:
+            progress = dict(json.loads((self.root / PROGRESS).read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return {}
+        receipts = 0
+        for path in (self.root / STAGES / progress["folder"]).glob(f"{RECEIPT}*") if progress.get("folder") else ():
+            with suppress(OSError, ValueError):  # it is being written, or removed
+                receipts += int(path.read_text())
+        return progress | {"receipts": receipts}
 
     def record(self, progress: dict[str, Any]) -> None:
-        folder = self._stage if progress.get("stage_name") else ""
+        folder = self._stage if progress.get("array_job") else ""
         self.store.put(PROGRESS, [json.dumps(progress | {"folder": folder}).encode()], sync=False)
 
     def is_complete(self) -> bool:
@@ -213,6 +242,11 @@ class DiskRun:
         attributes = plan.attributes() | {"complete": complete}
         if metadata.read_attributes(self.root) != attributes:
             self.store.put(metadata.ROOT, [metadata.group_document(attributes)])
+
+
+def _lineage(folder: str) -> list[str]:
+    """A folder's key, and those of the folders above it."""
+    return list(itertools.accumulate(folder.split("/"), "{}/{}".format))
 
 
 def _remove(folder: Path) -> None:

@@ -200,7 +200,7 @@ def test_gpu_and_cpu_workers_share_a_run(emulate, mpiexec, launcher):
     Path("sitecustomize.py").write_text(f"""
 import os, sys
 import emulated_cupy
-from hpcepi.outbreaks import rounds
+from hpcepi.runtime import rounds
 from hpcepi.kernels.cuda import devices, sampler
 def noting(self, sources, *arguments, totals=sampler.GpuSampler.totals):
     if len(sources) == 4:  # the job's, and not the self-test's
@@ -209,7 +209,7 @@ def noting(self, sources, *arguments, totals=sampler.GpuSampler.totals):
 sampler.GpuSampler.totals = noting
 gpu = devices.Gpu(emulated_cupy.EmulatedCupy({str(emulate().folder)!r}), 0, "Emulated", "0")
 devices.find_gpus = lambda: ([gpu], "")
-rounds.TASK_SECONDS = 1e-9
+rounds.LONGEST_SECONDS = 1e-9
 """)
     env = {"PYTHONPATH": os.pathsep.join([os.getcwd(), str(REPOSITORY / "tests"), str(REPOSITORY)])}
     flags = ("--device", "gpu", "--cluster", launcher, "--workers", 2, "--interface", "lo", "-o", "run.zarr")

@@ -151,7 +151,7 @@ def test_weights_from_records():
     [
         (b"", {}, "empty"),
         (bytes(range(256)), {}, "binary"),
-        (gzip.compress(b"a b\n" * 1000)[:-12], {}, "truncated"),
+        (gzip.compress(b"a b\n" * 1000, mtime=0)[:-12], {}, "truncated"),
         ("from,to", {}, "no rows"),
         ("a b / b c / d / e f", {}, "Line 3"),
         ("# note / a,b,1 /  / b,c,-1", {"weight": 3}, "Line 4"),

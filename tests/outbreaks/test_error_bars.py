@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import cli, exact, graphs, models, rank, sample
 
 import hpcepi
-from hpcepi.outbreaks import rounds
+from hpcepi.runtime import rounds
 
 SEEDS = 200
 WARDS = pd.DataFrame({"id": [1, 2, 3, 4], "ward": list("aaab")})
@@ -51,7 +51,7 @@ def assert_covers(runs, truth):
 @pytest.mark.slow
 @pytest.mark.parametrize(("case", "samples"), [*((case, 1000) for case in CASES), ("removal", 8)])
 def test_every_error_of_mit_covers(case, samples, monkeypatch):
-    monkeypatch.setattr(rounds, "FIRST_ROUND", 2**20)  # running means would take most of the time
+    monkeypatch.setattr(rounds, "FIRST_ROUND", 2**20)  # one task for each run
     network, model, questions = CASES[case]
     options = model | questions | {"workers": 1}
     runs = [sample(network, samples=samples, seed=seed, **options) for seed in range(SEEDS)]

@@ -16,7 +16,7 @@ from support import assert_errors, assert_same_bits, cli, exact, graphs, sample,
 
 import hpcepi
 from hpcepi.kernels.cpu import covering
-from hpcepi.outbreaks import engines, rounds
+from hpcepi.outbreaks import cut, engines
 from hpcepi.runtime.job import Job
 from hpcepi.store.runs import DiskRun
 
@@ -146,7 +146,7 @@ def test_a_fraction_is_the_decimal_that_was_written():
 
 @pytest.mark.parametrize("period", [None, 6])
 def test_groups(period, monkeypatch):
-    monkeypatch.setattr(rounds, "BLOCK_ENTRIES", 5000)
+    monkeypatch.setattr(cut, "BLOCK_ENTRIES", 5000)
     people = pd.DataFrame({"id": range(1, 151), "ward": ["north"] * 50 + ["south"] * 100})
     found = sample(
         "lattice:15x10", people=people, groups="ward", infectious_period=period, keep_samples=True, samples=320
@@ -216,7 +216,7 @@ def test_sampling_stops_at_the_first_test_that_meets_the_target(monkeypatch):
         calls.append(None)
         if len(calls) % 3 == 0:
             raise KeyboardInterrupt
-        perform(*arguments)
+        return perform(*arguments)
 
     monkeypatch.setattr(Job, "perform", failing)
     while not DiskRun("run.zarr").is_complete():

@@ -6,8 +6,9 @@ import scipy.io
 from support import assert_same_bits, sample
 
 import hpcepi
-from hpcepi.outbreaks import rounds
+from hpcepi.outbreaks import cut
 from hpcepi.outbreaks.engines import Elimination
+from hpcepi.runtime import rounds
 
 # Exact covering times at beta = 0.1, from the chain over infected sets.
 COVERING = {
@@ -104,8 +105,8 @@ def test_same_bits_whatever_the_workers_store_and_blocks(monkeypatch):
     expected = sample("lattice:15x20", workers=1, **options)
     assert_same_bits(sample("lattice:15x20", workers=2, **options), expected)
     assert_same_bits(sample("lattice:15x20", out="disk.zarr", **options), expected)
-    monkeypatch.setattr(rounds, "BLOCK_ENTRIES", 30_000)
-    monkeypatch.setattr(rounds, "TASK_SECONDS", 0.002)
+    monkeypatch.setattr(cut, "BLOCK_ENTRIES", 30_000)
+    monkeypatch.setattr(rounds, "LONGEST_SECONDS", 0.002)
     assert_same_bits(sample("lattice:15x20", out="blocks.zarr", **options), expected)
     chosen = sample("lattice:15x20", sources=[300, "7"], **options)
     ranks = ["mict_rank", "mict_rank_low", "mict_rank_high"]

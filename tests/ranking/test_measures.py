@@ -175,3 +175,8 @@ def test_stored_edge_rankings_and_walks_open_in_xarray_and_export():
 def test_refusals(network, by, options, message):
     with pytest.raises(hpcepi.InputError, match=message):
         rank(network, by, **options)
+
+
+def test_eigenvector_of_a_long_path():
+    angles = np.arange(1, 10_001) * np.pi / 10_001
+    close(rank("path:10000", "eigenvector").eigenvector, np.sin(angles) / np.linalg.norm(np.sin(angles)))

@@ -16,6 +16,7 @@ from hpcepi.report.export import export
 from hpcepi.report.layout import lay_out
 from hpcepi.report.replay import replay_text
 from hpcepi.report.summary import summarise
+from hpcepi.runtime import rounds
 from hpcepi.runtime.job import Job
 
 HOSTILE = ["=1+1", "<script>alert(1)</script>", 'a"b', "$(x)", r"$\bad{$", "Zoë", "東京", "a,b"]
@@ -68,15 +69,16 @@ def test_every_report_loads_alone_sorts_and_replays(kind, hostile, browser):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "done"), [("mit", 0), ("mit", 1), ("rank", 1), ("testing", 0), ("sis", 1)])
+@pytest.mark.parametrize(("kind", "done"), [("mit", 0), ("mit", 2), ("rank", 1), ("testing", 0), ("sis", 1)])
 def test_unfinished_runs(kind, done, hostile, monkeypatch):
+    monkeypatch.setattr(rounds.Rounds, "_length", lambda cut, start: min(256, cut.samples.stop - start))
     perform, count = Job.perform, iter(range(100))
     monkeypatch.setattr(Job, "perform", lambda *arguments: perform(*arguments) if next(count) < done else 1 / 0)
     with pytest.raises(ZeroDivisionError):
         RUNS[kind][0](hostile, out="run.zarr", quiet=True, workers=1, **RUNS[kind][1])
     hpcepi.write_report("run.zarr", out="report.html")
     page = Path("report.html").read_text()
-    assert "unfinished" in page and ("from 256 samples" if (kind, done) == ("mit", 1) else "no results yet") in page
+    assert "unfinished" in page and ("from 256 samples" if (kind, done) == ("mit", 2) else "no results yet") in page
 
 
 @pytest.mark.slow

@@ -11,6 +11,7 @@ from hpcepi.runtime import driver, job
 def noting(event, method):
     def noted(*arguments):
         note = {"event": event, "process": os.getpid(), "thread": threading.get_ident()}
+        note["network"] = os.readlink("/proc/self/ns/net")
         note |= {name: os.environ.get(name) for name in ("PMI_RANK", "SLURM_JOB_NAME", "SLURM_ARRAY_TASK_ID")}
         with open(os.path.join(os.path.dirname(__file__), f"{os.getpid()}.log"), "a") as log:
             print(json.dumps(note), file=log)

@@ -6,6 +6,9 @@ import socket
 import ssl
 import subprocess
 import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import distributed
@@ -15,7 +18,12 @@ import xarray as xr
 from support import ENDLESS, LONG, assert_same_bits, background, cli, sample, tasks_done, wait_for
 
 import hpcepi
+from hpcepi.kernels.cpu import hierarchy
+from hpcepi.runtime import rounds, shift
+from hpcepi.runtime.job import Job
+from hpcepi.runtime.launchers import worker
 from hpcepi.runtime.launchers.dask import own_cluster
+from hpcepi.store.objects import DiskStore
 
 
 def workers_of(process):
@@ -32,7 +40,7 @@ there.to_zarr("witness/there.zarr", consolidated=False)
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=200)
     assert (done.returncode, done.stdout) == (0, "started\n"), done.stderr
     assert "Traceback" not in done.stderr
-    assert "mit-fold" in Path("report.html").read_text()
+    assert "mit-sample" in Path("report.html").read_text()
     assert {path.name for path in Path().iterdir()} == {"script.py", "report.html", "witness"}
     workers = {note["process"] for note in witness("task")}
     assert len(workers) == 2 and witness("drive")[0]["process"] not in workers
@@ -41,7 +49,7 @@ there.to_zarr("witness/there.zarr", consolidated=False)
 
 def test_killed_workers_are_survived(expected):
     with background(*LONG, "--cluster", "local", "--workers", 2) as process:
-        for least in (5, 15):
+        for least in (3, 9):
             wait_for(lambda least=least: tasks_done("run.zarr") > least)
             workers_of(process)[0].kill()
         assert process.wait(200) == 0, process.log.read_text()
@@ -120,7 +128,7 @@ def test_a_running_cluster_by_file_address_and_client(witness):
         subprocess.run([sys.executable, "-c", code % address], check=True, timeout=200)
         assert_same_bits("client.zarr", expected)
         assert {note["process"] for note in witness("task")} == {theirs.pid}
-        assert len(witness("task")) == 3 * tasks_done("client.zarr") and theirs.poll() is None
+        assert len(witness("task")) == sum(map(tasks_done, Path().glob("*.zarr"))) and theirs.poll() is None
 
 
 @pytest.mark.parametrize(
@@ -185,3 +193,108 @@ def test_a_worker_that_cannot_do_the_work_says_why(setting, fault, status, messa
     ):
         wait_for(lambda: Path("dask.json").exists() and Path("dask.json").read_text().endswith("}"))
         assert message in cli("mit", "paw", "--cluster", "dask.json", "-o", "run.zarr", status=status).stderr
+
+
+@pytest.fixture
+def client():
+    """Of a cluster whose two workers, of four threads each, are in this process."""
+    local = {
+        "protocol": "tcp",
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        own_cluster(),
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=4, processes=False, memory_limit=0, **local
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def at_once(monkeypatch):
+    """Each time that a task is about to end: the worker and the threads of every task that is running."""
+    perform, running, seen = Job.perform, [], []
+
+    def slowly(job, task, store, threads):
+        running.append(own := (distributed.get_worker().name, threads))
+        time.sleep(0.1)
+        seen.append(sorted(running))
+        running.remove(own)
+        return perform(job, task, store, threads)
+
+    monkeypatch.setattr(Job, "perform", slowly)
+    monkeypatch.setattr(rounds.Rounds, "_samples_in", lambda *_: 64)
+    return seen
+
+
+def test_workers_limits_the_tasks_on_a_running_cluster(client, at_once):
+    sample("paw", cluster=client, workers=3)
+    assert max(map(len, at_once)) == 3 and {threads for tasks in at_once for _, threads in tasks} == {1}
+
+
+def test_a_task_takes_all_the_threads_of_one_worker(client, at_once):
+    sample("paw", cluster=client)
+    assert [(0, 4), (1, 4)] in at_once and max(map(len, at_once)) == 2
+
+
+def test_tasks_outlive_all_their_workers(client, at_once, monkeypatch):
+    with ThreadPoolExecutor() as pool:
+        run = pool.submit(sample, "paw", samples=2000, cluster=client)
+        wait_for(lambda: at_once)
+        client.cluster.scale(0)
+        wait_for(lambda: not client.cluster.workers)
+        assert not run.done()
+        client.cluster.scale(1)
+        found = run.result(120)
+    monkeypatch.undo()
+    assert_same_bits(found, sample("paw", samples=2000))
+
+
+def test_workers_that_join_are_put_to_work(client, at_once, monkeypatch):
+    monkeypatch.setattr(shift, "WORTH_A_NEW_CUT", 0)
+    with ThreadPoolExecutor() as pool:
+        run = pool.submit(sample, "paw", samples=6000, cluster=client)
+        wait_for(lambda: at_once)
+        client.cluster.scale(8)
+        found = run.result()
+    assert max(map(len, at_once)) == 8
+    monkeypatch.undo()
+    assert_same_bits(found, sample("paw", samples=6000))
+
+
+def test_workers_reuse_what_the_driver_has_built(client, monkeypatch):
+    expected, build, builders = sample("lattice:50x50", matrix=False, samples=200), hierarchy._build, []
+    monkeypatch.setattr(hierarchy, "WORTH_REUSING", 0)
+    monkeypatch.setattr(
+        hierarchy, "_build", lambda *given: builders.append(threading.current_thread()) or build(*given)
+    )
+    assert_same_bits(sample("lattice:50x50", matrix=False, samples=200, cluster=client), expected)
+    assert set(builders) == {threading.main_thread()}
+
+
+def test_workers_check_a_large_run(client, monkeypatch, said):
+    monkeypatch.setattr("hpcepi.runtime.survey.DRIVER_BYTES", 0)
+    expected, verify, readers = sample("karate", out="run.zarr").load(), DiskStore.verify, []
+
+    def noting(store, keys, *more):
+        readers.extend(threading.current_thread().name for key in keys if key.startswith("mit/"))
+        return verify(store, keys, *more)
+
+    noting.__name__ = "verify"  # by which a method travels
+    monkeypatch.setattr(DiskStore, "verify", noting)
+    Path("run.zarr/mit/c/0/0").write_bytes(b"rubbish")
+    assert_same_bits(hpcepi.resume("run.zarr", cluster=client), expected)
+    assert "mit/c/0/0" in said[0] and readers and all("Dask" in name for name in readers)
+
+
+def test_two_runs_on_one_cluster_each_load_once(client, at_once, monkeypatch):
+    load, loads = worker._load, []
+    monkeypatch.setattr(worker, "_load", lambda order: loads.append(order.identity) or load(order))
+    with ThreadPoolExecutor() as pool:
+        found = list(pool.map(lambda seed: sample("paw", seed=seed, cluster=client, out=f"{seed}.zarr"), (1, 2)))
+    assert len(loads) == 2 and max(map(len, at_once)) > 2 and not found[0].equals(found[1])
+    wait_for(lambda: not worker._held)

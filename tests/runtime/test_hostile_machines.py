@@ -3,21 +3,31 @@
 import os
 import shlex
 import subprocess
-import threading
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from support import COMMAND, LONG, REPOSITORY, assert_same_bits, background, cli, need_mounts, request, sample
+from support import (
+    COMMAND,
+    ENDLESS,
+    LONG,
+    REPOSITORY,
+    assert_same_bits,
+    background,
+    cli,
+    need_mounts,
+    sample,
+    tasks_done,
+    wait_for,
+)
 
 from hpcepi.api.status import run_status
-from hpcepi.outbreaks import rounds
+from hpcepi.kernels.cpu.sampler import _Block
 from hpcepi.outbreaks.job import InfectionJob
 from hpcepi.runtime.job import Job
-from hpcepi.store.runs import DiskRun
 
 
 def test_a_full_disk_is_explained_and_then_resumed(expected):
@@ -42,7 +52,7 @@ def test_every_task_run_twice_at_once(monkeypatch):
 
     def twice(*arguments):
         with ThreadPoolExecutor(2) as pool:
-            list(pool.map(lambda _: perform(*arguments), range(2)))
+            return max(pool.map(lambda _: perform(*arguments), range(2)), key=len)
 
     monkeypatch.setattr(Job, "perform", twice)
     assert_same_bits(sample("lattice:10x15", samples=9000, out="run.zarr"), expected)
@@ -74,27 +84,32 @@ def test_a_read_only_installation_and_home():
     assert_same_bits("run.zarr", sample("petersen", beta=0.5))
 
 
-def test_status_does_not_walk_a_plan_of_a_million_tasks(monkeypatch):
-    job = InfectionJob.start(request("karate", samples=10**6))
-    plan, run = replace(job.plan, layout=job.plan.layout | {"longest_piece": 1}), DiskRun("run.zarr")
-    with run.claim():
-        run.prepare(plan, job.schema)
-        run.mark(plan, complete=False)
-    monkeypatch.setattr("hpcepi.outbreaks.tasks.Task", None)
-    status = run_status("run.zarr")
-    assert status["tasks_total"] > 10**6 and status["tasks_done"] == 0
+def test_status_does_not_list_the_tasks(monkeypatch):
+    with background(*ENDLESS):
+        wait_for(lambda: tasks_done("run.zarr"))
+    monkeypatch.setattr(InfectionJob, "stages", None)
+    status = run_status("run.zarr", verify=True)
+    assert status["tasks_total"] > status["tasks_done"] > 0
 
 
 @pytest.mark.parametrize("workers", [1, 3])
 def test_threads_are_as_many_as_the_workers(monkeypatch, workers):
-    perform, threads = Job.perform, set()
+    solve, inside, counts = _Block.solve, [], []
 
     def slowly(*arguments):
-        threads.add(threading.get_ident())
-        time.sleep(0.1)
-        perform(*arguments)
+        inside.append(None)
+        time.sleep(0.05)
+        counts.append(len(inside))
+        inside.pop()
+        return solve(*arguments)
 
-    monkeypatch.setattr(Job, "perform", slowly)
-    monkeypatch.setattr(rounds, "TASK_SECONDS", 1e-9)  # a task for each sample
-    sample("paw", samples=8, workers=workers)
-    assert len(threads) == workers
+    monkeypatch.setattr(_Block, "solve", slowly)
+    sample("paw", samples=5000, workers=workers)
+    assert max(counts) == workers
+
+
+def test_a_short_fault_campaign():
+    command = [sys.executable, "-m", "benchmarks.faults", "--faults", "40"]
+    done = subprocess.run(command, cwd=REPOSITORY, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    assert all(fault in done.stdout for fault in ("kill", "duplicate", "late task", "damage"))

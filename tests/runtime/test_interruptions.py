@@ -1,5 +1,7 @@
 import os
+import re
 import signal
+import threading
 import time
 from pathlib import Path
 
@@ -21,28 +23,35 @@ from support import (
 )
 
 import hpcepi
-from hpcepi.api.runs import stored_job
 from hpcepi.api.status import run_status
-from hpcepi.outbreaks import rounds
-from hpcepi.runtime import machine
+from hpcepi.outbreaks.tasks import SamplingTasks
+from hpcepi.runtime import machine, rounds, survey
 from hpcepi.runtime.job import Job
+from hpcepi.store.objects import DiskStore
 from hpcepi.store.runs import DiskRun
 
 
-def test_sigkill_loses_no_finished_task(expected):
-    done = 0
-    for pause in (0, 0.03, 0.2):
-        with background(*LONG) as process:
+def stored_samples():
+    """Those that the run's parts hold, less any that a fold has already taken in."""
+    spans = [re.search(r"totals.0.(\d+)-(\d+)", key) for key in DiskRun("run.zarr").part_keys()]
+    return {sample for span in filter(None, spans) for sample in range(int(span[1]), int(span[2]))}
+
+
+def test_sigkill_loses_no_finished_task_whatever_the_workers_that_follow(expected, monkeypatch):
+    done, held = 0, set()
+    for pause, flags in (0, ("--workers", 1)), (0.03, ("--cluster", "local", "--workers", 2)), (0.2, ("--workers", 3)):
+        with background(*LONG, *flags) as process:
             wait_for(lambda least=done: tasks_done("run.zarr") > least + 2)
             time.sleep(pause)
             process.kill()
         status = cli_json("status", "run.zarr")
         assert not status["complete"] and not status["running"]
-        assert done < status["tasks_done"] <= run_status("run.zarr", verify=True)["tasks_done"]
-        done = status["tasks_done"]
-    left = status["tasks_total"] - run_status("run.zarr", verify=True)["tasks_done"]
-    assert f"Ran {left} tasks" in cli(*LONG).stderr
-    assert_same_bits("run.zarr", expected)
+        assert done < status["tasks_done"] and held < stored_samples()
+        done, held = status["tasks_done"], stored_samples()
+    totals, drawn = SamplingTasks.totals, []
+    monkeypatch.setattr(SamplingTasks, "totals", lambda *arguments: drawn.extend(arguments[3]) or totals(*arguments))
+    assert_same_bits(hpcepi.resume("run.zarr"), expected)
+    assert sorted(drawn) == sorted(set(range(180_000)) - held)
 
 
 class Crash(BaseException):
@@ -51,8 +60,7 @@ class Crash(BaseException):
 
 @pytest.mark.parametrize("earlier", [None, {"samples": 20}, {"beta": 0.5}], ids=["new", "extended", "forced"])
 def test_a_crash_at_every_rename_is_survived(monkeypatch, earlier):
-    monkeypatch.setattr(rounds, "TASK_SECONDS", 1e-4)
-    monkeypatch.setattr(rounds, "FIRST_ROUND", 64)
+    monkeypatch.setattr(rounds.Rounds, "_samples_in", lambda *_: 64)
     options = {"samples": 300, "matrix": False, "workers": 1}
     expected, replace, point = sample("paw", **options), os.replace, 0
     while True:
@@ -84,14 +92,16 @@ def test_running_means_are_readable_meanwhile():
         status = cli_json("status", "run.zarr")
         assert status["running"] and status["seconds_left"] > 0 and 0 < status["relative_error"] < 0.05
         assert "Another hpcepi" in cli("resume", "run.zarr", status=2).stderr
-        wait_for(lambda: process.send_signal(signal.SIGSTOP) or _between_folds() or process.send_signal(signal.SIGCONT))
+        wait_for(
+            lambda: process.send_signal(signal.SIGSTOP) or _between_previews() or process.send_signal(signal.SIGCONT)
+        )
         running = xr.open_zarr("run.zarr", consolidated=False).load()
     assert not running.attrs["complete"]
     np.testing.assert_array_equal(running.mit, sample("lattice:15x20", samples=int(running.samples_done[0])).mit)
 
 
-def _between_folds():
-    return (DiskRun("run.zarr").progress().get("stage_name") or "").startswith("samples")
+def _between_previews():
+    return not any(Path("run.zarr/work/stages").glob("*/*/"))  # a preview has a folder of its own
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
@@ -107,28 +117,84 @@ def test_a_signal_stops_the_run_resumably(number):
 def test_a_late_duplicate_changes_nothing(monkeypatch):
     calls, perform = [], Job.perform
     monkeypatch.setattr(Job, "perform", lambda *arguments: calls.append(arguments) or perform(*arguments))
-    sample("karate", samples=5000, out="run.zarr")
+    sample("karate", samples=50_000, out="run.zarr")
     before = snapshot("run.zarr")
     for arguments in calls:
         with pytest.raises((FileNotFoundError, hpcepi.DamagedRunError)):
             perform(*arguments)
-    assert len(calls) == sum(stage.size for stage in stored_job(DiskRun("run.zarr")).stages())
+    assert len(calls) == tasks_done("run.zarr") > 3
     assert snapshot("run.zarr") == before
 
 
 def test_damage_during_a_run_is_repaired(monkeypatch):
     expected, perform, harmed = sample("karate"), Job.perform, []
 
-    def harming(job, number, task, store, threads):
+    def harming(job, task, store, threads):
         if task.needs and not harmed:
             harmed.append(task.needs[0])
             Path("run.zarr", task.needs[0]).write_bytes(b"rubbish")
-        perform(job, number, task, store, threads)
+        return perform(job, task, store, threads)
 
     monkeypatch.setattr(Job, "perform", harming)
     with warnings_of() as said:
         assert_same_bits(sample("karate", out="run.zarr"), expected)
     assert harmed[0] in said[0]
+
+
+def test_a_late_preview_cannot_undo_the_results(monkeypatch):
+    perform, previews = Job.perform, []
+
+    def with_a_latecomer(job, task, store, threads):
+        stamps = perform(job, task, store, threads)
+        if task.provisional:
+            previews.append(store)
+        elif previews and any("final" in key for key in task.makes):
+            with pytest.raises(FileNotFoundError):
+                previews[0].write_result(job.schema, "mict", (0,), np.zeros(34))
+        return stamps
+
+    monkeypatch.setattr(Job, "perform", with_a_latecomer)
+    assert_same_bits(sample("karate", samples=50_000, out="run.zarr"), sample("karate", samples=50_000))
+    assert previews
+
+
+def test_the_driver_reads_nothing_back_and_still_notices_damage(monkeypatch):
+    expected, verify, perform, readers = sample("karate"), DiskStore.verify, Job.perform, []
+
+    def noting(store, keys, *more):
+        readers.extend(threading.current_thread().name for key in keys if key.startswith("mit/"))
+        return verify(store, keys, *more)
+
+    def harming(job, task, store, threads):
+        if any("compared" in key for key in task.makes):
+            os.truncate("run.zarr/mict/c/0", 10)
+        return perform(job, task, store, threads)
+
+    monkeypatch.setattr(DiskStore, "verify", noting)
+    monkeypatch.setattr(survey, "DRIVER_BYTES", 0)
+    with monkeypatch.context() as patch, warnings_of() as said:
+        patch.setattr(Job, "perform", harming)
+        assert_same_bits(sample("karate", out="run.zarr"), expected)
+    sample("karate", out="run.zarr")
+    assert "mict/c/0" in said[0] and len(readers) == 3 and "MainThread" not in readers
+
+
+def test_a_long_task_ends_soon_after_its_run_is_stopped(monkeypatch):
+    monkeypatch.setattr(rounds.Rounds, "_length", lambda cut, start: len(cut.samples))
+    monkeypatch.setattr(rounds.Rounds, "_samples_in", lambda *_: 10**9)  # hours
+    totals, ended = SamplingTasks.totals, threading.Event()
+
+    def interrupted(*arguments):
+        os.kill(os.getpid(), signal.SIGINT)
+        try:
+            totals(*arguments)
+        finally:
+            ended.set()
+
+    monkeypatch.setattr(SamplingTasks, "totals", interrupted)
+    with pytest.raises(hpcepi.StoppedError):
+        sample("lattice:15x20", samples=10**9, out="run.zarr")
+    assert ended.wait(60)
 
 
 def test_limits_come_from_slurm_and_cgroups(monkeypatch, tmp_path):

@@ -8,15 +8,25 @@ import pytest
 from support import COMMAND, LONG, assert_same_bits, background, cli, sample, tasks_done, wait_for
 
 MPI = ("--cluster", "mpi", "--interface", "lo")
+ONE_CORE_EACH = {"SLURM_CPUS_PER_TASK": "1"}
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 4])
 def test_any_number_of_ranks_finishes_cleanly(mpiexec, witness, ranks):
-    done = cli("mit", "karate", "--samples", 20_000, "-o", "run.zarr", *MPI, prefix=mpiexec(ranks))
+    done = cli("mit", "karate", "--samples", 200_000, "-o", "run.zarr", *MPI, prefix=mpiexec(ranks), env=ONE_CORE_EACH)
     assert done.stdout.count("Fastest spreaders") == done.stderr.count("Read karate") == 1
-    assert ("Dashboard" in done.stderr) == (ranks > 2) and "Error" not in done.stderr
-    assert_same_bits("run.zarr", sample("karate", samples=20_000))
-    assert {note["PMI_RANK"] for note in witness("task")} == ({"2", "3"} if ranks > 2 else {"0"})
+    assert ("Dashboard" in done.stderr) == (ranks > 1) and "Error" not in done.stderr
+    assert_same_bits("run.zarr", sample("karate", samples=200_000))
+    assert {note["PMI_RANK"] for note in witness("task")} == set(map(str, range(1, ranks) or [0]))
+
+
+def test_a_rank_with_several_cores_works_beside_its_driver(mpiexec, witness, expected):
+    program = "import hpcepi.cli, hpcepi.runtime.launchers.mpi as mpi; mpi.usable_cores = lambda: 2; hpcepi.cli.main()"
+    command, env = [*mpiexec(2), sys.executable, "-c", program], {"SLURM_CPUS_PER_TASK": "2"}
+    with background(*LONG, *MPI, command=command, env=env) as process:
+        assert process.wait(200) == 0 and "on 4 workers" in process.log.read_text(), process.log.read_text()
+    assert {note["PMI_RANK"] for note in witness("task")} == {"0", "1"}
+    assert_same_bits("run.zarr", expected)
 
 
 def test_a_run_stopped_and_then_killed_under_mpi_is_finished_by_threads(mpiexec, expected):
@@ -56,13 +66,14 @@ for seed in (1, 2):
     assert list(map(float, done.stdout.split())) == [sample("paw", seed=seed).mict.values[0] for seed in (1, 2)]
 
 
-@pytest.mark.parametrize("broken", ["hpcepi.outbreaks.tasks.SamplingTasks.fold", "dask_mpi.initialize"])
+@pytest.mark.parametrize("broken", ["hpcepi.runtime.job.Job.perform", "distributed.Worker"])
 def test_a_rank_that_raises_ends_the_job(mpiexec, broken):
     done = run_script(
         mpiexec,
         f"""
-import dask_mpi, hpcepi.outbreaks.tasks
-if os.environ["PMI_RANK"] == "2":
+import distributed, hpcepi.runtime.job
+os.environ["SLURM_CPUS_PER_TASK"] = "1"
+if os.environ["PMI_RANK"] != "0":
     {broken} = lambda *_, **__: 1 / 0
 hpcepi.infection_times("paw", cluster="mpi", interface="lo")
 """,

@@ -59,7 +59,7 @@ def test_scancel_ends_the_job_for_good_and_requeue_resumes(slurm, expected):
 def test_an_allocation_that_finished_nothing_is_not_requeued(slurm):
     Path("stuck.py").write_text("""
 import os, signal, time, hpcepi.outbreaks.tasks as s
-s.SamplingTasks.fold = lambda *_, **__: (os.kill(os.getpid(), signal.SIGUSR1), time.sleep(60))
+s.SamplingTasks.totals = lambda *_, **__: (os.kill(os.getpid(), signal.SIGUSR1), time.sleep(60))
 hpcepi = __import__("hpcepi.cli").cli.main()
 """)
     script = cli("submit", "--print", "--", "mit", "paw", "-o", "run.zarr").stdout.replace("-m hpcepi", "stuck.py")
@@ -75,7 +75,7 @@ def test_array_tasks_that_never_ran_are_made_up(slurm, witness, monkeypatch):
     monkeypatch.setenv("HPCEPI_CONFIG", os.path.abspath("config.toml"))
     submit("--array", 2, "--", "mit", "lattice:15x20", "--samples", 32_768, "-o", "run.zarr", "--force")
     slurm.wait()
-    assert Path("skipped").exists() and logs().count("Ran 1 task of") == 1 and "Traceback" not in logs(), logs()
+    assert Path("skipped").exists() and logs().count("of this array") == 1 and "Traceback" not in logs(), logs()
     assert_same_bits("run.zarr", sample("lattice:15x20", samples=32_768))
     assert {note["SLURM_ARRAY_TASK_ID"] for note in witness("task")} >= {None, "0"}
     assert len(witness("task")) == tasks_done("run.zarr")  # none was run twice
@@ -124,7 +124,7 @@ def test_mpi_under_srun(slurm, mpiexec):
 
 @pytest.mark.parametrize(("name", "more"), [("cpu", []), ("mpi", ["--interface", "lo"]), ("array", [])])
 def test_templates(slurm, mpiexec, name, more):
-    small = ["--ntasks-per-node=2"] if name == "mpi" else []
+    small = ["--cpus-per-task=2"] if name == "mpi" else []
     slurm(
         "sbatch",
         *small,

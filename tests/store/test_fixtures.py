@@ -10,8 +10,10 @@ from support import assert_same_bits, snapshot, warnings_of
 import hpcepi
 from hpcepi.analyses import ANALYSES
 from hpcepi.api.status import run_status
+from hpcepi.store.plan import FORMAT_VERSION
 
 FINISHED = [name for name in RUNS if name != "mit-unfinished"]
+VERSIONS = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 
 
 def assert_as_computed_today(found, name):
@@ -31,34 +33,40 @@ def assert_as_computed_today(found, name):
 
 
 def test_every_kind_has_a_fixture():
-    assert {hpcepi.open_run(unpack(name)).attrs["kind"] for name in RUNS} == set(ANALYSES)
+    assert {hpcepi.open_run(unpack(name, FORMAT_VERSION)).attrs["kind"] for name in RUNS} == set(ANALYSES)
 
 
+@VERSIONS
 @pytest.mark.parametrize("name", FINISHED)
-def test_it_opens_whole_and_needs_no_work(name):
-    path = unpack(name)
+def test_it_opens_whole_and_needs_no_work(name, version):
+    path = unpack(name, version)
     before, status = snapshot(path), run_status(path)
-    assert status["complete"] and status["verified"] and hpcepi.open_run(path).attrs["format_version"] == 1
+    assert status["complete"] and status["verified"] and hpcepi.open_run(path).attrs["format_version"] == version
     assert_as_computed_today(hpcepi.open_run(path), name)
     assert set(xr.open_zarr(path, consolidated=False).data_vars) == set(hpcepi.open_run(path).data_vars)
     compute(name, out=path)
     assert snapshot(path) == before
 
 
+@VERSIONS
 @pytest.mark.parametrize("name", FINISHED)
-def test_it_is_made_again_from_its_plan_alone(name):
-    path = unpack(name)
+def test_it_is_made_again_from_its_plan_alone(name, version):
+    path = unpack(name, version)
     for folder in ("work/parts", *hpcepi.open_run(path).data_vars):
         shutil.rmtree(path / folder, ignore_errors=True)
     assert_as_computed_today(hpcepi.resume(path, quiet=True), name)
 
 
-def test_it_is_extended():
-    assert_same_bits(compute("mit", samples=50, out=unpack("mit")), compute("mit", samples=50))
+@VERSIONS
+def test_it_is_extended(version):
+    found = compute("mit", samples=50, out=unpack("mit", version))
+    assert_same_bits(found, compute("mit", samples=50))
+    assert found.attrs["format_version"] == FORMAT_VERSION
 
 
-def test_an_unfinished_one_is_finished(capsys):
-    path = unpack("mit-unfinished")
+@VERSIONS
+def test_an_unfinished_one_is_finished(capsys, version):
+    path = unpack("mit-unfinished", version)
     assert (hpcepi.open_run(path).samples_done == 256).all()
     assert_same_bits(hpcepi.resume(path), compute("mit-unfinished"))
     assert "Carrying on" in capsys.readouterr().err

@@ -9,6 +9,7 @@ import fcntl
 import hashlib
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -16,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
 
@@ -70,6 +72,14 @@ class _LockedCache(FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError), _locked(Path(self.cache_path).parent):
             super().save_overload(sig, data)
+
+
+def running_seconds(action: Callable[[], object]) -> float:
+    """The time that an action takes, less any in which kernels were compiled or loaded."""
+    compiling, started = list[float](), time.perf_counter()
+    with event.install_timer("numba:compiler_lock", compiling.append):
+        action()
+    return max(time.perf_counter() - started - sum(compiling), 1e-6)
 
 
 def _entry_point(function: Callable[..., Any], **options: Any) -> Any:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from hpcepi.kernels.arrays import aligned_zeros
-from hpcepi.kernels.cpu.compiling import kernel
+from hpcepi.kernels.cpu.compiling import kernel, routine
 from hpcepi.kernels.cpu.delays import CompiledLaw
 from hpcepi.kernels.cpu.hierarchy import Hierarchy
 from hpcepi.kernels.cpu.lanes import add_capped, cap_of, greatest, least, load, maximum, splat, subtract
@@ -29,6 +29,7 @@ from hpcepi.network.graph import split_by
 
 SMALL = 1024  # people; smaller components are solved by plain tiles, several together
 USUAL_TILES = 3
+TOO_NARROW, STILL_OPEN = 0, -1  # in place of a number of tiles
 
 
 class Bounds(NamedTuple):
@@ -37,14 +38,10 @@ class Bounds(NamedTuple):
     upper: np.ndarray
     searched: np.ndarray
     depth: np.ndarray  # how far inside the outermost unsearched person, as seen from any centre
+    sources: np.ndarray  # of the next tile
 
 
-@kernel
-def _prepare(graph: Hierarchy, law: CompiledLaw, samples: np.ndarray, work: Scratch) -> None:
-    prepare(graph, law, samples, USUAL_TILES, work)
-
-
-@kernel
+@routine
 def _search(
     graph: Hierarchy,
     member: int,
@@ -78,19 +75,84 @@ def _search(
     return True
 
 
+@routine
+def _choose_sources(bounds: Bounds, undecided: int, direct: int) -> None:
+    """Some of the undecided, spread evenly, and in the other lanes the outermost people."""
+    sources, depth, passed, taken, filled = bounds.sources, bounds.depth, 0, 0, direct
+    for node in range(len(depth)):
+        if bounds.lower[node] < bounds.upper[node]:
+            while taken < direct and taken * undecided // direct == passed:
+                sources[taken] = node
+                taken += 1
+            passed += 1
+        if direct < TILE and (filled < TILE or depth[node] <= depth[sources[TILE - 1]]):
+            filled = min(filled + 1, TILE)
+            lane = filled - 1
+            while lane > direct and depth[sources[lane - 1]] > depth[node]:
+                sources[lane] = sources[lane - 1]
+                lane -= 1
+            sources[lane] = node
+
+
+@routine
+def _close(
+    graph: Hierarchy, member: int, first: np.ndarray, work: Scratch, centres: np.ndarray, bounds: Bounds, most: float
+) -> int:
+    """Search until the bounds meet, and return the number of tiles that took."""
+    people, tiles = len(centres), 0
+    for node in range(people):
+        bounds.seen[node] = bounds.lower[node] = 0
+        bounds.upper[node], bounds.searched[node] = 2**62, False
+    for lane in range(TILE):
+        bounds.sources[lane] = first[lane]
+    while _search(graph, member, bounds.sources, work, work.solved[0][:people] if tiles else centres, centres, bounds):
+        tiles, undecided = tiles + 1, 0
+        for node in range(people):
+            undecided += bounds.lower[node] < bounds.upper[node]
+        if not undecided:
+            return tiles
+        if tiles >= most:
+            return STILL_OPEN
+        _choose_sources(bounds, undecided, TILE if undecided <= TILE * tiles else TILE // 4)
+    return TOO_NARROW
+
+
+@kernel
+def _cover(
+    graph: Hierarchy,
+    law: CompiledLaw,
+    samples: np.ndarray,
+    first: np.ndarray,
+    work: Scratch,
+    centres: np.ndarray,
+    bounds: Bounds,
+    most_tiles: float,
+    cover: np.ndarray,
+    tiles: np.ndarray,
+) -> None:
+    """A whole batch in one call, since Python between the searches would keep a node's threads waiting for the GIL."""
+    prepare(graph, law, samples, USUAL_TILES, work)
+    for member in range(len(samples)):
+        tiles[member] = _close(graph, member, first, work, centres, bounds, most_tiles)
+        for person in range(len(centres)):
+            cover[member, person] = bounds.lower[graph.numbers[person]]
+
+
 class _Component:
     """One thread's work on one large component."""
 
     def __init__(self, sampler: Sampler, most_tiles: float) -> None:
         self.sampler = sampler
         self.graph = sampler.graph
-        self.most_tiles = most_tiles
+        self.most_tiles = float(most_tiles)
         self.tiles = 0
         links, people = sampler.links, sampler.links.people
         # Hubs are central in social networks; people spread at random serve where there are none.
         hubs = links.by_degree()[: TILE // 2]
         self.centres = self.graph.numbers[np.append(hubs, np.random.default_rng(0).integers(people, size=TILE // 2))]
         self.buffers: dict[type, tuple[Scratch, np.ndarray]] = {}
+        seen, lower, upper, depth = np.zeros((4, people), np.int64)
+        self.bounds = Bounds(seen, lower, upper, np.zeros(people, bool), depth, np.zeros(TILE, np.int64))
 
     def cover(self, samples: range) -> np.ndarray:
         cover = np.empty((len(samples), self.sampler.links.people), np.uint32)
@@ -103,34 +165,17 @@ class _Component:
             chosen, batch = np.flatnonzero(pending), work.lists.starts.shape[1]
             for first in range(0, len(chosen), batch):
                 members = chosen[first : first + batch]
-                _prepare(self.graph, self.sampler.law, (samples.start + members).astype(np.uint64), work)
-                for member, index in enumerate(members.tolist()):
-                    if (found := self._close(member, work, centres)) is not None:
-                        cover[index], pending[index] = found[self.graph.numbers], False
+                numbers = (samples.start + members).astype(np.uint64)
+                found, tiles = np.empty((len(members), cover.shape[1]), np.uint32), np.zeros(len(members), np.int64)
+                buffers = work, centres, self.bounds
+                _cover(self.graph, self.sampler.law, numbers, self.centres, *buffers, self.most_tiles, found, tiles)
+                if STILL_OPEN in tiles:
+                    raise BoundsStayOpen
+                cover[members], pending[members], self.tiles = found, tiles == TOO_NARROW, int(tiles.max())
             self.sampler.widths.note(lane, pending)
             if not pending.any():
                 return cover
         raise too_long()
-
-    def _close(self, member: int, work: Scratch, centres: np.ndarray) -> np.ndarray | None:
-        people = len(centres)
-        sources = self.centres
-        rows = centres
-        self.tiles = 0
-        seen, lower, depth = np.zeros((3, people), np.int64)
-        bounds = Bounds(seen, lower, np.full(people, 2**62), np.zeros(people, bool), depth)
-        while _search(self.graph, member, sources, work, rows, centres, bounds):
-            self.tiles += 1
-            undecided = np.flatnonzero(lower < bounds.upper)
-            if not len(undecided):
-                return lower
-            if self.tiles >= self.most_tiles:
-                raise BoundsStayOpen
-            direct = TILE if len(undecided) <= TILE * self.tiles else TILE // 4
-            spread = undecided[np.linspace(0, len(undecided) - 1, direct).astype(np.int64)]
-            sources = np.append(spread, np.argpartition(depth, TILE)[: TILE - direct])
-            rows = work.solved[0][:people]
-        return None
 
 
 class BoundsStayOpen(Exception):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcepi.kernels.arrays import stable_order
 from hpcepi.kernels.cpu.compiling import allocating_kernel, kernel, routine
 
 
@@ -25,7 +26,7 @@ def eliminate(people: int, edges: np.ndarray, most_degree: int, budget: float) -
     # Lists that grow are moved to the end of the pool. Running out of room only ends the elimination early.
     most_fill = len(edges) + 2**21
     pool = np.empty(4 * len(ends) + 8 * most_fill, np.int32)
-    pool[: len(ends)] = ends[np.argsort(ends[:, 0], kind="stable"), 1]
+    pool[: len(ends)] = ends[stable_order(ends[:, 0]), 1]
     fill = np.empty((most_fill, 2), np.int32)
     lists = np.stack([np.cumsum(degree) - degree, degree, degree], axis=1)
     order, degrees, counts = _eliminate(pool, len(ends), lists, degree, fill, most_degree, float(budget))

@@ -5,15 +5,18 @@ elimination tree. An *arc* joins a node to a *higher* one, which has a smaller n
 solver is pure elimination; with an empty periphery it is pure label correcting.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcepi.kernels.arrays import stable_order
 from hpcepi.kernels.cpu.compiling import kernel
 from hpcepi.kernels.cpu.elimination import Elimination, eliminate, number_depth_first
 from hpcepi.kernels.cpu.lanes import BATCH
 from hpcepi.kernels.draws import Links
+from hpcepi.kernels.reusing import Arrays, reused
 
+WORTH_REUSING = 50_000  # people; for fewer, building takes under a second
 LIST_BYTES = 2**28  # for the arc lists of a batch; most of it is never touched, since most arcs are dropped
 
 
@@ -36,6 +39,19 @@ def build_hierarchy(links: Links, tiles: int, below_degree: int | None = None) -
     People are eliminated for as long as the cost estimate says that it pays or, with `below_degree`, for as long as
     anyone has fewer neighbours than that: 0 gives pure label correcting, and the number of people pure elimination.
     """
+    if links.people < WORTH_REUSING:
+        return _build(links, tiles, below_degree)
+
+    def as_arrays() -> Arrays:
+        hierarchy, seconds = _build(links, tiles, below_degree)
+        return {name: np.asarray(value) for name, value in (hierarchy._asdict() | {"seconds": seconds}).items()}
+
+    fields: dict[str, Any] = {name: array if array.ndim else array.item() for name, array in reused(as_arrays).items()}
+    seconds = fields.pop("seconds")
+    return Hierarchy(**fields), seconds
+
+
+def _build(links: Links, tiles: int, below_degree: int | None) -> tuple[Hierarchy, float]:
     people = links.people
     edges = _distinct_edges(people, links.tails, links.heads)
     if below_degree is None:
@@ -80,6 +96,13 @@ def _codes(people: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.maximum(a, b).astype(np.int64) * people + np.minimum(a, b)
 
 
+def _positions(codes: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Searching in order stays in the cache, which repays the sort several times over on a large network."""
+    order, positions = np.argsort(wanted), np.empty(len(wanted), np.int64)
+    positions[order] = np.searchsorted(codes, wanted[order])
+    return positions
+
+
 def _parents(people: int, ends: np.ndarray) -> np.ndarray:
     parents = np.full(people, -1, np.int64)
     np.maximum.at(parents, ends.max(axis=1), ends.min(axis=1))
@@ -109,11 +132,11 @@ def _assemble(links: Links, edges: np.ndarray, numbers: np.ndarray, core: int) -
 
     downward = (directions - 1) * len(codes)
     tails, heads = numbers[links.tails], numbers[links.heads]
-    places = np.searchsorted(codes, _codes(people, tails, heads)) + downward * (tails < heads)
+    places = _positions(codes, _codes(people, tails, heads)) + downward * (tails < heads)
 
     arcs, inside = np.arange(len(codes), dtype=np.uint32), arc_starts[core]
     owners = np.concatenate([lows, people + highs[:inside]])
-    by_owner = np.argsort(owners, kind="stable")
+    by_owner = stable_order(owners)
     leaving = np.concatenate([arcs, arcs[:inside] + downward])[by_owner]
     entering = np.concatenate([arcs + downward, arcs[:inside]])[by_owner]
     return Hierarchy(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hpcepi.kernels import draws
+from hpcepi.kernels.threads import combine_in_threads, lent_threads
 from hpcepi.kernels.totals import BATCHES
 from hpcepi.outbreaks.critical import criticality, deciding_measure
 from hpcepi.outbreaks.observables.base import SOURCE, Level, Observable, Results
@@ -12,6 +13,7 @@ from hpcepi.store.schema import Variable, Variables
 
 RESAMPLES = 199
 TAIL = 5  # resamples beyond each end of a 95% interval, the end included
+SOURCES_FOR_A_THREAD = 4096
 ENDS = {"": "rank", "_low": "start of a 95% interval for the rank", "_high": "end of a 95% interval for the rank"}
 
 
@@ -63,15 +65,31 @@ def _bootstrap(batches: np.ndarray, tiers: np.ndarray) -> tuple[np.ndarray, np.n
 
     count, size = batches.shape
     rank = ranked(batches.sum(axis=0))
-    extremes = np.full((2, TAIL, size), size + 1, np.int32)  # the smallest so far of the ranks, and of their negatives
     picks = draws.random_bits(np.zeros(1, np.uint64), np.arange(RESAMPLES * count)).reshape(RESAMPLES, count) % count
-    for chosen in picks.astype(np.int64):
-        ranks = ranked(np.bincount(chosen, minlength=count).astype(float) @ batches)  # whole numbers, so exact
-        for kept, entering in zip(extremes, (ranks, -ranks), strict=True):
-            for held in kept:
-                held[:], entering = np.minimum(held, entering), np.maximum(held, entering)
+
+    def extremes_of(resamples: np.ndarray) -> np.ndarray:
+        """The smallest few of the ranks, and of their negatives."""
+        extremes = np.full((2, TAIL, size), size + 1, np.int32)
+        for chosen in resamples:
+            ranks = ranked(np.bincount(chosen, minlength=count).astype(float) @ batches)  # whole numbers, so exact
+            _keep_smallest(extremes, np.array([ranks, -ranks]))
+        return extremes
+
+    def join(extremes: np.ndarray, more: np.ndarray) -> np.ndarray:
+        for entering in more.swapaxes(0, 1):
+            _keep_smallest(extremes, entering)
+        return extremes
+
+    threads = min(lent_threads(), -(-size // SOURCES_FOR_A_THREAD), RESAMPLES // TAIL)
+    extremes = combine_in_threads(extremes_of, join, np.array_split(picks.astype(np.int64), threads), threads)
     known = 1 if count > 1 else np.nan
     return rank, np.minimum(extremes[0, -1], rank) * known, np.maximum(-extremes[1, -1], rank) * known
+
+
+def _keep_smallest(kept: np.ndarray, entering: np.ndarray) -> None:
+    """`kept` is sorted along its second axis, which `entering` lacks."""
+    for held in kept.swapaxes(0, 1):
+        held[:], entering = np.minimum(held, entering), np.maximum(held, entering)
 
 
 def _ranks_between(keys: np.ndarray, margins: np.ndarray, tiers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,33 +1,77 @@
 """Places that run tasks. A launcher only starts `Job.perform` somewhere; the driver does all the rest."""
 
+import json
 import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
-from hpcepi.runtime.agenda import Step
+import numpy as np
+
+from hpcepi.runtime.crew import Crew, Outset
 from hpcepi.runtime.job import Job
-from hpcepi.store.objects import Store
+from hpcepi.runtime.machine import usable_cores
+from hpcepi.runtime.schedule import Start
+from hpcepi.store.objects import DiskStore, Stamps, Store
+from hpcepi.store.runs import Run
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+ALLOWED_LOSSES = 5  # of one task; after that, it is what kills its workers
+
+
+class TaskLost(Exception):
+    """Its worker is gone, and it must be started again."""
+
+
+class Shift(NamedTuple):
+    """One pass through a job's tasks. Its store holds the outset, from which other processes list the same tasks."""
+
+    job: Job[Any]
+    store: Store
+
+    @classmethod
+    def open(cls, job: Job[Any], run: Run, outset: Outset) -> Self:
+        store = run.open_stage()
+        if isinstance(store, DiskStore):
+            text = json.dumps([outset.crew, sorted(outset.parts)])
+            store.write(store.own_key("outset"), {"json": np.frombuffer(text.encode(), np.uint8)})
+            store.write(store.own_key("prepared"), job.prepared if outset.crew.processes > 1 else {}, usable_cores())
+        return cls(job, store)
+
+
+def join_shift(job: Job[Any], store: DiskStore) -> Outset:
+    """In another process than the driver's."""
+    if not job.prepared:
+        job.prepared.update(store.read(store.own_key("prepared"), usable_cores()))
+    crew, parts = json.loads(store.read(store.own_key("outset"))["json"].tobytes())
+    return Outset(Crew(*crew), frozenset(parts))
 
 
 class Launcher(Protocol):
-    def slots(self) -> int:
-        """How many tasks can run at once, just now. The driver asks several times a second."""
+    def places(self) -> Mapping[str, int]:
+        """The threads of each process, just now: never none, and the same object until they change."""
 
-    def submit(self, job: Job[Any], step: Step, number: int, store: Store) -> Any:
-        """Start `job.perform` for one of a step's tasks. If they are few, each gets several threads.
+    def submit(self, shift: Shift, start: Start, store: Store) -> Future[Stamps]:
+        """Start `job.perform`, and return its future."""
 
-        Returns a future with `add_done_callback`, `result` and `cancel`.
-        """
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Call a function that needs no job, on all the items at once."""
 
 
 class Resources(NamedTuple):
     """What a launcher is asked for."""
 
-    cluster: Any
-    workers: int | None
-    process_memory: int  # bytes for each worker process,
-    task_memory: int  # and for each task running in it
-    device: str
-    interface: str | None
-    performance_report: str | os.PathLike[str] | None
-    scratch: Path | None  # a folder that the workers can see, removed afterwards
+    crew: Crew  # that is expected
+    cluster: Any = "threads"
+    most_workers: int | None = None  # of a cluster that has more
+    narrow: bool = False  # whether each worker thread counts as a process, so that no task takes several
+    process_memory: int = 0  # bytes for each worker process,
+    task_memory: int = 0  # and for each thread at work in it
+    ignore_estimates: bool = False  # whether a worker with less should try all the same
+    device: str = "cpu"
+    interface: str | None = None
+    performance_report: str | os.PathLike[str] | None = None
+    scratch: Path | None = None  # a folder that the workers can see, removed afterwards

@@ -7,9 +7,11 @@ import socket
 import sys
 import time
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, InvalidStateError
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.machinery import ModuleSpec
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -18,53 +20,105 @@ import distributed
 
 from hpcepi.errors import HpcepiError, InputError
 from hpcepi.notices import notify
-from hpcepi.runtime.agenda import Step
-from hpcepi.runtime.job import Job
-from hpcepi.runtime.launchers import Launcher, Resources, worker
-from hpcepi.store.objects import Store
+from hpcepi.runtime.crew import first_threads
+from hpcepi.runtime.launchers import ALLOWED_LOSSES, Item, Launcher, Resources, Result, Shift, TaskLost, worker
+from hpcepi.runtime.schedule import Start
+from hpcepi.store.objects import DiskStore, Store
 
 LOOPBACK = "127.0.0.1"
 # For the clusters that we start.
 SETTINGS = {
-    "distributed.scheduler.allowed-failures": 5,
+    "distributed.scheduler.allowed-failures": ALLOWED_LOSSES,
     "distributed.worker.profile.interval": "200ms",
     "distributed.admin.tick.interval": "200ms",
     "distributed.admin.system-monitor.interval": "1s",
     "distributed.admin.tick.limit": "1h",
 }
 WORKER_OPTIONS: dict[str, Any] = {"memory_limit": 0, "preload": [worker.__name__]}  # we budget memory
+SEAT = "seat "
 
 
 class DaskLauncher:
+    """Dask counts a task as one thread. So where workers have several, each task is tied to the one that has room.
+
+    Elsewhere the places are only seats, as many as tasks may run, and Dask chooses the workers.
+    """
+
     def __init__(
         self, client: distributed.Client, resources: Resources, tend: Callable[[int], None] | None = None
     ) -> None:
         """`tend` is told every second how many threads the workers have."""
         self.client, self.resources, self.tend = client, resources, tend
-        self._threads, self._counted = 0, 0.0
+        self.runs = set[Path]()
+        self._places, self._counted = {SEAT: 1}, 0.0  # a task waits in the scheduler until there is a worker
+        self._tied = dict[Future[Any], str]()
         self._remind_at = time.monotonic() + 20
 
-    def slots(self) -> int:
+    def places(self) -> Mapping[str, int]:
         if (now := time.monotonic()) > self._counted + 1:
             try:
-                self._threads, self._counted = sum(self.client.nthreads().values()), now
+                threads, self._counted = self.client.nthreads(), now
             except (OSError, distributed.client.ClosedClientError):
                 raise _lost() from None
-            if not self._threads and now > self._remind_at:
+            if not threads and now > self._remind_at:
                 self._remind_at = now + 600
                 notify("Waiting for Dask workers.")
             if self.tend:
-                self.tend(self._threads)
-        return max(1, min(self._threads, self.resources.workers or self._threads))
+                self.tend(sum(threads.values()))
+            if (places := self._usable(threads) or {SEAT: 1}) != self._places:
+                self._places = places
+            self._tied = {future: address for future, address in self._tied.items() if not future.done()}
+            for future, address in self._tied.items():
+                if address not in threads:
+                    with suppress(InvalidStateError):  # it has just ended
+                        future.set_exception(TaskLost())
+        return self._places
 
-    def submit(self, job: Job[Any], step: Step, number: int, store: Store) -> Any:
+    def _usable(self, threads: dict[str, int]) -> dict[str, int]:
+        """Workers that are in use stay so, whoever else joins."""
+        if self.resources.narrow or set(threads.values()) <= {1}:
+            threads = {f"{SEAT}{number}": 1 for number in range(sum(threads.values()))}
+        names = sorted(threads, key=lambda name: name not in self._places)
+        return dict(
+            zip(names, first_threads(map(threads.__getitem__, names), self.resources.most_workers), strict=False)
+        )
+
+    def submit(self, shift: Shift, start: Start, store: Store) -> Any:
+        assert isinstance(shift.store, DiskStore)
+        job, entry, resources = shift.job, start.entry, self.resources
+        self.runs.add(shift.store.root)
+        if resources.cluster == "mpi":
+            worker.share(shift.store.root, job)
         # The dashboard groups tasks by the words that their keys start with.
-        action = step.stage.task(number).work.func.__name__.strip("_").replace("_", "-")
-        key = f"{job.plan.kind}-{action}-{number}-{uuid.uuid4().hex}"
-        memory = self.resources.process_memory + self.resources.task_memory
-        share = max(1, self.slots() // len(step.numbers))
-        order = worker.Order(type(job), job.plan.identity, self.resources.device, memory)
-        return self.client.submit(worker.perform, order, step.position, number, store, share, key=key)
+        action = entry.task.work.func.__name__.strip("_").replace("_", "-")
+        memory = (0, 0) if resources.ignore_estimates else (resources.process_memory, resources.task_memory)
+        order = worker.Order(type(job), job.plan.identity, shift.store, resources.device, *memory)
+        tied = not start.place.startswith(SEAT)
+        remote = self.client.submit(
+            worker.perform,
+            *(order, entry.position, entry.number, store, start.threads),
+            key=f"{job.plan.kind}-{action}-{entry.number}-{uuid.uuid4().hex}",
+            workers=start.place if tied else None,
+        )
+        future = Future[Any]()
+        remote.add_done_callback(lambda _: _pass_on(remote, future))
+        future.add_done_callback(lambda _: remote.done() or remote.cancel())
+        if tied:
+            self._tied[future] = start.place
+        return future
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        return list(self.client.gather(self.client.map(function, items, key="verify", pure=False)))
+
+
+def _pass_on(remote: "distributed.Future[Any]", future: Future[Any]) -> None:
+    with suppress(InvalidStateError):  # it was cancelled, or given up for lost
+        try:
+            result = remote.result()
+        except BaseException as error:
+            future.set_exception(error)
+        else:
+            future.set_result(result)
 
 
 def _lost() -> HpcepiError:
@@ -74,7 +128,7 @@ def _lost() -> HpcepiError:
 @contextmanager
 def using(
     client: distributed.Client, resources: Resources, tend: Callable[[int], None] | None = None
-) -> Iterator[Launcher]:
+) -> Iterator[DaskLauncher]:
     """Announce the dashboard, record the performance report, and put Dask's failures in plain words."""
     if has_bokeh() and client.dashboard_link:
         _announce_dashboard(client)
@@ -84,9 +138,9 @@ def using(
             stack.enter_context(distributed.performance_report(os.fspath(resources.performance_report)))
         try:
             yield DaskLauncher(client, resources, tend)
-        except distributed.KilledWorker as error:
+        except (distributed.KilledWorker, TaskLost):
             raise HpcepiError(
-                f"Every worker that ran the task {error.task} died, perhaps for want of memory. Finished tasks "
+                "Every worker that ran one of the tasks died, perhaps for want of memory. Finished tasks "
                 "are safe: give the workers more, and `hpcepi resume` carries on."
             ) from None
         except distributed.CancelledError:
@@ -145,7 +199,7 @@ def launch_local(resources: Resources) -> Iterator[Launcher]:
         own_cluster(),
         _main_hidden(),
         distributed.LocalCluster(
-            n_workers=resources.workers,
+            n_workers=resources.crew.workers,
             threads_per_worker=1,
             host=None if resources.interface else LOOPBACK,
             interface=resources.interface,
@@ -162,16 +216,29 @@ def launch_local(resources: Resources) -> Iterator[Launcher]:
 
 
 @contextmanager
-def launch_existing(resources: Resources) -> Iterator[Launcher]:
+def _joined(cluster: Any) -> Iterator[distributed.Client]:
     """Join a cluster by its `Client`, its address or its scheduler file, and leave it running."""
     with ExitStack() as stack:
-        client = resources.cluster
-        if not isinstance(client, distributed.Client):
-            where = {"scheduler_file" if os.path.isfile(client) else "address": os.fspath(client)}
+        if not isinstance(cluster, distributed.Client):
+            where = {"scheduler_file" if os.path.isfile(cluster) else "address": os.fspath(cluster)}
             try:
-                client = stack.enter_context(distributed.Client(**where, set_as_default=False, timeout=10))
+                cluster = stack.enter_context(distributed.Client(**where, set_as_default=False, timeout=10))
             except (OSError, ValueError, RuntimeError, TypeError, KeyError) as error:
                 raise InputError(
-                    f"--cluster {client}: no Dask scheduler answers there ({error}). Check the address."
+                    f"--cluster {cluster}: no Dask scheduler answers there ({error}). Check the address."
                 ) from None
-        yield stack.enter_context(using(client, resources))
+        yield cluster
+
+
+def existing_threads(cluster: Any) -> list[int]:
+    with _joined(cluster) as client:
+        return list(client.nthreads().values())
+
+
+@contextmanager
+def launch_existing(resources: Resources) -> Iterator[Launcher]:
+    with _joined(resources.cluster) as client, using(client, resources) as launcher:
+        yield launcher
+        for root in launcher.runs:  # its workers live on, and should not keep the network
+            for address in client.nthreads():
+                distributed.fire_and_forget(client.submit(worker.forget, root, workers=address, pure=False))

@@ -1,5 +1,6 @@
 """Dask workers as Slurm jobs of their own, through dask-jobqueue. The driver and scheduler stay where they are."""
 
+import asyncio
 import math
 import os
 import shlex
@@ -17,7 +18,7 @@ from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 from hpcepi.errors import HpcepiError
 from hpcepi.runtime.launchers import Launcher, Resources, worker
 from hpcepi.runtime.launchers.dask import LOOPBACK, dashboard_address, own_cluster, using
-from hpcepi.runtime.slurm.commands import slurm
+from hpcepi.runtime.slurm.commands import Submitted, queued, sbatch, slurm
 from hpcepi.runtime.slurm.scripts import preamble
 from hpcepi.runtime.slurm.site import load_site
 
@@ -43,18 +44,24 @@ def launch(resources: Resources) -> Iterator[Launcher]:
     assert resources.scratch is not None
     folder = resources.scratch / "workers"
     site = load_site()
-    workers = resources.workers or 1
     folder.mkdir(mode=0o700)
     if resources.device == "gpu":  # a job for each GPU
-        site = replace(site, cpus=1, gpus=1)
-    cpus, interface = min(site.cpus, workers), resources.interface or site.interface
+        site = replace(site, gpus=1)
+    (jobs, cpus, _), interface = resources.crew, resources.interface or site.interface
     megabytes = math.ceil(
         1.25 * (2 * resources.process_memory + cpus * resources.task_memory) / 2**20
     )  # with the nanny
-    site, jobs = replace(site, memory=site.memory or f"{megabytes}M"), math.ceil(workers / cpus)
+    site = replace(site, memory=site.memory or f"{megabytes}M")
     security, log = _write_keys(folder), folder / "log"
 
     class WorkerJob(SLURMJob):
+        submitted: Submitted | None = None
+
+        async def _submit_job(self, _: str) -> str:  # dask-jobqueue would take a banner's digits for the number
+            self.submitted = await asyncio.to_thread(sbatch, self.job_script())
+            self.cancel_command = shlex.join(["scancel", *self.submitted.where])
+            return self.submitted.number
+
         def job_script(self) -> str:  # dask-jobqueue's own script quotes nothing
             options = {
                 "name": self.name,
@@ -101,8 +108,8 @@ class _Tender:
         if time.monotonic() < self.due:
             return
         self.due = time.monotonic() + TEND_SECONDS
-        ours = {job.job_id for job in list(self.cluster.workers.values())}
-        if ours and not threads and ours.isdisjoint(slurm("squeue", "--me", "--noheader", "--format=%i").split()):
+        ours = [job.submitted for job in list(self.cluster.workers.values()) if job.submitted]
+        if ours and not threads and not queued(ours):
             if not self.connected:
                 said = self.log.read_text(errors="replace")[-2000:] if self.log.exists() else ""
                 raise HpcepiError(f"The worker jobs ended without reaching the scheduler. Check --interface.\n{said}")

@@ -1,15 +1,17 @@
-"""Dask over MPI ranks, through dask-mpi.
+"""Dask over MPI ranks. MPI starts the processes, and hands them the scheduler's address and keys.
 
-Every rank runs the same program. One becomes the driver and returns from `join`; the others serve it until
-its process ends. With three ranks or more, rank 0 is the scheduler and rank 1 the driver. With fewer there is
-no room for a cluster, and rank 0 uses threads.
+Every rank runs the same program. Rank 0 returns from `join`, to be the driver and the scheduler, and also a worker if
+it has several cores. The others are its workers until its process ends.
 """
 
+import asyncio
 import atexit
 import ctypes
+import logging
 import os
 import signal
 import sys
+import threading
 import time
 import traceback
 from collections.abc import Iterator
@@ -24,14 +26,15 @@ from hpcepi.runtime.machine import usable_cores
 from hpcepi.runtime.stopping import SIGNALS, before_exit
 
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
-SMALLEST_CLUSTER = 3
+DRIVER = 0
+JOINING_SECONDS = 300
 
 
 class World(NamedTuple):
     comm: Any
-    threads: int  # of this rank, if it is a worker
-    workers: int  # threads of all the workers
+    threads: list[int]  # that each rank works with
     neighbours: int  # ranks on this node, this one included
+    cut_off: threading.Event  # set if a rank has stopped answering
 
 
 @cache
@@ -53,14 +56,16 @@ def join() -> World:
                     "mpiexec, or another srun --mpi=… setting."
                 )
     neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED).size
-    threads = usable_cores() if "SLURM_CPUS_PER_TASK" in os.environ or neighbours == 1 else 1
-    world = World(comm, threads, sum(comm.allgather(threads)[SMALLEST_CLUSTER - 1 :]), neighbours)
-    driver = 1 if comm.size >= SMALLEST_CLUSTER else 0
-    if comm.rank != driver:
-        _follow(world, driver)
+    threads = comm.allgather(_own_cores(neighbours))
+    if threads[DRIVER] == 1 and comm.size > 1:
+        threads[DRIVER] = 0
+    world = World(comm, threads, neighbours, threading.Event())
+    if comm.rank != DRIVER:
+        _follow(world)
 
     def leave(status: int) -> None:
-        if status and comm.size > 1:  # mpiexec can lose the status of a rank that ends in any other way
+        # mpiexec can lose the status of a rank that ends in any other way, and Finalize waits for every rank.
+        if (status and comm.size > 1) or world.cut_off.is_set():
             _abort(comm, status)
         _tell_all(comm, None)
         MPI.Finalize()
@@ -68,6 +73,14 @@ def join() -> World:
     atexit.register(lambda: leave(int(hasattr(sys, "last_value"))))  # set by an uncaught exception
     before_exit.append(leave)
     return world
+
+
+def _own_cores(neighbours: int) -> int:
+    """Those that Slurm gave this rank, or that it is bound to, or else its share of the node's."""
+    if "SLURM_CPUS_PER_TASK" in os.environ:
+        return usable_cores()
+    on_node = int(os.environ.get("SLURM_CPUS_ON_NODE") or os.cpu_count() or 1)
+    return max(1, min(usable_cores(), on_node // neighbours))
 
 
 def _abort(comm: Any, status: int) -> None:
@@ -82,20 +95,19 @@ def _tell_all(comm: Any, order: dict[str, Any] | None) -> None:
             comm.send(order, rank)
 
 
-def _follow(world: World, driver: int) -> NoReturn:
+def _follow(world: World) -> NoReturn:
     from mpi4py import MPI
 
     for number in SIGNALS:  # the driver gets them too, and ends the job when it is ready
         signal.signal(number, signal.SIG_IGN)
     try:
         while True:
-            while not world.comm.iprobe(driver):  # a blocking receive would spin on a core
+            while not world.comm.iprobe(DRIVER):  # a blocking receive would spin on a core
                 time.sleep(0.05)
-            order = world.comm.recv(source=driver)
+            order = world.comm.recv(source=DRIVER)
             if order is None:
                 break
-            with _cluster(world, order):
-                pass
+            _work(order, world.threads[world.comm.rank])
     except BaseException:
         traceback.print_exc()
         _abort(world.comm, 1)
@@ -107,49 +119,58 @@ def _follow(world: World, driver: int) -> NoReturn:
     raise AssertionError("exit returned")
 
 
-@contextmanager
-def _cluster(world: World, order: dict[str, Any]) -> Iterator[str]:
-    """Take this rank's part. The driver gets the scheduler's address at once; others return when it closes."""
-    import dask
-    import dask_mpi
+def _work(order: dict[str, Any], threads: int) -> None:
+    """Be a Dask worker until the scheduler closes."""
+    import distributed
 
-    from hpcepi.runtime.launchers.dask import LOOPBACK, WORKER_OPTIONS, dashboard_address, has_bokeh, own_cluster
+    from hpcepi.runtime.launchers.dask import LOOPBACK, WORKER_OPTIONS, own_cluster
 
-    with own_cluster(), blas_threads(1), dask.config.set(order["tls"] | {"scheduler_address": None}):
-        dask_mpi.initialize(
-            interface=order["interface"],
-            nthreads=world.threads,
-            dashboard=has_bokeh(),
-            dashboard_address=dashboard_address(),
-            protocol="tls",
-            worker_options=WORKER_OPTIONS | {"dashboard_address": f"{LOOPBACK}:0"},
-            comm=world.comm,
-            exit=False,
-        )
-        yield dask.config.get("scheduler_address")
+    async def serve() -> None:
+        options: dict[str, Any] = WORKER_OPTIONS | {
+            "dashboard_address": f"{LOOPBACK}:0",
+            "death_timeout": JOINING_SECONDS,
+        }
+        async with distributed.Worker(**order, nthreads=threads, **options) as worker:
+            await worker.finished()
+
+    with own_cluster(), blas_threads(1):
+        asyncio.run(serve())
 
 
 @contextmanager
 def launch(resources: Resources) -> Iterator[Launcher]:
     import distributed
+    from distributed.utils import get_ip
 
-    from hpcepi.runtime.launchers.dask import using
+    from hpcepi.runtime.launchers.dask import LOOPBACK, dashboard_address, own_cluster, using
 
     world, keys = join(), distributed.Security.temporary()
-    tls: dict[str, Any] = {
-        "distributed.comm.require-encryption": True,
-        "distributed.comm.tls.ca-file": keys.tls_ca_file,
-    }
-    for role in ("scheduler", "worker", "client"):
-        for item in ("key", "cert"):
-            tls[f"distributed.comm.tls.{role}.{item}"] = getattr(keys, f"tls_{role}_{item}")
-    order = {"tls": tls, "interface": resources.interface}
-    _tell_all(world.comm, order)  # the keys travel by MPI, and touch no shared disk
-    with _cluster(world, order) as address, distributed.Client(address, set_as_default=False, timeout=60) as client:
+    own_threads, workers = world.threads[DRIVER], sum(map(bool, world.threads))
+    with (
+        own_cluster(),
+        blas_threads(1),
+        distributed.LocalCluster(
+            n_workers=int(own_threads > 0),
+            threads_per_worker=max(own_threads, 1),
+            processes=False,
+            host=None if resources.interface else get_ip(),
+            interface=resources.interface,
+            protocol="tls://",
+            security=keys,
+            dashboard_address=dashboard_address(),
+            worker_dashboard_address=f"{LOOPBACK}:0",
+            silence_logs=logging.CRITICAL,
+            memory_limit=0,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        order = {"scheduler_ip": cluster.scheduler_address, "security": keys, "interface": resources.interface}
+        _tell_all(world.comm, order)  # the keys travel by MPI, and touch no shared disk
         try:
-            client.wait_for_workers(world.comm.size - 2, timeout=300)  # a latecomer would never hear of the end
+            client.wait_for_workers(workers, timeout=JOINING_SECONDS)  # a latecomer would never hear of the end
             with using(client, resources) as launcher:
                 yield launcher
         finally:
             with suppress(OSError):
-                client.shutdown()
+                if len(client.nthreads()) < workers:
+                    world.cut_off.set()

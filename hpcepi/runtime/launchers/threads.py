@@ -1,36 +1,38 @@
 """The default launcher: threads of this process, which the kernels can use since they release the GIL."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
 from typing import Any
 
 from hpcepi.kernels.threads import blas_threads
-from hpcepi.runtime.agenda import Step
-from hpcepi.runtime.job import Job
-from hpcepi.runtime.launchers import Launcher, Resources
+from hpcepi.runtime.launchers import Item, Launcher, Resources, Result, Shift
+from hpcepi.runtime.schedule import Start
 from hpcepi.store.objects import Store
 
 
 class _Threads:
-    def __init__(self, pool: ThreadPoolExecutor, workers: int) -> None:
-        self.pool, self.workers = pool, workers
+    def __init__(self, pool: ThreadPoolExecutor, places: Mapping[str, int]) -> None:
+        self.pool, self._places = pool, places
 
-    def slots(self) -> int:
-        return self.workers
+    def places(self) -> Mapping[str, int]:
+        return self._places
 
-    def submit(self, job: Job[Any], step: Step, number: int, store: Store) -> Any:
-        threads = max(1, self.workers // len(step.numbers))
-        return self.pool.submit(copy_context().run, job.perform, number, step.stage.task(number), store, threads)
+    def submit(self, shift: Shift, start: Start, store: Store) -> Any:
+        return self.pool.submit(copy_context().run, shift.job.perform, start.entry.task, store, start.threads)
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        return list(self.pool.map(function, items))
 
 
 @contextmanager
 def launch(resources: Resources) -> Iterator[Launcher]:
-    workers = resources.workers or 1
+    workers = resources.crew.threads if resources.crew.apart else resources.crew.workers
+    places = dict.fromkeys(map(str, range(workers)), 1) if resources.narrow else {"here": workers}
     pool = ThreadPoolExecutor(workers, "hpcepi")
     try:
         with blas_threads(1):  # a task that is given more threads raises this for itself
-            yield _Threads(pool, workers)
+            yield _Threads(pool, places)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

@@ -4,8 +4,12 @@ import ctypes
 import logging
 import signal
 import threading
+import time
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 from distributed import get_worker
@@ -13,50 +17,102 @@ from distributed import get_worker
 from hpcepi.errors import HpcepiError, InputError
 from hpcepi.kernels.cuda.devices import Devices, usable_gpus
 from hpcepi.notices import quietly, size_text
-from hpcepi.runtime.job import Job, Stage
-from hpcepi.store.objects import DiskStore
+from hpcepi.runtime.job import Job, Task
+from hpcepi.runtime.launchers import join_shift
+from hpcepi.store.objects import DiskStore, Stamps
 from hpcepi.store.runs import DiskRun
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 # Where Dask leaves a traceback when a clean shutdown cuts a TLS handshake short.
 CALLBACK_LOG = logging.getLogger("tornado.application")
-
-_lock = threading.Lock()
-_jobs: dict[str, tuple[Job[Any], list[Stage]]] = {}  # the latest only
+IDLE_SECONDS = 900  # after which a job is taken for one whose driver was killed, and is let go
 
 
 @dataclass(frozen=True)
 class Order:
-    """What all the tasks of a job have in common."""
+    """What all the tasks of a shift have in common."""
 
     job_type: type[Job[Any]]
     identity: str
+    shift: DiskStore
     device: str
-    memory: int
+    process_memory: int
+    thread_memory: int
 
 
-def perform(order: Order, position: int, number: int, store: DiskStore, share: int) -> None:
-    identity, memory = order.identity, order.memory
+@dataclass
+class _Held:
+    """A run's job in this process, and the tasks of its latest shift."""
+
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    job: Job[Any] | None = None
+    shift: DiskStore | None = None
+    used: float = field(default_factory=time.monotonic)
+
+    def task(self, order: Order, position: int, number: int) -> tuple[Job[Any], Task]:
+        with self.lock:
+            if self.job is None or self.job.plan.identity != order.identity:
+                job = _load(order)
+                self.release()
+                self.job = job
+            if self.shift != order.shift:
+                stages = self.job.stages(join_shift(self.job, order.shift))
+                self._tasks = lru_cache(8)(lambda position: stages[position].tasks())
+                self.shift = order.shift
+            tasks: Sequence[Task] = self._tasks(position)
+            return self.job, tasks[number]
+
+    def release(self) -> None:
+        if self.job:
+            self.job.devices.release()
+
+
+_lock = threading.Lock()
+_held: dict[Path, _Held] = {}  # by run, since several may share a cluster
+
+
+def perform(order: Order, position: int, number: int, store: DiskStore, threads: int) -> Stamps:
     worker = get_worker()
+    memory = order.process_memory + threads * order.thread_memory
     if (limit := worker.memory_manager.memory_limit) and limit < memory:
         raise InputError(
             f"A task needs about {size_text(memory)} of memory, and the worker {worker.name} may use "
-            f"{size_text(limit)}. Start workers with more."
+            f"{size_text(limit)}. Start workers with more, or try anyway with --ignore-estimates."
         )
     with _lock:
-        if identity not in _jobs:
-            plan = DiskRun(store.root).plan()
-            if plan is None or plan.identity != identity:
-                raise HpcepiError(f"The worker {worker.name} cannot see {store.root}. Put -o on a shared file system.")
-            usable_gpus(order.device)
-            while _jobs:
-                _jobs.popitem()[1][0].devices.release()
-            job = order.job_type(plan)
-            job.devices = Devices(order.device, str(store.root), worker.state.nthreads)
-            _jobs[identity] = job, job.stages()
-        job, stages = _jobs[identity]
+        held = _held.setdefault(store.root, _Held())
+        held.used = time.monotonic()
+        idle = [root for root, other in _held.items() if held.used - other.used > IDLE_SECONDS]
+    for root in idle:
+        forget(root)
     with quietly():
-        job.perform(number, stages[position].task(number), store, min(share, worker.state.nthreads))
+        job, task = held.task(order, position, number)
+        return job.perform(task, store, min(threads, worker.state.nthreads))
+
+
+def _load(order: Order) -> Job[Any]:
+    worker, root = get_worker(), order.shift.root
+    plan = DiskRun(root).plan()
+    if plan is None or plan.identity != order.identity:
+        raise HpcepiError(f"The worker {worker.name} cannot see {root}. Put -o on a shared file system.")
+    usable_gpus(order.device)
+    job = order.job_type(plan)
+    job.devices = Devices(order.device, str(root), worker.state.nthreads)
+    return job
+
+
+def share(root: Path, job: Job[Any]) -> None:
+    """Let a worker in the driver's own process use the driver's job, so that the network is held once."""
+    with _lock:
+        if root not in _held or _held[root].job is not job:
+            _held[root] = _Held(job=job)
+
+
+def forget(root: Path) -> None:
+    with _lock:
+        held = _held.pop(root, None)
+    if held:
+        held.release()
 
 
 def dask_setup(_: Any) -> None:

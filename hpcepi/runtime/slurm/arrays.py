@@ -1,11 +1,16 @@
-"""Stages as Slurm job arrays, with no scheduler and no driver running meanwhile.
+"""Tasks as Slurm job arrays, with no scheduler and no driver running meanwhile.
 
-One script plays both roles. As the driver, it opens the next stage, submits itself as an array, submits
-itself again to follow that array, and exits. As an array task, it runs its share of the stage. The following
-driver trusts only the store, so tasks that never ran are simply handed out again.
+One script plays both roles. As the driver, it deals out all the tasks that need nothing from another array task,
+submits itself as an array, submits itself again to follow that array, and exits. As an array task, it runs its share.
+The following driver trusts only the store, so tasks that never ran are simply dealt again.
 """
 
+import heapq
 import os
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +18,19 @@ import numpy as np
 
 from hpcepi.errors import HpcepiError, InputError, StoppedError
 from hpcepi.notices import counted, notify
-from hpcepi.runtime.agenda import Step
-from hpcepi.runtime.driver import run_tasks
+from hpcepi.runtime.agenda import Agenda, Entry
 from hpcepi.runtime.job import Job
-from hpcepi.runtime.launchers import Launcher
-from hpcepi.runtime.slurm.commands import sbatch
+from hpcepi.runtime.launchers import Launcher, Shift, join_shift
+from hpcepi.runtime.progress import Progress
+from hpcepi.runtime.schedule import dependencies
+from hpcepi.runtime.shift import work_shift
+from hpcepi.runtime.slurm.commands import is_continuation, sbatch, slurm
+from hpcepi.runtime.slurm.scripts import with_role
 from hpcepi.runtime.stopping import StopRequest
-from hpcepi.store.objects import DiskStore
+from hpcepi.store.objects import DiskStore, Stamps
 from hpcepi.store.runs import STAGES, DiskRun
+
+WORTH_THE_QUEUE = 120.0  # seconds on the driver's own node; it does less than that itself
 
 
 def check_environment() -> None:
@@ -29,36 +39,122 @@ def check_environment() -> None:
 
 
 def is_member() -> bool:
-    return "SLURM_ARRAY_TASK_ID" in os.environ and "HPCEPI_STAGE" in os.environ
+    return "SLURM_ARRAY_TASK_ID" in os.environ and bool(os.environ.get("HPCEPI_STAGE"))
 
 
-def hand_over(step: Step, store: DiskStore, progress: str) -> str:
-    """Submit a stage and its successor, and return the array's job number."""
-    if os.environ.get("HPCEPI_PROGRESS") == progress:
+def array_size() -> int:
+    """As asked, or as large as the site allows."""
+    limits = re.findall(r"(?:MaxArraySize|max_array_tasks)\s*=\s*(\d+)", slurm("scontrol", "show", "config"))
+    return max(1, min(int(os.environ["HPCEPI_ARRAY"]), *map(int, limits), 100_000))
+
+
+def first_wave(entries: Sequence[Entry]) -> list[list[int]]:
+    """Strands of turns that can run side by side, each in a process of its own, from what is stored now."""
+    followers, waits = dependencies(entries)
+    strands, leaders = list[list[int]](), [Counter[int]() for _ in entries]
+    for turn in range(len(entries)):
+        if not waits[turn]:
+            number = len(strands)
+            strands.append([])
+        elif list(leaders[turn].values()) == [waits[turn]]:
+            (number,) = leaders[turn]
+        else:
+            continue
+        strands[number].append(turn)
+        if len(followers[turn]) <= 2:  # more would be better off side by side, in the next wave
+            for follower in followers[turn]:
+                leaders[follower][number] += 1
+    return strands
+
+
+def _is_worth_an_array(agenda: Agenda, strands: list[list[int]], first: bool) -> bool:
+    """The bulk of a run goes to an array however small it is, since that was asked for."""
+    cost = sum(agenda.entries[turn].task.cost for strand in strands for turn in strand)
+    large = cost > WORTH_THE_QUEUE * agenda.outset.crew.threads or (first and cost > agenda.cost / 2)
+    return large and min(len(strands), agenda.outset.crew.processes) > 1
+
+
+def count_waves(agenda: Agenda) -> int:
+    """The job arrays that an agenda takes, if none is cut short."""
+    arrays = 0
+    while agenda.entries:
+        strands = first_wave(agenda.entries)
+        arrays += _is_worth_an_array(agenda, strands, first=not arrays)
+        done = {turn for strand in strands for turn in strand}
+        agenda = agenda._replace(entries=[entry for turn, entry in enumerate(agenda.entries) if turn not in done])
+    return arrays
+
+
+def _portion(agenda: Agenda, turns: list[int]) -> Agenda:
+    """Some of the tasks. They delete only the parts that no other task needs."""
+    chosen = set(turns)
+    others = {key for turn, entry in enumerate(agenda.entries) if turn not in chosen for key in entry.task.needs}
+    return agenda._replace(entries=[agenda.entries[turn] for turn in sorted(turns)], spent=agenda.spent - others)
+
+
+def hand_over(shift: Shift, agenda: Agenda, progress: Progress) -> Agenda:
+    """Submit the first wave and a driver to follow it; or if that is too little work, return what to run here."""
+    mark = f"{shift.job.plan.identity}-{agenda.cost!r}"
+    if os.environ.get("HPCEPI_PROGRESS") == mark:
         raise HpcepiError(
             "The last job array finished no task, so no other follows it. See its logs, then submit `resume`."
         )
-    size = min(int(os.environ["HPCEPI_ARRAY"]), len(step.numbers))
+    strands = first_wave(agenda.entries)
+    if not _is_worth_an_array(agenda, strands, first=not is_continuation()):
+        if not count_waves(agenda) or (is_continuation() and agenda.cost < WORTH_THE_QUEUE):
+            return agenda
+        return _portion(agenda, [turn for strand in strands for turn in strand])
+    assert isinstance(shift.store, DiskStore)
+    size = min(agenda.outset.crew.processes, len(strands))
+    shift.store.write(shift.store.own_key("shares"), _deal(agenda, strands, size))
     script = os.fsdecode(Path(os.environ["HPCEPI_SCRIPT"]).read_bytes())
-    store.write(_list_key(store), {"numbers": np.array(step.numbers), "stage": np.array([step.position, size])})
-    array = sbatch(script, f"--array=0-{size - 1}", variables={"HPCEPI_STAGE": store.staging.name})
-    sbatch(script, f"--dependency=afterany:{array}", variables={"HPCEPI_PROGRESS": progress})
-    return array
+    array = sbatch(with_role(script, stage=shift.store.staging.name), f"--array=0-{size - 1}").number
+    sbatch(with_role(script, progress=mark), f"--dependency=afterany:{array}")
+    progress.record(array)
+    tasks = counted(sum(map(len, strands)), "task")
+    raise StoppedError(f"Handed {tasks} to the job array {array}; another job follows it.")
+
+
+def _deal(agenda: Agenda, strands: list[list[int]], size: int) -> dict[str, np.ndarray]:
+    """Give each strand, from the longest down, to the array task that has least."""
+    entries, members = agenda.entries, np.full(len(agenda.entries), -1)
+    loads = [(0.0, member) for member in range(size)]
+    for cost, strand in sorted(((sum(entries[turn].task.cost for turn in own), own) for own in strands), reverse=True):
+        load, member = loads[0]
+        heapq.heapreplace(loads, (load + cost, member))
+        members[strand] = member
+    readers: dict[str, set[int]] = {}
+    for entry, member in zip(entries, members.tolist(), strict=True):
+        for key in entry.task.needs:
+            readers.setdefault(key, set()).add(member)
+    shared = "\n".join(key for key, own in readers.items() if len(own) > 1)
+    tasks = np.array([(entry.position, entry.number) for entry in entries])
+    return {"members": members, "tasks": tasks, "shared": np.frombuffer(shared.encode(), np.uint8)}
 
 
 def run_share(job: Job[Any], run: DiskRun, launcher: Launcher) -> None:
     store = DiskStore(run.root, run.root / STAGES / os.environ["HPCEPI_STAGE"])
-    if not store.has(_list_key(store)):
-        raise HpcepiError("This array's stage was closed by another hpcepi, which has taken over the run.")
-    listed = store.read(_list_key(store))
-    position, size = listed["stage"].tolist()
-    numbers = listed["numbers"][int(os.environ["SLURM_ARRAY_TASK_ID"]) :: size].tolist()
-    step = Step(position, job.stages()[position], numbers)
+    if not store.has(store.own_key("shares")):
+        raise HpcepiError("This array's tasks were withdrawn by another hpcepi, which has taken over the run.")
+    member, dealt, outset = (
+        int(os.environ["SLURM_ARRAY_TASK_ID"]),
+        store.read(store.own_key("shares")),
+        join_shift(job, store),
+    )
+    stages, own = job.stages(outset), dealt["tasks"][dealt["members"] == member].tolist()
+    tasks = {position: stages[position].tasks() for position in {position for position, _ in own}}
+    entries = [Entry(position, number, stages[position].name, tasks[position][number]) for position, number in own]
+    kept = job.lasting.union(dealt["shared"].tobytes().decode().split())
+    spent = frozenset(key for entry in entries for key in entry.task.needs) - kept
+    finished = count(1)
+
+    def report(entry: Entry | None, _: Stamps) -> None:
+        if entry:
+            store.write_receipt(member, next(finished))
+
     with StopRequest() as stop:
-        if not run_tasks(step, job, store, launcher, stop, lambda _: None):
+        if not work_shift(
+            Shift(job, store), Agenda(outset, entries, 0, spent, frozenset()), run, launcher, stop, report
+        ):
             raise StoppedError(f"Stopped by {stop.reason}. The next job hands out what is left.")
-    notify(f"Ran {counted(len(numbers), 'task')} of {step.stage.name}.")
-
-
-def _list_key(store: DiskStore) -> str:
-    return f"{STAGES}/{store.staging.name}/tasks"
+    notify(f"Ran {counted(len(entries), 'task')} of this array.")

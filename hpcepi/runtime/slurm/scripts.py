@@ -11,6 +11,18 @@ from hpcepi.errors import InputError
 from hpcepi.runtime.slurm.site import Site
 
 WARNING_SECONDS = 60
+ROLE = "export HPCEPI_STAGE="
+# Under --export=NONE a job is told nothing but what its script says, and srun would pass that on no further.
+SITE_PROOFING = [
+    "export SLURM_EXPORT_ENV=ALL",
+    "# One of these two may have leaked from the job that submitted this one.",
+    "if [[ -n ${SLURM_MEM_PER_NODE-} && -n ${SLURM_MEM_PER_CPU-} ]]; then",
+    '    case $(scontrol show job "$SLURM_JOB_ID") in',
+    "        *MinMemoryCPU*) unset SLURM_MEM_PER_NODE ;;",
+    "        *) unset SLURM_MEM_PER_CPU ;;",
+    "    esac",
+    "fi",
+]
 
 
 def preamble(site: Site, directives: Sequence[str], first: Sequence[str] = ()) -> list[str]:
@@ -24,7 +36,16 @@ def preamble(site: Site, directives: Sequence[str], first: Sequence[str] = ()) -
     }
     options = [*directives, *(f"--{name}={value}" for name, value in named.items() if value is not None)]
     lines = ["#!/bin/bash", *(f"#SBATCH {option}" for option in (*options, *site.sbatch)), ""]
-    return [*lines, *first, "set -e", *site.setup]
+    cache = [f"export HPCEPI_CACHE={shlex.quote(folder)}"] if (folder := os.environ.get("HPCEPI_CACHE")) else []
+    return [*lines, *first, *SITE_PROOFING, *cache, "set -e", *site.setup]
+
+
+def with_role(script: str, stage: str = "", progress: str = "") -> str:
+    """The script, saying for itself whether it is an array task, of some `stage`, or the driver that follows one."""
+    lines = [line for line in script.split("\n") if not line.startswith(ROLE)]
+    commands = next(number for number, line in enumerate(lines) if line.strip() and not line.startswith("#"))
+    lines.insert(commands, f"{ROLE}{shlex.quote(stage)} HPCEPI_PROGRESS={shlex.quote(progress)}")
+    return "\n".join(lines)
 
 
 def batch_script(site: Site, arguments: Sequence[str], array: int | None) -> str:
@@ -32,26 +53,33 @@ def batch_script(site: Site, arguments: Sequence[str], array: int | None) -> str
     command, mpi = [sys.executable, "-m", "hpcepi", *arguments], site.nodes > 1
     if array is not None and mpi:
         raise InputError("--array runs each array task on one node, so it cannot go with --nodes. Give one of them.")
+    ranks = site.ranks or 1 if mpi else 1
+    if site.cpus % ranks:
+        raise InputError(f"--ranks is {ranks}, but must divide the {site.cpus} --cpus of a node.")
     directives = ["--job-name=hpcepi", f"--nodes={site.nodes}"]
-    directives += [f"--ntasks-per-node={site.cpus}"] if mpi else ["--ntasks=1", f"--cpus-per-task={site.cpus}"]
+    directives += [f"--ntasks-per-node={ranks}" if mpi else "--ntasks=1", f"--cpus-per-task={site.cpus // ranks}"]
     directives += ["--output=hpcepi-%j.out", "--open-mode=append", "--requeue", f"--signal=B:USR1@{WARNING_SECONDS}"]
     if site.gpus:
         command += ["--device", "gpu"]
+    notes = [
+        "# On the walltime warning hpcepi stops, and requeues the job if it finished any task.",
+        "export HPCEPI_REQUEUE=1",
+    ]
     if array is not None:
         command += ["--cluster", "array"]
-        notes = [
-            "# For each stage, this job submits this script as a job array (--array), and once more",
-            "# (--dependency=afterany) to check the array's work and start the next stage.",
+        notes += [
+            "# This job submits this script as a job array (--array), and once more (--dependency=afterany)",
+            "# to check the array's work and carry on.",
             f'export HPCEPI_ARRAY={whole_number("--array", array, 1, 100_000)} HPCEPI_SCRIPT="$0"',
-        ]
-    else:
-        notes = [
-            "# On the walltime warning hpcepi stops, and requeues the job if it finished any task.",
-            "export HPCEPI_REQUEUE=1",
         ]
     if mpi:
         command = [*_mpi_launcher(site), *command, "--cluster", "mpi"]
         command += ["--interface", site.interface] if site.interface else []
+        notes += [
+            "# Each rank gets all its cores: srun does not inherit their number, and Open MPI would bind it to one.",
+            "export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK",
+            "export OMPI_MCA_hwloc_base_binding_policy=none PRTE_MCA_hwloc_default_binding_policy=none",
+        ]
     lines = [*preamble(site, directives), f"cd {shlex.quote(os.getcwd())}", "", *notes]
     lines += ["# exec, so that the warning reaches hpcepi and not this shell.", f"exec {shlex.join(command)}", ""]
     return "\n".join(lines)
@@ -63,4 +91,4 @@ def _mpi_launcher(site: Site) -> list[str]:
         return shlex.split(site.launcher)
     own = shutil.which("mpiexec", path=os.path.dirname(sys.executable))
     beside_python = own and sys.prefix != sys.base_prefix
-    return [str(own), "-n", str(site.nodes * site.cpus)] if beside_python else ["srun"]
+    return [str(own), "-n", str(site.nodes * (site.ranks or 1))] if beside_python else ["srun"]

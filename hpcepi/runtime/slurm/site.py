@@ -30,6 +30,12 @@ TIME = _matching(r"(\d+-)?\d+(:\d+){0,2}", "a time such as 30 (minutes), 2:00:00
 class Site(Options):
     nodes: int = option(1, whole(1, 100_000), "Nodes; more than one makes an MPI job.")
     cpus: int = option(4, whole(1, 100_000), "Cores on each node.")
+    ranks: int | None = option(
+        None,
+        whole(1, 100_000),
+        "MPI ranks on each node, such as its sockets.",
+        usual="1, or for testing and arrival its cores",
+    )
     gpus: int = option(0, whole(0, 100_000), "GPUs on each node.")
     time: str = option("1:00:00", TIME, "Walltime, as Slurm writes it.")
     memory: str | None = option(

@@ -1,0 +1,95 @@
+"""How a range of samples is cut for a crew: into rounds, and each block's round into pieces that run side by side.
+
+Rounds start short, so that running means come early and a short allocation still gains something. They grow until
+their tasks are as long as a kill may lose, and on a cluster they shrink again, so that all the workers end together.
+"""
+
+import math
+from typing import NamedTuple
+
+from hpcepi.runtime.crew import DISPATCH_SECONDS, FILE_SYSTEM_SPEED, LONGEST_SECONDS, Crew
+
+FIRST_ROUND = 256  # samples
+TASK_SECONDS = 6.0  # of a full task on one machine, unless its totals are so large that longer ones pay
+CLUSTER_TASK_SECONDS = 30.0
+PREVIEW_PASSES = 80  # the sampling between two previews costs as much as so many passes; a preview takes about five
+
+
+class Costs(NamedTuple):
+    """Of one block, on one core."""
+
+    sample_seconds: float
+    pass_seconds: float  # to read or write its totals
+    part_bytes: int  # of its totals
+
+
+class Round(NamedTuple):
+    samples: range
+    pieces: int  # for each block
+    preview: bool  # whether running means are worth writing at its end
+
+
+class Rounds:
+    def __init__(self, crew: Crew, blocks: int, samples: range, costs: Costs) -> None:
+        self.crew, self.samples, self.costs = crew, samples, costs
+        self.threads = crew.threads_for(blocks)  # of a task
+        self.slots = crew.processes * (crew.threads // self.threads)  # tasks that run at once
+        self.pieces = _pieces_to_deal(blocks, self.slots) if crew.apart else -(-self.slots // blocks)
+        self.pace = costs.sample_seconds / self.threads  # seconds that a task takes for each sample
+        self.overhead = costs.pass_seconds * (2 + math.log2(self.threads))  # threads add up their totals in pairs
+        shortest = self._shortest_seconds(blocks * len(samples) * self.pace)
+        usual = CLUSTER_TASK_SECONDS if crew.processes > 1 else TASK_SECONDS
+        self.longest = self._samples_in(min(max(usual, 100 * self.overhead, 4 * shortest), LONGEST_SECONDS))
+        self.shortest = min(self._samples_in(shortest), self.longest)
+
+    def _samples_in(self, seconds: float) -> int:
+        """Every thread gets as many, and at least one."""
+        return self.threads * max(1, int(seconds / self.costs.sample_seconds))
+
+    def _shortest_seconds(self, total: float) -> float:
+        """The shortest task that is worth its overheads. `total` is the time of all the tasks, one after another."""
+        shared = DISPATCH_SECONDS + 2 * self.costs.part_bytes / FILE_SYSTEM_SPEED  # for which tasks queue
+        in_a_long_job = max(10 * self.overhead, 4 * self.slots * shared)
+        in_a_short_job = max(total / self.slots / 3, 2 * self.overhead, math.sqrt(total * shared))
+        return min(in_a_long_job, in_a_short_job)
+
+    def all(self) -> list[Round]:
+        rounds, start, previewed = list[Round](), self.samples.start, 0
+        while start < self.samples.stop:
+            length = self._length(start)
+            pieces = min(max(length // self.shortest, -(-length // self.longest)), self.pieces)
+            if start + length < self.samples.stop:
+                length -= length % (pieces * self.threads) if length > pieces * self.threads else 0
+            elif rounds:  # the workers that are there should end together
+                pieces = max(pieces, rounds[-1].pieces)
+            samples = range(start, start + length)
+            due = (samples.stop - previewed) * self.costs.sample_seconds >= PREVIEW_PASSES * self.costs.pass_seconds
+            preview = samples.stop < self.samples.stop and (due or not start)
+            rounds.append(Round(samples, pieces, preview))
+            start, previewed = samples.stop, samples.stop if preview else previewed
+        return rounds
+
+    def _length(self, start: int) -> int:
+        left, since = self.samples.stop - start, start - self.samples.start
+        if self.crew.apart and start:  # each round would be another wait in the queue
+            return left
+        first = max(FIRST_ROUND, int(10 * self.costs.pass_seconds / self.costs.sample_seconds))
+        resumed = min(start, self.pieces * self._samples_in(2.0))
+        length = min(max(first, resumed, since * (1 if self.pieces == 1 else 3)), self.pieces * self.longest)
+        if self.crew.processes > 1:
+            length = min(length, max(left // 2, self.pieces * self.shortest))
+        return left if left < 1.3 * length and left <= self.pieces * self.longest else min(length, left)
+
+
+def _pieces_to_deal(blocks: int, slots: int) -> int:
+    """For each block. Array tasks cannot take over each other's work, so all the pieces must go round about evenly."""
+    pieces = max(slots // blocks, 1)
+    while blocks * pieces < 0.85 * slots * math.ceil(blocks * pieces / slots):
+        pieces += 1
+    return pieces
+
+
+def split(samples: range, count: int) -> list[range]:
+    """At most so many ranges, of nearly equal length."""
+    count = min(count, len(samples))
+    return [samples[len(samples) * i // count : len(samples) * (i + 1) // count] for i in range(count)]

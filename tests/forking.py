@@ -1,0 +1,48 @@
+"""Commands as forks of a process that has loaded the libraries, which takes longer than most commands do."""
+
+import multiprocessing
+import os
+import runpy
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+LIBRARIES = ["xarray", "zarr", "scipy.sparse.csgraph", "scipy.linalg", "numba", "networkx", "typer", "forking"]
+# What is read only once, as Python or those libraries start.
+STARTING = ("PYTHON", "NUMBA_", "LANG", "LC_", "HOME")
+
+_context = multiprocessing.get_context("forkserver")
+_context.set_forkserver_preload(LIBRARIES)
+
+
+def _settings():
+    return {name: value for name, value in os.environ.items() if name.startswith(STARTING)}
+
+
+_FIRST_SETTINGS = _settings()
+
+
+def can_fork():
+    return _settings() == _FIRST_SETTINGS
+
+
+def _be_the_command(arguments, environment, folder, outputs):
+    os.environ.clear()
+    os.environ.update(environment)
+    os.chdir(folder)
+    for descriptor, path in enumerate(outputs, 1):
+        os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), descriptor)
+    sys.argv = ["hpcepi", *arguments]
+    runpy.run_module("hpcepi", run_name="__main__")
+
+
+def run_forked(arguments):
+    with tempfile.TemporaryDirectory() as folder:
+        outputs = [Path(folder, name) for name in ("stdout", "stderr")]
+        process = _context.Process(target=_be_the_command, args=(arguments, dict(os.environ), os.getcwd(), outputs))
+        process.start()
+        process.join(300)
+        process.kill()
+        process.join()
+        return subprocess.CompletedProcess(arguments, process.exitcode, *(path.read_text() for path in outputs))

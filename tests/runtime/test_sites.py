@@ -1,0 +1,167 @@
+"""What real sites do, and a computer of one's own does not."""
+
+import builtins
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import assert_same_bits, cli, cli_json, sample, wait_for
+
+from hpcepi.kernels import lapack
+from hpcepi.runtime import machine
+from hpcepi.runtime.slurm import commands
+from hpcepi.store import objects
+
+SMALL = ("mit", "lattice:15x20", "--samples", 32_768, "-o", "run.zarr")
+
+
+def logs():
+    return "".join(path.read_text() for path in Path().glob("*.out"))
+
+
+@pytest.fixture
+def wrap(monkeypatch):
+    """Put a shell script in front of one of Slurm's commands, which it calls as "$real"."""
+    Path("bin").mkdir()
+
+    def write(name, text):
+        Path("bin", name).write_text(f"#!/bin/bash\nreal={shlex.quote(shutil.which(name))}\n{text}\n")
+        Path("bin", name).chmod(0o755)
+        monkeypatch.setenv("PATH", os.path.abspath("bin"), prepend=os.pathsep)
+
+    return write
+
+
+def test_arrays_where_nothing_is_exported_and_sbatch_has_a_banner(slurm, wrap, monkeypatch):
+    banner = "echo 'Welcome to Stampede3'; echo '--> 12 jobs allowed'"
+    wrap(
+        "sbatch", f'echo "$*" >>submitted; (($(wc -l <submitted) < 9)) || exit 1; {banner}; "$real" --export=NONE "$@"'
+    )
+    Path("config.toml").write_text(f"[slurm]\ncpus = 1\nsetup = ['PATH={os.environ['PATH']}']\n")
+    monkeypatch.setenv("HPCEPI_CONFIG", os.path.abspath("config.toml"))
+    job = cli("submit", "--array", 50, "--", *SMALL, "--force").stdout.split()[-1]
+    slurm.wait()
+    assert slurm.field(job, "JobName") == "hpcepi"
+    _, array, follower = Path("submitted").read_text().splitlines()
+    assert array.endswith("--array=0-2") and "afterany" in follower  # the site's MaxArraySize is 3
+    assert_same_bits("run.zarr", sample("lattice:15x20", samples=32_768))
+
+
+def test_worker_jobs_in_a_hidden_partition_behind_a_banner(slurm, wrap, monkeypatch):
+    wrap("sbatch", 'echo "Welcome to Stampede3"; "$real" "$@"')
+    wrap("squeue", '[[ " $* " != *" --all "* ]] || "$real" "$@"')  # root sees hidden partitions, and users do not
+    Path("config.toml").write_text("[slurm]\ninterface = 'lo'\nsetup = ['sleep 6']\n")
+    cli("mit", "paw", "--cluster", "slurm", "--workers", 1, "-o", "run.zarr", env={"HPCEPI_CONFIG": "config.toml"})
+    wait_for(lambda: not slurm("squeue", "--noheader"), seconds=20)
+    assert_same_bits("run.zarr", sample("paw"))
+
+
+def test_a_job_on_another_cluster_is_looked_for_there(wrap, slurm):
+    wrap("sbatch", 'echo "3 notices"; echo "4711;remote"; echo "Goodbye 9"')
+    wrap("squeue", '[[ " $* " != *" --clusters=remote "* ]] || printf "CLUSTER: remote\\n4711\\n"')
+    assert commands.queued([commands.sbatch("")]) == {"4711"}
+
+
+@pytest.mark.parametrize(("own", "leaked"), [("--mem=1000", "PER_CPU"), ("--mem-per-cpu=1000", "PER_NODE")])
+def test_memory_that_leaks_from_the_submitting_job_is_ignored(slurm, own, leaked):
+    program = "from hpcepi.runtime.machine import usable_memory; print('megabytes', usable_memory() >> 20)"
+    python = shlex.join([sys.executable, "-c", program])
+    ours = cli("submit", "--cpus", 1, "--print", "--", *SMALL).stdout.rpartition("exec ")[0] + f"srun {python}"
+    for script in (ours, f"#!/bin/bash\n{python}"):
+        env = os.environ | {f"SLURM_MEM_{leaked}": "200"}
+        subprocess.run(["sbatch", own], input=script, text=True, env=env, check=True)
+    slurm.wait()
+    assert logs().count("megabytes 1000") == 2, logs()
+
+
+def test_submit_starts_a_process_on_each_node_unless_tasks_hold_the_gil():
+    def script(*arguments):
+        return cli("submit", "--nodes", 16, "--cpus", 64, "--print", *arguments, "karate", "-o", "run.zarr").stdout
+
+    assert "--ntasks-per-node=1\n#SBATCH --cpus-per-task=64" in script("--", "mit")
+    assert "--ntasks-per-node=2\n#SBATCH --cpus-per-task=32" in script("--ranks", 2, "--", "mit")
+    assert "--ntasks-per-node=64\n#SBATCH --cpus-per-task=1" in script("--", "testing")
+
+
+def test_submit_forecasts_its_allocation_and_submits_nothing():
+    job = ("mit", "lattice:30x30", "--samples", 10**9, "-o", "run.zarr")
+    estimate = cli_json("submit", "--nodes", 16, "--cpus", 64, "--dry-run", "--", *job)["estimate"]
+    assert estimate["workers"] == 1024 and estimate["busy_workers"] > 900 and estimate["bytes_per_second"] > 0
+    assert estimate["seconds"] == pytest.approx(estimate["core_seconds"] / 1024, rel=0.15) and not list(
+        Path().iterdir()
+    )
+
+
+def test_a_file_system_that_remembers_not_found(monkeypatch):
+    """As NFS does, for each node: here the driver is one, and the tasks are another. A listing refreshes a folder."""
+    expected, absent, run = sample("lattice:10x15", samples=3000), set(), os.path.abspath("run.zarr")
+
+    def node():
+        return threading.current_thread() is threading.main_thread()
+
+    def looking_up(function):
+        def cached(path, *arguments, **options):
+            name = os.fspath(path) if isinstance(path, str | Path) else ""
+            if (node(), name) in absent:
+                raise FileNotFoundError(2, "No such file or directory", name)
+            try:
+                return function(path, *arguments, **options)
+            except FileNotFoundError:
+                if name.startswith(run) and ("/c/" in name or "/parts/" in name) and "/source/" not in name:
+                    absent.add((node(), name))
+                raise
+
+        return cached
+
+    def listing(function):
+        def fresh(path="."):
+            absent.difference_update({own for own in absent.copy() if own == (node(), f"{path}/{Path(own[1]).name}")})
+            return function(path)
+
+        return fresh
+
+    with monkeypatch.context() as patch:
+        for owner, name in (builtins, "open"), (os, "stat"):
+            patch.setattr(owner, name, looking_up(getattr(owner, name)))
+        patch.setattr(os, "listdir", listing(os.listdir))
+        absent.add((False, f"{run}/work/parts/totals.0.0-3000"))  # as after an earlier run in the same place
+        patch.setattr("hpcepi.runtime.driver.PAUSES", ())  # so that nothing may need a second attempt
+        assert_same_bits(sample("lattice:10x15", samples=3000, out=run), expected)
+
+
+def test_a_name_that_is_listed_is_waited_for(monkeypatch):
+    Path("object").write_bytes(b"here")
+    answers = iter([False, False, True])
+    monkeypatch.setattr(objects, "open", lambda path, mode: open(path if next(answers) else "absent", mode), False)  # noqa: SIM115
+    with objects.open_object(Path("object")) as file:
+        assert file.read() == b"here"
+
+
+@pytest.mark.parametrize("invert", [lapack.definite_inverse, lapack.inverse_by_rows])
+def test_other_threads_run_while_lapack_does(invert):
+    """The matrix changes in place, so a thread that runs meanwhile sees one of its corners change before the other."""
+    matrix = np.eye(1500) * 4 + 0.001
+    expected, seen = np.linalg.inv(matrix), set()
+    worker = threading.Thread(target=invert, args=(matrix,))
+    worker.start()
+    while worker.is_alive():
+        seen.add(matrix.diagonal()[::100].tobytes())
+        time.sleep(0)
+    assert len(seen) > 3  # before, between the two routines, and after
+    np.testing.assert_allclose(np.tril(matrix), np.tril(expected), rtol=1e-10)
+
+
+def test_ulimit_counts_and_a_refusal_can_be_overridden(monkeypatch):
+    limited = ["bash", "-c", 'ulimit -v 3000000; exec "$@"', "-"]
+    refusal = cli("mit", "lattice:120x120", "--dry-run", prefix=limited, status=2).stderr
+    assert "ulimit -v" in refusal and "--ignore-estimates" in refusal
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "100")
+    assert machine.usable_memory() == 100 * 2**20 and "of memory" in cli("mit", "paw", status=2).stderr
+    assert "Fastest spreaders" in cli("mit", "paw", "--ignore-estimates").stdout
