@@ -45,6 +45,12 @@ from hpcepi.store.runs import DiskRun
 JOB_SECONDS = 600
 NODE_CORES = 64
 MOST_SAMPLES = 2**32 - 1
+# All the workers share this process, so they look at themselves and report less often than those on their own nodes.
+QUIET_WORKERS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.interval": "60s",
+    "distributed.admin.tick.interval": "5s",
+}
 CHAIN = "G(30, ½), exact"
 RUNS = {  # the network's file, and whether the matrix is wanted
     "Dublin": (DUBLIN, True),
@@ -123,7 +129,8 @@ def rehearse(folder: Path, name: str, workers: int, options: argparse.Namespace)
     planning, samples = costs.pop("planning", 0), 0
     with (
         tempfile.TemporaryDirectory(dir=folder) as scratch,
-        dask.config.set(SETTINGS | {"distributed.worker.profile.enabled": False}),
+        dask.config.set(SETTINGS | QUIET_WORKERS),
+        patch("distributed.scheduler.heartbeat_interval", lambda _: 10),
         node_cluster(workers) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
         Stage(options.haste, options.one_thread) as stage,

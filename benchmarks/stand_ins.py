@@ -226,7 +226,8 @@ class Stage(ExitStack):
                 "step": lambda *_: 4096,
             },
             adding: {"add_totals": add},
-            tasks: {"add_totals": add},
+            tasks: {"add_totals": add},  # these two are where a checkout of format 1 has them
+            tasks.SamplingTasks: {"_pilot_seconds": lambda _: costs.sample},
             DiskStore: {"read": slow_read, "write": slow_write, "verify": slow_verify},
             InfectionJob: {"_write_means": write_means, "compare": compare},
         }.items():

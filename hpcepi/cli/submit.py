@@ -42,9 +42,8 @@ def submit(
     from hpcepi.runtime.execution import Allocation, checking_only
     from hpcepi.runtime.hosting import batch_hosting
 
-    with checking_only(
-        Allocation(batch_hosting(site, array), dry_run)
-    ):  # mistakes should show now, not after the queue
+    allocation = Allocation(batch_hosting(site, array), dry_run)
+    with checking_only(allocation):  # mistakes should show now, not after the wait in the queue
         command.invoke(context)
     if dry_run:
         return

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from hpcepi.errors import InputError
 from hpcepi.notices import counted, duration_text, size_text, warn
 from hpcepi.runtime.agenda import make_agenda
-from hpcepi.runtime.crew import Crew
-from hpcepi.runtime.forecast import forecast
+from hpcepi.runtime.crew import Crew, Outset
+from hpcepi.runtime.forecast import Forecast, forecast
 from hpcepi.runtime.job import Estimate, Job
 from hpcepi.runtime.machine import address_space, usable_cores, usable_memory
 from hpcepi.runtime.slurm.arrays import count_waves
@@ -21,6 +21,8 @@ PROCESS_MEMORY = 300 * 2**20  # Python with its libraries loaded
 THREAD_ADDRESSES = 80 * 2**20  # its stack and its heap, which are reserved and seldom used
 FILE_BYTES = 500  # of metadata and headers, for each file
 FILE_SECONDS = 0.003  # to write and sync a small one; starting and ending a run costs as much as fifty
+LARGE_RESULTS = 2**36
+TO_DISK = "Write it to disk with -o. "
 BUSY_ENOUGH = 0.6  # of the workers; with fewer at work, more would not help
 
 
@@ -34,49 +36,41 @@ class Hosting(NamedTuple):
     start_seconds: float = 0.0  # for new processes to load their libraries
     later: bool = False  # whether that node is not this machine, since the job has yet to be submitted
 
+    def cut_to(self, workers: int) -> "Hosting":
+        """With fewer workers, all of them on this machine."""
+        crew = Crew(1, workers) if self.crew.processes == 1 else Crew(workers, 1)
+        return self._replace(crew=crew, processes_here=min(self.processes_here, workers), threads_here=workers)
+
 
 def make_budget(
     job: Job[Any], run: DiskRun | None, present: Set[str], hosting: Hosting, loaded: bool, refuse: bool
 ) -> dict[str, Any]:
     """`loaded` says that the results must fit in memory. The objects that are `present` are taken to be sound."""
+    results = job.schema.size()
+    if refuse:  # before listing the tasks, of which a hopeless job has very many
+        _check_results(job, run, loaded)
     agenda = make_agenda(job, hosting.crew, present, watched=run is not None)
-    estimate = job.estimate(agenda.outset)
+    estimate, crew = job.estimate(agenda.outset), hosting.crew
     expected = forecast(agenda, estimate.packed)
-    stored = job.schema.size() + estimate.part_bytes + expected.most_bytes
+    stored = results + estimate.part_bytes + expected.most_bytes
     process = PROCESS_MEMORY + estimate.shared_memory
-    fixed = process + ((job.schema.size() if run else stored) if loaded else 0)
+    fixed = process + ((results if run else stored) if loaded else 0)
     memory = fixed + hosting.processes_here * process + hosting.threads_here * estimate.worker_memory
-    crew, limit = hosting.crew, usable_memory()
     addresses = fixed + min(crew.threads, hosting.threads_here) * (estimate.worker_memory + THREAD_ADDRESSES)
-    if hosting.flexible and crew.workers > 1 and (memory > limit or addresses > address_space()):
-        fewer = max(1, min(crew.workers - 1, int(crew.workers * min(limit / memory, address_space() / addresses))))
-        crew = Crew(1, fewer) if crew.processes == 1 else Crew(fewer, 1)
-        return make_budget(
-            job,
-            run,
-            present,
-            hosting._replace(crew=crew, processes_here=min(hosting.processes_here, fewer), threads_here=fewer),
-            loaded,
-            refuse,
-        )
+    fitting = min(usable_memory() / memory, address_space() / addresses)
+    if hosting.flexible and crew.workers > 1 and fitting < 1:
+        return make_budget(job, run, present, hosting.cut_to(max(1, int(crew.workers * fitting))), loaded, refuse)
     files = count_chunks(job.schema) + estimate.part_files + 2 * len(job.schema.chunks) if run else 0
     disk = int(estimate.packed * stored) + FILE_BYTES * files + _plan_bytes(job) if run else 0
-    if refuse:
-        ways = ("Write it to disk with -o. " if loaded else "") + "Use fewer --workers. " * (hosting.threads_here > 1)
-        if not hosting.later:
-            _check(memory, "memory", limit, "is allowed", ways, estimate)
-            _check(addresses, "address space", address_space(), "is left by `ulimit -v`", ways, estimate)
-        if run:
-            _check(disk, "disk", _room(run), "is free", "", estimate)
+    if refuse and not hosting.later:
+        ways = TO_DISK * loaded + "Use fewer --workers. " * (hosting.threads_here > 1) + estimate.remedy
+        _check(memory, "memory", usable_memory(), "is allowed", ways)
+        _check(addresses, "address space", address_space(), "is left by `ulimit -v`", ways)
+    if refuse and run:
+        _check(disk, "disk", _room(run), "is free", estimate.remedy)
     core_seconds = expected.core_seconds + estimate.later_seconds
-    seconds = (
-        expected.seconds + estimate.later_seconds / crew.workers + (hosting.start_seconds if agenda.entries else 0)
-    )
-    seconds = max(seconds, estimate.python_share * core_seconds / crew.processes)
-    seconds += FILE_SECONDS * (50 + files / crew.workers) if run and agenda.entries else 0
-    if hosting.threads_here >= crew.workers and not hosting.later:
-        seconds = max(seconds, core_seconds / usable_cores())
-    written = estimate.packed * (expected.bytes_written + job.schema.size()) if run and agenda.entries else 0
+    seconds = _seconds(expected, estimate, hosting, files) if agenda.entries else 0
+    written = estimate.packed * (expected.bytes_written + results) if run and agenda.entries else 0
     return {
         "stages": len({entry.position for entry in agenda.entries}),
         "tasks": len(agenda.entries),
@@ -104,11 +98,34 @@ def _plan_bytes(job: Job[Any]) -> int:
     return 2 * (10 * len(plan.network) + sum(array.nbytes for array in arrays if array is not None)) // 3
 
 
-def _check(needed: int, what: str, limit: float, how: str, ways: str, estimate: Estimate) -> None:
+def _seconds(expected: Forecast, estimate: Estimate, hosting: Hosting, files: int) -> float:
+    """The replayed schedule, unless the GIL or this machine's cores allow less."""
+    crew, core_seconds = hosting.crew, expected.core_seconds + estimate.later_seconds
+    limits = [
+        expected.seconds + estimate.later_seconds / crew.workers,
+        estimate.python_share * core_seconds / crew.processes,
+    ]
+    if hosting.threads_here >= crew.workers and not hosting.later:
+        limits.append(core_seconds / usable_cores())
+    return hosting.start_seconds + max(limits) + (FILE_SECONDS * (50 + files / crew.workers) if files else 0)
+
+
+def _check_results(job: Job[Any], run: DiskRun | None, loaded: bool) -> None:
+    """Refuse results that would not fit even alone."""
+    results = job.schema.size()
+    if results > LARGE_RESULTS:
+        estimate = job.estimate(Outset())
+        if loaded:
+            _check(results, "memory", usable_memory(), "is allowed", TO_DISK + estimate.remedy)
+        if run:
+            _check(int(estimate.packed * results), "disk", _room(run), "is free", estimate.remedy)
+
+
+def _check(needed: int, what: str, limit: float, how: str, ways: str) -> None:
     if needed > limit:
         raise InputError(
-            f"This run needs about {size_text(needed)} of {what}, and {size_text(limit)} {how}. {ways}"
-            f"{estimate.remedy} The figure is an estimate, and --ignore-estimates tries anyway."
+            f"This run needs about {size_text(needed)} of {what}, and {size_text(limit)} {how}. {ways} "
+            "The figure is an estimate, and --ignore-estimates tries anyway."
         )
 
 

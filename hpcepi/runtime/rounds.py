@@ -10,8 +10,9 @@ from typing import NamedTuple
 from hpcepi.runtime.crew import DISPATCH_SECONDS, FILE_SYSTEM_SPEED, LONGEST_SECONDS, Crew
 
 FIRST_ROUND = 256  # samples
-TASK_SECONDS = 6.0  # of a full task on one machine, unless its totals are so large that longer ones pay
+TASK_SECONDS = 6.0  # of a full task on one machine, unless large totals or a long run make longer ones pay
 CLUSTER_TASK_SECONDS = 30.0
+SHORTEST_ON_A_CLUSTER = 2.0  # seconds, against which the latency of starting a task is small
 PREVIEW_PASSES = 80  # the sampling between two previews costs as much as so many passes; a preview takes about five
 
 
@@ -37,8 +38,9 @@ class Rounds:
         self.pieces = _pieces_to_deal(blocks, self.slots) if crew.apart else -(-self.slots // blocks)
         self.pace = costs.sample_seconds / self.threads  # seconds that a task takes for each sample
         self.overhead = costs.pass_seconds * (2 + math.log2(self.threads))  # threads add up their totals in pairs
-        shortest = self._shortest_seconds(blocks * len(samples) * self.pace)
-        usual = CLUSTER_TASK_SECONDS if crew.processes > 1 else TASK_SECONDS
+        total = blocks * len(samples) * self.pace
+        shortest = self._shortest_seconds(total)
+        usual = max(CLUSTER_TASK_SECONDS if crew.processes > 1 else TASK_SECONDS, total / self.slots / 1000)
         self.longest = self._samples_in(min(max(usual, 100 * self.overhead, 4 * shortest), LONGEST_SECONDS))
         self.shortest = min(self._samples_in(shortest), self.longest)
 
@@ -49,7 +51,9 @@ class Rounds:
     def _shortest_seconds(self, total: float) -> float:
         """The shortest task that is worth its overheads. `total` is the time of all the tasks, one after another."""
         shared = DISPATCH_SECONDS + 2 * self.costs.part_bytes / FILE_SYSTEM_SPEED  # for which tasks queue
-        in_a_long_job = max(10 * self.overhead, 4 * self.slots * shared)
+        in_a_long_job = max(
+            10 * self.overhead, 4 * self.slots * shared, SHORTEST_ON_A_CLUSTER * (self.crew.processes > 1)
+        )
         in_a_short_job = max(total / self.slots / 3, 2 * self.overhead, math.sqrt(total * shared))
         return min(in_a_long_job, in_a_short_job)
 

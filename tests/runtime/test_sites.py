@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from support import assert_same_bits, cli, cli_json, sample, wait_for
 
+import hpcepi
 from hpcepi.kernels import lapack
 from hpcepi.runtime import machine
 from hpcepi.runtime.slurm import commands
@@ -156,6 +157,12 @@ def test_other_threads_run_while_lapack_does(invert):
         time.sleep(0)
     assert len(seen) > 3  # before, between the two routines, and after
     np.testing.assert_allclose(np.tril(matrix), np.tril(expected), rtol=1e-10)
+
+
+def test_a_hopeless_job_is_refused_before_its_tasks_are_listed(monkeypatch):
+    monkeypatch.setattr("hpcepi.runtime.budget.make_agenda", None)
+    with pytest.raises(hpcepi.InputError, match=r"TiB of memory.*--no-matrix"):
+        sample("path:300000", beta=1)
 
 
 def test_ulimit_counts_and_a_refusal_can_be_overridden(monkeypatch):

@@ -125,12 +125,10 @@ def _work(order: dict[str, Any], threads: int) -> None:
 
     from hpcepi.runtime.launchers.dask import LOOPBACK, WORKER_OPTIONS, own_cluster
 
+    options = order | WORKER_OPTIONS | {"dashboard_address": f"{LOOPBACK}:0", "death_timeout": JOINING_SECONDS}
+
     async def serve() -> None:
-        options: dict[str, Any] = WORKER_OPTIONS | {
-            "dashboard_address": f"{LOOPBACK}:0",
-            "death_timeout": JOINING_SECONDS,
-        }
-        async with distributed.Worker(**order, nthreads=threads, **options) as worker:
+        async with distributed.Worker(nthreads=threads, **options) as worker:
             await worker.finished()
 
     with own_cluster(), blas_threads(1):

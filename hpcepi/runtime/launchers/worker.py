@@ -73,12 +73,14 @@ _held: dict[Path, _Held] = {}  # by run, since several may share a cluster
 
 def perform(order: Order, position: int, number: int, store: DiskStore, threads: int) -> Stamps:
     worker = get_worker()
-    memory = order.process_memory + threads * order.thread_memory
+    memory = order.process_memory + order.thread_memory
     if (limit := worker.memory_manager.memory_limit) and limit < memory:
         raise InputError(
             f"A task needs about {size_text(memory)} of memory, and the worker {worker.name} may use "
             f"{size_text(limit)}. Start workers with more, or try anyway with --ignore-estimates."
         )
+    if limit and order.thread_memory:
+        threads = min(threads, (limit - order.process_memory) // order.thread_memory)
     with _lock:
         held = _held.setdefault(store.root, _Held())
         held.used = time.monotonic()

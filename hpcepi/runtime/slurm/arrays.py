@@ -136,11 +136,8 @@ def run_share(job: Job[Any], run: DiskRun, launcher: Launcher) -> None:
     store = DiskStore(run.root, run.root / STAGES / os.environ["HPCEPI_STAGE"])
     if not store.has(store.own_key("shares")):
         raise HpcepiError("This array's tasks were withdrawn by another hpcepi, which has taken over the run.")
-    member, dealt, outset = (
-        int(os.environ["SLURM_ARRAY_TASK_ID"]),
-        store.read(store.own_key("shares")),
-        join_shift(job, store),
-    )
+    member, outset = int(os.environ["SLURM_ARRAY_TASK_ID"]), join_shift(job, store)
+    dealt = store.read(store.own_key("shares"))
     stages, own = job.stages(outset), dealt["tasks"][dealt["members"] == member].tolist()
     tasks = {position: stages[position].tasks() for position in {position for position, _ in own}}
     entries = [Entry(position, number, stages[position].name, tasks[position][number]) for position, number in own]
@@ -152,9 +149,8 @@ def run_share(job: Job[Any], run: DiskRun, launcher: Launcher) -> None:
         if entry:
             store.write_receipt(member, next(finished))
 
+    agenda = Agenda(outset, entries, skipped=0, spent=spent, stale=frozenset())
     with StopRequest() as stop:
-        if not work_shift(
-            Shift(job, store), Agenda(outset, entries, 0, spent, frozenset()), run, launcher, stop, report
-        ):
+        if not work_shift(Shift(job, store), agenda, run, launcher, stop, report):
             raise StoppedError(f"Stopped by {stop.reason}. The next job hands out what is left.")
     notify(f"Ran {counted(len(entries), 'task')} of this array.")
