@@ -20,6 +20,7 @@ import shutil
 import signal
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -100,13 +101,12 @@ def measure(folder: Path) -> None:
 def node_cluster(workers: int) -> distributed.SpecCluster:
     nodes = math.ceil(workers / NODE_CORES)
     common = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    specs = {
-        node: {
-            "cls": distributed.Worker,
-            "options": common | {"memory_limit": 0, "nthreads": (workers + node) // nodes},
-        }
-        for node in range(nodes)
-    }
+    specs = {}
+    for node in range(nodes):
+        threads = (workers + node) // nodes
+        # Dask's own idle threads each wake every second, and a thousand of them would jam this one process.
+        own = {"memory_limit": 0, "nthreads": threads, "executor": ThreadPoolExecutor(threads)}
+        specs[node] = {"cls": distributed.Worker, "options": common | own}
     scheduler = {"cls": distributed.Scheduler, "options": common | {"port": 0, "dashboard": False}}
     return distributed.SpecCluster(specs, scheduler, silence_logs=50)
 

@@ -92,16 +92,8 @@ class WalkJob(Job[WalkOptions]):
         needs = tuple(key for task in first for key in task.makes)
         if self.options.spectrum:
             seconds = sum(4 * len(people) ** 3 / FLOPS for people in self.factors.members)
-            first.append(
-                Task(
-                    partial(self.eigensolve),
-                    (),
-                    self.schema.keys(SPECTRAL),
-                    seconds,
-                    0.5 * seconds,
-                    dense_threads(seconds, outset.crew),
-                )
-            )
+            work, threads = partial(self.eigensolve), dense_threads(seconds, outset.crew)
+            first.append(Task(work, (), self.schema.keys(SPECTRAL), seconds, 0.5 * seconds, threads))
         second = [Task(partial(self.summarise), needs, self.schema.keys(OVERALL), 1e-8 * self.factors.entries())]
         if self.options.matrix:
             for row in range(0, self.size, self.rows):

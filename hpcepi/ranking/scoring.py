@@ -20,7 +20,7 @@ from hpcepi.runtime.job import Estimate, LendGpu, Stage, Task, stages_of
 from hpcepi.store.objects import Store, part_key
 
 PACKED = 0.4  # what compression leaves of scores and ranks
-SHARE_SECONDS = 2.0  # unless the plan says otherwise
+SHARE_SECONDS = 2.0  # in a plan of format 1, which does not say
 
 Group = TypeVar("Group", bound=Walking)
 Share = dict[str, np.ndarray]  # the `places` that it adds to, and its rows of `values` for them
@@ -104,12 +104,11 @@ class Scorer:
         sizes = [len(people) for factors in self.factors.values() for people in factors.members]
         largest = 8 * max(sizes, default=0) ** 2
         copies = sum(factors.copies for factors in self.factors.values())
+        on_disk = held * (distinct_share(self.network) + 0.05) if held else 0  # inverses barely compress
         return Estimate(
             worker_memory=2**27 + 300 * len(self.network),
             shared_memory=held + int(copies * largest) + 100 * len(self.network.edges),
-            part_bytes=int(held * (distinct_share(self.network) + 0.05) / PACKED)
-            if held
-            else 0,  # inverses barely compress
+            part_bytes=int(on_disk / PACKED),
             part_files=sum(len(stage.tasks()) for stage in stages),
             remedy="kemeny, rwb and rwc need n × n matrices. Rank by mict, idec, pagerank or degree instead.",
             packed=PACKED,
