@@ -65,7 +65,7 @@ def observe(kind: str, network: Any, options: dict[str, Any]) -> tuple[float, in
         times.append(time.perf_counter() - started)
 
     def watch() -> None:
-        while not ended.wait(0.25):
+        while not ended.wait(0.03):
             sizes.append(size_of(options["out"]))
 
     (watcher := threading.Thread(target=watch)).start()

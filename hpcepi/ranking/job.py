@@ -109,8 +109,9 @@ class RankJob(Job[RankOptions]):
         needs += map(self.sampling.totals_key, range(self.sampling.blocks)) if self.sampling else []
         makes = self.schema.keys(self.schema.variables)
         intervals = self.sampling.ranking_seconds() if self.sampling else 0
-        cost = 0.01 + 1e-6 * self.scorer.size + len(needs) * (2e-4 + 2e-8 * self.scorer.size) + intervals
-        ranking = Task(partial(self.rank, shares=shares), tuple(needs), makes, cost, 0.9 * intervals)
+        shared = intervals + len(needs) * (2e-4 + 2e-8 * self.scorer.size)
+        cost = 0.01 + 1e-6 * self.scorer.size + shared
+        ranking = Task(partial(self.rank, shares=shares), tuple(needs), makes, cost, 0.9 * shared)
         sampling = self.sampling.tasks(outset).stages() if self.sampling else []
         *factorising, scoring = self.scorer.stages(self.lend_gpu, outset.crew) or [Stage("scoring", list)]
         return [*factorising, *sampling, scoring, *stages_of({"ranking": [ranking]})]  # the shortest tasks come last
@@ -132,7 +133,7 @@ class RankJob(Job[RankOptions]):
             results, averaged = self._sampled_results(store, self.sampling) if self.sampling else {}, []
         for name in self.options.by:
             if name in shares:
-                scores, keys = self.scorer.collect(name, map(store.read, shares[name]))
+                scores, keys = self.scorer.collect(name, self.scorer.read_shares(store, shares[name], threads))
                 results |= scores
             else:
                 keys = criticality(name, results["reach"], results["mict"])

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from hpcepi.errors import InputError
+from hpcepi.kernels.threads import in_threads
 from hpcepi.network.graph import Network, component_members, distinct_share
 from hpcepi.ranking import cuts
 from hpcepi.ranking.factors import Factors
@@ -17,8 +18,10 @@ from hpcepi.ranking.options import Scoring, Walking
 from hpcepi.ranking.walks import Walk
 from hpcepi.runtime.crew import Crew
 from hpcepi.runtime.job import Estimate, LendGpu, Stage, Task, stages_of
+from hpcepi.runtime.rounds import split
 from hpcepi.store.objects import Store, part_key
 
+READING_GROUPS = 32
 PACKED = 0.4  # what compression leaves of scores and ranks
 SHARE_SECONDS = 2.0  # in a plan of format 1, which does not say
 
@@ -151,12 +154,20 @@ class Scorer:
         assert measure.score
         return {"places": people, "values": np.atleast_2d(measure.score(walk, share))}
 
-    def collect(self, name: str, shares: Iterable[Share]) -> tuple[dict[str, np.ndarray], list[np.ndarray]]:
-        """A measure's variables, and the keys that rank it."""
+    def _added(self, shares: Iterable[Share]) -> Share:
         rows = np.zeros((3, self.size))
         for share in shares:
             rows[: len(share["values"]), share["places"]] += share["values"]
-        score, pairs, split = rows
+        return {"places": np.arange(self.size), "values": rows}
+
+    def read_shares(self, store: Store, keys: list[str], threads: int) -> Iterable[Share]:
+        """Added up in groups. The groups do not follow the threads, so neither do the last bits."""
+        groups = [keys[group.start : group.stop] for group in split(range(len(keys)), READING_GROUPS)]
+        return in_threads(lambda group: self._added(map(store.read, group)), groups, threads)
+
+    def collect(self, name: str, shares: Iterable[Share]) -> tuple[dict[str, np.ndarray], list[np.ndarray]]:
+        """A measure's variables, and the keys that rank it."""
+        score, pairs, split = self._added(shares)["values"]
         results, cut = {name: score}, np.isinf(score)
         if name == "kemeny":
             results["kemeny_pairs_separated"] = np.where(cut & (pairs == 0), np.nan, pairs)

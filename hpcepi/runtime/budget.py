@@ -20,7 +20,7 @@ from hpcepi.store.runs import DiskRun
 PROCESS_MEMORY = 300 * 2**20  # Python with its libraries loaded
 THREAD_ADDRESSES = 80 * 2**20  # its stack and its heap, which are reserved and seldom used
 FILE_BYTES = 500  # of metadata and headers, for each file
-FILE_SECONDS = 0.003  # to write and sync a small one; starting and ending a run costs as much as fifty
+FILE_SECONDS = 0.003  # to write and sync a small one; starting and ending a run costs as much as twenty
 LARGE_RESULTS = 2**36
 TO_DISK = "Write it to disk with -o. "
 BUSY_ENOUGH = 0.6  # of the workers; with fewer at work, more would not help
@@ -107,7 +107,7 @@ def _seconds(expected: Forecast, estimate: Estimate, hosting: Hosting, files: in
     ]
     if hosting.threads_here >= crew.workers and not hosting.later:
         limits.append(core_seconds / usable_cores())
-    return hosting.start_seconds + max(limits) + (FILE_SECONDS * (50 + files / crew.workers) if files else 0)
+    return hosting.start_seconds + max(limits) + (FILE_SECONDS * (20 + files / crew.workers) if files else 0)
 
 
 def _check_results(job: Job[Any], run: DiskRun | None, loaded: bool) -> None:

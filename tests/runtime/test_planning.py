@@ -143,7 +143,7 @@ def on(monkeypatch, crew):
     [
         ("sis", "lattice:100x100", {"runs": 10**8}),
         ("rank", "lattice:40x40", {"by": ["mict"], "samples": 10**9}),
-        ("rank", "lattice:300x300", {"by": ["betweenness"]}),
+        ("rank", "lattice:500x500", {"by": ["betweenness"]}),
         ("testing", "planted-partition", {"runs": 10**5}),
     ],
 )
@@ -153,7 +153,8 @@ def test_other_jobs_are_cut_for_their_workers(monkeypatch, kind, network, option
         given = options | {"dry_run": True, "quiet": True, "ignore_estimates": True}
         return run_analysis(kind, network, given).attrs["estimate"]
 
-    few, many = estimate(Crew(4, 64)), estimate(Crew(16, 64))
+    threads = 1 if kind == "testing" else 64  # as `submit` starts them
+    few, many = (estimate(Crew(workers // threads, threads)) for workers in (256, 1024))
     assert many["seconds"] < few["seconds"] / 2 and few["busy_workers"] > 200
 
 
