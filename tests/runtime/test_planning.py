@@ -143,7 +143,7 @@ def on(monkeypatch, crew):
     [
         ("sis", "lattice:100x100", {"runs": 10**8}),
         ("rank", "lattice:40x40", {"by": ["mict"], "samples": 10**9}),
-        ("rank", "lattice:500x500", {"by": ["betweenness"]}),
+        ("rank", "lattice:800x800", {"by": ["betweenness"]}),
         ("testing", "planted-partition", {"runs": 10**5}),
     ],
 )
