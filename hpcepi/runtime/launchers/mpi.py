@@ -125,7 +125,8 @@ def _work(order: dict[str, Any], threads: int) -> None:
 
     from hpcepi.runtime.launchers.dask import LOOPBACK, WORKER_OPTIONS, own_cluster
 
-    options = order | WORKER_OPTIONS | {"dashboard_address": f"{LOOPBACK}:0", "death_timeout": JOINING_SECONDS}
+    options = order | WORKER_OPTIONS
+    options |= {"dashboard_address": f"{LOOPBACK}:0", "death_timeout": JOINING_SECONDS}
 
     async def serve() -> None:
         async with distributed.Worker(nthreads=threads, **options) as worker:
