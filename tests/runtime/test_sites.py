@@ -128,11 +128,16 @@ def test_a_file_system_that_remembers_not_found(monkeypatch):
 
         return fresh
 
+    def arriving(source, target, replace=os.replace):
+        replace(source, target)
+        if "/parts/" in str(target):  # as if the tasks' node had looked for it a moment ago
+            absent.add((False, str(target)))
+
     with monkeypatch.context() as patch:
         for owner, name in (builtins, "open"), (os, "stat"):
             patch.setattr(owner, name, looking_up(getattr(owner, name)))
         patch.setattr(os, "listdir", listing(os.listdir))
-        absent.add((False, f"{run}/work/parts/totals.0.0-3000"))  # as after an earlier run in the same place
+        patch.setattr(os, "replace", arriving)
         patch.setattr("hpcepi.runtime.driver.PAUSES", ())  # so that nothing may need a second attempt
         assert_same_bits(sample("lattice:10x15", samples=3000, out=run), expected)
 
