@@ -34,7 +34,7 @@ installed: | $(BIN)/python
 	folder=$$(mktemp -d) && trap 'rm -r "$$folder"' EXIT && \
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir "$$folder" . && cd "$$folder" && \
 	$(PYTHON) -m venv env && env/bin/pip install --quiet --no-compile hpcepi-*.whl && \
-	test -f env/lib/*/site-packages/hpcepi/kernels/cuda/tiles.cu -a -f env/lib/*/site-packages/hpcepi/__init__.pyi && \
+	test -f env/lib/*/site-packages/hpcepi/kernels/cuda/sweeps.cu -a -f env/lib/*/site-packages/hpcepi/__init__.pyi && \
 	env/bin/hpcepi mit karate -o run.zarr && env/bin/hpcepi report run.zarr -o report.html
 
 $(BIN)/python:
@@ -44,6 +44,13 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.benchmarks: $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+# The tests of the GPU path need a CuPy, whichever build it is, and its compiler.
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -c 'import importlib.util, sys; sys.exit(sys.platform == "linux" and not importlib.util.find_spec("cupy"))' || \
+	$(BIN)/python -m pip install --quiet 'cupy-cuda12x>=14' nvidia-cuda-nvrtc-cu12
+	touch $@
+
+$(VENV)/.benchmarks: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[benchmarks]'
 	touch $@

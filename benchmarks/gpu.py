@@ -1,50 +1,97 @@
-"""A GPU against one CPU core on the same draws, after checking that they agree. It needs no data files."""
+"""A GPU against one core and against the whole node, as tables. It stops if the GPU and the CPU disagree.
 
+It uses the benchmark set if HPCEPI_NETWORKS is set, and else makes networks of its own.
+"""
+
+import argparse
+import os
 import sys
+import time
+from collections.abc import Callable, Iterator
 
 import networkx as nx
 import numpy as np
+import xarray as xr
 
 import hpcepi
-from benchmarks.measuring import row, sampler_of, seconds, start_job
-from hpcepi.kernels.cuda.devices import Devices, usable_gpus
+from benchmarks.measuring import benchmark_networks, row, sampler_of, seconds, start_job
+from hpcepi.api.doctor import diagnose
+from hpcepi.kernels.cuda.devices import usable_gpus
 from hpcepi.kernels.cuda.sampler import GpuSampler
 from hpcepi.kernels.cuda.selftest import differing
+from hpcepi.kernels.outcomes import Probes
+
+MOST_SOURCES = 4096  # in a whole run on a network too large for its matrix to be held twice
+LARGE = 20_000  # people
 
 
-def sampling(people: int, samples: range) -> None:
-    job = start_job(hpcepi.as_network(nx.barabasi_albert_graph(people, 5, seed=1)))
-    block = job.sources[: job.rows]
-    with Devices("gpu", "benchmark").lend() as gpu:
-        device = GpuSampler(gpu.cupy, sampler_of(job).links)
-        if wrong := differing(device.totals(block, samples, True), job.sampling.engine.totals(block, samples)):
-            sys.exit(f"The GPU differs from the CPU in {wrong}.")
-        fast = seconds(lambda: device.totals(block, samples, True))
-    slow = seconds(lambda: job.sampling.engine.totals(block, samples), 1)
-    row(
-        f"{len(samples)} samples, {len(block):,} of {people:,} people",
-        f"{slow:.2f}",
-        f"{fast:.2f}",
-        f"{slow / fast:.1f}×",
-    )
+def networks() -> Iterator[tuple[str, hpcepi.Network]]:
+    if os.environ.get("HPCEPI_NETWORKS"):
+        yield from benchmark_networks()
+        return
+    for people in 500, 4000, 30_000:
+        yield "Preferential attachment", hpcepi.as_network(nx.barabasi_albert_graph(people, 3, seed=1))
+
+
+def kernel_seconds(network: hpcepi.Network, spend: float) -> tuple[float, float]:
+    """For one sample of all pairs, on one core and on the GPU. The middle block of sources stands for all."""
+    job = start_job(network)
+    cpu, sources = sampler_of(job), job.sampling.sources(job.blocks // 2)
+    device, scale = GpuSampler(usable_gpus("gpu")[0].cupy, cpu), job.people / len(sources)
+    few = range(max(2, int(spend / job.sampling.cut.seconds_per_sample)))
+    if wrong := differing(device.totals(sources, few, Probes()), cpu.totals(sources, few, Probes())):
+        sys.exit(f"The GPU differs from the CPU in {wrong}.")
+    many = range(100 * len(few))
+    slow = seconds(lambda: cpu.totals(sources, few, Probes()), 1)
+    fast = seconds(lambda: device.totals(sources, many, Probes()), 1)
+    return slow * scale / len(few), fast * scale / len(many)
+
+
+def timed(action: Callable[..., xr.Dataset], *arguments: object, **options: object) -> tuple[float, xr.Dataset]:
+    started = time.perf_counter()
+    result = action(*arguments, **options, quiet=True)
+    return time.perf_counter() - started, result
+
+
+def sampling(name: str, network: hpcepi.Network, cores: int, spend: float) -> None:
+    core, device = kernel_seconds(network, spend / 8)
+    sources = network.labels[:MOST_SOURCES] if len(network) > LARGE else None
+    samples = max(2, int(spend * cores / core * len(network) / len(sources or network.labels)))
+    asked = {"samples": samples, "sources": sources}
+    alone, expected = timed(hpcepi.infection_times, network, **asked, device="cpu")
+    helped, found = timed(hpcepi.infection_times, network, **asked, device="auto")
+    xr.testing.assert_equal(found, expected)
+    kernels = f"{core * 1e3:.3g}", f"{device * 1e3:.3g}", f"{core / device:.0f}×"
+    row(name, f"{len(network):,}", *kernels, f"{samples:,}", f"{alone:.1f}", f"{helped:.1f}", f"{alone / helped:.1f}×")
 
 
 def ranking(people: int) -> None:
-    network = hpcepi.as_network(nx.barabasi_albert_graph(people, 5, seed=1))
+    network, by = hpcepi.as_network(nx.barabasi_albert_graph(people, 5, seed=1)), ["kemeny", "rwb", "rwc"]
+    alone, expected = timed(hpcepi.rank, network, by=by, device="cpu")
+    helped, found = timed(hpcepi.rank, network, by=by, device="gpu")
+    for name in by:
+        np.testing.assert_allclose(found[name], expected[name], rtol=1e-7, atol=1e-7)
+    row(f"kemeny, rwb and rwc of {people:,} people", f"{alone:.1f}", f"{helped:.1f}", f"{alone / helped:.1f}×")
 
-    def scores(device: str) -> np.ndarray:
-        return hpcepi.rank(network, by=["kemeny", "rwb", "rwc"], device=device, workers=1, quiet=True).kemeny.values
 
-    np.testing.assert_allclose(scores("gpu"), scores("cpu"), atol=1e-7)
-    slow, fast = seconds(lambda: scores("cpu"), 1), seconds(lambda: scores("gpu"))
-    row(f"kemeny, rwb and rwc of {people:,} people", f"{slow:.2f}", f"{fast:.2f}", f"{slow / fast:.1f}×")
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=15, help="of sampling in each whole run, on the cores alone")
+    spend, machine = parser.parse_args().seconds, diagnose()
+    if faults := machine["gpu_missing"] or " ".join(gpu["fault"] for gpu in machine["gpus"] if gpu["fault"]):
+        sys.exit(f"No usable GPU: {faults}")
+    names, cores = ", ".join(gpu["name"] for gpu in machine["gpus"]), machine["cores"]
+    print(f"{names}, beside {cores} cores ({machine['processor']}, {machine['vector_bits']}-bit vectors).\n")
+    whole = f"{cores} cores, s", "With the GPU, s", "Ratio"
+    row("Network", "People", "One core, ms", "GPU, ms", "Ratio", "Samples", *whole)
+    row(*["---"] * 9)
+    for name, network in networks():
+        sampling(name, network, cores, spend)
+    print()
+    row("Work", *whole)
+    row(*["---"] * 4)
+    ranking(10_000)
 
 
 if __name__ == "__main__":
-    try:
-        row("Work", "One CPU core, s", f"{usable_gpus('gpu')[0].name}, s", "Ratio")
-    except hpcepi.InputError as error:
-        sys.exit(str(error))
-    for size, count in (500, 8192), (4000, 256), (30_000, 256):
-        sampling(size, range(count))
-    ranking(5000)
+    main()

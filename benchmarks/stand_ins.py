@@ -20,7 +20,7 @@ from hpcepi.exact.job import ExactJob
 from hpcepi.kernels.cpu import chain
 from hpcepi.kernels.cpu.reachable import extend
 from hpcepi.kernels.totals import add_totals
-from hpcepi.outbreaks.engines import CpuEngine
+from hpcepi.outbreaks.engines import Engine
 from hpcepi.outbreaks.job import InfectionJob
 from hpcepi.outbreaks.observables.base import Level
 from hpcepi.runtime.job import Job
@@ -219,7 +219,7 @@ class Stage(ExitStack):
 
         self.time_tasks(costs.sharing + costs.loading, costs.shared_bytes)
         for owner, stand_ins in {
-            CpuEngine: {
+            Engine: {
                 "totals": sample,
                 "shared_bytes": lambda _: 0,
                 "task_bytes": lambda _: 0,

@@ -1,8 +1,8 @@
 #!/bin/bash
-# One node's GPUs. Without a usable GPU the job ends at once, and says what is missing.
+# A GPU and the cores beside it. Without a usable GPU the job ends at once, and says what is missing.
 #   sbatch jobs/gpu.sbatch mit contacts.csv --samples 100000 -o run.zarr
 #SBATCH --gres=gpu:1
-#SBATCH --cpus-per-task=2
+#SBATCH --cpus-per-task=4
 #SBATCH --time=1:00:00
 #SBATCH --output=hpcepi-%j.out
 #SBATCH --open-mode=append

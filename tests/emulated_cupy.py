@@ -23,7 +23,8 @@ with warnings.catch_warnings():
     import cupy as real
 
 HEADER = Path(__file__).parent / "gpu/cuda_on_cpu.h"
-TYPES = {"u8": np.uint8, "u32": np.uint32, "u64": np.uint64}
+KERNEL = r"__global__ void (?:__launch_bounds__\(.*?\)\s+)?"
+TYPES = {"u8": np.uint8, "Pair": np.uint32, "u32": np.uint32, "u64": np.uint64}
 
 
 def _inward(value):
@@ -82,16 +83,19 @@ for _name in ("getitem", "neg", "eq", "len", "float", "int", "bool"):
 
 class EmulatedCupy:
     def __init__(self, folder, sanitizer=None, devices=1):
-        self.folder, self.sanitizer, self.launches, self.free = Path(folder), sanitizer, [], 2**30
-        self.edit = lambda code: code
+        self.folder, self.sanitizer, self.launches, self.free = Path(folder), sanitizer, [], 2**32
+        self.edit, self.driver = lambda code: code, _Driver()
         runtime = SimpleNamespace(
             getDeviceCount=lambda: devices,
             getDeviceProperties=lambda number: {"name": b"Emulated %d" % number},
-            memGetInfo=lambda: (self.free, 2**30),
+            memGetInfo=lambda: (self.free, 2**32),
             CUDARuntimeError=real.cuda.runtime.CUDARuntimeError,
         )
         self.cuda = SimpleNamespace(
-            runtime=runtime, Device=_Device, **{n: getattr(real.cuda, n) for n in ("memory", "driver", "compiler")}
+            runtime=runtime,
+            Device=_Device,
+            Event=_Event,
+            **{n: getattr(real.cuda, n) for n in ("memory", "driver", "compiler")},
         )
         self.linalg = SimpleNamespace(
             **{name: self._function(f"linalg.{name}") for name in ("inv", "solve", "eigvalsh")}
@@ -99,7 +103,8 @@ class EmulatedCupy:
         for name in ("zeros", "eye", "diag", "arange"):
             setattr(self, name, self._function(name))
         assert all(hasattr(real.cuda.runtime, name) for name in vars(runtime))
-        assert hasattr(real.cuda.Device, "pci_bus_id") and hasattr(real.cuda.MemoryPool, "free_all_blocks")
+        assert hasattr(real.cuda.Device, "attributes") and hasattr(real.cuda.Event, "synchronize")
+        assert all(hasattr(real.cuda.MemoryPool, name) for name in vars(self.get_default_memory_pool()))
 
     def _function(self, name):
         call = _on_device(*(reduce(getattr, name.split("."), module) for module in (np, real)))
@@ -112,7 +117,7 @@ class EmulatedCupy:
         return DeviceArray(np.full(shape, 0x5A, dtype))
 
     def get_default_memory_pool(self):
-        return SimpleNamespace(free_all_blocks=lambda: None)
+        return SimpleNamespace(free_all_blocks=lambda: None, free_bytes=lambda: 0)
 
     def RawModule(self, *, code, options):
         assert isinstance(options, tuple)
@@ -125,7 +130,7 @@ class EmulatedCupy:
         if not program.exists():
             cases = "".join(
                 f'if (!strcmp(words[1], "{n}")) return launch({n}, words);'
-                for n in re.findall(r"__global__ void (\w+)", code)
+                for n in re.findall(KERNEL + r"(\w+)\(", code)
             )
             flags = [option for option in options if option.startswith("-D")] + [f"-fsanitize={self.sanitizer}"] * bool(
                 self.sanitizer
@@ -135,6 +140,7 @@ class EmulatedCupy:
                     "g++",
                     "-std=c++20",
                     "-O1",
+                    "-fno-strict-aliasing",
                     "-pthread",
                     *flags,
                     "-include",
@@ -155,8 +161,8 @@ class EmulatedCupy:
             all(type(sizes) is tuple and type(sizes[0]) is int for sizes in (grid, block)) and type(arguments) is tuple
         )
         assert 0 < grid[0] < 2**31 and 0 < block[0] <= 1024 and block[0] % 32 == 0
-        lane = np.dtype(f"u{int(options[-1].partition('=')[2]) // 8}")
-        parameters = re.search(rf"__global__ void {name}\((.*?)\)", code, re.DOTALL)[1].split(",")
+        lane = np.dtype(f"u{int(options[1].partition('=')[2]) // 8}")
+        parameters = re.search(rf"{KERNEL}{name}\(([^)]*)\)", code)[1].split(",")
         for parameter, argument in zip(parameters, arguments, strict=True):
             kind = TYPES.get(re.search(r"\w+", parameter.replace("const", ""))[0], lane)
             assert isinstance(argument, DeviceArray if "*" in parameter else np.generic), (name, parameter)
@@ -179,7 +185,26 @@ class EmulatedCupy:
                     argument.data[...] = np.fromfile(Path(folder, str(i)), argument.dtype).reshape(argument.shape)
 
 
+class _Driver:
+    """The calls of libcuda that hpcepi makes itself. Its devices are slices of one card."""
+
+    version = 12_080
+
+    def cuDriverGetVersion(self, version):
+        version._obj.value = self.version
+
+    def cuDeviceGet(self, device, number):
+        device._obj.value = number
+
+    def cuDeviceGetUuid_v2(self, uuid, device):
+        uuid.raw = device.value.to_bytes(16)
+
+
 class _Device(nullcontext):
-    def __init__(self, number):
+    def __init__(self, number=0):
         super().__init__()
-        self.pci_bus_id = f"0000:{number:02}:00.0"
+        self.attributes = {"MultiProcessorCount": 1}
+
+
+def _Event(*, block, disable_timing):
+    return SimpleNamespace(record=lambda: None, synchronize=lambda: None)

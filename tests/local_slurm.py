@@ -63,9 +63,10 @@ class Slurm:
         self.wait()
 
 
-def _free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+def _free_ports(count):
+    """All are held at once, so that no two are the same."""
+    with ExitStack() as stack:
+        return [stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]
 
 
 @contextmanager
@@ -83,15 +84,21 @@ def local_slurm():
         (folder / "key").touch(0o600)
         (folder / "key").write_bytes(os.urandom(128))
         (folder / "gres.conf").write_text("Name=gpu File=/dev/null\n")  # so that --gres=gpu:1 is accepted
-        ports, host = [_free_port() for _ in range(3)], socket.gethostname().partition(".")[0]
+        ports, host = _free_ports(3), socket.gethostname().partition(".")[0]
         slurm = Slurm(folder / "slurm.conf")
         slurm.config.write_text(CONFIG.format(folder=folder, host=host, ports=ports, user=getpass.getuser()))
         log = stack.enter_context((folder / "log").open("w"))
+        daemons = []
 
         def start(name, *arguments):
             daemon = subprocess.Popen([programs[name], *arguments], stdout=log, stderr=log, env=slurm.env)
             stack.callback(daemon.wait)
             stack.callback(daemon.terminate)
+            daemons.append(daemon)
+
+        def is_ready():
+            assert all(daemon.poll() is None for daemon in daemons), (folder / "log").read_text()
+            return slurm("sinfo", "--noheader", "--Node", "--format=%t").split() == ["idle"] * 2
 
         files = {"key-file": "key", "socket": "munge.sock", "pid-file": "munged.pid", "seed-file": "seed"}
         start(
@@ -105,5 +112,5 @@ def local_slurm():
         start("slurmctld", "-D", "-c")
         for node in ("n1", "n2"):
             start("slurmd", "-D", "-c", "-N", node)
-        wait_for(lambda: slurm("sinfo", "--noheader", "--Node", "--format=%t").split() == ["idle"] * 2)
+        wait_for(is_ready)
         yield slurm

@@ -14,7 +14,7 @@ import hpcepi
 from hpcepi import analyses
 from hpcepi.api import analyses as api
 from hpcepi.cli.commands import make_app
-from hpcepi.outbreaks import engines, measuring
+from hpcepi.outbreaks import engines, gpu, measuring
 from hpcepi.outbreaks.study import Study
 
 OBSERVABLE, ANALYSIS, JOINING = re.findall(
@@ -35,7 +35,9 @@ def test_a_new_observable(module, monkeypatch):
         return measuring.Measurement(Study.of_plan(request("lattice:50x50", matrix=False)))
 
     def refusals():
-        return engines.Bounds(measurement()).refusals(), engines.OnGpu(engines.Elimination(measurement())).refusals()
+        return engines.Bounds(measurement()).refusals(), gpu.GpuSampling(
+            engines.Elimination(measurement()), 1, 1
+        ).refusals()
 
     assert refusals() == ([], [])
     monkeypatch.setattr(measuring, "OBSERVABLES", [module("alone", OBSERVABLE).Alone, *measuring.OBSERVABLES])

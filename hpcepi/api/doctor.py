@@ -8,6 +8,7 @@ from typing import Any
 
 from hpcepi.errors import HpcepiError
 from hpcepi.kernels.cuda.devices import find_gpus, verify
+from hpcepi.kernels.cuda.selftest import algebra_faults, sampling_faults
 from hpcepi.runtime.machine import usable_cores, usable_memory
 
 
@@ -31,7 +32,8 @@ def diagnose() -> dict[str, Any]:
     checks = []
     for gpu in gpus:
         try:
-            verify(gpu)
+            verify(gpu, sampling_faults)
+            verify(gpu, algebra_faults)
             checks.append({"name": gpu.name, "fault": None})
         except HpcepiError as error:
             checks.append({"name": gpu.name, "fault": str(error)})

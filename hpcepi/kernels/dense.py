@@ -6,6 +6,8 @@ import numpy as np
 
 from hpcepi.kernels.lapack import definite_inverse
 
+FLOPS = 3e10  # a rough figure for one core
+
 
 def to_host(array: Any) -> np.ndarray:
     return array.get() if hasattr(array, "get") else np.asarray(array)

@@ -69,6 +69,12 @@ def outcomes_of(times: np.ndarray, probes: Probes) -> Outcomes:
     return Outcomes(finite.max(axis=2), (~never).sum(axis=2, dtype=np.uint32), goals, curve, groups, times)
 
 
+def group_totals(times: np.ndarray, missed: np.ndarray, first_sample: int) -> Totals:
+    """By batch, from the sums of times and the numbers missed (sample, source's group, group)."""
+    parts = {"low": times & 0xFFFFFFFF, "high": times >> 32, "missed": missed}
+    return {f"groups.{name}": batched(values, first_sample) for name, values in parts.items()}
+
+
 def spread_totals(found: Outcomes, first_sample: int, recovers: bool) -> Totals:
     """The totals of cover and reach. Batches are kept of whichever of them ranks the sources."""
     batches = batched(found.reach if recovers else found.cover, first_sample)

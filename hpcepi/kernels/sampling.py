@@ -52,6 +52,24 @@ class Session(NamedTuple):
     pair_totals: Callable[[], Totals]  # of all that was solved
 
 
+class Remaining:
+    """The samples of a task that nobody has taken yet."""
+
+    def __init__(self, samples: range) -> None:
+        self._samples, self._lock = samples, threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def take(self, count_of: Callable[[int], int]) -> range:
+        """`count_of` is told how many are left."""
+        checkpoint()
+        with self._lock:
+            count = count_of(len(self._samples))
+            taken, self._samples = self._samples[:count], self._samples[count:]
+        return taken
+
+
 class BaseSampler(ABC):
     """Outbreaks under one model. One instance serves any number of threads."""
 
@@ -76,13 +94,13 @@ class BaseSampler(ABC):
         return max(1, min(timely, 2**22 // (tiles_for(sources) * TILE * probes.answers)))
 
     def totals(self, sources: np.ndarray, samples: range, probes: Probes, threads: int = 1) -> Totals:
-        """Those of cover, reach and the pairs alone, which are what a GPU gives."""
+        """Those of cover, reach and the pairs alone."""
 
         def tally(found: list[Outcomes], first_sample: int, totals: Totals) -> None:
             add_totals(totals, spread_totals(found[0], first_sample, self.links.recovers))
 
         step = self.step(len(sources), probes)
-        return sample_totals(lambda: [self.open(sources, probes)], tally, samples, step, threads)
+        return sample_totals(lambda: [self.open(sources, probes)], tally, Remaining(samples), step, threads)
 
     def times(self, sources: np.ndarray, samples: range, infected: np.ndarray = NOBODY) -> np.ndarray:
         """Every infection time (sample, source, target) in ticks, as floats with inf for never."""
@@ -93,7 +111,7 @@ class BaseSampler(ABC):
 def sample_totals(
     open_sessions: Callable[[], list[Session]],
     tally: Callable[[list[Outcomes], int, Totals], None],
-    samples: range,
+    samples: Remaining,
     step: int,
     threads: int,
     keep_times: bool = False,
@@ -102,25 +120,19 @@ def sample_totals(
 
     Threads take the next samples as they come free, and fewer towards the end, so that they finish together.
     """
-    threads = min(threads, -(-len(samples) // min(step, FEWEST_IN_A_STEP)))
-    lock, left = threading.Lock(), samples
+    threads = int(np.clip(-(-len(samples) // min(step, FEWEST_IN_A_STEP)), 1, threads))
 
-    def take() -> range:
-        nonlocal left
-        checkpoint()
-        with lock:
-            count = min(step, max(len(left) // threads, 1) + FEWEST_IN_A_STEP - 1)
-            count -= count % FEWEST_IN_A_STEP if count > FEWEST_IN_A_STEP else 0
-            taken, left = left[:count], left[count:]
-        return taken
+    def next_count(left: int) -> int:
+        count = min(step, max(left // threads, 1) + FEWEST_IN_A_STEP - 1)
+        return count - (count % FEWEST_IN_A_STEP if count > FEWEST_IN_A_STEP else 0)
 
     def work(_: int) -> Totals:
-        totals, part = Totals(), take()
+        totals, part = Totals(), samples.take(next_count)
         while part:
             sessions, room = open_sessions(), LARGEST_SHARE
             while part and (room := room - len(part)) >= 0:
                 tally([session.solve(part, keep_times) for session in sessions], part.start, totals)
-                part = take()
+                part = samples.take(next_count)
             add_totals(totals, sessions[0].pair_totals())
         return {name: sums for name, sums in totals.items() if not name.endswith((".carries", ".missed")) or sums.any()}
 

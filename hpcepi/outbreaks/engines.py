@@ -12,19 +12,16 @@ from functools import cached_property, partial
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.kernels.cuda.devices import Gpu
-from hpcepi.kernels.cuda.sampler import GpuSampler
 from hpcepi.kernels.draws import person_keys
 from hpcepi.kernels.reusing import Arrays, reusing
-from hpcepi.kernels.sampling import TILE, BaseSampler, Session, sample_totals, tiles_for
+from hpcepi.kernels.sampling import TILE, BaseSampler, Remaining, Session, sample_totals, tiles_for
 from hpcepi.kernels.totals import Totals
 from hpcepi.notices import notify
 from hpcepi.outbreaks.cut import Cut, block_rows
 from hpcepi.outbreaks.measuring import Measurement
 from hpcepi.outbreaks.observables.base import Observable
-from hpcepi.outbreaks.observables.pairs import Pairs
 from hpcepi.outbreaks.observables.ranks import Ranks
-from hpcepi.outbreaks.observables.samples import KeptSamples, SamplesDone
+from hpcepi.outbreaks.observables.samples import SamplesDone
 from hpcepi.outbreaks.observables.spread import Spread
 from hpcepi.outbreaks.options import GEOMETRIC
 from hpcepi.outbreaks.study import Scenario
@@ -43,6 +40,8 @@ class Engine(ABC):
     def __init__(self, measurement: Measurement, rows: int | None = None) -> None:
         self.measurement, self.study = measurement, measurement.study
         self.rows = rows or self._usual_rows()
+        self._building, self._samplers = threading.Lock(), list[BaseSampler]()
+        self.prepared = Arrays()  # for the samplers, here or by another process
 
     def _usual_rows(self) -> int:
         """How many sources to solve together."""
@@ -52,23 +51,6 @@ class Engine(ABC):
     def refusals(self) -> list[str]:
         """What it cannot honour, in the user's words."""
         return []
-
-    def _all_but(self, able: Collection[type[Observable]]) -> list[str]:
-        """The refusals of an engine that follows single sources, and measures only these."""
-        others = [observable for observable in self.measurement.observables if type(observable) not in able]
-        flags = [flag for observable in others for flag in observable.asked_by()]
-        names = [name for observable in others for name in observable.variables()]
-        return ["--infected"] * bool(self.study.options.infected) + (flags or names)
-
-    @abstractmethod
-    def totals(self, sources: np.ndarray, samples: range, threads: int = 1) -> Totals: ...
-
-
-class CpuEngine(Engine):
-    def __init__(self, measurement: Measurement, rows: int | None = None) -> None:
-        super().__init__(measurement, rows)
-        self._building, self._samplers = threading.Lock(), list[BaseSampler]()
-        self.prepared = Arrays()  # for the samplers, here or by another process
 
     @abstractmethod
     def _sampler(self, scenario: Scenario) -> BaseSampler: ...
@@ -122,11 +104,18 @@ class CpuEngine(Engine):
         return running_seconds(lambda: solve(range(count))) / count
 
     def totals(self, sources: np.ndarray, samples: range, threads: int = 1) -> Totals:
+        return self.totals_of(sources, Remaining(samples), threads)
+
+    def totals_of(self, sources: np.ndarray, samples: Remaining, threads: int) -> Totals:
+        """Of those samples that nobody else takes first."""
         sessions, tally = partial(self.sessions, sources), partial(self.measurement.tally, sources)
         return sample_totals(sessions, tally, samples, self.step(len(sources)), threads, self.measurement.needs_times)
 
+    def times(self, sources: np.ndarray, samples: range) -> np.ndarray:
+        return self.samplers[0].times(sources, samples, self.study.questions.infected)
 
-class Elimination(CpuEngine):
+
+class Elimination(Engine):
     """Shortest paths under sampled delays, for 128 sources at once. It refuses nothing."""
 
     def _sampler(self, scenario: Scenario) -> BaseSampler:
@@ -135,7 +124,7 @@ class Elimination(CpuEngine):
         return Sampler(scenario.links, self.rows)
 
 
-class Steps(CpuEngine):
+class Steps(Engine):
     """One coin for each contact and step."""
 
     def refusals(self) -> list[str]:
@@ -154,7 +143,7 @@ class Steps(CpuEngine):
         return StepSampler(scenario.links, self.rows, person_keys(scenario.network.labels, scenario.seed))
 
 
-class Bounds(CpuEngine):
+class Bounds(Engine):
     """Everyone's covering time from a few searches, where distances are the same both ways."""
 
     def _usual_rows(self) -> int:
@@ -163,11 +152,13 @@ class Bounds(CpuEngine):
     def refusals(self) -> list[str]:
         causes = {
             "--sources": self.study.options.sources,
+            "--infected": self.study.options.infected,
             "--infectious-period": self.study.options.recovers,
             "directions": self.study.main.model.both_ways or self.study.network.directed,
             "a small network": len(self.study.network) < FEWEST_FOR_BOUNDS,
         }
-        return self._all_but([Spread, SamplesDone, Ranks]) + [cause for cause, applies in causes.items() if applies]
+        beyond = asked_beyond(self.measurement, [Spread, SamplesDone, Ranks])
+        return beyond + [cause for cause, applies in causes.items() if applies]
 
     def _sampler(self, scenario: Scenario) -> BaseSampler:
         from hpcepi.kernels.cpu.covering import CoveringSampler
@@ -192,30 +183,17 @@ class Bounds(CpuEngine):
         return self._trial_seconds if self._trial_seconds > 2 * PILOT_SECONDS else super().pilot_seconds(samples)
 
 
-class OnGpu(Engine):
-    """Stands in for `Elimination` while a task holds a GPU. Kept samples are still made on the CPU."""
-
-    def __init__(self, planned: CpuEngine, gpu: Gpu | None = None) -> None:
-        super().__init__(planned.measurement, planned.rows)
-        self.planned, self.gpu = planned, gpu
-
-    def refusals(self) -> list[str]:
-        methods = {Steps: ["--method steps"], Bounds: ["--no-matrix by bounds"]}
-        return self._all_but([Pairs, Spread, SamplesDone, Ranks, KeptSamples]) + methods.get(type(self.planned), [])
-
-    @cached_property
-    def sampler(self) -> GpuSampler:
-        assert self.gpu
-        return GpuSampler(self.gpu.cupy, self.study.main.links)
-
-    def totals(self, sources: np.ndarray, samples: range, threads: int = 1) -> Totals:
-        return self.sampler.totals(sources, samples, self.measurement.probes[0].matrix)
+def asked_beyond(measurement: Measurement, able: Collection[type[Observable]]) -> list[str]:
+    """What is to be measured beside these observables, in the user's words."""
+    others = [observable for observable in measurement.observables if type(observable) not in able]
+    flags = [flag for observable in others for flag in observable.asked_by()]
+    return flags or [name for observable in others for name in observable.variables()]
 
 
-def choose_engine(measurement: Measurement, cut: Cut | None = None) -> CpuEngine:
+def choose_engine(measurement: Measurement, cut: Cut | None = None) -> Engine:
     """The first engine that refuses nothing and pays; or the one that a stored `cut` was made for."""
     method = measurement.study.options.method
-    kinds: list[type[CpuEngine]] = [Steps] if method == "steps" else [Bounds, Elimination]
+    kinds: list[type[Engine]] = [Steps] if method == "steps" else [Bounds, Elimination]
     if cut:
         return (Bounds if cut.bounds else kinds[-1])(measurement, cut.rows)
     for engine in (kind(measurement) for kind in kinds):

@@ -21,7 +21,7 @@ from hpcepi.kernels.threads import in_threads, lending
 from hpcepi.kernels.totals import Totals
 from hpcepi.network.contacts import Contacts
 from hpcepi.outbreaks.cut import FIRST_TEST, Cut, next_test
-from hpcepi.outbreaks.engines import CpuEngine
+from hpcepi.outbreaks.engines import Engine
 from hpcepi.outbreaks.model import Model
 from hpcepi.outbreaks.observables.base import Level
 from hpcepi.outbreaks.observables.blocks import Block
@@ -30,7 +30,7 @@ from hpcepi.outbreaks.options import InfectionOptions
 from hpcepi.outbreaks.study import keep_stored_settings, plan_study
 from hpcepi.outbreaks.tasks import SamplingTasks, plan_sampling
 from hpcepi.runtime.crew import Crew, Outset
-from hpcepi.runtime.job import Estimate, Job, Stage, Task, note_few_events, refuse_differences
+from hpcepi.runtime.job import Estimate, GpuUse, Job, Stage, Task, note_few_events, refuse_differences
 from hpcepi.runtime.sums import SumTasks
 from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import FORMAT_VERSION, Plan, differences
@@ -42,10 +42,10 @@ RARE = "rare."  # before a variable's name, in a block's final part: its entries
 
 
 class InfectionJob(Job[InfectionOptions]):
-    def __init__(self, plan: Plan, engine: CpuEngine | None = None) -> None:
+    def __init__(self, plan: Plan, engine: Engine | None = None) -> None:
         super().__init__(plan)
         self.options = InfectionOptions.load(plan.parameters)
-        self.sampling = SamplingTasks(plan, self.lend_gpu, engine)
+        self.sampling = SamplingTasks(plan, self.devices, engine)
         self.measurement, self.study = self.sampling.measurement, self.sampling.study
         self.samples, self.rows, self.blocks = self.sampling.cut.samples, self.sampling.cut.rows, self.sampling.blocks
         self.people, self.sources = len(self.study.network), self.study.questions.sources
@@ -81,13 +81,19 @@ class InfectionJob(Job[InfectionOptions]):
         met = bool(worst <= target) and self.samples >= FIRST_TEST
         at_a_test = next_test(self.samples - 1) == self.samples
         if self.samples < most and not (met and at_a_test):
-            return InfectionJob(_grown(self.plan, min(next_test(self.samples), most), {}), self.sampling.engine)
+            return self._following(min(next_test(self.samples), most), {})
         warning = (
             f"The target error of {target:g} was not met: after {most:,} samples the largest relative error of mict is "
             f"{worst:.3g}, and it is tested from {FIRST_TEST} samples on. A larger --samples carries on."
         )
         findings = {"target_met": met} | ({} if met else {"warnings": [warning]})
-        return InfectionJob(_grown(self.plan, self.samples, findings), self.sampling.engine)
+        return self._following(self.samples, findings)
+
+    def _following(self, samples: int, findings: dict[str, Any]) -> "InfectionJob":
+        """It keeps the samplers that this job has built."""
+        job = InfectionJob(_grown(self.plan, samples, findings), self.sampling.engine)
+        job.sampling.on_gpus = self.sampling.on_gpus
+        return job
 
     @cached_property
     def schema(self) -> Schema:
@@ -117,7 +123,7 @@ class InfectionJob(Job[InfectionOptions]):
     def prepared(self) -> Arrays:
         return self.sampling.engine.prepared
 
-    def gpu_use(self) -> tuple[bool, str]:
+    def gpu_use(self) -> GpuUse:
         return self.sampling.gpu_use()
 
     def kept_parts(self) -> Iterator[str]:
@@ -207,8 +213,7 @@ class InfectionJob(Job[InfectionOptions]):
         store.write(part_key("compared", self.samples), {})
 
     def keep(self, store: Store, threads: int, samples: range, first: int, count: int, done: str) -> None:
-        sampler, infected = self.sampling.engine.samplers[0], self.study.questions.infected
-        times = sampler.times(self.sources[first : first + count], samples, infected)
+        times = self.sampling.times(self.sources[first : first + count], samples)
         store.write_result(self.schema, "sample_times", (samples.start, first), times * self.study.tick)
         store.write(done, {})
 

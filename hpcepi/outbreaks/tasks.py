@@ -1,22 +1,22 @@
 """Sampling as tasks that any job can include. They leave exact totals for each block of sources."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import asdict, replace
 
 import numpy as np
 
+from hpcepi.kernels.cuda.lending import Devices
 from hpcepi.kernels.totals import BATCHES, Totals
 from hpcepi.network.graph import paired_share
 from hpcepi.outbreaks.cut import FIRST_TEST, Cut
-from hpcepi.outbreaks.engines import Bounds, CpuEngine, OnGpu, choose_engine
+from hpcepi.outbreaks.engines import Bounds, Engine, choose_engine
+from hpcepi.outbreaks.gpu import GpuSampling
 from hpcepi.outbreaks.measuring import Measurement
-from hpcepi.outbreaks.observables.base import Level
 from hpcepi.outbreaks.observables.blocks import Block
 from hpcepi.outbreaks.study import Study
 from hpcepi.outbreaks.ticks import check_representable
 from hpcepi.runtime.crew import Outset
-from hpcepi.runtime.job import Estimate, LendGpu, packed_share
+from hpcepi.runtime.job import Estimate, GpuUse, packed_share
 from hpcepi.runtime.rounds import Costs
 from hpcepi.runtime.sums import Sums
 from hpcepi.store.objects import Store
@@ -25,7 +25,7 @@ from hpcepi.store.plan import Plan
 CALL_SECONDS = 1e-3  # of Python, around each call of a kernel
 
 
-def plan_sampling(request: Plan) -> tuple[Plan, CpuEngine]:
+def plan_sampling(request: Plan) -> tuple[Plan, Engine]:
     """The request with its layout, and the engine that was built to time it."""
     study = Study.of_plan(request)
     check_representable(study.scenarios[-1].links)
@@ -36,8 +36,8 @@ def plan_sampling(request: Plan) -> tuple[Plan, CpuEngine]:
 
 
 class SamplingTasks(Sums):
-    def __init__(self, plan: Plan, lend_gpu: LendGpu, engine: CpuEngine | None = None) -> None:
-        self.cut, self.lend_gpu = Cut.load(plan.layout), lend_gpu
+    def __init__(self, plan: Plan, devices: Devices, engine: Engine | None = None) -> None:
+        self.cut, self.devices = Cut.load(plan.layout), devices
         self.engine = engine or choose_engine(Measurement(Study.of_plan(plan)), self.cut)
         self.measurement, self.study = self.engine.measurement, self.engine.study
         self.samples, self.blocks = self.cut.samples, -(-len(self.study.questions.sources) // self.cut.rows)
@@ -46,7 +46,7 @@ class SamplingTasks(Sums):
         self._width = 2 * self._pairs + BATCHES + 8 + 4 * probes.curve_points  # words in one source's totals
         words = self.cut.rows * self._width
         self.costs = Costs(self.cut.seconds_per_sample, 1e-3 + 7e-9 * words, 4 * words)
-        self._on_gpus: dict[int, OnGpu] = {}
+        self.on_gpus = GpuSampling(self.engine, self.cut.seconds_per_sample, self.study.options.samples)
 
     def sources(self, block: int) -> np.ndarray:
         return self.study.questions.sources[block * self.cut.rows : (block + 1) * self.cut.rows]
@@ -55,10 +55,9 @@ class SamplingTasks(Sums):
         read = self.measurement.block
         return [read(store.read(key(block)), self.samples, self.sources(block)) for block in range(self.blocks)]
 
-    def gpu_use(self) -> tuple[bool, str]:
-        if refusals := OnGpu(self.engine).refusals():
-            return False, f"sampling with {', '.join(refusals)}"
-        return True, ", ".join(flag for own in self.measurement.at(Level.SAMPLES) for flag in own.asked_by())
+    def gpu_use(self) -> GpuUse:
+        refusals = self.on_gpus.refusals()
+        return GpuUse(left=f"sampling with {', '.join(refusals)}") if refusals else GpuUse(sampling=self.on_gpus)
 
     def ranking_seconds(self) -> float:
         """On one core, for the intervals of the ranks."""
@@ -81,6 +80,15 @@ class SamplingTasks(Sums):
         )
 
     def totals(self, store: Store, block: int, samples: range, threads: int) -> Totals:
-        with self.lend_gpu() if self.gpu_use()[0] else nullcontext() as gpu:
-            engine = self._on_gpus.setdefault(gpu.number, OnGpu(self.engine, gpu)) if gpu else self.engine
-            return engine.totals(self.sources(block), samples, threads)
+        if self._offered_gpus():
+            return self.on_gpus.totals(self.devices, self.sources(block), samples, threads)
+        return self.engine.totals(self.sources(block), samples, threads)
+
+    def times(self, sources: np.ndarray, samples: range) -> np.ndarray:
+        """Every infection time (sample, source, target) in ticks."""
+        if self._offered_gpus():
+            return self.on_gpus.times(self.devices, sources, samples)
+        return self.engine.times(sources, samples)
+
+    def _offered_gpus(self) -> bool:
+        return bool(self.gpu_use().sampling and self.devices.count())

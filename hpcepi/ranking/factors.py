@@ -1,24 +1,27 @@
 """A job's walks, one for each component, whose inverses are made once and shared through the store."""
 
 import threading
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from hpcepi.kernels.cuda.algebra import LARGEST_INVERSE, Demand, DenseAlgebra
 from hpcepi.kernels.cuda.devices import Gpu
-from hpcepi.kernels.dense import to_host
+from hpcepi.kernels.dense import FLOPS, to_host
 from hpcepi.kernels.threads import spare_blas_threads
 from hpcepi.network.graph import Network
 from hpcepi.ranking.options import Scoring
 from hpcepi.ranking.walks import DirectedWalk, IdleWalk, ReversibleWalk, Walk
 from hpcepi.runtime.crew import Crew
-from hpcepi.runtime.job import LendGpu, Task
+from hpcepi.runtime.job import Task
 from hpcepi.store.objects import Store, part_key
 
 GROUP_ENTRIES = 2**18  # small components share a task
 FEWEST_ON_GPU = 256  # people; a smaller component is quicker than the launches it would take
-FLOPS = 3e10  # a rough figure for one core
+
+Result = TypeVar("Result")
 
 
 def dense_threads(seconds: float, crew: Crew) -> int:
@@ -55,12 +58,12 @@ class Factors:
     def keys(self, group: int) -> tuple[str, ...]:
         return tuple(part_key(name, self.kind, group) for name in self.arrays)
 
-    def tasks(self, lend_gpu: LendGpu, crew: Crew) -> list[Task]:
+    def tasks(self, algebra: DenseAlgebra, crew: Crew) -> list[Task]:
         flops = len(self.arrays) * (1 if self.reversible else 2.4)
         costs = (sum(1e-3 + flops * len(self.members[i]) ** 3 / FLOPS for i in group) for group in self.groups)
         return [
             Task(
-                partial(self.factorise, group=group, lend_gpu=lend_gpu),
+                partial(self.factorise, group=group, algebra=algebra),
                 (),
                 self.keys(group),
                 cost,
@@ -81,12 +84,35 @@ class Factors:
         step = self.options.step_probability if self.kind == "symmetric" else None
         return DirectedWalk(weights, xp) if self.network.directed else ReversibleWalk(weights, xp, step)
 
-    def factorise(self, store: Store, threads: int, group: int, lend_gpu: LendGpu) -> None:
-        with lend_gpu() as gpu, spare_blas_threads(threads):
+    def has_large(self) -> bool:
+        """Whether any component is worth a GPU."""
+        return any(len(people) >= FEWEST_ON_GPU for people in self.members)
+
+    def run(
+        self,
+        algebra: DenseAlgebra,
+        work: Callable[[Gpu | None], Result],
+        groups: Iterable[int],
+        threads: int,
+        scratch: int = 0,
+        most_rows: int = LARGEST_INVERSE,
+    ) -> Result:
+        """Work that holds the arrays of some groups, and `scratch` more matrices as large as the largest."""
+        sizes = [len(self.members[i]) for group in groups for i in self.groups[group]]
+        if (rows := max(sizes, default=0)) < FEWEST_ON_GPU:
+            return work(None)
+        entries = len(self.arrays) * sum(size**2 for size in sizes) + scratch * rows**2
+        return algebra.run(work, Demand(entries, rows, most_rows), threads)
+
+    def factorise(self, store: Store, threads: int, group: int, algebra: DenseAlgebra) -> None:
+        def work(gpu: Gpu | None) -> None:
             walks = [self.make_walk(self.members[i], gpu) for i in self.groups[group]]
             for name, key in zip(self.arrays, self.keys(group), strict=True):
-                store.write(key, {str(i): to_host(getattr(walk, name)) for i, walk in enumerate(walks)})
-        self._loaded[group, gpu.number if gpu else -1] = walks
+                store.write(key, {str(i): to_host(getattr(walk, name)) for i, walk in enumerate(walks)}, threads)
+            self._loaded[group, gpu.number if gpu else -1] = walks
+
+        with spare_blas_threads(threads):
+            self.run(algebra, work, [group], threads, scratch=3)
 
     def fresh_walks(self) -> list[tuple[np.ndarray, Walk]]:
         """All the components and their walks, made here and now."""

@@ -9,12 +9,13 @@ import numpy as np
 
 from hpcepi.checks import flag_of
 from hpcepi.errors import InputError
+from hpcepi.kernels.cuda.algebra import DenseAlgebra
 from hpcepi.kernels.reusing import Arrays
 from hpcepi.kernels.threads import lending
 from hpcepi.network.contacts import Contacts
 from hpcepi.notices import notify
 from hpcepi.outbreaks.critical import criticality, deciding_measure
-from hpcepi.outbreaks.engines import CpuEngine
+from hpcepi.outbreaks.engines import Engine
 from hpcepi.outbreaks.model import Model
 from hpcepi.outbreaks.observables.base import Level
 from hpcepi.outbreaks.options import DEFAULT_BETA, InfectionOptions
@@ -25,7 +26,7 @@ from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.options import RankOptions, Scoring
 from hpcepi.ranking.scoring import SHARE_SECONDS, Scorer, check_directions, with_walk
 from hpcepi.runtime.crew import Crew, Outset
-from hpcepi.runtime.job import Estimate, Job, Stage, Task, note_few_events, stages_of, total_cost
+from hpcepi.runtime.job import Estimate, GpuUse, Job, Stage, Task, note_few_events, stages_of, total_cost
 from hpcepi.store.objects import Store
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, Variable, label_array
@@ -37,11 +38,12 @@ KEMENY_CUTS = {
 
 
 class RankJob(Job[RankOptions]):
-    def __init__(self, plan: Plan, engine: CpuEngine | None = None) -> None:
+    def __init__(self, plan: Plan, engine: Engine | None = None) -> None:
         super().__init__(plan)
         self.options, self.network = RankOptions.load(plan.parameters), plan.network
         self.scorer = Scorer(plan.network, self.options, plan.layout.get("share_seconds", SHARE_SECONDS))
-        self.sampling = SamplingTasks(plan, self.lend_gpu, engine) if plan.tables else None
+        self.sampling = SamplingTasks(plan, self.devices, engine) if plan.tables else None
+        self.algebra = DenseAlgebra(self.devices)
         self.deciding = deciding_measure(self.options.recovers)  # the sampled measure that has intervals
 
     @classmethod
@@ -61,7 +63,7 @@ class RankJob(Job[RankOptions]):
     def start(cls, request: Plan, crew: Crew) -> Self:
         plan, engine = plan_sampling(request) if request.tables else (request, None)
         job = cls(plan, engine)
-        job.scorer.share_seconds = crew.share_seconds(total_cost(job.scorer.stages(job.lend_gpu, crew)))
+        job.scorer.share_seconds = crew.share_seconds(total_cost(job.scorer.stages(job.algebra, crew)))
         job.plan = replace(plan, layout=plan.layout | {"share_seconds": job.scorer.share_seconds})
         separate, network = list(filter(job.scorer.by_component, job.scorer.names)), request.network
         if separate and [len(people) for people in job.scorer.members] != [len(network)]:
@@ -102,9 +104,7 @@ class RankJob(Job[RankOptions]):
         return Schema(coordinates, variables, along)
 
     def stages(self, outset: Outset) -> list[Stage]:
-        shares = {
-            name: [task.makes[0] for task in self.scorer.tasks(name, self.lend_gpu)] for name in self.scorer.names
-        }
+        shares = {name: [task.makes[0] for task in self.scorer.tasks(name, self.algebra)] for name in self.scorer.names}
         needs = [key for keys in shares.values() for key in keys]
         needs += map(self.sampling.totals_key, range(self.sampling.blocks)) if self.sampling else []
         makes = self.schema.keys(self.schema.variables)
@@ -113,20 +113,20 @@ class RankJob(Job[RankOptions]):
         cost = 0.01 + 1e-6 * self.scorer.size + shared
         ranking = Task(partial(self.rank, shares=shares), tuple(needs), makes, cost, 0.9 * shared)
         sampling = self.sampling.tasks(outset).stages() if self.sampling else []
-        *factorising, scoring = self.scorer.stages(self.lend_gpu, outset.crew) or [Stage("scoring", list)]
+        *factorising, scoring = self.scorer.stages(self.algebra, outset.crew) or [Stage("scoring", list)]
         return [*factorising, *sampling, scoring, *stages_of({"ranking": [ranking]})]  # the shortest tasks come last
 
     def estimate(self, outset: Outset) -> Estimate:
-        own = self.scorer.estimate(self.scorer.stages(self.lend_gpu, outset.crew))
+        own = self.scorer.estimate(self.scorer.stages(self.algebra, outset.crew))
         return own.plus(self.sampling.estimate(outset)) if self.sampling else own
 
     @property
     def prepared(self) -> Arrays:
         return self.sampling.engine.prepared if self.sampling else {}
 
-    def gpu_use(self) -> tuple[bool, str]:
-        uses = [self.scorer.gpu_use(), *([self.sampling.gpu_use()] if self.sampling else [])]
-        return any(able for able, _ in uses), ", ".join(rest for _, rest in uses if rest)
+    def gpu_use(self) -> GpuUse:
+        scoring, sampling = self.scorer.gpu_use(self.algebra), self.sampling.gpu_use() if self.sampling else GpuUse()
+        return GpuUse(sampling.sampling, scoring.algebra, ", ".join(filter(None, [scoring.left, sampling.left])))
 
     def rank(self, store: Store, threads: int, shares: dict[str, list[str]]) -> None:
         with lending(threads):

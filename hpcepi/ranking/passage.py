@@ -1,7 +1,6 @@
 """The job behind `hpcepi walk`: mean first passage times, the stationary distribution and Kemeny's constant."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Self
@@ -10,19 +9,24 @@ import numpy as np
 from scipy.sparse import csgraph, diags_array, eye_array, linalg
 
 from hpcepi.errors import InputError
+from hpcepi.kernels.cuda.algebra import LARGEST_EIGENSOLVE, DenseAlgebra
+from hpcepi.kernels.cuda.devices import Gpu
+from hpcepi.kernels.dense import FLOPS
 from hpcepi.kernels.threads import spare_blas_threads
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.graph import component_members, components, distinct_share, paired_share
 from hpcepi.notices import notify
-from hpcepi.ranking.factors import FLOPS, Factors, dense_threads
+from hpcepi.ranking.factors import Factors, dense_threads
 from hpcepi.ranking.options import Scoring, WalkOptions
 from hpcepi.ranking.scoring import with_walk
 from hpcepi.ranking.walks import ReversibleWalk, Walk
 from hpcepi.runtime.crew import Crew, Outset
-from hpcepi.runtime.job import Estimate, Job, Stage, Task, packed_share, stages_of
+from hpcepi.runtime.job import Estimate, GpuUse, Job, Stage, Task, packed_share, stages_of
 from hpcepi.store.objects import Store
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, Variable, chunked, label_array
+
+Walks = list[tuple[np.ndarray, Walk]]  # each with its people
 
 ROW_ENTRIES = 2**22
 MFPT = {"mfpt": Variable(("source", "target"), "mean first passage time, in steps; inf unless the visit is certain")}
@@ -43,6 +47,7 @@ class WalkJob(Job[WalkOptions]):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
+        self.algebra = DenseAlgebra(self.devices)
         network = self.network = plan.network
         self.options = WalkOptions.load(plan.parameters)
         self.size, self.rows = len(network), min(len(network), max(1, ROW_ENTRIES // len(network)))
@@ -88,7 +93,7 @@ class WalkJob(Job[WalkOptions]):
         return Schema(coordinates, variables)
 
     def stages(self, outset: Outset) -> list[Stage]:
-        first = self.factors.tasks(self.lend_gpu, outset.crew)
+        first = self.factors.tasks(self.algebra, outset.crew)
         needs = tuple(key for task in first for key in task.makes)
         if self.options.spectrum:
             seconds = sum(4 * len(people) ** 3 / FLOPS for people in self.factors.members)
@@ -113,31 +118,42 @@ class WalkJob(Job[WalkOptions]):
             packed=packed_share(paired_share(self.network, np.arange(self.size)) * distinct_share(self.network)),
         )
 
-    def gpu_use(self) -> tuple[bool, str]:
-        return True, ""
+    def gpu_use(self) -> GpuUse:
+        return GpuUse(algebra=self.algebra if self.factors.has_large() else None)
 
-    @contextmanager
-    def _walks(self, store: Store) -> Iterator[list[tuple[np.ndarray, Walk]]]:
-        with self.lend_gpu() as gpu:
-            yield [pair for group in range(len(self.factors.groups)) for pair in self.factors.walks(store, group, gpu)]
+    def _with_walks(self, store: Store, threads: int, work: Callable[[Walks], None]) -> None:
+        groups = range(len(self.factors.groups))
+
+        def on(gpu: Gpu | None) -> None:
+            work([pair for group in groups for pair in self.factors.walks(store, group, gpu)])
+
+        self.factors.run(self.algebra, on, groups, threads)
 
     def summarise(self, store: Store, threads: int) -> None:
         stationary = np.where(self.transient, 0.0, 1)
         constants = np.where(self.transient, np.nan, 0)
-        with self._walks(store) as walks:
+
+        def fill(walks: Walks) -> None:
             for people, walk in walks:
                 stationary[people], constants[people] = walk.stationary(), walk.kemeny_constant
+
+        self._with_walks(store, threads, fill)
         found = stationary, constants[0] if self.irreducible else np.inf, constants
         for name, values in zip(OVERALL, found, strict=True):
             store.write_result(self.schema, name, (), np.asarray(values))
 
     def eigensolve(self, store: Store, threads: int) -> None:
         values = np.ones(self.size)
-        with self.lend_gpu() as gpu, spare_blas_threads(threads):
+
+        def fill(gpu: Gpu | None) -> None:
             for people in self.factors.members:
                 walk = self.factors.make_walk(people, gpu)
                 assert isinstance(walk, ReversibleWalk)
                 values[people[1:]] = walk.eigenvalues()[1:]
+
+        with spare_blas_threads(threads):
+            groups = range(len(self.factors.groups))
+            self.factors.run(self.algebra, fill, groups, threads, scratch=4, most_rows=LARGEST_EIGENSOLVE)
         values = np.sort(values)[::-1]
         found = (
             values,
@@ -150,16 +166,19 @@ class WalkJob(Job[WalkOptions]):
     def passage_rows(self, store: Store, threads: int, first: int) -> None:
         rows = np.arange(first, min(first + self.rows, self.size))
         times = np.full((len(rows), self.size), np.inf)
-        with self._walks(store) as walks:
+
+        def fill(walks: Walks) -> None:
             for people, walk in walks:
                 if len(own := np.flatnonzero((people >= first) & (people <= rows[-1]))):
                     times[np.ix_(people[own] - first, people)] = walk.passage_times(own)
             if (leaving := self.transient[rows]).any():
                 times[leaving] = self._from_transient(walks, rows[leaving])
+
+        self._with_walks(store, threads, fill)
         times[rows - first, rows] = 0
         store.write_result(self.schema, "mfpt", (first,), times)
 
-    def _from_transient(self, walks: list[tuple[np.ndarray, Walk]], rows: np.ndarray) -> np.ndarray:
+    def _from_transient(self, walks: Walks, rows: np.ndarray) -> np.ndarray:
         """A time is finite only to someone whom the walk is sure to visit.
 
         That is a transient person who lies on every route to a closed class, or anyone in the only closed class

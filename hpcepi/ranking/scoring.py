@@ -9,6 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from hpcepi.errors import InputError
+from hpcepi.kernels.cuda.algebra import DenseAlgebra
+from hpcepi.kernels.cuda.devices import Gpu
 from hpcepi.kernels.threads import in_threads
 from hpcepi.network.graph import Network, component_members, distinct_share
 from hpcepi.ranking import cuts
@@ -17,7 +19,7 @@ from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.options import Scoring, Walking
 from hpcepi.ranking.walks import Walk
 from hpcepi.runtime.crew import Crew
-from hpcepi.runtime.job import Estimate, LendGpu, Stage, Task, stages_of
+from hpcepi.runtime.job import Estimate, GpuUse, Stage, Task, stages_of
 from hpcepi.runtime.rounds import split
 from hpcepi.store.objects import Store, part_key
 
@@ -73,12 +75,12 @@ class Scorer:
     def by_component(self, name: str) -> bool:
         return MEASURES[name].by_component and self.bases[name] != "idle"
 
-    def stages(self, lend_gpu: LendGpu, crew: Crew) -> list[Stage]:
-        factorising = [task for factors in self.factors.values() for task in factors.tasks(lend_gpu, crew)]
-        scoring = [task for name in self.names for task in self.tasks(name, lend_gpu)]
+    def stages(self, algebra: DenseAlgebra, crew: Crew) -> list[Stage]:
+        factorising = [task for factors in self.factors.values() for task in factors.tasks(algebra, crew)]
+        scoring = [task for name in self.names for task in self.tasks(name, algebra)]
         return stages_of({"factorising": factorising, "scoring": scoring})
 
-    def tasks(self, name: str, lend_gpu: LendGpu) -> list[Task]:
+    def tasks(self, name: str, algebra: DenseAlgebra) -> list[Task]:
         """Each makes one share of a measure's scores."""
         measure, factors = MEASURES[name], self.factors.get(self.bases[name])
         degrees = np.bincount(self.network.edges.ravel(), minlength=len(self.network)).astype(float)
@@ -93,7 +95,7 @@ class Scorer:
             needs = factors.keys(group) if factors else ()
             for number in range(shares):
                 key, share = part_key("scores", name, group, f"{number}-of-{shares}"), slice(number, None, shares)
-                work = partial(self.score, name=name, group=group, share=share, key=key, lend_gpu=lend_gpu)
+                work = partial(self.score, name=name, group=group, share=share, key=key, algebra=algebra)
                 tasks.append(Task(work, needs, (key,), seconds / shares + 1e-3))
         return tasks
 
@@ -117,15 +119,20 @@ class Scorer:
             packed=PACKED,
         )
 
-    def gpu_use(self) -> tuple[bool, str]:
-        return bool(self.factors), ", ".join(name for name in self.names if self.bases[name] not in self.factors)
+    def gpu_use(self, algebra: DenseAlgebra) -> GpuUse:
+        able = any(factors.has_large() for factors in self.factors.values())
+        left = ", ".join(name for name in self.names if self.bases[name] not in self.factors)
+        return GpuUse(algebra=algebra if able else None, left=left)
 
     def score(
-        self, store: Store, threads: int, name: str, group: int, share: slice, key: str, lend_gpu: LendGpu
+        self, store: Store, threads: int, name: str, group: int, share: slice, key: str, algebra: DenseAlgebra
     ) -> None:
         if factors := self.factors.get(self.bases[name]):
-            with lend_gpu() as gpu:
-                found = [self._walk_share(name, *component, share) for component in factors.walks(store, group, gpu)]
+
+            def work(gpu: Gpu | None) -> list[Share]:
+                return [self._walk_share(name, *component, share) for component in factors.walks(store, group, gpu)]
+
+            found = factors.run(algebra, work, [group], threads)
         else:
             found = [self._plain_share(name, share)]
         store.write(key, {part: np.hstack([own[part] for own in found]) for part in ("places", "values")})

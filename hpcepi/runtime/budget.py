@@ -35,10 +35,11 @@ class Hosting(NamedTuple):
     flexible: bool = False  # whether nobody chose their number, so that it is cut to fit in memory
     start_seconds: float = 0.0  # for new processes to load their libraries
     later: bool = False  # whether that node is not this machine, since the job has yet to be submitted
+    gpus_each: int | None = None  # the most that a process may claim, if processes share the GPUs of a node
 
     def cut_to(self, workers: int) -> "Hosting":
         """With fewer workers, all of them on this machine."""
-        crew = Crew(1, workers) if self.crew.processes == 1 else Crew(workers, 1)
+        crew = self.crew._replace(threads=workers) if self.crew.processes == 1 else Crew(workers, 1)
         return self._replace(crew=crew, processes_here=min(self.processes_here, workers), threads_here=workers)
 
 

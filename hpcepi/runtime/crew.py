@@ -13,6 +13,7 @@ class Crew(NamedTuple):
     processes: int = 1
     threads: int = 1  # in each process
     apart: bool = False  # whether they are tasks of a job array, which cannot wait for each other
+    gpu_worth: float = 0.0  # the cores that each process's GPUs are worth, in sampling
 
     @classmethod
     def of(cls, threads: Collection[int]) -> Self:

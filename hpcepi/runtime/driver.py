@@ -45,7 +45,7 @@ class Driver:
     def finish(self) -> None:
         """Run every task that is left, or raise `StoppedError`."""
         with full_disk_explained(), self.stop, self._resources, suppress(Interrupted):
-            self._resources.callback(self.job.devices.release)
+            self._resources.callback(lambda: self.job.devices.release())
             started, expect_work = time.monotonic(), True
             while True:
                 with self.stop.at_once():
@@ -56,7 +56,8 @@ class Driver:
                     if agenda.entries:
                         expect_work = not self._work_through(agenda)
                     elif next_job := self.job.next_job(self.run.store):
-                        next_job.devices, self.job = self.job.devices, next_job
+                        self.job.devices.release()
+                        next_job.devices.offer, self.job = self.job.devices.offer, next_job
                         expect_work, self._least_cost = True, float("inf")
                     else:
                         return self._conclude(time.monotonic() - started)

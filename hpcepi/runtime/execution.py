@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Set
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
@@ -13,12 +14,14 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from hpcepi.errors import HpcepiError, InputError, StoppedError
-from hpcepi.kernels.cuda.devices import Devices, usable_gpus
+from hpcepi.kernels.cuda.devices import usable_gpus
+from hpcepi.kernels.cuda.lending import Offer
 from hpcepi.notices import notify, quietly, warn
 from hpcepi.runtime.budget import Hosting, describe_budget, make_budget, warn_of_idle_workers
 from hpcepi.runtime.crew import Crew
 from hpcepi.runtime.driver import Driver, full_disk_explained
-from hpcepi.runtime.hosting import find_hosting, one_thread_each
+from hpcepi.runtime.gpus import WORTH_STARTING, helpful_gpus, sampling_worth, with_gpus
+from hpcepi.runtime.hosting import find_hosting
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.launchers import Launcher, Resources, mpi
 from hpcepi.runtime.machine import usable_cores
@@ -102,9 +105,13 @@ def _settle(execution: Execution) -> Execution:
     if execution.launcher == "mpi" and mpi.join().comm.size == 1:
         notify("This job has one MPI rank: using threads.")
         execution = replace(execution, cluster="threads", interface=None, performance_report=None)
-    if execution.launcher not in ("slurm", "existing") and not _checking.get():
-        usable_gpus(execution.device)  # fails now if one is required; workers elsewhere check for themselves
+    if execution.device == "gpu" and _works_here(execution):
+        usable_gpus(execution.device)  # fails now if there is none; workers elsewhere check for themselves
     return replace(execution, force=False) if is_continuation() else execution
+
+
+def _works_here(execution: Execution) -> bool:
+    return execution.launcher not in ("slurm", "existing") and not _checking.get()
 
 
 def _hosting(execution: Execution) -> Hosting:
@@ -115,32 +122,36 @@ def _hosting(execution: Execution) -> Hosting:
 def _budget(
     job: Job[Any], run: DiskRun | None, present: Set[str], execution: Execution, hosting: Hosting, loaded: bool
 ) -> tuple[dict[str, Any], Resources]:
-    """Offer the job this machine's GPUs, and see that it fits. By default, GPUs set the number of workers here."""
-    here = execution.launcher not in ("slurm", "existing") and not _checking.get()
-    gpus = usable_gpus(execution.device) if here else []
-    able, left = job.gpu_use()
-    if gpus and able:
-        notify(f"Using the GPU: {', '.join(gpu.name for gpu in gpus)}. Times in the plan are for the CPU.")
-        job.devices = Devices(execution.device, str(run.root) if run else job.plan.identity, len(gpus))
-    if left and (gpus or execution.device == "gpu"):
-        warn(f"This stays on the CPU: {left}.")
-    on_gpus = able and bool(gpus or execution.device == "gpu")
-    if on_gpus:
-        usual = len(gpus) if gpus and execution.launcher != "mpi" else hosting.crew.workers
-        hosting = one_thread_each(hosting, min(execution.workers or usual, max(usual, hosting.crew.workers)))
-    budget = make_budget(job, run, present, hosting, loaded, refuse=not execution.ignore_estimates)
+    """See that the job fits, and offer it the GPUs."""
+    budget_on = partial(make_budget, job, run, present, loaded=loaded, refuse=not execution.ignore_estimates)
+    budget, use = budget_on(hosting), job.gpu_use()
+    is_long = budget["seconds"] - hosting.start_seconds >= WORTH_STARTING
+    device = execution.device if is_long or execution.device == "gpu" else "cpu"
+    if not _works_here(execution):
+        if use.left and device == "gpu":
+            warn(f"This stays on the CPU: {use.left}.")
+    elif gpus := helpful_gpus(use, device):
+        worth = sampling_worth(use, gpus) if is_long else 0
+        measured = f", worth about {worth:,.0f} cores in sampling" if worth else ""
+        notify(f"Using the GPU beside the cores: {', '.join(gpu.name for gpu in gpus)}{measured}.")
+        hosting = with_gpus(hosting, execution.launcher, len(gpus), worth)
+        budget = budget_on(hosting)
+        job.devices.offer = Offer(device, str(run.root) if run else job.plan.identity, hosting.gpus_each or 1)
+    elif execution.launcher == "local":
+        device = "cpu"
     if execution.dry_run or _checking.get() or execution.launcher in ("slurm", "mpi"):
         warn_of_idle_workers(budget)
-    crew = Crew(budget["processes"], budget["workers"] // budget["processes"], hosting.crew.apart)
+    crew = hosting.crew._replace(processes=budget["processes"], threads=budget["workers"] // budget["processes"])
     return budget, Resources(
         cluster=execution.cluster,
         crew=crew,
         most_workers=execution.workers,
-        narrow=on_gpus or (execution.launcher == "existing" and execution.workers is not None),
+        narrow=execution.launcher == "existing" and execution.workers is not None,
         process_memory=budget["process_bytes"],
         task_memory=budget["task_bytes"],
         ignore_estimates=execution.ignore_estimates,
-        device=execution.device,
+        device=device,
+        gpus_each=hosting.gpus_each,
         interface=execution.interface,
         performance_report=execution.performance_report,
         scratch=run.scratch if run else None,
@@ -229,10 +240,9 @@ def _work_in_array(job_types: JobTypes, execution: Execution) -> xr.Dataset:
     run = DiskRun(execution.out or "")
     plan = run.existing_plan()
     job = job_types(plan)(plan)
-    gpus = len(usable_gpus(execution.device)) if job.gpu_use()[0] else 0
-    job.devices = Devices(execution.device, str(run.root), gpus)
-    crew = Crew(1, execution.workers or gpus or usable_cores())
-    with full_disk_explained(), _launch(execution, Resources(crew, narrow=gpus > 0)) as launcher:
+    crew = Crew(1, execution.workers or usable_cores())
+    job.devices.offer = Offer(execution.device, str(run.root), crew.threads)
+    with full_disk_explained(), _launch(execution, Resources(crew)) as launcher:
         arrays.run_share(job, run, launcher)
     return xr.Dataset(attrs=job.plan.attributes() | {"complete": False})
 

@@ -49,12 +49,3 @@ def batch_hosting(site: Site, array: int | None) -> Hosting:
     elif site.nodes > 1 and crew.threads == 1:  # the driver takes a rank
         crew = Crew(crew.processes - 1, 1)
     return Hosting(crew, ranks - 1, site.cpus, start_seconds=START_SECONDS, later=True)
-
-
-def one_thread_each(hosting: Hosting, workers: int) -> Hosting:
-    """For tasks that hold a GPU, and so gain nothing from more threads."""
-    crew = hosting.crew
-    if crew.apart:
-        return hosting._replace(crew=Crew(crew.processes, 1, apart=True))
-    processes, threads = min(hosting.processes_here, workers), min(hosting.threads_here, workers)
-    return hosting._replace(crew=Crew(workers, 1), processes_here=processes, threads_here=threads, flexible=False)

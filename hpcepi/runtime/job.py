@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
 from functools import cached_property, partial
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
@@ -10,7 +9,7 @@ import numpy as np
 from xarray import Dataset
 
 from hpcepi.errors import InputError
-from hpcepi.kernels.cuda.devices import Devices, Gpu
+from hpcepi.kernels.cuda.lending import Devices, GpuWork
 from hpcepi.kernels.reusing import Arrays
 from hpcepi.kernels.threads import stoppable
 from hpcepi.network.contacts import Contacts
@@ -22,7 +21,6 @@ from hpcepi.store.schema import Schema
 
 FEW_EVENTS = part_key("few-events")  # kept if a job writes it, and not missed if it is lost
 
-LendGpu = Callable[[], AbstractContextManager[Gpu | None]]
 Given = TypeVar("Given", bound=Options)
 
 
@@ -78,12 +76,24 @@ class Estimate(NamedTuple):
         )
 
 
+class GpuUse(NamedTuple):
+    """What of a job GPUs can take on."""
+
+    sampling: GpuWork | None = None
+    algebra: GpuWork | None = None
+    left: str = ""  # what stays on the CPU, in words
+
+    @property
+    def kinds(self) -> list[GpuWork]:
+        return [work for work in (self.sampling, self.algebra) if work]
+
+
 class Job(ABC, Generic[Given]):
     """Deterministic tasks, joined by what they need and make. Any process can rebuild a job from its plan."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.devices = Devices()  # whoever runs the job replaces this, to offer it GPUs
+        self.devices = Devices()  # whoever runs the job may offer it GPUs here
 
     @classmethod
     @abstractmethod
@@ -111,17 +121,13 @@ class Job(ABC, Generic[Given]):
     @abstractmethod
     def estimate(self, outset: Outset) -> Estimate: ...
 
-    def gpu_use(self) -> tuple[bool, str]:
-        """Whether any task can use a GPU, and in words what stays on the CPU."""
-        return False, f"`hpcepi {self.plan.kind}`"
+    def gpu_use(self) -> GpuUse:
+        return GpuUse(left=f"`hpcepi {self.plan.kind}`")
 
     @property
     def prepared(self) -> Arrays:
         """What took this process long to work out from the plan. Workers update theirs from the driver's."""
         return {}
-
-    def lend_gpu(self) -> AbstractContextManager[Gpu | None]:
-        return self.devices.lend()
 
     @staticmethod
     def so_far(result: Dataset) -> Dataset | None:

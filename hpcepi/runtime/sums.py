@@ -77,7 +77,9 @@ class SumTasks:
         self.sums, self.show = sums, preview
         self.stored = _stored_spans(sums, outset.parts)
         start = min(map(self._summed, range(sums.blocks)))
-        self.cut = Rounds(outset.crew, sums.blocks, range(start, sums.samples), sums.costs)
+        speed = 1 + outset.crew.gpu_worth / outset.crew.threads
+        costs = sums.costs._replace(sample_seconds=sums.costs.sample_seconds / speed)
+        self.cut = Rounds(outset.crew, sums.blocks, range(start, sums.samples), costs)
         self.rounds = self.cut.all()
         self.previews = [round_.samples.stop for round_ in self.rounds if round_.preview and preview]
         # Where a process has many threads, a few of them fold beside the sampling.
@@ -152,7 +154,7 @@ class SumTasks:
         return tasks
 
     def _sample_task(self, block: int, samples: range, onto: Span | None, made: Span) -> Task:
-        sums, costs, base = self.sums, self.sums.costs, onto.key if onto else None
+        sums, costs, base = self.sums, self.cut.costs, onto.key if onto else None
         sampling = len(samples) * costs.sample_seconds
         cost = sampling + self.cut.overhead + (costs.pass_seconds if onto else 0)
         return Task(

@@ -18,12 +18,15 @@ def emulate(tmp_path_factory):
     return lambda **options: EmulatedCupy(folder, **options)
 
 
-@pytest.fixture(scope="session", params=["emulated", pytest.param("real", marks=pytest.mark.gpu)])
-def cupy(request):
-    if request.param == "emulated":
-        return request.getfixturevalue("emulate")()
+@pytest.fixture(scope="session")
+def real_cupy():
     gpus, missing = devices.find_gpus()
     return gpus[0].cupy if gpus else pytest.skip(f"no GPU: {missing}")
+
+
+@pytest.fixture(scope="session", params=["emulated", pytest.param("real", marks=pytest.mark.gpu)])
+def cupy(request):
+    return request.getfixturevalue("emulate")() if request.param == "emulated" else request.getfixturevalue("real_cupy")
 
 
 @pytest.fixture
@@ -33,7 +36,9 @@ def install(monkeypatch):
     def apply(cupy):
         cupy.__spec__ = importlib.util.find_spec("cupy")
         monkeypatch.setitem(sys.modules, "cupy", cupy)
-        monkeypatch.setattr(devices, "_has_driver", lambda: True)
+        monkeypatch.setattr(
+            devices, "_driver", lambda driver=devices._driver: getattr(cupy, "driver", None) or driver()
+        )
         devices.find_gpus.cache_clear()
         return cupy
 

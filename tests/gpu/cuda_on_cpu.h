@@ -1,5 +1,5 @@
 // Runs unchanged CUDA source on the CPU: an OS thread for each CUDA thread, and one block at a time.
-// It covers what hpcepi's kernels use: 1-D launches, whole-warp votes and shuffles, and packed arithmetic.
+// It covers what hpcepi's kernels use: 1-D launches, block barriers, atomics and packed arithmetic.
 #include <algorithm>
 #include <cstdio>
 #include <cstdlib>
@@ -13,49 +13,62 @@
 #define __global__
 #define __device__
 #define __forceinline__ inline
+#define __launch_bounds__(...)
 
-struct Index { unsigned x; };
+using std::max, std::min;
+typedef unsigned long long word64;
+
+struct Index {
+    unsigned x;
+};
 static thread_local Index threadIdx, blockIdx;
 static Index blockDim, gridDim;
-static pthread_barrier_t block_end, warp_barriers[32][2];
-static thread_local unsigned warp_phase;
-static unsigned offered[1024];
+static pthread_barrier_t barriers[2];
+static thread_local unsigned phase;
+static bool votes[1024];
 
 // Two barriers take turns. With one, ThreadSanitizer orders a thread that wakes late after all that a quick thread
 // did before its next wait, and so misses most races.
-inline void __syncwarp() { pthread_barrier_wait(&warp_barriers[threadIdx.x / 32][warp_phase++ % 2]); }
-template <class Read> unsigned exchange(unsigned mask, unsigned value, Read read) {
-    if (mask != ~0u) abort();
-    offered[threadIdx.x] = value;
-    __syncwarp();
-    unsigned result = read(offered + threadIdx.x / 32 * 32);
-    __syncwarp();
-    return result;
+inline void __syncthreads() { pthread_barrier_wait(&barriers[phase++ % 2]); }
+inline int __syncthreads_or(int vote) {
+    votes[threadIdx.x] = vote;
+    __syncthreads();
+    const bool any = std::find(votes, votes + blockDim.x, true) != votes + blockDim.x;
+    __syncthreads();
+    return any;
 }
-inline unsigned __shfl_xor_sync(unsigned mask, unsigned value, int span) {
-    return exchange(mask, value, [=](unsigned* warp) { return warp[threadIdx.x % 32 ^ span]; });
+
+inline word64 load_relaxed(const word64* place) { return __atomic_load_n(place, __ATOMIC_RELAXED); }
+inline void store_relaxed(word64* place, word64 value) { __atomic_store_n(place, value, __ATOMIC_RELAXED); }
+template <class T> void atomicAdd(T* place, T value) { __atomic_fetch_add(place, value, __ATOMIC_RELAXED); }
+inline void atomicMax(unsigned* place, unsigned value) {
+    unsigned seen = 0;
+    while (seen < value &&
+           !__atomic_compare_exchange_n(place, &seen, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
 }
-inline int __any_sync(unsigned mask, int vote) {
-    return exchange(mask, vote, [](unsigned* warp) { return std::count(warp, warp + 32, 0u) < 32; });
-}
-inline unsigned atomicOr(unsigned* word, unsigned bits) { return __atomic_fetch_or(word, bits, __ATOMIC_RELAXED); }
-inline int __ffs(int word) { return __builtin_ffs(word); }
+
 inline int __clz(int word) { return word ? __builtin_clz(word) : 32; }
 inline int __clzll(long long word) { return word ? __builtin_clzll(word) : 64; }
-inline unsigned long long __umul64hi(unsigned long long a, unsigned long long b) { return (unsigned __int128)a * b >> 64; }
-
-template <int BITS, bool ADD> unsigned packed(unsigned a, unsigned b) {
-    unsigned cap = (1u << BITS) - 1, result = 0;
-    for (int shift = 0; shift < 32; shift += BITS) {
-        unsigned x = a >> shift & cap, y = b >> shift & cap;
-        result |= (ADD ? std::min(x + y, cap) : std::min(x, y)) << shift;
-    }
+inline word64 __umul64hi(word64 a, word64 b) { return (unsigned __int128)a * b >> 64; }
+inline unsigned __byte_perm(unsigned low, unsigned high, unsigned choices) {
+    unsigned result = 0;
+    for (int byte = 0; byte < 4; byte++)
+        result |= (((word64)high << 32 | low) >> 8 * (choices >> 4 * byte & 7) & 0xFF) << 8 * byte;
     return result;
 }
-#define __vminu4 packed<8, false>
-#define __vaddus4 packed<8, true>
-#define __vminu2 packed<16, false>
-#define __vaddus2 packed<16, true>
+
+template <class Function> unsigned by_halves(unsigned a, unsigned b, Function function) {
+    return function(a & 0xFFFF, b & 0xFFFF) | function(a >> 16, b >> 16) << 16;
+}
+inline unsigned __vminu2(unsigned a, unsigned b) {
+    return by_halves(a, b, [](unsigned x, unsigned y) { return min(x, y); });
+}
+inline unsigned __vmaxu2(unsigned a, unsigned b) {
+    return by_halves(a, b, [](unsigned x, unsigned y) { return max(x, y); });
+}
+inline unsigned __vcmpgeu2(unsigned a, unsigned b) {
+    return by_halves(a, b, [](unsigned x, unsigned y) { return 0xFFFFu * (x >= y); });
+}
 
 // Each argument comes in a file of its own. Arrays get allocations of their exact size, for AddressSanitizer.
 struct Argument {
@@ -75,8 +88,10 @@ struct Argument {
         fclose(file);
     }
     template <class T> T as() {
-        if constexpr (std::is_pointer_v<T>) return reinterpret_cast<T>(bytes.data());
-        else return *reinterpret_cast<T*>(bytes.data());
+        if constexpr (std::is_pointer_v<T>)
+            return reinterpret_cast<T>(bytes.data());
+        else
+            return *reinterpret_cast<T*>(bytes.data());
     }
 };
 
@@ -85,9 +100,7 @@ template <class... Types> int launch(void (*kernel)(Types...), char** words) {
     gridDim.x = atoi(words[2]), blockDim.x = atoi(words[3]);
     std::vector<Argument> arguments;
     for (size_t i = 0; i < sizeof...(Types); i++) arguments.emplace_back(words[4] + ("/" + std::to_string(i)));
-    pthread_barrier_init(&block_end, nullptr, blockDim.x);
-    for (auto& pair : warp_barriers)
-        for (auto& barrier : pair) pthread_barrier_init(&barrier, nullptr, 32);
+    for (auto& barrier : barriers) pthread_barrier_init(&barrier, nullptr, blockDim.x);
     auto call = [&]<size_t... I>(std::index_sequence<I...>) { kernel(arguments[I].template as<Types>()...); };
     std::vector<std::thread> threads;
     for (unsigned thread = 0; thread < blockDim.x; thread++)
@@ -95,7 +108,7 @@ template <class... Types> int launch(void (*kernel)(Types...), char** words) {
             threadIdx.x = thread;
             for (blockIdx.x = 0; blockIdx.x < gridDim.x; blockIdx.x++) {
                 call(std::index_sequence_for<Types...>());
-                pthread_barrier_wait(&block_end);
+                __syncthreads();
             }
         });
     for (auto& thread : threads) thread.join();

@@ -32,6 +32,10 @@ class Hierarchy(NamedTuple):
     slot_nodes: np.ndarray  # the other end
     slot_places: np.ndarray  # (directions, slots): the row of the length leaving the node, and entering it
 
+    def arc_owners(self) -> np.ndarray:
+        """Each arc's lower end."""
+        return np.repeat(np.arange(len(self.numbers)), np.diff(self.arc_starts))
+
 
 def build_hierarchy(links: Links, tiles: int, below_degree: int | None = None) -> tuple[Hierarchy, float]:
     """Lay the network out for samples of `tiles` tiles, and say roughly how many seconds one will take.
@@ -64,6 +68,13 @@ def _build(links: Links, tiles: int, below_degree: int | None) -> tuple[Hierarch
     cut = int(np.argmin(costs)) if below_degree is None else len(steps.order)
     edges = np.concatenate([edges, steps.fill[: steps.fill_counts[cut]]])
     return _assemble(links, edges, _renumber(people, edges, steps.order[:cut]), people - cut), costs[cut] * 1e-9
+
+
+def renumbered(graph: Hierarchy, links: Links, numbers: np.ndarray) -> Hierarchy:
+    """The same arcs between renumbered nodes. The core must stay first, and each arc's higher end higher."""
+    people = np.argsort(graph.numbers)
+    ends = np.stack([graph.arc_owners(), graph.slot_nodes[: graph.arc_starts[-1]]], axis=1)
+    return _assemble(links, people[ends], numbers[graph.numbers], graph.core)
 
 
 def _costs(steps: Elimination, people: int, edges: int, tiles: int) -> np.ndarray:

@@ -1,154 +1,215 @@
-"""The host side of the GPU sampler. Only each item's state and a block's totals come back from the device."""
+"""The host side of the GPU sampler. Only each item's state and a block's totals come back from the device.
 
-from pathlib import Path
+Shortcuts are made for a whole *hand* of samples at once. Their times take far more room, so the hand is then solved
+and added up in several *waves*.
+"""
+
 from typing import Any
 
 import numpy as np
 
-from hpcepi.kernels import draws
-from hpcepi.kernels.draws import Links, too_long
-from hpcepi.kernels.outcomes import NOBODY
-from hpcepi.kernels.sampling import TILE, Reach
-from hpcepi.kernels.totals import BATCHES, Totals
+from hpcepi.kernels.cpu.levels import in_levels
+from hpcepi.kernels.cpu.sampler import Sampler
+from hpcepi.kernels.cuda.launching import WARP, Arguments, Kernels, block_for, free_bytes, upload, wait_for
+from hpcepi.kernels.cuda.layout import TILE, law_arguments, network_arguments, source_arguments
+from hpcepi.kernels.draws import NEVER, too_long
+from hpcepi.kernels.outcomes import Probes, group_totals
+from hpcepi.kernels.threads import checkpoint
+from hpcepi.kernels.totals import BATCHES, Totals, add_totals
 from hpcepi.kernels.widths import LANES, Widths
 
-WARP, BLOCK = 32, 128
-PENDING, SOLVED = 1, 2
+GROUP, TEAM = 32, 4  # samples whose shortcuts one block makes, and the threads that hold one of their arcs
+PENDING = 1
 PARTS = ("sum", "squares", "carries", "missed")
-MOST_ITEMS = 2**16  # in one launch: several times what the largest GPU runs at once
-MOST_BLOCKS = 2**16  # for the kernels that stride over their work
-FILLING_THREADS = 2**19
+HUBS = 16
+CHUNK = 8  # lists that one thread packs
+WARPS = 8  # that share an item
+LARGEST_HAND = 2**16  # samples; narrow sums can take no more
+HAND_PAIRS = 2**37  # about half a second's work
+HOST_BYTES = 2**26  # of group sums, in one hand
 MEMORY_SHARE = 0.8
-
-
-def source_code() -> str:
-    return "".join(Path(__file__).with_name(name).read_text() for name in ("draws.cu", "tiles.cu"))
-
-
-def compile_options(lane: type) -> tuple[str, ...]:
-    return "--std=c++17", f"-DLANE_BITS={8 * np.dtype(lane).itemsize}"
+MOST_BYTES = 2**34  # for a hand or a wave; more is no quicker
+THREADS_TO_FILL = 2048  # each multiprocessor
 
 
 class GpuSampler:
-    """The totals of `BaseSampler.totals`, for probes that ask nothing but the matrix. Use it on one device only."""
+    """The totals of a CPU sampler, from its own hierarchy. Use it on one device, and from one thread at a time."""
 
-    def __init__(self, cupy: Any, links: Links) -> None:
-        self.cupy = cupy
-        self.links = links
-        self.reach = Reach(links)
-        self.widths = Widths()
-        self._modules = {lane: cupy.RawModule(code=source_code(), options=compile_options(lane)) for lane in LANES}
-        # Hubs come first, so that the first sweep already carries most routes.
-        self.numbers = np.argsort(links.by_degree())
-        tails, heads = (self.numbers[ends] for ends in links.arcs())
-        entering, leaving = np.lexsort((tails, heads)), np.argsort(tails, kind="stable")
-        link = entering % max(len(links.keys), 1)
-        nodes = np.arange(links.people + 1)
-        self.arcs = len(tails)
-        self.graph = [
-            self._upload(array, np.uint32)
-            for array in (
-                np.searchsorted(heads[entering], nodes),
-                tails[entering],
-                np.searchsorted(tails[leaving], nodes),
-                heads[leaving],
-            )
-        ]
-        scales = links.scales if len(links.scales) == 1 else links.scales[link]
-        period_keys = links.period_keys[np.argsort(self.numbers)] if len(links.period_keys) else links.period_keys
-        self.law = (
-            self._upload(links.keys[link]),
-            self._upload(scales),
-            np.uint32(len(scales)),
-            self._upload(draws.settled_cells(links), np.uint32),
-            self._upload(draws.logarithm_table()),
-            np.uint64(links.offset),
-            self._upload(links.hazards),
-            np.uint32(len(links.hazards)),
-            np.uint64(links.latent),
-            np.uint64(links.period),
-            self._upload(links.period_hazards),
-            np.uint32(len(links.period_hazards)),
-            self._upload(period_keys),
-            np.uint32(links.exact_bits),
-            self.graph[1],
+    def __init__(self, cupy: Any, cpu: Sampler) -> None:
+        self.cupy, self.cpu = cupy, cpu
+        levels = in_levels(cpu.graph, cpu.links)
+        self.graph, self.widths = levels.graph, Widths()
+        self.kernels = {lane: Kernels(cupy, lane) for lane in LANES}
+        self.arguments = network_arguments(cupy, levels) | law_arguments(cupy, cpu.law)
+        self.arguments |= {"hubs": min(HUBS, self.graph.core), "chunk": CHUNK}
+        self.multiprocessors = cupy.cuda.Device().attributes["MultiProcessorCount"]
+        self.widest_level = int(np.diff(self.graph.arc_starts[levels.starts]).max())
+
+    def open(self, sources: np.ndarray, probes: Probes) -> "GpuBlock":
+        return GpuBlock(self, sources, probes)
+
+    def totals(self, sources: np.ndarray, samples: range, probes: Probes) -> Totals:
+        block = self.open(sources, probes)
+        while samples:
+            hand = block.hand()
+            block.add(samples[:hand])
+            samples = samples[hand:]
+        return block.totals()
+
+    def times(self, sources: np.ndarray, samples: range, infected: np.ndarray) -> np.ndarray:
+        """As `BaseSampler.times`."""
+        times = self.open(sources, Probes(False, infected)).add(samples, keep=True)
+        return np.where(times == NEVER, np.inf, times)
+
+
+class GpuBlock:
+    """Running sums on the device, for some sources."""
+
+    def __init__(self, sampler: GpuSampler, sources: np.ndarray, probes: Probes) -> None:
+        self.sampler, self.cupy, self.probes = sampler, sampler.cupy, probes
+        self.people, self.sources, self.tiles = len(sampler.graph.numbers), len(sources), -(-len(sources) // TILE)
+        self.order = np.argsort(sampler.cpu.graph.numbers[sources])  # those close in the tree share their way up
+        reachable = sampler.cpu.reach.counts(sources, probes.infected)
+        self.arguments = sampler.arguments | source_arguments(
+            self.cupy, sampler.graph, self.order, sources, reachable, probes
         )
+        lanes, answers = self.tiles * TILE, 2 + probes.goals + probes.curve_points
+        self.arguments["totals"] = self.cupy.zeros((answers, len(PARTS), lanes), np.uint64)
+        self.arguments["batches"] = self.cupy.zeros((BATCHES, lanes), np.uint64)
+        self.arguments["pairs"] = self.cupy.zeros((len(PARTS), lanes * self.people * probes.matrix), np.uint64)
+        self.room = min(int(MEMORY_SHARE / 2 * free_bytes(self.cupy)), MOST_BYTES)
+        self.samples, self._of_groups = 0, Totals()
 
-    def _upload(self, array: np.ndarray, dtype: type = np.uint64) -> Any:
-        return self.cupy.asarray(np.ascontiguousarray(array, dtype))
+    def hand(self) -> int:
+        """How many samples to add at once: a group for each multiprocessor, or several such sets."""
+        filling = GROUP * self.sampler.multiprocessors
+        timely = max(HAND_PAIRS // (self.tiles * TILE * self.people), filling)
+        on_host = HOST_BYTES // max(16 * self.probes.group_count**2, 1)
+        most = min(timely, on_host, self._prepared_at_once(self.sampler.widths.lanes[0]))
+        return most - most % filling if most > filling else most
 
-    def totals(self, sources: np.ndarray, samples: range, matrix: bool) -> Totals:
-        cupy, people = self.cupy, self.links.people
-        padded = np.pad(np.arange(len(sources)), (0, -len(sources) % TILE), mode="edge")
-        tiles, reachable = len(padded) // TILE, self.reach.counts(sources, NOBODY)
-        starts = [self._upload(values[padded], np.uint32) for values in (self.numbers[sources], reachable)]
-        pairs = cupy.zeros((len(PARTS), tiles, people * matrix, TILE), np.uint64)
-        cover, reach = (cupy.zeros((len(PARTS), BATCHES, tiles * TILE), np.uint64) for _ in range(2))
+    def _prepared_at_once(self, lane: type) -> int:
+        sizes = self.arguments
+        each = np.dtype(lane).itemsize * (
+            3 * sizes["length_rows"] + sizes["directions"] * sizes["core"] * sizes["hubs"]
+        )
+        return GROUP * max(1, min(self.room // max(each, 1), LARGEST_HAND) // GROUP)
 
-        def solve(lanes: tuple[type, ...], samples: range, pending: np.ndarray) -> None:
-            """Solve the pending items (sample, tile) in the first of `lanes`, and those that fail in the rest."""
-            step = self._samples_at_once(lanes[0], tiles)
-            for first in range(0, len(samples), step):
-                part, states = samples[first : first + step], pending[first : first + step]
-                if not states.any():
-                    continue
-                states = self._launch(lanes[0], part, states, starts, (pairs, cover, reach)) == PENDING
-                if states.any():
-                    if len(lanes) == 1:
-                        raise too_long()
-                    solve(lanes[1:], part, states)
-                self.widths.note(lanes[0], states)
-                if lanes[0] not in self.widths.lanes:  # from now on, start wide
-                    solve(self.widths.lanes, samples[first + step :], pending[first + step :])
-                    return
+    def _solved_at_once(self, lane: type) -> int:
+        sizes = self.arguments
+        lists = 8 * sizes["directions"] * (sizes["slots"] + sizes["lists"])
+        item = TILE * (self.people * np.dtype(lane).itemsize + 4 + 4 * self.probes.curve_points)
+        return int(max(1, self.room // (lists + self.tiles * item)))
 
-        solve(self.widths.lanes, samples, np.ones((len(samples), tiles), bool))
-        by_batch = {"cover": cover.get()[..., : len(sources)], "reach": reach.get()[..., : len(sources)]}
-        totals = {
-            f"{name}.{part}": sums[i].sum(axis=0) for name, sums in by_batch.items() for i, part in enumerate(PARTS[:3])
+    def add(self, samples: range, keep: bool = False) -> np.ndarray:
+        """Add samples into the sums. With `keep`, return their times (sample, source, person)."""
+        cupy, widths, groups = self.cupy, self.sampler.widths, self.probes.group_count
+        kept = cupy.empty((len(samples), self.sources, self.people * keep), np.uint32)
+        group_sums = cupy.zeros((len(samples), 2, groups, groups), np.uint64)
+        arguments = self.arguments | {"origin": samples.start, "keeping": keep, "kept": kept, "group_sums": group_sums}
+        pending = np.ones((len(samples), self.tiles), bool)
+        for lane in widths.lanes:
+            chosen, step = np.flatnonzero(pending.any(axis=1)), self._prepared_at_once(lane)
+            for first in range(0, len(chosen), step):
+                own = chosen[first : first + step]
+                pending[own] = self._solve(lane, samples.start + own, pending[own], arguments)
+            widths.note(lane, pending)
+            if not pending.any():
+                break
+        else:
+            raise too_long()
+        self.samples += len(samples)
+        if groups:
+            times, missed = group_sums.get().swapaxes(0, 1)
+            add_totals(self._of_groups, group_totals(times, missed, samples.start))
+        return np.asarray(kept.get())
+
+    def _solve(self, lane: type, samples: np.ndarray, pending: np.ndarray, arguments: Arguments) -> np.ndarray:
+        """Solve the pending items (sample, tile), and return those for which these lanes are too narrow."""
+        arguments = arguments | self._prepare(lane, samples)
+        states = upload(self.cupy, pending, np.uint8)
+        waves = -(-len(samples) // self._solved_at_once(lane))
+        step = -(-len(samples) // waves)
+        for first in range(0, len(samples), step):
+            checkpoint()
+            wave = {name: arguments[name][first:] for name in ("samples", "longest")}
+            wave |= {"states": states[first:], "first": first, "count": min(step, len(samples) - first)}
+            self._run_wave(lane, arguments | wave)
+        wait_for(self.cupy)
+        return np.asarray(states.get() == PENDING)
+
+    def _prepare(self, lane: type, samples: np.ndarray) -> Arguments:
+        """Draw the samples' delays, and find their useful arcs."""
+        cupy, sampler, sizes = self.cupy, self.sampler, self.arguments
+        kernels, groups = sampler.kernels[lane], -(-len(samples) // GROUP)
+        made = {
+            "samples": upload(cupy, np.pad(samples, (0, -len(samples) % GROUP), mode="edge"), np.uint64),
+            "longest": cupy.zeros(groups * GROUP, np.uint32),
+            "useful": cupy.empty((groups, sizes["length_rows"], GROUP), lane),
         }
-        totals["batches"] = by_batch["reach" if self.links.recovers else "cover"][0]
-        for i, part in enumerate(PARTS if matrix else ()):
-            if i < 2 or bool(pairs[i].any()):
-                sums = pairs[i].astype(np.uint32) if int(pairs[i].max()) < 2**32 else pairs[i]
-                by_source = sums.swapaxes(1, 2).reshape(-1, people)[: len(sources)]
-                totals[f"time.{part}"] = by_source.take(self._upload(self.numbers, np.int64), axis=1).get()
+        scratch = {
+            "lengths": cupy.empty((groups, sizes["length_rows"], GROUP), lane),
+            "shortened": cupy.empty((groups, sizes["length_rows"], GROUP), lane),
+            "routes": cupy.empty((groups, sizes["directions"] * sizes["core"] * sizes["hubs"], GROUP), lane),
+            "slices": self._slices(groups * 128, sizes["length_rows"] // 16),
+        }
+        arguments = sizes | made | scratch
+        kernels.launch("draw", groups * scratch["slices"], 128, arguments)
+        for step in ("add_shortcuts", "find_routes", "mark_useful"):
+            kernels.launch(step, groups, block_for(TEAM * sampler.widest_level), arguments)
+        return made
+
+    def _run_wave(self, lane: type, arguments: Arguments) -> None:
+        cupy, kernels = self.cupy, self.sampler.kernels[lane]
+        count, directions = arguments["count"], arguments["directions"]
+        items, columns = count * self.tiles, self.tiles * self.people * WARP
+        arguments = arguments | {
+            "spans": cupy.empty((count, directions, arguments["lists"], 2), np.uint32),
+            "listed": cupy.empty((count, directions, arguments["slots"], 2), np.uint32),
+            "times": cupy.empty((items, self.people, TILE), lane),
+            "largest": cupy.zeros((items, TILE), np.uint32),
+            "counts": cupy.zeros((items, self.probes.curve_points, TILE), np.uint32),
+            "slices": self._slices(columns, count // 64),
+        }
+        kernels.spread("list_arcs", count * directions * -(-arguments["lists"] // CHUNK), arguments)
+        kernels.launch("solve", items, block_for(WARP * min(WARPS, self.people)), arguments)
+        kernels.launch("answer", items, TILE, arguments)
+        if self.probes.matrix:
+            kernels.spread("add_pairs", columns * arguments["slices"], arguments)
+
+    def _slices(self, threads: int, most: int) -> int:
+        """How many sets of so many threads should share some work, for the device to be full."""
+        return int(max(1, min(4 * THREADS_TO_FILL * self.sampler.multiprocessors // threads, most)))
+
+    def totals(self) -> Totals:
+        probes, lanes = self.probes, np.argsort(self.order)
+        answers = self.arguments["totals"].get()[..., lanes]
+        first_point = 2 + probes.goals
+        by_quantity = {"cover": answers[0], "reach": answers[1]}
+        for name, rows in ("goals", answers[2:first_point]), ("curve", answers[first_point:]):
+            by_quantity |= {name: rows.transpose(1, 2, 0)} if len(rows) else {}
+        totals = {
+            f"{name}.{part}": np.ascontiguousarray(sums)
+            for name, parts in by_quantity.items()
+            for part, sums in zip(PARTS, parts, strict=True)
+            if part in PARTS[:2] or sums.any()
+        }
+        totals["batches"] = self.arguments["batches"].get().take(lanes, axis=1)
+        return totals | self._of_groups | (self._pair_totals(answers[0], answers[1]) if probes.matrix else {})
+
+    def _pair_totals(self, cover: np.ndarray, reach: np.ndarray) -> Totals:
+        """No time is above its source's cover. That shows which parts are needed, and how wide."""
+        largest = {part: int(sums.max()) for part, sums in zip(PARTS[:3], cover, strict=False)}
+        if largest["carries"]:
+            largest["squares"] = self.samples * NEVER
+        largest["missed"] = self.samples * int(reach[0].min() < self.samples * self.people)
+        totals = Totals()
+        for number, part in enumerate(PARTS):
+            if number < 2 or largest[part]:
+                words = 1 if largest[part] < 2**32 else 2
+                matrix = self.cupy.empty((self.sources, self.people * words), np.uint32)
+                own = {"part": self.arguments["pairs"][number], "matrix": matrix, "words": words}
+                kernels = self.sampler.kernels[self.sampler.widths.lanes[0]]
+                kernels.spread("untile", self.sources * self.people, self.arguments | own)
+                totals[f"time.{part}"] = matrix.get().view(f"u{4 * words}")
         return totals
-
-    def _samples_at_once(self, lane: type, tiles: int) -> int:
-        self.cupy.get_default_memory_pool().free_all_blocks()  # the driver counts what CuPy holds back as used
-        free = self.cupy.cuda.runtime.memGetInfo()[0]
-        people = self.links.people
-        width = np.dtype(lane).itemsize
-        each = self.arcs * width + tiles * (people * TILE * width + people // 8 + 8 * TILE + 8)
-        return max(1, min(int(MEMORY_SHARE * free) // each, MOST_ITEMS // tiles))
-
-    def _launch(
-        self, lane: type, samples: range, pending: np.ndarray, starts: list[Any], sums: tuple[Any, ...]
-    ) -> np.ndarray:
-        """Draw, solve and add up some samples, and return the items' new states."""
-        cupy, links, (count, tiles) = self.cupy, self.links, pending.shape
-
-        def run(name: str, threads: int, *arguments: Any, strides: bool = True) -> None:
-            if blocks := -(-threads // BLOCK):
-                grid = min(blocks, MOST_BLOCKS) if strides else blocks
-                self._modules[lane].get_function(name)((grid,), (BLOCK,), arguments)
-
-        u32 = np.uint32
-        first = np.uint64(samples.start)
-        words = WARP * np.dtype(lane).itemsize
-        states, lengths = self._upload(pending, np.uint8), cupy.empty((count, self.arcs), lane)
-        rows = cupy.empty((count, tiles, links.people, words), u32)
-        bitmaps = cupy.empty((count, tiles, -(-links.people // 32)), u32)
-        cover, reach = (cupy.empty((count, tiles, TILE), u32) for _ in range(2))
-        groups = max(1, min(count, FILLING_THREADS // max(self.arcs, 1)))
-        longest = np.uint64(links.latent + links.longest_period)
-        run("draw", self.arcs * groups, first, u32(count), u32(groups), u32(self.arcs), *self.law, lengths)
-        sizes = u32(links.people), u32(self.arcs), u32(tiles), u32(pending.size)
-        work = states, rows, bitmaps, cover, reach
-        run("solve", pending.size * WARP, *sizes, *self.graph, lengths, *starts, longest, *work, strides=False)
-        if sums[0].size:
-            run("add_pairs", rows.size // count, u32(links.people), u32(tiles), u32(count), states, rows, sums[0])
-        for values, totals in zip((cover, reach), sums[1:], strict=True):
-            run("add_sources", BATCHES * tiles * TILE, first, u32(tiles), u32(count), states, values, totals)
-        return np.asarray(states.get())  # this waits for the device, and raises if a kernel failed

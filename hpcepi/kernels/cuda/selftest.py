@@ -1,18 +1,34 @@
-"""A small case on both the device and the CPU. No GPU does any work before it has passed."""
+"""Small cases on the device, against plain NumPy. No GPU does any work of a kind before it has passed that test."""
 
 from typing import Any
 
 import numpy as np
 
-from hpcepi.errors import HpcepiError
 from hpcepi.kernels import draws
-from hpcepi.kernels.cuda.sampler import GpuSampler
-from hpcepi.kernels.outcomes import Probes
-from hpcepi.kernels.totals import Totals
+from hpcepi.kernels.outcomes import Probes, group_totals, outcomes_of, spread_totals
+from hpcepi.kernels.totals import Totals, summed
 
 
 def differing(found: Totals, expected: Totals) -> list[str]:
     return sorted(name for name in {*found, *expected} if np.any(found.get(name, 0) != expected.get(name, 0)))
+
+
+def plain_totals(links: draws.Links, sources: np.ndarray, samples: range, probes: Probes) -> Totals:
+    """What a GPU must give, by Floyd and Warshall's method."""
+    lengths = np.full((len(samples), links.people, links.people), np.inf)
+    lengths[:, links.tails, links.heads] = [draws.delays(links, sample) for sample in samples]
+    lengths = np.minimum(lengths, lengths.swapaxes(1, 2)) if links.symmetric else lengths
+    lengths[:, np.eye(links.people, dtype=bool)] = 0
+    for person in range(links.people):
+        lengths = np.minimum(lengths, lengths[:, :, [person]] + lengths[:, [person]])
+    from_infected = lengths[:, probes.infected].min(axis=1, keepdims=True, initial=draws.NEVER)
+    found = outcomes_of(np.minimum(lengths[:, sources], from_infected).astype(np.uint32), probes)
+    totals = spread_totals(found, samples.start, links.recovers) | summed("goals", found.goals)
+    totals |= summed("curve", found.curve) | (summed("time", found.times) if probes.matrix else {})
+    if probes.group_count:
+        members = (probes.groups[sources] == np.arange(probes.group_count)[:, None]).astype(np.uint64)
+        totals |= group_totals(members @ found.groups[:, :, 0], members @ found.groups[:, :, 1], samples.start)
+    return totals
 
 
 def _cases() -> list[draws.Links]:
@@ -34,16 +50,25 @@ def _cases() -> list[draws.Links]:
     return [*(plain._replace(scales=draws.scales_of(np.array([rate]))) for rate in (0.3, 3e-3, 1e-5)), rich]
 
 
-def check_device(cupy: Any, name: str) -> None:
+def sampling_faults(cupy: Any) -> list[str]:
+    """The totals that the device gets wrong."""
     from hpcepi.kernels.cpu.sampler import Sampler
+    from hpcepi.kernels.cuda.sampler import GpuSampler
 
-    sources, samples, wrong = np.arange(37), range(30, 32), []
+    sources, samples, wrong = np.arange(37), range(30, 32), set[str]()
+    probes = Probes(True, np.array([5]), np.array([9, 20]), 2, np.array([18]), 7, 5, sources % 3)
     for links in _cases():
-        expected = Sampler(links, len(sources)).totals(sources, samples, Probes())
-        wrong += differing(GpuSampler(cupy, links).totals(sources, samples, True), expected)
+        with_a_core = Sampler(links, len(sources), below_degree=3)
+        found = GpuSampler(cupy, with_a_core).totals(sources, samples, probes)
+        wrong.update(differing(found, plain_totals(links, sources, samples, probes)))
+    return sorted(wrong)
+
+
+def algebra_faults(cupy: Any) -> list[str]:
     matrix = np.eye(40) + 1 / (1 + np.add.outer(np.arange(40), np.arange(40)))
-    for function in ("inv", "eigvalsh"):
+
+    def agrees(function: str) -> bool:
         found = getattr(cupy.linalg, function)(cupy.asarray(matrix)).get()
-        wrong += [] if np.allclose(found, getattr(np.linalg, function)(matrix), rtol=0, atol=1e-11) else [function]
-    if wrong:
-        raise HpcepiError(f"The GPU {name} differs from the CPU in {', '.join(sorted(set(wrong)))}. Use --device cpu.")
+        return np.allclose(found, getattr(np.linalg, function)(matrix), rtol=0, atol=1e-11)
+
+    return [function for function in ("inv", "eigvalsh") if not agrees(function)]

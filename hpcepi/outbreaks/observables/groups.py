@@ -6,8 +6,8 @@ import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.kernels.means import Moments, cautious
-from hpcepi.kernels.outcomes import Probes
-from hpcepi.kernels.totals import BATCHES, Totals, add_totals, batched
+from hpcepi.kernels.outcomes import Probes, group_totals
+from hpcepi.kernels.totals import BATCHES, Totals, add_totals
 from hpcepi.network.graph import label_order
 from hpcepi.outbreaks.observables.base import Batch, Level, Observable, Results
 from hpcepi.outbreaks.observables.blocks import Block
@@ -55,8 +55,7 @@ class Groups(Observable):
         names, groups = self._membership
         members = (groups[batch.sources] == np.arange(len(names))[:, None]).astype(np.uint64)
         times, missed = (members @ batch.outcomes[0].groups[:, :, part] for part in (0, 1))
-        parts = {"low": times & 0xFFFFFFFF, "high": times >> 32, "missed": missed}
-        add_totals(totals, {f"groups.{name}": batched(values, batch.first_sample) for name, values in parts.items()})
+        add_totals(totals, group_totals(times, missed, batch.first_sample))
 
     def finalise(self, *blocks: Block) -> Results:
         (names, groups), samples, tick = self._membership, blocks[0].samples, self.study.tick

@@ -72,6 +72,7 @@ class Resources(NamedTuple):
     task_memory: int = 0  # and for each thread at work in it
     ignore_estimates: bool = False  # whether a worker with less should try all the same
     device: str = "cpu"
+    gpus_each: int | None = None  # the most that a process may claim, if not one for each of its threads
     interface: str | None = None
     performance_report: str | os.PathLike[str] | None = None
     scratch: Path | None = None  # a folder that the workers can see, removed afterwards

@@ -92,7 +92,7 @@ class DaskLauncher:
         # The dashboard groups tasks by the words that their keys start with.
         action = entry.task.work.func.__name__.strip("_").replace("_", "-")
         memory = (0, 0) if resources.ignore_estimates else (resources.process_memory, resources.task_memory)
-        order = worker.Order(type(job), job.plan.identity, shift.store, resources.device, *memory)
+        order = worker.Order(type(job), job.plan.identity, shift.store, resources.device, resources.gpus_each, *memory)
         tied = not start.place.startswith(SEAT)
         remote = self.client.submit(
             worker.perform,
@@ -199,8 +199,8 @@ def launch_local(resources: Resources) -> Iterator[Launcher]:
         own_cluster(),
         _main_hidden(),
         distributed.LocalCluster(
-            n_workers=resources.crew.workers,
-            threads_per_worker=1,
+            n_workers=resources.crew.processes,
+            threads_per_worker=resources.crew.threads,
             host=None if resources.interface else LOOPBACK,
             interface=resources.interface,
             security=True,  # TLS, with keys that exist in memory only

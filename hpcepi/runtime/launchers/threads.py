@@ -29,10 +29,9 @@ class _Threads:
 @contextmanager
 def launch(resources: Resources) -> Iterator[Launcher]:
     workers = resources.crew.threads if resources.crew.apart else resources.crew.workers
-    places = dict.fromkeys(map(str, range(workers)), 1) if resources.narrow else {"here": workers}
     pool = ThreadPoolExecutor(workers, "hpcepi")
     try:
         with blas_threads(1):  # a task that is given more threads raises this for itself
-            yield _Threads(pool, places)
+            yield _Threads(pool, {"here": workers})
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

@@ -15,7 +15,8 @@ from typing import Any
 from distributed import get_worker
 
 from hpcepi.errors import HpcepiError, InputError
-from hpcepi.kernels.cuda.devices import Devices, usable_gpus
+from hpcepi.kernels.cuda.devices import usable_gpus
+from hpcepi.kernels.cuda.lending import Offer
 from hpcepi.notices import quietly, size_text
 from hpcepi.runtime.job import Job, Task
 from hpcepi.runtime.launchers import join_shift
@@ -36,6 +37,7 @@ class Order:
     identity: str
     shift: DiskStore
     device: str
+    gpus_each: int | None
     process_memory: int
     thread_memory: int
 
@@ -99,7 +101,7 @@ def _load(order: Order) -> Job[Any]:
         raise HpcepiError(f"The worker {worker.name} cannot see {root}. Put -o on a shared file system.")
     usable_gpus(order.device)
     job = order.job_type(plan)
-    job.devices = Devices(order.device, str(root), worker.state.nthreads)
+    job.devices.offer = Offer(order.device, str(root), order.gpus_each or worker.state.nthreads)
     return job
 
 

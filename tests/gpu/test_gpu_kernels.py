@@ -1,0 +1,130 @@
+"""The shipped CUDA source under the real host code. Tests that take `cupy` also run on a real GPU, if there is one."""
+
+import re
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import assert_same_bits, graphs, links_of, models, sample, unavailable
+
+from hpcepi import HpcepiError
+from hpcepi.kernels.cpu.sampler import Sampler
+from hpcepi.kernels.cuda import launching, sampler
+from hpcepi.kernels.cuda.selftest import differing, plain_totals
+from hpcepi.kernels.outcomes import NOBODY, Probes
+from hpcepi.kernels.widths import LANES
+
+KERNELS = ("draw", "add_shortcuts", "find_routes", "mark_useful", "list_arcs", "solve", "answer", "add_pairs")
+PLAIN = Probes()
+
+
+def compare(cupy, links, samples, sources=None, probes=PLAIN, below_degree=None):
+    """With Floyd and Warshall's method, and where that is slow with the CPU's kernel."""
+    sources = np.arange(links.people) if sources is None else np.array(sources)
+    cpu = Sampler(links, len(sources), below_degree)
+    small = links.people < 300
+    expected = plain_totals(links, sources, samples, probes) if small else cpu.totals(sources, samples, probes)
+    assert differing(sampler.GpuSampler(cupy, cpu).totals(sources, samples, probes), expected) == []
+
+
+@settings(max_examples=25)
+@given(graphs(), models(), st.integers(0, 2**31), st.sampled_from([0, 3, 100]), st.data())
+def test_every_model_and_question_on_random_graphs(cupy, graph, model, first, below_degree, data):
+    def people(most):
+        return np.array(data.draw(st.lists(st.integers(0, len(graph) - 1), max_size=most, unique=True)), np.int64)
+
+    infected, targets, needs, sources = people(2), people(3), people(2) + 1, people(30)
+    probes = Probes(
+        matrix=data.draw(st.booleans()),
+        infected=infected,
+        targets=targets,
+        targets_needed=data.draw(st.sampled_from([min(len(targets), 1), len(targets)])),
+        people_needed=needs,
+        curve_step=data.draw(st.sampled_from([1, 7, 300])),
+        curve_points=data.draw(st.sampled_from([0, 9])),
+        groups=data.draw(st.sampled_from([NOBODY, np.arange(len(graph)) % 3])),
+    )
+    links = links_of(graph, seed=first, **model(graph))
+    compare(cupy, links, range(first, first + 2), sources if len(sources) else None, probes, below_degree)
+
+
+@pytest.mark.parametrize("size", [1, 2, 256, 257])
+def test_sizes_around_a_tile(cupy, size):
+    compare(cupy, links_of(nx.gnm_random_graph(size, 2 * size, seed=1), 0.3), range(2))
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("below_degree", [0, 100])
+@pytest.mark.parametrize("delay", ["fixed:2", "tabulated:0=.05,1=.3,2=.65"])
+def test_dense_graphs_with_many_ties(cupy, delay, below_degree, directed):
+    links = links_of(nx.gnp_random_graph(30, 0.4, seed=2, directed=directed), delay=delay, tick=1)
+    compare(cupy, links, range(5), below_degree=below_degree)
+
+
+@pytest.mark.parametrize("delay", [127, 85, 255, 32767, 16384])
+def test_a_time_at_the_cap_is_not_taken_for_never(cupy, delay):
+    compare(cupy, links_of(nx.Graph([(0, 1), (1, 2), (2, 3), (4, 5)]), delay=f"fixed:{delay}", tick=1), range(1))
+
+
+def test_a_time_past_every_lane_is_an_error(cupy):
+    links = links_of("path:4", 1)._replace(latent=2**31)
+    with pytest.raises(HpcepiError, match="the most that can be represented"):
+        sampler.GpuSampler(cupy, Sampler(links, 4)).totals(np.arange(4), range(1), PLAIN)
+
+
+def test_small_memory_and_some_samples_too_long_for_bytes(cupy, monkeypatch):
+    monkeypatch.setattr(sampler, "free_bytes", lambda _: 100_000)
+    monkeypatch.setattr(sampler, "LARGEST_HAND", 64)
+    compare(cupy, links_of("path:5", 0.025), range(20, 170), [0, 3], Probes(groups=np.array([0, 1, 0, 1, 1])))
+
+
+def test_kept_times(cupy):
+    cpu = Sampler(links_of(nx.gnm_random_graph(30, 40, seed=1), 0.02), 3)
+    asked = np.array([7, 2, 11]), range(5, 45), np.array([4])
+    np.testing.assert_array_equal(sampler.GpuSampler(cupy, cpu).times(*asked), cpu.times(*asked))
+
+
+@pytest.mark.gpu
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("beta", [0.1, 0.002, 2e-5])
+def test_many_samples_of_a_network_with_a_core(real_cupy, beta, directed):
+    """Enough warps at once for any race among them to show."""
+    links = links_of(nx.gnm_random_graph(900, 5000, seed=1, directed=directed), beta)
+    compare(real_cupy, links, range(2000), np.arange(0, 900, 3), below_degree=9)
+
+
+@pytest.mark.parametrize("sanitizer", ["address,undefined", "thread"])
+def test_clean_under_sanitizers(emulate, install, sanitizer):
+    cupy, asked = install(emulate(sanitizer=sanitizer)), {"samples": 3, "keep_samples": True, "curve": 9}
+    assert_same_bits(sample("paw", device="gpu", **asked), sample("paw", device="cpu", **asked))  # with the self-test
+    compare(cupy, links_of(nx.gnm_random_graph(260, 400, seed=1), 0.5), range(2), below_degree=6)
+    assert {(name, bits) for name in KERNELS for bits in (8, 16, 32)} < set(cupy.launches)
+
+
+def test_the_thread_sanitizer_would_notice_a_race(emulate):
+    cupy = emulate(sanitizer="thread")
+    cupy.edit = lambda code: code.replace("level++, __syncthreads())", "level++)")
+    with pytest.raises(AssertionError, match="data race"):
+        compare(cupy, links_of("lattice:8x8", 0.5), range(1), below_degree=100)
+
+
+@pytest.mark.parametrize("architecture", [80, 90])
+@pytest.mark.parametrize("lane", LANES)
+def test_nvrtc_compiles_every_kernel_without_spills(emulate, architecture, lane):
+    from cuda import pathfinder
+    from emulated_cupy import real
+
+    try:
+        pathfinder.load_nvidia_dynamic_lib("nvrtc")
+    except pathfinder.DynamicLibNotFoundError:
+        unavailable("NVRTC is not installed: pip install '.[gpu-cuda12]' or '.[gpu-cuda13]'")
+    nvrtc = real.cuda.nvrtc
+    program = nvrtc.createProgram(launching.source_code(), "hpcepi.cu", [], [])
+    options = [*launching.compile_options(lane), f"-arch=sm_{architecture}", "--ptxas-options=-v"]
+    nvrtc.compileProgram(program, options + ["--no-cache"] * (nvrtc.getVersion() >= (12, 9)))  # a cached one has no log
+    log = nvrtc.getProgramLog(program)
+    assert nvrtc.getCUBIN(program) and "warning" not in log.lower()
+    spills = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", log)
+    assert spills == [("0", "0", "0")] * (len(KERNELS) + 1)

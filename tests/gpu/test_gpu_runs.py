@@ -1,0 +1,336 @@
+"""Whole runs with a GPU beside the cores. Tests that take `cupy` also run on a real GPU, if there is one."""
+
+import os
+import re
+import threading
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from support import REPOSITORY, assert_same_bits, cli, cli_json, exact, rank, sample, walk, weigh
+
+import hpcepi
+from hpcepi.api.doctor import diagnose
+from hpcepi.kernels.cuda import algebra, devices, lending, sampler
+from hpcepi.kernels.sampling import Remaining
+from hpcepi.outbreaks import engines, gpu
+from hpcepi.ranking import factors, passage
+from hpcepi.runtime import execution
+
+ROSTER = pd.DataFrame({"id": range(10), "class": list("aabbbcccca")})
+
+
+@pytest.fixture
+def hands(monkeypatch):
+    """The samples that GPUs are given, outside their self-tests."""
+    add, given = sampler.GpuBlock.add, []
+
+    def noting(block, samples, keep=False):
+        given.extend([samples] * (block.people != 37))
+        return add(block, samples, keep)
+
+    monkeypatch.setattr(sampler.GpuBlock, "add", noting)
+    return given
+
+
+@pytest.fixture
+def worth(monkeypatch):
+    """Make every run long enough for `auto`, and say what the pilot finds."""
+
+    def apply(cores):
+        def pilot(work, device):
+            work._paces[device] = gpu.Pace(0, 0)
+            return cores
+
+        monkeypatch.setattr(gpu.GpuSampling, "pilot", pilot)
+
+    monkeypatch.setattr(execution, "WORTH_STARTING", 0)
+    return apply
+
+
+@pytest.fixture
+def libraries(monkeypatch):
+    """That each walk is made with, where even small ones go to a GPU."""
+    monkeypatch.setattr(factors, "FEWEST_ON_GPU", 0)
+    make_walk, used = factors.Factors.make_walk, []
+
+    def noting(*arguments):
+        made = make_walk(*arguments)
+        used.append(made.xp)
+        return made
+
+    monkeypatch.setattr(factors.Factors, "make_walk", noting)
+    return used
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"fractions": [0.3, 1], "targets": [2, 7], "curve": 20, "groups": "class", "people": ROSTER},
+        {"infected": [1, 4], "targets": [2, 7], "first_target": True, "infectious_period": "geometric:mean=9"},
+        {"keep_samples": True, "sources": [3, 1], "infectious_period": 6},
+        {"matrix": False},
+    ],
+)
+def test_every_question_gives_the_bits_of_the_cpu(cupy, install, hands, said, options):
+    install(cupy)
+    found = sample("petersen", samples=40, device="gpu", workers=1, **options)
+    assert hands == [range(40)] * (1 + options.get("keep_samples", 0)) and not said
+    assert_same_bits(found, sample("petersen", samples=40, device="cpu", **options))
+
+
+def test_a_run_begun_on_the_gpu_is_extended_on_the_cpu(cupy, install, hands, capsys):
+    install(cupy)
+    hpcepi.infection_times("petersen", samples=6, out="run.zarr", device="gpu")
+    rank("petersen", "mict", samples=3, device="gpu")
+    assert "Using the GPU" in capsys.readouterr().err and hands == [range(6), range(3)]
+    assert_same_bits(
+        sample("petersen", samples=50, out="run.zarr", device="cpu"), sample("petersen", samples=50, device="cpu")
+    )
+    assert len(hands) == 2
+
+
+def test_the_cores_go_on_while_the_gpu_works(cupy, install, hands, monkeypatch):
+    install(cupy)
+    monkeypatch.setattr(sampler.GpuBlock, "hand", lambda _: 32)
+    add, totals_of, cores_done = sampler.GpuBlock.add, engines.Engine.totals_of, threading.Event()
+
+    def slowly(block, samples):
+        assert block.people == 37 or cores_done.wait(60)
+        return add(block, samples)
+
+    monkeypatch.setattr(sampler.GpuBlock, "add", slowly)
+    monkeypatch.setattr(engines.Engine, "totals_of", lambda *given: (totals_of(*given), cores_done.set())[0])
+    found = sample("petersen", samples=200, device="gpu", workers=2)
+    assert hands == [range(32)]
+    assert_same_bits(found, sample("petersen", samples=200, device="cpu"))
+
+
+def test_a_device_leaves_what_the_cores_would_finish_sooner():
+    work = gpu.GpuSampling.__new__(gpu.GpuSampling)
+    work.core_seconds, work._paces = 1e-3, {"slow": gpu.Pace(latency=0.1, sample_seconds=2e-4)}
+
+    def taken(left):
+        return len(Remaining(range(left)).take(lambda left: work._hand("slow", False, 1000, 10, left)))
+
+    assert [taken(left) for left in (500, 2900, 3100)] == [0, 0, 1000]
+
+
+def test_auto_leaves_a_short_run_to_the_cores(emulate, install):
+    cupy = install(emulate())
+    sample("petersen")
+    assert not cupy.launches
+
+
+def test_auto_times_the_device(cupy, install, hands, monkeypatch, capsys):
+    install(cupy)
+    monkeypatch.setattr(execution, "WORTH_STARTING", 0)
+    found = hpcepi.infection_times("paw", samples=64)  # no device is worth its launches on this
+    assert re.search(r"would not help: in sampling, it is worth 0.\d cores", capsys.readouterr().err)
+    assert hands == [range(32)] * 3
+    assert_same_bits(found, sample("paw", samples=64, device="cpu"))
+
+
+def test_a_device_that_helps_is_used_and_makes_tasks_longer(emulate, install, hands, worth, monkeypatch):
+    install(emulate())
+    worth(50)
+    monkeypatch.setattr(gpu, "HEAD_START_SECONDS", 60)
+    assert_same_bits(sample("petersen", samples=20), sample("petersen", samples=20, device="cpu"))
+    assert hands == [range(20)]
+    helped, alone = (
+        sample("lattice:20x20", samples=10**8, workers=2, device=device, dry_run=True).estimate
+        for device in ("auto", "cpu")
+    )
+    assert helped["workers"] == 2 and helped["tasks"] < alone["tasks"] / 5 and helped["seconds"] < alone["seconds"] / 5
+
+
+def test_what_stays_on_the_cpu_is_said(emulate, install, said):
+    cupy = install(emulate())
+    sample("paw", without=[1], device="gpu")
+    exact("paw", device="gpu")
+    rank("paw", "degree", device="gpu")
+    left = re.findall(r"stays on the CPU: (.*)\.", "\n".join(said))
+    assert left == ["sampling with --without", "`hpcepi exact`", "degree"] and not cupy.launches
+
+
+def wrong(cupy):
+    cupy.edit = lambda code: code.replace("min(whole, CAP)", "min(whole + 1, CAP)")
+
+
+def without_libraries(cupy):
+    from cuda.pathfinder import DynamicLibNotFoundError
+
+    def missing(**_):
+        raise DynamicLibNotFoundError("libnvrtc.so.13")
+
+    cupy.RawModule, cupy.driver.version = missing, 13_000
+
+
+@pytest.mark.parametrize(("spoil", "cause"), [(wrong, "differs from the CPU"), (without_libraries, "gpu-cuda13")])
+def test_an_unfit_gpu_does_no_work(emulate, install, worth, hands, said, spoil, cause):
+    spoil(install(emulate()))
+    worth(50)
+    with pytest.raises(hpcepi.HpcepiError, match=cause):
+        sample("paw", samples=2, out="run.zarr", device="gpu")
+    assert not Path("run.zarr/work/parts").exists() and cause in diagnose()["gpus"][0]["fault"]
+    assert_same_bits(sample("paw"), sample("paw", device="cpu"))
+    assert len(said) == 1 and cause in said[0] and "The CPU takes over" in said[0] and not hands
+
+
+def test_the_cpu_redoes_what_a_failing_device_took(emulate, install, worth, hands, said, monkeypatch):
+    from emulated_cupy import real
+
+    def exhausted(block, totals=sampler.GpuBlock.totals):
+        if block.people != 37:
+            raise real.cuda.memory.OutOfMemoryError(1, 2)
+        return totals(block)
+
+    install(emulate())
+    worth(50)
+    monkeypatch.setattr(gpu, "HEAD_START_SECONDS", 60)
+    monkeypatch.setattr(sampler.GpuBlock, "totals", exhausted)
+    assert_same_bits(sample("paw", samples=9), sample("paw", samples=9, device="cpu"))
+    assert hands == [range(9)] and "too little memory" in said[0]
+    with pytest.raises(hpcepi.HpcepiError, match=r"too little memory.*--device cpu"):
+        sample("paw", samples=9, device="gpu")
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_dense_algebra(cupy, install, libraries, directed):
+    install(cupy)
+    graph = nx.gnm_random_graph(25, 70 if directed else 40, seed=3, directed=directed)
+    nx.add_cycle(graph, [25, 26, 27])  # a part that a directed walk cannot leave
+    weigh(graph, [20, 60, 200])
+    by = "kemeny,rwc" if directed else "kemeny,kemeny_regularised,rwb,rwc"
+    for function, options in [
+        (rank, {"by": by}),
+        (rank, {"by": "kemeny", "edges": True}),
+        (rank, {"by": "kemeny,rwc", "walk": "idle"}),
+        (walk, {"spectrum": not directed}),
+    ]:
+        results = []
+        for device in ("gpu", "cpu"):
+            libraries.clear()
+            results.append(function(graph, weight="weight", device=device, workers=1, **options))
+            assert set(libraries) == {cupy if device == "gpu" else np}
+        xr.testing.assert_allclose(*results, rtol=1e-8, atol=1e-9)
+
+
+def test_a_matrix_too_large_for_the_device_goes_to_the_cpu(emulate, install, libraries, monkeypatch, capsys):
+    cupy = install(emulate())
+    cupy.free = algebra.SCRATCH_BYTES + 8 * 34**2
+    found = hpcepi.rank("karate", by=["kemeny"], device="gpu")
+    assert set(libraries) == {np} and capsys.readouterr().err.count("34 rows is too large for the GPU") == 1
+    xr.testing.assert_equal(found, rank("karate", "kemeny", device="cpu"))
+
+    cupy.free = 2**32
+    monkeypatch.setattr(passage, "LARGEST_EIGENSOLVE", 33)
+    devices.verify(devices.find_gpus()[0][0], algebra.algebra_faults)
+    cupy.launches.clear()
+    hpcepi.passage_times("karate", spectrum=True, device="gpu", workers=1)
+    assert cupy.launches == ["linalg.inv"] and "cuSOLVER takes 33 at most" in capsys.readouterr().err
+
+
+def test_a_failure_of_cusolver_goes_to_the_cpu(emulate, install, libraries, said):
+    cupy = install(emulate())
+
+    def failing(matrix, inverse=cupy.linalg.inv):
+        if len(matrix) == 34:
+            raise RuntimeError("CUSOLVER_STATUS_INTERNAL_ERROR")
+        return inverse(matrix)
+
+    cupy.linalg.inv = failing
+    xr.testing.assert_equal(rank("karate", "kemeny", device="gpu"), rank("karate", "kemeny", device="cpu"))
+    assert len(said) == 1 and "CUSOLVER_STATUS_INTERNAL_ERROR" in said[0]
+
+
+@pytest.mark.parametrize(("cores", "used"), [(0.5, False), (100, True)])
+def test_auto_takes_dense_algebra_to_a_device_that_is_quicker(
+    emulate, install, libraries, worth, monkeypatch, cores, used
+):
+    cupy = install(emulate())
+    monkeypatch.setattr(algebra.DenseAlgebra, "pilot", lambda *_: cores)
+    rank("karate", "rwc", workers=1)
+    assert set(libraries) == {cupy if used else np}
+
+
+def test_each_slice_of_a_card_goes_to_one_process(emulate, install, monkeypatch):
+    install(emulate(devices=2))
+    monkeypatch.setattr(lending, "verify", lambda *_: None)
+    workers = [lending.Devices() for _ in range(4)]
+    for worker, run in zip(workers, ("run", "run", "run", "another"), strict=True):
+        worker.offer = lending.Offer("gpu", run)
+    work = algebra.DenseAlgebra(workers[0])
+    with (
+        workers[0].lend(work) as a,
+        workers[0].lend(work) as b,
+        workers[1].lend(work) as c,
+        workers[2].lend(work) as d,
+        workers[3].lend(work) as e,
+    ):
+        assert [device and device.number for device in (a, b, c, d, e)] == [0, None, 1, None, 0]
+    workers[0].release()
+    with workers[2].lend(work) as freed:
+        assert freed.number == 0
+
+
+@pytest.fixture
+def emulating_everywhere(emulate):
+    """The environment of processes that find an emulated GPU, and note who sampled, and with how many threads."""
+    Path("sitecustomize.py").write_text(f"""
+import os, sys
+if not sys.orig_argv[1:2] == ["-c"] or "multiprocessing.spawn" in sys.orig_argv[2]:
+    import emulated_cupy
+    from hpcepi.kernels.cuda import devices, sampler
+    from hpcepi.outbreaks import engines
+    def on_gpu(self, samples, add=sampler.GpuBlock.add):
+        if self.people == 4:  # the job's, and not the self-test's
+            open(f"{os.getcwd()}/gpu-{{os.getpid()}}", "a").close()
+        return add(self, samples)
+    def on_cores(self, sources, samples, threads, totals_of=engines.Engine.totals_of):
+        totals = totals_of(self, sources, samples, threads)
+        if totals:
+            open(f"{os.getcwd()}/cores-{{threads}}", "a").close()
+        return totals
+    sampler.GpuBlock.add, sampler.GpuBlock.hand, engines.Engine.totals_of = on_gpu, lambda _: 32, on_cores
+    gpu = devices.Gpu(emulated_cupy.EmulatedCupy({str(emulate().folder)!r}), 0, "Emulated", b"0")
+    devices.find_gpus = lambda: ([gpu], "")
+""")
+    return {"PYTHONPATH": os.pathsep.join([os.getcwd(), str(REPOSITORY / "tests"), str(REPOSITORY)])}
+
+
+@pytest.mark.parametrize("launcher", ["local", "mpi"])
+def test_gpu_and_cores_share_a_run(emulating_everywhere, mpiexec, launcher):
+    flags = ("--device", "gpu", "--cluster", launcher, "--workers", 2, "--interface", "lo", "-o", "run.zarr")
+    prefix = mpiexec(3) if launcher == "mpi" else []
+    cli("mit", "paw", "--samples", 2000, *flags, env=emulating_everywhere, prefix=prefix)
+    assert len(list(Path().glob("gpu-*"))) == 1 and list(Path().glob("cores-2" if launcher == "local" else "cores-*"))
+    assert_same_bits("run.zarr", sample("paw", samples=2000, device="cpu"))
+
+
+def test_gpu_and_cores_share_a_job_array(emulating_everywhere, slurm):
+    flags = ("--array", 2, "--gpus", 1, "--cpus", 2)
+    cli("submit", *flags, "--", "mit", "paw", "--samples", 2000, "-o", "run.zarr", env=emulating_everywhere)
+    slurm.wait()
+    assert list(Path().glob("gpu-*")) and list(Path().glob("cores-2"))
+    assert_same_bits("run.zarr", sample("paw", samples=2000, device="cpu"))
+
+
+def test_without_a_gpu_the_command_names_what_is_missing():
+    message = cli("mit", "paw", "--device", "gpu", "-o", "run.zarr", status=2, env={"CUDA_VISIBLE_DEVICES": ""}).stderr
+    assert (
+        re.search("no usable GPU, since .*(driver|CuPy|CUDA_VISIBLE_DEVICES)", message)
+        and not Path("run.zarr").exists()
+    )
+
+
+def test_doctor():
+    found = cli_json("doctor")
+    assert (
+        found["cores"] >= 1
+        and found["vector_bits"] in (128, 256, 512)
+        and bool(found["gpus"]) != bool(found["gpu_missing"])
+    )
