@@ -46,7 +46,7 @@ def inspect(network: NetworkName, as_json: AsJson = False, **given: Any) -> None
     """
     from hpcepi.network.describing import describe
 
-    show(hpcepi.read_network(network, **given).summary(), as_json, describe)
+    show(hpcepi.read_network(network, **given).summary(), as_json, lambda summary: describe(summary, warned=True))
 
 
 def status(

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.network.communities import PEOPLE, draw_communities
-from hpcepi.network.formats.graphs import read_graph
+from hpcepi.network.formats.graphs import read_networkx
 from hpcepi.network.options import Reading, check_size
 from hpcepi.network.records import Records
 
@@ -65,7 +65,7 @@ def read_builtin(text: str, reading: Reading) -> Records:
     if text == "karate":  # Zachary (1977), with the labels 0 to 33 that networkx gives it
         import networkx as nx
 
-        return read_graph(nx.karate_club_graph(), reading, "built in")
+        return read_networkx(nx.karate_club_graph(), reading, "built in")
     if reading.weight is not None:
         raise InputError("This built-in network has no weights. Drop --weight.")
     name = text.partition(":")[0]

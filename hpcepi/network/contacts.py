@@ -18,7 +18,7 @@ class Contacts(NamedTuple):
     def network(self, fluxes: bool = False) -> Network:
         """`fluxes` takes the likely weights unless told otherwise, or else counts records."""
         network, _ = load_with_records(self.source, self.reading, fluxes)
-        notify(describe(network.summary()))
+        notify(describe(network.summary(), warned=True))
         return network
 
     def by_day(self, day_length: float) -> tuple[Network, list[Network]]:
@@ -26,5 +26,5 @@ class Contacts(NamedTuple):
         network, records = load_with_records(self.source, self.reading)
         days = split_days(network, records, self.reading, day_length)
         network = replace(network, _origin=network._origin | {"time_flattened": False})
-        notify(f"{describe(network.summary())}\n  It has {counted(len(days), 'day')}, used in turn.")
+        notify(f"{describe(network.summary(), warned=True)}\n  It has {counted(len(days), 'day')}, used in turn.")
         return network, days

@@ -27,9 +27,7 @@ def split_days(network: Network, records: Records | None, reading: Reading, day_
     kept = set(network.labels)
     labels, found = [*records.labels, *sorted(kept.difference(records.labels))], []
     for day in range(int(days.max()) + 1):
-        today = days == day
-        weights = None if records.weights is None else records.weights[today]
-        whole = build_network(replace(records, labels=labels, pairs=records.pairs[today], weights=weights), reading, {})
+        whole = build_network(replace(records.taking(days == day), labels=labels, attributes={}), reading, {})
         own = subnetwork(whole, np.array([label in kept for label in whole.labels]))
         found.append(replace(own, attributes=network.attributes))
     return found

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from hpcepi.network.graph import OWN_ATTRIBUTES
 from hpcepi.notices import counted
 
 
-def describe(summary: dict[str, Any]) -> str:
-    """A network's summary in words."""
+def describe(summary: dict[str, Any], warned: bool = False) -> str:
+    """A network's summary in words. If the user was `warned` of its doubts, they are left out."""
     kind = "directed" if summary["directed"] else "undirected"
     parts = "connected"
     if summary["components"] > 1:
@@ -26,4 +27,7 @@ def describe(summary: dict[str, Any]) -> str:
             lines.append(f"{counted(summary[key], *nouns)} {fate}.")
     if summary.get("time_flattened"):
         lines.append("Time stamps were flattened, which invents routes that run backwards in time.")
-    return "\n  ".join(lines + summary.get("notes", []))
+    if own := summary.get(OWN_ATTRIBUTES):
+        lines.append(f"It gives people's {', '.join(map(repr, own[:12]))}{', …' * (len(own) > 12)}".rstrip(".") + ".")
+    left_out = summary.get("doubts", []) if warned else []
+    return "\n  ".join(lines + [note for note in summary.get("notes", []) if note not in left_out])

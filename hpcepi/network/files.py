@@ -6,6 +6,7 @@ import gzip
 import hashlib
 import io
 import lzma
+import math
 import sys
 import warnings
 import zipfile
@@ -14,6 +15,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePath
 from typing import IO, Any, NamedTuple
+
+from charset_normalizer import from_bytes
 
 from hpcepi.errors import InputError
 from hpcepi.network.options import MOST_BYTES
@@ -128,20 +131,22 @@ def damage_explained(kind: str) -> Iterator[None]:
         ) from error
 
 
-def decode(content: bytes) -> str:
-    """The text, with every kind of line end made a newline."""
-    head = content[:2000]
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif max(head[::2].count(0), head[1::2].count(0)) > len(head) / 4:
-        encodings = ["utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = content.decode(encoding).removesuffix("\x1a")
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text and not any(c < " " and not c.isspace() for c in text[:10_000]):
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError("This is a binary file of no known format. Save the contacts as CSV in UTF-8.")
+def decode(content: bytes, encoding: str | None = None, what: str = "It") -> tuple[str, list[str]]:
+    """The text, with every kind of line end made a newline, and a note unless it was UTF-8."""
+    choices = ["utf_16", "utf_16_le", "utf_16_be"] if b"\0" in content[:2000] else ["utf_8", "cp1252"]
+    try:
+        if encoding is None and (found := from_bytes(content, cp_isolation=choices, threshold=math.inf).best()):
+            encoding = found.encoding
+        text = content.decode(encoding or "utf_8").removeprefix("\ufeff").removesuffix("\x1a")
+    except LookupError:
+        raise InputError(f"--encoding is {encoding!r}, but must name one, such as cp1251 or shift_jis.") from None
+    except UnicodeError:
+        text = "\0"
+    if "\0" in text or any(c < " " and not c.isspace() for c in text[:10_000]):
+        raise InputError(
+            "This is a binary file of no known format, or text in another encoding. "
+            "Name its encoding with --encoding, or save it as CSV in UTF-8."
+        )
+    name = codecs.lookup(encoding or "utf_8").name
+    note = f"{what} was read as {name} text. If names look wrong, set --encoding."
+    return text.replace("\r\n", "\n").replace("\r", "\n"), [] if name.startswith(("utf-8", "ascii")) else [note]

@@ -11,6 +11,8 @@ from scipy.sparse import csgraph, csr_array
 
 from hpcepi.notices import counted
 
+OWN_ATTRIBUTES = "own_attributes"  # in a network's origin: the names of those that came with it, and not from a roster
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
@@ -28,7 +30,7 @@ class Network:
     weights : ndarray or None
         Each contact's positive weight, if weights were asked for.
     attributes : dict
-        The roster's columns, each as one text for each person.
+        The roster's columns and the network's own attributes, each as one text for each person.
     """
 
     labels: tuple[str, ...]
@@ -101,11 +103,10 @@ def label_order(labels: list[str]) -> list[int]:
     return order
 
 
-def edge_order(people: int, edges: np.ndarray, directed: bool) -> tuple[np.ndarray, np.ndarray]:
-    """One sortable integer for each edge, and the permutation that sorts them."""
-    tails, heads = edges.T if directed else (edges.min(axis=1), edges.max(axis=1))
-    codes = tails.astype(np.int64) * people + heads
-    return codes, np.argsort(codes)
+def edge_codes(people: int, edges: np.ndarray, directed: bool) -> np.ndarray:
+    """One sortable integer for each edge."""
+    tails, heads = edges.T if directed else (np.minimum(*edges.T), np.maximum(*edges.T))
+    return np.asarray(tails.astype(np.int64) * people + heads)
 
 
 def decode_edges(people: int, codes: np.ndarray) -> np.ndarray:
@@ -119,7 +120,8 @@ def subnetwork(network: Network, kept: np.ndarray) -> Network:
     places = np.empty(len(network), np.int64)
     places[members] = np.arange(len(members))
     inside = np.flatnonzero(kept[network.edges].all(axis=1))
-    codes, order = edge_order(len(members), places[network.edges[inside]], network.directed)
+    codes = edge_codes(len(members), places[network.edges[inside]], network.directed)
+    order = np.argsort(codes)
     weights, chances = (a if a is None else a[inside[order]] for a in (network.weights, network._chances))
     labels = tuple(network.labels[i] for i in members)
     attributes = {name: tuple(texts[i] for i in members) for name, texts in network.attributes.items()}

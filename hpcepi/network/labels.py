@@ -1,16 +1,36 @@
 """Labels that may be slips. Each is still taken as it stands, but the summary points it out."""
 
 import re
+import shlex
 import unicodedata
 from collections.abc import Sequence
+
+from hpcepi.network.formats.values import SUMS, is_unknown
 
 MOST_CHECKED = 100_000  # people; larger networks are not typed by hand
 
 
-def doubtful_labels(labels: Sequence[str]) -> list[str]:
-    if len(labels) > MOST_CHECKED:
-        return []
-    return [note for check in (_look_alike, _rounded, _stray_word) if (note := check(labels))]
+def doubtful_labels(labels: Sequence[str], missing: Sequence[str] | None) -> list[str]:
+    """`missing` has those that are already known to mean nobody."""
+    checks = (_look_alike, _rounded) if len(labels) <= MOST_CHECKED else ()
+    return list(filter(None, [_nobody(labels, missing or ()), *(check(labels) for check in checks)]))
+
+
+def _nobody(labels: Sequence[str], missing: Sequence[str]) -> str | None:
+    """The usual words for "not known", a few negative numbers among many others, and a lone word among numbers."""
+    words = [label for label in labels if not label.isdigit()]
+    negative = [word for word in words if word[:1] == "-" and word[1:].isdigit()]
+    marks = [
+        *(word for word in words if len(word) < 9 and (is_unknown(word) or word.lower() in SUMS)),
+        *(negative if len(negative) <= min(3, len(labels) / 2) else ()),
+    ]
+    if len(words) == 1 and len(labels) > 4 and not negative:
+        marks, found = words, f"{words[0]!r} is the only label that is not a number"
+    elif marks:
+        found = f"The people include {' and '.join(map(repr, sorted(marks)))}"
+    else:
+        return None
+    return f"{found}. If that means nobody, add --missing={shlex.quote(','.join([*missing, *sorted(marks)]))}."
 
 
 def _look_alike(labels: Sequence[str]) -> str | None:
@@ -26,11 +46,4 @@ def _rounded(labels: Sequence[str]) -> str | None:
     for label in labels:
         if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", label):
             return f"{label!r} looks like a number that a spreadsheet rounded, which can make several people one."
-    return None
-
-
-def _stray_word(labels: Sequence[str]) -> str | None:
-    words = [label for label in labels if not label.removeprefix("-").isdigit()]
-    if len(words) == 1 and len(labels) > 4:
-        return f"{words[0]!r} is the only label that is not a number. If it marks a missing value, remove its rows."
     return None

@@ -6,7 +6,7 @@ from typing import Any
 
 from hpcepi.errors import InputError
 from hpcepi.options.groups import Options, option
-from hpcepi.options.kinds import COLUMN, POSITIVE, SWITCH, Kind
+from hpcepi.options.kinds import COLUMN, PEOPLE, POSITIVE, SWITCH, Kind
 
 MOST_PEOPLE = 20_000_000
 MOST_RECORDS = 200_000_000
@@ -14,21 +14,34 @@ LONGEST_LINE = 2**20  # characters, in a table
 MOST_BYTES = 2**33  # of a file, once expanded
 
 NAME = Kind("str", metavar="NAME")
+VALUES = PEOPLE._replace(metavar="NA,-1")
 TIME = Kind("str | float | datetime.date", metavar="TIME")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reading(Options):
     format: str | None = option(
-        None, NAME, "edges, matrix, xlsx, parquet, mtx, mat, npz, metis, pajek, gml, graphml or gexf."
+        None,
+        NAME,
+        "edges, lists, matrix, xlsx, parquet, mtx, mat, npz, metis, pajek, dl, gml, graphml, gexf, gdf or json.",
+    )
+    encoding: str | None = option(
+        None, NAME, "Of text files, such as cp1251 or shift_jis.", usual="found from the file"
     )
     columns: Sequence[str | int] | None = option(
         None,
         Kind("Sequence[str | int]", metavar="A,B", listed=True),
-        "The two columns of people, by name or by number from 1.",
+        "The two columns of people, by name or by number from 1; or a person's, and all of their contacts'.",
     )
     header: bool | None = option(None, SWITCH, "Whether the first row names the columns.", "--header/--no-header")
-    sheet: str | None = option(None, NAME, "The workbook's sheet that holds the contacts.")
+    sheet: str | None = option(None, NAME, "The workbook's sheet, or the DL file's matrix, that holds the contacts.")
+    missing: tuple[str, ...] | None = option(None, VALUES, "Labels that mean nobody, such as NA,-1.")
+    two_mode: bool | None = option(
+        None,
+        SWITCH,
+        "Whether records join people to places, and those who share one are in contact.",
+        "--two-mode/--one-mode",
+    )
     where: str | None = option(
         None, Kind("str", metavar="CONDITION"), "Keep the records that meet a condition, such as 'distance < 4'."
     )
@@ -44,13 +57,18 @@ class Reading(Options):
     people: Any = option(
         None, Kind("PathLike | DataFrame", metavar="FILE"), "A roster: people's attributes, and those with no contacts."
     )
+    add_people: bool = option(
+        True, SWITCH, "Whether the roster adds those with no contacts.", "--add-people/--no-add-people"
+    )
     largest_component: bool = option(False, SWITCH, "Keep only the largest component.")
 
     def check(self) -> None:
         if self.weight is not None and self.weight_by_records:
             raise InputError("--weight and --weight-by-records are two sources of weights. Give one.")
-        if self.columns is not None and (isinstance(self.columns, str) or len(self.columns) != 2):
+        if self.columns is not None and (isinstance(self.columns, str) or len(self.columns) < 2):
             raise InputError(f"--columns is {self.columns!r}, but must list the two columns of people, as in 2,3.")
+        if not self.add_people and self.people is None:
+            raise InputError("--no-add-people is about a roster. Add --people FILE, or drop it.")
 
 
 def check_size(people: int, records: int = 0) -> None:

@@ -17,22 +17,38 @@ Group = TypeVar("Group", bound=Options)
 
 
 def find_people(network: Network, names: Iterable[str] | None, option: str = "A list") -> np.ndarray:
-    """The sorted positions of the people of these labels; none, for None."""
+    """The sorted positions of the people of these labels, or of `COLUMN=VALUE`; none, for None."""
     if names is None:
         return np.zeros(0, np.int64)
     wanted = set(names)
     if not wanted:
         raise InputError(f"{option} names nobody. Give at least one person's label.")
     found = [i for i, label in enumerate(network.labels) if label in wanted]
-    if len(found) < len(wanted):
-        unknown = min(wanted - {network.labels[i] for i in found})
+    for unknown in sorted(wanted - {network.labels[i] for i in found}):
+        if "=" in unknown[1:]:
+            column, value = map(str.strip, unknown.split("=", 1))
+            found += _having(network, column, value, option)
+            continue
         similar = difflib.get_close_matches(unknown, network.labels[:50_000]) or network.labels[:3]
         where = "largest component" if network._origin.get("people_cut") else "network"
         raise InputError(
             f"{option} names {unknown!r}, who is not in the {where}. "
             f"Use labels as the input has them, such as {', '.join(map(repr, similar))}."
         )
-    return np.array(found)
+    return np.unique(found)
+
+
+def _having(network: Network, column: str, value: str, option: str) -> list[int]:
+    if column not in network.attributes:
+        known = ", ".join(map(repr, network.attributes))
+        remedy = f"The attributes are {known}." if known else "There are no attributes; --people FILE gives some."
+        raise InputError(f"{option} names {column}={value}, but nobody has that label or a {column!r}. {remedy}")
+    texts = network.attributes[column]
+    if value not in texts:
+        values = sorted(set(texts) - {""})
+        shown = ", ".join(map(repr, values[:20])) + ", …" * (len(values) > 20)
+        raise InputError(f"{option} names {column}={value}, which matches nobody. The values of {column} are {shown}.")
+    return [i for i, text in enumerate(texts) if text == value]
 
 
 def with_people_checked(options: Group, network: Network) -> Group:

@@ -16,30 +16,64 @@ from hpcepi.checks import flag_of, one_of, plain
 from hpcepi.errors import InputError
 from hpcepi.network import builtin
 from hpcepi.network.files import File, binary_format, damage_explained, decode, load_file
-from hpcepi.network.formats import arrays, edges, graphs, guessing, market, matrices, metis, pajek, table, workbooks
+from hpcepi.network.formats import (
+    arrays,
+    edges,
+    graphs,
+    lists,
+    market,
+    markup,
+    matrices,
+    metis,
+    names,
+    pajek,
+    table,
+    ucinet,
+    workbooks,
+)
 from hpcepi.network.graph import Network, largest_component
 from hpcepi.network.options import Reading
+from hpcepi.network.places import among_people
 from hpcepi.network.records import Records, build_network
-from hpcepi.network.roster import add_roster
+from hpcepi.network.roster import FACTORS, add_roster
+from hpcepi.notices import warn
 
 
 def _read_table(parsed: table.Table, reading: Reading) -> Records:
-    if reading.format not in ("edges", "matrix") and reading.columns is None and guessing.matrix_margins(parsed.cells):
+    if reading.format != "edges" and reading.columns is None and matrices.find_margins(parsed):
         return matrices.read_matrix_table(parsed, reading)
     table.take_header(parsed, reading.header)
+    if spread := lists.spread_out(parsed):
+        return edges.read_edge_table(spread, _blanks_are_nobody(reading))
     return edges.read_edge_table(parsed, reading)
+
+
+def _blanks_are_nobody(reading: Reading) -> Reading:
+    return replace(reading, missing=reading.missing or ("",))
+
+
+def _read_edge_text(text: str, reading: Reading) -> Records:
+    if lists.has_attributes(text):
+        return edges.read_edge_table(lists.attribute_table(text), reading)
+    return _read_table(table.parse_table(text), reading)
 
 
 # A format has a reader of text or a reader of bytes.
 TEXT_READERS: dict[str, Callable[[str, Reading], Records]] = {
-    "edges": lambda text, reading: _read_table(table.parse_table(text), reading),
+    "edges": _read_edge_text,
+    "lists": lambda text, reading: edges.read_edge_table(
+        lists.neighbour_table(text, reading.header), _blanks_are_nobody(reading)
+    ),
     "matrix": lambda text, reading: matrices.read_matrix_table(table.parse_table(text), reading),
     "mtx": market.read_matrix_market,
     "metis": metis.read_metis,
     "pajek": pajek.read_pajek,
+    "dl": ucinet.read_dl,
     "gml": graphs.read_gml,
-    "graphml": graphs.read_graphml,
-    "gexf": graphs.read_gexf,
+    "graphml": markup.read_graphml,
+    "gexf": markup.read_gexf,
+    "gdf": graphs.read_gdf,
+    "json": graphs.read_node_link,
 }
 BINARY_READERS: dict[str, Callable[[bytes, Reading], Records]] = {
     "xlsx": lambda content, reading: _read_table(
@@ -49,7 +83,7 @@ BINARY_READERS: dict[str, Callable[[bytes, Reading], Records]] = {
     "mat": arrays.read_matlab,
     "npz": arrays.read_numpy,
 }
-SUFFIXES = {".mtx": "mtx", ".graph": "metis", ".metis": "metis"}
+SUFFIXES = {".mtx": "mtx", ".graph": "metis", ".metis": "metis", ".adjlist": "lists"}
 
 
 def load_network(source: Any, reading: Reading) -> Network:
@@ -62,7 +96,7 @@ def load_with_records(source: Any, reading: Reading, fluxes: bool = False) -> tu
     if reading.weight_scale != 1 and not weighted:
         raise InputError("--weight-scale has no weights to scale. Add --weight or --weight-by-records.")
     if isinstance(source, Network):
-        if replace(reading, people=None, largest_component=False) != Reading():
+        if replace(reading, people=None, add_people=True, encoding=None, largest_component=False) != Reading():
             raise InputError("A Network has already been read. Give the reading options to read_network instead.")
         network = source
     else:
@@ -74,7 +108,10 @@ def load_with_records(source: Any, reading: Reading, fluxes: bool = False) -> tu
         except InputError as error:
             raise InputError(f"{os.fspath(source)}: {error}" if named else str(error)) from None
     if reading.people is not None:
-        network = add_roster(network, reading.people)
+        network = add_roster(network, reading)
+    said = source._origin.get("doubts", []) if isinstance(source, Network) else []
+    for doubt in network._origin.get("doubts", [])[len(said) :]:
+        warn(doubt)
     network = largest_component(network) if reading.largest_component else network
     return _noting(network, reading), records
 
@@ -91,8 +128,17 @@ def _noting(network: Network, reading: Reading) -> Network:
     return replace(network, _origin=network._origin | noted)
 
 
-def _read_records(read: Callable[[Reading], Records], reading: Reading, fluxes: bool) -> tuple[Records, Reading]:
+def _read_records(
+    read_as_given: Callable[[Reading], Records], reading: Reading, fluxes: bool
+) -> tuple[Records, Reading]:
+    def read(reading: Reading) -> Records:
+        records = read_as_given(reading)
+        is_table = records.format.startswith("edge list")  # whose reader has seen to --missing
+        return among_people(records if is_table else records.without(reading.missing or ()), reading)
+
     records = read(reading)
+    if factors := [name for name in records.attributes if names.plain(name) in FACTORS]:
+        records.notes.append(f"{factors[0]!r} is only an attribute here. The model takes it from --people alone.")
     if fluxes and reading.weight is None and not reading.weight_by_records:
         weight = records.likely_weight
         reading = replace(reading, weight=weight, weight_by_records=weight is None)
@@ -119,15 +165,16 @@ def _open_named(name: str) -> tuple[Callable[[Reading], Records], dict[str, Any]
 def _read_file(file: File, reading: Reading) -> Records:
     formats = [*TEXT_READERS, *BINARY_READERS]
     kind = one_of("--format", reading.format, formats) if reading.format else binary_format(file)
-    text = "" if kind in BINARY_READERS else decode(file.content)
+    text, notes = ("", []) if kind in BINARY_READERS else decode(file.content, reading.encoding)
     kind = kind or _text_format(text, file.suffix)
-    for option, kinds in ("sheet", ["xlsx"]), ("header", ["edges", "matrix", "xlsx"]):
+    for option, kinds in ("sheet", ["xlsx", "dl"]), ("header", ["edges", "lists", "matrix", "xlsx"]):
         if getattr(reading, option) is not None and kind not in kinds:
             raise InputError(f"--{option} does not apply to the format {kind}. Drop it, or set --format.")
     with damage_explained(kind):
         if kind in BINARY_READERS:
             return BINARY_READERS[kind](file.content, reading)
-        return TEXT_READERS[kind](text, reading)
+        records = TEXT_READERS[kind](text, reading)
+    return replace(records, notes=notes + records.notes)
 
 
 def _text_format(text: str, suffix: str) -> str:
@@ -138,25 +185,33 @@ def _text_format(text: str, suffix: str) -> str:
         return "gml"
     if pajek.START.search(head):
         return "pajek"
+    if ucinet.START.match(head):
+        return "dl"
+    if graphs.GDF_START.match(head):
+        return "gdf"
+    if re.match(r'\s*\{\s*"', head):
+        return "json"
     if re.match(r"\s*(<[?!]|<graphml|<gexf|<html|[\[{]\s*[\"{\[])", head):
         if root := re.search(r"<(graphml|gexf)\b", head):
             return root[1]
         raise InputError("This looks like a web page, XML or JSON, but is no known network format. Save it as CSV.")
-    return "metis" if suffix not in SUFFIXES and metis.is_metis(text) else SUFFIXES.get(suffix, "edges")
+    if suffix in SUFFIXES:
+        return SUFFIXES[suffix]
+    return "metis" if metis.is_metis(text) else "lists" if lists.is_neighbour_lists(text) else "edges"
 
 
 def _read_object(source: Any, reading: Reading) -> Records:
     if isinstance(source, pd.DataFrame):
         labelled = not isinstance(source.index, pd.RangeIndex) and source.index.equals(source.columns)
         if labelled and reading.columns is None:  # an adjacency matrix
-            return matrices.read_array(source.to_numpy(), reading, list(map(str, source.index)))
+            return matrices.read_array(source.fillna(0).to_numpy(), reading, list(map(str, source.index)))
         return edges.read_edge_table(table.frame_table(source), reading)
     if isinstance(source, np.ndarray) or sparse.issparse(source):
         return matrices.read_array(source, reading)
     import networkx as nx
 
     if isinstance(source, nx.Graph):
-        return graphs.read_graph(source, reading)
+        return graphs.read_networkx(source, reading)
     raise InputError(
         f"The network is a {type(source).__name__}, but must be a Network, a path, a networkx graph, "
         "a SciPy or NumPy matrix, or a pandas edge table."

@@ -2,14 +2,14 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.network.graph import Network, decode_edges, edge_order, label_order
+from hpcepi.network.graph import OWN_ATTRIBUTES, Network, decode_edges, edge_codes, label_order
 from hpcepi.network.labels import doubtful_labels
 from hpcepi.network.options import Reading, check_size
 
@@ -22,8 +22,46 @@ class Records:
     directed: bool = False  # what the format says
     weights: np.ndarray | None = None  # only if asked for
     times: Callable[[], np.ndarray] | None = None  # parses the time stamps, if there are any
+    spells: Callable[[], tuple[np.ndarray, np.ndarray]] | None = None  # and the starts and ends, if there are both
+    places: np.ndarray | None = None  # in two-mode data, whether each label is a place
+    attributes: dict[str, list[str]] = field(default_factory=dict)  # one text for each label
     likely_weight: str | int | None = None  # what --weight would name, if none was asked for
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # notes on what may well have been misread
+
+    def taking(self, chosen: np.ndarray) -> "Records":
+        """Some of the records, by their positions or a mask."""
+        times, spells = self.times, self.spells
+        return replace(
+            self,
+            pairs=self.pairs[chosen],
+            weights=None if self.weights is None else self.weights[chosen],
+            times=times and (lambda: times()[chosen]),
+            spells=spells and (lambda: (spells()[0][chosen], spells()[1][chosen])),
+        )
+
+    def with_one_way(self, one_way: np.ndarray, directed: bool | None) -> "Records":
+        """Given which records run one way, and what the user chose. Among directed ones, the others run both ways."""
+        if not (self.directed or one_way.any() if directed is None else directed):
+            return self
+        both = self.taking(np.concatenate([np.arange(len(one_way)), np.flatnonzero(~one_way)]))
+        both.pairs[len(one_way) :] = both.pairs[len(one_way) :, ::-1].copy()
+        return replace(both, directed=True)
+
+    def without(self, nobody: Collection[str]) -> "Records":
+        """Less some labels, and the records that have them."""
+        kept = np.array([label not in nobody for label in self.labels], bool)
+        if kept.all():
+            return self
+        some, members = self.taking(kept[self.pairs].all(axis=1)), np.flatnonzero(kept)
+        return replace(
+            some,
+            labels=[self.labels[i] for i in members],
+            pairs=(np.cumsum(kept) - 1)[some.pairs],
+            places=None if self.places is None else self.places[members],
+            attributes={name: [texts[i] for i in members] for name, texts in self.attributes.items()},
+            notes=[*self.notes, f"{len(self.pairs) - len(some.pairs):,} records with a --missing label were dropped."],
+        )
 
 
 def unused_weight(name: str | int) -> str:
@@ -58,11 +96,11 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any]) ->
     zeros = np.zeros_like(loops) if weights is None else (weights == 0) & ~loops
     kept = ~(loops | zeros)
     pairs = pairs[kept]
-    codes, by_pair = edge_order(people, pairs, directed)
+    codes = edge_codes(people, pairs, directed)
     if weights is not None:
         weights = weights[kept]
         by_pair = np.lexsort((weights, codes))  # so that sums do not depend on the order of the file
-    codes = codes[by_pair]
+    codes = np.sort(codes)
     firsts = np.flatnonzero(np.diff(codes, prepend=-1))
     chances = None
     if weights is not None:
@@ -70,6 +108,7 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any]) ->
             weights, chances = _merge_weights(pairs[by_pair], weights[by_pair] * reading.weight_scale, firsts)
         if not (np.isfinite(weights) & (weights > 0)).all():
             raise InputError("Some weights are too large or too small to be represented. Change --weight-scale.")
+    doubts = records.doubts + doubtful_labels(records.labels, reading.missing)
     origin = origin | {
         "format": records.format,
         "records": len(records.pairs),
@@ -77,10 +116,13 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any]) ->
         "loops_dropped": int(loops.sum()),
         "zeros_dropped": int(zeros.sum()),
         "time_flattened": records.times is not None,
-        "notes": records.notes + doubtful_labels(records.labels),
+        "notes": records.notes + doubts,
+        "doubts": doubts,
+        OWN_ATTRIBUTES: list(records.attributes),
     }
     labels = tuple(records.labels[i] for i in order)
-    return Network(labels, decode_edges(people, codes[firsts]), directed, weights, {}, chances, origin)
+    attributes = {name: tuple(texts[i] for i in order) for name, texts in records.attributes.items()}
+    return Network(labels, decode_edges(people, codes[firsts]), directed, weights, attributes, chances, origin)
 
 
 def _merge_weights(pairs: np.ndarray, weights: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:

@@ -1,6 +1,8 @@
 """A roster: a table of people and their attributes."""
 
+import difflib
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,22 +12,29 @@ import pandas as pd
 
 from hpcepi.errors import InputError
 from hpcepi.network.files import binary_format, damage_explained, decode, load_file
-from hpcepi.network.formats import guessing, workbooks
-from hpcepi.network.formats.table import Table, frame_table, numbers, parse_table, take_header
-from hpcepi.network.graph import Network, subnetwork
+from hpcepi.network.formats import workbooks
+from hpcepi.network.formats.columns import columns_of, preview
+from hpcepi.network.formats.names import names_person, names_rows, plain
+from hpcepi.network.formats.table import Table, frame_table, parse_table, take_header
+from hpcepi.network.formats.values import SUMS, is_number, numbers
+from hpcepi.network.graph import OWN_ATTRIBUTES, Network, subnetwork
 from hpcepi.network.labels import doubtful_labels
+from hpcepi.network.options import Reading
 from hpcepi.notices import counted
 
+FACTORS = ("susceptibility", "infectiousness", "population")  # the columns that models read
 
-def add_roster(network: Network, source: Any) -> Network:
-    """Give people the roster's attributes, and add those on it who have no contacts."""
+
+def add_roster(network: Network, reading: Reading) -> Network:
+    """Give people the roster's attributes and, unless told not to, add those on it who have no contacts."""
+    source = reading.people
     try:
-        return _merge(network, _load(source, set(network.labels)))
+        return _merge(network, _load(source, set(network.labels), reading.encoding), reading)
     except InputError as error:
         raise InputError(f"--people{'' if isinstance(source, pd.DataFrame) else f' {source}'}: {error}") from None
 
 
-def _load(source: Any, known: set[str]) -> Table:
+def _load(source: Any, known: set[str], encoding: str | None) -> Table:
     if isinstance(source, pd.DataFrame):
         indexed = source.index.name is not None or not isinstance(source.index, pd.RangeIndex)
         return frame_table(source.reset_index() if indexed else source)
@@ -39,42 +48,95 @@ def _load(source: Any, known: set[str]) -> Table:
         if kind == "xlsx":
             table = workbooks.workbook_table(file.content, None, workbooks.ROSTER_SHEETS)
         else:
-            table = parse_table(decode(file.content))
-        take_header(table, guessing.guess_roster_header(table.cells, known))
+            text, notes = decode(file.content, encoding, "The roster")
+            table = parse_table(text)
+            table.notes += notes
+        take_header(table, _is_header(list(table.cells.iloc[0]), known))
     return table
 
 
-def _merge(network: Network, table: Table) -> Network:
-    known, cells = set(network.labels), table.cells
-    names = table.names or [str(i + 1) for i in cells.columns]
-    column = guessing.guess_roster_people(cells, names, known)
+def _is_header(first: list[str], known: set[str]) -> bool:
+    """A first row is one unless it holds a number, or a label of the network, and no usual name."""
+    usual = any(names_person(name) or plain(name) in FACTORS for name in first)
+    return usual or not (any(map(is_number, first)) or known.intersection(first))
+
+
+def _find_people(table: Table, known: set[str], doubts: list[str]) -> int:
+    """The column that holds the most labels of the network. A tie goes to a usual name, then to the left.
+
+    Row numbers match labels by chance, so they are taken only if nothing else could name the people.
+    """
+    columns = columns_of(table)
+    matches = {column: len(known.intersection(table.cells[column.place])) for column in columns}
+    first = columns[0]
+    is_counter = bool(table.names) and names_rows(first.name) and len(columns) > 1
+    named = [column for column in columns if names_person(column.name) and not (is_counter and column is first)]
+    candidates = named if is_counter and named and (first.counts_rows or any(map(matches.get, named))) else columns
+    best = max(candidates, key=lambda column: (matches[column], column in named, -column.place))
+    if not matches[best]:
+        raise InputError(f"No column of people holds labels of the network, such as {min(known)!r}.{preview(columns)}")
+    if best is first and is_counter and first.counts_rows:
+        doubts.append("The roster's people were taken from its row numbers. If that is wrong, name their column id.")
+    return best.place
+
+
+def _merge(network: Network, table: Table, reading: Reading) -> Network:
+    known, doubts = set(network.labels), list[str]()
+    column = _find_people(table, known, doubts)
+    cells = table.cells.astype(object)
+    sums = cells[[0, column]].map(lambda text: plain(text) in SUMS and text not in known).any(axis=1)
+    doubts += [f"Line {line} of the roster looks like a sum, and was left out." for line in cells.index[sums][:1]]
+    cells = cells[~sums]
     people = cells[column]
-    if people.isin(known).sum() == 0:
-        raise InputError(f"No column holds labels of the network, such as {network.labels[0]!r}.")
-    for faulty, fault in (people == "", "names nobody"), (people.duplicated(), "lists someone a second time"):
-        if faulty.any():
-            raise InputError(f"Line {people.index[faulty][0]} {fault}. Correct or remove it.")
-    labels = (*network.labels, *people[~people.isin(known)])
+    _check_people(people)
+    labels = (*network.labels, *(people[~people.isin(known)] if reading.add_people else ()))
     rows = pd.Index(people).get_indexer(labels)
-    attributes = {
+    names = table.names or [str(i + 1) for i in cells.columns]
+    given = {
         name: tuple(np.append(cells[i].to_numpy(), "")[rows]) for i, name in enumerate(names) if i != column and name
     }
-    added, unlisted = len(labels) - len(known), int((rows < 0).sum())
-    note = f"The roster gives {', '.join(map(repr, attributes)) or 'no attributes'}"
+    added, strangers = len(labels) - len(known), int((~people.isin(known)).sum())
+    note = f"The roster gives {', '.join(map(repr, given)) or 'no attributes'}"
     if added:
         note += f"; it adds {counted(added, 'person', 'people')} with no contacts, such as {labels[-1]!r}"
-    if unlisted:
+    elif strangers:
+        note += f"; it does not add its {counted(strangers, 'person', 'people')} with no contacts"
+    if unlisted := int((rows < 0).sum()):
         note += f"; it leaves out {counted(unlisted, 'person', 'people')}"
-    notes = [*network._origin.get("notes", []), *table.notes, note + "."]
-    origin = network._origin | {"notes": notes + [doubt for doubt in doubtful_labels(labels) if doubt not in notes]}
-    wider = replace(network, labels=labels, attributes=attributes, _origin=origin)
+    earlier = network._origin.get("notes", [])
+    doubts += _misspelt(list(given)) + [
+        doubt for doubt in doubtful_labels(labels, reading.missing) if doubt not in earlier
+    ]
+    own = {name: (*texts, *[""] * added) for name, texts in network.attributes.items() if name not in given}
+    own = {name: texts for name, texts in own.items() if name in network._origin.get(OWN_ATTRIBUTES, ())}
+    origin = network._origin | {"notes": [*earlier, *table.notes, note + ".", *doubts]}
+    origin |= {"doubts": [*origin.get("doubts", []), *doubts], OWN_ATTRIBUTES: list(own)}
+    wider = replace(network, labels=labels, attributes=own | given, _origin=origin)
     return subnetwork(wider, np.ones(len(labels), bool))  # sorts the labels again
+
+
+def _check_people(people: pd.Series) -> None:
+    if (people == "").any():
+        raise InputError(f"Line {people.index[people == ''][0]} names nobody. Correct or remove it.")
+    if people.duplicated().any():
+        twin = people[people.duplicated()].iloc[0]
+        first, second = people.index[people == twin][:2]
+        raise InputError(f"Lines {first} and {second} both list {twin!r}. Correct or remove one.")
+
+
+def _misspelt(names: Sequence[str]) -> list[str]:
+    close = {name: difflib.get_close_matches(plain(name), FACTORS, 1, 0.8) for name in names}
+    return [
+        f"The roster's column {name!r} is only an attribute. To use it in the model, call it {meant[0]}."
+        for name, meant in close.items()
+        if meant and meant[0] not in map(plain, names)
+    ]
 
 
 def numeric_attribute(network: Network, names: tuple[str, ...], blank: float, least: float) -> np.ndarray | None:
     """The roster's column with one of these names, in any case of letters, as numbers; None if there is none."""
     for title, texts in network.attributes.items():
-        if guessing.plain(title) in names:
+        if plain(title) in names and title not in network._origin.get(OWN_ATTRIBUTES, ()):
             column = pd.Series(texts, dtype=object)
             values, empty = numbers(column), (column == "").to_numpy()
             valid = empty | (np.isfinite(values) & (values >= least))

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.network.files import decode, load_file
-from hpcepi.network.formats import guessing, table
+from hpcepi.network.formats import table, values
 
 LARGEST_HAZARD = 700  # survival underflows beyond it
 FORMS = {
@@ -42,7 +42,7 @@ def parse_law(option: str, given: Any) -> Law:
         if hasattr(given, "logsf"):
             return _from_scipy(_scipy_text(given), given)
         name, _, rest = str(given).strip().partition(":")
-        if isinstance(given, numbers.Real) or guessing.is_number(name):
+        if isinstance(given, numbers.Real) or values.is_number(name):
             name, rest = "fixed", name
         if name.lower() not in FORMS:
             raise ValueError(f"write one of {'; '.join(FORMS.values())}")
@@ -130,9 +130,9 @@ def _from_scipy(text: str, law: Any) -> Law:
 
 
 def _read_points(path: str) -> dict[float, float]:
-    parsed = table.parse_table(decode(load_file(Path(path)).content))
-    table.take_header(parsed, not guessing.is_number(parsed.cells.iloc[0, 0]))
-    times, chances = (table.numbers(parsed.cells[column]).tolist() for column in (0, 1))
+    parsed = table.parse_table(decode(load_file(Path(path)).content)[0])
+    table.take_header(parsed, not values.is_number(parsed.cells.iloc[0, 0]))
+    times, chances = (values.numbers(parsed.cells[column]).tolist() for column in (0, 1))
     if len(set(times)) < len(times):
         raise ValueError("it gives a time twice")
     return dict(zip(times, chances, strict=True))

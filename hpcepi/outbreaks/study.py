@@ -108,7 +108,7 @@ def resolve_study(
         raise InputError("--without removes everyone. Leave someone in.")
     if options.groups is not None:
         if not network.attributes:
-            raise InputError("--groups names a column of the roster. Add --people FILE.")
+            raise InputError("--groups names an attribute, and the people have none. Add --people FILE.")
         one_of("--groups", options.groups, network.attributes)
     rates, curve = model.rates(network, announce), options.curve is not None
     tick = choose_tick(network, model, rates, curve)

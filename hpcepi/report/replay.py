@@ -8,7 +8,13 @@ from typing import Any
 from hpcepi.checks import flag_of
 from hpcepi.outbreaks.options import GEOMETRIC, Timing
 
-NEGATIONS = {"matrix": "--no-matrix", "header": "--no-header", "directed": "--undirected"}
+NEGATIONS = {
+    "two_mode": "--one-mode",
+    "add_people": "--no-add-people",
+    "matrix": "--no-matrix",
+    "header": "--no-header",
+    "directed": "--undirected",
+}
 UNRECORDED = (
     "This run does not record how its network was read. If that was done beforehand, with read_network, add those "
     "options. Errors of rare events, and changes in the time to a fraction, may differ."

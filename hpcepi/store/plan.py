@@ -3,7 +3,7 @@
 import json
 import platform
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.network.graph import Network, fingerprint
+from hpcepi.network.graph import OWN_ATTRIBUTES, Network, fingerprint
 from hpcepi.version import __version__
 
 FORMAT_VERSION = 2
@@ -87,7 +87,13 @@ def differences(stored: Plan, asked: Plan, ignoring: tuple[str, ...] = ()) -> li
     if stored.kind != asked.kind:
         return [f"it is a run of {stored.kind}, not of {asked.kind}"]
     found = []
-    if fingerprint(stored.network) != fingerprint(asked.network):
+    network = asked.network
+    if OWN_ATTRIBUTES not in stored.network._origin:  # it was read by a release that took attributes from rosters alone
+        own = network._origin.get(OWN_ATTRIBUTES, ())
+        network = replace(
+            network, attributes={name: texts for name, texts in network.attributes.items() if name not in own}
+        )
+    if fingerprint(stored.network) != fingerprint(network):
         found.append(f"its network is another: {stored.network!r} there, {asked.network!r} here")
     for name in sorted({*stored.parameters, *asked.parameters} - set(ignoring)):
         there, here = stored.parameters.get(name), asked.parameters.get(name)

@@ -246,7 +246,7 @@ def test_a_roster_of_names_alone(roster):
 def test_slips_of_spreadsheets():
     assert arcs(read(",from,to / ,a,b / ,b,c")) == ["ab", "bc"]
     assert arcs(read("date,from,to / 1 Mar 2020,a,b / 2 April 2020,b,c", start="2020-04-01")) == ["bc"]
-    assert "'cy' and 'CY' look alike" in read("ann,cy / CY,bob / bob,ann").summary()["notes"][0]
+    assert "'CY' and 'cy' look alike" in read("ann,cy / CY,bob / bob,ann").summary()["notes"][0]
     with pytest.raises(hpcepi.InputError, match="decimals or thousands"):
         read("a;b;1,5 / b;c;1.250", weight=3)
 

@@ -1,91 +1,208 @@
-"""Edge tables: one contact record in each row."""
+"""Edge tables: each row has a person, and one or more of their contacts."""
+
+import re
+import shlex
 
 import numpy as np
 import pandas as pd
 
 from hpcepi.errors import InputError
-from hpcepi.network.formats import guessing, selecting
-from hpcepi.network.formats.table import Table, find_column, numbers
+from hpcepi.network.formats import layouts, names, selecting
+from hpcepi.network.formats.attributes import paired_attributes, row_attributes
+from hpcepi.network.formats.columns import Column, Role, columns_of
+from hpcepi.network.formats.layouts import Layout
+from hpcepi.network.formats.table import Table, find_column
+from hpcepi.network.formats.times import TimeColumns, find_times, spells_of, times_of
+from hpcepi.network.formats.values import distinct, numbers
 from hpcepi.network.options import Reading
 from hpcepi.network.records import Records, checked_weights, unused_weight
 
+DURATION = "duration"  # as a weight, where no column has that name: the length of each spell
+
 
 def read_edge_table(table: Table, reading: Reading) -> Records:
-    cells, names = table.cells, table.names
-    if cells.empty:
+    if table.cells.empty:
         raise InputError("The table has a header but no rows of contacts.")
-    people = _people_columns(table, reading)
-    titles = [repr(names[i]) if names else str(i + 1) for i in people]
-    described = f"edge list {table.format}, people in columns {titles[0]} and {titles[1]}"
-    records = Records(described, *_people(cells, people), notes=list(table.notes))
-    labels, pairs = records.labels, records.pairs
-    if not names and reading.header is None and len(pairs) > 10 and pairs[1:].min() > 1 and labels[0][0].isalpha():
-        records.notes.append(
-            f"{labels[0]!r} and {labels[1]!r} are on the first row only. If it is a header, add --header."
-        )
-
-    weight = None if reading.weight is None else find_column(table, "--weight", reading.weight)
-    if weight in people:
+    if table.cells.shape[1] < 2:
+        raise InputError("The table has one column, but needs two that hold people.")
+    columns = columns_of(table)
+    layout = _layout(columns, reading)
+    by_length = reading.weight == DURATION and DURATION not in map(str.casefold, table.names)
+    weight = None if reading.weight is None or by_length else find_column(table, "--weight", reading.weight)
+    if weight in layout.people:
         raise InputError(f"--weight names column {reading.weight}, which holds people. Name another, or set --columns.")
-    others = [i for i in cells.columns if i not in (*people, weight)]
-    stamps = [i for i in others if guessing.is_time(cells, people, i, names[i] if names else "")]
-    stamps = stamps if reading.time_column is None else [find_column(table, "--time-column", reading.time_column)]
-    if weight is None:
-        unused = [i for i in others if i not in stamps and _could_weigh(cells[i])]
-        records.notes += [unused_weight(names[i] if names else i + 1) for i in unused[:3]]
-        usual = [i for i in unused if names and guessing.plain(names[i]) in guessing.WEIGHT_NAMES]
-        likely = unused if len(others) == 1 else usual
-        records.likely_weight = likely[0] + 1 if likely else None
+    others = [column for column in columns[:256] if column.place not in (*layout.people, weight)]
+    chosen = None if reading.time_column is None else find_column(table, "--time-column", reading.time_column)
+    times = find_times(columns, layout.people, others, chosen)
+    if by_length and not (times and times.end):
+        find_column(table, "--weight", DURATION)
 
-    kept = _chosen_rows(table, reading, stamps[0] if stamps else None)
+    kept = _chosen_rows(table, reading, times)
+    labels, ends, are_places = _people(table, layout, reading)
+    one_row_each = _check_blanks(columns, layout, reading, ends, kept)
+    rows, others_in_row = np.nonzero(kept[:, None] & (ends[:, :1] >= 0) & (ends[:, 1:] >= 0))
+    pairs = np.stack([ends[rows, 0], ends[rows, 1 + others_in_row]], axis=1)
+    if not layout.by_place and not (reading.columns and len(pairs)):
+        layouts.judge(columns, layout, labels, pairs)
+
+    records = Records(_describe(table, layout, times), labels, pairs, places=are_places, notes=list(table.notes))
     if not kept.all():
         records.notes.append(f"{(~kept).sum():,} records are outside --where, --start or --end. Their people stay.")
-        records.pairs, cells = pairs[kept], cells[kept]
-    if stamps:
-        records.times = lambda: selecting.times_of(cells[stamps[0]])
+    if len(layout.people) == 2 and (nobody := kept.sum() - len(pairs)):
+        records.notes.append(f"{nobody:,} of the rows name only one person, who stays.")
+    if one_row_each is not None:
+        records.attributes = row_attributes(others, ends[:, one_row_each], len(labels))
+    elif not layout.by_place:
+        records.attributes = paired_attributes(others, layout.people, ends, len(labels))
+    _add_times(records, table, times, rows, by_length)
     if weight is not None:
-        texts = cells[weight]
+        texts = table.cells[weight].iloc[rows]
         records.weights = checked_weights(
             numbers(texts), lambda i: f"Line {texts.index[i]} has the weight {texts.iloc[i]!r}"
         )
-    return records
+    elif not by_length and one_row_each is None:
+        _note_unused(records, [column for column in others if column not in (times or ())], reading)
+    _note_first_row(records, table, ends, reading)
+    return _with_directions(records, table, others, rows, reading)
 
 
-def _people_columns(table: Table, reading: Reading) -> tuple[int, int]:
-    if table.cells.shape[1] < 2:
-        raise InputError("The table has one column, but needs two that hold people.")
+def _layout(columns: list[Column], reading: Reading) -> Layout:
+    table = columns[0].table
+    is_bipartite = bool(table.comments) and table.comments[0].startswith("bip ")  # as KONECT declares
     if reading.columns is None:
-        return guessing.guess_people(table.cells, table.names)
-    first, second = (find_column(table, "--columns", column) for column in reading.columns)
-    if first == second:
-        raise InputError("--columns names one column twice. Give two different columns.")
-    return first, second
+        layout = layouts.find_layout(columns)
+    else:
+        layout = Layout(tuple(find_column(table, "--columns", column) for column in reading.columns), named=True)
+        if len(set(layout.people)) < len(layout.people):
+            raise InputError("--columns names one column twice. Give two different columns.")
+    return layout._replace(by_place=layout.by_place or is_bipartite if reading.two_mode is None else reading.two_mode)
 
 
-def _people(cells: pd.DataFrame, columns: tuple[int, int]) -> tuple[list[str], np.ndarray]:
-    places, found = pd.factorize(np.stack([cells[column].to_numpy() for column in columns], axis=1).ravel())
-    labels, pairs = found.tolist(), places.reshape(-1, 2)
-    broken = next((i for i, label in enumerate(labels) if not label or "\n" in label), None)
-    if broken is not None:
-        line = cells.index[(pairs == broken).any(axis=1)][0]
-        fault = "has a quotation mark that runs past its end" if labels[broken] else "lacks one of its two people"
-        raise InputError(f"Line {line} {fault} (columns {columns[0] + 1} and {columns[1] + 1}). Correct or remove it.")
-    return labels, pairs
+def _describe(table: Table, layout: Layout, times: TimeColumns | None) -> str:
+    first, *others = map(table.title, layout.people)
+    people = f"people in columns {first} and {others[0]}"
+    if layout.by_place or len(others) > 1:
+        listed = ", ".join(others if len(others) < 4 else [others[0], "…", others[-1]])
+        people = f"people in column {first}, their {'places' if layout.by_place else 'contacts'} in {listed}"
+    return f"edge list {table.format}, {people}" + (f", {times.describe()}" if times else "")
 
 
-def _chosen_rows(table: Table, reading: Reading, time: int | None) -> np.ndarray:
+def _people(table: Table, layout: Layout, reading: Reading) -> tuple[list[str], np.ndarray, np.ndarray | None]:
+    """The labels; each row's places among them, with −1 for nobody; and which of the labels are places, if any are."""
+    found = [distinct(table.cells[column]) for column in layout.people]
+    nobody, labels, ends, are_places = ["", *(reading.missing or ())], list[str](), [], []
+    for side in [found[:1], found[1:]] if layout.by_place else [found]:  # place 1 is not person 1
+        texts = np.concatenate([own for _, own in side])
+        texts[pd.Series(texts, dtype=object).isin(nobody)] = None
+        places, known = pd.factorize(texts)
+        places = np.where(places < 0, -1, places + len(labels)).astype(np.int32)
+        starts = np.cumsum([0, *(len(own) for _, own in side)])
+        ends += [places[start:][rows] for start, (rows, _) in zip(starts, side, strict=False)]
+        are_places += [side is not found and len(ends) > 1] * len(known)
+        labels += known.tolist()
+    rows = np.stack(ends, axis=1)
+    if "\n" in "".join(labels):
+        broken = next(i for i, label in enumerate(labels) if "\n" in label)
+        line = table.cells.index[(rows == broken).any(axis=1)][0]
+        raise InputError(f"Line {line} has a quotation mark that runs past its end. Correct or remove it.")
+    return labels, rows, np.array(are_places, bool) if layout.by_place else None
+
+
+def _check_blanks(
+    columns: list[Column], layout: Layout, reading: Reading, ends: np.ndarray, kept: np.ndarray
+) -> int | None:
+    """A blank is nobody in a line list, which has a row for each person. Return which of the ends is that person."""
+    table, gaps = columns[0].table, (ends < 0) & kept[:, None]
+    if len(layout.people) > 2:
+        return 0
+    is_line_list = gaps.any() or any(
+        names.plain(table.names[i]) in names.INFECTORS for i in layout.people if table.names
+    )
+    for end in (1, 0) if is_line_list and (table.names or layout.named) and not layout.by_place else ():
+        named = ends[ends[:, end] >= 0, end]
+        if (len(named) == len(ends) or reading.missing) and np.bincount(named).max(initial=0) == 1:
+            return end
+    if gaps.any() and reading.missing is None:
+        titles = " and ".join(map(table.title, layout.people))
+        raise InputError(
+            f"Line {table.cells.index[gaps.any(axis=1)][0]} lacks one of its two people (columns {titles}). "
+            "Correct or remove it. If a blank means nobody, add --missing ''."
+        )
+    return None
+
+
+def _chosen_rows(table: Table, reading: Reading, times: TimeColumns | None) -> np.ndarray:
     kept = np.ones(len(table.cells), bool) if reading.where is None else selecting.meeting(table, reading.where)
     if reading.start is not None or reading.end is not None:
-        if time is None:
+        if times is None:
             raise InputError(
                 "--start and --end need time stamps, and none were recognised. Name their column with --time-column."
             )
-        kept &= selecting.within(selecting.times_of(table.cells[time]), reading.start, reading.end)
+        kept &= selecting.within(table.cells[times.start.place], reading.start, reading.end)
     if not kept.any():
         raise InputError("No record is within --where, --start and --end. Widen them.")
     return kept
 
 
-def _could_weigh(column: pd.Series) -> bool:
-    values = set(column.iloc[:1000])
-    return values != {"1"} and all(map(guessing.is_number, values))
+def _add_times(records: Records, table: Table, times: TimeColumns | None, rows: np.ndarray, by_length: bool) -> None:
+    if times is None:
+        return
+    starts, cells = times.start.place, table.cells
+    records.times = lambda: times_of(cells[starts].iloc[rows])
+    if end := times.end:
+        records.spells = lambda: spells_of(cells[starts].iloc[rows], cells[end.place].iloc[rows])
+        if by_length:
+            begun, ended = records.spells()
+            records.weights = ended - begun
+
+
+def _note_unused(records: Records, others: list[Column], reading: Reading) -> None:
+    """Of the numbers that could be weights, or could say that there was no contact."""
+    table = others[0].table if others else None
+    unused = [own for own in others if own.is_numeric and own.values != {"1"} and own.role is not Role.ROW]
+    unused = [column for column in unused if not (column.place == 0 and column.counts_rows)]
+    if table is None or not unused:
+        return
+    records.notes += [unused_weight(column.name or column.place + 1) for column in unused[:3]]
+    usual = [column for column in unused if names.plain(column.name) in names.WEIGHT_NAMES]
+    if likely := unused if len([own for own in others if own.role is not Role.ROW]) == 1 else usual:
+        records.likely_weight = likely[0].place + 1
+    people = len(records.labels)
+    lists_all_pairs = len(table.cells) in (people * (people - 1) // 2, people * (people - 1), people**2) and people > 3
+    for column in unused if reading.where is None else ():
+        zeros = (column.numbers == 0).any()
+        if zeros and (lists_all_pairs or (len(unused) == 1 and column.numbers.isin([0, 1]).all())):
+            condition = shlex.quote(f"{table.handle(column.place)} != 0")
+            records.doubts.append(
+                f"Records in which column {table.title(column.place)} is 0 count as contacts. "
+                f"If 0 means none, add --where {condition}."
+            )
+
+
+def _note_first_row(records: Records, table: Table, ends: np.ndarray, reading: Reading) -> None:
+    """It may be a header of names that we do not know, or pandas's 0, 1, 2."""
+    if table.names or reading.header is not None or len(ends) < 3 or ends[0].min() < 0:
+        return
+    first = list(table.cells.iloc[0])
+    numbered = first == list(map(str, range(len(first)))) and "separated" in table.format
+    if (
+        numbered or (len(ends) > min(len(records.labels), 10) and re.match(r"[^\W\d]", records.labels[ends[0, 0]]))
+    ) and not np.isin(ends[1:], ends[0]).any():
+        one, other = (records.labels[i] for i in ends[0, :2])
+        records.doubts.append(f"{one!r} and {other!r} are on the first row only. If it is a header, add --header.")
+
+
+def _with_directions(
+    records: Records, table: Table, others: list[Column], rows: np.ndarray, reading: Reading
+) -> Records:
+    """KONECT declares them in a comment, and Gephi in a column."""
+    records.directed = bool(table.comments) and table.comments[0].startswith("asym ")
+    for column in others if reading.directed is None else ():
+        if names.plain(column.name) == "type" and {text.lower() for text in column.values} <= {
+            "directed",
+            "undirected",
+        }:
+            places, texts = distinct(table.cells[column.place].iloc[rows])
+            one_way = np.array([text.lower() == "directed" for text in texts], bool)[places]
+            return records.with_one_way(one_way, None)
+    return records

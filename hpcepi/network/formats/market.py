@@ -7,8 +7,9 @@ import pandas as pd
 
 from hpcepi.errors import InputError
 from hpcepi.network.formats.edges import read_edge_table
-from hpcepi.network.formats.matrices import entry_records, numbered_labels
-from hpcepi.network.formats.table import Table, numbers, parse_table, take_header
+from hpcepi.network.formats.matrices import entry_records, incidence_records, numbered_labels
+from hpcepi.network.formats.table import Table, parse_table, take_header
+from hpcepi.network.formats.values import numbers
 from hpcepi.network.options import Reading, check_size
 from hpcepi.network.records import Records, checked_weights
 
@@ -21,13 +22,17 @@ def read_matrix_market(text: str, reading: Reading) -> Records:
     words = banner[1].lower().split() if banner else []
     if "array" in words or "complex" in words:
         raise InputError("Only real MatrixMarket files in coordinate form are read. Save it as a sparse matrix.")
-    table = parse_table(text)
+    table = parse_table(re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", text) if banner else text)  # Fortran's exponents
     size, body = list(table.cells.iloc[0]), table.cells.iloc[1:]
     valued = body.shape[1] > 2 and (body[2] != "").any()
-    square = len(size) == 3 and all(map(str.isdecimal, size)) and size[0] == size[1]
+    is_size = len(size) == 3 and all(map(str.isdecimal, size))
+    square = is_size and (size[0] == size[1] or bool(banner and reading.two_mode))
     if not (square and (banner or not valued or int(size[2]) == len(body))):
         if banner and len(size) == 3 and size[2] and (not valued or size[2] == str(len(body))):
-            raise InputError(f"Its size line is {' '.join(size)!r}, but a network's matrix must be square.")
+            raise InputError(
+                f"Its size line is {' '.join(size)!r}, but a network's matrix must be square. "
+                "If it is people by places, add --two-mode."
+            )
         take_header(table, None)
         return read_edge_table(table, reading)
     people = int(size[0])
@@ -35,7 +40,7 @@ def read_matrix_market(text: str, reading: Reading) -> Records:
     if int(size[2]) != len(body):
         raise InputError(f"Its size line promises {size[2]} entries, but {len(body)} follow. Is it truncated?")
     ends = np.stack([numbers(body[0]), numbers(body[1])], axis=1)
-    inside = ((ends >= 1) & (ends <= people) & (ends == np.floor(ends))).all(axis=1)
+    inside = ((ends >= 1) & (ends <= [people, int(size[1])]) & (ends == np.floor(ends))).all(axis=1)
     if not inside.all():
         if banner:
             raise InputError(f"Line {body.index[~inside][0]} must hold two numbers from 1 to {people}. Correct it.")
@@ -46,6 +51,9 @@ def read_matrix_market(text: str, reading: Reading) -> Records:
         values = numbers(body[2])
         checked = values if reading.weight is not None else np.abs(values)
         checked_weights(checked, lambda i: f"Line {body.index[i]} has the weight {body[2].iloc[i]!r}")
+    if reading.two_mode:
+        sides = (numbered_labels(int(count), 1) for count in size[:2])
+        return incidence_records("MatrixMarket", next(sides), next(sides), pairs, values, reading)
     if "general" not in words and not (reading.directed and not banner):
         # Some symmetric files list both triangles; then there is nothing to mirror.
         listed = pd.MultiIndex.from_arrays(pairs.T)

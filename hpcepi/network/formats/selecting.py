@@ -9,8 +9,12 @@ import numpy as np
 import pandas as pd
 
 from hpcepi.errors import InputError
-from hpcepi.network.formats.guessing import is_number
-from hpcepi.network.formats.table import Table, find_column, numbers
+from hpcepi.network.formats.table import Table, find_column
+from hpcepi.network.formats.times import all_known, seconds_of, times_of
+from hpcepi.network.formats.values import EPOCH, is_number, numbers
+
+DAY = 86_400  # seconds
+SPREADSHEET_1970 = 25_569  # its number for 1 January 1970
 
 _TESTS: dict[str, Callable[[Any, Any], Any]] = {
     "<=": operator.le,
@@ -27,68 +31,66 @@ _CONDITION = re.compile(
 
 
 def meeting(table: Table, where: str) -> np.ndarray:
-    """Which rows meet conditions such as `distance < 4 and ward = A`."""
+    """Which rows meet conditions such as `distance < 4 and ward = A and class_i != class_j`."""
     kept, position = np.ones(len(table.cells), bool), 0
+    unclear = InputError(f"--where is {where!r}, but must be like 'distance < 4' or 'ward = A and 4 >= 2'.")
     while position < len(where) or not where:
-        condition = _CONDITION.match(where, position)
-        if condition is None or not (is_number(condition[3]) or condition[2] in ("=", "==", "!=")):
-            raise InputError(f"--where is {where!r}, but must be like 'distance < 4' or 'ward = A and 4 >= 2'.")
+        if (condition := _CONDITION.match(where, position)) is None:
+            raise unclear
         name, test, value = condition.groups()
-        texts = table.cells[find_column(table, "--where", name)]
+        texts, is_equality = table.cells[find_column(table, "--where", name)], test in ("=", "==", "!=")
         if is_number(value):
-            found = _all_known(numbers(texts), texts, "a number, as --where compares it with one")
-            kept &= _TESTS[test](found, float(value.replace(",", ".")))
+            kept &= _TESTS[test](_numbers(texts), float(value.replace(",", ".")))
+        elif value in table.names and not (texts == value).any():
+            both = texts, table.cells[table.names.index(value)]
+            kept &= _TESTS[test](*(np.asarray(own, object) if is_equality else _numbers(own) for own in both))
+        elif is_equality:
+            same = (texts == value.strip("\"'")).to_numpy()
+            if test == "!=" and not same.any():
+                table.notes.append(f"--where drops nothing by {name} != {value}, since no record has that value.")
+            kept &= ~same if test == "!=" else same
         else:
-            kept &= _TESTS[test](texts.to_numpy(), value.strip("\"'"))
+            raise unclear
         position = condition.end()
     return kept
 
 
-def _all_known(values: np.ndarray, texts: pd.Series, rule: str) -> np.ndarray:
-    if np.isnan(values).any():
-        bad = int(np.argmax(np.isnan(values)))
-        raise InputError(
-            f"Line {texts.index[bad]} has {texts.iloc[bad]!r}, but must have {rule}. Correct or remove it."
-        )
-    return values
+def _numbers(texts: pd.Series) -> np.ndarray:
+    return all_known(numbers(texts), texts, "a number, as --where compares it with one")
 
 
-def times_of(texts: pd.Series) -> np.ndarray:
-    """A column's times: its numbers, or its dates in seconds since 1970, taken as UTC unless they say otherwise."""
-    if is_number(texts.iloc[0]):
-        return _all_known(numbers(texts), texts, "a time like the first")
-    places, distinct = pd.factorize(texts.to_numpy())
-    forms = _date_forms(distinct[0])
-    readings = sorted((_seconds(distinct, form) for form in forms), key=lambda seconds: np.isnan(seconds).sum())
-    if len(readings) > 1 and not np.isnan(readings[1]).any() and (readings[0] != readings[1]).any():
-        raise InputError(f"Dates such as {distinct[0]!r} could be day first or month first. Save them as YYYY-MM-DD.")
-    return _all_known(readings[0][places], texts, "a date like the others, such as 2020-03-31 14:00")
-
-
-def _date_forms(text: str) -> list[str]:
-    """The formats that a date could have, as pandas names them."""
-    date = re.fullmatch(r"\d\d?([-/.])\d\d?\1(\d{4}|\d\d)(?:[ T]+(\d\d?:\d\d(:\d\d)?)( [AP]M)?)?", text)
-    if date is None:
-        return ["mixed" if re.search("[A-Za-z]{3}", text) else "ISO8601"]  # a month's name leaves no doubt
-    mark, year, clock, seconds, half = date.groups()
-    minutes = "%M:%S" if seconds else "%M"
-    time = f" %I:{minutes} %p" if half else f" %H:{minutes}" if clock else ""
-    return [mark.join([*order, "%Y" if len(year) == 4 else "%y"]) + time for order in (("%d", "%m"), ("%m", "%d"))]
-
-
-def _seconds(texts: Any, form: str) -> np.ndarray:
-    dates = pd.to_datetime(pd.Series(texts), format=form, errors="coerce", utc=True)
-    return np.asarray((dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float))
-
-
-def within(times: np.ndarray, start: Any, end: Any) -> np.ndarray:
-    """Which times are in [start, end). Either may be None, a number, or an ISO date."""
-    kept = np.ones(len(times), bool)
+def within(texts: pd.Series, start: Any, end: Any) -> np.ndarray:
+    """Which of a column's times are in [start, end). Either may be None, a number, or an ISO date."""
+    times, kept = times_of(texts), np.ones(len(texts), bool)
     for option, given, test in ("--start", start, operator.ge), ("--end", end, operator.lt):
         if given is not None:
-            text = str(given)
-            limit = float(text.replace(",", ".")) if is_number(text) else _seconds([text], "ISO8601")[0]
-            if np.isnan(limit):
-                raise InputError(f"{option} is {given!r}, but must be a number, or a date such as 2020-03-31T14:00.")
+            limit = _numeric_limit(option, str(given), times) if is_number(texts.iloc[0]) else _date(option, str(given))
             kept &= test(times, limit)
     return kept
+
+
+def _date(option: str, text: str) -> float:
+    """In seconds since 1970. `2020` is a year and `20200331` a day."""
+    if is_number(text) and (number := float(text.replace(",", "."))) >= EPOCH[0]:
+        return number
+    is_date = not is_number(text) or re.fullmatch(r"\d{4}(\d{4})?", text)
+    if np.isnan(seconds := float(seconds_of([text], "ISO8601")[0]) if is_date else np.nan):
+        raise InputError(
+            f"{option} is {text!r}, but must be a date such as 2020-03-31T14:00, or a number if times are."
+        )
+    return seconds
+
+
+def _numeric_limit(option: str, text: str, times: np.ndarray) -> float:
+    """A date can be set against numbers only if they are seconds since 1970."""
+    if is_number(text):
+        return float(text.replace(",", "."))
+    seconds, usual = _date(option, text), float(np.median(times))
+    if EPOCH[0] <= usual <= EPOCH[1]:
+        return seconds
+    advice = "Give it in their unit."
+    if 20_000 < usual < 60_000:
+        advice = f"If they are a spreadsheet's days, give {option} {seconds / DAY + SPREADSHEET_1970:.10g} instead."
+    elif EPOCH[0] <= usual / 1000 <= EPOCH[1]:
+        advice = f"If they are milliseconds since 1970, give {option} {1000 * seconds:.0f} instead."
+    raise InputError(f"{option} is a date, but the times are plain numbers such as {times[0]:.15g}. {advice}")

@@ -3,18 +3,18 @@
 import csv
 import io
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from hpcepi.errors import InputError
-from hpcepi.network.formats import guessing
+from hpcepi.network.formats import names, splitting
+from hpcepi.network.formats.values import distinct, is_number
 from hpcepi.network.options import LONGEST_LINE
 
-_COMMENT = re.compile(r"^[ \t]*[#%].*", re.MULTILINE)
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", guessing.BLANKS: "blanks"}
+COMMENT = re.compile(r"^[ \t]*[#%].*", re.MULTILINE)
+LOOKED_AT = 2000  # rows, to tell a header
 
 
 @dataclass
@@ -23,6 +23,19 @@ class Table:
     format: str
     names: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    comments: list[str] = field(default_factory=list)  # above the first row, without their marks
+    commented_names: list[str] = field(default_factory=list)  # if the last of those reads as a header
+
+    def title(self, column: int) -> str:
+        """As a message gives it."""
+        return repr(self.names[column]) if self.names and self.names[column] else str(column + 1)
+
+    def handle(self, column: int) -> str:
+        """As a flag takes it."""
+        name = self.names[column] if self.names else ""
+        if re.fullmatch(r"[^\W\d][\w.]*", name) and self.names.count(name) == 1:
+            return name
+        return f"0{column + 1}" if str(column + 1) in self.names else str(column + 1)  # a name would come first
 
 
 def parse_table(text: str, separator: str | None = None) -> Table:
@@ -30,41 +43,60 @@ def parse_table(text: str, separator: str | None = None) -> Table:
     _check_lines(text)
     if declared := re.match(r'"?sep=([;,|\t])"?\n', text):  # as Excel reads and some programs write
         text, separator = text[declared.end() - 1 :], declared[1]
-    commented = ""
-    if "#" in text or "%" in text:
-        commented = text
-        text = _COMMENT.sub("", text)  # blanked, not removed, so that lines keep their numbers
+    comments = _comments(text)
+    text = COMMENT.sub("", text) if comments else text  # blanked, not removed, so that lines keep their numbers
     start = re.search(r"[^\s,;|]", text)
     if start is None:
         raise InputError("The file has no rows of contacts.")
     skipped = text.count("\n", 0, start.start())
     text = text[text.rfind("\n", 0, start.start()) + 1 :]
-    lines = text[: 2 * LONGEST_LINE].split("\n", 500)[: -1 if len(text) > 2 * LONGEST_LINE else 500]
-    numbered = [(i, line) for i, line in enumerate(lines) if line.strip(" \t,;|")]
+    head = text[: 2 * LONGEST_LINE].split("\n", 500)[: -1 if len(text) > 2 * LONGEST_LINE else 500]
+    numbers = [i for i, line in enumerate(head) if line.strip(" \t,;|")]
+    lines = [head[i] for i in numbers]
     try:
-        separator = separator or guessing.guess_separator([line for _, line in numbered])
-        rows = [guessing.split(line, separator) for _, line in numbered]
-        titles = guessing.count_titles(rows, separator)
+        separator = separator or splitting.find_separator(lines)
+        rows = [splitting.split(line, separator) for line in lines]
+        titles = splitting.count_titles(rows, lines, separator)
+        row_names = splitting.has_row_names(rows[titles:], lines[titles:])
     except (csv.Error, IndexError):
         raise InputError("Its first lines do not split into columns. Set --format if it is not a table.") from None
-    first = numbered[titles][0]
-    cells = _read_cells(text.split("\n", first)[-1], separator, max(2, *map(len, rows[titles:])), skipped + first + 1)
-    notes = [f"Line {skipped + i + 1} was skipped as a title: {line[:60]!r}." for i, line in numbered[:titles]]
-    notes += _rows_in_comments(commented, separator, len(rows[-1]))
-    while cells.shape[1] > 2 and not cells.iloc[0, 0] and (cells[0] == "").all():
-        cells = tidy(cells.iloc[:, 1:])
-        notes.append("An empty first column was skipped, and columns are numbered from the next.")
-    return Table(cells, f"separated by {_SEPARATORS[separator]}", notes=notes)
+    first_line, width = skipped + numbers[titles] + 1, max(2, *map(len, rows[titles:]))
+    body = text.split("\n", numbers[titles])[-1]
+    cells = _read_cells(f'""{separator}{body.lstrip()}' if row_names else body, separator, width, first_line)
+    if cells.empty:
+        raise InputError("The file has no rows of contacts. Is a quotation mark out of place?")
+    table = Table(cells, f"separated by {splitting.SEPARATORS[separator]}")
+    table.notes = [f"Line {skipped + i + 1} was skipped as a title: {head[i][:60]!r}." for i in numbers[:titles]]
+    _note_comments(table, comments, first_line, separator, len(rows[-1]))
+    while table.cells.shape[1] > 2 and not table.cells.iloc[0, 0] and (table.cells[0] == "").all():
+        table.cells = tidy(table.cells.iloc[:, 1:])
+        table.notes.append("An empty first column was skipped, and columns are numbered from the next.")
+    return table
 
 
-def _rows_in_comments(text: str, separator: str, width: int) -> list[str]:
-    """A note if a comment looks like a row, as one does that starts with a spreadsheet's `#N/A`, or the label `#12`."""
-    for comment in _COMMENT.finditer(text):
-        line = comment[0].strip()
-        if line[1:2].isalnum() and len(guessing.split(line[:1000], separator)) == width:
-            number = text.count("\n", 0, comment.start()) + 1
-            return [f"Line {number} looks like a row, but was skipped as a comment, as are all such: {line[:60]!r}."]
-    return []
+def _comments(text: str) -> dict[int, str]:
+    """By line number."""
+    found, line, position = {}, 1, 0
+    for comment in COMMENT.finditer(text) if "#" in text or "%" in text else ():
+        line, position = line + text.count("\n", position, comment.start()), comment.start()
+        found[line] = comment[0].strip()[:1000]
+    return found
+
+
+def _note_comments(table: Table, comments: dict[int, str], first_line: int, separator: str, width: int) -> None:
+    """One may be the header. Another may be a row that starts with a spreadsheet's `#N/A`, or the label `#12`."""
+    above = [line for line in comments if line < first_line]
+    table.comments = [comments[line].lstrip("#% \t") for line in above]
+    fields = splitting.split(table.comments[-1], separator) if above else []
+    if len(fields) == table.cells.shape[1] and (names.named_people(fields) or all(map(names.is_known, fields))):
+        table.commented_names = fields
+        del comments[above[-1]]
+    for number, line in comments.items():
+        if line[1:2].isalnum() and len(splitting.split(line, separator)) == width:
+            table.notes.append(
+                f"Line {number} looks like a row, but was skipped as a comment, as are all such: {line[:60]!r}."
+            )
+            return
 
 
 def _check_lines(text: str) -> None:
@@ -78,54 +110,107 @@ def _check_lines(text: str) -> None:
 
 
 def _read_cells(text: str, separator: str, width: int, first_line: int) -> pd.DataFrame:
-    blanks = separator == guessing.BLANKS
-    # A first row of our own fixes the width, so that pandas pads short rows and cuts long ones.
-    content = (separator.join(map(str, range(width))) + "\n" + text).encode()
+    blanks = separator == splitting.BLANKS
+    # A header of our own fixes the width, so that pandas pads short rows and cuts long ones. A row of words under it
+    # keeps pandas from turning a column's categories into numbers.
+    content = (2 * (separator.join(f"column{i}" for i in range(width)) + "\n") + text).encode()
     try:
         cells = pd.read_csv(
             io.BytesIO(content),
             sep=r"\s+" if blanks else separator,
             usecols=range(width),
             index_col=False,
-            dtype=object,
+            dtype="category",  # so that a label is hashed once
+            low_memory=False,
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=not blanks,
         )
     except pd.errors.ParserError:
         raise InputError("A quotation mark is opened and never closed. Close it, or remove it.") from None
-    cells.index += first_line
+    cells = cells.iloc[1:]
+    cells.index += first_line - 1
+    cells.columns = range(width)
     if blanks and width > 3:
-        cells = guessing.join_dates_and_clocks(cells)
+        cells = splitting.join_dates_and_clocks(cells)
     if '"' in text or (not blanks and any(space in text for space in " \t\xa0".replace(separator, ""))):
-        cells = cells.apply(lambda column: column.str.strip())
+        cells = cells.apply(_stripped)
     return tidy(cells)
+
+
+def _stripped(column: pd.Series) -> pd.Series:
+    places, texts = distinct(column)
+    stripped = np.array([text.strip() for text in texts], object)
+    return column if (stripped == texts).all() else pd.Series(stripped[places], column.index, object)
 
 
 def tidy(cells: pd.DataFrame) -> pd.DataFrame:
     """Drop blank rows, and number the columns from 0."""
     cells.columns = range(cells.shape[1])
-    blank = np.flatnonzero(cells[0].to_numpy() == "")
-    blank = blank[(cells.iloc[blank] == "").all(axis=1).to_numpy()]
+    blank = np.flatnonzero(cells[0] == "")
+    blank = blank[(cells.iloc[blank].to_numpy(object) == "").all(axis=1)]
     return cells.drop(cells.index[blank]) if len(blank) else cells
 
 
 def frame_table(frame: pd.DataFrame) -> Table:
-    """A DataFrame as text. Whole numbers that pandas holds as floats lose their `.0`."""
-    if not frame.shape[1]:
+    """A DataFrame as text, with the named levels of its index last. Whole numbers held as floats lose their `.0`."""
+    titles = [] if list(frame.columns) == list(range(frame.shape[1])) else list(map(str, frame.columns))
+    columns = [frame.iloc[:, i] for i in range(frame.shape[1])]
+    if titles or not columns:
+        levels = [name for name in frame.index.names if name is not None and str(name) not in titles]
+        columns += [frame.index.get_level_values(name).to_series() for name in levels]
+        titles += map(str, levels)
+    if not columns:
         raise InputError("The table has no columns.")
-    cells = frame.convert_dtypes().astype("string").fillna("").astype(object)
-    cells.index = range(1, len(frame) + 1)
-    names = [] if list(frame.columns) == list(range(frame.shape[1])) else list(map(str, frame.columns))
-    return Table(tidy(cells), "given as a table", names)
+    cells = pd.DataFrame(dict(enumerate(map(_texts, columns))), range(1, len(frame) + 1), dtype=object)
+    return Table(tidy(cells), "given as a table", titles)
+
+
+def _texts(column: pd.Series) -> np.ndarray:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return np.asarray(np.append(_texts(column.cat.categories.to_series()), "")[column.cat.codes])
+    return np.asarray(column.convert_dtypes().astype("string").fillna(""), object)
 
 
 def take_header(table: Table, header: bool | None) -> None:
     """Move the first row into `table.names` if it is a header, and drop its repeats."""
     cells = table.cells
-    if guessing.guess_header(cells) if header is None else header:
+    if _has_header(cells) if header is None else header:
         table.names = list(cells.iloc[0])
         table.cells = cells[~((cells[0] == table.names[0]) & (cells[1] == table.names[1]))]
+    elif header is None and len(table.commented_names) == cells.shape[1]:
+        table.names = table.commented_names
+
+
+def _has_header(cells: pd.DataFrame) -> bool:
+    """Whether the first row holds names of columns. It never does if its people appear again below."""
+    first, body = list(cells.iloc[0]), cells.iloc[1:LOOKED_AT].astype(object)
+    named = names.named_people(first)
+    if not first[0] and not named and all(first[1:]) and len(first) > 2 and (body[0] != "").all():
+        return True  # above row names
+    people = list(named or (0, 1))
+    again = any((cells[column].iloc[1:] == first[i]).any() for column in people for i in people if first[i])
+    repeats = (cells[people[0]] == first[people[0]]) & (cells[people[1]] == first[people[1]])
+    if again and not (named and repeats.sum() > 1):
+        return False
+    if named or not first[0]:
+        return True
+    if any(map(is_number, first)) or body.empty:
+        return len(first) > 2 and all(map(names.is_known, first))
+    if 2 * sum(map(names.is_known, first)) > max(len(first), 2) and not any(map(names.is_known, body.iloc[0, :2])):
+        return True
+    stems = {pair.stem for pair in names.paired(first)}
+    if stems and not names.paired(list(body.iloc[0])) and all(len(stem) > 1 or stem in "vx" for stem in stems):
+        below = {word for label in body.iloc[:100, :3].to_numpy().ravel() for word in names.words(label)}
+        if below.isdisjoint(stems):  # `farm1` and `farm2` are not labels, unless `farm3` is
+            return True
+    return any(_heads_numbers(name, body[column]) for name, column in zip(first, body.columns, strict=True) if name)
+
+
+def _heads_numbers(name: str, column: pd.Series) -> bool:
+    """Whether a word stands above numbers, or one without digits above codes that have them."""
+    column = column[column != ""] if (column != "").any() else column
+    return column.map(is_number).all() or (not re.search(r"\d", name) and column.str.contains(r"\d").mean() > 0.9)
 
 
 def find_column(table: Table, option: str, column: str | int) -> int:
@@ -134,34 +219,7 @@ def find_column(table: Table, option: str, column: str | int) -> int:
     for spell in (str, str.casefold):
         if isinstance(column, str) and spell(text) in map(spell, table.names):
             return list(map(spell, table.names)).index(spell(text))
-    if text.isdecimal() and 1 <= int(text) <= width:
+    if text.isdecimal() and len(text) < 10 and 1 <= int(text) <= width:
         return int(text) - 1
     known = f" or one of {', '.join(map(repr, table.names))}" if table.names else " (the table has no header)"
     raise InputError(f"{option} names the column {column!r}, but must be a number from 1 to {width}{known}.")
-
-
-def _ungrouped(texts: Iterable[str]) -> list[str]:
-    """Without the thousands separators that leave no doubt: spaces, and the first mark of any number with both."""
-    texts = list(texts)
-    marks = " \xa0\u202f'"
-    for grouping, decimal in (",", "."), (".", ","):
-        if any(grouping in text and 0 < text.index(grouping) < text.rfind(decimal) for text in texts):
-            marks += grouping
-    grouped = re.compile(f"[1-9]\\d{{0,2}}(([{marks}])\\d{{3}})+([.,]\\d+)?")
-    return [text.replace(found[2], "") if (found := grouped.fullmatch(text)) else text for text in texts]
-
-
-def numbers(column: pd.Series) -> np.ndarray:
-    """A column's values, with NaN where one is not a number. A comma is a decimal mark, unless in doubt."""
-    places, texts = pd.factorize(column.to_numpy())
-    texts = _ungrouped(texts)
-    commas = [text for text in texts if "," in text]
-    grouped = all(re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) for text in commas)
-    if commas and (grouped or any("." in text for text in texts)):
-        line = column.index[np.argmax(places == texts.index(commas[0]))]
-        raise InputError(
-            f"Line {line} has {commas[0]!r}, whose comma could mark decimals or thousands. "
-            "Save the numbers with a decimal point and no thousands separator."
-        )
-    values = [float(text.replace(",", ".")) if guessing.is_number(text) else np.nan for text in texts]
-    return np.asarray(np.array(values)[places])

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from hpcepi.errors import InputError
-from hpcepi.network.formats.guessing import named_people, plain
+from hpcepi.network.formats.names import named_people, plain
 from hpcepi.network.formats.table import Table, frame_table, parse_table
 from hpcepi.network.options import check_size
 
@@ -53,11 +53,10 @@ def _texts(row: tuple[Any, ...]) -> list[str]:
 
 
 def parquet_table(content: bytes) -> Table:
-    import pandas as pd
     from pyarrow import BufferReader, parquet
 
     file = parquet.ParquetFile(BufferReader(content))
     check_size(0, file.metadata.num_rows)
-    table = frame_table(file.read().to_pandas(types_mapper=pd.ArrowDtype))
+    table = frame_table(file.read().to_pandas(integer_object_nulls=True))
     table.format = "in Parquet"
     return table

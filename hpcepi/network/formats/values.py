@@ -1,0 +1,81 @@
+"""What the text of a cell can be: a number, a date, or a mark for "not known"."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from hpcepi.errors import InputError
+
+NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?:\d\d)([ T:].*)?")
+UNKNOWN = {
+    "",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "<na>",
+    "null",
+    "none",
+    "unknown",
+    "missing",
+    "\\n",
+    "?",
+    "-",
+    "--",
+    ".",
+    "–",
+}
+SUMS = ("total", "totals", "sum", "grandtotal", "mean", "average")  # as a last row may be called
+EPOCH = (3e8, 4e9)  # seconds since 1970 that contacts could have
+
+
+def is_number(text: str) -> bool:
+    return NUMBER.fullmatch(text) is not None
+
+
+def is_date(text: str) -> bool:
+    return DATE.fullmatch(text) is not None
+
+
+def is_unknown(text: str) -> bool:
+    return text.lower() in UNKNOWN and text not in ("Nan", "Na")  # which are names
+
+
+def distinct(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's place among the column's different texts, and those texts."""
+    if isinstance(column.dtype, pd.CategoricalDtype):  # its texts have been told apart already
+        codes = column.cat.codes.to_numpy()
+        used = np.bincount(codes, minlength=len(column.cat.categories)) > 0
+        return (np.cumsum(used, dtype=np.int32) - 1)[codes], np.asarray(column.cat.categories, object)[used]
+    places, texts = pd.factorize(column)
+    return places, np.asarray(texts, object)
+
+
+def _ungrouped(texts: Iterable[str]) -> list[str]:
+    """Without the thousands separators that leave no doubt: spaces, and the first mark of any number with both."""
+    texts = list(texts)
+    marks = " \xa0\u202f'"
+    for grouping, decimal in (",", "."), (".", ","):
+        if any(grouping in text and 0 < text.index(grouping) < text.rfind(decimal) for text in texts):
+            marks += grouping
+    grouped = re.compile(f"[1-9]\\d{{0,2}}(([{marks}])\\d{{3}})+([.,]\\d+)?")
+    return [text.replace(found[2], "") if (found := grouped.fullmatch(text)) else text for text in texts]
+
+
+def numbers(column: pd.Series) -> np.ndarray:
+    """A column's values, with NaN where one is not a number. A comma is a decimal mark, unless in doubt."""
+    places, given = distinct(column)
+    texts = _ungrouped(given)
+    commas = [text for text in texts if "," in text]
+    grouped = all(re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) for text in commas)
+    if commas and (grouped or any("." in text for text in texts)):
+        line = column.index[np.argmax(places == texts.index(commas[0]))]
+        raise InputError(
+            f"Line {line} has {commas[0]!r}, whose comma could mark decimals or thousands. "
+            "Save the numbers with a decimal point and no thousands separator."
+        )
+    values = [float(text.replace(",", ".")) if is_number(text) else np.nan for text in texts]
+    return np.asarray(np.array(values)[places])

@@ -1,0 +1,83 @@
+"""Two-mode data: from people's visits to places, to contacts between those who share one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hpcepi.errors import InputError
+from hpcepi.network.options import Reading
+from hpcepi.network.records import Records
+from hpcepi.notices import counted
+
+MOST_PROJECTED = 50_000_000  # records
+
+
+def among_people(records: Records, reading: Reading) -> Records:
+    """The records as they are, unless they join people to places."""
+    if records.places is None:
+        if reading.two_mode:
+            raise InputError(f"--two-mode needs people and places, and this was read as {records.format}. Drop it.")
+        return records
+    if reading.two_mode is None:
+        people, places = counted(int((~records.places).sum()), "person", "people"), int(records.places.sum())
+        raise InputError(
+            f"It joins {people} to {counted(places, 'place')} ({records.format}). To put those who share a place in "
+            "contact, add --two-mode. If both sides are people, add --one-mode."
+        )
+    return _projected(records, records.places, reading) if reading.two_mode else records
+
+
+def _projected(records: Records, are_places: np.ndarray, reading: Reading) -> Records:
+    if reading.directed:
+        raise InputError("Sharing a place has no direction. Drop --directed.")
+    if reading.weight is not None and not (reading.weight == "duration" and records.spells):
+        raise InputError(
+            "A visit's weight says nothing of a contact. Use --weight-by-records to count what two people share or, "
+            "if visits have a start and an end, --weight duration for the time that they overlap."
+        )
+    sides = are_places[records.pairs]
+    if (sides[:, 0] == sides[:, 1]).any():
+        raise InputError("--two-mode needs each record to join a person and a place, and some do not. Drop it.")
+    visitors, places = np.where(sides[:, :1], records.pairs[:, ::-1], records.pairs).T
+    starts = records.times() if records.times and not records.spells else np.zeros(len(places))
+    starts, ends = records.spells() if records.spells else (starts, starts)
+    order = np.lexsort((visitors, ends, starts, places))
+    visits = np.stack([places, starts, ends, visitors])[:, order]
+    is_new = np.ones(len(order), bool)
+    is_new[1:] = (np.diff(visits) != 0).any(axis=0)
+    visitors, places, starts, ends = (own[order[is_new]] for own in (visitors, places, starts, ends))
+
+    later = _later_overlapping(places, starts, ends)
+    if (total := int(later.sum())) > MOST_PROJECTED:
+        busiest = records.labels[int(np.bincount(places, later).argmax())]
+        raise InputError(
+            f"--two-mode would make {total:,} contact records, over the limit of {MOST_PROJECTED:,}. The most are at "
+            f"{busiest!r}. Leave out the largest places with --where, or give the visits times."
+        )
+    first = np.repeat(np.arange(len(later)), later)
+    second = first + 1 + np.arange(total) - np.repeat(np.cumsum(later) - later, later)
+    begun, ended = starts[second], np.minimum(ends[first], ends[second])
+    people = np.flatnonzero(~are_places)
+    when = " at overlapping times" if records.spells else " at the same time" if records.times else ""
+    note = f"People who share one of the {counted(int(are_places.sum()), 'place')}{when} are in contact."
+    return replace(
+        records,
+        labels=[records.labels[i] for i in people],
+        pairs=(np.cumsum(~are_places) - 1)[np.stack([visitors[first], visitors[second]], axis=1)],
+        directed=False,
+        weights=None if reading.weight is None else ended - begun,
+        times=(lambda: begun) if records.times else None,
+        spells=(lambda: (begun, ended)) if records.spells else None,
+        places=None,
+        attributes={name: [texts[i] for i in people] for name, texts in records.attributes.items()},
+        likely_weight=None,
+        doubts=records.doubts + ([] if total else [f"Nobody shares a place{when}, so there are no contacts."]),
+        notes=[*(own for own in records.notes if "--weight" not in own), note],
+    )
+
+
+def _later_overlapping(places: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """For visits sorted by place and start: how many of the next begin with each one, or before it ends."""
+    moments, ranks = np.unique(np.concatenate([starts, ends]), return_inverse=True)
+    begins, finishes = places.astype(np.int64) * len(moments) + ranks.reshape(2, -1)
+    return np.asarray(np.searchsorted(begins, np.maximum(finishes, begins + 1)) - np.arange(len(places)) - 1)
