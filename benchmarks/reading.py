@@ -19,7 +19,6 @@ if __name__ == "__main__":
                 file.write("from,to\n")
                 for piece in np.array_split(ends, 100):
                     file.writelines(f"p{a},p{b}\n" for a, b in piece.tolist())
-            (theirs, _), (ours, memory) = (
-                run_process(sys.executable, "-c", code, f"{folder}/g.csv") for code in (THEIRS, OURS)
-            )
+            turns = [run_process(sys.executable, "-c", code, f"{folder}/g.csv") for code in (THEIRS, OURS) * 2]
+            (theirs, _), (ours, memory) = min(turns[::2]), min(turns[1::2])
             row(f"{edges:,}", f"{theirs:.1f}", f"{ours:.1f}", f"{ours / theirs:.1f}×", f"{memory:.2f}")

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from support import graphs, weigh
 
 import hpcepi
+from hpcepi.network.formats import cells
 
 LABELS = {
     "from 0": str,
@@ -132,3 +133,14 @@ def test_a_projection_against_all_pairs_of_visits(drawn):
 def test_short_files_in_the_usual_encodings(names, encoding):
     Path("saved").write_bytes("".join(f"{names[0]},{name}\n" for name in names[1:]).encode(encoding))
     assert set(hpcepi.read_network("saved", header=False).labels) == set(names)
+
+
+@given(
+    st.lists(st.lists(st.sampled_from(["007", "7", "NA", "", "true", "1.0", "é"]), min_size=3, max_size=3), min_size=1)
+)
+@pytest.mark.parametrize("separator", ",\t ")
+def test_both_parsers_give_the_same_cells(separator, rows):
+    text = "".join(separator.join(row) + "\n" for row in [["1", "2", "3"], *rows])
+    if (quick := cells._read_regular(text, separator, 3)) is not None:
+        assert quick.to_numpy().tolist() == cells._read_any(text, separator, 3).to_numpy().tolist()
+    assert quick is not None or separator == " "

@@ -1,7 +1,6 @@
 """Tables of text cells, from delimited text or a pandas DataFrame."""
 
 import csv
-import io
 import re
 from dataclasses import dataclass, field
 
@@ -10,7 +9,8 @@ import pandas as pd
 
 from hpcepi.errors import InputError
 from hpcepi.network.formats import names, splitting
-from hpcepi.network.formats.values import distinct, is_number
+from hpcepi.network.formats.cells import read_cells, tidy
+from hpcepi.network.formats.values import is_number
 from hpcepi.network.options import LONGEST_LINE
 
 COMMENT = re.compile(r"^[ \t]*[#%].*", re.MULTILINE)
@@ -62,7 +62,7 @@ def parse_table(text: str, separator: str | None = None) -> Table:
         raise InputError("Its first lines do not split into columns. Set --format if it is not a table.") from None
     first_line, width = skipped + numbers[titles] + 1, max(2, *map(len, rows[titles:]))
     body = text.split("\n", numbers[titles])[-1]
-    cells = _read_cells(f'""{separator}{body.lstrip()}' if row_names else body, separator, width, first_line)
+    cells = read_cells(f'""{separator}{body.lstrip()}' if row_names else body, separator, width, first_line)
     if cells.empty:
         raise InputError("The file has no rows of contacts. Is a quotation mark out of place?")
     table = Table(cells, f"separated by {splitting.SEPARATORS[separator]}")
@@ -107,49 +107,6 @@ def _check_lines(text: str) -> None:
             line = text.count("\n", 0, position) + 1
             raise InputError(f"Line {line} passes the limit of {LONGEST_LINE:,} characters. Is this a table?")
         position = end + 1
-
-
-def _read_cells(text: str, separator: str, width: int, first_line: int) -> pd.DataFrame:
-    blanks = separator == splitting.BLANKS
-    # A header of our own fixes the width, so that pandas pads short rows and cuts long ones. A row of words under it
-    # keeps pandas from turning a column's categories into numbers.
-    content = (2 * (separator.join(f"column{i}" for i in range(width)) + "\n") + text).encode()
-    try:
-        cells = pd.read_csv(
-            io.BytesIO(content),
-            sep=r"\s+" if blanks else separator,
-            usecols=range(width),
-            index_col=False,
-            dtype="category",  # so that a label is hashed once
-            low_memory=False,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=not blanks,
-        )
-    except pd.errors.ParserError:
-        raise InputError("A quotation mark is opened and never closed. Close it, or remove it.") from None
-    cells = cells.iloc[1:]
-    cells.index += first_line - 1
-    cells.columns = range(width)
-    if blanks and width > 3:
-        cells = splitting.join_dates_and_clocks(cells)
-    if '"' in text or (not blanks and any(space in text for space in " \t\xa0".replace(separator, ""))):
-        cells = cells.apply(_stripped)
-    return tidy(cells)
-
-
-def _stripped(column: pd.Series) -> pd.Series:
-    places, texts = distinct(column)
-    stripped = np.array([text.strip() for text in texts], object)
-    return column if (stripped == texts).all() else pd.Series(stripped[places], column.index, object)
-
-
-def tidy(cells: pd.DataFrame) -> pd.DataFrame:
-    """Drop blank rows, and number the columns from 0."""
-    cells.columns = range(cells.shape[1])
-    blank = np.flatnonzero(cells[0] == "")
-    blank = blank[(cells.iloc[blank].to_numpy(object) == "").all(axis=1)]
-    return cells.drop(cells.index[blank]) if len(blank) else cells
 
 
 def frame_table(frame: pd.DataFrame) -> Table:
