@@ -1,5 +1,6 @@
 """Dask against threads, the scheduler's cost for a task, and how many of 128 threads a run keeps at work."""
 
+import os
 import tempfile
 import threading
 import time
@@ -25,12 +26,16 @@ def scheduling_seconds(out: Path) -> float:
 
 
 class KernelClock(distributed.WorkerPlugin):
-    """Adds up the time that a worker's threads spend in the sampling kernel."""
+    """Adds up the time that a worker's threads spend in the sampling kernel.
+
+    They also give way to the driver and the scheduler, which on a node of 128 cores would not wait for one.
+    """
 
     def setup(self, worker: Any) -> None:
         solve, lock, worker.kernel_seconds = sampler._Block.solve, threading.Lock(), 0.0
 
         def timed(*arguments: Any) -> Any:
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 19)
             started = time.perf_counter()
             found = solve(*arguments)
             with lock:

@@ -155,3 +155,10 @@ def distinct_share(network: Network) -> float:
     """The share of people whose contacts are nobody else's. Results that are not sampled repeat for the others."""
     marks = network.adjacency() @ np.random.default_rng(0).random(len(network))
     return len(np.unique(marks)) / len(network)
+
+
+def unrepeated_share(network: Network) -> float:
+    """The share of people who are left if, of components with as many people and contacts, only one is counted."""
+    sizes = np.bincount(network._components)
+    contacts = np.bincount(network._components[network.edges[:, 0]], minlength=len(sizes))
+    return float(np.unique(np.stack([sizes, contacts]), axis=1)[0].sum() / len(network))

@@ -12,7 +12,7 @@ from hpcepi.errors import InputError
 from hpcepi.kernels.cuda.algebra import DenseAlgebra
 from hpcepi.kernels.cuda.devices import Gpu
 from hpcepi.kernels.threads import in_threads
-from hpcepi.network.graph import Network, component_members, distinct_share
+from hpcepi.network.graph import Network, component_members, distinct_share, unrepeated_share
 from hpcepi.ranking import cuts
 from hpcepi.ranking.factors import Factors
 from hpcepi.ranking.measures import MEASURES
@@ -110,13 +110,14 @@ class Scorer:
         largest = 8 * max(sizes, default=0) ** 2
         copies = sum(factors.copies for factors in self.factors.values())
         on_disk = held * (distinct_share(self.network) + 0.05) if held else 0  # inverses barely compress
+        packed = PACKED * max(unrepeated_share(self.network), 0.05)
         return Estimate(
             worker_memory=2**27 + 300 * len(self.network),
             shared_memory=held + int(copies * largest) + 100 * len(self.network.edges),
-            part_bytes=int(on_disk / PACKED),
+            part_bytes=int(on_disk / packed),
             part_files=sum(len(stage.tasks()) for stage in stages),
             remedy="kemeny, rwb and rwc need n × n matrices. Rank by mict, idec, pagerank or degree instead.",
-            packed=PACKED,
+            packed=packed,
         )
 
     def gpu_use(self, algebra: DenseAlgebra) -> GpuUse:

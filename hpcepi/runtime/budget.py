@@ -14,7 +14,9 @@ from hpcepi.runtime.forecast import Forecast, forecast
 from hpcepi.runtime.job import Estimate, Job
 from hpcepi.runtime.machine import address_space, usable_cores, usable_memory
 from hpcepi.runtime.slurm.arrays import count_waves
+from hpcepi.store.encoding import encode_part
 from hpcepi.store.metadata import count_chunks
+from hpcepi.store.plan import plan_to_arrays
 from hpcepi.store.runs import DiskRun
 
 PROCESS_MEMORY = 300 * 2**20  # Python with its libraries loaded
@@ -93,8 +95,10 @@ def make_budget(
 
 
 def _plan_bytes(job: Job[Any]) -> int:
-    """Two copies, compressed to about a third."""
+    """Two copies. Those of a large network are taken to compress to a third."""
     plan = job.plan
+    if len(plan.network) + len(plan.network.edges) < 100_000:
+        return 2 * sum(map(len, encode_part(plan_to_arrays(plan))))
     arrays = [plan.network.edges, plan.network.weights, *plan.tables.values()]
     return 2 * (10 * len(plan.network) + sum(array.nbytes for array in arrays if array is not None)) // 3
 

@@ -54,7 +54,7 @@ class Rounds:
         in_a_long_job = max(
             10 * self.overhead, 4 * self.slots * shared, SHORTEST_ON_A_CLUSTER * (self.crew.processes > 1)
         )
-        in_a_short_job = max(total / self.slots / 3, 2 * self.overhead, math.sqrt(total * shared))
+        in_a_short_job = max(total / self.slots / 8, 2 * self.overhead, math.sqrt(total * shared))
         return min(in_a_long_job, in_a_short_job)
 
     def all(self) -> list[Round]:
