@@ -19,10 +19,11 @@ def doubtful_labels(labels: Sequence[str], missing: Sequence[str] | None) -> lis
 def _nobody(labels: Sequence[str], missing: Sequence[str]) -> str | None:
     """The usual words for "not known", a few negative numbers among many others, and a lone word among numbers."""
     words = [label for label in labels if not label.isdigit()]
+    numbered = len(labels) - len(words) if 2 * len(words) <= len(labels) else 0
     negative = [word for word in words if word[:1] == "-" and word[1:].isdigit()]
     marks = [
         *(word for word in words if len(word) < 9 and (is_unknown(word) or word.lower() in SUMS)),
-        *(negative if len(negative) <= min(3, len(labels) / 2) else ()),
+        *(negative if len(negative) <= min(3, numbered) else ()),
     ]
     if len(words) == 1 and len(labels) > 4 and not negative:
         marks, found = words, f"{words[0]!r} is the only label that is not a number"

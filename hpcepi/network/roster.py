@@ -74,7 +74,7 @@ def _find_people(table: Table, known: set[str], doubts: list[str]) -> int:
     candidates = named if is_counter and named and (first.counts_rows or any(map(matches.get, named))) else columns
     best = max(candidates, key=lambda column: (matches[column], column in named, -column.place))
     if not matches[best]:
-        raise InputError(f"No column of people holds labels of the network, such as {min(known)!r}.{preview(columns)}")
+        raise InputError(f"No column holds labels of the network, such as {min(known)!r}.{preview(columns)}")
     if best is first and is_counter and first.counts_rows:
         doubts.append("The roster's people were taken from its row numbers. If that is wrong, name their column id.")
     return best.place

@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from hpcepi.checks import one_of
 from hpcepi.errors import HpcepiError, InputError
 from hpcepi.kernels.draws import DRAW_VERSION, Links
 from hpcepi.kernels.outcomes import Probes
@@ -106,10 +105,12 @@ def resolve_study(
     options = with_people_checked(with_transmission(options, network, geometric=not model.law), network)
     if len(options.without or ()) == len(network):
         raise InputError("--without removes everyone. Leave someone in.")
-    if options.groups is not None:
-        if not network.attributes:
-            raise InputError("--groups names an attribute, and the people have none. Add --people FILE.")
-        one_of("--groups", options.groups, network.attributes)
+    if options.groups is not None and options.groups not in network.attributes:
+        known = ", ".join(network.attributes) or "there are none"
+        raise InputError(
+            f"--groups is {options.groups!r}, but must be one of the people's attributes: {known}. "
+            "A roster adds more, with --people FILE."
+        )
     rates, curve = model.rates(network, announce), options.curve is not None
     tick = choose_tick(network, model, rates, curve)
     tables = link_tables(model, rates, tick).to_arrays()

@@ -50,7 +50,9 @@ def overview(summary: Summary) -> str:
         basis = f"from {counted(top[0]['samples_done'], 'sample')}, ± one standard error"
     model = f"beta = {options.beta:g}" if options.beta else f"{options.delay} delays"
     heading = "The outbreak" if len(top) == 1 else "Largest outbreaks" if recovers else "Fastest spreaders"
-    removed = f" without {', '.join(options.without)}," if options.without else ""
+    without = options.without or ()
+    who = ", ".join(without) if len(without) <= 10 else counted(len(without), "person", "people")
+    removed = f" without {who}," if without else ""
     text = f"{heading}{removed} with {model}, {basis}:\n{table_text(rows)}"
     if groups := summary.get("groups"):
         tables = {"group_mit": "Mean infection time"}

@@ -36,7 +36,8 @@ def with_gpus(hosting: Hosting, launcher: str, gpus: int, worth: float) -> Hosti
     if launcher == "local":
         sharing = min(gpus, crew.workers)
         crew = crew._replace(processes=sharing, threads=crew.workers // sharing)
-        hosting = hosting._replace(processes_here=sharing, threads_here=crew.workers, flexible=False)
+        flexible = hosting.flexible and sharing == 1
+        hosting = hosting._replace(processes_here=sharing, threads_here=crew.workers, flexible=flexible)
     elif launcher == "mpi":
         sharing = hosting.processes_here + 1
     crew = crew._replace(gpu_worth=worth / sharing if sharing <= gpus else 0)

@@ -38,7 +38,7 @@ def test_row_numbers_are_not_a_rosters_key(roster):
 def test_a_roster_with_nothing_but_row_numbers(said):
     assert with_roster('"",age / 1,30 / 2,40').attributes == {"age": ("30", "40", "", "")}
     assert "row numbers" in said[0]
-    with pytest.raises(hpcepi.InputError, match="No column of people holds labels"):
+    with pytest.raises(hpcepi.InputError, match="No column holds labels"):
         with_roster('"",name / 1,Ann / 2,Bob')
 
 
@@ -138,3 +138,7 @@ def test_a_label_that_is_spelt_like_a_selector_wins():
 def test_a_selector_that_matches_nobody(selector, message):
     with pytest.raises(hpcepi.InputError, match=message):
         sample(save("g.txt", WARD), without=selector)
+
+
+def test_a_large_removal_is_counted_in_the_summary():
+    assert "spreaders without 17 people," in cli("mit", "karate", "--without", "club=Officer", "--samples", 9).stdout

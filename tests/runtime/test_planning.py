@@ -26,7 +26,7 @@ from hpcepi.runtime.sums import Sums
 from hpcepi.store.memory import MemoryStore
 
 FACEBOOK = Costs(0.004, 0.16, 130_000_000)
-crews = st.builds(Crew, st.integers(1, 40), st.sampled_from([1, 2, 12, 64]), st.booleans())
+crews = st.builds(Crew, st.integers(1, 40), st.sampled_from([1, 2, 12, 64]), st.booleans(), st.sampled_from([0, 100]))
 
 
 class Listing(Sums):
