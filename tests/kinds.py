@@ -163,6 +163,7 @@ READ = {
     "other pairs of columns beside the people": [
         (f"infector.case,infectee.case,infector.onset,infectee.onset / {ONSETS}", "", TWELVE),
         (f"age_1,age_2,patient_1,patient_2 / {AGES}", "", TWELVE),
+        ("from,to,partner1,partner2 / a,b,x,y / b,c,y,z", "", "a-b b-c"),
         ("FromSex,ToSex,FromID,ToID / F,M,1,2 / M,F,3,4", "", "1-2 3-4"),
     ],
     "pandas's own column names": [

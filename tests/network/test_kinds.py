@@ -120,3 +120,7 @@ def test_indexes_and_categories_of_pandas(table):
     table.to_parquet("contacts.parquet")
     for source in table, "contacts.parquet":
         assert written(hpcepi.as_network(source, weight="w")) == {"a-b:2", "b-c:3"}
+
+
+def test_a_line_list_still_offers_its_weights():
+    assert "--weight flux" in inspect("infector,infectee,flux / a,b,5 / a,c,7")[1]

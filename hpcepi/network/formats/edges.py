@@ -60,7 +60,7 @@ def read_edge_table(table: Table, reading: Reading) -> Records:
         records.weights = checked_weights(
             numbers(texts), lambda i: f"Line {texts.index[i]} has the weight {texts.iloc[i]!r}"
         )
-    elif not by_length and one_row_each is None:
+    elif not by_length and len(layout.people) == 2:
         _note_unused(records, [column for column in others if column not in (times or ())], reading)
     _note_first_row(records, table, ends, reading)
     return _with_directions(records, table, others, rows, reading)

@@ -62,7 +62,10 @@ def _refuse_a_broken_matrix(columns: list[Column]) -> None:
 
 def _nominations(columns: list[Column]) -> Layout | None:
     """`name, friend1, friend2, …`"""
-    for stem, places in names.numbered_families(columns[0].table.names).items():
+    header = columns[0].table.names
+    for stem, places in names.numbered_families(header).items():
+        if (usual := names.named_people(header)) and set(usual).isdisjoint(places):
+            continue
         if not (set(stem.split("_")) - names.KEYS <= names.NOMINEES and names.says(stem, names.NOMINEES)):
             continue
         nominees = [columns[place] for place in places]
