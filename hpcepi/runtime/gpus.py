@@ -6,7 +6,7 @@ from hpcepi.notices import notify, warn
 from hpcepi.runtime.budget import Hosting
 from hpcepi.runtime.job import GpuUse
 
-WORTH_STARTING = 6.0  # seconds on the cores alone; starting, testing and timing a device takes about half that
+WORTH_STARTING = 6.0  # seconds on the cores alone; an unmeasured guess at what repays starting and timing a device
 
 
 def helpful_gpus(use: GpuUse, device: str) -> list[Gpu]:
