@@ -3,11 +3,13 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from hpcepi.errors import InputError
 from hpcepi.network.days import split_days
 from hpcepi.network.describing import describe
 from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
-from hpcepi.network.reading import load_with_records
+from hpcepi.network.reading import load_network, load_with_records
+from hpcepi.network.timeline import known_as_seconds
 from hpcepi.notices import counted, notify
 
 
@@ -18,6 +20,28 @@ class Contacts(NamedTuple):
     def network(self, fluxes: bool = False) -> Network:
         """`fluxes` takes the likely weights unless told otherwise, or else counts records."""
         network, _ = load_with_records(self.source, self.reading, fluxes)
+        notify(describe(network.summary(), warned=True))
+        return network
+
+    def in_time(self) -> Network:
+        """The network with its timeline, in order."""
+        network = load_network(self.source, self.reading)
+        if network._timeline is None:
+            raise InputError(
+                "--temporal needs a table of contacts with time stamps, and none were recognised. "
+                "Name their column with --time-column."
+            )
+        if isinstance(network._timeline, str):
+            raise InputError(network._timeline)
+        timeline = network._timeline.in_order()
+        in_time = {
+            "time_flattened": False,
+            "timed_records": len(timeline.times),
+            "first_time": float(timeline.times.min()),
+            "last_time": float(timeline.times.max()),
+            "times_in_seconds": known_as_seconds(timeline.times, timeline.dated),
+        }
+        network = replace(network, _timeline=timeline, _origin=network._origin | in_time)
         notify(describe(network.summary(), warned=True))
         return network
 

@@ -4,6 +4,12 @@ from typing import Any
 
 from hpcepi.network.graph import OWN_ATTRIBUTES
 from hpcepi.notices import counted
+from hpcepi.options.durations import duration_text
+
+FLATTENED = (
+    "Time stamps were flattened, which invents routes that run backwards in time. "
+    "With --temporal, mit and rank keep their order."
+)
 
 
 def describe(summary: dict[str, Any], warned: bool = False) -> str:
@@ -23,11 +29,23 @@ def describe(summary: dict[str, Any], warned: bool = False) -> str:
         ("isolated", ("person", "people"), "without contacts"),
         ("people_cut", ("person", "people"), "outside the largest component cut"),
     ):
-        if summary.get(key):
+        if summary.get(key) and not (key == "repeats_merged" and "timed_records" in summary):
             lines.append(f"{counted(summary[key], *nouns)} {fate}.")
     if summary.get("time_flattened"):
-        lines.append("Time stamps were flattened, which invents routes that run backwards in time.")
+        lines.append(FLATTENED)
+    if "timed_records" in summary:
+        lines.append(_recording(summary))
     if own := summary.get(OWN_ATTRIBUTES):
         lines.append(f"It gives people's {', '.join(map(repr, own[:12]))}{', …' * (len(own) > 12)}".rstrip(".") + ".")
     left_out = summary.get("doubts", []) if warned else []
     return "\n  ".join(lines + [note for note in summary.get("notes", []) if note not in left_out])
+
+
+def _recording(summary: dict[str, Any]) -> str:
+    first, last = summary["first_time"], summary["last_time"]
+    when = f"over {duration_text(last - first)}" if summary["times_in_seconds"] else f"from {first:.15g} to {last:.15g}"
+    text = f"It has {counted(summary['timed_records'], 'record')} {when}, used in order of time."
+    usable = summary["records"] - summary["loops_dropped"] - summary["zeros_dropped"]
+    if usable == 2 * summary["timed_records"] and not summary.get("people_cut"):
+        text += " Each was listed both ways, and counts once."
+    return text

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
+from hpcepi.network.timeline import Timeline
 from hpcepi.notices import counted
 
 OWN_ATTRIBUTES = "own_attributes"  # in a network's origin: the names of those that came with it, and not from a roster
@@ -38,9 +39,10 @@ class Network:
     directed: bool = False
     weights: np.ndarray | None = None
     attributes: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    # These two are for the package itself, and are no part of the public interface.
+    # These are for the package itself, and are no part of the public interface.
     _chances: np.ndarray | None = None  # the records merged as independent chances, if none was above 1
     _origin: dict[str, Any] = field(default_factory=dict)  # how it was read
+    _timeline: Timeline | str | None = None  # the time-stamped records, or why they cannot be used
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -126,7 +128,12 @@ def subnetwork(network: Network, kept: np.ndarray) -> Network:
     labels = tuple(network.labels[i] for i in members)
     attributes = {name: tuple(texts[i] for i in members) for name, texts in network.attributes.items()}
     edges = decode_edges(len(members), codes[order])
-    return Network(labels, edges, network.directed, weights, attributes, chances, network._origin)
+    timeline = network._timeline
+    if isinstance(timeline, Timeline):
+        moved = np.full(len(network.edges), -1)
+        moved[inside[order]] = np.arange(len(order))
+        timeline = timeline.renumbered(moved)
+    return Network(labels, edges, network.directed, weights, attributes, chances, network._origin, timeline)
 
 
 def largest_component(network: Network) -> Network:
@@ -139,7 +146,10 @@ def largest_component(network: Network) -> Network:
 def fingerprint(network: Network) -> str:
     """A hash that is equal for equal networks, whatever file they were read from."""
     digest = hashlib.sha256(json.dumps([network.directed, network.labels, sorted(network.attributes.items())]).encode())
-    for array, dtype in ((network.edges, "<i4"), (network.weights, "<f8"), (network._chances, "<f8")):
+    arrays = [(network.edges, "<i4"), (network.weights, "<f8"), (network._chances, "<f8")]
+    if isinstance(timeline := network._timeline, Timeline):
+        arrays += [(timeline.contacts, "<i4"), (timeline.times, "<f8"), (timeline.weights, "<f8")]
+    for array, dtype in arrays:
         if array is not None:
             digest.update(np.ascontiguousarray(array, dtype).tobytes())
     return digest.hexdigest()

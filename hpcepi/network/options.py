@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hpcepi.errors import InputError
+from hpcepi.options.durations import DURATION
 from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import COLUMN, PEOPLE, POSITIVE, SWITCH, Kind
 
@@ -46,6 +47,8 @@ class Reading(Options):
         None, Kind("str", metavar="CONDITION"), "Keep the records that meet a condition, such as 'distance < 4'."
     )
     time_column: str | int | None = option(None, COLUMN, "The column of time stamps, if it is not recognised.")
+    end_column: str | int | None = option(None, COLUMN, "The column of the times at which spells of contact end.")
+    record_length: float | None = option(None, DURATION, "Count a spell as one record for each such length, as 20s.")
     start: Any = option(None, TIME, "Keep records from this time on: a number or an ISO date.")
     end: Any = option(None, TIME, "Keep records before this time.")
     directed: bool | None = option(
@@ -65,6 +68,8 @@ class Reading(Options):
     def check(self) -> None:
         if self.weight is not None and self.weight_by_records:
             raise InputError("--weight and --weight-by-records are two sources of weights. Give one.")
+        if self.record_length is not None and self.weight == "duration":
+            raise InputError("--record-length and --weight duration would each count a spell's length. Give one.")
         if self.columns is not None and (isinstance(self.columns, str) or len(self.columns) < 2):
             raise InputError(f"--columns is {self.columns!r}, but must list the two columns of people, as in 2,3.")
         if not self.add_people and self.people is None:

@@ -36,6 +36,7 @@ from hpcepi.network.options import Reading
 from hpcepi.network.places import among_people
 from hpcepi.network.records import Records, build_network
 from hpcepi.network.roster import FACTORS, add_roster
+from hpcepi.network.spells import cut_spells
 from hpcepi.notices import warn
 
 
@@ -87,24 +88,29 @@ SUFFIXES = {".mtx": "mtx", ".graph": "metis", ".metis": "metis", ".adjlist": "li
 
 
 def load_network(source: Any, reading: Reading) -> Network:
-    return load_with_records(source, reading)[0]
+    return load_with_records(source, reading, timed=True)[0]
 
 
-def load_with_records(source: Any, reading: Reading, fluxes: bool = False) -> tuple[Network, Records | None]:
-    """The network and, unless it was one already, the records that it was merged from."""
+def load_with_records(
+    source: Any, reading: Reading, fluxes: bool = False, timed: bool = False
+) -> tuple[Network, Records | None]:
+    """The network and, unless it was one already, the records that it was merged from.
+
+    Only if `timed` does it have a timeline, which would otherwise go into its fingerprint and into stored plans.
+    """
     records, weighted = None, fluxes or reading.weight is not None or reading.weight_by_records
     if reading.weight_scale != 1 and not weighted:
         raise InputError("--weight-scale has no weights to scale. Add --weight or --weight-by-records.")
     if isinstance(source, Network):
         if replace(reading, people=None, add_people=True, encoding=None, largest_component=False) != Reading():
             raise InputError("A Network has already been read. Give the reading options to read_network instead.")
-        network = source
+        network = source if timed or source._timeline is None else replace(source, _timeline=None)
     else:
         named = isinstance(source, str | os.PathLike)
         try:
             read, origin = _open_named(os.fspath(source)) if named else (partial(_read_object, source), {})
             records, reading = _read_records(read, reading, fluxes)
-            network = build_network(records, reading, origin)
+            network = build_network(records, reading, origin, timed)
         except InputError as error:
             raise InputError(f"{os.fspath(source)}: {error}" if named else str(error)) from None
     if reading.people is not None:
@@ -145,12 +151,12 @@ def _read_records(
         records = read(reading) if weight else records
         records.notes = [note for note in records.notes if "--weight" not in note]
         records.notes.append(f"Fluxes are from --weight {weight}." if weight else "Fluxes are the numbers of records.")
-    for option in ("columns", "where", "time_column", "start", "end"):
+    for option in ("columns", "where", "time_column", "end_column", "start", "end"):
         if getattr(reading, option) is not None and not records.format.startswith("edge list"):
             raise InputError(
                 f"{flag_of(option)} is for edge lists, and this was read as {records.format}. Drop it, or set --format."
             )
-    return records, reading
+    return cut_spells(records, reading), reading
 
 
 def _open_named(name: str) -> tuple[Callable[[Reading], Records], dict[str, Any]]:

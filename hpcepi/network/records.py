@@ -7,11 +7,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hpcepi.errors import InputError
 from hpcepi.network.graph import OWN_ATTRIBUTES, Network, decode_edges, edge_codes, label_order
 from hpcepi.network.labels import doubtful_labels
 from hpcepi.network.options import Reading, check_size
+from hpcepi.network.timeline import Timeline
 
 
 @dataclass
@@ -23,6 +25,7 @@ class Records:
     weights: np.ndarray | None = None  # only if asked for
     times: Callable[[], np.ndarray] | None = None  # parses the time stamps, if there are any
     spells: Callable[[], tuple[np.ndarray, np.ndarray]] | None = None  # and the starts and ends, if there are both
+    dated: bool = False  # whether they are written as dates
     places: np.ndarray | None = None  # in two-mode data, whether each label is a place
     attributes: dict[str, list[str]] = field(default_factory=dict)  # one text for each label
     likely_weight: str | int | None = None  # what --weight would name, if none was asked for
@@ -79,7 +82,8 @@ def checked_weights(values: np.ndarray, place: Callable[[int], str]) -> np.ndarr
     return values
 
 
-def build_network(records: Records, reading: Reading, origin: dict[str, Any]) -> Network:
+def build_network(records: Records, reading: Reading, origin: dict[str, Any], timed: bool = False) -> Network:
+    """If `timed`, it keeps any time-stamped records too."""
     people = len(records.labels)
     check_size(people, len(records.pairs))
     if not people:
@@ -100,6 +104,9 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any]) ->
     if weights is not None:
         weights = weights[kept]
         by_pair = np.lexsort((weights, codes))  # so that sums do not depend on the order of the file
+    timeline = _timeline(records, reading, kept, codes, weights) if timed else None
+    if isinstance(timeline, Timeline) and not directed:
+        timeline = timeline.listed_once(pairs[:, 0] > pairs[:, 1])
     codes = np.sort(codes)
     firsts = np.flatnonzero(np.diff(codes, prepend=-1))
     chances = None
@@ -122,7 +129,30 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any]) ->
     }
     labels = tuple(records.labels[i] for i in order)
     attributes = {name: tuple(texts[i] for i in order) for name, texts in records.attributes.items()}
-    return Network(labels, decode_edges(people, codes[firsts]), directed, weights, attributes, chances, origin)
+    edges = decode_edges(people, codes[firsts])
+    return Network(labels, edges, directed, weights, attributes, chances, origin, timeline)
+
+
+def _timeline(
+    records: Records, reading: Reading, kept: np.ndarray, codes: np.ndarray, weights: np.ndarray | None
+) -> Timeline | str | None:
+    """Faulty times are no obstacle to an analysis that flattens them, so the fault is kept until they are needed."""
+    if records.times is None or not kept.any():
+        return None
+    if records.spells and reading.weight != "duration":
+        return (
+            "These records are spells, with a start and an end. Say how long a contact makes one chance of infection, "
+            "such as --record-length 20s; or make each spell one chance, weighed by its length, with --weight duration."
+        )
+    try:
+        times = records.times()[kept]
+    except InputError as error:
+        return str(error)
+    if not np.isfinite(times).all():
+        return "Some time stamps are infinite. Correct or remove them."
+    contacts = pd.factorize(codes, sort=True)[0].astype(np.int32)
+    with np.errstate(over="ignore"):
+        return Timeline(contacts, times, None if weights is None else weights * reading.weight_scale, records.dated)
 
 
 def _merge_weights(pairs: np.ndarray, weights: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:

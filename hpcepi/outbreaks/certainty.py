@@ -4,6 +4,8 @@ Times only grow with the delays and shrink with the periods. So every outbreak l
 everything happens at its soonest, and the one in which everything happens at its latest.
 """
 
+import math
+from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,7 +14,8 @@ import numpy as np
 from hpcepi.kernels import draws
 from hpcepi.kernels.draws import NEVER, NO_TABLE, Links
 from hpcepi.kernels.outcomes import Outcomes, Probes
-from hpcepi.kernels.sampling import TILE
+from hpcepi.kernels.sampling import TILE, BaseSampler
+from hpcepi.kernels.timed import TimedLinks
 from hpcepi.network.graph import components
 
 if TYPE_CHECKING:
@@ -22,55 +25,32 @@ EVERYONE = slice(None)
 SOONEST, MEDIAN, LATEST = (np.array([bits], np.uint64) for bits in (2**64 - 1, 2**63, 0))
 
 
-class Extremes:
-    """Those two outbreaks. Nothing is solved until it is asked for."""
+class Limits(ABC):
+    """Those two outbreaks, and how far chance may move a time. Nothing is solved until it is asked for."""
 
-    def __init__(self, links: Links) -> None:
-        self.links = links
-        self.soonest, self.latest = (draws.delays_from_bits(links, bits) for bits in (SOONEST, LATEST))
-        constant = self.soonest == self.latest
-        self.all_constant = bool(constant.all()) and not len(links.period_hazards)
-        self.any_constant = bool(constant.any())
-        self.longest_delay = int(self.latest.max(initial=0))
-
-    def _period(self, bits: np.ndarray) -> int:
-        return min(int(draws.periods_from_bits(self.links, bits)[0]), self.longest_delay)
-
-    @cached_property
-    def jump(self) -> int:
-        """The ticks by which one unlikely draw may move a time: to a delay's next value, or round one more person."""
-        values = np.flatnonzero(np.diff(self.links.hazards, prepend=np.uint64(0)))
-        detour = int(self.soonest.max(initial=0)) + self.links.latent if self.links.recovers else 0
-        return max(int(np.diff(values).max(initial=1)), detour)
+    all_constant: bool  # whether nothing is left to chance
+    any_constant: bool  # whether some link is not
+    horizon: float = math.inf  # the most ticks that an outbreak can last
 
     @property
+    @abstractmethod
+    def jump(self) -> int:
+        """The ticks by which one unlikely draw may move a time."""
+
+    @property
+    @abstractmethod
     def generation(self) -> int:
         """The ticks for which a typical case can keep an outbreak going."""
-        return self.links.latent + max(self._period(MEDIAN), self.jump)
 
-    @cached_property
+    @property
     def all_in_doubt(self) -> bool:
-        """Whether anyone may infect anyone, and no link is sure to transmit. That is common, and needs no solving."""
-        may_pass = (self.soonest <= self._period(LATEST)).all()
-        may_fail = (self.latest > self._period(SOONEST)).all()
-        connected = not components(self.links.people, np.stack(self.links.arcs(), axis=1), strong=True).any()
-        return bool(may_pass and may_fail and connected)
+        """Whether it is known, without solving, that anyone may infect anyone and that nobody is sure to."""
+        return False
 
-    @cached_property
-    def _samplers(self) -> "tuple[Sampler, Sampler]":
-        from hpcepi.kernels.cpu.sampler import Sampler
-
-        links = self.links._replace(period_hazards=NO_TABLE, period_keys=NO_TABLE)
-        soon = links._replace(
-            scales=np.zeros(1, np.uint64), period=min(self._period(LATEST), int(self.soonest.max(initial=0)))
-        )
-        # These keys give bits of 0 in sample 0. Leaving out the delays that could overflow only makes it later still.
-        fitting = max(NEVER // (links.people + 1) - links.latent, 0)
-        late = links._replace(
-            keys=np.full_like(links.keys, ~draws.GOLDEN + 1), period=min(self._period(SOONEST), fitting)
-        )
-        sampler = Sampler(soon, TILE)
-        return sampler, sampler.with_draws(late)
+    @property
+    @abstractmethod
+    def _samplers(self) -> tuple[BaseSampler, BaseSampler]:
+        """Their first samples are the soonest outbreak and the latest."""
 
     def outcomes(self, sources: np.ndarray, probes: Probes, times: bool = False) -> tuple[Outcomes, Outcomes]:
         """The soonest outbreak from each source, and the latest."""
@@ -94,7 +74,56 @@ class Extremes:
         return np.asarray(found & asked)
 
 
-def untouched_parts(links: Links, kept: np.ndarray) -> np.ndarray:
+class Extremes(Limits):
+    """On a static network."""
+
+    def __init__(self, links: Links) -> None:
+        self.links = links
+        self.soonest, self.latest = (draws.delays_from_bits(links, bits) for bits in (SOONEST, LATEST))
+        constant = self.soonest == self.latest
+        self.all_constant = bool(constant.all()) and not len(links.period_hazards)
+        self.any_constant = bool(constant.any())
+        self.longest_delay = int(self.latest.max(initial=0))
+
+    def _period(self, bits: np.ndarray) -> int:
+        return min(int(draws.periods_from_bits(self.links, bits)[0]), self.longest_delay)
+
+    @cached_property
+    def jump(self) -> int:
+        """To a delay's next value, or round one more person."""
+        values = np.flatnonzero(np.diff(self.links.hazards, prepend=np.uint64(0)))
+        detour = int(self.soonest.max(initial=0)) + self.links.latent if self.links.recovers else 0
+        return max(int(np.diff(values).max(initial=1)), detour)
+
+    @property
+    def generation(self) -> int:
+        return self.links.latent + max(self._period(MEDIAN), self.jump)
+
+    @cached_property
+    def all_in_doubt(self) -> bool:
+        may_pass = (self.soonest <= self._period(LATEST)).all()
+        may_fail = (self.latest > self._period(SOONEST)).all()
+        connected = not components(self.links.people, np.stack(self.links.arcs(), axis=1), strong=True).any()
+        return bool(may_pass and may_fail and connected)
+
+    @cached_property
+    def _samplers(self) -> "tuple[Sampler, Sampler]":
+        from hpcepi.kernels.cpu.sampler import Sampler
+
+        links = self.links._replace(period_hazards=NO_TABLE, period_keys=NO_TABLE)
+        soon = links._replace(
+            scales=np.zeros(1, np.uint64), period=min(self._period(LATEST), int(self.soonest.max(initial=0)))
+        )
+        # These keys give bits of 0 in sample 0. Leaving out the delays that could overflow only makes it later still.
+        fitting = max(NEVER // (links.people + 1) - links.latent, 0)
+        late = links._replace(
+            keys=np.full_like(links.keys, ~draws.GOLDEN + 1), period=min(self._period(SOONEST), fitting)
+        )
+        sampler = Sampler(soon, TILE)
+        return sampler, sampler.with_draws(late)
+
+
+def untouched_parts(links: Links | TimedLinks, kept: np.ndarray) -> np.ndarray:
     """A number for each person, which two people share if no route between them passes anyone who is not `kept`.
 
     A route can pass all the people of each biconnected component that it enters, and no others.

@@ -3,9 +3,9 @@
 import numpy as np
 
 
-def deciding_measure(recovers: bool) -> str:
-    """With recovery, the outbreaks that die out end soonest, so `mict` is no measure of danger."""
-    return "reach" if recovers else "mict"
+def deciding_measure(may_die_out: bool) -> str:
+    """The outbreaks that die out end soonest, and then `mict` is no measure of danger."""
+    return "reach" if may_die_out else "mict"
 
 
 def criticality(measure: str, reach: np.ndarray, cover: np.ndarray) -> list[np.ndarray]:

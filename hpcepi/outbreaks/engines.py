@@ -12,9 +12,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.kernels.draws import person_keys
+from hpcepi.kernels.draws import Links, person_keys
+from hpcepi.kernels.outcomes import Probes
 from hpcepi.kernels.reusing import Arrays, reusing
 from hpcepi.kernels.sampling import TILE, BaseSampler, Remaining, Session, sample_totals, tiles_for
+from hpcepi.kernels.timed import TimedLinks
 from hpcepi.kernels.totals import Totals
 from hpcepi.notices import notify
 from hpcepi.outbreaks.cut import Cut, block_rows
@@ -32,6 +34,9 @@ HELD_TIMES = 2**24
 TRIAL_SECONDS = 24  # for bounds to close in, on one sample
 PILOT_SECONDS = 0.4
 PAIRED_COST = 5  # of a sample in two scenarios, with their differences, against one
+MOST_SCANNED = 4096  # sources in a block, on time-stamped contacts
+TRIAL_RECORDS = 2 * 10**7  # in all the samples of a trial
+CHAINS_MATTER = 0.05
 
 
 class Engine(ABC):
@@ -50,6 +55,10 @@ class Engine(ABC):
 
     def refusals(self) -> list[str]:
         """What it cannot honour, in the user's words."""
+        return []
+
+    def warnings(self) -> list[str]:
+        """What a trial shows that the user should know."""
         return []
 
     @abstractmethod
@@ -116,12 +125,12 @@ class Engine(ABC):
 
 
 class Elimination(Engine):
-    """Shortest paths under sampled delays, for 128 sources at once. It refuses nothing."""
+    """Shortest paths under sampled delays, for 128 sources at once. It refuses nothing that is static."""
 
     def _sampler(self, scenario: Scenario) -> BaseSampler:
         from hpcepi.kernels.cpu.sampler import Sampler
 
-        return Sampler(scenario.links, self.rows)
+        return Sampler(static_links(scenario), self.rows)
 
 
 class Steps(Engine):
@@ -140,7 +149,7 @@ class Steps(Engine):
     def _sampler(self, scenario: Scenario) -> BaseSampler:
         from hpcepi.kernels.cpu.steps import StepSampler
 
-        return StepSampler(scenario.links, self.rows, person_keys(scenario.network.labels, scenario.seed))
+        return StepSampler(static_links(scenario), self.rows, person_keys(scenario.network.labels, scenario.seed))
 
 
 class Bounds(Engine):
@@ -163,7 +172,7 @@ class Bounds(Engine):
     def _sampler(self, scenario: Scenario) -> BaseSampler:
         from hpcepi.kernels.cpu.covering import CoveringSampler
 
-        return CoveringSampler(scenario.links)
+        return CoveringSampler(static_links(scenario))
 
     @cached_property
     def _trial_seconds(self) -> float:
@@ -183,6 +192,51 @@ class Bounds(Engine):
         return self._trial_seconds if self._trial_seconds > 2 * PILOT_SECONDS else super().pilot_seconds(samples)
 
 
+class Scan(Engine):
+    """Time-stamped contacts in their order, for 512 sources at once."""
+
+    def _usual_rows(self) -> int:
+        if self.measurement.probes[0].matrix or self.measurement.needs_times:
+            return super()._usual_rows()
+        return min(len(self.study.questions.sources), MOST_SCANNED)
+
+    def _sampler(self, scenario: Scenario) -> BaseSampler:
+        from hpcepi.kernels.cpu.timed_sampler import TimedSampler
+
+        assert isinstance(scenario.links, TimedLinks)
+        return TimedSampler(scenario.links, self.rows)
+
+    def warnings(self) -> list[str]:
+        """Whether the stamps are so coarse that chains within them would change the answer."""
+        from hpcepi.kernels.cpu.scanning import LANES
+        from hpcepi.kernels.cpu.timed_sampler import TimedSampler
+
+        links, questions = self.study.main.links, self.study.questions
+        assert isinstance(links, TimedLinks)
+        if links.latent:  # there are chains already, or none can be
+            return []
+        sources = questions.sources[:: -(-len(questions.sources) // LANES)]
+        samples = range(int(np.clip(TRIAL_RECORDS // (links.loops * len(links.records) + 1), 1, 128)))
+        samplers = self.samplers[0], TimedSampler(links._replace(latent=-1), len(sources))
+        strict, chained = (
+            own.open(sources, Probes(False, questions.infected)).solve(samples, False) for own in samplers
+        )
+        for field, what, unit in ("reach", "size", 1), ("cover", "duration", self.study.tick):
+            before, after = (getattr(found, field).mean() * unit for found in (strict, chained))
+            if abs(after - before) > CHAINS_MATTER * before:
+                return [
+                    "The time stamps are coarse. Nobody passes the infection on within the stamp in which they caught "
+                    f"it; in a small trial, allowing that changed the mean outbreak's {what} from {before:,.4g} to "
+                    f"{after:,.4g}. --same-time-chains allows it."
+                ]
+        return []
+
+
+def static_links(scenario: Scenario) -> Links:
+    assert isinstance(scenario.links, Links)
+    return scenario.links
+
+
 def asked_beyond(measurement: Measurement, able: Collection[type[Observable]]) -> list[str]:
     """What is to be measured beside these observables, in the user's words."""
     others = [observable for observable in measurement.observables if type(observable) not in able]
@@ -194,6 +248,8 @@ def choose_engine(measurement: Measurement, cut: Cut | None = None) -> Engine:
     """The first engine that refuses nothing and pays; or the one that a stored `cut` was made for."""
     method = measurement.study.options.method
     kinds: list[type[Engine]] = [Steps] if method == "steps" else [Bounds, Elimination]
+    if measurement.study.options.temporal:
+        kinds = [Scan]
     if cut:
         return (Bounds if cut.bounds else kinds[-1])(measurement, cut.rows)
     for engine in (kind(measurement) for kind in kinds):

@@ -18,7 +18,7 @@ from hpcepi.kernels.cuda.selftest import sampling_faults
 from hpcepi.kernels.sampling import Remaining
 from hpcepi.kernels.threads import combine_in_threads
 from hpcepi.kernels.totals import Totals, joined
-from hpcepi.outbreaks.engines import Bounds, Engine, Steps, asked_beyond
+from hpcepi.outbreaks.engines import Bounds, Engine, Scan, Steps, asked_beyond
 from hpcepi.outbreaks.observables import curve, goals, groups, pairs, ranks, samples, spread
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class GpuSampling(GpuWork):
         self._paces: dict[Gpu, Pace] = {}
 
     def refusals(self) -> list[str]:
-        methods = {Steps: ["--method steps"], Bounds: ["--no-matrix by bounds"]}
+        methods = {Steps: ["--method steps"], Bounds: ["--no-matrix by bounds"], Scan: ["--temporal"]}
         return asked_beyond(self.engine.measurement, ABLE) + methods.get(type(self.engine), [])
 
     def _sampler(self, gpu: Gpu) -> "GpuSampler":

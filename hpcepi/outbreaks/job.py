@@ -27,7 +27,7 @@ from hpcepi.outbreaks.observables.base import Level
 from hpcepi.outbreaks.observables.blocks import Block
 from hpcepi.outbreaks.observables.spread import mean_cover
 from hpcepi.outbreaks.options import InfectionOptions
-from hpcepi.outbreaks.study import keep_stored_settings, plan_study
+from hpcepi.outbreaks.study import keep_stored_settings, network_for, plan_study
 from hpcepi.outbreaks.tasks import SamplingTasks, plan_sampling
 from hpcepi.runtime.crew import Crew, Outset
 from hpcepi.runtime.job import Estimate, GpuUse, Job, Stage, Task, note_few_events, refuse_differences
@@ -53,7 +53,7 @@ class InfectionJob(Job[InfectionOptions]):
     @classmethod
     def request(cls, contacts: Contacts, options: InfectionOptions) -> Plan:
         model = Model.of(options)
-        return plan_study("mit", contacts.network(), options, model)
+        return plan_study("mit", network_for(contacts, options), options, model)
 
     @classmethod
     def start(cls, request: Plan, crew: Crew) -> Self:

@@ -11,6 +11,7 @@ import numpy as np
 from hpcepi.errors import InputError
 from hpcepi.network.files import decode, load_file
 from hpcepi.network.formats import table, values
+from hpcepi.options.durations import Seconds, parse_duration
 
 LARGEST_HAZARD = 700  # survival underflows beyond it
 FORMS = {
@@ -30,10 +31,16 @@ class Law(NamedTuple):
     hazard: Callable[[np.ndarray], np.ndarray]  # −ln P(X > t)
     time_at: Callable[[np.ndarray], np.ndarray]  # the time at which the hazard passes these values
     atoms: list[float] | None  # if discrete, numbers whose sums give all its values
+    in_seconds: bool = False  # whether its times were written with units
 
     @property
     def is_fixed(self) -> bool:
         return self.text.startswith("fixed:")
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether its atoms are all of its values."""
+        return self.text.startswith(("fixed:", "tabulated:"))
 
 
 def parse_law(option: str, given: Any) -> Law:
@@ -42,7 +49,7 @@ def parse_law(option: str, given: Any) -> Law:
         if hasattr(given, "logsf"):
             return _from_scipy(_scipy_text(given), given)
         name, _, rest = str(given).strip().partition(":")
-        if isinstance(given, numbers.Real) or values.is_number(name):
+        if isinstance(given, numbers.Real) or values.is_number(name) or name[:1].isdigit() or name[:1] == ".":
             name, rest = "fixed", name
         if name.lower() not in FORMS:
             raise ValueError(f"write one of {'; '.join(FORMS.values())}")
@@ -62,14 +69,21 @@ def _from_text(name: str, rest: str) -> Law:
         return _discrete(name, _read_points(rest))
     pairs = [item.rpartition("=")[::2] for item in rest.split(",")]
     try:
-        values = {key.strip().lower(): float(value) for key, value in pairs}
-        points = {float(key): chance for key, chance in values.items()} if name == "tabulated" else {}
+        values = {key.strip().lower(): parse_duration(value) for key, value in pairs}
+        points = {parse_duration(key): chance for key, chance in values.items()} if name == "tabulated" else {}
     except ValueError:
         raise ValueError(f"write it as {FORMS[name]}") from None
     if len(values) < len(pairs):
         raise ValueError("it gives something twice")
-    if name == "tabulated":
-        return _discrete(name, points)
+    times = list(points) or [value for key, value in values.items() if key != "shape"]
+    with_unit = {isinstance(time, Seconds) for time in times if time}
+    if len(with_unit) > 1:
+        raise ValueError("either all of its times have a unit, or none")
+    law = _discrete(name, points) if name == "tabulated" else _from_values(name, values)
+    return law._replace(in_seconds=any(with_unit))
+
+
+def _from_values(name: str, values: dict[str, float]) -> Law:
     if not all(0 < value < math.inf for value in values.values()):
         raise ValueError("its numbers must be above 0")
     if name == "fixed" and len(values) == 1 and values.keys() <= {"", "mean", "value"}:

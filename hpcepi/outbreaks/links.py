@@ -106,7 +106,7 @@ def _tables(model: Model, rates: Rates, tick: float, exact_bits: int, most_entri
     longest = int(min(fixed / tick + 1e-6, NEVER - 1)) if fixed < math.inf else NEVER
     periods = NO_TABLE
     if period and not period.is_fixed:
-        periods = _fixed_point(table(period, JUST_BELOW, LARGEST_EXPONENTIAL))
+        periods = fixed_point(table(period, JUST_BELOW, LARGEST_EXPONENTIAL))
     hazards, offset = NO_TABLE, 2**SCALED_BITS
     if law and law.text.startswith("exponential") and fixed == math.inf:  # its hazard is a line, and needs no table
         values, offset = values * (tick / law.mean), offset // 2
@@ -115,7 +115,7 @@ def _tables(model: Model, rates: Rates, tick: float, exact_bits: int, most_entri
         values = values / unit
         until = float(draws.entry_ticks(len(periods) + 1, exact_bits)) * tick if len(periods) else fixed
         highest = LARGEST_EXPONENTIAL / max(values.min(initial=1), 2**-31)
-        hazards = _fixed_point(unit * table(law, 0.5, highest / unit, until))
+        hazards = fixed_point(unit * table(law, 0.5, highest / unit, until))
         if fixed < math.inf:  # the table ends at the period itself
             longest = min(int(draws.entry_ticks(len(hazards) - 1, exact_bits)), NEVER - 1)
     latent = min(round(model.latent_period / tick), NEVER)
@@ -123,7 +123,7 @@ def _tables(model: Model, rates: Rates, tick: float, exact_bits: int, most_entri
     return LinkTables(transmits, scales, hazards, periods, rates.both_ways, offset, latent, longest, exact_bits)
 
 
-def _fixed_point(hazards: np.ndarray) -> np.ndarray:
+def fixed_point(hazards: np.ndarray) -> np.ndarray:
     return np.asarray(np.rint(np.clip(hazards * 2**SCALED_BITS, 0, CERTAIN)).astype(np.uint64))
 
 

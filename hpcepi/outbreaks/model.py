@@ -6,10 +6,12 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from hpcepi.checks import flag_of
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
 from hpcepi.network.roster import numeric_attribute
 from hpcepi.notices import notify, warn
+from hpcepi.options.durations import Seconds
 from hpcepi.outbreaks.laws import Law, parse_law
 from hpcepi.outbreaks.options import DEFAULT_BETA, GEOMETRIC, ModelOptions, Transmission
 
@@ -33,15 +35,23 @@ class Model:
     latent_period: float = 0
     period: Law | None = None
     tick: float | None = None
+    with_units: tuple[tuple[str, float], ...] = ()  # the flags that had one, and their lengths in seconds
 
     @classmethod
     def of(cls, options: ModelOptions) -> Self:
         geometric = isinstance(options.delay, str) and options.delay.lower() == GEOMETRIC
         law = None if geometric else parse_law("--delay", options.delay)
+        period = parse_law("--infectious-period", options.infectious_period) if options.recovers else None
+        with_units = _with_units(options, delay=law, infectious_period=period)
+        if with_units and not options.temporal:
+            raise InputError(
+                f"{with_units[0][0]} has a unit, which needs time stamps and --temporal. Give a plain number, in steps "
+                "or in the unit of --delay."
+            )
         if law is None:
             if options.tick is not None:
                 raise InputError("--tick is for other laws than the geometric, whose tick is the step. Drop it.")
-            if options.latent_period % 1:
+            if options.latent_period % 1 and not options.temporal:
                 raise InputError(
                     f"--latent-period is {options.latent_period}, but must be whole steps under the geometric law."
                 )
@@ -53,10 +63,9 @@ class Model:
             raise InputError(f"--risk {options.risk} gives a probability for each step, so it needs --delay geometric.")
         elif options.tick is not None and options.tick > law.mean:
             raise InputError(f"--tick is {options.tick}, but must not exceed the mean delay, {law.mean:g}.")
-        period = parse_law("--infectious-period", options.infectious_period) if options.recovers else None
-        return cls(options.beta, options.risk, law, options.latent_period, period, options.tick)
+        return cls(options.beta, options.risk, law, options.latent_period, period, options.tick, with_units)
 
-    def rates(self, network: Network, announce: bool = True) -> Rates:
+    def rates(self, network: Network, announce: bool = True, chance: str = "A contact transmits in one step") -> Rates:
         rates = self._contact_rates(network)
         giving, taking = (numeric_attribute(network, (name,), 1, 0) for name in ("infectiousness", "susceptibility"))
         personal = giving is not None or taking is not None
@@ -67,9 +76,7 @@ class Model:
             rates = np.where(exposures > 0, np.resize(rates, len(exposures)), 0) * exposures
         if announce and not self.law and len(rates) and (personal or network.weights is not None):
             chances = -np.expm1(-rates)
-            notify(
-                f"A contact transmits in one step with a probability from {chances.min():.3g} to {chances.max():.3g}."
-            )
+            notify(f"{chance} with a probability from {chances.min():.3g} to {chances.max():.3g}.")
             if np.median(chances) > 0.95:
                 warn("Most contacts transmit almost surely, so times only count hops. Lower --weight-scale or --beta.")
         return Rates(rates, personal and not network.directed)
@@ -94,6 +101,12 @@ class Model:
             chances = network._chances
         with np.errstate(divide="ignore"):
             return np.asarray(-np.log1p(-chances))
+
+
+def _with_units(options: ModelOptions, **laws: Law | None) -> tuple[tuple[str, float], ...]:
+    lengths = {name: value for name, value in options.stored().items() if isinstance(value, Seconds)}
+    lengths |= {name: Seconds(law.mean) for name, law in laws.items() if law and law.in_seconds}
+    return tuple((flag_of(name), seconds) for name, seconds in lengths.items())
 
 
 def with_transmission(options: Group, network: Network, geometric: bool = True) -> Group:

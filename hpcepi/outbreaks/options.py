@@ -1,14 +1,17 @@
 """The options of outbreaks: the model, the questions and the sampling."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from hpcepi.checks import at_most_one, positive
+from hpcepi.checks import at_most_one, flag_of, plain
 from hpcepi.errors import InputError
-from hpcepi.options.groups import Options, option
+from hpcepi.options.durations import DURATION, DURATION_OR_ZERO
+from hpcepi.options.groups import Options, declared, option
 from hpcepi.options.kinds import LAW, PEOPLE, POSITIVE, PROBABILITY, SWITCH, Kind, LawLike, choice, several, whole
 
 DEFAULT_BETA = 0.1
 GEOMETRIC = "geometric"
+FIRST, RANDOM, FIRST_CONTACT = "first", "random", "first-contact"
 BETA_MEANING = "The probability that a contact transmits in one step."
 SEED, SEED_MEANING = whole(0, 2**64 - 1), "The same seed, labels and contacts give the same bits on any machine."
 SAMPLES, SAMPLES_MEANING = whole(1, 2**32 - 1), "Outbreaks from each source."
@@ -43,9 +46,7 @@ class Timing(Options):
     """Once resolved, the laws are their texts, and the tick is known."""
 
     delay: LawLike = option(GEOMETRIC, LAW, "The law of delays, such as gamma:mean=5,sd=2.", optional=True)
-    latent_period: float = option(
-        0, Kind("float", float, lambda flag, time: positive(flag, time) if time else 0.0), "Time added to every delay."
-    )
+    latent_period: float = option(0, DURATION_OR_ZERO, "Time from infection until a case can transmit.")
     infectious_period: LawLike | None = option(None, LAW, "Recover after this time: a number or a law.")
     tick: float | None = option(None, POSITIVE, "Round times to this.", usual="fine enough for the network")
 
@@ -55,8 +56,40 @@ class Timing(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ModelOptions(Transmission, Timing):
-    pass
+class TimeOrder(Options):
+    temporal: bool = option(False, SWITCH, "Follow the time stamps: each record is one chance of infection.")
+    outbreak_start: Any = option(
+        None,
+        Kind("str | float | datetime.date", check=lambda _, start: plain(start), metavar="WHEN"),
+        "With --temporal: first, random, first-contact, or a time.",
+        usual=FIRST,
+    )
+    same_time_chains: bool = option(False, SWITCH, "Let a case pass it on within one time stamp, as for daily data.")
+    repeat_every: float | None = option(None, DURATION, "Loop the recording with this period, such as 7d.")
+    until: float | None = option(None, DURATION, "Stop each outbreak this long after its start.")
+
+    def check(self) -> None:
+        super().check()
+        if not self.temporal and (ignored := self.given & declared(TimeOrder).keys()):
+            raise InputError(f"{flag_of(min(ignored))} is for time-stamped contacts. Add --temporal, or drop it.")
+        if self.repeat_every and not self.until:
+            raise InputError("--repeat-every loops the recording without end. Say how long to go on, with --until.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions(Transmission, Timing, TimeOrder):
+    @property
+    def may_die_out(self) -> bool:
+        """Whether chance decides who is reached, and not only when."""
+        return self.recovers or self.temporal
+
+    def check(self) -> None:
+        super().check()
+        if self.temporal and (str(self.delay).lower() != GEOMETRIC or "tick" in self.given):
+            flag = "--tick" if "tick" in self.given else "--delay"
+            raise InputError(f"--temporal cannot honour {flag}: the records say when a contact can transmit. Drop one.")
+        if self.same_time_chains and self.latent_period:
+            raise InputError("--same-time-chains would be ignored, since --latent-period delays every case. Drop one.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,9 +128,7 @@ class Sampling(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class InfectionOptions(ModelOptions, Sampling, Questions):
-    curve: float | None = option(
-        None, POSITIVE._replace(metavar="TIME"), "Give the mean epidemic curve up to this time."
-    )
+    curve: float | None = option(None, DURATION, "Give the mean epidemic curve up to this time.")
     groups: str | None = option(
         None,
         Kind("str", check=lambda _, column: str(column), metavar="COLUMN"),
@@ -112,5 +143,9 @@ class InfectionOptions(ModelOptions, Sampling, Questions):
         for name, people in ("sources", self.sources), ("infected", self.infected), ("targets", self.targets):
             if both := set(self.without or ()).intersection(people or ()):
                 raise InputError(f"--without removes {min(both)!r}, whom --{name} names. Take them out of one.")
+        if self.temporal and self.method != "paths":
+            raise InputError(f"--temporal cannot honour --method {self.method}. Drop one of them.")
+        if self.infected and self.outbreak_start == FIRST_CONTACT:
+            raise InputError("--outbreak-start first-contact is each source's own, so it cannot go with --infected.")
         if self.groups is not None and self.infected:
             raise InputError("--groups needs each outbreak to start in one group, so it cannot go with --infected.")

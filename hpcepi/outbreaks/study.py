@@ -9,14 +9,18 @@ import numpy as np
 from hpcepi.errors import HpcepiError, InputError
 from hpcepi.kernels.draws import DRAW_VERSION, Links
 from hpcepi.kernels.outcomes import Probes
+from hpcepi.kernels.timed import TimedLinks
+from hpcepi.network.contacts import Contacts
 from hpcepi.network.graph import Network, subnetwork
 from hpcepi.network.people import find_people, with_people_checked
 from hpcepi.notices import warn
-from hpcepi.outbreaks.certainty import Extremes, untouched_parts
+from hpcepi.outbreaks.certainty import Extremes, Limits, untouched_parts
 from hpcepi.outbreaks.links import LinkTables, link_tables
 from hpcepi.outbreaks.model import Model, with_transmission
-from hpcepi.outbreaks.options import GEOMETRIC, InfectionOptions
+from hpcepi.outbreaks.options import GEOMETRIC, InfectionOptions, TimeOrder
 from hpcepi.outbreaks.questions import StartsAndGoals
+from hpcepi.outbreaks.temporal.certainty import TimedExtremes
+from hpcepi.outbreaks.temporal.tables import TimedTables, timed_tables
 from hpcepi.outbreaks.ticks import choose_tick, rounding_warnings
 from hpcepi.store.plan import Plan, differences
 
@@ -30,7 +34,7 @@ class Scenario:
     """Contacts, a model of how they transmit, and an intervention."""
 
     contacts: Network
-    model: LinkTables
+    model: LinkTables | TimedTables
     seed: int
     without: tuple[str, ...] | None = None
 
@@ -50,13 +54,13 @@ class Scenario:
         return np.array([positions[label] for label in self.network.labels])
 
     @cached_property
-    def links(self) -> Links:
+    def links(self) -> Links | TimedLinks:
         links = self.model.links(self.contacts, self.seed)
         return links.among(self.places) if self.without else links
 
     @cached_property
-    def extremes(self) -> Extremes:
-        return Extremes(self.links)
+    def extremes(self) -> Limits:
+        return Extremes(self.links) if isinstance(self.links, Links) else TimedExtremes(self.links)
 
     @cached_property
     def untouched(self) -> np.ndarray:
@@ -74,7 +78,8 @@ class Study:
                 f"version {DRAW_VERSION}. Use the same hpcepi everywhere."
             )
         self.options, self.tables, self.tick = options, tables, options.tick or 1.0
-        self.main = Scenario(contacts, LinkTables.from_arrays(tables), options.seed, options.without)
+        model = TimedTables.from_arrays(tables) if options.temporal else LinkTables.from_arrays(tables)
+        self.main = Scenario(contacts, model, options.seed, options.without)
         self.scenarios = [self.main, replace(self.main, without=None)] if options.without else [self.main]
         self.network = self.main.network
         self.questions = StartsAndGoals(self.network, options)
@@ -92,10 +97,18 @@ class Study:
 
     def spreading(self) -> np.ndarray:
         """Whether each source's outbreak has anyone to infect."""
+        infected = self.questions.infected
+        if self.options.temporal:
+            soonest, _ = self.main.extremes.outcomes(self.questions.sources, Probes(False, infected))
+            return np.asarray((soonest.reach > max(len(infected), 1)) & (soonest.cover > 0))
         tails, heads = self.main.links.arcs()
-        if len(infected := self.questions.infected):
+        if len(infected):
             return np.array([(np.isin(tails, infected) & ~np.isin(heads, infected)).any()])
         return np.isin(self.questions.sources, tails)
+
+
+def network_for(contacts: Contacts, options: TimeOrder) -> Network:
+    return contacts.in_time() if options.temporal else contacts.network()
 
 
 def resolve_study(
@@ -111,9 +124,14 @@ def resolve_study(
             f"--groups is {options.groups!r}, but must be one of the people's attributes: {known}. "
             "A roster adds more, with --people FILE."
         )
-    rates, curve = model.rates(network, announce), options.curve is not None
-    tick = choose_tick(network, model, rates, curve)
-    tables = link_tables(model, rates, tick).to_arrays()
+    if options.temporal:
+        timed, warnings = timed_tables(network, options, model)
+        tick, tables = timed.tick, timed.to_arrays()
+    else:
+        rates, curve = model.rates(network, announce), options.curve is not None
+        tick = choose_tick(network, model, rates, curve)
+        tables = link_tables(model, rates, tick).to_arrays()
+        warnings = rounding_warnings(network, model, rates, curve, tick)
     if options.without and options.fractions:
         tables[SAME_COUNTS] = np.ones(1, bool)
     options = replace(
@@ -123,7 +141,7 @@ def resolve_study(
         tick=tick,
         draw_version=DRAW_VERSION,
     )
-    return Study(network, options, tables), rounding_warnings(network, model, rates, curve, tick)
+    return Study(network, options, tables), warnings
 
 
 def plan_study(kind: str, network: Network, options: InfectionOptions, model: Model) -> Plan:

@@ -8,8 +8,9 @@ import numpy as np
 from hpcepi.kernels.cuda.lending import Devices
 from hpcepi.kernels.totals import BATCHES, Totals
 from hpcepi.network.graph import paired_share
+from hpcepi.notices import warn
 from hpcepi.outbreaks.cut import FIRST_TEST, Cut
-from hpcepi.outbreaks.engines import Bounds, Engine, choose_engine
+from hpcepi.outbreaks.engines import Bounds, Engine, choose_engine, static_links
 from hpcepi.outbreaks.gpu import GpuSampling
 from hpcepi.outbreaks.measuring import Measurement
 from hpcepi.outbreaks.observables.blocks import Block
@@ -28,11 +29,16 @@ CALL_SECONDS = 1e-3  # of Python, around each call of a kernel
 def plan_sampling(request: Plan) -> tuple[Plan, Engine]:
     """The request with its layout, and the engine that was built to time it."""
     study = Study.of_plan(request)
-    check_representable(study.scenarios[-1].links)
+    if not study.options.temporal:
+        check_representable(static_links(study.scenarios[-1]))
     engine, options = choose_engine(Measurement(study)), study.options
     samples = min(options.samples, FIRST_TEST) if options.target_error else options.samples
     cut = Cut(samples, engine.rows, isinstance(engine, Bounds), engine.pilot_seconds(samples))
-    return replace(request, layout=asdict(cut)), engine
+    findings = request.findings
+    for warning in engine.warnings():
+        warn(warning)
+        findings = findings | {"notes": [*findings.get("notes", []), warning]}
+    return replace(request, layout=asdict(cut), findings=findings), engine
 
 
 class SamplingTasks(Sums):
@@ -66,7 +72,7 @@ class SamplingTasks(Sums):
     def estimate(self, outset: Outset) -> Estimate:
         sources, probes, tasks = self.study.questions.sources, self.measurement.probes[0], self.tasks(outset)
         network = self.study.main.contacts
-        plain = probes.plain and not self.study.options.recovers and len(self.study.scenarios) == 1
+        plain = probes.plain and not self.study.options.may_die_out and len(self.study.scenarios) == 1
         samplers = self.engine.shared_bytes() * (1 if plain else 2)  # others bound their outbreaks, for the errors
         filled = paired_share(self.study.network, sources) if self._pairs else 0.5  # small sums compress well
         return Estimate(

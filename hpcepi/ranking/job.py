@@ -19,7 +19,7 @@ from hpcepi.outbreaks.engines import Engine
 from hpcepi.outbreaks.model import Model
 from hpcepi.outbreaks.observables.base import Level
 from hpcepi.outbreaks.options import DEFAULT_BETA, InfectionOptions
-from hpcepi.outbreaks.study import keep_stored_settings, plan_study
+from hpcepi.outbreaks.study import keep_stored_settings, network_for, plan_study
 from hpcepi.outbreaks.tasks import SamplingTasks, plan_sampling
 from hpcepi.ranking import ordering
 from hpcepi.ranking.measures import MEASURES
@@ -44,12 +44,12 @@ class RankJob(Job[RankOptions]):
         self.scorer = Scorer(plan.network, self.options, plan.layout.get("share_seconds", SHARE_SECONDS))
         self.sampling = SamplingTasks(plan, self.devices, engine) if plan.tables else None
         self.algebra = DenseAlgebra(self.devices)
-        self.deciding = deciding_measure(self.options.recovers)  # the sampled measure that has intervals
+        self.deciding = deciding_measure(self.options.may_die_out)  # the sampled measure that has intervals
 
     @classmethod
     def request(cls, contacts: Contacts, options: RankOptions) -> Plan:
         options, model = _with_measures(options), Model.of(options)
-        network = contacts.network()
+        network = network_for(contacts, options)
         check_directions(options.by, network)
         if options.edges and not len(network.edges):
             raise InputError("--edges has nothing to rank: the network has no contacts.")
@@ -70,7 +70,7 @@ class RankJob(Job[RankOptions]):
             component = "strongly connected component" if network.directed else "component"
             note = f"{', '.join(separate)}: computed within each {component}, and ranked with larger components first."
             notify(note)
-            job.plan = replace(job.plan, findings={"notes": [*request.findings.get("notes", []), note]})
+            job.plan = replace(job.plan, findings={"notes": [*plan.findings.get("notes", []), note]})
         return job
 
     @classmethod
@@ -95,12 +95,11 @@ class RankJob(Job[RankOptions]):
         if "kemeny" in names:
             variables |= {name: Variable(item, meaning) for name, meaning in KEMENY_CUTS.items()}
         variables["rank_correlation"] = Variable(("measure", "other_measure"), "Spearman's rank correlation")
-        if self.sampling and self.deciding in names:
-            sampled = self.sampling.measurement.variables(Level.SOURCES) | self.sampling.measurement.variables(
-                Level.OVERALL
-            )
-            for end in ("se", "rank_low", "rank_high"):
-                variables[f"{self.deciding}_{end}"] = sampled[f"{self.deciding}_{end}"]._replace(dimensions=item)
+        if self.sampling:
+            measurement = self.sampling.measurement
+            sampled = measurement.variables(Level.SOURCES) | measurement.variables(Level.OVERALL)
+            wanted = [f"{name}_{end}" for name in names for end in ("se", "rank_low", "rank_high")]
+            variables |= {name: sampled[name]._replace(dimensions=item) for name in wanted if name in sampled}
         return Schema(coordinates, variables, along)
 
     def stages(self, outset: Outset) -> list[Stage]:
@@ -159,7 +158,9 @@ class RankJob(Job[RankOptions]):
 def _with_measures(options: RankOptions) -> RankOptions:
     """The options with their measures. One that was given, and that none of those uses, is refused."""
     usual = ("kemeny",) if options.edges else (deciding_measure(options.recovers), "kemeny", "rwc", "degree")
-    names = options.by or usual
+    names = options.by or (("reach",) if options.temporal else usual)
+    if options.temporal and (static := [name for name in names if MEASURES[name].score]):
+        raise InputError(f"--temporal cannot honour --by {static[0]}, which ignores time. It ranks by reach and mict.")
     able = [name for name, measure in MEASURES.items() if measure.edge_score]
     for name in names:
         if options.edges and name not in able:

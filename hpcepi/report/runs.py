@@ -14,7 +14,7 @@ from hpcepi.api.runs import open_run, stored_network
 from hpcepi.api.status import run_status
 from hpcepi.checks import one_of
 from hpcepi.errors import InputError
-from hpcepi.network.describing import describe
+from hpcepi.network.describing import FLATTENED, describe
 from hpcepi.network.graph import Network
 from hpcepi.options.kinds import PathLike
 from hpcepi.report.charts import Chart, network_alone
@@ -86,7 +86,7 @@ def _content(run: PathLike, attributes: dict[str, Any], result: xr.Dataset | Non
             f"This run is unfinished, with {status['tasks_done']:,} of {status['tasks_total']:,} tasks done."
         )
     if origin.get("time_flattened"):
-        warnings.append("The contacts' time stamps were flattened, which invents routes that run backwards in time.")
+        warnings.append(FLATTENED)
     settings = {name: value for name, value in attributes["parameters"].items() if not isinstance(value, dict)}
     model = "\n".join(
         f"{name}: {flag_text(value)}" for name, value in settings.items() if value is not None and value is not False

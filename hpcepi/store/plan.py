@@ -12,6 +12,7 @@ import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.network.graph import OWN_ATTRIBUTES, Network, fingerprint
+from hpcepi.network.timeline import Timeline
 from hpcepi.version import __version__
 
 FORMAT_VERSION = 2
@@ -64,6 +65,8 @@ def plan_to_arrays(plan: Plan) -> dict[str, np.ndarray]:
     }
     header["network"] = [network.labels, network.directed, network.attributes, network._origin]
     arrays = {"edges": network.edges, "weights": network.weights, "chances": network._chances}
+    if isinstance(timeline := network._timeline, Timeline):
+        arrays |= {f"timeline.{name}": np.asarray(own) for name, own in timeline._asdict().items() if own is not None}
     return {
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
         **{name: array for name, array in arrays.items() if array is not None},
@@ -77,7 +80,11 @@ def plan_from_arrays(arrays: dict[str, np.ndarray]) -> Plan:
     labels, directed, columns, origin = header.pop("network")
     attributes = {name: tuple(texts) for name, texts in columns.items()}
     weights, chances = arrays.get("weights"), arrays.get("chances")
-    network = Network(tuple(labels), arrays["edges"], directed, weights, attributes, chances, origin)
+    timeline = None
+    if "timeline.times" in arrays:
+        records = arrays["timeline.contacts"], arrays["timeline.times"], arrays.get("timeline.weights")
+        timeline = Timeline(*records, dated=bool(arrays["timeline.dated"]))
+    network = Network(tuple(labels), arrays["edges"], directed, weights, attributes, chances, origin, timeline)
     tables = {name.removeprefix("tables."): table for name, table in arrays.items() if name.startswith("tables.")}
     return Plan(network=network, tables=tables, **header)
 
@@ -97,6 +104,7 @@ def differences(stored: Plan, asked: Plan, ignoring: tuple[str, ...] = ()) -> li
         found.append(f"its network is another: {stored.network!r} there, {asked.network!r} here")
     for name in sorted({*stored.parameters, *asked.parameters} - set(ignoring)):
         there, here = stored.parameters.get(name), asked.parameters.get(name)
-        if there != here:
+        is_new_switch = name not in stored.parameters and here is False
+        if there != here and not is_new_switch:
             found.append(f"{name} is {there!r:.60} there and {here!r:.60} here")
     return found

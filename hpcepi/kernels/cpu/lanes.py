@@ -204,6 +204,8 @@ add_capped = _lanewise("llvm.uadd.sat")
 add = _lanewise("add")
 subtract = _lanewise("sub")
 multiply = _lanewise("mul")
+either = _lanewise("or_")
+toggled = _lanewise("xor")
 
 
 @intrinsic
@@ -247,6 +249,17 @@ def mask_less(_: Any, a: Any, b: Any) -> Any:
         return builder.bitcast(builder.icmp_unsigned("<", *values), _I64)
 
     return types.uint64(a, b), emit
+
+
+@intrinsic
+def bits_as_lanes(_: Any, word: Any) -> Any:
+    """64 lanes of a byte, each 1 or 0 as that bit of a word is."""
+    vector = Vector(8, 64)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.VectorType(ir.IntType(1), 64)), vector.llvm)
+
+    return vector(types.uint64), emit
 
 
 @intrinsic

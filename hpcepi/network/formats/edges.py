@@ -13,7 +13,7 @@ from hpcepi.network.formats.columns import Column, Role, columns_of
 from hpcepi.network.formats.layouts import Layout
 from hpcepi.network.formats.table import Table, find_column
 from hpcepi.network.formats.times import TimeColumns, find_times, spells_of, times_of
-from hpcepi.network.formats.values import distinct, numbers
+from hpcepi.network.formats.values import distinct, is_number, numbers
 from hpcepi.network.options import Reading
 from hpcepi.network.records import Records, checked_weights, unused_weight
 
@@ -34,6 +34,9 @@ def read_edge_table(table: Table, reading: Reading) -> Records:
     others = [column for column in columns[:256] if column.place not in (*layout.people, weight)]
     chosen = None if reading.time_column is None else find_column(table, "--time-column", reading.time_column)
     times = find_times(columns, layout.people, others, chosen)
+    if reading.end_column is not None:
+        end = columns[find_column(table, "--end-column", reading.end_column)]
+        times = _spell_columns(columns, layout, others, chosen, end)
     if by_length and not (times and times.end):
         find_column(table, "--weight", DURATION)
 
@@ -64,6 +67,19 @@ def read_edge_table(table: Table, reading: Reading) -> Records:
         _note_unused(records, [column for column in others if column not in (times or ())], reading)
     _note_first_row(records, table, ends, reading)
     return _with_directions(records, table, others, rows, reading)
+
+
+def _spell_columns(
+    columns: list[Column], layout: Layout, others: list[Column], chosen: int | None, end: Column
+) -> TimeColumns:
+    starts = find_times(columns, layout.people, [column for column in others if column is not end], chosen)
+    if end.place in layout.people:
+        raise InputError("--end-column names a column that holds people. Name another, or set --columns.")
+    if starts is None or starts.start is end:
+        raise InputError(
+            "--end-column needs another column, with the starts of the spells. Name it with --time-column."
+        )
+    return TimeColumns(starts.start, end)
 
 
 def _layout(columns: list[Column], reading: Reading) -> Layout:
@@ -149,6 +165,7 @@ def _add_times(records: Records, table: Table, times: TimeColumns | None, rows: 
         return
     starts, cells = times.start.place, table.cells
     records.times = lambda: times_of(cells[starts].iloc[rows])
+    records.dated = bool(len(rows)) and not is_number(cells[starts].iloc[rows[0]])
     if end := times.end:
         records.spells = lambda: spells_of(cells[starts].iloc[rows], cells[end.place].iloc[rows])
         if by_length:

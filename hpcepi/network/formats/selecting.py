@@ -64,9 +64,13 @@ def within(texts: pd.Series, start: Any, end: Any) -> np.ndarray:
     times, kept = times_of(texts), np.ones(len(texts), bool)
     for option, given, test in ("--start", start, operator.ge), ("--end", end, operator.lt):
         if given is not None:
-            limit = _numeric_limit(option, str(given), times) if is_number(texts.iloc[0]) else _date(option, str(given))
-            kept &= test(times, limit)
+            kept &= test(times, moment(option, given, times, dated=not is_number(texts.iloc[0])))
     return kept
+
+
+def moment(option: str, given: Any, times: np.ndarray, dated: bool) -> float:
+    """A number or an ISO date, on the scale of these times."""
+    return _date(option, str(given)) if dated else _numeric_limit(option, str(given), times)
 
 
 def _date(option: str, text: str) -> float:

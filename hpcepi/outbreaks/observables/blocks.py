@@ -61,7 +61,7 @@ class Block:
             return np.asarray((soon == NEVER) | (late < NEVER))
 
         found = found._replace(mean=chance, error=error, samples=self.samples)
-        known = certain if self.study.options.recovers else True
+        known = certain if self.study.options.may_die_out else True
         return cautious(found, self.samples, jump=chance, rise=chance, largest_rise=1, certain=known).as_chance()
 
     def count(self, quantity: str, largest_rise: Values | None = None) -> Mean:

@@ -31,8 +31,13 @@ class PairChanges(Observable):
         from hpcepi.kernels.cpu.pairs import add_times
 
         after, before = (outcomes.times for outcomes in batch.outcomes)
-        delays = after - before.take(self.study.main.places, axis=2)  # a removal never brings an infection forward
-        add_times(totals, self.quantity, np.where(after == NEVER, after, delays))
+        before = before.take(self.study.main.places, axis=2)
+        if self.options.temporal and self.options.recovers:  # a later case may reach someone sooner, or at all
+            sizes, falls = _sizes_and_falls(after, before)
+            add_totals(totals, {f"{self.quantity}.falls": falls})
+        else:  # a removal never brings an infection forward
+            sizes = np.where(after == NEVER, after, after - before)
+        add_times(totals, self.quantity, sizes)
 
     def finalise(self, *blocks: Block) -> Results:
         (block,) = blocks
@@ -52,11 +57,8 @@ class Changes(Observable):
 
     def tally(self, batch: Batch, totals: Totals) -> None:
         for field in ("cover", "reach", "goals"):
-            after, before = (getattr(outcomes, field) for outcomes in batch.outcomes)
-            never = (after == NEVER) | (before == NEVER)
-            change = np.where(never, 0, after.astype(np.int64) - before)
-            add_totals(totals, summed(f"{field}_change", np.where(never, NEVER, abs(change))))
-            add_totals(totals, {f"{field}_change.falls": np.maximum(-change, 0).sum(axis=0, dtype=np.uint64)})
+            sizes, falls = _sizes_and_falls(*(getattr(outcomes, field) for outcomes in batch.outcomes))
+            add_totals(totals, summed(f"{field}_change", sizes) | {f"{field}_change.falls": falls})
 
     def finalise(self, *blocks: Block) -> Results:
         (block,), (main, baseline) = blocks, self.study.scenarios
@@ -70,7 +72,7 @@ class Changes(Observable):
             "reach",
             jump=np.maximum(block.moments("reach").mean / block.seeds - 1, 1),
             largest_rise=soon_before.reach.astype(float) - block.seeds,
-            certain=apart | same_cases | (not self.options.recovers),
+            certain=apart | same_cases | (not self.options.may_die_out),
         )
         if (probes := block.probes[0]).goals:
             settled = apart[:, None] | (late.goals == 0)
@@ -78,6 +80,13 @@ class Changes(Observable):
                 settled[:, 0] |= _untouched(block, probes.targets).all(axis=1)
             results |= by_goal("time_to_{}_change", _time_change(block, "goals", "goals", settled), block)
         return results
+
+
+def _sizes_and_falls(after: np.ndarray, before: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The size of each sample's change, or NEVER; and the sum of those that are falls."""
+    never = (after == NEVER) | (before == NEVER)
+    change = np.where(never, 0, after.astype(np.int64) - before)
+    return np.where(never, NEVER, abs(change)).astype(np.uint32), np.maximum(-change, 0).sum(axis=0, dtype=np.uint64)
 
 
 def _changes_in(variables: Variables) -> Variables:
@@ -101,9 +110,10 @@ def _change(
     largest_rise: Values,
     certain: Callable[[np.ndarray], np.ndarray] | np.ndarray,
 ) -> Mean:
-    name, totals = f"{quantity}_change", block.totals
+    name = f"{quantity}_change"
     found = sizes = block.moments(name)
-    if f"{name}.falls" in totals:
+    if f"{name}.falls" in block.totals:
+        totals = {key: sums[block.rows] for key, sums in block.totals.items() if key.startswith(f"{name}.")}
         falls = totals[f"{name}.falls"].astype(np.uint64)
         rises = totals[f"{name}.sum"].astype(np.uint64) - falls
         net = np.maximum(rises, falls) - np.minimum(rises, falls)
@@ -123,6 +133,6 @@ def _time_change(block: Block, quantity: str, field: str, settled: np.ndarray) -
         return np.asarray(settled | both)
 
     spread = np.fmax(block.moments(quantity).deviation, baseline.extremes.jump)
-    if block.study.options.recovers and field == "cover":  # a removal may cut off a case, and those whom it infects
+    if block.study.options.may_die_out and field == "cover":  # a removal may cut off a case, and those whom it infects
         spread = np.maximum(spread, 2 * baseline.extremes.generation)
     return _change(block, quantity, spread, 3 * spread, certain).times(block.study.tick)

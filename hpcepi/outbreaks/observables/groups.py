@@ -75,7 +75,7 @@ class Groups(Observable):
             np.logical_or.at(varies, groups[block.sources], soon.groups != late.groups)
 
         chance = _ratio(infected, tried, samples)
-        certain = ~(varies[:, 1] & self.options.recovers) | (pairs == 0)
+        certain = ~(varies[:, 1] & self.options.may_die_out) | (pairs == 0)
         rise = np.minimum(chance.mean, 1 - chance.mean)
         p_group = cautious(chance, samples, rise=rise, largest_rise=1, certain=certain).as_chance()
 

@@ -20,7 +20,7 @@ class Pairs(Observable):
         return self.options.matrix
 
     def variables(self) -> Variables:
-        return with_errors(MIT | P_INFECTED if self.options.recovers else MIT)
+        return with_errors(MIT | P_INFECTED if self.options.may_die_out else MIT)
 
     def coordinates(self) -> dict[str, np.ndarray]:
         return {"target": label_array(self.study.network.labels)}
@@ -32,7 +32,7 @@ class Pairs(Observable):
         (block,) = blocks
         starts = first_cases(block)
         results: Results = {"mit": block.time(self.quantity, "times", settled=starts)}
-        if self.options.recovers:
+        if self.options.may_die_out:
             only_starts = starts if self.study.main.extremes.all_in_doubt else None
             results["p_infected"] = block.chance(self.quantity, "times", only_starts)
         return results

@@ -21,14 +21,14 @@ class Ranks(Observable):
     level = Level.OVERALL
 
     def variables(self) -> Variables:
-        name = deciding_measure(self.options.recovers)
+        name = deciding_measure(self.options.may_die_out)
         return {
             f"{name}_rank{end}": Variable(SOURCE, f"{what} by {name}; 1 is the most critical")
             for end, what in ENDS.items()
         }
 
     def finalise(self, *blocks: Block) -> Results:
-        name = deciding_measure(self.options.recovers)
+        name = deciding_measure(self.options.may_die_out)
         reach = np.concatenate([block.totals["reach.sum"] for block in blocks], dtype=float)
         filled = min(blocks[0].samples, BATCHES)
         batches = np.concatenate([block.totals["batches"][:filled] for block in blocks], axis=1, dtype=float)

@@ -16,10 +16,10 @@ MICT_SD = {"mict_sd": Variable(SOURCE, "standard deviation of the time of the la
 
 class Spread(Observable):
     def variables(self) -> Variables:
-        return with_errors(MICT) | MICT_SD | (with_errors(REACH) if self.options.recovers else REACH)
+        return with_errors(MICT) | MICT_SD | (with_errors(REACH) if self.options.may_die_out else REACH)
 
     def tally(self, batch: Batch, totals: Totals) -> None:
-        add_totals(totals, spread_totals(batch.outcomes[0], batch.first_sample, self.options.recovers))
+        add_totals(totals, spread_totals(batch.outcomes[0], batch.first_sample, self.options.may_die_out))
 
     def finalise(self, *blocks: Block) -> Results:
         (block,) = blocks
@@ -28,13 +28,13 @@ class Spread(Observable):
 
 
 def mean_reach(block: Block) -> Mean:
-    if block.study.options.recovers:
+    if block.study.options.may_die_out:
         return block.count("reach")
     return cautious(block.moments("reach"), block.samples, certain=True)
 
 
 def mean_cover(block: Block) -> Mean:
-    if not block.study.options.recovers:
+    if not block.study.options.may_die_out:
         return block.time("cover", "cover", settled=block.moments("reach").mean == block.seeds)
     (soon, late), cover = block.bounds, block.moments("cover")
     extremes, may_die = block.study.main.extremes, soon.reach > late.reach
@@ -43,7 +43,7 @@ def mean_cover(block: Block) -> Mean:
         block.samples,
         jump=np.maximum(cover.mean * may_die / block.seeds, extremes.jump),
         rise=cover.mean,
-        largest_rise=(soon.reach - block.seeds) * float(extremes.generation),
+        largest_rise=np.minimum((soon.reach - block.seeds) * float(extremes.generation), extremes.horizon),
         certain=~may_die & (soon.cover == late.cover),
     )
     return duration.times(block.study.tick)

@@ -1,0 +1,186 @@
+"""From a model of time-stamped contacts to the integers that the scan draws from. They are kept in the plan."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hpcepi.kernels import draws
+from hpcepi.kernels.draws import NO_TABLE
+from hpcepi.kernels.timed import FOREVER, WHOLE_SHARE, TimedLinks, in_order_of_time
+from hpcepi.network.graph import Network
+from hpcepi.network.timeline import Timeline, check_unit, known_as_seconds
+from hpcepi.notices import notify
+from hpcepi.options.durations import UNITS, duration_text
+from hpcepi.outbreaks.laws import Law
+from hpcepi.outbreaks.links import LARGEST_EXPONENTIAL, SPACED_BITS, fixed_point
+from hpcepi.outbreaks.model import Model, Rates, arcs_of
+from hpcepi.outbreaks.options import FIRST_CONTACT, ModelOptions
+from hpcepi.outbreaks.temporal.clock import Clock, set_clock, stamps_of
+
+LEAST_RATE = 2.0**-31  # that a scale can hold; a share does the rest
+ARRAYS = ("scales", "shares", "ends", "end_hazards")
+
+
+class TimedTables(NamedTuple):
+    """`TimedLinks`, less what follows from the network and the seed."""
+
+    scales: np.ndarray  # one for all links, or one for each
+    shares: np.ndarray
+    ends: np.ndarray
+    end_hazards: np.ndarray
+    tick: float
+    both_ways: bool
+    latent: int
+    own_starts: bool  # whether each source starts at its first record
+    start: int
+    start_choices: int
+    repeat: int
+    until: int
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {name: np.asarray(value) for name, value in self._asdict().items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
+        return cls._make(arrays[name] if name in ARRAYS else arrays[name].item() for name in cls._fields)
+
+    def links(self, network: Network, seed: int) -> TimedLinks:
+        """Both directions of an undirected record share one key. An outbreak only ever crosses it one way."""
+        timeline, people = timeline_of(network), draws.person_keys(network.labels, seed)
+        tails, heads = arcs_of(network, self.both_ways)
+        counts = np.tile(np.bincount(timeline.contacts, minlength=len(network.edges)), 1 + self.both_ways)
+        stamps, bounds = np.tile(stamps_of(timeline, self.tick), 1 + self.both_ways), np.append(0, np.cumsum(counts))
+        starts = np.full(len(network), self.start)
+        if self.own_starts:
+            starts[:] = stamps.max()
+            for ends in (tails, heads):
+                np.minimum.at(starts, ends, stamps[bounds[:-1]].astype(np.int64))
+        records, places = in_order_of_time(np.repeat(tails, counts), np.repeat(heads, counts), stamps)
+        return TimedLinks(
+            people=len(network),
+            symmetric=not (self.both_ways or network.directed),
+            records=records,
+            tails=np.ascontiguousarray(tails),
+            heads=np.ascontiguousarray(heads),
+            keys=draws.link_keys(people[tails], people[heads], ordered=network.directed),
+            scales=self.scales if len(self.scales) == len(tails) else np.repeat(self.scales, len(tails)),
+            bounds=bounds,
+            places=places,
+            shares=self.shares,
+            latent=self.latent,
+            ends=self.ends,
+            end_hazards=self.end_hazards,
+            period_keys=draws.mix(~people),
+            starts=starts,
+            start_choices=self.start_choices,
+            start_key=draws.mix(draws.person_keys([""], seed) + draws.GOLDEN),
+            repeat=self.repeat,
+            until=self.until,
+        )
+
+
+def timeline_of(network: Network) -> Timeline:
+    assert isinstance(network._timeline, Timeline)
+    return network._timeline
+
+
+def timed_tables(network: Network, options: ModelOptions, model: Model) -> tuple[TimedTables, list[str]]:
+    """Also returns the warnings that the result should carry."""
+    timeline = timeline_of(network)
+    _check_units(timeline, model)
+    clock, warnings = set_clock(timeline, options)
+    rates = _record_rates(network, timeline, model)
+    scales, shares = _scales_and_shares(rates, np.bincount(timeline.contacts))
+    ends, end_hazards = _recoveries(model.period, model.latent_period, clock)
+    tables = TimedTables(
+        scales=scales,
+        shares=shares,
+        ends=ends,
+        end_hazards=end_hazards,
+        tick=clock.tick,
+        both_ways=rates.both_ways,
+        latent=-1 if options.same_time_chains else _half_ticks(model.latent_period, clock),
+        own_starts=options.outbreak_start == FIRST_CONTACT,
+        start=clock.start,
+        start_choices=clock.start_choices,
+        repeat=clock.repeat,
+        until=clock.until,
+    )
+    return tables, warnings + _short_period(timeline, options, model, clock)
+
+
+def _check_units(timeline: Timeline, model: Model) -> None:
+    for flag, seconds in model.with_units:
+        check_unit(flag, seconds, timeline.times, timeline.dated)
+    if model.with_units and not known_as_seconds(timeline.times, timeline.dated):
+        lasts = duration_text(float(np.ptp(timeline.times)))
+        notify(f"{model.with_units[0][0]} has a unit, so the stamps are taken as seconds: the recording lasts {lasts}.")
+
+
+def _short_period(timeline: Timeline, options: ModelOptions, model: Model, clock: Clock) -> list[str]:
+    """Most likely, the unit was forgotten."""
+    period = model.period
+    if period is None or period.in_seconds:
+        return []
+    if known_as_seconds(timeline.times, timeline.dated) and period.mean < UNITS["m"]:
+        return [
+            f"--infectious-period has no unit, so it lasts {period.mean:g} seconds. For days, write {period.mean:g}d."
+        ]
+    if period.mean + model.latent_period < clock.spacing and not options.same_time_chains:
+        return [
+            f"--infectious-period is {period.mean:g} in the stamps' unit, and they are at least {clock.spacing:g} "
+            "apart, so few cases last until the next. If the stamps are seconds, give it a unit, as in 4d."
+        ]
+    return []
+
+
+def _record_rates(network: Network, timeline: Timeline, model: Model) -> Rates:
+    """Each record is priced as a contact of its own."""
+    weights = timeline.weights
+    chances = weights if weights is not None and (weights <= 1).all() else None
+    apart = replace(network, edges=network.edges[timeline.contacts], weights=weights, _chances=chances)
+    return model.rates(apart, chance="A record transmits")
+
+
+def _scales_and_shares(rates: Rates, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    whole = np.zeros(0, np.uint32)
+    if len(rates.values) == 1 and rates.values[0] >= LEAST_RATE:
+        return draws.scales_of(rates.values), whole
+    counts = np.tile(counts, 1 + rates.both_ways)
+    values = np.broadcast_to(rates.values, counts.sum())
+    highest = np.maximum(np.maximum.reduceat(values, np.cumsum(counts) - counts), LEAST_RATE)
+    shares = np.rint(np.expm1(-values) / np.repeat(np.expm1(-highest), counts) * WHOLE_SHARE).astype(np.uint32)
+    return draws.scales_of(highest), whole if (shares == WHOLE_SHARE).all() else shares
+
+
+def _half_ticks(length: float, clock: Clock) -> int:
+    ticks = clock.ticks(length)
+    return min(math.floor(ticks) + math.ceil(ticks), FOREVER - 1)
+
+
+def _recoveries(period: Law | None, latent_period: float, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
+    """`ends` and `end_hazards`. A case that outlasts the outbreak is as good as one that never recovers."""
+    if period is None:
+        return np.array([FOREVER]), NO_TABLE
+    longest = min(float(period.time_at(np.array([LARGEST_EXPONENTIAL]))[0]), (clock.until + 1) * clock.tick)
+    if period.atoms is None:  # between two ticks, one period is as good as another
+        first = math.floor(clock.ticks(latent_period))
+        firsts, widths = _spans(longest / clock.tick + 1)
+        ends = np.minimum(2.0 * (first + firsts) + (widths | 1), FOREVER - 1).astype(np.int64)
+        periods = (float(first) + firsts + widths) * clock.tick - latent_period
+    else:
+        periods = middles = np.array(sorted(period.atoms))
+        if not period.is_listed:  # its values are whole numbers from its least
+            firsts, widths = _spans(longest)
+            periods, middles = (period.atoms[1] + firsts + part for part in (widths - 1, widths // 2))
+        ends = np.array([_half_ticks(latent_period + float(length), clock) for length in middles])
+    return ends, fixed_point(np.maximum.accumulate(period.hazard(periods[:-1])))
+
+
+def _spans(count: float) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and widths of spans of whole numbers that go past `count`: single at first, and then ever wider."""
+    firsts, widths = draws.entry_span(np.arange(20 << SPACED_BITS), SPACED_BITS)
+    needed = np.searchsorted(firsts, count) + 1
+    return firsts[:needed], widths[:needed]
