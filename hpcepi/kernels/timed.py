@@ -43,6 +43,8 @@ class TimedLinks(NamedTuple):
     latent: int  # half ticks from an infection until it transmits; −1 lets it pass on within its own stamp
     ends: np.ndarray  # the values that the half ticks from an infection to its recovery can take
     end_hazards: np.ndarray  # uint64: a person takes the first value whose hazard exceeds their draw, or the last
+    period_scale: int  # or, for an exponential law, the first value and the whole ticks in their draw times this,
+    period_offset: int  # plus this fraction of a tick
     period_keys: np.ndarray
     starts: np.ndarray  # of the outbreak from each person, in ticks
     start_choices: int  # each sample adds 0, 2, 4, … ticks to them; this says how many choices there are
@@ -127,8 +129,11 @@ def start_shift(links: TimedLinks, sample: int) -> int:
 
 def recoveries(links: TimedLinks, sample: int) -> np.ndarray:
     """For each person, the half ticks from their infection to their recovery."""
-    exponentials = unit_exponential(random_bits(links.period_keys, sample)) >> (EXPONENTIAL_BITS - SCALED_BITS)
-    return np.asarray(links.ends[np.searchsorted(links.end_hazards, exponentials, "right")])
+    exponentials = unit_exponential(random_bits(links.period_keys, sample))
+    scaled = multiply_high(exponentials, np.array([links.period_scale], np.uint64))
+    ticks = ((scaled + links.period_offset) >> SCALED_BITS).astype(np.int64)
+    entries = np.searchsorted(links.end_hazards, exponentials >> (EXPONENTIAL_BITS - SCALED_BITS), "right")
+    return np.asarray(links.ends[entries] + 2 * ticks)
 
 
 def open_records(links: TimedLinks, sample: int, loop: int) -> np.ndarray:

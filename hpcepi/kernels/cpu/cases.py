@@ -15,6 +15,7 @@ from hpcepi.kernels.cpu.lanes import (
     load,
     splat,
     store,
+    toggled,
     trailing_zeros,
 )
 from hpcepi.kernels.cpu.scanning import LANES, WORDS, Log, first_event
@@ -76,16 +77,23 @@ def read_spread(
                 count = add(count, bits_as_lanes(log.states[person, 0, word]))
             add_into(cases, word, count)
     for lane in range(len(rows)):
-        reach[rows[lane]] = cases[lane]
+        reach[uint64(rows[lane])], cover[uint64(rows[lane])] = cases[lane], 0
     before = splat(seen, 0, WORDS)
-    for event in range(log.counts[0] - 1, first_event(log) - 1, -1):
+    for signed in range(log.counts[0] - 1, first_event(log) - 1, -1):
+        event = uint64(signed)
         after = either(before, load(log.lanes, event, WORDS))
-        if differ(before, after):
-            store(seen, 0, before)
+        is_seed = log.times[event] & 1
+        if not is_seed and differ(before, after):
+            store(seen, 0, toggled(before, after))
+            words = uint64(0)
             for word in range(WORDS):
-                bits = log.lanes[event, word] & ~seen[word]
+                words |= uint64(seen[word] != 0) << uint64(word)
+            while words:
+                word = trailing_zeros(words)
+                words &= words - uint64(1)
+                bits = seen[word]
                 while bits:
-                    lane = uint64(64 * word) + trailing_zeros(bits)
+                    lane = uint64(64) * word + trailing_zeros(bits)
                     bits &= bits - uint64(1)
                     cover[uint64(rows[lane])] = _tick(log.times[event]) - starts[lane] - shift
             before = after

@@ -24,6 +24,7 @@ LANES = 64 * WORDS
 NO_EVENT = 0  # the log's first entry, which never comes due
 FULL = -1
 AHEAD = 8  # records
+CACHED_PEOPLE = 2048
 
 
 class Log(NamedTuple):
@@ -82,27 +83,36 @@ def clear(log: Log) -> None:
 
 
 @routine
+def _seed(log: Log, person: int, lane: int, time: int, event: int) -> None:
+    word, bit = lane >> uint64(6), uint64(1) << (lane & uint64(63))
+    log.states[person, 0, word] |= bit
+    store(log.lanes, event, splat(log.lanes, 0, WORDS))
+    log.lanes[event, word] = bit
+    log.persons[event], log.times[event], log.following[event] = person, time, NO_EVENT
+    log.following[log.latest[person]] = event
+    log.latest[person] = event
+
+
+@routine
 def start_lanes(log: Log, seeds: Seeds, shift: int, now: int) -> int:
     """Infect the seeds that are due. Return the time at which the next are, or FULL."""
-    for lane in range(log.counts[2], len(seeds.sources)):
-        time = 2 * (seeds.starts[lane] + shift) - 1
+    events, lane, following = uint64(log.counts[0]), uint64(log.counts[2]), int64(FOREVER)
+    while lane < uint64(len(seeds.sources)):
+        time, source = 2 * (seeds.starts[lane] + shift) - 1, uint64(seeds.sources[lane])
         if time > now:
-            return time
-        for i in range(-1, len(seeds.infected)):
-            person = seeds.sources[lane] if i < 0 else seeds.infected[i]
-            event, word, bit = log.counts[0], lane >> 6, uint64(1) << uint64(lane & 63)
-            if event + 3 > len(log.times):
-                return FULL
-            if not log.states[person, 0, word] & bit:
-                log.states[person, 0, word] |= bit
-                store(log.lanes, event, splat(log.lanes, 0, WORDS))
-                log.lanes[event, word] = bit
-                log.persons[event], log.times[event], log.following[event] = person, time, NO_EVENT
-                log.following[log.latest[person]] = event
-                log.latest[person] = event
-                log.counts[0] += 1
-        log.counts[2] += 1
-    return FOREVER
+            following = time
+            break
+        if int64(events) + 1 + len(seeds.infected) > len(log.times):
+            return FULL
+        _seed(log, source, lane, time, events)
+        events += uint64(1)
+        for person in seeds.infected:
+            if uint64(person) != source:
+                _seed(log, uint64(person), lane, time, events)
+                events += uint64(1)
+        lane += uint64(1)
+    log.counts[0], log.counts[2] = events, lane
+    return following
 
 
 @routine
@@ -131,10 +141,15 @@ def _pass_on(log: Log, giver: int, taker: int, now: int, event: int) -> int:
 
 
 @routine
+def _prefetch(log: Log, person: int) -> None:
+    prefetch_line(log.states, uint64(2) * person)
+    prefetch_line(log.states, uint64(2) * person + uint64(1))
+
+
+@routine
 def scan(
     log: Log,
     records: np.ndarray,
-    rows: np.ndarray,
     symmetric: bool,
     latent: int,
     offset: int,
@@ -142,16 +157,14 @@ def scan(
     seeds: Seeds,
     shift: int,
 ) -> bool:
-    """Go through these rows of `records`, moved by `offset`, up to tick `stop`. Return whether the log had room."""
+    """Go through the open `records`, moved by `offset`, up to tick `stop`. Return whether the log had room."""
     events, awake = uint64(log.counts[0]), uint64(log.counts[1])
     next_seed, i, stamp_begun, stamp_events = int64(-FOREVER), int64(0), int64(0), events
-    while i < len(rows):
-        coming = uint64(rows[uint64(min(i + AHEAD, len(rows) - 1))])
-        prefetch_line(records, uint64(rows[uint64(min(i + 2 * AHEAD, len(rows) - 1))]) * uint64(3) >> uint64(4))
-        for end in range(2):
-            prefetch_line(log.states, uint64(2) * uint64(records[coming, end]))
-            prefetch_line(log.states, uint64(2) * uint64(records[coming, end]) + uint64(1))
-        row = uint64(rows[uint64(i)])
+    while i < len(records):
+        if len(log.states) > CACHED_PEOPLE and i + AHEAD < len(records):
+            _prefetch(log, uint64(records[i + AHEAD, 0]))
+            _prefetch(log, uint64(records[i + AHEAD, 1]))
+        row = uint64(i)
         tail, head, stamp = uint64(records[row, 0]), uint64(records[row, 1]), int64(records[row, 2])
         now = 2 * (stamp + offset)
         if now > 2 * stop:
@@ -172,7 +185,7 @@ def scan(
             _recover(log, head, now)
             events = _pass_on(log, head, tail, now, events)
         i += 1
-        if latent < 0 and (i == len(rows) or records[rows[i], 2] != stamp):
+        if latent < 0 and (i == len(records) or records[i, 2] != stamp):
             # With chains, a stamp's records are gone through until they infect nobody more.
             if events > stamp_events and i > stamp_begun + 1:
                 i = stamp_begun

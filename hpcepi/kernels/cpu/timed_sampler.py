@@ -65,8 +65,8 @@ def _solve(
             if loop != drawn_loop:
                 first = _first_row(links.records, begin - offset)
                 count, drawn_loop = draw_open(links, streams, sample + (loop << LOOP_SHIFT), first, openings), loop
-            opened = openings.rows[:count]
-            if not scan(log, links.records, opened, links.symmetric, links.latent, offset, stop, own, shift):
+            opened = openings.records[:count]
+            if not scan(log, opened, links.symmetric, links.latent, offset, stop, own, shift):
                 return number
         if start_lanes(log, own, shift, FOREVER) == FULL:
             return number
@@ -83,7 +83,8 @@ class TimedSampler(BaseSampler):
         self.timed, self.streams = links, make_streams(links)
         with np.errstate(divide="ignore"):
             chances = -np.expm1(-(2.0**SCALE_BITS) / links.scales)
-        opened = float(np.diff(links.bounds) @ chances) * links.loops
+        self.opened = int(np.diff(links.bounds) @ chances)  # records in a loop, at most about
+        opened = self.opened * links.loops
         self.events = int(min(2 * opened, USUAL_EVENTS * links.people)) + 2 * LANES  # the log grows if need be
         drawing = links.loops * (1e-9 * len(links.keys) + 5e-11 * len(links.records)) + 8e-9 * opened
         scanning = 2e-8 * (opened + links.people)
@@ -99,7 +100,7 @@ class TimedSampler(BaseSampler):
 
     def memory(self, sources: int, probes: Probes) -> int:
         people, answers = self.timed.people, 24 * self.step(sources, probes) * sources * probes.answers
-        scanning = 5 * len(self.timed.records) + 224 * people + 2 * EVENT_BYTES * self.events
+        scanning = len(self.timed.records) // 8 + 20 * self.opened + 224 * people + 2 * EVENT_BYTES * self.events
         return scanning + probes.matrix * 16 * SUM_PARTS * sources * people + answers
 
 

@@ -11,14 +11,13 @@ import numpy as np
 
 from hpcepi.kernels.draws import NEVER, NO_TABLE, SCALE_BITS
 from hpcepi.kernels.outcomes import Outcomes, Probes
-from hpcepi.kernels.timed import FOREVER, WHOLE_SHARE, TimedLinks
+from hpcepi.kernels.timed import FOREVER, WHOLE_SHARE, TimedLinks, recoveries
 from hpcepi.outbreaks.certainty import Limits
 from hpcepi.outbreaks.links import LARGEST_EXPONENTIAL
 
 if TYPE_CHECKING:
     from hpcepi.kernels.cpu.timed_sampler import TimedSampler
 
-MEDIAN_HAZARD = 0.693 * 2**26
 
 
 class TimedExtremes(Limits):
@@ -26,8 +25,9 @@ class TimedExtremes(Limits):
         self.links, self.horizon = links, links.until
         self._never_skips = links.scales < 2**SCALE_BITS / LARGEST_EXPONENTIAL
         self._in_order = links.start_choices == 1 and not links.recovers  # more open records only hasten an outbreak
+        fixed_period = len(links.ends) == 1 and not links.period_scale
         settled = self._never_skips.all() and np.isin(links.shares, (0, WHOLE_SHARE)).all()
-        self.all_constant = bool(settled and links.start_choices == 1 and len(links.ends) == 1)
+        self.all_constant = bool(settled and links.start_choices == 1 and fixed_period)
         self.any_constant = bool(self._never_skips.any())
 
     @cached_property
@@ -40,7 +40,7 @@ class TimedExtremes(Limits):
 
     @property
     def generation(self) -> int:
-        median = self.links.ends[np.searchsorted(self.links.end_hazards, MEDIAN_HAZARD)]
+        median = np.median(recoveries(self.links, 0))
         return min(max(int(median) // 2, self.jump), self.links.until)
 
     @cached_property
@@ -54,6 +54,7 @@ class TimedExtremes(Limits):
                 shares=(links.shares > 0) * np.uint32(WHOLE_SHARE),
                 ends=np.array([FOREVER]),
                 end_hazards=NO_TABLE,
+                period_scale=0,
                 start_choices=1,
                 until=links.until + 2 * (links.start_choices - 1),
             )

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hpcepi.kernels import draws
-from hpcepi.kernels.draws import NO_TABLE
+from hpcepi.kernels.draws import NO_TABLE, SCALE_BITS, SCALED_BITS
 from hpcepi.kernels.timed import FOREVER, WHOLE_SHARE, TimedLinks, in_order_of_time
 from hpcepi.network.graph import Network
 from hpcepi.network.timeline import Timeline, check_unit, known_as_seconds
@@ -17,7 +17,7 @@ from hpcepi.outbreaks.laws import Law
 from hpcepi.outbreaks.links import LARGEST_EXPONENTIAL, SPACED_BITS, fixed_point
 from hpcepi.outbreaks.model import Model, Rates, arcs_of
 from hpcepi.outbreaks.options import FIRST_CONTACT, ModelOptions
-from hpcepi.outbreaks.temporal.clock import Clock, set_clock, stamps_of
+from hpcepi.outbreaks.temporal.clock import MOST_TICKS, Clock, set_clock, stamps_of
 
 LEAST_RATE = 2.0**-31  # that a scale can hold; a share does the rest
 ARRAYS = ("scales", "shares", "ends", "end_hazards")
@@ -30,6 +30,8 @@ class TimedTables(NamedTuple):
     shares: np.ndarray
     ends: np.ndarray
     end_hazards: np.ndarray
+    period_scale: int
+    period_offset: int
     tick: float
     both_ways: bool
     latent: int
@@ -72,6 +74,8 @@ class TimedTables(NamedTuple):
             latent=self.latent,
             ends=self.ends,
             end_hazards=self.end_hazards,
+            period_scale=self.period_scale,
+            period_offset=self.period_offset,
             period_keys=draws.mix(~people),
             starts=starts,
             start_choices=self.start_choices,
@@ -93,12 +97,10 @@ def timed_tables(network: Network, options: ModelOptions, model: Model) -> tuple
     clock, warnings = set_clock(timeline, options)
     rates = _record_rates(network, timeline, model)
     scales, shares = _scales_and_shares(rates, np.bincount(timeline.contacts))
-    ends, end_hazards = _recoveries(model.period, model.latent_period, clock)
     tables = TimedTables(
         scales=scales,
         shares=shares,
-        ends=ends,
-        end_hazards=end_hazards,
+        **_recoveries(model.period, model.latent_period, clock)._asdict(),
         tick=clock.tick,
         both_ways=rates.both_ways,
         latent=-1 if options.same_time_chains else _half_ticks(model.latent_period, clock),
@@ -160,23 +162,33 @@ def _half_ticks(length: float, clock: Clock) -> int:
     return min(math.floor(ticks) + math.ceil(ticks), FOREVER - 1)
 
 
-def _recoveries(period: Law | None, latent_period: float, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
-    """`ends` and `end_hazards`. A case that outlasts the outbreak is as good as one that never recovers."""
+class _Recoveries(NamedTuple):
+    ends: np.ndarray
+    end_hazards: np.ndarray = NO_TABLE
+    period_scale: int = 0
+    period_offset: int = 0
+
+
+def _recoveries(period: Law | None, latent_period: float, clock: Clock) -> _Recoveries:
+    """A table need not go past the outbreak's end."""
     if period is None:
-        return np.array([FOREVER]), NO_TABLE
+        return _Recoveries(np.array([FOREVER]))
+    first, fraction = divmod(min(clock.ticks(latent_period), MOST_TICKS + 1), 1)
+    if period.text.startswith("exponential") and 2**-16 < (mean := period.mean / clock.tick) < MOST_TICKS:
+        scale, offset = round(mean * 2**SCALE_BITS), math.floor(fraction * 2**SCALED_BITS)
+        return _Recoveries(np.array([2 * first + 1]), period_scale=scale, period_offset=offset)
     longest = min(float(period.time_at(np.array([LARGEST_EXPONENTIAL]))[0]), (clock.until + 1) * clock.tick)
     if period.atoms is None:  # between two ticks, one period is as good as another
-        first = math.floor(clock.ticks(latent_period))
         firsts, widths = _spans(longest / clock.tick + 1)
-        ends = np.minimum(2.0 * (first + firsts) + (widths | 1), FOREVER - 1).astype(np.int64)
-        periods = (float(first) + firsts + widths) * clock.tick - latent_period
+        ends = 2 * (first + firsts) + (widths | 1)
+        periods = (firsts + widths - float(fraction)) * clock.tick
     else:
         periods = middles = np.array(sorted(period.atoms))
         if not period.is_listed:  # its values are whole numbers from its least
             firsts, widths = _spans(longest)
             periods, middles = (period.atoms[1] + firsts + part for part in (widths - 1, widths // 2))
         ends = np.array([_half_ticks(latent_period + float(length), clock) for length in middles])
-    return ends, fixed_point(np.maximum.accumulate(period.hazard(periods[:-1])))
+    return _Recoveries(ends, fixed_point(np.maximum.accumulate(period.hazard(periods[:-1]))))
 
 
 def _spans(count: float) -> tuple[np.ndarray, np.ndarray]:
