@@ -20,6 +20,7 @@ from itertools import count, cycle
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 import hpcepi
@@ -33,10 +34,12 @@ from hpcepi.runtime.crew import Crew
 from hpcepi.runtime.job import Job
 from hpcepi.store.objects import PARTS
 
-JOBS: list[tuple[str, str, dict[str, Any]]] = [
+RECORDS = pd.DataFrame([(t, t % 7, 7 + t % 11) for t in range(200)], columns=["t", "i", "j"])
+JOBS: list[tuple[str, Any, dict[str, Any]]] = [
     ("mit", "lattice:10x15", {"samples": 600, "beta": 0.3}),
     ("mit", "karate", {"samples": 300, "infectious_period": 4, "without": ["0"], "curve": 5, "keep_samples": True}),
     ("mit", "karate", {"samples": 5000, "target_error": 0.015}),
+    ("mit", RECORDS, {"samples": 600, "temporal": True, "outbreak_start": "random", "infectious_period": 30}),
     ("exact", "petersen", {}),
     ("rank", "karate", {"samples": 600}),
     ("walk", "karate", {"spectrum": True}),

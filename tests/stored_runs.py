@@ -10,13 +10,14 @@ import hpcepi
 FIXTURES = Path(__file__).parent / "fixtures"
 
 CONTACTS = pd.DataFrame({"from": list("aabac"), "to": list("bccde"), "weight": [900, 2000, 1500, 700, 1100]})
+RECORDS = pd.concat([CONTACTS] * 3).assign(time=[0, 1, 3, 3, 4, 5, 2, 8, 7, 9, 9, 6, 1, 2, 0], weight=range(1, 16))
 PEOPLE = pd.DataFrame(
     {"id": list("abcde"), "ward": list("xxyyy"), "latitude": [0, 9, 20, 31, 50], "longitude": [5, 40, 11, 70, 2]}
 )
 GOALS = {"targets": ["b", "d"], "fractions": [0.5, 1]}
 EVERY_MEASURE = "mict reach kemeny kemeny_regularised rwb rwc idec alpha nac eigenvector pagerank betweenness degree"
 
-# A fixture's name, the function that made it, and its options. The network is CONTACTS.
+# A fixture's name, the function that made it, and its options. The network is CONTACTS, unless they name another.
 RUNS = {
     "mit": (hpcepi.infection_times, {"beta": 0.2, "seed": 7, "samples": 20, "keep_samples": True}),
     "mit-unfinished": (hpcepi.infection_times, {"samples": 1000}),
@@ -35,6 +36,23 @@ RUNS = {
             **GOALS,
         },
     ),
+    "mit-temporal": (
+        hpcepi.infection_times,
+        {
+            "network": RECORDS,
+            "temporal": True,
+            "weight": "weight",
+            "outbreak_start": "random",
+            "infectious_period": "exponential:mean=5",
+            "repeat_every": 12,
+            "until": 30,
+            "samples": 40,
+        },
+    ),
+    "rank-temporal": (
+        hpcepi.rank,
+        {"network": RECORDS, "temporal": True, "beta": 0.4, "by": ["mict", "reach"], "samples": 40},
+    ),
     "exact": (hpcepi.exact_infection_times, GOALS),
     "rank": (hpcepi.rank, {"by": EVERY_MEASURE.split(), "samples": 40}),
     "rank-edges": (hpcepi.rank, {"edges": True}),
@@ -50,7 +68,12 @@ RUNS = {
 
 def compute(name, **more):
     function, options = RUNS[name]
-    return function(CONTACTS, quiet=True, **options | more)
+    return function(quiet=True, **{"network": CONTACTS} | options | more)
+
+
+def has_fixture(name, version):
+    """A kind of run has none in the formats that came before it."""
+    return version > 1 or not name.endswith("-temporal")
 
 
 def unpack(name, version=1):

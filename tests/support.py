@@ -179,6 +179,44 @@ def models(draw):
     return apply
 
 
+@st.composite
+def recordings(draw):
+    """Random tables of records, with stamps from 0 to 11. Rows repeat, and many share a stamp."""
+    people, random = draw(st.integers(2, 9)), np.random.default_rng(draw(st.integers(0, 2**32)))
+    count = draw(st.sampled_from([3, 11, 41]))
+    ones = random.integers(people, size=count)
+    others = (ones + random.integers(1, people, size=count)) % people
+    columns = {"t": np.append(random.integers(12, size=count - 1), 7).tolist()}
+    columns |= {"i": [f"p{i}" for i in ones], "j": [f"p{i}" for i in others]}
+    return pd.DataFrame(columns | {"w": random.choice([0.1, 1, 3, 200], count)})
+
+
+@st.composite
+def timed_models(draw):
+    """A function from such a table to the options of a random model."""
+    periods = [None, 2, 3.5, "exponential:mean=4", "gamma:mean=5,sd=2", "geometric:mean=3", "tabulated:0=.3,2=.3,9=.4"]
+    options = {
+        "temporal": True,
+        "beta": draw(st.sampled_from([0.02, 0.3, 0.8, 1])),
+        "infectious_period": draw(st.sampled_from(periods)),
+        "outbreak_start": draw(st.sampled_from(["first", "random", "first-contact", "2.5"])),
+        "weight": draw(st.sampled_from([None, "w"])),
+        "directed": draw(st.booleans()),
+    }
+    options |= draw(st.sampled_from([{}, {"same_time_chains": True}, {"latent_period": 1}, {"latent_period": 1.5}]))
+    options |= draw(st.sampled_from([{}, {"until": 4}, {"repeat_every": 14, "until": 40}]))
+    personal = draw(st.booleans())
+
+    def apply(records):
+        labels = pd.Index(sorted({*records.i, *records.j}), name="id")
+        factors = np.random.default_rng(0).choice([0, 0.5, 1, 1, 4], (len(labels), 2))
+        return options | (
+            {"people": pd.DataFrame(factors, labels, ["susceptibility", "infectiousness"])} if personal else {}
+        )
+
+    return apply
+
+
 def rank(network, by, **options):
     return hpcepi.rank(network, by=by.split(","), quiet=True, **options)
 

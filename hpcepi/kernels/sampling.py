@@ -84,6 +84,10 @@ class BaseSampler(ABC):
     def memory(self, sources: int, probes: Probes) -> int:
         """Bytes that one thread needs, at most, for a block of that many sources."""
 
+    @property
+    def may_die_out(self) -> bool:
+        return self.links.recovers
+
     def pays_within(self, seconds: float) -> bool:
         """A sampler whose cost depends on the draws tries one sample, for about this long at most."""
         return True
@@ -97,7 +101,7 @@ class BaseSampler(ABC):
         """Those of cover, reach and the pairs alone."""
 
         def tally(found: list[Outcomes], first_sample: int, totals: Totals) -> None:
-            add_totals(totals, spread_totals(found[0], first_sample, self.links.recovers))
+            add_totals(totals, spread_totals(found[0], first_sample, self.may_die_out))
 
         step = self.step(len(sources), probes)
         return sample_totals(lambda: [self.open(sources, probes)], tally, Remaining(samples), step, threads)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from hpcepi.checks import at_most_one, flag_of, plain
+from hpcepi.checks import at_most_one, flag_of
 from hpcepi.errors import InputError
 from hpcepi.options.durations import DURATION, DURATION_OR_ZERO
 from hpcepi.options.groups import Options, declared, option
@@ -60,7 +60,7 @@ class TimeOrder(Options):
     temporal: bool = option(False, SWITCH, "Follow the time stamps: each record is one chance of infection.")
     outbreak_start: Any = option(
         None,
-        Kind("str | float | datetime.date", check=lambda _, start: plain(start), metavar="WHEN"),
+        Kind("str | float | datetime.date", check=lambda _, start: str(start), metavar="WHEN"),
         "With --temporal: first, random, first-contact, or a time.",
         usual=FIRST,
     )

@@ -17,7 +17,7 @@ from hpcepi.notices import warn
 from hpcepi.outbreaks.certainty import Extremes, Limits, untouched_parts
 from hpcepi.outbreaks.links import LinkTables, link_tables
 from hpcepi.outbreaks.model import Model, with_transmission
-from hpcepi.outbreaks.options import GEOMETRIC, InfectionOptions, TimeOrder
+from hpcepi.outbreaks.options import FIRST, GEOMETRIC, InfectionOptions, TimeOrder
 from hpcepi.outbreaks.questions import StartsAndGoals
 from hpcepi.outbreaks.temporal.certainty import TimedExtremes
 from hpcepi.outbreaks.temporal.tables import TimedTables, timed_tables
@@ -127,6 +127,7 @@ def resolve_study(
     if options.temporal:
         timed, warnings = timed_tables(network, options, model)
         tick, tables = timed.tick, timed.to_arrays()
+        options = replace(options, outbreak_start=FIRST if options.outbreak_start is None else options.outbreak_start)
     else:
         rates, curve = model.rates(network, announce), options.curve is not None
         tick = choose_tick(network, model, rates, curve)
@@ -148,6 +149,8 @@ def plan_study(kind: str, network: Network, options: InfectionOptions, model: Mo
     study, notes = resolve_study(network, options, model)
     for note in notes:
         warn(note)
+    if model.with_units:  # which say that the stamps are seconds
+        network = replace(network, _origin=network._origin | {"times_in_seconds": True})
     return Plan(kind, network, study.options.stored(), study.tables, findings={"notes": notes} if notes else {})
 
 

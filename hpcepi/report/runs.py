@@ -10,12 +10,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from hpcepi.analyses import analysis_of
-from hpcepi.api.runs import open_run, stored_network
+from hpcepi.api.runs import open_run
 from hpcepi.api.status import run_status
 from hpcepi.checks import one_of
 from hpcepi.errors import InputError
 from hpcepi.network.describing import FLATTENED, describe
-from hpcepi.network.graph import Network
 from hpcepi.options.kinds import PathLike
 from hpcepi.report.charts import Chart, network_alone
 from hpcepi.report.drawing import save_figure
@@ -24,12 +23,15 @@ from hpcepi.report.pages import render, sortable
 from hpcepi.report.replay import flag_text, replay_text
 from hpcepi.report.summary import overview, summarise, wording_of
 from hpcepi.report.tables import node_table
+from hpcepi.report.temporal import temporal_charts, with_flattened
+from hpcepi.store.plan import Plan
 from hpcepi.store.runs import DiskRun
 
 
 def figures(run: PathLike) -> dict[str, Figure]:
     """A stored run's figures, by name, as matplotlib figures to adjust or save."""
-    return {chart.name: chart.figure for chart in _charts(_usable(open_run(run)), _network(run))}
+    result, plan = open_run(run), _plan(run)
+    return {chart.name: chart.figure for chart in _charts(_usable(result, plan), plan)}
 
 
 def write_report(run: PathLike, *, out: PathLike, force: bool = False, figures: str | None = None) -> None:
@@ -46,33 +48,37 @@ def write_report(run: PathLike, *, out: PathLike, force: bool = False, figures: 
     figures
         ``png``, ``svg`` or ``pdf``: also save each figure beside the page, named after it.
     """
-    out, result, network = Path(out), open_run(run), _network(run)
+    out, result, plan = Path(out), open_run(run), _plan(run)
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"-o is {str(out)!r}, but a report is HTML. Give a name that ends in .html.")
     kind = figures and one_of("--figures", figures, ("png", "svg", "pdf"))
     with output_file(out, force) as draft:
-        usable = _usable(result)
-        charts = _charts(usable, network)
+        usable = _usable(result, plan)
+        charts = _charts(usable, plan)
         draft.write_text(render(charts, **_content(run, result.attrs, usable)), "utf-8", "backslashreplace")
         if kind:
             for chart in charts:
                 save_figure(chart.figure, out.with_name(f"{out.stem}-{chart.name}.{kind}"), force)
 
 
-def _network(run: PathLike) -> Network | None:
-    return None if DiskRun(run).is_planless() else stored_network(run)
+def _plan(run: PathLike) -> Plan | None:
+    return None if DiskRun(run).is_planless() else DiskRun(run).existing_plan()
 
 
-def _usable(result: xr.Dataset) -> xr.Dataset | None:
-    """The part of a run that has values so far, if any does."""
-    return result if result.attrs["complete"] else analysis_of(result.attrs["kind"]).job_type.so_far(result)
+def _usable(result: xr.Dataset, plan: Plan | None) -> xr.Dataset | None:
+    """The part of a run that has values so far, if any does, with what a report shows beside them."""
+    usable = result if result.attrs["complete"] else analysis_of(result.attrs["kind"]).job_type.so_far(result)
+    if usable is not None and plan and plan.network._timeline and "reach" in usable:
+        return with_flattened(usable, plan)
+    return usable
 
 
-def _charts(result: xr.Dataset | None, network: Network | None) -> list[Chart]:
-    if network is None:
+def _charts(result: xr.Dataset | None, plan: Plan | None) -> list[Chart]:
+    if plan is None:
         return []
     draw = network_alone if result is None else resolve_name(analysis_of(result.attrs["kind"]).charts)
-    return list(draw(result, network))
+    in_time = temporal_charts(result, plan.network) if plan.network._timeline else []
+    return [*in_time, *draw(result, plan.network)]
 
 
 def _content(run: PathLike, attributes: dict[str, Any], result: xr.Dataset | None) -> dict[str, Any]:
@@ -88,6 +94,8 @@ def _content(run: PathLike, attributes: dict[str, Any], result: xr.Dataset | Non
     if origin.get("time_flattened"):
         warnings.append(FLATTENED)
     settings = {name: value for name, value in attributes["parameters"].items() if not isinstance(value, dict)}
+    if settings.get("temporal"):
+        del settings["delay"]  # the records take its place
     model = "\n".join(
         f"{name}: {flag_text(value)}" for name, value in settings.items() if value is not None and value is not False
     )

@@ -8,7 +8,7 @@ import xarray as xr
 
 from hpcepi.notices import counted
 from hpcepi.outbreaks.critical import criticality, deciding_measure
-from hpcepi.outbreaks.options import GEOMETRIC, InfectionOptions
+from hpcepi.outbreaks.options import FIRST, FIRST_CONTACT, GEOMETRIC, RANDOM, InfectionOptions
 from hpcepi.report.tables import error_name, node_columns
 from hpcepi.report.text import TOP, Summary, table_text, with_error
 
@@ -34,8 +34,11 @@ def summarise(result: xr.Dataset) -> Summary:
 
 def overview(summary: Summary) -> str:
     options, top = InfectionOptions.load(summary["parameters"]), summary["top"]
-    recovers, ranked = options.recovers, deciding_measure(options.recovers)
-    titles = {"reach": "outbreak size", "mict": "duration"} if recovers else {"mict": "covering time", "reach": "reach"}
+    may_die_out, ranked = options.may_die_out, deciding_measure(options.may_die_out)
+    titles = {"mict": "covering time", "reach": "reach"}
+    if may_die_out:
+        in_seconds = summary["input"].get("times_in_seconds")
+        titles = {"reach": "outbreak size", "mict": "duration, seconds" if in_seconds else "duration"}
     goals = [name for name in top[0] if name.startswith(("time_to", "p_")) or "_change" in name]
     certain = [name for name in goals if name.startswith("p_") and all(row[name] == 1 for row in top)]
     titles |= {name: name for name in goals if name not in (*certain, *map(error_name, goals))}
@@ -48,19 +51,27 @@ def overview(summary: Summary) -> str:
     basis = "exactly"
     if "samples_done" in top[0]:
         basis = f"from {counted(top[0]['samples_done'], 'sample')}, ± one standard error"
-    model = f"beta = {options.beta:g}" if options.beta else f"{options.delay} delays"
-    heading = "The outbreak" if len(top) == 1 else "Largest outbreaks" if recovers else "Fastest spreaders"
+    heading = "The outbreak" if len(top) == 1 else "Largest outbreaks" if may_die_out else "Fastest spreaders"
     without = options.without or ()
     who = ", ".join(without) if len(without) <= 10 else counted(len(without), "person", "people")
     removed = f" without {who}," if without else ""
-    text = f"{heading}{removed} with {model}, {basis}:\n{table_text(rows)}"
+    text = f"{heading}{removed} with {_model(options)}, {basis}:\n{table_text(rows)}"
     if groups := summary.get("groups"):
         tables = {"group_mit": "Mean infection time"}
-        if recovers or any(0 <= chance < 1 for row in groups["p_group"] for chance in row):
+        if may_die_out or any(0 <= chance < 1 for row in groups["p_group"] for chance in row):
             tables = {"p_group": "Chance of infection (p_group)", "group_mit": "Mean infection time, given infection"}
         for name, title in tables.items():
             text += f"\n\n{title}, from the row's group to the column's:\n{_group_table(groups, name)}"
     return text
+
+
+def _model(options: InfectionOptions) -> str:
+    if not options.temporal:
+        return f"beta = {options.beta:g}" if options.beta else f"{options.delay} delays"
+    starts = {FIRST: "the first stamp", RANDOM: "a random time", FIRST_CONTACT: "the source's first contact"}
+    start = options.outbreak_start
+    chance = f"beta = {options.beta:g}" if options.beta else "a chance"
+    return f"{chance} for each record, starting at {starts.get(start, start)}"
 
 
 def _group_table(groups: Summary, name: str) -> str:

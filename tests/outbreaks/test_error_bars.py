@@ -17,7 +17,11 @@ WARDS = pd.DataFrame({"id": [1, 2, 3, 4], "ward": list("aaab")})
 BRIDGE = nx.complete_graph(12)  # person 12 seldom infects anyone, but then infects everyone
 nx.set_edge_attributes(BRIDGE, 1, "weight")
 BRIDGE.add_edge(0, 12, weight=0.003)
+VISITS = pd.DataFrame(  # two meetings of the first pair lie far apart, and the second is seldom needed
+    [*((t, 1, 2) for t in (*range(9), 500)), (20, 2, 3), (30, 1, 3), (510, 3, 4), (600, 2, 4)], columns=["t", "i", "j"]
+)
 CASES = {
+    "in time": (VISITS, {"temporal": True, "beta": 0.5}, {"fractions": [1], "without": [3]}),
     "rare": (
         "path:4",
         {"beta": 0.05, "infectious_period": 2, "people": WARDS, "groups": "ward"},

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 import xarray as xr
-from stored_runs import RUNS, compute, unpack
+from stored_runs import RUNS, compute, has_fixture, unpack
 from support import assert_same_bits, snapshot, warnings_of
 
 import hpcepi
@@ -12,8 +12,9 @@ from hpcepi.analyses import ANALYSES
 from hpcepi.api.status import run_status
 from hpcepi.store.plan import FORMAT_VERSION
 
-FINISHED = [name for name in RUNS if name != "mit-unfinished"]
 VERSIONS = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+STORED = [(name, version) for name in RUNS for version in range(1, FORMAT_VERSION + 1) if has_fixture(name, version)]
+FINISHED = pytest.mark.parametrize(("name", "version"), [own for own in STORED if own[0] != "mit-unfinished"])
 
 
 def assert_as_computed_today(found, name):
@@ -36,8 +37,7 @@ def test_every_kind_has_a_fixture():
     assert {hpcepi.open_run(unpack(name, FORMAT_VERSION)).attrs["kind"] for name in RUNS} == set(ANALYSES)
 
 
-@VERSIONS
-@pytest.mark.parametrize("name", FINISHED)
+@FINISHED
 def test_it_opens_whole_and_needs_no_work(name, version):
     path = unpack(name, version)
     before, status = snapshot(path), run_status(path)
@@ -48,8 +48,7 @@ def test_it_opens_whole_and_needs_no_work(name, version):
     assert snapshot(path) == before
 
 
-@VERSIONS
-@pytest.mark.parametrize("name", FINISHED)
+@FINISHED
 def test_it_is_made_again_from_its_plan_alone(name, version):
     path = unpack(name, version)
     for folder in ("work/parts", *hpcepi.open_run(path).data_vars):

@@ -23,7 +23,7 @@ WORDS = 8
 LANES = 64 * WORDS
 NO_EVENT = 0  # the log's first entry, which never comes due
 FULL = -1
-AHEAD = 8  # records
+AHEAD = 4  # records
 CACHED_PEOPLE = 2048
 
 
@@ -141,9 +141,28 @@ def _pass_on(log: Log, giver: int, taker: int, now: int, event: int) -> int:
 
 
 @routine
-def _prefetch(log: Log, person: int) -> None:
-    prefetch_line(log.states, uint64(2) * person)
-    prefetch_line(log.states, uint64(2) * person + uint64(1))
+def _prefetch_event(log: Log, event: int) -> None:
+    prefetch_line(log.times, event >> uint64(3))
+    prefetch_line(log.following, event >> uint64(4))
+
+
+@routine
+def _prefetch(log: Log, records: np.ndarray, i: int, now: int) -> None:
+    """The nearer a record is, the further along its people's events we ask for."""
+    for end in range(2):
+        person = uint64(records[i + 3 * AHEAD, end])
+        _prefetch_event(log, uint64(log.recovered[person]))
+        person = uint64(records[i + 2 * AHEAD, end])
+        _prefetch_event(log, uint64(log.following[log.recovered[person]]))
+        person = uint64(records[i + AHEAD, end])
+        event = uint64(log.following[log.recovered[person]])
+        event *= uint64(log.times[event] + log.recoveries[person] < now)
+        prefetch_line(log.lanes, event)
+        prefetch_line(log.lanes, uint64(log.following[event]))
+        _prefetch_event(log, uint64(log.following[event]))
+        prefetch_line(log.following, uint64(log.latest[person]) >> uint64(4))
+        prefetch_line(log.states, uint64(2) * person)
+        prefetch_line(log.states, uint64(2) * person + uint64(1))
 
 
 @routine
@@ -161,14 +180,13 @@ def scan(
     events, awake = uint64(log.counts[0]), uint64(log.counts[1])
     next_seed, i, stamp_begun, stamp_events = int64(-FOREVER), int64(0), int64(0), events
     while i < len(records):
-        if len(log.states) > CACHED_PEOPLE and i + AHEAD < len(records):
-            _prefetch(log, uint64(records[i + AHEAD, 0]))
-            _prefetch(log, uint64(records[i + AHEAD, 1]))
         row = uint64(i)
         tail, head, stamp = uint64(records[row, 0]), uint64(records[row, 1]), int64(records[row, 2])
         now = 2 * (stamp + offset)
         if now > 2 * stop:
             break
+        if len(log.states) > CACHED_PEOPLE and i + 3 * AHEAD < len(records):
+            _prefetch(log, records, i, now)
         if now >= next_seed:
             log.counts[0] = events
             next_seed = start_lanes(log, seeds, shift, now)

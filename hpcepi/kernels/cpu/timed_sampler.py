@@ -91,6 +91,10 @@ class TimedSampler(BaseSampler):
         self.seconds_per_sample = 1e-6 + drawing + scanning * _tiles(sources_at_once)
         self.shared_bytes = sum(getattr(part, "nbytes", 0) for part in (*links, *self.streams))
 
+    @property
+    def may_die_out(self) -> bool:
+        return True
+
     def open(self, sources: np.ndarray, probes: Probes) -> Session:
         block = _Block(self, sources, probes)
         return Session(block.solve, block.pair_totals)

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from hpcepi.kernels.cpu.timed_sampler import TimedSampler
 
 
-
 class TimedExtremes(Limits):
     def __init__(self, links: TimedLinks) -> None:
         self.links, self.horizon = links, links.until

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -173,7 +174,7 @@ def _recoveries(period: Law | None, latent_period: float, clock: Clock) -> _Reco
     """A table need not go past the outbreak's end."""
     if period is None:
         return _Recoveries(np.array([FOREVER]))
-    first, fraction = divmod(min(clock.ticks(latent_period), MOST_TICKS + 1), 1)
+    first, fraction = divmod(min(clock.ticks(latent_period), Fraction(MOST_TICKS + 1)), 1)
     if period.text.startswith("exponential") and 2**-16 < (mean := period.mean / clock.tick) < MOST_TICKS:
         scale, offset = round(mean * 2**SCALE_BITS), math.floor(fraction * 2**SCALED_BITS)
         return _Recoveries(np.array([2 * first + 1]), period_scale=scale, period_offset=offset)
