@@ -40,6 +40,11 @@ JOBS: list[tuple[str, Any, dict[str, Any]]] = [
     ("mit", "karate", {"samples": 300, "infectious_period": 4, "without": ["0"], "curve": 5, "keep_samples": True}),
     ("mit", "karate", {"samples": 5000, "target_error": 0.015}),
     ("mit", RECORDS, {"samples": 600, "temporal": True, "outbreak_start": "random", "infectious_period": 30}),
+    (
+        "outbreak",
+        "karate",
+        {"r0": [1, 2], "infectious_period": 3, "scenarios": {"masks": {"scale": 0.5}}, "samples": 500},
+    ),
     ("exact", "petersen", {}),
     ("rank", "karate", {"samples": 600}),
     ("walk", "karate", {"spectrum": True}),

@@ -19,6 +19,7 @@ _NAMES = {
         "infection_times",
         "passage_times",
         "rank",
+        "simulate_outbreaks",
         "simulate_sis",
         "transition_matrix",
     ],

@@ -1,6 +1,7 @@
 # Written by `make stub`, from the declarations of the options. Do not edit.
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from distributed import Client
 from matplotlib.figure import Figure
@@ -393,6 +394,63 @@ def resume(
     quiet: bool = False,
 ) -> Dataset:
     """Finish a stored run, making again whatever is missing or damaged."""
+
+def simulate_outbreaks(
+    network: NetworkLike,
+    *,
+    beta: Numbers | None = None,
+    r0: Numbers | None = None,
+    risk: str | None = None,
+    delay: LawLike | None = None,
+    latent_period: float | str = 0,
+    infectious_period: LawLike | None = None,
+    tick: float | None = None,
+    temporal: bool = False,
+    outbreak_start: str | float | datetime.date | None = None,
+    same_time_chains: bool = False,
+    repeat_every: float | str | None = None,
+    until: float | str | None = None,
+    sources: People | None = None,
+    infected: People | None = None,
+    samples: int = 1000,
+    seed: int = 0,
+    target_error: float | None = None,
+    scenarios: PathLike | Mapping[str, Any] | None = None,
+    major: float = 0.1,
+    interval: float | str | None = None,
+    groups: str | None = None,
+    format: str | None = None,
+    encoding: str | None = None,
+    columns: Sequence[str | int] | None = None,
+    header: bool | None = None,
+    sheet: str | None = None,
+    missing: People | None = None,
+    two_mode: bool | None = None,
+    where: str | None = None,
+    time_column: str | int | None = None,
+    end_column: str | int | None = None,
+    record_length: float | str | None = None,
+    start: str | float | datetime.date | None = None,
+    end: str | float | datetime.date | None = None,
+    directed: bool | None = None,
+    weight: str | int | None = None,
+    weight_by_records: bool = False,
+    weight_scale: float = 1.0,
+    people: PathLike | DataFrame | None = None,
+    add_people: bool = True,
+    largest_component: bool = False,
+    out: PathLike | None = None,
+    force: bool = False,
+    workers: int | None = None,
+    cluster: PathLike | Client = "threads",
+    interface: str | None = None,
+    device: str = "auto",
+    performance_report: PathLike | None = None,
+    dry_run: bool = False,
+    ignore_estimates: bool = False,
+    quiet: bool = False,
+) -> Dataset:
+    """Estimate how likely and how large an outbreak is, and what each scenario would change."""
 
 def simulate_sis(
     network: NetworkLike,

@@ -18,6 +18,7 @@ class Analysis(NamedTuple):
     job: str
     summary: str = "hpcepi.report.plain"  # a module with `summarise`, `overview`, `answer` and `row_order`
     charts: str = "hpcepi.report.charts:network_alone"
+    answer_first: bool = False  # whether the command prints its answer in words, as a report does
     threads_pay: bool = True  # or its tasks hold the GIL, and each core needs a process
 
     @property
@@ -40,6 +41,16 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         job="hpcepi.outbreaks.job:InfectionJob",
         summary="hpcepi.report.spreaders",
         charts="hpcepi.report.charts:infection_charts",
+    ),
+    "outbreak": Analysis(
+        title="Outbreaks",
+        purpose="Find how likely a large outbreak is, and what each policy would change.",
+        example="karate --r0 1.5,3 --infectious-period 4",
+        options="hpcepi.outbreaks.population.options:OutbreakOptions",
+        job="hpcepi.outbreaks.population.job:OutbreakJob",
+        summary="hpcepi.report.outbreaks",
+        charts="hpcepi.report.outbreak_charts:outbreak_charts",
+        answer_first=True,
     ),
     "exact": Analysis(
         title="Exact infection times",

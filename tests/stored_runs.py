@@ -14,6 +14,10 @@ RECORDS = pd.concat([CONTACTS] * 3).assign(time=[0, 1, 3, 3, 4, 5, 2, 8, 7, 9, 9
 PEOPLE = pd.DataFrame(
     {"id": list("abcde"), "ward": list("xxyyy"), "latitude": [0, 9, 20, 31, 50], "longitude": [5, 40, 11, 70, 2]}
 )
+SCENARIOS = {
+    "cohorts": {"scale": 0.25, "between": "ward"},
+    "care": {"vaccinate": "ward=x", "efficacy": 0.7, "isolate_after": 2},
+}
 GOALS = {"targets": ["b", "d"], "fractions": [0.5, 1]}
 EVERY_MEASURE = "mict reach kemeny kemeny_regularised rwb rwc idec alpha nac eigenvector pagerank betweenness degree"
 
@@ -53,6 +57,23 @@ RUNS = {
         hpcepi.rank,
         {"network": RECORDS, "temporal": True, "beta": 0.4, "by": ["mict", "reach"], "samples": 40},
     ),
+    "outbreak": (
+        hpcepi.simulate_outbreaks,
+        {
+            "r0": [0.5, 1],
+            "delay": "exponential:mean=3",
+            "infectious_period": "exponential:mean=2",
+            "people": PEOPLE,
+            "groups": "ward",
+            "scenarios": SCENARIOS,
+            "major": 3,
+            "samples": 40,
+        },
+    ),
+    "outbreak-temporal": (
+        hpcepi.simulate_outbreaks,
+        {"network": RECORDS, "temporal": True, "beta": 0.4, "people": PEOPLE, "scenarios": SCENARIOS, "samples": 40},
+    ),
     "exact": (hpcepi.exact_infection_times, GOALS),
     "rank": (hpcepi.rank, {"by": EVERY_MEASURE.split(), "samples": 40}),
     "rank-edges": (hpcepi.rank, {"edges": True}),
@@ -73,7 +94,7 @@ def compute(name, **more):
 
 def has_fixture(name, version):
     """A kind of run has none in the formats that came before it."""
-    return version > 1 or not name.endswith("-temporal")
+    return version > 1 or not ("temporal" in name or name.startswith("outbreak"))
 
 
 def unpack(name, version=1):

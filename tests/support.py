@@ -116,6 +116,10 @@ def sample(network, **options):
     return hpcepi.infection_times(network, quiet=True, **options)
 
 
+def outbreak(network, **options):
+    return hpcepi.simulate_outbreaks(network, quiet=True, **options)
+
+
 def assert_same_bits(found, expected):
     found, expected = (hpcepi.open_run(x) if isinstance(x, str | Path) else x for x in (found, expected))
     assert found.attrs["complete"]

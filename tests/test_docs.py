@@ -2,11 +2,13 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 
 import pytest
 from support import REPOSITORY, cli
 
+SCHOOL = "HighSchool2013_proximity_net.csv.gz"
 PAGES = [REPOSITORY / "README.md", REPOSITORY / "CONTRIBUTING.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
 
 
@@ -22,10 +24,14 @@ def test_python_examples(page, capsys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in page.read_text()], ids=lambda page: page.name)
-def test_shell_examples(page):
+def test_shell_examples(page, request):
     script = "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL))
+    if SCHOOL in script:
+        shutil.copy(request.getfixturevalue("networks") / SCHOOL, ".")
     done = subprocess.run(["bash", "-ec", script], capture_output=True, text=True, timeout=280)
     assert done.returncode == 0 and done.stdout, done.stderr
+    quoted = " ".join(re.findall(r"^> (.*)", page.read_text(), re.MULTILINE)).removesuffix("…")
+    assert quoted in " ".join(done.stdout.split())
 
 
 def test_links_lead_somewhere():

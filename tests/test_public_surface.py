@@ -18,6 +18,7 @@ COMMANDS = typer.main.get_command(make_app()).commands
 FUNCTIONS = {
     "inspect": hpcepi.read_network,
     "mit": hpcepi.infection_times,
+    "outbreak": hpcepi.simulate_outbreaks,
     "exact": hpcepi.exact_infection_times,
     "rank": hpcepi.rank,
     "walk": hpcepi.passage_times,

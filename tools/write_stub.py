@@ -10,7 +10,8 @@ import hpcepi
 
 HEAD = """# Written by `make stub`, from the declarations of the options. Do not edit.
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from distributed import Client
 from matplotlib.figure import Figure

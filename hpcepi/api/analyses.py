@@ -15,6 +15,7 @@ from hpcepi.exact.options import ChainOptions, ExactOptions
 from hpcepi.network.options import Reading
 from hpcepi.network.reading import load_network
 from hpcepi.outbreaks.options import InfectionOptions
+from hpcepi.outbreaks.population.options import OutbreakOptions
 from hpcepi.policy.options import SisOptions, TestingOptions
 from hpcepi.ranking.options import RankOptions, WalkOptions
 from hpcepi.runtime.options import Execution
@@ -42,6 +43,33 @@ def infection_times(network: NetworkLike, **given: Any) -> Dataset:
     array([0., 1., 2.])
     """
     return run_analysis("mit", network, given)
+
+
+@takes(OutbreakOptions, Reading, Execution)
+def simulate_outbreaks(network: NetworkLike, **given: Any) -> Dataset:
+    """Estimate how likely and how large an outbreak is, and what each scenario would change.
+
+    All scenarios share their draws. docs/outbreaks.md describes them, and the levels.
+
+    Parameters
+    ----------
+    network
+        Anything that `as_network` takes.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (scenario, level): `cases`, `p_major`, `cases_major`, the paired `cases_change` and `p_major_change`,
+        `peak`, `peak_time`, `duration`, `cases_distribution`, `incidence` and `risk`; with `groups`, also
+        `group_cases` and `transmissions`. Means have standard errors. `beta` and `r0` describe each level.
+
+    Examples
+    --------
+    >>> closed = {"closure": {"without": "2"}}
+    >>> simulate_outbreaks("path:3", beta=1, scenarios=closed, quiet=True).cases.values.round(3).ravel()
+    array([3.   , 0.667])
+    """
+    return run_analysis("outbreak", network, given)
 
 
 @takes(ExactOptions, Reading, Execution)

@@ -98,7 +98,9 @@ def export(
             "-o", "--out", metavar="FILE", help="A .csv, .parquet or .graphml. Default: CSV on standard output."
         ),
     ] = None,
-    table: Annotated[str | None, typer.Option(help="nodes, edges, pairs or matrix.  [default: nodes]")] = None,
+    table: Annotated[
+        str | None, typer.Option(help="nodes, edges, pairs, matrix or scenarios.  [default: nodes]")
+    ] = None,
     variable: Annotated[str | None, typer.Option(help="For --table matrix.  [default: the first, such as mit]")] = None,
     force: Force = False,
 ) -> None:

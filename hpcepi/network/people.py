@@ -9,11 +9,13 @@ import numpy as np
 
 from hpcepi.checks import flag_of
 from hpcepi.errors import InputError
-from hpcepi.network.graph import Network
+from hpcepi.network.graph import Network, label_order
 from hpcepi.options.groups import Options, declared
 from hpcepi.options.kinds import PEOPLE
 
 Group = TypeVar("Group", bound=Options)
+
+NO_GROUP = "(none)"
 
 
 def find_people(network: Network, names: Iterable[str] | None, option: str = "A list") -> np.ndarray:
@@ -49,6 +51,26 @@ def _having(network: Network, column: str, value: str, option: str) -> list[int]
         shown = ", ".join(map(repr, values[:20])) + ", …" * (len(values) > 20)
         raise InputError(f"{option} names {column}={value}, which matches nobody. The values of {column} are {shown}.")
     return [i for i, text in enumerate(texts) if text == value]
+
+
+def check_attribute(network: Network, column: str, option: str) -> None:
+    if column not in network.attributes:
+        known = ", ".join(network.attributes) or "there are none"
+        raise InputError(
+            f"{option} is {column!r}, but must be one of the people's attributes: {known}. "
+            "A roster adds more, with --people FILE."
+        )
+
+
+def group_numbers(network: Network, column: str, option: str, most: int | None = None) -> tuple[list[str], np.ndarray]:
+    """The values of an attribute in order, and each person's place among them."""
+    check_attribute(network, column, option)
+    texts = [text or NO_GROUP for text in network.attributes[column]]
+    names = list(set(texts))
+    if most and len(names) > most:
+        raise InputError(f"{option} {column} has {len(names):,} values, and at most {most} are allowed.")
+    numbers = {names[i]: number for number, i in enumerate(label_order(names))}
+    return list(numbers), np.array([numbers[text] for text in texts])
 
 
 def with_people_checked(options: Group, network: Network) -> Group:

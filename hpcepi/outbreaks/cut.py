@@ -1,4 +1,4 @@
-"""What is fixed of how sampling is cut: the blocks of sources, and the tests of a target error.
+"""What is fixed of how sampling is cut: the blocks of sources.
 
 How each block's samples are cut follows the workers, in `runtime/rounds.py`.
 """
@@ -9,7 +9,6 @@ from typing import Any, Self
 from hpcepi.kernels.sampling import TILE
 
 BLOCK_ENTRIES = 2**24  # pairs in a block: enough to share each sample's set-up, few enough for one core's memory
-FIRST_TEST = 256  # of a target error; with fewer samples the errors are themselves too uncertain
 
 
 @dataclass(frozen=True)
@@ -32,9 +31,3 @@ def block_rows(sources: int, people: int) -> int:
     blocks = -(-sources * people // BLOCK_ENTRIES)
     blocks = 1 << (blocks - 1).bit_length() if blocks < 16 else blocks
     return min(sources, -(-sources // (blocks * TILE)) * TILE)
-
-
-def next_test(samples: int) -> int:
-    """The next number of samples at which a target error is tested: 256, 384, 512, 768, 1024, …"""
-    step = 1 << max(samples.bit_length() - 2, 0)
-    return max(FIRST_TEST, (samples // step + 1) * step)

@@ -27,6 +27,7 @@ from hpcepi.outbreaks.observables.samples import SamplesDone
 from hpcepi.outbreaks.observables.spread import Spread
 from hpcepi.outbreaks.options import GEOMETRIC
 from hpcepi.outbreaks.study import Scenario
+from hpcepi.outbreaks.temporal.coarseness import coarse_stamps
 
 FEWEST_FOR_BOUNDS = 2048  # people; plain tiles are as quick below that
 TIMES_WEIGHT = 16  # holding every time of each scenario makes blocks that much smaller
@@ -36,7 +37,6 @@ PILOT_SECONDS = 0.4
 PAIRED_COST = 5  # of a sample in two scenarios, with their differences, against one
 MOST_SCANNED = 4096  # sources in a block, on time-stamped contacts
 TRIAL_RECORDS = 2 * 10**7  # in all the samples of a trial
-CHAINS_MATTER = 0.05
 
 
 class Engine(ABC):
@@ -218,18 +218,8 @@ class Scan(Engine):
         sources = questions.sources[:: -(-len(questions.sources) // LANES)]
         samples = range(int(np.clip(TRIAL_RECORDS // (links.loops * len(links.records) + 1), 1, 128)))
         samplers = self.samplers[0], TimedSampler(links._replace(latent=-1), len(sources))
-        strict, chained = (
-            own.open(sources, Probes(False, questions.infected)).solve(samples, False) for own in samplers
-        )
-        for field, what, unit in ("reach", "size", 1), ("cover", "duration", self.study.tick):
-            before, after = (getattr(found, field).mean() * unit for found in (strict, chained))
-            if abs(after - before) > CHAINS_MATTER * before:
-                return [
-                    "The time stamps are coarse. Nobody passes the infection on within the stamp in which they caught "
-                    f"it; in a small trial, allowing that changed the mean outbreak's {what} from {before:,.4g} to "
-                    f"{after:,.4g}. --same-time-chains allows it."
-                ]
-        return []
+        found = (own.open(sources, Probes(False, questions.infected)).solve(samples, False) for own in samplers)
+        return coarse_stamps(*((own.reach.mean(), own.cover.mean() * self.study.tick) for own in found))
 
 
 def static_links(scenario: Scenario) -> Links:

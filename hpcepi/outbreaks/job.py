@@ -5,10 +5,8 @@ the samples that they cover.
 """
 
 import math
-import uuid
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import asdict, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -20,8 +18,8 @@ from hpcepi.kernels.sampling import TILE
 from hpcepi.kernels.threads import in_threads, lending
 from hpcepi.kernels.totals import Totals
 from hpcepi.network.contacts import Contacts
-from hpcepi.outbreaks.cut import FIRST_TEST, Cut, next_test
 from hpcepi.outbreaks.engines import Engine
+from hpcepi.outbreaks.growing import after_test, awaits_test, carried_on, with_later_samples
 from hpcepi.outbreaks.model import Model
 from hpcepi.outbreaks.observables.base import Level
 from hpcepi.outbreaks.observables.blocks import Block
@@ -30,10 +28,10 @@ from hpcepi.outbreaks.options import InfectionOptions
 from hpcepi.outbreaks.study import keep_stored_settings, network_for, plan_study
 from hpcepi.outbreaks.tasks import SamplingTasks, plan_sampling
 from hpcepi.runtime.crew import Crew, Outset
-from hpcepi.runtime.job import Estimate, GpuUse, Job, Stage, Task, note_few_events, refuse_differences
+from hpcepi.runtime.job import Estimate, GpuUse, Job, Stage, Task, note_few_events
 from hpcepi.runtime.sums import SumTasks
 from hpcepi.store.objects import Store, part_key
-from hpcepi.store.plan import FORMAT_VERSION, Plan, differences
+from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, chunked
 
 CHUNK_COLUMNS = 2**15
@@ -61,37 +59,16 @@ class InfectionJob(Job[InfectionOptions]):
 
     @classmethod
     def carry_on(cls, stored: Plan, request: Plan) -> Self:
-        request = keep_stored_settings(stored, request)
-        had, wanted = (InfectionOptions.load(plan.parameters) for plan in (stored, request))
-        longer = wanted.samples > had.samples
-        refuse_differences(differences(stored, request, ignoring=("samples",) if longer else ()))
-        if not longer:
-            return cls(stored)
-        samples = Cut.load(stored.layout).samples if had.target_error else wanted.samples
-        return cls(_grown(replace(stored, parameters=request.parameters, options=request.options), samples, {}))
+        return cls(carried_on(stored, keep_stored_settings(stored, request)))
 
     def next_job(self, store: Store) -> "InfectionJob | None":
-        """With a target error: test it, and either note the verdict or go on to the next test."""
-        target, most = self.options.target_error, self.options.samples
-        if not target or "target_met" in self.plan.findings:
+        """It keeps the samplers that this job has built."""
+        if not awaits_test(self.plan):
             return None
         means, errors, _ = map(np.concatenate, zip(*map(mean_cover, self._final_blocks(store)), strict=True))
         with np.errstate(invalid="ignore"):
             worst = np.nan_to_num(errors / means, nan=np.inf)[self.study.spreading()].max(initial=0)
-        met = bool(worst <= target) and self.samples >= FIRST_TEST
-        at_a_test = next_test(self.samples - 1) == self.samples
-        if self.samples < most and not (met and at_a_test):
-            return self._following(min(next_test(self.samples), most), {})
-        warning = (
-            f"The target error of {target:g} was not met: after {most:,} samples the largest relative error of mict is "
-            f"{worst:.3g}, and it is tested from {FIRST_TEST} samples on. A larger --samples carries on."
-        )
-        findings = {"target_met": met} | ({} if met else {"warnings": [warning]})
-        return self._following(self.samples, findings)
-
-    def _following(self, samples: int, findings: dict[str, Any]) -> "InfectionJob":
-        """It keeps the samplers that this job has built."""
-        job = InfectionJob(_grown(self.plan, samples, findings), self.sampling.engine)
+        job = InfectionJob(after_test(self.plan, worst, "mict"), self.sampling.engine)
         job.sampling.on_gpus = self.sampling.on_gpus
         return job
 
@@ -136,12 +113,7 @@ class InfectionJob(Job[InfectionOptions]):
         sampling, keep = self.sampling.estimate(outset), self.options.keep_samples
         keeping = 48 * max(KEPT_CHUNK_ENTRIES, TILE * self.people) if keep else 0
         total = sampling.plus(Estimate(keeping, 0, 0, 0, ""))
-        later = self.options.samples - self.samples  # with a target error, unless it is met first
-        if later and not self.plan.findings.get("target_met"):
-            seconds = later * self.blocks * self.sampling.costs.sample_seconds
-            total = total._replace(
-                later_seconds=seconds, work="times are for all of --samples, and tasks up to the next test"
-            )
+        total = with_later_samples(total, self.plan, self.blocks * self.sampling.costs.sample_seconds)
         return total._replace(remedy=f"{total.remedy[:-1]}, or no --keep-samples.") if keep else total
 
     @staticmethod
@@ -240,11 +212,3 @@ class InfectionJob(Job[InfectionOptions]):
         for name, values in results.items():
             store.write_result(self.schema, name, (first_row,), values)
         return rare
-
-
-def _grown(plan: Plan, samples: int, findings: dict[str, Any]) -> Plan:
-    layout = asdict(replace(Cut.load(plan.layout), samples=samples))
-    notes = {name: found for name, found in plan.findings.items() if name == "notes"}
-    return replace(
-        plan, layout=layout, findings=notes | findings, identity=uuid.uuid4().hex, format_version=FORMAT_VERSION
-    )

@@ -1,5 +1,6 @@
 """The transmission model: how likely each contact is to pass the infection on, and when."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal, localcontext
 from typing import NamedTuple, Self, TypeVar
@@ -38,11 +39,13 @@ class Model:
     with_units: tuple[tuple[str, float], ...] = ()  # the flags that had one, and their lengths in seconds
 
     @classmethod
-    def of(cls, options: ModelOptions) -> Self:
+    def of(cls, options: ModelOptions, lengths: Iterable[tuple[str, float | None]] = ()) -> Self:
+        """`lengths` are any others that were given, with their names. They too may have units."""
         geometric = isinstance(options.delay, str) and options.delay.lower() == GEOMETRIC
         law = None if geometric else parse_law("--delay", options.delay)
         period = parse_law("--infectious-period", options.infectious_period) if options.recovers else None
         with_units = _with_units(options, delay=law, infectious_period=period)
+        with_units += tuple((name, length) for name, length in lengths if isinstance(length, Seconds))
         if with_units and not options.temporal:
             raise InputError(
                 f"{with_units[0][0]} has a unit, which needs time stamps and --temporal. Give a plain number, in steps "

@@ -13,6 +13,7 @@ DEFAULT_BETA = 0.1
 GEOMETRIC = "geometric"
 FIRST, RANDOM, FIRST_CONTACT = "first", "random", "first-contact"
 BETA_MEANING = "The probability that a contact transmits in one step."
+ATTRIBUTE = Kind("str", check=lambda _, column: str(column), metavar="COLUMN")
 SEED, SEED_MEANING = whole(0, 2**64 - 1), "The same seed, labels and contacts give the same bits on any machine."
 SAMPLES, SAMPLES_MEANING = whole(1, 2**32 - 1), "Outbreaks from each source."
 
@@ -23,7 +24,7 @@ class Beta(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Transmission(Beta):
+class Risk(Options):
     risk: str | None = option(
         None,
         choice("exposure", "probability", "minutes"),
@@ -35,6 +36,9 @@ class Transmission(Beta):
     def weights_are_chances(self) -> bool:
         return self.risk in ("probability", "minutes")
 
+
+@dataclass(frozen=True, kw_only=True)
+class Transmission(Beta, Risk):
     def check(self) -> None:
         super().check()
         if self.beta is not None and self.weights_are_chances:
@@ -117,23 +121,23 @@ class Questions(Matrix):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sampling(Options):
+class Repetition(Options):
     samples: int = option(1000, SAMPLES, f"{SAMPLES_MEANING} A larger number extends a stored run.")
     seed: int = option(0, SEED, SEED_MEANING)
     target_error: float | None = option(None, POSITIVE, "Stop once every mict has this relative standard error.")
+    draw_version: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling(Repetition):
     method: str = option("paths", choice("paths", "steps"), "paths samples delays; steps simulates each step, slowly.")
     keep_samples: bool = option(False, SWITCH, "Keep every sample's times, as sample_times.")
-    draw_version: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class InfectionOptions(ModelOptions, Sampling, Questions):
     curve: float | None = option(None, DURATION, "Give the mean epidemic curve up to this time.")
-    groups: str | None = option(
-        None,
-        Kind("str", check=lambda _, column: str(column), metavar="COLUMN"),
-        "Give a group by group table, from this column of the roster.",
-    )
+    groups: str | None = option(None, ATTRIBUTE, "Give a group by group table, from this column of the roster.")
     without: tuple[str, ...] | None = option(
         None, PEOPLE, "Remove these people, and give the paired difference that it makes."
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,13 +12,14 @@ from hpcepi.kernels.outcomes import Probes
 from hpcepi.kernels.timed import TimedLinks
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.graph import Network, subnetwork
-from hpcepi.network.people import find_people, with_people_checked
+from hpcepi.network.people import check_attribute, find_people, with_people_checked
 from hpcepi.notices import warn
 from hpcepi.outbreaks.certainty import Extremes, Limits, untouched_parts
 from hpcepi.outbreaks.links import LinkTables, link_tables
 from hpcepi.outbreaks.model import Model, with_transmission
-from hpcepi.outbreaks.options import FIRST, GEOMETRIC, InfectionOptions, TimeOrder
+from hpcepi.outbreaks.options import FIRST, GEOMETRIC, InfectionOptions, Repetition, TimeOrder
 from hpcepi.outbreaks.questions import StartsAndGoals
+from hpcepi.outbreaks.reproduction import Reproduction
 from hpcepi.outbreaks.temporal.certainty import TimedExtremes
 from hpcepi.outbreaks.temporal.tables import TimedTables, timed_tables
 from hpcepi.outbreaks.ticks import choose_tick, rounding_warnings
@@ -72,11 +73,7 @@ class Study:
     """Results are those of the first scenario. Any other is a baseline, with everyone in it, to compare with."""
 
     def __init__(self, contacts: Network, options: InfectionOptions, tables: dict[str, np.ndarray]) -> None:
-        if options.draw_version != DRAW_VERSION:
-            raise HpcepiError(
-                f"The run's draws are of version {options.draw_version}, and this hpcepi makes "
-                f"version {DRAW_VERSION}. Use the same hpcepi everywhere."
-            )
+        check_draw_version(options)
         self.options, self.tables, self.tick = options, tables, options.tick or 1.0
         model = TimedTables.from_arrays(tables) if options.temporal else LinkTables.from_arrays(tables)
         self.main = Scenario(contacts, model, options.seed, options.without)
@@ -107,6 +104,19 @@ class Study:
         return np.isin(self.questions.sources, tails)
 
 
+def check_draw_version(options: Repetition) -> None:
+    if options.draw_version != DRAW_VERSION:
+        raise HpcepiError(
+            f"The run's draws are of version {options.draw_version}, and this hpcepi makes "
+            f"version {DRAW_VERSION}. Use the same hpcepi everywhere."
+        )
+
+
+def in_units(network: Network, model: Model) -> Network:
+    """A length with a unit says that the stamps are seconds."""
+    return replace(network, _origin=network._origin | {"times_in_seconds": True}) if model.with_units else network
+
+
 def network_for(contacts: Contacts, options: TimeOrder) -> Network:
     return contacts.in_time() if options.temporal else contacts.network()
 
@@ -118,12 +128,8 @@ def resolve_study(
     options = with_people_checked(with_transmission(options, network, geometric=not model.law), network)
     if len(options.without or ()) == len(network):
         raise InputError("--without removes everyone. Leave someone in.")
-    if options.groups is not None and options.groups not in network.attributes:
-        known = ", ".join(network.attributes) or "there are none"
-        raise InputError(
-            f"--groups is {options.groups!r}, but must be one of the people's attributes: {known}. "
-            "A roster adds more, with --people FILE."
-        )
+    if options.groups is not None:
+        check_attribute(network, options.groups, "--groups")
     if options.temporal:
         timed, warnings = timed_tables(network, options, model)
         tick, tables = timed.tick, timed.to_arrays()
@@ -149,9 +155,10 @@ def plan_study(kind: str, network: Network, options: InfectionOptions, model: Mo
     study, notes = resolve_study(network, options, model)
     for note in notes:
         warn(note)
-    if model.with_units:  # which say that the stamps are seconds
-        network = replace(network, _origin=network._origin | {"times_in_seconds": True})
-    return Plan(kind, network, study.options.stored(), study.tables, findings={"notes": notes} if notes else {})
+    findings: dict[str, Any] = {"notes": notes} if notes else {}
+    if kind == "mit" and model.period:
+        findings["r0"] = Reproduction(network, model, options).at(1)
+    return Plan(kind, in_units(network, model), study.options.stored(), study.tables, findings=findings)
 
 
 def keep_stored_settings(stored: Plan, request: Plan) -> Plan:

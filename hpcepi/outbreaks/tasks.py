@@ -9,9 +9,10 @@ from hpcepi.kernels.cuda.lending import Devices
 from hpcepi.kernels.totals import BATCHES, Totals
 from hpcepi.network.graph import paired_share
 from hpcepi.notices import warn
-from hpcepi.outbreaks.cut import FIRST_TEST, Cut
+from hpcepi.outbreaks.cut import Cut
 from hpcepi.outbreaks.engines import Bounds, Engine, choose_engine, static_links
 from hpcepi.outbreaks.gpu import GpuSampling
+from hpcepi.outbreaks.growing import first_samples
 from hpcepi.outbreaks.measuring import Measurement
 from hpcepi.outbreaks.observables.blocks import Block
 from hpcepi.outbreaks.study import Study
@@ -32,7 +33,7 @@ def plan_sampling(request: Plan) -> tuple[Plan, Engine]:
     if not study.options.temporal:
         check_representable(static_links(study.scenarios[-1]))
     engine, options = choose_engine(Measurement(study)), study.options
-    samples = min(options.samples, FIRST_TEST) if options.target_error else options.samples
+    samples = first_samples(options)
     cut = Cut(samples, engine.rows, isinstance(engine, Bounds), engine.pilot_seconds(samples))
     findings = request.findings
     for warning in engine.warnings():

@@ -17,7 +17,7 @@ from hpcepi.notices import warn
 from hpcepi.report.output import output_file
 from hpcepi.report.tables import edge_table, node_columns, node_table, pair_names, table_strips
 
-TABLES = ("nodes", "edges", "pairs", "matrix")
+TABLES = ("nodes", "edges", "pairs", "matrix", "scenarios")
 
 
 def spreadsheet_text(label: str) -> str:

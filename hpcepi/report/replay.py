@@ -25,7 +25,8 @@ def replay_text(attributes: dict[str, Any]) -> str:
     origin, parameters = attributes["input"], attributes["parameters"]
     reading = origin.get("reading", {})
     # What was typed says which flags to give, and what it was resolved to gives their values.
-    options = reading | {name: parameters.get(name, value) for name, value in attributes.get("options", {}).items()}
+    typed = attributes.get("options", {})
+    options = reading | typed | {name: parameters[name] for name in typed.keys() & parameters.keys() - {"scenarios"}}
     if (timing := Timing.load(parameters)).delay != GEOMETRIC:
         options["tick"] = timing.tick
     if obstacle := _obstacle(attributes, options):
@@ -51,6 +52,8 @@ def _obstacle(attributes: dict[str, Any], options: dict[str, Any]) -> str | None
         return "its network was read without weights, which the command always takes"
     if options.get("people") == "<DataFrame>":
         return "its roster did not come from a file"
+    if options.get("scenarios") == "<dict>":
+        return "its scenarios did not come from a file"
     for name in ("delay", "infectious_period"):
         if str(options.get(name)).startswith("scipy."):
             return f"its {name} is a SciPy distribution"

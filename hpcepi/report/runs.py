@@ -78,7 +78,8 @@ def _charts(result: xr.Dataset | None, plan: Plan | None) -> list[Chart]:
         return []
     draw = network_alone if result is None else resolve_name(analysis_of(result.attrs["kind"]).charts)
     in_time = temporal_charts(result, plan.network) if plan.network._timeline else []
-    return [*in_time, *draw(result, plan.network)]
+    own = draw(result, plan.network)
+    return [*in_time, *own] if result is not None and "reach" in result else [*own, *in_time]
 
 
 def _content(run: PathLike, attributes: dict[str, Any], result: xr.Dataset | None) -> dict[str, Any]:
@@ -100,6 +101,10 @@ def _content(run: PathLike, attributes: dict[str, Any], result: xr.Dataset | Non
         f"{name}: {flag_text(value)}" for name, value in settings.items() if value is not None and value is not False
     )
     software = ", ".join(f"{name} {version}" for name, version in attributes["software"].items())
+    if scenarios := attributes["parameters"].get("scenarios"):
+        model += "".join(
+            f"\nscenario {name}: {_changes_text(changes)}" for name, changes in scenarios.items() if changes
+        )
     content = {
         "title": f"{analysis.title} on {Path(origin.get('name', 'a network')).name}",
         "answer": "There are no results yet.",
@@ -114,6 +119,10 @@ def _content(run: PathLike, attributes: dict[str, Any], result: xr.Dataset | Non
         return content
     summary = summarise(result)
     wording = wording_of(attributes["kind"])
-    content |= {"answer": wording.answer(summary), "overview": overview(summary)}
+    content |= {"answer": wording.answer(summary), "overview": overview(summary, with_answer=False)}
     table = node_table(result).iloc[wording.row_order(result)]
     return content | ({"table": sortable("The results", table)} if table.shape[1] > 1 else {})
+
+
+def _changes_text(changes: list[dict[str, Any]]) -> str:
+    return "; and ".join(", ".join(f"{key} {flag_text(value)}" for key, value in own.items()) for own in changes)

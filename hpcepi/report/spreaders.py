@@ -56,6 +56,9 @@ def overview(summary: Summary) -> str:
     who = ", ".join(without) if len(without) <= 10 else counted(len(without), "person", "people")
     removed = f" without {who}," if without else ""
     text = f"{heading}{removed} with {_model(options)}, {basis}:\n{table_text(rows)}"
+    if "r0" in summary:
+        exposure = ", from each pair's mean exposure over one infectious period" * options.temporal
+        text += f"\n\nR0 is {summary['r0']:.3g}{' before the removal' * bool(without)}{exposure}."
     if groups := summary.get("groups"):
         tables = {"group_mit": "Mean infection time"}
         if may_die_out or any(0 <= chance < 1 for row in groups["p_group"] for chance in row):

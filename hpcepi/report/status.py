@@ -19,9 +19,10 @@ def status_text(status: dict[str, Any]) -> str:
             f"about {duration_text(status['seconds_left'])} left."
         )
     if status.get("relative_error") is not None:
+        row, variable = ("level", "cases") if status["kind"] == "outbreak" else ("source", "mict")
         lines.append(
-            f"Every source has means from {status['samples_done']:,} of {status['samples']:,} samples; "
-            f"the largest relative standard error of mict is {status['relative_error']:.2%}."
+            f"Every {row} has means from {status['samples_done']:,} of {status['samples']:,} samples; "
+            f"the largest relative standard error of {variable} is {status['relative_error']:.2%}."
         )
     lines += [f"Missing or corrupt: {key}" for key in status["damaged"]]
     if status["array_job"]:

@@ -1,5 +1,6 @@
 """What is said about any run: as plain data, as the text that a command prints, and in a sentence or two."""
 
+import textwrap
 from importlib import import_module
 from typing import Protocol, cast
 
@@ -7,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hpcepi.analyses import analysis_of
-from hpcepi.report.text import Summary
+from hpcepi.report.text import WIDTH, Summary
 
 
 class Wording(Protocol):
@@ -30,9 +31,13 @@ def summarise(result: xr.Dataset) -> Summary:
     return dict(result.attrs) | wording_of(result.attrs["kind"]).summarise(result)
 
 
-def overview(summary: Summary) -> str:
-    text = wording_of(summary["kind"]).overview(summary)
+def overview(summary: Summary, with_answer: bool = True) -> str:
+    wording = wording_of(summary["kind"])
+    text = wording.overview(summary)
+    if with_answer and analysis_of(summary["kind"]).answer_first:
+        text = "\n\n".join([*(textwrap.fill(line, WIDTH) for line in wording.answer(summary).split("\n")), text])
     if counts := summary.get("few_events"):
         listed = ", ".join(f"{count:,} of {name}" for name, count in counts.items())
-        text += f"\n\nEntries that rest on few events: {listed}. Their errors are widened for that."
+        note = f"Entries that rest on few events: {listed}. Their errors are widened for that."
+        text += f"\n\n{textwrap.fill(note, WIDTH)}"
     return text

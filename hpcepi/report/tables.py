@@ -1,5 +1,6 @@
 """Results as tables. Those over pairs come in strips, so that no matrix is loaded whole."""
 
+import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -14,7 +15,7 @@ STRIP_ENTRIES = 2**22
 
 
 def node_columns(result: xr.Dataset, dimension: str = "source") -> dict[str, np.ndarray]:
-    """Every variable along this dimension alone. One by fraction gives `NAME[0.5]` and so on."""
+    """Every variable along this dimension alone. Others give `NAME[FRACTION]`, or `NAME[SCENARIO, LEVEL]`."""
     columns = {}
     for name, array in result.data_vars.items():
         if array.dims == (dimension,):
@@ -22,6 +23,10 @@ def node_columns(result: xr.Dataset, dimension: str = "source") -> dict[str, np.
         elif array.dims == (dimension, "fraction"):
             shares = zip(array["fraction"].values, array.values.T, strict=True)
             columns |= {f"{name}[{share}]": values for share, values in shares}
+        elif array.dims == ("scenario", "level", dimension):
+            arms = itertools.product(array["scenario"].values, array["level"].values)
+            rows = array.values.reshape(-1, array.sizes[dimension])
+            columns |= {f"{name}[{own}, {level:g}]": row for (own, level), row in zip(arms, rows, strict=True)}
     return columns
 
 
@@ -38,6 +43,14 @@ def node_table(result: xr.Dataset) -> pd.DataFrame:
     dimension = next(name for name in ("edge", "node", "source") if name in result.dims)
     keys = ("source", "target") if dimension == "edge" else (dimension,)
     return pd.DataFrame({**{key: result[key].values for key in keys}, **node_columns(result, dimension)})
+
+
+def scenario_table(result: xr.Dataset) -> pd.DataFrame:
+    """One row for each scenario at each level."""
+    if "scenario" not in result.dims:
+        raise InputError(f"This run of {result.attrs['kind']} has no scenarios. Use --table nodes.")
+    names = [name for name, array in result.data_vars.items() if set(array.dims) <= {"scenario", "level"}]
+    return result[names].to_dataframe(["scenario", "level"]).reset_index()
 
 
 def pair_names(result: xr.Dataset) -> list[str]:
@@ -75,6 +88,8 @@ def table_strips(
     names = pair_names(result)
     if table in ("nodes", "edges"):
         yield node_table(result) if table == "nodes" else edge_table(result, network())
+    elif table == "scenarios":
+        yield scenario_table(result)
     elif table == "pairs":
         yield from (strip.to_dataframe(["source", "target"]).reset_index() for strip in _strips(result, names))
     else:

@@ -7,6 +7,7 @@ from rich.cells import cell_len
 
 from hpcepi.notices import printable
 
+WIDTH = 120  # of a paragraph
 TOP = 10  # rows in a table of leaders
 
 Summary = dict[str, Any]  # a run's attributes and headline results, as `--json` prints them

@@ -23,6 +23,10 @@ HOSTILE = ["=1+1", "<script>alert(1)</script>", 'a"b', "$(x)", r"$\bad{$", "Zoë
 RUNS = {
     "mit": (hpcepi.infection_times, {"curve": 30, "fractions": [0.5], "sources": HOSTILE, "samples": 300}),
     "recovery": (hpcepi.infection_times, {"infected": HOSTILE[:2], "infectious_period": 4}),
+    "outbreak": (
+        hpcepi.simulate_outbreaks,
+        {"r0": [0.5, 1], "infectious_period": 3, "major": 3, "scenarios": "my policies.toml"},
+    ),
     "exact": (hpcepi.exact_infection_times, {"targets": HOSTILE[-1:]}),
     "rank": (hpcepi.rank, {"by": ["kemeny", "mict", "degree"]}),
     "edges": (hpcepi.rank, {"edges": True}),
@@ -37,6 +41,7 @@ RUNS = {
 def hostile():
     pairs = [*itertools.pairwise(HOSTILE), (HOSTILE[0], HOSTILE[3]), (HOSTILE[1], HOSTILE[5])]
     pd.DataFrame(pairs, columns=["from", "to"]).to_csv("my contacts.csv", index=False)
+    Path("my policies.toml").write_text("".join(f"['{name}']\nwithout = '{name}'\n" for name in HOSTILE[:5]))
     return "my contacts.csv"
 
 
@@ -69,7 +74,9 @@ def test_every_report_loads_alone_sorts_and_replays(kind, hostile, browser):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "done"), [("mit", 0), ("mit", 2), ("rank", 1), ("testing", 0), ("sis", 1)])
+@pytest.mark.parametrize(
+    ("kind", "done"), [("mit", 0), ("mit", 2), ("rank", 1), ("testing", 0), ("sis", 1), ("outbreak", 3)]
+)
 def test_unfinished_runs(kind, done, hostile, monkeypatch):
     monkeypatch.setattr(rounds.Rounds, "_length", lambda cut, start: min(256, cut.samples.stop - start))
     perform, count = Job.perform, iter(range(100))
@@ -78,7 +85,7 @@ def test_unfinished_runs(kind, done, hostile, monkeypatch):
         RUNS[kind][0](hostile, out="run.zarr", quiet=True, workers=1, **RUNS[kind][1])
     hpcepi.write_report("run.zarr", out="report.html")
     page = Path("report.html").read_text()
-    assert "unfinished" in page and ("from 256 samples" if (kind, done) == ("mit", 2) else "no results yet") in page
+    assert "unfinished" in page and ("from 256 samples" if done > 1 else "no results yet") in page
 
 
 @pytest.mark.slow

@@ -59,8 +59,20 @@ def make_counters() -> Counters:
 
 
 @routine
-def _tick(half_ticks: int) -> int:
+def tick_of(half_ticks: int) -> int:
     return (half_ticks + 1) >> 1
+
+
+@routine
+def count_cases(states: np.ndarray, lanes: int, cases: np.ndarray, narrow: np.ndarray) -> None:
+    """For each lane, the people who have its bit in `states[person, 0]`."""
+    cases[:] = 0
+    for first in range(0, len(states), 255):
+        for word in range((lanes + 63) >> 6):
+            count = splat(narrow, 0, 64)
+            for person in range(uint64(first), uint64(min(first + 255, len(states)))):
+                count = add(count, bits_as_lanes(states[person, 0, word]))
+            add_into(cases, word, count)
 
 
 @routine
@@ -68,14 +80,8 @@ def read_spread(
     log: Log, starts: np.ndarray, shift: int, rows: np.ndarray, cover: np.ndarray, reach: np.ndarray, work: Counters
 ) -> None:
     """Cover and reach alone, without a visit to each case. `rows` gives each lane's place in them."""
-    cases, seen, people = work.by_lane[0], work.seen, len(log.states)
-    cases[:] = 0
-    for first in range(0, people, 255):
-        for word in range((len(rows) + 63) >> 6):
-            count = splat(work.narrow, 0, 64)
-            for person in range(uint64(first), uint64(min(first + 255, people))):
-                count = add(count, bits_as_lanes(log.states[person, 0, word]))
-            add_into(cases, word, count)
+    cases, seen = work.by_lane[0], work.seen
+    count_cases(log.states, len(rows), cases, work.narrow)
     for lane in range(len(rows)):
         reach[uint64(rows[lane])], cover[uint64(rows[lane])] = cases[lane], 0
     before = splat(seen, 0, WORDS)
@@ -95,7 +101,7 @@ def read_spread(
                 while bits:
                     lane = uint64(64) * word + trailing_zeros(bits)
                     bits &= bits - uint64(1)
-                    cover[uint64(rows[lane])] = _tick(log.times[event]) - starts[lane] - shift
+                    cover[uint64(rows[lane])] = tick_of(log.times[event]) - starts[lane] - shift
             before = after
 
 
@@ -116,7 +122,7 @@ def read_cases(
     more = found.goals.shape[1] + found.curve.shape[1] + len(asked.groups) + found.times.shape[1] > 0
     first_threshold = int64(asked.targets_needed > 0)
     for event in range(uint64(first_event(log)), uint64(log.counts[0])):
-        person, tick = uint64(log.persons[event]), _tick(log.times[event]) - shift
+        person, tick = uint64(log.persons[event]), tick_of(log.times[event]) - shift
         for word in range(WORDS):
             bits = log.lanes[event, word]
             while bits:

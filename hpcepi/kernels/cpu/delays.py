@@ -96,6 +96,12 @@ def _stirred(bits: int) -> int:
 
 
 @routine
+def top_bits(key: int, sample: int) -> int:
+    """The first 31 of `random_bits`."""
+    return _stirred(key + _step(sample)) >> uint64(33)
+
+
+@routine
 def random_bits(key: int, sample: int) -> int:
     bits = _stirred(key + _step(sample))
     return bits ^ (bits >> uint64(31))
@@ -113,6 +119,14 @@ def unit_exponential(bits: int, table: np.ndarray) -> int:
 
 
 @routine
+def entry_of(value: int, exact_bits: int) -> int:
+    """The entry of a table whose span holds this value."""
+    bits = uint64(exact_bits)
+    shift = max(uint64(64) - leading_zeros(uint64(value) | uint64(1)), bits) - bits
+    return (shift << bits - uint64(1)) + (uint64(value) >> shift)
+
+
+@routine
 def _look_up(table: np.ndarray, value: int, exact_bits: int) -> int:
     """The time of the first entry above `value`."""
     low, count = uint64(0), uint64(len(table))
@@ -127,7 +141,7 @@ def _look_up(table: np.ndarray, value: int, exact_bits: int) -> int:
 
 
 @routine
-def _delay(law: CompiledLaw, bits: int, scale: int) -> int:
+def delay_of(law: CompiledLaw, bits: int, scale: int) -> int:
     """A delay before the latent and infectious periods."""
     delay = uint64(law.cells[bits >> uint64(CELL_SHIFT)])
     if delay != NEVER:
@@ -139,13 +153,17 @@ def _delay(law: CompiledLaw, bits: int, scale: int) -> int:
 
 
 @routine
+def period_of(law: CompiledLaw, person: int, sample: int) -> int:
+    exponential = unit_exponential(random_bits(law.period_keys[person], sample), law.logarithms)
+    return _look_up(law.period_hazards, exponential >> uint64(EXPONENTIAL_BITS - SCALED_BITS), law.exact_bits)
+
+
+@routine
 def _draw_periods(law: CompiledLaw, samples: np.ndarray, periods: np.ndarray, longest: np.ndarray) -> None:
     for lane in range(len(samples)):
         longest[lane] = law.latent + law.period if not len(periods) else uint64(0)
         for person in range(len(periods)):
-            exponential = unit_exponential(random_bits(law.period_keys[person], samples[lane]), law.logarithms)
-            scaled = exponential >> uint64(EXPONENTIAL_BITS - SCALED_BITS)
-            period = _look_up(law.period_hazards, scaled, law.exact_bits)
+            period = period_of(law, person, samples[lane])
             periods[person, lane] = period
             longest[lane] = max(longest[lane], law.latent + period)
 
@@ -169,7 +187,7 @@ def _draw_alike(law: CompiledLaw, places: np.ndarray, samples: np.ndarray, lengt
         while unsettled:
             place = trailing_zeros(unsettled)
             unsettled &= unsettled - uint64(1)
-            delay = _delay(law, random_bits(key, samples[place]), law.scales[0])
+            delay = delay_of(law, random_bits(key, samples[place]), law.scales[0])
             row[place] = min(delay + law.latent, cap) if delay <= law.period else cap
 
 
@@ -188,6 +206,6 @@ def draw_batch(law: CompiledLaw, places: np.ndarray, samples: np.ndarray, length
         scale = law.scales[min(link, len(law.scales) - 1)]
         row = lengths[places[link]]
         for lane in range(len(samples)):
-            delay = _delay(law, random_bits(key, samples[lane]), scale)
+            delay = delay_of(law, random_bits(key, samples[lane]), scale)
             period = uint64(periods[law.tails[link], lane]) if len(periods) else law.period
             row[lane] = min(delay + law.latent, cap) if delay <= period else cap

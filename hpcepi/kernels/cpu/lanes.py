@@ -243,10 +243,10 @@ greatest = _across_lanes("umax")
 
 @intrinsic
 def mask_less(_: Any, a: Any, b: Any) -> Any:
-    """A word whose bit i says whether a < b in lane i, for vectors of 64 lanes."""
+    """A word whose bit i says whether a < b in lane i, for vectors of up to 64 lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.bitcast(builder.icmp_unsigned("<", *values), _I64)
+        return _resize(builder, builder.bitcast(builder.icmp_unsigned("<", *values), ir.IntType(a.count)), 64)
 
     return types.uint64(a, b), emit
 

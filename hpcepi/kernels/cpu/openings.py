@@ -83,6 +83,20 @@ def make_openings(links: TimedLinks) -> Openings:
 
 
 @routine
+def first_row(records: np.ndarray, stamp: int) -> int:
+    low, high = 0, len(records)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if records[middle, 2] < stamp else (low, middle)
+    return low
+
+
+@routine
+def draw_shift(links: TimedLinks, sample: int) -> int:
+    return 2 * int64(multiply_high(random_bits(links.start_key[0], sample), uint64(links.start_choices)))
+
+
+@routine
 def draw_recoveries(links: TimedLinks, streams: Streams, sample: int, recoveries: np.ndarray) -> None:
     hazards = links.end_hazards
     if links.period_scale:

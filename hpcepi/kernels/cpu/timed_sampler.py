@@ -1,13 +1,20 @@
 """The sampler for time-stamped contacts: it draws each sample once, and scans it for every 512 sources."""
 
 import numpy as np
-from numba import int64, uint64
+from numba import int64
 
 from hpcepi.kernels.cpu.cases import SUM_PARTS, Asked, Counters, Found, make_counters, read_cases, read_spread
-from hpcepi.kernels.cpu.compiling import kernel, routine
-from hpcepi.kernels.cpu.delays import random_bits
-from hpcepi.kernels.cpu.lanes import multiply_high
-from hpcepi.kernels.cpu.openings import Openings, Streams, draw_open, draw_recoveries, make_openings, make_streams
+from hpcepi.kernels.cpu.compiling import kernel
+from hpcepi.kernels.cpu.openings import (
+    Openings,
+    Streams,
+    draw_open,
+    draw_recoveries,
+    draw_shift,
+    first_row,
+    make_openings,
+    make_streams,
+)
 from hpcepi.kernels.cpu.scanning import FULL, LANES, Log, Seeds, clear, has_died_out, make_log, scan, start_lanes
 from hpcepi.kernels.draws import NEVER, SCALE_BITS
 from hpcepi.kernels.outcomes import Outcomes, Probes
@@ -17,15 +24,6 @@ from hpcepi.kernels.totals import Totals
 
 EVENT_BYTES = 80
 USUAL_EVENTS = 64  # for each person; outbreaks soon spread in step, and then share their events
-
-
-@routine
-def _first_row(records: np.ndarray, stamp: int) -> int:
-    low, high = 0, len(records)
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if records[middle, 2] < stamp else (low, middle)
-    return low
 
 
 @kernel
@@ -52,7 +50,7 @@ def _solve(
         if sample != drawn_sample:
             draw_recoveries(links, streams, sample, log.recoveries)
             drawn_sample, drawn_loop = sample, -1
-        shift = 2 * int64(multiply_high(random_bits(links.start_key[0], sample), uint64(links.start_choices)))
+        shift = draw_shift(links, sample)
         lanes = slice(tile * LANES, (tile + 1) * LANES)
         own = Seeds(seeds.sources[lanes], seeds.starts[lanes], seeds.infected)
         begin, stop = seeds.starts[0] + shift, own.starts[-1] + shift + links.until
@@ -63,7 +61,7 @@ def _solve(
             if loop > first_loop and has_died_out(log, len(own.sources), 2 * offset):
                 break
             if loop != drawn_loop:
-                first = _first_row(links.records, begin - offset)
+                first = first_row(links.records, begin - offset)
                 count, drawn_loop = draw_open(links, streams, sample + (loop << LOOP_SHIFT), first, openings), loop
             opened = openings.records[:count]
             if not scan(log, opened, links.symmetric, links.latent, offset, stop, own, shift):

@@ -4,17 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcepi.errors import InputError
 from hpcepi.kernels.means import Moments, cautious
 from hpcepi.kernels.outcomes import Probes, group_totals
 from hpcepi.kernels.totals import BATCHES, Totals, add_totals
-from hpcepi.network.graph import label_order
+from hpcepi.network.people import group_numbers
 from hpcepi.outbreaks.observables.base import Batch, Level, Observable, Results
 from hpcepi.outbreaks.observables.blocks import Block
 from hpcepi.store.schema import Variable, Variables, label_array, with_errors
 
 MOST_GROUPS = 256
-NO_GROUP = "(none)"
 GROUPS = ("source_group", "target_group")
 VARIABLES = {
     "group_mit": Variable(GROUPS, "mean infection time between two people of these groups, given infection"),
@@ -34,13 +32,7 @@ class Groups(Observable):
     @cached_property
     def _membership(self) -> tuple[list[str], np.ndarray]:
         """The groups' names, and each person's group."""
-        column = str(self.options.groups)
-        texts = [text or NO_GROUP for text in self.study.network.attributes[column]]
-        names = list(set(texts))
-        if len(names) > MOST_GROUPS:
-            raise InputError(f"--groups {column} has {len(names):,} values, and at most {MOST_GROUPS} are allowed.")
-        numbers = {names[i]: number for number, i in enumerate(label_order(names))}
-        return list(numbers), np.array([numbers[text] for text in texts])
+        return group_numbers(self.study.network, str(self.options.groups), "--groups", MOST_GROUPS)
 
     def variables(self) -> Variables:
         return with_errors(VARIABLES)

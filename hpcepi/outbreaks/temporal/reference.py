@@ -19,7 +19,7 @@ def reference_times(links: TimedLinks, first_cases: list[int], sample: int) -> n
             return False
         return bool(infected_at[giver] + links.latent < now <= infected_at[giver] + recovery[giver])
 
-    for stamp, together in groupby(_open_arcs(links, sample, start + links.until), key=lambda arc: arc[0]):
+    for stamp, together in groupby(open_arcs(links, sample, start + links.until), key=lambda arc: arc[0]):
         arcs = list(together)
         # A new case can only transmit at once if chains are allowed.
         while cases := {taker for _, giver, taker in arcs if transmits(giver, taker, 2 * stamp)}:
@@ -31,7 +31,7 @@ def reference_times(links: TimedLinks, first_cases: list[int], sample: int) -> n
     return times
 
 
-def _open_arcs(links: TimedLinks, sample: int, stop: int) -> list[tuple[int, int, int]]:
+def open_arcs(links: TimedLinks, sample: int, stop: int) -> list[tuple[int, int, int]]:
     """(stamp, giver, taker), in order of time."""
     arcs = []
     for loop in range(stop // links.repeat + 1 if links.repeat else 1):

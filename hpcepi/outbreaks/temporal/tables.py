@@ -17,7 +17,7 @@ from hpcepi.options.durations import UNITS, duration_text
 from hpcepi.outbreaks.laws import Law
 from hpcepi.outbreaks.links import LARGEST_EXPONENTIAL, SPACED_BITS, fixed_point
 from hpcepi.outbreaks.model import Model, Rates, arcs_of
-from hpcepi.outbreaks.options import FIRST_CONTACT, ModelOptions
+from hpcepi.outbreaks.options import FIRST_CONTACT, ModelOptions, TimeOrder
 from hpcepi.outbreaks.temporal.clock import MOST_TICKS, Clock, set_clock, stamps_of
 
 LEAST_RATE = 2.0**-31  # that a scale can hold; a share does the rest
@@ -91,20 +91,22 @@ def timeline_of(network: Network) -> Timeline:
     return network._timeline
 
 
-def timed_tables(network: Network, options: ModelOptions, model: Model) -> tuple[TimedTables, list[str]]:
+def timed_tables(
+    network: Network, options: ModelOptions, model: Model, announce: bool = True
+) -> tuple[TimedTables, list[str]]:
     """Also returns the warnings that the result should carry."""
     timeline = timeline_of(network)
     _check_units(timeline, model)
     clock, warnings = set_clock(timeline, options)
-    rates = _record_rates(network, timeline, model)
-    scales, shares = _scales_and_shares(rates, np.bincount(timeline.contacts))
+    rates = record_rates(network, model, announce)
+    scales, shares = scales_and_shares(rates, np.bincount(timeline.contacts), rates)
     tables = TimedTables(
         scales=scales,
         shares=shares,
         **_recoveries(model.period, model.latent_period, clock)._asdict(),
         tick=clock.tick,
         both_ways=rates.both_ways,
-        latent=-1 if options.same_time_chains else _half_ticks(model.latent_period, clock),
+        latent=-1 if options.same_time_chains else half_ticks(model.latent_period, clock),
         own_starts=options.outbreak_start == FIRST_CONTACT,
         start=clock.start,
         start_choices=clock.start_choices,
@@ -139,26 +141,36 @@ def _short_period(timeline: Timeline, options: ModelOptions, model: Model, clock
     return []
 
 
-def _record_rates(network: Network, timeline: Timeline, model: Model) -> Rates:
+def record_rates(network: Network, model: Model, announce: bool = True) -> Rates:
     """Each record is priced as a contact of its own."""
+    timeline = timeline_of(network)
     weights = timeline.weights
     chances = weights if weights is not None and (weights <= 1).all() else None
     apart = replace(network, edges=network.edges[timeline.contacts], weights=weights, _chances=chances)
-    return model.rates(apart, chance="A record transmits")
+    return model.rates(apart, announce, chance="A record transmits")
 
 
-def _scales_and_shares(rates: Rates, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def mean_rates(network: Network, model: Model, options: TimeOrder) -> Rates:
+    """Each contact's records, spread evenly over the recording. Its last stamp lasts as long as the others."""
+    timeline, rates = timeline_of(network), record_rates(network, model, announce=False)
+    length = options.repeat_every or float(np.ptp(timeline.times)) + set_clock(timeline, options)[0].spacing
+    ways = np.broadcast_to(rates.values, len(timeline.times) * (1 + rates.both_ways)).reshape(1 + rates.both_ways, -1)
+    return rates._replace(values=np.concatenate([np.bincount(timeline.contacts, way) for way in ways]) / length)
+
+
+def scales_and_shares(rates: Rates, counts: np.ndarray, most: Rates) -> tuple[np.ndarray, np.ndarray]:
+    """Each link skips at the highest rate that `most` gives any of its records."""
     whole = np.zeros(0, np.uint32)
-    if len(rates.values) == 1 and rates.values[0] >= LEAST_RATE:
+    if len(rates.values) == 1 and rates.values[0] >= LEAST_RATE and np.array_equal(rates.values, most.values):
         return draws.scales_of(rates.values), whole
     counts = np.tile(counts, 1 + rates.both_ways)
-    values = np.broadcast_to(rates.values, counts.sum())
-    highest = np.maximum(np.maximum.reduceat(values, np.cumsum(counts) - counts), LEAST_RATE)
+    values, ceilings = (np.broadcast_to(own.values, counts.sum()) for own in (rates, most))
+    highest = np.maximum(np.maximum.reduceat(ceilings, np.cumsum(counts) - counts), LEAST_RATE)
     shares = np.rint(np.expm1(-values) / np.repeat(np.expm1(-highest), counts) * WHOLE_SHARE).astype(np.uint32)
     return draws.scales_of(highest), whole if (shares == WHOLE_SHARE).all() else shares
 
 
-def _half_ticks(length: float, clock: Clock) -> int:
+def half_ticks(length: float, clock: Clock) -> int:
     ticks = clock.ticks(length)
     return min(math.floor(ticks) + math.ceil(ticks), FOREVER - 1)
 
@@ -188,7 +200,7 @@ def _recoveries(period: Law | None, latent_period: float, clock: Clock) -> _Reco
         if not period.is_listed:  # its values are whole numbers from its least
             firsts, widths = _spans(longest)
             periods, middles = (period.atoms[1] + firsts + part for part in (widths - 1, widths // 2))
-        ends = np.array([_half_ticks(latent_period + float(length), clock) for length in middles])
+        ends = np.array([half_ticks(latent_period + float(length), clock) for length in middles])
     return _Recoveries(ends, fixed_point(np.maximum.accumulate(period.hazard(periods[:-1]))))
 
 

@@ -1,0 +1,1 @@
+"""What happens to the population under each scenario: `hpcepi outbreak`."""

@@ -1,0 +1,120 @@
+"""A plan's arms, each a scenario at a level, and the census of their outbreaks."""
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from hpcepi.kernels import draws
+from hpcepi.kernels.draws import NO_TABLE, Links
+from hpcepi.kernels.population import CLOSED, COUNTED, SURELY, TRACED, UNCAPPED, Arm, Census, Survey, survey_keys
+from hpcepi.kernels.timed import TimedLinks
+from hpcepi.network.graph import Network
+from hpcepi.network.people import find_people
+from hpcepi.outbreaks.links import LinkTables
+from hpcepi.outbreaks.population.options import Spreading
+from hpcepi.outbreaks.temporal.certainty import TimedExtremes
+from hpcepi.outbreaks.temporal.tables import TimedTables
+
+COUNTED_IN_TIME = 64  # on a static network under --until, where a size takes as long as a curve
+
+
+class Counter(Protocol):
+    """One thread's work on some arms."""
+
+    longest: np.ndarray  # its one entry is the last time of any traced outbreak so far
+
+    def count(self, arm: int, samples: range, census: Census) -> None: ...
+
+
+class Arms:
+    def __init__(self, network: Network, options: Spreading, tables: dict[str, np.ndarray], seed: int) -> None:
+        self.network, self.options, self.tables, self.seed = network, options, tables, seed
+        self.levels = len(tables["levels.r0"])
+        self.scenarios = sum(name.endswith(".immunity") for name in tables)
+
+    @cached_property
+    def _person_keys(self) -> np.ndarray:
+        return draws.person_keys(self.network.labels, self.seed)
+
+    @cached_property
+    def _links(self) -> Links | TimedLinks:
+        """What all arms share."""
+        if self.options.temporal:
+            timed = TimedTables.from_arrays(self.tables)
+            return timed._replace(scales=self.tables["0.0.scales"]).links(self.network, self.seed)
+        every = LinkTables.from_arrays(self._own("0.0"))._replace(transmits=np.ones(1, bool), period_hazards=NO_TABLE)
+        links = every.links(self.network, self.seed)
+        tails, heads = (np.ascontiguousarray(ends, np.int32) for ends in (links.tails, links.heads))
+        return links._replace(tails=tails, heads=heads, period_keys=draws.mix(~self._person_keys))
+
+    def _own(self, prefix: str) -> dict[str, np.ndarray]:
+        found = ((name.rpartition("."), table) for name, table in self.tables.items())
+        return {name: table for (start, _, name), table in found if start == prefix}
+
+    def arm(self, level: int, scenario: int) -> Arm:
+        links, own, people = self._links, self._own(f"{level}.{scenario}"), self._own(str(scenario))
+        if isinstance(links, TimedLinks):
+            timed = links._replace(scales=np.resize(own["scales"], len(links.keys)), shares=own["shares"])
+            return Arm(timed, people["immunity"], people["caps"], links.until)
+        tables = LinkTables.from_arrays(own)
+        scales = np.full(len(tables.transmits), CLOSED, np.uint64)
+        scales[tables.transmits] = tables.scales
+        static = links._replace(
+            scales=scales,
+            offset=tables.offset,
+            hazards=tables.hazards,
+            period=tables.period,
+            period_hazards=tables.period_hazards,
+            period_keys=links.period_keys if len(tables.period_hazards) else NO_TABLE,
+            exact_bits=tables.exact_bits,
+        )
+        return Arm(static, people["immunity"], people["caps"], int(self.tables["until"][0]))
+
+    def is_baseline(self, level: int, scenario: int) -> bool:
+        """Whether a scenario changes nothing at all."""
+        baseline, own = (self._own(f"{level}.{number}") | self._own(str(number)) for number in (0, scenario))
+        return all(np.array_equal(table, own[name]) for name, table in baseline.items())
+
+    def survey(self, from_anyone: bool = False) -> Survey:
+        """It keeps no curves and no groups, and every outbreak is major."""
+        network, options = self.network, self.options
+        infected = find_people(network, None if from_anyone else options.infected)
+        candidates = infected[:1] if len(infected) else find_people(network, None if from_anyone else options.sources)
+        candidates = candidates if len(candidates) else np.arange(len(network))
+        if isinstance(self._links, TimedLinks):
+            candidates = candidates[np.argsort(self._links.starts[candidates], kind="stable")]
+        lanes = min(len(candidates), COUNTED_IN_TIME if options.until and not options.temporal else COUNTED)
+        keys = survey_keys(self._person_keys, self.seed)
+        return Survey(candidates, infected, lanes, *keys, 1, 0.0, 0, np.zeros(0, np.int64))
+
+    def size(self) -> int:
+        """The links or records that a sample may have to go through."""
+        links = self._links
+        return len(links.records) * links.loops if isinstance(links, TimedLinks) else len(links.keys)
+
+
+def counter_for(survey: Survey, arms: list[Arm]) -> Counter:
+    if isinstance(arms[0].links, TimedLinks):
+        from hpcepi.kernels.cpu.timed_census import TimedCounter
+
+        return TimedCounter(survey, arms)
+    from hpcepi.kernels.cpu.static_census import StaticCounter
+
+    return StaticCounter(survey, arms)
+
+
+def certainties(survey: Survey, arm: Arm) -> tuple[bool, bool]:
+    """Whether chance has no say in who is infected; and whether it has none in when, or by whom."""
+    links = arm.links
+    if survey.lanes < len(survey.candidates) or not np.isin(arm.immunity, (0, SURELY)).all():
+        return False, False
+    if isinstance(links, TimedLinks):
+        steady = sizes = TimedExtremes(links).all_constant
+    else:
+        soon, late = (draws.delays_from_bits(links, np.array([bits], np.uint64)) for bits in (2**64 - 1, 0))
+        removed = arm.immunity == SURELY
+        never = (links.scales == CLOSED) | (soon > links.longest_period) | removed[links.tails] | removed[links.heads]
+        steady = bool(never.all() or (((soon == late) | never).all() and not len(links.period_hazards)))
+        sizes = steady or (not links.recovers and min(arm.until, arm.caps.min()) == UNCAPPED)
+    return sizes, steady and survey.lanes <= TRACED

@@ -1,0 +1,53 @@
+"""Levels of transmission, each given by its β or by its R0."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from hpcepi.network.graph import Network
+from hpcepi.notices import notify
+from hpcepi.outbreaks.model import Model
+from hpcepi.outbreaks.options import DEFAULT_BETA
+from hpcepi.outbreaks.population.options import Spreading
+from hpcepi.outbreaks.reproduction import Reproduction
+
+DIGITS = 10  # of a level that was solved for, so that machines whose last bits differ agree on it
+
+
+class Level(NamedTuple):
+    model: Model
+    factor: float  # on every exposure. It sets the level where the model has no β.
+    r0: float  # NaN without recovery
+
+    @property
+    def beta(self) -> float:
+        return self.model.beta or math.nan
+
+
+def levels_of(network: Network, options: Spreading, model: Model) -> list[Level]:
+    has_beta = not (model.law or options.weights_are_chances)
+    halved = replace(model, beta=0.5) if has_beta else model  # so a factor of f is a β of 1 − 2^−f
+    reproduction = Reproduction(network, halved, options) if model.period else None
+    if reproduction and options.temporal:
+        notify("On time-stamped contacts, R0 is that of each pair's mean exposure over one infectious period.")
+
+    def at_beta(beta: float) -> Level:
+        factor = -math.log1p(-beta) / math.log(2) if beta < 1 else math.inf
+        return Level(replace(model, beta=beta), 1, reproduction.at(factor) if reproduction else math.nan)
+
+    def at_r0(r0: float) -> Level:
+        assert reproduction
+        factor = reproduction.factor_for(r0)
+        if has_beta:
+            return Level(replace(model, beta=_rounded(-math.expm1(-factor * math.log(2)))), 1, r0)
+        return Level(model, _rounded(min(factor, 2.0**64)), r0)
+
+    if options.r0:
+        return list(map(at_r0, options.r0))
+    if has_beta:
+        return list(map(at_beta, options.beta or [DEFAULT_BETA]))
+    return [Level(model, 1, reproduction.at(1) if reproduction else math.nan)]
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.{DIGITS}g}")

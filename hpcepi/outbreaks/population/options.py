@@ -1,0 +1,92 @@
+"""The options of `hpcepi outbreak`."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from hpcepi.checks import at_most_one, positive
+from hpcepi.errors import InputError
+from hpcepi.options.durations import DURATION
+from hpcepi.options.groups import Options, declared, option
+from hpcepi.options.kinds import PEOPLE, POSITIVE, PROBABILITY, Kind, several
+from hpcepi.outbreaks.options import (
+    ATTRIBUTE,
+    BETA_MEANING,
+    DEFAULT_BETA,
+    FIRST_CONTACT,
+    ModelOptions,
+    Repetition,
+    Risk,
+    TimeOrder,
+    Timing,
+)
+
+USUAL_MAJOR = 0.1
+
+
+def _share_or_count(flag: str, given: Any) -> float:
+    if (number := positive(flag, given)) > 1 and number % 1:
+        raise InputError(f"{flag} is {given!r}, but must be a whole number of cases, or a share below 1.")
+    return number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Levels(Options):
+    beta: tuple[float, ...] | None = option(
+        None, several(PROBABILITY, "0.05,0.1"), f"{BETA_MEANING} Each value is a level.", usual=DEFAULT_BETA
+    )
+    r0: tuple[float, ...] | None = option(None, several(POSITIVE, "1.5,3"), "Set each level by its R0 instead.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spreading(Levels, Risk, Timing, TimeOrder):
+    """The model, at one level or several, and who starts an outbreak."""
+
+    sources: tuple[str, ...] | None = option(None, PEOPLE, "Draw the index case from these people, not from everyone.")
+    infected: tuple[str, ...] | None = option(None, PEOPLE, "Start every outbreak from all of these people.")
+
+    def check(self) -> None:
+        """The bases are checked as one model."""
+        self.model_options(self.beta[0] if self.beta else None).check()
+        at_most_one(beta=self.beta, r0=self.r0)
+        at_most_one(sources=self.sources, infected=self.infected)
+        if self.r0 and not self.recovers:
+            raise InputError("--r0 counts the cases of one infectious period. Add --infectious-period.")
+        if self.infected and self.outbreak_start == FIRST_CONTACT:
+            raise InputError("--outbreak-start first-contact is each source's own, so it cannot go with --infected.")
+
+    def model_options(self, beta: float | None) -> ModelOptions:
+        """Unlike `mit`, this takes `--until` on static networks too."""
+        values: dict[str, Any] = {name: getattr(self, name) for name in declared(ModelOptions)}
+        values["beta"] = beta
+        return ModelOptions(**values, given=self.given - {"until"})
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutbreakOptions(Spreading, Repetition):
+    """Once resolved, `scenarios` holds each one's list of changes, and `major` is a number of cases."""
+
+    scenarios: Any = option(
+        None,
+        Kind("PathLike | Mapping[str, Any]", metavar="FILE.toml"),
+        "Policies to compare with the baseline: a TOML file or, in Python, the same as a dict.",
+    )
+    major: float = option(
+        USUAL_MAJOR,
+        Kind("float", float, _share_or_count),
+        "The cases that make an outbreak major: a number or a share.",
+    )
+    interval: float | None = option(
+        None, DURATION, "Count new cases in intervals of this length.", usual="a step or a day, if that suits"
+    )
+    groups: str | None = option(
+        None, ATTRIBUTE, "Give the cases in each group of this attribute, and who infects whom."
+    )
+    target_error: float | None = option(None, POSITIVE, "Stop once every mean size has this relative standard error.")
+
+    def major_among(self, people: int) -> int:
+        cases = math.ceil(Fraction(repr(self.major)) * people) if self.major < 1 else int(self.major)
+        if cases > people:
+            raise InputError(f"--major is {cases:,}, but there are only {people:,} people. A share is written as 0.2.")
+        return cases

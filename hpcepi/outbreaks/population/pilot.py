@@ -1,0 +1,97 @@
+"""A few samples before a run. They settle the curves' intervals and length, and time a sample.
+
+How many are taken depends on the network alone, so a run has the same curves wherever it is planned.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcepi.kernels.population import BATCHES, TRACED_IN_FULL, TRACED_ONE_IN, Arm, Census, Survey, empty_census
+from hpcepi.kernels.timed import TimedLinks
+from hpcepi.options.durations import UNITS
+from hpcepi.outbreaks.options import GEOMETRIC
+from hpcepi.outbreaks.population.arms import Arms, counter_for
+from hpcepi.outbreaks.temporal.coarseness import coarse_stamps
+
+PILOT_LINKS = 4 * 10**6  # in all the samples of an arm
+MOST_SAMPLES = 64
+USUAL_BINS = 1000  # at most, if the interval is left to us
+FEWEST_BINS, MOST_BINS = 10, 2000
+MARGIN = 1.5  # of a curve's length over the longest outbreak seen
+
+
+class Pilot(NamedTuple):
+    interval: float
+    bins: int
+    sample_seconds: float  # for all the scenarios of a level, on average
+    warnings: list[str]
+
+
+def run_pilot(arms: Arms, survey: Survey, interval: float | None, run_samples: int) -> Pilot:
+    tick, anyone = arms.options.tick or 1.0, arms.survey(from_anyone=True)
+    samples = range(int(np.clip(PILOT_LINKS // (arms.size() + len(arms.network)), 1, MOST_SAMPLES)))
+    untraced = range(TRACED_IN_FULL + BATCHES, TRACED_IN_FULL + BATCHES + len(samples))
+    seconds, longest = 0.0, np.zeros((arms.levels, arms.scenarios))
+    skipped = max(1 - TRACED_IN_FULL / run_samples, 0) * (1 - 1 / TRACED_ONE_IN)  # the share that is not traced
+    for level in range(arms.levels):
+        level_arms = [arms.arm(level, scenario) for scenario in range(arms.scenarios)]
+        took, longest[level] = _try_out(survey, level_arms, samples)
+        if not longest[level].all():  # it saw no major outbreak
+            longest[level] = np.maximum(longest[level], _try_out(anyone, level_arms, samples)[1])
+        if skipped:
+            took += skipped * (_try_out(survey, level_arms, untraced)[0] - took)
+        seconds += took / len(samples) / arms.levels
+    longest *= tick
+    baseline = arms.arm(0, 0)
+    interval = interval or _usual_interval(arms, baseline, longest[:, 0].max())
+    wanted = max(MARGIN * longest.max() / interval, FEWEST_BINS)
+    bins = math.floor(min(wanted, baseline.until * tick / interval + 1e-9)) + 1
+    warnings = _coarse_stamps(survey, baseline, samples, tick)
+    if longest.max() / interval > MOST_BINS:
+        warnings.append(f"incidence stops after {MOST_BINS:,} intervals, and outbreaks go on. Lengthen --interval.")
+    return Pilot(float(interval), min(bins, MOST_BINS), seconds, warnings)
+
+
+def _try_out(survey: Survey, arms: list[Arm], samples: range) -> tuple[float, list[int]]:
+    """The seconds that all the arms take, and the last time in each."""
+    from hpcepi.kernels.cpu.compiling import running_seconds
+
+    counter, census, seconds, longest = counter_for(survey, arms), empty_census(survey), 0.0, []
+    for arm in range(len(arms)):
+        counter.longest[0] = 0
+        seconds += running_seconds(partial(counter.count, arm, samples, census))
+        longest.append(int(counter.longest[0]))
+    return seconds, longest
+
+
+def _usual_interval(arms: Arms, baseline: Arm, longest: float) -> float:
+    """A day, a step or one unit of time, unless the curves would then have very few points or very many."""
+    tick, interval = arms.options.tick or 1.0, 1.0
+    if isinstance(baseline.links, TimedLinks):
+        interval = float(np.gcd.reduce(baseline.links.records[:, 2], initial=0)) * tick or 1.0
+        if arms.network._origin["times_in_seconds"]:
+            span = baseline.until * tick
+            interval = max(interval, next((UNITS[name] for name in "dhm" if span >= 3 * UNITS[name]), 1))
+    elif arms.options.delay != GEOMETRIC:
+        while 3 * interval > longest and interval >= 10 * tick:
+            interval /= 10
+    while longest > USUAL_BINS * interval:
+        interval *= 10
+    return float(f"{interval:.12g}")
+
+
+def _coarse_stamps(survey: Survey, baseline: Arm, samples: range, tick: float) -> list[str]:
+    links = baseline.links
+    if not isinstance(links, TimedLinks) or links.latent:
+        return []
+    every = survey._replace(major=1)
+    counter = counter_for(every, [baseline, baseline._replace(links=links._replace(latent=-1))])
+
+    def size_and_duration(arm: int, census: Census) -> tuple[float, float]:
+        counter.count(arm, samples, census)
+        return census.cases.sum() / census.majors.sum(), census.durations.sum() / census.traced_majors.sum() * tick
+
+    return coarse_stamps(*(size_and_duration(arm, empty_census(every)) for arm in (0, 1)))

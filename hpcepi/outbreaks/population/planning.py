@@ -1,0 +1,138 @@
+"""From levels and interventions to the integers that each arm draws from. They are made once, and kept in the plan.
+
+Tables are named `LEVEL.SCENARIO.NAME`, or `SCENARIO.NAME` if all levels share them. Those of the model as a whole, on
+time-stamped contacts, have plain names.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from hpcepi.kernels.draws import NEVER
+from hpcepi.kernels.population import SURELY, UNCAPPED
+from hpcepi.network.graph import Network
+from hpcepi.network.people import with_people_checked
+from hpcepi.notices import warn
+from hpcepi.outbreaks.links import link_tables
+from hpcepi.outbreaks.model import Model, Rates, with_transmission
+from hpcepi.outbreaks.options import FIRST, GEOMETRIC
+from hpcepi.outbreaks.population.levels import Level, levels_of
+from hpcepi.outbreaks.population.options import Spreading
+from hpcepi.outbreaks.population.scenarios import Intervention
+from hpcepi.outbreaks.temporal.clock import Clock, set_clock
+from hpcepi.outbreaks.temporal.tables import half_ticks, record_rates, scales_and_shares, timed_tables, timeline_of
+from hpcepi.outbreaks.ticks import choose_tick, rounding_warnings
+
+Given = TypeVar("Given", bound=Spreading)
+Tables = dict[str, np.ndarray]
+
+TICKS_IN_A_CAP = 512  # at least, where delays are continuous, so that rounding hardly moves an isolation
+
+
+class Drawing(NamedTuple):
+    tables: Tables
+    tick: float
+    warnings: list[str]
+
+
+def plan_arms(
+    network: Network, options: Given, model: Model, interventions: list[Intervention]
+) -> tuple[Given, Tables, list[str]]:
+    """The resolved options, the tables, and the warnings that the result should carry."""
+    options = with_people_checked(options, network)
+    risk = with_transmission(options.model_options(None), network).risk
+    levels = levels_of(network, options, model)
+    interventions = [own._replace(longest=_binding(own.longest, model)) for own in interventions]
+    tables, tick, warnings = (_timed if options.temporal else _static)(network, options, levels, interventions)
+    for number, own in enumerate(interventions):
+        tables[f"{number}.immunity"] = np.rint(own.immunity * SURELY).astype(np.uint32)
+    for name in ("beta", "factor", "r0"):
+        tables[f"levels.{name}"] = np.array([getattr(level, name) for level in levels], float)
+    for warning in (warnings := list(dict.fromkeys(warnings))):
+        warn(warning)
+    resolved = replace(
+        options,
+        beta=None if options.r0 or not levels[0].model.beta else tuple(level.beta for level in levels),
+        risk=risk,
+        delay=model.law.text if model.law else GEOMETRIC,
+        infectious_period=model.period.text if model.period else None,
+        outbreak_start=FIRST if options.temporal and options.outbreak_start is None else options.outbreak_start,
+        tick=tick,
+    )
+    return resolved, tables, warnings
+
+
+def _binding(caps: np.ndarray, model: Model) -> np.ndarray:
+    """A cap that no period exceeds is none."""
+    period = model.period
+    return np.where(caps >= max(period.atoms), math.inf, caps) if period and period.atoms and period.is_listed else caps
+
+
+def _scaled(rates: Rates, factors: np.ndarray | float) -> Rates:
+    """Where there are several factors, they are in the order of the rates' first direction."""
+    factors = np.tile(factors, 1 + rates.both_ways) if np.size(factors) > 1 else factors
+    return rates._replace(values=np.where(factors > 0, rates.values, 0) * factors)
+
+
+def _named(prefix: str, tables: Iterable[tuple[str, np.ndarray]]) -> Tables:
+    return {f"{prefix}.{name}": table for name, table in tables}
+
+
+def _static(network: Network, options: Spreading, levels: list[Level], interventions: list[Intervention]) -> Drawing:
+    baselines = [_scaled(level.model.rates(network), level.factor) for level in levels]
+    model = levels[0].model
+    tick = min(choose_tick(network, model, rates, curve=True) for rates in baselines)
+    shortest = min(own.longest.min() for own in interventions)
+    while model.law and not model.law.atoms and not model.tick and tick * TICKS_IN_A_CAP > shortest:
+        tick /= 2
+    tables, warnings = Tables(), list[str]()
+    for level, baseline in enumerate(baselines):
+        for scenario, own in enumerate(interventions):
+            rates = _scaled(baseline, own.factors)
+            tables |= _named(f"{level}.{scenario}", link_tables(model, rates, tick).to_arrays().items())
+            if not scenario or own.factors.max() > 1:
+                warnings += rounding_warnings(network, model, rates, False, tick)
+    for scenario, own in enumerate(interventions):
+        tables[f"{scenario}.caps"] = _whole_ticks(own.longest, tick)
+    return Drawing(tables | {"until": _whole_ticks(np.array([options.until or math.inf]), tick)}, tick, warnings)
+
+
+def _whole_ticks(lengths: np.ndarray, tick: float) -> np.ndarray:
+    ticks = np.floor(lengths / tick + 1e-6)
+    return np.where(ticks < NEVER - 1, ticks, UNCAPPED).astype(np.int64)
+
+
+def _timed(network: Network, options: Spreading, levels: list[Level], interventions: list[Intervention]) -> Drawing:
+    """A level's scenarios skip through the records alike, at their highest chances, and keep their own shares."""
+    timeline, model = timeline_of(network), levels[0].model
+    whole, warnings = timed_tables(network, options.model_options(model.beta), model, announce=False)
+    tables = whole._replace(scales=whole.scales[:0], shares=whole.shares[:0]).to_arrays()
+    counts = np.bincount(timeline.contacts)
+    for number, level in enumerate(levels):
+        baseline = _scaled(record_rates(network, level.model), level.factor)
+
+        def rates_under(factors: np.ndarray, baseline: Rates = baseline) -> Rates:
+            return _scaled(baseline, factors[timeline.contacts] if len(factors) > 1 else factors)
+
+        highest = rates_under(np.max(np.broadcast_arrays(*(own.factors for own in interventions)), axis=0))
+        for scenario, own in enumerate(interventions):
+            drawn = scales_and_shares(rates_under(own.factors), counts, highest)
+            tables |= _named(f"{number}.{scenario}", zip(("scales", "shares"), drawn, strict=True))
+    clock, _ = set_clock(timeline, options)
+    for scenario, own in enumerate(interventions):
+        tables[f"{scenario}.caps"] = _recovery_caps(own.longest, model, clock)
+    if model.period and not options.repeat_every and model.period.mean > np.ptp(timeline.times):
+        warnings.append(
+            "The recording is shorter than the mean infectious period, so outbreaks end before they reach what R0 "
+            "suggests. --repeat-every loops it."
+        )
+    return Drawing(tables, whole.tick, warnings)
+
+
+def _recovery_caps(longest: np.ndarray, model: Model, clock: Clock) -> np.ndarray:
+    lengths, places = np.unique(longest, return_inverse=True)
+    caps = [half_ticks(model.latent_period + own, clock) if own < math.inf else UNCAPPED for own in lengths.tolist()]
+    return np.array(caps, np.int64)[places]

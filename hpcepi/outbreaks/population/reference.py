@@ -1,0 +1,57 @@
+"""One outbreak in one arm, written to be read. The kernels' census must equal what follows from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcepi.kernels import draws
+from hpcepi.kernels.draws import Links
+from hpcepi.kernels.population import CLOSED, Arm
+from hpcepi.kernels.timed import recoveries, start_shift
+from hpcepi.outbreaks.temporal.reference import open_arcs
+
+
+class Case(NamedTuple):
+    time: int  # ticks since the start
+    infectors: list[int]  # all who tie
+
+
+def reference_cases(arm: Arm, first_cases: list[int], immune: np.ndarray, sample: int) -> dict[int, Case]:
+    """Again and again, the earliest transmissions to anyone susceptible take place."""
+    cases = {person: Case(0, []) for person in first_cases if not immune[person]}
+    links = arm.links
+    if isinstance(links, Links):
+        arcs = _static_arcs(links, arm.caps, sample)
+
+        def arrival(giver: int, delay: int) -> int | None:
+            return cases[giver].time + delay
+    else:
+        start = int(links.starts[first_cases[0]]) + start_shift(links, sample)
+        arcs = [(stamp - start, giver, taker) for stamp, giver, taker in open_arcs(links, sample, start + arm.until)]
+        ends = np.minimum(recoveries(links, sample), arm.caps)
+
+        def arrival(giver: int, delay: int) -> int | None:
+            """Here `delay` counts from the start. First cases were infected half a tick before it."""
+            waited = 2 * (delay - cases[giver].time) + (giver in first_cases)
+            return delay if links.latent < waited <= ends[giver] else None
+
+    while True:
+        due = [(arrival(a, delay), a, b) for delay, a, b in arcs if a in cases and b not in cases and not immune[b]]
+        now = min((time for time, _, _ in due if time is not None), default=None)
+        if now is None or now > arm.until:
+            return cases
+        for time, giver, taker in due:
+            if time == now:
+                cases.setdefault(taker, Case(now, [])).infectors.append(giver)
+
+
+def _static_arcs(links: Links, caps: np.ndarray, sample: int) -> list[tuple[int, int, int]]:
+    """(delay, giver, taker) of those that would transmit."""
+    periods = np.full(links.people, links.period)
+    if len(links.period_keys):
+        periods = draws.periods_from_bits(links, draws.random_bits(links.period_keys, sample))
+    delays = np.where(
+        links.scales == CLOSED, np.inf, draws.delays_from_bits(links, draws.random_bits(links.keys, sample))
+    )
+    arcs = zip(np.tile(delays, 1 + links.symmetric), *links.arcs(), strict=True)
+    return [(int(delay) + links.latent, int(a), int(b)) for delay, a, b in arcs if delay <= min(periods[a], caps[a])]
