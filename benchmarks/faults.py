@@ -45,6 +45,7 @@ JOBS: list[tuple[str, Any, dict[str, Any]]] = [
         "karate",
         {"r0": [1, 2], "infectious_period": 3, "scenarios": {"masks": {"scale": 0.5}}, "samples": 500},
     ),
+    ("vaccinate", "karate", {"doses": [5], "infectious_period": 3, "effort": 0.005, "samples": 300}),
     ("exact", "petersen", {}),
     ("rank", "karate", {"samples": 600}),
     ("walk", "karate", {"spectrum": True}),

@@ -14,6 +14,7 @@ _NAMES = {
     "api.networks": ["as_network", "read_network"],
     "api.analyses": [
         "arrival_times",
+        "choose_vaccinations",
         "compare_testing",
         "exact_infection_times",
         "infection_times",

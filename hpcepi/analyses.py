@@ -52,6 +52,16 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         charts="hpcepi.report.outbreak_charts:outbreak_charts",
         answer_first=True,
     ),
+    "vaccinate": Analysis(
+        title="Whom to vaccinate",
+        purpose="Choose whom to vaccinate, and compare that with simple rules.",
+        example="karate --doses 1,2 --r0 2 --infectious-period 4",
+        options="hpcepi.policy.vaccination.options:VaccinationOptions",
+        job="hpcepi.policy.vaccination.job:VaccinationJob",
+        summary="hpcepi.report.vaccination",
+        charts="hpcepi.report.vaccination:vaccination_charts",
+        answer_first=True,
+    ),
     "exact": Analysis(
         title="Exact infection times",
         purpose="Solve for mean times exactly, on small or tree-like networks.",

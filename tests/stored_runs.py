@@ -74,6 +74,10 @@ RUNS = {
         hpcepi.simulate_outbreaks,
         {"network": RECORDS, "temporal": True, "beta": 0.4, "people": PEOPLE, "scenarios": SCENARIOS, "samples": 40},
     ),
+    "vaccinate": (
+        hpcepi.choose_vaccinations,
+        {"doses": [1, 2], "beta": 0.4, "infectious_period": 2, "people": PEOPLE, "effort": 0.01, "samples": 40},
+    ),
     "exact": (hpcepi.exact_infection_times, GOALS),
     "rank": (hpcepi.rank, {"by": EVERY_MEASURE.split(), "samples": 40}),
     "rank-edges": (hpcepi.rank, {"edges": True}),
@@ -94,7 +98,7 @@ def compute(name, **more):
 
 def has_fixture(name, version):
     """A kind of run has none in the formats that came before it."""
-    return version > 1 or not ("temporal" in name or name.startswith("outbreak"))
+    return version > 1 or not ("temporal" in name or name.startswith(("outbreak", "vaccinate")))
 
 
 def unpack(name, version=1):

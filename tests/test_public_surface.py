@@ -19,6 +19,7 @@ FUNCTIONS = {
     "inspect": hpcepi.read_network,
     "mit": hpcepi.infection_times,
     "outbreak": hpcepi.simulate_outbreaks,
+    "vaccinate": hpcepi.choose_vaccinations,
     "exact": hpcepi.exact_infection_times,
     "rank": hpcepi.rank,
     "walk": hpcepi.passage_times,

@@ -17,6 +17,7 @@ from hpcepi.network.reading import load_network
 from hpcepi.outbreaks.options import InfectionOptions
 from hpcepi.outbreaks.population.options import OutbreakOptions
 from hpcepi.policy.options import SisOptions, TestingOptions
+from hpcepi.policy.vaccination.options import VaccinationOptions
 from hpcepi.ranking.options import RankOptions, WalkOptions
 from hpcepi.runtime.options import Execution
 
@@ -70,6 +71,32 @@ def simulate_outbreaks(network: NetworkLike, **given: Any) -> Dataset:
     array([3.   , 0.667])
     """
     return run_analysis("outbreak", network, given)
+
+
+@takes(VaccinationOptions, Reading, Execution)
+def choose_vaccinations(network: NetworkLike, **given: Any) -> Dataset:
+    """Choose whom to vaccinate under several policies, and score each on samples that none of them saw.
+
+    docs/vaccination.md describes the policies.
+
+    Parameters
+    ----------
+    network
+        Anything that `as_network` takes.
+
+    Returns
+    -------
+    xarray.Dataset
+        `chosen` (policy, doses, node). Over (policy, doses), with standard errors: `cases`, and their paired
+        differences from degree_adaptive (`cases_change`) and from the search (`cases_beyond_search`).
+
+    Examples
+    --------
+    >>> result = choose_vaccinations("path:5", doses=1, beta=1, infectious_period=1, quiet=True)
+    >>> result.chosen.sel(policy="search", doses=1).values
+    array([0, 0, 1, 0, 0], dtype=int8)
+    """
+    return run_analysis("vaccinate", network, given)
 
 
 @takes(ExactOptions, Reading, Execution)

@@ -99,7 +99,7 @@ def export(
         ),
     ] = None,
     table: Annotated[
-        str | None, typer.Option(help="nodes, edges, pairs, matrix or scenarios.  [default: nodes]")
+        str | None, typer.Option(help="nodes, edges, pairs, matrix, scenarios or chosen.  [default: nodes, or chosen]")
     ] = None,
     variable: Annotated[str | None, typer.Option(help="For --table matrix.  [default: the first, such as mit]")] = None,
     force: Force = False,

@@ -46,6 +46,7 @@ class Survey(NamedTuple):
     bins_per_tick: float  # of a curve
     bins: int  # that are kept of it
     groups: np.ndarray  # each person's; empty if there are none
+    traces: bool = True  # or only sizes and risks are wanted
 
 
 class Census(NamedTuple):

@@ -7,6 +7,9 @@ import uuid
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from xarray import Dataset
+
 from hpcepi.outbreaks.options import Repetition
 from hpcepi.runtime.job import Estimate, refuse_differences
 from hpcepi.store.plan import FORMAT_VERSION, Plan, differences
@@ -52,6 +55,17 @@ def after_test(plan: Plan, worst: float, variable: str) -> Plan:
         f"is {worst:.3g}, and it is tested from {FIRST_TEST} samples on. A larger --samples carries on."
     )
     return _grown(plan, samples, {"target_met": met} | ({} if met else {"warnings": [warning]}))
+
+
+def worst_error(cases: np.ndarray, errors: np.ndarray) -> float:
+    """The largest relative one, where there are any cases."""
+    return float(np.nan_to_num(errors[cases > 0] / cases[cases > 0], nan=np.inf).max(initial=0))
+
+
+def precision_of_cases(result: Dataset, samples: int) -> dict[str, Any]:
+    """What `status` says of a run whose headline is `cases`."""
+    worst, done = worst_error(result["cases"].values, result["cases_se"].values), int(result["samples_done"].min())
+    return {"samples": samples, "samples_done": done, "relative_error": worst if done and worst < np.inf else None}
 
 
 def with_later_samples(estimate: Estimate, plan: Plan, sample_seconds: float) -> Estimate:

@@ -37,6 +37,7 @@ class Model:
     period: Law | None = None
     tick: float | None = None
     with_units: tuple[tuple[str, float], ...] = ()  # the flags that had one, and their lengths in seconds
+    factor: float = 1  # on every exposure. It sets an R0 where the model has no β.
 
     @classmethod
     def of(cls, options: ModelOptions, lengths: Iterable[tuple[str, float | None]] = ()) -> Self:
@@ -69,7 +70,7 @@ class Model:
         return cls(options.beta, options.risk, law, options.latent_period, period, options.tick, with_units)
 
     def rates(self, network: Network, announce: bool = True, chance: str = "A contact transmits in one step") -> Rates:
-        rates = self._contact_rates(network)
+        rates = self._contact_rates(network) * self.factor
         giving, taking = (numeric_attribute(network, (name,), 1, 0) for name in ("infectiousness", "susceptibility"))
         personal = giving is not None or taking is not None
         if personal:

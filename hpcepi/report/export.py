@@ -17,7 +17,7 @@ from hpcepi.notices import warn
 from hpcepi.report.output import output_file
 from hpcepi.report.tables import edge_table, node_columns, node_table, pair_names, table_strips
 
-TABLES = ("nodes", "edges", "pairs", "matrix", "scenarios")
+TABLES = ("nodes", "edges", "pairs", "matrix", "scenarios", "chosen")
 
 
 def spreadsheet_text(label: str) -> str:
@@ -77,7 +77,9 @@ def export(
     kind = one_of("The ending of -o", out.suffix.lower(), (".csv", ".parquet", ".graphml")) if out else ".csv"
     if (variable and table != "matrix") or (table and kind == ".graphml"):
         raise InputError("--variable goes with --table matrix, and GraphML takes no --table. Drop it.")
-    if table is None:  # distances between places, unless simulated, have nothing to say of one place alone
+    if table is None and "chosen" in result:
+        table = "chosen"
+    elif table is None:  # distances between places, unless simulated, have nothing to say of one place alone
         table = "nodes" if node_table(result).shape[1] > 1 else "pairs"
     frames = table_strips(result, network, one_of("--table", table, TABLES), variable)
     if not result.attrs["complete"]:

@@ -96,10 +96,10 @@ def answer(summary: Summary) -> str:
 
 
 def _outlook(row: Row, major: str) -> str:
-    then = "" if math.isnan(row["cases_major"]) else f", and it then infects {_people(row['cases_major'])} people"
+    then = "" if math.isnan(row["cases_major"]) else f", and it then infects {mean_text(row['cases_major'])} people"
     return (
         f"The chance of a major outbreak, of {major} or more, is {_chance(row)}{then}. "
-        f"The mean over all outbreaks is {_people(row['cases'])} cases."
+        f"The mean over all outbreaks is {mean_text(row['cases'])} cases."
     )
 
 
@@ -146,7 +146,7 @@ def _chance(row: Row, extra: int = 0) -> str:
 
 
 def _cases(row: Row, extra: int = 0) -> str:
-    return _people(row["cases"], extra)
+    return mean_text(row["cases"], extra)
 
 
 def _percent(chance: float, extra: int = 0) -> str:
@@ -156,5 +156,5 @@ def _percent(chance: float, extra: int = 0) -> str:
     return f"{chance:.{decimals + extra}%}"
 
 
-def _people(mean: float, extra: int = 0) -> str:
+def mean_text(mean: float, extra: int = 0) -> str:
     return f"{mean:,.{(mean < 10) + (mean < 1) + extra}f}"

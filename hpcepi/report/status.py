@@ -5,6 +5,8 @@ from typing import Any
 from hpcepi.notices import duration_text, size_text
 from hpcepi.report.text import table_text
 
+HEADLINES = {"mit": ("source", "mict"), "outbreak": ("level", "cases"), "vaccinate": ("policy", "cases")}
+
 
 def status_text(status: dict[str, Any]) -> str:
     state = "Complete" if status["complete"] else "Running" if status["running"] else "Unfinished"
@@ -19,7 +21,7 @@ def status_text(status: dict[str, Any]) -> str:
             f"about {duration_text(status['seconds_left'])} left."
         )
     if status.get("relative_error") is not None:
-        row, variable = ("level", "cases") if status["kind"] == "outbreak" else ("source", "mict")
+        row, variable = HEADLINES[status["kind"]]
         lines.append(
             f"Every {row} has means from {status['samples_done']:,} of {status['samples']:,} samples; "
             f"the largest relative standard error of {variable} is {status['relative_error']:.2%}."

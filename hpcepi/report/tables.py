@@ -1,6 +1,7 @@
 """Results as tables. Those over pairs come in strips, so that no matrix is loaded whole."""
 
 import itertools
+import json
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -15,7 +16,7 @@ STRIP_ENTRIES = 2**22
 
 
 def node_columns(result: xr.Dataset, dimension: str = "source") -> dict[str, np.ndarray]:
-    """Every variable along this dimension alone. Others give `NAME[FRACTION]`, or `NAME[SCENARIO, LEVEL]`."""
+    """Every variable along this dimension alone. Others give `NAME[FRACTION]`, `NAME[SCENARIO, LEVEL]` and the like."""
     columns = {}
     for name, array in result.data_vars.items():
         if array.dims == (dimension,):
@@ -23,8 +24,8 @@ def node_columns(result: xr.Dataset, dimension: str = "source") -> dict[str, np.
         elif array.dims == (dimension, "fraction"):
             shares = zip(array["fraction"].values, array.values.T, strict=True)
             columns |= {f"{name}[{share}]": values for share, values in shares}
-        elif array.dims == ("scenario", "level", dimension):
-            arms = itertools.product(array["scenario"].values, array["level"].values)
+        elif array.dims in (("scenario", "level", dimension), ("policy", "doses", dimension)):
+            arms = itertools.product(*(array[name].values for name in array.dims[:2]))
             rows = array.values.reshape(-1, array.sizes[dimension])
             columns |= {f"{name}[{own}, {level:g}]": row for (own, level), row in zip(arms, rows, strict=True)}
     return columns
@@ -46,11 +47,28 @@ def node_table(result: xr.Dataset) -> pd.DataFrame:
 
 
 def scenario_table(result: xr.Dataset) -> pd.DataFrame:
-    """One row for each scenario at each level."""
-    if "scenario" not in result.dims:
+    """One row for each scenario at each level, or for each policy with each number of doses."""
+    keys = ["policy", "doses"] if "doses" in result.dims else ["scenario", "level"]
+    if keys[0] not in result.dims:
         raise InputError(f"This run of {result.attrs['kind']} has no scenarios. Use --table nodes.")
-    names = [name for name, array in result.data_vars.items() if set(array.dims) <= {"scenario", "level"}]
-    return result[names].to_dataframe(["scenario", "level"]).reset_index()
+    names = [name for name, array in result.data_vars.items() if set(array.dims) <= set(keys)]
+    return result[names].to_dataframe(keys).reset_index()
+
+
+def attributes_of(result: xr.Dataset) -> list[dict[str, str]]:
+    """Of each person in a run of `vaccinate`."""
+    texts = result["node_attributes"].values if "node_attributes" in result.coords else ["{}"] * result.sizes["node"]
+    return list(map(json.loads, texts))
+
+
+def chosen_table(result: xr.Dataset) -> pd.DataFrame:
+    """One row for each person whom a policy vaccinates, with their attributes."""
+    if "chosen" not in result:
+        raise InputError(f"This run of {result.attrs['kind']} chooses nobody. Use --table nodes.")
+    places = dict(zip(result["chosen"].dims, np.nonzero(result["chosen"].values), strict=True))
+    table = pd.DataFrame({name: result[name].values[own] for name, own in places.items()})
+    attributes = pd.DataFrame(attributes_of(result.isel(node=places["node"])))
+    return table.join(attributes, rsuffix="_attribute")
 
 
 def pair_names(result: xr.Dataset) -> list[str]:
@@ -88,8 +106,8 @@ def table_strips(
     names = pair_names(result)
     if table in ("nodes", "edges"):
         yield node_table(result) if table == "nodes" else edge_table(result, network())
-    elif table == "scenarios":
-        yield scenario_table(result)
+    elif table in ("scenarios", "chosen"):
+        yield scenario_table(result) if table == "scenarios" else chosen_table(result)
     elif table == "pairs":
         yield from (strip.to_dataframe(["source", "target"]).reset_index() for strip in _strips(result, names))
     else:

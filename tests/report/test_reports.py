@@ -27,6 +27,7 @@ RUNS = {
         hpcepi.simulate_outbreaks,
         {"r0": [0.5, 1], "infectious_period": 3, "major": 3, "scenarios": "my policies.toml"},
     ),
+    "vaccinate": (hpcepi.choose_vaccinations, {"doses": [1, 3], "infectious_period": 3, "effort": 0.1}),
     "exact": (hpcepi.exact_infection_times, {"targets": HOSTILE[-1:]}),
     "rank": (hpcepi.rank, {"by": ["kemeny", "mict", "degree"]}),
     "edges": (hpcepi.rank, {"edges": True}),
@@ -75,7 +76,8 @@ def test_every_report_loads_alone_sorts_and_replays(kind, hostile, browser):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("kind", "done"), [("mit", 0), ("mit", 2), ("rank", 1), ("testing", 0), ("sis", 1), ("outbreak", 3)]
+    ("kind", "done"),
+    [("mit", 0), ("mit", 2), ("rank", 1), ("testing", 0), ("sis", 1), ("outbreak", 3), ("vaccinate", 1)],
 )
 def test_unfinished_runs(kind, done, hostile, monkeypatch):
     monkeypatch.setattr(rounds.Rounds, "_length", lambda cut, start: min(256, cut.samples.stop - start))

@@ -27,7 +27,7 @@ def assert_as_computed_today(found, name):
             assert not (sign * (expected[variable + end] - found[variable + end]) < -1e-12).any()
             found = found.drop_vars(variable + end)
     expected = expected[list(found.data_vars)]
-    if found.attrs["kind"] in ("mit", "outbreak", "testing"):
+    if found.attrs["kind"] in ("mit", "outbreak", "vaccinate", "testing"):
         xr.testing.assert_equal(found, expected)
     else:
         xr.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-10)

@@ -132,7 +132,7 @@ def _count(
             _reach_ever(survey, sample, work)
         count_sizes(survey, number, sample, census)
         traced = len(sample.traced) if len(survey.groups) else keep_major_lanes(survey, sample)
-        if not (traced and is_traced(number)):
+        if not (traced and survey.traces and is_traced(number)):
             continue
         if by_components:
             sort_arcs(arcs, work.graph)

@@ -179,7 +179,7 @@ def _count(
                 log.states[person, 0] = 0
         read_states(log.states, sample)
         count_sizes(survey, number, sample, census)
-        if not is_traced(number):
+        if not (survey.traces and is_traced(number)):
             continue
         _read_times(log, sample, work)
         count_curves(survey, len(sample.traced), NEVER, number, sample, census)

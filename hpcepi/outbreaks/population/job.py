@@ -19,9 +19,18 @@ from hpcepi.kernels.totals import Totals
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.people import group_numbers
 from hpcepi.notices import warn
-from hpcepi.outbreaks.growing import after_test, awaits_test, carried_on, first_samples, with_later_samples
+from hpcepi.outbreaks.growing import (
+    after_test,
+    awaits_test,
+    carried_on,
+    first_samples,
+    precision_of_cases,
+    with_later_samples,
+    worst_error,
+)
 from hpcepi.outbreaks.model import Model
 from hpcepi.outbreaks.population.arms import Arms, counter_for
+from hpcepi.outbreaks.population.levels import levels_of
 from hpcepi.outbreaks.population.options import OutbreakOptions
 from hpcepi.outbreaks.population.pilot import run_pilot
 from hpcepi.outbreaks.population.planning import plan_arms
@@ -106,7 +115,7 @@ class OutbreakJob(Job[OutbreakOptions]):
                 raise InputError("With --groups, so many --samples of so many people cannot be summed. Ask for fewer.")
         major = options.major_among(len(network))
         interventions = [intervention_of(network, name, changes) for name, changes in scenarios.items()]
-        resolved, tables, notes = plan_arms(network, options, model, interventions)
+        resolved, tables, notes = plan_arms(network, options, levels_of(network, options, model), interventions)
         resolved = replace(resolved, scenarios=scenarios, major=major, draw_version=DRAW_VERSION)
         source = str(options.scenarios) if isinstance(options.scenarios, str | os.PathLike) else "<dict>"
         given = {} if options.scenarios is None else {"scenarios": source}
@@ -193,10 +202,7 @@ class OutbreakJob(Job[OutbreakOptions]):
         return result.isel(level=ready) if len(ready) else None
 
     def precision(self, result: Dataset) -> dict[str, Any]:
-        worst = _worst_error(result["cases"].values, result["cases_se"].values)
-        done = int(result["samples_done"].values.min())
-        error = worst if done and np.isfinite(worst) else None
-        return {"samples": self.options.samples, "samples_done": done, "relative_error": error}
+        return precision_of_cases(result, self.options.samples)
 
     def _final_key(self, level: int) -> str:
         return part_key("final", level, self.samples)
@@ -246,8 +252,4 @@ class OutbreakJob(Job[OutbreakOptions]):
         for name, values in self._levels.items():
             store.write_result(self.schema, name, (level,), values[level : level + 1])
         store.write_result(self.schema, "samples_done", (level,), np.array([arms[0].samples]))
-        return notes | {WORST: np.array(_worst_error(results["cases"], results["cases_se"]))}
-
-
-def _worst_error(cases: np.ndarray, errors: np.ndarray) -> float:
-    return float(np.nan_to_num(errors[cases > 0] / cases[cases > 0], nan=np.inf).max(initial=0))
+        return notes | {WORST: np.array(worst_error(results["cases"], results["cases_se"]))}

@@ -16,12 +16,15 @@ DIGITS = 10  # of a level that was solved for, so that machines whose last bits 
 
 class Level(NamedTuple):
     model: Model
-    factor: float  # on every exposure. It sets the level where the model has no β.
     r0: float  # NaN without recovery
 
     @property
     def beta(self) -> float:
         return self.model.beta or math.nan
+
+    @property
+    def factor(self) -> float:
+        return self.model.factor
 
 
 def levels_of(network: Network, options: Spreading, model: Model) -> list[Level]:
@@ -33,20 +36,20 @@ def levels_of(network: Network, options: Spreading, model: Model) -> list[Level]
 
     def at_beta(beta: float) -> Level:
         factor = -math.log1p(-beta) / math.log(2) if beta < 1 else math.inf
-        return Level(replace(model, beta=beta), 1, reproduction.at(factor) if reproduction else math.nan)
+        return Level(replace(model, beta=beta), reproduction.at(factor) if reproduction else math.nan)
 
     def at_r0(r0: float) -> Level:
         assert reproduction
         factor = reproduction.factor_for(r0)
         if has_beta:
-            return Level(replace(model, beta=_rounded(-math.expm1(-factor * math.log(2)))), 1, r0)
-        return Level(model, _rounded(min(factor, 2.0**64)), r0)
+            return Level(replace(model, beta=_rounded(-math.expm1(-factor * math.log(2)))), r0)
+        return Level(replace(model, factor=_rounded(min(factor, 2.0**64))), r0)
 
     if options.r0:
         return list(map(at_r0, options.r0))
     if has_beta:
         return list(map(at_beta, options.beta or [DEFAULT_BETA]))
-    return [Level(model, 1, reproduction.at(1) if reproduction else math.nan)]
+    return [Level(model, reproduction.at(1) if reproduction else math.nan)]
 
 
 def _rounded(value: float) -> float:

@@ -19,7 +19,7 @@ from hpcepi.notices import warn
 from hpcepi.outbreaks.links import link_tables
 from hpcepi.outbreaks.model import Model, Rates, with_transmission
 from hpcepi.outbreaks.options import FIRST, GEOMETRIC
-from hpcepi.outbreaks.population.levels import Level, levels_of
+from hpcepi.outbreaks.population.levels import Level
 from hpcepi.outbreaks.population.options import Spreading
 from hpcepi.outbreaks.population.scenarios import Intervention
 from hpcepi.outbreaks.temporal.clock import Clock, set_clock
@@ -39,12 +39,12 @@ class Drawing(NamedTuple):
 
 
 def plan_arms(
-    network: Network, options: Given, model: Model, interventions: list[Intervention]
+    network: Network, options: Given, levels: list[Level], interventions: list[Intervention]
 ) -> tuple[Given, Tables, list[str]]:
     """The resolved options, the tables, and the warnings that the result should carry."""
     options = with_people_checked(options, network)
     risk = with_transmission(options.model_options(None), network).risk
-    levels = levels_of(network, options, model)
+    model = levels[0].model
     interventions = [own._replace(longest=_binding(own.longest, model)) for own in interventions]
     tables, tick, warnings = (_timed if options.temporal else _static)(network, options, levels, interventions)
     for number, own in enumerate(interventions):
@@ -71,9 +71,9 @@ def _binding(caps: np.ndarray, model: Model) -> np.ndarray:
     return np.where(caps >= max(period.atoms), math.inf, caps) if period and period.atoms and period.is_listed else caps
 
 
-def _scaled(rates: Rates, factors: np.ndarray | float) -> Rates:
+def _scaled(rates: Rates, factors: np.ndarray) -> Rates:
     """Where there are several factors, they are in the order of the rates' first direction."""
-    factors = np.tile(factors, 1 + rates.both_ways) if np.size(factors) > 1 else factors
+    factors = np.tile(factors, 1 + rates.both_ways) if len(factors) > 1 else factors
     return rates._replace(values=np.where(factors > 0, rates.values, 0) * factors)
 
 
@@ -82,7 +82,7 @@ def _named(prefix: str, tables: Iterable[tuple[str, np.ndarray]]) -> Tables:
 
 
 def _static(network: Network, options: Spreading, levels: list[Level], interventions: list[Intervention]) -> Drawing:
-    baselines = [_scaled(level.model.rates(network), level.factor) for level in levels]
+    baselines = [level.model.rates(network) for level in levels]
     model = levels[0].model
     tick = min(choose_tick(network, model, rates, curve=True) for rates in baselines)
     shortest = min(own.longest.min() for own in interventions)
@@ -112,7 +112,7 @@ def _timed(network: Network, options: Spreading, levels: list[Level], interventi
     tables = whole._replace(scales=whole.scales[:0], shares=whole.shares[:0]).to_arrays()
     counts = np.bincount(timeline.contacts)
     for number, level in enumerate(levels):
-        baseline = _scaled(record_rates(network, level.model), level.factor)
+        baseline = record_rates(network, level.model)
 
         def rates_under(factors: np.ndarray, baseline: Rates = baseline) -> Rates:
             return _scaled(baseline, factors[timeline.contacts] if len(factors) > 1 else factors)

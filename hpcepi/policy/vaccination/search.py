@@ -1,0 +1,143 @@
+"""The search for the best people, as generations of attempts. Each attempt is a task, on samples of its own.
+
+Work is counted and never timed, so the people depend on neither the workers nor the machine. Every attempt is judged on
+the same further samples, and each generation starts from the best so far.
+"""
+
+import math
+from enum import Enum
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcepi.kernels.draws import Links
+from hpcepi.kernels.population import UNCAPPED
+from hpcepi.policy.vaccination.options import FIRST_UNSCORED
+from hpcepi.policy.vaccination.problem import UNIT_SECONDS, Problem, Scorer
+from hpcepi.runtime.job import Task
+from hpcepi.store.objects import Store, part_key
+
+WORK = 10**8  # of an attempt, at least
+PASSES = 80  # and at least so many passes over its samples
+MOST_SETS = 2000  # that are all tried
+SAMPLES_APART = 2**24  # the first samples of two attempts
+EXTRA_DOSES = 3  # times the doses, in a start that has too many
+
+
+class Start(Enum):
+    NOBODY, DEGREE, BETWEENNESS, BEST, SECOND = range(5)
+
+
+class Method(Enum):
+    RULES, EXCHANGES, DANGER, SWAPS, EVERY_SET = range(5)
+
+
+class Attempt(NamedTuple):
+    start: Start
+    method: Method = Method.EXCHANGES
+    depth: int = 1  # multiplies its samples, and divides its largest move
+    stretch: float = 1  # multiplies the stand-in's exposures
+
+
+FIRST = [
+    Attempt(Start.NOBODY, Method.RULES),
+    Attempt(Start.NOBODY),
+    Attempt(Start.DEGREE, stretch=1.4),
+    Attempt(Start.BETWEENNESS),
+]
+SECOND = [Attempt(Start.BEST, depth=2), Attempt(Start.SECOND, depth=2, stretch=1.4)]
+ON_COMPONENTS = [FIRST, SECOND, [Attempt(Start.BEST, depth=4)] * 2]
+ON_ANY_MODEL = [
+    [*FIRST, Attempt(Start.NOBODY, Method.DANGER)],
+    SECOND,
+    [Attempt(start, Method.SWAPS) for start in (Start.BEST, Start.SECOND)],
+]
+
+
+def has_components(problem: Problem) -> bool:
+    """Whether each outbreak is its source's component among the contacts that transmit."""
+    links = problem.arm.links
+    return bool(
+        isinstance(links, Links) and links.symmetric and not len(links.period_keys) and problem.arm.until == UNCAPPED
+    )
+
+
+class Search:
+    """For one number of doses. `rules` are the parts with each simple rule's order. It starts from `orders`."""
+
+    def __init__(self, problem: Problem, doses: int, effort: float, rules: list[str], orders: dict[Start, str]) -> None:
+        self.problem, self.doses, self.rules, self.orders = problem, doses, rules, orders
+        size, more = problem.people + problem.open_arcs, math.sqrt(effort)
+        self.samples = max(int(more * np.clip(4 * 10**5 // size, min(96, 15 * 10**6 // size), 1024)), 8)
+        self.work = effort * max(WORK, PASSES * self.samples * size / more)
+        judged = int(more * np.clip(3 * 10**7 // problem.sample_work, 32, 8192))
+        self.judging = range(FIRST_UNSCORED, FIRST_UNSCORED + max(judged, 8))
+        self.generations = ON_COMPONENTS if has_components(problem) else ON_ANY_MODEL
+        left = len(problem.eligible) - doses
+        sets = math.comb(left + doses, doses) if min(left, doses) < 12 else math.inf
+        if sets <= max(min(MOST_SETS, self.work / problem.sample_work / 64), 1):
+            self.generations = [[Attempt(Start.DEGREE, Method.EVERY_SET)]]
+
+    def memory(self) -> int:
+        return 4 * self.samples * (30 * self.problem.people + 8 * self.problem.open_arcs)
+
+    def tasks(self) -> list[Task]:
+        tasks = list[Task]()
+        for generation in self.generations:
+            earlier = tuple(task.makes[0] for task in tasks)
+            for attempt in generation:
+                key = part_key("attempt", self.doses, len(tasks))
+                first = FIRST_UNSCORED + (1 + len(tasks)) * SAMPLES_APART
+                work = partial(self.run, attempt=attempt, first=first, earlier=earlier, key=key)
+                judging = len(self.judging) * self.problem.sample_work
+                needs, units = list(self.orders.values()), 2 * self.work + judging
+                if attempt.method is Method.RULES:
+                    needs, units = self.rules, judging * len(self.rules)
+                tasks.append(Task(work, (*needs, *earlier), (key,), UNIT_SECONDS * units))
+        return tasks
+
+    def run(self, store: Store, threads: int, attempt: Attempt, first: int, earlier: tuple[str, ...], key: str) -> None:
+        if attempt.method is Method.RULES:  # so that the search does no worse than they do
+            choices = [np.sort(store.read(rule)["people"][: self.doses]) for rule in self.rules]
+        else:
+            choices = [self._improved(store, attempt, self._start(store, attempt.start, earlier), first)]
+        scorer = Scorer(self.problem)
+        cases = [scorer.cases(chosen, self.judging) for chosen in choices]
+        store.write(key, {"people": choices[int(np.argmin(cases))], "cases": np.array(min(cases))})
+
+    def _start(self, store: Store, start: Start, earlier: tuple[str, ...]) -> np.ndarray:
+        if start in self.orders:
+            return store.read(self.orders[start])["people"][
+                : self.doses * (EXTRA_DOSES if start is Start.DEGREE else 1)
+            ]
+        if start is Start.NOBODY:
+            return self.problem.eligible[:0]
+        leaders = best_first(store, earlier)
+        return leaders[min(start is Start.SECOND, len(leaders) - 1)]
+
+    def _improved(self, store: Store, attempt: Attempt, start: np.ndarray, first: int) -> np.ndarray:
+        from hpcepi.policy.vaccination.exchanges import Exchanges
+        from hpcepi.policy.vaccination.races import Races
+        from hpcepi.policy.vaccination.stand_in import matching_factor, stand_in
+
+        problem, samples = self.problem, range(first, first + self.samples * attempt.depth)
+        if attempt.method is Method.EVERY_SET:
+            return Races(problem, first).best_of_all(self.doses, 3 * self.work)
+        if attempt.method is Method.DANGER:
+            return Races(problem, first).by_danger(self.doses, self.work / 4)
+        mutual = problem
+        if not has_components(problem):
+            usual = self._start(store, Start.DEGREE, ())[: self.doses]
+            factor = matching_factor(problem, usual, samples[: max(self.samples // 4, 4)])
+            mutual = stand_in(problem, attempt.stretch * factor)
+        exchanges = Exchanges(mutual, samples)
+        if attempt.method is Method.SWAPS:
+            return Races(problem, first).swapped(start, exchanges, 3 * self.work)
+        return exchanges.improved(start, self.doses, self.work, max(self.doses // attempt.depth, 3))
+
+
+def best_first(store: Store, attempts: tuple[str, ...]) -> list[np.ndarray]:
+    """The different choices that they made."""
+    parts = sorted(map(store.read, attempts), key=lambda part: int(part["cases"]))
+    return list({part["people"].tobytes(): part["people"] for part in parts}.values())
