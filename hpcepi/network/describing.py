@@ -8,7 +8,7 @@ from hpcepi.options.durations import duration_text
 
 FLATTENED = (
     "Time stamps were flattened, which invents routes that run backwards in time. "
-    "With --temporal, mit, rank and outbreak keep their order."
+    "With --temporal, sampled outbreaks keep their order."
 )
 
 

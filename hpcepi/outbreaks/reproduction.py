@@ -18,6 +18,7 @@ from hpcepi.outbreaks.options import TimeOrder
 from hpcepi.outbreaks.temporal.tables import mean_rates
 
 HUGE = 1e150  # stands for infinity in a product
+TINY = 1e-100  # a factor at which only such infinities transmit
 LAST_HAZARD = 30.0  # longer periods are too rare to count
 MOST_STEPS = 4096  # of a period, that are summed one by one
 QUANTILES = 512
@@ -47,22 +48,24 @@ class Reproduction:
         from scipy.optimize import brentq
 
         rates, hazards = (own[(own > 0) & (own < HUGE)] for own in (self.rates.values, self.hazards))
-        limit = largest = self.at(math.inf)
-        if math.isclose(wanted, limit) and limit > self.at(0):
+        least, largest = self.at(TINY), self.at(math.inf)
+        if math.isclose(wanted, least):
+            return 1
+        if math.isclose(wanted, largest):
             return math.inf
+        if wanted < least:
+            raise InputError(
+                f"--r0 is {wanted:g}, but contacts that are sure to transmit within the period give {least:.4g} alone. "
+                "Ask for more, or shorten --infectious-period."
+            )
         if len(rates) and len(hazards):
-            factor = min(wanted / (1 + self._if_all_transmit), 1) / 64 / rates.max() / (hazards.max())
-            if (least := self.at(0)) >= wanted or self.at(factor) >= wanted:
-                factor = 0 if least < wanted else math.inf
-            low, factor = factor, factor or 1 / rates.max() / hazards.max()
+            low, factor = TINY, min(wanted / (1 + self._if_all_transmit), 1) / 16 / rates.max() / hazards.max()
             while factor * rates.min() * hazards.min() < 100:  # R0 can fall again, as weak contacts come to count
                 if (found := self.at(factor)) >= wanted:
-                    return float(brentq(lambda own: self.at(own) - wanted, low, factor, xtol=1e-300, rtol=1e-13))
+                    return float(brentq(lambda own: self.at(own) - wanted, low, factor, xtol=TINY, rtol=1e-13))
                 largest, low, factor = max(largest, found), factor, 2 * factor
-        if (least := self.at(0)) > wanted:
-            raise InputError(f"--r0 is {wanted:g}, but the contacts that are sure to transmit give {least:.4g} alone.")
         raise InputError(
-            f"--r0 is {wanted:g}, but on this network and with this period R0 can be at most {largest:.4g}. "
+            f"--r0 is {wanted:g}, but on this network and with this period R0 can be at most {abs(largest):.4g}. "
             "Ask for less, or lengthen --infectious-period."
         )
 

@@ -29,6 +29,8 @@ def replay_text(attributes: dict[str, Any]) -> str:
     options = reading | typed | {name: parameters[name] for name in typed.keys() & parameters.keys() - {"scenarios"}}
     if (timing := Timing.load(parameters)).delay != GEOMETRIC:
         options["tick"] = timing.tick
+    if parameters.get("temporal") and "interval" in attributes:  # its default follows units, which are not kept
+        options["interval"] = attributes["interval"]
     if obstacle := _obstacle(attributes, options):
         return f"No command replays this run, since {obstacle}. Repeat the Python call that made it."
     name = origin["name"]

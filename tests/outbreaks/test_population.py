@@ -305,6 +305,8 @@ def test_r0_in_time_is_that_of_the_mean_exposure(capsys):
 def test_an_r0_out_of_reach_is_refused_with_the_largest():
     with pytest.raises(hpcepi.InputError, match="at most 2\\. "):
         outbreak("petersen", r0=2.1, infectious_period=2)
+    with pytest.raises(hpcepi.InputError, match="sure to transmit within the period give 2 alone"):
+        outbreak("petersen", r0=1, delay="fixed:2", infectious_period=3)
     assert outbreak("petersen", r0=2, infectious_period=2).beta == 1
     graph = nx.disjoint_union(nx.complete_graph(6), nx.Graph([(2 * i, 2 * i + 1) for i in range(100)]))
     nx.set_edge_attributes(graph, {edge: 1 if edge[0] < 6 else 1e-6 for edge in graph.edges}, "weight")

@@ -1,6 +1,7 @@
 """`outbreak` as its users meet it: scenario files, stored runs, error bars and the words of its answer."""
 
 import io
+import shlex
 from pathlib import Path
 
 import networkx as nx
@@ -12,6 +13,7 @@ from support import assert_same_bits, cli, cli_json, outbreak
 
 import hpcepi
 from hpcepi.report.outbreaks import answer, summarise
+from hpcepi.report.replay import replay_text
 from hpcepi.runtime import rounds
 
 POLICIES = """\
@@ -126,6 +128,15 @@ def test_curves_follow_the_unit_of_time(said):
     outbreak(records, infectious_period="2w", **options)
     outbreak(records.assign(t=records.t // 86_400), **options)
     assert "shorter than the mean infectious period" in said[0] and "--same-time-chains" in said[1]
+
+
+@pytest.mark.slow
+def test_a_replay_keeps_the_interval_that_a_unit_gave():
+    records = pd.DataFrame([(3600 * t, t % 7, 7 + t % 5) for t in range(100)], columns=list("tij"))
+    records.to_csv("log.csv", index=False)
+    found = outbreak("log.csv", temporal=True, beta=0.5, infectious_period="1d", samples=20)
+    cli(*shlex.split(replay_text(found.attrs))[1:])
+    assert_same_bits("replay.zarr", found)
 
 
 def coverage(network, samples, seeds, **options):

@@ -18,7 +18,7 @@ from hpcepi.kernels.threads import checkpoint, combine_in_threads
 from hpcepi.kernels.totals import Totals
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.people import group_numbers
-from hpcepi.notices import warn
+from hpcepi.notices import notify, warn
 from hpcepi.outbreaks.growing import (
     after_test,
     awaits_test,
@@ -114,6 +114,8 @@ class OutbreakJob(Job[OutbreakOptions]):
             if options.samples / BATCHES * TRACED * len(network) * WHOLE_CASE > 2**63:
                 raise InputError("With --groups, so many --samples of so many people cannot be summed. Ask for fewer.")
         major = options.major_among(len(network))
+        if major == 1 and "major" not in options.given:
+            notify("A tenth of these people is one case, so every outbreak counts as major. --major sets another size.")
         interventions = [intervention_of(network, name, changes) for name, changes in scenarios.items()]
         resolved, tables, notes = plan_arms(network, options, levels_of(network, options, model), interventions)
         resolved = replace(resolved, scenarios=scenarios, major=major, draw_version=DRAW_VERSION)
