@@ -160,7 +160,11 @@ def entry_ticks(entries: np.ndarray | int, exact_bits: int) -> np.ndarray:
 
 def delays_from_bits(links: Links, bits: np.ndarray) -> np.ndarray:
     """Delays in ticks, before the latent and infectious periods."""
-    scaled = multiply_high(unit_exponential(bits), links.scales)
+    return _delays_from_exponentials(links, unit_exponential(bits))
+
+
+def _delays_from_exponentials(links: Links, exponentials: np.ndarray) -> np.ndarray:
+    scaled = multiply_high(exponentials, links.scales)
     if len(links.hazards):
         return entry_ticks(np.searchsorted(links.hazards, scaled, "right"), links.exact_bits)
     return np.asarray(np.minimum((scaled + links.offset) >> SCALED_BITS, NEVER))
@@ -194,6 +198,13 @@ def scales_of(rates: np.ndarray) -> np.ndarray:
     return np.asarray(np.rint(2.0**SCALE_BITS / np.maximum(rates, 2.0**-31.99)).astype(np.uint64))
 
 
+@cache
+def cell_exponentials(top_bits: int) -> np.ndarray:
+    """For each value of a draw's top bits, the least and the greatest exponential that it can give."""
+    lowest = np.arange(2**top_bits, dtype=np.uint64) << (64 - top_bits)
+    return unit_exponential(np.stack([lowest + (2 ** (64 - top_bits) - 1), lowest], axis=1))
+
+
 def settled_cells(links: Links) -> np.ndarray:
     """For each value of the top 12 bits, the delay if they settle it, else NEVER.
 
@@ -202,8 +213,7 @@ def settled_cells(links: Links) -> np.ndarray:
     """
     cells = np.full(2 ** (64 - CELL_SHIFT), NEVER, np.uint32)
     if len(links.scales) == 1:
-        starts = np.arange(len(cells), dtype=np.uint64) << CELL_SHIFT
-        first, last = (delays_from_bits(links, starts + end) for end in (0, 2**CELL_SHIFT - 1))
+        first, last = _delays_from_exponentials(links, cell_exponentials(64 - CELL_SHIFT)).T
         cells[first == last] = first[first == last]
     return cells
 

@@ -83,7 +83,8 @@ def _against_the_rules(rows: dict[str, Row]) -> str:
         return f"It does not beat {rule}{', beyond sampling noise' * (margin != 0)}."
     text = f"It beats {rule}, by {with_error(gain, margin or None)} cases{' (95% interval)' * (margin > 0)}"
     slight = " That is little, so the rule would do nearly as well." * (gain < SLIGHT * best["cases"])
-    return f"{text}, or {100 * gain / best['cases']:.2g}%.{slight}".replace("1e+02", "100")
+    percent = float(f"{100 * gain / best['cases']:.2g}")
+    return f"{text}, or {percent:g}%.{slight}"
 
 
 def _against_degree(row: Row) -> str:

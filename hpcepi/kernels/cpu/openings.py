@@ -4,7 +4,6 @@ All the links take one skip, then those that landed take another, and so on. Eac
 branch, so many skips are under way at once. They mark a bitmap of the records, and reading it off puts them in order.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,19 +32,12 @@ class Streams(NamedTuple):
     end_cells: np.ndarray  # for each value of a draw's top bits, the first and last entry of `ends` that it can give
 
 
-@cache
-def _cell_exponentials(top_bits: int) -> np.ndarray:
-    """For each value of a draw's top bits, the least and the greatest exponential that it can give."""
-    lowest = np.arange(2**top_bits, dtype=np.uint64) << (64 - top_bits)
-    return draws.unit_exponential(np.stack([lowest + (2 ** (64 - top_bits) - 1), lowest], axis=1))
-
-
 def make_streams(links: TimedLinks) -> Streams:
     with np.errstate(divide="ignore"):
         none_open = np.exp(-np.diff(links.bounds) * 2.0**SCALE_BITS / links.scales)
     scales = np.array([links.scales.min(initial=2**64 - 1), links.scales.max(initial=0)], np.uint64)
-    shortest, longest = (draws.multiply_high(_cell_exponentials(SKIP_BITS), scales) >> SCALED_BITS).T + 1
-    exponentials = _cell_exponentials(CELL_BITS)
+    shortest, longest = (draws.multiply_high(draws.cell_exponentials(SKIP_BITS), scales) >> SCALED_BITS).T + 1
+    exponentials = draws.cell_exponentials(CELL_BITS)
     return Streams(
         least_bits=(none_open * (1 - 1e-6) * 2.0**64).astype(np.uint64),
         last_rows=links.places[links.bounds[1:] - 1],

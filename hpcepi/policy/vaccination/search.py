@@ -20,6 +20,10 @@ from hpcepi.store.objects import Store, part_key
 
 WORK = 10**8  # of an attempt, at least
 PASSES = 80  # and at least so many passes over its samples
+USUAL_PASS, LARGEST_PASS = 4 * 10**5, 15 * 10**6  # people and arcs in all the samples of a first attempt
+USUAL_SAMPLES = 96, 1024  # of such an attempt, unless its pass would be too large
+JUDGING_WORK, JUDGING_SAMPLES = 3 * 10**7, (32, 8192)
+FEWEST_SAMPLES = 8
 MOST_SETS = 2000  # that are all tried
 SAMPLES_APART = 2**24  # the first samples of two attempts
 EXTRA_DOSES = 3  # times the doses, in a start that has too many
@@ -69,10 +73,11 @@ class Search:
     def __init__(self, problem: Problem, doses: int, effort: float, rules: list[str], orders: dict[Start, str]) -> None:
         self.problem, self.doses, self.rules, self.orders = problem, doses, rules, orders
         size, more = problem.people + problem.open_arcs, math.sqrt(effort)
-        self.samples = max(int(more * np.clip(4 * 10**5 // size, min(96, 15 * 10**6 // size), 1024)), 8)
+        fewest = min(USUAL_SAMPLES[0], LARGEST_PASS // size)
+        self.samples = max(int(more * np.clip(USUAL_PASS // size, fewest, USUAL_SAMPLES[1])), FEWEST_SAMPLES)
         self.work = effort * max(WORK, PASSES * self.samples * size / more)
-        judged = int(more * np.clip(3 * 10**7 // problem.sample_work, 32, 8192))
-        self.judging = range(FIRST_UNSCORED, FIRST_UNSCORED + max(judged, 8))
+        judged = int(more * np.clip(JUDGING_WORK // problem.sample_work, *JUDGING_SAMPLES))
+        self.judging = range(FIRST_UNSCORED, FIRST_UNSCORED + max(judged, FEWEST_SAMPLES))
         self.generations = ON_COMPONENTS if has_components(problem) else ON_ANY_MODEL
         left = len(problem.eligible) - doses
         sets = math.comb(left + doses, doses) if min(left, doses) < 12 else math.inf
@@ -108,9 +113,8 @@ class Search:
 
     def _start(self, store: Store, start: Start, earlier: tuple[str, ...]) -> np.ndarray:
         if start in self.orders:
-            return store.read(self.orders[start])["people"][
-                : self.doses * (EXTRA_DOSES if start is Start.DEGREE else 1)
-            ]
+            count = self.doses * (EXTRA_DOSES if start is Start.DEGREE else 1)
+            return store.read(self.orders[start])["people"][:count]
         if start is Start.NOBODY:
             return self.problem.eligible[:0]
         leaders = best_first(store, earlier)
