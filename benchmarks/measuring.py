@@ -19,6 +19,7 @@ from hpcepi.notices import quietly
 from hpcepi.outbreaks.job import InfectionJob
 from hpcepi.outbreaks.options import InfectionOptions
 from hpcepi.outbreaks.tasks import plan_sampling
+from hpcepi.runtime.crew import Crew
 
 COMMAND = [sys.executable, "-m", "hpcepi"]
 DUBLIN = "ia-infect-dublin.mtx"
@@ -64,7 +65,7 @@ def attachment_file(folder: str, people: int) -> Path:
 def start_job(network: Network, **options: Any) -> InfectionJob:
     with quietly():
         request = InfectionJob.request(Contacts(network, Reading()), InfectionOptions.checked(options))
-        return InfectionJob(*plan_sampling(request))
+        return InfectionJob(*plan_sampling(request, Crew()))
 
 
 def sampler_of(job: InfectionJob) -> Any:

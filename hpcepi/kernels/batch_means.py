@@ -8,13 +8,19 @@ import numpy as np
 from hpcepi.kernels.means import FEW, FEW_GIVEN, Mean, Moments, Values, cautious
 
 ROUNDING = 1e-12  # a smaller relative difference is none
+EVEN_ENOUGH = 0.8  # the share of the sets that a mean must in effect rest on, to count as resting on all
 
 
-def batch_mean(sums: np.ndarray, counts: np.ndarray, samples: int, largest: Values, certain: np.ndarray | bool) -> Mean:
+def batch_mean(
+    sums: np.ndarray, counts: np.ndarray, samples: int, largest: Values, certain: np.ndarray | bool, together: int = 1
+) -> Mean:
     """Σ sums / Σ counts. Both are indexed by batch, and `sums` may have more axes.
 
     `largest` is about the most that one sample could differ from the others. Counts may vary from sample to sample.
+    A stratified set of `together` samples counts as one.
     """
+    samples, largest = samples // together, largest / together
+    enough = FEW_GIVEN if together == 1 else min(FEW_GIVEN, EVEN_ENOUGH * samples)
     sums, counts = sums[counts > 0].astype(float), counts[counts > 0].astype(float)
     if not len(counts):
         unknown = np.full(sums.shape[1:], np.nan)
@@ -24,7 +30,7 @@ def batch_mean(sums: np.ndarray, counts: np.ndarray, samples: int, largest: Valu
     mean = sums.sum(axis=0) / total
     # Uneven counts make a mean rest on fewer batches than there are (Kish).
     effective = round(total**2 / (counts * counts).sum(), 6)
-    values = samples if effective >= FEW_GIVEN else effective
+    values = samples if effective >= enough else effective
     if values < 2:
         return Mean(mean, np.where(certain, 0.0, np.nan) * np.ones_like(mean), ~np.broadcast_to(certain, mean.shape))
     usual = np.median(sums / weights, axis=0)

@@ -3,6 +3,10 @@
 A link's *key* hashes the seed and its two labels. Its bits in sample s are output s of the SplitMix64 stream
 that starts at the key. The bits become a unit exponential in fixed point, and that is scaled into a delay.
 Only integer arithmetic is used, since the last bits of libm differ between machines.
+
+*Stratified* draws come in *sets* of 32 successive samples, in which a link's top five bits take each value once. The
+order is one of 256, with all its values toggled by five more bits. Both are drawn for each link and set, so any one
+sample is distributed as it would be without strata.
 """
 
 import hashlib
@@ -15,6 +19,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hpcepi.errors import HpcepiError
+from hpcepi.kernels.strata import ORDER_SHIFT, ORDERS, STRATA, STRATUM_SHIFT
 
 DRAW_VERSION = 1
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -44,6 +49,12 @@ class Links(NamedTuple):
     period_hazards: np.ndarray = NO_TABLE  # with these, each person draws a period instead,
     period_keys: np.ndarray = NO_TABLE  # from their own key
     exact_bits: int = EVERY_TICK  # how the entries of both tables are spaced; see `entry_span`
+    stratified: bool = False
+
+    @property
+    def together(self) -> int:
+        """How many successive samples depend on each other."""
+        return STRATA if self.stratified else 1
 
     @property
     def recovers(self) -> bool:
@@ -72,7 +83,10 @@ class Links(NamedTuple):
         """The links between these people, who are renumbered in that order. Their draws stay the same."""
         places = np.full(self.people, -1, np.int32)
         places[people] = np.arange(len(people))
-        kept = (places[self.tails] >= 0) & (places[self.heads] >= 0)
+        return self.chosen(people, places, (places[self.tails] >= 0) & (places[self.heads] >= 0))
+
+    def chosen(self, people: np.ndarray, places: np.ndarray, kept: np.ndarray) -> "Links":
+        """`among`, given each of those people's new number and the links that are `kept`."""
         return self._replace(
             people=len(people),
             tails=places[self.tails[kept]],
@@ -105,6 +119,22 @@ def link_keys(tails: np.ndarray, heads: np.ndarray, ordered: bool) -> np.ndarray
 
 def random_bits(keys: np.ndarray, sample: int | np.ndarray) -> np.ndarray:
     return mix(keys + (np.atleast_1d(sample).astype(np.uint64) + 1) * GOLDEN)
+
+
+@cache
+def stratum_orders() -> np.ndarray:
+    bits = random_bits(np.zeros(1, np.uint64), np.arange(ORDERS * STRATA))
+    return np.argsort(bits.reshape(ORDERS, STRATA)).astype(np.uint8)
+
+
+def drawn_bits(keys: np.ndarray, sample: int | np.ndarray, stratified: bool) -> np.ndarray:
+    """Of links, or of people's periods."""
+    bits = random_bits(keys, sample)
+    if not stratified:
+        return bits
+    choice = random_bits(~keys, sample // STRATA)
+    strata = stratum_orders()[(choice >> ORDER_SHIFT) % ORDERS, sample % STRATA] ^ (choice >> STRATUM_SHIFT)
+    return np.asarray(strata << STRATUM_SHIFT | bits & (2**STRATUM_SHIFT - 1))
 
 
 def multiply_high(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -180,10 +210,10 @@ def periods_from_bits(links: Links, bits: np.ndarray) -> np.ndarray:
 
 def delays(links: Links, sample: int) -> np.ndarray:
     """Each link's whole delay in one sample, as floats, with inf where it does not transmit."""
-    ticks = delays_from_bits(links, random_bits(links.keys, sample))
+    ticks = delays_from_bits(links, drawn_bits(links.keys, sample, links.stratified))
     periods = np.full(links.people, links.period)
     if len(links.period_hazards):
-        periods = periods_from_bits(links, random_bits(links.period_keys, sample))
+        periods = periods_from_bits(links, drawn_bits(links.period_keys, sample, links.stratified))
     return np.where(ticks <= periods[links.tails], ticks + float(links.latent), np.inf)
 
 
@@ -218,5 +248,6 @@ def settled_cells(links: Links) -> np.ndarray:
     return cells
 
 
-def too_long() -> HpcepiError:
-    return HpcepiError(f"An infection time passed {NEVER:,} ticks, the most that can be represented.")
+def too_long(stratified: bool = False) -> HpcepiError:
+    most, how = (NEVER // STRATA, " with --stratify") if stratified else (NEVER, "")
+    return HpcepiError(f"An infection time passed {most:,} ticks, the most that can be represented{how}.")

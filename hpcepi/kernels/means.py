@@ -44,19 +44,32 @@ class Mean(NamedTuple):
         return self._replace(error=np.minimum(self.error, 0.5))
 
 
-def moments(totals: Totals, quantity: str, samples: int, rows: slice = slice(None)) -> Moments:
-    """The moments of a quantity, over the samples in which it had a value."""
-    from hpcepi.kernels.cpu.moments import fill_moments
+def moments(totals: Totals, quantity: str, samples: int, together: int = 1) -> Moments:
+    """The moments of a quantity, over the samples in which it had a value.
 
-    shape = totals[f"{quantity}.sum"][rows].shape
-    parts = [
-        np.array(totals[name][rows], np.uint64).ravel() if name in totals else np.zeros(0, np.uint64)
-        for name in (f"{quantity}.{part}" for part in ("sum", "squares", "carries", "missed"))
-    ]
+    For stratified sets of `together` samples, the deviation is that of independent samples with the same error.
+    """
+    from hpcepi.kernels.cpu.moments import fill_moments, fill_set_moments
+
+    def part(name: str) -> np.ndarray:
+        return np.array(totals.get(f"{quantity}.{name}", ()), np.uint64).ravel()
+
+    shape = totals[f"{quantity}.sum"].shape
+    parts = list(map(part, ("sum", "squares", "carries", "missed")))
     mean, deviation, error = (np.empty(shape) for _ in range(3))
-    fill_moments(*parts, np.uint64(samples), *(array.reshape(-1) for array in (mean, deviation, error)))
+    found = (array.reshape(-1) for array in (mean, deviation, error))
+    if together == 1:
+        fill_moments(*parts, np.uint64(samples), *found)
+    else:
+        sets = samples // together
+        fill_set_moments(*parts, part("products"), part("missed_squares"), sets, together, few_sets(sets), *found)
     missed = parts[-1]
     return Moments(mean, deviation, error, samples - missed.reshape(shape).astype(float) if len(missed) else samples)
+
+
+def few_sets(sets: int) -> float:
+    """The factor on an error that rests on so many stratified sets: about Student's, with an allowance for skew."""
+    return (sets + 0.6) / (sets - 1.6) if sets > 1 else np.nan
 
 
 def moments_of(values: np.ndarray) -> Moments:

@@ -8,6 +8,7 @@ from hpcepi.kernels.draws import NEVER
 from hpcepi.kernels.totals import Totals, batched, summed
 
 NOBODY = np.zeros(0, np.int64)
+EACH_COVER = "each_cover"  # totals of single samples, where others are of stratified sets
 
 
 class Probes(NamedTuple):
@@ -69,13 +70,14 @@ def outcomes_of(times: np.ndarray, probes: Probes) -> Outcomes:
     return Outcomes(finite.max(axis=2), (~never).sum(axis=2, dtype=np.uint32), goals, curve, groups, times)
 
 
-def group_totals(times: np.ndarray, missed: np.ndarray, first_sample: int) -> Totals:
+def group_totals(times: np.ndarray, missed: np.ndarray, first_sample: int, together: int) -> Totals:
     """By batch, from the sums of times and the numbers missed (sample, source's group, group)."""
     parts = {"low": times & 0xFFFFFFFF, "high": times >> 32, "missed": missed}
-    return {f"groups.{name}": batched(values, first_sample) for name, values in parts.items()}
+    return {f"groups.{name}": batched(values, first_sample, together) for name, values in parts.items()}
 
 
-def spread_totals(found: Outcomes, first_sample: int, recovers: bool) -> Totals:
+def spread_totals(found: Outcomes, first_sample: int, recovers: bool, together: int) -> Totals:
     """The totals of cover and reach. Batches are kept of whichever of them ranks the sources."""
-    batches = batched(found.reach if recovers else found.cover, first_sample)
-    return summed("cover", found.cover) | summed("reach", found.reach) | {"batches": batches}
+    totals = summed("cover", found.cover, together) | summed("reach", found.reach, together)
+    totals["batches"] = batched(found.reach if recovers else found.cover, first_sample, together)
+    return totals | (summed(EACH_COVER, found.cover) if together > 1 else {})

@@ -15,7 +15,7 @@ from hpcepi.kernels.timed import WHOLE_SHARE, TimedLinks
 
 COUNTED = 512
 TRACED = 16
-BATCHES = 256  # sample s belongs to batch s mod 256
+BATCHES = 256  # sample s, or stratified set s, belongs to batch s mod 256
 TRACED_IN_FULL = 2048  # samples; after these,
 TRACED_ONE_IN = 4  # one run of BATCHES samples in so many
 WHOLE_CASE = 720_720  # shares; up to 16 tied infectors divide it evenly
@@ -47,6 +47,7 @@ class Survey(NamedTuple):
     bins: int  # that are kept of it
     groups: np.ndarray  # each person's; empty if there are none
     traces: bool = True  # or only sizes and risks are wanted
+    together: int = 1  # the samples of a stratified set, which share a batch and are squared as one
 
 
 class Census(NamedTuple):

@@ -10,17 +10,24 @@ from scipy.sparse import csgraph
 
 from hpcepi.kernels.draws import NEVER, Links
 from hpcepi.kernels.outcomes import NOBODY, Outcomes, Probes, spread_totals
+from hpcepi.kernels.strata import STRATA
 from hpcepi.kernels.threads import checkpoint, combine_in_threads
-from hpcepi.kernels.totals import Totals, add_totals, joined
+from hpcepi.kernels.totals import OFTEN_ZERO, Totals, add_totals, joined
+from hpcepi.kernels.triangles import unfolded
 
 TILE = 128  # sources that are solved together, one in each vector lane
 LARGEST_SHARE = 2**16  # samples; narrow sums can take no more
 STEP_SECONDS = 0.25
-FEWEST_IN_A_STEP = 32  # samples that are worth a thread, if the sampler takes as many at once
+FEWEST_IN_A_STEP = STRATA  # samples that are worth a thread, if the sampler takes as many at once
 
 
 def tiles_for(sources: int) -> int:
     return -(-sources // TILE)
+
+
+def whole_sets(samples: int, together: int) -> int:
+    """At most so many samples, but at least one set."""
+    return max(samples // together, 1) * together
 
 
 class Reach:
@@ -30,6 +37,7 @@ class Reach:
         self.directed = not links.symmetric
         self.adjacency = links.matrix().astype(float)  # which each search would otherwise do
         self.components = csgraph.connected_components(self.adjacency, self.directed, "strong")[1]
+        self.is_mutual = links.symmetric and not links.recovers and not self.components.any()  # all infect all
 
     def counts(self, sources: np.ndarray, infected: np.ndarray) -> np.ndarray:
         if not (self.directed or len(infected)):
@@ -88,6 +96,10 @@ class BaseSampler(ABC):
     def may_die_out(self) -> bool:
         return self.links.recovers
 
+    @property
+    def together(self) -> int:
+        return self.links.together
+
     def pays_within(self, seconds: float) -> bool:
         """A sampler whose cost depends on the draws tries one sample, for about this long at most."""
         return True
@@ -95,16 +107,17 @@ class BaseSampler(ABC):
     def step(self, sources: int, probes: Probes) -> int:
         """How many samples to solve in one call. Between calls a thread holds the GIL, and can be stopped."""
         timely = 64 * int(np.clip(STEP_SECONDS / self.seconds_per_sample / 64, 1, 64))
-        return max(1, min(timely, 2**22 // (tiles_for(sources) * TILE * probes.answers)))
+        return whole_sets(min(timely, 2**22 // (tiles_for(sources) * TILE * probes.answers)), self.together)
 
     def totals(self, sources: np.ndarray, samples: range, probes: Probes, threads: int = 1) -> Totals:
         """Those of cover, reach and the pairs alone."""
 
         def tally(found: list[Outcomes], first_sample: int, totals: Totals) -> None:
-            add_totals(totals, spread_totals(found[0], first_sample, self.may_die_out))
+            add_totals(totals, spread_totals(found[0], first_sample, self.may_die_out, self.together))
 
         step = self.step(len(sources), probes)
-        return sample_totals(lambda: [self.open(sources, probes)], tally, Remaining(samples), step, threads)
+        totals = sample_totals(lambda: [self.open(sources, probes)], tally, Remaining(samples), step, threads)
+        return unfolded(totals, self.links.people)
 
     def times(self, sources: np.ndarray, samples: range, infected: np.ndarray = NOBODY) -> np.ndarray:
         """Every infection time (sample, source, target) in ticks, as floats with inf for never."""
@@ -138,6 +151,6 @@ def sample_totals(
                 tally([session.solve(part, keep_times) for session in sessions], part.start, totals)
                 part = samples.take(next_count)
             add_totals(totals, sessions[0].pair_totals())
-        return {name: sums for name, sums in totals.items() if not name.endswith((".carries", ".missed")) or sums.any()}
+        return {name: sums for name, sums in totals.items() if not name.endswith(OFTEN_ZERO) or sums.any()}
 
     return combine_in_threads(work, joined, range(threads), threads)

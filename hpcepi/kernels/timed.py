@@ -53,6 +53,10 @@ class TimedLinks(NamedTuple):
     until: int  # ticks after the start
 
     @property
+    def together(self) -> int:
+        return 1
+
+    @property
     def recovers(self) -> bool:
         return bool(self.ends[0] < FOREVER)
 

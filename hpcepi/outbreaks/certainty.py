@@ -7,19 +7,16 @@ everything happens at its soonest, and the one in which everything happens at it
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hpcepi.kernels import draws
 from hpcepi.kernels.draws import NEVER, NO_TABLE, Links
 from hpcepi.kernels.outcomes import Outcomes, Probes
+from hpcepi.kernels.parts import is_scattered
 from hpcepi.kernels.sampling import TILE, BaseSampler
 from hpcepi.kernels.timed import TimedLinks
 from hpcepi.network.graph import components
-
-if TYPE_CHECKING:
-    from hpcepi.kernels.cpu.sampler import Sampler
 
 EVERYONE = slice(None)
 SOONEST, MEDIAN, LATEST = (np.array([bits], np.uint64) for bits in (2**64 - 1, 2**63, 0))
@@ -107,10 +104,11 @@ class Extremes(Limits):
         return bool(may_pass and may_fail and connected)
 
     @cached_property
-    def _samplers(self) -> "tuple[Sampler, Sampler]":
+    def _samplers(self) -> tuple[BaseSampler, BaseSampler]:
+        from hpcepi.kernels.cpu.parted import PartedSampler
         from hpcepi.kernels.cpu.sampler import Sampler
 
-        links = self.links._replace(period_hazards=NO_TABLE, period_keys=NO_TABLE)
+        links = self.links._replace(period_hazards=NO_TABLE, period_keys=NO_TABLE, stratified=False)
         soon = links._replace(
             scales=np.zeros(1, np.uint64), period=min(self._period(LATEST), int(self.soonest.max(initial=0)))
         )
@@ -119,6 +117,8 @@ class Extremes(Limits):
         late = links._replace(
             keys=np.full_like(links.keys, ~draws.GOLDEN + 1), period=min(self._period(SOONEST), fitting)
         )
+        if is_scattered(links):
+            return PartedSampler(soon, TILE), PartedSampler(late, TILE)
         sampler = Sampler(soon, TILE)
         return sampler, sampler.with_draws(late)
 

@@ -7,8 +7,13 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from hpcepi.kernels.sampling import TILE
+from hpcepi.runtime.crew import Crew
+from hpcepi.runtime.machine import usable_memory
 
 BLOCK_ENTRIES = 2**24  # pairs in a block: enough to share each sample's set-up, few enough for one core's memory
+TRIANGLE_BLOCKS = 8  # the most blocks that are made one, so that half their pairs need no solving
+TRIANGLE_BYTES = 32  # of one thread's memory, for each pair of the whole matrix
+TRIANGLE_SAMPLES = 64  # for each worker, or emptying their sums would cost more than is saved
 
 
 @dataclass(frozen=True)
@@ -19,11 +24,22 @@ class Cut:
     rows: int  # sources in a block
     bounds: bool  # whether the engine is the one that bounds covering times
     seconds_per_sample: float  # of a block, from a pilot
+    components: bool = False  # whether the engine is the one for networks in many pieces
 
     @classmethod
     def load(cls, layout: dict[str, Any]) -> Self:
         """A layout may hold more: in format 1, a fixed cut of the samples."""
-        return cls(**{field.name: layout[field.name] for field in fields(cls)})
+        return cls(**{field.name: layout[field.name] for field in fields(cls) if field.name in layout})
+
+
+def triangle_pays(people: int, samples: int, matrix: bool, crew: Crew) -> bool:
+    """Whether to make all the sources one block, where times are the same both ways."""
+    pairs = people * people
+    if pairs > TRIANGLE_BLOCKS * BLOCK_ENTRIES or samples < TRIANGLE_SAMPLES * crew.workers:
+        return False
+    if not matrix or pairs <= 2 * BLOCK_ENTRIES:  # it needs no more memory than a block
+        return True
+    return crew.processes == 1 and not crew.apart and 2 * crew.threads * TRIANGLE_BYTES * pairs < usable_memory()
 
 
 def block_rows(sources: int, people: int) -> int:

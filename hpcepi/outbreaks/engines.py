@@ -1,4 +1,4 @@
-"""What solves outbreaks. Each engine says what it refuses and what it costs, and `choose_engine` picks one.
+"""What solves outbreaks. Each engine says what it refuses and what it costs.
 
 An engine that cannot measure everything lists what it can, so that a new observable is refused and never ignored.
 """
@@ -11,15 +11,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from hpcepi.errors import InputError
 from hpcepi.kernels.draws import Links, person_keys
 from hpcepi.kernels.outcomes import Probes
+from hpcepi.kernels.parts import component_sizes
 from hpcepi.kernels.reusing import Arrays, reusing
-from hpcepi.kernels.sampling import TILE, BaseSampler, Remaining, Session, sample_totals, tiles_for
+from hpcepi.kernels.sampling import TILE, BaseSampler, Remaining, Session, sample_totals, tiles_for, whole_sets
 from hpcepi.kernels.timed import TimedLinks
 from hpcepi.kernels.totals import Totals
 from hpcepi.notices import notify
-from hpcepi.outbreaks.cut import Cut, block_rows
+from hpcepi.outbreaks.cut import block_rows
 from hpcepi.outbreaks.measuring import Measurement
 from hpcepi.outbreaks.observables.base import Observable
 from hpcepi.outbreaks.observables.ranks import Ranks
@@ -30,6 +30,7 @@ from hpcepi.outbreaks.study import Scenario
 from hpcepi.outbreaks.temporal.coarseness import coarse_stamps
 
 FEWEST_FOR_BOUNDS = 2048  # people; plain tiles are as quick below that
+LARGE_COMPONENT = 1024  # people; bounds need one
 TIMES_WEIGHT = 16  # holding every time of each scenario makes blocks that much smaller
 HELD_TIMES = 2**24
 TRIAL_SECONDS = 24  # for bounds to close in, on one sample
@@ -75,6 +76,10 @@ class Engine(ABC):
         """A rough figure for one block; infinite if a trial shows that this engine does not pay."""
         return self.samplers[-1].seconds_per_sample * (PAIRED_COST if len(self.samplers) > 1 else 1)
 
+    def opening_seconds(self) -> float:
+        """What a task spends before its first sample, if that is notable."""
+        return 0.0
+
     def shared_bytes(self) -> int:
         return sum(sampler.shared_bytes for sampler in self.samplers)
 
@@ -87,7 +92,7 @@ class Engine(ABC):
 
     def step(self, sources: int) -> int:
         step = self.samplers[0].step(sources, self.measurement.probes[0])
-        return max(1, min(step, HELD_TIMES // max(self._times_held(sources), 1)))
+        return whole_sets(min(step, HELD_TIMES // max(self._times_held(sources), 1)), self.study.options.together)
 
     def sessions(self, sources: np.ndarray, pairs: bool = True) -> list[Session]:
         starts = [sources, *(self.study.main.places[sources] for _ in self.samplers[1:])]
@@ -96,10 +101,13 @@ class Engine(ABC):
 
     def pilot_seconds(self, samples: int) -> float:
         """For one sample of a block, from timing a few of the first block's. They are a small share of `samples`."""
+        return self._time_some(self.study.questions.sources[: self.rows], samples, self.seconds_per_sample())
+
+    def _time_some(self, sources: np.ndarray, samples: int, guess: float) -> float:
         from hpcepi.kernels.cpu.compiling import running_seconds
 
-        sources, guess = self.study.questions.sources[: self.rows], self.seconds_per_sample()
-        count = int(np.clip(PILOT_SECONDS / guess, 1, min(max(64, samples // 100), samples, 4096)))
+        together = self.study.options.together
+        count = whole_sets(int(min(PILOT_SECONDS / guess, max(64, samples // 100), samples, 4096)), together)
         with_pairs = samples * guess > 2 * PILOT_SECONDS  # or their buffers would cost more than their sums
         sessions, step = self.sessions(sources, with_pairs), self.step(len(sources))
 
@@ -108,8 +116,8 @@ class Engine(ABC):
                 found = [own.solve(samples[first : first + step], self.measurement.needs_times) for own in sessions]
                 self.measurement.tally(sources, found, first, Totals())
 
-        if guess < PILOT_SECONDS:
-            solve(range(-(-count // 4)))  # touches the buffers, and finds how wide the lanes must be
+        if guess < PILOT_SECONDS:  # this touches the buffers, and finds how wide the lanes must be
+            solve(range(whole_sets(-(-count // 4), together)))
         return running_seconds(lambda: solve(range(count))) / count
 
     def totals(self, sources: np.ndarray, samples: range, threads: int = 1) -> Totals:
@@ -142,6 +150,7 @@ class Steps(Engine):
             "--latent-period": options.latent_period,
             "--infectious-period": options.recovers,
             "--without": len(self.study.scenarios) > 1,
+            "--stratify": options.stratify,
             "--delay": options.delay != GEOMETRIC,
         }
         return [flag for flag, applies in causes.items() if applies]
@@ -165,6 +174,7 @@ class Bounds(Engine):
             "--infectious-period": self.study.options.recovers,
             "directions": self.study.main.model.both_ways or self.study.network.directed,
             "a small network": len(self.study.network) < FEWEST_FOR_BOUNDS,
+            "small components": component_sizes(static_links(self.study.main))[1].max() <= LARGE_COMPONENT,
         }
         beyond = asked_beyond(self.measurement, [Spread, SamplesDone, Ranks])
         return beyond + [cause for cause, applies in causes.items() if applies]
@@ -232,17 +242,3 @@ def asked_beyond(measurement: Measurement, able: Collection[type[Observable]]) -
     others = [observable for observable in measurement.observables if type(observable) not in able]
     flags = [flag for observable in others for flag in observable.asked_by()]
     return flags or [name for observable in others for name in observable.variables()]
-
-
-def choose_engine(measurement: Measurement, cut: Cut | None = None) -> Engine:
-    """The first engine that refuses nothing and pays; or the one that a stored `cut` was made for."""
-    method = measurement.study.options.method
-    kinds: list[type[Engine]] = [Steps] if method == "steps" else [Bounds, Elimination]
-    if measurement.study.options.temporal:
-        kinds = [Scan]
-    if cut:
-        return (Bounds if cut.bounds else kinds[-1])(measurement, cut.rows)
-    for engine in (kind(measurement) for kind in kinds):
-        if not engine.refusals() and engine.seconds_per_sample() < math.inf:
-            return engine
-    raise InputError(f"--method {method} cannot honour {engine.refusals()[0]}. Drop one of them.")

@@ -14,10 +14,11 @@ import numpy as np
 
 from hpcepi.kernels.cuda.devices import Gpu, using
 from hpcepi.kernels.cuda.lending import Devices, GpuWork
-from hpcepi.kernels.cuda.selftest import sampling_faults
-from hpcepi.kernels.sampling import Remaining
+from hpcepi.kernels.cuda.selftest import sampling_faults, stratified_faults
+from hpcepi.kernels.sampling import Remaining, whole_sets
 from hpcepi.kernels.threads import combine_in_threads
 from hpcepi.kernels.totals import Totals, joined
+from hpcepi.outbreaks.components import Components
 from hpcepi.outbreaks.engines import Bounds, Engine, Scan, Steps, asked_beyond
 from hpcepi.outbreaks.observables import curve, goals, groups, pairs, ranks, samples, spread
 
@@ -46,18 +47,23 @@ class Pace(NamedTuple):
 
 
 class GpuSampling(GpuWork):
-    name = "sampling"
-
     def __init__(self, engine: Engine, core_seconds: float, planned_samples: int) -> None:
         """`core_seconds` is what one sample of a block takes on one core."""
-        super().__init__(sampling_faults)
+        stratified = engine.study.options.stratify
+        super().__init__(stratified_faults if stratified else sampling_faults)
+        self.name = "stratified sampling" if stratified else "sampling"
         self.engine, self.core_seconds, self.planned_samples = engine, core_seconds, planned_samples
         self.probes = engine.measurement.probes[0]
         self._samplers: dict[Gpu, GpuSampler] = {}
         self._paces: dict[Gpu, Pace] = {}
 
     def refusals(self) -> list[str]:
-        methods = {Steps: ["--method steps"], Bounds: ["--no-matrix by bounds"], Scan: ["--temporal"]}
+        methods = {
+            Steps: ["--method steps"],
+            Bounds: ["--no-matrix by bounds"],
+            Scan: ["--temporal"],
+            Components: ["a network in many pieces"],
+        }
         return asked_beyond(self.engine.measurement, ABLE) + methods.get(type(self.engine), [])
 
     def _sampler(self, gpu: Gpu) -> "GpuSampler":
@@ -79,7 +85,7 @@ class GpuSampling(GpuWork):
             return time.perf_counter() - started
 
         block.add(range(min(FEW, block.hand())))  # finds how wide the lanes must be
-        count = min(block.hand(), max(self.planned_samples // 8, FEW))
+        count = min(block.hand(), whole_sets(self.planned_samples // 8, FEW))
         few, many = (seconds(partial(block.add, range(own))) for own in (min(FEW, count), count))
         self._paces[gpu] = Pace(few + seconds(block.totals), many / count)
         return self.core_seconds * count / many

@@ -55,7 +55,7 @@ class InfectionJob(Job[InfectionOptions]):
 
     @classmethod
     def start(cls, request: Plan, crew: Crew) -> Self:
-        return cls(*plan_sampling(request))
+        return cls(*plan_sampling(request, crew))
 
     @classmethod
     def carry_on(cls, stored: Plan, request: Plan) -> Self:
@@ -200,7 +200,7 @@ class InfectionJob(Job[InfectionOptions]):
         first, sources = block * self.rows, self.sampling.sources(block)
 
         def write_strip(row: int) -> Counter[str]:
-            strip = self.measurement.block(totals, samples, sources, slice(row, row + TILE))
+            strip = self.measurement.strip(totals, samples, sources, slice(row, row + TILE))
             return self._write(store, first + row, Level.PAIRS, strip)
 
         strips = range(0, len(sources) if self.measurement.at(Level.PAIRS) else 0, TILE)

@@ -1,13 +1,17 @@
 """All the observables that a study wants, as one."""
 
 from collections import Counter
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from hpcepi.kernels.draws import Links
 from hpcepi.kernels.means import Mean
 from hpcepi.kernels.outcomes import Outcomes, Probes
-from hpcepi.kernels.totals import Totals
+from hpcepi.kernels.parts import component_sizes
+from hpcepi.kernels.totals import BATCHES, Totals
+from hpcepi.kernels.triangles import HALF, unfolded
 from hpcepi.outbreaks.observables import changes, curve, goals, groups, pairs, ranks, samples, spread
 from hpcepi.outbreaks.observables.base import Batch, Level, Observable
 from hpcepi.outbreaks.observables.blocks import Block
@@ -43,6 +47,20 @@ class Measurement:
             probes = observable.probe(probes)
         self.probes = [probes, *(study.baseline_probes(probes) for _ in study.scenarios[1:])]
 
+    @cached_property
+    def is_triangle(self) -> bool:
+        """Whether everyone is a source, times are the same both ways, and nothing is asked that needs whole rows."""
+        links, options = self.study.main.links, self.study.options
+        if not isinstance(links, Links) or links.recovers or not links.symmetric or options.method == "steps":
+            return False
+        plain = self.probes[0].plain and len(self.probes) == 1
+        return plain and len(self.study.questions.sources) == links.people == component_sizes(links)[1][0]
+
+    @property
+    def words_by_source(self) -> int:
+        """In the totals, beside those by pair."""
+        return BATCHES + 8 + 4 * self.probes[0].curve_points
+
     def at(self, level: Level) -> list[Observable]:
         return [observable for observable in self.observables if observable.level is level]
 
@@ -59,10 +77,15 @@ class Measurement:
 
     def without_pairs(self, totals: Totals) -> Totals:
         large = {observable.quantity for observable in self.at(Level.PAIRS)}
-        return {name: sums for name, sums in totals.items() if name.partition(".")[0] not in large}
+        return {name: sums for name, sums in totals.items() if name.removeprefix(HALF).partition(".")[0] not in large}
 
-    def block(self, totals: Totals, samples: int, sources: np.ndarray, rows: slice = slice(None)) -> Block:
-        return Block(self.study, self.probes, totals, samples, sources[rows], rows)
+    def block(self, totals: Totals, samples: int, sources: np.ndarray) -> Block:
+        return Block(self.study, self.probes, totals, samples, sources)
+
+    def strip(self, totals: Totals, samples: int, sources: np.ndarray, rows: slice) -> Block:
+        """Some rows of a block's totals by pair."""
+        by_pair = {name: totals[name] for name in totals.keys() - self.without_pairs(totals).keys()}
+        return self.block(unfolded(by_pair, len(self.study.network), rows), samples, sources[rows])
 
     def finalise(self, level: Level, *blocks: Block) -> Finalised:
         found, rare = {}, Counter[str]()

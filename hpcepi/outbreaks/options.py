@@ -5,6 +5,8 @@ from typing import Any
 
 from hpcepi.checks import at_most_one, flag_of
 from hpcepi.errors import InputError
+from hpcepi.kernels.strata import STRATA
+from hpcepi.notices import notify
 from hpcepi.options.durations import DURATION, DURATION_OR_ZERO
 from hpcepi.options.groups import Options, declared, option
 from hpcepi.options.kinds import LAW, PEOPLE, POSITIVE, PROBABILITY, SWITCH, Kind, LawLike, choice, several, whole
@@ -15,7 +17,8 @@ FIRST, RANDOM, FIRST_CONTACT = "first", "random", "first-contact"
 BETA_MEANING = "The probability that a contact transmits in one step."
 ATTRIBUTE = Kind("str", check=lambda _, column: str(column), metavar="COLUMN")
 SEED, SEED_MEANING = whole(0, 2**64 - 1), "The same seed, labels and contacts give the same bits on any machine."
-SAMPLES, SAMPLES_MEANING = whole(1, 2**32 - 1), "Outbreaks from each source."
+MOST_SAMPLES = 2**32 - 1
+SAMPLES, SAMPLES_MEANING = whole(1, MOST_SAMPLES), "Outbreaks from each source."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,13 +132,38 @@ class Repetition(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Stratify(Options):
+    stratify: bool = option(False, SWITCH, "Spread each contact's draws evenly over every 32 samples, for less error.")
+
+    @property
+    def together(self) -> int:
+        """How many successive samples depend on each other."""
+        return STRATA if self.stratify else 1
+
+    def check(self) -> None:
+        super().check()
+        self.check_static()
+
+    def check_static(self) -> None:
+        if self.stratify and "temporal" in self.given:
+            raise InputError("--temporal cannot honour --stratify, which is for static networks. Drop one of them.")
+
+    def in_whole_sets(self, samples: int) -> int:
+        """So many samples, or the few more that complete a set."""
+        wanted = min(-(-samples // self.together), MOST_SAMPLES // self.together) * self.together
+        if wanted != samples:
+            notify(f"--stratify draws samples in sets of {STRATA}, so there will be {wanted:,}.")
+        return wanted
+
+
+@dataclass(frozen=True, kw_only=True)
 class Sampling(Repetition):
     method: str = option("paths", choice("paths", "steps"), "paths samples delays; steps simulates each step, slowly.")
     keep_samples: bool = option(False, SWITCH, "Keep every sample's times, as sample_times.")
 
 
 @dataclass(frozen=True, kw_only=True)
-class InfectionOptions(ModelOptions, Sampling, Questions):
+class InfectionOptions(ModelOptions, Sampling, Stratify, Questions):
     curve: float | None = option(None, DURATION, "Give the mean epidemic curve up to this time.")
     groups: str | None = option(None, ATTRIBUTE, "Give a group by group table, from this column of the roster.")
     without: tuple[str, ...] | None = option(

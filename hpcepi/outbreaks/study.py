@@ -38,6 +38,7 @@ class Scenario:
     model: LinkTables | TimedTables
     seed: int
     without: tuple[str, ...] | None = None
+    stratified: bool = False
 
     @cached_property
     def _kept(self) -> np.ndarray:
@@ -57,6 +58,8 @@ class Scenario:
     @cached_property
     def links(self) -> Links | TimedLinks:
         links = self.model.links(self.contacts, self.seed)
+        if isinstance(links, Links):
+            links = links._replace(stratified=self.stratified)
         return links.among(self.places) if self.without else links
 
     @cached_property
@@ -76,7 +79,7 @@ class Study:
         check_draw_version(options)
         self.options, self.tables, self.tick = options, tables, options.tick or 1.0
         model = TimedTables.from_arrays(tables) if options.temporal else LinkTables.from_arrays(tables)
-        self.main = Scenario(contacts, model, options.seed, options.without)
+        self.main = Scenario(contacts, model, options.seed, options.without, options.stratify)
         self.scenarios = [self.main, replace(self.main, without=None)] if options.without else [self.main]
         self.network = self.main.network
         self.questions = StartsAndGoals(self.network, options)
@@ -146,6 +149,7 @@ def resolve_study(
         delay=model.law.text if model.law else GEOMETRIC,
         infectious_period=model.period.text if model.period else None,
         tick=tick,
+        samples=options.in_whole_sets(options.samples),
         draw_version=DRAW_VERSION,
     )
     return Study(network, options, tables), warnings

@@ -6,18 +6,20 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from hpcepi.kernels.cuda.lending import Devices
-from hpcepi.kernels.totals import BATCHES, Totals
+from hpcepi.kernels.totals import Totals
 from hpcepi.network.graph import paired_share
 from hpcepi.notices import warn
+from hpcepi.outbreaks.choosing import choose_engine, engine_of
+from hpcepi.outbreaks.components import Components
 from hpcepi.outbreaks.cut import Cut
-from hpcepi.outbreaks.engines import Bounds, Engine, choose_engine, static_links
+from hpcepi.outbreaks.engines import Bounds, Engine, static_links
 from hpcepi.outbreaks.gpu import GpuSampling
 from hpcepi.outbreaks.growing import first_samples
 from hpcepi.outbreaks.measuring import Measurement
 from hpcepi.outbreaks.observables.blocks import Block
 from hpcepi.outbreaks.study import Study
 from hpcepi.outbreaks.ticks import check_representable
-from hpcepi.runtime.crew import Outset
+from hpcepi.runtime.crew import Crew, Outset
 from hpcepi.runtime.job import Estimate, GpuUse, packed_share
 from hpcepi.runtime.rounds import Costs
 from hpcepi.runtime.sums import Sums
@@ -27,14 +29,15 @@ from hpcepi.store.plan import Plan
 CALL_SECONDS = 1e-3  # of Python, around each call of a kernel
 
 
-def plan_sampling(request: Plan) -> tuple[Plan, Engine]:
+def plan_sampling(request: Plan, crew: Crew) -> tuple[Plan, Engine]:
     """The request with its layout, and the engine that was built to time it."""
     study = Study.of_plan(request)
     if not study.options.temporal:
         check_representable(static_links(study.scenarios[-1]))
-    engine, options = choose_engine(Measurement(study)), study.options
+    engine, options = choose_engine(Measurement(study), crew), study.options
     samples = first_samples(options)
-    cut = Cut(samples, engine.rows, isinstance(engine, Bounds), engine.pilot_seconds(samples))
+    seconds = engine.pilot_seconds(samples)
+    cut = Cut(samples, engine.rows, isinstance(engine, Bounds), seconds, isinstance(engine, Components))
     findings = request.findings
     for warning in engine.warnings():
         warn(warning)
@@ -45,14 +48,16 @@ def plan_sampling(request: Plan) -> tuple[Plan, Engine]:
 class SamplingTasks(Sums):
     def __init__(self, plan: Plan, devices: Devices, engine: Engine | None = None) -> None:
         self.cut, self.devices = Cut.load(plan.layout), devices
-        self.engine = engine or choose_engine(Measurement(Study.of_plan(plan)), self.cut)
+        self.engine = engine or engine_of(Measurement(Study.of_plan(plan)), self.cut)
         self.measurement, self.study = self.engine.measurement, self.engine.study
         self.samples, self.blocks = self.cut.samples, -(-len(self.study.questions.sources) // self.cut.rows)
         probes = self.measurement.probes[0]
         self._pairs = len(self.study.network) * probes.matrix * (2 if self.measurement.needs_times else 1)
-        self._width = 2 * self._pairs + BATCHES + 8 + 4 * probes.curve_points  # words in one source's totals
+        triangle = self.blocks == 1 and self.measurement.is_triangle
+        self._width = self._pairs * (1 if triangle else 2) + self.measurement.words_by_source  # of one source's totals
         words = self.cut.rows * self._width
-        self.costs = Costs(self.cut.seconds_per_sample, 1e-3 + 7e-9 * words, 4 * words)
+        pass_seconds = 1e-3 + 7e-9 * words + self.engine.opening_seconds() / 2
+        self.costs = Costs(self.cut.seconds_per_sample, pass_seconds, 4 * words, self.study.options.together)
         self.on_gpus = GpuSampling(self.engine, self.cut.seconds_per_sample, self.study.options.samples)
 
     def sources(self, block: int) -> np.ndarray:

@@ -16,8 +16,8 @@ from hpcepi.network.contacts import Contacts
 from hpcepi.network.graph import Network, subnetwork
 from hpcepi.network.people import find_people
 from hpcepi.notices import quietly
+from hpcepi.outbreaks.choosing import choose_engine
 from hpcepi.outbreaks.critical import criticality
-from hpcepi.outbreaks.engines import choose_engine
 from hpcepi.outbreaks.measuring import Measurement
 from hpcepi.outbreaks.model import Model, arcs_of, chances_of_minutes
 from hpcepi.outbreaks.options import InfectionOptions

@@ -61,7 +61,7 @@ class RankJob(Job[RankOptions]):
 
     @classmethod
     def start(cls, request: Plan, crew: Crew) -> Self:
-        plan, engine = plan_sampling(request) if request.tables else (request, None)
+        plan, engine = plan_sampling(request, crew) if request.tables else (request, None)
         job = cls(plan, engine)
         job.scorer.share_seconds = crew.share_seconds(total_cost(job.scorer.stages(job.algebra, crew)))
         job.plan = replace(plan, layout=plan.layout | {"share_seconds": job.scorer.share_seconds})

@@ -12,7 +12,7 @@ from hpcepi.ranking.options import Walking
 from hpcepi.ranking.walks import Walk
 
 WALKING = tuple(declared(Walking))
-SAMPLING = (*declared(ModelOptions), "samples", "seed")
+SAMPLING = (*declared(ModelOptions), "samples", "seed", "stratify")
 
 
 class Measure(NamedTuple):

@@ -6,7 +6,17 @@ from dataclasses import dataclass
 from hpcepi.errors import InputError
 from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, choice, names_among
-from hpcepi.outbreaks.options import SAMPLES, SAMPLES_MEANING, SEED, SEED_MEANING, Beta, Matrix, ModelOptions, Sampling
+from hpcepi.outbreaks.options import (
+    SAMPLES,
+    SAMPLES_MEANING,
+    SEED,
+    SEED_MEANING,
+    Beta,
+    Matrix,
+    ModelOptions,
+    Sampling,
+    Stratify,
+)
 
 LEAST_REGULARISATION = 1e-3  # below this the updates lose most of their digits on a disconnected network
 DEFAULT_RECOVERY = 0.5
@@ -83,6 +93,6 @@ class Scoring(Choice, Walking, Regularisation, NacLimit, Beta):
 
 
 @dataclass(frozen=True, kw_only=True)
-class RankOptions(Scoring, ModelOptions):
+class RankOptions(Scoring, ModelOptions, Stratify):
     samples: int = option(Sampling.samples, SAMPLES, SAMPLES_MEANING, optional=True)
     seed: int = option(Sampling.seed, SEED, SEED_MEANING, optional=True)

@@ -22,6 +22,7 @@ class Costs(NamedTuple):
     sample_seconds: float
     pass_seconds: float  # to read or write its totals
     part_bytes: int  # of its totals
+    together: int = 1  # successive samples that no cut may part
 
 
 class Round(NamedTuple):
@@ -46,7 +47,8 @@ class Rounds:
 
     def _samples_in(self, seconds: float) -> int:
         """Every thread gets as many, and at least one."""
-        return self.threads * max(1, int(seconds / self.costs.sample_seconds))
+        together = self.costs.together
+        return self.threads * together * max(1, int(seconds / self.costs.sample_seconds / together))
 
     def _shortest_seconds(self, total: float) -> float:
         """The shortest task that is worth its overheads. `total` is the time of all the tasks, one after another."""
@@ -66,7 +68,7 @@ class Rounds:
                 length -= length % (pieces * self.threads) if length > pieces * self.threads else 0
             elif rounds:  # the workers that are there should end together
                 pieces = max(pieces, rounds[-1].pieces)
-            samples = range(start, start + length)
+            samples = range(start, start + length + -length % self.costs.together)
             due = (samples.stop - previewed) * self.costs.sample_seconds >= PREVIEW_PASSES * self.costs.pass_seconds
             preview = samples.stop < self.samples.stop and (due or not start)
             rounds.append(Round(samples, pieces, preview))
@@ -93,7 +95,8 @@ def _pieces_to_deal(blocks: int, slots: int) -> int:
     return pieces
 
 
-def split(samples: range, count: int) -> list[range]:
-    """At most so many ranges, of nearly equal length."""
-    count = min(count, len(samples))
-    return [samples[len(samples) * i // count : len(samples) * (i + 1) // count] for i in range(count)]
+def split(samples: range, count: int, together: int = 1) -> list[range]:
+    """At most so many ranges, of nearly equal length, which is a multiple of `together`."""
+    sets = len(samples) // together
+    count = min(count, sets)
+    return [samples[sets * i // count * together : sets * (i + 1) // count * together] for i in range(count)]

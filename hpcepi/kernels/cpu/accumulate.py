@@ -32,6 +32,7 @@ from hpcepi.kernels.cpu.lanes import (
     upper_halves,
     zeros_like,
 )
+from hpcepi.kernels.cpu.set_sums import SetSums, add_to_set, open_set
 from hpcepi.kernels.sampling import TILE
 
 AHEAD = 10  # cache lines; a pass reads more streams than the hardware follows well by itself
@@ -70,8 +71,7 @@ def count_capped(rows: np.ndarray, largest: np.ndarray, capped: np.ndarray) -> N
 
 
 @routine
-def add_missed(rows: np.ndarray, missed: np.ndarray) -> None:
-    """Count the capped lanes as never infected, and make them 0."""
+def _count_missed(rows: np.ndarray, missed: np.ndarray) -> None:
     far = splat(rows, cap_of(rows), TILE)
     for node in range(len(rows)):
         row = load(rows, node, TILE)
@@ -81,25 +81,51 @@ def add_missed(rows: np.ndarray, missed: np.ndarray) -> None:
             add_into(missed, node, never)
 
 
-def add_tiles(solved: np.ndarray, count: int | np.int64, nodes: int, sums: TileSums, tile: int) -> None:
-    """Add the first `nodes` of the first `count` samples of `solved`, at most 256, into one tile's sums."""
+def add_missed(rows: np.ndarray, sums: TileSums | SetSums, tile: int, sample: int) -> None:
+    """Count the capped lanes of one tile of a sample as never infected, and make them 0."""
+    raise TypeError("Only kernels can call add_missed.")
+
+
+@overload(add_missed, strict=False, jit_options={"_nrt": False})
+def _add_missed_by_kind(rows: Any, sums: Any, tile: Any, sample: Any) -> Any:
+    return _add_missed_to_set if sums.instance_class is SetSums else _add_missed_alone
+
+
+def _add_missed_alone(rows: np.ndarray, sums: TileSums, tile: int, sample: int) -> None:
+    _count_missed(rows, sums.missed[tile])
+
+
+def _add_missed_to_set(rows: np.ndarray, sums: SetSums, tile: int, sample: int) -> None:
+    sums.open_misses[open_set(sample), tile] = True
+    _count_missed(rows, sums.open_missed[open_set(sample), tile])
+
+
+def add_tiles(
+    solved: np.ndarray, count: int | np.int64, nodes: int, sums: TileSums | SetSums, tile: int, sample: int
+) -> None:
+    """Add the first `nodes` of the first `count` samples of `solved`, at most 256, into one tile's sums.
+
+    If they are stratified, all are of the same set as `sample`.
+    """
     raise TypeError("Only kernels can call add_tiles.")
 
 
 @overload(add_tiles, strict=False, jit_options={"_nrt": False})
-def _add_tiles_by_width(solved: Any, count: Any, nodes: Any, sums: Any, tile: Any) -> Any:
+def _add_tiles_by_kind(solved: Any, count: Any, nodes: Any, sums: Any, tile: Any, sample: Any) -> Any:
+    if sums.instance_class is SetSums:
+        return add_to_set
     return _add_wide if solved.dtype.bitwidth == 32 else _add_narrow
 
 
-def _add_narrow(solved: np.ndarray, count: int, nodes: int, sums: TileSums, tile: int) -> None:
+def _add_narrow(solved: np.ndarray, count: int, nodes: int, sums: TileSums, tile: int, sample: int) -> None:
     totals, squares, lines = sums.sum[tile], sums.squares[tile], TILE * solved.itemsize // LINE
     for line in range(nodes * lines):
         even = odd = zeros_like(paired(load_line(solved, line)))
         even_pairs = even_uppers = odd_pairs = odd_uppers = zeros_like(paired(even))
         _prefetch_sums(totals, line + AHEAD, solved)
         _prefetch_sums(squares, line + AHEAD, solved)
-        for sample in range(count):
-            place = sample * solved.shape[1] * lines + line
+        for member in range(count):
+            place = member * solved.shape[1] * lines + line
             prefetch_line(solved, place + AHEAD)
             times = paired(load_line(solved, place))
             even, even_pairs, even_uppers = _with(lower_halves(times), even, even_pairs, even_uppers)
@@ -130,14 +156,14 @@ def _add_two_quarters(totals: np.ndarray, squares: np.ndarray, first: int, total
     add_into(squares, first + 1, uppers)
 
 
-def _add_wide(solved: np.ndarray, count: int, nodes: int, sums: TileSums, tile: int) -> None:
+def _add_wide(solved: np.ndarray, count: int, nodes: int, sums: TileSums, tile: int, sample: int) -> None:
     for node in range(nodes):
         totals = sums.sum[tile, node]
         squares = sums.squares[tile, node]
         carries = sums.carries[tile, node]
-        for sample in range(count):
+        for member in range(count):
             for lane in range(TILE):
-                time = np.uint64(solved[sample, node, lane])
+                time = np.uint64(solved[member, node, lane])
                 totals[lane] += time
                 squares[lane] += (time * time) & np.uint64(0xFFFFFFFF)
                 carries[lane] += (time * time) >> np.uint64(32)

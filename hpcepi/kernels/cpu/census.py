@@ -43,7 +43,8 @@ class Sample(NamedTuple):
     times: np.ndarray  # (person, traced outbreak), in ticks; a *ceiling* stands for never
     sizes: np.ndarray  # of each counted outbreak
     risks: np.ndarray  # how many of them infect each person
-    of_size: np.ndarray  # how many have each size; all 0 between samples
+    of_size: np.ndarray  # how many have each size; all 0 between samples, or stratified sets
+    set_risks: np.ndarray  # the sum of `risks` in a stratified set so far
     ends: np.ndarray  # rows, for each traced outbreak: its last time and its size
     majors: np.ndarray  # the traced outbreaks that are major
     peaks: np.ndarray  # rows, for each of those: its peak and that peak's bin
@@ -63,6 +64,7 @@ def make_sample(survey: Survey) -> Sample:
         sizes=np.zeros(COUNTED, np.uint32),
         risks=np.zeros(people, np.uint32),
         of_size=np.zeros(people + 1, np.uint32),
+        set_risks=np.zeros(people, np.uint32),
         ends=np.zeros((2, TRACED), np.uint32),
         majors=np.zeros(TRACED, np.uint32),
         peaks=np.zeros((2, TRACED), np.int64),
@@ -104,8 +106,27 @@ def read_states(states: np.ndarray, sample: Sample) -> None:
 
 
 @routine
+def _add_with_squares(values: np.ndarray, totals: np.ndarray) -> None:
+    sums, squares = totals[0], totals[1]
+    for i in range(len(values)):
+        sums[i] += values[i]
+        squares[i] += uint64(values[i]) * values[i]
+
+
+@routine
+def _add_to_set(is_last: bool, sample: Sample, census: Census) -> None:
+    for person in range(len(sample.risks)):
+        sample.set_risks[person] += sample.risks[person]
+    if is_last:
+        _add_with_squares(sample.set_risks, census.risks)
+        _add_with_squares(sample.of_size, census.sizes)
+        sample.set_risks[:] = 0
+        sample.of_size[:] = 0
+
+
+@routine
 def count_sizes(survey: Survey, number: int, sample: Sample, census: Census) -> None:
-    batch, sizes = number % BATCHES, sample.sizes[: survey.lanes]
+    batch, sizes = number // survey.together % BATCHES, sample.sizes[: survey.lanes]
     cases, majors, major_cases = uint64(0), uint64(0), uint64(0)
     for size in sizes:
         is_major = uint64(size >= survey.major)
@@ -115,14 +136,14 @@ def count_sizes(survey: Survey, number: int, sample: Sample, census: Census) -> 
     census.cases[batch] += cases
     census.majors[batch] += majors
     census.major_cases[batch] += major_cases
-    for size in sizes:
-        outbreaks, sample.of_size[size] = uint64(sample.of_size[size]), 0
-        census.sizes[0, size] += outbreaks
-        census.sizes[1, size] += outbreaks * outbreaks
-    sums, squares = census.risks[0], census.risks[1]
-    for person in range(len(sums)):
-        sums[person] += sample.risks[person]
-        squares[person] += uint64(sample.risks[person]) * sample.risks[person]
+    if survey.together == 1:
+        for size in sizes:
+            outbreaks, sample.of_size[size] = uint64(sample.of_size[size]), 0
+            census.sizes[0, size] += outbreaks
+            census.sizes[1, size] += outbreaks * outbreaks
+        _add_with_squares(sample.risks, census.risks)
+    else:
+        _add_to_set(number % survey.together == survey.together - 1, sample, census)
     for person in range(len(survey.groups)):
         census.group_cases[batch, survey.groups[person]] += sample.risks[person]
     for lane in range(survey.lanes if len(survey.groups) else 0):
@@ -175,7 +196,7 @@ def _fill_window(survey: Survey, sample: Sample, wanted: int, ceiling: int, firs
 def count_curves(survey: Survey, traced: int, ceiling: int, number: int, sample: Sample, census: Census) -> bool:
     """Of the major ones among the first `traced`. Return whether all times were below the ceiling, as they must be."""
     _find_ends(sample, ceiling)
-    batch, majors, wanted = number % BATCHES, int64(0), uint64(0)
+    batch, majors, wanted = number // survey.together % BATCHES, int64(0), uint64(0)
     for slot in range(traced):
         if sample.ends[1, slot] != sample.sizes[sample.traced[slot]]:
             return False

@@ -12,7 +12,6 @@ bounds meet. Once that has cost as much as searching the undecided people themse
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from hpcepi.kernels.arrays import aligned_zeros
 from hpcepi.kernels.cpu.compiling import kernel, routine
@@ -24,8 +23,8 @@ from hpcepi.kernels.cpu.sweeps import mark_climb
 from hpcepi.kernels.cpu.tiles import Scratch, make_scratch, prepare, scratch_bytes, search
 from hpcepi.kernels.draws import Links, too_long
 from hpcepi.kernels.outcomes import Outcomes, Probes
+from hpcepi.kernels.parts import Parts
 from hpcepi.kernels.sampling import TILE, BaseSampler, Session
-from hpcepi.network.graph import split_by
 
 SMALL = 1024  # people; smaller components are solved by plain tiles, several together
 USUAL_TILES = 3
@@ -54,7 +53,7 @@ def _search(
     """Search a tile and tighten the bounds. Return False if the lanes are too narrow."""
     nobody, cap = sources[:0], np.int64(cap_of(rows))
     climb = work.marks.climb[: mark_climb(graph, sources, nobody, work.marks)]
-    search(graph.core, member, sources, nobody, climb, work, rows, len(rows))
+    search(graph.core, member, sources, nobody, climb, work, rows, len(rows), rows[:0], work.tops[:0])
     eccentricities = load(work.largest, 0, TILE)
     if greatest(eccentricities) == cap:
         return False
@@ -188,9 +187,10 @@ class _Part(NamedTuple):
     sampler: Sampler
 
 
-def _make_part(links: Links, people: np.ndarray, large: bool) -> _Part:
-    own = links if len(people) == links.people else links.among(people)
-    return _Part(people, large, Sampler(own, USUAL_TILES * TILE if large else len(people)))
+def _make_part(links: Links, parts: Parts, part: int) -> _Part:
+    people = parts.people(part)
+    large = bool(parts.component_size[people[0]] > SMALL)
+    return _Part(people, large, Sampler(parts.links(links, part), USUAL_TILES * TILE if large else len(people)))
 
 
 class CoveringSampler(BaseSampler):
@@ -198,16 +198,10 @@ class CoveringSampler(BaseSampler):
 
     def __init__(self, links: Links) -> None:
         self.links = links
-        components = csgraph.connected_components(links.matrix(), directed=False)[1]
-        sizes = np.bincount(components)
-        self.reach = sizes[components].astype(np.uint32)
-        # Each large component is a part. Small ones share parts, and the isolated need none.
-        small = np.where((sizes > 1) & (sizes <= SMALL), sizes, 0)
-        parts = np.where(sizes > SMALL, np.arange(len(sizes)), len(sizes) + np.cumsum(small) // SMALL)[components]
-        linked = np.flatnonzero(self.reach > 1)
-        self.parts = [
-            _make_part(links, people, self.reach[people[0]] > SMALL) for people in split_by(linked, parts[linked])
-        ]
+        parts = Parts(links, SMALL)
+        self.reach = parts.component_size.astype(np.uint32)
+        linked = np.unique(parts.of_person[self.reach > 1])  # the isolated need no solving
+        self.parts = [_make_part(links, parts, part) for part in linked]
         self.seconds_per_sample = 1e-7 * links.people + sum(part.sampler.seconds_per_sample for part in self.parts)
         self.shared_bytes = sum(part.sampler.shared_bytes for part in self.parts)
 

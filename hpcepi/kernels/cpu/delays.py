@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 
 from hpcepi.kernels import draws
 from hpcepi.kernels.cpu.compiling import routine
@@ -19,6 +19,9 @@ from hpcepi.kernels.cpu.lanes import (
     trailing_zeros,
 )
 from hpcepi.kernels.draws import CELL_SHIFT, EXPONENTIAL_BITS, GOLDEN, MIXERS, NEVER, SCALED_BITS, Links
+from hpcepi.kernels.strata import ORDER_SHIFT, ORDERS, STRATA, STRATUM_SHIFT
+
+IN_STRATUM = 2 ** (STRATUM_SHIFT - CELL_SHIFT)  # cells
 
 
 class CompiledLaw(NamedTuple):
@@ -39,6 +42,8 @@ class CompiledLaw(NamedTuple):
     tails: np.ndarray
     instant: bool  # whether a delay can be 0
     recovers: bool
+    stratified: bool
+    orders: np.ndarray  # of the strata
 
 
 def compile_law(links: Links) -> CompiledLaw:
@@ -60,6 +65,8 @@ def compile_law(links: Links) -> CompiledLaw:
         tails=np.ascontiguousarray(links.tails, np.int32),
         instant=not links.latent and bool((draws.delays_from_bits(links, np.array([2**64 - 1], np.uint64)) == 0).any()),
         recovers=links.recovers,
+        stratified=links.stratified,
+        orders=draws.stratum_orders(),
     )
 
 
@@ -105,6 +112,27 @@ def top_bits(key: int, sample: int) -> int:
 def random_bits(key: int, sample: int) -> int:
     bits = _stirred(key + _step(sample))
     return bits ^ (bits >> uint64(31))
+
+
+@routine
+def order_of(key: int, sample: int) -> tuple[int, int]:
+    """Which order a key's strata have in this sample's set, and the bits that toggle them."""
+    choice = _stirred(~key + _step(uint64(sample) // uint64(STRATA)))
+    return (choice >> uint64(ORDER_SHIFT)) % uint64(ORDERS), choice >> uint64(STRATUM_SHIFT)
+
+
+@routine
+def stratum_of(law: CompiledLaw, key: int, sample: int) -> int:
+    order, toggle = order_of(key, sample)
+    return uint64(law.orders[order, uint64(sample) % uint64(STRATA)]) ^ toggle
+
+
+@routine
+def drawn_bits(law: CompiledLaw, key: int, sample: int) -> int:
+    bits = random_bits(key, sample)
+    if not law.stratified:
+        return bits
+    return stratum_of(law, key, sample) << uint64(STRATUM_SHIFT) | bits & uint64(2**STRATUM_SHIFT - 1)
 
 
 @routine
@@ -154,7 +182,7 @@ def delay_of(law: CompiledLaw, bits: int, scale: int) -> int:
 
 @routine
 def period_of(law: CompiledLaw, person: int, sample: int) -> int:
-    exponential = unit_exponential(random_bits(law.period_keys[person], sample), law.logarithms)
+    exponential = unit_exponential(drawn_bits(law, law.period_keys[person], sample), law.logarithms)
     return _look_up(law.period_hazards, exponential >> uint64(EXPONENTIAL_BITS - SCALED_BITS), law.exact_bits)
 
 
@@ -166,6 +194,15 @@ def _draw_periods(law: CompiledLaw, samples: np.ndarray, periods: np.ndarray, lo
             period = period_of(law, person, samples[lane])
             periods[person, lane] = period
             longest[lane] = max(longest[lane], law.latent + period)
+
+
+@routine
+def _stratify(orders: np.ndarray, key: int, first_sample: int, tops: np.ndarray) -> None:
+    """Put the strata into the top bits of one whole set."""
+    order, toggle = order_of(key, first_sample)
+    strata = orders[order]
+    for member in range(STRATA):
+        tops[member] = (uint64(strata[member]) ^ toggle) * uint64(IN_STRATUM) | tops[member] % uint64(IN_STRATUM)
 
 
 @routine
@@ -181,13 +218,15 @@ def _draw_alike(law: CompiledLaw, places: np.ndarray, samples: np.ndarray, lengt
         key, row = law.keys[link], lengths[places[link]]
         for lane in range(len(samples)):
             tops[lane] = _stirred(key + steps[lane]) >> uint64(CELL_SHIFT)
+        for lane in range(0, len(samples) * law.stratified, STRATA):
+            _stratify(law.orders, key, samples[lane], tops[lane:])
         for lane in range(len(samples)):
             row[lane] = table[tops[lane]]
         unsettled = mask_less(load(row, 0, BATCH), splat(row, 1, BATCH))
         while unsettled:
             place = trailing_zeros(unsettled)
             unsettled &= unsettled - uint64(1)
-            delay = delay_of(law, random_bits(key, samples[place]), law.scales[0])
+            delay = delay_of(law, drawn_bits(law, key, samples[place]), law.scales[0])
             row[place] = min(delay + law.latent, cap) if delay <= law.period else cap
 
 
@@ -198,7 +237,9 @@ def draw_batch(law: CompiledLaw, places: np.ndarray, samples: np.ndarray, length
     for place in range(len(lengths)):
         store(lengths, place, splat(lengths, cap, BATCH))
     _draw_periods(law, samples, periods, work.longest)
-    if len(law.scales) == 1 and not len(periods):
+    count, first = len(samples), int64(samples[0])
+    whole_sets = first % STRATA == 0 and count % STRATA == 0 and int64(samples[-1]) == first + count - 1
+    if len(law.scales) == 1 and not len(periods) and (whole_sets or not law.stratified):
         _draw_alike(law, places, samples, lengths, work)
         return
     for link in range(len(places)):
@@ -206,6 +247,6 @@ def draw_batch(law: CompiledLaw, places: np.ndarray, samples: np.ndarray, length
         scale = law.scales[min(link, len(law.scales) - 1)]
         row = lengths[places[link]]
         for lane in range(len(samples)):
-            delay = delay_of(law, random_bits(key, samples[lane]), scale)
+            delay = delay_of(law, drawn_bits(law, key, samples[lane]), scale)
             period = uint64(periods[law.tails[link], lane]) if len(periods) else law.period
             row[lane] = min(delay + law.latent, cap) if delay <= period else cap

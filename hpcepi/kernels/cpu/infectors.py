@@ -54,7 +54,7 @@ def note_delivery(work: Deliveries, count: int, giver: int, taker: int, mask: in
 
 @routine
 def share_cases(survey: Survey, count: int, number: int, work: Deliveries, census: Census) -> None:
-    shares = census.transmissions[number % BATCHES]
+    shares = census.transmissions[number // survey.together % BATCHES]
     while count:
         for i in range(count):
             taker = work.takers[i]

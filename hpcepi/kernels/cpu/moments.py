@@ -5,11 +5,13 @@ division and square root alone, which IEEE 754 rounds the same way on every mach
 """
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 
-from hpcepi.kernels.cpu.compiling import kernel
+from hpcepi.kernels.cpu.compiling import kernel, routine
 from hpcepi.kernels.cpu.lanes import multiply_high
 from hpcepi.kernels.means import FEW, FEW_GIVEN
+
+ROUNDING = 1e-14  # a smaller share of a sum of squares is what its cancellation left
 
 
 @kernel
@@ -37,6 +39,53 @@ def fill_moments(
         means[i] = np.float64(sums[i]) / size if count else np.inf
         deviations[i] = np.sqrt(variance) if count > 1 else np.nan
         errors[i] = np.sqrt(variance / size) if count > 1 else np.nan
+
+
+@kernel
+def fill_set_moments(
+    sums: np.ndarray,
+    squares: np.ndarray,
+    carries: np.ndarray,
+    missed: np.ndarray,
+    products: np.ndarray,
+    missed_squares: np.ndarray,
+    sets: int,
+    together: int,
+    widening: float,
+    means: np.ndarray,
+    deviations: np.ndarray,
+    errors: np.ndarray,
+) -> None:
+    """A mean is Σs / Σc, where set by set s is the sum and c the count. Its variance rests on Σ(s − mean · c)².
+
+    That is first formed around the mean's whole part, in words that may wrap. They are right wherever the result fits
+    in one, and elsewhere floating point is precise enough. `products` may be negative, in two's complement.
+    """
+    size, samples = uint64(together), uint64(sets * together)
+    for i in range(len(sums)):
+        total, misses = sums[i], _entry(missed, i)
+        count = samples - misses
+        whole = total // max(count, uint64(1))
+        cross = size * total - _entry(products, i)  # Σ s·c
+        counts = size * samples - uint64(2) * size * misses + _entry(missed_squares, i)  # Σ c²
+        square = _entry(squares, i) + (_entry(carries, i) << uint64(32))
+        exact = square - uint64(2) * whole * cross + whole * whole * counts
+        rough = np.float64(_entry(squares, i)) + np.float64(_entry(carries, i)) * 2.0**32
+        rough_cross = np.float64(size) * np.float64(total) - np.float64(int64(_entry(products, i)))
+        rough += np.float64(whole) * (np.float64(whole) * np.float64(counts) - 2 * rough_cross)
+        around_whole = np.float64(exact) if rough < 2.0**62 else rough
+        fraction = np.float64(total - whole * count) / np.float64(count)
+        slope = np.float64(int64(cross - whole * counts))
+        spread = around_whole - fraction * (2 * slope - fraction * np.float64(counts))
+        spread = spread if spread > ROUNDING * around_whole else np.float64(0)
+        means[i] = np.float64(total) / np.float64(count) if count else np.inf
+        errors[i] = np.sqrt(spread * sets / (sets - 1)) / np.float64(count) * widening if count > 1 else np.nan
+        deviations[i] = errors[i] * np.sqrt(np.float64(count))
+
+
+@routine
+def _entry(part: np.ndarray, i: int) -> int:
+    return part[i] if len(part) else uint64(0)
 
 
 @kernel

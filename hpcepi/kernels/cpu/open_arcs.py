@@ -6,10 +6,20 @@ import numpy as np
 from numba import int64, uint64
 
 from hpcepi.kernels.cpu.compiling import routine
-from hpcepi.kernels.cpu.delays import CompiledLaw, compile_law, delay_of, entry_of, period_of, random_bits, top_bits
+from hpcepi.kernels.cpu.delays import (
+    CompiledLaw,
+    compile_law,
+    delay_of,
+    drawn_bits,
+    entry_of,
+    period_of,
+    stratum_of,
+    top_bits,
+)
 from hpcepi.kernels.cpu.lanes import load, mask_less, multiply_high, splat, trailing_zeros
 from hpcepi.kernels.draws import EXPONENTIAL_BITS, NEVER, SCALE_BITS, SCALED_BITS, Links, entry_span
 from hpcepi.kernels.population import CLOSED, Arm
+from hpcepi.kernels.strata import STRATA
 
 SLACK = 2 ** (EXPONENTIAL_BITS - 30)  # more than the error of a unit exponential
 GROUP = 4096  # links that are sifted together
@@ -98,8 +108,12 @@ def _draw_periods(arm: StaticArm, number: int, immune: np.ndarray, work: OpenArc
 def _sift_by_link(arm: StaticArm, first: int, number: int, work: OpenArcs) -> int:
     """List the links of a group that may transmit. Hashing has a loop of its own, to be vectorised."""
     keys, tops, passed = arm.law.keys[first : first + GROUP], arm.least_tops[first : first + GROUP], work.passed
-    for i in range(len(keys)):
-        passed[i] = top_bits(keys[i], number) >= tops[i]
+    if arm.law.stratified:
+        for i in range(len(keys)):  # the whole stratum passes if its greatest bits do
+            passed[i] = (stratum_of(arm.law, keys[i], number) + uint64(1)) * uint64(2**31 // STRATA) > tops[i]
+    else:
+        for i in range(len(keys)):
+            passed[i] = top_bits(keys[i], number) >= tops[i]
     count = uint64(0)
     for block in range((len(keys) + 63) >> 6):
         mask = mask_less(splat(passed, 0, 64), load(passed, block, 64))
@@ -116,7 +130,7 @@ def _sift_by_period(arm: StaticArm, first: int, number: int, work: OpenArcs) -> 
     law, count = arm.law, uint64(0)
     last_scale = uint64(len(law.scales) - 1)
     for link in range(uint64(first), uint64(min(first + GROUP, len(law.keys)))):
-        least = max(~random_bits(law.keys[link], number) >> uint64(64 - EXPONENTIAL_BITS), uint64(SLACK))
+        least = max(~drawn_bits(law, law.keys[link], number) >> uint64(64 - EXPONENTIAL_BITS), uint64(SLACK))
         scaled = multiply_high(least - uint64(SLACK), law.scales[min(link, last_scale)])
         bound = max(work.bounds[np.uint32(law.tails[link])], work.bounds[np.uint32(arm.heads[link])])
         work.sifted[count] = link
@@ -145,7 +159,7 @@ def draw_arcs(arm: StaticArm, number: int, immune: np.ndarray, work: OpenArcs) -
             link = uint64(work.sifted[i])
             tail, head = np.uint32(law.tails[link]), np.uint32(arm.heads[link])
             scale = law.scales[min(link, last_scale)]
-            delay = int64(delay_of(law, random_bits(law.keys[link], number), scale))
+            delay = int64(delay_of(law, drawn_bits(law, law.keys[link], number), scale))
             forward, backward = work.periods[tail], work.periods[head]
             usable = (scale != uint64(CLOSED)) & (min(forward, backward) >= 0)
             whole = min(delay + int64(law.latent), NEVER)

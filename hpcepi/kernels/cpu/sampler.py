@@ -3,6 +3,9 @@
 import copy
 import queue
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,15 +13,19 @@ from hpcepi.kernels.cpu.accumulate import TileSums, make_sums, summed_lanes
 from hpcepi.kernels.cpu.answers import TileProbes
 from hpcepi.kernels.cpu.delays import compile_law
 from hpcepi.kernels.cpu.hierarchy import build_hierarchy
-from hpcepi.kernels.cpu.tiles import Outbreaks, Scratch, make_scratch, scratch_bytes, solve_tiles
-from hpcepi.kernels.cpu.untiling import mirror, untile
+from hpcepi.kernels.cpu.lanes import BATCH
+from hpcepi.kernels.cpu.mirroring import make_mirror, mirror_bytes
+from hpcepi.kernels.cpu.set_sums import SetSums, make_set_sums
+from hpcepi.kernels.cpu.tiles import HELD, Outbreaks, Tiles, make_scratch, scratch_bytes, solve_tiles
+from hpcepi.kernels.cpu.untiling import STRIP, fold, untile
 from hpcepi.kernels.draws import Links, too_long
 from hpcepi.kernels.outcomes import NOBODY, Outcomes, Probes
 from hpcepi.kernels.sampling import TILE, BaseSampler, Reach, Session, tiles_for
-from hpcepi.kernels.totals import Totals, add_totals
+from hpcepi.kernels.totals import Totals, largest_parts
+from hpcepi.kernels.triangles import HALF, pairs_among
 from hpcepi.kernels.widths import Widths
 
-Buffers = tuple[Scratch, TileSums]
+Purpose = tuple[str, type]  # of a buffer: its name, and the width of lane that it serves
 
 
 class Sampler(BaseSampler):
@@ -31,7 +38,7 @@ class Sampler(BaseSampler):
         self.widths = Widths()
         self.shared_bytes = sum(getattr(part, "nbytes", 0) for part in self.graph)
         # Fresh pages can cost as much as a hundred samples, so a finished block leaves its buffers for the next.
-        self.spare: dict[type, queue.SimpleQueue[Buffers]] = defaultdict(queue.SimpleQueue)
+        self.spare: dict[Purpose, queue.SimpleQueue[Any]] = defaultdict(queue.SimpleQueue)
 
     def with_draws(self, links: Links) -> "Sampler":
         """A sampler for the same contacts under another law. It shares this one's hierarchy."""
@@ -44,10 +51,16 @@ class Sampler(BaseSampler):
         block = _Block(self, sources, probes)
         return Session(block.solve, block.pair_totals)
 
+    def makes_triangle(self, sources: int, probes: Probes) -> bool:
+        return sources == self.links.people and probes.plain and self.reach.is_mutual
+
     def memory(self, sources: int, probes: Probes) -> int:
-        lanes = tiles_for(sources) * TILE
+        lanes, people = tiles_for(sources) * TILE, self.links.people
         answers = 24 * self.step(sources, probes) * lanes * probes.answers
-        return scratch_bytes(self.graph) + probes.matrix * 36 * lanes * self.links.people + answers
+        sums = probes.matrix * (36 + 54 * (self.links.stratified and self.links.recovers)) * lanes * people
+        if self.makes_triangle(sources, probes):
+            sums = sums // 2 + mirror_bytes(people, self.graph.core, HELD if probes.matrix else 1)
+        return scratch_bytes(self.graph) + sums + answers
 
 
 class _Block:
@@ -57,7 +70,7 @@ class _Block:
         self.sampler, self.graph, self.probes = sampler, sampler.graph, probes
         if probes.matrix and tiles_for(len(sources)) > sampler.tiles:
             raise ValueError("This block has more sources than the sampler was made for.")
-        links, numbers = sampler.links, self.graph.numbers
+        numbers = self.graph.numbers
         # Sources that are close in the hierarchy share their way up. The first one pads the first tile.
         order, padding = np.argsort(numbers[sources]), -len(sources) % TILE
         self.lanes = np.argsort(order) + padding  # each source's, counted through all the tiles
@@ -74,13 +87,15 @@ class _Block:
             curve_step=probes.curve_step,
             groups=probes.groups[np.argsort(numbers)] if len(probes.groups) else NOBODY,
         )
-        everyone = np.array_equal(sources, np.arange(links.people)) and self.reachable[0, 0] == links.people
-        self.triangle = bool(everyone and links.symmetric and not links.recovers and probes.plain)
-        self.missed = False
-        self.buffers: dict[type, Buffers] = {}
+        self.triangle = sampler.makes_triangle(len(sources), probes) and bool((np.diff(sources) == 1).all())
+        self.in_sets = probes.matrix and sampler.links.stratified
+        self.solved, self.latest, self.missed = 0, 0, False
+        self.buffers: dict[Purpose, Any] = {}
 
     def solve(self, samples: range, keep: bool) -> Outcomes:
+        """Where pairs are summed, `keep` must be the same in every call."""
         probes = self.probes
+        self.triangle &= not keep
         people = len(self.graph.numbers)
         grid = (len(samples), len(self.sources))
         found = Outbreaks(
@@ -89,32 +104,57 @@ class _Block:
             groups=np.zeros((*grid, 2, probes.group_count, TILE), np.uint64),
             times=np.empty((*grid, people if keep else 0, TILE), np.uint32),
         )
-        for lane in self.sampler.widths.lanes:
-            self._solve_pending(lane, samples, found, self.triangle and not keep)
-            self.sampler.widths.note(lane, found.pending)
-            if not found.pending.any():
-                break
-        else:
-            raise too_long()
-        times = np.empty((len(samples), len(self.lanes), people if keep else 0), np.uint32)
+        step = BATCH if self.in_sets else len(samples)  # only so many sets can be open
+        for first in range(0, len(samples), step):
+            some = Outbreaks(*(array[first : first + step] for array in found))
+            self._solve_all(samples[first : first + step], some)
+        times = np.zeros((len(samples), len(self.lanes), people if keep else 0), np.uint32)
         if keep:
             for tiled, matrix in zip(found.times, times, strict=True):
                 untile(tiled, self.graph.numbers, self.rows, matrix)
         answers, groups = self._by_source(found.answers), self._by_source(found.groups)
-        self.missed |= bool(answers[..., 1].min() < people)
+        self.solved += len(samples)
+        self.latest = max(self.latest, int(answers[..., 0].max()))
+        self.missed |= not self.triangle and bool(answers[..., 1].min() < people)
         goals, curve = answers[..., 2 : 2 + probes.goals], answers[..., 2 + probes.goals :]
         return Outcomes(answers[..., 0], answers[..., 1], goals, curve, groups, times)
 
-    def _solve_pending(self, lane: type, samples: range, found: Outbreaks, triangle: bool) -> None:
+    def _solve_all(self, samples: range, found: Outbreaks) -> None:
+        for lane in self.sampler.widths.lanes:
+            self._solve_pending(lane, samples, found)
+            self.sampler.widths.note(lane, found.pending)
+            if not found.pending.any():
+                return
+        raise too_long()
+
+    def _solve_pending(self, lane: type, samples: range, found: Outbreaks) -> None:
+        graph, law, people = self.graph, self.sampler.law, len(self.graph.numbers)
         chosen = np.flatnonzero(found.pending.any(axis=1))
         some = found if len(chosen) == len(samples) else Outbreaks(*(array[chosen] for array in found))
-        scratch, sums = self._buffers(lane)
-        numbers = (samples.start + chosen).astype(np.uint64)
-        asked = self.sources, self.reachable, self.tile_probes, triangle
-        solve_tiles(self.graph, self.sampler.law, *asked, numbers, scratch, some, sums)
+        scratch = self._buffer("scratch", lane, partial(make_scratch, graph, law, lane))
+        mirror: np.ndarray = np.zeros((0, 0, 0, TILE), lane)
+        if self.triangle and some.pending.all():
+            held = HELD if self.probes.matrix else 1
+            mirror = self._buffer("mirror", lane, partial(make_mirror, people, graph.core, held, lane))
+        tiles = Tiles(self.sources, self.reachable, self.tile_probes, self.triangle, mirror)
+        solve_tiles(graph, law, tiles, (samples.start + chosen).astype(np.uint64), scratch, some, self._sums(lane))
         if some is not found:
             for whole, part in zip(found, some, strict=True):
                 whole[chosen] = part
+
+    def _sums(self, lane: type) -> Any:
+        shape = self.sampler.tiles, len(self.graph.numbers) if self.probes.matrix else 0
+        if self.in_sets:  # these serve every width, and have the lanes in the order of the widest
+            return self._buffer("sums", np.uint32, partial(make_set_sums, *shape))
+        return self._buffer("sums", lane, partial(make_sums, *shape, lane))
+
+    def _buffer(self, name: str, lane: type, make: Callable[[], Any]) -> Any:
+        if (name, lane) not in self.buffers:
+            try:
+                self.buffers[name, lane] = self.sampler.spare[name, lane].get_nowait() if self.probes.matrix else make()
+            except queue.Empty:
+                self.buffers[name, lane] = make()
+        return self.buffers[name, lane]
 
     def _by_source(self, tiled: np.ndarray) -> np.ndarray:
         """From (sample, tile, …, lane) to (sample, source, …)."""
@@ -123,34 +163,28 @@ class _Block:
         return np.moveaxis(flat.take(self.lanes, axis=-1), -1, 1)
 
     def pair_totals(self) -> Totals:
-        totals: Totals = {}
-        while self.probes.matrix and self.buffers:
-            lane, (scratch, sums) = self.buffers.popitem()
-            summed_rows = self.rows.take(np.argsort(summed_lanes(lane)), axis=1)
-            used = {"sum": True, "squares": True, "carries": lane is np.uint32, "missed": self.missed}
-            for part in filter(used.get, used):
-                tiled = getattr(sums, part)
-                matrix = np.empty((len(self.lanes), len(self.graph.numbers)), tiled.dtype)
-                untile(tiled, self.graph.numbers, self.rows if part == "missed" else summed_rows, matrix)
-                tiled[: len(self.rows)] = 0
-                if self.triangle:
-                    mirror(matrix)
-                add_totals(totals, {f"time.{part}": matrix})
-            if lane in self.sampler.widths.lanes:
-                self.sampler.spare[lane].put((scratch, sums))
-        return totals
+        if not (self.probes.matrix and self.buffers):
+            return {}
+        people = len(self.graph.numbers)
+        largest = largest_parts(self.solved, self.latest, self.missed, self.sampler.links.together)
+        shape = pairs_among(people) if self.triangle else (len(self.lanes), people)
+        parts = {part: np.zeros(shape, np.uint32 if most < 2**32 else np.uint64) for part, most in largest.items()}
+        while self.buffers:
+            (name, lane), buffer = self.buffers.popitem()
+            if name == "sums":
+                self._empty(buffer, lane, parts)
+            if self.in_sets or lane in self.sampler.widths.lanes:
+                self.sampler.spare[name, lane].put(buffer)
+        return {f"{HALF * self.triangle}time.{part}": sums for part, sums in parts.items()}
 
-    def _buffers(self, lane: type) -> Buffers:
-        if lane not in self.buffers:
-            self.buffers[lane] = self._spare_buffers(lane) or self._new_buffers(lane)
-        return self.buffers[lane]
-
-    def _spare_buffers(self, lane: type) -> Buffers | None:
-        try:
-            return self.sampler.spare[lane].get_nowait() if self.probes.matrix else None
-        except queue.Empty:
-            return None
-
-    def _new_buffers(self, lane: type) -> Buffers:
-        nodes = len(self.graph.numbers) if self.probes.matrix else 0
-        return make_scratch(self.graph, self.sampler.law, lane), make_sums(self.sampler.tiles, nodes, lane)
+    def _empty(self, sums: TileSums | SetSums, lane: type, parts: Totals) -> None:
+        """Add the sums into `parts`, and leave them at zero."""
+        numbers, summed_rows = self.graph.numbers, self.rows.take(np.argsort(summed_lanes(lane)), axis=1)
+        for part, target in parts.items():
+            tiled, rows = getattr(sums, part), self.rows if part == "missed" else summed_rows
+            if self.triangle:
+                fold(tiled, numbers, rows, np.empty((STRIP, len(numbers) | 1), tiled.dtype), target)
+            else:
+                untile(tiled, numbers, rows, target)
+            for tile in range(len(rows)):
+                tiled[tile, : self.sources[tile, -1] + 1 if self.triangle else None] = 0

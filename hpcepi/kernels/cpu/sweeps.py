@@ -11,7 +11,7 @@ from numba import uint64
 
 from hpcepi.kernels.cpu.compiling import routine
 from hpcepi.kernels.cpu.hierarchy import Hierarchy
-from hpcepi.kernels.cpu.lanes import add_capped, cap_of, differ, load, maximum, minimum, opaque, splat, store
+from hpcepi.kernels.cpu.lanes import add_capped, cap_of, differ, greatest, load, maximum, minimum, opaque, splat, store
 from hpcepi.kernels.cpu.shortcuts import ArcLists
 from hpcepi.kernels.sampling import TILE
 
@@ -94,10 +94,12 @@ def _pulled(best: Any, rows: np.ndarray, starts: np.ndarray, arcs: np.ndarray, n
 
 
 @routine
-def _pull_sweep(rows: np.ndarray, starts: np.ndarray, arcs: np.ndarray, down: int, waiting: np.ndarray) -> None:
+def _pull_sweep(
+    rows: np.ndarray, starts: np.ndarray, arcs: np.ndarray, down: int, known: int, waiting: np.ndarray
+) -> None:
     core, served, opposite = waiting.shape[1], waiting[down], waiting[1 - down]
-    for step in range(core):
-        node = step if down else core - 1 - step
+    for step in range(core - known):
+        node = known + step if down else core - 1 - step
         best = _pulled(load(rows, node, TILE), rows, starts, arcs, node)
         served[uint64(node)] = False
         opposite[uint64(node)] |= differ(best, load(rows, node, TILE))
@@ -105,10 +107,12 @@ def _pull_sweep(rows: np.ndarray, starts: np.ndarray, arcs: np.ndarray, down: in
 
 
 @routine
-def _push_sweep(rows: np.ndarray, starts: np.ndarray, arcs: np.ndarray, down: int, waiting: np.ndarray) -> None:
+def _push_sweep(
+    rows: np.ndarray, starts: np.ndarray, arcs: np.ndarray, down: int, known: int, waiting: np.ndarray
+) -> None:
     core, served, opposite = waiting.shape[1], waiting[down], waiting[1 - down]
-    for step in range(core):
-        node = uint64(step if down else core - 1 - step)
+    for step in range(core - known):
+        node = uint64(known + step if down else core - 1 - step)
         if not served[node]:
             continue
         served[node], row = False, load(rows, node, TILE)
@@ -124,39 +128,54 @@ def _push_sweep(rows: np.ndarray, starts: np.ndarray, arcs: np.ndarray, down: in
 
 
 @routine
-def correct_labels(people: int, lists: ArcLists, sample: int, waiting: np.ndarray, rows: np.ndarray) -> None:
+def correct_labels(known: int, lists: ArcLists, sample: int, waiting: np.ndarray, rows: np.ndarray) -> None:
     """Sweep the core up and down, each time along the arcs that run that way (Yen), until nothing improves.
 
     While many nodes have news, every node pulls, which is the cheaper way to relax an arc. Then only they push.
+    The first `known` rows are final, and the others hear of them in a first sweep down.
     """
-    core, down = waiting.shape[1], np.int64(0)
-    for node in range(core):
+    people, core, down = len(rows), waiting.shape[1], np.int64(known > 0)
+    for node in range(known, core):
         waiting[0, node] = waiting[1, node] = differ(load(rows, node, TILE), splat(rows, cap_of(rows), TILE))
+    count = core * down
     while True:
-        count = 0
-        for node in range(core):
+        for node in range(known, core):
             count += waiting[down, node]
         if not count:
             return
-        if count < PUSH_BELOW * core:
-            _push_sweep(rows, lists.starts[0, sample, people * down :], lists.arcs[0, sample], down, waiting)
+        if count < PUSH_BELOW * (core - known):
+            _push_sweep(rows, lists.starts[0, sample, people * down :], lists.arcs[0, sample], down, known, waiting)
         else:
-            _pull_sweep(rows, lists.starts[-1, sample, people * (1 - down) :], lists.arcs[-1, sample], down, waiting)
-        down = 1 - down
+            starts = lists.starts[-1, sample, people * (1 - down) :]
+            _pull_sweep(rows, starts, lists.arcs[-1, sample], down, known, waiting)
+        down, count = 1 - down, 0
 
 
 @routine
 def pull_down(
-    core: int, lists: ArcLists, sample: int, climbed: np.ndarray, rows: np.ndarray, largest: np.ndarray
+    core: int,
+    lists: ArcLists,
+    sample: int,
+    climbed: np.ndarray,
+    rows: np.ndarray,
+    largest: np.ndarray,
+    tops: np.ndarray,
 ) -> None:
-    """Finish the periphery in one sweep, as PHAST does, and note each lane's largest value."""
+    """Finish the periphery in one sweep, as PHAST does.
+
+    Note each lane's `largest` value and, unless `tops` is empty, each row's.
+    """
     starts, arcs = lists.starts[-1, sample], lists.arcs[-1, sample]
     top = splat(rows, 0, TILE)
     for node in range(min(core, len(rows))):
         top = maximum(top, load(rows, node, TILE))
+        if len(tops):
+            tops[uint64(node)] = greatest(load(rows, node, TILE))
     for node in range(core, len(rows)):
         best = load(rows, node, TILE) if climbed[uint64(node)] else splat(rows, cap_of(rows), TILE)
         best = _pulled(best, rows, starts, arcs, node)
         store(rows, node, best)
         top = maximum(top, best)
+        if len(tops):
+            tops[uint64(node)] = greatest(best)
     store(largest, 0, top)

@@ -5,12 +5,13 @@ reached all the people that it ever can, or when no delay could carry its latest
 tile adds nothing and stays pending, for wider lanes.
 
 Where everyone is a source and times are the same both ways, only one *triangle* of the matrix is solved. A node's row
-rests on higher nodes alone, so each tile stops at its own last source.
+rests on higher nodes alone, so each tile stops at its own last source. The core's go on to the end, for the mirror.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from hpcepi.kernels.arrays import aligned_zeros
 from hpcepi.kernels.cpu.accumulate import TileSums, add_missed, add_tiles, count_capped
@@ -19,10 +20,13 @@ from hpcepi.kernels.cpu.compiling import kernel, routine
 from hpcepi.kernels.cpu.delays import CompiledLaw, Draws, draw_batch, make_draws
 from hpcepi.kernels.cpu.hierarchy import LIST_BYTES, Hierarchy
 from hpcepi.kernels.cpu.hubs import TOGETHER, mark_core
-from hpcepi.kernels.cpu.lanes import BATCH, cap_of, convert, greatest, load, maximum, splat, store
+from hpcepi.kernels.cpu.lanes import BATCH, cap_of, convert, greatest, load, load_at, maximum, splat, store
+from hpcepi.kernels.cpu.mirroring import reflect
+from hpcepi.kernels.cpu.set_sums import SetSums
 from hpcepi.kernels.cpu.shortcuts import ArcLists, add_shortcuts, list_arcs, mark_periphery
 from hpcepi.kernels.cpu.sweeps import Marks, correct_labels, mark_climb, pull_down, push_up
 from hpcepi.kernels.sampling import TILE
+from hpcepi.kernels.strata import STRATA
 
 SOLVED_BYTES = 2**26
 HELD = 8  # samples that are added at once
@@ -41,7 +45,18 @@ class Scratch(NamedTuple):
     marks: Marks
     solved: np.ndarray  # (samples added at once, nodes and one of padding, TILE)
     largest: np.ndarray
+    tops: np.ndarray  # in a triangle, each row's largest value, after a tile of zeros
     capped: np.ndarray
+
+
+class Tiles(NamedTuple):
+    """A block of sources."""
+
+    sources: np.ndarray  # (tile, lane)
+    reachable: np.ndarray  # the most people that each can infect
+    probes: TileProbes
+    triangle: bool
+    mirror: np.ndarray  # see `make_mirror`; it needs every tile to be pending
 
 
 class Outbreaks(NamedTuple):
@@ -72,6 +87,7 @@ def make_scratch(graph: Hierarchy, law: CompiledLaw, lane: type) -> Scratch:
         # An odd number of rows keeps the samples of one node out of each other's cache sets.
         solved=aligned_zeros((int(np.clip(SOLVED_BYTES // (people * TILE * width), 1, HELD)), people | 1, TILE), lane),
         largest=aligned_zeros((TILE,), lane),
+        tops=aligned_zeros((TILE + people,), lane),
         capped=aligned_zeros((TILE,), np.uint32),
     )
 
@@ -113,25 +129,29 @@ def search(
     work: Scratch,
     rows: np.ndarray,
     nodes: int,
+    known: np.ndarray,
+    tops: np.ndarray,
 ) -> None:
-    """Solve one tile of one member of the batch into the first `nodes` of `rows`."""
+    """Solve one tile of one member of the batch into the first `nodes` of `rows`. The first may be `known`."""
     push_up(core, work.lists, member, sources, infected, climb, rows)
-    correct_labels(len(rows), work.lists, member, work.marks.waiting, rows)
-    pull_down(core, work.lists, member, work.marks.climbed, rows[:nodes], work.largest)
+    for node in range(len(known)):
+        store(rows, node, load(known, node, TILE))
+    correct_labels(len(known), work.lists, member, work.marks.waiting, rows)
+    pull_down(core, work.lists, member, work.marks.climbed, rows[:nodes], work.largest, tops)
 
 
 @routine
-def _settle_triangle(rows: np.ndarray, people: int, largest: np.ndarray, tile: int, answers: np.ndarray) -> int:
+def _settle_triangle(work: Scratch, people: int, tile: int, answers: np.ndarray) -> int:
     """`_settle` for a triangle of a connected network. Each row also raises its own node's cover, in `answers`."""
-    if greatest(load(largest, 0, TILE)) == cap_of(rows):
+    largest = load(work.largest, 0, TILE)
+    if greatest(largest) == cap_of(work.largest):
         return -1
-    own, padding = answers[tile], (tile + 1) * TILE - len(rows)
-    store(own, 0, maximum(load(own, 0, TILE), convert(load(largest, 0, TILE), own)))
+    own, padding = answers[tile], -people % TILE
+    store(own, 0, maximum(load(own, 0, TILE), convert(largest, own)))
     store(own, 1, splat(own, people, TILE))
     for earlier in range(tile):
-        cover = answers[earlier, 0]
-        for lane in range(0 if earlier else padding, TILE):
-            cover[lane] = max(cover[lane], greatest(load(rows, earlier * TILE + lane - padding, TILE)))
+        cover, tops = answers[earlier], load_at(work.tops, (earlier + 1) * TILE - padding, TILE)
+        store(cover, 0, maximum(load(cover, 0, TILE), convert(tops, cover)))
     return 0
 
 
@@ -152,40 +172,62 @@ def _settle(rows: np.ndarray, work: Scratch, reachable: np.ndarray, longest: int
     return short
 
 
+@routine
+def _search_with_mirror(
+    core: int, member: int, tiles: Tiles, tile: int, climb: np.ndarray, work: Scratch, rows: np.ndarray, place: int
+) -> None:
+    """`search`, using and adding to that `place` of the mirror if there is one."""
+    people, padding, mirror = len(rows), tiles.probes.padding, tiles.mirror
+    earlier = max(tile * TILE - padding, 0)  # sources
+    known = mirror[place, tile][padding : padding + min(earlier, core)] if len(mirror) else rows[:0]
+    reflects = len(mirror) > 0 and earlier < core
+    nodes = (tile + 1) * TILE - padding if tiles.triangle and not reflects else people
+    tops = work.tops[TILE : TILE + people * tiles.triangle]
+    search(core, member, tiles.sources[tile], tiles.probes.infected, climb, work, rows, nodes, known, tops)
+    if reflects:
+        reflect(rows, tile, padding, mirror[place])
+
+
+@routine
+def _end_of_run(samples: np.ndarray, start: int, last: int, mirrored: int, in_sets: bool) -> int:
+    """A *run* of samples goes through the tiles together. It fits in any mirror, and keeps to one stratified set."""
+    stop = min(start + mirrored, last) if mirrored else last
+    while in_sets and np.int64(samples[stop - 1]) // STRATA != np.int64(samples[start]) // STRATA:
+        stop -= 1
+    return stop
+
+
 @kernel
 def solve_tiles(
     graph: Hierarchy,
     law: CompiledLaw,
-    sources: np.ndarray,
-    reachable: np.ndarray,
-    probes: TileProbes,
-    triangle: bool,
+    tiles: Tiles,
     samples: np.ndarray,
     work: Scratch,
     outbreaks: Outbreaks,
-    sums: TileSums,
+    sums: TileSums | SetSums,
 ) -> None:
-    """Solve the pending tiles of `sources` (tile, lane), each of which can reach `reachable` people at most."""
-    core = graph.core
-    people = len(graph.numbers)
-    batch = work.lists.starts.shape[1]
+    """Solve the tiles that are pending."""
+    people, probes = len(graph.numbers), tiles.probes
     summing, keeping = sums.sum.size > 0, outbreaks.times.size > 0
-    for first in range(0, len(samples), batch):
-        count = min(batch, len(samples) - first)
-        prepare(graph, law, samples[first : first + count], len(sources), work)
-        for tile in range(len(sources)):
-            climb = work.marks.climb[: mark_climb(graph, sources[tile], probes.infected, work.marks)]
-            nodes, held = sources[tile, -1] + 1 if triangle else people, np.int64(0)
-            for member in range(count):
-                sample = first + member
+    first = last = stop = int64(0)  # of the batch, and of the run
+    while stop < len(samples):
+        if stop == last:
+            first, last = last, min(last + work.lists.starts.shape[1], len(samples))
+            prepare(graph, law, samples[first:last], len(tiles.sources), work)
+        start, stop = stop, _end_of_run(samples, stop, last, len(tiles.mirror), summing and law.stratified)
+        for tile in range(len(tiles.sources)):
+            climb = work.marks.climb[: mark_climb(graph, tiles.sources[tile], probes.infected, work.marks)]
+            nodes, held = (tile + 1) * TILE - probes.padding if tiles.triangle else people, np.int64(0)
+            for sample in range(start, stop):
                 if not outbreaks.pending[sample, tile]:
                     continue
-                rows, answers = work.solved[held][:people], outbreaks.answers[sample, tile]
-                search(core, member, sources[tile], probes.infected, climb, work, rows, nodes)
-                if triangle:
-                    short = _settle_triangle(rows[:nodes], people, work.largest, tile, outbreaks.answers[sample])
+                member, rows, answers = sample - first, work.solved[held][:people], outbreaks.answers[sample, tile]
+                _search_with_mirror(graph.core, member, tiles, tile, climb, work, rows, sample - start)
+                if tiles.triangle:
+                    short = _settle_triangle(work, people, tile, outbreaks.answers[sample])
                 else:
-                    short = _settle(rows, work, reachable[tile], work.draws.longest[member], answers)
+                    short = _settle(rows, work, tiles.reachable[tile], work.draws.longest[member], answers)
                 if short < 0:
                     continue
                 outbreaks.pending[sample, tile] = False
@@ -196,10 +238,10 @@ def solve_tiles(
                         store(times, node, widened(load(rows, node, TILE), rows, times))
                 if summing:
                     if short:
-                        add_missed(rows, sums.missed[tile])
+                        add_missed(rows, sums, tile, samples[start])
                     held += 1
                     if held == len(work.solved):
-                        add_tiles(work.solved, held, nodes, sums, tile)
+                        add_tiles(work.solved, held, nodes, sums, tile, samples[start])
                         held = np.int64(0)
             if held:
-                add_tiles(work.solved, held, nodes, sums, tile)
+                add_tiles(work.solved, held, nodes, sums, tile, samples[start])

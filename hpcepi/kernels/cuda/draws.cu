@@ -1,12 +1,22 @@
 // Random delays, equal bit for bit to hpcepi/kernels/draws.py, which explains them.
 
 constexpr int EXPONENTIAL_BITS = 58, SCALED_BITS = 26, CELL_SHIFT = 52;
+constexpr u32 STRATA = 32, STRATUM_SHIFT = 59, ORDERS = 256, ORDER_SHIFT = 51;
 
 INLINE u64 random_bits(u64 key, u64 sample) {
     u64 bits = key + (sample + 1) * 0x9E3779B97F4A7C15ull;
     bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9ull;
     bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EBull;
     return bits ^ (bits >> 31);
+}
+
+// `orders` (order, member of a set) holds strata, and is read only if `together` is more than 1.
+INLINE u64 drawn_bits(u64 key, u64 sample, u32 together, const u8* __restrict__ orders) {
+    const u64 bits = random_bits(key, sample);
+    if (together == 1) return bits;
+    const u64 choice = random_bits(~key, sample / STRATA);
+    const u64 stratum = orders[(choice >> ORDER_SHIFT) % ORDERS * STRATA + sample % STRATA] ^ (choice >> STRATUM_SHIFT);
+    return stratum << STRATUM_SHIFT | (bits & ((1ull << STRATUM_SHIFT) - 1));
 }
 
 // `table` holds 257 logarithms and then 257 inverses.
@@ -34,7 +44,8 @@ extern "C" __global__ void draw(
     const u64* __restrict__ keys, const u64* __restrict__ scales, u32 scale_count, const u32* __restrict__ cells,
     const u64* __restrict__ logarithms, u64 offset, const u64* __restrict__ hazards, u32 hazard_count, u64 latent,
     u64 period, const u64* __restrict__ period_hazards, u32 period_count, const u64* __restrict__ period_keys,
-    u32 exact_bits, lane_t* __restrict__ lengths, u32* __restrict__ longest) {
+    u32 exact_bits, u32 together, const u8* __restrict__ orders, lane_t* __restrict__ lengths,
+    u32* __restrict__ longest) {
     const u32 group = blockIdx.x / slices, member = threadIdx.x % GROUP, rows_at_once = blockDim.x / GROUP;
     const u64 sample = samples[group * GROUP + member];
     lengths += (u64)group * length_rows * GROUP + member;
@@ -44,7 +55,7 @@ extern "C" __global__ void draw(
         const u32 link = row_links[row];
         u32 length = CAP;
         if (link != NEVER) {
-            const u64 bits = random_bits(keys[link], sample);
+            const u64 bits = drawn_bits(keys[link], sample, together, orders);
             u64 delay = cells[bits >> CELL_SHIFT], infectious = period;
             if (delay == NEVER) {
                 const u64 scaled = __umul64hi(unit_exponential(bits, logarithms), scales[scale_count > 1 ? link : 0]);
@@ -52,7 +63,8 @@ extern "C" __global__ void draw(
                                      : min((scaled + offset) >> SCALED_BITS, (u64)NEVER);
             }
             if (period_count) {
-                const u64 exponential = unit_exponential(random_bits(period_keys[link], sample), logarithms);
+                const u64 own_bits = drawn_bits(period_keys[link], sample, together, orders);
+                const u64 exponential = unit_exponential(own_bits, logarithms);
                 const u64 scaled = exponential >> (EXPONENTIAL_BITS - SCALED_BITS);
                 infectious = look_up(period_hazards, period_count, scaled, exact_bits);
             }

@@ -10,6 +10,7 @@ from hpcepi.kernels.cpu.levels import Levels, climbed_from, running_sums
 from hpcepi.kernels.cuda.launching import Arguments, upload
 from hpcepi.kernels.draws import NEVER
 from hpcepi.kernels.outcomes import Probes
+from hpcepi.kernels.strata import STRATA
 
 TILE = 256  # sources that are solved together
 
@@ -66,9 +67,9 @@ def law_arguments(cupy: Any, law: CompiledLaw) -> Arguments:
         period_hazards=law.period_hazards,
         period_keys=law.period_keys[law.tails] if len(law.period_keys) else law.period_keys,
     )
-    return (
-        numbers | counts | tables | {"cells": upload(cupy, law.cells), "slack": law.instant, "recovers": law.recovers}
-    )
+    small = {"cells": upload(cupy, law.cells), "orders": upload(cupy, law.orders, np.uint8)}
+    kind = {"slack": law.instant, "recovers": law.recovers, "together": STRATA if law.stratified else 1}
+    return numbers | counts | tables | small | kind
 
 
 def source_arguments(

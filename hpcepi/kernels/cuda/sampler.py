@@ -13,14 +13,16 @@ from hpcepi.kernels.cpu.sampler import Sampler
 from hpcepi.kernels.cuda.launching import WARP, Arguments, Kernels, block_for, free_bytes, upload, wait_for
 from hpcepi.kernels.cuda.layout import TILE, law_arguments, network_arguments, source_arguments
 from hpcepi.kernels.draws import NEVER, too_long
-from hpcepi.kernels.outcomes import Probes, group_totals
+from hpcepi.kernels.outcomes import EACH_COVER, Probes, group_totals
+from hpcepi.kernels.sampling import whole_sets
 from hpcepi.kernels.threads import checkpoint
 from hpcepi.kernels.totals import BATCHES, Totals, add_totals
 from hpcepi.kernels.widths import LANES, Widths
 
 GROUP, TEAM = 32, 4  # samples whose shortcuts one block makes, and the threads that hold one of their arcs
 PENDING = 1
-PARTS = ("sum", "squares", "carries", "missed")
+PARTS = ("sum", "squares", "carries", "missed", "products", "missed_squares")
+PLAIN_PARTS = 4  # which samples have that are not stratified
 HUBS = 16
 CHUNK = 8  # lists that one thread packs
 WARPS = 8  # that share an item
@@ -76,7 +78,10 @@ class GpuBlock:
         lanes, answers = self.tiles * TILE, 2 + probes.goals + probes.curve_points
         self.arguments["totals"] = self.cupy.zeros((answers, len(PARTS), lanes), np.uint64)
         self.arguments["batches"] = self.cupy.zeros((BATCHES, lanes), np.uint64)
-        self.arguments["pairs"] = self.cupy.zeros((len(PARTS), lanes * self.people * probes.matrix), np.uint64)
+        self.together, pairs = sampler.cpu.together, lanes * self.people * probes.matrix
+        self.arguments["pairs"] = self.cupy.zeros((len(PARTS) if self.together > 1 else PLAIN_PARTS, pairs), np.uint64)
+        self.arguments |= {"answer_count": answers, "each_cover": self.cupy.zeros((len(PARTS), lanes), np.uint64)}
+        self.open_shapes = {"answers": (answers, lanes), "pairs": (1, pairs)}  # of one stratified set
         self.room = min(int(MEMORY_SHARE / 2 * free_bytes(self.cupy)), MOST_BYTES)
         self.samples, self._of_groups = 0, Totals()
 
@@ -86,6 +91,9 @@ class GpuBlock:
         timely = max(HAND_PAIRS // (self.tiles * TILE * self.people), filling)
         on_host = HOST_BYTES // max(16 * self.probes.group_count**2, 1)
         most = min(timely, on_host, self._prepared_at_once(self.sampler.widths.lanes[0]))
+        if self.together > 1:
+            set_bytes = 8 * sum(rows * columns for rows, columns in self.open_shapes.values())
+            most = whole_sets(min(most, self.room // 4 // set_bytes * self.together), self.together)
         return most - most % filling if most > filling else most
 
     def _prepared_at_once(self, lane: type) -> int:
@@ -107,6 +115,8 @@ class GpuBlock:
         kept = cupy.empty((len(samples), self.sources, self.people * keep), np.uint32)
         group_sums = cupy.zeros((len(samples), 2, groups, groups), np.uint64)
         arguments = self.arguments | {"origin": samples.start, "keeping": keep, "kept": kept, "group_sums": group_sums}
+        sets = len(samples) // self.together if self.together > 1 else 0
+        arguments |= {f"open_{name}": cupy.zeros((sets, *shape), np.uint64) for name, shape in self.open_shapes.items()}
         pending = np.ones((len(samples), self.tiles), bool)
         for lane in widths.lanes:
             chosen, step = np.flatnonzero(pending.any(axis=1)), self._prepared_at_once(lane)
@@ -117,12 +127,21 @@ class GpuBlock:
             if not pending.any():
                 break
         else:
-            raise too_long()
+            raise too_long(self.together > 1)
+        if sets:
+            self._close(lane, sets, arguments)
         self.samples += len(samples)
         if groups:
             times, missed = group_sums.get().swapaxes(0, 1)
-            add_totals(self._of_groups, group_totals(times, missed, samples.start))
+            add_totals(self._of_groups, group_totals(times, missed, samples.start, self.together))
         return np.asarray(kept.get())
+
+    def _close(self, lane: type, sets: int, arguments: Arguments) -> None:
+        for name, closed in ("answers", "totals"), ("pairs", "pairs"):
+            rows, columns = self.open_shapes[name]
+            arrays = {"opened": arguments[f"open_{name}"], "closed": arguments[closed]}
+            own = arrays | {"sets": sets, "rows": rows, "columns": columns}
+            self.sampler.kernels[lane].spread("close_sets", rows * columns, own)
 
     def _solve(self, lane: type, samples: np.ndarray, pending: np.ndarray, arguments: Arguments) -> np.ndarray:
         """Solve the pending items (sample, tile), and return those for which these lanes are too narrow."""
@@ -174,7 +193,9 @@ class GpuBlock:
         kernels.spread("list_arcs", count * directions * -(-arguments["lists"] // CHUNK), arguments)
         kernels.launch("solve", items, block_for(WARP * min(WARPS, self.people)), arguments)
         kernels.launch("answer", items, TILE, arguments)
-        if self.probes.matrix:
+        if self.probes.matrix and self.together > 1:
+            kernels.spread("add_to_sets", columns * -(-count // self.together), arguments)
+        elif self.probes.matrix:
             kernels.spread("add_pairs", columns * arguments["slices"], arguments)
 
     def _slices(self, threads: int, most: int) -> int:
@@ -186,6 +207,8 @@ class GpuBlock:
         answers = self.arguments["totals"].get()[..., lanes]
         first_point = 2 + probes.goals
         by_quantity = {"cover": answers[0], "reach": answers[1]}
+        if self.together > 1:
+            by_quantity[EACH_COVER] = self.arguments["each_cover"].get()[:, lanes]
         for name, rows in ("goals", answers[2:first_point]), ("curve", answers[first_point:]):
             by_quantity |= {name: rows.transpose(1, 2, 0)} if len(rows) else {}
         totals = {
@@ -203,9 +226,11 @@ class GpuBlock:
         if largest["carries"]:
             largest["squares"] = self.samples * NEVER
         largest["missed"] = self.samples * int(reach[0].min() < self.samples * self.people)
+        if largest["missed"] and self.together > 1:
+            largest |= {"products": self.together * largest["sum"], "missed_squares": self.together * self.samples}
         totals = Totals()
         for number, part in enumerate(PARTS):
-            if number < 2 or largest[part]:
+            if number < 2 or largest.get(part):
                 words = 1 if largest[part] < 2**32 else 2
                 matrix = self.cupy.empty((self.sources, self.people * words), np.uint32)
                 own = {"part": self.arguments["pairs"][number], "matrix": matrix, "words": words}

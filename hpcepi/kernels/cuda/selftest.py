@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcepi.kernels import draws
 from hpcepi.kernels.outcomes import Probes, group_totals, outcomes_of, spread_totals
+from hpcepi.kernels.strata import STRATA
 from hpcepi.kernels.totals import Totals, summed
 
 
@@ -23,11 +24,13 @@ def plain_totals(links: draws.Links, sources: np.ndarray, samples: range, probes
         lengths = np.minimum(lengths, lengths[:, :, [person]] + lengths[:, [person]])
     from_infected = lengths[:, probes.infected].min(axis=1, keepdims=True, initial=draws.NEVER)
     found = outcomes_of(np.minimum(lengths[:, sources], from_infected).astype(np.uint32), probes)
-    totals = spread_totals(found, samples.start, links.recovers) | summed("goals", found.goals)
-    totals |= summed("curve", found.curve) | (summed("time", found.times) if probes.matrix else {})
+    together = links.together
+    totals = spread_totals(found, samples.start, links.recovers, together) | summed("goals", found.goals, together)
+    totals |= summed("curve", found.curve, together) | (summed("time", found.times, together) if probes.matrix else {})
     if probes.group_count:
         members = (probes.groups[sources] == np.arange(probes.group_count)[:, None]).astype(np.uint64)
-        totals |= group_totals(members @ found.groups[:, :, 0], members @ found.groups[:, :, 1], samples.start)
+        times, missed = (members @ found.groups[:, :, part] for part in (0, 1))
+        totals |= group_totals(times, missed, samples.start, together)
     return totals
 
 
@@ -50,18 +53,24 @@ def _cases() -> list[draws.Links]:
     return [*(plain._replace(scales=draws.scales_of(np.array([rate]))) for rate in (0.3, 3e-3, 1e-5)), rich]
 
 
-def sampling_faults(cupy: Any) -> list[str]:
+def sampling_faults(cupy: Any, stratified: bool = False) -> list[str]:
     """The totals that the device gets wrong."""
     from hpcepi.kernels.cpu.sampler import Sampler
     from hpcepi.kernels.cuda.sampler import GpuSampler
 
-    sources, samples, wrong = np.arange(37), range(30, 32), set[str]()
+    sources, wrong = np.arange(37), set[str]()
+    samples = range(STRATA, 2 * STRATA) if stratified else range(30, 32)
     probes = Probes(True, np.array([5]), np.array([9, 20]), 2, np.array([18]), 7, 5, sources % 3)
-    for links in _cases():
+    for case in _cases():
+        links = case._replace(stratified=stratified)
         with_a_core = Sampler(links, len(sources), below_degree=3)
         found = GpuSampler(cupy, with_a_core).totals(sources, samples, probes)
         wrong.update(differing(found, plain_totals(links, sources, samples, probes)))
     return sorted(wrong)
+
+
+def stratified_faults(cupy: Any) -> list[str]:
+    return sampling_faults(cupy, stratified=True)
 
 
 def algebra_faults(cupy: Any) -> list[str]:

@@ -1,10 +1,24 @@
-// Exact sums of solved items. Totals are indexed first by part: sum, squares, carries and missed, as in totals.py.
+// Exact sums of solved items. The parts of totals are those of totals.py, in the order of `PARTS` in sampler.py.
+//
+// Stratified samples are first added into the *open* word of their set, which has the sum in its lower half and the
+// misses in its upper. `close_sets` then squares those.
 
-constexpr u32 PARTS = 4, BATCHES = 32;
+constexpr u32 PARTS = 6, BATCHES = 32;
 
 INLINE void add_some(u64* place, u64 value) {
     if (value) atomicAdd(place, value);
 }
+
+// Adds one value into the first four parts, which lie `apart`.
+INLINE void add_alone(u64* parts, u32 apart, u32 value) {
+    const u64 known = value == NEVER ? 0 : value, square = known * known;
+    add_some(parts, known);
+    add_some(parts + apart, square & NEVER);
+    add_some(parts + 2 * apart, square >> 32);
+    add_some(parts + 3 * apart, value == NEVER);
+}
+
+INLINE u64 open_word(u32 value) { return value == NEVER ? 1ull << 32 : value; }
 
 // One source's times in one sample.
 struct Outbreak {
@@ -33,7 +47,9 @@ INLINE u32 widened(u32 time) { return time == CAP ? NEVER : time; }
 //     `totals` (answer, part, lane of all tiles): cover, reach, the goals and the curve
 //     `batches` (batch, lane of all tiles): reach if `recovers`, else cover
 //     `group_sums` (sample, times or missed, source's group, group) and `kept` (sample, source, person),
-// where samples count from `origin`. `counts` (item, point, lane) starts as zeros. `ranks` is NEVER in spare lanes.
+// where samples count from `origin`. If `together` is more than 1, `open_answers` (set, answer, lane) takes the place of
+// `totals`, and each cover is also added alone into `each_cover` (part, lane).
+// `counts` (item, point, lane) starts as zeros. `ranks` is NEVER in spare lanes.
 extern "C" __global__ void __launch_bounds__(TILE, 4) answer(
     u32 people, u32 tiles, u32 source_count, u32 recovers, u64 origin, const u64* __restrict__ samples,
     const u32* __restrict__ longest, const u32* __restrict__ reachable, const u32* __restrict__ ranks, u32 target_count,
@@ -41,7 +57,8 @@ extern "C" __global__ void __launch_bounds__(TILE, 4) answer(
     u32 curve_points, u32 group_count, const u32* __restrict__ group_starts, const u32* __restrict__ group_nodes,
     const u32* __restrict__ source_groups, u32 keeping, const u32* __restrict__ numbers,
     const lane_t* __restrict__ times, const u32* __restrict__ largest, u8* states, u32* counts, u64* totals,
-    u64* batches, u64* group_sums, u32* __restrict__ kept) {
+    u64* batches, u64* group_sums, u32* __restrict__ kept, u32 together, u32 answer_count, u64* open_answers,
+    u64* each_cover) {
     const u32 item = blockIdx.x, lanes = tiles * TILE, lane = item % tiles * TILE + threadIdx.x;
     if (states[item] != PENDING) return;
     const Outbreak outbreak = {times + (u64)item * people * TILE + threadIdx.x, people};
@@ -57,22 +74,20 @@ extern "C" __global__ void __launch_bounds__(TILE, 4) answer(
     }
     // A capped lane means "never" only if the source reached all whom it can, or no delay could carry it to the cap.
     if (__syncthreads_or(reach != reachable[lane] && (u64)cover + longest[item / tiles] >= CAP)) return;
+    if (together > 1 && __syncthreads_or(cover >= NEVER / STRATA)) return;  // a set's sum could wrap
     if (threadIdx.x == 0) states[item] = SOLVED;
     if (ranks[lane] == NEVER) return;
 
-    totals += lane;
-    const auto add_next = [&](u32 value) {
-        const u64 known = value == NEVER ? 0 : value, square = known * known;
-        add_some(totals, known);
-        add_some(totals + lanes, square & NEVER);
-        add_some(totals + 2 * lanes, square >> 32);
-        add_some(totals + 3 * lanes, value == NEVER);
-        totals += PARTS * lanes;
-    };
     const u64 sample = samples[item / tiles];
+    u64* next = (together > 1 ? open_answers + (sample - origin) / STRATA * answer_count * lanes : totals) + lane;
+    const auto add_next = [&](u32 value) {
+        together > 1 ? add_some(next, open_word(value)) : add_alone(next, lanes, value);
+        next += together > 1 ? lanes : PARTS * lanes;
+    };
     add_next(cover);
     add_next(reach);
-    add_some(batches + sample % BATCHES * lanes + lane, recovers ? reach : cover);
+    if (together > 1) add_alone(each_cover + lane, lanes, cover);
+    add_some(batches + (together > 1 ? sample / STRATA : sample) % BATCHES * lanes + lane, recovers ? reach : cover);
 
     if (target_count) {
         u32 time = outbreak[targets[0]];
@@ -160,6 +175,50 @@ extern "C" __global__ void add_pairs(
         add_some(pairs + 2 * part, carries[lane] - never * (CAP_SQUARED >> 32));
         add_some(pairs + 3 * part, never);
     }
+}
+
+// `add_pairs` for stratified samples, into `open_pairs` (set, tile, node, dealt lane). A thread takes STRATA samples.
+extern "C" __global__ void add_to_sets(
+    u32 people, u32 tiles, u32 count, u64 origin, const u64* __restrict__ samples, const u8* __restrict__ states,
+    const lane_t* __restrict__ times, u64* open_pairs) {
+    const u64 columns = (u64)tiles * people * WARP, column = thread_number() % columns,
+              first = thread_number() / columns * STRATA, end = min(first + STRATA, (u64)count);
+    states += column / WARP / people;
+    open_pairs += column / WARP * TILE + column % WARP;
+    u64 words[LANES] = {};
+    for (u64 sample = first; sample < end; sample++) {
+        if (states[sample * tiles] == SOLVED) {
+            const Lanes row = unpacked(((const Stored*)times)[sample * columns + column]);
+#pragma unroll
+            for (u32 lane = 0; lane < LANES; lane++) words[lane] += open_word(widened(lane_of(row, lane)));
+        }
+        const u64 set = (samples[sample] - origin) / STRATA;
+        if (sample + 1 < end && (samples[sample + 1] - origin) / STRATA == set) continue;
+#pragma unroll
+        for (u32 lane = 0; lane < LANES; lane++) {
+            add_some(open_pairs + set * columns * LANES + lane * WARP, words[lane]);
+            words[lane] = 0;
+        }
+    }
+}
+
+// Adds whole sets, `opened` (set, row, column), into `closed` (row, part, column).
+extern "C" __global__ void close_sets(u32 sets, u32 rows, u64 columns, const u64* __restrict__ opened, u64* closed) {
+    const u64 entry = thread_number();
+    if (entry >= rows * columns) return;
+    u64 parts[PARTS] = {};
+    for (u32 set = 0; set < sets; set++) {
+        const u64 word = opened[set * (rows * columns) + entry], sum = word & NEVER, missed = word >> 32;
+        parts[0] += sum;
+        parts[1] += sum * sum & NEVER;
+        parts[2] += sum * sum >> 32;
+        parts[3] += missed;
+        parts[4] += sum * missed;
+        parts[5] += missed * missed;
+    }
+    closed += entry / columns * PARTS * columns + entry % columns;
+#pragma unroll
+    for (u32 part = 0; part < PARTS; part++) closed[part * columns] += parts[part];
 }
 
 // Copies one part of `pairs` into `matrix` (source, person), whose entries have one 32-bit word or two.

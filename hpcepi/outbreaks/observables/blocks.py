@@ -21,12 +21,15 @@ class Block:
     totals: Totals
     samples: int
     sources: np.ndarray
-    rows: slice  # of the totals, which are those of `sources`
 
     @property
     def seeds(self) -> int:
         """How many people each outbreak starts from."""
         return max(len(self.probes[0].infected), 1)
+
+    @property
+    def together(self) -> int:
+        return self.study.options.together
 
     @cached_property
     def bounds(self) -> tuple[Outcomes, Outcomes]:
@@ -34,7 +37,7 @@ class Block:
         return self.study.main.extremes.outcomes(self.sources, self.probes[0])
 
     def moments(self, quantity: str) -> Moments:
-        return moments(self.totals, quantity, self.samples, self.rows)
+        return moments(self.totals, quantity, self.samples, self.together)
 
     def time(self, quantity: str, field: str, settled: np.ndarray | bool = False) -> Mean:
         """A time, given that it comes. Those that are `settled` are known to be certain."""
@@ -60,9 +63,18 @@ class Block:
             soon, late = (getattr(outcomes, field) for outcomes in bounds)
             return np.asarray((soon == NEVER) | (late < NEVER))
 
+        if self.together > 1:
+            error = self._missed(quantity, chance.shape).error
+
         found = found._replace(mean=chance, error=error, samples=self.samples)
+        jump = chance if self.together == 1 else 1.0  # strata can hide the spread of an event that is not rare
         known = certain if self.study.options.may_die_out else True
-        return cautious(found, self.samples, jump=chance, rise=chance, largest_rise=1, certain=known).as_chance()
+        return cautious(found, self.samples, jump=jump, rise=chance, largest_rise=1, certain=known).as_chance()
+
+    def _missed(self, quantity: str, shape: tuple[int, ...]) -> Moments:
+        zeros = np.zeros(shape, np.uint32)
+        sums, squares = (self.totals.get(f"{quantity}.{part}", zeros) for part in ("missed", "missed_squares"))
+        return moments({"own.sum": sums, "own.squares": squares}, "own", self.samples, self.together)
 
     def count(self, quantity: str, largest_rise: Values | None = None) -> Mean:
         """A number of people. An outbreak's share of it may be lost at a stroke, if it dies out."""
@@ -70,6 +82,5 @@ class Block:
         most, least = (getattr(outcomes, quantity).astype(float) for outcomes in self.bounds)
         rise = found.mean - least
         largest = most - least if largest_rise is None else largest_rise
-        return cautious(
-            found, self.samples, jump=rise / self.seeds, rise=rise, largest_rise=largest, certain=most == least
-        )
+        jump = np.maximum(rise / self.seeds, self.together > 1)
+        return cautious(found, self.samples, jump=jump, rise=rise, largest_rise=largest, certain=most == least)

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcepi.kernels.draws import NEVER
 from hpcepi.kernels.means import Mean, Values, cautious, moments
-from hpcepi.kernels.totals import Totals, add_totals, summed
+from hpcepi.kernels.totals import Totals, add_totals, in_sets, summed
 from hpcepi.outbreaks.observables.base import Batch, Level, Observable, Results
 from hpcepi.outbreaks.observables.blocks import Block
 from hpcepi.outbreaks.observables.goals import TIMES, among_goals, by_goal
@@ -33,11 +33,13 @@ class PairChanges(Observable):
         after, before = (outcomes.times for outcomes in batch.outcomes)
         before = before.take(self.study.main.places, axis=2)
         if self.options.temporal and self.options.recovers:  # a later case may reach someone sooner, or at all
-            sizes, falls = _sizes_and_falls(after, before)
-            add_totals(totals, {f"{self.quantity}.falls": falls})
-        else:  # a removal never brings an infection forward
-            sizes = np.where(after == NEVER, after, after - before)
-        add_times(totals, self.quantity, sizes)
+            add_totals(totals, _change_totals(self.quantity, after, before, 1))
+            return
+        sizes = np.where(after == NEVER, after, after - before)  # a removal never brings an infection forward
+        if self.options.stratify:
+            add_totals(totals, summed(self.quantity, sizes, self.options.together))
+        else:
+            add_times(totals, self.quantity, sizes)
 
     def finalise(self, *blocks: Block) -> Results:
         (block,) = blocks
@@ -57,8 +59,8 @@ class Changes(Observable):
 
     def tally(self, batch: Batch, totals: Totals) -> None:
         for field in ("cover", "reach", "goals"):
-            sizes, falls = _sizes_and_falls(*(getattr(outcomes, field) for outcomes in batch.outcomes))
-            add_totals(totals, summed(f"{field}_change", sizes) | {f"{field}_change.falls": falls})
+            after, before = (getattr(outcomes, field) for outcomes in batch.outcomes)
+            add_totals(totals, _change_totals(f"{field}_change", after, before, self.options.together))
 
     def finalise(self, *blocks: Block) -> Results:
         (block,), (main, baseline) = blocks, self.study.scenarios
@@ -82,11 +84,17 @@ class Changes(Observable):
         return results
 
 
-def _sizes_and_falls(after: np.ndarray, before: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The size of each sample's change, or NEVER; and the sum of those that are falls."""
+def _change_totals(name: str, after: np.ndarray, before: np.ndarray, together: int) -> Totals:
     never = (after == NEVER) | (before == NEVER)
     change = np.where(never, 0, after.astype(np.int64) - before)
-    return np.where(never, NEVER, abs(change)).astype(np.uint32), np.maximum(-change, 0).sum(axis=0, dtype=np.uint64)
+    totals = summed(name, np.where(never, NEVER, abs(change)).astype(np.uint32), together)
+    totals[f"{name}.falls"] = np.maximum(-change, 0).sum(axis=0, dtype=np.uint64)
+    if together > 1:  # within a set, rises and falls cancel
+        net, missed = (in_sets(values, together).sum(axis=1) for values in (change, never))
+        totals.pop(f"{name}.carries", None)
+        totals |= {key: sums for key, sums in summed(name, abs(net)).items() if key != f"{name}.sum"}
+        totals[f"{name}.products"] = (net * missed).sum(axis=0).astype(np.uint64)
+    return totals
 
 
 def _changes_in(variables: Variables) -> Variables:
@@ -113,11 +121,14 @@ def _change(
     name = f"{quantity}_change"
     found = sizes = block.moments(name)
     if f"{name}.falls" in block.totals:
-        totals = {key: sums[block.rows] for key, sums in block.totals.items() if key.startswith(f"{name}.")}
+        totals = dict(block.totals)
         falls = totals[f"{name}.falls"].astype(np.uint64)
         rises = totals[f"{name}.sum"].astype(np.uint64) - falls
         net = np.maximum(rises, falls) - np.minimum(rises, falls)
-        found = moments(totals | {f"{name}.sum": net}, name, block.samples)
+        if f"{name}.products" in totals:
+            products = totals[f"{name}.products"].astype(np.uint64)
+            totals[f"{name}.products"] = np.where(falls > rises, -products, products)
+        found = moments(totals | {f"{name}.sum": net}, name, block.samples, block.together)
         found.mean[falls > rises] *= -1
     return cautious(found, block.samples, jump=jump, rise=sizes.mean, largest_rise=largest_rise, certain=certain)
 

@@ -35,7 +35,7 @@ class Curve(Observable):
         return probes._replace(curve_step=step, curve_points=ticks // step + 1)
 
     def tally(self, batch: Batch, totals: Totals) -> None:
-        add_totals(totals, summed("curve", batch.outcomes[0].curve))
+        add_totals(totals, summed("curve", batch.outcomes[0].curve, self.options.together))
 
     def finalise(self, *blocks: Block) -> Results:
         """Where the curve's end rests on many outbreaks, an earlier point can only have missed a case or two."""

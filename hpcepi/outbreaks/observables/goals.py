@@ -37,7 +37,7 @@ class Goals(Observable):
         return probes._replace(targets=asked.targets, targets_needed=asked.targets_needed, people_needed=needed)
 
     def tally(self, batch: Batch, totals: Totals) -> None:
-        add_totals(totals, summed("goals", batch.outcomes[0].goals))
+        add_totals(totals, summed("goals", batch.outcomes[0].goals, self.options.together))
 
     def finalise(self, *blocks: Block) -> Results:
         (block,) = blocks

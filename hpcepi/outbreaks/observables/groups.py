@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcepi.kernels.means import Moments, cautious
+from hpcepi.kernels.means import Moments, cautious, few_sets
 from hpcepi.kernels.outcomes import Probes, group_totals
 from hpcepi.kernels.totals import BATCHES, Totals, add_totals
 from hpcepi.network.people import group_numbers
@@ -47,11 +47,13 @@ class Groups(Observable):
         names, groups = self._membership
         members = (groups[batch.sources] == np.arange(len(names))[:, None]).astype(np.uint64)
         times, missed = (members @ batch.outcomes[0].groups[:, :, part] for part in (0, 1))
-        add_totals(totals, group_totals(times, missed, batch.first_sample))
+        add_totals(totals, group_totals(times, missed, batch.first_sample, self.options.together))
 
     def finalise(self, *blocks: Block) -> Results:
         (names, groups), samples, tick = self._membership, blocks[0].samples, self.study.tick
-        count, filled = len(names), min(samples, BATCHES)
+        together = self.options.together
+        count, filled = len(names), min(samples // together, BATCHES)
+        widening = few_sets(filled) if together > 1 else 1
         nothing = np.zeros((filled, count, count), int)
         low, high, missed = (
             sum(block.totals.get(f"groups.{part}", nothing)[:filled].astype(object) for block in blocks)
@@ -59,21 +61,23 @@ class Groups(Observable):
         )
         sources = np.bincount(groups[self.study.questions.sources], minlength=count)
         pairs = sources[:, None] * (np.bincount(groups) - np.eye(count))
-        tried = np.array([len(range(batch, samples, BATCHES)) for batch in range(filled)])[:, None, None] * pairs
+        sets = np.array([len(range(batch, samples // together, BATCHES)) for batch in range(filled)])
+        tried = together * sets[:, None, None] * pairs
         infected = tried - np.array(missed, float)
         varies = np.zeros((count, 2, count), bool)  # whether the times can, and the number missed
         for block in blocks:
             soon, late = block.bounds
             np.logical_or.at(varies, groups[block.sources], soon.groups != late.groups)
 
-        chance = _ratio(infected, tried, samples)
+        chance = _ratio(infected, tried, samples, widening)
         certain = ~(varies[:, 1] & self.options.may_die_out) | (pairs == 0)
         rise = np.minimum(chance.mean, 1 - chance.mean)
-        p_group = cautious(chance, samples, rise=rise, largest_rise=1, certain=certain).as_chance()
+        hidden = (together > 1) * (chance.error == 0)  # by the strata
+        p_group = cautious(chance, samples, jump=hidden, rise=rise, largest_rise=1, certain=certain).as_chance()
 
         batches_seen = (infected > 0).sum(axis=0)
         seen = np.where(batches_seen == filled, samples, batches_seen)  # samples with a case, or at least that many
-        time = _ratio(np.array(low + high * 2**32, float) * tick, infected, seen)
+        time = _ratio(np.array(low + high * 2**32, float) * tick, infected, seen, widening)
         time.mean[(pairs > 0) & (seen == 0)] = np.inf
         jump = np.where((seen < samples) | (time.error == 0), self.study.main.extremes.jump * tick, 0)
         return {
@@ -82,11 +86,11 @@ class Groups(Observable):
         }
 
 
-def _ratio(above: np.ndarray, below: np.ndarray, samples: np.ndarray | int) -> Moments:
+def _ratio(above: np.ndarray, below: np.ndarray, samples: np.ndarray | int, widening: float) -> Moments:
     """A ratio of two sums over batches, with the error found by leaving out each batch in turn."""
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = above.sum(axis=0) / below.sum(axis=0)
         others = (above.sum(axis=0) - above) / (below.sum(axis=0) - below)
         error = np.sqrt((len(above) - 1) * others.var(axis=0))
-    error = np.where(error < 1e-12 * ratio, 0, error)  # or rounding would pass for spread
+    error = np.where(error < 1e-12 * ratio, 0, error * widening)  # or rounding would pass for spread
     return Moments(ratio, error * np.sqrt(samples), error, samples)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hpcepi.kernels import draws
+from hpcepi.kernels.means import FEW
 from hpcepi.kernels.threads import combine_in_threads, lent_threads
 from hpcepi.kernels.totals import BATCHES
 from hpcepi.outbreaks.critical import criticality, deciding_measure
@@ -30,7 +31,7 @@ class Ranks(Observable):
     def finalise(self, *blocks: Block) -> Results:
         name = deciding_measure(self.options.may_die_out)
         reach = np.concatenate([block.totals["reach.sum"] for block in blocks], dtype=float)
-        filled = min(blocks[0].samples, BATCHES)
+        filled = min(blocks[0].samples // self.options.together, BATCHES)
         batches = np.concatenate([block.totals["batches"][:filled] for block in blocks], axis=1, dtype=float)
         means = map(mean_reach if name == "reach" else mean_cover, blocks)
         value, error, rare = map(np.concatenate, zip(*means, strict=True))
@@ -42,6 +43,7 @@ class Ranks(Observable):
         *fixed, sums = keys(batches)
         tiers = np.unique(fixed[0], return_inverse=True)[1] if fixed else np.zeros(len(reach), int)
         rank, low, high = _bootstrap(sums, tiers)
+        rare = rare | (self.options.stratify and filled < FEW)
         if rare.any():  # resamples cannot show what no sample did
             best, worst = _ranks_between(keys(value)[-1], 1.96 * error, tiers)
             low, high = np.where(rare, np.minimum(low, best), low), np.where(rare, np.maximum(high, worst), high)

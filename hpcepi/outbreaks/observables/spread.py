@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hpcepi.kernels.means import Mean, cautious
-from hpcepi.kernels.outcomes import spread_totals
+from hpcepi.kernels.means import Mean, cautious, moments
+from hpcepi.kernels.outcomes import EACH_COVER, spread_totals
 from hpcepi.kernels.totals import Totals, add_totals
 from hpcepi.outbreaks.observables.base import SOURCE, Batch, Observable, Results
 from hpcepi.outbreaks.observables.blocks import Block
@@ -19,11 +19,13 @@ class Spread(Observable):
         return with_errors(MICT) | MICT_SD | (with_errors(REACH) if self.options.may_die_out else REACH)
 
     def tally(self, batch: Batch, totals: Totals) -> None:
-        add_totals(totals, spread_totals(batch.outcomes[0], batch.first_sample, self.options.may_die_out))
+        options = self.options
+        add_totals(totals, spread_totals(batch.outcomes[0], batch.first_sample, options.may_die_out, options.together))
 
     def finalise(self, *blocks: Block) -> Results:
         (block,) = blocks
-        deviation = block.moments("cover").deviation * self.study.tick
+        each = moments(block.totals, EACH_COVER if self.options.stratify else "cover", block.samples)
+        deviation = each.deviation * self.study.tick
         return {"mict": mean_cover(block), "mict_sd": deviation, "reach": mean_reach(block)}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcepi.kernels import draws
 from hpcepi.kernels.draws import NO_TABLE, Links
+from hpcepi.kernels.outcomes import NOBODY
 from hpcepi.kernels.population import CLOSED, COUNTED, SURELY, TRACED, UNCAPPED, Arm, Census, Survey, survey_keys
 from hpcepi.kernels.timed import TimedLinks
 from hpcepi.network.graph import Network
@@ -28,8 +29,11 @@ class Counter(Protocol):
 
 
 class Arms:
-    def __init__(self, network: Network, options: Spreading, tables: dict[str, np.ndarray], seed: int) -> None:
+    def __init__(
+        self, network: Network, options: Spreading, tables: dict[str, np.ndarray], seed: int, stratified: bool = False
+    ) -> None:
         self.network, self.options, self.tables, self.seed = network, options, tables, seed
+        self.stratified = stratified
         self.levels = len(tables["levels.r0"])
         self.scenarios = sum(name.endswith(".immunity") for name in tables)
 
@@ -46,7 +50,8 @@ class Arms:
         every = LinkTables.from_arrays(self._own("0.0"))._replace(transmits=np.ones(1, bool), period_hazards=NO_TABLE)
         links = every.links(self.network, self.seed)
         tails, heads = (np.ascontiguousarray(ends, np.int32) for ends in (links.tails, links.heads))
-        return links._replace(tails=tails, heads=heads, period_keys=draws.mix(~self._person_keys))
+        period_keys = draws.mix(~self._person_keys)
+        return links._replace(tails=tails, heads=heads, period_keys=period_keys, stratified=self.stratified)
 
     def _own(self, prefix: str) -> dict[str, np.ndarray]:
         found = ((name.rpartition("."), table) for name, table in self.tables.items())
@@ -86,7 +91,7 @@ class Arms:
             candidates = candidates[np.argsort(self._links.starts[candidates], kind="stable")]
         lanes = min(len(candidates), COUNTED_IN_TIME if options.until and not options.temporal else COUNTED)
         keys = survey_keys(self._person_keys, self.seed)
-        return Survey(candidates, infected, lanes, *keys, 1, 0.0, 0, np.zeros(0, np.int64))
+        return Survey(candidates, infected, lanes, *keys, 1, 0.0, 0, NOBODY, together=self._links.together)
 
     def size(self) -> int:
         """The links or records that a sample may have to go through."""

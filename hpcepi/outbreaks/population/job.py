@@ -13,7 +13,7 @@ from xarray import Dataset
 from hpcepi.errors import InputError
 from hpcepi.kernels.draws import DRAW_VERSION
 from hpcepi.kernels.population import BATCHES, TRACED, WHOLE_CASE, Census, Survey, empty_census
-from hpcepi.kernels.sampling import STEP_SECONDS
+from hpcepi.kernels.sampling import STEP_SECONDS, whole_sets
 from hpcepi.kernels.threads import checkpoint, combine_in_threads
 from hpcepi.kernels.totals import Totals
 from hpcepi.network.contacts import Contacts
@@ -55,11 +55,11 @@ class Censuses(Sums):
     def __init__(self, arms: Arms, survey: Survey, samples: int, sample_seconds: float) -> None:
         self.arms, self.survey, self.samples, self.blocks = arms, survey, samples, arms.levels
         size = arms.scenarios * sum(array.nbytes for array in empty_census(survey))
-        self.costs = Costs(sample_seconds, 1e-3 * arms.scenarios + 1e-9 * size, size)
+        self.costs = Costs(sample_seconds, 1e-3 * arms.scenarios + 1e-9 * size, size, survey.together)
 
     def totals(self, store: Store, block: int, samples: range, threads: int) -> Totals:
         arms = [self.arms.arm(block, scenario) for scenario in range(self.arms.scenarios)]
-        step = max(int(STEP_SECONDS * len(arms) / self.costs.sample_seconds), 1)
+        step = whole_sets(int(STEP_SECONDS * len(arms) / self.costs.sample_seconds), self.survey.together)
 
         def count(share: range) -> Totals:
             counter, totals = counter_for(self.survey, arms), Totals()
@@ -71,7 +71,7 @@ class Censuses(Sums):
                 totals |= {f"{scenario}.{name}": array for name, array in census._asdict().items()}
             return totals
 
-        return combine_in_threads(count, self.add, split(samples, threads), threads)
+        return combine_in_threads(count, self.add, split(samples, threads, self.survey.together), threads)
 
     def finished(self, level: int, totals: Totals) -> list[Finished]:
         def census(scenario: int) -> Census:
@@ -100,7 +100,7 @@ class OutbreakJob(Job[OutbreakOptions]):
         super().__init__(plan)
         options = self.options = OutbreakOptions.load(plan.parameters)
         check_draw_version(options)
-        self.arms = arms or Arms(plan.network, options, plan.tables, options.seed)
+        self.arms = arms or Arms(plan.network, options, plan.tables, options.seed, options.stratify)
         self.samples: int = plan.layout.get("samples", 0)
 
     @classmethod
@@ -118,7 +118,8 @@ class OutbreakJob(Job[OutbreakOptions]):
             notify("A tenth of these people is one case, so every outbreak counts as major. --major sets another size.")
         interventions = [intervention_of(network, name, changes) for name, changes in scenarios.items()]
         resolved, tables, notes = plan_arms(network, options, levels_of(network, options, model), interventions)
-        resolved = replace(resolved, scenarios=scenarios, major=major, draw_version=DRAW_VERSION)
+        samples = options.in_whole_sets(options.samples)
+        resolved = replace(resolved, scenarios=scenarios, major=major, samples=samples, draw_version=DRAW_VERSION)
         source = str(options.scenarios) if isinstance(options.scenarios, str | os.PathLike) else "<dict>"
         given = {} if options.scenarios is None else {"scenarios": source}
         return Plan("outbreak", network, resolved.stored(), tables, options=given, findings={"notes": notes})

@@ -18,6 +18,7 @@ from hpcepi.outbreaks.options import (
     ModelOptions,
     Repetition,
     Risk,
+    Stratify,
     TimeOrder,
     Timing,
 )
@@ -64,7 +65,7 @@ class Spreading(Levels, Risk, Timing, TimeOrder):
 
 
 @dataclass(frozen=True, kw_only=True)
-class OutbreakOptions(Spreading, Repetition):
+class OutbreakOptions(Spreading, Repetition, Stratify):
     """Once resolved, `scenarios` holds each one's list of changes, and `major` is a number of cases."""
 
     scenarios: Any = option(
@@ -84,6 +85,10 @@ class OutbreakOptions(Spreading, Repetition):
         None, ATTRIBUTE, "Give the cases in each group of this attribute, and who infects whom."
     )
     target_error: float | None = option(None, POSITIVE, "Stop once every mean size has this relative standard error.")
+
+    def check(self) -> None:
+        Spreading.check(self)
+        self.check_static()
 
     def major_among(self, people: int) -> int:
         cases = math.ceil(Fraction(repr(self.major)) * people) if self.major < 1 else int(self.major)

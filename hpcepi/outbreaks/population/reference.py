@@ -49,9 +49,8 @@ def _static_arcs(links: Links, caps: np.ndarray, sample: int) -> list[tuple[int,
     """(delay, giver, taker) of those that would transmit."""
     periods = np.full(links.people, links.period)
     if len(links.period_keys):
-        periods = draws.periods_from_bits(links, draws.random_bits(links.period_keys, sample))
-    delays = np.where(
-        links.scales == CLOSED, np.inf, draws.delays_from_bits(links, draws.random_bits(links.keys, sample))
-    )
+        periods = draws.periods_from_bits(links, draws.drawn_bits(links.period_keys, sample, links.stratified))
+    delays = draws.delays_from_bits(links, draws.drawn_bits(links.keys, sample, links.stratified))
+    delays = np.where(links.scales == CLOSED, np.inf, delays)
     arcs = zip(np.tile(delays, 1 + links.symmetric), *links.arcs(), strict=True)
     return [(int(delay) + links.latent, int(a), int(b)) for delay, a, b in arcs if delay <= min(periods[a], caps[a])]

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcepi.kernels.batch_means import batch_mean
 from hpcepi.kernels.draws import entry_ticks
-from hpcepi.kernels.means import Mean, cautious, moments
+from hpcepi.kernels.means import Mean, Values, cautious, moments
 from hpcepi.kernels.population import INCIDENCE_BITS, SURELY, Arm, Census, Survey
 from hpcepi.outbreaks.population.arms import certainties
 from hpcepi.store.schema import Variable, Variables, with_errors
@@ -72,21 +72,24 @@ class Finished(NamedTuple):
     def _largest_by_group(self) -> np.ndarray:
         return np.asarray(np.minimum(np.bincount(self.survey.groups), self.largest))
 
+    def _mean(self, sums: np.ndarray, counts: np.ndarray, largest: Values, certain: np.ndarray | bool) -> Mean:
+        return batch_mean(sums, counts, self.samples, largest, certain, self.survey.together)
+
     def means(self) -> dict[str, Mean]:
-        census, samples = self.census, self.samples
+        census = self.census
         sizes_certain, times_certain = certainties(self.survey, self.arm)
 
         def of_all(sums: np.ndarray, largest: np.ndarray | int) -> Mean:
-            return batch_mean(sums, self.outbreaks, samples, largest, sizes_certain)
+            return self._mean(sums, self.outbreaks, largest, sizes_certain)
 
         def of_major(sums: np.ndarray) -> Mean:
             usual = sums.sum() / max(census.traced_majors.sum(), 1)
-            return batch_mean(sums, census.traced_majors, samples, max(usual, 1), times_certain)
+            return self._mean(sums, census.traced_majors, max(usual, 1), times_certain)
 
         found = {
             "cases": of_all(census.cases, self.largest),
             "p_major": of_all(census.majors, 1).as_chance(),
-            "cases_major": batch_mean(census.major_cases, census.majors, samples, self.largest, sizes_certain),
+            "cases_major": self._mean(census.major_cases, census.majors, self.largest, sizes_certain),
             "peak": of_major(census.peaks),
             "peak_time": of_major(census.peak_bins).times(self.tick / self.survey.bins_per_tick),
             "duration": of_major(census.durations).times(self.tick),
@@ -104,7 +107,7 @@ class Finished(NamedTuple):
         most_cases = max(self.largest, baseline.largest)
         for name, field, largest in ("cases_change", "cases", most_cases), ("p_major_change", "majors", 1):
             after, before = (getattr(own.census, field).astype(np.int64) for own in (self, baseline))
-            found[name] = batch_mean(after - before, self.outbreaks, self.samples, largest, certain)
+            found[name] = self._mean(after - before, self.outbreaks, largest, certain)
         return found
 
     def _sure_cases(self) -> np.ndarray:
@@ -117,9 +120,10 @@ class Finished(NamedTuple):
 
     def _chances(self, totals: np.ndarray, least: np.ndarray | int, certain: np.ndarray | bool) -> Mean:
         lanes = self.survey.lanes
-        found = moments({"own.sum": totals[0], "own.squares": totals[1]}, "own", self.samples)
+        found = moments({"own.sum": totals[0], "own.squares": totals[1]}, "own", self.samples, self.survey.together)
         rise = np.minimum(found.mean - least, lanes - found.mean)
-        wide = cautious(found, self.samples, rise=rise, largest_rise=lanes, certain=certain)
+        jump = float(self.survey.together > 1)  # strata can hide the spread of an event that is not rare
+        wide = cautious(found, self.samples, jump=jump, rise=rise, largest_rise=lanes, certain=certain)
         return Mean(wide.value / lanes, wide.error / lanes, wide.rare).as_chance()
 
     def _transmissions(self, certain: bool) -> Mean:
@@ -133,7 +137,7 @@ class Finished(NamedTuple):
         # To first order, this is what each batch adds to the product of the two estimates.
         sums = mix * later + (shares - mix * traced) * (all_later / np.maximum(all_traced, 1))
         meet = self._groups_meet()
-        found = batch_mean(sums, outbreaks, self.samples, self._largest_by_group, certain | ~meet)
+        found = self._mean(sums, outbreaks, self._largest_by_group, certain | ~meet)
         unknown = (all_later > 0) & (all_traced == 0) & meet
         value = np.where(unknown, np.nan, mix * all_later / outbreaks.sum())
         return Mean(value, np.where(unknown, np.nan, found.error), found.rare)

@@ -6,8 +6,8 @@ import numpy as np
 
 from hpcepi.kernels import draws
 from hpcepi.kernels.cuda.algebra import DenseAlgebra
+from hpcepi.outbreaks.choosing import choose_engine
 from hpcepi.outbreaks.critical import criticality
-from hpcepi.outbreaks.engines import choose_engine
 from hpcepi.outbreaks.measuring import Measurement
 from hpcepi.outbreaks.options import DEFAULT_BETA, InfectionOptions
 from hpcepi.outbreaks.study import Study
