@@ -61,7 +61,7 @@ class Components(Engine):
         of_person, sizes = self._parts
         pieces = []
         for rows in split_by(np.arange(len(sources)), of_person[sources]):
-            most = block_rows(len(rows), sizes[of_person[sources[rows[0]]]])
+            most = block_rows(len(rows), int(sizes[of_person[sources[rows[0]]]]))
             pieces += [rows[first : first + most] for first in range(0, len(rows), most)]
         return pieces
 

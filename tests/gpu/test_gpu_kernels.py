@@ -50,6 +50,13 @@ def test_every_model_and_question_on_random_graphs(cupy, graph, model, first, be
     compare(cupy, links, range(first, first + 2), sources if len(sources) else None, probes, below_degree)
 
 
+@settings(max_examples=8)
+@given(graphs(st.integers(2, 9)), models(), st.integers(0, 2**26))
+def test_stratified_sets(cupy, graph, model, first):
+    probes = Probes(people_needed=np.array([2]), curve_points=3, groups=np.arange(len(graph)) % 2)
+    compare(cupy, links_of(graph, stratify=True, **model(graph)), range(32 * first, 32 * first + 64), probes=probes)
+
+
 @pytest.mark.parametrize("size", [1, 2, 256, 257])
 def test_sizes_around_a_tile(cupy, size):
     compare(cupy, links_of(nx.gnm_random_graph(size, 2 * size, seed=1), 0.3), range(2))
@@ -74,10 +81,12 @@ def test_a_time_past_every_lane_is_an_error(cupy):
         sampler.GpuSampler(cupy, Sampler(links, 4)).totals(np.arange(4), range(1), PLAIN)
 
 
-def test_small_memory_and_some_samples_too_long_for_bytes(cupy, monkeypatch):
+@pytest.mark.parametrize("stratify", [False, True])
+def test_small_memory_and_some_samples_too_long_for_bytes(cupy, monkeypatch, stratify):
     monkeypatch.setattr(sampler, "free_bytes", lambda _: 100_000)
     monkeypatch.setattr(sampler, "LARGEST_HAND", 64)
-    compare(cupy, links_of("path:5", 0.025), range(20, 170), [0, 3], Probes(groups=np.array([0, 1, 0, 1, 1])))
+    links, samples = links_of("path:5", 0.025, stratify=stratify), range(32, 192) if stratify else range(20, 170)
+    compare(cupy, links, samples, [0, 3], Probes(groups=np.array([0, 1, 0, 1, 1])))
 
 
 def test_kept_times(cupy):

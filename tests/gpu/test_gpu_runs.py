@@ -82,6 +82,13 @@ def test_every_question_gives_the_bits_of_the_cpu(cupy, install, hands, said, op
     assert_same_bits(found, sample("petersen", samples=40, device="cpu", **options))
 
 
+def test_stratified_draws_give_the_bits_of_the_cpu(cupy, install, hands, said):
+    install(cupy)
+    options = {"samples": 64, "stratify": True, "infectious_period": "geometric:mean=9", "curve": 5}
+    assert_same_bits(sample("paw", device="gpu", workers=1, **options), sample("paw", device="cpu", **options))
+    assert hands == [range(64)] and not said
+
+
 def test_a_run_begun_on_the_gpu_is_extended_on_the_cpu(cupy, install, hands, capsys):
     install(cupy)
     hpcepi.infection_times("petersen", samples=6, out="run.zarr", device="gpu")

@@ -120,9 +120,9 @@ def job_of(network, **options):
 
 def census_by_reference(survey, arm, samples):
     census = empty_census(survey)
-    shares = census.transmissions.astype(float)
+    shares, sizes, risks = census.transmissions.astype(float), Counter(), Counter()
     for number in samples:
-        (sources, traced), batch = index_cases(survey, number), number % BATCHES
+        (sources, traced), batch = index_cases(survey, number), number // survey.together % BATCHES
         immune = immune_people(survey, arm, number)
         starts = [survey.infected.tolist() or [source] for source in sources.tolist()]
         outbreaks = [reference_cases(arm, start, immune, number) for start in starts]
@@ -131,9 +131,13 @@ def census_by_reference(survey, arm, samples):
         census.cases[batch] += sum(map(len, outbreaks))
         census.majors[batch] += len(majors)
         census.major_cases[batch] += sum(majors)
-        for totals, values in (census.sizes, map(len, outbreaks)), (census.risks, itertools.chain(*outbreaks)):
-            for value, count in Counter(values).items():
-                totals[:, value] += np.array([count, count**2], np.uint64)
+        sizes.update(map(len, outbreaks))
+        risks.update(itertools.chain(*outbreaks))
+        if (number + 1) % survey.together == 0:
+            for totals, counts in (census.sizes, sizes), (census.risks, risks):
+                for value, count in counts.items():
+                    totals[:, value] += np.array([count, count**2], np.uint64)
+                counts.clear()
         for person, case in (item for cases in outbreaks for item in cases.items()):
             census.group_cases[batch, survey.groups[person]] += 1
             census.group_first_cases[batch, survey.groups[person]] += not case.infectors
@@ -155,7 +159,8 @@ def census_by_reference(survey, arm, samples):
 
 def assert_equals_reference(network, options, first, fine, lanes=None):
     job = job_of(network, **options)
-    survey, arm, samples = job.censuses.survey, job.arms.arm(0, 1), range(first, first + 2)
+    survey, arm = job.censuses.survey, job.arms.arm(0, 1)
+    samples = range(first, first + max(2, survey.together))
     survey = survey._replace(
         groups=np.arange(len(arm.caps)) % 3,
         bins_per_tick=survey.bins_per_tick * (997 if fine else 1),  # so that curves take several windows
@@ -200,6 +205,14 @@ def studies(draw):
 def test_the_static_kernel_equals_the_reference(graph, model, study, until, first, fine):
     options = study(list(graph), model(graph) | {"until": until})
     assert_equals_reference(graph, options, first, fine, lanes=18)
+
+
+@pytest.mark.slow
+@settings(max_examples=25)
+@given(graphs(st.integers(2, 9)).filter(lambda graph: graph.number_of_edges()), models(), studies(), FIRST_SAMPLES)
+def test_stratified_sets_equal_the_reference(graph, model, study, first):
+    options = study(list(graph), model(graph) | {"stratify": True})
+    assert_equals_reference(graph, options, first - first % 32, False, lanes=5)
 
 
 @settings(max_examples=100)

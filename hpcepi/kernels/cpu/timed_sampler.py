@@ -93,6 +93,10 @@ class TimedSampler(BaseSampler):
     def may_die_out(self) -> bool:
         return True
 
+    @property
+    def together(self) -> int:
+        return self.timed.together
+
     def open(self, sources: np.ndarray, probes: Probes) -> Session:
         block = _Block(self, sources, probes)
         return Session(block.solve, block.pair_totals)
