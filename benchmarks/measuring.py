@@ -62,6 +62,12 @@ def attachment_file(folder: str, people: int) -> Path:
     return Path(folder, f"{people}.txt")
 
 
+def compile_kernels(**options: Any) -> None:
+    """For 8-bit and 16-bit lanes."""
+    for beta in 0.1, 0.01:
+        hpcepi.infection_times("lattice:20x20", beta=beta, samples=64, quiet=True, **options)
+
+
 def start_job(network: Network, **options: Any) -> InfectionJob:
     with quietly():
         request = InfectionJob.request(Contacts(network, Reading()), InfectionOptions.checked(options))

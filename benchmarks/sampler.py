@@ -1,10 +1,12 @@
-"""The sampler against the fastest shortest-path library and against its own floor, per sample and per core.
+"""Sampling against the fastest shortest-path library, per sample and per core.
 
+The headline is what more samples add to a call of `infection_times`. Beside it are the kernel alone and its floor.
 The libraries only solve: they get their delays ready-made and sum nothing. The sampler also draws, and adds sums and
 squares. On large networks both are timed on some of the sources, and scaled.
 """
 
 import argparse
+import math
 import statistics
 from collections.abc import Callable
 from functools import partial
@@ -23,7 +25,6 @@ from benchmarks.measuring import (
     other_networks,
     row,
     sampler_of,
-    seconds,
     seconds_in_turn,
     start_job,
 )
@@ -33,9 +34,13 @@ from hpcepi.kernels.cpu.delays import draw_batch, make_draws
 from hpcepi.kernels.cpu.lanes import BATCH
 from hpcepi.kernels.cpu.tiles import HELD
 from hpcepi.kernels.draws import Links, delays
+from hpcepi.kernels.outcomes import Probes
 from hpcepi.kernels.sampling import TILE, tiles_for
 from hpcepi.outbreaks.job import InfectionJob
 from hpcepi.report.drawing import COLOURS
+
+LARGEST_WHOLE, SOME_SOURCES = 20_000, 4096  # people; the public function is timed on some sources of a larger network
+KERNEL_SECONDS, FURTHER_SECONDS = 1, 8  # of sampling, in one timing of the kernel and between two of the function
 
 
 def libraries(links: Links, sources: np.ndarray, expected: np.ndarray) -> dict[str, Callable[[], object]]:
@@ -63,7 +68,7 @@ def _draw_and_add(law, places, samples, lengths, draws, ready, ends, sums):
     draw_batch(law, places, samples, lengths, draws)
     for tile in range(len(ends)):
         for _ in range(BATCH // HELD):
-            add_tiles(ready, HELD, ends[tile], sums, tile)
+            add_tiles(ready, HELD, ends[tile], sums, tile, 0)
 
 
 def floor(job: InfectionJob) -> Callable[[], None]:
@@ -78,24 +83,34 @@ def floor(job: InfectionJob) -> Callable[[], None]:
     )
 
 
-def measure(name: str, network: hpcepi.Network, beta: float) -> dict[str, object]:
+def further_sample_seconds(network: hpcepi.Network, beta: float, guess: float) -> float:
+    """What one more sample of all pairs adds to a call. `guess` is about as much."""
+    people = len(network)
+    places = np.random.default_rng(0).permutation(people)[: SOME_SOURCES if people > LARGEST_WHOLE else people]
+    sources, share = [network.labels[i] for i in places], len(places) / people
+    few, further = 2 * BATCH, BATCH * math.ceil(FURTHER_SECONDS / (guess * share) / BATCH)
+    call = partial(hpcepi.infection_times, network, beta=beta, sources=sources, workers=1, device="cpu", quiet=True)
+    short, long = seconds_in_turn({count: partial(call, samples=count) for count in (few, few + further)}).values()
+    return (long - short) / further / share
+
+
+def measure(name: str, network: hpcepi.Network, beta: float, headline: bool = False) -> dict[str, object]:
     job, people = start_job(network, beta=beta), len(network)
-    setup = seconds(lambda: sampler_of(InfectionJob(job.plan)), 1)
     some = np.random.default_rng(0).permutation(people)[: 500 if people < 1000 else 64]
     peers = libraries(sampler_of(job).links, some, sampler_of(job).times(some, range(1))[0])
-    # One of the job's own tasks: its middle block, and as many samples as it would take at once.
-    block = job.sources[job.blocks // 2 * job.rows :][: job.rows]
-    samples = range(min(job.sampling.cut.longest_piece, 4096))
-    job.sampling.engine.totals(block, samples[:BATCH])
-    ours = partial(job.sampling.engine.totals, block, samples)
+    block = job.sampling.sources(job.blocks // 2)
+    samples = range(BATCH * math.ceil(KERNEL_SECONDS / job.sampling.cut.seconds_per_sample / BATCH))
+    ours = partial(sampler_of(job).open(block, Probes()).solve, samples, False)
     spent = seconds_in_turn(peers | {"ours": ours, "floor": floor(job)})
     fastest = min(peers, key=spent.get)
     theirs = spent[fastest] * people / len(some)
     own, least = (spent[key] / count * people / len(block) for key, count in (("ours", len(samples)), ("floor", BATCH)))
-    times = f"{fastest} {theirs * 1e3:,.0f}", f"{own * 1e3:.3g}", f"{theirs / own:,.0f}×"
-    floors = f"{least * 1e3:.3g}", f"{own / least:.1f}×"
-    row(name, f"{people:,}", f"{len(network.edges):,}", beta, *times, *floors, f"{setup:.2f}")
-    return {"network": name, "beta": beta, "ratio": theirs / own}
+    del job, ours  # and their buffers
+    public = further_sample_seconds(network, beta, own) if headline else math.nan
+    times = (cell for time in (public, own) for cell in (f"{time * 1e3:.3g}", f"{theirs / time:,.0f}×"))
+    sizes = f"{people:,}", f"{len(network.edges):,}"
+    row(name, *sizes, beta, f"{fastest} {theirs * 1e3:,.0f}", *times, f"{own / least:.1f}×")
+    return {"network": name, "beta": beta, "ratio": theirs / own, "headline": theirs / public}
 
 
 def plot(results: list[dict[str, object]], path: str) -> None:
@@ -104,7 +119,7 @@ def plot(results: list[dict[str, object]], path: str) -> None:
     axes = figure.subplots()
     for (beta, rows), colour, marker in zip(table.groupby("beta"), COLOURS, "sov", strict=False):
         axes.scatter(rows.ratio, rows.network, color=colour, marker=marker, label=f"β = {beta}", zorder=2)
-    axes.set(xscale="log", xlim=(50, 3000), xlabel="times faster than the fastest of SciPy, igraph and NetworKit")
+    axes.set(xscale="log", xlim=(50, 4000), xlabel="times faster than the fastest of SciPy, igraph and NetworKit")
     axes.set_xticks([50, 100, 200, 500, 1000, 2000], ["50", "100", "200", "500", "1000", "2000"])
     axes.invert_yaxis()
     axes.grid(color="0.9")
@@ -112,8 +127,8 @@ def plot(results: list[dict[str, object]], path: str) -> None:
     figure.savefig(path, dpi=110)
 
 
-def summarise(title: str, results: list[dict[str, object]]) -> None:
-    ratios = [result["ratio"] for result in results]
+def summarise(title: str, results: list[dict[str, object]], figure: str = "ratio") -> None:
+    ratios = [result[figure] for result in results]
     print(f"{title}: geometric mean {statistics.geometric_mean(ratios):.0f}×, least {min(ratios):.0f}×", flush=True)
 
 
@@ -122,16 +137,17 @@ def main() -> None:
     parser.add_argument("--wide", action="store_true", help="add four other networks, and beta = 0.01 and 0.5")
     parser.add_argument("--plot", metavar="FILE.png")
     options = parser.parse_args()
-    times = "Fastest library, ms", "hpcepi, ms", "Ratio", "Floor, ms", "Above it", "Set-up, s"
+    times = "Fastest library, ms", "A further sample, ms", "Ratio", "The kernel, ms", "Ratio", "Above its floor"
     row("Network", "People", "Contacts", "β", *times)
     networks = list(benchmark_networks())
-    results = [measure(name, network, 0.1) for name, network in networks]
-    summarise("The benchmark set", results)
+    results = [measure(name, network, 0.1, headline=True) for name, network in networks]
+    summarise("The benchmark set, through infection_times", results, "headline")
+    summarise("Its kernel alone", results)
     if options.wide:
         others = list(other_networks())
         wider = [measure(name, network, 0.1) for name, network in others]
         wider += [measure(name, network, beta) for beta in (0.01, 0.5) for name, network in networks + others]
-        summarise("The other cases", wider)
+        summarise("The kernel in the other cases", wider)
         results += wider
     if options.plot:
         plot(results, options.plot)

@@ -1,4 +1,4 @@
-"""What the store adds to the kernel's time on PGP with 1000 samples, against a plain zarr write. All on one core."""
+"""The share of a run to disk that is spent outside the kernel, with 1000 samples on one core."""
 
 import os
 import tempfile
@@ -6,38 +6,40 @@ import time
 from pathlib import Path
 from unittest.mock import patch
 
-import zarr
-
 import hpcepi
-from benchmarks.measuring import network_file, seconds
-from hpcepi.kernels.cpu.sampler import Sampler
+from benchmarks.measuring import compile_kernels, network_file, row, seconds
+from hpcepi.kernels.cpu import sampler
+from hpcepi.outbreaks.engines import Engine
 
 
-def main(folder: Path) -> None:
-    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # zarr would compress on every core
-    network = hpcepi.read_network(network_file("PGPgiantcompo.graph"))
-    hpcepi.infection_times(network, sources=network.labels[:128], samples=64, quiet=True)  # compiles
-    spells, untimed = [], Sampler.totals
+def measure(name: str, out: Path) -> None:
+    network = hpcepi.read_network(network_file(name))
+    spells, untimed = [], sampler.solve_tiles
 
-    def timed(*arguments: object) -> object:
+    def timed(*arguments: object) -> None:
         started = time.perf_counter()
-        totals = untimed(*arguments)
+        untimed(*arguments)
         spells.append(time.perf_counter() - started)
-        return totals
 
-    with patch.object(Sampler, "totals", timed):
-        whole = seconds(lambda: hpcepi.infection_times(network, samples=1000, out=folder / "run.zarr", quiet=True), 1)
-    arrays = {name: array.values for name, array in hpcepi.open_run(folder / "run.zarr").data_vars.items()}
+    def untimed_pilot(*arguments: object) -> float:
+        found = pilot(*arguments)
+        spells.clear()
+        return found
 
-    def write() -> None:
-        for name, values in arrays.items():
-            zarr.create_array(folder / "plain" / name, data=values, overwrite=True)
+    pilot = Engine.pilot_seconds
+    with patch.object(sampler, "solve_tiles", timed), patch.object(Engine, "pilot_seconds", untimed_pilot):
+        whole = seconds(lambda: hpcepi.infection_times(network, samples=1000, out=out, force=True, quiet=True), 1)
+    row(name, f"{whole:.1f}", f"{sum(spells):.1f}", f"{1 - sum(spells) / whole:.0%}")
 
-    added, plain = whole - sum(spells), seconds(write, 2)
-    print(f"The run {whole:.1f} s, of which the kernel {sum(spells):.1f} s and all else {added:.1f} s.")
-    print(f"A plain write with zarr's defaults {plain:.1f} s. The store adds {added / plain:.2f}× that.")
+
+def main() -> None:
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    compile_kernels()
+    row("Network", "The run, s", "The kernel, s", "Outside it")
+    for name in "facebook_combined.txt", "PGPgiantcompo.graph":
+        with tempfile.TemporaryDirectory(dir=".") as folder:
+            measure(name, Path(folder, "run.zarr"))
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory(dir=".") as temporary:
-        main(Path(temporary))
+    main()

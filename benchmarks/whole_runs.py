@@ -1,12 +1,16 @@
-"""Whole runs: start-up, and two workers against one. `--large` has Email-Enron's full matrix and its report."""
+"""Whole runs: start-up, two workers against one, and households. `--large` has Email-Enron's full matrix."""
 
+import os
 import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
+
+import networkx as nx
 
 import hpcepi
-from benchmarks.measuring import COMMAND, DUBLIN, network_file, run_process, seconds, seconds_in_turn
+from benchmarks.measuring import COMMAND, DUBLIN, compile_kernels, network_file, run_process, seconds, seconds_in_turn
 
 
 def small(out: Path) -> None:
@@ -15,12 +19,29 @@ def small(out: Path) -> None:
     ours = seconds(lambda: run_process(*command), 5)
     imports = seconds(lambda: run_process(sys.executable, "-c", "import numba, xarray, zarr, scipy.sparse"), 5)
     print(f"The Dublin command, warm: {ours:.2f} s; importing numba, xarray, zarr and scipy.sparse: {imports:.2f} s")
+    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, HPCEPI_CACHE=empty):
+        print(f"The same with nothing compiled: {run_process(*command)[0]:.1f} s")
 
     for path, samples in (dublin, 100_000), (network_file("facebook_combined.txt"), 2000):
         options = {"network": hpcepi.read_network(path), "samples": samples, "out": out, "force": True, "quiet": True}
         runs = {n: partial(hpcepi.infection_times, **options, workers=n) for n in (1, 2)}
         one, two = seconds_in_turn(runs).values()
         print(f"{path.name}, {samples:,} samples: one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f}×")
+
+
+def households() -> None:
+    def homes(count: int) -> hpcepi.Network:
+        graph = nx.caveman_graph(count, 4)
+        nx.set_node_attributes(graph, {person: str(person % 4) for person in graph}, "role")
+        return hpcepi.as_network(graph)
+
+    networks, recovery = [homes(2500), homes(25_000)], {"infectious_period": "geometric:mean=5"}
+    questions = {"targets": [1], "fractions": [0.5], "curve": 20, "groups": "role"}
+    cases = {"plain": {}, "recovery": recovery, "questions": questions, "both": recovery | questions}
+    for name, options in (cases | {"both, and a removal": recovery | questions | {"without": [0]}}).items():
+        run = partial(hpcepi.infection_times, matrix=False, samples=256, quiet=True, **options)
+        few, many = seconds_in_turn({len(own): partial(run, own) for own in networks}, 2).values()
+        print(f"Homes of four, {name}: 2,500 take {few:.2f} s, 25,000 take {many:.1f} s, {many / few:.1f}×", flush=True)
 
 
 def large(out: Path) -> None:
@@ -34,5 +55,8 @@ def large(out: Path) -> None:
 
 
 if __name__ == "__main__":
+    compile_kernels()
     with tempfile.TemporaryDirectory(dir=".") as folder:
         (large if "--large" in sys.argv else small)(Path(folder, "run.zarr"))
+    if "--large" not in sys.argv:
+        households()

@@ -3,6 +3,7 @@
 How each block's samples are cut follows the workers, in `runtime/rounds.py`.
 """
 
+import math
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
@@ -11,6 +12,8 @@ from hpcepi.runtime.crew import Crew
 from hpcepi.runtime.machine import usable_memory
 
 BLOCK_ENTRIES = 2**24  # pairs in a block: enough to share each sample's set-up, few enough for one core's memory
+CHUNK_ENTRIES = 2**20  # at most; the arrays that make a larger chunk would each take fresh pages
+FEWEST_CHUNK_ROWS = 16
 TRIANGLE_BLOCKS = 8  # the most blocks that are made one, so that half their pairs need no solving
 TRIANGLE_BYTES = 32  # of one thread's memory, for each pair of the whole matrix
 TRIANGLE_SAMPLES = 64  # for each worker, or emptying their sums would cost more than is saved
@@ -25,6 +28,8 @@ class Cut:
     bounds: bool  # whether the engine is the one that bounds covering times
     seconds_per_sample: float  # of a block, from a pilot
     components: bool = False  # whether the engine is the one for networks in many pieces
+    chunk_rows: int = TILE  # of a result by pair; the defaults are those of layouts that do not say
+    chunk_columns: int = 2**15
 
     @classmethod
     def load(cls, layout: dict[str, Any]) -> Self:
@@ -42,8 +47,16 @@ def triangle_pays(people: int, samples: int, matrix: bool, crew: Crew) -> bool:
     return crew.processes == 1 and not crew.apart and 2 * crew.threads * TRIANGLE_BYTES * pairs < usable_memory()
 
 
+def chunk_shape(people: int) -> tuple[int, int]:
+    """The rows divide a tile, and the columns are shared evenly, since the last chunk is padded."""
+    rows = TILE
+    while rows > FEWEST_CHUNK_ROWS and rows * people > CHUNK_ENTRIES:
+        rows //= 2
+    return rows, math.ceil(people / math.ceil(rows * people / CHUNK_ENTRIES))
+
+
 def block_rows(sources: int, people: int) -> int:
     """Sources in a block: whole tiles, and if there are few blocks, a number that cores divide."""
-    blocks = -(-sources * people // BLOCK_ENTRIES)
-    blocks = 1 << (blocks - 1).bit_length() if blocks < 16 else blocks
+    blocks = max(sources * people / BLOCK_ENTRIES, 1)
+    blocks = 2 ** round(math.log2(blocks)) if blocks < 16 else math.ceil(blocks)
     return min(sources, -(-sources // (blocks * TILE)) * TILE)

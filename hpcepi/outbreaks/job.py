@@ -34,7 +34,8 @@ from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, chunked
 
-CHUNK_COLUMNS = 2**15
+LARGEST_KEPT_TOTALS = 2**32  # bytes before compression. Larger ones are never stored
+FEW_SAMPLES, QUICK_SECONDS = 128, 30  # if they are of so few samples, and a block's are made so quickly
 KEPT_CHUNK_ENTRIES = 2**22
 RARE = "rare."  # before a variable's name, in a block's final part: its entries that rest on few events
 
@@ -77,20 +78,29 @@ class InfectionJob(Job[InfectionOptions]):
         variables, coordinates = self.measurement.variables, self.measurement.coordinates()
         if self.options.keep_samples:
             coordinates["sample"] = np.arange(self.samples)
-        strip = {"source": min(TILE, self.rows), "target": min(CHUNK_COLUMNS, self.people)}
+        cut = self.sampling.cut
+        strip = {"source": min(cut.chunk_rows, self.rows), "target": min(cut.chunk_columns, self.people)}
+        kept = strip | {"source": min(TILE, self.rows)}
         depth = int(np.clip(KEPT_CHUNK_ENTRIES // (TILE * self.people), 1, 1024))
         return Schema(
             coordinates,
             chunked(variables(Level.PAIRS), **strip)
             | chunked(variables(Level.SOURCES), source=self.rows)
             | variables(Level.OVERALL)
-            | chunked(variables(Level.SAMPLES), sample=depth, **strip),
+            | chunked(variables(Level.SAMPLES), sample=depth, **kept),
         )
+
+    @property
+    def _stores_totals(self) -> bool:
+        """Else each block is sampled by the task that writes its means, and an extension samples it again."""
+        costs = self.sampling.costs
+        quick = self.samples <= FEW_SAMPLES and self.samples * costs.sample_seconds <= QUICK_SECONDS
+        return not (self.options.matrix and quick and self.blocks * costs.part_bytes > LARGEST_KEPT_TOTALS)
 
     def stages(self, outset: Outset) -> list[Stage]:
         sampling = self.sampling.tasks(outset, self._preview)
         return [
-            *sampling.stages(),
+            *(sampling.stages() if self._stores_totals else ()),
             Stage("keeping each sample", lambda: list(map(self._keep_task, range(self._kept_tasks)))),
             Stage("writing means and errors", lambda: [self._finalise_task(sampling, i) for i in range(self.blocks)]),
             Stage("ranking", lambda: [self._compare_task()]),
@@ -105,8 +115,9 @@ class InfectionJob(Job[InfectionOptions]):
 
     def kept_parts(self) -> Iterator[str]:
         yield part_key("compared", self.samples)
-        for block in range(self.blocks):
-            yield from (self.sampling.totals_key(block), self._final_key(block))
+        yield from map(self._final_key, range(self.blocks))
+        if self._stores_totals:
+            yield from map(self.sampling.totals_key, range(self.blocks))
         yield from (self._keep_task(number).makes[-1] for number in range(self._kept_tasks))
 
     def estimate(self, outset: Outset) -> Estimate:
@@ -137,8 +148,10 @@ class InfectionJob(Job[InfectionOptions]):
         names = self.measurement.variables(Level.PAIRS) | self.measurement.variables(Level.SOURCES)
         region = (block * self.rows,), (len(self.sampling.sources(block)),)
         makes = (*self.schema.keys(names, *region), self._final_key(block))
-        needs = (self.sampling.totals_key(block), *sampling.last_preview(block))
-        cost = 5 * self.sampling.costs.pass_seconds
+        costs = self.sampling.costs
+        needs, cost = (self.sampling.totals_key(block), *sampling.last_preview(block)), 5 * costs.pass_seconds
+        if not self._stores_totals:
+            needs, cost = (), cost + self.samples * costs.sample_seconds
         return Task(partial(self.finalise, block=block), needs, makes, cost, 0.9 * cost * self.options.matrix)
 
     def _compare_task(self) -> Task:
@@ -170,7 +183,10 @@ class InfectionJob(Job[InfectionOptions]):
     # Tasks, as workers run them.
 
     def finalise(self, store: Store, threads: int, block: int) -> None:
-        totals = store.read(self.sampling.totals_key(block), threads)
+        if self._stores_totals:
+            totals = store.read(self.sampling.totals_key(block), threads)
+        else:
+            totals = self.sampling.totals(store, block, range(self.samples), threads)
         rare = self._write_means(store, threads, block, totals, self.samples)
         counts = {RARE + name: np.array(count) for name, count in rare.items()}
         store.write(self._final_key(block), self.measurement.without_pairs(totals) | counts)
@@ -197,13 +213,13 @@ class InfectionJob(Job[InfectionOptions]):
             self._write_means(store, threads, block, totals, samples)
 
     def _write_means(self, store: Store, threads: int, block: int, totals: Totals, samples: int) -> Counter[str]:
-        first, sources = block * self.rows, self.sampling.sources(block)
+        first, sources, height = block * self.rows, self.sampling.sources(block), self.sampling.cut.chunk_rows
 
         def write_strip(row: int) -> Counter[str]:
-            strip = self.measurement.strip(totals, samples, sources, slice(row, row + TILE))
+            strip = self.measurement.strip(totals, samples, sources, slice(row, row + height))
             return self._write(store, first + row, Level.PAIRS, strip)
 
-        strips = range(0, len(sources) if self.measurement.at(Level.PAIRS) else 0, TILE)
+        strips = range(0, len(sources) if self.measurement.at(Level.PAIRS) else 0, height)
         rare = sum(in_threads(write_strip, strips, threads), Counter[str]())
         return rare + self._write(store, first, Level.SOURCES, self.measurement.block(totals, samples, sources))
 

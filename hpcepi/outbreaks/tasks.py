@@ -11,7 +11,7 @@ from hpcepi.network.graph import paired_share
 from hpcepi.notices import warn
 from hpcepi.outbreaks.choosing import choose_engine, engine_of
 from hpcepi.outbreaks.components import Components
-from hpcepi.outbreaks.cut import Cut
+from hpcepi.outbreaks.cut import Cut, chunk_shape
 from hpcepi.outbreaks.engines import Bounds, Engine, static_links
 from hpcepi.outbreaks.gpu import GpuSampling
 from hpcepi.outbreaks.growing import first_samples
@@ -37,7 +37,8 @@ def plan_sampling(request: Plan, crew: Crew) -> tuple[Plan, Engine]:
     engine, options = choose_engine(Measurement(study), crew), study.options
     samples = first_samples(options)
     seconds = engine.pilot_seconds(samples)
-    cut = Cut(samples, engine.rows, isinstance(engine, Bounds), seconds, isinstance(engine, Components))
+    chunk = chunk_shape(len(study.network))
+    cut = Cut(samples, engine.rows, isinstance(engine, Bounds), seconds, isinstance(engine, Components), *chunk)
     findings = request.findings
     for warning in engine.warnings():
         warn(warning)

@@ -13,6 +13,7 @@ FIRST_ROUND = 256  # samples
 TASK_SECONDS = 6.0  # of a full task on one machine, unless large totals or a long run make longer ones pay
 CLUSTER_TASK_SECONDS = 30.0
 SHORTEST_ON_A_CLUSTER = 2.0  # seconds, against which the latency of starting a task is small
+BRIEF_SECONDS, COSTLY_PASS = 30.0, 0.05  # so short a run, with totals so slow to store, has no early rounds
 PREVIEW_PASSES = 80  # the sampling between two previews costs as much as so many passes; a preview takes about five
 
 
@@ -40,6 +41,7 @@ class Rounds:
         self.pace = costs.sample_seconds / self.threads  # seconds that a task takes for each sample
         self.overhead = costs.pass_seconds * (2 + math.log2(self.threads))  # threads add up their totals in pairs
         total = blocks * len(samples) * self.pace
+        self.is_brief = costs.pass_seconds > COSTLY_PASS and total / self.slots < BRIEF_SECONDS
         shortest = self._shortest_seconds(total)
         usual = max(CLUSTER_TASK_SECONDS if crew.processes > 1 else TASK_SECONDS, total / self.slots / 1000)
         self.longest = self._samples_in(min(max(usual, 100 * self.overhead, 4 * shortest), LONGEST_SECONDS))
@@ -78,6 +80,8 @@ class Rounds:
     def _length(self, start: int) -> int:
         left, since = self.samples.stop - start, start - self.samples.start
         if self.crew.apart and start:  # each round would be another wait in the queue
+            return left
+        if self.is_brief and left <= self.pieces * self.longest:
             return left
         first = max(FIRST_ROUND, int(10 * self.costs.pass_seconds / self.costs.sample_seconds))
         resumed = min(start, self.pieces * self._samples_in(2.0))

@@ -17,6 +17,8 @@ from hpcepi.kernels.threads import in_threads
 
 # Shared by the chunks that we write and the zarr metadata that describes them.
 CHUNK_CODEC: Any = {"cname": "lz4", "clevel": 5, "shuffle": "shuffle"}
+TRIAL = 2**13  # values of a chunk
+WORTH_UNSHUFFLING = 0.75  # the share of the bytes; it takes twice the time
 FRAME_BYTES = 2**23  # of an array in one frame; threads share a part's frames
 
 blosc.use_threads = False  # tasks are the unit of parallelism; this also makes Blosc safe to call from threads
@@ -39,7 +41,11 @@ def _little_endian(array: np.ndarray) -> np.ndarray:
 
 
 def encode_chunk(values: np.ndarray) -> list[bytes]:
-    return _sealed([blosc.compress(_little_endian(values), b"lz4", 5, blosc.SHUFFLE)])
+    """Means of few samples repeat whole, and so pack better unshuffled. A frame says itself which it is."""
+    flat = _little_endian(values)
+    shuffled, plain = (len(blosc.compress(flat[:TRIAL], b"lz4", 5, how)) for how in (blosc.SHUFFLE, blosc.NOSHUFFLE))
+    shuffle = blosc.NOSHUFFLE if flat.size > TRIAL and plain < WORTH_UNSHUFFLING * shuffled else blosc.SHUFFLE
+    return _sealed([blosc.compress(flat, b"lz4", 5, shuffle)])
 
 
 def _slices(flat: np.ndarray) -> list[np.ndarray]:

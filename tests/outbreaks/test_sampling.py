@@ -1,14 +1,18 @@
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+from numcodecs import Blosc
 from support import assert_same_bits, sample
 
 import hpcepi
-from hpcepi.outbreaks import cut
+from hpcepi.outbreaks import cut, job
 from hpcepi.outbreaks.engines import Elimination
 from hpcepi.runtime import rounds
+from hpcepi.store.encoding import encode_chunk
 
 # Exact covering times at beta = 0.1, from the chain over infected sets.
 COVERING = {
@@ -106,6 +110,7 @@ def test_same_bits_whatever_the_workers_store_and_blocks(monkeypatch):
     assert_same_bits(sample("lattice:15x20", workers=2, **options), expected)
     assert_same_bits(sample("lattice:15x20", out="disk.zarr", **options), expected)
     monkeypatch.setattr(cut, "BLOCK_ENTRIES", 30_000)
+    monkeypatch.setattr(cut, "TRIANGLE_BLOCKS", 1)
     monkeypatch.setattr(rounds, "LONGEST_SECONDS", 0.002)
     assert_same_bits(sample("lattice:15x20", out="blocks.zarr", **options), expected)
     chosen = sample("lattice:15x20", sources=[300, "7"], **options)
@@ -148,3 +153,35 @@ def test_extending_samples_only_what_is_new(monkeypatch):
     monkeypatch.setattr(Elimination, "totals", lambda *arguments: spans.append(arguments[2]) or totals(*arguments))
     sample("karate", samples=1000, out="run.zarr")
     assert [number for span in spans for number in span] == list(range(300, 1000))
+
+
+@pytest.mark.slow
+def test_a_huge_matrix_of_few_samples_keeps_no_totals(monkeypatch):
+    options = {"network": "lattice:15x20", "out": "run.zarr"}
+    expected = [sample("lattice:15x20", samples=samples) for samples in (100, 200)]
+    monkeypatch.setattr(job, "LARGEST_KEPT_TOTALS", 0)
+    monkeypatch.setattr(cut, "BLOCK_ENTRIES", 30_000)
+    monkeypatch.setattr(cut, "CHUNK_ENTRIES", 2000)
+    assert_same_bits(sample(samples=100, **options), expected[0])
+    assert not list(Path("run.zarr/work/parts").glob("totals.*"))
+    Path("run.zarr/mit/c/9/2").unlink()
+    assert_same_bits(hpcepi.resume("run.zarr", quiet=True), expected[0])
+    assert_same_bits(sample(samples=200, **options), expected[1])
+    assert list(Path("run.zarr/work/parts").glob("totals.*"))
+
+
+def test_means_that_repeat_are_packed_tighter_and_any_reader_has_them():
+    means = np.random.default_rng(0).normal(3000, 300, 2**15).round() / 100
+    frame, _ = encode_chunk(means)
+    codec = Blosc("lz4", 5, Blosc.SHUFFLE)
+    assert len(frame) < 0.7 * len(codec.encode(means)) and codec.decode(frame) == means.tobytes()
+
+
+@pytest.mark.parametrize("options", [{}, {"matrix": False, "stratify": True}])
+def test_one_triangle_gives_the_bits_of_several_blocks(options, monkeypatch):
+    graph, options = nx.barabasi_albert_graph(400, 6, seed=1), options | {"samples": 128, "workers": 2}
+    monkeypatch.setattr(cut, "BLOCK_ENTRIES", 40_000)
+    found = sample(graph, out="triangle.zarr", **options)
+    monkeypatch.setattr(cut, "TRIANGLE_BLOCKS", 1)
+    assert_same_bits(found, sample(graph, out="blocks.zarr", **options))
+    assert [len(list(Path(run).glob("work/parts/totals.*"))) for run in ("triangle.zarr", "blocks.zarr")] == [1, 4]

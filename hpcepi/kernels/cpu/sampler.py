@@ -1,6 +1,7 @@
 """The CPU sampler: cuts sources into tiles, and gives each tile the narrowest lanes that hold it."""
 
 import copy
+import math
 import queue
 from collections import defaultdict
 from collections.abc import Callable
@@ -158,9 +159,12 @@ class _Block:
 
     def _by_source(self, tiled: np.ndarray) -> np.ndarray:
         """From (sample, tile, …, lane) to (sample, source, …)."""
-        lanes = np.moveaxis(tiled, 1, -2)
-        flat = lanes.reshape(*lanes.shape[:-2], self.sources.size)
-        return np.moveaxis(flat.take(self.lanes, axis=-1), -1, 1)
+        samples, tiles, *fields, _ = tiled.shape
+        count = math.prod(fields)
+        tile, lane = np.divmod(self.lanes, TILE)
+        places = (tile * count + np.arange(count)[:, None]) * TILE + lane
+        found = tiled.reshape(samples, tiles * count * TILE).take(places, axis=1, mode="clip")  # the quickest mode
+        return np.moveaxis(found.reshape(samples, *fields, len(lane)), -1, 1)
 
     def pair_totals(self) -> Totals:
         if not (self.probes.matrix and self.buffers):
