@@ -60,7 +60,7 @@ FIRED = 3  # the exit status of an attempt that met its fault, and finished
 
 def cut_finely() -> None:
     """So that small jobs have many tasks."""
-    cut.BLOCK_ENTRIES, problem.WHOLE_SECONDS = 15_000, 1e-4
+    cut.BLOCK_ENTRIES, cut.TRIANGLE_BLOCKS, problem.WHOLE_SECONDS = 15_000, 1, 1e-4
     rounds.FIRST_ROUND, rounds.PREVIEW_PASSES = 32, 0
     rounds.Rounds._samples_in = lambda *_: 64
     Crew.share_seconds = lambda *_: 1e-9

@@ -14,6 +14,8 @@ from hpcepi.runtime.machine import usable_memory
 BLOCK_ENTRIES = 2**24  # pairs in a block: enough to share each sample's set-up, few enough for one core's memory
 CHUNK_ENTRIES = 2**20  # at most; the arrays that make a larger chunk would each take fresh pages
 FEWEST_CHUNK_ROWS = 16
+HUGE_MATRIX = 2**29  # pairs. Storing their totals costs about as much as sampling them again,
+FEW_SAMPLES, QUICK_SECONDS = 128, 30  # if they are of so few samples, and a block's are made so quickly
 TRIANGLE_BLOCKS = 8  # the most blocks that are made one, so that half their pairs need no solving
 TRIANGLE_BYTES = 32  # of one thread's memory, for each pair of the whole matrix
 TRIANGLE_SAMPLES = 64  # for each worker, or emptying their sums would cost more than is saved
@@ -30,6 +32,7 @@ class Cut:
     components: bool = False  # whether the engine is the one for networks in many pieces
     chunk_rows: int = TILE  # of a result by pair; the defaults are those of layouts that do not say
     chunk_columns: int = 2**15
+    unstored_samples: int = 0  # up to so many, `mit` stores no totals
 
     @classmethod
     def load(cls, layout: dict[str, Any]) -> Self:
@@ -45,6 +48,11 @@ def triangle_pays(people: int, samples: int, matrix: bool, crew: Crew) -> bool:
     if not matrix or pairs <= 2 * BLOCK_ENTRIES:  # it needs no more memory than a block
         return True
     return crew.processes == 1 and not crew.apart and 2 * crew.threads * TRIANGLE_BYTES * pairs < usable_memory()
+
+
+def unstored_samples(pairs: int, samples: int, seconds_per_sample: float) -> int:
+    quick = samples <= FEW_SAMPLES and samples * seconds_per_sample <= QUICK_SECONDS
+    return samples if quick and pairs > HUGE_MATRIX else 0
 
 
 def chunk_shape(people: int) -> tuple[int, int]:

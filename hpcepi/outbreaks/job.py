@@ -34,8 +34,6 @@ from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, chunked
 
-LARGEST_KEPT_TOTALS = 2**32  # bytes before compression. Larger ones are never stored
-FEW_SAMPLES, QUICK_SECONDS = 128, 30  # if they are of so few samples, and a block's are made so quickly
 KEPT_CHUNK_ENTRIES = 2**22
 RARE = "rare."  # before a variable's name, in a block's final part: its entries that rest on few events
 
@@ -93,9 +91,7 @@ class InfectionJob(Job[InfectionOptions]):
     @property
     def _stores_totals(self) -> bool:
         """Else each block is sampled by the task that writes its means, and an extension samples it again."""
-        costs = self.sampling.costs
-        quick = self.samples <= FEW_SAMPLES and self.samples * costs.sample_seconds <= QUICK_SECONDS
-        return not (self.options.matrix and quick and self.blocks * costs.part_bytes > LARGEST_KEPT_TOTALS)
+        return self.samples > self.sampling.cut.unstored_samples
 
     def stages(self, outset: Outset) -> list[Stage]:
         sampling = self.sampling.tasks(outset, self._preview)

@@ -11,7 +11,7 @@ from hpcepi.network.graph import paired_share
 from hpcepi.notices import warn
 from hpcepi.outbreaks.choosing import choose_engine, engine_of
 from hpcepi.outbreaks.components import Components
-from hpcepi.outbreaks.cut import Cut, chunk_shape
+from hpcepi.outbreaks.cut import Cut, chunk_shape, unstored_samples
 from hpcepi.outbreaks.engines import Bounds, Engine, static_links
 from hpcepi.outbreaks.gpu import GpuSampling
 from hpcepi.outbreaks.growing import first_samples
@@ -37,8 +37,18 @@ def plan_sampling(request: Plan, crew: Crew) -> tuple[Plan, Engine]:
     engine, options = choose_engine(Measurement(study), crew), study.options
     samples = first_samples(options)
     seconds = engine.pilot_seconds(samples)
-    chunk = chunk_shape(len(study.network))
-    cut = Cut(samples, engine.rows, isinstance(engine, Bounds), seconds, isinstance(engine, Components), *chunk)
+    chunk_rows, chunk_columns = chunk_shape(len(study.network))
+    pairs = options.matrix * len(study.questions.sources) * len(study.network)
+    cut = Cut(
+        samples=samples,
+        rows=engine.rows,
+        bounds=isinstance(engine, Bounds),
+        seconds_per_sample=seconds,
+        components=isinstance(engine, Components),
+        chunk_rows=chunk_rows,
+        chunk_columns=chunk_columns,
+        unstored_samples=unstored_samples(pairs, samples, seconds),
+    )
     findings = request.findings
     for warning in engine.warnings():
         warn(warning)

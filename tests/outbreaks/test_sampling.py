@@ -9,7 +9,7 @@ from numcodecs import Blosc
 from support import assert_same_bits, sample
 
 import hpcepi
-from hpcepi.outbreaks import cut, job
+from hpcepi.outbreaks import cut
 from hpcepi.outbreaks.engines import Elimination
 from hpcepi.runtime import rounds
 from hpcepi.store.encoding import encode_chunk
@@ -159,7 +159,7 @@ def test_extending_samples_only_what_is_new(monkeypatch):
 def test_a_huge_matrix_of_few_samples_keeps_no_totals(monkeypatch):
     options = {"network": "lattice:15x20", "out": "run.zarr"}
     expected = [sample("lattice:15x20", samples=samples) for samples in (100, 200)]
-    monkeypatch.setattr(job, "LARGEST_KEPT_TOTALS", 0)
+    monkeypatch.setattr(cut, "HUGE_MATRIX", 0)
     monkeypatch.setattr(cut, "BLOCK_ENTRIES", 30_000)
     monkeypatch.setattr(cut, "CHUNK_ENTRIES", 2000)
     assert_same_bits(sample(samples=100, **options), expected[0])
