@@ -139,7 +139,7 @@ class EmulatedCupy:
                 command = [
                     "g++",
                     "-std=c++20",
-                    "-O1",
+                    "-Og" if self.sanitizer else "-O1",  # a sanitizer makes optimising slow
                     "-fno-strict-aliasing",
                     "-pthread",
                     *flags,
