@@ -88,7 +88,7 @@ def further_sample_seconds(network: hpcepi.Network, beta: float, guess: float) -
     people = len(network)
     places = np.random.default_rng(0).permutation(people)[: SOME_SOURCES if people > LARGEST_WHOLE else people]
     sources, share = [network.labels[i] for i in places], len(places) / people
-    few, further = 2 * BATCH, BATCH * math.ceil(FURTHER_SECONDS / (guess * share) / BATCH)
+    few, further = 2 * BATCH, BATCH * max(math.ceil(FURTHER_SECONDS / (guess * share) / BATCH), 8)
     call = partial(hpcepi.infection_times, network, beta=beta, sources=sources, workers=1, device="cpu", quiet=True)
     short, long = seconds_in_turn({count: partial(call, samples=count) for count in (few, few + further)}).values()
     return (long - short) / further / share

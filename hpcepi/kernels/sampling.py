@@ -117,7 +117,7 @@ class BaseSampler(ABC):
 
         step = self.step(len(sources), probes)
         totals = sample_totals(lambda: [self.open(sources, probes)], tally, Remaining(samples), step, threads)
-        return unfolded(totals, self.links.people)
+        return unfolded(totals, len(sources))  # a triangle has everyone as a source
 
     def times(self, sources: np.ndarray, samples: range, infected: np.ndarray = NOBODY) -> np.ndarray:
         """Every infection time (sample, source, target) in ticks, as floats with inf for never."""

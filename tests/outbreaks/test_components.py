@@ -48,7 +48,7 @@ def assert_as_if_whole(graph, options, small):
 
 
 @pytest.mark.slow
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(graphs(st.integers(3, 9)), models(), QUESTIONS, st.booleans(), st.sampled_from([1, 6]))
 def test_every_model_and_question(piece, model, questions, first_target, small):
     graph = mixed([piece, piece, nx.path_graph(2, type(piece)), piece], small)

@@ -255,13 +255,30 @@ def test_tasks_outlive_all_their_workers(client, at_once, monkeypatch):
 
 
 def test_workers_that_join_are_put_to_work(client, at_once, monkeypatch):
+    """Tasks wait for the new workers, and then linger until all are busy, so a slow machine changes nothing."""
+    perform, busy, joined, all_busy = Job.perform, set(), threading.Event(), threading.Event()
+
+    def lingering(*arguments):
+        busy.add(worker := distributed.get_worker().name)
+        joined.wait(120)
+        if len(busy) == 8:
+            all_busy.set()
+        all_busy.wait(1)
+        try:
+            return perform(*arguments)
+        finally:
+            busy.discard(worker)
+
+    monkeypatch.setattr(Job, "perform", lingering)
     monkeypatch.setattr(shift, "WORTH_A_NEW_CUT", 0)
     with ThreadPoolExecutor() as pool:
         run = pool.submit(sample, "paw", samples=6000, cluster=client)
-        wait_for(lambda: at_once)
+        wait_for(lambda: busy)
         client.cluster.scale(8)
+        client.wait_for_workers(8, timeout=120)
+        joined.set()
         found = run.result()
-    assert max(map(len, at_once)) == 8
+    assert all_busy.is_set() and max(map(len, at_once)) <= 8
     monkeypatch.undo()
     assert_same_bits(found, sample("paw", samples=6000))
 
