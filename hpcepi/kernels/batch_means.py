@@ -5,7 +5,7 @@ Errors are widened as in `hpcepi.kernels.means`. Here an *event* is a batch that
 
 import numpy as np
 
-from hpcepi.kernels.means import FEW, FEW_GIVEN, Mean, Moments, Values, cautious
+from hpcepi.kernels.means import FEW, FEW_GIVEN, Mean, Moments, Values, cautious, few_sets
 
 ROUNDING = 1e-12  # a smaller relative difference is none
 EVEN_ENOUGH = 0.8  # the share of the sets that a mean must in effect rest on, to count as resting on all
@@ -37,6 +37,8 @@ def batch_mean(
     excess = np.where(abs(sums / weights - usual) > ROUNDING * abs(usual), sums - usual * weights, 0)
     residuals = excess - weights * (excess.sum(axis=0) / total)
     error = np.sqrt((residuals * residuals).sum(axis=0) * batches / (batches - 1)) / total
+    if together > 1 and values == samples >= FEW:  # `cautious` widens for fewer
+        error = error * few_sets(samples)
     events = np.count_nonzero(excess, axis=0)
     seen = np.sqrt((excess * excess).sum(axis=0) / np.maximum(events, 1)) * values / total
     # With few batches in all, it is the allowance for few values that applies.
