@@ -40,12 +40,17 @@ def _little_endian(array: np.ndarray) -> np.ndarray:
     return np.asarray(array, array.dtype.newbyteorder("<"), order="C").reshape(-1)
 
 
-def encode_chunk(values: np.ndarray) -> list[bytes]:
+def _chunk_shuffle(flat: np.ndarray) -> int:
     """Means of few samples repeat whole, and so pack better unshuffled. A frame says itself which it is."""
-    flat = _little_endian(values)
+    if flat.size <= TRIAL:
+        return int(blosc.SHUFFLE)
     shuffled, plain = (len(blosc.compress(flat[:TRIAL], b"lz4", 5, how)) for how in (blosc.SHUFFLE, blosc.NOSHUFFLE))
-    shuffle = blosc.NOSHUFFLE if flat.size > TRIAL and plain < WORTH_UNSHUFFLING * shuffled else blosc.SHUFFLE
-    return _sealed([blosc.compress(flat, b"lz4", 5, shuffle)])
+    return int(blosc.NOSHUFFLE if plain < WORTH_UNSHUFFLING * shuffled else blosc.SHUFFLE)
+
+
+def encode_chunk(values: np.ndarray) -> list[bytes]:
+    flat = _little_endian(values)
+    return _sealed([blosc.compress(flat, b"lz4", 5, _chunk_shuffle(flat))])
 
 
 def _slices(flat: np.ndarray) -> list[np.ndarray]:

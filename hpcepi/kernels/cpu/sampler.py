@@ -163,7 +163,7 @@ class _Block:
         count = math.prod(fields)
         tile, lane = np.divmod(self.lanes, TILE)
         places = (tile * count + np.arange(count)[:, None]) * TILE + lane
-        found = tiled.reshape(samples, tiles * count * TILE).take(places, axis=1, mode="clip")  # the quickest mode
+        found = tiled.reshape(samples, tiles * count * TILE).take(places, axis=1)
         return np.moveaxis(found.reshape(samples, *fields, len(lane)), -1, 1)
 
     def pair_totals(self) -> Totals:
