@@ -208,8 +208,9 @@ def timed_models(draw):
         "weight": draw(st.sampled_from([None, "w"])),
         "directed": draw(st.booleans()),
     }
-    options |= draw(st.sampled_from([{}, {"same_time_chains": True}, {"latent_period": 1}, {"latent_period": 1.5}]))
-    options |= draw(st.sampled_from([{}, {"until": 4}, {"repeat_every": 14, "until": 40}]))
+    chains = [{"same_time_chains": False}, {"same_time_chains": True}, {"latent_period": 1}, {"latent_period": 1.5}]
+    ends = [{"repeat_every": "never"}, {"repeat_every": "never", "until": 4}, {"repeat_every": 14, "until": 40}]
+    options |= draw(st.sampled_from(chains)) | draw(st.sampled_from(ends))
     personal = draw(st.booleans())
 
     def apply(records):

@@ -12,17 +12,19 @@ from hpcepi.api.runs import run_analysis
 from hpcepi.api.signatures import takes
 from hpcepi.arrival.options import ArrivalOptions
 from hpcepi.exact.options import ChainOptions, ExactOptions
+from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
-from hpcepi.network.reading import load_network
+from hpcepi.notices import quietly
 from hpcepi.outbreaks.options import InfectionOptions
 from hpcepi.outbreaks.population.options import OutbreakOptions
+from hpcepi.outbreaks.shown import Showing
 from hpcepi.policy.options import SisOptions, TestingOptions
 from hpcepi.policy.vaccination.options import VaccinationOptions
 from hpcepi.ranking.options import RankOptions, WalkOptions
 from hpcepi.runtime.options import Execution
 
 
-@takes(InfectionOptions, Reading, Execution)
+@takes(InfectionOptions, Reading, Showing, Execution)
 def infection_times(network: NetworkLike, **given: Any) -> Dataset:
     """Estimate how soon an infection that starts with each person reaches every other.
 
@@ -46,7 +48,7 @@ def infection_times(network: NetworkLike, **given: Any) -> Dataset:
     return run_analysis("mit", network, given)
 
 
-@takes(OutbreakOptions, Reading, Execution)
+@takes(OutbreakOptions, Reading, Showing, Execution)
 def simulate_outbreaks(network: NetworkLike, **given: Any) -> Dataset:
     """Estimate how likely and how large an outbreak is, and what each scenario would change.
 
@@ -62,18 +64,20 @@ def simulate_outbreaks(network: NetworkLike, **given: Any) -> Dataset:
     xarray.Dataset
         Over (scenario, level): `cases`, `p_major`, `cases_major`, the paired `cases_change` and `p_major_change`,
         `peak`, `peak_time`, `duration`, `cases_distribution`, `incidence` and `risk`; with `groups`, also
-        `group_cases` and `transmissions`. Means have standard errors. `beta` and `r0` describe each level.
+        `group_cases` and `transmissions`; with time stamps or `until`, also `p_ongoing`. Means have standard errors.
+        `beta` and `r0` describe each level.
 
     Examples
     --------
     >>> closed = {"closure": {"without": "2"}}
-    >>> simulate_outbreaks("path:3", beta=1, scenarios=closed, quiet=True).cases.values.round(3).ravel()
+    >>> result = simulate_outbreaks("path:3", beta=1, infectious_period=1, scenarios=closed, quiet=True)
+    >>> result.cases.values.round(3).ravel()
     array([3.   , 0.667])
     """
     return run_analysis("outbreak", network, given)
 
 
-@takes(VaccinationOptions, Reading, Execution)
+@takes(VaccinationOptions, Reading, Showing, Execution)
 def choose_vaccinations(network: NetworkLike, **given: Any) -> Dataset:
     """Choose whom to vaccinate under several policies, and score each on samples that none of them saw.
 
@@ -99,7 +103,7 @@ def choose_vaccinations(network: NetworkLike, **given: Any) -> Dataset:
     return run_analysis("vaccinate", network, given)
 
 
-@takes(ExactOptions, Reading, Execution)
+@takes(ExactOptions, Reading, Showing, Execution)
 def exact_infection_times(network: NetworkLike, **given: Any) -> Dataset:
     """Solve for mean infection times exactly, on a network whose biconnected components are small.
 
@@ -144,10 +148,12 @@ def transition_matrix(network: NetworkLike, **given: Any) -> tuple[csr_array, li
     """
     from hpcepi.exact.explicit import explicit_chain
 
-    return explicit_chain(load_network(network, Reading.checked(given)), ExactOptions.checked(given))
+    with quietly():
+        contacts = Contacts(network, Reading.checked(given)).static("the exact chain")
+    return explicit_chain(contacts, ExactOptions.checked(given))
 
 
-@takes(RankOptions, Reading, Execution)
+@takes(RankOptions, Reading, Showing, Execution)
 def rank(network: NetworkLike, **given: Any) -> Dataset:
     """Rank people, or contacts, by one or more measures.
 
@@ -172,7 +178,7 @@ def rank(network: NetworkLike, **given: Any) -> Dataset:
     return run_analysis("rank", network, given)
 
 
-@takes(WalkOptions, Reading, Execution)
+@takes(WalkOptions, Reading, Showing, Execution)
 def passage_times(network: NetworkLike, **given: Any) -> Dataset:
     """Mean first passage times of a random walk, with its stationary distribution and Kemeny's constant.
 
@@ -195,7 +201,7 @@ def passage_times(network: NetworkLike, **given: Any) -> Dataset:
     return run_analysis("walk", network, given)
 
 
-@takes(ArrivalOptions, Reading, Execution)
+@takes(ArrivalOptions, Reading, Showing, Execution)
 def arrival_times(network: NetworkLike, **given: Any) -> Dataset:
     """When an outbreak reaches each place: forecast from effective distances, and optionally simulated.
 
@@ -218,7 +224,7 @@ def arrival_times(network: NetworkLike, **given: Any) -> Dataset:
     return run_analysis("arrival", network, given)
 
 
-@takes(TestingOptions, Reading, Execution)
+@takes(TestingOptions, Reading, Showing, Execution)
 def compare_testing(network: NetworkLike, **given: Any) -> Dataset:
     """Simulate daily testing, tracing and quarantine under several policies, with shared draws.
 
@@ -244,7 +250,7 @@ def compare_testing(network: NetworkLike, **given: Any) -> Dataset:
     return run_analysis("testing", network, given)
 
 
-@takes(SisOptions, Reading, Execution)
+@takes(SisOptions, Reading, Showing, Execution)
 def simulate_sis(network: NetworkLike, **given: Any) -> Dataset:
     """Simulate an infection that people can catch again, and see which centrality predicts or controls it.
 

@@ -6,9 +6,11 @@ import os
 from typing import Any, Protocol
 
 from hpcepi.api.signatures import takes
+from hpcepi.network.factors import doubtful_factors
 from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
-from hpcepi.network.reading import load_network
+from hpcepi.network.reading import load_with_records
+from hpcepi.notices import warn
 from hpcepi.options.kinds import PathLike
 
 
@@ -38,7 +40,7 @@ def read_network(path: PathLike, **given: Any) -> Network:
     >>> read_network("lattice:3x4")
     <Network of 12 people and 17 undirected contacts>
     """
-    return load_network(os.fspath(path), Reading.checked(given))
+    return as_network(os.fspath(path), **given)
 
 
 @takes(Reading)
@@ -56,4 +58,14 @@ def as_network(network: NetworkLike, **given: Any) -> Network:
     >>> as_network(pd.DataFrame({"from": ["ann", "bob"], "to": ["bob", "cy"]})).labels
     ('ann', 'bob', 'cy')
     """
-    return load_network(network, Reading.checked(given))
+    found, _ = load_with_records(network, Reading.checked(given))
+    said = _doubts(network) if isinstance(network, Network) else []
+    for doubt in _doubts(found):
+        if doubt not in said:
+            warn(doubt)
+    return found
+
+
+def _doubts(network: Network) -> list[str]:
+    """An analysis will refuse these."""
+    return [*network._origin.get("doubts", []), *doubtful_factors(network)]

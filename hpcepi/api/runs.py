@@ -14,8 +14,10 @@ from hpcepi.checks import plain
 from hpcepi.errors import InputError
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
+from hpcepi.network.people import check_attribute
 from hpcepi.options.groups import declared
 from hpcepi.options.kinds import PathLike
+from hpcepi.outbreaks.shown import Showing
 from hpcepi.runtime.execution import execute
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.options import Execution, Running
@@ -33,11 +35,14 @@ def run_analysis(kind: str, network: Any, given: dict[str, Any]) -> Dataset:
     """The plan notes those of the `given` options that bear on the result."""
     analysis = ANALYSES[kind]
     reading, execution = Reading.checked(given), Execution.checked(given)
-    options = analysis.option_group.checked(given)
+    options, show = analysis.option_group.checked(given), Showing.checked(given).show
     noted = {name: plain(value) for name, value in given.items() if name not in declared(Execution)}
 
     def request() -> Plan:
         plan = analysis.job_type.request(Contacts(network, reading), options)
+        for name in show or ():
+            check_attribute(plan.network, name, "--show")
+        plan = replace(plan, parameters=plan.parameters | ({"show": list(show)} if show else {}))
         return replace(plan, options={name: value for name, value in noted.items() if value is not None} | plan.options)
 
     return execute(job_type, request, execution)

@@ -5,24 +5,25 @@ from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array, diags_array
 
 from hpcepi.arrival import distances
 from hpcepi.arrival.metapopulation import first_arrivals
 from hpcepi.arrival.options import ArrivalOptions
+from hpcepi.arrival.places import given_populations, mean_mobility, place_tables
+from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.kernels.threads import spare_blas_threads
 from hpcepi.network.contacts import Contacts
-from hpcepi.network.graph import Network, distinct_share, paired_share
+from hpcepi.network.factors import POPULATION, doubtful_factors
+from hpcepi.network.graph import distinct_share, paired_share
 from hpcepi.network.people import find_people, with_people_checked
-from hpcepi.network.roster import LATITUDE, LONGITUDE, numeric_attribute
-from hpcepi.notices import counted, notify
 from hpcepi.runtime.crew import Crew, Outset
 from hpcepi.runtime.job import Estimate, Job, Stage, Task, packed_share, stages_of
 from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, Variable, chunked, label_array
 
-SMALL_POPULATION = 100  # below about this, the peak of the outbreak may be under one person
 PAIR = ("source", "target")
 DISTANCES = {
     "sp": "shortest-path effective distance",
@@ -48,13 +49,24 @@ class ArrivalJob(Job[ArrivalOptions]):
 
     @classmethod
     def request(cls, contacts: Contacts, options: ArrivalOptions) -> Plan:
-        network = contacts.network(fluxes=True)
+        network, _ = contacts.read(timed=False, weighing="fluxes")
+        given, choices = given_populations(network), doubtful_factors(network, [POPULATION])
+        counts_days = options.simulate or not np.isnan(given).all()  # distances alone take only shares of the traffic
+        if counts_days and network._origin.get("time_flattened") and not contacts.asks_for_static:
+            meaning = "add them up as one day's passengers; --weight-scale 0.1 would spread them over ten days"
+            choices.append(choice("The records have time stamps, which arrival cannot follow.", {"--flatten": meaning}))
+        contacts.settled(network, choices, places=True)
         if options.multiple_paths and len(network) > distances.MOST_FOR_PATHS:
             raise InputError(
                 f"--multiple-paths takes at most {distances.MOST_FOR_PATHS} places, not {len(network):,}. Drop it."
             )
-        options = replace(with_people_checked(options, network), delta=options.delta or options.step_cost())
-        return Plan("arrival", network, options.stored(), _places(network, options) if options.simulate else {})
+        options = replace(with_people_checked(options, network), mobility_rate=mean_mobility(network, given, options))
+        tables = place_tables(network, given, options)
+        if "mobility" in tables and not options.delta:
+            tables["step_costs"] = options.step_costs(tables["mobility"])
+        options = replace(options, delta=options.delta or options.step_cost())
+        findings = {"populations_given": int((given > 0).sum())} if "mobility" in tables else {}
+        return Plan("arrival", network, options.stored(), tables, findings=findings)
 
     @classmethod
     def start(cls, request: Plan, crew: Crew) -> Self:
@@ -102,10 +114,14 @@ class ArrivalJob(Job[ArrivalOptions]):
             python_share=0.9 * self.options.simulate,
         )
 
+    def _moves(self) -> csr_array:
+        """P, with each row scaled so that a step from that place costs its own δ."""
+        moves, costs = distances.step_chances(self.plan.network.adjacency()), self.plan.tables.get("step_costs")
+        return moves if costs is None else diags_array(np.exp(self.options.delta - costs)) @ moves
+
     def invert(self, store: Store, threads: int) -> None:
         with spare_blas_threads(threads):
-            moves = distances.step_chances(self.plan.network.adjacency())
-            found = distances.random_walk_distances(moves, self.options.delta, self.sources)
+            found = distances.random_walk_distances(self._moves(), self.options.delta, self.sources)
         for first in range(0, len(self.sources), self.rows):
             store.write(part_key("walks", first), {"distances": found[first : first + self.rows]})
 
@@ -113,7 +129,7 @@ class ArrivalJob(Job[ArrivalOptions]):
         tables = self.plan.tables
         fluxes = self.plan.network.adjacency()
         sources = self.sources[first : first + self.rows]
-        arguments = distances.step_chances(fluxes), self.options.delta, sources
+        arguments = self._moves(), self.options.delta, sources
         found = {
             "sp": distances.shortest_path_distances(*arguments),
             "rw": store.read(part_key("walks", first))["distances"],
@@ -125,7 +141,8 @@ class ArrivalJob(Job[ArrivalOptions]):
         results = {f"distance_{kind}": values for kind, values in found.items()}
         if self.options.simulate:
             moves = distances.step_chances(fluxes + fluxes.T)  # head counts are conserved only if flows balance
-            times = np.array([first_arrivals(moves, tables["populations"], self.options, source) for source in sources])
+            places = tables["populations"], tables.get("mobility", np.full(self.size, self.options.mobility_rate))
+            times = np.array([first_arrivals(moves, *places, self.options, source) for source in sources])
             results["arrival"] = times
             for kind, values in found.items():
                 results[f"r2_{kind}"] = np.array(list(map(_squared_correlation, values, times)))
@@ -133,20 +150,6 @@ class ArrivalJob(Job[ArrivalOptions]):
             results["arrival_forecast"] = self.options.forecast(found["rw"])
         for name, values in results.items():
             store.write_result(self.schema, name, (first,), values)
-
-
-def _places(network: Network, options: ArrivalOptions) -> dict[str, np.ndarray]:
-    """Each place's population and, if the roster has them, its latitude and longitude."""
-    fluxes, given = network.adjacency(), numeric_attribute(network, ("population",), np.nan, 0)
-    derived = (fluxes.sum(axis=0) + fluxes.sum(axis=1)) / 2 / options.mobility_rate
-    tables = {"populations": derived if given is None else np.where(np.isnan(given), derived, given)}
-    if small := int(((tables["populations"] < SMALL_POPULATION) & (derived > 0)).sum()):
-        notify(f"{counted(small, 'place')} of under {SMALL_POPULATION} people may never have a case.")
-    north = numeric_attribute(network, LATITUDE, np.nan, -360)
-    east = numeric_attribute(network, LONGITUDE, np.nan, -360)
-    if north is not None and east is not None:
-        tables["degrees"] = np.array([north, east])
-    return tables
 
 
 def _squared_correlation(distance: np.ndarray, arrival: np.ndarray) -> float:

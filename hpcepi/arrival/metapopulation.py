@@ -1,4 +1,4 @@
-"""The metapopulation SIR model, for densities s and i in each place:
+"""The metapopulation SIR model, for densities s and i in each place, where a share α of the people travel each day:
 
 s′ = α(Ps − s) − βsi          i′ = α(Pi − i) + βsi − μi
 """
@@ -12,7 +12,9 @@ from hpcepi.errors import HpcepiError
 CHECKS = 4  # in each step, so that a brief crossing is not stepped over
 
 
-def first_arrivals(moves: csr_array, populations: np.ndarray, rates: Rates, source: int) -> np.ndarray:
+def first_arrivals(
+    moves: csr_array, populations: np.ndarray, mobility: np.ndarray, rates: Rates, source: int
+) -> np.ndarray:
     """When each place first has one infected person, after one in `source`; inf if never."""
     from scipy.integrate import RK45
 
@@ -20,15 +22,15 @@ def first_arrivals(moves: csr_array, populations: np.ndarray, rates: Rates, sour
     places = csgraph.breadth_first_order(moves, source, return_predecessors=False)
     size = len(places)
     moves = moves[places][:, places]
-    people = populations[places]
+    people, travelling = populations[places], mobility[places]
     times = np.append(0, np.full(size - 1, np.inf))
 
     def slopes(_: float, state: np.ndarray) -> np.ndarray:
         s, i = state[:size], state[size:]
         new = rates.infection_rate * s * i
         return np.append(
-            rates.mobility_rate * (moves @ s - s) - new,
-            rates.mobility_rate * (moves @ i - i) + new - rates.recovery_rate * i,
+            travelling * (moves @ s - s) - new,
+            travelling * (moves @ i - i) + new - rates.recovery_rate * i,
         )
 
     if size > 1:

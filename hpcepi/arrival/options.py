@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import numpy as np
 
 EULER_GAMMA = 0.5772156649015329
+LEAST_STEP_COST = 0.01  # from a place that people leave about as fast as the outbreak grows
 WHY_POSITIVE = "at 0 the sum over walks is singular, and below 0 it can diverge"
 
 
@@ -24,7 +25,9 @@ def _delta(flag: str, value: Any) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Rates(Options):
-    mobility_rate: float = option(0.028, POSITIVE, "The share of people who travel each day.", optional=True)
+    mobility_rate: float = option(
+        0.028, POSITIVE, "The share of people who travel each day, where no population is given.", optional=True
+    )
     infection_rate: float = option(0.407, POSITIVE, "Infections by each case in a day.", optional=True)
     recovery_rate: float = option(0.271, POSITIVE, "The share of cases who recover each day.", optional=True)
 
@@ -38,6 +41,12 @@ class Rates(Options):
         import numpy as np
 
         return distances / self.growth if self.growth > 0 else np.where(distances > 0, np.inf, distances)
+
+    def step_costs(self, mobility: "np.ndarray") -> "np.ndarray":
+        """δ for each place, given the share of its people who travel each day."""
+        import numpy as np
+
+        return np.asarray(np.maximum(self.step_cost() - np.log(mobility / self.mobility_rate), LEAST_STEP_COST))
 
     def step_cost(self) -> float:
         growth = self.growth / self.mobility_rate

@@ -8,7 +8,7 @@ import typer
 
 import hpcepi
 from hpcepi.analyses import ANALYSES
-from hpcepi.cli.flags import AsJson, Command, Force, NetworkName, RunPath, new_app, with_flags
+from hpcepi.cli.flags import AsJson, Command, Force, NetworkName, RunPath, Show, new_app, with_flags
 from hpcepi.cli.jobs import analysis_command, resume
 from hpcepi.cli.printing import show
 from hpcepi.cli.submit import submit
@@ -46,7 +46,7 @@ def inspect(network: NetworkName, as_json: AsJson = False, **given: Any) -> None
     """
     from hpcepi.network.describing import describe
 
-    show(hpcepi.read_network(network, **given).summary(), as_json, lambda summary: describe(summary, warned=True))
+    show(hpcepi.read_network(network, **given).summary(), as_json, lambda summary: describe(summary, analysed=False))
 
 
 def status(
@@ -82,12 +82,13 @@ def report(
     out: Annotated[Path, typer.Option("-o", "--out", metavar="FILE.html", help="The page to write.")],
     figures: Annotated[str | None, typer.Option(metavar="png|svg|pdf", help="Also save each figure beside it.")] = None,
     force: Force = False,
+    show: Show = None,
 ) -> None:
     """Write a run's answer, figures and tables as one HTML file.
 
     Example: hpcepi report karate.zarr -o karate.html
     """
-    hpcepi.write_report(run, out=out, force=force, figures=figures)
+    hpcepi.write_report(run, out=out, force=force, figures=figures, show=show)
 
 
 def export(
@@ -104,19 +105,21 @@ def export(
     table: Annotated[
         str | None,
         typer.Option(
-            help="nodes, pairs, matrix, edges, curves, groups, scenarios, chosen, arrivals…  [default: nodes]"
+            help="nodes, pairs, matrix, edges, curves, groups, scenarios, chosen, arrivals…  [default: the answer]"
         ),
     ] = None,
     variable: Annotated[
         str | None, typer.Option(help="Write the table that holds this variable, or with --table matrix, this one.")
     ] = None,
     force: Force = False,
+    show: Show = None,
+    unfinished: Annotated[bool, typer.Option("--unfinished", help="Write an unfinished run, marked as such.")] = False,
 ) -> None:
     """Write a run's results as tables, a workbook, NetCDF, or a graph for Gephi.
 
     Example: hpcepi export karate.zarr -o karate.csv
     """
-    hpcepi.export(run, out=out, table=table, variable=variable, force=force)
+    hpcepi.export(run, out=out, table=table, variable=variable, force=force, show=show, unfinished=unfinished)
 
 
 def reproduce(

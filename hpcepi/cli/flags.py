@@ -10,12 +10,16 @@ import typer
 
 from hpcepi.checks import flag_of
 from hpcepi.options.groups import Option, Options, declared
+from hpcepi.outbreaks.shown import SHOW_MEANING
 
 NetworkName = Annotated[
     str, typer.Argument(metavar="NETWORK", help="A file, or a built-in such as karate or lattice:6x6.")
 ]
 RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="The folder that was named with -o.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the files that are there.")]
+Show = Annotated[
+    str | None, typer.Option("--show", metavar="A,B", help=SHOW_MEANING, callback=lambda value: _split(value))
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 
 Command = Callable[..., None]

@@ -7,6 +7,7 @@ from hpcepi.analyses import ANALYSES
 from hpcepi.cli.flags import AsJson, Command, NetworkName, RunPath, with_flags
 from hpcepi.cli.printing import show_result
 from hpcepi.network.options import Reading
+from hpcepi.outbreaks.shown import Showing
 from hpcepi.runtime.options import Execution, Running
 
 
@@ -20,7 +21,7 @@ def analysis_command(kind: str, flags: bool = True) -> Command:
         show_result(run_analysis(kind, network, given), as_json)
 
     command.__name__, command.__doc__ = kind, f"{analysis.purpose}\n\nExample: hpcepi {kind} {analysis.example}"
-    groups = (analysis.option_group, Reading, Execution) if flags else ()
+    groups = (analysis.option_group, Reading, Showing, Execution) if flags else ()
     return with_flags(*groups)(command)
 
 

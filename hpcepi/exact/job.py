@@ -69,7 +69,7 @@ class ExactJob(Job[ExactOptions]):
 
     @classmethod
     def request(cls, contacts: Contacts, options: ExactOptions) -> Plan:
-        return plan_chain(contacts.network(), options)
+        return plan_chain(contacts.static("the exact chain"), options)
 
     @classmethod
     def start(cls, request: Plan, crew: Crew) -> Self:

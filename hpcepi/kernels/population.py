@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.kernels import draws
-from hpcepi.kernels.draws import Links
+from hpcepi.kernels.draws import NO_TABLE, Links
 from hpcepi.kernels.timed import WHOLE_SHARE, TimedLinks
 
 COUNTED = 512
@@ -23,6 +23,8 @@ INCIDENCE_BITS = 8  # the significant bits to which a curve's heights are kept, 
 CLOSED = 2**64 - 1  # the scale of a link that never transmits
 SURELY = WHOLE_SHARE  # as a chance of immunity
 UNCAPPED = 2**41
+NO_CHANCES = np.zeros(0, np.uint32)
+NO_PEOPLE = np.zeros(0, np.uint8)
 
 
 class Arm(NamedTuple):
@@ -32,6 +34,8 @@ class Arm(NamedTuple):
     immunity: np.ndarray  # uint32: each person's chance of it
     caps: np.ndarray  # int64: on each person's period in ticks, or on their half ticks to recovery
     until: int  # ticks
+    early: np.ndarray = NO_CHANCES  # if static: each person's chance that their cap is one tick shorter,
+    early_keys: np.ndarray = NO_TABLE  # drawn from these
 
 
 class Survey(NamedTuple):
@@ -48,6 +52,7 @@ class Survey(NamedTuple):
     groups: np.ndarray  # each person's; empty if there are none
     traces: bool = True  # or only sizes and risks are wanted
     together: int = 1  # the samples of a stratified set, which share a batch and are squared as one
+    has_contacts: np.ndarray = NO_PEOPLE  # a byte for each person, if outbreaks that are still going are to be counted
 
 
 class Census(NamedTuple):
@@ -58,7 +63,9 @@ class Census(NamedTuple):
     cases: np.ndarray  # in all the counted outbreaks
     majors: np.ndarray
     major_cases: np.ndarray
-    traced_majors: np.ndarray  # and of these, the sums of:
+    ongoing: np.ndarray  # that still have a latent or infectious case, and someone to infect, when counting stops
+    outlasting: np.ndarray  # those of them for which the records run out before `until`
+    traced_majors: np.ndarray  # and of those, the sums of:
     peaks: np.ndarray
     peak_bins: np.ndarray
     durations: np.ndarray  # ticks
@@ -110,6 +117,10 @@ def index_cases(survey: Survey, sample: int) -> tuple[np.ndarray, np.ndarray]:
 
 def is_traced(sample: int) -> bool:
     return sample < TRACED_IN_FULL or sample // BATCHES % TRACED_ONE_IN == 0
+
+
+def drawn_caps(arm: Arm, sample: int) -> np.ndarray:
+    return arm.caps - (draws.random_bits(arm.early_keys, sample) >> 33 < arm.early) if len(arm.early) else arm.caps
 
 
 def immune_people(survey: Survey, arm: Arm, sample: int) -> np.ndarray:

@@ -1,54 +1,77 @@
 """The contacts that an analysis was given, still to be read in the way that it needs."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from hpcepi.choices import ask, choice
 from hpcepi.errors import InputError
-from hpcepi.network.days import split_days
 from hpcepi.network.describing import describe
+from hpcepi.network.factors import PERSONAL, doubtful_factors
 from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
-from hpcepi.network.reading import load_network, load_with_records
-from hpcepi.network.timeline import known_as_seconds
-from hpcepi.notices import counted, notify
+from hpcepi.network.reading import Weighing, load_with_records
+from hpcepi.network.records import Records
+from hpcepi.network.timeline import Timeline, known_as_seconds
+from hpcepi.network.weights import weight_choices
+from hpcepi.notices import notify
+
+FLATTEN = {"--flatten": "ignore the times: every pair that ever met is in contact at every step"}
 
 
 class Contacts(NamedTuple):
     source: Any
     reading: Reading
 
-    def network(self, fluxes: bool = False) -> Network:
-        """`fluxes` takes the likely weights unless told otherwise, or else counts records."""
-        network, _ = load_with_records(self.source, self.reading, fluxes)
-        notify(describe(network.summary(), warned=True, places=fluxes))
+    @property
+    def asks_for_static(self) -> bool:
+        """Whether the options say that any time stamps are to be flattened."""
+        earlier = self.source._origin.get("reading", {}) if isinstance(self.source, Network) else {}
+        return any(getattr(self.reading, name) or earlier.get(name) for name in ("flatten", "weight_by_records"))
+
+    def read(self, timed: bool, weighing: Weighing = "as asked") -> tuple[Network, Records | None]:
+        """With nothing settled yet. If `timed`, the network has a timeline wherever there are stamps."""
+        return load_with_records(self.source, self.reading, weighing, timed)
+
+    def network(self) -> Network:
+        """For an analysis of structure alone, which needs neither times nor weights."""
+        return self.settled(self.read(timed=False)[0])
+
+    def static(self, command: str, can_weigh: bool = True) -> Network:
+        """For a model of infection that cannot follow time stamps."""
+        network, _ = self.read(timed=False)
+        choices = model_choices(network, can_weigh)
+        if network._origin.get("time_flattened") and not self.asks_for_static:
+            choices.append(choice(f"The records have time stamps, which {command} cannot follow.", FLATTEN))
+        return self.settled(network, choices)
+
+    def settled(self, network: Network, choices: Iterable[str] = (), places: bool = False) -> Network:
+        """Ask these choices and the reader's doubts. If there are none, say what was read."""
+        found = [*network._origin.get("doubts", []), *choices]
+        if isinstance(self.source, Network) and (
+            network._origin.get("doubts") or any("--weight" in own for own in found)
+        ):
+            found[-1] += "\nA Network has already been read, so give reading options to read_network."
+        ask(found)
+        notify(describe(network.summary(), places=places))
         return network
 
-    def in_time(self) -> Network:
-        """The network with its timeline, in order."""
-        network = load_network(self.source, self.reading)
-        if network._timeline is None:
-            raise InputError(
-                "--temporal needs a table of contacts with time stamps, and none were recognised. "
-                "Name their column with --time-column."
-            )
-        if isinstance(network._timeline, str):
-            raise InputError(network._timeline)
-        timeline = network._timeline.in_order()
-        in_time = {
-            "time_flattened": False,
-            "timed_records": len(timeline.times),
-            "first_time": float(timeline.times.min()),
-            "last_time": float(timeline.times.max()),
-            "times_in_seconds": known_as_seconds(timeline.times, timeline.dated),
-        }
-        network = replace(network, _timeline=timeline, _origin=network._origin | in_time)
-        notify(describe(network.summary(), warned=True))
-        return network
 
-    def by_day(self, day_length: float) -> tuple[Network, list[Network]]:
-        """The network of all the days, and that of each."""
-        network, records = load_with_records(self.source, self.reading)
-        days = split_days(network, records, self.reading, day_length)
-        network = replace(network, _origin=network._origin | {"time_flattened": False})
-        notify(f"{describe(network.summary(), warned=True)}\n  It has {counted(len(days), 'day')}, used in turn.")
-        return network, days
+def model_choices(network: Network, can_weigh: bool = True) -> list[str]:
+    """What an input leaves open about how likely each contact is to transmit."""
+    return [*weight_choices(list(network._possible_weights), can_weigh), *doubtful_factors(network, PERSONAL)]
+
+
+def in_time(network: Network) -> Network:
+    """The network with its timeline in order, and described."""
+    if not isinstance(network._timeline, Timeline):
+        raise InputError(f"{network._timeline} To ignore the times, add --flatten.")
+    timeline = network._timeline.in_order()
+    described = {
+        "time_flattened": False,
+        "timed_records": len(timeline.times),
+        "first_time": float(timeline.times.min()),
+        "last_time": float(timeline.times.max()),
+        "times_in_seconds": known_as_seconds(timeline.times, timeline.dated),
+    }
+    return replace(network, _timeline=timeline, _origin=network._origin | described)

@@ -8,16 +8,23 @@ from hpcepi.errors import InputError
 from hpcepi.network.graph import Network, subnetwork
 from hpcepi.network.options import Reading
 from hpcepi.network.records import Records, build_network
+from hpcepi.network.timeline import Timeline
 
 MOST_DAYS = 10_000
 
 
-def split_days(network: Network, records: Records | None, reading: Reading, day_length: float) -> list[Network]:
-    """Days start at multiples of `day_length`, and run from the first record's to the last's, empty ones included."""
-    if records is None or records.times is None:
-        raise InputError(
-            "--daily needs a table with time stamps, and none were recognised. Name their column with --time-column."
-        )
+def split_days(network: Network, records: Records | None, day_length: float) -> list[Network]:
+    """Days start at multiples of `day_length`, and run from the first record's to the last's, empty ones included.
+
+    Without the `records` that it was read from, the network's timeline serves.
+    """
+    reading = replace(Reading.load(network._origin["reading"]), directed=network.directed)
+    if records is None:
+        timeline = network._timeline
+        assert isinstance(timeline, Timeline)
+        pairs, reading = network.edges[timeline.contacts], Reading(directed=network.directed)
+        records = Records("", list(network.labels), pairs, weights=timeline.weights, times=lambda: timeline.times)
+    assert records.times
     days = np.floor(records.times() / day_length)
     days -= days.min()
     if days.max() >= MOST_DAYS:

@@ -6,17 +6,12 @@ from hpcepi.network.graph import OWN_ATTRIBUTES
 from hpcepi.notices import counted
 from hpcepi.options.durations import duration_text
 
-FLATTENED = (
-    "Time stamps were flattened, which invents routes that run backwards in time. "
-    "With --temporal, sampled outbreaks keep their order."
-)
+FLATTENED = "Time stamps were flattened, which invents routes that run backwards in time."
+STAMPED = "It has time stamps. Outbreaks follow them, unless you add --flatten."
 
 
-def describe(summary: dict[str, Any], warned: bool = False, places: bool = False) -> str:
-    """A network's summary in words. If the user was `warned` of its doubts, they are left out.
-
-    A network of `places` has routes, and not contacts.
-    """
+def describe(summary: dict[str, Any], places: bool = False, analysed: bool = True) -> str:
+    """A network's summary in words. A network of `places` has routes, and not contacts."""
     one, many, link = ("place", "places", "route") if places else ("person", "people", "contact")
     layout = summary.get("format", "as given").replace(", people in column", f", {many} in column")
     kind = "directed" if summary["directed"] else "undirected"
@@ -37,14 +32,14 @@ def describe(summary: dict[str, Any], warned: bool = False, places: bool = False
         if summary.get(key) and not (key == "repeats_merged" and "timed_records" in summary):
             lines.append(f"{counted(summary[key], *nouns)} {fate}.")
     if summary.get("time_flattened"):
-        lines.append(FLATTENED)
+        asked = summary.get("reading", {}).keys() & {"flatten", "weight_by_records"}
+        lines.append(FLATTENED if analysed or asked else STAMPED)
     if "timed_records" in summary:
         lines.append(_recording(summary))
     if own := summary.get(OWN_ATTRIBUTES):
         names = ", ".join(map(repr, own[:12]))
         lines.append(f"It gives each {one}'s {names}{', …' if len(own) > 12 else '.'}")
-    left_out = summary.get("doubts", []) if warned else []
-    return "\n  ".join(lines + [note for note in summary.get("notes", []) if note not in left_out])
+    return "\n  ".join(lines + summary.get("notes", []))
 
 
 def _recording(summary: dict[str, Any]) -> str:
@@ -52,6 +47,8 @@ def _recording(summary: dict[str, Any]) -> str:
     when = f"over {duration_text(last - first)}" if summary["times_in_seconds"] else f"from {first:.15g} to {last:.15g}"
     text = f"It has {counted(summary['timed_records'], 'record')} {when}, used in order of time."
     usable = summary["records"] - summary["loops_dropped"] - summary["zeros_dropped"]
-    if usable == 2 * summary["timed_records"] and not summary.get("people_cut"):
+    if usable == 2 * (summary["timed_records"] + summary.get("records_cut", 0)) and not summary.get("people_cut"):
         text += " Each was listed both ways, and counts once."
+    if cut := summary.get("records_cut"):
+        text += f" Another {cut:,} come after the end of one loop, and are left out, or they would overlap the next."
     return text

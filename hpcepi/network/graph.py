@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from hpcepi.network.timeline import Timeline
+from hpcepi.network.weights import PossibleWeight
 from hpcepi.notices import counted
 
 OWN_ATTRIBUTES = "own_attributes"  # in a network's origin: the names of those that came with it, and not from a roster
@@ -43,6 +44,8 @@ class Network:
     _chances: np.ndarray | None = None  # the records merged as independent chances, if none was above 1
     _origin: dict[str, Any] = field(default_factory=dict)  # how it was read
     _timeline: Timeline | str | None = None  # the time-stamped records, or why they cannot be used
+    _possible_weights: tuple[PossibleWeight, ...] = ()  # that a file or table has, if no option says what to do
+    _roster_only: frozenset[str] = frozenset()  # the labels of those whom only a roster names
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -133,7 +136,20 @@ def subnetwork(network: Network, kept: np.ndarray) -> Network:
         moved = np.full(len(network.edges), -1)
         moved[inside[order]] = np.arange(len(order))
         timeline = timeline.renumbered(moved)
-    return Network(labels, edges, network.directed, weights, attributes, chances, network._origin, timeline)
+    return replace(
+        network,
+        labels=labels,
+        edges=edges,
+        weights=weights,
+        attributes=attributes,
+        _chances=chances,
+        _timeline=timeline,
+    )
+
+
+def observed_people(network: Network) -> np.ndarray:
+    """The positions of all but those whom only a roster names, and whose contacts were never recorded."""
+    return np.flatnonzero([label not in network._roster_only for label in network.labels])
 
 
 def largest_component(network: Network) -> Network:

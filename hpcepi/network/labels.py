@@ -1,4 +1,4 @@
-"""Labels that may be slips. Each is still taken as it stands, but the summary points it out."""
+"""Labels that may be slips. An analysis refuses them until --missing or --exact-labels says what they are."""
 
 import re
 import shlex
@@ -6,14 +6,21 @@ import unicodedata
 from collections.abc import Sequence
 
 from hpcepi.network.formats.values import SUMS, is_unknown
+from hpcepi.network.options import Reading
 
 MOST_CHECKED = 100_000  # people; larger networks are not typed by hand
 
 
-def doubtful_labels(labels: Sequence[str], missing: Sequence[str] | None) -> list[str]:
-    """`missing` has those that are already known to mean nobody."""
+def doubtful_labels(labels: Sequence[str], reading: Reading) -> list[str]:
+    if reading.exact_labels:
+        return []
     checks = (_look_alike, _rounded) if len(labels) <= MOST_CHECKED else ()
-    return list(filter(None, [_nobody(labels, missing or ()), *(check(labels) for check in checks)]))
+    return list(filter(None, [_nobody(labels, reading.missing or ()), *(check(labels) for check in checks)]))
+
+
+def is_about_labels(doubt: str) -> bool:
+    """Whether --exact-labels settles it with the network as it is. A line that was skipped would have to be read."""
+    return doubt.endswith("add --exact-labels.")
 
 
 def _nobody(labels: Sequence[str], missing: Sequence[str]) -> str | None:
@@ -31,7 +38,8 @@ def _nobody(labels: Sequence[str], missing: Sequence[str]) -> str | None:
         found = f"The labels include {' and '.join(map(repr, sorted(marks)))}"
     else:
         return None
-    return f"{found}. If that means nobody, add --missing={shlex.quote(','.join([*missing, *sorted(marks)]))}."
+    nobody = shlex.quote(",".join([*missing, *sorted(marks)]))
+    return f"{found}. If that means nobody, add --missing={nobody}. If it is a person, add --exact-labels."
 
 
 def _look_alike(labels: Sequence[str]) -> str | None:
@@ -39,12 +47,18 @@ def _look_alike(labels: Sequence[str]) -> str | None:
     for label in labels:
         key = unicodedata.normalize("NFKC", label).casefold().removesuffix(".0").rstrip(". ")
         if seen.setdefault(key, label) != label:
-            return f"{seen[key]!r} and {label!r} look alike, and are two people. If they are one, correct the input."
+            return (
+                f"{seen[key]!r} and {label!r} look alike. If they are one person, correct the input. "
+                "If they are two, add --exact-labels."
+            )
     return None
 
 
 def _rounded(labels: Sequence[str]) -> str | None:
     for label in labels:
         if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", label):
-            return f"{label!r} looks like a number that a spreadsheet rounded, which can make several people one."
+            return (
+                f"{label!r} looks like a number that a spreadsheet rounded, which can make several people one. "
+                "Save the labels as text. If they are right, add --exact-labels."
+            )
     return None

@@ -37,6 +37,9 @@ class Reading(Options):
     header: bool | None = option(None, SWITCH, "Whether the first row names the columns.", "--header/--no-header")
     sheet: str | None = option(None, NAME, "The workbook's sheet, or the DL file's matrix, that holds the contacts.")
     missing: tuple[str, ...] | None = option(None, VALUES, "Labels that mean nobody, such as NA,-1.")
+    exact_labels: bool = option(
+        False, SWITCH, "Take labels and attributes' names as they are written, however much they look like slips."
+    )
     two_mode: bool | None = option(
         None,
         SWITCH,
@@ -51,11 +54,13 @@ class Reading(Options):
     record_length: float | None = option(None, DURATION, "Count a spell as one record for each such length, as 20s.")
     start: Any = option(None, TIME, "Keep records from this time on: a number or an ISO date.")
     end: Any = option(None, TIME, "Keep records before this time.")
+    flatten: bool = option(False, SWITCH, "Ignore the time stamps, and make one static network.")
     directed: bool | None = option(
         None, SWITCH, "Override what the file says about directions.", "--directed/--undirected"
     )
     weight: str | int | None = option(None, COLUMN, "Take weights from this column or attribute.")
-    weight_by_records: bool = option(False, SWITCH, "Weigh each contact by its number of records.")
+    weight_by_records: bool = option(False, SWITCH, "Weigh each contact by its number of records. It flattens time.")
+    unweighted: bool = option(False, SWITCH, "Take all contacts as alike, whatever weights the input has.")
     weight_scale: float = option(1.0, POSITIVE, "Multiply every weight by this.")
     people: Any = option(
         None, Kind("PathLike | DataFrame", metavar="FILE"), "A roster: people's attributes, and those with no contacts."
@@ -68,6 +73,8 @@ class Reading(Options):
     def check(self) -> None:
         if self.weight is not None and self.weight_by_records:
             raise InputError("--weight and --weight-by-records are two sources of weights. Give one.")
+        if self.unweighted and (self.weight is not None or self.weight_by_records):
+            raise InputError("--unweighted cannot go with --weight or --weight-by-records. Drop one.")
         if self.record_length is not None and self.weight == "duration":
             raise InputError("--record-length and --weight duration would each count a spell's length. Give one.")
         if self.columns is not None and (isinstance(self.columns, str) or len(self.columns) < 2):

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcepi.checks import flag_of
 from hpcepi.errors import InputError
-from hpcepi.network.graph import Network, label_order
+from hpcepi.network.graph import Network, label_order, observed_people
 from hpcepi.options.groups import Options, declared
 from hpcepi.options.kinds import PEOPLE, PEOPLE_OR_NOBODY
 
@@ -38,6 +38,22 @@ def find_people(network: Network, names: Iterable[str] | None, option: str = "A 
             f"Use labels as the input has them, such as {', '.join(map(repr, similar))}."
         )
     return np.unique(found)
+
+
+def columns_in(name: str) -> list[str]:
+    """The attributes that a name reads, if it is a condition."""
+    return [name.partition("=")[0].strip()] if "=" in name[1:] else []
+
+
+def index_candidates(network: Network, names: Iterable[str] | None) -> np.ndarray:
+    """Who may be a random first case. Someone whom only the roster names may not, unless given by their label."""
+    if names is None:
+        return observed_people(network)
+    chosen, left_out = find_people(network, names, "--sources"), network._roster_only.difference(names)
+    found = np.array([i for i in chosen if network.labels[i] not in left_out], np.int64)
+    if not len(found):
+        raise InputError("--sources matches only people who are on the roster and in no record. Name others.")
+    return found
 
 
 def _having(network: Network, column: str, value: str, option: str) -> list[int]:

@@ -60,6 +60,8 @@ def _projected(records: Records, are_places: np.ndarray, reading: Reading) -> Re
     people = np.flatnonzero(~are_places)
     when = " at overlapping times" if records.spells else " at the same time" if records.times else ""
     note = f"People who share one of the {counted(int(are_places.sum()), 'place')}{when} are in contact."
+    if not total:
+        note = f"Nobody shares a place{when}, so there are no contacts."
     return replace(
         records,
         labels=[records.labels[i] for i in people],
@@ -71,7 +73,7 @@ def _projected(records: Records, are_places: np.ndarray, reading: Reading) -> Re
         places=None,
         attributes={name: [texts[i] for i in people] for name, texts in records.attributes.items()},
         likely_weight=None,
-        doubts=records.doubts + ([] if total else [f"Nobody shares a place{when}, so there are no contacts."]),
+        possible_weights=[],
         notes=[*(own for own in records.notes if "--weight" not in own), note],
     )
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -25,19 +25,23 @@ from hpcepi.network.formats import (
     markup,
     matrices,
     metis,
-    names,
     pajek,
     table,
     ucinet,
     workbooks,
 )
 from hpcepi.network.graph import Network, largest_component
+from hpcepi.network.labels import is_about_labels
 from hpcepi.network.options import Reading
 from hpcepi.network.places import among_people
 from hpcepi.network.records import Records, build_network
-from hpcepi.network.roster import FACTORS, add_roster
+from hpcepi.network.roster import add_roster
 from hpcepi.network.spells import cut_spells
-from hpcepi.notices import warn
+from hpcepi.network.weights import plain_weight
+
+# Which weights to take if the options name none: none; a column that is named as one; or passengers, from anywhere.
+Weighing = Literal["as asked", "named", "fluxes"]
+LATER_OPTIONS = ("people", "add_people", "encoding", "largest_component", "exact_labels", "flatten", "unweighted")
 
 
 def _read_table(parsed: table.Table, reading: Reading) -> Records:
@@ -55,17 +59,17 @@ def _blanks_are_nobody(reading: Reading) -> Reading:
 
 def _read_edge_text(text: str, reading: Reading) -> Records:
     if lists.has_attributes(text):
-        return edges.read_edge_table(lists.attribute_table(text), reading)
-    return _read_table(table.parse_table(text), reading)
+        return edges.read_edge_table(lists.attribute_table(text, reading), reading)
+    return _read_table(table.parse_table(text, reading), reading)
 
 
 # A format has a reader of text or a reader of bytes.
 TEXT_READERS: dict[str, Callable[[str, Reading], Records]] = {
     "edges": _read_edge_text,
     "lists": lambda text, reading: edges.read_edge_table(
-        lists.neighbour_table(text, reading.header), _blanks_are_nobody(reading)
+        lists.neighbour_table(text, reading), _blanks_are_nobody(reading)
     ),
-    "matrix": lambda text, reading: matrices.read_matrix_table(table.parse_table(text), reading),
+    "matrix": lambda text, reading: matrices.read_matrix_table(table.parse_table(text, reading), reading),
     "mtx": market.read_matrix_market,
     "metis": metis.read_metis,
     "pajek": pajek.read_pajek,
@@ -78,7 +82,7 @@ TEXT_READERS: dict[str, Callable[[str, Reading], Records]] = {
 }
 BINARY_READERS: dict[str, Callable[[bytes, Reading], Records]] = {
     "xlsx": lambda content, reading: _read_table(
-        workbooks.workbook_table(content, reading.sheet, workbooks.CONTACT_SHEETS), reading
+        workbooks.workbook_table(content, reading.sheet, workbooks.CONTACT_SHEETS, reading), reading
     ),
     "parquet": lambda content, reading: edges.read_edge_table(workbooks.parquet_table(content), reading),
     "mat": arrays.read_matlab,
@@ -87,39 +91,55 @@ BINARY_READERS: dict[str, Callable[[bytes, Reading], Records]] = {
 SUFFIXES = {".mtx": "mtx", ".graph": "metis", ".metis": "metis", ".adjlist": "lists"}
 
 
-def load_network(source: Any, reading: Reading) -> Network:
-    return load_with_records(source, reading, timed=True)[0]
-
-
 def load_with_records(
-    source: Any, reading: Reading, fluxes: bool = False, timed: bool = False
+    source: Any, reading: Reading, weighing: Weighing = "as asked", timed: bool = True
 ) -> tuple[Network, Records | None]:
     """The network and, unless it was one already, the records that it was merged from.
 
     Only if `timed` does it have a timeline, which would otherwise go into its fingerprint and into stored plans.
     """
-    records, weighted = None, fluxes or reading.weight is not None or reading.weight_by_records
-    if reading.weight_scale != 1 and not weighted:
-        raise InputError("--weight-scale has no weights to scale. Add --weight or --weight-by-records.")
+    records, timed = None, timed and not reading.flatten
     if isinstance(source, Network):
-        if replace(reading, people=None, add_people=True, encoding=None, largest_component=False) != Reading():
-            raise InputError("A Network has already been read. Give the reading options to read_network instead.")
-        network = source if timed or source._timeline is None else replace(source, _timeline=None)
+        network = _as_read(source, reading, timed)
     else:
         named = isinstance(source, str | os.PathLike)
         try:
             read, origin = _open_named(os.fspath(source)) if named else (partial(_read_object, source), {})
-            records, reading = _read_records(read, reading, fluxes)
+            records, reading = _read_records(read, reading, weighing)
+            if reading.unweighted or not ("sha256" in origin or isinstance(source, pd.DataFrame)):
+                records.possible_weights = []  # graphs and arrays keep networkx's convention
+            if (
+                weighing == "named"
+                and not reading.weight_by_records
+                and (name := plain_weight(records.possible_weights))
+            ):
+                records, reading = _read_records(read, replace(reading, weight=name), weighing)
+                records.notes.append(f"Exposure is in proportion to column {name}; --unweighted would ignore it.")
             network = build_network(records, reading, origin, timed)
         except InputError as error:
             raise InputError(f"{os.fspath(source)}: {error}" if named else str(error)) from None
+    if reading.weight_scale != 1 and network.weights is None:
+        raise InputError("--weight-scale has no weights to scale. Add --weight or --weight-by-records.")
     if reading.people is not None:
         network = add_roster(network, reading)
-    said = source._origin.get("doubts", []) if isinstance(source, Network) else []
-    for doubt in network._origin.get("doubts", [])[len(said) :]:
-        warn(doubt)
     network = largest_component(network) if reading.largest_component else network
     return _noting(network, reading), records
+
+
+def _as_read(network: Network, reading: Reading, timed: bool) -> Network:
+    """A network that was read before. Only what needs no second look at the input can still be chosen."""
+    usual = Reading()
+    others = replace(reading, **{name: getattr(usual, name) for name in LATER_OPTIONS})
+    if others != usual or (reading.unweighted and network.weights is not None):
+        raise InputError("A Network has already been read. Give the reading options to read_network instead.")
+    if not timed and network._timeline is not None:
+        network = replace(network, _timeline=None)
+    if reading.unweighted:
+        network = replace(network, _possible_weights=())
+    if reading.exact_labels:
+        doubts = [doubt for doubt in network._origin.get("doubts", []) if not is_about_labels(doubt)]
+        network = replace(network, _origin=network._origin | {"doubts": doubts})
+    return network
 
 
 def _noting(network: Network, reading: Reading) -> Network:
@@ -135,7 +155,7 @@ def _noting(network: Network, reading: Reading) -> Network:
 
 
 def _read_records(
-    read_as_given: Callable[[Reading], Records], reading: Reading, fluxes: bool
+    read_as_given: Callable[[Reading], Records], reading: Reading, weighing: Weighing
 ) -> tuple[Records, Reading]:
     def read(reading: Reading) -> Records:
         records = read_as_given(reading)
@@ -143,11 +163,9 @@ def _read_records(
         return among_people(records if is_table else records.without(reading.missing or ()), reading)
 
     records = read(reading)
-    if factors := [name for name in records.attributes if names.plain(name) in FACTORS]:
-        records.notes.append(f"{factors[0]!r} is only an attribute here. The model takes it from --people alone.")
-    if fluxes and reading.weight is None and not reading.weight_by_records:
-        weight = records.likely_weight
-        reading = replace(reading, weight=weight, weight_by_records=weight is None)
+    if weighing == "fluxes" and reading.weight is None and not reading.weight_by_records:
+        weight = None if reading.unweighted else records.likely_weight
+        reading = replace(reading, weight=weight, weight_by_records=weight is None, unweighted=False)
         records = read(reading) if weight else records
         records.notes = [note for note in records.notes if "--weight" not in note]
         records.notes.append(f"Fluxes are from --weight {weight}." if weight else "Fluxes are the numbers of records.")

@@ -14,6 +14,7 @@ from hpcepi.network.graph import OWN_ATTRIBUTES, Network, decode_edges, edge_cod
 from hpcepi.network.labels import doubtful_labels
 from hpcepi.network.options import Reading, check_size
 from hpcepi.network.timeline import Timeline
+from hpcepi.network.weights import PossibleWeight
 
 
 @dataclass
@@ -28,9 +29,10 @@ class Records:
     dated: bool = False  # whether they are written as dates
     places: np.ndarray | None = None  # in two-mode data, whether each label is a place
     attributes: dict[str, list[str]] = field(default_factory=dict)  # one text for each label
-    likely_weight: str | int | None = None  # what --weight would name, if none was asked for
+    likely_weight: str | int | None = None  # what to take as fluxes, if none was asked for
+    possible_weights: list[PossibleWeight] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)  # notes on what may well have been misread
+    doubts: list[str] = field(default_factory=list)  # what may well have been misread; each stops an analysis
 
     def taking(self, chosen: np.ndarray) -> "Records":
         """Some of the records, by their positions or a mask."""
@@ -77,7 +79,7 @@ def checked_weights(values: np.ndarray, place: Callable[[int], str]) -> np.ndarr
     bad = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
     if len(bad):
         raise InputError(
-            f"{place(int(bad[0]))}, but a weight must be a number, 0 or more. Correct it, or drop --weight."
+            f"{place(int(bad[0]))}, but a weight must be a number, 0 or more. Correct it, or use --unweighted."
         )
     return values
 
@@ -115,7 +117,7 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any], ti
             weights, chances = _merge_weights(pairs[by_pair], weights[by_pair] * reading.weight_scale, firsts)
         if not (np.isfinite(weights) & (weights > 0)).all():
             raise InputError("Some weights are too large or too small to be represented. Change --weight-scale.")
-    doubts = records.doubts + doubtful_labels(records.labels, reading.missing)
+    doubts = records.doubts + doubtful_labels(records.labels, reading)
     origin = origin | {
         "format": records.format,
         "records": len(records.pairs),
@@ -123,14 +125,15 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any], ti
         "loops_dropped": int(loops.sum()),
         "zeros_dropped": int(zeros.sum()),
         "time_flattened": records.times is not None,
-        "notes": records.notes + doubts,
+        "notes": records.notes,
         "doubts": doubts,
         OWN_ATTRIBUTES: list(records.attributes),
     }
     labels = tuple(records.labels[i] for i in order)
     attributes = {name: tuple(texts[i] for i in order) for name, texts in records.attributes.items()}
     edges = decode_edges(people, codes[firsts])
-    return Network(labels, edges, directed, weights, attributes, chances, origin, timeline)
+    possible = tuple(records.possible_weights) if weights is None else ()
+    return Network(labels, edges, directed, weights, attributes, chances, origin, timeline, possible)
 
 
 def _timeline(
@@ -142,7 +145,8 @@ def _timeline(
     if records.spells and reading.weight != "duration":
         return (
             "These records are spells, with a start and an end. Say how long a contact makes one chance of infection, "
-            "such as --record-length 20s; or make each spell one chance, weighed by its length, with --weight duration."
+            "such as --record-length 20s; or make each spell one chance, weighed by its length, with --temporal "
+            "--weight duration."
         )
     try:
         times = records.times()[kept]

@@ -1,9 +1,7 @@
 """A roster: a table of people and their attributes."""
 
-import difflib
 import os
 import shlex
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,30 +10,28 @@ import numpy as np
 import pandas as pd
 
 from hpcepi.errors import InputError
+from hpcepi.network.factors import FACTORS, meaning_of
 from hpcepi.network.files import binary_format, damage_explained, decode, load_file
 from hpcepi.network.formats import workbooks
 from hpcepi.network.formats.columns import columns_of, preview
 from hpcepi.network.formats.names import names_person, names_rows, plain
 from hpcepi.network.formats.table import Table, frame_table, parse_table, take_header
-from hpcepi.network.formats.values import SUMS, is_number, numbers
+from hpcepi.network.formats.values import SUMS, is_number
 from hpcepi.network.graph import OWN_ATTRIBUTES, Network, subnetwork
 from hpcepi.network.labels import doubtful_labels
 from hpcepi.network.options import Reading
-
-FACTORS = ("susceptibility", "infectiousness", "population")  # the columns that models read
-LATITUDE, LONGITUDE = ("latitude", "lat"), ("longitude", "lon", "long", "lng")
 
 
 def add_roster(network: Network, reading: Reading) -> Network:
     """Give people the roster's attributes and, unless told not to, add those on it who have no contacts."""
     source = reading.people
     try:
-        return _merge(network, _load(source, set(network.labels), reading.encoding), reading)
+        return _merge(network, _load(source, set(network.labels), reading), reading)
     except InputError as error:
         raise InputError(f"--people{'' if isinstance(source, pd.DataFrame) else f' {source}'}: {error}") from None
 
 
-def _load(source: Any, known: set[str], encoding: str | None) -> Table:
+def _load(source: Any, known: set[str], reading: Reading) -> Table:
     if isinstance(source, pd.DataFrame):
         indexed = source.index.name is not None or not isinstance(source.index, pd.RangeIndex)
         return frame_table(source.reset_index() if indexed else source)
@@ -47,10 +43,10 @@ def _load(source: Any, known: set[str], encoding: str | None) -> Table:
         if kind == "parquet":
             return workbooks.parquet_table(file.content)
         if kind == "xlsx":
-            table = workbooks.workbook_table(file.content, None, workbooks.ROSTER_SHEETS)
+            table = workbooks.workbook_table(file.content, None, workbooks.ROSTER_SHEETS, reading)
         else:
-            text, notes = decode(file.content, encoding, "The roster")
-            table = parse_table(text)
+            text, notes = decode(file.content, reading.encoding, "The roster")
+            table = parse_table(text, reading)
             table.notes += notes
         take_header(table, _is_header(list(table.cells.iloc[0]), known))
     return table
@@ -58,7 +54,7 @@ def _load(source: Any, known: set[str], encoding: str | None) -> Table:
 
 def _is_header(first: list[str], known: set[str]) -> bool:
     """A first row is one unless it holds a number, or a label of the network, and no usual name."""
-    usual = any(names_person(name) or plain(name) in FACTORS for name in first)
+    usual = any(names_person(name) or meaning_of(name) in FACTORS for name in first)
     return usual or not (any(map(is_number, first)) or known.intersection(first))
 
 
@@ -77,16 +73,20 @@ def _find_people(table: Table, known: set[str], doubts: list[str]) -> int:
     if not matches[best]:
         raise InputError(f"No column holds labels of the network, such as {min(known)!r}.{preview(columns)}")
     if best is first and is_counter and first.counts_rows:
-        doubts.append("The roster's people were taken from its row numbers. If that is wrong, name their column id.")
+        doubts.append(
+            "Only the roster's row numbers match the network's labels. If another column holds the people, call it id. "
+            "If the row numbers are their labels, add --exact-labels."
+        )
     return best.place
 
 
 def _merge(network: Network, table: Table, reading: Reading) -> Network:
     known, doubts = set(network.labels), list[str]()
-    column = _find_people(table, known, doubts)
+    column = _find_people(table, known, [] if reading.exact_labels else doubts)
+    doubts += [f"In the roster: {doubt}" for doubt in table.doubts]
     cells = table.cells.astype(object)
     sums = cells[[0, column]].map(lambda text: plain(text) in SUMS and text not in known).any(axis=1)
-    doubts += [f"Line {line} of the roster looks like a sum, and was left out." for line in cells.index[sums][:1]]
+    table.notes += [f"Line {line} of the roster looks like a sum, and was left out." for line in cells.index[sums][:1]]
     nobody = cells[column].isin(set(reading.missing or ()) - known)
     cells = cells[~sums & ~nobody]
     people = cells[column]
@@ -105,15 +105,14 @@ def _merge(network: Network, table: Table, reading: Reading) -> Network:
         note += f"; it does not add its {strangers:,} with no contacts"
     if unlisted := int((rows < 0).sum()):
         note += f"; it leaves out {unlisted:,} of the network"
-    earlier = network._origin.get("notes", [])
-    doubts += _misspelt(list(given)) + [
-        doubt for doubt in doubtful_labels(labels, reading.missing) if doubt not in earlier
-    ]
-    own = {name: (*texts, *[""] * added) for name, texts in network.attributes.items() if name not in given}
-    own = {name: texts for name, texts in own.items() if name in network._origin.get(OWN_ATTRIBUTES, ())}
-    origin = network._origin | {"notes": [*earlier, *table.notes, note + ".", *doubts]}
-    origin |= {"doubts": [*origin.get("doubts", []), *doubts], OWN_ATTRIBUTES: list(own)}
-    wider = replace(network, labels=labels, attributes=own | given, _origin=origin)
+    doubts = [*network._origin.get("doubts", []), *doubts, *(doubtful_labels(labels, reading) if added else ())]
+    replaced = {*given, *(set(map(meaning_of, given)) & set(FACTORS))}
+    kept = [name for name in network._origin.get(OWN_ATTRIBUTES, ()) if replaced.isdisjoint([name, meaning_of(name)])]
+    own = {name: (*network.attributes[name], *[""] * added) for name in kept}
+    origin = network._origin | {"notes": [*network._origin.get("notes", []), *table.notes, note + "."]}
+    origin |= {"doubts": list(dict.fromkeys(doubts)), OWN_ATTRIBUTES: kept}
+    roster_only = network._roster_only.union(labels[len(known) :])
+    wider = replace(network, labels=labels, attributes=own | given, _origin=origin, _roster_only=roster_only)
     return subnetwork(wider, np.ones(len(labels), bool))  # sorts the labels again
 
 
@@ -127,29 +126,3 @@ def _check_people(people: pd.Series) -> None:
             f"Lines {first} and {second} both list {twin!r}. Correct or remove one. "
             f"If that means nobody, add --missing={shlex.quote(twin)}."
         )
-
-
-def _misspelt(names: Sequence[str]) -> list[str]:
-    close = {name: difflib.get_close_matches(plain(name), FACTORS, 1, 0.8) for name in names}
-    return [
-        f"The roster's column {name!r} is only an attribute. To use it in the model, call it {meant[0]}."
-        for name, meant in close.items()
-        if meant and meant[0] not in map(plain, names)
-    ]
-
-
-def numeric_attribute(network: Network, names: tuple[str, ...], blank: float, least: float) -> np.ndarray | None:
-    """The roster's column with one of these names, in any case of letters, as numbers; None if there is none."""
-    for title, texts in network.attributes.items():
-        if plain(title) in names and title not in network._origin.get(OWN_ATTRIBUTES, ()):
-            column = pd.Series(texts, dtype=object)
-            values, empty = numbers(column), (column == "").to_numpy()
-            valid = empty | (np.isfinite(values) & (values >= least))
-            if not valid.all():
-                bad = int(np.argmin(valid))
-                raise InputError(
-                    f"--people gives {network.labels[bad]!r} the {names[0]} {texts[bad]!r}, "
-                    f"but it must be a number, {least:g} or more."
-                )
-            return np.where(empty, blank, values)
-    return None

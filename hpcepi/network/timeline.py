@@ -8,6 +8,9 @@ from hpcepi.errors import InputError
 from hpcepi.network.formats.values import EPOCH
 from hpcepi.options.durations import UNITS
 
+BADGE_SECONDS = 20
+FEWEST_ON_GRID = 100  # successive stamps, for the grid to be no accident
+
 
 class Timeline(NamedTuple):
     """One entry for each record."""
@@ -46,7 +49,14 @@ class Timeline(NamedTuple):
 
 
 def known_as_seconds(times: np.ndarray, dated: bool) -> bool:
-    return dated or bool(EPOCH[0] <= times.min() and times.max() <= EPOCH[1])
+    """Dates, seconds since 1970, or many stamps on the grid of SocioPatterns' badges."""
+    if dated or (EPOCH[0] <= times.min() and times.max() <= EPOCH[1]):
+        return True
+    return not (times % BADGE_SECONDS).any() and (np.diff(np.unique(times)) == BADGE_SECONDS).sum() >= FEWEST_ON_GRID
+
+
+def could_be_seconds(times: np.ndarray) -> bool:
+    return bool(np.ptp(times) >= UNITS["h"] and times.min() <= EPOCH[1])
 
 
 def check_unit(flag: str, seconds: float, times: np.ndarray, dated: bool) -> None:

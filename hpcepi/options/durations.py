@@ -10,7 +10,7 @@ from hpcepi.errors import InputError
 from hpcepi.options.kinds import Kind
 
 UNITS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
-_WITH_UNIT = re.compile(rf"\s*(\d+\.?\d*|\.\d+)\s*({'|'.join(UNITS)})\s*")
+_WITH_UNIT = re.compile(rf"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{{1,3}})?)\s*({'|'.join(UNITS)})\s*")
 
 
 class Seconds(float):

@@ -39,7 +39,12 @@ class Kind(NamedTuple):
     listed: bool = False  # whether its flag takes a comma list
 
 
-def _labels(_: str, names: Any) -> tuple[str, ...]:
+def _labels(flag: str, names: Any) -> tuple[str, ...]:
+    if isinstance(names, dict):
+        raise InputError(
+            f"{flag} gives a value for each person, which would be ignored: all who are named are treated alike, and "
+            "first cases all start at once. Give a list of labels."
+        )
     several = isinstance(names, Iterable) and not isinstance(names, str)
     return tuple(map(str, names if several else [names]))
 

@@ -12,7 +12,6 @@ from functools import cached_property, partial
 import numpy as np
 
 from hpcepi.kernels.draws import Links, person_keys
-from hpcepi.kernels.outcomes import Probes
 from hpcepi.kernels.parts import component_sizes
 from hpcepi.kernels.reusing import Arrays, reusing
 from hpcepi.kernels.sampling import TILE, BaseSampler, Remaining, Session, sample_totals, tiles_for, whole_sets
@@ -27,7 +26,6 @@ from hpcepi.outbreaks.observables.samples import SamplesDone
 from hpcepi.outbreaks.observables.spread import Spread
 from hpcepi.outbreaks.options import GEOMETRIC
 from hpcepi.outbreaks.study import Scenario
-from hpcepi.outbreaks.temporal.coarseness import coarse_stamps
 
 FEWEST_FOR_BOUNDS = 2048  # people; plain tiles are as quick below that
 LARGE_COMPONENT = 1024  # people; bounds need one
@@ -37,7 +35,6 @@ TRIAL_SECONDS = 24  # for bounds to close in, on one sample
 PILOT_SECONDS = 0.4
 PAIRED_COST = 5  # of a sample in two scenarios, with their differences, against one
 MOST_SCANNED = 4096  # sources in a block, on time-stamped contacts
-TRIAL_RECORDS = 2 * 10**7  # in all the samples of a trial
 
 
 class Engine(ABC):
@@ -56,10 +53,6 @@ class Engine(ABC):
 
     def refusals(self) -> list[str]:
         """What it cannot honour, in the user's words."""
-        return []
-
-    def warnings(self) -> list[str]:
-        """What a trial shows that the user should know."""
         return []
 
     @abstractmethod
@@ -215,21 +208,6 @@ class Scan(Engine):
 
         assert isinstance(scenario.links, TimedLinks)
         return TimedSampler(scenario.links, self.rows)
-
-    def warnings(self) -> list[str]:
-        """Whether the stamps are so coarse that chains within them would change the answer."""
-        from hpcepi.kernels.cpu.scanning import LANES
-        from hpcepi.kernels.cpu.timed_sampler import TimedSampler
-
-        links, questions = self.study.main.links, self.study.questions
-        assert isinstance(links, TimedLinks)
-        if links.latent:  # there are chains already, or none can be
-            return []
-        sources = questions.sources[:: -(-len(questions.sources) // LANES)]
-        samples = range(int(np.clip(TRIAL_RECORDS // (links.loops * len(links.records) + 1), 1, 128)))
-        samplers = self.samplers[0], TimedSampler(links._replace(latent=-1), len(sources))
-        found = (own.open(sources, Probes(False, questions.infected)).solve(samples, False) for own in samplers)
-        return coarse_stamps(*((own.reach.mean(), own.cover.mean() * self.study.tick) for own in found))
 
 
 def static_links(scenario: Scenario) -> Links:

@@ -20,12 +20,12 @@ from hpcepi.kernels.totals import Totals
 from hpcepi.network.contacts import Contacts
 from hpcepi.outbreaks.engines import Engine
 from hpcepi.outbreaks.growing import after_test, awaits_test, carried_on, with_later_samples
-from hpcepi.outbreaks.model import Model
 from hpcepi.outbreaks.observables.base import Level
 from hpcepi.outbreaks.observables.blocks import Block
 from hpcepi.outbreaks.observables.spread import mean_cover
 from hpcepi.outbreaks.options import InfectionOptions
-from hpcepi.outbreaks.study import keep_stored_settings, network_for, plan_study
+from hpcepi.outbreaks.settling import settle
+from hpcepi.outbreaks.study import plan_study
 from hpcepi.outbreaks.tasks import SamplingTasks, plan_sampling
 from hpcepi.runtime.crew import Crew, Outset
 from hpcepi.runtime.job import Estimate, GpuUse, Job, Stage, Task, note_few_events
@@ -49,8 +49,7 @@ class InfectionJob(Job[InfectionOptions]):
 
     @classmethod
     def request(cls, contacts: Contacts, options: InfectionOptions) -> Plan:
-        model = Model.of(options)
-        return plan_study("mit", network_for(contacts, options), options, model)
+        return plan_study("mit", *settle(contacts, options))
 
     @classmethod
     def start(cls, request: Plan, crew: Crew) -> Self:
@@ -58,7 +57,7 @@ class InfectionJob(Job[InfectionOptions]):
 
     @classmethod
     def carry_on(cls, stored: Plan, request: Plan) -> Self:
-        return cls(carried_on(stored, keep_stored_settings(stored, request)))
+        return cls(carried_on(stored, request))
 
     def next_job(self, store: Store) -> "InfectionJob | None":
         """It keeps the samplers that this job has built."""

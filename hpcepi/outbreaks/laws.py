@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,9 +12,11 @@ import numpy as np
 from hpcepi.errors import InputError
 from hpcepi.network.files import decode, load_file
 from hpcepi.network.formats import table, values
+from hpcepi.network.options import Reading
 from hpcepi.options.durations import Seconds, parse_duration
 
 LARGEST_HAZARD = 700  # survival underflows beyond it
+TIME_IN_A_LAW = re.compile(r"(?:^|(?<=mean=)|(?<=sd=)|(?<=scale=)|(?<=[:,]))\d[\d.e+-]*")  # as `Law.text` spells it
 FORMS = {
     "exponential": "exponential:mean=M",
     "gamma": "gamma:mean=M,sd=S",
@@ -38,6 +41,10 @@ class Law(NamedTuple):
         return self.text.startswith("fixed:")
 
     @property
+    def is_exponential(self) -> bool:
+        return self.text.startswith("exponential")
+
+    @property
     def is_listed(self) -> bool:
         """Whether its atoms are all of its values."""
         return self.text.startswith(("fixed:", "tabulated:"))
@@ -56,6 +63,16 @@ def parse_law(option: str, given: Any) -> Law:
         return _from_text(name.lower(), rest)
     except (ValueError, TypeError, OverflowError) as error:
         raise InputError(f"{option} is {given!r}: {str(error).rstrip('.')}.") from None
+
+
+def with_unit(text: str, unit: str) -> str:
+    """A law's text, or a number's, with this unit after each of its times."""
+    return TIME_IN_A_LAW.sub(lambda time: time[0].removesuffix(".0") + unit, text).removeprefix("fixed:")
+
+
+def listed_law(points: dict[float, float]) -> Law:
+    """From each time's probability."""
+    return _discrete("tabulated", points)
 
 
 def _scipy_text(law: Any) -> str:
@@ -144,7 +161,7 @@ def _from_scipy(text: str, law: Any) -> Law:
 
 
 def _read_points(path: str) -> dict[float, float]:
-    parsed = table.parse_table(decode(load_file(Path(path)).content)[0])
+    parsed = table.parse_table(decode(load_file(Path(path)).content)[0], Reading())
     table.take_header(parsed, not values.is_number(parsed.cells.iloc[0, 0]))
     times, chances = (values.numbers(parsed.cells[column]).tolist() for column in (0, 1))
     if len(set(times)) < len(times):

@@ -98,7 +98,7 @@ def _tables(model: Model, rates: Rates, tick: float, exact_bits: int, most_entri
         hazards = np.maximum.accumulate(law.hazard(np.minimum(times, until)))
         return hazards[: min(np.searchsorted(hazards, highest), np.searchsorted(times, limit)) + 1]
 
-    law, period = model.law, model.period
+    law, period = model.law, model.in_steps().period
     transmits = rates.values > 0
     values = rates.values[transmits]
     # A period admits the delays up to its own length, so it is rounded down to a tick.
@@ -108,7 +108,7 @@ def _tables(model: Model, rates: Rates, tick: float, exact_bits: int, most_entri
     if period and not period.is_fixed:
         periods = fixed_point(table(period, JUST_BELOW, LARGEST_EXPONENTIAL))
     hazards, offset = NO_TABLE, 2**SCALED_BITS
-    if law and law.text.startswith("exponential") and fixed == math.inf:  # its hazard is a line, and needs no table
+    if law and law.is_exponential and fixed == math.inf:  # its hazard is a line, and needs no table
         values, offset = values * (tick / law.mean), offset // 2
     elif law:
         unit = _exposure_unit(values)

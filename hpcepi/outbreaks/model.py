@@ -1,20 +1,18 @@
 """The transmission model: how likely each contact is to pass the infection on, and when."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal, localcontext
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from hpcepi.checks import flag_of
 from hpcepi.errors import InputError
+from hpcepi.network.factors import PERSONAL, numeric_attribute
 from hpcepi.network.graph import Network
-from hpcepi.network.roster import numeric_attribute
 from hpcepi.notices import notify, warn
-from hpcepi.options.durations import Seconds
 from hpcepi.outbreaks.laws import Law, parse_law
 from hpcepi.outbreaks.options import DEFAULT_BETA, GEOMETRIC, ModelOptions, Transmission
+from hpcepi.outbreaks.whole_steps import in_whole_steps
 
 Group = TypeVar("Group", bound=Transmission)
 
@@ -36,22 +34,12 @@ class Model:
     latent_period: float = 0
     period: Law | None = None
     tick: float | None = None
-    with_units: tuple[tuple[str, float], ...] = ()  # the flags that had one, and their lengths in seconds
     factor: float = 1  # on every exposure. It sets an R0 where the model has no β.
 
     @classmethod
-    def of(cls, options: ModelOptions, lengths: Iterable[tuple[str, float | None]] = ()) -> Self:
-        """`lengths` are any others that were given, with their names. They too may have units."""
-        geometric = isinstance(options.delay, str) and options.delay.lower() == GEOMETRIC
-        law = None if geometric else parse_law("--delay", options.delay)
+    def of(cls, options: ModelOptions) -> Self:
+        law = None if options.is_geometric else parse_law("--delay", options.delay)
         period = parse_law("--infectious-period", options.infectious_period) if options.recovers else None
-        with_units = _with_units(options, delay=law, infectious_period=period)
-        with_units += tuple((name, length) for name, length in lengths if isinstance(length, Seconds))
-        if with_units and not options.temporal:
-            raise InputError(
-                f"{with_units[0][0]} has a unit, which needs time stamps and --temporal. Give a plain number, in steps "
-                "or in the unit of --delay."
-            )
         if law is None:
             if options.tick is not None:
                 raise InputError("--tick is for other laws than the geometric, whose tick is the step. Drop it.")
@@ -67,11 +55,15 @@ class Model:
             raise InputError(f"--risk {options.risk} gives a probability for each step, so it needs --delay geometric.")
         elif options.tick is not None and options.tick > law.mean:
             raise InputError(f"--tick is {options.tick}, but must not exceed the mean delay, {law.mean:g}.")
-        return cls(options.beta, options.risk, law, options.latent_period, period, options.tick, with_units)
+        return cls(options.beta, options.risk, law, options.latent_period, period, options.tick)
+
+    def in_steps(self) -> Self:
+        """As it acts on a static network, where the geometric law needs a period of whole steps."""
+        return replace(self, period=in_whole_steps(self.period)) if self.period and not self.law else self
 
     def rates(self, network: Network, announce: bool = True, chance: str = "A contact transmits in one step") -> Rates:
         rates = self._contact_rates(network) * self.factor
-        giving, taking = (numeric_attribute(network, (name,), 1, 0) for name in ("infectiousness", "susceptibility"))
+        giving, taking = (numeric_attribute(network, name, 1, 0) for name in PERSONAL)
         personal = giving is not None or taking is not None
         if personal:
             giving, taking = (np.ones(len(network)) if values is None else values for values in (giving, taking))
@@ -105,12 +97,6 @@ class Model:
             chances = network._chances
         with np.errstate(divide="ignore"):
             return np.asarray(-np.log1p(-chances))
-
-
-def _with_units(options: ModelOptions, **laws: Law | None) -> tuple[tuple[str, float], ...]:
-    lengths = {name: value for name, value in options.stored().items() if isinstance(value, Seconds)}
-    lengths |= {name: Seconds(law.mean) for name, law in laws.items() if law and law.in_seconds}
-    return tuple((flag_of(name), seconds) for name, seconds in lengths.items())
 
 
 def with_transmission(options: Group, network: Network, geometric: bool = True) -> Group:

@@ -1,14 +1,15 @@
 """The options of outbreaks: the model, the questions and the sampling."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from hpcepi.checks import at_most_one, flag_of
 from hpcepi.errors import InputError
 from hpcepi.kernels.strata import STRATA
 from hpcepi.notices import notify
 from hpcepi.options.durations import DURATION, DURATION_OR_ZERO
-from hpcepi.options.groups import Options, declared, option
+from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import (
     LAW,
     PEOPLE,
@@ -26,7 +27,11 @@ from hpcepi.options.kinds import (
 DEFAULT_BETA = 0.1
 GEOMETRIC = "geometric"
 FIRST, RANDOM, FIRST_CONTACT = "first", "random", "first-contact"
+NEVER_REPEATS = "never"
+LENGTHS = ("latent_period", "repeat_every", "until", "interval", "curve", "isolate_after")  # of time, beside the laws
 BETA_MEANING = "The probability that a contact transmits in one step."
+TIMED_BETA_MEANING = f"{BETA_MEANING[:-1]}, or that a time-stamped record does."
+LOOP = DURATION._replace(check=lambda flag, given: 0.0 if given == NEVER_REPEATS else DURATION.check(flag, given))
 ATTRIBUTE = Kind("str", check=lambda _, column: str(column), metavar="COLUMN")
 SEED, SEED_MEANING = whole(0, 2**64 - 1), "The same seed, labels and contacts give the same bits on any machine."
 MOST_SAMPLES = 2**32 - 1
@@ -73,6 +78,10 @@ class Timing(Options):
     def recovers(self) -> bool:
         return self.infectious_period is not None
 
+    @property
+    def is_geometric(self) -> bool:
+        return isinstance(self.delay, str) and self.delay.lower() == GEOMETRIC
+
 
 @dataclass(frozen=True, kw_only=True)
 class TimeOrder(Options):
@@ -80,23 +89,75 @@ class TimeOrder(Options):
     outbreak_start: Any = option(
         None,
         Kind("str | float | datetime.date", check=lambda _, start: str(start), metavar="WHEN"),
-        "With --temporal: first, random, first-contact, or a time.",
-        usual=FIRST,
+        "On time-stamped contacts: first, random, first-contact, or a time.",
+        usual=f"{FIRST}, or {RANDOM} in a loop",
     )
-    same_time_chains: bool = option(False, SWITCH, "Let a case pass it on within one time stamp, as for daily data.")
-    repeat_every: float | None = option(None, DURATION, "Loop the recording with this period, such as 7d.")
+    same_time_chains: bool | None = option(
+        None,
+        SWITCH,
+        "Whether a case can pass it on within one time stamp, as for daily data.",
+        "--same-time-chains/--no-same-time-chains",
+    )
+    repeat_every: float | None = option(  # 0 for never
+        None, LOOP, f"Loop the recording with this period, such as 7d; or {NEVER_REPEATS}, if no contacts follow it."
+    )
     until: float | None = option(None, DURATION, "Stop each outbreak this long after its start.")
-
-    def check(self) -> None:
-        super().check()
-        if not self.temporal and (ignored := self.given & declared(TimeOrder).keys()):
-            raise InputError(f"{flag_of(min(ignored))} is for time-stamped contacts. Add --temporal, or drop it.")
-        if self.repeat_every and not self.until:
-            raise InputError("--repeat-every loops the recording without end. Say how long to go on, with --until.")
 
 
 @dataclass(frozen=True, kw_only=True)
-class ModelOptions(Transmission, Timing, TimeOrder):
+class Dynamics(Timing, TimeOrder, ABC):
+    """What `settle` needs to know of any model's options."""
+
+    is_for_a_population: ClassVar[bool] = False  # whether its answer is the number of cases from a random start
+
+    @property
+    def has_level(self) -> bool:
+        """Whether anything says how well it transmits."""
+        return self.by_r0 or self.has_chances or not self.is_geometric
+
+    @property
+    @abstractmethod
+    def has_chances(self) -> bool:
+        """Whether a β is given, or the weights are probabilities."""
+
+    @property
+    def by_r0(self) -> bool:
+        return False
+
+    @property
+    def has_chance_for_a_step(self) -> bool:
+        """Whether it has, or would take by default, a probability that could be for a step or for a record."""
+        return not self.by_r0 and (self.has_level or not self.is_for_a_population)
+
+    @property
+    def lacks_an_end(self) -> bool:
+        return self.is_for_a_population and not (self.recovers or self.until)
+
+    def timed_only(self) -> list[str]:
+        """The flags that were given, and mean something only on time-stamped contacts."""
+        asked = {
+            "temporal": self.temporal,
+            "outbreak_start": self.outbreak_start is not None,
+            "same_time_chains": self.same_time_chains,
+            "repeat_every": self.repeat_every is not None,
+            "until": self.until and not self.is_for_a_population,
+        }
+        return [flag_of(name) for name, is_given in asked.items() if is_given]
+
+    def static_only(self) -> list[str]:
+        """The flags that were given, and cannot follow time stamps."""
+        names = self.given & {"tick", "stratify", "method"} | (set() if self.is_geometric else {"delay"})
+        return [flag_of(name) for name in sorted(names)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions(Transmission, Dynamics):
+    beta: float | None = option(None, PROBABILITY, TIMED_BETA_MEANING, usual=f"{DEFAULT_BETA} in a step")
+
+    @property
+    def has_chances(self) -> bool:
+        return bool(self.beta) or self.weights_are_chances
+
     @property
     def may_die_out(self) -> bool:
         """Whether chance decides who is reached, and not only when."""
@@ -104,7 +165,7 @@ class ModelOptions(Transmission, Timing, TimeOrder):
 
     def check(self) -> None:
         super().check()
-        if self.temporal and (str(self.delay).lower() != GEOMETRIC or "tick" in self.given):
+        if self.temporal and (not self.is_geometric or "tick" in self.given):
             flag = "--tick" if "tick" in self.given else "--delay"
             raise InputError(f"--temporal cannot honour {flag}: the records say when a contact can transmit. Drop one.")
         if self.same_time_chains and self.latent_period:

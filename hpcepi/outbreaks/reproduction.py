@@ -15,7 +15,7 @@ from hpcepi.outbreaks.laws import Law
 from hpcepi.outbreaks.links import JUST_BELOW
 from hpcepi.outbreaks.model import Model, arcs_of
 from hpcepi.outbreaks.options import TimeOrder
-from hpcepi.outbreaks.temporal.tables import mean_rates
+from hpcepi.outbreaks.temporal.reproduction import TimedReproduction
 
 HUGE = 1e150  # stands for infinity in a product
 TINY = 1e-100  # a factor at which only such infinities transmit
@@ -25,16 +25,20 @@ QUANTILES = 512
 MOST_TERMS = 2**18  # that are summed for each level; with more, T comes from a table
 
 
-class Reproduction:
-    """R0 as a function of a factor on every exposure. The model must have an infectious period."""
+def reproduction_of(network: Network, model: Model, options: TimeOrder) -> "Reproduction | TimedReproduction":
+    """The model must have an infectious period."""
+    return TimedReproduction(network, model, options) if options.temporal else Reproduction(network, model)
 
-    def __init__(self, network: Network, model: Model, options: TimeOrder) -> None:
-        assert model.period
-        self.network = network
-        self.rates = mean_rates(network, model, options) if options.temporal else model.rates(network, announce=False)
-        in_steps = not (model.law or options.temporal)
-        lengths, self.weights = _periods(model.period, in_steps)
-        hazards = model.law.hazard(lengths) if model.law else np.floor(lengths + 1e-6) if in_steps else lengths
+
+class Reproduction:
+    """R0 on a static network, as a function of a factor on every exposure."""
+
+    def __init__(self, network: Network, model: Model) -> None:
+        period = model.in_steps().period
+        assert period
+        self.network, self.rates = network, model.rates(network, announce=False)
+        lengths, self.weights = _periods(period)
+        hazards = model.law.hazard(lengths) if model.law else lengths
         self.hazards = np.minimum(hazards, HUGE)  # of a unit exposure, over each period
 
     def at(self, factor: float) -> float:
@@ -109,14 +113,14 @@ class Reproduction:
         return np.where(np.append(codes, -1)[places] == wanted, places, -1)
 
 
-def _periods(period: Law, in_steps: bool) -> tuple[np.ndarray, np.ndarray]:
+def _periods(period: Law) -> tuple[np.ndarray, np.ndarray]:
     """Lengths that stand for the law, and their probabilities."""
     longest = float(period.time_at(np.array([LAST_HAZARD]))[0])
     if period.atoms and period.is_listed:
         lengths = np.array(period.atoms)
         shorter = period.hazard(lengths[:-1])
-    elif (in_steps or period.atoms) and longest < MOST_STEPS:
-        lengths = np.arange(math.ceil(longest) + 1) + (period.atoms[1] if period.atoms else 0.0)
+    elif period.atoms and longest < MOST_STEPS:
+        lengths = np.arange(math.ceil(longest) + 1) + period.atoms[1]
         shorter = period.hazard(lengths[:-1] + JUST_BELOW)
     else:
         edges = LAST_HAZARD * np.linspace(0, 1, QUANTILES + 1) ** 3

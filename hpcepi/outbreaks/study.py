@@ -6,24 +6,25 @@ from typing import Any, Self
 
 import numpy as np
 
+from hpcepi.choices import ask
 from hpcepi.errors import HpcepiError, InputError
 from hpcepi.kernels.draws import DRAW_VERSION, Links
 from hpcepi.kernels.outcomes import Probes
 from hpcepi.kernels.timed import TimedLinks
-from hpcepi.network.contacts import Contacts
 from hpcepi.network.graph import Network, subnetwork
 from hpcepi.network.people import check_attribute, find_people, with_people_checked
 from hpcepi.notices import warn
 from hpcepi.outbreaks.certainty import Extremes, Limits, untouched_parts
 from hpcepi.outbreaks.links import LinkTables, link_tables
 from hpcepi.outbreaks.model import Model, with_transmission
-from hpcepi.outbreaks.options import FIRST, GEOMETRIC, InfectionOptions, Repetition, TimeOrder
+from hpcepi.outbreaks.options import GEOMETRIC, InfectionOptions, Repetition
 from hpcepi.outbreaks.questions import StartsAndGoals
-from hpcepi.outbreaks.reproduction import Reproduction
+from hpcepi.outbreaks.reproduction import reproduction_of
 from hpcepi.outbreaks.temporal.certainty import TimedExtremes
+from hpcepi.outbreaks.temporal.coarseness import try_chains
 from hpcepi.outbreaks.temporal.tables import TimedTables, timed_tables
 from hpcepi.outbreaks.ticks import choose_tick, rounding_warnings
-from hpcepi.store.plan import Plan, differences
+from hpcepi.store.plan import Plan
 
 # In a plan's tables if a fraction is the same head count with and without the people removed. Plans that lack it
 # take the fraction of each network, and their totals cannot be mixed with others.
@@ -115,15 +116,6 @@ def check_draw_version(options: Repetition) -> None:
         )
 
 
-def in_units(network: Network, model: Model) -> Network:
-    """A length with a unit says that the stamps are seconds."""
-    return replace(network, _origin=network._origin | {"times_in_seconds": True}) if model.with_units else network
-
-
-def network_for(contacts: Contacts, options: TimeOrder) -> Network:
-    return contacts.in_time() if options.temporal else contacts.network()
-
-
 def resolve_study(
     network: Network, options: InfectionOptions, model: Model, announce: bool = True
 ) -> tuple[Study, list[str]]:
@@ -136,7 +128,6 @@ def resolve_study(
     if options.temporal:
         timed, warnings = timed_tables(network, options, model)
         tick, tables = timed.tick, timed.to_arrays()
-        options = replace(options, outbreak_start=FIRST if options.outbreak_start is None else options.outbreak_start)
     else:
         rates, curve = model.rates(network, announce), options.curve is not None
         tick = choose_tick(network, model, rates, curve)
@@ -149,35 +140,27 @@ def resolve_study(
         delay=model.law.text if model.law else GEOMETRIC,
         infectious_period=model.period.text if model.period else None,
         tick=tick,
+        same_time_chains=bool(options.same_time_chains),
+        repeat_every=options.repeat_every or None,
         samples=options.in_whole_sets(options.samples),
         draw_version=DRAW_VERSION,
     )
     return Study(network, options, tables), warnings
 
 
-def plan_study(kind: str, network: Network, options: InfectionOptions, model: Model) -> Plan:
+def plan_study(kind: str, network: Network, options: InfectionOptions) -> Plan:
+    """From options that are settled."""
+    if options.repeat_every and not options.until:
+        raise InputError("--repeat-every loops the recording without end. Say how long to go on, with --until.")
+    model = Model.of(options)
     study, notes = resolve_study(network, options, model)
+    if options.temporal and options.same_time_chains is None and not options.latent_period:
+        links, questions = replace(study.main, seed=0).links, study.questions
+        assert isinstance(links, TimedLinks)
+        ask(try_chains(links, questions.sources, questions.infected, study.tick))
     for note in notes:
         warn(note)
     findings: dict[str, Any] = {"notes": notes} if notes else {}
     if kind == "mit" and model.period:
-        findings["r0"] = Reproduction(network, model, options).at(1)
-    return Plan(kind, in_units(network, model), study.options.stored(), study.tables, findings=findings)
-
-
-def keep_stored_settings(stored: Plan, request: Plan) -> Plan:
-    """A request that goes on with what hpcepi chose for a stored run, even where it would now choose otherwise."""
-    tick, chosen = (InfectionOptions.load(plan.parameters).tick for plan in (stored, request))
-    if tick != chosen and "tick" not in stored.options | request.options:
-        request = replace(request, parameters=request.parameters | {"tick": tick})
-        if not differences(stored, request, ignoring=("samples",)):
-            warn(
-                f"The stored run keeps its tick of {tick:.3g}, which may bias its times. "
-                f"A new one, with --force, takes {chosen:.3g}."
-            )
-    if SAME_COUNTS in request.tables.keys() - stored.tables.keys() and not differences(stored, request, ("samples",)):
-        warn(
-            "The stored run's time_to_fraction_change compares different head counts with and without the people "
-            "removed. A new one, with --force, compares the same."
-        )
-    return request
+        findings["r0"] = reproduction_of(network, model, options).at(1)
+    return Plan(kind, network, study.options.stored(), study.tables, findings=findings)

@@ -8,7 +8,6 @@ import numpy as np
 from hpcepi.kernels.cuda.lending import Devices
 from hpcepi.kernels.totals import Totals
 from hpcepi.network.graph import paired_share
-from hpcepi.notices import warn
 from hpcepi.outbreaks.choosing import choose_engine, engine_of
 from hpcepi.outbreaks.components import Components
 from hpcepi.outbreaks.cut import Cut, chunk_shape, unstored_samples
@@ -49,11 +48,7 @@ def plan_sampling(request: Plan, crew: Crew) -> tuple[Plan, Engine]:
         chunk_columns=chunk_columns,
         unstored_samples=unstored_samples(pairs, samples, seconds),
     )
-    findings = request.findings
-    for warning in engine.warnings():
-        warn(warning)
-        findings = findings | {"notes": [*findings.get("notes", []), warning]}
-    return replace(request, layout=asdict(cut), findings=findings), engine
+    return replace(request, layout=asdict(cut)), engine
 
 
 class SamplingTasks(Sums):

@@ -17,12 +17,13 @@ from hpcepi.kernels import draws
 from hpcepi.kernels.draws import NEVER, Links
 from hpcepi.network.graph import Network
 from hpcepi.outbreaks.laws import Law
-from hpcepi.outbreaks.links import JUST_BELOW, link_tables
+from hpcepi.outbreaks.links import link_tables
 from hpcepi.outbreaks.model import Model, Rates, arcs_of
 
 TICKS_IN_MEAN = 256  # at least
 CHOSEN_BIAS = 0.001  # the tick is halved until the estimate is under this,
-ALLOWED_BIAS = 0.002  # and above this there is a warning
+ALLOWED_BIAS = 0.002  # above this there is a warning,
+MOST_BIAS = 0.01  # and above this a refusal
 QUANTILES = 4096
 STRETCH = 32  # of every draw, in the trials that bound the longest time
 DETOUR = 16  # how much longer directions and recovery may make a route
@@ -40,10 +41,16 @@ class Rounding:
         levels = np.geomspace(exposures[exposures > 0].min(), strongest, 6) if strongest else np.zeros(0)
         hazards = -np.log1p(-(np.arange(QUANTILES) + 0.5) / QUANTILES)
         self.first_delays = [model.law.time_at(hazards / level) for level in levels]
+        is_rounded = model.period and not model.period.is_fixed and model.law.atoms is None
+        self.periods = model.period.time_at(hazards) if model.period and is_rounded else np.ones(0)
 
     def bias(self, tick: float) -> float:
         """An estimate of the largest relative bias of a time, from the weakest contact to the most exposed person."""
-        return max((self._bias(delays, tick) for delays in self.first_delays if delays.any()), default=0)
+        of_delays = max((self._bias(delays, tick) for delays in self.first_delays if delays.any()), default=0)
+        if not self.periods.any():
+            return of_delays
+        admitted = (np.floor(self.periods / tick + 1e-6) + 0.5) * tick  # the delays that round to a period's last tick
+        return max(of_delays, abs(float(admitted.sum() / self.periods.sum()) - 1))
 
     def _bias(self, delays: np.ndarray, tick: float) -> float:
         """Compare soft minima of the delays: weighed by exp(−rt), as an outbreak that grows at rate r weighs them."""
@@ -81,45 +88,27 @@ def _common_step(law: Law, latent_period: float) -> float:
 
 
 def rounding_warnings(network: Network, model: Model, rates: Rates, curve: bool, tick: float) -> list[str]:
-    """What whole ticks do to this model that its user would not expect."""
-    law, found = model.law, []
-    exact = law is None or (law.atoms and _is_multiple(_common_step(law, model.latent_period), tick))
-    if not exact and (bias := Rounding(network, model, rates, curve).bias(tick)) > ALLOWED_BIAS:
-        best = choose_tick(network, replace(model, tick=None), rates, curve)
-        remedy = f"Use --tick {best:.3g}, or leave the choice to hpcepi."
-        if best >= tick:
-            remedy = "The longest times leave no room for a finer tick: cap the weights, or use a lighter-tailed law."
-        found.append(
-            f"A tick of {tick:.3g} is too coarse for this network: rounding may bias the shortest times by about "
-            f"{min(bias, 1):.1%}. {remedy}"
-        )
-    if exact and model.period and (warning := _floored_period(model.period, law, tick)):
-        found.append(warning)
-    return found
+    """Refuse a tick that would make the times wrong, and warn of one that makes them a little less exact."""
+    law = model.law
+    if law is None or (law.atoms and _is_multiple(_common_step(law, model.latent_period), tick)):
+        return []
+    if (bias := Rounding(network, model, rates, curve).bias(tick)) <= ALLOWED_BIAS:
+        return []
+    best = choose_tick(network, replace(model, tick=None), rates, curve)
+    remedy = f"Use --tick {best:.3g}, or leave the choice to hpcepi."
+    if best >= tick:
+        remedy = "The longest times leave no room for a finer tick: cap the weights, or use a lighter-tailed law."
+    message = (
+        f"A tick of {tick:.3g} is too coarse for this network: rounding may bias the shortest times by about "
+        f"{min(bias, 1):.1%}. {remedy}"
+    )
+    if bias > MOST_BIAS:
+        raise InputError(message)
+    return [message]
 
 
 def _is_multiple(time: float, tick: float) -> bool:
     return math.isclose(time / tick, round(time / tick))
-
-
-def _floored_period(period: Law, law: Law | None, step: float) -> str | None:
-    """Where delays are whole steps, only the whole steps of a period count."""
-    steps = np.arange(min(math.ceil(period.time_at(np.array([30.0]))[0] / step) + 1, 2**20))
-    survival = np.exp(-period.hazard((steps + JUST_BELOW) * step))
-    effective = step * survival.sum()
-    if survival[-1] > 1e-9 or effective > period.mean * (1 - ALLOWED_BIAS):
-        return None
-    if law and period.atoms and effective:  # both were written as lists of times, and are compared as written
-        return None
-    unit = f"steps of {step:g}" if law else "steps"
-    remedy = "Give whole steps"
-    if law is None and period.mean >= 1:
-        remedy = f"--infectious-period geometric:mean={period.mean:g} keeps the mean in whole steps"
-    return (
-        f"Delays are whole {unit}, so --infectious-period {period.text} is rounded down, and acts as a mean of "
-        f"{effective:.3g}, not {period.mean:g}{'' if effective else ': nobody is infectious for a whole step'}. "
-        f"{remedy}; or use a continuous --delay, such as exponential:mean=M."
-    )
 
 
 def check_representable(links: Links) -> None:

@@ -78,21 +78,19 @@ class Programme(Runs, Transmission):
     test_first: bool = option(False, SWITCH, "Test before each day's transmission.")
     release_susceptible: bool = option(False, SWITCH, "Release people from quarantine without immunity.")
     fixed_graph: bool = option(False, SWITCH, "Draw a random built-in network once for each run.")
-    day_length: float | None = option(None, POSITIVE, "With --daily, in the time stamps' unit.", usual=DAY_SECONDS)
+    day_length: float | None = option(None, POSITIVE, "A day, in the time stamps' unit.", usual=DAY_SECONDS)
     drawn: str | None = None  # the built-in network that is drawn afresh
     recorded_days: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
 class TestingOptions(Programme, Regularisation):
-    daily: bool = option(False, SWITCH, "Use one network for each day of a time-stamped file.")
+    daily: bool = option(False, SWITCH, "Use one network for each day, as is done anyway for dates or seconds.")
 
     def check(self) -> None:
         super().check()
         if not self.tests:
             raise InputError("--tests is empty, but must list the tests a day, as in 10,20.")
-        if self.day_length is not None and not self.daily:
-            raise InputError("--day-length is for --daily. Add that, or drop it.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 
-import numpy as np
 from numpy.random import RandomState
 
+from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.network.communities import draw_communities
-from hpcepi.network.contacts import Contacts
+from hpcepi.network.contacts import FLATTEN, Contacts, in_time, model_choices
+from hpcepi.network.days import split_days
 from hpcepi.network.graph import Network
+from hpcepi.notices import counted, notify
 from hpcepi.outbreaks.model import Model, with_transmission
-from hpcepi.policy.first_cases import with_first_cases
+from hpcepi.policy.first_cases import candidate_table, with_first_cases
 from hpcepi.policy.options import DAY_SECONDS, Programme, TestingOptions
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.options import Scoring
@@ -19,8 +21,7 @@ from hpcepi.store.plan import Plan
 
 
 def plan_programme(contacts: Contacts, options: TestingOptions) -> Plan:
-    day_length = options.day_length or float(DAY_SECONDS) if options.daily else None
-    network, days = contacts.by_day(day_length) if day_length else (contacts.network(), [])
+    network, days, day_length = _read_days(contacts, options)
     drawn = _drawn_name(network)
     if options.fixed_graph and not drawn:
         raise InputError(
@@ -44,11 +45,31 @@ def plan_programme(contacts: Contacts, options: TestingOptions) -> Plan:
     check_directions(measures, network)
     ranking = Scoring(by=measures, regularisation=options.regularisation).stored()
     del ranking["beta"]  # it is the programme's
-    tables: dict[str, np.ndarray] = {}
+    tables = candidate_table(network, options)
     for number, day in enumerate(days):
         arrays = {"edges": day.edges, "weights": day.weights, "chances": day._chances}
         tables |= {f"{name}.{number}": array for name, array in arrays.items() if array is not None}
     return Plan("testing", network, resolved.stored(Programme) | {"ranking": ranking}, tables)
+
+
+def _read_days(contacts: Contacts, options: TestingOptions) -> tuple[Network, list[Network], float | None]:
+    """The network of all the days and, if there are time stamps to follow, that of each, and a day's length."""
+    is_daily = options.daily or options.day_length is not None
+    network, records = contacts.read(timed=is_daily or not contacts.asks_for_static)
+    choices = model_choices(network, can_weigh=not options.durations)
+    if network._timeline is None:
+        if is_daily:
+            raise InputError("--daily and --day-length need time stamps. Name their column with --time-column.")
+        return contacts.settled(network, choices), [], None
+    if not (in_time(network)._origin["times_in_seconds"] or is_daily):
+        answers = {"--day-length 1": "or another length of a day, in the stamps' unit"}
+        choices.append(choice("The records have time stamps, and nothing says how long a day is.", answers | FLATTEN))
+    whole = replace(network, _timeline=None, _origin=network._origin | {"time_flattened": False})
+    contacts.settled(whole, choices)
+    day_length = options.day_length or float(DAY_SECONDS)
+    days = split_days(network, records, day_length)
+    notify(f"  It has {counted(len(days), 'day')}, used in turn.")
+    return whole, days, day_length
 
 
 def _drawn_name(network: Network) -> str | None:

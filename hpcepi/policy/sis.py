@@ -12,9 +12,11 @@ from hpcepi.kernels.means import Mean, Moments, cautious, moments, moments_of
 from hpcepi.kernels.threads import combine_in_threads
 from hpcepi.kernels.totals import Totals
 from hpcepi.network.contacts import Contacts
+from hpcepi.network.factors import PERSONAL, numeric_attribute
+from hpcepi.network.graph import observed_people
 from hpcepi.network.people import find_people
 from hpcepi.notices import quietly
-from hpcepi.policy.first_cases import with_first_cases
+from hpcepi.policy.first_cases import candidate_table, candidates_of, with_first_cases
 from hpcepi.policy.options import SisOptions
 from hpcepi.policy.sis_models import Simulator, linearised, mean_field
 from hpcepi.ranking import ordering, spectral
@@ -101,20 +103,24 @@ class SisJob(Job[SisOptions]):
 
     @classmethod
     def request(cls, contacts: Contacts, options: SisOptions) -> Plan:
-        network = contacts.network()
+        network = contacts.static("sis", can_weigh=False)
+        for name in PERSONAL:
+            if (factors := numeric_attribute(network, name, 1, 0)) is not None and (factors != 1).any():
+                raise InputError(f"sis takes everyone as alike, and cannot honour their {name}. Rename that attribute.")
         if network.directed or network.weights is not None:
             raise InputError("sis takes an undirected network without weights. Add --undirected, or drop --weight.")
         if options.budgets and not len(network.edges):
             raise InputError("--budgets has nothing to share out by: the network has no contacts.")
         options = replace(options, critical=options.critical or "critical_multiples" in options.given)
-        return Plan("sis", network, with_first_cases(options, network, usual=round(len(network) / 10)).stored())
+        options = with_first_cases(options, network, usual=round(len(observed_people(network)) / 10))
+        return Plan("sis", network, options.stored(), candidate_table(network, options))
 
     @cached_property
     def simulator(self) -> Simulator:
         network, rules = self.plan.network, self.rules
         infected = find_people(network, rules.infected)
         keys = person_keys(network.labels, rules.seed)
-        return Simulator(network.adjacency(), keys, infected, rules.first_cases, rules.steps)
+        return Simulator(network.adjacency(), keys, infected, candidates_of(self.plan), rules.first_cases, rules.steps)
 
     @cached_property
     def schema(self) -> Schema:
@@ -195,7 +201,8 @@ class SisJob(Job[SisOptions]):
 
     def solve_theory(self, store: Store, threads: int) -> None:
         rules, infected = self.rules, self.simulator.infected
-        start = np.full(self.size, rules.first_cases / self.size)
+        candidates, start = self.simulator.candidates, np.zeros(self.size)
+        start[candidates] = rules.first_cases / len(candidates)
         if len(infected):
             start = np.isin(np.arange(self.size), infected).astype(float)
         arguments = self.plan.network.adjacency(), rules.beta, rules.recovery, start, rules.steps

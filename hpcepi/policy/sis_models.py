@@ -12,12 +12,19 @@ CRITICAL_PREVALENCE = 0.01
 
 
 class Simulator:
-    """Outbreaks from `infected` or, if that is empty, from `first_cases` people drawn for each run."""
+    """Outbreaks from `infected` or, if that is empty, from `first_cases` of the `candidates`, drawn for each run."""
 
     def __init__(
-        self, adjacency: csr_array, keys: np.ndarray, infected: np.ndarray, first_cases: int, steps: int
+        self,
+        adjacency: csr_array,
+        keys: np.ndarray,
+        infected: np.ndarray,
+        candidates: np.ndarray,
+        first_cases: int,
+        steps: int,
     ) -> None:
         self.adjacency, self.seeds = adjacency, len(infected) or first_cases
+        self.candidates = candidates
         self.starts = adjacency.indptr.astype(np.int64)
         self.neighbours = adjacency.indices.astype(np.uint32)
         self.keys, self.infected, self.first_cases, self.steps = keys, infected, first_cases, steps
@@ -37,7 +44,7 @@ class Simulator:
 
     def is_certain(self, beta: float, recovery: np.ndarray) -> bool:
         """Whether every run is the same."""
-        same_start = len(self.infected) or self.seeds == len(self.keys)
+        same_start = len(self.infected) or self.seeds == len(self.candidates)
         return bool(same_start and (beta == 1 or not len(self.neighbours)) and np.isin(recovery, (0, 1)).all())
 
     def run(self, beta: float, recovery: float | np.ndarray, runs: range) -> tuple[Totals, np.ndarray]:
@@ -54,8 +61,9 @@ class Simulator:
             if len(self.infected):
                 states[0, self.infected, :used] = 1
             else:
-                lots = draws.random_bits(self.keys, np.arange(first, first + used)[:, None] << 32)
-                states[0, np.argpartition(lots, self.first_cases - 1)[:, : self.first_cases].T, np.arange(used)] = 1
+                lots = draws.random_bits(self.keys[self.candidates], np.arange(first, first + used)[:, None] << 32)
+                drawn = self.candidates[np.argpartition(lots, self.first_cases - 1)[:, : self.first_cases]]
+                states[0, drawn.T, np.arange(used)] = 1
             prevalence = np.zeros((self.steps + 1, BATCH), np.uint32)
             times = np.zeros((size, BATCH), np.uint32)
             counts = np.zeros(BATCH, np.uint16)

@@ -23,6 +23,7 @@ from hpcepi.outbreaks.model import Model, arcs_of, chances_of_minutes
 from hpcepi.outbreaks.options import InfectionOptions
 from hpcepi.outbreaks.study import resolve_study
 from hpcepi.policy.comparisons import COMPARISONS, compare_policies
+from hpcepi.policy.first_cases import candidates_of
 from hpcepi.policy.options import Programme, TestingOptions
 from hpcepi.policy.programme import plan_programme
 from hpcepi.policy.quarantine import Day, simulate
@@ -156,7 +157,9 @@ class TestingJob(Job[TestingOptions]):
     def _run(self, run: int) -> list[list[np.ndarray]]:
         rules, network = self.rules, self.plan.network
         days = [self._day(run, number) for number in range(1, rules.days + 1)]
-        cases = np.argsort(_uniform(self._people, run, 0, Draw.FIRST_CASE), kind="stable")[: rules.first_cases]
+        candidates = candidates_of(self.plan)
+        lots = _uniform(self._people[candidates], run, 0, Draw.FIRST_CASE)
+        cases = candidates[np.argsort(lots, kind="stable")[: rules.first_cases]]
         cases = find_people(network, rules.infected) if rules.infected else cases
         has_app = _uniform(self._people, run, 0, Draw.APP) < rules.uptake
         known = dict[Any, list[np.ndarray]]()

@@ -16,10 +16,10 @@ from hpcepi.network.contacts import Contacts
 from hpcepi.notices import notify
 from hpcepi.outbreaks.critical import criticality, deciding_measure
 from hpcepi.outbreaks.engines import Engine
-from hpcepi.outbreaks.model import Model
 from hpcepi.outbreaks.observables.base import Level
 from hpcepi.outbreaks.options import DEFAULT_BETA, InfectionOptions
-from hpcepi.outbreaks.study import keep_stored_settings, network_for, plan_study
+from hpcepi.outbreaks.settling import settle
+from hpcepi.outbreaks.study import plan_study
 from hpcepi.outbreaks.tasks import SamplingTasks, plan_sampling
 from hpcepi.ranking import ordering
 from hpcepi.ranking.measures import MEASURES
@@ -48,14 +48,19 @@ class RankJob(Job[RankOptions]):
 
     @classmethod
     def request(cls, contacts: Contacts, options: RankOptions) -> Plan:
-        options, model = _with_measures(options), Model.of(options)
-        network = network_for(contacts, options)
+        structural = [f"--by {name}" for name in options.by if MEASURES[name].score]
+        if options.edges or (options.by and len(structural) == len(options.by)):
+            options, network = _with_measures(options), contacts.network()
+        else:
+            network, options = settle(contacts, options, static_only=structural)
+            options = _with_measures(options)
         check_directions(options.by, network)
         if options.edges and not len(network.edges):
             raise InputError("--edges has nothing to rank: the network has no contacts.")
         plan = Plan("rank", network, {})
         if not all(MEASURES[name].score for name in options.by):
-            plan = plan_study("rank", network, InfectionOptions.load(options.stored() | {"matrix": False}), model)
+            sampling = InfectionOptions.load(options.stored() | {"matrix": False})
+            plan = plan_study("rank", network, sampling)
         parameters = with_walk(options, network).stored(Scoring) | plan.parameters
         return replace(plan, parameters=parameters, options={"by": list(options.by), "edges": options.edges})
 
@@ -78,7 +83,7 @@ class RankJob(Job[RankOptions]):
         had, wanted = (RankOptions.load(plan.parameters).beta for plan in (stored, request))
         if (had or DEFAULT_BETA) == (wanted or DEFAULT_BETA):  # one of them may spell the default out
             request = replace(request, parameters=request.parameters | {"beta": had})
-        return super().carry_on(stored, keep_stored_settings(stored, request))
+        return super().carry_on(stored, request)
 
     @cached_property
     def schema(self) -> Schema:

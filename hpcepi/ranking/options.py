@@ -7,10 +7,12 @@ from hpcepi.errors import InputError
 from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, choice, names_among
 from hpcepi.outbreaks.options import (
+    DEFAULT_BETA,
     SAMPLES,
     SAMPLES_MEANING,
     SEED,
     SEED_MEANING,
+    TIMED_BETA_MEANING,
     Beta,
     Matrix,
     ModelOptions,
@@ -94,5 +96,6 @@ class Scoring(Choice, Walking, Regularisation, NacLimit, Beta):
 
 @dataclass(frozen=True, kw_only=True)
 class RankOptions(Scoring, ModelOptions, Stratify):
+    beta: float | None = option(None, PROBABILITY, TIMED_BETA_MEANING, usual=f"{DEFAULT_BETA} in a step")
     samples: int = option(Sampling.samples, SAMPLES, SAMPLES_MEANING, optional=True)
     seed: int = option(Sampling.seed, SEED, SEED_MEANING, optional=True)

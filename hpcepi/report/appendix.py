@@ -1,6 +1,5 @@
 """The end of a report: everyone's results, and the model that gave them."""
 
-import re
 from typing import Any
 
 import pandas as pd
@@ -9,6 +8,8 @@ from hpcepi.analyses import analysis_of
 from hpcepi.checks import flag_of
 from hpcepi.options.durations import duration_text
 from hpcepi.options.groups import declared
+from hpcepi.outbreaks.laws import TIME_IN_A_LAW
+from hpcepi.outbreaks.options import LENGTHS
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.report.headings import heading_of
 from hpcepi.report.people import Roster
@@ -25,8 +26,6 @@ LABELS = {  # the headings of the columns that hold labels, by which of them the
     ("source",): ["First case"],
     ("source", "target"): ["From", "To"],
 }
-LENGTH_IN_A_LAW = re.compile(r"(?:(?<=mean=)|(?<=sd=)|(?<=scale=)|(?<=fixed:))[\d.e+-]+")
-LENGTHS = ("latent_period", "repeat_every", "until", "interval", "curve", "isolate_after")  # of time
 
 
 def listing_table(frame: pd.DataFrame, roster: Roster, attributes: Summary) -> Table | None:
@@ -99,8 +98,8 @@ def _value_text(name: str, value: Any, attributes: Summary) -> str:
         return ", ".join(shown) + f" and {len(value) - MOST_VALUES:,} more" * (len(value) > MOST_VALUES)
     if name in LENGTHS and in_seconds and value:
         return duration_text(value)
-    if name == "infectious_period" and in_seconds:
-        return LENGTH_IN_A_LAW.sub(lambda found: duration_text(float(found[0])), value)
+    if name == "infectious_period" and in_seconds and not value.startswith("scipy."):
+        return TIME_IN_A_LAW.sub(lambda found: duration_text(float(found[0])), value)
     return f"{value:.6g}" if isinstance(value, float) else flag_text(value)
 
 

@@ -82,7 +82,19 @@ def answer(summary: Summary) -> str:
     if fit := summary["mean_r2"].get("rw"):
         share = "over 99.9%" if fit > 0.999 else f"{fit:.1%}"
         lines.append(f"The random-walk distance explains {share} of the variance in the simulated arrival times.")
-    return "\n".join(lines)
+    options = ArrivalOptions.load(summary["parameters"])
+    return "\n".join(lines + [_assumptions(options, summary.get("populations_given", 0))] * options.has_rates)
+
+
+def _assumptions(options: ArrivalOptions, populations_given: int) -> str:
+    text = (
+        f"This is for an infection rate of {options.infection_rate:g} and a recovery rate of {options.recovery_rate:g} "
+        f"a day, so R0 is {options.infection_rate / options.recovery_rate:.3g}."
+    )
+    if populations_given:
+        places = counted(populations_given, "place")
+        return f"{text} In the {places} whose population is given, people travel at passengers over population."
+    return f"{text} In every place, {100 * options.mobility_rate:.3g}% of people are taken to travel each day."
 
 
 def _outbreak_answer(outbreak: Row) -> str:
@@ -137,7 +149,7 @@ def _style(value: float) -> str:
 
 def _note(summary: Summary) -> str:
     options = ArrivalOptions.load(summary["parameters"])
-    note = f"Each step costs δ = {options.delta:.5g}. "
+    note = f"A step costs δ = {options.delta:.5g}{', at the mean rate of travel' * ('populations_given' in summary)}. "
     if options.has_rates:
         note += f"The forecast is the random-walk distance over the growth rate, β − μ = {options.growth:.4g} a day. "
     return note + "`hpcepi export RUN --table arrivals` gives every place."

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from hpcepi.options.durations import UNITS
-from hpcepi.outbreaks.options import GEOMETRIC
+from hpcepi.options.durations import UNITS, duration_text
+from hpcepi.outbreaks.options import FIRST, GEOMETRIC
 from hpcepi.report.text import Number, capital, number
 
 MEASURES = {
@@ -47,6 +47,7 @@ VARIABLES = {  # the words, in which {} stands for what a column has in brackets
     "arrival_forecast": ("forecast arrival", "days"),
     **{f"distance_{kind}": (f"{words} distance", "km" * (kind == "geographic")) for kind, words in DISTANCES.items()},
 }
+CUT_SHORT = ("reach", "mict", "p_infected", "p_targets", "p_fraction", "p_group")  # by the end of an outbreak's time
 IF_THEY_DIE_OUT = {"mict": ("outbreak duration", TIME), "reach": ("outbreak size", "people")}
 
 
@@ -86,6 +87,28 @@ def time_unit(attributes: dict[str, Any], typical: float | None = None) -> Unit:
     return next((unit for unit in units if typical >= unit.length), Unit("seconds"))
 
 
+def length_text(attributes: dict[str, Any], length: float) -> str:
+    if attributes["parameters"].get("temporal") and attributes["input"]["times_in_seconds"]:
+        return duration_text(length)
+    return f"{length:g} {time_unit(attributes).name}"
+
+
+def horizon_words(attributes: dict[str, Any]) -> str:
+    """What limits outbreaks on time-stamped contacts, to follow a result's name."""
+    parameters, origin = attributes["parameters"], attributes["input"]
+    if not parameters.get("temporal") or attributes["kind"] not in ("mit", "rank"):
+        return ""
+    until, span = parameters["until"], origin["last_time"] - origin["first_time"]
+    stops_first = until and until < span and parameters["outbreak_start"] == FIRST
+    if parameters["repeat_every"] or stops_first:
+        return f" within {length_text(attributes, until)}"
+    return (
+        f" within {length_text(attributes, until)} and the recording"
+        if until and until < span
+        else " within the recording"
+    )
+
+
 def may_die_out(attributes: dict[str, Any]) -> bool:
     return bool(attributes["parameters"].get("temporal") or attributes["parameters"].get("infectious_period"))
 
@@ -101,5 +124,6 @@ def heading_of(column: str, attributes: dict[str, Any]) -> Heading:
         return Heading(measure_words(column), Unit(""))
     words, unit = known[base]
     words = words.format(f"{100 * float(detail):g}%" if base.endswith("_fraction") else detail)
+    words += horizon_words(attributes) * (base in CUT_SHORT)
     units = {TIME: time_unit(attributes), PERCENT: Unit("%", 0.01)}
     return Heading(words if base == name else f"change in {words}", units.get(unit, Unit(unit)))

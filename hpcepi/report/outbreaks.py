@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from hpcepi.notices import counted
-from hpcepi.report.headings import Heading, Unit, time_unit
+from hpcepi.outbreaks.population.arms import HORIZON_GENERATIONS
+from hpcepi.report.headings import Heading, Unit, length_text, time_unit
 from hpcepi.report.people import Roster
 from hpcepi.report.tables import node_table
 from hpcepi.report.text import ONE_ERROR, Summary, Table, Z, capital, listed, number
@@ -19,9 +20,13 @@ HEADLINES = ("p_major", "p_major_change", "cases", "cases_change", "cases_major"
 Row = dict[str, Any]
 
 
-def curve_units(attributes: Summary) -> tuple[Unit, str]:
+def curve_interval(level: xr.Dataset) -> float:
+    """Levels have their own only where they differ."""
+    return float(level.get("curve_interval", level.attrs["interval"]))
+
+
+def curve_units(attributes: Summary, interval: float) -> tuple[Unit, str]:
     """The unit of time, and the interval of the curves in words."""
-    interval = attributes["interval"]
     unit = time_unit(attributes, interval)
     return unit, unit.name[:-1] if interval == unit.length else f"{interval / unit.length:g} {unit.name}"
 
@@ -48,7 +53,7 @@ def level_name(beta: float, r0: float) -> str:
 
 
 def summarise(result: xr.Dataset) -> Summary:
-    names = [name + end for name in HEADLINES for end in ("", "_se")]
+    names = [name + end for name in (*HEADLINES, "p_ongoing") if name in result for end in ("", "_se")]
     values = {name: result[name].values for name in (*names, "beta", "r0", "samples_done")}
     levels = []
     for level in range(result.sizes["level"]):
@@ -56,9 +61,8 @@ def summarise(result: xr.Dataset) -> Summary:
             {"scenario": scenario} | {name: values[name][i, level].item() for name in names}
             for i, scenario in enumerate(result["scenario"].values)
         ]
-        levels.append(
-            {name: values[name][level].item() for name in ("beta", "r0", "samples_done")} | {"scenarios": rows}
-        )
+        own = {name: values[name][level].item() for name in ("beta", "r0", "samples_done")}
+        levels.append(own | {"interval": curve_interval(result.isel(level=level)), "scenarios": rows})
     if "group_cases" not in result:
         return {"levels": levels}
     groups = {name: result[name].values.tolist() for name in ("group", "group_cases", "group_cases_se")}
@@ -70,25 +74,26 @@ def tables(summary: Summary, roster: Roster) -> list[Table]:
     found = [_scenario_table(summary, level) for level in summary["levels"]]
     major = counted(int(summary["parameters"]["major"]), "case")
     note = f"{ONE_ERROR} An outbreak is major from {major}; the last four columns are of those alone."
-    if summary["parameters"]["temporal"] and summary["parameters"]["infectious_period"]:
-        note += " R0 is that of each pair's mean exposure over one infectious period."
     found[-1] = found[-1]._replace(note=note)
     return found + [_group_table(summary, level) for level in levels if "groups" in summary]
 
 
 def _scenario_table(summary: Summary, level: Row) -> Table:
-    (unit, interval), count = curve_units(summary), Unit("")
+    (unit, interval), count = curve_units(summary, level["interval"]), Unit("")
     headings = {
         "p_major": Heading("chance of a major outbreak", Unit("%", 0.01)),
         "p_major_change": Heading("change", Unit("points", 0.01)),
         "cases": Heading("mean cases", count),
         "cases_change": Heading("change", Unit("cases")),
+        "p_ongoing": Heading("still going", Unit("%", 0.01)),
         "cases_major": Heading("cases if major", count),
         "peak": Heading("peak", Unit(f"cases per {interval}")),
         "peak_time": Heading("peak time", unit),
         "duration": Heading("duration", unit),
     }
     shown = {name: own for name, own in headings.items() if _is_compared(summary) or "_change" not in name}
+    if not any(row.get("p_ongoing") for row in level["scenarios"]):
+        del shown["p_ongoing"]
     rows = [
         [row["scenario"], *(heading.cell(row[name], row[f"{name}_se"], ".4g") for name, heading in shown.items())]
         for row in level["scenarios"]
@@ -124,7 +129,31 @@ def answer(summary: Summary) -> str:
         sentences = [*sentences, *_ranking(others)] or [_outlook(baseline, major)]
         name = level_name(level["beta"] if math.isnan(level["r0"]) else math.nan, level["r0"])
         lines.append((f"At {name}: " if len(summary["levels"]) > 1 else "") + " ".join(sentences))
-    return "\n".join(lines)
+    notes = [f"An outbreak is major from {major}."] * _is_compared(summary)
+    if summary["parameters"]["major"] > summary["input"]["nodes"]:
+        notes.append("There are too few people for that; --major sets another size.")
+    shares = [row["p_ongoing"] for level in summary["levels"] for row in level["scenarios"] if "p_ongoing" in row]
+    notes += [ongoing_text(summary, shares, "the scenario and level")] if shares else []
+    return "\n".join(filter(None, [*lines, " ".join(notes).strip()]))
+
+
+def ongoing_text(summary: Summary, shares: list[float], differing_by: str) -> str:
+    """How many outbreaks were still going when their cases were counted. It is empty if there is nothing to say."""
+    parameters = summary["parameters"]
+    if not (parameters["until"] or any(shares)):
+        return ""
+    when = (
+        f"after {length_text(summary, parameters['until'])}" if parameters["until"] else "at the end of the recording"
+    )
+    if parameters["temporal"] and parameters["until"] and not parameters["repeat_every"]:
+        when += ", or at the end of the recording if that came first"
+    elif parameters["repeat_every"] and not parameters["until"]:
+        when = f"after {HORIZON_GENERATIONS} generations"
+    if not any(shares):
+        return f"Cases are counted {when}. No outbreak was seen to be still going then."
+    span = " to ".join(dict.fromkeys(map(_percent, (min(shares), max(shares)))))
+    depending = f", depending on {differing_by}" * (" to " in span)
+    return f"Cases are counted {when}. Then {span} of outbreaks were still going{depending}."
 
 
 def _outlook(row: Row, major: str) -> str:

@@ -8,21 +8,40 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hpcepi.network.formats.names import plain
+from hpcepi.errors import InputError
+from hpcepi.network.factors import LATITUDE, LONGITUDE, meaning_of
 from hpcepi.network.formats.values import is_number
-from hpcepi.network.roster import LATITUDE, LONGITUDE
 from hpcepi.notices import counted
+from hpcepi.outbreaks.shown import Showing, shown_attributes
 from hpcepi.report.text import listed
 from hpcepi.store.datasets import plan_of
 
 MOST_LISTED = 4  # people in a sentence
-MOST_COLUMNS = 3  # attributes beside a table's numbers
+MOST_COLUMNS = 3  # attributes beside a table's numbers, unless --show names more
 BRIEF = 16  # letters
 MOST_GROUPS = 14  # that colours and markers can tell apart
 
 
+def showing(result: xr.Dataset, show: Any) -> xr.Dataset:
+    """The result, with these attributes to show in place of any that its run was told to."""
+    if show is None:
+        return result
+    names, known = list(Showing.checked({"show": show}).show or ()), list(_all_attributes(result))
+    if unknown := [name for name in names if name not in known]:
+        listed_names = ", ".join(known) or "this result has none"
+        raise InputError(f"--show is {unknown[0]!r}, but must be one of the people's attributes: {listed_names}.")
+    return result.assign_attrs(parameters=result.attrs["parameters"] | {"show": names})
+
+
 def attribute_table(result: xr.Dataset) -> pd.DataFrame:
-    """Everyone's attributes as text, by label. It is empty if there are none, or the result has lost its network."""
+    """The attributes that may be shown, as text, by label. Whatever is handed on takes them from here."""
+    table = _all_attributes(result)
+    names = shown_attributes(table, result.attrs)
+    return table[names] if names else pd.DataFrame()
+
+
+def _all_attributes(result: xr.Dataset) -> pd.DataFrame:
+    """It is empty if there are none, or the result has lost its network."""
     if (plan := plan_of(result)) and plan.network.attributes:
         return pd.DataFrame(plan.network.attributes, pd.Index(plan.network.labels), dtype=object)
     if "node_attributes" in result.coords and "node" in result.dims:
@@ -34,16 +53,18 @@ class Roster:
     def __init__(self, result: xr.Dataset) -> None:
         self.table = attribute_table(result)
         self._asked = result.attrs["parameters"].get("groups")
+        self._shown = result.attrs["parameters"].get("show") or []
 
     @cached_property
     def columns(self) -> list[str]:
-        """The attributes worth showing: that of `--groups`, then those that are words, in the roster's order."""
+        """The attributes worth showing: that of `--groups`, those of `--show`, and then others that are words."""
 
         def is_numeric(name: str) -> bool:
             return all(is_number(text) or not text for text in self.table[name].head(100))
 
-        readable = [name for name in self.table if name == self._asked or plain(name) not in LATITUDE + LONGITUDE]
-        return sorted(readable, key=lambda name: (name != self._asked, is_numeric(name)))[:MOST_COLUMNS]
+        asked = [name for name in dict.fromkeys([self._asked, *self._shown]) if name in self.table]
+        others = [name for name in self.table if name not in asked and meaning_of(name) not in (LATITUDE, LONGITUDE)]
+        return [*asked, *sorted(others, key=is_numeric)][: max(MOST_COLUMNS, len(asked))]
 
     @property
     def headings(self) -> list[str]:

@@ -6,7 +6,8 @@ import shlex
 from typing import Any
 
 from hpcepi.checks import flag_of
-from hpcepi.outbreaks.options import GEOMETRIC, Timing
+from hpcepi.outbreaks.laws import with_unit
+from hpcepi.outbreaks.options import GEOMETRIC, LENGTHS, NEVER_REPEATS, Timing
 
 NEGATIONS = {
     "two_mode": "--one-mode",
@@ -14,6 +15,7 @@ NEGATIONS = {
     "matrix": "--no-matrix",
     "header": "--no-header",
     "directed": "--undirected",
+    "same_time_chains": "--no-same-time-chains",
 }
 UNRECORDED = (
     "This run does not record how its network was read. If that was done beforehand, with read_network, add those "
@@ -29,8 +31,10 @@ def replay_text(attributes: dict[str, Any]) -> str:
     options = reading | typed | {name: parameters[name] for name in typed.keys() & parameters.keys() - {"scenarios"}}
     if (timing := Timing.load(parameters)).delay != GEOMETRIC:
         options["tick"] = timing.tick
-    if parameters.get("temporal") and "interval" in attributes:  # its default follows units, which are not kept
-        options["interval"] = attributes["interval"]
+    if origin.get("time_flattened"):
+        options["flatten"] = True
+    if parameters.get("temporal"):
+        options |= _in_time(attributes, options)
     if obstacle := _obstacle(attributes, options):
         return f"No command replays this run, since {obstacle}. Repeat the Python call that made it."
     name = origin["name"]
@@ -42,6 +46,17 @@ def replay_text(attributes: dict[str, Any]) -> str:
             words += [flag_of(name), flag_text(value)]
     command = shlex.join([*words, "-o", "replay.zarr"])
     return command if "reading" in origin else f"{command}\n# {UNRECORDED}"
+
+
+def _in_time(attributes: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """The options of a run on time-stamped contacts, spelt so that nothing is left to ask."""
+    parameters = attributes["parameters"]
+    found = {"temporal": True} | {name: parameters[name] for name in ("beta", "outbreak_start", "same_time_chains")}
+    if attributes["input"]["times_in_seconds"]:
+        lengths = {name: options.get(name) for name in (*LENGTHS, "infectious_period")}
+        is_spelt = {name: length for name, length in lengths.items() if length and not str(length).startswith("scipy.")}
+        found |= {name: with_unit(str(length), "s") for name, length in is_spelt.items()}
+    return found | ({} if parameters["repeat_every"] else {"repeat_every": NEVER_REPEATS})
 
 
 def _obstacle(attributes: dict[str, Any], options: dict[str, Any]) -> str | None:

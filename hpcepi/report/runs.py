@@ -14,14 +14,14 @@ from hpcepi.api.status import run_status
 from hpcepi.checks import one_of
 from hpcepi.errors import InputError
 from hpcepi.network.describing import FLATTENED, describe
-from hpcepi.options.kinds import PathLike
+from hpcepi.options.kinds import Names, PathLike
 from hpcepi.report.appendix import listing_table, model_tables
 from hpcepi.report.charts.networks import network_alone
 from hpcepi.report.charts.temporal import temporal_charts, with_flattened
 from hpcepi.report.drawing import Chart, save_figure
 from hpcepi.report.output import output_file
 from hpcepi.report.pages import Page, render
-from hpcepi.report.people import Roster
+from hpcepi.report.people import Roster, showing
 from hpcepi.report.replay import replay_text
 from hpcepi.report.summary import few_events_note, summarise, wording_of
 from hpcepi.store.datasets import is_whole, plan_of
@@ -32,21 +32,30 @@ NO_NETWORK = (
 )
 
 
-def figures(run: PathLike | Dataset) -> dict[str, Figure]:
+def figures(run: PathLike | Dataset, *, show: Names | None = None) -> dict[str, Figure]:
     """The figures of a report, by name, as matplotlib figures to show, adjust or save.
 
     Parameters
     ----------
     run
         A result, or a stored run's folder.
+    show
+        Attributes to show beside people. Otherwise only those that the run used, or was told to show, are shown.
     """
-    result = _whole_result(run)
+    result = showing(_whole_result(run), show)
     if isinstance(run, Dataset) and plan_of(result) is None:
         raise InputError(NO_NETWORK)
     return {chart.name: chart.figure for chart in _charts(result, _usable(result))}
 
 
-def write_report(run: PathLike | Dataset, *, out: PathLike, force: bool = False, figures: str | None = None) -> None:
+def write_report(
+    run: PathLike | Dataset,
+    *,
+    out: PathLike,
+    force: bool = False,
+    figures: str | None = None,
+    show: Names | None = None,
+) -> None:
     """Write one self-contained HTML page on a run, finished or not.
 
     Parameters
@@ -59,8 +68,10 @@ def write_report(run: PathLike | Dataset, *, out: PathLike, force: bool = False,
         Replace the files that are there.
     figures
         ``png``, ``svg`` or ``pdf``: also save each figure beside the page, named after it.
+    show
+        Attributes to show beside people. Otherwise only those that the run used, or was told to show, are shown.
     """
-    out, result = Path(out), _whole_result(run)
+    out, result = Path(out), showing(_whole_result(run), show)
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"-o is {str(out)!r}, but a report is HTML. Give a name that ends in .html.")
     kind = figures and one_of("--figures", figures, ("png", "svg", "pdf"))

@@ -11,7 +11,7 @@ from hpcepi.notices import counted
 from hpcepi.outbreaks.critical import criticality, deciding_measure
 from hpcepi.outbreaks.options import FIRST, FIRST_CONTACT, RANDOM, InfectionOptions
 from hpcepi.report import removal
-from hpcepi.report.headings import heading_of, time_unit
+from hpcepi.report.headings import heading_of, horizon_words, time_unit
 from hpcepi.report.people import Roster, people_text, spoken
 from hpcepi.report.tables import error_name, node_columns, node_table
 from hpcepi.report.text import ONE_ERROR, TOP, Cell, Number, Summary, Table, capital, listed, number, with_error
@@ -37,10 +37,16 @@ def question(attributes: Summary) -> str:
         return f"What does removing {people_text(attributes, 'without')} change for {outbreak}?"
     if goals := _goals(attributes):
         return f"How soon does {outbreak} reach {listed(goals.values(), 'or')}?"
+    within = horizon_words(attributes)
     if start:
-        return f"How large does {outbreak} get?" if options.may_die_out else f"How soon does {outbreak} reach everyone?"
+        size = f"How large does {outbreak} get{within}?"
+        return size if options.may_die_out else f"How soon does {outbreak} reach everyone?"
     who = f"Which of {people_text(attributes, 'sources')}" if options.sources else "Who"
-    return f"{who} starts the largest outbreaks?" if options.may_die_out else f"{who} spreads an infection fastest?"
+    return (
+        f"{who} starts the largest outbreaks{within}?"
+        if options.may_die_out
+        else f"{who} spreads an infection fastest?"
+    )
 
 
 def _goals(attributes: Summary) -> dict[str, str]:
@@ -112,7 +118,7 @@ def _leader_answer(summary: Summary) -> str:
     after = " after the removal" if summary["parameters"].get("without") else ""
     if "reach_se" in first:
         size = with_error(first["reach"], first["reach_se"] or None)
-        text = f"An outbreak that starts with {source}{after} infects {size} people on average"
+        text = f"An outbreak that starts with {source}{after} infects {size} people on average{horizon_words(summary)}"
         text += ", as many as any other." if tied else ", more than any other." if others else "."
     elif math.isnan(first["mict"]):
         return "The mean infection time of every pair is known exactly. Covering times are out of reach."
@@ -153,6 +159,7 @@ def _leaders_table(summary: Summary, roster: Roster) -> Table:
     columns = ["Rank", *(["Started by"] if options.infected else ["First case", *roster.headings])][skipped]
     columns += [heading.text for heading in headings.values()]
     title = "The outbreak" if len(top) == 1 else "Largest outbreaks" if options.may_die_out else "Fastest spreaders"
+    title += horizon_words(summary)
     if options.without:
         title += f" without {people_text(summary, 'without')}"
     return Table(title, columns + ["Rank, 95% interval"] * has_intervals, rows, _basis(summary, options))
@@ -167,8 +174,7 @@ def _basis(summary: Summary, options: InfectionOptions) -> str:
     text = f"With {_model(options)}, "
     text += "exactly." if samples is None else f"from {counted(samples, 'sample')}. {ONE_ERROR}"
     if "r0" in summary:
-        exposure = ", from each pair's mean exposure over one infectious period" * options.temporal
-        text += f" R0 is {summary['r0']:.3g}{' before the removal' * bool(options.without)}{exposure}."
+        text += f" R0 is {summary['r0']:.3g}{' before the removal' * bool(options.without)}."
     return text
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from hpcepi.notices import counted
 from hpcepi.policy.vaccination.options import NONE, RANDOM, SEARCH
 from hpcepi.report.headings import measure_words
-from hpcepi.report.outbreaks import level_name, mean_text
+from hpcepi.report.outbreaks import level_name, mean_text, ongoing_text
 from hpcepi.report.people import Roster, attribute_table, people_text
 from hpcepi.report.text import ONE_ERROR, Summary, Table, Z, capital, listed, number, with_error
 
@@ -78,7 +78,10 @@ def answer(summary: Summary) -> str:
             f"average, against {mean_text(rows[NONE]['cases'])} with none."
         )
         lines.append(f"{line} {_against_the_rules(rows) if SEARCH in rows else _against_degree(advised)}".strip())
-    return "\n".join(lines)
+    policies = [row for budget in summary["budgets"] for row in budget["policies"]]
+    if "p_ongoing" in policies[0]:
+        lines.append(ongoing_text(summary, [row["p_ongoing"] for row in policies], "the policy"))
+    return "\n".join(filter(None, lines))
 
 
 def _against_the_rules(rows: dict[str, Row]) -> str:

@@ -107,4 +107,11 @@ def differences(stored: Plan, asked: Plan, ignoring: tuple[str, ...] = ()) -> li
         is_new_switch = name not in stored.parameters and here is False
         if there != here and not is_new_switch:
             found.append(f"{name} is {there!r:.60} there and {here!r:.60} here")
+    if not (found or all(_agree(stored.tables.get(name), table) for name, table in asked.tables.items())):
+        found.append("it was made by an earlier hpcepi, under a model that has since been corrected")
     return found
+
+
+def _agree(stored: np.ndarray | None, asked: np.ndarray) -> bool:
+    """But for the last bits, which differ between machines."""
+    return stored is not None and stored.shape == asked.shape and np.allclose(stored, asked, 1e-6, 0, equal_nan=True)

@@ -42,6 +42,7 @@ class Sample(NamedTuple):
     immune: np.ndarray
     times: np.ndarray  # (person, traced outbreak), in ticks; a *ceiling* stands for never
     sizes: np.ndarray  # of each counted outbreak
+    active: np.ndarray  # a bit for each that has a latent or infectious case when counting stops
     risks: np.ndarray  # how many of them infect each person
     of_size: np.ndarray  # how many have each size; all 0 between samples, or stratified sets
     set_risks: np.ndarray  # the sum of `risks` in a stratified set so far
@@ -62,6 +63,7 @@ def make_sample(survey: Survey) -> Sample:
         immune=np.zeros(people, np.uint8),
         times=aligned_zeros((people, TRACED), np.uint32),
         sizes=np.zeros(COUNTED, np.uint32),
+        active=np.zeros(WORDS, np.uint64),
         risks=np.zeros(people, np.uint32),
         of_size=np.zeros(people + 1, np.uint32),
         set_risks=np.zeros(people, np.uint32),
@@ -149,6 +151,20 @@ def count_sizes(survey: Survey, number: int, sample: Sample, census: Census) -> 
     for lane in range(survey.lanes if len(survey.groups) else 0):
         for person in sample.first_cases[lane]:
             census.group_first_cases[batch, survey.groups[person]] += uint64(not sample.immune[person])
+
+
+@routine
+def count_ongoing(survey: Survey, number: int, first_outlasting: int, sample: Sample, census: Census) -> None:
+    """For the lanes from `first_outlasting` on, it is the end of the records that stops the counting."""
+    batch, exposed = number // survey.together % BATCHES, int64(0)
+    for person in range(len(survey.has_contacts)):
+        exposed += survey.has_contacts[person] and not sample.immune[person]
+    for person in survey.infected:  # they are in every outbreak's size
+        exposed += not (survey.has_contacts[person] or sample.immune[person])
+    for lane in range(survey.lanes):
+        is_ongoing = uint64(sample.active[lane >> 6] >> uint64(lane & 63) & uint64(1) and sample.sizes[lane] < exposed)
+        census.ongoing[batch] += is_ongoing
+        census.outlasting[batch] += is_ongoing * uint64(lane >= first_outlasting)
 
 
 @routine

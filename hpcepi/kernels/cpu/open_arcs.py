@@ -13,6 +13,7 @@ from hpcepi.kernels.cpu.delays import (
     drawn_bits,
     entry_of,
     period_of,
+    random_bits,
     stratum_of,
     top_bits,
 )
@@ -34,6 +35,8 @@ class StaticArm(NamedTuple):
     immunity: np.ndarray
     caps: np.ndarray
     until: int
+    early: np.ndarray
+    early_keys: np.ndarray
     least_tops: np.ndarray  # below which each link's top bits surely fail; empty if people draw their own periods
     mutual: bool  # whether an arc is open exactly when its reverse is
 
@@ -44,8 +47,9 @@ def compile_arm(arm: Arm) -> StaticArm:
     heads = np.ascontiguousarray(links.heads, np.int32)
     own_periods = len(links.period_keys) > 0
     tops = np.zeros(0, np.uint32) if own_periods else _least_tops(links, min(links.period, arm.until, arm.caps.max()))
-    mutual = bool(links.symmetric and not own_periods and arm.caps.min() == arm.caps.max())
-    return StaticArm(compile_law(links), heads, links.symmetric, arm.immunity, arm.caps, arm.until, tops, mutual)
+    mutual = bool(links.symmetric and not own_periods and not len(arm.early) and arm.caps.min() == arm.caps.max())
+    people = arm.immunity, arm.caps, arm.until, arm.early, arm.early_keys
+    return StaticArm(compile_law(links), heads, links.symmetric, *people, tops, mutual)
 
 
 def _least_tops(links: Links, period: int) -> np.ndarray:
@@ -98,8 +102,11 @@ def _draw_periods(arm: StaticArm, number: int, immune: np.ndarray, work: OpenArc
     law = arm.law
     for person in range(len(immune)):
         period = int64(period_of(law, person, number) if len(law.period_keys) else law.period)
-        period = -1 if immune[person] else min(period, arm.caps[person], arm.until - int64(law.latent))
-        work.periods[person] = period
+        cap = arm.caps[person]
+        if len(arm.early):
+            cap -= random_bits(arm.early_keys[person], number) >> uint64(33) < arm.early[person]
+        # One tick past `until` shows that the case is still infectious then.
+        work.periods[person] = -1 if immune[person] else min(period, cap, arm.until + 1 - int64(law.latent))
     for person in range(len(law.period_keys)):
         work.bounds[person] = _bound(law, work.periods[person])
 

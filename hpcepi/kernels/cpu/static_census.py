@@ -10,6 +10,7 @@ from hpcepi.kernels.cpu.census import (
     Sample,
     clear_times,
     count_curves,
+    count_ongoing,
     count_sizes,
     draw_people,
     is_traced,
@@ -59,13 +60,19 @@ def _find_times(lanes: np.ndarray, ceiling: int, sample: Sample, work: Scratch) 
 
 
 @routine
-def _reach_in_time(survey: Survey, ceiling: int, sample: Sample, work: Scratch) -> None:
+def _reach_in_time(survey: Survey, ceiling: int, latent: int, sample: Sample, work: Scratch) -> None:
     work.states[:] = 0
+    sample.active[:] = 0
     for first in range(0, survey.lanes, TRACED):
         _find_times(work.lanes[first : first + TRACED], ceiling, sample, work)
         for person in range(len(work.states)):
             reached = mask_less(load(sample.times, person, TRACED), splat(sample.times, ceiling, TRACED))
             work.states[person, 0, first >> 6] |= reached << uint64(first & 63)
+        for person in range(len(survey.has_contacts)):
+            own, recent = load(sample.times, person, TRACED), max(ceiling - latent - work.graph.periods[person], 0)
+            recovered = mask_less(own, splat(sample.times, min(recent, ceiling), TRACED))
+            active = mask_less(own, splat(sample.times, ceiling, TRACED)) & ~recovered
+            sample.active[first >> 6] |= active * uint64(survey.has_contacts[person]) << uint64(first & 63)
     read_states(work.states, sample)
 
 
@@ -125,12 +132,14 @@ def _count(
         if not by_components:
             sort_arcs(arcs, work.graph)
         if arm.until < NEVER:
-            _reach_in_time(survey, ceiling, sample, work)
+            _reach_in_time(survey, ceiling, int64(arm.law.latent), sample, work)
         elif by_components:
             _reach_mutually(arcs, sample, work)
         else:
             _reach_ever(survey, sample, work)
         count_sizes(survey, number, sample, census)
+        if len(survey.has_contacts):
+            count_ongoing(survey, number, survey.lanes, sample, census)
         traced = len(sample.traced) if len(survey.groups) else keep_major_lanes(survey, sample)
         if not (traced and survey.traces and is_traced(number)):
             continue

@@ -10,6 +10,7 @@ from hpcepi.kernels.cpu.census import (
     Sample,
     clear_times,
     count_curves,
+    count_ongoing,
     count_sizes,
     draw_people,
     is_traced,
@@ -98,6 +99,21 @@ def _drop_late_cases(until: int, starts: np.ndarray, log: Log) -> None:
 
 
 @routine
+def _find_active(until: int, last_stamp: int, survey: Survey, starts: np.ndarray, log: Log, sample: Sample) -> None:
+    """A case is active in the lanes that stop before they recover. Lanes stop in the order that they start."""
+    sample.active[:] = 0
+    soonest, latest = 2 * min(starts[0] + until, last_stamp), 2 * min(starts[-1] + until, last_stamp)
+    for event in range(first_event(log), log.counts[0]):
+        person = log.persons[event]
+        recovery = log.times[event] + log.recoveries[person]
+        if recovery <= soonest or sample.immune[person] or not survey.has_contacts[person]:
+            continue
+        lanes = len(starts) if recovery > latest else np.searchsorted(starts, (recovery + 1) // 2 - until)
+        for word in range((lanes + 63) >> 6):
+            sample.active[word] |= log.lanes[event, word] & ~uint64(0) >> uint64(max(64 * (word + 1) - lanes, 0))
+
+
+@routine
 def _read_times(log: Log, sample: Sample, work: Scratch) -> None:
     clear_times(sample, NEVER)
     work.traced[:] = 0
@@ -179,6 +195,10 @@ def _count(
                 log.states[person, 0] = 0
         read_states(log.states, sample)
         count_sizes(survey, number, sample, census)
+        if len(survey.has_contacts):
+            last_stamp = FOREVER if links.repeat else int64(links.records[-1, 2])
+            _find_active(links.until, last_stamp, survey, starts, log, sample)
+            count_ongoing(survey, number, np.searchsorted(starts, last_stamp - links.until + 1), sample, census)
         if not (survey.traces and is_traced(number)):
             continue
         _read_times(log, sample, work)

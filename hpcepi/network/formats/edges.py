@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,11 @@ from hpcepi.network.formats.times import TimeColumns, find_times, spells_of, tim
 from hpcepi.network.formats.values import distinct, is_number, numbers
 from hpcepi.network.options import Reading
 from hpcepi.network.records import Records, checked_weights, unused_weight
+from hpcepi.network.weights import PossibleWeight, names_weight, suggests_weight
 
 DURATION = "duration"  # as a weight, where no column has that name: the length of each spell
+
+Distinct = tuple[np.ndarray, np.ndarray]  # a column, as `distinct` gives it
 
 
 def read_edge_table(table: Table, reading: Reading) -> Records:
@@ -48,7 +52,8 @@ def read_edge_table(table: Table, reading: Reading) -> Records:
     if not layout.by_place and not (reading.columns and len(pairs)):
         layouts.judge(columns, layout, labels, pairs)
 
-    records = Records(_describe(table, layout, times), labels, pairs, places=are_places, notes=list(table.notes))
+    records = Records(_describe(table, layout, times), labels, pairs, places=are_places)
+    records.notes, records.doubts = list(table.notes), list(table.doubts)
     if not kept.all():
         records.notes.append(f"{(~kept).sum():,} records are outside --where, --start or --end. Their people stay.")
     if len(layout.people) == 2 and (nobody := kept.sum() - len(pairs)):
@@ -64,7 +69,9 @@ def read_edge_table(table: Table, reading: Reading) -> Records:
             numbers(texts), lambda i: f"Line {texts.index[i]} has the weight {texts.iloc[i]!r}"
         )
     elif not by_length and len(layout.people) == 2:
-        _note_unused(records, [column for column in others if column not in (times or ())], reading)
+        unused = [column for column in others if column not in (times or ())]
+        _note_unused(records, unused, reading)
+        records.possible_weights = _possible_weights(unused, records)
     _note_first_row(records, table, ends, reading)
     return _with_directions(records, table, others, rows, reading)
 
@@ -107,14 +114,14 @@ def _people(table: Table, layout: Layout, reading: Reading) -> tuple[list[str], 
     """The labels; each row's places among them, with −1 for nobody; and which of the labels are places, if any are."""
     found = [distinct(table.cells[column]) for column in layout.people]
     nobody, labels, ends, are_places = ["", *(reading.missing or ())], list[str](), [], []
-    for side in [found[:1], found[1:]] if layout.by_place else [found]:  # place 1 is not person 1
+    for side in _sides(table, layout, found):
         texts = np.concatenate([own for _, own in side])
         texts[pd.Series(texts, dtype=object).isin(nobody)] = None
         places, known = pd.factorize(texts)
         places = np.where(places < 0, -1, places + len(labels)).astype(np.int32)
         starts = np.cumsum([0, *(len(own) for _, own in side)])
         ends += [places[start:][rows] for start, (rows, _) in zip(starts, side, strict=False)]
-        are_places += [side is not found and len(ends) > 1] * len(known)
+        are_places += [len(ends) > 1] * len(known)
         labels += known.tolist()
     rows = np.stack(ends, axis=1)
     if "\n" in "".join(labels):
@@ -122,6 +129,21 @@ def _people(table: Table, layout: Layout, reading: Reading) -> tuple[list[str], 
         line = table.cells.index[(rows == broken).any(axis=1)][0]
         raise InputError(f"Line {line} has a quotation mark that runs past its end. Correct or remove it.")
     return labels, rows, np.array(are_places, bool) if layout.by_place else None
+
+
+def _sides(table: Table, layout: Layout, found: list[Distinct]) -> list[list[Distinct]]:
+    """The columns that share their labels. Place 1 is not person 1, and household 1 is not school 1."""
+    if not layout.by_place:
+        return [found]
+    if not table.names and any((set(a) & set(b)) - {""} for (_, a), (_, b) in combinations(found[1:], 2)):
+        raise InputError(
+            "Several columns of places share labels, and have no names to say whether those are the same places. Give "
+            "the table a header: household,school for different kinds, or ward1,ward2 for one."
+        )
+    kinds = dict[str, list[Distinct]]()
+    for column, own in zip(layout.people[1:], found[1:], strict=True):
+        kinds.setdefault(re.sub(r"\d", "", names.plain(table.names[column])) if table.names else "", []).append(own)
+    return [found[:1], *kinds.values()]
 
 
 def _check_blanks(
@@ -186,14 +208,30 @@ def _note_unused(records: Records, others: list[Column], reading: Reading) -> No
         records.likely_weight = likely[0].place + 1
     people = len(records.labels)
     lists_all_pairs = len(table.cells) in (people * (people - 1) // 2, people * (people - 1), people**2) and people > 3
-    for column in unused if reading.where is None else ():
+    for column in unused if reading.where is None and not reading.unweighted else ():
         zeros = (column.numbers == 0).any()
         if zeros and (lists_all_pairs or (len(unused) == 1 and column.numbers.isin([0, 1]).all())):
             condition = shlex.quote(f"{table.handle(column.place)} != 0")
             records.doubts.append(
                 f"Records in which column {table.title(column.place)} is 0 count as contacts. "
-                f"If 0 means none, add --where {condition}."
+                f"If 0 means none, add --where {condition}. If they are contacts, add --unweighted."
             )
+
+
+def _possible_weights(others: list[Column], records: Records) -> list[PossibleWeight]:
+    """Columns whose names suggest it, or the one column of numbers in a table that has no names."""
+    found = []
+    for column in others:
+        table, name = column.table, column.name
+        is_likely = suggests_weight(name) if name else column.place + 1 == records.likely_weight
+        is_of_people = any(column.place in pair[:2] for pair in names.paired(table.names))
+        if is_likely and not is_of_people and column.values - {"1", "1.0"}:
+            title = f"column {table.title(column.place)}"
+            is_named = names_weight(name) and name not in records.attributes
+            found.append(
+                PossibleWeight(table.handle(column.place), title, is_named, any(map(is_number, column.values)))
+            )
+    return found
 
 
 def _note_first_row(records: Records, table: Table, ends: np.ndarray, reading: Reading) -> None:
@@ -206,7 +244,10 @@ def _note_first_row(records: Records, table: Table, ends: np.ndarray, reading: R
         numbered or (len(ends) > min(len(records.labels), 10) and re.match(r"[^\W\d]", records.labels[ends[0, 0]]))
     ) and not np.isin(ends[1:], ends[0]).any():
         one, other = (records.labels[i] for i in ends[0, :2])
-        records.doubts.append(f"{one!r} and {other!r} are on the first row only. If it is a header, add --header.")
+        records.doubts.append(
+            f"{one!r} and {other!r} are on the first row only. If it is a header, add --header. "
+            "If it is a contact, add --no-header."
+        )
 
 
 def _with_directions(

@@ -13,6 +13,7 @@ from hpcepi.errors import InputError
 from hpcepi.network.formats.names import WEIGHT_NAMES, plain
 from hpcepi.network.options import Reading
 from hpcepi.network.records import Records, checked_weights, unused_weight
+from hpcepi.network.weights import PossibleWeight, names_weight, suggests_weight
 
 GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
 GDF_START = re.compile(r"\s*nodedef>", re.IGNORECASE)
@@ -53,7 +54,7 @@ def graph_records(graph: Graph, reading: Reading) -> Records:
         records.places = np.array([side.lower() in ("1", "true") for side in sides])
     elif "bipartite" in records.attributes and reading.two_mode is None:
         records.doubts.append(
-            "It is marked bipartite, and both sides count as people. If one is places, add --two-mode."
+            "It is marked bipartite. If one side is places, add --two-mode. If both are people, add --one-mode."
         )
     _add_weights(records, graph.links, reading)
     return records.with_one_way(np.array([link.one_way for link in graph.links], bool), reading.directed)
@@ -72,6 +73,11 @@ def _add_weights(records: Records, links: list[Link], reading: Reading) -> None:
         likely = sorted((name for name in attributes if plain(name) in WEIGHT_NAMES), key=lambda name: name != "weight")
         records.notes += map(unused_weight, likely)
         records.likely_weight = likely[0] if likely else None
+        for name in filter(suggests_weight, attributes):
+            values = np.array([_number(link.attributes.get(name, 1)) for link in links])
+            if (values != 1).any():
+                possible = PossibleWeight(name, repr(name), names_weight(name), not np.isnan(values).all())
+                records.possible_weights.append(possible)
     elif links and reading.weight not in attributes:
         known = ", ".join(map(repr, attributes)) or "none"
         raise InputError(f"--weight is {reading.weight!r}, but must name an attribute of the contacts: {known}.")

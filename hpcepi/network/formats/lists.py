@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Any
 
@@ -9,8 +10,9 @@ import pandas as pd
 
 from hpcepi.errors import InputError
 from hpcepi.network.formats import splitting
-from hpcepi.network.formats.table import COMMENT, Table
-from hpcepi.network.options import check_size
+from hpcepi.network.formats.comments import blank_comments, find_comments, sort_comments
+from hpcepi.network.formats.table import Table
+from hpcepi.network.options import Reading, check_size
 
 _LABEL = r"\([^(){}]*\)|[^\s,;{}]+"
 _WITH_ATTRIBUTES = re.compile(rf"({_LABEL})[\s,;]+({_LABEL})(?:[\s,;]+(\{{.*\}}))?")
@@ -18,9 +20,23 @@ _WITH_A_COLON = re.compile(r"[^\s:,;]+ ?:(\s|$)")
 _IN_A_CELL = re.compile(r"\s*[;,|]\s*")
 
 
-def _lines(text: str) -> dict[int, str]:
+def _lines(text: str, kept: Collection[int] = ()) -> dict[int, str]:
     """By number, without comments and blank ones."""
-    return {number: own for number, line in enumerate(COMMENT.sub("", text).split("\n"), 1) if (own := line.strip())}
+    lines = map(str.strip, blank_comments(text, kept).split("\n"))
+    return {number: line for number, line in enumerate(lines, 1) if line}
+
+
+def _rows(text: str, reading: Reading) -> tuple[dict[int, str], list[str]]:
+    """The lines to read, and any doubt. Any words could be a list, so only those above the rest are comments."""
+    lines = _lines(text)
+    first = next(iter(lines), 0)
+
+    def first_label(number: int, line: str) -> str | None:
+        is_row = number > first or _WITH_A_COLON.match(line) or line.endswith("}")
+        return re.split(r"[\s:,;|]", line)[0] if is_row else None
+
+    kept, doubts = sort_comments(find_comments(text), first_label, reading)
+    return _lines(text, kept) if kept else lines, doubts
 
 
 def _first_lines(text: str) -> list[str]:
@@ -33,9 +49,10 @@ def is_neighbour_lists(text: str) -> bool:
     return bool(re.match(r"#.*\n# GMT .*\n# .*\n", text) or (lines and all(map(_WITH_A_COLON.match, lines))))
 
 
-def neighbour_table(text: str, header: bool | None) -> Table:
+def neighbour_table(text: str, reading: Reading) -> Table:
     """Each line has a person, and then their contacts."""
-    lines = dict(list(_lines(text).items())[bool(header) :])
+    lines, doubts = _rows(text, reading)
+    lines = dict(list(lines.items())[bool(reading.header) :])
     if not lines:
         raise InputError("The file has no rows of contacts.")
     several = [line for line in list(lines.values())[:500] if re.search(r"[\t;,|]", line)]
@@ -45,14 +62,14 @@ def neighbour_table(text: str, header: bool | None) -> Table:
         person, rest = line.split(":", 1) if _WITH_A_COLON.match(line) else ("", line)
         person, *contacts = [*filter(None, [person.strip()]), *splitting.split(rest, separator)] or [""]
         rows += [(number, person, contact) for contact in list(filter(None, contacts)) or [""]]
-    return _table_of(rows, f"from lists of neighbours separated by {splitting.SEPARATORS[separator]}")
+    return _table_of(rows, doubts, f"from lists of neighbours separated by {splitting.SEPARATORS[separator]}")
 
 
-def _table_of(rows: list[tuple[Any, ...]], described: str, more: tuple[str, ...] = ()) -> Table:
+def _table_of(rows: list[tuple[Any, ...]], doubts: list[str], described: str, more: tuple[str, ...] = ()) -> Table:
     """Each row starts with its line's number."""
     check_size(0, len(rows))
     cells = pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], dtype=object)
-    return Table(cells, described, ["source", "target", *more])
+    return Table(cells, described, ["source", "target", *more], doubts=doubts)
 
 
 def spread_out(table: Table) -> Table | None:
@@ -65,7 +82,7 @@ def spread_out(table: Table) -> Table | None:
         return None
     cells = table.cells.astype(object)
     cells[1] = cells[1].map(_IN_A_CELL.split)
-    return Table(cells.explode(1), f"{table.format} with lists in its cells", table.names, table.notes)
+    return Table(cells.explode(1), f"{table.format} with lists in its cells", table.names, table.notes, table.doubts)
 
 
 def has_attributes(text: str) -> bool:
@@ -80,14 +97,15 @@ def _attributes(text: str) -> dict[str, str]:
     return {str(name): str(value) for name, value in found.items()}
 
 
-def attribute_table(text: str) -> Table:
+def attribute_table(text: str, reading: Reading) -> Table:
     """With a column for each attribute."""
-    rows = []
-    for number, line in _lines(text).items():
+    rows, (lines, doubts) = [], _rows(text, reading)
+    for number, line in lines.items():
         try:
             found = _WITH_ATTRIBUTES.fullmatch(line)
             rows.append((number, found[1], found[2], _attributes(found[3] or "{}")))  # type: ignore[index]
         except (TypeError, ValueError, SyntaxError, AttributeError):
             raise InputError(f"Line {number} must be two people and their attributes: {line[:60]!r}.") from None
     more = tuple(dict.fromkeys(name for row in rows for name in row[3]))
-    return _table_of([(*row[:3], *(row[3].get(name, "") for name in more)) for row in rows], "by networkx", more)
+    cells = [(*row[:3], *(row[3].get(name, "") for name in more)) for row in rows]
+    return _table_of(cells, doubts, "by networkx", more)

@@ -22,7 +22,8 @@ def read_matrix_market(text: str, reading: Reading) -> Records:
     words = banner[1].lower().split() if banner else []
     if "array" in words or "complex" in words:
         raise InputError("Only real MatrixMarket files in coordinate form are read. Save it as a sparse matrix.")
-    table = parse_table(re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", text) if banner else text)  # Fortran's exponents
+    text = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", text) if banner else text  # Fortran's exponents
+    table = parse_table(text, reading)
     size, body = list(table.cells.iloc[0]), table.cells.iloc[1:]
     valued = body.shape[1] > 2 and (body[2] != "").any()
     is_size = len(size) == 3 and all(map(str.isdecimal, size))

@@ -13,6 +13,7 @@ from hpcepi.network.formats.table import Table
 from hpcepi.network.formats.values import is_number, is_unknown, numbers
 from hpcepi.network.options import Reading, check_size
 from hpcepi.network.records import Records, checked_weights, unused_weight
+from hpcepi.network.weights import PossibleWeight
 from hpcepi.notices import counted
 
 
@@ -27,6 +28,7 @@ def entry_weights(records: Records, values: np.ndarray, reading: Reading) -> Non
         if (values != 1).any():
             records.notes.append(unused_weight("value"))
             records.likely_weight = "value"
+            records.possible_weights = [PossibleWeight("value", "its values")]
     elif str(reading.weight).lower() in ("weight", "value", "3"):
         labels, pairs = records.labels, records.pairs
         records.weights = checked_weights(
@@ -185,4 +187,5 @@ def read_matrix_table(table: Table, reading: Reading) -> Records:
         who = counted(len(silent), "person", "people")
         records.notes.append(f"{who} reported nothing, such as {records.labels[silent[0]]!r}: their rows are missing.")
     records.notes += table.notes
+    records.doubts += table.doubts
     return records

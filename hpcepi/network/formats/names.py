@@ -6,7 +6,7 @@ from itertools import permutations
 from typing import NamedTuple
 
 
-def _set(text: str) -> frozenset[str]:
+def word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
@@ -14,29 +14,29 @@ def _pairs(text: str) -> list[list[str]]:
     return [pair.split() for pair in text.split(", ")]
 
 
-WEIGHT_NAMES = _set("weight weights w value duration count minutes seconds flux passengers")
-TIME_NAMES = _set("t time timestamp datetime date day step timestep")
-STARTS = _set("start begin started entry enter entered admission admitted arrival onset in from since")
-ENDS = _set("end stop ended finish exit left discharge discharged departure terminus out to until")
-TIMES = TIME_NAMES | (STARTS | ENDS) - _set("in out from to left") | _set("week month year hour when dob")
-MEASURES = WEIGHT_NAMES | _set(
+WEIGHT_NAMES = word_set("weight weights w value duration count minutes seconds flux passengers")
+TIME_NAMES = word_set("t time timestamp datetime date day step timestep")
+STARTS = word_set("start begin started entry enter entered admission admitted arrival onset in from since")
+ENDS = word_set("end stop ended finish exit left discharge discharged departure terminus out to until")
+TIMES = TIME_NAMES | (STARTS | ENDS) - word_set("in out from to left") | word_set("week month year hour when dob")
+MEASURES = WEIGHT_NAMES | word_set(
     "age rssi distance metres meters km tie strength frequency freq score probability prob length hours mins secs "
     "total spent travel lat lon latitude longitude"
 )
-CATEGORIES = _set("type sex gender role status relationship relation setting category kind outcome colour color")
-PLACES = _set(
+CATEGORIES = word_set("type sex gender role status relationship relation setting category kind outcome colour color")
+PLACES = word_set(
     "place location venue room ward household house home event site school class classroom workplace facility "
     "building group club meeting"
 )
-KEYS = _set("id uuid uid guid key code no nr num number name label")
-PERSONS = _set(
+KEYS = word_set("id uuid uid guid key code no nr num number name label")
+PERSONS = word_set(
     "node vertex airport person people user individual participant respondent ego alter case contact patient nurse "
     "doctor staff hcw resident visitor student pupil teacher child member employee worker attendee subject "
     "actor partner contacts friends partners neighbours neighbors"
 )
-INFECTORS = _set("infector infectedby infectorid infectedbyid")
-NOMINEES = _set("contact friend alter nominee nomination nom partner neighbour neighbor peer choice")
-RECORDS = _set("record rec edge link relationship interaction entry")
+INFECTORS = word_set("infector infectedby infectorid infectedbyid")
+NOMINEES = word_set("contact friend alter nominee nomination nom partner neighbour neighbor peer choice")
+RECORDS = word_set("record rec edge link relationship interaction entry")
 
 # The two ends of a contact. These can stand alone,
 _ENDS = _pairs(
@@ -82,14 +82,16 @@ def names_person(name: str) -> bool:
 def names_time(name: str) -> bool:
     """`contact_time` and `admitted_at` do; `start_station` and `day_nurse` do not."""
     spelt = words(name)
-    if plain(name) in TIME_NAMES or (says(name, TIMES) and set(spelt) <= TIMES | STARTS | ENDS | _set("at on t of")):
+    if plain(name) in TIME_NAMES or (
+        says(name, TIMES) and set(spelt) <= TIMES | STARTS | ENDS | word_set("at on t of")
+    ):
         return True
     return says(name, TIME_NAMES | {"onset"}) and not says(name, PERSONS - {"contact"})
 
 
 def names_rows(name: str) -> bool:
     """As pandas, R and people head a column of row numbers."""
-    return name in ("X", "X.1", "...1") or plain(name) in _set(
+    return name in ("X", "X.1", "...1") or plain(name) in word_set(
         "unnamed0 row rowid rowname rownumber index idx no nr"
     ) | {""}
 

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,10 +11,10 @@ import pandas as pd
 from hpcepi.errors import InputError
 from hpcepi.network.formats import names, splitting
 from hpcepi.network.formats.cells import read_cells, tidy
+from hpcepi.network.formats.comments import blank_comments, find_comments, sort_comments
 from hpcepi.network.formats.values import is_number
-from hpcepi.network.options import LONGEST_LINE
+from hpcepi.network.options import LONGEST_LINE, Reading
 
-COMMENT = re.compile(r"^[ \t]*[#%].*", re.MULTILINE)
 LOOKED_AT = 2000  # rows, to tell a header
 
 
@@ -23,6 +24,7 @@ class Table:
     format: str
     names: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
     comments: list[str] = field(default_factory=list)  # above the first row, without their marks
     commented_names: list[str] = field(default_factory=list)  # if the last of those reads as a header
 
@@ -38,13 +40,13 @@ class Table:
         return f"0{column + 1}" if str(column + 1) in self.names else str(column + 1)  # a name would come first
 
 
-def parse_table(text: str, separator: str | None = None) -> Table:
-    """Split text into cells, leaving out comments, titles and blank rows."""
+def parse_table(text: str, reading: Reading, separator: str | None = None, kept: Collection[int] = ()) -> Table:
+    """Split text into cells, leaving out comments, titles and blank rows. The lines that are `kept` are no comments."""
     _check_lines(text)
     if declared := re.match(r'"?sep=([;,|\t])"?\n', text):  # as Excel reads and some programs write
         text, separator = text[declared.end() - 1 :], declared[1]
-    comments = _comments(text)
-    text = COMMENT.sub("", text) if comments else text  # blanked, not removed, so that lines keep their numbers
+    comments = {number: line for number, line in find_comments(text).items() if number not in kept}
+    whole, text = text, blank_comments(text, kept)
     start = re.search(r"[^\s,;|]", text)
     if start is None:
         raise InputError("The file has no rows of contacts.")
@@ -67,36 +69,37 @@ def parse_table(text: str, separator: str | None = None) -> Table:
         raise InputError("The file has no rows of contacts. Is a quotation mark out of place?")
     table = Table(cells, f"separated by {splitting.SEPARATORS[separator]}")
     table.notes = [f"Line {skipped + i + 1} was skipped as a title: {head[i][:60]!r}." for i in numbers[:titles]]
-    _note_comments(table, comments, first_line, separator, len(rows[-1]))
+    _note_comments(table, comments, first_line, separator)
+    more, table.doubts = sort_comments(comments, _row_test(cells, separator, len(rows[-1])), reading)
+    if more and not kept:
+        return parse_table(whole, reading, separator, more)
     while table.cells.shape[1] > 2 and not table.cells.iloc[0, 0] and (table.cells[0] == "").all():
         table.cells = tidy(table.cells.iloc[:, 1:])
         table.notes.append("An empty first column was skipped, and columns are numbered from the next.")
     return table
 
 
-def _comments(text: str) -> dict[int, str]:
-    """By line number."""
-    found, line, position = {}, 1, 0
-    for comment in COMMENT.finditer(text) if "#" in text or "%" in text else ():
-        line, position = line + text.count("\n", position, comment.start()), comment.start()
-        found[line] = comment[0].strip()[:1000]
-    return found
-
-
-def _note_comments(table: Table, comments: dict[int, str], first_line: int, separator: str, width: int) -> None:
-    """One may be the header. Another may be a row that starts with a spreadsheet's `#N/A`, or the label `#12`."""
+def _note_comments(table: Table, comments: dict[int, str], first_line: int, separator: str) -> None:
+    """The last one above the table may be its header, and is then taken out of `comments`."""
     above = [line for line in comments if line < first_line]
     table.comments = [comments[line].lstrip("#% \t") for line in above]
     fields = splitting.split(table.comments[-1], separator) if above else []
     if len(fields) == table.cells.shape[1] and (names.named_people(fields) or all(map(names.is_known, fields))):
         table.commented_names = fields
         del comments[above[-1]]
-    for number, line in comments.items():
-        if line[1:2].isalnum() and len(splitting.split(line, separator)) == width:
-            table.notes.append(
-                f"Line {number} looks like a row, but was skipped as a comment, as are all such: {line[:60]!r}."
-            )
-            return
+
+
+def _row_test(cells: pd.DataFrame, separator: str, width: int) -> Callable[[int, str], str | None]:
+    """A row has the table's width. Above the table, it must also have a value that the table's first rows have."""
+
+    def first_label(number: int, line: str) -> str | None:
+        fields = splitting.split(line, separator)
+        if len(fields) != width:
+            return None
+        is_inside = number > cells.index[0] or cells.iloc[:LOOKED_AT].isin(fields).any(axis=None)
+        return fields[0] if is_inside else None
+
+    return first_label
 
 
 def _check_lines(text: str) -> None:

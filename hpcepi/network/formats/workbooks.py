@@ -9,13 +9,13 @@ from typing import Any
 from hpcepi.errors import InputError
 from hpcepi.network.formats.names import named_people, plain
 from hpcepi.network.formats.table import Table, frame_table, parse_table
-from hpcepi.network.options import check_size
+from hpcepi.network.options import Reading, check_size
 
 CONTACT_SHEETS = ("contacts", "edges", "edgelist", "links", "ties")
 ROSTER_SHEETS = ("people", "roster", "nodes", "participants", "vertices")
 
 
-def workbook_table(content: bytes, sheet: str | None, usual: tuple[str, ...]) -> Table:
+def workbook_table(content: bytes, sheet: str | None, usual: tuple[str, ...], reading: Reading) -> Table:
     """The named sheet; else the only one that has cells, a usual name, a usual header, or a table."""
     import openpyxl
 
@@ -42,7 +42,7 @@ def workbook_table(content: bytes, sheet: str | None, usual: tuple[str, ...]) ->
             raise InputError(f"Its sheets with cells are: {', '.join(map(repr, filled)) or 'none'}. {remedy}.")
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(map(_texts, book[chosen[0]].iter_rows(values_only=True)))
-    table = parse_table(text.getvalue(), ",")
+    table = parse_table(text.getvalue(), reading, ",")
     table.format = f"in the sheet {chosen[0]!r}"
     return table
 

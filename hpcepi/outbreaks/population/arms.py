@@ -8,7 +8,18 @@ import numpy as np
 from hpcepi.kernels import draws
 from hpcepi.kernels.draws import NO_TABLE, Links
 from hpcepi.kernels.outcomes import NOBODY
-from hpcepi.kernels.population import CLOSED, COUNTED, SURELY, TRACED, UNCAPPED, Arm, Census, Survey, survey_keys
+from hpcepi.kernels.population import (
+    CLOSED,
+    COUNTED,
+    NO_CHANCES,
+    SURELY,
+    TRACED,
+    UNCAPPED,
+    Arm,
+    Census,
+    Survey,
+    survey_keys,
+)
 from hpcepi.kernels.timed import TimedLinks
 from hpcepi.network.graph import Network
 from hpcepi.network.people import find_people
@@ -18,6 +29,8 @@ from hpcepi.outbreaks.temporal.certainty import TimedExtremes
 from hpcepi.outbreaks.temporal.tables import TimedTables
 
 COUNTED_IN_TIME = 64  # on a static network under --until, where a size takes as long as a curve
+HORIZON_GENERATIONS = 200  # after which an outbreak in a loop is stopped, without --until
+USUAL_GENERATIONS = 20  # that one is expected to last
 
 
 class Counter(Protocol):
@@ -74,29 +87,47 @@ class Arms:
             period_keys=links.period_keys if len(tables.period_hazards) else NO_TABLE,
             exact_bits=tables.exact_bits,
         )
-        return Arm(static, people["immunity"], people["caps"], int(self.tables["until"][0]))
+        early, keys = people.get("early", NO_CHANCES), draws.mix(self._person_keys ^ draws.MIXERS[1])
+        return Arm(static, people["immunity"], people["caps"], int(self.tables["until"][0]), early, keys[: len(early)])
 
     def is_baseline(self, level: int, scenario: int) -> bool:
         """Whether a scenario changes nothing at all."""
         baseline, own = (self._own(f"{level}.{number}") | self._own(str(number)) for number in (0, scenario))
-        return all(np.array_equal(table, own[name]) for name, table in baseline.items())
+        return all(name in baseline and np.array_equal(table, baseline[name]) for name, table in own.items())
 
     def survey(self, from_anyone: bool = False) -> Survey:
         """It keeps no curves and no groups, and every outbreak is major."""
         network, options = self.network, self.options
         infected = find_people(network, None if from_anyone else options.infected)
-        candidates = infected[:1] if len(infected) else find_people(network, None if from_anyone else options.sources)
-        candidates = candidates if len(candidates) else np.arange(len(network))
+        candidates = np.arange(len(network))
+        if len(infected):
+            candidates = infected[:1]
+        elif "candidates" in self.tables and not from_anyone:
+            candidates = self.tables["candidates"]
+        elif options.sources and not from_anyone:
+            candidates = find_people(network, options.sources)
         if isinstance(self._links, TimedLinks):
             candidates = candidates[np.argsort(self._links.starts[candidates], kind="stable")]
         lanes = min(len(candidates), COUNTED_IN_TIME if options.until and not options.temporal else COUNTED)
         keys = survey_keys(self._person_keys, self.seed)
         return Survey(candidates, infected, lanes, *keys, 1, 0.0, 0, NOBODY, together=self._links.together)
 
+    @property
+    def loops(self) -> int:
+        """About how many an outbreak goes through, at most."""
+        loops = self._links.loops if isinstance(self._links, TimedLinks) else 1
+        return loops if self.options.until else -(-loops * USUAL_GENERATIONS // HORIZON_GENERATIONS)
+
     def size(self) -> int:
         """The links or records that a sample may have to go through."""
         links = self._links
-        return len(links.records) * links.loops if isinstance(links, TimedLinks) else len(links.keys)
+        return len(links.records) * self.loops if isinstance(links, TimedLinks) else len(links.keys)
+
+
+def with_contacts(survey: Survey, network: Network) -> Survey:
+    """A survey that also counts the outbreaks that are still going."""
+    has_contacts = np.bincount(network.edges.ravel(), minlength=len(network)) > 0
+    return survey._replace(has_contacts=has_contacts.view(np.uint8))
 
 
 def counter_for(survey: Survey, arms: list[Arm]) -> Counter:
@@ -107,6 +138,11 @@ def counter_for(survey: Survey, arms: list[Arm]) -> Counter:
     from hpcepi.kernels.cpu.static_census import StaticCounter
 
     return StaticCounter(survey, arms)
+
+
+def draws_periods(arm: Arm) -> bool:
+    """On a static network."""
+    return isinstance(arm.links, Links) and bool(len(arm.links.period_hazards) or len(arm.early))
 
 
 def certainties(survey: Survey, arm: Arm) -> tuple[bool, bool]:
@@ -120,6 +156,6 @@ def certainties(survey: Survey, arm: Arm) -> tuple[bool, bool]:
         soon, late = (draws.delays_from_bits(links, np.array([bits], np.uint64)) for bits in (2**64 - 1, 0))
         removed = arm.immunity == SURELY
         never = (links.scales == CLOSED) | (soon > links.longest_period) | removed[links.tails] | removed[links.heads]
-        steady = bool(never.all() or (((soon == late) | never).all() and not len(links.period_hazards)))
+        steady = bool(never.all() or (((soon == late) | never).all() and not draws_periods(arm)))
         sizes = steady or (not links.recovers and min(arm.until, arm.caps.min()) == UNCAPPED)
     return sizes, steady and survey.lanes <= TRACED

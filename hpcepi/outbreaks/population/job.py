@@ -17,8 +17,9 @@ from hpcepi.kernels.sampling import STEP_SECONDS, whole_sets
 from hpcepi.kernels.threads import checkpoint, combine_in_threads
 from hpcepi.kernels.totals import Totals
 from hpcepi.network.contacts import Contacts
-from hpcepi.network.people import group_numbers
-from hpcepi.notices import notify, warn
+from hpcepi.network.graph import observed_people
+from hpcepi.network.people import find_people, group_numbers
+from hpcepi.notices import warn
 from hpcepi.outbreaks.growing import (
     after_test,
     awaits_test,
@@ -29,14 +30,24 @@ from hpcepi.outbreaks.growing import (
     worst_error,
 )
 from hpcepi.outbreaks.model import Model
-from hpcepi.outbreaks.population.arms import Arms, counter_for
+from hpcepi.outbreaks.population.arms import Arms, counter_for, with_contacts
 from hpcepi.outbreaks.population.levels import levels_of
 from hpcepi.outbreaks.population.options import OutbreakOptions
 from hpcepi.outbreaks.population.pilot import run_pilot
 from hpcepi.outbreaks.population.planning import plan_arms
-from hpcepi.outbreaks.population.results import BY_GROUP, EXPOSURE_SCALE, LEVELS, OUTCOMES, QUANTILES, Finished
-from hpcepi.outbreaks.population.scenarios import intervention_of, lengths_with_units, read_scenarios
-from hpcepi.outbreaks.study import check_draw_version, in_units, network_for
+from hpcepi.outbreaks.population.results import (
+    BY_GROUP,
+    CURVE_INTERVAL,
+    EXPOSURE_SCALE,
+    LEVELS,
+    ONGOING,
+    OUTCOMES,
+    QUANTILES,
+    Finished,
+)
+from hpcepi.outbreaks.population.scenarios import intervention_of, lengths_in, read_scenarios
+from hpcepi.outbreaks.settling import settle
+from hpcepi.outbreaks.study import check_draw_version
 from hpcepi.runtime.crew import Crew, Outset
 from hpcepi.runtime.job import Estimate, Job, Stage, Task, note_few_events
 from hpcepi.runtime.rounds import Costs, split
@@ -52,8 +63,10 @@ WORST = "relative_error"  # in a level's final part, beside each variable's entr
 class Censuses(Sums):
     """Totals are named `SCENARIO.FIELD`."""
 
-    def __init__(self, arms: Arms, survey: Survey, samples: int, sample_seconds: float) -> None:
-        self.arms, self.survey, self.samples, self.blocks = arms, survey, samples, arms.levels
+    def __init__(self, arms: Arms, surveys: list[Survey], samples: int, sample_seconds: float) -> None:
+        """The levels' surveys differ only in their curves."""
+        self.arms, self.surveys, self.samples, self.blocks = arms, surveys, samples, arms.levels
+        survey = self.survey = max(surveys, key=lambda survey: survey.bins)
         size = arms.scenarios * sum(array.nbytes for array in empty_census(survey))
         self.costs = Costs(sample_seconds, 1e-3 * arms.scenarios + 1e-9 * size, size, survey.together)
 
@@ -62,9 +75,9 @@ class Censuses(Sums):
         step = whole_sets(int(STEP_SECONDS * len(arms) / self.costs.sample_seconds), self.survey.together)
 
         def count(share: range) -> Totals:
-            counter, totals = counter_for(self.survey, arms), Totals()
+            counter, totals = counter_for(self.surveys[block], arms), Totals()
             for scenario in range(len(arms)):
-                census = empty_census(self.survey)
+                census = empty_census(self.surveys[block])
                 for first in range(0, len(share), step):
                     checkpoint()
                     counter.count(scenario, share[first : first + step], census)
@@ -75,10 +88,11 @@ class Censuses(Sums):
 
     def finished(self, level: int, totals: Totals) -> list[Finished]:
         def census(scenario: int) -> Census:
-            return Census(*(totals[f"{scenario}.{name}"].astype(np.uint64) for name in Census._fields))
+            zeros: Totals = empty_census(survey)._asdict()
+            return Census(*(totals.get(f"{scenario}.{name}", own).astype(np.uint64) for name, own in zeros.items()))
 
-        arms, tick = self.arms, self.arms.options.tick or 1.0
-        return [Finished(self.survey, arms.arm(level, own), census(own), tick) for own in range(arms.scenarios)]
+        arms, survey, tick = self.arms, self.surveys[level], self.arms.options.tick or 1.0
+        return [Finished(survey, arms.arm(level, own), census(own), tick) for own in range(arms.scenarios)]
 
     def estimate(self, outset: Outset) -> Estimate:
         tasks, people, size = self.tasks(outset), len(self.arms.network), self.costs.part_bytes
@@ -106,16 +120,14 @@ class OutbreakJob(Job[OutbreakOptions]):
     @classmethod
     def request(cls, contacts: Contacts, options: OutbreakOptions) -> Plan:
         scenarios = read_scenarios(options.scenarios)
-        lengths = [*lengths_with_units(scenarios), ("--interval", options.interval)]
-        model = Model.of(options.model_options(options.beta[0] if options.beta else None), lengths)
-        network = in_units(network_for(contacts, options), model)
+        network, options = settle(contacts, options, lengths_in(scenarios))
+        model = Model.of(options.model_options(options.beta[0] if options.beta else None))
         if options.groups is not None:
             group_numbers(network, options.groups, "--groups", MOST_GROUPS)
             if options.samples / BATCHES * TRACED * len(network) * WHOLE_CASE > 2**63:
                 raise InputError("With --groups, so many --samples of so many people cannot be summed. Ask for fewer.")
-        major = options.major_among(len(network))
-        if major == 1 and "major" not in options.given:
-            notify("A tenth of these people is one case, so every outbreak counts as major. --major sets another size.")
+        first_cases = len(find_people(network, options.infected, "--infected")) or 1
+        major = options.major_among(len(observed_people(network)), first_cases)
         interventions = [intervention_of(network, name, changes) for name, changes in scenarios.items()]
         resolved, tables, notes = plan_arms(network, options, levels_of(network, options, model), interventions)
         samples = options.in_whole_sets(options.samples)
@@ -130,8 +142,14 @@ class OutbreakJob(Job[OutbreakOptions]):
         pilot = run_pilot(job.arms, job._survey(), job.options.interval, job.options.samples)
         for warning in pilot.warnings:
             warn(warning)
-        layout = {"samples": first_samples(job.options), "bins": pilot.bins, "sample_seconds": pilot.sample_seconds}
-        findings = {"interval": pilot.interval, "notes": [*request.findings["notes"], *pilot.warnings]}
+        layout = {
+            "samples": first_samples(job.options),
+            "bins": pilot.bins,
+            "intervals": pilot.intervals,
+            "sample_seconds": pilot.sample_seconds,
+            "counts_ongoing": job.options.may_be_stopped,
+        }
+        findings = {"interval": min(pilot.intervals), "notes": [*request.findings["notes"], *pilot.warnings]}
         return cls(replace(request, layout=layout, findings=findings), job.arms)
 
     @classmethod
@@ -150,20 +168,36 @@ class OutbreakJob(Job[OutbreakOptions]):
         return ([], np.zeros(0, np.int64)) if column is None else group_numbers(self.plan.network, column, "--groups")
 
     def _survey(self) -> Survey:
-        return self.arms.survey()._replace(major=int(self.options.major), groups=self._groups[1])
+        return self.arms.survey()._replace(major=int(self.options.major or 1), groups=self._groups[1])
+
+    @cached_property
+    def _curves(self) -> list[tuple[float, int]]:
+        """Each level's interval, and its number of them."""
+        layout = self.plan.layout
+        curves = np.broadcast_arrays(layout.get("intervals", self.plan.findings["interval"]), layout["bins"])
+        return list(zip(*(np.resize(own, self.arms.levels).tolist() for own in curves), strict=True))
+
+    @cached_property
+    def _times(self) -> list[np.ndarray]:
+        """The starts of each level's intervals."""
+        return [np.arange(bins) * interval for interval, bins in self._curves]
 
     @cached_property
     def censuses(self) -> Censuses:
-        per_tick, layout = (self.options.tick or 1) / self.plan.findings["interval"], self.plan.layout
-        survey = self._survey()._replace(bins_per_tick=per_tick, bins=layout["bins"])
-        return Censuses(self.arms, survey, self.samples, layout["sample_seconds"])
+        survey, tick = self._survey(), self.options.tick or 1
+        if self.plan.layout.get("counts_ongoing"):
+            survey = with_contacts(survey, self.plan.network)
+        surveys = [survey._replace(bins_per_tick=tick / interval, bins=bins) for interval, bins in self._curves]
+        return Censuses(self.arms, surveys, self.samples, self.plan.layout["sample_seconds"])
 
     @cached_property
     def _levels(self) -> dict[str, np.ndarray]:
         names = {"beta": "beta", "r0": "r0"}
         if self.options.r0 and np.isnan(self.plan.tables["levels.beta"]).all():
             names["exposure_scale"] = "factor"
-        return {name: self.plan.tables[f"levels.{table}"] for name, table in names.items()}
+        found = {name: self.plan.tables[f"levels.{table}"] for name, table in names.items()}
+        intervals = np.array([interval for interval, _ in self._curves])
+        return found | ({"curve_interval": intervals} if np.ptp(intervals) else {})
 
     @cached_property
     def schema(self) -> Schema:
@@ -174,12 +208,13 @@ class OutbreakJob(Job[OutbreakOptions]):
             "size": np.arange(len(network) + 1),
             "node": label_array(network.labels),
             "quantile": np.array(QUANTILES),
-            "time": np.arange(self.plan.layout["bins"]) * self.plan.findings["interval"],
+            "time": np.unique(np.concatenate(self._times)),
         }
         if options.groups is not None:
             coordinates |= dict.fromkeys(("group", "source_group", "target_group"), label_array(self._groups[0]))
-        levels = {name: (LEVELS | EXPOSURE_SCALE)[name] for name in self._levels}
-        return Schema(coordinates, chunked(levels | OUTCOMES | (BY_GROUP if self._groups[0] else {}), level=1))
+        variables = {name: (LEVELS | EXPOSURE_SCALE | CURVE_INTERVAL)[name] for name in self._levels} | OUTCOMES
+        variables |= ONGOING if self.plan.layout.get("counts_ongoing") else {}
+        return Schema(coordinates, chunked(variables | (BY_GROUP if self._groups[0] else {}), level=1))
 
     def stages(self, outset: Outset) -> list[Stage]:
         sampling, levels = self.censuses.tasks(outset, self._preview), range(self.arms.levels)
@@ -246,7 +281,10 @@ class OutbreakJob(Job[OutbreakOptions]):
         """Return what the level's final part holds."""
         arms = self.censuses.finished(level, totals)
         means = [arm.means() | arm.changes(arms[0], self.arms.is_baseline(level, i)) for i, arm in enumerate(arms)]
-        results, notes = {"incidence": np.stack([arm.incidence() for arm in arms])}, {}
+        times = self.schema.coordinates["time"]
+        incidence = np.full((len(arms), len(QUANTILES), len(times)), np.nan)
+        incidence[..., np.searchsorted(times, self._times[level])] = [arm.incidence() for arm in arms]
+        results, notes = {"incidence": incidence}, {}
         for name in means[0]:
             results[name], results[f"{name}_se"], rare = map(np.stack, zip(*(own[name] for own in means), strict=True))
             notes[name] = np.array(rare.sum())

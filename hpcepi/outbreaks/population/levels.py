@@ -5,11 +5,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hpcepi.network.graph import Network
-from hpcepi.notices import notify
 from hpcepi.outbreaks.model import Model
-from hpcepi.outbreaks.options import DEFAULT_BETA
 from hpcepi.outbreaks.population.options import Spreading
-from hpcepi.outbreaks.reproduction import Reproduction
+from hpcepi.outbreaks.reproduction import reproduction_of
 
 DIGITS = 10  # of a level that was solved for, so that machines whose last bits differ agree on it
 
@@ -30,9 +28,7 @@ class Level(NamedTuple):
 def levels_of(network: Network, options: Spreading, model: Model) -> list[Level]:
     has_beta = not (model.law or options.weights_are_chances)
     halved = replace(model, beta=0.5) if has_beta else model  # so a factor of f is a β of 1 − 2^−f
-    reproduction = Reproduction(network, halved, options) if model.period else None
-    if reproduction and options.temporal:
-        notify("On time-stamped contacts, R0 is that of each pair's mean exposure over one infectious period.")
+    reproduction = reproduction_of(network, halved, options) if model.period else None
 
     def at_beta(beta: float) -> Level:
         factor = -math.log1p(-beta) / math.log(2) if beta < 1 else math.inf
@@ -47,8 +43,8 @@ def levels_of(network: Network, options: Spreading, model: Model) -> list[Level]
 
     if options.r0:
         return list(map(at_r0, options.r0))
-    if has_beta:
-        return list(map(at_beta, options.beta or [DEFAULT_BETA]))
+    if options.beta:
+        return list(map(at_beta, options.beta))
     return [Level(model, reproduction.at(1) if reproduction else math.nan)]
 
 

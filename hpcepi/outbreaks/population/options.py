@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 from hpcepi.checks import at_most_one, positive
 from hpcepi.errors import InputError
@@ -12,18 +12,16 @@ from hpcepi.options.groups import Options, declared, option
 from hpcepi.options.kinds import PEOPLE, POSITIVE, PROBABILITY, Kind, several
 from hpcepi.outbreaks.options import (
     ATTRIBUTE,
-    BETA_MEANING,
-    DEFAULT_BETA,
     FIRST_CONTACT,
+    TIMED_BETA_MEANING,
+    Dynamics,
     ModelOptions,
     Repetition,
     Risk,
     Stratify,
-    TimeOrder,
-    Timing,
 )
 
-USUAL_MAJOR = 0.1
+FEWEST_FURTHER, MOST_FURTHER = 5, 100  # cases beyond the first, that make an outbreak major by default
 
 
 def _share_or_count(flag: str, given: Any) -> float:
@@ -35,14 +33,16 @@ def _share_or_count(flag: str, given: Any) -> float:
 @dataclass(frozen=True, kw_only=True)
 class Levels(Options):
     beta: tuple[float, ...] | None = option(
-        None, several(PROBABILITY, "0.05,0.1"), f"{BETA_MEANING} Each value is a level.", usual=DEFAULT_BETA
+        None, several(PROBABILITY, "0.05,0.1"), f"{TIMED_BETA_MEANING} Each value is a level."
     )
     r0: tuple[float, ...] | None = option(None, several(POSITIVE, "1.5,3"), "Set each level by its R0 instead.")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spreading(Levels, Risk, Timing, TimeOrder):
+class Spreading(Levels, Risk, Dynamics):
     """The model, at one level or several, and who starts an outbreak."""
+
+    is_for_a_population: ClassVar[bool] = True
 
     sources: tuple[str, ...] | None = option(None, PEOPLE, "Draw the index case from these people, not from everyone.")
     infected: tuple[str, ...] | None = option(None, PEOPLE, "Start every outbreak from all of these people.")
@@ -57,11 +57,23 @@ class Spreading(Levels, Risk, Timing, TimeOrder):
         if self.infected and self.outbreak_start == FIRST_CONTACT:
             raise InputError("--outbreak-start first-contact is each source's own, so it cannot go with --infected.")
 
+    @property
+    def has_chances(self) -> bool:
+        return bool(self.beta) or self.weights_are_chances
+
+    @property
+    def by_r0(self) -> bool:
+        return bool(self.r0)
+
+    @property
+    def may_be_stopped(self) -> bool:
+        """Whether the counting of cases can stop before an outbreak does."""
+        return bool(self.until or self.temporal)
+
     def model_options(self, beta: float | None) -> ModelOptions:
-        """Unlike `mit`, this takes `--until` on static networks too."""
         values: dict[str, Any] = {name: getattr(self, name) for name in declared(ModelOptions)}
         values["beta"] = beta
-        return ModelOptions(**values, given=self.given - {"until"})
+        return ModelOptions(**values, given=self.given)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,10 +85,11 @@ class OutbreakOptions(Spreading, Repetition, Stratify):
         Kind("PathLike | Mapping[str, Any]", metavar="FILE.toml"),
         "Policies to compare with the baseline: a TOML file or, in Python, the same as a dict.",
     )
-    major: float = option(
-        USUAL_MAJOR,
+    major: float | None = option(
+        None,
         Kind("float", float, _share_or_count),
         "The cases that make an outbreak major: a number or a share.",
+        usual=f"a tenth of the people beyond the first cases, from {FEWEST_FURTHER} to {MOST_FURTHER}",
     )
     interval: float | None = option(
         None, DURATION, "Count new cases in intervals of this length.", usual="a step or a day, if that suits"
@@ -90,7 +103,10 @@ class OutbreakOptions(Spreading, Repetition, Stratify):
         Spreading.check(self)
         self.check_static()
 
-    def major_among(self, people: int) -> int:
+    def major_among(self, people: int, first_cases: int) -> int:
+        """The first cases count towards it."""
+        if self.major is None:
+            return first_cases + min(max(math.ceil((people - first_cases) / 10), FEWEST_FURTHER), MOST_FURTHER)
         cases = math.ceil(Fraction(repr(self.major)) * people) if self.major < 1 else int(self.major)
         if cases > people:
             raise InputError(f"--major is {cases:,}, but there are only {people:,} people. A share is written as 0.2.")

@@ -3,18 +3,16 @@
 How many are taken depends on the network alone, so a run has the same curves wherever it is planned.
 """
 
-import math
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcepi.kernels.population import BATCHES, TRACED_IN_FULL, TRACED_ONE_IN, Arm, Census, Survey, empty_census
+from hpcepi.kernels.population import BATCHES, TRACED_IN_FULL, TRACED_ONE_IN, Arm, Survey, empty_census
 from hpcepi.kernels.timed import TimedLinks
 from hpcepi.options.durations import UNITS
 from hpcepi.outbreaks.options import GEOMETRIC
 from hpcepi.outbreaks.population.arms import Arms, counter_for
-from hpcepi.outbreaks.temporal.coarseness import coarse_stamps
 
 PILOT_LINKS = 4 * 10**6  # in all the samples of an arm
 MOST_SAMPLES = 64
@@ -24,8 +22,8 @@ MARGIN = 1.5  # of a curve's length over the longest outbreak seen
 
 
 class Pilot(NamedTuple):
-    interval: float
-    bins: int
+    intervals: list[float]  # of each level's curves
+    bins: list[int]
     sample_seconds: float  # for all the scenarios of a level, on average
     warnings: list[str]
 
@@ -46,13 +44,13 @@ def run_pilot(arms: Arms, survey: Survey, interval: float | None, run_samples: i
         seconds += took / len(samples) / arms.levels
     longest *= tick
     baseline = arms.arm(0, 0)
-    interval = interval or _usual_interval(arms, baseline, longest[:, 0].max())
-    wanted = max(MARGIN * longest.max() / interval, FEWEST_BINS)
-    bins = math.floor(min(wanted, baseline.until * tick / interval + 1e-9)) + 1
-    warnings = _coarse_stamps(survey, baseline, samples, tick)
-    if longest.max() / interval > MOST_BINS:
+    intervals = np.array([interval or _usual_interval(arms, baseline, own) for own in longest[:, 0]], float)
+    needed = np.array([longest[intervals == own].max() / own for own in intervals])  # so that like levels end together
+    bins = np.floor(np.minimum(np.maximum(MARGIN * needed, FEWEST_BINS), baseline.until * tick / intervals + 1e-9)) + 1
+    warnings = []
+    if needed.max() > MOST_BINS:
         warnings.append(f"incidence stops after {MOST_BINS:,} intervals, and outbreaks go on. Lengthen --interval.")
-    return Pilot(float(interval), min(bins, MOST_BINS), seconds, warnings)
+    return Pilot(intervals.tolist(), np.minimum(bins, MOST_BINS).astype(int).tolist(), seconds, warnings)
 
 
 def _try_out(survey: Survey, arms: list[Arm], samples: range) -> tuple[float, list[int]]:
@@ -73,7 +71,7 @@ def _usual_interval(arms: Arms, baseline: Arm, longest: float) -> float:
     if isinstance(baseline.links, TimedLinks):
         interval = float(np.gcd.reduce(baseline.links.records[:, 2], initial=0)) * tick or 1.0
         if arms.network._origin["times_in_seconds"]:
-            span = baseline.until * tick
+            span = longest or baseline.until * tick
             interval = max(interval, next((UNITS[name] for name in "dhm" if span >= 3 * UNITS[name]), 1))
     elif arms.options.delay != GEOMETRIC:
         while 3 * interval > longest and interval >= 10 * tick:
@@ -81,17 +79,3 @@ def _usual_interval(arms: Arms, baseline: Arm, longest: float) -> float:
     while longest > USUAL_BINS * interval:
         interval *= 10
     return float(f"{interval:.12g}")
-
-
-def _coarse_stamps(survey: Survey, baseline: Arm, samples: range, tick: float) -> list[str]:
-    links = baseline.links
-    if not isinstance(links, TimedLinks) or links.latent:
-        return []
-    every = survey._replace(major=1)
-    counter = counter_for(every, [baseline, baseline._replace(links=links._replace(latent=-1))])
-
-    def size_and_duration(arm: int, census: Census) -> tuple[float, float]:
-        counter.count(arm, samples, census)
-        return census.cases.sum() / census.majors.sum(), census.durations.sum() / census.traced_majors.sum() * tick
-
-    return coarse_stamps(*(size_and_duration(arm, empty_census(every)) for arm in (0, 1)))

@@ -11,20 +11,25 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from hpcepi.choices import ask
+from hpcepi.errors import InputError
 from hpcepi.kernels.draws import NEVER
 from hpcepi.kernels.population import SURELY, UNCAPPED
 from hpcepi.network.graph import Network
-from hpcepi.network.people import with_people_checked
+from hpcepi.network.people import index_candidates, with_people_checked
 from hpcepi.notices import warn
 from hpcepi.outbreaks.links import link_tables
 from hpcepi.outbreaks.model import Model, Rates, with_transmission
-from hpcepi.outbreaks.options import FIRST, GEOMETRIC
+from hpcepi.outbreaks.options import GEOMETRIC
+from hpcepi.outbreaks.population.arms import HORIZON_GENERATIONS, Arms
 from hpcepi.outbreaks.population.levels import Level
 from hpcepi.outbreaks.population.options import Spreading
 from hpcepi.outbreaks.population.scenarios import Intervention
+from hpcepi.outbreaks.population.trials import time_choices
 from hpcepi.outbreaks.temporal.clock import Clock, set_clock
 from hpcepi.outbreaks.temporal.tables import half_ticks, record_rates, scales_and_shares, timed_tables, timeline_of
-from hpcepi.outbreaks.ticks import choose_tick, rounding_warnings
+from hpcepi.outbreaks.ticks import MOST_BIAS, choose_tick, rounding_warnings
+from hpcepi.outbreaks.whole_steps import last_step_chances
 
 Given = TypeVar("Given", bound=Spreading)
 Tables = dict[str, np.ndarray]
@@ -42,6 +47,7 @@ def plan_arms(
     network: Network, options: Given, levels: list[Level], interventions: list[Intervention]
 ) -> tuple[Given, Tables, list[str]]:
     """The resolved options, the tables, and the warnings that the result should carry."""
+    candidates = index_candidates(network, options.sources)
     options = with_people_checked(options, network)
     risk = with_transmission(options.model_options(None), network).risk
     model = levels[0].model
@@ -51,18 +57,31 @@ def plan_arms(
         tables[f"{number}.immunity"] = np.rint(own.immunity * SURELY).astype(np.uint32)
     for name in ("beta", "factor", "r0"):
         tables[f"levels.{name}"] = np.array([getattr(level, name) for level in levels], float)
-    for warning in (warnings := list(dict.fromkeys(warnings))):
-        warn(warning)
+    if len(candidates) < len(options.sources or network):
+        tables["candidates"] = candidates
     resolved = replace(
         options,
         beta=None if options.r0 or not levels[0].model.beta else tuple(level.beta for level in levels),
         risk=risk,
         delay=model.law.text if model.law else GEOMETRIC,
         infectious_period=model.period.text if model.period else None,
-        outbreak_start=FIRST if options.temporal and options.outbreak_start is None else options.outbreak_start,
         tick=tick,
     )
-    return resolved, tables, warnings
+    if options.temporal:
+        ask(time_choices(Arms(network, resolved, tables, seed=0)))
+    for warning in (warnings := list(dict.fromkeys(warnings))):
+        warn(warning)
+    settled = replace(
+        resolved, same_time_chains=bool(options.same_time_chains), repeat_every=options.repeat_every or None
+    )
+    return settled, tables, warnings
+
+
+def with_horizon(options: Given, model: Model) -> Given:
+    """Outbreaks in a loop go on until they die out, but times must have a bound."""
+    if options.until or not (options.repeat_every and model.period):
+        return options
+    return replace(options, until=HORIZON_GENERATIONS * (model.latent_period + model.period.mean))
 
 
 def _binding(caps: np.ndarray, model: Model) -> np.ndarray:
@@ -88,6 +107,8 @@ def _static(network: Network, options: Spreading, levels: list[Level], intervent
     shortest = min(own.longest.min() for own in interventions)
     while model.law and not model.law.atoms and not model.tick and tick * TICKS_IN_A_CAP > shortest:
         tick /= 2
+    if model.law and not model.law.atoms and tick / 2 > MOST_BIAS * shortest:
+        raise InputError(f"A tick of {tick:.3g} is too coarse for isolation after {shortest:g}. Drop --tick.")
     tables, warnings = Tables(), list[str]()
     for level, baseline in enumerate(baselines):
         for scenario, own in enumerate(interventions):
@@ -97,7 +118,20 @@ def _static(network: Network, options: Spreading, levels: list[Level], intervent
                 warnings += rounding_warnings(network, model, rates, False, tick)
     for scenario, own in enumerate(interventions):
         tables[f"{scenario}.caps"] = _whole_ticks(own.longest, tick)
+        if not model.law:
+            tables |= _named(str(scenario), _caps_within_steps(own.longest, model).items())
     return Drawing(tables | {"until": _whole_ticks(np.array([options.until or math.inf]), tick)}, tick, warnings)
+
+
+def _caps_within_steps(longest: np.ndarray, model: Model) -> Tables:
+    """An isolation within a step takes in that step only by chance, and so keeps its mean."""
+    lengths, places = np.unique(longest, return_inverse=True)
+    within = np.ceil(lengths) > lengths
+    if not within.any():
+        return {}
+    early = np.zeros(len(lengths))
+    early[within] = 1 - last_step_chances(lengths[within], model.period)
+    return {"caps": _whole_ticks(np.ceil(longest), 1), "early": np.rint(early[places] * SURELY).astype(np.uint32)}
 
 
 def _whole_ticks(lengths: np.ndarray, tick: float) -> np.ndarray:
@@ -108,6 +142,7 @@ def _whole_ticks(lengths: np.ndarray, tick: float) -> np.ndarray:
 def _timed(network: Network, options: Spreading, levels: list[Level], interventions: list[Intervention]) -> Drawing:
     """A level's scenarios skip through the records alike, at their highest chances, and keep their own shares."""
     timeline, model = timeline_of(network), levels[0].model
+    options = with_horizon(options, model)
     whole, warnings = timed_tables(network, options.model_options(model.beta), model, announce=False)
     tables = whole._replace(scales=whole.scales[:0], shares=whole.shares[:0]).to_arrays()
     counts = np.bincount(timeline.contacts)
@@ -124,11 +159,6 @@ def _timed(network: Network, options: Spreading, levels: list[Level], interventi
     clock, _ = set_clock(timeline, options)
     for scenario, own in enumerate(interventions):
         tables[f"{scenario}.caps"] = _recovery_caps(own.longest, model, clock)
-    if model.period and not options.repeat_every and model.period.mean > np.ptp(timeline.times):
-        warnings.append(
-            "The recording is shorter than the mean infectious period, so outbreaks end before they reach what R0 "
-            "suggests. --repeat-every loops it."
-        )
     return Drawing(tables, whole.tick, warnings)
 
 

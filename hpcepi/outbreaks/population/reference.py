@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcepi.kernels import draws
 from hpcepi.kernels.draws import Links
-from hpcepi.kernels.population import CLOSED, Arm
+from hpcepi.kernels.population import CLOSED, Arm, drawn_caps
 from hpcepi.kernels.timed import recoveries, start_shift
 from hpcepi.outbreaks.temporal.reference import open_arcs
 
@@ -21,7 +21,7 @@ def reference_cases(arm: Arm, first_cases: list[int], immune: np.ndarray, sample
     cases = {person: Case(0, []) for person in first_cases if not immune[person]}
     links = arm.links
     if isinstance(links, Links):
-        arcs = _static_arcs(links, arm.caps, sample)
+        arcs = _static_arcs(links, _static_periods(arm, sample), sample)
 
         def arrival(giver: int, delay: int) -> int | None:
             return cases[giver].time + delay
@@ -45,12 +45,30 @@ def reference_cases(arm: Arm, first_cases: list[int], immune: np.ndarray, sample
                 cases.setdefault(taker, Case(now, [])).infectors.append(giver)
 
 
-def _static_arcs(links: Links, caps: np.ndarray, sample: int) -> list[tuple[int, int, int]]:
-    """(delay, giver, taker) of those that would transmit."""
+def reference_active(arm: Arm, first_cases: list[int], cases: dict[int, Case], sample: int) -> list[int]:
+    """The cases who are still latent or infectious when counting stops: at `until`, or as the records run out."""
+    links = arm.links
+    if isinstance(links, Links):
+        periods = _static_periods(arm, sample)
+        return [person for person, case in cases.items() if case.time + links.latent + periods[person] > arm.until]
+    start = int(links.starts[first_cases[0]]) + start_shift(links, sample)
+    stop = arm.until if links.repeat else min(arm.until, int(links.records[-1, 2]) - start)
+    ends = np.minimum(recoveries(links, sample), arm.caps)
+    return [person for person, case in cases.items() if 2 * (stop - case.time) + (person in first_cases) < ends[person]]
+
+
+def _static_periods(arm: Arm, sample: int) -> np.ndarray:
+    links = arm.links
+    assert isinstance(links, Links)
     periods = np.full(links.people, links.period)
     if len(links.period_keys):
         periods = draws.periods_from_bits(links, draws.drawn_bits(links.period_keys, sample, links.stratified))
+    return np.asarray(np.minimum(periods.astype(np.int64), drawn_caps(arm, sample)))
+
+
+def _static_arcs(links: Links, periods: np.ndarray, sample: int) -> list[tuple[int, int, int]]:
+    """(delay, giver, taker) of those that would transmit."""
     delays = draws.delays_from_bits(links, draws.drawn_bits(links.keys, sample, links.stratified))
     delays = np.where(links.scales == CLOSED, np.inf, delays)
     arcs = zip(np.tile(delays, 1 + links.symmetric), *links.arcs(), strict=True)
-    return [(int(delay) + links.latent, int(a), int(b)) for delay, a, b in arcs if delay <= min(periods[a], caps[a])]
+    return [(int(delay) + links.latent, int(a), int(b)) for delay, a, b in arcs if delay <= periods[a]]

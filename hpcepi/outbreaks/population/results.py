@@ -9,7 +9,7 @@ from hpcepi.kernels.batch_means import batch_mean
 from hpcepi.kernels.draws import entry_ticks
 from hpcepi.kernels.means import Mean, Values, cautious, moments
 from hpcepi.kernels.population import INCIDENCE_BITS, SURELY, Arm, Census, Survey
-from hpcepi.outbreaks.population.arms import certainties
+from hpcepi.outbreaks.population.arms import certainties, draws_periods
 from hpcepi.store.schema import Variable, Variables, with_errors
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
@@ -20,6 +20,9 @@ LEVELS = {
     "r0": Variable(("level",), "the baseline's R0"),
 }
 EXPOSURE_SCALE = {"exposure_scale": Variable(("level",), "the factor on every exposure that gives this R0")}
+CURVE_INTERVAL = {"curve_interval": Variable(("level",), "the interval in which this level's new cases are counted")}
+P_ONGOING = Variable(ARM, "probability that an outbreak is still going when counting stops")
+ONGOING = with_errors({"p_ongoing": P_ONGOING})
 OUTCOMES: Variables = {
     **with_errors(
         {
@@ -69,6 +72,10 @@ class Finished(NamedTuple):
         return min(UNSEEN_SIZE * int(np.flatnonzero(self.census.sizes[0])[-1]) or 1, len(self.arm.immunity))
 
     @property
+    def _is_never_major(self) -> bool:
+        return self.survey.major > len(self.arm.immunity)
+
+    @property
     def _largest_by_group(self) -> np.ndarray:
         return np.asarray(np.minimum(np.bincount(self.survey.groups), self.largest))
 
@@ -88,7 +95,7 @@ class Finished(NamedTuple):
 
         found = {
             "cases": of_all(census.cases, self.largest),
-            "p_major": of_all(census.majors, 1).as_chance(),
+            "p_major": self._mean(census.majors, self.outbreaks, 1, sizes_certain or self._is_never_major).as_chance(),
             "cases_major": self._mean(census.major_cases, census.majors, self.largest, sizes_certain),
             "peak": of_major(census.peaks),
             "peak_time": of_major(census.peak_bins).times(self.tick / self.survey.bins_per_tick),
@@ -96,6 +103,9 @@ class Finished(NamedTuple):
             "cases_distribution": self._chances(census.sizes, 0, sizes_certain),
             "risk": self._chances(census.risks, self._sure_cases(), sizes_certain | (self.arm.immunity == SURELY)),
         }
+        if len(self.survey.has_contacts):
+            certain = sizes_certain and not draws_periods(self.arm)
+            found["p_ongoing"] = self._mean(census.ongoing, self.outbreaks, 1, certain).as_chance()
         if len(self.survey.groups):
             found["group_cases"] = of_all(census.group_cases, self._largest_by_group)
             found["transmissions"] = self._transmissions(times_certain)
@@ -107,7 +117,8 @@ class Finished(NamedTuple):
         most_cases = max(self.largest, baseline.largest)
         for name, field, largest in ("cases_change", "cases", most_cases), ("p_major_change", "majors", 1):
             after, before = (getattr(own.census, field).astype(np.int64) for own in (self, baseline))
-            found[name] = self._mean(after - before, self.outbreaks, largest, certain)
+            is_nothing = field == "majors" and self._is_never_major
+            found[name] = self._mean(after - before, self.outbreaks, largest, certain or is_nothing)
         return found
 
     def _sure_cases(self) -> np.ndarray:

@@ -4,7 +4,7 @@ import math
 import numbers
 import os
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,8 +14,9 @@ from hpcepi.errors import InputError
 from hpcepi.network.files import decode
 from hpcepi.network.graph import Network
 from hpcepi.network.people import find_people, group_numbers
-from hpcepi.options.durations import DURATION, Seconds
+from hpcepi.options.durations import DURATION
 from hpcepi.options.kinds import PEOPLE
+from hpcepi.outbreaks.lengths import Length
 
 BASELINE = "baseline"
 
@@ -96,10 +97,11 @@ def _place(name: str, key: str) -> str:
     return f"In the scenario {name!r}, {key}"
 
 
-def lengths_with_units(scenarios: Scenarios) -> Iterable[tuple[str, float]]:
-    for name, changes in scenarios.items():
-        lengths = (change.get("isolate_after") for change in changes)
-        yield from ((_place(name, "isolate_after"), length) for length in lengths if isinstance(length, Seconds))
+def lengths_in(scenarios: Scenarios) -> list[Length]:
+    every = ((name, change) for name, changes in scenarios.items() for change in changes)
+    return [
+        Length(_place(name, "isolate_after"), own["isolate_after"]) for name, own in every if "isolate_after" in own
+    ]
 
 
 class Intervention(NamedTuple):

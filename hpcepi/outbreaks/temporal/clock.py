@@ -41,20 +41,22 @@ def set_clock(timeline: Timeline, options: TimeOrder) -> tuple[Clock, list[str]]
     times = np.unique(timeline.times)
     offsets, span = times - times[0], float(times[-1] - times[0])
     start, repeat = _start(timeline, options) - times[0], options.repeat_every or 0
-    _check_loops(options, span)
+    if repeat and (options.until or 0) > MOST_LOOPS * repeat:
+        raise InputError(f"--until would loop the recording over {MOST_LOOPS:,} times. Shorten it.")
     horizon = options.until if repeat and options.until else min(span - start, options.until or math.inf)
     longest = max(span, horizon, abs(start), repeat)
     noise = 4 * float(np.spacing(max(abs(times[0]), abs(times[-1]), longest)))
     spacing = _common_step(offsets, noise)
     step = _common_step(np.append(offsets, [abs(start), repeat]), noise)
-    is_random = options.outbreak_start == RANDOM and span > 0
+    starts_within = repeat or span
+    is_random = options.outbreak_start == RANDOM and starts_within > 0
     if not step or longest / step * (1 + is_random) > MOST_TICKS:
         step = 2.0 ** math.ceil(math.log2(2 * (longest or 1) / MOST_TICKS))
     tick, first, choices = step, round(start / step), 1
-    if is_random:  # the middles of equal pieces of the recording, which no stamp divides
-        while span / step < FEWEST_STARTS and 4 * longest / step <= MOST_TICKS:
+    if is_random:  # the middles of equal pieces of the recording or the loop, which no stamp divides
+        while starts_within / step < FEWEST_STARTS and 4 * longest / step <= MOST_TICKS:
             step /= 2
-        tick, first, choices = step / 2, 1, max(round(span / step), 1)
+        tick, first, choices = step / 2, 1, max(round(starts_within / step), 1)
     clock = Clock(tick, spacing or tick, first, choices, round(repeat / tick), 0)
     until = math.floor(clock.ticks(options.until)) if options.until else MOST_TICKS
     clock = clock._replace(until=until if repeat else min(until, round(span / tick) - first))
@@ -77,18 +79,6 @@ def _start(timeline: Timeline, options: TimeOrder) -> float:
             f"{times.max():.15g}{', in seconds since 1970' * timeline.dated}."
         )
     return start
-
-
-def _check_loops(options: TimeOrder, span: float) -> None:
-    if not (options.repeat_every and options.until):
-        return
-    if options.repeat_every <= span:
-        raise InputError(
-            f"--repeat-every is {options.repeat_every:.15g}, but must exceed the {span:.15g} from the first record to "
-            "the last, or loops would overlap. Lengthen it, or cut the recording with --end."
-        )
-    if options.until > MOST_LOOPS * options.repeat_every:
-        raise InputError(f"--until would loop the recording over {MOST_LOOPS:,} times. Shorten it.")
 
 
 def _common_step(lengths: np.ndarray, noise: float) -> float:

@@ -11,9 +11,7 @@ from hpcepi.kernels import draws
 from hpcepi.kernels.draws import NO_TABLE, SCALE_BITS, SCALED_BITS
 from hpcepi.kernels.timed import FOREVER, WHOLE_SHARE, TimedLinks, in_order_of_time
 from hpcepi.network.graph import Network
-from hpcepi.network.timeline import Timeline, check_unit, known_as_seconds
-from hpcepi.notices import notify
-from hpcepi.options.durations import UNITS, duration_text
+from hpcepi.network.timeline import Timeline
 from hpcepi.outbreaks.laws import Law
 from hpcepi.outbreaks.links import LARGEST_EXPONENTIAL, SPACED_BITS, fixed_point
 from hpcepi.outbreaks.model import Model, Rates, arcs_of
@@ -96,7 +94,6 @@ def timed_tables(
 ) -> tuple[TimedTables, list[str]]:
     """Also returns the warnings that the result should carry."""
     timeline = timeline_of(network)
-    _check_units(timeline, model)
     clock, warnings = set_clock(timeline, options)
     rates = record_rates(network, model, announce)
     scales, shares = scales_and_shares(rates, np.bincount(timeline.contacts), rates)
@@ -113,32 +110,7 @@ def timed_tables(
         repeat=clock.repeat,
         until=clock.until,
     )
-    return tables, warnings + _short_period(timeline, options, model, clock)
-
-
-def _check_units(timeline: Timeline, model: Model) -> None:
-    for flag, seconds in model.with_units:
-        check_unit(flag, seconds, timeline.times, timeline.dated)
-    if model.with_units and not known_as_seconds(timeline.times, timeline.dated):
-        lasts = duration_text(float(np.ptp(timeline.times)))
-        notify(f"{model.with_units[0][0]} has a unit, so the stamps are taken as seconds: the recording lasts {lasts}.")
-
-
-def _short_period(timeline: Timeline, options: ModelOptions, model: Model, clock: Clock) -> list[str]:
-    """Most likely, the unit was forgotten."""
-    period = model.period
-    if period is None or period.in_seconds:
-        return []
-    if known_as_seconds(timeline.times, timeline.dated) and period.mean < UNITS["m"]:
-        return [
-            f"--infectious-period has no unit, so it lasts {period.mean:g} seconds. For days, write {period.mean:g}d."
-        ]
-    if period.mean + model.latent_period < clock.spacing and not options.same_time_chains:
-        return [
-            f"--infectious-period is {period.mean:g} in the stamps' unit, and they are at least {clock.spacing:g} "
-            "apart, so few cases last until the next. If the stamps are seconds, give it a unit, as in 4d."
-        ]
-    return []
+    return tables, warnings
 
 
 def record_rates(network: Network, model: Model, announce: bool = True) -> Rates:
@@ -187,7 +159,7 @@ def _recoveries(period: Law | None, latent_period: float, clock: Clock) -> _Reco
     if period is None:
         return _Recoveries(np.array([FOREVER]))
     first, fraction = divmod(min(clock.ticks(latent_period), Fraction(MOST_TICKS + 1)), 1)
-    if period.text.startswith("exponential") and 2**-16 < (mean := period.mean / clock.tick) < MOST_TICKS:
+    if period.is_exponential and 2**-16 < (mean := period.mean / clock.tick) < MOST_TICKS:
         scale, offset = round(mean * 2**SCALE_BITS), math.floor(fraction * 2**SCALED_BITS)
         return _Recoveries(np.array([2 * first + 1]), period_scale=scale, period_offset=offset)
     longest = min(float(period.time_at(np.array([LARGEST_EXPONENTIAL]))[0]), (clock.until + 1) * clock.tick)

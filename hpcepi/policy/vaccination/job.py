@@ -25,8 +25,9 @@ from hpcepi.outbreaks.growing import (
     with_later_samples,
     worst_error,
 )
-from hpcepi.outbreaks.population.arms import certainties
-from hpcepi.outbreaks.population.results import LEVELS, UNSEEN_SIZE
+from hpcepi.outbreaks.population.arms import certainties, draws_periods, with_contacts
+from hpcepi.outbreaks.population.results import LEVELS, P_ONGOING, UNSEEN_SIZE
+from hpcepi.outbreaks.shown import shown_attributes
 from hpcepi.outbreaks.study import check_draw_version
 from hpcepi.policy.vaccination.choosing import Choosing
 from hpcepi.policy.vaccination.options import DEGREE_ADAPTIVE, SEARCH, VaccinationOptions
@@ -74,8 +75,10 @@ class Scores(Sums):
             for chosen in choices:
                 census = scorer.census(chosen, share)
                 sizes = np.bincount(octaves, census.sizes[0]).astype(np.uint64)
-                rows.append((counted_cases(census).copy(), census.samples.copy(), sizes))
-            return dict(zip(("cases", "samples", "octaves"), map(np.stack, zip(*rows, strict=True)), strict=True))
+                rows.append((counted_cases(census).copy(), census.samples.copy(), sizes, census.ongoing.copy()))
+            return dict(
+                zip(("cases", "samples", "octaves", "ongoing"), map(np.stack, zip(*rows, strict=True)), strict=True)
+            )
 
         return combine_in_threads(score, self.add, split(samples, threads), threads)
 
@@ -89,6 +92,12 @@ class Scores(Sums):
         largest = min(UNSEEN_SIZE * seen, int(problem.survey.groups.sum()) or problem.people)
         outbreaks = totals["samples"][policy].astype(np.int64) * problem.survey.lanes
         return batch_mean(cases[policy] - cases[own[1:]].sum(axis=0), outbreaks, self.samples, largest, certain)
+
+    def ongoing(self, totals: Totals, chosen: np.ndarray, policy: int) -> Mean:
+        survey, arm = self.problem.survey, self.problem.with_doses(chosen[policy])
+        certain = certainties(survey, arm)[0] and not draws_periods(arm)
+        outbreaks = totals["samples"][policy].astype(np.int64) * survey.lanes
+        return batch_mean(totals["ongoing"][policy], outbreaks, self.samples, 1, certain).as_chance()
 
 
 class VaccinationJob(Job[VaccinationOptions]):
@@ -111,7 +120,10 @@ class VaccinationJob(Job[VaccinationOptions]):
 
     @cached_property
     def scores(self) -> Scores:
-        return Scores(self.problem, len(self.policies), len(self.doses), self.samples)
+        problem = self.problem
+        if self.plan.layout.get("counts_ongoing"):
+            problem = problem._replace(survey=with_contacts(problem.survey, self.plan.network))
+        return Scores(problem, len(self.policies), len(self.doses), self.samples)
 
     @classmethod
     def request(cls, contacts: Contacts, options: VaccinationOptions) -> Plan:
@@ -120,7 +132,12 @@ class VaccinationJob(Job[VaccinationOptions]):
     @classmethod
     def start(cls, request: Plan, crew: Crew) -> Self:
         job = cls(request)
-        layout = {"samples": first_samples(job.options), "size": [job.problem.open_arcs, job.problem.sample_work]}
+        layout: dict[str, Any] = {
+            "samples": first_samples(job.options),
+            "size": [job.problem.open_arcs, job.problem.sample_work],
+        }
+        layout["counts_ongoing"] = job.options.may_be_stopped
+        layout["attributes"] = shown_attributes(request.network.attributes, request.attributes())
         return cls(replace(request, layout=request.layout | layout), job.problem)
 
     @classmethod
@@ -146,14 +163,13 @@ class VaccinationJob(Job[VaccinationOptions]):
             "node": label_array(network.labels),
         }
         along = {}
-        if network.attributes:
-            rows = (
-                dict(zip(network.attributes, row, strict=True))
-                for row in zip(*network.attributes.values(), strict=True)
-            )
+        if names := self.plan.layout.get("attributes", list(network.attributes)):
+            rows = ({name: network.attributes[name][person] for name in names} for person in range(len(network)))
             coordinates["node_attributes"] = label_array([json.dumps(row, ensure_ascii=False) for row in rows])
             along = {"node_attributes": "node"}
         means = {"cases": CASES} | {name: own for name, own in CHANGES.values() if name in self._changes}
+        if self.plan.layout.get("counts_ongoing"):
+            means["p_ongoing"] = P_ONGOING._replace(dimensions=ARM)
         done = {"samples_done": Variable((), "samples that the cases rest on", "int64")}
         return Schema(coordinates, with_errors(means) | done | CHOICES, along)
 
@@ -200,9 +216,12 @@ class VaccinationJob(Job[VaccinationOptions]):
         chosen, rare = store.read(CHOSEN)["chosen"], {}
         totals = [store.read(self.scores.totals_key(block)) for block in range(len(self.doses))]
         results = {"chosen": chosen} | {name: self.plan.tables[f"levels.{name}"].reshape(()) for name in LEVELS}
-        for name, less in {"cases": None, **self._changes}.items():
+        scores = {name: partial(self.scores.mean, less=less) for name, less in {"cases": None, **self._changes}.items()}
+        if "p_ongoing" in self.schema.variables:
+            scores["p_ongoing"] = partial(self.scores.ongoing)
+        for name, score in scores.items():
             means = [
-                [self.scores.mean(own, chosen[:, block], policy, less) for block, own in enumerate(totals)]
+                [score(own, chosen[:, block], policy) for block, own in enumerate(totals)]
                 for policy in range(len(self.policies))
             ]
             results[name], results[f"{name}_se"], few = np.moveaxis(np.array(means, float), -1, 0)

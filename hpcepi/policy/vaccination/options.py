@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hpcepi.errors import InputError
 from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import PEOPLE, POSITIVE, PROBABILITY, names_among, several, whole
-from hpcepi.outbreaks.options import BETA_MEANING, DEFAULT_BETA, Repetition
+from hpcepi.outbreaks.options import TIMED_BETA_MEANING, Repetition
 from hpcepi.outbreaks.population.options import Spreading
 from hpcepi.ranking.options import measure_names
 
@@ -38,7 +38,7 @@ class Campaign(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class VaccinationOptions(Campaign, Spreading, Repetition):
-    beta: tuple[float, ...] | None = option(None, several(PROBABILITY, "FLOAT"), BETA_MEANING, usual=DEFAULT_BETA)
+    beta: tuple[float, ...] | None = option(None, several(PROBABILITY, "FLOAT"), TIMED_BETA_MEANING)
     r0: tuple[float, ...] | None = option(None, several(POSITIVE, "FLOAT"), "Set transmission by its R0 instead.")
     samples: int = option(
         Repetition.samples, whole(1, FIRST_UNSCORED), "Samples that score each policy. A larger number extends a run."
@@ -51,10 +51,6 @@ class VaccinationOptions(Campaign, Spreading, Repetition):
             raise InputError("Say how many people can be vaccinated, with --doses, such as --doses 10,20.")
         if len(self.beta or self.r0 or ()) > 1:
             raise InputError(f"{'--beta' if self.beta else '--r0'} takes one value here. Make a run for each.")
-        if not (self.recovers or self.until):
-            raise InputError(
-                "Without recovery, an outbreak reaches everyone it can in the end. Add --infectious-period, or --until."
-            )
         if self.effort > MOST_EFFORT:
             raise InputError(f"--effort is {self.effort:g}, but must be at most {MOST_EFFORT}.")
         if "effort" in self.given and self.by and SEARCH not in self.by:

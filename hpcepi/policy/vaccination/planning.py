@@ -16,9 +16,10 @@ from hpcepi.outbreaks.model import Model
 from hpcepi.outbreaks.options import InfectionOptions
 from hpcepi.outbreaks.population.arms import Arms
 from hpcepi.outbreaks.population.levels import levels_of
-from hpcepi.outbreaks.population.planning import plan_arms
+from hpcepi.outbreaks.population.planning import plan_arms, with_horizon
 from hpcepi.outbreaks.population.scenarios import BASELINE, intervention_of
-from hpcepi.outbreaks.study import in_units, network_for, resolve_study
+from hpcepi.outbreaks.settling import settle
+from hpcepi.outbreaks.study import resolve_study
 from hpcepi.outbreaks.temporal.tables import mean_rates, timeline_of
 from hpcepi.policy.vaccination.options import (
     BETWEENNESS_ADAPTIVE,
@@ -39,9 +40,9 @@ SURE = 1000  # a contact that is sure to transmit counts as so many times the st
 
 
 def plan_campaign(contacts: Contacts, options: VaccinationOptions) -> Plan:
+    network, options = settle(contacts, options)
     assert options.doses
     model = Model.of(options.model_options(options.beta[0] if options.beta else None))
-    network = in_units(network_for(contacts, options), model)
     (level,) = levels = levels_of(network, options, model)
     resolved, tables, notes = plan_arms(network, options, levels, [intervention_of(network, BASELINE, [])])
     if (most := max(options.doses)) > (eligible := len(eligible_people(network, resolved))):
@@ -87,7 +88,7 @@ def _sampled_measure(
     network: Network, options: VaccinationOptions, model: Model, recovers: bool
 ) -> tuple[dict[str, object], dict[str, np.ndarray]]:
     """The options and tables of its study. A covering time is one without recovery."""
-    stored = options.model_options(model.beta).stored() | {"seed": options.seed, "matrix": False}
+    stored = with_horizon(options, model).model_options(model.beta).stored() | {"seed": options.seed, "matrix": False}
     stored |= {} if options.temporal else {"until": None}
     with quietly():
         study, _ = resolve_study(
@@ -102,14 +103,14 @@ def problem_of(plan: Plan, options: VaccinationOptions) -> Problem:
     if options.targets:
         is_target = np.isin(np.arange(len(network)), find_people(network, options.targets))
         survey = survey._replace(groups=is_target.astype(np.int64))
-    open_arcs, work = plan.layout.get("size") or _size(arm, survey, len(network.edges))
+    open_arcs, work = plan.layout.get("size") or _size(arm, survey, len(network.edges), arms.loops)
     exposures = plan.tables["exposures"]
     return Problem(
         arm, survey, eligible_people(network, options), options.efficacy, network.edges, exposures, open_arcs, work
     )
 
 
-def _size(arm: Arm, survey: Survey, contacts: int) -> tuple[int, int]:
+def _size(arm: Arm, survey: Survey, contacts: int, loops: int) -> tuple[int, int]:
     """`open_arcs` and `sample_work`, from one sample."""
     from hpcepi.kernels.cpu.census import make_sample
     from hpcepi.kernels.cpu.open_arcs import compile_arm, make_open_arcs
@@ -117,8 +118,8 @@ def _size(arm: Arm, survey: Survey, contacts: int) -> tuple[int, int]:
 
     links, people = arm.links, len(arm.immunity)
     if not isinstance(links, Links):
-        opened = len(timed.open_records(links, FIRST_UNSCORED, 0)) * links.loops
-        return 2 * min(opened, contacts), 200 + 8 * people + links.loops * contacts // 2 + 6 * opened
+        opened = len(timed.open_records(links, FIRST_UNSCORED, 0)) * loops
+        return 2 * min(opened, contacts), 200 + 8 * people + loops * contacts // 2 + 6 * opened
     compiled, graph = compile_arm(arm), make_open_arcs(people, 2 * len(links.keys))
     opened = draw_world(compiled, survey, arm.immunity, FIRST_UNSCORED, make_sample(survey), graph)
     passes = 1 if compiled.mutual else 4

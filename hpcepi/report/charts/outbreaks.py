@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from hpcepi.network.graph import Network
 from hpcepi.report.charts.networks import Colouring, network_chart
 from hpcepi.report.drawing import COLOURS, Chart, legend_below, literal, new_figure, thinned
-from hpcepi.report.outbreaks import curve_units, level_name
+from hpcepi.report.outbreaks import curve_interval, curve_units, level_name
 from hpcepi.report.text import Z, capital
 
 MOST_PANELS = 4  # levels
@@ -101,12 +101,14 @@ def _sizes_chart(result: xr.Dataset) -> Chart:
 
 
 def _curves_chart(result: xr.Dataset) -> Chart:
-    (unit, interval), names, levels = curve_units(result.attrs), _names(result), _levels(result)
+    names, levels = _names(result), _levels(result)
+    units = [curve_units(result.attrs, curve_interval(own)) for own in levels]
     figure, panels = new_figure(len(levels), len(names), 1.4 + 1.2 * len(names))
-    for column, own in enumerate(levels):
-        curves = own["incidence"].values
+    for column, (own, (unit, interval)) in enumerate(zip(levels, units, strict=True)):
+        curves = own["incidence"].dropna("time", how="all").values
+        curves = curves if curves.size else own["incidence"].values
         bins = np.flatnonzero((curves > 0).any(axis=(0, 1))).max(initial=0) + 1
-        edges = np.arange(bins + 1) * result.attrs["interval"] / unit.length
+        edges = np.arange(bins + 1) * curve_interval(own) / unit.length
         own_panels = panels[column :: len(levels)]
         for i, (axes, (lowest, low, median, high, highest)) in enumerate(
             zip(own_panels, curves[..., :bins], strict=True)
@@ -122,7 +124,9 @@ def _curves_chart(result: xr.Dataset) -> Chart:
             axes.text(0.99, 0.97, names[i], ha="right", va="top", transform=axes.transAxes)
         own_panels[0].set_title(_title(own))
         own_panels[-1].set_xlabel(f"Time since the first case ({unit.name})")
-    figure.supylabel(f"New cases per {interval}", fontsize="medium")
+        if len(set(units)) > 1:
+            own_panels[len(names) // 2].set_ylabel(f"Per {interval}")
+    figure.supylabel("New cases" + f" per {interval}" * (len(set(units)) == 1), fontsize="medium")
     caption = (
         "New cases in major outbreaks; the curves are not cumulative. The line is the median, and the bands hold 50% "
         "and 95% of outbreaks at each time. They show how outbreaks differ, and are not sampling error. Outbreaks peak "

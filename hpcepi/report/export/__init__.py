@@ -9,8 +9,8 @@ from xarray import Dataset
 from hpcepi.api.runs import as_result
 from hpcepi.checks import one_of
 from hpcepi.errors import InputError
-from hpcepi.notices import notify, warn
-from hpcepi.options.kinds import PathLike
+from hpcepi.notices import notify
+from hpcepi.options.kinds import Names, PathLike
 from hpcepi.report.arrival import with_forecast
 from hpcepi.report.export.catalogue import Catalogue, Listing
 from hpcepi.report.export.graphml import write_graphml
@@ -18,6 +18,7 @@ from hpcepi.report.export.netcdf import write_netcdf
 from hpcepi.report.export.plain import write_csv, write_parquet
 from hpcepi.report.export.workbook import write_workbook
 from hpcepi.report.output import output_file
+from hpcepi.report.people import showing
 
 WHOLE = {".graphml": "GraphML", ".nc": "NetCDF"}  # they are not made of tables
 ENDINGS = (".csv", ".parquet", ".xlsx", *WHOLE)
@@ -30,8 +31,10 @@ def export(
     table: str | None = None,
     variable: str | None = None,
     force: bool = False,
+    show: Names | None = None,
+    unfinished: bool = False,
 ) -> None:
-    """Write a result for other programs, with people's attributes beside their values.
+    """Write a result for other programs, with the attributes that the run used beside people's values.
 
     Parameters
     ----------
@@ -42,22 +45,30 @@ def export(
         Dataset, and a ``.graphml`` the network with its scores. Without it, CSV goes to standard output.
     table
         Such as ``nodes``, ``pairs``, ``matrix``, ``edges``, ``curves``, ``groups``, ``scenarios``, ``chosen`` or
-        ``arrivals``. A name that the result lacks is refused, with those that it has.
+        ``arrivals``. The default is the one that answers the run's question. A name that the result lacks is refused,
+        with those that it has.
     variable
         Write the table that holds this variable. With the table ``matrix``, it is the variable to write.
     force
         Replace the file that is there.
+    show
+        Attributes to write beside people, as well as those that the run used.
+    unfinished
+        Write a run that is not finished. Each row then has ``complete`` false.
     """
-    result, path = with_forecast(as_result(run)), None if out is None else Path(out)
+    result, path = with_forecast(showing(as_result(run), show)), None if out is None else Path(out)
     ending = one_of("The ending of -o", path.suffix.lower(), ENDINGS) if path else ".csv"
     if ending in WHOLE and (table or variable):
         raise InputError(f"{WHOLE[ending]} is not a table, so it takes no --table or --variable. Drop it.")
     if variable and table not in (None, "matrix"):
         raise InputError("--variable goes alone, or with --table matrix. Drop one of them.")
+    if not (result.attrs.get("complete", True) or unfinished):
+        raise InputError(
+            "The run is unfinished, so its values are missing or rest on fewer samples than were asked for. Finish it "
+            "with `hpcepi resume`. To write what there is, marked as such, add --unfinished."
+        )
     catalogue = Catalogue(result)
     listings = {} if ending in WHOLE else _chosen(catalogue, table, variable, ending == ".xlsx")
-    if not result.attrs.get("complete", True):
-        warn("The run is unfinished: values are missing, or are running means from samples_done samples.")
     if path is None:
         return write_csv(_only(listings).strips(), None)
     with output_file(path, force) as draft:
@@ -87,6 +98,5 @@ def _chosen(catalogue: Catalogue, table: str | None, variable: str | None, takes
         return {name: listing for name, listing in listings.items() if name not in repeats}
     table = catalogue.default()
     if others := [name for name in listings if name != table]:
-        arrivals = "The arrival times are in --table arrivals. " * ("arrivals" in others)
-        notify(f"{arrivals}This is the table {table}. --table also takes {', '.join(others)}; an .xlsx holds them all.")
+        notify(f"This is the table {table}. --table also takes {', '.join(others)}; an .xlsx holds them all.")
     return {table: listings[table]}

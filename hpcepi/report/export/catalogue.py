@@ -35,6 +35,13 @@ NAMES: dict[Dimensions, str] = {  # a table of any other shape is named for its 
     ("scenario", "level", "source_group", "target_group"): "groups",
 }
 ARMS = ("scenario", "level"), ("policy", "doses")  # their tables also take what varies along fewer dimensions
+ANSWERS = {  # for the kinds of run that do not ask about each person
+    "outbreak": ("scenarios",),
+    "vaccinate": ("chosen",),
+    "arrival": ("arrivals",),
+    "testing": ("scenarios",),
+    "sis": ("scenarios", "curves"),
+}
 FIRST = ("arrivals", "chosen", "scenarios", "nodes", "curves", "groups")  # of a workbook's sheets
 
 
@@ -85,17 +92,19 @@ class Catalogue:
         return {name: found[name] for name in FIRST if name in found} | found
 
     def default(self) -> str:
-        """Scripts rely on this choice, so it stays as it is even where another table would tell more."""
+        """The table that answers the run's question."""
         names = list(self.listings)
         if "nodes" in names and tables.node_table(self.result).shape[1] == 1:  # only labels
             names.remove("nodes")
-        return next((name for name in ("chosen", "nodes", "pairs") if name in names), names[0])
+        answers = [*ANSWERS.get(self.result.attrs["kind"], ()), "nodes", "pairs"]
+        return next((name for name in answers if name in names), names[0])
 
     def named(self, table: str, variable: str | None) -> Listing:
         listings, pairs = self.listings, tables.names_over(self.result, PAIR)
         if table == "matrix" and pairs:
             name = one_of("--variable", variable, pairs) if variable else pairs[0]
-            return Listing(self.result.sizes["source"], partial(tables.matrix_strips, self.result, name))
+            strips = partial(tables.matrix_strips, self.result, name)
+            return Listing(self.result.sizes["source"], lambda: map(self._marked, strips()))
         if table == "edges":
             _ = self.network  # says why there is none
         if table not in listings:
@@ -115,9 +124,15 @@ class Catalogue:
 
     def _listing(self, rows: int, strips: Callable[[], Iterable[pd.DataFrame]]) -> Listing:
         def with_attributes() -> Iterator[pd.DataFrame]:
-            return map(self._with_attributes, strips())
+            return map(self._marked, map(self._with_attributes, strips()))
 
         return Listing(rows, with_attributes)
+
+    def _marked(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """An unfinished run says so in every row."""
+        if not self.result.attrs.get("complete", True):
+            frame.insert(frame.shape[1], "complete", "false", allow_duplicates=True)
+        return frame
 
     def _with_attributes(self, frame: pd.DataFrame) -> pd.DataFrame:
         """They come last. Where a row has two people, each column says whose it is."""

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from hpcepi.network.graph import Network
+from hpcepi.report.people import attribute_table
 from hpcepi.report.tables import PAIR, edge_table, names_over, node_columns
 
 
@@ -18,8 +19,10 @@ def write_graphml(result: xr.Dataset, network: Network, path: Path) -> None:
         return {name: value for name, value in row.items() if np.isfinite(value)}
 
     graph = nx.DiGraph() if network.directed else nx.Graph()
+    graph.graph |= {} if result.attrs.get("complete", True) else {"complete": False}
+    shown = list(attribute_table(result))
     for i, label in enumerate(network.labels):
-        attributes = {name: texts[i] for name, texts in network.attributes.items()}
+        attributes = {name: network.attributes[name][i] for name in shown}
         graph.add_nodes_from([(label, attributes | {"label": label})])
     for dimension in {"node", "source"} & set(map(str, result.dims)):
         rows = pd.DataFrame(node_columns(result, dimension), result[dimension].values).to_dict("index")

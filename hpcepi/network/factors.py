@@ -1,0 +1,77 @@
+"""The attributes that models read as numbers: personal factors, and the populations and positions of places."""
+
+import difflib
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from hpcepi.errors import InputError
+from hpcepi.network.formats.names import plain, words
+from hpcepi.network.formats.values import numbers
+from hpcepi.network.graph import Network
+
+SUSCEPTIBILITY, INFECTIOUSNESS, POPULATION = "susceptibility", "infectiousness", "population"
+LATITUDE, LONGITUDE = "latitude", "longitude"
+PERSONAL = (INFECTIOUSNESS, SUSCEPTIBILITY)
+FACTORS = (*PERSONAL, POPULATION)
+
+SHORT_NAMES = {"lat": LATITUDE, "lon": LONGITUDE, "long": LONGITUDE, "lng": LONGITUDE}
+HINTS = {  # words that suggest a factor, and are too unlike its name to be a misspelling
+    SUSCEPTIBILITY: ("sus", "susc"),
+    INFECTIOUSNESS: ("infectivity", "transmissibility", "contagiousness"),
+    POPULATION: ("pop", "inhabitants", "residents"),
+}
+UNITS = {r"%|per ?cent(age)?|pct": 0.01, r"thousands?|[1']?,?000s?|k": 1e3, r"millions?|mn?": 1e6}
+
+
+def _name_and_unit(title: str) -> tuple[str, float]:
+    """Of `Susceptibility (%)` or `population_thousands`."""
+    for pattern, size in UNITS.items():
+        if found := re.fullmatch(rf"(.*?)(?:[\W_]|(?=%))(?:in[ _])?(?:{pattern})[)\] ]*", title[:200], re.IGNORECASE):
+            return plain(re.sub(r"[ _(]+in$", "", found[1])), size
+    return SHORT_NAMES.get(plain(title), plain(title)), 1
+
+
+def meaning_of(title: str) -> str:
+    """Which of the names above an attribute has, whatever its case and unit. Any other gives some other text."""
+    return _name_and_unit(title)[0]
+
+
+def numeric_attribute(network: Network, name: str, blank: float, least: float) -> np.ndarray | None:
+    """The attribute that has this meaning, as numbers; None if there is none."""
+    titles = [title for title in network.attributes if meaning_of(title) == name]
+    if not titles:
+        return None
+    if len(titles) > 1:
+        raise InputError(f"Both {titles[0]!r} and {titles[1]!r} give the {name}. Rename or remove one.")
+    texts = network.attributes[titles[0]]
+    column = pd.Series(texts, dtype=object)
+    values, empty = numbers(column), (column == "").to_numpy()
+    valid = empty | (np.isfinite(values) & (values >= least))
+    if not valid.all():
+        bad = int(np.argmin(valid))
+        raise InputError(
+            f"{network.labels[bad]!r} has the {name} {texts[bad]!r}, but it must be a number, {least:g} or more."
+        )
+    return np.where(empty, blank, values * _name_and_unit(titles[0])[1])
+
+
+def doubtful_factors(network: Network, factors: Iterable[str] = FACTORS) -> list[str]:
+    """Attributes that seem meant as one of these factors, and are not named so."""
+    if network._origin.get("reading", {}).get("exact_labels"):
+        return []
+    present = set(map(meaning_of, network.attributes))
+    return [
+        f"The attribute {title!r} is not used by the model. To use it, call it {factor}. "
+        "To leave it unused, add --exact-labels."
+        for factor in factors
+        for title in network.attributes
+        if factor not in present and _resembles(title, factor)
+    ]
+
+
+def _resembles(title: str, factor: str) -> bool:
+    spellings = [plain(title), *words(title)]
+    return bool(difflib.get_close_matches(factor, spellings, 1, 0.8)) or not set(spellings).isdisjoint(HINTS[factor])
