@@ -42,5 +42,6 @@ nav:
   - Reference:
       - Commands: commands.md
       - Functions: functions.md
+      - Changes: CHANGELOG.md
       - Architecture: development.md
       - Contributing: CONTRIBUTING.md

@@ -60,7 +60,8 @@ def sis() -> None:
 
     # EoN's discrete SIS recovers everyone after one step, so all three do that.
     peers = {"EoN": seconds(lambda: EoN.basic_discrete_SIS(graph, 0.3, rho=0.1, tmax=100), 5), "NDlib": seconds(ndlib)}
-    simulator = Simulator(network.adjacency(), person_keys(network.labels, 0), np.zeros(0, int), 50, 100)
+    keys, everyone = person_keys(network.labels, 0), np.arange(len(network))
+    simulator = Simulator(network.adjacency(), keys, everyone[:0], everyone, 50, 100)
     ours = seconds(lambda: simulator.run(0.3, 1, range(1024))) / 1024
     times = ", ".join(f"{name} {time * 1e3:.1f} ms" for name, time in peers.items())
     print(f"SIS, one run of 100 steps: {times}, hpcepi {ours * 1e3:.3f} ms, {min(peers.values()) / ours:.0f}×")

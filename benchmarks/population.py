@@ -35,9 +35,9 @@ def against_eon() -> None:
     """The time to a given error is the CPU time times the squared error, over that error squared."""
     row("Network", "R0", "hpcepi, µs a sample", "EoN, µs an outbreak", "Less variance", "Sooner", "Cases", "EoN's")
     for title, name in ("High school", SCHOOL), ("Dublin", DUBLIN):
-        network = hpcepi.read_network(network_file(name))
+        network = hpcepi.read_network(network_file(name), flatten=True)
         graph = nx.Graph(network.edges.tolist())
-        hpcepi.simulate_outbreaks(network, infectious_period=1, samples=1, quiet=True)
+        hpcepi.simulate_outbreaks(network, r0=1, infectious_period=1, samples=1, quiet=True)
         for r0 in (1.5, 3):
             started = time.process_time()
             found = hpcepi.simulate_outbreaks(
@@ -65,7 +65,7 @@ def whole_command(folder: str) -> None:
     flags = ["--scenarios", f"{folder}/scenarios.toml", "--groups", "group", "--r0", "1.5,3", "--quiet"]
     flags += ["-o", f"{folder}/run.zarr", "--force"]
     static = ["--weight-by-records", "--infectious-period", "geometric:mean=4"]
-    timed = ["--temporal", "--infectious-period", "exponential:mean=1d", "--outbreak-start", "random"]
+    timed = ["--infectious-period", "exponential:mean=1d", "--repeat-every", "7d"]
     for title, model in ("Flattened", static), ("In time", timed):
         if model is timed:
             Path(folder, "scenarios.toml").write_text(SCENARIOS.replace("after = 2", 'after = "12h"'))

@@ -19,7 +19,7 @@ from benchmarks.measuring import COMMAND, network_file, row, run_process, second
 RECORDINGS = {"High school": "HighSchool2013_proximity_net.csv.gz", "SFHH": "SFHH_tij.dat.gz"}
 SAMPLES = {0.01: (50_000, 4000), 0.1: (10_000, 600)}  # ours, from every source; and Raphtory's outbreaks
 DAY = 86_400
-MODEL = {"temporal": True, "outbreak_start": "random", "infectious_period": "exponential:mean=1d", "matrix": False}
+MODEL = {"outbreak_start": "random", "infectious_period": "exponential:mean=1d", "matrix": False}
 
 
 def raphtory_graph(path: Path) -> tuple[Graph, list[int], int, int]:
@@ -78,7 +78,7 @@ def large() -> None:
             path, out = Path(folder, f"{records}.csv"), Path(folder, "run.zarr")
             write_recording(path, 100_000, records)
             present = pd.read_csv(path, usecols=["i"], nrows=100_000)["i"].unique()
-            flags = ["--temporal", "--infectious-period", "exponential:mean=4d", "--no-matrix", "--samples", 100]
+            flags = ["--infectious-period", "exponential:mean=4d", "--no-matrix", "--samples", 100]
             flags += ["--sources", ",".join(map(str, present[:1024])), "-o", out, "--force", "--quiet"]
             for beta in (0.01, 0.1):
                 took, peak = run_process(*COMMAND, "mit", path, "--beta", beta, *flags)

@@ -53,9 +53,9 @@ def other_cases() -> Iterator[tuple[str, Any, dict[str, Any]]]:
     yield "Dublin, random periods", network_file(DUBLIN), drawn | {"r0": 3, "doses": 30, "efficacy": 0.8}
     yield "Dublin, no recovery", network_file(DUBLIN), {"beta": 0.05, "until": 12, "doses": 30}
     yield "UK MPs, directed", network_file("politicsuk-follows.mtx"), fixed | {"r0": 2, "doses": 30}
-    in_time = {"temporal": True, "outbreak_start": "random", "infectious_period": "exponential:mean=1d", "doses": 32}
+    in_time = {"outbreak_start": "random", "infectious_period": "exponential:mean=1d", "repeat_every": "never"}
     for beta in (0.01, 0.1):
-        yield f"High school in time, β = {beta}", network_file(SCHOOL), in_time | {"beta": beta}
+        yield f"High school in time, β = {beta}", network_file(SCHOOL), in_time | {"beta": beta, "doses": 32}
 
 
 def other_models() -> None:
@@ -95,7 +95,7 @@ def large(folder: str) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        command("karate", f"{scratch}/run.zarr", "--doses", 5, "--infectious-period", 1)  # compiles
+        command("karate", f"{scratch}/run.zarr", "--doses", 5, "--r0", 2, "--infectious-period", 1)  # compiles
         if "--large" in sys.argv:
             large(scratch)
         elif "--policies" in sys.argv:

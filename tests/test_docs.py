@@ -12,7 +12,7 @@ import pytest
 from support import REPOSITORY, cli
 
 SCHOOL = "HighSchool2013_proximity_net.csv.gz"
-PAGES = [REPOSITORY / "README.md", REPOSITORY / "CONTRIBUTING.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
+PAGES = sorted([*REPOSITORY.glob("*.md"), *REPOSITORY.glob("docs/*.md")])
 
 
 @pytest.fixture

@@ -14,14 +14,16 @@ ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
 
 ward = hpcepi.read_network(EXAMPLES / "ward.csv", people=EXAMPLES / "roster.csv")
-times = hpcepi.infection_times(ward, beta=0.1)
-outbreaks = hpcepi.simulate_outbreaks(ward, r0=2, infectious_period=4, scenarios=EXAMPLES / "policies.toml")
+times = hpcepi.infection_times(ward, beta=0.1, infectious_period="2d", show="role")
+outbreaks = hpcepi.simulate_outbreaks(
+    ward, r0=2, infectious_period="4d", repeat_every="7d", scenarios=EXAMPLES / "policies.toml"
+)
 
 figure, (left, right) = new_figure(2, height=3.2)
-places, fastest = lay_out(ward), np.argsort(times.mict.values)[:4]
-draw_scores(left, ward, places, Colouring(times.mict.to_series(), "Steps until everyone is infected", True))
-name_points(left, places[fastest], [Roster(times).named(ward.labels[person]) for person in fastest])
-left.set_title("Who spreads it fastest?")
+places, largest = lay_out(ward), np.argsort(-times.reach.values)[:4]
+draw_scores(left, ward, places, Colouring(times.reach.to_series(), "Mean cases within the recording", False))
+name_points(left, places[largest], [Roster(times).named(ward.labels[person]) for person in largest])
+left.set_title("Who starts the largest outbreaks?")
 
 policies = outbreaks.isel(level=0)
 policies = policies.sortby("cases")

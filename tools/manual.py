@@ -16,7 +16,7 @@ from hpcepi.options.groups import declared
 from hpcepi.runtime.options import Execution
 
 ROOT = Path(__file__).parents[1]
-PAGES = {"index.md": "README.md", "CONTRIBUTING.md": "CONTRIBUTING.md"}
+PAGES = {"index.md": "README.md", "CONTRIBUTING.md": "CONTRIBUTING.md", "CHANGELOG.md": "CHANGELOG.md"}
 DOWNLOADS = ("CITATION.cff", "examples/*.csv", "examples/*.toml", "examples/*.ipynb", "jobs/*.sbatch")
 SHARED = {"reading options": declared(Reading), "running options": declared(Execution)}
 

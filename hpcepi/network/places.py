@@ -72,7 +72,7 @@ def _projected(records: Records, are_places: np.ndarray, reading: Reading) -> Re
         spells=(lambda: (begun, ended)) if records.spells else None,
         places=None,
         attributes={name: [texts[i] for i in people] for name, texts in records.attributes.items()},
-        likely_weight=None,
+        flux=None,
         possible_weights=[],
         notes=[*(own for own in records.notes if "--weight" not in own), note],
     )

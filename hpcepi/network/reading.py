@@ -37,7 +37,7 @@ from hpcepi.network.places import among_people
 from hpcepi.network.records import Records, build_network
 from hpcepi.network.roster import add_roster
 from hpcepi.network.spells import cut_spells
-from hpcepi.network.weights import plain_weight
+from hpcepi.network.weights import flux_choices, plain_weight
 
 # Which weights to take if the options name none: none; a column that is named as one; or passengers, from anywhere.
 Weighing = Literal["as asked", "named", "fluxes"]
@@ -164,9 +164,11 @@ def _read_records(
 
     records = read(reading)
     if weighing == "fluxes" and reading.weight is None and not reading.weight_by_records:
-        weight = None if reading.unweighted else records.likely_weight
+        flux = None if reading.unweighted else records.flux
+        weight = flux.column if flux else None
         reading = replace(reading, weight=weight, weight_by_records=weight is None, unweighted=False)
         records = read(reading) if weight else records
+        records.doubts += flux_choices(flux) if flux else []
         records.notes = [note for note in records.notes if "--weight" not in note]
         records.notes.append(f"Fluxes are from --weight {weight}." if weight else "Fluxes are the numbers of records.")
     for option in ("columns", "where", "time_column", "end_column", "start", "end"):

@@ -29,7 +29,7 @@ class Records:
     dated: bool = False  # whether they are written as dates
     places: np.ndarray | None = None  # in two-mode data, whether each label is a place
     attributes: dict[str, list[str]] = field(default_factory=dict)  # one text for each label
-    likely_weight: str | int | None = None  # what to take as fluxes, if none was asked for
+    flux: PossibleWeight | None = None  # what to take as passengers, if no weight was asked for
     possible_weights: list[PossibleWeight] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)  # what may well have been misread; each stops an analysis

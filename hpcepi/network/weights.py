@@ -11,6 +11,7 @@ WEIGHT_WORDS = word_set(
     "probability prob strength intensity exposure flux passengers"
 )
 WEAK_NAMES = word_set("p n num contacts ncontacts numcontacts nbcontacts numberofcontacts times length")
+TRAFFIC = word_set("flow flows traffic volume trips travellers travelers commuters seats pax people persons")
 FILLERS = word_set("contact contacts edge tie total of in n num number transmission infection min s sec h")
 
 
@@ -26,6 +27,10 @@ def suggests_weight(name: str) -> bool:
     return names_weight(name) or plain(name) in WEAK_NAMES or not (WEIGHT_WORDS - {"w"}).isdisjoint(words(name))
 
 
+def suggests_traffic(name: str) -> bool:
+    return suggests_weight(name) or not TRAFFIC.isdisjoint(words(name))
+
+
 def names_weight(name: str) -> bool:
     """`minutes`, `Contact duration (s)` and `edge_weight` do; `body_weight` does not."""
     spelt = set(words(name))
@@ -35,6 +40,12 @@ def names_weight(name: str) -> bool:
 def plain_weight(possible: list[PossibleWeight]) -> str | None:
     """The one to use, if there is no doubt which."""
     return possible[0].column if len(possible) == 1 and possible[0].is_named and possible[0].is_numeric else None
+
+
+def flux_choices(flux: PossibleWeight) -> list[str]:
+    """The one column of numbers beside the routes is their passengers, unless its name says otherwise."""
+    answers = {f"--weight {shlex.quote(flux.column)}": "it is", "--weight-by-records": "each record is one passenger"}
+    return [] if flux.is_named else [choice(f"Nothing says whether {flux.title} is the passengers a day.", answers)]
 
 
 def weight_choices(possible: list[PossibleWeight], can_weigh: bool) -> list[str]:

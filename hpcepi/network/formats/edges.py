@@ -17,7 +17,7 @@ from hpcepi.network.formats.times import TimeColumns, find_times, spells_of, tim
 from hpcepi.network.formats.values import distinct, is_number, numbers
 from hpcepi.network.options import Reading
 from hpcepi.network.records import Records, checked_weights, unused_weight
-from hpcepi.network.weights import PossibleWeight, names_weight, suggests_weight
+from hpcepi.network.weights import PossibleWeight, names_weight, suggests_traffic, suggests_weight
 
 DURATION = "duration"  # as a weight, where no column has that name: the length of each spell
 
@@ -205,7 +205,8 @@ def _note_unused(records: Records, others: list[Column], reading: Reading) -> No
     records.notes += [unused_weight(column.name or column.place + 1) for column in unused[:3]]
     usual = [column for column in unused if names.plain(column.name) in names.WEIGHT_NAMES]
     if likely := unused if len([own for own in others if own.role is not Role.ROW]) == 1 else usual:
-        records.likely_weight = likely[0].place + 1
+        place, is_named = likely[0].place, not likely[0].name or suggests_traffic(likely[0].name)
+        records.flux = PossibleWeight(table.handle(place), f"column {table.title(place)}", is_named)
     people = len(records.labels)
     lists_all_pairs = len(table.cells) in (people * (people - 1) // 2, people * (people - 1), people**2) and people > 3
     for column in unused if reading.where is None and not reading.unweighted else ():
@@ -223,7 +224,8 @@ def _possible_weights(others: list[Column], records: Records) -> list[PossibleWe
     found = []
     for column in others:
         table, name = column.table, column.name
-        is_likely = suggests_weight(name) if name else column.place + 1 == records.likely_weight
+        is_flux = records.flux and records.flux.column == table.handle(column.place)
+        is_likely = suggests_weight(name) if name else is_flux
         is_of_people = any(column.place in pair[:2] for pair in names.paired(table.names))
         if is_likely and not is_of_people and column.values - {"1", "1.0"}:
             title = f"column {table.title(column.place)}"

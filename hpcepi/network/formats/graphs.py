@@ -72,7 +72,7 @@ def _add_weights(records: Records, links: list[Link], reading: Reading) -> None:
     if reading.weight is None:
         likely = sorted((name for name in attributes if plain(name) in WEIGHT_NAMES), key=lambda name: name != "weight")
         records.notes += map(unused_weight, likely)
-        records.likely_weight = likely[0] if likely else None
+        records.flux = PossibleWeight(likely[0], repr(likely[0]), True) if likely else None
         for name in filter(suggests_weight, attributes):
             values = np.array([_number(link.attributes.get(name, 1)) for link in links])
             if (values != 1).any():

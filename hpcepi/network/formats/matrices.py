@@ -27,7 +27,7 @@ def entry_weights(records: Records, values: np.ndarray, reading: Reading) -> Non
     if reading.weight is None:
         if (values != 1).any():
             records.notes.append(unused_weight("value"))
-            records.likely_weight = "value"
+            records.flux = PossibleWeight("value", "its values", True)
             records.possible_weights = [PossibleWeight("value", "its values")]
     elif str(reading.weight).lower() in ("weight", "value", "3"):
         labels, pairs = records.labels, records.pairs

@@ -1,5 +1,6 @@
 """Keeping some of a table's rows: by time, or by conditions on its columns. Nothing is ever evaluated as code."""
 
+import difflib
 import operator
 import re
 from collections.abc import Callable
@@ -11,7 +12,7 @@ import pandas as pd
 from hpcepi.errors import InputError
 from hpcepi.network.formats.table import Table, find_column
 from hpcepi.network.formats.times import all_known, seconds_of, times_of
-from hpcepi.network.formats.values import EPOCH, is_number, numbers
+from hpcepi.network.formats.values import EPOCH, distinct, is_number, numbers
 
 DAY = 86_400  # seconds
 SPREADSHEET_1970 = 25_569  # its number for 1 January 1970
@@ -47,12 +48,23 @@ def meeting(table: Table, where: str) -> np.ndarray:
         elif is_equality:
             same = (texts == value.strip("\"'")).to_numpy()
             if test == "!=" and not same.any():
+                _check_spelling(texts, name, value.strip("\"'"))
                 table.notes.append(f"--where drops nothing by {name} != {value}, since no record has that value.")
             kept &= ~same if test == "!=" else same
         else:
             raise unclear
         position = condition.end()
     return kept
+
+
+def _check_spelling(texts: pd.Series, name: str, value: str) -> None:
+    """A value that no record has may be a slip for one that some have."""
+    present = {text.casefold(): text for text in distinct(texts)[1][:10_000]}
+    if close := difflib.get_close_matches(value.casefold(), present, 1, 0.85):
+        raise InputError(
+            f"--where would drop nothing by {name} != {value}, but some records have {present[close[0]]!r}. "
+            "Correct the condition, or drop it."
+        )
 
 
 def _numbers(texts: pd.Series) -> np.ndarray:
