@@ -19,9 +19,11 @@ SCENARIOS = {
     "care": {"vaccinate": "ward=x", "efficacy": 0.7, "isolate_after": 2},
 }
 GOALS = {"targets": ["b", "d"], "fractions": [0.5, 1]}
+IN_TIME = {"temporal": True, "beta": 0.4, "unweighted": True, "same_time_chains": False}
 EVERY_MEASURE = "mict reach kemeny kemeny_regularised rwb rwc idec alpha nac eigenvector pagerank betweenness degree"
 
-# A fixture's name, the function that made it, and its options. The network is CONTACTS, unless they name another.
+# A fixture's name, the function that made it, and the options that ask for it today.
+# The network is CONTACTS, unless they name another.
 RUNS = {
     "mit": (hpcepi.infection_times, {"beta": 0.2, "seed": 7, "samples": 20, "keep_samples": True}),
     "mit-unfinished": (hpcepi.infection_times, {"samples": 1000}),
@@ -44,7 +46,8 @@ RUNS = {
         hpcepi.infection_times,
         {
             "network": RECORDS,
-            "temporal": True,
+            "beta": 0.1,
+            "same_time_chains": False,
             "weight": "weight",
             "outbreak_start": "random",
             "infectious_period": "exponential:mean=5",
@@ -55,7 +58,7 @@ RUNS = {
     ),
     "rank-temporal": (
         hpcepi.rank,
-        {"network": RECORDS, "temporal": True, "beta": 0.4, "by": ["mict", "reach"], "samples": 40},
+        {"network": RECORDS, "by": ["mict", "reach"], "samples": 40, **IN_TIME},
     ),
     "outbreak": (
         hpcepi.simulate_outbreaks,
@@ -72,11 +75,20 @@ RUNS = {
     ),
     "outbreak-temporal": (
         hpcepi.simulate_outbreaks,
-        {"network": RECORDS, "temporal": True, "beta": 0.4, "people": PEOPLE, "scenarios": SCENARIOS, "samples": 40},
+        {
+            "network": RECORDS,
+            "people": PEOPLE,
+            "scenarios": SCENARIOS,
+            "until": 20,
+            "repeat_every": "never",
+            "samples": 40,
+        }
+        | IN_TIME,
     ),
     "vaccinate": (
         hpcepi.choose_vaccinations,
-        {"doses": [1, 2], "beta": 0.4, "infectious_period": 2, "people": PEOPLE, "effort": 0.01, "samples": 40},
+        {"doses": [1, 2], "beta": 0.4, "infectious_period": 2, "effort": 0.01, "samples": 40}
+        | {"people": PEOPLE, "show": ["ward", "latitude", "longitude"]},
     ),
     "exact": (hpcepi.exact_infection_times, GOALS),
     "rank": (hpcepi.rank, {"by": EVERY_MEASURE.split(), "samples": 40}),
@@ -93,7 +105,8 @@ RUNS = {
 
 def compute(name, **more):
     function, options = RUNS[name]
-    return function(quiet=True, **{"network": CONTACTS} | options | more)
+    usual = {"network": CONTACTS, "unweighted": "weight" not in options and name != "arrival"}
+    return function(quiet=True, **usual | options | more)
 
 
 def has_fixture(name, version):

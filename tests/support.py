@@ -176,7 +176,8 @@ def models(draw):
     personal = draw(st.booleans())
 
     def apply(graph):
-        weigh(graph, [0.5, 1, 3, 200])
+        heaviest = 5 if "weibull" in options.get("delay", "") else 200  # or no tick would be fine enough
+        weigh(graph, [0.5, 1, 3, heaviest])
         factors = np.random.default_rng(0).choice([0, 0.5, 1, 1, 4], (len(graph), 2))
         people = pd.DataFrame(factors, pd.Index(graph, name="id"), ["susceptibility", "infectiousness"])
         return options | ({"people": people} if personal else {})
@@ -205,11 +206,11 @@ def timed_models(draw):
         "beta": draw(st.sampled_from([0.02, 0.3, 0.8, 1])),
         "infectious_period": draw(st.sampled_from(periods)),
         "outbreak_start": draw(st.sampled_from(["first", "random", "first-contact", "2.5"])),
-        "weight": draw(st.sampled_from([None, "w"])),
         "directed": draw(st.booleans()),
     }
     chains = [{"same_time_chains": False}, {"same_time_chains": True}, {"latent_period": 1}, {"latent_period": 1.5}]
     ends = [{"repeat_every": "never"}, {"repeat_every": "never", "until": 4}, {"repeat_every": 14, "until": 40}]
+    options |= draw(st.sampled_from([{"unweighted": True}, {"weight": "w"}]))
     options |= draw(st.sampled_from(chains)) | draw(st.sampled_from(ends))
     personal = draw(st.booleans())
 

@@ -77,11 +77,11 @@ def test_notices_are_logged_and_warnings_can_be_errors(caplog):
     hpcepi.infection_times("paw")
     assert ("hpcepi", logging.INFO) in {record[:2] for record in caplog.record_tuples} and "Read paw" in caplog.text
     with pytest.warns(hpcepi.HpcepiWarning) as caught:
-        hpcepi.infection_times("paw", infectious_period=0.5, quiet=True)
+        hpcepi.infection_times("paw", delay="exponential:mean=5", tick=0.25, quiet=True)
     assert caught[0].filename == __file__
     with warnings.catch_warnings(), pytest.raises(hpcepi.HpcepiWarning):
         warnings.simplefilter("error", hpcepi.HpcepiWarning)
-        sample("paw", infectious_period=0.5, out="run.zarr")
+        sample("paw", delay="exponential:mean=5", tick=0.25, out="run.zarr")
     assert not Path("run.zarr").exists()
 
 
@@ -96,11 +96,12 @@ def test_notices_are_logged_and_warnings_can_be_errors(caplog):
     ],
 )
 def test_a_script_sees_each_once_unless_it_says_otherwise(setting, notices, warned):
-    call = "hpcepi.infection_times('paw', infectious_period=0.5)"
+    call = "hpcepi.infection_times('paw', delay='exponential:mean=5', tick=0.25)"
     said = python("-c", f"import logging, warnings, hpcepi\n{setting}\nfor _ in 1, 2: {call}").stderr
-    assert (said.count("Read paw"), len(re.findall("^Warning: Delays", said, re.MULTILINE))) == (notices, warned)
+    assert (said.count("Read paw"), len(re.findall("^Warning: A tick", said, re.MULTILINE))) == (notices, warned)
 
 
 @pytest.mark.slow
 def test_the_command_prints_a_warning_plainly_even_when_quiet():
-    assert re.fullmatch("Warning: Delays .*\n", cli("mit", "paw", "--infectious-period", 0.5, "--quiet").stderr)
+    said = cli("mit", "paw", "--delay", "exponential:mean=5", "--tick", 0.25, "--quiet").stderr
+    assert re.fullmatch("Warning: A tick .*\n", said)

@@ -1,4 +1,4 @@
-"""What programs may rely on. A line of public_surface.txt, once released, is never changed or removed."""
+"""What programs may rely on. A released line of public_surface.txt changes only with a step in CHANGELOG.md."""
 
 import inspect
 from pathlib import Path
@@ -72,7 +72,9 @@ def test_the_surface_is_the_pinned_one():
 
 
 def test_every_observable_has_its_variables_pinned():
-    studies = (Study.of_plan(request(CONTACTS, **RUNS[name][1])) for name in ("mit", "mit-recovery"))
+    studies = (
+        Study.of_plan(request(CONTACTS, **{"weight": "weight"} | RUNS[name][1])) for name in ("mit", "mit-recovery")
+    )
     assert {type(own) for study in studies for own in Measurement(study).observables} == set(OBSERVABLES)
 
 

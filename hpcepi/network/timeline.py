@@ -52,7 +52,9 @@ def known_as_seconds(times: np.ndarray, dated: bool) -> bool:
     """Dates, seconds since 1970, or many stamps on the grid of SocioPatterns' badges."""
     if dated or (EPOCH[0] <= times.min() and times.max() <= EPOCH[1]):
         return True
-    return not (times % BADGE_SECONDS).any() and (np.diff(np.unique(times)) == BADGE_SECONDS).sum() >= FEWEST_ON_GRID
+    if (times % BADGE_SECONDS).any():
+        return False
+    return int((np.diff(np.unique(times)) == BADGE_SECONDS).sum()) >= FEWEST_ON_GRID
 
 
 def could_be_seconds(times: np.ndarray) -> bool:

@@ -1,6 +1,5 @@
 """Iannelli et al. (2017). We lack their world air network, and OpenFlights' stands in for it."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,6 @@ import xarray as xr
 
 from hpcepi.api.analyses import arrival_times
 from hpcepi.api.networks import as_network
-from hpcepi.errors import HpcepiWarning
 from hpcepi.network.graph import Network
 from hpcepi.report.charts.arrival import distances_chart
 from hpcepi.report.drawing import new_figure
@@ -48,11 +46,10 @@ def _world_network(routes: Path, airports: Path | None) -> Network:
     if airports:
         table = pd.read_csv(airports, header=None, usecols=[4, 6, 7], keep_default_na=False)
         roster = table.set_axis(["id", "latitude", "longitude"], axis=1).drop_duplicates("id")
+        roster = roster[roster.id != "\\N"]  # no code
     # Each route is listed once in each direction, so a record counts for 50 passengers.
     fluxes: dict[str, Any] = {"weight_by_records": True, "weight_scale": 50}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The labels include", HpcepiWarning)  # NAN is Nadi's airport
-        return as_network(routes, columns=[3, 5], people=roster, largest_component=True, **fluxes)
+    return as_network(routes, columns=[3, 5], people=roster, largest_component=True, **fluxes)
 
 
 def _sources(book: Notebook, network: Network) -> list[str]:

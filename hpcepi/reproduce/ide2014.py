@@ -95,7 +95,7 @@ def recompute(book: Notebook) -> None:
 
 def _networks(book: Notebook) -> dict[str, Draw]:
     def connected(graph: NetworkLike) -> Network:
-        return as_network(graph, largest_component=True, directed=False)
+        return as_network(graph, largest_component=True, directed=False, unweighted=True)
 
     networks: dict[str, Draw] = {
         "ER": lambda batch: connected(nx.gnm_random_graph(500, 1500, seed=batch)),

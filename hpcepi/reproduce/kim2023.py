@@ -185,7 +185,7 @@ def _timings(book: Notebook) -> None:
     samples = 1 if book.quick else 100
     for name, by_beta in SECONDS.items():
         if path := book.data(name, WITH_THE_CODE):
-            network = as_network(path)
+            network = as_network(path, unweighted=True)
             for beta, published in by_beta.items():
                 result = f"{path.stem}, β = {beta}: seconds for 100 samples, by Algorithm 1 / 2"
                 ours = " / ".join(_seconds(network, beta, method, samples) for method in METHODS)

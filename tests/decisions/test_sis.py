@@ -64,7 +64,8 @@ PATTERNS = {
 @pytest.mark.parametrize("name", PATTERNS)
 def test_which_centrality_predicts_the_outcome(networks, name):
     graph = {"er": nx.gnm_random_graph(500, 1500, seed=1), "ba": nx.barabasi_albert_graph(500, 2, seed=1)}
-    found = sis(graph.get(name, networks / "netscience.gml"), largest_component=True, critical_multiples=[0.5, 1, 2])
+    network = graph.get(name, networks / "netscience.gml")
+    found = sis(network, largest_component=True, unweighted=True, critical_multiples=[0.5, 1, 2])
     assert found.critical_ratio / found.threshold == pytest.approx(PATTERNS[name][0], rel=0.12)
     assert found.sweep_prevalence[1] == pytest.approx(0.01, abs=0.003)
     np.testing.assert_allclose(found.sweep_correlation[1:], PATTERNS[name][1], atol=0.08)

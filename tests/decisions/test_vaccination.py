@@ -96,10 +96,10 @@ def test_it_respects_time():
     """The hub meets most people, but only once they have no more contacts."""
     early = [(t, "bridge", f"a{t}") for t in range(6)] + [(7 + t, f"a{t % 6}", f"b{t}") for t in range(24)]
     records = pd.DataFrame([*early, *((40, "hub", f"b{t}") for t in range(24))], columns=list("tij"))
-    found = vaccinate(records, temporal=True, beta=1, until=50, doses=1, effort=0.05)
+    model = {"beta": 1, "until": 50, "repeat_every": "never", "same_time_chains": False}
+    found = vaccinate(records, doses=1, effort=0.05, **model)
     each = {
-        own: outbreak(records, temporal=True, beta=1, samples=1, scenarios={"v": {"vaccinate": own}})
-        for own in ("bridge", "hub")
+        own: outbreak(records, samples=1, scenarios={"v": {"vaccinate": own}}, **model) for own in ("bridge", "hub")
     }
     assert people(found, "degree") == ["hub"] and people(found, "search") == ["bridge"]
     assert found.cases.sel(policy=["search", "degree"]).values.ravel().tolist() == [
@@ -116,14 +116,15 @@ def test_it_respects_time():
             {"delay": "gamma:mean=5,sd=2", "infectious_period": "exponential:mean=3", "r0": 2, "sources": [5, 9]},
         ),
         ("karate", {"until": 9, "infected": [0, 20], "weight": "weight", "beta": 0.05}),
-        (RECORDS, {"temporal": True, "outbreak_start": "random", "beta": 0.5, "infectious_period": 30}),
+        (RECORDS, {"repeat_every": "never", "outbreak_start": "random", "beta": 0.5, "infectious_period": 30}),
     ],
 )
 def test_the_scores_are_those_of_outbreak(network, model):
     found = vaccinate(network, doses=5, efficacy=0.8, effort=0.02, samples=300, by=["search", "reach", "mict"], **model)
     scenarios = {own: {"vaccinate": people(found, own), "efficacy": 0.8} for own in found.policy.values[:-1]}
     expected = outbreak(network, scenarios=scenarios, samples=300, **model).roll(scenario=-1)
-    for name in "cases", "cases_se":
+    assert ("p_ongoing" in found) == ("r0" not in model)
+    for name in {"cases", "cases_se", "p_ongoing", "p_ongoing_se"} & set(found):
         np.testing.assert_allclose(found[name], expected[name], rtol=1e-12)
     np.testing.assert_allclose(found.cases_change, found.cases - found.cases.sel(policy="degree_adaptive"), atol=1e-12)
     assert found.chosen.sum("node").values.ravel().tolist() == [5, 5, 5, 5, 5, 0]
@@ -134,7 +135,7 @@ def test_no_policy_sees_a_sample_that_scores_it(monkeypatch):
     seen, census, draw = [], Scorer.census, Exchanges.__init__
     monkeypatch.setattr(Scorer, "census", lambda *given: seen.append(given[-1]) or census(*given))
     monkeypatch.setattr(Exchanges, "__init__", lambda *given: seen.append(given[-1]) or draw(*given))
-    vaccinate("karate", doses=5, infectious_period="geometric:mean=3", effort=0.02, samples=50, workers=1)
+    vaccinate("karate", doses=5, beta=0.1, infectious_period="geometric:mean=3", effort=0.02, samples=50, workers=1)
     scoring = [samples.start < FIRST_UNSCORED for samples in seen]
     assert seen[-6:] == [range(50)] * 6 and not any(scoring[:-6]) and len(seen) > 50
 
@@ -166,7 +167,7 @@ def test_every_measure_is_a_policy_and_ranks_as_rank_does():
 def test_the_adaptive_rules_against_networkx(directed, weight, monkeypatch):
     monkeypatch.setattr(choosing, "TASK_WORK", 1)  # so that each task carries on from another
     graph = weigh(nx.gnm_random_graph(40, 130, seed=2, directed=directed), np.linspace(0.5, 3, 997))
-    found = vaccinate(graph, doses=6, by="betweenness_adaptive", weight=weight, infectious_period=1, samples=1)
+    found = vaccinate(graph, doses=6, by="betweenness_adaptive", weight=weight, r0=1, infectious_period=1, samples=1)
     length = weight and (lambda a, b, contact: 1 / contact["weight"])
     rules = {
         "degree_adaptive": lambda left: dict((left.out_degree if directed else left.degree)(weight=weight)),
@@ -211,7 +212,7 @@ def test_real_networks(networks, name, chance, doses, most):
         ({"doses": 0}, "whole number from 1"),
         ({"doses": 18, "eligible": "club=Officer"}, "eligible is 17"),
         ({"doses": 34, "infected": [0]}, "eligible is 33, since the first cases"),
-        ({"infectious_period": None}, "Add --infectious-period, or --until"),
+        ({"infectious_period": None}, "(?s)--infectious-period 4 .*--until 30"),
         ({"beta": [0.1, 0.2]}, "--beta takes one value"),
         ({"by": "degrees"}, "one of search, degree_adaptive"),
         ({"by": "degree"}, "--effort would be ignored"),
@@ -245,7 +246,7 @@ def test_the_people_are_named_exported_and_drawn():
     roster = pd.DataFrame({"id": range(1, 8), "role": ["nurse", "=1+1", *"ABCDE"], "policy": "own"})
     roster.to_csv("roster.csv", index=False)
     flags = "--doses", "1,2", "--beta", 1, "--infectious-period", 1, "--people", "roster.csv", "--eligible", "2,4"
-    printed = cli("vaccinate", "path:7", *flags, "-o", "run.zarr").stdout
+    printed = cli("vaccinate", "path:7", *flags, "--show", "role,policy", "-o", "run.zarr").stdout
     assert printed.startswith("With 1 dose, the search's choice leaves 2.6 cases on average, against 7.0 with none.")
     assert "\n2       =1+1  own\n4       B     own\n" in printed
     table = pd.read_csv(io.StringIO(cli("export", "run.zarr").stdout))

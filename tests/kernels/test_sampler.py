@@ -164,7 +164,7 @@ def test_more_samples_than_one_set_of_sums_holds():
 
 @pytest.mark.parametrize("name", ["ia-infect-dublin.mtx", "netscience.gml", "Power Grid.gml", "Email-Enron.txt.gz"])
 def test_real_networks(networks, name):
-    links = links_of(networks / name, 0.1)
+    links = links_of(networks / name, 0.1, unweighted=True)
     check(links, "auto", range(2), np.arange(0, links.people, links.people // (400 if links.people < 2000 else 10)))
 
 

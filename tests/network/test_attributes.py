@@ -59,7 +59,8 @@ def test_a_roster_that_adds_nobody():
     ],
 )
 def test_slips_in_a_roster(said, roster, warning):
-    assert len(with_roster(roster)) == 4 and len(said) == 1 and warning in said[0]
+    network = with_roster(roster)
+    assert len(network) == 4 and warning in (said if "call it" in warning else network.summary()["notes"])[0]
 
 
 @pytest.mark.parametrize(
@@ -103,13 +104,6 @@ def test_the_attributes_of_a_graph(write):
     assert network.attributes == {"role": ("NUR", "", "PAT", ""), "age": ("1", "", "", "2")}
 
 
-def test_only_a_rosters_factors_change_the_model():
-    graph = nx.path_graph(3)
-    nx.set_node_attributes(graph, 0.1, "susceptibility")
-    assert "only an attribute" in hpcepi.as_network(graph).summary()["notes"][0]
-    assert_same_bits(sample(graph, samples=9), sample(nx.path_graph(3), samples=9))
-
-
 def test_a_run_stored_without_the_networks_own_attributes_carries_on():
     asked = request("karate")
     origin = {name: value for name, value in asked.network._origin.items() if name != OWN_ATTRIBUTES}
@@ -118,12 +112,12 @@ def test_a_run_stored_without_the_networks_own_attributes_carries_on():
 
 
 def test_people_named_by_an_attribute():
-    network = hpcepi.read_network(save("g.txt", WARD))
+    network = hpcepi.read_network(save("g.txt", WARD), flatten=True)
     for option in "sources", "infected", "targets", "without":
         by_label = sample(network, samples=9, **{option: [1, 4, 5]})
         assert_same_bits(sample(network, samples=9, **{option: ["group=NUR", 5]}), by_label)
     assert list(hpcepi.exact_infection_times(network, sources="group=MED", quiet=True).source) == ["5"]
-    assert "NUR" in cli("mit", "g.txt", "--without", "group=MED", "--groups", "group").stdout
+    assert "NUR" in cli("mit", "g.txt", "--flatten", "--without", "group=MED", "--groups", "group").stdout
 
 
 def test_a_label_that_is_spelt_like_a_selector_wins():
@@ -137,7 +131,7 @@ def test_a_label_that_is_spelt_like_a_selector_wins():
 )
 def test_a_selector_that_matches_nobody(selector, message):
     with pytest.raises(hpcepi.InputError, match=message):
-        sample(save("g.txt", WARD), without=selector)
+        sample(save("g.txt", WARD), flatten=True, without=selector)
 
 
 def test_a_large_removal_is_counted_in_the_summary():

@@ -246,7 +246,7 @@ def test_a_roster_of_names_alone(roster):
 def test_slips_of_spreadsheets():
     assert arcs(read(",from,to / ,a,b / ,b,c")) == ["ab", "bc"]
     assert arcs(read("date,from,to / 1 Mar 2020,a,b / 2 April 2020,b,c", start="2020-04-01")) == ["bc"]
-    assert "'CY' and 'cy' look alike" in read("ann,cy / CY,bob / bob,ann").summary()["notes"][0]
+    assert "'CY' and 'cy' look alike" in read("ann,cy / CY,bob / bob,ann").summary()["doubts"][0]
     with pytest.raises(hpcepi.InputError, match="decimals or thousands"):
         read("a;b;1,5 / b;c;1.250", weight=3)
 
@@ -287,7 +287,7 @@ def test_input_past_a_limit_is_refused_in_little_memory(name):
 @pytest.mark.parametrize(
     ("rows", "note"),
     [
-        ("1,2/#N/A,3/3,4", "Line 2 looks like a row"),
+        ("1,2/#N/A,3/3,4", "Line 2 starts like a comment"),
         ("1,2/2,3/3,NA/4,NA/4,5", "'NA' is the only label that is not a number"),
         ("1.23457E+11,2/2,3", "a spreadsheet rounded"),
         ("# from, to/1,2/2,3", None),
@@ -295,14 +295,14 @@ def test_input_past_a_limit_is_refused_in_little_memory(name):
 )
 def test_doubtful_rows_are_pointed_out(rows, note):
     Path("g.csv").write_text(rows.replace("/", "\n").replace("#N\nA", "#N/A"))
-    notes = hpcepi.read_network("g.csv").summary()["notes"]
+    notes = hpcepi.read_network("g.csv").summary()["doubts"]
     assert any(note in found for found in notes) if note else not notes
 
 
 def test_a_roster_that_spells_a_name_another_way():
     Path("g.csv").write_text("Ann,Zoë\nZoë,Bob\n")
     Path("people.csv").write_text("id,ward\nAnn,A\nZoe\u0308,B\n")
-    assert "look alike" in hpcepi.read_network("g.csv", people="people.csv").summary()["notes"][-1]
+    assert "look alike" in hpcepi.read_network("g.csv", people="people.csv").summary()["doubts"][-1]
 
 
 @pytest.mark.parametrize("weights", ["1,250.25|1.5|2,000", "1.250,25|1,5|2.000", "1\xa0250,25|1,5|2 000"])

@@ -76,7 +76,7 @@ def test_one_contact_with_recovery():
         "p_infected",
         LAWS["gamma:mean=5,sd=2"].cdf(4.03),
     )
-    survivals = math.exp(-1 / 3) * 0.5 ** np.arange(1, 99) * math.exp(-1 / 3) ** np.arange(98)
+    survivals = 0.5 ** np.arange(1, 99) * (2 / 3) ** np.arange(98)
     assert_close(contact(beta=0.5, infectious_period="exponential:mean=3"), "p_infected", survivals.sum())
 
 
@@ -324,7 +324,7 @@ def test_a_rich_run_is_the_same_on_worker_processes():
         ({"delay": "pareto:mean=1"}, "write one of"),
         ({"delay": "tabulated:1=0.5,2=0.6"}, "add up to 1"),
         ({"delay": stats.norm(5, 1)}, "negative"),
-        ({"delay": "lognormal:mean=1,sd=50"}, "--tick"),
+        ({"delay": "lognormal:mean=1,sd=50"}, "finer tick"),
         ({"infectious_period": 0}, "--infectious-period"),
         ({"latent_period": 0.5}, "whole steps"),
         ({"tick": 0.1}, "--tick"),
@@ -334,7 +334,7 @@ def test_a_rich_run_is_the_same_on_worker_processes():
         ({"fractions": [1.5]}, "--fractions"),
         ({"first_target": True}, "needs --targets"),
         ({"groups": "ward"}, "--people"),
-        ({"people": pd.DataFrame({"id": [0], "susceptibility": [-1]})}, "'0' the susceptibility"),
+        ({"people": pd.DataFrame({"id": [0], "susceptibility": [-1]})}, "'0' has the susceptibility"),
         ({"people": pd.DataFrame({"id": ["x"], "ward": ["a"]})}, "No column holds labels"),
         ({"method": "steps", "infectious_period": 3}, "cannot honour --infectious-period"),
         ({"sample": 10}, "no option 'sample'"),

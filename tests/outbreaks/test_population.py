@@ -16,13 +16,14 @@ from support import graphs, models, outbreak, recordings, sample, timed_models, 
 
 import hpcepi
 from hpcepi.kernels.population import BATCHES, WHOLE_CASE, empty_census, immune_people, index_cases
+from hpcepi.kernels.timed import TimedLinks, start_shift
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
 from hpcepi.notices import quietly
 from hpcepi.outbreaks.population.arms import counter_for
 from hpcepi.outbreaks.population.job import OutbreakJob
 from hpcepi.outbreaks.population.options import OutbreakOptions
-from hpcepi.outbreaks.population.reference import reference_cases
+from hpcepi.outbreaks.population.reference import reference_active, reference_cases
 
 FIRST_SAMPLES = st.integers(0, 2400) | st.sampled_from([2303, 2**32 - 1025])  # beside some that are not traced
 
@@ -51,7 +52,7 @@ def test_each_major_outbreak_has_its_own_peak():
     graph = nx.star_graph(7)
     nx.set_edge_attributes(graph, 1, "weight")
     graph[0][1]["weight"] = 0.1
-    found = outbreak(graph, weight="weight", risk="probability", infected=[1], samples=20_000).squeeze()
+    found = outbreak(graph, weight="weight", risk="probability", infected=[1], until=1000, samples=20_000).squeeze()
     assert found.peak == 6
     assert_near(found, "peak_time", 11)
     assert_near(found, "duration", 11)
@@ -88,7 +89,7 @@ def test_each_kind_of_change_against_enumeration(in_time):
         "isolation": {"isolate_after": 1},
         "several": [{"vaccinate": 2, "efficacy": 0.5}, {"vaccinate": 2, "efficacy": 0.5, "without": 0}, {"scale": 2}],
     }
-    options = {"temporal": True, "repeat_every": 1, "until": 50} if in_time else {}
+    options = {"repeat_every": 1, "until": 50, "same_time_chains": False} if in_time else {}
     network = pd.DataFrame([(0, *edge) for edge in graph.edges], columns=list("tij")) if in_time else graph
     found = outbreak(
         network, people=people, beta=0.2, infectious_period=3, scenarios=scenarios, samples=20_000, **options
@@ -118,6 +119,14 @@ def job_of(network, **options):
         return OutbreakJob.start(plan, None)
 
 
+def runs_out(arm, source, number):
+    """Whether the records end before the time for which outbreaks are followed."""
+    links = arm.links
+    if not isinstance(links, TimedLinks) or links.repeat:
+        return False
+    return links.records[-1, 2] - (links.starts[source] + start_shift(links, number)) < arm.until
+
+
 def census_by_reference(survey, arm, samples):
     census = empty_census(survey)
     shares, sizes, risks = census.transmissions.astype(float), Counter(), Counter()
@@ -131,6 +140,13 @@ def census_by_reference(survey, arm, samples):
         census.cases[batch] += sum(map(len, outbreaks))
         census.majors[batch] += len(majors)
         census.major_cases[batch] += sum(majors)
+        if len(survey.has_contacts):
+            exposed = set(np.flatnonzero(survey.has_contacts & ~immune.astype(bool)))
+            for start, cases in zip(starts, outbreaks, strict=True):
+                is_alone = not survey.has_contacts[start].any()
+                if reference_active(arm, start, cases, number) and exposed - set(cases) and not is_alone:
+                    census.ongoing[batch] += 1
+                    census.outlasting[batch] += runs_out(arm, start[0], number)
         sizes.update(map(len, outbreaks))
         risks.update(itertools.chain(*outbreaks))
         if (number + 1) % survey.together == 0:
@@ -177,6 +193,10 @@ def assert_equals_reference(network, options, first, fine, lanes=None):
     return found
 
 
+def with_an_end(options):
+    return options if options["infectious_period"] or options.get("until") else options | {"until": 1e7}
+
+
 @st.composite
 def studies(draw):
     """A function from some labels to the options that `outbreak` adds to a model."""
@@ -188,7 +208,11 @@ def studies(draw):
         changes = [{"scale": scale}, {"without": labels[0]}, {"vaccinate": labels[::2], "efficacy": 0.5}]
         changes = dict(zip(kinds, [*changes, {"isolate_after": 2.5, "among": labels[1:]}], strict=True))
         starts = {start: labels[:3]} if start and options.get("outbreak_start") != "first-contact" else {}
-        return options | starts | {"scenarios": {"own": [changes[kind] for kind in sorted(chosen)]}, "major": 2}
+        return (
+            with_an_end(options)
+            | starts
+            | {"scenarios": {"own": [changes[kind] for kind in sorted(chosen)]}, "major": 2}
+        )
 
     return apply
 
@@ -223,7 +247,11 @@ def test_the_timed_kernel_equals_the_reference(records, model, study, first, fin
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"until": 5}, {"temporal": True, "outbreak_start": "first-contact", "until": 12, "same_time_chains": True}],
+    [
+        {"flatten": True},
+        {"flatten": True, "until": 5},
+        {"repeat_every": "never", "outbreak_start": "first-contact", "until": 12, "same_time_chains": True},
+    ],
 )
 def test_many_people_equal_the_reference(options):
     """There are so many that the kernels fetch ahead, and the index cases fill several words."""
@@ -244,10 +272,13 @@ def test_every_candidate_is_an_index_case_equally_often():
 def test_the_baseline_is_the_mean_of_what_mit_finds(graph, model, records, timed_model):
     static = model(graph)
     for network, options in (
-        (graph, static | ({"tick": 0.01} if "delay" in static else {})),
+        (graph, static),
         (records, timed_model(records)),
     ):
-        found, each = outbreak(network, samples=20, **options).squeeze(), sample(network, samples=20, **options)
+        found = outbreak(network, samples=20, **with_an_end(options)).squeeze()
+        each = sample(
+            network, samples=20, **options | ({"tick": found.parameters["tick"]} if "delay" in options else {})
+        )
         assert found.cases.item() == pytest.approx(each.reach.mean().item(), rel=1e-12)
         reached = each.p_infected if "p_infected" in each else np.isfinite(each.mit)
         np.testing.assert_allclose(found.risk, reached.mean("source"), rtol=1e-12)
@@ -257,9 +288,9 @@ def test_the_baseline_is_the_mean_of_what_mit_finds(graph, model, records, timed
 @pytest.mark.parametrize(
     "options",
     [
-        {"beta": [0.1, 0.15]},
-        {"delay": "gamma:mean=5,sd=2"},
-        {"temporal": True, "outbreak_start": "random", "beta": 0.4},
+        {"flatten": True, "beta": [0.1, 0.15]},
+        {"flatten": True, "delay": "gamma:mean=5,sd=2"},
+        {"repeat_every": "never", "same_time_chains": False, "outbreak_start": "random", "beta": 0.4},
     ],
 )
 def test_a_scenario_that_changes_nothing_gives_exactly_0(options):
@@ -283,13 +314,10 @@ def r0_by_definition(chances):
 @pytest.mark.parametrize(
     ("options", "chance"),  # T for an exposure of e
     [
-        ({"infectious_period": 3.5}, lambda e: 1 - 0.9 ** (3 * e)),
+        ({"infectious_period": 3.5}, lambda e: 1 - (0.9 ** (3 * e) + 0.9 ** (4 * e)) / 2),
         ({"infectious_period": "tabulated:1=0.5,4=0.5"}, lambda e: 1 - (0.9**e + 0.9 ** (4 * e)) / 2),
         ({"infectious_period": "geometric:mean=4"}, lambda e: 1 - 0.25 * 0.9**e / (1 - 0.75 * 0.9**e)),
-        (
-            {"infectious_period": "exponential:mean=2"},
-            lambda e: 1 - (1 - math.exp(-0.5)) / (1 - math.exp(-0.5) * 0.9**e),
-        ),
+        ({"infectious_period": "exponential:mean=2"}, lambda e: 1 - 0.5 * 0.9**e / (1 - 0.5 * 0.9**e)),
         ({"infectious_period": "exponential:mean=2", "delay": "exponential:mean=5"}, lambda e: e / (e + 2.5)),
         ({"infectious_period": 2, "delay": "weibull:shape=2,scale=3"}, lambda e: 1 - np.exp(-e * 4 / 9)),
     ],
@@ -300,19 +328,11 @@ def test_r0_is_its_definition(options, chance, directed):
     people = pd.DataFrame({"id": range(60), "infectiousness": np.arange(60) % 3, "susceptibility": 0.5})
     exposures = nx.to_numpy_array(graph) * people.infectiousness.to_numpy()[:, None] / 2
     options = options | {"weight": "weight", "people": people, "samples": 1}
-    assert outbreak(graph, **options).r0.item() == pytest.approx(r0_by_definition(chance(exposures)), rel=1e-4)
+    given = outbreak(graph, beta=None if "delay" in options else 0.1, **options)
+    assert given.r0.item() == pytest.approx(r0_by_definition(chance(exposures)), rel=1e-4)
     found = outbreak(graph, r0=[0.01, 2], **options)
     factors = found.exposure_scale if "delay" in options else np.log1p(-found.beta) / math.log(0.9)
     assert [r0_by_definition(chance(exposures * own)) for own in factors.values] == pytest.approx([0.01, 2], rel=1e-4)
-
-
-def test_r0_in_time_is_that_of_the_mean_exposure(capsys):
-    records = pd.DataFrame(
-        [(t, *edge) for t in range(0, 50, 10) for edge in nx.petersen_graph().edges], columns=list("tij")
-    )
-    options = {"temporal": True, "r0": 1.5, "infectious_period": 20, "samples": 1}
-    assert hpcepi.simulate_outbreaks(records, **options).beta == 0.5 and "mean exposure" in capsys.readouterr().err
-    assert outbreak(records, repeat_every=100, until=200, **options).beta == 0.75
 
 
 def test_an_r0_out_of_reach_is_refused_with_the_largest():
@@ -376,16 +396,16 @@ def test_it_agrees_with_eon(continuous):
 
 def test_tied_infectors_share_the_case():
     people = pd.DataFrame({"id": [1, 2, 3, 4], "own": list("abcd")})
-    found = outbreak("lattice:2x2", beta=1, people=people, groups="own", infected=[1], samples=3).squeeze()
+    found = outbreak("lattice:2x2", beta=1, people=people, groups="own", infected=[1], until=9, samples=3).squeeze()
     assert found.transmissions.values.tolist() == [[0, 1, 1, 0], [0, 0, 0, 0.5], [0, 0, 0, 0.5], [0, 0, 0, 0]]
     assert not found.transmissions_se.any()
 
 
 def test_high_curves_keep_eight_bits():
-    found = outbreak("star:1002", beta=1, infected=[1], samples=1).squeeze()
+    found = outbreak("star:1002", beta=1, infected=[1], until=9, samples=1).squeeze()
     assert found.peak == 1001 and found.incidence.sel(time=1).values.tolist() == [1002] * 5
 
 
 def test_times_that_do_not_fit_are_refused():
     with pytest.raises(hpcepi.HpcepiError, match="infection time passed"):
-        outbreak("path:50", beta=1e-9)
+        outbreak("path:50", beta=1e-9, until=1e12)

@@ -69,7 +69,7 @@ def test_a_file_is_the_same_as_a_dict(encoding, ending):
 def test_a_mistake_in_a_file_is_refused_by_name(text, message):
     Path("policies.toml").write_text(text)
     with pytest.raises(hpcepi.InputError, match=message):
-        outbreak("karate", scenarios="policies.toml", out="run.zarr")
+        outbreak("karate", beta=0.1, infectious_period=2, scenarios="policies.toml", out="run.zarr")
     assert not Path("run.zarr").exists()
 
 
@@ -81,7 +81,7 @@ def test_a_mistake_in_a_file_is_refused_by_name(text, message):
         ({"beta": 0.1, "r0": 2, "infectious_period": 2}, "--beta and --r0"),
         ({"r0": 2}, "Add --infectious-period"),
         ({"beta": 0.1, "delay": "fixed:2"}, "--beta would be ignored"),
-        ({"repeat_every": 5, "until": 9}, "--repeat-every is for time-stamped"),
+        ({"repeat_every": 5, "until": 9}, "--repeat-every needs time stamps"),
         ({"major": 35}, "only 34 people"),
         ({"major": 2.5}, "whole number of cases"),
         ({"groups": "class"}, "attributes: club"),
@@ -91,7 +91,7 @@ def test_a_mistake_in_a_file_is_refused_by_name(text, message):
 )
 def test_bad_options(options, message):
     with pytest.raises(hpcepi.InputError, match=message):
-        outbreak("karate", **options)
+        outbreak("karate", **({} if "r0" in options else {"beta": 0.1, "infectious_period": 2}) | options)
 
 
 def test_workers_and_extension_change_no_bit():
@@ -117,25 +117,21 @@ def test_a_target_error_stops_it(said):
 
 def test_curves_follow_the_unit_of_time(said):
     records = pd.DataFrame([(1_700_000_000 + 3600 * t, t % 7, 7 + t % 5) for t in range(100)], columns=list("tij"))
-    options = {"temporal": True, "beta": 1, "samples": 2}
-    assert outbreak(records, **options).time.values.tolist() == [86_400 * day for day in range(5)]
+    options = {"beta": 1, "until": "4.2d", "repeat_every": "never", "same_time_chains": False, "samples": 2}
+    assert outbreak(records, **options).interval == 3600
+    assert outbreak(records, **options | {"beta": 0.2}).time.values.tolist() == [86_400 * day for day in range(5)]
     hourly = outbreak(records, interval="6h", infected=[0], **options).squeeze()
     assert hourly.interval == 6 * 3600 and hourly.incidence.sel(quantile=0.5).sum() == 12
-    assert (
-        outbreak("path:9", beta=0.002).interval == 10
-        and outbreak("paw", delay="exponential:mean=0.01").interval == 0.01
-    )
+    assert outbreak("path:9", beta=0.002, until=10**6).interval == 10
+    assert outbreak("paw", delay="exponential:mean=0.01", until=10).interval == 0.01
     assert not said
-    outbreak(records, infectious_period="2w", **options)
-    outbreak(records.assign(t=records.t // 86_400), **options)
-    assert "shorter than the mean infectious period" in said[0] and "--same-time-chains" in said[1]
 
 
 @pytest.mark.slow
 def test_a_replay_keeps_the_interval_that_a_unit_gave():
     records = pd.DataFrame([(3600 * t, t % 7, 7 + t % 5) for t in range(100)], columns=list("tij"))
     records.to_csv("log.csv", index=False)
-    found = outbreak("log.csv", temporal=True, beta=0.5, infectious_period="1d", samples=20)
+    found = outbreak("log.csv", repeat_every="never", beta=0.5, infectious_period="1d", samples=20)
     cli(*shlex.split(replay_text(found.attrs))[1:])
     assert_same_bits("replay.zarr", found)
 
@@ -175,13 +171,13 @@ def test_intervals_cover_rare_events(monkeypatch):
 
 def words(rows):
     """Of rows (name, p_major, its change's error, cases, its change's error). The first is the baseline."""
-    result = outbreak("karate", samples=2, scenarios={name: {} for name, *_ in rows[1:]})
+    result = outbreak("karate", beta=0.1, infectious_period=2, samples=2, scenarios={name: {} for name, *_ in rows[1:]})
     _, *columns = zip(*rows, strict=True)
     for name, values in zip(("p_major", "p_major_change_se", "cases", "cases_change_se"), columns, strict=True):
         result[name][:, 0] = np.array(values)
     result["p_major_se"][:] = 0.0014
     changes = {f"{name}_change": result[name] - result[name].values[0] for name in ("p_major", "cases")}
-    return answer(result.attrs | summarise(result.assign(changes)))
+    return answer(result.attrs | summarise(result.assign(changes))).splitlines()[0]
 
 
 def test_nothing_within_noise_is_called_a_win():
@@ -218,9 +214,9 @@ def test_from_a_file_to_a_memo():
     assert_same_bits("run.zarr", expected)
     assert cli_json("resume", "run.zarr")["levels"][1]["scenarios"][1]["cases"] == expected.cases[1, 1]
     assert "error of cases" in cli("status", "run.zarr").stdout
-    table = pd.read_csv(io.StringIO(cli("export", "run.zarr", "--table", "scenarios").stdout))
-    np.testing.assert_allclose(table.p_major, expected.p_major.values.ravel())
     table = pd.read_csv(io.StringIO(cli("export", "run.zarr").stdout))
+    np.testing.assert_allclose(table.p_major, expected.p_major.values.ravel())
+    table = pd.read_csv(io.StringIO(cli("export", "run.zarr", "--table", "nodes").stdout))
     np.testing.assert_allclose(table["risk[masks, 3]"], expected.risk.sel(scenario="masks", level=3))
     assert list(hpcepi.figures("run.zarr")) == ["changes", "sizes", "curves", "levels", "groups", "network"]
     hpcepi.write_report("run.zarr", out="memo.html")

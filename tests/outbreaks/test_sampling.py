@@ -124,7 +124,7 @@ def test_same_bits_whatever_the_format_and_row_order(tmp_path):
     matrix = nx.to_scipy_sparse_array(graph, weight=None)
     rows = np.random.default_rng(0).permuted(np.array(graph.edges), axis=1)[::-1]
     np.savetxt("shuffled.txt.gz", rows, "%d")
-    nx.write_gml(graph, "g.gml")
+    nx.write_gml(nx.from_edgelist(graph.edges), "g.gml")
     scipy.io.mmwrite("g.mtx", matrix)
     scipy.io.savemat("g.mat", {"A": matrix})
     (tmp_path / "g.graph").write_text("34 78\n" + "".join(" ".join(map(str, graph[v])) + "\n" for v in graph))

@@ -105,7 +105,7 @@ def test_intervals_cover_the_exact_values_with_less_error(samples, monkeypatch):
     [(sample, {"curve": 9, "without": [3]}), (outbreak, {"groups": "club", "scenarios": {"masks": {"scale": 0.5}}})],
 )
 def test_same_bits_whatever_the_workers_and_when_extended(run, options, monkeypatch):
-    options = options | {"stratify": True, "infectious_period": "geometric:mean=9"}
+    options = options | {"stratify": True, "beta": 0.1, "infectious_period": "geometric:mean=9"}
     expected = run("karate", samples=992, workers=1, **options)
     monkeypatch.setattr(rounds, "LONGEST_SECONDS", 0.002)
     for samples in 96, 992:
@@ -121,7 +121,7 @@ def test_a_target_error_is_met_sooner():
     found, plain = sample("path:6", stratify=True, **options), sample("path:6", **options)
     assert (found.mict_se / found.mict <= 0.004).all() and 4 * found.samples_done[0] < plain.samples_done[0]
     assert abs(found.mict[0] - 50) < 4 * found.mict_se[0]
-    cases = outbreak("karate", infectious_period=3, stratify=True, samples=10**6, target_error=0.01)
+    cases = outbreak("karate", beta=0.1, infectious_period=3, stratify=True, samples=10**6, target_error=0.01)
     assert cases.attrs["target_met"] and cases.samples_done % 32 == 0
 
 

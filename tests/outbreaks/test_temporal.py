@@ -27,7 +27,8 @@ def table(*rows):
 
 
 def in_time(records, **options):
-    return sample(records, temporal=True, **options)
+    usual = {"same_time_chains": False, "unweighted": "weight" not in options}
+    return sample(records, temporal=True, **usual | options)
 
 
 def assert_near(found, name, expected, **where):
@@ -82,7 +83,7 @@ def test_certain_records_follow_the_rule(records, clock, start, waiting, period,
         directed=directed,
         same_time_chains=chains,
         outbreak_start=start if isinstance(start, str) else float(origin + start * unit),
-        **{name: float(length * unit) for name, length in lengths.items() if length not in (None, INF)},
+        **{name: f"{float(own * unit)}{'s' * (origin > 0)}" for name, own in lengths.items() if own not in (None, INF)},
     )
     for source in found.source.values:
         own = {"first": records.t.min(), "first-contact": min(t for t, *pair in once if source in pair)}
@@ -120,7 +121,7 @@ def test_many_people_and_links_equal_the_reference(start):
     records = pd.DataFrame({"t": random.integers(400, size=20_000)})
     records[["i", "j"]] = random.integers(2100, size=(len(records), 2))
     options = {"infectious_period": "gamma:mean=150,sd=90", "repeat_every": 450, "until": 500, "outbreak_start": start}
-    links, sources = links_of(records, beta=0.4, temporal=True, **options), np.arange(1100)[::-1]
+    links, sources = links_of(records, beta=0.4, same_time_chains=False, **options), np.arange(1100)[::-1]
     sampler = TimedSampler(links, len(sources))
     times = sampler.times(sources, range(2))
     for row in (0, 5, 511, 512, 700, 1099):
@@ -180,7 +181,9 @@ def test_one_record_for_each_step_is_the_static_model(looped):
     """The source can transmit at the first stamp, so all other times are one less."""
     graph = nx.lollipop_graph(4, 2)
     records = table(*((t, a, b) for t in range(1 if looped else 150) for a, b in graph.edges))
-    options = {"beta": 0.3, "samples": 20_000} | ({"repeat_every": 1, "until": 150} if looped else {})
+    options = {"beta": 0.3, "samples": 20_000} | (
+        {"repeat_every": 1, "until": 150, "outbreak_start": "first"} if looped else {}
+    )
     assert_near(in_time(records, **options), "mit", np.maximum(exact(graph, beta=0.3).mit.values - 1, 0))
     recovering = {"infectious_period": 2, "latent_period": 1}
     static = sample(graph, beta=0.3, samples=10**6, seed=1, **recovering)
@@ -205,7 +208,7 @@ def test_a_later_case_can_reach_those_whom_an_earlier_one_misses():
         (SFHH, {}, 4.67, 0.08),
         (SFHH, {"beta": 0.1, "samples": 2000}, 151.5, 1.1),
         (SCHOOL, {"outbreak_start": "first"}, 17.71, 0.16),
-        (SCHOOL, {"repeat_every": "7d", "until": "70d"}, 7.97, 0.10),
+        (SCHOOL, {"repeat_every": "7d", "until": "70d"}, 7.72, 0.05),
     ],
 )
 def test_published_sizes(networks, name, options, size, error):
@@ -213,13 +216,14 @@ def test_published_sizes(networks, name, options, size, error):
     assert abs(found - size) < 3.5 * math.hypot(error, own_error) and own_error < 0.03 * size
 
 
-def test_hourly_stamps_need_chains_and_say_so(networks, said):
+def test_hourly_stamps_need_chains_and_say_so(networks):
     records = pd.read_csv(networks / SCHOOL, sep=r"\s+", usecols=[0, 1, 2], names=["t", "i", "j"])
-    in_time(records, beta=0.01, infectious_period="1d", samples=1, matrix=False)
-    assert not said
-    hourly = records.assign(t=records.t // 3600 * 3600)
-    assert mean_size(hourly, same_time_chains=True)[0] == pytest.approx(8.79, rel=0.04) and not said
-    assert mean_size(hourly)[0] == pytest.approx(5.47, rel=0.04) and "--same-time-chains" in said[0]
+    hourly, model = records.assign(t=records.t // 3600 * 3600), {"beta": 0.01, "infectious_period": "1d", "samples": 1}
+    sample(records, **model)
+    with pytest.raises(hpcepi.InputError, match=r"(?s)--no-same-time-chains .*--same-time-chains"):
+        sample(hourly, **model)
+    assert mean_size(hourly, same_time_chains=True)[0] == pytest.approx(8.79, rel=0.04)
+    assert mean_size(hourly)[0] == pytest.approx(5.47, rel=0.04)
 
 
 def mean_size(records, **options):

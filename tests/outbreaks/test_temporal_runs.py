@@ -62,8 +62,14 @@ def test_every_way_to_write_the_same_records_gives_the_same_bits():
 
 
 def test_units_are_seconds():
-    lengths = {"latent_period": 30, "infectious_period": 86_400, "repeat_every": 10_800, "until": 604_800, "curve": 90}
-    written = dict(zip(lengths, ["0.5min", "1d", "3h", "1w", "90s"], strict=True))
+    lengths = {
+        "latent_period": 1830,
+        "infectious_period": 86_400,
+        "repeat_every": 10_800,
+        "until": 604_800,
+        "curve": 9000,
+    }
+    written = dict(zip(lengths, ["30.5min", "1d", "3h", "1w", "9000s"], strict=True))
     assert_same_bits(sample(LOG, **MODEL | written), sample(LOG, **MODEL | lengths))
 
 
@@ -72,14 +78,9 @@ def test_a_spell_can_be_one_chance_weighed_by_its_length():
     assert abs(found.p_infected - (1 - 0.99**60)) < 4 * found.p_infected_se and found.mit == 0
 
 
-def test_a_forgotten_unit_is_pointed_out(said):
-    sample(LOG, **MODEL | {"infectious_period": 4})
-    assert "write 4d" in said[0]
-
-
 def test_stamps_too_fine_to_fit_are_rounded_with_a_warning(said):
     records = STEPS.assign(t=[0, 1e-7, 1, 2, 3, 5e6 + 1 / 3])
-    found = sample(records, temporal=True, beta=1, samples=2)
+    found = sample(records, same_time_chains=False, temporal=True, beta=1, samples=2)
     assert found.mit.sel(source="a", target="d") == pytest.approx(5e6 + 1 / 3, abs=0.01) and "rounded" in said[0]
 
 
@@ -90,10 +91,10 @@ def test_stamps_too_fine_to_fit_are_rounded_with_a_warning(said):
         (LOG, {"delay": "fixed:2", "beta": None}, "cannot honour --delay"),
         (LOG, {"tick": 1}, "cannot honour --tick"),
         (LOG, {"method": "steps"}, "cannot honour --method steps"),
-        (LOG, {"temporal": False, "until": 5}, "--until is for time-stamped"),
-        (LOG, {"temporal": False, "infectious_period": "4d"}, "--infectious-period has a unit"),
+        (LOG, {"temporal": False, "flatten": True, "until": 5}, "--until needs time stamps, which --flatten ignores"),
+        (LOG, {"temporal": False, "flatten": True, "infectious_period": "4d"}, "--infectious-period has a unit"),
         (LOG, {"repeat_every": "7d"}, "with --until"),
-        (LOG, {"repeat_every": "2h", "until": "1d"}, "loops would overlap"),
+        (LOG, {"repeat_every": "1.8h", "until": "1d"}, "loops would overlap"),
         (LOG, {"until": "4 moons"}, "The units are"),
         (LOG, {"infectious_period": "gamma:mean=4d,sd=1"}, "all of its times have a unit"),
         (LOG, {"outbreak_start": "last"}, "first, random, first-contact or a time"),
@@ -114,7 +115,7 @@ def test_refusals_name_their_cause(network, options, message):
 
 def test_a_faulty_stamp_stops_only_what_needs_it():
     network = hpcepi.as_network(STEPS.assign(t=["1", "2", "3", "soon", "5", "6"]), time_column="t")
-    assert sample(network, samples=2).reach.min() == 4
+    assert sample(network, flatten=True, samples=2).reach.min() == 4
     with pytest.raises(InputError, match="'soon'"):
         sample(network, **MODEL)
 
@@ -135,8 +136,8 @@ def test_a_stored_run_knows_its_records():
         sample(LOG.assign(t=LOG.t[::-1].values), out="run.zarr", **MODEL)
     more = MODEL | {"samples": 300}
     assert_same_bits(sample(LOG, out="run.zarr", **more), sample(LOG, **more))
-    sample(hpcepi.as_network(LOG), out="flat.zarr", samples=5)
-    assert sample(LOG.assign(t=0), out="flat.zarr", samples=6).attrs["complete"]
+    sample(hpcepi.as_network(LOG), flatten=True, out="flat.zarr", samples=5)
+    assert sample(LOG.assign(t=0), flatten=True, out="flat.zarr", samples=6).attrs["complete"]
 
 
 def test_a_target_error_overlooks_sources_who_can_infect_nobody():
@@ -147,7 +148,7 @@ def test_a_target_error_overlooks_sources_who_can_infect_nobody():
 @pytest.mark.slow
 def test_the_command_replays_under_another_launcher():
     LOG.to_csv("log.csv", index=False)
-    flags = "--temporal --outbreak-start random --infectious-period gamma:mean=1h,sd=20min --repeat-every 3h --until 1d"
+    flags = "--beta 0.1 --infectious-period gamma:mean=1h,sd=20min --repeat-every 3h --until 1d"
     assert "starting at a random time" in cli("mit", "log.csv", *flags.split(), "-o", "run.zarr").stdout
     cli(*shlex.split(replay_text(hpcepi.open_run("run.zarr").attrs))[1:], "--cluster", "local", "--workers", 2)
     assert_same_bits("replay.zarr", "run.zarr")

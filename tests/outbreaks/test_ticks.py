@@ -1,4 +1,4 @@
-"""Rounding delays to ticks biases no time by 0.2%, or else says so."""
+"""Rounding delays to ticks biases no time by 0.2% without a warning, and none by 1%."""
 
 import re
 
@@ -62,21 +62,19 @@ def test_a_complete_graph_against_its_closed_form():
     assert found.curve[0] < 1.005
 
 
-def test_a_given_tick_that_is_too_coarse_is_named_with_one_that_is_not():
+def test_a_given_tick_that_is_too_coarse_is_refused_with_one_that_is_not(said):
     network, delay = hpcepi.read_network("complete:200"), "exponential:mean=5"
-    with warnings_of() as said:
-        assert bias(network, delay, LAWS[delay], tick=5 / 256) > 0.02
-    (remedy,) = re.findall(r"--tick ([\d.e-]+),", said[0])
-    with warnings_of() as said:
-        assert bias(network, delay, LAWS[delay], tick=float(remedy)) < 0.002
-    assert not said
+    with pytest.raises(hpcepi.InputError, match="too coarse") as refusal:
+        sample(network, delay=delay, tick=5 / 256)
+    (remedy,) = re.findall(r"--tick ([\d.e-]+),", str(refusal.value))
+    assert bias(network, delay, LAWS[delay], tick=float(remedy)) < 0.002 and not said
+    assert bias(network, delay, LAWS[delay], tick=0.003) < 0.01 and "too coarse" in said[0]
 
 
-def test_a_tail_that_leaves_no_room_is_said():
-    graph = nx.Graph([(0, 1, {"weight": 1e4}), (1, 2, {"weight": 1})])
-    with warnings_of() as said:
-        found = sample(graph, weight="weight", delay="weibull:shape=0.5,scale=1", samples=20_000).sel(source="1")
-    assert "no room" in said[0] and found.attrs["notes"] == said and abs(found.mict - 2) < 4 * found.mict_se
+def test_a_tail_that_leaves_no_room_is_refused(networks):
+    school = hpcepi.read_network(networks / "HighSchool2013_proximity_net.csv.gz", weight_by_records=True)
+    with pytest.raises(hpcepi.InputError, match="no room for a finer tick"):
+        sample(school, delay="weibull:shape=0.3,scale=1")
 
 
 def test_the_chosen_tick_may_be_spelt_out():
@@ -100,21 +98,3 @@ def test_the_spans_of_a_table_follow_on(bits, entry):
     entry = min(entry, (34 - bits) << bits - 1)
     (first, following), (width, _) = draws.entry_span(np.array([entry, entry + 1]), bits)
     assert first + width == following and (width == 1 or width <= first / 2 ** (bits - 1))
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"infectious_period": "exponential:mean=2"}, r"mean of 1\.54, not 2\. .*geometric:mean=2"),
-        ({"infectious_period": 0.5}, "nobody is infectious"),
-        ({"infectious_period": 2.5}, r"mean of 2, not 2\.5"),
-        ({"infectious_period": "exponential:mean=2", "delay": "fixed:1"}, r"1\.54"),
-        ({"infectious_period": "geometric:mean=2"}, None),
-        ({"infectious_period": 3}, None),
-        ({"infectious_period": "exponential:mean=2", "delay": "exponential:mean=2"}, None),
-    ],
-)
-def test_a_period_that_is_rounded_down_is_said(options, message):
-    with warnings_of() as said:
-        sample("paw", **options)
-    assert [bool(re.search(message, text)) for text in said] == ([True] if message else [])

@@ -65,7 +65,7 @@ def test_every_value_of_every_variable_is_in_the_workbook_and_in_netcdf(name):
 def test_curves_and_groups_have_their_coordinates_and_peoples_attributes():
     result = compute("mit-recovery")
     curves = pd.read_csv(written(result, "curves.csv", table="curves"))
-    assert list(curves) == ["source", "time", "curve", "curve_se", "ward", "latitude", "longitude"]
+    assert list(curves) == ["source", "time", "curve", "curve_se", "ward"]
     np.testing.assert_allclose(curves.set_index(["source", "time"]).curve.to_xarray(), result.curve)
     assert (curves.ward.values == PEOPLE.set_index("id").ward[curves.source]).all()
     assert pd.read_csv(written(result, "same.csv", variable="curve_se")).equals(curves)
@@ -84,8 +84,8 @@ def test_labels_and_attributes_stay_text(more):
     labels = list(dict.fromkeys([*HOSTILE, "007", "1e5", "2026-01-02", "NA", "#N/A", "_x0041_", "a\x1bb", *more]))
     graph = nx.path_graph(labels)
     nx.set_node_attributes(graph, dict(zip(labels, reversed(labels), strict=True)), "=home/town")
-    network = hpcepi.as_network(graph)
-    result, homes = rank(network, "degree"), network.attributes["=home/town"]
+    network = hpcepi.as_network(graph, exact_labels=True)
+    result, homes = rank(network, "degree", show="=home/town"), network.attributes["=home/town"]
     heading, *rows = openpyxl.load_workbook(written(result, "out.xlsx"))["nodes"].rows
     cells = [heading[-1], *(row[0] for row in rows), *(row[-1] for row in rows)]
     assert [unescape(cell.value) for cell in cells] == ["=home/town", *network.labels, *homes]
@@ -96,7 +96,7 @@ def test_labels_and_attributes_stay_text(more):
 
 def test_a_large_matrix_is_written_to_netcdf_in_strips(monkeypatch):
     monkeypatch.setattr("hpcepi.report.export.netcdf.STRIP_ENTRIES", 100)
-    result = sample("karate", out="run.zarr")
+    result = sample("karate", show="club", out="run.zarr")
     with xr.open_dataset(written("run.zarr", "out.nc")) as found:
         np.testing.assert_array_equal(found.mit, result.mit)
         assert found.source_club[33] == "Officer"
@@ -125,10 +125,10 @@ def test_any_selection_is_exported():
 
 
 @pytest.mark.slow
-def test_arrival_times_are_pointed_out_and_come_first_in_a_workbook():
+def test_arrival_times_are_the_default_table_and_come_first_in_a_workbook():
     result = compute("arrival", out="run.zarr")
     done = cli("export", "run.zarr")
-    assert done.stdout.startswith("source,r2_sp,r2_rw") and done.stderr.startswith("The arrival times are in --table")
+    assert done.stdout.startswith("source,target,arrival,") and "--table also takes" in done.stderr
     for run in "run.zarr", unpack("arrival", 1):  # the second was stored without forecasts
         table = pd.read_excel(written(run, "out.xlsx"))
         assert list(table)[:4] == ["source", "target", "arrival", "arrival_forecast"]

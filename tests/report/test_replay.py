@@ -37,8 +37,8 @@ def log():
 
 def test_a_network_that_was_read_beforehand(log):
     network = hpcepi.read_network(Path(log), weight="w", weight_scale=np.float64(0.5), end=50, directed=False)
-    assert_replays(sample(network))
-    assert_replays(sample(network, people="people.csv", largest_component=True))
+    assert_replays(sample(network, flatten=True))
+    assert_replays(sample(network, temporal=True, beta=0.1, people="people.csv", largest_component=True))
     assert_replays(hpcepi.arrival_times(network, quiet=True))
 
 
@@ -58,10 +58,12 @@ def test_laws_replay_without_their_files():
 
 @pytest.mark.slow
 def test_where_no_command_can_the_page_says_why(log):
-    cut = hpcepi.read_network(log, largest_component=True)
+    cut = hpcepi.read_network(log, flatten=True, unweighted=True, largest_component=True)
     cases = {
         "not come from a file": sample(nx.path_graph(3), out="run.zarr"),
-        "roster did not": sample(log, people=pd.DataFrame({"id": ["a"], "susceptibility": [2]})),
+        "roster did not": sample(
+            log, flatten=True, weight="w", people=pd.DataFrame({"id": ["a"], "susceptibility": [2]})
+        ),
         "SciPy": sample("paw", delay=stats.gamma(3)),
         "second step": sample(cut, people="people.csv"),
         "without weights": hpcepi.arrival_times(cut, quiet=True),

@@ -22,7 +22,7 @@ RUNS = {
         hpcepi.simulate_outbreaks,
         {"r0": [0.5, 1], "infectious_period": 3, "major": 3, "scenarios": "my policies.toml"},
     ),
-    "vaccinate": (hpcepi.choose_vaccinations, {"doses": [1, 3], "infectious_period": 3, "effort": 0.1}),
+    "vaccinate": (hpcepi.choose_vaccinations, {"doses": [1, 3], "beta": 0.1, "infectious_period": 3, "effort": 0.1}),
     "exact": (hpcepi.exact_infection_times, {"targets": HOSTILE[-1:]}),
     "rank": (hpcepi.rank, {"by": ["kemeny", "mict", "degree"]}),
     "edges": (hpcepi.rank, {"edges": True}),

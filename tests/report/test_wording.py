@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from stored_runs import RECORDS, compute
+from stored_runs import IN_TIME, RECORDS, compute
 from support import assert_same_bits, outbreak, sample
 
 import hpcepi
@@ -46,7 +46,7 @@ def test_the_question_is_the_one_that_was_asked(options, question):
 
 def test_a_removal_in_words_and_figures():
     """On a ring of 7 everyone is within 3 steps. Without one, the path's six have eccentricities 5, 4, 3, 3, 4, 5."""
-    result = sample(nx.cycle_graph(range(1, 8)), people=ROLES, beta=1, without=[2], targets=[1])
+    result = sample(nx.cycle_graph(range(1, 8)), people=ROLES, beta=1, without=[2], targets=[1], show="role")
     text = text_of(result)
     assert "Without person 2, an outbreak reaches 6 people instead of 7" in text
     assert "infects the last of them after 4 steps instead of 3" in text
@@ -63,7 +63,7 @@ def test_a_removal_in_words_and_figures():
 
 @pytest.mark.parametrize(
     ("network", "options", "person"),
-    [("karate", {}, "0"), ("karate", {"infectious_period": 3}, "0"), (RECORDS, {"temporal": True, "beta": 0.4}, "c")],
+    [("karate", {}, "0"), ("karate", {"infectious_period": 3}, "0"), (RECORDS, IN_TIME, "c")],
 )
 def test_the_values_before_a_removal_are_those_of_a_run_without_it(network, options, person):
     result = sample(network, without=[person], **options)
@@ -81,14 +81,14 @@ def test_a_change_within_noise_is_said_to_be_so():
 def test_removing_nobody_is_the_baseline():
     for nobody in [], (), iter([]), np.array([]):
         assert_same_bits(sample("paw", without=nobody), sample("paw"))
-    found = outbreak("paw", infectious_period=3, scenarios={"none": {"without": []}})
+    found = outbreak("paw", beta=0.1, infectious_period=3, scenarios={"none": {"without": []}})
     assert not found.cases_change.any()
 
 
 def test_seconds_are_shown_as_days():
     log = pd.DataFrame({"time": pd.to_datetime(["2026-01-01", "2026-01-05"]), "i": list("ab"), "j": list("bc")})
     text = text_of(sample(log, temporal=True, beta=1, sources=["a"], targets=["c"]))
-    assert "reaches c in 4 days" in text and "Outbreak duration (days)" in text
+    assert "reaches c in 4 days" in text and "Outbreak duration within the recording (days)" in text
 
 
 def test_an_arrival_report_has_the_times_and_no_people():
@@ -99,7 +99,7 @@ def test_an_arrival_report_has_the_times_and_no_people():
     assert (
         f"LHR {london.arrival:.1f} {london.arrival_forecast:.1f}" in text and "3 places and 2 undirected routes" in text
     )
-    assert not re.search("people|person|contact", text.replace("The share of people who travel", ""))
+    assert not re.search("people|person|contact", re.sub("(share|%) of people", "", text))
 
 
 def test_places_are_shown_by_name_and_not_by_coordinates():
@@ -107,7 +107,7 @@ def test_places_are_shown_by_name_and_not_by_coordinates():
     places = pd.DataFrame(
         {"id": ["GRU", "LIS"], "Latitude": [-23.4356, 38.7813], "lon": [-46.4731, -9.1359], "city": ["Sampa", "Lisbon"]}
     )
-    text = text_of(hpcepi.arrival_times(flights, people=places, sources=["GRU"], quiet=True))
+    text = text_of(hpcepi.arrival_times(flights, people=places, sources=["GRU"], show="city", quiet=True))
     assert "LIS Lisbon" in text and not re.search(r"38\.7813|9\.1359", text)
 
 

@@ -5,7 +5,7 @@ import shutil
 import pytest
 import xarray as xr
 from stored_runs import RUNS, compute, has_fixture, unpack
-from support import assert_same_bits, snapshot, warnings_of
+from support import assert_same_bits, snapshot
 
 import hpcepi
 from hpcepi.analyses import ANALYSES
@@ -16,11 +16,12 @@ VERSIONS = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 STORED = [(name, version) for name in RUNS for version in range(1, FORMAT_VERSION + 1) if has_fixture(name, version)]
 FINISHED = pytest.mark.parametrize(("name", "version"), [own for own in STORED if own[0] != "mit-unfinished"])
 
+CORRECTED = {("mit-recovery", 1), ("mit-temporal", 2), ("outbreak-temporal", 2)}  # in their models
+
 
 def assert_as_computed_today(found, name):
-    """But for two corrections: errors of rare events are wider, and a paired fraction is one head count."""
+    """But that errors of rare events are wider than in format 1."""
     expected = compute(name)[list(found.data_vars)]
-    found = found.drop_vars(["time_to_fraction_change", "time_to_fraction_change_se"], errors="ignore")
     for variable in set(expected.attrs.get("few_events", ())) & set(found):
         ends = {"_se": 1} | ({"_rank_low": -1, "_rank_high": 1} if f"{variable}_rank_low" in found else {})
         for end, sign in ends.items():
@@ -33,6 +34,13 @@ def assert_as_computed_today(found, name):
         xr.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-10)
 
 
+def plainly_opened(path):
+    found = xr.open_zarr(path, consolidated=False).load()
+    return found.assign_coords(
+        {name: own.astype(object) for name, own in found.coords.items() if own.dtype.kind == "T"}
+    )
+
+
 def test_every_kind_has_a_fixture():
     assert {hpcepi.open_run(unpack(name, FORMAT_VERSION)).attrs["kind"] for name in RUNS} == set(ANALYSES)
 
@@ -42,18 +50,27 @@ def test_it_opens_whole_and_needs_no_work(name, version):
     path = unpack(name, version)
     before, status = snapshot(path), run_status(path)
     assert status["complete"] and status["verified"] and hpcepi.open_run(path).attrs["format_version"] == version
-    assert_as_computed_today(hpcepi.open_run(path), name)
-    assert set(xr.open_zarr(path, consolidated=False).data_vars) == set(hpcepi.open_run(path).data_vars)
-    compute(name, out=path)
+    xr.testing.assert_equal(hpcepi.resume(path, quiet=True), plainly_opened(path))
+    if (name, version) in CORRECTED:
+        with pytest.raises(hpcepi.InputError, match="holds a different run"):
+            compute(name, out=path)
+    else:
+        assert_as_computed_today(compute(name, show=None, out=path), name)
     assert snapshot(path) == before
 
 
 @FINISHED
 def test_it_is_made_again_from_its_plan_alone(name, version):
     path = unpack(name, version)
-    for folder in ("work/parts", *hpcepi.open_run(path).data_vars):
+    stored = hpcepi.open_run(path).load()
+    for folder in ("work/parts", *stored.data_vars):
         shutil.rmtree(path / folder, ignore_errors=True)
-    assert_as_computed_today(hpcepi.resume(path, quiet=True), name)
+    found = hpcepi.resume(path, quiet=True)
+    if (name, version) in CORRECTED:
+        means = [own for own in stored if version > 1 or not own.endswith(("_se", "_low", "_high"))]
+        xr.testing.assert_equal(found[means], stored[means])
+    else:
+        assert_as_computed_today(found, name)
 
 
 @VERSIONS
@@ -69,12 +86,3 @@ def test_an_unfinished_one_is_finished(capsys, version):
     assert (hpcepi.open_run(path).samples_done == 256).all()
     assert_same_bits(hpcepi.resume(path), compute("mit-unfinished"))
     assert "Carrying on" in capsys.readouterr().err
-
-
-def test_a_paired_fraction_keeps_the_head_counts_that_it_was_made_with():
-    path = unpack("mit-recovery")
-    stored = hpcepi.open_run(path).time_to_fraction_change.load()
-    shutil.rmtree(path / "work/parts")
-    with warnings_of() as said:
-        xr.testing.assert_equal(compute("mit-recovery", out=path).time_to_fraction_change, stored)
-    assert "different head counts" in said[0]

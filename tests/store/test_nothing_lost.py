@@ -184,12 +184,11 @@ for samples, out in (10**7, "run.zarr"), (10, "later.zarr"):
     assert process.log.read_text().count("StoppedError") == 1 + ends and Path("later.zarr").exists() != ends
 
 
-def test_a_stored_run_keeps_its_tick(monkeypatch):
+def test_a_run_with_a_coarser_tick_is_not_extended(monkeypatch):
     options = {"delay": "exponential:mean=5", "out": "run.zarr"}
-    with monkeypatch.context() as patch, warnings_of():
-        patch.setattr(ticks, "CHOSEN_BIAS", 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(ticks, "CHOSEN_BIAS", 0.0019)
         sample("complete:100", samples=30, **options)
-    with warnings_of() as said:
-        longer = sample("complete:100", samples=60, **options)
-        assert "keeps its tick" in said[0]
-        assert_same_bits(longer, sample("complete:100", samples=60, delay="exponential:mean=5", tick=5 / 256))
+    monkeypatch.setattr(ticks, "CHOSEN_BIAS", 0.0001)
+    with pytest.raises(hpcepi.InputError, match="tick is"):
+        sample("complete:100", samples=60, **options)

@@ -41,7 +41,7 @@ def is_date(text: str) -> bool:
 
 
 def is_unknown(text: str) -> bool:
-    return text.lower() in UNKNOWN and text not in ("Nan", "Na")  # which are names
+    return text.lower() in UNKNOWN and text not in ("Nan", "Na", "NAN")  # two names, and an airport
 
 
 def distinct(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:

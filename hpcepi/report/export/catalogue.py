@@ -96,6 +96,8 @@ class Catalogue:
         names = list(self.listings)
         if "nodes" in names and tables.node_table(self.result).shape[1] == 1:  # only labels
             names.remove("nodes")
+        if "arrivals" in names and "arrival" not in self.result:  # the distances are then the answer
+            names.remove("arrivals")
         answers = [*ANSWERS.get(self.result.attrs["kind"], ()), "nodes", "pairs"]
         return next((name for name in answers if name in names), names[0])
 
