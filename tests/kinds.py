@@ -48,6 +48,39 @@ TWO_MATRICES = (
 
 # Each is (text, flags, network).
 READ = {
+    "nobody, in rows that are left out": [
+        (
+            "# time,id_a,id_b,rssi / 0,1,-1,0 / 0,2,3,-70 / 300,3,4,-81 / 300,2,-2,-90",
+            "--where 'id_b >= 0'",
+            "1 2-3 3-4",
+        ),
+        ("from,to / a,b / c,NA", "--where 'to != NA'", "a-b c"),
+        ("t,i,j / 1,a,b / 2,c,unknown", "--end 2", "a-b c"),
+    ],
+    "every pair, with 0 for most": [
+        ("from,to,minutes / a,b,5 / a,c,0 / a,d,0 / b,c,0 / b,d,0 / c,d,9", "", "a-b c-d"),
+        ("from,to,count / a,b,5 / a,c,1 / a,d,0 / b,c,2 / b,d,0 / c,d,9", "--unweighted", "a-b a-c b-c c-d"),
+        ("i,j,Duration (s) / a,b,0 / b,c,0 / c,d,20", "", "a b c-d"),
+    ],
+    "a line list with blank infectors": [
+        ("patient_id,infected_by,age / a,,4 / b,a,7 / c,a,9", "--columns infected_by,patient_id", "a-b a-c"),
+        ("patient_id,infected_by / a, / b,a / b,c / d,", "--columns infected_by,patient_id", "a-b b-c d"),
+        ("n,case,source_case / 1,a, / 2,b,a / 3,c,b", "--columns 3,2", "a-b b-c"),
+    ],
+    "a line break in a cell": [
+        ('from,to,notes / a,b,"met at / lunch" / b,c,', "", "a-b b-c"),
+        ('notes;from;to / "one /  / two";a;b / none;b;c', "", "a-b b-c"),
+        ("``` / from,to / a,b / ```", "", "a-b"),
+    ],
+    "an id and a contact's": [
+        (
+            "id,contactSex,contactYear,contactId / 51,1,8,52 / 51,0,7,53 / 52,1,8,99 / 53,0,7,51",
+            "--missing 99",
+            "51-52 51-53",
+        ),
+        ("age,ID,grade,friend_id / 9,1,4,2 / 8,2,4,3 / 9,3,3,1", "", "1-2 2-3 1-3"),
+        ("id,visits,partnerID / a,2,b / b,4,c", "", "a-b b-c"),
+    ],
     "a header one short": [
         ('"from" "to" / "1" "a" "b" / "2" "b" "c" / "3" "a" "c" / "4" "c" "d"', "", "a-b b-c a-c c-d"),
         ("V1\tV2\tn / 1\t7\t8\t2 / 2\t8\t9\t5 / 3\t7\t9\t1", "--weight n", "7-8:2 8-9:5 7-9:1"),
@@ -75,7 +108,7 @@ READ = {
     ],
     "spells": [
         (SHIFTS, "", "N1-P1 N1-P2 N2-P2 N2-P3"),
-        (SHIFTS, "--weight duration --end 2021-03-01T08:30", "N1-P1:900 N1-P2:1500 N2 P3"),
+        (SHIFTS, "--weight duration --end 2021-03-01T08:30", "N1-P1:900 N1-P2:900 N2 P3"),
         ("onset terminus tail head / 0 5 1 2 / 3 4 2 3 / 7 9 1 2", "--weight duration", "1-2:7 2-3:1"),
         ("StartTime\tEndTime\tbadge\tseen / 10\t20\t7\t9 / 20\t30\t9\t4", "", "7-9 4-9"),
     ],
@@ -251,6 +284,21 @@ READ = {
 
 # Each is (text, flags, which of the flags that are then advised to paste, network).
 ADVISED = {
+    "who was seen where": [
+        (
+            "Time,AntennaSite,BirdID / 06:00,F1,w4 / 06:00,F1,w7 / 06:05,F2,w7 / 06:05,F2,w9 / 06:10,F1,w4",
+            "",
+            0,
+            "w4-w7 w7-w9",
+        ),
+        ("Tag,Feeder,Date / a,N,2025-01-01 / b,N,2025-01-01 / b,S,2025-01-02 / c,S,2025-01-02", "", 0, "a-b b-c"),
+        ("t,gate,card / 1,1,71 / 1,1,72 / 2,2,72 / 2,2,73", "", 0, "71-72 72-73"),
+    ],
+    "a header of unknown words above a few rows": [
+        ("Nanny,Child / Ann,Bo / Ann,Cy / Di,Cy", "", 0, "Ann-Bo Ann-Cy Cy-Di"),
+        ("Farmer,Vet / Al,Bo / Cy,Bo", "", 0, "Al-Bo Bo-Cy"),
+        ("Groomer;Groomed / Al;Bo / Bo;Cy / Cy;Al", "", 0, "Al-Bo Bo-Cy Al-Cy"),
+    ],
     "NA for nobody": [
         ('"from","to" / NA,"c1" / "c1","c2" / NA,"c3" / "c3","c4"', "", 0, "c1-c2 c3-c4"),
         ("infector infectee / unknown a / a b / ? c", "", 0, "a-b c"),
@@ -308,7 +356,7 @@ ADVISED = {
     "0 for no contact": [
         ("ego,alter,tie / 1,2,1 / 1,3,0 / 1,4,0 / 2,3,1 / 2,4,0 / 3,4,1", "", 0, "1-2 2-3 3-4"),
         ("a b 0 / b c 1 / c d 1", "", 0, "b-c c-d a"),
-        ("i;j;hours / a;b;3 / a;c;0 / a;d;0 / b;c;0 / b;d;2 / c;d;0", "", 0, "a-b b-d c"),
+        ("i;j;score / a;b;3 / a;c;0 / a;d;0 / b;c;0 / b;d;2 / c;d;0", "", 0, "a-b b-d c"),
     ],
     "a header of unknown words": [
         ("0,1 / 11,12 / 12,13", "", 0, "11-12 12-13"),

@@ -9,6 +9,7 @@ from hpcepi.api.signatures import takes
 from hpcepi.network.factors import doubtful_factors
 from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
+from hpcepi.network.people import value_doubts
 from hpcepi.network.reading import load_with_records
 from hpcepi.notices import warn
 from hpcepi.options.kinds import PathLike
@@ -22,6 +23,8 @@ class _Table(Protocol):
     @property
     def shape(self) -> tuple[int, ...]: ...
 
+
+MOST_GROUPED = 64  # values, in an attribute that is likely to group people
 
 NetworkLike = Network | PathLike | _Graph | _Table
 
@@ -67,5 +70,8 @@ def as_network(network: NetworkLike, **given: Any) -> Network:
 
 
 def _doubts(network: Network) -> list[str]:
-    """An analysis will refuse these."""
-    return [*network._origin.get("doubts", []), *doubtful_factors(network)]
+    """An analysis will refuse those that bear on it."""
+    origin = network._origin
+    groupings = [name for name, texts in network.attributes.items() if len(set(texts)) <= MOST_GROUPED]
+    faults = [origin["time_fault"]] if "time_fault" in origin else []
+    return [*origin.get("doubts", []), *faults, *doubtful_factors(network), *value_doubts(network, groupings)]

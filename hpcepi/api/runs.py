@@ -11,13 +11,14 @@ from xarray import Dataset
 from hpcepi.analyses import ANALYSES, analysis_of
 from hpcepi.api.signatures import takes
 from hpcepi.checks import plain
+from hpcepi.choices import ask
 from hpcepi.errors import InputError
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
-from hpcepi.network.people import check_attribute
+from hpcepi.network.people import check_attribute, value_doubts
 from hpcepi.options.groups import declared
 from hpcepi.options.kinds import PathLike
-from hpcepi.outbreaks.shown import Showing
+from hpcepi.outbreaks.shown import Showing, named_attributes
 from hpcepi.runtime.execution import execute
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.options import Execution, Running
@@ -43,7 +44,9 @@ def run_analysis(kind: str, network: Any, given: dict[str, Any]) -> Dataset:
         for name in show or ():
             check_attribute(plan.network, name, "--show")
         plan = replace(plan, parameters=plan.parameters | ({"show": list(show)} if show else {}))
-        return replace(plan, options={name: value for name, value in noted.items() if value is not None} | plan.options)
+        plan = replace(plan, options={name: value for name, value in noted.items() if value is not None} | plan.options)
+        ask(value_doubts(plan.network, named_attributes(plan.network.attributes, plan.attributes())))
+        return plan
 
     return execute(job_type, request, execution)
 

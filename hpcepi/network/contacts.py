@@ -1,22 +1,23 @@
 """The contacts that an analysis was given, still to be read in the way that it needs."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from hpcepi.choices import ask, choice
-from hpcepi.errors import InputError
 from hpcepi.network.describing import describe
 from hpcepi.network.factors import PERSONAL, doubtful_factors
 from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
 from hpcepi.network.reading import Weighing, load_with_records
 from hpcepi.network.records import Records
-from hpcepi.network.timeline import Timeline, known_as_seconds
+from hpcepi.network.timeline import Timeline
 from hpcepi.network.weights import weight_choices
 from hpcepi.notices import notify
 
 FLATTEN = {"--flatten": "ignore the times: every pair that ever met is in contact at every step"}
+READING_FLAGS = re.compile("--(weight|time-|start|end|record-length)")
 
 
 class Contacts(NamedTuple):
@@ -49,7 +50,7 @@ class Contacts(NamedTuple):
         """Ask these choices and the reader's doubts. If there are none, say what was read."""
         found = [*network._origin.get("doubts", []), *choices]
         if isinstance(self.source, Network) and (
-            network._origin.get("doubts") or any("--weight" in own for own in found)
+            network._origin.get("doubts") or any(READING_FLAGS.search(own) for own in found)
         ):
             found[-1] += "\nA Network has already been read, so give reading options to read_network."
         ask(found)
@@ -64,14 +65,19 @@ def model_choices(network: Network, can_weigh: bool = True) -> list[str]:
 
 def in_time(network: Network) -> Network:
     """The network with its timeline in order, and described."""
-    if not isinstance(network._timeline, Timeline):
-        raise InputError(f"{network._timeline} To ignore the times, add --flatten.")
+    assert isinstance(network._timeline, Timeline)
     timeline = network._timeline.in_order()
     described = {
         "time_flattened": False,
         "timed_records": len(timeline.times),
         "first_time": float(timeline.times.min()),
         "last_time": float(timeline.times.max()),
-        "times_in_seconds": known_as_seconds(timeline.times, timeline.dated),
+        "times_in_seconds": network._origin["time_unit"] == 1,
     }
     return replace(network, _timeline=timeline, _origin=network._origin | described)
+
+
+def time_faults(network: Network, may_flatten: bool) -> list[str]:
+    """Why its time stamps cannot be followed, if they cannot."""
+    fault = network._timeline
+    return [fault + "\nTo ignore the times, add --flatten." * may_flatten] if isinstance(fault, str) else []

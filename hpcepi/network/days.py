@@ -8,6 +8,7 @@ from hpcepi.errors import InputError
 from hpcepi.network.graph import Network, subnetwork
 from hpcepi.network.options import Reading
 from hpcepi.network.records import Records, build_network
+from hpcepi.network.stamps import Stamps, scale_of
 from hpcepi.network.timeline import Timeline
 
 MOST_DAYS = 10_000
@@ -23,9 +24,10 @@ def split_days(network: Network, records: Records | None, day_length: float) -> 
         timeline = network._timeline
         assert isinstance(timeline, Timeline)
         pairs, reading = network.edges[timeline.contacts], Reading(directed=network.directed)
-        records = Records("", list(network.labels), pairs, weights=timeline.weights, times=lambda: timeline.times)
-    assert records.times
-    days = np.floor(records.times() / day_length)
+        stamps = Stamps(timeline.times, scale_of(network._origin))
+        records = Records("", list(network.labels), pairs, weights=timeline.weights, stamps=stamps)
+    assert isinstance(records.stamps, Stamps)
+    days = np.floor(records.stamps.starts / day_length)
     days -= days.min()
     if days.max() >= MOST_DAYS:
         raise InputError(

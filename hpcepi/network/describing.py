@@ -3,6 +3,7 @@
 from typing import Any
 
 from hpcepi.network.graph import OWN_ATTRIBUTES
+from hpcepi.network.stamps import moment_text, scale_of
 from hpcepi.notices import counted
 from hpcepi.options.durations import duration_text
 
@@ -31,6 +32,8 @@ def describe(summary: dict[str, Any], places: bool = False, analysed: bool = Tru
     ):
         if summary.get(key) and not (key == "repeats_merged" and "timed_records" in summary):
             lines.append(f"{counted(summary[key], *nouns)} {fate}.")
+    if "first_time" in summary:
+        lines.append(_times(summary))
     if summary.get("time_flattened"):
         asked = summary.get("reading", {}).keys() & {"flatten", "weight_by_records"}
         lines.append(FLATTENED if analysed or asked else STAMPED)
@@ -42,10 +45,16 @@ def describe(summary: dict[str, Any], places: bool = False, analysed: bool = Tru
     return "\n  ".join(lines + summary.get("notes", []))
 
 
+def _times(summary: dict[str, Any]) -> str:
+    scale = scale_of(summary)
+    first, last = (moment_text(summary[name], scale) for name in ("first_time", "last_time"))
+    return f"Its times run from {first} to {last}, {scale.words}."
+
+
 def _recording(summary: dict[str, Any]) -> str:
-    first, last = summary["first_time"], summary["last_time"]
-    when = f"over {duration_text(last - first)}" if summary["times_in_seconds"] else f"from {first:.15g} to {last:.15g}"
-    text = f"It has {counted(summary['timed_records'], 'record')} {when}, used in order of time."
+    unit = scale_of(summary).unit
+    when = f" over {duration_text((summary['last_time'] - summary['first_time']) * unit)}" if unit else ""
+    text = f"It has {counted(summary['timed_records'], 'record')}{when}, used in order of time."
     usable = summary["records"] - summary["loops_dropped"] - summary["zeros_dropped"]
     if usable == 2 * (summary["timed_records"] + summary.get("records_cut", 0)) and not summary.get("people_cut"):
         text += " Each was listed both ways, and counts once."

@@ -24,6 +24,7 @@ from hpcepi.notices import size_text
 
 MOST_RATIO = 100  # how far an archive may expand, once past FREE_BYTES
 FREE_BYTES = 2**27
+ENCODINGS = ["utf_8", "cp1252", "utf_16"]
 
 _COMPRESSORS: dict[str, tuple[tuple[bytes, ...], Any]] = {
     ".gz": ((b"\x1f\x8b",), gzip.open),
@@ -54,6 +55,8 @@ def load_file(path: Path) -> File:
     try:
         for _ in range(3):
             content, name = _expand(content, name, limit)
+    except InputError:
+        raise
     except (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise InputError(f"The compressed file is truncated or damaged ({error}). Fetch it again.") from None
     if not content.strip():
@@ -133,20 +136,17 @@ def damage_explained(kind: str) -> Iterator[None]:
 
 def decode(content: bytes, encoding: str | None = None, what: str = "It") -> tuple[str, list[str]]:
     """The text, with every kind of line end made a newline, and a note unless it was UTF-8."""
-    choices = ["utf_16", "utf_16_le", "utf_16_be"] if b"\0" in content[:2000] else ["utf_8", "cp1252"]
     try:
-        if encoding is None and (found := from_bytes(content, cp_isolation=choices, threshold=math.inf).best()):
-            encoding = found.encoding
-        text = content.decode(encoding or "utf_8").removeprefix("\ufeff").removesuffix("\x1a")
+        choices = [codecs.lookup(encoding).name] if encoding else ENCODINGS
     except LookupError:
         raise InputError(f"--encoding is {encoding!r}, but must name one, such as cp1251 or shift_jis.") from None
-    except UnicodeError:
-        text = "\0"
-    if "\0" in text or any(c < " " and not c.isspace() for c in text[:10_000]):
+    found = from_bytes(content, cp_isolation=choices, threshold=math.inf, language_threshold=math.inf).best()
+    text = str(found).removeprefix("\ufeff").removesuffix("\x1a")
+    if found is None or "\0" in text or any(c < " " and not c.isspace() for c in text[:10_000]):
         raise InputError(
             "This is a binary file of no known format, or text in another encoding. "
-            "Name its encoding with --encoding, or save it as CSV in UTF-8."
+            "Name its encoding with --encoding, such as utf-16-le, or save it as CSV in UTF-8."
         )
-    name = codecs.lookup(encoding or "utf_8").name
+    name = codecs.lookup(found.encoding).name
     note = f"{what} was read as {name} text. If names look wrong, set --encoding."
     return text.replace("\r\n", "\n").replace("\r", "\n"), [] if name.startswith(("utf-8", "ascii")) else [note]

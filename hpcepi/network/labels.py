@@ -23,16 +23,37 @@ def is_about_labels(doubt: str) -> bool:
     return doubt.endswith("add --exact-labels.")
 
 
-def _nobody(labels: Sequence[str], missing: Sequence[str]) -> str | None:
-    """The usual words for "not known", a few negative numbers among many others, and a lone word among numbers."""
-    words = [label for label in labels if not label.isdigit()]
-    numbered = len(labels) - len(words) if 2 * len(words) <= len(labels) else 0
+def doubtful_values(attribute: str, texts: Sequence[str], reading: Reading) -> list[str]:
+    """The same for an attribute's values."""
+    values = sorted(set(texts) - {""})
+    if reading.exact_labels or len(values) > MOST_CHECKED:
+        return []
+    found = [f"In the attribute {attribute!r}, {doubt}" for doubt in (_look_alike(values), _rounded(values)) if doubt]
+    if marks := unknown_marks(values):
+        unknown = shlex.quote(",".join([*(reading.missing or ()), *marks]))
+        found.append(
+            f"The attribute {attribute!r} has the value {' and '.join(map(repr, marks))}. If that means not known, add "
+            f"--missing={unknown}. If it is a value like the others, add --exact-labels."
+        )
+    return found
+
+
+def unknown_marks(texts: Sequence[str]) -> list[str]:
+    """The usual words for "not known", and a few negative numbers among many others."""
+    words = [text for text in texts if not text.isdigit()]
+    numbered = len(texts) - len(words) if 2 * len(words) <= len(texts) else 0
     negative = [word for word in words if word[:1] == "-" and word[1:].isdigit()]
-    marks = [
-        *(word for word in words if len(word) < 9 and (is_unknown(word) or word.lower() in SUMS)),
-        *(negative if len(negative) <= min(3, numbered) else ()),
+    return [
+        *(word for word in words if len(word) < 9 and is_unknown(word)),
+        *negative * (len(negative) <= min(3, numbered)),
     ]
-    if len(words) == 1 and len(labels) > 4 and not negative:
+
+
+def _nobody(labels: Sequence[str], missing: Sequence[str]) -> str | None:
+    """Those marks, a sum, and a lone word among numbers."""
+    words = [label for label in labels if not label.isdigit()]
+    marks = [*unknown_marks(labels), *(word for word in words if word.lower() in SUMS)]
+    if len(words) == 1 and len(labels) > 4 and not words[0].removeprefix("-").isdigit():
         marks, found = words, f"{words[0]!r} is the only label that is not a number"
     elif marks:
         found = f"The labels include {' and '.join(map(repr, sorted(marks)))}"
@@ -48,7 +69,7 @@ def _look_alike(labels: Sequence[str]) -> str | None:
         key = unicodedata.normalize("NFKC", label).casefold().removesuffix(".0").rstrip(". ")
         if seen.setdefault(key, label) != label:
             return (
-                f"{seen[key]!r} and {label!r} look alike. If they are one person, correct the input. "
+                f"{seen[key]!r} and {label!r} look alike. If they are one, correct the input. "
                 "If they are two, add --exact-labels."
             )
     return None
@@ -58,7 +79,7 @@ def _rounded(labels: Sequence[str]) -> str | None:
     for label in labels:
         if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", label):
             return (
-                f"{label!r} looks like a number that a spreadsheet rounded, which can make several people one. "
-                "Save the labels as text. If they are right, add --exact-labels."
+                f"{label!r} looks like a number that a spreadsheet rounded, which can make several one. "
+                "Save them as text. If they are right, add --exact-labels."
             )
     return None

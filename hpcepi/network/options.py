@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hpcepi.errors import InputError
+from hpcepi.network.units import EXCEL, checked_unit
 from hpcepi.options.durations import DURATION
 from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import COLUMN, PEOPLE, POSITIVE, SWITCH, Kind
@@ -50,7 +51,17 @@ class Reading(Options):
         None, Kind("str", metavar="CONDITION"), "Keep the records that meet a condition, such as 'distance < 4'."
     )
     time_column: str | int | None = option(None, COLUMN, "The column of time stamps, if it is not recognised.")
-    end_column: str | int | None = option(None, COLUMN, "The column of the times at which spells of contact end.")
+    time_format: str | None = option(
+        None, Kind("str", metavar="FORMAT"), "The form of its dates, in strptime's codes, such as '%d/%m/%Y %H:%M'."
+    )
+    time_unit: str | None = option(
+        None,
+        Kind("str", check=checked_unit, metavar="UNIT"),
+        f"What 1 means in times that are plain numbers, such as 5min or d; or {EXCEL}, for its serial dates.",
+    )
+    end_column: str | int | None = option(
+        None, COLUMN, "The column of the ends of spells of contact, or of their durations."
+    )
     record_length: float | None = option(None, DURATION, "Count a spell as one record for each such length, as 20s.")
     start: Any = option(None, TIME, "Keep records from this time on: a number or an ISO date.")
     end: Any = option(None, TIME, "Keep records before this time.")
@@ -65,6 +76,7 @@ class Reading(Options):
     people: Any = option(
         None, Kind("PathLike | DataFrame", metavar="FILE"), "A roster: people's attributes, and those with no contacts."
     )
+    people_column: str | int | None = option(None, COLUMN, "The roster's column of people, if it is not recognised.")
     add_people: bool = option(
         True, SWITCH, "Whether the roster adds those with no contacts.", "--add-people/--no-add-people"
     )
@@ -79,8 +91,9 @@ class Reading(Options):
             raise InputError("--record-length and --weight duration would each count a spell's length. Give one.")
         if self.columns is not None and (isinstance(self.columns, str) or len(self.columns) < 2):
             raise InputError(f"--columns is {self.columns!r}, but must list the two columns of people, as in 2,3.")
-        if not self.add_people and self.people is None:
-            raise InputError("--no-add-people is about a roster. Add --people FILE, or drop it.")
+        if self.people is None and (self.people_column is not None or not self.add_people):
+            flag = "--people-column" if self.add_people else "--no-add-people"
+            raise InputError(f"{flag} is about a roster. Add --people FILE, or drop it.")
 
 
 def check_size(people: int, records: int = 0) -> None:

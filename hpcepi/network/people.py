@@ -6,10 +6,15 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from hpcepi.checks import flag_of
 from hpcepi.errors import InputError
+from hpcepi.network.conditions import Condition, against_value, parse_conditions
+from hpcepi.network.formats.values import is_date, is_number, is_unknown
 from hpcepi.network.graph import Network, label_order, observed_people
+from hpcepi.network.labels import doubtful_values
+from hpcepi.network.options import Reading
 from hpcepi.options.groups import Options, declared
 from hpcepi.options.kinds import PEOPLE, PEOPLE_OR_NOBODY
 
@@ -19,7 +24,7 @@ NO_GROUP = "(none)"
 
 
 def find_people(network: Network, names: Iterable[str] | None, option: str = "A list") -> np.ndarray:
-    """The sorted positions of the people of these labels, or of `COLUMN=VALUE`; none, for None."""
+    """The sorted positions of the people of these labels, or who meet conditions such as `age>=65`; none, for None."""
     if names is None:
         return np.zeros(0, np.int64)
     wanted = set(names)
@@ -27,9 +32,8 @@ def find_people(network: Network, names: Iterable[str] | None, option: str = "A 
         raise InputError(f"{option} names nobody. Give at least one person's label.")
     found = [i for i, label in enumerate(network.labels) if label in wanted]
     for unknown in sorted(wanted - {network.labels[i] for i in found}):
-        if "=" in unknown[1:]:
-            column, value = map(str.strip, unknown.split("=", 1))
-            found += _having(network, column, value, option)
+        if conditions := _conditions(unknown, network):
+            found += _meeting(network, conditions, f"{option} names {unknown}")
             continue
         similar = difflib.get_close_matches(unknown, network.labels[:50_000]) or network.labels[:3]
         where = "largest component" if network._origin.get("people_cut") else "network"
@@ -41,8 +45,9 @@ def find_people(network: Network, names: Iterable[str] | None, option: str = "A 
 
 
 def columns_in(name: str) -> list[str]:
-    """The attributes that a name reads, if it is a condition."""
-    return [name.partition("=")[0].strip()] if "=" in name[1:] else []
+    """The attributes that a name may read, if it is a condition."""
+    found = [condition.column for condition in parse_conditions(name)]
+    return found or [name.partition("=")[0].strip()] * ("=" in name[1:])
 
 
 def index_candidates(network: Network, names: Iterable[str] | None) -> np.ndarray:
@@ -56,17 +61,63 @@ def index_candidates(network: Network, names: Iterable[str] | None) -> np.ndarra
     return found
 
 
-def _having(network: Network, column: str, value: str, option: str) -> list[int]:
-    if column not in network.attributes:
-        known = ", ".join(map(repr, network.attributes))
-        remedy = f"The attributes are {known}." if known else "There are no attributes; --people FILE gives some."
-        raise InputError(f"{option} names {column}={value}, but nobody has that label or a {column!r}. {remedy}")
-    texts = network.attributes[column]
-    if value not in texts:
-        values = sorted(set(texts) - {""})
-        shown = ", ".join(map(repr, values[:20])) + ", …" * (len(values) > 20)
-        raise InputError(f"{option} names {column}={value}, which matches nobody. The values of {column} are {shown}.")
-    return [i for i, text in enumerate(texts) if text == value]
+def _conditions(name: str, network: Network) -> list[Condition]:
+    """None, unless the name is one or several. A value that someone has is taken whole, whatever signs are in it."""
+    column, _, value = map(str.strip, name.partition("="))
+    whole = [Condition(column, "=", value)] * ("=" in name[1:])
+    return whole if whole and value in network.attributes.get(column, ()) else parse_conditions(name) or whole
+
+
+def _meeting(network: Network, conditions: list[Condition], asked: str) -> list[int]:
+    """Someone whose value is blank meets no condition on it, but that it is blank."""
+    kept = np.ones(len(network), bool)
+    for condition in conditions:
+        column, test, value, _ = condition
+        if column not in network.attributes:
+            known = ", ".join(map(repr, network.attributes))
+            remedy = f"The attributes are {known}." if known else "There are no attributes; --people FILE gives some."
+            raise InputError(f"{asked}, but nobody has that label or a {column!r}. {remedy}")
+        texts = pd.Series(network.attributes[column], network.labels, object)
+        if condition.is_equality:
+            if value not in network.attributes[column]:
+                values = sorted(set(texts) - {""})
+                shown = ", ".join(map(repr, values[:20])) + ", …" * (len(values) > 20)
+                problem = f"but nobody has the {column} {value!r}" if test == "!=" else "which matches nobody"
+                raise InputError(f"{asked}, {problem}. The values of {column} are {shown}.")
+            kept &= ((texts != value) & (texts != "") if test == "!=" else texts == value).to_numpy()
+        else:
+            kept &= _in_range(texts, condition, asked)
+    if not kept.any():
+        raise InputError(f"{asked}, which matches nobody.")
+    return list(np.flatnonzero(kept))
+
+
+def _in_range(texts: pd.Series, condition: Condition, asked: str) -> np.ndarray:
+    is_known = ~texts.map(is_unknown).to_numpy(bool)
+    known, found = texts[is_known], np.zeros(len(texts), bool)
+    if not (is_number(condition.value) or is_date(condition.value)):
+        raise InputError(f"{asked}, but {condition.test} needs a number or a date. Join two limits with and.")
+    for label, text in known.drop_duplicates().items():
+        if not (is_number(text) or is_date(text)):
+            raise InputError(f"{asked}, but {label!r} has the {condition.column} {text!r}, which is no number or date.")
+    if len(known):
+        found[is_known] = against_value(known, condition, "the condition", Reading())
+    return found
+
+
+def with_missing_values(network: Network, reading: Reading) -> Network:
+    """With blanks for the marks that --missing names. An ordinary value, such as 99, may mean nobody but be an age."""
+    missing = {text for text in reading.missing or () if is_unknown(text) or text.startswith("-")}
+    if not missing:
+        return network
+    blanked = {name: tuple("" if text in missing else text for text in own) for name, own in network.attributes.items()}
+    return replace(network, attributes=blanked)
+
+
+def value_doubts(network: Network, columns: Iterable[str]) -> list[str]:
+    reading = network._origin.get("reading", {})
+    options = Reading(missing=reading.get("missing"), exact_labels=reading.get("exact_labels", False))
+    return [doubt for name in columns for doubt in doubtful_values(name, network.attributes[name], options)]
 
 
 def check_attribute(network: Network, column: str, option: str) -> None:

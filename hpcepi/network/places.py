@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from hpcepi.errors import InputError
+from hpcepi.network.formats.names import names_duration
 from hpcepi.network.options import Reading
 from hpcepi.network.records import Records
+from hpcepi.network.spells import joined_spells
+from hpcepi.network.stamps import Stamps
 from hpcepi.notices import counted
 
 MOST_PROJECTED = 50_000_000  # records
@@ -30,7 +33,9 @@ def among_people(records: Records, reading: Reading) -> Records:
 def _projected(records: Records, are_places: np.ndarray, reading: Reading) -> Records:
     if reading.directed:
         raise InputError("Sharing a place has no direction. Drop --directed.")
-    if reading.weight is not None and not (reading.weight == "duration" and records.spells):
+    stamps = records.known_stamps()
+    are_spells = stamps is not None and stamps.ends is not None
+    if reading.weight is not None and not (are_spells and names_duration(str(reading.weight))):
         raise InputError(
             "A visit's weight says nothing of a contact. Use --weight-by-records to count what two people share or, "
             "if visits have a start and an end, --weight duration for the time that they overlap."
@@ -39,13 +44,11 @@ def _projected(records: Records, are_places: np.ndarray, reading: Reading) -> Re
     if (sides[:, 0] == sides[:, 1]).any():
         raise InputError("--two-mode needs each record to join a person and a place, and some do not. Drop it.")
     visitors, places = np.where(sides[:, :1], records.pairs[:, ::-1], records.pairs).T
-    starts = records.times() if records.times and not records.spells else np.zeros(len(places))
-    starts, ends = records.spells() if records.spells else (starts, starts)
-    order = np.lexsort((visitors, ends, starts, places))
-    visits = np.stack([places, starts, ends, visitors])[:, order]
-    is_new = np.ones(len(order), bool)
-    is_new[1:] = (np.diff(visits) != 0).any(axis=0)
-    visitors, places, starts, ends = (own[order[is_new]] for own in (visitors, places, starts, ends))
+    starts = stamps.starts if stamps else np.zeros(len(places))
+    ends = starts if stamps is None or stamps.ends is None else stamps.ends
+    stays, ends = joined_spells(places.astype(np.int64) * len(are_places) + visitors, starts, ends)
+    order = np.lexsort((visitors[stays], ends, starts[stays], places[stays]))
+    visitors, places, starts, ends = *(own[stays[order]] for own in (visitors, places, starts)), ends[order]
 
     later = _later_overlapping(places, starts, ends)
     if (total := int(later.sum())) > MOST_PROJECTED:
@@ -58,7 +61,7 @@ def _projected(records: Records, are_places: np.ndarray, reading: Reading) -> Re
     second = first + 1 + np.arange(total) - np.repeat(np.cumsum(later) - later, later)
     begun, ended = starts[second], np.minimum(ends[first], ends[second])
     people = np.flatnonzero(~are_places)
-    when = " at overlapping times" if records.spells else " at the same time" if records.times else ""
+    when = " at overlapping times" if are_spells else " at the same time" if stamps else ""
     note = f"People who share one of the {counted(int(are_places.sum()), 'place')}{when} are in contact."
     if not total:
         note = f"Nobody shares a place{when}, so there are no contacts."
@@ -67,9 +70,9 @@ def _projected(records: Records, are_places: np.ndarray, reading: Reading) -> Re
         labels=[records.labels[i] for i in people],
         pairs=(np.cumsum(~are_places) - 1)[np.stack([visitors[first], visitors[second]], axis=1)],
         directed=False,
-        weights=None if reading.weight is None else ended - begun,
-        times=(lambda: begun) if records.times else None,
-        spells=(lambda: (begun, ended)) if records.spells else None,
+        weights=None,
+        weighs_spells=reading.weight is not None,
+        stamps=stamps and Stamps(begun, stamps.scale, ended if are_spells else None),
         places=None,
         attributes={name: [texts[i] for i in people] for name, texts in records.attributes.items()},
         flux=None,

@@ -33,21 +33,35 @@ from hpcepi.network.formats import (
 from hpcepi.network.graph import Network, largest_component
 from hpcepi.network.labels import is_about_labels
 from hpcepi.network.options import Reading
+from hpcepi.network.people import with_missing_values
 from hpcepi.network.places import among_people
 from hpcepi.network.records import Records, build_network
 from hpcepi.network.roster import add_roster
-from hpcepi.network.spells import cut_spells
+from hpcepi.network.spells import close_spells, cut_spells
+from hpcepi.network.stamps import Stamps, stray_choice
 from hpcepi.network.weights import flux_choices, plain_weight
+from hpcepi.notices import counted
 
 # Which weights to take if the options name none: none; a column that is named as one; or passengers, from anywhere.
 Weighing = Literal["as asked", "named", "fluxes"]
-LATER_OPTIONS = ("people", "add_people", "encoding", "largest_component", "exact_labels", "flatten", "unweighted")
+LATER_OPTIONS = (
+    "people",
+    "people_column",
+    "add_people",
+    "encoding",
+    "largest_component",
+    "exact_labels",
+    "flatten",
+    "unweighted",
+)
 
 
 def _read_table(parsed: table.Table, reading: Reading) -> Records:
     if reading.format != "edges" and reading.columns is None and matrices.find_margins(parsed):
         return matrices.read_matrix_table(parsed, reading)
-    table.take_header(parsed, reading.header)
+    named = {column for column in reading.columns or () if not str(column).isdecimal()}
+    names_them = bool(named) and named <= set(parsed.cells.iloc[0])
+    table.take_header(parsed, names_them or None if reading.header is None else reading.header)
     if spread := lists.spread_out(parsed):
         return edges.read_edge_table(spread, _blanks_are_nobody(reading))
     return edges.read_edge_table(parsed, reading)
@@ -123,7 +137,7 @@ def load_with_records(
     if reading.people is not None:
         network = add_roster(network, reading)
     network = largest_component(network) if reading.largest_component else network
-    return _noting(network, reading), records
+    return _noting(with_missing_values(network, reading), reading), records
 
 
 def _as_read(network: Network, reading: Reading, timed: bool) -> Network:
@@ -160,7 +174,7 @@ def _read_records(
     def read(reading: Reading) -> Records:
         records = read_as_given(reading)
         is_table = records.format.startswith("edge list")  # whose reader has seen to --missing
-        return among_people(records if is_table else records.without(reading.missing or ()), reading)
+        return _among_people_in_time(records if is_table else records.without(reading.missing or ()), reading)
 
     records = read(reading)
     if weighing == "fluxes" and reading.weight is None and not reading.weight_by_records:
@@ -169,14 +183,33 @@ def _read_records(
         reading = replace(reading, weight=weight, weight_by_records=weight is None, unweighted=False)
         records = read(reading) if weight else records
         records.doubts += flux_choices(flux) if flux else []
+        if not records.share_listed_both_ways():  # each route is then listed once
+            records.doubts = [doubt for doubt in records.doubts if doubt != edges.MOVEMENTS]
         records.notes = [note for note in records.notes if "--weight" not in note]
         records.notes.append(f"Fluxes are from --weight {weight}." if weight else "Fluxes are the numbers of records.")
-    for option in ("columns", "where", "time_column", "end_column", "start", "end"):
+    for option in ("start", "end", "time_format", "time_unit"):
+        if getattr(reading, option) is not None and records.stamps is None:
+            remedy = "Name their column with --time-column" if records.format.startswith("edge list") else "Drop it"
+            raise InputError(f"{flag_of(option)} needs time stamps, and none were recognised. {remedy}.")
+    for option in ("columns", "where", "time_column", "end_column"):
         if getattr(reading, option) is not None and not records.format.startswith("edge list"):
             raise InputError(
                 f"{flag_of(option)} is for edge lists, and this was read as {records.format}. Drop it, or set --format."
             )
     return cut_spells(records, reading), reading
+
+
+def _among_people_in_time(records: Records, reading: Reading) -> Records:
+    """Contacts between people, with every spell closed, and with stray stamps as a fault of the times."""
+    stamps = records.stamps
+    if not isinstance(stamps, Stamps) or not len(stamps.starts):
+        return among_people(records, reading)
+    last = float(stamps.moments().max())
+    if stamps.ends is not None and (still_open := int(np.isinf(stamps.ends).sum())):
+        records.notes.append(f"{counted(still_open, 'spell')} with no end will last until the last time in the file.")
+    records = close_spells(among_people(records, reading), last)
+    assert isinstance(records.stamps, Stamps)
+    return replace(records, stamps=stray_choice(records.stamps, reading) or records.stamps)
 
 
 def _open_named(name: str) -> tuple[Callable[[Reading], Records], dict[str, Any]]:

@@ -9,12 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hpcepi.choices import choice
 from hpcepi.errors import InputError
+from hpcepi.network.formats.names import names_duration
 from hpcepi.network.graph import OWN_ATTRIBUTES, Network, decode_edges, edge_codes, label_order
 from hpcepi.network.labels import doubtful_labels
 from hpcepi.network.options import Reading, check_size
+from hpcepi.network.stamps import Stamps
 from hpcepi.network.timeline import Timeline
 from hpcepi.network.weights import PossibleWeight
+from hpcepi.options.durations import UNITS
 
 
 @dataclass
@@ -24,9 +28,8 @@ class Records:
     pairs: np.ndarray  # (records, 2): positions in `labels`
     directed: bool = False  # what the format says
     weights: np.ndarray | None = None  # only if asked for
-    times: Callable[[], np.ndarray] | None = None  # parses the time stamps, if there are any
-    spells: Callable[[], tuple[np.ndarray, np.ndarray]] | None = None  # and the starts and ends, if there are both
-    dated: bool = False  # whether they are written as dates
+    stamps: Stamps | str | None = None  # or why they cannot be used, which is no obstacle if they are flattened
+    weighs_spells: bool = False  # whether the weights are to be the spells' lengths
     places: np.ndarray | None = None  # in two-mode data, whether each label is a place
     attributes: dict[str, list[str]] = field(default_factory=dict)  # one text for each label
     flux: PossibleWeight | None = None  # what to take as passengers, if no weight was asked for
@@ -36,14 +39,22 @@ class Records:
 
     def taking(self, chosen: np.ndarray) -> "Records":
         """Some of the records, by their positions or a mask."""
-        times, spells = self.times, self.spells
         return replace(
             self,
             pairs=self.pairs[chosen],
             weights=None if self.weights is None else self.weights[chosen],
-            times=times and (lambda: times()[chosen]),
-            spells=spells and (lambda: (spells()[0][chosen], spells()[1][chosen])),
+            stamps=self.stamps.taking(chosen) if isinstance(self.stamps, Stamps) else self.stamps,
         )
+
+    def known_stamps(self) -> Stamps | None:
+        """For what cannot do without them, if there are any."""
+        if isinstance(self.stamps, str):
+            raise InputError(self.stamps)
+        return self.stamps
+
+    def share_listed_both_ways(self) -> float:
+        there, back = (edge_codes(len(self.labels), own, directed=True) for own in (self.pairs, self.pairs[:, ::-1]))
+        return float(np.isin(there, back).mean()) if len(self.pairs) else 0
 
     def with_one_way(self, one_way: np.ndarray, directed: bool | None) -> "Records":
         """Given which records run one way, and what the user chose. Among directed ones, the others run both ways."""
@@ -124,7 +135,8 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any], ti
         "repeats_merged": len(codes) - len(firsts),
         "loops_dropped": int(loops.sum()),
         "zeros_dropped": int(zeros.sum()),
-        "time_flattened": records.times is not None,
+        "time_flattened": records.stamps is not None,
+        **_times_read(records.stamps),
         "notes": records.notes,
         "doubts": doubts,
         OWN_ATTRIBUTES: list(records.attributes),
@@ -139,24 +151,37 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any], ti
 def _timeline(
     records: Records, reading: Reading, kept: np.ndarray, codes: np.ndarray, weights: np.ndarray | None
 ) -> Timeline | str | None:
-    """Faulty times are no obstacle to an analysis that flattens them, so the fault is kept until they are needed."""
-    if records.times is None or not kept.any():
+    stamps = records.stamps
+    if stamps is None or not kept.any():
         return None
-    if records.spells and reading.weight != "duration":
-        return (
-            "These records are spells, with a start and an end. Say how long a contact makes one chance of infection, "
-            "such as --record-length 20s; or make each spell one chance, weighed by its length, with --temporal "
-            "--weight duration."
-        )
-    try:
-        times = records.times()[kept]
-    except InputError as error:
-        return str(error)
-    if not np.isfinite(times).all():
-        return "Some time stamps are infinite. Correct or remove them."
+    if isinstance(stamps, str):
+        return stamps
+    if stamps.ends is not None and not (records.weighs_spells or names_duration(str(reading.weight))):
+        answers = {
+            f"--record-length {_usual_length(stamps)}": "or another length that makes one chance of infection",
+            "--temporal --weight duration": "each spell is one chance, at its start, weighed by its length",
+        }
+        return choice("These records are spells, with a start and an end.", answers)
     contacts = pd.factorize(codes, sort=True)[0].astype(np.int32)
     with np.errstate(over="ignore"):
-        return Timeline(contacts, times, None if weights is None else weights * reading.weight_scale, records.dated)
+        return Timeline(contacts, stamps.starts[kept], None if weights is None else weights * reading.weight_scale)
+
+
+def _usual_length(spells: Stamps) -> str:
+    """One of which the typical spell has several."""
+    assert spells.ends is not None
+    typical = np.median(spells.ends - spells.starts) * spells.scale.unit
+    if not spells.scale.unit:
+        return "1"
+    return next((f"1{unit}" for unit in "dh" if typical >= UNITS[unit]), "20s")
+
+
+def _times_read(stamps: Stamps | str | None) -> dict[str, Any]:
+    if not isinstance(stamps, Stamps):
+        return {"time_fault": stamps} if stamps else {}
+    times, scale = stamps.moments(), stamps.scale
+    span = {"first_time": float(times.min()), "last_time": float(times.max())} if len(times) else {}
+    return span | {"time_unit": scale.unit or None, "times_dated": scale.dated, "times_read": scale.words}
 
 
 def _merge_weights(pairs: np.ndarray, weights: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:

@@ -13,13 +13,13 @@ from hpcepi.errors import InputError
 from hpcepi.network.factors import FACTORS, meaning_of
 from hpcepi.network.files import binary_format, damage_explained, decode, load_file
 from hpcepi.network.formats import workbooks
-from hpcepi.network.formats.columns import columns_of, preview
-from hpcepi.network.formats.names import names_person, names_rows, plain
+from hpcepi.network.formats.names import plain
 from hpcepi.network.formats.table import Table, frame_table, parse_table, take_header
-from hpcepi.network.formats.values import SUMS, is_number
+from hpcepi.network.formats.values import SUMS
 from hpcepi.network.graph import OWN_ATTRIBUTES, Network, subnetwork
 from hpcepi.network.labels import doubtful_labels
 from hpcepi.network.options import Reading
+from hpcepi.network.roster_keys import find_key, has_header
 
 
 def add_roster(network: Network, reading: Reading) -> Network:
@@ -48,41 +48,13 @@ def _load(source: Any, known: set[str], reading: Reading) -> Table:
             text, notes = decode(file.content, reading.encoding, "The roster")
             table = parse_table(text, reading)
             table.notes += notes
-        take_header(table, _is_header(list(table.cells.iloc[0]), known))
+        take_header(table, has_header(table, known))
     return table
 
 
-def _is_header(first: list[str], known: set[str]) -> bool:
-    """A first row is one unless it holds a number, or a label of the network, and no usual name."""
-    usual = any(names_person(name) or meaning_of(name) in FACTORS for name in first)
-    return usual or not (any(map(is_number, first)) or known.intersection(first))
-
-
-def _find_people(table: Table, known: set[str], doubts: list[str]) -> int:
-    """The column that holds the most labels of the network. A tie goes to a usual name, then to the left.
-
-    Row numbers match labels by chance, so they are taken only if nothing else could name the people.
-    """
-    columns = columns_of(table)
-    matches = {column: len(known.intersection(table.cells[column.place])) for column in columns}
-    first = columns[0]
-    is_counter = bool(table.names) and names_rows(first.name) and len(columns) > 1
-    named = [column for column in columns if names_person(column.name) and not (is_counter and column is first)]
-    candidates = named if is_counter and named and (first.counts_rows or any(map(matches.get, named))) else columns
-    best = max(candidates, key=lambda column: (matches[column], column in named, -column.place))
-    if not matches[best]:
-        raise InputError(f"No column holds labels of the network, such as {min(known)!r}.{preview(columns)}")
-    if best is first and is_counter and first.counts_rows:
-        doubts.append(
-            "Only the roster's row numbers match the network's labels. If another column holds the people, call it id. "
-            "If the row numbers are their labels, add --exact-labels."
-        )
-    return best.place
-
-
 def _merge(network: Network, table: Table, reading: Reading) -> Network:
-    known, doubts = set(network.labels), list[str]()
-    column = _find_people(table, known, [] if reading.exact_labels else doubts)
+    known = set(network.labels)
+    column, doubts = find_key(table, known, reading)
     doubts += [f"In the roster: {doubt}" for doubt in table.doubts]
     cells = table.cells.astype(object)
     sums = cells[[0, column]].map(lambda text: plain(text) in SUMS and text not in known).any(axis=1)
@@ -98,7 +70,8 @@ def _merge(network: Network, table: Table, reading: Reading) -> Network:
         name: tuple(np.append(cells[i].to_numpy(), "")[rows]) for i, name in enumerate(names) if i != column and name
     }
     added, strangers = len(labels) - len(known), int((~people.isin(known)).sum())
-    note = f"The roster gives {', '.join(map(repr, given)) or 'no attributes'}"
+    listed = ", ".join(map(repr, given)) or "no attributes"
+    note = f"The roster gives {listed}, for the people in its column {table.title(column)}"
     if added:
         note += f"; it adds {added:,} with no contacts, such as {labels[-1]!r} (--no-add-people would not)"
     elif strangers:
@@ -110,7 +83,7 @@ def _merge(network: Network, table: Table, reading: Reading) -> Network:
     kept = [name for name in network._origin.get(OWN_ATTRIBUTES, ()) if replaced.isdisjoint([name, meaning_of(name)])]
     own = {name: (*network.attributes[name], *[""] * added) for name in kept}
     origin = network._origin | {"notes": [*network._origin.get("notes", []), *table.notes, note + "."]}
-    origin |= {"doubts": list(dict.fromkeys(doubts)), OWN_ATTRIBUTES: kept}
+    origin |= {"doubts": list(dict.fromkeys(doubts)), OWN_ATTRIBUTES: kept, "people_column": names[column]}
     roster_only = network._roster_only.union(labels[len(known) :])
     wider = replace(network, labels=labels, attributes=own | given, _origin=origin, _roster_only=roster_only)
     return subnetwork(wider, np.ones(len(labels), bool))  # sorts the labels again

@@ -9,18 +9,18 @@ from hpcepi.checks import positive
 from hpcepi.errors import InputError
 from hpcepi.options.kinds import Kind
 
-UNITS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
+UNITS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _WITH_UNIT = re.compile(rf"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{{1,3}})?)\s*({'|'.join(UNITS)})\s*")
 
 
 class Seconds(float):
-    """A length that was written with a unit. It means something only beside stamps that are dates or seconds."""
+    """A length that was written with a unit. It means something only beside stamps whose unit is known."""
 
 
 def parse_duration(text: str) -> float:
     """Like `float`, it raises ValueError."""
     if found := _WITH_UNIT.fullmatch(text):
-        return Seconds(Decimal(found[1]) * UNITS[found[2]])
+        return Seconds(Decimal(found[1]) * Decimal(str(UNITS[found[2]])))
     return float(text)
 
 

@@ -65,9 +65,13 @@ def parse_law(option: str, given: Any) -> Law:
         raise InputError(f"{option} is {given!r}: {str(error).rstrip('.')}.") from None
 
 
-def with_unit(text: str, unit: str) -> str:
-    """A law's text, or a number's, with this unit after each of its times."""
-    return TIME_IN_A_LAW.sub(lambda time: time[0].removesuffix(".0") + unit, text).removeprefix("fixed:")
+def with_unit(text: str, unit: str, factor: float = 1) -> str:
+    """A law's text, or a number's, with each of its times multiplied by the factor and followed by the unit."""
+
+    def spelt(time: re.Match[str]) -> str:
+        return (time[0].removesuffix(".0") if factor == 1 else f"{float(time[0]) * factor:.15g}") + unit
+
+    return TIME_IN_A_LAW.sub(spelt, text).removeprefix("fixed:")
 
 
 def listed_law(points: dict[float, float]) -> Law:

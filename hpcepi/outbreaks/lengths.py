@@ -1,17 +1,20 @@
 """The lengths of time in a command, and whether their unit is plain."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from hpcepi.checks import flag_of
-from hpcepi.network.timeline import Timeline, could_be_seconds, known_as_seconds
-from hpcepi.options.durations import Seconds
+from hpcepi.network.timeline import Timeline
+from hpcepi.options.durations import UNITS, Seconds
 from hpcepi.outbreaks.laws import parse_law, with_unit
 from hpcepi.outbreaks.options import LENGTHS, Dynamics
 
-LEAST_BARE_SECONDS = 1000  # a smaller number without a unit is more likely days or hours
+Group = TypeVar("Group", bound=Dynamics)
+
+LEAST_BARE = 1000  # a smaller number without a unit is more likely days or hours
 
 
 class Length(NamedTuple):
@@ -28,9 +31,9 @@ class Length(NamedTuple):
         """Whether it can be given anew on the command line."""
         return self.name.startswith("--") and not (self.law or "").startswith("scipy.")
 
-    def spelt(self, unit: str) -> str:
+    def spelt(self, unit: str, factor: float = 1) -> str:
         """As it was written, but in this unit."""
-        return with_unit(self.law or repr(self.value), unit)
+        return with_unit(self.law or repr(self.value), unit, factor)
 
 
 def lengths_of(options: Dynamics) -> list[Length]:
@@ -48,11 +51,23 @@ def lengths_of(options: Dynamics) -> list[Length]:
     ]
 
 
-def lacking_units(lengths: Iterable[Length], timeline: Timeline, in_seconds: bool) -> list[Length]:
-    """Those that are too short to be meant in the stamps' unit, if that is or may be the second."""
-    times, least = timeline.times, 0.0
-    if in_seconds or known_as_seconds(times, timeline.dated):
-        least = LEAST_BARE_SECONDS
-    elif could_be_seconds(times):  # such a length would end before the next stamp
-        least = min(np.diff(np.unique(times)).min(), LEAST_BARE_SECONDS)
+def lacking_units(lengths: Iterable[Length], timeline: Timeline, seconds: float) -> list[Length]:
+    """Those that are too short to be meant in the stamps' unit, if that is or may be under an hour."""
+    least = 0.0
+    if 0 < seconds < UNITS["h"]:
+        least = LEAST_BARE / min(seconds, 1)
+    elif not seconds and np.ptp(timeline.times) >= UNITS["h"]:  # such a length would end before the next stamp
+        least = min(np.diff(np.unique(timeline.times)).min(), LEAST_BARE)
     return [length for length in lengths if not length.has_unit and length.value < least]
+
+
+def in_stamps_unit(options: Group, seconds: float) -> Group:
+    """With each length that has a unit converted to one of so many seconds."""
+    if seconds in (0, 1):
+        return options
+    changed: dict[str, Any] = {
+        name: value / seconds for name, value in options.stored().items() if isinstance(value, Seconds)
+    }
+    if options.recovers and (law := parse_law("--infectious-period", options.infectious_period)).in_seconds:
+        changed["infectious_period"] = with_unit(law.text, "", 1 / seconds)
+    return replace(options, **changed)

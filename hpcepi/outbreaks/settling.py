@@ -6,22 +6,19 @@ and of one step on static ones, so a β needs something beside it that says whic
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
-from hpcepi.network.contacts import FLATTEN, Contacts, in_time, model_choices
+from hpcepi.network.contacts import FLATTEN, Contacts, in_time, model_choices, time_faults
 from hpcepi.network.graph import Network
-from hpcepi.network.timeline import Timeline, check_unit, known_as_seconds
-from hpcepi.notices import notify
-from hpcepi.options.durations import duration_text
-from hpcepi.outbreaks.lengths import Length, lacking_units, lengths_of
+from hpcepi.network.stamps import scale_of
+from hpcepi.network.timeline import Timeline
+from hpcepi.network.units import unit_choice, unit_text
+from hpcepi.outbreaks.lengths import Group, Length, in_stamps_unit, lacking_units, lengths_of
 from hpcepi.outbreaks.options import FIRST, RANDOM, Dynamics
 from hpcepi.outbreaks.temporal.loops import within_one_loop
 
-Group = TypeVar("Group", bound=Dynamics)
-
-UNIT_WORDS = {"d": "days", "h": "hours", "s": "seconds"}
+UNIT_WORDS = {"d": "days", "h": "hours"}
 SOME_BETA = "--beta 0.01"
 
 
@@ -43,21 +40,26 @@ def settle(
             raise InputError(f"{needing_stamps[0]} time stamps, {_why_none(network)}")
         return contacts.settled(network, choices + _missing(options, timed=False, unit="")), options
 
-    is_cut_into_records = "record_length" in network._origin["reading"]
-    is_said = bool(needing_stamps) or is_cut_into_records
+    is_said = bool(needing_stamps) or bool(network._origin["reading"].keys() & {"record_length", "time_unit"})
     if not needing_stamps and (static := [*options.static_only(), *static_only]):
         question = f"The records have time stamps, which {static[0]} cannot follow."
         contacts.settled(network, [*choices, choice(question, FLATTEN), *_missing(options, timed=False, unit="")])
     options = replace(options, temporal=True, given=options.given | {"temporal"})
     options.check()
-    network = _in_units(in_time(network), lengths)
+    if faults := time_faults(network, may_flatten=not needing_stamps):
+        contacts.settled(network, choices + faults)
+    network = in_time(network)
     assert isinstance(network._timeline, Timeline)
-    in_seconds = network._origin["times_in_seconds"]
-    bare, unit = lacking_units(lengths, network._timeline, in_seconds), "d" * in_seconds
+    origin, seconds = network._origin, scale_of(network._origin).unit
+    if not seconds and (name := next((length.name for length in lengths if length.has_unit), None)):
+        contacts.settled(network, [*choices, unit_choice(name, origin["first_time"], origin["last_time"])])
+    bare, unit = lacking_units(lengths, network._timeline, seconds), "d" * bool(seconds)
     if is_said or not options.has_chance_for_a_step:
-        choices += _missing(options, timed=True, unit=unit) + _unit_choices(bare, may_flatten=not needing_stamps)
+        choices += _missing(options, timed=True, unit=unit)
+        choices += _unit_choices(bare, seconds, may_flatten=not needing_stamps)
     else:
-        choices.append(_time_choice(options, bare, unit))
+        choices.append(_time_choice(options, bare, seconds))
+    options = in_stamps_unit(options, seconds)
     network = contacts.settled(within_one_loop(network, options.repeat_every), choices)
     start = options.outbreak_start or (RANDOM if options.repeat_every else FIRST)
     return network, replace(options, outbreak_start=start)
@@ -69,19 +71,6 @@ def _why_none(network: Network) -> str:
     if network._origin["reading"].get("flatten"):
         return "which --flatten ignores. Drop one of them, or count time in plain steps."
     return "which --weight-by-records flattens. Drop one of them, or count time in plain steps."
-
-
-def _in_units(network: Network, lengths: list[Length]) -> Network:
-    """A length with a unit says that the stamps are seconds."""
-    timeline, with_units = network._timeline, [length for length in lengths if length.has_unit]
-    assert isinstance(timeline, Timeline)
-    if not with_units or known_as_seconds(timeline.times, timeline.dated):
-        return network
-    for length in with_units:
-        check_unit(length.name, length.value, timeline.times, timeline.dated)
-    lasts = duration_text(network._origin["last_time"] - network._origin["first_time"])
-    notify(f"{with_units[0].name} has a unit, so the stamps are taken as seconds: the recording lasts {lasts}.")
-    return replace(network, _origin=network._origin | {"times_in_seconds": True})
 
 
 def _missing(options: Dynamics, timed: bool, unit: str) -> list[str]:
@@ -101,13 +90,13 @@ def _missing(options: Dynamics, timed: bool, unit: str) -> list[str]:
     return found
 
 
-def _time_choice(options: Dynamics, bare: list[Length], unit: str) -> str:
+def _time_choice(options: Dynamics, bare: list[Length], seconds: float) -> str:
     """Each answer also has whatever else its reading would lack."""
-    timed, static = ["--temporal", *_respelt(bare, "d")], ["--flatten"]
+    timed, static = ["--temporal", *_respelt(bare, "d", seconds)], ["--flatten"]
     if not options.has_level:
         timed.append(SOME_BETA)
     if options.lacks_an_end:
-        timed.append(f"--infectious-period 4{unit}")
+        timed.append(f"--infectious-period 4{'d' * bool(seconds)}")
         static.append("--infectious-period 4")
     question = (
         "The records have time stamps, and nothing says whether the chance of infection is for a record or a step."
@@ -118,30 +107,35 @@ def _time_choice(options: Dynamics, bare: list[Length], unit: str) -> str:
         " ".join(timed): "follow the records in true order; each is one chance of infection",
         " ".join(static): FLATTEN["--flatten"],
     }
-    return "\n".join([choice(question, answers), *_rewriting(bare)])
+    return "\n".join([choice(question, answers), *_rewriting(bare, seconds)])
 
 
-def _unit_choices(bare: list[Length], may_flatten: bool) -> list[str]:
+def _unit_choices(bare: list[Length], seconds: float, may_flatten: bool) -> list[str]:
     flags = [length for length in bare if length.is_flag]
     if not flags:
-        return _rewriting(bare)
-    names = " and ".join(length.name for length in flags)
-    answers = {" ".join(_respelt(flags, unit)): f"in {words}" for unit, words in UNIT_WORDS.items()}
-    question = f"With no unit, {names} would be in seconds, as the time stamps are."
-    return [choice(question, answers | (FLATTEN if may_flatten else {})), *_rewriting(bare)]
+        return _rewriting(bare, seconds)
+    names, own = " and ".join(length.name for length in flags), unit_text(seconds) if seconds else "their unit"
+    answers = {" ".join(_respelt(flags, unit, seconds)): f"in {words}" for unit, words in UNIT_WORDS.items()}
+    answers[" ".join(_respelt(flags, "s", seconds, seconds or 1))] = f"in {unit_text(seconds or 1)}"
+    question = f"With no unit, {names} would be in {own}, as the time stamps are."
+    return [choice(question, answers | (FLATTEN if may_flatten else {})), *_rewriting(bare, seconds)]
 
 
-def _respelt(bare: list[Length], unit: str) -> list[str]:
-    return [f"{length.name} {length.spelt(unit)}" for length in bare if length.is_flag]
+def _respelt(bare: list[Length], unit: str, seconds: float, factor: float = 1) -> list[str]:
+    """Stamps of no known unit are doubted only if they could be seconds."""
+    flags = [f"{length.name} {length.spelt(unit, factor)}" for length in bare if length.is_flag]
+    return flags + ["--time-unit s"] * bool(flags and not seconds)
 
 
-def _rewriting(bare: list[Length]) -> list[str]:
+def _rewriting(bare: list[Length], seconds: float) -> list[str]:
     """For lengths that no flag can correct."""
+    own = unit_text(seconds or 1)
     return [
-        f"{length.name} has a mean of {length.value:g}, which would be seconds. Write it as text, with a unit."
+        f"{length.name} has a mean of {length.value:g}, which would be {own}. Write it as text, with a unit."
         if length.law
-        else f'{length.name} is {length.value:g}, which would be seconds. Write "{length.spelt("d")}" for days, or '
-        f'"{length.spelt("s")}" for seconds.'
+        else f"{length.name} is {length.value:g}, with no unit, which would be {own}. "
+        f'Write "{length.spelt("d")}" for days, or '
+        f'"{length.spelt("s", seconds or 1)}" for {own}.'
         for length in bare
         if not length.is_flag
     ]

@@ -22,12 +22,18 @@ def shown_attributes(names: Iterable[str], attributes: dict[str, Any]) -> list[s
     from hpcepi.network.factors import LATITUDE, LONGITUDE, PERSONAL, POPULATION, meaning_of
 
     names, parameters = list(names), attributes["parameters"]
-    changes = [change for changes in (parameters.get("scenarios") or {}).values() for change in changes]
-    named = {column for given in (attributes.get("options", {}), *changes) for column in _columns(given)}
+    named = named_attributes(names, attributes)
     models_infection = "samples" in parameters or attributes["kind"] in ("exact", "testing")
     read = (POPULATION, LATITUDE, LONGITUDE) if attributes["kind"] == "arrival" else PERSONAL * models_infection
     used = [name for name in names if name in named or meaning_of(name) in read]
     return list(dict.fromkeys([*(name for name in parameters.get("show") or () if name in names), *used]))
+
+
+def named_attributes(names: Iterable[str], attributes: dict[str, Any]) -> list[str]:
+    """Of these names, those by which a run chose or grouped people."""
+    changes = [change for changes in (attributes["parameters"].get("scenarios") or {}).values() for change in changes]
+    named = {column for given in (attributes.get("options", {}), *changes) for column in _columns(given)}
+    return [name for name in names if name in named]
 
 
 def _columns(given: dict[str, Any]) -> Iterator[str]:

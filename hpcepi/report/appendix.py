@@ -6,6 +6,7 @@ import pandas as pd
 
 from hpcepi.analyses import analysis_of
 from hpcepi.checks import flag_of
+from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import duration_text
 from hpcepi.options.groups import declared
 from hpcepi.outbreaks.laws import TIME_IN_A_LAW
@@ -90,16 +91,16 @@ def _unused_options(attributes: Summary) -> set[str]:
 
 
 def _value_text(name: str, value: Any, attributes: Summary) -> str:
-    in_seconds = attributes["input"].get("times_in_seconds")
+    seconds = scale_of(attributes["input"]).unit if attributes["parameters"].get("temporal") else 0
     if value is True:
         return "yes"
     if isinstance(value, list):
         shown = [_value_text(name, item, attributes) for item in value[:MOST_VALUES]]
         return ", ".join(shown) + f" and {len(value) - MOST_VALUES:,} more" * (len(value) > MOST_VALUES)
-    if name in LENGTHS and in_seconds and value:
-        return duration_text(value)
-    if name == "infectious_period" and in_seconds and not value.startswith("scipy."):
-        return TIME_IN_A_LAW.sub(lambda found: duration_text(float(found[0])), value)
+    if name in LENGTHS and seconds and value:
+        return duration_text(value * seconds)
+    if name == "infectious_period" and seconds and not value.startswith("scipy."):
+        return TIME_IN_A_LAW.sub(lambda found: duration_text(float(found[0]) * seconds), value)
     return f"{value:.6g}" if isinstance(value, float) else flag_text(value)
 
 

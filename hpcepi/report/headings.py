@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS, duration_text
 from hpcepi.outbreaks.options import FIRST, GEOMETRIC
 from hpcepi.report.text import Number, capital, number
@@ -76,20 +77,20 @@ def measure_words(name: str) -> str:
 
 
 def time_unit(attributes: dict[str, Any], typical: float | None = None) -> Unit:
-    """Seconds are shown in the longest unit that a `typical` time fills: by default, a third of the time covered."""
+    """The longest that a `typical` time fills, if the stamps' is known. By default, that is a third of the whole."""
     parameters, origin = attributes["parameters"], attributes["input"]
     if not parameters.get("temporal"):
         return Unit("steps" if parameters.get("delay", GEOMETRIC) == GEOMETRIC else "time units")
-    if not origin["times_in_seconds"]:
+    if not (seconds := scale_of(origin).unit):
         return Unit("time units")
     typical = typical or (parameters["until"] or origin["last_time"] - origin["first_time"]) / 3
-    units = Unit("days", UNITS["d"]), Unit("hours", UNITS["h"]), Unit("minutes", UNITS["m"])
-    return next((unit for unit in units if typical >= unit.length), Unit("seconds"))
+    units = [Unit(name, UNITS[name[0]] / seconds) for name in ("days", "hours", "minutes", "seconds")]
+    return next((unit for unit in units if typical >= unit.length), units[-1])
 
 
 def length_text(attributes: dict[str, Any], length: float) -> str:
-    if attributes["parameters"].get("temporal") and attributes["input"]["times_in_seconds"]:
-        return duration_text(length)
+    if attributes["parameters"].get("temporal") and (seconds := scale_of(attributes["input"]).unit):
+        return duration_text(length * seconds)
     return f"{length:g} {time_unit(attributes).name}"
 
 

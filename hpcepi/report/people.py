@@ -11,6 +11,7 @@ import xarray as xr
 from hpcepi.errors import InputError
 from hpcepi.network.factors import LATITUDE, LONGITUDE, meaning_of
 from hpcepi.network.formats.values import is_number
+from hpcepi.network.people import columns_in
 from hpcepi.notices import counted
 from hpcepi.outbreaks.shown import Showing, shown_attributes
 from hpcepi.report.text import listed
@@ -102,7 +103,7 @@ def people_text(attributes: dict[str, Any], option: str) -> str:
     typed = attributes.get("options", {}).get(option)
     conditions = typed if isinstance(typed, list) else [typed]
     count = counted(len(labels), "person", "people")
-    if all(isinstance(text, str) and "=" in text and text not in labels for text in conditions):
+    if all(isinstance(text, str) and columns_in(text) and text not in labels for text in conditions):
         return f"the {count} with {listed(conditions, 'or')}"
     return spoken(labels, "person", "people") if len(labels) <= MOST_LISTED else count
 

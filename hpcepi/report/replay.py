@@ -6,6 +6,8 @@ import shlex
 from typing import Any
 
 from hpcepi.checks import flag_of
+from hpcepi.network.stamps import scale_of
+from hpcepi.options.durations import UNITS
 from hpcepi.outbreaks.laws import with_unit
 from hpcepi.outbreaks.options import GEOMETRIC, LENGTHS, NEVER_REPEATS, Timing
 
@@ -52,10 +54,13 @@ def _in_time(attributes: dict[str, Any], options: dict[str, Any]) -> dict[str, A
     """The options of a run on time-stamped contacts, spelt so that nothing is left to ask."""
     parameters = attributes["parameters"]
     found = {"temporal": True} | {name: parameters[name] for name in ("beta", "outbreak_start", "same_time_chains")}
-    if attributes["input"]["times_in_seconds"]:
+    if 0 < (seconds := scale_of(attributes["input"]).unit) < UNITS["h"]:
         lengths = {name: options.get(name) for name in (*LENGTHS, "infectious_period")}
         is_spelt = {name: length for name, length in lengths.items() if length and not str(length).startswith("scipy.")}
-        found |= {name: with_unit(str(length), "s") for name, length in is_spelt.items()}
+        found |= {name: with_unit(str(length), "s", seconds) for name, length in is_spelt.items()}
+    origin = attributes["input"]
+    if "time_unit" not in origin and seconds and not scale_of(origin).dated:  # in format 2, any stamps could be seconds
+        found["time_unit"] = "s"
     return found | ({} if parameters["repeat_every"] else {"repeat_every": NEVER_REPEATS})
 
 

@@ -83,7 +83,7 @@ def plan_from_arrays(arrays: dict[str, np.ndarray]) -> Plan:
     timeline = None
     if "timeline.times" in arrays:
         records = arrays["timeline.contacts"], arrays["timeline.times"], arrays.get("timeline.weights")
-        timeline = Timeline(*records, dated=bool(arrays["timeline.dated"]))
+        timeline = Timeline(*records)
     network = Network(tuple(labels), arrays["edges"], directed, weights, attributes, chances, origin, timeline)
     tables = {name.removeprefix("tables."): table for name, table in arrays.items() if name.startswith("tables.")}
     return Plan(network=network, tables=tables, **header)

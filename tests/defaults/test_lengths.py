@@ -29,7 +29,7 @@ def test_bare_lengths_that_leave_no_doubt():
 def test_a_bare_length_in_a_scenario():
     line = f"outbreak {save('log.csv', LOG)} --beta 1 --infectious-period 4d --infected a --scenarios plan.toml"
     save("plan.toml", "[care] / isolate_after = 2")
-    assert 'isolate_after is 2, which would be seconds. Write "2d"' in refusal(line)
+    assert 'isolate_after is 2, with no unit, which would be seconds. Write "2d"' in refusal(line)
     save("plan.toml", '[care] / isolate_after = "2d"')
     assert cases(answer(line), 1) == 3
 

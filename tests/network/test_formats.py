@@ -138,7 +138,8 @@ def test_tables_as_people_save_them(separator, encoding, ending, quoting, header
     table = [*above, *[header] * bool(header), *rows[:2], *[["", "", ""]] * gaps, *rows[2:], *[[]] * gaps]
     csv.writer(text, delimiter=separator, lineterminator=ending, quoting=quoting).writerows(table)
     Path("g.csv").write_bytes(text.getvalue().encode(encoding))
-    assert fingerprint(hpcepi.read_network("g.csv", weight=3)) == fingerprint(
+    named = encoding if encoding == "utf-16-le" else None  # it has no byte order mark
+    assert fingerprint(hpcepi.read_network("g.csv", weight=3, encoding=named)) == fingerprint(
         hpcepi.as_network(pd.DataFrame(ROWS), weight=3)
     )
 

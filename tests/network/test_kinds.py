@@ -8,6 +8,7 @@ from unittest.mock import patch
 import pandas as pd
 import pytest
 from kinds import ADVISED, READ, SHIFTS
+from pasting import offered
 from support import warnings_of
 from typer.testing import CliRunner
 
@@ -15,7 +16,6 @@ import hpcepi
 from hpcepi.cli.commands import make_app
 
 APP = make_app()
-ADVICE = re.compile(r"(?:add|give|with|or) (--.+?)(?= instead| or --|\.(?:\s|$))")
 
 
 def inspect(text, flags="", name="contacts.txt"):
@@ -52,7 +52,7 @@ def test_read_as_it_is(text, flags, expected):
 def test_advice_is_right_when_pasted(text, flags, choice, expected):
     doubted, said = inspect(text, flags)
     assert doubted is None or doubted.summary()["doubts"], said
-    network, said = inspect(text, f"{flags} {ADVICE.findall(said)[choice]}")
+    network, said = inspect(text, f"{flags} {offered(said)[choice]}")
     assert network is not None and written(network) == set(expected.split()), said
 
 
@@ -70,10 +70,14 @@ def test_advice_is_right_when_pasted(text, flags, choice, expected):
         ("from,to,date / a,b,2020-01-01", "--start 500", "must be a date"),
         ("from,to,t / a,b,5", "--start 2020-01-01", "plain numbers"),
         ("i,j,start,end / a,b,5,3", "--weight duration", "Line 2 ends before it starts"),
+        ("a,b".encode("utf-16-le"), "", "--encoding, such as utf-16-le"),
         ("a b", "--encoding klingon", "--encoding is 'klingon'"),
         ("Zoë,b".encode("cp1252"), "--encoding utf-8", "another encoding"),
         ("*Vertices 2 / *Edges / 1 2", "--two-mode", "needs people and places"),
         ("person,room,n / a,x,2 / b,x,3", "--two-mode --weight n", "--weight-by-records"),
+        (",0-4,5-9,10+ / 0-4,2.1,0.5,1 / 5-9,0.4,6,2 / 10+,0.1,0.3,9", "", "mixing matrix"),
+        ('"","[0,18)","[18,65)","65+" / "[0,18)",7,4,1 / "[18,65)",2,9,1 / "65+",1,3,2', "", "mixing matrix"),
+        ("age;0 to 4;5 to 14;15 and over / 0 to 4;1;1;1 / 5 to 14;1;3;1 / 15 and over;1;1;2", "", "mixing matrix"),
         ("a b", "--no-add-people", "--people FILE"),
         ('{"elements": []}', "", "no lists of `nodes`"),
         ("dl n=2 / data: / 0 1 1", "", "fewer values"),

@@ -115,6 +115,7 @@ def test_adjacency_lists_read_back_the_same(graph, delimiter):
 @given(st.lists(st.tuples(st.integers(1, 8), st.integers(1, 3), st.integers(0, 9), st.integers(0, 4)), min_size=1))
 def test_a_projection_against_all_pairs_of_visits(drawn):
     visits = sorted({(person, place, start, start + length) for person, place, start, length in drawn})
+    visits = list({visit[:2]: visit for visit in visits}.values())  # so that none overlaps its person's own
     expected = np.zeros((9, 9))
     for (a, here, start, end), (b, there, begun, ended) in combinations(visits, 2):
         if a != b and here == there and (start == begun or (start < ended and begun < end)):
@@ -123,6 +124,18 @@ def test_a_projection_against_all_pairs_of_visits(drawn):
     network, found = hpcepi.as_network(table, two_mode=True, weight_by_records=True), np.zeros((9, 9))
     found[tuple(np.array(network.labels, int)[network.edges].T)] = network.weights
     assert (found == expected).all() and set(network.labels) == set(map(str, table.person))
+
+
+@given(st.lists(st.tuples(st.integers(1, 4), st.integers(1, 2), st.integers(0, 9), st.integers(1, 6)), min_size=1))
+def test_time_together_against_a_count_of_shared_days(drawn):
+    days = {(person, place, day) for person, place, start, length in drawn for day in range(start, start + length)}
+    expected = np.zeros((5, 5))
+    for (a, *here), (b, *there) in combinations(sorted(days), 2):
+        expected[a, b] += here == there
+    table = pd.DataFrame(drawn, columns=["person", "place", "start", "duration"])
+    network, found = hpcepi.as_network(table, two_mode=True, weight="duration"), np.zeros((5, 5))
+    found[tuple(np.array(network.labels, int)[network.edges].T)] = network.weights
+    assert (found == expected).all()
 
 
 @given(

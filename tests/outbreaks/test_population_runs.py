@@ -131,7 +131,7 @@ def test_curves_follow_the_unit_of_time(said):
 def test_a_replay_keeps_the_interval_that_a_unit_gave():
     records = pd.DataFrame([(3600 * t, t % 7, 7 + t % 5) for t in range(100)], columns=list("tij"))
     records.to_csv("log.csv", index=False)
-    found = outbreak("log.csv", repeat_every="never", beta=0.5, infectious_period="1d", samples=20)
+    found = outbreak("log.csv", time_unit="s", repeat_every="never", beta=0.5, infectious_period="1d", samples=20)
     cli(*shlex.split(replay_text(found.attrs))[1:])
     assert_same_bits("replay.zarr", found)
 

@@ -54,7 +54,7 @@ def test_every_way_to_write_the_same_records_gives_the_same_bits():
         (both_ways, {"infectious_period": "exponential:mean=2h"}),
         (pickle.loads(pickle.dumps(hpcepi.as_network(LOG))), {"outbreak_start": NOON}),
         (SPELLS, {"record_length": 20}),
-        (named, {"end_column": "left", "record_length": "20s"}),
+        (named, {"end_column": "left", "record_length": "20s", "time_unit": "s"}),
         (hpcepi.as_network(dated_spells, record_length="20s"), {}),
         (pd.concat([LOG, LOG.assign(i="0", j="1")]), {"largest_component": True}),
     ]:
@@ -80,7 +80,7 @@ def test_a_spell_can_be_one_chance_weighed_by_its_length():
 
 def test_stamps_too_fine_to_fit_are_rounded_with_a_warning(said):
     records = STEPS.assign(t=[0, 1e-7, 1, 2, 3, 5e6 + 1 / 3])
-    found = sample(records, same_time_chains=False, temporal=True, beta=1, samples=2)
+    found = sample(records, end=1e7, same_time_chains=False, temporal=True, beta=1, samples=2)
     assert found.mit.sel(source="a", target="d") == pytest.approx(5e6 + 1 / 3, abs=0.01) and "rounded" in said[0]
 
 
@@ -101,11 +101,11 @@ def test_stamps_too_fine_to_fit_are_rounded_with_a_warning(said):
         (LOG, {"outbreak_start": "2030-01-01"}, "after the last record"),
         (LOG, {"outbreak_start": "first-contact", "infected": ["a", "b"]}, "cannot go with --infected"),
         (LOG, {"same_time_chains": True, "latent_period": 1}, "would be ignored"),
-        (LOG, {"record_length": 20}, "Add --end-column"),
+        (LOG, {"record_length": 20}, "no ends or durations"),
         (LOG, {"end_column": "t"}, "needs another column"),
-        (STEPS, {"infectious_period": "4d"}, "do not look like seconds"),
-        (LOG.assign(t=LOG.t * 1000), {"until": "4d"}, "do not look like seconds"),
-        (SPELLS, {}, "--record-length 20s"),
+        (STEPS, {"infectious_period": "4d"}, "--time-unit d"),
+        (LOG.assign(t=LOG.t * 1000), {"until": "4d"}, "--time-unit ms"),
+        (SPELLS, {}, "--record-length 1"),
     ],
 )
 def test_refusals_name_their_cause(network, options, message):

@@ -1,5 +1,6 @@
 """What each column of a table is, from its name and its values."""
 
+import re
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -8,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from hpcepi.network.formats import names
+from hpcepi.network.formats.dates import digits_form
 from hpcepi.network.formats.table import Table
-from hpcepi.network.formats.values import EPOCH, is_date, is_number, is_unknown
+from hpcepi.network.formats.values import is_date, is_number, is_unknown
+from hpcepi.network.units import are_since_1970
 
 LOOKED_AT = 100_000  # rows, spread over the table
 
@@ -36,6 +39,18 @@ class Column:
     @property
     def name(self) -> str:
         return self.table.names[self.place] if self.table.names else ""
+
+    @property
+    def title(self) -> str:
+        return self.table.title(self.place)
+
+    @property
+    def handle(self) -> str:
+        return self.table.handle(self.place)
+
+    @property
+    def cells(self) -> pd.Series:
+        return self.table.cells[self.place]
 
     @cached_property
     def texts(self) -> np.ndarray:
@@ -67,9 +82,15 @@ class Column:
     def is_dated(self) -> bool:
         return bool(self.values) and all(map(is_date, self.values))
 
+    @cached_property
+    def is_clock(self) -> bool:
+        return self.is_dated and all(re.fullmatch(r"\d\d?:[\d:.+-]+( ?[A-Za-z]+)?", text) for text in self.values)
+
     @property
-    def is_epoch(self) -> bool:
-        return bool(self.numbers.between(*EPOCH).all())
+    def counts_from_a_date(self) -> bool:
+        """Whether its numbers are seconds since 1970, or dates such as 20250429."""
+        values = self.numbers.to_numpy(float)
+        return bool(np.isfinite(values).all() and (are_since_1970(values) or digits_form(values)))
 
     @cached_property
     def role(self) -> Role:
@@ -85,7 +106,7 @@ class Column:
                 return Role.RECORD
         if self.is_dated:
             return Role.TIME
-        if names.says(name, names.MEASURES) and self.is_numeric:
+        if names.says(name, names.MEASURES) and self.is_numeric and not names.names_time_in_a_unit(name):
             return Role.MEASURE
         if names.names_time(name) and not self._is_end_of_a_route:
             return Role.TIME

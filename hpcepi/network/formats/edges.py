@@ -1,25 +1,32 @@
 """Edge tables: each row has a person, and one or more of their contacts."""
 
 import re
-import shlex
-from itertools import combinations
+from dataclasses import replace
+from itertools import combinations, compress
 
 import numpy as np
 import pandas as pd
 
+from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.network.formats import layouts, names, selecting
 from hpcepi.network.formats.attributes import paired_attributes, row_attributes
 from hpcepi.network.formats.columns import Column, Role, columns_of
 from hpcepi.network.formats.layouts import Layout
 from hpcepi.network.formats.table import Table, find_column
-from hpcepi.network.formats.times import TimeColumns, find_times, spells_of, times_of
-from hpcepi.network.formats.values import distinct, is_number, numbers
+from hpcepi.network.formats.times import TimeColumns, find_times
+from hpcepi.network.formats.values import distinct, numbers
+from hpcepi.network.formats.weight_columns import note_weights, zeros_column
+from hpcepi.network.labels import unknown_marks
 from hpcepi.network.options import Reading
-from hpcepi.network.records import Records, checked_weights, unused_weight
-from hpcepi.network.weights import PossibleWeight, names_weight, suggests_traffic, suggests_weight
+from hpcepi.network.records import Records, checked_weights
+from hpcepi.network.stamps import Stamps
 
 DURATION = "duration"  # as a weight, where no column has that name: the length of each spell
+MOVEMENTS = choice(
+    "The records are movements from an origin to a destination.",
+    {"--directed": "infection goes only where they do", "--undirected": "it goes both ways"},
+)
 
 Distinct = tuple[np.ndarray, np.ndarray]  # a column, as `distinct` gives it
 
@@ -36,15 +43,11 @@ def read_edge_table(table: Table, reading: Reading) -> Records:
     if weight in layout.people:
         raise InputError(f"--weight names column {reading.weight}, which holds people. Name another, or set --columns.")
     others = [column for column in columns[:256] if column.place not in (*layout.people, weight)]
-    chosen = None if reading.time_column is None else find_column(table, "--time-column", reading.time_column)
-    times = find_times(columns, layout.people, others, chosen)
-    if reading.end_column is not None:
-        end = columns[find_column(table, "--end-column", reading.end_column)]
-        times = _spell_columns(columns, layout, others, chosen, end)
-    if by_length and not (times and times.end):
+    times = find_times(columns, layout.people, others, reading, layout.by_place)
+    if by_length and not (times and times.are_spells):
         find_column(table, "--weight", DURATION)
 
-    kept = _chosen_rows(table, reading, times)
+    kept, stamps = _chosen_rows(table, reading, times)
     labels, ends, are_places = _people(table, layout, reading)
     one_row_each = _check_blanks(columns, layout, reading, ends, kept)
     rows, others_in_row = np.nonzero(kept[:, None] & (ends[:, :1] >= 0) & (ends[:, 1:] >= 0))
@@ -62,36 +65,29 @@ def read_edge_table(table: Table, reading: Reading) -> Records:
         records.attributes = row_attributes(others, ends[:, one_row_each], len(labels))
     elif not layout.by_place:
         records.attributes = paired_attributes(others, layout.people, ends, len(labels))
-    _add_times(records, table, times, rows, by_length)
+    records.stamps = stamps.taking((np.cumsum(kept) - 1)[rows]) if isinstance(stamps, Stamps) else stamps
+    records.weighs_spells = by_length
+    unused = [column for column in others if not (times and column in times.columns)]
     if weight is not None:
         texts = table.cells[weight].iloc[rows]
         records.weights = checked_weights(
             numbers(texts), lambda i: f"Line {texts.index[i]} has the weight {texts.iloc[i]!r}"
         )
     elif not by_length and len(layout.people) == 2:
-        unused = [column for column in others if column not in (times or ())]
-        _note_unused(records, unused, reading)
-        records.possible_weights = _possible_weights(unused, records)
+        note_weights(records, unused, reading)
     _note_first_row(records, table, ends, reading)
-    return _with_directions(records, table, others, rows, reading)
-
-
-def _spell_columns(
-    columns: list[Column], layout: Layout, others: list[Column], chosen: int | None, end: Column
-) -> TimeColumns:
-    starts = find_times(columns, layout.people, [column for column in others if column is not end], chosen)
-    if end.place in layout.people:
-        raise InputError("--end-column names a column that holds people. Name another, or set --columns.")
-    if starts is None or starts.start is end:
-        raise InputError(
-            "--end-column needs another column, with the starts of the spells. Name it with --time-column."
-        )
-    return TimeColumns(starts.start, end)
+    if weight is None and (zeros := zeros_column(unused, len(labels))):
+        is_contact = numbers(zeros.cells.iloc[rows]) != 0
+        records.notes.append(f"{(~is_contact).sum():,} pairs have 0 in column {zeros.title}, and are no contacts.")
+        records, rows = records.taking(is_contact), rows[is_contact]
+    records = _with_directions(records, columns, layout, rows, reading)
+    return records if kept.all() else _without_marks_left_out(records)
 
 
 def _layout(columns: list[Column], reading: Reading) -> Layout:
     table = columns[0].table
     is_bipartite = bool(table.comments) and table.comments[0].startswith("bip ")  # as KONECT declares
+    _mark_times(columns, reading)
     if reading.columns is None:
         layout = layouts.find_layout(columns)
     else:
@@ -99,6 +95,16 @@ def _layout(columns: list[Column], reading: Reading) -> Layout:
         if len(set(layout.people)) < len(layout.people):
             raise InputError("--columns names one column twice. Give two different columns.")
     return layout._replace(by_place=layout.by_place or is_bipartite if reading.two_mode is None else reading.two_mode)
+
+
+def _mark_times(columns: list[Column], reading: Reading) -> None:
+    """What the options say is a time cannot be people. In a bare table, a unit is for a first column that rises."""
+    first = columns[0]
+    if reading.time_column is not None:
+        columns[find_column(first.table, "--time-column", reading.time_column)].role = Role.TIME
+    elif reading.time_unit and len(columns) > 2 and not first.name and first.numbers.is_monotonic_increasing:
+        is_like_people = reading.columns or first.shares(columns[1]) >= columns[1].shares(columns[2])
+        first.role = first.role if is_like_people else Role.TIME
 
 
 def _describe(table: Table, layout: Layout, times: TimeColumns | None) -> str:
@@ -160,7 +166,8 @@ def _check_blanks(
         named = ends[ends[:, end] >= 0, end]
         if (len(named) == len(ends) or reading.missing) and np.bincount(named).max(initial=0) == 1:
             return end
-    if gaps.any() and reading.missing is None:
+    lacks_infectors = [names.plain(columns[i].name) in names.INFECTORS for i in layout.people]
+    if gaps[:, ~np.array(lacks_infectors)].any() and reading.missing is None:
         titles = " and ".join(map(table.title, layout.people))
         raise InputError(
             f"Line {table.cells.index[gaps.any(axis=1)][0]} lacks one of its two people (columns {titles}). "
@@ -169,71 +176,29 @@ def _check_blanks(
     return None
 
 
-def _chosen_rows(table: Table, reading: Reading, times: TimeColumns | None) -> np.ndarray:
-    kept = np.ones(len(table.cells), bool) if reading.where is None else selecting.meeting(table, reading.where)
-    if reading.start is not None or reading.end is not None:
-        if times is None:
-            raise InputError(
-                "--start and --end need time stamps, and none were recognised. Name their column with --time-column."
-            )
-        kept &= selecting.within(table.cells[times.start.place], reading.start, reading.end)
+def _chosen_rows(table: Table, reading: Reading, times: TimeColumns | None) -> tuple[np.ndarray, Stamps | str | None]:
+    """Which rows are kept, and the times of those."""
+    kept, stamps = selecting.meeting(table, reading), None
+    if times and kept.any():
+        try:
+            stamps = times.read(np.flatnonzero(kept), reading)
+        except InputError as fault:
+            given = reading.start, reading.end, reading.time_format, reading.time_unit
+            if any(option is not None for option in given) or (times.are_spells and reading.weight == DURATION):
+                raise
+            return kept, str(fault)
+        inside, stamps = stamps.within(reading)
+        kept[kept], stamps = inside, stamps.taking(inside)
     if not kept.any():
         raise InputError("No record is within --where, --start and --end. Widen them.")
-    return kept
+    return kept, stamps
 
 
-def _add_times(records: Records, table: Table, times: TimeColumns | None, rows: np.ndarray, by_length: bool) -> None:
-    if times is None:
-        return
-    starts, cells = times.start.place, table.cells
-    records.times = lambda: times_of(cells[starts].iloc[rows])
-    records.dated = bool(len(rows)) and not is_number(cells[starts].iloc[rows[0]])
-    if end := times.end:
-        records.spells = lambda: spells_of(cells[starts].iloc[rows], cells[end.place].iloc[rows])
-        if by_length:
-            begun, ended = records.spells()
-            records.weights = ended - begun
-
-
-def _note_unused(records: Records, others: list[Column], reading: Reading) -> None:
-    """Of the numbers that could be weights, or could say that there was no contact."""
-    table = others[0].table if others else None
-    unused = [own for own in others if own.is_numeric and own.values != {"1"} and own.role is not Role.ROW]
-    unused = [column for column in unused if not (column.place == 0 and column.counts_rows)]
-    if table is None or not unused:
-        return
-    records.notes += [unused_weight(column.name or column.place + 1) for column in unused[:3]]
-    usual = [column for column in unused if names.plain(column.name) in names.WEIGHT_NAMES]
-    if likely := unused if len([own for own in others if own.role is not Role.ROW]) == 1 else usual:
-        place, is_named = likely[0].place, not likely[0].name or suggests_traffic(likely[0].name)
-        records.flux = PossibleWeight(table.handle(place), f"column {table.title(place)}", is_named)
-    people = len(records.labels)
-    lists_all_pairs = len(table.cells) in (people * (people - 1) // 2, people * (people - 1), people**2) and people > 3
-    for column in unused if reading.where is None and not reading.unweighted else ():
-        zeros = (column.numbers == 0).any()
-        if zeros and (lists_all_pairs or (len(unused) == 1 and column.numbers.isin([0, 1]).all())):
-            condition = shlex.quote(f"{table.handle(column.place)} != 0")
-            records.doubts.append(
-                f"Records in which column {table.title(column.place)} is 0 count as contacts. "
-                f"If 0 means none, add --where {condition}. If they are contacts, add --unweighted."
-            )
-
-
-def _possible_weights(others: list[Column], records: Records) -> list[PossibleWeight]:
-    """Columns whose names suggest it, or the one column of numbers in a table that has no names."""
-    found = []
-    for column in others:
-        table, name = column.table, column.name
-        is_flux = records.flux and records.flux.column == table.handle(column.place)
-        is_likely = suggests_weight(name) if name else is_flux
-        is_of_people = any(column.place in pair[:2] for pair in names.paired(table.names))
-        if is_likely and not is_of_people and column.values - {"1", "1.0"}:
-            title = f"column {table.title(column.place)}"
-            is_named = names_weight(name) and name not in records.attributes
-            found.append(
-                PossibleWeight(table.handle(column.place), title, is_named, any(map(is_number, column.values)))
-            )
-    return found
+def _without_marks_left_out(records: Records) -> Records:
+    """A mark such as −1 is nobody, if the rows that have it were all left out."""
+    has_records = np.bincount(records.pairs.ravel(), minlength=len(records.labels)) > 0
+    marks = set(unknown_marks(records.labels)).difference(compress(records.labels, has_records))
+    return replace(records.without(marks), notes=records.notes)
 
 
 def _note_first_row(records: Records, table: Table, ends: np.ndarray, reading: Reading) -> None:
@@ -242,10 +207,13 @@ def _note_first_row(records: Records, table: Table, ends: np.ndarray, reading: R
         return
     first = list(table.cells.iloc[0])
     numbered = first == list(map(str, range(len(first)))) and "separated" in table.format
-    if (
-        numbered or (len(ends) > min(len(records.labels), 10) and re.match(r"[^\W\d]", records.labels[ends[0, 0]]))
-    ) and not np.isin(ends[1:], ends[0]).any():
-        one, other = (records.labels[i] for i in ends[0, :2])
+    one, other = (records.labels[i] for i in ends[0, :2])
+    is_long = len(ends) > min(len(records.labels), 10) and re.match(r"[^\W\d]", one)
+    counts = np.bincount(ends[ends >= 0])
+    stands_out = (
+        all(word.isalpha() and len(word) > 2 for word in (one, other)) and (counts[ends[1:]] > 1).any(axis=1).all()
+    )
+    if (numbered or is_long or stands_out or names.is_known(other)) and not np.isin(ends[1:], ends[0]).any():
         records.doubts.append(
             f"{one!r} and {other!r} are on the first row only. If it is a header, add --header. "
             "If it is a contact, add --no-header."
@@ -253,9 +221,10 @@ def _note_first_row(records: Records, table: Table, ends: np.ndarray, reading: R
 
 
 def _with_directions(
-    records: Records, table: Table, others: list[Column], rows: np.ndarray, reading: Reading
+    records: Records, columns: list[Column], layout: Layout, rows: np.ndarray, reading: Reading
 ) -> Records:
-    """KONECT declares them in a comment, and Gephi in a column."""
+    """KONECT declares them in a comment, and Gephi in a column. Movements may have them, so we ask."""
+    table, others = columns[0].table, [column for column in columns[:256] if column.place not in layout.people]
     records.directed = bool(table.comments) and table.comments[0].startswith("asym ")
     for column in others if reading.directed is None else ():
         if names.plain(column.name) == "type" and {text.lower() for text in column.values} <= {
@@ -265,4 +234,8 @@ def _with_directions(
             places, texts = distinct(table.cells[column.place].iloc[rows])
             one_way = np.array([text.lower() == "directed" for text in texts], bool)[places]
             return records.with_one_way(one_way, None)
+    if reading.directed is None and names.names_a_movement(*(columns[i].name for i in layout.people[:2])):
+        is_bare = records.stamps is None and records.weights is None and not records.possible_weights
+        if not (records.directed or layout.by_place or (is_bare and records.share_listed_both_ways() == 1)):
+            records.doubts.append(MOVEMENTS)
     return records

@@ -13,6 +13,7 @@ from hpcepi.errors import InputError
 from hpcepi.network.formats.names import WEIGHT_NAMES, plain
 from hpcepi.network.options import Reading
 from hpcepi.network.records import Records, checked_weights, unused_weight
+from hpcepi.network.stamps import Stamps
 from hpcepi.network.weights import PossibleWeight, names_weight, suggests_weight
 
 GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
@@ -33,6 +34,7 @@ class Graph:
     links: list[Link] = field(default_factory=list)
     directed: bool = False  # even if it has no links
     naming: tuple[str, ...] = ("label",)  # attributes that name the people, if all have different ones
+    stamps: Stamps | str | None = None  # of the links
 
 
 def graph_records(graph: Graph, reading: Reading) -> Records:
@@ -45,7 +47,7 @@ def graph_records(graph: Graph, reading: Reading) -> Records:
             labels, used = found, attribute
     places = {node: i for i, node in enumerate(nodes)}
     pairs = np.array([(places[link.source], places[link.target]) for link in graph.links], np.int64).reshape(-1, 2)
-    records = Records(graph.format, labels, pairs, graph.directed)
+    records = Records(graph.format, labels, pairs, graph.directed, stamps=graph.stamps)
     for name in dict.fromkeys(name for own in nodes.values() for name in own if name != used):
         if any(texts := [_text(own.get(name)) for own in nodes.values()]) and texts != labels:
             records.attributes[str(name)] = texts

@@ -24,7 +24,15 @@ class Layout(NamedTuple):
 
 def find_layout(columns: list[Column]) -> Layout:
     _refuse_a_broken_matrix(columns)
-    for evidence in (_nominations, _usual_names, _person_and_place, _only_two, _shared_values):
+    for evidence in (
+        _nominations,
+        _usual_names,
+        _id_and_contact,
+        _person_and_place,
+        _sightings,
+        _only_two,
+        _shared_values,
+    ):
         if layout := evidence(columns):
             return layout
     raise doubt(columns, "Nothing shows which two columns hold the people. Name them with --columns.")
@@ -35,7 +43,7 @@ def doubt(columns: list[Column], question: str) -> InputError:
 
 
 def flag_for(*people: Column) -> str:
-    return "--columns " + shlex.quote(",".join(column.table.handle(column.place) for column in people))
+    return "--columns " + shlex.quote(",".join(column.handle for column in people))
 
 
 def _candidates(columns: list[Column]) -> list[Column]:
@@ -104,6 +112,32 @@ def _usual_names(columns: list[Column]) -> Layout | None:
     if len(persons) != 2 or names.plain(persons[0].name) != "name":
         persons = [column for column in persons if names.says(column.name, names.PERSONS)]
     return Layout((persons[0].place, persons[1].place), named=True) if len(persons) == 2 else None
+
+
+def _id_and_contact(columns: list[Column]) -> Layout | None:
+    """`id` and `contactId`. They must share values, or the first is each record's own."""
+    by_name = {names.plain(column.name): column for column in _candidates(columns)}
+    ego, alter = (
+        by_name.get("id"),
+        next(filter(None, (by_name.get(f"{own}id") for own in sorted(names.NOMINEES))), None),
+    )
+    return Layout((ego.place, alter.place), named=True) if ego and alter and ego.shares(alter) > 0.2 else None
+
+
+def _sightings(columns: list[Column]) -> Layout | None:
+    """`Time, Antenna, BirdID`: a log whose two other columns have nothing in common, and each repeat."""
+    sides = _candidates(columns)
+    if len(sides) != 2 or not sides[0].name or not any(column.role is Role.TIME for column in columns[:64]):
+        return None
+    if any(side.is_distinct for side in sides) or (sides[0].shares(sides[1]) and not any(map(_says_place, sides))):
+        return None
+    place, person = sorted(sides, key=lambda side: (not _says_place(side), len(side.values)))
+    return None if _says_place(person) else Layout((person.place, place.place), by_place=True)
+
+
+def _says_place(column: Column) -> bool:
+    spelt = [word for word in names.words(column.name) if word not in names.KEYS]
+    return bool(spelt) and spelt[-1] in names.PLACES
 
 
 def _person_and_place(columns: list[Column]) -> Layout | None:
@@ -184,7 +218,7 @@ def _follow_a_time(columns: list[Column], time: Column, first: Column, second: C
     counted = time.counts_rows and len(time.texts) > 10
     if usual < shifted / 4 and (not second.is_numeric or (shifted >= 0.3 and (repeats > 0 or counted))):
         return True
-    if not (first.is_numeric or second.is_numeric) and (time.counts_rows or time.is_epoch):
+    if not (first.is_numeric or second.is_numeric) and (time.counts_rows or time.counts_from_a_date):
         return True
     ordered = time.numbers.is_monotonic_increasing and len(time.values) > 1
     stands_apart = first.is_like(second) and not time.is_like(first)

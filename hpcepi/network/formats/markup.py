@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from hpcepi.errors import InputError
+from hpcepi.network.formats.dynamic import with_spells
 from hpcepi.network.formats.graphs import Graph, Link, graph_records
 from hpcepi.network.options import Reading
 from hpcepi.network.records import Records
@@ -84,4 +85,4 @@ def read_gexf(text: str, reading: Reading) -> Records:
     if reading.weight == "weight":  # the format's default
         for link in graph.links:
             link.attributes.setdefault("weight", "1")
-    return graph_records(graph, reading)
+    return graph_records(with_spells(graph, top, reading), reading)

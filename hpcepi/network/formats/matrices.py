@@ -1,6 +1,7 @@
 """Adjacency matrices, in memory or in delimited text, and what the formats that list a matrix's entries share."""
 
 import re
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -154,6 +155,14 @@ def _incidence_margins(table: Table) -> Margins | None:
     return Margins(True, True, by_place=True) if is_sparse else None
 
 
+def _are_age_bands(labels: list[str]) -> bool:
+    """Such as `0-4`, `[5,10)` and `75+`, each beginning where the last one ended."""
+    bands = [re.fullmatch(r"\D*(\d+)(?:\D+(\d+))?\D*", label) for label in labels]
+    limits = [(int(band[1]), int(band[2] or 0)) for band in bands if band]
+    follow_on = all(low < high and 0 <= start - high <= 1 for (low, high), (start, _) in pairwise(limits))
+    return len(limits) == len(labels) > 2 and follow_on
+
+
 def read_matrix_table(table: Table, reading: Reading) -> Records:
     """A matrix in delimited text, with or without names. An empty cell is no contact, and nor is `NA`."""
     rows, columns = table.cells.shape
@@ -170,6 +179,11 @@ def read_matrix_table(table: Table, reading: Reading) -> Records:
     cells = table.cells.astype(object)
     body = cells.iloc[int(top) :, int(side) :]
     across, down = list(cells.iloc[0, int(side) :]) if top else [], list(cells.iloc[int(top) :, 0]) if side else []
+    if not reading.exact_labels and _are_age_bands(across or down):
+        raise InputError(
+            f"Its labels, such as {(across or down)[0]!r}, are bands of age, so it is a mixing matrix, and not a "
+            "network of people. If they really are people, add --exact-labels."
+        )
     spelt = list(map(_as_r_spells, across)), list(map(_as_r_spells, down))
     if top and side and not by_place and sorted(spelt[0]) == sorted(spelt[1]):
         body, across = body.iloc[:, np.argsort(spelt[0])[np.argsort(np.argsort(spelt[1]))]], down

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import permutations
 from typing import NamedTuple
 
+from hpcepi.network.units import UNIT_WORDS
+
 
 def word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
@@ -19,6 +21,7 @@ TIME_NAMES = word_set("t time timestamp datetime date day step timestep")
 STARTS = word_set("start begin started entry enter entered admission admitted arrival onset in from since")
 ENDS = word_set("end stop ended finish exit left discharge discharged departure terminus out to until")
 TIMES = TIME_NAMES | (STARTS | ENDS) - word_set("in out from to left") | word_set("week month year hour when dob")
+BIRTHS = word_set("dob birth birthdate birthday born")
 MEASURES = WEIGHT_NAMES | word_set(
     "age rssi distance metres meters km tie strength frequency freq score probability prob length hours mins secs "
     "total spent travel lat lon latitude longitude"
@@ -45,6 +48,7 @@ _ENDS = _pairs(
     "infector case, infectedby case, infectedby id, participant contact, respondent contact, person contact, "
     "case contact, index contact, tail head"
 )
+_MOVES = [word_set("origin departure"), word_set("destination dest")]
 _SIDES = _pairs("1 2, a b, 0 1")  # and these only beside another word.
 _FILLERS = "(?:node|person|user|vertex|individual|participant|name|airport|uuid|id)*"
 
@@ -82,11 +86,28 @@ def names_person(name: str) -> bool:
 def names_time(name: str) -> bool:
     """`contact_time` and `admitted_at` do; `start_station` and `day_nurse` do not."""
     spelt = words(name)
-    if plain(name) in TIME_NAMES or (
-        says(name, TIMES) and set(spelt) <= TIMES | STARTS | ENDS | word_set("at on t of")
+    if (
+        names_time_in_a_unit(name)
+        or plain(name) in TIME_NAMES
+        or (says(name, TIMES) and set(spelt) <= TIMES | STARTS | ENDS | word_set("at on t of"))
     ):
         return True
     return says(name, TIME_NAMES | {"onset"}) and not says(name, PERSONS - {"contact"})
+
+
+def names_time_in_a_unit(name: str) -> bool:
+    """`time_seconds` does; `time_spent_seconds` does not."""
+    return says(name, TIME_NAMES) and set(words(name)) <= TIME_NAMES | UNIT_WORDS.keys() | {"in"}
+
+
+def names_duration(name: str) -> bool:
+    """`duration_sec`, `length_of_stay` and `minutes` do."""
+    return says(name, word_set("duration dur los lengthofstay")) or plain(name) in (
+        "seconds",
+        "minutes",
+        "hours",
+        "days",
+    )
 
 
 def names_rows(name: str) -> bool:
@@ -112,6 +133,11 @@ def named_people(names: Sequence[str]) -> tuple[int, int] | None:
                 return known[first], known[second]
     nouns = {key: i for key, i in bare.items() if plain(names[i]) != key}
     return next(((nouns[a], nouns[b]) for a, b in _SIDES if a in nouns and b in nouns), None)
+
+
+def names_a_movement(start: str, end: str) -> bool:
+    """`origin` and `destination` do, as do `source_farm` and `dest_farm`."""
+    return says(start, _MOVES[0]) or says(end, _MOVES[1])
 
 
 def paired(names: Sequence[str]) -> list[Pair]:

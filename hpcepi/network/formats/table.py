@@ -16,6 +16,7 @@ from hpcepi.network.formats.values import is_number
 from hpcepi.network.options import LONGEST_LINE, Reading
 
 LOOKED_AT = 2000  # rows, to tell a header
+BROKEN_CELL = re.compile(r'(?<![^,;|\t\n])"[^"]{0,5000}"(?![^,;|\t\n])')  # a quoted one, which may hold line breaks
 
 
 @dataclass
@@ -43,6 +44,7 @@ class Table:
 def parse_table(text: str, reading: Reading, separator: str | None = None, kept: Collection[int] = ()) -> Table:
     """Split text into cells, leaving out comments, titles and blank rows. The lines that are `kept` are no comments."""
     _check_lines(text)
+    text = re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text  # a Markdown fence
     if declared := re.match(r'"?sep=([;,|\t])"?\n', text):  # as Excel reads and some programs write
         text, separator = text[declared.end() - 1 :], declared[1]
     comments = {number: line for number, line in find_comments(text).items() if number not in kept}
@@ -52,7 +54,8 @@ def parse_table(text: str, reading: Reading, separator: str | None = None, kept:
         raise InputError("The file has no rows of contacts.")
     skipped = text.count("\n", 0, start.start())
     text = text[text.rfind("\n", 0, start.start()) + 1 :]
-    head = text[: 2 * LONGEST_LINE].split("\n", 500)[: -1 if len(text) > 2 * LONGEST_LINE else 500]
+    opening = BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " "), text[: 2 * LONGEST_LINE])
+    head = opening.split("\n", 500)[: -1 if len(text) > 2 * LONGEST_LINE else 500]
     numbers = [i for i, line in enumerate(head) if line.strip(" \t,;|")]
     lines = [head[i] for i in numbers]
     try:

@@ -9,7 +9,16 @@ import pandas as pd
 from hpcepi.errors import InputError
 
 NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
-DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?:\d\d)([ T:].*)?")
+MONTHS = re.findall(r"\w+", "january february march april may june july august september october november december")
+WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+_MONTH, _WEEKDAY = (f"(?:{'|'.join(name[:3] for name in names)})[a-z]*" for names in (MONTHS, WEEKDAYS))
+_DAYS = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?",
+    r"\d\d?[-/.]\d\d?[-/.]\d{2,4}",
+    rf"\d\d?(?:st|nd|rd|th)?[-/ ]?{_MONTH}[-/ ]?\d{{2,4}}",
+    rf"{_MONTH} \d\d?(?:st|nd|rd|th)?,? \d{{4}}",
+)
+DATE = re.compile(rf"(?:{_WEEKDAY},? )?(?:{'|'.join(_DAYS)}|\d\d?:\d\d(?:[ap]m)?)([ T:,].*)?", re.IGNORECASE)
 UNKNOWN = {
     "",
     "na",
@@ -29,7 +38,6 @@ UNKNOWN = {
     "–",
 }
 SUMS = ("total", "totals", "sum", "grandtotal", "mean", "average")  # as a last row may be called
-EPOCH = (3e8, 4e9)  # seconds since 1970 that contacts could have
 
 
 def is_number(text: str) -> bool:
@@ -52,6 +60,16 @@ def distinct(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         return (np.cumsum(used, dtype=np.int32) - 1)[codes], np.asarray(column.cat.categories, object)[used]
     places, texts = pd.factorize(column)
     return places, np.asarray(texts, object)
+
+
+def all_known(values: np.ndarray, texts: pd.Series, rule: str) -> np.ndarray:
+    """The values of these texts, unless one is NaN."""
+    if np.isnan(values).any():
+        bad = int(np.argmax(np.isnan(values)))
+        raise InputError(
+            f"Line {texts.index[bad]} has {texts.iloc[bad]!r}, but must have {rule}. Correct or remove it."
+        )
+    return values
 
 
 def _ungrouped(texts: Iterable[str]) -> list[str]:

@@ -19,6 +19,7 @@ from hpcepi.kernels.totals import Totals
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.graph import observed_people
 from hpcepi.network.people import find_people, group_numbers
+from hpcepi.network.stamps import scale_of
 from hpcepi.notices import warn
 from hpcepi.outbreaks.growing import (
     after_test,
@@ -45,7 +46,7 @@ from hpcepi.outbreaks.population.results import (
     QUANTILES,
     Finished,
 )
-from hpcepi.outbreaks.population.scenarios import intervention_of, lengths_in, read_scenarios
+from hpcepi.outbreaks.population.scenarios import in_stamps_unit, intervention_of, lengths_in, read_scenarios
 from hpcepi.outbreaks.settling import settle
 from hpcepi.outbreaks.study import check_draw_version
 from hpcepi.runtime.crew import Crew, Outset
@@ -121,6 +122,7 @@ class OutbreakJob(Job[OutbreakOptions]):
     def request(cls, contacts: Contacts, options: OutbreakOptions) -> Plan:
         scenarios = read_scenarios(options.scenarios)
         network, options = settle(contacts, options, lengths_in(scenarios))
+        scenarios = in_stamps_unit(scenarios, scale_of(network._origin).unit)
         model = Model.of(options.model_options(options.beta[0] if options.beta else None))
         if options.groups is not None:
             group_numbers(network, options.groups, "--groups", MOST_GROUPS)

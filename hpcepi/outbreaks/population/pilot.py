@@ -10,6 +10,7 @@ import numpy as np
 
 from hpcepi.kernels.population import BATCHES, TRACED_IN_FULL, TRACED_ONE_IN, Arm, Survey, empty_census
 from hpcepi.kernels.timed import TimedLinks
+from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS
 from hpcepi.outbreaks.options import GEOMETRIC
 from hpcepi.outbreaks.population.arms import Arms, counter_for
@@ -70,9 +71,9 @@ def _usual_interval(arms: Arms, baseline: Arm, longest: float) -> float:
     tick, interval = arms.options.tick or 1.0, 1.0
     if isinstance(baseline.links, TimedLinks):
         interval = float(np.gcd.reduce(baseline.links.records[:, 2], initial=0)) * tick or 1.0
-        if arms.network._origin["times_in_seconds"]:
-            span = longest or baseline.until * tick
-            interval = max(interval, next((UNITS[name] for name in "dhm" if span >= 3 * UNITS[name]), 1))
+        if unit := scale_of(arms.network._origin).unit:
+            span = (longest or baseline.until * tick) * unit
+            interval = max(interval, next((UNITS[name] for name in "dhm" if span >= 3 * UNITS[name]), 1) / unit)
     elif arms.options.delay != GEOMETRIC:
         while 3 * interval > longest and interval >= 10 * tick:
             interval /= 10

@@ -26,8 +26,8 @@ from hpcepi.outbreaks.population.levels import Level
 from hpcepi.outbreaks.population.options import Spreading
 from hpcepi.outbreaks.population.scenarios import Intervention
 from hpcepi.outbreaks.population.trials import time_choices
-from hpcepi.outbreaks.temporal.clock import Clock, set_clock
-from hpcepi.outbreaks.temporal.tables import half_ticks, record_rates, scales_and_shares, timed_tables, timeline_of
+from hpcepi.outbreaks.temporal.clock import Clock, set_clock, timeline_of
+from hpcepi.outbreaks.temporal.tables import half_ticks, record_rates, scales_and_shares, timed_tables
 from hpcepi.outbreaks.ticks import MOST_BIAS, choose_tick, rounding_warnings
 from hpcepi.outbreaks.whole_steps import last_step_chances
 
@@ -156,7 +156,7 @@ def _timed(network: Network, options: Spreading, levels: list[Level], interventi
         for scenario, own in enumerate(interventions):
             drawn = scales_and_shares(rates_under(own.factors), counts, highest)
             tables |= _named(f"{number}.{scenario}", zip(("scales", "shares"), drawn, strict=True))
-    clock, _ = set_clock(timeline, options)
+    clock, _ = set_clock(network, options)
     for scenario, own in enumerate(interventions):
         tables[f"{scenario}.caps"] = _recovery_caps(own.longest, model, clock)
     return Drawing(tables, whole.tick, warnings)

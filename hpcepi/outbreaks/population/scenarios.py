@@ -14,7 +14,7 @@ from hpcepi.errors import InputError
 from hpcepi.network.files import decode
 from hpcepi.network.graph import Network
 from hpcepi.network.people import find_people, group_numbers
-from hpcepi.options.durations import DURATION
+from hpcepi.options.durations import DURATION, Seconds
 from hpcepi.options.kinds import PEOPLE
 from hpcepi.outbreaks.lengths import Length
 
@@ -95,6 +95,15 @@ def _checked(name: str, change: Mapping[str, Any]) -> Change:
 
 def _place(name: str, key: str) -> str:
     return f"In the scenario {name!r}, {key}"
+
+
+def in_stamps_unit(scenarios: Scenarios, seconds: float) -> Scenarios:
+    """With each length that has a unit converted to one of so many seconds."""
+
+    def converted(change: dict[str, Any]) -> dict[str, Any]:
+        return {key: value / seconds if isinstance(value, Seconds) else value for key, value in change.items()}
+
+    return {name: list(map(converted, changes)) for name, changes in scenarios.items()}
 
 
 def lengths_in(scenarios: Scenarios) -> list[Length]:

@@ -6,7 +6,6 @@ from hpcepi.outbreaks.population.arms import Arms, counter_for, with_contacts
 from hpcepi.outbreaks.temporal.clock import set_clock
 from hpcepi.outbreaks.temporal.coarseness import chain_choices, trial_samples
 from hpcepi.outbreaks.temporal.loops import loop_choice
-from hpcepi.outbreaks.temporal.tables import timeline_of
 
 MOST_OUTLASTING = 0.02  # the share of outbreaks that may still be going as the records run out
 
@@ -31,7 +30,7 @@ def _census(arms: Arms, survey: Survey, arm: Arm, **changes: int) -> Census:
 def _outlasting(arms: Arms) -> float:
     """The largest share in any arm. An outbreak that --until stops first does not count."""
     options, survey = arms.options, with_contacts(arms.survey(), arms.network)._replace(traces=False)
-    clock, _ = set_clock(timeline_of(arms.network), options)
+    clock, _ = set_clock(arms.network, options)
     until = min(int(clock.ticks(options.until)), UNCAPPED) if options.until else UNCAPPED
     every = (arms.arm(level, scenario) for level in range(arms.levels) for scenario in range(arms.scenarios))
     found = (_census(arms, survey, arm, until=until) for arm in every)

@@ -8,7 +8,8 @@ import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.kernels.draws import NEVER
-from hpcepi.network.formats.selecting import moment
+from hpcepi.network.graph import Network
+from hpcepi.network.stamps import Scale, Stamps, moment, moment_text, scale_of
 from hpcepi.network.timeline import Timeline
 from hpcepi.outbreaks.options import FIRST, FIRST_CONTACT, RANDOM, TimeOrder
 
@@ -32,15 +33,20 @@ class Clock(NamedTuple):
         return Fraction(round(exact)) if math.isclose(exact, round(exact), rel_tol=1e-13) else exact
 
 
+def timeline_of(network: Network) -> Timeline:
+    assert isinstance(network._timeline, Timeline)
+    return network._timeline
+
+
 def stamps_of(timeline: Timeline, tick: float) -> np.ndarray:
     return np.asarray(np.rint((timeline.times - timeline.times.min()) / tick).astype(np.uint32))
 
 
-def set_clock(timeline: Timeline, options: TimeOrder) -> tuple[Clock, list[str]]:
+def set_clock(network: Network, options: TimeOrder) -> tuple[Clock, list[str]]:
     """Also returns the warnings that the result should carry."""
-    times = np.unique(timeline.times)
+    times = np.unique(timeline_of(network).times)
     offsets, span = times - times[0], float(times[-1] - times[0])
-    start, repeat = _start(timeline, options) - times[0], options.repeat_every or 0
+    start, repeat = _start(times, scale_of(network._origin), options) - times[0], options.repeat_every or 0
     if repeat and (options.until or 0) > MOST_LOOPS * repeat:
         raise InputError(f"--until would loop the recording over {MOST_LOOPS:,} times. Shorten it.")
     horizon = options.until if repeat and options.until else min(span - start, options.until or math.inf)
@@ -66,18 +72,15 @@ def set_clock(timeline: Timeline, options: TimeOrder) -> tuple[Clock, list[str]]
     return clock, warnings
 
 
-def _start(timeline: Timeline, options: TimeOrder) -> float:
-    given, times = options.outbreak_start, timeline.times
+def _start(times: np.ndarray, scale: Scale, options: TimeOrder) -> float:
+    given = options.outbreak_start
     if given in (None, FIRST, RANDOM, FIRST_CONTACT):
         return float(times.min())
     if str(given)[:1].isalpha():
         raise InputError(f"--outbreak-start is {given!r}, but must be {FIRST}, {RANDOM}, {FIRST_CONTACT} or a time.")
-    start = moment("--outbreak-start", given, times, timeline.dated)
+    start = moment("--outbreak-start", given, Stamps(times, scale))
     if start > times.max() and not options.repeat_every:
-        raise InputError(
-            f"--outbreak-start is {given}, after the last record. The stamps run from {times.min():.15g} to "
-            f"{times.max():.15g}{', in seconds since 1970' * timeline.dated}."
-        )
+        raise InputError(f"--outbreak-start is {given}, after the last record, at {moment_text(times.max(), scale)}.")
     return start
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
+from hpcepi.network.stamps import scale_of
 from hpcepi.network.timeline import Timeline
 from hpcepi.options.durations import UNITS, duration_text
 from hpcepi.outbreaks.options import NEVER_REPEATS
@@ -23,9 +24,10 @@ def within_one_loop(network: Network, repeat: float | None) -> Network:
     if not repeat or repeat > span:
         return network
     if span > LONGEST_RECORDING * repeat:
-        text = duration_text if origin["times_in_seconds"] else "{:.15g}".format
+        unit = scale_of(origin).unit
+        loop, whole = (duration_text(length * unit) if unit else f"{length:.15g}" for length in (repeat, span))
         raise InputError(
-            f"--repeat-every is {text(repeat)}, but the recording lasts {text(span)}, so loops would overlap. "
+            f"--repeat-every is {loop}, but the recording lasts {whole}, so loops would overlap. "
             "Lengthen it, or cut the recording with --end."
         )
     noise = 4 * np.spacing(abs(timeline.times).max())
@@ -60,8 +62,9 @@ def _suitable_loops(network: Network) -> dict[str, str]:
     assert isinstance(network._timeline, Timeline)
     times = np.unique(network._timeline.times)
     span, at_once = float(times[-1] - times[0]), "the recording starts again at once"
-    if not network._origin["times_in_seconds"]:
+    if not (seconds := scale_of(network._origin).unit):
         return {f"{span + (np.diff(times).min() if span else 1):.12g}": at_once}
+    span *= seconds
 
     def fewest(unit: str) -> int:
         """Of whole units. A recording that ends as it began, as daily ones do, needs one more to hold it all."""

@@ -17,9 +17,9 @@ from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
 from hpcepi.outbreaks.model import Model, arcs_of
 from hpcepi.outbreaks.options import FIRST_CONTACT, TimeOrder
-from hpcepi.outbreaks.temporal.clock import set_clock, stamps_of
+from hpcepi.outbreaks.temporal.clock import set_clock, stamps_of, timeline_of
 from hpcepi.outbreaks.temporal.loops import loop_choice
-from hpcepi.outbreaks.temporal.tables import record_rates, timeline_of
+from hpcepi.outbreaks.temporal.tables import record_rates
 
 WINDOWS = 2**17  # infectious periods of index cases, each seen from one of their contacts
 CASES, ROUGH_CASES = 2**15, 2**10  # of the first generation, whose own contacts are looked at
@@ -42,7 +42,7 @@ class TimedReproduction:
 
     def __init__(self, network: Network, model: Model, options: TimeOrder) -> None:
         assert model.period
-        timeline, (clock, _) = timeline_of(network), set_clock(timeline_of(network), options)
+        timeline, (clock, _) = timeline_of(network), set_clock(network, options)
         rates, contacts = record_rates(network, model, announce=False), len(network.edges)
         self.network, self.options, self.clock = network, options, clock
         self.tails, self.heads = arcs_of(network, not network.directed)

@@ -11,12 +11,11 @@ from hpcepi.kernels import draws
 from hpcepi.kernels.draws import NO_TABLE, SCALE_BITS, SCALED_BITS
 from hpcepi.kernels.timed import FOREVER, WHOLE_SHARE, TimedLinks, in_order_of_time
 from hpcepi.network.graph import Network
-from hpcepi.network.timeline import Timeline
 from hpcepi.outbreaks.laws import Law
 from hpcepi.outbreaks.links import LARGEST_EXPONENTIAL, SPACED_BITS, fixed_point
 from hpcepi.outbreaks.model import Model, Rates, arcs_of
 from hpcepi.outbreaks.options import FIRST_CONTACT, ModelOptions, TimeOrder
-from hpcepi.outbreaks.temporal.clock import MOST_TICKS, Clock, set_clock, stamps_of
+from hpcepi.outbreaks.temporal.clock import MOST_TICKS, Clock, set_clock, stamps_of, timeline_of
 
 LEAST_RATE = 2.0**-31  # that a scale can hold; a share does the rest
 ARRAYS = ("scales", "shares", "ends", "end_hazards")
@@ -84,17 +83,12 @@ class TimedTables(NamedTuple):
         )
 
 
-def timeline_of(network: Network) -> Timeline:
-    assert isinstance(network._timeline, Timeline)
-    return network._timeline
-
-
 def timed_tables(
     network: Network, options: ModelOptions, model: Model, announce: bool = True
 ) -> tuple[TimedTables, list[str]]:
     """Also returns the warnings that the result should carry."""
     timeline = timeline_of(network)
-    clock, warnings = set_clock(timeline, options)
+    clock, warnings = set_clock(network, options)
     rates = record_rates(network, model, announce)
     scales, shares = scales_and_shares(rates, np.bincount(timeline.contacts), rates)
     tables = TimedTables(
@@ -125,7 +119,7 @@ def record_rates(network: Network, model: Model, announce: bool = True) -> Rates
 def mean_rates(network: Network, model: Model, options: TimeOrder) -> Rates:
     """Each contact's records, spread evenly over the recording. Its last stamp lasts as long as the others."""
     timeline, rates = timeline_of(network), record_rates(network, model, announce=False)
-    length = options.repeat_every or float(np.ptp(timeline.times)) + set_clock(timeline, options)[0].spacing
+    length = options.repeat_every or float(np.ptp(timeline.times)) + set_clock(network, options)[0].spacing
     ways = np.broadcast_to(rates.values, len(timeline.times) * (1 + rates.both_ways)).reshape(1 + rates.both_ways, -1)
     return rates._replace(values=np.concatenate([np.bincount(timeline.contacts, way) for way in ways]) / length)
 

@@ -20,7 +20,8 @@ from hpcepi.outbreaks.population.planning import plan_arms, with_horizon
 from hpcepi.outbreaks.population.scenarios import BASELINE, intervention_of
 from hpcepi.outbreaks.settling import settle
 from hpcepi.outbreaks.study import resolve_study
-from hpcepi.outbreaks.temporal.tables import mean_rates, timeline_of
+from hpcepi.outbreaks.temporal.clock import timeline_of
+from hpcepi.outbreaks.temporal.tables import mean_rates
 from hpcepi.policy.vaccination.options import (
     BETWEENNESS_ADAPTIVE,
     DEGREE_ADAPTIVE,

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from hpcepi.network.graph import Network
+from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS
 from hpcepi.outbreaks.study import Study
+from hpcepi.outbreaks.temporal.clock import timeline_of
 from hpcepi.outbreaks.temporal.flattened import flattened_reach
-from hpcepi.outbreaks.temporal.tables import timeline_of
 from hpcepi.report.drawing import Chart, literal, new_figure, thinned
 from hpcepi.store.plan import Plan
 
@@ -39,7 +40,8 @@ def temporal_charts(result: xr.Dataset | None, network: Network) -> Iterator[Cha
 def _activity_chart(network: Network) -> Chart:
     times = timeline_of(network).times
     offsets, unit = times - times.min(), "the stamps' unit"
-    if network._origin["times_in_seconds"]:
+    if seconds := scale_of(network._origin).unit:
+        offsets = offsets * seconds
         unit, length = ("days", UNITS["d"]) if offsets.max() > 2 * UNITS["d"] else ("hours", UNITS["h"])
         offsets = offsets / length
     # Each bar holds equally many possible stamps, or a comb would appear.
