@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo quick test coverage lint stub manual benchmarks installed
+.PHONY: demo quick test coverage lint stub manual benchmarks installed lowest
 
 demo: $(VENV)/.core
 	$(BIN)/hpcepi mit karate --beta 0.1 --samples 1000 --seed 1
@@ -39,6 +39,16 @@ installed: | $(BIN)/python
 	$(PYTHON) -m venv env && env/bin/pip install --quiet --no-compile hpcepi-*.whl && \
 	test -f env/lib/*/site-packages/hpcepi/kernels/cuda/sweeps.cu -a -f env/lib/*/site-packages/hpcepi/__init__.pyi && \
 	env/bin/hpcepi mit karate -o run.zarr && env/bin/hpcepi report run.zarr -o report.html
+
+# The oldest libraries that pyproject.toml allows.
+lowest: $(VENV)/.dev
+	$(BIN)/python tools/check_lowest.py
+
+# A wheel on conda-forge's newest Python, for the tests to run. It needs micromamba.
+.newest: pyproject.toml $(shell find hpcepi -type f -not -name '*.pyc')
+	test -x $@/bin/pip || micromamba create --quiet --yes --prefix "$(CURDIR)/$@" --channel conda-forge python pip
+	$@/bin/pip install --quiet '.[cluster]'
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -2,6 +2,7 @@
 
 import datetime
 import importlib.util
+import math
 import numbers
 import operator
 import os
@@ -9,6 +10,8 @@ from collections.abc import Collection
 from typing import Any
 
 from hpcepi.errors import InputError
+
+SMALLEST, LARGEST = 1e-30, 1e30  # of any size or time that is not 0, so that products of several stay finite
 
 
 def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:
@@ -21,18 +24,31 @@ def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:
     raise InputError(f"{name} is {value!r}, but must be a whole number from {lowest} to {highest:,}.")
 
 
+def is_between(value: Any, lowest: float, highest: float) -> bool:
+    """Whether it is a number, and within these limits."""
+    is_number: bool = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return is_number and bool(lowest <= value <= highest)
+
+
 def probability(name: str, value: Any) -> float:
     """Return `value` as a float in (0, 1], or refuse it."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 < float(value) <= 1:
+    if is_between(value, SMALLEST, 1):
         return float(value)
-    raise InputError(f"{name} is {value!r}, but must be a probability above 0 and at most 1, such as 0.1.")
+    raise InputError(
+        f"{name} is {value!r}, but must be a probability above 0 and at most 1, such as 0.1.{_limits(value)}"
+    )
 
 
 def positive(name: str, value: Any) -> float:
     """Return `value` as a finite float above 0, or refuse it."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 < float(value) < float("inf"):
+    if is_between(value, SMALLEST, LARGEST):
         return float(value)
-    raise InputError(f"{name} is {value!r}, but must be a number above 0.")
+    raise InputError(f"{name} is {value!r}, but must be a number above 0.{_limits(value)}")
+
+
+def _limits(value: Any) -> str:
+    is_extreme = is_between(value, 0, math.inf) and value and not is_between(value, SMALLEST, LARGEST)
+    return f" Numbers under {SMALLEST:g} or over {LARGEST:g} are not taken." if is_extreme else ""
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:

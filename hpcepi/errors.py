@@ -1,5 +1,9 @@
 """The ways in which a call can fail on purpose."""
 
+import errno
+
+FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # the ways in which a disk has no room
+
 
 class HpcepiError(Exception):
     """A failure whose message says all that the user needs. The command exits with `exit_status`."""

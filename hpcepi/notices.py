@@ -1,6 +1,6 @@
 """Messages for the person running a job: notices through `logging`, and warnings through `warnings`.
 
-Unless a script arranges otherwise, both go to stderr as plain lines, so that stdout holds results alone.
+Unless a script arranges otherwise, both go to stderr, so that stdout holds results alone.
 """
 
 import inspect
@@ -10,14 +10,12 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
 
 from hpcepi.errors import HpcepiWarning
 
 LOG = logging.getLogger("hpcepi")
 
 _quiet = ContextVar("quiet", default=False)
-_format_other_warning = warnings.formatwarning
 
 
 class _Console(logging.Handler):
@@ -29,16 +27,8 @@ class _Console(logging.Handler):
             print(record.getMessage(), file=sys.stderr, flush=True)
 
 
-def _format_warning(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> str:
-    if issubclass(category, HpcepiWarning):
-        return f"Warning: {message}\n"
-    return _format_other_warning(message, category, *place, **more)
-
-
 LOG.addHandler(_Console())
 LOG.setLevel(LOG.level or logging.INFO)
-warnings.formatwarning = _format_warning
-warnings.simplefilter("always", HpcepiWarning, append=True)  # last, so that any other filter wins
 
 
 def is_quiet() -> bool:
@@ -61,11 +51,13 @@ def notify(text: str) -> None:
 
 
 def warn(text: str) -> None:
-    """The warning is put down to the first caller outside hpcepi."""
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("hpcepi."):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(printable(text), HpcepiWarning, stacklevel=level)
+    """It is put down to the first caller outside hpcepi. With no registry, a second call is warned again."""
+    frame = inspect.currentframe()
+    assert frame
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("hpcepi."):
+        frame = frame.f_back
+    place = frame.f_code.co_filename, frame.f_lineno, frame.f_globals.get("__name__", "__main__")
+    warnings.warn_explicit(printable(text), HpcepiWarning, *place)
 
 
 def printable(text: str) -> str:

@@ -10,8 +10,9 @@ import os
 import re
 import subprocess
 import tempfile
+import threading
 import warnings
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from functools import reduce
 from pathlib import Path
 from types import SimpleNamespace
@@ -84,10 +85,13 @@ for _name in ("getitem", "neg", "eq", "len", "float", "int", "bool"):
 class EmulatedCupy:
     def __init__(self, folder, sanitizer=None, devices=1):
         self.folder, self.sanitizer, self.launches, self.free = Path(folder), sanitizer, [], 2**32
-        self.edit, self.driver = lambda code: code, _Driver()
+        self.edit, self.driver = lambda code: code, _Driver(devices)
+        self.current = threading.local()
         runtime = SimpleNamespace(
             getDeviceCount=lambda: devices,
             getDeviceProperties=lambda number: {"name": b"Emulated %d" % number},
+            getDevice=lambda: getattr(self.current, "number", 0),
+            setDevice=self._set_device,
             memGetInfo=lambda: (self.free, 2**32),
             CUDARuntimeError=real.cuda.runtime.CUDARuntimeError,
         )
@@ -105,6 +109,10 @@ class EmulatedCupy:
         assert all(hasattr(real.cuda.runtime, name) for name in vars(runtime))
         assert hasattr(real.cuda.Device, "attributes") and hasattr(real.cuda.Event, "synchronize")
         assert all(hasattr(real.cuda.MemoryPool, name) for name in vars(self.get_default_memory_pool()))
+
+    def _set_device(self, number):
+        self.current.number = number
+        self.driver.contexts.add(number)
 
     def _function(self, name):
         call = _on_device(*(reduce(getattr, name.split("."), module) for module in (np, real)))
@@ -188,7 +196,22 @@ class EmulatedCupy:
 class _Driver:
     """The calls of libcuda that hpcepi makes itself. Its devices are slices of one card."""
 
-    version = 12_080
+    version, capability, compute_mode = 12_080, (8, 0), 0
+
+    def __init__(self, devices):
+        self.devices, self.contexts = devices, set()
+
+    def cuInit(self, flags):
+        return 0
+
+    def cuDeviceGetCount(self, count):
+        count._obj.value = self.devices
+
+    def cuDeviceGetAttribute(self, value, attribute, device):
+        value._obj.value = {20: self.compute_mode, 75: self.capability[0], 76: self.capability[1]}[attribute]
+
+    def cuDevicePrimaryCtxGetState(self, device, flags, active):
+        active._obj.value = device.value in self.contexts
 
     def cuDriverGetVersion(self, version):
         version._obj.value = self.version
@@ -200,9 +223,8 @@ class _Driver:
         uuid.raw = device.value.to_bytes(16)
 
 
-class _Device(nullcontext):
-    def __init__(self, number=0):
-        super().__init__()
+class _Device:
+    def __init__(self):
         self.attributes = {"MultiProcessorCount": 1}
 
 

@@ -98,7 +98,7 @@ def test_notices_are_logged_and_warnings_can_be_errors(caplog):
 def test_a_script_sees_each_once_unless_it_says_otherwise(setting, notices, warned):
     call = "hpcepi.infection_times('paw', delay='exponential:mean=5', tick=0.25)"
     said = python("-c", f"import logging, warnings, hpcepi\n{setting}\nfor _ in 1, 2: {call}").stderr
-    assert (said.count("Read paw"), len(re.findall("^Warning: A tick", said, re.MULTILINE))) == (notices, warned)
+    assert (said.count("Read paw"), len(re.findall("HpcepiWarning: A tick", said, re.MULTILINE))) == (notices, warned)
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ from typing import Any
 from hpcepi.errors import HpcepiError
 from hpcepi.kernels.cuda.devices import find_gpus, verify
 from hpcepi.kernels.cuda.selftest import algebra_faults, sampling_faults
-from hpcepi.runtime.machine import usable_cores, usable_memory
+from hpcepi.machine import usable_cores, usable_memory
 
 
 def _compiled_for() -> tuple[str, str]:

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from hpcepi.arrival.options import Rates
-from hpcepi.errors import HpcepiError
+from hpcepi.errors import InputError
 
+MOST_DAYS, MOST_EVALUATIONS = 1e7, 200_000
 CHECKS = 4  # in each step, so that a brief crossing is not stepped over
 
 
@@ -45,8 +46,11 @@ def first_arrivals(
             and solver.y[size:].max() * people[waiting].max() < 1
         ):
             break
-        if (failure := solver.step()) or solver.t > 1e7:
-            raise HpcepiError(f"The metapopulation model could not be integrated ({failure or 'it never ends'}).")
+        if solver.step() or solver.t > MOST_DAYS or solver.nfev > MOST_EVALUATIONS:
+            raise InputError(
+                "The rates of infection, recovery and travel are too far apart for the model to be integrated. Check "
+                "that each is for a day."
+            )
         path, grid = solver.dense_output(), np.linspace(solver.t_old, solver.t, CHECKS + 1)
         heads = path(grid)[size + waiting] * people[waiting, None]
         if (crossed := (heads >= 1).any(axis=1)).any():

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from hpcepi.checks import positive
+from hpcepi.checks import is_between, positive
 from hpcepi.errors import InputError
 from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import PEOPLE, POSITIVE, SWITCH, Kind
@@ -23,13 +23,22 @@ def _delta(flag: str, value: Any) -> float:
     return positive(flag, value)
 
 
+def _rate(flag: str, value: Any) -> float:
+    if not is_between(value, 1e-12, 1000):
+        raise InputError(f"{flag} is {value!r}, but must be a rate for a day, from 1e-12 to 1000.")
+    return float(value)
+
+
+RATE = POSITIVE._replace(check=_rate)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Rates(Options):
     mobility_rate: float = option(
-        0.028, POSITIVE, "The share of people who travel each day, where no population is given.", optional=True
+        0.028, RATE, "The share of people who travel each day, where no population is given.", optional=True
     )
-    infection_rate: float = option(0.407, POSITIVE, "Infections by each case in a day.", optional=True)
-    recovery_rate: float = option(0.271, POSITIVE, "The share of cases who recover each day.", optional=True)
+    infection_rate: float = option(0.407, RATE, "Infections by each case in a day.", optional=True)
+    recovery_rate: float = option(0.271, RATE, "The share of cases who recover each day.", optional=True)
 
     @property
     def growth(self) -> float:

@@ -4,9 +4,12 @@ import gc
 import os
 import signal
 import sys
-from typing import NoReturn
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NoReturn
 
-from hpcepi.errors import HpcepiError, StoppedError
+from hpcepi.errors import FULL, HpcepiError, HpcepiWarning, StoppedError
 from hpcepi.notices import printable
 from hpcepi.runtime.stopping import SIGNALS, before_exit
 
@@ -17,6 +20,7 @@ def main() -> None:
         signal.signal(number, lambda caught, _: _fail(StoppedError(f"Stopped by {signal.Signals(caught).name}.")))
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    warnings.formatwarning = partial(_warning_text, warnings.formatwarning)
     from hpcepi.cli.commands import make_app
 
     try:
@@ -24,9 +28,17 @@ def main() -> None:
     except HpcepiError as error:
         _fail(error)
     except MemoryError:
-        _fail(HpcepiError("Memory ran out. Use fewer --workers, or a machine with more."))
+        _fail(HpcepiError("Memory ran out. Use a machine with more."))
+    except OSError as error:
+        if error.errno not in FULL:
+            raise
+        _fail(HpcepiError(f"The output cannot be written: {error.strerror}."))
     finally:
         gc.freeze()  # and so would collecting them at exit
+
+
+def _warning_text(usual: Callable[..., str], message: Warning | str, category: type[Warning], *place: Any) -> str:
+    return f"Warning: {message}\n" if issubclass(category, HpcepiWarning) else usual(message, category, *place)
 
 
 def _fail(error: HpcepiError) -> NoReturn:

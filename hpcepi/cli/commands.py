@@ -61,7 +61,9 @@ def status(
     from hpcepi.api.status import run_status
     from hpcepi.report.status import status_text
 
-    show(run_status(run, verify), as_json, status_text)
+    show(found := run_status(run, verify), as_json, status_text)
+    if found["damaged"]:
+        raise typer.Exit(1)
 
 
 def doctor(as_json: AsJson = False) -> None:

@@ -2,6 +2,7 @@
 
 import csv
 import inspect
+import io
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from hpcepi.checks import flag_of
+from hpcepi.errors import InputError
 from hpcepi.options.groups import Option, Options, declared
 from hpcepi.outbreaks.shown import SHOW_MEANING
 
@@ -32,8 +34,13 @@ def new_app() -> typer.Typer:
 
 
 def _split(value: str | None) -> list[str] | None:
-    """An item with a comma goes in double quotes, as in CSV."""
-    return None if value is None else next(csv.reader([value], skipinitialspace=True), [])
+    """Items are parted by commas or lines. One with a comma goes in double quotes, as in CSV."""
+    if value is None:
+        return None
+    try:
+        return [item for row in csv.reader(io.StringIO(value, None), skipinitialspace=True) for item in row]
+    except csv.Error as error:
+        raise InputError(f"A list that starts {value[:20]!r} cannot be read: {error}.") from None
 
 
 def _flag(name: str, option: Option) -> inspect.Parameter:

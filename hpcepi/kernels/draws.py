@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpcepi.errors import HpcepiError
+from hpcepi.errors import InputError
 from hpcepi.kernels.strata import ORDER_SHIFT, ORDERS, STRATA, STRATUM_SHIFT
 
 DRAW_VERSION = 1
@@ -248,6 +248,6 @@ def settled_cells(links: Links) -> np.ndarray:
     return cells
 
 
-def too_long(stratified: bool = False) -> HpcepiError:
+def too_long(stratified: bool = False) -> InputError:
     most, how = (NEVER // STRATA, " with --stratify") if stratified else (NEVER, "")
-    return HpcepiError(f"An infection time passed {most:,} ticks, the most that can be represented{how}.")
+    return InputError(f"An infection time passed {most:,} ticks, the most that can be represented{how}.")

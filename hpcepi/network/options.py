@@ -13,7 +13,8 @@ from hpcepi.options.kinds import COLUMN, PEOPLE, POSITIVE, SWITCH, Kind
 MOST_PEOPLE = 20_000_000
 MOST_RECORDS = 200_000_000
 LONGEST_LINE = 2**20  # characters, in a table
-MOST_BYTES = 2**33  # of a file, once expanded
+MOST_COLUMNS = 50_000
+RECORD_BYTES = 110  # of memory at its peak, for each record that is made from others
 
 NAME = Kind("str", metavar="NAME")
 VALUES = PEOPLE._replace(metavar="NA,-1")

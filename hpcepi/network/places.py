@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from hpcepi.errors import InputError
+from hpcepi.machine import check_memory
 from hpcepi.network.formats.names import names_duration
-from hpcepi.network.options import Reading
+from hpcepi.network.options import RECORD_BYTES, Reading
 from hpcepi.network.records import Records
 from hpcepi.network.spells import joined_spells
 from hpcepi.network.stamps import Stamps
@@ -51,12 +52,13 @@ def _projected(records: Records, are_places: np.ndarray, reading: Reading) -> Re
     visitors, places, starts, ends = *(own[stays[order]] for own in (visitors, places, starts)), ends[order]
 
     later = _later_overlapping(places, starts, ends)
-    if (total := int(later.sum())) > MOST_PROJECTED:
-        busiest = records.labels[int(np.bincount(places, later).argmax())]
-        raise InputError(
-            f"--two-mode would make {total:,} contact records, over the limit of {MOST_PROJECTED:,}. The most are at "
-            f"{busiest!r}. Leave out the largest places with --where, or give the visits times."
-        )
+    total = int(later.sum())
+    busiest = records.labels[int(np.bincount(places, later, 1).argmax())]
+    work = f"--two-mode makes {total:,} contact records"
+    remedy = f"The most are at {busiest!r}. Leave out the largest places with --where, or give the visits times."
+    if total > MOST_PROJECTED:
+        raise InputError(f"{work}, over the limit of {MOST_PROJECTED:,}. {remedy}")
+    check_memory(RECORD_BYTES * total, f"{work}, which", remedy)
     first = np.repeat(np.arange(len(later)), later)
     second = first + 1 + np.arange(total) - np.repeat(np.cumsum(later) - later, later)
     begun, ended = starts[second], np.minimum(ends[first], ends[second])

@@ -14,8 +14,8 @@ from scipy import sparse
 
 from hpcepi.checks import flag_of, one_of, plain
 from hpcepi.errors import InputError
+from hpcepi.files import File, binary_format, damage_explained, decode, load_file
 from hpcepi.network import builtin
-from hpcepi.network.files import File, binary_format, damage_explained, decode, load_file
 from hpcepi.network.formats import (
     arrays,
     edges,
@@ -132,6 +132,10 @@ def load_with_records(
             network = build_network(records, reading, origin, timed)
         except InputError as error:
             raise InputError(f"{os.fspath(source)}: {error}" if named else str(error)) from None
+        except MemoryError:
+            raise InputError(
+                "Memory ran out while reading the network. Use a part of it, or a larger machine."
+            ) from None
     if reading.weight_scale != 1 and network.weights is None:
         raise InputError("--weight-scale has no weights to scale. Add --weight or --weight-by-records.")
     if reading.people is not None:

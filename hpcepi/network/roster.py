@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from hpcepi.errors import InputError
+from hpcepi.files import binary_format, damage_explained, decode, load_file
 from hpcepi.network.factors import FACTORS, meaning_of
-from hpcepi.network.files import binary_format, damage_explained, decode, load_file
 from hpcepi.network.formats import workbooks
 from hpcepi.network.formats.names import plain
 from hpcepi.network.formats.table import Table, frame_table, parse_table, take_header
@@ -20,6 +20,8 @@ from hpcepi.network.graph import OWN_ATTRIBUTES, Network, subnetwork
 from hpcepi.network.labels import doubtful_labels
 from hpcepi.network.options import Reading
 from hpcepi.network.roster_keys import find_key, has_header
+
+MOST_BYTES = 2**30
 
 
 def add_roster(network: Network, reading: Reading) -> Network:
@@ -37,7 +39,7 @@ def _load(source: Any, known: set[str], reading: Reading) -> Table:
         return frame_table(source.reset_index() if indexed else source)
     if not isinstance(source, str | os.PathLike):
         raise InputError("It must be a file or a pandas table.")
-    file = load_file(Path(source))
+    file = load_file(Path(source), MOST_BYTES)
     kind = binary_format(file)
     with damage_explained(kind or "text"):
         if kind == "parquet":

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hpcepi.errors import InputError
-from hpcepi.network.options import Reading, check_size
+from hpcepi.machine import check_memory
+from hpcepi.network.options import MOST_RECORDS, RECORD_BYTES, Reading
 from hpcepi.network.records import Records
 from hpcepi.network.stamps import Stamps
 from hpcepi.network.units import unit_choice
@@ -48,7 +49,13 @@ def cut_spells(records: Records, reading: Reading) -> Records:
         length = length / scale.unit
     slack = 4 * np.spacing(np.maximum(abs(starts), abs(ends)))  # or rounding could begin one more record
     counts = np.maximum(np.ceil((ends - starts - slack) / length), 1)
-    check_size(len(records.labels), int(counts.sum()))
+    work, remedy = (
+        f"--record-length cuts the spells into {counts.sum():,.0f} records",
+        "Lengthen it, or check their ends.",
+    )
+    if counts.sum() > MOST_RECORDS:
+        raise InputError(f"{work}, over the limit of {MOST_RECORDS:,}. {remedy}")
+    check_memory(RECORD_BYTES * counts.sum(), f"{work}, which", remedy)
     counts = counts.astype(np.int64)
     spells = np.repeat(np.arange(len(counts)), counts)
     earlier = np.arange(len(spells)) - (np.cumsum(counts) - counts)[spells]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hpcepi.checks import LARGEST, SMALLEST
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.network import units
@@ -64,8 +65,8 @@ def read_stamps(texts: pd.Series, name: str, reading: Reading) -> Stamps:
     form = reading.time_format
     if not form and is_number(texts.iloc[0]):
         times = all_known(numbers(texts), texts, "a time like the first")
-        if not np.isfinite(times).all():
-            raise InputError("Some time stamps are infinite. Correct or remove them.")
+        is_usual = (times == 0) | ((abs(times) >= SMALLEST) & (abs(times) <= LARGEST))
+        all_known(np.where(is_usual, times, np.nan), texts, f"a time of 0, or from {SMALLEST:g} to {LARGEST:g} in size")
         form = None if reading.time_unit in ("s", "ms") else digits_form(times)
         if not form:
             return _plain_stamps(times, name, reading.time_unit)
@@ -116,7 +117,7 @@ def moment(flag: str, given: Any, times: Stamps) -> float:
     text, scale, example = str(given), times.scale, float(times.starts[0])
     if is_number(text) and not (scale.dated and re.fullmatch(r"(19|20)\d\d(\d{4})?", text)):
         number = float(text.replace(",", "."))
-        if not scale.dated or not 0 < number * scale.unit < units.EPOCH[0]:
+        if abs(number) <= LARGEST and not (scale.dated and 0 < number * scale.unit < units.EPOCH[0]):
             return number
     elif scale.unit and not scale.dated and (clock := re.fullmatch(r"(\d\d?):(\d\d)(?::(\d\d))?", text)):
         return float(np.dot([int(part or 0) for part in clock.groups()], [3600, 60, 1])) / scale.unit

@@ -8,8 +8,8 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from hpcepi.kernels.sampling import TILE
+from hpcepi.machine import usable_memory
 from hpcepi.runtime.crew import Crew
-from hpcepi.runtime.machine import usable_memory
 
 BLOCK_ENTRIES = 2**24  # pairs in a block: enough to share each sample's set-up, few enough for one core's memory
 CHUNK_ENTRIES = 2**20  # at most; the arrays that make a larger chunk would each take fresh pages

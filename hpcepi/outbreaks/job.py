@@ -64,7 +64,7 @@ class InfectionJob(Job[InfectionOptions]):
         if not awaits_test(self.plan):
             return None
         means, errors, _ = map(np.concatenate, zip(*map(mean_cover, self._final_blocks(store)), strict=True))
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", divide="ignore"):
             worst = np.nan_to_num(errors / means, nan=np.inf)[self.study.spreading()].max(initial=0)
         job = InfectionJob(after_test(self.plan, worst, "mict"), self.sampling.engine)
         job.sampling.on_gpus = self.sampling.on_gpus

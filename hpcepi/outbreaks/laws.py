@@ -3,18 +3,20 @@
 import math
 import numbers
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcepi.checks import LARGEST, SMALLEST
 from hpcepi.errors import InputError
-from hpcepi.network.files import decode, load_file
+from hpcepi.files import decode, load_file
 from hpcepi.network.formats import table, values
 from hpcepi.network.options import Reading
 from hpcepi.options.durations import Seconds, parse_duration
 
+MOST_BYTES = 2**22  # of a tabulated law's file
 LARGEST_HAZARD = 700  # survival underflows beyond it
 TIME_IN_A_LAW = re.compile(r"(?:^|(?<=mean=)|(?<=sd=)|(?<=scale=)|(?<=[:,]))\d[\d.e+-]*")  # as `Law.text` spells it
 FORMS = {
@@ -107,10 +109,16 @@ def _from_text(name: str, rest: str) -> Law:
 def _from_values(name: str, values: dict[str, float]) -> Law:
     if not all(0 < value < math.inf for value in values.values()):
         raise ValueError("its numbers must be above 0")
+    _check_sizes(values.values())
     if name == "fixed" and len(values) == 1 and values.keys() <= {"", "mean", "value"}:
         return _discrete(name, {values.popitem()[1]: 1.0})
     text = f"{name}:" + ",".join(f"{key}={value!r}" for key, value in sorted(values.items()))
     return _from_scipy(text, _distribution(name, values))
+
+
+def _check_sizes(values: Iterable[float]) -> None:
+    if not all(SMALLEST <= value <= LARGEST for value in values if value):
+        raise ValueError(f"its numbers and its mean must lie from {SMALLEST:g} to {LARGEST:g}")
 
 
 def _distribution(name: str, values: dict[str, float]) -> Any:
@@ -138,10 +146,12 @@ def _distribution(name: str, values: dict[str, float]) -> Any:
 
 def _from_scipy(text: str, law: Any) -> Law:
     (lowest, highest) = law.support()
-    mean = float(law.mean())
+    with np.errstate(all="ignore"):  # SciPy finds the higher moments too
+        mean = float(law.mean())
     continuous = hasattr(law, "pdf")
     if not (lowest >= 0 and 0 < mean < math.inf):
         raise ValueError("it must take no negative values, and have a finite mean above 0")
+    _check_sizes([mean])
     if hasattr(family := getattr(law, "dist", law), "xk"):  # a list of values, perhaps shifted
         times = family.xk - family.xk[0] + lowest
         return _discrete("tabulated", dict(zip(times.tolist(), family.pk.tolist(), strict=True)))
@@ -165,7 +175,7 @@ def _from_scipy(text: str, law: Any) -> Law:
 
 
 def _read_points(path: str) -> dict[float, float]:
-    parsed = table.parse_table(decode(load_file(Path(path)).content)[0], Reading())
+    parsed = table.parse_table(decode(load_file(Path(path), MOST_BYTES).content)[0], Reading())
     table.take_header(parsed, not values.is_number(parsed.cells.iloc[0, 0]))
     times, chances = (values.numbers(parsed.cells[column]).tolist() for column in (0, 1))
     if len(set(times)) < len(times):
@@ -178,6 +188,7 @@ def _discrete(name: str, points: dict[float, float]) -> Law:
     is_law = (chances >= 0).all() and abs(chances.sum() - 1) < 1e-6
     if not (is_law and (times >= 0).all() and 0 < times @ chances < np.inf):
         raise ValueError("its times must be 0 or more, and its probabilities must be in [0, 1] and add up to 1")
+    _check_sizes(times)
     survival = np.append(np.cumsum(chances[::-1])[::-1] / chances.sum(), 0)
     with np.errstate(divide="ignore"):
         hazards = -np.log(np.minimum(survival, 1))

@@ -12,6 +12,7 @@ from hpcepi.outbreaks.options import DEFAULT_BETA
 from hpcepi.ranking.options import Scoring
 
 DAMPING = 0.85
+MOST_SPREAD = 10**6  # the work of idec is in proportion to it
 TAU_CAP = 0.9  # of the threshold 1/λ₁
 DENSE_PEOPLE = 400  # smaller components are solved densely
 
@@ -99,7 +100,12 @@ def idec(network: Network, options: Scoring) -> np.ndarray:
     rate = options.horizon * (options.beta or DEFAULT_BETA)
     growth: csr_array = rate * network.adjacency()
     decay = options.horizon * options.recovery
-    if max(growth.sum(axis=1).max(), decay) > 600:
+    if (spread := growth.sum(axis=1).max()) > MOST_SPREAD:
+        raise InputError(
+            f"For idec, --horizon times β times the largest degree is {spread:.3g}, over the limit of {MOST_SPREAD:,}. "
+            "Shorten --horizon, or use --by eigenvector, which it then equals."
+        )
+    if max(spread, decay) > 600:
         top = rate * spectral_radius(network)
         if abs(top - decay) > 600:
             warn(f"idec is out of the range of floating point, so it is given divided by exp({top - decay:.6g}).")

@@ -1,25 +1,33 @@
 """Writing an output file so that nothing is lost."""
 
 import os
+import shutil
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from hpcepi.errors import InputError
+from hpcepi.errors import InputError, StoppedError
+from hpcepi.runtime.stopping import Interrupted, StopRequest
 
 
 @contextmanager
 def output_file(out: Path, force: bool) -> Iterator[Path]:
-    """A draft that becomes `out` only once it is whole."""
+    """A draft in a private folder. It becomes `out` only once it is whole, with the mode of a file that it replaces."""
     if os.path.lexists(out) and not force:
         raise InputError(f"{out} exists. Choose another -o, or replace it with --force.")
-    draft = out.with_name(f".{out.name}.{os.getpid()}")
     try:
-        draft.touch()
-        try:
-            yield draft
+        with StopRequest() as stop, tempfile.TemporaryDirectory(prefix=".hpcepi-", dir=out.parent) as folder:
+            draft = Path(folder, out.name)
+            draft.touch()
+            with stop.at_once():
+                yield draft
+            if out.is_file():
+                shutil.copymode(out, draft)
+                with suppress(PermissionError):
+                    os.chown(draft, -1, out.stat().st_gid)
             draft.replace(out)
-        finally:
-            draft.unlink(missing_ok=True)
+    except Interrupted:
+        raise StoppedError(f"Stopped by {stop.reason}. {out} was not written.") from None
     except OSError as error:
         raise InputError(f"{out} cannot be written: {error.strerror or error}. Choose another -o.") from None

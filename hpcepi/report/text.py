@@ -40,6 +40,8 @@ def with_error(value: float, error: float | None) -> str:
     """A value with as many decimals as show two digits of its error."""
     if not math.isfinite(value):
         return "never" if value == math.inf else "unknown"
+    if error is not None and math.isnan(error):  # too few samples to tell
+        return f"{value:.4g} ± ?" if abs(value) < 1e4 else f"{value:.0f} ± ?"
     if error is None or not 0 < error < math.inf:
         return f"{value:.8g}" + ("" if error is None else f" ± {error:g}")
     decimals = max(0, 1 - math.floor(math.log10(error)))

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hpcepi.errors import InputError
+from hpcepi.machine import address_space, usable_cores, usable_memory
 from hpcepi.notices import counted, duration_text, size_text, warn
 from hpcepi.runtime.agenda import make_agenda
 from hpcepi.runtime.crew import Crew, Outset
 from hpcepi.runtime.forecast import Forecast, forecast
 from hpcepi.runtime.job import Estimate, Job
-from hpcepi.runtime.machine import address_space, usable_cores, usable_memory
 from hpcepi.runtime.slurm.arrays import count_waves
 from hpcepi.store.encoding import encode_part
 from hpcepi.store.metadata import count_chunks

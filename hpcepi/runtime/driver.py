@@ -1,6 +1,5 @@
 """The driver: takes a job to its end on any launcher, and leaves the run resumable at every moment."""
 
-import errno
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
@@ -8,7 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from hpcepi.errors import DamagedRunError, HpcepiError, StoppedError
+from hpcepi.errors import FULL, DamagedRunError, HpcepiError, StoppedError
 from hpcepi.notices import counted, duration_text, notify, warn
 from hpcepi.runtime.agenda import Agenda, Entry, make_agenda
 from hpcepi.runtime.crew import Crew
@@ -19,7 +18,7 @@ from hpcepi.runtime.shift import work_shift
 from hpcepi.runtime.stopping import Interrupted, StopRequest
 from hpcepi.runtime.survey import survey
 from hpcepi.store.objects import Stamps
-from hpcepi.store.runs import Run
+from hpcepi.store.runs import DiskRun, Run
 
 PAUSES = (0, 1, 4, 16, 48)  # seconds before each new attempt, while damage keeps turning up and nothing is gained
 
@@ -44,7 +43,7 @@ class Driver:
 
     def finish(self) -> None:
         """Run every task that is left, or raise `StoppedError`."""
-        with full_disk_explained(), self.stop, self._resources, suppress(Interrupted):
+        with failures_explained(self.run, self.crew.workers), self.stop, self._resources, suppress(Interrupted):
             self._resources.callback(lambda: self.job.devices.release())
             started, expect_work = time.monotonic(), True
             while True:
@@ -139,11 +138,16 @@ class Driver:
 
 
 @contextmanager
-def full_disk_explained() -> Iterator[None]:
+def failures_explained(run: Run, workers: int) -> Iterator[None]:
+    """Of the disk and of memory."""
     try:
         yield
+    except MemoryError:
+        raise HpcepiError(f"Memory ran out. Use {'fewer --workers, or ' * (workers > 1)}a machine with more.") from None
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if isinstance(run, DiskRun) and isinstance(error, FileNotFoundError) and not run.is_ours():
+            raise HpcepiError(f"{run.root} was deleted or moved while the run was under way.") from None
+        if error.errno not in FULL:
             raise
         raise HpcepiError(
             f"The disk is full ({error.strerror}). Finished tasks are safe: free some space, and "

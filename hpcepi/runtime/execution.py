@@ -16,15 +16,15 @@ import xarray as xr
 from hpcepi.errors import HpcepiError, InputError, StoppedError
 from hpcepi.kernels.cuda.devices import usable_gpus
 from hpcepi.kernels.cuda.lending import Offer
+from hpcepi.machine import usable_cores
 from hpcepi.notices import notify, quietly, warn
 from hpcepi.runtime.budget import Hosting, describe_budget, make_budget, warn_of_idle_workers
 from hpcepi.runtime.crew import Crew
-from hpcepi.runtime.driver import Driver, full_disk_explained
+from hpcepi.runtime.driver import Driver, failures_explained
 from hpcepi.runtime.gpus import WORTH_STARTING, helpful_gpus, sampling_worth, with_gpus
 from hpcepi.runtime.hosting import find_hosting
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.launchers import Launcher, Resources, mpi
-from hpcepi.runtime.machine import usable_cores
 from hpcepi.runtime.options import Execution
 from hpcepi.runtime.slurm import arrays
 from hpcepi.runtime.slurm.commands import is_continuation, requeue
@@ -127,11 +127,12 @@ def _budget(
     budget, use = budget_on(hosting), job.gpu_use()
     is_long = budget["seconds"] - hosting.start_seconds >= WORTH_STARTING
     device = execution.device if is_long or execution.device == "gpu" else "cpu"
+    hands_on = execution.launcher in ("local", "mpi")  # other processes of this node use the devices
     if not _works_here(execution):
         if use.left and device == "gpu":
             warn(f"This stays on the CPU: {use.left}.")
-    elif gpus := helpful_gpus(use, device):
-        worth = sampling_worth(use, gpus) if is_long else 0
+    elif gpus := helpful_gpus(use, device, hands_on):
+        worth = sampling_worth(use, gpus) if is_long and not (hands_on and any(gpu.exclusive for gpu in gpus)) else 0
         measured = f", worth about {worth:,.0f} cores in sampling" if worth else ""
         notify(f"Using the GPU beside the cores: {', '.join(gpu.name for gpu in gpus)}{measured}.")
         hosting = with_gpus(hosting, execution.launcher, len(gpus), worth)
@@ -242,7 +243,7 @@ def _work_in_array(job_types: JobTypes, execution: Execution) -> xr.Dataset:
     job = job_types(plan)(plan)
     crew = Crew(1, execution.workers or usable_cores())
     job.devices.offer = Offer(execution.device, str(run.root), crew.threads)
-    with full_disk_explained(), _launch(execution, Resources(crew)) as launcher:
+    with failures_explained(run, crew.workers), _launch(execution, Resources(crew)) as launcher:
         arrays.run_share(job, run, launcher)
     return xr.Dataset(attrs=job.plan.attributes() | {"complete": False})
 

@@ -9,14 +9,17 @@ from hpcepi.runtime.job import GpuUse
 WORTH_STARTING = 6.0  # seconds on the cores alone; an unmeasured guess at what repays starting and timing a device
 
 
-def helpful_gpus(use: GpuUse, device: str) -> list[Gpu]:
-    """The devices of this node that suit any of the work. What is left out is said."""
+def helpful_gpus(use: GpuUse, device: str, hands_on: bool) -> list[Gpu]:
+    """The devices of this node that suit any of the work. What is left out is said.
+
+    A driver that `hands_on` the work does not try a device that admits one process. Whoever claims it does.
+    """
     gpus, required = usable_gpus(device), device == "gpu"
     if device == "auto" and use.kinds and not gpus and expects_gpus():
         notify(f"Using the CPU, since {find_gpus()[1]}.")
     if use.left and gpus:
         warn(f"This stays on the CPU: {use.left}.")
-    verdicts = {gpu: [work.suits(gpu, required) for work in use.kinds] for gpu in gpus}
+    verdicts = {gpu: [(hands_on and gpu.exclusive) or work.suits(gpu, required) for work in use.kinds] for gpu in gpus}
     return [gpu for gpu in gpus if any(verdicts[gpu])]
 
 

@@ -2,10 +2,10 @@
 
 import math
 
+from hpcepi.machine import usable_cores
 from hpcepi.runtime.budget import Hosting
 from hpcepi.runtime.crew import Crew, first_threads
 from hpcepi.runtime.launchers import mpi
-from hpcepi.runtime.machine import usable_cores
 from hpcepi.runtime.options import Execution
 from hpcepi.runtime.slurm import arrays
 from hpcepi.runtime.slurm.site import Site, load_site

@@ -1,9 +1,11 @@
 """Whole runs with a GPU beside the cores. Tests that take `cupy` also run on a real GPU, if there is one."""
 
+import importlib.util
 import os
 import re
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -19,6 +21,8 @@ from hpcepi.kernels.sampling import Remaining
 from hpcepi.outbreaks import engines, gpu
 from hpcepi.ranking import factors, passage
 from hpcepi.runtime import execution
+from hpcepi.runtime.gpus import helpful_gpus
+from hpcepi.runtime.job import GpuUse
 
 ROSTER = pd.DataFrame({"id": range(10), "class": list("aabbbcccca")})
 
@@ -341,3 +345,50 @@ def test_doctor():
         and found["vector_bits"] in (128, 256, 512)
         and bool(found["gpus"]) != bool(found["gpu_missing"])
     )
+
+
+def test_a_process_claims_the_device_that_works(emulate, install, monkeypatch, said):
+    def verify(gpu, _):
+        if gpu.number == 0:
+            raise devices.GpuError("It is full.")
+
+    install(emulate(devices=2))
+    monkeypatch.setattr(lending, "verify", verify)
+    monkeypatch.setattr(algebra.DenseAlgebra, "pilot", lambda *_: 50)
+    worker = lending.Devices()
+    worker.offer, work = lending.Offer("auto", "run"), algebra.DenseAlgebra(worker)
+    for _ in "at first", "once it is known":
+        with worker.lend(work) as device:
+            assert device.number == 1
+        worker.release()
+    assert said == [f"It is full. The CPU takes over the {work.name}."]
+
+
+def test_a_home_that_cannot_be_written(emulate, install, monkeypatch):
+    def failing(name):
+        raise PermissionError(13, "Permission denied", "/home/ann/.cupy")
+
+    install(emulate())
+    monkeypatch.setattr(devices, "importlib", SimpleNamespace(util=importlib.util, import_module=failing))
+    assert devices.usable_gpus("auto") == [] and "CUPY_CACHE_DIR" in devices.find_gpus()[1]
+
+
+@pytest.mark.parametrize(("capability", "extra", "usable"), [((6, 1), 12, 0), ((7, 0), 12, 1), ((7, 5), 13, 1)])
+def test_advice_suits_the_age_of_the_device(emulate, install, capability, extra, usable):
+    driver = install(emulate()).driver
+    driver.version, driver.capability = 13_000, capability
+    assert f"gpu-cuda{extra}" in devices.install_advice() and len(devices.usable_gpus("auto")) == usable
+
+
+def test_no_context_is_opened_on_a_device_that_another_process_needs(emulate, install):
+    cupy = install(emulate(devices=2))
+    cupy.driver.compute_mode = 3  # exclusive to one process
+    use = GpuUse(algebra=algebra.DenseAlgebra(lending.Devices()))
+    first, second = helpful_gpus(use, "gpu", hands_on=True)
+    assert not cupy.driver.contexts
+    with devices.using(second):
+        assert cupy.driver.contexts == {1}
+    assert cupy.driver.contexts == {1}
+    with devices.using(first):
+        assert cupy.cuda.runtime.getDevice() == 0
+    assert cupy.cuda.runtime.getDevice() == 1

@@ -23,9 +23,10 @@ from support import (
 )
 
 import hpcepi
+from hpcepi import machine
 from hpcepi.api.status import run_status
 from hpcepi.outbreaks.tasks import SamplingTasks
-from hpcepi.runtime import machine, rounds, survey
+from hpcepi.runtime import rounds, survey
 from hpcepi.runtime.job import Job
 from hpcepi.store.objects import DiskStore
 from hpcepi.store.runs import DiskRun

@@ -15,8 +15,8 @@ import pytest
 from support import assert_same_bits, cli, cli_json, sample, wait_for
 
 import hpcepi
+from hpcepi import machine
 from hpcepi.kernels import lapack
-from hpcepi.runtime import machine
 from hpcepi.runtime.slurm import commands
 from hpcepi.store import objects
 
@@ -72,7 +72,7 @@ def test_a_job_on_another_cluster_is_looked_for_there(wrap, slurm):
 
 @pytest.mark.parametrize(("own", "leaked"), [("--mem=1000", "PER_CPU"), ("--mem-per-cpu=1000", "PER_NODE")])
 def test_memory_that_leaks_from_the_submitting_job_is_ignored(slurm, own, leaked):
-    program = "from hpcepi.runtime.machine import usable_memory; print('megabytes', usable_memory() >> 20)"
+    program = "from hpcepi.machine import usable_memory; print('megabytes', usable_memory() >> 20)"
     python = shlex.join([sys.executable, "-c", program])
     ours = cli("submit", "--cpus", 1, "--print", "--", *SMALL).stdout.rpartition("exec ")[0] + f"srun {python}"
     for script in (ours, f"#!/bin/bash\n{python}"):
@@ -177,3 +177,60 @@ def test_ulimit_counts_and_a_refusal_can_be_overridden(monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "100")
     assert machine.usable_memory() == 100 * 2**20 and "of memory" in cli("mit", "paw", status=2).stderr
     assert "Fastest spreaders" in cli("mit", "paw", "--ignore-estimates").stdout
+
+
+def with_worker_jobs(workers, status=0, **settings):
+    Path("config.toml").write_text("[slurm]\ninterface = 'lo'\ncpus = 1\n")
+    flags = "--cluster", "slurm", "--workers", workers, "-o", "run.zarr"
+    return cli("mit", "paw", *flags, status=status, env={"HPCEPI_CONFIG": "config.toml"}, **settings)
+
+
+REFUSING = """[[ " $* " != *" --test-only "* ]] || exec "$real" "$@"
+for turn in {1..99}; do mkdir "turn-$turn" 2>/dev/null && break; done
+if %s; then echo "Job violates accounting/QOS policy" >&2; exit 1; fi
+"$real" "$@\""""
+
+
+@pytest.mark.parametrize(("workers", "refused"), [(2, "((turn > 1))"), (1, "((turn == 1))")])
+def test_a_worker_job_that_is_refused_is_tried_again_or_done_without(slurm, wrap, workers, refused):
+    wrap("sbatch", REFUSING % refused)
+    with_worker_jobs(workers)
+    assert Path("turn-2").exists()
+    assert_same_bits("run.zarr", sample("paw"))
+
+
+def test_when_every_worker_job_is_refused_the_run_says_why(slurm, wrap):
+    wrap("sbatch", REFUSING % "true")
+    assert with_worker_jobs(1, status=2).stderr.endswith("Error: Slurm refused: Job violates accounting/QOS policy\n")
+
+
+def test_a_pending_job_is_seen_whatever_squeue_does(slurm, wrap, monkeypatch):
+    job = commands.sbatch("#!/bin/bash\n#SBATCH --hold\ntrue\n")
+    with monkeypatch.context() as patch:
+        patch.setenv("SQUEUE_STATES", "RUNNING")
+        patch.setenv("SQUEUE_PARTITION", "another")
+        assert commands.queued([job]) == {job.number}
+    slurm.cancel_all()
+    assert commands.queued([job]) == set()
+    wrap("squeue", '[[ " $* " == *" --me "* ]] || exec "$real" "$@"; echo "Socket timed out" >&2; exit 1')
+    assert commands.queued([job]) == {job.number}
+
+
+def test_what_was_asked_for_beats_the_sites_variables(slurm):
+    Path("config.toml").write_text("[slurm]\nsbatch = ['--hold', '--comment=\"two words\"  # and a remark']\n")
+    variables = {"PARTITION": "another", "TIMELIMIT": "5", "ACCOUNT": "theirs", "ARRAY_INX": "0-1"}
+    env = {f"SBATCH_{name}": value for name, value in variables.items()} | {"HPCEPI_CONFIG": "config.toml"}
+    flags = "--partition", "debug", "--time", "2:00:00", "--account", "mine"
+    job = cli("submit", *flags, "--", *SMALL, env=env).stdout.split()[-1]
+    assert [slurm.field(job, name) for name in ("Partition", "TimeLimit", "Account")] == ["debug", "02:00:00", "mine"]
+    shown = slurm("scontrol", "show", "job", job)
+    assert "Comment=two words" in shown and "ArrayJobId" not in shown
+
+
+def test_an_element_of_a_users_array_requeues_only_itself(slurm, wrap, monkeypatch):
+    wrap("scontrol", 'echo "$*" >>asked')
+    for name, value in {"JOB_ID": "70", "ARRAY_JOB_ID": "70", "ARRAY_TASK_ID": "0"}.items():
+        monkeypatch.setenv(f"SLURM_{name}", value)
+    monkeypatch.setenv("HPCEPI_REQUEUE", "1")
+    commands.requeue(tasks_finished=1)
+    assert Path("asked").read_text() == "requeue 70_0\n"

@@ -12,6 +12,9 @@ from hpcepi.errors import HpcepiError, InputError
 
 SelfTest = Callable[[Any], list[str]]  # from CuPy to what its current device gets wrong
 
+COMPUTE_MODE, MAJOR, MINOR = 20, 75, 76  # the driver's numbers for these attributes
+OLDEST, OLDEST_IN_CUDA_13 = (7, 0), (7, 5)  # compute capabilities
+
 
 class GpuError(HpcepiError):
     """A device cannot do some work, which a CPU still can."""
@@ -22,6 +25,7 @@ class Gpu(NamedTuple):
     number: int
     name: str
     uuid: bytes
+    exclusive: bool = False  # whether it admits only one process
 
 
 def _driver() -> Any:
@@ -39,12 +43,34 @@ def _uuid(number: int) -> bytes:
     return uuid.raw
 
 
+def _attribute(number: int, attribute: int) -> int:
+    """The driver gives it without opening a context. It is 0 if the driver fails."""
+    driver, device, value = _driver(), ctypes.c_int(), ctypes.c_int()
+    if not driver.cuDeviceGet(ctypes.byref(device), number):
+        driver.cuDeviceGetAttribute(ctypes.byref(value), attribute, device)
+    return value.value
+
+
+def _capability(number: int) -> tuple[int, int]:
+    return _attribute(number, MAJOR), _attribute(number, MINOR)
+
+
+def _has_context(number: int) -> bool:
+    """In this process."""
+    driver, device, flags, active = _driver(), ctypes.c_int(), ctypes.c_uint(), ctypes.c_int()
+    if not driver.cuDeviceGet(ctypes.byref(device), number):
+        driver.cuDevicePrimaryCtxGetState(device, ctypes.byref(flags), ctypes.byref(active))
+    return bool(active.value)
+
+
 def install_advice() -> str:
-    """For the newest CUDA that the driver runs."""
-    driver, version = _driver(), ctypes.c_int()
-    if driver:
+    """For the newest CUDA that the driver and every device can run."""
+    driver, version, count = _driver(), ctypes.c_int(), ctypes.c_int()
+    if driver and not driver.cuInit(0):
         driver.cuDriverGetVersion(ctypes.byref(version))
-    extra = "gpu-cuda13" if version.value >= 13_000 else "gpu-cuda12"
+        driver.cuDeviceGetCount(ctypes.byref(count))
+    are_recent = all(_capability(number) >= OLDEST_IN_CUDA_13 for number in range(count.value))
+    extra = "gpu-cuda13" if version.value >= 13_000 and are_recent else "gpu-cuda12"
     return f"in hpcepi's source folder, run: pip install '.[{extra}]'"
 
 
@@ -63,9 +89,14 @@ def find_gpus() -> tuple[list[Gpu], str]:
         cupy = importlib.import_module("cupy")
         runtime, gpus = cupy.cuda.runtime, []
         for number in range(runtime.getDeviceCount()):
-            gpus.append(Gpu(cupy, number, runtime.getDeviceProperties(number)["name"].decode(), _uuid(number)))
+            name = runtime.getDeviceProperties(number)["name"].decode()
+            gpus.append(Gpu(cupy, number, name, _uuid(number), bool(_attribute(number, COMPUTE_MODE))))
+    except OSError as error:
+        return [], f"CuPy cannot start ({_brief(error)}); set CUPY_CACHE_DIR to a folder that you can write"
     except (ImportError, RuntimeError) as error:
         return [], f"CUDA cannot start ({_brief(error)}); check CUDA_VISIBLE_DEVICES and Slurm's --gres"
+    if gpus and not (gpus := [gpu for gpu in gpus if _capability(gpu.number) >= OLDEST]):
+        return [], "the GPUs are too old: the kernels need a compute capability of 7.0, as a V100 has"
     return gpus, "" if gpus else "CUDA sees no device; check CUDA_VISIBLE_DEVICES and Slurm's --gres"
 
 
@@ -79,11 +110,19 @@ def usable_gpus(device: str) -> list[Gpu]:
 
 @contextmanager
 def using(gpu: Gpu) -> Iterator[None]:
-    """Make a GPU this thread's device. Its failures become a `GpuError`."""
+    """Make a GPU this thread's device. Its failures become a `GpuError`.
+
+    Going back to a device opens a context on it, so that is done only if it has one already.
+    """
     cuda = gpu.cupy.cuda
     try:
-        with cuda.Device(gpu.number):
+        previous = cuda.runtime.getDevice()
+        cuda.runtime.setDevice(gpu.number)
+        try:
             yield
+        finally:
+            if previous != gpu.number and _has_context(previous):
+                cuda.runtime.setDevice(previous)
     except cuda.memory.OutOfMemoryError as error:
         raise GpuError(f"The GPU {gpu.name} has too little memory ({_brief(error)}).") from None
     except (RuntimeError, cuda.compiler.CompileException) as error:  # those of CUDA, cuBLAS and cuSOLVER among them

@@ -93,29 +93,32 @@ class Devices:
     @contextmanager
     def lend(self, work: GpuWork, is_wanted: Callable[[], bool] = bool) -> Iterator[Gpu | None]:
         """A device that suits the work, or None. For one that is busy, it waits as long as `is_wanted` says."""
-        gpu = self._take(work, is_wanted)
-        try:
-            yield gpu if gpu and work.suits(gpu, self.required) else None
-        finally:
-            with self._returned:
-                self._busy -= {gpu}
-                self._returned.notify()
+        while gpu := self._take(work, is_wanted):
+            try:
+                if work.suits(gpu, self.required):
+                    yield gpu
+                    return
+            finally:
+                with self._returned:
+                    self._busy.remove(gpu)
+                    self._returned.notify()
+        yield None
 
     def _take(self, work: GpuWork, is_wanted: Callable[[], bool]) -> Gpu | None:
         with self._returned:
             while True:
                 suitable = self._claims.keys() - work.refused
-                if gpu := next(iter(suitable - self._busy), None) or self._claim():
+                if gpu := next(iter(suitable - self._busy), None) or self._claim(work.refused):
                     self._busy.add(gpu)
                     return gpu
                 if not (suitable and is_wanted()):
                     return None
                 self._returned.wait(POLL_SECONDS)
 
-    def _claim(self) -> Gpu | None:
-        if len(self._claims) >= self.offer.most:
+    def _claim(self, refused: set[Gpu]) -> Gpu | None:
+        if len(self._claims.keys() - refused) >= self.offer.most:
             return None
-        for gpu in usable_gpus(self.offer.device):
+        for gpu in (gpu for gpu in usable_gpus(self.offer.device) if gpu not in refused):
             claim = socket.socket(socket.AF_UNIX)
             try:
                 claim.bind("\0hpcepi-" + hashlib.sha256(self.offer.run.encode(errors="replace") + gpu.uuid).hexdigest())

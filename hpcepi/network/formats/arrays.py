@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hpcepi.errors import InputError
-from hpcepi.network.files import expansion_limit
+from hpcepi.files import expansion_limit
 from hpcepi.network.formats.matrices import read_array
 from hpcepi.network.options import Reading, check_size
 from hpcepi.network.records import Records

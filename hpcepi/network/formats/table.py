@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from hpcepi.errors import InputError
+from hpcepi.machine import check_memory
 from hpcepi.network.formats import names, splitting
 from hpcepi.network.formats.cells import read_cells, tidy
 from hpcepi.network.formats.comments import blank_comments, find_comments, sort_comments
 from hpcepi.network.formats.values import is_number
-from hpcepi.network.options import LONGEST_LINE, Reading
+from hpcepi.network.options import LONGEST_LINE, MOST_COLUMNS, Reading
 
+CELL_BYTES = 24  # of memory, while a table is parsed
 LOOKED_AT = 2000  # rows, to tell a header
 BROKEN_CELL = re.compile(r'(?<![^,;|\t\n])"[^"]{0,5000}"(?![^,;|\t\n])')  # a quoted one, which may hold line breaks
 
@@ -67,6 +69,9 @@ def parse_table(text: str, reading: Reading, separator: str | None = None, kept:
         raise InputError("Its first lines do not split into columns. Set --format if it is not a table.") from None
     first_line, width = skipped + numbers[titles] + 1, max(2, *map(len, rows[titles:]))
     body = text.split("\n", numbers[titles])[-1]
+    widest = max(width, *(line.count(separator) for line in lines if separator != splitting.BLANKS), 0)
+    if (padded := widest * body.count("\n")) > len(body):  # short rows are filled out
+        check_memory(CELL_BYTES * padded, f"A row has {widest:,} columns, so its table", "Check the longest rows.")
     cells = read_cells(f'""{separator}{body.lstrip()}' if row_names else body, separator, width, first_line)
     if cells.empty:
         raise InputError("The file has no rows of contacts. Is a quotation mark out of place?")
@@ -106,12 +111,18 @@ def _row_test(cells: pd.DataFrame, separator: str, width: int) -> Callable[[int,
 
 
 def _check_lines(text: str) -> None:
+    """Only a line with as many characters can have too many cells, so the others are passed over."""
     position = 0
-    while position + LONGEST_LINE < len(text):
-        end = text.rfind("\n", position, position + LONGEST_LINE + 1)
+    while position + MOST_COLUMNS < len(text):
+        end = text.rfind("\n", position, position + MOST_COLUMNS + 1)
         if end < 0:
-            line = text.count("\n", 0, position) + 1
-            raise InputError(f"Line {line} passes the limit of {LONGEST_LINE:,} characters. Is this a table?")
+            line = text[position : position + LONGEST_LINE + 1].partition("\n")[0]
+            is_wide = max(len(line.split()), *map(line.count, "\t;,|")) > MOST_COLUMNS
+            if is_wide or len(line) > LONGEST_LINE:
+                limit = f"{MOST_COLUMNS:,} columns" if is_wide else f"{LONGEST_LINE:,} characters"
+                number = text.count("\n", 0, position) + 1
+                raise InputError(f"Line {number} passes the limit of {limit}. Is this a table?")
+            end = position + len(line)
         position = end + 1
 
 

@@ -5,6 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from hpcepi.errors import InputError
+from hpcepi.kernels.draws import NEVER
 from hpcepi.kernels.means import FEW
 from hpcepi.kernels.outcomes import Probes
 from hpcepi.kernels.totals import Totals, add_totals, summed
@@ -32,6 +34,10 @@ class Curve(Observable):
     def probe(self, probes: Probes) -> Probes:
         ticks = math.floor(Fraction(repr(self.options.curve)) / Fraction(self.study.tick) + Fraction(1, 10**6))
         step = max(1, -(-ticks // MOST_STEPS))
+        if ticks >= NEVER:
+            raise InputError(
+                f"--curve passes {(NEVER - 1) * self.study.tick:.3g}, the longest time there is. Shorten it."
+            )
         return probes._replace(curve_step=step, curve_points=ticks // step + 1)
 
     def tally(self, batch: Batch, totals: Totals) -> None:

@@ -66,9 +66,16 @@ class Arms:
         period_keys = draws.mix(~self._person_keys)
         return links._replace(tails=tails, heads=heads, period_keys=period_keys, stratified=self.stratified)
 
+    @cached_property
+    def _by_prefix(self) -> dict[str, dict[str, np.ndarray]]:
+        found = dict[str, dict[str, np.ndarray]]()
+        for key, table in self.tables.items():
+            prefix, _, name = key.rpartition(".")
+            found.setdefault(prefix, {})[name] = table
+        return found
+
     def _own(self, prefix: str) -> dict[str, np.ndarray]:
-        found = ((name.rpartition("."), table) for name, table in self.tables.items())
-        return {name: table for (start, _, name), table in found if start == prefix}
+        return self._by_prefix.get(prefix, {})
 
     def arm(self, level: int, scenario: int) -> Arm:
         links, own, people = self._links, self._own(f"{level}.{scenario}"), self._own(str(scenario))

@@ -1,24 +1,24 @@
 """Scenarios: named lists of changes, read from TOML, and what they come to on a network."""
 
 import math
-import numbers
 import os
-import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcepi.checks import is_between
 from hpcepi.errors import InputError
-from hpcepi.network.files import decode
 from hpcepi.network.graph import Network
 from hpcepi.network.people import find_people, group_numbers
 from hpcepi.options.durations import DURATION, Seconds
 from hpcepi.options.kinds import PEOPLE
+from hpcepi.options.toml import read_toml
 from hpcepi.outbreaks.lengths import Length
 
 BASELINE = "baseline"
+MOST_SCENARIOS = 10_000
 
 Change = dict[str, Any]
 Scenarios = dict[str, list[Change]]
@@ -26,7 +26,7 @@ Scenarios = dict[str, list[Change]]
 
 def _number_up_to(highest: float, rule: str) -> Callable[[str, Any], float]:
     def check(name: str, value: Any) -> float:
-        if isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 <= float(value) <= highest:
+        if is_between(value, 0, highest):
             return float(value)
         raise InputError(f"{name} is {value!r}, but must be a number {rule}.")
 
@@ -55,6 +55,8 @@ def read_scenarios(given: Any) -> Scenarios:
         given = _read_file(Path(given))
     if not isinstance(given, Mapping | None):
         raise InputError(f"--scenarios is {given!r:.60}, but must be a TOML file, or a dict from names to changes.")
+    if len(given or ()) > MOST_SCENARIOS:
+        raise InputError(f"--scenarios passes the limit of {MOST_SCENARIOS:,} scenarios. Make several runs.")
     scenarios: Scenarios = {BASELINE: []}
     for name, changes in (given or {}).items():
         if not isinstance(name, str) or not name.strip():
@@ -69,15 +71,8 @@ def read_scenarios(given: Any) -> Scenarios:
 
 
 def _read_file(path: Path) -> dict[str, Any]:
-    try:
-        found = tomllib.loads(decode(path.read_bytes(), what=f"--scenarios {path}")[0])
-    except OSError as error:
-        raise InputError(f"--scenarios {path} cannot be read: {error.strerror}. Check the path.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f'--scenarios {path} is not TOML: {error}. Text needs straight quotes, as in without = "class=A", and '
-            "several changes under one name need [[name]]."
-        ) from None
+    hint = 'Text needs straight quotes, as in without = "class=A", and several changes under one name need [[name]].'
+    found = read_toml(path, f"--scenarios {path}", hint)
     if not found:
         raise InputError(f"--scenarios {path} holds no scenario. Each starts with its name, such as [masks].")
     return found

@@ -25,6 +25,7 @@ WINDOWS = 2**17  # infectious periods of index cases, each seen from one of thei
 CASES, ROUGH_CASES = 2**15, 2**10  # of the first generation, whose own contacts are looked at
 MOST_CONTACTS = 16  # that are looked at for one case
 PERIODS = 2**14  # quantiles of their law
+LONGEST = 2.0**50  # ticks; any longer time is as good as for ever
 SURE = 40.0  # a hazard that cannot fail
 TINY = 1e-100  # a factor at which only sure records transmit
 TOLERANCE = 0.003  # of an R0 that was solved for
@@ -52,9 +53,9 @@ class TimedReproduction:
         self.stamps = np.resize(stamps_of(timeline, clock.tick), len(links)).astype(np.int64)
         self.keys, self.rates = links.astype(np.int64) << 32 | self.stamps, np.resize(rates.values, len(links))
         self.bounds, self.last = np.append(0, np.cumsum(np.bincount(links))), int(self.stamps.max())
-        self.latent = float(clock.ticks(model.latent_period))
+        self.latent = min(float(clock.ticks(model.latent_period)), LONGEST)
         quantiles = model.period.time_at(-np.log1p(-(np.arange(PERIODS) + 0.5) / PERIODS))
-        self.periods = np.minimum(quantiles / clock.tick, 2.0**50)
+        self.periods = np.minimum(quantiles / clock.tick, LONGEST)
 
     def at(self, factor: float, cases: int = CASES) -> float:
         hazards = np.minimum(np.minimum(self.rates, 1 / TINY**2) * min(factor, 1 / TINY), SURE)

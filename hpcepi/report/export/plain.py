@@ -22,6 +22,7 @@ def write_csv(frames: Iterable[pd.DataFrame], path: Path | None) -> None:
             for name in frame.select_dtypes(exclude=["number", "bool"]):
                 frame[name] = frame[name].map({label: spreadsheet_text(label) for label in frame[name].unique()})
             frame.to_csv(file, index=False, header=False if number else [spreadsheet_text(name) for name in frame])
+        file.flush()
 
 
 def write_parquet(frames: Iterable[pd.DataFrame], path: Path) -> None:

@@ -15,6 +15,7 @@ from hpcepi.notices import warn
 from hpcepi.report.export.catalogue import Listing
 
 MOST_ROWS, MOST_COLUMNS = 2**20 - 1, 2**14  # Excel's limits, less the heading
+MOST_IN_A_CELL = 2**15 - 1  # characters
 MOST_LETTERS = 31  # in a sheet's name
 UNWRITABLE = re.compile(
     "[\0-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)"
@@ -42,9 +43,12 @@ def write_workbook(result: xr.Dataset, listings: dict[str, Listing], path: Path)
 
 
 def _about(result: xr.Dataset) -> pd.DataFrame:
+    """A long value takes several rows."""
     meanings = [(str(name), array.attrs.get("long_name", "")) for name, array in result.data_vars.items()]
     attributes = [(name, json.dumps(value, ensure_ascii=False, default=str)) for name, value in result.attrs.items()]
-    return pd.DataFrame([*meanings, *attributes], columns=["name", "meaning or value"])
+    length = MOST_IN_A_CELL // 7  # even if every character must be escaped
+    pieces = [(name, text[at : at + length]) for name, text in attributes for at in range(0, len(text), length)]
+    return pd.DataFrame([*meanings, *pieces], columns=["name", "meaning or value"])
 
 
 def _fill(sheet: Any, frames: Iterable[pd.DataFrame]) -> None:
@@ -68,6 +72,9 @@ def _cell(sheet: Any, value: str | float) -> Any:
 
     if not isinstance(value, str):
         return value if math.isfinite(value) else None if math.isnan(value) else str(value)
-    cell = WriteOnlyCell(sheet, UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
+    text = UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", value)
+    if len(text) > MOST_IN_A_CELL:
+        raise InputError(f"{value[:20]!r}… passes a cell's limit of {MOST_IN_A_CELL:,} characters. Export a .csv.")
+    cell = WriteOnlyCell(sheet, text)
     cell.data_type, cell.number_format = "s", "@"  # or =1+1 would be a formula, and 007 a number once it is edited
     return cell

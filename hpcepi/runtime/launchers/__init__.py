@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
+from hpcepi.machine import usable_cores
 from hpcepi.runtime.crew import Crew, Outset
 from hpcepi.runtime.job import Job
-from hpcepi.runtime.machine import usable_cores
 from hpcepi.runtime.schedule import Start
 from hpcepi.store.objects import DiskStore, Stamps, Store
 from hpcepi.store.runs import Run

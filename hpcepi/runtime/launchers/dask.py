@@ -22,6 +22,7 @@ from hpcepi.errors import HpcepiError, InputError
 from hpcepi.notices import notify
 from hpcepi.runtime.crew import first_threads
 from hpcepi.runtime.launchers import ALLOWED_LOSSES, Item, Launcher, Resources, Result, Shift, TaskLost, worker
+from hpcepi.runtime.launchers.tls import Keys
 from hpcepi.runtime.schedule import Start
 from hpcepi.store.objects import DiskStore, Store
 
@@ -203,7 +204,7 @@ def launch_local(resources: Resources) -> Iterator[Launcher]:
             threads_per_worker=resources.crew.threads,
             host=None if resources.interface else LOOPBACK,
             interface=resources.interface,
-            security=True,  # TLS, with keys that exist in memory only
+            security=Keys.temporary(),  # TLS, with keys that exist in memory only
             dashboard_address=dashboard_address(),
             worker_dashboard_address=f"{LOOPBACK}:0",
             silence_logs=logging.CRITICAL,

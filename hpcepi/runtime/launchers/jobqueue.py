@@ -2,41 +2,54 @@
 
 import asyncio
 import math
-import os
 import shlex
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import distributed
 from dask_jobqueue.slurm import SLURMCluster, SLURMJob
+from distributed.deploy.spec import ProcessInterface
 
 from hpcepi.errors import HpcepiError
-from hpcepi.runtime.launchers import Launcher, Resources, worker
-from hpcepi.runtime.launchers.dask import LOOPBACK, dashboard_address, own_cluster, using
-from hpcepi.runtime.slurm.commands import Submitted, queued, sbatch, slurm
+from hpcepi.notices import notify
+from hpcepi.runtime.launchers import Launcher, Resources, worker_job
+from hpcepi.runtime.launchers.dask import dashboard_address, own_cluster, using
+from hpcepi.runtime.launchers.tls import Keys
+from hpcepi.runtime.slurm.commands import Submitted, directives, queued, sbatch, slurm
 from hpcepi.runtime.slurm.scripts import preamble
 from hpcepi.runtime.slurm.site import load_site
 
 TEND_SECONDS = 5
+MOST_REFUSALS = 3  # in a row, while no worker job is running or pending
+LONGEST_PAUSE = 600  # seconds, between attempts to submit
 
 
-def _write_keys(folder: Path) -> Any:
-    """Throw-away keys, in files that only the user can read."""
-    keys = distributed.Security.temporary()
-    for name, text in ("cert.pem", keys.tls_worker_cert), ("key.pem", keys.tls_worker_key):
-        with open(os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-            file.write(text)
-    files = {
-        f"tls_{role}_{item}": str(folder / f"{item}.pem")
-        for role in ("scheduler", "worker", "client")
-        for item in ("key", "cert")
-    }
-    return distributed.Security(require_encryption=True, tls_ca_file=str(folder / "cert.pem"), **files)
+class WorkerJob(SLURMJob):
+    """One that sbatch refuses stays with Dask as if it were pending, and `_Tender` submits it again."""
+
+    submitted: Submitted | None = None
+    refusal: HpcepiError | None = None
+
+    def submit(self) -> None:
+        try:
+            self.submitted, self.refusal = sbatch(self.job_script()), None
+        except HpcepiError as error:
+            self.refusal = error
+
+    async def start(self) -> None:  # dask-jobqueue's own would take a banner's digits for the number
+        await asyncio.to_thread(self.submit)
+        await ProcessInterface.start(self)
+
+    async def close(self) -> None:
+        if job := self.submitted:
+            with suppress(HpcepiError):  # it may have ended
+                await asyncio.to_thread(slurm, "scancel", *job.where, job.number)
+        await ProcessInterface.close(self)
 
 
 @contextmanager
@@ -53,36 +66,25 @@ def launch(resources: Resources) -> Iterator[Launcher]:
         1.25 * (2 * resources.process_memory + cpus * resources.task_memory) / 2**20
     )  # with the nanny
     site = replace(site, memory=site.memory or f"{megabytes}M")
-    security, log = _write_keys(folder), folder / "log"
+    security, log = Keys.written_to(folder), folder / "log"
 
-    class WorkerJob(SLURMJob):
-        submitted: Submitted | None = None
-
-        async def _submit_job(self, _: str) -> str:  # dask-jobqueue would take a banner's digits for the number
-            self.submitted = await asyncio.to_thread(sbatch, self.job_script())
-            self.cancel_command = shlex.join(["scancel", *self.submitted.where])
-            return self.submitted.number
-
+    class OwnJob(WorkerJob):
         def job_script(self) -> str:  # dask-jobqueue's own script quotes nothing
-            options = {
-                "name": self.name,
-                "nthreads": cpus,
-                "memory-limit": 0,
-                "death-timeout": 60,
-                "preload": worker.__name__,
-                "dashboard-address": f"{LOOPBACK}:0",
-                "interface": interface,
-                "tls-ca-file": security.tls_ca_file,
-                "tls-cert": security.tls_worker_cert,
-                "tls-key": security.tls_worker_key,
-            }
-            command = [sys.executable, "-m", "distributed.cli.dask_worker", self.scheduler]
-            command += [f"--{name}={value}" for name, value in options.items() if value is not None]
-            directives = ["--job-name=hpcepi-worker", "--output=/dev/null", "--ntasks=1", f"--cpus-per-task={cpus}"]
-            lines = preamble(site, directives, first=[f"exec >>{shlex.quote(str(log))} 2>&1"])
+            command = [
+                sys.executable,
+                "-m",
+                worker_job.__name__,
+                self.scheduler,
+                str(self.name),
+                str(cpus),
+                str(folder),
+            ]
+            command += [interface] if interface else []
+            options = ["--job-name=hpcepi-worker", "--output=/dev/null", "--ntasks=1", f"--cpus-per-task={cpus}"]
+            lines = preamble(site, options, first=[f"exec >>{shlex.quote(str(log))} 2>&1"])
             return "\n".join([*lines, f"exec {shlex.join(command)}", ""])
 
-    settings: dict[str, Any] = {"cores": cpus, "processes": 1, "memory": "1GB", "job_cls": WorkerJob}
+    settings: dict[str, Any] = {"cores": cpus, "processes": 1, "memory": "1GB", "job_cls": OwnJob}
     scheduler = {"dashboard_address": dashboard_address()}
     with (
         own_cluster(),
@@ -91,7 +93,8 @@ def launch(resources: Resources) -> Iterator[Launcher]:
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
-        slurm("sbatch", "--test-only", script=cluster.job_script())  # so that a refusal is ours to report
+        script = cluster.job_script()
+        slurm("sbatch", "--test-only", *directives(script), script=script)  # so that a refusal is ours to report
         cluster.scale(jobs=jobs)
         with using(client, resources, _Tender(cluster, jobs, log)) as launcher:
             yield launcher
@@ -103,13 +106,16 @@ class _Tender:
     def __init__(self, cluster: SLURMCluster, jobs: int, log: Path) -> None:
         self.cluster, self.jobs, self.log = cluster, jobs, log
         self.connected, self.due = False, time.monotonic() + TEND_SECONDS
+        self.refusals, self.retry_at = 0, 0.0
 
     def __call__(self, threads: int) -> None:
         self.connected |= threads > 0
         if time.monotonic() < self.due:
             return
         self.due = time.monotonic() + TEND_SECONDS
-        ours = [job.submitted for job in list(self.cluster.workers.values()) if job.submitted]
+        jobs = list(self.cluster.workers.values())
+        self._submit_again(jobs)
+        ours = [job.submitted for job in jobs if job.submitted]
         if ours and not threads and not queued(ours):
             if not self.connected:
                 said = self.log.read_text(errors="replace")[-2000:] if self.log.exists() else ""
@@ -118,3 +124,18 @@ class _Tender:
             self.cluster.scale(0)  # scaling up again must wait until the dead jobs are forgotten, or it reuses them
         else:
             self.cluster.scale(jobs=self.jobs)
+
+    def _submit_again(self, jobs: list[WorkerJob]) -> None:
+        """One refusal ends a round, and each round waits twice as long as the last."""
+        for job in jobs:
+            if not job.refusal or time.monotonic() < self.retry_at:
+                continue
+            job.submit()
+            self.refusals = self.refusals + 1 if job.refusal else 0
+            if not job.refusal:
+                continue
+            if self.refusals >= MOST_REFUSALS and not any(own.submitted for own in jobs):
+                raise job.refusal
+            if self.refusals == 1:
+                notify(f"A worker job will be submitted again. {job.refusal}")
+            self.retry_at = time.monotonic() + min(2 ** min(self.refusals, 20), LONGEST_PAUSE)

@@ -21,8 +21,8 @@ from typing import Any, NamedTuple, NoReturn
 
 from hpcepi.errors import InputError
 from hpcepi.kernels.threads import blas_threads
+from hpcepi.machine import usable_cores
 from hpcepi.runtime.launchers import Launcher, Resources
-from hpcepi.runtime.machine import usable_cores
 from hpcepi.runtime.stopping import SIGNALS, before_exit
 
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -142,8 +142,9 @@ def launch(resources: Resources) -> Iterator[Launcher]:
     from distributed.utils import get_ip
 
     from hpcepi.runtime.launchers.dask import LOOPBACK, dashboard_address, own_cluster, using
+    from hpcepi.runtime.launchers.tls import Keys
 
-    world, keys = join(), distributed.Security.temporary()
+    world, keys = join(), Keys.temporary()
     own_threads, workers = world.threads[DRIVER], sum(map(bool, world.threads))
     with (
         own_cluster(),

@@ -2,7 +2,10 @@
 
 import os
 import re
+import shlex
 import subprocess
+from contextlib import suppress
+from itertools import takewhile
 from typing import NamedTuple
 
 from hpcepi.errors import HpcepiError, InputError
@@ -10,6 +13,8 @@ from hpcepi.notices import notify
 
 # What Slurm tells a job about itself, and does not clear for another that is submitted from within it.
 LEAKING = re.compile(r"(SLURM|SRUN)_(MEM_|CPUS_|CPU_BIND|TRES_|ARRAY_|NTASKS|NPROCS|RESTART_|STEP|DISTRIBUTION).*")
+# The user's own preferences, which would hide our jobs, spare them, or make other jobs of them.
+INTERFERING = re.compile(r"(SQUEUE|SCANCEL)_.*|SBATCH_(ARRAY_INX|WAIT)")
 
 
 class Submitted(NamedTuple):
@@ -24,7 +29,11 @@ class Submitted(NamedTuple):
 
 def slurm(*command: str, script: str = "") -> str:
     """Run one of Slurm's commands, and return what it printed."""
-    environment = {name: value for name, value in os.environ.items() if not LEAKING.fullmatch(name)}
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if not (LEAKING.fullmatch(name) or INTERFERING.fullmatch(name))
+    }
     try:
         done = subprocess.run(command, input=os.fsencode(script), capture_output=True, env=environment)
     except FileNotFoundError:
@@ -34,9 +43,20 @@ def slurm(*command: str, script: str = "") -> str:
     return os.fsdecode(done.stdout)
 
 
+def directives(script: str) -> list[str]:
+    """Its #SBATCH lines as options. SBATCH_* variables override those lines, but not the command line."""
+    lines = takewhile(lambda line: not line.strip() or line.startswith("#"), script.split("\n"))
+    try:
+        return [word for line in lines if line.startswith("#SBATCH ") for word in shlex.split(line[8:], comments=True)]
+    except ValueError:
+        raise InputError(
+            "A line of the setting sbatch has a quotation mark that is never closed. Correct it."
+        ) from None
+
+
 def sbatch(script: str, *options: str) -> Submitted:
     """Sites print banners around the job's number, so only a line that holds nothing else counts."""
-    printed = slurm("sbatch", "--parsable", *options, script=script)
+    printed = slurm("sbatch", "--parsable", *directives(script), *options, script=script)
     found = re.findall(r"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?\s*$", printed, re.MULTILINE)
     if not found:
         raise HpcepiError(f"sbatch gave no job number, so see squeue for whether it took the job. It said: {printed}")
@@ -44,9 +64,11 @@ def sbatch(script: str, *options: str) -> Submitted:
 
 
 def queued(jobs: list[Submitted]) -> set[str]:
-    """The numbers of those that are pending or running, in hidden partitions too."""
-    listed = slurm("squeue", "--me", "--all", "--noheader", "--format=%i", *jobs[0].where).split()
-    return {job.number for job in jobs}.intersection(listed)
+    """The numbers of those that are pending or running, in hidden partitions too. If squeue fails, all may be."""
+    numbers = {job.number for job in jobs}
+    with suppress(InputError):
+        numbers &= set(slurm("squeue", "--me", "--all", "--noheader", "--format=%i", *jobs[0].where).split())
+    return numbers
 
 
 def is_continuation() -> bool:
@@ -61,6 +83,8 @@ def requeue(tasks_finished: int) -> None:
         return
     if tasks_finished:
         notify("The walltime is near: requeueing this job.")
-        slurm("scontrol", "requeue", os.environ["SLURM_JOB_ID"])
+        element = [os.environ.get(f"SLURM_ARRAY_{name}_ID") for name in ("JOB", "TASK")]
+        # One element of an array has the array's own number, which would requeue them all.
+        slurm("scontrol", "requeue", "{}_{}".format(*element) if all(element) else os.environ["SLURM_JOB_ID"])
     else:
         notify("This allocation finished no task, so the job is not requeued. Ask for more --time.")

@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 from hpcepi.errors import InputError
 from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import TEXT, Kind, whole
+from hpcepi.options.toml import read_toml
 
 
 def _matching(pattern: str, rule: str) -> Kind:
@@ -64,11 +64,10 @@ def config_path() -> Path:
 def load_site(**flags: Any) -> Site:
     path, config = config_path(), {}
     if os.environ.get("HPCEPI_CONFIG") or os.path.exists(path):
-        try:
-            config = tomllib.loads(path.read_text())
-        except (OSError, ValueError) as error:
-            raise InputError(f"The config file {path} cannot be read: {error}.") from None
+        config = read_toml(path, f"The config file {path}")
     settings, known = config.pop("slurm", {}), Site().stored()
+    if not isinstance(settings, dict):
+        raise InputError(f"{path} sets slurm to a value, but it must be a table, headed [slurm].")
     if unknown := [*config, *(name for name in settings if name not in known)]:
         raise InputError(f"{path} sets {unknown[0]!r}, but may only have a [slurm] table with {', '.join(known)}.")
     return replace(Site.checked(settings | flags), setup=settings.get("setup", ()), sbatch=settings.get("sbatch", ()))

@@ -1,4 +1,4 @@
-"""From a path to its bytes, and from bytes to text."""
+"""From a path to its bytes, and from bytes to text. Every file that a user names is read here, within a limit."""
 
 import bz2
 import codecs
@@ -19,9 +19,9 @@ from typing import IO, Any, NamedTuple
 from charset_normalizer import from_bytes
 
 from hpcepi.errors import InputError
-from hpcepi.network.options import MOST_BYTES
 from hpcepi.notices import size_text
 
+MOST_BYTES = 2**33  # of a network's file, once expanded
 MOST_RATIO = 100  # how far an archive may expand, once past FREE_BYTES
 FREE_BYTES = 2**27
 ENCODINGS = ["utf_8", "cp1252", "utf_16"]
@@ -39,19 +39,19 @@ class File(NamedTuple):
     sha256: str  # of the file as given
 
 
-def load_file(path: Path) -> File:
+def load_file(path: Path, most_bytes: int = MOST_BYTES, may_be_empty: bool = False) -> File:
     """Read a file, or standard input for `-`, and expand it if it is compressed."""
     try:
         if str(path) == "-":
-            content = _read_bounded(sys.stdin.buffer, MOST_BYTES)
+            content = _read_bounded(sys.stdin.buffer, most_bytes)
         else:
-            _check_length(path.stat().st_size, MOST_BYTES)
+            _check_length(path.stat().st_size, most_bytes)
             with path.open("rb") as stream:
-                content = _read_bounded(stream, MOST_BYTES)
+                content = _read_bounded(stream, most_bytes)
     except OSError as error:
         raise InputError(f"It cannot be read: {error.strerror}. Check the path.") from None
     digest, name = hashlib.sha256(content).hexdigest(), PurePath(path.name.lower())
-    limit = expansion_limit(len(content))
+    limit = min(expansion_limit(len(content)), most_bytes)
     try:
         for _ in range(3):
             content, name = _expand(content, name, limit)
@@ -59,7 +59,7 @@ def load_file(path: Path) -> File:
         raise
     except (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise InputError(f"The compressed file is truncated or damaged ({error}). Fetch it again.") from None
-    if not content.strip():
+    if not content.strip() and not may_be_empty:
         raise InputError("The file is empty. Check that it was saved, or copied whole.")
     return File(content, name.suffix, digest)
 
@@ -105,8 +105,9 @@ def _read_bounded(stream: IO[bytes], limit: int) -> bytes:
 
 def _check_length(length: int, limit: int) -> None:
     if length > limit:
-        remedy = "Use a part of it." if limit == MOST_BYTES else "If it is a real network, unpack it first."
-        raise InputError(f"Its content passes the limit of {size_text(limit)}. {remedy}")
+        raise InputError(
+            f"Its content passes the limit of {size_text(limit)}. If it is packed, unpack it, or use a part."
+        )
 
 
 def binary_format(file: File) -> str | None:
@@ -125,7 +126,7 @@ def damage_explained(kind: str) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__

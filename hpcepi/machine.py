@@ -3,6 +3,7 @@
 import math
 import os
 import resource
+import subprocess
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -10,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from hpcepi.errors import InputError
-from hpcepi.runtime.slurm.commands import slurm
+from hpcepi.notices import size_text
 
 CGROUPS = Path("/sys/fs/cgroup")
 
@@ -42,6 +43,16 @@ def address_space() -> float:
     return math.inf if limit == resource.RLIM_INFINITY else max(limit - (used.vms - used.rss), 0)
 
 
+def check_memory(needed: float, work: str, remedy: str) -> None:
+    """Refuse work that this process has no room for, before it begins."""
+    data_limit = resource.getrlimit(resource.RLIMIT_DATA)[0]
+    room = min(usable_memory(), address_space(), math.inf if data_limit == resource.RLIM_INFINITY else data_limit)
+    if needed > (free := max(room - psutil.Process().memory_info().rss, 0)):
+        raise InputError(
+            f"{work} would take about {size_text(needed)} of memory, and {size_text(free)} is left. {remedy}"
+        )
+
+
 def _slurm_megabytes() -> list[int]:
     """A job that was submitted from within another may have both variables, and only Slurm knows which is its own."""
     for_node = _slurm_numbers("SLURM_MEM_PER_NODE")
@@ -50,8 +61,9 @@ def _slurm_megabytes() -> list[int]:
     if not (for_node and by_core):
         return for_node + by_core
     try:
-        return by_core if "MinMemoryCPU" in slurm("scontrol", "show", "job", os.environ["SLURM_JOB_ID"]) else for_node
-    except (InputError, KeyError):
+        command = ["scontrol", "show", "job", os.environ["SLURM_JOB_ID"]]
+        return by_core if b"MinMemoryCPU" in subprocess.check_output(command, stderr=subprocess.DEVNULL) else for_node
+    except (OSError, subprocess.CalledProcessError, KeyError):
         return max(for_node, by_core)
 
 
