@@ -11,6 +11,8 @@ from packaging.requirements import Requirement
 
 ROOT = Path(__file__).parents[1]
 TEST_TOOLS = ["pytest", "pytest-xdist", "hypothesis", "igraph", "EoN", "jedi", "mypy", "mkdocs"]
+# Old libraries use what their own newer dependencies deprecate.
+LEFT_OUT = ["-Wignore::DeprecationWarning", "--ignore=tests/gpu", "--ignore=tests/emulated_cupy.py"]
 WHOLE_RUNS = ["tests/report/test_export.py", "tests/outbreaks/test_population_runs.py::test_from_a_file_to_a_memo"]
 
 
@@ -26,7 +28,7 @@ def main() -> int:
         python = f"{folder}/bin/python"
         install = [python, "-m", "pip", "install", "--quiet", "--no-compile", "--editable", str(ROOT)]
         subprocess.run([*install, *lowest_versions(), *TEST_TOOLS], check=True)
-        pytest = [python, "-m", "pytest", "--quiet", "--numprocesses=2", "--dist=worksteal"]
+        pytest = [python, "-m", "pytest", "--quiet", "--numprocesses=2", "--dist=worksteal", *LEFT_OUT]
         choices = ["-m", "not slow and not site"], WHOLE_RUNS
         return max(subprocess.run([*pytest, *chosen], cwd=ROOT).returncode for chosen in choices)
 

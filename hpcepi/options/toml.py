@@ -23,7 +23,7 @@ def read_toml(path: Path, name: str, hint: str = "") -> dict[str, Any]:
 
     try:
         text, _ = decode(load_file(path, MOST_BYTES, may_be_empty=True).content)
-        _check_structure(TEXT_OR_COMMENT.sub("x", text))
+        _check_structure(TEXT_OR_COMMENT.sub(" ", text))
         return tomllib.loads(text)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

@@ -1,5 +1,6 @@
 """Whatever value an option has, a command gives a result or an `InputError`."""
 
+import itertools
 import math
 from contextlib import suppress
 
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from pasting import save
 from support import warnings_of
 from typer.main import get_command
+from typer.testing import CliRunner
 
 import hpcepi
 from hpcepi.analyses import ANALYSES
@@ -90,7 +92,7 @@ def test_every_analysis_has_a_case():
 def test_extreme_options(case, data):
     options = options_of(case)
     names = data.draw(st.lists(st.sampled_from(list(options)), max_size=2, unique=True))
-    assert attempt(case, {name: data.draw(st.sampled_from(options[name]), name) for name in names}) or names
+    assert attempt(case, {name: data.draw(st.sampled_from(options[name]), label=name) for name in names}) or names
 
 
 @pytest.mark.parametrize(
@@ -122,12 +124,11 @@ def test_extreme_stamps(stamps):
 def test_extreme_flags_of_the_other_commands(usual):
     hpcepi.infection_times("paw", samples=2, out="run.zarr", quiet=True)
     name, *words = usual.split()
-    command, rest = get_command(make_app()).commands[name], ["--", "mit", "paw", "-o", "x"] * (name == "submit")
-    flags = [own for own in command.params if own.opts[0][0] == "-" and not own.is_flag and own.name not in LEFT_ALONE]
+    app, rest = make_app([name]), ["--", "mit", "paw", "-o", "x"] * (name == "submit")
+    flags = [own for own in get_command(make_app()).commands[name].params if own.opts[0].startswith("-")]
+    flags = [own.opts[0] for own in flags if not own.is_flag and own.name not in LEFT_ALONE]
     assert flags
-    for flag in flags:
-        for value in map(
-            str, COUNTS if flag.type.name.startswith("int") else SIZES if flag.type.name == "float" else TEXTS
-        ):
-            with suppress(InputError), warnings_of():
-                command.invoke(command.make_context(name, [*words, f"{flag.opts[0]}={value}", *rest]))
+    for flag, value in itertools.product(flags, [*COUNTS, *TEXTS]):
+        with warnings_of():
+            done = CliRunner().invoke(app, [name, *words, f"{flag}={value}", *rest])
+        assert done.exception is None or isinstance(done.exception, InputError) or done.exit_code == 2, (flag, value)

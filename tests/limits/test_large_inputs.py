@@ -19,7 +19,7 @@ HOSTILE_TOML = {
     "a dotted key": ("a" + ".a" * 30_000 + " = 1", "10 levels"),
     "a quoted one": ("[" + '"a".' * 30_000 + "a]", "10 levels"),
     "digits": ("[a]\nscale = " + "9" * 400, "100 characters"),
-    "open quotes": ("a = " + '"""x" ' * 100_001, "not TOML"),
+    "open quotes": ("a = " + '"""x" , ' * 100_001, "not TOML"),
 }
 
 

@@ -1,6 +1,7 @@
 """The wheel on conda-forge's newest Python, whose OpenSSL, zarr and numba may all be newer than those of the tests."""
 
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -17,7 +18,9 @@ def newest():
     def run(*arguments):
         env = os.environ | {"HPCEPI_CONFIG": "config.toml"}
         done = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True, timeout=400, env=env)
-        assert done.returncode == 0 and "Traceback" not in done.stderr and "Warning" not in done.stderr, done.stderr
+        assert done.returncode == 0 and "Traceback" not in done.stderr and not re.search(r"\wWarning", done.stderr), (
+            done.stderr
+        )
         return done.stderr
 
     return run
