@@ -101,6 +101,8 @@ ASKED = {
         (log("hour,week", "5,3", "7,1", "9,2"), "", "Several", 0, [5 * HOUR, 7 * HOUR, 9 * HOUR]),
     ],
     "no unit": [
+        (log("date,time", "45783,08:00", "45783,11:00", "45784,09:00"), "", "plain numbers", 0, may(8, 11, 33)),
+        (log("date,time", "45783,0.25", "45783,0.5", "45784,0.375"), "", "plain numbers", 0, may(6, 12, 33)),
         (log("t", 1, 2, 5000), "--until 9000h", "not known", 2, [HOUR, 2 * HOUR, 5000 * HOUR]),
         (log("date", 45783.25, 45783.5, 45784), "--until 9d", "not known", 0, may(6, 12, 24)),
         (log("t", *(1000 * time for time in may(1, 2, 3))), "--until 9d", "not known", 0, may(1, 2, 3)),

@@ -101,6 +101,12 @@ def test_extreme_options(case, data):
         ("mit in time", {"repeat_every": 1e308}),
         ("mit on spells", {"record_length": 1e-320}),
         ("mit", {"beta": 10**400}),
+        ("mit", {"curve": 1e30}),
+        ("mit", {"delay": "gamma:mean=1,sd=1e-320"}),
+        ("mit in time", {"outbreak_start": "-1e308"}),
+        ("outbreak", {"latent_period": 1e30}),
+        ("rank", {"horizon": 1e9}),
+        ("arrival", {"infection_rate": 1e9}),
     ],
 )
 def test_numbers_past_the_limits_are_refused(case, changes):

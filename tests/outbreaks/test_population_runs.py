@@ -76,7 +76,7 @@ def test_a_mistake_in_a_file_is_refused_by_name(text, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"scenarios": "absent.toml"}, "absent.toml cannot be read"),
+        ({"scenarios": "absent.toml"}, "absent.toml: It cannot be read"),
         ({"scenarios": ["masks"]}, "must be a TOML file, or a dict"),
         ({"beta": 0.1, "r0": 2, "infectious_period": 2}, "--beta and --r0"),
         ({"r0": 2}, "Add --infectious-period"),

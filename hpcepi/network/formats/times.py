@@ -83,6 +83,10 @@ class TimeColumns(NamedTuple):
         return stamps
 
     def _with_clocks(self, days: Stamps, rows: np.ndarray | slice) -> Stamps:
+        if not days.scale.unit:
+            question = f"Column {self.start.column.title} has days, beside a clock, but as plain numbers."
+            raise InputError(choice(question, {f"--time-unit {units.EXCEL}": units.DATING[units.EXCEL]}))
+
         def seconds(when: When, times: np.ndarray) -> np.ndarray:
             times = times * days.scale.unit
             if when.clock:
@@ -102,7 +106,7 @@ class TimeColumns(NamedTuple):
 
 def _clock_seconds(texts: pd.Series, column: Column) -> np.ndarray:
     if column.is_numeric:
-        return np.asarray(all_known(numbers(texts), texts, "an hour") * UNITS["h"])
+        return np.asarray(np.rint(all_known(numbers(texts), texts, "a time of day") * _clock_unit(column)))
     return read_dates("1970-01-01 " + texts.astype(str)).seconds
 
 
@@ -173,7 +177,7 @@ def _is_time(column: Column, columns: list[Column], people: tuple[int, ...]) -> 
 def _with_their_clocks(stamps: list[Column]) -> list[When]:
     """Each clock goes with the nearest column of days before it, or else after it."""
     days = list(filter(_has_days, stamps))
-    clocks = [column for column in stamps if column.is_clock or _has_hours(column)] if days else []
+    clocks = [column for column in stamps if column.is_clock or _clock_unit(column)] if days else []
 
     def day_of(clock: Column) -> Column:
         return min(days, key=lambda day: (day.place > clock.place, abs(day.place - clock.place)))
@@ -186,7 +190,9 @@ def _with_their_clocks(stamps: list[Column]) -> list[When]:
 def _has_days(column: Column) -> bool:
     if column.is_numeric:
         values = column.numbers.dropna().to_numpy(float)
-        return digits_form(values) == "%Y%m%d" or (units.named_unit(column.name) == DAY and not (values % 1).any())
+        is_serial = units.dating_unit(values.min(initial=np.inf), values.max(initial=0)) == units.EXCEL
+        are_counted = is_serial or units.named_unit(column.name) == DAY
+        return digits_form(values) == "%Y%m%d" or (are_counted and not (values % 1).any())
     return (
         bool(column.values)
         and not column.is_clock
@@ -194,8 +200,13 @@ def _has_days(column: Column) -> bool:
     )
 
 
-def _has_hours(column: Column) -> bool:
-    return column.is_numeric and units.named_unit(column.name) == UNITS["h"] and bool(column.numbers.max() <= 24)
+def _clock_unit(column: Column) -> float:
+    """Of numbers that are hours of the day, or its fractions as a spreadsheet saves them. Otherwise it is 0."""
+    if not column.is_numeric:
+        return 0
+    if units.named_unit(column.name) == UNITS["h"] and column.numbers.max() <= 24:
+        return UNITS["h"]
+    return DAY if column.has_fractions and column.numbers.max() < 1 else 0
 
 
 def _as_spells(whens: list[When]) -> list[TimeColumns]:
