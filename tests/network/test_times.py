@@ -86,6 +86,14 @@ def test_advice_about_spells_works():
     assert sample("log.csv", beta=1, **leaving_out, **cutting).input["timed_records"] == 3
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["still open", "dynamic GEXF"])
+def test_both_ways_to_count_a_spell_work(kind):
+    save("spells", SPELLS[kind][0][0])
+    found = pasted("mit spells --temporal --beta 0.5 --no-same-time-chains" + " --two-mode" * (kind == "still open"))
+    assert [own["input"]["weighted"] for own in found.values()] == [False, True]
+
+
 def in_javascript(moment):
     return moment.strftime("%a %b %d %Y %H:%M:%S GMT%z (Local Time)")
 
@@ -222,6 +230,7 @@ def test_movements_ask_for_their_direction(header):
 def test_routes_that_are_listed_once_need_no_direction():
     assert answer(f"arrival {save('routes.csv', 'origin,destination,passengers / a,b,50 / b,c,9')}")["complete"]
     assert "--directed" in refusal(f"arrival {save('routes.csv', 'origin,destination,passengers / a,b,50 / b,a,40')}")
+    assert answer(f"mit {save('edges.csv', 'src,dest / a,b')}")["complete"]
     line = f"outbreak {save('ties.csv', 'origin,destination / a,b / b,a')} --beta 1 --infectious-period 1"
     assert cases(answer(line)) == 2
 

@@ -234,7 +234,8 @@ def _with_directions(
             places, texts = distinct(table.cells[column.place].iloc[rows])
             one_way = np.array([text.lower() == "directed" for text in texts], bool)[places]
             return records.with_one_way(one_way, None)
-    if reading.directed is None and names.names_a_movement(*(columns[i].name for i in layout.people[:2])):
+    start, end = (columns[i].name for i in layout.people[:2])
+    if reading.directed is None and names.names_a_movement(start, end, timed=records.stamps is not None):
         is_bare = records.stamps is None and records.weights is None and not records.possible_weights
         if not (records.directed or layout.by_place or (is_bare and records.share_listed_both_ways() == 1)):
             records.doubts.append(MOVEMENTS)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -85,4 +86,10 @@ def read_gexf(text: str, reading: Reading) -> Records:
     if reading.weight == "weight":  # the format's default
         for link in graph.links:
             link.attributes.setdefault("weight", "1")
-    return graph_records(with_spells(graph, top, reading), reading)
+    has_durations = any("duration" in link.attributes for link in graph.links)
+    by_length = reading.weight == "duration" and not has_durations and top.get("mode") == "dynamic"
+    reading = replace(reading, weight=None) if by_length else reading
+    records = graph_records(with_spells(graph, top, reading), reading)
+    if by_length and ((stamps := records.known_stamps()) is None or stamps.ends is None):
+        raise InputError("--weight is 'duration', but the edges of this GEXF have no spells. Drop it.")
+    return replace(records, weighs_spells=by_length)

@@ -48,7 +48,6 @@ _ENDS = _pairs(
     "infector case, infectedby case, infectedby id, participant contact, respondent contact, person contact, "
     "case contact, index contact, tail head"
 )
-_MOVES = [word_set("origin departure"), word_set("destination dest")]
 _SIDES = _pairs("1 2, a b, 0 1")  # and these only beside another word.
 _FILLERS = "(?:node|person|user|vertex|individual|participant|name|airport|uuid|id)*"
 
@@ -135,9 +134,9 @@ def named_people(names: Sequence[str]) -> tuple[int, int] | None:
     return next(((nouns[a], nouns[b]) for a, b in _SIDES if a in nouns and b in nouns), None)
 
 
-def names_a_movement(start: str, end: str) -> bool:
-    """`origin` and `destination` do, as do `source_farm` and `dest_farm`."""
-    return says(start, _MOVES[0]) or says(end, _MOVES[1])
+def names_a_movement(start: str, end: str, timed: bool) -> bool:
+    """`origin` and `destination` do. `src` and `dest` head any edge list, so they do only in a log."""
+    return says(start, word_set("origin departure")) or (timed and says(end, word_set("destination dest")))
 
 
 def paired(names: Sequence[str]) -> list[Pair]:

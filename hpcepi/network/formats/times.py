@@ -246,8 +246,10 @@ def _repeats(one: Stamps | None, best: Stamps | None, column: Column) -> bool:
     """Whether a column is the best one again: in another zone, rounded, or as a count or a part of its dates."""
     if best is None:
         return False
-    if one is None or not one.scale.dated:
-        in_order = one is not None and (np.diff(one.starts[np.lexsort((one.starts, best.starts))]) >= 0).all()
+    if one is None:  # only dates may become readable, with --time-format
+        return not column.is_dated
+    if not one.scale.dated:
+        in_order = (np.diff(one.starts[np.lexsort((one.starts, best.starts))]) >= 0).all()
         return bool(in_order or (best.scale.dated and not column.is_dated))
     return bool(best.scale.dated and abs(one.starts * one.scale.unit - best.starts * best.scale.unit).max() < DAY)
 

@@ -17,7 +17,7 @@ class Keys(distributed.Security):
     @classmethod
     def written_to(cls, folder: Path) -> Self:
         """Throw-away keys, in files that only the user can read."""
-        keys = cls.temporary()
+        keys = cls.temporary()  # type: ignore[no-untyped-call]
         for name, text in ("cert.pem", keys.tls_worker_cert), ("key.pem", keys.tls_worker_key):
             with open(os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
                 file.write(text)
@@ -33,10 +33,10 @@ class Keys(distributed.Security):
         return cls(require_encryption=True, tls_ca_file=str(folder / "cert.pem"), **files)
 
     def get_connection_args(self, role: str) -> dict[str, Any]:
-        return _ignoring_silent_ends(super().get_connection_args(role))
+        return _ignoring_silent_ends(super().get_connection_args(role))  # type: ignore[no-untyped-call]
 
     def get_listen_args(self, role: str) -> dict[str, Any]:
-        return _ignoring_silent_ends(super().get_listen_args(role))
+        return _ignoring_silent_ends(super().get_listen_args(role))  # type: ignore[no-untyped-call]
 
 
 def _ignoring_silent_ends(arguments: dict[str, Any]) -> dict[str, Any]:
