@@ -68,7 +68,7 @@ def test_labels_stay_text():
         ("mit paw --beta 0 -o run.zarr", "--beta is 0.0"),
         ("mit paw --beta 1.5 -o run.zarr", "--beta is 1.5"),
         ("mit paw --beta nan -o run.zarr", "--beta is nan"),
-        ("mit paw --beta 1e-300 -o run.zarr", "can be represented"),
+        ("mit paw --beta 1e-20 -o run.zarr", "can be represented"),
         ("mit paw --samples 0 -o run.zarr", "--samples is 0"),
         ("mit paw --sources 1,9 -o run.zarr", "'9'"),
         ("mit absent.csv -o run.zarr", "absent.csv: There is no such file"),
