@@ -159,7 +159,7 @@ def _timeline(
     if stamps.ends is not None and not (records.weighs_spells or names_duration(str(reading.weight))):
         answers = {
             f"--record-length {_usual_length(stamps)}": "or another length that makes one chance of infection",
-            "--temporal --weight duration": "each spell is one chance, at its start, weighed by its length",
+            "--weight duration": "each spell is one chance, at its start, weighed by its length",
         }
         return choice("These records are spells, with a start and an end.", answers)
     contacts = pd.factorize(codes, sort=True)[0].astype(np.int32)

@@ -94,6 +94,13 @@ def test_both_ways_to_count_a_spell_work(kind):
     assert [own["input"]["weighted"] for own in found.values()] == [False, True]
 
 
+@pytest.mark.slow
+def test_they_work_for_testing_too():
+    save("spells", "i,j,start,end / a,b,2025-01-01,2025-01-03 / b,c,2025-01-02,2025-01-04")
+    found = pasted("testing spells --runs 2 --days 2 --tests 1 --by degree")
+    assert [own["input"]["weighted"] for own in found.values()] == [False, True]
+
+
 def in_javascript(moment):
     return moment.strftime("%a %b %d %Y %H:%M:%S GMT%z (Local Time)")
 
