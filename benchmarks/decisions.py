@@ -7,9 +7,9 @@ import numpy as np
 
 import hpcepi
 from benchmarks.measuring import network_file, row, seconds
-from hpcepi.arrival.distances import random_walk_distances, step_chances
-from hpcepi.kernels.draws import person_keys
-from hpcepi.policy.sis_models import Simulator
+from hpcepi.analyses.arrival.distances import random_walk_distances, step_chances
+from hpcepi.engines.sis.simulator import Simulator
+from hpcepi.model.draws import person_keys
 
 SETTINGS = {
     "The defaults": {},

@@ -24,14 +24,14 @@ import pandas as pd
 import xarray as xr
 
 import hpcepi
-from hpcepi.analyses import ANALYSES
+from hpcepi.analyses.registry import ANALYSES
 from hpcepi.api.runs import run_analysis
-from hpcepi.exact import problem
-from hpcepi.outbreaks import cut
+from hpcepi.engines import layout
+from hpcepi.engines.exact import problem
 from hpcepi.runtime import execution, rounds
 from hpcepi.runtime.budget import Hosting
-from hpcepi.runtime.crew import Crew
 from hpcepi.runtime.job import Job
+from hpcepi.runtime.pool import WorkerPool
 from hpcepi.store.objects import PARTS
 
 RECORDS = pd.DataFrame([(t, t % 7, 7 + t % 11) for t in range(200)], columns=["t", "i", "j"])
@@ -53,22 +53,22 @@ JOBS: list[tuple[str, Any, dict[str, Any]]] = [
     ("testing", "karate", {"by": ["degree"], "runs": 6, "days": 3}),
     ("sis", "karate", {"runs": 700, "steps": 20, "by": ["degree"], "budgets": True}),
 ]
-CREWS = [Crew(1, 1), Crew(1, 3), Crew(2, 2), Crew(5, 1)]
+POOLS = [WorkerPool(1, 1), WorkerPool(1, 3), WorkerPool(2, 2), WorkerPool(5, 1)]
 FAULTS = ["kill", "duplicate", "late task", "damage"]
 FIRED = 3  # the exit status of an attempt that met its fault, and finished
 
 
 def cut_finely() -> None:
     """So that small jobs have many tasks."""
-    cut.BLOCK_ENTRIES, cut.TRIANGLE_BLOCKS, problem.WHOLE_SECONDS = 15_000, 1, 1e-4
+    layout.BLOCK_ENTRIES, layout.TRIANGLE_BLOCKS, problem.WHOLE_SECONDS = 15_000, 1, 1e-4
     rounds.FIRST_ROUND, rounds.PREVIEW_PASSES = 32, 0
     rounds.Rounds._samples_in = lambda *_: 64
-    Crew.share_seconds = lambda *_: 1e-9
+    WorkerPool.share_seconds = lambda *_: 1e-9
 
 
-def compute(job: int, crew: Crew, out: Path) -> xr.Dataset:
+def compute(job: int, pool: WorkerPool, out: Path) -> xr.Dataset:
     kind, network, options = JOBS[job]
-    execution.find_hosting = lambda _: Hosting(crew, 0, 0)  # threads stand in for the processes
+    execution.find_hosting = lambda _: Hosting(pool, 0, 0)  # threads stand in for the processes
     return run_analysis(kind, network, options | {"out": out, "quiet": True, "device": "cpu"})
 
 
@@ -114,7 +114,7 @@ def attempt(job: int, out: Path, fault: str, seed: float) -> None:
         rename(*paths)
 
     Job.perform, os.replace = troubled, dying
-    compute(job, dice.choice(CREWS), out).load()
+    compute(job, dice.choice(POOLS), out).load()
     replay()
     os._exit(FIRED if fired else 0)
 
@@ -150,7 +150,7 @@ def main() -> None:
     cut_finely()
     met, trials = Counter[str](), 0
     with tempfile.TemporaryDirectory() as folder:
-        calm = [compute(job, CREWS[0], Path(folder, f"calm-{job}")).load() for job in range(len(JOBS))]
+        calm = [compute(job, POOLS[0], Path(folder, f"calm-{job}")).load() for job in range(len(JOBS))]
         for trials, job in enumerate(cycle(range(len(JOBS))), 1):
             try:
                 met += trial(job, Path(folder, str(trials)), calm[job], random.Random(f"{options.seed} {trials}"))

@@ -14,12 +14,12 @@ import numpy as np
 import xarray as xr
 
 import hpcepi
-from benchmarks.measuring import benchmark_networks, row, sampler_of, seconds, start_job
+from benchmarks.measuring import benchmark_networks, row, sampler_of, sampler_totals, seconds, start_job
 from hpcepi.api.doctor import diagnose
-from hpcepi.kernels.cuda.devices import usable_gpus
-from hpcepi.kernels.cuda.sampler import GpuSampler
-from hpcepi.kernels.cuda.selftest import differing
-from hpcepi.kernels.outcomes import Probes
+from hpcepi.compute.gpu.devices import usable_gpus
+from hpcepi.engines.outcomes import Queries
+from hpcepi.engines.paths.cuda.sampler import GpuSampler
+from hpcepi.engines.paths.cuda.selftest import differing
 
 MOST_SOURCES = 4096  # in a whole run on a network too large for its matrix to be held twice
 LARGE = 20_000  # people
@@ -39,11 +39,11 @@ def kernel_seconds(network: hpcepi.Network, spend: float) -> tuple[float, float]
     cpu, sources = sampler_of(job), job.sampling.sources(job.blocks // 2)
     device, scale = GpuSampler(usable_gpus("gpu")[0].cupy, cpu), job.people / len(sources)
     few = range(max(2, int(spend / job.sampling.cut.seconds_per_sample)))
-    if wrong := differing(device.totals(sources, few, Probes()), cpu.totals(sources, few, Probes())):
+    if wrong := differing(device.totals(sources, few, Queries()), sampler_totals(cpu, sources, few, Queries())):
         sys.exit(f"The GPU differs from the CPU in {wrong}.")
     many = range(100 * len(few))
-    slow = seconds(lambda: cpu.totals(sources, few, Probes()), 1)
-    fast = seconds(lambda: device.totals(sources, many, Probes()), 1)
+    slow = seconds(lambda: sampler_totals(cpu, sources, few, Queries()), 1)
+    fast = seconds(lambda: device.totals(sources, many, Queries()), 1)
     return slow * scale / len(few), fast * scale / len(many)
 
 

@@ -53,8 +53,8 @@ def counting_cupy(folder: str, is_peer: bool):
 
 def count(name: str, is_peer: bool) -> list[float]:
     """With whichever hpcepi is on the path."""
-    from hpcepi.kernels.cuda import sampler
-    from hpcepi.kernels.outcomes import Probes
+    from hpcepi.engines.outcomes import Queries
+    from hpcepi.engines.paths.cuda import sampler
 
     job = start_job(hpcepi.read_network(network_file(name), largest_component=True))
     cpu, tile = sampler_of(job), sampler.TILE
@@ -68,7 +68,7 @@ def count(name: str, is_peer: bool) -> list[float]:
         device = sampler.GpuSampler(cupy, cpu.links if is_peer else cpu)
         device.widths.lanes, found = (NETWORKS[name],), []
         for samples in FEWER, MORE:
-            device.totals(sources, range(samples), True if is_peer else Probes())
+            device.totals(sources, range(samples), True if is_peer else Queries())
             found.append([tally.copy() for tally in (cupy.instructions, cupy.moved)])
             cupy.instructions.clear()
             cupy.moved.clear()

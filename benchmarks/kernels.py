@@ -7,9 +7,9 @@ import numpy as np
 
 import hpcepi
 from benchmarks.measuring import benchmark_networks, other_networks, row, sampler_of, seconds_in_turn, start_job
-from hpcepi.kernels.cpu.elimination import eliminate
-from hpcepi.kernels.cpu.lanes import BATCH
-from hpcepi.kernels.cpu.sampler import Sampler
+from hpcepi.compute.simd import BATCH
+from hpcepi.engines.paths.elimination import eliminate
+from hpcepi.engines.paths.sampler import Sampler
 
 # Each eliminates people for as long as any has fewer neighbours than this, and there is room for the fill.
 RIVALS = {"labels": 0, "hybrid 5": 5, "hybrid 17": 17, "hybrid 33": 33, "hybrid 65": 65, "elimination": 1024}
@@ -27,7 +27,7 @@ def compare(name: str, network: hpcepi.Network, beta: float) -> float:
             samplers[rival] = Sampler(sampler_of(job).links, job.rows, degree)
     samples = range(BATCH if len(network) > 1000 else 8 * BATCH)
     actions = {
-        key: partial(sampler.open(block, job.measurement.probes[0]).solve, samples, False)
+        key: partial(sampler.open(block, job.measurement.queries[0]).solve, samples, False)
         for key, sampler in samplers.items()
     }
     spent = seconds_in_turn(actions, 4 if len(network) > 1000 else 12)

@@ -10,16 +10,21 @@ from pathlib import Path
 from typing import Any
 
 import networkx as nx
+import numpy as np
 
 import hpcepi
 from hpcepi import Network
+from hpcepi.analyses.infection_times import InfectionJob
+from hpcepi.analyses.sampling import plan_sampling
+from hpcepi.compute.totals import Totals, add_totals
+from hpcepi.engines.outcomes import Outcomes, Queries, spread_totals
+from hpcepi.engines.samplers import BaseSampler, Remaining, sample_totals
+from hpcepi.engines.triangles import unfolded
+from hpcepi.model.options import InfectionOptions
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
 from hpcepi.notices import quietly
-from hpcepi.outbreaks.job import InfectionJob
-from hpcepi.outbreaks.options import InfectionOptions
-from hpcepi.outbreaks.tasks import plan_sampling
-from hpcepi.runtime.crew import Crew
+from hpcepi.runtime.pool import WorkerPool
 
 COMMAND = [sys.executable, "-m", "hpcepi"]
 DUBLIN = "ia-infect-dublin.mtx"
@@ -71,7 +76,7 @@ def compile_kernels(**options: Any) -> None:
 def start_job(network: Network, **options: Any) -> InfectionJob:
     with quietly():
         request = InfectionJob.request(Contacts(network, Reading()), InfectionOptions.checked(options))
-        return InfectionJob(*plan_sampling(request, Crew()))
+        return InfectionJob(*plan_sampling(request, WorkerPool()))
 
 
 def sampler_of(job: InfectionJob) -> Any:
@@ -116,3 +121,17 @@ def run_process(*command: object) -> tuple[float, float]:
 
 def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def sampler_totals(
+    sampler: BaseSampler, sources: np.ndarray, samples: range, queries: Queries, threads: int = 1
+) -> Totals:
+    """Those of cover, reach and the pairs, from a sampler alone."""
+    links = sampler.links
+
+    def tally(found: list[Outcomes], first_sample: int, totals: Totals) -> None:
+        add_totals(totals, spread_totals(found[0], first_sample, links.recovers, links.together))
+
+    step = sampler.step(len(sources), queries)
+    totals = sample_totals(lambda: [sampler.open(sources, queries)], tally, Remaining(samples), step, threads)
+    return unfolded(totals, len(sources))  # a triangle has everyone as a source

@@ -21,7 +21,7 @@ from benchmarks.measuring import (
     seconds,
     start_job,
 )
-from hpcepi.kernels import draws
+from hpcepi.model import draws
 
 LAWS = {
     "exponential:mean=5": stats.expon(scale=5),

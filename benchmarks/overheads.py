@@ -13,7 +13,7 @@ import distributed
 import hpcepi
 from benchmarks.measuring import COMMAND, DUBLIN, network_file, run_process
 from hpcepi.api.status import run_status
-from hpcepi.kernels.cpu import sampler
+from hpcepi.engines.paths import sampler
 from hpcepi.runtime import rounds
 
 

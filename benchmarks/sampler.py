@@ -28,15 +28,15 @@ from benchmarks.measuring import (
     seconds_in_turn,
     start_job,
 )
-from hpcepi.kernels.arrays import aligned_zeros
-from hpcepi.kernels.cpu.accumulate import add_tiles, make_sums
-from hpcepi.kernels.cpu.delays import draw_batch, make_draws
-from hpcepi.kernels.cpu.lanes import BATCH
-from hpcepi.kernels.cpu.tiles import HELD
-from hpcepi.kernels.draws import Links, delays
-from hpcepi.kernels.outcomes import Probes
-from hpcepi.kernels.sampling import TILE, tiles_for
-from hpcepi.outbreaks.job import InfectionJob
+from hpcepi.analyses.infection_times import InfectionJob
+from hpcepi.compute.arrays import aligned_zeros
+from hpcepi.compute.simd import BATCH
+from hpcepi.engines.delays import draw_batch, make_draws
+from hpcepi.engines.outcomes import Queries
+from hpcepi.engines.paths.accumulate import add_tiles, make_sums
+from hpcepi.engines.paths.tiles import HELD
+from hpcepi.engines.samplers import TILE, tiles_for
+from hpcepi.model.draws import Links, delays
 from hpcepi.report.drawing import COLOURS
 
 LARGEST_WHOLE, SOME_SOURCES = 20_000, 4096  # people; the public function is timed on some sources of a larger network
@@ -100,7 +100,7 @@ def measure(name: str, network: hpcepi.Network, beta: float, headline: bool = Fa
     peers = libraries(sampler_of(job).links, some, sampler_of(job).times(some, range(1))[0])
     block = job.sampling.sources(job.blocks // 2)
     samples = range(BATCH * math.ceil(KERNEL_SECONDS / job.sampling.cut.seconds_per_sample / BATCH))
-    ours = partial(sampler_of(job).open(block, Probes()).solve, samples, False)
+    ours = partial(sampler_of(job).open(block, Queries()).solve, samples, False)
     spent = seconds_in_turn(peers | {"ours": ours, "floor": floor(job)})
     fastest = min(peers, key=spent.get)
     theirs = spent[fastest] * people / len(some)

@@ -16,13 +16,13 @@ import distributed
 import numpy as np
 
 from benchmarks.measuring import seconds
-from hpcepi.exact.job import ExactJob
-from hpcepi.kernels.cpu import chain
-from hpcepi.kernels.cpu.reachable import extend
-from hpcepi.kernels.totals import add_totals
-from hpcepi.outbreaks.engines import Engine
-from hpcepi.outbreaks.job import InfectionJob
-from hpcepi.outbreaks.observables.base import Level
+from hpcepi.analyses.exact.job import ExactJob
+from hpcepi.analyses.infection_times import InfectionJob
+from hpcepi.compute.totals import add_totals
+from hpcepi.engines.by_source import Engine
+from hpcepi.engines.exact import chain
+from hpcepi.engines.exact.reachable import extend
+from hpcepi.estimates.observables.base import Scope
 from hpcepi.runtime.job import Job
 from hpcepi.store.encoding import decode_part, encode_chunk, encode_part, is_intact
 from hpcepi.store.objects import DiskStore, part_key
@@ -69,7 +69,7 @@ def measure_sampling(job: InfectionJob, root: Path) -> SamplingCosts:
         result_bytes = sum(path.stat().st_size for path in chunks)
         small = job.measurement.without_pairs(totals)
         block = job.measurement.block(small, count, sources)
-        compare = seconds(lambda: job.measurement.finalise(Level.OVERALL, *[block] * job.blocks), 1)
+        compare = seconds(lambda: job.measurement.finalise(Scope.OVERALL, *[block] * job.blocks), 1)
         run.delete(str(path.relative_to(root)) for path in chunks)
         run.close_stages()
     prepared = b"".join(encode_part(getattr(job, "prepared", {})))
@@ -167,8 +167,7 @@ class Stage(ExitStack):
         self.replace(Job, "perform", timed)
 
     def stand_in_for_sampling(self, costs: SamplingCosts) -> None:
-        from hpcepi.kernels import totals as adding
-        from hpcepi.outbreaks import tasks
+        from hpcepi.compute import totals as adding
 
         read, write, verify = DiskStore.read, DiskStore.write, getattr(DiskStore, "verify", None)
         large = (part_key("totals"), part_key("piece"))
@@ -207,14 +206,14 @@ class Stage(ExitStack):
         def write_means(job: InfectionJob, store: DiskStore, threads: int, block: int, *_: Any) -> Counter[str]:
             self.sleep(costs.means / (min(usable(threads), 8) if job.options.matrix else 1))
             self.transfer(costs.result_bytes)
-            names = job.measurement.variables(Level.PAIRS) | job.measurement.variables(Level.SOURCES)
+            names = job.measurement.variables(Scope.PAIRS) | job.measurement.variables(Scope.SOURCES)
             _write_empty(store, job.schema.keys(names, (block * job.rows,), (len(job.sampling.sources(block)),)))
             return Counter()
 
         def compare(job: InfectionJob, store: DiskStore, threads: int) -> None:
             job._final_blocks(store)
             self.sleep(costs.compare * (0.1 + 0.9 / min(usable(threads), 39, math.ceil(len(job.sources) / 4096))))
-            _write_empty(store, job.schema.keys(job.measurement.variables(Level.OVERALL)))
+            _write_empty(store, job.schema.keys(job.measurement.variables(Scope.OVERALL)))
             store.write(part_key("compared", job.samples), {})
 
         self.time_tasks(costs.sharing + costs.loading, costs.shared_bytes)
@@ -226,8 +225,6 @@ class Stage(ExitStack):
                 "step": lambda *_: 4096,
             },
             adding: {"add_totals": add},
-            tasks: {"add_totals": add},  # these two are where a checkout of format 1 has them
-            tasks.SamplingTasks: {"_pilot_seconds": lambda _: costs.sample},
             DiskStore: {"read": slow_read, "write": slow_write, "verify": slow_verify},
             InfectionJob: {"_write_means": write_means, "compare": compare},
         }.items():

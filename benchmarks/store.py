@@ -8,8 +8,8 @@ from unittest.mock import patch
 
 import hpcepi
 from benchmarks.measuring import compile_kernels, network_file, row, seconds
-from hpcepi.kernels.cpu import sampler
-from hpcepi.outbreaks.engines import Engine
+from hpcepi.engines.by_source import Engine
+from hpcepi.engines.paths import sampler
 
 
 def measure(name: str, out: Path) -> None:

@@ -12,9 +12,9 @@ import numpy as np
 
 import hpcepi
 from benchmarks.measuring import benchmark_networks, compile_kernels, row, seconds_in_turn, start_job
-from hpcepi.kernels.cpu.lanes import BATCH
-from hpcepi.kernels.totals import Totals
-from hpcepi.outbreaks.job import InfectionJob
+from hpcepi.analyses.infection_times import InfectionJob
+from hpcepi.compute.simd import BATCH
+from hpcepi.compute.totals import Totals
 
 SOURCES, SAMPLES = 32, 2048
 

@@ -15,7 +15,7 @@ import xarray as xr
 
 import hpcepi
 from benchmarks.measuring import COMMAND, DUBLIN, attachment_file, network_file, row, run_process
-from hpcepi.policy.vaccination.options import policy_names
+from hpcepi.analyses.vaccinate.options import POLICIES
 
 SCHOOL, FACEBOOK = "HighSchool2013_proximity_net.csv.gz", "facebook_combined.txt"
 RULES = ["search", "betweenness_adaptive", "degree", "reach", "pagerank", "betweenness"]
@@ -72,7 +72,7 @@ def policies() -> None:
         "SFHH": ("SFHH_tij.dat.gz", {"doses": 40, "weight_by_records": True}),
         "Facebook": (FACEBOOK, {"doses": 80}),
     }
-    shared = {"by": list(policy_names()), "infectious_period": 4, "samples": 10_000, "quiet": True}
+    shared = {"by": list(POLICIES), "infectious_period": 4, "samples": 10_000, "quiet": True}
     results = {
         f"{title}, {r0}": hpcepi.choose_vaccinations(network_file(name), r0=r0, **shared, **own).isel(doses=0)
         for title, (name, own) in networks.items()

@@ -19,12 +19,12 @@ from forking import can_fork, run_forked
 from hypothesis import strategies as st
 
 import hpcepi
+from hpcepi.analyses.infection_times import InfectionJob
+from hpcepi.model.options import InfectionOptions
+from hpcepi.model.study import Study
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
 from hpcepi.notices import quietly
-from hpcepi.outbreaks.job import InfectionJob
-from hpcepi.outbreaks.options import InfectionOptions
-from hpcepi.outbreaks.study import Study
 from hpcepi.runtime.progress import read_progress
 from hpcepi.store.runs import DiskRun
 

@@ -11,11 +11,12 @@ from support import REPOSITORY, request, sample
 from typer.testing import CliRunner
 
 import hpcepi
-from hpcepi import analyses
+from hpcepi.analyses import registry
 from hpcepi.api import analyses as api
 from hpcepi.cli.commands import make_app
-from hpcepi.outbreaks import engines, gpu, measuring
-from hpcepi.outbreaks.study import Study
+from hpcepi.engines import by_source
+from hpcepi.engines.paths.cuda import sampling
+from hpcepi.model.study import Study
 
 OBSERVABLE, ANALYSIS, JOINING = re.findall(
     r"```py\n(.*?)```", (REPOSITORY / "docs/development.md").read_text(), re.DOTALL
@@ -32,23 +33,23 @@ def module(tmp_path, monkeypatch):
 
 def test_a_new_observable(module, monkeypatch):
     def measurement():
-        return measuring.Measurement(Study.of_plan(request("lattice:50x50", matrix=False)))
+        return measurement.Measurement(Study.of_plan(request("lattice:50x50", matrix=False)))
 
     def refusals():
-        return engines.Bounds(measurement()).refusals(), gpu.GpuSampling(
-            engines.Elimination(measurement()), 1, 1
+        return by_source.Bounds(measurement()).refusals(), sampling.GpuSampling(
+            by_source.Elimination(measurement()), 1, 1
         ).refusals()
 
     assert refusals() == ([], [])
-    monkeypatch.setattr(measuring, "OBSERVABLES", [module("alone", OBSERVABLE).Alone, *measuring.OBSERVABLES])
+    monkeypatch.setattr(measurement, "OBSERVABLES", [module("alone", OBSERVABLE).Alone, *measurement.OBSERVABLES])
     assert refusals() == (["p_alone"], ["p_alone"])
     found = sample("path:3", beta=0.5, infectious_period=1, samples=40_000, out="run.zarr")
     assert found.p_alone.values == pytest.approx([0.5, 0.25, 0.5], abs=0.01)
 
 
 def test_a_new_analysis(module, monkeypatch):
-    monkeypatch.setitem(analyses.ANALYSES, "crowded", None)
-    names = vars(analyses) | vars(api) | vars(module("crowded", ANALYSIS))
+    monkeypatch.setitem(registry.ANALYSES, "crowded", None)
+    names = vars(registry) | vars(api) | vars(module("crowded", ANALYSIS))
     exec(JOINING, names)
     found = names["crowded_people"]("karate", least=5, quiet=True)
     assert found.crowded.values.tolist() == [degree >= 5 for _, degree in nx.karate_club_graph().degree(weight=None)]

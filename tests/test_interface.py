@@ -15,7 +15,7 @@ from stored_runs import RUNS, compute
 from support import REPOSITORY, cli, sample
 
 import hpcepi
-from hpcepi.analyses import ANALYSES
+from hpcepi.analyses.registry import ANALYSES
 
 FUNCTIONS = [name for name in hpcepi.__all__ if inspect.isfunction(getattr(hpcepi, name))]
 

@@ -10,8 +10,8 @@ from support import request
 
 import hpcepi
 from hpcepi.cli.commands import make_app
-from hpcepi.outbreaks.measuring import OBSERVABLES, Measurement
-from hpcepi.outbreaks.study import Study
+from hpcepi.estimates.measurement import OBSERVABLES, Measurement
+from hpcepi.model.study import Study
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 COMMANDS = typer.main.get_command(make_app()).commands

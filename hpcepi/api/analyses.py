@@ -7,19 +7,19 @@ from typing import Any
 from scipy.sparse import csr_array
 from xarray import Dataset
 
+from hpcepi.analyses.arrival.options import ArrivalOptions
+from hpcepi.analyses.daily.options import SisOptions, TestingOptions
+from hpcepi.analyses.exact.options import ChainOptions, ExactOptions
+from hpcepi.analyses.options import OutbreakOptions
+from hpcepi.analyses.shown import Showing
+from hpcepi.analyses.vaccinate.options import VaccinationOptions
 from hpcepi.api.networks import NetworkLike
 from hpcepi.api.runs import run_analysis
 from hpcepi.api.signatures import takes
-from hpcepi.arrival.options import ArrivalOptions
-from hpcepi.exact.options import ChainOptions, ExactOptions
+from hpcepi.model.options import InfectionOptions
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
 from hpcepi.notices import quietly
-from hpcepi.outbreaks.options import InfectionOptions
-from hpcepi.outbreaks.population.options import OutbreakOptions
-from hpcepi.outbreaks.shown import Showing
-from hpcepi.policy.options import SisOptions, TestingOptions
-from hpcepi.policy.vaccination.options import VaccinationOptions
 from hpcepi.ranking.options import RankOptions, WalkOptions
 from hpcepi.runtime.options import Execution
 
@@ -146,7 +146,7 @@ def transition_matrix(network: NetworkLike, **given: Any) -> tuple[csr_array, li
     >>> matrix.toarray()[0].round(9)
     array([0.75, 0.  , 0.25])
     """
-    from hpcepi.exact.explicit import explicit_chain
+    from hpcepi.analyses.exact.explicit import explicit_chain
 
     with quietly():
         contacts = Contacts(network, Reading.checked(given)).static("the exact chain")

@@ -6,9 +6,10 @@ import subprocess
 import sys
 from typing import Any
 
+from hpcepi.compute.gpu.algebra import algebra_faults
+from hpcepi.compute.gpu.devices import find_gpus, verify
+from hpcepi.engines.paths.cuda.selftest import sampling_faults
 from hpcepi.errors import HpcepiError
-from hpcepi.kernels.cuda.devices import find_gpus, verify
-from hpcepi.kernels.cuda.selftest import algebra_faults, sampling_faults
 from hpcepi.machine import usable_cores, usable_memory
 
 
@@ -26,7 +27,7 @@ def vector_bits() -> int:
 
 
 def diagnose() -> dict[str, Any]:
-    from hpcepi.kernels.cpu.compiling import cache_folder
+    from hpcepi.compute.compiling import cache_folder
 
     gpus, missing = find_gpus()
     checks = []

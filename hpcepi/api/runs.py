@@ -8,7 +8,8 @@ from typing import Any
 
 from xarray import Dataset
 
-from hpcepi.analyses import ANALYSES, analysis_of
+from hpcepi.analyses.registry import ANALYSES, analysis_of
+from hpcepi.analyses.shown import Showing, named_attributes
 from hpcepi.api.signatures import takes
 from hpcepi.checks import plain
 from hpcepi.choices import ask
@@ -18,7 +19,6 @@ from hpcepi.network.options import Reading
 from hpcepi.network.people import check_attribute, value_doubts
 from hpcepi.options.groups import declared
 from hpcepi.options.kinds import PathLike
-from hpcepi.outbreaks.shown import Showing, named_attributes
 from hpcepi.runtime.execution import execute
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.options import Execution, Running

@@ -5,9 +5,9 @@ from typing import Any
 
 from hpcepi.api.runs import open_run, stored_job
 from hpcepi.errors import HpcepiError
+from hpcepi.runtime.inventory import take_inventory
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.progress import read_progress
-from hpcepi.runtime.survey import survey
 from hpcepi.store.datasets import disk_dataset
 from hpcepi.store.locking import is_driven
 from hpcepi.store.runs import DiskRun
@@ -29,7 +29,7 @@ def run_status(path: str | os.PathLike[str], verify: bool = False) -> dict[str, 
     damaged = []
     status["verified"] = not running and (verify or (complete and job.schema.size() < QUICK_CHECK_BYTES))
     if status["verified"]:
-        damaged = [*survey(job, run).damaged, *run.faulty_plans(), *run.faulty_metadata(job.plan, job.schema)]
+        damaged = [*take_inventory(job, run).damaged, *run.faulty_plans(), *run.faulty_metadata(job.plan, job.schema)]
         status["complete"] = complete and not damaged
     return status | {"damaged": damaged} | _precision(run, job)
 

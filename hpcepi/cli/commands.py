@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import hpcepi
-from hpcepi.analyses import ANALYSES
+from hpcepi.analyses.registry import ANALYSES
 from hpcepi.cli.flags import AsJson, Command, Force, NetworkName, RunPath, Show, new_app, with_flags
 from hpcepi.cli.jobs import analysis_command, resume
 from hpcepi.cli.printing import show

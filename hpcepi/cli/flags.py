@@ -9,10 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
+from hpcepi.analyses.shown import SHOW_MEANING
 from hpcepi.checks import flag_of
 from hpcepi.errors import InputError
 from hpcepi.options.groups import Option, Options, declared
-from hpcepi.outbreaks.shown import SHOW_MEANING
 
 NetworkName = Annotated[
     str, typer.Argument(metavar="NETWORK", help="A file, or a built-in such as karate or lattice:6x6.")

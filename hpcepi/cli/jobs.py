@@ -3,11 +3,11 @@
 from typing import Any
 
 import hpcepi
-from hpcepi.analyses import ANALYSES
+from hpcepi.analyses.registry import ANALYSES
+from hpcepi.analyses.shown import Showing
 from hpcepi.cli.flags import AsJson, Command, NetworkName, RunPath, with_flags
 from hpcepi.cli.printing import show_result
 from hpcepi.network.options import Reading
-from hpcepi.outbreaks.shown import Showing
 from hpcepi.runtime.options import Execution, Running
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hpcepi.analyses import ANALYSES, Analysis, analysis_of
+from hpcepi.analyses.registry import ANALYSES, Analysis, analysis_of
 from hpcepi.checks import flag_of
 from hpcepi.cli.flags import new_app, with_flags
 from hpcepi.cli.jobs import analysis_command, resume

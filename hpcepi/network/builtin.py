@@ -8,8 +8,8 @@ import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.network.communities import PEOPLE, draw_communities
-from hpcepi.network.formats.graphs import read_networkx
 from hpcepi.network.options import Reading, check_size
+from hpcepi.network.readers.graphs import read_networkx
 from hpcepi.network.records import Records
 
 Shape = tuple[int, Any]  # the number of people, and pairs counted from 0

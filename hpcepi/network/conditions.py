@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hpcepi.network.formats.values import all_known, is_date, is_number, numbers
 from hpcepi.network.options import Reading
+from hpcepi.network.readers.values import all_known, is_date, is_number, numbers
 from hpcepi.network.stamps import are_open, moment, read_spells, read_stamps
 
 TESTS: dict[str, Callable[[Any, Any], Any]] = {

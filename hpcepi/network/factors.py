@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from hpcepi.errors import InputError
-from hpcepi.network.formats.names import plain, words
-from hpcepi.network.formats.values import numbers
 from hpcepi.network.graph import Network
+from hpcepi.network.readers.names import plain, words
+from hpcepi.network.readers.values import numbers
 
 SUSCEPTIBILITY, INFECTIOUSNESS, POPULATION = "susceptibility", "infectiousness", "population"
 LATITUDE, LONGITUDE = "latitude", "longitude"

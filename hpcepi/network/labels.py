@@ -5,8 +5,8 @@ import shlex
 import unicodedata
 from collections.abc import Sequence
 
-from hpcepi.network.formats.values import SUMS, is_unknown
 from hpcepi.network.options import Reading
+from hpcepi.network.readers.values import SUMS, is_unknown
 
 MOST_CHECKED = 100_000  # people; larger networks are not typed by hand
 

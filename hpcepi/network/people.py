@@ -11,10 +11,10 @@ import pandas as pd
 from hpcepi.checks import flag_of
 from hpcepi.errors import InputError
 from hpcepi.network.conditions import Condition, against_value, parse_conditions
-from hpcepi.network.formats.values import is_date, is_number, is_unknown
 from hpcepi.network.graph import Network, label_order, observed_people
 from hpcepi.network.labels import doubtful_values
 from hpcepi.network.options import Reading
+from hpcepi.network.readers.values import is_date, is_number, is_unknown
 from hpcepi.options.groups import Options, declared
 from hpcepi.options.kinds import PEOPLE, PEOPLE_OR_NOBODY
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.machine import check_memory
-from hpcepi.network.formats.names import names_duration
 from hpcepi.network.options import RECORD_BYTES, Reading
+from hpcepi.network.readers.names import names_duration
 from hpcepi.network.records import Records
 from hpcepi.network.spells import joined_spells
 from hpcepi.network.stamps import Stamps

@@ -16,7 +16,12 @@ from hpcepi.checks import flag_of, one_of, plain
 from hpcepi.errors import InputError
 from hpcepi.files import File, binary_format, damage_explained, decode, load_file
 from hpcepi.network import builtin
-from hpcepi.network.formats import (
+from hpcepi.network.graph import Network, largest_component
+from hpcepi.network.labels import is_about_labels
+from hpcepi.network.options import Reading
+from hpcepi.network.people import with_missing_values
+from hpcepi.network.places import among_people
+from hpcepi.network.readers import (
     arrays,
     edges,
     graphs,
@@ -30,11 +35,6 @@ from hpcepi.network.formats import (
     ucinet,
     workbooks,
 )
-from hpcepi.network.graph import Network, largest_component
-from hpcepi.network.labels import is_about_labels
-from hpcepi.network.options import Reading
-from hpcepi.network.people import with_missing_values
-from hpcepi.network.places import among_people
 from hpcepi.network.records import Records, build_network
 from hpcepi.network.roster import add_roster
 from hpcepi.network.spells import close_spells, cut_spells
@@ -56,7 +56,7 @@ LATER_OPTIONS = (
 )
 
 
-def _read_table(parsed: table.Table, reading: Reading) -> Records:
+def _read_table(parsed: table.TextTable, reading: Reading) -> Records:
     if reading.format != "edges" and reading.columns is None and matrices.find_margins(parsed):
         return matrices.read_matrix_table(parsed, reading)
     named = {column for column in reading.columns or () if not str(column).isdecimal()}

@@ -11,10 +11,10 @@ import pandas as pd
 
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
-from hpcepi.network.formats.names import names_duration
 from hpcepi.network.graph import OWN_ATTRIBUTES, Network, decode_edges, edge_codes, label_order
 from hpcepi.network.labels import doubtful_labels
 from hpcepi.network.options import Reading, check_size
+from hpcepi.network.readers.names import names_duration
 from hpcepi.network.stamps import Stamps
 from hpcepi.network.timeline import Timeline
 from hpcepi.network.weights import PossibleWeight

@@ -12,13 +12,13 @@ import pandas as pd
 from hpcepi.errors import InputError
 from hpcepi.files import binary_format, damage_explained, decode, load_file
 from hpcepi.network.factors import FACTORS, meaning_of
-from hpcepi.network.formats import workbooks
-from hpcepi.network.formats.names import plain
-from hpcepi.network.formats.table import Table, frame_table, parse_table, take_header
-from hpcepi.network.formats.values import SUMS
 from hpcepi.network.graph import OWN_ATTRIBUTES, Network, subnetwork
 from hpcepi.network.labels import doubtful_labels
 from hpcepi.network.options import Reading
+from hpcepi.network.readers import workbooks
+from hpcepi.network.readers.names import plain
+from hpcepi.network.readers.table import TextTable, frame_table, parse_table, take_header
+from hpcepi.network.readers.values import SUMS
 from hpcepi.network.roster_keys import find_key, has_header
 
 MOST_BYTES = 2**30
@@ -33,7 +33,7 @@ def add_roster(network: Network, reading: Reading) -> Network:
         raise InputError(f"--people{'' if isinstance(source, pd.DataFrame) else f' {source}'}: {error}") from None
 
 
-def _load(source: Any, known: set[str], reading: Reading) -> Table:
+def _load(source: Any, known: set[str], reading: Reading) -> TextTable:
     if isinstance(source, pd.DataFrame):
         indexed = source.index.name is not None or not isinstance(source.index, pd.RangeIndex)
         return frame_table(source.reset_index() if indexed else source)
@@ -54,7 +54,7 @@ def _load(source: Any, known: set[str], reading: Reading) -> Table:
     return table
 
 
-def _merge(network: Network, table: Table, reading: Reading) -> Network:
+def _merge(network: Network, table: TextTable, reading: Reading) -> Network:
     known = set(network.labels)
     column, doubts = find_key(table, known, reading)
     doubts += [f"In the roster: {doubt}" for doubt in table.doubts]

@@ -5,14 +5,14 @@ import re
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.network.factors import FACTORS, meaning_of
-from hpcepi.network.formats.columns import Column, Role, columns_of, preview
-from hpcepi.network.formats.names import names_person, names_rows
-from hpcepi.network.formats.table import Table, find_column
-from hpcepi.network.formats.values import is_number
 from hpcepi.network.options import Reading
+from hpcepi.network.readers.columns import Column, Role, columns_of, preview
+from hpcepi.network.readers.names import names_person, names_rows
+from hpcepi.network.readers.table import TextTable, find_column
+from hpcepi.network.readers.values import is_number
 
 
-def has_header(table: Table, known: set[str]) -> bool:
+def has_header(table: TextTable, known: set[str]) -> bool:
     """A first row is a person if it is like those below, where they have the network's labels."""
     first, body = list(table.cells.iloc[0]), table.cells.iloc[1:, :256]
     matches = [len(known.intersection(body[place])) for place in body]
@@ -28,7 +28,7 @@ def _stems(labels: set[str]) -> set[str]:
     return {re.sub(r"\d+", "", label) for label in labels}
 
 
-def find_key(table: Table, known: set[str], reading: Reading) -> tuple[int, list[str]]:
+def find_key(table: TextTable, known: set[str], reading: Reading) -> tuple[int, list[str]]:
     """The column's place, and any doubts. One that is named for people comes before any other."""
     columns = columns_of(table)
     if reading.people_column is not None:

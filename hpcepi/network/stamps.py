@@ -11,9 +11,9 @@ from hpcepi.checks import LARGEST, SMALLEST
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.network import units
-from hpcepi.network.formats.dates import ISO, digits_form, read_dates, seconds_of
-from hpcepi.network.formats.values import all_known, distinct, is_number, is_unknown, numbers
 from hpcepi.network.options import Reading
+from hpcepi.network.readers.dates import ISO, digits_form, read_dates, seconds_of
+from hpcepi.network.readers.values import all_known, distinct, is_number, is_unknown, numbers
 from hpcepi.options.durations import UNITS
 
 DAY = UNITS["d"]

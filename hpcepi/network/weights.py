@@ -4,7 +4,7 @@ import shlex
 from typing import NamedTuple
 
 from hpcepi.choices import choice
-from hpcepi.network.formats.names import plain, word_set, words
+from hpcepi.network.readers.names import plain, word_set, words
 
 WEIGHT_WORDS = word_set(
     "weight weights w value duration durations dur count counts minutes mins seconds secs hours hrs frequency freq "

@@ -68,14 +68,14 @@ def choice(*choices: str) -> Kind:
     return Kind("str", check=partial(checks.one_of, choices=choices))
 
 
-def names_among(choices: Callable[[], Collection[str]]) -> Kind:
-    """One name or several, without repeats and in the order given. The choices are loaded only to check them."""
+def names_among(choices: Collection[str]) -> Kind:
+    """One name or several, without repeats and in the order given."""
 
     def check(flag: str, given: Any) -> tuple[str, ...]:
         values = [given] if isinstance(given, str) else list(given)
         if not values:
-            raise InputError(f"{flag} is empty, but must list some of {', '.join(choices())}.")
-        return tuple(dict.fromkeys(checks.one_of(flag, value, choices()) for value in values))
+            raise InputError(f"{flag} is empty, but must list some of {', '.join(choices)}.")
+        return tuple(dict.fromkeys(checks.one_of(flag, value, choices) for value in values))
 
     return Kind("Names", check=check, metavar="A,B", listed=True)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csgraph, csr_array, triu
 
-from hpcepi.kernels.dense import to_host
+from hpcepi.compute.dense import to_host
 from hpcepi.ranking.walks import Walk
 
 
@@ -31,7 +31,7 @@ def random_walk_betweenness(walk: Walk, share: slice) -> np.ndarray:
 
 def shortest_path_betweenness(weights: csr_array, share: slice) -> np.ndarray:
     """The share of shortest routes through each person, over pairs of others. A contact's length is 1/weight."""
-    from hpcepi.kernels.cpu.searches import add_dependencies, breadth_first
+    from hpcepi.compute.searches import add_dependencies, breadth_first
 
     size, lengths = weights.shape[0], weights.power(-1.0)
     starts, heads = lengths.indptr.astype(np.int64), lengths.indices.astype(np.int64)

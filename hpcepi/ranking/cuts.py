@@ -6,7 +6,7 @@ Each `mark_` function fills in the columns of `found` (see `kemeny`) for the cut
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from hpcepi.kernels.dense import to_host
+from hpcepi.compute.dense import to_host
 from hpcepi.ranking.walks import ReversibleWalk
 
 
@@ -14,7 +14,7 @@ class _Tree:
     """A depth-first tree, in which each subtree is a range of the preorder."""
 
     def __init__(self, weights: csr_array) -> None:
-        from hpcepi.kernels.cpu.searches import depth_first
+        from hpcepi.compute.searches import depth_first
 
         tree, starts = np.full((4, weights.shape[0]), -1), weights.indptr.astype(np.int64)
         depth_first(starts, weights.indices.astype(np.int64), tree, starts.copy())

@@ -7,15 +7,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hpcepi.kernels.cuda.algebra import LARGEST_INVERSE, Demand, DenseAlgebra
-from hpcepi.kernels.cuda.devices import Gpu
-from hpcepi.kernels.dense import FLOPS, to_host
-from hpcepi.kernels.threads import spare_blas_threads
+from hpcepi.compute.dense import FLOPS, to_host
+from hpcepi.compute.gpu.algebra import LARGEST_INVERSE, Demand, DenseAlgebra
+from hpcepi.compute.gpu.devices import Gpu
+from hpcepi.compute.threads import spare_blas_threads
 from hpcepi.network.graph import Network
 from hpcepi.ranking.options import Scoring
 from hpcepi.ranking.walks import DirectedWalk, IdleWalk, ReversibleWalk, Walk
-from hpcepi.runtime.crew import Crew
 from hpcepi.runtime.job import Task
+from hpcepi.runtime.pool import WorkerPool
 from hpcepi.store.objects import Store, part_key
 
 GROUP_ENTRIES = 2**18  # small components share a task
@@ -24,9 +24,9 @@ FEWEST_ON_GPU = 256  # people; a smaller component is quicker than the launches 
 Result = TypeVar("Result")
 
 
-def dense_threads(seconds: float, crew: Crew) -> int:
+def dense_threads(seconds: float, pool: WorkerPool) -> int:
     """Much waits for a large factorisation, so it takes a whole process."""
-    return crew.threads if seconds > 1 else 1
+    return pool.threads if seconds > 1 else 1
 
 
 class Factors:
@@ -58,7 +58,7 @@ class Factors:
     def keys(self, group: int) -> tuple[str, ...]:
         return tuple(part_key(name, self.kind, group) for name in self.arrays)
 
-    def tasks(self, algebra: DenseAlgebra, crew: Crew) -> list[Task]:
+    def tasks(self, algebra: DenseAlgebra, pool: WorkerPool) -> list[Task]:
         flops = len(self.arrays) * (1 if self.reversible else 2.4)
         costs = (sum(1e-3 + flops * len(self.members[i]) ** 3 / FLOPS for i in group) for group in self.groups)
         return [
@@ -68,7 +68,7 @@ class Factors:
                 self.keys(group),
                 cost,
                 0.9 * cost,
-                dense_threads(cost, crew),
+                dense_threads(cost, pool),
             )
             for group, cost in enumerate(costs)
         ]

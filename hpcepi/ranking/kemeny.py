@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpcepi.kernels.dense import to_host
+from hpcepi.compute.dense import to_host
 from hpcepi.ranking import cuts
 from hpcepi.ranking.walks import DirectedWalk, IdleWalk, ReversibleWalk, Walk
 

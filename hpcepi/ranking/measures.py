@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcepi.model.options import ModelOptions
 from hpcepi.options.groups import declared
-from hpcepi.outbreaks.options import ModelOptions
 from hpcepi.ranking import betweenness, kemeny, spectral
 from hpcepi.ranking.options import Walking
 from hpcepi.ranking.walks import Walk

@@ -1,12 +1,9 @@
 """The options of walks and rankings."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 from hpcepi.errors import InputError
-from hpcepi.options.groups import Options, option
-from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, choice, names_among
-from hpcepi.outbreaks.options import (
+from hpcepi.model.options import (
     DEFAULT_BETA,
     SAMPLES,
     SAMPLES_MEANING,
@@ -19,15 +16,17 @@ from hpcepi.outbreaks.options import (
     Sampling,
     Stratify,
 )
+from hpcepi.options.groups import Options, option
+from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, choice, names_among
 
 LEAST_REGULARISATION = 1e-3  # below this the updates lose most of their digits on a disconnected network
 DEFAULT_RECOVERY = 0.5
 
 
-def measure_names() -> Collection[str]:
-    from hpcepi.ranking.measures import MEASURES
-
-    return MEASURES
+SAMPLED = ("mict", "reach")
+OF_WALKS = ("kemeny", "kemeny_regularised", "rwb", "rwc")
+SPECTRAL_MEASURES = ("idec", "alpha", "nac", "eigenvector", "pagerank")
+MEASURE_NAMES = (*SAMPLED, *OF_WALKS, *SPECTRAL_MEASURES, "betweenness", "degree")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,9 +71,8 @@ class NacLimit(Options):
 class Choice(Options):
     by: tuple[str, ...] = option(
         (),
-        names_among(measure_names),
-        "Any of mict, reach, kemeny, kemeny_regularised, rwb, rwc, idec, alpha, nac, eigenvector, pagerank, "
-        "betweenness and degree.",
+        names_among(MEASURE_NAMES),
+        f"Any of {', '.join(MEASURE_NAMES)}.",
         usual="mict,kemeny,rwc,degree",
         optional=True,
     )

@@ -8,18 +8,18 @@ from typing import TypeVar
 
 import numpy as np
 
+from hpcepi.compute.gpu.algebra import DenseAlgebra
+from hpcepi.compute.gpu.devices import Gpu
+from hpcepi.compute.threads import in_threads
 from hpcepi.errors import InputError
-from hpcepi.kernels.cuda.algebra import DenseAlgebra
-from hpcepi.kernels.cuda.devices import Gpu
-from hpcepi.kernels.threads import in_threads
 from hpcepi.network.graph import Network, component_members, distinct_share, unrepeated_share
 from hpcepi.ranking import cuts
 from hpcepi.ranking.factors import Factors
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.options import Scoring, Walking
 from hpcepi.ranking.walks import Walk
-from hpcepi.runtime.crew import Crew
 from hpcepi.runtime.job import Estimate, GpuUse, Stage, Task, stages_of
+from hpcepi.runtime.pool import WorkerPool
 from hpcepi.runtime.rounds import split
 from hpcepi.store.objects import Store, part_key
 
@@ -75,8 +75,8 @@ class Scorer:
     def by_component(self, name: str) -> bool:
         return MEASURES[name].by_component and self.bases[name] != "idle"
 
-    def stages(self, algebra: DenseAlgebra, crew: Crew) -> list[Stage]:
-        factorising = [task for factors in self.factors.values() for task in factors.tasks(algebra, crew)]
+    def stages(self, algebra: DenseAlgebra, pool: WorkerPool) -> list[Stage]:
+        factorising = [task for factors in self.factors.values() for task in factors.tasks(algebra, pool)]
         scoring = [task for name in self.names for task in self.tasks(name, algebra)]
         return stages_of({"factorising": factorising, "scoring": scoring})
 

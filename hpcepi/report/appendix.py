@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from hpcepi.analyses import analysis_of
+from hpcepi.analyses.registry import analysis_of
 from hpcepi.checks import flag_of
+from hpcepi.model.laws import TIME_IN_A_LAW
+from hpcepi.model.options import LENGTHS
 from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import duration_text
 from hpcepi.options.groups import declared
-from hpcepi.outbreaks.laws import TIME_IN_A_LAW
-from hpcepi.outbreaks.options import LENGTHS
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.report.headings import heading_of
 from hpcepi.report.people import Roster

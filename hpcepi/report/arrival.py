@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hpcepi.arrival.job import FORECAST
-from hpcepi.arrival.options import ArrivalOptions
+from hpcepi.analyses.arrival.job import FORECAST
+from hpcepi.analyses.arrival.options import ArrivalOptions
 from hpcepi.notices import counted
 from hpcepi.report.headings import DISTANCES, heading_of
 from hpcepi.report.people import MOST_LISTED, Roster, spoken

@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from hpcepi.model.options import FIRST, GEOMETRIC
 from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS, duration_text
-from hpcepi.outbreaks.options import FIRST, GEOMETRIC
 from hpcepi.report.text import Number, capital, number
 
 MEASURES = {

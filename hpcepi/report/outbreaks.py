@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from hpcepi.engines.percolation.engine import HORIZON_GENERATIONS
 from hpcepi.notices import counted
-from hpcepi.outbreaks.population.arms import HORIZON_GENERATIONS
 from hpcepi.report.headings import Heading, Unit, length_text, time_unit
 from hpcepi.report.people import Roster
 from hpcepi.report.tables import node_table

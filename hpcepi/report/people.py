@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from hpcepi.analyses.shown import Showing, shown_attributes
 from hpcepi.errors import InputError
 from hpcepi.network.factors import LATITUDE, LONGITUDE, meaning_of
-from hpcepi.network.formats.values import is_number
 from hpcepi.network.people import columns_in
+from hpcepi.network.readers.values import is_number
 from hpcepi.notices import counted
-from hpcepi.outbreaks.shown import Showing, shown_attributes
 from hpcepi.report.text import listed
 from hpcepi.store.datasets import plan_of
 

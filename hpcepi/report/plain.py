@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from hpcepi.analyses import analysis_of
+from hpcepi.analyses.registry import analysis_of
 from hpcepi.report.people import Roster
 from hpcepi.report.tables import node_table
 from hpcepi.report.text import Summary, Table

@@ -6,10 +6,10 @@ import shlex
 from typing import Any
 
 from hpcepi.checks import flag_of
+from hpcepi.model.laws import with_unit
+from hpcepi.model.options import GEOMETRIC, LENGTHS, NEVER_REPEATS, Timing
 from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS
-from hpcepi.outbreaks.laws import with_unit
-from hpcepi.outbreaks.options import GEOMETRIC, LENGTHS, NEVER_REPEATS, Timing
 
 NEGATIONS = {
     "two_mode": "--one-mode",

@@ -8,7 +8,7 @@ from pkgutil import resolve_name
 from matplotlib.figure import Figure
 from xarray import Dataset
 
-from hpcepi.analyses import analysis_of
+from hpcepi.analyses.registry import analysis_of
 from hpcepi.api.runs import as_result
 from hpcepi.api.status import run_status
 from hpcepi.checks import one_of

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hpcepi.policy.options import SisOptions
+from hpcepi.analyses.daily.options import SisOptions
 from hpcepi.report.headings import measure_words
 from hpcepi.report.people import Roster
 from hpcepi.report.tables import node_table

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hpcepi.estimates.critical import criticality, deciding_measure
+from hpcepi.model.options import FIRST, FIRST_CONTACT, RANDOM, InfectionOptions
 from hpcepi.notices import counted
-from hpcepi.outbreaks.critical import criticality, deciding_measure
-from hpcepi.outbreaks.options import FIRST, FIRST_CONTACT, RANDOM, InfectionOptions
 from hpcepi.report import removal
 from hpcepi.report.headings import heading_of, horizon_words, time_unit
 from hpcepi.report.people import Roster, people_text, spoken

@@ -7,7 +7,7 @@ from typing import Protocol, cast
 import pandas as pd
 import xarray as xr
 
-from hpcepi.analyses import analysis_of
+from hpcepi.analyses.registry import analysis_of
 from hpcepi.report.people import Roster
 from hpcepi.report.text import WIDTH, Summary, Table, terminal_text
 

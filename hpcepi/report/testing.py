@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hpcepi.analyses.daily.comparisons import COMPARISONS, compare_policies
+from hpcepi.analyses.daily.options import Programme
 from hpcepi.notices import counted
-from hpcepi.policy.comparisons import COMPARISONS, compare_policies
-from hpcepi.policy.options import Programme
 from hpcepi.report.headings import measure_words
 from hpcepi.report.people import Roster
 from hpcepi.report.text import Summary, Table, capital, listed, number

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hpcepi.analyses.vaccinate.options import NONE, RANDOM, SEARCH
 from hpcepi.notices import counted
-from hpcepi.policy.vaccination.options import NONE, RANDOM, SEARCH
 from hpcepi.report.headings import measure_words
 from hpcepi.report.outbreaks import level_name, mean_text, ongoing_text
 from hpcepi.report.people import Roster, attribute_table, people_text

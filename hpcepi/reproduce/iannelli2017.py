@@ -15,7 +15,7 @@ from hpcepi.report.drawing import new_figure
 from hpcepi.report.headings import DISTANCES
 from hpcepi.report.text import Z
 from hpcepi.reproduce.notebook import Notebook
-from hpcepi.reproduce.verdicts import ABOVE_ZERO, Estimate, Range
+from hpcepi.reproduce.verdicts import ABOVE_ZERO, Measured, Range
 
 SAO_PAULO = "GRU"
 PUBLISHED = {"sp": 0.96, "rw": 0.99}  # R² with the arrival from São Paulo, on the world network
@@ -31,10 +31,10 @@ def recompute(book: Notebook) -> None:
         "An outbreak starts with one case, and has arrived once a place has one whole case.",
     ]
     small = arrival_times("petersen", multiple_paths=True)
-    book.number("δ from the published rates", 1, Estimate(small.attrs["parameters"]["delta"]), 0.005)
+    book.number("δ from the published rates", 1, Measured(small.attrs["parameters"]["delta"]), 0.005)
     out_of_order = (small.distance_rw > small.distance_mp + 1e-12) | (small.distance_mp > small.distance_sp + 1e-12)
     result = "Pairs of the Petersen graph that break random walk ≤ multiple path ≤ shortest path"
-    book.judge(result, "none", Estimate(int(out_of_order.sum())), Range(0, 0, "0"))
+    book.judge(result, "none", Measured(int(out_of_order.sum())), Range(0, 0, "0"))
     if routes := book.data("routes.dat.gz", "OpenFlights' routes.dat, gzipped"):
         _world(book, _world_network(routes, book.data("airports.dat.gz", "OpenFlights' airports.dat, gzipped")))
     if path := book.data("US_largest500_airportnetwork.csv", "Colizza et al. 2007, published with the paper's code"):
@@ -64,7 +64,7 @@ def _world(book: Notebook, network: Network) -> None:
     first = found.sel(source=SAO_PAULO)
     for kind, published in PUBLISHED.items():
         result = f"World, from São Paulo: R² of the {DISTANCES[kind]} distance with arrival"
-        book.number(result, published, Estimate(float(first[f"r2_{kind}"])), 0.02, STAND_IN)
+        book.number(result, published, Measured(float(first[f"r2_{kind}"])), 0.02, STAND_IN)
     book.chart("openflights", "OpenFlights, from São Paulo. Each dot is an airport.", distances_chart(first).figure)
     fits = _fits(found.sel(source=sources))
     _distribution_claims(book, fits)
@@ -77,8 +77,8 @@ def _fits(found: xr.Dataset) -> pd.DataFrame:
 
 
 def _distribution_claims(book: Notebook, fits: pd.DataFrame) -> None:
-    def mean(values: pd.Series) -> Estimate:
-        return Estimate.mean_of(values.dropna()) if book.quick else Estimate(values.mean())
+    def mean(values: pd.Series) -> Measured:
+        return Measured.mean_of(values.dropna()) if book.quick else Measured(values.mean())
 
     def narrowing(table: pd.DataFrame) -> float:
         return float(table["sp"].std() - table["rw"].std())
@@ -87,7 +87,7 @@ def _distribution_claims(book: Notebook, fits: pd.DataFrame) -> None:
     result = "World, over the sources: mean R² of the random-walk distance, minus the shortest path's"
     book.judge(result, "the random walk's is highest", mean(fits["rw"] - fits["sp"]), ABOVE_ZERO, means, STAND_IN)
     resampled = [narrowing(fits.sample(frac=1, replace=True, random_state=seed)) for seed in range(200)]
-    spread = Estimate(narrowing(fits), Z * float(np.std(resampled)) * book.quick)
+    spread = Measured(narrowing(fits), Z * float(np.std(resampled)) * book.quick)
     result = "World, over the sources: standard deviation of the shortest path's R², minus the random walk's"
     book.judge(result, "the random walk's is narrowest", spread, ABOVE_ZERO, variant=STAND_IN)
     if "geographic" in fits:

@@ -16,7 +16,7 @@ from hpcepi.ranking.spectral import spectral_radius
 from hpcepi.report.drawing import legend_below, new_figure
 from hpcepi.report.headings import measure_words
 from hpcepi.reproduce.notebook import Notebook
-from hpcepi.reproduce.verdicts import ABOVE_ZERO, Estimate, lead
+from hpcepi.reproduce.verdicts import ABOVE_ZERO, Measured, lead
 
 MEASURES = ["degree", "eigenvector", "nac", "idec"]
 SCORES = [0.5, 0.6, 0.7, 0.8, 0.9, 1, 2]  # multiples of the critical ratio
@@ -162,7 +162,7 @@ def _judge_row(book: Notebook, name: str, score: float, ours: pd.DataFrame, is_c
     published = pd.Series(PUBLISHED[name][SCORES.index(score)], MEASURES)
     for measure in MEASURES:
         variant = _variant(name, is_capped and measure == "nac")
-        estimate = Estimate.mean_of(ours[measure])
+        estimate = Measured.mean_of(ours[measure])
         book.number(f"{where}: {measure_words(measure)}", published[measure], estimate, TOLERANCE, variant)
     best, (first, second) = published.idxmax(), published.nlargest(2)
     book.judge(
@@ -183,7 +183,7 @@ def _budgets(book: Notebook, networks: dict[str, Draw]) -> None:
         costs = {ratio: _relative_costs(graphs, ratio, 64 if book.quick else 500) for ratio in ratios}
         lines = []
         for measure in MEASURES:
-            means, margins = zip(*(Estimate.mean_of(own[measure]) for own in costs.values()), strict=True)
+            means, margins = zip(*(Measured.mean_of(own[measure]) for own in costs.values()), strict=True)
             lines.append(axes.errorbar(ratios, means, margins, marker="o", markersize=4))
         axes.axhline(100, color="0.4", linestyle=":")
         axes.set(title=name, xlabel="τ, over the mean-field threshold", ylabel="Cost (% of uniform)")

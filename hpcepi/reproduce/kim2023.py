@@ -17,7 +17,7 @@ from hpcepi.report.drawing import new_figure
 from hpcepi.report.headings import measure_words
 from hpcepi.report.text import capital
 from hpcepi.reproduce.notebook import Notebook
-from hpcepi.reproduce.verdicts import ABOVE_ZERO, Estimate, Range, lead
+from hpcepi.reproduce.verdicts import ABOVE_ZERO, Measured, Range, lead
 
 WALK_MEASURES = ["kemeny", "rwb", "rwc"]
 METHODS = {"steps": "Algorithm 1", "paths": "Algorithm 2"}
@@ -59,7 +59,7 @@ def recompute(book: Notebook) -> None:
 def _paw(book: Notebook) -> None:
     exact = exact_infection_times("paw")
     for (a, b), published in ((0, 1), 7.7562), ((0, 3), 10), ((1, 3), 17.7562):
-        book.number(f"Paw: infection time from {a + 1} to {b + 1}", published, Estimate(float(exact.mit[a, b])), 5e-5)
+        book.number(f"Paw: infection time from {a + 1} to {b + 1}", published, Measured(float(exact.mit[a, b])), 5e-5)
     matrix, states = transition_matrix("paw", infected=[1])
     block = [states.index(tuple(state)) for state in ("1", "13", "14", "134")]
     tables = {
@@ -77,19 +77,19 @@ def _paw(book: Notebook) -> None:
         ),
     }
     for name, (ours, entries) in tables.items():
-        worst = Estimate(abs(ours - entries).max())
+        worst = Measured(abs(ours - entries).max())
         book.judge(f"Paw: largest difference in the {name}", "16 entries", worst, Range(0, 1e-9, "under 1e-9"))
     sampled = infection_times("paw", samples=100_000)
     for person, exactly, mean, error in zip("1234", exact.mict, sampled.mict, sampled.mict_se, strict=True):
-        ours = f"{float(exactly):.4f} exactly; {Estimate(float(mean), 1.96 * float(error))} sampled"
+        ours = f"{float(exactly):.4f} exactly; {Measured(float(mean), 1.96 * float(error))} sampled"
         book.show(f"Paw: covering time from {person}", "not at hand", ours, "We do not have the published values.")
 
 
 def _walks_against_infections(book: Notebook) -> None:
     kite = nx.lollipop_graph(8, 1)
     infection, passage = float(exact_infection_times(kite).mit[7, 8]), float(passage_times(kite).mfpt[7, 8])
-    book.number("Clique of 8 to its pendant: infection time, 1/β", 10, Estimate(infection), 1e-9)
-    book.number("Clique of 8 to its pendant: passage time, k² − k + 1", 57, Estimate(passage), 1e-9)
+    book.number("Clique of 8 to its pendant: infection time, 1/β", 10, Measured(infection), 1e-9)
+    book.number("Clique of 8 to its pendant: passage time, k² − k + 1", 57, Measured(passage), 1e-9)
     matrices = {
         "Passage time of the symmetric walk": passage_times("lattice:3x4", step_probability=0.1).mfpt.values,
         "Mean infection time": exact_infection_times("lattice:3x4").mit.values,
@@ -102,7 +102,7 @@ def _walks_against_infections(book: Notebook) -> None:
     walks, infections = (values[~np.eye(12, dtype=bool)] for values in matrices.values())
     result = "3×4 lattice: the least ratio of a pair's passage time to its infection time"
     book.judge(
-        result, "walks overestimate the times", Estimate((walks / infections).min()), Range(1, math.inf, "above 1")
+        result, "walks overestimate the times", Measured((walks / infections).min()), Range(1, math.inf, "above 1")
     )
     figure, (axes,) = new_figure()
     axes.plot(walks, infections, "o")
@@ -115,7 +115,7 @@ def _density(book: Notebook) -> None:
     graphs = (nx.gnp_random_graph(10, 0.5, seed=seed) for seed in range(book.samples(100)))
     shares = [100 * matrix.nnz / matrix.shape[0] ** 2 for matrix, _ in map(transition_matrix, graphs)]
     result = "G(10, ½): the transition matrix's entries that are not zero, in %"
-    book.judge(result, "1 to 5", Estimate.mean_of(shares), Range(1, 5, "from 1 to 5"), variant="reachable sets only")
+    book.judge(result, "1 to 5", Measured.mean_of(shares), Range(1, 5, "from 1 to 5"), variant="reachable sets only")
 
 
 def _sampling_errors(book: Notebook) -> None:
@@ -127,7 +127,7 @@ def _sampling_errors(book: Notebook) -> None:
             runs = (infection_times(network, samples=300, seed=seed, method=method).mit for seed in seeds)
             errors = np.array([float((abs(run - truth) / truth.where(truth > 0)).mean()) for run in runs])
             result = f"{name}: relative error of {algorithm}, from 300 samples"
-            book.number(result, theirs, Estimate.mean_of(errors), tolerance, "β = 0.1, not the script's 0.01")
+            book.number(result, theirs, Measured.mean_of(errors), tolerance, "β = 0.1, not the script's 0.01")
 
 
 def _scores(book: Notebook, name: str, title: str, network: Network) -> dict[str, pd.DataFrame]:

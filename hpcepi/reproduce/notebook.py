@@ -7,7 +7,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from hpcepi.report.drawing import Chart
-from hpcepi.reproduce.verdicts import AGREES, DIFFERS, LEAST_SAMPLES, TOO_FEW, Estimate, Range, verdict
+from hpcepi.reproduce.verdicts import AGREES, DIFFERS, LEAST_SAMPLES, TOO_FEW, Measured, Range, verdict
 
 
 class Judged(NamedTuple):
@@ -49,13 +49,13 @@ class Notebook:
         return None
 
     def judge(
-        self, result: str, published: str, ours: Estimate, claimed: Range, detail: str = "", variant: str = ""
+        self, result: str, published: str, ours: Measured, claimed: Range, detail: str = "", variant: str = ""
     ) -> None:
         text = f"{ours} ({detail})" if detail else str(ours)
         self.judged.append(Judged(result, published, text, verdict(ours, claimed), claimed.words, variant))
         self.say("{verdict}: {result}. Published: {published}. Ours: {ours}.".format(**self.judged[-1]._asdict()))
 
-    def number(self, result: str, published: float, ours: Estimate, tolerance: float, variant: str = "") -> None:
+    def number(self, result: str, published: float, ours: Measured, tolerance: float, variant: str = "") -> None:
         self.judge(result, f"{published:.6g}", ours, Range.near(published, tolerance), variant=variant)
 
     def show(self, result: str, published: str, ours: object, reason: str) -> None:

@@ -19,7 +19,7 @@ AGREES, DIFFERS, TOO_FEW = "agrees", "differs", "too few samples"
 LEAST_SAMPLES = 5  # fewer may lie close together by luck, and give an interval that is far too narrow
 
 
-class Estimate(NamedTuple):
+class Measured(NamedTuple):
     value: float
     margin: float = 0  # half of a 95% interval; 0 for what is computed exactly
 
@@ -50,7 +50,7 @@ ABOVE_ZERO = Range(math.ulp(0), math.inf, "above 0")
 BELOW_ZERO = Range(-math.inf, -math.ulp(0), "below 0")
 
 
-def verdict(estimate: Estimate, claimed: Range) -> str:
+def verdict(estimate: Measured, claimed: Range) -> str:
     low, high = estimate.value - estimate.margin, estimate.value + estimate.margin
     if claimed.low <= low and high <= claimed.high:
         return AGREES
@@ -59,7 +59,7 @@ def verdict(estimate: Estimate, claimed: Range) -> str:
     return TOO_FEW
 
 
-def lead(scores: pd.DataFrame, claimed: Collection[str]) -> Estimate:
+def lead(scores: pd.DataFrame, claimed: Collection[str]) -> Measured:
     """How far the best of the `claimed` columns is ahead of the best other. Rows are independent batches.
 
     One row stands for scores that are exact.
@@ -67,4 +67,4 @@ def lead(scores: pd.DataFrame, claimed: Collection[str]) -> Estimate:
     means = scores.mean()
     gaps = scores[means[list(claimed)].idxmax()] - scores[means.drop(list(claimed)).idxmax()]
     gaps = gaps.where(gaps.abs() > 1e-9 * means.abs().max(), 0)  # rounding is no lead
-    return Estimate(gaps.iloc[0]) if len(gaps) == 1 else Estimate.mean_of(gaps)
+    return Measured(gaps.iloc[0]) if len(gaps) == 1 else Measured.mean_of(gaps)

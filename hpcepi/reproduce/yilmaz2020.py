@@ -21,7 +21,7 @@ from hpcepi.report.headings import measure_words
 from hpcepi.report.testing import mean_and_margin
 from hpcepi.report.text import capital
 from hpcepi.reproduce.notebook import Notebook
-from hpcepi.reproduce.verdicts import ABOVE_ZERO, BELOW_ZERO, Estimate, Range
+from hpcepi.reproduce.verdicts import ABOVE_ZERO, BELOW_ZERO, Measured, Range
 
 KEMENY = "kemeny_regularised"
 POLICIES = (KEMENY, "degree", "random")
@@ -90,14 +90,14 @@ def _picks(book: Notebook) -> None:
         bridges = pd.DataFrame(rows)
         result = f"{words}: bridges among Kemeny's ten picks, minus those among degree's"
         detail = ", ".join(f"{measure_words(by)} {bridges[by].mean():.1f}" for by in PICKERS)
-        gap = Estimate.mean_of(bridges["kemeny"] - bridges["degree"], step=1)
+        gap = Measured.mean_of(bridges["kemeny"] - bridges["degree"], step=1)
         book.judge(result, "Kemeny finds the bridges", gap, ABOVE_ZERO, detail, "our idle state" * (name == "weighted"))
     words = "A graph where all pairs meet with probability 0.19"
     shared = [
         len(set.intersection(*map(set, picks.values()))) for _, picks in trials("even", words, _without_communities)
     ]
     result = f"{words}: how many of their ten picks all four measures share"
-    book.judge(result, "they pick the same people", Estimate.mean_of(shared, step=1), Range(9, math.inf, "9 or more"))
+    book.judge(result, "they pick the same people", Measured.mean_of(shared, step=1), Range(9, math.inf, "9 or more"))
 
 
 def _picks_chart(book: Notebook, name: str, words: str, network: Network, picks: dict[str, np.ndarray]) -> None:
@@ -123,15 +123,15 @@ def _advantage(found: xr.Dataset) -> np.ndarray:
     return np.asarray(_infected(found, KEMENY) - _infected(found, "degree"))
 
 
-def _healthy(found: xr.Dataset, policy: str) -> Estimate:
-    return Estimate.mean_of(100 - 100 * _infected(found, policy) / PEOPLE, step=100 / PEOPLE)
+def _healthy(found: xr.Dataset, policy: str) -> Measured:
+    return Measured.mean_of(100 - 100 * _infected(found, policy) / PEOPLE, step=100 / PEOPLE)
 
 
 def _fewer(
     book: Notebook, result: str, gaps: np.ndarray, published: str = "Kemeny infects fewer", variant: str = ""
 ) -> None:
     variants = f"{REGULARISED}; {variant}" if variant else REGULARISED
-    book.judge(result, published, Estimate.mean_of(gaps, step=1), BELOW_ZERO, variant=variants)
+    book.judge(result, published, Measured.mean_of(gaps, step=1), BELOW_ZERO, variant=variants)
 
 
 def _budgets(book: Notebook, found: xr.Dataset) -> None:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from hpcepi.errors import InputError
 from hpcepi.machine import address_space, usable_cores, usable_memory
 from hpcepi.notices import counted, duration_text, size_text, warn
-from hpcepi.runtime.agenda import make_agenda
-from hpcepi.runtime.crew import Crew, Outset
 from hpcepi.runtime.forecast import Forecast, forecast
 from hpcepi.runtime.job import Estimate, Job
+from hpcepi.runtime.pending import pending_tasks
+from hpcepi.runtime.pool import RunState, WorkerPool
 from hpcepi.runtime.slurm.arrays import count_waves
 from hpcepi.store.encoding import encode_part
 from hpcepi.store.metadata import count_chunks
@@ -31,7 +31,7 @@ BUSY_ENOUGH = 0.6  # of the workers; with fewer at work, more would not help
 class Hosting(NamedTuple):
     """The workers that a run is offered, and how many of them are on the driver's node."""
 
-    crew: Crew
+    pool: WorkerPool
     processes_here: int  # beside the driver's
     threads_here: int
     flexible: bool = False  # whether nobody chose their number, so that it is cut to fit in memory
@@ -41,8 +41,8 @@ class Hosting(NamedTuple):
 
     def cut_to(self, workers: int) -> "Hosting":
         """With fewer workers, all of them on this machine."""
-        crew = self.crew._replace(threads=workers) if self.crew.processes == 1 else Crew(workers, 1)
-        return self._replace(crew=crew, processes_here=min(self.processes_here, workers), threads_here=workers)
+        pool = self.pool._replace(threads=workers) if self.pool.processes == 1 else WorkerPool(workers, 1)
+        return self._replace(pool=pool, processes_here=min(self.processes_here, workers), threads_here=workers)
 
 
 def make_budget(
@@ -52,17 +52,17 @@ def make_budget(
     results = job.schema.size()
     if refuse:  # before listing the tasks, of which a hopeless job has very many
         _check_results(job, run, loaded)
-    agenda = make_agenda(job, hosting.crew, present, watched=run is not None)
-    estimate, crew = job.estimate(agenda.outset), hosting.crew
-    expected = forecast(agenda, estimate.packed)
+    pending = pending_tasks(job, hosting.pool, present, watched=run is not None)
+    estimate, pool = job.estimate(pending.state), hosting.pool
+    expected = forecast(pending, estimate.packed)
     stored = results + estimate.part_bytes + expected.most_bytes
     process = PROCESS_MEMORY + estimate.shared_memory
     fixed = process + ((results if run else stored) if loaded else 0)
     memory = fixed + hosting.processes_here * process + hosting.threads_here * estimate.worker_memory
-    addresses = fixed + min(crew.threads, hosting.threads_here) * (estimate.worker_memory + THREAD_ADDRESSES)
+    addresses = fixed + min(pool.threads, hosting.threads_here) * (estimate.worker_memory + THREAD_ADDRESSES)
     fitting = min(usable_memory() / memory, address_space() / addresses)
-    if hosting.flexible and crew.workers > 1 and fitting < 1:
-        return make_budget(job, run, present, hosting.cut_to(max(1, int(crew.workers * fitting))), loaded, refuse)
+    if hosting.flexible and pool.workers > 1 and fitting < 1:
+        return make_budget(job, run, present, hosting.cut_to(max(1, int(pool.workers * fitting))), loaded, refuse)
     files = count_chunks(job.schema) + estimate.part_files + 2 * len(job.schema.chunks) if run else 0
     disk = int(estimate.packed * stored) + FILE_BYTES * files + _plan_bytes(job) if run else 0
     if refuse and not hosting.later:
@@ -72,14 +72,14 @@ def make_budget(
     if refuse and run:
         _check(disk, "disk", _room(run), "is free", estimate.remedy)
     core_seconds = expected.core_seconds + estimate.later_seconds
-    seconds = _seconds(expected, estimate, hosting, files) if agenda.entries else 0
-    written = estimate.packed * (expected.bytes_written + results) if run and agenda.entries else 0
+    seconds = _seconds(expected, estimate, hosting, files) if pending.entries else 0
+    written = estimate.packed * (expected.bytes_written + results) if run and pending.entries else 0
     return {
-        "stages": len({entry.position for entry in agenda.entries}),
-        "tasks": len(agenda.entries),
-        "workers": crew.workers,
-        "processes": crew.processes,
-        "busy_workers": min(core_seconds / (seconds or 1), crew.workers),
+        "stages": len({entry.position for entry in pending.entries}),
+        "tasks": len(pending.entries),
+        "workers": pool.workers,
+        "processes": pool.processes,
+        "busy_workers": min(core_seconds / (seconds or 1), pool.workers),
         "memory_bytes": memory,
         "process_bytes": process,
         "task_bytes": estimate.worker_memory,
@@ -88,7 +88,7 @@ def make_budget(
         "files": files,
         "core_seconds": core_seconds,
         "seconds": seconds,
-        **({"arrays": count_waves(agenda)} if crew.apart else {}),
+        **({"arrays": count_waves(pending)} if pool.apart else {}),
         **estimate.details,
         **({"work": estimate.work} if estimate.work else {}),
     }
@@ -105,21 +105,21 @@ def _plan_bytes(job: Job[Any]) -> int:
 
 def _seconds(expected: Forecast, estimate: Estimate, hosting: Hosting, files: int) -> float:
     """The replayed schedule, unless the GIL or this machine's cores allow less."""
-    crew, core_seconds = hosting.crew, expected.core_seconds + estimate.later_seconds
+    pool, core_seconds = hosting.pool, expected.core_seconds + estimate.later_seconds
     limits = [
-        expected.seconds + estimate.later_seconds / crew.workers,
-        estimate.python_share * core_seconds / crew.processes,
+        expected.seconds + estimate.later_seconds / pool.workers,
+        estimate.python_share * core_seconds / pool.processes,
     ]
-    if hosting.threads_here >= crew.workers and not hosting.later:
+    if hosting.threads_here >= pool.workers and not hosting.later:
         limits.append(core_seconds / usable_cores())
-    return hosting.start_seconds + max(limits) + (FILE_SECONDS * (20 + files / crew.workers) if files else 0)
+    return hosting.start_seconds + max(limits) + (FILE_SECONDS * (20 + files / pool.workers) if files else 0)
 
 
 def _check_results(job: Job[Any], run: DiskRun | None, loaded: bool) -> None:
     """Refuse results that would not fit even alone."""
     results = job.schema.size()
     if results > LARGE_RESULTS:
-        estimate = job.estimate(Outset())
+        estimate = job.estimate(RunState())
         if loaded:
             _check(results, "memory", usable_memory(), "is allowed", TO_DISK + estimate.remedy)
         if run:

@@ -9,21 +9,21 @@ from typing import Any
 
 from hpcepi.errors import FULL, DamagedRunError, HpcepiError, StoppedError
 from hpcepi.notices import counted, duration_text, notify, warn
-from hpcepi.runtime.agenda import Agenda, Entry, make_agenda
-from hpcepi.runtime.crew import Crew
+from hpcepi.runtime.attempt import make_attempt
+from hpcepi.runtime.inventory import take_inventory
 from hpcepi.runtime.job import FEW_EVENTS, Job
-from hpcepi.runtime.launchers import Launcher, Shift
+from hpcepi.runtime.launchers import Attempt, Launcher
+from hpcepi.runtime.pending import Entry, PendingTasks, pending_tasks
+from hpcepi.runtime.pool import WorkerPool
 from hpcepi.runtime.progress import Progress, count_receipts
-from hpcepi.runtime.shift import work_shift
 from hpcepi.runtime.stopping import Interrupted, StopRequest
-from hpcepi.runtime.survey import survey
 from hpcepi.store.objects import Stamps
 from hpcepi.store.runs import DiskRun, Run
 
 PAUSES = (0, 1, 4, 16, 48)  # seconds before each new attempt, while damage keeps turning up and nothing is gained
 
 # Gives tasks to a Slurm job array and raises `StoppedError`, or returns those that the driver should run itself.
-HandOver = Callable[[Shift, Agenda, Progress], Agenda]
+HandOver = Callable[[Attempt, PendingTasks, Progress], PendingTasks]
 
 
 class Driver:
@@ -31,11 +31,11 @@ class Driver:
         self,
         job: Job[Any],
         run: Run,
-        crew: Crew,
+        pool: WorkerPool,
         launch: Callable[[], AbstractContextManager[Launcher]],
         hand_over: HandOver | None = None,
     ) -> None:
-        self.job, self.run, self.crew, self.launch, self.hand_over = job, run, crew, launch, hand_over
+        self.job, self.run, self.pool, self.launch, self.hand_over = job, run, pool, launch, hand_over
         self.stop, self.tasks_finished = StopRequest(), 0
         self._resources = ExitStack()
         self._sound = Stamps()
@@ -43,17 +43,17 @@ class Driver:
 
     def finish(self) -> None:
         """Run every task that is left, or raise `StoppedError`."""
-        with failures_explained(self.run, self.crew.workers), self.stop, self._resources, suppress(Interrupted):
+        with failures_explained(self.run, self.pool.workers), self.stop, self._resources, suppress(Interrupted):
             self._resources.callback(lambda: self.job.devices.release())
             started, expect_work = time.monotonic(), True
             while True:
                 with self.stop.at_once():
-                    agenda = self._survey()
-                    if agenda.entries and not expect_work:
-                        self._pause_after_setback(agenda.cost)
+                    pending = self._take_stock()
+                    if pending.entries and not expect_work:
+                        self._pause_after_setback(pending.cost)
                 try:
-                    if agenda.entries:
-                        expect_work = not self._work_through(agenda)
+                    if pending.entries:
+                        expect_work = not self._work_through(pending)
                     elif next_job := self.job.next_job(self.run.store):
                         self.job.devices.release()
                         next_job.devices.offer, self.job = self.job.devices.offer, next_job
@@ -63,7 +63,7 @@ class Driver:
                 except DamagedRunError:  # the next survey names it, and plans its repair
                     self._sound, expect_work = Stamps(), True
                     with self.stop.at_once():
-                        self._pause_after_setback(agenda.cost)
+                        self._pause_after_setback(pending.cost)
         raise StoppedError(f"Stopped by {self.stop.reason} after {counted(self.tasks_finished, 'task')}.")
 
     def _pause_after_setback(self, cost_left: float) -> None:
@@ -92,28 +92,28 @@ class Driver:
             return self._resources.enter_context(self.launch())
 
     def _spread(self, function: Callable[[Sequence[str]], Stamps], keys: Sequence[str]) -> list[Stamps]:
-        shares = min(self.crew.workers, len(keys))
+        shares = min(self.pool.workers, len(keys))
         return self._launcher.map(function, [keys[share::shares] for share in range(shares)])
 
-    def _survey(self) -> Agenda:
+    def _take_stock(self) -> PendingTasks:
         """Shut out old tasks, check what is stored, and tidy up."""
         job, run = self.job, self.run
         restored = run.prepare(job.plan, job.schema)
         count_receipts(run)
         run.close_stages()
-        self._sound, damaged = survey(job, run, self._sound, self._spread)
+        self._sound, damaged = take_inventory(job, run, self._sound, self._spread)
         if named := damaged + (restored if run.is_complete() else []):
             more = f" and {len(named) - 10:,} more" if len(named) > 10 else ""
             warn(f"Damaged or missing, and to be made again: {', '.join(named[:10])}{more}.")
-        agenda = make_agenda(job, self.crew, self._sound.keys(), run.watched)
-        if agenda.entries or not run.is_complete():
+        pending = pending_tasks(job, self.pool, self._sound.keys(), run.watched)
+        if pending.entries or not run.is_complete():
             run.mark(job.plan, complete=False)
-        run.delete([*agenda.stale, *damaged])
-        return agenda
+        run.delete([*pending.stale, *damaged])
+        return pending
 
-    def _work_through(self, agenda: Agenda) -> bool:
+    def _work_through(self, pending: PendingTasks) -> bool:
         """Return whether all of it was done."""
-        with Progress(agenda, self.run) as progress:
+        with Progress(pending, self.run) as progress:
             if progress.done and not self.tasks_finished:
                 notify(f"Carrying on: {progress.done:,} of {progress.total:,} tasks are already done.")
 
@@ -122,10 +122,10 @@ class Driver:
                 self._sound |= stamps
                 progress.advance(entry)
 
-            shift = Shift.open(self.job, self.run, agenda.outset)
-            own = self.hand_over(shift, agenda, progress) if self.hand_over and not self.stop.reason else agenda
+            attempt = Attempt.open(self.job, self.run, pending.state)
+            own = self.hand_over(attempt, pending, progress) if self.hand_over and not self.stop.reason else pending
             try:
-                finished = work_shift(shift, own, self.run, self._launcher, self.stop, report)
+                finished = make_attempt(attempt, own, self.run, self._launcher, self.stop, report)
             finally:
                 with suppress(OSError):  # on a full disk, the error to report is the task's
                     progress.record()
@@ -133,8 +133,8 @@ class Driver:
         if not finished and self.stop.reason:
             raise Interrupted
         if not finished:  # many more workers have joined
-            self.crew = Crew.of(self._launcher.places().values())
-        return finished and own is agenda
+            self.pool = WorkerPool.of(self._launcher.places().values())
+        return finished and own is pending
 
 
 @contextmanager

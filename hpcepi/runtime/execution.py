@@ -13,23 +13,23 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+from hpcepi.compute.gpu.devices import usable_gpus
+from hpcepi.compute.gpu.lending import Offer
 from hpcepi.errors import HpcepiError, InputError, StoppedError
-from hpcepi.kernels.cuda.devices import usable_gpus
-from hpcepi.kernels.cuda.lending import Offer
 from hpcepi.machine import usable_cores
 from hpcepi.notices import notify, quietly, warn
 from hpcepi.runtime.budget import Hosting, describe_budget, make_budget, warn_of_idle_workers
-from hpcepi.runtime.crew import Crew
 from hpcepi.runtime.driver import Driver, failures_explained
 from hpcepi.runtime.gpus import WORTH_STARTING, helpful_gpus, sampling_worth, with_gpus
 from hpcepi.runtime.hosting import find_hosting
+from hpcepi.runtime.inventory import take_inventory
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.launchers import Launcher, Resources, mpi
 from hpcepi.runtime.options import Execution
+from hpcepi.runtime.pool import WorkerPool
 from hpcepi.runtime.slurm import arrays
 from hpcepi.runtime.slurm.commands import is_continuation, requeue
 from hpcepi.runtime.stopping import refuse_if_ending
-from hpcepi.runtime.survey import survey
 from hpcepi.store.clearing import clear
 from hpcepi.store.datasets import disk_dataset, keep_small_variables, memory_dataset
 from hpcepi.store.memory import MemoryRun
@@ -142,10 +142,10 @@ def _budget(
         device = "cpu"
     if execution.dry_run or _checking.get() or execution.launcher in ("slurm", "mpi"):
         warn_of_idle_workers(budget)
-    crew = hosting.crew._replace(processes=budget["processes"], threads=budget["workers"] // budget["processes"])
+    pool = hosting.pool._replace(processes=budget["processes"], threads=budget["workers"] // budget["processes"])
     return budget, Resources(
         cluster=execution.cluster,
-        crew=crew,
+        pool=pool,
         most_workers=execution.workers,
         narrow=execution.launcher == "existing" and execution.workers is not None,
         process_memory=budget["process_bytes"],
@@ -161,13 +161,13 @@ def _budget(
 
 def _in_memory(job_types: JobTypes, request: Plan, execution: Execution) -> xr.Dataset:
     hosting = _hosting(execution)
-    job = job_types(request).start(request, hosting.crew)
+    job = job_types(request).start(request, hosting.pool)
     budget, resources = _budget(job, None, frozenset(), execution, hosting, loaded=True)
     if execution.dry_run:
         return _estimate_only(job, budget)
     notify(describe_budget(budget))
     run = MemoryRun()
-    driver = Driver(job, run, resources.crew, lambda: _launch(execution, resources))
+    driver = Driver(job, run, resources.pool, lambda: _launch(execution, resources))
     try:
         driver.finish()
     except StoppedError as error:
@@ -187,7 +187,7 @@ def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: b
         raise
     stored = None if execution.force else run.plan()
     hosting, allocation = _hosting(execution), _checking.get()
-    job = job_type.start(request, hosting.crew) if stored is None else job_type.carry_on(stored, request)
+    job = job_type.start(request, hosting.pool) if stored is None else job_type.carry_on(stored, request)
     present = run.stamps(job.lasting).keys() if stored else frozenset[str]()
     budget, resources = _budget(job, run, present, execution, hosting, loaded)
     if execution.dry_run or (allocation and allocation.dry_run):
@@ -197,7 +197,7 @@ def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: b
     if allocation:
         raise _Checked
     hand_over = arrays.hand_over if execution.launcher == "array" else None
-    driver = Driver(job, run, resources.crew, lambda: _launch(execution, resources), hand_over)
+    driver = Driver(job, run, resources.pool, lambda: _launch(execution, resources), hand_over)
     try:
         with run.claim():
             found = None if execution.force else run.plan()
@@ -224,7 +224,7 @@ def _read_only(job_type: type[Job[Any]], request: Plan, run: DiskRun) -> xr.Data
     job = job_type.carry_on(stored, request)
     if job.plan is not stored or _checking.get():
         return None
-    if damaged := [*survey(job, run).damaged, *run.faulty_metadata(stored, job.schema)]:
+    if damaged := [*take_inventory(job, run).damaged, *run.faulty_metadata(stored, job.schema)]:
         raise HpcepiError(f"{run.root} is damaged in {damaged[0]}, and is read-only. `hpcepi resume` repairs a copy.")
     return keep_small_variables(disk_dataset(run, stored, job.schema, edition))
 
@@ -241,9 +241,9 @@ def _work_in_array(job_types: JobTypes, execution: Execution) -> xr.Dataset:
     run = DiskRun(execution.out or "")
     plan = run.existing_plan()
     job = job_types(plan)(plan)
-    crew = Crew(1, execution.workers or usable_cores())
-    job.devices.offer = Offer(execution.device, str(run.root), crew.threads)
-    with failures_explained(run, crew.workers), _launch(execution, Resources(crew)) as launcher:
+    pool = WorkerPool(1, execution.workers or usable_cores())
+    job.devices.offer = Offer(execution.device, str(run.root), pool.threads)
+    with failures_explained(run, pool.workers), _launch(execution, Resources(pool)) as launcher:
         arrays.run_share(job, run, launcher)
     return xr.Dataset(attrs=job.plan.attributes() | {"complete": False})
 

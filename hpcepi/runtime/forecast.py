@@ -1,10 +1,10 @@
-"""How an agenda would go on a crew: the real schedule, replayed with each task's cost for a clock."""
+"""How the pending tasks would go on some workers: the real schedule, replayed with each task's cost for a clock."""
 
 import heapq
 from typing import NamedTuple
 
-from hpcepi.runtime.agenda import Agenda
-from hpcepi.runtime.crew import DISPATCH_SECONDS, FILE_SYSTEM_SPEED
+from hpcepi.runtime.pending import PendingTasks
+from hpcepi.runtime.pool import DISPATCH_SECONDS, FILE_SYSTEM_SPEED
 from hpcepi.runtime.schedule import Schedule, Start
 
 
@@ -15,18 +15,18 @@ class Forecast(NamedTuple):
     most_bytes: int  # of those, at any time
 
 
-def forecast(agenda: Agenda, packed: float) -> Forecast:
+def forecast(pending: PendingTasks, packed: float) -> Forecast:
     """`packed` is the share of their bytes that parts keep when compressed."""
-    crew, schedule = agenda.outset.crew, Schedule(agenda.entries, agenda.spent)
-    places = dict.fromkeys(map(str, range(crew.processes)), crew.threads)
+    pool, schedule = pending.state.pool, Schedule(pending.entries, pending.spent)
+    places = dict.fromkeys(map(str, range(pool.processes)), pool.threads)
     now = dispatched = stored = 0.0  # tasks queue for the driver, and for the file system
     running = list[tuple[float, int, Start]]()
     while schedule.left:
         for start in schedule.starts(places):
-            dispatched = max(dispatched, now) + (DISPATCH_SECONDS if crew.processes > 1 else 0)
+            dispatched = max(dispatched, now) + (DISPATCH_SECONDS if pool.processes > 1 else 0)
             heapq.heappush(running, (dispatched + start.entry.task.seconds(start.threads), start.turn, start))
         now, _, start = heapq.heappop(running)
         stored = max(stored, now) + 2 * packed * start.entry.task.writes / FILE_SYSTEM_SPEED
         schedule.finish(start)
-    written = sum(entry.task.writes for entry in agenda.entries)
-    return Forecast(stored, agenda.cost, written, schedule.most_bytes)
+    written = sum(entry.task.writes for entry in pending.entries)
+    return Forecast(stored, pending.cost, written, schedule.most_bytes)

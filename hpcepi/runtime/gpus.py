@@ -1,7 +1,7 @@
 """Whether a run uses the GPUs of the driver's node, and how its workers and tasks are then laid out."""
 
-from hpcepi.kernels.cuda.devices import Gpu, expects_gpus, find_gpus, usable_gpus
-from hpcepi.kernels.cuda.lending import empty_pool
+from hpcepi.compute.gpu.devices import Gpu, expects_gpus, find_gpus, usable_gpus
+from hpcepi.compute.gpu.lending import empty_pool
 from hpcepi.notices import notify, warn
 from hpcepi.runtime.budget import Hosting
 from hpcepi.runtime.job import GpuUse
@@ -35,13 +35,13 @@ def sampling_worth(use: GpuUse, gpus: list[Gpu]) -> float:
 
 def with_gpus(hosting: Hosting, launcher: str, gpus: int, worth: float) -> Hosting:
     """Tasks grow to suit the devices, where every process has one. Other nodes are taken to be like this one."""
-    crew, sharing = hosting.crew, 1
+    pool, sharing = hosting.pool, 1
     if launcher == "local":
-        sharing = min(gpus, crew.workers)
-        crew = crew._replace(processes=sharing, threads=crew.workers // sharing)
+        sharing = min(gpus, pool.workers)
+        pool = pool._replace(processes=sharing, threads=pool.workers // sharing)
         flexible = hosting.flexible and sharing == 1
-        hosting = hosting._replace(processes_here=sharing, threads_here=crew.workers, flexible=flexible)
+        hosting = hosting._replace(processes_here=sharing, threads_here=pool.workers, flexible=flexible)
     elif launcher == "mpi":
         sharing = hosting.processes_here + 1
-    crew = crew._replace(gpu_worth=worth / sharing if sharing <= gpus else 0)
-    return hosting._replace(crew=crew, gpus_each=-(-gpus // sharing))
+    pool = pool._replace(gpu_worth=worth / sharing if sharing <= gpus else 0)
+    return hosting._replace(pool=pool, gpus_each=-(-gpus // sharing))

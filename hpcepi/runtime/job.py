@@ -8,13 +8,13 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 from xarray import Dataset
 
+from hpcepi.compute.gpu.lending import Devices, GpuWork
+from hpcepi.compute.reusing import Arrays
+from hpcepi.compute.threads import stoppable
 from hpcepi.errors import InputError
-from hpcepi.kernels.cuda.lending import Devices, GpuWork
-from hpcepi.kernels.reusing import Arrays
-from hpcepi.kernels.threads import stoppable
 from hpcepi.network.contacts import Contacts
 from hpcepi.options.groups import Options
-from hpcepi.runtime.crew import Crew, Outset
+from hpcepi.runtime.pool import RunState, WorkerPool
 from hpcepi.store.objects import Stamps, Store, part_key
 from hpcepi.store.plan import Plan, differences
 from hpcepi.store.schema import Schema
@@ -101,7 +101,7 @@ class Job(ABC, Generic[Given]):
         """Read the contacts, and resolve the options for them."""
 
     @classmethod
-    def start(cls, request: Plan, crew: Crew) -> Self:
+    def start(cls, request: Plan, pool: WorkerPool) -> Self:
         """The job for a new run. Override this to fill in the plan's layout: what of the cut can never change."""
         return cls(request)
 
@@ -116,10 +116,10 @@ class Job(ABC, Generic[Given]):
     def schema(self) -> Schema: ...
 
     @abstractmethod
-    def stages(self, outset: Outset) -> list[Stage]: ...
+    def stages(self, state: RunState) -> list[Stage]: ...
 
     @abstractmethod
-    def estimate(self, outset: Outset) -> Estimate: ...
+    def estimate(self, state: RunState) -> Estimate: ...
 
     def gpu_use(self) -> GpuUse:
         return GpuUse(left=f"`hpcepi {self.plan.kind}`")

@@ -5,7 +5,7 @@ import time
 from typing import Any, Self
 
 from hpcepi.notices import duration_text, is_quiet, notify
-from hpcepi.runtime.agenda import Agenda, Entry
+from hpcepi.runtime.pending import Entry, PendingTasks
 from hpcepi.store.runs import Run
 
 LOG_SECONDS = 10  # between the first lines of a batch log; later ones grow further apart
@@ -15,13 +15,13 @@ RECORD_SECONDS = (0.1, 5.0)  # between records, at first and in a long run
 class Progress:
     """The tasks that are left depend on the workers, so their total may change when a run is resumed."""
 
-    def __init__(self, agenda: Agenda, run: Run) -> None:
-        self.run, self.stage = run, agenda.entries[0].stage
-        resumed = agenda.outset.parts or agenda.skipped
+    def __init__(self, pending: PendingTasks, run: Run) -> None:
+        self.run, self.stage = run, pending.entries[0].stage
+        resumed = pending.state.parts or pending.skipped
         earlier = read_progress(run, running=False).get("tasks_done", 0) if resumed else 0
-        self.done = self.done_before = max(earlier, agenda.skipped)
-        self.total = self.done + len(agenda.entries)
-        self.cost_left = self.cost_at_start = agenda.cost
+        self.done = self.done_before = max(earlier, pending.skipped)
+        self.total = self.done + len(pending.entries)
+        self.cost_left = self.cost_at_start = pending.cost
         self.started = self.logged = self.recorded = time.time()
         self.is_recorded = False
         self.bar: Any = None

@@ -1,4 +1,4 @@
-"""How a range of samples is cut for a crew: into rounds, and each block's round into pieces that run side by side.
+"""How a range of samples is cut for the workers: into rounds, and each block's round into pieces that run side by side.
 
 Rounds start short, so that running means come early and a short allocation still gains something. They grow until
 their tasks are as long as a kill may lose, and on a cluster they shrink again, so that all the workers end together.
@@ -7,7 +7,7 @@ their tasks are as long as a kill may lose, and on a cluster they shrink again, 
 import math
 from typing import NamedTuple
 
-from hpcepi.runtime.crew import DISPATCH_SECONDS, FILE_SYSTEM_SPEED, LONGEST_SECONDS, Crew
+from hpcepi.runtime.pool import DISPATCH_SECONDS, FILE_SYSTEM_SPEED, LONGEST_SECONDS, WorkerPool
 
 FIRST_ROUND = 256  # samples
 TASK_SECONDS = 6.0  # of a full task on one machine, unless large totals or a long run make longer ones pay
@@ -33,17 +33,17 @@ class Round(NamedTuple):
 
 
 class Rounds:
-    def __init__(self, crew: Crew, blocks: int, samples: range, costs: Costs) -> None:
-        self.crew, self.samples, self.costs = crew, samples, costs
-        self.threads = crew.threads_for(blocks)  # of a task
-        self.slots = crew.processes * (crew.threads // self.threads)  # tasks that run at once
-        self.pieces = _pieces_to_deal(blocks, self.slots) if crew.apart else -(-self.slots // blocks)
+    def __init__(self, pool: WorkerPool, blocks: int, samples: range, costs: Costs) -> None:
+        self.pool, self.samples, self.costs = pool, samples, costs
+        self.threads = pool.threads_for(blocks)  # of a task
+        self.slots = pool.processes * (pool.threads // self.threads)  # tasks that run at once
+        self.pieces = _pieces_to_deal(blocks, self.slots) if pool.apart else -(-self.slots // blocks)
         self.pace = costs.sample_seconds / self.threads  # seconds that a task takes for each sample
         self.overhead = costs.pass_seconds * (2 + math.log2(self.threads))  # threads add up their totals in pairs
         total = blocks * len(samples) * self.pace
         self.is_brief = costs.pass_seconds > COSTLY_PASS and total / self.slots < BRIEF_SECONDS
         shortest = self._shortest_seconds(total)
-        usual = max(CLUSTER_TASK_SECONDS if crew.processes > 1 else TASK_SECONDS, total / self.slots / 1000)
+        usual = max(CLUSTER_TASK_SECONDS if pool.processes > 1 else TASK_SECONDS, total / self.slots / 1000)
         self.longest = self._samples_in(min(max(usual, 100 * self.overhead, 4 * shortest), LONGEST_SECONDS))
         self.shortest = min(self._samples_in(shortest), self.longest)
 
@@ -56,7 +56,7 @@ class Rounds:
         """The shortest task that is worth its overheads. `total` is the time of all the tasks, one after another."""
         shared = DISPATCH_SECONDS + 2 * self.costs.part_bytes / FILE_SYSTEM_SPEED  # for which tasks queue
         in_a_long_job = max(
-            10 * self.overhead, 4 * self.slots * shared, SHORTEST_ON_A_CLUSTER * (self.crew.processes > 1)
+            10 * self.overhead, 4 * self.slots * shared, SHORTEST_ON_A_CLUSTER * (self.pool.processes > 1)
         )
         in_a_short_job = max(total / self.slots / 8, 2 * self.overhead, math.sqrt(total * shared))
         return min(in_a_long_job, in_a_short_job)
@@ -79,14 +79,14 @@ class Rounds:
 
     def _length(self, start: int) -> int:
         left, since = self.samples.stop - start, start - self.samples.start
-        if self.crew.apart and start:  # each round would be another wait in the queue
+        if self.pool.apart and start:  # each round would be another wait in the queue
             return left
         if self.is_brief and left <= self.pieces * self.longest:
             return left
         first = max(FIRST_ROUND, int(10 * self.costs.pass_seconds / self.costs.sample_seconds))
         resumed = min(start, self.pieces * self._samples_in(2.0))
         length = min(max(first, resumed, since * (1 if self.pieces == 1 else 3)), self.pieces * self.longest)
-        if self.crew.processes > 1:
+        if self.pool.processes > 1:
             length = min(length, max(left // 2, self.pieces * self.shortest))
         return left if left < 1.3 * length and left <= self.pieces * self.longest else min(length, left)
 

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence, Set
 from typing import NamedTuple
 
-from hpcepi.runtime.agenda import Entry
+from hpcepi.runtime.pending import Entry
 
 STAGES_IN_FLIGHT = 3  # parts that wait to be used may take as much room as so many stages add
 
@@ -14,11 +14,11 @@ class Start(NamedTuple):
     entry: Entry
     place: str
     threads: int
-    turn: int  # the entry's, in the agenda
+    turn: int  # the entry's, among the pending tasks
 
 
 class Schedule:
-    """A task is ready once all that it needs exists. Ready tasks start in the agenda's order, as threads come free.
+    """A task is ready once all that it needs exists. Ready tasks start in their listed order, as threads come free.
 
     One that adds to the stored bytes also waits for room, so that a slow reader holds the writers back.
     """

@@ -1,7 +1,7 @@
 """Sums over numbered samples, as tasks that any job can include. They leave the totals of each block.
 
 A part is named by its block and its range of samples, and holds the same numbers whoever made it, and however. So
-the tasks are planned afresh for each crew, around whatever ranges are stored: they sample the gaps, and fold.
+the tasks are planned afresh for the workers at hand, around whatever ranges are stored: they sample the gaps, and fold.
 """
 
 import bisect
@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from hpcepi.kernels.threads import combine_in_threads
-from hpcepi.kernels.totals import Totals, joined
-from hpcepi.runtime.crew import Outset
+from hpcepi.compute.threads import combine_in_threads
+from hpcepi.compute.totals import Totals, joined
 from hpcepi.runtime.job import Stage, Task
+from hpcepi.runtime.pool import RunState
 from hpcepi.runtime.rounds import Costs, Round, Rounds, split
 from hpcepi.store.objects import PARTS, Store, part_key
 
@@ -54,9 +54,9 @@ class Sums(ABC):
         found = re.fullmatch(rf"{PARTS}/(?:totals|piece)\.(\d+)\.(\d+)-(\d+)", key)
         return (int(found[1]), range(int(found[2]), int(found[3]))) if found else None
 
-    def tasks(self, outset: Outset, preview: Preview | None = None) -> "SumTasks":
+    def tasks(self, state: RunState, preview: Preview | None = None) -> "SumTasks":
         """`preview` is shown the running totals at the end of some rounds."""
-        return SumTasks(self, outset, preview if outset.watched else None)
+        return SumTasks(self, state, preview if state.watched else None)
 
     def sample(self, store: Store, threads: int, block: int, samples: range, onto: str | None, key: str) -> None:
         totals = self.totals(store, block, samples, threads)
@@ -71,15 +71,15 @@ class Sums(ABC):
 
 
 class SumTasks:
-    """The tasks that are left, for one crew. Each round's are made only when they are asked for."""
+    """The tasks that are left, for one pool of workers. Each round's are made only when they are asked for."""
 
-    def __init__(self, sums: Sums, outset: Outset, preview: Preview | None) -> None:
+    def __init__(self, sums: Sums, state: RunState, preview: Preview | None) -> None:
         self.sums, self.show = sums, preview
-        self.stored = _stored_spans(sums, outset.parts)
+        self.stored = _stored_spans(sums, state.parts)
         start = min(map(self._summed, range(sums.blocks)))
-        speed = 1 + outset.crew.gpu_worth / outset.crew.threads
+        speed = 1 + state.pool.gpu_worth / state.pool.threads
         costs = sums.costs._replace(sample_seconds=sums.costs.sample_seconds / speed)
-        self.cut = Rounds(outset.crew, sums.blocks, range(start, sums.samples), costs)
+        self.cut = Rounds(state.pool, sums.blocks, range(start, sums.samples), costs)
         self.rounds = self.cut.all()
         self.previews = [round_.samples.stop for round_ in self.rounds if round_.preview and preview]
         # Where a process has many threads, a few of them fold beside the sampling.

@@ -12,8 +12,8 @@ import google_crc32c
 import numpy as np
 from numcodecs import blosc
 
-from hpcepi.kernels.arrays import aligned_zeros
-from hpcepi.kernels.threads import in_threads
+from hpcepi.compute.arrays import aligned_zeros
+from hpcepi.compute.threads import in_threads
 
 # Shared by the chunks that we write and the zarr metadata that describes them.
 CHUNK_CODEC: Any = {"cname": "lz4", "clevel": 5, "shuffle": "shuffle"}

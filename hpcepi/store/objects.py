@@ -16,8 +16,8 @@ from typing import BinaryIO, NamedTuple, Protocol
 
 import numpy as np
 
+from hpcepi.compute.threads import in_threads
 from hpcepi.errors import DamagedRunError
-from hpcepi.kernels.threads import in_threads
 from hpcepi.store.encoding import decode_part, encode_chunk, encode_part, is_intact
 from hpcepi.store.schema import Schema
 

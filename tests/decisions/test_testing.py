@@ -7,8 +7,8 @@ from scipy import stats
 from support import assert_same_bits, cli, sample
 
 import hpcepi
+from hpcepi.analyses.daily.options import TESTING_POLICIES
 from hpcepi.network.communities import draw_communities
-from hpcepi.policy.options import policy_names
 
 
 def compare(network, **options):
@@ -84,7 +84,7 @@ def test_every_policy_runs_on_worker_processes_and_does_not_depend_on_the_others
         "testing",
         "karate",
         "--by",
-        ",".join(policy_names()),
+        ",".join(TESTING_POLICIES),
         *flags,
         "-o",
         "run.zarr",

@@ -13,14 +13,14 @@ from hypothesis import strategies as st
 from support import assert_same_bits, cli, graphs, outbreak, rank, weigh
 
 import hpcepi
+from hpcepi.analyses.vaccinate import choosing, search
+from hpcepi.analyses.vaccinate.exchanges import Exchanges
+from hpcepi.analyses.vaccinate.job import VaccinationJob
+from hpcepi.analyses.vaccinate.options import FIRST_UNSCORED, POLICIES, VaccinationOptions
+from hpcepi.analyses.vaccinate.problem import ChoiceScorer
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
 from hpcepi.notices import quietly
-from hpcepi.policy.vaccination import choosing, search
-from hpcepi.policy.vaccination.exchanges import Exchanges
-from hpcepi.policy.vaccination.job import VaccinationJob
-from hpcepi.policy.vaccination.options import FIRST_UNSCORED, VaccinationOptions, policy_names
-from hpcepi.policy.vaccination.problem import Scorer
 from hpcepi.report.vaccination import answer, summarise
 
 QUICK = {"beta": 0.3, "infectious_period": 1, "effort": 0.02}
@@ -48,7 +48,7 @@ def test_savings_and_harms_are_differences_of_the_census(graph, starts, targets,
     with quietly():
         plan = VaccinationJob.request(Contacts(graph, Reading()), VaccinationOptions.checked(options))
     problem, samples = VaccinationJob(plan).problem, range(7, 12)
-    exchanges, scorer = Exchanges(problem, samples), Scorer(problem)
+    exchanges, scorer = Exchanges(problem, samples), ChoiceScorer(problem)
     chosen = np.flatnonzero(np.random.default_rng(seed).random(len(graph)) < 0.3)
     cases = scorer.cases(chosen, samples)
     more = [cases - scorer.cases(np.append(chosen, person), samples) for person in graph]
@@ -132,8 +132,8 @@ def test_the_scores_are_those_of_outbreak(network, model):
 
 
 def test_no_policy_sees_a_sample_that_scores_it(monkeypatch):
-    seen, census, draw = [], Scorer.census, Exchanges.__init__
-    monkeypatch.setattr(Scorer, "census", lambda *given: seen.append(given[-1]) or census(*given))
+    seen, census, draw = [], ChoiceScorer.census, Exchanges.__init__
+    monkeypatch.setattr(ChoiceScorer, "census", lambda *given: seen.append(given[-1]) or census(*given))
     monkeypatch.setattr(Exchanges, "__init__", lambda *given: seen.append(given[-1]) or draw(*given))
     vaccinate("karate", doses=5, beta=0.1, infectious_period="geometric:mean=3", effort=0.02, samples=50, workers=1)
     scoring = [samples.start < FIRST_UNSCORED for samples in seen]
@@ -153,7 +153,7 @@ def test_targets_and_the_eligible():
 
 def test_every_measure_is_a_policy_and_ranks_as_rank_does():
     graph = weigh(nx.karate_club_graph(), np.linspace(0.5, 3, 97))
-    names, model = list(policy_names())[3:-2], {"weight": "weight", "beta": 0.1}
+    names, model = list(POLICIES)[3:-2], {"weight": "weight", "beta": 0.1}
     found = vaccinate(graph, doses=[2, 5], by=names, infectious_period=2, samples=2, **model)
     ranks = rank(graph, ",".join(set(names) - {"reach"}), samples=5000, **model)
     ranks["reach_rank"] = rank(graph, "reach", samples=5000, infectious_period=2, **model).reach_rank

@@ -22,7 +22,7 @@ from support import (
 )
 
 import hpcepi
-from hpcepi.exact import problem
+from hpcepi.engines.exact import problem
 
 
 def brute_force(graph, beta, goal):
@@ -194,7 +194,7 @@ def test_the_time_left_follows_the_transitions_of_each_stage(graph):
         if nx.is_connected(numbered.subgraph(infected)):
             counted[(state >> size - top).bit_count()] += 2 ** len(nx.node_boundary(numbered, infected))
     chances = np.stack([contacts / 10, 1 - contacts / 10])
-    chain = problem.Problem(np.arange(size), chances, [[person] for person in range(size)], [])
+    chain = problem.ChainProblem(np.arange(size), chances, [[person] for person in range(size)], [])
     blocks = chain.blocks(top)
     shares = np.bincount(np.bitwise_count(blocks), chain.work_shares(blocks, top))
     np.testing.assert_allclose(shares, counted / counted.sum(), atol=0.1)

@@ -5,7 +5,7 @@ import sys
 import pytest
 from support import unavailable
 
-from hpcepi.kernels.cuda import devices
+from hpcepi.compute.gpu import devices
 
 
 @pytest.fixture(scope="session")

@@ -9,24 +9,27 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import assert_same_bits, graphs, links_of, models, sample, unavailable
 
+from benchmarks.measuring import sampler_totals
 from hpcepi import HpcepiError
-from hpcepi.kernels.cpu.sampler import Sampler
-from hpcepi.kernels.cuda import launching, sampler
-from hpcepi.kernels.cuda.selftest import differing, plain_totals
-from hpcepi.kernels.outcomes import NOBODY, Probes
-from hpcepi.kernels.widths import LANES
+from hpcepi.engines.outcomes import NOBODY, Queries
+from hpcepi.engines.paths.cuda import launching, sampler
+from hpcepi.engines.paths.cuda.selftest import differing, plain_totals
+from hpcepi.engines.paths.sampler import Sampler
+from hpcepi.engines.paths.widths import LANES
 
 KERNELS = ("draw", "add_shortcuts", "find_routes", "mark_useful", "list_arcs", "solve", "answer", "add_pairs")
-PLAIN = Probes()
+PLAIN = Queries()
 
 
-def compare(cupy, links, samples, sources=None, probes=PLAIN, below_degree=None):
+def compare(cupy, links, samples, sources=None, queries=PLAIN, below_degree=None):
     """With Floyd and Warshall's method, and where that is slow with the CPU's kernel."""
     sources = np.arange(links.people) if sources is None else np.array(sources)
     cpu = Sampler(links, len(sources), below_degree)
     small = links.people < 300
-    expected = plain_totals(links, sources, samples, probes) if small else cpu.totals(sources, samples, probes)
-    assert differing(sampler.GpuSampler(cupy, cpu).totals(sources, samples, probes), expected) == []
+    expected = (
+        plain_totals(links, sources, samples, queries) if small else sampler_totals(cpu, sources, samples, queries)
+    )
+    assert differing(sampler.GpuSampler(cupy, cpu).totals(sources, samples, queries), expected) == []
 
 
 @settings(max_examples=25)
@@ -36,7 +39,7 @@ def test_every_model_and_question_on_random_graphs(cupy, graph, model, first, be
         return np.array(data.draw(st.lists(st.integers(0, len(graph) - 1), max_size=most, unique=True)), np.int64)
 
     infected, targets, needs, sources = people(2), people(3), people(2) + 1, people(30)
-    probes = Probes(
+    queries = Queries(
         matrix=data.draw(st.booleans()),
         infected=infected,
         targets=targets,
@@ -47,14 +50,14 @@ def test_every_model_and_question_on_random_graphs(cupy, graph, model, first, be
         groups=data.draw(st.sampled_from([NOBODY, np.arange(len(graph)) % 3])),
     )
     links = links_of(graph, seed=first, **model(graph))
-    compare(cupy, links, range(first, first + 2), sources if len(sources) else None, probes, below_degree)
+    compare(cupy, links, range(first, first + 2), sources if len(sources) else None, queries, below_degree)
 
 
 @settings(max_examples=8)
 @given(graphs(st.integers(2, 9)), models(), st.integers(0, 2**26))
 def test_stratified_sets(cupy, graph, model, first):
-    probes = Probes(people_needed=np.array([2]), curve_points=3, groups=np.arange(len(graph)) % 2)
-    compare(cupy, links_of(graph, stratify=True, **model(graph)), range(32 * first, 32 * first + 64), probes=probes)
+    queries = Queries(people_needed=np.array([2]), curve_points=3, groups=np.arange(len(graph)) % 2)
+    compare(cupy, links_of(graph, stratify=True, **model(graph)), range(32 * first, 32 * first + 64), queries=queries)
 
 
 @pytest.mark.parametrize("size", [1, 2, 256, 257])
@@ -86,7 +89,7 @@ def test_small_memory_and_some_samples_too_long_for_bytes(cupy, monkeypatch, str
     monkeypatch.setattr(sampler, "free_bytes", lambda _: 100_000)
     monkeypatch.setattr(sampler, "LARGEST_HAND", 64)
     links, samples = links_of("path:5", 0.025, stratify=stratify), range(32, 192) if stratify else range(20, 170)
-    compare(cupy, links, samples, [0, 3], Probes(groups=np.array([0, 1, 0, 1, 1])))
+    compare(cupy, links, samples, [0, 3], Queries(groups=np.array([0, 1, 0, 1, 1])))
 
 
 def test_kept_times(cupy):

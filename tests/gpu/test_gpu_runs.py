@@ -16,10 +16,11 @@ from support import REPOSITORY, assert_same_bits, cli, cli_json, exact, rank, sa
 
 import hpcepi
 from hpcepi.api.doctor import diagnose
-from hpcepi.kernels.cuda import algebra, devices, lending, sampler
-from hpcepi.kernels.sampling import Remaining
-from hpcepi.outbreaks import engines, gpu
-from hpcepi.ranking import factors, passage
+from hpcepi.compute.gpu import algebra, devices, lending
+from hpcepi.engines import by_source
+from hpcepi.engines.paths.cuda import sampler, sampling
+from hpcepi.engines.samplers import Remaining
+from hpcepi.ranking import factors
 from hpcepi.runtime import execution
 from hpcepi.runtime.gpus import helpful_gpus
 from hpcepi.runtime.job import GpuUse
@@ -46,10 +47,10 @@ def worth(monkeypatch):
 
     def apply(cores):
         def pilot(work, device):
-            work._paces[device] = gpu.Pace(0, 0)
+            work._paces[device] = sampling.Pace(0, 0)
             return cores
 
-        monkeypatch.setattr(gpu.GpuSampling, "pilot", pilot)
+        monkeypatch.setattr(sampling.GpuSampling, "pilot", pilot)
 
     monkeypatch.setattr(execution, "WORTH_STARTING", 0)
     return apply
@@ -107,22 +108,22 @@ def test_a_run_begun_on_the_gpu_is_extended_on_the_cpu(cupy, install, hands, cap
 def test_the_cores_go_on_while_the_gpu_works(cupy, install, hands, monkeypatch):
     install(cupy)
     monkeypatch.setattr(sampler.GpuBlock, "hand", lambda _: 32)
-    add, totals_of, cores_done = sampler.GpuBlock.add, engines.Engine.totals_of, threading.Event()
+    add, totals_of, cores_done = sampler.GpuBlock.add, by_source.Engine.totals_of, threading.Event()
 
     def slowly(block, samples):
         assert block.people == 37 or cores_done.wait(60)
         return add(block, samples)
 
     monkeypatch.setattr(sampler.GpuBlock, "add", slowly)
-    monkeypatch.setattr(engines.Engine, "totals_of", lambda *given: (totals_of(*given), cores_done.set())[0])
+    monkeypatch.setattr(by_source.Engine, "totals_of", lambda *given: (totals_of(*given), cores_done.set())[0])
     found = sample("petersen", samples=200, device="gpu", workers=2)
     assert hands == [range(32)]
     assert_same_bits(found, sample("petersen", samples=200, device="cpu"))
 
 
 def test_a_device_leaves_what_the_cores_would_finish_sooner():
-    work = gpu.GpuSampling.__new__(gpu.GpuSampling)
-    work.core_seconds, work._paces = 1e-3, {"slow": gpu.Pace(latency=0.1, sample_seconds=2e-4)}
+    work = sampling.GpuSampling.__new__(sampling.GpuSampling)
+    work.core_seconds, work._paces = 1e-3, {"slow": sampling.Pace(latency=0.1, sample_seconds=2e-4)}
 
     def taken(left):
         return len(Remaining(range(left)).take(lambda left: work._hand("slow", False, 1000, 10, left)))
@@ -148,7 +149,7 @@ def test_auto_times_the_device(cupy, install, hands, monkeypatch, capsys):
 def test_a_device_that_helps_is_used_and_makes_tasks_longer(emulate, install, hands, worth, monkeypatch):
     install(emulate())
     worth(50)
-    monkeypatch.setattr(gpu, "HEAD_START_SECONDS", 60)
+    monkeypatch.setattr(sampling, "HEAD_START_SECONDS", 60)
     assert_same_bits(sample("petersen", samples=20), sample("petersen", samples=20, device="cpu"))
     assert hands == [range(20)]
     helped, alone = (
@@ -201,7 +202,7 @@ def test_the_cpu_redoes_what_a_failing_device_took(emulate, install, worth, hand
 
     install(emulate())
     worth(50)
-    monkeypatch.setattr(gpu, "HEAD_START_SECONDS", 60)
+    monkeypatch.setattr(sampling, "HEAD_START_SECONDS", 60)
     monkeypatch.setattr(sampler.GpuBlock, "totals", exhausted)
     assert_same_bits(sample("paw", samples=9), sample("paw", samples=9, device="cpu"))
     assert hands == [range(9)] and "too little memory" in said[0]
@@ -238,7 +239,7 @@ def test_a_matrix_too_large_for_the_device_goes_to_the_cpu(emulate, install, lib
     xr.testing.assert_equal(found, rank("karate", "kemeny", device="cpu"))
 
     cupy.free = 2**32
-    monkeypatch.setattr(passage, "LARGEST_EIGENSOLVE", 33)
+    monkeypatch.setattr("hpcepi.analyses.walk.LARGEST_EIGENSOLVE", 33)
     devices.verify(devices.find_gpus()[0][0], algebra.algebra_faults)
     cupy.launches.clear()
     hpcepi.passage_times("karate", spectrum=True, device="gpu", workers=1)
@@ -295,18 +296,19 @@ def emulating_everywhere(emulate):
 import os, sys
 if not sys.orig_argv[1:2] == ["-c"] or "multiprocessing.spawn" in sys.orig_argv[2]:
     import emulated_cupy
-    from hpcepi.kernels.cuda import devices, sampler
-    from hpcepi.outbreaks import engines
+    from hpcepi.compute.gpu import devices
+    from hpcepi.engines.paths.cuda import sampler
+    from hpcepi.engines import by_source
     def on_gpu(self, samples, add=sampler.GpuBlock.add):
         if self.people == 4:  # the job's, and not the self-test's
             open(f"{os.getcwd()}/gpu-{{os.getpid()}}", "a").close()
         return add(self, samples)
-    def on_cores(self, sources, samples, threads, totals_of=engines.Engine.totals_of):
+    def on_cores(self, sources, samples, threads, totals_of=by_source.Engine.totals_of):
         totals = totals_of(self, sources, samples, threads)
         if totals:
             open(f"{os.getcwd()}/cores-{{threads}}", "a").close()
         return totals
-    sampler.GpuBlock.add, sampler.GpuBlock.hand, engines.Engine.totals_of = on_gpu, lambda _: 32, on_cores
+    sampler.GpuBlock.add, sampler.GpuBlock.hand, by_source.Engine.totals_of = on_gpu, lambda _: 32, on_cores
     gpu = devices.Gpu(emulated_cupy.EmulatedCupy({str(emulate().folder)!r}), 0, "Emulated", b"0")
     devices.find_gpus = lambda: ([gpu], "")
 """)
@@ -349,7 +351,7 @@ def test_doctor():
 
 def test_a_process_claims_the_device_that_works(emulate, install, monkeypatch, said):
     def verify(gpu, _):
-        if gpu.number == 0:
+        if sampling.number == 0:
             raise devices.GpuError("It is full.")
 
     install(emulate(devices=2))

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from hpcepi.kernels import draws
+from hpcepi.model import draws
 
 WORDS = st.integers(0, 2**64 - 1)
 

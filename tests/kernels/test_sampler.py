@@ -9,15 +9,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import graphs, links_of, models
 
-from hpcepi.kernels.cpu import covering
-from hpcepi.kernels.cpu.sampler import Sampler
-from hpcepi.kernels.cuda.selftest import differing
-from hpcepi.kernels.draws import NEVER
-from hpcepi.kernels.means import moments
-from hpcepi.kernels.outcomes import Probes, outcomes_of
-from hpcepi.kernels.totals import add_totals, summed
-from hpcepi.kernels.widths import Widths
-from hpcepi.outbreaks.reference import reference_times
+from benchmarks.measuring import sampler_totals
+from hpcepi.compute.totals import add_totals
+from hpcepi.engines.outcomes import Queries, outcomes_of
+from hpcepi.engines.paths import covering
+from hpcepi.engines.paths.cuda.selftest import differing
+from hpcepi.engines.paths.reference import reference_times
+from hpcepi.engines.paths.sampler import Sampler
+from hpcepi.engines.paths.widths import Widths
+from hpcepi.engines.sums import summed
+from hpcepi.estimates.errors import moments
+from hpcepi.model.draws import NEVER
 
 METHODS = {"auto": None, "labels": 0, "hybrid": 4, "elimination": 10**9}  # whom to eliminate, by degree
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -27,7 +29,7 @@ def check(links, method, samples, sources=None, threads=1):
     sources = np.arange(links.people) if sources is None else sources
     expected = np.array([reference_times(links, sources, sample) for sample in samples])
     sampler = Sampler(links, len(sources), METHODS[method])
-    totals = sampler.totals(sources, samples, Probes(), threads)
+    totals = sampler_totals(sampler, sources, samples, Queries(), threads)
     finite = np.where(np.isfinite(expected), expected, 0).astype(np.int64).astype(object)
     for quantity, values in ("time", finite), ("cover", finite.max(axis=2)), ("reach", np.isfinite(expected).sum(2)):
         parts = {
@@ -84,7 +86,9 @@ def test_blocks_that_reuse_buffers_start_from_zero():
     links, blocks = links_of(nx.gnm_random_graph(200, 220, seed=1), 0.1), (np.arange(150), np.arange(150, 200))
     shared = Sampler(links, 150)
     for block in (*blocks, *blocks):
-        found, fresh = (sampler.totals(block, range(9), Probes()) for sampler in (shared, Sampler(links, 150)))
+        found, fresh = (
+            sampler_totals(sampler, block, range(9), Queries()) for sampler in (shared, Sampler(links, 150))
+        )
         assert not differing(found, fresh)
 
 
@@ -106,11 +110,11 @@ def test_answers_equal_those_from_all_the_times(method, graph, model, data):
     infected, targets, needs = data.draw(some), data.draw(some), data.draw(some) + 1
     sources = infected[:1] if len(infected) else np.arange(len(graph))
     needed, step = data.draw(st.sampled_from([min(1, len(targets)), len(targets)])), data.draw(st.sampled_from([1, 90]))
-    probes = Probes(True, infected, targets, needed, needs, step, 9, np.arange(len(graph)) % 3)
+    queries = Queries(True, infected, targets, needed, needs, step, 9, np.arange(len(graph)) % 3)
     times = np.array([reference_times(links, infected if len(infected) else sources, sample) for sample in range(5)])
     times = times.min(axis=1, keepdims=True) if len(infected) else times
-    expected = outcomes_of(np.minimum(times, NEVER).astype(np.uint32), probes)
-    found = Sampler(links, len(sources), METHODS[method]).open(sources, probes).solve(range(5), True)
+    expected = outcomes_of(np.minimum(times, NEVER).astype(np.uint32), queries)
+    found = Sampler(links, len(sources), METHODS[method]).open(sources, queries).solve(range(5), True)
     for name, values in expected._asdict().items():
         np.testing.assert_array_equal(getattr(found, name), values, name)
 
@@ -118,11 +122,11 @@ def test_answers_equal_those_from_all_the_times(method, graph, model, data):
 @pytest.mark.slow
 @given(graphs(st.integers(130, 700), directed=False), st.sampled_from([1, 0.1, 0.01, 1e-4]), st.integers(0, 99))
 def test_bounds_give_the_covering_times_of_all_tiles(graph, beta, seed):
-    links, everyone, probes = links_of(graph, beta, seed), np.arange(len(graph)), Probes(matrix=False)
+    links, everyone, queries = links_of(graph, beta, seed), np.arange(len(graph)), Queries(matrix=False)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(covering, "SMALL", 129)
-        found = covering.CoveringSampler(links).open(everyone, probes).solve(range(6), False)
-    expected = Sampler(links, len(graph)).open(everyone, probes).solve(range(6), False)
+        found = covering.CoveringSampler(links).open(everyone, queries).solve(range(6), False)
+    expected = Sampler(links, len(graph)).open(everyone, queries).solve(range(6), False)
     np.testing.assert_array_equal(found.cover, expected.cover)
     np.testing.assert_array_equal(found.reach, expected.reach)
 
@@ -158,7 +162,7 @@ def test_a_time_at_the_cap_is_not_taken_for_never(method, length):
 
 
 def test_more_samples_than_one_set_of_sums_holds():
-    totals = Sampler(links_of("path:255", 1), 1).totals(np.array([0]), range(70_000), Probes())
+    totals = sampler_totals(Sampler(links_of("path:255", 1), 1), np.array([0]), range(70_000), Queries())
     assert totals["time.squares"][0, -1] == 70_000 * 254**2 > 2**32
 
 

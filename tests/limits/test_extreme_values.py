@@ -14,7 +14,7 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 import hpcepi
-from hpcepi.analyses import ANALYSES
+from hpcepi.analyses.registry import ANALYSES
 from hpcepi.api.runs import run_analysis
 from hpcepi.cli.commands import make_app
 from hpcepi.cli.printing import show_result

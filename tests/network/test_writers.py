@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from support import graphs, weigh
 
 import hpcepi
-from hpcepi.network.formats import cells
+from hpcepi.network.readers import cells
 
 LABELS = {
     "from 0": str,

@@ -7,10 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import assert_same_bits, graphs, models, sample
 
-from hpcepi.kernels import parts
-from hpcepi.kernels.cpu import parted, sampler
-from hpcepi.outbreaks import cut
-from hpcepi.outbreaks.components import Components
+from hpcepi.engines import layout
+from hpcepi.engines.paths import by_component, parts, sampler
+from hpcepi.engines.paths.component_engine import Components
 
 QUESTIONS = st.fixed_dictionaries(
     {},
@@ -40,8 +39,8 @@ def assert_as_if_whole(graph, options, small):
     expected, used, totals = sample(graph, samples=64, **options), [], Components.totals
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(parts, "FEWEST_TO_CUT", 0)
-        patch.setattr(parted, "SMALL", small)
-        patch.setattr(cut, "BLOCK_ENTRIES", 2000)
+        patch.setattr(by_component, "SMALL", small)
+        patch.setattr(layout, "BLOCK_ENTRIES", 2000)
         patch.setattr(Components, "totals", lambda *arguments: used.append(True) or totals(*arguments))
         assert_same_bits(sample(graph, samples=64, workers=2, **options), expected)
     assert used

@@ -15,8 +15,8 @@ from scipy import integrate, stats
 from support import assert_errors, assert_same_bits, cli, exact, graphs, sample, weigh
 
 import hpcepi
-from hpcepi.kernels.cpu import covering
-from hpcepi.outbreaks import cut, engines
+from hpcepi.engines import by_source, layout
+from hpcepi.engines.paths import covering
 from hpcepi.runtime.job import Job
 from hpcepi.store.runs import DiskRun
 
@@ -146,7 +146,7 @@ def test_a_fraction_is_the_decimal_that_was_written():
 
 @pytest.mark.parametrize("period", [None, 6])
 def test_groups(period, monkeypatch):
-    monkeypatch.setattr(cut, "BLOCK_ENTRIES", 5000)
+    monkeypatch.setattr(layout, "BLOCK_ENTRIES", 5000)
     people = pd.DataFrame({"id": range(1, 151), "ward": ["north"] * 50 + ["south"] * 100})
     found = sample(
         "lattice:15x10", people=people, groups="ward", infectious_period=period, keep_samples=True, samples=320
@@ -255,7 +255,7 @@ def test_rank_intervals_cover_the_true_ranks_and_use_the_pairing():
 @given(graphs(st.integers(200, 500)), st.sampled_from([{}, {"delay": "exponential:mean=1"}, {"infectious_period": 9}]))
 def test_no_matrix_gives_the_same_bits(graph, options):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(engines, "FEWEST_FOR_BOUNDS", 0)
+        patch.setattr(by_source, "FEWEST_FOR_BOUNDS", 0)
         patch.setattr(covering, "SMALL", 129)
         assert_same_bits(
             sample(graph, samples=40, matrix=False, **options), sample(graph, samples=40, **options).drop_dims("target")

@@ -15,15 +15,15 @@ from scipy import stats
 from support import graphs, models, outbreak, recordings, sample, timed_models, weigh
 
 import hpcepi
-from hpcepi.kernels.population import BATCHES, WHOLE_CASE, empty_census, immune_people, index_cases
-from hpcepi.kernels.timed import TimedLinks, start_shift
+from hpcepi.analyses.options import OutbreakOptions
+from hpcepi.analyses.outbreak import OutbreakJob
+from hpcepi.engines.percolation.engine import counter_for
+from hpcepi.engines.percolation.reference import reference_active, reference_cases
+from hpcepi.engines.percolation.totals import BATCHES, WHOLE_CASE, empty_totals, immune_people, index_cases
+from hpcepi.model.timed_draws import TimedLinks, start_shift
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
 from hpcepi.notices import quietly
-from hpcepi.outbreaks.population.arms import counter_for
-from hpcepi.outbreaks.population.job import OutbreakJob
-from hpcepi.outbreaks.population.options import OutbreakOptions
-from hpcepi.outbreaks.population.reference import reference_active, reference_cases
 
 FIRST_SAMPLES = st.integers(0, 2400) | st.sampled_from([2303, 2**32 - 1025])  # beside some that are not traced
 
@@ -128,7 +128,7 @@ def runs_out(arm, source, number):
 
 
 def census_by_reference(survey, arm, samples):
-    census = empty_census(survey)
+    census = empty_totals(survey)
     shares, sizes, risks = census.transmissions.astype(float), Counter(), Counter()
     for number in samples:
         (sources, traced), batch = index_cases(survey, number), number // survey.together % BATCHES
@@ -182,12 +182,12 @@ def assert_equals_reference(network, options, first, fine, lanes=None):
         bins_per_tick=survey.bins_per_tick * (997 if fine else 1),  # so that curves take several windows
         lanes=min(survey.lanes, lanes or survey.lanes),
     )
-    found, expected = empty_census(survey), census_by_reference(survey, arm, samples)
+    found, expected = empty_totals(survey), census_by_reference(survey, arm, samples)
     counter_for(survey, [arm]).count(0, samples, found)
     for name, own in found._replace(transmissions=found.transmissions / WHOLE_CASE)._asdict().items():
         np.testing.assert_allclose(own, getattr(expected, name), 1e-4 * (name == "transmissions"), err_msg=name)
     ungrouped = survey._replace(groups=survey.groups[:0])  # which traces fewer outbreaks
-    plain = empty_census(ungrouped)
+    plain = empty_totals(ungrouped)
     counter_for(ungrouped, [arm]).count(0, samples, plain)
     assert all(np.array_equal(own, other) for own, other in zip(plain, found, strict=True) if own.size)
     return found

@@ -9,8 +9,8 @@ from numcodecs import Blosc
 from support import assert_same_bits, sample
 
 import hpcepi
-from hpcepi.outbreaks import cut
-from hpcepi.outbreaks.engines import Elimination
+from hpcepi.engines import layout
+from hpcepi.engines.by_source import Elimination
 from hpcepi.runtime import rounds
 from hpcepi.store.encoding import encode_chunk
 
@@ -109,8 +109,8 @@ def test_same_bits_whatever_the_workers_store_and_blocks(monkeypatch):
     expected = sample("lattice:15x20", workers=1, **options)
     assert_same_bits(sample("lattice:15x20", workers=2, **options), expected)
     assert_same_bits(sample("lattice:15x20", out="disk.zarr", **options), expected)
-    monkeypatch.setattr(cut, "BLOCK_ENTRIES", 30_000)
-    monkeypatch.setattr(cut, "TRIANGLE_BLOCKS", 1)
+    monkeypatch.setattr(layout, "BLOCK_ENTRIES", 30_000)
+    monkeypatch.setattr(layout, "TRIANGLE_BLOCKS", 1)
     monkeypatch.setattr(rounds, "LONGEST_SECONDS", 0.002)
     assert_same_bits(sample("lattice:15x20", out="blocks.zarr", **options), expected)
     chosen = sample("lattice:15x20", sources=[300, "7"], **options)
@@ -159,9 +159,9 @@ def test_extending_samples_only_what_is_new(monkeypatch):
 def test_a_huge_matrix_of_few_samples_keeps_no_totals(monkeypatch):
     options = {"network": "lattice:15x20", "out": "run.zarr"}
     expected = [sample("lattice:15x20", samples=samples) for samples in (100, 200)]
-    monkeypatch.setattr(cut, "HUGE_MATRIX", 0)
-    monkeypatch.setattr(cut, "BLOCK_ENTRIES", 30_000)
-    monkeypatch.setattr(cut, "CHUNK_ENTRIES", 2000)
+    monkeypatch.setattr(layout, "HUGE_MATRIX", 0)
+    monkeypatch.setattr(layout, "BLOCK_ENTRIES", 30_000)
+    monkeypatch.setattr(layout, "CHUNK_ENTRIES", 2000)
     assert_same_bits(sample(samples=100, **options), expected[0])
     assert not list(Path("run.zarr/work/parts").glob("totals.*"))
     Path("run.zarr/mit/c/9/2").unlink()
@@ -180,8 +180,8 @@ def test_means_that_repeat_are_packed_tighter_and_any_reader_has_them():
 @pytest.mark.parametrize("options", [{}, {"matrix": False, "stratify": True}])
 def test_one_triangle_gives_the_bits_of_several_blocks(options, monkeypatch):
     graph, options = nx.barabasi_albert_graph(400, 6, seed=1), options | {"samples": 128, "workers": 2}
-    monkeypatch.setattr(cut, "BLOCK_ENTRIES", 40_000)
+    monkeypatch.setattr(layout, "BLOCK_ENTRIES", 40_000)
     found = sample(graph, out="triangle.zarr", **options)
-    monkeypatch.setattr(cut, "TRIANGLE_BLOCKS", 1)
+    monkeypatch.setattr(layout, "TRIANGLE_BLOCKS", 1)
     assert_same_bits(found, sample(graph, out="blocks.zarr", **options))
     assert [len(list(Path(run).glob("work/parts/totals.*"))) for run in ("triangle.zarr", "blocks.zarr")] == [1, 4]

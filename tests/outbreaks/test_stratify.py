@@ -10,12 +10,13 @@ from scipy import stats
 from support import assert_same_bits, cli, exact, graphs, links_of, models, outbreak, rank, sample
 
 import hpcepi
-from hpcepi.kernels import draws
-from hpcepi.kernels.cpu.sampler import Sampler
-from hpcepi.kernels.cuda.selftest import differing, plain_totals
-from hpcepi.kernels.means import few_sets, moments
-from hpcepi.kernels.outcomes import Probes
-from hpcepi.kernels.totals import summed
+from benchmarks.measuring import sampler_totals
+from hpcepi.engines.outcomes import Queries
+from hpcepi.engines.paths.cuda.selftest import differing, plain_totals
+from hpcepi.engines.paths.sampler import Sampler
+from hpcepi.engines.sums import summed
+from hpcepi.estimates.errors import few_sets, moments
+from hpcepi.model import draws
 from hpcepi.runtime import rounds
 
 KEYS = draws.person_keys(map(str, range(4000)), 0)
@@ -40,8 +41,8 @@ def test_values_are_pinned():
 
 def assert_plain(links, samples, below_degree=None, threads=1):
     everyone, sampler = np.arange(links.people), Sampler(links, links.people, below_degree)
-    found = sampler.totals(everyone, samples, Probes(), threads)
-    assert differing(found, plain_totals(links, everyone, samples, Probes())) == []
+    found = sampler_totals(sampler, everyone, samples, Queries(), threads)
+    assert differing(found, plain_totals(links, everyone, samples, Queries())) == []
 
 
 @pytest.mark.slow

@@ -12,11 +12,12 @@ from hypothesis import strategies as st
 from support import exact, links_of, recordings, sample, timed_models
 
 import hpcepi
-from hpcepi.kernels import timed
-from hpcepi.kernels.cpu.timed_sampler import TimedSampler
-from hpcepi.kernels.draws import NEVER
-from hpcepi.kernels.outcomes import NOBODY, Probes, outcomes_of
-from hpcepi.outbreaks.temporal.reference import reference_times
+from benchmarks.measuring import sampler_totals
+from hpcepi.engines.outcomes import NOBODY, Queries, outcomes_of
+from hpcepi.engines.temporal.reference import reference_times
+from hpcepi.engines.temporal.sampler import TimedSampler
+from hpcepi.model import timed_draws
+from hpcepi.model.draws import NEVER
 
 INF = math.inf
 SCHOOL, SFHH = "HighSchool2013_proximity_net.csv.gz", "SFHH_tij.dat.gz"
@@ -105,12 +106,12 @@ def test_the_kernel_equals_the_reference(records, model, first, from_a_set):
     np.testing.assert_array_equal(sampler.times(sources, samples, infected), expected)
 
     times = np.where(np.isinf(expected), NEVER, expected).astype(np.uint32)
-    asked = Probes(
+    asked = Queries(
         False, infected, np.array([0, 1]), 1 + first % 2, np.array([1, 2, 2]), 3, 4, np.arange(links.people) % 2
     )
-    for probes in asked, Probes(False, infected):
-        found = sampler.open(sources, probes).solve(samples, False)
-        for name, own, plain in zip(found._fields[:-1], found, outcomes_of(times, probes), strict=False):
+    for queries in asked, Queries(False, infected):
+        found = sampler.open(sources, queries).solve(samples, False)
+        for name, own, plain in zip(found._fields[:-1], found, outcomes_of(times, queries), strict=False):
             np.testing.assert_array_equal(own, plain, name)
 
 
@@ -126,7 +127,7 @@ def test_many_people_and_links_equal_the_reference(start):
     times = sampler.times(sources, range(2))
     for row in (0, 5, 511, 512, 700, 1099):
         np.testing.assert_array_equal(times[1, row], reference_times(links, [sources[row]], 1))
-    totals, reached = sampler.totals(sources, range(2), Probes()), np.isfinite(times)
+    totals, reached = sampler_totals(sampler, sources, range(2), Queries()), np.isfinite(times)
     assert reached.mean() > 0.1
     np.testing.assert_array_equal(totals["time.sum"], np.where(reached, times, 0).sum(axis=0))
     np.testing.assert_array_equal(totals["time.missed"], 2 - reached.sum(axis=0))
@@ -139,7 +140,7 @@ def test_records_are_open_independently_with_their_own_chances():
     links = links_of(records, temporal=True, weight="w", risk="probability")
     opened = np.zeros((2500, len(chances)))
     for i, row in enumerate(opened):
-        row[timed.open_records(links, i // 2, i % 2)] = 1
+        row[timed_draws.open_records(links, i // 2, i % 2)] = 1
     assert (abs(opened.mean(axis=0) - chances) < 4 * np.sqrt(chances * (1 - chances) / len(opened))).all()
     assert abs(np.corrcoef(opened.reshape(-1, 12).T) - np.eye(12)).max() < 4 / np.sqrt(len(opened) / 2)
 

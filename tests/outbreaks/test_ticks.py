@@ -12,7 +12,7 @@ from scipy.sparse import csgraph, csr_array
 from support import assert_same_bits, links_of, sample, warnings_of
 
 import hpcepi
-from hpcepi.kernels import draws
+from hpcepi.model import draws
 
 LAWS = {
     "exponential:mean=5": stats.expon(scale=5),

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import cli
 
-from hpcepi.reproduce.verdicts import ABOVE_ZERO, AGREES, BELOW_ZERO, DIFFERS, TOO_FEW, Estimate, Range, lead, verdict
+from hpcepi.reproduce.verdicts import ABOVE_ZERO, AGREES, BELOW_ZERO, DIFFERS, TOO_FEW, Measured, Range, lead, verdict
 
 CASES = {
     "kim2023": {AGREES: ["Paw", "Clique", "6×6", r"G\(10,3\)", "not zero"], DIFFERS: [r"G\(7,7\)"]},
@@ -49,21 +49,21 @@ def test_without_data_the_files_are_named():
 
 @given(st.floats(-10, 10).filter(bool), st.floats(0, 10))
 def test_what_would_confirm_a_claim_refutes_its_opposite(value, margin):
-    found = verdict(Estimate(value, margin), ABOVE_ZERO), verdict(Estimate(value, margin), BELOW_ZERO)
+    found = verdict(Measured(value, margin), ABOVE_ZERO), verdict(Measured(value, margin), BELOW_ZERO)
     if abs(value) != margin:
         assert found == ((TOO_FEW, TOO_FEW) if abs(value) < margin else (AGREES, DIFFERS)[:: 1 if value > 0 else -1])
 
 
 def test_a_wrong_verdict_is_as_rare_as_the_interval_says():
     samples = np.random.default_rng(1).normal(size=(4000, 5))
-    found = pd.Series([verdict(Estimate.mean_of(own), ABOVE_ZERO) for own in samples]).value_counts(normalize=True)
+    found = pd.Series([verdict(Measured.mean_of(own), ABOVE_ZERO) for own in samples]).value_counts(normalize=True)
     assert found[[AGREES, DIFFERS]].values == pytest.approx(0.025, abs=0.008)
 
 
 def test_no_verdict_is_earned_by_luck_or_rounding():
-    assert verdict(Estimate.mean_of([6, 7]), ABOVE_ZERO) == TOO_FEW
-    assert verdict(Estimate.mean_of([9] * 5, step=1), Range(9, math.inf, "")) == TOO_FEW
-    assert verdict(Estimate(math.nan), ABOVE_ZERO) == TOO_FEW
+    assert verdict(Measured.mean_of([6, 7]), ABOVE_ZERO) == TOO_FEW
+    assert verdict(Measured.mean_of([9] * 5, step=1), Range(9, math.inf, "")) == TOO_FEW
+    assert verdict(Measured(math.nan), ABOVE_ZERO) == TOO_FEW
     assert verdict(lead(pd.DataFrame({"a": [0.1 + 0.2], "b": [0.3]}), ["a"]), ABOVE_ZERO) == DIFFERS
     close = pd.DataFrame({"a": [0.51, 0.49, 0.52, 0.48, 0.501], "b": 0.5, "c": 0.1})
     assert verdict(lead(close, ["a"]), ABOVE_ZERO) == TOO_FEW and verdict(lead(close, ["c"]), ABOVE_ZERO) == DIFFERS

@@ -18,8 +18,8 @@ import xarray as xr
 from support import ENDLESS, LONG, assert_same_bits, background, cli, sample, tasks_done, wait_for
 
 import hpcepi
-from hpcepi.kernels.cpu import hierarchy
-from hpcepi.runtime import rounds, shift
+from hpcepi.engines.paths import hierarchy
+from hpcepi.runtime import attempt, rounds
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.launchers import worker
 from hpcepi.runtime.launchers.dask import own_cluster
@@ -270,7 +270,7 @@ def test_workers_that_join_are_put_to_work(client, at_once, monkeypatch):
             busy.discard(worker)
 
     monkeypatch.setattr(Job, "perform", lingering)
-    monkeypatch.setattr(shift, "WORTH_A_NEW_CUT", 0)
+    monkeypatch.setattr(attempt, "WORTH_A_NEW_CUT", 0)
     with ThreadPoolExecutor() as pool:
         run = pool.submit(sample, "paw", samples=6000, cluster=client)
         wait_for(lambda: busy)
@@ -294,7 +294,7 @@ def test_workers_reuse_what_the_driver_has_built(client, monkeypatch):
 
 
 def test_workers_check_a_large_run(client, monkeypatch, said):
-    monkeypatch.setattr("hpcepi.runtime.survey.DRIVER_BYTES", 0)
+    monkeypatch.setattr("hpcepi.runtime.inventory.DRIVER_BYTES", 0)
     expected, verify, readers = sample("karate", out="run.zarr").load(), DiskStore.verify, []
 
     def noting(store, keys, *more):

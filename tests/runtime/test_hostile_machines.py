@@ -24,9 +24,9 @@ from support import (
     wait_for,
 )
 
+from hpcepi.analyses.infection_times import InfectionJob
 from hpcepi.api.status import run_status
-from hpcepi.kernels.cpu.sampler import _Block
-from hpcepi.outbreaks.job import InfectionJob
+from hpcepi.engines.paths.sampler import _Block
 from hpcepi.runtime.job import Job
 
 

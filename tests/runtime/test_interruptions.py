@@ -24,9 +24,9 @@ from support import (
 
 import hpcepi
 from hpcepi import machine
+from hpcepi.analyses.sampling import SamplingTasks
 from hpcepi.api.status import run_status
-from hpcepi.outbreaks.tasks import SamplingTasks
-from hpcepi.runtime import rounds, survey
+from hpcepi.runtime import inventory, rounds
 from hpcepi.runtime.job import Job
 from hpcepi.store.objects import DiskStore
 from hpcepi.store.runs import DiskRun
@@ -172,7 +172,7 @@ def test_the_driver_reads_nothing_back_and_still_notices_damage(monkeypatch):
         return perform(job, task, store, threads)
 
     monkeypatch.setattr(DiskStore, "verify", noting)
-    monkeypatch.setattr(survey, "DRIVER_BYTES", 0)
+    monkeypatch.setattr(inventory, "DRIVER_BYTES", 0)
     with monkeypatch.context() as patch, warnings_of() as said:
         patch.setattr(Job, "perform", harming)
         assert_same_bits(sample("karate", out="run.zarr"), expected)

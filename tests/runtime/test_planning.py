@@ -12,13 +12,13 @@ from hypothesis import strategies as st
 from support import exact, request
 
 import hpcepi
+from hpcepi.analyses.infection_times import InfectionJob
 from hpcepi.api.runs import run_analysis
-from hpcepi.outbreaks.job import InfectionJob
 from hpcepi.runtime import execution
-from hpcepi.runtime.agenda import make_agenda
 from hpcepi.runtime.budget import Hosting
-from hpcepi.runtime.crew import LONGEST_SECONDS, Crew
 from hpcepi.runtime.forecast import forecast
+from hpcepi.runtime.pending import pending_tasks
+from hpcepi.runtime.pool import LONGEST_SECONDS, WorkerPool
 from hpcepi.runtime.rounds import Costs, Rounds
 from hpcepi.runtime.schedule import Schedule
 from hpcepi.runtime.slurm.arrays import count_waves, first_wave
@@ -26,7 +26,9 @@ from hpcepi.runtime.sums import Sums
 from hpcepi.store.memory import MemoryStore
 
 FACEBOOK = Costs(0.004, 0.16, 130_000_000)
-crews = st.builds(Crew, st.integers(1, 40), st.sampled_from([1, 2, 12, 64]), st.booleans(), st.sampled_from([0, 100]))
+pools = st.builds(
+    WorkerPool, st.integers(1, 40), st.sampled_from([1, 2, 12, 64]), st.booleans(), st.sampled_from([0, 100])
+)
 
 
 class Listing(Sums):
@@ -48,36 +50,36 @@ class Listing(Sums):
         assert totals["samples"].tolist() == list(range(samples))
         self.shown[block].append(samples)
 
-    def stages(self, outset):
-        tasks = self.tasks(outset, self.show)
+    def stages(self, state):
+        tasks = self.tasks(state, self.show)
         self.lasting |= {key for block in range(self.blocks) for key in tasks.last_preview(block)}
         return tasks.stages()
 
 
-def places_of(crew):
-    return dict.fromkeys(map(str, range(crew.processes)), crew.threads)
+def places_of(pool):
+    return dict.fromkeys(map(str, range(pool.processes)), pool.threads)
 
 
 @given(
     st.integers(1, 5),
     st.integers(1, 3000),
     st.sampled_from([0.01, 0.5, 200]),
-    st.lists(crews, min_size=1),
+    st.lists(pools, min_size=1),
     st.randoms(),
 )
-def test_each_sample_is_drawn_once_however_often_the_crew_changes(blocks, samples, seconds, crews, dice):
+def test_each_sample_is_drawn_once_however_often_the_crew_changes(blocks, samples, seconds, pools, dice):
     dice, store, job = random.Random(dice.random()), MemoryStore(), Listing(blocks, samples, Costs(seconds, 0.01, 100))
-    for shift, crew in enumerate(crews[:4], 1):
+    for attempt, pool in enumerate(pools[:4], 1):
         job.lasting = frozenset(map(job.totals_key, range(blocks)))
-        agenda = make_agenda(job, crew, set(store.parts))
-        schedule, places, running = Schedule(agenda.entries, agenda.spent), places_of(crew), []
-        for key in agenda.stale:
+        pending = pending_tasks(job, pool, set(store.parts))
+        schedule, places, running = Schedule(pending.entries, pending.spent), places_of(pool), []
+        for key in pending.stale:
             del store.parts[key]
-        last = shift == len(crews[:4])
-        for _ in range(len(agenda.entries) if last else dice.randint(0, len(agenda.entries))):
+        last = attempt == len(pools[:4])
+        for _ in range(len(pending.entries) if last else dice.randint(0, len(pending.entries))):
             running += schedule.starts(places)
             for place in {start.place for start in running}:
-                assert sum(start.threads for start in running if start.place == place) <= crew.threads * 9 / 8
+                assert sum(start.threads for start in running if start.place == place) <= pool.threads * 9 / 8
             start = running.pop(dice.randrange(len(running)))
             start.entry.task.work(store, 1)
             for key in schedule.finish(start):
@@ -88,54 +90,54 @@ def test_each_sample_is_drawn_once_however_often_the_crew_changes(blocks, sample
         assert job.shown[block] == sorted(set(job.shown[block]))
 
 
-@given(crews, st.integers(1, 70), st.integers(1, 10**6))
-def test_no_task_is_longer_than_a_kill_may_lose(crew, blocks, samples):
-    tasks = [entry.task for entry in make_agenda(Listing(blocks, samples, FACEBOOK), crew, set()).entries]
+@given(pools, st.integers(1, 70), st.integers(1, 10**6))
+def test_no_task_is_longer_than_a_kill_may_lose(pool, blocks, samples):
+    tasks = [entry.task for entry in pending_tasks(Listing(blocks, samples, FACEBOOK), pool, set()).entries]
     assert max(task.seconds(task.threads) for task in tasks) < LONGEST_SECONDS + 5
 
 
 @pytest.mark.parametrize("blocks", [1, 8, 66])
-@pytest.mark.parametrize("crew", [Crew(1, 64), Crew(16, 64), Crew(60, 64), Crew(100, 4)])
-def test_a_job_of_ten_minutes_keeps_its_workers_busy(crew, blocks):
-    samples = int(600 * crew.workers / blocks / FACEBOOK.sample_seconds)
-    assert forecast(make_agenda(Listing(blocks, samples, FACEBOOK), crew, set()), 0.75).seconds < 600 / (
-        0.9 if crew.workers < 2000 else 0.85
+@pytest.mark.parametrize("pool", [WorkerPool(1, 64), WorkerPool(16, 64), WorkerPool(60, 64), WorkerPool(100, 4)])
+def test_a_job_of_ten_minutes_keeps_its_workers_busy(pool, blocks):
+    samples = int(600 * pool.workers / blocks / FACEBOOK.sample_seconds)
+    assert forecast(pending_tasks(Listing(blocks, samples, FACEBOOK), pool, set()), 0.75).seconds < 600 / (
+        0.9 if pool.workers < 2000 else 0.85
     )
 
 
 def test_a_stalled_task_holds_nobody_up_until_the_room_is_used():
-    crew = Crew(10, 1)
-    agenda = make_agenda(Listing(1, 10**8, FACEBOOK), crew, set())
-    schedule, places = Schedule(agenda.entries, agenda.spent), places_of(crew)
+    pool = WorkerPool(10, 1)
+    pending = pending_tasks(Listing(1, 10**8, FACEBOOK), pool, set())
+    schedule, places = Schedule(pending.entries, pending.spent), places_of(pool)
     (stalled, *running), stages = schedule.starts(places), set()
     while running:
         stages.add(running[0].entry.position)
         schedule.finish(running.pop(0))
         running += schedule.starts(places)
     assert len(stages) > 3 and schedule.left > 1000
-    assert schedule.most_bytes <= 3 * crew.workers * FACEBOOK.part_bytes
+    assert schedule.most_bytes <= 3 * pool.workers * FACEBOOK.part_bytes
     schedule.finish(stalled)
     assert list(schedule.starts(places))
 
 
 @pytest.mark.parametrize("samples", [10**5, 10**7, 10**9])
 def test_arrays_are_few_whatever_the_samples(samples):
-    crew = Crew(200, 8, apart=True)
-    agenda = make_agenda(InfectionJob.start(request("lattice:30x30", samples=samples), crew), crew, set())
-    assert 1 <= count_waves(agenda) <= 2
-    for strand in first_wave(agenda.entries):
-        tasks = [agenda.entries[turn].task for turn in strand]
+    pool = WorkerPool(200, 8, apart=True)
+    pending = pending_tasks(InfectionJob.start(request("lattice:30x30", samples=samples), pool), pool, set())
+    assert 1 <= count_waves(pending) <= 2
+    for strand in first_wave(pending.entries):
+        tasks = [pending.entries[turn].task for turn in strand]
         assert {key for task in tasks for key in task.needs} <= {key for task in tasks for key in task.makes}
 
 
 @given(st.integers(2, 300), st.integers(1, 300))
 def test_array_tasks_get_about_equal_work(members, blocks):
-    cut = Rounds(Crew(members, 1, apart=True), blocks, range(10**9), FACEBOOK)
+    cut = Rounds(WorkerPool(members, 1, apart=True), blocks, range(10**9), FACEBOOK)
     assert math.ceil(blocks * cut.pieces / members) < 1.2 * blocks * cut.pieces / members
 
 
-def on(monkeypatch, crew):
-    monkeypatch.setattr(execution, "find_hosting", lambda _: Hosting(crew, 0, 0))
+def on(monkeypatch, pool):
+    monkeypatch.setattr(execution, "find_hosting", lambda _: Hosting(pool, 0, 0))
 
 
 @pytest.mark.parametrize(
@@ -148,30 +150,30 @@ def on(monkeypatch, crew):
     ],
 )
 def test_other_jobs_are_cut_for_their_workers(monkeypatch, kind, network, options):
-    def estimate(crew):
-        on(monkeypatch, crew)
+    def estimate(pool):
+        on(monkeypatch, pool)
         given = options | {"dry_run": True, "quiet": True, "ignore_estimates": True}
         return run_analysis(kind, network, given).attrs["estimate"]
 
     threads = 1 if kind == "testing" else 64  # as `submit` starts them
-    few, many = (estimate(Crew(workers // threads, threads)) for workers in (256, 1024))
+    few, many = (estimate(WorkerPool(workers // threads, threads)) for workers in (256, 1024))
     assert many["seconds"] < few["seconds"] / 2 and few["busy_workers"] > 200
 
 
 def test_the_chain_is_cut_for_its_workers_and_keeps_its_numbers(monkeypatch):
     graph = nx.gnp_random_graph(17, 0.5, seed=1)
     expected = exact(graph, workers=1)
-    monkeypatch.setattr("hpcepi.exact.problem.WHOLE_SECONDS", 1e-3)
+    monkeypatch.setattr("hpcepi.engines.exact.problem.WHOLE_SECONDS", 1e-3)
     tasks = []
-    for crew in Crew(2, 5), Crew(6, 3):
-        on(monkeypatch, crew)
+    for pool in WorkerPool(2, 5), WorkerPool(6, 3):
+        on(monkeypatch, pool)
         np.testing.assert_allclose(exact(graph).mit, expected.mit, rtol=1e-12)
         tasks.append(exact(graph, dry_run=True).attrs["estimate"]["tasks"])
     assert 4 < tasks[0] < tasks[1]
 
 
 def test_a_dry_run_says_when_more_workers_would_not_help(monkeypatch, said):
-    on(monkeypatch, Crew(16, 64))
+    on(monkeypatch, WorkerPool(16, 64))
     hpcepi.infection_times("lattice:30x30", samples=10**9, dry_run=True)
     assert not said
     estimate = hpcepi.infection_times("lattice:30x30", samples=1000, dry_run=True).attrs["estimate"]

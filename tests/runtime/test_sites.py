@@ -16,7 +16,7 @@ from support import assert_same_bits, cli, cli_json, sample, wait_for
 
 import hpcepi
 from hpcepi import machine
-from hpcepi.kernels import lapack
+from hpcepi.compute import lapack
 from hpcepi.runtime.slurm import commands
 from hpcepi.store import objects
 
@@ -165,7 +165,7 @@ def test_other_threads_run_while_lapack_does(invert):
 
 
 def test_a_hopeless_job_is_refused_before_its_tasks_are_listed(monkeypatch):
-    monkeypatch.setattr("hpcepi.runtime.budget.make_agenda", None)
+    monkeypatch.setattr("hpcepi.runtime.budget.pending_tasks", None)
     with pytest.raises(hpcepi.InputError, match=r"TiB of memory.*--no-matrix"):
         sample("path:300000", beta=1)
 

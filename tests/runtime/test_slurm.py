@@ -58,7 +58,7 @@ def test_scancel_ends_the_job_for_good_and_requeue_resumes(slurm, expected):
 
 def test_an_allocation_that_finished_nothing_is_not_requeued(slurm):
     Path("stuck.py").write_text("""
-import os, signal, time, hpcepi.outbreaks.tasks as s
+import os, signal, time, hpcepi.analyses.sampling as s
 s.SamplingTasks.totals = lambda *_, **__: (os.kill(os.getpid(), signal.SIGUSR1), time.sleep(60))
 hpcepi = __import__("hpcepi.cli").cli.main()
 """)

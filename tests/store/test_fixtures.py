@@ -8,7 +8,7 @@ from stored_runs import RUNS, compute, has_fixture, unpack
 from support import assert_same_bits, snapshot
 
 import hpcepi
-from hpcepi.analyses import ANALYSES
+from hpcepi.analyses.registry import ANALYSES
 from hpcepi.api.status import run_status
 from hpcepi.store.plan import FORMAT_VERSION
 

@@ -25,7 +25,7 @@ from support import (
 
 import hpcepi
 from hpcepi.api.status import run_status
-from hpcepi.outbreaks import ticks
+from hpcepi.model import ticks
 from hpcepi.store import datasets
 
 

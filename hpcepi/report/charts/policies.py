@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
+from hpcepi.analyses.vaccinate.options import NONE, SEARCH
 from hpcepi.network.graph import Network
 from hpcepi.notices import counted
-from hpcepi.policy.vaccination.options import NONE, SEARCH
 from hpcepi.report.charts.networks import Colouring, marked_chart, network_chart
 from hpcepi.report.drawing import COLOURS, Chart, band, legend_below, new_figure
 from hpcepi.report.headings import measure_words

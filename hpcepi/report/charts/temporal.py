@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from hpcepi.estimates.flattened import flattened_reach
+from hpcepi.model.study import Study
+from hpcepi.model.time.clock import timeline_of
 from hpcepi.network.graph import Network
 from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS
-from hpcepi.outbreaks.study import Study
-from hpcepi.outbreaks.temporal.clock import timeline_of
-from hpcepi.outbreaks.temporal.flattened import flattened_reach
 from hpcepi.report.drawing import Chart, literal, new_figure, thinned
 from hpcepi.store.plan import Plan
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from hpcepi.machine import usable_cores
-from hpcepi.runtime.crew import Crew, Outset
 from hpcepi.runtime.job import Job
+from hpcepi.runtime.pool import RunState, WorkerPool
 from hpcepi.runtime.schedule import Start
 from hpcepi.store.objects import DiskStore, Stamps, Store
 from hpcepi.store.runs import Run
@@ -26,35 +26,35 @@ class TaskLost(Exception):
     """Its worker is gone, and it must be started again."""
 
 
-class Shift(NamedTuple):
-    """One pass through a job's tasks. Its store holds the outset, from which other processes list the same tasks."""
+class Attempt(NamedTuple):
+    """One pass through a job's tasks. Its store holds the run's state, so that other processes list the same tasks."""
 
     job: Job[Any]
     store: Store
 
     @classmethod
-    def open(cls, job: Job[Any], run: Run, outset: Outset) -> Self:
+    def open(cls, job: Job[Any], run: Run, state: RunState) -> Self:
         store = run.open_stage()
         if isinstance(store, DiskStore):
-            text = json.dumps([outset.crew, sorted(outset.parts)])
-            store.write(store.own_key("outset"), {"json": np.frombuffer(text.encode(), np.uint8)})
-            store.write(store.own_key("prepared"), job.prepared if outset.crew.processes > 1 else {}, usable_cores())
+            text = json.dumps([state.pool, sorted(state.parts)])
+            store.write(store.own_key("state"), {"json": np.frombuffer(text.encode(), np.uint8)})
+            store.write(store.own_key("prepared"), job.prepared if state.pool.processes > 1 else {}, usable_cores())
         return cls(job, store)
 
 
-def join_shift(job: Job[Any], store: DiskStore) -> Outset:
+def join_attempt(job: Job[Any], store: DiskStore) -> RunState:
     """In another process than the driver's."""
     if not job.prepared:
         job.prepared.update(store.read(store.own_key("prepared"), usable_cores()))
-    crew, parts = json.loads(store.read(store.own_key("outset"))["json"].tobytes())
-    return Outset(Crew(*crew), frozenset(parts))
+    pool, parts = json.loads(store.read(store.own_key("state"))["json"].tobytes())
+    return RunState(WorkerPool(*pool), frozenset(parts))
 
 
 class Launcher(Protocol):
     def places(self) -> Mapping[str, int]:
         """The threads of each process, just now: never none, and the same object until they change."""
 
-    def submit(self, shift: Shift, start: Start, store: Store) -> Future[Stamps]:
+    def submit(self, attempt: Attempt, start: Start, store: Store) -> Future[Stamps]:
         """Start `job.perform`, and return its future."""
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
@@ -64,7 +64,7 @@ class Launcher(Protocol):
 class Resources(NamedTuple):
     """What a launcher is asked for."""
 
-    crew: Crew  # that is expected
+    pool: WorkerPool  # that is expected
     cluster: Any = "threads"
     most_workers: int | None = None  # of a cluster that has more
     narrow: bool = False  # whether each worker thread counts as a process, so that no task takes several

@@ -20,9 +20,9 @@ import distributed
 
 from hpcepi.errors import HpcepiError, InputError
 from hpcepi.notices import notify
-from hpcepi.runtime.crew import first_threads
-from hpcepi.runtime.launchers import ALLOWED_LOSSES, Item, Launcher, Resources, Result, Shift, TaskLost, worker
+from hpcepi.runtime.launchers import ALLOWED_LOSSES, Attempt, Item, Launcher, Resources, Result, TaskLost, worker
 from hpcepi.runtime.launchers.tls import Keys
+from hpcepi.runtime.pool import first_threads
 from hpcepi.runtime.schedule import Start
 from hpcepi.store.objects import DiskStore, Store
 
@@ -84,16 +84,18 @@ class DaskLauncher:
             zip(names, first_threads(map(threads.__getitem__, names), self.resources.most_workers), strict=False)
         )
 
-    def submit(self, shift: Shift, start: Start, store: Store) -> Any:
-        assert isinstance(shift.store, DiskStore)
-        job, entry, resources = shift.job, start.entry, self.resources
-        self.runs.add(shift.store.root)
+    def submit(self, attempt: Attempt, start: Start, store: Store) -> Any:
+        assert isinstance(attempt.store, DiskStore)
+        job, entry, resources = attempt.job, start.entry, self.resources
+        self.runs.add(attempt.store.root)
         if resources.cluster == "mpi":
-            worker.share(shift.store.root, job)
+            worker.share(attempt.store.root, job)
         # The dashboard groups tasks by the words that their keys start with.
         action = entry.task.work.func.__name__.strip("_").replace("_", "-")
         memory = (0, 0) if resources.ignore_estimates else (resources.process_memory, resources.task_memory)
-        order = worker.Order(type(job), job.plan.identity, shift.store, resources.device, resources.gpus_each, *memory)
+        order = worker.Order(
+            type(job), job.plan.identity, attempt.store, resources.device, resources.gpus_each, *memory
+        )
         tied = not start.place.startswith(SEAT)
         remote = self.client.submit(
             worker.perform,
@@ -200,8 +202,8 @@ def launch_local(resources: Resources) -> Iterator[Launcher]:
         own_cluster(),
         _main_hidden(),
         distributed.LocalCluster(
-            n_workers=resources.crew.processes,
-            threads_per_worker=resources.crew.threads,
+            n_workers=resources.pool.processes,
+            threads_per_worker=resources.pool.threads,
             host=None if resources.interface else LOOPBACK,
             interface=resources.interface,
             security=Keys.temporary(),  # TLS, with keys that exist in memory only

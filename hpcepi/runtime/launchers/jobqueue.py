@@ -60,7 +60,7 @@ def launch(resources: Resources) -> Iterator[Launcher]:
     folder.mkdir(mode=0o700)
     if resources.device == "gpu":  # a job for each GPU
         site = replace(site, gpus=1)
-    jobs, cpus = resources.crew.processes, resources.crew.threads
+    jobs, cpus = resources.pool.processes, resources.pool.threads
     interface = resources.interface or site.interface
     megabytes = math.ceil(
         1.25 * (2 * resources.process_memory + cpus * resources.task_memory) / 2**20

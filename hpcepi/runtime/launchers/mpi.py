@@ -19,8 +19,8 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, NamedTuple, NoReturn
 
+from hpcepi.compute.threads import blas_threads
 from hpcepi.errors import InputError
-from hpcepi.kernels.threads import blas_threads
 from hpcepi.machine import usable_cores
 from hpcepi.runtime.launchers import Launcher, Resources
 from hpcepi.runtime.stopping import SIGNALS, before_exit

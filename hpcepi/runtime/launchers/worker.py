@@ -14,12 +14,12 @@ from typing import Any
 
 from distributed import get_worker
 
+from hpcepi.compute.gpu.devices import usable_gpus
+from hpcepi.compute.gpu.lending import Offer
 from hpcepi.errors import HpcepiError, InputError
-from hpcepi.kernels.cuda.devices import usable_gpus
-from hpcepi.kernels.cuda.lending import Offer
 from hpcepi.notices import quietly, size_text
 from hpcepi.runtime.job import Job, Task
-from hpcepi.runtime.launchers import join_shift
+from hpcepi.runtime.launchers import join_attempt
 from hpcepi.store.objects import DiskStore, Stamps
 from hpcepi.store.runs import DiskRun
 
@@ -31,11 +31,11 @@ IDLE_SECONDS = 900  # after which a job is taken for one whose driver was killed
 
 @dataclass(frozen=True)
 class Order:
-    """What all the tasks of a shift have in common."""
+    """What all the tasks of an attempt have in common."""
 
     job_type: type[Job[Any]]
     identity: str
-    shift: DiskStore
+    attempt: DiskStore
     device: str
     gpus_each: int | None
     process_memory: int
@@ -44,11 +44,11 @@ class Order:
 
 @dataclass
 class _Held:
-    """A run's job in this process, and the tasks of its latest shift."""
+    """A run's job in this process, and the tasks of its latest attempt."""
 
     lock: threading.Lock = field(default_factory=threading.Lock)
     job: Job[Any] | None = None
-    shift: DiskStore | None = None
+    attempt: DiskStore | None = None
     used: float = field(default_factory=time.monotonic)
 
     def task(self, order: Order, position: int, number: int) -> tuple[Job[Any], Task]:
@@ -57,10 +57,10 @@ class _Held:
                 job = _load(order)
                 self.release()
                 self.job = job
-            if self.shift != order.shift:
-                stages = self.job.stages(join_shift(self.job, order.shift))
+            if self.attempt != order.attempt:
+                stages = self.job.stages(join_attempt(self.job, order.attempt))
                 self._tasks = lru_cache(8)(lambda position: stages[position].tasks())
-                self.shift = order.shift
+                self.attempt = order.attempt
             tasks: Sequence[Task] = self._tasks(position)
             return self.job, tasks[number]
 
@@ -95,7 +95,7 @@ def perform(order: Order, position: int, number: int, store: DiskStore, threads:
 
 
 def _load(order: Order) -> Job[Any]:
-    worker, root = get_worker(), order.shift.root
+    worker, root = get_worker(), order.attempt.root
     plan = DiskRun(root).plan()
     if plan is None or plan.identity != order.identity:
         raise HpcepiError(f"The worker {worker.name} cannot see {root}. Put -o on a shared file system.")

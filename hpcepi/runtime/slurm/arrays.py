@@ -18,12 +18,12 @@ import numpy as np
 
 from hpcepi.errors import HpcepiError, InputError, StoppedError
 from hpcepi.notices import counted, notify
-from hpcepi.runtime.agenda import Agenda, Entry
+from hpcepi.runtime.attempt import make_attempt
 from hpcepi.runtime.job import Job
-from hpcepi.runtime.launchers import Launcher, Shift, join_shift
+from hpcepi.runtime.launchers import Attempt, Launcher, join_attempt
+from hpcepi.runtime.pending import Entry, PendingTasks
 from hpcepi.runtime.progress import Progress
 from hpcepi.runtime.schedule import dependencies
-from hpcepi.runtime.shift import work_shift
 from hpcepi.runtime.slurm.commands import is_continuation, sbatch, slurm
 from hpcepi.runtime.slurm.scripts import with_role
 from hpcepi.runtime.stopping import StopRequest
@@ -67,57 +67,57 @@ def first_wave(entries: Sequence[Entry]) -> list[list[int]]:
     return strands
 
 
-def _is_worth_an_array(agenda: Agenda, strands: list[list[int]], first: bool) -> bool:
+def _is_worth_an_array(pending: PendingTasks, strands: list[list[int]], first: bool) -> bool:
     """The bulk of a run goes to an array however small it is, since that was asked for."""
-    cost = sum(agenda.entries[turn].task.cost for strand in strands for turn in strand)
-    large = cost > WORTH_THE_QUEUE * agenda.outset.crew.threads or (first and cost > agenda.cost / 2)
-    return large and min(len(strands), agenda.outset.crew.processes) > 1
+    cost = sum(pending.entries[turn].task.cost for strand in strands for turn in strand)
+    large = cost > WORTH_THE_QUEUE * pending.state.pool.threads or (first and cost > pending.cost / 2)
+    return large and min(len(strands), pending.state.pool.processes) > 1
 
 
-def count_waves(agenda: Agenda) -> int:
-    """The job arrays that an agenda takes, if none is cut short."""
+def count_waves(pending: PendingTasks) -> int:
+    """The job arrays that the pending tasks take, if none is cut short."""
     arrays = 0
-    while agenda.entries:
-        strands = first_wave(agenda.entries)
-        arrays += _is_worth_an_array(agenda, strands, first=not arrays)
+    while pending.entries:
+        strands = first_wave(pending.entries)
+        arrays += _is_worth_an_array(pending, strands, first=not arrays)
         done = {turn for strand in strands for turn in strand}
-        agenda = agenda._replace(entries=[entry for turn, entry in enumerate(agenda.entries) if turn not in done])
+        pending = pending._replace(entries=[entry for turn, entry in enumerate(pending.entries) if turn not in done])
     return arrays
 
 
-def _portion(agenda: Agenda, turns: list[int]) -> Agenda:
+def _portion(pending: PendingTasks, turns: list[int]) -> PendingTasks:
     """Some of the tasks. They delete only the parts that no other task needs."""
     chosen = set(turns)
-    others = {key for turn, entry in enumerate(agenda.entries) if turn not in chosen for key in entry.task.needs}
-    return agenda._replace(entries=[agenda.entries[turn] for turn in sorted(turns)], spent=agenda.spent - others)
+    others = {key for turn, entry in enumerate(pending.entries) if turn not in chosen for key in entry.task.needs}
+    return pending._replace(entries=[pending.entries[turn] for turn in sorted(turns)], spent=pending.spent - others)
 
 
-def hand_over(shift: Shift, agenda: Agenda, progress: Progress) -> Agenda:
+def hand_over(attempt: Attempt, pending: PendingTasks, progress: Progress) -> PendingTasks:
     """Submit the first wave and a driver to follow it; or if that is too little work, return what to run here."""
-    mark = f"{shift.job.plan.identity}-{agenda.cost!r}"
+    mark = f"{attempt.job.plan.identity}-{pending.cost!r}"
     if os.environ.get("HPCEPI_PROGRESS") == mark:
         raise HpcepiError(
             "The last job array finished no task, so no other follows it. See its logs, then submit `resume`."
         )
-    strands = first_wave(agenda.entries)
-    if not _is_worth_an_array(agenda, strands, first=not is_continuation()):
-        if not count_waves(agenda) or (is_continuation() and agenda.cost < WORTH_THE_QUEUE):
-            return agenda
-        return _portion(agenda, [turn for strand in strands for turn in strand])
-    assert isinstance(shift.store, DiskStore)
-    size = min(agenda.outset.crew.processes, len(strands))
-    shift.store.write(shift.store.own_key("shares"), _deal(agenda, strands, size))
+    strands = first_wave(pending.entries)
+    if not _is_worth_an_array(pending, strands, first=not is_continuation()):
+        if not count_waves(pending) or (is_continuation() and pending.cost < WORTH_THE_QUEUE):
+            return pending
+        return _portion(pending, [turn for strand in strands for turn in strand])
+    assert isinstance(attempt.store, DiskStore)
+    size = min(pending.state.pool.processes, len(strands))
+    attempt.store.write(attempt.store.own_key("shares"), _deal(pending, strands, size))
     script = os.fsdecode(Path(os.environ["HPCEPI_SCRIPT"]).read_bytes())
-    array = sbatch(with_role(script, stage=shift.store.staging.name), f"--array=0-{size - 1}").number
+    array = sbatch(with_role(script, stage=attempt.store.staging.name), f"--array=0-{size - 1}").number
     sbatch(with_role(script, progress=mark), f"--dependency=afterany:{array}")
     progress.record(array)
     tasks = counted(sum(map(len, strands)), "task")
     raise StoppedError(f"Handed {tasks} to the job array {array}; another job follows it.")
 
 
-def _deal(agenda: Agenda, strands: list[list[int]], size: int) -> dict[str, np.ndarray]:
+def _deal(pending: PendingTasks, strands: list[list[int]], size: int) -> dict[str, np.ndarray]:
     """Give each strand, from the longest down, to the array task that has least."""
-    entries, members = agenda.entries, np.full(len(agenda.entries), -1)
+    entries, members = pending.entries, np.full(len(pending.entries), -1)
     loads = [(0.0, member) for member in range(size)]
     for cost, strand in sorted(((sum(entries[turn].task.cost for turn in own), own) for own in strands), reverse=True):
         load, member = loads[0]
@@ -136,9 +136,9 @@ def run_share(job: Job[Any], run: DiskRun, launcher: Launcher) -> None:
     store = DiskStore(run.root, run.root / STAGES / os.environ["HPCEPI_STAGE"])
     if not store.has(store.own_key("shares")):
         raise HpcepiError("This array's tasks were withdrawn by another hpcepi, which has taken over the run.")
-    member, outset = int(os.environ["SLURM_ARRAY_TASK_ID"]), join_shift(job, store)
+    member, state = int(os.environ["SLURM_ARRAY_TASK_ID"]), join_attempt(job, store)
     dealt = store.read(store.own_key("shares"))
-    stages, own = job.stages(outset), dealt["tasks"][dealt["members"] == member].tolist()
+    stages, own = job.stages(state), dealt["tasks"][dealt["members"] == member].tolist()
     tasks = {position: stages[position].tasks() for position in {position for position, _ in own}}
     entries = [Entry(position, number, stages[position].name, tasks[position][number]) for position, number in own]
     kept = job.lasting.union(dealt["shared"].tobytes().decode().split())
@@ -149,8 +149,8 @@ def run_share(job: Job[Any], run: DiskRun, launcher: Launcher) -> None:
         if entry:
             store.write_receipt(member, next(finished))
 
-    agenda = Agenda(outset, entries, skipped=0, spent=spent, stale=frozenset())
+    pending = PendingTasks(state, entries, skipped=0, spent=spent, stale=frozenset())
     with StopRequest() as stop:
-        if not work_shift(Shift(job, store), agenda, run, launcher, stop, report):
+        if not make_attempt(Attempt(job, store), pending, run, launcher, stop, report):
             raise StoppedError(f"Stopped by {stop.reason}. The next job hands out what is left.")
     notify(f"Ran {counted(len(entries), 'task')} of this array.")

@@ -1,0 +1,1 @@
+"""`testing` and `sis`, which advance everyone a day or a step at a time."""

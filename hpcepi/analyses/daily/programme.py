@@ -1,0 +1,87 @@
+"""From the options of `hpcepi testing` to its plan."""
+
+from dataclasses import replace
+
+from numpy.random import RandomState
+
+from hpcepi.analyses.daily.first_cases import candidate_table, with_first_cases
+from hpcepi.analyses.daily.options import DAY_SECONDS, Programme, TestingOptions
+from hpcepi.choices import choice
+from hpcepi.errors import InputError
+from hpcepi.model.disease import Model, with_transmission
+from hpcepi.network.communities import draw_communities
+from hpcepi.network.contacts import FLATTEN, Contacts, model_choices, time_faults
+from hpcepi.network.days import split_days
+from hpcepi.network.graph import Network
+from hpcepi.network.stamps import scale_of
+from hpcepi.notices import counted, notify
+from hpcepi.ranking.measures import MEASURES
+from hpcepi.ranking.options import Scoring
+from hpcepi.ranking.scoring import check_directions
+from hpcepi.store.plan import Plan
+
+
+def plan_programme(contacts: Contacts, options: TestingOptions) -> Plan:
+    network, days, day_length = _read_days(contacts, options)
+    drawn = _drawn_name(network)
+    if options.fixed_graph and not drawn:
+        raise InputError(
+            "--fixed-graph is for planted-partition and salathe-jones, which are otherwise drawn each day."
+        )
+    if options.durations and (network.weights is not None or options.beta or options.risk):
+        raise InputError(
+            "--durations sets each contact's probability, so it cannot go with --weight, --risk or --beta."
+        )
+    busiest = max(days, key=lambda day: len(day.edges), default=network)
+    resolved = replace(options, risk="minutes") if options.durations else with_transmission(options, network)
+    Model(options.beta, options.risk).rates(busiest)  # states the range of probabilities
+    resolved = replace(
+        with_first_cases(resolved, network, usual=2),
+        by=tuple(dict.fromkeys([*options.by, "random"])),
+        day_length=day_length,
+        drawn=drawn,
+        recorded_days=len(days),
+    )
+    measures = tuple(name for name in options.by if name in MEASURES)
+    check_directions(measures, network)
+    ranking = Scoring(by=measures, regularisation=options.regularisation).stored()
+    del ranking["beta"]  # it is the programme's
+    tables = candidate_table(network, options)
+    for number, day in enumerate(days):
+        arrays = {"edges": day.edges, "weights": day.weights, "chances": day._chances}
+        tables |= {f"{name}.{number}": array for name, array in arrays.items() if array is not None}
+    return Plan("testing", network, resolved.stored(Programme) | {"ranking": ranking}, tables)
+
+
+def _read_days(contacts: Contacts, options: TestingOptions) -> tuple[Network, list[Network], float | None]:
+    """The network of all the days and, if there are time stamps to follow, that of each, and a day's length."""
+    is_daily = options.daily or options.day_length is not None
+    network, records = contacts.read(timed=is_daily or not contacts.asks_for_static)
+    choices = model_choices(network, can_weigh=not options.durations)
+    if network._timeline is None:
+        if is_daily:
+            raise InputError("--daily and --day-length need time stamps. Name their column with --time-column.")
+        return contacts.settled(network, choices), [], None
+    unit = scale_of(network._origin).unit
+    choices += time_faults(network, may_flatten=not is_daily)
+    if not (unit or is_daily or isinstance(network._timeline, str)):
+        answers = {"--day-length 1": "or another length of a day, in the stamps' unit"}
+        choices.append(choice("The records have time stamps, and nothing says how long a day is.", answers | FLATTEN))
+    whole = replace(network, _timeline=None, _origin=network._origin | {"time_flattened": False})
+    contacts.settled(whole, choices)
+    day_length = options.day_length or DAY_SECONDS / (unit or 1)
+    days = split_days(network, records, day_length)
+    notify(f"  It has {counted(len(days), 'day')}, used in turn.")
+    return whole, days, day_length
+
+
+def _drawn_name(network: Network) -> str | None:
+    """The name of a built-in network that is drawn afresh each day."""
+    origin = network.summary()
+    if origin.get("format") != "built in" or draw_communities(origin["name"], RandomState(0)) is None:
+        return None
+    if network.directed or network.weights is not None or network.attributes or "people_cut" in origin:
+        raise InputError(
+            f"{origin['name']} is drawn afresh each day, so reading options cannot apply to it. Drop them."
+        )
+    return str(origin["name"])

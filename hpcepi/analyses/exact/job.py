@@ -1,0 +1,251 @@
+"""The exact chain as a job: blocks of states, and then the answers put together."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from hpcepi.analyses.exact.options import ExactOptions
+from hpcepi.errors import InputError
+from hpcepi.estimates.observables.goals import CHANCES, TIMES, among_goals
+from hpcepi.estimates.observables.pairs import MIT
+from hpcepi.estimates.observables.spread import MICT, REACH
+from hpcepi.model.disease import Model, arcs_of, with_transmission
+from hpcepi.model.seeding import StartsAndGoals
+from hpcepi.network.contacts import Contacts
+from hpcepi.network.graph import Network, paired_share
+from hpcepi.network.people import with_people_checked
+from hpcepi.notices import counted
+from hpcepi.runtime.job import Estimate, Job, Stage, Task, packed_share, stages_of
+from hpcepi.runtime.pool import RunState, WorkerPool
+from hpcepi.store.objects import Store, part_key
+from hpcepi.store.plan import Plan
+from hpcepi.store.schema import Schema, chunked
+
+if TYPE_CHECKING:
+    from hpcepi.engines.exact.problem import ChainProblem
+
+BATCH_SECONDS = 1.0  # of small chains in one task
+ROW_ENTRIES = 2**22
+
+
+def plan_chain(network: Network, options: ExactOptions) -> Plan:
+    options = with_people_checked(with_transmission(options, network), network)
+    rates = Model(options.beta, options.risk).rates(network)
+    if (rates.values[rates.values > 0] < 1e-290).any():
+        raise InputError("A probability is so small that its mean time cannot be represented. Use a larger --beta.")
+    values = rates.values if rates.both_ways else np.broadcast_to(rates.values, len(network.edges))
+    tables = {"rates": values if rates.both_ways or network.directed else np.tile(values, 2)}
+    return Plan("exact", network, options.stored(), tables, options={"core_hours": options.core_hours})
+
+
+def rate_matrix(plan: Plan) -> csr_array:
+    """−ln(1 − p) for each arc that can transmit."""
+    network = plan.network
+    matrix = csr_array((plan.tables["rates"].copy(), arcs_of(network, not network.directed)), (len(network),) * 2)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def block_threads(seconds: float, all_seconds: float, pool: WorkerPool) -> int:
+    """Each block waits for others, so none should take more than a small part of the whole run."""
+    longest = max(all_seconds / pool.workers / 50, 1.0)
+    return pool.threads // max(1, int(pool.threads * longest / max(seconds, longest)))
+
+
+class ExactJob(Job[ExactOptions]):
+    """A block holds the states that share their top bits, and needs only blocks with more of those bits set.
+
+    So those with the most are listed first. Chains too small to be cut are solved several to a task.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self.options = ExactOptions.load(plan.parameters)
+        self.asked, self.rates = StartsAndGoals(plan.network, self.options), rate_matrix(plan)
+        self.rows = min(len(self.asked.sources), max(1, ROW_ENTRIES // len(plan.network)))
+
+    @classmethod
+    def request(cls, contacts: Contacts, options: ExactOptions) -> Plan:
+        return plan_chain(contacts.static("the exact chain"), options)
+
+    @classmethod
+    def start(cls, request: Plan, pool: WorkerPool) -> Self:
+        from hpcepi.engines.exact.decomposition import choose_chains
+
+        job = cls(request)
+        chains, left_out = choose_chains(job.rates, job.asked, job.options.core_hours, pool)
+        warning = (
+            f"mit is exact, but mict is out of reach for {counted(left_out, 'source')}, and is NaN there. "
+            "`hpcepi mit` estimates it."
+        )
+        return cls(replace(request, layout={"chains": chains}, findings={"warnings": [warning]} if left_out else {}))
+
+    @cached_property
+    def schema(self) -> Schema:
+        asked = self.asked
+        goals = sorted(among_goals(TIMES | CHANCES, asked).items(), key=lambda goal: len(goal[1].dimensions))
+        variables = (MIT if asked.matrix else {}) | MICT | REACH | dict(goals)
+        return Schema(asked.coordinates(asked.matrix), chunked(variables, source=self.rows))
+
+    def stages(self, state: RunState) -> list[Stage]:
+        by_size: dict[int, list[Task]] = {}
+        for number, spec in enumerate(self._chains):
+            if spec["top_bits"]:
+                for size, task in self._block_tasks(number, spec, state.pool):
+                    by_size.setdefault(size, []).append(task)
+        sizes = sorted(by_size, reverse=True)
+        groups = {f"blocks with {size} of their people infected": by_size[size] for size in sizes}
+        groups["small chains"] = self._batch_tasks()
+        answers = tuple(key for tasks in groups.values() for task in tasks for key in task.makes if "answers" in key)
+        firsts = range(0, len(self.asked.sources), self.rows)
+        groups["writing results"] = [self._assemble_task(first, answers) for first in firsts]
+        return stages_of(groups)
+
+    def estimate(self, state: RunState) -> Estimate:
+        def total(name: str) -> float:
+            return sum(spec[name] for spec in self._chains)
+
+        cut = [spec for spec in self._chains if spec["top_bits"]]
+        return Estimate(
+            # A task holds its block, and one other block with its encoded bytes.
+            worker_memory=int(4 * max((spec["block_bytes"] for spec in self._chains), default=0)) + 40 * ROW_ENTRIES,
+            shared_memory=200 * self.rates.nnz,
+            part_bytes=int(sum(spec["bytes"] for spec in cut)),
+            part_files=sum(min(2 ** spec["top_bits"], 4096) for spec in cut),
+            remedy="Ask for less with --no-matrix, or sample with `hpcepi mit`.",
+            packed=0.75 if cut else packed_share(paired_share(self.plan.network, self.asked.sources)),
+            work=f"about {total('states'):.3g} states and {total('transitions'):.3g} transitions",
+            details={"states": round(total("states")), "transitions": round(total("transitions"))},
+        )
+
+    @property
+    def _chains(self) -> list[dict[str, Any]]:
+        return list(self.plan.layout["chains"])
+
+    def _problem(self, number: int) -> "ChainProblem":
+        from hpcepi.engines.exact.decomposition import make_problem
+
+        return make_problem(self.rates, self.asked, self._chains[number])
+
+    def _block_tasks(self, number: int, spec: dict[str, Any], pool: WorkerPool) -> list[tuple[int, Task]]:
+        problem, top = self._problem(number), spec["top_bits"]
+        blocks = problem.blocks(top)
+        keys = {block: part_key("states", number, f"{block:x}") for block in blocks.tolist()}
+        above = [problem.blocks_above(block, blocks, top) for block in keys]
+        pulls = 1 + np.array(list(map(len, above)))
+        shares = np.maximum(problem.work_shares(blocks, top), pulls / pulls.sum() / 2)  # a counted misses rare blocks
+        tasks = []
+        for block, others, share in zip(keys, above, (shares / shares.sum()).tolist(), strict=True):
+            needs = tuple(keys[other] for other in others)
+            makes: tuple[str, ...] = (keys[block],)
+            if len(problem.starts_in(block, top)):
+                makes += (part_key("answers", number, f"{block:x}"),)
+            work = partial(self.solve_block, number=number, block=block, needs=needs, makes=makes)
+            cost = share * spec["seconds"] + 3e-9 * spec["bytes"] / len(blocks) * (1 + len(others) / 4)
+            task = Task(work, needs, makes, cost, 0.99 * cost, block_threads(cost, spec["seconds"], pool))
+            tasks.append((block.bit_count(), task))
+        return tasks
+
+    def _batch_tasks(self) -> list[Task]:
+        batches: dict[int, list[int]] = {}
+        seconds = 0.0
+        for number, spec in enumerate(self._chains):
+            if not spec["top_bits"]:
+                batches.setdefault(int(seconds / BATCH_SECONDS), []).append(number)
+                seconds += spec["seconds"]
+        keys = {batch: part_key("answers", "small", batch) for batch in batches}
+        return [
+            Task(partial(self.solve_small, numbers=batches[batch], key=key), (), (key,), seconds / len(keys))
+            for batch, key in keys.items()
+        ]
+
+    def _assemble_task(self, first: int, answers: tuple[str, ...]) -> Task:
+        count = min(self.rows, len(self.asked.sources) - first)
+        makes = self.schema.keys(self.schema.chunks, (first,), (count,))
+        return Task(
+            partial(self.assemble, first=first, keys=answers), answers, makes, 1e-7 * self.rows * len(self.plan.network)
+        )
+
+    def solve_block(
+        self, store: Store, threads: int, number: int, block: int, needs: tuple[str, ...], makes: tuple[str, ...]
+    ) -> None:
+        problem = self._problem(number)
+        solved = problem.solve(block, self._chains[number], store.read, needs, threads)
+        store.write(makes[0], solved)
+        if len(makes) > 1:
+            store.write(makes[1], self._answers(number, problem, block, solved))
+
+    def solve_small(self, store: Store, threads: int, numbers: list[int], key: str) -> None:
+        found = []
+        for number in numbers:
+            problem = self._problem(number)
+            found.append(self._answers(number, problem, 0, problem.solve(0, self._chains[number], store.read, (), 1)))
+        store.write(key, _joined(found))
+
+    def _answers(
+        self, number: int, problem: "ChainProblem", block: int, solved: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """What a block says of the outbreaks that start in it: times to goals, and times between pairs."""
+        spec, people, asked = self._chains[number], problem.people, self.asked
+        starts = problem.starts_in(block, spec["top_bits"])
+        times, members = problem.answers(solved, starts), problem.members(starts)
+        sources = np.array([people[row].min() for row in members])
+        goals = 1 + asked.goals
+        answers = {"sources": sources, "goals": times[:, :goals]} if spec["whole"] else {}
+        if spec["pairs"]:
+            rows, columns = np.nonzero(problem.reached(members) & ~members)
+            answers |= {
+                "tails": sources[rows],
+                "heads": people[columns],
+                "times": times[:, -len(people) :][rows, columns],
+            }
+        return answers
+
+    def assemble(self, store: Store, threads: int, first: int, keys: tuple[str, ...]) -> None:
+        asked, found = self.asked, _joined([store.read(key) for key in keys])
+        sources = asked.sources[first : first + self.rows]
+        starts, together = (asked.infected, True) if len(asked.infected) else (sources, False)
+        hops = csgraph.dijkstra(self.rates, indices=starts, unweighted=True, min_only=together)
+        reached = np.atleast_2d(np.isfinite(hops))
+        reach = reached.sum(axis=1)
+        goals = np.full((len(self.plan.network), 1 + asked.goals), np.nan)
+        goals[sources[reach == 1]] = 0
+        if "sources" in found:
+            goals[found["sources"]] = found["goals"]
+        results = {"mict": goals[sources, 0], "reach": reach}
+        if asked.matrix:
+            results["mit"] = self._pair_times(found, sources)
+        if asked.targets_needed:
+            met = reached[:, asked.targets].sum(axis=1) >= asked.targets_needed
+            results |= {"p_targets": met, "time_to_targets": np.where(met, goals[sources, 1], np.inf)}
+        if asked.fractions:
+            met = reach[:, None] >= asked.people_needed
+            results |= {
+                "p_fraction": met,
+                "time_to_fraction": np.where(met, goals[sources, -len(asked.fractions) :], np.inf),
+            }
+        for name, values in results.items():
+            store.write_result(self.schema, name, (first,), values)
+
+    def _pair_times(self, found: dict[str, np.ndarray], sources: np.ndarray) -> np.ndarray:
+        """Add up times across cut vertices.
+
+        Mean times obey the triangle inequality, so that is a shortest-path problem over the solved pairs. A single
+        contact, at 1/p, is never shorter than its pair's time, and is exactly that where it is a bridge.
+        """
+        alone = self.rates.copy()
+        alone.data = -np.expm1(-alone.data)
+        if "times" in found:  # speeds, not times, so that an absent entry loses
+            alone = alone.maximum(csr_array((1 / found["times"], (found["tails"], found["heads"])), alone.shape))
+        alone.data = 1 / alone.data
+        times = csgraph.dijkstra(alone, indices=sources)
+        times[:, self.asked.infected] = 0
+        return np.asarray(times)
+
+
+def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    names = {name for part in parts for name in part}
+    return {name: np.concatenate([part[name] for part in parts if name in part]) for name in sorted(names)}

@@ -1,0 +1,128 @@
+"""One record for each kind of analysis. Its parts are named and not imported, so that `--help` stays quick."""
+
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from hpcepi.errors import InputError
+
+if TYPE_CHECKING:
+    from hpcepi.options.groups import Options
+    from hpcepi.runtime.job import Job
+
+
+class Analysis(NamedTuple):
+    title: str
+    purpose: str  # the command's help
+    example: str
+    options: str  # a group of options
+    job: str
+    summary: str = "hpcepi.report.plain"  # a module with the functions of `report.summary.Wording`
+    charts: str = "hpcepi.report.charts.networks:network_alone"
+    answer_first: bool = False  # whether the command prints its answer in words, as a report does
+    threads_pay: bool = True  # or its tasks hold the GIL, and each core needs a process
+
+    @property
+    def option_group(self) -> "type[Options]":
+        group: type[Options] = resolve_name(self.options)
+        return group
+
+    @property
+    def job_type(self) -> "type[Job[Any]]":
+        job: type[Job[Any]] = resolve_name(self.job)
+        return job
+
+
+ANALYSES = {  # by the kind, which is the command's name and is stored in each run
+    "mit": Analysis(
+        title="Infection times",
+        purpose="Sample mean infection times, and find the fastest spreaders.",
+        example="karate --beta 0.1 --samples 1000 -o karate.zarr",
+        options="hpcepi.model.options:InfectionOptions",
+        job="hpcepi.analyses.infection_times:InfectionJob",
+        summary="hpcepi.report.spreaders",
+        charts="hpcepi.report.charts.spreaders:infection_charts",
+    ),
+    "outbreak": Analysis(
+        title="Outbreaks",
+        purpose="Find how likely a large outbreak is, and what each policy would change.",
+        example="karate --r0 1.5,3 --infectious-period 4",
+        options="hpcepi.analyses.options:OutbreakOptions",
+        job="hpcepi.analyses.outbreak:OutbreakJob",
+        summary="hpcepi.report.outbreaks",
+        charts="hpcepi.report.charts.outbreaks:outbreak_charts",
+        answer_first=True,
+    ),
+    "vaccinate": Analysis(
+        title="Whom to vaccinate",
+        purpose="Choose whom to vaccinate, and compare that with simple rules.",
+        example="karate --doses 1,2 --r0 2 --infectious-period 4",
+        options="hpcepi.analyses.vaccinate.options:VaccinationOptions",
+        job="hpcepi.analyses.vaccinate.job:VaccinationJob",
+        summary="hpcepi.report.vaccination",
+        charts="hpcepi.report.charts.policies:vaccination_charts",
+        answer_first=True,
+    ),
+    "exact": Analysis(
+        title="Exact infection times",
+        purpose="Solve for mean times exactly, on small or tree-like networks.",
+        example="lattice:3x4 --infected 1,2 --targets 12 --fractions 0.5",
+        options="hpcepi.analyses.exact.options:ExactOptions",
+        job="hpcepi.analyses.exact.job:ExactJob",
+        summary="hpcepi.report.spreaders",
+        charts="hpcepi.report.charts.spreaders:infection_charts",
+    ),
+    "rank": Analysis(
+        title="Rankings",
+        purpose="Rank people or contacts by several measures, side by side.",
+        example="karate --by mict,kemeny,rwb",
+        options="hpcepi.ranking.options:RankOptions",
+        job="hpcepi.analyses.rank:RankJob",
+        summary="hpcepi.report.rankings",
+        charts="hpcepi.report.charts.rankings:rank_charts",
+    ),
+    "walk": Analysis(
+        title="Random walk",
+        purpose="Find a random walk's passage times and Kemeny's constant.",
+        example="paw --spectrum",
+        options="hpcepi.ranking.options:WalkOptions",
+        job="hpcepi.analyses.walk:WalkJob",
+        summary="hpcepi.report.walks",
+        charts="hpcepi.report.charts.rankings:walk_charts",
+    ),
+    "arrival": Analysis(
+        title="Arrival times",
+        purpose="Predict arrival times in cities, from passenger fluxes.",
+        example="karate --weight-scale 1000 --sources 0 --simulate",
+        options="hpcepi.analyses.arrival.options:ArrivalOptions",
+        job="hpcepi.analyses.arrival.job:ArrivalJob",
+        summary="hpcepi.report.arrival",
+        charts="hpcepi.report.charts.arrival:arrival_charts",
+        answer_first=True,
+        threads_pay=False,
+    ),
+    "testing": Analysis(
+        title="Testing policies",
+        purpose="Compare policies for whom to test each day.",
+        example="planted-partition --by kemeny_regularised,degree --tests 20 --runs 10",
+        options="hpcepi.analyses.daily.options:TestingOptions",
+        job="hpcepi.analyses.daily.testing:TestingJob",
+        summary="hpcepi.report.testing",
+        charts="hpcepi.report.charts.policies:testing_charts",
+        threads_pay=False,
+    ),
+    "sis": Analysis(
+        title="SIS",
+        purpose="Simulate an infection that people can catch again.",
+        example="karate --beta 0.1 --recovery 0.5 --critical-multiples 0.5,1,2 --budgets",
+        options="hpcepi.analyses.daily.options:SisOptions",
+        job="hpcepi.analyses.daily.sis:SisJob",
+        summary="hpcepi.report.sis",
+        charts="hpcepi.report.charts.policies:sis_charts",
+    ),
+}
+
+
+def analysis_of(kind: str) -> Analysis:
+    if kind not in ANALYSES:
+        raise InputError(f"This is a run of {kind!r}, which this hpcepi does not know. Upgrade hpcepi.")
+    return ANALYSES[kind]

@@ -1,0 +1,119 @@
+"""Improving a choice where outbreaks are components, so that one search a sample gives what every dose would save.
+
+Greedy choice alone can lose to a centrality, since a group can be cut off by several doses of which none saves much by
+itself. So a round gives too many doses and takes back the least missed, or the reverse, and is kept if it does better.
+"""
+
+import numpy as np
+
+from hpcepi.analyses.vaccinate.problem import Problem
+from hpcepi.compute.threads import checkpoint
+from hpcepi.engines.percolation import dose_benefit
+from hpcepi.engines.percolation.counting import make_sample
+from hpcepi.engines.percolation.open_arcs import make_open_arcs, static_scenario
+from hpcepi.model import draws
+
+FIRST_STEPS = 40  # in which doses are given from none
+ROUND_STEPS = 3
+PATIENCE = 40  # rounds without gain
+TAKEN_AT_ONCE = 64  # one in so many doses
+NOISE = 0.3  # the most by which a saving is marked down, so that rounds differ
+
+
+def draw_worlds(problem: Problem, samples: range) -> dose_benefit.Worlds:
+    """The problem's scenario must be mutual."""
+    scenario, queries, people = static_scenario(problem.scenario), problem.queries, problem.people
+    sample, graph = make_sample(queries), make_open_arcs(people, 2 * len(scenario.heads))
+    efficacies = problem.with_doses(np.arange(people)).immunity
+    starts, takes = np.empty((len(samples), people + 1), np.int64), np.empty((len(samples), people), np.uint8)
+    heads, stored = [], 0
+    for world, number in enumerate(samples):
+        count = dose_benefit.draw_world(scenario, queries, efficacies, number, sample, graph)
+        starts[world], takes[world] = graph.starts[:-1], sample.immune
+        starts[world] += stored
+        heads.append(graph.arcs[:count, 0].copy())
+        stored += count
+    sources = queries.infected if len(queries.infected) else np.sort(queries.candidates)
+    tallies = queries.groups.copy() if len(queries.groups) else np.ones(people, np.int64)
+    tallies[sources] += 2**32
+    most_sources = 1 if len(queries.infected) else people
+    return dose_benefit.Worlds(starts, np.concatenate(heads), takes, tallies, sources, most_sources)
+
+
+class Exchanges:
+    """One thread's search. It holds a choice as a byte for each person, and counts its `work`."""
+
+    def __init__(self, problem: Problem, samples: range) -> None:
+        self.eligible, self.worlds, self.work = problem.eligible, draw_worlds(problem, samples), 0
+        self.pass_work = self.worlds.takes.size + len(self.worlds.heads)
+        self._search = dose_benefit.make_search(problem.people)
+        self._forests = dose_benefit.make_forests(len(samples), problem.people)
+        self._contacts = np.diff(self.worlds.starts).sum(axis=0) + len(samples)
+        self._keys = draws.mix(problem.queries.immunity_keys ^ np.uint64(samples.start))
+
+    def marked(self, people: np.ndarray) -> np.ndarray:
+        chosen = np.zeros(len(self._keys), np.uint8)
+        chosen[people] = 1
+        return chosen
+
+    def savings(self, chosen: np.ndarray) -> np.ndarray:
+        """In all the samples, of one more dose for each person."""
+        checkpoint()
+        found = np.zeros(len(chosen), np.int64)
+        dose_benefit.find_savings(self.worlds, chosen, self._search, found)
+        self.work += 2 * self.pass_work
+        return found
+
+    def cases(self, chosen: np.ndarray) -> int:
+        """In all the samples. `harms` then refers to this choice."""
+        self.work += self.pass_work
+        return int(dose_benefit.plant(self.worlds, chosen, self._forests, self._search.visited))
+
+    def harms(self, people: np.ndarray, withdraw: bool = False) -> np.ndarray:
+        found = np.zeros(len(people), np.int64)
+        dose_benefit.find_harms(self.worlds, people, withdraw, self._forests, found)
+        self.work += int(self._contacts[people].sum())
+        return found
+
+    def improved(self, start: np.ndarray, doses: int, work: float, largest_move: int) -> np.ndarray:
+        """The best people found for so much work, from any number to start with."""
+        best = self.marked(start)
+        self._give(best, doses - len(start), FIRST_STEPS, 0)
+        fewest, turn, last_gain = self._take_back(best, max(len(start) - doses, 0), 0), 0, 0
+        while self.work < work and turn < last_gain + PATIENCE:
+            turn += 1
+            trial, move = best.copy(), 1 + int(self._uniform(turn)[0] ** 2 * largest_move)
+            if turn % 3:
+                move = min(move, len(self.eligible) - doses)
+                self._give(trial, move, ROUND_STEPS, turn)
+                cases = self._take_back(trial, move, 0)
+            else:
+                self._take_back(trial, min(move, doses), turn)
+                self._give(trial, min(move, doses), 2 * ROUND_STEPS, turn)
+                cases = self.cases(trial)
+            if cases < fewest:
+                best, fewest, last_gain = trial, cases, turn
+        return np.flatnonzero(best)
+
+    def _uniform(self, turn: int) -> np.ndarray:
+        return np.asarray((draws.random_bits(self._keys, turn) >> 11) * 2.0**-53)
+
+    def _give(self, chosen: np.ndarray, doses: int, steps: int, turn: int) -> None:
+        """Turn 0 has no noise."""
+        for left in range(min(steps, doses), 0, -1):
+            others = self.eligible[chosen[self.eligible] == 0]
+            scores = self.savings(chosen)[others] * (1 - NOISE * bool(turn) * self._uniform(turn)[others])
+            given = others[np.argsort(-scores, kind="stable")[: doses // left]]
+            chosen[given], doses = 1, doses - len(given)
+
+    def _take_back(self, chosen: np.ndarray, doses: int, turn: int) -> int:
+        """Return the cases afterwards."""
+        cases = self.cases(chosen)
+        while doses:
+            checkpoint()
+            people = np.flatnonzero(chosen)
+            scores = self.harms(people) * (self._uniform(turn)[people] if turn else 1)
+            taken = people[np.argsort(scores, kind="stable")[: min(1 + len(people) // TAKEN_AT_ONCE, doses)]]
+            cases += int(self.harms(taken, withdraw=True).sum())
+            chosen[taken], doses = 0, doses - len(taken)
+        return cases

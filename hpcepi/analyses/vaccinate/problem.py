@@ -1,0 +1,59 @@
+"""What is to be chosen, and how any choice is scored: as in `outbreak`, with the chosen made immune."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcepi.compute.threads import checkpoint
+from hpcepi.engines.percolation.engine import counter_for
+from hpcepi.engines.percolation.totals import SURELY, CompiledScenario, OutbreakTotals, PooledQueries, empty_totals
+
+UNIT_SECONDS = 5e-9  # about, of the units in which work is counted
+STEP_WORK = 3 * 10**7  # between two checks for a stop
+
+
+class Problem(NamedTuple):
+    scenario: CompiledScenario  # with nobody immune
+    queries: PooledQueries  # which traces nothing. If only some people's cases count, they are its group 1.
+    eligible: np.ndarray
+    efficacy: float
+    contacts: np.ndarray  # the network's edges
+    exposures: np.ndarray  # of each, in a step or on average
+    open_arcs: int  # in a sample, about
+    sample_work: int  # of counting one sample
+
+    @property
+    def people(self) -> int:
+        return len(self.scenario.immunity)
+
+    def with_doses(self, chosen: np.ndarray) -> CompiledScenario:
+        immunity = np.zeros(self.people, np.uint32)
+        immunity[chosen] = round(self.efficacy * SURELY)
+        return self.scenario._replace(immunity=immunity)
+
+
+class ChoiceScorer:
+    """One thread's means of scoring one choice after another."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._scenario = problem, problem.with_doses(problem.eligible[:0])
+        self._counter, self._totals = counter_for(problem.queries, [self._scenario]), empty_totals(problem.queries)
+
+    def totals(self, chosen: np.ndarray, samples: range) -> OutbreakTotals:
+        """It holds until the next call."""
+        self._scenario.immunity[:] = self.problem.with_doses(chosen).immunity
+        for sums in self._totals:
+            sums.fill(0)
+        step = max(STEP_WORK // self.problem.sample_work, 1)
+        for first in range(0, len(samples), step):
+            checkpoint()
+            self._counter.count(0, samples[first : first + step], self._totals)
+        return self._totals
+
+    def cases(self, chosen: np.ndarray, samples: range) -> int:
+        return int(counted_cases(self.totals(chosen, samples)).sum())
+
+
+def counted_cases(totals: OutbreakTotals) -> np.ndarray:
+    """By batch."""
+    return totals.group_cases[:, 1] if totals.group_cases.size else totals.cases

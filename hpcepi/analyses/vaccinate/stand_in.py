@@ -1,0 +1,42 @@
+"""A network of mutual contacts that stands in for a model whose outbreaks are not components.
+
+Directions, drawn periods, time stamps and `--until` all make such models. The stand-in only proposes choices. The true
+model judges them.
+"""
+
+import math
+
+import numpy as np
+
+from hpcepi.analyses.vaccinate.problem import ChoiceScorer, Problem
+from hpcepi.engines.percolation.totals import COUNTED, UNCAPPED, CompiledScenario
+from hpcepi.model import draws
+from hpcepi.model.draws import Links
+
+HALVINGS = 9  # of the range of factors, on a logarithmic scale
+RANGE = 2.0**12
+
+
+def stand_in(problem: Problem, factor: float) -> Problem:
+    """Each contact transmits both ways, with the chance 1 − exp(−factor × its exposure)."""
+    people, queries = problem.queries.immunity_keys, problem.queries
+    tails, heads = (np.ascontiguousarray(ends, np.int32) for ends in problem.contacts.T)
+    keys = draws.link_keys(people[tails], people[heads], ordered=True)
+    links = Links(problem.people, True, tails, heads, keys, draws.scales_of(factor * problem.exposures), period=1)
+    scenario = CompiledScenario(links, problem.scenario.immunity, np.full(problem.people, UNCAPPED), UNCAPPED)
+    return problem._replace(scenario=scenario, queries=queries._replace(lanes=min(len(queries.candidates), COUNTED)))
+
+
+def matching_factor(problem: Problem, chosen: np.ndarray, samples: range) -> float:
+    """That with which the stand-in has as many cases as the model, once these people are vaccinated."""
+
+    def cases(own: Problem) -> float:
+        """Everyone's count, for the targets' may be few."""
+        return int(ChoiceScorer(own).totals(chosen, samples).cases.sum()) / own.queries.lanes
+
+    wanted, usual = cases(problem), problem.people / (math.fsum(problem.exposures) or 1)
+    low, high = usual / RANGE, usual * RANGE
+    for _ in range(HALVINGS):
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if cases(stand_in(problem, middle)) < wanted else (low, middle)
+    return high

@@ -1,0 +1,164 @@
+"""One chain to solve: a few people, where outbreaks start, and the goals whose mean times are wanted."""
+
+import heapq
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcepi.compute.threads import checkpoint, in_threads
+from hpcepi.engines.exact import chain as solver
+from hpcepi.engines.exact.reachable import Growth, count_states, extend, frontiers
+from hpcepi.network.graph import split_by
+from hpcepi.runtime.pool import LONGEST_SECONDS, WorkerPool
+
+TASK_SECONDS = 8.0  # for the heaviest block; most take far less
+WHOLE_SECONDS = 0.25  # a chain this quick is not cut into blocks
+BLOCK_BYTES = 2**26  # on average
+MOST_BLOCKS = 4096
+FEW_WORKERS = 8  # for more, blocks are as large as keeps them all busy, since each is read by all below it
+
+
+Part = dict[str, np.ndarray]
+
+
+class Goal(NamedTuple):
+    """Met when `need` of these people are infected."""
+
+    people: Sequence[int]
+    need: int
+
+
+class ChainProblem:
+    """People are numbered as in the network outside, and as bits inside, in the order of `people`."""
+
+    def __init__(
+        self, people: np.ndarray, chances: np.ndarray, starts: Sequence[Sequence[int]], goals: Sequence[Goal]
+    ) -> None:
+        """`chances` is (2, from, to) among `people`: of transmitting in one step, and of not doing so."""
+        self.people, self.chances, self.goals = people, chances, goals
+        self._bits = {person: 1 << bit for bit, person in enumerate(people.tolist())}
+        contacts = chances[0] > 0
+        masks = np.array([self._mask(start) for start in starts], np.uint64)
+        anywhere = bool((contacts == contacts.T).all()) and len(starts) == len(people) == sum(map(len, starts))
+        self.spread = Growth(
+            np.array([self._mask(people[row].tolist()) for row in contacts], np.uint64), masks, anywhere
+        )
+
+    def _mask(self, people: Iterable[int]) -> int:
+        return sum(self._bits.get(person, 0) for person in people)
+
+    def size_up(self, pool: WorkerPool) -> dict[str, Any]:
+        """Estimate the work, and choose how many bits name a block (`top_bits`) and a state in a group."""
+        counted = count_states(self.spread)
+        size = len(self.people)
+        lanes = solver.lane_count(len(self.goals))
+        states, transitions = counted.prefixes[-1], float(counted.transitions.sum())
+        seconds = 1e-9 * (transitions * (1 + lanes / 14) + states * (700 + 35 * lanes)) + 1e-3
+        total_bytes, top = 8 * states * (lanes + 1), 0
+        # The block with none of its top people has the most moves: about (2/3)^top of them all.
+        longest = min(TASK_SECONDS, max(seconds / 3, WHOLE_SECONDS))
+        if pool.workers > FEW_WORKERS:  # blocks on one path take about twice as long as the heaviest
+            longest = min(max(seconds / (3 * pool.processes), WHOLE_SECONDS), LONGEST_SECONDS * pool.threads)
+        while top < size - 1 and counted.prefixes[top + 1] <= MOST_BLOCKS:
+            if seconds * (2 / 3) ** top <= longest and total_bytes / counted.prefixes[top] <= BLOCK_BYTES:
+                break
+            top += 1
+        low = min(solver.MOST_LOW_BITS, (size - top + 3) // 2, size - top)  # listing moves pays only over many groups
+        while (
+            low > 1 and counted.prefixes[size - low] * 2**low > 32 * states
+        ):  # a group's index must not be mostly holes
+            low -= 1
+        return {
+            "states": states,
+            "transitions": transitions,
+            "seconds": seconds,
+            "bytes": total_bytes,
+            "block_bytes": (total_bytes + 2 * counted.prefixes[size - low] * 2**low)
+            * min(1, 4 / counted.prefixes[top]),
+            "top_bits": top,
+            "low_bits": low,
+        }
+
+    def blocks(self, top_bits: int) -> np.ndarray:
+        """The top bits of each block that has states."""
+        return extend(self.spread, np.zeros(1, np.uint64), range(len(self.people) - top_bits, len(self.people)))
+
+    def work_shares(self, blocks: np.ndarray, top_bits: int) -> np.ndarray:
+        """Each block's rough share of the transitions. Those with as many of their people infected share alike."""
+        counted, shift = count_states(self.spread), len(self.people) - top_bits
+        by_size = np.bincount(np.bitwise_count(counted.sample >> shift), counted.transitions, top_bits + 1)
+        sizes = np.bitwise_count(blocks >> shift)
+        shares = by_size[sizes] / np.bincount(sizes)[sizes] + 0.02 * by_size.sum() / len(blocks)  # none is free
+        return np.asarray(shares / shares.sum())
+
+    def blocks_above(self, block: int, blocks: np.ndarray, top_bits: int) -> list[int]:
+        """Those of `blocks` that a state of this one might move into."""
+        widest = block | ((1 << len(self.people) - top_bits) - 1)
+        possible = block | int(frontiers(self.spread, np.array([widest], np.uint64))[0])
+        return list(blocks[(blocks & block == block) & (blocks | possible == possible) & (blocks != block)].tolist())
+
+    def starts_in(self, block: int, top_bits: int) -> np.ndarray:
+        shift = len(self.people) - top_bits
+        return np.flatnonzero(self.spread.starts >> shift == block >> shift)
+
+    def solve(
+        self, block: int, cut: dict[str, Any], read: Callable[[str], Part], above: Sequence[str], threads: int
+    ) -> Part:
+        """A block's `states` and their `values`, given those of the blocks above it, of which each thread reads one."""
+        masks = np.array([self._mask(goal.people) for goal in self.goals], np.uint64)
+        chain = solver.make_chain(self.chances, cut["low_bits"], masks, np.array([goal.need for goal in self.goals]))
+        bits = len(self.people) - cut["top_bits"]
+        own = solver.make_block(chain, extend(self.spread, np.array([block], np.uint64), range(bits)))
+        groups, infected = np.arange(len(own.keys))[::-1].copy(), np.bitwise_count(own.keys)[::-1]
+        scratches = [solver.make_scratch(chain) for _ in range(min(threads, len(groups)))]
+
+        def load(key: str) -> solver.StateBlock:
+            part = read(key)
+            return solver.make_block(chain, part["states"], part["values"])
+
+        def pull(others: list[solver.StateBlock], shares: list[np.ndarray], thread: int) -> None:
+            for other in others:
+                checkpoint()
+                solver.pull(chain, bits, own, shares[thread], other, scratches[thread])
+
+        def pull_in_threads(others: list[solver.StateBlock], shares: list[np.ndarray]) -> None:
+            list(in_threads(partial(pull, others, shares), range(len(shares)), threads))
+
+        # Each group belongs to one thread, so its sums are added in the same order however many there are.
+        shares = _dealt(groups, 0.5**infected, len(scratches))
+        for first in range(0, len(above), threads):
+            pull_in_threads(list(in_threads(load, above[first : first + threads], threads)), shares)
+        # Within the block, a group needs only groups with more people infected.
+        for level in split_by(groups, infected)[::-1] if threads > 1 else [groups]:
+            pull_in_threads([own], _dealt(level, np.ones(len(level)), len(scratches)))
+        return {"states": own.states, "values": own.values}
+
+    def answers(self, solved: dict[str, np.ndarray], starts: np.ndarray) -> np.ndarray:
+        """The mean times (start, goal) from some starts in a solved block."""
+        return solved["values"][np.searchsorted(solved["states"], self.spread.starts[starts]), : len(self.goals)]
+
+    def members(self, starts: np.ndarray) -> np.ndarray:
+        """For some starts, whether each person is in it."""
+        return np.asarray(
+            (self.spread.starts[starts, None] >> np.arange(len(self.people), dtype=np.uint64) & 1).astype(bool)
+        )
+
+    def reached(self, members: np.ndarray) -> np.ndarray:
+        """For each row of `members`, whether each person is infected in the end."""
+        contacts = self.chances[0] > 0
+        while ((wider := members | members @ contacts) != members).any():
+            members = wider
+        return members
+
+
+def _dealt(items: np.ndarray, weights: np.ndarray, count: int) -> list[np.ndarray]:
+    """At most so many shares of about equal weight, each in the items' order."""
+    if count == 1:
+        return [items]
+    loads, owners = [(0.0, share) for share in range(count)], np.empty(len(items), int)
+    for item in np.argsort(-weights).tolist():
+        load, owners[item] = loads[0]
+        heapq.heapreplace(loads, (load + weights[item], owners[item]))
+    return split_by(items, owners)

@@ -1,0 +1,70 @@
+"""What is fixed of how sampling is cut: the blocks of sources.
+
+How each block's samples are cut follows the workers, in `runtime/rounds.py`.
+"""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+from hpcepi.engines.samplers import TILE
+from hpcepi.machine import usable_memory
+from hpcepi.runtime.pool import WorkerPool
+
+BLOCK_ENTRIES = 2**24  # pairs in a block: enough to share each sample's set-up, few enough for one core's memory
+CHUNK_ENTRIES = 2**20  # at most; the arrays that make a larger chunk would each take fresh pages
+FEWEST_CHUNK_ROWS = 16
+HUGE_MATRIX = 2**29  # pairs. Storing their totals costs about as much as sampling them again,
+FEW_SAMPLES, QUICK_SECONDS = 128, 30  # if they are of so few samples, and a block's are made so quickly
+TRIANGLE_BLOCKS = 8  # the most blocks that are made one, so that half their pairs need no solving
+TRIANGLE_BYTES = 32  # of one thread's memory, for each pair of the whole matrix
+TRIANGLE_SAMPLES = 64  # for each worker, or emptying their sums would cost more than is saved
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A plan's layout. Results do not depend on it."""
+
+    samples: int  # which the run is to reach; with a target error, those of its next test
+    rows: int  # sources in a block
+    bounds: bool  # whether the engine is the one that bounds covering times
+    seconds_per_sample: float  # of a block, from a pilot
+    components: bool = False  # whether the engine is the one for networks in many pieces
+    chunk_rows: int = TILE  # of a result by pair; the defaults are those of layouts that do not say
+    chunk_columns: int = 2**15
+    unstored_samples: int = 0  # up to so many, `mit` stores no totals
+
+    @classmethod
+    def load(cls, layout: dict[str, Any]) -> Self:
+        """A layout may hold more: in format 1, a fixed cut of the samples."""
+        return cls(**{field.name: layout[field.name] for field in fields(cls) if field.name in layout})
+
+
+def triangle_pays(people: int, samples: int, matrix: bool, pool: WorkerPool) -> bool:
+    """Whether to make all the sources one block, where times are the same both ways."""
+    pairs = people * people
+    if pairs > TRIANGLE_BLOCKS * BLOCK_ENTRIES or samples < TRIANGLE_SAMPLES * pool.workers:
+        return False
+    if not matrix or pairs <= 2 * BLOCK_ENTRIES:  # it needs no more memory than a block
+        return True
+    return pool.processes == 1 and not pool.apart and 2 * pool.threads * TRIANGLE_BYTES * pairs < usable_memory()
+
+
+def unstored_samples(pairs: int, samples: int, seconds_per_sample: float) -> int:
+    quick = samples <= FEW_SAMPLES and samples * seconds_per_sample <= QUICK_SECONDS
+    return samples if quick and pairs > HUGE_MATRIX else 0
+
+
+def chunk_shape(people: int) -> tuple[int, int]:
+    """The rows divide a tile, and the columns are shared evenly, since the last chunk is padded."""
+    rows = TILE
+    while rows > FEWEST_CHUNK_ROWS and rows * people > CHUNK_ENTRIES:
+        rows //= 2
+    return rows, math.ceil(people / math.ceil(rows * people / CHUNK_ENTRIES))
+
+
+def block_rows(sources: int, people: int) -> int:
+    """Sources in a block: whole tiles, and if there are few blocks, a number that cores divide."""
+    blocks = max(sources * people / BLOCK_ENTRIES, 1)
+    blocks = 2 ** round(math.log2(blocks)) if blocks < 16 else math.ceil(blocks)
+    return min(sources, -(-sources // (blocks * TILE)) * TILE)

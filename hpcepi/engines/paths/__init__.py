@@ -1,0 +1,1 @@
+"""Shortest paths under sampled delays, from 128 sources at once. `reference.py` is the readable version."""

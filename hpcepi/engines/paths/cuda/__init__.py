@@ -1,0 +1,1 @@
+"""The same shortest paths on a GPU, bit for bit."""

@@ -1,0 +1,144 @@
+"""Sampling on GPUs beside the cores.
+
+Within a task, each device and each thread takes the next samples as it comes free. So a task needs no GPU, and does
+not wait for one that is busy with another task.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from hpcepi.compute.gpu.devices import Gpu, using
+from hpcepi.compute.gpu.lending import Devices, GpuWork
+from hpcepi.compute.threads import combine_in_threads
+from hpcepi.compute.totals import Totals, joined
+from hpcepi.engines.by_source import Bounds, Engine, Scan, Steps, asked_beyond
+from hpcepi.engines.paths.component_engine import Components
+from hpcepi.engines.paths.cuda.selftest import sampling_faults, stratified_faults
+from hpcepi.engines.samplers import Remaining, whole_sets
+from hpcepi.estimates.observables import curve, goals, groups, pairs, ranks, samples, spread
+
+if TYPE_CHECKING:
+    from hpcepi.engines.paths.cuda.sampler import GpuSampler
+
+ABLE = [
+    pairs.Pairs,
+    spread.Spread,
+    goals.Goals,
+    curve.Curve,
+    groups.Groups,
+    ranks.Ranks,
+    samples.SamplesDone,
+    samples.KeptSamples,
+]
+HEAD_START_SECONDS = 0.05  # for a device that is ready, so that the cores start only on what it leaves
+FEW = 32  # samples, which take a device as long as one
+
+
+class Pace(NamedTuple):
+    """Of a device, on one block."""
+
+    latency: float  # seconds for a few samples, with the fetching of their totals
+    sample_seconds: float  # for each further one
+
+
+class GpuSampling(GpuWork):
+    def __init__(self, engine: Engine, core_seconds: float, planned_samples: int) -> None:
+        """`core_seconds` is what one sample of a block takes on one core."""
+        stratified = engine.study.options.stratify
+        super().__init__(stratified_faults if stratified else sampling_faults)
+        self.name = "stratified sampling" if stratified else "sampling"
+        self.engine, self.core_seconds, self.planned_samples = engine, core_seconds, planned_samples
+        self.queries = engine.measurement.queries[0]
+        self._samplers: dict[Gpu, GpuSampler] = {}
+        self._paces: dict[Gpu, Pace] = {}
+
+    def refusals(self) -> list[str]:
+        methods = {
+            Steps: ["--method steps"],
+            Bounds: ["--no-matrix by bounds"],
+            Scan: ["--temporal"],
+            Components: ["a network in many pieces"],
+        }
+        return asked_beyond(self.engine.measurement, ABLE) + methods.get(type(self.engine), [])
+
+    def _sampler(self, gpu: Gpu) -> "GpuSampler":
+        from hpcepi.engines.paths.cuda.sampler import GpuSampler
+        from hpcepi.engines.paths.sampler import Sampler
+
+        if gpu not in self._samplers:
+            (on_cpu,) = self.engine.samplers
+            assert isinstance(on_cpu, Sampler)
+            self._samplers[gpu] = GpuSampler(gpu.cupy, on_cpu)
+        return self._samplers[gpu]
+
+    def pilot(self, gpu: Gpu) -> float:
+        block = self._sampler(gpu).open(self.engine.study.questions.sources[: self.engine.rows], self.queries)
+
+        def seconds(action: Callable[[], object]) -> float:
+            started = time.perf_counter()
+            action()
+            return time.perf_counter() - started
+
+        block.add(range(min(FEW, block.hand())))  # finds how wide the lanes must be
+        count = min(block.hand(), whole_sets(self.planned_samples // 8, FEW))
+        few, many = (seconds(partial(block.add, range(own))) for own in (min(FEW, count), count))
+        self._paces[gpu] = Pace(few + seconds(block.totals), many / count)
+        return self.core_seconds * count / many
+
+    def totals(self, devices: Devices, sources: np.ndarray, samples: range, threads: int) -> Totals:
+        left, begun = Remaining(samples), [threading.Event() for _ in range(devices.count())]
+
+        def on_cores() -> Totals:
+            for event in begun:
+                event.wait(None if devices.required else HEAD_START_SECONDS)
+            return self.engine.totals_of(sources, left, threads)
+
+        def on_gpu(event: threading.Event) -> Totals:
+            def waiting() -> bool:
+                event.set()
+                return bool(left)
+
+            try:
+                with devices.lend(self, waiting) as gpu:
+                    return self._help(gpu, devices.required, sources, left, threads, event) if gpu else {}
+            finally:
+                event.set()
+
+        helpers: list[Callable[[], Totals]] = [on_cores, *(partial(on_gpu, event) for event in begun)]
+        return combine_in_threads(lambda helper: helper(), joined, helpers, len(helpers))
+
+    def _help(
+        self, gpu: Gpu, required: bool, sources: np.ndarray, left: Remaining, threads: int, begun: threading.Event
+    ) -> Totals:
+        taken = list[range]()
+        with self.giving_up(gpu, required), using(gpu):
+            block = self._sampler(gpu).open(sources, self.queries)
+            while hand := left.take(partial(self._hand, gpu, required, block.hand(), threads)):
+                taken.append(hand)
+                begun.set()
+                block.add(hand)
+            return block.totals() if taken else {}
+        begun.set()
+        redone = (self.engine.totals(sources, hand, threads) for hand in taken)  # since the device failed
+        return reduce(joined, redone, Totals())
+
+    def _hand(self, gpu: Gpu, required: bool, most: int, threads: int, left: int) -> int:
+        """How many samples a device takes next: none, if the cores would be through all that are left before it."""
+        if required:
+            return most
+        pace = self._paces[gpu]
+        sooner = pace.latency + min(most, left) * pace.sample_seconds < left * self.core_seconds / threads
+        return most if sooner else 0
+
+    def times(self, devices: Devices, sources: np.ndarray, samples: range) -> np.ndarray:
+        """Every infection time, from a device if one is free."""
+        with devices.lend(self) as gpu:
+            if gpu:
+                with self.giving_up(gpu, devices.required), using(gpu):
+                    return self._sampler(gpu).times(sources, samples, self.queries.infected)
+        return self.engine.times(sources, samples)

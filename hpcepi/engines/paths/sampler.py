@@ -1,0 +1,197 @@
+"""The CPU sampler: cuts sources into tiles, and gives each tile the narrowest lanes that hold it."""
+
+import copy
+import math
+import queue
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hpcepi.compute.simd import BATCH
+from hpcepi.compute.totals import Totals
+from hpcepi.engines.delays import compile_law
+from hpcepi.engines.outcomes import NOBODY, Outcomes, Queries
+from hpcepi.engines.paths.accumulate import TileSums, make_sums, summed_lanes
+from hpcepi.engines.paths.answers import TileQueries
+from hpcepi.engines.paths.hierarchy import build_hierarchy
+from hpcepi.engines.paths.mirroring import make_mirror, mirror_bytes
+from hpcepi.engines.paths.set_sums import SetSums, make_set_sums
+from hpcepi.engines.paths.tiles import HELD, Outbreaks, Tiles, make_scratch, scratch_bytes, solve_tiles
+from hpcepi.engines.paths.untiling import STRIP, fold, untile
+from hpcepi.engines.paths.widths import Widths
+from hpcepi.engines.samplers import TILE, BaseSampler, Reach, Session, tiles_for
+from hpcepi.engines.sums import largest_parts
+from hpcepi.engines.triangles import HALF, pairs_among
+from hpcepi.model.draws import Links, too_long
+
+Purpose = tuple[str, type]  # of a buffer: its name, and the width of lane that it serves
+
+
+class Sampler(BaseSampler):
+    def __init__(self, links: Links, sources_at_once: int, below_degree: int | None = None) -> None:
+        """`below_degree` overrides the cost estimate's choice of whom to eliminate; see `build_hierarchy`."""
+        self.links, self.tiles = links, tiles_for(sources_at_once)
+        self.graph, self.seconds_per_sample = build_hierarchy(links, self.tiles, below_degree)
+        self.law = compile_law(links)
+        self.reach = Reach(links)
+        self.widths = Widths()
+        self.shared_bytes = sum(getattr(part, "nbytes", 0) for part in self.graph)
+        # Fresh pages can cost as much as a hundred samples, so a finished block leaves its buffers for the next.
+        self.spare: dict[Purpose, queue.SimpleQueue[Any]] = defaultdict(queue.SimpleQueue)
+
+    def with_draws(self, links: Links) -> "Sampler":
+        """A sampler for the same contacts under another law. It shares this one's hierarchy."""
+        other = copy.copy(self)
+        other.links, other.law = links, compile_law(links)
+        other.widths, other.spare = Widths(), defaultdict(queue.SimpleQueue)
+        return other
+
+    def open(self, sources: np.ndarray, queries: Queries) -> Session:
+        block = _Block(self, sources, queries)
+        return Session(block.solve, block.pair_totals)
+
+    def makes_triangle(self, sources: int, queries: Queries) -> bool:
+        return sources == self.links.people and queries.plain and self.reach.is_mutual
+
+    def memory(self, sources: int, queries: Queries) -> int:
+        lanes, people = tiles_for(sources) * TILE, self.links.people
+        answers = 24 * self.step(sources, queries) * lanes * queries.answers
+        sums = queries.matrix * (36 + 54 * (self.links.stratified and self.links.recovers)) * lanes * people
+        if self.makes_triangle(sources, queries):
+            sums = sums // 2 + mirror_bytes(people, self.graph.core, HELD if queries.matrix else 1)
+        return scratch_bytes(self.graph) + sums + answers
+
+
+class _Block:
+    """One thread's work on some sources, at most as many as the sampler was made for if their pairs are summed."""
+
+    def __init__(self, sampler: Sampler, sources: np.ndarray, queries: Queries) -> None:
+        self.sampler, self.graph, self.queries = sampler, sampler.graph, queries
+        if queries.matrix and tiles_for(len(sources)) > sampler.tiles:
+            raise ValueError("This block has more sources than the sampler was made for.")
+        numbers = self.graph.numbers
+        # Sources that are close in the hierarchy share their way up. The first one pads the first tile.
+        order, padding = np.argsort(numbers[sources]), -len(sources) % TILE
+        self.lanes = np.argsort(order) + padding  # each source's, counted through all the tiles
+        self.rows = np.pad(order, (padding, 0), constant_values=-1).reshape(-1, TILE)  # each lane's source
+        padded = np.where(self.rows < 0, order[0], self.rows)
+        self.sources = numbers[sources][padded]
+        self.reachable = sampler.reach.counts(sources, queries.infected)[padded]
+        self.tile_queries = TileQueries(
+            padding=padding,
+            infected=numbers[queries.infected],
+            targets=numbers[queries.targets],
+            all_targets=queries.targets_needed > 1,
+            people_needed=queries.people_needed,
+            curve_step=queries.curve_step,
+            groups=queries.groups[np.argsort(numbers)] if len(queries.groups) else NOBODY,
+        )
+        self.triangle = sampler.makes_triangle(len(sources), queries) and bool((np.diff(sources) == 1).all())
+        self.in_sets = queries.matrix and sampler.links.stratified
+        self.solved, self.latest, self.missed = 0, 0, False
+        self.buffers: dict[Purpose, Any] = {}
+
+    def solve(self, samples: range, keep: bool) -> Outcomes:
+        """Where pairs are summed, `keep` must be the same in every call."""
+        queries = self.queries
+        self.triangle &= not keep
+        people = len(self.graph.numbers)
+        grid = (len(samples), len(self.sources))
+        found = Outbreaks(
+            pending=np.ones(grid, bool),
+            answers=np.zeros((*grid, 2 + queries.goals + queries.curve_points, TILE), np.uint32),
+            groups=np.zeros((*grid, 2, queries.group_count, TILE), np.uint64),
+            times=np.empty((*grid, people if keep else 0, TILE), np.uint32),
+        )
+        step = BATCH if self.in_sets else len(samples)  # only so many sets can be open
+        for first in range(0, len(samples), step):
+            some = Outbreaks(*(array[first : first + step] for array in found))
+            self._solve_all(samples[first : first + step], some)
+        times = np.zeros((len(samples), len(self.lanes), people if keep else 0), np.uint32)
+        if keep:
+            for tiled, matrix in zip(found.times, times, strict=True):
+                untile(tiled, self.graph.numbers, self.rows, matrix)
+        answers, groups = self._by_source(found.answers), self._by_source(found.groups)
+        self.solved += len(samples)
+        self.latest = max(self.latest, int(answers[..., 0].max()))
+        self.missed |= not self.triangle and bool(answers[..., 1].min() < people)
+        goals, curve = answers[..., 2 : 2 + queries.goals], answers[..., 2 + queries.goals :]
+        return Outcomes(answers[..., 0], answers[..., 1], goals, curve, groups, times)
+
+    def _solve_all(self, samples: range, found: Outbreaks) -> None:
+        for lane in self.sampler.widths.lanes:
+            self._solve_pending(lane, samples, found)
+            self.sampler.widths.note(lane, found.pending)
+            if not found.pending.any():
+                return
+        raise too_long()
+
+    def _solve_pending(self, lane: type, samples: range, found: Outbreaks) -> None:
+        graph, law, people = self.graph, self.sampler.law, len(self.graph.numbers)
+        chosen = np.flatnonzero(found.pending.any(axis=1))
+        some = found if len(chosen) == len(samples) else Outbreaks(*(array[chosen] for array in found))
+        scratch = self._buffer("scratch", lane, partial(make_scratch, graph, law, lane))
+        mirror: np.ndarray = np.zeros((0, 0, 0, TILE), lane)
+        if self.triangle and some.pending.all():
+            held = HELD if self.queries.matrix else 1
+            mirror = self._buffer("mirror", lane, partial(make_mirror, people, graph.core, held, lane))
+        tiles = Tiles(self.sources, self.reachable, self.tile_queries, self.triangle, mirror)
+        solve_tiles(graph, law, tiles, (samples.start + chosen).astype(np.uint64), scratch, some, self._sums(lane))
+        if some is not found:
+            for whole, part in zip(found, some, strict=True):
+                whole[chosen] = part
+
+    def _sums(self, lane: type) -> Any:
+        shape = self.sampler.tiles, len(self.graph.numbers) if self.queries.matrix else 0
+        if self.in_sets:  # these serve every width, and have the lanes in the order of the widest
+            return self._buffer("sums", np.uint32, partial(make_set_sums, *shape))
+        return self._buffer("sums", lane, partial(make_sums, *shape, lane))
+
+    def _buffer(self, name: str, lane: type, make: Callable[[], Any]) -> Any:
+        if (name, lane) not in self.buffers:
+            try:
+                self.buffers[name, lane] = (
+                    self.sampler.spare[name, lane].get_nowait() if self.queries.matrix else make()
+                )
+            except queue.Empty:
+                self.buffers[name, lane] = make()
+        return self.buffers[name, lane]
+
+    def _by_source(self, tiled: np.ndarray) -> np.ndarray:
+        """From (sample, tile, …, lane) to (sample, source, …)."""
+        samples, tiles, *fields, _ = tiled.shape
+        count = math.prod(fields)
+        tile, lane = np.divmod(self.lanes, TILE)
+        places = (tile * count + np.arange(count)[:, None]) * TILE + lane
+        found = tiled.reshape(samples, tiles * count * TILE).take(places, axis=1)
+        return np.moveaxis(found.reshape(samples, *fields, len(lane)), -1, 1)
+
+    def pair_totals(self) -> Totals:
+        if not (self.queries.matrix and self.buffers):
+            return {}
+        people = len(self.graph.numbers)
+        largest = largest_parts(self.solved, self.latest, self.missed, self.sampler.links.together)
+        shape = pairs_among(people) if self.triangle else (len(self.lanes), people)
+        parts = {part: np.zeros(shape, np.uint32 if most < 2**32 else np.uint64) for part, most in largest.items()}
+        while self.buffers:
+            (name, lane), buffer = self.buffers.popitem()
+            if name == "sums":
+                self._empty(buffer, lane, parts)
+            if self.in_sets or lane in self.sampler.widths.lanes:
+                self.sampler.spare[name, lane].put(buffer)
+        return {f"{HALF * self.triangle}time.{part}": sums for part, sums in parts.items()}
+
+    def _empty(self, sums: TileSums | SetSums, lane: type, parts: Totals) -> None:
+        """Add the sums into `parts`, and leave them at zero."""
+        numbers, summed_rows = self.graph.numbers, self.rows.take(np.argsort(summed_lanes(lane)), axis=1)
+        for part, target in parts.items():
+            tiled, rows = getattr(sums, part), self.rows if part == "missed" else summed_rows
+            if self.triangle:
+                fold(tiled, numbers, rows, np.empty((STRIP, len(numbers) | 1), tiled.dtype), target)
+            else:
+                untile(tiled, numbers, rows, target)
+            for tile in range(len(rows)):
+                tiled[tile, : self.sources[tile, -1] + 1 if self.triangle else None] = 0

@@ -1,0 +1,1 @@
+"""Outbreaks from many index cases, along the contacts that transmit. `reference.py` is the readable version."""

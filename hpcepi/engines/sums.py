@@ -1,0 +1,75 @@
+"""The totals that are kept of sampled values.
+
+Each is named `QUANTITY.PART`. The parts are `sum`, `squares` and
+`carries` (a square's low and high 32 bits, summed apart) and `missed` (samples in which the event never
+happened). Values and sample counts are below 2³², so no part can wrap 64 bits.
+
+Stratified samples come in sets of `together`, and only whole sets are independent. It is then each set's sum that is
+squared, so it too must be below 2³². The `products` of a set's sum and its misses, and the `missed_squares`, give
+the variance of their ratio.
+"""
+
+import numpy as np
+
+from hpcepi.compute.totals import Totals
+from hpcepi.model.draws import NEVER, too_long
+
+BATCHES = 32  # sample s, or stratified set s, belongs to batch s mod 32
+OFTEN_ZERO = (".carries", ".missed", ".products", ".missed_squares")
+
+
+def largest_parts(samples: int, latest: int, missed: bool, together: int) -> dict[str, int]:
+    """A bound on each part that is needed, for values of up to `latest`."""
+    sets, most = samples // together, latest * together
+    parts = {"sum": sets * most, "squares": sets * min(most**2, NEVER)}
+    if most >= 2**16:
+        parts["carries"] = sets * (most**2 >> 32)
+    if missed:
+        parts["missed"] = samples
+    if missed and together > 1:
+        parts |= {"products": samples * most, "missed_squares": samples * together}
+    return parts
+
+
+def summed(quantity: str, values: np.ndarray, together: int = 1) -> Totals:
+    """The totals of `values` over its first axis, the samples. NEVER counts as missed."""
+    if together > 1:
+        return _summed_in_sets(quantity, in_sets(values, together))
+    if values.max(initial=0) < 2**16:
+        values = values.astype(np.uint32, copy=False)
+        parts = {"sum": values, "squares": values * values}
+        return {f"{quantity}.{name}": part.sum(axis=0, dtype=np.uint64) for name, part in parts.items()}
+    missed = values == NEVER
+    values = np.where(missed, 0, values).astype(np.uint64)
+    totals = {f"{quantity}.sum": values.sum(axis=0)}
+    if missed.any():
+        totals[f"{quantity}.missed"] = missed.sum(axis=0, dtype=np.uint64)
+    squares = values * values
+    if values.max(initial=0) >= 2**16:
+        totals[f"{quantity}.carries"] = (squares >> 32).sum(axis=0)
+    return totals | {f"{quantity}.squares": (squares & 0xFFFFFFFF).sum(axis=0)}
+
+
+def in_sets(values: np.ndarray, together: int) -> np.ndarray:
+    return values.reshape(len(values) // together, together, *values.shape[1:])
+
+
+def _summed_in_sets(quantity: str, values: np.ndarray) -> Totals:
+    most = NEVER // values.shape[1]
+    if values.max(initial=0) < most:
+        return summed(quantity, values.sum(axis=1, dtype=np.uint32))
+    never = values == NEVER
+    if ((values >= most) & ~never).any():
+        raise too_long(stratified=True)
+    sums, missed = np.where(never, 0, values).sum(axis=1, dtype=np.uint64), never.sum(axis=1, dtype=np.uint64)
+    parts = {"missed": missed, "products": sums * missed, "missed_squares": missed * missed}
+    return summed(quantity, sums) | {f"{quantity}.{name}": part.sum(axis=0) for name, part in parts.items()}
+
+
+def batched(values: np.ndarray, first_sample: int, together: int = 1) -> np.ndarray:
+    """Sums of consecutive samples, by batch."""
+    fits = int(values.max(initial=0)) * len(values) < 2**32
+    sums, sets = np.zeros((BATCHES, *values.shape[1:]), np.uint32 if fits else np.uint64), in_sets(values, together)
+    for i in range(min(BATCHES, len(sets))):
+        sums[(first_sample // together + i) % BATCHES] = sets[i::BATCHES].sum(axis=(0, 1), dtype=sums.dtype)
+    return sums

@@ -1,0 +1,1 @@
+"""What is measured on sampled outbreaks, how sure each mean is, and when to stop sampling."""

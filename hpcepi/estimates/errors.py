@@ -1,0 +1,110 @@
+"""Means from exact totals, with standard errors that allow for what the samples may have missed.
+
+A sample's spread says nothing of events that it did not see, and little of those that it saw a few times. Such an
+entry's variance gets two more events, as in Agresti and Coull's interval for a probability. There are two kinds:
+
+- a *jump* of known size, such as one step or an outbreak that dies out, if the spread amounts to few of those;
+- a *rise* from the least possible value, if there were few. Its size is that of the rises seen, moved towards the
+  largest possible by a share that halves with each one seen.
+
+A mean of few values is also widened, by about Student's factor with an allowance for skew. All else keeps its error.
+Only the operations that IEEE 754 rounds the same way everywhere are used.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcepi.compute.totals import Totals
+
+FEW = 20  # events, or samples
+FEW_GIVEN = 50  # samples in which a conditional mean has a value
+
+Values = np.ndarray | float
+
+
+class Moments(NamedTuple):
+    mean: np.ndarray  # inf where the event never happened
+    deviation: np.ndarray  # with divisor N − 1; NaN where it happened less than twice
+    error: np.ndarray
+    samples: np.ndarray | int  # in which it happened
+
+
+class Mean(NamedTuple):
+    value: np.ndarray
+    error: np.ndarray
+    rare: np.ndarray  # whether it rests on few events
+
+    def times(self, unit: float) -> "Mean":
+        return self if unit == 1 else self._replace(value=self.value * unit, error=self.error * unit)
+
+    def as_chance(self) -> "Mean":
+        """An error of a half already spans every probability."""
+        return self._replace(error=np.minimum(self.error, 0.5))
+
+
+def moments(totals: Totals, quantity: str, samples: int, together: int = 1) -> Moments:
+    """The moments of a quantity, over the samples in which it had a value.
+
+    For stratified sets of `together` samples, the deviation is that of independent samples with the same error.
+    """
+    from hpcepi.compute.moments import fill_moments, fill_set_moments
+
+    def part(name: str) -> np.ndarray:
+        return np.array(totals.get(f"{quantity}.{name}", ()), np.uint64).ravel()
+
+    shape = totals[f"{quantity}.sum"].shape
+    parts = list(map(part, ("sum", "squares", "carries", "missed")))
+    mean, deviation, error = (np.empty(shape) for _ in range(3))
+    found = (array.reshape(-1) for array in (mean, deviation, error))
+    if together == 1:
+        fill_moments(*parts, np.uint64(samples), *found)
+    else:
+        sets = samples // together
+        fill_set_moments(*parts, part("products"), part("missed_squares"), sets, together, few_sets(sets), *found)
+    missed = parts[-1]
+    return Moments(mean, deviation, error, samples - missed.reshape(shape).astype(float) if len(missed) else samples)
+
+
+def few_sets(sets: int) -> float:
+    """The factor on an error that rests on so many stratified sets: about Student's, with an allowance for skew."""
+    return (sets + 0.6) / (sets - 1.6) if sets > 1 else np.nan
+
+
+def moments_of(values: np.ndarray) -> Moments:
+    """The moments of a few values, over the first axis."""
+    count = len(values)
+    error = values.std(axis=0) / np.sqrt(count - 1 or np.nan)
+    return Moments(values.mean(axis=0), error * np.sqrt(count), error, count)
+
+
+def widen_error(
+    found: Moments,
+    samples: int,
+    *,
+    jump: Values = 0,
+    rise: np.ndarray | None = None,
+    largest_rise: Values = 0,
+    certain: Callable[[np.ndarray], np.ndarray] | np.ndarray | bool = False,
+) -> Mean:
+    """`rise` is the mean distance from the least value. Entries that are `certain` keep their error of 0.
+
+    As a function, `certain` is given the entries that showed no spread, and is called only if there are any.
+    """
+    from hpcepi.compute.moments import widen
+
+    shape = found.mean.shape
+    inputs = (found.error, found.samples, jump, np.inf if rise is None else rise, largest_rise)
+    errors, rare = np.empty(shape), np.empty(shape, bool)
+    few = FEW, FEW_GIVEN
+    widen(*(_flat(values, shape) for values in inputs), float(samples), few, errors.reshape(-1), rare.reshape(-1))
+    if (steady := rare & ~(found.error > 0)).any():
+        known = steady & (certain(steady) if callable(certain) else certain)
+        errors[known], rare[known] = found.error[known], False
+    return Mean(found.mean, errors, rare)
+
+
+def _flat(values: Values, shape: tuple[int, ...]) -> np.ndarray:
+    spread = np.broadcast_to(values, shape) if np.ndim(values) and np.shape(values) != shape else values
+    return np.require(spread, float, ["C", "W"]).reshape(-1)

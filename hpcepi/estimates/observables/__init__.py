@@ -1,0 +1,1 @@
+"""`base.py` says what an observable is. Each preset lists those that it measures."""

@@ -1,0 +1,69 @@
+"""An observable declares its variables, says what the kernel must measure, tallies samples and finalises."""
+
+from abc import ABC, abstractmethod
+from enum import Enum, auto
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from hpcepi.compute.totals import Totals
+from hpcepi.engines.outcomes import Outcomes, Queries
+from hpcepi.estimates.errors import Mean
+from hpcepi.estimates.observables.blocks import Block
+from hpcepi.model.study import Study
+from hpcepi.store.schema import Variables
+
+PAIR, SOURCE = ("source", "target"), ("source",)
+
+Results = dict[str, Mean | np.ndarray]  # a `Mean` gives both NAME and NAME_se
+
+
+class Scope(Enum):
+    """What an observable's results are made from."""
+
+    PAIRS = auto()  # a strip of one block's sources, since they are large
+    SOURCES = auto()  # one block
+    OVERALL = auto()  # all the blocks, less their totals by pair
+    SAMPLES = auto()  # no totals: tasks of their own sample again
+
+
+class Batch(NamedTuple):
+    """Consecutive samples from some sources."""
+
+    sources: np.ndarray
+    first_sample: int
+    outcomes: list[Outcomes]  # in each scenario
+
+
+class Observable(ABC):
+    scope: ClassVar[Scope] = Scope.SOURCES
+    quantity: ClassVar[str] = ""  # that its totals are named by, if it is by pair
+    needs_times: ClassVar[bool] = False  # whether `tally` reads every person's time
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.options = study, study.options
+
+    def is_wanted(self) -> bool:
+        return True
+
+    def asked_by(self) -> list[str]:
+        """The flags that asked for it, for the message of an engine that cannot measure it."""
+        return []
+
+    @abstractmethod
+    def variables(self) -> Variables: ...
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        return {}
+
+    def ask(self, queries: Queries) -> Queries:
+        """The queries, with what the kernel must measure for this too."""
+        return queries
+
+    def tally(self, batch: Batch, totals: Totals) -> None:
+        """Add a batch into `totals`, in integers."""
+        return
+
+    @abstractmethod
+    def finalise(self, *blocks: Block) -> Results:
+        """There is one block, unless the level is OVERALL. Results that `variables` lacks are dropped."""

@@ -1,0 +1,86 @@
+"""A block's totals, and the kinds of mean that observables make of them. docs/errors.md explains the errors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hpcepi.compute.totals import Totals
+from hpcepi.engines.outcomes import Outcomes, Queries
+from hpcepi.estimates.errors import Mean, Moments, Values, moments, widen_error
+from hpcepi.model.draws import NEVER
+from hpcepi.model.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A `quantity` names totals, and a `field` names what they are the totals of, in `Outcomes`."""
+
+    study: Study
+    queries: list[Queries]  # in each scenario
+    totals: Totals
+    samples: int
+    sources: np.ndarray
+
+    @property
+    def seeds(self) -> int:
+        """How many people each outbreak starts from."""
+        return max(len(self.queries[0].infected), 1)
+
+    @property
+    def together(self) -> int:
+        return self.study.options.together
+
+    @cached_property
+    def bounds(self) -> tuple[Outcomes, Outcomes]:
+        """The soonest outbreak from each source, and the latest."""
+        return self.study.main.extremes.outcomes(self.sources, self.queries[0])
+
+    def moments(self, quantity: str) -> Moments:
+        return moments(self.totals, quantity, self.samples, self.together)
+
+    def time(self, quantity: str, field: str, settled: np.ndarray | bool = False) -> Mean:
+        """A time, given that it comes. Those that are `settled` are known to be certain."""
+        found, extremes = self.moments(quantity), self.study.main.extremes
+
+        def certain(steady: np.ndarray) -> np.ndarray:
+            could_be = extremes.any_constant or found.mean == 0
+            asked = steady & could_be & ~np.asarray(settled)
+            return np.asarray(extremes.fixed(field, self.sources, self.queries[0], asked) | settled)
+
+        return widen_error(found, self.samples, jump=extremes.jump, certain=certain).times(self.study.tick)
+
+    def chance(self, quantity: str, field: str, only_certain: np.ndarray | None = None) -> Mean:
+        """The chance that a time comes. `only_certain` says which are certain, if that is known."""
+        found = self.moments(quantity)
+        chance = np.broadcast_to(found.samples / self.samples, found.mean.shape).copy()
+        error = np.sqrt(chance * (1 - chance) / (self.samples - 1 or np.nan))
+
+        def certain(_: np.ndarray) -> np.ndarray:
+            if only_certain is not None:
+                return only_certain
+            bounds = self.study.main.extremes.outcomes(self.sources, self.queries[0], times=field == "times")
+            soon, late = (getattr(outcomes, field) for outcomes in bounds)
+            return np.asarray((soon == NEVER) | (late < NEVER))
+
+        if self.together > 1:
+            error = self._missed(quantity, chance.shape).error
+
+        found = found._replace(mean=chance, error=error, samples=self.samples)
+        jump = chance if self.together == 1 else 1.0  # strata can hide the spread of an event that is not rare
+        known = certain if self.study.options.may_die_out else True
+        return widen_error(found, self.samples, jump=jump, rise=chance, largest_rise=1, certain=known).as_chance()
+
+    def _missed(self, quantity: str, shape: tuple[int, ...]) -> Moments:
+        zeros = np.zeros(shape, np.uint32)
+        sums, squares = (self.totals.get(f"{quantity}.{part}", zeros) for part in ("missed", "missed_squares"))
+        return moments({"own.sum": sums, "own.squares": squares}, "own", self.samples, self.together)
+
+    def count(self, quantity: str, largest_rise: Values | None = None) -> Mean:
+        """A number of people. An outbreak's share of it may be lost at a stroke, if it dies out."""
+        found = self.moments(quantity)
+        most, least = (getattr(outcomes, quantity).astype(float) for outcomes in self.bounds)
+        rise = found.mean - least
+        largest = most - least if largest_rise is None else largest_rise
+        jump = np.maximum(rise / self.seeds, self.together > 1)
+        return widen_error(found, self.samples, jump=jump, rise=rise, largest_rise=largest, certain=most == least)

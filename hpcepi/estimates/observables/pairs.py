@@ -1,0 +1,45 @@
+"""When each person is infected, from each source."""
+
+import numpy as np
+
+from hpcepi.engines.outcomes import Queries
+from hpcepi.estimates.observables.base import PAIR, Observable, Results, Scope
+from hpcepi.estimates.observables.blocks import Block
+from hpcepi.store.schema import Variable, Variables, label_array, with_errors
+
+MIT = {"mit": Variable(PAIR, "mean infection time, given infection; inf if never infected")}
+P_INFECTED = {"p_infected": Variable(PAIR, "probability of infection")}
+
+
+class Pairs(Observable):
+    """The kernel itself tallies these, in its own layout."""
+
+    scope, quantity = Scope.PAIRS, "time"
+
+    def is_wanted(self) -> bool:
+        return self.options.matrix
+
+    def variables(self) -> Variables:
+        return with_errors(MIT | P_INFECTED if self.options.may_die_out else MIT)
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        return {"target": label_array(self.study.network.labels)}
+
+    def ask(self, queries: Queries) -> Queries:
+        return queries._replace(matrix=True)
+
+    def finalise(self, *blocks: Block) -> Results:
+        (block,) = blocks
+        starts = first_cases(block)
+        results: Results = {"mit": block.time(self.quantity, "times", settled=starts)}
+        if self.options.may_die_out:
+            only_starts = starts if self.study.main.extremes.all_in_doubt else None
+            results["p_infected"] = block.chance(self.quantity, "times", only_starts)
+        return results
+
+
+def first_cases(block: Block) -> np.ndarray:
+    """Whether each person starts each source's outbreak."""
+    starts = np.zeros((len(block.sources), len(block.study.network)), bool)
+    starts[np.arange(len(starts)), block.sources] = starts[:, block.queries[0].infected] = True
+    return starts

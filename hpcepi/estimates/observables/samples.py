@@ -1,0 +1,34 @@
+"""The samples themselves: how many there were and, on request, every time in each."""
+
+import numpy as np
+
+from hpcepi.estimates.observables.base import PAIR, SOURCE, Observable, Results, Scope
+from hpcepi.estimates.observables.blocks import Block
+from hpcepi.store.schema import Variable, Variables, label_array
+
+
+class SamplesDone(Observable):
+    def variables(self) -> Variables:
+        return {"samples_done": Variable(SOURCE, "samples that this source's results rest on", "int64")}
+
+    def finalise(self, *blocks: Block) -> Results:
+        return {"samples_done": np.full(len(blocks[0].sources), blocks[0].samples)}
+
+
+class KeptSamples(Observable):
+    scope = Scope.SAMPLES
+
+    def is_wanted(self) -> bool:
+        return self.options.keep_samples
+
+    def asked_by(self) -> list[str]:
+        return ["--keep-samples"]
+
+    def variables(self) -> Variables:
+        return {"sample_times": Variable(("sample", *PAIR), "infection time in each sample; inf if never infected")}
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        return {"target": label_array(self.study.network.labels)}
+
+    def finalise(self, *blocks: Block) -> Results:
+        return {}

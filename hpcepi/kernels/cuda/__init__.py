@@ -1,1 +1,0 @@
-"""CUDA kernels, launched through CuPy. Importing this package does not import CuPy."""

@@ -1,5 +1,0 @@
-"""The shape of stratified draws. They are defined in `hpcepi.kernels.draws`, which is slower to import."""
-
-STRATA = 32  # and samples in a set
-STRATUM_SHIFT = 59  # a draw's stratum is its top bits
-ORDERS, ORDER_SHIFT = 256, 51

@@ -1,0 +1,203 @@
+"""Laws of delays and infectious periods, written as `gamma:mean=5,sd=2`."""
+
+import math
+import numbers
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcepi.checks import LARGEST, SMALLEST
+from hpcepi.errors import InputError
+from hpcepi.files import decode, load_file
+from hpcepi.network.options import Reading
+from hpcepi.network.readers import table, values
+from hpcepi.options.durations import Seconds, parse_duration
+
+MOST_BYTES = 2**22  # of a tabulated law's file
+LARGEST_HAZARD = 700  # survival underflows beyond it
+TIME_IN_A_LAW = re.compile(r"(?:^|(?<=mean=)|(?<=sd=)|(?<=scale=)|(?<=[:,]))\d[\d.e+-]*")  # as `Law.text` spells it
+FORMS = {
+    "exponential": "exponential:mean=M",
+    "gamma": "gamma:mean=M,sd=S",
+    "lognormal": "lognormal:mean=M,sd=S",
+    "weibull": "weibull:mean=M,sd=S",
+    "fixed": "fixed:T",
+    "tabulated": "tabulated:T=P,T=P,… or tabulated:FILE.csv",
+    "geometric": "geometric:mean=M",
+}
+
+
+class Law(NamedTuple):
+    text: str  # spelt in one way, so that runs can be compared
+    mean: float
+    hazard: Callable[[np.ndarray], np.ndarray]  # −ln P(X > t)
+    time_at: Callable[[np.ndarray], np.ndarray]  # the time at which the hazard passes these values
+    atoms: list[float] | None  # if discrete, numbers whose sums give all its values
+    in_seconds: bool = False  # whether its times were written with units
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.text.startswith("fixed:")
+
+    @property
+    def is_exponential(self) -> bool:
+        return self.text.startswith("exponential")
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether its atoms are all of its values."""
+        return self.text.startswith(("fixed:", "tabulated:"))
+
+
+def parse_law(option: str, given: Any) -> Law:
+    """A law from its text, a number, or a frozen SciPy distribution."""
+    try:
+        if hasattr(given, "logsf"):
+            return _from_scipy(_scipy_text(given), given)
+        name, _, rest = str(given).strip().partition(":")
+        if isinstance(given, numbers.Real) or values.is_number(name) or name[:1].isdigit() or name[:1] == ".":
+            name, rest = "fixed", name
+        if name.lower() not in FORMS:
+            raise ValueError(f"write one of {'; '.join(FORMS.values())}")
+        return _from_text(name.lower(), rest)
+    except (ValueError, TypeError, OverflowError) as error:
+        raise InputError(f"{option} is {given!r}: {str(error).rstrip('.')}.") from None
+
+
+def with_unit(text: str, unit: str, factor: float = 1) -> str:
+    """A law's text, or a number's, with each of its times multiplied by the factor and followed by the unit."""
+
+    def spelt(time: re.Match[str]) -> str:
+        return (time[0].removesuffix(".0") if factor == 1 else f"{float(time[0]) * factor:.15g}") + unit
+
+    return TIME_IN_A_LAW.sub(spelt, text).removeprefix("fixed:")
+
+
+def listed_law(points: dict[float, float]) -> Law:
+    """From each time's probability."""
+    return _discrete("tabulated", points)
+
+
+def _scipy_text(law: Any) -> str:
+    keywords = (f"{key}={value}" for key, value in getattr(law, "kwds", {}).items())
+    arguments = ", ".join([*map(str, getattr(law, "args", ())), *keywords])
+    return f"scipy.{getattr(law, 'dist', law).name}({arguments}), mean {law.mean():.9g}, sd {law.std():.9g}"
+
+
+def _from_text(name: str, rest: str) -> Law:
+    if name == "tabulated" and "=" not in rest:
+        return _discrete(name, _read_points(rest))
+    pairs = [item.rpartition("=")[::2] for item in rest.split(",")]
+    try:
+        values = {key.strip().lower(): parse_duration(value) for key, value in pairs}
+        points = {parse_duration(key): chance for key, chance in values.items()} if name == "tabulated" else {}
+    except ValueError:
+        raise ValueError(f"write it as {FORMS[name]}") from None
+    if len(values) < len(pairs):
+        raise ValueError("it gives something twice")
+    times = list(points) or [value for key, value in values.items() if key != "shape"]
+    with_unit = {isinstance(time, Seconds) for time in times if time}
+    if len(with_unit) > 1:
+        raise ValueError("either all of its times have a unit, or none")
+    law = _discrete(name, points) if name == "tabulated" else _from_values(name, values)
+    return law._replace(in_seconds=any(with_unit))
+
+
+def _from_values(name: str, values: dict[str, float]) -> Law:
+    if not all(0 < value < math.inf for value in values.values()):
+        raise ValueError("its numbers must be above 0")
+    _check_sizes(values.values())
+    if name == "fixed" and len(values) == 1 and values.keys() <= {"", "mean", "value"}:
+        return _discrete(name, {values.popitem()[1]: 1.0})
+    text = f"{name}:" + ",".join(f"{key}={value!r}" for key, value in sorted(values.items()))
+    return _from_scipy(text, _distribution(name, values))
+
+
+def _check_sizes(values: Iterable[float]) -> None:
+    if not all(SMALLEST <= value <= LARGEST for value in values if value):
+        raise ValueError(f"its numbers and its mean must lie from {SMALLEST:g} to {LARGEST:g}")
+
+
+def _distribution(name: str, values: dict[str, float]) -> Any:
+    from scipy import optimize, special, stats
+
+    match name, sorted(values):
+        case "exponential", ["mean"]:
+            return stats.expon(scale=values["mean"])
+        case "geometric", ["mean"] if values["mean"] >= 1:
+            return stats.geom(1 / values["mean"])
+        case "gamma" | "weibull", ["scale", "shape"]:
+            return (stats.gamma if name == "gamma" else stats.weibull_min)(values["shape"], scale=values["scale"])
+        case "gamma" | "lognormal" | "weibull", ["mean", "sd"]:
+            mean, spread = values["mean"], (values["sd"] / values["mean"]) ** 2
+            if name == "gamma":
+                return stats.gamma(1 / spread, scale=mean * spread)
+            if name == "lognormal":
+                return stats.lognorm(math.sqrt(math.log1p(spread)), scale=mean / math.sqrt(1 + spread))
+            inverse = optimize.brentq(
+                lambda x: special.gammaln(1 + 2 * x) - 2 * special.gammaln(1 + x) - math.log1p(spread), 0, 100
+            )
+            return stats.weibull_min(1 / inverse, scale=mean / math.gamma(1 + inverse))
+    raise ValueError(f"write it as {FORMS[name]}")
+
+
+def _from_scipy(text: str, law: Any) -> Law:
+    (lowest, highest) = law.support()
+    with np.errstate(all="ignore"):  # SciPy finds the higher moments too
+        mean = float(law.mean())
+    continuous = hasattr(law, "pdf")
+    if not (lowest >= 0 and 0 < mean < math.inf):
+        raise ValueError("it must take no negative values, and have a finite mean above 0")
+    _check_sizes([mean])
+    if hasattr(family := getattr(law, "dist", law), "xk"):  # a list of values, perhaps shifted
+        times = family.xk - family.xk[0] + lowest
+        return _discrete("tabulated", dict(zip(times.tolist(), family.pk.tolist(), strict=True)))
+
+    def hazard(times: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            found = -np.asarray(law.logsf(times), float)
+            # Where survival underflows, it is the density over the rate at which the log density falls.
+            far = ~(found < LARGEST_HAZARD) & (times < highest) & continuous
+            if far.any():
+                here, step = times[far], times[far] * 1e-6
+                found[far] = np.log((law.logpdf(here - step) - law.logpdf(here + step)) / (2 * step)) - law.logpdf(here)
+        return np.where(np.isnan(found), np.inf, found)
+
+    def time_at(hazards: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            times = law.isf(np.exp(-np.minimum(hazards, LARGEST_HAZARD if continuous else 30)))
+        return np.asarray(np.maximum(times, lowest))
+
+    return Law(text, mean, hazard, time_at, None if continuous else [1.0, float(lowest)])
+
+
+def _read_points(path: str) -> dict[float, float]:
+    parsed = table.parse_table(decode(load_file(Path(path), MOST_BYTES).content)[0], Reading())
+    table.take_header(parsed, not values.is_number(parsed.cells.iloc[0, 0]))
+    times, chances = (values.numbers(parsed.cells[column]).tolist() for column in (0, 1))
+    if len(set(times)) < len(times):
+        raise ValueError("it gives a time twice")
+    return dict(zip(times, chances, strict=True))
+
+
+def _discrete(name: str, points: dict[float, float]) -> Law:
+    times, chances = np.array(sorted(points.items())).reshape(-1, 2).T
+    is_law = (chances >= 0).all() and abs(chances.sum() - 1) < 1e-6
+    if not (is_law and (times >= 0).all() and 0 < times @ chances < np.inf):
+        raise ValueError("its times must be 0 or more, and its probabilities must be in [0, 1] and add up to 1")
+    _check_sizes(times)
+    survival = np.append(np.cumsum(chances[::-1])[::-1] / chances.sum(), 0)
+    with np.errstate(divide="ignore"):
+        hazards = -np.log(np.minimum(survival, 1))
+    listed = ",".join(f"{time!r}={chance!r}" for time, chance in sorted(points.items()))
+    text = f"fixed:{float(times[0])!r}" if name == "fixed" else f"tabulated:{listed}"
+    return Law(
+        text,
+        mean=float(times @ chances),
+        hazard=lambda given: hazards[np.searchsorted(times, given, "right")],
+        time_at=lambda given: times[np.searchsorted(hazards[1:], given, "right")],
+        atoms=times.tolist(),
+    )

@@ -1,0 +1,52 @@
+"""Levels of transmission, each given by its β or by its R0."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from hpcepi.analyses.options import Spreading
+from hpcepi.model.disease import Model
+from hpcepi.model.reproduction import reproduction_of
+from hpcepi.network.graph import Network
+
+DIGITS = 10  # of a level that was solved for, so that machines whose last bits differ agree on it
+
+
+class Level(NamedTuple):
+    model: Model
+    r0: float  # NaN without recovery
+
+    @property
+    def beta(self) -> float:
+        return self.model.beta or math.nan
+
+    @property
+    def factor(self) -> float:
+        return self.model.factor
+
+
+def levels_of(network: Network, options: Spreading, model: Model) -> list[Level]:
+    has_beta = not (model.law or options.weights_are_chances)
+    halved = replace(model, beta=0.5) if has_beta else model  # so a factor of f is a β of 1 − 2^−f
+    reproduction = reproduction_of(network, halved, options) if model.period else None
+
+    def at_beta(beta: float) -> Level:
+        factor = -math.log1p(-beta) / math.log(2) if beta < 1 else math.inf
+        return Level(replace(model, beta=beta), reproduction.at(factor) if reproduction else math.nan)
+
+    def at_r0(r0: float) -> Level:
+        assert reproduction
+        factor = reproduction.factor_for(r0)
+        if has_beta:
+            return Level(replace(model, beta=_rounded(-math.expm1(-factor * math.log(2)))), r0)
+        return Level(replace(model, factor=_rounded(min(factor, 2.0**64))), r0)
+
+    if options.r0:
+        return list(map(at_r0, options.r0))
+    if options.beta:
+        return list(map(at_beta, options.beta))
+    return [Level(model, reproduction.at(1) if reproduction else math.nan)]
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.{DIGITS}g}")

@@ -1,0 +1,1 @@
+"""The model on time-stamped contacts. docs/temporal.md gives the rules."""

@@ -1,0 +1,249 @@
+"""Which columns of a table hold the people. docs/inputs.md states these rules.
+
+A layout is accepted only when something speaks for it. Otherwise we show the rows and ask, since a misread network
+gives plausible results.
+"""
+
+import shlex
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcepi.errors import InputError
+from hpcepi.network.readers import names
+from hpcepi.network.readers.columns import Column, Role, preview
+from hpcepi.network.readers.values import is_number
+
+
+class Layout(NamedTuple):
+    people: tuple[int, ...]  # the first is in contact with each of the others
+    by_place: bool = False  # whether the second is a place, and no person
+    named: bool = False  # whether the header, or the user, said so
+
+
+def find_layout(columns: list[Column]) -> Layout:
+    _refuse_a_broken_matrix(columns)
+    for evidence in (
+        _nominations,
+        _usual_names,
+        _id_and_contact,
+        _person_and_place,
+        _sightings,
+        _only_two,
+        _shared_values,
+    ):
+        if layout := evidence(columns):
+            return layout
+    raise doubt(columns, "Nothing shows which two columns hold the people. Name them with --columns.")
+
+
+def doubt(columns: list[Column], question: str) -> InputError:
+    return InputError(question + preview(columns))
+
+
+def flag_for(*people: Column) -> str:
+    return "--columns " + shlex.quote(",".join(column.handle for column in people))
+
+
+def _candidates(columns: list[Column]) -> list[Column]:
+    """Numbers with fractions are a measure, unless they stand where people do, as labels such as 12.3 would."""
+    possible = [column for column in columns[:64] if column.could_be_people]
+    whole = [column for column in possible if not column.has_fractions]
+    leading = sum(column.has_fractions for column in possible[:3])
+    return whole if len(whole) > 1 and (leading < 2 or whole[:2] == possible[:2]) else possible
+
+
+def _refuse_a_broken_matrix(columns: list[Column]) -> None:
+    table = columns[0].table
+    header = {name.casefold() for name in table.names or table.cells.iloc[0]}
+    if len(header) < 4 or any(map(is_number, header)) or sum(map(is_number, table.cells.iloc[-1])) < len(header) / 2:
+        return
+    for column in columns[0], columns[-1]:
+        if not column.is_numeric and 2 * len(header & {text.casefold() for text in column.values}) >= len(header):
+            raise doubt(
+                columns,
+                "The header names people, as that of a matrix does. A matrix must have the same names in its first "
+                "row and its first column, and only numbers beside them. Correct it.",
+            )
+
+
+def _nominations(columns: list[Column]) -> Layout | None:
+    """`name, friend1, friend2, …`"""
+    header = columns[0].table.names
+    for stem, places in names.numbered_families(header).items():
+        if (usual := names.named_people(header)) and set(usual).isdisjoint(places):
+            continue
+        if not (set(stem.split("_")) - names.KEYS <= names.NOMINEES and names.says(stem, names.NOMINEES)):
+            continue
+        nominees = [columns[place] for place in places]
+        named = set[str]().union(*(column.values for column in nominees))
+        egos = [column for column in _candidates(columns) if column not in nominees]
+        egos = [ego for ego in egos if ego.place < places[0] or (names.names_person(ego.name) and ego.values & named)]
+        if not egos:
+            continue
+        ego = max(egos, key=lambda column: (len(column.values & named), names.names_person(column.name)))
+        if ego.values & named or len(places) > 2 or names.plain(ego.name) != "id":
+            return Layout((ego.place, *places), named=True)
+        raise doubt(
+            columns,
+            f"If each row is one contact, add {flag_for(*nominees)}. "
+            f"If it is a person and their contacts, add {flag_for(ego, *nominees)}.",
+        )
+    return None
+
+
+def _usual_names(columns: list[Column]) -> Layout | None:
+    """`from` and `to`, `id1` and `id2`, `infector.case` and `infectee.case`; or just two that name people."""
+    header = columns[0].table.names
+    unfit = (Role.ROW, Role.TIME)
+    usable = ["" if name and column.role in unfit else name for name, column in zip(header, columns, strict=False)]
+    if found := names.named_people(usable):
+        return Layout(found, named=True)
+    pairs = [pair for pair in names.paired(usable) if all(columns[i].could_be_people for i in pair[:2])]
+    pairs = [pair for pair in pairs if names.names_person(pair.stem)] or pairs
+    if len(pairs) > 1:
+        listed = "; ".join(f"{header[pair.first]} and {header[pair.second]}" for pair in pairs)
+        raise doubt(columns, f"Several pairs of columns could be the people ({listed}). Name one with --columns.")
+    leading = [column.place for column in _candidates(columns)[:2]]
+    if pairs and (names.names_person(pairs[0].stem) or sorted(pairs[0][:2]) == leading):
+        return Layout(pairs[0][:2], named=True)
+    persons = [column for column in _candidates(columns) if names.names_person(column.name)]
+    if len(persons) != 2 or names.plain(persons[0].name) != "name":
+        persons = [column for column in persons if names.says(column.name, names.PERSONS)]
+    return Layout((persons[0].place, persons[1].place), named=True) if len(persons) == 2 else None
+
+
+def _id_and_contact(columns: list[Column]) -> Layout | None:
+    """`id` and `contactId`. They must share values, or the first is each record's own."""
+    by_name = {names.plain(column.name): column for column in _candidates(columns)}
+    ego, alter = (
+        by_name.get("id"),
+        next(filter(None, (by_name.get(f"{own}id") for own in sorted(names.NOMINEES))), None),
+    )
+    return Layout((ego.place, alter.place), named=True) if ego and alter and ego.shares(alter) > 0.2 else None
+
+
+def _sightings(columns: list[Column]) -> Layout | None:
+    """`Time, Antenna, BirdID`: a log whose two other columns have nothing in common, and each repeat."""
+    sides = _candidates(columns)
+    if len(sides) != 2 or not sides[0].name or not any(column.role is Role.TIME for column in columns[:64]):
+        return None
+    if any(side.is_distinct for side in sides) or (sides[0].shares(sides[1]) and not any(map(_says_place, sides))):
+        return None
+    place, person = sorted(sides, key=lambda side: (not _says_place(side), len(side.values)))
+    return None if _says_place(person) else Layout((person.place, place.place), by_place=True)
+
+
+def _says_place(column: Column) -> bool:
+    spelt = [word for word in names.words(column.name) if word not in names.KEYS]
+    return bool(spelt) and spelt[-1] in names.PLACES
+
+
+def _person_and_place(columns: list[Column]) -> Layout | None:
+    """`patient, ward`: no other column could hold the other person."""
+    places, candidates = [column for column in columns[:64] if column.role is Role.PLACE], _candidates(columns)
+    persons = [column for column in candidates if names.names_person(column.name)] or candidates
+    if (
+        not places
+        or len(persons) != 1
+        or any(other.shares(persons[0]) for other in candidates if other is not persons[0])
+    ):
+        return None
+    if len(places) > 1:
+        ways = " or ".join(f"--two-mode {flag_for(persons[0], place)}" for place in places)
+        raise doubt(columns, f"These are people and several kinds of place. Choose one, with {ways}.")
+    return Layout((persons[0].place, places[0].place), by_place=True, named=True)
+
+
+def _only_two(columns: list[Column]) -> Layout | None:
+    """All the others are row numbers, times, measures or the like."""
+    candidates = _candidates(columns)
+    if len(columns) == 2 and not {column.role for column in columns} & {Role.TIME, Role.MEASURE, Role.CATEGORY}:
+        candidates = columns
+    return Layout((candidates[0].place, candidates[1].place)) if len(candidates) == 2 else None
+
+
+def _shared_values(columns: list[Column]) -> Layout | None:
+    """The first two, as is the custom, unless a time comes before them or another pair looks more like people."""
+    candidates = _candidates(columns)[:12]
+    if len(candidates) < 3:
+        return None
+    first, second, third = candidates[:3]
+    has_header, usual = bool(first.table.names), first.shares(second)
+    if not has_header and first.place == 0 and _are_lists(columns):
+        raise doubt(
+            columns,
+            "The rows may be lists of neighbours. If each is a person and their contacts, add --format lists. "
+            f"If each is one contact, add {flag_for(first, second)}.",
+        )
+    if first.place == 0 and first.is_numeric and _follow_a_time(columns, first, second, third):
+        return Layout((second.place, third.place))
+    rival = max(combinations(candidates, 2), key=_likeness)
+    overlap = rival[0].shares(rival[1])
+    outdone = overlap > 0.5 and len(rival[0].values) > 10 if usual or rival[0].is_numeric else overlap > 0
+    if usual < 0.1 and outdone and rival != (first, second):
+        if first.is_distinct and rival == (second, third):  # it is each record's id
+            return Layout((second.place, third.place))
+        raise doubt(
+            columns,
+            f"Columns {rival[0].place + 1} and {rival[1].place + 1} look more like people than "
+            f"{first.place + 1} and {second.place + 1} do. If they are, add {flag_for(*rival)}.",
+        )
+    labels = [column for column in candidates if column.role is Role.LABELS]
+    could_be_an_id = first.is_distinct and second.is_like(third)
+    is_customary = first.is_like(second) and not could_be_an_id if has_header else labels[:1] in ([], [first], [third])
+    return Layout((first.place, second.place)) if usual or labels == [first, second] or is_customary else None
+
+
+def _likeness(pair: tuple[Column, Column]) -> float:
+    """To two columns of people. All that share most of their values rank alike, so that the leftmost are taken."""
+    return min(pair[0].shares(pair[1]), 0.51) * (len(pair[0].values) > 2)
+
+
+def _are_lists(columns: list[Column]) -> bool:
+    """Whether rows differ in length as people's numbers of contacts do, or a third column holds people too."""
+    filled = np.sum([column.texts != "" for column in columns[:64]], axis=0)
+    lengths, people = len(set(filled)), columns[0].values | columns[1].values
+    more_people = 2 * len(columns[2].values & people) > len(columns[2].values)
+    if columns[0].is_distinct and more_people and (lengths > 2 or not all(map(is_number, columns[2].values))):
+        return True
+    return lengths > 4
+
+
+def _follow_a_time(columns: list[Column], time: Column, first: Column, second: Column) -> bool:
+    """Whether three columns are `t i j`, or a row number and two people, rather than `i j w`."""
+    usual, shifted = time.shares(first), first.shares(second)
+    repeats = 1 - len(set(zip(first.texts, second.texts, strict=True))) / len(first.texts)
+    counted = time.counts_rows and len(time.texts) > 10
+    if usual < shifted / 4 and (not second.is_numeric or (shifted >= 0.3 and (repeats > 0 or counted))):
+        return True
+    if not (first.is_numeric or second.is_numeric) and (time.counts_rows or time.counts_from_a_date):
+        return True
+    ordered = time.numbers.is_monotonic_increasing and len(time.values) > 1
+    stands_apart = first.is_like(second) and not time.is_like(first)
+    if ordered and (usual < shifted or (usual == 0 and (stands_apart or (repeats > 0.5 and len(second.values) > 2)))):
+        raise doubt(
+            columns,
+            f"Column 1 could be a time or a person. If it is a time or a row number, add {flag_for(first, second)}. "
+            f"If it is a person, add {flag_for(time, first)}.",
+        )
+    return False
+
+
+def judge(columns: list[Column], layout: Layout, labels: list[str], pairs: np.ndarray) -> None:
+    """Refuse a reading that gives no plausible network, unless the header or the user chose its columns."""
+    loops = int((pairs[:, 0] == pairs[:, 1]).sum())
+    if layout.named and loops < len(pairs):
+        return
+    if loops == len(pairs):
+        fault = "leave no contacts"
+    elif 2 * loops > len(pairs):
+        fault = "make most records self-loops"
+    elif set(labels) == {"0", "1"} and len(columns) > 2 and len(pairs) > 2:
+        fault = "give two people, named 0 and 1"
+    else:
+        return
+    titles = " and ".join(map(columns[0].table.title, layout.people[:2]))
+    ways = "Name the columns of people with --columns, or set --format."
+    raise doubt(columns, f"Columns {titles} would {fault}, so they are probably not the people. {ways}")

@@ -1,0 +1,95 @@
+"""GraphML and GEXF. networkx refuses mixed directions and newer namespaces, and loses defaults and subgraphs."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from hpcepi.errors import InputError
+from hpcepi.network.options import Reading
+from hpcepi.network.readers.dynamic import with_spells
+from hpcepi.network.readers.graphs import Graph, Link, graph_records
+from hpcepi.network.records import Records
+
+
+def _graph_element(text: str) -> tuple[Element, Element]:
+    """The document and its first graph, without namespaces."""
+    if "<!ENTITY" in text:
+        raise InputError("It declares XML entities, which can expand without limit and are not read. Remove them.")
+    root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))  # the text is decoded, whatever it declares
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    if (graph := root.find("graph")) is None:
+        raise InputError("It holds no <graph>.")
+    return root, graph
+
+
+def _edges(graph: Element, directed: bool) -> Iterator[tuple[Element, bool]]:
+    """Of a GraphML graph and all that are nested in it, each with its own graph's default direction."""
+    directed = graph.get("edgedefault", "directed" if directed else "") == "directed"
+    yield from ((edge, directed) for edge in graph.findall("edge"))
+    for inner in graph.findall("*/graph"):
+        yield from _edges(inner, directed)
+
+
+def read_graphml(text: str, reading: Reading) -> Records:
+    root, top = _graph_element(text)
+    if top.find(".//hyperedge") is not None:
+        raise InputError("It has hyperedges, which are not read. Save them as people and places, for --two-mode.")
+    keys = {key.get("id"): key for key in root.findall("key") if "attr.name" in key.attrib}
+
+    def attributes(element: Element) -> dict[str, str]:
+        own = [key for key in keys.values() if key.get("for", "all") in (element.tag, "all")]
+        found = {key.attrib["attr.name"]: key.findtext("default") for key in own}
+        for data in element.findall("data"):
+            if data.get("key") in keys:
+                found[keys[data.get("key")].attrib["attr.name"]] = data.text
+            elif (label := data.find(".//NodeLabel")) is not None:  # yEd's
+                found["label"] = label.text
+        return {name: value for name, value in found.items() if value is not None}
+
+    graph = Graph("GraphML", directed=top.get("edgedefault") == "directed")
+    graph.nodes = {node.attrib["id"]: attributes(node) for node in top.iter("node")}
+    if list(graph.nodes) == [f"n{number}" for number in range(len(graph.nodes))]:  # as igraph numbers them
+        graph.naming = ("label", "name")
+    for edge, usual in _edges(top, False):
+        one_way = edge.get("directed", "true" if usual else "") in ("true", "1") or bool(reading.directed)
+        graph.links.append(Link(edge.attrib["source"], edge.attrib["target"], attributes(edge), one_way))
+    return graph_records(graph, reading)
+
+
+def read_gexf(text: str, reading: Reading) -> Records:
+    _, top = _graph_element(text)
+    declared = {
+        (group.get("class"), own.get("id")): own
+        for group in top.findall("attributes")
+        for own in group.iter("attribute")
+    }
+
+    def attributes(element: Element) -> dict[str, str]:
+        titles = {key: own.get("title", key) for (kind, key), own in declared.items() if kind == element.tag}
+        found = {titles[key]: declared[element.tag, key].findtext("default") for key in titles}
+        for value in element.findall("attvalues/attvalue"):
+            key = value.get("for", value.get("id"))
+            found[titles.get(key, key)] = value.get("value")
+        found |= {name: element.attrib[name] for name in ("label", "weight") if name in element.attrib}
+        return {str(name): value for name, value in found.items() if value is not None}
+
+    usual = top.get("defaultedgetype", "undirected")
+    graph = Graph("GEXF", directed=usual == "directed")
+    graph.nodes = {node.attrib["id"]: attributes(node) for node in top.iter("node")}
+    for edge in top.iter("edge"):
+        kind = edge.get("type", usual)
+        one_way = kind == "directed" or (kind == "undirected" and bool(reading.directed))
+        graph.links.append(Link(edge.attrib["source"], edge.attrib["target"], attributes(edge), one_way))
+    if reading.weight == "weight":  # the format's default
+        for link in graph.links:
+            link.attributes.setdefault("weight", "1")
+    has_durations = any("duration" in link.attributes for link in graph.links)
+    by_length = reading.weight == "duration" and not has_durations and top.get("mode") == "dynamic"
+    reading = replace(reading, weight=None) if by_length else reading
+    records = graph_records(with_spells(graph, top, reading), reading)
+    if by_length and ((stamps := records.known_stamps()) is None or stamps.ends is None):
+        raise InputError("--weight is 'duration', but the edges of this GEXF have no spells. Drop it.")
+    return replace(records, weighs_spells=by_length)

@@ -1,0 +1,199 @@
+"""Tables of text cells, from delimited text or a pandas DataFrame."""
+
+import csv
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from hpcepi.errors import InputError
+from hpcepi.machine import check_memory
+from hpcepi.network.options import LONGEST_LINE, MOST_COLUMNS, Reading
+from hpcepi.network.readers import names, splitting
+from hpcepi.network.readers.cells import read_cells, tidy
+from hpcepi.network.readers.comments import blank_comments, find_comments, sort_comments
+from hpcepi.network.readers.values import is_number
+
+CELL_BYTES = 24  # of memory, while a table is parsed
+LOOKED_AT = 2000  # rows, to tell a header
+BROKEN_CELL = re.compile(r'(?<![^,;|\t\n])"[^"]{0,5000}"(?![^,;|\t\n])')  # a quoted one, which may hold line breaks
+
+
+@dataclass
+class TextTable:
+    cells: pd.DataFrame  # text, with "" for an empty cell, indexed by line number
+    format: str
+    names: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    comments: list[str] = field(default_factory=list)  # above the first row, without their marks
+    commented_names: list[str] = field(default_factory=list)  # if the last of those reads as a header
+
+    def title(self, column: int) -> str:
+        """As a message gives it."""
+        return repr(self.names[column]) if self.names and self.names[column] else str(column + 1)
+
+    def handle(self, column: int) -> str:
+        """As a flag takes it."""
+        name = self.names[column] if self.names else ""
+        if re.fullmatch(r"[^\W\d][\w.]*", name) and self.names.count(name) == 1:
+            return name
+        return f"0{column + 1}" if str(column + 1) in self.names else str(column + 1)  # a name would come first
+
+
+def parse_table(text: str, reading: Reading, separator: str | None = None, kept: Collection[int] = ()) -> TextTable:
+    """Split text into cells, leaving out comments, titles and blank rows. The lines that are `kept` are no comments."""
+    _check_lines(text)
+    text = re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text  # a Markdown fence
+    if declared := re.match(r'"?sep=([;,|\t])"?\n', text):  # as Excel reads and some programs write
+        text, separator = text[declared.end() - 1 :], declared[1]
+    comments = {number: line for number, line in find_comments(text).items() if number not in kept}
+    whole, text = text, blank_comments(text, kept)
+    start = re.search(r"[^\s,;|]", text)
+    if start is None:
+        raise InputError("The file has no rows of contacts.")
+    skipped = text.count("\n", 0, start.start())
+    text = text[text.rfind("\n", 0, start.start()) + 1 :]
+    opening = BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " "), text[: 2 * LONGEST_LINE])
+    head = opening.split("\n", 500)[: -1 if len(text) > 2 * LONGEST_LINE else 500]
+    numbers = [i for i, line in enumerate(head) if line.strip(" \t,;|")]
+    lines = [head[i] for i in numbers]
+    try:
+        separator = separator or splitting.find_separator(lines)
+        rows = [splitting.split(line, separator) for line in lines]
+        titles = splitting.count_titles(rows, lines, separator)
+        row_names = splitting.has_row_names(rows[titles:], lines[titles:])
+    except (csv.Error, IndexError):
+        raise InputError("Its first lines do not split into columns. Set --format if it is not a table.") from None
+    first_line, width = skipped + numbers[titles] + 1, max(2, *map(len, rows[titles:]))
+    body = text.split("\n", numbers[titles])[-1]
+    widest = max(width, *(line.count(separator) for line in lines if separator != splitting.BLANKS), 0)
+    if (padded := widest * body.count("\n")) > len(body):  # short rows are filled out
+        check_memory(CELL_BYTES * padded, f"A row has {widest:,} columns, so its table", "Check the longest rows.")
+    cells = read_cells(f'""{separator}{body.lstrip()}' if row_names else body, separator, width, first_line)
+    if cells.empty:
+        raise InputError("The file has no rows of contacts. Is a quotation mark out of place?")
+    table = TextTable(cells, f"separated by {splitting.SEPARATORS[separator]}")
+    table.notes = [f"Line {skipped + i + 1} was skipped as a title: {head[i][:60]!r}." for i in numbers[:titles]]
+    _note_comments(table, comments, first_line, separator)
+    more, table.doubts = sort_comments(comments, _row_test(cells, separator, len(rows[-1])), reading)
+    if more and not kept:
+        return parse_table(whole, reading, separator, more)
+    while table.cells.shape[1] > 2 and not table.cells.iloc[0, 0] and (table.cells[0] == "").all():
+        table.cells = tidy(table.cells.iloc[:, 1:])
+        table.notes.append("An empty first column was skipped, and columns are numbered from the next.")
+    return table
+
+
+def _note_comments(table: TextTable, comments: dict[int, str], first_line: int, separator: str) -> None:
+    """The last one above the table may be its header, and is then taken out of `comments`."""
+    above = [line for line in comments if line < first_line]
+    table.comments = [comments[line].lstrip("#% \t") for line in above]
+    fields = splitting.split(table.comments[-1], separator) if above else []
+    if len(fields) == table.cells.shape[1] and (names.named_people(fields) or all(map(names.is_known, fields))):
+        table.commented_names = fields
+        del comments[above[-1]]
+
+
+def _row_test(cells: pd.DataFrame, separator: str, width: int) -> Callable[[int, str], str | None]:
+    """A row has the table's width. Above the table, it must also have a value that the table's first rows have."""
+
+    def first_label(number: int, line: str) -> str | None:
+        fields = splitting.split(line, separator)
+        if len(fields) != width:
+            return None
+        is_inside = number > cells.index[0] or cells.iloc[:LOOKED_AT].isin(fields).any(axis=None)
+        return fields[0] if is_inside else None
+
+    return first_label
+
+
+def _check_lines(text: str) -> None:
+    """Only a line with as many characters can have too many cells, so the others are passed over."""
+    position = 0
+    while position + MOST_COLUMNS < len(text):
+        end = text.rfind("\n", position, position + MOST_COLUMNS + 1)
+        if end < 0:
+            line = text[position : position + LONGEST_LINE + 1].partition("\n")[0]
+            is_wide = max(len(line.split()), *map(line.count, "\t;,|")) > MOST_COLUMNS
+            if is_wide or len(line) > LONGEST_LINE:
+                limit = f"{MOST_COLUMNS:,} columns" if is_wide else f"{LONGEST_LINE:,} characters"
+                number = text.count("\n", 0, position) + 1
+                raise InputError(f"Line {number} passes the limit of {limit}. Is this a table?")
+            end = position + len(line)
+        position = end + 1
+
+
+def frame_table(frame: pd.DataFrame) -> TextTable:
+    """A DataFrame as text, with the named levels of its index last. Whole numbers held as floats lose their `.0`."""
+    titles = [] if list(frame.columns) == list(range(frame.shape[1])) else list(map(str, frame.columns))
+    columns = [frame.iloc[:, i] for i in range(frame.shape[1])]
+    if titles or not columns:
+        levels = [name for name in frame.index.names if name is not None and str(name) not in titles]
+        columns += [frame.index.get_level_values(name).to_series() for name in levels]
+        titles += map(str, levels)
+    if not columns:
+        raise InputError("The table has no columns.")
+    cells = pd.DataFrame(dict(enumerate(map(_texts, columns))), range(1, len(frame) + 1), dtype=object)
+    return TextTable(tidy(cells), "given as a table", titles)
+
+
+def _texts(column: pd.Series) -> np.ndarray:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return np.asarray(np.append(_texts(column.cat.categories.to_series()), "")[column.cat.codes])
+    return np.asarray(column.convert_dtypes().astype("string").fillna(""), object)
+
+
+def take_header(table: TextTable, header: bool | None) -> None:
+    """Move the first row into `table.names` if it is a header, and drop its repeats."""
+    cells = table.cells
+    if _has_header(cells) if header is None else header:
+        table.names = list(cells.iloc[0])
+        table.cells = cells[~((cells[0] == table.names[0]) & (cells[1] == table.names[1]))]
+    elif header is None and len(table.commented_names) == cells.shape[1]:
+        table.names = table.commented_names
+
+
+def _has_header(cells: pd.DataFrame) -> bool:
+    """Whether the first row holds names of columns. It never does if its people appear again below."""
+    first, body = list(cells.iloc[0]), cells.iloc[1:LOOKED_AT].astype(object)
+    named = names.named_people(first)
+    if not first[0] and not named and all(first[1:]) and len(first) > 2 and (body[0] != "").all():
+        return True  # above row names
+    people = list(named or (0, 1))
+    again = any((cells[column].iloc[1:] == first[i]).any() for column in people for i in people if first[i])
+    repeats = (cells[people[0]] == first[people[0]]) & (cells[people[1]] == first[people[1]])
+    if again and not (named and repeats.sum() > 1):
+        return False
+    if named or not first[0]:
+        return True
+    if any(map(is_number, first)) or body.empty:
+        return len(first) > 2 and all(map(names.is_known, first))
+    if 2 * sum(map(names.is_known, first)) > max(len(first), 2) and not any(map(names.is_known, body.iloc[0, :2])):
+        return True
+    stems = {pair.stem for pair in names.paired(first)}
+    if stems and not names.paired(list(body.iloc[0])) and all(len(stem) > 1 or stem in "vx" for stem in stems):
+        below = {word for label in body.iloc[:100, :3].to_numpy().ravel() for word in names.words(label)}
+        if below.isdisjoint(stems):  # `farm1` and `farm2` are not labels, unless `farm3` is
+            return True
+    return any(_heads_numbers(name, body[column]) for name, column in zip(first, body.columns, strict=True) if name)
+
+
+def _heads_numbers(name: str, column: pd.Series) -> bool:
+    """Whether a word stands above numbers, or one without digits above codes that have them."""
+    column = column[column != ""] if (column != "").any() else column
+    return column.map(is_number).all() or (not re.search(r"\d", name) and column.str.contains(r"\d").mean() > 0.9)
+
+
+def find_column(table: TextTable, option: str, column: str | int) -> int:
+    """The position of a column given by its name, or by its number from 1."""
+    text, width = str(column).strip(), table.cells.shape[1]
+    for spell in (str, str.casefold):
+        if isinstance(column, str) and spell(text) in map(spell, table.names):
+            return list(map(spell, table.names)).index(spell(text))
+    if text.isdecimal() and len(text) < 10 and 1 <= int(text) <= width:
+        return int(text) - 1
+    known = f" or one of {', '.join(map(repr, table.names))}" if table.names else " (the table has no header)"
+    raise InputError(f"{option} names the column {column!r}, but must be a number from 1 to {width}{known}.")

@@ -1,1 +1,0 @@
-"""Infection times under the SI model."""

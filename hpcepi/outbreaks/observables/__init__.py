@@ -1,1 +1,0 @@
-"""What is measured on sampled outbreaks. `measuring.py` lists the observables, and `base.py` says what one is."""

@@ -1,1 +1,0 @@
-"""What happens to the population under each scenario: `hpcepi outbreak`."""

@@ -1,1 +1,0 @@
-"""Interventions: testing with tracing and quarantine, and recovery budgets in the SIS model."""
