@@ -2,17 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo quick test coverage lint stub manual benchmarks installed lowest
+.PHONY: demo quick test validate coverage lint stub manual benchmarks installed lowest
 
 demo: $(VENV)/.core
 	$(BIN)/hpcepi mit karate --beta 0.1 --samples 1000 --seed 1
 
 # Three at a time for two cores, since many tests wait for Slurm or a cluster.
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 3 --dist worksteal
+	$(BIN)/pytest --numprocesses 3 --dist worksteal -m 'not long'
+
+# The long campaigns, and then the long cases of the tests. For one campaign: make validate CAMPAIGN=coverage
+validate: $(VENV)/.dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal validation$(CAMPAIGN:%=/test_%.py)
+	$(if $(CAMPAIGN),,$(BIN)/pytest --numprocesses 3 --dist worksteal -m long)
 
 quick: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal --quiet -m 'not slow and not site'
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --quiet -m 'not (long or slow or site)'
 
 coverage: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal --cov --cov-report=term --cov-report=html

@@ -36,9 +36,9 @@ def networks() -> Iterator[tuple[str, hpcepi.Network]]:
 def kernel_seconds(network: hpcepi.Network, spend: float) -> tuple[float, float]:
     """For one sample of all pairs, on one core and on the GPU. The middle block of sources stands for all."""
     job = start_job(network)
-    cpu, sources = sampler_of(job), job.sampling.sources(job.blocks // 2)
+    cpu, sources = sampler_of(job), job.items(job.blocks // 2)
     device, scale = GpuSampler(usable_gpus("gpu")[0].cupy, cpu), job.people / len(sources)
-    few = range(max(2, int(spend / job.sampling.cut.seconds_per_sample)))
+    few = range(max(2, int(spend / job.layout.sample_seconds)))
     if wrong := differing(device.totals(sources, few, Queries()), sampler_totals(cpu, sources, few, Queries())):
         sys.exit(f"The GPU differs from the CPU in {wrong}.")
     many = range(100 * len(few))

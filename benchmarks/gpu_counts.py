@@ -58,11 +58,11 @@ def count(name: str, is_peer: bool) -> list[float]:
 
     job = start_job(hpcepi.read_network(network_file(name), largest_component=True))
     cpu, tile = sampler_of(job), sampler.TILE
-    block = job.sampling.sources(job.blocks // 2)
+    block = job.items(job.blocks // 2)
     block = block if is_peer else block[np.argsort(cpu.graph.numbers[block])]  # as each fills its tiles
     tiles = -(-len(block) // tile)
     sources = np.concatenate([block[number * tile :][:tile] for number in (tiles // 4, 3 * tiles // 4)])
-    all_tiles = sum(-(-len(job.sampling.sources(number)) // tile) for number in range(job.blocks))
+    all_tiles = sum(-(-len(job.items(number)) // tile) for number in range(job.blocks))
     with tempfile.TemporaryDirectory() as folder:
         cupy = counting_cupy(folder, is_peer)
         device = sampler.GpuSampler(cupy, cpu.links if is_peer else cpu)

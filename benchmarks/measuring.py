@@ -15,12 +15,12 @@ import numpy as np
 import hpcepi
 from hpcepi import Network
 from hpcepi.analyses.infection_times import InfectionJob
-from hpcepi.analyses.sampling import plan_sampling
+from hpcepi.analyses.options import InfectionOptions
 from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.outcomes import Outcomes, Queries, spread_totals
 from hpcepi.engines.samplers import BaseSampler, Remaining, sample_totals
+from hpcepi.engines.temporal.sampler import TimedSampler
 from hpcepi.engines.triangles import unfolded
-from hpcepi.model.options import InfectionOptions
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
 from hpcepi.notices import quietly
@@ -76,11 +76,11 @@ def compile_kernels(**options: Any) -> None:
 def start_job(network: Network, **options: Any) -> InfectionJob:
     with quietly():
         request = InfectionJob.request(Contacts(network, Reading()), InfectionOptions.checked(options))
-        return InfectionJob(*plan_sampling(request, WorkerPool()))
+        return InfectionJob.start(request, WorkerPool())
 
 
 def sampler_of(job: InfectionJob) -> Any:
-    return job.sampling.engine.samplers[0]
+    return job.engine.samplers[0]
 
 
 def seconds(action: Callable[[], object], repeats: int = 3) -> float:
@@ -127,10 +127,10 @@ def sampler_totals(
     sampler: BaseSampler, sources: np.ndarray, samples: range, queries: Queries, threads: int = 1
 ) -> Totals:
     """Those of cover, reach and the pairs, from a sampler alone."""
-    links = sampler.links
+    may_die_out = isinstance(sampler, TimedSampler) or sampler.links.may_die_out
 
     def tally(found: list[Outcomes], first_sample: int, totals: Totals) -> None:
-        add_totals(totals, spread_totals(found[0], first_sample, links.recovers, links.together))
+        add_totals(totals, spread_totals(found[0], first_sample, may_die_out, sampler.together))
 
     step = sampler.step(len(sources), queries)
     totals = sample_totals(lambda: [sampler.open(sources, queries)], tally, Remaining(samples), step, threads)

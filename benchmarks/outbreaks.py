@@ -33,8 +33,8 @@ LAWS = {
 
 def sample_seconds(job: object, samples: int, repeats: int) -> float:
     block = job.sources[: job.rows]
-    job.sampling.engine.totals(block, range(1))
-    spent = seconds(lambda: job.sampling.engine.totals(block, range(samples)), repeats)
+    job.engine.totals(block, range(1))
+    spent = seconds(lambda: job.engine.totals(block, range(samples)), repeats)
     return spent / samples * len(job.sources) / len(block)
 
 
@@ -90,7 +90,7 @@ def covering(name: str, network: hpcepi.Network, samples: int) -> None:
     matrix = csr_array((draws.delays(links, 0), (links.tails, links.heads)), (links.people,) * 2)
     matrix = matrix + matrix.T
     search, ours = seconds(lambda: csgraph.dijkstra(matrix, indices=[0, 1, 2]), 1) / 3, sample_seconds(job, samples, 1)
-    method = "bounds" if job.sampling.cut.bounds else "tiles"
+    method = "bounds" if job.layout.engine == "Bounds" else "tiles"
     row(name, f"{len(network):,}", method, f"{ours * 1e3:,.1f}", f"{ours / search:.1f}")
 
 

@@ -37,7 +37,8 @@ import hpcepi
 from benchmarks.measuring import DUBLIN, attachment_file, network_file, seconds
 from benchmarks.scaling import integers
 from benchmarks.stand_ins import ChainCosts, SamplingCosts, Stage, measure_chain, measure_sampling
-from hpcepi.api.runs import stored_job
+from hpcepi.analyses.exact.job import ExactJob
+from hpcepi.analyses.infection_times import InfectionJob
 from hpcepi.runtime import budget, execution
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.launchers.dask import SETTINGS
@@ -93,7 +94,7 @@ def measure(folder: Path) -> None:
         print(name, {key: float(f"{value:.3g}") for key, value in costs[name].items()}, flush=True)
     small, options = nx.gnp_random_graph(22, 0.5, seed=1), {"matrix": False, "workers": 1, "quiet": True}
     taken = seconds(lambda: hpcepi.exact_infection_times(small, out=folder / "chain", force=True, **options), 2)
-    costs[CHAIN] = measure_chain(stored_job(DiskRun(folder / "chain")), taken)._asdict()
+    costs[CHAIN] = measure_chain(ExactJob(DiskRun(folder / "chain").existing()[0]), taken)._asdict()
     print(CHAIN, costs[CHAIN])
     (folder / "costs.json").write_text(json.dumps(costs))
 
@@ -113,14 +114,13 @@ def node_cluster(workers: int) -> distributed.SpecCluster:
 
 def with_samples(planned: Path, out: Path, costs: SamplingCosts, workers: int) -> int:
     """Copy a planned run, with as many samples as take the workers ten minutes, if a run may have so many."""
-    job = stored_job(DiskRun(planned))
+    job = InfectionJob(DiskRun(planned).existing()[0])
     samples = min(round(JOB_SECONDS * workers / costs.sample / job.blocks), MOST_SAMPLES)
     plan, more = job.plan, {"samples": samples}
     shutil.copytree(planned, out)
     with (run := DiskRun(out)).claim():
-        run.prepare(
-            replace(plan, parameters=plan.parameters | more, layout=plan.layout | more, identity="-"), job.schema
-        )
+        job = InfectionJob(replace(plan, parameters=plan.parameters | more, layout=plan.layout | more, identity="-"))
+        run.prepare(job.plan, job.schema)
     return samples
 
 

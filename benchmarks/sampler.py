@@ -98,8 +98,8 @@ def measure(name: str, network: hpcepi.Network, beta: float, headline: bool = Fa
     job, people = start_job(network, beta=beta), len(network)
     some = np.random.default_rng(0).permutation(people)[: 500 if people < 1000 else 64]
     peers = libraries(sampler_of(job).links, some, sampler_of(job).times(some, range(1))[0])
-    block = job.sampling.sources(job.blocks // 2)
-    samples = range(BATCH * math.ceil(KERNEL_SECONDS / job.sampling.cut.seconds_per_sample / BATCH))
+    block = job.items(job.blocks // 2)
+    samples = range(BATCH * math.ceil(KERNEL_SECONDS / job.layout.sample_seconds / BATCH))
     ours = partial(sampler_of(job).open(block, Queries()).solve, samples, False)
     spent = seconds_in_turn(peers | {"ours": ours, "floor": floor(job)})
     fastest = min(peers, key=spent.get)

@@ -6,7 +6,7 @@ Only the arithmetic and the bytes are stood in for. Parts and chunks are still f
 import math
 import threading
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from benchmarks.measuring import seconds
 from hpcepi.analyses.exact.job import ExactJob
 from hpcepi.analyses.infection_times import InfectionJob
 from hpcepi.compute.totals import add_totals
-from hpcepi.engines.by_source import Engine
+from hpcepi.engines.by_source import SourceEngine
 from hpcepi.engines.exact import chain
 from hpcepi.engines.exact.reachable import extend
 from hpcepi.estimates.observables.base import Scope
@@ -51,7 +51,7 @@ class SamplingCosts(NamedTuple):
 
 def measure_sampling(job: InfectionJob, root: Path) -> SamplingCosts:
     """`root` holds the job's plan."""
-    engine, sources = job.sampling.engine, job.sources[: job.rows]
+    engine, sources = job.engine, job.items(0)
     one = seconds(lambda: engine.totals(sources, range(1)), 2)
     count = 2 if one > 2 else 64
     while (many := seconds(lambda count=count: engine.totals(sources, range(count)), 1)) < 4:
@@ -64,7 +64,7 @@ def measure_sampling(job: InfectionJob, root: Path) -> SamplingCosts:
     more_bits = 1.5 * math.log2(600_000 / job.blocks / many)  # sums and squares vary more, the more samples they hold
     with (run := DiskRun(root)).claim():
         store = run.open_stage()
-        means = seconds(lambda: job._write_means(store, 1, 0, totals, count), 2)
+        means = seconds(lambda: job.write_means(store, 1, 0, totals, count), 2)
         chunks = [root / key for key in job.schema.keys(job.schema.chunks) if (root / key).exists()]
         result_bytes = sum(path.stat().st_size for path in chunks)
         small = job.measurement.without_pairs(totals)
@@ -72,15 +72,15 @@ def measure_sampling(job: InfectionJob, root: Path) -> SamplingCosts:
         compare = seconds(lambda: job.measurement.finalise(Scope.OVERALL, *[block] * job.blocks), 1)
         run.delete(str(path.relative_to(root)) for path in chunks)
         run.close_stages()
-    prepared = b"".join(encode_part(getattr(job, "prepared", {})))
+    prepared = b"".join(encode_part(job.prepared))
 
     def load() -> None:
         other = InfectionJob(run.plan())
-        getattr(other, "prepared", {}).update(decode_part(prepared) if is_intact(prepared) else {})
-        assert other.sampling.engine.samplers
+        other.prepared.update(decode_part(prepared) if is_intact(prepared) else {})
+        assert other.engine.samplers
 
     return SamplingCosts(
-        sharing=seconds(lambda: encode_part(getattr(job, "prepared", {})), 1),
+        sharing=seconds(lambda: encode_part(job.prepared), 1),
         shared_bytes=len(prepared) + (root / "work/plan").stat().st_size,
         loading=seconds(load, 1),
         sample=sample,
@@ -169,8 +169,8 @@ class Stage(ExitStack):
     def stand_in_for_sampling(self, costs: SamplingCosts) -> None:
         from hpcepi.compute import totals as adding
 
-        read, write, verify = DiskStore.read, DiskStore.write, getattr(DiskStore, "verify", None)
-        large = (part_key("totals"), part_key("piece"))
+        read, write, verify = DiskStore.read, DiskStore.write, DiskStore.verify
+        large = (part_key("totals"),)
         large += (part_key("final"),) if costs.result_bytes < costs.part_bytes / 2 else ()  # there are no pairs to drop
 
         def usable(threads: int) -> int:
@@ -203,22 +203,25 @@ class Stage(ExitStack):
             self.transfer(costs.result_bytes * results + costs.part_bytes * sum(key.startswith(large) for key in keys))
             return verify(store, keys)
 
-        def write_means(job: InfectionJob, store: DiskStore, threads: int, block: int, *_: Any) -> Counter[str]:
+        def write_means(
+            job: InfectionJob, store: DiskStore, threads: int, block: int, *_: Any
+        ) -> dict[str, np.ndarray]:
             self.sleep(costs.means / (min(usable(threads), 8) if job.options.matrix else 1))
             self.transfer(costs.result_bytes)
-            names = job.measurement.variables(Scope.PAIRS) | job.measurement.variables(Scope.SOURCES)
-            _write_empty(store, job.schema.keys(names, (block * job.rows,), (len(job.sampling.sources(block)),)))
-            return Counter()
+            names = job.measurement.variables(Scope.PAIRS) | job.measurement.variables(Scope.BLOCK)
+            _write_empty(store, job.schema.keys(names, (block * job.rows,), (len(job.items(block)),)))
+            return {}
 
         def compare(job: InfectionJob, store: DiskStore, threads: int) -> None:
-            job._final_blocks(store)
-            self.sleep(costs.compare * (0.1 + 0.9 / min(usable(threads), 39, math.ceil(len(job.sources) / 4096))))
+            for block in range(job.blocks):
+                store.read(part_key("final", block, job.samples))
+            self.sleep(costs.compare * (0.1 + 0.9 / min(usable(threads), 39, math.ceil(len(job.engine.items) / 4096))))
             _write_empty(store, job.schema.keys(job.measurement.variables(Scope.OVERALL)))
-            store.write(part_key("compared", job.samples), {})
+            store.write(part_key("concluded", job.samples), {})
 
         self.time_tasks(costs.sharing + costs.loading, costs.shared_bytes)
         for owner, stand_ins in {
-            Engine: {
+            SourceEngine: {
                 "totals": sample,
                 "shared_bytes": lambda _: 0,
                 "task_bytes": lambda _: 0,
@@ -226,7 +229,7 @@ class Stage(ExitStack):
             },
             adding: {"add_totals": add},
             DiskStore: {"read": slow_read, "write": slow_write, "verify": slow_verify},
-            InfectionJob: {"_write_means": write_means, "compare": compare},
+            InfectionJob: {"write_means": write_means, "conclude": compare},
         }.items():
             for name, stand_in in stand_ins.items():
                 self.replace(owner, name, stand_in)

@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 import hpcepi
 from benchmarks.measuring import compile_kernels, network_file, row, seconds
-from hpcepi.engines.by_source import Engine
+from hpcepi.engines.by_source import SourceEngine
 from hpcepi.engines.paths import sampler
 
 
@@ -26,8 +26,8 @@ def measure(name: str, out: Path) -> None:
         spells.clear()
         return found
 
-    pilot = Engine.pilot_seconds
-    with patch.object(sampler, "solve_tiles", timed), patch.object(Engine, "pilot_seconds", untimed_pilot):
+    pilot = SourceEngine.pilot_seconds
+    with patch.object(sampler, "solve_tiles", timed), patch.object(SourceEngine, "pilot_seconds", untimed_pilot):
         whole = seconds(lambda: hpcepi.infection_times(network, samples=1000, out=out, force=True, quiet=True), 1)
     row(name, f"{whole:.1f}", f"{sum(spells):.1f}", f"{1 - sum(spells) / whole:.0%}")
 

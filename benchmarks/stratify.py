@@ -27,14 +27,14 @@ def less_variance(network: hpcepi.Network) -> list[float]:
 
 
 def sampling(job: InfectionJob, samples: range) -> Callable[[], None]:
-    block = job.sampling.sources(job.blocks // 2)
-    (session,) = job.sampling.engine.sessions(block)
+    block = job.items(job.blocks // 2)
+    (session,) = job.engine.sessions(block)
     return lambda: job.measurement.tally(block, [session.solve(samples, False)], 0, Totals())
 
 
 def cost(network: hpcepi.Network) -> float:
     jobs = [start_job(network, samples=SAMPLES, stratify=stratify) for stratify in (False, True)]
-    samples = range(BATCH * math.ceil(0.05 / jobs[0].sampling.cut.seconds_per_sample / BATCH))
+    samples = range(BATCH * math.ceil(0.05 / jobs[0].layout.sample_seconds / BATCH))
     turns = 30 if len(network) < 1000 else 6
     plain, stratified = seconds_in_turn({job: sampling(job, samples) for job in jobs}, turns).values()
     return stratified / plain

@@ -6,7 +6,7 @@ import math
 import numbers
 import operator
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from hpcepi.errors import InputError
@@ -84,6 +84,8 @@ def plain(value: Any) -> Any:
         return str(value)
     if isinstance(value, str | bool) or value is None:
         return value
+    if isinstance(value, Mapping):
+        return "<dict>"
     if getattr(value, "ndim", None) == 0:
         return value.item()
     if isinstance(value, Collection) and getattr(value, "ndim", 1) == 1:

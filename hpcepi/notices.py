@@ -70,15 +70,12 @@ def counted(count: int, singular: str, plural: str = "") -> str:
 
 
 def size_text(size: float) -> str:
-    for unit in ("bytes", "KiB", "MiB", "GiB"):
-        if size < 1000:
-            return f"{size:.3g} {unit}"
-        size /= 1024
-    return f"{size:,.1f} TiB"
+    from dask.utils import format_bytes  # here, since Dask is slow to import
+
+    return format_bytes(int(size)).replace(".00 ", " ")
 
 
-def duration_text(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
+def time_text(seconds: float) -> str:
+    from dask.utils import format_time
+
+    return format_time(float(f"{seconds:.2g}")).replace(".00 ", " ")

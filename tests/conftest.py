@@ -5,8 +5,10 @@ import os
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -34,8 +36,14 @@ def pytest_configure(config):
     os.environ["PATH"] = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    cases = Counter()
     for item in items:
+        if mark := item.get_closest_marker("long"):
+            cases[item.function] += 1
+            if cases[item.function] <= mark.kwargs.get("but_the_first", 0):
+                item.own_markers.remove(mark)
         if {"networks", "slurm", "mpiexec", "browser"}.intersection(item.fixturenames):
             item.add_marker("site")
         if item.path.parent.name in ("runtime", "gpu"):
@@ -98,3 +106,10 @@ def said():
 @pytest.fixture(autouse=True)
 def _work_in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _restore_the_environment():
+    """Dask sets PYTHONHASHSEED as it starts workers, and later commands could then not be forked."""
+    with patch.dict(os.environ):
+        yield

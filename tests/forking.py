@@ -1,4 +1,4 @@
-"""Commands as forks of a process that has loaded the libraries, which takes longer than most commands do."""
+"""Commands as forks of a process that has loaded the libraries and kernels. That takes longer than most do."""
 
 import multiprocessing
 import os
@@ -6,12 +6,15 @@ import runpy
 import subprocess
 import sys
 import tempfile
+from functools import cache
+from multiprocessing import forkserver
 from pathlib import Path
+from unittest.mock import patch
 
 LIBRARIES = ["xarray", "zarr", "scipy.sparse.csgraph", "scipy.linalg", "numba", "networkx", "typer", "forking"]
-LIBRARIES += ["scipy.special", "matplotlib.figure", "matplotlib.backends.backend_agg", "jinja2"]
+LIBRARIES += ["scipy.special", "matplotlib.figure", "matplotlib.backends.backend_agg", "jinja2", "dask.utils", "warmed"]
 # What is read only once, as Python or those libraries start.
-STARTING = ("PYTHON", "NUMBA_", "LANG", "LC_", "HOME")
+STARTING = ("PYTHON", "NUMBA_", "LANG", "LC_", "HOME", "HPCEPI_CACHE", "XDG_CACHE")
 
 _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload(LIBRARIES)
@@ -38,12 +41,21 @@ def _be_the_command(arguments, environment, folder, outputs):
     runpy.run_module("hpcepi", run_name="__main__")
 
 
-def run_forked(arguments):
+@cache
+def _start_the_server():
+    """It is not told our `sys.path`."""
+    path = os.pathsep.join(filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")]))
+    with patch.dict(os.environ, PYTHONPATH=path):
+        forkserver.ensure_running()
+
+
+def run_forked(arguments, timeout):
+    _start_the_server()
     with tempfile.TemporaryDirectory() as folder:
         outputs = [Path(folder, name) for name in ("stdout", "stderr")]
         process = _context.Process(target=_be_the_command, args=(arguments, dict(os.environ), os.getcwd(), outputs))
         process.start()
-        process.join(300)
+        process.join(timeout)
         process.kill()
         process.join()
         return subprocess.CompletedProcess(arguments, process.exitcode, *(path.read_text() for path in outputs))

@@ -114,7 +114,8 @@ def has_fixture(name, version):
     return version > 1 or not ("temporal" in name or name.startswith(("outbreak", "vaccinate")))
 
 
-def unpack(name, version=1):
+def unpack(name, version=1, path=None):
     """Put a fixture of some format version in the current folder, and return its path."""
-    shutil.unpack_archive(FIXTURES / f"format-{version}" / f"{name}.zip", f"{name}.zarr")
-    return Path(f"{name}.zarr")
+    path = Path(path or f"{name}.zarr")
+    shutil.unpack_archive(FIXTURES / f"format-{version}" / f"{name}.zip", path)
+    return path

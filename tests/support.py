@@ -20,8 +20,7 @@ from hypothesis import strategies as st
 
 import hpcepi
 from hpcepi.analyses.infection_times import InfectionJob
-from hpcepi.model.options import InfectionOptions
-from hpcepi.model.study import Study
+from hpcepi.analyses.options import InfectionOptions
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
 from hpcepi.notices import quietly
@@ -40,14 +39,14 @@ def unavailable(reason):
     (pytest.fail if os.environ.get("HPCEPI_REQUIRE_ALL") else pytest.skip)(reason)
 
 
-def cli(*arguments, status=0, env=None, prefix=(), fresh=False, **settings):
+def cli(*arguments, status=0, env=None, prefix=(), fresh=False, timeout=300, **settings):
     """Run the command in a process of its own. If it is `fresh`, or needs anything special, that is a new Python."""
     arguments = list(map(str, arguments))
     if fresh or env or prefix or settings or "--cluster" in arguments or not can_fork():
         command, env = [*prefix, *COMMAND, *arguments], os.environ | (env or {})
-        done = subprocess.run(command, capture_output=True, text=True, timeout=300, env=env, **settings)
+        done = subprocess.run(command, capture_output=True, text=True, timeout=timeout, env=env, **settings)
     else:
-        done = run_forked(arguments)
+        done = run_forked(arguments, timeout)
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
@@ -154,7 +153,7 @@ def request(network, **options):
 
 def links_of(network, beta=None, seed=0, **options):
     with warnings_of():
-        return Study.of_plan(request(network, beta=beta, seed=seed, **options)).main.links
+        return InfectionJob.study_of(request(network, beta=beta, seed=seed, **options)).main.links
 
 
 def weigh(graph, choices, seed=0):

@@ -1,5 +1,6 @@
 """The examples in the manual and in --help run."""
 
+import inspect
 import re
 import runpy
 import shlex
@@ -9,7 +10,11 @@ import warnings
 from pathlib import Path
 
 import pytest
+import typer
 from support import REPOSITORY, cli
+
+import hpcepi
+from hpcepi.cli.commands import make_app
 
 SCHOOL = "HighSchool2013_proximity_net.csv.gz"
 PAGES = sorted([*REPOSITORY.glob("*.md"), *REPOSITORY.glob("docs/*.md")])
@@ -80,14 +85,13 @@ def test_the_notebook_runs_and_shows_its_figures(examples):
 def test_the_reference_has_every_flag_and_keyword():
     manual = runpy.run_path(REPOSITORY / "tools/manual.py")
     commands, functions = manual["commands"](), manual["functions"]()
-    for kind, first, *rest in (
-        re.split(r"[ (]+(?:\*, )?", line) for line in (REPOSITORY / "tests/public_surface.txt").read_text().splitlines()
-    ):
-        if kind == "command":
-            assert f"## hpcepi {first}\n" in commands and all(word in commands for word in rest)
-        elif kind == "python" and first != "__version__":
-            assert first.removeprefix("Network.") in functions
-            assert all(re.match(r"\w*", word)[0] in functions for word in rest[:1] if "=" in word)
+    for name, command in typer.main.get_command(make_app()).commands.items():
+        flags = [flag for own in command.params for flag in (*own.opts, *own.secondary_opts) if flag.startswith("-")]
+        assert f"## hpcepi {name}\n" in commands and all(flag in commands for flag in flags)
+    for name in set(hpcepi.__all__) - {"__version__"}:
+        thing = getattr(hpcepi, name)
+        keywords = inspect.signature(thing).parameters if inspect.isfunction(thing) else ()
+        assert f"## hpcepi.{name}\n" in functions and all(keyword in functions for keyword in keywords)
 
 
 def test_links_lead_somewhere():
@@ -98,8 +102,6 @@ def test_links_lead_somewhere():
 
 @pytest.mark.slow
 def test_help_examples_in_order():
-    from hpcepi.cli.commands import make_app
-
     for command in make_app().registered_commands:
         (example,) = re.findall(r"Example: hpcepi (.*)", command.callback.__doc__)
         assert example.startswith(command.callback.__name__)

@@ -11,11 +11,13 @@ from pathlib import Path
 
 import jedi
 import pytest
+import typer
 from stored_runs import RUNS, compute
 from support import REPOSITORY, cli, sample
 
 import hpcepi
 from hpcepi.analyses.registry import ANALYSES
+from hpcepi.cli.commands import make_app
 
 FUNCTIONS = [name for name in hpcepi.__all__ if inspect.isfunction(getattr(hpcepi, name))]
 
@@ -105,3 +107,32 @@ def test_a_script_sees_each_once_unless_it_says_otherwise(setting, notices, warn
 def test_the_command_prints_a_warning_plainly_even_when_quiet():
     said = cli("mit", "paw", "--delay", "exponential:mean=5", "--tick", 0.25, "--quiet").stderr
     assert re.fullmatch("Warning: A tick .*\n", said)
+
+
+COMMANDS = typer.main.get_command(make_app()).commands
+OF_COMMANDS = {
+    "inspect": hpcepi.read_network,
+    "mit": hpcepi.infection_times,
+    "outbreak": hpcepi.simulate_outbreaks,
+    "vaccinate": hpcepi.choose_vaccinations,
+    "exact": hpcepi.exact_infection_times,
+    "rank": hpcepi.rank,
+    "walk": hpcepi.passage_times,
+    "arrival": hpcepi.arrival_times,
+    "testing": hpcepi.compare_testing,
+    "sis": hpcepi.simulate_sis,
+    "resume": hpcepi.resume,
+    "report": hpcepi.write_report,
+    "export": hpcepi.export,
+}
+
+
+@pytest.mark.parametrize("command", OF_COMMANDS)
+def test_flags_and_python_options_have_the_same_names(command):
+    flags = {own.name for own in COMMANDS[command].params[1:]} - {"as_json"}
+    assert flags == set(list(inspect.signature(OF_COMMANDS[command]).parameters)[1:])
+
+
+def test_an_unknown_option_lists_the_known_ones():
+    with pytest.raises(hpcepi.InputError, match=r"no option 'delay'.*beta, risk"):
+        hpcepi.exact_infection_times("paw", delay="fixed:2")

@@ -1,55 +1,59 @@
-"""The job behind `hpcepi rank`. It includes the sampling tasks and the scoring tasks that its measures need."""
+"""`hpcepi rank`: sampling for the measures that need it, beside the scoring tasks of the others."""
 
 from collections import Counter
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Self
 
 import numpy as np
 
-from hpcepi.analyses.sampling import SamplingTasks, plan_sampling
+from hpcepi.analyses.options import RankOptions
+from hpcepi.analyses.planning import plan_study
+from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.checks import flag_of
 from hpcepi.compute.gpu.algebra import DenseAlgebra
-from hpcepi.compute.reusing import Arrays
-from hpcepi.compute.threads import lending
-from hpcepi.engines.by_source import Engine
+from hpcepi.engines.base import Engine
 from hpcepi.errors import InputError
 from hpcepi.estimates.critical import criticality, deciding_measure
+from hpcepi.estimates.measurement import Finalised
 from hpcepi.estimates.observables.base import Scope
-from hpcepi.model.options import DEFAULT_BETA, InfectionOptions
+from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.observables.ranks import Ranks
+from hpcepi.estimates.observables.samples import SamplesDone
+from hpcepi.estimates.observables.spread import Spread
+from hpcepi.model.options import DEFAULT_BETA
 from hpcepi.model.settling import settle
-from hpcepi.model.study import plan_study
 from hpcepi.network.contacts import Contacts
 from hpcepi.notices import notify
 from hpcepi.ranking import ordering
 from hpcepi.ranking.measures import MEASURES
-from hpcepi.ranking.options import RankOptions, Scoring
-from hpcepi.ranking.scoring import SHARE_SECONDS, Scorer, check_directions, with_walk
-from hpcepi.runtime.job import Estimate, GpuUse, Job, Stage, Task, note_few_events, stages_of, total_cost
+from hpcepi.ranking.options import SAMPLED, Scoring
+from hpcepi.ranking.scoring import Scorer, check_directions, with_walk
+from hpcepi.runtime.job import Estimate, GpuUse, Stage, Task, stages_of, total_cost
 from hpcepi.runtime.pool import RunState, WorkerPool
-from hpcepi.store.objects import Store
+from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, Variable, label_array
 
+SCORES = part_key("scores")  # kept, so that more samples need no more scoring
 KEMENY_CUTS = {
     "kemeny_pairs_separated": "pairs that the removal separates, if undirected",
     "kemeny_split_change": "where it separates any, the change in K summed over the pieces",
 }
 
 
-class RankJob(Job[RankOptions]):
+class RankJob(SamplingJob[RankOptions]):
+    option_group, observables, dimension = RankOptions, [Spread, SamplesDone, Ranks], "node"
+
     def __init__(self, plan: Plan, engine: Engine | None = None) -> None:
-        super().__init__(plan)
-        self.options, self.network = RankOptions.load(plan.parameters), plan.network
-        self.scorer = Scorer(plan.network, self.options, plan.layout.get("share_seconds", SHARE_SECONDS))
-        self.sampling = SamplingTasks(plan, self.devices, engine) if plan.tables else None
+        super().__init__(plan, engine)
+        self.scorer = Scorer(plan.network, self.options, plan.share_seconds)
         self.algebra = DenseAlgebra(self.devices)
-        self.deciding = deciding_measure(self.options.may_die_out)  # the sampled measure that has intervals
 
     @classmethod
     def request(cls, contacts: Contacts, options: RankOptions) -> Plan:
-        structural = [f"--by {name}" for name in options.by if MEASURES[name].score]
-        if options.edges or (options.by and len(structural) == len(options.by)):
+        structural = [f"--by {name}" for name in options.by if name not in SAMPLED]
+        if options.edges or (options.by and not options.headlines):
             options, network = _with_measures(options), contacts.network()
         else:
             network, options = settle(contacts, options, static_only=structural)
@@ -57,37 +61,30 @@ class RankJob(Job[RankOptions]):
         check_directions(options.by, network)
         if options.edges and not len(network.edges):
             raise InputError("--edges has nothing to rank: the network has no contacts.")
-        plan = Plan("rank", network, {})
-        if not all(MEASURES[name].score for name in options.by):
-            sampling = InfectionOptions.load(options.stored() | {"matrix": False})
-            plan = plan_study("rank", network, sampling)
-        parameters = with_walk(options, network).stored(Scoring) | plan.parameters
-        return replace(plan, parameters=parameters, options={"by": list(options.by), "edges": options.edges})
+        options = with_walk(options, network)
+        if options.headlines:
+            plan, _ = plan_study("rank", network, options)
+        else:
+            beta = options.beta or (DEFAULT_BETA if "idec" in options.by else None)
+            plan = Plan("rank", network, replace(options, beta=beta).stored(Scoring))
+        return replace(plan, options={"by": list(options.by), "edges": options.edges})
 
     @classmethod
     def start(cls, request: Plan, pool: WorkerPool) -> Self:
-        plan, engine = plan_sampling(request, pool) if request.tables else (request, None)
-        job = cls(plan, engine)
+        job, network = super().start(request, pool), request.network
         job.scorer.share_seconds = pool.share_seconds(total_cost(job.scorer.stages(job.algebra, pool)))
-        job.plan = replace(plan, layout=plan.layout | {"share_seconds": job.scorer.share_seconds})
-        separate, network = list(filter(job.scorer.by_component, job.scorer.names)), request.network
+        job.plan = job.plan.with_shares(job.scorer.share_seconds)
+        separate = list(filter(job.scorer.by_component, job.scorer.names))
         if separate and [len(people) for people in job.scorer.members] != [len(network)]:
             component = "strongly connected component" if network.directed else "component"
             note = f"{', '.join(separate)}: computed within each {component}, and ranked with larger components first."
             notify(note)
-            job.plan = replace(job.plan, findings={"notes": [*plan.findings.get("notes", []), note]})
+            job.plan = job.plan.with_notes(note)
         return job
 
-    @classmethod
-    def carry_on(cls, stored: Plan, request: Plan) -> Self:
-        had, wanted = (RankOptions.load(plan.parameters).beta for plan in (stored, request))
-        if (had or DEFAULT_BETA) == (wanted or DEFAULT_BETA):  # one of them may spell the default out
-            request = replace(request, parameters=request.parameters | {"beta": had})
-        return super().carry_on(stored, request)
-
-    @cached_property
-    def schema(self) -> Schema:
-        labels, names, edges = label_array(self.network.labels), self.options.by, self.network.edges
+    def shape(self) -> Schema:
+        network, names = self.plan.network, self.options.by
+        labels, edges = label_array(network.labels), network.edges
         coordinates, item, along = {"node": labels}, ("node",), dict[str, str]()
         if self.options.edges:
             coordinates = {"edge": np.arange(len(edges)), "source": labels[edges[:, 0]], "target": labels[edges[:, 1]]}
@@ -100,69 +97,58 @@ class RankJob(Job[RankOptions]):
         if "kemeny" in names:
             variables |= {name: Variable(item, meaning) for name, meaning in KEMENY_CUTS.items()}
         variables["rank_correlation"] = Variable(("measure", "other_measure"), "Spearman's rank correlation")
-        if self.sampling:
-            measurement = self.sampling.measurement
-            sampled = measurement.variables(Scope.SOURCES) | measurement.variables(Scope.OVERALL)
-            wanted = [f"{name}_{end}" for name in names for end in ("se", "rank_low", "rank_high")]
-            variables |= {name: sampled[name]._replace(dimensions=item) for name in wanted if name in sampled}
-        return Schema(coordinates, variables, along)
+        sampled = self.measurement.variables(*Scope)
+        wanted = [*(f"{name}_{end}" for name in names for end in ("se", "rank_low", "rank_high")), "samples_done"]
+        variables |= {name: sampled[name]._replace(dimensions=item) for name in wanted if name in sampled}
+        return Schema(coordinates, variables, along, (SCORES,) if self.blocks else ())
 
     def stages(self, state: RunState) -> list[Stage]:
         shares = {name: [task.makes[0] for task in self.scorer.tasks(name, self.algebra)] for name in self.scorer.names}
-        needs = [key for keys in shares.values() for key in keys]
-        needs += map(self.sampling.totals_key, range(self.sampling.blocks)) if self.sampling else []
-        makes = self.schema.keys(self.schema.variables)
-        intervals = self.sampling.ranking_seconds() if self.sampling else 0
-        shared = intervals + len(needs) * (2e-4 + 2e-8 * self.scorer.size)
-        cost = 0.01 + 1e-6 * self.scorer.size + shared
-        ranking = Task(partial(self.rank, shares=shares), tuple(needs), makes, cost, 0.9 * shared)
-        sampling = self.sampling.tasks(state).stages() if self.sampling else []
+        needs = tuple(key for keys in shares.values() for key in keys)
+        reading = len(needs) * (2e-4 + 2e-8 * self.scorer.size)
+        cost = 0.01 + 1e-6 * self.scorer.size + reading
+        collecting = Task(partial(self.collect, shares=shares), needs, (SCORES,), cost, 0.9 * reading)
         *factorising, scoring = self.scorer.stages(self.algebra, state.pool) or [Stage("scoring", list)]
-        return [*factorising, *sampling, scoring, *stages_of({"ranking": [ranking]})]  # the shortest tasks come last
+        *sampling, last = super().stages(state)
+        (concluding,) = last.tasks()
+        ranking = stages_of({"ranking": [collecting, concluding._replace(needs=(*concluding.needs, SCORES))]})
+        return [*factorising, *sampling, scoring, *ranking]  # the shortest tasks come last
 
     def estimate(self, state: RunState) -> Estimate:
-        own = self.scorer.estimate(self.scorer.stages(self.algebra, state.pool))
-        return own.plus(self.sampling.estimate(state)) if self.sampling else own
-
-    @property
-    def prepared(self) -> Arrays:
-        return self.sampling.engine.prepared if self.sampling else {}
+        return self.scorer.estimate(self.scorer.stages(self.algebra, state.pool)).plus(super().estimate(state))
 
     def gpu_use(self) -> GpuUse:
-        scoring, sampling = self.scorer.gpu_use(self.algebra), self.sampling.gpu_use() if self.sampling else GpuUse()
+        scoring, sampling = self.scorer.gpu_use(self.algebra), super().gpu_use()
         return GpuUse(sampling.sampling, scoring.algebra, ", ".join(filter(None, [scoring.left, sampling.left])))
 
-    def rank(self, store: Store, threads: int, shares: dict[str, list[str]]) -> None:
-        with lending(threads):
-            results, averaged = self._sampled_results(store, self.sampling) if self.sampling else {}, []
-        for name in self.options.by:
-            if name in shares:
-                scores, keys = self.scorer.collect(name, self.scorer.read_shares(store, shares[name], threads))
-                results |= scores
-            else:
-                keys = criticality(name, results["reach"], results["mict"])
-            results[f"{name}_rank"], ties = ordering.ranks(keys)
-            averaged.append(ties)
-            if name == self.deciding:  # ties take their places in the order of the labels, and could take any of them
-                first, last = ordering.tied_places(ties)
-                results[f"{name}_rank_low"] = np.minimum(results[f"{name}_rank_low"], first)
-                results[f"{name}_rank_high"] = np.maximum(results[f"{name}_rank_high"], last)
-        results["rank_correlation"] = ordering.correlations(np.array(averaged))
-        for name in self.schema.variables:
-            store.write_result(self.schema, name, (), results[name])
+    def collect(self, store: Store, threads: int, shares: dict[str, list[str]]) -> None:
+        found = dict[str, np.ndarray]()
+        for name, keys in shares.items():
+            scores, ranking = self.scorer.collect(name, self.scorer.read_shares(store, keys, threads))
+            found |= scores | _ranked(name, ranking)
+        store.write(SCORES, found)
 
-    def _sampled_results(self, store: Store, sampling: SamplingTasks) -> dict[str, np.ndarray]:
-        blocks, finalise = sampling.read_blocks(store, sampling.totals_key), sampling.measurement.finalise
-        found = [finalise(Scope.SOURCES, block) for block in blocks]
-        rare = sum((own.rare for own in found), Counter[str]())
-        note_few_events(store, {name: rare[name] for name in self.options.by})
-        by_source = {name: np.concatenate([own.values[name] for own in found]) for name in found[0].values}
-        return by_source | finalise(Scope.OVERALL, *blocks).values
+    def overall(self, store: Store, blocks: list[Block]) -> Finalised:
+        found = super().overall(store, blocks).values | store.read(SCORES)
+        for name in self.options.headlines:
+            reach, cover = (np.concatenate([own.moments(of).mean for own in blocks]) for of in ("reach", "cover"))
+            found |= _ranked(name, criticality(name, reach, cover * self.study.tick))
+            if f"{name}_rank_low" in found:  # ties take their places in the order of the labels, and could take any
+                first, last = ordering.tied_places(found[f"{name}_ties"])
+                found[f"{name}_rank_low"] = np.minimum(found[f"{name}_rank_low"], first)
+                found[f"{name}_rank_high"] = np.maximum(found[f"{name}_rank_high"], last)
+        found["rank_correlation"] = ordering.correlations(np.array([found[f"{own}_ties"] for own in self.options.by]))
+        return Finalised(found, Counter())
+
+
+def _ranked(name: str, keys: list[np.ndarray]) -> dict[str, np.ndarray]:
+    """The ranks, and the same with ties averaged."""
+    return dict(zip((f"{name}_rank", f"{name}_ties"), ordering.ranks(keys), strict=True))
 
 
 def _with_measures(options: RankOptions) -> RankOptions:
     """The options with their measures. One that was given, and that none of those uses, is refused."""
-    usual = ("kemeny",) if options.edges else (deciding_measure(options.recovers), "kemeny", "rwc", "degree")
+    usual = ("kemeny",) if options.edges else (deciding_measure(options.may_die_out), "kemeny", "rwc", "degree")
     names = options.by or (("reach",) if options.temporal else usual)
     if options.temporal and (static := [name for name in names if MEASURES[name].score]):
         raise InputError(f"--temporal cannot honour --by {static[0]}, which ignores time. It ranks by reach and mict.")

@@ -1,112 +1,251 @@
-"""Sampling as tasks that any job can include. They leave exact totals for each block of sources."""
+"""The one job that samples outbreaks. It sums each block's totals, writes their means, and then concludes.
 
-from collections.abc import Callable
-from dataclasses import asdict, replace
+It extends to more samples, stops at a target error and shows running means, whatever is measured. Result chunks are
+rewritten as a run grows, so the tasks that write them for good also leave a part that is named for their samples.
+"""
+
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import ClassVar, Self
 
 import numpy as np
 
-from hpcepi.compute.gpu.lending import Devices
+from hpcepi.compute.reusing import Arrays
+from hpcepi.compute.threads import in_threads, lending
 from hpcepi.compute.totals import Totals
-from hpcepi.engines.by_source import Bounds, Engine, static_links
+from hpcepi.engines.base import Engine
+from hpcepi.engines.by_source import SourceEngine
 from hpcepi.engines.choose import choose_engine, engine_of
-from hpcepi.engines.layout import Cut, chunk_shape, unstored_samples
-from hpcepi.engines.paths.component_engine import Components
+from hpcepi.engines.layout import RunLayout, chunk_shape
 from hpcepi.engines.paths.cuda.sampling import GpuSampling
-from hpcepi.estimates.measurement import Measurement
+from hpcepi.errors import HpcepiError
+from hpcepi.estimates.measurement import Finalised, Measurement
+from hpcepi.estimates.observables.base import Observable, Scope
 from hpcepi.estimates.observables.blocks import Block
-from hpcepi.estimates.stopping_rule import first_samples
+from hpcepi.estimates.stopping_rule import after_test, carried_on, first_samples, worst_error
+from hpcepi.model import draws
+from hpcepi.model.lengths import Group
 from hpcepi.model.study import Study
-from hpcepi.model.ticks import check_representable
-from hpcepi.network.graph import paired_share
-from hpcepi.runtime.job import Estimate, GpuUse, packed_share
+from hpcepi.notices import warn
+from hpcepi.runtime.job import Estimate, GpuUse, Job, Stage, Task, note_few_events, stages_of
 from hpcepi.runtime.pool import RunState, WorkerPool
-from hpcepi.runtime.rounds import Costs
-from hpcepi.runtime.sums import Sums
-from hpcepi.store.objects import Store
+from hpcepi.runtime.sums import Sums, SumTasks
+from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
+from hpcepi.store.schema import Schema
 
-CALL_SECONDS = 1e-3  # of Python, around each call of a kernel
-
-
-def plan_sampling(request: Plan, pool: WorkerPool) -> tuple[Plan, Engine]:
-    """The request with its layout, and the engine that was built to time it."""
-    study = Study.of_plan(request)
-    if not study.options.temporal:
-        check_representable(static_links(study.scenarios[-1]))
-    engine, options = choose_engine(Measurement(study), pool), study.options
-    samples = first_samples(options)
-    seconds = engine.pilot_seconds(samples)
-    chunk_rows, chunk_columns = chunk_shape(len(study.network))
-    pairs = options.matrix * len(study.questions.sources) * len(study.network)
-    cut = Cut(
-        samples=samples,
-        rows=engine.rows,
-        bounds=isinstance(engine, Bounds),
-        seconds_per_sample=seconds,
-        components=isinstance(engine, Components),
-        chunk_rows=chunk_rows,
-        chunk_columns=chunk_columns,
-        unstored_samples=unstored_samples(pairs, samples, seconds),
-    )
-    return replace(request, layout=asdict(cut)), engine
+RARE = "rare."  # before a variable's name, in a block's final part: its entries that rest on few events
+WORST = "worst_error"  # there too, if there is a target
 
 
-class SamplingTasks(Sums):
-    def __init__(self, plan: Plan, devices: Devices, engine: Engine | None = None) -> None:
-        self.cut, self.devices = Cut.load(plan.layout), devices
-        self.engine = engine or engine_of(Measurement(Study.of_plan(plan)), self.cut)
-        self.measurement, self.study = self.engine.measurement, self.engine.study
-        self.samples, self.blocks = self.cut.samples, -(-len(self.study.questions.sources) // self.cut.rows)
-        queries = self.measurement.queries[0]
-        self._pairs = len(self.study.network) * queries.matrix * (2 if self.measurement.needs_times else 1)
-        triangle = self.blocks == 1 and self.measurement.is_triangle
-        self._width = self._pairs * (1 if triangle else 2) + self.measurement.words_by_source  # of one source's totals
-        words = self.cut.rows * self._width
-        pass_seconds = 1e-3 + 7e-9 * words + self.engine.opening_seconds() / 2
-        self.costs = Costs(self.cut.seconds_per_sample, pass_seconds, 4 * words, self.study.options.together)
-        self.on_gpus = GpuSampling(self.engine, self.cut.seconds_per_sample, self.study.options.samples)
+class SamplingJob(Job[Group], Sums):
+    """A command is a preset of this: its options, its observables, and the dimension that its blocks cut."""
 
-    def sources(self, block: int) -> np.ndarray:
-        return self.study.questions.sources[block * self.cut.rows : (block + 1) * self.cut.rows]
+    option_group: type[Group]
+    observables: ClassVar[list[type[Observable]]]  # in the order of their variables
+    dimension: ClassVar[str]
 
-    def read_blocks(self, store: Store, key: Callable[[int], str]) -> list[Block]:
-        read = self.measurement.block
-        return [read(store.read(key(block)), self.samples, self.sources(block)) for block in range(self.blocks)]
+    def __init__(self, plan: Plan, engine: Engine | None = None) -> None:
+        """An `engine` of the same run brings the samplers that it has built."""
+        super().__init__(plan)
+        self.options, self.layout = self.option_group.load(plan.parameters), RunLayout.load(plan.layout)
+        if plan.tables and self.options.draw_version != draws.DRAW_VERSION:
+            raise HpcepiError(
+                f"The run's draws are of version {self.options.draw_version}, and this hpcepi makes version "
+                f"{draws.DRAW_VERSION}. It still opens, but only the hpcepi that began it can add to it."
+            )
+        self.study = engine.study if engine else self.study_of(plan)
+        self.measurement = Measurement(self.study, self.observables if plan.tables else [], self.layout)
+        self.engine = engine or engine_of(self.measurement, self.layout)
+        self.engine.layout = self.layout
+        self.samples, self.rows, self.costs = self.layout.samples, self.layout.rows, self.engine.costs()
+        self.blocks = -(-len(self.engine.items) // self.rows)
+        self.on_gpus = GpuSampling(self.engine) if isinstance(self.engine, SourceEngine) else None
+
+    @classmethod
+    def study_of(cls, plan: Plan) -> Study:
+        return Study(plan.network, cls.option_group.load(plan.parameters), plan.tables)
+
+    @classmethod
+    def start(cls, request: Plan, pool: WorkerPool) -> Self:
+        study = cls.study_of(request)
+        engine = choose_engine(Measurement(study, cls.observables if study.tables else []), pool)
+        samples = first_samples(study.options)
+        layout, warnings = engine.pilot(samples)
+        for warning in warnings:
+            warn(warning)
+        layout = replace(layout, samples=samples, engine=type(engine).__name__)
+        findings = request.findings | ({"interval": min(layout.intervals)} if layout.intervals else {})
+        return cls(replace(request, layout=layout.stored(), findings=findings).with_notes(*warnings), engine)
+
+    @classmethod
+    def carry_on(cls, stored: Plan, request: Plan) -> Plan:
+        return carried_on(stored, request)
+
+    def next_job(self, store: Store) -> Self | None:
+        if not self.options.target_error or "target_met" in self.plan.findings:
+            return None
+        worst = max(float(store.read(self._final_key(block))[WORST]) for block in range(self.blocks))
+        job = type(self)(after_test(self.plan, worst, self.options.headlines), self.engine)
+        job.on_gpus = self.on_gpus
+        return job
+
+    def shape(self) -> Schema:
+        """The results, before they are cut into chunks."""
+        return Schema(self.measurement.coordinates(), self.measurement.variables(*Scope))
+
+    @cached_property
+    def schema(self) -> Schema:
+        shape = self.shape()
+        cut = {name: {self.dimension: self.rows} for name in self.measurement.variables(Scope.BLOCK)}
+        if by_pair := self.measurement.variables(Scope.PAIRS):
+            cut |= dict.fromkeys(by_pair, self._strip)
+        variables = {name: own._replace(chunk=cut.get(name, own.chunk)) for name, own in shape.variables.items()}
+        finals = map(self._final_key, range(self.blocks))
+        totals = map(self.totals_key, range(self.blocks * self._stores_totals))
+        return replace(shape, variables=variables, parts=(*shape.parts, *finals, *totals, self._concluded_key))
+
+    def stages(self, state: RunState) -> list[Stage]:
+        if not self.blocks:
+            return stages_of({"summing up": [self._concluding_task()]})
+        sampling, blocks = self.tasks(state, self._preview), range(self.blocks)
+        return [
+            *(sampling.stages() if self._stores_totals else ()),
+            Stage("writing means and errors", lambda: [self._finalising_task(sampling, block) for block in blocks]),
+            Stage("summing up", lambda: [self._concluding_task()]),
+        ]
+
+    def estimate(self, state: RunState) -> Estimate:
+        found = self.engine.estimate()
+        if self.blocks:
+            tasks = self.tasks(state)
+            found = found._replace(part_bytes=tasks.part_bytes(), part_files=tasks.part_files())
+        later = self.options.samples - self.samples
+        if not later or self.plan.findings.get("target_met"):
+            return found
+        work = "times are for all of --samples, and tasks up to the next test"
+        return found._replace(later_seconds=later * self.blocks * self.costs.sample_seconds, work=work)
+
+    @property
+    def prepared(self) -> Arrays:
+        return self.engine.prepared
 
     def gpu_use(self) -> GpuUse:
+        if not self.on_gpus:
+            return super().gpu_use() if self.blocks else GpuUse()
         refusals = self.on_gpus.refusals()
         return GpuUse(left=f"sampling with {', '.join(refusals)}") if refusals else GpuUse(sampling=self.on_gpus)
 
-    def ranking_seconds(self) -> float:
-        """On one core, for the intervals of the ranks."""
-        return 0.01 + 1.5e-5 * len(self.study.questions.sources)
+    def items(self, block: int) -> np.ndarray:
+        return self.engine.items[block * self.rows : (block + 1) * self.rows]
 
-    def estimate(self, state: RunState) -> Estimate:
-        sources, queries, tasks = self.study.questions.sources, self.measurement.queries[0], self.tasks(state)
-        network = self.study.main.contacts
-        plain = queries.plain and not self.study.options.may_die_out and len(self.study.scenarios) == 1
-        samplers = self.engine.shared_bytes() * (1 if plain else 2)  # others bound their outbreaks, for the errors
-        filled = paired_share(self.study.network, sources) if self._pairs else 0.5  # small sums compress well
-        return Estimate(
-            worker_memory=max(self.engine.task_bytes() + 6 * self.cut.rows * self._width, 600 * len(sources)),
-            shared_memory=60 * len(network.edges) + 300 * len(network) + samplers,
-            part_bytes=tasks.part_bytes(),
-            part_files=tasks.part_files(),
-            remedy="Ask for less: --no-matrix, fewer --sources.",
-            packed=packed_share(filled),
-            python_share=min(CALL_SECONDS / self.engine.step(self.cut.rows) / self.costs.sample_seconds, 1),
-        )
+    @property
+    def _strip(self) -> dict[str, int]:
+        """The chunks of a result by pair."""
+        rows, columns = chunk_shape(len(self.study.network))
+        return {"source": min(rows, self.rows), "target": columns}
+
+    @property
+    def _stores_totals(self) -> bool:
+        """Else each block is sampled by the task that writes its means, and an extension samples it again."""
+        return self.samples > self.layout.unstored_samples
+
+    def _final_key(self, block: int) -> str:
+        return part_key("final", block, self.samples)
+
+    @property
+    def _concluded_key(self) -> str:
+        return part_key("concluded", self.samples)
+
+    @cached_property
+    def _by_block(self) -> list[str]:
+        """The variables that each block writes its share of."""
+        return [name for name in self.measurement.variables(Scope.PAIRS, Scope.BLOCK) if name in self.schema.variables]
+
+    def _corner(self, name: str, row: int) -> tuple[int, ...]:
+        """Where a variable's values start, for this row of the blocks' dimension."""
+        dimensions = self.schema.variables[name].dimensions
+        return (0,) * dimensions.index(self.dimension) + (row,) if self.dimension in dimensions else ()
+
+    def _finalising_task(self, sampling: SumTasks, block: int) -> Task:
+        makes = [self._final_key(block)]
+        for name in self._by_block:
+            corner = self._corner(name, block * self.rows)
+            shape = (*self.schema.shape(name)[: len(corner) - 1], len(self.items(block)))
+            makes += self.schema.keys([name], corner, shape)
+        needs, cost = (self.totals_key(block), *sampling.last_preview(block)), 5 * self.costs.pass_seconds
+        if not self._stores_totals:
+            needs, cost = (), cost + self.samples * self.costs.sample_seconds
+        shared = 0.9 * cost if self.measurement.at(Scope.PAIRS) else 0
+        return Task(partial(self.finalise, block=block), (*self.needs, *needs), tuple(makes), cost, shared)
+
+    def _concluding_task(self) -> Task:
+        earlier = self.measurement.variables(Scope.PAIRS, Scope.BLOCK, Scope.SAMPLES)
+        makes = (*self.schema.keys(self.schema.variables.keys() - earlier.keys()), self._concluded_key)
+        cost = 0.01 + 1.5e-5 * len(self.engine.items)  # for the intervals of the ranks
+        needs = (*self.needs, *map(self._final_key, range(self.blocks)))
+        return Task(partial(self.conclude), needs, tuple(sorted(makes)), cost, 0.9 * cost)
+
+    # Tasks, as workers run them.
 
     def totals(self, store: Store, block: int, samples: range, threads: int) -> Totals:
-        if self._offered_gpus():
-            return self.on_gpus.totals(self.devices, self.sources(block), samples, threads)
-        return self.engine.totals(self.sources(block), samples, threads)
+        if on_gpus := self.offered_gpus():
+            return on_gpus.totals(self.devices, self.items(block), samples, threads)
+        return self.engine.totals(self.items(block), samples, threads)
 
-    def times(self, sources: np.ndarray, samples: range) -> np.ndarray:
-        """Every infection time (sample, source, target) in ticks."""
-        if self._offered_gpus():
-            return self.on_gpus.times(self.devices, sources, samples)
-        return self.engine.times(sources, samples)
+    def offered_gpus(self) -> GpuSampling | None:
+        return self.on_gpus if self.gpu_use().sampling and self.devices.count() else None
 
-    def _offered_gpus(self) -> bool:
-        return bool(self.gpu_use().sampling and self.devices.count())
+    def finalise(self, store: Store, threads: int, block: int) -> None:
+        if self._stores_totals:
+            totals = store.read(self.totals_key(block), threads)
+        else:
+            totals = self.totals(store, block, range(self.samples), threads)
+        notes = self.write_means(store, threads, block, totals, self.samples)
+        store.write(
+            self._final_key(block), notes | ({} if self.options.pools else self.measurement.without_pairs(totals))
+        )
+
+    def _preview(self, store: Store, threads: int, block: int, totals: Totals, samples: int) -> None:
+        if not store.has(self._final_key(block)):  # a repair must not undo final results
+            self.write_means(store, threads, block, totals, samples)
+
+    def write_means(self, store: Store, threads: int, block: int, totals: Totals, samples: int) -> Totals:
+        """Returns what the block's final part notes of them."""
+        first, own = block * self.rows, self.block(store, block, totals, samples)
+
+        def write_strip(row: int) -> Counter[str]:
+            strip = self.measurement.strip(own, slice(row, row + self._strip["source"]))
+            return self.write(store, first + row, self.measurement.finalise(Scope.PAIRS, strip))
+
+        strips = range(0, len(own.sources), self._strip["source"]) if self.measurement.at(Scope.PAIRS) else ()
+        rare = sum(in_threads(write_strip, strips, threads), Counter[str]())
+        found = self.measurement.finalise(Scope.BLOCK, own)
+        notes = {RARE + name: count for name, count in (rare + self.write(store, first, found)).items()}
+        worst = worst_error(own, found.values) if self.options.target_error else 0
+        return {name: np.array(value) for name, value in {**notes, WORST: worst}.items()}
+
+    def block(self, store: Store, block: int, totals: Totals, samples: int) -> Block:
+        return self.measurement.block(totals, samples, self.items(block))
+
+    def conclude(self, store: Store, threads: int) -> None:
+        finals = (store.read(self._final_key(block)) for block in range(self.blocks))
+        blocks = [self.block(store, block, final, self.samples) for block, final in enumerate(finals)]
+        with lending(threads):
+            rare = self.write(store, 0, self.overall(store, blocks))
+        for block in blocks:
+            rare.update({name.removeprefix(RARE): int(n) for name, n in block.totals.items() if name.startswith(RARE)})
+        if blocks:
+            note_few_events(store, rare)
+        store.write(self._concluded_key, {})
+
+    def overall(self, store: Store, blocks: list[Block]) -> Finalised:
+        return self.measurement.finalise(Scope.OVERALL, *blocks)
+
+    def write(self, store: Store, row: int, found: Finalised) -> Counter[str]:
+        """Write those that the run keeps, and return how many of their entries rest on few events."""
+        names = [name for name in found.values if name in self.schema.variables]
+        for name in names:
+            store.write_result(self.schema, name, self._corner(name, row), found.values[name])
+        return Counter({name: found.rare[name] for name in names})

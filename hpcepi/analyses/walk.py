@@ -1,7 +1,6 @@
 """The job behind `hpcepi walk`: mean first passage times, the stationary distribution and Kemeny's constant."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Self
 
@@ -77,7 +76,7 @@ class WalkJob(Job[WalkOptions]):
                 "component_kemeny are given within each component that the walk cannot leave."
             )
             notify(note)
-            job.plan = replace(request, findings={"notes": [note]})
+            job.plan = request.with_notes(note)
         return job
 
     @cached_property

@@ -10,17 +10,16 @@ from xarray import Dataset
 from hpcepi.analyses.arrival.options import ArrivalOptions
 from hpcepi.analyses.daily.options import SisOptions, TestingOptions
 from hpcepi.analyses.exact.options import ChainOptions, ExactOptions
-from hpcepi.analyses.options import OutbreakOptions
+from hpcepi.analyses.options import InfectionOptions, OutbreakOptions, RankOptions
 from hpcepi.analyses.shown import Showing
 from hpcepi.analyses.vaccinate.options import VaccinationOptions
 from hpcepi.api.networks import NetworkLike
 from hpcepi.api.runs import run_analysis
 from hpcepi.api.signatures import takes
-from hpcepi.model.options import InfectionOptions
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
 from hpcepi.notices import quietly
-from hpcepi.ranking.options import RankOptions, WalkOptions
+from hpcepi.ranking.options import WalkOptions
 from hpcepi.runtime.options import Execution
 
 

@@ -22,9 +22,9 @@ from hpcepi.options.kinds import PathLike
 from hpcepi.runtime.execution import execute
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.options import Execution, Running
-from hpcepi.store.datasets import checked_dataset, planless_dataset
-from hpcepi.store.metadata import read_attributes
-from hpcepi.store.plan import Plan, check_format
+from hpcepi.store.datasets import stored_dataset
+from hpcepi.store.migrate import result_as_read
+from hpcepi.store.plan import Plan
 from hpcepi.store.runs import DiskRun
 
 
@@ -51,11 +51,6 @@ def run_analysis(kind: str, network: Any, given: dict[str, Any]) -> Dataset:
     return execute(job_type, request, execution)
 
 
-def stored_job(run: DiskRun) -> Job[Any]:
-    plan = run.existing_plan()
-    return job_type(plan)(plan)
-
-
 def as_result(run: PathLike | Dataset) -> Dataset:
     """A stored run, or a result that is in hand."""
     if isinstance(run, str | os.PathLike):
@@ -66,7 +61,7 @@ def as_result(run: PathLike | Dataset) -> Dataset:
         raise InputError("This is the estimate of a dry run, and holds no results. Run it without dry_run.")
     if "kind" not in run.attrs or not isinstance(run.attrs.get("parameters"), dict):
         raise InputError("This Dataset lacks the attributes of a result. Give the one that hpcepi returned.")
-    return run
+    return result_as_read(run)
 
 
 def open_run(path: PathLike) -> Dataset:
@@ -75,12 +70,7 @@ def open_run(path: PathLike) -> Dataset:
     Values are read when they are used. Unlike plain xarray, this raises `DamagedRunError`, naming the chunk,
     where a finished run has lost one. They are this run's: once it is replaced or extended, reading them raises.
     """
-    run = DiskRun(path)
-    if run.is_planless():
-        check_format(read_attributes(run.root)["format_version"])
-        return planless_dataset(run)
-    edition, job = run.edition(), stored_job(run)
-    return checked_dataset(run, job.plan, job.schema, edition)
+    return stored_dataset(DiskRun(path))
 
 
 @takes(Running)
@@ -95,5 +85,5 @@ def resume(path: PathLike, **given: Any) -> Dataset:
     execution, run = Execution.checked(given | {"out": path}), DiskRun(path)
     if run.is_planless() and run.is_complete():
         return open_run(path)
-    plan = run.existing_plan()
+    plan, _ = run.existing()
     return execute(job_type, lambda: plan, execution)

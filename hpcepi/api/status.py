@@ -1,12 +1,16 @@
 """How far a stored run has come."""
 
 import os
+from contextlib import suppress
 from typing import Any
 
-from hpcepi.api.runs import open_run, stored_job
+import numpy as np
+from xarray import Dataset
+
+from hpcepi.api.runs import open_run
 from hpcepi.errors import HpcepiError
-from hpcepi.runtime.inventory import take_inventory
-from hpcepi.runtime.job import Job
+from hpcepi.model.options import options_of
+from hpcepi.runtime.inventory import damaged_keys
 from hpcepi.runtime.progress import read_progress
 from hpcepi.store.datasets import disk_dataset
 from hpcepi.store.locking import is_driven
@@ -20,18 +24,20 @@ def run_status(path: str | os.PathLike[str], verify: bool = False) -> dict[str, 
     run = DiskRun(path)
     if run.is_planless():
         return _planless_status(run, verify)
-    job = stored_job(run)
+    plan, manifest = run.existing()
     complete = run.is_complete()
     running = is_driven(run.root)
-    status = {"kind": job.plan.kind, "complete": complete, "running": running and not complete}
+    status = {"kind": plan.kind, "complete": complete, "running": running and not complete}
     progress = read_progress(run, running and not complete) or {"tasks_done": 0, "tasks_total": 0}
     status |= dict.fromkeys(("stage", "array_job", "tasks_per_second", "seconds_left")) | progress
     damaged = []
-    status["verified"] = not running and (verify or (complete and job.schema.size() < QUICK_CHECK_BYTES))
+    status["verified"] = not running and (verify or (complete and manifest.size() < QUICK_CHECK_BYTES))
     if status["verified"]:
-        damaged = [*take_inventory(job, run).damaged, *run.faulty_plans(), *run.faulty_metadata(job.plan, job.schema)]
+        damaged = damaged_keys(run)
         status["complete"] = complete and not damaged
-    return status | {"damaged": damaged} | _precision(run, job)
+    with suppress(HpcepiError):  # it is damaged, or is just being created or extended
+        status |= _precision(disk_dataset(run, plan, manifest, run.edition()))
+    return status | {"damaged": damaged}
 
 
 def _planless_status(run: DiskRun, verify: bool) -> dict[str, Any]:
@@ -44,8 +50,13 @@ def _planless_status(run: DiskRun, verify: bool) -> dict[str, Any]:
     return status | dict.fromkeys(unknown) | {"damaged": []}
 
 
-def _precision(run: DiskRun, job: Job[Any]) -> dict[str, Any]:
-    try:
-        return job.precision(disk_dataset(run, job.plan, job.schema, run.edition()))
-    except HpcepiError:  # it is damaged, or is just being created or extended
+def _precision(result: Dataset) -> dict[str, Any]:
+    """The samples that all of a sampled run has reached, and the largest relative standard error of its headline."""
+    if "samples_done" not in result:
         return {}
+    found = {"samples": options_of(result.attrs).samples, "samples_done": int(result["samples_done"].min())}
+    for name in (name for name in ("cases", "mict", "reach") if f"{name}_se" in result):
+        means, errors = result[name].values, result[f"{name}_se"].values
+        if (known := (means > 0) & np.isfinite(errors)).any():
+            return found | {"relative_error": float((errors[known] / means[known]).max()), "headline": name}
+    return found | {"relative_error": None}

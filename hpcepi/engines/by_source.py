@@ -1,72 +1,110 @@
-"""What solves outbreaks. Each engine says what it refuses and what it costs.
+"""The engines that solve an outbreak from each source, with one sampler for each scenario."""
 
-An engine that cannot measure everything lists what it can, so that a new observable is refused and never ignored.
-"""
-
-import math
 import threading
-from abc import ABC, abstractmethod
-from collections.abc import Collection
+from abc import abstractmethod
 from functools import cached_property, partial
+from typing import ClassVar
 
 import numpy as np
 
-from hpcepi.compute.reusing import Arrays, reusing
+from hpcepi.compute.reusing import reusing
 from hpcepi.compute.totals import Totals
-from hpcepi.engines.layout import block_rows
-from hpcepi.engines.paths.parts import component_sizes
+from hpcepi.engines.base import ALONE, Engine, Measuring
+from hpcepi.engines.layout import RunLayout, block_rows, unstored_samples
 from hpcepi.engines.samplers import TILE, BaseSampler, Remaining, Session, sample_totals, tiles_for, whole_sets
-from hpcepi.estimates.measurement import Measurement
-from hpcepi.estimates.observables.base import Observable
-from hpcepi.estimates.observables.ranks import Ranks
-from hpcepi.estimates.observables.samples import SamplesDone
-from hpcepi.estimates.observables.spread import Spread
-from hpcepi.model.draws import Links, person_keys
-from hpcepi.model.options import GEOMETRIC
-from hpcepi.model.study import Scenario
-from hpcepi.model.timed_draws import TimedLinks
-from hpcepi.notices import notify
+from hpcepi.engines.sums import BATCHES
+from hpcepi.model.draws import Links
+from hpcepi.model.study import ScenarioNetwork
+from hpcepi.model.ticks import check_representable
+from hpcepi.network.graph import paired_share
+from hpcepi.runtime.job import Estimate, packed_share
+from hpcepi.runtime.pool import WorkerPool
+from hpcepi.runtime.rounds import Costs
 
-FEWEST_FOR_BOUNDS = 2048  # people; plain tiles are as quick below that
-LARGE_COMPONENT = 1024  # people; bounds need one
 TIMES_WEIGHT = 16  # holding every time of each scenario makes blocks that much smaller
 HELD_TIMES = 2**24
-TRIAL_SECONDS = 24  # for bounds to close in, on one sample
 PILOT_SECONDS = 0.4
 PAIRED_COST = 5  # of a sample in two scenarios, with their differences, against one
-MOST_SCANNED = 4096  # sources in a block, on time-stamped contacts
+CALL_SECONDS = 1e-3  # of Python, around each call of a kernel
 
 
-class Engine(ABC):
-    """One instance serves any number of threads. Nothing is built until it is used."""
+class SourceEngine(Engine):
+    not_on_gpus: ClassVar[str] = ""  # why it stays on the CPU, if it does
 
-    def __init__(self, measurement: Measurement, rows: int | None = None) -> None:
-        self.measurement, self.study = measurement, measurement.study
-        self.rows = rows or self._usual_rows()
+    def __init__(self, measurement: Measuring, layout: RunLayout | None = None, pool: WorkerPool = ALONE) -> None:
+        super().__init__(measurement, layout, pool)
         self._building, self._samplers = threading.Lock(), list[BaseSampler]()
-        self.prepared = Arrays()  # for the samplers, here or by another process
+
+    @property
+    def items(self) -> np.ndarray:
+        return self.study.seeding.sources
+
+    @cached_property
+    def rows(self) -> int:
+        """How many sources to solve together."""
+        return self.layout.rows if self.layout.engine else self._usual_rows()
 
     def _usual_rows(self) -> int:
-        """How many sources to solve together."""
         width = len(self.study.network) * (TIMES_WEIGHT if self.measurement.needs_times else 1)
-        return block_rows(len(self.study.questions.sources), width)
+        return block_rows(len(self.items), width)
 
-    def refusals(self) -> list[str]:
-        """What it cannot honour, in the user's words."""
-        return []
+    @property
+    def is_triangle(self) -> bool:
+        """Whether only one of each two pairs is summed."""
+        return False
+
+    @property
+    def words_by_source(self) -> int:
+        """In the totals, beside those by pair."""
+        return BATCHES + 8 + 4 * self.measurement.queries[0].curve_points
+
+    @property
+    def _pairs(self) -> int:
+        """For which each source has totals."""
+        return len(self.study.network) * self.measurement.queries[0].matrix * (1 + self.measurement.needs_times)
+
+    @property
+    def _words(self) -> int:
+        """In a block's totals."""
+        return self.rows * (self._pairs * (1 if self.is_triangle else 2) + self.words_by_source)
+
+    def pilot(self, samples: int) -> tuple[RunLayout, list[str]]:
+        if not self.study.options.temporal:
+            check_representable(static_links(self.study.networks[-1]))
+        seconds = self.pilot_seconds(samples)
+        pairs = self.measurement.queries[0].matrix * len(self.items) * len(self.study.network)
+        unstored = unstored_samples(pairs, samples, seconds)
+        return RunLayout(rows=self.rows, sample_seconds=seconds, unstored_samples=unstored), []
+
+    def costs(self) -> Costs:
+        pass_seconds = 1e-3 + 7e-9 * self._words + self.opening_seconds() / 2
+        return Costs(self.layout.sample_seconds, pass_seconds, 4 * self._words, self.study.options.together)
+
+    def estimate(self) -> Estimate:
+        study, contacts = self.study, self.study.contacts
+        plain = self.measurement.queries[0].plain and not study.options.may_die_out and study.scenarios == 1
+        samplers = self.shared_bytes() * (1 if plain else 2)  # others bound their outbreaks, for the errors
+        filled = paired_share(study.network, self.items) if self._pairs else 0.5  # small sums compress well
+        return Estimate(
+            worker_memory=max(self.task_bytes() + 6 * self._words, 600 * len(self.items)),
+            shared_memory=60 * len(contacts.edges) + 300 * len(contacts) + samplers,
+            remedy="Ask for less: --no-matrix, fewer --sources.",
+            packed=packed_share(filled),
+            python_share=min(CALL_SECONDS / self.step(self.rows) / self.layout.sample_seconds, 1),
+        )
 
     @abstractmethod
-    def _sampler(self, scenario: Scenario) -> BaseSampler: ...
+    def _sampler(self, scenario: ScenarioNetwork) -> BaseSampler: ...
 
     @property
     def samplers(self) -> list[BaseSampler]:
         """One for each scenario."""
         with self._building, reusing(self.prepared):
-            self._samplers = self._samplers or [self._sampler(scenario) for scenario in self.study.scenarios]
+            self._samplers = self._samplers or [self._sampler(scenario) for scenario in self.study.networks]
             return self._samplers
 
     def seconds_per_sample(self) -> float:
-        """A rough figure for one block; infinite if a trial shows that this engine does not pay."""
+        """A rough figure for one block."""
         return self.samplers[-1].seconds_per_sample * (PAIRED_COST if len(self.samplers) > 1 else 1)
 
     def opening_seconds(self) -> float:
@@ -94,7 +132,7 @@ class Engine(ABC):
 
     def pilot_seconds(self, samples: int) -> float:
         """For one sample of a block, from timing a few of the first block's. They are a small share of `samples`."""
-        return self._time_some(self.study.questions.sources[: self.rows], samples, self.seconds_per_sample())
+        return self._time_some(self.items[: self.rows], samples, self.seconds_per_sample())
 
     def _time_some(self, sources: np.ndarray, samples: int, guess: float) -> float:
         from hpcepi.compute.compiling import running_seconds
@@ -113,8 +151,8 @@ class Engine(ABC):
             solve(range(whole_sets(-(-count // 4), together)))
         return running_seconds(lambda: solve(range(count))) / count
 
-    def totals(self, sources: np.ndarray, samples: range, threads: int = 1) -> Totals:
-        return self.totals_of(sources, Remaining(samples), threads)
+    def totals(self, items: np.ndarray, samples: range, threads: int = 1) -> Totals:
+        return self.totals_of(items, Remaining(samples), threads)
 
     def totals_of(self, sources: np.ndarray, samples: Remaining, threads: int) -> Totals:
         """Of those samples that nobody else takes first."""
@@ -122,101 +160,9 @@ class Engine(ABC):
         return sample_totals(sessions, tally, samples, self.step(len(sources)), threads, self.measurement.needs_times)
 
     def times(self, sources: np.ndarray, samples: range) -> np.ndarray:
-        return self.samplers[0].times(sources, samples, self.study.questions.infected)
+        return self.samplers[0].times(sources, samples, self.study.seeding.infected)
 
 
-class Elimination(Engine):
-    """Shortest paths under sampled delays, for 128 sources at once. It refuses nothing that is static."""
-
-    def _sampler(self, scenario: Scenario) -> BaseSampler:
-        from hpcepi.engines.paths.sampler import Sampler
-
-        return Sampler(static_links(scenario), self.rows)
-
-
-class Steps(Engine):
-    """One coin for each contact and step."""
-
-    def refusals(self) -> list[str]:
-        options = self.study.options
-        causes = {
-            "--latent-period": options.latent_period,
-            "--infectious-period": options.recovers,
-            "--without": len(self.study.scenarios) > 1,
-            "--stratify": options.stratify,
-            "--delay": options.delay != GEOMETRIC,
-        }
-        return [flag for flag, applies in causes.items() if applies]
-
-    def _sampler(self, scenario: Scenario) -> BaseSampler:
-        from hpcepi.engines.steps.sampler import StepSampler
-
-        return StepSampler(static_links(scenario), self.rows, person_keys(scenario.network.labels, scenario.seed))
-
-
-class Bounds(Engine):
-    """Everyone's covering time from a few searches, where distances are the same both ways."""
-
-    def _usual_rows(self) -> int:
-        return len(self.study.network)
-
-    def refusals(self) -> list[str]:
-        causes = {
-            "--sources": self.study.options.sources,
-            "--infected": self.study.options.infected,
-            "--infectious-period": self.study.options.recovers,
-            "directions": self.study.main.model.both_ways or self.study.network.directed,
-            "a small network": len(self.study.network) < FEWEST_FOR_BOUNDS,
-            "small components": component_sizes(static_links(self.study.main))[1].max() <= LARGE_COMPONENT,
-        }
-        beyond = asked_beyond(self.measurement, [Spread, SamplesDone, Ranks])
-        return beyond + [cause for cause, applies in causes.items() if applies]
-
-    def _sampler(self, scenario: Scenario) -> BaseSampler:
-        from hpcepi.engines.paths.covering import CoveringSampler
-
-        return CoveringSampler(static_links(scenario))
-
-    @cached_property
-    def _trial_seconds(self) -> float:
-        """Of one sample; infinite if the bounds stay open."""
-        from hpcepi.compute.compiling import running_seconds
-
-        sampler, closes = self.samplers[0], list[bool]()
-        seconds = running_seconds(lambda: closes.append(sampler.pays_within(TRIAL_SECONDS)))
-        if not closes[0]:
-            notify("Bounds on covering times do not close quickly on this network, so every source is searched.")
-        return seconds if closes[0] else math.inf
-
-    def seconds_per_sample(self) -> float:
-        return super().seconds_per_sample() if self._trial_seconds < math.inf else math.inf
-
-    def pilot_seconds(self, samples: int) -> float:
-        return self._trial_seconds if self._trial_seconds > 2 * PILOT_SECONDS else super().pilot_seconds(samples)
-
-
-class Scan(Engine):
-    """Time-stamped contacts in their order, for 512 sources at once."""
-
-    def _usual_rows(self) -> int:
-        if self.measurement.queries[0].matrix or self.measurement.needs_times:
-            return super()._usual_rows()
-        return min(len(self.study.questions.sources), MOST_SCANNED)
-
-    def _sampler(self, scenario: Scenario) -> BaseSampler:
-        from hpcepi.engines.temporal.sampler import TimedSampler
-
-        assert isinstance(scenario.links, TimedLinks)
-        return TimedSampler(scenario.links, self.rows)
-
-
-def static_links(scenario: Scenario) -> Links:
+def static_links(scenario: ScenarioNetwork) -> Links:
     assert isinstance(scenario.links, Links)
     return scenario.links
-
-
-def asked_beyond(measurement: Measurement, able: Collection[type[Observable]]) -> list[str]:
-    """What is to be measured beside these observables, in the user's words."""
-    others = [observable for observable in measurement.observables if type(observable) not in able]
-    flags = [flag for observable in others for flag in observable.asked_by()]
-    return flags or [name for observable in others for name in observable.variables()]

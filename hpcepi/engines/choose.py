@@ -1,37 +1,29 @@
-"""The choice of an engine, and of how many sources it solves together."""
+"""The one choice of an engine."""
 
-import math
-
-from hpcepi.engines.by_source import Bounds, Elimination, Engine, Scan, Steps
-from hpcepi.engines.layout import Cut, triangle_pays
+from hpcepi.engines.base import ALONE, Engine, Measuring, NoSampling
+from hpcepi.engines.layout import RunLayout
 from hpcepi.engines.paths.component_engine import Components
+from hpcepi.engines.paths.engine import Bounds, Elimination
+from hpcepi.engines.percolation.engine import Percolation
+from hpcepi.engines.steps.engine import Steps
+from hpcepi.engines.temporal.engine import Scan
 from hpcepi.errors import InputError
-from hpcepi.estimates.measurement import Measurement
 from hpcepi.runtime.pool import WorkerPool
 
-ALONE = WorkerPool()
+ENGINES: list[type[Engine]] = [NoSampling, Percolation, Scan, Steps, Bounds, Components, Elimination]
 
 
-def choose_engine(measurement: Measurement, pool: WorkerPool = ALONE) -> Engine:
-    """The first that refuses nothing and pays."""
-    options, people = measurement.study.options, len(measurement.study.network)
-    for kind in _kinds(measurement):
-        whole = kind is Elimination and measurement.is_triangle
-        whole = whole and triangle_pays(people, options.samples, options.matrix, pool)
-        engine = kind(measurement, people if whole else None)
-        if not engine.refusals() and engine.seconds_per_sample() < math.inf:
-            return engine
-    raise InputError(f"--method {options.method} cannot honour {engine.refusals()[0]}. Drop one of them.")
+def choose_engine(measurement: Measuring, pool: WorkerPool = ALONE) -> Engine:
+    """The first that suits the study, refuses nothing of it, and pays."""
+    for kind in ENGINES:
+        if kind.suits(measurement.study):
+            engine = kind(measurement, pool=pool)
+            if not engine.refusals() and engine.pays():
+                return engine
+    raise InputError(f"--method {engine.study.options.method} cannot honour {engine.refusals()[0]}. Drop one of them.")
 
 
-def engine_of(measurement: Measurement, cut: Cut) -> Engine:
-    """The one that a stored cut was made for."""
-    kind = Bounds if cut.bounds else Components if cut.components else _kinds(measurement)[-1]
-    return kind(measurement, cut.rows)
-
-
-def _kinds(measurement: Measurement) -> list[type[Engine]]:
-    options = measurement.study.options
-    if options.temporal:
-        return [Scan]
-    return [Steps] if options.method == "steps" else [Bounds, Components, Elimination]
+def engine_of(measurement: Measuring, layout: RunLayout) -> Engine:
+    """The one that a stored layout was made for."""
+    (kind,) = (kind for kind in ENGINES if kind.__name__ == layout.engine)
+    return kind(measurement, layout)

@@ -1,14 +1,14 @@
-"""What is fixed of how sampling is cut: the blocks of sources.
+"""What is fixed of how sampling is cut: the engine and its blocks.
 
 How each block's samples are cut follows the workers, in `runtime/rounds.py`.
 """
 
 import math
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import dataclass
 
 from hpcepi.engines.samplers import TILE
 from hpcepi.machine import usable_memory
+from hpcepi.options.groups import Options
 from hpcepi.runtime.pool import WorkerPool
 
 BLOCK_ENTRIES = 2**24  # pairs in a block: enough to share each sample's set-up, few enough for one core's memory
@@ -21,23 +21,17 @@ TRIANGLE_BYTES = 32  # of one thread's memory, for each pair of the whole matrix
 TRIANGLE_SAMPLES = 64  # for each worker, or emptying their sums would cost more than is saved
 
 
-@dataclass(frozen=True)
-class Cut:
-    """A plan's layout. Results do not depend on it."""
+@dataclass(frozen=True, kw_only=True)
+class RunLayout(Options):
+    """What a pilot settled, and the samples that the run is to reach for now. No sampled bit depends on it."""
 
-    samples: int  # which the run is to reach; with a target error, those of its next test
-    rows: int  # sources in a block
-    bounds: bool  # whether the engine is the one that bounds covering times
-    seconds_per_sample: float  # of a block, from a pilot
-    components: bool = False  # whether the engine is the one for networks in many pieces
-    chunk_rows: int = TILE  # of a result by pair; the defaults are those of layouts that do not say
-    chunk_columns: int = 2**15
-    unstored_samples: int = 0  # up to so many, `mit` stores no totals
-
-    @classmethod
-    def load(cls, layout: dict[str, Any]) -> Self:
-        """A layout may hold more: in format 1, a fixed cut of the samples."""
-        return cls(**{field.name: layout[field.name] for field in fields(cls) if field.name in layout})
+    samples: int = 0
+    engine: str = ""
+    rows: int = 1  # in a block: sources, or levels
+    sample_seconds: float = 1.0  # of a block, on one core
+    unstored_samples: int = 0  # up to so many, no totals are stored
+    intervals: tuple[float, ...] = ()  # of each level's curves,
+    bins: tuple[int, ...] = ()  # and how many of them are kept
 
 
 def triangle_pays(people: int, samples: int, matrix: bool, pool: WorkerPool) -> bool:

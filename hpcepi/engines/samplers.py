@@ -37,7 +37,7 @@ class Reach:
         self.directed = not links.symmetric
         self.adjacency = links.matrix().astype(float)  # which each search would otherwise do
         self.components = csgraph.connected_components(self.adjacency, self.directed, "strong")[1]
-        self.is_mutual = links.symmetric and not links.recovers and not self.components.any()  # all infect all
+        self.is_mutual = links.symmetric and not links.may_die_out and not self.components.any()  # all infect all
 
     def counts(self, sources: np.ndarray, infected: np.ndarray) -> np.ndarray:
         if not (self.directed or len(infected)):

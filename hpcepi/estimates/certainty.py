@@ -6,7 +6,10 @@ everything happens at its soonest, and the one in which everything happens at it
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,11 +18,20 @@ from hpcepi.engines.paths.parts import is_scattered
 from hpcepi.engines.samplers import TILE, BaseSampler
 from hpcepi.model import draws
 from hpcepi.model.draws import NEVER, NO_TABLE, Links
-from hpcepi.model.timed_draws import TimedLinks
+from hpcepi.model.study import ScenarioNetwork
 from hpcepi.network.graph import components
 
 EVERYONE = slice(None)
 SOONEST, MEDIAN, LATEST = (np.array([bits], np.uint64) for bits in (2**64 - 1, 2**63, 0))
+
+
+Found = TypeVar("Found")
+
+
+def once_for_each(function: Callable[[ScenarioNetwork], Found]) -> Callable[[ScenarioNetwork], Found]:
+    """Remember what was worked out for a scenario, for as long as that lives."""
+    known = WeakKeyDictionary[ScenarioNetwork, Found]()
+    return lambda scenario: known[scenario] if scenario in known else known.setdefault(scenario, function(scenario))
 
 
 class Limits(ABC):
@@ -86,6 +98,7 @@ class Extremes(Limits):
         self.all_constant = bool(constant.all()) and not len(links.period_hazards)
         self.any_constant = bool(constant.any())
         self.longest_delay = int(self.latest.max(initial=0))
+        self.horizon = links.until if links.until < NEVER else math.inf
 
     def _period(self, bits: np.ndarray) -> int:
         return min(int(draws.periods_from_bits(self.links, bits)[0]), self.longest_delay)
@@ -106,7 +119,7 @@ class Extremes(Limits):
         may_pass = (self.soonest <= self._period(LATEST)).all()
         may_fail = (self.latest > self._period(SOONEST)).all()
         connected = not components(self.links.people, np.stack(self.links.arcs(), axis=1), strong=True).any()
-        return bool(may_pass and may_fail and connected)
+        return bool(may_pass and may_fail and connected and self.links.until == NEVER)
 
     @cached_property
     def _samplers(self) -> tuple[BaseSampler, BaseSampler]:
@@ -128,14 +141,17 @@ class Extremes(Limits):
         return sampler, sampler.with_draws(late)
 
 
-def untouched_parts(links: Links | TimedLinks, kept: np.ndarray) -> np.ndarray:
-    """A number for each person, which two people share if no route between them passes anyone who is not `kept`.
+@once_for_each
+def untouched_parts(scenario: ScenarioNetwork) -> np.ndarray:
+    """A number for each person, which two people share if no route between them passes anyone who is removed.
 
     A route can pass all the people of each biconnected component that it enters, and no others.
     """
     import networkx as nx
 
+    links, kept = scenario.all_links, scenario.kept
     graph = nx.Graph(np.stack([links.tails, links.heads], axis=1).tolist())
     pieces = (np.array(edges) for edges in nx.biconnected_component_edges(graph))
     whole = [edges for edges in pieces if kept[edges].all()]
-    return components(links.people, np.concatenate([np.zeros((0, 2), int), *whole]))
+    parts = components(links.people, np.concatenate([np.zeros((0, 2), int), *whole]))
+    return np.asarray(parts[scenario.places])

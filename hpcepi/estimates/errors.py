@@ -20,6 +20,8 @@ from hpcepi.compute.totals import Totals
 
 FEW = 20  # events, or samples
 FEW_GIVEN = 50  # samples in which a conditional mean has a value
+ROUNDING = 1e-12  # a smaller relative difference is none
+EVEN_ENOUGH = 0.8  # the share of the sets that a mean must in effect rest on, to count as resting on all
 
 Values = np.ndarray | float
 
@@ -108,3 +110,50 @@ def widen_error(
 def _flat(values: Values, shape: tuple[int, ...]) -> np.ndarray:
     spread = np.broadcast_to(values, shape) if np.ndim(values) and np.shape(values) != shape else values
     return np.require(spread, float, ["C", "W"]).reshape(-1)
+
+
+def batch_mean(
+    sums: np.ndarray, counts: np.ndarray, samples: int, largest: Values, certain: np.ndarray | bool, together: int = 1
+) -> Mean:
+    """Σ sums / Σ counts. Both are indexed by batch, and `sums` may have more axes.
+
+    `largest` is about the most that one sample could differ from the others. Counts may vary from sample to sample.
+    A stratified set of `together` samples counts as one. An *event* is a batch that differs from the usual one.
+    """
+    samples, largest = samples // together, largest / together
+    enough = FEW_GIVEN if together == 1 else min(FEW_GIVEN, EVEN_ENOUGH * samples)
+    sums, counts = sums[counts > 0].astype(float), counts[counts > 0].astype(float)
+    if not len(counts):
+        unknown = np.full(sums.shape[1:], np.nan)
+        return Mean(unknown, unknown, np.zeros(unknown.shape, bool))
+    total, batches = counts.sum(), len(counts)
+    weights = counts.reshape(-1, *[1] * (sums.ndim - 1))
+    mean = sums.sum(axis=0) / total
+    # Uneven counts make a mean rest on fewer batches than there are (Kish).
+    effective = round(total**2 / (counts * counts).sum(), 6)
+    values = samples if effective >= enough else effective
+    if values < 2:
+        return Mean(mean, np.where(certain, 0.0, np.nan) * np.ones_like(mean), ~np.broadcast_to(certain, mean.shape))
+    usual = np.median(sums / weights, axis=0)
+    excess = np.where(abs(sums / weights - usual) > ROUNDING * abs(usual), sums - usual * weights, 0)
+    residuals = excess - weights * (excess.sum(axis=0) / total)
+    error = np.sqrt((residuals * residuals).sum(axis=0) * batches / (batches - 1)) / total
+    if together > 1 and values == samples >= FEW:  # `widen_error` widens for fewer
+        error = error * few_sets(samples)
+    events = np.count_nonzero(excess, axis=0)
+    seen = np.sqrt((excess * excess).sum(axis=0) / np.maximum(events, 1)) * values / total
+    # With few batches in all, it is the allowance for few values that applies.
+    unseen = seen + np.maximum(largest - seen, 0) / 2.0 ** np.minimum(events, FEW)
+    jump = np.where((events < FEW) & (2 * events <= batches), unseen, 0)
+    mean, error = np.asarray(mean), np.asarray(error)
+    return widen_error(Moments(mean, error, error, values), samples, jump=jump, certain=certain)
+
+
+def jackknifed_ratio(above: np.ndarray, below: np.ndarray, samples: np.ndarray | int, widening: float) -> Moments:
+    """A ratio of two sums over batches, with the error found by leaving out each batch in turn."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = above.sum(axis=0) / below.sum(axis=0)
+        others = (above.sum(axis=0) - above) / (below.sum(axis=0) - below)
+        error = np.sqrt((len(above) - 1) * others.var(axis=0))
+    error = np.where(error < 1e-12 * ratio, 0, error * widening)  # or rounding would pass for spread
+    return Moments(ratio, error * np.sqrt(samples), error, samples)

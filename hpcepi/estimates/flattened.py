@@ -31,6 +31,6 @@ def flattened_reach(study: Study, sources: np.ndarray) -> Moments:
     for shuffle in range(shuffles):
         anew = spacing * random.integers(int(stamps.max(initial=0)) // spacing + 1, size=len(stamps))
         sampler = TimedSampler(links.with_stamps(anew), len(sources))
-        session = sampler.open(sources, Queries(False, study.questions.infected))
+        session = sampler.open(sources, Queries(False, study.seeding.infected))
         sizes.append(session.solve(range(shuffle * count, (shuffle + 1) * count), False).reach.mean(axis=0))
     return moments_of(np.array(sizes))

@@ -4,21 +4,23 @@ A plan's layout holds the samples that the run is to reach for now.
 """
 
 import uuid
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from xarray import Dataset
 
-from hpcepi.model.options import Repetition
-from hpcepi.runtime.job import Estimate, refuse_differences
-from hpcepi.store.plan import FORMAT_VERSION, Plan, differences
+from hpcepi.engines.layout import RunLayout
+from hpcepi.estimates.observables.blocks import Block
+from hpcepi.model.options import Sampling
+from hpcepi.runtime.job import refuse_differences
+from hpcepi.store.plan import Plan, differences
 
 FIRST_TEST = 256  # of a target error; with fewer samples the errors are themselves too uncertain
 VERDICT = ("target_met", "warnings")  # among a plan's findings
 
 
-def first_samples(options: Repetition) -> int:
+def first_samples(options: Sampling) -> int:
     return min(options.samples, FIRST_TEST) if options.target_error else options.samples
 
 
@@ -30,51 +32,28 @@ def next_test(samples: int) -> int:
 
 def carried_on(stored: Plan, request: Plan) -> Plan:
     """The stored plan, or a longer one if the request differs only in asking for more samples."""
-    had, wanted = (Repetition.load(plan.parameters) for plan in (stored, request))
+    had, wanted = (Sampling.load(plan.parameters) for plan in (stored, request))
     longer = wanted.samples > had.samples
     refuse_differences(differences(stored, request, ignoring=("samples",) if longer else ()))
     if not longer:
         return stored
-    samples = stored.layout["samples"] if had.target_error else wanted.samples
+    samples = RunLayout.load(stored.layout).samples if had.target_error else wanted.samples
     return _grown(replace(stored, parameters=request.parameters, options=request.options), samples, {})
 
 
-def awaits_test(plan: Plan) -> bool:
-    return bool(Repetition.load(plan.parameters).target_error) and "target_met" not in plan.findings
-
-
-def after_test(plan: Plan, worst: float, variable: str) -> Plan:
-    """Given a variable's largest relative error: a plan that notes the verdict, or that goes on to the next test."""
-    options, samples = Repetition.load(plan.parameters), plan.layout["samples"]
+def after_test(plan: Plan, worst: float, variables: Sequence[str]) -> Plan:
+    """Given their largest relative error: a plan that notes the verdict, or that goes on to the next test."""
+    options, samples = Sampling.load(plan.parameters), RunLayout.load(plan.layout).samples
     target, most = options.target_error or 0, options.samples
     met = bool(worst <= target) and samples >= FIRST_TEST
     if samples < most and not (met and next_test(samples - 1) == samples):
         return _grown(plan, min(next_test(samples), most), {})
+    variable = " or ".join(variables)
     warning = (
         f"The target error of {target:g} was not met: after {most:,} samples the largest relative error of {variable} "
         f"is {worst:.3g}, and it is tested from {FIRST_TEST} samples on. A larger --samples carries on."
     )
     return _grown(plan, samples, {"target_met": met} | ({} if met else {"warnings": [warning]}))
-
-
-def worst_error(cases: np.ndarray, errors: np.ndarray) -> float:
-    """The largest relative one, where there are any cases."""
-    return float(np.nan_to_num(errors[cases > 0] / cases[cases > 0], nan=np.inf).max(initial=0))
-
-
-def precision_of_cases(result: Dataset, samples: int) -> dict[str, Any]:
-    """What `status` says of a run whose headline is `cases`."""
-    worst, done = worst_error(result["cases"].values, result["cases_se"].values), int(result["samples_done"].min())
-    return {"samples": samples, "samples_done": done, "relative_error": worst if done and worst < np.inf else None}
-
-
-def with_later_samples(estimate: Estimate, plan: Plan, sample_seconds: float) -> Estimate:
-    """With a target error, the samples that follow unless it is met first."""
-    later = Repetition.load(plan.parameters).samples - plan.layout["samples"]
-    if not later or plan.findings.get("target_met"):
-        return estimate
-    work = "times are for all of --samples, and tasks up to the next test"
-    return estimate._replace(later_seconds=later * sample_seconds, work=work)
 
 
 def _grown(plan: Plan, samples: int, verdict: dict[str, Any]) -> Plan:
@@ -83,5 +62,26 @@ def _grown(plan: Plan, samples: int, verdict: dict[str, Any]) -> Plan:
         layout=plan.layout | {"samples": samples},
         findings={name: found for name, found in plan.findings.items() if name not in VERDICT} | verdict,
         identity=uuid.uuid4().hex,
-        format_version=FORMAT_VERSION,
     )
+
+
+def worst_error(block: Block, results: dict[str, np.ndarray]) -> float:
+    """The largest relative error of a block's headline variables. An entry that is sure to be 0 has none."""
+    worst = 0.0
+    for name in block.study.options.headlines:
+        means, errors = results[name], results.get(f"{name}_se", 0)
+        counted = _is_spreading(block) if name == "mict" else means > 0
+        with np.errstate(invalid="ignore", divide="ignore"):
+            worst = np.nan_to_num(errors / means, nan=np.inf)[counted].max(initial=worst)
+    return worst
+
+
+def _is_spreading(block: Block) -> np.ndarray:
+    """Whether each source's outbreak has anyone to infect."""
+    if block.study.options.may_be_stopped:
+        soonest, _ = block.bounds
+        return np.asarray((soonest.reach > block.seeds) & (soonest.cover > 0))
+    (tails, heads), infected = block.study.main.links.arcs(), block.queries[0].infected
+    if len(infected):
+        return np.array([(np.isin(tails, infected) & ~np.isin(heads, infected)).any()])
+    return np.isin(block.sources, tails)

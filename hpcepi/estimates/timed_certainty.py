@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpcepi.engines.outcomes import Outcomes, Queries
-from hpcepi.estimates.certainty import Limits
-from hpcepi.model.draws import NEVER, NO_TABLE, SCALE_BITS
+from hpcepi.estimates.certainty import Extremes, Limits, once_for_each
+from hpcepi.model.draws import NEVER, NO_TABLE, SCALE_BITS, Links
 from hpcepi.model.links import LARGEST_EXPONENTIAL
+from hpcepi.model.study import ScenarioNetwork
 from hpcepi.model.timed_draws import FOREVER, WHOLE_SHARE, TimedLinks, recoveries
 
 if TYPE_CHECKING:
@@ -69,3 +70,9 @@ class TimedExtremes(Limits):
         goals, times_ = (np.where(own == NEVER, own, 0) for own in (soon.goals, soon.times))
         curve = np.broadcast_to(soon.reach[:, None], soon.curve.shape)
         return soon._replace(goals=goals, curve=curve, times=times_), late
+
+
+@once_for_each
+def limits_of(scenario: ScenarioNetwork) -> Limits:
+    """Static or not."""
+    return Extremes(scenario.links) if isinstance(scenario.links, Links) else TimedExtremes(scenario.links)

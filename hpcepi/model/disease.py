@@ -1,4 +1,4 @@
-"""The transmission model: how likely each contact is to pass the infection on, and when."""
+"""The disease: how likely each contact is to pass the infection on, and when."""
 
 from dataclasses import dataclass, replace
 from decimal import Decimal, localcontext
@@ -25,7 +25,7 @@ class Rates(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Model:
+class Disease:
     """The options of a model, with their laws parsed."""
 
     beta: float | None = None
@@ -55,7 +55,7 @@ class Model:
             raise InputError(f"--risk {options.risk} gives a probability for each step, so it needs --delay geometric.")
         elif options.tick is not None and options.tick > law.mean:
             raise InputError(f"--tick is {options.tick}, but must not exceed the mean delay, {law.mean:g}.")
-        return cls(options.beta, options.risk, law, options.latent_period, period, options.tick)
+        return cls(next(iter(options.betas), None), options.risk, law, options.latent_period, period, options.tick)
 
     def in_steps(self) -> Self:
         """As it acts on a static network, where the geometric law needs a period of whole steps."""
@@ -99,11 +99,11 @@ class Model:
             return np.asarray(-np.log1p(-chances))
 
 
-def with_transmission(options: Group, network: Network, geometric: bool = True) -> Group:
+def with_transmission(options: Group, network: Network, needs_beta: bool = True) -> Group:
     """The options with `beta` and `risk` as they apply to this network, and None where they do not."""
     if options.risk is not None and network.weights is None:
         raise InputError(f"--risk {options.risk} says how to use weights, and none were read. Add --weight.")
-    beta = options.beta or DEFAULT_BETA if geometric and not options.weights_are_chances else None
+    beta = options.beta or DEFAULT_BETA if needs_beta and not options.weights_are_chances else None
     return replace(options, beta=beta, risk=None if network.weights is None else options.risk or "exposure")
 
 

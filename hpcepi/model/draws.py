@@ -50,6 +50,7 @@ class Links(NamedTuple):
     period_keys: np.ndarray = NO_TABLE  # from their own key
     exact_bits: int = EVERY_TICK  # how the entries of both tables are spaced; see `entry_span`
     stratified: bool = False
+    until: int = NEVER  # a later infection does not count
 
     @property
     def together(self) -> int:
@@ -59,6 +60,10 @@ class Links(NamedTuple):
     @property
     def recovers(self) -> bool:
         return self.period < NEVER or len(self.period_hazards) > 0
+
+    @property
+    def may_die_out(self) -> bool:
+        return self.recovers or self.until < NEVER
 
     @property
     def longest_period(self) -> int:

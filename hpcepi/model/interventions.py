@@ -1,30 +1,85 @@
-"""Scenarios: named lists of changes, read from TOML, and what they come to on a network."""
+"""What the changes of a scenario come to on a network. Every engine is given this one form."""
 
 import math
-import os
-from collections.abc import Callable, Mapping
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from hpcepi.checks import is_between
 from hpcepi.errors import InputError
-from hpcepi.model.lengths import Length
 from hpcepi.network.graph import Network
 from hpcepi.network.people import find_people, group_numbers
-from hpcepi.options.durations import DURATION, Seconds
-from hpcepi.options.kinds import PEOPLE
-from hpcepi.options.toml import read_toml
-
-BASELINE = "baseline"
-MOST_SCENARIOS = 10_000
-
-Change = dict[str, Any]
-Scenarios = dict[str, list[Change]]
+from hpcepi.options.durations import DURATION
+from hpcepi.options.kinds import PEOPLE, Check
 
 
-def _number_up_to(highest: float, rule: str) -> Callable[[str, Any], float]:
+class Change(NamedTuple):
+    """One change of a scenario, whose values have been checked."""
+
+    network: Network
+    scenario: str
+    values: dict[str, Any]
+
+    def people(self, key: str) -> np.ndarray:
+        """Whether a key names each person. One that is left out names everyone."""
+        if key not in self.values:
+            return np.ones(len(self.network), bool)
+        named = find_people(self.network, self.values[key], place_of(self.scenario, key))
+        return np.isin(np.arange(len(self.network)), named)
+
+
+class Intervention(NamedTuple):
+    susceptible: np.ndarray  # each person's chance of not being immune; 0 for someone who is removed
+    longest: np.ndarray  # infectious period of each person
+    factors: np.ndarray  # on the exposure of each contact, or one for all
+
+    @classmethod
+    def none(cls, network: Network) -> Self:
+        return cls(np.ones(len(network)), np.full(len(network), math.inf), np.ones(1))
+
+    def with_changes(self, network: Network, scenario: str, changes: list[dict[str, Any]]) -> "Intervention":
+        """Changes add up: factors multiply, vaccines are independent chances, and the shortest period holds."""
+        found = self
+        for values in changes:
+            for apply in filter(None, (KEYS[key].apply for key in values)):
+                found = apply(found, Change(network, scenario, values))
+        return found._replace(factors=found.factors[:1]) if (found.factors == found.factors[:1]).all() else found
+
+
+def place_of(scenario: str, key: str) -> str:
+    return f"In the scenario {scenario!r}, {key}"
+
+
+def _remove(before: Intervention, change: Change) -> Intervention:
+    return before._replace(susceptible=np.where(change.people("without"), 0, before.susceptible))
+
+
+def _vaccinate(before: Intervention, change: Change) -> Intervention:
+    protection = change.people("vaccinate") * change.values.get("efficacy", 1)
+    return before._replace(susceptible=before.susceptible * (1 - protection))
+
+
+def _isolate(before: Intervention, change: Change) -> Intervention:
+    longest = np.where(change.people("among"), change.values["isolate_after"], math.inf)
+    return before._replace(longest=np.minimum(before.longest, longest))
+
+
+def _scale(before: Intervention, change: Change) -> Intervention:
+    network, scenario, values = change
+    scaled = change.people("among")[network.edges].all(axis=1)
+    if "between" in values:
+        ends = group_numbers(network, values["between"], place_of(scenario, "between"))[1][network.edges]
+        scaled &= ends[:, 0] != ends[:, 1]
+    if not scaled.any():
+        keys = " and ".join(key for key in ("between", "among") if key in values)
+        fault = f"matches no contact. A contact must join two people who meet {keys}"
+        raise InputError(f"{place_of(scenario, 'scale')} {fault if keys else 'has no contacts to act on'}.")
+    factors = values["scale"] if scaled.all() else np.where(scaled, values["scale"], 1)
+    return before._replace(factors=before.factors * factors)
+
+
+def _number_up_to(highest: float, rule: str) -> Check:
     def check(name: str, value: Any) -> float:
         if is_between(value, 0, highest):
             return float(value)
@@ -37,106 +92,20 @@ def _people(name: str, value: Any) -> list[str]:
     return sorted(set(PEOPLE.check(name, value)))
 
 
-KEYS: dict[str, Callable[[str, Any], Any]] = {
-    "without": _people,
-    "scale": _number_up_to(1e12, "of 0 or more, such as 0.5"),
-    "between": lambda _, column: str(column),
-    "among": _people,
-    "vaccinate": _people,
-    "efficacy": _number_up_to(1, "from 0 to 1, such as 0.7"),
-    "isolate_after": DURATION.check,
+class Key(NamedTuple):
+    """A key that a change may have. Either it acts, or it qualifies others that do."""
+
+    check: Check
+    apply: Callable[[Intervention, Change], Intervention] | None = None
+    qualifies: tuple[str, ...] = ()
+
+
+KEYS = {
+    "without": Key(_people, _remove),
+    "scale": Key(_number_up_to(1e12, "of 0 or more, such as 0.5"), _scale),
+    "between": Key(lambda _, column: str(column), qualifies=("scale",)),
+    "among": Key(_people, qualifies=("scale", "isolate_after")),
+    "vaccinate": Key(_people, _vaccinate),
+    "efficacy": Key(_number_up_to(1, "from 0 to 1, such as 0.7"), qualifies=("vaccinate",)),
+    "isolate_after": Key(DURATION.check, _isolate),
 }
-QUALIFIES = {"between": ("scale",), "among": ("scale", "isolate_after"), "efficacy": ("vaccinate",)}
-
-
-def read_scenarios(given: Any) -> Scenarios:
-    """From a file or a dict, with the baseline first."""
-    if isinstance(given, str | os.PathLike):
-        given = _read_file(Path(given))
-    if not isinstance(given, Mapping | None):
-        raise InputError(f"--scenarios is {given!r:.60}, but must be a TOML file, or a dict from names to changes.")
-    if len(given or ()) > MOST_SCENARIOS:
-        raise InputError(f"--scenarios passes the limit of {MOST_SCENARIOS:,} scenarios. Make several runs.")
-    scenarios: Scenarios = {BASELINE: []}
-    for name, changes in (given or {}).items():
-        if not isinstance(name, str) or not name.strip():
-            raise InputError(f"A scenario is named {name!r}, but its name must be a text that is not blank.")
-        listed = changes if isinstance(changes, list | tuple) else [changes]
-        if not all(isinstance(change, Mapping) for change in listed):
-            raise InputError(f"In --scenarios, {name!r} is not a scenario. Put changes under a name, such as [masks].")
-        scenarios[name] = [checked for change in listed if (checked := _checked(name, change))]
-    if scenarios[BASELINE]:
-        raise InputError(f"The scenario {BASELINE!r} is the one without changes. Give yours another name.")
-    return scenarios
-
-
-def _read_file(path: Path) -> dict[str, Any]:
-    hint = 'Text needs straight quotes, as in without = "class=A", and several changes under one name need [[name]].'
-    found = read_toml(path, f"--scenarios {path}", hint)
-    if not found:
-        raise InputError(f"--scenarios {path} holds no scenario. Each starts with its name, such as [masks].")
-    return found
-
-
-def _checked(name: str, change: Mapping[str, Any]) -> Change:
-    for key in change:
-        if key not in KEYS:
-            raise InputError(f"The scenario {name!r} has the unknown key {key!r}. The keys are {', '.join(KEYS)}.")
-        if key in QUALIFIES and change.keys().isdisjoint(QUALIFIES[key]):
-            raise InputError(f"In the scenario {name!r}, {key} would be ignored without {' or '.join(QUALIFIES[key])}.")
-    checked = {key: KEYS[key](_place(name, key), value) for key, value in change.items()}
-    return {key: value for key, value in checked.items() if (key, value) != ("without", [])}
-
-
-def _place(name: str, key: str) -> str:
-    return f"In the scenario {name!r}, {key}"
-
-
-def in_stamps_unit(scenarios: Scenarios, seconds: float) -> Scenarios:
-    """With each length that has a unit converted to one of so many seconds."""
-
-    def converted(change: dict[str, Any]) -> dict[str, Any]:
-        return {key: value / seconds if isinstance(value, Seconds) else value for key, value in change.items()}
-
-    return {name: list(map(converted, changes)) for name, changes in scenarios.items()}
-
-
-def lengths_in(scenarios: Scenarios) -> list[Length]:
-    every = ((name, change) for name, changes in scenarios.items() for change in changes)
-    return [
-        Length(_place(name, "isolate_after"), own["isolate_after"]) for name, own in every if "isolate_after" in own
-    ]
-
-
-class Intervention(NamedTuple):
-    immunity: np.ndarray  # each person's chance of it; someone who is removed is immune
-    longest: np.ndarray  # infectious period of each person
-    factors: np.ndarray  # on the exposure of each contact, or one for all
-
-
-def intervention_of(network: Network, name: str, changes: list[Change]) -> Intervention:
-    """Changes add up: factors multiply, vaccines are independent chances, and the shortest period holds."""
-    people = len(network)
-    susceptible, longest, factors = np.ones(people), np.full(people, math.inf), np.ones(1)
-    for change in changes:
-        without, vaccinated, among = (
-            find_people(network, change.get(key), _place(name, key)) for key in ("without", "vaccinate", "among")
-        )
-        susceptible[without] = 0
-        susceptible[vaccinated] *= 1 - change.get("efficacy", 1)
-        chosen = np.isin(np.arange(people), among) if "among" in change else np.ones(people, bool)
-        longest[chosen] = np.minimum(longest[chosen], change.get("isolate_after", math.inf))
-        if "scale" in change:
-            scaled = chosen[network.edges].all(axis=1)
-            if "between" in change:
-                ends = group_numbers(network, change["between"], _place(name, "between"))[1][network.edges]
-                scaled &= ends[:, 0] != ends[:, 1]
-            if not scaled.any():
-                keys = " and ".join(key for key in ("between", "among") if key in change)
-                raise InputError(
-                    f"{_place(name, 'scale')} matches no contact. A contact must join two people who meet {keys}."
-                    if keys
-                    else f"{_place(name, 'scale')} has no contacts to act on."
-                )
-            factors = factors * (change["scale"] if scaled.all() else np.where(scaled, change["scale"], 1))
-    return Intervention(1 - susceptible, longest, factors[:1] if (factors == factors[0]).all() else factors)

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from hpcepi.analyses.options import Spreading
-from hpcepi.model.disease import Model
+from hpcepi.model.disease import Disease
+from hpcepi.model.options import ModelOptions
 from hpcepi.model.reproduction import reproduction_of
 from hpcepi.network.graph import Network
 
@@ -13,19 +13,11 @@ DIGITS = 10  # of a level that was solved for, so that machines whose last bits 
 
 
 class Level(NamedTuple):
-    model: Model
+    model: Disease
     r0: float  # NaN without recovery
 
-    @property
-    def beta(self) -> float:
-        return self.model.beta or math.nan
 
-    @property
-    def factor(self) -> float:
-        return self.model.factor
-
-
-def levels_of(network: Network, options: Spreading, model: Model) -> list[Level]:
+def levels_of(network: Network, options: ModelOptions, model: Disease) -> list[Level]:
     has_beta = not (model.law or options.weights_are_chances)
     halved = replace(model, beta=0.5) if has_beta else model  # so a factor of f is a β of 1 − 2^−f
     reproduction = reproduction_of(network, halved, options) if model.period else None
@@ -42,9 +34,9 @@ def levels_of(network: Network, options: Spreading, model: Model) -> list[Level]
         return Level(replace(model, factor=_rounded(min(factor, 2.0**64))), r0)
 
     if options.r0:
-        return list(map(at_r0, options.r0))
+        return list(map(at_r0, options.r0s))
     if options.beta:
-        return list(map(at_beta, options.beta))
+        return list(map(at_beta, options.betas))
     return [Level(model, reproduction.at(1) if reproduction else math.nan)]
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hpcepi.model import draws
-from hpcepi.model.disease import Model, Rates, arcs_of
+from hpcepi.model.disease import Disease, Rates, arcs_of
 from hpcepi.model.draws import EVERY_TICK, NEVER, NO_TABLE, SCALED_BITS, Links
 from hpcepi.model.laws import Law
 from hpcepi.network.graph import Network
@@ -30,24 +30,23 @@ class LinkTables(NamedTuple):
     offset: int
     latent: int
     period: int
-    exact_bits: int = EVERY_TICK
+    exact_bits: int
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        numbers = self[4:-1] if self.exact_bits == EVERY_TICK else self[4:]
-        return dict(zip(self._fields[:4], self[:4], strict=True)) | {"numbers": np.array(numbers, np.int64)}
+        return dict(zip(self._fields[:4], self[:4], strict=True)) | {"numbers": np.array(self[4:], np.int64)}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
         tables = arrays["transmits"], arrays["scales"], arrays["hazards"], arrays["period_hazards"]
         return cls(*tables, *arrays["numbers"].tolist())
 
-    def links(self, network: Network, seed: int) -> Links:
-        """Both directions of an undirected contact share one key. An outbreak only ever crosses it one way."""
-        people = draws.person_keys(network.labels, seed)
+    def links(self, network: Network, people: np.ndarray) -> Links:
+        """From people's keys. Both ways of an undirected contact share a key: an outbreak only crosses it once."""
         both_ways, scales = self.both_ways, self.scales
         tails, heads = arcs_of(network, both_ways)
         if not self.transmits.all():
-            tails, heads = tails[self.transmits], heads[self.transmits]
+            transmits = np.resize(self.transmits, len(tails))
+            tails, heads = tails[transmits], heads[transmits]
         own_periods = len(self.period_hazards) > 0
         if own_periods and not (both_ways or network.directed):  # a person's period cuts only the arcs that leave them
             both_ways, tails, heads = True, np.append(tails, heads), np.append(heads, tails)
@@ -73,7 +72,7 @@ class _TooLong(Exception):
     """A table would have too many entries."""
 
 
-def link_tables(model: Model, rates: Rates, tick: float) -> LinkTables:
+def link_tables(model: Disease, rates: Rates, tick: float) -> LinkTables:
     continuous = model.law and model.law.atoms is None
     try:
         return _tables(model, rates, tick, EVERY_TICK, MOST_ENTRIES["continuous" if continuous else "discrete"])
@@ -81,7 +80,7 @@ def link_tables(model: Model, rates: Rates, tick: float) -> LinkTables:
         return _tables(model, rates, tick, SPACED_BITS, NEVER)
 
 
-def _tables(model: Model, rates: Rates, tick: float, exact_bits: int, most_entries: int) -> LinkTables:
+def _tables(model: Disease, rates: Rates, tick: float, exact_bits: int, most_entries: int) -> LinkTables:
     def table(law: Law, rounding: float, highest: float, until: float = math.inf) -> np.ndarray:
         """The hazard at the end of each entry's span, until it passes `highest`, or time `until`, or NEVER."""
 

@@ -1,15 +1,14 @@
-"""The options of outbreaks: the model, the questions and the sampling."""
+"""The options of a study: the model, the questions and the sampling. Each is declared here and nowhere else."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from hpcepi.checks import at_most_one, flag_of
+from hpcepi.checks import at_most_one, positive
 from hpcepi.errors import InputError
 from hpcepi.model.strata import STRATA
-from hpcepi.notices import notify
 from hpcepi.options.durations import DURATION, DURATION_OR_ZERO
-from hpcepi.options.groups import Options, option
+from hpcepi.options.groups import Options, option, variant
 from hpcepi.options.kinds import (
     LAW,
     PEOPLE,
@@ -29,36 +28,37 @@ GEOMETRIC = "geometric"
 FIRST, RANDOM, FIRST_CONTACT = "first", "random", "first-contact"
 NEVER_REPEATS = "never"
 LENGTHS = ("latent_period", "repeat_every", "until", "interval", "curve", "isolate_after")  # of time, beside the laws
-BETA_MEANING = "The probability that a contact transmits in one step."
-TIMED_BETA_MEANING = f"{BETA_MEANING[:-1]}, or that a time-stamped record does."
-LOOP = DURATION._replace(check=lambda flag, given: 0.0 if given == NEVER_REPEATS else DURATION.check(flag, given))
-ATTRIBUTE = Kind("str", check=lambda _, column: str(column), metavar="COLUMN")
-SEED, SEED_MEANING = whole(0, 2**64 - 1), "The same seed, labels and contacts give the same bits on any machine."
+FEWEST_FURTHER, MOST_FURTHER = 5, 100  # cases beyond the first, that make an outbreak major by default
 MOST_SAMPLES = 2**32 - 1
-SAMPLES, SAMPLES_MEANING = whole(1, MOST_SAMPLES), "Outbreaks from each source."
+
+
+def _share_or_count(flag: str, given: Any) -> float:
+    if (number := positive(flag, given)) > 1 and number % 1:
+        raise InputError(f"{flag} is {given!r}, but must be a whole number of cases, or a share below 1.")
+    return number
+
+
+LOOP = DURATION._replace(check=lambda flag, given: 0.0 if given == NEVER_REPEATS else DURATION.check(flag, given))
+MOMENT = Kind("str | float | datetime.date", check=lambda _, start: str(start), metavar="WHEN")
+ATTRIBUTE = Kind("str", check=lambda _, column: str(column), metavar="COLUMN")
+RISK = choice("exposure", "probability", "minutes")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Beta(Options):
-    beta: float | None = option(None, PROBABILITY, BETA_MEANING, usual=DEFAULT_BETA)
+    beta: float | None = option(
+        None, PROBABILITY, "The probability that a contact transmits in one step.", usual=DEFAULT_BETA
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Risk(Options):
-    risk: str | None = option(
-        None,
-        choice("exposure", "probability", "minutes"),
-        "What a weight is: exposure, probability or minutes.",
-        usual="exposure",
-    )
+class Transmission(Beta):
+    risk: str | None = option(None, RISK, "What a weight is: exposure, probability or minutes.", usual="exposure")
 
     @property
     def weights_are_chances(self) -> bool:
         return self.risk in ("probability", "minutes")
 
-
-@dataclass(frozen=True, kw_only=True)
-class Transmission(Beta, Risk):
     def check(self) -> None:
         super().check()
         if self.beta is not None and self.weights_are_chances:
@@ -66,29 +66,24 @@ class Transmission(Beta, Risk):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Timing(Options):
-    """Once resolved, the laws are their texts, and the tick is known."""
+class ModelOptions(Transmission):
+    """Once resolved, the laws are their texts, the tick is known, and lengths are in the contacts' unit."""
 
-    delay: LawLike = option(GEOMETRIC, LAW, "The law of delays, such as gamma:mean=5,sd=2.", optional=True)
+    beta: float | None = variant(
+        Beta,
+        "beta",
+        meaning="The probability that a contact transmits in one step, or that a time-stamped record does.",
+        usual=f"{DEFAULT_BETA} in a step",
+    )
+    r0: float | None = option(None, POSITIVE, "Set transmission by its R0 instead.")
+    delay: LawLike = option(GEOMETRIC, LAW, "The law of delays, such as gamma:mean=5,sd=2.")
     latent_period: float = option(0, DURATION_OR_ZERO, "Time from infection until a case can transmit.")
     infectious_period: LawLike | None = option(None, LAW, "Recover after this time: a number or a law.")
     tick: float | None = option(None, POSITIVE, "Round times to this.", usual="fine enough for the network")
-
-    @property
-    def recovers(self) -> bool:
-        return self.infectious_period is not None
-
-    @property
-    def is_geometric(self) -> bool:
-        return isinstance(self.delay, str) and self.delay.lower() == GEOMETRIC
-
-
-@dataclass(frozen=True, kw_only=True)
-class TimeOrder(Options):
     temporal: bool = option(False, SWITCH, "Follow the time stamps: each record is one chance of infection.")
     outbreak_start: Any = option(
         None,
-        Kind("str | float | datetime.date", check=lambda _, start: str(start), metavar="WHEN"),
+        MOMENT,
         "On time-stamped contacts: first, random, first-contact, or a time.",
         usual=f"{FIRST}, or {RANDOM} in a loop",
     )
@@ -103,73 +98,52 @@ class TimeOrder(Options):
     )
     until: float | None = option(None, DURATION, "Stop each outbreak this long after its start.")
 
-
-@dataclass(frozen=True, kw_only=True)
-class Dynamics(Timing, TimeOrder, ABC):
-    """What `settle` needs to know of any model's options."""
-
-    is_for_a_population: ClassVar[bool] = False  # whether its answer is the number of cases from a random start
+    @property
+    def betas(self) -> tuple[float, ...]:
+        """One for each level, if levels are set by β."""
+        return _levels(self.beta)
 
     @property
-    def has_level(self) -> bool:
-        """Whether anything says how well it transmits."""
-        return self.by_r0 or self.has_chances or not self.is_geometric
+    def r0s(self) -> tuple[float, ...]:
+        return _levels(self.r0)
 
     @property
-    @abstractmethod
-    def has_chances(self) -> bool:
-        """Whether a β is given, or the weights are probabilities."""
+    def recovers(self) -> bool:
+        return self.infectious_period is not None
 
     @property
-    def by_r0(self) -> bool:
-        return False
+    def is_geometric(self) -> bool:
+        return isinstance(self.delay, str) and self.delay.lower() == GEOMETRIC
 
     @property
-    def has_chance_for_a_step(self) -> bool:
-        """Whether it has, or would take by default, a probability that could be for a step or for a record."""
-        return not self.by_r0 and (self.has_level or not self.is_for_a_population)
-
-    @property
-    def lacks_an_end(self) -> bool:
-        return self.is_for_a_population and not (self.recovers or self.until)
-
-    def timed_only(self) -> list[str]:
-        """The flags that were given, and mean something only on time-stamped contacts."""
-        asked = {
-            "temporal": self.temporal,
-            "outbreak_start": self.outbreak_start is not None,
-            "same_time_chains": self.same_time_chains,
-            "repeat_every": self.repeat_every is not None,
-            "until": self.until and not self.is_for_a_population,
-        }
-        return [flag_of(name) for name, is_given in asked.items() if is_given]
-
-    def static_only(self) -> list[str]:
-        """The flags that were given, and cannot follow time stamps."""
-        names = self.given & {"tick", "stratify", "method"} | (set() if self.is_geometric else {"delay"})
-        return [flag_of(name) for name in sorted(names)]
-
-
-@dataclass(frozen=True, kw_only=True)
-class ModelOptions(Transmission, Dynamics):
-    beta: float | None = option(None, PROBABILITY, TIMED_BETA_MEANING, usual=f"{DEFAULT_BETA} in a step")
-
-    @property
-    def has_chances(self) -> bool:
-        return bool(self.beta) or self.weights_are_chances
+    def may_be_stopped(self) -> bool:
+        """Whether the counting of cases can stop before an outbreak does."""
+        return bool(self.until or self.temporal)
 
     @property
     def may_die_out(self) -> bool:
         """Whether chance decides who is reached, and not only when."""
-        return self.recovers or self.temporal
+        return self.recovers or self.may_be_stopped
 
     def check(self) -> None:
         super().check()
+        at_most_one(beta=self.beta, r0=self.r0)
+        if self.r0 and not self.recovers:
+            raise InputError("--r0 counts the cases of one infectious period. Add --infectious-period.")
         if self.temporal and (not self.is_geometric or "tick" in self.given):
             flag = "--tick" if "tick" in self.given else "--delay"
             raise InputError(f"--temporal cannot honour {flag}: the records say when a contact can transmit. Drop one.")
         if self.same_time_chains and self.latent_period:
             raise InputError("--same-time-chains would be ignored, since --latent-period delays every case. Drop one.")
+
+
+def _levels(given: float | tuple[float, ...] | None) -> tuple[float, ...]:
+    return given if isinstance(given, tuple) else (given,) if given else ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Infected(Options):
+    infected: tuple[str, ...] | None = option(None, PEOPLE, "Start every outbreak from all of these people.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -178,11 +152,10 @@ class Matrix(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Questions(Matrix):
+class Questions(Matrix, Infected):
     """Where outbreaks start, and which goals are timed. Sampling and the exact chain share these."""
 
-    sources: tuple[str, ...] | None = option(None, PEOPLE, "Start from each of these people only.")
-    infected: tuple[str, ...] | None = option(None, PEOPLE, "Start one outbreak from all of these people.")
+    sources: tuple[str, ...] | None = option(None, PEOPLE, "Start each outbreak from one of these people only.")
     targets: tuple[str, ...] | None = option(None, PEOPLE, "Time how long it takes to infect all of these people.")
     first_target: bool = option(False, SWITCH, "Time the first of the targets instead.")
     fractions: tuple[float, ...] | None = option(
@@ -197,60 +170,92 @@ class Questions(Matrix):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Repetition(Options):
-    samples: int = option(1000, SAMPLES, f"{SAMPLES_MEANING} A larger number extends a stored run.")
-    seed: int = option(0, SEED, SEED_MEANING)
-    target_error: float | None = option(None, POSITIVE, "Stop once every mict has this relative standard error.")
-    draw_version: int | None = None
+class Seed(Options):
+    seed: int = option(0, whole(0, 2**64 - 1), "The same seed, labels and contacts give the same bits on any machine.")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stratify(Options):
+class Sampling(Seed):
+    samples: int = option(1000, whole(1, MOST_SAMPLES), "Samples to draw. A larger number extends a stored run.")
+    target_error: float | None = option(None, POSITIVE, "Stop once the main means have this relative standard error.")
     stratify: bool = option(False, SWITCH, "Spread each contact's draws evenly over every 32 samples, for less error.")
+    method: str = option("paths", choice("paths", "steps"), "paths samples delays; steps simulates each step, slowly.")
+    keep_samples: bool = option(False, SWITCH, "Keep every sample's times, as sample_times.")
+    draw_version: int | None = None
 
     @property
     def together(self) -> int:
         """How many successive samples depend on each other."""
         return STRATA if self.stratify else 1
 
-    def check(self) -> None:
-        super().check()
-        self.check_static()
-
-    def check_static(self) -> None:
-        if self.stratify and "temporal" in self.given:
-            raise InputError("--temporal cannot honour --stratify, which is for static networks. Drop one of them.")
-
-    def in_whole_sets(self, samples: int) -> int:
-        """So many samples, or the few more that complete a set."""
-        wanted = min(-(-samples // self.together), MOST_SAMPLES // self.together) * self.together
-        if wanted != samples:
-            notify(f"--stratify draws samples in sets of {STRATA}, so there will be {wanted:,}.")
-        return wanted
-
 
 @dataclass(frozen=True, kw_only=True)
-class Sampling(Repetition):
-    method: str = option("paths", choice("paths", "steps"), "paths samples delays; steps simulates each step, slowly.")
-    keep_samples: bool = option(False, SWITCH, "Keep every sample's times, as sample_times.")
+class StudyOptions(ModelOptions, Questions, Sampling):
+    """All that a study can be told. A command withholds those that it has no use for.
 
+    Once resolved, `scenarios` holds each one's list of changes, and `major` is a number of cases.
+    """
 
-@dataclass(frozen=True, kw_only=True)
-class InfectionOptions(ModelOptions, Sampling, Stratify, Questions):
+    pools: ClassVar[bool] = False  # whether its answers are over all the index cases, and not for each
+
+    scenarios: Any = option(
+        None,
+        Kind("PathLike | Mapping[str, Any]", metavar="FILE.toml"),
+        "Policies to compare with the baseline: a TOML file or, in Python, the same as a dict.",
+    )
+    major: float | None = option(
+        None,
+        Kind("float", float, _share_or_count),
+        "The cases that make an outbreak major: a number or a share.",
+        usual=f"a tenth of the people beyond the first cases, from {FEWEST_FURTHER} to {MOST_FURTHER}",
+    )
+    interval: float | None = option(
+        None, DURATION, "Count new cases in intervals of this length.", usual="a step or a day, if that suits"
+    )
     curve: float | None = option(None, DURATION, "Give the mean epidemic curve up to this time.")
-    groups: str | None = option(None, ATTRIBUTE, "Give a group by group table, from this column of the roster.")
+    groups: str | None = option(None, ATTRIBUTE, "Also give results within and between the groups of this attribute.")
     without: tuple[str, ...] | None = option(
         None, PEOPLE_OR_NOBODY, "Remove these people, and give the paired difference that it makes."
     )
+
+    @property
+    def headlines(self) -> tuple[str, ...]:
+        """The variables that `target_error` is for."""
+        return ("cases",) if self.pools else ("mict",)
+
+    def static_only(self) -> list[str]:
+        """The flags that were given, and cannot follow time stamps."""
+        asked = {
+            "--delay": not self.is_geometric,
+            "--method": self.method != "paths",
+            "--stratify": self.stratify,
+            "--tick": "tick" in self.given,
+        }
+        return [flag for flag, is_given in asked.items() if is_given]
+
+    def timed_only(self) -> list[str]:
+        """The flags that were given, and mean something only on time-stamped contacts."""
+        asked = {
+            "--temporal": self.temporal,
+            "--outbreak-start": self.outbreak_start is not None,
+            "--same-time-chains": self.same_time_chains,
+            "--repeat-every": self.repeat_every is not None,
+        }
+        return [flag for flag, is_given in asked.items() if is_given]
 
     def check(self) -> None:
         super().check()
         for name, people in ("sources", self.sources), ("infected", self.infected), ("targets", self.targets):
             if both := set(self.without or ()).intersection(people or ()):
                 raise InputError(f"--without removes {min(both)!r}, whom --{name} names. Take them out of one.")
-        if self.temporal and self.method != "paths":
-            raise InputError(f"--temporal cannot honour --method {self.method}. Drop one of them.")
+        if self.temporal and (static := self.static_only()):
+            raise InputError(f"--temporal cannot honour {static[0]}, which is for static networks. Drop one of them.")
         if self.infected and self.outbreak_start == FIRST_CONTACT:
             raise InputError("--outbreak-start first-contact is each source's own, so it cannot go with --infected.")
-        if self.groups is not None and self.infected:
+        if self.groups is not None and self.infected and not self.pools:
             raise InputError("--groups needs each outbreak to start in one group, so it cannot go with --infected.")
+
+
+def options_of(attributes: Mapping[str, Any]) -> StudyOptions:
+    """Those of a result of any kind. What its command does not take has its default."""
+    return StudyOptions.load(attributes["parameters"])

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.model.disease import Model, arcs_of
+from hpcepi.model.disease import Disease, arcs_of
 from hpcepi.model.laws import Law
 from hpcepi.model.links import JUST_BELOW
-from hpcepi.model.options import TimeOrder
+from hpcepi.model.options import ModelOptions
 from hpcepi.model.time.reproduction import TimedReproduction
 from hpcepi.network.graph import Network
 
@@ -25,7 +25,7 @@ QUANTILES = 512
 MOST_TERMS = 2**18  # that are summed for each level; with more, T comes from a table
 
 
-def reproduction_of(network: Network, model: Model, options: TimeOrder) -> "Reproduction | TimedReproduction":
+def reproduction_of(network: Network, model: Disease, options: ModelOptions) -> "Reproduction | TimedReproduction":
     """The model must have an infectious period."""
     return TimedReproduction(network, model, options) if options.temporal else Reproduction(network, model)
 
@@ -33,7 +33,7 @@ def reproduction_of(network: Network, model: Model, options: TimeOrder) -> "Repr
 class Reproduction:
     """R0 on a static network, as a function of a factor on every exposure."""
 
-    def __init__(self, network: Network, model: Model) -> None:
+    def __init__(self, network: Network, model: Disease) -> None:
         period = model.in_steps().period
         assert period
         self.network, self.rates = network, model.rates(network, announce=False)

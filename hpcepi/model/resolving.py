@@ -1,38 +1,34 @@
-"""From levels and interventions to the integers that each arm draws from. They are made once, and kept in the plan.
+"""From settled options to a study: the integers that each scenario draws from, at each level of transmission.
 
-Tables are named `LEVEL.SCENARIO.NAME`, or `SCENARIO.NAME` if all levels share them. Those of the model as a whole, on
-time-stamped contacts, have plain names.
+Tables are named `LEVEL.SCENARIO.NAME`, or `SCENARIO.NAME` if all levels share them. Those of the study as a whole have
+plain names. A scenario whose exposures are the baseline's has no `LEVEL.SCENARIO` tables of its own.
 """
 
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcepi.analyses.options import Spreading
-from hpcepi.analyses.trials import time_choices
-from hpcepi.choices import ask
-from hpcepi.engines.percolation.engine import HORIZON_GENERATIONS, Arms
-from hpcepi.engines.percolation.totals import SURELY, UNCAPPED
 from hpcepi.errors import InputError
-from hpcepi.model.disease import Model, Rates, with_transmission
+from hpcepi.model.disease import Disease, Rates, with_transmission
 from hpcepi.model.draws import NEVER
 from hpcepi.model.interventions import Intervention
-from hpcepi.model.levels import Level
+from hpcepi.model.lengths import Group
+from hpcepi.model.levels import Level, levels_of
 from hpcepi.model.links import link_tables
-from hpcepi.model.options import GEOMETRIC
+from hpcepi.model.options import GEOMETRIC, StudyOptions
+from hpcepi.model.scenario_draws import SURELY, UNCAPPED
+from hpcepi.model.scenarios import interventions_of
+from hpcepi.model.study import HORIZON_GENERATIONS, Study, Tables
 from hpcepi.model.ticks import MOST_BIAS, choose_tick, rounding_warnings
 from hpcepi.model.time.clock import Clock, set_clock, timeline_of
 from hpcepi.model.time.tables import half_ticks, record_rates, scales_and_shares, timed_tables
 from hpcepi.model.whole_steps import last_step_chances
 from hpcepi.network.graph import Network
-from hpcepi.network.people import index_candidates, with_people_checked
-from hpcepi.notices import warn
-
-Given = TypeVar("Given", bound=Spreading)
-Tables = dict[str, np.ndarray]
+from hpcepi.network.people import find_people, index_candidates, with_people_checked
 
 TICKS_IN_A_CAP = 512  # at least, where delays are continuous, so that rounding hardly moves an isolation
 
@@ -40,51 +36,59 @@ TICKS_IN_A_CAP = 512  # at least, where delays are continuous, so that rounding 
 class Drawing(NamedTuple):
     tables: Tables
     tick: float
-    warnings: list[str]
+    warnings: list[str]  # that the result should carry
 
 
-def plan_arms(
-    network: Network, options: Given, levels: list[Level], interventions: list[Intervention]
-) -> tuple[Given, Tables, list[str]]:
-    """The resolved options, the tables, and the warnings that the result should carry."""
-    candidates = index_candidates(network, options.sources)
-    options = with_people_checked(options, network)
-    risk = with_transmission(options.model_options(None), network).risk
-    model = levels[0].model
-    interventions = [own._replace(longest=_binding(own.longest, model)) for own in interventions]
-    tables, tick, warnings = (_timed if options.temporal else _static)(network, options, levels, interventions)
-    for number, own in enumerate(interventions):
-        tables[f"{number}.immunity"] = np.rint(own.immunity * SURELY).astype(np.uint32)
-    for name in ("beta", "factor", "r0"):
-        tables[f"levels.{name}"] = np.array([getattr(level, name) for level in levels], float)
-    if len(candidates) < len(options.sources or network):
-        tables["candidates"] = candidates
-    resolved = replace(
+def resolve_study(network: Network, options: Group, announce: bool = True) -> tuple[Study, list[Level], list[str]]:
+    """Settle all that depends on the network. Also returns the levels, and the warnings for the result."""
+    model, tables = Disease.of(options), Tables()
+    if options.pools:
+        candidates = index_candidates(network, options.sources)
+        if len(candidates) < (len(find_people(network, options.sources)) or len(network)):
+            tables["candidates"] = candidates
+    options = with_people_checked(with_transmission(options, network, not (model.law or options.r0)), network)
+    if len(options.without or ()) == len(network):
+        raise InputError("--without removes everyone. Leave someone in.")
+    interventions, levels = interventions_of(network, options), levels_of(network, options, model)
+    drawing = draw_up(network, options, [level.model for level in levels], interventions, announce)
+    if options.pools:
+        described = np.array([(own.model.beta or math.nan, own.model.factor, own.r0) for own in levels])
+        tables |= _named("levels", zip(("beta", "factor", "r0"), described.T, strict=True))
+    options = replace(
         options,
-        beta=None if options.r0 or not levels[0].model.beta else tuple(level.beta for level in levels),
-        risk=risk,
+        beta=options.beta if options.pools else levels[0].model.beta,
         delay=model.law.text if model.law else GEOMETRIC,
         infectious_period=model.period.text if model.period else None,
-        tick=tick,
+        tick=drawing.tick,
     )
-    if options.temporal:
-        ask(time_choices(Arms(network, resolved, tables, seed=0)))
-    for warning in (warnings := list(dict.fromkeys(warnings))):
-        warn(warning)
-    settled = replace(
-        resolved, same_time_chains=bool(options.same_time_chains), repeat_every=options.repeat_every or None
-    )
-    return settled, tables, warnings
+    return Study(network, options, tables | drawing.tables), levels, list(dict.fromkeys(drawing.warnings))
 
 
-def with_horizon(options: Given, model: Model) -> Given:
+def draw_up(
+    network: Network, options: StudyOptions, models: list[Disease], interventions: list[Intervention], announce: bool
+) -> Drawing:
+    """There is a model for each level, and an intervention for each scenario."""
+    interventions = [own._replace(longest=_binding(own.longest, models[0])) for own in interventions]
+    drawing = (_timed if options.temporal else _static)(network, options, models, interventions, announce)
+    for number, own in enumerate(interventions):
+        drawing.tables[f"{number}.immunity"] = np.rint((1 - own.susceptible) * SURELY).astype(np.uint32)
+    return drawing
+
+
+def with_horizon(options: Group, model: Disease) -> Group:
     """Outbreaks in a loop go on until they die out, but times must have a bound."""
     if options.until or not (options.repeat_every and model.period):
         return options
     return replace(options, until=HORIZON_GENERATIONS * (model.latent_period + model.period.mean))
 
 
-def _binding(caps: np.ndarray, model: Model) -> np.ndarray:
+def _own_factors(interventions: list[Intervention]) -> dict[int, np.ndarray]:
+    """Those of the baseline, and of each scenario that has others."""
+    baseline, *_ = factors = [own.factors for own in interventions]
+    return {number: own for number, own in enumerate(factors) if not (number and np.array_equal(own, baseline))}
+
+
+def _binding(caps: np.ndarray, model: Disease) -> np.ndarray:
     """A cap that no period exceeds is none."""
     period = model.period
     return np.where(caps >= max(period.atoms), math.inf, caps) if period and period.atoms and period.is_listed else caps
@@ -100,22 +104,25 @@ def _named(prefix: str, tables: Iterable[tuple[str, np.ndarray]]) -> Tables:
     return {f"{prefix}.{name}": table for name, table in tables}
 
 
-def _static(network: Network, options: Spreading, levels: list[Level], interventions: list[Intervention]) -> Drawing:
-    baselines = [level.model.rates(network) for level in levels]
-    model = levels[0].model
-    tick = min(choose_tick(network, model, rates, curve=True) for rates in baselines)
+def _static(
+    network: Network, options: StudyOptions, models: list[Disease], interventions: list[Intervention], announce: bool
+) -> Drawing:
+    model, unchanged = models[0], [own.rates(network, announce) for own in models]
+    cuts_time = bool(options.curve or (options.until and not options.pools))  # at a tick, which biases what it counts
+    baselines = (_scaled(rates, interventions[0].factors) for rates in unchanged)
+    tick = min(choose_tick(network, model, rates, cuts_time or options.pools) for rates in baselines)
     shortest = min(own.longest.min() for own in interventions)
     while model.law and not model.law.atoms and not model.tick and tick * TICKS_IN_A_CAP > shortest:
         tick /= 2
     if model.law and not model.law.atoms and tick / 2 > MOST_BIAS * shortest:
         raise InputError(f"A tick of {tick:.3g} is too coarse for isolation after {shortest:g}. Drop --tick.")
     tables, warnings = Tables(), list[str]()
-    for level, baseline in enumerate(baselines):
-        for scenario, own in enumerate(interventions):
-            rates = _scaled(baseline, own.factors)
-            tables |= _named(f"{level}.{scenario}", link_tables(model, rates, tick).to_arrays().items())
-            if not scenario or own.factors.max() > 1:
-                warnings += rounding_warnings(network, model, rates, False, tick)
+    for level, rates in enumerate(unchanged):
+        for scenario, factors in _own_factors(interventions).items():
+            scaled = _scaled(rates, factors)
+            tables |= _named(f"{level}.{scenario}", link_tables(model, scaled, tick).to_arrays().items())
+            if not scenario or (factors > interventions[0].factors).any():
+                warnings += rounding_warnings(network, model, scaled, cuts_time, tick)
     for scenario, own in enumerate(interventions):
         tables[f"{scenario}.caps"] = _whole_ticks(own.longest, tick)
         if not model.law:
@@ -123,7 +130,7 @@ def _static(network: Network, options: Spreading, levels: list[Level], intervent
     return Drawing(tables | {"until": _whole_ticks(np.array([options.until or math.inf]), tick)}, tick, warnings)
 
 
-def _caps_within_steps(longest: np.ndarray, model: Model) -> Tables:
+def _caps_within_steps(longest: np.ndarray, model: Disease) -> Tables:
     """An isolation within a step takes in that step only by chance, and so keeps its mean."""
     lengths, places = np.unique(longest, return_inverse=True)
     within = np.ceil(lengths) > lengths
@@ -139,30 +146,29 @@ def _whole_ticks(lengths: np.ndarray, tick: float) -> np.ndarray:
     return np.where(ticks < NEVER - 1, ticks, UNCAPPED).astype(np.int64)
 
 
-def _timed(network: Network, options: Spreading, levels: list[Level], interventions: list[Intervention]) -> Drawing:
+def _timed(
+    network: Network, options: StudyOptions, models: list[Disease], interventions: list[Intervention], announce: bool
+) -> Drawing:
     """A level's scenarios skip through the records alike, at their highest chances, and keep their own shares."""
-    timeline, model = timeline_of(network), levels[0].model
-    options = with_horizon(options, model)
-    whole, warnings = timed_tables(network, options.model_options(model.beta), model, announce=False)
-    tables = whole._replace(scales=whole.scales[:0], shares=whole.shares[:0]).to_arrays()
-    counts = np.bincount(timeline.contacts)
-    for number, level in enumerate(levels):
-        baseline = record_rates(network, level.model)
+    contacts, tables = timeline_of(network).contacts, Tables()
+    clock, warnings = set_clock(network, with_horizon(options, models[0]))
+    counts, factors = np.bincount(contacts), _own_factors(interventions)
+    highest = reduce(np.maximum, factors.values())
 
-        def rates_under(factors: np.ndarray, baseline: Rates = baseline) -> Rates:
-            return _scaled(baseline, factors[timeline.contacts] if len(factors) > 1 else factors)
+    def under(rates: Rates, factors: np.ndarray) -> Rates:
+        return _scaled(rates, factors[contacts] if len(factors) > 1 else factors)
 
-        highest = rates_under(np.max(np.broadcast_arrays(*(own.factors for own in interventions)), axis=0))
-        for scenario, own in enumerate(interventions):
-            drawn = scales_and_shares(rates_under(own.factors), counts, highest)
-            tables |= _named(f"{number}.{scenario}", zip(("scales", "shares"), drawn, strict=True))
-    clock, _ = set_clock(network, options)
-    for scenario, own in enumerate(interventions):
-        tables[f"{scenario}.caps"] = _recovery_caps(own.longest, model, clock)
-    return Drawing(tables, whole.tick, warnings)
+    for level, model in enumerate(models):
+        rates = record_rates(network, model, announce)
+        for scenario, own in factors.items():
+            drawn = scales_and_shares(under(rates, own), counts, under(rates, highest))
+            tables |= _named(f"{level}.{scenario}", zip(("scales", "shares"), drawn, strict=True))
+    for scenario, intervention in enumerate(interventions):
+        tables[f"{scenario}.caps"] = _recovery_caps(intervention.longest, model, clock)
+    return Drawing(tables | timed_tables(options, model, clock, rates.both_ways).to_arrays(), clock.tick, warnings)
 
 
-def _recovery_caps(longest: np.ndarray, model: Model, clock: Clock) -> np.ndarray:
+def _recovery_caps(longest: np.ndarray, model: Disease, clock: Clock) -> np.ndarray:
     lengths, places = np.unique(longest, return_inverse=True)
     caps = [half_ticks(model.latent_period + own, clock) if own < math.inf else UNCAPPED for own in lengths.tolist()]
     return np.array(caps, np.int64)[places]

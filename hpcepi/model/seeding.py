@@ -11,8 +11,8 @@ from hpcepi.network.people import find_people
 from hpcepi.store.schema import label_array
 
 
-class StartsAndGoals:
-    """The questions, in terms of positions in a network."""
+class Seeding:
+    """The first cases and the goals, in terms of positions in a network."""
 
     def __init__(self, network: Network, questions: Questions) -> None:
         self.network, self.matrix = network, questions.matrix

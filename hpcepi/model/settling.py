@@ -9,12 +9,13 @@ from dataclasses import replace
 
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
-from hpcepi.model.lengths import Group, Length, in_stamps_unit, lacking_units, lengths_of
-from hpcepi.model.options import FIRST, RANDOM, Dynamics
+from hpcepi.model.lengths import Group, Length, in_unit, lacking_units, lengths_of
+from hpcepi.model.options import FIRST, RANDOM, StudyOptions
+from hpcepi.model.scenarios import read_scenarios
 from hpcepi.model.time.loops import within_one_loop
 from hpcepi.network.contacts import FLATTEN, Contacts, in_time, model_choices, time_faults
 from hpcepi.network.graph import Network
-from hpcepi.network.stamps import scale_of
+from hpcepi.network.stamps import model_unit, scale_of
 from hpcepi.network.timeline import Timeline
 from hpcepi.network.units import unit_choice, unit_text
 
@@ -22,44 +23,49 @@ UNIT_WORDS = {"d": "days", "h": "hours"}
 SOME_BETA = "--beta 0.01"
 
 
-def settle(
-    contacts: Contacts, options: Group, more_lengths: Sequence[Length] = (), static_only: Sequence[str] = ()
-) -> tuple[Network, Group]:
-    """The network, and the options with `temporal` and the start as they apply to it.
+def settle(contacts: Contacts, options: Group, static_only: Sequence[str] = ()) -> tuple[Network, Group]:
+    """The network, and the options with their scenarios read, and their times as they apply to it.
 
     `static_only` has whatever else was asked for that cannot follow time stamps.
     """
-    lengths = [*lengths_of(options), *more_lengths]
-    needing_stamps = [f"{flag} needs" for flag in options.timed_only()]
-    needing_stamps += [f"{length.name} has a unit, which needs" for length in lengths if length.has_unit]
+    if options.pools:
+        options = replace(options, scenarios=read_scenarios(options.scenarios))
+    lengths, needing_stamps = lengths_of(options), options.timed_only()
+    with_units = [length.name for length in lengths if length.has_unit]
     flattens = contacts.reading.flatten or (contacts.asks_for_static and not options.temporal)
-    network, _ = contacts.read(timed=not flattens, weighing="named" if options.by_r0 else "as asked")
+    network, _ = contacts.read(timed=not flattens, weighing="named" if options.r0 else "as asked")
     choices = model_choices(network)
     if network._timeline is None:
         if needing_stamps:
-            raise InputError(f"{needing_stamps[0]} time stamps, {_why_none(network)}")
-        return contacts.settled(network, choices + _missing(options, timed=False, unit="")), options
+            raise InputError(f"{needing_stamps[0]} needs time stamps, {_why_none(network)}.")
+        if with_units and not model_unit(network._origin):
+            step = "" if network._origin["time_flattened"] else ", or say how long a step is, as with --time-unit d"
+            raise InputError(f"{with_units[0]} has a unit, which needs time stamps, {_why_none(network)}{step}.")
+        network = contacts.settled(network, choices + _missing(options, timed=False, unit=""), counts_steps=True)
+        return network, in_unit(options, model_unit(network._origin))
 
+    needing_stamps += with_units
     is_said = bool(needing_stamps) or bool(network._origin["reading"].keys() & {"record_length", "time_unit"})
     if not needing_stamps and (static := [*options.static_only(), *static_only]):
         question = f"The records have time stamps, which {static[0]} cannot follow."
         contacts.settled(network, [*choices, choice(question, FLATTEN), *_missing(options, timed=False, unit="")])
-    options = replace(options, temporal=True, given=options.given | {"temporal"})
+    options = replace(options, temporal=True)
     options.check()
     if faults := time_faults(network, may_flatten=not needing_stamps):
         contacts.settled(network, choices + faults)
     network = in_time(network)
     assert isinstance(network._timeline, Timeline)
     origin, seconds = network._origin, scale_of(network._origin).unit
-    if not seconds and (name := next((length.name for length in lengths if length.has_unit), None)):
-        contacts.settled(network, [*choices, unit_choice(name, origin["first_time"], origin["last_time"])])
+    if with_units and not seconds:
+        contacts.settled(network, [*choices, unit_choice(with_units[0], origin["first_time"], origin["last_time"])])
     bare, unit = lacking_units(lengths, network._timeline, seconds), "d" * bool(seconds)
-    if is_said or not options.has_chance_for_a_step:
+    has_chance = not options.r0 and (_has_level(options) or not options.pools)  # for a record, or for a step
+    if is_said or not has_chance:
         choices += _missing(options, timed=True, unit=unit)
         choices += _unit_choices(bare, seconds, may_flatten=not needing_stamps)
     else:
         choices.append(_time_choice(options, bare, seconds))
-    options = in_stamps_unit(options, seconds)
+    options = in_unit(options, seconds)
     network = contacts.settled(within_one_loop(network, options.repeat_every), choices)
     start = options.outbreak_start or (RANDOM if options.repeat_every else FIRST)
     return network, replace(options, outbreak_start=start)
@@ -67,35 +73,44 @@ def settle(
 
 def _why_none(network: Network) -> str:
     if not network._origin.get("time_flattened"):
-        return "and none were recognised. Name their column with --time-column, or count time in plain steps."
+        return "and none were recognised. Name their column with --time-column, or count time in plain steps"
     if network._origin["reading"].get("flatten"):
-        return "which --flatten ignores. Drop one of them, or count time in plain steps."
-    return "which --weight-by-records flattens. Drop one of them, or count time in plain steps."
+        return "which --flatten ignores. Drop one of them, or count time in plain steps"
+    return "which --weight-by-records flattens. Drop one of them, or count time in plain steps"
 
 
-def _missing(options: Dynamics, timed: bool, unit: str) -> list[str]:
+def _has_level(options: StudyOptions) -> bool:
+    """Whether anything says how well it transmits."""
+    return bool(options.r0 or options.beta or options.weights_are_chances or not options.is_geometric)
+
+
+def _lacks_an_end(options: StudyOptions) -> bool:
+    return options.pools and not (options.recovers or options.until)
+
+
+def _missing(options: StudyOptions, timed: bool, unit: str) -> list[str]:
     """The choices of a level and of an end, where no default would be right."""
     found = []
-    if not options.has_level and (timed or options.is_for_a_population):
-        answers = {"--r0 2": "or another R0: the people whom one case infects"} if options.is_for_a_population else {}
+    if not _has_level(options) and (timed or options.pools):
+        answers = {"--r0 2": "or another R0: the people whom one case infects"} if options.pools else {}
         meaning = f"or another chance that {'one record transmits' if timed else 'a contact transmits in one step'}"
         found.append(
             choice("Nothing says how well it transmits.", answers | {"--temporal " * timed + SOME_BETA: meaning})
         )
-    if options.lacks_an_end:
+    if _lacks_an_end(options):
         answers = {f"--infectious-period 4{unit}": "or another time after which a case recovers"}
-        if options.has_level:
+        if _has_level(options):
             answers[f"--until 30{unit}"] = "or another time at which to stop counting cases"
         found.append(choice("Without recovery, an outbreak reaches everyone it can, whatever is done.", answers))
     return found
 
 
-def _time_choice(options: Dynamics, bare: list[Length], seconds: float) -> str:
+def _time_choice(options: StudyOptions, bare: list[Length], seconds: float) -> str:
     """Each answer also has whatever else its reading would lack."""
     timed, static = ["--temporal", *_respelt(bare, "d", seconds)], ["--flatten"]
-    if not options.has_level:
+    if not _has_level(options):
         timed.append(SOME_BETA)
-    if options.lacks_an_end:
+    if _lacks_an_end(options):
         timed.append(f"--infectious-period 4{'d' * bool(seconds)}")
         static.append("--infectious-period 4")
     question = (

@@ -1,166 +1,151 @@
-"""A study: scenarios that share their draws, and the questions asked of them. It is resolved once, into a plan."""
+"""A study: contacts, a disease at some levels, a seeding, and scenarios that share their draws."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
 
 import numpy as np
 
-from hpcepi.analyses.coarseness import try_chains
-from hpcepi.choices import ask
-from hpcepi.engines.outcomes import Queries
-from hpcepi.errors import HpcepiError, InputError
-from hpcepi.estimates.certainty import Extremes, Limits, untouched_parts
-from hpcepi.estimates.timed_certainty import TimedExtremes
-from hpcepi.model.disease import Model, with_transmission
-from hpcepi.model.draws import DRAW_VERSION, Links
-from hpcepi.model.links import LinkTables, link_tables
-from hpcepi.model.options import GEOMETRIC, InfectionOptions, Repetition
-from hpcepi.model.reproduction import reproduction_of
-from hpcepi.model.seeding import StartsAndGoals
-from hpcepi.model.ticks import choose_tick, rounding_warnings
-from hpcepi.model.time.tables import TimedTables, timed_tables
+from hpcepi.model import draws
+from hpcepi.model.draws import NEVER, NO_TABLE, Links
+from hpcepi.model.links import LinkTables
+from hpcepi.model.options import StudyOptions
+from hpcepi.model.scenario_draws import CLOSED, NO_CHANCES, SURELY, CompiledScenario
+from hpcepi.model.seeding import Seeding
+from hpcepi.model.time.tables import TimedTables
 from hpcepi.model.timed_draws import TimedLinks
 from hpcepi.network.graph import Network, subnetwork
-from hpcepi.network.people import check_attribute, find_people, with_people_checked
-from hpcepi.notices import warn
-from hpcepi.store.plan import Plan
+from hpcepi.network.people import group_numbers
 
-# In a plan's tables if a fraction is the same head count with and without the people removed. Plans that lack it
-# take the fraction of each network, and their totals cannot be mixed with others.
-SAME_COUNTS = "same_counts"
+HORIZON_GENERATIONS = 200  # after which an outbreak in a loop is stopped, without --until
+
+Tables = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
-    """Contacts, a model of how they transmit, and an intervention."""
+class ScenarioNetwork:
+    """A scenario as a network of its own, without the people whom it removes."""
 
     contacts: Network
-    model: LinkTables | TimedTables
-    seed: int
-    without: tuple[str, ...] | None = None
-    stratified: bool = False
-
-    @cached_property
-    def _kept(self) -> np.ndarray:
-        return ~np.isin(np.arange(len(self.contacts)), find_people(self.contacts, self.without))
+    all_links: Links | TimedLinks
+    kept: np.ndarray
 
     @cached_property
     def network(self) -> Network:
-        """The contacts among those who remain."""
-        return subnetwork(self.contacts, self._kept) if self.without else self.contacts
+        return self.contacts if self.kept.all() else subnetwork(self.contacts, self.kept)
 
     @cached_property
     def places(self) -> np.ndarray:
-        """Where each of them is in `contacts`."""
+        """Where each of its people is in `contacts`."""
         positions = {label: i for i, label in enumerate(self.contacts.labels)}
         return np.array([positions[label] for label in self.network.labels])
 
     @cached_property
     def links(self) -> Links | TimedLinks:
-        links = self.model.links(self.contacts, self.seed)
-        if isinstance(links, Links):
-            links = links._replace(stratified=self.stratified)
-        return links.among(self.places) if self.without else links
-
-    @cached_property
-    def extremes(self) -> Limits:
-        return Extremes(self.links) if isinstance(self.links, Links) else TimedExtremes(self.links)
-
-    @cached_property
-    def untouched(self) -> np.ndarray:
-        """A number for each person, which two share if the intervention cannot touch the routes between them."""
-        return np.asarray(untouched_parts(self.model.links(self.contacts, self.seed), self._kept)[self.places])
+        return self.all_links if self.kept.all() else self.all_links.among(self.places)
 
 
+@dataclass(frozen=True, eq=False)
 class Study:
-    """Results are those of the first scenario. Any other is a baseline, with everyone in it, to compare with."""
+    """It is resolved once, in `resolving.py`, and its plan holds all three parts. Scenario 0 is the baseline."""
 
-    def __init__(self, contacts: Network, options: InfectionOptions, tables: dict[str, np.ndarray]) -> None:
-        check_draw_version(options)
-        self.options, self.tables, self.tick = options, tables, options.tick or 1.0
-        model = TimedTables.from_arrays(tables) if options.temporal else LinkTables.from_arrays(tables)
-        self.main = Scenario(contacts, model, options.seed, options.without, options.stratify)
-        self.scenarios = [self.main, replace(self.main, without=None)] if options.without else [self.main]
-        self.network = self.main.network
-        self.questions = StartsAndGoals(self.network, options)
+    contacts: Network
+    options: StudyOptions
+    tables: Tables
 
-    @classmethod
-    def of_plan(cls, plan: Plan) -> Self:
-        return cls(plan.network, InfectionOptions.load(plan.parameters), plan.tables)
+    @property
+    def tick(self) -> float:
+        return self.options.tick or 1.0
 
-    def baseline_queries(self, queries: Queries) -> Queries:
-        """The same start and goals, among everyone."""
-        places, needed = self.main.places, queries.people_needed
-        if SAME_COUNTS not in self.tables:
-            needed = np.array(StartsAndGoals(self.main.contacts, self.options).people_needed, np.int64)
-        return Queries(False, places[queries.infected], places[queries.targets], queries.targets_needed, needed)
+    @property
+    def levels(self) -> int:
+        return len(self.options.r0s or self.options.betas) or 1
 
-    def spreading(self) -> np.ndarray:
-        """Whether each source's outbreak has anyone to infect."""
-        infected = self.questions.infected
+    @cached_property
+    def scenarios(self) -> int:
+        return sum(prefix.isdecimal() for prefix in self._by_prefix)
+
+    @cached_property
+    def person_keys(self) -> np.ndarray:
+        return draws.person_keys(self.contacts.labels, self.options.seed)
+
+    @cached_property
+    def groups(self) -> tuple[list[str], np.ndarray]:
+        """The names of those of `--groups`, and each person's."""
+        if self.options.groups is None:
+            return [], np.zeros(0, np.int64)
+        network, most = (self.contacts, 64) if self.options.pools else (self.network, 256)
+        return group_numbers(network, self.options.groups, "--groups", most)
+
+    @cached_property
+    def _by_prefix(self) -> dict[str, Tables]:
+        found = dict[str, Tables]()
+        for key, table in self.tables.items():
+            prefix, _, name = key.rpartition(".")
+            found.setdefault(prefix, {})[name] = table
+        return found
+
+    def _own(self, level: int, scenario: int) -> Tables:
+        found = self._by_prefix
+        return found[""] | found[str(scenario)] | found.get(f"{level}.{scenario}", found[f"{level}.0"])
+
+    @cached_property
+    def _shared_links(self) -> Links | TimedLinks:
+        """What all the compiled scenarios have in common."""
         if self.options.temporal:
-            soonest, _ = self.main.extremes.outcomes(self.questions.sources, Queries(False, infected))
-            return np.asarray((soonest.reach > max(len(infected), 1)) & (soonest.cover > 0))
-        tails, heads = self.main.links.arcs()
-        if len(infected):
-            return np.array([(np.isin(tails, infected) & ~np.isin(heads, infected)).any()])
-        return np.isin(self.questions.sources, tails)
+            return TimedTables.from_arrays(self.tables).links(self.contacts, self.options.seed)
+        every = LinkTables.from_arrays(self._own(0, 0))._replace(transmits=np.ones(1, bool), period_hazards=NO_TABLE)
+        links = every.links(self.contacts, self.person_keys)
+        tails, heads = (np.ascontiguousarray(ends, np.int32) for ends in (links.tails, links.heads))
+        period_keys = draws.mix(~self.person_keys)
+        return links._replace(tails=tails, heads=heads, period_keys=period_keys, stratified=self.options.stratify)
 
-
-def check_draw_version(options: Repetition) -> None:
-    if options.draw_version != DRAW_VERSION:
-        raise HpcepiError(
-            f"The run's draws are of version {options.draw_version}, and this hpcepi makes "
-            f"version {DRAW_VERSION}. Use the same hpcepi everywhere."
+    def compiled(self, level: int, scenario: int) -> CompiledScenario:
+        """With every contact in its place, so that one scenario can follow another through the same buffers."""
+        links, own = self._shared_links, self._own(level, scenario)
+        if isinstance(links, TimedLinks):
+            timed = links._replace(scales=np.resize(own["scales"], len(links.keys)), shares=own["shares"])
+            return CompiledScenario(timed, own["immunity"], own["caps"], links.until)
+        tables = LinkTables.from_arrays(own)
+        scales = np.full(len(tables.transmits), CLOSED, np.uint64)
+        scales[tables.transmits] = tables.scales
+        static = links._replace(
+            scales=scales,
+            offset=tables.offset,
+            hazards=tables.hazards,
+            period=tables.period,
+            period_hazards=tables.period_hazards,
+            period_keys=links.period_keys if len(tables.period_hazards) else NO_TABLE,
+            exact_bits=tables.exact_bits,
         )
+        early = own.get("early", NO_CHANCES)
+        keys = draws.mix(self.person_keys[: len(early)] ^ draws.MIXERS[1])
+        return CompiledScenario(static, own["immunity"], own["caps"], own["until"].item(), early, keys)
 
+    def at_level(self, level: int) -> list[CompiledScenario]:
+        return [self.compiled(level, scenario) for scenario in range(self.scenarios)]
 
-def resolve_study(
-    network: Network, options: InfectionOptions, model: Model, announce: bool = True
-) -> tuple[Study, list[str]]:
-    """Settle all that depends on the network. Also returns the warnings that the result should carry."""
-    options = with_people_checked(with_transmission(options, network, geometric=not model.law), network)
-    if len(options.without or ()) == len(network):
-        raise InputError("--without removes everyone. Leave someone in.")
-    if options.groups is not None:
-        check_attribute(network, options.groups, "--groups")
-    if options.temporal:
-        timed, warnings = timed_tables(network, options, model)
-        tick, tables = timed.tick, timed.to_arrays()
-    else:
-        rates, curve = model.rates(network, announce), options.curve is not None
-        tick = choose_tick(network, model, rates, curve)
-        tables = link_tables(model, rates, tick).to_arrays()
-        warnings = rounding_warnings(network, model, rates, curve, tick)
-    if options.without and options.fractions:
-        tables[SAME_COUNTS] = np.ones(1, bool)
-    options = replace(
-        options,
-        delay=model.law.text if model.law else GEOMETRIC,
-        infectious_period=model.period.text if model.period else None,
-        tick=tick,
-        same_time_chains=bool(options.same_time_chains),
-        repeat_every=options.repeat_every or None,
-        samples=options.in_whole_sets(options.samples),
-        draw_version=DRAW_VERSION,
-    )
-    return Study(network, options, tables), warnings
+    # Outbreaks from each source have one level, and one scenario beside the baseline at most, which removes people.
 
+    @cached_property
+    def networks(self) -> list[ScenarioNetwork]:
+        """The scenario whose results are given, and then the baseline, if that is another."""
+        if self.options.temporal:
+            links = self.compiled(0, 0).links
+        else:
+            own = self._own(0, 0)
+            links = LinkTables.from_arrays(own).links(self.contacts, self.person_keys)
+            links = links._replace(stratified=self.options.stratify, until=min(own["until"].item(), NEVER))
+        kept = (self._own(0, scenario)["immunity"] < SURELY for scenario in reversed(range(self.scenarios)))
+        return [ScenarioNetwork(self.contacts, links, own) for own in kept]
 
-def plan_study(kind: str, network: Network, options: InfectionOptions) -> Plan:
-    """From options that are settled."""
-    if options.repeat_every and not options.until:
-        raise InputError("--repeat-every loops the recording without end. Say how long to go on, with --until.")
-    model = Model.of(options)
-    study, notes = resolve_study(network, options, model)
-    if options.temporal and options.same_time_chains is None and not options.latent_period:
-        links, questions = replace(study.main, seed=0).links, study.questions
-        assert isinstance(links, TimedLinks)
-        ask(try_chains(links, questions.sources, questions.infected, study.tick))
-    for note in notes:
-        warn(note)
-    findings: dict[str, Any] = {"notes": notes} if notes else {}
-    if kind == "mit" and model.period:
-        findings["r0"] = reproduction_of(network, model, options).at(1)
-    return Plan(kind, network, study.options.stored(), study.tables, findings=findings)
+    @property
+    def main(self) -> ScenarioNetwork:
+        return self.networks[0]
+
+    @property
+    def network(self) -> Network:
+        return self.main.network
+
+    @cached_property
+    def seeding(self) -> Seeding:
+        return Seeding(self.network, self.options)

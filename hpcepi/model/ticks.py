@@ -14,7 +14,7 @@ from scipy.sparse import csgraph
 
 from hpcepi.errors import InputError
 from hpcepi.model import draws
-from hpcepi.model.disease import Model, Rates, arcs_of
+from hpcepi.model.disease import Disease, Rates, arcs_of
 from hpcepi.model.draws import NEVER, Links
 from hpcepi.model.laws import Law
 from hpcepi.model.links import link_tables
@@ -32,7 +32,7 @@ DETOUR = 16  # how much longer directions and recovery may make a route
 class Rounding:
     """What a tick costs in accuracy, for one model on one network."""
 
-    def __init__(self, network: Network, model: Model, rates: Rates, curve: bool) -> None:
+    def __init__(self, network: Network, model: Disease, rates: Rates, curve: bool) -> None:
         assert model.law
         self.latent, self.curve = model.latent_period, curve
         tails, heads = arcs_of(network, not network.directed)
@@ -66,7 +66,7 @@ class Rounding:
         return float(max(abs(found - true), tick / 2 * self.curve) / true)
 
 
-def choose_tick(network: Network, model: Model, rates: Rates, curve: bool) -> float:
+def choose_tick(network: Network, model: Disease, rates: Rates, curve: bool) -> float:
     """The coarsest tick that is accurate, unless times would then not fit."""
     if model.law is None or model.tick is not None:
         return float(model.tick or 1)
@@ -76,7 +76,8 @@ def choose_tick(network: Network, model: Model, rates: Rates, curve: bool) -> fl
     rounding = Rounding(network, model, rates, curve)
     while tick > usual * 2.0**-64 and rounding.bias(tick) > CHOSEN_BIAS:
         tick /= 2
-    while tick < usual and not _has_room(link_tables(model, rates, tick).links(network, 0)):
+    keys = np.zeros(len(network), np.uint64)
+    while tick < usual and not _has_room(link_tables(model, rates, tick).links(network, keys)):
         tick *= 2
     return tick
 
@@ -87,7 +88,7 @@ def _common_step(law: Law, latent_period: float) -> float:
     return math.gcd(*(time.numerator for time in times)) / math.lcm(*(time.denominator for time in times))
 
 
-def rounding_warnings(network: Network, model: Model, rates: Rates, curve: bool, tick: float) -> list[str]:
+def rounding_warnings(network: Network, model: Disease, rates: Rates, curve: bool, tick: float) -> list[str]:
     """Refuse a tick that would make the times wrong, and warn of one that makes them a little less exact."""
     law = model.law
     if law is None or (law.atoms and _is_multiple(_common_step(law, model.latent_period), tick)):

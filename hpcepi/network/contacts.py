@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from hpcepi.choices import ask, choice
+from hpcepi.errors import InputError
 from hpcepi.network.describing import describe
 from hpcepi.network.factors import PERSONAL, doubtful_factors
 from hpcepi.network.graph import Network
@@ -46,8 +47,12 @@ class Contacts(NamedTuple):
             choices.append(choice(f"The records have time stamps, which {command} cannot follow.", FLATTEN))
         return self.settled(network, choices)
 
-    def settled(self, network: Network, choices: Iterable[str] = (), places: bool = False) -> Network:
+    def settled(
+        self, network: Network, choices: Iterable[str] = (), places: bool = False, counts_steps: bool = False
+    ) -> Network:
         """Ask these choices and the reader's doubts. If there are none, say what was read."""
+        if self.reading.time_unit and "step_seconds" in network._origin and not counts_steps:
+            raise InputError("--time-unit would be ignored, since there are no time stamps or lengths. Drop it.")
         found = [*network._origin.get("doubts", []), *choices]
         if isinstance(self.source, Network) and (
             network._origin.get("doubts") or any(READING_FLAGS.search(own) for own in found)

@@ -4,6 +4,7 @@ from typing import Any
 
 from hpcepi.network.graph import OWN_ATTRIBUTES
 from hpcepi.network.stamps import moment_text, scale_of
+from hpcepi.network.units import unit_text
 from hpcepi.notices import counted
 from hpcepi.options.durations import duration_text
 
@@ -34,6 +35,8 @@ def describe(summary: dict[str, Any], places: bool = False, analysed: bool = Tru
             lines.append(f"{counted(summary[key], *nouns)} {fate}.")
     if "first_time" in summary:
         lines.append(_times(summary))
+    if step := summary.get("step_seconds"):
+        lines.append(f"It has no time stamps. Time is counted in {unit_text(step)}.")
     if summary.get("time_flattened"):
         asked = summary.get("reading", {}).keys() & {"flatten", "weight_by_records"}
         lines.append(FLATTENED if analysed or asked else STAMPED)

@@ -58,7 +58,7 @@ class Reading(Options):
     time_unit: str | None = option(
         None,
         Kind("str", check=checked_unit, metavar="UNIT"),
-        f"What 1 means in times that are plain numbers, such as 5min or d; or {EXCEL}, for its serial dates.",
+        f"What 1 means in plain times, or in steps if there are none: 5min or d, say; or {EXCEL}, for serial dates.",
     )
     end_column: str | int | None = option(
         None, COLUMN, "The column of the ends of spells of contact, or of their durations."

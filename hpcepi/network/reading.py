@@ -39,6 +39,7 @@ from hpcepi.network.records import Records, build_network
 from hpcepi.network.roster import add_roster
 from hpcepi.network.spells import close_spells, cut_spells
 from hpcepi.network.stamps import Stamps, stray_choice
+from hpcepi.network.units import EXCEL
 from hpcepi.network.weights import flux_choices, plain_weight
 from hpcepi.notices import counted
 
@@ -191,7 +192,7 @@ def _read_records(
             records.doubts = [doubt for doubt in records.doubts if doubt != edges.MOVEMENTS]
         records.notes = [note for note in records.notes if "--weight" not in note]
         records.notes.append(f"Fluxes are from --weight {weight}." if weight else "Fluxes are the numbers of records.")
-    for option in ("start", "end", "time_format", "time_unit"):
+    for option in ("start", "end", "time_format", *["time_unit"] * (reading.time_unit == EXCEL)):
         if getattr(reading, option) is not None and records.stamps is None:
             remedy = "Name their column with --time-column" if records.format.startswith("edge list") else "Drop it"
             raise InputError(f"{flag_of(option)} needs time stamps, and none were recognised. {remedy}.")

@@ -17,6 +17,7 @@ from hpcepi.network.options import Reading, check_size
 from hpcepi.network.readers.names import names_duration
 from hpcepi.network.stamps import Stamps
 from hpcepi.network.timeline import Timeline
+from hpcepi.network.units import unit_seconds
 from hpcepi.network.weights import PossibleWeight
 from hpcepi.options.durations import UNITS
 
@@ -136,7 +137,7 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any], ti
         "loops_dropped": int(loops.sum()),
         "zeros_dropped": int(zeros.sum()),
         "time_flattened": records.stamps is not None,
-        **_times_read(records.stamps),
+        **_times_read(records.stamps, reading),
         "notes": records.notes,
         "doubts": doubts,
         OWN_ATTRIBUTES: list(records.attributes),
@@ -176,7 +177,9 @@ def _usual_length(spells: Stamps) -> str:
     return next((f"1{unit}" for unit in "dh" if typical >= UNITS[unit]), "20s")
 
 
-def _times_read(stamps: Stamps | str | None) -> dict[str, Any]:
+def _times_read(stamps: Stamps | str | None, reading: Reading) -> dict[str, Any]:
+    if stamps is None and reading.time_unit:
+        return {"step_seconds": unit_seconds(reading.time_unit)}
     if not isinstance(stamps, Stamps):
         return {"time_fault": stamps} if stamps else {}
     times, scale = stamps.moments(), stamps.scale

@@ -30,10 +30,13 @@ class Scale(NamedTuple):
 
 
 def scale_of(origin: dict[str, Any]) -> Scale:
-    """From a network's summary. That of a run in format 2 may say only whether its times are seconds."""
-    unit = origin.get("time_unit") or float(origin.get("times_in_seconds", 0))
-    dated = origin.get("times_dated", unit == 1 and origin.get("first_time", 0) >= units.EPOCH[0])
-    return Scale(unit, dated, origin.get("times_read", "in seconds" if unit else Scale().words))
+    """From the summary of a network that has time stamps."""
+    return Scale(origin["time_unit"] or 0, origin["times_dated"], origin["times_read"])
+
+
+def model_unit(origin: dict[str, Any]) -> float:
+    """The seconds in 1 of a model's lengths: the unit of stamps that it follows, or a step. 0 if that is not known."""
+    return scale_of(origin).unit if "timed_records" in origin else float(origin.get("step_seconds", 0))
 
 
 class Stamps(NamedTuple):

@@ -1,8 +1,8 @@
 """Groups of options. A field's one declaration gives its flag, its Python keyword, its help and its stored form."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from hpcepi.checks import flag_of
 from hpcepi.options.kinds import Kind
@@ -21,20 +21,24 @@ class Option(NamedTuple):
         return self.meaning if usual is None or isinstance(usual, bool) else f"{self.meaning}  [default: {usual}]"
 
 
-def option(default: Any, kind: Kind, meaning: str, *spellings: str, usual: Any = None, optional: bool = False) -> Any:
-    """Declare a field of a group.
-
-    `usual` describes a default that is settled later. An `optional` option takes None to mean its default.
-    """
-    declared = Option(None if optional else default, kind, meaning, default if usual is None else usual, spellings)
+def option(default: Any, kind: Kind, meaning: str, *spellings: str, usual: Any = None) -> Any:
+    """Declare a field of a group. `usual` describes a default that is settled later; a caller leaves that as None."""
+    declared = Option(default if usual is None else None, kind, meaning, default if usual is None else usual, spellings)
     return field(default=default, metadata={"option": declared})
+
+
+def variant(group: "type[Options]", name: str, **changes: Any) -> Any:
+    """A group's option, with some fields of its `Option` changed for one command."""
+    own = group.__dataclass_fields__[name]
+    return field(default=own.default, metadata={"option": own.metadata["option"]._replace(**changes)})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """A group of options. Fields that are not declared with `option` are stored, but cannot be given."""
 
-    given: frozenset[str] = field(default=frozenset(), compare=False)  # those that are not the signature's default
+    withheld: ClassVar[Collection[str]] = ()  # inherited fields that keep their defaults, and are not stored
+    given: frozenset[str] = field(default=frozenset(), compare=False)  # by the caller, unless as a default 0 or False
 
     @classmethod
     def checked(cls, values: Mapping[str, Any]) -> Self:
@@ -44,7 +48,7 @@ class Options:
             value = values.get(name, own.default)
             if value is not None or own.default is not None:
                 found[name] = own.kind.check(flag_of(name), value)
-                if own.default is None or found[name] != own.default:
+                if name in values and (own.default != 0 or found[name]):
                     given.add(name)
         options = cls(**found, given=frozenset(given))
         options.check()
@@ -69,7 +73,8 @@ class Options:
 def _field_names(group: type[Options]) -> list[str]:
     """Each base's fields in turn, and then the group's own."""
     inherited = [name for base in group.__bases__ if issubclass(base, Options) for name in _field_names(base)]
-    return list(dict.fromkeys([*inherited, *(own.name for own in fields(group) if own.name != "given")]))
+    names = dict.fromkeys([*inherited, *(own.name for own in fields(group))])
+    return [name for name in names if name not in ("given", *group.withheld)]
 
 
 def declared(*groups: type[Options]) -> dict[str, Option]:

@@ -12,7 +12,7 @@ from hpcepi.ranking.options import Walking
 from hpcepi.ranking.walks import Walk
 
 WALKING = tuple(declared(Walking))
-SAMPLING = (*declared(ModelOptions), "samples", "seed", "stratify")
+SAMPLING = (*declared(ModelOptions), "samples", "seed", "stratify", "target_error")
 
 
 class Measure(NamedTuple):
@@ -39,9 +39,11 @@ def _kemeny(walk: Walk, share: slice) -> np.ndarray:
     return found
 
 
-def _rwc(walk: Walk, _: slice) -> np.ndarray:
+def _rwc(walk: Walk, share: slice) -> np.ndarray:
+    found = np.zeros(walk.size)
     with np.errstate(divide="ignore"):
-        return np.asarray(1 / walk.accessibility())
+        found[share] = 1 / walk.accessibility()[share]
+    return found
 
 
 def _update_seconds(people: float, degrees: np.ndarray) -> float:

@@ -3,24 +3,11 @@
 from dataclasses import dataclass
 
 from hpcepi.errors import InputError
-from hpcepi.model.options import (
-    DEFAULT_BETA,
-    SAMPLES,
-    SAMPLES_MEANING,
-    SEED,
-    SEED_MEANING,
-    TIMED_BETA_MEANING,
-    Beta,
-    Matrix,
-    ModelOptions,
-    Sampling,
-    Stratify,
-)
+from hpcepi.model.options import Beta, Matrix
 from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, choice, names_among
 
 LEAST_REGULARISATION = 1e-3  # below this the updates lose most of their digits on a disconnected network
-DEFAULT_RECOVERY = 0.5
 
 
 SAMPLED = ("mict", "reach")
@@ -35,7 +22,6 @@ class Walking(Options):
         "simple",
         choice("simple", "symmetric", "idle"),
         "simple, symmetric, or idle (weights are minutes).",
-        optional=True,
     )
     step_probability: float | None = option(
         None, POSITIVE, "Use the symmetric walk, which takes each contact with this probability."
@@ -54,7 +40,7 @@ class WalkOptions(Walking, Matrix):
 
 @dataclass(frozen=True, kw_only=True)
 class Regularisation(Options):
-    regularisation: float = option(0.1, POSITIVE, "For kemeny_regularised, in mean weights.", optional=True)
+    regularisation: float = option(0.1, POSITIVE, "For kemeny_regularised, in mean weights.")
 
     def check(self) -> None:
         super().check()
@@ -63,37 +49,26 @@ class Regularisation(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class NacLimit(Options):
+class Persistence(Beta):
+    """Of an infection that people can catch again, and of the measures that predict it."""
+
+    recovery: float = option(0.5, PROBABILITY, "In sis and idec: the probability of recovery in one step.")
     nac_limit: bool = option(False, SWITCH, "For nac above the threshold: give the true limit, and do not cap tau.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Choice(Options):
     by: tuple[str, ...] = option(
-        (),
-        names_among(MEASURE_NAMES),
-        f"Any of {', '.join(MEASURE_NAMES)}.",
-        usual="mict,kemeny,rwc,degree",
-        optional=True,
+        (), names_among(MEASURE_NAMES), f"Any of {', '.join(MEASURE_NAMES)}.", usual="mict,kemeny,rwc,degree"
     )
     edges: bool = option(False, SWITCH, "Rank contacts instead of people, by the Kemeny indicator.")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scoring(Choice, Walking, Regularisation, NacLimit, Beta):
+class Scoring(Choice, Walking, Regularisation, Persistence):
     """All that the measures which are not sampled take."""
 
     tau: float | None = option(
         None, POSITIVE, "For alpha and nac: the weight of each further step.", usual="0.9 of the threshold"
     )
-    recovery: float = option(
-        DEFAULT_RECOVERY, PROBABILITY, "For idec: the probability of recovery in one step.", optional=True
-    )
-    horizon: float = option(1.0, POSITIVE, "For idec: the time of the spread.", optional=True)
-
-
-@dataclass(frozen=True, kw_only=True)
-class RankOptions(Scoring, ModelOptions, Stratify):
-    beta: float | None = option(None, PROBABILITY, TIMED_BETA_MEANING, usual=f"{DEFAULT_BETA} in a step")
-    samples: int = option(Sampling.samples, SAMPLES, SAMPLES_MEANING, optional=True)
-    seed: int = option(Sampling.seed, SEED, SEED_MEANING, optional=True)
+    horizon: float = option(1.0, POSITIVE, "For idec: the time of the spread.")

@@ -22,10 +22,10 @@ from hpcepi.runtime.job import Estimate, GpuUse, Stage, Task, stages_of
 from hpcepi.runtime.pool import WorkerPool
 from hpcepi.runtime.rounds import split
 from hpcepi.store.objects import Store, part_key
+from hpcepi.store.plan import USUAL_SHARE_SECONDS
 
 READING_GROUPS = 32
 PACKED = 0.4  # what compression leaves of scores and ranks
-SHARE_SECONDS = 2.0  # in a plan of format 1, which does not say
 
 Group = TypeVar("Group", bound=Walking)
 Share = dict[str, np.ndarray]  # the `places` that it adds to, and its rows of `values` for them
@@ -56,7 +56,7 @@ def check_directions(names: Iterable[str], network: Network) -> None:
 
 
 class Scorer:
-    def __init__(self, network: Network, options: Scoring, share_seconds: float = SHARE_SECONDS) -> None:
+    def __init__(self, network: Network, options: Scoring, share_seconds: float = USUAL_SHARE_SECONDS) -> None:
         self.network, self.options, self.share_seconds = network, options, share_seconds
         self.names = [name for name in options.by if MEASURES[name].score]
         self.size = len(network.edges) if options.edges else len(network)

@@ -6,9 +6,10 @@ import pandas as pd
 
 from hpcepi.analyses.registry import analysis_of
 from hpcepi.checks import flag_of
+from hpcepi.model.interventions import KEYS
 from hpcepi.model.laws import TIME_IN_A_LAW
-from hpcepi.model.options import LENGTHS
-from hpcepi.network.stamps import scale_of
+from hpcepi.model.options import LENGTHS, options_of
+from hpcepi.network.stamps import model_unit
 from hpcepi.options.durations import duration_text
 from hpcepi.options.groups import declared
 from hpcepi.ranking.measures import MEASURES
@@ -72,17 +73,14 @@ def model_tables(attributes: Summary) -> list[Table]:
         if (value := parameters.get(name)) is not None and value is not False and name not in unused
     ]
     found = [Table("The model", ["Option", "Value", "Meaning"], rows)]
-    scenarios = [
-        [name, capital("; and ".join(_change_text(own, attributes) for own in changes))]
-        for name, changes in parameters.get("scenarios", {}).items()
-        if changes
-    ]
+    changed = (options_of(attributes).scenarios or {}).items()
+    scenarios = [[name, capital(changes_text(changes, attributes))] for name, changes in changed if changes]
     return found + [Table("The scenarios", ["Scenario", "What it changes"], scenarios)] * bool(scenarios)
 
 
 def _unused_options(attributes: Summary) -> set[str]:
     parameters, unused = attributes["parameters"], {"scenarios"}  # those have a table of their own
-    if parameters.get("temporal"):
+    if options_of(attributes).temporal:
         unused |= {"delay", "tick"}  # the records take their place
     if attributes["kind"] == "rank":
         needed = {option for name in parameters["by"] for option in MEASURES[name].options}
@@ -91,7 +89,7 @@ def _unused_options(attributes: Summary) -> set[str]:
 
 
 def _value_text(name: str, value: Any, attributes: Summary) -> str:
-    seconds = scale_of(attributes["input"]).unit if attributes["parameters"].get("temporal") else 0
+    seconds = model_unit(attributes["input"])
     if value is True:
         return "yes"
     if isinstance(value, list):
@@ -99,22 +97,23 @@ def _value_text(name: str, value: Any, attributes: Summary) -> str:
         return ", ".join(shown) + f" and {len(value) - MOST_VALUES:,} more" * (len(value) > MOST_VALUES)
     if name in LENGTHS and seconds and value:
         return duration_text(value * seconds)
-    if name == "infectious_period" and seconds and not value.startswith("scipy."):
+    if name in ("delay", "infectious_period") and seconds and not value.startswith("scipy."):
         return TIME_IN_A_LAW.sub(lambda found: duration_text(float(found[0]) * seconds), value)
     return f"{value:.6g}" if isinstance(value, float) else flag_text(value)
 
 
-def _change_text(change: dict[str, Any], attributes: Summary) -> str:
-    def value(key: str) -> str:
-        return _value_text(key, change[key], attributes)
-
-    among = f" among {value('among')}" if "among" in change else ""
-    parts = [f"remove {value('without')}"] if "without" in change else []
-    if "scale" in change:
-        between = f" between people who differ in {value('between')}" if "between" in change else ""
-        parts.append(f"multiply exposure by {value('scale')}{between}{among}")
-    if "vaccinate" in change:
-        parts.append(f"vaccinate {value('vaccinate')}, with an efficacy of {100 * change.get('efficacy', 1):g}%")
-    if "isolate_after" in change:
-        parts.append(f"isolate cases{among} after {value('isolate_after')}")
+def changes_text(changes: list[dict[str, Any]], attributes: Summary) -> str:
+    """A key that has no words here is given as it was written."""
+    parts = []
+    for change in changes:
+        words = {key: _value_text(key, value, attributes) for key, value in change.items()}
+        among = f" among {words['among']}" if "among" in change else ""
+        between = f" between people who differ in {words['between']}" if "between" in change else ""
+        wordings = {
+            "without": ("remove ", ""),
+            "scale": ("multiply exposure by ", between + among),
+            "vaccinate": ("vaccinate ", f", with an efficacy of {100 * change.get('efficacy', 1):g}%"),
+            "isolate_after": (f"isolate cases{among} after ", ""),
+        }
+        parts += [words[key].join(wordings.get(key, (f"{key} = ", ""))) for key in change if KEYS[key].apply]
     return "; and ".join(parts)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hpcepi.analyses.arrival.job import FORECAST
 from hpcepi.analyses.arrival.options import ArrivalOptions
+from hpcepi.model.options import options_of
 from hpcepi.notices import counted
 from hpcepi.report.headings import DISTANCES, heading_of
 from hpcepi.report.people import MOST_LISTED, Roster, spoken
@@ -20,20 +20,8 @@ MOST_SOURCES = 3  # that have an answer and a table of their own
 Row = dict[str, Any]
 
 
-def with_forecast(result: xr.Dataset) -> xr.Dataset:
-    """A run may have been stored without it."""
-    if "arrival_forecast" in result or "distance_rw" not in result:
-        return result
-    options = ArrivalOptions.load(result.attrs["parameters"])
-    if not options.has_rates:
-        return result
-    distances = result["distance_rw"]
-    days = distances.dims, options.forecast(distances.values), {"long_name": FORECAST.meaning}
-    return result.assign(arrival_forecast=days)
-
-
 def question(attributes: Summary) -> str:
-    sources = attributes["parameters"]["sources"] or []
+    sources = options_of(attributes).sources or ()
     if 0 < len(sources) <= MOST_LISTED:
         return f"When does an outbreak in {spoken(sources, 'place', joint='or')} reach each other place?"
     count = len(sources) or attributes["input"]["nodes"]
@@ -41,7 +29,7 @@ def question(attributes: Summary) -> str:
 
 
 def listing(result: xr.Dataset) -> pd.DataFrame:
-    table = pd.concat(arrival_strips(with_forecast(result.isel(source=slice(MOST_SOURCES)))))
+    table = pd.concat(arrival_strips(result.isel(source=slice(MOST_SOURCES))))
     return table[table["source"] != table["target"]]
 
 

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from hpcepi.model.options import FIRST, GEOMETRIC
-from hpcepi.network.stamps import scale_of
+from hpcepi.model.options import FIRST, options_of
+from hpcepi.network.stamps import model_unit
 from hpcepi.options.durations import UNITS, duration_text
 from hpcepi.report.text import Number, capital, number
 
@@ -78,46 +78,38 @@ def measure_words(name: str) -> str:
 
 def time_unit(attributes: dict[str, Any], typical: float | None = None) -> Unit:
     """The longest that a `typical` time fills, if the stamps' is known. By default, that is a third of the whole."""
-    parameters, origin = attributes["parameters"], attributes["input"]
-    if not parameters.get("temporal"):
-        return Unit("steps" if parameters.get("delay", GEOMETRIC) == GEOMETRIC else "time units")
-    if not (seconds := scale_of(origin).unit):
-        return Unit("time units")
-    typical = typical or (parameters["until"] or origin["last_time"] - origin["first_time"]) / 3
+    options, origin = options_of(attributes), attributes["input"]
+    if not (seconds := model_unit(origin)):
+        return Unit("steps" if options.is_geometric and not options.temporal else "time units")
+    if options.temporal:
+        typical = typical or (options.until or origin["last_time"] - origin["first_time"]) / 3
     units = [Unit(name, UNITS[name[0]] / seconds) for name in ("days", "hours", "minutes", "seconds")]
-    return next((unit for unit in units if typical >= unit.length), units[-1])
+    return next((unit for unit in units if (typical or 1) >= unit.length), units[-1])
 
 
 def length_text(attributes: dict[str, Any], length: float) -> str:
-    if attributes["parameters"].get("temporal") and (seconds := scale_of(attributes["input"]).unit):
+    if seconds := model_unit(attributes["input"]):
         return duration_text(length * seconds)
     return f"{length:g} {time_unit(attributes).name}"
 
 
 def horizon_words(attributes: dict[str, Any]) -> str:
-    """What limits outbreaks on time-stamped contacts, to follow a result's name."""
-    parameters, origin = attributes["parameters"], attributes["input"]
-    if not parameters.get("temporal") or attributes["kind"] not in ("mit", "rank"):
+    """What stops outbreaks from each source, to follow a result's name."""
+    options, origin = options_of(attributes), attributes["input"]
+    if not options.may_be_stopped or attributes["kind"] not in ("mit", "rank"):
         return ""
-    until, span = parameters["until"], origin["last_time"] - origin["first_time"]
-    stops_first = until and until < span and parameters["outbreak_start"] == FIRST
-    if parameters["repeat_every"] or stops_first:
-        return f" within {length_text(attributes, until)}"
-    return (
-        f" within {length_text(attributes, until)} and the recording"
-        if until and until < span
-        else " within the recording"
-    )
-
-
-def may_die_out(attributes: dict[str, Any]) -> bool:
-    return bool(attributes["parameters"].get("temporal") or attributes["parameters"].get("infectious_period"))
+    limit = length_text(attributes, options.until or 0)
+    if options.repeat_every or not options.temporal:
+        return f" within {limit}"
+    if not options.until or options.until >= origin["last_time"] - origin["first_time"]:
+        return " within the recording"
+    return f" within {limit}" if options.outbreak_start == FIRST else f" within {limit} and the recording"
 
 
 def heading_of(column: str, attributes: dict[str, Any]) -> Heading:
     """Of a variable, or of a column such as `p_fraction[0.5]`."""
     name, _, detail = column.removesuffix("]").partition("[")
-    known = VARIABLES | (IF_THEY_DIE_OUT if may_die_out(attributes) else {})
+    known = VARIABLES | (IF_THEY_DIE_OUT if options_of(attributes).may_die_out else {})
     if name.endswith("_rank"):
         return Heading(f"rank by {measure_words(name.removesuffix('_rank'))}", Unit(""))
     base = name if name in known else name.removesuffix("_change")

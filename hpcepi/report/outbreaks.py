@@ -6,8 +6,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hpcepi.engines.percolation.engine import HORIZON_GENERATIONS
+from hpcepi.model.options import options_of
+from hpcepi.model.scenarios import BASELINE
+from hpcepi.model.study import HORIZON_GENERATIONS
 from hpcepi.notices import counted
+from hpcepi.report.appendix import changes_text
 from hpcepi.report.headings import Heading, Unit, length_text, time_unit
 from hpcepi.report.people import Roster
 from hpcepi.report.tables import node_table
@@ -32,7 +35,7 @@ def curve_units(attributes: Summary, interval: float) -> tuple[Unit, str]:
 
 
 def question(attributes: Summary) -> str:
-    _, *policies = attributes["parameters"]["scenarios"]
+    _, *policies = options_of(attributes).scenarios
     if not policies:
         return "How likely is a major outbreak, and how large would it be?"
     names = listed(policies, "or") if len(policies) <= MOST_ASKED else f"each of {len(policies)} policies"
@@ -41,7 +44,7 @@ def question(attributes: Summary) -> str:
 
 def listing(result: xr.Dataset) -> pd.DataFrame:
     """Each person's risk, from the highest in the baseline."""
-    kind = "R0" if result.attrs["parameters"]["r0"] else "β" if result["beta"].notnull().all() else "level"
+    kind = "R0" if options_of(result.attrs).r0 else "β" if result["beta"].notnull().all() else "level"
     table = node_table(result[["risk", "risk_se"]])
     table.columns = [f" at {kind} ".join(name.rsplit(", ", 1)) for name in table]
     return table.sort_values(table.columns[1], ascending=False, kind="stable")
@@ -72,7 +75,7 @@ def summarise(result: xr.Dataset) -> Summary:
 def tables(summary: Summary, roster: Roster) -> list[Table]:
     levels = range(len(summary["levels"]))
     found = [_scenario_table(summary, level) for level in summary["levels"]]
-    major = counted(int(summary["parameters"]["major"]), "case")
+    major = counted(_major(summary), "case")
     note = f"{ONE_ERROR} An outbreak is major from {major}; the last four columns are of those alone."
     found[-1] = found[-1]._replace(note=note)
     return found + [_group_table(summary, level) for level in levels if "groups" in summary]
@@ -109,10 +112,20 @@ def _group_table(summary: Summary, place: int) -> Table:
         [group, *(number(means[place][i], errors[place][i]) for means, errors in arms)]
         for i, group in enumerate(groups["group"][:MOST_GROUPS])
     ]
-    columns = [summary["parameters"]["groups"], *(row["scenario"] for row in level["scenarios"])]
+    columns = [str(options_of(summary).groups), *(row["scenario"] for row in level["scenarios"])]
     is_cut = len(rows) < len(groups["group"])
     note = f"These are the first {len(rows)} groups; `hpcepi export --table group_cases` gives all." * is_cut
     return Table(f"Mean cases in each group, with {level_name(level['beta'], level['r0'])}", columns, rows, note)
+
+
+def _major(summary: Summary) -> int:
+    return int(options_of(summary).major or 1)
+
+
+def in_force(summary: Summary) -> list[str]:
+    """A sentence on the baseline's changes, if it has any."""
+    changes = options_of(summary).scenarios[BASELINE]
+    return [f"In force throughout: {changes_text(changes, summary)}. R0 and beta are from before that."] * bool(changes)
 
 
 def _is_compared(summary: Summary) -> bool:
@@ -121,7 +134,7 @@ def _is_compared(summary: Summary) -> bool:
 
 def answer(summary: Summary) -> str:
     """A line for each level."""
-    major = counted(int(summary["parameters"]["major"]), "case")
+    major = counted(_major(summary), "case")
     lines = []
     for level in summary["levels"]:
         baseline, *others = level["scenarios"]
@@ -129,8 +142,8 @@ def answer(summary: Summary) -> str:
         sentences = [*sentences, *_ranking(others)] or [_outlook(baseline, major)]
         name = level_name(level["beta"] if math.isnan(level["r0"]) else math.nan, level["r0"])
         lines.append((f"At {name}: " if len(summary["levels"]) > 1 else "") + " ".join(sentences))
-    notes = [f"An outbreak is major from {major}."] * _is_compared(summary)
-    if summary["parameters"]["major"] > summary["input"]["nodes"]:
+    notes = [f"An outbreak is major from {major}."] * _is_compared(summary) + in_force(summary)
+    if _major(summary) > summary["input"]["nodes"]:
         notes.append("There are too few people for that; --major sets another size.")
     shares = [row["p_ongoing"] for level in summary["levels"] for row in level["scenarios"] if "p_ongoing" in row]
     notes += [ongoing_text(summary, shares, "the scenario and level")] if shares else []
@@ -139,15 +152,13 @@ def answer(summary: Summary) -> str:
 
 def ongoing_text(summary: Summary, shares: list[float], differing_by: str) -> str:
     """How many outbreaks were still going when their cases were counted. It is empty if there is nothing to say."""
-    parameters = summary["parameters"]
-    if not (parameters["until"] or any(shares)):
+    options = options_of(summary)
+    if not (options.until or any(shares)):
         return ""
-    when = (
-        f"after {length_text(summary, parameters['until'])}" if parameters["until"] else "at the end of the recording"
-    )
-    if parameters["temporal"] and parameters["until"] and not parameters["repeat_every"]:
+    when = f"after {length_text(summary, options.until)}" if options.until else "at the end of the recording"
+    if options.temporal and options.until and not options.repeat_every:
         when += ", or at the end of the recording if that came first"
-    elif parameters["repeat_every"] and not parameters["until"]:
+    elif options.repeat_every and not options.until:
         when = f"after {HORIZON_GENERATIONS} generations"
     if not any(shares):
         return f"Cases are counted {when}. No outbreak was seen to be still going then."

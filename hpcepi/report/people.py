@@ -10,6 +10,7 @@ import xarray as xr
 
 from hpcepi.analyses.shown import Showing, shown_attributes
 from hpcepi.errors import InputError
+from hpcepi.model.options import options_of
 from hpcepi.network.factors import LATITUDE, LONGITUDE, meaning_of
 from hpcepi.network.people import columns_in
 from hpcepi.network.readers.values import is_number
@@ -53,7 +54,7 @@ def _all_attributes(result: xr.Dataset) -> pd.DataFrame:
 class Roster:
     def __init__(self, result: xr.Dataset) -> None:
         self.table = attribute_table(result)
-        self._asked = result.attrs["parameters"].get("groups")
+        self._asked = options_of(result.attrs).groups or ""
         self._shown = result.attrs["parameters"].get("show") or []
 
     @cached_property

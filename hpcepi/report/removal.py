@@ -2,8 +2,9 @@
 
 import xarray as xr
 
+from hpcepi.model.options import options_of
 from hpcepi.notices import counted
-from hpcepi.report.headings import heading_of, may_die_out, time_unit
+from hpcepi.report.headings import heading_of, time_unit
 from hpcepi.report.people import people_text
 from hpcepi.report.text import Summary, Table, Z
 
@@ -30,7 +31,7 @@ def summarise(result: xr.Dataset) -> Summary:
         for name in COMPARED
     }
     reach, earlier = result["reach"], before(result, "reach")
-    cut_off = (reach < reach.max()) & (earlier == earlier.max()) & (not may_die_out(result.attrs))
+    cut_off = (reach < reach.max()) & (earlier == earlier.max()) & (not options_of(result.attrs).may_die_out)
     return means | {"sources": result.sizes["source"], "cut_off": int(cut_off.sum())}
 
 
@@ -39,7 +40,7 @@ def answer(summary: Summary) -> str:
     size = _comparison(found["reach"], 1, "people")
     time = _comparison(found["mict"], unit.length, unit.name)
     averaged = f", on average over {counted(found['sources'], 'first case')}" * (found["sources"] > 1)
-    ending = "lasts" if may_die_out(summary) else "infects the last of them after"
+    ending = "lasts" if options_of(summary).may_die_out else "infects the last of them after"
     text = f"Without {people_text(summary, 'without')}, an outbreak reaches {size}, and {ending} {time}{averaged}."
     return text + f" The removal cuts {found['cut_off']:,} of those off from the rest." * bool(found["cut_off"])
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from hpcepi.checks import flag_of
 from hpcepi.model.laws import with_unit
-from hpcepi.model.options import GEOMETRIC, LENGTHS, NEVER_REPEATS, Timing
+from hpcepi.model.options import LENGTHS, NEVER_REPEATS, StudyOptions, options_of
 from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS
 
@@ -19,10 +19,6 @@ NEGATIONS = {
     "directed": "--undirected",
     "same_time_chains": "--no-same-time-chains",
 }
-UNRECORDED = (
-    "This run does not record how its network was read. If that was done beforehand, with read_network, add those "
-    "options. Errors of rare events, and changes in the time to a fraction, may differ."
-)
 
 
 def replay_text(attributes: dict[str, Any]) -> str:
@@ -31,12 +27,12 @@ def replay_text(attributes: dict[str, Any]) -> str:
     # What was typed says which flags to give, and what it was resolved to gives their values.
     typed = attributes.get("options", {})
     options = reading | typed | {name: parameters[name] for name in typed.keys() & parameters.keys() - {"scenarios"}}
-    if (timing := Timing.load(parameters)).delay != GEOMETRIC:
-        options["tick"] = timing.tick
+    if not (model := options_of(attributes)).is_geometric:
+        options["tick"] = model.tick
     if origin.get("time_flattened"):
         options["flatten"] = True
-    if parameters.get("temporal"):
-        options |= _in_time(attributes, options)
+    if model.temporal:
+        options |= _in_time(attributes, model, options)
     if obstacle := _obstacle(attributes, options):
         return f"No command replays this run, since {obstacle}. Repeat the Python call that made it."
     name = origin["name"]
@@ -47,21 +43,18 @@ def replay_text(attributes: dict[str, Any]) -> str:
         elif value is not None:
             words += [flag_of(name), flag_text(value)]
     command = shlex.join([*words, "-o", "replay.zarr"])
-    return command if "reading" in origin else f"{command}\n# {UNRECORDED}"
+    return f"{command}\n# {attributes['replay_note']}" if "replay_note" in attributes else command
 
 
-def _in_time(attributes: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+def _in_time(attributes: dict[str, Any], model: StudyOptions, options: dict[str, Any]) -> dict[str, Any]:
     """The options of a run on time-stamped contacts, spelt so that nothing is left to ask."""
-    parameters = attributes["parameters"]
-    found = {"temporal": True} | {name: parameters[name] for name in ("beta", "outbreak_start", "same_time_chains")}
+    found = {"temporal": True, "outbreak_start": model.outbreak_start, "same_time_chains": model.same_time_chains}
+    found["beta"] = None if model.r0 else list(model.betas) or None
     if 0 < (seconds := scale_of(attributes["input"]).unit) < UNITS["h"]:
         lengths = {name: options.get(name) for name in (*LENGTHS, "infectious_period")}
         is_spelt = {name: length for name, length in lengths.items() if length and not str(length).startswith("scipy.")}
         found |= {name: with_unit(str(length), "s", seconds) for name, length in is_spelt.items()}
-    origin = attributes["input"]
-    if "time_unit" not in origin and seconds and not scale_of(origin).dated:  # in format 2, any stamps could be seconds
-        found["time_unit"] = "s"
-    return found | ({} if parameters["repeat_every"] else {"repeat_every": NEVER_REPEATS})
+    return found | ({} if model.repeat_every else {"repeat_every": NEVER_REPEATS})
 
 
 def _obstacle(attributes: dict[str, Any], options: dict[str, Any]) -> str | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from pkgutil import resolve_name
 
+import numpy as np
 from matplotlib.figure import Figure
 from xarray import Dataset
 
@@ -23,7 +24,7 @@ from hpcepi.report.output import output_file
 from hpcepi.report.pages import Page, render
 from hpcepi.report.people import Roster, showing
 from hpcepi.report.replay import replay_text
-from hpcepi.report.summary import few_events_note, summarise, wording_of
+from hpcepi.report.summary import correction_note, few_events_note, summarise, wording_of
 from hpcepi.store.datasets import is_whole, plan_of
 
 NO_NETWORK = (
@@ -94,11 +95,23 @@ def _whole_result(run: PathLike | Dataset) -> Dataset:
 
 def _usable(result: Dataset) -> Dataset | None:
     """The part of a run that has values so far, if any does, with what a report shows beside them."""
-    usable = result if result.attrs["complete"] else analysis_of(result.attrs["kind"]).job_type.so_far(result)
+    usable = result if result.attrs["complete"] else _so_far(result)
     plan = plan_of(result)
     if usable is not None and plan and plan.network._timeline and "reach" in usable:
         return with_flattened(usable, plan)
     return usable
+
+
+def _so_far(result: Dataset) -> Dataset | None:
+    if result.attrs["kind"] == "testing":
+        done = (result["ever_infected"] > 0).all(["policy", "tests"])
+    elif "samples_done" in result and result.attrs["kind"] != "rank":  # whose ranks come last
+        done = result["samples_done"] > 0
+    else:
+        return None
+    if not done.any() or not (done.dims or result["cases"].notnull().all()):
+        return None
+    return result.isel(dict.fromkeys(done.dims, np.flatnonzero(done)))
 
 
 def _charts(result: Dataset, usable: Dataset | None) -> list[Chart]:
@@ -113,6 +126,7 @@ def _charts(result: Dataset, usable: Dataset | None) -> list[Chart]:
 
 def _warnings(run: PathLike | Dataset, result: Dataset) -> list[str]:
     warnings = [*result.attrs.get("warnings", []), *result.attrs.get("notes", [])]
+    warnings += filter(None, [correction_note(result.attrs)])
     if plan_of(result) is None:
         warnings.append(NO_NETWORK)
     if not result.attrs["complete"]:

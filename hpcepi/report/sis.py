@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from hpcepi.analyses.daily.options import SisOptions
+from hpcepi.model.options import DEFAULT_BETA
 from hpcepi.report.headings import measure_words
 from hpcepi.report.people import Roster
 from hpcepi.report.tables import node_table
@@ -39,7 +40,7 @@ def tables(summary: Summary, roster: Roster) -> list[Table]:
 
 def _prevalence_table(summary: Summary) -> Table:
     rules = SisOptions.load(summary["parameters"])
-    cases: list[tuple[Any, ...]] = [(rules.beta / rules.recovery, *summary["last_prevalence"], summary["correlation"])]
+    cases: list[tuple[Any, ...]] = [(_ratio(rules), *summary["last_prevalence"], summary["correlation"])]
     cases += zip(
         *(summary.get(f"sweep_{name}", []) for name in ("ratio", "prevalence", "prevalence_se", "correlation")),
         strict=True,
@@ -72,7 +73,7 @@ def answer(summary: Summary) -> str:
     fits = [
         (fit, name) for fit, name in zip(summary["correlation"], summary["measure"], strict=True) if not math.isnan(fit)
     ]
-    side = "above" if rules.beta / rules.recovery > summary["threshold"] else "below"
+    side = "above" if _ratio(rules) > summary["threshold"] else "below"
     text = f"After {rules.steps} steps, {summary['last_prevalence'][0]:.1%} of people are infected."
     text += f" The infection is {side} its mean-field threshold."
     if fits:
@@ -90,3 +91,7 @@ def _budget_answer(summary: Summary) -> str:
     saved = -change / summary["cost"][0]
     best = f"Sharing the recovery budget by {measure_words(name)} did best"
     return f"{best}, with {saved:.1%} less time infected than sharing it evenly."
+
+
+def _ratio(rules: SisOptions) -> float:
+    return (rules.beta or DEFAULT_BETA) / rules.recovery

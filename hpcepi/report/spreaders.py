@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hpcepi.estimates.critical import criticality, deciding_measure
-from hpcepi.model.options import FIRST, FIRST_CONTACT, RANDOM, InfectionOptions
+from hpcepi.model.options import FIRST, FIRST_CONTACT, RANDOM, StudyOptions, options_of
 from hpcepi.notices import counted
 from hpcepi.report import removal
 from hpcepi.report.headings import heading_of, horizon_words, time_unit
@@ -30,7 +30,7 @@ def listing(result: xr.Dataset) -> pd.DataFrame:
 
 
 def question(attributes: Summary) -> str:
-    options = InfectionOptions.load(attributes["parameters"])
+    options = options_of(attributes)
     start = "infected" if options.infected else "sources" if len(options.sources or ()) == 1 else None
     outbreak = "an outbreak" + (f" that starts with {people_text(attributes, start)}" if start else "")
     if options.without:
@@ -51,7 +51,7 @@ def question(attributes: Summary) -> str:
 
 def _goals(attributes: Summary) -> dict[str, str]:
     """Whom each goal is to reach, by the ending of its columns."""
-    options, goals = InfectionOptions.load(attributes["parameters"]), {}
+    options, goals = options_of(attributes), {}
     if options.targets:
         is_any = options.first_target and len(options.targets) > 1
         goals["targets"] = "the first of " * is_any + people_text(attributes, "targets")
@@ -102,7 +102,7 @@ def _goal_answer(summary: Summary, goal: str) -> str:
 
     time = f"{span(times, unit.length)} {unit.name} on average"
     lead = "Depending on who starts it, an outbreak" if len(summary["top"]) > 1 else "The outbreak"
-    if summary["parameters"].get("without"):
+    if options_of(summary).without:
         lead = f"After the removal, {lead[0].lower()}{lead[1:]}"
     if min(chances) == 1:
         return f"{lead} reaches {whom} in {time}."
@@ -112,10 +112,10 @@ def _goal_answer(summary: Summary, goal: str) -> str:
 def _leader_answer(summary: Summary) -> str:
     first, *others = summary["top"]
     source, keys = spoken([first["source"]], "person"), ("reach",) if "reach_se" in first else ("reach", "mict")
-    if summary["parameters"].get("infected"):
+    if options_of(summary).infected:
         source = people_text(summary, "infected")
     tied = bool(others) and all(math.isclose(first[key], others[0][key]) for key in keys)
-    after = " after the removal" if summary["parameters"].get("without") else ""
+    after = " after the removal" if options_of(summary).without else ""
     if "reach_se" in first:
         size = with_error(first["reach"], first["reach_se"] or None)
         text = f"An outbreak that starts with {source}{after} infects {size} people on average{horizon_words(summary)}"
@@ -140,7 +140,7 @@ def tables(summary: Summary, roster: Roster) -> list[Table]:
 
 
 def _leaders_table(summary: Summary, roster: Roster) -> Table:
-    options, top = InfectionOptions.load(summary["parameters"]), summary["top"]
+    options, top = options_of(summary), summary["top"]
     asked = [name for name in top[0] if name.startswith(("time_to", "p_")) or "_change" in name]
     certain = [name for name in asked if name.startswith("p_") and all(row[name] == 1 for row in top)]
     names = ["reach", "mict"] if options.may_die_out else ["mict", "reach"]
@@ -169,16 +169,18 @@ def rank_interval(low: float, high: float) -> Number:
     return number(low) if low == high or math.isnan(low) else Number(f"{low:,.0f} to {high:,.0f}", (low + high) / 2)
 
 
-def _basis(summary: Summary, options: InfectionOptions) -> str:
+def _basis(summary: Summary, options: StudyOptions) -> str:
     samples = summary["top"][0].get("samples_done")
     text = f"With {_model(options)}, "
     text += "exactly." if samples is None else f"from {counted(samples, 'sample')}. {ONE_ERROR}"
     if "r0" in summary:
         text += f" R0 is {summary['r0']:.3g}{' before the removal' * bool(options.without)}."
+    if "exposure_scale" in summary:
+        text += f" For that, every exposure is multiplied by {summary['exposure_scale']:.3g}."
     return text
 
 
-def _model(options: InfectionOptions) -> str:
+def _model(options: StudyOptions) -> str:
     if not options.temporal:
         return f"beta = {options.beta:g}" if options.beta else f"{options.delay} delays"
     starts = {FIRST: "the first stamp", RANDOM: "a random time", FIRST_CONTACT: "the source's first contact"}
@@ -201,9 +203,9 @@ def _group_tables(summary: Summary) -> list[Table]:
             [label, *map(heading.cell, means[: len(labels)], errors)]
             for label, means, errors in zip(labels, groups[name], groups[f"{name}_se"], strict=False)
         ]
-        return Table(f"{heading.text} between groups{ending}", [summary["parameters"]["groups"], *labels], rows, note)
+        return Table(f"{heading.text} between groups{ending}", [str(options_of(summary).groups), *labels], rows, note)
 
     may_be_missed = any(0 <= chance < 1 for row in groups["p_group"] for chance in row)
-    if may_be_missed or InfectionOptions.load(summary["parameters"]).may_die_out:
+    if may_be_missed or options_of(summary).may_die_out:
         return [table("p_group"), table("group_mit", ", given infection")]
     return [table("group_mit")]

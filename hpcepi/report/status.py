@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from hpcepi.notices import duration_text, size_text
+from hpcepi.notices import size_text, time_text
 from hpcepi.report.text import table_text
 
-HEADLINES = {"mit": ("source", "mict"), "outbreak": ("level", "cases"), "vaccinate": ("policy", "cases")}
+ROWS = {"mit": "source", "outbreak": "level", "vaccinate": "policy", "rank": "person"}
 
 
 def status_text(status: dict[str, Any]) -> str:
@@ -18,10 +18,10 @@ def status_text(status: dict[str, Any]) -> str:
     if status["seconds_left"] is not None:
         lines.append(
             f"Now at {status['stage'] or 'the last check'}; {status['tasks_per_second']:.3g} tasks a second, "
-            f"about {duration_text(status['seconds_left'])} left."
+            f"about {time_text(status['seconds_left'])} left."
         )
     if status.get("relative_error") is not None:
-        row, variable = HEADLINES[status["kind"]]
+        row, variable = ROWS[status["kind"]], status["headline"]
         lines.append(
             f"Every {row} has means from {status['samples_done']:,} of {status['samples']:,} samples; "
             f"the largest relative standard error of {variable} is {status['relative_error']:.2%}."

@@ -41,6 +41,12 @@ def few_events_note(summary: Summary) -> str:
     return f"Entries that rest on few events: {counts}. Their errors are widened for that." if counts else ""
 
 
+def correction_note(summary: Summary) -> str:
+    if "corrected" not in summary:
+        return ""
+    return f"This run's model has since been corrected, so its command now gives other numbers: {summary['corrected']}."
+
+
 def overview(summary: Summary, roster: Roster) -> str:
     """The text that a command prints."""
     wording = wording_of(summary["kind"])
@@ -48,6 +54,6 @@ def overview(summary: Summary, roster: Roster) -> str:
     parts = [
         *(textwrap.fill(line, WIDTH) for line in sentences),
         *map(terminal_text, wording.tables(summary, roster)),
-        textwrap.fill(few_events_note(summary), WIDTH),
+        *(textwrap.fill(note(summary), WIDTH) for note in (few_events_note, correction_note)),
     ]
     return "\n\n".join(part for part in parts if part)

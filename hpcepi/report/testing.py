@@ -9,7 +9,7 @@ from hpcepi.analyses.daily.options import Programme
 from hpcepi.notices import counted
 from hpcepi.report.headings import measure_words
 from hpcepi.report.people import Roster
-from hpcepi.report.text import Summary, Table, capital, listed, number
+from hpcepi.report.text import ONE_ERROR, Summary, Table, Z, capital, listed, number, with_error
 
 OUTCOMES = {
     "ever_infected": "Ever infected (people)",
@@ -28,15 +28,18 @@ def listing(result: xr.Dataset) -> pd.DataFrame:
 
 
 def with_comparisons(result: xr.Dataset) -> xr.Dataset:
-    """A run lacks them if it is unfinished, or was stored without them."""
-    if result.attrs["complete"] and "ever_infected_change" in result:
-        return result
+    """Worked out from the runs, so that an unfinished result has them too."""
     runs = result.drop_vars([*COMPARISONS, "other_policy"], errors="ignore").load()
     return runs.merge(compare_policies(runs, result.attrs["input"]["nodes"]), combine_attrs="override")
 
 
 def mean_and_margin(result: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """With half the width of its 95% interval."""
     return result[name].values, (result[f"{name}_high"] - result[name]).values
+
+
+def _mean_and_error(result: xr.Dataset, name: str) -> list[float]:
+    return [float(result[name]), float(result[f"{name}_se"])]
 
 
 def summarise(result: xr.Dataset) -> Summary:
@@ -45,12 +48,10 @@ def summarise(result: xr.Dataset) -> Summary:
     for budget in result["tests"].values.tolist():
         for policy in policies:
             own = means.sel(tests=budget, policy=policy)
-            found = {name: mean_and_margin(own, f"{name}_mean") for name in OUTCOMES}
+            found = {name: _mean_and_error(own, f"{name}_mean") for name in OUTCOMES}
             for other in "random", policies[0]:
-                found[f"minus_{other}"] = mean_and_margin(own.sel(other_policy=other), "ever_infected_change")
-            rows.append(
-                {"policy": policy, "tests": budget} | {name: list(map(float, pair)) for name, pair in found.items()}
-            )
+                found[f"minus_{other}"] = _mean_and_error(own.sel(other_policy=other), "ever_infected_change")
+            rows.append({"policy": policy, "tests": budget} | found)
     return {"policies": rows, "runs": result.sizes["run"]}
 
 
@@ -61,7 +62,7 @@ def tables(summary: Summary, roster: Roster) -> list[Table]:
         for row in summary["policies"]
     ]
     titles = [OUTCOMES.get(name) or f"Infected, minus {measure_words(name.removeprefix('minus_'))}" for name in names]
-    note = f"Means of {counted(summary['runs'], 'run')}. ± is half of a 95% interval, and differences are paired."
+    note = f"Means of {counted(summary['runs'], 'run')}. {ONE_ERROR} Differences are paired."
     days = counted(Programme.load(summary["parameters"]).days, "day")
     return [Table(f"The policies after {days}", ["Policy", "Tests a day", *titles], rows, note)]
 
@@ -71,9 +72,9 @@ def answer(summary: Summary) -> str:
     for budget in Programme.load(summary["parameters"]).tests:
         rows = [row for row in summary["policies"] if row["tests"] == budget]
         best = min(rows, key=lambda row: row["ever_infected"][0])
-        change, half = best["minus_random"]
-        verdict = f", {-change:.0f} ± {half:.0f} fewer than random testing" if best["policy"] != "random" else ""
-        if verdict and not -change > half:
+        change, error = best["minus_random"]
+        verdict = f", {with_error(-change, error)} fewer than random testing" if best["policy"] != "random" else ""
+        if verdict and not -change > Z * error:
             verdict += ", which could be chance"
         sentences.append(
             f"With {counted(budget, 'test')} a day, {measure_words(best['policy'])} does best: "

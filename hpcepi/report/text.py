@@ -4,10 +4,13 @@ import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from functools import partial
 from typing import Any, NamedTuple
 
+import rich.table
 from rich.cells import cell_len
+from rich.console import Console
+from rich.text import Text
 
 from hpcepi.notices import printable
 
@@ -44,8 +47,11 @@ def with_error(value: float, error: float | None) -> str:
         return f"{value:.4g} ± ?" if abs(value) < 1e4 else f"{value:.0f} ± ?"
     if error is None or not 0 < error < math.inf:
         return f"{value:.8g}" + ("" if error is None else f" ± {error:g}")
-    decimals = max(0, 1 - math.floor(math.log10(error)))
-    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+    return f"{rounded(value, error)} ± {rounded(error, error)}"
+
+
+def rounded(value: float, error: float) -> str:
+    return f"{value:.{max(0, 1 - math.floor(math.log10(error)))}f}"
 
 
 def number(value: float, error: float | None = None, style: str = ".6g") -> Number:
@@ -66,22 +72,20 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def table_text(rows: list[list[str]]) -> str:
-    rows = [[printable(cell).replace("\n", "\\n") for cell in row] for row in rows]
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    lines = (
-        "  ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
-        for row in rows
-    )
-    return "\n".join(line.rstrip() for line in lines)
+def table_text(rows: Sequence[Sequence[str]], headings: Sequence[str] = ()) -> str:
+    """Cells are shown as they are, and never wrapped or cut."""
+    grid = rich.table.Table.grid(padding=(0, 2))
+    if headings:
+        grid.add_row(*map(Text, map(printable, headings)))
+    for row in rows:
+        grid.add_row(*(Text(printable(cell).replace("\n", "\\n")) for cell in row))
+    lines = Console(width=10**6).render_lines(grid, pad=False)
+    return "\n".join("".join(part.text for part in line).rstrip() for line in lines)
 
 
 def terminal_text(table: Table) -> str:
     rows = [[cell if isinstance(cell, str) else cell.text for cell in row] for row in table.rows]
-    headings = []
-    for place, heading in enumerate(table.columns):
-        width = max([HEADING_WIDTH, *(cell_len(row[place]) for row in rows)])
-        headings.append(textwrap.wrap(heading, width, break_long_words=False, break_on_hyphens=False))
-    head = [list(line) for line in zip_longest(*headings, fillvalue="")]
-    parts = [f"{table.title}:", table_text([*head, *rows]), textwrap.fill(table.note, WIDTH)]
+    widths = (max([HEADING_WIDTH, *(cell_len(row[place]) for row in rows)]) for place in range(len(table.columns)))
+    headings = map(partial(textwrap.fill, break_long_words=False, break_on_hyphens=False), table.columns, widths)
+    parts = [f"{table.title}:", table_text(rows, list(headings)), textwrap.fill(table.note, WIDTH)]
     return "\n".join(part for part in parts if part)

@@ -7,9 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from hpcepi.analyses.vaccinate.options import NONE, RANDOM, SEARCH
+from hpcepi.model.options import options_of
 from hpcepi.notices import counted
 from hpcepi.report.headings import measure_words
-from hpcepi.report.outbreaks import level_name, mean_text, ongoing_text
+from hpcepi.report.outbreaks import in_force, level_name, mean_text, ongoing_text
 from hpcepi.report.people import Roster, attribute_table, people_text
 from hpcepi.report.text import ONE_ERROR, Summary, Table, Z, capital, listed, number, with_error
 
@@ -22,7 +23,7 @@ Row = dict[str, Any]
 
 def question(attributes: Summary) -> str:
     doses = listed((f"{count:,}" for count in attributes["parameters"]["doses"]), "or")
-    aim = f", to protect {people_text(attributes, 'targets')}" if attributes["parameters"]["targets"] else ""
+    aim = f", to protect {people_text(attributes, 'targets')}" if options_of(attributes).targets else ""
     return f"Who should get {doses} {'dose' if doses == '1' else 'doses'} of vaccine{aim}?"
 
 
@@ -71,7 +72,7 @@ def answer(summary: Summary) -> str:
     lines = []
     for budget in summary["budgets"]:
         rows = {row["policy"]: row for row in budget["policies"]}
-        advised, among = rows[budget["advised"]], " among the targets" * bool(summary["parameters"]["targets"])
+        advised, among = rows[budget["advised"]], " among the targets" * bool(options_of(summary).targets)
         who = "the search's choice" if budget["advised"] == SEARCH else measure_words(budget["advised"])
         line = (
             f"With {counted(budget['doses'], 'dose')}, {who} leaves {mean_text(advised['cases'])} cases{among} on "
@@ -81,29 +82,29 @@ def answer(summary: Summary) -> str:
     policies = [row for budget in summary["budgets"] for row in budget["policies"]]
     if "p_ongoing" in policies[0]:
         lines.append(ongoing_text(summary, [row["p_ongoing"] for row in policies], "the policy"))
-    return "\n".join(filter(None, lines))
+    return "\n".join(filter(None, lines + in_force(summary)))
 
 
 def _against_the_rules(rows: dict[str, Row]) -> str:
     best = min((row for name, row in rows.items() if name not in (SEARCH, NONE)), key=lambda row: row["cases"])
-    gain, margin = best["cases_beyond_search"], Z * best["cases_beyond_search_se"]
+    gain, error = best["cases_beyond_search"], best["cases_beyond_search_se"]
     rule = f"the best simple rule, {'a random choice' if best['policy'] == RANDOM else measure_words(best['policy'])}"
-    if -gain > margin:
-        return f"It does worse than {rule}, by {with_error(-gain, margin)} cases (95% interval). Use that instead."
-    if not gain > margin:
-        return f"It does not beat {rule}{', beyond sampling noise' * (margin != 0)}."
-    text = f"It beats {rule}, by {with_error(gain, margin or None)} cases{' (95% interval)' * (margin > 0)}"
+    if -gain > Z * error:
+        return f"It does worse than {rule}, by {with_error(-gain, error)} cases. Use that instead."
+    if not gain > Z * error:
+        return f"It does not beat {rule}{', beyond sampling noise' * (error != 0)}."
+    text = f"It beats {rule}, by {with_error(gain, error or None)} cases"
     slight = " That is little, so the rule would do nearly as well." * (gain < SLIGHT * best["cases"])
     percent = float(f"{100 * gain / best['cases']:.2g}")
     return f"{text}, or {percent:g}%.{slight}"
 
 
 def _against_degree(row: Row) -> str:
-    gain, margin = -row["cases_change"], Z * row["cases_change_se"]
+    gain, error = -row["cases_change"], row["cases_change_se"]
     if not gain:
         return ""
-    if gain > margin:
-        return f"That is {with_error(gain, margin)} fewer than adaptive degree (95% interval)."
+    if gain > Z * error:
+        return f"That is {with_error(gain, error)} fewer than adaptive degree."
     return "It does not beat adaptive degree beyond sampling noise."
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from hpcepi.report.text import with_error
+from hpcepi.report.text import rounded
 
 AGREES, DIFFERS, TOO_FEW = "agrees", "differs", "too few samples"
 LEAST_SAMPLES = 5  # fewer may lie close together by luck, and give an interval that is far too narrow
@@ -33,7 +33,10 @@ class Measured(NamedTuple):
         return cls(float(values.mean()), float(stdtrit(len(values) - 1, 0.975) * deviation / math.sqrt(len(values))))
 
     def __str__(self) -> str:
-        return with_error(self.value, self.margin) if self.margin else f"{self.value:.6g}"
+        if not 0 < self.margin < math.inf:
+            return f"{self.value:.6g}"
+        value, low, high = (rounded(self.value + side * self.margin, self.margin) for side in (0, -1, 1))
+        return f"{value} ({low} to {high})"
 
 
 class Range(NamedTuple):

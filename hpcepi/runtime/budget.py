@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from hpcepi.errors import InputError
 from hpcepi.machine import address_space, usable_cores, usable_memory
-from hpcepi.notices import counted, duration_text, size_text, warn
+from hpcepi.notices import counted, size_text, time_text, warn
 from hpcepi.runtime.forecast import Forecast, forecast
 from hpcepi.runtime.job import Estimate, Job
 from hpcepi.runtime.pending import pending_tasks
@@ -98,7 +98,7 @@ def _plan_bytes(job: Job[Any]) -> int:
     """Two copies. Those of a large network are taken to compress to a third."""
     plan = job.plan
     if len(plan.network) + len(plan.network.edges) < 100_000:
-        return 2 * sum(map(len, encode_part(plan_to_arrays(plan))))
+        return 2 * sum(map(len, encode_part(plan_to_arrays(plan, job.schema))))
     arrays = [plan.network.edges, plan.network.weights, *plan.tables.values()]
     return 2 * (10 * len(plan.network) + sum(array.nbytes for array in arrays if array is not None)) // 3
 
@@ -156,7 +156,7 @@ def describe_budget(budget: dict[str, Any]) -> str:
     disk = f"; {size_text(budget['disk_bytes'])} of disk in {budget['files']:,} files"
     disk += f", written at {size_text(budget['bytes_per_second'])} a second"
     return (
-        f"Plan: {work}{counted(budget['tasks'], 'task')}{arrays}; about {duration_text(budget['seconds'])} on "
+        f"Plan: {work}{counted(budget['tasks'], 'task')}{arrays}; about {time_text(budget['seconds'])} on "
         f"{workers}; {size_text(budget['memory_bytes'])} of memory a node ({size_text(budget['task_bytes'])} a worker)"
         f"{disk if budget['files'] else ''}."
     )

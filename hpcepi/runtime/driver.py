@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from hpcepi.errors import FULL, DamagedRunError, HpcepiError, StoppedError
-from hpcepi.notices import counted, duration_text, notify, warn
+from hpcepi.notices import counted, notify, time_text, warn
 from hpcepi.runtime.attempt import make_attempt
 from hpcepi.runtime.inventory import take_inventory
 from hpcepi.runtime.job import FEW_EVENTS, Job
@@ -81,7 +81,7 @@ class Driver:
             self.job.plan = replace(self.job.plan, findings=self.job.plan.findings | {"few_events": counts})
         self.run.mark(self.job.plan, complete=True)
         if self.tasks_finished:
-            notify(f"Ran {counted(self.tasks_finished, 'task')} in {duration_text(seconds)}.")
+            notify(f"Ran {counted(self.tasks_finished, 'task')} in {time_text(seconds)}.")
         for warning in self.job.plan.findings.get("warnings", []):
             warn(warning)
 
@@ -101,7 +101,7 @@ class Driver:
         restored = run.prepare(job.plan, job.schema)
         count_receipts(run)
         run.close_stages()
-        self._sound, damaged = take_inventory(job, run, self._sound, self._spread)
+        self._sound, damaged = take_inventory(job.schema, run, self._sound, self._spread)
         if named := damaged + (restored if run.is_complete() else []):
             more = f" and {len(named) - 10:,} more" if len(named) > 10 else ""
             warn(f"Damaged or missing, and to be made again: {', '.join(named[:10])}{more}.")

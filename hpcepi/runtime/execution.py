@@ -1,9 +1,10 @@
 """From a request to a finished run: choose the store and the launcher, check that the job fits, and drive it."""
 
+import os
 import shlex
 import tempfile
 from collections.abc import Callable, Iterator, Set
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
@@ -22,7 +23,7 @@ from hpcepi.runtime.budget import Hosting, describe_budget, make_budget, warn_of
 from hpcepi.runtime.driver import Driver, failures_explained
 from hpcepi.runtime.gpus import WORTH_STARTING, helpful_gpus, sampling_worth, with_gpus
 from hpcepi.runtime.hosting import find_hosting
-from hpcepi.runtime.inventory import take_inventory
+from hpcepi.runtime.inventory import damaged_keys
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.launchers import Launcher, Resources, mpi
 from hpcepi.runtime.options import Execution
@@ -31,8 +32,9 @@ from hpcepi.runtime.slurm import arrays
 from hpcepi.runtime.slurm.commands import is_continuation, requeue
 from hpcepi.runtime.stopping import refuse_if_ending
 from hpcepi.store.clearing import clear
-from hpcepi.store.datasets import disk_dataset, keep_small_variables, memory_dataset
+from hpcepi.store.datasets import disk_dataset, keep_small_variables, memory_dataset, stored_dataset
 from hpcepi.store.memory import MemoryRun
+from hpcepi.store.migrate import as_compared, for_more_work, is_current, outdated_keys
 from hpcepi.store.plan import Plan
 from hpcepi.store.runs import DiskRun
 from hpcepi.store.schema import Schema
@@ -178,17 +180,22 @@ def _in_memory(job_types: JobTypes, request: Plan, execution: Execution) -> xr.D
 def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: bool) -> xr.Dataset:
     assert execution.out is not None
     run, job_type = DiskRun(execution.out), job_types(request)
-    try:
-        run.check_target()
-    except InputError:
-        finished = not execution.force and run.is_ours() and run.is_complete()
-        if finished and (result := _read_only(job_type, request, run)) is not None:
-            return result
-        raise
-    stored = None if execution.force else run.plan()
+    stored = run.plan() if run.is_ours() and not execution.force else None
+    plan = stored and job_type.carry_on(stored, as_compared(request, stored))
     hosting, allocation = _hosting(execution), _checking.get()
-    job = job_type.start(request, hosting.pool) if stored is None else job_type.carry_on(stored, request)
-    present = run.stamps(job.lasting).keys() if stored else frozenset[str]()
+    is_finished = plan is stored and run.is_complete() and not (execution.dry_run or allocation)
+    if plan and is_finished and (execution.launcher == "threads" or not is_current(plan)):  # or workers check it
+        if not (damaged := damaged_keys(run)):
+            return _finished(run, plan)
+        if not os.access(run.root, os.W_OK):
+            raise HpcepiError(
+                f"{run.root} is damaged in {damaged[0]}, and is read-only. `hpcepi resume` repairs a copy."
+            )
+    run.check_target()
+    job = job_type(for_more_work(plan)) if plan else job_type.start(request, hosting.pool)
+    present = set[str]()
+    if stored:
+        present = run.stamps(job.schema.lasting).keys() - outdated_keys(stored, run.root, run.part_keys())
     budget, resources = _budget(job, run, present, execution, hosting, loaded)
     if execution.dry_run or (allocation and allocation.dry_run):
         return _estimate_only(job, budget)
@@ -202,7 +209,7 @@ def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: b
         with run.claim():
             found = None if execution.force else run.plan()
             if found is None:
-                clear(run, _stored_schema(job_types, run), job.schema)
+                clear(run, _stored_manifest(run), job.schema)
             elif stored is None or found.identity != stored.identity:
                 raise InputError(f"Another hpcepi has just changed {run.root}. Try again.")
             driver.finish()
@@ -218,28 +225,21 @@ def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: b
         raise StoppedError(f"{error} {'Only a run with -o can be resumed.' if loaded else remedy}") from None
 
 
-def _read_only(job_type: type[Job[Any]], request: Plan, run: DiskRun) -> xr.Dataset | None:
-    """The finished run in a folder that cannot be written, unless the request needs more of it."""
-    edition, stored = run.edition(), run.existing_plan()
-    job = job_type.carry_on(stored, request)
-    if job.plan is not stored or _checking.get():
-        return None
-    if damaged := [*take_inventory(job, run).damaged, *run.faulty_metadata(stored, job.schema)]:
-        raise HpcepiError(f"{run.root} is damaged in {damaged[0]}, and is read-only. `hpcepi resume` repairs a copy.")
-    return keep_small_variables(disk_dataset(run, stored, job.schema, edition))
+def _finished(run: DiskRun, plan: Plan) -> xr.Dataset:
+    for warning in plan.findings.get("warnings", []):
+        warn(warning)
+    return keep_small_variables(stored_dataset(run))
 
 
-def _stored_schema(job_types: JobTypes, run: DiskRun) -> Schema | None:
-    try:
-        plan = run.plan()
-        return job_types(plan)(plan).schema if plan else None
-    except HpcepiError:  # the plan is lost, or is a newer hpcepi's
-        return None
+def _stored_manifest(run: DiskRun) -> Schema | None:
+    with suppress(HpcepiError):  # the plan is lost, or is a newer hpcepi's
+        return run.existing()[1]
+    return None
 
 
 def _work_in_array(job_types: JobTypes, execution: Execution) -> xr.Dataset:
     run = DiskRun(execution.out or "")
-    plan = run.existing_plan()
+    plan, _ = run.existing()
     job = job_types(plan)(plan)
     pool = WorkerPool(1, execution.workers or usable_cores())
     job.devices.offer = Offer(execution.device, str(run.root), pool.threads)

@@ -1,11 +1,12 @@
 """Which of a run's objects are sound. What has been read back once is read again only if its file changes."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from hpcepi.runtime.job import Job
+from hpcepi.machine import usable_cores
 from hpcepi.store.objects import Stamps
-from hpcepi.store.runs import Run
+from hpcepi.store.runs import DiskRun, Run
+from hpcepi.store.schema import Schema
 
 DRIVER_BYTES = 2**28  # the most that the driver reads by itself, if it has workers
 
@@ -17,14 +18,25 @@ class Inventory(NamedTuple):
     damaged: list[str]
 
 
-def take_inventory(job: Job[Any], run: Run, known: Stamps | None = None, spread: Sharing | None = None) -> Inventory:
+def take_inventory(schema: Schema, run: Run, known: Stamps | None = None, spread: Sharing | None = None) -> Inventory:
     """`known` objects were found sound before. `spread` calls a function on shares of some keys, among the workers."""
-    present = run.stamps(job.lasting)
+    present = run.stamps(schema.lasting)
     sound = {key: stamp for key, stamp in present.items() if (known or {}).get(key) == stamp}
     unread = [key for key in present if key not in sound]
     check = run.store.verify
     large = sum(present[key].size for key in unread) > DRIVER_BYTES
     for found in spread(check, unread) if spread and large else [check(unread)]:
         sound |= found
-    expected = {*present, *(job.lasting if run.is_complete() else ())}
+    expected = {*present, *(schema.lasting if run.is_complete() else ())}
     return Inventory(sound, sorted(expected - sound.keys()))
+
+
+def damaged_keys(run: DiskRun) -> list[str]:
+    """Of any stored run, by its manifest. This reads every checksum."""
+    plan, manifest = run.existing()
+
+    def on_every_core(_: object, keys: Sequence[str]) -> list[Stamps]:
+        return [run.store.verify(keys, usable_cores())]
+
+    objects = take_inventory(manifest, run, spread=on_every_core).damaged
+    return [*objects, *run.faulty_plans(), *run.faulty_metadata(plan, manifest)]

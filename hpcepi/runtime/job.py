@@ -1,12 +1,11 @@
 """The one abstraction that every heavy analysis implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property, partial
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
-from xarray import Dataset
 
 from hpcepi.compute.gpu.lending import Devices, GpuWork
 from hpcepi.compute.reusing import Arrays
@@ -55,11 +54,11 @@ class Stage(NamedTuple):
 class Estimate(NamedTuple):
     """What the tasks do not say of themselves."""
 
-    worker_memory: int  # bytes for each thread that is at work
-    shared_memory: int  # bytes for each process
-    part_bytes: int  # the most that parts take at any time, uncompressed, beyond what tasks say that they write
-    part_files: int
-    remedy: str  # how to ask for less
+    worker_memory: int = 0  # bytes for each thread that is at work
+    shared_memory: int = 0  # bytes for each process
+    part_bytes: int = 0  # the most that parts take at any time, uncompressed, beyond what tasks say that they write
+    part_files: int = 0
+    remedy: str = ""  # how to ask for less
     packed: float = 0.75  # about the share of the bytes that compression leaves
     python_share: float = 0.0  # of the tasks' time, which holds the GIL, so that a process's threads take turns
     later_seconds: float = 0.0  # on one core, the most that `next_job` may add
@@ -73,6 +72,8 @@ class Estimate(NamedTuple):
             shared_memory=self.shared_memory + other.shared_memory,
             part_bytes=self.part_bytes + other.part_bytes,
             part_files=self.part_files + other.part_files,
+            later_seconds=self.later_seconds + other.later_seconds,
+            work=self.work or other.work,
         )
 
 
@@ -106,10 +107,10 @@ class Job(ABC, Generic[Given]):
         return cls(request)
 
     @classmethod
-    def carry_on(cls, stored: Plan, request: Plan) -> Self:
-        """The job that meets a request in an existing run. Override this to let runs grow."""
+    def carry_on(cls, stored: Plan, request: Plan) -> Plan:
+        """The plan that meets a request in an existing run. Override this to let runs grow."""
         refuse_differences(differences(stored, request))
-        return cls(stored)
+        return stored
 
     @property
     @abstractmethod
@@ -129,24 +130,6 @@ class Job(ABC, Generic[Given]):
         """What took this process long to work out from the plan. Workers update theirs from the driver's."""
         return {}
 
-    @staticmethod
-    def so_far(result: Dataset) -> Dataset | None:
-        """The part of an unfinished run's result that has values, if any does."""
-        return None
-
-    def precision(self, result: Dataset) -> dict[str, Any]:
-        """What `status` says of a run's results so far."""
-        return {}
-
-    def kept_parts(self) -> Iterable[str]:
-        """The parts that a finished run holds beside its results. All others are deleted once used."""
-        return ()
-
-    @cached_property
-    def lasting(self) -> frozenset[str]:
-        """The keys of all that a finished run holds."""
-        return frozenset([*self.schema.keys(self.schema.chunks), *self.kept_parts()])
-
     def next_job(self, store: Store) -> "Job[Given] | None":
         """Once every task is done: a job with a new plan that carries the run on, if the results call for one."""
         return None
@@ -155,7 +138,7 @@ class Job(ABC, Generic[Given]):
         """Run a task, and read back whatever it made that lasts. Launchers call this, and nothing else."""
         with stoppable(store.is_open):
             task.work(store, threads)
-        return store.verify([key for key in task.makes if key in self.lasting], threads)
+        return store.verify([key for key in task.makes if key in self.schema.lasting], threads)
 
 
 def packed_share(filled: float) -> float:

@@ -40,10 +40,10 @@ def pending_tasks(job: Job[Any], pool: WorkerPool, sound: Set[str], watched: boo
         for position, stage in enumerate(job.stages(state))
         for number, task in enumerate(stage.tasks())
     ]
-    wanted, entries = set(job.lasting), []
+    wanted, entries = set(job.schema.lasting), []
     for entry in reversed(listed):
         if any(key in wanted and key not in sound for key in entry.task.makes):
             entries.append(entry)
             wanted.update(entry.task.needs)
     stale = state.parts - wanted - {FEW_EVENTS}
-    return PendingTasks(state, entries[::-1], len(listed) - len(entries), frozenset(wanted - job.lasting), stale)
+    return PendingTasks(state, entries[::-1], len(listed) - len(entries), frozenset(wanted - job.schema.lasting), stale)

@@ -4,7 +4,7 @@ import sys
 import time
 from typing import Any, Self
 
-from hpcepi.notices import duration_text, is_quiet, notify
+from hpcepi.notices import is_quiet, notify, time_text
 from hpcepi.runtime.pending import Entry, PendingTasks
 from hpcepi.store.runs import Run
 
@@ -76,7 +76,7 @@ class Progress:
     def _show(self, now: float) -> None:
         left = seconds_left(now - self.started, self.cost_at_start, self.cost_left)
         text = f"{self.done:,} of {self.total:,} tasks; {self.stage}"
-        text += "" if left is None else f"; about {duration_text(left)} left"
+        text += "" if left is None else f"; about {time_text(left)} left"
         if self.bar:
             self.bar.update(0, completed=self.cost_at_start - self.cost_left, description=text)
         elif now - self.logged > max(LOG_SECONDS, (now - self.started) / 10):

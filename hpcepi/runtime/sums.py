@@ -49,11 +49,6 @@ class Sums(ABC):
         """Of all the samples."""
         return _span(block, 0, self.samples).key
 
-    def parse(self, key: str) -> tuple[int, range] | None:
-        """The block and the samples of a part, if it is one of these. Format 1 names some of them pieces."""
-        found = re.fullmatch(rf"{PARTS}/(?:totals|piece)\.(\d+)\.(\d+)-(\d+)", key)
-        return (int(found[1]), range(int(found[2]), int(found[3]))) if found else None
-
     def tasks(self, state: RunState, preview: Preview | None = None) -> "SumTasks":
         """`preview` is shown the running totals at the end of some rounds."""
         return SumTasks(self, state, preview if state.watched else None)
@@ -204,13 +199,19 @@ def _span(block: int, start: int, stop: int) -> Span:
     return Span(start, stop, part_key("totals", block, f"{start}-{stop}"))
 
 
+def _parse(key: str) -> tuple[int, range] | None:
+    """The block and the samples of a part, if it holds totals."""
+    found = re.fullmatch(rf"{PARTS}/totals\.(\d+)\.(\d+)-(\d+)", key)
+    return (int(found[1]), range(int(found[2]), int(found[3]))) if found else None
+
+
 def _shown_key(block: int, samples: int) -> str:
     return part_key("shown", block, samples)
 
 
 def _stored_spans(sums: Sums, keys: frozenset[str]) -> list[list[Span]]:
     """For each block, in order, stored parts that do not overlap. A fold is preferred to what went into it."""
-    found = [(*parsed, key) for key in sorted(keys, reverse=True) if (parsed := sums.parse(key))]
+    found = [(*parsed, key) for key in sorted(keys, reverse=True) if (parsed := _parse(key))]
     stored = [list[Span]() for _ in range(sums.blocks)]
     for block, samples, key in sorted(found, key=lambda part: (part[1].start, -part[1].stop)):
         if block >= sums.blocks or samples.stop > sums.samples:

@@ -12,7 +12,7 @@ from hpcepi.store.schema import Schema
 
 def clear(run: DiskRun, old: Schema | None, new: Schema) -> None:
     """Without an `old` schema, since the plan is lost, arrays are recognised by their metadata."""
-    files = _listed_files(old) if old else _recognised_files(run.root)
+    files = old.files() if old else metadata.array_files(run.root, filter(metadata.is_our_array, run.root.iterdir()))
     ours = {Path(key).parts[0] for key in files}
     for name in sorted({*new.variables, *new.coordinates} - ours):
         folder = run.root / name
@@ -25,16 +25,3 @@ def clear(run: DiskRun, old: Schema | None, new: Schema) -> None:
         with suppress(OSError):  # it holds a file of the user's
             (run.root / folder).rmdir()
     run.delete(PLANS)
-
-
-def _listed_files(schema: Schema) -> list[str]:
-    documents = (f"{name}/{metadata.ROOT}" for name in (*schema.variables, *schema.coordinates))
-    return [*schema.keys(schema.variables), *(f"{name}/c/0" for name in schema.coordinates), *documents]
-
-
-def _recognised_files(root: Path) -> list[str]:
-    files = []
-    for folder in filter(metadata.is_our_array, root.iterdir()):
-        chunks = (path for path in (folder / "c", *folder.glob("c/**/*")) if path.is_file())
-        files += [path for path in chunks if path.name == "c" or path.name.isdecimal()] + [folder / metadata.ROOT]
-    return [str(path.relative_to(root)) for path in files]

@@ -10,9 +10,10 @@ from zarr.storage import LocalStore
 from hpcepi.errors import DamagedRunError, HpcepiError
 from hpcepi.store.encoding import is_intact
 from hpcepi.store.memory import MemoryRun
-from hpcepi.store.metadata import WORK_GROUP, is_our_array
+from hpcepi.store.metadata import WORK_GROUP, is_our_array, read_attributes
+from hpcepi.store.migrate import result_as_read
 from hpcepi.store.objects import damage
-from hpcepi.store.plan import Plan
+from hpcepi.store.plan import Plan, check_format
 from hpcepi.store.runs import DiskRun
 from hpcepi.store.schema import Schema
 
@@ -105,23 +106,29 @@ def disk_dataset(run: DiskRun, plan: Plan, schema: Schema, edition: set[bytes]) 
     for name in (*schema.variables, *schema.coordinates):
         if name not in dataset.variables:
             raise damage(run.root, f"{name}/zarr.json", "is missing")
-    return _with_origin(dataset[list(schema.variables)].assign_coords(_coordinates(schema)), plan)
+    dataset = dataset[list(schema.variables)].assign_coords(_coordinates(schema))
+    return _with_origin(result_as_read(dataset), plan)
 
 
-def checked_dataset(run: DiskRun, plan: Plan, schema: Schema, edition: set[bytes]) -> xr.Dataset:
-    """The same for a run that was not just checked: altered metadata would turn sound chunks into wrong numbers."""
-    for key in run.faulty_metadata(plan, schema):
+def stored_dataset(run: DiskRun) -> xr.Dataset:
+    """Any run, from its files alone. Its metadata is checked, or sound chunks could read as wrong numbers."""
+    edition = run.edition()
+    if run.is_planless():
+        return _planless_dataset(run, edition)
+    plan, manifest = run.existing()
+    for key in run.faulty_metadata(plan, manifest):
         if key != WORK_GROUP:
             raise damage(run.root, key, "is missing, or is not what the plan says")
-    return disk_dataset(run, plan, schema, edition)
+    return disk_dataset(run, plan, manifest, edition)
 
 
-def planless_dataset(run: DiskRun) -> xr.Dataset:
+def _planless_dataset(run: DiskRun, edition: set[bytes]) -> xr.Dataset:
     """A run that was handed on without its work folder."""
-    dataset = _open(run, run.edition())
+    check_format(read_attributes(run.root)["format_version"])
+    dataset = _open(run, edition)
     labels = {name: array for name, array in dataset.coords.items() if array.dtype.kind in "TO"}
     dataset = dataset.assign_coords({name: (array.dims, _index(array.values)) for name, array in labels.items()})
-    return _with_origin(dataset, None)
+    return _with_origin(result_as_read(dataset), None)
 
 
 def keep_small_variables(dataset: xr.Dataset) -> xr.Dataset:

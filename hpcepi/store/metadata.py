@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -102,3 +103,12 @@ def is_our_array(folder: Path) -> bool:
         return bool(ours and checksum["name"] == "crc32c")
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return False
+
+
+def array_files(root: Path, folders: Iterable[Path]) -> list[str]:
+    """The keys of the chunks and the metadata in these folders."""
+    files = []
+    for folder in folders:
+        chunks = (path for path in (folder / "c", *folder.glob("c/**/*")) if path.is_file())
+        files += [path for path in chunks if path.name == "c" or path.name.isdecimal()] + [folder / ROOT]
+    return [str(path.relative_to(root)) for path in files]

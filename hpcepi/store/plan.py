@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.network.graph import OWN_ATTRIBUTES, Network, fingerprint
+from hpcepi.network.graph import Network, fingerprint
 from hpcepi.network.timeline import Timeline
+from hpcepi.store.schema import Schema
 from hpcepi.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+USUAL_SHARE_SECONDS = 2.0
 
 
 @cache
@@ -36,6 +38,19 @@ class Plan:
     software: dict[str, str] = field(default_factory=lambda: dict(_software()))
     identity: str = field(default_factory=lambda: uuid.uuid4().hex)  # for workers' caches
     format_version: int = FORMAT_VERSION
+    manifest: Schema | None = None  # what its folder holds, once it is stored. With that, it opens without its job.
+
+    @property
+    def share_seconds(self) -> float:
+        """The length of the tasks, in a job that fixes it when it starts."""
+        return float(self.layout.get("share_seconds", USUAL_SHARE_SECONDS))
+
+    def with_shares(self, seconds: float) -> "Plan":
+        return replace(self, layout=self.layout | {"share_seconds": seconds})
+
+    def with_notes(self, *notes: str) -> "Plan":
+        """Notes are shown with the result."""
+        return replace(self, findings=self.findings | {"notes": [*self.findings.get("notes", []), *notes]})
 
     def attributes(self) -> dict[str, Any]:
         """What a result says about itself."""
@@ -57,12 +72,13 @@ def check_format(found: Any) -> None:
         )
 
 
-def plan_to_arrays(plan: Plan) -> dict[str, np.ndarray]:
+def plan_to_arrays(plan: Plan, manifest: Schema) -> dict[str, np.ndarray]:
     network = plan.network
     header = {
         name: getattr(plan, name)
         for name in ("kind", "parameters", "layout", "options", "findings", "software", "identity", "format_version")
     }
+    header["manifest"] = manifest.stored()
     header["network"] = [network.labels, network.directed, network.attributes, network._origin]
     arrays = {"edges": network.edges, "weights": network.weights, "chances": network._chances}
     if isinstance(timeline := network._timeline, Timeline):
@@ -86,7 +102,8 @@ def plan_from_arrays(arrays: dict[str, np.ndarray]) -> Plan:
         timeline = Timeline(*records)
     network = Network(tuple(labels), arrays["edges"], directed, weights, attributes, chances, origin, timeline)
     tables = {name.removeprefix("tables."): table for name, table in arrays.items() if name.startswith("tables.")}
-    return Plan(network=network, tables=tables, **header)
+    manifest = Schema.load(header.pop("manifest")) if "manifest" in header else None
+    return Plan(network=network, tables=tables, manifest=manifest, **header)
 
 
 def differences(stored: Plan, asked: Plan, ignoring: tuple[str, ...] = ()) -> list[str]:
@@ -94,21 +111,14 @@ def differences(stored: Plan, asked: Plan, ignoring: tuple[str, ...] = ()) -> li
     if stored.kind != asked.kind:
         return [f"it is a run of {stored.kind}, not of {asked.kind}"]
     found = []
-    network = asked.network
-    if OWN_ATTRIBUTES not in stored.network._origin:  # it was read by a release that took attributes from rosters alone
-        own = network._origin.get(OWN_ATTRIBUTES, ())
-        network = replace(
-            network, attributes={name: texts for name, texts in network.attributes.items() if name not in own}
-        )
-    if fingerprint(stored.network) != fingerprint(network):
+    if fingerprint(stored.network) != fingerprint(asked.network):
         found.append(f"its network is another: {stored.network!r} there, {asked.network!r} here")
     for name in sorted({*stored.parameters, *asked.parameters} - set(ignoring)):
         there, here = stored.parameters.get(name), asked.parameters.get(name)
-        is_new_switch = name not in stored.parameters and here is False
-        if there != here and not is_new_switch:
+        if there != here:
             found.append(f"{name} is {there!r:.60} there and {here!r:.60} here")
     if not (found or all(_agree(stored.tables.get(name), table) for name, table in asked.tables.items())):
-        found.append("it was made by an earlier hpcepi, under a model that has since been corrected")
+        found.append("the same options gave another model then, which has since been corrected")
     return found
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from hpcepi.errors import DamagedRunError, InputError
-from hpcepi.store import metadata
+from hpcepi.store import metadata, migrate
 from hpcepi.store.encoding import decode_part
 from hpcepi.store.locking import LOCK, driving
 from hpcepi.store.objects import PARTS, RECEIPT, DiskStore, Stamp, Stamps, Store, make_folder, read_verified
@@ -80,7 +80,7 @@ class DiskRun:
         check_format(metadata.read_attributes(self.root).get("format_version"))
         for key in PLANS:
             with suppress(DamagedRunError, NotADirectoryError):
-                return plan_from_arrays(decode_part(read_verified(self.root, key)))
+                return migrate.as_read(plan_from_arrays(decode_part(read_verified(self.root, key))), self.root)
         if self.is_ours() and (self.root / metadata.ROOT).exists():
             fault = "missing" if self.is_planless() else "unreadable"
             raise DamagedRunError(
@@ -98,12 +98,13 @@ class DiskRun:
                 marks.add(file.read())
         return marks or {json.dumps(metadata.read_attributes(self.root)).encode()}
 
-    def existing_plan(self) -> Plan:
+    def existing(self) -> tuple[Plan, Schema]:
+        """The plan and the manifest."""
         plan = self.plan()
-        if plan is None:
+        if plan is None or plan.manifest is None:
             fault = "is not an hpcepi run" if self.root.exists() else "does not exist"
             raise InputError(f"{self.root} {fault}. Give the folder that was named with -o.")
-        return plan
+        return plan, plan.manifest
 
     def check_target(self) -> Path:
         """Refuse a place that holds something else or cannot be written. Return the nearest folder."""
@@ -150,10 +151,10 @@ class DiskRun:
         changed = stored is None or stored.identity != plan.identity
         if changed and stored is not None:
             self.mark(plan, complete=False)
-            (self.root / PROGRESS).unlink(missing_ok=True)
+            self.delete([PROGRESS, *migrate.outdated_keys(stored, self.root, self.part_keys())])
         faulty = list(PLANS) if changed else self.faulty_plans()
         for key in faulty:
-            self.store.write(key, plan_to_arrays(plan))
+            self.store.write(key, plan_to_arrays(plan, schema))
         for key, content in self.faulty_metadata(plan, schema).items():
             self.store.put(key, [content])
             faulty.append(key)
@@ -164,11 +165,17 @@ class DiskRun:
         root = metadata.group_document(plan.attributes() | {"complete": self.is_complete()})
         if self._skeleton[0] is not schema:
             self._skeleton = schema, metadata.skeleton(schema)
-        return {
+        faulty = {
             key: content
-            for key, content in (self._skeleton[1] | {metadata.ROOT: root}).items()
+            for key, content in self._skeleton[1].items()
             if not (self.root / key).exists() or not metadata.is_faithful(key, (self.root / key).read_bytes(), content)
         }
+        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):  # it is not a run's document
+            found = json.loads((self.root / metadata.ROOT).read_bytes())
+            found["attributes"] = migrate.attributes_as_read(found["attributes"])
+            if metadata.is_faithful(metadata.ROOT, json.dumps(found).encode(), root):
+                return faulty
+        return faulty | {metadata.ROOT: root}
 
     def faulty_plans(self) -> list[str]:
         sound = self.store.verify(PLANS)
@@ -186,7 +193,7 @@ class DiskRun:
                     key = folder + entry.name
                     if f"{key}/" in wanted and entry.is_dir():
                         folders.append(f"{key}/")
-                    elif key in keys or folder == f"{PARTS}/":
+                    elif (key in keys or folder == f"{PARTS}/") and not entry.is_dir():
                         with suppress(FileNotFoundError):  # a running driver has just removed it
                             found[key] = Stamp.of(entry.stat())
         return found

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -44,6 +44,28 @@ class Schema:
     coordinates: Mapping[str, np.ndarray]
     variables: Variables
     along: Mapping[str, str] = field(default_factory=dict)  # the dimension of each coordinate that is not one itself
+    parts: tuple[str, ...] = ()  # that a finished run holds beside its results. All others are deleted once used.
+
+    @cached_property
+    def lasting(self) -> frozenset[str]:
+        """The keys of all that a finished run holds."""
+        return frozenset([*self.keys(self.variables), *self.parts])
+
+    def files(self) -> list[str]:
+        """The keys of its variables' and coordinates' chunks and metadata."""
+        documents = (f"{name}/zarr.json" for name in (*self.variables, *self.coordinates))
+        return [*self.keys(self.variables), *(f"{name}/c/0" for name in self.coordinates), *documents]
+
+    def stored(self) -> dict[str, Any]:
+        """As JSON can hold it."""
+        coordinates = {name: [own.dtype.char, own.tolist()] for name, own in self.coordinates.items()}
+        return {"coordinates": coordinates, "variables": self.variables, "along": self.along, "parts": self.parts}
+
+    @classmethod
+    def load(cls, stored: dict[str, Any]) -> Self:
+        coordinates = {name: np.array(values, dtype) for name, (dtype, values) in stored["coordinates"].items()}
+        variables = {name: Variable(tuple(own[0]), *own[1:]) for name, own in stored["variables"].items()}
+        return cls(coordinates, variables, stored["along"], tuple(stored["parts"]))
 
     @cached_property
     def chunks(self) -> dict[str, tuple[int, ...]]:

@@ -68,6 +68,7 @@ def test_arrivals_against_a_fine_fixed_step():
     np.testing.assert_allclose(arrival(graph, sources=[5], simulate=True).arrival[0], expected, atol=0.01)
 
 
+@pytest.mark.long
 def test_us_airports(networks):
     found = arrival(networks / "US_largest500_airportnetwork.csv", sources=range(0, 500, 5), simulate=True, delta=1)
     assert [found.r2_sp.mean(), found.r2_rw.mean()] == [

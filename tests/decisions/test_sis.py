@@ -87,7 +87,7 @@ def test_budgets_against_the_exact_chain():
     assert abs(found.cost_change[1] - (expected[1] - expected[0])) < 4 * found.cost_change_se[1]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_same_bits_on_worker_processes():
     cli("sis", "karate", "--ratios", "0.1,0.4", "--budgets", "-o", "run.zarr", "--cluster", "local", "--workers", 1)
     names = ["prevalence", "time_infected_se", "sweep_prevalence"]

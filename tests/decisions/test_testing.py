@@ -43,7 +43,7 @@ def test_the_days_of_a_star(options, ever, held, tests):
         assert (found.quarantined_by_day == held).all() and (found.tests_used == tests).all()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("options", "degree", "kemeny", "difference", "error"),
     [({}, 95, 61, -34, 4), ({"rank_quarantined": True}, 47, 63, 16, 3)],
@@ -76,7 +76,7 @@ def test_one_network_a_day():
     assert not found.attrs["input"]["time_flattened"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_every_policy_runs_on_worker_processes_and_does_not_depend_on_the_others():
     options = {"tests": [2, 4], "runs": 3, "days": 4, "uptake": 0.8, "durations": [5, 300]}
     flags = [f"--{name}={','.join(map(str, np.atleast_1d(value)))}" for name, value in options.items()]

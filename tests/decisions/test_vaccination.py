@@ -18,6 +18,7 @@ from hpcepi.analyses.vaccinate.exchanges import Exchanges
 from hpcepi.analyses.vaccinate.job import VaccinationJob
 from hpcepi.analyses.vaccinate.options import FIRST_UNSCORED, POLICIES, VaccinationOptions
 from hpcepi.analyses.vaccinate.problem import ChoiceScorer
+from hpcepi.engines.percolation.static import StaticCounter
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
 from hpcepi.notices import quietly
@@ -43,11 +44,11 @@ def people(result, policy, doses=None):
     st.sampled_from([1, 0.6]),
     st.integers(0, 99),
 )
-def test_savings_and_harms_are_differences_of_the_census(graph, starts, targets, efficacy, seed):
+def test_savings_and_harms_are_differences_of_the_cases(graph, starts, targets, efficacy, seed):
     options = {"doses": 1, "beta": 0.4, "infectious_period": 2, "efficacy": efficacy, "seed": seed} | starts | targets
     with quietly():
         plan = VaccinationJob.request(Contacts(graph, Reading()), VaccinationOptions.checked(options))
-    problem, samples = VaccinationJob(plan).problem, range(7, 12)
+    problem, samples = VaccinationJob.study_of(plan).problem, range(7, 12)
     exchanges, scorer = Exchanges(problem, samples), ChoiceScorer(problem)
     chosen = np.flatnonzero(np.random.default_rng(seed).random(len(graph)) < 0.3)
     cases = scorer.cases(chosen, samples)
@@ -132,9 +133,10 @@ def test_the_scores_are_those_of_outbreak(network, model):
 
 
 def test_no_policy_sees_a_sample_that_scores_it(monkeypatch):
-    seen, census, draw = [], ChoiceScorer.census, Exchanges.__init__
-    monkeypatch.setattr(ChoiceScorer, "census", lambda *given: seen.append(given[-1]) or census(*given))
+    seen, count, draw = [], StaticCounter.count, Exchanges.__init__
     monkeypatch.setattr(Exchanges, "__init__", lambda *given: seen.append(given[-1]) or draw(*given))
+    monkeypatch.setattr(StaticCounter, "count", lambda *given: seen.append(given[2]) or count(*given))
+    monkeypatch.setattr("hpcepi.engines.percolation.engine.pilot_sizes", lambda *_: 1e-5)  # it only times
     vaccinate("karate", doses=5, beta=0.1, infectious_period="geometric:mean=3", effort=0.02, samples=50, workers=1)
     scoring = [samples.start < FIRST_UNSCORED for samples in seen]
     assert seen[-6:] == [range(50)] * 6 and not any(scoring[:-6]) and len(seen) > 50
@@ -181,7 +183,7 @@ def test_the_adaptive_rules_against_networkx(directed, weight, monkeypatch):
         assert people(found, name) == [str(person) for person in graph if person not in left]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_workers_and_launchers_choose_the_same_people_and_a_longer_run_keeps_them(monkeypatch):
     options = QUICK | {"doses": [4, 6], "infectious_period": "geometric:mean=2"}
     expected = vaccinate("karate", samples=400, workers=1, **options)
@@ -195,7 +197,7 @@ def test_a_target_error_stops_it():
     assert found.target_met and 0.007 < (found.cases_se / found.cases).max() <= 0.01
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "chance", "doses", "most"),
     [("ia-infect-dublin.mtx", 0.2, 41, 43.5), ("facebook_combined.txt", 0.05, 80, 180)],
@@ -234,9 +236,7 @@ def test_the_answer_says_whether_the_search_won():
         result["cases_beyond_search"][:], result["cases_beyond_search_se"][:] = result.cases.values - 40, error
         return answer(result.attrs | summarise(result))
 
-    assert words(50, 1).endswith(
-        "It beats the best simple rule, adaptive degree, by 10.0 ± 2.0 cases (95% interval), or 20%."
-    )
+    assert words(50, 1).endswith("It beats the best simple rule, adaptive degree, by 10.0 ± 1.0 cases, or 20%.")
     assert words(41, 1).endswith("It does not beat the best simple rule, adaptive degree, beyond sampling noise.")
     assert words(41, 0.1).endswith("the rule would do nearly as well.") and "It does worse" in words(39, 0.1)
 

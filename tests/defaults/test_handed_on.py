@@ -49,6 +49,7 @@ def everything_written(**options):
     return texts
 
 
+@pytest.mark.long(but_the_first=2)
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", RUNS)
 def test_only_attributes_that_were_used_or_asked_for(kind):

@@ -74,7 +74,7 @@ def test_testing_follows_the_days():
     assert (hpcepi.compare_testing(log, flatten=True, **options).ever_infected == 3).all()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_schools_outbreaks_outlast_its_recording(networks):
     line = f"outbreak {networks / SCHOOL} --r0 3 --latent-period 2d --infectious-period 4d --samples 100"
     answers = pasted(line)
@@ -160,6 +160,7 @@ def second_generation(records, beta, latent, period, loop, random_start, outbrea
     return sizes[1] / sizes[0]
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "latent", "period", "loop", "random_start"),

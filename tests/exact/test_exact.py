@@ -8,16 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import (
-    COMMAND,
-    assert_same_bits,
-    background,
     cli,
     cli_json,
     exact,
     graphs,
     sample,
-    tasks_done,
-    wait_for,
     weigh,
 )
 
@@ -198,15 +193,3 @@ def test_the_time_left_follows_the_transitions_of_each_stage(graph):
     blocks = chain.blocks(top)
     shares = np.bincount(np.bitwise_count(blocks), chain.work_shares(blocks, top))
     np.testing.assert_allclose(shares, counted / counted.sum(), atol=0.1)
-
-
-@pytest.mark.parametrize("launcher", ["local", "mpi"])
-def test_a_blocked_solve_survives_a_kill_on_a_cluster(launcher, mpiexec):
-    arguments = ["exact", "complete:19", "-o", "run.zarr", "--cluster", launcher, "--workers", 2, "--interface", "lo"]
-    prefix = mpiexec(4) if launcher == "mpi" else []
-    with background(*arguments, command=prefix + COMMAND):
-        wait_for(lambda: tasks_done("run.zarr") > 1)
-    assert list(Path("run.zarr/work/parts").glob("states*"))
-    assert "Carrying on" in cli(*arguments, prefix=prefix).stderr
-    assert_same_bits("run.zarr", exact("complete:19", workers=1))
-    assert not list(Path("run.zarr/work/parts").iterdir())

@@ -1,4 +1,5 @@
 import importlib.util
+import os
 import shutil
 import sys
 
@@ -14,7 +15,11 @@ def emulate(tmp_path_factory):
         unavailable("emulating CUDA takes g++ and CuPy")
     from emulated_cupy import EmulatedCupy
 
-    folder = tmp_path_factory.mktemp("kernels")
+    own = tmp_path_factory.getbasetemp()
+    folder = (
+        own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    ) / "kernels"  # shared by all the test processes
+    folder.mkdir(exist_ok=True)
     return lambda **options: EmulatedCupy(folder, **options)
 
 

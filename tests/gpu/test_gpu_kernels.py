@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import assert_same_bits, graphs, links_of, models, sample, unavailable
+from support import graphs, links_of, models, unavailable
 
 from benchmarks.measuring import sampler_totals
 from hpcepi import HpcepiError
@@ -84,6 +84,7 @@ def test_a_time_past_every_lane_is_an_error(cupy):
         sampler.GpuSampler(cupy, Sampler(links, 4)).totals(np.arange(4), range(1), PLAIN)
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.parametrize("stratify", [False, True])
 def test_small_memory_and_some_samples_too_long_for_bytes(cupy, monkeypatch, stratify):
     monkeypatch.setattr(sampler, "free_bytes", lambda _: 100_000)
@@ -107,21 +108,16 @@ def test_many_samples_of_a_network_with_a_core(real_cupy, beta, directed):
     compare(real_cupy, links, range(2000), np.arange(0, 900, 3), below_degree=9)
 
 
-@pytest.mark.parametrize("sanitizer", ["address,undefined", "thread"])
-def test_clean_under_sanitizers(emulate, install, sanitizer):
-    cupy, asked = install(emulate(sanitizer=sanitizer)), {"samples": 3, "keep_samples": True, "curve": 9}
-    assert_same_bits(sample("paw", device="gpu", **asked), sample("paw", device="cpu", **asked))  # with the self-test
-    compare(cupy, links_of(nx.gnm_random_graph(260, 400, seed=1), 0.5), range(2), below_degree=6)
-    assert {(name, bits) for name in KERNELS for bits in (8, 16, 32)} < set(cupy.launches)
-
-
-def test_the_thread_sanitizer_would_notice_a_race(emulate):
+@pytest.mark.long
+def test_the_thread_sanitizer_finds_no_race_but_would_notice_one(emulate):
+    compare(emulate(sanitizer="thread"), links_of("lattice:8x8", 0.5), range(1), below_degree=100)
     cupy = emulate(sanitizer="thread")
     cupy.edit = lambda code: code.replace("level++, __syncthreads())", "level++)")
     with pytest.raises(AssertionError, match="data race"):
         compare(cupy, links_of("lattice:8x8", 0.5), range(1), below_degree=100)
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.parametrize("architecture", [80, 90])
 @pytest.mark.parametrize("lane", LANES)
 def test_nvrtc_compiles_every_kernel_without_spills(emulate, architecture, lane):

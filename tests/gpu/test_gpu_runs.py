@@ -108,14 +108,14 @@ def test_a_run_begun_on_the_gpu_is_extended_on_the_cpu(cupy, install, hands, cap
 def test_the_cores_go_on_while_the_gpu_works(cupy, install, hands, monkeypatch):
     install(cupy)
     monkeypatch.setattr(sampler.GpuBlock, "hand", lambda _: 32)
-    add, totals_of, cores_done = sampler.GpuBlock.add, by_source.Engine.totals_of, threading.Event()
+    add, totals_of, cores_done = sampler.GpuBlock.add, by_source.SourceEngine.totals_of, threading.Event()
 
     def slowly(block, samples):
         assert block.people == 37 or cores_done.wait(60)
         return add(block, samples)
 
     monkeypatch.setattr(sampler.GpuBlock, "add", slowly)
-    monkeypatch.setattr(by_source.Engine, "totals_of", lambda *given: (totals_of(*given), cores_done.set())[0])
+    monkeypatch.setattr(by_source.SourceEngine, "totals_of", lambda *given: (totals_of(*given), cores_done.set())[0])
     found = sample("petersen", samples=200, device="gpu", workers=2)
     assert hands == [range(32)]
     assert_same_bits(found, sample("petersen", samples=200, device="cpu"))
@@ -181,6 +181,7 @@ def without_libraries(cupy):
     cupy.RawModule, cupy.driver.version = missing, 13_000
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.parametrize(("spoil", "cause"), [(wrong, "differs from the CPU"), (without_libraries, "gpu-cuda13")])
 def test_an_unfit_gpu_does_no_work(emulate, install, worth, hands, said, spoil, cause):
     spoil(install(emulate()))
@@ -303,18 +304,19 @@ if not sys.orig_argv[1:2] == ["-c"] or "multiprocessing.spawn" in sys.orig_argv[
         if self.people == 4:  # the job's, and not the self-test's
             open(f"{os.getcwd()}/gpu-{{os.getpid()}}", "a").close()
         return add(self, samples)
-    def on_cores(self, sources, samples, threads, totals_of=by_source.Engine.totals_of):
+    def on_cores(self, sources, samples, threads, totals_of=by_source.SourceEngine.totals_of):
         totals = totals_of(self, sources, samples, threads)
         if totals:
             open(f"{os.getcwd()}/cores-{{threads}}", "a").close()
         return totals
-    sampler.GpuBlock.add, sampler.GpuBlock.hand, by_source.Engine.totals_of = on_gpu, lambda _: 32, on_cores
+    sampler.GpuBlock.add, sampler.GpuBlock.hand, by_source.SourceEngine.totals_of = on_gpu, lambda _: 32, on_cores
     gpu = devices.Gpu(emulated_cupy.EmulatedCupy({str(emulate().folder)!r}), 0, "Emulated", b"0")
     devices.find_gpus = lambda: ([gpu], "")
 """)
     return {"PYTHONPATH": os.pathsep.join([os.getcwd(), str(REPOSITORY / "tests"), str(REPOSITORY)])}
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.parametrize("launcher", ["local", "mpi"])
 def test_gpu_and_cores_share_a_run(emulating_everywhere, mpiexec, launcher):
     flags = ("--device", "gpu", "--cluster", launcher, "--workers", 2, "--interface", "lo", "-o", "run.zarr")
@@ -324,6 +326,7 @@ def test_gpu_and_cores_share_a_run(emulating_everywhere, mpiexec, launcher):
     assert_same_bits("run.zarr", sample("paw", samples=2000, device="cpu"))
 
 
+@pytest.mark.long
 def test_gpu_and_cores_share_a_job_array(emulating_everywhere, slurm):
     flags = ("--array", 2, "--gpus", 1, "--cpus", 2)
     cli("submit", *flags, "--", "mit", "paw", "--samples", 2000, "-o", "run.zarr", env=emulating_everywhere)
@@ -351,7 +354,7 @@ def test_doctor():
 
 def test_a_process_claims_the_device_that_works(emulate, install, monkeypatch, said):
     def verify(gpu, _):
-        if sampling.number == 0:
+        if gpu.number == 0:
             raise devices.GpuError("It is full.")
 
     install(emulate(devices=2))

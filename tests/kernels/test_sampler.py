@@ -131,6 +131,7 @@ def test_bounds_give_the_covering_times_of_all_tiles(graph, beta, seed):
     np.testing.assert_array_equal(found.reach, expected.reach)
 
 
+@pytest.mark.long(but_the_first=8)
 @pytest.mark.slow
 @every_method
 @pytest.mark.parametrize("size", [1, 2, 127, 128, 129, 257, 385])

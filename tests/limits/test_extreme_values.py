@@ -86,6 +86,7 @@ def test_every_analysis_has_a_case():
     assert {kind for kind, *_ in USUAL.values()} == set(ANALYSES)
 
 
+@pytest.mark.long(but_the_first=2)
 @pytest.mark.parametrize("case", USUAL)
 @settings(max_examples=120)
 @given(st.data())
@@ -124,6 +125,7 @@ def test_extreme_stamps(stamps):
             hpcepi.infection_times(records, **options)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "usual", ["export run.zarr", "report run.zarr -o page.html", "resume run.zarr", "submit --print", "inspect paw"]
 )

@@ -36,6 +36,7 @@ def capped(*arguments, **env):
     return message
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", HOSTILE_TOML)
 def test_toml_that_would_exhaust_its_parser(kind):
@@ -50,6 +51,7 @@ def test_signs_in_texts_and_comments_count_for_nothing():
     assert outbreak("paw", beta=1, until=9, scenarios="file").scenario.values.tolist() == ["baseline", name, f'{name}"']
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "limit"),
@@ -74,6 +76,7 @@ def test_a_packed_or_endless_file_is_read_no_further_than_its_limit():
             outbreak("paw", beta=1, until=9, scenarios=name)
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "flags", "cause"),

@@ -16,6 +16,7 @@ from support import COMMAND, ENDLESS, background, cli, need_mounts, rank, sample
 import hpcepi
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.slow
 @pytest.mark.parametrize("ending", ["nc", "csv", "xlsx", "parquet", "graphml"])
 def test_a_full_disk(ending):
@@ -29,6 +30,7 @@ def test_a_full_disk(ending):
     assert done.stderr.count("\n") == 1 and "No space left" in done.stderr and done.stdout == ""
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.slow
 @pytest.mark.parametrize("command", ["export", "status", "resume"])
 def test_a_full_standard_output(command):
@@ -38,6 +40,7 @@ def test_a_full_standard_output(command):
     assert done.returncode == 1 and done.stderr.endswith("The output cannot be written: No space left on device.\n")
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_export_leaves_no_rows_for_others_to_read(number):
@@ -103,6 +106,7 @@ def test_an_error_that_is_not_known(line):
     assert "± ?" in printed and "nan" not in printed and "± nan" not in Path("page.html").read_text("utf-8")
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.slow
 @pytest.mark.parametrize("cluster", ["threads", "local"])
 def test_a_folder_that_is_deleted_while_it_runs(cluster):

@@ -9,6 +9,7 @@ from support import assert_same_bits, cli, request, sample
 
 import hpcepi
 from hpcepi.network.graph import OWN_ATTRIBUTES
+from hpcepi.store.migrate import as_compared
 from hpcepi.store.plan import differences
 
 WARD = "20 1 2 NUR PAT / 40 2 3 PAT PAT / 60 3 4 PAT NUR / 80 2 3 PAT PAT / 90 4 5 NUR MED"
@@ -107,8 +108,11 @@ def test_the_attributes_of_a_graph(write):
 def test_a_run_stored_without_the_networks_own_attributes_carries_on():
     asked = request("karate")
     origin = {name: value for name, value in asked.network._origin.items() if name != OWN_ATTRIBUTES}
-    assert not differences(replace(asked, network=replace(asked.network, attributes={}, _origin=origin)), asked)
-    assert differences(replace(asked, network=replace(asked.network, attributes={})), asked)
+    old, new = (
+        replace(asked, network=replace(asked.network, attributes={}, _origin=own))
+        for own in (origin, asked.network._origin)
+    )
+    assert not differences(old, as_compared(asked, old)) and differences(new, as_compared(asked, new))
 
 
 def test_people_named_by_an_attribute():

@@ -277,6 +277,7 @@ BOMBS = {
 }
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.slow
 @pytest.mark.parametrize("name", BOMBS)
 def test_input_past_a_limit_is_refused_in_little_memory(name):

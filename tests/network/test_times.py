@@ -133,6 +133,7 @@ WRITERS = {
 ZONES = ["UTC", "Europe/Berlin", "America/St_Johns", "Asia/Kolkata", "Australia/Sydney", "America/Sao_Paulo"]
 
 
+@pytest.mark.long(but_the_first=3)
 @pytest.mark.parametrize("writer", WRITERS)
 @settings(max_examples=25)
 @given(st.integers(10**9, 18 * 10**8), st.sampled_from([600, 5 * DAY, 300 * DAY]), st.sampled_from(ZONES), st.randoms())
@@ -184,7 +185,7 @@ def test_a_unit_that_would_be_ignored_is_refused():
     for text in log("date", 20250429, 20250502, 20250505), log("date", "2025-05-06", "2025-05-07", "2025-05-08"):
         with pytest.raises(hpcepi.InputError, match="is for plain numbers"):
             hpcepi.read_network(save("log.csv", text), time_unit="d")
-    for options in {"time_unit": "d"}, {"time_format": "%Y"}, {"time_unit": "moons"}, {"start": 1}:
+    for options in {"time_format": "%Y"}, {"time_unit": "moons"}, {"start": 1}:
         with pytest.raises(hpcepi.InputError, match=r"needs time stamps|must be like"):
             hpcepi.read_network("karate", **options)
 

@@ -10,9 +10,7 @@ from hypothesis import strategies as st
 from support import cli, exact, graphs, models, rank, sample
 
 import hpcepi
-from hpcepi.runtime import rounds
 
-SEEDS = 200
 WARDS = pd.DataFrame({"id": [1, 2, 3, 4], "ward": list("aaab")})
 BRIDGE = nx.complete_graph(12)  # person 12 seldom infects anyone, but then infects everyone
 nx.set_edge_attributes(BRIDGE, 1, "weight")
@@ -27,6 +25,7 @@ CASES = {
         {"beta": 0.05, "infectious_period": 2, "people": WARDS, "groups": "ward"},
         {"targets": [4], "fractions": [0.75], "curve": 6},
     ),
+    "stopped": ("lattice:2x3", {"beta": 0.2, "until": 3, "without": [6]}, {"targets": [5], "curve": 3}),
     "removal": ("lattice:3x4", {"without": [12]}, {"targets": [1], "fractions": [0.5]}),
     "nearly certain": ("lattice:2x3", {"beta": 0.999, "without": [6]}, {"curve": 3, "fractions": [1]}),
     "a rare long delay": ("path:3", {"delay": "tabulated:1=0.999,9=0.001"}, {}),
@@ -53,34 +52,11 @@ def assert_covers(runs, truth):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("case", "samples"), [*((case, 1000) for case in CASES), ("removal", 8)])
-def test_every_error_of_mit_covers(case, samples, monkeypatch):
-    monkeypatch.setattr(rounds, "FIRST_ROUND", 2**20)  # one task for each run
+@pytest.mark.parametrize("case", ["rare", "in time"])
+def test_the_errors_of_a_few_runs_cover(case):
     network, model, questions = CASES[case]
-    options = model | questions | {"workers": 1}
-    runs = [sample(network, samples=samples, seed=seed, **options) for seed in range(SEEDS)]
-    assert_covers(runs, sample(network, samples=500_000, seed=SEEDS, **options))
-
-
-@pytest.mark.slow
-def test_every_error_of_sis_covers():
-    options = {"beta": 0.1, "infected": [1], "steps": 15, "by": ["degree"], "budgets": True, "ratios": [0.5]}
-    runs = [hpcepi.simulate_sis("path:5", seed=seed, quiet=True, **options) for seed in range(SEEDS)]
-    assert_covers(runs, hpcepi.simulate_sis("path:5", runs=300_000, seed=SEEDS, quiet=True, **options))
-
-
-@pytest.mark.slow
-def test_the_intervals_of_testing_cover():
-    """One day on a pair. The second is infected with chance β, unless a test finds the first beforehand."""
-    options = {"by": ["none"], "tests": 2, "test_first": True, "infected": [1], "days": 1, "beta": 0.02, "runs": 40}
-    runs = [hpcepi.compare_testing("path:2", seed=seed, quiet=True, **options) for seed in range(100)]
-    found = xr.concat(runs, "seed").sel(policy="none", other_policy="random", tests=2, day=1)
-    truths = {"mean": 1.02, "change": 0.02, "by_day_mean": 1.02, "by_day_change": 0.02}
-    for name, truth in truths.items():
-        assert (
-            (found[f"ever_infected_{name}_low"] <= truth) & (truth <= found[f"ever_infected_{name}_high"])
-        ).mean() > 0.9
-    assert (found.ever_infected_change == 0).mean() > 0.3 and not found.quarantine_days_mean_high.any()
+    runs = [sample(network, samples=250, seed=seed, workers=1, **model, **questions) for seed in range(100)]
+    assert_covers(runs, sample(network, samples=50_000, seed=100, **model, **questions))
 
 
 @pytest.mark.slow

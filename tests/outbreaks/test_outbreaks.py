@@ -15,8 +15,8 @@ from scipy import integrate, stats
 from support import assert_errors, assert_same_bits, cli, exact, graphs, sample, weigh
 
 import hpcepi
-from hpcepi.engines import by_source, layout
-from hpcepi.engines.paths import covering
+from hpcepi.engines import layout
+from hpcepi.engines.paths import covering, engine
 from hpcepi.runtime.job import Job
 from hpcepi.store.runs import DiskRun
 
@@ -255,13 +255,14 @@ def test_rank_intervals_cover_the_true_ranks_and_use_the_pairing():
 @given(graphs(st.integers(200, 500)), st.sampled_from([{}, {"delay": "exponential:mean=1"}, {"infectious_period": 9}]))
 def test_no_matrix_gives_the_same_bits(graph, options):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(by_source, "FEWEST_FOR_BOUNDS", 0)
+        patch.setattr(engine, "FEWEST_FOR_BOUNDS", 0)
         patch.setattr(covering, "SMALL", 129)
         assert_same_bits(
             sample(graph, samples=40, matrix=False, **options), sample(graph, samples=40, **options).drop_dims("target")
         )
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.parametrize(
     "name",
     [
@@ -276,7 +277,7 @@ def test_no_matrix_gives_the_same_bits(graph, options):
 def test_no_matrix_on_the_benchmark_set(networks, name):
     network = hpcepi.read_network(networks / name)
     found = sample(network, samples=5, matrix=False, out="run.zarr")
-    assert DiskRun("run.zarr").plan().layout["bounds"] or len(network) < 5000
+    assert DiskRun("run.zarr").plan().layout["engine"] == "Bounds" or len(network) < 5000
     full = sample(network, samples=5, sources=network.labels[:: 1 + len(network) // 1000])
     for variable in ("mict", "mict_se", "reach"):
         np.testing.assert_array_equal(found[variable].sel(source=full.source), full[variable])
@@ -284,10 +285,10 @@ def test_no_matrix_on_the_benchmark_set(networks, name):
 
 def test_bounds_that_stay_open_fall_back_to_tiles():
     sample(nx.random_regular_graph(3, 4000, seed=1), beta=1, samples=2, matrix=False, out="run.zarr")
-    assert not DiskRun("run.zarr").plan().layout["bounds"]
+    assert DiskRun("run.zarr").plan().layout["engine"] != "Bounds"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_rich_run_is_the_same_on_worker_processes():
     Path("people.csv").write_text("id,ward,infectiousness\n1,a,2\n2,b,0.5\n")
     options = {"delay": "gamma:mean=5,sd=2", "infectious_period": "exponential:mean=9", "people": "people.csv"}

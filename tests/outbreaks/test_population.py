@@ -17,7 +17,7 @@ from support import graphs, models, outbreak, recordings, sample, timed_models, 
 import hpcepi
 from hpcepi.analyses.options import OutbreakOptions
 from hpcepi.analyses.outbreak import OutbreakJob
-from hpcepi.engines.percolation.engine import counter_for
+from hpcepi.engines.percolation.queries import counter_for
 from hpcepi.engines.percolation.reference import reference_active, reference_cases
 from hpcepi.engines.percolation.totals import BATCHES, WHOLE_CASE, empty_totals, immune_people, index_cases
 from hpcepi.model.timed_draws import TimedLinks, start_shift
@@ -175,7 +175,7 @@ def census_by_reference(survey, arm, samples):
 
 def assert_equals_reference(network, options, first, fine, lanes=None):
     job = job_of(network, **options)
-    survey, arm = job.censuses.survey, job.arms.arm(0, 1)
+    survey, arm = job.engine.queries(0), job.study.compiled(0, 1)
     samples = range(first, first + max(2, survey.together))
     survey = survey._replace(
         groups=np.arange(len(arm.caps)) % 3,

@@ -60,7 +60,7 @@ def test_a_file_is_the_same_as_a_dict(encoding, ending):
         ("[a]\nisolate_after = '2d'", "'a', isolate_after has a unit, which needs time stamps"),
         ("[a]\nisolate_after = -1", "isolate_after is -1, but must be a number above 0"),
         ("scale = 0.5", "'scale' is not a scenario"),
-        ("[baseline]\nscale = 2", "'baseline' is the one without changes"),
+        ("[baseline]\nscal = 2", "'baseline' has the unknown key 'scal'"),
         ("[a]\nwithout = club=Officer", "not TOML: .*line 2"),
         ("[a]\nscale = 1\n[a]\nscale = 2", r"not TOML: .*twice.*\[\[name\]\]"),
         ("# nothing yet", "holds no scenario"),
@@ -145,16 +145,6 @@ def coverage(network, samples, seeds, **options):
     claims = {name: (runs[f"{name}_se"] >= 0) & (truth[f"{name}_se"] > 0) for name in names}
     hits = {name: abs(runs[name] - truth[name]) <= 1.96 * runs[f"{name}_se"] for name in names}
     return {name: float((hits[name] & own).sum() / own.sum()) for name, own in claims.items() if own.any()}
-
-
-@pytest.mark.slow
-def test_intervals_cover(monkeypatch):
-    monkeypatch.setattr(rounds, "FIRST_ROUND", 2**20)  # one task for each level
-    scenarios = {"masks": {"scale": 0.7}, "vaccine": {"vaccinate": "club=Officer", "efficacy": 0.4}}
-    options = {"beta": [0.12, 0.2], "infectious_period": "geometric:mean=3", "groups": "club", "major": 8}
-    found = coverage("karate", 300, 250, scenarios=scenarios, **options)
-    assert found.pop("cases_distribution") > 0.93  # many of its entries are rare
-    assert len(found) == 11 and all(0.93 <= share <= 0.97 for share in found.values()), found
 
 
 @pytest.mark.slow

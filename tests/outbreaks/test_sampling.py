@@ -10,7 +10,7 @@ from support import assert_same_bits, sample
 
 import hpcepi
 from hpcepi.engines import layout
-from hpcepi.engines.by_source import Elimination
+from hpcepi.engines.paths.engine import Elimination
 from hpcepi.runtime import rounds
 from hpcepi.store.encoding import encode_chunk
 

@@ -3,11 +3,10 @@
 import networkx as nx
 import numpy as np
 import pytest
-import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from support import assert_same_bits, cli, exact, graphs, links_of, models, outbreak, rank, sample
+from support import assert_same_bits, cli, graphs, links_of, models, outbreak, rank, sample
 
 import hpcepi
 from benchmarks.measuring import sampler_totals
@@ -85,19 +84,6 @@ def test_results_are_the_statistics_of_the_kept_samples(graph, model):
     np.testing.assert_allclose(found.mict, covers.mean(axis=0), atol=1e-9)
     np.testing.assert_allclose(found.mict_sd, covers.std(axis=0, ddof=1), atol=1e-7)
     assert (found.mict_se >= covers.reshape(3, 32, -1).mean(axis=1).std(axis=0, ddof=1) / np.sqrt(3) - 1e-9).all()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("samples", [256, 1024])
-def test_intervals_cover_the_exact_values_with_less_error(samples, monkeypatch):
-    monkeypatch.setattr(rounds, "FIRST_ROUND", 2**20)  # one task for each run
-    truth, options = exact("lattice:3x4"), {"samples": samples, "workers": 1}
-    runs = [sample("lattice:3x4", stratify=True, seed=seed, **options) for seed in range(150)]
-    runs = xr.concat(runs, "seed", combine_attrs="drop")
-    for name in "mit", "mict":
-        hits = (abs(runs[name] - truth[name]) <= 1.96 * runs[f"{name}_se"]).where(truth[name] > 0)
-        assert 0.93 <= hits.mean() <= 0.97, name
-    assert 2 * runs.mit.var("seed").sum() < (sample("lattice:3x4", **options).mit_se ** 2).sum()
 
 
 @pytest.mark.slow

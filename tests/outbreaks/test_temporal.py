@@ -201,6 +201,7 @@ def test_a_later_case_can_reach_those_whom_an_earlier_one_misses():
     assert found.reach_change == 0
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.parametrize(
     ("name", "options", "size", "error"),  # from Holme's tsir (2021), and from an independent scan
     [

@@ -90,8 +90,12 @@ def test_stamps_too_fine_to_fit_are_rounded_with_a_warning(said):
         ("karate", {}, "time stamps, and none were recognised"),
         (LOG, {"delay": "fixed:2", "beta": None}, "cannot honour --delay"),
         (LOG, {"tick": 1}, "cannot honour --tick"),
-        (LOG, {"method": "steps"}, "cannot honour --method steps"),
-        (LOG, {"temporal": False, "flatten": True, "until": 5}, "--until needs time stamps, which --flatten ignores"),
+        (LOG, {"method": "steps"}, "cannot honour --method"),
+        (
+            LOG,
+            {"temporal": False, "flatten": True, "repeat_every": 50},
+            "--repeat-every needs time stamps, which --flatten ignores",
+        ),
         (LOG, {"temporal": False, "flatten": True, "infectious_period": "4d"}, "--infectious-period has a unit"),
         (LOG, {"repeat_every": "7d"}, "with --until"),
         (LOG, {"repeat_every": "1.8h", "until": "1d"}, "loops would overlap"),
@@ -145,7 +149,7 @@ def test_a_target_error_overlooks_sources_who_can_infect_nobody():
     assert found.attrs["target_met"] and found.reach.sel(source="a") == 1
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_command_replays_under_another_launcher():
     LOG.to_csv("log.csv", index=False)
     flags = "--beta 0.1 --infectious-period gamma:mean=1h,sd=20min --repeat-every 3h --until 1d"

@@ -38,6 +38,7 @@ def bias(network, delay, law, samples=60, **options):
     return max(abs(found.mit.mean() / np.mean(times) - 1), abs(found.mict.mean() / np.max(times, 2).mean() - 1))
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.parametrize("delay", LAWS, ids=lambda delay: delay if isinstance(delay, str) else "uniform")
 def test_dense_and_weighted_networks_against_unrounded_delays(networks, delay):
     school = hpcepi.read_network(networks / "HighSchool2013_proximity_net.csv.gz", weight_by_records=True)

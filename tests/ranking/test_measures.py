@@ -12,8 +12,9 @@ from scipy import linalg, stats
 from support import cli, graphs, rank, sample, walk, weigh
 
 import hpcepi
-from hpcepi.ranking import scoring, spectral
+from hpcepi.ranking import spectral
 from hpcepi.ranking.measures import MEASURES
+from hpcepi.runtime.pool import WorkerPool
 
 EVERY = ",".join(MEASURES)
 
@@ -33,7 +34,7 @@ def test_sparse_measures_against_networkx_and_dense_algebra(graph, weighted):
     tau = 0.6 / max(abs(np.linalg.eigvals(matrix)).max(), 1)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(spectral, "DENSE_PEOPLE", 6)
-        patch.setattr(scoring, "SHARE_SECONDS", 1e-5)
+        patch.setattr(WorkerPool, "share_seconds", lambda *_: 1e-5)
         found = rank(
             graph, "degree,pagerank,betweenness,alpha,nac,idec,eigenvector", weight="weight", tau=tau, beta=0.2
         )
@@ -52,7 +53,7 @@ def test_sparse_measures_against_networkx_and_dense_algebra(graph, weighted):
 @given(graphs(st.integers(2, 12), directed=False))
 def test_random_walk_measures_against_their_definitions(graph):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(scoring, "SHARE_SECONDS", 1e-6)
+        patch.setattr(WorkerPool, "share_seconds", lambda *_: 1e-5)
         found = rank(weigh(graph, [0.2, 1, 5]), "rwb,rwc", weight="weight")
     passages = walk(graph, weight="weight")
     for piece in (sorted(piece) for piece in nx.connected_components(graph) if len(piece) > 1):
@@ -126,6 +127,7 @@ def test_sampled_measures_are_the_samplers():
     assert found.reach_rank[found.reach.argmax("node")] == 1 and (found.reach_se > 0).all()
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.parametrize("launcher", ["local", "mpi"])
 def test_on_a_cluster(launcher, mpiexec):
     prefix = mpiexec(4) if launcher == "mpi" else []

@@ -41,6 +41,7 @@ def test_pairs_matrices_edges_and_graphs(hostile, monkeypatch):
     assert nx.read_graphml(written(contacts, "contacts.graphml")).edges["1", "4"]["kemeny_rank"] == 1
 
 
+@pytest.mark.long(but_the_first=4)
 @pytest.mark.parametrize("name", RUNS)
 def test_every_value_of_every_variable_is_in_the_workbook_and_in_netcdf(name):
     result = hpcepi.open_run(unpack(name, 2)) if name != "mit-unfinished" else compute(name)

@@ -74,6 +74,7 @@ def test_where_no_command_can_the_page_says_why(log):
     assert "No command replays" in Path("report.html").read_text()
 
 
+@pytest.mark.long(but_the_first=3)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "command",

@@ -33,6 +33,7 @@ RUNS = {
 }
 
 
+@pytest.mark.long(but_the_first=2)
 @pytest.mark.parametrize("kind", RUNS)
 def test_every_report_loads_alone_sorts_and_replays(kind, hostile, browser):
     function, options = RUNS[kind]

@@ -21,12 +21,15 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("paper", CASES)
-def test_quick_reproductions(networks, paper):
-    assert "Left out" not in cli("reproduce", paper, "--quick", "--data", networks, "-o", "out").stdout
+def assert_reproduces(paper, networks, quick=True):
+    """A full run has enough samples for a verdict where a quick one has too few."""
+    assert (
+        "Left out"
+        not in cli("reproduce", paper, *["--quick"] * quick, "--data", networks, "-o", "out", timeout=3000).stdout
+    )
     table, unjudged = pd.read_csv("out/comparison.csv"), pd.read_csv("out/unjudged.csv")
     for expected, patterns in CASES[paper].items():
-        for pattern in patterns:
+        for pattern in patterns if quick or expected != TOO_FEW else ():
             assert set(table.verdict[table.result.str.contains(pattern)]) == {expected}, pattern
     assert (
         set(table.verdict) <= {AGREES, DIFFERS, TOO_FEW} and not table.result.str.contains("US airports|seconds").any()
@@ -40,6 +43,10 @@ def test_quick_reproductions(networks, paper):
             "BA at 0.5 × the critical ratio: the lead of the published best predictor"
         ]
         assert best == "eigenvector centrality, by 0.0129"
+
+
+def test_a_quick_reproduction(networks):
+    assert_reproduces("iannelli2017", networks)
 
 
 @pytest.mark.slow

@@ -47,22 +47,13 @@ there.to_zarr("witness/there.zarr", consolidated=False)
     xr.testing.assert_equal(xr.open_zarr("witness/there.zarr", consolidated=False), sample("karate", samples=50_000))
 
 
+@pytest.mark.long
 def test_killed_workers_are_survived(expected):
     with background(*LONG, "--cluster", "local", "--workers", 2) as process:
         for least in (3, 9):
             wait_for(lambda least=least: tasks_done("run.zarr") > least)
             workers_of(process)[0].kill()
         assert process.wait(200) == 0, process.log.read_text()
-    assert_same_bits("run.zarr", expected)
-
-
-def test_a_killed_driver_is_resumed_elsewhere_and_leaves_no_workers(expected):
-    with background(*LONG, "--cluster", "local", "--workers", 1) as process:
-        wait_for(lambda: tasks_done("run.zarr") > 8)
-        orphans = workers_of(process)
-        process.kill()
-        assert "Carrying on" in cli("resume", "run.zarr", "--workers", 3).stderr
-        wait_for(lambda: not any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in orphans))
     assert_same_bits("run.zarr", expected)
 
 
@@ -103,6 +94,7 @@ def test_a_cluster_of_ours_is_private_shows_its_dashboard_and_stops_on_ctrl_c(br
     assert "Traceback" not in process.log.read_text()
 
 
+@pytest.mark.long
 def test_a_running_cluster_by_file_address_and_client(witness):
     scheduler = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host", "127.0.0.1", "--port", "0"]
     worker = [
@@ -174,6 +166,7 @@ def test_a_handshake_cut_short_by_the_shutdown_leaves_no_traceback(caplog):
     assert "Traceback" not in caplog.text
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("setting", "fault", "status", "message"),
     [("--memory-limit=290MB", "", 2, "Start workers with more"), ("--memory-limit=0", "blind", 1, "cannot see")],

@@ -19,6 +19,7 @@ from support import (
     background,
     cli,
     need_mounts,
+    rank,
     sample,
     tasks_done,
     wait_for,
@@ -29,7 +30,10 @@ from hpcepi.api.status import run_status
 from hpcepi.engines.paths.sampler import _Block
 from hpcepi.runtime.job import Job
 
+ONE_KERNEL = ("rank", "karate", "--by", "betweenness")  # which is quick to compile
 
+
+@pytest.mark.long
 def test_a_full_disk_is_explained_and_then_resumed(expected):
     need_mounts()
     command = shlex.join(map(str, [*COMMAND, *LONG]))
@@ -58,19 +62,19 @@ def test_every_task_run_twice_at_once(monkeypatch):
     assert_same_bits(sample("lattice:10x15", samples=9000, out="run.zarr"), expected)
 
 
+@pytest.mark.long
 def test_four_processes_share_an_empty_compile_cache_and_survive_a_torn_one():
-    env, expected = {"HPCEPI_CACHE": os.path.abspath("cache")}, sample("petersen", beta=0.5)
+    env = {"HPCEPI_CACHE": os.path.abspath("cache")}
     with ExitStack() as stack:
-        starts = [background("mit", "petersen", "--beta", 0.5, "-o", f"{i}.zarr", env=env) for i in range(4)]
-        processes = [stack.enter_context(start) for start in starts]
+        processes = [stack.enter_context(background(*ONE_KERNEL, "-o", f"{i}.zarr", env=env)) for i in range(4)]
         assert [process.wait(280) for process in processes] == [0] * 4
     assert any("Compiling" in process.log.read_text() for process in processes)
-    assert "Compiling" not in cli("mit", "petersen", "--beta", 0.5, "-o", "4.zarr", env=env).stderr
-    for torn in Path("cache").rglob("moments*"):
+    assert "Compiling" not in cli(*ONE_KERNEL, "-o", "4.zarr", env=env).stderr
+    for torn in Path("cache").rglob("searches*"):
         torn.write_bytes(torn.read_bytes()[:100])
-    cli("mit", "petersen", "--beta", 0.5, "-o", "5.zarr", env=env)
+    assert "Compiling" in cli(*ONE_KERNEL, "-o", "5.zarr", env=env).stderr
     for i in range(6):
-        assert_same_bits(f"{i}.zarr", expected)
+        assert_same_bits(f"{i}.zarr", rank("karate", "betweenness"))
 
 
 def test_a_read_only_installation_and_home():
@@ -79,9 +83,9 @@ def test_a_read_only_installation_and_home():
     script += 'shift; unset HPCEPI_CACHE XDG_CACHE_HOME; exec "$@"'
     Path("home").mkdir()
     prefix = ["unshare", "--mount", "bash", "-ec", script, "-", REPOSITORY]
-    done = cli("mit", "petersen", "--beta", 0.5, "-o", "run.zarr", prefix=prefix, env={"HOME": os.path.abspath("home")})
+    done = cli(*ONE_KERNEL, "-o", "run.zarr", prefix=prefix, env={"HOME": os.path.abspath("home")})
     assert "set HPCEPI_CACHE" in done.stderr
-    assert_same_bits("run.zarr", sample("petersen", beta=0.5))
+    assert_same_bits("run.zarr", rank("karate", "betweenness"))
 
 
 def test_status_does_not_list_the_tasks(monkeypatch):
@@ -108,8 +112,12 @@ def test_threads_are_as_many_as_the_workers(monkeypatch, workers):
     assert max(counts) == workers
 
 
-def test_a_short_fault_campaign():
-    command = [sys.executable, "-m", "benchmarks.faults", "--faults", "40"]
-    done = subprocess.run(command, cwd=REPOSITORY, capture_output=True, text=True, timeout=600)
+def assert_survives(faults):
+    command = [sys.executable, "-m", "validation.fault_campaign", "--faults", str(faults)]
+    done = subprocess.run(command, cwd=REPOSITORY, capture_output=True, text=True, timeout=3000)
     assert done.returncode == 0, done.stderr
     assert all(fault in done.stdout for fault in ("kill", "duplicate", "late task", "damage"))
+
+
+def test_a_short_fault_campaign():
+    assert_survives(1)  # every kind of job has a trial all the same

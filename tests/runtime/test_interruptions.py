@@ -24,7 +24,7 @@ from support import (
 
 import hpcepi
 from hpcepi import machine
-from hpcepi.analyses.sampling import SamplingTasks
+from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.api.status import run_status
 from hpcepi.runtime import inventory, rounds
 from hpcepi.runtime.job import Job
@@ -49,8 +49,8 @@ def test_sigkill_loses_no_finished_task_whatever_the_workers_that_follow(expecte
         assert not status["complete"] and not status["running"]
         assert done < status["tasks_done"] and held < stored_samples()
         done, held = status["tasks_done"], stored_samples()
-    totals, drawn = SamplingTasks.totals, []
-    monkeypatch.setattr(SamplingTasks, "totals", lambda *arguments: drawn.extend(arguments[3]) or totals(*arguments))
+    totals, drawn = SamplingJob.totals, []
+    monkeypatch.setattr(SamplingJob, "totals", lambda *arguments: drawn.extend(arguments[3]) or totals(*arguments))
     assert_same_bits(hpcepi.resume("run.zarr"), expected)
     assert sorted(drawn) == sorted(set(range(180_000)) - held)
 
@@ -59,6 +59,7 @@ class Crash(BaseException):
     pass
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.parametrize("earlier", [None, {"samples": 20}, {"beta": 0.5}], ids=["new", "extended", "forced"])
 def test_a_crash_at_every_rename_is_survived(monkeypatch, earlier):
     monkeypatch.setattr(rounds.Rounds, "_samples_in", lambda *_: 64)
@@ -105,6 +106,7 @@ def _between_previews():
     return not any(Path("run.zarr/work/stages").glob("*/*/"))  # a preview has a folder of its own
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
 def test_a_signal_stops_the_run_resumably(number):
     with background(*ENDLESS) as process:
@@ -167,7 +169,7 @@ def test_the_driver_reads_nothing_back_and_still_notices_damage(monkeypatch):
         return verify(store, keys, *more)
 
     def harming(job, task, store, threads):
-        if any("compared" in key for key in task.makes):
+        if any("concluded" in key for key in task.makes):
             os.truncate("run.zarr/mict/c/0", 10)
         return perform(job, task, store, threads)
 
@@ -183,7 +185,7 @@ def test_the_driver_reads_nothing_back_and_still_notices_damage(monkeypatch):
 def test_a_long_task_ends_soon_after_its_run_is_stopped(monkeypatch):
     monkeypatch.setattr(rounds.Rounds, "_length", lambda cut, start: len(cut.samples))
     monkeypatch.setattr(rounds.Rounds, "_samples_in", lambda *_: 10**9)  # hours
-    totals, ended = SamplingTasks.totals, threading.Event()
+    totals, ended = SamplingJob.totals, threading.Event()
 
     def interrupted(*arguments):
         os.kill(os.getpid(), signal.SIGINT)
@@ -192,7 +194,7 @@ def test_a_long_task_ends_soon_after_its_run_is_stopped(monkeypatch):
         finally:
             ended.set()
 
-    monkeypatch.setattr(SamplingTasks, "totals", interrupted)
+    monkeypatch.setattr(SamplingJob, "totals", interrupted)
     with pytest.raises(hpcepi.StoppedError):
         sample("lattice:15x20", samples=10**9, out="run.zarr")
     assert ended.wait(60)

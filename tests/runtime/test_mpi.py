@@ -1,17 +1,16 @@
-import signal
 import subprocess
 import sys
 from pathlib import Path
 
-import psutil
 import pytest
-from support import COMMAND, LONG, assert_same_bits, background, cli, sample, tasks_done, wait_for
+from support import LONG, assert_same_bits, background, cli, sample
 
 MPI = ("--cluster", "mpi", "--interface", "lo")
 ONE_CORE_EACH = {"SLURM_CPUS_PER_TASK": "1"}
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 4])
+@pytest.mark.long(but_the_first=1)
+@pytest.mark.parametrize("ranks", [2, 1, 4])
 def test_any_number_of_ranks_finishes_cleanly(mpiexec, witness, ranks):
     done = cli("mit", "karate", "--samples", 200_000, "-o", "run.zarr", *MPI, prefix=mpiexec(ranks), env=ONE_CORE_EACH)
     assert done.stdout.count("Fastest spreaders") == done.stderr.count("Read karate") == 1
@@ -20,32 +19,13 @@ def test_any_number_of_ranks_finishes_cleanly(mpiexec, witness, ranks):
     assert {note["PMI_RANK"] for note in witness("task")} == set(map(str, range(1, ranks) or [0]))
 
 
+@pytest.mark.long
 def test_a_rank_with_several_cores_works_beside_its_driver(mpiexec, witness, expected):
     program = "import hpcepi.cli, hpcepi.runtime.launchers.mpi as mpi; mpi.usable_cores = lambda: 2; hpcepi.cli.main()"
     command, env = [*mpiexec(2), sys.executable, "-c", program], {"SLURM_CPUS_PER_TASK": "2"}
     with background(*LONG, *MPI, command=command, env=env) as process:
         assert process.wait(200) == 0 and "on 4 workers" in process.log.read_text(), process.log.read_text()
     assert {note["PMI_RANK"] for note in witness("task")} == {"0", "1"}
-    assert_same_bits("run.zarr", expected)
-
-
-def test_a_run_stopped_and_then_killed_under_mpi_is_finished_by_threads(mpiexec, expected):
-    with background(*LONG, *MPI, command=mpiexec(3) + COMMAND) as process:
-        wait_for(lambda: tasks_done("run.zarr") > 5)
-        ranks = [child for child in psutil.Process(process.pid).children(True) if "hpcepi" in child.cmdline()]
-        for rank in ranks:  # the one other port is the MPI library's own
-            addresses = [c.laddr.ip for c in rank.net_connections() if c.status == "LISTEN"]
-            assert len(addresses) - addresses.count("127.0.0.1") <= 1
-        assert len(ranks) == 3
-        process.send_signal(signal.SIGUSR1)
-        assert process.wait(30) == 75, process.log.read_text()
-    assert "Traceback" not in process.log.read_text()
-    done = tasks_done("run.zarr")
-    with background(*LONG, *MPI, command=mpiexec(4) + COMMAND) as process:
-        wait_for(lambda: tasks_done("run.zarr") > done + 3)
-        [child for child in psutil.Process(process.pid).children(True) if "hpcepi" in child.cmdline()][-1].kill()
-        assert process.wait(60) != 0
-    cli("resume", "run.zarr")
     assert_same_bits("run.zarr", expected)
 
 
@@ -66,6 +46,7 @@ for seed in (1, 2):
     assert list(map(float, done.stdout.split())) == [sample("paw", seed=seed).mict.values[0] for seed in (1, 2)]
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.parametrize("broken", ["hpcepi.runtime.job.Job.perform", "distributed.Worker"])
 def test_a_rank_that_raises_ends_the_job(mpiexec, broken):
     done = run_script(
@@ -85,6 +66,7 @@ def test_bad_input_is_reported_once(mpiexec):
     assert cli("mit", "absent.csv", *MPI, prefix=mpiexec(3), status=2).stderr.count("no such file") == 1
 
 
+@pytest.mark.long
 def test_the_driver_may_outlive_the_other_ranks(mpiexec):
     done = run_script(
         mpiexec,

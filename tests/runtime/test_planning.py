@@ -32,11 +32,11 @@ pools = st.builds(
 
 
 class Listing(Sums):
-    """It is its own job."""
+    """It is its own job, and its own schema."""
 
     def __init__(self, blocks, samples, costs):
         self.blocks, self.samples, self.costs = blocks, samples, costs
-        self.lasting = frozenset(map(self.totals_key, range(blocks)))
+        self.lasting, self.schema = frozenset(map(self.totals_key, range(blocks))), self
         self.sampled, self.shown = Counter(), {block: [] for block in range(blocks)}
 
     def totals(self, store, block, samples, threads):

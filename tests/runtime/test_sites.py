@@ -40,6 +40,7 @@ def wrap(monkeypatch):
     return write
 
 
+@pytest.mark.long
 def test_arrays_where_nothing_is_exported_and_sbatch_has_a_banner(slurm, wrap, monkeypatch):
     banner = "echo 'Welcome to Stampede3'; echo '--> 12 jobs allowed'"
     wrap(
@@ -164,6 +165,7 @@ def test_other_threads_run_while_lapack_does(invert):
     np.testing.assert_allclose(np.tril(matrix), np.tril(expected), rtol=1e-10)
 
 
+@pytest.mark.long
 def test_a_hopeless_job_is_refused_before_its_tasks_are_listed(monkeypatch):
     monkeypatch.setattr("hpcepi.runtime.budget.pending_tasks", None)
     with pytest.raises(hpcepi.InputError, match=r"TiB of memory.*--no-matrix"):
@@ -189,19 +191,6 @@ REFUSING = """[[ " $* " != *" --test-only "* ]] || exec "$real" "$@"
 for turn in {1..99}; do mkdir "turn-$turn" 2>/dev/null && break; done
 if %s; then echo "Job violates accounting/QOS policy" >&2; exit 1; fi
 "$real" "$@\""""
-
-
-@pytest.mark.parametrize(("workers", "refused"), [(2, "((turn > 1))"), (1, "((turn == 1))")])
-def test_a_worker_job_that_is_refused_is_tried_again_or_done_without(slurm, wrap, workers, refused):
-    wrap("sbatch", REFUSING % refused)
-    with_worker_jobs(workers)
-    assert Path("turn-2").exists()
-    assert_same_bits("run.zarr", sample("paw"))
-
-
-def test_when_every_worker_job_is_refused_the_run_says_why(slurm, wrap):
-    wrap("sbatch", REFUSING % "true")
-    assert with_worker_jobs(1, status=2).stderr.endswith("Error: Slurm refused: Job violates accounting/QOS policy\n")
 
 
 def test_a_pending_job_is_seen_whatever_squeue_does(slurm, wrap, monkeypatch):

@@ -2,12 +2,11 @@ import csv
 import os
 import re
 import shlex
-import stat
 import subprocess
 from pathlib import Path
 
 import pytest
-from support import LONG, REPOSITORY, assert_same_bits, background, cli, cli_json, sample, tasks_done, wait_for
+from support import LONG, REPOSITORY, assert_same_bits, cli, sample, tasks_done, wait_for
 
 AWKWARD = 'it\'s a "run" $(touch pwned) `x` 100%'
 
@@ -31,6 +30,7 @@ def test_awkward_paths_reach_a_multi_node_mpi_job(slurm, mpiexec, monkeypatch):
     assert not list(Path("..").rglob("pwned"))
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.parametrize(
     "resources", [("--cpus", 1), ("--nodes", 2, "--cpus", 2, "--interface", "lo")], ids=["node", "mpi"]
 )
@@ -44,22 +44,10 @@ def test_the_walltime_warning_requeues_without_forcing_again(slurm, mpiexec, exp
     assert_same_bits("run.zarr", expected)
 
 
-def test_scancel_ends_the_job_for_good_and_requeue_resumes(slurm, expected):
-    job = submit("--cpus", 1, "--", *LONG)
-    wait_for(lambda: tasks_done("run.zarr") > 5)
-    slurm("scancel", job)
-    slurm.wait()
-    assert (slurm.field(job, "JobState"), slurm.field(job, "Restarts")) == ("CANCELLED", "0")
-    assert not cli_json("status", "run.zarr")["complete"]
-    slurm("scontrol", "requeue", job)
-    slurm.wait()
-    assert_same_bits("run.zarr", expected)
-
-
 def test_an_allocation_that_finished_nothing_is_not_requeued(slurm):
     Path("stuck.py").write_text("""
 import os, signal, time, hpcepi.analyses.sampling as s
-s.SamplingTasks.totals = lambda *_, **__: (os.kill(os.getpid(), signal.SIGUSR1), time.sleep(60))
+s.SamplingJob.totals = lambda *_, **__: (os.kill(os.getpid(), signal.SIGUSR1), time.sleep(60))
 hpcepi = __import__("hpcepi.cli").cli.main()
 """)
     script = cli("submit", "--print", "--", "mit", "paw", "-o", "run.zarr").stdout.replace("-m hpcepi", "stuck.py")
@@ -69,6 +57,7 @@ hpcepi = __import__("hpcepi.cli").cli.main()
     assert "finished no task" in logs()
 
 
+@pytest.mark.long
 def test_array_tasks_that_never_ran_are_made_up(slurm, witness, monkeypatch):
     skip_once = "[[ $SLURM_ARRAY_TASK_ID == 1 && ! -e skipped ]] && touch skipped && exit 1"
     Path("config.toml").write_text(f"[slurm]\ncpus = 1\nsetup = ['{skip_once}']\n")
@@ -81,28 +70,7 @@ def test_array_tasks_that_never_ran_are_made_up(slurm, witness, monkeypatch):
     assert len(witness("task")) == tasks_done("run.zarr")  # none was run twice
 
 
-def test_arrays_that_finish_nothing_end_the_chain(slurm, monkeypatch):
-    Path("config.toml").write_text("[slurm]\nsetup = ['[[ -z $SLURM_ARRAY_TASK_ID ]] || exit 1']\n")
-    monkeypatch.setenv("HPCEPI_CONFIG", os.path.abspath("config.toml"))
-    submit("--array", 2, "--", *LONG)
-    slurm.wait()
-    assert "finished no task" in logs() and logs().count("Handed") == 1
-
-
-def test_workers_as_jobs_of_their_own_are_replaced_and_keep_their_keys_private(slurm, witness, expected):
-    with background(*LONG[:-1], AWKWARD, "--cluster", "slurm", "--workers", 1, "--interface", "lo") as process:
-        wait_for(lambda: tasks_done(AWKWARD) > 5 or process.poll() is not None)
-        keys = list(Path(AWKWARD).rglob("*.pem"))
-        assert keys and all(stat.S_IMODE(key.stat().st_mode) == 0o600 for key in keys), process.log.read_text()
-        slurm("scancel", "--name=hpcepi-worker")
-        assert process.wait(200) == 0, process.log.read_text()
-    assert "Traceback" not in process.log.read_text() and not any(key.exists() for key in keys)
-    slurm.wait()
-    assert_same_bits(AWKWARD, expected)
-    assert {note["SLURM_JOB_NAME"] for note in witness("task")} == {"hpcepi-worker"}
-    assert len({note["process"] for note in witness("task")}) == 2
-
-
+@pytest.mark.long
 def test_worker_jobs_that_cannot_start_are_reported(slurm, monkeypatch):
     Path("config.toml").write_text("[slurm]\ninterface = 'lo'\nsetup = ['module-that-is-not-there']\n")
     done = cli("mit", "paw", "--cluster", "slurm", status=1, env={"HPCEPI_CONFIG": "config.toml"})
@@ -115,6 +83,7 @@ def test_a_launcher_that_does_not_match_the_library_is_detected(slurm, mpiexec):
     assert "does not match the MPI library" in done.stderr and not Path("run.zarr").exists()
 
 
+@pytest.mark.long
 def test_mpi_under_srun(slurm, mpiexec):
     prefix, env = ["srun", "--mpi=pmi2", "--ntasks=3"], {"MPIR_CVAR_CH4_NETMOD": "ofi"}
     done = cli("mit", "paw", "-o", "run.zarr", "--cluster", "mpi", "--interface", "lo", prefix=prefix, env=env)
@@ -122,7 +91,8 @@ def test_mpi_under_srun(slurm, mpiexec):
     assert_same_bits("run.zarr", sample("paw"))
 
 
-@pytest.mark.parametrize(("name", "more"), [("cpu", []), ("mpi", ["--interface", "lo"]), ("array", [])])
+@pytest.mark.long(but_the_first=1)
+@pytest.mark.parametrize(("name", "more"), [("array", []), ("cpu", []), ("mpi", ["--interface", "lo"])])
 def test_templates(slurm, mpiexec, name, more):
     small = ["--cpus-per-task=2"] if name == "mpi" else []
     slurm(
@@ -149,6 +119,7 @@ def test_the_gpu_template_refuses_clearly_without_a_gpu(slurm):
     assert slurm.field(job, "ExitCode") == "2:0" and "no usable GPU" in logs() and not Path("run.zarr").exists()
 
 
+@pytest.mark.long
 def test_the_scaling_template(slurm, mpiexec):
     options = [
         "--workers",

@@ -1,44 +1,58 @@
-"""Runs that were stored by earlier releases open whole, and can be carried on."""
+"""Runs that were stored by releases open whole, and can be carried on.
 
+They are compared with frozen values: those that plain xarray reads from the fixture, or those of `frozen.json`, which
+release d56411e computed for longer runs.
+"""
+
+import json
 import shutil
+from functools import partial
+from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
-from stored_runs import RUNS, compute, has_fixture, unpack
-from support import assert_same_bits, snapshot
+from stored_runs import FIXTURES, RUNS, compute, has_fixture, unpack
+from support import cli, snapshot
 
 import hpcepi
 from hpcepi.analyses.registry import ANALYSES
+from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.api.status import run_status
+from hpcepi.model import draws
+from hpcepi.report.people import Roster
+from hpcepi.report.summary import overview, summarise
+from hpcepi.runtime.job import Job
+from hpcepi.store.migrate.plans import correction
 from hpcepi.store.plan import FORMAT_VERSION
 
-VERSIONS = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-STORED = [(name, version) for name in RUNS for version in range(1, FORMAT_VERSION + 1) if has_fixture(name, version)]
+FORMATS = range(1, FORMAT_VERSION + 1)
+STORED = [(name, version) for name in RUNS for version in FORMATS if has_fixture(name, version)]
 FINISHED = pytest.mark.parametrize(("name", "version"), [own for own in STORED if own[0] != "mit-unfinished"])
-
-CORRECTED = {("mit-recovery", 1), ("mit-temporal", 2), ("outbreak-temporal", 2)}  # in their models
-
-
-def assert_as_computed_today(found, name):
-    """But that errors of rare events are wider than in format 1."""
-    expected = compute(name)[list(found.data_vars)]
-    for variable in set(expected.attrs.get("few_events", ())) & set(found):
-        ends = {"_se": 1} | ({"_rank_low": -1, "_rank_high": 1} if f"{variable}_rank_low" in found else {})
-        for end, sign in ends.items():
-            assert not (sign * (expected[variable + end] - found[variable + end]) < -1e-12).any()
-            found = found.drop_vars(variable + end)
-    expected = expected[list(found.data_vars)]
-    if found.attrs["kind"] in ("mit", "outbreak", "vaccinate", "testing"):
-        xr.testing.assert_equal(found, expected)
-    else:
-        xr.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-10)
+CORRECTED = {("mit-recovery", 1): "same number of people", ("mit-temporal", 2): "random start"}
+OTHER_DEFAULTS = {("outbreak-temporal", 2)}  # no command asks for it today
+FROZEN = json.loads((FIXTURES / "frozen.json").read_text())
 
 
 def plainly_opened(path):
-    found = xr.open_zarr(path, consolidated=False).load()
-    return found.assign_coords(
-        {name: own.astype(object) for name, own in found.coords.items() if own.dtype.kind == "T"}
-    )
+    return xr.open_zarr(path, consolidated=False).load()
+
+
+def assert_has_values(found, frozen, exactly=True):
+    assert found.attrs["complete"]
+    for name in frozen:
+        compare = (
+            np.testing.assert_array_equal if exactly else partial(np.testing.assert_allclose, rtol=1e-7, atol=1e-10)
+        )
+        compare(found[name].values, frozen[name], err_msg=name)
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The samples that are drawn from here on."""
+    found, totals = [], SamplingJob.totals
+    monkeypatch.setattr(SamplingJob, "totals", lambda *given: found.extend(given[3]) or totals(*given))
+    return found
 
 
 def test_every_kind_has_a_fixture():
@@ -46,43 +60,135 @@ def test_every_kind_has_a_fixture():
 
 
 @FINISHED
-def test_it_opens_whole_and_needs_no_work(name, version):
+def test_it_opens_prints_and_exports_without_its_job_whatever_the_draws(name, version, monkeypatch):
+    monkeypatch.setattr(draws, "DRAW_VERSION", draws.DRAW_VERSION + 1)
+    monkeypatch.setattr(Job, "__init__", None)
     path = unpack(name, version)
-    before, status = snapshot(path), run_status(path)
-    assert status["complete"] and status["verified"] and hpcepi.open_run(path).attrs["format_version"] == version
-    xr.testing.assert_equal(hpcepi.resume(path, quiet=True), plainly_opened(path))
-    if (name, version) in CORRECTED:
+    before, status, frozen = snapshot(path), run_status(path), plainly_opened(path)
+    assert status["complete"] and status["verified"]
+    for found in hpcepi.open_run(path), hpcepi.resume(path):
+        assert found.attrs["format_version"] == version
+        assert_has_values(found, frozen)
+        assert all(found[own].values.tolist() == frozen[own].values.tolist() for own in frozen.coords)
+    assert "±" in overview(summarise(found), Roster(found)) or not any(own.endswith("_se") for own in found)
+    hpcepi.export(path, out="run.xlsx")
+    assert snapshot(path) == before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["mit-temporal", "outbreak-temporal", "vaccinate", "testing", "arrival"])
+def test_an_old_one_is_reported_without_its_job(name, monkeypatch):
+    monkeypatch.setattr(draws, "DRAW_VERSION", draws.DRAW_VERSION + 1)
+    monkeypatch.setattr(Job, "__init__", None)
+    hpcepi.write_report(unpack(name, 1 if has_fixture(name, 1) else 2), out="page.html")
+    page = Path("page.html").read_text()
+    assert "<img" in page and ("has since been corrected" in page) == (name == "mit-temporal")
+
+
+@FINISHED
+def test_its_command_finds_it_done_and_in_the_same_order(name, version):
+    path = unpack(name, version)
+    before, frozen = snapshot(path), plainly_opened(path)
+    if (name, version) in {*CORRECTED, *OTHER_DEFAULTS} - {("mit-recovery", 1)}:
         with pytest.raises(hpcepi.InputError, match="holds a different run"):
             compute(name, out=path)
     else:
-        assert_as_computed_today(compute(name, show=None, out=path), name)
+        found = compute(name, out=path, **({"show": None} if version < 3 else {}))
+        assert_has_values(found, frozen)
+        today = hpcepi.open_run(unpack(name, FORMAT_VERSION, "today.zarr"))
+        assert [own for own in today if own in found and own != "samples_done"] == [
+            own for own in found if own != "samples_done"
+        ]
     assert snapshot(path) == before
 
 
 @FINISHED
 def test_it_is_made_again_from_its_plan_alone(name, version):
     path = unpack(name, version)
-    stored = hpcepi.open_run(path).load()
-    for folder in ("work/parts", *stored.data_vars):
+    frozen = plainly_opened(path)
+    for folder in ("work/parts", *frozen.data_vars):
         shutil.rmtree(path / folder, ignore_errors=True)
-    found = hpcepi.resume(path, quiet=True)
+    with pytest.raises(hpcepi.DamagedRunError):
+        hpcepi.open_run(path)
     if (name, version) in CORRECTED:
-        means = [own for own in stored if version > 1 or not own.endswith(("_se", "_low", "_high"))]
-        xr.testing.assert_equal(found[means], stored[means])
-    else:
-        assert_as_computed_today(found, name)
+        before = snapshot(path)
+        with pytest.raises(hpcepi.InputError, match=f"since been corrected.*{CORRECTED[name, version]}"):
+            hpcepi.resume(path)
+        assert snapshot(path) == before
+        return
+    if version == 1:  # whose errors of rare events were narrower
+        frozen = frozen.drop_vars([own for own in frozen if own.endswith(("_se", "_low", "_high"))])
+    found = hpcepi.resume(path, quiet=True)
+    assert_has_values(found, frozen, exactly=found.kind in ("mit", "outbreak", "vaccinate"))
+    assert found.attrs["format_version"] == FORMAT_VERSION and not run_status(path)["damaged"]
 
 
-@VERSIONS
-def test_it_is_extended(version):
-    found = compute("mit", samples=50, out=unpack("mit", version))
-    assert_same_bits(found, compute("mit", samples=50))
-    assert found.attrs["format_version"] == FORMAT_VERSION
+@pytest.mark.parametrize(
+    ("name", "version"), [own for own in STORED if own[0] in FROZEN and own[0] != "mit-unfinished"]
+)
+def test_it_is_extended(name, version, drawn):
+    path = unpack(name, version)
+    had = hpcepi.open_run(path).parameters["samples"]
+    found = compute(name, samples=50, out=path, **({"show": None} if version < 3 else {}))
+    assert_has_values(found, FROZEN[name])
+    assert found.attrs["format_version"] == FORMAT_VERSION and not run_status(path)["damaged"]
+    if name == "mit" or version == FORMAT_VERSION:
+        assert min(drawn, default=had) == had
 
 
-@VERSIONS
-def test_an_unfinished_one_is_finished(capsys, version):
+@pytest.mark.parametrize("version", FORMATS)
+def test_an_unfinished_one_is_finished(version, drawn):
     path = unpack("mit-unfinished", version)
     assert (hpcepi.open_run(path).samples_done == 256).all()
-    assert_same_bits(hpcepi.resume(path), compute("mit-unfinished"))
-    assert "Carrying on" in capsys.readouterr().err
+    assert_has_values(hpcepi.resume(path), FROZEN["mit-unfinished"])
+    assert min(drawn) == 256
+
+
+def test_other_draws_are_never_added_to_a_run(monkeypatch):
+    monkeypatch.setattr(draws, "DRAW_VERSION", draws.DRAW_VERSION + 1)
+    path = unpack("mit-unfinished", 2)
+    before = snapshot(path)
+    with pytest.raises(hpcepi.HpcepiError, match="draws are of version 1"):
+        hpcepi.resume(path)
+    assert snapshot(path) == before
+
+
+@pytest.mark.parametrize("key", ["mict/zarr.json", "mit/c/0/0", "source/c/0", "zarr.json"])
+def test_damage_to_an_old_run_is_named_and_repaired(key):
+    path = unpack("mit", 2)
+    frozen = plainly_opened(path)
+    (path / key).write_bytes(b"{}")
+    with pytest.raises(hpcepi.DamagedRunError, match=key.partition("/")[0]):
+        hpcepi.open_run(path).load()
+    assert_has_values(hpcepi.resume(path), frozen)
+
+
+@pytest.mark.parametrize("layout", ["stratified", "triangle", "pieces", "looped-outbreak"])
+def test_runs_that_are_laid_out_in_a_special_way(layout, drawn):
+    """Each fixture holds a run that was stopped part of the way, and the same run as its release finished it."""
+    shutil.unpack_archive(FIXTURES / f"format-2/layouts/{layout}.zip")
+    frozen = plainly_opened("finished.zarr")
+    assert_has_values(hpcepi.open_run("finished.zarr"), frozen)
+    if layout == "looped-outbreak":
+        assert "R0 is now counted on the records" in cli("resume", "stopped.zarr", status=2).stderr
+        assert "has since been corrected" in cli("resume", "finished.zarr").stdout
+    else:
+        assert_has_values(hpcepi.resume("stopped.zarr"), frozen)
+        assert drawn and 0 not in drawn
+
+
+@pytest.mark.parametrize(
+    ("parameters", "is_corrected"),
+    [
+        ({"infectious_period": "fixed:2.5"}, True),
+        ({"infectious_period": "exponential:mean=2.0"}, True),
+        ({"infectious_period": "tabulated:1.0=0.25,2.5=0.75"}, True),
+        ({"scenarios": {"early": [{"isolate_after": 1.5}]}}, True),
+        ({"infectious_period": "tabulated:1.0=0.25,2.0=0.75"}, False),
+        ({"infectious_period": "geometric:mean=2.5"}, False),
+        ({"infectious_period": "fixed:2.5", "delay": "exponential:mean=1.0"}, False),
+    ],
+)
+def test_periods_that_were_rounded_down_are_known_for_corrected(parameters, is_corrected):
+    attributes = {"format_version": 2, "parameters": {"delay": "geometric"} | parameters}
+    assert bool(correction(attributes)) == is_corrected

@@ -166,6 +166,7 @@ def test_a_finished_read_only_run_prints():
     assert "mit/c/0/0" in cli(*command, prefix=prefix, status=1).stderr
 
 
+@pytest.mark.long(but_the_first=1)
 @pytest.mark.slow
 @pytest.mark.parametrize(("number", "ends"), [(signal.SIGTERM, True), (signal.SIGUSR1, True), (signal.SIGINT, False)])
 def test_a_sweep_that_swallows_the_stop_starts_nothing_more(number, ends):

@@ -81,6 +81,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.long(but_the_first=4)
 @pytest.mark.slow
 @pytest.mark.parametrize("harm", DAMAGE)
 @pytest.mark.parametrize("key", ["mit/c/1/0", "mict/c/0", "source/c/0", "sample_times/c/0/1/0"])
@@ -95,6 +96,7 @@ def test_a_damaged_chunk_is_named_never_read_and_made_again(harm, key):
         assert_same_bits(hpcepi.resume("run.zarr"), expected)
 
 
+@pytest.mark.long(but_the_first=4)
 @pytest.mark.slow
 @pytest.mark.parametrize("harm", DAMAGE)
 @pytest.mark.parametrize("key", ["work/parts/totals.0.0-600", "work/plan", "mit/zarr.json", "zarr.json"])

@@ -42,9 +42,8 @@ class ArrivalJob(Job[ArrivalOptions]):
         options = self.options = ArrivalOptions.load(plan.parameters)
         self.size, contacts = len(plan.network), len(plan.network.edges)
         self.sources = find_people(plan.network, options.sources) if options.sources else np.arange(self.size)
-        self.source_seconds = 3e-2 + 2e-6 * contacts if options.simulate else 1e-7 * (contacts + self.size)
-        seconds = plan.layout.get("share_seconds", 2)
-        self.rows = max(1, min(len(self.sources), int(seconds / self.source_seconds), 2**22 // self.size))
+        self.source_seconds = 9e-2 + 6e-6 * contacts if options.simulate else 1e-7 * (contacts + self.size)
+        self.rows = max(1, min(len(self.sources), int(plan.share_seconds / self.source_seconds), 2**22 // self.size))
         self.kinds = ["sp", "rw"] + ["mp"] * options.multiple_paths + ["geographic"] * ("degrees" in plan.tables)
 
     @classmethod
@@ -71,8 +70,7 @@ class ArrivalJob(Job[ArrivalOptions]):
     @classmethod
     def start(cls, request: Plan, pool: WorkerPool) -> Self:
         job = cls(request)
-        seconds = pool.share_seconds(len(job.sources) * job.source_seconds)
-        return cls(replace(request, layout={"share_seconds": seconds, "forecasts": job.options.has_rates}))
+        return cls(request.with_shares(pool.share_seconds(len(job.sources) * job.source_seconds)))
 
     @cached_property
     def schema(self) -> Schema:
@@ -82,22 +80,17 @@ class ArrivalJob(Job[ArrivalOptions]):
             variables["arrival"] = Variable(PAIR, "days until the first case; inf if there is none")
             for kind in self.kinds:
                 variables[f"r2_{kind}"] = Variable(("source",), f"squared correlation of distance_{kind} with arrival")
-        if self.plan.layout.get("forecasts"):  # a run that was planned without it stays so
+        if self.options.has_rates:
             variables["arrival_forecast"] = FORECAST
         return Schema({"source": labels[self.sources], "target": labels}, chunked(variables, source=self.rows))
 
     def stages(self, state: RunState) -> list[Stage]:
         keys, tasks = [], []
-        slowness = 3 if self.options.simulate else 1  # `source_seconds` sets the chunks of stored runs, so it stays
         for first in range(0, len(self.sources), self.rows):
             count = min(self.rows, len(self.sources) - first)
             makes = self.schema.keys(self.schema.chunks, (first,), (count,))
             keys.append(part_key("walks", first))
-            tasks.append(
-                Task(
-                    partial(self.from_sources, first=first), (keys[-1],), makes, count * self.source_seconds * slowness
-                )
-            )
+            tasks.append(Task(partial(self.from_sources, first=first), (keys[-1],), makes, count * self.source_seconds))
         cost = 1e-10 * self.size**3
         inverting = Task(partial(self.invert), (), tuple(keys), cost, 0.9 * cost, state.pool.threads)
         return stages_of({"inverting": [inverting], "sources": tasks})

@@ -34,11 +34,9 @@ RATE = POSITIVE._replace(check=_rate)
 
 @dataclass(frozen=True, kw_only=True)
 class DailyRates(Options):
-    mobility_rate: float = option(
-        0.028, RATE, "The share of people who travel each day, where no population is given.", optional=True
-    )
-    infection_rate: float = option(0.407, RATE, "Infections by each case in a day.", optional=True)
-    recovery_rate: float = option(0.271, RATE, "The share of cases who recover each day.", optional=True)
+    mobility_rate: float = option(0.028, RATE, "The share of people who travel each day, where no population is given.")
+    infection_rate: float = option(0.407, RATE, "Infections by each case in a day.")
+    recovery_rate: float = option(0.271, RATE, "The share of cases who recover each day.")
 
     @property
     def growth(self) -> float:
@@ -69,9 +67,7 @@ class DailyRates(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class ArrivalOptions(DailyRates):
-    delta: float = option(
-        0, Kind("float", float, _delta), "The cost of each step.", usual="from the rates", optional=True
-    )
+    delta: float = option(0, Kind("float", float, _delta), "The cost of each step.", usual="from the rates")
     sources: tuple[str, ...] | None = option(None, PEOPLE, "Start from each of these places only.")
     simulate: bool = option(False, SWITCH, "Integrate the metapopulation model, and compare each distance with it.")
     multiple_paths: bool = option(False, SWITCH, "Also sum over all self-avoiding routes; for up to 14 places.")

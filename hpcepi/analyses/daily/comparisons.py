@@ -1,4 +1,4 @@
-"""Means over the runs of `testing`, and paired differences between its policies, with 95% intervals."""
+"""Means over the runs of `testing`, and paired differences between its policies, with errors and 95% intervals."""
 
 import numpy as np
 import xarray as xr
@@ -17,26 +17,20 @@ MEANS = {
     "ever_infected_by_day_mean": Variable((*BY_POLICY, "day"), "mean number ever infected by the end of this day"),
     "ever_infected_by_day_change": Variable((*BY_POLICY, "day"), "its mean paired difference from random testing"),
 }
-COMPARISONS = MEANS | {
-    f"{name}_{end}": Variable(variable.dimensions, f"{word} of a 95% interval for {name}")
+ENDINGS = {"_se": "standard error of", "_low": "start of a 95% interval for", "_high": "end of a 95% interval for"}
+COMPARISONS = {
+    name + end: variable._replace(meaning=f"{ENDINGS[end]} {name}") if end else variable
     for name, variable in MEANS.items()
-    for end, word in (("low", "start"), ("high", "end"))
+    for end in ("", *ENDINGS)
 }
-
-
-def mean_and_margin(
-    values: np.ndarray, least: float = 0, largest_rise: np.ndarray | float = 0, certain: np.ndarray | bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of counts over the first axis, and half the width of its 95% interval."""
-    from scipy.special import stdtrit
-
-    runs, rise = len(values), abs(values - least).mean(axis=0)
-    mean = widen_error(moments_of(values), runs, jump=1, rise=rise, largest_rise=largest_rise, certain=certain)
-    return mean.value, mean.error * (stdtrit(runs - 1, 0.975) if runs >= FEW else 1.96)  # else it is widened already
 
 
 def compare_policies(runs: xr.Dataset, people: int) -> xr.Dataset:
     """The variables of `COMPARISONS`, from those that hold a value for each run."""
+    from scipy.special import stdtrit
+
+    count = runs.sizes["run"]
+    factor = stdtrit(count - 1, 0.975) if count >= FEW else 1.96  # the errors of fewer are widened already
     ever, by_day = runs["ever_infected"], runs["ever_infected_by_day"]
     seeds, first_day = by_day.isel(day=0).min().item(), runs["day"] == 0
     idle = (runs["policy"] == "none") | (runs["tests"] == 0)
@@ -57,7 +51,11 @@ def compare_policies(runs: xr.Dataset, people: int) -> xr.Dataset:
         dimensions = MEANS[name].dimensions
         values = values.transpose("run", *dimensions)
         known = xr.DataArray(certain).broadcast_like(values[0]).transpose(*dimensions).values
-        mean, margin = mean_and_margin(values.values, least, largest_rise, known | (seeds == people and "ever" in name))
-        ends = {name: mean, f"{name}_low": mean - margin, f"{name}_high": mean + margin}
-        found |= {key: (dimensions, array) for key, array in ends.items()}
+        by_run = np.ascontiguousarray(values)  # or the last bits would depend on how the runs were gathered
+        known, rise = known | (seeds == people and "ever" in name), abs(by_run - least).mean(axis=0)
+        mean, error, _ = widen_error(
+            moments_of(by_run), count, jump=1, rise=rise, largest_rise=largest_rise, certain=known
+        )
+        arrays = mean, error, mean - factor * error, mean + factor * error
+        found |= {name + end: (dimensions, array) for end, array in zip(("", *ENDINGS), arrays, strict=True)}
     return xr.Dataset(found, {"other_policy": runs["policy"].values})

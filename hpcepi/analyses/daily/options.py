@@ -6,10 +6,10 @@ from typing import Any
 
 from hpcepi.checks import at_most_one
 from hpcepi.errors import InputError
-from hpcepi.model.options import BETA_MEANING, DEFAULT_BETA, SEED, SEED_MEANING, Transmission
-from hpcepi.options.groups import Options, option
-from hpcepi.options.kinds import PEOPLE, POSITIVE, PROBABILITY, SWITCH, Kind, names_among, several, whole
-from hpcepi.ranking.options import DEFAULT_RECOVERY, MEASURE_NAMES, NacLimit, Regularisation
+from hpcepi.model.options import Infected, Seed, Transmission
+from hpcepi.options.groups import option
+from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, Kind, names_among, several, whole
+from hpcepi.ranking.options import MEASURE_NAMES, Persistence, Regularisation
 
 DAY_SECONDS = 86400
 TESTING_POLICIES = (*MEASURE_NAMES, "random", "none")
@@ -27,15 +27,9 @@ def _minutes(flag: str, given: Any) -> tuple[float, float]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Runs(Options):
-    seed: int = option(0, SEED, SEED_MEANING)
-    infected: tuple[str, ...] | None = option(None, PEOPLE, "Start each run from all of these people.")
+class Runs(Seed, Infected):
     first_cases: int = option(
-        0,
-        whole(1, 10**9),
-        "Start each run from this many random people.",
-        usual="2 in testing, a tenth in sis",
-        optional=True,
+        0, whole(1, 10**9), "Start each run from this many random people.", usual="2 in testing, a tenth in sis"
     )
 
     def check(self) -> None:
@@ -84,9 +78,7 @@ class TestingOptions(Programme, Regularisation):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SisOptions(Runs, NacLimit):
-    beta: float = option(DEFAULT_BETA, PROBABILITY, BETA_MEANING)
-    recovery: float = option(DEFAULT_RECOVERY, PROBABILITY, "The probability of recovery in one step.")
+class SisOptions(Runs, Persistence):
     runs: int = option(100, whole(1, 10**8), "Outbreaks.")
     steps: int = option(100, COUNT, "The length of each run.")
     by: tuple[str, ...] = option(

@@ -8,7 +8,7 @@ from hpcepi.analyses.daily.first_cases import candidate_table, with_first_cases
 from hpcepi.analyses.daily.options import DAY_SECONDS, Programme, TestingOptions
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
-from hpcepi.model.disease import Model, with_transmission
+from hpcepi.model.disease import Disease, with_transmission
 from hpcepi.network.communities import draw_communities
 from hpcepi.network.contacts import FLATTEN, Contacts, model_choices, time_faults
 from hpcepi.network.days import split_days
@@ -34,7 +34,7 @@ def plan_programme(contacts: Contacts, options: TestingOptions) -> Plan:
         )
     busiest = max(days, key=lambda day: len(day.edges), default=network)
     resolved = replace(options, risk="minutes") if options.durations else with_transmission(options, network)
-    Model(options.beta, options.risk).rates(busiest)  # states the range of probabilities
+    Disease(options.beta, options.risk).rates(busiest)  # states the range of probabilities
     resolved = replace(
         with_first_cases(resolved, network, usual=2),
         by=tuple(dict.fromkeys([*options.by, "random"])),

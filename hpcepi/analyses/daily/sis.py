@@ -1,6 +1,5 @@
 """The job behind `hpcepi sis`. Its scenarios (the main one, the sweep, the recovery budgets) share their draws."""
 
-import re
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -14,6 +13,7 @@ from hpcepi.engines.sis.simulator import Simulator, linearised, mean_field
 from hpcepi.errors import InputError
 from hpcepi.estimates.errors import Mean, Moments, moments, moments_of, widen_error
 from hpcepi.model.draws import person_keys
+from hpcepi.model.options import DEFAULT_BETA
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.factors import PERSONAL, numeric_attribute
 from hpcepi.network.graph import observed_people
@@ -83,19 +83,12 @@ class _Runs(Sums):
         costs = np.concatenate([earlier.pop("costs"), later.pop("costs")])
         return super().add(earlier, later) | {"costs": costs}
 
-    def parse(self, key: str) -> tuple[int, range] | None:
-        """Format 1 names a part by its first run alone, and has as many in each as take two seconds."""
-        if found := re.fullmatch(part_key("runs", r"(\d+)", r"(\d+)"), key):
-            first, count = int(found[2]), RUNS_TOGETHER * max(1, int(2 / self.job.run_seconds / RUNS_TOGETHER))
-            return int(found[1]), range(first, min(first + count, self.samples))
-        return super().parse(key)
-
 
 class SisJob(Job[SisOptions]):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         rules = self.rules = SisOptions.load(plan.parameters)
-        self.size = len(plan.network)
+        self.size, self.beta = len(plan.network), rules.beta or DEFAULT_BETA
         self.sweep = rules.ratios or rules.critical_multiples or ()
         self.allocations = ["uniform", *rules.by] if rules.budgets else []
         self.run_seconds = rules.steps * (3e-9 * self.size + 1e-10 * len(plan.network.edges)) + 1e-5
@@ -111,7 +104,8 @@ class SisJob(Job[SisOptions]):
             raise InputError("sis takes an undirected network without weights. Add --undirected, or drop --weight.")
         if options.budgets and not len(network.edges):
             raise InputError("--budgets has nothing to share out by: the network has no contacts.")
-        options = replace(options, critical=options.critical or "critical_multiples" in options.given)
+        critical = options.critical or "critical_multiples" in options.given
+        options = replace(options, beta=options.beta or DEFAULT_BETA, critical=critical)
         options = with_first_cases(options, network, usual=round(len(observed_people(network)) / 10))
         return Plan("sis", network, options.stored(), candidate_table(network, options))
 
@@ -159,7 +153,6 @@ class SisJob(Job[SisOptions]):
         tasks = self.runs.tasks(state)
         return Estimate(
             worker_memory=2**24 + 4096 * self.size + 100 * len(self.plan.network.edges),
-            shared_memory=0,
             part_bytes=tasks.part_bytes(),
             part_files=tasks.part_files(),
             remedy="Use fewer --runs.",
@@ -172,7 +165,7 @@ class SisJob(Job[SisOptions]):
         if rules.critical:
             critical = self.simulator.critical_beta(recovery, range(min(rules.runs, CRITICAL_RUNS))) / recovery
         betas = np.array(
-            [rules.beta, *(np.array(self.sweep) * (critical if rules.critical_multiples else 1) * recovery)]
+            [self.beta, *(np.array(self.sweep) * (critical if rules.critical_multiples else 1) * recovery)]
         )
         if not (betas <= 1).all():
             raise InputError(
@@ -185,7 +178,7 @@ class SisJob(Job[SisOptions]):
             shares = scores[0] / scores[0].sum(axis=1, keepdims=True)
             budget = 1 / shares.max()
             recoveries += [np.full(self.size, budget / self.size), *np.clip(budget * shares, 0, 1)]
-            betas = np.append(betas, [rules.beta / recovery * budget / self.size] * len(self.allocations))
+            betas = np.append(betas, [self.beta / recovery * budget / self.size] * len(self.allocations))
             if betas[-1] > 1:
                 raise InputError(
                     "With --budgets, this ratio of --beta to --recovery would need a β above 1. Lower --beta."
@@ -205,7 +198,7 @@ class SisJob(Job[SisOptions]):
         start[candidates] = rules.first_cases / len(candidates)
         if len(infected):
             start = np.isin(np.arange(self.size), infected).astype(float)
-        arguments = self.plan.network.adjacency(), rules.beta, rules.recovery, start, rules.steps
+        arguments = self.plan.network.adjacency(), self.beta, rules.recovery, start, rules.steps
         curves = mean_field(*arguments), linearised(*arguments, store.read(SETTING)["limits"][0])
         for name, curve in zip(THEORY, curves, strict=True):
             store.write_result(self.schema, name, (), curve)

@@ -14,14 +14,12 @@ from hpcepi.analyses.daily.first_cases import candidates_of
 from hpcepi.analyses.daily.options import Programme, TestingOptions
 from hpcepi.analyses.daily.programme import plan_programme
 from hpcepi.analyses.daily.quarantine import Day, simulate
+from hpcepi.analyses.planning import sampled_keys
 from hpcepi.compute.threads import checkpoint
-from hpcepi.engines.choose import choose_engine
-from hpcepi.estimates.critical import criticality
-from hpcepi.estimates.measurement import Measurement
 from hpcepi.model import draws
-from hpcepi.model.disease import Model, arcs_of, chances_of_minutes
-from hpcepi.model.options import InfectionOptions
-from hpcepi.model.study import resolve_study
+from hpcepi.model.disease import Disease, arcs_of, chances_of_minutes
+from hpcepi.model.options import StudyOptions
+from hpcepi.model.resolving import resolve_study
 from hpcepi.network.communities import draw_communities
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.graph import Network, subnetwork
@@ -65,7 +63,7 @@ class TestingJob(Job[TestingOptions]):
         dear = len(self.rules.by) - cheap
         ranking = cheap * (1e-3 + 1e-7 * len(plan.network.edges)) + dear * (1e-2 + 1e-10 * size**3)
         self.run_seconds = self.rules.days * len(self.rules.tests) * ranking
-        self.runs_at_once = int(np.clip(plan.layout.get("share_seconds", 2) / self.run_seconds, 1, self.rules.runs))
+        self.runs_at_once = int(np.clip(plan.share_seconds / self.run_seconds, 1, self.rules.runs))
 
     @classmethod
     def request(cls, contacts: Contacts, options: TestingOptions) -> Plan:
@@ -74,13 +72,7 @@ class TestingJob(Job[TestingOptions]):
     @classmethod
     def start(cls, request: Plan, pool: WorkerPool) -> Self:
         job = cls(request)
-        seconds = pool.share_seconds(job.run_seconds * job.rules.runs)
-        return cls(replace(request, layout={"compares": True, "share_seconds": seconds}))
-
-    @property
-    def compares(self) -> bool:
-        """Whether the run stores its comparisons. One that does not has them worked out when they are shown."""
-        return bool(self.plan.layout)
+        return cls(request.with_shares(pool.share_seconds(job.run_seconds * job.rules.runs)))
 
     @cached_property
     def schema(self) -> Schema:
@@ -91,10 +83,8 @@ class TestingJob(Job[TestingOptions]):
             "run": np.arange(rules.runs),
             "day": np.arange(rules.days + 1),
         }
-        variables = chunked(COURSES, run=self.runs_at_once)
-        if not self.compares:
-            return Schema(coordinates, variables)
-        return Schema(coordinates | {"other_policy": coordinates["policy"]}, variables | COMPARISONS)
+        variables = chunked(COURSES, run=self.runs_at_once) | COMPARISONS
+        return Schema(coordinates | {"other_policy": coordinates["policy"]}, variables)
 
     def stages(self, state: RunState) -> list[Stage]:
         def task(number: int) -> Task:
@@ -104,18 +94,9 @@ class TestingJob(Job[TestingOptions]):
             return Task(partial(self.simulate_runs, runs=runs), (), makes, self.run_seconds * len(runs))
 
         parts = tuple(part_key("runs", first) for first in range(0, self.rules.runs, self.runs_at_once))
-        stages = [Stage("runs", lambda: list(map(task, range(len(parts)))))]
-        if self.compares:
-            comparing = Task(
-                partial(self.compare, keys=parts), parts, self.schema.keys(COMPARISONS), 0.03 + 3e-4 * len(parts)
-            )
-            stages.append(Stage("comparing", lambda: [comparing]))
-        return stages
-
-    @staticmethod
-    def so_far(result: xr.Dataset) -> xr.Dataset | None:
-        ready = np.flatnonzero((result["ever_infected"] > 0).all(["policy", "tests"]))
-        return result.isel(run=ready) if len(ready) else None
+        cost = 0.03 + 3e-4 * len(parts)
+        comparing = Task(partial(self.compare, keys=parts), parts, self.schema.keys(COMPARISONS), cost)
+        return [Stage("runs", lambda: list(map(task, range(len(parts))))), Stage("comparing", lambda: [comparing])]
 
     def estimate(self, state: RunState) -> Estimate:
         network = self.plan.network
@@ -123,9 +104,6 @@ class TestingJob(Job[TestingOptions]):
         days = 32 * self.rules.days * (len(network) + len(network.edges))
         return Estimate(
             worker_memory=2**26 + days + (32 * len(network) ** 2 if dense else 0),
-            shared_memory=0,
-            part_bytes=0,
-            part_files=0,
             remedy="Use sparse measures, such as degree or idec.",
             python_share=0.8,
         )
@@ -191,7 +169,7 @@ class TestingJob(Job[TestingOptions]):
         if rules.durations:
             low, high = rules.durations
             network = replace(network, weights=low + (high - low) * _uniform(keys, run, number, Draw.DURATION))
-        rates = Model(rules.beta, rules.risk).rates(network, announce=False)
+        rates = Disease(rules.beta, rules.risk).rates(network, announce=False)
         ways = 1 if network.directed else 2
         chances = -np.expm1(-(rates.values.reshape(2, -1) if rates.both_ways else rates.values))
         passing = np.broadcast_to(_uniform(keys, run, number, Draw.TRANSMISSION) < chances, (ways, len(keys))).ravel()
@@ -214,10 +192,8 @@ class TestingJob(Job[TestingOptions]):
 
     def _sampled_keys(self, policy: str, network: Network) -> list[np.ndarray]:
         beta, risk = self.rules.beta, "probability" if self.rules.beta is None else None
-        options = InfectionOptions(beta=beta, risk=risk, seed=self.rules.seed, matrix=False)
-        study, _ = resolve_study(network, options, Model.of(options), announce=False)
-        totals = choose_engine(Measurement(study)).totals(study.questions.sources, range(RANKING_SAMPLES))
-        return criticality(policy, totals["reach.sum"].astype(float), totals["cover.sum"].astype(float))
+        study, *_ = resolve_study(network, StudyOptions(beta=beta, risk=risk, seed=self.rules.seed), announce=False)
+        return sampled_keys(study, policy, range(RANKING_SAMPLES))
 
 
 def _uniform(keys: np.ndarray, run: int, day: int, purpose: Draw) -> np.ndarray:

@@ -8,7 +8,7 @@ from hpcepi.analyses.exact.options import ExactOptions
 from hpcepi.engines.exact.decomposition import make_problem
 from hpcepi.engines.exact.reachable import MOST_PEOPLE, count_states, extend
 from hpcepi.errors import InputError
-from hpcepi.model.seeding import StartsAndGoals
+from hpcepi.model.seeding import Seeding
 from hpcepi.network.graph import Network
 
 MOST_ENTRIES = 5e7
@@ -17,7 +17,7 @@ MOST_ENTRIES = 5e7
 def explicit_chain(network: Network, options: ExactOptions) -> tuple[csr_array, list[tuple[str, ...]]]:
     labels, rates = network.labels, rate_matrix(plan_chain(network, options))
     spec = {"people": range(len(labels)), "whole": True, "pairs": False}
-    asked = StartsAndGoals(network, options)
+    asked = Seeding(network, options)
     spread = make_problem(rates, asked, spec).spread if len(labels) <= MOST_PEOPLE else None
     if spread is None or count_states(spread).transitions.sum() > MOST_ENTRIES:
         raise InputError(

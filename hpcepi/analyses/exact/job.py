@@ -12,8 +12,8 @@ from hpcepi.errors import InputError
 from hpcepi.estimates.observables.goals import CHANCES, TIMES, among_goals
 from hpcepi.estimates.observables.pairs import MIT
 from hpcepi.estimates.observables.spread import MICT, REACH
-from hpcepi.model.disease import Model, arcs_of, with_transmission
-from hpcepi.model.seeding import StartsAndGoals
+from hpcepi.model.disease import Disease, arcs_of, with_transmission
+from hpcepi.model.seeding import Seeding
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.graph import Network, paired_share
 from hpcepi.network.people import with_people_checked
@@ -33,7 +33,7 @@ ROW_ENTRIES = 2**22
 
 def plan_chain(network: Network, options: ExactOptions) -> Plan:
     options = with_people_checked(with_transmission(options, network), network)
-    rates = Model(options.beta, options.risk).rates(network)
+    rates = Disease(options.beta, options.risk).rates(network)
     if (rates.values[rates.values > 0] < 1e-290).any():
         raise InputError("A probability is so small that its mean time cannot be represented. Use a larger --beta.")
     values = rates.values if rates.both_ways else np.broadcast_to(rates.values, len(network.edges))
@@ -64,7 +64,7 @@ class ExactJob(Job[ExactOptions]):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         self.options = ExactOptions.load(plan.parameters)
-        self.asked, self.rates = StartsAndGoals(plan.network, self.options), rate_matrix(plan)
+        self.asked, self.rates = Seeding(plan.network, self.options), rate_matrix(plan)
         self.rows = min(len(self.asked.sources), max(1, ROW_ENTRIES // len(plan.network)))
 
     @classmethod

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from hpcepi.model.options import Questions, Transmission
+from hpcepi.model.options import Infected, Questions, Transmission
 from hpcepi.options.groups import option
-from hpcepi.options.kinds import PEOPLE, POSITIVE
+from hpcepi.options.kinds import POSITIVE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,5 +13,5 @@ class ExactOptions(Transmission, Questions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChainOptions(Transmission):
-    infected: tuple[str, ...] | None = option(None, PEOPLE, "Start from all of these people, and not from any one.")
+class ChainOptions(Transmission, Infected):
+    pass

@@ -4,6 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from hpcepi.analyses.planning import sampled_keys
 from hpcepi.analyses.vaccinate.options import (
     BETWEENNESS_ADAPTIVE,
     DEGREE_ADAPTIVE,
@@ -13,36 +14,31 @@ from hpcepi.analyses.vaccinate.options import (
     SEARCH,
     VaccinationOptions,
 )
-from hpcepi.analyses.vaccinate.planning import flattened
+from hpcepi.analyses.vaccinate.planning import flattened, measure_options
 from hpcepi.analyses.vaccinate.problem import UNIT_SECONDS, Problem
 from hpcepi.analyses.vaccinate.rules import ASKED_WORK, CHEAP_WORK, Betweenness, by_adaptive_degree
 from hpcepi.analyses.vaccinate.search import EXTRA_DOSES, Opening, Search, best_first
 from hpcepi.compute.gpu.algebra import DenseAlgebra
-from hpcepi.engines.choose import choose_engine
-from hpcepi.estimates.critical import criticality
-from hpcepi.estimates.measurement import Measurement
 from hpcepi.model import draws
-from hpcepi.model.options import DEFAULT_BETA, InfectionOptions
 from hpcepi.model.study import Study
 from hpcepi.ranking import ordering
 from hpcepi.ranking.measures import MEASURES
-from hpcepi.ranking.options import Scoring
+from hpcepi.ranking.options import SAMPLED, Scoring
 from hpcepi.ranking.scoring import Scorer
 from hpcepi.runtime.job import Estimate, Stage, Task, stages_of
 from hpcepi.runtime.pool import WorkerPool
 from hpcepi.store.objects import Store, part_key
-from hpcepi.store.plan import Plan
 
 RANKING_SAMPLES = range(FIRST_UNSCORED, FIRST_UNSCORED + 1000)  # for mict and reach
 TASK_WORK = 4 * 10**9  # of adaptive betweenness
 
 
 class Choosing:
-    def __init__(self, plan: Plan, options: VaccinationOptions, problem: Problem, algebra: DenseAlgebra) -> None:
-        self.plan, self.options, self.problem, self.algebra = plan, options, problem, algebra
-        self.doses, self.network = options.doses or (), flattened(plan.network)
-        measures, beta = tuple(filter(MEASURES.__contains__, options.by)), plan.tables["levels.beta"][0]
-        self.scorer = Scorer(self.network, Scoring(by=measures, beta=DEFAULT_BETA if np.isnan(beta) else float(beta)))
+    def __init__(self, options: VaccinationOptions, problem: Problem, algebra: DenseAlgebra) -> None:
+        self.study, self.options, self.problem, self.algebra = problem.study, options, problem, algebra
+        self.doses, self.network = options.doses or (), flattened(self.study.contacts, options)
+        measures, beta = tuple(filter(MEASURES.__contains__, options.by)), self.study.tables["levels.beta"][0]
+        self.scorer = Scorer(self.network, Scoring(by=measures, beta=None if np.isnan(beta) else float(beta)))
 
     def _betweenness_tasks(self, work: float) -> list[Task]:
         """Each carries on from the one before."""
@@ -64,7 +60,7 @@ class Choosing:
         needs = (
             tuple(task.makes[0] for task in self.scorer.tasks(name, self.algebra)) if name in self.scorer.names else ()
         )
-        sampling = len(RANKING_SAMPLES) * 5e-11 * people * self.problem.sample_work * (name in self.plan.layout)
+        sampling = len(RANKING_SAMPLES) * 5e-11 * people * self.problem.sample_work * (name in SAMPLED)
         cost = 0.01 + 1e-6 * people + 1e-8 * people * self.doses[-1] * (name == DEGREE_ADAPTIVE) + sampling
         return [Task(partial(self.order, name=name, shares=needs, key=key), needs, (key,), cost, sampling)]
 
@@ -92,7 +88,7 @@ class Choosing:
     def estimate(self, pool: WorkerPool) -> Estimate:
         own = self.scorer.estimate(self.scorer.stages(self.algebra, pool))
         searching = max((search.memory() for search in self._searches), default=0) + 100 * len(self.network.edges)
-        return own.plus(Estimate(searching, 0, 0, 10 * len(self._searches) + len(self._rules), ""))
+        return own.plus(Estimate(worker_memory=searching, part_files=10 * len(self._searches) + len(self._rules)))
 
     def needs(self) -> tuple[str, ...]:
         """The parts that `chosen` reads."""
@@ -130,10 +126,6 @@ class Choosing:
             return draws.random_bits(self.problem.queries.immunity_keys, FIRST_UNSCORED)
         if name in self.scorer.names:
             return ordering.ranks(self.scorer.collect(name, self.scorer.read_shares(store, shares, threads))[1])[0]
-        tables = {key.partition(".")[2]: own for key, own in self.plan.tables.items() if key.startswith(f"{name}.")}
-        study = Study(self.plan.network, InfectionOptions.load(self.plan.layout[name]), tables)
-        engine, sources = choose_engine(Measurement(study)), study.questions.sources
-        blocks = [sources[first : first + engine.rows] for first in range(0, len(sources), engine.rows)]
-        totals = [engine.totals(block, RANKING_SAMPLES, threads) for block in blocks]
-        reach, cover = (np.concatenate([own[f"{part}.sum"] for own in totals]) * 1.0 for part in ("reach", "cover"))
-        return ordering.ranks(criticality(name, reach, cover))[0]
+        tables = {key.partition("/")[2]: own for key, own in self.study.tables.items() if key.startswith(f"{name}/")}
+        study = Study(self.study.contacts, measure_options(self.options, name), tables)
+        return ordering.ranks(sampled_keys(study, name, RANKING_SAMPLES, threads))[0]

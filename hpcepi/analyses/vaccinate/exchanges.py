@@ -11,6 +11,7 @@ from hpcepi.compute.threads import checkpoint
 from hpcepi.engines.percolation import dose_benefit
 from hpcepi.engines.percolation.counting import make_sample
 from hpcepi.engines.percolation.open_arcs import make_open_arcs, static_scenario
+from hpcepi.engines.percolation.totals import immune_people
 from hpcepi.model import draws
 
 FIRST_STEPS = 40  # in which doses are given from none
@@ -24,12 +25,12 @@ def draw_worlds(problem: Problem, samples: range) -> dose_benefit.Worlds:
     """The problem's scenario must be mutual."""
     scenario, queries, people = static_scenario(problem.scenario), problem.queries, problem.people
     sample, graph = make_sample(queries), make_open_arcs(people, 2 * len(scenario.heads))
-    efficacies = problem.with_doses(np.arange(people)).immunity
+    all_dosed = problem.with_doses(np.arange(people))
     starts, takes = np.empty((len(samples), people + 1), np.int64), np.empty((len(samples), people), np.uint8)
     heads, stored = [], 0
     for world, number in enumerate(samples):
-        count = dose_benefit.draw_world(scenario, queries, efficacies, number, sample, graph)
-        starts[world], takes[world] = graph.starts[:-1], sample.immune
+        count = dose_benefit.draw_world(scenario, queries, number, sample, graph)
+        starts[world], takes[world] = graph.starts[:-1], immune_people(queries, all_dosed, number) > sample.immune
         starts[world] += stored
         heads.append(graph.arcs[:count, 0].copy())
         stored += count

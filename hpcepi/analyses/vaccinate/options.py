@@ -1,11 +1,12 @@
 """The options of `hpcepi vaccinate`."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from hpcepi.analyses.options import Spreading
+from hpcepi.analyses.options import BY_SOURCE
 from hpcepi.errors import InputError
-from hpcepi.model.options import TIMED_BETA_MEANING, Repetition
-from hpcepi.options.groups import Options, option
+from hpcepi.model.options import ModelOptions, Questions, Sampling, StudyOptions
+from hpcepi.options.groups import Options, option, variant
 from hpcepi.options.kinds import PEOPLE, POSITIVE, PROBABILITY, names_among, several, whole
 from hpcepi.ranking.options import MEASURE_NAMES
 
@@ -24,22 +25,23 @@ class Campaign(Options):
         names_among(POLICIES),
         "Policies: search, betweenness_adaptive, or any measure of rank. degree_adaptive, random and none are added.",
         usual="search and the cheap rules",
-        optional=True,
     )
     eligible: tuple[str, ...] | None = option(None, PEOPLE, "Choose among these people only.")
-    targets: tuple[str, ...] | None = option(None, PEOPLE, "Count the cases among these people only.")
     efficacy: float = option(1.0, PROBABILITY, "The chance that a dose makes someone immune.")
     effort: float = option(1.0, POSITIVE, "Multiply the work that the search may do.")
 
 
 @dataclass(frozen=True, kw_only=True)
-class VaccinationOptions(Campaign, Spreading, Repetition):
-    beta: tuple[float, ...] | None = option(None, several(PROBABILITY, "FLOAT"), TIMED_BETA_MEANING)
-    r0: tuple[float, ...] | None = option(None, several(POSITIVE, "FLOAT"), "Set transmission by its R0 instead.")
-    samples: int = option(
-        Repetition.samples, whole(1, FIRST_UNSCORED), "Samples that score each policy. A larger number extends a run."
+class VaccinationOptions(Campaign, StudyOptions):
+    withheld, pools = (*BY_SOURCE, "major", "interval", "groups", "stratify"), True
+
+    beta: Any = variant(ModelOptions, "beta", kind=several(PROBABILITY, "FLOAT"), usual=None)
+    r0: Any = variant(ModelOptions, "r0", kind=several(POSITIVE, "FLOAT"))
+    targets: tuple[str, ...] | None = variant(Questions, "targets", meaning="Count the cases among these people only.")
+    samples: int = variant(Sampling, "samples", kind=whole(1, FIRST_UNSCORED))
+    scenarios: Any = variant(
+        StudyOptions, "scenarios", meaning="Changes that are in force, such as masks: a TOML file with a [baseline]."
     )
-    target_error: float | None = option(None, POSITIVE, "Stop once every mean has this relative standard error.")
 
     def check(self) -> None:
         super().check()

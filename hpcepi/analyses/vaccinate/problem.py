@@ -5,20 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.compute.threads import checkpoint
-from hpcepi.engines.percolation.engine import counter_for
-from hpcepi.engines.percolation.totals import SURELY, CompiledScenario, OutbreakTotals, PooledQueries, empty_totals
+from hpcepi.engines.percolation.queries import counter_for
+from hpcepi.engines.percolation.totals import OutbreakTotals, PooledQueries, empty_totals
+from hpcepi.model.scenario_draws import SURELY, CompiledScenario
+from hpcepi.model.study import Study
 
 UNIT_SECONDS = 5e-9  # about, of the units in which work is counted
 STEP_WORK = 3 * 10**7  # between two checks for a stop
 
 
 class Problem(NamedTuple):
-    scenario: CompiledScenario  # with nobody immune
+    study: Study
+    scenario: CompiledScenario  # its baseline, before any dose
     queries: PooledQueries  # which traces nothing. If only some people's cases count, they are its group 1.
     eligible: np.ndarray
     efficacy: float
-    contacts: np.ndarray  # the network's edges
-    exposures: np.ndarray  # of each, in a step or on average
     open_arcs: int  # in a sample, about
     sample_work: int  # of counting one sample
 
@@ -26,9 +27,19 @@ class Problem(NamedTuple):
     def people(self) -> int:
         return len(self.scenario.immunity)
 
+    @property
+    def contacts(self) -> np.ndarray:
+        return self.study.contacts.edges
+
+    @property
+    def exposures(self) -> np.ndarray:
+        """Of each contact, in a step or on average."""
+        return self.study.tables["exposures"]
+
     def with_doses(self, chosen: np.ndarray) -> CompiledScenario:
-        immunity = np.zeros(self.people, np.uint32)
-        immunity[chosen] = round(self.efficacy * SURELY)
+        """A dose is a further chance of immunity for someone who has one already."""
+        immunity = self.scenario.immunity.copy()
+        immunity[chosen] += np.rint(self.efficacy * (SURELY - immunity[chosen])).astype(np.uint32)
         return self.scenario._replace(immunity=immunity)
 
 

@@ -13,8 +13,7 @@ import numpy as np
 
 from hpcepi.analyses.vaccinate.options import FIRST_UNSCORED
 from hpcepi.analyses.vaccinate.problem import UNIT_SECONDS, ChoiceScorer, Problem
-from hpcepi.engines.percolation.totals import UNCAPPED
-from hpcepi.model.draws import Links
+from hpcepi.model.scenario_draws import UNCAPPED, is_mutual
 from hpcepi.runtime.job import Task
 from hpcepi.store.objects import Store, part_key
 
@@ -61,13 +60,7 @@ ON_ANY_MODEL = [
 
 def has_components(problem: Problem) -> bool:
     """Whether each outbreak is its source's component among the contacts that transmit."""
-    links = problem.scenario.links
-    return bool(
-        isinstance(links, Links)
-        and links.symmetric
-        and not len(links.period_keys)
-        and problem.scenario.until == UNCAPPED
-    )
+    return is_mutual(problem.scenario) and problem.scenario.until == UNCAPPED
 
 
 class Search:

@@ -13,9 +13,9 @@ from scipy.sparse import csgraph, csr_array
 from hpcepi.engines.exact.problem import ChainProblem, Goal
 from hpcepi.engines.exact.reachable import MOST_PEOPLE
 from hpcepi.errors import InputError
-from hpcepi.model.seeding import StartsAndGoals
+from hpcepi.model.seeding import Seeding
 from hpcepi.network.graph import split_by
-from hpcepi.notices import duration_text
+from hpcepi.notices import time_text
 from hpcepi.runtime.pool import WorkerPool
 
 OPTIONAL_BYTES = 2**32  # for each core hour, the most that a chain may store if `mit` does not need it
@@ -24,7 +24,7 @@ OPTIONAL_BYTES = 2**32  # for each core hour, the most that a chain may store if
 Spec = dict[str, Any]
 
 
-def make_problem(rates: csr_array, asked: StartsAndGoals, spec: Spec) -> ChainProblem:
+def make_problem(rates: csr_array, asked: Seeding, spec: Spec) -> ChainProblem:
     people = np.array(spec["people"])
     among = rates[people][:, people].toarray()
     starts = [[person] for person in people.tolist()]
@@ -42,9 +42,7 @@ def make_problem(rates: csr_array, asked: StartsAndGoals, spec: Spec) -> ChainPr
     return ChainProblem(people, np.array([-np.expm1(-among), np.exp(-among)]), starts, goals)
 
 
-def choose_chains(
-    rates: csr_array, asked: StartsAndGoals, core_hours: float, pool: WorkerPool
-) -> tuple[list[Spec], int]:
+def choose_chains(rates: csr_array, asked: Seeding, core_hours: float, pool: WorkerPool) -> tuple[list[Spec], int]:
     """The chains to solve, and the number of sources whose covering time is out of reach."""
     only_pairs_needed = asked.matrix and not (len(asked.infected) or asked.targets_needed or asked.fractions)
     outbreaks = list(_outbreaks(rates, asked))
@@ -84,13 +82,13 @@ def _out_of_reach(spec: Spec, seconds: float, core_hours: float) -> InputError:
     if np.isfinite(seconds):
         cause = (
             f"a chain over {people} has about {spec['states']:.2g} states and {spec['transitions']:.2g} transitions. "
-            f"In all that is {duration_text(seconds)} on one core, and --core-hours allows {core_hours:g}. "
+            f"In all that is {time_text(seconds)} on one core, and --core-hours allows {core_hours:g}. "
             "Raise it, or sample"
         )
     return InputError(f"The exact answer is out of reach: {cause} instead, with `hpcepi mit`.")
 
 
-def _outbreaks(rates: csr_array, asked: StartsAndGoals) -> Iterator[np.ndarray]:
+def _outbreaks(rates: csr_array, asked: Seeding) -> Iterator[np.ndarray]:
     """The people whom the sources can reach, for each component in which that is more than one."""
     starts = asked.infected if len(asked.infected) else asked.sources
     reached = np.flatnonzero(np.isfinite(csgraph.dijkstra(rates, indices=starts, unweighted=True, min_only=True)))

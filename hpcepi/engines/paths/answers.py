@@ -33,6 +33,19 @@ class TileQueries(NamedTuple):
     people_needed: np.ndarray
     curve_step: int
     groups: np.ndarray
+    until: int
+
+
+@routine
+def cut_off(rows: np.ndarray, until: int, largest: np.ndarray) -> None:
+    """Set every later time to the cap, and find each lane's largest value again."""
+    last, one, top = splat(rows, until, TILE), splat(rows, 1, TILE), splat(rows, 0, TILE)
+    for node in range(len(rows)):
+        row = load(rows, node, TILE)
+        row = maximum(row, subtract(ones_where_equal(maximum(row, last), last), one))  # 0 − 1 is the cap
+        store(rows, node, row)
+        top = maximum(top, row)
+    store(largest, 0, top)
 
 
 @routine

@@ -8,11 +8,12 @@ import numpy as np
 
 from hpcepi.compute.threads import in_threads
 from hpcepi.compute.totals import Totals, add_totals
-from hpcepi.engines.by_source import Engine, static_links
+from hpcepi.engines.by_source import static_links
 from hpcepi.engines.layout import block_rows
+from hpcepi.engines.paths.engine import PathEngine
 from hpcepi.engines.paths.parts import is_scattered, mean_component
 from hpcepi.engines.samplers import Remaining, tiles_for
-from hpcepi.model.study import Scenario
+from hpcepi.model.study import ScenarioNetwork
 from hpcepi.network.graph import split_by
 
 if TYPE_CHECKING:
@@ -22,27 +23,29 @@ MOST_WORDS = 2**26  # in a block's totals
 OPENING_SECONDS = 1e-5  # for each source, in a task
 
 
-class Components(Engine):
+class Components(PathEngine):
     """Elimination in one part of the network after another, each over all of a task's samples.
 
     Blocks are as large as their totals allow, since a part whose people fall in many blocks is solved for each.
     """
 
+    not_on_gpus = "a network in many pieces"
+
     def _usual_rows(self) -> int:
-        queries, sources = self.measurement.queries[0], len(self.study.questions.sources)
+        queries, sources = self.measurement.queries[0], len(self.items)
         if queries.matrix:
             return super()._usual_rows()
-        reach = math.ceil(mean_component(static_links(self.study.scenarios[-1])))
-        return min(block_rows(sources, reach), MOST_WORDS // self.measurement.words_by_source)
+        reach = math.ceil(mean_component(static_links(self.study.networks[-1])))
+        return min(block_rows(sources, reach), MOST_WORDS // self.words_by_source)
 
     def refusals(self) -> list[str]:
         causes = {
             "--infected": self.study.options.infected,
-            "a network that is mostly one piece": not is_scattered(static_links(self.study.scenarios[-1])),
+            "a network that is mostly one piece": not is_scattered(static_links(self.study.networks[-1])),
         }
         return [cause for cause, applies in causes.items() if applies]
 
-    def _sampler(self, scenario: Scenario) -> "ComponentSampler":
+    def _sampler(self, scenario: ScenarioNetwork) -> "ComponentSampler":
         from hpcepi.engines.paths.by_component import ComponentSampler
 
         return ComponentSampler(static_links(scenario), self.rows)
@@ -74,26 +77,26 @@ class Components(Engine):
         return OPENING_SECONDS * self.rows
 
     def pilot_seconds(self, samples: int) -> float:
-        block = self.study.questions.sources[: self.rows]
+        block = self.items[: self.rows]
         pieces = [block[rows] for rows in self._pieces(block)]
         heaviest = max(pieces, key=self._work)
         share = self._work(heaviest) / sum(map(self._work, pieces))
         return self._time_some(heaviest, samples, self.seconds_per_sample() * share) / share
 
-    def totals(self, sources: np.ndarray, samples: range, threads: int = 1) -> Totals:
+    def totals(self, items: np.ndarray, samples: range, threads: int = 1) -> Totals:
         """Threads share the samples of a heavy piece, and take light pieces whole."""
         from hpcepi.engines.paths.by_component import gathered
 
-        pieces = self._pieces(sources)
-        work = [self._work(sources[rows]) for rows in pieces]
+        pieces = self._pieces(items)
+        work = [self._work(items[rows]) for rows in pieces]
         fair = sum(work) / threads / 4
         heavy = [rows for rows, own in zip(pieces, work, strict=True) if own > fair]
         light = [rows for rows, own in zip(pieces, work, strict=True) if own <= fair]
-        found = [self.totals_of(sources[rows], Remaining(samples), threads) for rows in heavy]
-        found += in_threads(lambda rows: self.totals_of(sources[rows], Remaining(samples), 1), light, threads)
+        found = [self.totals_of(items[rows], Remaining(samples), threads) for rows in heavy]
+        found += in_threads(lambda rows: self.totals_of(items[rows], Remaining(samples), 1), light, threads)
         pooled = Totals()
         for own in found:
             add_totals(pooled, {name: own.pop(name) for name in list(own) if name.startswith("groups.")})
             own["batches"] = own["batches"].T
-        totals = gathered(found, heavy + light, len(sources))
+        totals = gathered(found, heavy + light, len(items))
         return totals | pooled | {"batches": np.ascontiguousarray(totals["batches"].T)}

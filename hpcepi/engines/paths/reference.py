@@ -12,4 +12,5 @@ def reference_times(links: Links, sources: np.ndarray, sample: int) -> np.ndarra
     used = np.isfinite(lengths)
     # A delay of 0 is still a link. The speck that says so vanishes from any sum with a whole number.
     graph = csr_array((lengths[used] + 1e-300, (links.tails[used], links.heads[used])), (links.people,) * 2)
-    return np.asarray(np.floor(csgraph.dijkstra(graph, directed=not links.symmetric, indices=sources)))
+    times = np.floor(csgraph.dijkstra(graph, directed=not links.symmetric, indices=sources))
+    return np.where(times <= links.until, times, np.inf)

@@ -59,7 +59,7 @@ class Sampler(BaseSampler):
     def memory(self, sources: int, queries: Queries) -> int:
         lanes, people = tiles_for(sources) * TILE, self.links.people
         answers = 24 * self.step(sources, queries) * lanes * queries.answers
-        sums = queries.matrix * (36 + 54 * (self.links.stratified and self.links.recovers)) * lanes * people
+        sums = queries.matrix * (36 + 54 * (self.links.stratified and self.links.may_die_out)) * lanes * people
         if self.makes_triangle(sources, queries):
             sums = sums // 2 + mirror_bytes(people, self.graph.core, HELD if queries.matrix else 1)
         return scratch_bytes(self.graph) + sums + answers
@@ -88,6 +88,7 @@ class _Block:
             people_needed=queries.people_needed,
             curve_step=queries.curve_step,
             groups=queries.groups[np.argsort(numbers)] if len(queries.groups) else NOBODY,
+            until=sampler.links.until,
         )
         self.triangle = sampler.makes_triangle(len(sources), queries) and bool((np.diff(sources) == 1).all())
         self.in_sets = queries.matrix and sampler.links.stratified

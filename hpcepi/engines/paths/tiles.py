@@ -11,14 +11,14 @@ rests on higher nodes alone, so each tile stops at its own last source. The core
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64
+from numba import int64, uint64
 
 from hpcepi.compute.arrays import aligned_zeros
 from hpcepi.compute.compiling import kernel, routine
 from hpcepi.compute.simd import BATCH, cap_of, convert, greatest, load, load_at, maximum, splat, store
 from hpcepi.engines.delays import CompiledLaw, Draws, draw_batch, make_draws
 from hpcepi.engines.paths.accumulate import TileSums, add_missed, add_tiles, count_capped
-from hpcepi.engines.paths.answers import TileQueries, answer, widened
+from hpcepi.engines.paths.answers import TileQueries, answer, cut_off, widened
 from hpcepi.engines.paths.hierarchy import LIST_BYTES, Hierarchy
 from hpcepi.engines.paths.hubs import TOGETHER, mark_core
 from hpcepi.engines.paths.mirroring import reflect
@@ -227,7 +227,11 @@ def solve_tiles(
                 if tiles.triangle:
                     short = _settle_triangle(work, people, tile, outbreaks.answers[sample])
                 else:
-                    short = _settle(rows, work, tiles.reachable[tile], work.draws.longest[member], answers)
+                    longest = work.draws.longest[member]
+                    if queries.until < cap_of(rows):  # these lanes then hold every time that counts
+                        cut_off(rows, queries.until, work.largest)
+                        longest = uint64(0)
+                    short = _settle(rows, work, tiles.reachable[tile], longest, answers)
                 if short < 0:
                     continue
                 outbreaks.pending[sample, tile] = False

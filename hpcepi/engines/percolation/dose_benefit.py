@@ -30,19 +30,11 @@ class Worlds(NamedTuple):
 
 
 @kernel
-def draw_world(
-    scenario: StaticScenario,
-    queries: PooledQueries,
-    efficacies: np.ndarray,
-    number: int,
-    sample: Sample,
-    graph: OpenArcs,
-) -> int:
-    """Leave its arcs in `graph`, and in `sample.immune` whom a dose would protect. Return the number of arcs."""
-    sample.immune[:] = 0
+def draw_world(scenario: StaticScenario, queries: PooledQueries, number: int, sample: Sample, graph: OpenArcs) -> int:
+    """Leave its arcs in `graph`, and return their number. Those who are immune already have none."""
+    draw_people(queries, scenario.immunity, number, sample)
     count = draw_arcs(scenario, number, sample.immune, graph)
     sort_arcs(count, graph)
-    draw_people(queries, efficacies, number, sample)
     return count
 
 

@@ -18,8 +18,8 @@ from hpcepi.engines.delays import (
     stratum_of,
     top_bits,
 )
-from hpcepi.engines.percolation.totals import CLOSED, CompiledScenario
 from hpcepi.model.draws import EXPONENTIAL_BITS, NEVER, SCALE_BITS, SCALED_BITS, Links, entry_span
+from hpcepi.model.scenario_draws import CLOSED, CompiledScenario, is_mutual
 from hpcepi.model.strata import STRATA
 
 SLACK = 2 ** (EXPONENTIAL_BITS - 30)  # more than the error of a unit exponential
@@ -51,11 +51,8 @@ def static_scenario(scenario: CompiledScenario) -> StaticScenario:
         if own_periods
         else _least_tops(links, min(links.period, scenario.until, scenario.caps.max()))
     )
-    mutual = bool(
-        links.symmetric and not own_periods and not len(scenario.early) and scenario.caps.min() == scenario.caps.max()
-    )
     people = scenario.immunity, scenario.caps, scenario.until, scenario.early, scenario.early_keys
-    return StaticScenario(compile_law(links), heads, links.symmetric, *people, tops, mutual)
+    return StaticScenario(compile_law(links), heads, links.symmetric, *people, tops, is_mutual(scenario))
 
 
 def _least_tops(links: Links, period: int) -> np.ndarray:

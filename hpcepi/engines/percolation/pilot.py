@@ -4,84 +4,80 @@ How many are taken depends on the network alone, so a run has the same curves wh
 """
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from hpcepi.engines.percolation.engine import Arms, counter_for
-from hpcepi.engines.percolation.totals import (
-    BATCHES,
-    TRACED_IN_FULL,
-    TRACED_ONE_IN,
-    CompiledScenario,
-    PooledQueries,
-    empty_totals,
-)
-from hpcepi.model.options import GEOMETRIC
+from hpcepi.engines.layout import RunLayout
+from hpcepi.engines.percolation.queries import counter_for, pooled_queries, sample_size
+from hpcepi.engines.percolation.totals import BATCHES, TRACED_IN_FULL, TRACED_ONE_IN, PooledQueries, empty_totals
+from hpcepi.model.scenario_draws import CompiledScenario
+from hpcepi.model.study import Study
 from hpcepi.model.timed_draws import TimedLinks
 from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS
 
-PILOT_LINKS = 4 * 10**6  # in all the samples of an arm
+PILOT_LINKS = 4 * 10**6  # in all the samples of a scenario
 MOST_SAMPLES = 64
 USUAL_BINS = 1000  # at most, if the interval is left to us
 FEWEST_BINS, MOST_BINS = 10, 2000
 MARGIN = 1.5  # of a curve's length over the longest outbreak seen
 
 
-class Pilot(NamedTuple):
-    intervals: list[float]  # of each level's curves
-    bins: list[int]
-    sample_seconds: float  # for all the scenarios of a level, on average
-    warnings: list[str]
+def _pilot_samples(study: Study) -> range:
+    return range(int(np.clip(PILOT_LINKS // (sample_size(study) + len(study.contacts)), 1, MOST_SAMPLES)))
 
 
-def run_pilot(arms: Arms, survey: PooledQueries, interval: float | None, run_samples: int) -> Pilot:
-    tick, anyone = arms.options.tick or 1.0, arms.survey(from_anyone=True)
-    samples = range(int(np.clip(PILOT_LINKS // (arms.size() + len(arms.network)), 1, MOST_SAMPLES)))
+def pilot_sizes(study: Study, queries: PooledQueries) -> float:
+    """The seconds of a sample in all the scenarios of a level, if each is like the first."""
+    samples = _pilot_samples(study)
+    return _try_out(queries, [study.compiled(0, 0)], samples)[0] * study.scenarios / len(samples)
+
+
+def pilot_curves(study: Study, queries: PooledQueries) -> tuple[RunLayout, list[str]]:
+    tick, anyone, samples = study.tick, pooled_queries(study, from_anyone=True), _pilot_samples(study)
     untraced = range(TRACED_IN_FULL + BATCHES, TRACED_IN_FULL + BATCHES + len(samples))
-    seconds, longest = 0.0, np.zeros((arms.levels, arms.scenarios))
-    skipped = max(1 - TRACED_IN_FULL / run_samples, 0) * (1 - 1 / TRACED_ONE_IN)  # the share that is not traced
-    for level in range(arms.levels):
-        level_arms = [arms.arm(level, scenario) for scenario in range(arms.scenarios)]
-        took, longest[level] = _try_out(survey, level_arms, samples)
+    seconds, longest = 0.0, np.zeros((study.levels, study.scenarios))
+    skipped = max(1 - TRACED_IN_FULL / study.options.samples, 0) * (1 - 1 / TRACED_ONE_IN)  # the share not traced
+    for level in range(study.levels):
+        scenarios = study.at_level(level)
+        took, longest[level] = _try_out(queries, scenarios, samples)
         if not longest[level].all():  # it saw no major outbreak
-            longest[level] = np.maximum(longest[level], _try_out(anyone, level_arms, samples)[1])
+            longest[level] = np.maximum(longest[level], _try_out(anyone, scenarios, samples)[1])
         if skipped:
-            took += skipped * (_try_out(survey, level_arms, untraced)[0] - took)
-        seconds += took / len(samples) / arms.levels
+            took += skipped * (_try_out(queries, scenarios, untraced)[0] - took)
+        seconds += took / len(samples) / study.levels
     longest *= tick
-    baseline = arms.arm(0, 0)
-    intervals = np.array([interval or _usual_interval(arms, baseline, own) for own in longest[:, 0]], float)
+    baseline = study.compiled(0, 0)
+    intervals = np.array([study.options.interval or _usual_interval(study, baseline, own) for own in longest[:, 0]])
     needed = np.array([longest[intervals == own].max() / own for own in intervals])  # so that like levels end together
     bins = np.floor(np.minimum(np.maximum(MARGIN * needed, FEWEST_BINS), baseline.until * tick / intervals + 1e-9)) + 1
-    warnings = []
-    if needed.max() > MOST_BINS:
-        warnings.append(f"incidence stops after {MOST_BINS:,} intervals, and outbreaks go on. Lengthen --interval.")
-    return Pilot(intervals.tolist(), np.minimum(bins, MOST_BINS).astype(int).tolist(), seconds, warnings)
+    bins = np.minimum(bins, MOST_BINS).astype(int)
+    layout = RunLayout(sample_seconds=seconds, intervals=tuple(intervals.tolist()), bins=tuple(bins.tolist()))
+    warning = f"incidence stops after {MOST_BINS:,} intervals, and outbreaks go on. Lengthen --interval."
+    return layout, [warning] if needed.max() > MOST_BINS else []
 
 
-def _try_out(survey: PooledQueries, arms: list[CompiledScenario], samples: range) -> tuple[float, list[int]]:
-    """The seconds that all the arms take, and the last time in each."""
+def _try_out(queries: PooledQueries, scenarios: list[CompiledScenario], samples: range) -> tuple[float, list[int]]:
+    """The seconds that all the scenarios take, and the last time in each."""
     from hpcepi.compute.compiling import running_seconds
 
-    counter, census, seconds, longest = counter_for(survey, arms), empty_totals(survey), 0.0, []
-    for arm in range(len(arms)):
+    counter, totals, seconds, longest = counter_for(queries, scenarios), empty_totals(queries), 0.0, []
+    for scenario in range(len(scenarios)):
         counter.longest[0] = 0
-        seconds += running_seconds(partial(counter.count, arm, samples, census))
+        seconds += running_seconds(partial(counter.count, scenario, samples, totals))
         longest.append(int(counter.longest[0]))
     return seconds, longest
 
 
-def _usual_interval(arms: Arms, baseline: CompiledScenario, longest: float) -> float:
+def _usual_interval(study: Study, baseline: CompiledScenario, longest: float) -> float:
     """A day, a step or one unit of time, unless the curves would then have very few points or very many."""
-    tick, interval = arms.options.tick or 1.0, 1.0
+    tick, interval = study.tick, 1.0
     if isinstance(baseline.links, TimedLinks):
         interval = float(np.gcd.reduce(baseline.links.records[:, 2], initial=0)) * tick or 1.0
-        if unit := scale_of(arms.network._origin).unit:
+        if unit := scale_of(study.contacts._origin).unit:
             span = (longest or baseline.until * tick) * unit
             interval = max(interval, next((UNITS[name] for name in "dhm" if span >= 3 * UNITS[name]), 1) / unit)
-    elif arms.options.delay != GEOMETRIC:
+    elif not study.options.is_geometric:
         while 3 * interval > longest and interval >= 10 * tick:
             interval /= 10
     while longest > USUAL_BINS * interval:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcepi.engines.percolation.totals import CLOSED, CompiledScenario, drawn_caps
 from hpcepi.engines.temporal.reference import open_arcs
 from hpcepi.model import draws
 from hpcepi.model.draws import Links
+from hpcepi.model.scenario_draws import CLOSED, CompiledScenario, drawn_caps
 from hpcepi.model.timed_draws import recoveries, start_shift
 
 

@@ -40,9 +40,10 @@ from hpcepi.engines.percolation.spreading import (
     make_queue,
     pass_down,
 )
-from hpcepi.engines.percolation.totals import TRACED, CompiledScenario, OutbreakTotals, PooledQueries
+from hpcepi.engines.percolation.totals import TRACED, OutbreakTotals, PooledQueries
 from hpcepi.engines.temporal.scanning import WORDS
 from hpcepi.model.draws import NEVER, too_long
+from hpcepi.model.scenario_draws import CompiledScenario
 
 
 class StaticScratch(NamedTuple):

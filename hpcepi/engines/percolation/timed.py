@@ -19,7 +19,7 @@ from hpcepi.engines.percolation.counting import (
     read_states,
 )
 from hpcepi.engines.percolation.infectors import Deliveries, begin_tracing, make_deliveries, note_delivery, share_cases
-from hpcepi.engines.percolation.totals import TRACED, CompiledScenario, OutbreakTotals, PooledQueries
+from hpcepi.engines.percolation.totals import TRACED, OutbreakTotals, PooledQueries
 from hpcepi.engines.temporal.cases import tick_of
 from hpcepi.engines.temporal.record_draws import (
     Openings,
@@ -45,6 +45,7 @@ from hpcepi.engines.temporal.scanning import (
     start_lanes,
 )
 from hpcepi.model.draws import NEVER
+from hpcepi.model.scenario_draws import CompiledScenario
 from hpcepi.model.timed_draws import FOREVER, LOOP_SHIFT, TimedLinks
 
 

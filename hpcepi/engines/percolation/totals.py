@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.model import draws
-from hpcepi.model.draws import NO_TABLE, Links
-from hpcepi.model.timed_draws import WHOLE_SHARE, TimedLinks
+from hpcepi.model.scenario_draws import CompiledScenario
 
 COUNTED = 512
 TRACED = 16
@@ -20,22 +19,7 @@ TRACED_IN_FULL = 2048  # samples; after these,
 TRACED_ONE_IN = 4  # one run of BATCHES samples in so many
 WHOLE_CASE = 720_720  # shares; up to 16 tied infectors divide it evenly
 INCIDENCE_BITS = 8  # the significant bits to which a curve's heights are kept, for their quantiles
-CLOSED = 2**64 - 1  # the scale of a link that never transmits
-SURELY = WHOLE_SHARE  # as a chance of immunity
-UNCAPPED = 2**41
-NO_CHANCES = np.zeros(0, np.uint32)
 NO_PEOPLE = np.zeros(0, np.uint8)
-
-
-class CompiledScenario(NamedTuple):
-    """One scenario at one level of transmission."""
-
-    links: Links | TimedLinks  # if static, with each contact once even where people draw their own periods
-    immunity: np.ndarray  # uint32: each person's chance of it
-    caps: np.ndarray  # int64: on each person's period in ticks, or on their half ticks to recovery
-    until: int  # ticks
-    early: np.ndarray = NO_CHANCES  # if static: each person's chance that their cap is one tick shorter,
-    early_keys: np.ndarray = NO_TABLE  # drawn from these
 
 
 class PooledQueries(NamedTuple):
@@ -117,14 +101,6 @@ def index_cases(queries: PooledQueries, sample: int) -> tuple[np.ndarray, np.nda
 
 def is_traced(sample: int) -> bool:
     return sample < TRACED_IN_FULL or sample // BATCHES % TRACED_ONE_IN == 0
-
-
-def drawn_caps(scenario: CompiledScenario, sample: int) -> np.ndarray:
-    return (
-        scenario.caps - (draws.random_bits(scenario.early_keys, sample) >> 33 < scenario.early)
-        if len(scenario.early)
-        else scenario.caps
-    )
 
 
 def immune_people(queries: PooledQueries, scenario: CompiledScenario, sample: int) -> np.ndarray:

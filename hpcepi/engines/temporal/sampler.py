@@ -90,10 +90,6 @@ class TimedSampler(BaseSampler):
         self.shared_bytes = sum(getattr(part, "nbytes", 0) for part in (*links, *self.streams))
 
     @property
-    def may_die_out(self) -> bool:
-        return True
-
-    @property
     def together(self) -> int:
         return self.timed.together
 

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from hpcepi.compute.totals import Totals
+from hpcepi.engines.layout import RunLayout
 from hpcepi.engines.outcomes import Outcomes, Queries
 from hpcepi.estimates.errors import Mean
 from hpcepi.estimates.observables.blocks import Block
@@ -22,7 +23,7 @@ class Scope(Enum):
     """What an observable's results are made from."""
 
     PAIRS = auto()  # a strip of one block's sources, since they are large
-    SOURCES = auto()  # one block
+    BLOCK = auto()  # one block of sources, or one level
     OVERALL = auto()  # all the blocks, less their totals by pair
     SAMPLES = auto()  # no totals: tasks of their own sample again
 
@@ -36,12 +37,12 @@ class Batch(NamedTuple):
 
 
 class Observable(ABC):
-    scope: ClassVar[Scope] = Scope.SOURCES
+    scope: ClassVar[Scope] = Scope.BLOCK
     quantity: ClassVar[str] = ""  # that its totals are named by, if it is by pair
-    needs_times: ClassVar[bool] = False  # whether `tally` reads every person's time
+    needs_times: ClassVar[bool] = False  # whether the kernel must find every person's time
 
-    def __init__(self, study: Study) -> None:
-        self.study, self.options = study, study.options
+    def __init__(self, study: Study, layout: RunLayout) -> None:
+        self.study, self.options, self.layout = study, study.options, layout
 
     def is_wanted(self) -> bool:
         return True

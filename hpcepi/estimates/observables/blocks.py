@@ -7,7 +7,9 @@ import numpy as np
 
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.outcomes import Outcomes, Queries
+from hpcepi.estimates.certainty import Limits
 from hpcepi.estimates.errors import Mean, Moments, Values, moments, widen_error
+from hpcepi.estimates.timed_certainty import limits_of
 from hpcepi.model.draws import NEVER
 from hpcepi.model.study import Study
 
@@ -20,7 +22,11 @@ class Block:
     queries: list[Queries]  # in each scenario
     totals: Totals
     samples: int
-    sources: np.ndarray
+    sources: np.ndarray  # or, if outbreaks are pooled, the block's one level
+
+    @property
+    def limits(self) -> Limits:
+        return limits_of(self.study.main)
 
     @property
     def seeds(self) -> int:
@@ -34,14 +40,14 @@ class Block:
     @cached_property
     def bounds(self) -> tuple[Outcomes, Outcomes]:
         """The soonest outbreak from each source, and the latest."""
-        return self.study.main.extremes.outcomes(self.sources, self.queries[0])
+        return self.limits.outcomes(self.sources, self.queries[0])
 
     def moments(self, quantity: str) -> Moments:
         return moments(self.totals, quantity, self.samples, self.together)
 
     def time(self, quantity: str, field: str, settled: np.ndarray | bool = False) -> Mean:
         """A time, given that it comes. Those that are `settled` are known to be certain."""
-        found, extremes = self.moments(quantity), self.study.main.extremes
+        found, extremes = self.moments(quantity), self.limits
 
         def certain(steady: np.ndarray) -> np.ndarray:
             could_be = extremes.any_constant or found.mean == 0
@@ -59,7 +65,7 @@ class Block:
         def certain(_: np.ndarray) -> np.ndarray:
             if only_certain is not None:
                 return only_certain
-            bounds = self.study.main.extremes.outcomes(self.sources, self.queries[0], times=field == "times")
+            bounds = self.limits.outcomes(self.sources, self.queries[0], times=field == "times")
             soon, late = (getattr(outcomes, field) for outcomes in bounds)
             return np.asarray((soon == NEVER) | (late < NEVER))
 

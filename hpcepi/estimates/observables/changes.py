@@ -9,12 +9,14 @@ import numpy as np
 
 from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.sums import in_sets, summed
+from hpcepi.estimates.certainty import untouched_parts
 from hpcepi.estimates.errors import Mean, Values, moments, widen_error
 from hpcepi.estimates.observables.base import Batch, Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.observables.goals import TIMES, among_goals, by_goal
 from hpcepi.estimates.observables.pairs import MIT, first_cases
 from hpcepi.estimates.observables.spread import MICT, REACH
+from hpcepi.estimates.timed_certainty import limits_of
 from hpcepi.model.draws import NEVER
 from hpcepi.store.schema import Variable, Variables, with_errors
 
@@ -23,7 +25,7 @@ class PairChanges(Observable):
     scope, quantity, needs_times = Scope.PAIRS, "time_change", True
 
     def is_wanted(self) -> bool:
-        return len(self.study.scenarios) > 1 and self.options.matrix
+        return len(self.study.networks) > 1 and self.options.matrix
 
     def variables(self) -> Variables:
         return _changes_in(MIT)
@@ -50,13 +52,13 @@ class PairChanges(Observable):
 
 class Changes(Observable):
     def is_wanted(self) -> bool:
-        return len(self.study.scenarios) > 1
+        return len(self.study.networks) > 1
 
     def asked_by(self) -> list[str]:
         return ["--without"]
 
     def variables(self) -> Variables:
-        return _changes_in(MICT | REACH | among_goals(TIMES, self.study.questions))
+        return _changes_in(MICT | REACH | among_goals(TIMES, self.study.seeding))
 
     def tally(self, batch: Batch, totals: Totals) -> None:
         for field in ("cover", "reach", "goals"):
@@ -64,9 +66,9 @@ class Changes(Observable):
             add_totals(totals, _change_totals(f"{field}_change", after, before, self.options.together))
 
     def finalise(self, *blocks: Block) -> Results:
-        (block,), (main, baseline) = blocks, self.study.scenarios
+        (block,), (main, baseline) = blocks, self.study.networks
         soon, late = block.bounds
-        soon_before, late_before = baseline.extremes.outcomes(main.places[block.sources], block.queries[1])
+        soon_before, late_before = limits_of(baseline).outcomes(main.places[block.sources], block.queries[1])
         apart = soon.reach == soon_before.reach  # from everyone who is removed
         same_cases = (soon.reach == late.reach) & (soon_before.reach == late_before.reach)
         results: Results = {"mict_change": _time_change(block, "cover", "cover", apart)}
@@ -107,7 +109,7 @@ def _changes_in(variables: Variables) -> Variables:
 
 def _untouched(block: Block, people: np.ndarray) -> np.ndarray:
     """Whether no route from each source to each of these people passes anyone who is removed."""
-    parts = block.study.main.untouched
+    parts = untouched_parts(block.study.main)
     start_together = (parts[block.queries[0].infected] == parts[block.sources[0]]).all()
     return np.asarray((parts[block.sources, None] == parts[people]) & start_together)
 
@@ -136,15 +138,15 @@ def _change(
 
 def _time_change(block: Block, quantity: str, field: str, settled: np.ndarray) -> Mean:
     """A change that was never seen is taken to be about as large as the time's own spread."""
-    main, baseline = block.study.scenarios
+    main, baseline = block.study.networks
 
     def certain(steady: np.ndarray) -> np.ndarray:
-        asked = steady & ~settled & baseline.extremes.any_constant
-        after = main.extremes.fixed(field, block.sources, block.queries[0], asked)
-        both = baseline.extremes.fixed(field, main.places[block.sources], block.queries[1], after, main.places)
+        asked = steady & ~settled & limits_of(baseline).any_constant
+        after = block.limits.fixed(field, block.sources, block.queries[0], asked)
+        both = limits_of(baseline).fixed(field, main.places[block.sources], block.queries[1], after, main.places)
         return np.asarray(settled | both)
 
-    spread = np.fmax(block.moments(quantity).deviation, baseline.extremes.jump)
+    spread = np.fmax(block.moments(quantity).deviation, limits_of(baseline).jump)
     if block.study.options.may_die_out and field == "cover":  # a removal may cut off a case, and those whom it infects
-        spread = np.maximum(spread, 2 * baseline.extremes.generation)
+        spread = np.maximum(spread, 2 * limits_of(baseline).generation)
     return _change(block, quantity, spread, 3 * spread, certain).times(block.study.tick)

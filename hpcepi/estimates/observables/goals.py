@@ -8,7 +8,7 @@ from hpcepi.engines.sums import summed
 from hpcepi.estimates.errors import Mean
 from hpcepi.estimates.observables.base import SOURCE, Batch, Observable, Results
 from hpcepi.estimates.observables.blocks import Block
-from hpcepi.model.seeding import StartsAndGoals
+from hpcepi.model.seeding import Seeding
 from hpcepi.store.schema import Variable, Variables, with_errors
 
 FRACTION = ("source", "fraction")
@@ -24,16 +24,16 @@ CHANCES = {
 
 class Goals(Observable):
     def is_wanted(self) -> bool:
-        return self.study.questions.goals > 0
+        return self.study.seeding.goals > 0
 
     def asked_by(self) -> list[str]:
         return ["--targets"] * bool(self.options.targets) + ["--fractions"] * bool(self.options.fractions)
 
     def variables(self) -> Variables:
-        return with_errors(among_goals(TIMES | CHANCES, self.study.questions))
+        return with_errors(among_goals(TIMES | CHANCES, self.study.seeding))
 
     def ask(self, queries: Queries) -> Queries:
-        asked = self.study.questions
+        asked = self.study.seeding
         needed = np.array(asked.people_needed, np.int64)
         return queries._replace(targets=asked.targets, targets_needed=asked.targets_needed, people_needed=needed)
 
@@ -46,7 +46,7 @@ class Goals(Observable):
         return times | by_goal("p_{}", block.chance("goals", "goals"), block)
 
 
-def among_goals(variables: Variables, asked: StartsAndGoals) -> Variables:
+def among_goals(variables: Variables, asked: Seeding) -> Variables:
     """Those of the variables whose goal was asked for."""
     wanted = {SOURCE: asked.targets_needed, FRACTION: len(asked.fractions)}
     return {name: variable for name, variable in variables.items() if wanted[variable.dimensions]}

@@ -1,19 +1,15 @@
 """The chance and the time of infection between groups. Sources share samples, so errors come from whole batches."""
 
-from functools import cached_property
-
 import numpy as np
 
 from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.outcomes import Queries, group_totals
 from hpcepi.engines.sums import BATCHES
-from hpcepi.estimates.errors import Moments, few_sets, widen_error
+from hpcepi.estimates.errors import few_sets, jackknifed_ratio, widen_error
 from hpcepi.estimates.observables.base import Batch, Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
-from hpcepi.network.people import group_numbers
 from hpcepi.store.schema import Variable, Variables, label_array, with_errors
 
-MOST_GROUPS = 256
 GROUPS = ("source_group", "target_group")
 VARIABLES = {
     "group_mit": Variable(GROUPS, "mean infection time between two people of these groups, given infection"),
@@ -30,28 +26,23 @@ class Groups(Observable):
     def asked_by(self) -> list[str]:
         return ["--groups"]
 
-    @cached_property
-    def _membership(self) -> tuple[list[str], np.ndarray]:
-        """The groups' names, and each person's group."""
-        return group_numbers(self.study.network, str(self.options.groups), "--groups", MOST_GROUPS)
-
     def variables(self) -> Variables:
         return with_errors(VARIABLES)
 
     def coordinates(self) -> dict[str, np.ndarray]:
-        return dict.fromkeys(GROUPS, label_array(self._membership[0]))
+        return dict.fromkeys(GROUPS, label_array(self.study.groups[0]))
 
     def ask(self, queries: Queries) -> Queries:
-        return queries._replace(groups=self._membership[1])
+        return queries._replace(groups=self.study.groups[1])
 
     def tally(self, batch: Batch, totals: Totals) -> None:
-        names, groups = self._membership
+        names, groups = self.study.groups
         members = (groups[batch.sources] == np.arange(len(names))[:, None]).astype(np.uint64)
         times, missed = (members @ batch.outcomes[0].groups[:, :, part] for part in (0, 1))
         add_totals(totals, group_totals(times, missed, batch.first_sample, self.options.together))
 
     def finalise(self, *blocks: Block) -> Results:
-        (names, groups), samples, tick = self._membership, blocks[0].samples, self.study.tick
+        (names, groups), samples, tick = self.study.groups, blocks[0].samples, self.study.tick
         together = self.options.together
         count, filled = len(names), min(samples // together, BATCHES)
         widening = few_sets(filled) if together > 1 else 1
@@ -60,7 +51,7 @@ class Groups(Observable):
             sum(block.totals.get(f"groups.{part}", nothing)[:filled].astype(object) for block in blocks)
             for part in ("low", "high", "missed")
         )
-        sources = np.bincount(groups[self.study.questions.sources], minlength=count)
+        sources = np.bincount(groups[self.study.seeding.sources], minlength=count)
         pairs = sources[:, None] * (np.bincount(groups) - np.eye(count))
         sets = np.array([len(range(batch, samples // together, BATCHES)) for batch in range(filled)])
         tried = together * sets[:, None, None] * pairs
@@ -70,7 +61,7 @@ class Groups(Observable):
             soon, late = block.bounds
             np.logical_or.at(varies, groups[block.sources], soon.groups != late.groups)
 
-        chance = _ratio(infected, tried, samples, widening)
+        chance = jackknifed_ratio(infected, tried, samples, widening)
         certain = ~(varies[:, 1] & self.options.may_die_out) | (pairs == 0)
         rise = np.minimum(chance.mean, 1 - chance.mean)
         hidden = (together > 1) * (chance.error == 0)  # by the strata
@@ -78,20 +69,10 @@ class Groups(Observable):
 
         batches_seen = (infected > 0).sum(axis=0)
         seen = np.where(batches_seen == filled, samples, batches_seen)  # samples with a case, or at least that many
-        time = _ratio(np.array(low + high * 2**32, float) * tick, infected, seen, widening)
+        time = jackknifed_ratio(np.array(low + high * 2**32, float) * tick, infected, seen, widening)
         time.mean[(pairs > 0) & (seen == 0)] = np.inf
-        jump = np.where((seen < samples) | (time.error == 0), self.study.main.extremes.jump * tick, 0)
+        jump = np.where((seen < samples) | (time.error == 0), blocks[0].limits.jump * tick, 0)
         return {
             "group_mit": widen_error(time, samples, jump=jump, certain=np.asarray(~varies.any(axis=1))),
             "p_group": p_group,
         }
-
-
-def _ratio(above: np.ndarray, below: np.ndarray, samples: np.ndarray | int, widening: float) -> Moments:
-    """A ratio of two sums over batches, with the error found by leaving out each batch in turn."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = above.sum(axis=0) / below.sum(axis=0)
-        others = (above.sum(axis=0) - above) / (below.sum(axis=0) - below)
-        error = np.sqrt((len(above) - 1) * others.var(axis=0))
-    error = np.where(error < 1e-12 * ratio, 0, error * widening)  # or rounding would pass for spread
-    return Moments(ratio, error * np.sqrt(samples), error, samples)

@@ -5,7 +5,7 @@ import numpy as np
 from hpcepi.engines.outcomes import Queries
 from hpcepi.estimates.observables.base import PAIR, Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
-from hpcepi.store.schema import Variable, Variables, label_array, with_errors
+from hpcepi.store.schema import Variable, Variables, with_errors
 
 MIT = {"mit": Variable(PAIR, "mean infection time, given infection; inf if never infected")}
 P_INFECTED = {"p_infected": Variable(PAIR, "probability of infection")}
@@ -23,7 +23,7 @@ class Pairs(Observable):
         return with_errors(MIT | P_INFECTED if self.options.may_die_out else MIT)
 
     def coordinates(self) -> dict[str, np.ndarray]:
-        return {"target": label_array(self.study.network.labels)}
+        return self.study.seeding.coordinates(with_targets=True)
 
     def ask(self, queries: Queries) -> Queries:
         return queries._replace(matrix=True)
@@ -33,7 +33,7 @@ class Pairs(Observable):
         starts = first_cases(block)
         results: Results = {"mit": block.time(self.quantity, "times", settled=starts)}
         if self.options.may_die_out:
-            only_starts = starts if self.study.main.extremes.all_in_doubt else None
+            only_starts = starts if block.limits.all_in_doubt else None
             results["p_infected"] = block.chance(self.quantity, "times", only_starts)
         return results
 

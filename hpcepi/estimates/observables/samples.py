@@ -4,11 +4,15 @@ import numpy as np
 
 from hpcepi.estimates.observables.base import PAIR, SOURCE, Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
-from hpcepi.store.schema import Variable, Variables, label_array
+from hpcepi.store.schema import Variable, Variables
 
 
 class SamplesDone(Observable):
+    """It comes last among those of a block, and so is written last: it never overstates."""
+
     def variables(self) -> Variables:
+        if self.options.pools:
+            return {"samples_done": Variable(("level",), "samples that the values rest on", "int64")}
         return {"samples_done": Variable(SOURCE, "samples that this source's results rest on", "int64")}
 
     def finalise(self, *blocks: Block) -> Results:
@@ -28,7 +32,7 @@ class KeptSamples(Observable):
         return {"sample_times": Variable(("sample", *PAIR), "infection time in each sample; inf if never infected")}
 
     def coordinates(self) -> dict[str, np.ndarray]:
-        return {"target": label_array(self.study.network.labels)}
+        return self.study.seeding.coordinates(with_targets=True) | {"sample": np.arange(self.layout.samples)}
 
     def finalise(self, *blocks: Block) -> Results:
         return {}

@@ -18,6 +18,9 @@ class Spread(Observable):
     def variables(self) -> Variables:
         return with_errors(MICT) | MICT_SD | (with_errors(REACH) if self.options.may_die_out else REACH)
 
+    def coordinates(self) -> dict[str, np.ndarray]:
+        return self.study.seeding.coordinates(with_targets=False)
+
     def tally(self, batch: Batch, totals: Totals) -> None:
         options = self.options
         add_totals(totals, spread_totals(batch.outcomes[0], batch.first_sample, options.may_die_out, options.together))
@@ -39,7 +42,7 @@ def mean_cover(block: Block) -> Mean:
     if not block.study.options.may_die_out:
         return block.time("cover", "cover", settled=block.moments("reach").mean == block.seeds)
     (soon, late), cover = block.bounds, block.moments("cover")
-    extremes, may_die = block.study.main.extremes, soon.reach > late.reach
+    extremes, may_die = block.limits, soon.reach > late.reach
     duration = widen_error(
         cover,
         block.samples,

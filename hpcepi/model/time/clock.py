@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.model.draws import NEVER
-from hpcepi.model.options import FIRST, FIRST_CONTACT, RANDOM, TimeOrder
+from hpcepi.model.options import FIRST, FIRST_CONTACT, RANDOM, ModelOptions
 from hpcepi.network.graph import Network
 from hpcepi.network.stamps import Scale, Stamps, moment, moment_text, scale_of
 from hpcepi.network.timeline import Timeline
@@ -42,7 +42,7 @@ def stamps_of(timeline: Timeline, tick: float) -> np.ndarray:
     return np.asarray(np.rint((timeline.times - timeline.times.min()) / tick).astype(np.uint32))
 
 
-def set_clock(network: Network, options: TimeOrder) -> tuple[Clock, list[str]]:
+def set_clock(network: Network, options: ModelOptions) -> tuple[Clock, list[str]]:
     """Also returns the warnings that the result should carry."""
     times = np.unique(timeline_of(network).times)
     offsets, span = times - times[0], float(times[-1] - times[0])
@@ -72,7 +72,7 @@ def set_clock(network: Network, options: TimeOrder) -> tuple[Clock, list[str]]:
     return clock, warnings
 
 
-def _start(times: np.ndarray, scale: Scale, options: TimeOrder) -> float:
+def _start(times: np.ndarray, scale: Scale, options: ModelOptions) -> float:
     given = options.outbreak_start
     if given in (None, FIRST, RANDOM, FIRST_CONTACT):
         return float(times.min())

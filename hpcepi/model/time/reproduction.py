@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.model.disease import Model, arcs_of
-from hpcepi.model.options import FIRST_CONTACT, TimeOrder
+from hpcepi.model.disease import Disease, arcs_of
+from hpcepi.model.options import FIRST_CONTACT, ModelOptions
 from hpcepi.model.time.clock import set_clock, stamps_of, timeline_of
 from hpcepi.model.time.loops import loop_choice
 from hpcepi.model.time.tables import record_rates
@@ -41,7 +41,7 @@ def _spread(count: int, dimension: int) -> np.ndarray:
 class TimedReproduction:
     """R0 as a function of a factor on every exposure. Times are in ticks, and a window is (opens, closes]."""
 
-    def __init__(self, network: Network, model: Model, options: TimeOrder) -> None:
+    def __init__(self, network: Network, model: Disease, options: ModelOptions) -> None:
         assert model.period
         timeline, (clock, _) = timeline_of(network), set_clock(network, options)
         rates, contacts = record_rates(network, model, announce=False), len(network.edges)

@@ -8,24 +8,22 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hpcepi.model import draws
-from hpcepi.model.disease import Model, Rates, arcs_of
+from hpcepi.model.disease import Disease, Rates, arcs_of
 from hpcepi.model.draws import NO_TABLE, SCALE_BITS, SCALED_BITS
 from hpcepi.model.laws import Law
 from hpcepi.model.links import LARGEST_EXPONENTIAL, SPACED_BITS, fixed_point
-from hpcepi.model.options import FIRST_CONTACT, ModelOptions, TimeOrder
+from hpcepi.model.options import FIRST_CONTACT, ModelOptions
 from hpcepi.model.time.clock import MOST_TICKS, Clock, set_clock, stamps_of, timeline_of
 from hpcepi.model.timed_draws import FOREVER, WHOLE_SHARE, TimedLinks, in_order_of_time
 from hpcepi.network.graph import Network
 
 LEAST_RATE = 2.0**-31  # that a scale can hold; a share does the rest
-ARRAYS = ("scales", "shares", "ends", "end_hazards")
+ARRAYS = ("ends", "end_hazards")
 
 
 class TimedTables(NamedTuple):
-    """`TimedLinks`, less what follows from the network and the seed."""
+    """`TimedLinks`, less the chances of its records, and what follows from the network and the seed."""
 
-    scales: np.ndarray  # one for all links, or one for each
-    shares: np.ndarray
     ends: np.ndarray
     end_hazards: np.ndarray
     period_scale: int
@@ -65,10 +63,10 @@ class TimedTables(NamedTuple):
             tails=np.ascontiguousarray(tails),
             heads=np.ascontiguousarray(heads),
             keys=draws.link_keys(people[tails], people[heads], ordered=network.directed),
-            scales=self.scales if len(self.scales) == len(tails) else np.repeat(self.scales, len(tails)),
+            scales=NO_TABLE,
             bounds=bounds,
             places=places,
-            shares=self.shares,
+            shares=NO_TABLE,
             latent=self.latent,
             ends=self.ends,
             end_hazards=self.end_hazards,
@@ -83,20 +81,11 @@ class TimedTables(NamedTuple):
         )
 
 
-def timed_tables(
-    network: Network, options: ModelOptions, model: Model, announce: bool = True
-) -> tuple[TimedTables, list[str]]:
-    """Also returns the warnings that the result should carry."""
-    timeline = timeline_of(network)
-    clock, warnings = set_clock(network, options)
-    rates = record_rates(network, model, announce)
-    scales, shares = scales_and_shares(rates, np.bincount(timeline.contacts), rates)
-    tables = TimedTables(
-        scales=scales,
-        shares=shares,
+def timed_tables(options: ModelOptions, model: Disease, clock: Clock, both_ways: bool) -> TimedTables:
+    return TimedTables(
         **_recoveries(model.period, model.latent_period, clock)._asdict(),
         tick=clock.tick,
-        both_ways=rates.both_ways,
+        both_ways=both_ways,
         latent=-1 if options.same_time_chains else half_ticks(model.latent_period, clock),
         own_starts=options.outbreak_start == FIRST_CONTACT,
         start=clock.start,
@@ -104,10 +93,9 @@ def timed_tables(
         repeat=clock.repeat,
         until=clock.until,
     )
-    return tables, warnings
 
 
-def record_rates(network: Network, model: Model, announce: bool = True) -> Rates:
+def record_rates(network: Network, model: Disease, announce: bool = True) -> Rates:
     """Each record is priced as a contact of its own."""
     timeline = timeline_of(network)
     weights = timeline.weights
@@ -116,7 +104,7 @@ def record_rates(network: Network, model: Model, announce: bool = True) -> Rates
     return model.rates(apart, announce, chance="A record transmits")
 
 
-def mean_rates(network: Network, model: Model, options: TimeOrder) -> Rates:
+def mean_rates(network: Network, model: Disease, options: ModelOptions) -> Rates:
     """Each contact's records, spread evenly over the recording. Its last stamp lasts as long as the others."""
     timeline, rates = timeline_of(network), record_rates(network, model, announce=False)
     length = options.repeat_every or float(np.ptp(timeline.times)) + set_clock(network, options)[0].spacing

@@ -68,6 +68,10 @@ def read_edge_table(table: TextTable, reading: Reading) -> Records:
     records.stamps = stamps.taking((np.cumsum(kept) - 1)[rows]) if isinstance(stamps, Stamps) else stamps
     records.weighs_spells = by_length
     unused = [column for column in others if not (times and column in times.columns)]
+    if reading.time_unit and unused and not (times or reading.flatten):
+        answers = {f"--time-column {column.place + 1}": f"column {column.title} has them" for column in unused[:3]}
+        question = "There is a --time-unit, but no times were recognised."
+        records.doubts.append(choice(question, answers | {"--flatten": "there are none, and it is a step's length"}))
     if weight is not None:
         texts = table.cells[weight].iloc[rows]
         records.weights = checked_weights(

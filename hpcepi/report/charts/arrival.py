@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from hpcepi.network.graph import Network
-from hpcepi.report.arrival import with_forecast
 from hpcepi.report.charts.networks import Colouring, network_chart
 from hpcepi.report.drawing import COLOURS, Chart, legend_below, literal, new_figure
 from hpcepi.report.headings import DISTANCES, heading_of
@@ -19,7 +18,7 @@ STYLES = {"arrival": {"color": COLOURS[0]}, "arrival_forecast": {"color": COLOUR
 
 
 def arrival_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
-    first = with_forecast(result.isel(source=0))
+    first = result.isel(source=0)
     clock = next(name for name in ARRIVALS if name in first)
     if clock in STYLES:
         yield _days_chart(first, clock)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from hpcepi.model.options import options_of
 from hpcepi.network.graph import Network
 from hpcepi.report.charts.networks import Colouring, network_chart
 from hpcepi.report.drawing import COLOURS, Chart, legend_below, literal, new_figure, thinned
@@ -77,7 +78,7 @@ def _changes_chart(result: xr.Dataset) -> Chart:
 
 
 def _sizes_chart(result: xr.Dataset) -> Chart:
-    levels, major = _levels(result), result.attrs["parameters"]["major"]
+    levels, major = _levels(result), options_of(result.attrs).major or 1
     figure, panels = new_figure(len(levels))
     for axes, own in zip(panels, levels, strict=True):
         chances = own["cases_distribution"].values

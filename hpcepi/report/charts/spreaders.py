@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import LogLocator
 
+from hpcepi.model.options import options_of
 from hpcepi.network.graph import Network
 from hpcepi.report import removal
 from hpcepi.report.charts.groups import draw_distribution, groups_among
 from hpcepi.report.charts.networks import Colouring, marked_chart, matrix_chart, network_chart
 from hpcepi.report.drawing import COLOURS, Chart, band, legend_below, literal, new_figure, thinned
-from hpcepi.report.headings import heading_of, may_die_out, time_unit
+from hpcepi.report.headings import heading_of, time_unit
 from hpcepi.report.people import Roster, people_text
 from hpcepi.report.spreaders import row_order
 from hpcepi.report.text import Z
@@ -23,7 +24,7 @@ MOST_DOTS = 5000
 
 
 def infection_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
-    name = "reach" if may_die_out(result.attrs) else "mict"
+    name = "reach" if options_of(result.attrs).may_die_out else "mict"
     leaders = result.isel(source=row_order(result)[:LEADERS])
     is_ranked = result.sizes["source"] > 1 and bool(result[name].notnull().any())
     if removal.is_known(result):
@@ -42,7 +43,7 @@ def infection_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
 
 
 def _removed(result: xr.Dataset) -> list[str]:
-    return result.attrs["parameters"].get("without") or []
+    return list(options_of(result.attrs).without or ())
 
 
 def _source_colouring(result: xr.Dataset, name: str) -> Colouring:
@@ -50,7 +51,7 @@ def _source_colouring(result: xr.Dataset, name: str) -> Colouring:
     heading = heading_of(name, result.attrs)
     compares = (result["reach"] == result["reach"].max()) | (name == "reach")
     reasons = {
-        "were not among the first cases": bool(result.attrs["parameters"]["sources"]),
+        "were not among the first cases": bool(options_of(result.attrs).sources),
         "have no result yet": not result.attrs["complete"],
         "reach fewer people than the others, so their times do not compare": not compares.all(),
     }
@@ -63,7 +64,7 @@ def _outbreak_chart(result: xr.Dataset, network: Network) -> Chart:
     """Of the first source's outbreak alone."""
     name = "p_infected" if "p_infected" in result else "mit"
     if name not in result:
-        first_cases = result.attrs["parameters"]["infected"] or [result["source"].values[0]]
+        first_cases = options_of(result.attrs).infected or [result["source"].values[0]]
         return marked_chart(result, network, first_cases, "where the outbreak starts")
     heading = heading_of(name, result.attrs)
     scores = result[name].isel(source=0, drop=True).to_series() / heading.unit.length

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hpcepi.estimates.flattened import flattened_reach
+from hpcepi.model.options import StudyOptions
 from hpcepi.model.study import Study
 from hpcepi.model.time.clock import timeline_of
 from hpcepi.network.graph import Network
@@ -21,10 +22,10 @@ NAMED = 5
 
 def with_flattened(result: xr.Dataset, plan: Plan) -> xr.Dataset:
     """Add `reach_flattened` and its error, for as many sources as are quickly done."""
-    study, dimension = Study.of_plan(plan), result["reach"].dims[0]
-    labels = study.questions.coordinates(with_targets=False)["source"]
+    study, dimension = Study(plan.network, StudyOptions.load(plan.parameters), plan.tables), result["reach"].dims[0]
+    labels = study.seeding.coordinates(with_targets=False)["source"]
     some = thinned(len(labels), MOST_COMPARED)
-    found = flattened_reach(study, study.questions.sources[some])
+    found = flattened_reach(study, study.seeding.sources[some])
     columns = {"reach_flattened": (dimension, found.mean), "reach_flattened_se": (dimension, found.error)}
     compared = xr.Dataset(columns, {dimension: labels[some]}).reindex({dimension: result[dimension].values})
     beside = result[["reach", "reach_se"]].assign({name: (dimension, compared[name].values) for name in columns})

@@ -11,7 +11,6 @@ from hpcepi.checks import one_of
 from hpcepi.errors import InputError
 from hpcepi.notices import notify
 from hpcepi.options.kinds import Names, PathLike
-from hpcepi.report.arrival import with_forecast
 from hpcepi.report.export.catalogue import Catalogue, Listing
 from hpcepi.report.export.graphml import write_graphml
 from hpcepi.report.export.netcdf import write_netcdf
@@ -56,7 +55,7 @@ def export(
     unfinished
         Write a run that is not finished. Each row then has ``complete`` false.
     """
-    result, path = with_forecast(showing(as_result(run), show)), None if out is None else Path(out)
+    result, path = showing(as_result(run), show), None if out is None else Path(out)
     ending = one_of("The ending of -o", path.suffix.lower(), ENDINGS) if path else ".csv"
     if ending in WHOLE and (table or variable):
         raise InputError(f"{WHOLE[ending]} is not a table, so it takes no --table or --variable. Drop it.")

@@ -141,7 +141,7 @@ def run_share(job: Job[Any], run: DiskRun, launcher: Launcher) -> None:
     stages, own = job.stages(state), dealt["tasks"][dealt["members"] == member].tolist()
     tasks = {position: stages[position].tasks() for position in {position for position, _ in own}}
     entries = [Entry(position, number, stages[position].name, tasks[position][number]) for position, number in own]
-    kept = job.lasting.union(dealt["shared"].tobytes().decode().split())
+    kept = job.schema.lasting.union(dealt["shared"].tobytes().decode().split())
     spent = frozenset(key for entry in entries for key in entry.task.needs) - kept
     finished = count(1)
 

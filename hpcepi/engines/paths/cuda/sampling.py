@@ -16,25 +16,14 @@ from hpcepi.compute.gpu.devices import Gpu, using
 from hpcepi.compute.gpu.lending import Devices, GpuWork
 from hpcepi.compute.threads import combine_in_threads
 from hpcepi.compute.totals import Totals, joined
-from hpcepi.engines.by_source import Bounds, Engine, Scan, Steps, asked_beyond
-from hpcepi.engines.paths.component_engine import Components
+from hpcepi.engines.by_source import SourceEngine
 from hpcepi.engines.paths.cuda.selftest import sampling_faults, stratified_faults
 from hpcepi.engines.samplers import Remaining, whole_sets
-from hpcepi.estimates.observables import curve, goals, groups, pairs, ranks, samples, spread
 
 if TYPE_CHECKING:
     from hpcepi.engines.paths.cuda.sampler import GpuSampler
 
-ABLE = [
-    pairs.Pairs,
-    spread.Spread,
-    goals.Goals,
-    curve.Curve,
-    groups.Groups,
-    ranks.Ranks,
-    samples.SamplesDone,
-    samples.KeptSamples,
-]
+ABLE = ["Pairs", "Spread", "Goals", "Curve", "Groups", "Ranks", "SamplesDone", "KeptSamples"]
 HEAD_START_SECONDS = 0.05  # for a device that is ready, so that the cores start only on what it leaves
 FEW = 32  # samples, which take a device as long as one
 
@@ -47,24 +36,18 @@ class Pace(NamedTuple):
 
 
 class GpuSampling(GpuWork):
-    def __init__(self, engine: Engine, core_seconds: float, planned_samples: int) -> None:
-        """`core_seconds` is what one sample of a block takes on one core."""
+    def __init__(self, engine: SourceEngine) -> None:
         stratified = engine.study.options.stratify
         super().__init__(stratified_faults if stratified else sampling_faults)
         self.name = "stratified sampling" if stratified else "sampling"
-        self.engine, self.core_seconds, self.planned_samples = engine, core_seconds, planned_samples
+        self.engine, self.core_seconds = engine, engine.layout.sample_seconds
         self.queries = engine.measurement.queries[0]
         self._samplers: dict[Gpu, GpuSampler] = {}
         self._paces: dict[Gpu, Pace] = {}
 
     def refusals(self) -> list[str]:
-        methods = {
-            Steps: ["--method steps"],
-            Bounds: ["--no-matrix by bounds"],
-            Scan: ["--temporal"],
-            Components: ["a network in many pieces"],
-        }
-        return asked_beyond(self.engine.measurement, ABLE) + methods.get(type(self.engine), [])
+        causes = [self.engine.not_on_gpus, "--until" * bool(self.engine.study.options.until)]
+        return self.engine.measurement.asked_beyond(ABLE) + list(filter(None, causes))[:1]
 
     def _sampler(self, gpu: Gpu) -> "GpuSampler":
         from hpcepi.engines.paths.cuda.sampler import GpuSampler
@@ -77,7 +60,7 @@ class GpuSampling(GpuWork):
         return self._samplers[gpu]
 
     def pilot(self, gpu: Gpu) -> float:
-        block = self._sampler(gpu).open(self.engine.study.questions.sources[: self.engine.rows], self.queries)
+        block = self._sampler(gpu).open(self.engine.items[: self.engine.rows], self.queries)
 
         def seconds(action: Callable[[], object]) -> float:
             started = time.perf_counter()
@@ -85,7 +68,7 @@ class GpuSampling(GpuWork):
             return time.perf_counter() - started
 
         block.add(range(min(FEW, block.hand())))  # finds how wide the lanes must be
-        count = min(block.hand(), whole_sets(self.planned_samples // 8, FEW))
+        count = min(block.hand(), whole_sets(self.engine.study.options.samples // 8, FEW))
         few, many = (seconds(partial(block.add, range(own))) for own in (min(FEW, count), count))
         self._paces[gpu] = Pace(few + seconds(block.totals), many / count)
         return self.core_seconds * count / many

@@ -14,7 +14,6 @@ from hpcepi.api.doctor import vector_bits
 CPUS = {"generic": "", "haswell": "+avx2"}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("cpu", CPUS)
 def test_kernels_compiled_for(cpu):
     if cpu == "haswell" and not (platform.machine() == "x86_64" and binding.get_host_cpu_features()["avx2"]):

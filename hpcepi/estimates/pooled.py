@@ -1,0 +1,180 @@
+"""Means over outbreaks that are pooled over their index cases, from the totals of one scenario."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcepi.engines.layout import RunLayout
+from hpcepi.engines.percolation.queries import full_queries, with_curves
+from hpcepi.engines.percolation.totals import INCIDENCE_BITS, TRACED, OutbreakTotals, PooledQueries
+from hpcepi.estimates.errors import Mean, Values, batch_mean, moments, widen_error
+from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.timed_certainty import TimedExtremes
+from hpcepi.model import draws
+from hpcepi.model.draws import Links, entry_ticks
+from hpcepi.model.scenario_draws import CLOSED, SURELY, UNCAPPED, CompiledScenario
+from hpcepi.model.timed_draws import TimedLinks
+
+QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+UNSEEN_SIZE = 10  # times the largest outbreak seen
+
+
+class ScenarioTotals(NamedTuple):
+    """A scenario at a level, with its totals so far."""
+
+    queries: PooledQueries
+    scenario: CompiledScenario
+    totals: OutbreakTotals
+    tick: float
+    people: int  # whose cases count
+
+    @property
+    def samples(self) -> int:
+        return int(self.totals.samples.sum())
+
+    @property
+    def outbreaks(self) -> np.ndarray:
+        """Counted ones, by batch."""
+        return np.asarray(self.totals.samples * np.uint64(self.queries.lanes))
+
+    @property
+    def largest(self) -> int:
+        """The outbreak that errors allow for, if it may have been missed."""
+        return min(UNSEEN_SIZE * int(np.flatnonzero(self.totals.sizes[0])[-1]) or 1, self.people)
+
+    @property
+    def _is_never_major(self) -> bool:
+        return self.queries.major > self.people
+
+    @property
+    def _largest_by_group(self) -> np.ndarray:
+        return np.asarray(np.minimum(np.bincount(self.queries.groups), self.largest))
+
+    def _mean(self, sums: np.ndarray, counts: np.ndarray, largest: Values, certain: np.ndarray | bool) -> Mean:
+        return batch_mean(sums, counts, self.samples, largest, certain, self.queries.together)
+
+    def sizes(self) -> dict[str, Mean]:
+        certain, _ = certainties(self.queries, self.scenario)
+        found = {"cases": self._mean(self.totals.cases, self.outbreaks, self.largest, certain)}
+        if len(self.queries.has_contacts):
+            certain = certain and not draws_periods(self.scenario)
+            found["p_ongoing"] = self._mean(self.totals.ongoing, self.outbreaks, 1, certain).as_chance()
+        return found
+
+    def means(self) -> dict[str, Mean]:
+        totals = self.totals
+        sizes_certain, times_certain = certainties(self.queries, self.scenario)
+
+        def of_major(sums: np.ndarray) -> Mean:
+            usual = sums.sum() / max(totals.traced_majors.sum(), 1)
+            return self._mean(sums, totals.traced_majors, max(usual, 1), times_certain)
+
+        found = self.sizes() | {
+            "p_major": self._mean(totals.majors, self.outbreaks, 1, sizes_certain or self._is_never_major).as_chance(),
+            "cases_major": self._mean(totals.major_cases, totals.majors, self.largest, sizes_certain),
+            "peak": of_major(totals.peaks),
+            "peak_time": of_major(totals.peak_bins).times(self.tick / self.queries.bins_per_tick),
+            "duration": of_major(totals.durations).times(self.tick),
+            "cases_distribution": self._chances(totals.sizes, 0, sizes_certain),
+            "risk": self._chances(totals.risks, self._sure_cases(), sizes_certain | (self.scenario.immunity == SURELY)),
+        }
+        if len(self.queries.groups):
+            found["group_cases"] = self._mean(totals.group_cases, self.outbreaks, self._largest_by_group, sizes_certain)
+            found["transmissions"] = self._transmissions(times_certain)
+        return found
+
+    def changes(self, baseline: "ScenarioTotals") -> dict[str, Mean]:
+        is_same = self.scenario.is_same(baseline.scenario)
+        certain = is_same or all(certainties(self.queries, own.scenario)[0] for own in (self, baseline))
+        found = {}
+        most_cases = max(self.largest, baseline.largest)
+        for name, field, largest in ("cases_change", "cases", most_cases), ("p_major_change", "majors", 1):
+            after, before = (getattr(own.totals, field).astype(np.int64) for own in (self, baseline))
+            is_nothing = field == "majors" and self._is_never_major
+            found[name] = self._mean(after - before, self.outbreaks, largest, certain or is_nothing)
+        return found
+
+    def _sure_cases(self) -> np.ndarray:
+        """Whether each person is a first case in every sample."""
+        queries = self.queries
+        always = np.append(
+            queries.infected, queries.candidates[: queries.lanes * (queries.lanes == len(queries.candidates))]
+        )
+        return np.asarray(np.isin(np.arange(len(self.scenario.immunity)), always) & (self.scenario.immunity == 0))
+
+    def _chances(self, rows: np.ndarray, least: np.ndarray | int, certain: np.ndarray | bool) -> Mean:
+        lanes = self.queries.lanes
+        found = moments({"own.sum": rows[0], "own.squares": rows[1]}, "own", self.samples, self.queries.together)
+        rise = np.minimum(found.mean - least, lanes - found.mean)
+        jump = float(self.queries.together > 1)  # strata can hide the spread of an event that is not rare
+        wide = widen_error(found, self.samples, jump=jump, rise=rise, largest_rise=lanes, certain=certain)
+        return Mean(wide.value / lanes, wide.error / lanes, wide.rare).as_chance()
+
+    def _transmissions(self, certain: bool) -> Mean:
+        """Each group's later cases in the counted outbreaks, shared out as their infectors were in the traced ones."""
+        totals, outbreaks = self.totals, self.outbreaks.astype(float)
+        later = (totals.group_cases - totals.group_first_cases).astype(float)[:, None]
+        shares = totals.transmissions.astype(float)
+        traced = shares.sum(axis=1, keepdims=True)
+        all_later, all_traced = later.sum(axis=0), traced.sum(axis=0)
+        mix = shares.sum(axis=0) / np.maximum(all_traced, 1)
+        # To first order, this is what each batch adds to the product of the two estimates.
+        sums = mix * later + (shares - mix * traced) * (all_later / np.maximum(all_traced, 1))
+        meet = self._groups_meet()
+        found = self._mean(sums, outbreaks, self._largest_by_group, certain | ~meet)
+        unknown = (all_later > 0) & (all_traced == 0) & meet
+        value = np.where(unknown, np.nan, mix * all_later / outbreaks.sum())
+        return Mean(value, np.where(unknown, np.nan, found.error), found.rare)
+
+    def _groups_meet(self) -> np.ndarray:
+        groups, (tails, heads) = self.queries.groups, self.scenario.links.arcs()
+        meet = np.zeros(self.totals.transmissions.shape[1:], bool)
+        meet[groups[tails], groups[heads]] = True
+        return meet
+
+    def incidence(self) -> np.ndarray:
+        """(quantile, time): the least height that this share of the major outbreaks stays at or below."""
+        counts, outbreaks = self.totals.incidence.astype(np.int64), int(self.totals.traced_majors.sum())
+        if not outbreaks:
+            return np.full((len(QUANTILES), len(counts)), np.nan)
+        counts[:, 0] = outbreaks - counts.sum(axis=1)
+        at_most = counts.cumsum(axis=1)
+        entries = [(at_most < math.ceil(quantile * outbreaks)).sum(axis=1) for quantile in QUANTILES]
+        return entry_ticks(np.array(entries), INCIDENCE_BITS).astype(float)
+
+
+def draws_periods(scenario: CompiledScenario) -> bool:
+    """On a static network."""
+    return isinstance(scenario.links, Links) and bool(len(scenario.links.period_hazards) or len(scenario.early))
+
+
+def certainties(queries: PooledQueries, scenario: CompiledScenario) -> tuple[bool, bool]:
+    """Whether chance has no say in who is infected; and whether it has none in when, or by whom."""
+    links = scenario.links
+    if queries.lanes < len(queries.candidates) or not np.isin(scenario.immunity, (0, SURELY)).all():
+        return False, False
+    if isinstance(links, TimedLinks):
+        steady = sizes = TimedExtremes(links).all_constant
+    else:
+        soon, late = (draws.delays_from_bits(links, np.array([bits], np.uint64)) for bits in (2**64 - 1, 0))
+        removed = scenario.immunity == SURELY
+        never = (links.scales == CLOSED) | (soon > links.longest_period) | removed[links.tails] | removed[links.heads]
+        steady = bool(never.all() or (((soon == late) | never).all() and not draws_periods(scenario)))
+        sizes = steady or (not links.recovers and min(scenario.until, scenario.caps.min()) == UNCAPPED)
+    return sizes, steady and queries.lanes <= TRACED
+
+
+def scenario_totals(block: Block, layout: RunLayout) -> list[ScenarioTotals]:
+    study, level, found = block.study, block.sources.item(), []
+    queries = with_curves(full_queries(study), study.tick, layout, level)
+    for number, scenario in enumerate(study.at_level(level)):
+        totals = (block.totals[f"{number}.{name}"].astype(np.uint64) for name in OutbreakTotals._fields)
+        found.append(ScenarioTotals(queries, scenario, OutbreakTotals(*totals), study.tick, len(study.contacts)))
+    return found
+
+
+def side_by_side(means: list[dict[str, Mean]]) -> dict[str, Mean]:
+    """From each scenario's means to means over (scenario, level, …), for a block's one level."""
+    by_name = {name: zip(*(own[name] for own in means), strict=True) for name in means[0]}
+    return {name: Mean(*(np.stack(part)[:, None] for part in parts)) for name, parts in by_name.items()}

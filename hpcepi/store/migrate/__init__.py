@@ -1,0 +1,86 @@
+"""Runs of earlier formats, in today's terms. No other module knows that there were any.
+
+Reading changes no file: the plan and the attributes are brought up to date in memory, and the manifest is recovered
+from the run's own metadata. Only a run that needs work is rewritten. Its results are then made again, from whatever of
+its parts still mean the same.
+"""
+
+import uuid
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from hpcepi.errors import InputError
+from hpcepi.network.graph import OWN_ATTRIBUTES
+from hpcepi.store.metadata import array_files
+from hpcepi.store.migrate.manifests import recovered_manifest
+from hpcepi.store.migrate.plans import upgraded_attributes, upgraded_plan
+from hpcepi.store.objects import part_key
+from hpcepi.store.plan import FORMAT_VERSION, Plan
+
+STILL_VALID = {  # how the names of parts start, for each kind of run
+    "mit": ("totals.",),
+    "rank": ("totals.",),
+    "exact": ("states.", "answers."),
+    "vaccinate": ("chosen",),
+}
+
+
+def is_current(plan: Plan) -> bool:
+    return plan.format_version == FORMAT_VERSION
+
+
+def as_read(plan: Plan, root: Path) -> Plan:
+    """A stored plan as today's code takes it. It keeps its version, to say how its folder is laid out."""
+    if is_current(plan):
+        return plan
+    return replace(upgraded_plan(plan), manifest=recovered_manifest(root, plan.attributes()))
+
+
+def attributes_as_read(attributes: dict[str, Any]) -> dict[str, Any]:
+    is_older = attributes.get("format_version", FORMAT_VERSION) < FORMAT_VERSION
+    return upgraded_attributes(attributes) if is_older else attributes
+
+
+def result_as_read(result: xr.Dataset) -> xr.Dataset:
+    result = result.assign_attrs(attributes_as_read(result.attrs))
+    options, rates = result.attrs.get("options", {}), result.attrs["parameters"]
+    if result.attrs["format_version"] > 1 or "distance_rw" not in result or "arrival_forecast" in result:
+        return result
+    growth = rates["infection_rate"] - rates["recovery_rate"]
+    if growth <= 0 or ("delta" in options and not rates["simulate"]):
+        return result
+    forecast = (result["distance_rw"] / growth).assign_attrs(long_name="days until the first case, as forecast")
+    return result.assign(arrival_forecast=forecast)
+
+
+def for_more_work(plan: Plan) -> Plan:
+    """The plan in today's format, unless today's work would not fit what the run has."""
+    if is_current(plan):
+        return plan
+    if corrected := plan.findings.get("corrected"):
+        raise InputError(
+            f"The run was made under a model that has since been corrected: {corrected}. It still opens, but cannot be "
+            "added to. Run its command again, with --force or another -o."
+        )
+    return replace(plan, format_version=FORMAT_VERSION, identity=uuid.uuid4().hex)
+
+
+def outdated_keys(stored: Plan, root: Path, parts: Iterable[str]) -> list[str]:
+    """What must go before the plan of `for_more_work` takes over this one's folder."""
+    if is_current(stored) or not stored.manifest:
+        return []
+    valid = tuple(map(part_key, STILL_VALID.get(stored.kind, ())))
+    folders = [root / name for name in (*stored.manifest.variables, *stored.manifest.coordinates)]
+    return [key for key in parts if not key.startswith(valid)] + array_files(root, folders)
+
+
+def as_compared(request: Plan, stored: Plan) -> Plan:
+    """Format 1 took attributes from rosters alone, so a network's own make no difference from such a run."""
+    network = request.network
+    own = () if OWN_ATTRIBUTES in stored.network._origin else network._origin.get(OWN_ATTRIBUTES, ())
+    attributes = {name: texts for name, texts in network.attributes.items() if name not in own}
+    return replace(request, network=replace(network, attributes=attributes)) if own else request

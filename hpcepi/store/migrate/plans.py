@@ -1,0 +1,123 @@
+"""The plans and attributes of formats 1 and 2, and the models of theirs that have since been corrected."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hpcepi.network.units import EPOCH
+from hpcepi.store.plan import Plan
+
+POOLED = ("outbreak", "vaccinate")
+SWITCHES = {"temporal": False, "same_time_chains": False, "stratify": False}
+NOT_OF_RANK = ("matrix", "first_target", "method", "keep_samples")
+LINK_TABLES = ("transmits", "scales", "hazards", "period_hazards", "numbers", "shares")
+EXACT_BITS, NO_CAP, REMOVED = 32, 2**41, 2**31  # as format 3 has them
+UNRECORDED = (
+    "This run does not record how its network was read. If that was done beforehand, with read_network, add those "
+    "options. Errors of rare events, and changes in the time to a fraction, may differ."
+)
+
+
+def upgraded_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Doing this twice changes nothing more."""
+    kind, parameters = attributes["kind"], dict(attributes["parameters"])
+    if "samples" in parameters:
+        parameters = SWITCHES | {"scenarios": {"baseline": []}} | parameters
+        unused = ["scenarios"] * (kind not in POOLED) + ["stratify"] * (kind == "vaccinate")
+        unused += NOT_OF_RANK * (kind == "rank")
+        parameters = {name: value for name, value in parameters.items() if name not in unused}
+    elif kind == "rank" and "idec" in parameters["by"]:
+        parameters["beta"] = parameters.get("beta") or 0.1
+    origin = _upgraded_origin(attributes["input"])
+    upgraded = attributes | {"parameters": parameters, "input": origin}
+    if "reading" not in origin:
+        upgraded["replay_note"] = UNRECORDED
+    if found := correction(upgraded):
+        upgraded["corrected"] = found
+    return upgraded
+
+
+def _upgraded_origin(origin: dict[str, Any]) -> dict[str, Any]:
+    if "first_time" not in origin or "time_unit" in origin:
+        return origin
+    in_seconds = bool(origin["times_in_seconds"])
+    dated = in_seconds and origin["first_time"] >= EPOCH[0]
+    reading = origin["reading"] | ({"time_unit": "s"} if in_seconds and not dated else {})  # as was then assumed
+    words = "in seconds" if in_seconds else "in no known unit"
+    return origin | {"time_unit": in_seconds or None, "times_dated": dated, "times_read": words, "reading": reading}
+
+
+def correction(attributes: dict[str, Any]) -> str | None:
+    """How today's model differs from the one that these options gave."""
+    parameters = attributes["parameters"]
+    given = parameters.get
+    lengths = [own.get("isolate_after", 0) for changes in given("scenarios", {}).values() for own in changes]
+    is_in_steps = given("delay") == "geometric" and not given("temporal")
+    has_part_steps = is_in_steps and (not _is_whole(given("infectious_period")) or any(own % 1 for own in lengths))
+    recounts_fractions = attributes["format_version"] == 1 and given("without") and given("fractions")
+    corrections = {
+        "R0 is now counted on the records": given("temporal") and given("r0"),
+        "a random start now spans the whole loop": given("repeat_every") and given("outbreak_start") == "random",
+        "periods now keep their mean in whole steps": has_part_steps,
+        "a fraction is now the same number of people before and after a removal": recounts_fractions,
+    }
+    return next((words for words, applies in corrections.items() if applies), None)
+
+
+def _is_whole(period: str | None) -> bool:
+    name, _, rest = (period or "geometric").partition(":")
+    times = re.findall(r"(?:^|,)([\d.e+-]+)", rest)
+    return name == "geometric" or (name in ("fixed", "tabulated") and not any(float(time) % 1 for time in times))
+
+
+def upgraded_plan(plan: Plan) -> Plan:
+    attributes = upgraded_attributes(plan.attributes())
+    findings = plan.findings | {name: attributes[name] for name in attributes.keys() & {"corrected", "replay_note"}}
+    network = replace(plan.network, _origin=_upgraded_origin(plan.network._origin))
+    upgraded = replace(plan, network=network, parameters=attributes["parameters"], findings=findings)
+    if plan.kind not in ("mit", "rank", *POOLED):
+        return upgraded
+    tables = plan.tables if plan.kind in POOLED or not plan.tables else _study_tables(plan.tables, upgraded)
+    for name in {"mict", "reach"} & plan.layout.keys():  # the measures that vaccinate samples
+        own = {key.partition(".")[2]: table for key, table in plan.tables.items() if key.startswith(f"{name}.")}
+        tables = tables | {f"{name}/{key}": table for key, table in _study_tables(own, upgraded).items()}
+    tables = {
+        name: np.append(own, EXACT_BITS)[:5] if name.endswith(".numbers") else own for name, own in tables.items()
+    }
+    return replace(upgraded, tables=tables, layout=plan.layout | _layout(upgraded))
+
+
+def _study_tables(tables: dict[str, np.ndarray], plan: Plan) -> dict[str, np.ndarray]:
+    """Outbreaks from each source had the tables of one scenario, under plain names."""
+    found = {"until": np.array([NO_CAP])} | {
+        f"0.0.{name}" if name in LINK_TABLES else name: own for name, own in tables.items()
+    }
+    removed = np.isin(plan.network.labels, plan.parameters.get("without") or ())
+    for scenario in range(1 + removed.any()):
+        found[f"{scenario}.immunity"] = (removed * scenario * REMOVED).astype(np.uint32)
+        found[f"{scenario}.caps"] = np.full(len(removed), NO_CAP)
+    return found
+
+
+def _layout(plan: Plan) -> dict[str, Any]:
+    layout, parameters = plan.layout, plan.parameters
+    if plan.kind == "vaccinate":
+        return {"engine": "Percolation", "sample_seconds": 5e-9 * layout["size"][1] * len(parameters["by"])}
+    if plan.kind == "outbreak":
+        levels = len(plan.tables["levels.r0"])
+        return {
+            "engine": "Percolation",
+            "intervals": [plan.findings["interval"]] * levels,
+            "bins": [layout["bins"]] * levels,
+        }
+    engines = {
+        "NoSampling": not plan.tables,
+        "Scan": parameters.get("temporal"),
+        "Steps": parameters.get("method") == "steps",
+        "Bounds": layout.get("bounds"),
+        "Components": layout.get("components"),
+    }
+    engine = next((name for name, applies in engines.items() if applies), "Elimination")
+    return {"engine": engine, "sample_seconds": layout.get("seconds_per_sample", 1)}

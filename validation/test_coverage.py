@@ -1,0 +1,61 @@
+"""A 95% interval holds the truth about 95% of the time, over hundreds of whole runs."""
+
+import pytest
+import xarray as xr
+from support import exact, sample
+
+import hpcepi
+from hpcepi.runtime import rounds
+from tests.outbreaks.test_error_bars import CASES, assert_covers
+from tests.outbreaks.test_population_runs import coverage
+
+SEEDS = 200
+
+
+@pytest.mark.parametrize(("case", "samples"), [*((case, 1000) for case in CASES), ("removal", 8)])
+def test_every_error_of_mit_covers(case, samples, monkeypatch):
+    monkeypatch.setattr(rounds, "FIRST_ROUND", 2**20)  # one task for each run
+    network, model, questions = CASES[case]
+    options = model | questions | {"workers": 1}
+    runs = [sample(network, samples=samples, seed=seed, **options) for seed in range(SEEDS)]
+    assert_covers(runs, sample(network, samples=500_000, seed=SEEDS, **options))
+
+
+def test_every_error_of_sis_covers():
+    options = {"beta": 0.1, "infected": [1], "steps": 15, "by": ["degree"], "budgets": True, "ratios": [0.5]}
+    runs = [hpcepi.simulate_sis("path:5", seed=seed, quiet=True, **options) for seed in range(SEEDS)]
+    assert_covers(runs, hpcepi.simulate_sis("path:5", runs=300_000, seed=SEEDS, quiet=True, **options))
+
+
+def test_the_intervals_of_testing_cover():
+    """One day on a pair. The second is infected with chance β, unless a test finds the first beforehand."""
+    options = {"by": ["none"], "tests": 2, "test_first": True, "infected": [1], "days": 1, "beta": 0.02, "runs": 40}
+    runs = [hpcepi.compare_testing("path:2", seed=seed, quiet=True, **options) for seed in range(100)]
+    found = xr.concat(runs, "seed").sel(policy="none", other_policy="random", tests=2, day=1)
+    truths = {"mean": 1.02, "change": 0.02, "by_day_mean": 1.02, "by_day_change": 0.02}
+    for name, truth in truths.items():
+        assert (
+            (found[f"ever_infected_{name}_low"] <= truth) & (truth <= found[f"ever_infected_{name}_high"])
+        ).mean() > 0.9
+    assert (found.ever_infected_change == 0).mean() > 0.3 and not found.quarantine_days_mean_high.any()
+
+
+def test_the_intervals_of_outbreak_cover(monkeypatch):
+    monkeypatch.setattr(rounds, "FIRST_ROUND", 2**20)  # one task for each level
+    scenarios = {"masks": {"scale": 0.7}, "vaccine": {"vaccinate": "club=Officer", "efficacy": 0.4}}
+    options = {"beta": [0.12, 0.2], "infectious_period": "geometric:mean=3", "groups": "club", "major": 8}
+    found = coverage("karate", 300, 250, scenarios=scenarios, **options)
+    assert found.pop("cases_distribution") > 0.93  # many of its entries are rare
+    assert len(found) == 11 and all(0.93 <= share <= 0.97 for share in found.values()), found
+
+
+@pytest.mark.parametrize("samples", [256, 1024])
+def test_stratified_intervals_cover_the_exact_values_with_less_error(samples, monkeypatch):
+    monkeypatch.setattr(rounds, "FIRST_ROUND", 2**20)  # one task for each run
+    truth, options = exact("lattice:3x4"), {"samples": samples, "workers": 1}
+    runs = [sample("lattice:3x4", stratify=True, seed=seed, **options) for seed in range(150)]
+    runs = xr.concat(runs, "seed", combine_attrs="drop")
+    for name in "mit", "mict":
+        hits = (abs(runs[name] - truth[name]) <= 1.96 * runs[f"{name}_se"]).where(truth[name] > 0)
+        assert 0.93 <= hits.mean() <= 0.97, name
+    assert 2 * runs.mit.var("seed").sum() < (sample("lattice:3x4", **options).mit_se ** 2).sum()
