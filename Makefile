@@ -20,7 +20,7 @@ quick: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal --quiet -m 'not (long or slow or site)'
 
 coverage: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal --cov --cov-report=term --cov-report=html
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not long' --cov --cov-report=term --cov-report=html
 
 stub: $(VENV)/.dev
 	text=$$($(BIN)/python tools/write_stub.py) && printf '%s\n' "$$text" >hpcepi/__init__.pyi

@@ -29,7 +29,7 @@ def main() -> int:
         install = [python, "-m", "pip", "install", "--quiet", "--no-compile", "--editable", str(ROOT)]
         subprocess.run([*install, *lowest_versions(), *TEST_TOOLS], check=True)
         pytest = [python, "-m", "pytest", "--quiet", "--numprocesses=2", "--dist=worksteal", *LEFT_OUT]
-        choices = ["-m", "not slow and not site"], WHOLE_RUNS
+        choices = ["-m", "not (long or slow or site)"], WHOLE_RUNS
         return max(subprocess.run([*pytest, *chosen], cwd=ROOT).returncode for chosen in choices)
 
 

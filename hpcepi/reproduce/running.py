@@ -25,8 +25,8 @@ PAPERS = {
 MOST_FIRST = 12  # rows above the figures
 QUICK = "This was a --quick run. The rule is the same, but with so few samples many results cannot be judged."
 RULE = (
-    "Brackets hold a 95% interval. A result agrees if our whole interval meets the condition, and differs if none of it "
-    "does. Otherwise there are too few samples."
+    "Brackets hold a 95% interval. A result agrees if our whole interval meets the condition, and differs if none of "
+    "it does. Otherwise there are too few samples."
 )
 
 

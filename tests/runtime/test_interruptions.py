@@ -28,7 +28,7 @@ from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.api.status import run_status
 from hpcepi.runtime import inventory, rounds
 from hpcepi.runtime.job import Job
-from hpcepi.store.objects import DiskStore
+from hpcepi.store import objects
 from hpcepi.store.runs import DiskRun
 
 
@@ -162,18 +162,19 @@ def test_a_late_preview_cannot_undo_the_results(monkeypatch):
 
 
 def test_the_driver_reads_nothing_back_and_still_notices_damage(monkeypatch):
-    expected, verify, perform, readers = sample("karate"), DiskStore.verify, Job.perform, []
+    expected, open_object, perform, readers = sample("karate"), objects.open_object, Job.perform, []
 
-    def noting(store, keys, *more):
-        readers.extend(threading.current_thread().name for key in keys if key.startswith("mit/"))
-        return verify(store, keys, *more)
+    def noting(path):
+        readers.extend([threading.current_thread().name] * ("mit" in path.parts))
+        return open_object(path)
 
     def harming(job, task, store, threads):
         if any("concluded" in key for key in task.makes):
             os.truncate("run.zarr/mict/c/0", 10)
         return perform(job, task, store, threads)
 
-    monkeypatch.setattr(DiskStore, "verify", noting)
+    monkeypatch.setattr(objects, "open_object", noting)
+    monkeypatch.setattr(inventory, "usable_cores", lambda: 2)
     monkeypatch.setattr(inventory, "DRIVER_BYTES", 0)
     with monkeypatch.context() as patch, warnings_of() as said:
         patch.setattr(Job, "perform", harming)
