@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 import hpcepi
-from benchmarks.measuring import benchmark_networks, row, sampler_of, sampler_totals, seconds, start_job
+from benchmarks.measuring import benchmark_networks, row, sampler_of, sampler_totals, seconds, start_whole
 from hpcepi.api.doctor import diagnose
 from hpcepi.compute.gpu.devices import usable_gpus
 from hpcepi.engines.outcomes import Queries
@@ -34,10 +34,10 @@ def networks() -> Iterator[tuple[str, hpcepi.Network]]:
 
 
 def kernel_seconds(network: hpcepi.Network, spend: float) -> tuple[float, float]:
-    """For one sample of all pairs, on one core and on the GPU. The middle block of sources stands for all."""
-    job = start_job(network)
+    """For one sample of the uncut network, on one core and on the GPU. The middle block of sources stands for all."""
+    job = start_whole(network)
     cpu, sources = sampler_of(job), job.items(job.blocks // 2)
-    device, scale = GpuSampler(usable_gpus("gpu")[0].cupy, cpu), job.people / len(sources)
+    device, scale = GpuSampler(usable_gpus("gpu")[0].cupy, cpu), len(job.study.network) / len(sources)
     few = range(max(2, int(spend / job.layout.sample_seconds)))
     if wrong := differing(device.totals(sources, few, Queries()), sampler_totals(cpu, sources, few, Queries())):
         sys.exit(f"The GPU differs from the CPU in {wrong}.")
@@ -59,7 +59,7 @@ def sampling(name: str, network: hpcepi.Network, cores: int, spend: float) -> No
     samples = max(2, int(spend * cores / core * len(network) / len(sources or network.labels)))
     asked = {"samples": samples, "sources": sources}
     alone, expected = timed(hpcepi.infection_times, network, **asked, device="cpu")
-    helped, found = timed(hpcepi.infection_times, network, **asked, device="auto")
+    helped, found = timed(hpcepi.infection_times, network, **asked, device="gpu")
     xr.testing.assert_equal(found, expected)
     kernels = f"{core * 1e3:.3g}", f"{device * 1e3:.3g}", f"{core / device:.0f}×"
     row(name, f"{len(network):,}", *kernels, f"{samples:,}", f"{alone:.1f}", f"{helped:.1f}", f"{alone / helped:.1f}×")

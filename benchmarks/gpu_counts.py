@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import hpcepi
-from benchmarks.measuring import BENCHMARK_SET, network_file, row, sampler_of, start_job
+from benchmarks.measuring import BENCHMARK_SET, network_file, row, sampler_of, start_whole
 
 PEER = "66cd065"
 HERE = Path(__file__).parent
@@ -56,7 +56,7 @@ def count(name: str, is_peer: bool) -> list[float]:
     from hpcepi.engines.outcomes import Queries
     from hpcepi.engines.paths.cuda import sampler
 
-    job = start_job(hpcepi.read_network(network_file(name), largest_component=True))
+    job = start_whole(hpcepi.read_network(network_file(name), largest_component=True))
     cpu, tile = sampler_of(job), sampler.TILE
     block = job.items(job.blocks // 2)
     block = block if is_peer else block[np.argsort(cpu.graph.numbers[block])]  # as each fills its tiles

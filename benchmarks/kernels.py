@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import hpcepi
-from benchmarks.measuring import benchmark_networks, other_networks, row, sampler_of, seconds_in_turn, start_job
+from benchmarks.measuring import benchmark_networks, other_networks, row, sampler_of, seconds_in_turn, start_whole
 from hpcepi.compute.simd import BATCH
 from hpcepi.engines.paths.elimination import eliminate
 from hpcepi.engines.paths.sampler import Sampler
@@ -17,8 +17,8 @@ MOST_TRIANGLES = 4e7  # a rival with more is far behind, and is left out
 
 
 def compare(name: str, network: hpcepi.Network, beta: float) -> float:
-    job = start_job(network, beta=beta)
-    block = job.sources[job.blocks // 2 * job.rows :][: job.rows]
+    job = start_whole(network, beta=beta)
+    block = job.engine.items[job.blocks // 2 * job.rows :][: job.rows]
     samplers = {"chosen": sampler_of(job)}
     for rival, degree in RIVALS.items():
         degrees = eliminate(len(network), network.edges, degree - 1, 3e9).degrees

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import networkx as nx
 import numpy as np
@@ -18,6 +19,7 @@ from hpcepi.analyses.infection_times import InfectionJob
 from hpcepi.analyses.options import InfectionOptions
 from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.outcomes import Outcomes, Queries, spread_totals
+from hpcepi.engines.paths.bicomponents.engine import Bicomponents
 from hpcepi.engines.samplers import BaseSampler, Remaining, sample_totals
 from hpcepi.engines.temporal.sampler import TimedSampler
 from hpcepi.engines.triangles import unfolded
@@ -77,6 +79,12 @@ def start_job(network: Network, **options: Any) -> InfectionJob:
     with quietly():
         request = InfectionJob.request(Contacts(network, Reading()), InfectionOptions.checked(options))
         return InfectionJob.start(request, WorkerPool())
+
+
+def start_whole(network: Network, **options: Any) -> InfectionJob:
+    """With one hierarchy for the whole network, even where its bicomponents would be solved alone."""
+    with patch.object(Bicomponents, "pays", lambda _: False):
+        return start_job(network, **options)
 
 
 def sampler_of(job: InfectionJob) -> Any:

@@ -32,7 +32,7 @@ LAWS = {
 
 
 def sample_seconds(job: object, samples: int, repeats: int) -> float:
-    block = job.sources[: job.rows]
+    block = job.engine.items[: job.rows]
     job.engine.totals(block, range(1))
     spent = seconds(lambda: job.engine.totals(block, range(samples)), repeats)
     return spent / samples * len(job.sources) / len(block)

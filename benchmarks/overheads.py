@@ -1,6 +1,5 @@
 """Dask against threads, the scheduler's cost for a task, and how many of 128 threads a run keeps at work."""
 
-import os
 import tempfile
 import threading
 import time
@@ -26,23 +25,19 @@ def scheduling_seconds(out: Path) -> float:
 
 
 class KernelClock(distributed.WorkerPlugin):
-    """Adds up the time that a worker's threads spend in the sampling kernel.
-
-    They also give way to the driver and the scheduler, which on a node of 128 cores would not wait for one.
-    """
+    """Adds up the time that a worker's threads spend in the sampling kernel."""
 
     def setup(self, worker: Any) -> None:
-        solve, lock, worker.kernel_seconds = sampler._Block.solve, threading.Lock(), 0.0
+        solve, lock, worker.kernel_seconds = sampler.TileBlock.solve, threading.Lock(), 0.0
 
         def timed(*arguments: Any) -> Any:
-            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 19)
             started = time.perf_counter()
             found = solve(*arguments)
             with lock:
                 worker.kernel_seconds += time.perf_counter() - started
             return found
 
-        sampler._Block.solve = timed
+        sampler.TileBlock.solve = timed
 
 
 def threads_at_work(out: Path, samples: int = 10**7) -> None:
@@ -59,8 +54,8 @@ def threads_at_work(out: Path, samples: int = 10**7) -> None:
         taken = time.perf_counter() - started
         busy = sum(client.run(lambda dask_worker: dask_worker.kernel_seconds).values()) / taken
     print(f"{busy:.0f} of 128 threads were in the kernel, on average over {taken:.0f} s", flush=True)
-    same = found.equals(hpcepi.infection_times(dublin, samples=samples, workers=1, quiet=True))
-    print(f"The bits are {'those' if same else 'NOT those'} of one thread")
+    same = found.equals(hpcepi.infection_times(dublin, samples=samples, quiet=True))
+    print(f"The bits are {'those' if same else 'NOT those'} of plain threads")
 
 
 def main(out: Path) -> None:

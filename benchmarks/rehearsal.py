@@ -7,12 +7,13 @@ on one core, over the workers times the time from the call to its return, planni
     python -m benchmarks.rehearsal measure FOLDER             # costs and plans; run it on an idle machine
     python -m benchmarks.rehearsal run FOLDER                 # 1000 workers, in real time
     python -m benchmarks.rehearsal run FOLDER --workers 1,16,128,1000,4000 --haste 5
-    python -m benchmarks.rehearsal plot NOW.csv BEFORE.csv
+    python -m benchmarks.rehearsal plot rehearsal.csv
 
 Put another checkout first on PYTHONPATH, with a FOLDER of its own, to rehearse that one.
 """
 
 import argparse
+import itertools
 import json
 import math
 import multiprocessing
@@ -20,9 +21,11 @@ import shutil
 import signal
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -39,6 +42,7 @@ from benchmarks.scaling import integers
 from benchmarks.stand_ins import ChainCosts, SamplingCosts, Stage, measure_chain, measure_sampling
 from hpcepi.analyses.exact.job import ExactJob
 from hpcepi.analyses.infection_times import InfectionJob
+from hpcepi.analyses.outbreak import OutbreakJob
 from hpcepi.runtime import budget, execution
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.launchers.dask import SETTINGS
@@ -54,12 +58,16 @@ QUIET_WORKERS = {
     "distributed.admin.tick.interval": "5s",
 }
 CHAIN = "G(30, ½), exact"
-RUNS = {  # the network's file, and whether the matrix is wanted
-    "Dublin": (DUBLIN, True),
-    "Facebook": ("facebook_combined.txt", True),
-    "PGP": ("PGPgiantcompo.graph", True),
-    "PGP, no matrix": ("PGPgiantcompo.graph", False),
-    "A million people, no matrix": (None, False),
+POLICIES = {"masks": {"scale": 0.6}, "isolation": {"isolate_after": 2}}
+OUTBREAK = partial(hpcepi.simulate_outbreaks, r0=[1.5, 3], infectious_period="geometric:mean=5", scenarios=POLICIES)
+NO_MATRIX = partial(hpcepi.infection_times, matrix=False)
+RUNS = {  # the network's file, and the analysis
+    "Dublin": (DUBLIN, hpcepi.infection_times),
+    "Facebook": ("facebook_combined.txt", hpcepi.infection_times),
+    "PGP": ("PGPgiantcompo.graph", hpcepi.infection_times),
+    "PGP, no matrix": ("PGPgiantcompo.graph", NO_MATRIX),
+    "A million people, no matrix": (None, NO_MATRIX),
+    "Facebook, outbreak": ("facebook_combined.txt", OUTBREAK),
 }
 
 
@@ -67,7 +75,7 @@ class Planned(Exception):
     """The first task was about to start."""
 
 
-def plan_only(network: hpcepi.Network, matrix: bool, out: Path) -> tuple[Any, float]:
+def plan_only(network: hpcepi.Network, analysis: Callable[..., Any], out: Path) -> tuple[Any, float]:
     """Leave a run that has its plan and no more. Returns its job, and the time that this took."""
 
     def stop(job: Any, *_: Any) -> None:
@@ -76,7 +84,7 @@ def plan_only(network: hpcepi.Network, matrix: bool, out: Path) -> tuple[Any, fl
     started = time.perf_counter()
     try:
         with patch.object(Job, "perform", stop):
-            hpcepi.infection_times(network, matrix=matrix, samples=1000, workers=1, out=out, force=True, quiet=True)
+            analysis(network, samples=1000, workers=1, out=out, force=True, quiet=True)
     except Planned as planned:
         return planned.args[0], time.perf_counter() - started
     raise AssertionError("no task started")
@@ -84,12 +92,12 @@ def plan_only(network: hpcepi.Network, matrix: bool, out: Path) -> tuple[Any, fl
 
 def measure(folder: Path) -> None:
     folder.mkdir(exist_ok=True)
-    for warming in ("karate", "lattice:50x50"):
-        hpcepi.infection_times(warming, matrix=warming == "karate", samples=64, quiet=True)
+    for network, analysis in itertools.product(["karate", "star:300", "lattice:50x50"], [NO_MATRIX, OUTBREAK]):
+        analysis(network, samples=64, quiet=True, **{"r0": 0.1} if analysis is OUTBREAK else {})
     costs = {}
-    for name, (file, matrix) in RUNS.items():
+    for name, (file, analysis) in RUNS.items():
         path = network_file(file) if file else attachment_file(str(folder), 10**6)
-        job, planning = plan_only(hpcepi.read_network(path, largest_component=True), matrix, folder / name)
+        job, planning = plan_only(hpcepi.read_network(path, largest_component=True), analysis, folder / name)
         costs[name] = {"planning": planning, **measure_sampling(job, folder / name)._asdict()}
         print(name, {key: float(f"{value:.3g}") for key, value in costs[name].items()}, flush=True)
     small, options = nx.gnp_random_graph(22, 0.5, seed=1), {"matrix": False, "workers": 1, "quiet": True}
@@ -114,12 +122,13 @@ def node_cluster(workers: int) -> distributed.SpecCluster:
 
 def with_samples(planned: Path, out: Path, costs: SamplingCosts, workers: int) -> int:
     """Copy a planned run, with as many samples as take the workers ten minutes, if a run may have so many."""
-    job = InfectionJob(DiskRun(planned).existing()[0])
+    plan = DiskRun(planned).existing()[0]
+    job = (OutbreakJob if plan.kind == "outbreak" else InfectionJob)(plan)
     samples = min(round(JOB_SECONDS * workers / costs.sample / job.blocks), MOST_SAMPLES)
-    plan, more = job.plan, {"samples": samples}
+    more = {"samples": samples}
     shutil.copytree(planned, out)
     with (run := DiskRun(out)).claim():
-        job = InfectionJob(replace(plan, parameters=plan.parameters | more, layout=plan.layout | more, identity="-"))
+        job = type(job)(replace(plan, parameters=plan.parameters | more, layout=plan.layout | more, identity="-"))
         run.prepare(job.plan, job.schema)
     return samples
 
@@ -133,15 +142,10 @@ def rehearse(folder: Path, name: str, workers: int, options: argparse.Namespace)
         patch("distributed.scheduler.heartbeat_interval", lambda _: 10),
         node_cluster(workers) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
-        Stage(options.haste, options.one_thread) as stage,
+        Stage(options.haste) as stage,
     ):
         out = Path(scratch, "run.zarr")
-        running = {
-            "cluster": client,
-            "quiet": True,
-            "device": "cpu",
-            "workers": workers if options.one_thread else None,
-        }
+        running = {"cluster": client, "quiet": True, "device": "cpu"}
         stage.replace(budget, "_room", lambda _: math.inf)
         if name == CHAIN:
             stage.stand_in_for_chain(ChainCosts(**costs))
@@ -184,21 +188,17 @@ def run(options: argparse.Namespace) -> None:
     print("A rehearsal, with kernels that sleep:", table.to_string(index=False), sep="\n")
 
 
-def plot(now: Path, before: Path, out: Path) -> None:
-    figure = Figure(figsize=(10, 3.8), layout="constrained")
-    panels = figure.subplots(1, 2, sharey=True)
-    titles = {before: "Before: fixed stages, a process for each core", now: "Now: a process for each node"}
-    for axes, (path, title) in zip(panels, titles.items(), strict=True):
-        table = pd.read_csv(path)
-        for name in RUNS:
-            rows = table[table.run == name]
-            axes.semilogx(rows.workers, 100 * rows.efficiency, "o-", label=name)
-        axes.axhline(90, color="grey", linestyle=":")
-        axes.set(title=title, xlabel="workers", ylim=(0, 104))
-        axes.set_xticks(sorted(set(table.workers)), map(str, sorted(set(table.workers))))
-    panels[0].set_ylabel("efficiency, %")
-    panels[1].legend(loc="lower left")
-    figure.suptitle("A rehearsal: real driver and scheduler, kernels that sleep")
+def plot(table: pd.DataFrame, out: Path) -> None:
+    figure = Figure(figsize=(6.5, 3.8), layout="constrained")
+    axes, workers = figure.subplots(), sorted(set(table.workers))
+    for name in RUNS:
+        rows = table[table.run == name].sort_values("workers")
+        axes.semilogx(rows.workers, 100 * rows.efficiency, "o-", label=name)
+    axes.axhline(90, color="grey", linestyle=":")
+    axes.set(xlabel="workers", ylabel="efficiency, %", ylim=(0, 104))
+    axes.set_title("A rehearsal: real driver and scheduler, kernels that sleep")
+    axes.set_xticks(workers, map(str, workers))
+    axes.legend(loc="lower left")
     figure.savefig(out, dpi=100)
 
 
@@ -211,13 +211,11 @@ def main() -> None:
     running.add_argument("--workers", type=integers, default=[1000])
     running.add_argument("--only", action="append", choices=[*RUNS, CHAIN])
     running.add_argument("--haste", type=float, default=1, help="sleep so much less; real overheads then count more")
-    running.add_argument("--one-thread", action="store_true", help="as if each core were a process")
     running.add_argument("--give-up", type=float, default=2 * JOB_SECONDS, help="then count the work that is done")
     running.add_argument("--at-once", type=int, default=6)
     running.add_argument("--out", default="rehearsal.csv")
     plotting = commands.add_parser("plot")
-    for name in ("now", "before"):
-        plotting.add_argument(name, type=Path)
+    plotting.add_argument("tables", type=Path, nargs="+")
     plotting.add_argument("--out", type=Path, default="rehearsal.png")
     options = parser.parse_args()
     if options.command == "measure":
@@ -225,7 +223,7 @@ def main() -> None:
     elif options.command == "run":
         run(options)
     else:
-        plot(options.now, options.before, options.out)
+        plot(pd.concat(map(pd.read_csv, options.tables)), options.out)
 
 
 if __name__ == "__main__":

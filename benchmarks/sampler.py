@@ -1,19 +1,20 @@
 """Sampling against the fastest shortest-path library, per sample and per core.
 
-The headline is what more samples add to a call of `infection_times`. Beside it are the kernel alone and its floor.
-The libraries only solve: they get their delays ready-made and sum nothing. The sampler also draws, and adds sums and
-squares. On large networks both are timed on some of the sources, and scaled.
+The headline is what more samples add to a call of `infection_times`. Beside it are the whole command, and the
+sampling alone. The libraries only solve: they get their delays ready-made and sum nothing. The sampler also draws,
+and adds sums and squares. On large networks both are timed on some of the sources, and scaled.
 """
 
 import argparse
 import math
 import statistics
+import tempfile
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import igraph
 import networkit
-import numba
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -21,26 +22,25 @@ from scipy.sparse import csgraph, csr_array
 
 import hpcepi
 from benchmarks.measuring import (
+    BENCHMARK_SET,
+    COMMAND,
     benchmark_networks,
+    network_file,
     other_networks,
     row,
+    run_process,
     sampler_of,
     seconds_in_turn,
     start_job,
 )
-from hpcepi.analyses.infection_times import InfectionJob
-from hpcepi.compute.arrays import aligned_zeros
 from hpcepi.compute.simd import BATCH
-from hpcepi.engines.delays import draw_batch, make_draws
-from hpcepi.engines.outcomes import Queries
-from hpcepi.engines.paths.accumulate import add_tiles, make_sums
-from hpcepi.engines.paths.tiles import HELD
-from hpcepi.engines.samplers import TILE, tiles_for
+from hpcepi.engines.paths.sampler import Sampler
 from hpcepi.model.draws import Links, delays
 from hpcepi.report.drawing import COLOURS
 
 LARGEST_WHOLE, SOME_SOURCES = 20_000, 4096  # people; the public function is timed on some sources of a larger network
-KERNEL_SECONDS, FURTHER_SECONDS = 1, 8  # of sampling, in one timing of the kernel and between two of the function
+KERNEL_SECONDS, FURTHER_SECONDS = 0.5, 5  # of sampling, in one timing of it alone and between two of the function
+COMMAND_SAMPLES = 1000
 
 
 def libraries(links: Links, sources: np.ndarray, expected: np.ndarray) -> dict[str, Callable[[], object]]:
@@ -63,54 +63,49 @@ def libraries(links: Links, sources: np.ndarray, expected: np.ndarray) -> dict[s
     return solvers
 
 
-@numba.njit
-def _draw_and_add(law, places, samples, lengths, draws, ready, ends, sums):
-    draw_batch(law, places, samples, lengths, draws)
-    for tile in range(len(ends)):
-        for _ in range(BATCH // HELD):
-            add_tiles(ready, HELD, ends[tile], sums, tile, 0)
+def timed_sources(network: hpcepi.Network) -> list[str]:
+    places = np.random.default_rng(0).permutation(len(network))
+    return [network.labels[i] for i in places[: SOME_SOURCES if len(network) > LARGEST_WHOLE else None]]
 
 
-def floor(job: InfectionJob) -> Callable[[], None]:
-    """A call that only draws a batch of samples, and adds ready times into a block's sums, or into their triangle."""
-    law, people, tiles, lane = sampler_of(job).law, job.people, tiles_for(job.rows), sampler_of(job).widths.lanes[0]
-    ends = people - TILE * np.arange(tiles) if job.blocks == 1 else np.full(tiles, people)
-    places, samples = np.arange(len(law.keys), dtype=np.uint32), np.arange(BATCH, dtype=np.uint64)
-    lengths, ready = aligned_zeros((len(places), BATCH), lane), aligned_zeros((HELD, people | 1, TILE), lane)
-    ready += 1
-    return partial(
-        _draw_and_add, law, places, samples, lengths, make_draws(law, lane), ready, ends, make_sums(tiles, people, lane)
-    )
+def further_sample_seconds(network: hpcepi.Network, guess: float) -> float:
+    """What one more sample from the timed sources adds to a call. `guess` is about as much."""
+    few, further = 2 * BATCH, BATCH * max(math.ceil(FURTHER_SECONDS / guess / BATCH), 4)
+    options = {"sources": timed_sources(network), "workers": 1, "device": "cpu", "quiet": True}
+    calls = {
+        count: partial(hpcepi.infection_times, network, samples=count, **options) for count in (few, few + further)
+    }
+    short, long = seconds_in_turn(calls).values()
+    return (long - short) / further
 
 
-def further_sample_seconds(network: hpcepi.Network, beta: float, guess: float) -> float:
-    """What one more sample of all pairs adds to a call. `guess` is about as much."""
-    people = len(network)
-    places = np.random.default_rng(0).permutation(people)[: SOME_SOURCES if people > LARGEST_WHOLE else people]
-    sources, share = [network.labels[i] for i in places], len(places) / people
-    few, further = 2 * BATCH, BATCH * max(math.ceil(FURTHER_SECONDS / (guess * share) / BATCH), 8)
-    call = partial(hpcepi.infection_times, network, beta=beta, sources=sources, workers=1, device="cpu", quiet=True)
-    short, long = seconds_in_turn({count: partial(call, samples=count) for count in (few, few + further)}).values()
-    return (long - short) / further / share
+def command_seconds(path: Path, network: hpcepi.Network) -> float:
+    """For each sample of the whole command, from the file to the disk, on one worker."""
+    flags = ["--largest-component", "--samples", COMMAND_SAMPLES, "--workers", 1, "--device", "cpu", "--quiet"]
+    flags += ["--sources", ",".join(timed_sources(network))] * (len(network) > LARGEST_WHOLE)
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        return run_process(*COMMAND, "mit", path, *flags, "-o", Path(folder, "run.zarr"))[0] / COMMAND_SAMPLES
 
 
-def measure(name: str, network: hpcepi.Network, beta: float, headline: bool = False) -> dict[str, object]:
-    job, people = start_job(network, beta=beta), len(network)
+def measure(name: str, network: hpcepi.Network, beta: float, path: Path | None = None) -> dict[str, object]:
+    """With the network's `path`, the public function and the command are timed too."""
+    sources, people = timed_sources(network), len(network)
+    job = start_job(network, beta=beta, sources=sources)
     some = np.random.default_rng(0).permutation(people)[: 500 if people < 1000 else 64]
-    peers = libraries(sampler_of(job).links, some, sampler_of(job).times(some, range(1))[0])
+    links = sampler_of(job).links
+    peers = libraries(links, some, Sampler(links, len(some)).times(some, range(1))[0])
     block = job.items(job.blocks // 2)
     samples = range(BATCH * math.ceil(KERNEL_SECONDS / job.layout.sample_seconds / BATCH))
-    ours = partial(sampler_of(job).open(block, Queries()).solve, samples, False)
-    spent = seconds_in_turn(peers | {"ours": ours, "floor": floor(job)})
+    spent = seconds_in_turn(peers | {"ours": partial(job.engine.sessions(block)[0].solve, samples, False)})
     fastest = min(peers, key=spent.get)
-    theirs = spent[fastest] * people / len(some)
-    own, least = (spent[key] / count * people / len(block) for key, count in (("ours", len(samples)), ("floor", BATCH)))
-    del job, ours  # and their buffers
-    public = further_sample_seconds(network, beta, own) if headline else math.nan
-    times = (cell for time in (public, own) for cell in (f"{time * 1e3:.3g}", f"{theirs / time:,.0f}×"))
-    sizes = f"{people:,}", f"{len(network.edges):,}"
-    row(name, *sizes, beta, f"{fastest} {theirs * 1e3:,.0f}", *times, f"{own / least:.1f}×")
-    return {"network": name, "beta": beta, "ratio": theirs / own, "headline": theirs / public}
+    theirs = spent[fastest] * len(sources) / len(some)
+    own = spent["ours"] / len(samples) * len(sources) / len(block)
+    del job  # and its buffers
+    public, whole = (further_sample_seconds(network, own), command_seconds(path, network)) if path else [math.nan] * 2
+    times = (cell for time in (public, whole, own) for cell in (f"{time * 1e3:.3g}", f"{theirs / time:,.0f}×"))
+    row(name, f"{people:,}", f"{len(network.edges):,}", beta, f"{fastest} {theirs * 1e3:,.0f}", *times)
+    ratios = {"ratio": theirs / own, "headline": theirs / public, "command": theirs / whole}
+    return {"network": name, "beta": beta} | ratios
 
 
 def plot(results: list[dict[str, object]], path: str) -> None:
@@ -119,8 +114,8 @@ def plot(results: list[dict[str, object]], path: str) -> None:
     axes = figure.subplots()
     for (beta, rows), colour, marker in zip(table.groupby("beta"), COLOURS, "sov", strict=False):
         axes.scatter(rows.ratio, rows.network, color=colour, marker=marker, label=f"β = {beta}", zorder=2)
-    axes.set(xscale="log", xlim=(50, 4000), xlabel="times faster than the fastest of SciPy, igraph and NetworKit")
-    axes.set_xticks([50, 100, 200, 500, 1000, 2000], ["50", "100", "200", "500", "1000", "2000"])
+    axes.set(xscale="log", xlim=(100, 20_000), xlabel="times faster than the fastest of SciPy, igraph and NetworKit")
+    axes.set_xticks(ticks := [100, 200, 500, 1000, 2000, 5000, 10_000], [f"{tick:,}" for tick in ticks])
     axes.invert_yaxis()
     axes.grid(color="0.9")
     axes.legend()
@@ -137,17 +132,18 @@ def main() -> None:
     parser.add_argument("--wide", action="store_true", help="add four other networks, and beta = 0.01 and 0.5")
     parser.add_argument("--plot", metavar="FILE.png")
     options = parser.parse_args()
-    times = "Fastest library, ms", "A further sample, ms", "Ratio", "The kernel, ms", "Ratio", "Above its floor"
-    row("Network", "People", "Contacts", "β", *times)
-    networks = list(benchmark_networks())
-    results = [measure(name, network, 0.1, headline=True) for name, network in networks]
+    times = "A further sample, ms", "Ratio", "In the command, ms", "Ratio", "Sampling alone, ms", "Ratio"
+    row("Network", "People", "Contacts", "β", "Fastest library, ms", *times)
+    networks, paths = list(benchmark_networks()), map(network_file, BENCHMARK_SET)
+    results = [measure(name, network, 0.1, path) for (name, network), path in zip(networks, paths, strict=True)]
     summarise("The benchmark set, through infection_times", results, "headline")
-    summarise("Its kernel alone", results)
+    summarise("As whole commands", results, "command")
+    summarise("Its sampling alone", results)
     if options.wide:
         others = list(other_networks())
         wider = [measure(name, network, 0.1) for name, network in others]
         wider += [measure(name, network, beta) for beta in (0.01, 0.5) for name, network in networks + others]
-        summarise("The kernel in the other cases", wider)
+        summarise("Sampling alone in the other cases", wider)
         results += wider
     if options.plot:
         plot(results, options.plot)

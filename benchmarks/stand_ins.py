@@ -17,11 +17,12 @@ import numpy as np
 
 from benchmarks.measuring import seconds
 from hpcepi.analyses.exact.job import ExactJob
-from hpcepi.analyses.infection_times import InfectionJob
+from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.compute.totals import add_totals
 from hpcepi.engines.by_source import SourceEngine
 from hpcepi.engines.exact import chain
 from hpcepi.engines.exact.reachable import extend
+from hpcepi.engines.percolation.engine import Percolation
 from hpcepi.estimates.observables.base import Scope
 from hpcepi.runtime.job import Job
 from hpcepi.store.encoding import decode_part, encode_chunk, encode_part, is_intact
@@ -49,7 +50,7 @@ class SamplingCosts(NamedTuple):
     compare: float
 
 
-def measure_sampling(job: InfectionJob, root: Path) -> SamplingCosts:
+def measure_sampling(job: SamplingJob, root: Path) -> SamplingCosts:
     """`root` holds the job's plan."""
     engine, sources = job.engine, job.items(0)
     one = seconds(lambda: engine.totals(sources, range(1)), 2)
@@ -75,9 +76,9 @@ def measure_sampling(job: InfectionJob, root: Path) -> SamplingCosts:
     prepared = b"".join(encode_part(job.prepared))
 
     def load() -> None:
-        other = InfectionJob(run.plan())
+        other = type(job)(run.plan())
         other.prepared.update(decode_part(prepared) if is_intact(prepared) else {})
-        assert other.engine.samplers
+        assert other.engine.samplers if isinstance(other.engine, SourceEngine) else other.engine.estimate()
 
     return SamplingCosts(
         sharing=seconds(lambda: encode_part(job.prepared), 1),
@@ -121,11 +122,11 @@ def measure_chain(job: ExactJob, run_seconds: float) -> ChainCosts:
 
 
 class Stage(ExitStack):
-    """While entered, tasks sleep. Time runs `haste` times as fast; with `one_thread`, no task gains from more."""
+    """While entered, tasks sleep. Time runs `haste` times as fast."""
 
-    def __init__(self, haste: float, one_thread: bool) -> None:
+    def __init__(self, haste: float) -> None:
         super().__init__()
-        self.haste, self.one_thread = haste, one_thread
+        self.haste = haste
         self.first = self.last = math.nan  # when the first task began, and the last ended
         self.useful = 0.0  # the core seconds of the kernels
         self._lock, self._free_at = threading.Lock(), 0.0
@@ -173,11 +174,8 @@ class Stage(ExitStack):
         large = (part_key("totals"),)
         large += (part_key("final"),) if costs.result_bytes < costs.part_bytes / 2 else ()  # there are no pairs to drop
 
-        def usable(threads: int) -> int:
-            return 1 if self.one_thread else threads
-
         def sample(_: Any, sources: Any, samples: range, threads: int = 1) -> dict[str, np.ndarray]:
-            threads = min(usable(threads), len(samples))
+            threads = min(threads, len(samples))
             overhead = costs.session + math.ceil(math.log2(threads)) * costs.add
             self.compute(len(samples) * costs.sample, math.ceil(len(samples) / threads) * costs.sample + overhead)
             return {"nothing": np.zeros(1)}
@@ -189,12 +187,12 @@ class Stage(ExitStack):
         def slow_read(store: DiskStore, key: str, threads: int = 1) -> Any:
             if key.startswith(large):
                 self.transfer(costs.part_bytes)
-                self.sleep(costs.decode / min(usable(threads), 4))
+                self.sleep(costs.decode / min(threads, 4))
             return read(store, key)
 
         def slow_write(store: DiskStore, key: str, arrays: Any, threads: int = 1) -> None:
             if key.startswith(large):
-                self.sleep(costs.encode / min(usable(threads), 4))
+                self.sleep(costs.encode / min(threads, 4))
                 self.transfer(costs.part_bytes)
             write(store, key, arrays)
 
@@ -203,19 +201,16 @@ class Stage(ExitStack):
             self.transfer(costs.result_bytes * results + costs.part_bytes * sum(key.startswith(large) for key in keys))
             return verify(store, keys)
 
-        def write_means(
-            job: InfectionJob, store: DiskStore, threads: int, block: int, *_: Any
-        ) -> dict[str, np.ndarray]:
-            self.sleep(costs.means / (min(usable(threads), 8) if job.options.matrix else 1))
+        def write_means(job: SamplingJob, store: DiskStore, threads: int, block: int, *_: Any) -> dict[str, np.ndarray]:
+            self.sleep(costs.means / (min(threads, 8) if job.measurement.at(Scope.PAIRS) else 1))
             self.transfer(costs.result_bytes)
-            names = job.measurement.variables(Scope.PAIRS) | job.measurement.variables(Scope.BLOCK)
-            _write_empty(store, job.schema.keys(names, (block * job.rows,), (len(job.items(block)),)))
+            _write_empty(store, job.result_keys(block))
             return {}
 
-        def compare(job: InfectionJob, store: DiskStore, threads: int) -> None:
+        def compare(job: SamplingJob, store: DiskStore, threads: int) -> None:
             for block in range(job.blocks):
                 store.read(part_key("final", block, job.samples))
-            self.sleep(costs.compare * (0.1 + 0.9 / min(usable(threads), 39, math.ceil(len(job.engine.items) / 4096))))
+            self.sleep(costs.compare * (0.1 + 0.9 / min(threads, 39, math.ceil(len(job.engine.items) / 4096))))
             _write_empty(store, job.schema.keys(job.measurement.variables(Scope.OVERALL)))
             store.write(part_key("concluded", job.samples), {})
 
@@ -227,9 +222,10 @@ class Stage(ExitStack):
                 "task_bytes": lambda _: 0,
                 "step": lambda *_: 4096,
             },
+            Percolation: {"totals": sample},
             adding: {"add_totals": add},
             DiskStore: {"read": slow_read, "write": slow_write, "verify": slow_verify},
-            InfectionJob: {"write_means": write_means, "conclude": compare},
+            SamplingJob: {"write_means": write_means, "conclude": compare},
         }.items():
             for name, stand_in in stand_ins.items():
                 self.replace(owner, name, stand_in)
@@ -238,7 +234,7 @@ class Stage(ExitStack):
         """The graph is so dense that every pair of blocks takes about as long."""
 
         def solve_block(job: ExactJob, store: DiskStore, threads: int, number: int, block: int, needs: Any, makes: Any):
-            spec, threads = job.plan.layout["chains"][number], 1 if self.one_thread else threads
+            spec = job.plan.layout["chains"][number]
             bits = len(spec["people"]) - spec["top_bits"]
             states, group_bits = 2**bits, bits - spec["low_bits"]
             pull = costs.pace * spec["seconds"] / 3 ** spec["top_bits"]  # from one block, on one core

@@ -1,5 +1,6 @@
-"""Whole runs: start-up, two workers against one, and households. `--large` has Email-Enron's full matrix."""
+"""Whole runs: start-up, two workers against one, households and trees. `--large` has Email-Enron's full matrix."""
 
+import itertools
 import os
 import sys
 import tempfile
@@ -8,6 +9,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import networkx as nx
+import numpy as np
 
 import hpcepi
 from benchmarks.measuring import COMMAND, DUBLIN, compile_kernels, network_file, run_process, seconds, seconds_in_turn
@@ -22,7 +24,7 @@ def small(out: Path) -> None:
     with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, HPCEPI_CACHE=empty):
         print(f"The same with nothing compiled: {run_process(*command)[0]:.1f} s")
 
-    for path, samples in (dublin, 100_000), (network_file("facebook_combined.txt"), 2000):
+    for path, samples in (dublin, 100_000), (network_file("facebook_combined.txt"), 5000):
         options = {"network": hpcepi.read_network(path), "samples": samples, "out": out, "force": True, "quiet": True}
         runs = {n: partial(hpcepi.infection_times, **options, workers=n) for n in (1, 2)}
         one, two = seconds_in_turn(runs).values()
@@ -44,6 +46,26 @@ def households() -> None:
         print(f"Homes of four, {name}: 2,500 take {few:.2f} s, 25,000 take {many:.1f} s, {many / few:.1f}×", flush=True)
 
 
+def trees() -> None:
+    shapes = {"A tree": partial(nx.random_labeled_tree, seed=1), "A cactus": cactus}
+    for (name, shape), (people, matrix) in itertools.product(shapes.items(), [(500, True), (5000, False)]):
+        further = []
+        for size in people, 10 * people:
+            run = partial(hpcepi.infection_times, hpcepi.as_network(shape(size)), matrix=matrix, workers=1, quiet=True)
+            more = 64 * (2**21 // size)
+            few, many = seconds_in_turn({count: partial(run, samples=count) for count in (64, 64 + more)}, 2).values()
+            further.append(f"{size:,} people {(many - few) / more / size * 1e9:.0f} ns")
+        print(f"{name}, {'with' if matrix else 'no'} matrix, a further sample for each person:", *further, flush=True)
+
+
+def cactus(people: int) -> nx.Graph:
+    """Rings of five, each of which hangs from a random earlier person."""
+    graph, random = nx.empty_graph(1), np.random.default_rng(1)
+    while len(graph) < people:
+        nx.add_cycle(graph, [int(random.integers(len(graph))), *range(len(graph), len(graph) + 4)])
+    return graph
+
+
 def large(out: Path) -> None:
     enron = network_file("Email-Enron.txt.gz")
     time, memory = run_process(*COMMAND, "mit", enron, "--largest-component", "--samples", 100, "-o", out)
@@ -60,3 +82,4 @@ if __name__ == "__main__":
         (large if "--large" in sys.argv else small)(Path(folder, "run.zarr"))
     if "--large" not in sys.argv:
         households()
+        trees()

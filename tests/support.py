@@ -142,6 +142,23 @@ def graphs(draw, sizes=None, directed=None):
     return graph
 
 
+def hanging_blocks(directed=False, leaves=250):
+    """Three large bicomponents in a chain, with tails, rings and leaves, and a pair apart. Labels are shuffled."""
+    random, sizes = np.random.default_rng(0), (270, 50, 40)
+    graph = nx.disjoint_union_all([nx.barabasi_albert_graph(size, 3, seed=1) for size in sizes])
+    graph.add_edges_from([(200, 300), (310, 350)])
+    for length in [60, 40, 3, 3, *[1] * leaves]:
+        nx.add_path(graph, [int(random.integers(len(graph))), *range(len(graph), len(graph) + length)])
+    for length in [2, 3, 4, 9]:
+        nx.add_cycle(graph, [int(random.integers(len(graph))), *range(len(graph), len(graph) + length)])
+    graph.add_edge(len(graph), len(graph) + 1)
+    if directed:
+        graph = graph.to_directed()
+        graph.remove_edges_from([(a, b) for a, b in graph.edges if a < b and random.random() < 0.3][::-1])
+        graph = nx.DiGraph(edge[::-1] if edge[0] % 2 else edge for edge in graph.edges)
+    return nx.relabel_nodes(graph, dict(enumerate(random.permutation(len(graph)).tolist())))
+
+
 def exact(network, **options):
     return hpcepi.exact_infection_times(network, quiet=True, **options)
 

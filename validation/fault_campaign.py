@@ -47,6 +47,7 @@ JOBS: list[tuple[str, Any, dict[str, Any]]] = [
     ),
     ("vaccinate", "karate", {"doses": [5], "beta": 0.1, "infectious_period": 3, "effort": 0.005, "samples": 300}),
     ("exact", "petersen", {}),
+    ("mit", "star:270", {"samples": 300}),
     ("rank", "karate", {"samples": 600}),
     ("walk", "karate", {"spectrum": True}),
     ("arrival", "petersen", {"multiple_paths": True}),
@@ -60,8 +61,8 @@ FIRED = 3  # the exit status of an attempt that met its fault, and finished
 
 def cut_finely() -> None:
     """So that small jobs have many tasks."""
-    layout.BLOCK_ENTRIES, layout.TRIANGLE_BLOCKS, problem.WHOLE_SECONDS = 15_000, 1, 1e-4
-    rounds.FIRST_ROUND, rounds.PREVIEW_PASSES = 32, 0
+    layout.BLOCK_ENTRIES, layout.MOST_SOLVED, problem.WHOLE_SECONDS = 15_000, 0, 1e-4
+    rounds.FIRST_ROUND, rounds.BETWEEN_PREVIEWS = 32, 0
     rounds.Rounds._samples_in = lambda *_: 64
     WorkerPool.share_seconds = lambda *_: 1e-9
 

@@ -1,10 +1,12 @@
 """A 95% interval holds the truth about 95% of the time, over hundreds of whole runs."""
 
+import networkx as nx
 import pytest
 import xarray as xr
 from support import exact, sample
 
 import hpcepi
+from hpcepi.engines.paths.bicomponents import engine
 from hpcepi.runtime import rounds
 from tests.outbreaks.test_error_bars import CASES, assert_covers
 from tests.outbreaks.test_population_runs import coverage
@@ -19,6 +21,18 @@ def test_every_error_of_mit_covers(case, samples, monkeypatch):
     options = model | questions | {"workers": 1}
     runs = [sample(network, samples=samples, seed=seed, **options) for seed in range(SEEDS)]
     assert_covers(runs, sample(network, samples=500_000, seed=SEEDS, **options))
+
+
+@pytest.mark.parametrize("stratify", [False, True])
+def test_errors_that_are_added_over_bicomponents_cover(stratify, monkeypatch):
+    monkeypatch.setattr(rounds, "FIRST_ROUND", 2**20)
+    monkeypatch.setattr(engine.Bicomponents, "refusals", lambda _: [])  # so that it takes a network this small
+    graph = nx.Graph([(0, 1), (1, 2), (0, 2), (2, 3), (3, 4), (4, 5), (5, 6), (3, 6), (6, 7), (1, 8), (8, 9)])
+    runs = [sample(graph, samples=1024, stratify=stratify, seed=seed, workers=1) for seed in range(SEEDS)]
+    runs, truth = xr.concat(runs, "seed", combine_attrs="drop"), exact(graph)
+    assert (runs.mit_se == runs.mit_se.astype("float32")).all()  # as only that engine's are
+    hits = (abs(runs.mit - truth.mit) <= 1.96 * runs.mit_se).where(truth.mit > 0)
+    assert 0.93 <= hits.mean() <= 0.97
 
 
 def test_every_error_of_sis_covers():

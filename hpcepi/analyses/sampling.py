@@ -168,17 +168,21 @@ class SamplingJob(Job[Group], Sums):
         dimensions = self.schema.variables[name].dimensions
         return (0,) * dimensions.index(self.dimension) + (row,) if self.dimension in dimensions else ()
 
-    def _finalising_task(self, sampling: SumTasks, block: int) -> Task:
-        makes = [self._final_key(block)]
+    def result_keys(self, block: int) -> tuple[str, ...]:
+        keys = list[str]()
         for name in self._by_block:
             corner = self._corner(name, block * self.rows)
             shape = (*self.schema.shape(name)[: len(corner) - 1], len(self.items(block)))
-            makes += self.schema.keys([name], corner, shape)
-        needs, cost = (self.totals_key(block), *sampling.last_preview(block)), 5 * self.costs.pass_seconds
+            keys += self.schema.keys([name], corner, shape)
+        return tuple(keys)
+
+    def _finalising_task(self, sampling: SumTasks, block: int) -> Task:
+        makes = self._final_key(block), *self.result_keys(block)
+        needs, cost = (self.totals_key(block), *sampling.last_preview(block)), self.costs.showing_seconds
         if not self._stores_totals:
             needs, cost = (), cost + self.samples * self.costs.sample_seconds
         shared = 0.9 * cost if self.measurement.at(Scope.PAIRS) else 0
-        return Task(partial(self.finalise, block=block), (*self.needs, *needs), tuple(makes), cost, shared)
+        return Task(partial(self.finalise, block=block), (*self.needs, *needs), makes, cost, shared)
 
     def _concluding_task(self) -> Task:
         earlier = self.measurement.variables(Scope.PAIRS, Scope.BLOCK, Scope.SAMPLES)
@@ -214,17 +218,22 @@ class SamplingJob(Job[Group], Sums):
     def write_means(self, store: Store, threads: int, block: int, totals: Totals, samples: int) -> Totals:
         """Returns what the block's final part notes of them."""
         first, own = block * self.rows, self.block(store, block, totals, samples)
-
-        def write_strip(row: int) -> Counter[str]:
-            strip = self.measurement.strip(own, slice(row, row + self._strip["source"]))
-            return self.write(store, first + row, self.measurement.finalise(Scope.PAIRS, strip))
-
-        strips = range(0, len(own.sources), self._strip["source"]) if self.measurement.at(Scope.PAIRS) else ()
-        rare = sum(in_threads(write_strip, strips, threads), Counter[str]())
+        rare = self._write_pairs(store, threads, first, own) if self.measurement.at(Scope.PAIRS) else Counter[str]()
         found = self.measurement.finalise(Scope.BLOCK, own)
         notes = {RARE + name: count for name, count in (rare + self.write(store, first, found)).items()}
         worst = worst_error(own, found.values) if self.options.target_error else 0
         return {name: np.array(value) for name, value in {**notes, WORST: worst}.items()}
+
+    def _write_pairs(self, store: Store, threads: int, first: int, block: Block) -> Counter[str]:
+        assert isinstance(self.engine, SourceEngine)
+        totals_in = self.engine.pair_rows(self.measurement.by_pair(block.totals), block.sources, block.samples)
+
+        def write_strip(row: int) -> Counter[str]:
+            rows = slice(row, row + self._strip["source"])
+            strip = self.measurement.block(totals_in(rows), block.samples, block.sources[rows])
+            return self.write(store, first + row, self.measurement.finalise(Scope.PAIRS, strip))
+
+        return sum(in_threads(write_strip, range(0, len(block.sources), self._strip["source"]), threads), Counter())
 
     def block(self, store: Store, block: int, totals: Totals, samples: int) -> Block:
         return self.measurement.block(totals, samples, self.items(block))

@@ -11,6 +11,37 @@ from hpcepi.compute.compiling import kernel, routine
 from hpcepi.compute.simd import multiply_high
 
 ROUNDING = 1e-14  # a smaller share of a sum of squares is what its cancellation left
+SPLITTER = 2.0**40 + 1  # rounds a number to its first three bytes (Veltkamp)
+
+
+@routine
+def spread_of(total: int, square: int, carry: int, count: int) -> float:
+    if not (total | square | count) >> uint64(31) | carry:
+        return np.float64(int64(count * square - total * total))
+    low = square + (carry << uint64(32))
+    high = (carry >> uint64(32)) + uint64(low < square)
+    low, high = count * low, count * high + multiply_high(count, low)
+    taken = total * total
+    high -= multiply_high(total, total) + uint64(low < taken)
+    return np.float64(high) * 2.0**64 + np.float64(low - taken)
+
+
+@kernel
+def fill_summed_moments(
+    sums: np.ndarray, spreads: np.ndarray, samples: float, factor: float, means: np.ndarray, errors: np.ndarray
+) -> int:
+    """An error is the root of its spread, times `factor`. It keeps four digits, and so packs to under a third.
+
+    Returns how many entries never came.
+    """
+    never = 0
+    for i in range(len(sums)):
+        error, is_never = np.sqrt(spreads[i]) * factor, spreads[i] == np.inf
+        split = error * SPLITTER
+        means[i] = np.inf if is_never else np.float64(sums[i]) / samples
+        errors[i] = np.nan if is_never else split - (split - error)
+        never += is_never
+    return never
 
 
 @kernel
@@ -28,13 +59,8 @@ def fill_moments(
         count = samples - missed[i] if len(missed) else samples
         carry = carries[i] if len(carries) else uint64(0)
         square = squares[i] if len(squares) else uint64(0)
-        low = square + (carry << uint64(32))
-        high = (carry >> uint64(32)) + uint64(low < square)
-        low, high = count * low, count * high + multiply_high(count, low)
-        taken = sums[i] * sums[i]
-        high -= multiply_high(sums[i], sums[i]) + uint64(low < taken)
         size = np.float64(count)
-        variance = (np.float64(high) * 2.0**64 + np.float64(low - taken)) / (size * (size - 1))
+        variance = spread_of(sums[i], square, carry, count) / (size * (size - 1))
         means[i] = np.float64(sums[i]) / size if count else np.inf
         deviations[i] = np.sqrt(variance) if count > 1 else np.nan
         errors[i] = np.sqrt(variance / size) if count > 1 else np.nan
@@ -101,7 +127,14 @@ def widen(
 ) -> None:
     """All the inputs but `errors` may hold one value for every entry."""
     few_events, few_given = few
+    is_plain = len(counts) == len(jumps) == len(rises) == 1 and rises[0] == np.inf and counts[0] >= few_given
+    plain_pairs, plain_least = (
+        (counts[0] * (counts[0] - 1), few_events * jumps[0] * jumps[0]) if is_plain else (0.0, 1.0)
+    )
     for i in range(len(errors)):
+        if errors[i] * errors[i] * plain_pairs >= plain_least:  # as nearly all of a matrix are
+            widened[i], rare[i] = errors[i], False
+            continue
         count = counts[min(i, len(counts) - 1)]
         jump = jumps[min(i, len(jumps) - 1)]
         rise = rises[min(i, len(rises) - 1)]

@@ -1,4 +1,4 @@
-"""Graph searches for the ranking measures, over a CSR matrix's `starts` and `heads`."""
+"""Graph searches over a CSR matrix's `starts` and `heads`."""
 
 import numpy as np
 
@@ -42,6 +42,24 @@ def breadth_first(starts: np.ndarray, heads: np.ndarray, source: int, order: np.
                 order[count], hops[other] = other, hops[node] + 1
                 count += 1
     return count
+
+
+@kernel
+def count_reached(
+    starts: np.ndarray, heads: np.ndarray, sources: np.ndarray, others: np.ndarray, work: np.ndarray, counts: np.ndarray
+) -> None:
+    """How many nodes each source reaches, together with all the `others`. `work` (2, nodes) starts as −1."""
+    order, seen_by = work[0], work[1]
+    for search in range(len(sources)):
+        order[0], seen_by[sources[search]] = sources[search], search
+        done, count = -1, 1
+        while done < count:
+            for node in others if done < 0 else heads[starts[order[done]] : starts[order[done] + 1]]:
+                if seen_by[node] != search:
+                    order[count], seen_by[node] = node, search
+                    count += 1
+            done += 1
+        counts[search] = count
 
 
 @kernel

@@ -201,6 +201,7 @@ def _lanewise(operation: str) -> Any:
 minimum = _lanewise("llvm.umin")
 maximum = _lanewise("llvm.umax")
 add_capped = _lanewise("llvm.uadd.sat")
+subtract_capped = _lanewise("llvm.usub.sat")
 add = _lanewise("add")
 subtract = _lanewise("sub")
 multiply = _lanewise("mul")
@@ -239,6 +240,7 @@ def _across_lanes(name: str) -> Any:
 
 least = _across_lanes("umin")
 greatest = _across_lanes("umax")
+sum_of = _across_lanes("add")
 
 
 @intrinsic

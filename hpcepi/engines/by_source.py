@@ -2,6 +2,7 @@
 
 import threading
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import ClassVar
 
@@ -13,6 +14,7 @@ from hpcepi.engines.base import ALONE, Engine, Measuring
 from hpcepi.engines.layout import RunLayout, block_rows, unstored_samples
 from hpcepi.engines.samplers import TILE, BaseSampler, Remaining, Session, sample_totals, tiles_for, whole_sets
 from hpcepi.engines.sums import BATCHES
+from hpcepi.engines.triangles import unfolded
 from hpcepi.model.draws import Links
 from hpcepi.model.study import ScenarioNetwork
 from hpcepi.model.ticks import check_representable
@@ -23,7 +25,7 @@ from hpcepi.runtime.rounds import Costs
 
 TIMES_WEIGHT = 16  # holding every time of each scenario makes blocks that much smaller
 HELD_TIMES = 2**24
-PILOT_SECONDS = 0.4
+PILOT_SECONDS, PILOT_WORDS = 0.4, 2**27
 PAIRED_COST = 5  # of a sample in two scenarios, with their differences, against one
 CALL_SECONDS = 1e-3  # of Python, around each call of a kernel
 
@@ -139,7 +141,8 @@ class SourceEngine(Engine):
 
         together = self.study.options.together
         count = whole_sets(int(min(PILOT_SECONDS / guess, max(64, samples // 100), samples, 4096)), together)
-        with_pairs = samples * guess > 2 * PILOT_SECONDS  # or their buffers would cost more than their sums
+        # Otherwise their buffers would cost more than their sums.
+        with_pairs = samples * guess > 2 * PILOT_SECONDS and self._words <= PILOT_WORDS
         sessions, step = self.sessions(sources, with_pairs), self.step(len(sources))
 
         def solve(samples: range) -> None:
@@ -158,6 +161,10 @@ class SourceEngine(Engine):
         """Of those samples that nobody else takes first."""
         sessions, tally = partial(self.sessions, sources), partial(self.measurement.tally, sources)
         return sample_totals(sessions, tally, samples, self.step(len(sources)), threads, self.measurement.needs_times)
+
+    def pair_rows(self, totals: Totals, sources: np.ndarray, samples: int) -> Callable[[slice], Totals]:
+        """From a block's totals by pair, as it keeps them, a function that gives some rows of their matrices."""
+        return partial(unfolded, totals, len(self.study.network))
 
     def times(self, sources: np.ndarray, samples: range) -> np.ndarray:
         return self.samplers[0].times(sources, samples, self.study.seeding.infected)

@@ -2,6 +2,7 @@
 
 from hpcepi.engines.base import ALONE, Engine, Measuring, NoSampling
 from hpcepi.engines.layout import RunLayout
+from hpcepi.engines.paths.bicomponents.engine import Bicomponents
 from hpcepi.engines.paths.component_engine import Components
 from hpcepi.engines.paths.engine import Bounds, Elimination
 from hpcepi.engines.percolation.engine import Percolation
@@ -10,7 +11,7 @@ from hpcepi.engines.temporal.engine import Scan
 from hpcepi.errors import InputError
 from hpcepi.runtime.pool import WorkerPool
 
-ENGINES: list[type[Engine]] = [NoSampling, Percolation, Scan, Steps, Bounds, Components, Elimination]
+ENGINES: list[type[Engine]] = [NoSampling, Percolation, Scan, Steps, Bounds, Bicomponents, Components, Elimination]
 
 
 def choose_engine(measurement: Measuring, pool: WorkerPool = ALONE) -> Engine:

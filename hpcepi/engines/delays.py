@@ -207,7 +207,7 @@ def _stratify(orders: np.ndarray, key: int, first_sample: int, tops: np.ndarray)
 
 @routine
 def _draw_alike(law: CompiledLaw, places: np.ndarray, samples: np.ndarray, lengths: np.ndarray, work: Draws) -> None:
-    """Where all links are alike, nearly every draw is one look-up. Hashing has a loop of its own, to be vectorised."""
+    """Where all links are alike, nearly every draw is one look-up."""
     cap = cap_of(lengths)
     table = work.table
     tops = work.tops
@@ -216,12 +216,16 @@ def _draw_alike(law: CompiledLaw, places: np.ndarray, samples: np.ndarray, lengt
         steps[lane] = _step(samples[lane])
     for link in range(len(places)):
         key, row = law.keys[link], lengths[places[link]]
-        for lane in range(len(samples)):
-            tops[lane] = _stirred(key + steps[lane]) >> uint64(CELL_SHIFT)
-        for lane in range(0, len(samples) * law.stratified, STRATA):
-            _stratify(law.orders, key, samples[lane], tops[lane:])
-        for lane in range(len(samples)):
-            row[lane] = table[tops[lane]]
+        if law.stratified:
+            for lane in range(len(samples)):
+                tops[lane] = _stirred(key + steps[lane]) >> uint64(CELL_SHIFT)
+            for lane in range(0, len(samples), STRATA):
+                _stratify(law.orders, key, samples[lane], tops[lane:])
+            for lane in range(len(samples)):
+                row[lane] = table[tops[lane]]
+        else:
+            for lane in range(len(samples)):
+                row[lane] = table[_stirred(key + steps[lane]) >> uint64(CELL_SHIFT)]
         unsettled = mask_less(load(row, 0, BATCH), splat(row, 1, BATCH))
         while unsettled:
             place = trailing_zeros(unsettled)

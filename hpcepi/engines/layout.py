@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass
 
 from hpcepi.engines.samplers import TILE
-from hpcepi.machine import usable_memory
+from hpcepi.machine import address_space, usable_memory
 from hpcepi.options.groups import Options
 from hpcepi.runtime.pool import WorkerPool
 
@@ -16,9 +16,9 @@ CHUNK_ENTRIES = 2**20  # at most; the arrays that make a larger chunk would each
 FEWEST_CHUNK_ROWS = 16
 HUGE_MATRIX = 2**29  # pairs. Storing their totals costs about as much as sampling them again,
 FEW_SAMPLES, QUICK_SECONDS = 128, 30  # if they are of so few samples, and a block's are made so quickly
-TRIANGLE_BLOCKS = 8  # the most blocks that are made one, so that half their pairs need no solving
-TRIANGLE_BYTES = 32  # of one thread's memory, for each pair of the whole matrix
-TRIANGLE_SAMPLES = 64  # for each worker, or emptying their sums would cost more than is saved
+MOST_SOLVED = 2**31  # pairs in a sample of one block, or a task could not be stopped for a minute
+ONE_BLOCK_BYTES = 64  # for each pair that is summed: of each thread's memory, and again for the totals and results
+ONE_BLOCK_SAMPLES = 64  # for each worker, or emptying their sums would cost more than is saved
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,14 +34,17 @@ class RunLayout(Options):
     bins: tuple[int, ...] = ()  # and how many of them are kept
 
 
-def triangle_pays(people: int, samples: int, matrix: bool, pool: WorkerPool) -> bool:
-    """Whether to make all the sources one block, where times are the same both ways."""
-    pairs = people * people
-    if pairs > TRIANGLE_BLOCKS * BLOCK_ENTRIES or samples < TRIANGLE_SAMPLES * pool.workers:
+def one_block_pays(solved: int, summed: int, samples: int, pool: WorkerPool) -> bool:
+    """Whether to make all the sources one block, which has so many pairs to solve and to sum.
+
+    Only one block can keep to a triangle, or solve once for the sources that enter a bicomponent at one person.
+    """
+    if solved > MOST_SOLVED or samples < ONE_BLOCK_SAMPLES * pool.workers:
         return False
-    if not matrix or pairs <= 2 * BLOCK_ENTRIES:  # it needs no more memory than a block
+    if summed <= BLOCK_ENTRIES:
         return True
-    return pool.processes == 1 and not pool.apart and 2 * pool.threads * TRIANGLE_BYTES * pairs < usable_memory()
+    memory = (pool.threads + 1) * ONE_BLOCK_BYTES * summed
+    return pool.processes == 1 and not pool.apart and memory < min(usable_memory(), address_space())
 
 
 def unstored_samples(pairs: int, samples: int, seconds_per_sample: float) -> int:
@@ -57,8 +60,8 @@ def chunk_shape(people: int) -> tuple[int, int]:
     return rows, math.ceil(people / math.ceil(rows * people / CHUNK_ENTRIES))
 
 
-def block_rows(sources: int, people: int) -> int:
+def block_rows(sources: int, people: int, entries: int = 0) -> int:
     """Sources in a block: whole tiles, and if there are few blocks, a number that cores divide."""
-    blocks = max(sources * people / BLOCK_ENTRIES, 1)
+    blocks = max(sources * people / (entries or BLOCK_ENTRIES), 1)
     blocks = 2 ** round(math.log2(blocks)) if blocks < 16 else math.ceil(blocks)
     return min(sources, -(-sources // (blocks * TILE)) * TILE)

@@ -54,6 +54,13 @@ class Outcomes(NamedTuple):
     times: np.ndarray  # (…, person); empty unless kept
 
 
+def spread_outcomes(cover: np.ndarray, reach: np.ndarray) -> Outcomes:
+    """Where nothing more is asked, and each source's `reach` is the same in every sample."""
+    nothing = np.zeros((*cover.shape, 0), np.uint32)
+    groups = np.zeros((*cover.shape, 2, 0), np.uint64)
+    return Outcomes(cover, np.broadcast_to(reach, cover.shape), nothing, nothing, groups, nothing)
+
+
 def outcomes_of(times: np.ndarray, queries: Queries) -> Outcomes:
     """Outcomes from all the times (sample, source, person), in plain NumPy."""
     never = times == NEVER

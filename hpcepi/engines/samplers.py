@@ -35,7 +35,7 @@ class Reach:
 
     def __init__(self, links: Links) -> None:
         self.directed = not links.symmetric
-        self.adjacency = links.matrix().astype(float)  # which each search would otherwise do
+        self.adjacency = links.matrix() if self.directed else links.matrix() + links.matrix().T
         self.components = csgraph.connected_components(self.adjacency, self.directed, "strong")[1]
         self.is_mutual = links.symmetric and not links.may_die_out and not self.components.any()  # all infect all
 
@@ -43,14 +43,13 @@ class Reach:
         if not (self.directed or len(infected)):
             return np.asarray(np.bincount(self.components)[self.components[sources]])
 
-        def count(source: int) -> int:
-            if not len(infected):
-                return len(csgraph.breadth_first_order(self.adjacency, source, True, False))
-            starts = np.append(infected, source)
-            return int(np.isfinite(csgraph.dijkstra(self.adjacency, self.directed, starts, min_only=True)).sum())
+        from hpcepi.compute.searches import count_reached
 
         _, firsts, groups = np.unique(self.components[sources], return_index=True, return_inverse=True)
-        return np.array([count(source) for source in sources[firsts]])[groups]
+        graph = (array.astype(np.int64) for array in (self.adjacency.indptr, self.adjacency.indices))
+        counts, work = np.empty(len(firsts), np.int64), np.full((2, len(self.components)), -1)
+        count_reached(*graph, sources[firsts].astype(np.int64), infected.astype(np.int64), work, counts)
+        return counts[groups]
 
 
 class Session(NamedTuple):

@@ -35,7 +35,12 @@ def summed(quantity: str, values: np.ndarray, together: int = 1) -> Totals:
     """The totals of `values` over its first axis, the samples. NEVER counts as missed."""
     if together > 1:
         return _summed_in_sets(quantity, in_sets(values, together))
-    if values.max(initial=0) < 2**16:
+    largest = int(values.max(initial=0))
+    if largest**2 * len(values) < 2**32:
+        values = values.astype(np.uint32, copy=False)
+        parts = {"sum": np.einsum("i...->...", values), "squares": np.einsum("i...,i...->...", values, values)}
+        return {f"{quantity}.{name}": part.astype(np.uint64) for name, part in parts.items()}
+    if largest < 2**16:
         values = values.astype(np.uint32, copy=False)
         parts = {"sum": values, "squares": values * values}
         return {f"{quantity}.{name}": part.sum(axis=0, dtype=np.uint64) for name, part in parts.items()}

@@ -6,10 +6,7 @@ everything happens at its soonest, and the one in which everything happens at it
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import cached_property
-from typing import TypeVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,20 +15,11 @@ from hpcepi.engines.paths.parts import is_scattered
 from hpcepi.engines.samplers import TILE, BaseSampler
 from hpcepi.model import draws
 from hpcepi.model.draws import NEVER, NO_TABLE, Links
-from hpcepi.model.study import ScenarioNetwork
+from hpcepi.model.study import ScenarioNetwork, once_for_each
 from hpcepi.network.graph import components
 
 EVERYONE = slice(None)
 SOONEST, MEDIAN, LATEST = (np.array([bits], np.uint64) for bits in (2**64 - 1, 2**63, 0))
-
-
-Found = TypeVar("Found")
-
-
-def once_for_each(function: Callable[[ScenarioNetwork], Found]) -> Callable[[ScenarioNetwork], Found]:
-    """Remember what was worked out for a scenario, for as long as that lives."""
-    known = WeakKeyDictionary[ScenarioNetwork, Found]()
-    return lambda scenario: known[scenario] if scenario in known else known.setdefault(scenario, function(scenario))
 
 
 class Limits(ABC):

@@ -56,6 +56,8 @@ def moments(totals: Totals, quantity: str, samples: int, together: int = 1) -> M
     def part(name: str) -> np.ndarray:
         return np.array(totals.get(f"{quantity}.{name}", ()), np.uint64).ravel()
 
+    if f"{quantity}.spread" in totals:
+        return _summed_moments(totals[f"{quantity}.sum"], totals[f"{quantity}.spread"], samples, together)
     shape = totals[f"{quantity}.sum"].shape
     parts = list(map(part, ("sum", "squares", "carries", "missed")))
     mean, deviation, error = (np.empty(shape) for _ in range(3))
@@ -67,6 +69,22 @@ def moments(totals: Totals, quantity: str, samples: int, together: int = 1) -> M
         fill_set_moments(*parts, part("products"), part("missed_squares"), sets, together, few_sets(sets), *found)
     missed = parts[-1]
     return Moments(mean, deviation, error, samples - missed.reshape(shape).astype(float) if len(missed) else samples)
+
+
+def _summed_moments(sums: np.ndarray, spreads: np.ndarray, samples: int, together: int) -> Moments:
+    """Of sums of independent times, whose spreads have been added. Each comes in all the samples, or in none.
+
+    Only matrices are made in this way, and nothing needs their deviations.
+    """
+    from hpcepi.compute.moments import fill_summed_moments
+
+    sets, mean, error = samples // together, np.empty(sums.shape), np.empty(sums.shape)
+    factor = (few_sets(sets) if together > 1 else 1) / np.sqrt(sets - 1 or np.nan) / samples
+    never = fill_summed_moments(
+        sums.ravel(), spreads.ravel(), float(samples), factor, mean.reshape(-1), error.reshape(-1)
+    )
+    counts = np.where(mean < np.inf, float(samples), 0) if never else samples
+    return Moments(mean, np.empty(0), error, counts)
 
 
 def few_sets(sets: int) -> float:
@@ -101,7 +119,9 @@ def widen_error(
     errors, rare = np.empty(shape), np.empty(shape, bool)
     few = FEW, FEW_GIVEN
     widen(*(_flat(values, shape) for values in inputs), float(samples), few, errors.reshape(-1), rare.reshape(-1))
-    if (steady := rare & ~(found.error > 0)).any():
+    steady = rare.copy()
+    steady[rare] = ~(found.error[rare] > 0)
+    if steady.any():
         known = steady & (certain(steady) if callable(certain) else certain)
         errors[known], rare[known] = found.error[known], False
     return Mean(found.mean, errors, rare)

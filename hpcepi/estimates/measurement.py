@@ -10,7 +10,7 @@ import numpy as np
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.layout import RunLayout
 from hpcepi.engines.outcomes import Outcomes, Queries
-from hpcepi.engines.triangles import HALF, unfolded
+from hpcepi.engines.triangles import HALF
 from hpcepi.estimates.errors import Mean
 from hpcepi.estimates.observables.base import Batch, Observable, Scope
 from hpcepi.estimates.observables.blocks import Block
@@ -67,16 +67,14 @@ class Measurement:
     def block(self, totals: Totals, samples: int, sources: np.ndarray) -> Block:
         return Block(self.study, self.queries, totals, samples, sources)
 
-    def strip(self, block: Block, rows: slice) -> Block:
-        """Some rows of a block's totals by pair."""
-        by_pair = {name: block.totals[name] for name in block.totals.keys() - self.without_pairs(block.totals).keys()}
-        return self.block(unfolded(by_pair, len(self.study.network), rows), block.samples, block.sources[rows])
+    def by_pair(self, totals: Totals) -> Totals:
+        return {name: totals[name] for name in totals.keys() - self.without_pairs(totals).keys()}
 
     def finalise(self, scope: Scope, *blocks: Block) -> Finalised:
         found, rare = {}, Counter[str]()
         for observable in self.at(scope):
             for name, result in observable.finalise(*blocks).items():
                 if isinstance(result, Mean):
-                    found[f"{name}_se"], rare[name] = result.error, int(result.rare.sum())
+                    found[f"{name}_se"], rare[name] = result.error, int(np.count_nonzero(result.rare))
                 found[name] = result.value if isinstance(result, Mean) else result
         return Finalised({name: found[name] for name in self.variables(scope)}, rare)

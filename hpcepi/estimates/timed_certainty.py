@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpcepi.engines.outcomes import Outcomes, Queries
-from hpcepi.estimates.certainty import Extremes, Limits, once_for_each
+from hpcepi.estimates.certainty import Extremes, Limits
 from hpcepi.model.draws import NEVER, NO_TABLE, SCALE_BITS, Links
 from hpcepi.model.links import LARGEST_EXPONENTIAL
-from hpcepi.model.study import ScenarioNetwork
+from hpcepi.model.study import ScenarioNetwork, once_for_each
 from hpcepi.model.timed_draws import FOREVER, WHOLE_SHARE, TimedLinks, recoveries
 
 if TYPE_CHECKING:

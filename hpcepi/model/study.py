@@ -1,7 +1,10 @@
 """A study: contacts, a disease at some levels, a seeding, and scenarios that share their draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -42,6 +45,15 @@ class ScenarioNetwork:
     @cached_property
     def links(self) -> Links | TimedLinks:
         return self.all_links if self.kept.all() else self.all_links.among(self.places)
+
+
+Found = TypeVar("Found")
+
+
+def once_for_each(function: Callable[[ScenarioNetwork], Found]) -> Callable[[ScenarioNetwork], Found]:
+    """Remember what was worked out for a scenario, for as long as that lives."""
+    known = WeakKeyDictionary[ScenarioNetwork, Found]()
+    return lambda scenario: known[scenario] if scenario in known else known.setdefault(scenario, function(scenario))
 
 
 @dataclass(frozen=True, eq=False)

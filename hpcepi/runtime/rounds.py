@@ -13,8 +13,8 @@ FIRST_ROUND = 256  # samples
 TASK_SECONDS = 6.0  # of a full task on one machine, unless large totals or a long run make longer ones pay
 CLUSTER_TASK_SECONDS = 30.0
 SHORTEST_ON_A_CLUSTER = 2.0  # seconds, against which the latency of starting a task is small
-BRIEF_SECONDS, COSTLY_PASS = 30.0, 0.05  # so short a run, with totals so slow to store, has no early rounds
-PREVIEW_PASSES = 80  # the sampling between two previews costs as much as so many passes; a preview takes about five
+BRIEF_SECONDS, COSTLY_PREVIEW = 30.0, 0.25  # so short a run, with results so slow to write, has no early rounds
+BETWEEN_PREVIEWS = 16  # the sampling between two costs so many times as much as one
 
 
 class Costs(NamedTuple):
@@ -24,6 +24,12 @@ class Costs(NamedTuple):
     pass_seconds: float  # to read or write its totals
     part_bytes: int  # of its totals
     together: int = 1  # successive samples that no cut may part
+    result_seconds: float = 0.0  # to write its results, if they are far larger than its totals
+
+    @property
+    def showing_seconds(self) -> float:
+        """From its stored totals to its written results."""
+        return 5 * self.pass_seconds + self.result_seconds
 
 
 class Round(NamedTuple):
@@ -41,7 +47,7 @@ class Rounds:
         self.pace = costs.sample_seconds / self.threads  # seconds that a task takes for each sample
         self.overhead = costs.pass_seconds * (2 + math.log2(self.threads))  # threads add up their totals in pairs
         total = blocks * len(samples) * self.pace
-        self.is_brief = costs.pass_seconds > COSTLY_PASS and total / self.slots < BRIEF_SECONDS
+        self.is_brief = costs.showing_seconds > COSTLY_PREVIEW and total / self.slots < BRIEF_SECONDS
         shortest = self._shortest_seconds(total)
         usual = max(CLUSTER_TASK_SECONDS if pool.processes > 1 else TASK_SECONDS, total / self.slots / 1000)
         self.longest = self._samples_in(min(max(usual, 100 * self.overhead, 4 * shortest), LONGEST_SECONDS))
@@ -71,8 +77,10 @@ class Rounds:
             elif rounds:  # the workers that are there should end together
                 pieces = max(pieces, rounds[-1].pieces)
             samples = range(start, start + length + -length % self.costs.together)
-            due = (samples.stop - previewed) * self.costs.sample_seconds >= PREVIEW_PASSES * self.costs.pass_seconds
-            preview = samples.stop < self.samples.stop and (due or not start)
+            unshown = (samples.stop - previewed) * self.costs.sample_seconds
+            is_due = unshown >= BETWEEN_PREVIEWS * self.costs.showing_seconds
+            is_early = not start and len(self.samples) * self.pace >= BETWEEN_PREVIEWS / 2 * self.costs.result_seconds
+            preview = samples.stop < self.samples.stop and (is_due or is_early)
             rounds.append(Round(samples, pieces, preview))
             start, previewed = samples.stop, samples.stop if preview else previewed
         return rounds

@@ -188,8 +188,8 @@ class SumTasks:
             partial(self.sums.preview, show=self.show, block=block, samples=samples),
             (_span(block, 0, samples).key, *self.last_preview(block, samples)),
             (_shown_key(block, samples),),
-            cost=4 * self.sums.costs.pass_seconds,
-            shared_cost=3 * self.sums.costs.pass_seconds,
+            cost=self.sums.costs.showing_seconds,
+            shared_cost=self.sums.costs.showing_seconds - self.sums.costs.pass_seconds,
             threads=self.fold_threads,
             provisional=True,
         )

@@ -93,6 +93,15 @@ def test_small_memory_and_some_samples_too_long_for_bytes(cupy, monkeypatch, str
     compare(cupy, links, samples, [0, 3], Queries(groups=np.array([0, 1, 0, 1, 1])))
 
 
+@pytest.mark.parametrize(("multiprocessors", "size"), [(1, 32), (2, 16), (3, 8)])
+def test_few_samples_are_spread_over_more_multiprocessors(cupy, multiprocessors, size):
+    links, sources = links_of("lattice:4x4", 0.3), np.arange(16)
+    device = sampler.GpuSampler(cupy, Sampler(links, 16, below_degree=3))
+    device.multiprocessors = multiprocessors
+    assert sampler.group_size(20, multiprocessors) == size and sampler.group_size(1000, 132) == 8
+    assert not differing(device.totals(sources, range(20), PLAIN), plain_totals(links, sources, range(20), PLAIN))
+
+
 def test_kept_times(cupy):
     cpu = Sampler(links_of(nx.gnm_random_graph(30, 40, seed=1), 0.02), 3)
     asked = np.array([7, 2, 11]), range(5, 45), np.array([4])

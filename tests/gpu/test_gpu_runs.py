@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import REPOSITORY, assert_same_bits, cli, cli_json, exact, rank, sample, walk, weigh
+from support import REPOSITORY, assert_same_bits, cli, cli_json, exact, hanging_blocks, rank, sample, walk, weigh
 
 import hpcepi
 from hpcepi.api.doctor import diagnose
@@ -33,9 +33,9 @@ def hands(monkeypatch):
     """The samples that GPUs are given, outside their self-tests."""
     add, given = sampler.GpuBlock.add, []
 
-    def noting(block, samples, keep=False):
+    def noting(block, samples, **asked):
         given.extend([samples] * (block.people != 37))
-        return add(block, samples, keep)
+        return add(block, samples, **asked)
 
     monkeypatch.setattr(sampler.GpuBlock, "add", noting)
     return given
@@ -94,6 +94,20 @@ def test_stratified_draws_give_the_bits_of_the_cpu(cupy, install, hands, said):
     assert hands == [range(64)] and not said
 
 
+@pytest.mark.long(but_the_first=1)
+@pytest.mark.parametrize(
+    ("directed", "options"),
+    [(False, {"samples": 2}), (True, {"samples": 32, "stratify": True, "sources": [5, 9, 400]})],
+)
+def test_the_largest_bicomponent_goes_to_the_gpu(cupy, install, hands, said, directed, options):
+    install(cupy)
+    graph, options = hanging_blocks(directed), options | {"beta": 0.3}
+    assert_same_bits(sample(graph, device="gpu", workers=1, **options), sample(graph, device="cpu", **options))
+    assert hands == [range(options["samples"])] and not said
+    sample("star:300", samples=2, device="gpu")
+    assert len(hands) == 1 and "without one large biconnected part" in said[0]
+
+
 def test_a_run_begun_on_the_gpu_is_extended_on_the_cpu(cupy, install, hands, capsys):
     install(cupy)
     hpcepi.infection_times("petersen", samples=6, out="run.zarr", device="gpu")
@@ -110,9 +124,9 @@ def test_the_cores_go_on_while_the_gpu_works(cupy, install, hands, monkeypatch):
     monkeypatch.setattr(sampler.GpuBlock, "hand", lambda _: 32)
     add, totals_of, cores_done = sampler.GpuBlock.add, by_source.SourceEngine.totals_of, threading.Event()
 
-    def slowly(block, samples):
+    def slowly(block, samples, **asked):
         assert block.people == 37 or cores_done.wait(60)
-        return add(block, samples)
+        return add(block, samples, **asked)
 
     monkeypatch.setattr(sampler.GpuBlock, "add", slowly)
     monkeypatch.setattr(by_source.SourceEngine, "totals_of", lambda *given: (totals_of(*given), cores_done.set())[0])
@@ -300,10 +314,10 @@ if not sys.orig_argv[1:2] == ["-c"] or "multiprocessing.spawn" in sys.orig_argv[
     from hpcepi.compute.gpu import devices
     from hpcepi.engines.paths.cuda import sampler
     from hpcepi.engines import by_source
-    def on_gpu(self, samples, add=sampler.GpuBlock.add):
+    def on_gpu(self, samples, add=sampler.GpuBlock.add, **asked):
         if self.people == 4:  # the job's, and not the self-test's
             open(f"{os.getcwd()}/gpu-{{os.getpid()}}", "a").close()
-        return add(self, samples)
+        return add(self, samples, **asked)
     def on_cores(self, sources, samples, threads, totals_of=by_source.SourceEngine.totals_of):
         totals = totals_of(self, sources, samples, threads)
         if totals:

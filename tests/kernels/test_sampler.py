@@ -12,7 +12,8 @@ from support import graphs, links_of, models
 from benchmarks.measuring import sampler_totals
 from hpcepi.compute.totals import add_totals
 from hpcepi.engines.outcomes import Queries, outcomes_of
-from hpcepi.engines.paths import covering
+from hpcepi.engines.paths import columns, covering
+from hpcepi.engines.paths import sampler as tiling
 from hpcepi.engines.paths.cuda.selftest import differing
 from hpcepi.engines.paths.reference import reference_times
 from hpcepi.engines.paths.sampler import Sampler
@@ -80,6 +81,23 @@ def test_a_triangle_whose_tiles_need_different_widths(method):
     nx.add_path(graph, [1, *range(290, 300)])
     longest = check(links_of(graph, 0.09), method, range(24)).max((1, 2))
     assert (longest < 254).any() and (longest > 255).any()
+
+
+@pytest.mark.parametrize("people", [2, 5, 34, 131])
+def test_columns_leave_to_tiles_the_samples_that_might_not_fit(people, monkeypatch):
+    solve, left = columns.solve_by_columns, []
+    monkeypatch.setattr(tiling, "solve_by_columns", lambda *given: solve(*given) or left.extend(given[-1]))
+    graph = nx.barabasi_albert_graph(people, 1 + people // 30, seed=1)
+    check(links_of(graph, {2: 0.008, 5: 0.015, 34: 0.013, 131: 0.007}[people]), "auto", range(7, 157))
+    assert 0 < sum(left) < len(left)
+
+
+@pytest.mark.slow
+def test_columns_keep_stratified_sets_whole():
+    links, everyone = links_of("karate", 0.028, stratify=True), np.arange(34)
+    by_columns, by_tiles = Sampler(links, 34), Sampler(links, 34, 10**9)
+    found, expected = (sampler_totals(own, everyone, range(32, 672), Queries()) for own in (by_columns, by_tiles))
+    assert not differing(found, expected) and {"columns", "sums"} <= {name for name, _ in by_columns.spare}
 
 
 def test_blocks_that_reuse_buffers_start_from_zero():

@@ -110,7 +110,7 @@ def test_same_bits_whatever_the_workers_store_and_blocks(monkeypatch):
     assert_same_bits(sample("lattice:15x20", workers=2, **options), expected)
     assert_same_bits(sample("lattice:15x20", out="disk.zarr", **options), expected)
     monkeypatch.setattr(layout, "BLOCK_ENTRIES", 30_000)
-    monkeypatch.setattr(layout, "TRIANGLE_BLOCKS", 1)
+    monkeypatch.setattr(layout, "MOST_SOLVED", 0)
     monkeypatch.setattr(rounds, "LONGEST_SECONDS", 0.002)
     assert_same_bits(sample("lattice:15x20", out="blocks.zarr", **options), expected)
     chosen = sample("lattice:15x20", sources=[300, "7"], **options)
@@ -182,6 +182,6 @@ def test_one_triangle_gives_the_bits_of_several_blocks(options, monkeypatch):
     graph, options = nx.barabasi_albert_graph(400, 6, seed=1), options | {"samples": 128, "workers": 2}
     monkeypatch.setattr(layout, "BLOCK_ENTRIES", 40_000)
     found = sample(graph, out="triangle.zarr", **options)
-    monkeypatch.setattr(layout, "TRIANGLE_BLOCKS", 1)
+    monkeypatch.setattr(layout, "MOST_SOLVED", 0)
     assert_same_bits(found, sample(graph, out="blocks.zarr", **options))
     assert [len(list(Path(run).glob("work/parts/totals.*"))) for run in ("triangle.zarr", "blocks.zarr")] == [1, 4]

@@ -27,7 +27,7 @@ from support import (
 
 from hpcepi.analyses.infection_times import InfectionJob
 from hpcepi.api.status import run_status
-from hpcepi.engines.paths.sampler import _Block
+from hpcepi.engines.paths.sampler import TileBlock
 from hpcepi.runtime.job import Job
 
 ONE_KERNEL = ("rank", "karate", "--by", "betweenness")  # which is quick to compile
@@ -98,7 +98,7 @@ def test_status_does_not_list_the_tasks(monkeypatch):
 
 @pytest.mark.parametrize("workers", [1, 3])
 def test_threads_are_as_many_as_the_workers(monkeypatch, workers):
-    solve, inside, counts = _Block.solve, [], []
+    solve, inside, counts = TileBlock.solve, [], []
 
     def slowly(*arguments):
         inside.append(None)
@@ -107,7 +107,7 @@ def test_threads_are_as_many_as_the_workers(monkeypatch, workers):
         inside.pop()
         return solve(*arguments)
 
-    monkeypatch.setattr(_Block, "solve", slowly)
+    monkeypatch.setattr(TileBlock, "solve", slowly)
     sample("paw", samples=5000, workers=workers)
     assert max(counts) == workers
 

@@ -163,10 +163,13 @@ def test_damage_to_an_old_run_is_named_and_repaired(key):
     assert_has_values(hpcepi.resume(path), frozen)
 
 
-@pytest.mark.parametrize("layout", ["stratified", "triangle", "pieces", "looped-outbreak"])
-def test_runs_that_are_laid_out_in_a_special_way(layout, drawn):
+@pytest.mark.parametrize(
+    ("layout", "version"),
+    [("stratified", 2), ("triangle", 2), ("pieces", 2), ("looped-outbreak", 2), ("bicomponents", 3)],
+)
+def test_runs_that_are_laid_out_in_a_special_way(layout, version, drawn):
     """Each fixture holds a run that was stopped part of the way, and the same run as its release finished it."""
-    shutil.unpack_archive(FIXTURES / f"format-2/layouts/{layout}.zip")
+    shutil.unpack_archive(FIXTURES / f"format-{version}/layouts/{layout}.zip")
     frozen = plainly_opened("finished.zarr")
     assert_has_values(hpcepi.open_run("finished.zarr"), frozen)
     if layout == "looped-outbreak":

@@ -101,9 +101,9 @@ def _add_missed_to_set(rows: np.ndarray, sums: SetSums, tile: int, sample: int) 
 
 
 def add_tiles(
-    solved: np.ndarray, count: int | np.int64, nodes: int, sums: TileSums | SetSums, tile: int, sample: int
+    solved: np.ndarray, count: int | np.int64, nodes: tuple[int, int], sums: TileSums | SetSums, tile: int, sample: int
 ) -> None:
-    """Add the first `nodes` of the first `count` samples of `solved`, at most 256, into one tile's sums.
+    """Add a range of `nodes` of the first `count` samples of `solved`, at most 256, into one tile's sums.
 
     If they are stratified, all are of the same set as `sample`.
     """
@@ -117,9 +117,9 @@ def _add_tiles_by_kind(solved: Any, count: Any, nodes: Any, sums: Any, tile: Any
     return _add_wide if solved.dtype.bitwidth == 32 else _add_narrow
 
 
-def _add_narrow(solved: np.ndarray, count: int, nodes: int, sums: TileSums, tile: int, sample: int) -> None:
+def _add_narrow(solved: np.ndarray, count: int, nodes: tuple[int, int], sums: TileSums, tile: int, sample: int) -> None:
     totals, squares, lines = sums.sum[tile], sums.squares[tile], TILE * solved.itemsize // LINE
-    for line in range(nodes * lines):
+    for line in range(nodes[0] * lines, nodes[1] * lines):
         even = odd = zeros_like(paired(load_line(solved, line)))
         even_pairs = even_uppers = odd_pairs = odd_uppers = zeros_like(paired(even))
         _prefetch_sums(totals, line + AHEAD, solved)
@@ -156,8 +156,8 @@ def _add_two_quarters(totals: np.ndarray, squares: np.ndarray, first: int, total
     add_into(squares, first + 1, uppers)
 
 
-def _add_wide(solved: np.ndarray, count: int, nodes: int, sums: TileSums, tile: int, sample: int) -> None:
-    for node in range(nodes):
+def _add_wide(solved: np.ndarray, count: int, nodes: tuple[int, int], sums: TileSums, tile: int, sample: int) -> None:
+    for node in range(nodes[0], nodes[1]):
         totals = sums.sum[tile, node]
         squares = sums.squares[tile, node]
         carries = sums.carries[tile, node]

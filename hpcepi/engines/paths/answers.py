@@ -26,7 +26,7 @@ from hpcepi.model.draws import NEVER
 class TileQueries(NamedTuple):
     """`Queries`, in the hierarchy's numbering."""
 
-    padding: int  # lanes at the start of the first tile that repeat a source
+    sources: int  # any further lanes of the last tile repeat the last
     infected: np.ndarray
     targets: np.ndarray
     all_targets: bool
@@ -111,7 +111,7 @@ def answer(
         _time_to_infect(rows, need, limits, counts, answers, slot)
         slot += 1
     if slot < len(answers):
-        for lane in range(0 if tile else queries.padding, TILE):
+        for lane in range(min(TILE, queries.sources - tile * TILE)):
             for node in range(len(rows)):
                 point = slot + (np.int64(rows[node, lane]) + queries.curve_step - 1) // queries.curve_step
                 if point < len(answers) and rows[node, lane] != cap_of(rows):

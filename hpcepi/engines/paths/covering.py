@@ -17,7 +17,7 @@ from hpcepi.compute.arrays import aligned_zeros
 from hpcepi.compute.compiling import kernel, routine
 from hpcepi.compute.simd import add_capped, cap_of, greatest, least, load, maximum, splat, subtract
 from hpcepi.engines.delays import CompiledLaw
-from hpcepi.engines.outcomes import Outcomes, Queries
+from hpcepi.engines.outcomes import Outcomes, Queries, spread_outcomes
 from hpcepi.engines.paths.hierarchy import Hierarchy
 from hpcepi.engines.paths.parts import Parts
 from hpcepi.engines.paths.sampler import Sampler
@@ -52,8 +52,8 @@ def _search(
 ) -> bool:
     """Search a tile and tighten the bounds. Return False if the lanes are too narrow."""
     nobody, cap = sources[:0], np.int64(cap_of(rows))
-    climb = work.marks.climb[: mark_climb(graph, sources, nobody, work.marks)]
-    search(graph.core, member, sources, nobody, climb, work, rows, len(rows), rows[:0], work.tops[:0])
+    climb = work.marks.climb[: mark_climb(graph, sources, nobody, 0, work.marks)]
+    search(0, graph.core, member, sources, nobody, climb, work, rows, work.tops[:0])
     eccentricities = load(work.largest, 0, TILE)
     if greatest(eccentricities) == cap:
         return False
@@ -235,8 +235,7 @@ class CoveringSampler(BaseSampler):
                     cover[:, people] = components[id(sampler)].cover(samples)
                 else:
                     cover[:, people] = sampler.open(np.arange(len(people)), queries).solve(samples, False).cover
-            nothing = np.zeros((*cover.shape, 0), np.uint32)
-            return Outcomes(cover, np.broadcast_to(self.reach, cover.shape), nothing, nothing, nothing, nothing)
+            return spread_outcomes(cover, self.reach)
 
         return Session(solve, dict)
 

@@ -4,14 +4,17 @@ import math
 from functools import cached_property
 
 from hpcepi.engines.by_source import PILOT_SECONDS, SourceEngine, static_links
-from hpcepi.engines.layout import triangle_pays
+from hpcepi.engines.layout import one_block_pays
+from hpcepi.engines.paths.bicomponents.tree import tree_of, work_in_pairs
 from hpcepi.engines.paths.parts import component_sizes
 from hpcepi.engines.samplers import BaseSampler
+from hpcepi.engines.triangles import pairs_among
 from hpcepi.model.study import ScenarioNetwork, Study
 from hpcepi.notices import notify
 
 FEWEST_FOR_BOUNDS = 2048  # people; plain tiles are as quick below that
 LARGE_COMPONENT = 1024  # people; bounds need one
+BOUNDS_PAIRS = 1024  # for each person: tiles solve about so many in the time that bounds take
 TRIAL_SECONDS = 24  # for bounds to close in, on one sample
 
 
@@ -38,8 +41,8 @@ class Elimination(PathEngine):
 
     def _usual_rows(self) -> int:
         people, matrix = len(self.items), self.measurement.queries[0].matrix
-        is_one_block = self._is_mutual and triangle_pays(people, self.study.options.samples, matrix, self.pool)
-        return people if is_one_block else super()._usual_rows()
+        pays = one_block_pays(people**2, matrix * pairs_among(people), self.study.options.samples, self.pool)
+        return people if pays and self._is_mutual else super()._usual_rows()
 
     def _sampler(self, scenario: ScenarioNetwork) -> BaseSampler:
         from hpcepi.engines.paths.sampler import Sampler
@@ -85,7 +88,9 @@ class Bounds(PathEngine):
         return seconds if closes[0] else math.inf
 
     def pays(self) -> bool:
-        return self._trial_seconds < math.inf
+        links = static_links(self.study.main)
+        is_treelike = work_in_pairs(tree_of(self.study.main), links) <= BOUNDS_PAIRS * links.people
+        return not is_treelike and self._trial_seconds < math.inf
 
     def pilot_seconds(self, samples: int) -> float:
         return self._trial_seconds if self._trial_seconds > 2 * PILOT_SECONDS else super().pilot_seconds(samples)

@@ -1,6 +1,6 @@
 """The fixed structure that every sample is solved on: a core, and an eliminated periphery below it.
 
-Nodes are renumbered with the core first, by falling degree, and then the periphery, depth first along the
+Nodes are renumbered with the core first, from its best connected, and then the periphery, depth first along the
 elimination tree. An *arc* joins a node to a *higher* one, which has a smaller number. With an empty core the
 solver is pure elimination; with an empty periphery it is pure label correcting.
 """
@@ -17,6 +17,7 @@ from hpcepi.engines.paths.elimination import EliminationOrder, eliminate, number
 from hpcepi.model.draws import Links
 
 WORTH_REUSING = 50_000  # people; for fewer, building takes under a second
+SMALL_CORE = 1024
 LIST_BYTES = 2**28  # for the arc lists of a batch; most of it is never touched, since most arcs are dropped
 
 
@@ -120,13 +121,23 @@ def _parents(people: int, ends: np.ndarray) -> np.ndarray:
     return parents
 
 
+def _bridging(people: int, edges: np.ndarray) -> np.ndarray:
+    """Degrees. In a small core a contact counts for less if its people share neighbours, as fewer routes use it."""
+    weights = np.ones(len(edges))
+    if people <= SMALL_CORE:
+        matrix = np.zeros((people, people), np.float32)
+        matrix[edges[:, 0], edges[:, 1]] = matrix[edges[:, 1], edges[:, 0]] = 1
+        weights /= np.sqrt(1 + (matrix @ matrix)[edges[:, 0], edges[:, 1]])
+    return np.bincount(edges.ravel(), np.repeat(weights, 2), people)
+
+
 def _renumber(people: int, edges: np.ndarray, eliminated: np.ndarray) -> np.ndarray:
     in_core = np.ones(people, bool)
     in_core[eliminated] = False
-    degree = np.bincount(edges[in_core[edges].all(axis=1)].ravel(), minlength=people)
     core = np.flatnonzero(in_core)
+    scores = _bridging(len(core), np.searchsorted(core, edges[in_core[edges].all(axis=1)]))
     ranks = np.empty(people, np.int64)
-    ranks[np.concatenate([core[np.argsort(-degree[core], kind="stable")], eliminated[::-1]])] = range(people)
+    ranks[np.concatenate([core[np.argsort(-scores, kind="stable")], eliminated[::-1]])] = range(people)
     numbers = np.arange(people)
     number_depth_first(_parents(people, ranks[edges]), len(core), np.ones(people, np.int64), numbers)
     return numbers[ranks]

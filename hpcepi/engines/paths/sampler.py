@@ -13,9 +13,11 @@ import numpy as np
 from hpcepi.compute.simd import BATCH
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.delays import compile_law
-from hpcepi.engines.outcomes import NOBODY, Outcomes, Queries
+from hpcepi.engines.outcomes import NOBODY, Outcomes, Queries, spread_outcomes
 from hpcepi.engines.paths.accumulate import TileSums, make_sums, summed_lanes
 from hpcepi.engines.paths.answers import TileQueries
+from hpcepi.engines.paths.columns import column_bytes, columns_pay, empty_columns, make_column_scratch, solve_by_columns
+from hpcepi.engines.paths.depths import cuts_among
 from hpcepi.engines.paths.hierarchy import build_hierarchy
 from hpcepi.engines.paths.mirroring import make_mirror, mirror_bytes
 from hpcepi.engines.paths.set_sums import SetSums, make_set_sums
@@ -26,8 +28,10 @@ from hpcepi.engines.samplers import TILE, BaseSampler, Reach, Session, tiles_for
 from hpcepi.engines.sums import largest_parts
 from hpcepi.engines.triangles import HALF, pairs_among
 from hpcepi.model.draws import Links, too_long
+from hpcepi.model.strata import STRATA
 
 Purpose = tuple[str, type]  # of a buffer: its name, and the width of lane that it serves
+MOST_LEFT = 0.25  # the share of the samples that columns may leave to tiles, and still pay
 
 
 class Sampler(BaseSampler):
@@ -38,6 +42,7 @@ class Sampler(BaseSampler):
         self.law = compile_law(links)
         self.reach = Reach(links)
         self.widths = Widths()
+        self.tries_columns = below_degree is None and columns_pay(self.graph)  # until too many samples are left
         self.shared_bytes = sum(getattr(part, "nbytes", 0) for part in self.graph)
         # Fresh pages can cost as much as a hundred samples, so a finished block leaves its buffers for the next.
         self.spare: dict[Purpose, queue.SimpleQueue[Any]] = defaultdict(queue.SimpleQueue)
@@ -50,38 +55,45 @@ class Sampler(BaseSampler):
         return other
 
     def open(self, sources: np.ndarray, queries: Queries) -> Session:
-        block = _Block(self, sources, queries)
+        block = TileBlock(self, sources, queries)
         return Session(block.solve, block.pair_totals)
 
     def makes_triangle(self, sources: int, queries: Queries) -> bool:
         return sources == self.links.people and queries.plain and self.reach.is_mutual
 
     def memory(self, sources: int, queries: Queries) -> int:
+        answers = 24 * self.step(sources, queries) * tiles_for(sources) * TILE * queries.answers
+        return self.buffer_bytes(sources, queries) + answers
+
+    def buffer_bytes(self, sources: int, queries: Queries) -> int:
         lanes, people = tiles_for(sources) * TILE, self.links.people
-        answers = 24 * self.step(sources, queries) * lanes * queries.answers
         sums = queries.matrix * (36 + 54 * (self.links.stratified and self.links.may_die_out)) * lanes * people
         if self.makes_triangle(sources, queries):
-            sums = sums // 2 + mirror_bytes(people, self.graph.core, HELD if queries.matrix else 1)
-        return scratch_bytes(self.graph) + sums + answers
+            sums = sums // 2 + mirror_bytes(self.graph, HELD if queries.matrix else 1)
+            sums += self.tries_columns * column_bytes(self.graph)
+        return scratch_bytes(self.graph) + sums
 
 
-class _Block:
+class TileBlock:
     """One thread's work on some sources, at most as many as the sampler was made for if their pairs are summed."""
 
-    def __init__(self, sampler: Sampler, sources: np.ndarray, queries: Queries) -> None:
+    def __init__(self, sampler: Sampler, sources: np.ndarray, queries: Queries, cuts: np.ndarray = NOBODY) -> None:
+        """More of a network hangs from the people who are `cuts`; see `depths.py`."""
         self.sampler, self.graph, self.queries = sampler, sampler.graph, queries
         if queries.matrix and tiles_for(len(sources)) > sampler.tiles:
             raise ValueError("This block has more sources than the sampler was made for.")
         numbers = self.graph.numbers
-        # Sources that are close in the hierarchy share their way up. The first one pads the first tile.
+        # Sources that are close in the hierarchy share their way up. The last one pads the last tile.
         order, padding = np.argsort(numbers[sources]), -len(sources) % TILE
-        self.lanes = np.argsort(order) + padding  # each source's, counted through all the tiles
-        self.rows = np.pad(order, (padding, 0), constant_values=-1).reshape(-1, TILE)  # each lane's source
-        padded = np.where(self.rows < 0, order[0], self.rows)
+        self.lanes = np.argsort(order)  # each source's, counted through all the tiles
+        self.rows = np.pad(order, (0, padding), constant_values=-1).reshape(-1, TILE)  # each lane's source
+        padded = np.where(self.rows < 0, order[-1], self.rows)
         self.sources = numbers[sources][padded]
+        self.cut_order = np.argsort(numbers[cuts])
+        self.cuts = cuts_among(numbers[cuts][self.cut_order], self.sources)
         self.reachable = sampler.reach.counts(sources, queries.infected)[padded]
         self.tile_queries = TileQueries(
-            padding=padding,
+            sources=len(sources),
             infected=numbers[queries.infected],
             targets=numbers[queries.targets],
             all_targets=queries.targets_needed > 1,
@@ -95,34 +107,52 @@ class _Block:
         self.solved, self.latest, self.missed = 0, 0, False
         self.buffers: dict[Purpose, Any] = {}
 
-    def solve(self, samples: range, keep: bool) -> Outcomes:
-        """Where pairs are summed, `keep` must be the same in every call."""
-        queries = self.queries
+    def solve(self, samples: range, keep: bool, depths: np.ndarray | None = None) -> Outcomes:
+        """Where pairs are summed, `keep` must be the same in every call. `depths` is indexed by sample and cut."""
         self.triangle &= not keep
-        people = len(self.graph.numbers)
+        self.solved += len(samples)
+        if self.triangle and self.sampler.tries_columns and depths is None:
+            found = self._solve_by_columns(samples)
+        else:
+            found = self._solve_by_tiles(np.arange(samples.start, samples.stop, dtype=np.uint64), keep, depths)
+        self.latest = max(self.latest, int(found.cover.max()))
+        return found
+
+    def _solve_by_columns(self, samples: range) -> Outcomes:
+        graph, law, people = self.graph, self.sampler.law, len(self.lanes)
+        work = self._buffer("columns", np.uint8, partial(make_column_scratch, graph, law, self.queries.matrix))
+        numbers = np.arange(samples.start, samples.stop, dtype=np.uint64)
+        cover, left = np.empty((len(samples), people), np.uint32), np.empty(len(samples), bool)
+        solve_by_columns(graph, law, numbers, work, cover, left)
+        if left.any():
+            self.sampler.tries_columns &= bool(left.sum() <= MOST_LEFT * len(left) + STRATA)
+            cover[left] = self._solve_by_tiles(numbers[left], False, None).cover
+        return spread_outcomes(cover, np.array(people, np.uint32))
+
+    def _solve_by_tiles(self, samples: np.ndarray, keep: bool, depths: np.ndarray | None) -> Outcomes:
+        queries, people = self.queries, len(self.graph.numbers)
         grid = (len(samples), len(self.sources))
         found = Outbreaks(
             pending=np.ones(grid, bool),
+            depths=np.zeros((len(samples), 0), np.uint32) if depths is None else depths.take(self.cut_order, axis=1),
             answers=np.zeros((*grid, 2 + queries.goals + queries.curve_points, TILE), np.uint32),
             groups=np.zeros((*grid, 2, queries.group_count, TILE), np.uint64),
             times=np.empty((*grid, people if keep else 0, TILE), np.uint32),
         )
-        step = BATCH if self.in_sets else len(samples)  # only so many sets can be open
-        for first in range(0, len(samples), step):
-            some = Outbreaks(*(array[first : first + step] for array in found))
-            self._solve_all(samples[first : first + step], some)
+        batches = (samples - samples[0]) // BATCH * self.in_sets  # only so many sets can be open
+        bounds = [0, *np.flatnonzero(np.diff(batches)) + 1, len(samples)]
+        for own in map(slice, bounds, bounds[1:]):
+            self._solve_all(samples[own], Outbreaks(*(array[own] for array in found)))
         times = np.zeros((len(samples), len(self.lanes), people if keep else 0), np.uint32)
         if keep:
             for tiled, matrix in zip(found.times, times, strict=True):
                 untile(tiled, self.graph.numbers, self.rows, matrix)
         answers, groups = self._by_source(found.answers), self._by_source(found.groups)
-        self.solved += len(samples)
-        self.latest = max(self.latest, int(answers[..., 0].max()))
         self.missed |= not self.triangle and bool(answers[..., 1].min() < people)
         goals, curve = answers[..., 2 : 2 + queries.goals], answers[..., 2 + queries.goals :]
         return Outcomes(answers[..., 0], answers[..., 1], goals, curve, groups, times)
 
-    def _solve_all(self, samples: range, found: Outbreaks) -> None:
+    def _solve_all(self, samples: np.ndarray, found: Outbreaks) -> None:
         for lane in self.sampler.widths.lanes:
             self._solve_pending(lane, samples, found)
             self.sampler.widths.note(lane, found.pending)
@@ -130,17 +160,17 @@ class _Block:
                 return
         raise too_long()
 
-    def _solve_pending(self, lane: type, samples: range, found: Outbreaks) -> None:
-        graph, law, people = self.graph, self.sampler.law, len(self.graph.numbers)
+    def _solve_pending(self, lane: type, samples: np.ndarray, found: Outbreaks) -> None:
+        graph, law = self.graph, self.sampler.law
         chosen = np.flatnonzero(found.pending.any(axis=1))
         some = found if len(chosen) == len(samples) else Outbreaks(*(array[chosen] for array in found))
         scratch = self._buffer("scratch", lane, partial(make_scratch, graph, law, lane))
-        mirror: np.ndarray = np.zeros((0, 0, 0, TILE), lane)
+        mirror = make_mirror(graph, 0, lane)
         if self.triangle and some.pending.all():
             held = HELD if self.queries.matrix else 1
-            mirror = self._buffer("mirror", lane, partial(make_mirror, people, graph.core, held, lane))
-        tiles = Tiles(self.sources, self.reachable, self.tile_queries, self.triangle, mirror)
-        solve_tiles(graph, law, tiles, (samples.start + chosen).astype(np.uint64), scratch, some, self._sums(lane))
+            mirror = self._buffer("mirror", lane, partial(make_mirror, graph, held, lane))
+        tiles = Tiles(self.sources, self.reachable, self.tile_queries, self.triangle, self.cuts, mirror)
+        solve_tiles(graph, law, tiles, samples[chosen], scratch, some, self._sums(lane))
         if some is not found:
             for whole, part in zip(found, some, strict=True):
                 whole[chosen] = part
@@ -173,17 +203,25 @@ class _Block:
     def pair_totals(self) -> Totals:
         if not (self.queries.matrix and self.buffers):
             return {}
-        people = len(self.graph.numbers)
-        largest = largest_parts(self.solved, self.latest, self.missed, self.sampler.links.together)
+        people, largest = len(self.graph.numbers), self.largest_parts()
         shape = pairs_among(people) if self.triangle else (len(self.lanes), people)
         parts = {part: np.zeros(shape, np.uint32 if most < 2**32 else np.uint64) for part, most in largest.items()}
+        self.empty_into(parts)
+        return {f"{HALF * self.triangle}time.{part}": sums for part, sums in parts.items()}
+
+    def largest_parts(self) -> dict[str, int]:
+        return largest_parts(self.solved, self.latest, self.missed, self.sampler.links.together)
+
+    def empty_into(self, parts: Totals) -> None:
+        """Add the sums by pair into these matrices or triangles, and leave the buffers for another block."""
         while self.buffers:
             (name, lane), buffer = self.buffers.popitem()
             if name == "sums":
                 self._empty(buffer, lane, parts)
+            if name == "columns":
+                empty_columns(self.graph, buffer, parts)
             if self.in_sets or lane in self.sampler.widths.lanes:
                 self.sampler.spare[name, lane].put(buffer)
-        return {f"{HALF * self.triangle}time.{part}": sums for part, sums in parts.items()}
 
     def _empty(self, sums: TileSums | SetSums, lane: type, parts: Totals) -> None:
         """Add the sums into `parts`, and leave them at zero."""
@@ -195,4 +233,4 @@ class _Block:
             else:
                 untile(tiled, numbers, rows, target)
             for tile in range(len(rows)):
-                tiled[tile, : self.sources[tile, -1] + 1 if self.triangle else None] = 0
+                tiled[tile, tile * TILE * self.triangle :] = 0

@@ -59,10 +59,10 @@ def open_set(sample: int) -> int:
     return int64(sample) // STRATA % OPEN_SETS
 
 
-def add_to_set(solved: np.ndarray, count: int, nodes: int, sums: SetSums, tile: int, sample: int) -> None:
+def add_to_set(solved: np.ndarray, count: int, nodes: tuple[int, int], sums: SetSums, tile: int, sample: int) -> None:
     own = open_set(sample)
     opened = sums.open_sum[own, tile]
-    for node in range(nodes):
+    for node in range(nodes[0], nodes[1]):
         total = load(opened, node, TILE)
         for member in range(count):
             total = add(total, convert(load(solved, member * solved.shape[1] + node, TILE), opened))
@@ -76,8 +76,10 @@ def add_to_set(solved: np.ndarray, count: int, nodes: int, sums: SetSums, tile: 
 
 
 @routine
-def _close(opened: np.ndarray, nodes: int, totals: np.ndarray, squares: np.ndarray, carries: np.ndarray) -> None:
-    for node in range(nodes):
+def _close(
+    opened: np.ndarray, nodes: tuple[int, int], totals: np.ndarray, squares: np.ndarray, carries: np.ndarray
+) -> None:
+    for node in range(nodes[0], nodes[1]):
         small = greatest(load(opened, node, TILE)) < 2**16
         for piece in range(PIECES * node, PIECES * (node + 1)):
             total = convert(load(opened, piece, PIECE), totals)
@@ -90,9 +92,9 @@ def _close(opened: np.ndarray, nodes: int, totals: np.ndarray, squares: np.ndarr
 
 
 @routine
-def _close_missed(opened: np.ndarray, missing: np.ndarray, nodes: int, sums: SetSums, tile: int) -> None:
+def _close_missed(opened: np.ndarray, missing: np.ndarray, nodes: tuple[int, int], sums: SetSums, tile: int) -> None:
     totals, products, squares = sums.missed[tile], sums.products[tile], sums.missed_squares[tile]
-    for piece in range(PIECES * nodes):
+    for piece in range(PIECES * nodes[0], PIECES * nodes[1]):
         missed = convert(load(missing, piece, PIECE), totals)
         store(missing, piece, splat(missing, 0, PIECE))
         add_into(totals, piece, missed)

@@ -4,8 +4,8 @@ A capped lane is either unreachable or too long for its width. It is taken as un
 reached all the people that it ever can, or when no delay could carry its latest time to the cap. Otherwise the
 tile adds nothing and stays pending, for wider lanes.
 
-Where everyone is a source and times are the same both ways, only one *triangle* of the matrix is solved. A node's row
-rests on higher nodes alone, so each tile stops at its own last source. The core's go on to the end, for the mirror.
+Where everyone is a source and times are the same both ways, only one *triangle* of the matrix is solved. Each tile
+starts at its own first source, and is handed what it needs of the rows before that; see `mirroring.py`.
 """
 
 from typing import NamedTuple
@@ -15,17 +15,18 @@ from numba import int64, uint64
 
 from hpcepi.compute.arrays import aligned_zeros
 from hpcepi.compute.compiling import kernel, routine
-from hpcepi.compute.simd import BATCH, cap_of, convert, greatest, load, load_at, maximum, splat, store
+from hpcepi.compute.simd import BATCH, add_capped, cap_of, convert, greatest, load, maximum, splat, store
 from hpcepi.engines.delays import CompiledLaw, Draws, draw_batch, make_draws
 from hpcepi.engines.paths.accumulate import TileSums, add_missed, add_tiles, count_capped
 from hpcepi.engines.paths.answers import TileQueries, answer, cut_off, widened
+from hpcepi.engines.paths.depths import Cuts, add_depths, set_shortfalls
 from hpcepi.engines.paths.hierarchy import LIST_BYTES, Hierarchy
 from hpcepi.engines.paths.hubs import TOGETHER, mark_core
-from hpcepi.engines.paths.mirroring import reflect
+from hpcepi.engines.paths.mirroring import Mirror, recall, reflect
 from hpcepi.engines.paths.set_sums import SetSums
 from hpcepi.engines.paths.shortcuts import ArcLists, add_shortcuts, list_arcs, mark_periphery
 from hpcepi.engines.paths.sweeps import Marks, correct_labels, mark_climb, pull_down, push_up
-from hpcepi.engines.samplers import TILE
+from hpcepi.engines.samplers import TILE, tiles_for
 from hpcepi.model.strata import STRATA
 
 SOLVED_BYTES = 2**26
@@ -43,9 +44,10 @@ class Scratch(NamedTuple):
     ends: np.ndarray
     lists: ArcLists
     marks: Marks
-    solved: np.ndarray  # (samples added at once, nodes and one of padding, TILE)
+    solved: np.ndarray  # (samples added at once, nodes and padding, TILE)
     largest: np.ndarray
-    tops: np.ndarray  # in a triangle, each row's largest value, after a tile of zeros
+    tops: np.ndarray  # in a triangle, each row's largest value,
+    shortfalls: np.ndarray  # and what each lane loses before it counts there
     capped: np.ndarray
 
 
@@ -56,13 +58,15 @@ class Tiles(NamedTuple):
     reachable: np.ndarray  # the most people that each can infect
     queries: TileQueries
     triangle: bool
-    mirror: np.ndarray  # see `make_mirror`; it needs every tile to be pending
+    cuts: Cuts
+    mirror: Mirror  # it needs every tile to be pending
 
 
 class Outbreaks(NamedTuple):
     """What the kernel is asked and what it answers, indexed first by sample and tile."""
 
     pending: np.ndarray
+    depths: np.ndarray  # (sample, cut)
     answers: np.ndarray  # (…, answer, lane): the last time, the number infected, the goals' times, the curve
     groups: np.ndarray  # (…, 2, group, lane): the sum of times and the number missed
     times: np.ndarray  # (…, node, lane); empty unless wanted
@@ -71,7 +75,7 @@ class Outbreaks(NamedTuple):
 def make_scratch(graph: Hierarchy, law: CompiledLaw, lane: type) -> Scratch:
     people, width = len(graph.numbers), np.dtype(lane).itemsize
     rows = graph.directions * int(graph.arc_starts[-1])
-    lists = (graph.directions, _batch(graph))
+    lists, padded = (graph.directions, _batch(graph)), tiles_for(people) * TILE
     return Scratch(
         lengths=aligned_zeros((rows, BATCH), lane),
         draws=make_draws(law, lane),
@@ -83,11 +87,17 @@ def make_scratch(graph: Hierarchy, law: CompiledLaw, lane: type) -> Scratch:
             np.zeros((*lists, len(graph.slot_starts)), np.uint32),
             np.zeros((*lists, 2 * len(graph.slot_nodes)), np.uint32),
         ),
-        marks=Marks(np.zeros(people, bool), np.zeros(people, np.uint32), np.zeros((2, graph.core), np.uint8)),
+        marks=Marks(
+            np.zeros(people, bool),
+            np.zeros(people, np.uint32),
+            np.zeros((2, graph.core), np.uint8),
+            np.zeros(graph.core, np.uint32),
+        ),
         # An odd number of rows keeps the samples of one node out of each other's cache sets.
-        solved=aligned_zeros((int(np.clip(SOLVED_BYTES // (people * TILE * width), 1, HELD)), people | 1, TILE), lane),
+        solved=aligned_zeros((int(np.clip(SOLVED_BYTES // (people * TILE * width), 1, HELD)), padded + 1, TILE), lane),
         largest=aligned_zeros((TILE,), lane),
-        tops=aligned_zeros((TILE + people,), lane),
+        tops=aligned_zeros((padded,), lane),
+        shortfalls=aligned_zeros((TILE,), lane),
         capped=aligned_zeros((TILE,), np.uint32),
     )
 
@@ -121,6 +131,7 @@ def prepare(graph: Hierarchy, law: CompiledLaw, samples: np.ndarray, tiles: int,
 
 @routine
 def search(
+    known: int,
     core: int,
     member: int,
     sources: np.ndarray,
@@ -128,30 +139,27 @@ def search(
     climb: np.ndarray,
     work: Scratch,
     rows: np.ndarray,
-    nodes: int,
-    known: np.ndarray,
     tops: np.ndarray,
 ) -> None:
-    """Solve one tile of one member of the batch into the first `nodes` of `rows`. The first may be `known`."""
-    push_up(core, work.lists, member, sources, infected, climb, rows)
-    for node in range(len(known)):
-        store(rows, node, load(known, node, TILE))
-    correct_labels(len(known), work.lists, member, work.marks.waiting, rows)
-    pull_down(core, work.lists, member, work.marks.climbed, rows[:nodes], work.largest, tops)
+    """Solve one tile of one member of the batch into `rows`, but for the first so many, which are `known`."""
+    push_up(known, core, work.lists, member, sources, infected, climb, rows)
+    correct_labels(known, 2 * sources[-1] < core, work.lists, member, work.marks, rows)
+    pull_down(known, core, work.lists, member, work.marks.climbed, rows, work.largest, work.shortfalls, tops)
 
 
 @routine
-def _settle_triangle(work: Scratch, people: int, tile: int, answers: np.ndarray) -> int:
+def _settle_triangle(work: Scratch, people: int, tile: int, deepest: int, answers: np.ndarray) -> int:
     """`_settle` for a triangle of a connected network. Each row also raises its own node's cover, in `answers`."""
     largest = load(work.largest, 0, TILE)
     if greatest(largest) == cap_of(work.largest):
         return -1
-    own, padding = answers[tile], -people % TILE
+    own = answers[tile]
     store(own, 0, maximum(load(own, 0, TILE), convert(largest, own)))
     store(own, 1, splat(own, people, TILE))
-    for earlier in range(tile):
-        cover, tops = answers[earlier], load_at(work.tops, (earlier + 1) * TILE - padding, TILE)
-        store(cover, 0, maximum(load(cover, 0, TILE), convert(tops, cover)))
+    for later in range(tile + 1, len(answers)):
+        cover = answers[later]
+        through = add_capped(convert(load(work.tops, later, TILE), cover), splat(cover, deepest, TILE))
+        store(cover, 0, maximum(load(cover, 0, TILE), through))
     return 0
 
 
@@ -170,22 +178,6 @@ def _settle(rows: np.ndarray, work: Scratch, reachable: np.ndarray, longest: int
                 return -1
     store(answers, 0, convert(load(work.largest, 0, TILE), answers))
     return short
-
-
-@routine
-def _search_with_mirror(
-    core: int, member: int, tiles: Tiles, tile: int, climb: np.ndarray, work: Scratch, rows: np.ndarray, place: int
-) -> None:
-    """`search`, using and adding to that `place` of the mirror if there is one."""
-    people, padding, mirror = len(rows), tiles.queries.padding, tiles.mirror
-    earlier = max(tile * TILE - padding, 0)  # sources
-    known = mirror[place, tile][padding : padding + min(earlier, core)] if len(mirror) else rows[:0]
-    reflects = len(mirror) > 0 and earlier < core
-    nodes = (tile + 1) * TILE - padding if tiles.triangle and not reflects else people
-    tops = work.tops[TILE : TILE + people * tiles.triangle]
-    search(core, member, tiles.sources[tile], tiles.queries.infected, climb, work, rows, nodes, known, tops)
-    if reflects:
-        reflect(rows, tile, padding, mirror[place])
 
 
 @routine
@@ -210,22 +202,31 @@ def solve_tiles(
     """Solve the tiles that are pending."""
     people, queries = len(graph.numbers), tiles.queries
     summing, keeping = sums.sum.size > 0, outbreaks.times.size > 0
+    mirrored, tops = len(tiles.mirror.copies), work.tops[: people * tiles.triangle]
     first = last = stop = int64(0)  # of the batch, and of the run
     while stop < len(samples):
         if stop == last:
             first, last = last, min(last + work.lists.starts.shape[1], len(samples))
             prepare(graph, law, samples[first:last], len(tiles.sources), work)
-        start, stop = stop, _end_of_run(samples, stop, last, len(tiles.mirror), summing and law.stratified)
+        start, stop = stop, _end_of_run(samples, stop, last, mirrored, summing and law.stratified)
         for tile in range(len(tiles.sources)):
-            climb = work.marks.climb[: mark_climb(graph, tiles.sources[tile], queries.infected, work.marks)]
-            nodes, held = (tile + 1) * TILE - queries.padding if tiles.triangle else people, np.int64(0)
+            sources, held = tiles.sources[tile], int64(0)
+            nodes, known = (tile * TILE * tiles.triangle, people), tile * TILE * (mirrored > 0)
+            climb = work.marks.climb[: mark_climb(graph, sources, queries.infected, known, work.marks)]
             for sample in range(start, stop):
                 if not outbreaks.pending[sample, tile]:
                     continue
                 member, rows, answers = sample - first, work.solved[held][:people], outbreaks.answers[sample, tile]
-                _search_with_mirror(graph.core, member, tiles, tile, climb, work, rows, sample - start)
+                depths, deepest = outbreaks.depths[sample], uint64(0)
+                if tiles.triangle and len(depths):
+                    deepest = set_shortfalls(tiles.cuts, depths, tile, work.shortfalls)
+                if mirrored:
+                    recall(rows, tile, tiles.mirror, sample - start)
+                search(known, graph.core, member, sources, queries.infected, climb, work, rows, tops)
+                if mirrored:
+                    reflect(rows, tile, tiles.mirror, sample - start)
                 if tiles.triangle:
-                    short = _settle_triangle(work, people, tile, outbreaks.answers[sample])
+                    short = _settle_triangle(work, people, tile, deepest, outbreaks.answers[sample])
                 else:
                     longest = work.draws.longest[member]
                     if queries.until < cap_of(rows):  # these lanes then hold every time that counts
@@ -236,6 +237,8 @@ def solve_tiles(
                     continue
                 outbreaks.pending[sample, tile] = False
                 answer(rows, queries, tile, work.largest, work.capped, answers, outbreaks.groups[sample, tile])
+                if len(depths):
+                    add_depths(rows, tiles.cuts, depths, tile, tiles.triangle, sources, short > 0, answers)
                 if keeping:
                     times = outbreaks.times[sample, tile]
                     for node in range(people):

@@ -25,11 +25,10 @@ def untile(tiled: np.ndarray, numbers: np.ndarray, rows: np.ndarray, matrix: np.
 
 @kernel
 def fold(tiled: np.ndarray, numbers: np.ndarray, rows: np.ndarray, strip: np.ndarray, triangle: np.ndarray) -> None:
-    """Like `untile`, from tiles that stop at their own last source into a triangle. `strip` is (STRIP, people)."""
-    padding = rows.size - len(numbers)
+    """Like `untile`, from tiles that start at their own first source into a triangle. `strip` is (STRIP, people)."""
     for tile in range(len(rows)):
         for first in range(0, TILE, STRIP):
-            for node in range((tile + 1) * TILE - padding):
+            for node in range(tile * TILE, len(numbers)):
                 for i in range(STRIP):
                     strip[i, node] = tiled[tile, node, uint64(first + i)]
             for i in range(STRIP):
@@ -37,10 +36,10 @@ def fold(tiled: np.ndarray, numbers: np.ndarray, rows: np.ndarray, strip: np.nda
                 if person < 0:
                     continue
                 by_node, row = strip[i], triangle[person * (person - 1) // 2 :]
-                for later in range(tile + 1, len(rows)):
-                    values = tiled[later, numbers[person]]
+                for earlier in range(tile):
+                    values = tiled[earlier, numbers[person]]
                     for lane in range(TILE):
-                        by_node[uint64(numbers[uint64(rows[later, lane])])] = values[lane]
+                        by_node[uint64(numbers[uint64(rows[earlier, lane])])] = values[lane]
                 for other in range(person):
                     row[other] += by_node[uint64(numbers[other])]
 

@@ -10,14 +10,15 @@ import numpy as np
 from numba import int64, uint64
 
 from hpcepi.compute.compiling import routine
-from hpcepi.compute.simd import count_ones, multiply_high, trailing_zeros
-from hpcepi.engines.delays import random_bits, unit_exponential
+from hpcepi.compute.simd import count_ones, multiply_high, prefetch_line, trailing_zeros
+from hpcepi.engines.delays import random_bits, top_bits, unit_exponential
 from hpcepi.model import draws
 from hpcepi.model.draws import EXPONENTIAL_BITS, SCALE_BITS, SCALED_BITS
 from hpcepi.model.timed_draws import SHARE_BITS, TimedLinks
 
 GROUP = 8192  # links that skip together
-AT_ONCE = 4  # marks that are read off a word without asking how many are left
+AT_ONCE = 2  # marks that are read off a word without asking how many are left; four times as many if marks are dense
+AHEAD = 32  # records
 CELL_BITS = 12
 SKIP_BITS = 14
 
@@ -25,7 +26,7 @@ SKIP_BITS = 14
 class Streams(NamedTuple):
     """What the compiled draws read, beside the links."""
 
-    least_bits: np.ndarray  # below which a link's first skip surely passes all its records
+    least_bits: np.ndarray  # the `top_bits` below which a link's first skip surely passes all its records
     last_rows: np.ndarray  # of each link
     skip_cells: np.ndarray  # for each value of a draw's top bits, the skip if they settle it for all links, or 0
     logarithms: np.ndarray
@@ -39,7 +40,7 @@ def make_streams(links: TimedLinks) -> Streams:
     shortest, longest = (draws.multiply_high(draws.cell_exponentials(SKIP_BITS), scales) >> SCALED_BITS).T + 1
     exponentials = draws.cell_exponentials(CELL_BITS)
     return Streams(
-        least_bits=(none_open * (1 - 1e-6) * 2.0**64).astype(np.uint64),
+        least_bits=(none_open * (1 - 1e-6) * 2.0**31).astype(np.uint32),
         last_rows=links.places[links.bounds[1:] - 1],
         skip_cells=np.where((shortest == longest) & (longest < 2**16), longest, 0).astype(np.uint16),
         logarithms=draws.logarithm_table(),
@@ -69,7 +70,7 @@ def make_openings(links: TimedLinks) -> Openings:
         landed=np.zeros(GROUP, np.uint8),
         reached=np.zeros(GROUP, np.uint32),
         marks=np.zeros(records // 64 + 1, np.uint64),
-        rows=np.zeros(records + AT_ONCE, np.uint32),
+        rows=np.zeros(records + 4 * AT_ONCE, np.uint32),
         records=np.zeros((records, 3), np.uint32),
     )
 
@@ -114,13 +115,10 @@ def _choose_links(links: TimedLinks, streams: Streams, group: int, stream: int, 
     """List the links of a group whose first skip may land on row `first` or later, and return how many there are."""
     own = slice(group, group + GROUP)
     keys, least_bits, last_rows = links.keys[own], streams.least_bits[own], streams.last_rows[own]
-    for i in range(len(keys)):
-        may_land = random_bits(keys[i], stream) >= least_bits[i]
-        work.landed[i] = may_land & (last_rows[i] >= np.uint32(first))
     count = uint64(0)
     for i in range(len(keys)):
         work.numbers[count] = group + i
-        count += work.landed[i]
+        count += uint64((top_bits(keys[i], stream) >= least_bits[i]) & (last_rows[i] >= np.uint32(first)))
     for i in range(count):
         link = uint64(work.numbers[i])
         work.bits[i] = random_bits(links.keys[link], stream)
@@ -138,20 +136,19 @@ def _skip(links: TimedLinks, streams: Streams, count: int, work: Openings) -> No
             skip = int64(scaled >> uint64(SCALED_BITS)) + 1
         entry = work.entries[i] - skip
         work.landed[i] = entry >= links.bounds[link]
-        work.entries[i] = entry & ~(entry >> 63)  # so that it can be looked up in any case
+        work.entries[i] = entry = entry & ~(entry >> 63)  # so that it can be looked up in any case
+        prefetch_line(links.places, entry >> 4)
 
 
 @routine
 def _mark(links: TimedLinks, count: int, first: int, work: Openings) -> int:
     """Mark the records that were landed on. Return how many links go on."""
     numbers, bits, entries, landed, reached = work.numbers, work.bits, work.entries, work.landed, work.reached
-    for i in range(count):
-        reached[i] = links.places[uint64(entries[i])]
     kept = uint64(0)
     for i in range(count):
-        goes_on = landed[i] & (reached[i] >= first)
-        numbers[kept], bits[kept], entries[kept], reached[kept] = numbers[i], bits[i], entries[i], reached[i]
-        kept += uint64(goes_on)
+        row = links.places[uint64(entries[i])]
+        numbers[kept], bits[kept], entries[kept], reached[kept] = numbers[i], bits[i], entries[i], row
+        kept += uint64(landed[i] & (row >= first))
     for i in range(kept):
         row, is_open = uint64(reached[i]), uint64(1)
         if len(links.shares):
@@ -162,27 +159,40 @@ def _mark(links: TimedLinks, count: int, first: int, work: Openings) -> int:
 
 
 @routine
+def _read_marks(word: int, place: int, rows: np.ndarray, written: int) -> tuple[int, int]:
+    """Write the rows of a word's first few marks, or rubbish once it has none. Returns both, moved on."""
+    for ahead in range(AT_ONCE):
+        rows[written + uint64(ahead)] = (place << uint64(6)) + trailing_zeros(word)
+        word &= word - uint64(1)
+    return word, written + uint64(AT_ONCE)
+
+
+@routine
 def draw_open(links: TimedLinks, streams: Streams, stream: int, first: int, work: Openings) -> int:
     """List the open records from row `first` on, and return how many there are."""
+    landings = 0
     for group in range(0, len(links.keys), GROUP):
         going = _choose_links(links, streams, group, stream, first, work)
         while going:
             _skip(links, streams, going, work)
             going = _mark(links, going, first, work)
+            landings += going
     marks, rows, count = work.marks, work.rows, uint64(0)
+    is_dense = landings > AT_ONCE * (len(marks) - (first >> 6))
     for place in range(uint64(first >> 6), uint64(len(marks))):
         word, written = marks[place], count
         marks[place] = 0
         count += uint64(count_ones(word))
         while True:
-            for ahead in range(AT_ONCE):
-                rows[written + uint64(ahead)] = (place << uint64(6)) + trailing_zeros(word)
-                word &= word - uint64(1)
-            written += uint64(AT_ONCE)
+            word, written = _read_marks(word, place, rows, written)
+            if is_dense:
+                for _ in range(3):
+                    word, written = _read_marks(word, place, rows, written)
             if not word:
                 break
+    records, copies = links.records, work.records
     for i in range(count):
         row = uint64(rows[i])
-        for column in range(3):
-            work.records[i, column] = links.records[row, column]
+        prefetch_line(records, uint64(3) * uint64(rows[min(i + uint64(AHEAD), count - uint64(1))]) >> uint64(4))
+        copies[i, 0], copies[i, 1], copies[i, 2] = records[row, 0], records[row, 1], records[row, 2]
     return int64(count)

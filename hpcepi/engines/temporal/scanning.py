@@ -126,6 +126,13 @@ def _recover(log: Log, person: int, now: int) -> None:
 
 
 @routine
+def _may_infect(log: Log, giver: int, taker: int) -> bool:
+    """Recoveries that are due have yet to be made."""
+    infected = load(log.states, uint64(2) * taker, WORDS)
+    return differ(infected, either(infected, load(log.states, uint64(2) * giver + uint64(1), WORDS)))
+
+
+@routine
 def _pass_on(log: Log, giver: int, taker: int, now: int, event: int) -> int:
     """Return the number of events afterwards. The entry is written in any case, which is quicker than a branch."""
     before = load(log.states, uint64(2) * taker, WORDS)
@@ -197,9 +204,10 @@ def scan(
             infectious = uint64(2) * uint64(log.persons[awake]) + uint64(1)
             store(log.states, infectious, toggled(load(log.states, infectious, WORDS), load(log.lanes, awake, WORDS)))
             awake += uint64(1)
-        _recover(log, tail, now)
-        events = _pass_on(log, tail, head, now, events)
-        if symmetric:
+        if _may_infect(log, tail, head):
+            _recover(log, tail, now)
+            events = _pass_on(log, tail, head, now, events)
+        if symmetric and _may_infect(log, head, tail):
             _recover(log, head, now)
             events = _pass_on(log, head, tail, now, events)
         i += 1

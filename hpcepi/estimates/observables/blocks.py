@@ -50,8 +50,9 @@ class Block:
         found, extremes = self.moments(quantity), self.limits
 
         def certain(steady: np.ndarray) -> np.ndarray:
-            could_be = extremes.any_constant or found.mean == 0
-            asked = steady & could_be & ~np.asarray(settled)
+            asked = steady & ~np.asarray(settled)
+            if not extremes.any_constant:
+                asked[asked] = found.mean[asked] == 0
             return np.asarray(extremes.fixed(field, self.sources, self.queries[0], asked) | settled)
 
         return widen_error(found, self.samples, jump=extremes.jump, certain=certain).times(self.study.tick)

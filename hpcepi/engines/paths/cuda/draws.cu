@@ -40,17 +40,19 @@ INLINE u64 look_up(const u64* __restrict__ table, u32 count, u64 value, u32 exac
 // Fills in `lengths` (group, row, sample), and each sample's `longest` delay that transmits. A thread keeps to one
 // sample, and `slices` blocks share the rows of a group. A row that is no link gets CAP.
 extern "C" __global__ void draw(
-    const u64* __restrict__ samples, u32 slices, u32 length_rows, const u32* __restrict__ row_links,
+    const u64* __restrict__ samples, u32 group_size, u32 slices, u32 length_rows,
+    const u32* __restrict__ row_links,
     const u64* __restrict__ keys, const u64* __restrict__ scales, u32 scale_count, const u32* __restrict__ cells,
     const u64* __restrict__ logarithms, u64 offset, const u64* __restrict__ hazards, u32 hazard_count, u64 latent,
     u64 period, const u64* __restrict__ period_hazards, u32 period_count, const u64* __restrict__ period_keys,
     u32 exact_bits, u32 together, const u8* __restrict__ orders, lane_t* __restrict__ lengths,
     u32* __restrict__ longest) {
-    const u32 group = blockIdx.x / slices, member = threadIdx.x % GROUP, rows_at_once = blockDim.x / GROUP;
-    const u64 sample = samples[group * GROUP + member];
-    lengths += (u64)group * length_rows * GROUP + member;
+    const u32 group = blockIdx.x / slices, member = threadIdx.x % group_size,
+              rows_at_once = blockDim.x / group_size;
+    const u64 sample = samples[group * group_size + member];
+    lengths += (u64)group * length_rows * group_size + member;
     u32 own_longest = 0;
-    for (u32 row = blockIdx.x % slices * rows_at_once + threadIdx.x / GROUP; row < length_rows;
+    for (u32 row = blockIdx.x % slices * rows_at_once + threadIdx.x / group_size; row < length_rows;
          row += slices * rows_at_once) {
         const u32 link = row_links[row];
         u32 length = CAP;
@@ -74,7 +76,7 @@ extern "C" __global__ void draw(
                 own_longest = max(own_longest, whole);
             }
         }
-        lengths[(u64)row * GROUP] = length;
+        lengths[(u64)row * group_size] = length;
     }
-    atomicMax(longest + group * GROUP + member, own_longest);
+    atomicMax(longest + group * group_size + member, own_longest);
 }

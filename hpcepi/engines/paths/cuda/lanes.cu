@@ -24,7 +24,6 @@ constexpr u32 CAP = NEVER;
 
 constexpr u32 WARP = 32, LANES = 8;
 constexpr u32 TILE = WARP * LANES;  // sources that are solved together
-constexpr u32 GROUP = 32;           // samples whose shortcuts are made together
 constexpr u32 WORDS = LANE_BITS == 32 ? LANES : LANES / 2;
 constexpr u32 IN_FLIGHT = 32 / LANE_BITS;  // loads that a loop starts before it uses any
 

@@ -4,14 +4,14 @@ Shortcuts are made for a whole *hand* of samples at once. Their times take far m
 and added up in several *waves*.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcepi.compute.gpu.devices import free_bytes, wait_for
 from hpcepi.compute.threads import checkpoint
 from hpcepi.compute.totals import Totals, add_totals
-from hpcepi.engines.outcomes import EACH_COVER, Queries, group_totals
+from hpcepi.engines.outcomes import EACH_COVER, NOBODY, Queries, group_totals
 from hpcepi.engines.paths.cuda.launching import WARP, Arguments, Kernels, block_for, upload
 from hpcepi.engines.paths.cuda.layout import TILE, law_arguments, network_arguments, source_arguments
 from hpcepi.engines.paths.cuda.levels import in_levels
@@ -21,7 +21,7 @@ from hpcepi.engines.samplers import whole_sets
 from hpcepi.engines.sums import BATCHES
 from hpcepi.model.draws import NEVER, too_long
 
-GROUP, TEAM = 32, 4  # samples whose shortcuts one block makes, and the threads that hold one of their arcs
+GROUP, THREAD_LANES = 32, 8  # the most samples whose shortcuts one block makes, and those that one thread holds
 PENDING = 1
 PARTS = ("sum", "squares", "carries", "missed", "products", "missed_squares")
 PLAIN_PARTS = 4  # which samples have that are not stratified
@@ -34,6 +34,14 @@ HOST_BYTES = 2**26  # of group sums, in one hand
 MEMORY_SHARE = 0.8
 MOST_BYTES = 2**34  # for a hand or a wave; more is no quicker
 THREADS_TO_FILL = 2048  # each multiprocessor
+
+
+def group_size(samples: int, multiprocessors: int) -> int:
+    """Groups shrink for as long as each can then still have a multiprocessor to itself."""
+    size = GROUP
+    while size > THREAD_LANES and samples <= size // 2 * multiprocessors:
+        size //= 2
+    return size
 
 
 class GpuSampler:
@@ -62,14 +70,21 @@ class GpuSampler:
 
     def times(self, sources: np.ndarray, samples: range, infected: np.ndarray) -> np.ndarray:
         """As `BaseSampler.times`."""
-        times = self.open(sources, Queries(False, infected)).add(samples, keep=True)
+        times = self.open(sources, Queries(False, infected)).add(samples, keep=True).times
         return np.where(times == NEVER, np.inf, times)
+
+
+class Fetched(NamedTuple):
+    """What was asked of single samples, indexed first by sample and source."""
+
+    times: np.ndarray
+    covers: np.ndarray
 
 
 class GpuBlock:
     """Running sums on the device, for some sources."""
 
-    def __init__(self, sampler: GpuSampler, sources: np.ndarray, queries: Queries) -> None:
+    def __init__(self, sampler: GpuSampler, sources: np.ndarray, queries: Queries, cuts: np.ndarray = NOBODY) -> None:
         self.sampler, self.cupy, self.queries = sampler, sampler.cupy, queries
         self.people, self.sources, self.tiles = len(sampler.graph.numbers), len(sources), -(-len(sources) // TILE)
         self.order = np.argsort(sampler.cpu.graph.numbers[sources])  # those close in the tree share their way up
@@ -83,6 +98,7 @@ class GpuBlock:
         self.together, pairs = sampler.cpu.together, lanes * self.people * queries.matrix
         self.arguments["pairs"] = self.cupy.zeros((len(PARTS) if self.together > 1 else PLAIN_PARTS, pairs), np.uint64)
         self.arguments |= {"answer_count": answers, "each_cover": self.cupy.zeros((len(PARTS), lanes), np.uint64)}
+        self.arguments |= {"cut_count": len(cuts), "cuts": upload(self.cupy, sampler.graph.numbers[cuts])}
         self.open_shapes = {"answers": (answers, lanes), "pairs": (1, pairs)}  # of one stratified set
         self.room = min(int(MEMORY_SHARE / 2 * free_bytes(self.cupy)), MOST_BYTES)
         self.samples, self._of_groups = 0, Totals()
@@ -111,12 +127,15 @@ class GpuBlock:
         item = TILE * (self.people * np.dtype(lane).itemsize + 4 + 4 * self.queries.curve_points)
         return int(max(1, self.room // (lists + self.tiles * item)))
 
-    def add(self, samples: range, keep: bool = False) -> np.ndarray:
-        """Add samples into the sums. With `keep`, return their times (sample, source, person)."""
+    def add(self, samples: range, keep: bool = False, depths: np.ndarray | None = None) -> Fetched:
+        """Add samples into the sums. With `keep`, fetch their times; with the `depths` of the cuts, their covers."""
         cupy, widths, groups = self.cupy, self.sampler.widths, self.queries.group_count
         kept = cupy.empty((len(samples), self.sources, self.people * keep), np.uint32)
         group_sums = cupy.zeros((len(samples), 2, groups, groups), np.uint64)
         arguments = self.arguments | {"origin": samples.start, "keeping": keep, "kept": kept, "group_sums": group_sums}
+        covers = cupy.empty((len(samples), self.sources * (depths is not None)), np.uint32)
+        arguments |= {"deepening": depths is not None, "covers": covers}
+        arguments["depths"] = upload(cupy, NOBODY if depths is None else depths)
         sets = len(samples) // self.together if self.together > 1 else 0
         arguments |= {f"open_{name}": cupy.zeros((sets, *shape), np.uint64) for name, shape in self.open_shapes.items()}
         pending = np.ones((len(samples), self.tiles), bool)
@@ -136,7 +155,7 @@ class GpuBlock:
         if groups:
             times, missed = group_sums.get().swapaxes(0, 1)
             add_totals(self._of_groups, group_totals(times, missed, samples.start, self.together))
-        return np.asarray(kept.get())
+        return Fetched(kept.get(), covers.get())
 
     def _close(self, lane: type, sets: int, arguments: Arguments) -> None:
         for name, closed in ("answers", "totals"), ("pairs", "pairs"):
@@ -162,22 +181,25 @@ class GpuBlock:
     def _prepare(self, lane: type, samples: np.ndarray) -> Arguments:
         """Draw the samples' delays, and find their useful arcs."""
         cupy, sampler, sizes = self.cupy, self.sampler, self.arguments
-        kernels, groups = sampler.kernels[lane], -(-len(samples) // GROUP)
+        size = group_size(len(samples), sampler.multiprocessors)
+        kernels, groups = sampler.kernels[lane], -(-len(samples) // size)
         made = {
-            "samples": upload(cupy, np.pad(samples, (0, -len(samples) % GROUP), mode="edge"), np.uint64),
-            "longest": cupy.zeros(groups * GROUP, np.uint32),
-            "useful": cupy.empty((groups, sizes["length_rows"], GROUP), lane),
+            "group_size": size,
+            "samples": upload(cupy, np.pad(samples, (0, -len(samples) % size), mode="edge"), np.uint64),
+            "longest": cupy.zeros(groups * size, np.uint32),
+            "useful": cupy.empty((groups, sizes["length_rows"], size), lane),
         }
         scratch = {
-            "lengths": cupy.empty((groups, sizes["length_rows"], GROUP), lane),
-            "shortened": cupy.empty((groups, sizes["length_rows"], GROUP), lane),
-            "routes": cupy.empty((groups, sizes["directions"] * sizes["core"] * sizes["hubs"], GROUP), lane),
+            "team_size": size // THREAD_LANES,
+            "lengths": cupy.empty((groups, sizes["length_rows"], size), lane),
+            "shortened": cupy.empty((groups, sizes["length_rows"], size), lane),
+            "routes": cupy.empty((groups, sizes["directions"] * sizes["core"] * sizes["hubs"], size), lane),
             "slices": self._slices(groups * 128, sizes["length_rows"] // 16),
         }
         arguments = sizes | made | scratch
         kernels.launch("draw", groups * scratch["slices"], 128, arguments)
         for step in ("add_shortcuts", "find_routes", "mark_useful"):
-            kernels.launch(step, groups, block_for(TEAM * sampler.widest_level), arguments)
+            kernels.launch(step, groups, block_for(scratch["team_size"] * sampler.widest_level), arguments)
         return made
 
     def _run_wave(self, lane: type, arguments: Arguments) -> None:

@@ -17,15 +17,18 @@ from hpcepi.compute.gpu.lending import Devices, GpuWork
 from hpcepi.compute.threads import combine_in_threads
 from hpcepi.compute.totals import Totals, joined
 from hpcepi.engines.by_source import SourceEngine
+from hpcepi.engines.paths.bicomponents.engine import Bicomponents
 from hpcepi.engines.paths.cuda.selftest import sampling_faults, stratified_faults
 from hpcepi.engines.samplers import Remaining, whole_sets
 
 if TYPE_CHECKING:
-    from hpcepi.engines.paths.cuda.sampler import GpuSampler
+    from hpcepi.engines.paths.cuda.bicomponents import GpuWalk
+    from hpcepi.engines.paths.cuda.sampler import GpuBlock, GpuSampler
 
 ABLE = ["Pairs", "Spread", "Goals", "Curve", "Groups", "Ranks", "SamplesDone", "KeptSamples"]
 HEAD_START_SECONDS = 0.05  # for a device that is ready, so that the cores start only on what it leaves
 FEW = 32  # samples, which take a device as long as one
+FEWEST_EACH = 8  # samples that give a multiprocessor work
 
 
 class Pace(NamedTuple):
@@ -50,17 +53,28 @@ class GpuSampling(GpuWork):
         return self.engine.measurement.asked_beyond(ABLE) + list(filter(None, causes))[:1]
 
     def _sampler(self, gpu: Gpu) -> "GpuSampler":
+        """Of the whole network, or of its largest bicomponent."""
+        from hpcepi.engines.paths.bicomponents.sampler import BicomponentSampler
         from hpcepi.engines.paths.cuda.sampler import GpuSampler
         from hpcepi.engines.paths.sampler import Sampler
 
         if gpu not in self._samplers:
             (on_cpu,) = self.engine.samplers
+            if isinstance(on_cpu, BicomponentSampler) and on_cpu.largest:
+                on_cpu = on_cpu.largest.sampler
             assert isinstance(on_cpu, Sampler)
             self._samplers[gpu] = GpuSampler(gpu.cupy, on_cpu)
         return self._samplers[gpu]
 
+    def _open(self, gpu: Gpu, sources: np.ndarray) -> "GpuBlock | GpuWalk":
+        from hpcepi.engines.paths.cuda.bicomponents import GpuWalk
+
+        if isinstance(self.engine, Bicomponents):
+            return GpuWalk(self.engine, self._sampler(gpu), sources)
+        return self._sampler(gpu).open(sources, self.queries)
+
     def pilot(self, gpu: Gpu) -> float:
-        block = self._sampler(gpu).open(self.engine.items[: self.engine.rows], self.queries)
+        block = self._open(gpu, self.engine.items[: self.engine.rows])
 
         def seconds(action: Callable[[], object]) -> float:
             started = time.perf_counter()
@@ -68,7 +82,8 @@ class GpuSampling(GpuWork):
             return time.perf_counter() - started
 
         block.add(range(min(FEW, block.hand())))  # finds how wide the lanes must be
-        count = min(block.hand(), whole_sets(self.engine.study.options.samples // 8, FEW))
+        samples, filling = self.engine.study.options.samples, FEWEST_EACH * self._sampler(gpu).multiprocessors
+        count = min(block.hand(), whole_sets(max(samples // 8, min(samples, filling)), FEW))
         few, many = (seconds(partial(block.add, range(own))) for own in (min(FEW, count), count))
         self._paces[gpu] = Pace(few + seconds(block.totals), many / count)
         return self.core_seconds * count / many
@@ -100,7 +115,7 @@ class GpuSampling(GpuWork):
     ) -> Totals:
         taken = list[range]()
         with self.giving_up(gpu, required), using(gpu):
-            block = self._sampler(gpu).open(sources, self.queries)
+            block = self._open(gpu, sources)
             while hand := left.take(partial(self._hand, gpu, required, block.hand(), threads)):
                 taken.append(hand)
                 begun.set()

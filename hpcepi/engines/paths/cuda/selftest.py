@@ -15,14 +15,20 @@ def differing(found: Totals, expected: Totals) -> list[str]:
     return sorted(name for name in {*found, *expected} if np.any(found.get(name, 0) != expected.get(name, 0)))
 
 
-def plain_totals(links: draws.Links, sources: np.ndarray, samples: range, queries: Queries) -> Totals:
-    """What a GPU must give, by Floyd and Warshall's method."""
+def _plain_times(links: draws.Links, samples: range) -> np.ndarray:
+    """By Floyd and Warshall's method."""
     lengths = np.full((len(samples), links.people, links.people), np.inf)
     lengths[:, links.tails, links.heads] = [draws.delays(links, sample) for sample in samples]
     lengths = np.minimum(lengths, lengths.swapaxes(1, 2)) if links.symmetric else lengths
     lengths[:, np.eye(links.people, dtype=bool)] = 0
     for person in range(links.people):
         lengths = np.minimum(lengths, lengths[:, :, [person]] + lengths[:, [person]])
+    return lengths
+
+
+def plain_totals(links: draws.Links, sources: np.ndarray, samples: range, queries: Queries) -> Totals:
+    """What a GPU must give."""
+    lengths = _plain_times(links, samples)
     from_infected = lengths[:, queries.infected].min(axis=1, keepdims=True, initial=draws.NEVER)
     found = outcomes_of(np.minimum(lengths[:, sources], from_infected).astype(np.uint32), queries)
     together = links.together
@@ -67,7 +73,20 @@ def sampling_faults(cupy: Any, stratified: bool = False) -> list[str]:
         with_a_core = Sampler(links, len(sources), below_degree=3)
         found = GpuSampler(cupy, with_a_core).totals(sources, samples, queries)
         wrong.update(differing(found, plain_totals(links, sources, samples, queries)))
-    return sorted(wrong)
+    return sorted(wrong) + ["covers with depths"] * (not _deepens_rightly(cupy, samples, stratified))
+
+
+def _deepens_rightly(cupy: Any, samples: range, stratified: bool) -> bool:
+    from hpcepi.engines.paths.cuda.sampler import GpuBlock, GpuSampler
+    from hpcepi.engines.paths.sampler import Sampler
+
+    links, people = _cases()[0]._replace(stratified=stratified), np.arange(37)
+    depths = np.outer(samples, people) * 7 % 300 * (people % 3 == 0)
+    block = GpuBlock(GpuSampler(cupy, Sampler(links, 37)), people, Queries(False), people[::3])
+    times = _plain_times(links, samples)
+    counts = np.isfinite(times) & ~np.eye(37, dtype=bool)
+    expected = np.where(counts, times + depths[:, None], 0).max(axis=2)
+    return bool((block.add(samples, depths=depths[:, ::3]).covers == expected).all())
 
 
 def stratified_faults(cupy: Any) -> list[str]:

@@ -49,6 +49,7 @@ INLINE u32 widened(u32 time) { return time == CAP ? NEVER : time; }
 //     `group_sums` (sample, times or missed, source's group, group) and `kept` (sample, source, person),
 // where samples count from `origin`. If `together` is more than 1, `open_answers` (set, answer, lane) takes the place of
 // `totals`, and each cover is also added alone into `each_cover` (part, lane).
+// If `deepening`, `covers` (sample, source) gets the covers with the `depths` (sample, cut) of depths.py.
 // `counts` (item, point, lane) starts as zeros. `ranks` is NEVER in spare lanes.
 extern "C" __global__ void __launch_bounds__(TILE, 4) answer(
     u32 people, u32 tiles, u32 source_count, u32 recovers, u64 origin, const u64* __restrict__ samples,
@@ -58,7 +59,8 @@ extern "C" __global__ void __launch_bounds__(TILE, 4) answer(
     const u32* __restrict__ source_groups, u32 keeping, const u32* __restrict__ numbers,
     const lane_t* __restrict__ times, const u32* __restrict__ largest, u8* states, u32* counts, u64* totals,
     u64* batches, u64* group_sums, u32* __restrict__ kept, u32 together, u32 answer_count, u64* open_answers,
-    u64* each_cover) {
+    u64* each_cover, u32 deepening, u32 cut_count, const u32* __restrict__ cuts, const u32* __restrict__ depths,
+    const u32* __restrict__ sources, u32* __restrict__ covers) {
     const u32 item = blockIdx.x, lanes = tiles * TILE, lane = item % tiles * TILE + threadIdx.x;
     if (states[item] != PENDING) return;
     const Outbreak outbreak = {times + (u64)item * people * TILE + threadIdx.x, people};
@@ -116,6 +118,16 @@ extern "C" __global__ void __launch_bounds__(TILE, 4) answer(
         u64* own = group_sums + ((sample - origin) * 2 * group_count + source_groups[lane]) * group_count + group;
         add_some(own, sum);
         add_some(own + group_count * group_count, missed);
+    }
+    if (deepening) {
+        depths += (sample - origin) * cut_count;
+        u64 last = cover;
+#pragma unroll 4
+        for (u32 cut = 0; cut < cut_count; cut++) {
+            const u64 time = outbreak[cuts[cut]];
+            if (time != CAP && cuts[cut] != sources[lane]) last = max(last, time + depths[cut]);
+        }
+        covers[(sample - origin) * source_count + ranks[lane]] = min(last, (u64)NEVER);
     }
     if (keeping) {
         kept += ((sample - origin) * source_count + ranks[lane]) * people;
