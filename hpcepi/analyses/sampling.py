@@ -12,7 +12,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from hpcepi.compute.reusing import Arrays
-from hpcepi.compute.threads import in_threads, lending
+from hpcepi.compute.threads import background, in_threads, lending
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.base import Engine
 from hpcepi.engines.by_source import SourceEngine
@@ -233,7 +233,8 @@ class SamplingJob(Job[Group], Sums):
             strip = self.measurement.block(totals_in(rows), block.samples, block.sources[rows])
             return self.write(store, first + row, self.measurement.finalise(Scope.PAIRS, strip))
 
-        return sum(in_threads(write_strip, range(0, len(block.sources), self._strip["source"]), threads), Counter())
+        with background(threads):
+            return sum(in_threads(write_strip, range(0, len(block.sources), self._strip["source"]), threads), Counter())
 
     def block(self, store: Store, block: int, totals: Totals, samples: int) -> Block:
         return self.measurement.block(totals, samples, self.items(block))

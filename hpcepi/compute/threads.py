@@ -1,8 +1,10 @@
 """Spreading one task over several threads, and ending it early."""
 
+import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import cache, reduce
@@ -17,6 +19,7 @@ ASKING_SECONDS = 1.0
 
 _checkpoint = ContextVar[Callable[[], None]]("checkpoint", default=lambda: None)
 _lent = ContextVar("lent", default=1)
+_background = ContextVar[Callable[[Callable[[], None]], None]]("background", default=lambda action: action())
 
 
 class Abandoned(Exception):
@@ -70,6 +73,32 @@ def lending(threads: int) -> Iterator[None]:
 
 def lent_threads() -> int:
     return _lent.get()
+
+
+@contextmanager
+def background(threads: int) -> Iterator[None]:
+    """Let the enclosed work go on while what it gives to `in_background` waits for the disk. All is done on leaving."""
+    started, lock = deque[Future[None]](), threading.Lock()
+
+    def start(action: Callable[[], None]) -> None:
+        with lock:
+            if len(started) == 2 * threads:  # each holds its bytes
+                started.popleft().result()
+            started.append(pool.submit(action))
+
+    with ThreadPoolExecutor(2 * threads) as pool:
+        token = _background.set(start)
+        try:
+            yield
+        finally:
+            _background.reset(token)
+    for future in started:
+        future.result()
+
+
+def in_background(action: Callable[[], None]) -> None:
+    """Outside `background`, it is done at once."""
+    _background.get()(action)
 
 
 def combine_in_threads(

@@ -56,6 +56,11 @@ class SourceEngine(Engine):
         return False
 
     @property
+    def shares_sums(self) -> bool:
+        """Whether a task's threads all add into the same sums by pair."""
+        return False
+
+    @property
     def words_by_source(self) -> int:
         """In the totals, beside those by pair."""
         return BATCHES + 8 + 4 * self.measurement.queries[0].curve_points
@@ -87,9 +92,13 @@ class SourceEngine(Engine):
         plain = self.measurement.queries[0].plain and not study.options.may_die_out and study.scenarios == 1
         samplers = self.shared_bytes() * (1 if plain else 2)  # others bound their outbreaks, for the errors
         filled = paired_share(study.network, self.items) if self._pairs else 0.5  # small sums compress well
+        own, shared = self.task_bytes() + 6 * self._words, 0
+        if self.shares_sums:
+            sums = self.samplers[0].sum_bytes(self.rows, self.measurement.queries[0])
+            own, shared = self.task_bytes() - sums, sums + 12 * self._words
         return Estimate(
-            worker_memory=max(self.task_bytes() + 6 * self._words, 600 * len(self.items)),
-            shared_memory=60 * len(contacts.edges) + 300 * len(contacts) + samplers,
+            worker_memory=max(own, 600 * len(self.items)),
+            shared_memory=60 * len(contacts.edges) + 300 * len(contacts) + samplers + shared,
             remedy="Ask for less: --no-matrix, fewer --sources.",
             packed=packed_share(filled),
             python_share=min(CALL_SECONDS / self.step(self.rows) / self.layout.sample_seconds, 1),
@@ -160,7 +169,8 @@ class SourceEngine(Engine):
     def totals_of(self, sources: np.ndarray, samples: Remaining, threads: int) -> Totals:
         """Of those samples that nobody else takes first."""
         sessions, tally = partial(self.sessions, sources), partial(self.measurement.tally, sources)
-        return sample_totals(sessions, tally, samples, self.step(len(sources)), threads, self.measurement.needs_times)
+        step, keep_times = self.step(len(sources)), self.measurement.needs_times
+        return sample_totals(sessions, tally, samples, step, threads, keep_times, self.shares_sums)
 
     def pair_rows(self, totals: Totals, sources: np.ndarray, samples: int) -> Callable[[slice], Totals]:
         """From a block's totals by pair, as it keeps them, a function that gives some rows of their matrices."""

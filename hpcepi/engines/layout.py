@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 from hpcepi.engines.samplers import TILE
 from hpcepi.machine import address_space, usable_memory
+from hpcepi.model.options import StudyOptions
+from hpcepi.model.study import Study
 from hpcepi.options.groups import Options
 from hpcepi.runtime.pool import WorkerPool
 
@@ -17,8 +19,10 @@ FEWEST_CHUNK_ROWS = 16
 HUGE_MATRIX = 2**29  # pairs. Storing their totals costs about as much as sampling them again,
 FEW_SAMPLES, QUICK_SECONDS = 128, 30  # if they are of so few samples, and a block's are made so quickly
 MOST_SOLVED = 2**31  # pairs in a sample of one block, or a task could not be stopped for a minute
-ONE_BLOCK_BYTES = 64  # for each pair that is summed: of each thread's memory, and again for the totals and results
-ONE_BLOCK_SAMPLES = 64  # for each worker, or emptying their sums would cost more than is saved
+ONE_BLOCK_BYTES = 72  # for each pair: in sums, totals and their stored copy. Stratified threads each need as many.
+THREAD_BYTES = 5  # for each pair, in each thread's mirror
+RESULT_BYTES = 16  # for each entry of the matrix
+ONE_BLOCK_SAMPLES = 64  # for each set of sums, or emptying it would cost more than is saved
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,17 +38,25 @@ class RunLayout(Options):
     bins: tuple[int, ...] = ()  # and how many of them are kept
 
 
-def one_block_pays(solved: int, summed: int, samples: int, pool: WorkerPool) -> bool:
+def sharing_pays(sources: int, summed: int, options: StudyOptions) -> bool:
+    """Whether threads should share a block's sums. With few tiles they would queue, and open sets cannot be shared."""
+    return min(sources**2, summed) > BLOCK_ENTRIES and not options.stratify
+
+
+def one_block_pays(solved: int, summed: int, study: Study, pool: WorkerPool) -> bool:
     """Whether to make all the sources one block, which has so many pairs to solve and to sum.
 
     Only one block can keep to a triangle, or solve once for the sources that enter a bicomponent at one person.
     """
-    if solved > MOST_SOLVED or samples < ONE_BLOCK_SAMPLES * pool.workers:
+    sources, people = len(study.seeding.sources), len(study.network)
+    is_shared = sharing_pays(sources, summed, study.options)
+    if solved > MOST_SOLVED or study.options.samples < ONE_BLOCK_SAMPLES * (1 if is_shared else pool.workers):
         return False
     if summed <= BLOCK_ENTRIES:
         return True
-    memory = (pool.threads + 1) * ONE_BLOCK_BYTES * summed
-    return pool.processes == 1 and not pool.apart and memory < min(usable_memory(), address_space())
+    memory = summed * (ONE_BLOCK_BYTES * (1 if is_shared else 1 + pool.threads) + THREAD_BYTES * pool.threads)
+    memory += pool.holds_results * RESULT_BYTES * sources * people
+    return pool.processes == 1 and not pool.apart and memory < min(0.9 * usable_memory(), address_space() / 2)
 
 
 def unstored_samples(pairs: int, samples: int, seconds_per_sample: float) -> int:

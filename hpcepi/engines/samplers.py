@@ -3,6 +3,7 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -52,11 +53,15 @@ class Reach:
         return counts[groups]
 
 
+Solve = Callable[[range, bool], Outcomes]  # (samples, whether to keep the times)
+
+
 class Session(NamedTuple):
     """One thread's work on one block of sources."""
 
-    solve: Callable[[range, bool], Outcomes]  # (samples, whether to keep the times)
+    solve: Solve
     pair_totals: Callable[[], Totals]  # of all that was solved
+    companion: Callable[[], Solve] | None = None  # for another thread, which adds into the same sums
 
 
 class Remaining:
@@ -91,6 +96,10 @@ class BaseSampler(ABC):
     def memory(self, sources: int, queries: Queries) -> int:
         """Bytes that one thread needs, at most, for a block of that many sources."""
 
+    def sum_bytes(self, sources: int, queries: Queries) -> int:
+        """Of that memory, what companions share."""
+        return 0
+
     @property
     def together(self) -> int:
         return self.links.together
@@ -117,25 +126,35 @@ def sample_totals(
     step: int,
     threads: int,
     keep_times: bool = False,
+    share_sums: bool = False,
 ) -> Totals:
     """Solve the same samples in each session, `step` at a time, and `tally` them into each thread's own totals.
 
     Threads take the next samples as they come free, and fewer towards the end, so that they finish together.
+    Each has sessions of its own, unless they `share_sums` as companions in one.
     """
     threads = int(np.clip(-(-len(samples) // min(step, FEWEST_IN_A_STEP)), 1, threads))
+    team = threads if share_sums else 1
 
-    def next_count(left: int) -> int:
-        count = min(step, max(left // threads, 1) + FEWEST_IN_A_STEP - 1)
+    def next_count(room: int, left: int) -> int:
+        count = min(step, room, max(left // threads, 1) + FEWEST_IN_A_STEP - 1)
         return count - (count % FEWEST_IN_A_STEP if count > FEWEST_IN_A_STEP else 0)
 
+    def fill(solvers: list[Solve]) -> Totals:
+        totals, room = Totals(), LARGEST_SHARE // team
+        while part := samples.take(partial(next_count, room)):
+            tally([solve(part, keep_times) for solve in solvers], part.start, totals)
+            room -= len(part)
+        return totals
+
     def work(_: int) -> Totals:
-        totals, part = Totals(), samples.take(next_count)
-        while part:
-            sessions, room = open_sessions(), LARGEST_SHARE
-            while part and (room := room - len(part)) >= 0:
-                tally([session.solve(part, keep_times) for session in sessions], part.start, totals)
-                part = samples.take(next_count)
+        totals = Totals()
+        while samples:
+            sessions = open_sessions()
+            solvers = [[own.solve for own in sessions]]
+            solvers += [[own.companion() for own in sessions if own.companion] for _ in range(team - 1)]
+            add_totals(totals, combine_in_threads(fill, joined, solvers, team))
             add_totals(totals, sessions[0].pair_totals())
         return {name: sums for name, sums in totals.items() if not name.endswith(OFTEN_ZERO) or sums.any()}
 
-    return combine_in_threads(work, joined, range(threads), threads)
+    return combine_in_threads(work, joined, range(threads // team), threads // team)

@@ -163,7 +163,7 @@ def _budget(
 
 def _in_memory(job_types: JobTypes, request: Plan, execution: Execution) -> xr.Dataset:
     hosting = _hosting(execution)
-    job = job_types(request).start(request, hosting.pool)
+    job = job_types(request).start(request, hosting.pool._replace(holds_results=True))
     budget, resources = _budget(job, None, frozenset(), execution, hosting, loaded=True)
     if execution.dry_run:
         return _estimate_only(job, budget)

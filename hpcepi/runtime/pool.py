@@ -14,6 +14,7 @@ class WorkerPool(NamedTuple):
     threads: int = 1  # in each process
     apart: bool = False  # whether they are tasks of a job array, which cannot wait for each other
     gpu_worth: float = 0.0  # the cores that each process's GPUs are worth, in sampling
+    holds_results: bool = False  # whether the results stay in their memory
 
     @classmethod
     def of(cls, threads: Collection[int]) -> Self:

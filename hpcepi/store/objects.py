@@ -11,12 +11,13 @@ import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Protocol
 
 import numpy as np
 
-from hpcepi.compute.threads import in_threads
+from hpcepi.compute.threads import in_background, in_threads
 from hpcepi.errors import DamagedRunError
 from hpcepi.store.encoding import decode_part, encode_chunk, encode_part, is_intact
 from hpcepi.store.schema import Schema
@@ -83,7 +84,7 @@ class DiskStore:
             if chunk.shape != shape:
                 padding = [(0, full - length) for full, length in zip(shape, chunk.shape, strict=True)]
                 chunk = np.pad(chunk, padding, constant_values=variable.fill)
-            self.put(key, encode_chunk(chunk))
+            in_background(partial(self.put, key, encode_chunk(chunk)))
 
     def verify(self, keys: Sequence[str], threads: int = 1) -> Stamps:
         def stamp(key: str) -> Stamp | None:

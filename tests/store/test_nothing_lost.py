@@ -1,9 +1,12 @@
 """No result takes another's numbers, no file of the user's is removed, and all metadata is repaired."""
 
+import errno
 import json
 import shutil
 import signal
 import sys
+import time
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +29,7 @@ from support import (
 import hpcepi
 from hpcepi.api.status import run_status
 from hpcepi.model import ticks
-from hpcepi.store import datasets
+from hpcepi.store import datasets, objects
 
 
 def test_a_loop_over_one_output_keeps_each_result():
@@ -193,3 +196,21 @@ def test_a_run_with_a_coarser_tick_is_not_extended(monkeypatch):
     monkeypatch.setattr(ticks, "CHOSEN_BIAS", 0.0001)
     with pytest.raises(hpcepi.InputError, match="tick is"):
         sample("complete:100", samples=60, **options)
+
+
+@pytest.mark.parametrize("failing", [None, "mit/c/0/0", "mit_se/c/2/0"])
+def test_a_block_is_final_only_once_all_its_chunks_are_written(failing, monkeypatch):
+    put, written = objects.DiskStore.put, []
+
+    def slowly(store, key, *given, **options):
+        time.sleep(0.05 * key.startswith("mit"))
+        if key == failing:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        put(store, key, *given, **options)
+        written.append(key)
+
+    monkeypatch.setattr(objects.DiskStore, "put", slowly)
+    with pytest.raises(hpcepi.HpcepiError, match="disk is full") if failing else nullcontext():
+        sample("lattice:15x20", samples=128, workers=2, out="run.zarr")
+    order = [key.partition(".")[0] for key in written if key.startswith(("mit/c", "mit_se/c", "work/parts/final"))]
+    assert "work/parts/final" not in order if failing else order.index("work/parts/final") == 6

@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 
 from hpcepi.engines.by_source import PILOT_SECONDS, SourceEngine, static_links
-from hpcepi.engines.layout import one_block_pays
+from hpcepi.engines.layout import one_block_pays, sharing_pays
 from hpcepi.engines.paths.bicomponents.tree import tree_of, work_in_pairs
 from hpcepi.engines.paths.parts import component_sizes
 from hpcepi.engines.samplers import BaseSampler
@@ -39,9 +39,18 @@ class Elimination(PathEngine):
     def is_triangle(self) -> bool:
         return self.rows == len(self.items) and self._is_mutual
 
+    @property
+    def _summed(self) -> int:
+        """The pairs of a triangle."""
+        return self.measurement.queries[0].matrix * pairs_among(len(self.items))
+
+    @property
+    def shares_sums(self) -> bool:
+        return sharing_pays(self.rows, self._summed, self.study.options) and self.is_triangle
+
     def _usual_rows(self) -> int:
-        people, matrix = len(self.items), self.measurement.queries[0].matrix
-        pays = one_block_pays(people**2, matrix * pairs_among(people), self.study.options.samples, self.pool)
+        people = len(self.items)
+        pays = one_block_pays(people**2, self._summed, self.study, self.pool)
         return people if pays and self._is_mutual else super()._usual_rows()
 
     def _sampler(self, scenario: ScenarioNetwork) -> BaseSampler:

@@ -1,16 +1,19 @@
 """The CPU sampler: cuts sources into tiles, and gives each tile the narrowest lanes that hold it."""
 
 import copy
+import itertools
 import math
 import queue
+import threading
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from hpcepi.compute.simd import BATCH
+from hpcepi.compute.threads import in_threads
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.delays import compile_law
 from hpcepi.engines.outcomes import NOBODY, Outcomes, Queries, spread_outcomes
@@ -56,7 +59,7 @@ class Sampler(BaseSampler):
 
     def open(self, sources: np.ndarray, queries: Queries) -> Session:
         block = TileBlock(self, sources, queries)
-        return Session(block.solve, block.pair_totals)
+        return Session(block.solve, block.pair_totals, lambda: block.companion().solve)
 
     def makes_triangle(self, sources: int, queries: Queries) -> bool:
         return sources == self.links.people and queries.plain and self.reach.is_mutual
@@ -65,13 +68,16 @@ class Sampler(BaseSampler):
         answers = 24 * self.step(sources, queries) * tiles_for(sources) * TILE * queries.answers
         return self.buffer_bytes(sources, queries) + answers
 
+    def sum_bytes(self, sources: int, queries: Queries) -> int:
+        each = queries.matrix * (36 + 54 * (self.links.stratified and self.links.may_die_out))
+        return each * tiles_for(sources) * TILE * self.links.people // (1 + self.makes_triangle(sources, queries))
+
     def buffer_bytes(self, sources: int, queries: Queries) -> int:
-        lanes, people = tiles_for(sources) * TILE, self.links.people
-        sums = queries.matrix * (36 + 54 * (self.links.stratified and self.links.may_die_out)) * lanes * people
+        total = scratch_bytes(self.graph) + self.sum_bytes(sources, queries)
         if self.makes_triangle(sources, queries):
-            sums = sums // 2 + mirror_bytes(self.graph, HELD if queries.matrix else 1)
-            sums += self.tries_columns * column_bytes(self.graph)
-        return scratch_bytes(self.graph) + sums
+            total += mirror_bytes(self.graph, HELD if queries.matrix else 1)
+            total += self.tries_columns * column_bytes(self.graph)
+        return total
 
 
 class TileBlock:
@@ -106,6 +112,16 @@ class TileBlock:
         self.in_sets = queries.matrix and sampler.links.stratified
         self.solved, self.latest, self.missed = 0, 0, False
         self.buffers: dict[Purpose, Any] = {}
+        self.companions = list[TileBlock]()
+        self.sums: dict[Purpose, Any] = {}  # they share these,
+        self.making_sums, self.locks = threading.Lock(), np.zeros(len(self.sources), np.uint32)  # and so need locks
+
+    def companion(self) -> Self:
+        """For another thread. It adds into this block's sums, which must not be of stratified sets."""
+        other = copy.copy(self)
+        other.solved, other.buffers, other.companions = 0, {}, []
+        self.companions.append(other)
+        return other
 
     def solve(self, samples: range, keep: bool, depths: np.ndarray | None = None) -> Outcomes:
         """Where pairs are summed, `keep` must be the same in every call. `depths` is indexed by sample and cut."""
@@ -169,7 +185,7 @@ class TileBlock:
         if self.triangle and some.pending.all():
             held = HELD if self.queries.matrix else 1
             mirror = self._buffer("mirror", lane, partial(make_mirror, graph, held, lane))
-        tiles = Tiles(self.sources, self.reachable, self.tile_queries, self.triangle, self.cuts, mirror)
+        tiles = Tiles(self.sources, self.reachable, self.tile_queries, self.triangle, self.cuts, mirror, self.locks)
         solve_tiles(graph, law, tiles, samples[chosen], scratch, some, self._sums(lane))
         if some is not found:
             for whole, part in zip(found, some, strict=True):
@@ -177,19 +193,21 @@ class TileBlock:
 
     def _sums(self, lane: type) -> Any:
         shape = self.sampler.tiles, len(self.graph.numbers) if self.queries.matrix else 0
-        if self.in_sets:  # these serve every width, and have the lanes in the order of the widest
-            return self._buffer("sums", np.uint32, partial(make_set_sums, *shape))
-        return self._buffer("sums", lane, partial(make_sums, *shape, lane))
+        with self.making_sums:
+            if self.in_sets:  # these serve every width, and have the lanes in the order of the widest
+                return self._held(self.sums, ("sums", np.uint32), partial(make_set_sums, *shape))
+            return self._held(self.sums, ("sums", lane), partial(make_sums, *shape, lane))
 
     def _buffer(self, name: str, lane: type, make: Callable[[], Any]) -> Any:
-        if (name, lane) not in self.buffers:
+        return self._held(self.buffers, (name, lane), make)
+
+    def _held(self, held: dict[Purpose, Any], purpose: Purpose, make: Callable[[], Any]) -> Any:
+        if purpose not in held:
             try:
-                self.buffers[name, lane] = (
-                    self.sampler.spare[name, lane].get_nowait() if self.queries.matrix else make()
-                )
+                held[purpose] = self.sampler.spare[purpose].get_nowait() if self.queries.matrix else make()
             except queue.Empty:
-                self.buffers[name, lane] = make()
-        return self.buffers[name, lane]
+                held[purpose] = make()
+        return held[purpose]
 
     def _by_source(self, tiled: np.ndarray) -> np.ndarray:
         """From (sample, tile, …, lane) to (sample, source, …)."""
@@ -201,7 +219,7 @@ class TileBlock:
         return np.moveaxis(found.reshape(samples, *fields, len(lane)), -1, 1)
 
     def pair_totals(self) -> Totals:
-        if not (self.queries.matrix and self.buffers):
+        if not (self.queries.matrix and any(block.solved for block in (self, *self.companions))):
             return {}
         people, largest = len(self.graph.numbers), self.largest_parts()
         shape = pairs_among(people) if self.triangle else (len(self.lanes), people)
@@ -210,27 +228,35 @@ class TileBlock:
         return {f"{HALF * self.triangle}time.{part}": sums for part, sums in parts.items()}
 
     def largest_parts(self) -> dict[str, int]:
-        return largest_parts(self.solved, self.latest, self.missed, self.sampler.links.together)
+        team = self, *self.companions
+        solved, latest = sum(block.solved for block in team), max(block.latest for block in team)
+        return largest_parts(solved, latest, any(block.missed for block in team), self.sampler.links.together)
 
     def empty_into(self, parts: Totals) -> None:
         """Add the sums by pair into these matrices or triangles, and leave the buffers for another block."""
-        while self.buffers:
-            (name, lane), buffer = self.buffers.popitem()
-            if name == "sums":
-                self._empty(buffer, lane, parts)
-            if name == "columns":
-                empty_columns(self.graph, buffer, parts)
-            if self.in_sets or lane in self.sampler.widths.lanes:
-                self.sampler.spare[name, lane].put(buffer)
+        for held in self.sums, self.buffers, *(block.buffers for block in self.companions):
+            while held:
+                (name, lane), buffer = held.popitem()
+                if name == "sums":
+                    self._empty(buffer, lane, parts)
+                if name == "columns":
+                    empty_columns(self.graph, buffer, parts)
+                if self.in_sets or lane in self.sampler.widths.lanes:
+                    self.sampler.spare[name, lane].put(buffer)
 
     def _empty(self, sums: TileSums | SetSums, lane: type, parts: Totals) -> None:
         """Add the sums into `parts`, and leave them at zero."""
         numbers, summed_rows = self.graph.numbers, self.rows.take(np.argsort(summed_lanes(lane)), axis=1)
-        for part, target in parts.items():
+
+        def add(part: str, tile: int) -> None:
             tiled, rows = getattr(sums, part), self.rows if part == "missed" else summed_rows
             if self.triangle:
-                fold(tiled, numbers, rows, np.empty((STRIP, len(numbers) | 1), tiled.dtype), target)
+                fold(tiled, tile, numbers, rows, np.empty((STRIP, len(numbers) | 1), tiled.dtype), parts[part])
             else:
-                untile(tiled, numbers, rows, target)
-            for tile in range(len(rows)):
-                tiled[tile, tile * TILE * self.triangle :] = 0
+                untile(tiled[tile : tile + 1], numbers, rows[tile : tile + 1], parts[part])
+
+        def clear(part: str, tile: int) -> None:
+            getattr(sums, part)[tile, tile * TILE * self.triangle :] = 0
+
+        for action, part in itertools.product([add, clear], parts):
+            list(in_threads(partial(action, part), range(len(self.rows)), 1 + len(self.companions)))

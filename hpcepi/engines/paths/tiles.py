@@ -15,6 +15,7 @@ from numba import int64, uint64
 
 from hpcepi.compute.arrays import aligned_zeros
 from hpcepi.compute.compiling import kernel, routine
+from hpcepi.compute.locks import acquire, release
 from hpcepi.compute.simd import BATCH, add_capped, cap_of, convert, greatest, load, maximum, splat, store
 from hpcepi.engines.delays import CompiledLaw, Draws, draw_batch, make_draws
 from hpcepi.engines.paths.accumulate import TileSums, add_missed, add_tiles, count_capped
@@ -60,6 +61,7 @@ class Tiles(NamedTuple):
     triangle: bool
     cuts: Cuts
     mirror: Mirror  # it needs every tile to be pending
+    locks: np.ndarray  # of each tile's sums, which threads may share
 
 
 class Outbreaks(NamedTuple):
@@ -189,6 +191,21 @@ def _end_of_run(samples: np.ndarray, start: int, last: int, mirrored: int, in_se
     return stop
 
 
+@routine
+def _add_held(
+    work: Scratch,
+    held: int,
+    nodes: tuple[int, int],
+    sums: TileSums | SetSums,
+    locks: np.ndarray,
+    tile: int,
+    sample: int,
+) -> None:
+    acquire(locks, tile)
+    add_tiles(work.solved, held, nodes, sums, tile, sample)
+    release(locks, tile)
+
+
 @kernel
 def solve_tiles(
     graph: Hierarchy,
@@ -245,10 +262,12 @@ def solve_tiles(
                         store(times, node, widened(load(rows, node, TILE), rows, times))
                 if summing:
                     if short:
+                        acquire(tiles.locks, tile)
                         add_missed(rows, sums, tile, samples[start])
+                        release(tiles.locks, tile)
                     held += 1
                     if held == len(work.solved):
-                        add_tiles(work.solved, held, nodes, sums, tile, samples[start])
+                        _add_held(work, held, nodes, sums, tiles.locks, tile, samples[start])
                         held = np.int64(0)
             if held:
-                add_tiles(work.solved, held, nodes, sums, tile, samples[start])
+                _add_held(work, held, nodes, sums, tiles.locks, tile, samples[start])

@@ -24,24 +24,25 @@ def untile(tiled: np.ndarray, numbers: np.ndarray, rows: np.ndarray, matrix: np.
 
 
 @kernel
-def fold(tiled: np.ndarray, numbers: np.ndarray, rows: np.ndarray, strip: np.ndarray, triangle: np.ndarray) -> None:
-    """Like `untile`, from tiles that start at their own first source into a triangle. `strip` is (STRIP, people)."""
-    for tile in range(len(rows)):
-        for first in range(0, TILE, STRIP):
-            for node in range(tile * TILE, len(numbers)):
-                for i in range(STRIP):
-                    strip[i, node] = tiled[tile, node, uint64(first + i)]
+def fold(
+    tiled: np.ndarray, tile: int, numbers: np.ndarray, rows: np.ndarray, strip: np.ndarray, triangle: np.ndarray
+) -> None:
+    """Add one tile's rows into a triangle. Tiles start at their own first source. `strip` is (STRIP, people)."""
+    for first in range(0, TILE, STRIP):
+        for node in range(tile * TILE, len(numbers)):
             for i in range(STRIP):
-                person = rows[tile, first + i]
-                if person < 0:
-                    continue
-                by_node, row = strip[i], triangle[person * (person - 1) // 2 :]
-                for earlier in range(tile):
-                    values = tiled[earlier, numbers[person]]
-                    for lane in range(TILE):
-                        by_node[uint64(numbers[uint64(rows[earlier, lane])])] = values[lane]
-                for other in range(person):
-                    row[other] += by_node[uint64(numbers[other])]
+                strip[i, node] = tiled[tile, node, uint64(first + i)]
+        for i in range(STRIP):
+            person = rows[tile, first + i]
+            if person < 0:
+                continue
+            by_node, row = strip[i], triangle[person * (person - 1) // 2 :]
+            for earlier in range(tile):
+                values = tiled[earlier, numbers[person]]
+                for lane in range(TILE):
+                    by_node[uint64(numbers[uint64(rows[earlier, lane])])] = values[lane]
+            for other in range(person):
+                row[other] += by_node[uint64(numbers[other])]
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.by_source import static_links
-from hpcepi.engines.layout import block_rows, one_block_pays
+from hpcepi.engines.layout import block_rows, one_block_pays, sharing_pays
 from hpcepi.engines.paths.bicomponents.tree import MOST_IF_SPARSE, large_ones, tree_of, work_in_pairs
 from hpcepi.engines.paths.engine import PathEngine
 from hpcepi.engines.paths.parts import mean_component
@@ -67,15 +67,23 @@ class Bicomponents(PathEngine):
         tree, pairs = tree_of(self.study.main), self._pairs_of(self.items)
         is_large = large_ones(tree, static_links(self.study.main))
         solved = int((np.diff(pairs.starts) * (1 + pairs.triangles))[is_large].sum())
-        stored = solved * matrix // (1 + pairs.triangles[is_large].any())
-        is_one_block = one_block_pays(solved, stored, self.study.options.samples, self.pool)
+        stored = int(pairs.starts[-1]) * matrix
+        is_one_block = one_block_pays(solved, stored, self.study, self.pool)
         rows = sources if is_one_block else block_rows(sources, math.ceil(solved / sources))
         return min(rows, block_rows(sources, len(self.study.network) * matrix, MOST_RESULTS))
 
     @cached_property
+    def _summed(self) -> int:
+        """The pairs of a block."""
+        return int(self._pairs_of(self.items[: self.rows]).starts[-1]) * self.measurement.queries[0].matrix
+
+    @property
     def _words(self) -> int:
-        pairs = self._pairs_of(self.items[: self.rows]).starts[-1] * self.measurement.queries[0].matrix
-        return int(2 * pairs + self.rows * self.words_by_source)
+        return 2 * self._summed + self.rows * self.words_by_source
+
+    @property
+    def shares_sums(self) -> bool:
+        return sharing_pays(self.rows, self._summed, self.study.options)
 
     def costs(self) -> Costs:
         return super().costs()._replace(result_seconds=RESULT_SECONDS * self.rows * self._pairs)

@@ -1,7 +1,8 @@
 """A large bicomponent, solved in tiles from its gates."""
 
+import copy
 from collections.abc import Callable
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -53,6 +54,12 @@ class LargeSolver:
         self.part, self.gates = part, part.gates(pairs)
         self.block = open_block(part.sampler, self.gates, part.queries(matrix), part.cuts)
         self.is_triangle = pairs.triangles[part.own.start]
+
+    def companion(self) -> Self:
+        assert isinstance(self.block, TileBlock)
+        other = copy.copy(self)
+        other.block = self.block.companion()
+        return other
 
     def solve(self, samples: range, reaches: Reaches) -> None:
         part = self.part

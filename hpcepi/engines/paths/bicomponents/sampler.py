@@ -1,7 +1,8 @@
 """A sampler whose work stays inside bicomponents. A large one is a *part*; small ones share parts."""
 
+import copy
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -75,10 +76,16 @@ class BicomponentSampler(BaseSampler):
 
     def open(self, sources: np.ndarray, queries: Queries, open_largest: OpenBlock = TileBlock) -> Session:
         walk = _Walk(self, self.entry(sources), queries.matrix, open_largest)
-        return Session(walk.solve, walk.pair_totals)
+        return Session(walk.solve, walk.pair_totals, lambda: walk.companion().solve)
 
     def step(self, sources: int, queries: Queries) -> int:
         return min(super().step(sources, queries), BATCH * max(STEP_ENTRIES // BATCH // self.links.people, 1))
+
+    def sum_bytes(self, sources: int, queries: Queries) -> int:
+        large = (part for part in self.parts if isinstance(part, LargePart))
+        return sum(
+            part.sampler.sum_bytes(min(sources, len(part.people)), part.queries(queries.matrix)) for part in large
+        )
 
     def memory(self, sources: int, queries: Queries) -> int:
         large = [part for part in self.parts if isinstance(part, LargePart)]
@@ -106,6 +113,11 @@ class _Walk:
             if is_entered[part.own.start : part.own.stop].any()
         ]
         self.reaches = make_reaches(self.tree, 0)
+
+    def companion(self) -> Self:
+        other = copy.copy(self)
+        other.solvers, other.reaches = [solver.companion() for solver in self.solvers], make_reaches(self.tree, 0)
+        return other
 
     def solve(self, samples: range, keep: bool) -> Outcomes:
         sources, batches = self.entry.sources, -(-len(samples) // BATCH)

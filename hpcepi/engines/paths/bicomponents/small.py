@@ -70,9 +70,21 @@ class SmallSolver:
     """One thread's work on a part."""
 
     def __init__(self, part: SmallPart, pairs: InnerPairs, matrix: bool) -> None:
-        self.part, self.pairs = part, pairs
+        self.part, self.pairs, self.matrix = part, pairs, matrix
         count = int(pairs.starts[part.own.stop] - pairs.starts[part.own.start])
         self.sums = TileSums(*np.zeros((4, count * matrix), np.uint64))
+        self.companions = list[SmallSolver]()
+
+    def companion(self) -> "SmallSolver":
+        """Its sums are its own, until they are emptied with these."""
+        self.companions.append(SmallSolver(self.part, self.pairs, self.matrix))
+        return self.companions[-1]
+
+    def _gathered(self) -> TileSums:
+        while self.companions:
+            for sums, more in zip(self.sums, self.companions.pop().sums, strict=True):
+                sums += more
+        return self.sums
 
     def solve(self, samples: range, reaches: Reaches) -> None:
         part, numbers = self.part, np.arange(samples.start, samples.stop, dtype=np.uint64)
@@ -81,11 +93,11 @@ class SmallSolver:
             raise too_long()
 
     def largest_parts(self) -> dict[str, int]:
-        return {name: int(sums.max(initial=0)) for name, sums in self.sums._asdict().items()}
+        return {name: int(sums.max(initial=0)) for name, sums in self._gathered()._asdict().items()}
 
     def empty_into(self, parts: Totals) -> None:
         for name, sums in parts.items():
-            sums[:] = getattr(self.sums, name)
+            sums[:] = getattr(self._gathered(), name)
 
 
 @routine
