@@ -13,7 +13,7 @@ FIRST_ROUND = 256  # samples
 TASK_SECONDS = 6.0  # of a full task on one machine, unless large totals or a long run make longer ones pay
 CLUSTER_TASK_SECONDS = 30.0
 SHORTEST_ON_A_CLUSTER = 2.0  # seconds, against which the latency of starting a task is small
-BRIEF_SECONDS, COSTLY_PREVIEW = 30.0, 0.25  # so short a run, with results so slow to write, has no early rounds
+BRIEF_SECONDS, COSTLY_PREVIEW = 30.0, 0.25  # seconds of a run, and of writing its results
 BETWEEN_PREVIEWS = 16  # the sampling between two costs so many times as much as one
 
 
@@ -47,7 +47,7 @@ class Rounds:
         self.pace = costs.sample_seconds / self.threads  # seconds that a task takes for each sample
         self.overhead = costs.pass_seconds * (2 + math.log2(self.threads))  # threads add up their totals in pairs
         total = blocks * len(samples) * self.pace
-        self.is_brief = costs.showing_seconds > COSTLY_PREVIEW and total / self.slots < BRIEF_SECONDS
+        self.is_brief = total / self.slots < _brief_seconds(pool, costs)
         shortest = self._shortest_seconds(total)
         usual = max(CLUSTER_TASK_SECONDS if pool.processes > 1 else TASK_SECONDS, total / self.slots / 1000)
         self.longest = self._samples_in(min(max(usual, 100 * self.overhead, 4 * shortest), LONGEST_SECONDS))
@@ -97,6 +97,13 @@ class Rounds:
         if self.pool.processes > 1:
             length = min(length, max(left // 2, self.pieces * self.shortest))
         return left if left < 1.3 * length and left <= self.pieces * self.longest else min(length, left)
+
+
+def _brief_seconds(pool: WorkerPool, costs: Costs) -> float:
+    """A run that is shorter has one round. More would be spent on writing running means, or on starting tasks."""
+    if costs.showing_seconds > COSTLY_PREVIEW:
+        return BRIEF_SECONDS
+    return TASK_SECONDS if pool.processes > 1 else 0
 
 
 def _pieces_to_deal(blocks: int, slots: int) -> int:
