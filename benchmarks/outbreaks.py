@@ -21,6 +21,7 @@ from benchmarks.measuring import (
     seconds,
     start_job,
 )
+from hpcepi.analyses.infection_times import InfectionJob
 from hpcepi.model import draws
 
 LAWS = {
@@ -31,11 +32,11 @@ LAWS = {
 }
 
 
-def sample_seconds(job: object, samples: int, repeats: int) -> float:
+def sample_seconds(job: InfectionJob, samples: int, repeats: int) -> float:
     block = job.engine.items[: job.rows]
     job.engine.totals(block, range(1))
     spent = seconds(lambda: job.engine.totals(block, range(samples)), repeats)
-    return spent / samples * len(job.sources) / len(block)
+    return spent / samples * len(job.engine.items) / len(block)
 
 
 def model_costs() -> None:
@@ -90,8 +91,7 @@ def covering(name: str, network: hpcepi.Network, samples: int) -> None:
     matrix = csr_array((draws.delays(links, 0), (links.tails, links.heads)), (links.people,) * 2)
     matrix = matrix + matrix.T
     search, ours = seconds(lambda: csgraph.dijkstra(matrix, indices=[0, 1, 2]), 1) / 3, sample_seconds(job, samples, 1)
-    method = "bounds" if job.layout.engine == "Bounds" else "tiles"
-    row(name, f"{len(network):,}", method, f"{ours * 1e3:,.1f}", f"{ours / search:.1f}")
+    row(name, f"{len(network):,}", job.layout.engine, f"{ours * 1e3:,.1f}", f"{ours / search:.1f}")
 
 
 def main() -> None:

@@ -37,7 +37,7 @@ def cost(network: hpcepi.Network) -> float:
     samples = range(BATCH * math.ceil(0.05 / jobs[0].layout.sample_seconds / BATCH))
     turns = 30 if len(network) < 1000 else 6
     plain, stratified = seconds_in_turn({job: sampling(job, samples) for job in jobs}, turns).values()
-    return stratified / plain
+    return stratified / plain * jobs[0].rows / jobs[1].rows
 
 
 def main() -> None:
