@@ -14,6 +14,7 @@ TASK_SECONDS = 6.0  # of a full task on one machine, unless large totals or a lo
 CLUSTER_TASK_SECONDS = 30.0
 SHORTEST_ON_A_CLUSTER = 2.0  # seconds, against which the latency of starting a task is small
 BRIEF_SECONDS, COSTLY_PREVIEW = 30.0, 0.25  # seconds of a run, and of writing its results
+MANY_WORKERS = 32  # who all stand idle while a round is started
 BETWEEN_PREVIEWS = 16  # the sampling between two costs so many times as much as one
 
 
@@ -103,7 +104,7 @@ def _brief_seconds(pool: WorkerPool, costs: Costs) -> float:
     """A run that is shorter has one round. More would be spent on writing running means, or on starting tasks."""
     if costs.showing_seconds > COSTLY_PREVIEW:
         return BRIEF_SECONDS
-    return TASK_SECONDS if pool.processes > 1 else 0
+    return TASK_SECONDS if pool.processes > 1 and pool.workers >= MANY_WORKERS else 0
 
 
 def _pieces_to_deal(blocks: int, slots: int) -> int:

@@ -180,8 +180,9 @@ def test_a_dry_run_says_when_more_workers_would_not_help(monkeypatch, said):
     assert "More workers would not help" in said[0] and estimate["busy_workers"] < 50
 
 
-@pytest.mark.parametrize(("seconds", "one_round"), [(3, True), (60, False)])
-def test_a_cluster_takes_a_job_of_seconds_in_one_task_each(seconds, one_round):
+@pytest.mark.parametrize(("threads", "seconds", "one_round"), [(16, 3, True), (16, 60, False), (1, 3, False)])
+def test_a_wide_cluster_takes_a_job_of_seconds_in_one_task_each(threads, seconds, one_round):
     costs = Costs(4e-5, 0.002, 700_000)
-    first, *later = Rounds(WorkerPool(8, 16), 1, range(int(128 * seconds / costs.sample_seconds)), costs).all()
+    samples = range(int(8 * threads * seconds / costs.sample_seconds))
+    first, *later = Rounds(WorkerPool(8, threads), 1, samples, costs).all()
     assert (first.pieces == 8 and not later) if one_round else first.preview
