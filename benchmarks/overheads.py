@@ -3,6 +3,8 @@
 import tempfile
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -15,13 +17,29 @@ from hpcepi.api.status import run_status
 from hpcepi.engines.paths import sampler
 from hpcepi.runtime import rounds
 
+TINY_TASK_SECONDS = 1e-9
+
+
+@contextmanager
+def local_client(processes: int, threads: int) -> Iterator[distributed.Client]:
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    size = {"n_workers": processes, "threads_per_worker": threads, "memory_limit": 0}
+    with distributed.LocalCluster(silence_logs=50, **size, **local) as own, distributed.Client(own) as client:
+        yield client
+
+
+def shorten_tasks() -> None:
+    rounds.LONGEST_SECONDS = TINY_TASK_SECONDS
+
 
 def scheduling_seconds(out: Path) -> float:
     """CPU time of the driver and scheduler, which share this process, for each of many tiny tasks."""
-    started = time.process_time()
-    with patch.object(rounds, "LONGEST_SECONDS", 1e-9):
-        hpcepi.infection_times("paw", samples=1024, cluster="local", workers=2, out=out, force=True, quiet=True)
-    return (time.process_time() - started) / run_status(out)["tasks_done"]
+    with local_client(2, 1) as client, patch.object(rounds, "LONGEST_SECONDS", TINY_TASK_SECONDS):
+        client.run(shorten_tasks)  # each worker lists the tasks for itself
+        started = time.process_time()
+        hpcepi.infection_times("paw", samples=1024, cluster=client, out=out, force=True, quiet=True)
+        spent = time.process_time() - started
+    return spent / run_status(out)["tasks_done"]
 
 
 class KernelClock(distributed.WorkerPlugin):
@@ -42,12 +60,8 @@ class KernelClock(distributed.WorkerPlugin):
 
 def threads_at_work(out: Path, samples: int = 10**7) -> None:
     """Nothing is faked. With fewer cores than threads, a thread that is at work is mostly waiting for a core."""
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     dublin = hpcepi.read_network(network_file(DUBLIN))
-    with (
-        distributed.LocalCluster(n_workers=8, threads_per_worker=16, memory_limit=0, silence_logs=50, **local) as own,
-        distributed.Client(own) as client,
-    ):
+    with local_client(8, 16) as client:
         client.register_plugin(KernelClock())
         started = time.perf_counter()
         found = hpcepi.infection_times(dublin, samples=samples, cluster=client, out=out, force=True, quiet=True)
