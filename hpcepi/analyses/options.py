@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from hpcepi.model.options import ModelOptions, StudyOptions
-from hpcepi.options.groups import variant
+from hpcepi.model.options import ModelOptions, NaturalHistory, StudyOptions
+from hpcepi.options.groups import declared, variant
 from hpcepi.options.kinds import POSITIVE, PROBABILITY, several
 from hpcepi.ranking.options import SAMPLED, Scoring
 
 BY_SOURCE = ("matrix", "first_target", "fractions", "curve", "without", "method", "keep_samples")
-POOLED = ("scenarios", "major", "interval")
+POOLED = ("scenarios", "major", "interval", "first_cases", *declared(NaturalHistory))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,8 +14,8 @@ from hpcepi.estimates.observables.samples import SamplesDone
 from hpcepi.model.options import FEWEST_FURTHER, MOST_FURTHER
 from hpcepi.model.settling import settle
 from hpcepi.network.contacts import Contacts
-from hpcepi.network.graph import observed_people
-from hpcepi.network.people import find_people
+from hpcepi.network.graph import Network, observed_people
+from hpcepi.network.people import find_people, index_candidates
 from hpcepi.store.plan import Plan
 
 
@@ -27,16 +27,22 @@ class OutbreakJob(SamplingJob[OutbreakOptions]):
         network, options = settle(contacts, options)
         if options.groups is not None and options.samples / BATCHES * TRACED * len(network) * WHOLE_CASE > 2**63:
             raise InputError("With --groups, so many --samples of so many people cannot be summed. Ask for fewer.")
-        first_cases = len(find_people(network, options.infected, "--infected")) or 1
-        major = _major_cases(options.major, len(observed_people(network)), first_cases)
+        major = _major_cases(options, len(observed_people(network)), _usual_first_cases(network, options))
         return plan_study("outbreak", network, replace(options, major=major))[0]
 
 
-def _major_cases(given: float | None, people: int, first_cases: int) -> int:
+def _usual_first_cases(network: Network, options: OutbreakOptions) -> int:
+    if options.first_cases is None:
+        return len(find_people(network, options.infected, "--infected")) or 1
+    among = len(index_candidates(network, options.sources)) if options.first_cases < 1 else 1
+    return math.ceil(Fraction(repr(options.first_cases)) * among)
+
+
+def _major_cases(options: OutbreakOptions, people: int, first_cases: int) -> int:
     """The first cases count towards it."""
-    if given is None:
+    if (given := options.major) is None:
         return first_cases + min(max(math.ceil((people - first_cases) / 10), FEWEST_FURTHER), MOST_FURTHER)
     cases = math.ceil(Fraction(repr(given)) * people) if given < 1 else int(given)
-    if cases > people:
+    if cases > people and not options.reinfects:
         raise InputError(f"--major is {cases:,}, but there are only {people:,} people. A share is written as 0.2.")
     return cases

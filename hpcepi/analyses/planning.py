@@ -1,23 +1,17 @@
 """From settled options to the plan of a study, for every command that samples outbreaks."""
 
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
-import numpy as np
-
+from hpcepi.analyses.leaders import ranked_people
 from hpcepi.analyses.trials import time_choices
 from hpcepi.choices import ask
-from hpcepi.engines.by_source import SourceEngine
-from hpcepi.engines.choose import choose_engine
 from hpcepi.errors import InputError
-from hpcepi.estimates.critical import criticality
-from hpcepi.estimates.measurement import Measurement
-from hpcepi.estimates.observables.spread import Spread
 from hpcepi.model import draws
 from hpcepi.model.levels import Level
 from hpcepi.model.options import MOST_SAMPLES, StudyOptions
 from hpcepi.model.resolving import resolve_study
-from hpcepi.model.study import Study
 from hpcepi.network.graph import Network
 from hpcepi.notices import notify, warn
 from hpcepi.store.plan import Plan
@@ -26,7 +20,7 @@ from hpcepi.store.plan import Plan
 def plan_study(kind: str, network: Network, options: StudyOptions) -> tuple[Plan, list[Level]]:
     if options.repeat_every and not (options.until or options.pools):
         raise InputError("--repeat-every loops the recording without end. Say how long to go on, with --until.")
-    study, levels, notes = resolve_study(network, options)
+    study, levels, notes = resolve_study(network, options, ranker=cache(partial(ranked_people, network, options)))
     _ = study.groups  # refuses an attribute that cannot group people
     if options.temporal:
         ask(time_choices(study))
@@ -52,13 +46,3 @@ def _in_whole_sets(samples: int, together: int) -> int:
     if wanted != samples:
         notify(f"--stratify draws samples in sets of {together}, so there will be {wanted:,}.")
     return wanted
-
-
-def sampled_keys(study: Study, measure: str, samples: range, threads: int = 1) -> list[np.ndarray]:
-    """The keys that rank everyone by `mict` or `reach`, sampled here and now, for a job of another kind."""
-    engine = choose_engine(Measurement(study, [Spread]))
-    assert isinstance(engine, SourceEngine)
-    blocks = (engine.items[first : first + engine.rows] for first in range(0, len(engine.items), engine.rows))
-    totals = [engine.totals(block, samples, threads) for block in blocks]
-    reach, cover = (np.concatenate([own[f"{part}.sum"] for own in totals], dtype=float) for part in ("reach", "cover"))
-    return criticality(measure, reach, cover)

@@ -113,7 +113,12 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
     return _entry_point(function)
 
 
-def routine(function: Callable[..., Any]) -> Any:
+def routine(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a function that only kernels call."""
-    options: Any = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options |= {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(error_model="numpy", **options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A routine that is always inlined. A call would copy every array's description in the tuples that it takes."""
+    return routine(function, forceinline=True)

@@ -147,11 +147,27 @@ def prefetch_line(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         step = 8 * LINE // array.dtype.bitwidth
         address = _address(context, builder, signature, values, Vector(array.dtype.bitwidth, step), step)
-        reading, every_level, data = _I32(0), _I32(3), _I32(1)
-        byte = builder.bitcast(address, cgutils.voidptr_t)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), byte, reading, every_level, data)
+        _prefetch(builder, address)
 
     return types.void(array, index), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for one entry of a contiguous array of any type."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        entry = builder.gep(data, [context.cast(builder, values[1], signature.args[1], types.uint64)])
+        _prefetch(builder, entry)
+
+    return types.void(array, index), emit
+
+
+def _prefetch(builder: Any, address: Any) -> None:
+    reading, every_level, data = _I32(0), _I32(3), _I32(1)
+    byte = builder.bitcast(address, cgutils.voidptr_t)
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), byte, reading, every_level, data)
 
 
 def _reshaping(bits: float, count: float, operation: Callable[[Any, Any, Vector], Any]) -> Any:

@@ -1,6 +1,7 @@
 """The one choice of an engine."""
 
 from hpcepi.engines.base import ALONE, Engine, Measuring, NoSampling
+from hpcepi.engines.events.engine import Events
 from hpcepi.engines.layout import RunLayout
 from hpcepi.engines.paths.bicomponents.engine import Bicomponents
 from hpcepi.engines.paths.component_engine import Components
@@ -11,7 +12,17 @@ from hpcepi.engines.temporal.engine import Scan
 from hpcepi.errors import InputError
 from hpcepi.runtime.pool import WorkerPool
 
-ENGINES: list[type[Engine]] = [NoSampling, Percolation, Scan, Steps, Bounds, Bicomponents, Components, Elimination]
+ENGINES: list[type[Engine]] = [
+    NoSampling,
+    Events,
+    Percolation,
+    Scan,
+    Steps,
+    Bounds,
+    Bicomponents,
+    Components,
+    Elimination,
+]
 
 
 def choose_engine(measurement: Measuring, pool: WorkerPool = ALONE) -> Engine:

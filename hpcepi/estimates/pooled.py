@@ -6,13 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.engines.layout import RunLayout
+from hpcepi.engines.outcomes import NOBODY
 from hpcepi.engines.percolation.queries import full_queries, with_curves
 from hpcepi.engines.percolation.totals import INCIDENCE_BITS, TRACED, OutbreakTotals, PooledQueries
 from hpcepi.estimates.errors import Mean, Values, batch_mean, moments, widen_error
+from hpcepi.estimates.event_certainty import has_fixed_rounds, is_deterministic, starts_surely
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.timed_certainty import TimedExtremes
 from hpcepi.model import draws
 from hpcepi.model.draws import Links, entry_ticks
+from hpcepi.model.event_draws import ISOLATE, TEST
 from hpcepi.model.scenario_draws import CLOSED, SURELY, UNCAPPED, CompiledScenario
 from hpcepi.model.timed_draws import TimedLinks
 
@@ -41,11 +44,16 @@ class ScenarioTotals(NamedTuple):
     @property
     def largest(self) -> int:
         """The outbreak that errors allow for, if it may have been missed."""
-        return min(UNSEEN_SIZE * int(np.flatnonzero(self.totals.sizes[0])[-1]) or 1, self.people)
+        largest = min(UNSEEN_SIZE * int(np.flatnonzero(self.totals.sizes[0])[-1]) or 1, self.people)
+        return max(largest, math.ceil(self._most(self.totals.cases))) if self.queries.reinfects else largest
+
+    def _most(self, sums: np.ndarray) -> Values:
+        """The largest mean of a batch."""
+        return np.asarray((sums.T / np.maximum(self.outbreaks, 1)).max(axis=-1))
 
     @property
     def _is_never_major(self) -> bool:
-        return self.queries.major > self.people
+        return self.queries.major > self.people and not self.queries.reinfects
 
     @property
     def _largest_by_group(self) -> np.ndarray:
@@ -84,6 +92,28 @@ class ScenarioTotals(NamedTuple):
             found["transmissions"] = self._transmissions(times_certain)
         return found
 
+    def costs(self) -> dict[str, Mean]:
+        """Under the engine of events."""
+        model, totals = self.scenario.events, self.totals
+        assert model
+        certain, kinds = certainties(self.queries, self.scenario)[0], model.policy.rules["kind"]
+        never_tests, never_detects = TEST not in kinds, not np.isin(kinds, (ISOLATE, TEST)).any()
+        unit = model.timing.confined_unit / model.timing.fineness * self.tick
+
+        def mean(sums: np.ndarray, is_nothing: bool, least: float = 1) -> Mean:
+            return self._mean(sums, self.outbreaks, np.maximum(self._most(sums), least), certain or is_nothing)
+
+        step = model.timing.day / model.timing.confined_unit
+        found = {
+            "detected": mean(totals.detected, never_detects),
+            "tests_used": mean(totals.tests, never_tests or has_fixed_rounds(model)),
+            "time_confined": mean(totals.confined, never_detects, step).times(unit),
+        }
+        if len(self.queries.groups):
+            found["group_tests_used"] = mean(totals.group_tests, never_tests or has_fixed_rounds(model))
+            found["group_time_confined"] = mean(totals.group_confined, never_detects, step).times(unit)
+        return found
+
     def changes(self, baseline: "ScenarioTotals") -> dict[str, Mean]:
         is_same = self.scenario.is_same(baseline.scenario)
         certain = is_same or all(certainties(self.queries, own.scenario)[0] for own in (self, baseline))
@@ -101,10 +131,12 @@ class ScenarioTotals(NamedTuple):
         always = np.append(
             queries.infected, queries.candidates[: queries.lanes * (queries.lanes == len(queries.candidates))]
         )
-        return np.asarray(np.isin(np.arange(len(self.scenario.immunity)), always) & (self.scenario.immunity == 0))
+        is_sure = np.isin(np.arange(len(self.scenario.immunity)), always) & (self.scenario.immunity == 0)
+        return np.asarray(is_sure & (self.scenario.events is None or starts_surely(self.scenario.events)))
 
     def _chances(self, rows: np.ndarray, least: np.ndarray | int, certain: np.ndarray | bool) -> Mean:
         lanes = self.queries.lanes
+        rows = rows[[0, 0]] if self.queries.by_events else rows  # it keeps no squares of its zeros and ones
         found = moments({"own.sum": rows[0], "own.squares": rows[1]}, "own", self.samples, self.queries.together)
         rise = np.minimum(found.mean - least, lanes - found.mean)
         jump = float(self.queries.together > 1)  # strata can hide the spread of an event that is not rare
@@ -133,9 +165,9 @@ class ScenarioTotals(NamedTuple):
         meet[groups[tails], groups[heads]] = True
         return meet
 
-    def incidence(self) -> np.ndarray:
+    def curves(self, heights: np.ndarray) -> np.ndarray:
         """(quantile, time): the least height that this share of the major outbreaks stays at or below."""
-        counts, outbreaks = self.totals.incidence.astype(np.int64), int(self.totals.traced_majors.sum())
+        counts, outbreaks = heights.astype(np.int64), int(self.totals.traced_majors.sum())
         if not outbreaks:
             return np.full((len(QUANTILES), len(counts)), np.nan)
         counts[:, 0] = outbreaks - counts.sum(axis=1)
@@ -152,6 +184,9 @@ def draws_periods(scenario: CompiledScenario) -> bool:
 def certainties(queries: PooledQueries, scenario: CompiledScenario) -> tuple[bool, bool]:
     """Whether chance has no say in who is infected; and whether it has none in when, or by whom."""
     links = scenario.links
+    if scenario.events:
+        is_steady = is_deterministic(queries, scenario)
+        return is_steady, is_steady
     if queries.lanes < len(queries.candidates) or not np.isin(scenario.immunity, (0, SURELY)).all():
         return False, False
     if isinstance(links, TimedLinks):
@@ -169,7 +204,7 @@ def scenario_totals(block: Block, layout: RunLayout) -> list[ScenarioTotals]:
     study, level, found = block.study, block.sources.item(), []
     queries = with_curves(full_queries(study), study.tick, layout, level)
     for number, scenario in enumerate(study.at_level(level)):
-        totals = (block.totals[f"{number}.{name}"].astype(np.uint64) for name in OutbreakTotals._fields)
+        totals = (block.totals.get(f"{number}.{name}", NOBODY).astype(np.uint64) for name in OutbreakTotals._fields)
         found.append(ScenarioTotals(queries, scenario, OutbreakTotals(*totals), study.tick, len(study.contacts)))
     return found
 

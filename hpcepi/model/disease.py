@@ -7,8 +7,9 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.model.laws import Law, parse_law
-from hpcepi.model.options import DEFAULT_BETA, GEOMETRIC, ModelOptions, Transmission
+from hpcepi.model.laws import Law, fixed_law, parse_law, parse_length
+from hpcepi.model.options import DEFAULT_BETA, GEOMETRIC, StudyOptions, Transmission
+from hpcepi.model.profiles import Profile, parse_profile
 from hpcepi.model.whole_steps import in_whole_steps
 from hpcepi.network.factors import PERSONAL, numeric_attribute
 from hpcepi.network.graph import Network
@@ -31,19 +32,27 @@ class Disease:
     beta: float | None = None
     risk: str | None = None
     law: Law | None = None  # of delays; None for the geometric
-    latent_period: float = 0
+    latent_period: float = 0  # its mean, if it is drawn
     period: Law | None = None
     tick: float | None = None
     factor: float = 1  # on every exposure. It sets an R0 where the model has no β.
+    latent: Law | None = None  # if it is drawn
+    incubation: Law | None = None  # None if it is the latent period
+    immunity: Law | None = None  # None if it is for life
+    asymptomatic: float = 0
+    asymptomatic_factor: float = 1
+    profile: Profile | None = None
 
     @classmethod
-    def of(cls, options: ModelOptions) -> Self:
+    def of(cls, options: StudyOptions) -> Self:
         law = None if options.is_geometric else parse_law("--delay", options.delay)
         period = parse_law("--infectious-period", options.infectious_period) if options.recovers else None
+        latent = parse_length("--latent-period", options.latent_period)
+        is_drawn = not isinstance(options.latent_period, int | float)
         if law is None:
             if options.tick is not None:
                 raise InputError("--tick is for other laws than the geometric, whose tick is the step. Drop it.")
-            if options.latent_period % 1 and not options.temporal:
+            if latent.mean % 1 and not (is_drawn or options.temporal):
                 raise InputError(
                     f"--latent-period is {options.latent_period}, but must be whole steps under the geometric law."
                 )
@@ -55,7 +64,34 @@ class Disease:
             raise InputError(f"--risk {options.risk} gives a probability for each step, so it needs --delay geometric.")
         elif options.tick is not None and options.tick > law.mean:
             raise InputError(f"--tick is {options.tick}, but must not exceed the mean delay, {law.mean:g}.")
-        return cls(next(iter(options.betas), None), options.risk, law, options.latent_period, period, options.tick)
+        incubation, immunity = (
+            None if given is None else parse_length(flag, given)
+            for flag, given in (("--incubation-period", options.incubation_period), ("--immunity", options.immunity))
+        )
+        return cls(
+            beta=next(iter(options.betas), None),
+            risk=options.risk,
+            law=law,
+            latent_period=latent.mean,
+            period=period,
+            tick=options.tick,
+            latent=latent if is_drawn else None,
+            incubation=incubation,
+            immunity=immunity,
+            asymptomatic=options.asymptomatic or 0,
+            asymptomatic_factor=1 if (factor := options.asymptomatic_infectiousness) is None else factor,
+            profile=parse_profile(options.profile) if options.profile else None,
+        )
+
+    @property
+    def latency(self) -> Law:
+        return self.latent or fixed_law(self.latent_period)
+
+    def strengths(self) -> tuple[np.ndarray, np.ndarray]:
+        """The factors that a case's symptoms, or lack of them, put on their exposures; and the chance of each."""
+        if not self.asymptomatic or self.asymptomatic_factor == 1:
+            return np.ones(1), np.ones(1)
+        return np.array([1, self.asymptomatic_factor]), np.array([1 - self.asymptomatic, self.asymptomatic])
 
     def in_steps(self) -> Self:
         """As it acts on a static network, where the geometric law needs a period of whole steps."""

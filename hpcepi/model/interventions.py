@@ -6,12 +6,16 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hpcepi.checks import is_between
 from hpcepi.errors import InputError
+from hpcepi.model.rules import COUNT, RULES, SHARED_KEYS, people, rule_check
 from hpcepi.network.graph import Network
 from hpcepi.network.people import find_people, group_numbers
 from hpcepi.options.durations import DURATION
-from hpcepi.options.kinds import PEOPLE, Check
+from hpcepi.options.kinds import CHANCE, FACTOR, Check
+
+EVERYONE = "everyone"
+ACTIONS = ("without", "scale", "vaccinate", "isolate_after", *RULES)
+TIMING = {"start", "end", "after_cases"}
 
 
 class Change(NamedTuple):
@@ -23,27 +27,58 @@ class Change(NamedTuple):
 
     def people(self, key: str) -> np.ndarray:
         """Whether a key names each person. One that is left out names everyone."""
-        if key not in self.values:
+        names = self.values.get(key)
+        if names is None or (names == [EVERYONE] and EVERYONE not in self.network.labels):
             return np.ones(len(self.network), bool)
-        named = find_people(self.network, self.values[key], place_of(self.scenario, key))
+        named = find_people(self.network, names, place_of(self.scenario, key))
         return np.isin(np.arange(len(self.network)), named)
+
+    def contacts(self) -> np.ndarray:
+        """Whether its `scale` can act on each contact."""
+        network, scenario, values = self
+        scaled = np.ones(len(network.edges), bool)
+        if "among" in values:
+            scaled &= self.people("among")[network.edges].all(axis=1)
+        if "involving" in values:
+            scaled &= self.people("involving")[network.edges].any(axis=1)
+        if "between" in values:
+            ends = group_numbers(network, values["between"], place_of(scenario, "between"))[1][network.edges]
+            scaled &= ends[:, 0] != ends[:, 1]
+        if not scaled.any():
+            keys = " and ".join(key for key in ("between", "among", "involving") if key in values)
+            fault = f"matches no contact. A contact must join two people who meet {keys}"
+            raise InputError(f"{place_of(scenario, 'scale')} {fault if keys else 'has no contacts to act on'}.")
+        return scaled
+
+    def is_fixed(self, action: str) -> bool:
+        """Whether one of its actions can be settled before an outbreak, as a chance of immunity, a cap or a factor."""
+        if action in RULES or not TIMING.isdisjoint(self.values):
+            return False
+        acts_alone = sum(key in self.values for key in ACTIONS) == 1
+        return self.values.get("coverage", 1) == 1 or (acts_alone and action in ("without", "vaccinate"))
 
 
 class Intervention(NamedTuple):
     susceptible: np.ndarray  # each person's chance of not being immune; 0 for someone who is removed
     longest: np.ndarray  # infectious period of each person
     factors: np.ndarray  # on the exposure of each contact, or one for all
+    present: np.ndarray  # each person's chance of not being removed
+    live: tuple[tuple[str, Change], ...] = ()  # the actions that are followed as an outbreak goes on
 
     @classmethod
     def none(cls, network: Network) -> Self:
-        return cls(np.ones(len(network)), np.full(len(network), math.inf), np.ones(1))
+        return cls(np.ones(len(network)), np.full(len(network), math.inf), np.ones(1), np.ones(len(network)))
 
     def with_changes(self, network: Network, scenario: str, changes: list[dict[str, Any]]) -> "Intervention":
         """Changes add up: factors multiply, vaccines are independent chances, and the shortest period holds."""
         found = self
         for values in changes:
-            for apply in filter(None, (KEYS[key].apply for key in values)):
-                found = apply(found, Change(network, scenario, values))
+            change = Change(network, scenario, values)
+            for key in values:
+                if key in ACTIONS and not change.is_fixed(key):
+                    found = found._replace(live=(*found.live, (key, change)))
+                elif apply := KEYS[key].apply:
+                    found = apply(found, change)
         return found._replace(factors=found.factors[:1]) if (found.factors == found.factors[:1]).all() else found
 
 
@@ -52,11 +87,12 @@ def place_of(scenario: str, key: str) -> str:
 
 
 def _remove(before: Intervention, change: Change) -> Intervention:
-    return before._replace(susceptible=np.where(change.people("without"), 0, before.susceptible))
+    staying = 1 - change.people("without") * change.values.get("coverage", 1)
+    return before._replace(susceptible=before.susceptible * staying, present=before.present * staying)
 
 
 def _vaccinate(before: Intervention, change: Change) -> Intervention:
-    protection = change.people("vaccinate") * change.values.get("efficacy", 1)
+    protection = change.people("vaccinate") * change.values.get("efficacy", 1) * change.values.get("coverage", 1)
     return before._replace(susceptible=before.susceptible * (1 - protection))
 
 
@@ -66,30 +102,8 @@ def _isolate(before: Intervention, change: Change) -> Intervention:
 
 
 def _scale(before: Intervention, change: Change) -> Intervention:
-    network, scenario, values = change
-    scaled = change.people("among")[network.edges].all(axis=1)
-    if "between" in values:
-        ends = group_numbers(network, values["between"], place_of(scenario, "between"))[1][network.edges]
-        scaled &= ends[:, 0] != ends[:, 1]
-    if not scaled.any():
-        keys = " and ".join(key for key in ("between", "among") if key in values)
-        fault = f"matches no contact. A contact must join two people who meet {keys}"
-        raise InputError(f"{place_of(scenario, 'scale')} {fault if keys else 'has no contacts to act on'}.")
-    factors = values["scale"] if scaled.all() else np.where(scaled, values["scale"], 1)
-    return before._replace(factors=before.factors * factors)
-
-
-def _number_up_to(highest: float, rule: str) -> Check:
-    def check(name: str, value: Any) -> float:
-        if is_between(value, 0, highest):
-            return float(value)
-        raise InputError(f"{name} is {value!r}, but must be a number {rule}.")
-
-    return check
-
-
-def _people(name: str, value: Any) -> list[str]:
-    return sorted(set(PEOPLE.check(name, value)))
+    scaled, scale = change.contacts(), change.values["scale"]
+    return before._replace(factors=before.factors * (scale if scaled.all() else np.where(scaled, scale, 1)))
 
 
 class Key(NamedTuple):
@@ -101,11 +115,16 @@ class Key(NamedTuple):
 
 
 KEYS = {
-    "without": Key(_people, _remove),
-    "scale": Key(_number_up_to(1e12, "of 0 or more, such as 0.5"), _scale),
+    "without": Key(people, _remove),
+    "scale": Key(FACTOR.check, _scale),
     "between": Key(lambda _, column: str(column), qualifies=("scale",)),
-    "among": Key(_people, qualifies=("scale", "isolate_after")),
-    "vaccinate": Key(_people, _vaccinate),
-    "efficacy": Key(_number_up_to(1, "from 0 to 1, such as 0.7"), qualifies=("vaccinate",)),
+    "among": Key(people, qualifies=("scale", "isolate_after", *RULES)),
+    "involving": Key(people, qualifies=("scale",)),
+    "vaccinate": Key(people, _vaccinate),
+    "efficacy": Key(CHANCE.check, qualifies=("vaccinate",)),
     "isolate_after": Key(DURATION.check, _isolate),
+    **{rule: Key(rule_check(rule)) for rule in RULES},
+    **{key: Key(SHARED_KEYS[key], qualifies=ACTIONS) for key in ("coverage", "start", "end")},
+    "after_cases": Key(COUNT, qualifies=ACTIONS),
+    "lasting": Key(DURATION.check, qualifies=("after_cases", "start")),
 }

@@ -67,6 +67,22 @@ def parse_law(option: str, given: Any) -> Law:
         raise InputError(f"{option} is {given!r}: {str(error).rstrip('.')}.") from None
 
 
+def parse_length(option: str, given: Any) -> Law:
+    """A number here may be 0."""
+    return fixed_law(given) if isinstance(given, int | float) else parse_law(option, given)
+
+
+def fixed_law(time: float) -> Law:
+    return Law(
+        f"fixed:{float(time)!r}",
+        mean=float(time),
+        hazard=lambda given: np.where(given < time, 0, np.inf),
+        time_at=lambda given: np.full(np.shape(given), float(time)),
+        atoms=[float(time)],
+        in_seconds=isinstance(time, Seconds),
+    )
+
+
 def with_unit(text: str, unit: str, factor: float = 1) -> str:
     """A law's text, or a number's, with each of its times multiplied by the factor and followed by the unit."""
 
@@ -89,7 +105,7 @@ def _scipy_text(law: Any) -> str:
 
 def _from_text(name: str, rest: str) -> Law:
     if name == "tabulated" and "=" not in rest:
-        return _discrete(name, _read_points(rest))
+        return _discrete(name, read_points(rest))
     pairs = [item.rpartition("=")[::2] for item in rest.split(",")]
     try:
         values = {key.strip().lower(): parse_duration(value) for key, value in pairs}
@@ -174,7 +190,7 @@ def _from_scipy(text: str, law: Any) -> Law:
     return Law(text, mean, hazard, time_at, None if continuous else [1.0, float(lowest)])
 
 
-def _read_points(path: str) -> dict[float, float]:
+def read_points(path: str) -> dict[float, float]:
     parsed = table.parse_table(decode(load_file(Path(path), MOST_BYTES).content)[0], Reading())
     table.take_header(parsed, not values.is_number(parsed.cells.iloc[0, 0]))
     times, chances = (values.numbers(parsed.cells[column]).tolist() for column in (0, 1))

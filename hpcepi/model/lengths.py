@@ -1,6 +1,6 @@
 """The lengths of time in a command, and whether their unit is plain."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,12 +10,15 @@ from hpcepi.checks import flag_of
 from hpcepi.model.interventions import place_of
 from hpcepi.model.laws import Law, parse_law, with_unit
 from hpcepi.model.options import LENGTHS, StudyOptions
+from hpcepi.model.profiles import parse_profile
+from hpcepi.model.rules import RULES, TIMES
 from hpcepi.network.timeline import Timeline
 from hpcepi.options.durations import UNITS, Seconds
 
 Group = TypeVar("Group", bound=StudyOptions)
 
 LEAST_BARE = 1000  # a smaller number without a unit is more likely days or hours
+PROFILE = "The span of --profile"
 
 
 class Length(NamedTuple):
@@ -37,20 +40,43 @@ class Length(NamedTuple):
         return with_unit(self.law or repr(self.value), unit, factor)
 
 
-def _laws(options: StudyOptions) -> dict[str, Law]:
-    given = {"delay": None if options.is_geometric else options.delay, "infectious_period": options.infectious_period}
-    return {name: parse_law(flag_of(name), law) for name, law in given.items() if law is not None}
+def _law(name: str, value: Any, is_law: bool) -> Law | None:
+    return parse_law(name, value) if is_law or not isinstance(value, int | float) else None
+
+
+def _of_options(options: StudyOptions) -> dict[str, tuple[Any, Law | None]]:
+    """Each length that is given and not 0, with its law if it is one."""
+    values = {name: getattr(options, name) for name in LENGTHS} | ({"delay": None} if options.is_geometric else {})
+    always_laws = ("delay", "infectious_period")
+    return {
+        name: (value, _law(flag_of(name), value, name in always_laws))
+        for name, value in values.items()
+        if value is not None and (name in always_laws or value != 0)
+    }
+
+
+def _length(name: str, value: Any, law: Law | None) -> Length:
+    return Length(name, Seconds(law.mean) if law.in_seconds else law.mean, law.text) if law else Length(name, value)
+
+
+def _of_change(scenario: str, change: dict[str, Any], rule: str = "") -> Iterator[Length]:
+    for key, value in change.items():
+        if key in RULES:
+            yield from _of_change(scenario, value, f"{key}.")
+        elif key in TIMES and value:
+            name = place_of(scenario, rule + key)
+            yield _length(name, value, _law(name, value, False))
 
 
 def lengths_of(options: StudyOptions) -> list[Length]:
     """All but those that are 0. The scenarios must have been read."""
-    found = [
-        Length(flag_of(name), Seconds(law.mean) if law.in_seconds else law.mean, law.text)
-        for name, law in _laws(options).items()
-    ]
-    found += [Length(flag_of(name), value) for name, value in options.stored().items() if name in LENGTHS and value]
+    found = [_length(flag_of(name), *own) for name, own in _of_options(options).items()]
+    if options.profile:
+        profile = parse_profile(options.profile)
+        span = float(np.ptp(profile.edges))
+        found.append(Length(PROFILE, Seconds(span) if profile.in_seconds else span))
     for name, changes in (options.scenarios or {}).items():
-        found += [Length(place_of(name, key), own[key]) for own in changes for key in own if key in LENGTHS]
+        found += [length for change in changes for length in _of_change(name, change)]
     return found
 
 
@@ -69,15 +95,18 @@ def in_unit(options: Group, seconds: float) -> Group:
     if seconds in (0, 1):
         return options
 
-    def converted(values: dict[str, Any]) -> dict[str, Any]:
-        return {name: value / seconds for name, value in values.items() if isinstance(value, Seconds)}
+    def converted(value: Any, law: Law | None) -> Any:
+        if law and law.in_seconds:
+            return "fixed:" * law.is_fixed + with_unit(law.text, "", 1 / seconds)
+        return value / seconds if isinstance(value, Seconds) else value
 
-    changed = converted(options.stored())
-    for name, law in _laws(options).items():
-        if law.in_seconds:
-            changed[name] = with_unit(law.text, "", 1 / seconds)
+    def in_change(change: dict[str, Any]) -> dict[str, Any]:
+        times = {key: converted(own, _law(key, own, False)) for key, own in change.items() if key in TIMES}
+        return change | times | {key: in_change(own) for key, own in change.items() if key in RULES}
+
+    changed = {name: converted(*own) for name, own in _of_options(options).items()}
+    if options.profile and (profile := parse_profile(options.profile)).in_seconds:
+        changed["profile"] = profile.text(seconds)
     if options.scenarios:
-        changed["scenarios"] = {
-            name: [change | converted(change) for change in changes] for name, changes in options.scenarios.items()
-        }
+        changed["scenarios"] = {name: list(map(in_change, changes)) for name, changes in options.scenarios.items()}
     return replace(options, **changed)

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from hpcepi.errors import InputError
 from hpcepi.model.disease import Disease
 from hpcepi.model.options import ModelOptions
 from hpcepi.model.reproduction import reproduction_of
@@ -20,7 +21,10 @@ class Level(NamedTuple):
 def levels_of(network: Network, options: ModelOptions, model: Disease) -> list[Level]:
     has_beta = not (model.law or options.weights_are_chances)
     halved = replace(model, beta=0.5) if has_beta else model  # so a factor of f is a β of 1 − 2^−f
-    reproduction = reproduction_of(network, halved, options) if model.period else None
+    is_uncounted = options.temporal and model.profile is not None
+    if is_uncounted and options.r0:
+        raise InputError("On time-stamped contacts, --r0 cannot allow for --profile. Give --beta, or drop one of them.")
+    reproduction = reproduction_of(network, halved, options) if model.period and not is_uncounted else None
 
     def at_beta(beta: float) -> Level:
         factor = -math.log1p(-beta) / math.log(2) if beta < 1 else math.inf

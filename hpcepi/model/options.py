@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from hpcepi.checks import at_most_one, positive
+from hpcepi.checks import at_most_one, is_between, positive
 from hpcepi.errors import InputError
 from hpcepi.model.strata import STRATA
-from hpcepi.options.durations import DURATION, DURATION_OR_ZERO
+from hpcepi.options.durations import DURATION, LENGTH
 from hpcepi.options.groups import Options, option, variant
 from hpcepi.options.kinds import (
+    CHANCE,
+    FACTOR,
     LAW,
     PEOPLE,
     PEOPLE_OR_NOBODY,
@@ -27,7 +29,8 @@ DEFAULT_BETA = 0.1
 GEOMETRIC = "geometric"
 FIRST, RANDOM, FIRST_CONTACT = "first", "random", "first-contact"
 NEVER_REPEATS = "never"
-LENGTHS = ("latent_period", "repeat_every", "until", "interval", "curve", "isolate_after")  # of time, beside the laws
+LAWS = ("delay", "infectious_period", "latent_period", "incubation_period", "immunity")  # the last three may be numbers
+LENGTHS = (*LAWS, "repeat_every", "until", "interval", "curve")  # of time
 FEWEST_FURTHER, MOST_FURTHER = 5, 100  # cases beyond the first, that make an outbreak major by default
 MOST_SAMPLES = 2**32 - 1
 
@@ -36,6 +39,12 @@ def _share_or_count(flag: str, given: Any) -> float:
     if (number := positive(flag, given)) > 1 and number % 1:
         raise InputError(f"{flag} is {given!r}, but must be a whole number of cases, or a share below 1.")
     return number
+
+
+def _count_or_chance(flag: str, given: Any) -> float:
+    if not is_between(given, 0, 10**9) or (given > 1 and given % 1):
+        raise InputError(f"{flag} is {given!r}, but must be a whole number of people, or each one's chance below 1.")
+    return float(given) if given % 1 else int(given)
 
 
 LOOP = DURATION._replace(check=lambda flag, given: 0.0 if given == NEVER_REPEATS else DURATION.check(flag, given))
@@ -77,7 +86,7 @@ class ModelOptions(Transmission):
     )
     r0: float | None = option(None, POSITIVE, "Set transmission by its R0 instead.")
     delay: LawLike = option(GEOMETRIC, LAW, "The law of delays, such as gamma:mean=5,sd=2.")
-    latent_period: float = option(0, DURATION_OR_ZERO, "Time from infection until a case can transmit.")
+    latent_period: Any = option(0, LENGTH, "Time from infection until a case can transmit.")
     infectious_period: LawLike | None = option(None, LAW, "Recover after this time: a number or a law.")
     tick: float | None = option(None, POSITIVE, "Round times to this.", usual="fine enough for the network")
     temporal: bool = option(False, SWITCH, "Follow the time stamps: each record is one chance of infection.")
@@ -147,6 +156,40 @@ class Infected(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
+class FirstCases(Infected):
+    first_cases: float | None = option(
+        None,
+        Kind("float", float, _count_or_chance),
+        "Start each outbreak from this many random people. A number below 1 is each person's chance.",
+        usual=1,
+    )
+
+    def check(self) -> None:
+        super().check()
+        at_most_one(infected=self.infected, first_cases=self.first_cases)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NaturalHistory(Options):
+    """What only the engine of events can follow."""
+
+    incubation_period: Any = option(None, LENGTH, "Time from infection to symptoms.", usual="the latent period")
+    asymptomatic: float | None = option(None, CHANCE, "The chance that a case never has symptoms.", usual=0)
+    asymptomatic_infectiousness: float | None = option(
+        None, FACTOR, "The factor on the exposures of a case who never has symptoms.", usual=1
+    )
+    profile: str | None = option(
+        None,
+        Kind("str", check=lambda _, text: str(text), metavar="T=F,T=F"),
+        "Factors on infectiousness by time from the onset of symptoms, such as tabulated:-1=0.5,0=1,1=0.5.",
+    )
+    immunity: Any = option(None, LENGTH, "How long immunity lasts after recovery; 0 is SIS.", usual="for life")
+    importation: float | None = option(
+        None, CHANCE, "Each susceptible person's chance of infection from outside, in a step or a day.", usual=0
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Matrix(Options):
     matrix: bool = option(True, SWITCH, "Whether to compute a time for every pair.", "--matrix/--no-matrix")
 
@@ -190,7 +233,7 @@ class Sampling(Seed):
 
 
 @dataclass(frozen=True, kw_only=True)
-class StudyOptions(ModelOptions, Questions, Sampling):
+class StudyOptions(ModelOptions, NaturalHistory, FirstCases, Questions, Sampling):
     """All that a study can be told. A command withholds those that it has no use for.
 
     Once resolved, `scenarios` holds each one's list of changes, and `major` is a number of cases.
@@ -223,6 +266,22 @@ class StudyOptions(ModelOptions, Questions, Sampling):
         """The variables that `target_error` is for."""
         return ("cases",) if self.pools else ("mict",)
 
+    @property
+    def reinfects(self) -> bool:
+        return self.immunity is not None
+
+    def needing_events(self) -> list[str]:
+        """The flags whose values only the engine of events can honour."""
+        asked = {
+            "--latent-period": not isinstance(self.latent_period, int | float),
+            "--asymptomatic": self.asymptomatic and self.asymptomatic_infectiousness not in (None, 1),
+            "--profile": self.profile,
+            "--immunity": self.reinfects,
+            "--importation": self.importation,
+            "--first-cases": self.first_cases not in (None, 1),
+        }
+        return [flag for flag, is_given in asked.items() if is_given]
+
     def static_only(self) -> list[str]:
         """The flags that were given, and cannot follow time stamps."""
         asked = {
@@ -254,6 +313,22 @@ class StudyOptions(ModelOptions, Questions, Sampling):
             raise InputError("--outbreak-start first-contact is each source's own, so it cannot go with --infected.")
         if self.groups is not None and self.infected and not self.pools:
             raise InputError("--groups needs each outbreak to start in one group, so it cannot go with --infected.")
+        self._check_history()
+
+    def _check_history(self) -> None:
+        if not self.pools and self.needing_events():
+            raise InputError("--latent-period must be one number here. `outbreak` and `vaccinate` take a law.")
+        if self.reinfects and not self.recovers:
+            raise InputError("--immunity starts at recovery. Add --infectious-period.")
+        for flag, is_given in ("--immunity", self.reinfects), ("--importation", self.importation):
+            if is_given and not self.until:
+                raise InputError(f"With {flag}, an outbreak may never end. Say when to stop counting, with --until.")
+        if self.first_cases == 0 and not self.importation:
+            raise InputError("--first-cases is 0, so nobody would ever be infected. Raise it, or add --importation.")
+        if self.first_cases not in (None, 1) and self.outbreak_start == FIRST_CONTACT:
+            raise InputError("--outbreak-start first-contact is one source's own, so it cannot go with --first-cases.")
+        if self.asymptomatic_infectiousness is not None and self.asymptomatic is None:
+            raise InputError("--asymptomatic-infectiousness would be ignored without --asymptomatic.")
 
 
 def options_of(attributes: Mapping[str, Any]) -> StudyOptions:

@@ -15,6 +15,7 @@ from hpcepi.model.laws import Law
 from hpcepi.model.links import JUST_BELOW
 from hpcepi.model.options import ModelOptions
 from hpcepi.model.time.reproduction import TimedReproduction
+from hpcepi.model.whole_steps import in_whole_steps
 from hpcepi.network.graph import Network
 
 HUGE = 1e150  # stands for infinity in a product
@@ -22,6 +23,7 @@ TINY = 1e-100  # a factor at which only such infinities transmit
 LAST_HAZARD = 30.0  # longer periods are too rare to count
 MOST_STEPS = 4096  # of a period, that are summed one by one
 QUANTILES = 512
+INFECTIONS = 4096  # that stand for all, under a profile
 MOST_TERMS = 2**18  # that are summed for each level; with more, T comes from a table
 
 
@@ -39,7 +41,11 @@ class Reproduction:
         self.network, self.rates = network, model.rates(network, announce=False)
         lengths, self.weights = _periods(period)
         hazards = model.law.hazard(lengths) if model.law else lengths
-        self.hazards = np.minimum(hazards, HUGE)  # of a unit exposure, over each period
+        if model.profile:
+            hazards, self.weights = _under_profile(model, period)
+        strengths, chances = model.strengths()
+        self.hazards = np.outer(strengths, np.minimum(hazards, HUGE)).ravel()  # of a unit exposure, in each infection
+        self.weights = np.outer(chances, self.weights).ravel()
 
     def at(self, factor: float) -> float:
         chances = self._chances(np.minimum(np.minimum(self.rates.values, HUGE) * min(factor, HUGE), HUGE))
@@ -126,3 +132,29 @@ def _periods(period: Law) -> tuple[np.ndarray, np.ndarray]:
         edges = LAST_HAZARD * np.linspace(0, 1, QUANTILES + 1) ** 3
         lengths, shorter = period.time_at((edges[:-1] + edges[1:]) / 2), edges[1:-1]
     return lengths, -np.diff(np.concatenate([[1], np.exp(-shorter), [0]]))
+
+
+def _under_profile(model: Disease, period: Law) -> tuple[np.ndarray, np.ndarray]:
+    """The hazards of evenly spread infections, and their probabilities."""
+    from scipy.stats import qmc
+
+    assert model.profile
+    points = qmc.Sobol(3, scramble=False).random(INFECTIONS) + 0.5 / INFECTIONS
+    latency, incubation, periods = (
+        _quantiles(law if model.law else in_whole_steps(law), own)
+        for law, own in zip((model.latency, model.incubation or model.latency, period), points.T, strict=True)
+    )
+    onsets = incubation - latency if model.incubation else np.zeros(INFECTIONS)  # from the end of latency
+    edges = onsets[:, None] + model.profile.edges
+    if model.law:  # a delay at an edge has the later factor
+        before = np.minimum(np.nextafter(edges, -np.inf), periods[:, None])
+        reached = np.minimum(model.law.hazard(np.maximum(before, 0).ravel()), HUGE).reshape(edges.shape) * (edges > 0)
+    else:
+        reached = np.clip(np.ceil(edges - 1e-6) - 1, 0, periods[:, None])
+    hazards, counts = np.unique(np.diff(reached) @ model.profile.factors, return_counts=True)
+    return hazards, counts / INFECTIONS
+
+
+def _quantiles(law: Law, shares: np.ndarray) -> np.ndarray:
+    lengths, chances = _periods(law)
+    return np.asarray(lengths[np.minimum(np.searchsorted(np.cumsum(chances), shares), len(lengths) - 1)])

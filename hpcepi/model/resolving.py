@@ -15,7 +15,10 @@ import numpy as np
 from hpcepi.errors import InputError
 from hpcepi.model.disease import Disease, Rates, with_transmission
 from hpcepi.model.draws import NEVER
+from hpcepi.model.events.policies import Ranker
+from hpcepi.model.events.tables import event_tables, needing_events
 from hpcepi.model.interventions import Intervention
+from hpcepi.model.laws import Law
 from hpcepi.model.lengths import Group
 from hpcepi.model.levels import Level, levels_of
 from hpcepi.model.links import link_tables
@@ -39,8 +42,13 @@ class Drawing(NamedTuple):
     warnings: list[str]  # that the result should carry
 
 
-def resolve_study(network: Network, options: Group, announce: bool = True) -> tuple[Study, list[Level], list[str]]:
-    """Settle all that depends on the network. Also returns the levels, and the warnings for the result."""
+def resolve_study(
+    network: Network, options: Group, announce: bool = True, ranker: Ranker | None = None, by_events: bool = False
+) -> tuple[Study, list[Level], list[str]]:
+    """Settle all that depends on the network. Also returns the levels, and the warnings for the result.
+
+    A `ranker` serves the rules that test by a measure. The engine of events is used if need be, or if `by_events`.
+    """
     model, tables = Disease.of(options), Tables()
     if options.pools:
         candidates = index_candidates(network, options.sources)
@@ -50,7 +58,13 @@ def resolve_study(network: Network, options: Group, announce: bool = True) -> tu
     if len(options.without or ()) == len(network):
         raise InputError("--without removes everyone. Leave someone in.")
     interventions, levels = interventions_of(network, options), levels_of(network, options, model)
-    drawing = draw_up(network, options, [level.model for level in levels], interventions, announce)
+    models, needing = [level.model for level in levels], needing_events(options, interventions)
+    _check_symptoms_matter(options, interventions)
+    if needing and options.stratify:
+        raise InputError(f"--stratify cannot honour {needing[0]}, whose draws are made as an outbreak goes. Drop one.")
+    drawing = draw_up(network, options, models, interventions, announce)
+    if needing or by_events:
+        tables |= event_tables(network, options, models, interventions, drawing.tick, ranker)
     if options.pools:
         described = np.array([(own.model.beta or math.nan, own.model.factor, own.r0) for own in levels])
         tables |= _named("levels", zip(("beta", "factor", "r0"), described.T, strict=True))
@@ -59,9 +73,28 @@ def resolve_study(network: Network, options: Group, announce: bool = True) -> tu
         beta=options.beta if options.pools else levels[0].model.beta,
         delay=model.law.text if model.law else GEOMETRIC,
         infectious_period=model.period.text if model.period else None,
+        latent_period=model.latent.text if model.latent else options.latent_period,
+        incubation_period=_stored(model.incubation),
+        immunity=_stored(model.immunity),
+        profile=model.profile.text() if model.profile else None,
         tick=drawing.tick,
     )
     return Study(network, options, tables | drawing.tables), levels, list(dict.fromkeys(drawing.warnings))
+
+
+def _stored(law: Law | None) -> float | str | None:
+    return None if law is None else law.mean if law.is_fixed else law.text
+
+
+def _check_symptoms_matter(options: StudyOptions, interventions: list[Intervention]) -> None:
+    if any(action == "isolate" for own in interventions for action, _ in own.live):
+        return
+    if options.incubation_period is not None and not options.profile:
+        raise InputError("--incubation-period would be ignored without --profile, or a scenario with isolate.")
+    if options.asymptomatic and options.asymptomatic_infectiousness is None:
+        raise InputError(
+            "--asymptomatic would be ignored without --asymptomatic-infectiousness, or a scenario with isolate."
+        )
 
 
 def draw_up(

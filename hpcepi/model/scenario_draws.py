@@ -1,11 +1,12 @@
 """A scenario in the integers that the kernels draw from."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcepi.model import draws
 from hpcepi.model.draws import NO_TABLE, Links
+from hpcepi.model.event_draws import EventModel
 from hpcepi.model.timed_draws import WHOLE_SHARE, TimedLinks
 
 CLOSED = 2**64 - 1  # the scale of a link that never transmits
@@ -23,10 +24,16 @@ class CompiledScenario(NamedTuple):
     until: int  # ticks
     early: np.ndarray = NO_CHANCES  # if static: each person's chance that their cap is one tick shorter,
     early_keys: np.ndarray = NO_TABLE  # drawn from these
+    events: EventModel | None = None  # if the study needs that engine. The links then serve only to size the work.
 
     def is_same(self, other: "CompiledScenario") -> bool:
-        pairs = zip((*self.links, *self[1:]), (*other.links, *other[1:]), strict=True)
-        return all(own is others or np.array_equal(own, others) for own, others in pairs)
+        return _are_equal(self, other)
+
+
+def _are_equal(one: Any, other: Any) -> bool:
+    if one is not other and isinstance(one, tuple):
+        return all(map(_are_equal, one, other))
+    return one is other or np.array_equal(one, other)
 
 
 def drawn_caps(scenario: CompiledScenario, sample: int) -> np.ndarray:
@@ -40,4 +47,5 @@ def drawn_caps(scenario: CompiledScenario, sample: int) -> np.ndarray:
 def is_mutual(scenario: CompiledScenario) -> bool:
     """Whether an arc is open exactly when its reverse is."""
     links, is_even = scenario.links, not len(scenario.early) and scenario.caps.min() == scenario.caps.max()
-    return bool(isinstance(links, Links) and links.symmetric and not len(links.period_keys) and is_even)
+    is_plain = isinstance(links, Links) and links.symmetric and not len(links.period_keys)
+    return bool(is_plain and is_even and scenario.events is None)

@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hpcepi.choices import choice
 from hpcepi.errors import InputError
-from hpcepi.model.interventions import KEYS, Intervention, place_of
+from hpcepi.model.interventions import EVERYONE, KEYS, Intervention, place_of
 from hpcepi.model.options import StudyOptions
+from hpcepi.model.rules import RULES, SHARED_KEYS
 from hpcepi.network.graph import Network
 from hpcepi.options.toml import read_toml
 
@@ -51,6 +53,15 @@ def _checked(name: str, change: Mapping[str, Any]) -> dict[str, Any]:
         if (needed := KEYS[key].qualifies) and change.keys().isdisjoint(needed):
             raise InputError(f"In the scenario {name!r}, {key} would be ignored without {' or '.join(needed)}.")
     checked = {key: KEYS[key].check(place_of(name, key), value) for key, value in change.items()}
+    for rule in checked.keys() & RULES:
+        if twice := sorted(checked.keys() & checked[rule].keys() & SHARED_KEYS.keys()):
+            raise InputError(f"{place_of(name, twice[0])} is given both inside {rule} and beside it. Drop one.")
+    if "scale" in checked and "coverage" in checked and checked.keys().isdisjoint({"among", "involving"}):
+        answers = {
+            f'involving = "{EVERYONE}"': "it acts where at least one of the two takes part",
+            f'among = "{EVERYONE}"': "it acts where both do",
+        }
+        raise InputError(choice(f"{place_of(name, 'scale')} has a coverage. Say when it acts on a contact.", answers))
     return {key: value for key, value in checked.items() if (key, value) != ("without", [])}
 
 

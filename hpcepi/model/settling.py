@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
-from hpcepi.model.lengths import Group, Length, in_unit, lacking_units, lengths_of
+from hpcepi.model.lengths import PROFILE, Group, Length, in_unit, lacking_units, lengths_of
 from hpcepi.model.options import FIRST, RANDOM, StudyOptions
 from hpcepi.model.scenarios import read_scenarios
 from hpcepi.model.time.loops import within_one_loop
@@ -146,7 +146,9 @@ def _rewriting(bare: list[Length], seconds: float) -> list[str]:
     """For lengths that no flag can correct."""
     own = unit_text(seconds or 1)
     return [
-        f"{length.name} has a mean of {length.value:g}, which would be {own}. Write it as text, with a unit."
+        f"{length.name} is {length.value:g}, which would be {own}. Give its times a unit, as in -1d=0.5,0d=1."
+        if length.name == PROFILE
+        else f"{length.name} has a mean of {length.value:g}, which would be {own}. Write it as text, with a unit."
         if length.law
         else f"{length.name} is {length.value:g}, with no unit, which would be {own}. "
         f'Write "{length.spelt("d")}" for days, or '

@@ -10,6 +10,7 @@ import numpy as np
 
 from hpcepi.model import draws
 from hpcepi.model.draws import NEVER, NO_TABLE, Links
+from hpcepi.model.events.loading import EventModels
 from hpcepi.model.links import LinkTables
 from hpcepi.model.options import StudyOptions
 from hpcepi.model.scenario_draws import CLOSED, NO_CHANCES, SURELY, CompiledScenario
@@ -111,7 +112,19 @@ class Study:
         period_keys = draws.mix(~self.person_keys)
         return links._replace(tails=tails, heads=heads, period_keys=period_keys, stratified=self.options.stratify)
 
+    @property
+    def needs_events(self) -> bool:
+        return "events.until" in self.tables
+
+    @cached_property
+    def _event_models(self) -> EventModels:
+        return EventModels(self.contacts, self.options, self.person_keys, self._by_prefix)
+
     def compiled(self, level: int, scenario: int) -> CompiledScenario:
+        found = self._drawn_beforehand(level, scenario)
+        return found._replace(events=self._event_models.model(level, scenario)) if self.needs_events else found
+
+    def _drawn_beforehand(self, level: int, scenario: int) -> CompiledScenario:
         """With every contact in its place, so that one scenario can follow another through the same buffers."""
         links, own = self._shared_links, self._own(level, scenario)
         if isinstance(links, TimedLinks):

@@ -52,5 +52,12 @@ def _checked_or_zero(flag: str, given: Any) -> float:
     return _checked(flag, given)
 
 
+def _checked_or_law(flag: str, given: Any) -> Any:
+    """A law is left to be parsed with the model."""
+    is_law = hasattr(given, "logsf") or (isinstance(given, str) and ":" in given)
+    return given if is_law else _checked_or_zero(flag, given)
+
+
 DURATION = Kind("float | str", check=_checked, metavar="TIME")
 DURATION_OR_ZERO = DURATION._replace(check=_checked_or_zero)
+LENGTH = Kind("LawLike", check=_checked_or_law, metavar="TIME|LAW")

@@ -49,11 +49,22 @@ def _labels(flag: str, names: Any) -> tuple[str, ...]:
     return tuple(map(str, names if several else [names]))
 
 
+def _number_up_to(highest: float, rule: str) -> Kind:
+    def check(name: str, value: Any) -> float:
+        if checks.is_between(value, 0, highest):
+            return float(value)
+        raise InputError(f"{name} is {value!r}, but must be a number {rule}.")
+
+    return Kind("float", float, check)
+
+
 SWITCH = Kind("bool", bool, lambda _, value: bool(value))
 TEXT = Kind("str")
 PATH = Kind("PathLike", Path)
 COLUMN = Kind("str | int", metavar="COLUMN")
 PROBABILITY = Kind("float", float, checks.probability)
+CHANCE = _number_up_to(1, "from 0 to 1, such as 0.7")
+FACTOR = _number_up_to(1e12, "of 0 or more, such as 0.5")
 POSITIVE = Kind("float", float, checks.positive)
 PEOPLE = Kind("People", check=_labels, metavar="A,B", listed=True)
 PEOPLE_OR_NOBODY = PEOPLE._replace(check=lambda flag, names: _labels(flag, names) or None)

@@ -14,7 +14,7 @@ from hpcepi.analyses.daily.first_cases import candidates_of
 from hpcepi.analyses.daily.options import Programme, TestingOptions
 from hpcepi.analyses.daily.programme import plan_programme
 from hpcepi.analyses.daily.quarantine import Day, simulate
-from hpcepi.analyses.planning import sampled_keys
+from hpcepi.analyses.leaders import sampled_keys
 from hpcepi.compute.threads import checkpoint
 from hpcepi.model import draws
 from hpcepi.model.disease import Disease, arcs_of, chances_of_minutes

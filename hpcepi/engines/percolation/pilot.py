@@ -18,13 +18,15 @@ from hpcepi.options.durations import UNITS
 
 PILOT_LINKS = 4 * 10**6  # in all the samples of a scenario
 MOST_SAMPLES = 64
+MOST_OUTBREAKS = 256  # where a sample has only one
 USUAL_BINS = 1000  # at most, if the interval is left to us
 FEWEST_BINS, MOST_BINS = 10, 2000
 MARGIN = 1.5  # of a curve's length over the longest outbreak seen
 
 
 def _pilot_samples(study: Study) -> range:
-    return range(int(np.clip(PILOT_LINKS // (sample_size(study) + len(study.contacts)), 1, MOST_SAMPLES)))
+    most = MOST_OUTBREAKS if study.needs_events else MOST_SAMPLES
+    return range(int(np.clip(PILOT_LINKS // (sample_size(study) + len(study.contacts)), 1, most)))
 
 
 def pilot_sizes(study: Study, queries: PooledQueries) -> float:
@@ -38,6 +40,7 @@ def pilot_curves(study: Study, queries: PooledQueries) -> tuple[RunLayout, list[
     untraced = range(TRACED_IN_FULL + BATCHES, TRACED_IN_FULL + BATCHES + len(samples))
     seconds, longest = 0.0, np.zeros((study.levels, study.scenarios))
     skipped = max(1 - TRACED_IN_FULL / study.options.samples, 0) * (1 - 1 / TRACED_ONE_IN)  # the share not traced
+    skipped *= not study.needs_events
     for level in range(study.levels):
         scenarios = study.at_level(level)
         took, longest[level] = _try_out(queries, scenarios, samples)

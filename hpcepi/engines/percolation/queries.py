@@ -25,6 +25,10 @@ class Counter(Protocol):
 
 
 def counter_for(queries: PooledQueries, scenarios: list[CompiledScenario]) -> Counter:
+    if scenarios[0].events:
+        from hpcepi.engines.events.counter import EventCounter
+
+        return EventCounter(queries, scenarios)
     if isinstance(scenarios[0].links, TimedLinks):
         from hpcepi.engines.percolation.timed import TimedCounter
 
@@ -48,7 +52,8 @@ def pooled_queries(study: Study, from_anyone: bool = False) -> PooledQueries:
         candidates = candidates[np.argsort(links.starts[candidates], kind="stable")]
     lanes = min(len(candidates), COUNTED_IN_TIME if options.until and not options.temporal else COUNTED)
     keys = seeding_keys(study.person_keys, options.seed)
-    return PooledQueries(candidates, infected, lanes, *keys, 1, 0.0, 0, NOBODY, together=links.together)
+    queries = PooledQueries(candidates, infected, lanes, *keys, 1, 0.0, 0, NOBODY, together=links.together)
+    return queries._replace(lanes=1, by_events=True, reinfects=options.reinfects) if study.needs_events else queries
 
 
 def full_queries(study: Study) -> PooledQueries:

@@ -37,6 +37,8 @@ class PooledQueries(NamedTuple):
     traces: bool = True  # or only sizes and risks are wanted
     together: int = 1  # the samples of a stratified set, which share a batch and are squared as one
     has_contacts: np.ndarray = NO_PEOPLE  # a byte for each person, if outbreaks that are still going are to be counted
+    by_events: bool = False  # whether the engine of events counts them, with their costs and prevalence
+    reinfects: bool = False
 
 
 class OutbreakTotals(NamedTuple):
@@ -60,6 +62,13 @@ class OutbreakTotals(NamedTuple):
     risks: np.ndarray  # that infect this person
     sizes: np.ndarray  # of this size
     incidence: np.ndarray  # (bin, entry): traced major outbreaks with so many new cases, unless none
+    # These are empty but for the engine of events:
+    detected: np.ndarray  # by batch
+    tests: np.ndarray
+    confined: np.ndarray
+    group_tests: np.ndarray  # (batch, group)
+    group_confined: np.ndarray
+    prevalence: np.ndarray  # as `incidence`
 
 
 def empty_totals(queries: PooledQueries) -> OutbreakTotals:
@@ -70,7 +79,10 @@ def empty_totals(queries: PooledQueries) -> OutbreakTotals:
         "transmissions": (BATCHES, groups, groups),
         "risks": (2, people),
         "sizes": (2, people + 1),
-        "incidence": (queries.bins, incidence_entries(people)),
+        "incidence": (queries.bins, incidence_entries(draws.NEVER if queries.reinfects else people)),
+        "prevalence": (queries.bins * queries.by_events, incidence_entries(people)),
+        **dict.fromkeys(("detected", "tests", "confined"), (BATCHES * queries.by_events,)),
+        **dict.fromkeys(("group_tests", "group_confined"), (BATCHES * queries.by_events, groups)),
     }
     return OutbreakTotals(*(np.zeros(shapes.get(name, BATCHES), np.uint64) for name in OutbreakTotals._fields))
 

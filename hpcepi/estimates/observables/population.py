@@ -45,6 +45,24 @@ BY_GROUP = with_errors(
         ),
     }
 )
+COSTS = with_errors(
+    {
+        "detected": Variable(BY_SCENARIO, "mean number of cases detected, false positives included"),
+        "tests_used": Variable(BY_SCENARIO, "mean number of tests"),
+        "time_confined": Variable(BY_SCENARIO, "mean time spent confined, added over people"),
+    }
+)
+COSTS_BY_GROUP = with_errors(
+    {
+        "group_tests_used": Variable((*BY_SCENARIO, "group"), "mean number of tests in this group"),
+        "group_time_confined": Variable((*BY_SCENARIO, "group"), "mean time spent confined, added over this group"),
+    }
+)
+PREVALENCE = {
+    "prevalence": Variable(
+        (*BY_SCENARIO, "quantile", "time"), "people who are latent or infectious at this time, in major outbreaks"
+    )
+}
 
 
 class Levels(Observable):
@@ -76,7 +94,9 @@ class Population(Observable):
 
     def variables(self) -> Variables:
         ongoing = ONGOING if self.options.may_be_stopped else {}
-        return OUTCOMES | ongoing | (BY_GROUP if self.options.groups is not None else {})
+        has_groups = self.options.groups is not None
+        followed = PREVALENCE | COSTS | (COSTS_BY_GROUP if has_groups else {}) if self.study.needs_events else {}
+        return OUTCOMES | ongoing | (BY_GROUP if has_groups else {}) | followed
 
     def _times(self) -> list[np.ndarray]:
         """The starts of each level's intervals."""
@@ -96,7 +116,15 @@ class Population(Observable):
     def finalise(self, *blocks: Block) -> Results:
         (block,), times = blocks, self._times()
         scenarios, all_times = scenario_totals(block, self.layout), np.unique(np.concatenate(times))
-        incidence = np.full((len(scenarios), 1, len(QUANTILES), len(all_times)), np.nan)
         own_times = np.searchsorted(all_times, times[block.sources.item()])
-        incidence[..., own_times] = [[scenario.incidence()] for scenario in scenarios]
-        return {"incidence": incidence, **side_by_side([own.means() | own.changes(scenarios[0]) for own in scenarios])}
+
+        def curves(heights: list[np.ndarray]) -> np.ndarray:
+            found = np.full((len(scenarios), 1, len(QUANTILES), len(all_times)), np.nan)
+            found[..., own_times] = [[own.curves(counts)] for own, counts in zip(scenarios, heights, strict=True)]
+            return found
+
+        results: Results = {"incidence": curves([own.totals.incidence for own in scenarios])}
+        if self.study.needs_events:
+            results["prevalence"] = curves([own.totals.prevalence for own in scenarios])
+            results |= side_by_side([own.costs() for own in scenarios])
+        return results | side_by_side([own.means() | own.changes(scenarios[0]) for own in scenarios])

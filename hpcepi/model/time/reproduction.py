@@ -30,7 +30,7 @@ SURE = 40.0  # a hazard that cannot fail
 TINY = 1e-100  # a factor at which only sure records transmit
 TOLERANCE = 0.003  # of an R0 that was solved for
 MOST_CUT_SHORT = 0.05  # of the first generation's infectious time, by the end of the records
-IRRATIONALS = np.sqrt([2, 3, 5, 7, 11]) % 1
+IRRATIONALS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23]) % 1
 
 
 def _spread(count: int, dimension: int) -> np.ndarray:
@@ -53,15 +53,28 @@ class TimedReproduction:
         self.stamps = np.resize(stamps_of(timeline, clock.tick), len(links)).astype(np.int64)
         self.keys, self.rates = links.astype(np.int64) << 32 | self.stamps, np.resize(rates.values, len(links))
         self.bounds, self.last = np.append(0, np.cumsum(np.bincount(links))), int(self.stamps.max())
-        self.latent = min(float(clock.ticks(model.latent_period)), LONGEST)
-        quantiles = model.period.time_at(-np.log1p(-(np.arange(PERIODS) + 0.5) / PERIODS))
-        self.periods = np.minimum(quantiles / clock.tick, LONGEST)
+        hazards = -np.log1p(-(np.arange(PERIODS) + 0.5) / PERIODS)
+        self.periods = np.minimum(model.period.time_at(hazards) / clock.tick, LONGEST)
+        latencies = model.latent.time_at(hazards) / clock.tick if model.latent else clock.ticks(model.latent_period)
+        self.latencies = np.minimum(np.array(latencies, float, ndmin=1), LONGEST)
+        self.strengths, self.asymptomatic = model.strengths()[0], model.asymptomatic
 
     def at(self, factor: float, cases: int = CASES) -> float:
-        hazards = np.minimum(np.minimum(self.rates, 1 / TINY**2) * min(factor, 1 / TINY), SURE)
-        totals = np.append(0, np.cumsum(hazards))
+        totals = self._totals(factor)
         arcs, times = self._first_generation(totals, cases)
         return self._second_generation(totals, arcs, times) if len(arcs) else 0.0
+
+    def _totals(self, factor: float) -> np.ndarray:
+        """The running sums of the records' hazards, in a row for each strength that a case can have."""
+        rates = np.minimum(self.rates, 1 / TINY**2) * min(factor, 1 / TINY)
+        return np.pad(np.cumsum(np.minimum(np.outer(self.strengths, rates), SURE), axis=1), ((0, 0), (1, 0)))
+
+    def _rows(self, count: int, dimension: int) -> np.ndarray:
+        """Of the totals, for so many cases."""
+        return (_spread(count, dimension) < self.asymptomatic) * (len(self.strengths) - 1)
+
+    def _latencies(self, count: int, dimension: int) -> np.ndarray:
+        return np.asarray(self.latencies[(_spread(count, dimension) * len(self.latencies)).astype(int)])
 
     def factor_for(self, wanted: float) -> float:
         """The least that gives this R0: roughly at first, and then by secants on the logarithms."""
@@ -104,9 +117,9 @@ class TimedReproduction:
         return 1 + (float(self.periods.mean()) / self.clock.repeat if self.clock.repeat else 0)
 
     def _share_cut_short(self, factor: float) -> float:
-        _, times = self._first_generation(np.append(0, np.cumsum(np.minimum(self.rates * factor, SURE))), CASES)
+        _, times = self._first_generation(self._totals(factor), CASES)
         periods = self._periods(len(times), 3)
-        lost = np.clip(times + self.latent + periods - self.last, 0, periods)
+        lost = np.clip(times + self._latencies(len(times), 6) + periods - self.last, 0, periods)
         return float(lost.sum() / periods.sum()) if len(times) else 1.0
 
     def _periods(self, count: int, dimension: int) -> np.ndarray:
@@ -123,7 +136,7 @@ class TimedReproduction:
             for ends in self.tails, self.heads:
                 np.minimum.at(own, ends, self.stamps[self.bounds[self.links]])
             starts = own[self.tails[arcs]]
-        opens, links = starts + self.latent - 1e-4, self.links[arcs]
+        opens, links = starts + self._latencies(count, 5) - 1e-4, self.links[arcs]
         return arcs, self._records_by(links, opens), self._records_by(links, opens + self._periods(count, 1))
 
     def _records_by(self, links: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -134,23 +147,27 @@ class TimedReproduction:
         )
         return loops, np.searchsorted(self.keys, (links << 32) + ticks, "right")
 
-    def _hazards_by(self, totals: np.ndarray, links: np.ndarray, loops: np.ndarray, places: np.ndarray) -> np.ndarray:
-        before, after = totals[self.bounds[links]], totals[self.bounds[links + 1]]
-        return np.asarray(loops * (after - before) + (totals[places] - before))
+    def _hazards_by(
+        self, totals: np.ndarray, rows: np.ndarray, links: np.ndarray, by: tuple[np.ndarray, np.ndarray]
+    ) -> np.ndarray:
+        (loops, places), before, after = by, totals[rows, self.bounds[links]], totals[rows, self.bounds[links + 1]]
+        return np.asarray(loops * (after - before) + (totals[rows, places] - before))
 
     def _first_generation(self, totals: np.ndarray, cases: int) -> tuple[np.ndarray, np.ndarray]:
         """Typical infections by index cases: the arc and the time of each."""
         arcs, opening, closing = self._index_windows
-        links = self.links[arcs]
-        opened = self._hazards_by(totals, links, *opening)
-        chances = -np.expm1(opened - self._hazards_by(totals, links, *closing))
+        links, rows = self.links[arcs], self._rows(len(arcs), 7)
+        opened = self._hazards_by(totals, rows, links, opening)
+        chances = -np.expm1(opened - self._hazards_by(totals, rows, links, closing))
         if not (cumulative := np.cumsum(chances))[-1] > 0:
             return arcs[:0], arcs[:0]
         chosen = np.searchsorted(cumulative, (np.arange(cases) + 0.5) / cases * cumulative[-1])
         first, stop = self.bounds[links[chosen]], self.bounds[links[chosen] + 1]
         reached = opened[chosen] - np.log1p(-_spread(cases, 2) * chances[chosen])
-        loops, hazards = np.divmod(reached, totals[stop] - totals[first])
-        records = np.clip(np.searchsorted(totals, totals[first] + hazards, "right") - 1, first, stop - 1)
+        rows = rows[chosen]
+        loops, hazards = np.divmod(reached, totals[rows, stop] - totals[rows, first])
+        places = np.choose(rows, [np.searchsorted(own, own[first] + hazards, "right") for own in totals])
+        records = np.clip(places - 1, first, stop - 1)
         return arcs[chosen], self.stamps[records] + loops * self.clock.repeat
 
     @cached_property
@@ -167,12 +184,15 @@ class TimedReproduction:
         turns = np.arange(len(cases)) - (np.cumsum(counts) - counts)[cases] + _spread(len(arcs), 4)[cases]
         stands_for = degrees[cases] / counts[cases]
         onward = by_tail[bounds[people[cases]] + (turns * stands_for).astype(int)]
-        links, infectious = self.links[onward], (times + self.latent)[cases]
+        links, infectious = self.links[onward], (times + self._latencies(len(arcs), 6))[cases]
         opens, closes = (
             infectious - 0.5 * bool(self.options.same_time_chains),
             infectious + self._periods(len(arcs), 3)[cases],
         )
-        opened, closed = (self._hazards_by(totals, links, *self._records_by(links, own)) for own in (opens, closes))
+        rows = self._rows(len(arcs), 8)[cases]
+        opened, closed = (
+            self._hazards_by(totals, rows, links, self._records_by(links, own)) for own in (opens, closes)
+        )
         chances = -np.expm1(opened - closed) * (self.heads[onward] != self.tails[arcs][cases])
         return float((chances * stands_for).sum() / len(arcs))
 

@@ -1,0 +1,148 @@
+"""Drawing the attempts of a case, or of the outside, as events. Whether each succeeds is settled when its time comes."""
+
+import math
+
+import numpy as np
+from numba import int64, uint64
+
+from hpcepi.compute.compiling import inlined
+from hpcepi.compute.simd import multiply_high
+from hpcepi.engines.delays import random_bits
+from hpcepi.engines.events.chances import exponential, first_above, skip, uniform
+from hpcepi.engines.events.state import ATTEMPT, MORE_ATTEMPTS, EventState, Setting, new_event
+from hpcepi.model.event_draws import HAZARD_BITS, IMPORTS, Slots
+
+AT_ONCE = 64  # attempts, after which the rest wait for their time
+
+
+@inlined
+def is_spent(state: EventState, person: int) -> bool:
+    return state.spent[person >> uint64(6)] >> (person & uint64(63)) & uint64(1) != 0
+
+
+@inlined
+def _hazard(setting: Setting, case: np.void, slot: int, time: int) -> float:
+    """Of a slot, with all the factors that are known beforehand."""
+    history, factors, rates = setting.history, setting.policy.factors, setting.slots.rates
+    factor = case.strength * factors[setting.slots.onward.contacts[slot] if len(factors) > 1 else np.uint32(0)]
+    if len(history.profile):
+        piece = first_above(history.profile_edges, 0, len(history.profile_edges), time - case.onset) - 1
+        factor *= history.profile[piece] if 0 <= piece < len(history.profile) else 0.0
+    return factor * rates[slot if len(rates) > 1 else uint64(0)] if factor else 0.0
+
+
+@inlined
+def _start_of(slots: Slots, first: int, slot: int) -> int:
+    """On its person's line, whose first slot is given."""
+    return slots.edges[slot] - slots.edges[first] if len(slots.edges) else (slot - first) * uint64(slots.width)
+
+
+@inlined
+def _slot_at(slots: Slots, first: int, stop: int, position: int) -> int:
+    if not len(slots.edges):
+        return first + position // uint64(slots.width)
+    slot, count = first, stop - first
+    while count > uint64(1):
+        half = count >> uint64(1)
+        slot += half * uint64(slots.edges[slot + half] - slots.edges[first] <= position)
+        count -= half
+    return slot
+
+
+@inlined
+def first_position(setting: Setting, state: EventState, person: int, opens: int) -> tuple[int, int]:
+    """The loop, and the place on the person's line, of their first slot after this time."""
+    slots, time = setting.slots, opens - state.progress[0].shift
+    if not len(slots.onward.stamps):
+        return time + 1, uint64(0)
+    loop, first = max(time, 0) // slots.repeat, slots.onward.starts[person]
+    slot = first_above(slots.onward.stamps, first, slots.onward.starts[person + 1], time - loop * slots.repeat)
+    return loop, _start_of(slots, uint64(first), uint64(slot))
+
+
+@inlined
+def skip_through_slots(
+    setting: Setting, state: EventState, person: int, episode: int, key: int, closes: int, start: tuple[int, int, int]
+) -> None:
+    """From a loop, a position and a number of draws so far, up to the time at which the case `closes`."""
+    slots, case, shift = setting.slots, state.cases[person], state.progress[0].shift
+    first, stop = uint64(slots.onward.starts[person]), uint64(slots.onward.starts[person + 1])
+    line, (loop, position, draws) = _start_of(slots, first, stop), start
+    if not line:
+        return
+    last_loop = closes - shift if slots.repeat == 1 else (closes - shift) // slots.repeat
+    enough, latest = draws + AT_ONCE, int64(-1)
+    while True:
+        reached = position + skip(key, draws)
+        landed_loop, landed = loop + int64(reached // line), reached % line
+        if landed_loop > last_loop:
+            return
+        slot = _slot_at(slots, first, stop, landed)
+        time = landed_loop * slots.repeat + shift + (slots.onward.stamps[slot] if len(slots.onward.stamps) else 0)
+        if time > closes:
+            return
+        if draws >= enough and time > latest:
+            extra = state.extras[person]
+            extra.loop, extra.position, extra.draws, extra.closes = loop, position, draws, closes
+            new_event(state, time, MORE_ATTEMPTS, person, person, episode)
+            return
+        loop, position, draws, latest = landed_loop, _start_of(slots, first, slot + uint64(1)), draws + 1, time
+        target = uint64(slots.onward.others[slot])
+        if not is_spent(state, target):
+            within = (int64(landed - _start_of(slots, first, slot)) + 0.5) * 2.0**-HAZARD_BITS
+            needed = within / _hazard(setting, case, slot, time)
+            if needed < setting.most_factor:
+                event = new_event(state, time, ATTEMPT, target, person, episode)
+                event.slot, event.needed = slot, needed
+
+
+@inlined
+def has_anyone_left(setting: Setting, state: EventState, person: int) -> bool:
+    onward = setting.slots.onward
+    for slot in range(onward.starts[person], onward.starts[person + 1]):
+        if not is_spent(state, uint64(onward.others[slot])):
+            return True
+    return False
+
+
+@inlined
+def next_delay(setting: Setting, state: EventState, person: int, episode: int, key: int, slot: int, entry: int) -> None:
+    """Under a law of delays: one contact's next attempt, from this entry of the table on."""
+    slots, case, closes = setting.slots, state.cases[person], state.extras[person].closes
+    hazards, ceiling = slots.delay_hazards, slots.ceilings[slot if len(slots.ceilings) > 1 else uint64(0)]
+    key, target = random_bits(key, int64(slot) - slots.onward.starts[person]), uint64(slots.onward.others[slot])
+    while ceiling and not is_spent(state, target):
+        reached = hazards[entry] + exponential(key, entry) / ceiling
+        if reached >= hazards[-1]:
+            return
+        entry = first_above(hazards, entry + 1, len(hazards), reached)
+        time = case.opens + slots.delays[entry - 1]
+        if time > closes:
+            return
+        share = (reached - hazards[entry - 1]) / (hazards[entry] - hazards[entry - 1])
+        needed = share * ceiling / _hazard(setting, case, slot, time)
+        if needed < setting.most_factor:
+            event = new_event(state, time, ATTEMPT, target, person, episode)
+            event.slot, event.entry, event.needed = slot, entry, needed
+            return
+
+
+@inlined
+def import_more(setting: Setting, state: EventState) -> None:
+    """Exposures from outside come at random to anyone. The outside's `position` is the part of a tick since its `loop`."""
+    progress, outside = state.progress[0], len(state.cases) - 1
+    extra, stream = state.extras[outside], random_bits(progress.key, IMPORTS)
+    enough, latest = extra.draws + AT_ONCE, int64(-1)
+    while True:
+        key = random_bits(stream, extra.draws)
+        ticks = extra.position * 2.0**-53 + exponential(key, 0) / (setting.history.import_hazard * outside)
+        if extra.loop + ticks >= progress.horizon:
+            return
+        time = extra.loop + int64(ticks) + 1
+        if extra.draws >= enough and time > latest:
+            new_event(state, time, MORE_ATTEMPTS, outside, outside, 0)
+            return
+        extra.loop, extra.position, latest = time - 1, (ticks - math.floor(ticks)) * 2.0**53, time
+        extra.draws += 1
+        target = multiply_high(random_bits(key, 1), uint64(outside))
+        new_event(state, time, ATTEMPT, target, outside, 0).needed = uniform(key, 2)

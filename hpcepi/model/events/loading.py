@@ -1,0 +1,91 @@
+"""From a plan's tables to the `EventModel` of each scenario."""
+
+from functools import cache, reduce
+
+import numpy as np
+from numpy.lib.recfunctions import unstructured_to_structured
+
+from hpcepi.model import draws
+from hpcepi.model.event_draws import FOREVER, LENGTH, RULE, EventModel, History, Policy, Slots, Timing
+from hpcepi.model.events.slots import NO_CONTACTS, NO_RATES, NO_STAMPS, SlotLayout
+from hpcepi.model.options import StudyOptions
+from hpcepi.model.time.clock import stamps_of, timeline_of
+from hpcepi.network.graph import Network
+
+Tables = dict[str, np.ndarray]
+
+
+def _own(table: np.ndarray, dtype: type) -> np.ndarray:
+    """A stored table may be read-only, or narrower, and a kernel would be compiled anew for that."""
+    return np.require(table, dtype, ["C", "W"])
+
+
+def _records(table: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    return unstructured_to_structured(_own(table, float), dtype, copy=True) if len(table) else np.zeros(0, dtype)
+
+
+class EventModels:
+    def __init__(self, network: Network, options: StudyOptions, keys: np.ndarray, tables: dict[str, Tables]) -> None:
+        """`tables` are by the prefixes of their names, and `keys` are the people's."""
+        self._tables, common = tables, tables["events"]
+        self._keys = draws.mix(np.append(keys, draws.person_keys([""], options.seed)) + draws.MIXERS[0])
+        self._history, fineness = _history(common), int(common["fineness"])
+        self._timing = Timing(
+            fineness=fineness,
+            origin=int(options.temporal),
+            until=int(common["until"]),
+            has_until=bool(options.until),
+            day=int(common["day"]),
+            chains=bool(options.same_time_chains),
+            confined_unit=float(common["confined_unit"]),
+        )
+        factors = (own["factors"] for prefix, own in tables.items() if prefix.isdecimal())
+        self._highest = reduce(np.maximum, factors) * common["boost"]
+        ends, repeat, stamps, contacts = network.edges, 1, NO_STAMPS, np.arange(len(network.edges))
+        if options.temporal:
+            timeline, clock = timeline_of(network), tables[""]
+            contacts, stamps = timeline.contacts, stamps_of(timeline, clock["tick"].item()).astype(np.int64) * fineness
+            ends, repeat = ends[contacts], int(clock["repeat"]) * fineness or FOREVER
+        contacts = contacts if len(self._highest) > 1 else NO_CONTACTS
+        self._layout = SlotLayout(len(network), ends, network.directed, repeat, stamps, contacts)
+        self._slots = cache(self._slots_at)
+
+    def _slots_at(self, level: int) -> Slots:
+        common = self._tables["events"]
+        delays, hazards = _own(common.get("delays", NO_STAMPS), np.int64), common.get("delay_hazards", NO_RATES)
+        return self._layout.slots(common[f"rates_{level}"], self._highest, delays, _own(hazards, float))
+
+    def model(self, level: int, scenario: int) -> EventModel:
+        policy = _policy(self._tables[str(scenario)])
+        return EventModel(self._keys, self._slots(level), self._history, self._timing, policy)
+
+
+def _history(tables: Tables) -> History:
+    return History(
+        lengths=_records(tables["lengths"], LENGTH),
+        length_hazards=_own(tables["length_hazards"], float),
+        length_ticks=_own(tables["length_ticks"], np.int64),
+        period_scales=NO_RATES,
+        has_incubation=bool(tables["has_incubation"]),
+        reinfects=bool(tables["reinfects"]),
+        asymptomatic=int(tables["asymptomatic"]),
+        asymptomatic_factor=float(tables["asymptomatic_factor"]),
+        profile_edges=_own(tables["profile_edges"], np.int64),
+        profile=_own(tables["profile"], float),
+        first_cases=int(tables["first_cases"]),
+        first_hazard=float(tables["first_hazard"]),
+        import_hazard=float(tables["import_hazard"]),
+    )
+
+
+def _policy(tables: Tables) -> Policy:
+    return Policy(
+        absence=_own(tables["absence"], np.uint32),
+        factors=_own(tables["factors"], float),
+        caps=_own(tables["event_caps"], np.int64),
+        early=_own(tables["event_early"], np.uint32),
+        rules=_records(tables["rules"], RULE),
+        rows=_own(tables["rows"], np.int32),
+        group_starts=_own(tables["group_starts"], np.int64),
+        confinements=_own(tables["confinements"], float),
+    )

@@ -1,0 +1,203 @@
+"""From a scenario's intervention to the tables of its `Policy`."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hpcepi.errors import InputError
+from hpcepi.model import event_draws as ev
+from hpcepi.model.disease import Disease
+from hpcepi.model.event_draws import CERTAIN, FOREVER, NONE, RULE_DEFAULTS, WIDEST
+from hpcepi.model.events.lengths import LengthTables
+from hpcepi.model.interventions import Change, Intervention, place_of
+from hpcepi.model.laws import parse_length
+from hpcepi.model.rules import RULES, SHARED_KEYS
+from hpcepi.model.whole_steps import last_step_chances
+from hpcepi.network.people import group_numbers
+
+KINDS = {
+    "scale": ev.SCALE,
+    "without": ev.AWAY,
+    "vaccinate": ev.PROTECT,
+    "isolate_after": ev.CAP,
+    "isolate": ev.ISOLATE,
+    "test": ev.TEST,
+    "trace": ev.TRACE,
+    "close": ev.CLOSE,
+}
+MOST_ROUNDS = 10**6  # of tests
+MOST_REMEMBERED = 10**8  # detections, by all the groups that can close
+
+Ranker = Callable[[str, str], np.ndarray]  # from a measure and where it was named, to the people from first to last
+Fields = dict[str, float]
+
+
+def as_chance(chance: Any) -> Any:
+    return np.rint(np.multiply(chance, CERTAIN)).astype(np.uint32)
+
+
+class PolicyTables:
+    def __init__(self, lengths: LengthTables, until: int, origin: int, ranker: Ranker | None) -> None:
+        self.lengths, self.until, self.origin, self.ranker = lengths, until, origin, ranker
+        self._rows, self._confinements = list[np.ndarray](), list[tuple[float, float]]()
+        self._group_starts = [np.zeros((0, 2), np.int64)]
+        self._of_kind, self._covered = Counter[int](), list[int]()
+
+    def arrays(self, intervention: Intervention, model: Disease) -> dict[str, np.ndarray]:
+        rules = sorted((self._rule(*live) for live in intervention.live), key=lambda fields: fields["kind"])
+        return self._caps(intervention.longest, model) | {
+            "absence": as_chance(1 - intervention.present)[: None if (intervention.present < 1).any() else 0],
+            "factors": intervention.factors,
+            "rules": np.array([list(fields.values()) for fields in rules], float).reshape(-1, len(RULE_DEFAULTS)),
+            "rows": np.array(self._rows, np.int32).reshape(-1, len(intervention.present)),
+            "group_starts": np.concatenate(self._group_starts),
+            "confinements": np.array(self._confinements, float).reshape(-1, 2),
+        }
+
+    def _caps(self, longest: np.ndarray, model: Disease) -> dict[str, np.ndarray]:
+        lengths, places = np.unique(longest[: None if np.isfinite(longest).any() else 0], return_inverse=True)
+        within = (np.ceil(lengths) > lengths) & self.lengths.in_steps
+        early = np.zeros(len(lengths))
+        early[within] = 1 - last_step_chances(lengths[within], model.period)
+        caps = np.array([self.lengths.ticks(length) for length in lengths], np.int64) + within
+        return {"event_caps": caps[places], "event_early": as_chance(early[places])[: None if within.any() else 0]}
+
+    def _rule(self, action: str, change: Change) -> Fields:
+        own, kind = change.values[action] if action in RULES else {}, KINDS[action]
+        covering = id(own if "coverage" in own else change.values)  # the actions of a change share who takes part
+        change = change._replace(values=change.values | {key: own[key] for key in own.keys() & SHARED_KEYS})
+        fields: Fields = RULE_DEFAULTS | {"kind": kind, "stream": kind + len(KINDS) * self._of_kind[kind]}
+        self._of_kind[kind] += 1
+        if "coverage" in change.values:
+            self._covered += [covering] * (covering not in self._covered)
+            fields["coverage"] = as_chance(change.values["coverage"])
+            fields["coverage_stream"] = self._covered.index(covering)
+        fields |= self._window(action, change)
+        if action not in RULES:
+            return fields | self._of_exposure(action, change)
+        particular = {"isolate": self._isolate, "test": self._test, "trace": self._trace, "close": self._close}[action]
+        return fields | self._confining(own) | {"chosen": self._row(change.people("among"))} | particular(own, change)
+
+    def _row(self, values: np.ndarray) -> int:
+        """A choice of everyone needs none."""
+        if values.dtype == bool and values.all():
+            return NONE
+        self._rows.append(values)
+        return len(self._rows) - 1
+
+    def _moment(self, time: float) -> int:
+        return min(self.lengths.ticks(time) + self.origin, FOREVER)
+
+    def _window(self, action: str, change: Change) -> Fields:
+        values = change.values
+        start, end = (
+            self._moment(values["start"]) if "start" in values else -1,
+            self._moment(values.get("end", math.inf)),
+        )
+        open_for = self.lengths.ticks(values.get("lasting", math.inf))
+        if not (start < end and open_for and start < self.until):
+            problem = "starts once counting has stopped" if start < end and open_for else "ends before it holds"
+            raise InputError(f"{place_of(change.scenario, action)} can never act, since it {problem}.")
+        return {"start": start, "end": end, "after_cases": values.get("after_cases", 0), "open_for": open_for}
+
+    def _of_exposure(self, action: str, change: Change) -> Fields:
+        values = change.values
+        if action == "without":
+            return {"chosen": self._row(change.people("without"))}
+        if action == "vaccinate":
+            return {"chosen": self._row(change.people("vaccinate")), "chance": as_chance(values.get("efficacy", 1))}
+        among = self._row(change.people("among"))
+        if action == "isolate_after":
+            return {"chosen": among, "delay": self._length(values["isolate_after"])}
+        change.contacts()  # refuses one that matches none
+        fields: Fields = {"factor": values["scale"], "chosen": among}
+        if "involving" in values:
+            fields |= {"chosen": self._row(change.people("involving")), "either": 1, "among": among}
+        if "between" in values:
+            fields["groups"] = self._row(group_numbers(change.network, values["between"], "between")[1])
+        return fields
+
+    def _length(self, given: float | str | None) -> int:
+        return NONE if given is None else self.lengths.number_of(parse_length("", given))
+
+    def _confining(self, own: dict[str, Any]) -> Fields:
+        factors = own.get("catching", 0.0), own.get("spreading", 0.0)
+        self._confinements += [factors] * (factors not in self._confinements)
+        return {
+            "delay": self._length(own.get("delay") or None),
+            "lasting": self._length(own.get("lasting")),
+            "confinement": self._confinements.index(factors),
+        }
+
+    def _isolate(self, own: dict[str, Any], change: Change) -> Fields:
+        return {"chance": as_chance(own.get("chance", 1))}
+
+    def _test(self, own: dict[str, Any], change: Change) -> Fields:
+        place, every = place_of(change.scenario, "test"), min(own["every"] / self.lengths.tick, FOREVER)
+        if every < 1 or (self.until < FOREVER - 1 and self.until > MOST_ROUNDS * every):
+            raise InputError(f"{place}.every is too short: at most one round fits a step, and {MOST_ROUNDS:,} a run.")
+        specificity = own.get("specificity", 1)
+        fields = {
+            "every": float(f"{every:.14g}"),
+            "first": self._moment(own["first"]) if "first" in own else -1,
+            "chance": as_chance(own.get("sensitivity", 1)),
+            "false_hazard": -math.log(specificity) if specificity else WIDEST,
+        }
+        if fields["first"] > self.until:
+            raise InputError(f"{place} can never act, since its first round comes once counting has stopped.")
+        if "by" in own:
+            assert self.ranker
+            order = self.ranker(own["by"], f"{place}.by")
+            fields |= {"capacity": own["capacity"], "order": self._row(order), "places": self._row(np.argsort(order))}
+        return fields
+
+    def _trace(self, own: dict[str, Any], change: Change) -> Fields:
+        return {
+            "chance": as_chance(own.get("chance", 1)),
+            "look_back": self.lengths.ticks(own.get("look_back", math.inf)),
+            "depth": own.get("depth", 1),
+            "capacity": own.get("capacity", FOREVER),
+        }
+
+    def _close(self, own: dict[str, Any], change: Change) -> Fields:
+        network, place, threshold = change.network, place_of(change.scenario, "close"), own.get("after_cases", 1)
+        groups = np.zeros(len(network), np.int64)
+        if "group" in own:
+            groups = group_numbers(network, own["group"], f"{place}.group")[1]
+            groups[np.array(network.attributes[own["group"]]) == ""] = NONE
+        order = np.argsort(groups, kind="stable")
+        starts = np.searchsorted(groups[order], np.arange(groups.max() + 2))
+        earlier = np.concatenate(self._group_starts)
+        remembered = earlier[-1:, 1].sum() + threshold * np.arange(len(starts))
+        if remembered[-1] > MOST_REMEMBERED:
+            raise InputError(f"{place}.after_cases times the number of groups passes {MOST_REMEMBERED:,}. Lower it.")
+        self._group_starts.append(np.column_stack([starts, remembered]))
+        return {
+            "groups": self._row(groups),
+            "order": self._row(order),
+            "first_group": len(earlier),
+            "threshold": threshold,
+            "within": max(self.lengths.ticks(own.get("within", math.inf)), 1),
+            "once": own.get("once", False),
+        }
+
+
+def check_rules_can_fire(intervention: Intervention, model: Disease) -> None:
+    """Those of one scenario, with the baseline's."""
+    actions = {action for action, _ in intervention.live}
+    detects = any(
+        action in ("isolate", "test") and "after_cases" not in own.values for action, own in intervention.live
+    )
+    for action, change in intervention.live:
+        if action == "isolate" and model.asymptomatic == 1:
+            raise InputError(f"{place_of(change.scenario, action)} can never act, since no case has symptoms.")
+        if not detects and (action in ("trace", "close") or "after_cases" in change.values):
+            name = action if action in ("trace", "close") else "after_cases"
+            remedy = "Add one that does not wait for cases" if actions & {"isolate", "test"} else "Add isolate or test"
+            raise InputError(
+                f"{place_of(change.scenario, name)} can never act, since no rule detects a first case. {remedy}, "
+                "here or under [baseline]."
+            )
