@@ -8,8 +8,13 @@ import numpy as np
 import hpcepi
 from benchmarks.measuring import network_file, row, seconds
 from hpcepi.analyses.arrival.distances import random_walk_distances, step_chances
-from hpcepi.engines.sis.simulator import Simulator
-from hpcepi.model.draws import person_keys
+from hpcepi.analyses.sis.job import SisJob
+from hpcepi.analyses.sis.options import SisOptions
+from hpcepi.engines.sis.engine import SisEngine, SisEvents, SisLanes, Strain
+from hpcepi.estimates.measurement import Measurement
+from hpcepi.network.contacts import Contacts
+from hpcepi.network.options import Reading
+from hpcepi.notices import quietly
 
 SETTINGS = {
     "The defaults": {},
@@ -60,9 +65,18 @@ def sis() -> None:
 
     # EoN's discrete SIS recovers everyone after one step, so all three do that.
     peers = {"EoN": seconds(lambda: EoN.basic_discrete_SIS(graph, 0.3, rho=0.1, tmax=100), 5), "NDlib": seconds(ndlib)}
-    keys, everyone = person_keys(network.labels, 0), np.arange(len(network))
-    simulator = Simulator(network.adjacency(), keys, everyone[:0], everyone, 50, 100)
-    ours = seconds(lambda: simulator.run(0.3, 1, range(1024))) / 1024
+    options = SisOptions.checked({"beta": 0.3, "recovery": 1})
+    with quietly():
+        measurement = Measurement(SisJob.study_of(SisJob.request(Contacts(network, Reading()), options)), [])
+
+    def run_seconds(engine: type[SisEngine], beta: float, recovery: float) -> float:
+        own, strain = engine(measurement), Strain(beta, np.full(len(network), recovery))
+        return seconds(lambda: list(own.presence(strain, range(1024)))) / 1024
+
+    for beta, recovery in (0.3, 1), (0.1, 0.5), (0.05, 0.5):
+        ratio = run_seconds(SisEvents, beta, recovery) / run_seconds(SisLanes, beta, recovery)
+        print(f"SIS at β {beta} and δ {recovery}: the lanes are {ratio:.1f}× as fast as the engine of events")
+    ours = run_seconds(SisLanes, 0.3, 1)
     times = ", ".join(f"{name} {time * 1e3:.1f} ms" for name, time in peers.items())
     print(f"SIS, one run of 100 steps: {times}, hpcepi {ours * 1e3:.3f} ms, {min(peers.values()) / ours:.0f}×")
 

@@ -13,7 +13,7 @@ from benchmarks.measuring import BENCHMARK_SET, network_file, row, run_process
 
 LATENCY, PERIOD, DETECTION, ISOLATION, QUARANTINE = 3, 7, 5, 14, 10  # days; the first three are geometric means
 FOUND_A_DAY, LOOK_BACK = 0.2, 4  # in epiworld, for each day on which an infectious case met someone susceptible
-FOUND = 0.27  # the same, for a case of ours: it allows for those days, and for cases who recover undetected
+FOUND = 0.13  # for each contact in ours, which traces and confines more widely. This gives about as many cases.
 HOME, GROUP, IN_GROUP, AT_RANDOM = 4, 20, 0.4, 5
 LARGE = 1_000_000
 
@@ -55,14 +55,17 @@ def setups() -> Iterator[Setup]:
     yield Setup("Town", small_town, 0.025, 100, 180, 4000)
 
 
-def ours(setup: Setup) -> tuple[float, float]:
-    """The CPU seconds and the cases of a mean outbreak. All of the call counts."""
+def ours(setup: Setup, found: float = FOUND, isolation: int = ISOLATION) -> tuple[float, float]:
+    """The CPU seconds and the cases of a mean outbreak. All of the call counts.
+
+    epiworld detects a case at the end of each day on which they could transmit, by chance. So does this daily test.
+    """
     rules = {
-        "isolate": {"delay": f"geometric:mean={DETECTION}", "lasting": ISOLATION},
-        "trace": {"chance": FOUND, "lasting": QUARANTINE},
+        "test": {"every": 1, "sensitivity": 1 / DETECTION, "delay": 1, "lasting": isolation},
+        "trace": {"chance": found, "lasting": QUARANTINE},
     }
     started = time.process_time()
-    found = hpcepi.simulate_outbreaks(
+    result = hpcepi.simulate_outbreaks(
         setup.network,
         beta=setup.beta,
         latent_period=f"geometric:mean={LATENCY}",
@@ -74,7 +77,7 @@ def ours(setup: Setup) -> tuple[float, float]:
         workers=1,
         quiet=True,
     )
-    return (time.process_time() - started) / setup.samples, found.cases.item()
+    return (time.process_time() - started) / setup.samples, result.cases.item()
 
 
 def epiworld(setup: Setup, found_a_day: float = FOUND_A_DAY, isolation: int = ISOLATION) -> Outbreak:
@@ -158,7 +161,10 @@ def main() -> None:
     arguments = parser.parse_args()
     ours(Setup("", town(100), 0.06, 3, 10, 10))  # compiles the kernel
     if people := arguments.town:
-        print(f"{people:,} people: {_cell(*ours(Setup('', town(people), 0.06, people // 1000, 180, 50)))}", file=sys.stderr)
+        print(
+            f"{people:,} people: {_cell(*ours(Setup('', town(people), 0.06, people // 1000, 180, 50)))}",
+            file=sys.stderr,
+        )
         return
     for people in LARGE // 10, LARGE:
         print(f"  and {run_process(sys.executable, '-m', __spec__.name, '--town', people)[1]:.2f} GiB", flush=True)

@@ -18,6 +18,10 @@ SCENARIOS = {
     "cohorts": {"scale": 0.25, "between": "ward"},
     "care": {"vaccinate": "ward=x", "efficacy": 0.7, "isolate_after": 2},
 }
+RULES = {
+    "tracing": {"isolate": {"delay": "exponential:mean=2", "lasting": 4}, "trace": {"chance": 0.5, "capacity": 1}},
+    "screening": {"test": {"every": 3, "specificity": 0.9}, "close": {"group": "ward", "lasting": 2}, "coverage": 0.8},
+}
 GOALS = {"targets": ["b", "d"], "fractions": [0.5, 1]}
 IN_TIME = {"temporal": True, "beta": 0.4, "unweighted": True, "same_time_chains": False}
 EVERY_MEASURE = "mict reach kemeny kemeny_regularised rwb rwc idec alpha nac eigenvector pagerank betweenness degree"
@@ -85,6 +89,24 @@ RUNS = {
         }
         | IN_TIME,
     ),
+    "outbreak-events": (
+        hpcepi.simulate_outbreaks,
+        {
+            "beta": 0.4,
+            "latent_period": "geometric:mean=2",
+            "infectious_period": "gamma:mean=3,sd=1",
+            "asymptomatic": 0.3,
+            "profile": "tabulated:0=2,2=1,9=0.5",
+            "immunity": 2,
+            "importation": 0.01,
+            "first_cases": 2,
+            "until": 20,
+            "people": PEOPLE,
+            "groups": "ward",
+            "scenarios": SCENARIOS | RULES,
+            "samples": 40,
+        },
+    ),
     "vaccinate": (
         hpcepi.choose_vaccinations,
         {"doses": [1, 2], "beta": 0.4, "infectious_period": 2, "effort": 0.01, "samples": 40}
@@ -111,6 +133,8 @@ def compute(name, **more):
 
 def has_fixture(name, version):
     """A kind of run has none in the formats that came before it."""
+    if name == "outbreak-events":
+        return version > 2
     return version > 1 or not ("temporal" in name or name.startswith(("outbreak", "vaccinate")))
 
 

@@ -45,6 +45,7 @@ JOBS: list[tuple[str, Any, dict[str, Any]]] = [
         "karate",
         {"r0": [1, 2], "infectious_period": 3, "scenarios": {"masks": {"scale": 0.5}}, "samples": 500},
     ),
+    ("outbreak", "karate", {"beta": 0.2, "until": 9, "scenarios": {"t": {"isolate": {}, "trace": {}}}, "samples": 500}),
     ("vaccinate", "karate", {"doses": [5], "beta": 0.1, "infectious_period": 3, "effort": 0.005, "samples": 300}),
     ("exact", "petersen", {}),
     ("mit", "star:270", {"samples": 300}),

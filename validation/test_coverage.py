@@ -63,6 +63,19 @@ def test_the_intervals_of_outbreak_cover(monkeypatch):
     assert len(found) == 11 and all(0.93 <= share <= 0.97 for share in found.values()), found
 
 
+def test_the_intervals_of_rules_that_react_cover(monkeypatch):
+    monkeypatch.setattr(rounds, "FIRST_ROUND", 2**20)
+    scenarios = {
+        "tracing": {"isolate": {"chance": 0.7, "delay": "geometric:mean=2"}, "trace": {"chance": 0.3, "lasting": 4}},
+        "screening": {"test": {"every": 4, "coverage": 0.6, "specificity": 0.98, "lasting": 5}},
+    }
+    model = {"beta": [0.15, 0.3], "infectious_period": "geometric:mean=3", "latent_period": "geometric:mean=2"}
+    found = coverage("karate", 1000, 400, scenarios=scenarios, groups="club", major=8, until=25, **model)
+    print(found)
+    assert found.pop("cases_distribution") > 0.93  # many of its entries are rare
+    assert len(found) == 17 and all(0.93 <= share <= 0.97 for share in found.values()), found
+
+
 @pytest.mark.parametrize("samples", [256, 1024])
 def test_stratified_intervals_cover_the_exact_values_with_less_error(samples, monkeypatch):
     monkeypatch.setattr(rounds, "FIRST_ROUND", 2**20)  # one task for each run

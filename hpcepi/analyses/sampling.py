@@ -16,7 +16,7 @@ from hpcepi.compute.threads import background, in_threads, lending
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.base import Engine
 from hpcepi.engines.by_source import SourceEngine
-from hpcepi.engines.choose import choose_engine, engine_of
+from hpcepi.engines.choose import ENGINES, choose_engine, engine_of
 from hpcepi.engines.layout import RunLayout, chunk_shape
 from hpcepi.engines.paths.cuda.sampling import GpuSampling
 from hpcepi.errors import HpcepiError
@@ -44,7 +44,8 @@ class SamplingJob(Job[Group], Sums):
 
     option_group: type[Group]
     observables: ClassVar[list[type[Observable]]]  # in the order of their variables
-    dimension: ClassVar[str]
+    dimension: ClassVar[str]  # empty if there is one block
+    engines: ClassVar[list[type[Engine]]] = ENGINES
 
     def __init__(self, plan: Plan, engine: Engine | None = None) -> None:
         """An `engine` of the same run brings the samplers that it has built."""
@@ -57,7 +58,7 @@ class SamplingJob(Job[Group], Sums):
             )
         self.study = engine.study if engine else self.study_of(plan)
         self.measurement = Measurement(self.study, self.observables if plan.tables else [], self.layout)
-        self.engine = engine or engine_of(self.measurement, self.layout)
+        self.engine = engine or engine_of(self.measurement, self.layout, self.engines)
         self.engine.layout = self.layout
         self.samples, self.rows, self.costs = self.layout.samples, self.layout.rows, self.engine.costs()
         self.blocks = -(-len(self.engine.items) // self.rows)
@@ -70,7 +71,7 @@ class SamplingJob(Job[Group], Sums):
     @classmethod
     def start(cls, request: Plan, pool: WorkerPool) -> Self:
         study = cls.study_of(request)
-        engine = choose_engine(Measurement(study, cls.observables if study.tables else []), pool)
+        engine = choose_engine(Measurement(study, cls.observables if study.tables else []), pool, cls.engines)
         samples = first_samples(study.options)
         layout, warnings = engine.pilot(samples)
         for warning in warnings:
@@ -98,10 +99,12 @@ class SamplingJob(Job[Group], Sums):
     @cached_property
     def schema(self) -> Schema:
         shape = self.shape()
-        cut = {name: {self.dimension: self.rows} for name in self.measurement.variables(Scope.BLOCK)}
+        cut = {name: {self.dimension: self.rows} for name in self.measurement.variables(Scope.BLOCK) if self.dimension}
         if by_pair := self.measurement.variables(Scope.PAIRS):
             cut |= dict.fromkeys(by_pair, self._strip)
-        variables = {name: own._replace(chunk=cut.get(name, own.chunk)) for name, own in shape.variables.items()}
+        variables = {
+            name: own._replace(chunk={**own.chunk, **cut.get(name, {})}) for name, own in shape.variables.items()
+        }
         finals = map(self._final_key, range(self.blocks))
         totals = map(self.totals_key, range(self.blocks * self._stores_totals))
         return replace(shape, variables=variables, parts=(*shape.parts, *finals, *totals, self._concluded_key))
@@ -173,7 +176,7 @@ class SamplingJob(Job[Group], Sums):
         for name in self._by_block:
             corner = self._corner(name, block * self.rows)
             shape = (*self.schema.shape(name)[: len(corner) - 1], len(self.items(block)))
-            keys += self.schema.keys([name], corner, shape)
+            keys += self.schema.keys([name], corner, shape) if corner else self.schema.keys([name])
         return tuple(keys)
 
     def _finalising_task(self, sampling: SumTasks, block: int) -> Task:

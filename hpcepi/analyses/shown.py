@@ -8,8 +8,8 @@ from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import PEOPLE_OR_NOBODY
 
 SHOW_MEANING = "Show these attributes beside people. Otherwise only those that the run used are shown."
-NAMING_PEOPLE = ("sources", "infected", "targets", "eligible", "without", "vaccinate", "among")
-NAMING_COLUMNS = ("groups", "between")
+NAMING_PEOPLE = ("sources", "infected", "targets", "eligible", "without", "vaccinate", "among", "involving")
+NAMING_COLUMNS = ("groups", "between", "group")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +32,8 @@ def shown_attributes(names: Iterable[str], attributes: dict[str, Any]) -> list[s
 def named_attributes(names: Iterable[str], attributes: dict[str, Any]) -> list[str]:
     """Of these names, those by which a run chose or grouped people."""
     changes = [change for changes in (attributes["parameters"].get("scenarios") or {}).values() for change in changes]
-    named = {column for given in (attributes.get("options", {}), *changes) for column in _columns(given)}
+    rules = [own for change in changes for own in change.values() if isinstance(own, dict)]
+    named = {column for given in (attributes.get("options", {}), *changes, *rules) for column in _columns(given)}
     return [name for name in names if name in named]
 
 

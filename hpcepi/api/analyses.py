@@ -8,10 +8,11 @@ from scipy.sparse import csr_array
 from xarray import Dataset
 
 from hpcepi.analyses.arrival.options import ArrivalOptions
-from hpcepi.analyses.daily.options import SisOptions, TestingOptions
 from hpcepi.analyses.exact.options import ChainOptions, ExactOptions
 from hpcepi.analyses.options import InfectionOptions, OutbreakOptions, RankOptions
 from hpcepi.analyses.shown import Showing
+from hpcepi.analyses.sis.options import SisOptions
+from hpcepi.analyses.testing.options import TestingOptions
 from hpcepi.analyses.vaccinate.options import VaccinationOptions
 from hpcepi.api.networks import NetworkLike
 from hpcepi.api.runs import run_analysis
@@ -256,7 +257,7 @@ def simulate_sis(network: NetworkLike, **given: Any) -> Dataset:
     Parameters
     ----------
     network
-        Anything that `as_network` takes; undirected, without weights.
+        Anything that `as_network` takes; undirected.
 
     Returns
     -------

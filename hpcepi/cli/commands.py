@@ -26,6 +26,9 @@ def make_app(wanted: Container[str] = ANALYSES) -> typer.Typer:
     return app
 
 
+PAPERS = "kim2023, iannelli2017, yilmaz2020, ide2014, firth2020 or gemmetto2014."
+
+
 def _print_version(wanted: bool) -> None:
     if wanted:
         print(f"hpcepi {hpcepi.__version__}")
@@ -125,7 +128,7 @@ def export(
 
 
 def reproduce(
-    paper: Annotated[str, typer.Argument(metavar="PAPER", help="kim2023, iannelli2017, yilmaz2020 or ide2014.")],
+    paper: Annotated[str, typer.Argument(metavar="PAPER", help=PAPERS)],
     out: Annotated[Path, typer.Option("-o", "--out", metavar="DIR", help="The folder to write.")],
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder of the papers' real networks.")] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Use few samples.")] = False,

@@ -25,9 +25,9 @@ ENGINES: list[type[Engine]] = [
 ]
 
 
-def choose_engine(measurement: Measuring, pool: WorkerPool = ALONE) -> Engine:
+def choose_engine(measurement: Measuring, pool: WorkerPool = ALONE, kinds: list[type[Engine]] = ENGINES) -> Engine:
     """The first that suits the study, refuses nothing of it, and pays."""
-    for kind in ENGINES:
+    for kind in kinds:
         if kind.suits(measurement.study):
             engine = kind(measurement, pool=pool)
             if not engine.refusals() and engine.pays():
@@ -35,7 +35,7 @@ def choose_engine(measurement: Measuring, pool: WorkerPool = ALONE) -> Engine:
     raise InputError(f"--method {engine.study.options.method} cannot honour {engine.refusals()[0]}. Drop one of them.")
 
 
-def engine_of(measurement: Measuring, layout: RunLayout) -> Engine:
+def engine_of(measurement: Measuring, layout: RunLayout, kinds: list[type[Engine]] = ENGINES) -> Engine:
     """The one that a stored layout was made for."""
-    (kind,) = (kind for kind in ENGINES if kind.__name__ == layout.engine)
+    (kind,) = (kind for kind in kinds if kind.__name__ == layout.engine)
     return kind(measurement, layout)

@@ -30,11 +30,11 @@ def next_test(samples: int) -> int:
     return max(FIRST_TEST, (samples // step + 1) * step)
 
 
-def carried_on(stored: Plan, request: Plan) -> Plan:
-    """The stored plan, or a longer one if the request differs only in asking for more samples."""
+def carried_on(stored: Plan, request: Plan, counts: tuple[str, ...] = ("samples",)) -> Plan:
+    """The stored plan, or a longer one if the request differs only in asking for more samples, by these parameters."""
     had, wanted = (Sampling.load(plan.parameters) for plan in (stored, request))
     longer = wanted.samples > had.samples
-    refuse_differences(differences(stored, request, ignoring=("samples",) if longer else ()))
+    refuse_differences(differences(stored, request, ignoring=counts if longer else ()))
     if not longer:
         return stored
     samples = RunLayout.load(stored.layout).samples if had.target_error else wanted.samples

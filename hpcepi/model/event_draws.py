@@ -6,8 +6,8 @@ positive. So no draw depends on what else has happened, and scenarios stay paire
 
 A person's *slots* are their chances to transmit, in order of time: each contact in each step, or each record in each
 loop. They lie end to end on a line, each as wide as the most hazard that any scenario gives it. A case skips along that
-line by unit exponentials. The slot that they land in is an *attempt*, which succeeds if they landed within its hazard at
-that moment. So the work follows the attempts, and any factor on an exposure is exact.
+line by unit exponentials. The slot that they land in is an *attempt*, which succeeds if they landed within its
+hazard at that moment. So the work follows the attempts, and any factor on an exposure is exact.
 """
 
 from typing import NamedTuple
@@ -35,8 +35,8 @@ FINDS, DELAY, LASTING, LOT, FURTHER = range(5)
 FIRST_CASES, IMPORTS = range(2)
 EFFICACY = 2**32  # plus a rule's stream, beside the draws of who takes part
 
-# In ticks, a length is the whole part of `base` plus `scale` times a unit exponential. If it has a `count`, it is instead
-# the first of so many entries of a table whose hazard exceeds that exponential.
+# In ticks, a length is the whole part of `base` plus `scale` times a unit exponential. If it has a `count`, it is
+# instead the first of so many entries of a table whose hazard exceeds that exponential.
 LENGTH = np.dtype([("base", "f8"), ("scale", "f8"), ("first", "i8"), ("count", "i8")])
 
 RULE_DEFAULTS = {

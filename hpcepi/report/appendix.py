@@ -1,28 +1,21 @@
 """The end of a report: everyone's results, and the model that gave them."""
 
-from typing import Any
-
 import pandas as pd
 
 from hpcepi.analyses.registry import analysis_of
 from hpcepi.checks import flag_of
-from hpcepi.model.interventions import KEYS
-from hpcepi.model.laws import TIME_IN_A_LAW
-from hpcepi.model.options import LENGTHS, options_of
-from hpcepi.network.stamps import model_unit
-from hpcepi.options.durations import duration_text
+from hpcepi.model.options import options_of
 from hpcepi.options.groups import declared
 from hpcepi.ranking.measures import MEASURES
+from hpcepi.report.changes import changes_text, value_text
 from hpcepi.report.headings import heading_of
 from hpcepi.report.people import Roster
-from hpcepi.report.replay import flag_text
 from hpcepi.report.spreaders import rank_interval
 from hpcepi.report.tables import error_name
 from hpcepi.report.text import ONE_ERROR, Cell, Summary, Table, capital
 
 MOST_ROWS = 1000
 MOST_COLUMNS = 20
-MOST_VALUES = 20  # of an option's list
 LABELS = {  # the headings of the columns that hold labels, by which of them there are
     ("node",): ["Person"],
     ("source",): ["First case"],
@@ -68,7 +61,7 @@ def model_tables(attributes: Summary) -> list[Table]:
     options = declared(analysis_of(attributes["kind"]).option_group)
     unused = _unused_options(attributes)
     rows = [
-        [flag_of(name), _value_text(name, value, attributes), option.meaning]
+        [flag_of(name), value_text(name, value, attributes), option.meaning]
         for name, option in options.items()
         if (value := parameters.get(name)) is not None and value is not False and name not in unused
     ]
@@ -86,34 +79,3 @@ def _unused_options(attributes: Summary) -> set[str]:
         needed = {option for name in parameters["by"] for option in MEASURES[name].options}
         unused |= {option for measure in MEASURES.values() for option in measure.options} - needed
     return unused
-
-
-def _value_text(name: str, value: Any, attributes: Summary) -> str:
-    seconds = model_unit(attributes["input"])
-    if value is True:
-        return "yes"
-    if isinstance(value, list):
-        shown = [_value_text(name, item, attributes) for item in value[:MOST_VALUES]]
-        return ", ".join(shown) + f" and {len(value) - MOST_VALUES:,} more" * (len(value) > MOST_VALUES)
-    if name in LENGTHS and seconds and value:
-        return duration_text(value * seconds)
-    if name in ("delay", "infectious_period") and seconds and not value.startswith("scipy."):
-        return TIME_IN_A_LAW.sub(lambda found: duration_text(float(found[0]) * seconds), value)
-    return f"{value:.6g}" if isinstance(value, float) else flag_text(value)
-
-
-def changes_text(changes: list[dict[str, Any]], attributes: Summary) -> str:
-    """A key that has no words here is given as it was written."""
-    parts = []
-    for change in changes:
-        words = {key: _value_text(key, value, attributes) for key, value in change.items()}
-        among = f" among {words['among']}" if "among" in change else ""
-        between = f" between people who differ in {words['between']}" if "between" in change else ""
-        wordings = {
-            "without": ("remove ", ""),
-            "scale": ("multiply exposure by ", between + among),
-            "vaccinate": ("vaccinate ", f", with an efficacy of {100 * change.get('efficacy', 1):g}%"),
-            "isolate_after": (f"isolate cases{among} after ", ""),
-        }
-        parts += [words[key].join(wordings.get(key, (f"{key} = ", ""))) for key in change if KEYS[key].apply]
-    return "; and ".join(parts)

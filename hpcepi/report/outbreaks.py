@@ -10,14 +10,14 @@ from hpcepi.model.options import options_of
 from hpcepi.model.scenarios import BASELINE
 from hpcepi.model.study import HORIZON_GENERATIONS
 from hpcepi.notices import counted
-from hpcepi.report.appendix import changes_text
+from hpcepi.report.changes import changes_text
+from hpcepi.report.costs import COSTS, MOST_GROUPS, cost_sentence, cost_tables
 from hpcepi.report.headings import Heading, Unit, length_text, time_unit
 from hpcepi.report.people import Roster
 from hpcepi.report.tables import node_table
 from hpcepi.report.text import ONE_ERROR, Summary, Table, Z, capital, listed, number
 
 MOST_ASKED = 5  # scenarios that the question names
-MOST_GROUPS = 20  # in a table
 HEADLINES = ("p_major", "p_major_change", "cases", "cases_change", "cases_major", "peak", "peak_time", "duration")
 
 Row = dict[str, Any]
@@ -56,7 +56,7 @@ def level_name(beta: float, r0: float) -> str:
 
 
 def summarise(result: xr.Dataset) -> Summary:
-    names = [name + end for name in (*HEADLINES, "p_ongoing") if name in result for end in ("", "_se")]
+    names = [name + end for name in (*HEADLINES, "p_ongoing", *COSTS) if name in result for end in ("", "_se")]
     values = {name: result[name].values for name in (*names, "beta", "r0", "samples_done")}
     levels = []
     for level in range(result.sizes["level"]):
@@ -68,7 +68,8 @@ def summarise(result: xr.Dataset) -> Summary:
         levels.append(own | {"interval": curve_interval(result.isel(level=level)), "scenarios": rows})
     if "group_cases" not in result:
         return {"levels": levels}
-    groups = {name: result[name].values.tolist() for name in ("group", "group_cases", "group_cases_se")}
+    names = [name for name in ("group_cases", "group_tests_used", "group_time_confined") if name in result]
+    groups = {name: result[name].values.tolist() for name in ("group", *names, *(f"{own}_se" for own in names))}
     return {"levels": levels, "groups": groups}
 
 
@@ -78,7 +79,9 @@ def tables(summary: Summary, roster: Roster) -> list[Table]:
     major = counted(_major(summary), "case")
     note = f"{ONE_ERROR} An outbreak is major from {major}; the last four columns are of those alone."
     found[-1] = found[-1]._replace(note=note)
-    return found + [_group_table(summary, level) for level in levels if "groups" in summary]
+    found += [_group_table(summary, level) for level in levels if "groups" in summary]
+    names = (level_name(level["beta"], level["r0"]) for level in summary["levels"])
+    return found + [table for place, name in enumerate(names) for table in cost_tables(summary, place, name)]
 
 
 def _scenario_table(summary: Summary, level: Row) -> Table:
@@ -140,10 +143,11 @@ def answer(summary: Summary) -> str:
         baseline, *others = level["scenarios"]
         sentences = [_comparison(baseline, row) for row in sorted(others, key=lambda row: row["cases"])]
         sentences = [*sentences, *_ranking(others)] or [_outlook(baseline, major)]
+        sentences += cost_sentence(summary, level["scenarios"])
         name = level_name(level["beta"] if math.isnan(level["r0"]) else math.nan, level["r0"])
         lines.append((f"At {name}: " if len(summary["levels"]) > 1 else "") + " ".join(sentences))
     notes = [f"An outbreak is major from {major}."] * _is_compared(summary) + in_force(summary)
-    if _major(summary) > summary["input"]["nodes"]:
+    if _major(summary) > summary["input"]["nodes"] and not options_of(summary).reinfects:
         notes.append("There are too few people for that; --major sets another size.")
     shares = [row["p_ongoing"] for level in summary["levels"] for row in level["scenarios"] if "p_ongoing" in row]
     notes += [ongoing_text(summary, shares, "the scenario and level")] if shares else []

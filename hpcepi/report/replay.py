@@ -7,7 +7,8 @@ from typing import Any
 
 from hpcepi.checks import flag_of
 from hpcepi.model.laws import with_unit
-from hpcepi.model.options import LENGTHS, NEVER_REPEATS, StudyOptions, options_of
+from hpcepi.model.options import LAWS, LENGTHS, NEVER_REPEATS, StudyOptions, options_of
+from hpcepi.model.profiles import parse_profile
 from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS
 
@@ -51,9 +52,11 @@ def _in_time(attributes: dict[str, Any], model: StudyOptions, options: dict[str,
     found = {"temporal": True, "outbreak_start": model.outbreak_start, "same_time_chains": model.same_time_chains}
     found["beta"] = None if model.r0 else list(model.betas) or None
     if 0 < (seconds := scale_of(attributes["input"]).unit) < UNITS["h"]:
-        lengths = {name: options.get(name) for name in (*LENGTHS, "infectious_period")}
+        lengths = {name: options.get(name) for name in LENGTHS if name != "delay"}
         is_spelt = {name: length for name, length in lengths.items() if length and not str(length).startswith("scipy.")}
         found |= {name: with_unit(str(length), "s", seconds) for name, length in is_spelt.items()}
+        if model.profile:
+            found["profile"] = parse_profile(model.profile).text(1 / seconds).replace("=", "s=")
     return found | ({} if model.repeat_every else {"repeat_every": NEVER_REPEATS})
 
 
@@ -69,7 +72,7 @@ def _obstacle(attributes: dict[str, Any], options: dict[str, Any]) -> str | None
         return "its roster did not come from a file"
     if options.get("scenarios") == "<dict>":
         return "its scenarios did not come from a file"
-    for name in ("delay", "infectious_period"):
+    for name in LAWS:
         if str(options.get(name)).startswith("scipy."):
             return f"its {name} is a SciPy distribution"
     return None

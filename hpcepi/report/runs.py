@@ -105,7 +105,7 @@ def _usable(result: Dataset) -> Dataset | None:
 def _so_far(result: Dataset) -> Dataset | None:
     if result.attrs["kind"] == "testing":
         done = (result["ever_infected"] > 0).all(["policy", "tests"])
-    elif "samples_done" in result and result.attrs["kind"] != "rank":  # whose ranks come last
+    elif "samples_done" in result and result.attrs["kind"] not in ("rank", "sis"):  # some of whose results come last
         done = result["samples_done"] > 0
     else:
         return None

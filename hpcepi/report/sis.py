@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hpcepi.analyses.daily.options import SisOptions
+from hpcepi.analyses.sis.options import SisOptions
 from hpcepi.model.options import DEFAULT_BETA
 from hpcepi.report.headings import measure_words
 from hpcepi.report.people import Roster

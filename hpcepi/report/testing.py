@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hpcepi.analyses.daily.comparisons import COMPARISONS, compare_policies
-from hpcepi.analyses.daily.options import Programme
+from hpcepi.analyses.testing.comparisons import COMPARISONS, compare_policies
+from hpcepi.analyses.testing.options import TestingOptions
 from hpcepi.notices import counted
 from hpcepi.report.headings import measure_words
 from hpcepi.report.people import Roster
@@ -63,13 +63,13 @@ def tables(summary: Summary, roster: Roster) -> list[Table]:
     ]
     titles = [OUTCOMES.get(name) or f"Infected, minus {measure_words(name.removeprefix('minus_'))}" for name in names]
     note = f"Means of {counted(summary['runs'], 'run')}. {ONE_ERROR} Differences are paired."
-    days = counted(Programme.load(summary["parameters"]).days, "day")
+    days = counted(TestingOptions.load(summary["parameters"]).days, "day")
     return [Table(f"The policies after {days}", ["Policy", "Tests a day", *titles], rows, note)]
 
 
 def answer(summary: Summary) -> str:
     sentences = []
-    for budget in Programme.load(summary["parameters"]).tests:
+    for budget in TestingOptions.load(summary["parameters"]).tests:
         rows = [row for row in summary["policies"] if row["tests"] == budget]
         best = min(rows, key=lambda row: row["ever_infected"][0])
         change, error = best["minus_random"]

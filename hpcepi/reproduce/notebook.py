@@ -35,6 +35,8 @@ class Notebook:
         self.charts: list[Chart] = []
         self.missing: list[str] = []
         self.variants: list[str] = []  # our choices where the paper is silent, or where we depart from it
+        self.files: dict[str, str] = {}  # to copy, by name
+        self.commands: list[str] = []  # that use them
 
     def samples(self, usual: int) -> int:
         """How many batches, runs or graphs to draw."""

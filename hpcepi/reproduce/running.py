@@ -21,6 +21,8 @@ PAPERS = {
     "iannelli2017": ("Iannelli et al. (2017)", "Effective distances"),
     "yilmaz2020": ("Yilmaz et al. (2020)", "Kemeny-based testing"),
     "ide2014": ("Ide et al. (2014)", "Centralities for SIS"),
+    "firth2020": ("Firth et al. (2020)", "Tracing in a town"),
+    "gemmetto2014": ("Gemmetto et al. (2014)", "Closing classes"),
 }
 MOST_FIRST = 12  # rows above the figures
 QUICK = "This was a --quick run. The rule is the same, but with so few samples many results cannot be judged."
@@ -31,7 +33,7 @@ RULE = (
 
 
 def reproduce(paper: str, out: Path, data: Path | None, quick: bool, force: bool, say: Callable[[str], None]) -> None:
-    """Write `index.html`, `comparison.csv`, `unjudged.csv` and the figures into the folder `out`."""
+    """Write `index.html`, `comparison.csv`, `unjudged.csv`, the figures and any files to copy into the folder `out`."""
     module = import_module(f"hpcepi.reproduce.{one_of('The paper', paper, PAPERS)}")
     if data and not data.is_dir():
         raise InputError(f"--data is {data}, but must be a folder.")
@@ -49,6 +51,9 @@ def reproduce(paper: str, out: Path, data: Path | None, quick: bool, force: bool
             module.recompute(book)
         pd.DataFrame(book.judged, columns=Judged._fields).to_csv(judged, index=False)
         pd.DataFrame(book.unjudged, columns=Unjudged._fields).to_csv(unjudged, index=False)
+        for name, text in book.files.items():
+            with output_file(out / name, force) as draft:
+                draft.write_text(text, "utf-8")
         for chart in book.charts:
             save_figure(chart.figure, out / f"{chart.name}.png", force)
         page.write_text(render(_page(paper, book)), "utf-8")
@@ -71,6 +76,7 @@ def _page(paper: str, book: Notebook) -> Page:
         warnings=book.missing + [QUICK] * book.quick,
         tables=[table for table in (differing, variants) if table.rows],
         charts=book.charts,
+        command="\n\n".join(book.commands),
         appendix=[table for table in (_judged_table("Every verdict", book.judged), unjudged) if table.rows],
     )
 

@@ -67,7 +67,7 @@ def is_faithful(key: str, content: bytes, expected: bytes) -> bool:
     if content == expected:
         return True
     if not key.endswith(ROOT):
-        return is_intact(content) and key != "sample/c/0"  # that one grows with the run
+        return is_intact(content) and key not in ("sample/c/0", "run/c/0")  # those grow as a run is extended
     try:
         (found, attributes), (wanted, ours) = _meaning(content), _meaning(expected)
     except (ValueError, KeyError, TypeError, AttributeError):

@@ -38,6 +38,31 @@ def test_agreement_with_the_exact_chain(graph, beta, recovery):
         assert (abs(found[name] - values) <= 4.5 * found[f"{name}_se"] + 1e-12).all()
 
 
+def test_weights_and_budgets_take_the_engine_of_events():
+    graph = nx.Graph([(0, 1, {"weight": 2}), (0, 2, {"weight": 0.5}), (1, 2, {"weight": 1}), (0, 3, {"weight": 1.5})])
+    options = {"beta": 0.2, "recovery": 0.4, "by": ["degree"], "budgets": True, "infected": [3], "steps": 6}
+    found, adjacency = sis(graph, weight="weight", runs=3000, **options), nx.to_numpy_array(graph)
+    expected = exact_chain(adjacency, 0.2, 0.4, [3], 6)
+    for name, values in ("prevalence", expected.mean(axis=1)), ("time_infected", expected.sum(axis=0)):
+        assert (abs(found[name] - values) <= 4.5 * found[f"{name}_se"] + 1e-12).all()
+    recoveries = adjacency.sum(0) / adjacency.sum(0).max()
+    by_degree = exact_chain(adjacency, 0.5 * recoveries.mean(), recoveries, [3], 6).sum()
+    assert abs(found.cost[1] - by_degree) < 4 * found.cost_se[1]
+    assert found.threshold == pytest.approx(1 / np.linalg.eigvalsh(adjacency).max())
+
+
+def test_a_latent_case_counts_as_infected():
+    found = sis("path:2", beta=1, recovery=1, latent_period=1, infected=[1], steps=5, runs=3)
+    assert found.prevalence.values.tolist() == [0.5] * 6 and found.time_infected.values.tolist() == [4, 2]
+    assert found.prevalence_mean_field.isnull().all()
+
+
+def test_a_stored_run_is_extended():
+    options = {"critical_multiples": [2], "budgets": True, "steps": 20}
+    sis("karate", runs=30, out="run.zarr", **options)
+    assert_same_bits(sis("karate", runs=100, out="run.zarr", **options), sis("karate", runs=100, **options))
+
+
 def test_the_mean_field_on_a_regular_graph_is_logistic():
     found = sis(nx.random_regular_graph(4, 50, seed=1), beta=0.2, steps=20)
     growth = np.exp((0.8 - 0.5) * found.step.values)

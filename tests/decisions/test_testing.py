@@ -7,7 +7,7 @@ from scipy import stats
 from support import assert_same_bits, cli, sample
 
 import hpcepi
-from hpcepi.analyses.daily.options import TESTING_POLICIES
+from hpcepi.analyses.testing.options import TESTING_POLICIES
 from hpcepi.network.communities import draw_communities
 
 
@@ -53,6 +53,35 @@ def test_the_choice_that_decides_whether_kemeny_wins(options, degree, kemeny, di
     for values, expected in (ever[0], kemeny), (ever[1], degree), (ever[0] - ever[1], difference):
         assert abs(values.mean() - expected) < 3 * np.hypot(values.std() / np.sqrt(60), error)
     assert (ever[0] - ever[1]).mean() * difference > 0
+
+
+def test_recovery_and_latency_are_those_of_an_outbreak():
+    model = {"beta": 0.3, "latent_period": "geometric:mean=2", "infectious_period": 3, "infected": [5]}
+    found = compare("karate", by=["none"], tests=0, days=12, runs=400, **model).sel(policy="none")
+    expected = hpcepi.simulate_outbreaks("karate", until=12, samples=20_000, quiet=True, **model)
+    assert abs(found.ever_infected_mean - expected.cases.item()) < 4 * found.ever_infected_mean_se
+
+
+def test_imperfect_tests():
+    """Everyone is tested on the first day, when two of the five are cases."""
+    options = {"tests": 5, "days": 2, "runs": 400, "infected": [1, 2], "beta": 1e-9, "tracing_depth": 0}
+    held = compare("path:5", by=["random"], sensitivity=0.7, specificity=0.9, **options).quarantined_by_day[0, 0, :, 2]
+    assert abs(held.mean() - (2 * 0.7 + 3 * 0.1)) < 4 * held.std() / 20
+
+
+@pytest.mark.parametrize("release", [False, True])
+def test_quarantine_ends_an_infection(release):
+    """The hub is found on day 1, and is free on day 3. Only without immunity are they then infected and found again."""
+    options = {"beta": 1, "infected": [2], "days": 4, "runs": 40, "quarantine_length": 1, "tracing_depth": 0}
+    found = compare("star:5", by=["degree"], tests=1, release_susceptible=release, **options).sel(policy="degree")
+    assert (found.ever_infected_by_day == [1, 2, 2, 2, 2]).all()
+    assert (found.quarantined_by_day[..., 2] == 1).all() and found.quarantined_by_day[..., 4].any() == release
+
+
+def test_a_stored_run_is_extended():
+    options = {"by": ["degree"], "tests": 2, "days": 5}
+    compare("karate", runs=3, out="run.zarr", **options)
+    assert_same_bits(compare("karate", runs=8, out="run.zarr", **options), compare("karate", runs=8, **options))
 
 
 def test_the_generators():

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import hpcepi
-from hpcepi.model.options import ModelOptions
+from hpcepi.model.options import ModelOptions, NaturalHistory
 from hpcepi.options.groups import declared
 
 GRAPH = nx.gnm_random_graph(9, 14, seed=3)
@@ -29,6 +29,8 @@ COMMANDS = {
 PRESETS = ("mit", "rank", "outbreak", "vaccinate")
 DELAYED = {"beta": None, "delay": "exponential:mean=3"}
 TIMED = {"network": RECORDS, "temporal": True, "same_time_chains": False, "repeat_every": "never"}
+ISOLATING = {"scenarios": {"baseline": {"isolate": {"delay": 1}}}}
+POOLED = {"scenarios", "first_cases", *declared(NaturalHistory)}
 
 
 def roster(column):
@@ -58,18 +60,25 @@ INPUTS = {
     "sources": ({}, {"sources": [0, 1]}),
     "infected": ({}, {"infected": [0, 1]}),
     "without": ({}, {"without": [0]}),
+    "incubation_period": (ISOLATING, {"incubation_period": 2}),
+    "asymptomatic": (ISOLATING, {"asymptomatic": 0.5}),
+    "asymptomatic_infectiousness": (ISOLATING | {"asymptomatic": 0.5}, {"asymptomatic_infectiousness": 0.2}),
+    "profile": ({}, {"profile": "tabulated:0=1,2=0.1"}),
+    "immunity": ({"until": 12}, {"immunity": 0}),
+    "importation": ({"until": 12}, {"importation": 0.1}),
+    "first_cases": ({}, {"first_cases": 3}),
     "scenarios": ({}, {"scenarios": {"baseline": {"scale": 0.5}}}),
 }
 WITHHELD = {  # from the presets. All else they honour.
-    "mit": {"scenarios"},
-    "rank": {"scenarios", "sources", "infected", "without"},
+    "mit": POOLED,
+    "rank": POOLED | {"sources", "infected", "without"},
     "outbreak": {"without"},
     "vaccinate": {"without"},
 }
 
 
 def test_the_table_has_every_option_of_the_model():
-    assert declared(ModelOptions).keys() <= INPUTS.keys()
+    assert declared(ModelOptions, NaturalHistory).keys() <= INPUTS.keys()
 
 
 @pytest.mark.parametrize("name", INPUTS)

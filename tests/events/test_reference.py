@@ -48,7 +48,9 @@ def random_change(random, action):
     change = some(random, QUALIFIERS, 0.25)
     change |= some(random, {"lasting": [3]}) if "after_cases" in change else {}
     if action in ("without", "vaccinate"):
-        return change | {action: random.choice(PEOPLE)} | some(random, {"efficacy": [0.5]} if action != "without" else {})
+        return (
+            change | {action: random.choice(PEOPLE)} | some(random, {"efficacy": [0.5]} if action != "without" else {})
+        )
     change |= some(random, {"among": PEOPLE}, 0.25)
     if action == "scale":
         change |= some(random, {"between": ["room"], "involving": PEOPLE}) | {"scale": random.choice([0, 0.4, 2])}
@@ -116,7 +118,9 @@ def compare(study, queries, counter, scenario, sample):
     assert totals.cases.sum() == len(infections) and totals.group_cases.sum(0).tolist() == by_group(cases)
     assert np.flatnonzero(totals.risks[0]).tolist() == sorted(cases) and totals.sizes[0, len(cases)] == 1
     assert totals.detected.sum() == len(expected.detections)
-    assert totals.tests.sum() == expected.tests.total() and totals.group_tests.sum(0).tolist() == by_group(expected.tests)
+    assert totals.tests.sum() == expected.tests.total() and totals.group_tests.sum(0).tolist() == by_group(
+        expected.tests
+    )
     assert totals.confined.sum() == pytest.approx(sum(confined) / timing.confined_unit, abs=0.5)
     assert totals.group_confined.sum(0) == pytest.approx(np.divide(by_group(confined), timing.confined_unit), abs=0.5)
 

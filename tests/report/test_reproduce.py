@@ -1,4 +1,7 @@
+import html
 import math
+import re
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +21,15 @@ CASES = {
         AGREES: ["0.5 × the threshold.*above the worst", "ER at 2"],
         DIFFERS: ["BA at 1 .*degree", "UK MPs at 2 .*eigenvector"],
     },
+    "firth2020": {AGREES: ["median"]},
+    "gemmetto2014": {AGREES: ["minus"]},
 }
+STUDIES = ("firth2020", "gemmetto2014")
 
 
 def assert_reproduces(paper, networks, quick=True):
     """A full run has enough samples for a verdict where a quick one has too few."""
+    networks = networks.with_name("studies") if paper in STUDIES else networks
     assert (
         "Left out"
         not in cli("reproduce", paper, *["--quick"] * quick, "--data", networks, "-o", "out", timeout=3000).stdout
@@ -37,6 +44,8 @@ def assert_reproduces(paper, networks, quick=True):
     assert Path("out/index.html").read_text().count("<img") == len(list(Path("out").glob("*.png"))) > 0
     if paper == "iannelli2017":
         assert unjudged.result.str.contains("US airports").sum() == 2
+    if paper == "firth2020":  # against a plain simulation of the authors' rules
+        assert unjudged.ours.str.split().str[0].astype(float).tolist() == pytest.approx([75, 24, 12], abs=4)
     if paper == "ide2014":
         assert len(table) == 4 * (7 * 5 + 4)
         best = table.set_index("result").published[
@@ -47,6 +56,14 @@ def assert_reproduces(paper, networks, quick=True):
 
 def test_a_quick_reproduction(networks):
     assert_reproduces("iannelli2017", networks)
+
+
+@pytest.mark.slow
+def test_a_study_hands_over_files_and_a_command_that_work(networks, monkeypatch):
+    assert_reproduces("gemmetto2014", networks)
+    (command,) = re.findall("hpcepi (outbreak .*)</pre>", html.unescape(Path("out/index.html").read_text()))
+    monkeypatch.chdir("out")
+    assert "School prevented the most cases" in " ".join(cli(*shlex.split(command)).stdout.split())
 
 
 @pytest.mark.slow

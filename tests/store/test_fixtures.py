@@ -30,6 +30,7 @@ FORMATS = range(1, FORMAT_VERSION + 1)
 STORED = [(name, version) for name in RUNS for version in FORMATS if has_fixture(name, version)]
 FINISHED = pytest.mark.parametrize(("name", "version"), [own for own in STORED if own[0] != "mit-unfinished"])
 CORRECTED = {("mit-recovery", 1): "same number of people", ("mit-temporal", 2): "random start"}
+CORRECTED |= {(name, version): "the one model" for name in ("testing", "sis") for version in (1, 2)}
 OTHER_DEFAULTS = {("outbreak-temporal", 2)}  # no command asks for it today
 FROZEN = json.loads((FIXTURES / "frozen.json").read_text())
 
@@ -82,7 +83,7 @@ def test_an_old_one_is_reported_without_its_job(name, monkeypatch):
     monkeypatch.setattr(Job, "__init__", None)
     hpcepi.write_report(unpack(name, 1 if has_fixture(name, 1) else 2), out="page.html")
     page = Path("page.html").read_text()
-    assert "<img" in page and ("has since been corrected" in page) == (name == "mit-temporal")
+    assert "<img" in page and ("has since been corrected" in page) == (name in ("mit-temporal", "testing"))
 
 
 @FINISHED

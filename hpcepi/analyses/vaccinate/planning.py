@@ -16,8 +16,8 @@ from hpcepi.analyses.vaccinate.options import (
 )
 from hpcepi.analyses.vaccinate.problem import Problem
 from hpcepi.analyses.vaccinate.rules import ASKED_WORK, CHEAP_WORK, Betweenness
-from hpcepi.engines.percolation.queries import pooled_queries, usual_loops
-from hpcepi.engines.percolation.totals import PooledQueries
+from hpcepi.engines.percolation.queries import counter_for, pooled_queries, usual_loops
+from hpcepi.engines.percolation.totals import PooledQueries, empty_totals
 from hpcepi.errors import InputError
 from hpcepi.model import timed_draws
 from hpcepi.model.disease import Disease
@@ -42,6 +42,8 @@ from hpcepi.ranking.scoring import check_directions
 from hpcepi.store.plan import Plan
 
 SURE = 1000  # a contact that is sure to transmit counts as so many times the strongest that is not
+SIZING_SAMPLES = range(FIRST_UNSCORED, FIRST_UNSCORED + 16)  # under the engine of events,
+CASE_WORK = 80  # where a sample's work follows its cases
 
 
 def plan_campaign(contacts: Contacts, options: VaccinationOptions) -> Plan:
@@ -128,6 +130,11 @@ def _size(scenario: CompiledScenario, queries: PooledQueries, contacts: int, loo
     from hpcepi.engines.percolation.open_arcs import make_open_arcs, static_scenario
 
     links, people = scenario.links, len(scenario.immunity)
+    if scenario.events:
+        totals = empty_totals(queries)
+        counter_for(queries, [scenario]).count(0, SIZING_SAMPLES, totals)
+        cases = int(totals.cases.sum()) // len(SIZING_SAMPLES)
+        return min(2 * people, 2 * contacts), 100 + CASE_WORK * cases
     if not isinstance(links, Links):
         opened = len(timed_draws.open_records(links, FIRST_UNSCORED, 0)) * loops
         return 2 * min(opened, contacts), 200 + 8 * people + loops * contacts // 2 + 6 * opened

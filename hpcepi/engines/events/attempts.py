@@ -1,4 +1,4 @@
-"""Drawing the attempts of a case, or of the outside, as events. Whether each succeeds is settled when its time comes."""
+"""Drawing the attempts of a case, or of the outside. Whether each succeeds is settled when its time comes."""
 
 import math
 
@@ -9,10 +9,8 @@ from hpcepi.compute.compiling import inlined
 from hpcepi.compute.simd import multiply_high
 from hpcepi.engines.delays import random_bits
 from hpcepi.engines.events.chances import exponential, first_above, skip, uniform
-from hpcepi.engines.events.state import ATTEMPT, MORE_ATTEMPTS, EventState, Setting, new_event
+from hpcepi.engines.events.state import AT_ONCE, ATTEMPT, EPISODE, MORE_ATTEMPTS, EventState, Record, Setting, new_event
 from hpcepi.model.event_draws import HAZARD_BITS, IMPORTS, Slots
-
-AT_ONCE = 64  # attempts, after which the rest wait for their time
 
 
 @inlined
@@ -21,7 +19,7 @@ def is_spent(state: EventState, person: int) -> bool:
 
 
 @inlined
-def _hazard(setting: Setting, case: np.void, slot: int, time: int) -> float:
+def _hazard(setting: Setting, case: Record, slot: int, time: int) -> float:
     """Of a slot, with all the factors that are known beforehand."""
     history, factors, rates = setting.history, setting.policy.factors, setting.slots.rates
     factor = case.strength * factors[setting.slots.onward.contacts[slot] if len(factors) > 1 else np.uint32(0)]
@@ -61,39 +59,47 @@ def first_position(setting: Setting, state: EventState, person: int, opens: int)
 
 
 @inlined
-def skip_through_slots(
-    setting: Setting, state: EventState, person: int, episode: int, key: int, closes: int, start: tuple[int, int, int]
-) -> None:
-    """From a loop, a position and a number of draws so far, up to the time at which the case `closes`."""
-    slots, case, shift = setting.slots, state.cases[person], state.progress[0].shift
+def _list_landings(
+    slots: Slots, state: EventState, person: int, key: int, closes: int, start: tuple[int, int, int]
+) -> int:
+    """Those on people who are not spent. Return how many there are."""
     first, stop = uint64(slots.onward.starts[person]), uint64(slots.onward.starts[person + 1])
-    line, (loop, position, draws) = _start_of(slots, first, stop), start
-    if not line:
-        return
+    line, (loop, position, draws), shift = _start_of(slots, first, stop), start, state.progress[0].shift
     last_loop = closes - shift if slots.repeat == 1 else (closes - shift) // slots.repeat
-    enough, latest = draws + AT_ONCE, int64(-1)
-    while True:
+    enough, latest, count = draws + AT_ONCE, int64(-1), uint64(0)
+    while line:
         reached = position + skip(key, draws)
         landed_loop, landed = loop + int64(reached // line), reached % line
         if landed_loop > last_loop:
-            return
+            break
         slot = _slot_at(slots, first, stop, landed)
         time = landed_loop * slots.repeat + shift + (slots.onward.stamps[slot] if len(slots.onward.stamps) else 0)
         if time > closes:
-            return
+            break
         if draws >= enough and time > latest:
             extra = state.extras[person]
             extra.loop, extra.position, extra.draws, extra.closes = loop, position, draws, closes
-            new_event(state, time, MORE_ATTEMPTS, person, person, episode)
-            return
+            new_event(state, time, MORE_ATTEMPTS, person, person, state.status[person, EPISODE])
+            break
         loop, position, draws, latest = landed_loop, _start_of(slots, first, slot + uint64(1)), draws + 1, time
-        target = uint64(slots.onward.others[slot])
-        if not is_spent(state, target):
-            within = (int64(landed - _start_of(slots, first, slot)) + 0.5) * 2.0**-HAZARD_BITS
-            needed = within / _hazard(setting, case, slot, time)
-            if needed < setting.most_factor:
-                event = new_event(state, time, ATTEMPT, target, person, episode)
-                event.slot, event.needed = slot, needed
+        landing = state.landings[count]
+        landing.time, landing.slot, landing.within = time, slot, landed - _start_of(slots, first, slot)
+        count += uint64(not is_spent(state, uint64(slots.onward.others[slot])))
+    return count
+
+
+@inlined
+def skip_through_slots(
+    setting: Setting, state: EventState, person: int, key: int, closes: int, start: tuple[int, int, int]
+) -> None:
+    """From a loop, a position and a number of draws so far, up to the time at which the case `closes`."""
+    case, episode = state.cases[person], state.status[person, EPISODE]
+    for i in range(_list_landings(setting.slots, state, person, key, closes, start)):
+        time, slot = state.landings[i].time, state.landings[i].slot
+        needed = (int64(state.landings[i].within) + 0.5) * 2.0**-HAZARD_BITS / _hazard(setting, case, slot, time)
+        if needed < setting.most_factor:
+            event = new_event(state, time, ATTEMPT, setting.slots.onward.others[slot], person, episode)
+            event.slot, event.needed = slot, needed
 
 
 @inlined
@@ -129,7 +135,7 @@ def next_delay(setting: Setting, state: EventState, person: int, episode: int, k
 
 @inlined
 def import_more(setting: Setting, state: EventState) -> None:
-    """Exposures from outside come at random to anyone. The outside's `position` is the part of a tick since its `loop`."""
+    """Exposures from outside come to anyone. The last was at its `loop`, plus the part of a tick in its `position`."""
     progress, outside = state.progress[0], len(state.cases) - 1
     extra, stream = state.extras[outside], random_bits(progress.key, IMPORTS)
     enough, latest = extra.draws + AT_ONCE, int64(-1)

@@ -5,7 +5,7 @@ from numba import int64, uint64
 
 from hpcepi.compute.compiling import inlined, routine
 from hpcepi.engines.delays import random_bits, top_bits, unit_exponential
-from hpcepi.engines.events.state import EventState, Setting
+from hpcepi.engines.events.state import EventState, Record, Setting
 from hpcepi.engines.percolation.totals import PooledQueries
 from hpcepi.model import draws
 from hpcepi.model.draws import EXPONENTIAL_BITS
@@ -64,6 +64,12 @@ def length(history: History, which: int, key: int, number: int, otherwise: int =
 
 
 @inlined
+def is_random(history: History, which: int) -> bool:
+    """Whether a length needs its key."""
+    return which != NONE and (history.lengths[uint64(which)].scale != 0 or history.lengths[uint64(which)].count != 0)
+
+
+@inlined
 def person_key(state: EventState, person: int) -> int:
     return random_bits(state.cases[person].person_key, state.progress[0].sample)
 
@@ -74,7 +80,7 @@ def occasion_key(state: EventState, person: int, occasion: int) -> int:
 
 
 @inlined
-def rule_key(key: int, rule: np.void) -> int:
+def rule_key(key: int, rule: Record) -> int:
     """From an occasion's key, or the outbreak's."""
     return random_bits(~key, rule.stream)
 
@@ -93,7 +99,7 @@ def holds(state: EventState, number: int, time: int) -> bool:
 
 
 @inlined
-def takes_part(setting: Setting, state: EventState, rule: np.void, person: int) -> bool:
+def takes_part(setting: Setting, state: EventState, rule: Record, person: int) -> bool:
     if rule.chosen != NONE and not setting.policy.rows[rule.chosen, person]:
         return False
     return rule.coverage == CERTAIN or happens(~person_key(state, person), rule.coverage_stream, rule.coverage)
@@ -108,7 +114,7 @@ def is_away(setting: Setting, state: EventState, person: int, time: int) -> bool
 
 
 @inlined
-def is_reached(setting: Setting, queries: PooledQueries, state: EventState, rule: np.void, person: int) -> bool:
+def is_reached(setting: Setting, queries: PooledQueries, state: EventState, rule: Record, person: int) -> bool:
     """Whether a rule is for someone, who has not been removed."""
     return takes_part(setting, state, rule, person) and not is_drawn(setting.policy.absence, queries, state, person)
 

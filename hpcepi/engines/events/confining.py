@@ -6,7 +6,16 @@ from numba import int64, uint64
 from hpcepi.compute.compiling import inlined
 from hpcepi.engines.delays import random_bits
 from hpcepi.engines.events.chances import is_reached, length, rule_key
-from hpcepi.engines.events.state import CLOSING, CONFINED_UNTIL, CONFINEMENTS, EventState, Setting, new_event, touch
+from hpcepi.engines.events.state import (
+    CLOSING,
+    CONFINED_UNTIL,
+    CONFINEMENTS,
+    EventState,
+    Record,
+    Setting,
+    new_event,
+    touch,
+)
 from hpcepi.engines.percolation.totals import PooledQueries
 from hpcepi.model import event_draws as ev
 from hpcepi.model.event_draws import FOREVER, NONE
@@ -15,7 +24,7 @@ BEGINS, GOES_ON = range(2)  # the occasion of a closing
 
 
 @inlined
-def end_of(setting: Setting, rule: np.void, key: int, now: int) -> int:
+def end_of(setting: Setting, rule: Record, key: int, now: int) -> int:
     """Of a confinement that starts now."""
     return min(now + length(setting.history, rule.lasting, key, ev.LASTING, FOREVER), FOREVER)
 
@@ -29,9 +38,9 @@ def add_confined(queries: PooledQueries, state: EventState, person: int, ticks: 
 
 @inlined
 def confine(
-    setting: Setting, queries: PooledQueries, state: EventState, rule: np.void, person: int, now: int, until: int
+    setting: Setting, queries: PooledQueries, state: EventState, rule: Record, person: int, now: int, until: int
 ) -> None:
-    """Time that two confinements share counts once. One for good with no `--until` is counted when the outbreak ends."""
+    """Time that two confinements share counts once. Without `--until`, one for good is counted at the end."""
     status, column = state.status, uint64(CONFINEMENTS + rule.confinement)
     touch(state, person)
     before = status[person, CONFINED_UNTIL]
@@ -44,7 +53,7 @@ def confine(
 
 
 @inlined
-def _group_key(state: EventState, rule: np.void, group: int, now: int) -> int:
+def _group_key(state: EventState, rule: Record, group: int, now: int) -> int:
     return random_bits(random_bits(rule_key(state.progress[0].key, rule), group), now)
 
 

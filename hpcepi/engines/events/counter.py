@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcepi.compute.threads import checkpoint
 from hpcepi.engines.events.counting import advance
-from hpcepi.engines.events.state import EventState, make_state, setting_of
+from hpcepi.engines.events.state import EPISODE, EventState, make_state, setting_of
 from hpcepi.engines.percolation.totals import OutbreakTotals, PooledQueries
 from hpcepi.model.scenario_draws import CompiledScenario
 
@@ -35,3 +35,11 @@ class EventCounter:
             checkpoint()
             sample = advance(setting, self.queries, self.state, sample, samples.stop, totals)
             self.has_grown()
+
+    def prevalence(self) -> np.ndarray:
+        """At the start of each bin, in the last outbreak."""
+        return np.cumsum(self.state.changes[:-1])
+
+    def time_infected(self) -> np.ndarray:
+        """Of each person in the last outbreak, if people can be infected again."""
+        return np.asarray(self.state.extras["time_infected"] * (self.state.status[:, EPISODE] >= 0))[:-1]

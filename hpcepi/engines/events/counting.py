@@ -146,7 +146,11 @@ def _is_ongoing(setting: Setting, queries: PooledQueries, state: EventState) -> 
 def _count_people(setting: Setting, queries: PooledQueries, state: EventState, totals: OutbreakTotals) -> None:
     """Their risks, and the confinements that were for good."""
     progress, status = state.progress[0], state.status
-    end = min(progress.last_recovery, progress.horizon)
+    end, people = min(progress.last_recovery, progress.horizon), len(state.cases) - 1
+    if progress.touched > people // 4:  # everyone in order is then quicker, here and in the next reset
+        progress.touched = people
+        for person in range(people):
+            state.touched[person] = person
     for i in range(uint64(progress.touched)):
         person, later = state.touched[i], state.touched[i + uint64(AHEAD)]
         prefetch(status, later * uint64(status.shape[1]))

@@ -13,6 +13,7 @@ from hpcepi.engines.events.chances import (
     happens,
     holds,
     is_away,
+    is_random,
     is_reached,
     length,
     occasion_key,
@@ -28,7 +29,9 @@ from hpcepi.engines.events.state import (
     TEST_ROUND,
     TRACING,
     EventState,
+    Record,
     Setting,
+    drop_recovered,
     new_event,
 )
 from hpcepi.engines.percolation.totals import PooledQueries
@@ -37,7 +40,7 @@ from hpcepi.model.event_draws import CERTAIN, FALSE_POSITIVE, FOREVER, NONE
 
 
 @inlined
-def open_window(state: EventState, rule: np.void, number: int, now: int) -> None:
+def open_window(state: EventState, rule: Record, number: int, now: int) -> None:
     own = state.rules[number]
     own.start = max(rule.start, now)
     own.end = min(rule.end, max(own.start, 0) + rule.open_for)
@@ -56,7 +59,7 @@ def begin_rules(setting: Setting, state: EventState) -> None:
 
 
 @inlined
-def _is_offered(setting: Setting, queries: PooledQueries, state: EventState, rule: np.void, person: int) -> bool:
+def _is_offered(setting: Setting, queries: PooledQueries, state: EventState, rule: Record, person: int) -> bool:
     is_there = not is_away(setting, state, person, state.progress[0].now)
     return is_there and is_reached(setting, queries, state, rule, person)
 
@@ -90,47 +93,55 @@ def _is_tested(setting: Setting, queries: PooledQueries, state: EventState, numb
 
 
 @inlined
-def shows(state: EventState, rule: np.void, person: int) -> bool:
+def shows(state: EventState, rule: Record, person: int) -> bool:
     """Whether a test can find someone's infection now."""
     case, now = state.cases[person], state.progress[0].now
-    return (
-        state.status[person, EPISODE] >= 0
-        and max(case.opens, case.infected_at + rule.shows_after) <= now < case.recovery
-    )
+    is_infectious = state.status[person, EPISODE] >= 0 and case.opens <= now < case.recovery
+    return is_infectious and now >= case.infected_at + rule.shows_after
 
 
 @inlined
-def finish_test(setting: Setting, state: EventState, number: int, person: int, is_true: bool) -> bool:
-    """Of someone who `shows`, or else of a false positive. Return whether it is positive."""
+def finds(key: int, stream: int, sensitivity: int, test_round: int) -> bool:
+    """Whether a round's test finds an infection that shows, from that occasion's key."""
+    return happens(random_bits(~key, stream), ev.FURTHER + 2 * test_round, sensitivity)
+
+
+@inlined
+def send_result(setting: Setting, state: EventState, number: int, person: int, occasion: int) -> None:
+    """Of a positive test."""
     rule, progress = setting.policy.rules[number], state.progress[0]
-    occasion = state.status[person, EPISODE] if is_true else FALSE_POSITIVE + progress.round
-    key = random_bits(rule_key(occasion_key(state, person, occasion), rule), ev.FURTHER + progress.round)
-    if is_true and not happens(key, ev.FINDS, rule.chance):
-        return False
-    time = progress.now + length(setting.history, rule.delay, key, ev.DELAY)
-    new_event(state, time, DETECTION, person, number, occasion)
-    return True
+    key = rule_key(occasion_key(state, person, occasion), rule) if is_random(setting.history, rule.delay) else uint64(0)
+    delay = length(setting.history, rule.delay, key, ev.FURTHER + 2 * progress.round + 1)
+    new_event(state, progress.now + delay, DETECTION, person, number, occasion)
+
+
+@inlined
+def _find_cases(setting: Setting, queries: PooledQueries, state: EventState, number: int) -> None:
+    rule, progress, count = setting.policy.rules[number], state.progress[0], uint64(0)
+    now, stream, sensitivity, test_round = progress.now, rule.stream, rule.chance, progress.round
+    drop_recovered(state)
+    for i in range(uint64(progress.listed)):
+        is_found = (state.listed[i].opens <= now) & finds(state.listed[i].key, stream, sensitivity, test_round)
+        state.found[count] = i
+        count += uint64(is_found)
+    for i in range(count):
+        prefetch(state.listed, state.found[i + uint64(AHEAD)])
+        case = state.listed[state.found[i]]
+        if _is_tested(setting, queries, state, number, case.person):
+            send_result(setting, state, number, case.person, int64(case.episode))
 
 
 @inlined
 def _run_round(setting: Setting, queries: PooledQueries, state: EventState, number: int) -> None:
     """Only the cases and the false positives are looked at."""
-    rule, progress, kept = setting.policy.rules[number], state.progress[0], 0
+    rule, progress = setting.policy.rules[number], state.progress[0]
     if not state.rules[number].is_counted:
         _count_takers(setting, queries, state, number)
     for group in range(state.takers.shape[1]):
         progress.tests += state.takers[number, group]
         if len(queries.groups):
             state.by_group[2, group] += state.takers[number, group]
-    for i in range(progress.listed):
-        person = state.listed[i]
-        case = state.cases[person]
-        case.is_listed = progress.now < case.recovery
-        state.listed[kept] = person
-        kept += case.is_listed
-        if shows(state, rule, person) and _is_tested(setting, queries, state, number, person):
-            finish_test(setting, state, number, person, True)
-    progress.listed = kept
+    _find_cases(setting, queries, state, number)
     key, place = random_bits(rule_key(progress.key, rule), 1 + progress.round), -1.0
     while rule.false_hazard:
         place += 1 + np.floor(exponential(key, int64(place) + 1) / rule.false_hazard)
@@ -138,7 +149,7 @@ def _run_round(setting: Setting, queries: PooledQueries, state: EventState, numb
             break
         person = np.uint32(place)
         if not shows(state, rule, person) and _is_tested(setting, queries, state, number, person):
-            finish_test(setting, state, number, person, False)
+            send_result(setting, state, number, person, FALSE_POSITIVE + progress.round)
 
 
 @inlined
@@ -158,13 +169,13 @@ def run_rounds(setting: Setting, queries: PooledQueries, state: EventState, coun
 
 
 @inlined
-def _cure(state: EventState, rule: np.void, person: int, until: int) -> None:
+def _cure(state: EventState, rule: Record, person: int, until: int) -> None:
     state.cases[person].recovery = min(state.cases[person].recovery, until)
     state.status[person, SUSCEPTIBLE_AFTER] = until if rule.release == ev.LEAVES_SUSCEPTIBLE else FOREVER
 
 
 @inlined
-def _count_detection(setting: Setting, state: EventState, event: np.void, now: int) -> None:
+def _count_detection(setting: Setting, state: EventState, event: Record, now: int) -> None:
     progress, rules, kinds = state.progress[0], setting.policy.rules, setting.kinds
     progress.detected += 1
     for number in range(len(rules)):
@@ -188,7 +199,10 @@ def detect(setting: Setting, queries: PooledQueries, state: EventState, count: i
         person, rule, case = event.person, setting.policy.rules[event.cause], state.cases[event.person]
         if rule.kind == ev.ISOLATE and not holds(state, event.cause, now):
             continue
-        until = end_of(setting, rule, rule_key(occasion_key(state, person, event.occasion), rule), now)
+        key = uint64(0)
+        if is_random(setting.history, rule.lasting):
+            key = rule_key(occasion_key(state, person, event.occasion), rule)
+        until = end_of(setting, rule, key, now)
         confine(setting, queries, state, rule, person, now, until)
         if event.occasion < FALSE_POSITIVE:
             if rule.release and event.occasion == state.status[person, EPISODE]:

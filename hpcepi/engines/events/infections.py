@@ -30,8 +30,11 @@ from hpcepi.engines.events.state import (
     EPISODE,
     SUSCEPTIBLE_AFTER,
     EventState,
+    Record,
     Setting,
+    drop_recovered,
     new_event,
+    prefetch_meetings,
     touch,
 )
 from hpcepi.engines.percolation.totals import PooledQueries
@@ -55,29 +58,52 @@ def _left_by_rules(setting: Setting, state: EventState, source: int, target: int
     for number in range(kinds[ev.CAP], kinds[ev.CAP + 1]):
         rule = rules[number]
         if holds(state, number, now) and takes_part(setting, state, rule, source):
-            key = rule_key(occasion_key(state, source, state.status[source, EPISODE]), rule)
+            key = rule_key(state.cases[source].key, rule)
             if now > state.cases[source].opens + length(setting.history, rule.delay, key, ev.DELAY):
                 return 0.0
     return 0.0 if is_away(setting, state, source, now) else scale_between(setting, state, source, target, now)
 
 
 @inlined
-def _succeeds(setting: Setting, queries: PooledQueries, state: EventState, attempt: np.void, now: int) -> bool:
-    source, target, confinements = attempt.cause, attempt.person, setting.policy.confinements
-    catching = spreading = 1.0
-    for kind in range(len(confinements)):
-        catching = min(catching, confinements[kind, 0] if state.status[target, CONFINEMENTS + kind] >= now else 1.0)
-        spreading = min(spreading, confinements[kind, 1] if state.status[source, CONFINEMENTS + kind] >= now else 1.0)
-    factor = catching * spreading
-    if setting.kinds[ev.ISOLATE]:
-        factor *= _left_by_rules(setting, state, source, target, now)
-    if setting.has_cures and _is_over(state, attempt, now):
-        return False
-    return attempt.needed < factor and not is_drawn(setting.immunity, queries, state, target)
+def _left_by_confinement(setting: Setting, state: EventState, source: int, target: int, now: int) -> float:
+    factors, catching, spreading = setting.confined_factors, 1.0, 1.0
+    for kind in range(uint64(len(factors))):
+        column = uint64(CONFINEMENTS) + kind
+        catching = min(catching, factors[kind, 0, uint64(state.status[target, column] >= now)])
+        spreading = min(spreading, factors[kind, 1, uint64(state.status[source, column] >= now)])
+    return catching * spreading
 
 
 @inlined
-def _is_over(state: EventState, event: np.void, now: int) -> bool:
+def _list_hopeful(setting: Setting, state: EventState, count: int, now: int) -> int:
+    """Move the attempts that may succeed to the front of the batch, and return how many they are."""
+    batch, status, kept = state.queue.batch, state.status, uint64(0)
+    for i in range(uint64(count)):
+        attempt, later = batch[i], batch[i + uint64(AHEAD)]
+        prefetch(status, later.person * uint64(status.shape[1]))
+        prefetch(status, later.cause * uint64(status.shape[1]))
+        factor = setting.most_factor * _left_by_confinement(setting, state, attempt.cause, attempt.person, now)
+        is_hopeful = (status[attempt.person, SUSCEPTIBLE_AFTER] < now) & (attempt.needed < factor)
+        batch[kept] = attempt
+        kept += uint64(is_hopeful)
+    return kept
+
+
+@inlined
+def _succeeds(setting: Setting, queries: PooledQueries, state: EventState, attempt: Record, now: int) -> bool:
+    """Of one that is hopeful."""
+    source, target = attempt.cause, attempt.person
+    if setting.kinds[ev.ISOLATE]:
+        factor = _left_by_confinement(setting, state, source, target, now)
+        if attempt.needed >= factor * _left_by_rules(setting, state, source, target, now):
+            return False
+    if setting.has_cures and _is_over(state, attempt, now):
+        return False
+    return not is_drawn(setting.immunity, queries, state, target)
+
+
+@inlined
+def _is_over(state: EventState, event: Record, now: int) -> bool:
     """Whether the infection that made an event has been cut short."""
     source = event.cause
     is_case = source != len(state.cases) - 1
@@ -85,31 +111,35 @@ def _is_over(state: EventState, event: np.void, now: int) -> bool:
 
 
 @inlined
+def _follow_delays(setting: Setting, state: EventState, count: int, now: int) -> None:
+    """Under a law, each attempt of the batch brings on its contact's next."""
+    for i in range(count):
+        attempt = state.queue.batch[i]
+        source, episode = int64(attempt.cause), int64(attempt.occasion)
+        if source != len(state.cases) - 1 and not _is_over(state, attempt, now):
+            key = random_bits(state.cases[source].key, ev.ATTEMPTS)
+            next_delay(setting, state, source, episode, key, uint64(attempt.slot), int64(attempt.entry))
+
+
+@inlined
 def settle_attempts(setting: Setting, queries: PooledQueries, state: EventState, count: int, now: int) -> int:
     """List those who are infected in `found`, and return how many they are. Infectors who tie draw lots."""
-    batch, status, has_groups, infected = state.queue.batch, state.status, len(queries.groups) > 0, uint64(0)
-    for i in range(uint64(count)):
-        attempt, later = batch[i], batch[i + uint64(AHEAD)]
-        prefetch(status, later.person * uint64(status.shape[1]))
-        prefetch(status, later.cause * uint64(status.shape[1]))
+    if len(setting.slots.delay_hazards):
+        _follow_delays(setting, state, count, now)
+    status, infected = state.status, uint64(0)
+    for i in range(_list_hopeful(setting, state, count, now)):
+        attempt = state.queue.batch[i]
+        if not _succeeds(setting, queries, state, attempt, now):
+            continue
         target = attempt.person
-        is_new = status[target, SUSCEPTIBLE_AFTER] < now
-        may_tie = has_groups and status[target, SUSCEPTIBLE_AFTER] == BEING_INFECTED
-        if (is_new or may_tie) and _succeeds(setting, queries, state, attempt, now):
-            touch(state, target)
-            status[target, SUSCEPTIBLE_AFTER] = BEING_INFECTED
-            state.found[infected] = target
-            infected += uint64(is_new)
-            if has_groups:
-                extra, lot = state.extras[target], random_bits(person_key(state, attempt.cause), ~uint64(target))
-                if is_new or lot < extra.lot:
-                    extra.infector, extra.lot = attempt.cause, lot
-    for i in range(count if len(setting.slots.delay_hazards) else 0):
-        attempt = batch[i]
-        if attempt.cause != len(state.cases) - 1 and not _is_over(state, attempt, now):
-            key = random_bits(occasion_key(state, attempt.cause, attempt.occasion), ev.ATTEMPTS)
-            source, episode = int64(attempt.cause), int64(attempt.occasion)
-            next_delay(setting, state, source, episode, key, uint64(attempt.slot), int64(attempt.entry))
+        is_new = status[target, SUSCEPTIBLE_AFTER] != BEING_INFECTED
+        touch(state, target)
+        status[target, SUSCEPTIBLE_AFTER], state.found[infected] = BEING_INFECTED, target
+        infected += uint64(is_new)
+        if len(queries.groups):
+            extra, lot = state.extras[target], random_bits(person_key(state, attempt.cause), ~uint64(target))
+            if is_new or lot < extra.lot:
+                extra.infector, extra.lot = attempt.cause, lot
     return int64(infected)
 
 
@@ -117,7 +147,7 @@ def settle_attempts(setting: Setting, queries: PooledQueries, state: EventState,
 def _draw_course(setting: Setting, state: EventState, person: int, key: int, now: int) -> int:
     """Fill in the case, and return when they stop transmitting."""
     history, policy, case = setting.history, setting.policy, state.cases[person]
-    case.infected_at = now
+    case.key, case.infected_at = key, now
     case.opens = case.onset = min(now + length(history, ev.LATENCY, key, ev.LATENCY), FOREVER)
     if history.has_incubation:
         case.onset = now + length(history, ev.INCUBATION, key, ev.INCUBATION)
@@ -146,10 +176,13 @@ def _await_detection(setting: Setting, state: EventState, person: int, episode: 
         if happens(own_key, ev.FINDS, rule.chance) and takes_part(setting, state, rule, person):
             time = case.onset + length(history, rule.delay, own_key, ev.DELAY)
             new_event(state, time, DETECTION, person, number, episode)
-    if setting.kinds[ev.TEST] < setting.kinds[ev.TEST + 1] and not (episode and case.is_listed):
-        state.listed[progress.listed] = person
+    if setting.kinds[ev.TEST] < setting.kinds[ev.TEST + 1]:
+        if progress.listed == len(state.listed):
+            drop_recovered(state)
+        entry = state.listed[np.uint64(progress.listed)]
+        entry.key, entry.opens, entry.recovery = key, case.opens, case.recovery
+        entry.person, entry.episode = person, episode
         progress.listed += 1
-        case.is_listed = True
 
 
 @inlined
@@ -210,9 +243,7 @@ def start_infections(setting: Setting, queries: PooledQueries, state: EventState
         prefetch(state.cases, later)
         prefetch(onward.starts, later)
         prefetch(state.status, later * uint64(state.status.shape[1]))
-        soon = onward.starts[found[i + uint64(AHEAD // 2)]]
-        prefetch(onward.others, soon)
-        prefetch(onward.others, soon + 16)
+        prefetch_meetings(onward, found[i + uint64(AHEAD // 2)])
         episode = state.status[person, EPISODE] + 1
         state.status[person, EPISODE] = episode
         key = occasion_key(state, person, episode)
@@ -227,17 +258,17 @@ def start_infections(setting: Setting, queries: PooledQueries, state: EventState
                 next_delay(setting, state, int64(person), episode, key, uint64(slot), int64(0))
         elif opens < closes:
             loop, position = first_position(setting, state, int64(person), opens)
-            skip_through_slots(setting, state, int64(person), episode, key, closes, (loop, position, int64(0)))
+            skip_through_slots(setting, state, int64(person), key, closes, (loop, position, int64(0)))
 
 
 @inlined
 def make_more_attempts(setting: Setting, state: EventState, count: int, now: int) -> None:
     for i in range(count):
         event = state.queue.batch[i]
-        person, episode, extra = int64(event.person), int64(event.occasion), state.extras[event.person]
+        person, extra = int64(event.person), state.extras[event.person]
         if person == len(state.cases) - 1:
             import_more(setting, state)
         elif not _is_over(state, event, now) and has_anyone_left(setting, state, person):
-            key = random_bits(occasion_key(state, person, episode), ev.ATTEMPTS)
+            key = random_bits(state.cases[person].key, ev.ATTEMPTS)
             start = extra.loop, extra.position, extra.draws
-            skip_through_slots(setting, state, person, episode, key, extra.closes, start)
+            skip_through_slots(setting, state, person, key, extra.closes, start)

@@ -86,6 +86,8 @@ def place_for(queue: EventQueue, key: int) -> int:
         queue.words[word] |= uint64(1) << bucket % uint64(64)
         queue.summaries[level] |= uint64(1) << word % uint64(64)
         place = block * uint64(BLOCK)
+        for line in range(0, BLOCK, 2):
+            prefetch(queue.events, place + uint64(line))
     queue.ends[bucket] = place + uint64(1)
     return place
 

@@ -56,7 +56,13 @@ class ReferenceOutbreak:
             heapq.heappush(self._events, (time, stage, next(self._order), what))
 
     def _run(self) -> None:
-        handlers: list[Callable[[list[Any]], None]] = [self._infect, self._test, self._detect, self._trace, self._confine]
+        handlers: list[Callable[[list[Any]], None]] = [
+            self._infect,
+            self._test,
+            self._detect,
+            self._trace,
+            self._confine,
+        ]
         while self._events:
             (self.now, stage), batch = self._events[0][:2], []
             while self._events and self._events[0][:2] == (self.now, stage):
@@ -121,7 +127,9 @@ class ReferenceOutbreak:
             for rule in self._rules(ev.ISOLATE):
                 key = self.dice.rule_key(rule, person, episode)
                 if course.has_symptoms and self.dice.takes_part(rule, person) and happens(key, ev.FINDS, rule.chance):
-                    self._at(course.onset + self.dice.length(rule.delay, key, ev.DELAY), DETECTING, rule, person, episode)
+                    self._at(
+                        course.onset + self.dice.length(rule.delay, key, ev.DELAY), DETECTING, rule, person, episode
+                    )
 
     # Detection.
 
@@ -139,9 +147,9 @@ class ReferenceOutbreak:
                 course = self.latest.get(person)
                 shows = course is not None and course.opens <= now < course.recovery
                 occasion = course.episode if course and shows else ev.FALSE_POSITIVE + number
-                key = bits(dice.rule_key(rule, person, occasion), ev.FURTHER + number)
-                if happens(key, ev.FINDS, rule.chance) if shows else person in false_positives:
-                    self._at(now + dice.length(rule.delay, key, ev.DELAY), DETECTING, rule, person, occasion)
+                key, draw = dice.rule_key(rule, person, occasion), ev.FURTHER + 2 * number
+                if happens(key, draw, rule.chance) if shows else person in false_positives:
+                    self._at(now + dice.length(rule.delay, key, draw + 1), DETECTING, rule, person, occasion)
 
     def _detect(self, found: list[tuple[Any, int, int]]) -> None:
         for rule, person, occasion in found:

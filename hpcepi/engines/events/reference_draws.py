@@ -63,7 +63,9 @@ class Dice:
         if isinstance(links, TimedLinks):
             self.shift -= (int(links.starts[self.index]) + start_shift(links, sample)) * timing.fineness
             end = (links.until + 1) * timing.fineness
-            self.horizon = min(self.horizon, end if links.repeat else int(self.model.slots.met.stamps.max()) + self.shift)
+            self.horizon = min(
+                self.horizon, end if links.repeat else int(self.model.slots.met.stamps.max()) + self.shift
+            )
 
     def length(self, which: int, key: int, number: int, otherwise: int = 0) -> int:
         if which == NONE:
@@ -164,7 +166,9 @@ class Dice:
     def _profile(self, since_onset: int) -> float:
         history = self.model.history
         pieces = zip(itertools.pairwise(history.profile_edges), history.profile.tolist(), strict=True)
-        return sum(factor for (start, end), factor in pieces if start <= since_onset < end) if len(history.profile) else 1
+        return (
+            sum(factor for (start, end), factor in pieces if start <= since_onset < end) if len(history.profile) else 1
+        )
 
     def _slot_by_slot(self, person: int, course: Course, key: int) -> Iterator[tuple[int, int, float]]:
         """The time and slot of each landing, and how far within that slot it is."""
@@ -187,7 +191,9 @@ class Dice:
         slots, hazards = self.model.slots, self.model.slots.delay_hazards
         for number, slot in enumerate(range(slots.onward.starts[person], slots.onward.starts[person + 1])):
             ceiling, entry = float(slots.ceilings[slot % len(slots.ceilings)]), 0
-            while ceiling and (reached := hazards[entry] + exponential(bits(key, number), entry) / ceiling) < hazards[-1]:
+            while (
+                ceiling and (reached := hazards[entry] + exponential(bits(key, number), entry) / ceiling) < hazards[-1]
+            ):
                 entry = int((hazards <= reached).sum())
                 time, (before, after) = course.opens + int(slots.delays[entry - 1]), hazards[entry - 1 : entry + 1]
                 if time <= course.closes:

@@ -1,15 +1,16 @@
 """What the compiled loops read, and the state of one thread's outbreak. Only the people whom it touched are reset."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcepi.compute.arrays import aligned_zeros
 from hpcepi.compute.compiling import inlined
+from hpcepi.compute.simd import prefetch
 from hpcepi.engines.events.queue import KIND_BITS, EventQueue, make_queue, place_for
 from hpcepi.engines.percolation.totals import PooledQueries
 from hpcepi.model import event_draws as ev
-from hpcepi.model.event_draws import FOREVER, EventModel, History, Policy, Slots, Timing
+from hpcepi.model.event_draws import FOREVER, EventModel, History, Meetings, Policy, Slots, Timing
 from hpcepi.model.scenario_draws import CompiledScenario
 from hpcepi.model.timed_draws import TimedLinks
 
@@ -19,8 +20,11 @@ MORE_ATTEMPTS, ATTEMPT, TEST_ROUND, DETECTION, TRACING, CLOSING, CONFINING = ran
 # The columns of `status`, which all start at −1. From the last on, there is the end of each kind of confinement.
 SUSCEPTIBLE_AFTER, EPISODE, CONFINED_UNTIL, CONFINEMENTS = range(4)
 BEING_INFECTED = FOREVER + 1
-AHEAD = 8  # events, at which their people are prefetched
+AT_ONCE = 64  # attempts of a case, after which the rest wait for their time
+AHEAD = 12  # events, at which their people are prefetched
 EVENTS_EACH, SPARE_EVENTS = 4, 2**14  # that the queue has room for at first
+
+Record = Any  # an entry of a structured array, whose fields kernels take as attributes
 
 
 def _record(**kinds: str) -> np.dtype:
@@ -29,9 +33,11 @@ def _record(**kinds: str) -> np.dtype:
 
 
 # A person's latest infection. `detected` has a bit for each of their last 64.
-CASE = _record(u8="person_key detected", i8="infected_at opens recovery onset is_listed", f8="strength")
+CASE = _record(u8="person_key key detected", i8="infected_at opens recovery onset", f8="strength")
+LISTED = _record(u8="key", i8="opens recovery", u4="person episode")  # all that a round of tests needs of a case
 # What few people need: where their attempts have got to, who infected them, and when their confinement for good began.
 EXTRA = _record(u8="position lot", i8="loop draws closes infector since time_infected visit")
+LANDING = _record(i8="time", u8="slot within")
 RULE_STATE = _record(i8="start end is_counted cutoff day used", f8="first")
 GROUP = _record(i8="outbreak detections has_closed until wanted")
 PROGRESS = _record(
@@ -52,6 +58,7 @@ class Setting(NamedTuple):
     key: np.uint64  # of the outbreaks
     kinds: tuple[int, ...]  # where the rules of each kind start
     immunity: np.ndarray  # empty if nobody has a chance of it
+    confined_factors: np.ndarray  # (kind, catching or spreading, free or confined): a look-up is quicker than a branch
     has_cures: bool
     is_lifelong: bool  # whether nobody can be infected twice
     most_factor: float  # that the rules can put on an exposure
@@ -80,6 +87,7 @@ def setting_of(scenario: CompiledScenario) -> Setting:
         key=model.keys[-1],
         kinds=tuple(np.searchsorted(rules["kind"], range(ev.CLOSE + 2)).tolist()),
         immunity=np.require(scenario.immunity, np.uint32, ["C", "W"]),
+        confined_factors=np.stack(np.broadcast_arrays(1.0, model.policy.confinements), axis=2),
         has_cures=bool(rules["release"].any()),
         is_lifelong=not (model.history.reinfects or (rules["release"] == ev.LEAVES_SUSCEPTIBLE).any()),
         most_factor=float(np.maximum(rules["factor"], 1).prod()),
@@ -101,7 +109,8 @@ class EventState(NamedTuple):
     spent: np.ndarray  # a bit for each person who can never be infected again
     touched: np.ndarray  # the people whose status has changed
     listed: np.ndarray  # the cases who may still be infected, if there are tests
-    found: np.ndarray  # scratch space for people
+    found: np.ndarray  # scratch space for people, or for places in a list
+    landings: np.ndarray  # and for one case's attempts
     lots: np.ndarray  # and for the lots of a batch
     rules: np.ndarray
     closures: np.ndarray  # of each group
@@ -133,8 +142,9 @@ def make_state(models: list[EventModel], queries: PooledQueries, growth: int) ->
         extras=np.zeros(people, EXTRA),
         spent=np.zeros(people // 64 + 1, np.uint64),
         touched=np.zeros(people + AHEAD, np.uint32),
-        listed=np.zeros(people, np.uint32),
+        listed=np.zeros(2 * people, LISTED),
         found=np.zeros(people + meetings + 2 * AHEAD, np.uint32),
+        landings=np.zeros(AT_ONCE + meetings + 1, LANDING),
         lots=np.zeros(len(queue.batch), np.uint64),
         rules=np.zeros(rules, RULE_STATE),
         closures=np.zeros(max(len(own.group_starts) for own in policies), GROUP),
@@ -150,7 +160,7 @@ def make_state(models: list[EventModel], queries: PooledQueries, growth: int) ->
 
 
 @inlined
-def new_event(state: EventState, time: int, kind: int, person: int, cause: int, occasion: int) -> np.void:
+def new_event(state: EventState, time: int, kind: int, person: int, cause: int, occasion: int) -> Record:
     """One that would come after the horizon is written where nothing reads it."""
     key, queue = time << KIND_BITS | kind, state.queue
     event = queue.events[place_for(queue, key) if time <= state.progress[0].horizon else np.uint64(0)]
@@ -164,3 +174,23 @@ def touch(state: EventState, person: int) -> None:
     progress = state.progress[0]
     state.touched[np.uint64(progress.touched)] = person
     progress.touched += (state.status[person, SUSCEPTIBLE_AFTER] & state.status[person, CONFINED_UNTIL]) < 0
+
+
+@inlined
+def drop_recovered(state: EventState) -> None:
+    """From the listed cases."""
+    progress, listed, kept = state.progress[0], state.listed, np.uint64(0)
+    now = progress.now
+    for i in range(np.uint64(progress.listed)):
+        is_infected = now < listed[i].recovery
+        listed[kept] = listed[i]
+        kept += np.uint64(is_infected)
+    progress.listed = kept
+
+
+@inlined
+def prefetch_meetings(meetings: Meetings, person: int) -> None:
+    """`person` may be left over from other work, and need not be anyone."""
+    first = meetings.starts[person if person < len(meetings.starts) else np.uint32(0)]
+    prefetch(meetings.others, first)
+    prefetch(meetings.others, first + 16)

@@ -1,7 +1,7 @@
 """Finding the contacts of those who were detected at one instant, and confining them."""
 
 import numpy as np
-from numba import int64, uint64
+from numba import uint64
 
 from hpcepi.compute.compiling import inlined
 from hpcepi.compute.simd import prefetch
@@ -10,6 +10,7 @@ from hpcepi.engines.events.chances import (
     first_above,
     happens,
     is_away,
+    is_random,
     is_reached,
     length,
     occasion_key,
@@ -17,11 +18,12 @@ from hpcepi.engines.events.chances import (
     scale_between,
 )
 from hpcepi.engines.events.confining import confine, end_of
-from hpcepi.engines.events.state import AHEAD, CONFINING, EventState, Setting, new_event
+from hpcepi.engines.events.state import AHEAD, CONFINING, EventState, Record, Setting, new_event, prefetch_meetings
 from hpcepi.engines.percolation.totals import PooledQueries
 from hpcepi.model import event_draws as ev
 from hpcepi.model.event_draws import FOREVER
 
+CACHED = 2**20  # entries of `status`. With more, confinements go through the queue, whose people are prefetched.
 NO_LOT = np.uint64(2**64 - 1)
 
 
@@ -37,15 +39,16 @@ def _did_meet(setting: Setting, state: EventState, person: int, entry: int, time
 
 
 @inlined
-def _list_contacts(setting: Setting, state: EventState, rule: np.void, key: int, person: int, count: int) -> int:
+def _list_contacts(setting: Setting, state: EventState, rule: Record, key: int, person: int, count: int) -> int:
     """Add those who are found to `found`, which has `count`, and return its new count. They may repeat."""
     met, repeat, progress = setting.slots.met, setting.slots.repeat, state.progress[0]
     first, stop, key = met.starts[person], met.starts[person + uint64(1)], random_bits(key, ev.FURTHER + person)
     factors = setting.policy.factors
     if not (len(met.stamps) or setting.kinds[ev.PROTECT] or len(factors) > 1 or not factors[0]):
-        for entry in range(uint64(first), uint64(stop)):
-            state.found[count] = met.others[entry]
-            count += uint64(happens(key, met.others[entry], rule.chance))
+        chance = rule.chance
+        for other in met.others[first:stop]:
+            state.found[count] = other
+            count += uint64(happens(key, other, chance))
         return count
     since_start = progress.now - progress.shift
     loop_start = since_start - since_start % repeat if repeat < FOREVER else 0
@@ -64,7 +67,7 @@ def _list_contacts(setting: Setting, state: EventState, rule: np.void, key: int,
 
 
 @inlined
-def _find(setting: Setting, queries: PooledQueries, state: EventState, rule: np.void, key: int, case: int) -> int:
+def _find(setting: Setting, queries: PooledQueries, state: EventState, rule: Record, key: int, case: int) -> int:
     """Put the case into `found` and, after them, all who are traced. Return how many that makes."""
     found, progress = state.found, state.progress[0]
     is_for_all = rule.chosen == ev.NONE and rule.coverage == ev.CERTAIN and not len(setting.policy.absence)
@@ -122,9 +125,10 @@ def trace(setting: Setting, queries: PooledQueries, state: EventState, count: in
         if rules[number].capacity < FOREVER:
             _keep_to_capacity(setting, state, number, count, now)
     for i in range(uint64(count)):
-        event, later = batch[i], batch[i + uint64(AHEAD // 2)].person
+        event, later = batch[i], batch[i + uint64(AHEAD)].person
         prefetch(met.starts, later)
         prefetch(state.cases, later)
+        prefetch_meetings(met, batch[i + uint64(AHEAD // 2)].person)
         rule = rules[event.cause]
         if rule.capacity < FOREVER and state.lots[i] == NO_LOT:
             continue
@@ -134,7 +138,7 @@ def trace(setting: Setting, queries: PooledQueries, state: EventState, count: in
             person = state.found[place]
             own_key = _contact_key(key, person)
             delay = length(history, rule.delay, own_key, ev.DELAY)
-            if delay:
+            if delay or state.status.size > CACHED:
                 confining = new_event(state, now + delay, CONFINING, person, event.cause, event.occasion)
                 confining.slot = event.person
             else:
@@ -149,11 +153,6 @@ def confine_traced(setting: Setting, queries: PooledQueries, state: EventState, 
         event = batch[i]
         prefetch(state.status, batch[i + uint64(AHEAD)].person * uint64(state.status.shape[1]))
         rule, key = setting.policy.rules[event.cause], uint64(0)
-        if rule.lasting != ev.NONE and _is_drawn(setting.history.lengths[rule.lasting]):
+        if is_random(setting.history, rule.lasting):
             key = _contact_key(rule_key(occasion_key(state, event.slot, event.occasion), rule), event.person)
         confine(setting, queries, state, rule, event.person, now, end_of(setting, rule, key, now))
-
-
-@inlined
-def _is_drawn(law: np.void) -> bool:
-    return law.scale != 0 or int64(law.count) != 0

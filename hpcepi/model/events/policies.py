@@ -29,6 +29,7 @@ KINDS = {
     "close": ev.CLOSE,
 }
 MOST_ROUNDS = 10**6  # of tests
+LONGEST_CONFINEMENT = 10**4  # times the usual time
 MOST_REMEMBERED = 10**8  # detections, by all the groups that can close
 
 Ranker = Callable[[str, str], np.ndarray]  # from a measure and where it was named, to the people from first to last
@@ -40,8 +41,10 @@ def as_chance(chance: Any) -> Any:
 
 
 class PolicyTables:
-    def __init__(self, lengths: LengthTables, until: int, origin: int, ranker: Ranker | None) -> None:
+    def __init__(self, lengths: LengthTables, until: int, usual: float, origin: int, ranker: Ranker | None) -> None:
+        """`usual` is about as long as the times of an outbreak."""
         self.lengths, self.until, self.origin, self.ranker = lengths, until, origin, ranker
+        self.usual_ticks = usual / lengths.tick
         self._rows, self._confinements = list[np.ndarray](), list[tuple[float, float]]()
         self._group_starts = [np.zeros((0, 2), np.int64)]
         self._of_kind, self._covered = Counter[int](), list[int]()
@@ -79,7 +82,12 @@ class PolicyTables:
         if action not in RULES:
             return fields | self._of_exposure(action, change)
         particular = {"isolate": self._isolate, "test": self._test, "trace": self._trace, "close": self._close}[action]
-        return fields | self._confining(own) | {"chosen": self._row(change.people("among"))} | particular(own, change)
+        return (
+            fields
+            | self._confining(own, place_of(change.scenario, action))
+            | {"chosen": self._row(change.people("among"))}
+            | particular(own, change)
+        )
 
     def _row(self, values: np.ndarray) -> int:
         """A choice of everyone needs none."""
@@ -123,7 +131,10 @@ class PolicyTables:
     def _length(self, given: float | str | None) -> int:
         return NONE if given is None else self.lengths.number_of(parse_length("", given))
 
-    def _confining(self, own: dict[str, Any]) -> Fields:
+    def _confining(self, own: dict[str, Any], place: str) -> Fields:
+        lasting = parse_length("", own.get("lasting", 0)).mean / self.lengths.tick
+        if min(lasting, self.until) > LONGEST_CONFINEMENT * self.usual_ticks:
+            raise InputError(f"{place}.lasting is too long to be added up. Leave it out, to confine people for good.")
         factors = own.get("catching", 0.0), own.get("spreading", 0.0)
         self._confinements += [factors] * (factors not in self._confinements)
         return {

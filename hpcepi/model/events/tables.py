@@ -46,6 +46,8 @@ def event_tables(
     for law in model.latency, model.incubation or fixed_law(0), model.period, model.immunity:
         lengths.add(law)
     until = min(lengths.ticks(options.until or math.inf) + origin, FOREVER - 1)
+    if options.until and until == FOREVER - 1:
+        raise InputError(f"--until is over {FOREVER // fineness:,} ticks, the most that can be followed. Shorten it.")
     unit = model_unit(network._origin)
     day = UNITS["d"] / unit if options.temporal and unit else 1
     _check_size(network, options, model, day)
@@ -63,10 +65,10 @@ def event_tables(
     if model.law:
         period = float(model.period.time_at(np.array([WIDEST]))[0]) if model.period else math.inf
         tables |= delay_table(model.law, min(period, options.until or math.inf), tick, fineness)
-    found = {}
+    found = dict[str, np.ndarray]()
     for scenario, intervention in enumerate(interventions):
         check_rules_can_fire(intervention, model)
-        policy = PolicyTables(lengths, until, origin, ranker).arrays(intervention, model)
+        policy = PolicyTables(lengths, until, usual, origin, ranker).arrays(intervention, model)
         found |= {f"{scenario}.{name}": table for name, table in policy.items()}
     return found | {f"events.{name}": table for name, table in (tables | lengths.arrays()).items()}
 

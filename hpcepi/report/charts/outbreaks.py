@@ -1,5 +1,6 @@
 """The figures of a run of `outbreak`. Each level has a panel, and each scenario a colour."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from hpcepi.model.options import options_of
 from hpcepi.network.graph import Network
 from hpcepi.report.charts.networks import Colouring, network_chart
+from hpcepi.report.costs import cost_headings
 from hpcepi.report.drawing import COLOURS, Chart, legend_below, literal, new_figure, thinned
 from hpcepi.report.outbreaks import curve_interval, curve_units, level_name
 from hpcepi.report.text import Z, capital
@@ -24,6 +26,8 @@ def outbreak_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
     some = result.isel(level=thinned(result.sizes["level"], MOST_PANELS))
     if result.sizes["scenario"] > 1:
         yield _changes_chart(result)
+        if costs := [name for name in ("time_confined", "tests_used") if name in result and result[name].any()]:
+            yield _costs_chart(some, costs)
     yield _sizes_chart(some)
     if some["incidence"].notnull().any():
         yield _curves_chart(some.isel(scenario=slice(MOST_SHOWN)))
@@ -75,6 +79,23 @@ def _changes_chart(result: xr.Dataset) -> Chart:
     legend_below(figure, handles, list(map(_title, _levels(result))))
     caption = "What each scenario changes, against the same outbreaks in the baseline, with 95% intervals."
     return Chart("changes", f"{caption} An interval that crosses the line could be chance.", figure)
+
+
+def _costs_chart(result: xr.Dataset, costs: list[str]) -> Chart:
+    levels, headings = _levels(result), cost_headings(result.attrs)
+    figure, panels = new_figure(len(costs), len(levels), 0.8 + 2.8 * len(levels))
+    for axes, (own, name) in zip(panels, itertools.product(levels, costs), strict=True):
+        spent, spent_errors = (own[name + end].values / headings[name].unit.length for end in ("", "_se"))
+        points = zip(spent, -own["cases_change"].values, spent_errors, own["cases_change_se"].values, strict=True)
+        handles = [
+            axes.errorbar(x, y, Z * y_error, Z * x_error, marker="osD^v"[i % 5], **_style(i) | {"linestyle": ""})
+            for i, (x, y, x_error, y_error) in enumerate(points)
+        ]
+        axes.axhline(0, color="0.4", linewidth=0.8)
+        axes.set(xlabel=headings[name].text, ylabel="Cases prevented", title=_title(own))
+    legend_below(figure, handles, _names(result))
+    caption = "What each scenario saves against what it costs, as means over all outbreaks with 95% intervals."
+    return Chart("costs", f"{caption} Higher and further left is better.", figure)
 
 
 def _sizes_chart(result: xr.Dataset) -> Chart:

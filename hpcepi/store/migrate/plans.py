@@ -62,6 +62,7 @@ def correction(attributes: dict[str, Any]) -> str | None:
         "a random start now spans the whole loop": given("repeat_every") and given("outbreak_start") == "random",
         "periods now keep their mean in whole steps": has_part_steps,
         "a fraction is now the same number of people before and after a removal": recounts_fractions,
+        "its runs are now samples of the one model": attributes["kind"] in ("testing", "sis"),
     }
     return next((words for words, applies in corrections.items() if applies), None)
 

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 from numpy.random import RandomState
 
-from hpcepi.analyses.daily.first_cases import candidate_table, with_first_cases
-from hpcepi.analyses.daily.options import DAY_SECONDS, Programme, TestingOptions
+from hpcepi.analyses.preset_job import plan_preset
+from hpcepi.analyses.testing.options import DAY_SECONDS, TestingOptions
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.model.disease import Disease, with_transmission
+from hpcepi.model.lengths import in_unit
 from hpcepi.network.communities import draw_communities
 from hpcepi.network.contacts import FLATTEN, Contacts, model_choices, time_faults
 from hpcepi.network.days import split_days
@@ -16,7 +17,6 @@ from hpcepi.network.graph import Network
 from hpcepi.network.stamps import scale_of
 from hpcepi.notices import counted, notify
 from hpcepi.ranking.measures import MEASURES
-from hpcepi.ranking.options import Scoring
 from hpcepi.ranking.scoring import check_directions
 from hpcepi.store.plan import Plan
 
@@ -36,21 +36,19 @@ def plan_programme(contacts: Contacts, options: TestingOptions) -> Plan:
     resolved = replace(options, risk="minutes") if options.durations else with_transmission(options, network)
     Disease(options.beta, options.risk).rates(busiest)  # states the range of probabilities
     resolved = replace(
-        with_first_cases(resolved, network, usual=2),
+        in_unit(resolved, DAY_SECONDS),
+        samples=options.runs,
         by=tuple(dict.fromkeys([*options.by, "random"])),
         day_length=day_length,
         drawn=drawn,
         recorded_days=len(days),
     )
-    measures = tuple(name for name in options.by if name in MEASURES)
-    check_directions(measures, network)
-    ranking = Scoring(by=measures, regularisation=options.regularisation).stored()
-    del ranking["beta"]  # it is the programme's
-    tables = candidate_table(network, options)
+    check_directions(tuple(name for name in options.by if name in MEASURES), network)
+    plan = plan_preset("testing", network, resolved, usual_first_cases=2)
     for number, day in enumerate(days):
         arrays = {"edges": day.edges, "weights": day.weights, "chances": day._chances}
-        tables |= {f"{name}.{number}": array for name, array in arrays.items() if array is not None}
-    return Plan("testing", network, resolved.stored(Programme) | {"ranking": ranking}, tables)
+        plan.tables.update({f"day_{number}.{name}": array for name, array in arrays.items() if array is not None})
+    return plan
 
 
 def _read_days(contacts: Contacts, options: TestingOptions) -> tuple[Network, list[Network], float | None]:

@@ -1,19 +1,17 @@
-"""The options of `testing` and `sis`."""
+"""The options of `hpcepi testing`."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-from hpcepi.checks import at_most_one
+from hpcepi.analyses.presets import COUNT, COUNT_OR_NONE, Preset, all_but
 from hpcepi.errors import InputError
-from hpcepi.model.options import Infected, Seed, Transmission
 from hpcepi.options.groups import option
 from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, Kind, names_among, several, whole
-from hpcepi.ranking.options import MEASURE_NAMES, Persistence, Regularisation
+from hpcepi.ranking.options import MEASURE_NAMES, Regularisation
 
 DAY_SECONDS = 86400
 TESTING_POLICIES = (*MEASURE_NAMES, "random", "none")
-COUNT, COUNT_OR_NONE = whole(1, 10**6), whole(0, 10**6)
 
 
 def _minutes(flag: str, given: Any) -> tuple[float, float]:
@@ -27,19 +25,8 @@ def _minutes(flag: str, given: Any) -> tuple[float, float]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Runs(Seed, Infected):
-    first_cases: int = option(
-        0, whole(1, 10**9), "Start each run from this many random people.", usual="2 in testing, a tenth in sis"
-    )
-
-    def check(self) -> None:
-        super().check()
-        at_most_one(infected=self.infected, first_cases=self.first_cases or None)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Programme(Runs, Transmission):
-    """What a run of `testing` stores."""
+class TestingOptions(Preset, Regularisation):
+    withheld = all_but("risk", "infectious_period")
 
     by: tuple[str, ...] = option(
         ("kemeny_regularised", "degree"),
@@ -47,7 +34,7 @@ class Programme(Runs, Transmission):
         "Policies: any measure of `hpcepi rank`, or none. random is always added.",
     )
     tests: tuple[int, ...] = option(20, several(whole(0, 10**9), "10,20"), "Tests a day, apart from tracing.")
-    runs: int = option(200, COUNT, "Outbreaks for each policy.")
+    runs: int = option(200, COUNT, "Outbreaks for each policy. A larger number extends a stored run.")
     days: int = option(30, COUNT, "The length of each run.")
     uptake: float = option(1.0, PROBABILITY, "The share of people who use the app.")
     durations: tuple[float, float] | None = option(
@@ -58,45 +45,31 @@ class Programme(Runs, Transmission):
     quarantine_length: int = option(14, COUNT, "In days.")
     tracing_depth: int = option(1, COUNT_OR_NONE, "How many rounds of contacts are tested.")
     detection_delay: int = option(0, COUNT_OR_NONE, "Days before a new case tests positive.")
+    sensitivity: float = option(1.0, PROBABILITY, "The chance that a test finds an infectious case.")
+    specificity: float = option(1.0, PROBABILITY, "The chance that anyone else tests negative.")
     rank_quarantined: bool = option(False, SWITCH, "Leave quarantined people in the graph that is ranked.")
     test_first: bool = option(False, SWITCH, "Test before each day's transmission.")
     release_susceptible: bool = option(False, SWITCH, "Release people from quarantine without immunity.")
     fixed_graph: bool = option(False, SWITCH, "Draw a random built-in network once for each run.")
     day_length: float | None = option(None, POSITIVE, "A day, in the time stamps' unit.", usual=DAY_SECONDS)
+    daily: bool = option(False, SWITCH, "Use one network for each day, as is done anyway for dates or seconds.")
     drawn: str | None = None  # the built-in network that is drawn afresh
     recorded_days: int = 0
-
-
-@dataclass(frozen=True, kw_only=True)
-class TestingOptions(Programme, Regularisation):
-    daily: bool = option(False, SWITCH, "Use one network for each day, as is done anyway for dates or seconds.")
 
     def check(self) -> None:
         super().check()
         if not self.tests:
             raise InputError("--tests is empty, but must list the tests a day, as in 10,20.")
 
-
-@dataclass(frozen=True, kw_only=True)
-class SisOptions(Runs, Persistence):
-    runs: int = option(100, whole(1, 10**8), "Outbreaks.")
-    steps: int = option(100, COUNT, "The length of each run.")
-    by: tuple[str, ...] = option(
-        ("degree", "eigenvector", "nac", "idec"),
-        names_among(("idec", "nac", "eigenvector", "pagerank", "degree")),
-        "Predictors: degree, eigenvector, nac, idec or pagerank.",
-    )
-    critical: bool = option(False, SWITCH, "Find the ratio of beta to recovery at which the infection persists.")
-    ratios: tuple[float, ...] | None = option(
-        None, several(POSITIVE, "0.1,0.2"), "Also run at these ratios of beta to recovery."
-    )
-    critical_multiples: tuple[float, ...] | None = option(
-        None, several(POSITIVE, "0.5,1,2"), "Also run at these multiples of the critical ratio."
-    )
-    budgets: bool = option(False, SWITCH, "Share one recovery budget out by each predictor, against sharing it evenly.")
-
-    def check(self) -> None:
-        super().check()
-        at_most_one(ratios=self.ratios, critical_multiples=self.critical_multiples)
-        if self.ratios and max(self.ratios) * self.recovery > 1:
-            raise InputError(f"--ratios goes up to {max(self.ratios)}, which makes β pass 1. Lower it, or --recovery.")
+    def as_model(self) -> Self:
+        """A test before a day's transmission is one after the day before's."""
+        test = {
+            "every": 1.0,
+            "first": float(not self.test_first),
+            "coverage": self.uptake,
+            "sensitivity": self.sensitivity,
+            "specificity": self.specificity,
+            "lasting": float(self.quarantine_length + self.test_first),
+        }
+        drawn_weights: dict[str, Any] = {"beta": None, "risk": None} if self.durations else {}  # each day has its own
+        return replace(self, until=self.days, scenarios={"baseline": [{"test": test}]}, **drawn_weights)

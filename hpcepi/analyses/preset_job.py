@@ -1,0 +1,52 @@
+"""What the jobs of `testing` and `sis` share. Each has one block, which holds all that it compares."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from hpcepi.analyses.presets import Preset
+from hpcepi.analyses.sampling import SamplingJob
+from hpcepi.checks import whole_number
+from hpcepi.estimates.observables.base import Observable, Results
+from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.stopping_rule import carried_on
+from hpcepi.model import draws
+from hpcepi.model.resolving import resolve_study
+from hpcepi.model.study import Study
+from hpcepi.network.graph import Network, observed_people
+from hpcepi.network.people import with_people_checked
+from hpcepi.store.plan import Plan
+from hpcepi.store.schema import Variable, Variables
+
+Chosen = TypeVar("Chosen", bound=Preset)
+
+
+def plan_preset(kind: str, network: Network, options: Chosen, usual_first_cases: int) -> Plan:
+    people = len(observed_people(network))
+    count = whole_number("--first-cases", options.first_cases or min(max(usual_first_cases, 1), people), 1, people)
+    options = replace(options, first_cases=None if options.infected else count, draw_version=draws.DRAW_VERSION)
+    options = with_people_checked(options, network)
+    study, *_ = resolve_study(network, options.as_model(), announce=False, by_events=True)
+    laws = {name: getattr(study.options, name) for name in ("latent_period", "infectious_period")}
+    return Plan(kind, network, replace(options, **laws).stored(), study.tables)
+
+
+class RunsDone(Observable):
+    def variables(self) -> Variables:
+        return {"samples_done": Variable((), "runs that the values rest on", "int64")}
+
+    def finalise(self, *blocks: Block) -> Results:
+        return {"samples_done": np.array(blocks[0].samples)}
+
+
+class PresetJob(SamplingJob[Chosen]):
+    dimension, unit = "", "runs"
+
+    @classmethod
+    def study_of(cls, plan: Plan) -> Study:
+        return Study(plan.network, cls.option_group.load(plan.parameters).as_model(), plan.tables)
+
+    @classmethod
+    def carry_on(cls, stored: Plan, request: Plan) -> Plan:
+        return carried_on(stored, request, counts=("samples", "runs"))

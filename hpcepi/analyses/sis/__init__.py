@@ -1,0 +1,1 @@
+"""An infection that people can catch again: `hpcepi sis`."""

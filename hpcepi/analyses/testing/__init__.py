@@ -1,0 +1,1 @@
+"""Whom to test each day: `hpcepi testing`."""

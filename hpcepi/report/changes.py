@@ -1,0 +1,110 @@
+"""The values of options, and the changes of scenarios, in words."""
+
+from typing import Any
+
+from hpcepi.model.interventions import KEYS
+from hpcepi.model.laws import TIME_IN_A_LAW, parse_length
+from hpcepi.model.options import LENGTHS
+from hpcepi.model.rules import RULES, SHARED_KEYS, TIMES
+from hpcepi.network.stamps import model_unit
+from hpcepi.notices import counted
+from hpcepi.options.durations import duration_text
+from hpcepi.report.replay import flag_text
+from hpcepi.report.text import Summary
+
+MOST_VALUES = 20  # of a list
+SHARES = ("efficacy", "coverage", "chance", "sensitivity", "specificity", "catching", "spreading")
+
+# Each action starts with its first phrase. A later one is said only if the change has the key that it names.
+PHRASES = {
+    "without": {"": "remove {without}"},
+    "scale": {
+        "": "multiply exposure by {scale}",
+        "between": " between people who differ in {between}",
+        "among": " among {among}",
+        "involving": " in contacts that involve {involving}",
+    },
+    "vaccinate": {"": "vaccinate {vaccinate}, with an efficacy of {efficacy}"},
+    "isolate_after": {"": "isolate cases", "among": " among {among}", "isolate_after": " after {isolate_after}"},
+    "isolate": {"": "detect {chance} of the cases with symptoms", "among": " among {among}"},
+    "test": {
+        "": "test {among} every {every}",
+        "first": " from {first}",
+        "capacity": ", but only the first {capacity} by {by}",
+        "sensitivity": ", with a sensitivity of {sensitivity}",
+        "specificity": ", with a specificity of {specificity}",
+    },
+    "trace": {
+        "": "trace {chance} of a detected case's contacts",
+        "look_back": " of the last {look_back}",
+        "among": " among {among}",
+        "depth": ", to a depth of {depth}",
+        "capacity": ", for {capacity} cases a day or step at most",
+    },
+    "close": {
+        "": "close {unit} after {detections}",
+        "within": " within {within}",
+        "among": ", for {among}",
+        "once": ", once only",
+    },
+}
+CONFINING = {
+    "": ", and confine {whom} for {lasting}",
+    "delay": ", after a delay of {delay}",
+    "catching": ", which leaves {catching} of their exposure",
+    "spreading": ", which leaves {spreading} of their spreading",
+}
+QUALIFYING = {
+    "coverage": ", if they are of the {coverage} who take part",
+    "after_cases": ", from {detections} on",
+    "start": ", from {start} after the start",
+    "lasting": ", for {lasting}",
+    "end": ", until {end} after the start",
+}
+USUAL = {"efficacy": "100%", "chance": "100%", "among": "everyone", "lasting": "good"}
+
+
+def value_text(name: str, value: Any, attributes: Summary) -> str:
+    seconds = model_unit(attributes["input"])
+    if value is True:
+        return "yes"
+    if isinstance(value, list):
+        shown = [value_text(name, item, attributes) for item in value[:MOST_VALUES]]
+        return ", ".join(shown) + f" and {len(value) - MOST_VALUES:,} more" * (len(value) > MOST_VALUES)
+    if name in (*LENGTHS, *TIMES) and seconds and value:
+        if not isinstance(value, str):
+            return duration_text(value * seconds)
+        if value != "geometric" and not value.startswith("scipy."):
+            law = parse_length(name, value).text
+            return TIME_IN_A_LAW.sub(lambda found: duration_text(float(found[0]) * seconds), law)
+    return f"{value:.6g}" if isinstance(value, float) else flag_text(value)
+
+
+def _worded(phrases: dict[str, str], values: dict[str, Any], attributes: Summary, **more: str) -> str:
+    words = {
+        key: f"{100 * value:g}%" if key in SHARES else value_text(key, value, attributes)
+        for key, value in values.items()
+        if key not in RULES
+    }
+    more["detections"] = counted(values.get("after_cases", 1), "detected case")
+    said = (phrase for key, phrase in phrases.items() if not key or values.get(key, False) is not False)
+    return "".join(said).format_map(USUAL | words | more)
+
+
+def _action_text(action: str, change: dict[str, Any], attributes: Summary) -> str:
+    """One that has no words here is given as it was written."""
+    if action not in PHRASES:
+        return f"{action} = {value_text(action, change[action], attributes)}"
+    if action not in RULES:
+        return _worded(PHRASES[action], change, attributes) + _worded(QUALIFYING, change, attributes)
+    own = {key: change[key] for key in change.keys() & SHARED_KEYS} | change[action]
+    beside = change | {key: own[key] for key in own.keys() & SHARED_KEYS}
+    unit = f"a {own['group']}" if "group" in own else "everything"
+    whom = {"test": "the positives", "close": "its members" if "group" in own else "everyone"}.get(action, "them")
+    text = _worded(PHRASES[action], own, attributes, unit=unit) + _worded(CONFINING, own, attributes, whom=whom)
+    return text + _worded(QUALIFYING, beside, attributes)
+
+
+def changes_text(changes: list[dict[str, Any]], attributes: Summary) -> str:
+    actions = ((key, change) for change in changes for key in change if not KEYS[key].qualifies)
+    return "; and ".join(_action_text(key, change, attributes) for key, change in actions)

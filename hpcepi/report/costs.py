@@ -1,0 +1,74 @@
+"""What the policies of a run of `outbreak` cost, beside what they save."""
+
+from typing import Any
+
+from hpcepi.model.options import options_of
+from hpcepi.network.stamps import model_unit
+from hpcepi.options.durations import UNITS
+from hpcepi.report.headings import Heading, Unit, time_unit
+from hpcepi.report.text import ONE_ERROR, Summary, Table, listed, number
+
+COSTS = ("detected", "tests_used", "time_confined")
+MOST_GROUPS = 20  # in a table
+MOST_SAID = 5  # scenarios whose costs the answer gives
+
+Row = dict[str, Any]
+
+
+def cost_headings(attributes: Summary) -> dict[str, Heading]:
+    seconds = model_unit(attributes["input"])
+    unit = Unit("days", UNITS["d"] / seconds) if seconds else time_unit(attributes)
+    return {
+        "detected": Heading("detected", Unit("")),
+        "tests_used": Heading("tests", Unit("")),
+        "time_confined": Heading("time confined", unit._replace(name=f"person-{unit.name}")),
+    }
+
+
+def cost_sentence(summary: Summary, rows: list[Row]) -> list[str]:
+    """Of one level, if its scenarios have costs and are few."""
+    confined, costly = cost_headings(summary)["time_confined"].unit, []
+    for row in sorted(rows, key=lambda row: row["cases"]):
+        amounts = (row.get("tests_used", 0), "tests"), (row.get("time_confined", 0) / confined.length, confined.name)
+        if spent := [f"{amount:,.{int(amount < 10)}f} {unit}" for amount, unit in amounts if amount]:
+            costly.append(f"{' and '.join(spent)} under {row['scenario']}")
+    return [f"The mean cost in tests and confinement was {listed(costly)}."] * (0 < len(costly) <= MOST_SAID)
+
+
+def cost_tables(summary: Summary, place: int, level_name: str) -> list[Table]:
+    """Of one level. Costs that no scenario has are left out."""
+    scenarios = summary["levels"][place]["scenarios"]
+    shown = {name: own for name, own in cost_headings(summary).items() if any(row.get(name) for row in scenarios)}
+    if not shown:
+        return []
+    rows = [
+        [
+            row["scenario"],
+            number(-row["cases_change"] + 0, row["cases_change_se"]),
+            *(heading.cell(row[name], row[f"{name}_se"]) for name, heading in shown.items()),
+        ]
+        for row in scenarios
+    ]
+    end = (
+        "--until"
+        if options_of(summary).until
+        else "the end of each outbreak, though a fixed confinement counts in full"
+    )
+    note = f"{ONE_ERROR} These are means over all outbreaks, up to {end}."
+    columns = ["Scenario", "Cases prevented", *(heading.text for heading in shown.values())]
+    found = [Table(f"What each policy costs, with {level_name}", columns, rows, note)]
+    by_group = (name for name in shown if f"group_{name}" in summary.get("groups", ()))
+    return found + [_group_table(summary, place, name, shown[name], level_name) for name in by_group]
+
+
+def _group_table(summary: Summary, place: int, name: str, heading: Heading, level_name: str) -> Table:
+    groups, scenarios = summary["groups"], summary["levels"][place]["scenarios"]
+    arms = list(zip(groups[f"group_{name}"], groups[f"group_{name}_se"], strict=True))
+    rows = [
+        [group, *(heading.cell(means[place][i], errors[place][i]) for means, errors in arms)]
+        for i, group in enumerate(groups["group"][:MOST_GROUPS])
+    ]
+    is_cut = len(rows) < len(groups["group"])
+    note = f"These are the first {len(rows)} groups; `hpcepi export --table group_cases` gives all." * is_cut
+    columns = [str(options_of(summary).groups), *(row["scenario"] for row in scenarios)]
+    return Table(f"{heading.text} in each group, with {level_name}", columns, rows, note)

@@ -1,0 +1,71 @@
+"""Gemmetto, Barrat and Cattuto (2014)."""
+
+import itertools
+import math
+from pathlib import Path
+
+import pandas as pd
+
+from hpcepi.options.durations import UNITS
+from hpcepi.reproduce.notebook import Notebook
+from hpcepi.reproduce.scenario_files import run_batches
+from hpcepi.reproduce.verdicts import BELOW_ZERO, Measured
+
+RECORD_SECONDS = 20
+PUBLISHED = {  # each scenario in words; the % of outbreaks above a tenth; and their mean size
+    "baseline": ("no closure", 34.6, 179),
+    "class": ("closing classes", 11.6, 51),
+    "grade": ("closing grades", 6.8, 52),
+    "school": ("closing the school", 1.6, 57),
+}
+OPEN = "The paper leaves too much open to give its digits."
+
+
+def _week(path: Path) -> str:
+    """The two recorded days are Monday and Tuesday, and again Thursday and Friday."""
+    days = pd.read_csv(path, sep="\t", usecols=range(3), names=["time", "from", "to"])
+    return str(pd.concat([days, days.assign(time=days["time"] + 3 * UNITS["d"])]).to_csv(index=False))
+
+
+def _roster(path: Path) -> str:
+    people = pd.read_csv(path, sep="\t", usecols=range(2), names=["id", "class"])
+    people["class"] = people["class"].mask(people["class"] == "Teachers", "")
+    return str(people.assign(grade=people["class"].str[:1]).to_csv(index=False))
+
+
+def recompute(book: Notebook) -> None:
+    book.variants += [
+        "An outbreak starts at a random time of the week, from one case, and is followed until it dies out.",
+        "Infection from outside, at 2.8e-9 a second, is left out. Kept up for 60 days it starts three or four further "
+        "outbreaks, after the one closure is used up, and closing the school then does worse than closing grades.",
+        "A case with symptoms stays at home after 3, 9, 15 or 21 hours, which stands for the next evening.",
+        "Teachers go home only when the whole school closes.",
+    ]
+    source = "the primary school's contacts and metadata, at SocioPatterns"
+    records, roster = (book.data(name, source) for name in ("primaryschool.csv.gz", "primaryschool_metadata.txt"))
+    if not (records and roster):
+        return
+    options = {
+        "time_unit": "s",
+        "repeat_every": "7d",
+        "beta": round(-math.expm1(-3.5e-4 * RECORD_SECONDS), 6),
+        "latent_period": "gamma:mean=2d,sd=0.2d",
+        "infectious_period": "gamma:mean=4d,sd=0.4d",
+        "asymptomatic": 0.333,
+        "asymptomatic_infectiousness": 0.5,
+        "major": 0.1,
+        "samples": 2000,
+    }
+    batches = run_batches(book, "gemmetto2014", _week(records), _roster(roster), options)
+    chances, sizes = (
+        pd.DataFrame([batch[name].isel(level=0).to_series() for batch in batches])
+        for name in ("p_major", "cases_major")
+    )
+    for less, more in itertools.pairwise(PUBLISHED):
+        result = f"The % of outbreaks above a tenth under {PUBLISHED[more][0]}, minus that under {PUBLISHED[less][0]}"
+        gap = PUBLISHED[more][1] - PUBLISHED[less][1]
+        book.judge(result, f"{gap:.1f}", Measured.mean_of(100 * (chances[more] - chances[less])), BELOW_ZERO)
+    for scenario, (words, chance, size) in PUBLISHED.items():
+        ours = Measured.mean_of(100 * chances[scenario]), Measured.mean_of(sizes[scenario])
+        book.show(f"The % of outbreaks above a tenth under {words}", str(chance), ours[0], OPEN)
+        book.show(f"Their mean size under {words}", str(size), ours[1], OPEN)

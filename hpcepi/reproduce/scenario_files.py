@@ -1,0 +1,36 @@
+"""A study that is an ordinary run of `outbreak`. Its files and its command are handed to the user."""
+
+import shlex
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import xarray as xr
+
+from hpcepi.api.analyses import simulate_outbreaks
+from hpcepi.checks import flag_of
+from hpcepi.report.charts.outbreaks import outbreak_charts
+from hpcepi.reproduce.notebook import Notebook
+from hpcepi.store.datasets import plan_of
+
+CONTACTS, PEOPLE, SCENARIOS = "contacts.csv", "people.csv", "scenarios.toml"
+BATCHES = 10
+CHARTS = ("changes", "costs", "sizes")
+
+
+def run_batches(book: Notebook, paper: str, contacts: str, people: str, options: dict[str, Any]) -> list[xr.Dataset]:
+    """Runs with different seeds, from the texts of the contacts and the roster. The first gives the figures."""
+    book.files |= {CONTACTS: contacts, PEOPLE: people, SCENARIOS: Path(__file__).with_name(f"{paper}.toml").read_text()}
+    files = {"people": PEOPLE, "scenarios": SCENARIOS}
+    flags = (f"{flag_of(name)}={value}" for name, value in (files | options).items())
+    book.commands.append(f"# In this folder, the first batch:\n{shlex.join(['hpcepi', 'outbreak', CONTACTS, *flags])}")
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        for file, text in book.files.items():
+            (folder / file).write_text(text, "utf-8")
+        options = options | {option: folder / file for option, file in files.items()}
+        found = [simulate_outbreaks(folder / CONTACTS, **options, seed=seed) for seed in range(book.samples(BATCHES))]
+    plan = plan_of(found[0])
+    assert plan
+    book.charts += [chart for chart in outbreak_charts(found[0], plan.network) if chart.name in CHARTS]
+    return found

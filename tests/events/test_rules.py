@@ -1,0 +1,155 @@
+"""Each rule and qualifier, against values that were worked out on paper."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import hpcepi
+
+PATH = {"network": "path:12", "beta": 1, "infectious_period": 1, "infected": [1]}
+SLOW_PATH = PATH | {"infectious_period": 50, "until": 10}  # the first case is at 0, and the k-th at k − 1
+STAR = {"network": "star:11", "beta": 0.2, "infectious_period": 5, "infected": [1]}
+THIRDS = pd.DataFrame({"id": range(1, 13), "age": range(1, 13), "room": list("aaaabbbbcccc")})
+
+
+def under(change, model, samples=4000, **options):
+    options = model | options | {"scenarios": {"policy": change}, "samples": samples}
+    return hpcepi.simulate_outbreaks(quiet=True, **options).sel(scenario="policy").isel(level=0)
+
+
+def assert_near(found, name, expected):
+    assert abs(found[name] - expected) <= 4 * found[f"{name}_se"] < 0.08 * expected
+
+
+def test_tracing_on_a_path():
+    change = {"isolate": {"delay": 1}, "trace": {"chance": 0.25}}
+    assert_near(under(change, PATH, network="path:100", latent_period=2, samples=8000), "cases", 1 + 1 / 0.25)
+
+
+@pytest.mark.parametrize(
+    ("change", "steps"),
+    [
+        ({"isolate": {"delay": 2, "lasting": 2}}, 3),
+        ({"isolate": {"delay": 2, "spreading": 0.5}}, 3.5),
+        ({"scale": 0, "start": 1, "end": 3}, 3),
+        ({"scale": 2, "start": 3}, 7),
+        ({"without": "1", "start": 4}, 4),
+        ({"isolate_after": 1, "end": 4}, 2),
+        ({"isolate": {"delay": 1, "lasting": 0}, "scale": 1}, 5),
+        ([{"isolate": {"delay": 1, "lasting": 0}}, {"scale": 0, "after_cases": 1, "lasting": 3}], 2),
+        ({"test": {"every": 9, "first": 1, "delay": 1, "among": "1"}}, 2),
+    ],
+)
+def test_the_steps_that_are_left_to_the_hub_of_a_star(change, steps):
+    assert_near(under(change, STAR), "cases", 1 + 10 * (1 - 0.8**steps))
+
+
+@pytest.mark.parametrize(
+    ("change", "cases"),
+    [
+        ({"vaccinate": "everyone", "efficacy": 0.5, "coverage": 0.6, "start": 0}, 1 + 10 * 0.7),
+        ({"scale": 0, "involving": "everyone", "coverage": 0.5}, 1 + 10 * 0.25),
+        ({"scale": 0, "among": "everyone", "coverage": 0.5}, 1 + 10 * 0.75),
+        ({"scale": 0, "involving": ["2", "3"]}, 9),
+        ({"without": list(map(str, range(2, 12))), "coverage": 0.3}, 8),
+        ({"isolate": {"chance": 0.5}, "coverage": 0.8}, 1 + 10 * 0.6),
+    ],
+)
+def test_who_takes_part(change, cases):
+    found = under(change, STAR, beta=1)
+    assert abs(found.cases - cases) <= 4 * found.cases_se < 0.5
+
+
+def test_fixed_qualifiers_keep_to_the_fast_engine():
+    changes = [{"scale": 0.5, "involving": "2"}, {"vaccinate": "3", "coverage": 0.5}, {"without": "4", "coverage": 0.5}]
+    assert "prevalence" not in under(changes, STAR) and "prevalence" in under({"scale": 0.5, "end": 3}, STAR)
+
+
+@pytest.mark.parametrize(
+    ("change", "cases", "detected", "confined"),
+    [
+        ({"isolate": {"delay": 3, "lasting": 2}}, 11, 8, 6 * 2 + 1),
+        ({"isolate": {"delay": 3, "start": 5, "end": 7}}, 11, 2, 4 + 3),
+        ({"isolate": {"delay": 2}, "trace": {"depth": 2}}, 3, 3, 3 * 8 + 7 + 6),
+        ({"isolate": {"delay": 2}, "trace": {"depth": 1}}, 11, 9, 8 + 8 + 7 + 6 + 5 + 4 + 3 + 2 + 1),
+        ({"isolate": {"delay": 1, "lasting": 0}, "close": {"group": "room", "after_cases": 2}}, 3, 3, 4 * 8),
+        ({"isolate": {"delay": 1, "lasting": 0}, "close": {"after_cases": 2, "within": 1}}, 11, 10, 0),
+        ({"isolate": {"delay": 1, "lasting": 0}, "close": {"lasting": 2, "once": True}}, 9, 8, 12 * 2),
+    ],
+)
+def test_cases_and_costs_on_a_path(change, cases, detected, confined):
+    found = under(change, SLOW_PATH, samples=30, people=THIRDS)
+    assert [found[name].item() for name in ("cases", "detected", "time_confined")] == [cases, detected, confined]
+    assert found.cases_se == found.time_confined_se == 0
+
+
+def test_tests_and_false_positives_by_group():
+    test = {"every": 5, "among": "age>=3", "coverage": 0.5, "specificity": 0.9, "lasting": 1, "first": 2}
+    found = under({"test": test}, SLOW_PATH, beta=1e-12, people=THIRDS, groups="room", samples=20_000)
+    assert_near(found, "tests_used", 2 * 10 * 0.5)
+    assert_near(found, "detected", 1)
+    assert (abs(found.group_tests_used - [2, 4, 4]) < 4 * found.group_tests_used_se).all()
+    assert (abs(found.group_time_confined - [0.2, 0.4, 0.4]) < 4 * found.group_time_confined_se).all()
+
+
+def test_a_random_phase_and_the_leaders():
+    found = under({"test": {"every": 4, "capacity": 1, "by": "degree"}}, STAR, until=8, samples=8000)
+    assert found.tests_used == 2 and found.tests_used_se == 0
+    assert_near(found, "cases", 1 + 10 * np.mean(1 - 0.8 ** np.arange(1, 5)))
+
+
+def test_the_capacity_of_tracing():
+    pairs = nx.Graph([(0, 1), (2, 3), (4, 5)])
+    change = {"isolate": {"lasting": 0}, "trace": {"capacity": 2}}
+    found = under(change, PATH, network=pairs, infected=[0, 2, 4], samples=3000)
+    assert found.cases == 4 and found.risk[1::2].values == pytest.approx(1 / 3, abs=0.03)
+
+
+@pytest.mark.parametrize(("look_back", "traced"), [("1d", 1), ("36h", 1), ("2d", 2), ("5d", 3)])
+def test_contacts_are_those_met_within_the_look_back(look_back, traced):
+    days = pd.to_datetime("2024-03-04") + pd.to_timedelta([0, 2.25, 3.5, 5, 9], "D")
+    log = pd.DataFrame({"from": "a", "to": list("bcdef"), "time": days})
+    change = {"isolate": {"delay": "4d", "lasting": 0}, "trace": {"look_back": look_back, "lasting": "12h"}}
+    model = {"network": log, "beta": 1e-12, "infectious_period": "1d", "infected": "a", "repeat_every": "never"}
+    assert under(change, model, samples=5).time_confined == traced * 12 * 3600
+
+
+def test_a_rule_that_never_fires_changes_nothing():
+    never = [
+        {"isolate": {"chance": 0}, "trace": {}, "close": {}},
+        {"test": {"every": 3, "sensitivity": 0}},
+        {"scale": 0, "after_cases": 1},
+    ]
+    model = {"beta": 0.2, "infectious_period": "exponential:mean=3", "scenarios": {"never": never}, "quiet": True}
+    found = hpcepi.simulate_outbreaks("karate", **model)
+    for name in "cases", "risk", "incidence", "prevalence", "cases_distribution":
+        np.testing.assert_array_equal(*found[name])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"isolate": {"chanse": 1}}, "isolate has the unknown key 'chanse'. Its keys are chance, delay, lasting"),
+        ({"isolate": True}, "isolate is True, but must be a table"),
+        ({"isolate": {"chance": 80}}, "isolate.chance is 80"),
+        ({"isolate": {"delay": "gama:mean=1"}}, "isolate.delay is 'gama:mean=1'"),
+        ({"isolate": {"delay": "1d"}}, "isolate.delay has a unit"),
+        ({"isolate": {}, "lasting": 7}, "lasting would be ignored without after_cases or start"),
+        ({"isolate": {"among": "1"}, "among": "2"}, "both inside isolate and beside it"),
+        ({"test": {}}, "test needs every"),
+        ({"test": {"every": 0.5}}, "test.every is too short"),
+        ({"test": {"every": 1, "capacity": 3}}, "capacity and by together"),
+        ({"test": {"every": 1, "capacity": 3, "by": "hubs"}}, "test.by is 'hubs', but must be one of mict"),
+        ({"trace": {}}, "trace can never act, since no rule detects"),
+        ({"isolate": {}, "after_cases": 2}, "after_cases can never act"),
+        ({"isolate": {}, "close": {"group": "form"}}, "close.group is 'form'"),
+        ({"isolate": {"lasting": 1e12}}, "too long to be added up"),
+        ({"scale": 0.5, "start": 5, "end": 5}, "ends before it holds"),
+        ({"scale": 0.5, "coverage": 0.5}, 'involving = "everyone"'),
+    ],
+)
+def test_a_mistake_is_refused_by_name(change, message):
+    with pytest.raises(hpcepi.InputError, match="'policy'") as refusal:
+        under(change, STAR)
+    assert message in str(refusal.value)
