@@ -22,6 +22,7 @@ nav:
   - Questions:
       - Infection times: models.md
       - Outbreaks and policies: outbreaks.md
+      - Policies that react: policies.md
       - Whom to vaccinate: vaccination.md
       - Time-stamped contacts: temporal.md
       - Rankings and walks: ranking.md

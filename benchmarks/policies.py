@@ -153,6 +153,16 @@ def against_peers(peers: dict[str, Callable[[Setup], Outbreak]], spend: float) -
     print(f"\nThe geometric mean is {np.exp(np.log(ratios).mean()):.0f}×, and the least {min(ratios):.0f}×.")
 
 
+def alone(people: int) -> None:
+    """The difference between two runs leaves out what is done only once."""
+    setup = Setup("", town(people), 0.06, people // 1000, 180, 10)
+    (few, _), (many, cases) = ours(setup), ours(setup._replace(samples=100))
+    further = (100 * many - 10 * few) / 90
+    print(
+        f"{people:,} people: {many:.3f} s an outbreak of {cases:,.0f}, or {further:.3f} a further one", file=sys.stderr
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=8, help="for each peer in each case")
@@ -161,10 +171,7 @@ def main() -> None:
     arguments = parser.parse_args()
     ours(Setup("", town(100), 0.06, 3, 10, 10))  # compiles the kernel
     if people := arguments.town:
-        print(
-            f"{people:,} people: {_cell(*ours(Setup('', town(people), 0.06, people // 1000, 180, 50)))}",
-            file=sys.stderr,
-        )
+        alone(people)
         return
     for people in LARGE // 10, LARGE:
         print(f"  and {run_process(sys.executable, '-m', __spec__.name, '--town', people)[1]:.2f} GiB", flush=True)

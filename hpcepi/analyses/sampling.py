@@ -16,7 +16,7 @@ from hpcepi.compute.threads import background, in_threads, lending
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.base import Engine
 from hpcepi.engines.by_source import SourceEngine
-from hpcepi.engines.choose import ENGINES, choose_engine, engine_of
+from hpcepi.engines.choose import choose_engine, engine_of
 from hpcepi.engines.layout import RunLayout, chunk_shape
 from hpcepi.engines.paths.cuda.sampling import GpuSampling
 from hpcepi.errors import HpcepiError
@@ -45,7 +45,7 @@ class SamplingJob(Job[Group], Sums):
     option_group: type[Group]
     observables: ClassVar[list[type[Observable]]]  # in the order of their variables
     dimension: ClassVar[str]  # empty if there is one block
-    engines: ClassVar[list[type[Engine]]] = ENGINES
+    engines: ClassVar[list[type[Engine]]] = []  # if it has its own
 
     def __init__(self, plan: Plan, engine: Engine | None = None) -> None:
         """An `engine` of the same run brings the samplers that it has built."""
@@ -99,7 +99,8 @@ class SamplingJob(Job[Group], Sums):
     @cached_property
     def schema(self) -> Schema:
         shape = self.shape()
-        cut = {name: {self.dimension: self.rows} for name in self.measurement.variables(Scope.BLOCK) if self.dimension}
+        by_block = self.measurement.variables(Scope.BLOCK) if self.dimension else {}
+        cut = {name: {self.dimension: self.rows} for name in by_block}
         if by_pair := self.measurement.variables(Scope.PAIRS):
             cut |= dict.fromkeys(by_pair, self._strip)
         variables = {

@@ -70,7 +70,11 @@ def _outlasting(study: Study) -> float:
 
 
 def _pooled_trial(study: Study, level: int, latent: int) -> tuple[float, float]:
-    """The mean size and duration. A `latent` of −1 allows chains."""
+    """The mean size and duration. A `latent` of −1 allows chains.
+
+    It has no rules: the engine of events would not keep its draws from one trial to the other.
+    """
+    study = replace(study, tables={name: own for name, own in study.tables.items() if not name.startswith("events.")})
     totals = _count(study, pooled_queries(study), study.compiled(level, 0), latent=latent)
     return totals.cases.sum() / totals.majors.sum(), totals.durations.sum() / totals.traced_majors.sum() * study.tick
 

@@ -1,5 +1,7 @@
 """The one choice of an engine."""
 
+from collections.abc import Sequence
+
 from hpcepi.engines.base import ALONE, Engine, Measuring, NoSampling
 from hpcepi.engines.events.engine import Events
 from hpcepi.engines.layout import RunLayout
@@ -25,9 +27,9 @@ ENGINES: list[type[Engine]] = [
 ]
 
 
-def choose_engine(measurement: Measuring, pool: WorkerPool = ALONE, kinds: list[type[Engine]] = ENGINES) -> Engine:
-    """The first that suits the study, refuses nothing of it, and pays."""
-    for kind in kinds:
+def choose_engine(measurement: Measuring, pool: WorkerPool = ALONE, kinds: Sequence[type[Engine]] = ()) -> Engine:
+    """The first that suits the study, refuses nothing of it, and pays. A preset may bring `kinds` of its own."""
+    for kind in kinds or ENGINES:
         if kind.suits(measurement.study):
             engine = kind(measurement, pool=pool)
             if not engine.refusals() and engine.pays():
@@ -35,7 +37,7 @@ def choose_engine(measurement: Measuring, pool: WorkerPool = ALONE, kinds: list[
     raise InputError(f"--method {engine.study.options.method} cannot honour {engine.refusals()[0]}. Drop one of them.")
 
 
-def engine_of(measurement: Measuring, layout: RunLayout, kinds: list[type[Engine]] = ENGINES) -> Engine:
+def engine_of(measurement: Measuring, layout: RunLayout, kinds: Sequence[type[Engine]] = ()) -> Engine:
     """The one that a stored layout was made for."""
-    (kind,) = (kind for kind in kinds if kind.__name__ == layout.engine)
+    (kind,) = (kind for kind in kinds or ENGINES if kind.__name__ == layout.engine)
     return kind(measurement, layout)

@@ -6,7 +6,7 @@ from hpcepi.model.options import options_of
 from hpcepi.network.stamps import model_unit
 from hpcepi.options.durations import UNITS
 from hpcepi.report.headings import Heading, Unit, time_unit
-from hpcepi.report.text import ONE_ERROR, Summary, Table, listed, number
+from hpcepi.report.text import ONE_ERROR, Summary, Table, number
 
 COSTS = ("detected", "tests_used", "time_confined")
 MOST_GROUPS = 20  # in a table
@@ -28,11 +28,12 @@ def cost_headings(attributes: Summary) -> dict[str, Heading]:
 def cost_sentence(summary: Summary, rows: list[Row]) -> list[str]:
     """Of one level, if its scenarios have costs and are few."""
     confined, costly = cost_headings(summary)["time_confined"].unit, []
+    words = f"{confined.name} confined"
     for row in sorted(rows, key=lambda row: row["cases"]):
-        amounts = (row.get("tests_used", 0), "tests"), (row.get("time_confined", 0) / confined.length, confined.name)
+        amounts = (row.get("tests_used", 0), "tests"), (row.get("time_confined", 0) / confined.length, words)
         if spent := [f"{amount:,.{int(amount < 10)}f} {unit}" for amount, unit in amounts if amount]:
             costly.append(f"{' and '.join(spent)} under {row['scenario']}")
-    return [f"The mean cost in tests and confinement was {listed(costly)}."] * (0 < len(costly) <= MOST_SAID)
+    return [f"The mean costs were {'; '.join(costly)}."] * (0 < len(costly) <= MOST_SAID)
 
 
 def cost_tables(summary: Summary, place: int, level_name: str) -> list[Table]:

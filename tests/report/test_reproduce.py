@@ -63,7 +63,7 @@ def test_a_study_hands_over_files_and_a_command_that_work(networks, monkeypatch)
     assert_reproduces("gemmetto2014", networks)
     (command,) = re.findall("hpcepi (outbreak .*)</pre>", html.unescape(Path("out/index.html").read_text()))
     monkeypatch.chdir("out")
-    assert "School prevented the most cases" in " ".join(cli(*shlex.split(command)).stdout.split())
+    assert "School cut the chance of a major outbreak" in " ".join(cli(*shlex.split(command)).stdout.split())
 
 
 @pytest.mark.slow

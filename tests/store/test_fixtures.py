@@ -194,5 +194,5 @@ def test_runs_that_are_laid_out_in_a_special_way(layout, version, drawn):
     ],
 )
 def test_periods_that_were_rounded_down_are_known_for_corrected(parameters, is_corrected):
-    attributes = {"format_version": 2, "parameters": {"delay": "geometric"} | parameters}
+    attributes = {"format_version": 2, "kind": "outbreak", "parameters": {"delay": "geometric"} | parameters}
     assert bool(correction(attributes)) == is_corrected

@@ -34,12 +34,8 @@ SETTING = part_key("setting")
 
 
 class SisJob(PresetJob[SisOptions]):
-    option_group, observables, engines, needs = (
-        SisOptions,
-        [Persisting, Theory, RunsDone],
-        [SisLanes, SisEvents],
-        (SETTING,),
-    )
+    option_group, observables, engines = SisOptions, [Persisting, Theory, RunsDone], [SisLanes, SisEvents]
+    needs = (SETTING,)
     engine: SisEngine
 
     def __init__(self, plan: Plan, engine: SisEngine | None = None) -> None:
