@@ -4,7 +4,7 @@ import argparse
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,14 +98,28 @@ def epiworld(setup: Setup, found_a_day: float = FOUND_A_DAY, isolation: int = IS
     return run
 
 
+def _fixed_contacts(network: hpcepi.Network) -> Any:
+    """As Starsim takes them, and Covasim, which is built on it."""
+    import starsim as ss
+
+    class Fixed(ss.Network):
+        def step(self) -> None:
+            pass
+
+    tails, heads = network.edges.T
+    return Fixed(name="a", p1=ss.uids(tails), p2=ss.uids(heads), beta=np.ones(len(tails)))
+
+
 def starsim(setup: Setup) -> Outbreak:
     """It has no isolation or tracing of its own, so this is its plain SIR."""
     import starsim as ss
 
     def run(seed: int) -> float:
-        people, (tails, heads) = len(setup.network), setup.network.edges.T
-        contacts = ss.Network(p1=ss.uids(tails), p2=ss.uids(heads), beta=np.ones(len(tails)))
-        disease = ss.SIR(beta=setup.beta, init_prev=setup.first_cases / people, dur_inf=ss.days(PERIOD), p_death=0)
+        people = len(setup.network)
+        contacts = _fixed_contacts(setup.network)
+        disease = ss.SIR(
+            beta=ss.perday(setup.beta), init_prev=setup.first_cases / people, dur_inf=ss.days(PERIOD), p_death=0
+        )
         times = {"start": ss.days(0), "dur": ss.days(setup.days), "dt": ss.days(1)}
         sim = ss.Sim(n_agents=people, networks=contacts, diseases=disease, rand_seed=seed, verbose=0, **times).run()
         return float(people - sim.results.sir.n_susceptible[-1])
@@ -120,10 +134,8 @@ def covasim(setup: Setup) -> Outbreak:
     def run(seed: int) -> float:
         rules = [cv.test_prob(symp_prob=1 / DETECTION), cv.contact_tracing(trace_probs=FOUND, quar_period=QUARANTINE)]
         size = {"pop_size": len(setup.network), "pop_infected": setup.first_cases, "n_days": setup.days}
-        sim = cv.Sim(**size, beta=setup.beta, interventions=rules, use_waning=False, rand_seed=seed, verbose=0)
-        sim.initialize()
-        tails, heads = setup.network.edges.T
-        sim.people.contacts["a"] = cv.Layer(p1=tails, p2=heads, beta=np.ones(len(tails)), label="a")
+        model = {"networks": [_fixed_contacts(setup.network)], "beta": setup.beta, "use_waning": False}
+        sim = cv.Sim(**size, **model, interventions=rules, rand_seed=seed, verbose=0)
         return float(sim.run().results["cum_infections"][-1])
 
     return run
