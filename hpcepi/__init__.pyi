@@ -16,7 +16,7 @@ from hpcepi.errors import HpcepiWarning as HpcepiWarning
 from hpcepi.errors import InputError as InputError
 from hpcepi.errors import StoppedError as StoppedError
 from hpcepi.network.graph import Network as Network
-from hpcepi.options.kinds import LawLike, Names, Numbers, PathLike, People
+from hpcepi.options.kinds import LawLike, Names, Numbers, PathLike, People, TableLike
 from hpcepi.version import __version__ as __version__
 
 def arrival_times(
@@ -51,6 +51,8 @@ def arrival_times(
     weight_by_records: bool = False,
     unweighted: bool = False,
     weight_scale: float = 1.0,
+    layer: str | int | None = None,
+    layer_weight: str | Mapping[str, float] | None = None,
     people: PathLike | DataFrame | None = None,
     people_column: str | int | None = None,
     add_people: bool = True,
@@ -94,6 +96,8 @@ def as_network(
     weight_by_records: bool = False,
     unweighted: bool = False,
     weight_scale: float = 1.0,
+    layer: str | int | None = None,
+    layer_weight: str | Mapping[str, float] | None = None,
     people: PathLike | DataFrame | None = None,
     people_column: str | int | None = None,
     add_people: bool = True,
@@ -157,6 +161,8 @@ def choose_vaccinations(
     weight_by_records: bool = False,
     unweighted: bool = False,
     weight_scale: float = 1.0,
+    layer: str | int | None = None,
+    layer_weight: str | Mapping[str, float] | None = None,
     people: PathLike | DataFrame | None = None,
     people_column: str | int | None = None,
     add_people: bool = True,
@@ -225,6 +231,8 @@ def compare_testing(
     weight_by_records: bool = False,
     unweighted: bool = False,
     weight_scale: float = 1.0,
+    layer: str | int | None = None,
+    layer_weight: str | Mapping[str, float] | None = None,
     people: PathLike | DataFrame | None = None,
     people_column: str | int | None = None,
     add_people: bool = True,
@@ -277,6 +285,8 @@ def exact_infection_times(
     weight_by_records: bool = False,
     unweighted: bool = False,
     weight_scale: float = 1.0,
+    layer: str | int | None = None,
+    layer_weight: str | Mapping[str, float] | None = None,
     people: PathLike | DataFrame | None = None,
     people_column: str | int | None = None,
     add_people: bool = True,
@@ -362,6 +372,8 @@ def infection_times(
     weight_by_records: bool = False,
     unweighted: bool = False,
     weight_scale: float = 1.0,
+    layer: str | int | None = None,
+    layer_weight: str | Mapping[str, float] | None = None,
     people: PathLike | DataFrame | None = None,
     people_column: str | int | None = None,
     add_people: bool = True,
@@ -379,6 +391,22 @@ def infection_times(
     quiet: bool = False,
 ) -> Dataset:
     """Estimate how soon an infection that starts with each person reaches every other."""
+
+def make_population(
+    size: int,
+    *,
+    ages: TableLike | None = None,
+    households: TableLike | None = None,
+    matrices: dict[str, TableLike] | Names | None = None,
+    enrolment: TableLike | None = None,
+    employment: TableLike | None = None,
+    workplaces: TableLike | None = None,
+    seed: int = 0,
+    out: PathLike | None = None,
+    force: bool = False,
+    quiet: bool = False,
+) -> Network:
+    """Make a town of homes, schools, workplaces and a community, from a country's tables. Any may be left out."""
 
 def open_run(path: PathLike) -> Dataset:
     """Open a stored run, finished or not."""
@@ -412,6 +440,8 @@ def passage_times(
     weight_by_records: bool = False,
     unweighted: bool = False,
     weight_scale: float = 1.0,
+    layer: str | int | None = None,
+    layer_weight: str | Mapping[str, float] | None = None,
     people: PathLike | DataFrame | None = None,
     people_column: str | int | None = None,
     add_people: bool = True,
@@ -480,6 +510,8 @@ def rank(
     weight_by_records: bool = False,
     unweighted: bool = False,
     weight_scale: float = 1.0,
+    layer: str | int | None = None,
+    layer_weight: str | Mapping[str, float] | None = None,
     people: PathLike | DataFrame | None = None,
     people_column: str | int | None = None,
     add_people: bool = True,
@@ -523,6 +555,8 @@ def read_network(
     weight_by_records: bool = False,
     unweighted: bool = False,
     weight_scale: float = 1.0,
+    layer: str | int | None = None,
+    layer_weight: str | Mapping[str, float] | None = None,
     people: PathLike | DataFrame | None = None,
     people_column: str | int | None = None,
     add_people: bool = True,
@@ -598,6 +632,8 @@ def simulate_outbreaks(
     weight_by_records: bool = False,
     unweighted: bool = False,
     weight_scale: float = 1.0,
+    layer: str | int | None = None,
+    layer_weight: str | Mapping[str, float] | None = None,
     people: PathLike | DataFrame | None = None,
     people_column: str | int | None = None,
     add_people: bool = True,
@@ -655,6 +691,8 @@ def simulate_sis(
     weight_by_records: bool = False,
     unweighted: bool = False,
     weight_scale: float = 1.0,
+    layer: str | int | None = None,
+    layer_weight: str | Mapping[str, float] | None = None,
     people: PathLike | DataFrame | None = None,
     people_column: str | int | None = None,
     add_people: bool = True,
@@ -701,6 +739,8 @@ def transition_matrix(
     weight_by_records: bool = False,
     unweighted: bool = False,
     weight_scale: float = 1.0,
+    layer: str | int | None = None,
+    layer_weight: str | Mapping[str, float] | None = None,
     people: PathLike | DataFrame | None = None,
     people_column: str | int | None = None,
     add_people: bool = True,

@@ -98,6 +98,14 @@ def networks():
 
 
 @pytest.fixture
+def studies(networks):
+    """The folder of published tables, beside the networks."""
+    if not (folder := networks.with_name("studies")).is_dir():
+        unavailable("there is no folder named studies beside HPCEPI_NETWORKS")
+    return folder
+
+
+@pytest.fixture
 def said():
     with warnings_of() as texts:
         yield texts

@@ -25,8 +25,9 @@ class OutbreakJob(SamplingJob[OutbreakOptions]):
     @classmethod
     def request(cls, contacts: Contacts, options: OutbreakOptions) -> Plan:
         network, options = settle(contacts, options)
-        if options.groups is not None and options.samples / BATCHES * TRACED * len(network) * WHOLE_CASE > 2**63:
-            raise InputError("With --groups, so many --samples of so many people cannot be summed. Ask for fewer.")
+        is_traced = options.groups is not None or network._layers
+        if is_traced and options.samples / BATCHES * TRACED * len(network) * WHOLE_CASE > 2**63:
+            raise InputError("With --groups or layers, so many --samples of so many people cannot be summed.")
         major = _major_cases(options, len(observed_people(network)), _usual_first_cases(network, options))
         return plan_study("outbreak", network, replace(options, major=major))[0]
 

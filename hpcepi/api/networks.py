@@ -12,21 +12,16 @@ from hpcepi.network.options import Reading
 from hpcepi.network.people import value_doubts
 from hpcepi.network.reading import load_with_records
 from hpcepi.notices import warn
-from hpcepi.options.kinds import PathLike
+from hpcepi.options.kinds import PathLike, Table
 
 
 class _Graph(Protocol):
     def is_directed(self) -> bool: ...
 
 
-class _Table(Protocol):
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-
-
 MOST_GROUPED = 64  # values, in an attribute that is likely to group people
 
-NetworkLike = Network | PathLike | _Graph | _Table
+NetworkLike = Network | PathLike | _Graph | Table
 
 
 @takes(Reading)

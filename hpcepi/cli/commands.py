@@ -12,7 +12,9 @@ from hpcepi.cli.flags import AsJson, Command, Force, NetworkName, RunPath, Show,
 from hpcepi.cli.jobs import analysis_command, resume
 from hpcepi.cli.printing import show
 from hpcepi.cli.submit import submit
+from hpcepi.errors import InputError
 from hpcepi.network.options import Reading
+from hpcepi.network.population.options import PopulationOptions
 
 
 def make_app(wanted: Container[str] = ANALYSES) -> typer.Typer:
@@ -20,7 +22,18 @@ def make_app(wanted: Container[str] = ANALYSES) -> typer.Typer:
     app = new_app()
     app.callback()(overview)
     analyses = [analysis_command(kind, flags=kind in wanted) for kind in ANALYSES]
-    commands: list[Command] = [inspect, *analyses, submit, status, resume, doctor, report, export, reproduce]
+    commands: list[Command] = [
+        inspect,
+        population,
+        *analyses,
+        submit,
+        status,
+        resume,
+        doctor,
+        report,
+        export,
+        reproduce,
+    ]
     for command in commands:
         app.command()(command)
     return app
@@ -50,6 +63,24 @@ def inspect(network: NetworkName, as_json: AsJson = False, **given: Any) -> None
     from hpcepi.network.describing import describe
 
     show(hpcepi.read_network(network, **given).summary(), as_json, lambda summary: describe(summary, analysed=False))
+
+
+@with_flags(PopulationOptions)
+def population(
+    size: Annotated[int, typer.Argument(metavar="SIZE", help="The number of people.")], **given: Any
+) -> None:
+    """Make a town from tables of ages, homes and contacts. Any may be left out.
+
+    Example: hpcepi population 20000 -o town
+    """
+    from hpcepi.report.populations import build
+
+    options = PopulationOptions.checked(given)
+    if options.out is None:
+        raise InputError("Name the folder to write with -o.")
+    _, summary = build(size, options)
+    if not options.quiet:
+        print(f"{summary}\nWritten to {options.out}. Its summary.png sets what was made beside what was asked.")
 
 
 def status(

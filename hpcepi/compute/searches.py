@@ -1,8 +1,9 @@
-"""Graph searches over a CSR matrix's `starts` and `heads`."""
+"""Searches: of a graph, over a CSR matrix's `starts` and `heads`, and of sorted values."""
 
 import numpy as np
+from numba import int64, uint64
 
-from hpcepi.compute.compiling import kernel
+from hpcepi.compute.compiling import kernel, routine
 
 
 @kernel
@@ -86,3 +87,14 @@ def add_dependencies(
             if distances[node] < distances[heads[arc]] >= (distances[node] + lengths[arc]) * (1 - 1e-12):
                 shares[node] += routes[node] / routes[heads[arc]] * (1 + shares[heads[arc]])
         scores[node] += shares[node]
+
+
+@routine
+def first_above(values: np.ndarray, low: int, high: int, value: float) -> int:
+    """The place of the first of these rising values, from `low` on, that is above `value`; or else `high`."""
+    place, count = uint64(low), uint64(high - low)
+    while count > uint64(1):
+        half = count >> uint64(1)
+        place += half * uint64(values[place + half - uint64(1)] <= value)
+        count -= half
+    return int64(place) + (count > 0 and values[place] <= value)

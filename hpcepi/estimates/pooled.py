@@ -144,18 +144,29 @@ class ScenarioTotals(NamedTuple):
         return Mean(wide.value / lanes, wide.error / lanes, wide.rare).as_chance()
 
     def _transmissions(self, certain: bool) -> Mean:
-        """Each group's later cases in the counted outbreaks, shared out as their infectors were in the traced ones."""
-        totals, outbreaks = self.totals, self.outbreaks.astype(float)
-        later = (totals.group_cases - totals.group_first_cases).astype(float)[:, None]
-        shares = totals.transmissions.astype(float)
+        later = (self.totals.group_cases - self.totals.group_first_cases)[:, None]
+        return self._shared_out(later, self.totals.transmissions, self._largest_by_group, self._groups_meet(), certain)
+
+    def layer_cases(self, are_open: np.ndarray) -> Mean:
+        later = (self.totals.group_cases - self.totals.group_first_cases).sum(axis=1, keepdims=True)
+        is_certain = certainties(self.queries, self.scenario)[1] and not self.queries.by_events  # which draws lots
+        return self._shared_out(later, self.totals.layer_cases, self.largest, are_open, is_certain)
+
+    def _shared_out(
+        self, later: np.ndarray, shares: np.ndarray, largest: Values, can: np.ndarray, certain: bool
+    ) -> Mean:
+        """The later cases of the counted outbreaks, shared out along the second axis as they were in the traced ones.
+
+        Both are by batch. Only some entries `can` have any.
+        """
+        outbreaks, later, shares = (own.astype(float) for own in (self.outbreaks, later, shares))
         traced = shares.sum(axis=1, keepdims=True)
         all_later, all_traced = later.sum(axis=0), traced.sum(axis=0)
         mix = shares.sum(axis=0) / np.maximum(all_traced, 1)
         # To first order, this is what each batch adds to the product of the two estimates.
         sums = mix * later + (shares - mix * traced) * (all_later / np.maximum(all_traced, 1))
-        meet = self._groups_meet()
-        found = self._mean(sums, outbreaks, self._largest_by_group, certain | ~meet)
-        unknown = (all_later > 0) & (all_traced == 0) & meet
+        found = self._mean(sums, outbreaks, largest, certain | ~can)
+        unknown = (all_later > 0) & (all_traced == 0) & can
         value = np.where(unknown, np.nan, mix * all_later / outbreaks.sum())
         return Mean(value, np.where(unknown, np.nan, found.error), found.rare)
 

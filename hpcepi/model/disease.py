@@ -139,6 +139,13 @@ def with_transmission(options: Group, network: Network, needs_beta: bool = True)
     """The options with `beta` and `risk` as they apply to this network, and None where they do not."""
     if options.risk is not None and network.weights is None:
         raise InputError(f"--risk {options.risk} says how to use weights, and none were read. Add --weight.")
+    layers, is_static = network._layers, network._timeline is None
+    is_added = layers and ((is_static and layers.overlap) or "layer_weight" in network._origin.get("reading", {}))
+    if is_added and options.weights_are_chances:
+        raise InputError(
+            f"Layers add and multiply exposures, which the weights are not under --risk {options.risk}. "
+            "Drop it, or add --layer none."
+        )
     beta = options.beta or DEFAULT_BETA if needs_beta and not options.weights_are_chances else None
     return replace(options, beta=beta, risk=None if network.weights is None else options.risk or "exposure")
 

@@ -4,10 +4,10 @@ Times are whole ticks from the outbreak's start. Every draw is `random_bits(key,
 a sample gives each person a key, and that gives one to each *occasion*, which is one of their infections or a false
 positive. So no draw depends on what else has happened, and scenarios stay paired.
 
-A person's *slots* are their chances to transmit, in order of time: each contact in each step, or each record in each
-loop. They lie end to end on a line, each as wide as the most hazard that any scenario gives it. A case skips along that
-line by unit exponentials. The slot that they land in is an *attempt*, which succeeds if they landed within its
-hazard at that moment. So the work follows the attempts, and any factor on an exposure is exact.
+A person's *slots* are their chances to transmit, in order of time: each contact in each layer and step, or each record
+in each loop. They lie end to end on a line, each as wide as the most hazard that any scenario gives it. A case skips
+along that line by unit exponentials. The slot that they land in is an *attempt*, which succeeds if they landed within
+its hazard at that moment. So the work follows the attempts, and any factor on an exposure is exact.
 """
 
 from typing import NamedTuple
@@ -19,6 +19,7 @@ HAZARD_BITS = 36  # fraction bits of a slot's width
 WIDEST = 45.0  # a hazard that no skip passes
 CHANCE_BITS = 31
 CERTAIN = 2**CHANCE_BITS
+OUTSIDE_LAYER = 32  # of an infection from outside; it is past all those that a rule can name
 NONE = -1  # as a row, a length or a group
 FALSE_POSITIVE = 2**31  # plus its round, as an occasion. Infections are numbered from 0.
 
@@ -54,6 +55,7 @@ RULE_DEFAULTS = {
     "either": 0,  # whether a scale needs only one of the two to take part,
     "among": NONE,  # and both to be of these
     "groups": NONE,  # that a scale must join, or that close
+    "layers": NONE,  # a bit for each in which a scale acts
     "chance": CERTAIN,  # of detecting, finding or protecting; a test's sensitivity
     "factor": 1.0,
     "delay": NONE,  # a length; that of a CAP is its cap
@@ -87,7 +89,8 @@ class Meetings(NamedTuple):
     starts: np.ndarray  # int64
     others: np.ndarray  # uint32
     stamps: np.ndarray  # int64, in ticks from the start of a loop; empty if static
-    contacts: np.ndarray  # uint32: places in the network's edges; empty if no scenario tells them apart
+    exposures: np.ndarray  # uint32: places among the records, or the contacts in each layer; empty if all are alike
+    layers: np.ndarray  # uint8; empty if there are none
 
 
 class Slots(NamedTuple):
@@ -134,13 +137,13 @@ class Timing(NamedTuple):
 
 class Policy(NamedTuple):
     absence: np.ndarray  # uint32: each person's chance of being removed, by the draw for immunity; empty if none has
-    factors: np.ndarray  # on each contact, or one for all
+    factors: np.ndarray  # on each exposure, or one for all
     caps: np.ndarray  # int64: on each person's time of transmitting; empty if there are none
     early: np.ndarray  # uint32: the chance that a cap is one tick shorter; empty if none is
     rules: np.ndarray  # RULE, in order of their kinds
     rows: np.ndarray  # int32 (row, person)
     group_starts: np.ndarray  # int64: of each group that can close, in its rule's order; and of its detections
-    confinements: np.ndarray  # float64 rows (catching, spreading)
+    confinements: np.ndarray  # float64 rows: catching, spreading, and a bit for each layer that goes on as before
 
 
 class EventModel(NamedTuple):

@@ -7,15 +7,18 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.model.rules import COUNT, RULES, SHARED_KEYS, people, rule_check
-from hpcepi.network.graph import Network
+from hpcepi.model.rules import COUNT, RULES, SHARED_KEYS, names, rule_check
+from hpcepi.network.graph import Network, exposures_of
+from hpcepi.network.layers import named_layers
 from hpcepi.network.people import find_people, group_numbers
+from hpcepi.network.timeline import Timeline
 from hpcepi.options.durations import DURATION
 from hpcepi.options.kinds import CHANCE, FACTOR, Check
 
 EVERYONE = "everyone"
 ACTIONS = ("without", "scale", "vaccinate", "isolate_after", *RULES)
 TIMING = {"start", "end", "after_cases"}
+ALIKE = np.ones(1)
 
 
 class Change(NamedTuple):
@@ -27,10 +30,10 @@ class Change(NamedTuple):
 
     def people(self, key: str) -> np.ndarray:
         """Whether a key names each person. One that is left out names everyone."""
-        names = self.values.get(key)
-        if names is None or (names == [EVERYONE] and EVERYONE not in self.network.labels):
+        given = self.values.get(key)
+        if given is None or (given == [EVERYONE] and EVERYONE not in self.network.labels):
             return np.ones(len(self.network), bool)
-        named = find_people(self.network, names, place_of(self.scenario, key))
+        named = find_people(self.network, given, place_of(self.scenario, key))
         return np.isin(np.arange(len(self.network)), named)
 
     def contacts(self) -> np.ndarray:
@@ -50,6 +53,21 @@ class Change(NamedTuple):
             raise InputError(f"{place_of(scenario, 'scale')} {fault if keys else 'has no contacts to act on'}.")
         return scaled
 
+    def layers(self) -> np.ndarray | None:
+        """Whether its `scale` acts in each layer; None if that is in all."""
+        network, scenario, values = self
+        keys = [key for key in ("layer", "except_layer") if key in values]
+        if not keys:
+            return None
+        if len(keys) > 1:
+            raise InputError(f"{place_of(scenario, 'layer')} and except_layer set the same thing. Give one.")
+        chosen = named_layers(network._layers, values[keys[0]], place_of(scenario, keys[0])) == (keys == ["layer"])
+        exposures = exposures_of(network)
+        assert exposures
+        if not (chosen[exposures.numbers] & self.contacts()[exposures.contacts]).any():
+            raise InputError(f"{place_of(scenario, 'scale')} matches no contact, with that {keys[0]}.")
+        return np.asarray(chosen)
+
     def is_fixed(self, action: str) -> bool:
         """Whether one of its actions can be settled before an outbreak, as a chance of immunity, a cap or a factor."""
         if action in RULES or not TIMING.isdisjoint(self.values):
@@ -63,6 +81,7 @@ class Intervention(NamedTuple):
     longest: np.ndarray  # infectious period of each person
     factors: np.ndarray  # on the exposure of each contact, or one for all
     present: np.ndarray  # each person's chance of not being removed
+    layer_factors: np.ndarray = ALIKE  # a further one on each exposure of a layered network, or one for all
     live: tuple[tuple[str, Change], ...] = ()  # the actions that are followed as an outbreak goes on
 
     @classmethod
@@ -80,6 +99,20 @@ class Intervention(NamedTuple):
                 elif apply := KEYS[key].apply:
                     found = apply(found, change)
         return found._replace(factors=found.factors[:1]) if (found.factors == found.factors[:1]).all() else found
+
+    def by_exposure(self, network: Network) -> np.ndarray:
+        """All its factors: on each record if there are time stamps, else on each contact in each layer; or on all."""
+        timeline = network._timeline
+        exposures = timeline if isinstance(timeline, Timeline) else network._layers
+        factors = self.factors[exposures.contacts] if exposures and len(self.factors) > 1 else self.factors
+        return np.asarray(factors * self.layer_factors)
+
+    def by_contact(self, network: Network) -> np.ndarray:
+        """All its factors, on each contact's exposures together; or on all."""
+        layers = exposures_of(network)
+        if layers is None or self.layer_factors is ALIKE:
+            return self.factors
+        return np.asarray(self.factors * (layers.totals(self.layer_factors) / layers.totals()))
 
 
 def place_of(scenario: str, key: str) -> str:
@@ -102,7 +135,10 @@ def _isolate(before: Intervention, change: Change) -> Intervention:
 
 
 def _scale(before: Intervention, change: Change) -> Intervention:
-    scaled, scale = change.contacts(), change.values["scale"]
+    scaled, scale, layers = change.contacts(), change.values["scale"], change.layers()
+    if layers is not None and (exposures := exposures_of(change.network)):
+        factors = np.where(scaled[exposures.contacts] & layers[exposures.numbers], scale, 1)
+        return before._replace(layer_factors=before.layer_factors * factors)
     return before._replace(factors=before.factors * (scale if scaled.all() else np.where(scaled, scale, 1)))
 
 
@@ -115,12 +151,14 @@ class Key(NamedTuple):
 
 
 KEYS = {
-    "without": Key(people, _remove),
+    "without": Key(names, _remove),
     "scale": Key(FACTOR.check, _scale),
     "between": Key(lambda _, column: str(column), qualifies=("scale",)),
-    "among": Key(people, qualifies=("scale", "isolate_after", *RULES)),
-    "involving": Key(people, qualifies=("scale",)),
-    "vaccinate": Key(people, _vaccinate),
+    "among": Key(names, qualifies=("scale", "isolate_after", *RULES)),
+    "involving": Key(names, qualifies=("scale",)),
+    "layer": Key(names, qualifies=("scale",)),
+    "except_layer": Key(names, qualifies=("scale",)),
+    "vaccinate": Key(names, _vaccinate),
     "efficacy": Key(CHANCE.check, qualifies=("vaccinate",)),
     "isolate_after": Key(DURATION.check, _isolate),
     **{rule: Key(rule_check(rule)) for rule in RULES},

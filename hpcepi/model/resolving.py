@@ -19,6 +19,7 @@ from hpcepi.model.events.policies import Ranker
 from hpcepi.model.events.tables import event_tables, needing_events
 from hpcepi.model.interventions import Intervention
 from hpcepi.model.laws import Law
+from hpcepi.model.layer_shares import layer_tables
 from hpcepi.model.lengths import Group
 from hpcepi.model.levels import Level, levels_of
 from hpcepi.model.links import link_tables
@@ -65,6 +66,8 @@ def resolve_study(
     drawing = draw_up(network, options, models, interventions, announce)
     if needing or by_events:
         tables |= event_tables(network, options, models, interventions, drawing.tick, ranker)
+    if options.major and network._layers:
+        tables |= layer_tables(network, interventions, drawing.tick)
     if options.pools:
         described = np.array([(own.model.beta or math.nan, own.model.factor, own.r0) for own in levels])
         tables |= _named("levels", zip(("beta", "factor", "r0"), described.T, strict=True))
@@ -101,7 +104,10 @@ def draw_up(
     network: Network, options: StudyOptions, models: list[Disease], interventions: list[Intervention], announce: bool
 ) -> Drawing:
     """There is a model for each level, and an intervention for each scenario."""
-    interventions = [own._replace(longest=_binding(own.longest, models[0])) for own in interventions]
+    factors = Intervention.by_exposure if options.temporal else Intervention.by_contact
+    interventions = [
+        own._replace(longest=_binding(own.longest, models[0]), factors=factors(own, network)) for own in interventions
+    ]
     drawing = (_timed if options.temporal else _static)(network, options, models, interventions, announce)
     for number, own in enumerate(interventions):
         drawing.tables[f"{number}.immunity"] = np.rint((1 - own.susceptible) * SURELY).astype(np.uint32)
@@ -187,14 +193,10 @@ def _timed(
     clock, warnings = set_clock(network, with_horizon(options, models[0]))
     counts, factors = np.bincount(contacts), _own_factors(interventions)
     highest = reduce(np.maximum, factors.values())
-
-    def under(rates: Rates, factors: np.ndarray) -> Rates:
-        return _scaled(rates, factors[contacts] if len(factors) > 1 else factors)
-
     for level, model in enumerate(models):
         rates = record_rates(network, model, announce)
         for scenario, own in factors.items():
-            drawn = scales_and_shares(under(rates, own), counts, under(rates, highest))
+            drawn = scales_and_shares(_scaled(rates, own), counts, _scaled(rates, highest))
             tables |= _named(f"{level}.{scenario}", zip(("scales", "shares"), drawn, strict=True))
     for scenario, intervention in enumerate(interventions):
         tables[f"{scenario}.caps"] = _recovery_caps(intervention.longest, model, clock)

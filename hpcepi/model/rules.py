@@ -12,7 +12,7 @@ COUNT = whole(1, 10**9).check
 TIMES = ("isolate_after", "start", "end", "lasting", "delay", "every", "first", "look_back", "within")  # the keys
 
 
-def people(name: str, value: Any) -> list[str]:
+def names(name: str, value: Any) -> list[str]:
     return sorted(set(PEOPLE.check(name, value)))
 
 
@@ -37,7 +37,7 @@ def _length(name: str, value: Any) -> float | str:
 
 
 SHARED_KEYS: dict[str, Check] = {  # that may stand inside a rule, or beside it
-    "among": people,
+    "among": names,
     "coverage": CHANCE.check,
     "start": DURATION_OR_ZERO.check,
     "end": DURATION.check,
@@ -47,6 +47,7 @@ CONFINING: dict[str, Check] = {
     "lasting": _length,
     "catching": CHANCE.check,
     "spreading": CHANCE.check,
+    "except_layer": names,
 }
 RULES: dict[str, dict[str, Check]] = {
     "isolate": {"chance": CHANCE.check},

@@ -7,6 +7,7 @@ import numpy as np
 from hpcepi.model import draws
 from hpcepi.model.draws import NO_TABLE, Links
 from hpcepi.model.event_draws import EventModel
+from hpcepi.model.layer_shares import NO_SHARES
 from hpcepi.model.timed_draws import WHOLE_SHARE, TimedLinks
 
 CLOSED = 2**64 - 1  # the scale of a link that never transmits
@@ -24,6 +25,7 @@ class CompiledScenario(NamedTuple):
     until: int  # ticks
     early: np.ndarray = NO_CHANCES  # if static: each person's chance that their cap is one tick shorter,
     early_keys: np.ndarray = NO_TABLE  # drawn from these
+    layer_shares: np.ndarray = NO_SHARES  # as `layer_shares.py` has them
     events: EventModel | None = None  # if the study needs that engine. The links then serve only to size the work.
 
     def is_same(self, other: "CompiledScenario") -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from hpcepi.model import draws
 from hpcepi.model.draws import NEVER, NO_TABLE, Links
 from hpcepi.model.events.loading import EventModels
+from hpcepi.model.layer_shares import Mixes, mixes_of
 from hpcepi.model.links import LinkTables
 from hpcepi.model.options import StudyOptions
 from hpcepi.model.scenario_draws import CLOSED, NO_CHANCES, SURELY, CompiledScenario
@@ -89,6 +90,15 @@ class Study:
         network, most = (self.contacts, 64) if self.options.pools else (self.network, 256)
         return group_numbers(network, self.options.groups, "--groups", most)
 
+    @property
+    def layers(self) -> tuple[str, ...]:
+        """Their names, if cases are counted by layer."""
+        return self.contacts._layers.names if self.contacts._layers and "0.layer_shares" in self.tables else ()
+
+    @cached_property
+    def mixes(self) -> Mixes:
+        return mixes_of(self.contacts, self.tick) if self.layers else Mixes()
+
     @cached_property
     def _by_prefix(self) -> dict[str, Tables]:
         found = dict[str, Tables]()
@@ -122,6 +132,8 @@ class Study:
 
     def compiled(self, level: int, scenario: int) -> CompiledScenario:
         found = self._drawn_beforehand(level, scenario)
+        if self.layers:
+            found = found._replace(layer_shares=np.array(self.tables[f"{scenario}.layer_shares"], float))
         return found._replace(events=self._event_models.model(level, scenario)) if self.needs_events else found
 
     def _drawn_beforehand(self, level: int, scenario: int) -> CompiledScenario:

@@ -9,6 +9,8 @@ import numpy as np
 from hpcepi.errors import InputError
 from hpcepi.network.communities import PEOPLE, draw_communities
 from hpcepi.network.options import Reading, check_size
+from hpcepi.network.population.inputs import Inputs
+from hpcepi.network.population.towns import make_town
 from hpcepi.network.readers.graphs import read_networkx
 from hpcepi.network.records import Records
 
@@ -54,11 +56,11 @@ SHAPES: dict[str, tuple[str, Callable[..., Shape]]] = {
     "two-lattices": (":A,B", _two_lattices),
 }
 RANDOM = ("planted-partition", "salathe-jones")  # here, one fixed draw of each
-USAGE = ", ".join(["karate", *(name + arguments for name, (arguments, _) in SHAPES.items()), *RANDOM])
+USAGE = ", ".join(["karate", *(name + arguments for name, (arguments, _) in SHAPES.items()), *RANDOM, "town:N"])
 
 
 def is_builtin(text: str) -> bool:
-    return text == "karate" or text.partition(":")[0] in (*SHAPES, *RANDOM)
+    return text == "karate" or text.partition(":")[0] in (*SHAPES, *RANDOM, "town")
 
 
 def read_builtin(text: str, reading: Reading) -> Records:
@@ -69,6 +71,10 @@ def read_builtin(text: str, reading: Reading) -> Records:
     if reading.weight is not None:
         raise InputError("This built-in network has no weights. Drop --weight.")
     name = text.partition(":")[0]
+    if name == "town":
+        if not (match := re.fullmatch(r"town:(\d{1,18})", text)):
+            raise InputError("Write this built-in network as town:N, such as town:20000.")
+        return make_town(int(match[1]), Inputs(), seed=0).records()
     people = PEOPLE
     pairs = draw_communities(text, np.random.RandomState(0))
     if pairs is None:

@@ -26,6 +26,8 @@ def split_days(network: Network, records: Records | None, day_length: float) -> 
         pairs, reading = network.edges[timeline.contacts], Reading(directed=network.directed)
         stamps = Stamps(timeline.times, scale_of(network._origin))
         records = Records("", list(network.labels), pairs, weights=timeline.weights, stamps=stamps)
+        if network._layers:
+            records.layers, records.layer_names = timeline.layers, network._layers.names
     assert isinstance(records.stamps, Stamps)
     days = np.floor(records.stamps.starts / day_length)
     days -= days.min()
@@ -38,5 +40,5 @@ def split_days(network: Network, records: Records | None, day_length: float) -> 
     for day in range(int(days.max()) + 1):
         whole = build_network(replace(records.taking(days == day), labels=labels, attributes={}), reading, {})
         own = subnetwork(whole, np.array([label in kept for label in whole.labels]))
-        found.append(replace(own, attributes=network.attributes))
+        found.append(replace(own, attributes=network.attributes, _layers=None))
     return found

@@ -33,6 +33,9 @@ def describe(summary: dict[str, Any], places: bool = False, analysed: bool = Tru
     ):
         if summary.get(key) and not (key == "repeats_merged" and "timed_records" in summary):
             lines.append(f"{counted(summary[key], *nouns)} {fate}.")
+    if layers := summary.get("layers"):
+        sizes = ", ".join(f"{name} ({count:,})" for name, count in layers.items())
+        lines.append(f"Its layers, with their contacts, are {sizes}. A pair's exposures in several layers add.")
     if "first_time" in summary:
         lines.append(_times(summary))
     if step := summary.get("step_seconds"):

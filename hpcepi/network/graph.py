@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
+from hpcepi.network.layers import Layers, factors_by_layer
 from hpcepi.network.timeline import Timeline
 from hpcepi.network.weights import PossibleWeight
 from hpcepi.notices import counted
@@ -30,7 +32,7 @@ class Network:
         Positions in `labels`, sorted, without loops or repeats. If undirected, the smaller comes first.
     directed : bool
     weights : ndarray or None
-        Each contact's positive weight, if weights were asked for.
+        Each contact's positive weight, if weights were asked for, or if layers give it any.
     attributes : dict
         The roster's columns and the network's own attributes, each as one text for each person.
     """
@@ -46,6 +48,7 @@ class Network:
     _timeline: Timeline | str | None = None  # the time-stamped records, or why they cannot be used
     _possible_weights: tuple[PossibleWeight, ...] = ()  # that a file or table has, if no option says what to do
     _roster_only: frozenset[str] = frozenset()  # the labels of those whom only a roster names
+    _layers: Layers | None = None  # whose totals are the weights, unless those are None
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -73,6 +76,7 @@ class Network:
             "components": len(sizes),
             "largest_component": int(sizes.max()),
             "isolated": int((sizes == 1).sum()),
+            **({"layers": self._layers.sizes()} if self._layers else {}),
             **self._origin,
         }
 
@@ -131,11 +135,8 @@ def subnetwork(network: Network, kept: np.ndarray) -> Network:
     labels = tuple(network.labels[i] for i in members)
     attributes = {name: tuple(texts[i] for i in members) for name, texts in network.attributes.items()}
     edges = decode_edges(len(members), codes[order])
-    timeline = network._timeline
-    if isinstance(timeline, Timeline):
-        moved = np.full(len(network.edges), -1)
-        moved[inside[order]] = np.arange(len(order))
-        timeline = timeline.renumbered(moved)
+    timeline, moved = network._timeline, np.full(len(network.edges), -1, np.int32)
+    moved[inside[order]] = np.arange(len(order))
     return replace(
         network,
         labels=labels,
@@ -143,8 +144,33 @@ def subnetwork(network: Network, kept: np.ndarray) -> Network:
         weights=weights,
         attributes=attributes,
         _chances=chances,
-        _timeline=timeline,
+        _timeline=timeline.renumbered(moved) if isinstance(timeline, Timeline) else timeline,
+        _layers=network._layers.renumbered(moved) if network._layers else None,
     )
+
+
+def exposures_of(network: Network) -> Layers | None:
+    """In their layers, if it has any."""
+    layers, timeline = network._layers, network._timeline
+    if layers is None or not isinstance(timeline, Timeline):
+        return layers
+    assert timeline.layers is not None
+    return Layers(layers.names, timeline.contacts, timeline.layers, timeline.weights)
+
+
+def weighted_by_layer(network: Network, given: Mapping[str, float]) -> Network:
+    if not given:
+        return network
+    factors, layers, timeline = factors_by_layer(network._layers, given), network._layers, network._timeline
+    assert layers
+
+    def weighed(numbers: np.ndarray | None, weights: np.ndarray | None) -> np.ndarray:
+        return np.asarray(factors[numbers] * (1 if weights is None else weights))
+
+    layers = layers._replace(weights=weighed(layers.numbers, layers.weights))
+    if isinstance(timeline, Timeline):
+        timeline = timeline._replace(weights=weighed(timeline.layers, timeline.weights))
+    return replace(network, weights=layers.totals(), _chances=None, _layers=layers, _timeline=timeline)
 
 
 def observed_people(network: Network) -> np.ndarray:
@@ -165,6 +191,9 @@ def fingerprint(network: Network) -> str:
     arrays = [(network.edges, "<i4"), (network.weights, "<f8"), (network._chances, "<f8")]
     if isinstance(timeline := network._timeline, Timeline):
         arrays += [(timeline.contacts, "<i4"), (timeline.times, "<f8"), (timeline.weights, "<f8")]
+    if layers := exposures_of(network):
+        digest.update(json.dumps(layers.names).encode())
+        arrays += [(layers.contacts, "<i4"), (layers.numbers, "u1"), (layers.weights, "<f8")]
     for array, dtype in arrays:
         if array is not None:
             digest.update(np.ascontiguousarray(array, dtype).tobytes())

@@ -1,14 +1,16 @@
 """The options that say how to read a network, and the limits on what is read."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from hpcepi.checks import is_between, positive
 from hpcepi.errors import InputError
 from hpcepi.network.units import EXCEL, checked_unit
 from hpcepi.options.durations import DURATION
 from hpcepi.options.groups import Options, option
-from hpcepi.options.kinds import COLUMN, PEOPLE, POSITIVE, SWITCH, Kind
+from hpcepi.options.kinds import COLUMN, PEOPLE, POSITIVE, SWITCH, Kind, named_values
 
 MOST_PEOPLE = 20_000_000
 MOST_RECORDS = 200_000_000
@@ -19,6 +21,17 @@ RECORD_BYTES = 110  # of memory at its peak, for each record that is made from o
 NAME = Kind("str", metavar="NAME")
 VALUES = PEOPLE._replace(metavar="NA,-1")
 TIME = Kind("str | float | datetime.date", metavar="TIME")
+
+
+def _layer_weights(flag: str, given: Any) -> tuple[str, ...]:
+    found = []
+    for name, text in named_values(flag, given, "home=3,school=1").items():
+        with suppress(ValueError):
+            text = float(text) if isinstance(text, str) else text
+        if is_between(text, 0, 0):
+            raise InputError(f'{flag} gives {name} 0. To close it, use a scenario with scale = 0 and layer = "{name}".')
+        found.append(f"{name}={positive(f'In {flag}, {name}', text)!r}")
+    return tuple(sorted(found))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +87,14 @@ class Reading(Options):
     weight_by_records: bool = option(False, SWITCH, "Weigh each contact by its number of records. It flattens time.")
     unweighted: bool = option(False, SWITCH, "Take all contacts as alike, whatever weights the input has.")
     weight_scale: float = option(1.0, POSITIVE, "Multiply every weight by this.")
+    layer: str | int | None = option(
+        None, COLUMN, "The column of layers, such as home and school; or none.", usual="one named layer or setting"
+    )
+    layer_weight: tuple[str, ...] | None = option(
+        None,
+        Kind("str | Mapping[str, float]", check=_layer_weights, metavar="home=3,school=1", listed=True),
+        "Multiply the exposures in these layers.",
+    )
     people: Any = option(
         None, Kind("PathLike | DataFrame", metavar="FILE"), "A roster: people's attributes, and those with no contacts."
     )
@@ -82,6 +103,10 @@ class Reading(Options):
         True, SWITCH, "Whether the roster adds those with no contacts.", "--add-people/--no-add-people"
     )
     largest_component: bool = option(False, SWITCH, "Keep only the largest component.")
+
+    @property
+    def layer_factors(self) -> dict[str, float]:
+        return {name: float(text) for name, _, text in (item.rpartition("=") for item in self.layer_weight or ())}
 
     def check(self) -> None:
         if self.weight is not None and self.weight_by_records:

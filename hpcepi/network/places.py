@@ -49,6 +49,7 @@ def _projected(records: Records, are_places: np.ndarray, reading: Reading) -> Re
     ends = starts if stamps is None or stamps.ends is None else stamps.ends
     stays, ends = joined_spells(places.astype(np.int64) * len(are_places) + visitors, starts, ends)
     order = np.lexsort((visitors[stays], ends, starts[stays], places[stays]))
+    layers = None if records.layers is None else records.layers[stays[order]]
     visitors, places, starts, ends = *(own[stays[order]] for own in (visitors, places, starts)), ends[order]
 
     later = _later_overlapping(places, starts, ends)
@@ -76,6 +77,7 @@ def _projected(records: Records, are_places: np.ndarray, reading: Reading) -> Re
         weighs_spells=reading.weight is not None,
         stamps=stamps and Stamps(begun, stamps.scale, ended if are_spells else None),
         places=None,
+        layers=None if layers is None else layers[first],
         attributes={name: [texts[i] for i in people] for name, texts in records.attributes.items()},
         flux=None,
         possible_weights=[],

@@ -16,11 +16,13 @@ from hpcepi.checks import flag_of, one_of, plain
 from hpcepi.errors import InputError
 from hpcepi.files import File, binary_format, damage_explained, decode, load_file
 from hpcepi.network import builtin
-from hpcepi.network.graph import Network, largest_component
+from hpcepi.network.graph import Network, largest_component, weighted_by_layer
 from hpcepi.network.labels import is_about_labels
+from hpcepi.network.layers import NO_LAYERS
 from hpcepi.network.options import Reading
 from hpcepi.network.people import with_missing_values
 from hpcepi.network.places import among_people
+from hpcepi.network.population.folders import is_population, read_population
 from hpcepi.network.readers import (
     arrays,
     edges,
@@ -54,6 +56,7 @@ LATER_OPTIONS = (
     "exact_labels",
     "flatten",
     "unweighted",
+    "layer_weight",
 )
 
 
@@ -115,7 +118,7 @@ def load_with_records(
     """
     records, timed = None, timed and not reading.flatten
     if isinstance(source, Network):
-        network = _as_read(source, reading, timed)
+        network = weighted_by_layer(_as_read(source, reading, timed), reading.layer_factors)
     else:
         named = isinstance(source, str | os.PathLike)
         try:
@@ -137,7 +140,7 @@ def load_with_records(
             raise InputError(
                 "Memory ran out while reading the network. Use a part of it, or a larger machine."
             ) from None
-    if reading.weight_scale != 1 and network.weights is None:
+    if reading.weight_scale != 1 and records and records.weights is None and not reading.weight_by_records:
         raise InputError("--weight-scale has no weights to scale. Add --weight or --weight-by-records.")
     if reading.people is not None:
         network = add_roster(network, reading)
@@ -149,7 +152,8 @@ def _as_read(network: Network, reading: Reading, timed: bool) -> Network:
     """A network that was read before. Only what needs no second look at the input can still be chosen."""
     usual = Reading()
     others = replace(reading, **{name: getattr(usual, name) for name in LATER_OPTIONS})
-    if others != usual or (reading.unweighted and network.weights is not None):
+    is_weighed_twice = reading.layer_weight and "layer_weight" in network._origin.get("reading", {})
+    if others != usual or is_weighed_twice or (reading.unweighted and network.weights is not None):
         raise InputError("A Network has already been read. Give the reading options to read_network instead.")
     if not timed and network._timeline is not None:
         network = replace(network, _timeline=None)
@@ -196,7 +200,9 @@ def _read_records(
         if getattr(reading, option) is not None and records.stamps is None:
             remedy = "Name their column with --time-column" if records.format.startswith("edge list") else "Drop it"
             raise InputError(f"{flag_of(option)} needs time stamps, and none were recognised. {remedy}.")
-    for option in ("columns", "where", "time_column", "end_column"):
+    if reading.layer == NO_LAYERS:
+        records = replace(records, layers=None)
+    for option in ("columns", "where", "time_column", "end_column", *["layer"] * (reading.layer != NO_LAYERS)):
         if getattr(reading, option) is not None and not records.format.startswith("edge list"):
             raise InputError(
                 f"{flag_of(option)} is for edge lists, and this was read as {records.format}. Drop it, or set --format."
@@ -218,6 +224,8 @@ def _among_people_in_time(records: Records, reading: Reading) -> Records:
 
 
 def _open_named(name: str) -> tuple[Callable[[Reading], Records], dict[str, Any]]:
+    if is_population(Path(name)):
+        return partial(read_population, Path(name)), {"name": name}
     if name != "-" and not os.path.exists(name):
         if not builtin.is_builtin(name):
             raise InputError(f"There is no such file. Check the path, or use a built-in network: {builtin.USAGE}.")

@@ -11,8 +11,9 @@ import pandas as pd
 
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
-from hpcepi.network.graph import OWN_ATTRIBUTES, Network, decode_edges, edge_codes, label_order
+from hpcepi.network.graph import OWN_ATTRIBUTES, Network, decode_edges, edge_codes, label_order, weighted_by_layer
 from hpcepi.network.labels import doubtful_labels
+from hpcepi.network.layers import MOST_LAYERS, Layers
 from hpcepi.network.options import Reading, check_size
 from hpcepi.network.readers.names import names_duration
 from hpcepi.network.stamps import Stamps
@@ -32,6 +33,8 @@ class Records:
     stamps: Stamps | str | None = None  # or why they cannot be used, which is no obstacle if they are flattened
     weighs_spells: bool = False  # whether the weights are to be the spells' lengths
     places: np.ndarray | None = None  # in two-mode data, whether each label is a place
+    layers: np.ndarray | None = None  # uint8: each record's place among the next
+    layer_names: tuple[str, ...] = ()
     attributes: dict[str, list[str]] = field(default_factory=dict)  # one text for each label
     flux: PossibleWeight | None = None  # what to take as passengers, if no weight was asked for
     possible_weights: list[PossibleWeight] = field(default_factory=list)
@@ -44,6 +47,7 @@ class Records:
             self,
             pairs=self.pairs[chosen],
             weights=None if self.weights is None else self.weights[chosen],
+            layers=None if self.layers is None else self.layers[chosen],
             stamps=self.stamps.taking(chosen) if isinstance(self.stamps, Stamps) else self.stamps,
         )
 
@@ -121,6 +125,7 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any], ti
     timeline = _timeline(records, reading, kept, codes, weights) if timed else None
     if isinstance(timeline, Timeline) and not directed:
         timeline = timeline.listed_once(pairs[:, 0] > pairs[:, 1])
+    layers = _layers(records, reading, kept, pairs, codes, weights)
     codes = np.sort(codes)
     firsts = np.flatnonzero(np.diff(codes, prepend=-1))
     chances = None
@@ -133,7 +138,7 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any], ti
     origin = origin | {
         "format": records.format,
         "records": len(records.pairs),
-        "repeats_merged": len(codes) - len(firsts),
+        "repeats_merged": len(codes) - (len(layers.contacts) if layers else len(firsts)),
         "loops_dropped": int(loops.sum()),
         "zeros_dropped": int(zeros.sum()),
         "time_flattened": records.stamps is not None,
@@ -146,7 +151,31 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any], ti
     attributes = {name: tuple(texts[i] for i in order) for name, texts in records.attributes.items()}
     edges = decode_edges(people, codes[firsts])
     possible = tuple(records.possible_weights) if weights is None else ()
-    return Network(labels, edges, directed, weights, attributes, chances, origin, timeline, possible)
+    weights = layers.contact_weights() if layers else weights
+    network = Network(labels, edges, directed, weights, attributes, chances, origin, timeline, possible, _layers=layers)
+    return weighted_by_layer(network, reading.layer_factors)
+
+
+def _layers(
+    records: Records,
+    reading: Reading,
+    kept: np.ndarray,
+    pairs: np.ndarray,
+    codes: np.ndarray,
+    weights: np.ndarray | None,
+) -> Layers | None:
+    """A pair's records are merged within each layer."""
+    if records.layers is None:
+        return None
+    keys = codes * MOST_LAYERS + records.layers[kept]
+    order = None if weights is None else np.lexsort((weights, keys))
+    keys = np.sort(keys)
+    firsts = np.flatnonzero(np.diff(keys, prepend=-1))
+    if weights is not None:
+        weights, _ = _merge_weights(pairs[order], weights[order] * reading.weight_scale, firsts)
+    codes, numbers = np.divmod(keys[firsts], MOST_LAYERS)
+    contacts = np.cumsum(np.diff(codes, prepend=-1) > 0, dtype=np.int32) - 1
+    return Layers(records.layer_names, contacts, numbers.astype(np.uint8), weights)
 
 
 def _timeline(
@@ -165,7 +194,8 @@ def _timeline(
         return choice("These records are spells, with a start and an end.", answers)
     contacts = pd.factorize(codes, sort=True)[0].astype(np.int32)
     with np.errstate(over="ignore"):
-        return Timeline(contacts, stamps.starts[kept], None if weights is None else weights * reading.weight_scale)
+        weights = None if weights is None else weights * reading.weight_scale
+    return Timeline(contacts, stamps.starts[kept], weights, None if records.layers is None else records.layers[kept])
 
 
 def _usual_length(spells: Stamps) -> str:

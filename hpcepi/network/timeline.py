@@ -11,10 +11,11 @@ class Timeline(NamedTuple):
     contacts: np.ndarray  # positions in the network's edges
     times: np.ndarray
     weights: np.ndarray | None
+    layers: np.ndarray | None = None  # uint8: places among the names of the network's layers
 
     def taking(self, chosen: np.ndarray) -> "Timeline":
-        weights = None if self.weights is None else self.weights[chosen]
-        return Timeline(self.contacts[chosen], self.times[chosen], weights)
+        weights, layers = (None if own is None else own[chosen] for own in (self.weights, self.layers))
+        return Timeline(self.contacts[chosen], self.times[chosen], weights, layers)
 
     def renumbered(self, places: np.ndarray) -> "Timeline":
         """Given each contact's new position, or −1 if it is dropped."""
@@ -22,8 +23,9 @@ class Timeline(NamedTuple):
         return moved if places.min(initial=0) >= 0 else moved.taking(moved.contacts >= 0)
 
     def in_order(self) -> "Timeline":
-        """By contact, time and weight, so that nothing is left of the order of the file."""
+        """By contact, time, layer and weight, so that nothing is left of the order of the file."""
         order = np.arange(len(self.times)) if self.weights is None else np.argsort(self.weights)
+        order = order if self.layers is None else order[np.argsort(self.layers[order], kind="stable")]
         order = order[np.argsort(self.times[order], kind="stable")]
         # A sort of values is several times as quick as a stable argsort.
         keys = self.contacts[order].astype(np.int64) << 32

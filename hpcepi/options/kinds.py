@@ -2,7 +2,7 @@
 
 import numbers
 import os
-from collections.abc import Callable, Collection, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -18,10 +18,18 @@ class Distribution(Protocol):
     def logsf(self, x: Any, /) -> Any: ...
 
 
+class Table(Protocol):
+    """A pandas table, or an array."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
 PathLike = str | os.PathLike[str]
 People = Hashable | Iterable[Hashable]
 Names = str | Iterable[str]
 Numbers = float | Iterable[float]
+TableLike = PathLike | Mapping[Any, float] | Table
 LawLike = str | float | Distribution
 
 Check = Callable[[str, Any], Any]  # from a flag and a value to the tidied value, or an `InputError`
@@ -47,6 +55,18 @@ def _labels(flag: str, names: Any) -> tuple[str, ...]:
         )
     several = isinstance(names, Iterable) and not isinstance(names, str)
     return tuple(map(str, names if several else [names]))
+
+
+def named_values(flag: str, given: Any, example: str) -> dict[str, Any]:
+    """From a dict, or from texts as in the example."""
+    if isinstance(given, Mapping):
+        return {str(name): value for name, value in given.items()}
+    items = given.split(",") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else [given]
+    pairs = [str(item).partition("=") for item in items]
+    found = {name.strip(): value.strip() for name, _, value in pairs}
+    if len(found) < len(pairs) or not all(found) or not all(found.values()):
+        raise InputError(f"{flag} is {given!r}, but must give each name once, with its value, as in {example}.")
+    return found
 
 
 def _number_up_to(highest: float, rule: str) -> Kind:

@@ -23,6 +23,8 @@ PHRASES = {
         "between": " between people who differ in {between}",
         "among": " among {among}",
         "involving": " in contacts that involve {involving}",
+        "layer": " in {layer}",
+        "except_layer": " everywhere but in {except_layer}",
     },
     "vaccinate": {"": "vaccinate {vaccinate}, with an efficacy of {efficacy}"},
     "isolate_after": {"": "isolate cases", "among": " among {among}", "isolate_after": " after {isolate_after}"},
@@ -51,6 +53,7 @@ PHRASES = {
 CONFINING = {
     "": ", and confine {whom} for {lasting}",
     "delay": ", after a delay of {delay}",
+    "except_layer": ", but not in {except_layer}",
     "catching": ", which leaves {catching} of their exposure",
     "spreading": ", which leaves {spreading} of their spreading",
 }

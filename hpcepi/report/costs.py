@@ -5,11 +5,11 @@ from typing import Any
 from hpcepi.model.options import options_of
 from hpcepi.network.stamps import model_unit
 from hpcepi.options.durations import UNITS
+from hpcepi.report.breakdowns import breakdown
 from hpcepi.report.headings import Heading, Unit, time_unit
 from hpcepi.report.text import ONE_ERROR, Summary, Table, number
 
 COSTS = ("detected", "tests_used", "time_confined")
-MOST_GROUPS = 20  # in a table
 MOST_SAID = 5  # scenarios whose costs the answer gives
 
 Row = dict[str, Any]
@@ -59,17 +59,5 @@ def cost_tables(summary: Summary, place: int, level_name: str) -> list[Table]:
     columns = ["Scenario", "Cases prevented", *(heading.text for heading in shown.values())]
     found = [Table(f"What each policy costs, with {level_name}", columns, rows, note)]
     by_group = (name for name in shown if f"group_{name}" in summary.get("groups", ()))
-    return found + [_group_table(summary, place, name, shown[name], level_name) for name in by_group]
-
-
-def _group_table(summary: Summary, place: int, name: str, heading: Heading, level_name: str) -> Table:
-    groups, scenarios = summary["groups"], summary["levels"][place]["scenarios"]
-    arms = list(zip(groups[f"group_{name}"], groups[f"group_{name}_se"], strict=True))
-    rows = [
-        [group, *(heading.cell(means[place][i], errors[place][i]) for means, errors in arms)]
-        for i, group in enumerate(groups["group"][:MOST_GROUPS])
-    ]
-    is_cut = len(rows) < len(groups["group"])
-    note = f"These are the first {len(rows)} groups; `hpcepi export --table group_cases` gives all." * is_cut
-    columns = [str(options_of(summary).groups), *(row["scenario"] for row in scenarios)]
-    return Table(f"{heading.text} in each group, with {level_name}", columns, rows, note)
+    titles = {name: f"{shown[name].text} in each group, with {level_name}" for name in by_group}
+    return found + [breakdown(summary, place, f"group_{name}", own, shown[name].unit) for name, own in titles.items()]

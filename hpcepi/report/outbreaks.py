@@ -10,12 +10,13 @@ from hpcepi.model.options import options_of
 from hpcepi.model.scenarios import BASELINE
 from hpcepi.model.study import HORIZON_GENERATIONS
 from hpcepi.notices import counted
+from hpcepi.report.breakdowns import breakdown
 from hpcepi.report.changes import changes_text
-from hpcepi.report.costs import COSTS, MOST_GROUPS, cost_sentence, cost_tables
+from hpcepi.report.costs import COSTS, cost_sentence, cost_tables
 from hpcepi.report.headings import Heading, Unit, length_text, time_unit
 from hpcepi.report.people import Roster
 from hpcepi.report.tables import node_table
-from hpcepi.report.text import ONE_ERROR, Summary, Table, Z, capital, listed, number
+from hpcepi.report.text import ONE_ERROR, Summary, Table, Z, capital, listed
 
 MOST_ASKED = 5  # scenarios that the question names
 HEADLINES = ("p_major", "p_major_change", "cases", "cases_change", "cases_major", "peak", "peak_time", "duration")
@@ -66,22 +67,25 @@ def summarise(result: xr.Dataset) -> Summary:
         ]
         own = {name: values[name][level].item() for name in ("beta", "r0", "samples_done")}
         levels.append(own | {"interval": curve_interval(result.isel(level=level)), "scenarios": rows})
-    if "group_cases" not in result:
-        return {"levels": levels}
-    names = [name for name in ("group_cases", "group_tests_used", "group_time_confined") if name in result]
-    groups = {name: result[name].values.tolist() for name in ("group", *names, *(f"{own}_se" for own in names))}
-    return {"levels": levels, "groups": groups}
+    found: Summary = {"levels": levels}
+    for dimension in filter(result.dims.__contains__, ("group", "layer")):
+        names = [str(name) for name in result if result[name].dims == ("scenario", "level", dimension)]
+        found[f"{dimension}s"] = {name: result[name].values.tolist() for name in (dimension, *names)}
+    return found
 
 
 def tables(summary: Summary, roster: Roster) -> list[Table]:
-    levels = range(len(summary["levels"]))
     found = [_scenario_table(summary, level) for level in summary["levels"]]
     major = counted(_major(summary), "case")
     note = f"{ONE_ERROR} An outbreak is major from {major}; the last four columns are of those alone."
     found[-1] = found[-1]._replace(note=note)
-    found += [_group_table(summary, level) for level in levels if "groups" in summary]
-    names = (level_name(level["beta"], level["r0"]) for level in summary["levels"])
-    return found + [table for place, name in enumerate(names) for table in cost_tables(summary, place, name)]
+    for place, level in enumerate(summary["levels"]):
+        name = level_name(level["beta"], level["r0"])
+        for dimension, words in ("group", "in each group"), ("layer", "by the layer in which they were infected"):
+            if f"{dimension}s" in summary:
+                found.append(breakdown(summary, place, f"{dimension}_cases", f"Mean cases {words}, with {name}"))
+        found += cost_tables(summary, place, name)
+    return found
 
 
 def _scenario_table(summary: Summary, level: Row) -> Table:
@@ -106,19 +110,6 @@ def _scenario_table(summary: Summary, level: Row) -> Table:
     ]
     title = f"With {level_name(level['beta'], level['r0'])}, from {counted(level['samples_done'], 'sample')}"
     return Table(title, ["Scenario", *(heading.text for heading in shown.values())], rows)
-
-
-def _group_table(summary: Summary, place: int) -> Table:
-    groups, level = summary["groups"], summary["levels"][place]
-    arms = list(zip(groups["group_cases"], groups["group_cases_se"], strict=True))
-    rows = [
-        [group, *(number(means[place][i], errors[place][i]) for means, errors in arms)]
-        for i, group in enumerate(groups["group"][:MOST_GROUPS])
-    ]
-    columns = [str(options_of(summary).groups), *(row["scenario"] for row in level["scenarios"])]
-    is_cut = len(rows) < len(groups["group"])
-    note = f"These are the first {len(rows)} groups; `hpcepi export --table group_cases` gives all." * is_cut
-    return Table(f"Mean cases in each group, with {level_name(level['beta'], level['r0'])}", columns, rows, note)
 
 
 def _major(summary: Summary) -> int:

@@ -28,6 +28,7 @@ def replay_text(attributes: dict[str, Any]) -> str:
     # What was typed says which flags to give, and what it was resolved to gives their values.
     typed = attributes.get("options", {})
     options = reading | typed | {name: parameters[name] for name in typed.keys() & parameters.keys() - {"scenarios"}}
+    options |= {name: reading[name] for name in reading.keys() & {"layer_weight"}}  # it may have been given as a dict
     if not (model := options_of(attributes)).is_geometric:
         options["tick"] = model.tick
     if origin.get("time_flattened"):

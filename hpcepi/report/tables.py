@@ -99,6 +99,10 @@ def edge_table(result: xr.Dataset, network: Network) -> pd.DataFrame:
         table = table.merge(node_table(result), "left", list(PAIR))
     if network.weights is not None:
         table["weight"] = network.weights
+    if layers := network._layers:
+        sets, places = np.unique(np.bincount(layers.contacts, 2.0**layers.numbers).astype(int), return_inverse=True)
+        texts = ["+".join(name for i, name in enumerate(layers.names) if own >> i & 1) for own in sets.tolist()]
+        table["layer"] = np.array(texts, object)[places]
     found = {name: np.full(len(table), np.nan) for name in names_over(result, PAIR)}
     if not found:
         return table

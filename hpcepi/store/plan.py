@@ -12,6 +12,7 @@ import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network, fingerprint
+from hpcepi.network.layers import Layers
 from hpcepi.network.timeline import Timeline
 from hpcepi.store.schema import Schema
 from hpcepi.version import __version__
@@ -83,6 +84,13 @@ def plan_to_arrays(plan: Plan, manifest: Schema) -> dict[str, np.ndarray]:
     arrays = {"edges": network.edges, "weights": network.weights, "chances": network._chances}
     if isinstance(timeline := network._timeline, Timeline):
         arrays |= {f"timeline.{name}": np.asarray(own) for name, own in timeline._asdict().items() if own is not None}
+    if layers := network._layers:
+        header["layers"] = layers.names
+        arrays |= {
+            "layers.contacts": layers.contacts,
+            "layers.numbers": layers.numbers,
+            "layers.weights": layers.weights,
+        }
     return {
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
         **{name: array for name, array in arrays.items() if array is not None},
@@ -99,8 +107,11 @@ def plan_from_arrays(arrays: dict[str, np.ndarray]) -> Plan:
     timeline = None
     if "timeline.times" in arrays:
         records = arrays["timeline.contacts"], arrays["timeline.times"], arrays.get("timeline.weights")
-        timeline = Timeline(*records)
+        timeline = Timeline(*records, arrays.get("timeline.layers"))
     network = Network(tuple(labels), arrays["edges"], directed, weights, attributes, chances, origin, timeline)
+    if "layers" in header:
+        exposures = arrays["layers.contacts"], arrays["layers.numbers"], arrays.get("layers.weights")
+        network = replace(network, _layers=Layers(tuple(header.pop("layers")), *exposures))
     tables = {name.removeprefix("tables."): table for name, table in arrays.items() if name.startswith("tables.")}
     manifest = Schema.load(header.pop("manifest")) if "manifest" in header else None
     return Plan(network=network, tables=tables, manifest=manifest, **header)

@@ -89,6 +89,14 @@ def random_case(random):
     actions = [*RULES, *RULES, "without", "scale", "scale", "vaccinate", "isolate_after"]
     changes = [random_change(random, random.choice(actions)) for _ in range(random.randint(1, 5))]
     detecting = random_change(random, random.choice(["isolate", "test"]))
+    if random.random() < 0.4:
+        table["layer"] = [random.choice("abc") for _ in range(len(table))]
+        options |= some(random, {"layer_weight": ["a=3,b=0.5"]})
+        for change in (*changes, detecting):
+            if "scale" in change:
+                change |= random.choice([{}, {"layer": "a"}, {"except_layer": "b"}, {"layer": ["a", "b"]}])
+            for rule in sorted(change.keys() & RULES.keys()):
+                change[rule] |= some(random, {"except_layer": ["a", ["b", "c"]]}, 0.5)
     return table, options | {"scenarios": {"policy": [*changes, detecting]}}
 
 
@@ -126,9 +134,15 @@ def compare(study, queries, counter, scenario, sample):
 
     least, most = np.zeros((2, *totals.transmissions.shape[1:]))
     for person, infectors, _ in infections:
-        possible = list({groups[own] for own in infectors - {OUTSIDE}})
+        sources = {source for source, _ in infectors}
+        possible = list({groups[own] for own in sources - {OUTSIDE}})
         most[possible, groups[person]] += 1
-        least[possible, groups[person]] += len(possible) == 1 and OUTSIDE not in infectors
+        least[possible, groups[person]] += len(possible) == 1 and OUTSIDE not in sources
+    if totals.layer_cases.size:
+        ways = [{-1 if source == OUTSIDE else layer for source, layer in own.infectors} for own in infections]
+        for layer, count in enumerate(totals.layer_cases.sum(0)):
+            assert ways.count({layer}) <= count <= sum(layer in own for own in ways)
+        assert totals.layer_cases.sum() == totals.transmissions.sum()
     assert (least <= totals.transmissions.sum(0)).all() and (totals.transmissions.sum(0) <= most).all()
     assert totals.transmissions.sum() + totals.group_first_cases.sum() == len(infections)
 
@@ -159,3 +173,10 @@ def test_a_queue_that_fills_up_grows_and_changes_nothing(monkeypatch):
     monkeypatch.setattr(state, "EVENTS_EACH", 0)
     monkeypatch.setattr(state, "SPARE_EVENTS", 16)
     assert sum((check(random_study(seed), [0, 1]) for seed in range(6)), Counter())["cases"] > 20
+
+
+def test_a_case_with_very_many_attempts_takes_them_up_where_it_paused():
+    given = {"beta": 0.7, "infectious_period": 90, "people": pd.DataFrame({"id": range(1, 8), "room": list("aaabbbb")})}
+    given |= {"groups": "room", "scenarios": {"policy": {"scale": 0.004, "start": 0}}, "until": 120}
+    plan = OutbreakJob.request(Contacts("complete:7", Reading.checked(given)), OutbreakOptions.checked(given))
+    assert check(OutbreakJob.study_of(plan), range(20))["cases"] > 160

@@ -115,6 +115,14 @@ def test_contacts_are_those_met_within_the_look_back(look_back, traced):
     assert under(change, model, samples=5).time_confined == traced * 12 * 3600
 
 
+@pytest.mark.parametrize(("look_back", "traced"), [(2, 0), (3, 1)])
+def test_a_meeting_just_as_long_ago_as_the_look_back_is_forgotten(look_back, traced):
+    log = pd.DataFrame({"from": list("abd"), "to": list("bce"), "time": [0, 2, 9]})
+    rules = {"isolate": {"delay": 4, "lasting": 0, "among": "b"}, "trace": {"look_back": look_back, "lasting": 1}}
+    model = {"network": log, "temporal": True, "beta": 1, "infectious_period": 6, "repeat_every": "never"}
+    assert under(rules, model, samples=5, infected="a").time_confined == traced
+
+
 def test_a_rule_that_never_fires_changes_nothing():
     never = [
         {"isolate": {"chance": 0}, "trace": {}, "close": {}},

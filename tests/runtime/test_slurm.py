@@ -120,8 +120,10 @@ def test_the_gpu_template_refuses_clearly_without_a_gpu(slurm):
 
 
 @pytest.mark.long
-def test_the_scaling_template(slurm, mpiexec):
+@pytest.mark.parametrize("kind", [[], ["--town"]])
+def test_the_scaling_template(slurm, mpiexec, kind):
     options = [
+        *kind,
         "--workers",
         "1",
         "--people",

@@ -32,7 +32,7 @@ def changes_daily(rules: TestingOptions) -> bool:
 
 
 def day_of(study: Study, rules: TestingOptions, run: int, number: int) -> Day:
-    network, people = study.contacts, study.person_keys
+    network, people = replace(study.contacts, _layers=None), study.person_keys
 
     def uniform(keys: np.ndarray, purpose: int) -> np.ndarray:
         return np.asarray((draws.random_bits(keys, (run << 24 | number) << 1 | purpose) >> 11) * 2.0**-53)

@@ -92,7 +92,7 @@ def _as_rules_see_it(network: Network, options: VaccinationOptions) -> Intervent
     """The baseline as factors on contacts alone: each counts as far as both its people are susceptible."""
     (baseline,) = interventions_of(network, options)
     exposed = baseline.susceptible[network.edges].prod(axis=1) if (baseline.susceptible < 1).any() else 1
-    return Intervention.none(network)._replace(factors=baseline.factors * exposed)
+    return Intervention.none(network)._replace(factors=baseline.by_contact(network) * exposed)
 
 
 def flattened(network: Network, options: VaccinationOptions) -> Network:
@@ -102,9 +102,10 @@ def flattened(network: Network, options: VaccinationOptions) -> Network:
         timeline = timeline_of(network)
         weights = np.bincount(timeline.contacts, timeline.weights).astype(float)
     if len(factors) == 1:
-        return replace(network, weights=weights, _timeline=None)
+        return replace(network, weights=weights, _timeline=None, _layers=None)
     weights, kept = factors if weights is None else weights * factors, factors > 0
-    return replace(network, edges=network.edges[kept], weights=weights[kept], _chances=None, _timeline=None)
+    flat = replace(network, _chances=None, _timeline=None, _layers=None)
+    return replace(flat, edges=network.edges[kept], weights=weights[kept])
 
 
 def _exposures(network: Network, options: VaccinationOptions, model: Disease) -> np.ndarray:

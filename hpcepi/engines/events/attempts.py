@@ -6,11 +6,12 @@ import numpy as np
 from numba import int64, uint64
 
 from hpcepi.compute.compiling import inlined
+from hpcepi.compute.searches import first_above
 from hpcepi.compute.simd import multiply_high
 from hpcepi.engines.delays import random_bits
-from hpcepi.engines.events.chances import exponential, first_above, skip, uniform
+from hpcepi.engines.events.chances import exponential, layer_of, skip, uniform
 from hpcepi.engines.events.state import AT_ONCE, ATTEMPT, EPISODE, MORE_ATTEMPTS, EventState, Record, Setting, new_event
-from hpcepi.model.event_draws import HAZARD_BITS, IMPORTS, Slots
+from hpcepi.model.event_draws import HAZARD_BITS, IMPORTS, OUTSIDE_LAYER, Slots
 
 
 @inlined
@@ -22,7 +23,7 @@ def is_spent(state: EventState, person: int) -> bool:
 def _hazard(setting: Setting, case: Record, slot: int, time: int) -> float:
     """Of a slot, with all the factors that are known beforehand."""
     history, factors, rates = setting.history, setting.policy.factors, setting.slots.rates
-    factor = case.strength * factors[setting.slots.onward.contacts[slot] if len(factors) > 1 else np.uint32(0)]
+    factor = case.strength * factors[setting.slots.onward.exposures[slot] if len(factors) > 1 else np.uint32(0)]
     if len(history.profile):
         piece = first_above(history.profile_edges, 0, len(history.profile_edges), time - case.onset) - 1
         factor *= history.profile[piece] if 0 <= piece < len(history.profile) else 0.0
@@ -99,7 +100,7 @@ def skip_through_slots(
         needed = (int64(state.landings[i].within) + 0.5) * 2.0**-HAZARD_BITS / _hazard(setting, case, slot, time)
         if needed < setting.most_factor:
             event = new_event(state, time, ATTEMPT, setting.slots.onward.others[slot], person, episode)
-            event.slot, event.needed = slot, needed
+            event.layer, event.needed = layer_of(setting.slots.onward, slot), needed
 
 
 @inlined
@@ -129,8 +130,15 @@ def next_delay(setting: Setting, state: EventState, person: int, episode: int, k
         needed = share * ceiling / _hazard(setting, case, slot, time)
         if needed < setting.most_factor:
             event = new_event(state, time, ATTEMPT, target, person, episode)
-            event.slot, event.entry, event.needed = slot, entry, needed
+            event.slot, event.layer, event.needed = slot, layer_of(slots.onward, slot), needed
             return
+
+
+@inlined
+def expose(state: EventState, time: int, person: int, needed: float) -> None:
+    """From outside."""
+    event = new_event(state, time, ATTEMPT, person, len(state.cases) - 1, 0)
+    event.layer, event.needed = OUTSIDE_LAYER, needed
 
 
 @inlined
@@ -151,4 +159,4 @@ def import_more(setting: Setting, state: EventState) -> None:
         extra.loop, extra.position, latest = time - 1, (ticks - math.floor(ticks)) * 2.0**53, time
         extra.draws += 1
         target = multiply_high(random_bits(key, 1), uint64(outside))
-        new_event(state, time, ATTEMPT, target, outside, 0).needed = uniform(key, 2)
+        expose(state, time, target, uniform(key, 2))

@@ -3,13 +3,14 @@
 import numpy as np
 from numba import int64, uint64
 
-from hpcepi.compute.compiling import inlined, routine
+from hpcepi.compute.compiling import inlined
+from hpcepi.compute.searches import first_above
 from hpcepi.engines.delays import random_bits, top_bits, unit_exponential
 from hpcepi.engines.events.state import EventState, Record, Setting
 from hpcepi.engines.percolation.totals import PooledQueries
 from hpcepi.model import draws
 from hpcepi.model.draws import EXPONENTIAL_BITS
-from hpcepi.model.event_draws import AWAY, CERTAIN, FOREVER, HAZARD_BITS, NONE, SCALE, History
+from hpcepi.model.event_draws import AWAY, CERTAIN, FOREVER, HAZARD_BITS, NONE, SCALE, History, Meetings
 
 LOGARITHMS = draws.logarithm_table()
 
@@ -34,17 +35,6 @@ def uniform(key: int, number: int) -> float:
 @inlined
 def happens(key: int, number: int, chance: int) -> bool:
     return int64(top_bits(key, number)) < chance
-
-
-@routine
-def first_above(values: np.ndarray, low: int, high: int, value: float) -> int:
-    """The place of the first of these rising values, from `low` on, that is above `value`; or else `high`."""
-    place, count = uint64(low), uint64(high - low)
-    while count > uint64(1):
-        half = count >> uint64(1)
-        place += half * uint64(values[place + half - uint64(1)] <= value)
-        count -= half
-    return int64(place) + (count > 0 and values[place] <= value)
 
 
 @inlined
@@ -120,12 +110,17 @@ def is_reached(setting: Setting, queries: PooledQueries, state: EventState, rule
 
 
 @inlined
-def scale_between(setting: Setting, state: EventState, one: int, other: int, time: int) -> float:
+def layer_of(meetings: Meetings, entry: int) -> int:
+    return meetings.layers[entry] if len(meetings.layers) else np.uint8(0)  # type: ignore[return-value]
+
+
+@inlined
+def scale_between(setting: Setting, state: EventState, one: int, other: int, layer: int, time: int) -> float:
     """The factor that the rules put on a contact."""
     factor, rows = 1.0, setting.policy.rows
     for number in range(setting.kinds[SCALE], setting.kinds[SCALE + 1]):
         rule = setting.policy.rules[number]
-        if not holds(state, number, time):
+        if not (holds(state, number, time) and rule.layers >> layer & 1):
             continue
         is_apart = rule.groups == NONE or rows[rule.groups, one] != rows[rule.groups, other]
         is_among = rule.among == NONE or (rows[rule.among, one] != 0 and rows[rule.among, other] != 0)

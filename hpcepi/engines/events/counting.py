@@ -6,7 +6,7 @@ from numba import int64, uint64
 from hpcepi.compute.compiling import inlined, kernel, routine
 from hpcepi.compute.simd import multiply_high, prefetch
 from hpcepi.engines.delays import entry_of, random_bits
-from hpcepi.engines.events.attempts import import_more
+from hpcepi.engines.events.attempts import expose, import_more
 from hpcepi.engines.events.chances import exponential, is_drawn
 from hpcepi.engines.events.confining import add_confined, close_groups
 from hpcepi.engines.events.detecting import begin_rules, detect, run_rounds
@@ -24,7 +24,6 @@ from hpcepi.engines.events.state import (
     TRACING,
     EventState,
     Setting,
-    new_event,
 )
 from hpcepi.engines.events.tracing import confine_traced, trace
 from hpcepi.engines.percolation.totals import BATCHES, INCIDENCE_BITS, OutbreakTotals, PooledQueries
@@ -51,6 +50,7 @@ def _reset(state: EventState) -> None:
         state.by_group[:] = 0
         state.group_confined[:] = 0
         state.transmissions[:] = 0
+        state.layer_cases[:] = 0
     restart(state.queue)
 
 
@@ -98,7 +98,7 @@ def _begin(setting: Setting, queries: PooledQueries, state: EventState, sample: 
         timing.until, setting.last_stamp + progress.shift if setting.last_stamp < FOREVER else FOREVER
     )
     for i in range(_choose_first_cases(setting, queries, state, index)):
-        new_event(state, 0, ATTEMPT, state.found[i], outside, 0).needed = 0
+        expose(state, 0, uint64(state.found[i]), 0.0)
     begin_rules(setting, state)
     if setting.history.import_hazard:
         extra = state.extras[outside]
@@ -204,6 +204,8 @@ def _finish(setting: Setting, queries: PooledQueries, state: EventState, totals:
         totals.group_confined[batch, group] += uint64(state.group_confined[group] / unit + 0.5)
         for other in range(len(state.group_confined)):
             totals.transmissions[batch, group, other] += uint64(state.transmissions[group, other])
+    for layer in range(queries.mixes.layers):
+        totals.layer_cases[batch, layer] += uint64(state.layer_cases[layer])
     state.longest[0] = max(state.longest[0], min(progress.last_recovery, progress.horizon) // setting.timing.fineness)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numba import int64, uint64
 
 from hpcepi.compute.compiling import inlined
+from hpcepi.compute.searches import first_above
 from hpcepi.compute.simd import prefetch
 from hpcepi.engines.delays import random_bits
 from hpcepi.engines.events.attempts import first_position, has_anyone_left, import_more, next_delay, skip_through_slots
@@ -43,9 +44,9 @@ from hpcepi.model.event_draws import FOREVER
 
 
 @inlined
-def _left_by_rules(setting: Setting, state: EventState, source: int, target: int, now: int) -> float:
+def _left_by_rules(setting: Setting, state: EventState, attempt: Record, now: int) -> float:
     """The factor that the changes which hold just now put on an exposure."""
-    rules, kinds = setting.policy.rules, setting.kinds
+    rules, kinds, source, target = setting.policy.rules, setting.kinds, attempt.cause, attempt.person
     if is_away(setting, state, target, now):
         return 0.0
     for number in range(kinds[ev.PROTECT], kinds[ev.PROTECT + 1]):
@@ -61,16 +62,21 @@ def _left_by_rules(setting: Setting, state: EventState, source: int, target: int
             key = rule_key(state.cases[source].key, rule)
             if now > state.cases[source].opens + length(setting.history, rule.delay, key, ev.DELAY):
                 return 0.0
-    return 0.0 if is_away(setting, state, source, now) else scale_between(setting, state, source, target, now)
+    return (
+        0.0
+        if is_away(setting, state, source, now)
+        else scale_between(setting, state, source, target, attempt.layer, now)
+    )
 
 
 @inlined
-def _left_by_confinement(setting: Setting, state: EventState, source: int, target: int, now: int) -> float:
+def _left_by_confinement(setting: Setting, state: EventState, attempt: Record, now: int) -> float:
+    source, target, layer = attempt.cause, attempt.person, attempt.layer
     factors, catching, spreading = setting.confined_factors, 1.0, 1.0
     for kind in range(uint64(len(factors))):
         column = uint64(CONFINEMENTS) + kind
-        catching = min(catching, factors[kind, 0, uint64(state.status[target, column] >= now)])
-        spreading = min(spreading, factors[kind, 1, uint64(state.status[source, column] >= now)])
+        catching = min(catching, factors[kind, layer, 0, uint64(state.status[target, column] >= now)])
+        spreading = min(spreading, factors[kind, layer, 1, uint64(state.status[source, column] >= now)])
     return catching * spreading
 
 
@@ -82,7 +88,7 @@ def _list_hopeful(setting: Setting, state: EventState, count: int, now: int) -> 
         attempt, later = batch[i], batch[i + uint64(AHEAD)]
         prefetch(status, later.person * uint64(status.shape[1]))
         prefetch(status, later.cause * uint64(status.shape[1]))
-        factor = setting.most_factor * _left_by_confinement(setting, state, attempt.cause, attempt.person, now)
+        factor = setting.most_factor * _left_by_confinement(setting, state, attempt, now)
         is_hopeful = (status[attempt.person, SUSCEPTIBLE_AFTER] < now) & (attempt.needed < factor)
         batch[kept] = attempt
         kept += uint64(is_hopeful)
@@ -92,14 +98,13 @@ def _list_hopeful(setting: Setting, state: EventState, count: int, now: int) -> 
 @inlined
 def _succeeds(setting: Setting, queries: PooledQueries, state: EventState, attempt: Record, now: int) -> bool:
     """Of one that is hopeful."""
-    source, target = attempt.cause, attempt.person
     if setting.kinds[ev.ISOLATE]:
-        factor = _left_by_confinement(setting, state, source, target, now)
-        if attempt.needed >= factor * _left_by_rules(setting, state, source, target, now):
+        factor = _left_by_confinement(setting, state, attempt, now) * _left_by_rules(setting, state, attempt, now)
+        if attempt.needed >= factor:
             return False
     if setting.has_cures and _is_over(state, attempt, now):
         return False
-    return not is_drawn(setting.immunity, queries, state, target)
+    return not is_drawn(setting.immunity, queries, state, attempt.person)
 
 
 @inlined
@@ -118,7 +123,9 @@ def _follow_delays(setting: Setting, state: EventState, count: int, now: int) ->
         source, episode = int64(attempt.cause), int64(attempt.occasion)
         if source != len(state.cases) - 1 and not _is_over(state, attempt, now):
             key = random_bits(state.cases[source].key, ev.ATTEMPTS)
-            next_delay(setting, state, source, episode, key, uint64(attempt.slot), int64(attempt.entry))
+            delays = setting.slots.delays
+            entry = first_above(delays, 0, len(delays), now - state.cases[source].opens)
+            next_delay(setting, state, source, episode, key, uint64(attempt.slot), entry)
 
 
 @inlined
@@ -137,9 +144,10 @@ def settle_attempts(setting: Setting, queries: PooledQueries, state: EventState,
         status[target, SUSCEPTIBLE_AFTER], state.found[infected] = BEING_INFECTED, target
         infected += uint64(is_new)
         if len(queries.groups):
-            extra, lot = state.extras[target], random_bits(person_key(state, attempt.cause), ~uint64(target))
+            extra, key = state.extras[target], random_bits(person_key(state, attempt.cause), ~uint64(target))
+            lot = random_bits(key, attempt.layer)
             if is_new or lot < extra.lot:
-                extra.infector, extra.lot = attempt.cause, lot
+                extra.infector, extra.layer, extra.lot = attempt.cause, attempt.layer, lot
     return int64(infected)
 
 
@@ -218,6 +226,7 @@ def _note_case(setting: Setting, queries: PooledQueries, state: EventState, pers
             state.by_group[1, group] += 1
         else:
             state.transmissions[queries.groups[infector], group] += 1
+            state.layer_cases[state.extras[person].layer] += 1
 
 
 @inlined

@@ -25,7 +25,7 @@ EVENT = np.dtype(
         ("cause", "u4"),  # an infector, or a rule
         ("occasion", "u4"),
         ("slot", "u4"),
-        ("entry", "u4"),  # of the table of delays
+        ("layer", "u4"),
         ("needed", "f4"),  # the factor on its exposure above which an attempt succeeds
     ]
 )

@@ -24,7 +24,7 @@ OUTSIDE = -1
 
 class Infection(NamedTuple):
     person: int
-    infectors: set[int]  # all who tie
+    infectors: set[tuple[int, int]]  # all who tie, each with the layer
     course: Course
 
 
@@ -33,6 +33,7 @@ class Confinement(NamedTuple):
     end: int
     catching: float
     spreading: float
+    spared: float  # a bit for each layer that goes on as before
 
 
 class ReferenceOutbreak:
@@ -45,8 +46,8 @@ class ReferenceOutbreak:
         self.tests = Counter[int]()  # of each person
         self._traced, self._closed = Counter[tuple[int, int]](), set[tuple[int, int]]()
         self._events, self._order = list[tuple[int, int, int, Any]](), itertools.count()
-        for time, person, needed in dice.from_outside():
-            self._at(time, INFECTING, OUTSIDE, person, needed)
+        for time, *attempt in dice.from_outside():
+            self._at(time, INFECTING, OUTSIDE, *attempt)
         for rule in self._rules(ev.TEST):
             self._at(dice.round_time(rule, 0), TESTING, rule, 0)
         self._run()
@@ -83,24 +84,28 @@ class ReferenceOutbreak:
     def _acting_on(self, kind: int, person: int, time: int) -> list[Any]:
         return [rule for rule in self._rules(kind) if self._holds(rule, time) and self.dice.takes_part(rule, person)]
 
-    def _between(self, one: int, other: int, time: int) -> float:
+    def _between(self, one: int, other: int, layer: int, time: int) -> float:
         """The factor on a contact."""
         factor, rows = float(not any(self._acting_on(ev.AWAY, own, time) for own in (one, other))), self.policy.rows
         for rule in self._rules(ev.SCALE):
             take_part = (any if rule.either else all)(self.dice.takes_part(rule, own) for own in (one, other))
             is_apart = rule.groups == NONE or rows[rule.groups, one] != rows[rule.groups, other]
             is_among = rule.among == NONE or rows[rule.among, [one, other]].all()
-            factor *= rule.factor if self._holds(rule, time) and take_part and is_apart and is_among else 1
+            is_for_them = take_part and is_apart and is_among and rule.layers >> layer & 1
+            factor *= rule.factor if is_for_them and self._holds(rule, time) else 1
         return factor
 
     # Infection.
 
-    def _factor(self, source: int, target: int) -> float:
+    def _confining(self, person: int, layer: int) -> list[Confinement]:
+        running = (own for own in self.confinements[person] if own.start < self.now <= own.end)
+        return [own for own in running if not int(own.spared) >> layer & 1]
+
+    def _factor(self, source: int, target: int, layer: int) -> float:
         """All that multiplies an exposure just now."""
         now, dice = self.now, self.dice
-        held = ([own for own in self.confinements[person] if own.start < now <= own.end] for person in (target, source))
-        factor = min((own.catching for own in next(held)), default=1.0)
-        factor *= min((own.spreading for own in next(held)), default=1.0)
+        factor = min((own.catching for own in self._confining(target, layer)), default=1.0)
+        factor *= min((own.spreading for own in self._confining(source, layer)), default=1.0)
         is_dosed = any(dice.dose_takes(rule, target) for rule in self._acting_on(ev.PROTECT, target, now))
         if is_dosed or dice.is_immune(target) or self._acting_on(ev.AWAY, target, now):
             return 0
@@ -110,20 +115,20 @@ class ReferenceOutbreak:
         for rule in self._acting_on(ev.CAP, source, now):
             if now > course.opens + dice.length(rule.delay, dice.rule_key(rule, source, course.episode), ev.DELAY):
                 return 0
-        return factor * self._between(source, target, now)
+        return factor * self._between(source, target, layer, now)
 
-    def _infect(self, attempts: list[tuple[int, int, float]]) -> None:
-        infectors = defaultdict[int, set[int]](set)
-        for source, target, needed in attempts:
+    def _infect(self, attempts: list[tuple[int, int, int, float]]) -> None:
+        infectors = defaultdict[int, set[tuple[int, int]]](set)
+        for source, target, layer, needed in attempts:
             is_susceptible = target not in self.latest or self.latest[target].susceptible_after < self.now
-            if is_susceptible and needed < self._factor(source, target):
-                infectors[target].add(source)
+            if is_susceptible and needed < self._factor(source, target, layer):
+                infectors[target].add((source, layer))
         for person, sources in infectors.items():
             episode = self.latest[person].episode + 1 if person in self.latest else 0
             course = self.latest[person] = self.dice.course(person, episode, self.now)
             self.infections.append(Infection(person, sources, course))
-            for time, target, needed in self.dice.attempts(person, course):
-                self._at(time, INFECTING, person, target, needed)
+            for time, *attempt in self.dice.attempts(person, course):
+                self._at(time, INFECTING, person, *attempt)
             for rule in self._rules(ev.ISOLATE):
                 key = self.dice.rule_key(rule, person, episode)
                 if course.has_symptoms and self.dice.takes_part(rule, person) and happens(key, ev.FINDS, rule.chance):
@@ -194,10 +199,10 @@ class ReferenceOutbreak:
                 self._at(self.now + self.dice.length(rule.delay, own_key, ev.DELAY), CONFINING, rule, person, own_key)
 
     def _found_through(self, rule: Any, key: int, person: int) -> Iterator[int]:
-        for time, other in self.dice.last_meetings(person, self.now):
+        for time, other, layer in self.dice.last_meetings(person, self.now):
             is_found = happens(bits(key, ev.FURTHER + person), other, rule.chance) and self.dice.is_reached(rule, other)
             is_recent = time > self.now - rule.look_back or not len(self.model.slots.met.stamps)
-            if is_found and is_recent and self._between(person, other, max(time, 0)):
+            if is_found and is_recent and self._between(person, other, layer, max(time, 0)):
                 yield other
 
     def _confine(self, people: list[tuple[Any, int, int]]) -> None:

@@ -14,7 +14,7 @@ from hpcepi.model.event_draws import FOREVER, HAZARD_BITS, NONE, Meetings
 from hpcepi.model.scenario_draws import CompiledScenario
 from hpcepi.model.timed_draws import TimedLinks, start_shift
 
-Attempt = tuple[int, int, float]  # its time, its target, and the factor on its exposure above which it succeeds
+Attempt = tuple[int, int, int, float]  # its time, target and layer, and the factor on it above which it succeeds
 
 
 def bits(key: int, number: int) -> int:
@@ -36,6 +36,10 @@ def skip(key: int, number: int) -> int:
 
 def exponential(key: int, number: int) -> float:
     return skip(key, number) / float(2**HAZARD_BITS)
+
+
+def _layer(meetings: Meetings, entry: int) -> int:
+    return int(meetings.layers[entry]) if len(meetings.layers) else 0
 
 
 class Course(NamedTuple):
@@ -126,7 +130,7 @@ class Dice:
         return [candidates[place] for place in places if place < len(candidates)]
 
     def from_outside(self) -> Iterator[Attempt]:
-        yield from ((0, person, 0) for person in self._first_cases())
+        yield from ((0, person, ev.OUTSIDE_LAYER, 0) for person in self._first_cases())
         rate, whole, part = self.model.history.import_hazard * self.people, self.model.timing.origin, 0.0
         for number in itertools.count():
             if not rate or whole > self.horizon:
@@ -134,7 +138,7 @@ class Dice:
             key = bits(bits(self.key, ev.IMPORTS), number)
             ticks, part = divmod(int(part * 2**53) / 2**53 + exponential(key, 0) / rate, 1)
             whole += int(ticks)
-            yield whole + 1, bits(key, 1) * self.people >> 64, float(np.float32(uniform(key, 2)))
+            yield whole + 1, bits(key, 1) * self.people >> 64, ev.OUTSIDE_LAYER, float(np.float32(uniform(key, 2)))
 
     def course(self, person: int, episode: int, now: int) -> Course:
         history, policy, key = self.model.history, self.model.policy, bits(self.keys[person], episode)
@@ -157,11 +161,12 @@ class Dice:
             factor *= self._profile(time - course.onset)
             rate = float(slots.rates[slot % len(slots.rates)])
             if factor and rate:
-                yield time, int(slots.onward.others[slot]), float(np.float32(min(within / (factor * rate), 1e38)))
+                needed = float(np.float32(min(within / (factor * rate), 1e38)))
+                yield time, int(slots.onward.others[slot]), _layer(slots.onward, slot), needed
 
     def _fixed_factor(self, meetings: Meetings, entry: int) -> float:
         factors = self.model.policy.factors
-        return float(factors[meetings.contacts[entry] if len(factors) > 1 else 0])
+        return float(factors[meetings.exposures[entry] if len(factors) > 1 else 0])
 
     def _profile(self, since_onset: int) -> float:
         history = self.model.history
@@ -199,10 +204,10 @@ class Dice:
                 if time <= course.closes:
                     yield time, slot, float((reached - before) / (after - before) * ceiling)
 
-    def last_meetings(self, person: int, now: int) -> Iterator[tuple[int, int]]:
-        """When each of someone's records last took place, and with whom. A static contact takes place now."""
+    def last_meetings(self, person: int, now: int) -> Iterator[tuple[int, int, int]]:
+        """When each of someone's records last took place, with whom and where. A static contact takes place now."""
         met, repeat = self.model.slots.met, self.model.slots.repeat
         for entry in range(met.starts[person], met.starts[person + 1]):
             first = self.shift + int(met.stamps[entry]) if len(met.stamps) else now
             if self._fixed_factor(met, entry) and (first <= now or repeat < FOREVER):
-                yield now - (now - first) % repeat, int(met.others[entry])
+                yield now - (now - first) % repeat, int(met.others[entry]), _layer(met, entry)

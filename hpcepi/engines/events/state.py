@@ -36,7 +36,7 @@ def _record(**kinds: str) -> np.dtype:
 CASE = _record(u8="person_key key detected", i8="infected_at opens recovery onset", f8="strength")
 LISTED = _record(u8="key", i8="opens recovery", u4="person episode")  # all that a round of tests needs of a case
 # What few people need: where their attempts have got to, who infected them, and when their confinement for good began.
-EXTRA = _record(u8="position lot", i8="loop draws closes infector since time_infected visit")
+EXTRA = _record(u8="position lot", i8="loop draws closes infector layer since time_infected visit")
 LANDING = _record(i8="time", u8="slot within")
 RULE_STATE = _record(i8="start end is_counted cutoff day used", f8="first")
 GROUP = _record(i8="outbreak detections has_closed until wanted")
@@ -58,7 +58,7 @@ class Setting(NamedTuple):
     key: np.uint64  # of the outbreaks
     kinds: tuple[int, ...]  # where the rules of each kind start
     immunity: np.ndarray  # empty if nobody has a chance of it
-    confined_factors: np.ndarray  # (kind, catching or spreading, free or confined): a look-up is quicker than a branch
+    confined_factors: np.ndarray  # (kind, layer, catching or spreading, free or confined), to spare a branch
     has_cures: bool
     is_lifelong: bool  # whether nobody can be infected twice
     most_factor: float  # that the rules can put on an exposure
@@ -66,6 +66,13 @@ class Setting(NamedTuple):
     start_choices: int
     start_key: np.uint64
     last_stamp: int  # if the records end
+
+
+def _confined_factors(confinements: np.ndarray) -> np.ndarray:
+    is_spared = confinements[:, 2:].astype(np.int64) >> np.arange(ev.OUTSIDE_LAYER + 1) & 1
+    factors = np.ones((*is_spared.shape, 2, 2))
+    factors[..., 1] = np.where(is_spared[..., None], 1, confinements[:, None, :2])
+    return factors
 
 
 def setting_of(scenario: CompiledScenario) -> Setting:
@@ -87,7 +94,7 @@ def setting_of(scenario: CompiledScenario) -> Setting:
         key=model.keys[-1],
         kinds=tuple(np.searchsorted(rules["kind"], range(ev.CLOSE + 2)).tolist()),
         immunity=np.require(scenario.immunity, np.uint32, ["C", "W"]),
-        confined_factors=np.stack(np.broadcast_arrays(1.0, model.policy.confinements), axis=2),
+        confined_factors=_confined_factors(model.policy.confinements),
         has_cures=bool(rules["release"].any()),
         is_lifelong=not (model.history.reinfects or (rules["release"] == ev.LEAVES_SUSCEPTIBLE).any()),
         most_factor=float(np.maximum(rules["factor"], 1).prod()),
@@ -121,6 +128,7 @@ class EventState(NamedTuple):
     by_group: np.ndarray  # rows: cases, those from outside, and tests
     group_confined: np.ndarray
     transmissions: np.ndarray
+    layer_cases: np.ndarray
     longest: np.ndarray  # its one entry is the latest recovery so far, in the study's ticks
 
 
@@ -155,6 +163,7 @@ def make_state(models: list[EventModel], queries: PooledQueries, growth: int) ->
         by_group=np.zeros((3, groups), np.int64),
         group_confined=np.zeros(groups),
         transmissions=np.zeros((groups, groups), np.int64),
+        layer_cases=np.zeros(ev.OUTSIDE_LAYER, np.int64),
         longest=np.zeros(1, np.int64),
     )
 

@@ -4,14 +4,15 @@ import numpy as np
 from numba import uint64
 
 from hpcepi.compute.compiling import inlined
+from hpcepi.compute.searches import first_above
 from hpcepi.compute.simd import prefetch
 from hpcepi.engines.delays import random_bits
 from hpcepi.engines.events.chances import (
-    first_above,
     happens,
     is_away,
     is_random,
     is_reached,
+    layer_of,
     length,
     occasion_key,
     rule_key,
@@ -32,10 +33,10 @@ def _did_meet(setting: Setting, state: EventState, person: int, entry: int, time
     """Not if a change had stopped that contact altogether."""
     met, factors = setting.slots.met, setting.policy.factors
     other = met.others[entry]
-    if not factors[met.contacts[entry] if len(factors) > 1 else np.uint32(0)]:
+    if not factors[met.exposures[entry] if len(factors) > 1 else np.uint32(0)]:
         return False
     is_apart = is_away(setting, state, person, time) or is_away(setting, state, other, time)
-    return not is_apart and scale_between(setting, state, person, other, time) > 0
+    return not is_apart and scale_between(setting, state, person, other, layer_of(met, entry), time) > 0
 
 
 @inlined

@@ -10,9 +10,11 @@ import numpy as np
 from numba import int64, uint64
 
 from hpcepi.compute.compiling import routine
+from hpcepi.compute.searches import first_above
 from hpcepi.compute.simd import trailing_zeros
 from hpcepi.engines.percolation.counting import Sample
 from hpcepi.engines.percolation.totals import BATCHES, TRACED, WHOLE_CASE, OutbreakTotals, PooledQueries
+from hpcepi.model.layer_shares import Mixes
 
 
 class Deliveries(NamedTuple):
@@ -20,6 +22,7 @@ class Deliveries(NamedTuple):
 
     givers: np.ndarray
     takers: np.ndarray
+    mixes: np.ndarray  # of layers
     masks: np.ndarray  # in which it is a delivery
     ready: np.ndarray  # in which its giver is of an earlier generation
     first: np.ndarray  # each person's mask of being a first case
@@ -29,7 +32,7 @@ class Deliveries(NamedTuple):
 
 def make_deliveries(queries: PooledQueries, arcs: int) -> Deliveries:
     people, arcs = len(queries.groups), (arcs + 1) * bool(len(queries.groups))
-    shapes = arcs, arcs, arcs, arcs, people, people, (people, TRACED)
+    shapes = arcs, arcs, arcs, arcs, arcs, people, people, (people, TRACED)
     return Deliveries(*(np.zeros(shape, np.uint32) for shape in shapes))
 
 
@@ -45,16 +48,29 @@ def begin_tracing(sample: Sample, work: Deliveries) -> None:
 
 
 @routine
-def note_delivery(work: Deliveries, count: int, giver: int, taker: int, mask: int, instant: int) -> int:
+def mix_of(mixes: Mixes, giver: int, taker: int, stamp: int) -> int:
+    tail, head = (giver, taker) if mixes.directed or giver < taker else (taker, giver)
+    first, stop = int64(mixes.starts[tail]), int64(mixes.starts[tail + 1])
+    moment = contact = first_above(mixes.heads, first, stop, head) - 1
+    if len(mixes.bounds):
+        moment = first_above(mixes.stamps, int64(mixes.bounds[contact]), int64(mixes.bounds[contact + 1]), stamp) - 1
+    return int64(mixes.numbers[moment])
+
+
+@routine
+def note_delivery(work: Deliveries, count: int, giver: int, taker: int, mask: int, instant: int, mix: int) -> int:
     """`instant` is the mask in which both were infected at once. Return the number of deliveries afterwards."""
-    work.givers[count], work.takers[count], work.masks[count] = giver, taker, mask
+    work.givers[count], work.takers[count], work.masks[count], work.mixes[count] = giver, taker, mask, mix
     work.ready[count] = mask & (work.first[giver] | ~instant)
     return count + (mask != 0)
 
 
 @routine
-def share_cases(queries: PooledQueries, count: int, number: int, work: Deliveries, totals: OutbreakTotals) -> None:
-    shares = totals.transmissions[number // queries.together % BATCHES]
+def share_cases(
+    queries: PooledQueries, layer_shares: np.ndarray, count: int, number: int, work: Deliveries, totals: OutbreakTotals
+) -> None:
+    batch = number // queries.together % BATCHES
+    shares, by_layer = totals.transmissions[batch], totals.layer_cases[batch]
     while count:
         for i in range(count):
             taker = work.takers[i]
@@ -71,8 +87,11 @@ def share_cases(queries: PooledQueries, count: int, number: int, work: Deliverie
                 share += uint64(WHOLE_CASE / ties + 0.5)
                 mask &= mask - uint64(1)
             shares[queries.groups[work.givers[i]], queries.groups[taker]] += share
+            for layer in range(len(by_layer)):
+                by_layer[layer] += uint64(share * layer_shares[work.mixes[i], layer] + 0.5)
         left = int64(0)
         for i in range(count):
             giver, taker = work.givers[i], work.takers[i]
-            left = note_delivery(work, left, giver, taker, work.masks[i] & ~work.settled[taker], ~work.settled[giver])
+            unsettled = work.masks[i] & ~work.settled[taker]
+            left = note_delivery(work, left, giver, taker, unsettled, ~work.settled[giver], work.mixes[i])
         count = left

@@ -39,6 +39,7 @@ class StaticScenario(NamedTuple):
     early_keys: np.ndarray
     least_tops: np.ndarray  # below which each link's top bits surely fail; empty if people draw their own periods
     mutual: bool  # whether an arc is open exactly when its reverse is
+    layer_shares: np.ndarray
 
 
 def static_scenario(scenario: CompiledScenario) -> StaticScenario:
@@ -52,7 +53,9 @@ def static_scenario(scenario: CompiledScenario) -> StaticScenario:
         else _least_tops(links, min(links.period, scenario.until, scenario.caps.max()))
     )
     people = scenario.immunity, scenario.caps, scenario.until, scenario.early, scenario.early_keys
-    return StaticScenario(compile_law(links), heads, links.symmetric, *people, tops, is_mutual(scenario))
+    return StaticScenario(
+        compile_law(links), heads, links.symmetric, *people, tops, is_mutual(scenario), scenario.layer_shares
+    )
 
 
 def _least_tops(links: Links, period: int) -> np.ndarray:

@@ -59,6 +59,9 @@ def pooled_queries(study: Study, from_anyone: bool = False) -> PooledQueries:
 def full_queries(study: Study) -> PooledQueries:
     """With all that the options ask, but for curves."""
     queries = pooled_queries(study)._replace(major=int(study.options.major or 1), groups=study.groups[1])
+    if study.layers:
+        groups = queries.groups if len(queries.groups) else np.zeros(len(study.contacts), np.int64)
+        queries = queries._replace(mixes=study.mixes, groups=groups)
     if not study.options.may_be_stopped:
         return queries
     has_contacts = np.bincount(study.contacts.edges.ravel(), minlength=len(study.contacts)) > 0

@@ -20,7 +20,14 @@ from hpcepi.engines.percolation.counting import (
     make_sample,
     read_states,
 )
-from hpcepi.engines.percolation.infectors import Deliveries, begin_tracing, make_deliveries, note_delivery, share_cases
+from hpcepi.engines.percolation.infectors import (
+    Deliveries,
+    begin_tracing,
+    make_deliveries,
+    mix_of,
+    note_delivery,
+    share_cases,
+)
 from hpcepi.engines.percolation.open_arcs import (
     OpenArcs,
     StaticScenario,
@@ -43,6 +50,7 @@ from hpcepi.engines.percolation.spreading import (
 from hpcepi.engines.percolation.totals import TRACED, OutbreakTotals, PooledQueries
 from hpcepi.engines.temporal.scanning import WORDS
 from hpcepi.model.draws import NEVER, too_long
+from hpcepi.model.layer_shares import Mixes
 from hpcepi.model.scenario_draws import CompiledScenario
 
 
@@ -114,7 +122,7 @@ def _reach_mutually(arcs: int, sample: Sample, work: StaticScratch) -> None:
 
 
 @routine
-def _list_deliveries(ceiling: int, times: np.ndarray, graph: OpenArcs, deliveries: Deliveries) -> int:
+def _list_deliveries(mixes: Mixes, ceiling: int, times: np.ndarray, graph: OpenArcs, deliveries: Deliveries) -> int:
     count = int64(0)
     for giver in range(len(times)):
         own = load(times, giver, TRACED)
@@ -123,7 +131,8 @@ def _list_deliveries(ceiling: int, times: np.ndarray, graph: OpenArcs, deliverie
             arrival = add_capped(own, splat(times, delay, TRACED))
             in_time = mask_less(arrival, splat(times, ceiling, TRACED))
             mask = int64(in_time & ~mask_less(load(times, taker, TRACED), arrival))
-            count = note_delivery(deliveries, count, np.uint32(giver), taker, mask, 0 if delay else mask)
+            mix = mix_of(mixes, np.uint32(giver), taker, np.uint32(0)) if mixes.layers and mask else 0
+            count = note_delivery(deliveries, count, np.uint32(giver), taker, mask, 0 if delay else mask, mix)
     return count
 
 
@@ -164,8 +173,8 @@ def _count(
             return False
         if len(queries.groups):
             begin_tracing(sample, work.deliveries)
-            count = _list_deliveries(ceiling, sample.times, work.graph, work.deliveries)
-            share_cases(queries, count, number, work.deliveries, totals)
+            count = _list_deliveries(queries.mixes, ceiling, sample.times, work.graph, work.deliveries)
+            share_cases(queries, scenario.layer_shares, count, number, work.deliveries, totals)
     return True
 
 

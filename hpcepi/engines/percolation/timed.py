@@ -18,7 +18,14 @@ from hpcepi.engines.percolation.counting import (
     make_sample,
     read_states,
 )
-from hpcepi.engines.percolation.infectors import Deliveries, begin_tracing, make_deliveries, note_delivery, share_cases
+from hpcepi.engines.percolation.infectors import (
+    Deliveries,
+    begin_tracing,
+    make_deliveries,
+    mix_of,
+    note_delivery,
+    share_cases,
+)
 from hpcepi.engines.percolation.totals import TRACED, OutbreakTotals, PooledQueries
 from hpcepi.engines.temporal.cases import tick_of
 from hpcepi.engines.temporal.record_draws import (
@@ -45,6 +52,7 @@ from hpcepi.engines.temporal.scanning import (
     start_lanes,
 )
 from hpcepi.model.draws import NEVER
+from hpcepi.model.layer_shares import Mixes
 from hpcepi.model.scenario_draws import CompiledScenario
 from hpcepi.model.timed_draws import FOREVER, LOOP_SHIFT, TimedLinks
 
@@ -56,11 +64,14 @@ class TimedScenario(NamedTuple):
     streams: Streams
     immunity: np.ndarray
     caps: np.ndarray
+    layer_shares: np.ndarray
 
 
 def _compile_arm(scenario: CompiledScenario) -> TimedScenario:
     assert isinstance(scenario.links, TimedLinks)
-    return TimedScenario(scenario.links, make_streams(scenario.links), scenario.immunity, scenario.caps)
+    return TimedScenario(
+        scenario.links, make_streams(scenario.links), scenario.immunity, scenario.caps, scenario.layer_shares
+    )
 
 
 class TimedScratch(NamedTuple):
@@ -136,7 +147,7 @@ def _read_times(log: Log, sample: Sample, work: TimedScratch) -> None:
 
 @routine
 def _list_deliveries(
-    links: TimedLinks, records: np.ndarray, offset: int, log: Log, sample: Sample, work: TimedScratch
+    links: TimedLinks, mixes: Mixes, records: np.ndarray, offset: int, log: Log, sample: Sample, work: TimedScratch
 ) -> int:
     count, times = int64(0), sample.times
     for i in range(len(records)):
@@ -153,7 +164,8 @@ def _list_deliveries(
                     waited = 2 * (now - times[giver, slot]) + (work.deliveries.first[giver] >> slot & 1)
                     mask |= (links.latent < waited <= log.recoveries[giver]) << slot
                     instant |= (waited == 0) << slot
-            count = note_delivery(work.deliveries, count, giver, taker, mask, instant)
+            mix = mix_of(mixes, giver, taker, records[i, 2]) if mixes.layers and mask else 0
+            count = note_delivery(work.deliveries, count, giver, taker, mask, instant, mix)
     return count
 
 
@@ -211,8 +223,8 @@ def _count(
             for loop in range(first_loop, last_loop + 1):
                 if first_loop < last_loop:
                     records = work.openings.records[: _open_records(links, streams, number, loop, sample.immune, work)]
-                count = _list_deliveries(links, records, loop * links.repeat, log, sample, work)
-                share_cases(queries, count, number, work.deliveries, totals)
+                count = _list_deliveries(links, queries.mixes, records, loop * links.repeat, log, sample, work)
+                share_cases(queries, scenario.layer_shares, count, number, work.deliveries, totals)
     return stop
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.model import draws
+from hpcepi.model.layer_shares import Mixes
 from hpcepi.model.scenario_draws import CompiledScenario
 
 COUNTED = 512
@@ -39,6 +40,7 @@ class PooledQueries(NamedTuple):
     has_contacts: np.ndarray = NO_PEOPLE  # a byte for each person, if outbreaks that are still going are to be counted
     by_events: bool = False  # whether the engine of events counts them, with their costs and prevalence
     reinfects: bool = False
+    mixes: Mixes = Mixes()  # if cases are counted by layer. There are then groups, or everyone is in one.
 
 
 class OutbreakTotals(NamedTuple):
@@ -58,6 +60,7 @@ class OutbreakTotals(NamedTuple):
     group_cases: np.ndarray  # (batch, group), in the counted outbreaks
     group_first_cases: np.ndarray
     transmissions: np.ndarray  # (batch, infector's group, group): shares of cases, in the traced outbreaks
+    layer_cases: np.ndarray  # (batch, layer): the same shares
     # Rows of sums and of squares, of each sample's number of counted outbreaks:
     risks: np.ndarray  # that infect this person
     sizes: np.ndarray  # of this size
@@ -77,6 +80,7 @@ def empty_totals(queries: PooledQueries) -> OutbreakTotals:
         "group_cases": (BATCHES, groups),
         "group_first_cases": (BATCHES, groups),
         "transmissions": (BATCHES, groups, groups),
+        "layer_cases": (BATCHES, queries.mixes.layers),
         "risks": (2, people),
         "sizes": (2, people + 1),
         "incidence": (queries.bins, incidence_entries(draws.NEVER if queries.reinfects else people)),

@@ -45,6 +45,7 @@ BY_GROUP = with_errors(
         ),
     }
 )
+BY_LAYER = with_errors({"layer_cases": Variable((*BY_SCENARIO, "layer"), "mean number infected in this layer")})
 COSTS = with_errors(
     {
         "detected": Variable(BY_SCENARIO, "mean number of cases detected, false positives included"),
@@ -96,7 +97,9 @@ class Population(Observable):
         ongoing = ONGOING if self.options.may_be_stopped else {}
         has_groups = self.options.groups is not None
         followed = PREVALENCE | COSTS | (COSTS_BY_GROUP if has_groups else {}) if self.study.needs_events else {}
-        return OUTCOMES | ongoing | (BY_GROUP if has_groups else {}) | followed
+        return (
+            OUTCOMES | ongoing | (BY_GROUP if has_groups else {}) | (BY_LAYER if self.study.layers else {}) | followed
+        )
 
     def _times(self) -> list[np.ndarray]:
         """The starts of each level's intervals."""
@@ -111,6 +114,7 @@ class Population(Observable):
             "quantile": np.array(QUANTILES),
             "time": np.unique(np.concatenate(self._times())),
             **dict.fromkeys(("group", "source_group", "target_group") if groups else (), label_array(groups)),
+            **({"layer": label_array(self.study.layers)} if self.study.layers else {}),
         }
 
     def finalise(self, *blocks: Block) -> Results:
@@ -127,4 +131,7 @@ class Population(Observable):
         if self.study.needs_events:
             results["prevalence"] = curves([own.totals.prevalence for own in scenarios])
             results |= side_by_side([own.costs() for own in scenarios])
+        if self.study.layers:
+            are_open = (self.study.tables[f"{number}.open_layers"] for number in range(len(scenarios)))
+            results |= side_by_side([{"layer_cases": own.layer_cases(next(are_open))} for own in scenarios])
         return results | side_by_side([own.means() | own.changes(scenarios[0]) for own in scenarios])

@@ -7,10 +7,10 @@ from numpy.lib.recfunctions import unstructured_to_structured
 
 from hpcepi.model import draws
 from hpcepi.model.event_draws import FOREVER, LENGTH, RULE, EventModel, History, Policy, Slots, Timing
-from hpcepi.model.events.slots import NO_CONTACTS, NO_RATES, NO_STAMPS, SlotLayout
+from hpcepi.model.events.slots import NO_LAYERS, NO_RATES, NO_STAMPS, SlotLayout
 from hpcepi.model.options import StudyOptions
 from hpcepi.model.time.clock import stamps_of, timeline_of
-from hpcepi.network.graph import Network
+from hpcepi.network.graph import Network, exposures_of
 
 Tables = dict[str, np.ndarray]
 
@@ -41,13 +41,15 @@ class EventModels:
         )
         factors = (own["factors"] for prefix, own in tables.items() if prefix.isdecimal())
         self._highest = reduce(np.maximum, factors) * common["boost"]
-        ends, repeat, stamps, contacts = network.edges, 1, NO_STAMPS, np.arange(len(network.edges))
+        exposures, repeat, stamps = exposures_of(network), 1, NO_STAMPS
+        ends, layers = (
+            (network.edges[exposures.contacts], exposures.numbers) if exposures else (network.edges, NO_LAYERS)
+        )
         if options.temporal:
             timeline, clock = timeline_of(network), tables[""]
-            contacts, stamps = timeline.contacts, stamps_of(timeline, clock["tick"].item()).astype(np.int64) * fineness
-            ends, repeat = ends[contacts], int(clock["repeat"]) * fineness or FOREVER
-        contacts = contacts if len(self._highest) > 1 else NO_CONTACTS
-        self._layout = SlotLayout(len(network), ends, network.directed, repeat, stamps, contacts)
+            stamps = stamps_of(timeline, clock["tick"].item()).astype(np.int64) * fineness
+            ends, repeat = network.edges[timeline.contacts], int(clock["repeat"]) * fineness or FOREVER
+        self._layout = SlotLayout(len(network), ends, network.directed, repeat, stamps, layers, len(self._highest) == 1)
         self._slots = cache(self._slots_at)
 
     def _slots_at(self, level: int) -> Slots:

@@ -16,6 +16,8 @@ from hpcepi.model.interventions import Change, Intervention, place_of
 from hpcepi.model.laws import parse_length
 from hpcepi.model.rules import RULES, SHARED_KEYS
 from hpcepi.model.whole_steps import last_step_chances
+from hpcepi.network.graph import Network
+from hpcepi.network.layers import named_layers
 from hpcepi.network.people import group_numbers
 
 KINDS = {
@@ -40,24 +42,28 @@ def as_chance(chance: Any) -> Any:
     return np.rint(np.multiply(chance, CERTAIN)).astype(np.uint32)
 
 
+def _as_bits(chosen: np.ndarray) -> int:
+    return sum(1 << place for place in np.flatnonzero(chosen).tolist())
+
+
 class PolicyTables:
     def __init__(self, lengths: LengthTables, until: int, usual: float, origin: int, ranker: Ranker | None) -> None:
         """`usual` is about as long as the times of an outbreak."""
         self.lengths, self.until, self.origin, self.ranker = lengths, until, origin, ranker
         self.usual_ticks = usual / lengths.tick
-        self._rows, self._confinements = list[np.ndarray](), list[tuple[float, float]]()
+        self._rows, self._confinements = list[np.ndarray](), list[tuple[float, float, int]]()
         self._group_starts = [np.zeros((0, 2), np.int64)]
         self._of_kind, self._covered = Counter[int](), list[int]()
 
-    def arrays(self, intervention: Intervention, model: Disease) -> dict[str, np.ndarray]:
+    def arrays(self, network: Network, intervention: Intervention, model: Disease) -> dict[str, np.ndarray]:
         rules = sorted((self._rule(*live) for live in intervention.live), key=lambda fields: fields["kind"])
         return self._caps(intervention.longest, model) | {
             "absence": as_chance(1 - intervention.present)[: None if (intervention.present < 1).any() else 0],
-            "factors": intervention.factors,
+            "factors": intervention.by_exposure(network),
             "rules": np.array([list(fields.values()) for fields in rules], float).reshape(-1, len(RULE_DEFAULTS)),
             "rows": np.array(self._rows, np.int32).reshape(-1, len(intervention.present)),
             "group_starts": np.concatenate(self._group_starts),
-            "confinements": np.array(self._confinements, float).reshape(-1, 2),
+            "confinements": np.array(self._confinements, float).reshape(-1, 3),
         }
 
     def _caps(self, longest: np.ndarray, model: Disease) -> dict[str, np.ndarray]:
@@ -84,7 +90,7 @@ class PolicyTables:
         particular = {"isolate": self._isolate, "test": self._test, "trace": self._trace, "close": self._close}[action]
         return (
             fields
-            | self._confining(own, place_of(change.scenario, action))
+            | self._confining(change.network, own, place_of(change.scenario, action))
             | {"chosen": self._row(change.people("among"))}
             | particular(own, change)
         )
@@ -122,6 +128,8 @@ class PolicyTables:
             return {"chosen": among, "delay": self._length(values["isolate_after"])}
         change.contacts()  # refuses one that matches none
         fields: Fields = {"factor": values["scale"], "chosen": among}
+        if (layers := change.layers()) is not None:
+            fields["layers"] = _as_bits(layers)
         if "involving" in values:
             fields |= {"chosen": self._row(change.people("involving")), "either": 1, "among": among}
         if "between" in values:
@@ -131,11 +139,14 @@ class PolicyTables:
     def _length(self, given: float | str | None) -> int:
         return NONE if given is None else self.lengths.number_of(parse_length("", given))
 
-    def _confining(self, own: dict[str, Any], place: str) -> Fields:
+    def _confining(self, network: Network, own: dict[str, Any], place: str) -> Fields:
         lasting = parse_length("", own.get("lasting", 0)).mean / self.lengths.tick
         if min(lasting, self.until) > LONGEST_CONFINEMENT * self.usual_ticks:
             raise InputError(f"{place}.lasting is too long to be added up. Leave it out, to confine people for good.")
-        factors = own.get("catching", 0.0), own.get("spreading", 0.0)
+        spared = 0
+        if "except_layer" in own:
+            spared = _as_bits(named_layers(network._layers, own["except_layer"], f"{place}.except_layer"))
+        factors = own.get("catching", 0.0), own.get("spreading", 0.0), spared
         self._confinements += [factors] * (factors not in self._confinements)
         return {
             "delay": self._length(own.get("delay") or None),

@@ -5,11 +5,11 @@ import numpy as np
 from hpcepi.compute.arrays import stable_order
 from hpcepi.model.event_draws import HAZARD_BITS, WIDEST, Meetings, Slots
 
-NO_STAMPS, NO_CONTACTS, NO_EDGES, NO_RATES = (np.zeros(0, kind) for kind in (np.int64, np.uint32, np.uint64, float))
+NO_STAMPS, NO_LAYERS, NO_EDGES, NO_RATES = (np.zeros(0, kind) for kind in (np.int64, np.uint8, np.uint64, float))
 
 
 class SlotLayout:
-    """The order of the slots, which all levels share. A *record* here may also be a static contact."""
+    """The order of the slots, which all levels share."""
 
     def __init__(
         self,
@@ -18,21 +18,22 @@ class SlotLayout:
         directed: bool,
         repeat: int,
         stamps: np.ndarray = NO_STAMPS,
-        contacts: np.ndarray = NO_CONTACTS,
+        layers: np.ndarray = NO_LAYERS,
+        are_alike: bool = True,
     ) -> None:
-        """`ends` has each record's two people, and `contacts` its place in the network's edges, if that matters."""
-        self.records, self.repeat = len(ends), repeat
-        self.met, self._order = _meetings(people, ends.T.ravel(), ends[:, ::-1].T.ravel(), stamps, contacts)
+        """`ends` has each exposure's two people. They `are_alike` if no scenario tells them apart."""
+        self.repeat, values = repeat, (stamps, np.arange(0 if are_alike else len(ends)), layers)
+        self.met, self._order = _meetings(people, ends.T.ravel(), ends[:, ::-1].T.ravel(), values)
         self.onward = self.met
         if directed:
-            self.onward, self._order = _meetings(people, ends[:, 0], ends[:, 1], stamps, contacts)
+            self.onward, self._order = _meetings(people, ends[:, 0], ends[:, 1], values)
 
     def slots(
         self, rates: np.ndarray, highest: np.ndarray, delays: np.ndarray = NO_STAMPS, hazards: np.ndarray = NO_RATES
     ) -> Slots:
-        """`rates` are as in `Rates`, for the records. `highest` is the greatest factor on each contact, or on all."""
+        """`rates` are as in `Rates`, for the exposures. `highest` is the greatest factor on each, or on all."""
         rates = rates[self._order % len(rates)] if len(rates) > 1 else np.array(rates, float)
-        highest = highest[self.onward.contacts] if len(highest) > 1 else highest
+        highest = highest[self.onward.exposures] if len(highest) > 1 else highest
         ceilings = np.where(highest > 0, rates, 0) * highest
         if len(hazards):
             return Slots(self.onward, self.met, rates, 0, NO_EDGES, ceilings, self.repeat, delays, hazards)
@@ -44,11 +45,11 @@ class SlotLayout:
 
 
 def _meetings(
-    people: int, tails: np.ndarray, heads: np.ndarray, stamps: np.ndarray, contacts: np.ndarray
+    people: int, tails: np.ndarray, heads: np.ndarray, values: tuple[np.ndarray, np.ndarray, np.ndarray]
 ) -> tuple[Meetings, np.ndarray]:
-    """Also returns where each entry was among those given."""
-    order = np.lexsort((heads, np.resize(stamps, len(tails)), tails)) if len(stamps) else stable_order(tails)
+    """`values` are the exposures' stamps, places and layers. Also returns where each entry was among those given."""
+    order = np.lexsort((heads, np.resize(values[0], len(tails)), tails)) if len(values[0]) else stable_order(tails)
     starts = np.append(0, np.cumsum(np.bincount(tails, minlength=people)))
-    stamps, contacts = (values[order % len(values)] if len(values) else values for values in (stamps, contacts))
-    found = Meetings(starts, heads[order].astype(np.uint32), stamps.astype(np.int64), contacts.astype(np.uint32))
+    stamps, places, layers = (own[order % len(own)] if len(own) else own for own in values)
+    found = Meetings(starts, heads[order].astype(np.uint32), stamps.astype(np.int64), places.astype(np.uint32), layers)
     return found, order.astype(np.uint32)

@@ -60,17 +60,27 @@ def event_tables(
         "boost": np.array(_boost(model, interventions)),
     }
     for level, own in enumerate(models):
-        rates = record_rates(network, own, False) if options.temporal else own.rates(network, announce=False)
-        tables[f"rates_{level}"] = rates.values
+        tables[f"rates_{level}"] = _exposure_rates(network, own, options.temporal)
     if model.law:
         period = float(model.period.time_at(np.array([WIDEST]))[0]) if model.period else math.inf
         tables |= delay_table(model.law, min(period, options.until or math.inf), tick, fineness)
     found = dict[str, np.ndarray]()
     for scenario, intervention in enumerate(interventions):
         check_rules_can_fire(intervention, model)
-        policy = PolicyTables(lengths, until, usual, origin, ranker).arrays(intervention, model)
+        policy = PolicyTables(lengths, until, usual, origin, ranker).arrays(network, intervention, model)
         found |= {f"{scenario}.{name}": table for name, table in policy.items()}
     return found | {f"events.{name}": table for name, table in (tables | lengths.arrays()).items()}
+
+
+def _exposure_rates(network: Network, model: Disease, temporal: bool) -> np.ndarray:
+    """As in `Rates`. A static contact's is shared among its layers."""
+    if temporal:
+        return record_rates(network, model, announce=False).values
+    rates, layers = model.rates(network, announce=False), network._layers
+    if not (layers and layers.overlap):
+        return rates.values
+    shares = (1 if layers.weights is None else layers.weights) / layers.totals()[layers.contacts]
+    return np.asarray(rates.values.reshape(1 + rates.both_ways, -1)[:, layers.contacts] * shares).ravel()
 
 
 def _hazard(chance: float) -> float:

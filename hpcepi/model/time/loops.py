@@ -45,6 +45,7 @@ def within_one_loop(network: Network, repeat: float | None) -> Network:
         weights=None if kept.weights is None else np.bincount(kept.contacts, kept.weights),
         _chances=None if network._chances is None else network._chances[has_records],
         _timeline=kept,
+        _layers=network._layers and network._layers.renumbered(np.where(has_records, np.cumsum(has_records) - 1, -1)),
         _origin=origin | described,
     )
 

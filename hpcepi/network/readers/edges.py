@@ -10,10 +10,12 @@ import pandas as pd
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.network.labels import unknown_marks
+from hpcepi.network.layers import NO_LAYERS
 from hpcepi.network.options import Reading
 from hpcepi.network.readers import layouts, names, selecting
 from hpcepi.network.readers.attributes import paired_attributes, row_attributes
 from hpcepi.network.readers.columns import Column, Role, columns_of
+from hpcepi.network.readers.layer_columns import layer_column, note_layers, set_layers
 from hpcepi.network.readers.layouts import Layout
 from hpcepi.network.readers.table import TextTable, find_column
 from hpcepi.network.readers.times import TimeColumns, find_times
@@ -42,7 +44,8 @@ def read_edge_table(table: TextTable, reading: Reading) -> Records:
     weight = None if reading.weight is None or by_length else find_column(table, "--weight", reading.weight)
     if weight in layout.people:
         raise InputError(f"--weight names column {reading.weight}, which holds people. Name another, or set --columns.")
-    others = [column for column in columns[:256] if column.place not in (*layout.people, weight)]
+    layer = layer_column(table, (*layout.people, weight), reading)
+    others = [column for column in columns[:256] if column.place not in (*layout.people, weight, layer)]
     times = find_times(columns, layout.people, others, reading, layout.by_place)
     if by_length and not (times and times.are_spells):
         find_column(table, "--weight", DURATION)
@@ -57,6 +60,10 @@ def read_edge_table(table: TextTable, reading: Reading) -> Records:
 
     records = Records(_describe(table, layout, times), labels, pairs, places=are_places)
     records.notes, records.doubts = list(table.notes), list(table.doubts)
+    if layer is not None:
+        note_layers(records, table, layer, rows, reading)
+    elif layout.by_place and reading.layer is None and len(set(kinds := _kinds_of_place(table, layout))) > 1:
+        set_layers(records, others_in_row, kinds, "The columns of places")
     if not kept.all():
         records.notes.append(f"{(~kept).sum():,} records are outside --where, --start or --end. Their people stay.")
     if len(layout.people) == 2 and (nobody := kept.sum() - len(pairs)):
@@ -92,6 +99,8 @@ def _layout(columns: list[Column], reading: Reading) -> Layout:
     table = columns[0].table
     is_bipartite = bool(table.comments) and table.comments[0].startswith("bip ")  # as KONECT declares
     _mark_times(columns, reading)
+    if reading.layer not in (None, NO_LAYERS):
+        columns[find_column(table, "--layer", reading.layer)].role = Role.CATEGORY
     if reading.columns is None:
         layout = layouts.find_layout(columns)
     else:
@@ -151,9 +160,16 @@ def _sides(table: TextTable, layout: Layout, found: list[Distinct]) -> list[list
             "the table a header: household,school for different kinds, or ward1,ward2 for one."
         )
     kinds = dict[str, list[Distinct]]()
-    for column, own in zip(layout.people[1:], found[1:], strict=True):
-        kinds.setdefault(re.sub(r"\d", "", names.plain(table.names[column])) if table.names else "", []).append(own)
+    for kind, own in zip(_kinds_of_place(table, layout), found[1:], strict=True):
+        kinds.setdefault(kind, []).append(own)
     return [found[:1], *kinds.values()]
+
+
+def _kinds_of_place(table: TextTable, layout: Layout) -> list[str]:
+    """Of each column of places. Those whose names differ only in digits are of one kind, which the first names."""
+    titles, first = [table.names[column] if table.names else "" for column in layout.people[1:]], dict[str, str]()
+    stems = [re.sub(r"\d", "", names.plain(title)) for title in titles]
+    return [first.setdefault(stem, title.rstrip("0123456789_ ")) for stem, title in zip(stems, titles, strict=True)]
 
 
 def _check_blanks(

@@ -136,13 +136,13 @@ def frame_table(frame: pd.DataFrame) -> TextTable:
         titles += map(str, levels)
     if not columns:
         raise InputError("The table has no columns.")
-    cells = pd.DataFrame(dict(enumerate(map(_texts, columns))), range(1, len(frame) + 1), dtype=object)
+    cells = pd.DataFrame(dict(enumerate(map(column_texts, columns))), range(1, len(frame) + 1), dtype=object)
     return TextTable(tidy(cells), "given as a table", titles)
 
 
-def _texts(column: pd.Series) -> np.ndarray:
+def column_texts(column: pd.Series) -> np.ndarray:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return np.asarray(np.append(_texts(column.cat.categories.to_series()), "")[column.cat.codes])
+        return np.asarray(np.append(column_texts(column.cat.categories.to_series()), "")[column.cat.codes])
     return np.asarray(column.convert_dtypes().astype("string").fillna(""), object)
 
 

@@ -1,0 +1,64 @@
+"""Layers, such as home and school. A pair may meet in several, and their exposures add."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcepi.errors import InputError
+
+MOST_LAYERS = 32
+NO_LAYERS = "none"  # as --layer
+
+
+class Layers(NamedTuple):
+    """*Exposures*, in the order of the contacts. Each is a contact in one layer or, with time stamps, a record."""
+
+    names: tuple[str, ...]
+    contacts: np.ndarray  # int32: positions in the network's edges
+    numbers: np.ndarray  # uint8: places among the names
+    weights: np.ndarray | None  # None if all are 1
+
+    def taking(self, chosen: np.ndarray) -> "Layers":
+        weights = None if self.weights is None else self.weights[chosen]
+        return Layers(self.names, self.contacts[chosen], self.numbers[chosen], weights)
+
+    def renumbered(self, places: np.ndarray) -> "Layers":
+        """Given each contact's new position, or −1 if it is dropped."""
+        moved = self._replace(contacts=places.astype(np.int32)[self.contacts])
+        kept = np.flatnonzero(moved.contacts >= 0)
+        return moved.taking(kept[np.argsort(moved.contacts[kept], kind="stable")])
+
+    def totals(self, factors: np.ndarray | None = None) -> np.ndarray:
+        """Each contact's weight, with these factors on its exposures."""
+        weights = self.weights if factors is None else factors if self.weights is None else self.weights * factors
+        return np.bincount(self.contacts, weights).astype(float)
+
+    def contact_weights(self) -> np.ndarray | None:
+        """None if all are 1."""
+        return None if self.weights is None and not self.overlap else self.totals()
+
+    @property
+    def overlap(self) -> bool:
+        """Whether any contact has several exposures."""
+        return bool((self.contacts[1:] == self.contacts[:-1]).any())
+
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(self.names, np.bincount(self.numbers, minlength=len(self.names)).tolist(), strict=True))
+
+
+def named_layers(layers: Layers | None, names: Iterable[str], option: str) -> np.ndarray:
+    """Whether each layer is among these."""
+    if layers is None:
+        raise InputError(f"{option} needs layers, and the contacts have none. Name their column with --layer.")
+    for name in names:
+        if name not in layers.names:
+            raise InputError(f"{option} names the layer {name!r}, but the layers are {', '.join(layers.names)}.")
+    return np.isin(layers.names, list(names))
+
+
+def factors_by_layer(layers: Layers | None, given: Mapping[str, float]) -> np.ndarray:
+    """Those of `--layer-weight`, with 1 for the rest."""
+    named_layers(layers, given, "--layer-weight")
+    assert layers
+    return np.array([given.get(name, 1.0) for name in layers.names])

@@ -1,0 +1,1 @@
+"""Synthetic towns, from a country's tables of ages, homes and contacts."""

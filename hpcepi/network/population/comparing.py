@@ -1,0 +1,100 @@
+"""What was made, beside what was asked for."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcepi.network.population.inputs import ADULT, YEARS, Inputs, Matrix, Workplaces
+from hpcepi.network.population.options import LAYERS
+from hpcepi.network.population.towns import Town
+
+TOLERANCE = 0.05  # of a matrix, as total absolute difference
+CAUSES = {
+    "home": "all who share a home meet, so --households and --ages decide these contacts",
+    "school": "few or none of those ages share a school; --enrolment says who goes",
+    "work": "few or none of those ages share a workplace; --employment says who works",
+    "community": "the town has too few people of those ages",
+}
+
+
+class Pair(NamedTuple):
+    labels: list[str]
+    asked: np.ndarray  # shares; or, by two bands of age, contacts for each person in the town
+    made: np.ndarray
+
+    @property
+    def worst(self) -> float:
+        return float(np.abs(self.made - self.asked).max())
+
+    @property
+    def difference(self) -> float:
+        return float(np.abs(self.made - self.asked).sum() / self.asked.sum()) if self.asked.any() else 0
+
+
+class Comparison(NamedTuple):
+    shares: dict[str, Pair]  # of ages, homes and workplaces
+    matrices: dict[str, Pair]
+
+
+def _band_names(limits: np.ndarray) -> list[str]:
+    closed = [f"{low}-{high - 1}" if high > low + 1 else str(low) for low, high in itertools.pairwise(limits)]
+    return [*closed, f"{limits[-1]}+"]
+
+
+def _shares(counts: np.ndarray) -> np.ndarray:
+    return np.asarray(counts / max(counts.sum(), 1))
+
+
+def _workplaces(sizes: np.ndarray, kinds: Workplaces) -> Pair:
+    limits, places = np.unique(kinds.least, return_inverse=True)
+    made = np.bincount(np.maximum(np.searchsorted(limits, sizes, "right") - 1, 0), minlength=len(limits))
+    return Pair(_band_names(limits), np.bincount(places, kinds.shares), _shares(made))
+
+
+def _matrix(town: Town, name: str, matrix: Matrix) -> Pair:
+    ages, count = town.people["age"], len(matrix.limits)
+    ends = matrix.bands(ages).take(town.edges.compress(town.layers == LAYERS.index(name), axis=0))
+    made = np.bincount(ends[:, 0].astype(np.int32) * count + ends[:, 1], minlength=count**2).reshape(count, count)
+    return Pair(_band_names(matrix.limits), matrix.reciprocal(ages) / len(ages), (made + made.T) / len(ages))
+
+
+def compare(town: Town, inputs: Inputs) -> Comparison:
+    limits, homes = np.arange(0, YEARS - 5, 5), inputs.households
+    ages = (
+        np.add.reduceat(own, limits) for own in (inputs.ages, _shares(np.bincount(town.people["age"], minlength=YEARS)))
+    )
+    made = np.bincount(np.bincount(town.people["household"])[1:], minlength=homes.sizes.max() + 1)[1:]
+    asked = np.bincount(homes.sizes, homes.shares, len(made) + 1)[1:]
+    shares = {
+        "ages": Pair(_band_names(limits), *ages),
+        "homes": Pair([str(size + 1) for size in range(len(made))], asked, _shares(made)),
+        "workplaces": _workplaces(np.bincount(town.people["workplace"])[1:], inputs.workplaces),
+    }
+    return Comparison(shares, {name: _matrix(town, name, matrix) for name, matrix in town.matrices.items()})
+
+
+def shortfalls(town: Town, comparison: Comparison, inputs: Inputs) -> list[str]:
+    """Where the inputs that were given could not all be met."""
+    found, homes = [], comparison.shares["homes"]
+    if town.people["household"][-1] == (town.people["age"] >= ADULT).sum() and homes.worst > 0.01:
+        found.append(
+            f"--households asks for more homes than --ages has adults, and no child lives alone. So homes are larger: "
+            f"the share of one size is out by {100 * homes.worst:.0f} points."
+        )
+    if (listed := inputs.households).limits is not None and listed.members is not None:
+        bands = np.maximum(np.searchsorted(listed.limits, np.arange(YEARS), "right") - 1, 0)
+        gaps = np.bincount(bands, inputs.ages, len(listed.limits)) - _shares(listed.shares @ listed.members)
+        if (gap := np.abs(gaps).max()) > 0.01:
+            found.append(
+                f"--households and --ages differ by {100 * gap:.1f} points on the share of one band of age. "
+                "--ages is met, so some members of homes are older or younger than listed."
+            )
+    for name in inputs.matrices:
+        if (pair := comparison.matrices[name]).difference > TOLERANCE:
+            one, other = np.unravel_index(np.abs(pair.made - pair.asked).argmax(), pair.asked.shape)
+            found.append(
+                f"The {name} contacts differ from their matrix by {pair.difference:.0%}, most between the ages "
+                f"{pair.labels[one]} and {pair.labels[other]}: {CAUSES[name]}."
+            )
+    return found

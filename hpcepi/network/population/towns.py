@@ -1,0 +1,86 @@
+"""A whole town: its people, and their contacts in four layers."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import RandomState
+
+from hpcepi.errors import InputError
+from hpcepi.machine import check_memory
+from hpcepi.network.graph import OWN_ATTRIBUTES, Network, decode_edges
+from hpcepi.network.layers import Layers
+from hpcepi.network.options import check_size
+from hpcepi.network.population.homes import generation_gap, home_pairs, make_homes, quotas
+from hpcepi.network.population.inputs import ADULT, Inputs, Matrix, usual_community, usual_school, usual_work
+from hpcepi.network.population.mixing import mix
+from hpcepi.network.population.options import LAYERS
+from hpcepi.network.population.venues import make_places
+from hpcepi.network.records import Records
+
+LEAST_PEOPLE = 100
+CLOSEST_FIRST = ("home", "school", "work", "community")  # a pair that is drawn in two layers stays in the first
+PERSON_BYTES, CONTACT_BYTES = 250, 50
+FORMAT = "a synthetic population"
+
+
+class Town(NamedTuple):
+    people: dict[str, np.ndarray]  # age, and the places, which are numbered from 1 with 0 for none
+    edges: np.ndarray
+    layers: np.ndarray  # for each edge, a place in `LAYERS`
+    matrices: dict[str, Matrix]  # that were asked for, or stood in
+
+    def labels(self) -> list[str]:
+        return list(map(str, range(1, len(self.people["age"]) + 1)))
+
+    def attributes(self) -> dict[str, list[str]]:
+        found = {}
+        for name, values in self.people.items():
+            texts = np.array(["0" if name == "age" else "", *map(str, range(1, int(values.max()) + 1))], object)
+            found[name] = texts[values].tolist()
+        return found
+
+    def records(self) -> Records:
+        return Records(
+            FORMAT, self.labels(), self.edges, layers=self.layers, layer_names=LAYERS, attributes=self.attributes()
+        )
+
+    def network(self) -> Network:
+        """What its records would be merged into. They are in order already."""
+        attributes = {name: tuple(texts) for name, texts in self.attributes().items()}
+        origin = {"format": FORMAT, "records": len(self.edges), "notes": [], OWN_ATTRIBUTES: list(attributes)}
+        layers = Layers(LAYERS, np.arange(len(self.edges), dtype=np.int32), self.layers, None)
+        return Network(tuple(self.labels()), self.edges, False, None, attributes, _origin=origin, _layers=layers)
+
+
+def make_town(size: int, inputs: Inputs, seed: int) -> Town:
+    """Each part has its own stream of draws, so that a new matrix for one layer leaves the people as they were."""
+    if size < LEAST_PEOPLE:
+        raise InputError(f"A town needs at least {LEAST_PEOPLE} people.")
+    check_size(size)
+    if not quotas(size, inputs.ages)[ADULT:].any():
+        raise InputError(f"--ages has nobody of {ADULT} or over, and every home needs an adult.")
+    at_home, out, *streams = (RandomState([*divmod(seed, 2**32), part]) for part in range(5))
+    sizes, ages = make_homes(size, inputs.ages, inputs.households, generation_gap(inputs.matrices.get("home")), at_home)
+    schools, classes, workplaces = make_places(ages, inputs, out)
+    matrices = {
+        "school": usual_school(ages, classes >= 0, (schools >= 0) & (classes < 0)),
+        "work": usual_work(ages, workplaces >= 0),
+        "community": usual_community(ages),
+    } | inputs.matrices
+    contacts = int(sum(matrices[name].reciprocal(ages).sum() for name in CLOSEST_FIRST[1:]) + sizes @ (sizes - 1)) // 2
+    check_size(size, contacts)
+    check_memory(PERSON_BYTES * size + CONTACT_BYTES * contacts, f"A town of {size:,} people", "Make a smaller one.")
+
+    drawn = [
+        [home_pairs(sizes)],
+        mix(matrices["school"], ages, schools, streams[0], classes),
+        mix(matrices["work"], ages, workplaces, streams[1]),
+        mix(matrices["community"], ages, np.zeros(size, np.int32), streams[2]),
+    ]
+    keys = np.concatenate([codes << 2 | closeness for closeness, layer in enumerate(drawn) for codes in layer])
+    keys.sort()
+    keys = keys[np.diff(keys >> 2, prepend=-1) > 0]
+    layers = np.array([LAYERS.index(name) for name in CLOSEST_FIRST], np.uint8)[keys.astype(np.uint8) & 3]
+    homes = np.repeat(np.arange(1, len(sizes) + 1, dtype=np.int32), sizes)
+    people = {"age": ages, "household": homes, "school": schools + 1, "class": classes + 1, "workplace": workplaces + 1}
+    return Town(people, decode_edges(size, keys >> 2), layers, matrices)
