@@ -39,7 +39,8 @@ def diagnose() -> dict[str, Any]:
         except HpcepiError as error:
             checks.append({"name": gpu.name, "fault": str(error)})
     # In another process, since a broken MPI library can end the one that loads it.
-    library = "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI; print(MPI.Get_library_version())"
+    loading = "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI"
+    library = f"{loading}; print(MPI.Get_library_version().rstrip(chr(0)))"  # Open MPI leaves C's terminator in
     return {
         "cores": usable_cores(),
         "memory_bytes": usable_memory(),

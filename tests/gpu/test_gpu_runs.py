@@ -156,7 +156,7 @@ def test_auto_times_the_device(cupy, install, hands, monkeypatch, capsys):
     monkeypatch.setattr(execution, "WORTH_STARTING", 0)
     found = hpcepi.infection_times("paw", samples=64)  # no device is worth its launches on this
     assert re.search(r"would not help: in sampling, it is worth 0.\d cores", capsys.readouterr().err)
-    assert hands == [range(32)] * 3
+    assert hands[:2] == [range(32)] * 2 and len(hands) == 3  # the trial's alone
     assert_same_bits(found, sample("paw", samples=64, device="cpu"))
 
 

@@ -27,7 +27,7 @@ PARTS = ("sum", "squares", "carries", "missed", "products", "missed_squares")
 PLAIN_PARTS = 4  # which samples have that are not stratified
 HUBS = 16
 CHUNK = 8  # lists that one thread packs
-WARPS = 8  # that share an item
+WARPS, WARPS_WITH_A_CORE = 4, 8  # that share an item; the quickest on an H100
 LARGEST_HAND = 2**16  # samples; narrow sums can take no more
 HAND_PAIRS = 2**37  # about half a second's work
 HOST_BYTES = 2**26  # of group sums, in one hand
@@ -215,7 +215,8 @@ class GpuBlock:
             "slices": self._slices(columns, count // 64),
         }
         kernels.spread("list_arcs", count * directions * -(-arguments["lists"] // CHUNK), arguments)
-        kernels.launch("solve", items, block_for(WARP * min(WARPS, self.people)), arguments)
+        warps = WARPS_WITH_A_CORE if arguments["core"] else WARPS
+        kernels.launch("solve", items, block_for(WARP * min(warps, self.people)), arguments)
         kernels.launch("answer", items, TILE, arguments)
         if self.queries.matrix and self.together > 1:
             kernels.spread("add_to_sets", columns * -(-count // self.together), arguments)
