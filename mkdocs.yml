@@ -19,6 +19,7 @@ nav:
       - Python and notebooks: python.md
       - From EoN or networkx: switching.md
       - Your files: inputs.md
+      - A town, if you have no network: towns.md
   - Questions:
       - Infection times: models.md
       - Outbreaks and policies: outbreaks.md

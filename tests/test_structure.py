@@ -30,14 +30,14 @@ def test_no_two_classes_share_a_name():
 
 
 def test_each_option_of_a_study_is_declared_once():
-    """`arrival` has a model of its own, whose sources are places."""
+    """`arrival` has a model of its own, whose sources are places, and `population` makes no study."""
     declarations = Counter(
         node.target.id
         for path, tree in TREES.items()
         for node in ast.walk(tree)
         if isinstance(node, ast.AnnAssign)
         and ast.unparse(node.value or node).startswith("option(")
-        and "arrival" not in path.parts
+        and not {"arrival", "population"} & set(path.parts)
     )
     assert {declarations[name] for name in (*declared(StudyOptions), "recovery")} == {1}
 

@@ -12,7 +12,7 @@ from hpcepi.network.options import Reading
 from hpcepi.network.people import value_doubts
 from hpcepi.network.reading import load_with_records
 from hpcepi.notices import warn
-from hpcepi.options.kinds import PathLike, Table
+from hpcepi.options.kinds import PathLike, Shaped
 
 
 class _Graph(Protocol):
@@ -21,7 +21,7 @@ class _Graph(Protocol):
 
 MOST_GROUPED = 64  # values, in an attribute that is likely to group people
 
-NetworkLike = Network | PathLike | _Graph | Table
+NetworkLike = Network | PathLike | _Graph | Shaped
 
 
 @takes(Reading)

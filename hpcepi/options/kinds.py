@@ -18,7 +18,7 @@ class Distribution(Protocol):
     def logsf(self, x: Any, /) -> Any: ...
 
 
-class Table(Protocol):
+class Shaped(Protocol):
     """A pandas table, or an array."""
 
     @property
@@ -29,7 +29,7 @@ PathLike = str | os.PathLike[str]
 People = Hashable | Iterable[Hashable]
 Names = str | Iterable[str]
 Numbers = float | Iterable[float]
-TableLike = PathLike | Mapping[Any, float] | Table
+TableLike = PathLike | Mapping[Any, float] | Shaped
 LawLike = str | float | Distribution
 
 Check = Callable[[str, Any], Any]  # from a flag and a value to the tidied value, or an `InputError`

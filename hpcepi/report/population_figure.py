@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from hpcepi.network.population.comparing import Comparison, Pair
+from hpcepi.network.population.comparing import AskedAndMade, Comparison
 from hpcepi.report.drawing import COLOURS, WIDTH, thinned
 
 TITLES = {"ages": "People by age", "homes": "Homes by size", "workplaces": "Workplaces by size"}
@@ -16,7 +16,7 @@ def _name_ticks(axis: Any, labels: list[str], most: int) -> None:
     axis.set_ticks(places, [labels[i] for i in places], fontsize=8)
 
 
-def _draw_shares(axes: Any, pair: Pair) -> None:
+def _draw_shares(axes: Any, pair: AskedAndMade) -> None:
     axes.bar(range(len(pair.made)), 100 * pair.made, color=COLOURS[5], label="made")
     axes.plot(100 * pair.asked, "o", color="black", markersize=4, label="asked")
     axes.spines[["top", "right"]].set_visible(False)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcepi.network.population.inputs import ADULT, YEARS, Inputs, Matrix, Workplaces
+from hpcepi.network.population.inputs import ADULT, YEARS, ContactMatrix, Inputs, Workplaces
 from hpcepi.network.population.options import LAYERS
 from hpcepi.network.population.towns import Town
 
@@ -18,7 +18,7 @@ CAUSES = {
 }
 
 
-class Pair(NamedTuple):
+class AskedAndMade(NamedTuple):
     labels: list[str]
     asked: np.ndarray  # shares; or, by two bands of age, contacts for each person in the town
     made: np.ndarray
@@ -33,8 +33,8 @@ class Pair(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    shares: dict[str, Pair]  # of ages, homes and workplaces
-    matrices: dict[str, Pair]
+    shares: dict[str, AskedAndMade]  # of ages, homes and workplaces
+    matrices: dict[str, AskedAndMade]
 
 
 def _band_names(limits: np.ndarray) -> list[str]:
@@ -46,17 +46,17 @@ def _shares(counts: np.ndarray) -> np.ndarray:
     return np.asarray(counts / max(counts.sum(), 1))
 
 
-def _workplaces(sizes: np.ndarray, kinds: Workplaces) -> Pair:
+def _workplaces(sizes: np.ndarray, kinds: Workplaces) -> AskedAndMade:
     limits, places = np.unique(kinds.least, return_inverse=True)
     made = np.bincount(np.maximum(np.searchsorted(limits, sizes, "right") - 1, 0), minlength=len(limits))
-    return Pair(_band_names(limits), np.bincount(places, kinds.shares), _shares(made))
+    return AskedAndMade(_band_names(limits), np.bincount(places, kinds.shares), _shares(made))
 
 
-def _matrix(town: Town, name: str, matrix: Matrix) -> Pair:
+def _matrix(town: Town, name: str, matrix: ContactMatrix) -> AskedAndMade:
     ages, count = town.people["age"], len(matrix.limits)
     ends = matrix.bands(ages).take(town.edges.compress(town.layers == LAYERS.index(name), axis=0))
     made = np.bincount(ends[:, 0].astype(np.int32) * count + ends[:, 1], minlength=count**2).reshape(count, count)
-    return Pair(_band_names(matrix.limits), matrix.reciprocal(ages) / len(ages), (made + made.T) / len(ages))
+    return AskedAndMade(_band_names(matrix.limits), matrix.reciprocal(ages) / len(ages), (made + made.T) / len(ages))
 
 
 def compare(town: Town, inputs: Inputs) -> Comparison:
@@ -67,8 +67,8 @@ def compare(town: Town, inputs: Inputs) -> Comparison:
     made = np.bincount(np.bincount(town.people["household"])[1:], minlength=homes.sizes.max() + 1)[1:]
     asked = np.bincount(homes.sizes, homes.shares, len(made) + 1)[1:]
     shares = {
-        "ages": Pair(_band_names(limits), *ages),
-        "homes": Pair([str(size + 1) for size in range(len(made))], asked, _shares(made)),
+        "ages": AskedAndMade(_band_names(limits), *ages),
+        "homes": AskedAndMade([str(size + 1) for size in range(len(made))], asked, _shares(made)),
         "workplaces": _workplaces(np.bincount(town.people["workplace"])[1:], inputs.workplaces),
     }
     return Comparison(shares, {name: _matrix(town, name, matrix) for name, matrix in town.matrices.items()})

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import RandomState
 
-from hpcepi.network.population.inputs import ADULT, YEARS, Homes, Matrix
+from hpcepi.network.population.inputs import ADULT, YEARS, ContactMatrix, Homes
 
 USUAL_GAP = 30  # years, between parents and children
 
@@ -14,7 +14,7 @@ def quotas(total: int, shares: np.ndarray) -> np.ndarray:
     return np.asarray(np.diff(np.rint(ends / ends[-1] * total).astype(np.int64), prepend=0))
 
 
-def generation_gap(matrix: Matrix | None) -> float:
+def generation_gap(matrix: ContactMatrix | None) -> float:
     """How much older than children under 15 their contacts at home are, of those who could be their parents."""
     if matrix is None:
         return USUAL_GAP

@@ -10,7 +10,7 @@ ADULT = 18
 FIVE_YEARS = np.arange(0, 80, 5)
 
 
-class Matrix(NamedTuple):
+class ContactMatrix(NamedTuple):
     limits: np.ndarray  # the lowest age of each band, from 0. The last band has no end.
     contacts: np.ndarray  # of one person in the row's band, with all in the column's
 
@@ -63,7 +63,7 @@ class Inputs:
         default_factory=lambda: _by_age({0: 0, 16: 0.4, 20: 0.6, 25: 0.8, 60: 0.5, 65: 0.2, 70: 0.1, 80: 0})
     )
     workplaces: Workplaces = USUAL_WORKPLACES
-    matrices: dict[str, Matrix] = field(default_factory=dict)
+    matrices: dict[str, ContactMatrix] = field(default_factory=dict)
 
 
 def _by_band(ages: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -73,19 +73,19 @@ def _by_band(ages: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return some / np.maximum(everyone, 1), some / max(some.sum(), 1)
 
 
-def usual_school(ages: np.ndarray, is_pupil: np.ndarray, is_staff: np.ndarray) -> Matrix:
+def usual_school(ages: np.ndarray, is_pupil: np.ndarray, is_staff: np.ndarray) -> ContactMatrix:
     """A pupil meets eight of their own band, and one of the staff. Only pupils report that, so it is doubled."""
     enrolled, staff = _by_band(ages, is_pupil)[0], _by_band(ages, is_staff)[1]
-    return Matrix(FIVE_YEARS, np.diag(8 * enrolled) + 2 * np.outer(enrolled, staff))
+    return ContactMatrix(FIVE_YEARS, np.diag(8 * enrolled) + 2 * np.outer(enrolled, staff))
 
 
-def usual_work(ages: np.ndarray, is_worker: np.ndarray) -> Matrix:
+def usual_work(ages: np.ndarray, is_worker: np.ndarray) -> ContactMatrix:
     """A worker meets six others, of any age."""
-    return Matrix(FIVE_YEARS, 6 * np.outer(*_by_band(ages, is_worker)))
+    return ContactMatrix(FIVE_YEARS, 6 * np.outer(*_by_band(ages, is_worker)))
 
 
-def usual_community(ages: np.ndarray) -> Matrix:
+def usual_community(ages: np.ndarray) -> ContactMatrix:
     """Everyone meets four others, and prefers those near their own age."""
     apart = np.abs(FIVE_YEARS[:, None] - FIVE_YEARS) / 5
     liking = (0.25 + 0.5**apart) * _by_band(ages, np.ones(len(ages), bool))[1]
-    return Matrix(FIVE_YEARS, 4 * liking / liking.sum(axis=1, keepdims=True))
+    return ContactMatrix(FIVE_YEARS, 4 * liking / liking.sum(axis=1, keepdims=True))

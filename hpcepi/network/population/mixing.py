@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import RandomState
 
-from hpcepi.network.population.inputs import Matrix
+from hpcepi.network.population.inputs import ContactMatrix
 
 IN_CLASS = 0.9  # of the contacts between pupils of one band
 MOST_EACH = 10  # contacts with one other band, on average, when few of a band are there to have them all
@@ -63,7 +63,7 @@ def _any_of(band: _Band, places: np.ndarray, counts: np.ndarray, random: RandomS
 
 
 def mix(
-    matrix: Matrix, ages: np.ndarray, places: np.ndarray, random: RandomState, classes: np.ndarray | None = None
+    matrix: ContactMatrix, ages: np.ndarray, places: np.ndarray, random: RandomState, classes: np.ndarray | None = None
 ) -> Iterator[np.ndarray]:
     """The pairs of each two bands, each as one number, as in `edge_codes`. A place of −1 is none."""
     bands, count, asked = matrix.bands(ages), len(matrix.limits), matrix.reciprocal(ages)

@@ -12,7 +12,7 @@ import pandas as pd
 from hpcepi.errors import InputError
 from hpcepi.files import binary_format, damage_explained, decode, load_file
 from hpcepi.network.options import Reading
-from hpcepi.network.population.inputs import YEARS, Homes, Matrix, Workplaces
+from hpcepi.network.population.inputs import YEARS, ContactMatrix, Homes, Workplaces
 from hpcepi.network.readers import workbooks
 from hpcepi.network.readers.names import plain, words
 from hpcepi.network.readers.table import frame_table, parse_table
@@ -212,7 +212,7 @@ def _widened(cells: pd.DataFrame) -> pd.DataFrame:
     return load_cells(wide)
 
 
-def read_matrix(cells: pd.DataFrame) -> Matrix:
+def read_matrix(cells: pd.DataFrame) -> ContactMatrix:
     cells = _widened(cells) if len(cells) > cells.shape[1] + 1 else cells
     has_row_labels = len(cells) < cells.shape[1] or not is_number(cells.iloc[-1, 0]) or not cells.iloc[0, 0]
     has_row_labels |= len(cells) == cells.shape[1] and not is_number(cells.iloc[0, 0])
@@ -234,13 +234,13 @@ def read_matrix(cells: pd.DataFrame) -> Matrix:
             )
     labelled = [_bands(labels) for labels in margins if not _are_positions(labels)]
     if not labelled:
-        return Matrix(np.arange(size) * (1 if size > MOST_FIVE_YEAR_BANDS else 5), contacts)
+        return ContactMatrix(np.arange(size) * (1 if size > MOST_FIVE_YEAR_BANDS else 5), contacts)
     (bands, columns), (row_bands, rows) = labelled[0], labelled[-1]
     if not np.array_equal(bands.limits, row_bands.limits):
         raise InputError("Its rows and its columns have different bands of age. Use the same for both.")
     contacts = contacts[np.ix_(rows, columns)]
     return (
-        Matrix(np.append(0, bands.limits), np.pad(contacts, (1, 0)))
+        ContactMatrix(np.append(0, bands.limits), np.pad(contacts, (1, 0)))
         if bands.limits[0]
-        else Matrix(bands.limits, contacts)
+        else ContactMatrix(bands.limits, contacts)
     )

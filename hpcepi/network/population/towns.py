@@ -1,5 +1,6 @@
 """A whole town: its people, and their contacts in four layers."""
 
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from hpcepi.network.graph import OWN_ATTRIBUTES, Network, decode_edges
 from hpcepi.network.layers import Layers
 from hpcepi.network.options import check_size
 from hpcepi.network.population.homes import generation_gap, home_pairs, make_homes, quotas
-from hpcepi.network.population.inputs import ADULT, Inputs, Matrix, usual_community, usual_school, usual_work
+from hpcepi.network.population.inputs import ADULT, ContactMatrix, Inputs, usual_community, usual_school, usual_work
 from hpcepi.network.population.mixing import mix
 from hpcepi.network.population.options import LAYERS
 from hpcepi.network.population.venues import make_places
@@ -20,6 +21,7 @@ from hpcepi.network.records import Records
 LEAST_PEOPLE = 100
 CLOSEST_FIRST = ("home", "school", "work", "community")  # a pair that is drawn in two layers stays in the first
 PERSON_BYTES, CONTACT_BYTES = 250, 50
+BLOCK = 2**15  # contacts
 FORMAT = "a synthetic population"
 
 
@@ -27,7 +29,7 @@ class Town(NamedTuple):
     people: dict[str, np.ndarray]  # age, and the places, which are numbered from 1 with 0 for none
     edges: np.ndarray
     layers: np.ndarray  # for each edge, a place in `LAYERS`
-    matrices: dict[str, Matrix]  # that were asked for, or stood in
+    matrices: dict[str, ContactMatrix]  # that were asked for, or stood in
 
     def labels(self) -> list[str]:
         return list(map(str, range(1, len(self.people["age"]) + 1)))
@@ -71,16 +73,29 @@ def make_town(size: int, inputs: Inputs, seed: int) -> Town:
     check_size(size, contacts)
     check_memory(PERSON_BYTES * size + CONTACT_BYTES * contacts, f"A town of {size:,} people", "Make a smaller one.")
 
-    drawn = [
+    drawn: list[Iterable[np.ndarray]] = [
         [home_pairs(sizes)],
         mix(matrices["school"], ages, schools, streams[0], classes),
         mix(matrices["work"], ages, workplaces, streams[1]),
         mix(matrices["community"], ages, np.zeros(size, np.int32), streams[2]),
     ]
-    keys = np.concatenate([codes << 2 | closeness for closeness, layer in enumerate(drawn) for codes in layer])
-    keys.sort()
-    keys = keys[np.diff(keys >> 2, prepend=-1) > 0]
-    layers = np.array([LAYERS.index(name) for name in CLOSEST_FIRST], np.uint8)[keys.astype(np.uint8) & 3]
+    edges, layers = _merged(size, drawn)
     homes = np.repeat(np.arange(1, len(sizes) + 1, dtype=np.int32), sizes)
     people = {"age": ages, "household": homes, "school": schools + 1, "class": classes + 1, "workplace": workplaces + 1}
-    return Town(people, decode_edges(size, keys >> 2), layers, matrices)
+    return Town(people, edges, layers, matrices)
+
+
+def _merged(size: int, drawn: Sequence[Iterable[np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """The edges in order, each once, and their layers. A block at a time stays in the processor's cache."""
+    keys = np.concatenate([codes << 2 | closeness for closeness, layer in enumerate(drawn) for codes in layer])
+    keys.sort()
+    numbers = np.array([LAYERS.index(name) for name in CLOSEST_FIRST], np.uint8)
+    edges, layers = np.empty((len(keys), 2), np.int32), np.empty(len(keys), np.uint8)
+    filled, last = 0, -1
+    for first in range(0, len(keys), BLOCK):
+        block = keys[first : first + BLOCK]
+        new = block[np.diff(block >> 2, prepend=last) > 0]
+        edges[filled : filled + len(new)] = decode_edges(size, new >> 2)
+        layers[filled : filled + len(new)] = numbers[new & 3]
+        filled, last = filled + len(new), block[-1] >> 2
+    return edges[:filled], layers[:filled]
