@@ -18,6 +18,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "api.analyses": [
             *("infection_times", "exact_infection_times", "transition_matrix", "rank", "passage_times"),
             *("simulate_outbreaks", "choose_vaccinations", "arrival_times", "compare_testing", "simulate_sis"),
+            "fit_outbreak",
         ],
         "api.runs": ["open_run", "resume"],
         "report.export": ["export"],

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from hpcepi.model.options import ModelOptions, NaturalHistory, StudyOptions
-from hpcepi.options.groups import declared, variant
-from hpcepi.options.kinds import POSITIVE, PROBABILITY, several
+from hpcepi.options.groups import declared, option, variant
+from hpcepi.options.kinds import POSITIVE, PROBABILITY, Kind, several
 from hpcepi.ranking.options import SAMPLED, Scoring
 
 BY_SOURCE = ("matrix", "first_target", "fractions", "curve", "without", "method", "keep_samples")
-POOLED = ("scenarios", "major", "interval", "first_cases", *declared(NaturalHistory))
+POOLED = ("scenarios", "vary", "major", "interval", "first_cases", *declared(NaturalHistory))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +23,11 @@ class OutbreakOptions(StudyOptions):
 
     beta: Any = variant(ModelOptions, "beta", kind=several(PROBABILITY, "0.05,0.1"), usual=None)
     r0: Any = variant(ModelOptions, "r0", kind=several(POSITIVE, "1.5,3"))
+    from_fit: Any = option(
+        None,
+        Kind("PathLike | Dataset", metavar="RUN"),
+        "Take the model of this run of fit, and average over its posterior.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,11 +4,13 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 
+from hpcepi.analyses.fit.posterior import check_like_fit
 from hpcepi.analyses.options import OutbreakOptions
 from hpcepi.analyses.planning import plan_study
 from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.engines.percolation.totals import BATCHES, TRACED, WHOLE_CASE
 from hpcepi.errors import InputError
+from hpcepi.estimates.observables.decision import Decision
 from hpcepi.estimates.observables.population import Levels, Population
 from hpcepi.estimates.observables.samples import SamplesDone
 from hpcepi.model.options import FEWEST_FURTHER, MOST_FURTHER
@@ -20,16 +22,20 @@ from hpcepi.store.plan import Plan
 
 
 class OutbreakJob(SamplingJob[OutbreakOptions]):
-    option_group, observables, dimension = OutbreakOptions, [Levels, Population, SamplesDone], "level"
+    option_group, observables, dimension = OutbreakOptions, [Levels, Population, Decision, SamplesDone], "level"
 
     @classmethod
     def request(cls, contacts: Contacts, options: OutbreakOptions) -> Plan:
         network, options = settle(contacts, options)
+        if options.from_fit:
+            check_like_fit(network, options)
         is_traced = options.groups is not None or network._layers
         if is_traced and options.samples / BATCHES * TRACED * len(network) * WHOLE_CASE > 2**63:
             raise InputError("With --groups or layers, so many --samples of so many people cannot be summed.")
         major = _major_cases(options, len(observed_people(network)), _usual_first_cases(network, options))
-        return plan_study("outbreak", network, replace(options, major=major))[0]
+        return plan_study(
+            "outbreak", network, replace(options, major=major, from_fit=options.from_fit and options.from_fit.name)
+        )[0]
 
 
 def _usual_first_cases(network: Network, options: OutbreakOptions) -> int:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache, partial
+from itertools import compress
 from typing import Any
 
 from hpcepi.analyses.leaders import ranked_people
@@ -12,6 +13,7 @@ from hpcepi.model import draws
 from hpcepi.model.levels import Level
 from hpcepi.model.options import MOST_SAMPLES, StudyOptions
 from hpcepi.model.resolving import resolve_study
+from hpcepi.model.varying.planning import resolve_varied
 from hpcepi.network.graph import Network
 from hpcepi.notices import notify, warn
 from hpcepi.store.plan import Plan
@@ -20,7 +22,8 @@ from hpcepi.store.plan import Plan
 def plan_study(kind: str, network: Network, options: StudyOptions) -> tuple[Plan, list[Level]]:
     if options.repeat_every and not (options.until or options.pools):
         raise InputError("--repeat-every loops the recording without end. Say how long to go on, with --until.")
-    study, levels, notes = resolve_study(network, options, ranker=cache(partial(ranked_people, network, options)))
+    ranker = cache(partial(ranked_people, network, options))
+    study, levels, notes = (resolve_varied if options.vary else resolve_study)(network, options, ranker=ranker)
     _ = study.groups  # refuses an attribute that cannot group people
     if options.temporal:
         ask(time_choices(study))
@@ -34,6 +37,8 @@ def plan_study(kind: str, network: Network, options: StudyOptions) -> tuple[Plan
         draw_version=draws.DRAW_VERSION,
     )
     findings: dict[str, Any] = {"notes": notes}
+    if options.vary:
+        findings["varied_times"] = list(compress(options.vary, study.tables["vary.are_times"]))
     if options.recovers and not options.pools:  # others have these as variables
         factor = levels[0].model.factor
         findings |= {"r0": levels[0].r0} | ({"exposure_scale": factor} if factor != 1 else {})

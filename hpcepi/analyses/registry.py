@@ -62,6 +62,16 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         charts="hpcepi.report.charts.policies:vaccination_charts",
         answer_first=True,
     ),
+    "fit": Analysis(
+        title="Fit to an outbreak",
+        purpose="Learn the parameters from an outbreak, and forecast the rest of it.",
+        example="town:2000 --observed cases.csv --vary r0=uniform:low=1,high=4 --infectious-period 5",
+        options="hpcepi.analyses.fit.options:FitOptions",
+        job="hpcepi.analyses.fit.job:FitJob",
+        summary="hpcepi.report.fit",
+        charts="hpcepi.report.charts.fit:fit_charts",
+        answer_first=True,
+    ),
     "exact": Analysis(
         title="Exact infection times",
         purpose="Solve for mean times exactly, on small or tree-like networks.",

@@ -9,6 +9,7 @@ from xarray import Dataset
 
 from hpcepi.analyses.arrival.options import ArrivalOptions
 from hpcepi.analyses.exact.options import ChainOptions, ExactOptions
+from hpcepi.analyses.fit.options import FitOptions
 from hpcepi.analyses.options import InfectionOptions, OutbreakOptions, RankOptions
 from hpcepi.analyses.shown import Showing
 from hpcepi.analyses.sis.options import SisOptions
@@ -65,7 +66,7 @@ def simulate_outbreaks(network: NetworkLike, **given: Any) -> Dataset:
         Over (scenario, level): `cases`, `p_major`, `cases_major`, the paired `cases_change` and `p_major_change`,
         `peak`, `peak_time`, `duration`, `cases_distribution`, `incidence` and `risk`; with `groups`, also
         `group_cases` and `transmissions`; with time stamps or `until`, also `p_ongoing`. Means have standard errors.
-        `beta` and `r0` describe each level.
+        `beta` and `r0` describe each level. With `vary` or `from_fit`, also `p_best` and the others of docs/fitting.md.
 
     Examples
     --------
@@ -75,6 +76,34 @@ def simulate_outbreaks(network: NetworkLike, **given: Any) -> Dataset:
     array([3.   , 0.667])
     """
     return run_analysis("outbreak", network, given)
+
+
+@takes(FitOptions, Reading, Showing, Execution)
+def fit_outbreak(network: NetworkLike, **given: Any) -> Dataset:
+    """Learn the parameters from an observed outbreak, with the laws of `vary` as their priors.
+
+    docs/fitting.md describes the data and the method.
+
+    Parameters
+    ----------
+    network
+        Anything that `as_network` takes.
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable over `draw` for each name that varies, with `_` for a dot. The draws have equal weights. From times
+        of onset, also `forecast` (quantile, time), `observed` (time) and `cases_to_come` (draw).
+
+    Examples
+    --------
+    >>> seen = {"id": ["1", "2", "3"], "infected": [1, 1, 0]}
+    >>> prior = {"beta": "uniform:low=0,high=1"}
+    >>> result = fit_outbreak("path:3", observed=seen, vary=prior, infected="1", infectious_period=1, quiet=True)
+    >>> round(result.beta.mean().item(), 1)
+    0.5
+    """
+    return run_analysis("fit", network, given)
 
 
 @takes(VaccinationOptions, Reading, Showing, Execution)

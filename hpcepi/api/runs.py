@@ -35,9 +35,14 @@ def job_type(plan: Plan) -> type[Job[Any]]:
 def run_analysis(kind: str, network: Any, given: dict[str, Any]) -> Dataset:
     """The plan notes those of the `given` options that bear on the result."""
     analysis = ANALYSES[kind]
-    reading, execution = Reading.checked(given), Execution.checked(given)
-    options, show = analysis.option_group.checked(given), Showing.checked(given).show
+    execution = Execution.checked(given)
     noted = {name: plain(value) for name, value in given.items() if name not in declared(Execution)}
+    if given.get("from_fit") is not None:
+        from hpcepi.analyses.fit.posterior import with_fit
+
+        given = with_fit(network, given, as_result(given["from_fit"]))
+    reading, options = Reading.checked(given), analysis.option_group.checked(given)
+    show = Showing.checked(given).show
 
     def request() -> Plan:
         plan = analysis.job_type.request(Contacts(network, reading), options)

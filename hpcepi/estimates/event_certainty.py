@@ -17,13 +17,13 @@ def _are_settled(*chances: np.ndarray | int) -> bool:
 def starts_surely(model: EventModel) -> bool:
     """Whether the one candidate, or those of `--infected`, start every outbreak."""
     protects = np.isin(model.policy.rules["kind"], (ev.AWAY, ev.PROTECT)).any()
-    return model.history.first_cases == 1 and not protects
+    return model.history.first_cases == 1 and not (protects or model.varying)
 
 
 def has_fixed_rounds(model: EventModel) -> bool:
     """Whether every outbreak has the same number of tests."""
     timing, rules = model.timing, model.policy.rules
-    if not timing.has_until or model.slots.repeat == FOREVER or ev.AWAY in rules["kind"]:
+    if model.varying or not timing.has_until or model.slots.repeat == FOREVER or ev.AWAY in rules["kind"]:
         return False
     tests = rules[rules["kind"] == ev.TEST]
     span = np.minimum(tests["end"], timing.until) - np.maximum(tests["start"], timing.origin)
@@ -36,6 +36,8 @@ def is_deterministic(queries: PooledQueries, scenario: CompiledScenario) -> bool
     """Whether every outbreak is the same, but for which of several infectors is named."""
     model, links = scenario.events, scenario.links
     assert model
+    if model.varying:
+        return False
     history, policy, rules = model.history, model.policy, model.policy.rules
     has_one_start = len(queries.candidates) == history.first_cases and not history.import_hazard
     has_one_start &= not isinstance(links, TimedLinks) or links.start_choices == 1

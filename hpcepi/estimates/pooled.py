@@ -128,15 +128,14 @@ class ScenarioTotals(NamedTuple):
     def _sure_cases(self) -> np.ndarray:
         """Whether each person is a first case in every sample."""
         queries = self.queries
-        always = np.append(
-            queries.infected, queries.candidates[: queries.lanes * (queries.lanes == len(queries.candidates))]
-        )
+        starters = 1 if queries.by_events else queries.lanes
+        always = np.append(queries.infected, queries.candidates[: starters * (starters == len(queries.candidates))])
         is_sure = np.isin(np.arange(len(self.scenario.immunity)), always) & (self.scenario.immunity == 0)
         return np.asarray(is_sure & (self.scenario.events is None or starts_surely(self.scenario.events)))
 
     def _chances(self, rows: np.ndarray, least: np.ndarray | int, certain: np.ndarray | bool) -> Mean:
         lanes = self.queries.lanes
-        rows = rows[[0, 0]] if self.queries.by_events else rows  # it keeps no squares of its zeros and ones
+        rows = rows[[0, 0]] if self.queries.by_events and lanes == 1 else rows  # zeros and ones are their squares
         found = moments({"own.sum": rows[0], "own.squares": rows[1]}, "own", self.samples, self.queries.together)
         rise = np.minimum(found.mean - least, lanes - found.mean)
         jump = float(self.queries.together > 1)  # strata can hide the spread of an event that is not rare

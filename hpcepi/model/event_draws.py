@@ -10,7 +10,7 @@ along that line by unit exponentials. The slot that they land in is an *attempt*
 its hazard at that moment. So the work follows the attempts, and any factor on an exposure is exact.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,11 +29,11 @@ SCALE, AWAY, PROTECT, CAP, ISOLATE, TEST, TRACE, CLOSE = range(8)
 STAYS_INFECTED, LEAVES_IMMUNE, LEAVES_SUSCEPTIBLE = range(3)
 
 # The draws from an occasion's key. The first four also number the lengths of the disease.
-LATENCY, INCUBATION, PERIOD, IMMUNITY, SYMPTOMS, EARLY_CAP, ATTEMPTS = range(7)
+LATENCY, INCUBATION, PERIOD, IMMUNITY, SYMPTOMS, EARLY_CAP, ATTEMPTS, REPORTED = range(8)
 # The draws from a rule's key for an occasion. Those from FURTHER on are for each round or each person.
 FINDS, DELAY, LASTING, LOT, FURTHER = range(5)
 # The draws from an outbreak's key.
-FIRST_CASES, IMPORTS = range(2)
+FIRST_CASES, IMPORTS, PHASE = range(3)
 EFFICACY = 2**32  # plus a rule's stream, beside the draws of who takes part
 
 # In ticks, a length is the whole part of `base` plus `scale` times a unit exponential. If it has a `count`, it is
@@ -152,3 +152,23 @@ class EventModel(NamedTuple):
     history: History
     timing: Timing
     policy: Policy
+    varying: Any = None  # a `Varying`, if numbers of these are drawn for each sample
+
+
+# The single numbers of a draw of the parameters. `multiple` is on every rate, and the delays are a span of `Varied`'s.
+DRAWN = np.dtype(
+    [(name, "i8") for name in ("asymptomatic", "first_cases", "reporting", "first_delay", "stop_delay")]
+    + [(name, "f8") for name in ("asymptomatic_factor", "first_hazard", "import_hazard", "multiple")]
+)
+
+
+class Varied(NamedTuple):
+    """What some draws of the parameters put in place of a model's own. Those with one row are the same in all."""
+
+    numbers: np.ndarray  # DRAWN
+    layers: np.ndarray  # (draw, layer): a factor on its rates
+    lengths: np.ndarray
+    rules: np.ndarray
+    confined_factors: np.ndarray
+    delays: np.ndarray
+    delay_hazards: np.ndarray

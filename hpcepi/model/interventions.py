@@ -19,6 +19,7 @@ EVERYONE = "everyone"
 ACTIONS = ("without", "scale", "vaccinate", "isolate_after", *RULES)
 TIMING = {"start", "end", "after_cases"}
 ALIKE = np.ones(1)
+VARIED = "varied"  # marks a change with a number that is drawn for each sample
 
 
 class Change(NamedTuple):
@@ -70,7 +71,7 @@ class Change(NamedTuple):
 
     def is_fixed(self, action: str) -> bool:
         """Whether one of its actions can be settled before an outbreak, as a chance of immunity, a cap or a factor."""
-        if action in RULES or not TIMING.isdisjoint(self.values):
+        if action in RULES or VARIED in self.values or not TIMING.isdisjoint(self.values):
             return False
         acts_alone = sum(key in self.values for key in ACTIONS) == 1
         return self.values.get("coverage", 1) == 1 or (acts_alone and action in ("without", "vaccinate"))
@@ -93,7 +94,7 @@ class Intervention(NamedTuple):
         found = self
         for values in changes:
             change = Change(network, scenario, values)
-            for key in values:
+            for key in filter(KEYS.__contains__, values):
                 if key in ACTIONS and not change.is_fixed(key):
                     found = found._replace(live=(*found.live, (key, change)))
                 elif apply := KEYS[key].apply:

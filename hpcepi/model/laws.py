@@ -18,12 +18,15 @@ from hpcepi.options.durations import Seconds, parse_duration
 
 MOST_BYTES = 2**22  # of a tabulated law's file
 LARGEST_HAZARD = 700  # survival underflows beyond it
-TIME_IN_A_LAW = re.compile(r"(?:^|(?<=mean=)|(?<=sd=)|(?<=scale=)|(?<=[:,]))\d[\d.e+-]*")  # as `Law.text` spells it
+# As `Law.text` spells it:
+TIME_IN_A_LAW = re.compile(r"(?:^|(?<=mean=)|(?<=sd=)|(?<=scale=)|(?<=low=)|(?<=high=)|(?<=[:,]))\d[\d.e+-]*")
 FORMS = {
     "exponential": "exponential:mean=M",
     "gamma": "gamma:mean=M,sd=S",
     "lognormal": "lognormal:mean=M,sd=S",
     "weibull": "weibull:mean=M,sd=S",
+    "uniform": "uniform:low=A,high=B",
+    "loguniform": "loguniform:low=A,high=B",
     "fixed": "fixed:T",
     "tabulated": "tabulated:T=P,T=P,… or tabulated:FILE.csv",
     "geometric": "geometric:mean=M",
@@ -56,7 +59,7 @@ def parse_law(option: str, given: Any) -> Law:
     """A law from its text, a number, or a frozen SciPy distribution."""
     try:
         if hasattr(given, "logsf"):
-            return _from_scipy(_scipy_text(given), given)
+            return _from_scipy(scipy_text(given), given)
         name, _, rest = str(given).strip().partition(":")
         if isinstance(given, numbers.Real) or values.is_number(name) or name[:1].isdigit() or name[:1] == ".":
             name, rest = "fixed", name
@@ -97,7 +100,7 @@ def listed_law(points: dict[float, float]) -> Law:
     return _discrete("tabulated", points)
 
 
-def _scipy_text(law: Any) -> str:
+def scipy_text(law: Any) -> str:
     keywords = (f"{key}={value}" for key, value in getattr(law, "kwds", {}).items())
     arguments = ", ".join([*map(str, getattr(law, "args", ())), *keywords])
     return f"scipy.{getattr(law, 'dist', law).name}({arguments}), mean {law.mean():.9g}, sd {law.std():.9g}"
@@ -123,13 +126,26 @@ def _from_text(name: str, rest: str) -> Law:
 
 
 def _from_values(name: str, values: dict[str, float]) -> Law:
-    if not all(0 < value < math.inf for value in values.values()):
+    if not all(0 < value < math.inf or (name, key, value) == ("uniform", "low", 0) for key, value in values.items()):
         raise ValueError("its numbers must be above 0")
     _check_sizes(values.values())
+    if name.endswith("uniform") and values.keys() == {"low", "high"}:
+        return _between(name, values["low"], values["high"])
     if name == "fixed" and len(values) == 1 and values.keys() <= {"", "mean", "value"}:
         return _discrete(name, {values.popitem()[1]: 1.0})
     text = f"{name}:" + ",".join(f"{key}={value!r}" for key, value in sorted(values.items()))
     return _from_scipy(text, _distribution(name, values))
+
+
+def _between(name: str, low: float, high: float) -> Law:
+    from scipy import stats
+
+    if low > high:
+        raise ValueError("its low must not be above its high")
+    if low == high:
+        return _discrete("fixed", {low: 1.0})
+    law = stats.uniform(low, high - low) if name == "uniform" else stats.loguniform(low, high)
+    return _from_scipy(f"{name}:low={low!r},high={high!r}", law)
 
 
 def _check_sizes(values: Iterable[float]) -> None:

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from hpcepi.checks import at_most_one, is_between, positive
 from hpcepi.errors import InputError
 from hpcepi.model.strata import STRATA
 from hpcepi.options.durations import DURATION, LENGTH
-from hpcepi.options.groups import Options, option, variant
+from hpcepi.options.groups import Options, declared, option, variant
 from hpcepi.options.kinds import (
     CHANCE,
     FACTOR,
@@ -45,6 +45,12 @@ def _count_or_chance(flag: str, given: Any) -> float:
     if not is_between(given, 0, 10**9) or (given > 1 and given % 1):
         raise InputError(f"{flag} is {given!r}, but must be a whole number of people, or each one's chance below 1.")
     return float(given) if given % 1 else int(given)
+
+
+def _priors(flag: str, given: Any) -> Any:
+    from hpcepi.model.varying.priors import parse_priors
+
+    return parse_priors(flag, given)
 
 
 LOOP = DURATION._replace(check=lambda flag, given: 0.0 if given == NEVER_REPEATS else DURATION.check(flag, given))
@@ -236,7 +242,7 @@ class Sampling(Seed):
 class StudyOptions(ModelOptions, NaturalHistory, FirstCases, Questions, Sampling):
     """All that a study can be told. A command withholds those that it has no use for.
 
-    Once resolved, `scenarios` holds each one's list of changes, and `major` is a number of cases.
+    Once resolved, `scenarios` holds each one's list of changes, `major` is a number of cases, and `vary` has texts.
     """
 
     pools: ClassVar[bool] = False  # whether its answers are over all the index cases, and not for each
@@ -245,6 +251,11 @@ class StudyOptions(ModelOptions, NaturalHistory, FirstCases, Questions, Sampling
         None,
         Kind("PathLike | Mapping[str, Any]", metavar="FILE.toml"),
         "Policies to compare with the baseline: a TOML file or, in Python, the same as a dict.",
+    )
+    vary: Any = option(
+        None,
+        Kind("Mapping[str, LawLike] | Names", list[str], _priors, "NAME=LAW"),
+        "A number of the model or of a scenario that is uncertain, as in r0=uniform:low=1,high=5. Repeat it for more.",
     )
     major: float | None = option(
         None,
@@ -261,10 +272,24 @@ class StudyOptions(ModelOptions, NaturalHistory, FirstCases, Questions, Sampling
         None, PEOPLE_OR_NOBODY, "Remove these people, and give the paired difference that it makes."
     )
 
+    @classmethod
+    def checked(cls, values: Mapping[str, Any]) -> Self:
+        if values.get("vary") is None or "vary" not in declared(cls):
+            return super().checked(values)
+        from hpcepi.model.varying.names import with_stand_ins
+
+        priors = _priors("--vary", values["vary"])
+        return super().checked(with_stand_ins(values, priors) | {"vary": priors})
+
     @property
     def headlines(self) -> tuple[str, ...]:
         """The variables that `target_error` is for."""
         return ("cases",) if self.pools else ("mict",)
+
+    @property
+    def counts_onsets(self) -> bool:
+        """Whether symptoms matter, whatever the scenarios are."""
+        return False
 
     @property
     def reinfects(self) -> bool:
@@ -279,6 +304,7 @@ class StudyOptions(ModelOptions, NaturalHistory, FirstCases, Questions, Sampling
             "--immunity": self.reinfects,
             "--importation": self.importation,
             "--first-cases": self.first_cases not in (None, 1),
+            "--vary": self.vary,
         }
         return [flag for flag, is_given in asked.items() if is_given]
 

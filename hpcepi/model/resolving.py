@@ -90,7 +90,7 @@ def _stored(law: Law | None) -> float | str | None:
 
 
 def _check_symptoms_matter(options: StudyOptions, interventions: list[Intervention]) -> None:
-    if any(action == "isolate" for own in interventions for action, _ in own.live):
+    if options.counts_onsets or any(action == "isolate" for own in interventions for action, _ in own.live):
         return
     if options.incubation_period is not None and not options.profile:
         raise InputError("--incubation-period would be ignored without --profile, or a scenario with isolate.")

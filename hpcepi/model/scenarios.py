@@ -19,16 +19,22 @@ MOST_SCENARIOS = 10_000
 Scenarios = dict[str, list[dict[str, Any]]]
 
 
-def read_scenarios(given: Any) -> Scenarios:
-    """From a file or a dict, with the baseline first."""
+def written_scenarios(given: Any) -> Mapping[str, Any]:
+    """From a file or a dict. They are not yet checked."""
     if isinstance(given, str | os.PathLike):
         given = _read_file(Path(given))
     if not isinstance(given, Mapping | None):
         raise InputError(f"--scenarios is {given!r:.60}, but must be a TOML file, or a dict from names to changes.")
-    if len(given or ()) > MOST_SCENARIOS:
+    return given or {}
+
+
+def read_scenarios(given: Any) -> Scenarios:
+    """With the baseline first."""
+    given = written_scenarios(given)
+    if len(given) > MOST_SCENARIOS:
         raise InputError(f"--scenarios passes the limit of {MOST_SCENARIOS:,} scenarios. Make several runs.")
     scenarios: Scenarios = {BASELINE: []}
-    for name, changes in (given or {}).items():
+    for name, changes in given.items():
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"A scenario is named {name!r}, but its name must be a text that is not blank.")
         listed = changes if isinstance(changes, list | tuple) else [changes]

@@ -18,6 +18,7 @@ from hpcepi.model.scenario_draws import CLOSED, NO_CHANCES, SURELY, CompiledScen
 from hpcepi.model.seeding import Seeding
 from hpcepi.model.time.tables import TimedTables
 from hpcepi.model.timed_draws import TimedLinks
+from hpcepi.model.varying.variation import Variation
 from hpcepi.network.graph import Network, subnetwork
 from hpcepi.network.people import group_numbers
 
@@ -129,6 +130,10 @@ class Study:
     @cached_property
     def _event_models(self) -> EventModels:
         return EventModels(self.contacts, self.options, self.person_keys, self._by_prefix)
+
+    @property
+    def variation(self) -> Variation:
+        return self._event_models.varying[0].variation
 
     def compiled(self, level: int, scenario: int) -> CompiledScenario:
         found = self._drawn_beforehand(level, scenario)

@@ -30,7 +30,9 @@ def option(default: Any, kind: Kind, meaning: str, *spellings: str, usual: Any =
 def variant(group: "type[Options]", name: str, **changes: Any) -> Any:
     """A group's option, with some fields of its `Option` changed for one command."""
     own = group.__dataclass_fields__[name]
-    return field(default=own.default, metadata={"option": own.metadata["option"]._replace(**changes)})
+    return field(
+        default=changes.get("default", own.default), metadata={"option": own.metadata["option"]._replace(**changes)}
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -65,16 +65,21 @@ def model_tables(attributes: Summary) -> list[Table]:
         for name, option in options.items()
         if (value := parameters.get(name)) is not None and value is not False and name not in unused
     ]
-    found = [Table("The model", ["Option", "Value", "Meaning"], rows)]
+    note = "A number that varies is shown here at its median." * bool(options_of(attributes).vary)
+    found = [Table("The model", ["Option", "Value", "Meaning"], rows, note)]
     changed = (options_of(attributes).scenarios or {}).items()
     scenarios = [[name, capital(changes_text(changes, attributes))] for name, changes in changed if changes]
-    return found + [Table("The scenarios", ["Scenario", "What it changes"], scenarios)] * bool(scenarios)
+    return found + [Table("The scenarios", ["Scenario", "What it changes"], scenarios, note)] * bool(scenarios)
 
 
 def _unused_options(attributes: Summary) -> set[str]:
     parameters, unused = attributes["parameters"], {"scenarios"}  # those have a table of their own
     if options_of(attributes).temporal:
         unused |= {"delay", "tick"}  # the records take their place
+    if priors := options_of(attributes).vary:
+        unused |= {"vary", *priors}
+    if attributes["kind"] == "fit" and parameters["observation"] != "outcomes":
+        unused |= {"until", "forecast"}  # the answer gives both
     if attributes["kind"] == "rank":
         needed = {option for name in parameters["by"] for option in MEASURES[name].options}
         unused |= {option for measure in MEASURES.values() for option in measure.options} - needed

@@ -40,6 +40,16 @@ def new_figure(columns: int = 1, rows: int = 1, height: float = 3.8) -> tuple[Fi
     return figure, panels
 
 
+def new_panels(count: int) -> tuple[Figure, list[Any]]:
+    """In rows of up to three."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    figure, panels = new_figure(columns, rows, 0.7 + 2.6 * rows)
+    for axes in panels[count:]:
+        axes.remove()
+    return figure, panels[:count]
+
+
 def legend_below(figure: Figure, handles: list[Any], names: list[str]) -> None:
     """The names are given outright, or one that starts with an underscore would be left out."""
     columns = max(1, min(len(names), 110 // (max(map(len, names)) + 8)))

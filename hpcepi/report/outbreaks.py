@@ -10,13 +10,14 @@ from hpcepi.model.options import options_of
 from hpcepi.model.scenarios import BASELINE
 from hpcepi.model.study import HORIZON_GENERATIONS
 from hpcepi.notices import counted
+from hpcepi.report import uncertainty
 from hpcepi.report.breakdowns import breakdown
 from hpcepi.report.changes import changes_text
 from hpcepi.report.costs import COSTS, cost_sentence, cost_tables
 from hpcepi.report.headings import Heading, Unit, length_text, time_unit
 from hpcepi.report.people import Roster
 from hpcepi.report.tables import node_table
-from hpcepi.report.text import ONE_ERROR, Summary, Table, Z, capital, listed
+from hpcepi.report.text import ONE_ERROR, Summary, Table, Z, capital, listed, mean_text, percent
 
 MOST_ASKED = 5  # scenarios that the question names
 HEADLINES = ("p_major", "p_major_change", "cases", "cases_change", "cases_major", "peak", "peak_time", "duration")
@@ -51,8 +52,9 @@ def listing(result: xr.Dataset) -> pd.DataFrame:
     return table.sort_values(table.columns[1], ascending=False, kind="stable")
 
 
-def level_name(beta: float, r0: float) -> str:
+def level_name(attributes: Summary, beta: float, r0: float) -> str:
     known = [f"{name} = {value:.3g}" for name, value in (("R0", r0), ("beta", beta)) if not math.isnan(value)]
+    known += ["parameters that vary"] * bool(options_of(attributes).vary)
     return ", ".join(known) or "the given delays"
 
 
@@ -67,7 +69,7 @@ def summarise(result: xr.Dataset) -> Summary:
         ]
         own = {name: values[name][level].item() for name in ("beta", "r0", "samples_done")}
         levels.append(own | {"interval": curve_interval(result.isel(level=level)), "scenarios": rows})
-    found: Summary = {"levels": levels}
+    found: Summary = {"levels": levels} | uncertainty.summarise(result)
     for dimension in filter(result.dims.__contains__, ("group", "layer")):
         names = [str(name) for name in result if result[name].dims == ("scenario", "level", dimension)]
         found[f"{dimension}s"] = {name: result[name].values.tolist() for name in (dimension, *names)}
@@ -80,12 +82,12 @@ def tables(summary: Summary, roster: Roster) -> list[Table]:
     note = f"{ONE_ERROR} An outbreak is major from {major}; the last four columns are of those alone."
     found[-1] = found[-1]._replace(note=note)
     for place, level in enumerate(summary["levels"]):
-        name = level_name(level["beta"], level["r0"])
+        name = level_name(summary, level["beta"], level["r0"])
         for dimension, words in ("group", "in each group"), ("layer", "by the layer in which they were infected"):
             if f"{dimension}s" in summary:
                 found.append(breakdown(summary, place, f"{dimension}_cases", f"Mean cases {words}, with {name}"))
         found += cost_tables(summary, place, name)
-    return found
+    return [found[0], *uncertainty.tables(summary), *found[1:]]
 
 
 def _scenario_table(summary: Summary, level: Row) -> Table:
@@ -108,7 +110,7 @@ def _scenario_table(summary: Summary, level: Row) -> Table:
         [row["scenario"], *(heading.cell(row[name], row[f"{name}_se"], ".4g") for name, heading in shown.items())]
         for row in level["scenarios"]
     ]
-    title = f"With {level_name(level['beta'], level['r0'])}, from {counted(level['samples_done'], 'sample')}"
+    title = f"With {level_name(summary, level['beta'], level['r0'])}, from {counted(level['samples_done'], 'sample')}"
     return Table(title, ["Scenario", *(heading.text for heading in shown.values())], rows)
 
 
@@ -135,14 +137,14 @@ def answer(summary: Summary) -> str:
         sentences = [_comparison(baseline, row) for row in sorted(others, key=lambda row: row["cases"])]
         sentences = [*sentences, *_ranking(others)] or [_outlook(baseline, major)]
         sentences += cost_sentence(summary, level["scenarios"])
-        name = level_name(level["beta"] if math.isnan(level["r0"]) else math.nan, level["r0"])
+        name = level_name(summary, level["beta"] if math.isnan(level["r0"]) else math.nan, level["r0"])
         lines.append((f"At {name}: " if len(summary["levels"]) > 1 else "") + " ".join(sentences))
     notes = [f"An outbreak is major from {major}."] * _is_compared(summary) + in_force(summary)
     if _major(summary) > summary["input"]["nodes"] and not options_of(summary).reinfects:
         notes.append("There are too few people for that; --major sets another size.")
     shares = [row["p_ongoing"] for level in summary["levels"] for row in level["scenarios"] if "p_ongoing" in row]
     notes += [ongoing_text(summary, shares, "the scenario and level")] if shares else []
-    return "\n".join(filter(None, [*lines, " ".join(notes).strip()]))
+    return "\n".join(filter(None, [uncertainty.answer(summary), *lines, " ".join(notes).strip()]))
 
 
 def ongoing_text(summary: Summary, shares: list[float], differing_by: str) -> str:
@@ -157,7 +159,7 @@ def ongoing_text(summary: Summary, shares: list[float], differing_by: str) -> st
         when = f"after {HORIZON_GENERATIONS} generations"
     if not any(shares):
         return f"Cases are counted {when}. No outbreak was seen to be still going then."
-    span = " to ".join(dict.fromkeys(map(_percent, (min(shares), max(shares)))))
+    span = " to ".join(dict.fromkeys(map(percent, (min(shares), max(shares)))))
     depending = f", depending on {differing_by}" * (" to " in span)
     return f"Cases are counted {when}. Then {span} of outbreaks were still going{depending}."
 
@@ -204,20 +206,9 @@ def _chance(row: Row, extra: int = 0) -> str:
     """What was never seen may still happen."""
     chance, margin = row["p_major"], min(Z * row["p_major_se"], 0.5)
     if chance in (0, 1) and margin > 0:
-        return f"over {_percent(1 - margin)}" if chance else f"under {_percent(margin)}"
-    return _percent(chance, extra)
+        return f"over {percent(1 - margin)}" if chance else f"under {percent(margin)}"
+    return percent(chance, extra)
 
 
 def _cases(row: Row, extra: int = 0) -> str:
     return mean_text(row["cases"], extra)
-
-
-def _percent(chance: float, extra: int = 0) -> str:
-    """Only 0 and 1 are shown as 0% and 100%."""
-    nearest = min(chance, 1 - chance)
-    decimals = max(-math.floor(math.log10(100 * nearest)), 0) if nearest > 0 else 0
-    return f"{chance:.{decimals + extra}%}"
-
-
-def mean_text(mean: float, extra: int = 0) -> str:
-    return f"{mean:,.{(mean < 10) + (mean < 1) + extra}f}"

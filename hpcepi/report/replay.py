@@ -9,6 +9,7 @@ from hpcepi.checks import flag_of
 from hpcepi.model.laws import with_unit
 from hpcepi.model.options import LAWS, LENGTHS, NEVER_REPEATS, StudyOptions, options_of
 from hpcepi.model.profiles import parse_profile
+from hpcepi.model.varying.priors import POSTERIOR
 from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS
 
@@ -35,6 +36,8 @@ def replay_text(attributes: dict[str, Any]) -> str:
         options["flatten"] = True
     if model.temporal:
         options |= _in_time(attributes, model, options)
+    if model.vary:
+        options = _with_priors(attributes, options)
     if obstacle := _obstacle(attributes, options):
         return f"No command replays this run, since {obstacle}. Repeat the Python call that made it."
     name = origin["name"]
@@ -42,6 +45,8 @@ def replay_text(attributes: dict[str, Any]) -> str:
     for name, value in options.items():
         if isinstance(value, bool):
             words += [flag_of(name)] if value else [NEGATIONS[name]] if name in NEGATIONS else []
+        elif name == "vary":
+            words += [word for pair in value.items() for word in ("--vary", "=".join(pair))]
         elif value is not None:
             words += [flag_of(name), flag_text(value)]
     command = shlex.join([*words, "-o", "replay.zarr"])
@@ -61,6 +66,15 @@ def _in_time(attributes: dict[str, Any], model: StudyOptions, options: dict[str,
     return found | ({} if model.repeat_every else {"repeat_every": NEVER_REPEATS})
 
 
+def _with_priors(attributes: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """What varies has no flag of its own, and a fit's --until is a time among its data."""
+    typed, priors = attributes["options"], attributes["parameters"]["vary"]
+    found = {name: value for name, value in options.items() if name not in priors}
+    found["vary"] = {name: law for name, law in priors.items() if law != POSTERIOR}
+    as_typed = ("until", "forecast") if attributes["kind"] == "fit" else ()
+    return found | {name: typed.get(name) for name in as_typed}
+
+
 def _obstacle(attributes: dict[str, Any], options: dict[str, Any]) -> str | None:
     origin = attributes["input"]
     if origin.get("name", "-") == "-":
@@ -73,6 +87,10 @@ def _obstacle(attributes: dict[str, Any], options: dict[str, Any]) -> str | None
         return "its roster did not come from a file"
     if options.get("scenarios") == "<dict>":
         return "its scenarios did not come from a file"
+    if options.get("observed") == "<DataFrame>" or options.get("from_fit") == "<Dataset>":
+        return f"its {'observations' if 'observed' in options else 'fit'} did not come from a file"
+    if any(law.startswith("scipy.") for law in options.get("vary", {}).values()):
+        return "a prior is a SciPy distribution"
     for name in LAWS:
         if str(options.get(name)).startswith("scipy."):
             return f"its {name} is a SciPy distribution"

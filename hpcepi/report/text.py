@@ -89,3 +89,14 @@ def terminal_text(table: Table) -> str:
     headings = map(partial(textwrap.fill, break_long_words=False, break_on_hyphens=False), table.columns, widths)
     parts = [f"{table.title}:", table_text(rows, list(headings)), textwrap.fill(table.note, WIDTH)]
     return "\n".join(part for part in parts if part)
+
+
+def percent(chance: float, extra: int = 0) -> str:
+    """Only 0 and 1 are shown as 0% and 100%."""
+    nearest = min(chance, 1 - chance)
+    decimals = max(-math.floor(math.log10(100 * nearest)), 0) if nearest > 0 else 0
+    return f"{chance:.{decimals + extra}%}"
+
+
+def mean_text(mean: float, extra: int = 0) -> str:
+    return f"{mean:,.{(mean < 10) + (mean < 1) + extra}f}"

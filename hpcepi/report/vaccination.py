@@ -10,9 +10,9 @@ from hpcepi.analyses.vaccinate.options import NONE, RANDOM, SEARCH
 from hpcepi.model.options import options_of
 from hpcepi.notices import counted
 from hpcepi.report.headings import measure_words
-from hpcepi.report.outbreaks import in_force, level_name, mean_text, ongoing_text
+from hpcepi.report.outbreaks import in_force, level_name, ongoing_text
 from hpcepi.report.people import Roster, attribute_table, people_text
-from hpcepi.report.text import ONE_ERROR, Summary, Table, Z, capital, listed, number, with_error
+from hpcepi.report.text import ONE_ERROR, Summary, Table, Z, capital, listed, mean_text, number, with_error
 
 MOST_LISTED = 100  # people in a table, for each number of doses
 IN_A_LINE = 10  # people, if they have no attributes to show
@@ -121,7 +121,7 @@ def _policies(summary: Summary, budget: Row) -> Table:
         [capital(measure_words(row["policy"])), *(number(row[name], row[f"{name}_se"]) for name in ("cases", change))]
         for row in sorted(budget["policies"], key=lambda row: row["cases"])
     ]
-    model, samples = level_name(summary["beta"], summary["r0"]), counted(summary["samples_done"], "sample")
+    model, samples = level_name(summary, summary["beta"], summary["r0"]), counted(summary["samples_done"], "sample")
     note = f"With {model}, on {samples} that no policy saw. {ONE_ERROR}"
     title = f"The policies, with {counted(budget['doses'], 'dose')}"
     return Table(title, ["Policy", "Mean cases", f"More cases than {other}"], rows, note)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcepi.compute.threads import checkpoint
 from hpcepi.engines.events.counting import advance
-from hpcepi.engines.events.state import EPISODE, EventState, make_state, setting_of
+from hpcepi.engines.events.state import EPISODE, EventState, Setting, make_state, setting_of
 from hpcepi.engines.percolation.totals import OutbreakTotals, PooledQueries
 from hpcepi.model.scenario_draws import CompiledScenario
 
@@ -12,12 +12,12 @@ from hpcepi.model.scenario_draws import CompiledScenario
 class EventCounter:
     def __init__(self, queries: PooledQueries, scenarios: list[CompiledScenario]) -> None:
         self.queries, self.settings = queries, list(map(setting_of, scenarios))
-        self._models, self._growth = [own.events for own in scenarios if own.events], 0
+        self.models, self._growth = [own.events for own in scenarios if own.events], 0
         self.longest = np.zeros(1, np.int64)
         self.state = self._fresh_state()
 
     def _fresh_state(self) -> EventState:
-        return make_state(self._models, self.queries, self._growth)._replace(longest=self.longest)
+        return make_state(self.models, self.queries, self._growth)._replace(longest=self.longest)
 
     def has_grown(self) -> bool:
         """If the queue ran out of room, it gets more, and its outbreak must start again."""
@@ -27,10 +27,13 @@ class EventCounter:
         self.state = self._fresh_state()
         return True
 
+    def setting(self, scenario: int) -> Setting:
+        """As it is now: a search may have changed who is immune."""
+        own = self.settings[scenario]
+        return own if own.immunity.any() else own._replace(immunity=own.immunity[:0])
+
     def count(self, scenario: int, samples: range, totals: OutbreakTotals) -> None:
-        setting, sample = self.settings[scenario], samples.start
-        if not setting.immunity.any():
-            setting = setting._replace(immunity=setting.immunity[:0])
+        setting, sample = self.setting(scenario), samples.start
         while sample < samples.stop:
             checkpoint()
             sample = advance(setting, self.queries, self.state, sample, samples.stop, totals)

@@ -83,7 +83,7 @@ def _choose_first_cases(setting: Setting, queries: PooledQueries, state: EventSt
 
 
 @routine
-def _begin(setting: Setting, queries: PooledQueries, state: EventState, sample: int) -> None:
+def begin(setting: Setting, queries: PooledQueries, state: EventState, sample: int) -> None:
     _reset(state)
     progress, timing, outside = state.progress[0], setting.timing, len(state.cases) - 1
     progress.outbreak += 1
@@ -107,7 +107,7 @@ def _begin(setting: Setting, queries: PooledQueries, state: EventState, sample: 
 
 
 @inlined
-def _handle(setting: Setting, queries: PooledQueries, state: EventState, count: int) -> None:
+def handle(setting: Setting, queries: PooledQueries, state: EventState, count: int) -> None:
     key = state.queue.batch[0].key
     now, kind = key >> KIND_BITS, key % 2**KIND_BITS
     state.progress[0].now = now
@@ -163,7 +163,7 @@ def _count_people(setting: Setting, queries: PooledQueries, state: EventState, t
 @inlined
 def _count_curves(setting: Setting, queries: PooledQueries, state: EventState, totals: OutbreakTotals) -> None:
     progress, timing, infected = state.progress[0], setting.timing, 0
-    batch = progress.sample % BATCHES
+    batch = progress.sample // queries.lanes % BATCHES
     totals.traced_majors[batch] += uint64(1)
     totals.peaks[batch] += uint64(progress.peak)
     totals.peak_bins[batch] += uint64(progress.peak_bin)
@@ -181,10 +181,10 @@ def _count_curves(setting: Setting, queries: PooledQueries, state: EventState, t
 @routine
 def _finish(setting: Setting, queries: PooledQueries, state: EventState, totals: OutbreakTotals) -> None:
     progress, unit = state.progress[0], setting.timing.confined_unit
-    batch, cases = progress.sample % BATCHES, uint64(progress.cases)
+    batch, cases = progress.sample // queries.lanes % BATCHES, uint64(progress.cases)
     progress.is_running = False
     _count_people(setting, queries, state, totals)
-    totals.samples[batch] += uint64(1)
+    totals.samples[batch] += uint64(progress.sample % queries.lanes == 0)
     totals.cases[batch] += cases
     totals.sizes[0, progress.people] += uint64(1)
     totals.detected[batch] += uint64(progress.detected)
@@ -221,13 +221,13 @@ def advance(
     progress.caller = NONE
     while sample < stop and events < EVENTS_IN_A_CALL:
         if not progress.is_running:
-            _begin(setting, queries, state, sample)
+            begin(setting, queries, state, sample)
         count = take_batch(state.queue)
         if state.queue.pool[0].is_full:
             break
         events += count + 1
         if count:
-            _handle(setting, queries, state, count)
+            handle(setting, queries, state, count)
         else:
             _finish(setting, queries, state, totals)
             sample += 1

@@ -25,7 +25,7 @@ MARGIN = 1.5  # of a curve's length over the longest outbreak seen
 
 
 def _pilot_samples(study: Study) -> range:
-    most = MOST_OUTBREAKS if study.needs_events else MOST_SAMPLES
+    most = MOST_OUTBREAKS if study.needs_events and not study.options.vary else MOST_SAMPLES
     return range(int(np.clip(PILOT_LINKS // (sample_size(study) + len(study.contacts)), 1, most)))
 
 

@@ -13,6 +13,7 @@ from hpcepi.model.timed_draws import TimedLinks
 from hpcepi.network.people import find_people
 
 COUNTED_IN_TIME = 64  # on a static network under --until, where a size takes as long as a curve
+MOST_IN_A_DRAW, PEOPLE_IN_A_DRAW = 32, 2**15  # outbreaks with one draw of the parameters, and their people in all
 USUAL_GENERATIONS = 20  # that an outbreak in a loop is expected to last
 
 
@@ -25,6 +26,10 @@ class Counter(Protocol):
 
 
 def counter_for(queries: PooledQueries, scenarios: list[CompiledScenario]) -> Counter:
+    if queries.varies:
+        from hpcepi.engines.events.varying import VariedCounter
+
+        return VariedCounter(queries, scenarios)
     if scenarios[0].events:
         from hpcepi.engines.events.counter import EventCounter
 
@@ -53,7 +58,10 @@ def pooled_queries(study: Study, from_anyone: bool = False) -> PooledQueries:
     lanes = min(len(candidates), COUNTED_IN_TIME if options.until and not options.temporal else COUNTED)
     keys = seeding_keys(study.person_keys, options.seed)
     queries = PooledQueries(candidates, infected, lanes, *keys, 1, 0.0, 0, NOBODY, together=links.together)
-    return queries._replace(lanes=1, by_events=True, reinfects=options.reinfects) if study.needs_events else queries
+    if not study.needs_events:
+        return queries
+    lanes = min(max(PEOPLE_IN_A_DRAW // len(network), 1), MOST_IN_A_DRAW) if options.vary else 1
+    return queries._replace(lanes=lanes, by_events=True, reinfects=options.reinfects, varies=bool(options.vary))
 
 
 def full_queries(study: Study) -> PooledQueries:

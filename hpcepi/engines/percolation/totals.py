@@ -20,6 +20,7 @@ TRACED_IN_FULL = 2048  # samples; after these,
 TRACED_ONE_IN = 4  # one run of BATCHES samples in so many
 WHOLE_CASE = 720_720  # shares; up to 16 tied infectors divide it evenly
 INCIDENCE_BITS = 8  # the significant bits to which a curve's heights are kept, for their quantiles
+KEPT_DRAWS = 2**14  # the first samples, whose cases are kept beside their parameters
 NO_PEOPLE = np.zeros(0, np.uint8)
 
 
@@ -41,6 +42,7 @@ class PooledQueries(NamedTuple):
     by_events: bool = False  # whether the engine of events counts them, with their costs and prevalence
     reinfects: bool = False
     mixes: Mixes = Mixes()  # if cases are counted by layer. There are then groups, or everyone is in one.
+    varies: bool = False  # whether each sample draws its parameters
 
 
 class OutbreakTotals(NamedTuple):
@@ -72,6 +74,7 @@ class OutbreakTotals(NamedTuple):
     group_tests: np.ndarray  # (batch, group)
     group_confined: np.ndarray
     prevalence: np.ndarray  # as `incidence`
+    draw_cases: np.ndarray  # in each of the first samples, if they vary
 
 
 def empty_totals(queries: PooledQueries) -> OutbreakTotals:
@@ -82,6 +85,7 @@ def empty_totals(queries: PooledQueries) -> OutbreakTotals:
         "transmissions": (BATCHES, groups, groups),
         "layer_cases": (BATCHES, queries.mixes.layers),
         "risks": (2, people),
+        "draw_cases": (KEPT_DRAWS * queries.varies,),
         "sizes": (2, people + 1),
         "incidence": (queries.bins, incidence_entries(draws.NEVER if queries.reinfects else people)),
         "prevalence": (queries.bins * queries.by_events, incidence_entries(people)),

@@ -10,6 +10,7 @@ from hpcepi.model.event_draws import FOREVER, LENGTH, RULE, EventModel, History,
 from hpcepi.model.events.slots import NO_LAYERS, NO_RATES, NO_STAMPS, SlotLayout
 from hpcepi.model.options import StudyOptions
 from hpcepi.model.time.clock import stamps_of, timeline_of
+from hpcepi.model.varying.variation import Variation, Varying
 from hpcepi.network.graph import Network, exposures_of
 
 Tables = dict[str, np.ndarray]
@@ -50,7 +51,11 @@ class EventModels:
             stamps = stamps_of(timeline, clock["tick"].item()).astype(np.int64) * fineness
             ends, repeat = network.edges[timeline.contacts], int(clock["repeat"]) * fineness or FOREVER
         self._layout = SlotLayout(len(network), ends, network.directed, repeat, stamps, layers, len(self._highest) == 1)
-        self._slots = cache(self._slots_at)
+        self._slots, self.varying = cache(self._slots_at), list[Varying]()
+        if options.vary and "vary" in tables:
+            variation = Variation(tables["vary"], list(options.vary), options.seed)
+            ceilings = self._layout.ceilings(self._slots(0).rates, self._highest)
+            self.varying = [Varying(variation, own, ceilings) for own in range(sum(map(str.isdecimal, tables)))]
 
     def _slots_at(self, level: int) -> Slots:
         common = self._tables["events"]
@@ -59,7 +64,8 @@ class EventModels:
 
     def model(self, level: int, scenario: int) -> EventModel:
         policy = _policy(self._tables[str(scenario)])
-        return EventModel(self._keys, self._slots(level), self._history, self._timing, policy)
+        varying = self.varying[scenario] if self.varying else None
+        return EventModel(self._keys, self._slots(level), self._history, self._timing, policy, varying)
 
 
 def _history(tables: Tables) -> History:

@@ -12,7 +12,7 @@ from hpcepi.model import event_draws as ev
 from hpcepi.model.disease import Disease
 from hpcepi.model.event_draws import CERTAIN, FOREVER, NONE, RULE_DEFAULTS, WIDEST
 from hpcepi.model.events.lengths import LengthTables
-from hpcepi.model.interventions import Change, Intervention, place_of
+from hpcepi.model.interventions import VARIED, Change, Intervention, place_of
 from hpcepi.model.laws import parse_length
 from hpcepi.model.rules import RULES, SHARED_KEYS
 from hpcepi.model.whole_steps import last_step_chances
@@ -51,7 +51,8 @@ class PolicyTables:
         """`usual` is about as long as the times of an outbreak."""
         self.lengths, self.until, self.origin, self.ranker = lengths, until, origin, ranker
         self.usual_ticks = usual / lengths.tick
-        self._rows, self._confinements = list[np.ndarray](), list[tuple[float, float, int]]()
+        self._rows = list[np.ndarray]()
+        self._kinds = dict[tuple[tuple[float, float, int], int], int]()  # of confinement; those that vary are apart
         self._group_starts = [np.zeros((0, 2), np.int64)]
         self._of_kind, self._covered = Counter[int](), list[int]()
 
@@ -63,7 +64,7 @@ class PolicyTables:
             "rules": np.array([list(fields.values()) for fields in rules], float).reshape(-1, len(RULE_DEFAULTS)),
             "rows": np.array(self._rows, np.int32).reshape(-1, len(intervention.present)),
             "group_starts": np.concatenate(self._group_starts),
-            "confinements": np.array(self._confinements, float).reshape(-1, 3),
+            "confinements": np.array([factors for factors, _ in self._kinds], float).reshape(-1, 3),
         }
 
     def _caps(self, longest: np.ndarray, model: Disease) -> dict[str, np.ndarray]:
@@ -90,7 +91,7 @@ class PolicyTables:
         particular = {"isolate": self._isolate, "test": self._test, "trace": self._trace, "close": self._close}[action]
         return (
             fields
-            | self._confining(change.network, own, place_of(change.scenario, action))
+            | self._confining(change, own, place_of(change.scenario, action))
             | {"chosen": self._row(change.people("among"))}
             | particular(own, change)
         )
@@ -139,19 +140,19 @@ class PolicyTables:
     def _length(self, given: float | str | None) -> int:
         return NONE if given is None else self.lengths.number_of(parse_length("", given))
 
-    def _confining(self, network: Network, own: dict[str, Any], place: str) -> Fields:
+    def _confining(self, change: Change, own: dict[str, Any], place: str) -> Fields:
         lasting = parse_length("", own.get("lasting", 0)).mean / self.lengths.tick
         if min(lasting, self.until) > LONGEST_CONFINEMENT * self.usual_ticks:
             raise InputError(f"{place}.lasting is too long to be added up. Leave it out, to confine people for good.")
         spared = 0
         if "except_layer" in own:
-            spared = _as_bits(named_layers(network._layers, own["except_layer"], f"{place}.except_layer"))
+            spared = _as_bits(named_layers(change.network._layers, own["except_layer"], f"{place}.except_layer"))
         factors = own.get("catching", 0.0), own.get("spreading", 0.0), spared
-        self._confinements += [factors] * (factors not in self._confinements)
+        kind = self._kinds.setdefault((factors, id(own) if VARIED in change.values else 0), len(self._kinds))
         return {
             "delay": self._length(own.get("delay") or None),
             "lasting": self._length(own.get("lasting")),
-            "confinement": self._confinements.index(factors),
+            "confinement": kind,
         }
 
     def _isolate(self, own: dict[str, Any], change: Change) -> Fields:

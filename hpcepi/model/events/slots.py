@@ -33,8 +33,7 @@ class SlotLayout:
     ) -> Slots:
         """`rates` are as in `Rates`, for the exposures. `highest` is the greatest factor on each, or on all."""
         rates = rates[self._order % len(rates)] if len(rates) > 1 else np.array(rates, float)
-        highest = highest[self.onward.exposures] if len(highest) > 1 else highest
-        ceilings = np.where(highest > 0, rates, 0) * highest
+        ceilings = self.ceilings(rates, highest)
         if len(hazards):
             return Slots(self.onward, self.met, rates, 0, NO_EDGES, ceilings, self.repeat, delays, hazards)
         widths = np.ceil(np.minimum(ceilings, WIDEST) * 2**HAZARD_BITS).astype(np.uint64)
@@ -42,6 +41,11 @@ class SlotLayout:
             return Slots(self.onward, self.met, rates, int(widths[0]), NO_EDGES, NO_RATES, self.repeat, delays, hazards)
         edges = np.append(np.uint64(0), np.cumsum(widths))
         return Slots(self.onward, self.met, rates, 0, edges, NO_RATES, self.repeat, delays, hazards)
+
+    def ceilings(self, rates: np.ndarray, highest: np.ndarray) -> np.ndarray:
+        """From the rates of the slots."""
+        highest = highest[self.onward.exposures] if len(highest) > 1 else highest
+        return np.asarray(np.where(highest > 0, rates, 0) * highest)
 
 
 def _meetings(

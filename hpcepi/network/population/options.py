@@ -44,10 +44,11 @@ class PopulationOptions(Options):
     def inputs(self) -> "Inputs":
         from hpcepi.network.population import tables
         from hpcepi.network.population.inputs import Inputs
+        from hpcepi.network.readers.small_tables import load_cells
 
         def read(flag: str, source: Any, reader: Callable[[Any], Read]) -> Read:
             try:
-                return reader(tables.load_cells(source))
+                return reader(load_cells(source))
             except InputError as error:
                 raise InputError(
                     f"{flag}{f' {source}' if isinstance(source, str | os.PathLike) else ''}: {error}"

@@ -1,24 +1,18 @@
 """Reading the tables of a census or a survey."""
 
 import itertools
-import os
 import re
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hpcepi.errors import InputError
-from hpcepi.files import binary_format, damage_explained, decode, load_file
-from hpcepi.network.options import Reading
 from hpcepi.network.population.inputs import YEARS, ContactMatrix, Homes, Workplaces
-from hpcepi.network.readers import workbooks
 from hpcepi.network.readers.names import plain, words
-from hpcepi.network.readers.table import frame_table, parse_table
+from hpcepi.network.readers.small_tables import load_cells
 from hpcepi.network.readers.values import SUMS, all_known, is_number, numbers
 
-MOST_BYTES = 2**24
 LARGEST_HOME = 100
 LARGEST_WORKPLACE = 1_000_000
 MOST_FIVE_YEAR_BANDS = 30  # in a matrix without labels
@@ -42,30 +36,6 @@ class Bands(NamedTuple):
         """Each year's band, or −1."""
         years = np.arange(YEARS)
         return np.where(years < self.end, np.searchsorted(self.limits, years, "right") - 1, -1)
-
-
-def load_cells(source: Any) -> pd.DataFrame:
-    """As text, by line number, with any header as the first row."""
-    if isinstance(source, str | os.PathLike):
-        file = load_file(Path(source), MOST_BYTES)
-        kind = binary_format(file)
-        with damage_explained(kind or "text"):
-            if kind == "parquet":
-                table = workbooks.parquet_table(file.content)
-            elif kind == "xlsx":
-                table = workbooks.workbook_table(file.content, None, (), Reading())
-            else:
-                table = parse_table(decode(file.content)[0], Reading())
-    elif isinstance(source, dict | pd.Series):
-        table = frame_table(pd.DataFrame(list(source.items())))
-    elif isinstance(source, pd.DataFrame):
-        table = frame_table(source if isinstance(source.index, pd.RangeIndex) else source.reset_index())
-    elif isinstance(source, np.ndarray) and source.ndim == 2:
-        table = frame_table(pd.DataFrame(source))
-    else:
-        raise InputError("It must be a file, a pandas table, a dict or a two-dimensional array.")
-    cells = table.cells.astype(object)
-    return pd.concat([pd.DataFrame([table.names], columns=cells.columns), cells]) if table.names else cells
 
 
 def _without_header(cells: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:

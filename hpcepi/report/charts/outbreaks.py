@@ -11,9 +11,10 @@ from hpcepi.model.options import options_of
 from hpcepi.network.graph import Network
 from hpcepi.report.charts.networks import Colouring, network_chart
 from hpcepi.report.costs import cost_headings
-from hpcepi.report.drawing import COLOURS, Chart, legend_below, literal, new_figure, thinned
+from hpcepi.report.drawing import COLOURS, Chart, legend_below, literal, new_figure, new_panels, thinned
 from hpcepi.report.outbreaks import curve_interval, curve_units, level_name
 from hpcepi.report.text import Z, capital
+from hpcepi.report.uncertainty import parameter_heading
 
 MOST_PANELS = 4  # levels
 MOST_BARS = 40
@@ -28,6 +29,8 @@ def outbreak_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
         yield _changes_chart(result)
         if costs := [name for name in ("time_confined", "tests_used") if name in result and result[name].any()]:
             yield _costs_chart(some, costs)
+    if "cases_given" in result:
+        yield _parameters_chart(result.isel(scenario=slice(MOST_SHOWN)))
     yield _sizes_chart(some)
     if some["incidence"].notnull().any():
         yield _curves_chart(some.isel(scenario=slice(MOST_SHOWN)))
@@ -41,7 +44,7 @@ def outbreak_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
 
 
 def _title(level: xr.Dataset) -> str:
-    return level_name(level["beta"].item(), level["r0"].item()).replace("beta", "β")
+    return level_name(level.attrs, level["beta"].item(), level["r0"].item()).replace("beta", "β")
 
 
 def _levels(result: xr.Dataset) -> list[xr.Dataset]:
@@ -79,6 +82,21 @@ def _changes_chart(result: xr.Dataset) -> Chart:
     legend_below(figure, handles, list(map(_title, _levels(result))))
     caption = "What each scenario changes, against the same outbreaks in the baseline, with 95% intervals."
     return Chart("changes", f"{caption} An interval that crosses the line could be chance.", figure)
+
+
+def _parameters_chart(result: xr.Dataset) -> Chart:
+    names = list(result["parameter"].values)
+    figure, panels = new_panels(len(names))
+    for axes, name in zip(panels, names, strict=True):
+        own, heading = result.sel(parameter=name), parameter_heading(result.attrs, name)
+        handles = [
+            axes.plot(own["parameter_range"] / heading.unit.length, cases, marker="o", **_style(scenario))[0]
+            for scenario, cases in enumerate(own["cases_given"].values)
+        ]
+        axes.set(xlabel=literal(heading.text), ylabel="Mean cases", ylim=(0, None))
+    legend_below(figure, handles, _names(result))
+    caption = "Mean cases as each parameter goes through 95% of its law, averaged over the others."
+    return Chart("parameters", f"{caption} Where the lowest lines cross, the best policy changes.", figure)
 
 
 def _costs_chart(result: xr.Dataset, costs: list[str]) -> Chart:

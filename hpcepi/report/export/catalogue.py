@@ -31,6 +31,9 @@ NAMES: dict[Dimensions, str] = {  # a table of any other shape is named for its 
     ("scenario", "level", "quantile", "time"): "curves",
     ("policy", "tests", "day"): "curves",
     ("step",): "curves",
+    ("draw",): "posterior",
+    ("quantile", "time"): "forecast",
+    ("parameter",): "parameters",
     ("source_group", "target_group"): "groups",
     ("scenario", "level", "source_group", "target_group"): "groups",
 }
@@ -38,11 +41,21 @@ ARMS = ("scenario", "level"), ("policy", "doses")  # their tables also take what
 ANSWERS = {  # for the kinds of run that do not ask about each person
     "outbreak": ("scenarios",),
     "vaccinate": ("chosen",),
+    "fit": ("posterior",),
     "arrival": ("arrivals",),
     "testing": ("scenarios",),
     "sis": ("scenarios", "curves"),
 }
-FIRST = ("arrivals", "chosen", "scenarios", "nodes", "curves", "groups")  # of a workbook's sheets
+FIRST = (
+    "posterior",
+    "forecast",
+    "arrivals",
+    "chosen",
+    "scenarios",
+    "nodes",
+    "curves",
+    "groups",
+)  # of a workbook's sheets
 
 
 class Listing(NamedTuple):

@@ -1,0 +1,71 @@
+"""What `fit` takes."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hpcepi.analyses.options import BY_SOURCE
+from hpcepi.errors import InputError
+from hpcepi.model.options import MOMENT, MOST_SAMPLES, ModelOptions, Sampling, StudyOptions
+from hpcepi.options.durations import DURATION
+from hpcepi.options.groups import option, variant
+from hpcepi.options.kinds import PROBABILITY, Kind, whole
+
+COUNTS, LINE_LIST, OUTCOMES = "counts", "line list", "outcomes"
+USUAL_DRAWS = 1000
+FIRST_ROUND = 8  # simulations for each draw. Each later round has as many as all before it.
+FEWEST_ROUNDS, FEWEST_DRAWS = 2, 50
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOptions(StudyOptions):
+    """Once resolved, `until` is the longest that any outbreak is followed."""
+
+    withheld, pools = (*BY_SOURCE, "targets", "groups", "major", "stratify", "target_error"), True
+
+    observed: Any = option(
+        None,
+        Kind("TableLike | Mapping[str, Any]", metavar="FILE"),
+        "The data: times and cases, people and their onset, or people and whether they were infected.",
+    )
+    reporting: float | None = option(None, PROBABILITY, "The chance that a case is seen.", usual=1)
+    forecast: float | None = option(
+        None, DURATION, "How far to forecast past the data.", usual="twice their length, and at least 20 generations"
+    )
+    draws: int | None = option(None, whole(FEWEST_DRAWS, 100_000), "Draws from the posterior.", usual=USUAL_DRAWS)
+    until: Any = variant(
+        ModelOptions,
+        "until",
+        kind=MOMENT,
+        meaning="The time or date up to which onsets were recorded. For final outcomes, the time from the start.",
+    )
+    interval: float | None = variant(
+        StudyOptions,
+        "interval",
+        meaning="Count a line list's onsets in intervals of this length.",
+        usual="a day or a step",
+    )
+    scenarios: Any = variant(StudyOptions, "scenarios", meaning="A TOML file whose [baseline] was in force.")
+    samples: int = variant(
+        Sampling,
+        "samples",
+        kind=whole(FEWEST_DRAWS * FIRST_ROUND * FEWEST_ROUNDS, MOST_SAMPLES),
+        default=1024 * USUAL_DRAWS,
+        usual=1024 * USUAL_DRAWS,
+        meaning="The most outbreaks to simulate. A larger number carries on a fit that had not settled.",
+    )
+    observation: str = ""  # the kind of data
+    observed_sha256: str = ""
+
+    @property
+    def counts_onsets(self) -> bool:
+        return self.observation != OUTCOMES
+
+    def check(self) -> None:
+        """Onsets bring an end of their own."""
+        if self.observed is None:
+            raise InputError("Say what happened with --observed FILE: times and cases, onsets, or who was infected.")
+        if not self.vary:
+            raise InputError("Say what to learn, and what it could be, as with --vary r0=uniform:low=1,high=5.")
+        StudyOptions.check(self if self.observation == OUTCOMES else replace(self, until=1.0))
+        if (least := (self.draws or 0) * FIRST_ROUND * FEWEST_ROUNDS) > self.samples:
+            raise InputError(f"--draws {self.draws:,} needs --samples of at least {least:,}. Change one of them.")

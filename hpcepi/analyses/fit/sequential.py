@@ -1,0 +1,207 @@
+"""Approximate Bayesian computation in rounds. Each proposes near the outbreaks that have matched best so far.
+
+Parameters are *scores*: standard normal under the prior. Summaries are the square roots of counts. The distance
+whitens them, and adds the errors that they imply in the scores and in the number still infected (Fearnhead and Prangle
+2012; Prangle 2017). The nearest outbreaks of all the rounds are weighed against the mixture of all the proposals.
+
+What is stored has single precision, which hides the last bits of the algebra: those depend on how work is cut.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hpcepi.analyses.fit.options import FEWEST_ROUNDS, FIRST_ROUND
+from hpcepi.model import draws
+
+KEPT = 4  # outbreaks, for each draw
+FROM_PRIOR = 0.1  # of a round's proposals, which bounds the weights
+WIDENING = 2.0  # of a proposal's variance
+RIDGE = 0.02  # on the variance of a summary. That of a Poisson count's root is 0.25.
+MOST_EXCESS = 0.1  # of a variance, that may be due to the tolerance when the fit stops
+LEAST_EFFECTIVE = 1 / 3  # of the draws, then
+MOST_APART = 5  # rounds on end in which the data lie apart from all that was simulated
+NEIGHBOURS = 1000
+
+
+def round_of(number: int, count: int) -> range:
+    """The simulations of a round, for so many draws."""
+    stop = count * FIRST_ROUND << number
+    return range(stop // 2 if number else 0, stop)
+
+
+def most_rounds(samples: int, count: int) -> int:
+    return (samples // (count * FIRST_ROUND)).bit_length()
+
+
+def _single(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.float32).astype(float)
+
+
+class Outbreaks(NamedTuple):
+    samples: np.ndarray
+    scores: np.ndarray
+    gaps: np.ndarray  # of their summaries from the observed ones
+    active: np.ndarray  # the root of the number still infected
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def taking(self, chosen: np.ndarray) -> Self:
+        return type(self)(*(own[chosen] for own in self))
+
+    def distances(self, metric: np.ndarray) -> np.ndarray:
+        return _single(np.linalg.norm(self.gaps @ metric, axis=1))
+
+    def nearest(self, metric: np.ndarray, count: int) -> Self:
+        """In order. Those that tie draw lots."""
+        return self.taking(np.lexsort((draws.mix(self.samples.astype(np.uint64)), self.distances(metric)))[:count])
+
+    def targets(self) -> np.ndarray:
+        return np.column_stack([self.scores, self.active])
+
+
+class Approximation(NamedTuple):
+    """All that is known after some rounds."""
+
+    kept: Outbreaks  # from the nearest
+    weights: np.ndarray  # of those that are accepted, which come first
+    metric: np.ndarray
+    centres: np.ndarray  # of each round's proposal, and of the next
+    factors: np.ndarray  # that turn standard normal numbers into those
+    excess: float
+    apart: int  # rounds on end
+    is_done: bool
+
+    @classmethod
+    def first(cls, parameters: int, summaries: int) -> Self:
+        nothing = Outbreaks(np.zeros(0, np.int64), np.zeros((0, parameters)), np.zeros((0, summaries)), np.zeros(0))
+        proposal = np.zeros((1, parameters)), np.eye(parameters)[None]
+        return cls(nothing, np.zeros(0), np.eye(summaries), *proposal, np.inf, 0, False)
+
+    def stored(self) -> dict[str, np.ndarray]:
+        return self.kept._asdict() | {name: np.asarray(getattr(self, name)) for name in self._fields[1:]}
+
+    @classmethod
+    def load(cls, stored: dict[str, np.ndarray]) -> Self:
+        others = (stored[name] if stored[name].ndim else stored[name].item() for name in cls._fields[1:])
+        return cls._make([Outbreaks(*(stored[name] for name in Outbreaks._fields)), *others])
+
+    @property
+    def rounds(self) -> int:
+        return len(self.centres) - 1
+
+    @property
+    def accepted(self) -> Outbreaks:
+        return self.kept.taking(np.arange(len(self.weights)))
+
+    @property
+    def effective(self) -> float:
+        return _effective(self.weights)
+
+    def resampled(self, count: int) -> Outbreaks:
+        """With equal weights, and in no order."""
+        order = np.argsort(self.accepted.scores[:, 0], kind="stable")
+        chosen = np.searchsorted(np.cumsum(self.weights[order]), (np.arange(count) + 0.5) / count * self.weights.sum())
+        return self.kept.taking(np.random.RandomState(0).permutation(order[chosen]))
+
+    def proposed(self, places: range, seed: int) -> np.ndarray:
+        """The scores at these places of the next round."""
+        from scipy.special import ndtri
+        from scipy.stats import qmc
+
+        design = qmc.Sobol(self.centres.shape[1] + 1, bits=32, rng=np.random.default_rng([seed, self.rounds]))
+        points = design.fast_forward(places.start + 1).random(len(places)) + 2.0**-33
+        normal = ndtri(points[:, 1:])
+        return _single(np.where(points[:, :1] < FROM_PRIOR, normal, self.centres[-1] + normal @ self.factors[-1].T))
+
+    def after(self, simulated: list[Outbreaks], count: int) -> Self:
+        """With the next round's outbreaks, for so many draws."""
+        kept, metric = Outbreaks.joined([self.kept, *simulated]).nearest(self.metric, KEPT * count), self.metric
+        if len(kept.samples) > 4 * (metric.shape[0] + 2):
+            metric = _metric(kept)
+            kept = kept.nearest(metric, KEPT * count)
+        distances = kept.distances(metric)
+        accepted = kept.taking(distances <= distances[:count].max(initial=0))
+        weights = self._weights(accepted.scores, count)
+        centre, factor, excess = self.centres[0], self.factors[0], np.inf
+        if _effective(weights) > 2 * (metric.shape[0] + len(centre)):
+            (centre, factor), excess = _proposal(accepted.scores, weights), _excess(accepted, weights)
+        apart = (self.apart + 1) * _lies_apart(accepted.gaps[:NEIGHBOURS])
+        is_settled = excess <= MOST_EXCESS and _effective(weights) >= LEAST_EFFECTIVE * count and not apart
+        is_done = (is_settled and self.rounds + 1 >= FEWEST_ROUNDS) or apart >= MOST_APART
+        proposals = np.append(self.centres, [centre], axis=0), np.append(self.factors, [factor], axis=0)
+        return type(self)(kept, weights, metric, *proposals, excess, apart, is_done)
+
+    def _weights(self, scores: np.ndarray, count: int) -> np.ndarray:
+        """The prior's density over that of all the proposals."""
+        mixture = np.zeros(len(scores))
+        for number, (centre, factor) in enumerate(zip(self.centres, self.factors, strict=True)):
+            normal = np.linalg.solve(factor, (scores - centre).T)
+            logs = ((scores**2).sum(axis=1) - (normal**2).sum(axis=0)) / 2 - np.linalg.slogdet(factor)[1]
+            mixture += len(round_of(number, count)) * (FROM_PRIOR + (1 - FROM_PRIOR) * np.exp(logs))
+        return _single(mixture.min(initial=np.inf) / mixture)
+
+
+def _effective(weights: np.ndarray) -> float:
+    return float(weights.sum() ** 2 / (weights**2).sum()) if len(weights) else 0.0
+
+
+def _moments(values: np.ndarray, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    covariance = np.atleast_2d(np.cov(values.T, aweights=weights, ddof=0))
+    return np.average(values, axis=0, weights=weights), covariance
+
+
+def _whitening(moments: np.ndarray) -> np.ndarray:
+    return np.linalg.inv(np.linalg.cholesky(moments + RIDGE * np.eye(len(moments)))).T
+
+
+def _regression(outbreaks: Outbreaks, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of the targets on the gaps: the slopes, and each target's variance that is explained and that is left."""
+    width = outbreaks.gaps.shape[1]
+    _, covariance = _moments(np.column_stack([outbreaks.gaps, outbreaks.targets()]), weights)
+    slopes = np.linalg.solve(covariance[:width, :width] + RIDGE / 10 * np.eye(width), covariance[:width, width:])
+    explained = (slopes * covariance[:width, width:]).sum(axis=0)
+    return slopes, explained, np.maximum(np.diag(covariance)[width:] - explained, 0) + _floors(outbreaks)
+
+
+def _floors(outbreaks: Outbreaks) -> np.ndarray:
+    """Variances that are too small to matter."""
+    return np.append(np.full(outbreaks.scores.shape[1], 1e-7), RIDGE)
+
+
+def _metric(kept: Outbreaks) -> np.ndarray:
+    """Spreads are about the data, so that a summary which the model cannot meet does not rule the others."""
+    count, width = kept.gaps.shape
+    slopes, _, left = _regression(kept)
+    return _single(
+        np.column_stack([_whitening(kept.gaps.T @ kept.gaps / count) / np.sqrt(width), slopes / np.sqrt(left)])
+    )
+
+
+def _excess(accepted: Outbreaks, weights: np.ndarray) -> float:
+    """The most that any target's squared error would fall, as a share, if these matched the data exactly."""
+    slopes, explained, left = _regression(accepted, weights)
+    shifts = np.average(accepted.gaps, axis=0, weights=weights) @ slopes
+    by_chance = left * accepted.gaps.shape[1] / _effective(weights)
+    return float(_single(((explained - by_chance + shifts**2) / (explained + left + shifts**2)).max().clip(0)))
+
+
+def _proposal(scores: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """It is not widened past the prior."""
+    centre, covariance = _moments(scores, weights)
+    variances, axes = np.linalg.eigh(covariance)
+    widened = np.minimum(WIDENING * variances, np.maximum(variances, 1)) + 1e-7
+    return _single(centre), _single(np.linalg.cholesky((axes * widened) @ axes.T))
+
+
+def _lies_apart(gaps: np.ndarray) -> bool:
+    """Whether the data are further from the nearest of these outbreaks than nearly any of them is from another."""
+    from scipy.spatial.distance import pdist, squareform
+
+    if len(gaps) < 2:
+        return True
+    points = gaps @ _whitening(_moments(gaps)[1])
+    between = squareform(pdist(points)) + np.diag(np.full(len(points), np.inf))
+    return bool(np.linalg.norm(points, axis=1).min() > np.quantile(between.min(axis=1), 0.998) + 1e-6)

@@ -1,0 +1,76 @@
+"""What uncertain parameters do to the choice of a policy."""
+
+import numpy as np
+
+from hpcepi.engines.percolation.queries import pooled_queries
+from hpcepi.estimates.observables.base import Observable, Results
+from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.pooled import QUANTILES
+from hpcepi.estimates.smoothing import Smoother
+from hpcepi.store.schema import Variable, Variables, label_array, with_errors
+
+RESAMPLINGS = 32
+VARIABLES = {
+    **with_errors({"p_best": Variable(("scenario",), "chance, over the parameters, that this has the fewest cases")}),
+    "cases_range": Variable(("scenario", "quantile"), "mean cases, at this quantile over the parameters"),
+    "cases_change_range": Variable(("scenario", "quantile"), "cases_change, at this quantile over the parameters"),
+    "worth_measuring": Variable(("parameter",), "mean cases saved by knowing this parameter before choosing"),
+    "variance_share": Variable(
+        ("parameter",), "share of the variance over the parameters that this explains, in the best policy's change"
+    ),
+    "parameter_range": Variable(("parameter", "quantile"), "the parameter's value at this quantile"),
+    "cases_given": Variable(("scenario", "parameter", "quantile"), "mean cases with this parameter at this quantile"),
+}
+
+
+def _shares_of_best(means: np.ndarray) -> np.ndarray:
+    """Along the last axis. Those that tie share a draw."""
+    least = means.min(axis=-1, keepdims=True)
+    is_best = means <= least + 1e-9 * abs(least)
+    return np.asarray(is_best / is_best.sum(axis=-1, keepdims=True))
+
+
+class Decision(Observable):
+    def is_wanted(self) -> bool:
+        return bool(self.options.vary)
+
+    def variables(self) -> Variables:
+        return VARIABLES
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        return {"parameter": label_array(list(self.options.vary))}
+
+    def finalise(self, *blocks: Block) -> Results:
+        (block,), study = blocks, self.study
+        sums = np.column_stack([block.totals[f"{number}.draw_cases"] for number in range(study.scenarios)])
+        cases = sums[: block.samples] / pooled_queries(study).lanes
+        values = study.variation.values(study.variation.of_samples(range(len(cases))))
+        found = _decision(values, cases)
+        # Single precision hides the last bits, which depend on the threads of the algebra.
+        return {name: own.astype(np.float32).astype(float) for name, own in found.items()}
+
+
+def _decision(values: np.ndarray, cases: np.ndarray) -> dict[str, np.ndarray]:
+    weights = np.random.RandomState(0).standard_exponential((1 + RESAMPLINGS, len(cases)))
+    weights[0] = 1
+    fitted = Smoother(values).means(cases, weights)
+    chances = np.einsum("rd,rds->rs", weights / weights.sum(axis=1, keepdims=True), _shares_of_best(fitted))
+    means, alone = fitted[0], np.array([Smoother(own[:, None]).means(cases)[0] for own in values.T])
+
+    def deciding(own: np.ndarray) -> np.ndarray:
+        """The best policy's change; or the cases, if there is no policy."""
+        return own[..., 1 + cases[:, 1:].sum(axis=0).argmin()] - own[..., 0] if cases.shape[1] > 1 else own[..., 0]
+
+    spread = deciding(means).var()
+    explained = deciding(alone).var(axis=1) / spread if spread > 1e-12 else np.zeros(len(alone))
+    places = np.argsort(values, axis=0, kind="stable")[(np.array(QUANTILES) * len(cases)).astype(int)].T
+    return {
+        "p_best": chances[0],
+        "p_best_se": np.hypot(chances[1:].std(axis=0, ddof=1), (cases.shape[1] > 1) / (len(cases) + 1)),
+        "cases_range": np.quantile(means.clip(0), QUANTILES, axis=0).T,
+        "cases_change_range": np.quantile(means - means[:, :1], QUANTILES, axis=0).T.round(9),
+        "worth_measuring": (alone.mean(axis=1).min(axis=1) - alone.min(axis=2).mean(axis=1)).round(9).clip(0),
+        "variance_share": explained.round(9).clip(0, 1),
+        "parameter_range": np.take_along_axis(values.T, places, axis=1),
+        "cases_given": np.take_along_axis(alone, places[..., None], axis=1).transpose(2, 0, 1).clip(0),
+    }

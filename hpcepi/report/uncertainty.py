@@ -1,0 +1,89 @@
+"""What is said about parameters that vary, in a run of `outbreak`."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hpcepi.estimates.observables.decision import VARIABLES
+from hpcepi.model.options import options_of
+from hpcepi.report.headings import Heading, Unit, time_unit
+from hpcepi.report.text import Number, Summary, Table, capital, mean_text, number, percent
+
+NEARLY_SURE = 0.975
+LEAST_WORTH = 0.002  # of the best policy's cases. Less is noise.
+
+
+def parameter_heading(attributes: Summary, name: str) -> Heading:
+    unit = time_unit(attributes, float("inf")) if name in attributes["varied_times"] else Unit("")
+    return _Verbatim({"r0": "R0"}.get(name, name), unit)
+
+
+class _Verbatim(Heading):
+    @property
+    def text(self) -> str:
+        return self.words + (f" ({self.unit.name})" if self.unit.name else "")
+
+
+def span(quantiles: Any, style: str = ".3g") -> Number:
+    """From the first to the last."""
+    low, high = (
+        format(own + 0.0, style) if abs(own) < 1000 else f"{own:,.0f}" for own in (quantiles[0], quantiles[-1])
+    )
+    return Number(low if low == high else f"{low} to {high}", quantiles[0])
+
+
+def summarise(result: xr.Dataset) -> Summary:
+    if "p_best" not in result:
+        return {}
+    return {"uncertainty": {name: result[name].values.tolist() for name in ("scenario", "parameter", *VARIABLES)}}
+
+
+def answer(summary: Summary) -> str:
+    if not (found := summary.get("uncertainty")):
+        return ""
+    best, names = int(np.argmax(found["p_best"])), found["scenario"]
+    low, *_, high = map(mean_text, found["cases_range"][best])
+    allowed = f"the parameters allow a mean of {low} to {high} cases, apart from sampling error"
+    if len(names) == 1:
+        return f"{capital(allowed)}.{_most_telling(summary, 'that')}"
+    chance = f"over {NEARLY_SURE:.0%}" if found["p_best"][best] > NEARLY_SURE else percent(found["p_best"][best])
+    said = f"The chance that {names[best]} leaves the fewest cases is {chance}. Under it, {allowed}."
+    worth = int(np.argmax(found["worth_measuring"]))
+    if (saved := found["worth_measuring"][worth]) <= LEAST_WORTH * found["cases_range"][best][2]:
+        return f"{said} Knowing any one parameter would not change the choice.{_most_telling(summary, 'the gain')}"
+    name = parameter_heading(summary, found["parameter"][worth]).words
+    return f"{said} The parameter most worth measuring is {name}: knowing it first would save {mean_text(saved)} cases."
+
+
+def _most_telling(summary: Summary, what: str) -> str:
+    found = summary["uncertainty"]
+    most = int(np.argmax(found["variance_share"]))
+    name = parameter_heading(summary, found["parameter"][most]).words
+    return f" Measuring {name} would narrow {what} most." if found["variance_share"][most] else ""
+
+
+def tables(summary: Summary) -> list[Table]:
+    if not (found := summary.get("uncertainty")):
+        return []
+    chance, is_compared = Heading("chance of being best", Unit("%", 0.01)), len(found["scenario"]) > 1
+    by_scenario = zip(
+        *(found[name] for name in ("scenario", "cases_range", "cases_change_range", "p_best", "p_best_se")), strict=True
+    )
+    rows = [[name, span(cases), span(change), chance.cell(*best)] for name, cases, change, *best in by_scenario]
+    columns = ["Scenario", "Mean cases", "Change (cases)", chance.text][: None if is_compared else 2]
+    note = "Ranges hold 95% of the parameters' draws. They leave out sampling error, and chance within an outbreak."
+    allowed = Table("What the parameters allow", columns, [row[: len(columns)] for row in rows], note)
+
+    rows = []
+    for place, (name, law) in enumerate(options_of(summary).vary.items()):
+        heading = parameter_heading(summary, name)
+        values = np.array(found["parameter_range"][place]) / heading.unit.length
+        worth = (
+            number(found["variance_share"][place] * 100, style=".0f"),
+            number(found["worth_measuring"][place], style=".2f"),
+        )
+        rows.append([heading.text, law, span(values), *worth[: 1 + is_compared]])
+    share = f"Share of the variance of the {'best gain' if is_compared else 'mean'} (%)"
+    columns = ["Parameter", "Law", "95% of it", share, *["Cases saved by knowing it"] * is_compared]
+    return [allowed, Table("The parameters that vary", columns, rows)]
