@@ -22,6 +22,7 @@ RULES = {
     "tracing": {"isolate": {"delay": "exponential:mean=2", "lasting": 4}, "trace": {"chance": 0.5, "capacity": 1}},
     "screening": {"test": {"every": 3, "specificity": 0.9}, "close": {"group": "ward", "lasting": 2}, "coverage": 0.8},
 }
+VARY = {"r0": "uniform:low=0.2,high=1.2"}
 GOALS = {"targets": ["b", "d"], "fractions": [0.5, 1]}
 IN_TIME = {"temporal": True, "beta": 0.4, "unweighted": True, "same_time_chains": False}
 EVERY_MEASURE = "mict reach kemeny kemeny_regularised rwb rwc idec alpha nac eigenvector pagerank betweenness degree"
@@ -107,6 +108,16 @@ RUNS = {
             "samples": 40,
         },
     ),
+    "outbreak-varied": (
+        hpcepi.simulate_outbreaks,
+        {"vary": VARY | {"care.efficacy": "uniform:low=0,high=1"}, "infectious_period": "gamma:mean=3,sd=1"}
+        | {"people": PEOPLE, "scenarios": SCENARIOS, "samples": 40},
+    ),
+    "fit": (
+        hpcepi.fit_outbreak,
+        {"observed": {"id": list("abd"), "onset": ["2026-03-01", "2026-03-02", "2026-03-04"]}, "until": "2026-03-04"}
+        | {"vary": VARY, "infectious_period": 3, "time_unit": "d", "draws": 50},
+    ),
     "vaccinate": (
         hpcepi.choose_vaccinations,
         {"doses": [1, 2], "beta": 0.4, "infectious_period": 2, "effort": 0.01, "samples": 40}
@@ -133,7 +144,7 @@ def compute(name, **more):
 
 def has_fixture(name, version):
     """A kind of run has none in the formats that came before it."""
-    if name == "outbreak-events":
+    if name in ("outbreak-events", "outbreak-varied", "fit"):
         return version > 2
     return version > 1 or not ("temporal" in name or name.startswith(("outbreak", "vaccinate")))
 

@@ -101,7 +101,7 @@ def test_links_lead_somewhere():
 
 
 @pytest.mark.slow
-def test_help_examples_in_order():
+def test_help_examples_in_order(examples):
     for command in make_app().registered_commands:
         (example,) = re.findall(r"Example: hpcepi (.*)", command.callback.__doc__)
         assert example.startswith(command.callback.__name__)

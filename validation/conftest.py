@@ -8,6 +8,7 @@ from tests.conftest import (  # noqa: F401
     networks,
     pytest_configure,
     slurm,
+    studies,
 )
 from tests.gpu.conftest import emulate, install  # noqa: F401
 from tests.runtime.conftest import expected, witness  # noqa: F401

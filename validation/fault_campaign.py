@@ -47,6 +47,13 @@ JOBS: list[tuple[str, Any, dict[str, Any]]] = [
     ),
     ("outbreak", "karate", {"beta": 0.2, "until": 9, "scenarios": {"t": {"isolate": {}, "trace": {}}}, "samples": 500}),
     ("vaccinate", "karate", {"doses": [5], "beta": 0.1, "infectious_period": 3, "effort": 0.005, "samples": 300}),
+    ("outbreak", "karate", {"vary": "r0=uniform:low=1,high=2", "infectious_period": 3, "samples": 300}),
+    (
+        "fit",
+        "karate",
+        {"observed": {"day": [0, 1, 2], "cases": [1, 2, 4]}, "vary": "r0=uniform:low=1,high=4"}
+        | {"infectious_period": 3, "draws": 100},
+    ),
     ("exact", "petersen", {}),
     ("mit", "star:270", {"samples": 300}),
     ("rank", "karate", {"samples": 600}),

@@ -8,7 +8,7 @@ from typing import Any
 from hpcepi.analyses.leaders import ranked_people
 from hpcepi.analyses.trials import time_choices
 from hpcepi.choices import ask
-from hpcepi.errors import InputError
+from hpcepi.errors import HpcepiError, InputError
 from hpcepi.model import draws
 from hpcepi.model.levels import Level
 from hpcepi.model.options import MOST_SAMPLES, StudyOptions
@@ -43,6 +43,15 @@ def plan_study(kind: str, network: Network, options: StudyOptions) -> tuple[Plan
         factor = levels[0].model.factor
         findings |= {"r0": levels[0].r0} | ({"exposure_scale": factor} if factor != 1 else {})
     return Plan(kind, network, options.stored(), study.tables, findings=findings), levels
+
+
+def check_draws(options: StudyOptions) -> None:
+    """Before a job adds to a run."""
+    if options.draw_version != draws.DRAW_VERSION:
+        raise HpcepiError(
+            f"The run's draws are of version {options.draw_version}, and this hpcepi makes version "
+            f"{draws.DRAW_VERSION}. It still opens, but only the hpcepi that began it can add to it."
+        )
 
 
 def _in_whole_sets(samples: int, together: int) -> int:

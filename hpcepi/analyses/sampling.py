@@ -11,6 +11,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from hpcepi.analyses.planning import check_draws
 from hpcepi.compute.reusing import Arrays
 from hpcepi.compute.threads import background, in_threads, lending
 from hpcepi.compute.totals import Totals
@@ -19,12 +20,10 @@ from hpcepi.engines.by_source import SourceEngine
 from hpcepi.engines.choose import choose_engine, engine_of
 from hpcepi.engines.layout import RunLayout, chunk_shape
 from hpcepi.engines.paths.cuda.sampling import GpuSampling
-from hpcepi.errors import HpcepiError
 from hpcepi.estimates.measurement import Finalised, Measurement
 from hpcepi.estimates.observables.base import Observable, Scope
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.stopping_rule import after_test, carried_on, first_samples, worst_error
-from hpcepi.model import draws
 from hpcepi.model.lengths import Group
 from hpcepi.model.study import Study
 from hpcepi.notices import warn
@@ -51,11 +50,8 @@ class SamplingJob(Job[Group], Sums):
         """An `engine` of the same run brings the samplers that it has built."""
         super().__init__(plan)
         self.options, self.layout = self.option_group.load(plan.parameters), RunLayout.load(plan.layout)
-        if plan.tables and self.options.draw_version != draws.DRAW_VERSION:
-            raise HpcepiError(
-                f"The run's draws are of version {self.options.draw_version}, and this hpcepi makes version "
-                f"{draws.DRAW_VERSION}. It still opens, but only the hpcepi that began it can add to it."
-            )
+        if plan.tables:
+            check_draws(self.options)
         self.study = engine.study if engine else self.study_of(plan)
         self.measurement = Measurement(self.study, self.observables if plan.tables else [], self.layout)
         self.engine = engine or engine_of(self.measurement, self.layout, self.engines)

@@ -129,11 +129,12 @@ class Study:
 
     @cached_property
     def _event_models(self) -> EventModels:
-        return EventModels(self.contacts, self.options, self.person_keys, self._by_prefix)
+        variation = self.variation if self.options.vary else None
+        return EventModels(self.contacts, self.options, self.person_keys, self._by_prefix, variation)
 
-    @property
+    @cached_property
     def variation(self) -> Variation:
-        return self._event_models.varying[0].variation
+        return Variation(self._by_prefix["vary"], list(self.options.vary), self.options.seed)
 
     def compiled(self, level: int, scenario: int) -> CompiledScenario:
         found = self._drawn_beforehand(level, scenario)

@@ -10,7 +10,7 @@ from hpcepi.model.options import options_of
 from hpcepi.report.headings import Heading, Unit, time_unit
 from hpcepi.report.text import Number, Summary, Table, capital, mean_text, number, percent
 
-NEARLY_SURE = 0.975
+NEARLY_SURE = 0.99
 LEAST_WORTH = 0.002  # of the best policy's cases. Less is noise.
 
 

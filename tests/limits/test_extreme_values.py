@@ -46,6 +46,12 @@ USUAL = {  # a command, a network and options that work
     ),
     "outbreak in time": ("outbreak", LOG, IN_TIME | {"samples": 8, "unweighted": True}),
     "vaccinate": ("vaccinate", "paw", SIR | {"doses": 1, "effort": 0.001}),
+    "fit": (
+        "fit",
+        "paw",
+        {"observed": {"day": [0, 1], "cases": [1, 1]}, "vary": "beta=uniform:low=0,high=1"}
+        | {"infectious_period": 2, "samples": 800},
+    ),
     "exact": ("exact", "paw", {}),
     "rank": ("rank", "paw", {"by": ["kemeny_regularised", "kemeny", "idec", "nac", "mict"], "samples": 8}),
     "walk": ("walk", "paw", {"walk": "symmetric"}),

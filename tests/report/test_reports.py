@@ -23,6 +23,10 @@ RUNS = {
         {"r0": [0.5, 1], "infectious_period": 3, "major": 3, "scenarios": "my policies.toml"},
     ),
     "vaccinate": (hpcepi.choose_vaccinations, {"doses": [1, 3], "beta": 0.1, "infectious_period": 3, "effort": 0.1}),
+    "fit": (
+        hpcepi.fit_outbreak,
+        {"observed": "my cases.csv", "vary": {"beta": "uniform:low=0,high=1"}, "infectious_period": 3, "draws": 100},
+    ),
     "exact": (hpcepi.exact_infection_times, {"targets": HOSTILE[-1:]}),
     "rank": (hpcepi.rank, {"by": ["kemeny", "mict", "degree"]}),
     "edges": (hpcepi.rank, {"edges": True}),
@@ -37,6 +41,7 @@ RUNS = {
 @pytest.mark.parametrize("kind", RUNS)
 def test_every_report_loads_alone_sorts_and_replays(kind, hostile, browser):
     function, options = RUNS[kind]
+    Path("my cases.csv").write_text("day,cases\n0,1\n1,1\n2,1\n")
     result = function(hostile, quiet=True, **options)
     hpcepi.write_report(result, out="report.html", figures="png")
     with browser() as page:
@@ -53,7 +58,7 @@ def test_every_report_loads_alone_sorts_and_replays(kind, hostile, browser):
             last = table.locator("tr > td.number:not(:has(~ td.number))")
             keys = [float(key) for key in last.evaluate_all("cells => cells.map(cell => cell.dataset.key)")]
             assert keys == sorted(keys)[::direction]
-        assert kind in ("testing", "recovery") or HOSTILE[1] in page.inner_text(".listing")
+        assert kind in ("testing", "recovery", "fit") or HOSTILE[1] in page.inner_text(".listing")
         assert page.inner_text("h1").endswith("?") and page.locator("pre").count() == 1
         names = {str(name) for name in result.data_vars if "_" in name} | {"mict", "mit", "rwb"}
         assert names.isdisjoint(" ".join(page.locator("th").all_inner_texts()).split())

@@ -20,6 +20,7 @@ from hpcepi.analyses.fit.planning import plan_fit
 from hpcepi.analyses.fit.results import results_of, schema_of
 from hpcepi.analyses.fit.sequential import KEPT, Approximation, Outbreaks, most_rounds, round_of
 from hpcepi.analyses.fit.simulating import Simulator
+from hpcepi.analyses.planning import check_draws
 from hpcepi.errors import InputError
 from hpcepi.network.contacts import Contacts
 from hpcepi.runtime.job import Estimate, Job, Stage, Task, refuse_differences
@@ -41,6 +42,7 @@ class FitJob(Job[FitOptions]):
     def __init__(self, plan: Plan, simulator: Simulator | None = None) -> None:
         super().__init__(plan)
         self.options, self.simulator = FitOptions.load(plan.parameters), simulator or Simulator(plan)
+        check_draws(self.options)
         self.draws: int = plan.parameters["draws"]
         self.rounds, self.concludes = plan.layout["rounds"], plan.layout["concludes"]
         self.observed, self.names = plan.tables["fit.summaries"], plan.findings["summaries"]
@@ -157,7 +159,7 @@ class FitJob(Job[FitOptions]):
 
     def _after(self, store: Store, rounds: int) -> Approximation:
         if not rounds:
-            return Approximation.first(len(self.options.vary), len(self.observed))
+            return self.simulator.first
         return Approximation.load(store.read(_round_key(rounds - 1)))
 
     def simulate(self, store: Store, threads: int, number: int, places: range, key: str) -> None:
@@ -175,7 +177,9 @@ class FitJob(Job[FitOptions]):
     def sum_up(self, store: Store, threads: int, number: int, parts: tuple[str, ...]) -> None:
         found = self._after(store, number)
         if not found.is_done:
-            found = found.after([Outbreaks(**store.read(key)) for key in parts], self.draws)
+            found = found.after(
+                [Outbreaks(**store.read(key)) for key in parts], self.draws, self.plan.tables["fit.scales"]
+            )
         store.write(_round_key(number), found.stored())
 
     def continue_outbreaks(self, store: Store, threads: int, places: range, key: str) -> None:

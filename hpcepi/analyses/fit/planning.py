@@ -10,7 +10,7 @@ from hpcepi.analyses.fit.curves import MOST_INTERVALS, Curve, counted_curve, lis
 from hpcepi.analyses.fit.observed import Observed
 from hpcepi.analyses.fit.options import COUNTS, FEWEST_ROUNDS, FIRST_ROUND, OUTCOMES, USUAL_DRAWS, FitOptions
 from hpcepi.analyses.fit.possible import check_possible
-from hpcepi.analyses.fit.summaries import SETTINGS, Summaries, contact_names, spans_of, watch_of
+from hpcepi.analyses.fit.summaries import SETTINGS, Summaries, contact_names, scales_of, spans_of, watch_of
 from hpcepi.analyses.planning import plan_study
 from hpcepi.engines.events.observing import ANYWHERE, FIXED, SEEN, SPANS, no_sightings, tally_contacts
 from hpcepi.errors import InputError
@@ -179,6 +179,7 @@ def _with_data(
     seen.people[: len(cases)], seen.intervals[cases] = cases, onsets
     tally_contacts(watch, seen, len(cases), max(watch.window, 1), row)
     tables["fit.summaries"] = Summaries.of(watch).counts(row)
+    tables["fit.scales"] = scales_of(watch)
     tables["vary.reporting"] = np.array(as_chance(plan.parameters["reporting"] or 1))
     findings |= {"summaries": names + contact_names(plan.network, watch)}
     return replace(plan, tables=tables, findings=plan.findings | findings)

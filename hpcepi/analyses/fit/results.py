@@ -50,6 +50,9 @@ def results_of(plan: Plan, values: np.ndarray, chosen: Outbreaks, curves: list[n
         return found
     cases, length, seen = plan.tables["fit.cases"], len(plan.tables["fit.times"]), np.concatenate(curves)
     seen = np.pad(seen, ((0, 0), (length - seen.shape[1], 0)))
+    if plan.parameters["immunity"] is None:  # an outbreak that matched may have left more people than the real one has
+        so_far = np.minimum(seen[:, len(cases) :].cumsum(axis=1), len(plan.network) - observed[0])
+        seen[:, len(cases) :] = np.diff(so_far, prepend=0)
     return found | {
         "forecast": _quantiles(seen),
         "observed": np.pad(cases, (0, length - len(cases)), constant_values=np.nan),

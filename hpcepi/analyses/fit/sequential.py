@@ -18,6 +18,7 @@ KEPT = 4  # outbreaks, for each draw
 FROM_PRIOR = 0.1  # of a round's proposals, which bounds the weights
 WIDENING = 2.0  # of a proposal's variance
 RIDGE = 0.02  # on the variance of a summary. That of a Poisson count's root is 0.25.
+STRESS = 3.0  # on the errors that the gaps imply, against the gaps themselves
 MOST_EXCESS = 0.1  # of a variance, that may be due to the tolerance when the fit stops
 LEAST_EFFECTIVE = 1 / 3  # of the draws, then
 MOST_APART = 5  # rounds on end in which the data lie apart from all that was simulated
@@ -75,10 +76,12 @@ class Approximation(NamedTuple):
     is_done: bool
 
     @classmethod
-    def first(cls, parameters: int, summaries: int) -> Self:
+    def first(cls, parameters: int, scales: np.ndarray) -> Self:
+        """`scales` make the summaries' gaps alike."""
+        summaries = len(scales)
         nothing = Outbreaks(np.zeros(0, np.int64), np.zeros((0, parameters)), np.zeros((0, summaries)), np.zeros(0))
         proposal = np.zeros((1, parameters)), np.eye(parameters)[None]
-        return cls(nothing, np.zeros(0), np.eye(summaries), *proposal, np.inf, 0, False)
+        return cls(nothing, np.zeros(0), np.diag(scales), *proposal, np.inf, 0, False)
 
     def stored(self) -> dict[str, np.ndarray]:
         return self.kept._asdict() | {name: np.asarray(getattr(self, name)) for name in self._fields[1:]}
@@ -116,11 +119,11 @@ class Approximation(NamedTuple):
         normal = ndtri(points[:, 1:])
         return _single(np.where(points[:, :1] < FROM_PRIOR, normal, self.centres[-1] + normal @ self.factors[-1].T))
 
-    def after(self, simulated: list[Outbreaks], count: int) -> Self:
+    def after(self, simulated: list[Outbreaks], count: int, scales: np.ndarray) -> Self:
         """With the next round's outbreaks, for so many draws."""
         kept, metric = Outbreaks.joined([self.kept, *simulated]).nearest(self.metric, KEPT * count), self.metric
         if len(kept.samples) > 4 * (metric.shape[0] + 2):
-            metric = _metric(kept)
+            metric = _metric(kept, scales)
             kept = kept.nearest(metric, KEPT * count)
         distances = kept.distances(metric)
         accepted = kept.taking(distances <= distances[:count].max(initial=0))
@@ -171,13 +174,12 @@ def _floors(outbreaks: Outbreaks) -> np.ndarray:
     return np.append(np.full(outbreaks.scores.shape[1], 1e-7), RIDGE)
 
 
-def _metric(kept: Outbreaks) -> np.ndarray:
-    """Spreads are about the data, so that a summary which the model cannot meet does not rule the others."""
+def _metric(kept: Outbreaks, scales: np.ndarray) -> np.ndarray:
+    """Its three parts: the gaps as they are, the gaps whitened, and the errors that they imply."""
     count, width = kept.gaps.shape
-    slopes, _, left = _regression(kept)
-    return _single(
-        np.column_stack([_whitening(kept.gaps.T @ kept.gaps / count) / np.sqrt(width), slopes / np.sqrt(left)])
-    )
+    moments, (slopes, _, left) = kept.gaps.T @ kept.gaps / count, _regression(kept)
+    plain = np.diag(scales) / np.sqrt(np.diag(moments) @ scales**2 + RIDGE)
+    return _single(np.column_stack([plain, _whitening(moments) / np.sqrt(width), STRESS * slopes / np.sqrt(left)]))
 
 
 def _excess(accepted: Outbreaks, weights: np.ndarray) -> float:

@@ -29,6 +29,7 @@ class Simulator:
     def __init__(self, plan: Plan) -> None:
         self.study = Study(plan.network, FitOptions.load(plan.parameters), plan.tables)
         self._roots = np.sqrt(plan.tables["fit.summaries"])
+        self.first = Approximation.first(len(self.study.options.vary), plan.tables["fit.scales"])
 
     @property
     def variation(self) -> Variation:
@@ -39,7 +40,7 @@ class Simulator:
         return watch_of(self.study.contacts, self.study.tables)
 
     @cached_property
-    def _queries(self) -> PooledQueries:
+    def queries(self) -> PooledQueries:
         return pooled_queries(self.study)._replace(lanes=1)
 
     def _drawn(self, scores: np.ndarray) -> np.ndarray:
@@ -53,8 +54,8 @@ class Simulator:
     def pilot(self) -> float:
         """The seconds of a simulation from the prior."""
         count = min(max(PILOT_PEOPLE // len(self.study.contacts), 4), MOST_IN_PILOT)
-        scores = Approximation.first(len(self.variation.names), 0).proposed(range(count), 0)
-        observer = Observer(self._queries, self.study.compiled(0, 0), self.watch)
+        scores = self.first.proposed(range(count), 0)
+        observer = Observer(self.queries, self.study.compiled(0, 0), self.watch)
         return running_seconds(partial(observer.rows, self._drawn(scores), np.arange(count))) / count
 
     def chunk(self, sample_seconds: float) -> int:
@@ -75,7 +76,7 @@ class Simulator:
         self, watch: Watch, samples: np.ndarray, scores: np.ndarray, chunk: int, threads: int
     ) -> list[Iterator[tuple[np.ndarray, np.ndarray]]]:
         """For each thread, the places that it takes as it comes free, and their rows."""
-        left, scenario, queries = Remaining(range(len(samples))), self.study.compiled(0, 0), self._queries
+        left, scenario, queries = Remaining(range(len(samples))), self.study.compiled(0, 0), self.queries
 
         def work() -> Iterator[tuple[np.ndarray, np.ndarray]]:
             observer = None
@@ -88,10 +89,10 @@ class Simulator:
     def nearest(
         self, samples: np.ndarray, scores: np.ndarray, metric: np.ndarray, count: int, chunk: int, threads: int
     ) -> Outbreaks:
-        summaries, nothing = Summaries.of(self.watch), Approximation.first(scores.shape[1], len(metric)).kept
+        summaries = Summaries.of(self.watch)
 
         def keep_nearest(chunks: Iterator[tuple[np.ndarray, np.ndarray]]) -> Outbreaks:
-            parts, limit = [nothing], np.inf
+            parts, limit = [self.first.kept], np.inf
             for places, rows in chunks:
                 gaps, active = np.sqrt(summaries.counts(rows)) - self._roots, rows[:, ACTIVE]
                 own = Outbreaks(samples[places], scores[places], gaps, np.sqrt(abs(active)))

@@ -8,15 +8,16 @@ from hpcepi.compute.arrays import stable_order
 from hpcepi.engines.events.observing import APART, CLOSE, JOINED, SEEN, SPANS, Watch
 from hpcepi.network.graph import Network
 
-EVEN_SPANS = 6
+EVEN_SPANS, BUSY = 6, 0.975  # and the share of the cases that they cover
 SETTINGS = ("interval", "window", "latest", "phases", "origin", "near")  # of a `Watch`, as a plan keeps them
 
 
 def spans_of(cases: np.ndarray) -> np.ndarray:
-    """Of each interval. The first is alone, and so is the quiet time at the end; the latest cases get a short span."""
-    last = int(np.flatnonzero(cases > 0)[-1]) + 1
-    even = np.linspace(1, last, EVEN_SPANS + 1)
-    starts = np.unique(np.rint([0, *even, (even[-2] + last) / 2]))
+    """Of each interval. The first, the latest cases, stragglers and the quiet after them have their own."""
+    totals = np.nancumsum(cases)
+    busy, last = np.searchsorted(totals, [BUSY * totals[-1], totals[-1]]) + 1
+    even = np.linspace(1, busy, EVEN_SPANS + 1)
+    starts = np.unique(np.rint([0, *even, (even[-2] + busy) / 2, last]))
     spans = np.searchsorted(starts, np.arange(len(cases)), "right") - 1
     spans[~np.isnan(cases)] = np.unique(spans[~np.isnan(cases)], return_inverse=True)[1]
     return np.where(np.isnan(cases), -1, spans).astype(np.int32)
@@ -61,6 +62,13 @@ class Summaries(NamedTuple):
 
     def counts(self, rows: np.ndarray) -> np.ndarray:
         return np.asarray(rows[..., self.columns] / self.units)
+
+
+def scales_of(watch: Watch) -> np.ndarray:
+    """Factors on the summaries' roots, with which a case weighs about as much in each."""
+    columns, first = Summaries.of(watch).columns, SPANS + watch.span_count
+    degrees = np.diff(watch.starts).reshape(-1, watch.layers).mean(axis=0) if watch.layers else np.ones(0)
+    return np.asarray(np.append(np.ones(first), degrees.clip(1).repeat(3))[columns] ** -0.5)
 
 
 def contact_names(network: Network, watch: Watch) -> list[str]:

@@ -26,7 +26,14 @@ def _records(table: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 
 class EventModels:
-    def __init__(self, network: Network, options: StudyOptions, keys: np.ndarray, tables: dict[str, Tables]) -> None:
+    def __init__(
+        self,
+        network: Network,
+        options: StudyOptions,
+        keys: np.ndarray,
+        tables: dict[str, Tables],
+        variation: Variation | None,
+    ) -> None:
         """`tables` are by the prefixes of their names, and `keys` are the people's."""
         self._tables, common = tables, tables["events"]
         self._keys = draws.mix(np.append(keys, draws.person_keys([""], options.seed)) + draws.MIXERS[0])
@@ -51,11 +58,10 @@ class EventModels:
             stamps = stamps_of(timeline, clock["tick"].item()).astype(np.int64) * fineness
             ends, repeat = network.edges[timeline.contacts], int(clock["repeat"]) * fineness or FOREVER
         self._layout = SlotLayout(len(network), ends, network.directed, repeat, stamps, layers, len(self._highest) == 1)
-        self._slots, self.varying = cache(self._slots_at), list[Varying]()
-        if options.vary and "vary" in tables:
-            variation = Variation(tables["vary"], list(options.vary), options.seed)
+        self._slots, self._varying = cache(self._slots_at), list[Varying]()
+        if variation:
             ceilings = self._layout.ceilings(self._slots(0).rates, self._highest)
-            self.varying = [Varying(variation, own, ceilings) for own in range(sum(map(str.isdecimal, tables)))]
+            self._varying = [Varying(variation, own, ceilings) for own in range(sum(map(str.isdecimal, tables)))]
 
     def _slots_at(self, level: int) -> Slots:
         common = self._tables["events"]
@@ -64,7 +70,7 @@ class EventModels:
 
     def model(self, level: int, scenario: int) -> EventModel:
         policy = _policy(self._tables[str(scenario)])
-        varying = self.varying[scenario] if self.varying else None
+        varying = self._varying[scenario] if self._varying else None
         return EventModel(self._keys, self._slots(level), self._history, self._timing, policy, varying)
 
 

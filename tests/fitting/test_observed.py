@@ -1,0 +1,112 @@
+"""Observations as people save them give the same plan as clean ones, or a message that names the cause."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hpcepi
+from hpcepi.analyses.fit.job import FitJob
+from hpcepi.analyses.fit.options import FitOptions
+from hpcepi.analyses.fit.summaries import spans_of
+from hpcepi.network.contacts import Contacts
+from hpcepi.network.options import Reading
+
+COUNTS = "date,cases / 2026-03-11,1 / 2026-03-12,0 / 2026-03-13,2 / 2026-03-14,3"
+ONSETS = "id,onset / 1,2026-03-11 / 2,2026-03-13 / 3,2026-03-13"
+OUTCOMES = "id,infected / 1,1 / 2,1 / 3,0 / 4,0"
+
+
+def plan(observed, reading=None, **options):
+    if isinstance(observed, str):
+        Path("seen.csv").write_text(observed.replace(" / ", "\r\n"), "utf-8-sig")
+        observed = "seen.csv"
+    given = {"observed": observed, "vary": {"beta": "uniform:low=0,high=1"}, "infectious_period": 2} | options
+    return FitJob.request(Contacts("path:9", reading or Reading(time_unit="d")), FitOptions.checked(given))
+
+
+def table(text, **options):
+    return pd.read_csv(io.StringIO(text.replace(" / ", "\n")), **options)
+
+
+@pytest.mark.parametrize(
+    ("clean", "saved"),
+    [
+        (
+            COUNTS,
+            "Onset date;New cases;Cumulative cases / 14/03/2026;3;6 / 11/03/2026;1;1 / 13/03/2026;2;3 / 12/03/2026;0;1",
+        ),
+        (COUNTS, COUNTS + " / Total,6 / , / "),
+        (COUNTS, '"","date","n" / "1",2026-03-11,1 / "2",2026-03-12,0 / "3",2026-03-13,2 / "4",2026-03-14,3'),
+        (COUNTS, table(COUNTS, parse_dates=["date"]).set_index("date").cases),
+        (ONSETS, "Case ID,Age,Date of onset / 3,2,13 March 2026 / 1,3,11 March 2026 / 2,1,13 March 2026"),
+        (ONSETS, "id,onset / 1,2026-03-11 09:30 / 2,2026-03-13 00:00 / 3,2026-03-13 23:59 / 4,2026-03-20 08:00"),
+        (ONSETS, ONSETS + "".join(f" / {person}," for person in range(4, 10))),
+        (ONSETS, "id,infected,onset / 1,1,2026-03-11 / 2,1,2026-03-13 / 3,1,2026-03-13 / 4,0,NA"),
+        (ONSETS, table(ONSETS).iloc[[2, 0, 1]]),
+        (OUTCOMES, "participant,Infected / 1,TRUE / 2,Yes / 3,FALSE / 4,no / 5,NA"),
+        (OUTCOMES, {"id": [1, 2, 3, 4], "infected": [True, True, False, False]}),
+    ],
+)
+def test_as_people_save_them(clean, saved):
+    options = {"until": "2026-03-15"} if clean == ONSETS else {}
+    expected, found = (plan(own, **options).tables for own in (clean, saved))
+    assert found.keys() == expected.keys()
+    for name in expected:
+        np.testing.assert_array_equal(found[name], expected[name], name)
+
+
+def test_summaries_by_hand():
+    found = plan(ONSETS, until="2026-03-15")
+    by_name = dict(zip(found.findings["summaries"], found.tables["fit.summaries"], strict=True))
+    assert found.tables["fit.cases"].tolist() == [1, 0, 2, 0, 0] and by_name["cases"] == 3
+    assert list(by_name.values())[-3:] == [1, 2, 1]  # 3 meets 4; 1 meets 2, but two days apart; and 2 meets 3
+
+
+def test_until_cuts_counts_or_says_how_far_to_forecast():
+    assert plan(COUNTS, until="2026-03-13").tables["fit.cases"].tolist() == [1, 0, 2]
+    for options in {"until": "2026-03-20"}, {"forecast": "6d"}:
+        assert plan(COUNTS, **options).tables["fit.times"].tolist() == list(range(10))
+
+
+@pytest.mark.parametrize(
+    ("observed", "options", "message"),
+    [
+        ("when,how many / 1,2", {}, "must name these columns"),
+        ("day,cases", {}, "no rows"),
+        ("day,cases / 0,1 / 1,2 / 3,1", {}, "no row for 2"),
+        ("day,cases / 0,1 / 0,2 / 1,1", {}, "has 0 twice"),
+        ("day,cases / 0,1 / 1,-2", {}, "Line 3 has '-2', but must have a whole number"),
+        ("day,cases / 0,0 / 1,0", {}, "no outbreak to fit"),
+        ("day,cases / 0,1 / 0.5,1", {}, "a step cannot be cut"),
+        ("day,total cases / 0,1 / 1,2", {}, "running total"),
+        ("date,cases / 01/03/2026,1 / 02/03/2026,2", {}, "Write dates as 2026-03-31"),
+        (COUNTS, {"reading": Reading()}, "--time-unit d"),
+        (COUNTS, {"interval": 2}, "--interval would be ignored"),
+        (ONSETS, {}, "--until 2026-03-13"),
+        (ONSETS, {"until": "9999-01-01"}, "at most 10,000"),
+        (ONSETS + " / 77,2026-03-13", {}, "Line 5 has '77', but must have one of the network's people"),
+        (ONSETS + " / 1,2026-03-13", {}, "Line 5 has '1' again"),
+        (ONSETS + " / 4,", {}, "Line 5 has no onset"),
+        (OUTCOMES + " / 5,maybe", {}, "Line 6 has 'maybe'"),
+        ("id,infected / 1,1 / 2,1", {}, "only people who were infected"),
+        (OUTCOMES, {"forecast": 3}, "--forecast would be ignored"),
+        (OUTCOMES, {"importation": 0.1}, "Say when to stop counting"),
+        (OUTCOMES, {"scenarios": {"masks": {"scale": 0.5}}}, "takes only a .baseline."),
+    ],
+)
+def test_refusals(observed, options, message):
+    with pytest.raises(hpcepi.InputError, match=message):
+        plan(observed, **options)
+
+
+@given(st.lists(st.sampled_from([0, 0, 1, 7, 300, np.nan]), max_size=60))
+def test_spans_cover_the_counted_intervals_in_order(later):
+    cases = np.array([1, *later], float)
+    spans = spans_of(cases)
+    assert ((spans < 0) == np.isnan(cases)).all() and spans.max() < 10 and (spans == 0).sum() == 1
+    assert set(np.diff(spans[spans >= 0])) <= {0, 1}
