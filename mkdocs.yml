@@ -24,6 +24,7 @@ nav:
       - Infection times: models.md
       - Outbreaks and policies: outbreaks.md
       - Policies that react: policies.md
+      - Fitting and uncertain parameters: fitting.md
       - Whom to vaccinate: vaccination.md
       - Time-stamped contacts: temporal.md
       - Rankings and walks: ranking.md

@@ -116,7 +116,7 @@ RUNS = {
     "fit": (
         hpcepi.fit_outbreak,
         {"observed": {"id": list("abd"), "onset": ["2026-03-01", "2026-03-02", "2026-03-04"]}, "until": "2026-03-04"}
-        | {"vary": VARY, "infectious_period": 3, "time_unit": "d", "draws": 50},
+        | {"vary": VARY, "infectious_period": 3, "time_unit": "d", "flatten": True, "draws": 50},
     ),
     "vaccinate": (
         hpcepi.choose_vaccinations,

@@ -5,10 +5,11 @@ import math
 from pathlib import Path
 
 import pandas as pd
+import xarray as xr
 
 from hpcepi.options.durations import UNITS
 from hpcepi.reproduce.notebook import Notebook
-from hpcepi.reproduce.scenario_files import run_batches
+from hpcepi.reproduce.scenario_files import further_batches, run_batches
 from hpcepi.reproduce.verdicts import BELOW_ZERO, Measured
 
 RECORD_SECONDS = 20
@@ -33,11 +34,15 @@ def _roster(path: Path) -> str:
     return str(people.assign(grade=people["class"].str[:1]).to_csv(index=False))
 
 
+def _by_batch(batches: list[xr.Dataset], name: str) -> pd.DataFrame:
+    return pd.DataFrame([batch[name].isel(level=0).to_series() for batch in batches])
+
+
 def recompute(book: Notebook) -> None:
     book.variants += [
         "An outbreak starts at a random time of the week, from one case, and is followed until it dies out.",
-        "Infection from outside, at 2.8e-9 a second, is left out. Kept up for 60 days it starts three or four further "
-        "outbreaks, after the one closure is used up, and closing the school then does worse than closing grades.",
+        "The paper does not say how long infection from outside, at 2.8e-9 a second, goes on. We leave it out. In a "
+        "second reading it lasts 60 days, and starts further outbreaks after the one closure is used up.",
         "A case with symptoms stays at home after 3, 9, 15 or 21 hours, which stands for the next evening.",
         "Teachers go home only when the whole school closes.",
     ]
@@ -57,14 +62,17 @@ def recompute(book: Notebook) -> None:
         "samples": 2000,
     }
     batches = run_batches(book, "gemmetto2014", _week(records), _roster(roster), options)
-    chances, sizes = (
-        pd.DataFrame([batch[name].isel(level=0).to_series() for batch in batches])
-        for name in ("p_major", "cases_major")
-    )
+    imported = {"importation": -math.expm1(-2.8e-9 * UNITS["d"]), "until": "60d", "samples": 500}
+    chances, sizes = _by_batch(batches, "p_major"), _by_batch(batches, "cases_major")
+    readings = {
+        "one introduction": chances,
+        "60 days of introductions": _by_batch(further_batches(book, options | imported), "p_major"),
+    }
     for less, more in itertools.pairwise(PUBLISHED):
         result = f"The % of outbreaks above a tenth under {PUBLISHED[more][0]}, minus that under {PUBLISHED[less][0]}"
         gap = PUBLISHED[more][1] - PUBLISHED[less][1]
-        book.judge(result, f"{gap:.1f}", Measured.mean_of(100 * (chances[more] - chances[less])), BELOW_ZERO)
+        gaps = {name: Measured.mean_of(100 * (own[more] - own[less])) for name, own in readings.items()}
+        book.judge(result, f"{gap:.1f}", gaps, BELOW_ZERO)
     for scenario, (words, chance, size) in PUBLISHED.items():
         ours = Measured.mean_of(100 * chances[scenario]), Measured.mean_of(sizes[scenario])
         book.show(f"The % of outbreaks above a tenth under {words}", str(chance), ours[0], OPEN)

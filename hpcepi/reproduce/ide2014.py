@@ -67,7 +67,14 @@ RATIOS = [0.25, 0.5, 1, 2]  # of the budgets, as multiples of the mean-field thr
 LOW_RATIOS = [0.5, 1]  # the paper does not say how low it means
 NAC_CAP = 0.9
 RECOVERY = 0.5
-OTHER_RECOVERIES = (0.2, 0.1)
+USUAL = f"recovery {RECOVERY}"
+READINGS = {  # the recovery probability, and whether the critical ratio is the mean field's
+    USUAL: (RECOVERY, False),
+    "recovery 0.2": (0.2, False),
+    "recovery 0.1": (0.1, False),
+    "critical at 1/λ₁": (RECOVERY, True),
+}
+OTHER_RECOVERY = 0.2  # for the budgets
 
 Draw = Callable[[int], Network]  # a batch's network
 
@@ -78,6 +85,8 @@ def recompute(book: Notebook) -> None:
         f"The recovery probability is {RECOVERY}, everyone is updated at once, and a person's outcome is their time "
         "infected. The paper does not say. IDEC's time is 1.",
         "The critical ratio is the one that leaves 1% infected at step 100.",
+        "Each result is also found with other probabilities of recovery, and with 1/λ₁ as the critical ratio. We chose "
+        "those readings after seeing the table, so they show what matters, and confirm nothing.",
         "ER has 500 people and 1500 contacts, and BA 500 people who each bring 2. Every batch draws a new graph.",
         "UK MPs is the network of followers, without directions. The paper does not say which of the data set's "
         "networks it used.",
@@ -85,8 +94,6 @@ def recompute(book: Notebook) -> None:
     ]
     networks = _networks(book)
     _correlations(book, networks)
-    if not book.quick:
-        _other_recoveries(book, networks)
     _budgets(book, networks)
     regular = simulate_sis(nx.random_regular_graph(6, 500, seed=1), runs=1, steps=1)
     ties = f"{int(regular.correlation.isnull().sum())} of {len(MEASURES)} measures give everyone the same score"
@@ -123,20 +130,25 @@ def _panel_for_each(networks: dict[str, Draw]) -> tuple[Figure, list[Any]]:
     return figure, panels[: len(networks)]
 
 
-def _sweeps(draw: Draw, recovery: float, batches: int) -> list[xr.Dataset]:
-    return [
-        simulate_sis(draw(batch), critical_multiples=SCORES, recovery=recovery, seed=batch) for batch in range(batches)
-    ]
+def _sweep(network: Network, seed: int, recovery: float, by_mean_field: bool) -> xr.Dataset:
+    if by_mean_field:
+        return simulate_sis(network, ratios=np.divide(SCORES, spectral_radius(network)), recovery=recovery, seed=seed)
+    return simulate_sis(network, critical_multiples=SCORES, recovery=recovery, seed=seed)
 
 
 def _correlations(book: Notebook, networks: dict[str, Draw]) -> None:
     figure, panels = _panel_for_each(networks)
     for axes, (name, draw) in zip(panels, networks.items(), strict=True):
-        batches = _sweeps(draw, RECOVERY, book.samples(40))
-        ours = np.array([batch.sweep_correlation.values for batch in batches])  # batch, score, measure
-        highest = np.max([batch.sweep_ratio / batch.threshold for batch in batches], axis=0)
+        runs = {
+            reading: [_sweep(draw(seed), seed, *own) for seed in range(book.samples(40 if reading == USUAL else 10))]
+            for reading, own in READINGS.items()
+        }
+        found = {reading: np.array([batch.sweep_correlation for batch in own]) for reading, own in runs.items()}
+        highest = np.max([batch.sweep_ratio / batch.threshold for batch in runs[USUAL]], axis=0)
         for row, score in enumerate(SCORES):
-            _judge_row(book, name, score, pd.DataFrame(ours[:, row], columns=MEASURES), bool(highest[row] > NAC_CAP))
+            tables = {reading: pd.DataFrame(own[:, row], columns=MEASURES) for reading, own in found.items()}
+            _judge_row(book, name, score, tables, bool(highest[row] > NAC_CAP))
+        ours = found[USUAL]  # batch, score, measure
         lines = axes.plot(range(len(SCORES)), ours.mean(axis=0), marker="o", markersize=4)
         for line, published in zip(lines, np.transpose(PUBLISHED[name]), strict=True):
             axes.plot(published, "x", color=line.get_color())
@@ -146,31 +158,20 @@ def _correlations(book: Notebook, networks: dict[str, Draw]) -> None:
     book.chart("correlations", "How well each centrality predicts time infected. Crosses are published values.", figure)
 
 
-def _other_recoveries(book: Notebook, networks: dict[str, Draw]) -> None:
-    for recovery in OTHER_RECOVERIES:
-        close = []
-        for name, draw in networks.items():
-            ours = np.mean([batch.sweep_correlation for batch in _sweeps(draw, recovery, 10)], axis=0)
-            close += list((abs(ours - PUBLISHED[name]) <= TOLERANCE).ravel())
-        result = f"With a recovery probability of {recovery}: correlations within {TOLERANCE} of the published ones"
-        reason = "We tried this value after seeing the table, so a better fit earns no verdict."
-        book.show(result, "its probability is not given", f"{sum(close)} of {len(close)}", reason)
-
-
-def _judge_row(book: Notebook, name: str, score: float, ours: pd.DataFrame, is_capped: bool) -> None:
+def _judge_row(book: Notebook, name: str, score: float, ours: dict[str, pd.DataFrame], is_capped: bool) -> None:
     where = f"{name} at {score:g} × the critical ratio"
     published = pd.Series(PUBLISHED[name][SCORES.index(score)], MEASURES)
     for measure in MEASURES:
         variant = _variant(name, is_capped and measure == "nac")
-        estimate = Measured.mean_of(ours[measure])
+        estimate = {reading: Measured.mean_of(own[measure]) for reading, own in ours.items()}
         book.number(f"{where}: {measure_words(measure)}", published[measure], estimate, TOLERANCE, variant)
     best, (first, second) = published.idxmax(), published.nlargest(2)
     book.judge(
         f"{where}: the lead of the published best predictor",
         f"{measure_words(best)}, by {first - second:.4f}",
-        lead(ours, [best]),
+        {reading: lead(own, [best]) for reading, own in ours.items()},
         ABOVE_ZERO,
-        f"our best is {measure_words(ours.mean().idxmax())}",
+        f"our best is {measure_words(ours[USUAL].mean().idxmax())}",
         _variant(name, is_capped),
     )
 
@@ -180,7 +181,8 @@ def _budgets(book: Notebook, networks: dict[str, Draw]) -> None:
     ratios = LOW_RATIOS if book.quick else RATIOS
     for axes, (name, draw) in zip(panels, networks.items(), strict=True):
         graphs = list(map(draw, range(book.samples(20))))
-        costs = {ratio: _relative_costs(graphs, ratio, 64 if book.quick else 500) for ratio in ratios}
+        runs = 64 if book.quick else 500
+        costs = {ratio: _relative_costs(graphs, ratio, runs, RECOVERY) for ratio in ratios}
         lines = []
         for measure in MEASURES:
             means, margins = zip(*(Measured.mean_of(own[measure]) for own in costs.values()), strict=True)
@@ -191,26 +193,29 @@ def _budgets(book: Notebook, networks: dict[str, Draw]) -> None:
         axes.minorticks_off()
         axes.xaxis.set_major_formatter("{x:g}")
         for ratio in LOW_RATIOS:
-            _judge_budgets(book, name, ratio, costs[ratio])
+            other = _relative_costs(graphs, ratio, runs, OTHER_RECOVERY)
+            _judge_budgets(book, name, ratio, {USUAL: costs[ratio], f"recovery {OTHER_RECOVERY}": other})
     legend_below(figure, lines, list(map(measure_words, MEASURES)))
     caption = "The time infected when a recovery budget is shared by each centrality, with 95% intervals."
     book.chart("budgets", f"{caption} Below the dotted line is better than sharing it evenly.", figure)
 
 
-def _relative_costs(graphs: list[Network], ratio: float, runs: int) -> pd.DataFrame:
+def _relative_costs(graphs: list[Network], ratio: float, runs: int, recovery: float) -> pd.DataFrame:
     """A row for each batch, in percent of the cost of uniform recovery."""
     rows = []
     for batch, graph in enumerate(graphs):
-        beta = ratio * RECOVERY / spectral_radius(graph)
-        costs = simulate_sis(graph, beta=beta, recovery=RECOVERY, budgets=True, runs=runs, seed=batch).cost.to_series()
+        beta = ratio * recovery / spectral_radius(graph)
+        costs = simulate_sis(graph, beta=beta, recovery=recovery, budgets=True, runs=runs, seed=batch).cost.to_series()
         rows.append(100 * costs / costs["uniform"])
     return pd.DataFrame(rows).reset_index(drop=True)
 
 
-def _judge_budgets(book: Notebook, name: str, ratio: float, costs: pd.DataFrame) -> None:
+def _judge_budgets(book: Notebook, name: str, ratio: float, costs: dict[str, pd.DataFrame]) -> None:
     where, variant = f"{name}, recovery budgets at {ratio:g} × the threshold", _variant(name, False)
-    detail = ", ".join(f"{measure_words(measure)} {costs[measure].mean():.1f}%" for measure in MEASURES)
+    detail = ", ".join(f"{measure_words(measure)} {costs[USUAL][measure].mean():.1f}%" for measure in MEASURES)
     result = f"{where}: IDEC's saving over the best other way, in % of the uniform cost"
-    book.judge(result, "IDEC is the best", lead(-costs, ["idec"]), ABOVE_ZERO, detail, variant)
+    savings = {reading: lead(-own, ["idec"]) for reading, own in costs.items()}
+    book.judge(result, "IDEC is the best", savings, ABOVE_ZERO, detail, variant)
     result = f"{where}: eigenvector centrality's cost above the worst other way, in % of the uniform cost"
-    book.judge(result, "it is the worst", lead(costs, ["eigenvector"]), ABOVE_ZERO, variant=variant)
+    excesses = {reading: lead(own, ["eigenvector"]) for reading, own in costs.items()}
+    book.judge(result, "it is the worst", excesses, ABOVE_ZERO, variant=variant)

@@ -1,5 +1,6 @@
 """What one reproduction collects: verdicts, results that have none, figures, and the ways in which it varies."""
 
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -7,7 +8,19 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from hpcepi.report.drawing import Chart
-from hpcepi.reproduce.verdicts import AGREES, DIFFERS, LEAST_SAMPLES, TOO_FEW, Measured, Range, verdict
+from hpcepi.reproduce.verdicts import (
+    AGREES,
+    DIFFERS,
+    LEAST_SAMPLES,
+    NOT_DETERMINED,
+    TOO_FEW,
+    Measured,
+    Range,
+    readings_text,
+    verdict_over,
+)
+
+Ours = Measured | dict[str, Measured]  # under each reading, if there are several
 
 
 class Judged(NamedTuple):
@@ -51,13 +64,16 @@ class Notebook:
         return None
 
     def judge(
-        self, result: str, published: str, ours: Measured, claimed: Range, detail: str = "", variant: str = ""
+        self, result: str, published: str, ours: Ours, claimed: Range, detail: str = "", variant: str = ""
     ) -> None:
-        text = f"{ours} ({detail})" if detail else str(ours)
-        self.judged.append(Judged(result, published, text, verdict(ours, claimed), claimed.words, variant))
+        """A result that tests a `variant` of ours says nothing of the paper, whichever way it goes."""
+        readings = list(ours.values()) if isinstance(ours, dict) else [ours]
+        found = NOT_DETERMINED if variant else verdict_over(readings, claimed)
+        text = (readings_text(ours) if isinstance(ours, dict) else str(ours)) + f" ({detail})" * bool(detail)
+        self.judged.append(Judged(result, published, text, found, claimed.words, variant))
         self.say("{verdict}: {result}. Published: {published}. Ours: {ours}.".format(**self.judged[-1]._asdict()))
 
-    def number(self, result: str, published: float, ours: Measured, tolerance: float, variant: str = "") -> None:
+    def number(self, result: str, published: float, ours: Ours, tolerance: float, variant: str = "") -> None:
         self.judge(result, f"{published:.6g}", ours, Range.near(published, tolerance), variant=variant)
 
     def show(self, result: str, published: str, ours: object, reason: str) -> None:
@@ -68,7 +84,8 @@ class Notebook:
         self.charts.append(Chart(name, caption, figure))
 
     def tally(self) -> str:
-        agree, differ, undecided = (
-            sum(row.verdict == own for row in self.judged) for own in (AGREES, DIFFERS, TOO_FEW)
+        counts = Counter(row.verdict for row in self.judged)
+        return (
+            f"Results that agree with the paper: {counts[AGREES]}. That differ: {counts[DIFFERS]}. That it does not "
+            f"determine: {counts[NOT_DETERMINED]}. With too few samples: {counts[TOO_FEW]}."
         )
-        return f"Results that agree with the paper: {agree}. That differ: {differ}. With too few samples: {undecided}."

@@ -28,7 +28,8 @@ MOST_FIRST = 12  # rows above the figures
 QUICK = "This was a --quick run. The rule is the same, but with so few samples many results cannot be judged."
 RULE = (
     "Brackets hold a 95% interval. A result agrees if our whole interval meets the condition, and differs if none of "
-    "it does. Otherwise there are too few samples."
+    "it does. Otherwise there are too few samples. It is not determined by the paper if it tests a variant of ours, or "
+    "if readings of what the paper leaves open give opposite verdicts."
 )
 
 

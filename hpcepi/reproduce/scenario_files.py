@@ -14,6 +14,7 @@ from hpcepi.reproduce.notebook import Notebook
 from hpcepi.store.datasets import plan_of
 
 CONTACTS, PEOPLE, SCENARIOS = "contacts.csv", "people.csv", "scenarios.toml"
+FILES = {"people": PEOPLE, "scenarios": SCENARIOS}
 BATCHES = 10
 CHARTS = ("changes", "costs", "sizes")
 
@@ -21,16 +22,20 @@ CHARTS = ("changes", "costs", "sizes")
 def run_batches(book: Notebook, paper: str, contacts: str, people: str, options: dict[str, Any]) -> list[xr.Dataset]:
     """Runs with different seeds, from the texts of the contacts and the roster. The first gives the figures."""
     book.files |= {CONTACTS: contacts, PEOPLE: people, SCENARIOS: Path(__file__).with_name(f"{paper}.toml").read_text()}
-    files = {"people": PEOPLE, "scenarios": SCENARIOS}
-    flags = (f"{flag_of(name)}={value}" for name, value in (files | options).items())
+    flags = (f"{flag_of(name)}={value}" for name, value in (FILES | options).items())
     book.commands.append(f"# In this folder, the first batch:\n{shlex.join(['hpcepi', 'outbreak', CONTACTS, *flags])}")
-    with TemporaryDirectory() as name:
-        folder = Path(name)
-        for file, text in book.files.items():
-            (folder / file).write_text(text, "utf-8")
-        options = options | {option: folder / file for option, file in files.items()}
-        found = [simulate_outbreaks(folder / CONTACTS, **options, seed=seed) for seed in range(book.samples(BATCHES))]
+    found = further_batches(book, options)
     plan = plan_of(found[0])
     assert plan
     book.charts += [chart for chart in outbreak_charts(found[0], plan.network) if chart.name in CHARTS]
     return found
+
+
+def further_batches(book: Notebook, options: dict[str, Any]) -> list[xr.Dataset]:
+    """On the same files."""
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        for file, text in book.files.items():
+            (folder / file).write_text(text, "utf-8")
+        options = options | {option: folder / file for option, file in FILES.items()}
+        return [simulate_outbreaks(folder / CONTACTS, **options, seed=seed) for seed in range(book.samples(BATCHES))]

@@ -2,10 +2,12 @@
 
 A claim says that some quantity lies in a range. We estimate the quantity, with a 95% interval. The claim agrees if the
 whole interval is inside the range, and differs if it is all outside. Otherwise there are too few samples.
+
+Where the paper leaves the set-up open, we try several *readings*. A verdict stands only if no reading contradicts it.
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,9 +15,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from hpcepi.report.text import rounded
+from hpcepi.report.text import capital, rounded
 
 AGREES, DIFFERS, TOO_FEW = "agrees", "differs", "too few samples"
+NOT_DETERMINED = "not determined by the paper"
 LEAST_SAMPLES = 5  # fewer may lie close together by luck, and give an interval that is far too narrow
 
 
@@ -60,6 +63,21 @@ def verdict(estimate: Measured, claimed: Range) -> str:
     if high < claimed.low or claimed.high < low:
         return DIFFERS
     return TOO_FEW
+
+
+def verdict_over(readings: Collection[Measured], claimed: Range) -> str:
+    verdicts = [verdict(own, claimed) for own in readings]
+    sides = {own.value < claimed.low for own, found in zip(readings, verdicts, strict=True) if found == DIFFERS}
+    if len(sides) + (AGREES in verdicts) > 1:
+        return NOT_DETERMINED
+    return TOO_FEW if TOO_FEW in verdicts else verdicts[0]
+
+
+def readings_text(readings: Mapping[str, Measured]) -> str:
+    """Their range, and then each."""
+    values = [own.value for own in readings.values()]
+    each = "; ".join(f"{name}: {own}" for name, own in readings.items())
+    return f"{min(values):.3g} to {max(values):.3g}, over {len(readings)} readings. {capital(each)}"
 
 
 def lead(scores: pd.DataFrame, claimed: Collection[str]) -> Measured:

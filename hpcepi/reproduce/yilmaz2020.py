@@ -25,11 +25,18 @@ from hpcepi.reproduce.verdicts import ABOVE_ZERO, BELOW_ZERO, Measured, Range
 
 KEMENY = "kemeny_regularised"
 POLICIES = (KEMENY, "degree", "random")
-REGULARISED = "regularised Kemeny"
+USUAL = "as we read it"
+READINGS: dict[str, dict[str, Any]] = {
+    USUAL: {},
+    "if cases show a day later": {"detection_delay": 1},
+    "if the quarantined stay ranked": {"rank_quarantined": True},
+}
 BUDGETS = (5, 10, 15, 20, 25)
 UPTAKES = (0.2, 0.5, 0.8)
 PICKS = 10
 PICKERS = ["degree", "pagerank", "kemeny", "rwb"]
+
+Runs = dict[str, xr.Dataset]  # under each reading
 
 
 def recompute(book: Notebook) -> None:
@@ -37,7 +44,7 @@ def recompute(book: Notebook) -> None:
         "Daily testing ranks by the regularised Kemeny indicator. The paper's is infinite on a disconnected graph, as "
         "daily graphs often are. The ten picks use the paper's own.",
         "Quarantined people are deleted before ranking, and a case tests positive on the day that it is infected. The "
-        "paper does not say, and both matter: each has a row of its own.",
+        "paper does not say, and both matter, so each result is also found under the other readings.",
         "Tracing goes one level deep, outside the budget. People leave quarantine immune.",
         "On the weighted graph, contacts last from 15 to 600 minutes, and how the idle state's rows are normalised is "
         "our choice.",
@@ -45,8 +52,8 @@ def recompute(book: Notebook) -> None:
     _picks(book)
     by_budget = _programme(book, tests=BUDGETS)
     _budgets(book, by_budget)
-    _uptakes(book, by_budget.sel(tests=20))
-    _settings(book)
+    _uptakes(book, by_budget[USUAL].sel(tests=20))
+    _fixed_graph(book)
     _sparser_graphs(book)
 
 
@@ -110,8 +117,12 @@ def _picks_chart(book: Notebook, name: str, words: str, network: Network, picks:
     book.chart(name, f"{words}. Diamonds mark the ten people whom each measure picks.", figure)
 
 
-def _programme(book: Notebook, network: str = "planted-partition", **options: Any) -> xr.Dataset:
-    return compare_testing(network, runs=book.samples(200), **options)
+def _programme(book: Notebook, network: str = "planted-partition", **options: Any) -> Runs:
+    def under(name: str) -> xr.Dataset:
+        by, runs = (POLICIES, 200) if name == USUAL else (POLICIES[:2], 100)
+        return compare_testing(network, by=by, runs=book.samples(runs), **READINGS[name], **options)
+
+    return {name: under(name) for name in READINGS}
 
 
 def _infected(found: xr.Dataset, policy: str) -> np.ndarray:
@@ -119,26 +130,29 @@ def _infected(found: xr.Dataset, policy: str) -> np.ndarray:
     return found["ever_infected"].sel(policy=policy).values.ravel()
 
 
-def _advantage(found: xr.Dataset) -> np.ndarray:
-    return np.asarray(_infected(found, KEMENY) - _infected(found, "degree"))
+def _advantages(runs: Runs, **chosen: int) -> dict[str, np.ndarray]:
+    return {
+        name: _infected(own.sel(chosen), KEMENY) - _infected(own.sel(chosen), "degree") for name, own in runs.items()
+    }
 
 
 def _healthy(found: xr.Dataset, policy: str) -> Measured:
     return Measured.mean_of(100 - 100 * _infected(found, policy) / PEOPLE, step=100 / PEOPLE)
 
 
-def _fewer(
-    book: Notebook, result: str, gaps: np.ndarray, published: str = "Kemeny infects fewer", variant: str = ""
-) -> None:
-    variants = f"{REGULARISED}; {variant}" if variant else REGULARISED
-    book.judge(result, published, Measured.mean_of(gaps, step=1), BELOW_ZERO, variant=variants)
+def _fewer(book: Notebook, result: str, gaps: dict[str, np.ndarray], published: str = "Kemeny infects fewer") -> None:
+    book.judge(result, published, {name: Measured.mean_of(own, step=1) for name, own in gaps.items()}, BELOW_ZERO)
 
 
-def _budgets(book: Notebook, found: xr.Dataset) -> None:
+def _budgets(book: Notebook, runs: Runs) -> None:
     for tests in BUDGETS:
-        _fewer(book, f"{tests} tests a day: people infected, Kemeny minus degree", _advantage(found.sel(tests=tests)))
-    gaps = _infected(found.sel(tests=20), KEMENY) - _infected(found.sel(tests=25), "degree")
+        _fewer(book, f"{tests} tests a day: people infected, Kemeny minus degree", _advantages(runs, tests=tests))
+    gaps = {
+        name: _infected(own.sel(tests=20), KEMENY) - _infected(own.sel(tests=25), "degree")
+        for name, own in runs.items()
+    }
     _fewer(book, "People infected with 20 tests by Kemeny, minus those with 25 by degree", gaps)
+    found = runs[USUAL]
     figure, panels = new_figure(len(POLICIES))
     for axes, policy in zip(panels, POLICIES, strict=True):
         curves = (
@@ -154,48 +168,32 @@ def _budgets(book: Notebook, found: xr.Dataset) -> None:
 
 
 def _uptakes(book: Notebook, usual: xr.Dataset) -> None:
-    found = {uptake: _programme(book, uptake=uptake) for uptake in UPTAKES}
-    for uptake, own in found.items():
-        _fewer(book, f"{uptake:.0%} use the app: people infected, Kemeny minus degree", _advantage(own))
-    result, at_most = "The share never infected, in %, with 20 tests by Kemeny", Range(-math.inf, 25, "25 or less")
-    published = "at most 25, by its plot"
-    book.judge(result, published, _healthy(usual, KEMENY), at_most, variant=REGULARISED)
-    later = _healthy(_programme(book, by=KEMENY, detection_delay=1), KEMENY)
-    book.judge(
-        f"{result}, if cases show a day later", published, later, at_most, variant=f"{REGULARISED}; later detection"
-    )
-    found[1] = usual
+    runs = {uptake: _programme(book, uptake=uptake) for uptake in UPTAKES}
+    for uptake, own in runs.items():
+        _fewer(book, f"{uptake:.0%} use the app: people infected, Kemeny minus degree", _advantages(own))
+    found = {uptake: own[USUAL] for uptake, own in runs.items()} | {1: usual}
     figure, (axes,) = new_figure()
     for policy in POLICIES:
         means, margins = zip(*(_healthy(own, policy) for own in found.values()), strict=True)
         axes.errorbar(
             [100 * uptake for uptake in found], means, margins, marker="o", capsize=3, label=measure_words(policy)
         )
-    axes.axhline(25, color="0.4", linestyle=":", label="the most that the paper's plot suggests")
     axes.set(xlabel="App uptake (%)", ylabel="Never infected (%)", ylim=(0, 100))
     axes.legend()
     book.chart("uptake", "The share who stay healthy against app uptake, with 20 tests and 95% intervals.", figure)
 
 
-def _settings(book: Notebook) -> None:
-    settings: dict[str, tuple[str, dict[str, Any], str]] = {
-        "fixed-graph": ("The same graph every day", {"fixed_graph": True}, ""),
-        "quarantined-stay-ranked": (
-            "The quarantined stay in the ranked graph",
-            {"rank_quarantined": True},
-            "no deletion",
-        ),
-    }
-    for name, (words, options, variant) in settings.items():
-        found = _programme(book, **options)
-        _fewer(book, f"{words}: people infected, Kemeny minus degree", _advantage(found), variant=variant)
-        chart = next(testing_charts(found, as_network("planted-partition")))
-        book.chart(name, f"{words}. {chart.caption}", chart.figure)
+def _fixed_graph(book: Notebook) -> None:
+    runs, words = _programme(book, fixed_graph=True), "The same graph every day"
+    _fewer(book, f"{words}: people infected, Kemeny minus degree", _advantages(runs))
+    chart = next(testing_charts(runs[USUAL], as_network("planted-partition")))
+    book.chart("fixed-graph", f"{words}. {chart.caption}", chart.figure)
 
 
 def _sparser_graphs(book: Notebook) -> None:
-    gaps = {degree: _advantage(_programme(book, f"salathe-jones:{degree}", tests=25)) for degree in (8, 6, 4)}
+    gaps = {degree: _advantages(_programme(book, f"salathe-jones:{degree}", tests=25)) for degree in (8, 6, 4)}
     for degree, own in gaps.items():
         _fewer(book, f"Salathé–Jones of degree {degree}, 25 tests: people infected, Kemeny minus degree", own)
     result = "Salathé–Jones, 25 tests: Kemeny minus degree testing on graphs of degree 4, less the same on degree 8"
-    _fewer(book, result, gaps[4] - gaps[8], "the advantage grows on sparser graphs")
+    growth = {name: gaps[4][name] - gaps[8][name] for name in READINGS}
+    _fewer(book, result, growth, "the advantage grows on sparser graphs")

@@ -72,7 +72,7 @@ class Levels(Observable):
     def _values(self) -> dict[str, np.ndarray]:
         beta, r0, factor = (self.study.tables[f"levels.{name}"] for name in ("beta", "r0", "factor"))
         found = {"beta": beta, "r0": r0}
-        if self.options.r0 and np.isnan(beta).all():
+        if self.options.r0 and np.isnan(beta).all() and not np.isnan(factor).any():
             found["exposure_scale"] = factor
         if len(set(self.layout.intervals)) > 1:
             found["curve_interval"] = np.array(self.layout.intervals)
