@@ -677,6 +677,7 @@ def simulate_outbreaks(
     infected: People | None = None,
     first_cases: float | None = None,
     sources: People | None = None,
+    targets: People | None = None,
     seed: int = 0,
     samples: int = 1000,
     target_error: float | None = None,

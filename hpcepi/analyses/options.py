@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from hpcepi.model.options import ModelOptions, NaturalHistory, StudyOptions
+from hpcepi.model.options import ModelOptions, NaturalHistory, Questions, StudyOptions
 from hpcepi.options.groups import declared, option, variant
 from hpcepi.options.kinds import POSITIVE, PROBABILITY, Kind, several
 from hpcepi.ranking.options import SAMPLED, Scoring
@@ -19,15 +19,22 @@ class InfectionOptions(StudyOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class OutbreakOptions(StudyOptions):
-    withheld, pools = (*BY_SOURCE, "targets"), True
+    withheld, pools = BY_SOURCE, True
 
     beta: Any = variant(ModelOptions, "beta", kind=several(PROBABILITY, "0.05,0.1"), usual=None)
     r0: Any = variant(ModelOptions, "r0", kind=several(POSITIVE, "1.5,3"))
+    targets: tuple[str, ...] | None = variant(
+        Questions, "targets", meaning="Rank the policies by the cases among these people, such as role=patient."
+    )
     from_fit: Any = option(
         None,
         Kind("PathLike | Dataset", metavar="RUN"),
         "Take the model of this run of fit, and average over its posterior.",
     )
+
+    @property
+    def headlines(self) -> tuple[str, ...]:
+        return ("target_cases",) if self.targets else ("cases",)
 
 
 @dataclass(frozen=True, kw_only=True)

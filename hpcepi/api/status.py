@@ -55,7 +55,7 @@ def _precision(result: Dataset) -> dict[str, Any]:
     if "samples_done" not in result:
         return {}
     found = {"samples": options_of(result.attrs).samples, "samples_done": int(result["samples_done"].min())}
-    for name in (name for name in ("cases", "mict", "reach") if f"{name}_se" in result):
+    for name in (name for name in ("target_cases", "cases", "mict", "reach") if f"{name}_se" in result):
         means, errors = result[name].values, result[f"{name}_se"].values
         if (known := (means > 0) & np.isfinite(errors)).any():
             return found | {"relative_error": float((errors[known] / means[known]).max()), "headline": name}

@@ -20,6 +20,13 @@ def starts_surely(model: EventModel) -> bool:
     return model.history.first_cases == 1 and not (protects or model.varying)
 
 
+def may_be_tested(model: EventModel) -> np.ndarray:
+    """Whether any rule offers each person a test."""
+    rules, rows = model.policy.rules, model.policy.rows
+    chosen = rules["chosen"][rules["kind"] == ev.TEST]
+    return np.asarray(rows[chosen[chosen != ev.NONE]].any(axis=0) | (chosen == ev.NONE).any())
+
+
 def has_fixed_rounds(model: EventModel) -> bool:
     """Whether every outbreak has the same number of tests."""
     timing, rules = model.timing, model.policy.rules

@@ -8,9 +8,16 @@ import numpy as np
 from hpcepi.engines.layout import RunLayout
 from hpcepi.engines.outcomes import NOBODY
 from hpcepi.engines.percolation.queries import full_queries, with_curves
-from hpcepi.engines.percolation.totals import INCIDENCE_BITS, TRACED, OutbreakTotals, PooledQueries
+from hpcepi.engines.percolation.totals import (
+    INCIDENCE_BITS,
+    TRACED,
+    OutbreakTotals,
+    PooledQueries,
+    headline_cases,
+    with_groups_joined,
+)
 from hpcepi.estimates.errors import Mean, Values, batch_mean, moments, widen_error
-from hpcepi.estimates.event_certainty import has_fixed_rounds, is_deterministic, starts_surely
+from hpcepi.estimates.event_certainty import has_fixed_rounds, is_deterministic, may_be_tested, starts_surely
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.timed_certainty import TimedExtremes
 from hpcepi.model import draws
@@ -31,6 +38,7 @@ class ScenarioTotals(NamedTuple):
     totals: OutbreakTotals
     tick: float
     people: int  # whose cases count
+    targeted: "ScenarioTotals | None" = None  # with only the targets' cases, if there are any
 
     @property
     def samples(self) -> int:
@@ -100,8 +108,8 @@ class ScenarioTotals(NamedTuple):
         never_tests, never_detects = TEST not in kinds, not np.isin(kinds, (ISOLATE, TEST)).any()
         unit = model.timing.confined_unit / model.timing.fineness * self.tick
 
-        def mean(sums: np.ndarray, is_nothing: bool, least: float = 1) -> Mean:
-            return self._mean(sums, self.outbreaks, np.maximum(self._most(sums), least), certain or is_nothing)
+        def mean(sums: np.ndarray, is_settled: np.ndarray | bool, least: float = 1) -> Mean:
+            return self._mean(sums, self.outbreaks, np.maximum(self._most(sums), least), certain | is_settled)
 
         step = model.timing.day / model.timing.confined_unit
         found = {
@@ -110,7 +118,8 @@ class ScenarioTotals(NamedTuple):
             "time_confined": mean(totals.confined, never_detects, step).times(unit),
         }
         if len(self.queries.groups):
-            found["group_tests_used"] = mean(totals.group_tests, never_tests or has_fixed_rounds(model))
+            is_untested = np.bincount(self.queries.groups, may_be_tested(model)) == 0
+            found["group_tests_used"] = mean(totals.group_tests, is_untested | has_fixed_rounds(model))
             found["group_time_confined"] = mean(totals.group_confined, never_detects, step).times(unit)
         return found
 
@@ -175,6 +184,11 @@ class ScenarioTotals(NamedTuple):
         meet[groups[tails], groups[heads]] = True
         return meet
 
+    def mean_curve(self) -> np.ndarray:
+        """Of the new cases in major outbreaks."""
+        heights = entry_ticks(np.arange(self.totals.incidence.shape[1]), INCIDENCE_BITS)
+        return np.asarray((self.totals.incidence * heights).sum(axis=1) / (self.totals.traced_majors.sum() or np.nan))
+
     def curves(self, heights: np.ndarray) -> np.ndarray:
         """(quantile, time): the least height that this share of the major outbreaks stays at or below."""
         counts, outbreaks = heights.astype(np.int64), int(self.totals.traced_majors.sum())
@@ -215,8 +229,16 @@ def scenario_totals(block: Block, layout: RunLayout) -> list[ScenarioTotals]:
     queries = with_curves(full_queries(study), study.tick, layout, level)
     for number, scenario in enumerate(study.at_level(level)):
         totals = (block.totals.get(f"{number}.{name}", NOBODY).astype(np.uint64) for name in OutbreakTotals._fields)
-        found.append(ScenarioTotals(queries, scenario, OutbreakTotals(*totals), study.tick, len(study.contacts)))
+        own = ScenarioTotals(queries, scenario, OutbreakTotals(*totals), study.tick, len(study.contacts))
+        found.append(_with_targets_apart(own) if queries.has_targets else own)
     return found
+
+
+def _with_targets_apart(own: ScenarioTotals) -> ScenarioTotals:
+    queries, totals = own.queries._replace(groups=own.queries.groups // 2), with_groups_joined(own.totals)
+    cases, targets = headline_cases(own.queries, own.totals), int((own.queries.groups % 2).sum())
+    whole = own._replace(queries=queries, totals=totals)
+    return whole._replace(targeted=whole._replace(totals=totals._replace(cases=cases), people=targets))
 
 
 def side_by_side(means: list[dict[str, Mean]]) -> dict[str, Mean]:

@@ -48,7 +48,7 @@ class Reproduction:
         self.weights = np.outer(chances, self.weights).ravel()
 
     def at(self, factor: float) -> float:
-        chances = self._chances(np.minimum(np.minimum(self.rates.values, HUGE) * min(factor, HUGE), HUGE))
+        chances = self._chances_at(factor)
         if len(chances) == 1 and len(self.network.edges) != 1:
             return float(chances[0]) * self._if_all_transmit
         return self._of_chances(chances)
@@ -79,6 +79,14 @@ class Reproduction:
             "Ask for less, or lengthen --infectious-period."
         )
 
+    def arcs_at(self, factor: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Their tails, heads and chances, and the chances of their reverses."""
+        chances = self._chances_at(factor)
+        return self._arcs(np.resize(chances, len(self.network.edges)) if len(chances) == 1 else chances)
+
+    def _chances_at(self, factor: float) -> np.ndarray:
+        return self._chances(np.minimum(np.minimum(self.rates.values, HUGE) * min(factor, HUGE), HUGE))
+
     def _chances(self, rates: np.ndarray) -> np.ndarray:
         if len(rates) * len(self.hazards) <= MOST_TERMS or len(self.hazards) == 1:
             return self._summed(rates)
@@ -99,14 +107,18 @@ class Reproduction:
     def _if_all_transmit(self) -> float:
         return self._of_chances(np.ones(len(self.network.edges)))
 
-    def _of_chances(self, chances: np.ndarray) -> float:
-        """They are each contact's, and then perhaps each reversed one's."""
+    def _arcs(self, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The chances are each contact's, and then perhaps each reversed one's."""
         network, rates = self.network, self.rates
         if not (network.directed or (rates.both_ways and len(chances) > len(network.edges))):
             chances = np.tile(chances, 2)
         tails, heads = arcs_of(network, not network.directed)
-        given, taken = (np.bincount(ends, chances, len(network)) for ends in (tails, heads))
         back = np.append(chances, 0)[self._reverses] if network.directed else np.roll(chances, len(network.edges))
+        return tails, heads, chances, back
+
+    def _of_chances(self, chances: np.ndarray) -> float:
+        tails, heads, chances, back = self._arcs(chances)
+        given, taken = (np.bincount(ends, chances, len(self.network)) for ends in (tails, heads))
         onward = (given * taken).sum() - (chances * back).sum()
         return float(max(onward, 0) / chances.sum()) if chances.any() else 0.0
 

@@ -92,6 +92,11 @@ class Study:
         return group_numbers(network, self.options.groups, "--groups", most)
 
     @property
+    def has_targets(self) -> bool:
+        """Whether some people's cases are counted beside everyone's."""
+        return "target_cases" in self.options.headlines
+
+    @property
     def layers(self) -> tuple[str, ...]:
         """Their names, if cases are counted by layer."""
         return self.contacts._layers.names if self.contacts._layers and "0.layer_shares" in self.tables else ()

@@ -1,5 +1,6 @@
 """The values of options, and the changes of scenarios, in words."""
 
+import re
 from typing import Any
 
 from hpcepi.model.interventions import KEYS
@@ -9,6 +10,7 @@ from hpcepi.model.rules import RULES, SHARED_KEYS, TIMES
 from hpcepi.network.stamps import model_unit
 from hpcepi.notices import counted
 from hpcepi.options.durations import duration_text
+from hpcepi.report.headings import length_text
 from hpcepi.report.replay import flag_text
 from hpcepi.report.text import Summary
 
@@ -83,9 +85,23 @@ def value_text(name: str, value: Any, attributes: Summary) -> str:
     return f"{value:.6g}" if isinstance(value, float) else flag_text(value)
 
 
+def length_words(name: str, value: float | str, attributes: Summary) -> str:
+    """Of a length, or of a law of lengths."""
+    if str(value).startswith("scipy."):
+        return f"a time drawn from {value}"
+    law = parse_length(name, value)
+    if law.is_fixed:
+        return length_text(attributes, law.mean)
+    spread = re.search(r"sd=([^,]+)", law.text)
+    give = f", give or take {length_text(attributes, float(spread[1]))}" if spread else ""
+    return f"{length_text(attributes, law.mean)} on average{give} ({law.text.partition(':')[0]})"
+
+
 def _worded(phrases: dict[str, str], values: dict[str, Any], attributes: Summary, **more: str) -> str:
     words = {
-        key: f"{100 * value:g}%" if key in SHARES else value_text(key, value, attributes)
+        key: f"{100 * value:.4g}%"
+        if key in SHARES
+        else (length_words if key in TIMES else value_text)(key, value, attributes)
         for key, value in values.items()
         if key not in RULES
     }

@@ -7,10 +7,9 @@ from hpcepi.network.stamps import model_unit
 from hpcepi.options.durations import UNITS
 from hpcepi.report.breakdowns import breakdown
 from hpcepi.report.headings import Heading, Unit, time_unit
-from hpcepi.report.text import ONE_ERROR, Summary, Table, number
+from hpcepi.report.text import ONE_ERROR, Summary, Table, mean_text, number
 
 COSTS = ("detected", "tests_used", "time_confined")
-MOST_SAID = 5  # scenarios whose costs the answer gives
 
 Row = dict[str, Any]
 
@@ -25,15 +24,19 @@ def cost_headings(attributes: Summary) -> dict[str, Heading]:
     }
 
 
-def cost_sentence(summary: Summary, rows: list[Row]) -> list[str]:
-    """Of one level, if its scenarios have costs and are few."""
-    confined, costly = cost_headings(summary)["time_confined"].unit, []
-    words = f"{confined.name} confined"
-    for row in sorted(rows, key=lambda row: row["cases"]):
-        amounts = (row.get("tests_used", 0), "tests"), (row.get("time_confined", 0) / confined.length, words)
-        if spent := [f"{amount:,.{int(amount < 10)}f} {unit}" for amount, unit in amounts if amount]:
-            costly.append(f"{' and '.join(spent)} under {row['scenario']}")
-    return [f"The mean costs were {'; '.join(costly)}."] * (0 < len(costly) <= MOST_SAID)
+def cost_sentence(summary: Summary, baseline: Row, row: Row) -> str:
+    """Of one policy, beyond what the baseline costs."""
+    confined, clauses = cost_headings(summary)["time_confined"].unit, []
+    for name, unit in (
+        ("tests_used", Unit("tests")),
+        ("time_confined", confined._replace(name=f"{confined.name} confined")),
+    ):
+        if amount := (row.get(name, 0) - baseline.get(name, 0)) / unit.length:
+            than = (" more" if amount > 0 else " fewer") * bool(baseline[name])
+            clauses.append(f"{mean_text(abs(amount))}{than} {unit.name}")
+    if not clauses:
+        return "It needs no more tests or confinement, and its other costs are not counted."
+    return f"In a mean outbreak, it takes {' and '.join(clauses)}."
 
 
 def cost_tables(summary: Summary, place: int, level_name: str) -> list[Table]:

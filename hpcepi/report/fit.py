@@ -8,6 +8,7 @@ from hpcepi.estimates.pooled import QUANTILES
 from hpcepi.model.options import options_of
 from hpcepi.model.varying.names import variable_name
 from hpcepi.report.headings import length_text
+from hpcepi.report.levels import threshold_of, threshold_text
 from hpcepi.report.people import Roster
 from hpcepi.report.text import Summary, Table, listed, number
 from hpcepi.report.uncertainty import parameter_heading, span
@@ -36,6 +37,7 @@ def summarise(result: xr.Dataset) -> Summary:
         "summary_observed": result["summary_observed"].values.tolist(),
         "summary_fitted": result["summary_fitted"].values.T.tolist(),
     }
+    found |= threshold_of(result)
     if "forecast" in result:
         ahead = result.sizes["time"] - result.attrs["observed_intervals"]
         found |= {
@@ -53,11 +55,11 @@ def answer(summary: Summary) -> str:
         clauses.append(
             f"{heading.words} is {span(values[2:3]).text} {heading.unit.name}".strip() + f" ({span(values).text})"
         )
-    said = f"The data are {summary['data']}. Given those, {listed(clauses)}."
+    said = f"The data are {summary['data']}. Given those, and with 95% intervals, {listed(clauses)}."
     if later := summary.get("cases_to_come"):
         values, ahead = later["quantiles"], length_text(summary, summary["ahead"])
         said += f" In the next {ahead}, expect {values[2]:,.0f} more cases to be seen ({span(values, '.0f').text})."
-    return f"{said} These are medians, with 95% intervals."
+    return said
 
 
 def tables(summary: Summary, roster: Roster) -> list[Table]:
@@ -69,8 +71,8 @@ def tables(summary: Summary, roster: Roster) -> list[Table]:
         rows.append([heading.text, options_of(summary).vary[name], *moments, span(values)])
     note = (
         f"It took {figures['simulations']:,} simulations in {figures['rounds']} rounds. "
-        f"The draws are worth about {figures['effective_draws']:,} independent ones."
-    )
+        f"The draws are worth about {figures['effective_draws']:,} independent ones. {threshold_text(summary)}"
+    ).strip()
     compared = zip(summary["summaries"], summary["summary_observed"], summary["summary_fitted"], strict=True)
     matches = [[name, number(seen, style=",.0f"), span(fitted, ".0f")] for name, seen, fitted in compared]
     return [

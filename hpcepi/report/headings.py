@@ -90,7 +90,8 @@ def time_unit(attributes: dict[str, Any], typical: float | None = None) -> Unit:
 def length_text(attributes: dict[str, Any], length: float) -> str:
     if seconds := model_unit(attributes["input"]):
         return duration_text(length * seconds)
-    return f"{length:g} {time_unit(attributes).name}"
+    name = time_unit(attributes).name
+    return f"{length:g} {name.removesuffix('s') if length == 1 else name}"
 
 
 def horizon_words(attributes: dict[str, Any]) -> str:

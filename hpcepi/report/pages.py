@@ -25,6 +25,8 @@ class Page(NamedTuple):
     appendix: Sequence[Table] = ()
     notes: Sequence[tuple[str, str]] = ()  # each a heading, and a line for each paragraph
     command: str = ""
+    # As `notes`. A page with these is a memo: they follow its first figure and table, which are printed alone.
+    assumptions: Sequence[tuple[str, str]] = ()
 
 
 def _sort_key(cell: Number) -> str:

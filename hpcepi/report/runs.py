@@ -17,6 +17,7 @@ from hpcepi.errors import InputError
 from hpcepi.network.describing import FLATTENED, describe
 from hpcepi.options.kinds import Names, PathLike
 from hpcepi.report.appendix import listing_table, model_tables
+from hpcepi.report.assumptions import assumptions
 from hpcepi.report.charts.networks import network_alone
 from hpcepi.report.charts.temporal import temporal_charts, with_flattened
 from hpcepi.report.drawing import Chart, save_figure
@@ -27,6 +28,7 @@ from hpcepi.report.replay import replay_text
 from hpcepi.report.summary import correction_note, few_events_note, summarise, wording_of
 from hpcepi.store.datasets import is_whole, plan_of
 
+MEMOS = ("outbreak", "vaccinate", "fit")
 NO_NETWORK = (
     "There are no figures, since they need the network. It is in a run's work folder, and comes with the Dataset that "
     "an analysis or hpcepi.open_run returns."
@@ -161,6 +163,8 @@ def _page(result: Dataset, warnings: list[str]) -> Page:
     if usable is None:
         return page
     summary, roster = summarise(usable), Roster(usable)
+    if kind in MEMOS:
+        page = page._replace(assumptions=assumptions(summary), appendix=[])
     return page._replace(
         answer=wording.answer(summary),
         tables=wording.tables(summary, roster),

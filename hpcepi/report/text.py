@@ -40,7 +40,7 @@ class Table(NamedTuple):
 
 
 def with_error(value: float, error: float | None) -> str:
-    """A value with as many decimals as show two digits of its error."""
+    """A value, rounded to what its error supports."""
     if not math.isfinite(value):
         return "never" if value == math.inf else "unknown"
     if error is not None and math.isnan(error):  # too few samples to tell
@@ -51,7 +51,9 @@ def with_error(value: float, error: float | None) -> str:
 
 
 def rounded(value: float, error: float) -> str:
-    return f"{value:.{max(0, 1 - math.floor(math.log10(error)))}f}"
+    """To the error's first digit, or to its second if the first is a 1."""
+    decimals = -math.floor(math.log10(error / 1.95))
+    return f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}"
 
 
 def number(value: float, error: float | None = None, style: str = ".6g") -> Number:

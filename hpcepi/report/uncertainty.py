@@ -8,7 +8,7 @@ import xarray as xr
 from hpcepi.estimates.observables.decision import VARIABLES
 from hpcepi.model.options import options_of
 from hpcepi.report.headings import Heading, Unit, time_unit
-from hpcepi.report.text import Number, Summary, Table, capital, mean_text, number, percent
+from hpcepi.report.text import Number, Summary, Table, mean_text, number, percent
 
 NEARLY_SURE = 0.99
 LEAST_WORTH = 0.002  # of the best policy's cases. Less is noise.
@@ -39,28 +39,27 @@ def summarise(result: xr.Dataset) -> Summary:
     return {"uncertainty": {name: result[name].values.tolist() for name in ("scenario", "parameter", *VARIABLES)}}
 
 
-def answer(summary: Summary) -> str:
+def range_sentence(summary: Summary) -> str:
+    """For a run with no policy."""
     if not (found := summary.get("uncertainty")):
         return ""
-    best, names = int(np.argmax(found["p_best"])), found["scenario"]
-    low, *_, high = map(mean_text, found["cases_range"][best])
-    allowed = f"the parameters allow a mean of {low} to {high} cases, apart from sampling error"
-    if len(names) == 1:
-        return f"{capital(allowed)}.{_most_telling(summary, 'that')}"
-    chance = f"over {NEARLY_SURE:.0%}" if found["p_best"][best] > NEARLY_SURE else percent(found["p_best"][best])
-    said = f"The chance that {names[best]} leaves the fewest cases is {chance}. Under it, {allowed}."
-    worth = int(np.argmax(found["worth_measuring"]))
-    if (saved := found["worth_measuring"][worth]) <= LEAST_WORTH * found["cases_range"][best][2]:
-        return f"{said} Knowing any one parameter would not change the choice.{_most_telling(summary, 'the gain')}"
-    name = parameter_heading(summary, found["parameter"][worth]).words
-    return f"{said} The parameter most worth measuring is {name}: knowing it first would save {mean_text(saved)} cases."
-
-
-def _most_telling(summary: Summary, what: str) -> str:
-    found = summary["uncertainty"]
+    low, *_, high = map(mean_text, found["cases_range"][0])
     most = int(np.argmax(found["variance_share"]))
     name = parameter_heading(summary, found["parameter"][most]).words
-    return f" Measuring {name} would narrow {what} most." if found["variance_share"][most] else ""
+    measuring = f", and measuring {name} would narrow that most" * bool(found["variance_share"][most])
+    return f"The parameters allow a mean of {low} to {high}{measuring}."
+
+
+def choice_sentence(summary: Summary, policy: str) -> str:
+    if not (found := summary.get("uncertainty")):
+        return ""
+    best, worth = found["scenario"].index(policy), int(np.argmax(found["worth_measuring"]))
+    low, *_, high = map(mean_text, found["cases_range"][best])
+    chance = f"over {NEARLY_SURE:.0%}" if found["p_best"][best] > NEARLY_SURE else percent(found["p_best"][best])
+    said = f"Over the uncertain parameters it leaves {low} to {high} cases, and its chance of being best is {chance}"
+    if found["worth_measuring"][worth] <= LEAST_WORTH * found["cases_range"][best][2]:
+        return f"{said}; knowing any one of them would not change the choice."
+    return f"{said}; the one most worth measuring is {parameter_heading(summary, found['parameter'][worth]).words}."
 
 
 def tables(summary: Summary) -> list[Table]:

@@ -36,7 +36,7 @@ def test_the_report_words_the_rules_plots_their_costs_and_replays():
     assert "Time confined (person-days) in each group" in cli("outbreak", *FLAGS, "-o", "run.zarr").stdout
     hpcepi.write_report("run.zarr", out="run.html")
     page = html.unescape(Path("run.html").read_text())
-    assert "Test role=nurse every 7 days" in page and "What each scenario saves against what it costs" in page
+    assert "test role=nurse every 7 days" in page and "What each scenario saves against what it costs" in page
     cli(*shlex.split(re.search("<pre>hpcepi (.*)", page)[1]))
     assert_same_bits("replay.zarr", hpcepi.open_run("run.zarr"))
 

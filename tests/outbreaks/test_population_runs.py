@@ -12,7 +12,6 @@ import xarray as xr
 from support import assert_same_bits, cli, cli_json, outbreak
 
 import hpcepi
-from hpcepi.report.outbreaks import answer, summarise
 from hpcepi.report.replay import replay_text
 from hpcepi.runtime import rounds
 
@@ -159,32 +158,6 @@ def test_intervals_cover_rare_events(monkeypatch):
     assert min(found.values()) >= 0.9, found
 
 
-def words(rows):
-    """Of rows (name, p_major, its change's error, cases, its change's error). The first is the baseline."""
-    result = outbreak("karate", beta=0.1, infectious_period=2, samples=2, scenarios={name: {} for name, *_ in rows[1:]})
-    _, *columns = zip(*rows, strict=True)
-    for name, values in zip(("p_major", "p_major_change_se", "cases", "cases_change_se"), columns, strict=True):
-        result[name][:, 0] = np.array(values)
-    result["p_major_se"][:] = 0.0014
-    changes = {f"{name}_change": result[name] - result[name].values[0] for name in ("p_major", "cases")}
-    return answer(result.attrs | summarise(result.assign(changes))).splitlines()[0]
-
-
-def test_nothing_within_noise_is_called_a_win():
-    baseline, masks = ("baseline", 0.82, 0, 120, 0), ("masks", 0.35, 0.01, 40, 1)
-    cut = "Masks cut the chance of a major outbreak from 82% to 35%, and the mean number of cases from 120 to 40."
-    assert words([baseline, masks]) == cut
-    assert words([baseline, ("fans", 0.80, 0.011, 110, 5.2)]) == "Fans made no difference beyond sampling noise."
-    assert (
-        words([baseline, ("fans", 0.80, 0.011, 120.2, 0.1)])
-        == "Fans raised the mean number of cases from 120.0 to 120.2."
-    )
-    assert words([baseline, ("fans", 0.35, 0.01, 43, 1), masks]).endswith("Masks and fans are too close to rank.")
-    assert words([baseline, ("fans", 0.35, 0.01, 45, 1), masks]).endswith("Masks prevented the most cases.")
-    assert "to under 0.3%" in words([baseline, ("closure", 0, 0.01, 1.1, 1)])
-    assert "to 0.04%" in words([baseline, ("closure", 0.0004, 0.01, 1.1, 1)])
-
-
 @pytest.mark.slow
 def test_from_a_file_to_a_memo():
     Path("policies.toml").write_text(POLICIES, "utf-8")
@@ -199,7 +172,7 @@ def test_from_a_file_to_a_memo():
         "policies.toml",
     )
     printed = cli("outbreak", "karate", *flags, "--cluster", "local", "--workers", 2, "-o", "run.zarr").stdout
-    assert printed.startswith("At R0 = 1.5: École fermée cut the chance of a major outbreak from")
+    assert printed.startswith('At R0 = 3, the policy "') and "École fermée" in printed
     expected = outbreak("karate", scenarios=AS_A_DICT, **STUDY)
     assert_same_bits("run.zarr", expected)
     assert cli_json("resume", "run.zarr")["levels"][1]["scenarios"][1]["cases"] == expected.cases[1, 1]
@@ -208,10 +181,10 @@ def test_from_a_file_to_a_memo():
     np.testing.assert_allclose(table.p_major, expected.p_major.values.ravel())
     table = pd.read_csv(io.StringIO(cli("export", "run.zarr", "--table", "nodes").stdout))
     np.testing.assert_allclose(table["risk[masks, 3]"], expected.risk.sel(scenario="masks", level=3))
-    assert list(hpcepi.figures("run.zarr")) == ["changes", "sizes", "curves", "levels", "groups", "network"]
+    assert list(hpcepi.figures("run.zarr")) == ["policies", "changes", "sizes", "curves", "levels", "groups", "network"]
     hpcepi.write_report("run.zarr", out="memo.html")
     page = Path("memo.html").read_text("utf-8")
-    assert "Multiply exposure by 0.5" in page and "--scenarios policies.toml" in page and "At R0 = 3: " in page
+    assert "multiply exposure by 0.5" in page and "--scenarios policies.toml" in page and "every level" in page
 
 
 def test_mit_prints_r0_when_there_is_recovery():

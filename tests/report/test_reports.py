@@ -58,7 +58,7 @@ def test_every_report_loads_alone_sorts_and_replays(kind, hostile, browser):
             last = table.locator("tr > td.number:not(:has(~ td.number))")
             keys = [float(key) for key in last.evaluate_all("cells => cells.map(cell => cell.dataset.key)")]
             assert keys == sorted(keys)[::direction]
-        assert kind in ("testing", "recovery", "fit") or HOSTILE[1] in page.inner_text(".listing")
+        assert kind in ("testing", "recovery", "fit", "outbreak") or HOSTILE[1] in page.inner_text(".listing")
         assert page.inner_text("h1").endswith("?") and page.locator("pre").count() == 1
         names = {str(name) for name in result.data_vars if "_" in name} | {"mict", "mit", "rwb"}
         assert names.isdisjoint(" ".join(page.locator("th").all_inner_texts()).split())

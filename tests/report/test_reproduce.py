@@ -11,18 +11,30 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import cli
 
-from hpcepi.reproduce.verdicts import ABOVE_ZERO, AGREES, BELOW_ZERO, DIFFERS, TOO_FEW, Measured, Range, lead, verdict
+from hpcepi.reproduce.verdicts import (
+    ABOVE_ZERO,
+    AGREES,
+    BELOW_ZERO,
+    DIFFERS,
+    NOT_DETERMINED,
+    TOO_FEW,
+    Measured,
+    Range,
+    lead,
+    verdict,
+    verdict_over,
+)
 
 CASES = {
-    "kim2023": {AGREES: ["Paw", "Clique", "6×6", r"G\(10,3\)", "not zero"], DIFFERS: [r"G\(7,7\)"]},
-    "iannelli2017": {AGREES: ["δ", "minus the"], DIFFERS: ["São Paulo: R² of the shortest", "geographic"]},
-    "yilmaz2020": {AGREES: ["bridges among"], DIFFERS: ["never infected.*Kemeny$"], TOO_FEW: ["50% use"]},
+    "kim2023": {AGREES: ["Paw", "Clique", "6×6", r"G\(10,3\)"], NOT_DETERMINED: ["not zero"], DIFFERS: [r"G\(7,7\)"]},
+    "iannelli2017": {AGREES: ["δ", "Petersen"], NOT_DETERMINED: ["World"]},
+    "yilmaz2020": {AGREES: ["communities: bridges"], NOT_DETERMINED: ["weighted graph: bridges"], TOO_FEW: ["50% use"]},
     "ide2014": {
-        AGREES: ["0.5 × the threshold.*above the worst", "ER at 2"],
-        DIFFERS: ["BA at 1 .*degree", "UK MPs at 2 .*eigenvector"],
+        AGREES: ["BA.*0.5 × the threshold.*above the worst", "ER at 2 .*: degree"],
+        NOT_DETERMINED: ["UK MPs", "ER at 0.7 .*: degree"],
     },
     "firth2020": {AGREES: ["median"]},
-    "gemmetto2014": {AGREES: ["minus"]},
+    "gemmetto2014": {AGREES: ["classes"], NOT_DETERMINED: ["the school, minus"]},
 }
 STUDIES = ("firth2020", "gemmetto2014")
 
@@ -38,9 +50,9 @@ def assert_reproduces(paper, networks, quick=True):
     for expected, patterns in CASES[paper].items():
         for pattern in patterns if quick or expected != TOO_FEW else ():
             assert set(table.verdict[table.result.str.contains(pattern)]) == {expected}, pattern
-    assert (
-        set(table.verdict) <= {AGREES, DIFFERS, TOO_FEW} and not table.result.str.contains("US airports|seconds").any()
-    )
+    assert set(table.verdict) <= {AGREES, DIFFERS, TOO_FEW, NOT_DETERMINED}
+    assert not table.result.str.contains("US airports|seconds|never infected").any()
+    assert (table.verdict[table.variant.notna()] == NOT_DETERMINED).all()
     assert Path("out/index.html").read_text().count("<img") == len(list(Path("out").glob("*.png"))) > 0
     if paper == "iannelli2017":
         assert unjudged.result.str.contains("US airports").sum() == 2
@@ -63,7 +75,7 @@ def test_a_study_hands_over_files_and_a_command_that_work(networks, monkeypatch)
     assert_reproduces("gemmetto2014", networks)
     (command,) = re.findall("hpcepi (outbreak .*)</pre>", html.unescape(Path("out/index.html").read_text()))
     monkeypatch.chdir("out")
-    assert "School cut the chance of a major outbreak" in " ".join(cli(*shlex.split(command)).stdout.split())
+    assert 'the policy "school" does best' in " ".join(cli(*shlex.split(command)).stdout.split())
 
 
 @pytest.mark.slow
@@ -91,3 +103,11 @@ def test_no_verdict_is_earned_by_luck_or_rounding():
     assert verdict(lead(pd.DataFrame({"a": [0.1 + 0.2], "b": [0.3]}), ["a"]), ABOVE_ZERO) == DIFFERS
     close = pd.DataFrame({"a": [0.51, 0.49, 0.52, 0.48, 0.501], "b": 0.5, "c": 0.1})
     assert verdict(lead(close, ["a"]), ABOVE_ZERO) == TOO_FEW and verdict(lead(close, ["c"]), ABOVE_ZERO) == DIFFERS
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [([5, 5.5], AGREES), ([7, 9], DIFFERS), ([5, 9], NOT_DETERMINED), ([1, 9], NOT_DETERMINED), ([6, 9], TOO_FEW)],
+)
+def test_a_verdict_stands_only_under_every_reading(values, expected):
+    assert verdict_over([Measured(value, 0.1) for value in values], Range.near(5, 1)) == expected

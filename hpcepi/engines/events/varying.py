@@ -12,7 +12,7 @@ from hpcepi.compute.threads import checkpoint
 from hpcepi.engines.events.counter import EventCounter
 from hpcepi.engines.events.counting import advance
 from hpcepi.engines.events.state import Record, Setting
-from hpcepi.engines.percolation.totals import OutbreakTotals, PooledQueries
+from hpcepi.engines.percolation.totals import OutbreakTotals, PooledQueries, headline_cases
 from hpcepi.model.event_draws import HAZARD_BITS, WIDEST, EventModel, History, Policy, Slots, Varied
 from hpcepi.model.scenario_draws import CompiledScenario
 
@@ -137,7 +137,7 @@ class VariedCounter(EventCounter):
     def count(self, scenario: int, samples: range, totals: OutbreakTotals) -> None:
         lanes, counted = self.queries.lanes, (totals.risks, totals.sizes) if self.queries.lanes > 1 else ()
         for sample, setting in zip(samples, self._settings(scenario, samples), strict=True):
-            cases, before = totals.cases.sum(), [rows[0].copy() for rows in counted]
+            cases, before = headline_cases(self.queries, totals).sum(), [rows[0].copy() for rows in counted]
             outbreak, stop = sample * lanes, (sample + 1) * lanes
             while outbreak < stop:
                 checkpoint()
@@ -146,4 +146,4 @@ class VariedCounter(EventCounter):
             for rows, earlier in zip(counted, before, strict=True):
                 rows[1] += (rows[0] - earlier) ** 2
             if sample < len(totals.draw_cases):
-                totals.draw_cases[sample] = totals.cases.sum() - cases
+                totals.draw_cases[sample] = headline_cases(self.queries, totals).sum() - cases

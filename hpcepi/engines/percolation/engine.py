@@ -66,7 +66,7 @@ class Percolation(Engine):
         study, people, size = self.study, len(self.study.contacts), self.costs().part_bytes
         timed = study.contacts._origin["timed_records"] if study.options.temporal else 0
         links = timed or len(study.contacts.edges)
-        tracing = bool(study.options.groups or study.layers) * (72 * people + 20 * links)
+        tracing = bool(study.options.groups or study.layers or study.has_targets) * (72 * people + 20 * links)
         return Estimate(
             worker_memory=2**24 + 3 * size + (600 if timed else 230) * people + (16 if timed else 40) * links + tracing,
             shared_memory=300 * people + 60 * links + sum(table.nbytes for table in study.tables.values()),

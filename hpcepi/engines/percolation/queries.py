@@ -70,6 +70,10 @@ def full_queries(study: Study) -> PooledQueries:
     if study.layers:
         groups = queries.groups if len(queries.groups) else np.zeros(len(study.contacts), np.int64)
         queries = queries._replace(mixes=study.mixes, groups=groups)
+    if study.has_targets:
+        groups = 2 * np.resize(queries.groups if len(queries.groups) else 0, len(study.contacts))
+        groups[find_people(study.contacts, study.options.targets)] += 1
+        queries = queries._replace(groups=groups, has_targets=True)
     if not study.options.may_be_stopped:
         return queries
     has_contacts = np.bincount(study.contacts.edges.ravel(), minlength=len(study.contacts)) > 0

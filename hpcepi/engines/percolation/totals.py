@@ -43,6 +43,7 @@ class PooledQueries(NamedTuple):
     reinfects: bool = False
     mixes: Mixes = Mixes()  # if cases are counted by layer. There are then groups, or everyone is in one.
     varies: bool = False  # whether each sample draws its parameters
+    has_targets: bool = False  # whether each group is split in two, so that the odd ones hold the targets
 
 
 class OutbreakTotals(NamedTuple):
@@ -93,6 +94,23 @@ def empty_totals(queries: PooledQueries) -> OutbreakTotals:
         **dict.fromkeys(("group_tests", "group_confined"), (BATCHES * queries.by_events, groups)),
     }
     return OutbreakTotals(*(np.zeros(shapes.get(name, BATCHES), np.uint64) for name in OutbreakTotals._fields))
+
+
+def headline_cases(queries: PooledQueries, totals: OutbreakTotals) -> np.ndarray:
+    """By batch: those of the targets, if there are any."""
+    return totals.group_cases[:, 1::2].sum(axis=1) if queries.has_targets else totals.cases
+
+
+def with_groups_joined(totals: OutbreakTotals) -> OutbreakTotals:
+    """Those that were split for the targets."""
+
+    def joined(sums: np.ndarray) -> np.ndarray:
+        for axis in range(1, sums.ndim):
+            sums = np.add.reduceat(sums, np.arange(0, sums.shape[axis], 2), axis)
+        return sums
+
+    names = ("group_cases", "group_first_cases", "transmissions", "group_tests", "group_confined")
+    return totals._replace(**{name: joined(getattr(totals, name)) for name in names})
 
 
 def incidence_entries(people: int) -> int:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from hpcepi.estimates.errors import Mean
 from hpcepi.estimates.observables.base import Observable, Results
 from hpcepi.estimates.observables.blocks import Block
-from hpcepi.estimates.pooled import QUANTILES, scenario_totals, side_by_side
+from hpcepi.estimates.pooled import QUANTILES, ScenarioTotals, scenario_totals, side_by_side
 from hpcepi.store.schema import Variable, Variables, label_array, with_errors
 
 BY_SCENARIO = ("scenario", "level")
@@ -36,7 +37,23 @@ OUTCOMES: Variables = {
     "incidence": Variable(
         (*BY_SCENARIO, "quantile", "time"), "new cases in the interval from this time, in major outbreaks"
     ),
+    "incidence_mean": Variable(
+        (*BY_SCENARIO, "time"), "mean new cases in the interval from this time, in major outbreaks"
+    ),
 }
+BEYOND_BEST = with_errors(
+    {
+        "cases_beyond_best": Variable(
+            BY_SCENARIO, "mean paired difference from the best policy, in the targets' cases or in all"
+        )
+    }
+)
+OF_TARGETS = with_errors(
+    {
+        "target_cases": Variable(BY_SCENARIO, "mean number infected among the targets"),
+        "target_cases_change": Variable(BY_SCENARIO, "mean paired difference from the baseline's target_cases"),
+    }
+)
 BY_GROUP = with_errors(
     {
         "group_cases": Variable((*BY_SCENARIO, "group"), "mean number infected in this group"),
@@ -97,9 +114,9 @@ class Population(Observable):
         ongoing = ONGOING if self.options.may_be_stopped else {}
         has_groups = self.options.groups is not None
         followed = PREVALENCE | COSTS | (COSTS_BY_GROUP if has_groups else {}) if self.study.needs_events else {}
-        return (
-            OUTCOMES | ongoing | (BY_GROUP if has_groups else {}) | (BY_LAYER if self.study.layers else {}) | followed
-        )
+        asked = (BY_GROUP, has_groups), (BY_LAYER, self.study.layers), (OF_TARGETS, self.study.has_targets)
+        more = {name: own for variables, is_asked in asked if is_asked for name, own in variables.items()}
+        return OUTCOMES | ongoing | more | followed | (BEYOND_BEST if self.study.scenarios > 2 else {})
 
     def _times(self) -> list[np.ndarray]:
         """The starts of each level's intervals."""
@@ -128,6 +145,9 @@ class Population(Observable):
             return found
 
         results: Results = {"incidence": curves([own.totals.incidence for own in scenarios])}
+        means = np.full((len(scenarios), 1, len(all_times)), np.nan)
+        means[..., own_times] = [[own.mean_curve()] for own in scenarios]
+        results |= {"incidence_mean": means} | _of_headline([own.targeted or own for own in scenarios])
         if self.study.needs_events:
             results["prevalence"] = curves([own.totals.prevalence for own in scenarios])
             results |= side_by_side([own.costs() for own in scenarios])
@@ -135,3 +155,17 @@ class Population(Observable):
             are_open = (self.study.tables[f"{number}.open_layers"] for number in range(len(scenarios)))
             results |= side_by_side([{"layer_cases": own.layer_cases(next(are_open))} for own in scenarios])
         return results | side_by_side([own.means() | own.changes(scenarios[0]) for own in scenarios])
+
+
+def _of_headline(scenarios: list[ScenarioTotals]) -> dict[str, Mean]:
+    best = min(scenarios[1:] or scenarios, key=lambda own: int(own.totals.cases.sum()))
+    return side_by_side(
+        [
+            {
+                "target_cases": own.sizes()["cases"],
+                "target_cases_change": own.changes(scenarios[0])["cases_change"],
+                "cases_beyond_best": own.changes(best)["cases_change"],
+            }
+            for own in scenarios
+        ]
+    )

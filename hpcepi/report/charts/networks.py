@@ -104,7 +104,8 @@ def network_chart(
     positions = pd.Index(network.labels).get_indexer(leaders[:NAMED])
     name_points(axes, places[positions], [roster.named(label) for label in leaders[:NAMED]])
     noun = "places" if result.attrs["kind"] == "arrival" else "people"
-    caption = f"The network, coloured as the bar shows. The leading {noun} are yellow, and the first are named."
+    named = ", and the first are named" * bool(len(leaders))
+    caption = f"The network, coloured as the bar shows. The leading {noun} are yellow{named}."
     if colouring.removed:
         caption += " Crosses are the people who were removed."
     if len(known) + len(colouring.removed) < len(network):

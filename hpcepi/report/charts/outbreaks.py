@@ -12,20 +12,24 @@ from hpcepi.network.graph import Network
 from hpcepi.report.charts.networks import Colouring, network_chart
 from hpcepi.report.costs import cost_headings
 from hpcepi.report.drawing import COLOURS, Chart, legend_below, literal, new_figure, new_panels, thinned
-from hpcepi.report.outbreaks import curve_interval, curve_units, level_name
-from hpcepi.report.text import Z, capital
+from hpcepi.report.levels import level_name
+from hpcepi.report.outbreaks import curve_interval, curve_units
+from hpcepi.report.text import Z, capital, mean_text
 from hpcepi.report.uncertainty import parameter_heading
+from hpcepi.report.verdict import among, headline
 
 MOST_PANELS = 4  # levels
 MOST_BARS = 40
 MOST_SHOWN = 12  # scenarios that have panels of their own
 MOST_WRITTEN = 10  # groups whose numbers are written in their cells
+FEWEST_AT_PEAK = 8  # new cases in a median curve, for it to be worth drawing
 OUTCOMES = {"p_major": "chance of a major outbreak", "cases": "mean number of cases"}
 
 
 def outbreak_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
     some = result.isel(level=thinned(result.sizes["level"], MOST_PANELS))
     if result.sizes["scenario"] > 1:
+        yield _policies_chart(some)
         yield _changes_chart(result)
         if costs := [name for name in ("time_confined", "tests_used") if name in result and result[name].any()]:
             yield _costs_chart(some, costs)
@@ -33,14 +37,15 @@ def outbreak_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
         yield _parameters_chart(result.isel(scenario=slice(MOST_SHOWN)))
     yield _sizes_chart(some)
     if some["incidence"].notnull().any():
-        yield _curves_chart(some.isel(scenario=slice(MOST_SHOWN)))
+        is_small = "incidence_mean" in some and some["incidence"].sel(quantile=0.5).max() < FEWEST_AT_PEAK
+        yield (_running_totals_chart if is_small else _curves_chart)(some.isel(scenario=slice(MOST_SHOWN)))
     if result.sizes["level"] > 1:
         yield _levels_chart(result)
     if "transmissions" in result:
         yield _groups_chart(result.isel(level=0, scenario=slice(MOST_SHOWN)))
     first = result.isel(level=0, scenario=0)
     title = f"Chance of infection in the baseline (%), with {_title(first)}"
-    yield network_chart(result, network, Colouring(100 * first["risk"].to_series(), title, False))
+    yield network_chart(result, network, Colouring(100 * first["risk"].to_series(), title, False), leaders=[])
 
 
 def _title(level: xr.Dataset) -> str:
@@ -58,6 +63,39 @@ def _names(result: xr.Dataset) -> list[str]:
 def _style(scenario: int) -> dict[str, str]:
     """The baseline is black."""
     return {"color": COLOURS[(scenario - 1) % len(COLOURS)], "linestyle": "-" if scenario < len(COLOURS) else "--"}
+
+
+def _policies_chart(result: xr.Dataset) -> Chart:
+    name, levels = headline(result.attrs), _levels(result)
+    order = [0, *1 + np.argsort(levels[len(levels) // 2][name].values[1:], kind="stable")[: MOST_SHOWN - 1]]
+    figure, panels = new_figure(len(levels), height=1.1 + 0.3 * len(order))
+    for axes, level in zip(panels, levels, strict=True):
+        own, rows = level.isel(scenario=order), np.arange(len(order))
+        means, margins = own[name].values, Z * np.nan_to_num(own[f"{name}_se"].values)
+        bars = axes.barh(rows, means, 0.7, xerr=margins, color=["0.6", *[COLOURS[0]] * (len(order) - 1)])
+        axes.bar_label(bars, list(map(mean_text, means)), padding=3)
+        axes.set(ylim=(len(order) - 0.5, -0.5), xlim=(0, 1.25 * result[name].max().item() or 1))
+        axes.set_title(_title(own) * (len(levels) > 1), fontsize="medium")
+        axes.set_yticks(rows, _names(own) if axes is panels[0] else [""] * len(rows))
+    figure.supxlabel(f"Mean cases {literal(among(result.attrs).strip())}", fontsize="medium")
+    shown = f", for the best {len(order) - 1}" * (len(order) < result.sizes["scenario"])
+    return Chart("policies", f"Mean cases under each policy{shown}, with 95% intervals.", figure)
+
+
+def _running_totals_chart(result: xr.Dataset) -> Chart:
+    """For outbreaks so small that most intervals have no case."""
+    levels = _levels(result)
+    figure, panels = new_figure(len(levels))
+    for axes, own in zip(panels, levels, strict=True):
+        unit, _ = curve_units(result.attrs, curve_interval(own))
+        totals = own["incidence_mean"].dropna("time", how="all").values.cumsum(axis=1)
+        bins = int((totals < 0.995 * totals[:, -1:]).sum(axis=1).max()) + 2
+        ends = np.arange(1, totals.shape[1] + 1)[:bins] * curve_interval(own) / unit.length
+        handles = [axes.plot(ends, curve[:bins], **_style(i))[0] for i, curve in enumerate(totals)]
+        axes.set(xlabel=f"Time since the first case ({unit.name})", title=_title(own), xlim=(0, None), ylim=(0, None))
+    panels[0].set_ylabel("Cases so far")
+    legend_below(figure, handles, _names(result))
+    return Chart("curves", "The mean cases so far in a major outbreak. The curves are cumulative.", figure)
 
 
 def _changes_chart(result: xr.Dataset) -> Chart:

@@ -1,0 +1,125 @@
+"""The memo on a run of `outbreak`: its opening, its first page, and the numbers that only it shows."""
+
+import html
+import re
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import REPOSITORY, outbreak
+
+import hpcepi
+from hpcepi.report.levels import threshold_of
+from hpcepi.report.outbreaks import answer
+from hpcepi.report.summary import summarise
+from hpcepi.report.text import with_error
+
+EXAMPLES = REPOSITORY / "examples"
+WARD = {"people": EXAMPLES / "roster.csv", "infectious_period": "gamma:mean=4d,sd=1d", "repeat_every": "7d"}
+
+
+def opening(*levels, apart=0.1):
+    """Each level has every scenario's cases, from the baseline's. A change's error is 1, and `apart` is a pair's."""
+    policies = {name: {} for name in ("masks", "fans")[: len(levels[0]) - 1]}
+    result = outbreak("karate", r0=range(1, len(levels) + 1), infectious_period=2, samples=2, scenarios=policies)
+    result["cases"][:] = np.transpose(levels)
+    result["cases_change"][:] = result.cases - result.cases[0]
+    result["cases_change_se"][:] = 1
+    if "cases_beyond_best" in result:
+        result["cases_beyond_best_se"][:] = apart
+    return answer(summarise(result))
+
+
+def test_the_opening_says_what_does_best_and_whether_that_holds():
+    assert opening([120, 40]).startswith('The policy "masks" cuts the mean number of cases from 120 to 40. It needs no')
+    assert opening([120, 119]).startswith(
+        "No policy cuts the mean number of cases, which is 120, beyond sampling noise."
+    )
+    assert '"fans" raises it from 120 to 125' in opening([120, 120, 125])
+    assert 'The policy "masks" does best' in opening([120, 40, 41])
+    assert '"masks" and "fans" do best, and are too close to rank' in opening([120, 40, 41], apart=1)
+    assert opening([50, 9, 20], [120, 40, 50]).endswith("It does best at every level tried, from R0 = 1 to R0 = 2.")
+    assert opening([50, 20, 9], [120, 40, 50]).endswith('every level: at R0 = 1, "fans" does best.')
+    assert opening([5, 5, 5], [120, 40, 50]).endswith("at R0 = 1, no policy clearly helps.")
+
+
+@pytest.mark.parametrize("rules", [{}, {"baseline": {"isolate": {"delay": 1}}}], ids=["percolation", "events"])
+def test_targets_are_counted_beside_the_groups_and_change_nothing_else(rules):
+    scenarios = rules | {"masks": {"scale": 0.5}, "more masks": {"scale": 0.48}}
+    model = {"beta": 0.2, "infectious_period": 2, "scenarios": scenarios, "groups": "club", "samples": 3000}
+    plain, found = outbreak("karate", **model), outbreak("karate", targets=[0, 1, 2, 33], **model)
+    np.testing.assert_allclose(found.target_cases, found.risk.sel(node=["0", "1", "2", "33"]).sum("node"))
+    for name in "cases", "cases_se", "group_cases", "group_cases_se", "transmissions":
+        np.testing.assert_allclose(found[name], plain[name], err_msg=name)
+    np.testing.assert_allclose(found.cases_beyond_best, found.target_cases - found.target_cases[2], atol=1e-12)
+    assert found.cases_beyond_best_se[1] < found.target_cases_change_se[1] / 2
+    np.testing.assert_allclose(found.incidence_mean.sum("time"), found.cases_major, rtol=0.05)
+
+
+def test_targets_decide_which_policy_is_best():
+    """One dose saves the target, and the other saves more people."""
+    scenarios = {"hers": {"vaccinate": 1}, "theirs": {"vaccinate": [2, 3, 4]}}
+    model = {"infected": 0, "infectious_period": 1, "scenarios": scenarios, "vary": "beta=uniform:low=0.3,high=0.9"}
+    for targets, best in (None, "theirs"), (1, "hers"):
+        found = outbreak(nx.star_graph(4), targets=targets, **model)
+        assert found.p_best.sel(scenario=best) == 1 and f'"{best}" does best' in answer(summarise(found))
+
+
+def threshold(network, **options):
+    found = outbreak(network, **{"beta": 0.1, "infectious_period": 3, "samples": 1} | options)
+    return threshold_of(found).get("r0_threshold")
+
+
+def test_thresholds_by_hand_and_by_the_non_backtracking_matrix():
+    assert threshold(nx.random_regular_graph(4, 200, seed=0)) == pytest.approx(1, abs=0.003)
+    assert threshold(nx.balanced_tree(3, 3)) is None
+    for graph in nx.karate_club_graph(), nx.gnm_random_graph(20, 70, seed=1, directed=True):
+        nx.set_edge_attributes(graph, {pair: 1 + sum(pair) % 3 for pair in graph.edges}, "weight")
+        level = outbreak(graph, r0=threshold(graph, weight="weight"), infectious_period=3, samples=1, weight="weight")
+        arcs = list(graph.to_directed().edges(data="weight"))
+        chances = [1 - (1 - level.beta.item()) ** (3 * weight) for *_, weight in arcs]
+        follows = [[b == c and a != d for c, d, _ in arcs] for a, b, _ in arcs]
+        assert abs(np.linalg.eigvals(np.multiply(follows, chances))).max() == pytest.approx(1, abs=0.003)
+
+
+def test_the_thresholds_of_real_networks(networks):
+    found = [threshold(networks / name) for name in ("ia-infect-dublin.mtx", "PGPgiantcompo.graph")]
+    assert found == pytest.approx([0.80, 0.44], abs=0.005)
+
+
+@given(st.floats(-1e6, 1e6), st.floats(1e-6, 1e4))
+def test_numbers_are_rounded_to_their_errors(value, error):
+    shown, margin = with_error(value, error).split(" ± ")
+    assert abs(float(shown) - value) <= 0.26 * error and float(margin) == pytest.approx(error, rel=0.26)
+    assert re.fullmatch(r"[1-9]|1\d", margin.replace(".", "").strip("0"))
+    assert with_error(0.14143, 0.00093) == "0.1414 ± 0.0009" and with_error(9028, 23) == "9030 ± 20"
+
+
+@pytest.mark.slow
+def test_the_first_page_stands_alone_and_the_assumptions_follow(browser):
+    Path("five.toml").write_text("".join((EXAMPLES / name).read_text() for name in ("rules.toml", "policies.toml")))
+    found = outbreak(EXAMPLES / "ward.csv", r0=[1.5, 3], scenarios="five.toml", targets="role=patient", **WARD)
+    hpcepi.write_report(found, out="memo.html")
+    first, rest = html.unescape(Path("memo.html").read_text()).split('<div class="assumptions">')
+    (said,) = re.findall('<p class="answer">(.*)</p>', first)
+    assert said.count(". ") == 2 and "among role=patient" in said and "person-days" in said
+    assert (first.count("<figure>"), first.count("<table>")) == (1, 1)
+    for words in (
+        "4 days on average",
+        "repeats every 7 days",
+        "Masks: multiply exposure by 0.5",
+        "counts as no outbreak",
+    ):
+        assert words in rest
+    assert "The curves are cumulative" in rest and not any(
+        own in rest for own in pd.read_csv(WARD["people"]).id.map(">{}<".format)
+    )
+    with browser() as page:
+        page.goto(Path("memo.html").absolute().as_uri())
+        page.emulate_media(media="print")
+        page.set_viewport_size({"width": 673, "height": 1000})  # A4, less its margins
+        assert page.locator(".assumptions").bounding_box()["y"] < 1000
