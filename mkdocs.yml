@@ -17,7 +17,7 @@ nav:
       - hpcepi: index.md
       - Tutorial: tutorial.md
       - Python and notebooks: python.md
-      - From EoN or networkx: switching.md
+      - From other tools: switching.md
       - Your files: inputs.md
       - A town, if you have no network: towns.md
   - Questions:
@@ -29,7 +29,8 @@ nav:
       - Time-stamped contacts: temporal.md
       - Rankings and walks: ranking.md
       - Arrival times: arrival.md
-      - Whom to test: testing.md
+  - Presets:
+      - Daily tests: testing.md
       - Reinfection (SIS): sis.md
   - Results:
       - Reports and exports: results.md
