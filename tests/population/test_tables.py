@@ -95,6 +95,7 @@ def test_homes_rates_and_a_workbook():
         ("ages", "age,y2020,y2021\n0,1,1\n50,1,1\n", "Keep only the one"),
         ("ages", "age,2020,2021\n0,1,1\n50,1,1\n", "Keep only the one"),
         ("ages", "age,n\n0,1\n50,-1\n", "Line 3 has '-1'"),
+        ("ages", "age;n\n0;550\n50;1.550\n", "Line 3 has '1.550', whose point"),
         ("ages", "age,n\n0,0\n50,0\n", "add up to 0"),
         ("ages", 5, "must be a file"),
         ("households", "size,n\n0,1\n1,4\n", "0 to 1 people"),

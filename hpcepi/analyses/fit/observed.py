@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -15,7 +16,7 @@ from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
 from hpcepi.network.readers.names import TIMES, names_person, names_rows, names_time, plain, says, word_set
 from hpcepi.network.readers.small_tables import load_cells
-from hpcepi.network.readers.values import SUMS, all_known, is_unknown, numbers
+from hpcepi.network.readers.values import SUMS, all_known, amounts, is_unknown
 from hpcepi.network.stamps import Stamps, read_stamps
 
 MOST_BYTES = 2**27
@@ -84,14 +85,14 @@ class Observed:
         try:
             return read_stamps(texts, self._time or "", Reading())
         except InputError as error:
-            problem, hint, _ = str(error).partition(" Add")
-            raise InputError(f"{problem} Write dates as 2026-03-31." if hint else problem) from None
+            problem, *hints = re.split(" Add| Give its form", str(error))  # --time-format is for the contacts
+            raise InputError(f"{problem} Write dates as 2026-03-31." if hints else problem) from None
 
     def counts(self) -> tuple[Stamps, np.ndarray]:
         """Each row's time, and its cases: NaN where they are not known."""
         texts = self._column(self._cases)
         known, found = texts[~texts.map(is_unknown)], pd.Series(np.nan, texts.index)
-        values = numbers(known)
+        values = amounts(known)
         is_count = (values >= 0) & (values % 1 == 0) & (values < 2**31)
         found[known.index] = all_known(np.where(is_count, values, np.nan), known, "a whole number of cases")
         return self._stamps(self._column(self._time)), found.to_numpy()

@@ -91,7 +91,8 @@ def _of_change(name: str, place: Place, change: dict[str, Any]) -> Iterator[tupl
     usual = [key for action in ("vaccinate", "without") if action in change for key in USUAL_KEYS[action]]
     if place.rule:
         usual = [*USUAL_KEYS[place.rule], *RULE_LENGTHS, "catching", "spreading"]
-    for key, value in (dict.fromkeys(usual, 0) | change).items():
+    values: dict[str, Any] = dict.fromkeys(usual, 0) | change
+    for key, value in values.items():
         own = place._replace(key=key)
         if key in RULES:
             yield from _of_change(f"{name}.{key}", place._replace(rule=key), value)

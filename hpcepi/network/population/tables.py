@@ -11,7 +11,7 @@ from hpcepi.errors import InputError
 from hpcepi.network.population.inputs import YEARS, ContactMatrix, Homes, Workplaces
 from hpcepi.network.readers.names import plain, words
 from hpcepi.network.readers.small_tables import load_cells
-from hpcepi.network.readers.values import SUMS, all_known, is_number, numbers
+from hpcepi.network.readers.values import SUMS, all_known, amounts, is_number
 
 LARGEST_HOME = 100
 LARGEST_WORKPLACE = 1_000_000
@@ -53,7 +53,7 @@ def _without_header(cells: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:
 
 def _amounts(column: pd.Series) -> np.ndarray:
     texts = column.str.removesuffix("%")
-    values = numbers(texts) / np.where(texts == column, 1, 100)
+    values = amounts(texts) / np.where(texts == column, 1, 100)
     return all_known(np.where(np.isfinite(values) & (values >= 0), values, np.nan), column, "a number, 0 or more")
 
 

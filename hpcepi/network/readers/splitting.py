@@ -42,7 +42,8 @@ def find_separator(lines: Sequence[str]) -> str:
         has_corner = lines[0].startswith("\t") and not all(map(is_number, lines[0].split()))
         if separator == "\t" and not has_corner and all(is_number(word) for line in words for word in line):
             return BLANKS  # numbers, with spaces and tabs mixed
-        if separator == "," and all(_decimal_commas_only(line) for line in words):
+        is_headed = "," in lines[0] and len(lines[0].split()) == 1
+        if separator == "," and not is_headed and all(_decimal_commas_only(line) for line in words):
             return BLANKS
         return separator
     for separator in "\t;,|":  # most rows may end in an empty field

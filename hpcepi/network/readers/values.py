@@ -97,3 +97,15 @@ def numbers(column: pd.Series) -> np.ndarray:
         )
     values = [float(text.replace(",", ".")) if is_number(text) else np.nan for text in texts]
     return np.asarray(np.array(values)[places])
+
+
+def amounts(column: pd.Series) -> np.ndarray:
+    """`numbers`, for counts of people, in which 1.550 beside 550 may well be the larger."""
+    pointed = [text for text in column if "." in text]
+    is_grouped = all(re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", text) for text in pointed)
+    if pointed and is_grouped and any(re.fullmatch(r"[1-9]\d{0,2}", text) for text in column):
+        raise InputError(
+            f"Line {column.index[column == pointed[0]][0]} has {pointed[0]!r}, whose point could mark decimals or "
+            "thousands. Save the numbers with no thousands separator, and all with the same number of decimals."
+        )
+    return numbers(column)
