@@ -24,7 +24,7 @@ from benchmarks.rehearsal import QUIET_WORKERS, node_cluster, plan_only
 from benchmarks.scaling import integers
 from benchmarks.stand_ins import Stage
 from hpcepi.analyses.fit import sequential
-from hpcepi.analyses.fit.sequential import Outbreaks
+from hpcepi.analyses.fit.sequential import Simulations
 from hpcepi.analyses.fit.simulating import Simulator
 from hpcepi.engines.events.observing import Observer
 from hpcepi.runtime import budget
@@ -59,9 +59,9 @@ def rehearse(town: hpcepi.Network, observed: pd.DataFrame, costs: dict[str, floa
     def nearest(_: Any, numbers: np.ndarray, scores: np.ndarray, metric: np.ndarray, count: int, __: int, threads: int):
         simulate(len(numbers), threads)
         noise = np.random.default_rng(numbers[0]).normal(size=(len(numbers), len(metric)))
-        return Outbreaks(numbers, scores, noise + scores[:, :1], noise[:, 0]).nearest(metric, count)
+        return Simulations(numbers, scores, noise + scores[:, :1], noise[:, 0]).nearest(metric, count)
 
-    def curves(simulator: Simulator, chosen: Outbreaks, _: int, threads: int) -> np.ndarray:
+    def curves(simulator: Simulator, chosen: Simulations, _: int, threads: int) -> np.ndarray:
         simulate(len(chosen.samples), threads)
         return np.zeros((len(chosen.samples), len(simulator.study.tables["fit.times"])), np.int32)
 

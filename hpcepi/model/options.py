@@ -276,7 +276,7 @@ class StudyOptions(ModelOptions, NaturalHistory, FirstCases, Questions, Sampling
     def checked(cls, values: Mapping[str, Any]) -> Self:
         if values.get("vary") is None or "vary" not in declared(cls):
             return super().checked(values)
-        from hpcepi.model.varying.names import with_stand_ins
+        from hpcepi.model.varying.stand_ins import with_stand_ins
 
         priors = _priors("--vary", values["vary"])
         return super().checked(with_stand_ins(values, priors) | {"vary": priors})

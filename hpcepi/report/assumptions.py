@@ -1,6 +1,5 @@
 """What a memo rests on, in plain words."""
 
-
 from hpcepi.model.options import FIRST, FIRST_CONTACT, RANDOM, StudyOptions, options_of
 from hpcepi.model.scenarios import BASELINE
 from hpcepi.model.study import HORIZON_GENERATIONS

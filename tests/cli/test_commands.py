@@ -16,7 +16,7 @@ def test_the_main_job(networks):
     rows = [line.split() for line in done.stdout.splitlines() if line[0].isdigit()]
     fastest = expected.sortby("mict").isel(source=slice(10))
     assert [row[1] for row in rows] == list(fastest.source.values)
-    assert rows[0][2:5] == [f"{fastest.mict.values[0]:.2f}", "±", f"{fastest.mict_se.values[0]:.2f}"]
+    assert rows[0][2:5] == [f"{fastest.mict.values[0]:.1f}", "±", f"{fastest.mict_se.values[0]:.1f}"]
 
 
 @pytest.mark.slow

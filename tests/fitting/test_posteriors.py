@@ -131,6 +131,9 @@ def test_policies_are_compared_over_the_draws_as_they_go_together():
     vary = {"beta": "uniform:low=0.01,high=0.4", "infectious_period": "uniform:low=1,high=9"}
     found = fit(star, outcomes, vary=vary, infected=0, scenarios={"baseline": {"without": [200]}})
     later = outbreak(star, from_fit=found, scenarios={"doses": {"vaccinate": list(range(1, 101))}})
-    np.testing.assert_allclose(later.cases.values.ravel(), [61.5, 31], rtol=0.04)
-    assert 40 < later.cases_range[0, 0] < later.cases_range[0, -1] < 80  # 20 to 160, if they did not go together
+    beta, (part, steps) = found.beta.values, np.modf(found.infectious_period.values)
+    cases = 1 + 199 * (1 - (1 - beta) ** steps * (1 - part * beta))
+    np.testing.assert_allclose(later.cases.values.ravel(), [cases.mean(), (cases.mean() + 1) / 2], rtol=0.03)
+    np.testing.assert_allclose(later.cases_range[0], np.quantile(cases, later["quantile"]), rtol=0.06)
+    assert later.cases_range[0, -1] < 100  # 160, if they did not go together
     assert later.risk.sel(node="200").max() == 0

@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -128,7 +129,7 @@ def test_it_is_reported_exported_replayed_and_handed_to_outbreak(examples):
     later = outbreak("ward.csv", from_fit="fit.zarr", scenarios="choices.toml", samples=400)
     assert later.parameters["infectious_period"] == found.parameters["infectious_period"]
     for name in "r0", "latent_period":
-        assert later.parameter_range.sel(parameter=name, quantile=0.5) == pytest.approx(found[name].median(), rel=0.1)
+        assert later.parameter_range.sel(parameter=name, quantile=0.5) == pytest.approx(np.median(found[name]), rel=0.1)
     with pytest.raises(hpcepi.InputError, match="--r0 would be ignored, since the fit gives it"):
         outbreak("ward.csv", from_fit="fit.zarr", r0=2)
 

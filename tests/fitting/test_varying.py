@@ -213,7 +213,7 @@ def test_the_command_extends_reports_and_replays_with_the_same_bits():
     flags = ["karate", "--vary", "r0=uniform:low=1,high=3", "--vary", f"masks.scale={UNIT}", "--scenarios", "p.toml"]
     flags += ["--infectious-period", "gamma:mean=4,sd=1", "--vary", "infectious_period.sd=uniform:low=1,high=2"]
     printed = " ".join(cli("outbreak", *flags, "--samples", 300, "--workers", 1, "-o", "whole.zarr").stdout.split())
-    assert re.search(r"leaves the fewest cases is \d+%.* most worth measuring is masks.scale", printed)
+    assert re.search(r"chance of being best is \d+%.* most worth measuring is masks.scale", printed)
     cli("outbreak", *flags, "--samples", 70, "-o", "grown.zarr")
     cli("outbreak", *flags, "--samples", 300, "--workers", 2, "-o", "grown.zarr")
     assert_same_bits("grown.zarr", "whole.zarr")

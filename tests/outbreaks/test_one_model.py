@@ -164,4 +164,4 @@ def test_testing_gives_one_standard_error():
     error = stats.sem(found.ever_infected.values[0, 0])
     assert found.ever_infected_mean_se[0, 0] == pytest.approx(error)
     printed = cli("resume", "run.zarr").stdout
-    assert f"± {error:.2f}" in printed and "± is one standard error" in printed
+    assert f"± {error:.1f} " in printed and "± is one standard error" in printed

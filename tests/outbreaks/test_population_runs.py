@@ -172,7 +172,7 @@ def test_from_a_file_to_a_memo():
         "policies.toml",
     )
     printed = cli("outbreak", "karate", *flags, "--cluster", "local", "--workers", 2, "-o", "run.zarr").stdout
-    assert printed.startswith('At R0 = 3, the policy "') and "École fermée" in printed
+    assert printed.startswith('At R0 = 3, the policy "école fermée" does best')
     expected = outbreak("karate", scenarios=AS_A_DICT, **STUDY)
     assert_same_bits("run.zarr", expected)
     assert cli_json("resume", "run.zarr")["levels"][1]["scenarios"][1]["cases"] == expected.cases[1, 1]

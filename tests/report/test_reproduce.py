@@ -75,7 +75,7 @@ def test_a_study_hands_over_files_and_a_command_that_work(networks, monkeypatch)
     assert_reproduces("gemmetto2014", networks)
     (command,) = re.findall("hpcepi (outbreak .*)</pre>", html.unescape(Path("out/index.html").read_text()))
     monkeypatch.chdir("out")
-    assert 'the policy "school" does best' in " ".join(cli(*shlex.split(command)).stdout.split())
+    assert 'The policy "school" does best' in " ".join(cli(*shlex.split(command)).stdout.split())
 
 
 @pytest.mark.slow

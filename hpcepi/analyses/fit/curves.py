@@ -19,7 +19,7 @@ from hpcepi.options.durations import UNITS, Seconds, parse_duration
 MOST_INTERVALS = 10_000
 
 
-class Curve(NamedTuple):
+class ObservedCurve(NamedTuple):
     stamps: Stamps  # as they were read
     factor: float  # from their unit to the model's
     start: float  # in their unit
@@ -78,7 +78,7 @@ def _count_until(end: float, start: float, interval: float) -> int:
     return count
 
 
-def counted_curve(observed: Observed, network: Network, options: FitOptions, until: str | None) -> Curve:
+def counted_curve(observed: Observed, network: Network, options: FitOptions, until: str | None) -> ObservedCurve:
     stamps, cases = observed.counts()
     factor, order = _factor(stamps, network), np.argsort(stamps.starts)
     times, cases = stamps.starts[order], cases[order]
@@ -87,7 +87,7 @@ def counted_curve(observed: Observed, network: Network, options: FitOptions, unt
     if options.interval:
         raise InputError("Its rows set the interval, so --interval would be ignored. Drop it.")
     gaps = np.diff(times)
-    curve = Curve(stamps, factor, float(times[0]), float(gaps.min()), cases)
+    curve = ObservedCurve(stamps, factor, float(times[0]), float(gaps.min()), cases)
     if not curve.interval:
         twice = moment_text(times[np.argmin(gaps)], stamps.scale)
         raise InputError(f"It has {twice} twice. Add up the cases of each time, into one row.")
@@ -104,7 +104,7 @@ def counted_curve(observed: Observed, network: Network, options: FitOptions, unt
     return curve._replace(cases=cases[: max(count, 0)])
 
 
-def listed_curve(observed: Observed, network: Network, options: FitOptions, until: str | None) -> Curve:
+def listed_curve(observed: Observed, network: Network, options: FitOptions, until: str | None) -> ObservedCurve:
     people, stamps = observed.line_list(network)
     factor, times, seconds = _factor(stamps, network), stamps.starts, model_unit(network._origin)
     usual = 1 if not seconds else DAY / seconds if options.temporal else max(round(DAY / seconds), 1)
@@ -122,4 +122,4 @@ def listed_curve(observed: Observed, network: Network, options: FitOptions, unti
         notify(f"Leaving out {counted(later, 'onset')} after --until.")
     kept = intervals < count
     cases = np.bincount(intervals[kept], minlength=max(count, 0)).astype(float)
-    return Curve(stamps, factor, start, interval, cases, people[kept], intervals[kept])
+    return ObservedCurve(stamps, factor, start, interval, cases, people[kept], intervals[kept])

@@ -18,7 +18,7 @@ from hpcepi.analyses.fit import verdicts
 from hpcepi.analyses.fit.options import FEWEST_ROUNDS, FitOptions
 from hpcepi.analyses.fit.planning import plan_fit
 from hpcepi.analyses.fit.results import results_of, schema_of
-from hpcepi.analyses.fit.sequential import KEPT, Approximation, Outbreaks, most_rounds, round_of
+from hpcepi.analyses.fit.sequential import KEPT, Approximation, Simulations, most_rounds, round_of
 from hpcepi.analyses.fit.simulating import Simulator
 from hpcepi.analyses.planning import check_draws
 from hpcepi.errors import InputError
@@ -178,7 +178,7 @@ class FitJob(Job[FitOptions]):
         found = self._after(store, number)
         if not found.is_done:
             found = found.after(
-                [Outbreaks(**store.read(key)) for key in parts], self.draws, self.plan.tables["fit.scales"]
+                [Simulations(**store.read(key)) for key in parts], self.draws, self.plan.tables["fit.scales"]
             )
         store.write(_round_key(number), found.stored())
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcepi.analyses.fit.curves import MOST_INTERVALS, Curve, counted_curve, listed_curve
+from hpcepi.analyses.fit.curves import MOST_INTERVALS, ObservedCurve, counted_curve, listed_curve
 from hpcepi.analyses.fit.observed import Observed
 from hpcepi.analyses.fit.options import COUNTS, FEWEST_ROUNDS, FIRST_ROUND, OUTCOMES, USUAL_DRAWS, FitOptions
 from hpcepi.analyses.fit.possible import check_possible
@@ -20,8 +20,9 @@ from hpcepi.model.options import RANDOM
 from hpcepi.model.scenarios import BASELINE
 from hpcepi.model.settling import settle
 from hpcepi.model.time.clock import set_clock, timeline_of
-from hpcepi.model.varying.names import NEVER_DOUBTED, variable_name, with_values
+from hpcepi.model.varying.names import variable_name, with_values
 from hpcepi.model.varying.parameters import parameters_of
+from hpcepi.model.varying.stand_ins import NEVER_DOUBTED
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.graph import Network
 from hpcepi.network.stamps import DAY, model_unit
@@ -87,7 +88,7 @@ def _generation(network: Network, options: FitOptions, otherwise: float) -> floa
     return model.latent_period + model.period.mean / 2 if model.period else otherwise
 
 
-def _intervals_ahead(curve: Curve, network: Network, options: FitOptions, generation: float) -> int:
+def _intervals_ahead(curve: ObservedCurve, network: Network, options: FitOptions, generation: float) -> int:
     if curve.ahead and options.forecast:
         raise InputError("--until is past the last row, and so says how far to forecast, as --forecast does. Drop one.")
     asked, seconds = options.forecast or curve.ahead, model_unit(network._origin)
@@ -104,7 +105,7 @@ def _intervals_ahead(curve: Curve, network: Network, options: FitOptions, genera
     return math.ceil(count - 1e-9)
 
 
-def _of_onsets(curve: Curve, network: Network, options: FitOptions) -> Plan:
+def _of_onsets(curve: ObservedCurve, network: Network, options: FitOptions) -> Plan:
     interval, is_on_the_clock = curve.interval * curve.factor, curve.is_on_the_clock(network)
     is_fixed = is_on_the_clock and ("outbreak_start" in options.given or not options.repeat_every)
     is_fixed &= not (options.repeat_every and options.outbreak_start == RANDOM)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcepi.analyses.fit.sequential import Outbreaks
+from hpcepi.analyses.fit.sequential import Simulations
 from hpcepi.estimates.pooled import QUANTILES
 from hpcepi.model.varying.names import variable_name
 from hpcepi.store.plan import Plan
@@ -39,7 +39,7 @@ def schema_of(plan: Plan) -> Schema:
     return Schema(coordinates, variables | CURVES | SUMMARIES, along)
 
 
-def results_of(plan: Plan, values: np.ndarray, chosen: Outbreaks, curves: list[np.ndarray]) -> dict[str, np.ndarray]:
+def results_of(plan: Plan, values: np.ndarray, chosen: Simulations, curves: list[np.ndarray]) -> dict[str, np.ndarray]:
     observed = plan.tables["fit.summaries"]
     found = dict(zip(map(variable_name, plan.parameters["vary"]), values.T, strict=True))
     found |= {

@@ -39,7 +39,7 @@ def _single(values: np.ndarray) -> np.ndarray:
     return values.astype(np.float32).astype(float)
 
 
-class Outbreaks(NamedTuple):
+class Simulations(NamedTuple):
     samples: np.ndarray
     scores: np.ndarray
     gaps: np.ndarray  # of their summaries from the observed ones
@@ -66,7 +66,7 @@ class Outbreaks(NamedTuple):
 class Approximation(NamedTuple):
     """All that is known after some rounds."""
 
-    kept: Outbreaks  # from the nearest
+    kept: Simulations  # from the nearest
     weights: np.ndarray  # of those that are accepted, which come first
     metric: np.ndarray
     centres: np.ndarray  # of each round's proposal, and of the next
@@ -79,7 +79,7 @@ class Approximation(NamedTuple):
     def first(cls, parameters: int, scales: np.ndarray) -> Self:
         """`scales` make the summaries' gaps alike."""
         summaries = len(scales)
-        nothing = Outbreaks(np.zeros(0, np.int64), np.zeros((0, parameters)), np.zeros((0, summaries)), np.zeros(0))
+        nothing = Simulations(np.zeros(0, np.int64), np.zeros((0, parameters)), np.zeros((0, summaries)), np.zeros(0))
         proposal = np.zeros((1, parameters)), np.eye(parameters)[None]
         return cls(nothing, np.zeros(0), np.diag(scales), *proposal, np.inf, 0, False)
 
@@ -89,21 +89,21 @@ class Approximation(NamedTuple):
     @classmethod
     def load(cls, stored: dict[str, np.ndarray]) -> Self:
         others = (stored[name] if stored[name].ndim else stored[name].item() for name in cls._fields[1:])
-        return cls._make([Outbreaks(*(stored[name] for name in Outbreaks._fields)), *others])
+        return cls._make([Simulations(*(stored[name] for name in Simulations._fields)), *others])
 
     @property
     def rounds(self) -> int:
         return len(self.centres) - 1
 
     @property
-    def accepted(self) -> Outbreaks:
+    def accepted(self) -> Simulations:
         return self.kept.taking(np.arange(len(self.weights)))
 
     @property
     def effective(self) -> float:
         return _effective(self.weights)
 
-    def resampled(self, count: int) -> Outbreaks:
+    def resampled(self, count: int) -> Simulations:
         """With equal weights, and in no order."""
         order = np.argsort(self.accepted.scores[:, 0], kind="stable")
         chosen = np.searchsorted(np.cumsum(self.weights[order]), (np.arange(count) + 0.5) / count * self.weights.sum())
@@ -119,9 +119,9 @@ class Approximation(NamedTuple):
         normal = ndtri(points[:, 1:])
         return _single(np.where(points[:, :1] < FROM_PRIOR, normal, self.centres[-1] + normal @ self.factors[-1].T))
 
-    def after(self, simulated: list[Outbreaks], count: int, scales: np.ndarray) -> Self:
+    def after(self, simulated: list[Simulations], count: int, scales: np.ndarray) -> Self:
         """With the next round's outbreaks, for so many draws."""
-        kept, metric = Outbreaks.joined([self.kept, *simulated]).nearest(self.metric, KEPT * count), self.metric
+        kept, metric = Simulations.joined([self.kept, *simulated]).nearest(self.metric, KEPT * count), self.metric
         if len(kept.samples) > 4 * (metric.shape[0] + 2):
             metric = _metric(kept, scales)
             kept = kept.nearest(metric, KEPT * count)
@@ -160,7 +160,7 @@ def _whitening(moments: np.ndarray) -> np.ndarray:
     return np.linalg.inv(np.linalg.cholesky(moments + RIDGE * np.eye(len(moments)))).T
 
 
-def _regression(outbreaks: Outbreaks, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _regression(outbreaks: Simulations, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Of the targets on the gaps: the slopes, and each target's variance that is explained and that is left."""
     width = outbreaks.gaps.shape[1]
     _, covariance = _moments(np.column_stack([outbreaks.gaps, outbreaks.targets()]), weights)
@@ -169,12 +169,12 @@ def _regression(outbreaks: Outbreaks, weights: np.ndarray | None = None) -> tupl
     return slopes, explained, np.maximum(np.diag(covariance)[width:] - explained, 0) + _floors(outbreaks)
 
 
-def _floors(outbreaks: Outbreaks) -> np.ndarray:
+def _floors(outbreaks: Simulations) -> np.ndarray:
     """Variances that are too small to matter."""
     return np.append(np.full(outbreaks.scores.shape[1], 1e-7), RIDGE)
 
 
-def _metric(kept: Outbreaks, scales: np.ndarray) -> np.ndarray:
+def _metric(kept: Simulations, scales: np.ndarray) -> np.ndarray:
     """Its three parts: the gaps as they are, the gaps whitened, and the errors that they imply."""
     count, width = kept.gaps.shape
     moments, (slopes, _, left) = kept.gaps.T @ kept.gaps / count, _regression(kept)
@@ -182,7 +182,7 @@ def _metric(kept: Outbreaks, scales: np.ndarray) -> np.ndarray:
     return _single(np.column_stack([plain, _whitening(moments) / np.sqrt(width), STRESS * slopes / np.sqrt(left)]))
 
 
-def _excess(accepted: Outbreaks, weights: np.ndarray) -> float:
+def _excess(accepted: Simulations, weights: np.ndarray) -> float:
     """The most that any target's squared error would fall, as a share, if these matched the data exactly."""
     slopes, explained, left = _regression(accepted, weights)
     shifts = np.average(accepted.gaps, axis=0, weights=weights) @ slopes

@@ -1,14 +1,13 @@
 """A fit's simulations, on the threads of one task."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from hpcepi.analyses.fit.options import FitOptions
-from hpcepi.analyses.fit.sequential import Approximation, Outbreaks
+from hpcepi.analyses.fit.sequential import Approximation, Simulations
 from hpcepi.analyses.fit.summaries import Summaries, watch_of
-from hpcepi.compute.compiling import running_seconds
 from hpcepi.compute.threads import in_threads
 from hpcepi.engines.events.observing import ACTIVE, SPANS, Observer, Watch
 from hpcepi.engines.percolation.queries import pooled_queries
@@ -56,7 +55,7 @@ class Simulator:
         count = min(max(PILOT_PEOPLE // len(self.study.contacts), 4), MOST_IN_PILOT)
         scores = self.first.proposed(range(count), 0)
         observer = Observer(self.queries, self.study.compiled(0, 0), self.watch)
-        return running_seconds(partial(observer.rows, self._drawn(scores), np.arange(count))) / count
+        return observer.seconds_each(self._drawn(scores))
 
     def chunk(self, sample_seconds: float) -> int:
         return min(max(int(CHUNK_SECONDS / sample_seconds), 1), LARGEST_CHUNK)
@@ -88,24 +87,24 @@ class Simulator:
 
     def nearest(
         self, samples: np.ndarray, scores: np.ndarray, metric: np.ndarray, count: int, chunk: int, threads: int
-    ) -> Outbreaks:
+    ) -> Simulations:
         summaries = Summaries.of(self.watch)
 
-        def keep_nearest(chunks: Iterator[tuple[np.ndarray, np.ndarray]]) -> Outbreaks:
+        def keep_nearest(chunks: Iterator[tuple[np.ndarray, np.ndarray]]) -> Simulations:
             parts, limit = [self.first.kept], np.inf
             for places, rows in chunks:
                 gaps, active = np.sqrt(summaries.counts(rows)) - self._roots, rows[:, ACTIVE]
-                own = Outbreaks(samples[places], scores[places], gaps, np.sqrt(abs(active)))
+                own = Simulations(samples[places], scores[places], gaps, np.sqrt(abs(active)))
                 parts.append(own.taking((active >= 0) & (own.distances(metric) <= limit)))
                 if sum(len(part.samples) for part in parts) > 3 * count:
-                    parts = [Outbreaks.joined(parts).nearest(metric, count)]
+                    parts = [Simulations.joined(parts).nearest(metric, count)]
                     limit = parts[0].distances(metric)[-1]
-            return Outbreaks.joined(parts)
+            return Simulations.joined(parts)
 
         each = in_threads(keep_nearest, self._chunks(self.watch, samples, scores, chunk, threads), threads)
-        return Outbreaks.joined(list(each)).nearest(metric, count)
+        return Simulations.joined(list(each)).nearest(metric, count)
 
-    def curves(self, chosen: Outbreaks, chunk: int, threads: int) -> np.ndarray:
+    def curves(self, chosen: Simulations, chunk: int, threads: int) -> np.ndarray:
         """The same outbreaks again, followed past the data: the cases seen in each interval from the anchor."""
         tables = self.study.tables
         length = self.watch.window + len(tables["fit.times"]) - len(tables["fit.cases"])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64, uint64
 
-from hpcepi.compute.compiling import inlined, kernel
+from hpcepi.compute.compiling import inlined, kernel, running_seconds
 from hpcepi.compute.simd import multiply_high
 from hpcepi.compute.threads import checkpoint
 from hpcepi.engines.delays import random_bits
@@ -224,6 +224,9 @@ class Observer(VariedCounter):
         super().__init__(queries, [scenario])
         self.watch, self._setting = watch, self.setting(0)._replace(slots=self.slots)
         self._seen = no_sightings(watch, self._setting.timing.until)
+
+    def seconds_each(self, drawn: np.ndarray) -> float:
+        return running_seconds(lambda: self.rows(drawn, np.arange(len(drawn)))) / len(drawn)
 
     def rows(self, drawn: np.ndarray, samples: np.ndarray) -> np.ndarray:
         varied, rows, draw = self.varied(0, drawn), np.empty((len(samples), self.watch.columns), np.int64), 0

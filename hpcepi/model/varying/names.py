@@ -7,19 +7,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from hpcepi.checks import flag_of
 from hpcepi.errors import InputError
 from hpcepi.model.interventions import VARIED
 from hpcepi.model.laws import parse_length
 from hpcepi.model.lengths import Group
 from hpcepi.model.options import LAWS, StudyOptions
 from hpcepi.model.rules import RULES, TIMES
-from hpcepi.model.varying.priors import Prior
+from hpcepi.model.varying.stand_ins import DISEASE_LENGTHS, PLAIN
 from hpcepi.network.graph import Network
 
 LAYER_WEIGHT, SCENARIOS = "layer_weight", "scenarios"
-PLAIN = ("r0", "beta", "first_cases", "asymptomatic", "asymptomatic_infectiousness", "importation", "reporting")
-DISEASE_LENGTHS = ("latent_period", "incubation_period", "infectious_period", "immunity")  # in the engine's order
 COUNTS = ("after_cases", "capacity", "depth")
 RULE_LENGTHS = ("delay", "lasting")
 USUAL_KEYS = {  # that can vary without being written, since they have defaults
@@ -30,7 +27,6 @@ USUAL_KEYS = {  # that can vary without being written, since they have defaults
     "trace": ("chance",),
     "close": (),
 }
-NEVER_DOUBTED = 10**6  # as a length with no unit
 MOST_LISTED = 30
 
 
@@ -60,23 +56,6 @@ class Place(NamedTuple):
 
 def variable_name(name: str) -> str:
     return re.sub(r"\W", "_", name)
-
-
-def with_stand_ins(values: Mapping[str, Any], priors: dict[str, Prior]) -> dict[str, Any]:
-    """What a caller gave, with a value for each option that varies, so that they can be checked together."""
-    found = dict(values)
-    for name, prior in priors.items():
-        option = name.removesuffix(".mean") if values.get(name.removesuffix(".mean")) in (None, 0) else name
-        if option not in (*PLAIN, *DISEASE_LENGTHS):
-            continue
-        if values.get(option) not in (None, 0):
-            source = "the fit gives it" if prior.is_joint else "--vary gives it a law"
-            raise InputError(f"{flag_of(option)} would be ignored, since {source}. Drop one.")
-        if option in DISEASE_LENGTHS:
-            found[option] = f"{prior.median!r}s" if prior.in_seconds else NEVER_DOUBTED
-        else:
-            found[option] = round(prior.median) if option == "first_cases" and prior.median > 1 else prior.median
-    return found
 
 
 def _of_length(name: str, place: Place, value: Any) -> Iterator[tuple[str, Place]]:

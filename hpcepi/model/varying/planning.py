@@ -21,9 +21,10 @@ from hpcepi.model.options import StudyOptions
 from hpcepi.model.resolving import resolve_study
 from hpcepi.model.scenarios import interventions_of
 from hpcepi.model.study import Study, Tables
-from hpcepi.model.varying.names import DISEASE_LENGTHS, LAYER_WEIGHT, SCENARIOS, Place, value_at, with_values
+from hpcepi.model.varying.names import LAYER_WEIGHT, SCENARIOS, Place, value_at, with_values
 from hpcepi.model.varying.parameters import Parameter, parameters_of
 from hpcepi.model.varying.r0_table import bearing_on_r0, level_of, make_r0_table
+from hpcepi.model.varying.stand_ins import DISEASE_LENGTHS
 from hpcepi.model.varying.variation import RULE_FIELDS, Goes, Target
 from hpcepi.network.graph import Network
 
