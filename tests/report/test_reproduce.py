@@ -31,7 +31,7 @@ CASES = {
     "yilmaz2020": {AGREES: ["communities: bridges"], NOT_DETERMINED: ["weighted graph: bridges"], TOO_FEW: ["50% use"]},
     "ide2014": {
         AGREES: ["BA.*0.5 × the threshold.*above the worst", "ER at 2 .*: degree"],
-        NOT_DETERMINED: ["UK MPs", "ER at 0.7 .*: degree"],
+        NOT_DETERMINED: ["UK MPs", "ER at 0.5 .*: degree"],
     },
     "firth2020": {AGREES: ["median"]},
     "gemmetto2014": {AGREES: ["classes"], NOT_DETERMINED: ["the school, minus"]},
