@@ -1,8 +1,11 @@
 """What is said about a run of `fit`."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from hpcepi.estimates.pooled import QUANTILES
 from hpcepi.model.options import options_of
@@ -10,10 +13,11 @@ from hpcepi.model.varying.names import variable_name
 from hpcepi.report.headings import length_text
 from hpcepi.report.levels import threshold_of, threshold_text
 from hpcepi.report.people import Roster
-from hpcepi.report.text import Summary, Table, listed, number
+from hpcepi.report.text import Number, Summary, Table, listed, number
 from hpcepi.report.uncertainty import parameter_heading, span
 
 MOST_SAID = 4  # parameters that the answer gives
+STEPS_ACROSS = 10  # an interval, at least, in its last digit
 
 
 def question(attributes: Summary) -> str:
@@ -47,18 +51,27 @@ def summarise(result: xr.Dataset) -> Summary:
     return found
 
 
+def _rounded(quantiles: ArrayLike, most_decimals: int = 9) -> tuple[str, Number]:
+    """The median and the 95% interval, to the digit that the interval's width supports."""
+    low, _, median, _, high = np.asarray(quantiles, float)
+    if low == high:
+        return span([low]).text, span([low])
+    decimals = min(-math.floor(math.log10((high - low) / STEPS_ACROSS)), most_decimals)
+    first, middle, last = (f"{round(own, decimals) + 0.0:,.{max(decimals, 0)}f}" for own in (low, median, high))
+    return middle, Number(f"{first} to {last}", low)
+
+
 def answer(summary: Summary) -> str:
     clauses = []
     for name, own in list(summary["posterior"].items())[:MOST_SAID]:
         heading = parameter_heading(summary, name)
-        values = np.array(own["quantiles"]) / heading.unit.length
-        clauses.append(
-            f"{heading.words} is {span(values[2:3]).text} {heading.unit.name}".strip() + f" ({span(values).text})"
-        )
+        median, interval = _rounded(np.array(own["quantiles"]) / heading.unit.length)
+        clauses.append(f"{heading.words} is {median} {heading.unit.name}".strip() + f" ({interval.text})")
     said = f"The data are {summary['data']}. Given those, and with 95% intervals, {listed(clauses)}."
     if later := summary.get("cases_to_come"):
-        values, ahead = later["quantiles"], length_text(summary, summary["ahead"])
-        said += f" In the next {ahead}, expect {values[2]:,.0f} more cases to be seen ({span(values, '.0f').text})."
+        median, interval = _rounded(later["quantiles"], most_decimals=0)
+        ahead = length_text(summary, summary["ahead"])
+        said += f" In the next {ahead}, expect {median} more cases to be seen ({interval.text})."
     return said
 
 
@@ -66,9 +79,9 @@ def tables(summary: Summary, roster: Roster) -> list[Table]:
     rows, figures = [], summary["fit"]
     for name, own in summary["posterior"].items():
         heading = parameter_heading(summary, name)
-        values = np.array(own["quantiles"]) / heading.unit.length
+        _, interval = _rounded(np.array(own["quantiles"]) / heading.unit.length)
         moments = (heading.cell(own[moment], style=style) for moment, style in (("mean", ".3g"), ("sd", ".2g")))
-        rows.append([heading.text, options_of(summary).vary[name], *moments, span(values)])
+        rows.append([heading.text, options_of(summary).vary[name], *moments, interval])
     note = (
         f"It took {figures['simulations']:,} simulations in {figures['rounds']} rounds. "
         f"The draws are worth about {figures['effective_draws']:,} independent ones. {threshold_text(summary)}"

@@ -40,7 +40,7 @@ def table(text, **options):
             COUNTS,
             "Onset date;New cases;Cumulative cases / 14/03/2026;3;6 / 11/03/2026;1;1 / 13/03/2026;2;3 / 12/03/2026;0;1",
         ),
-        (COUNTS, "date,cases / 11 Mar 2026,1 / 12 Mar 2026,0 / 13 Mar 2026,2 / 14 Mar 2026,3"),
+        (COUNTS, "Date,New cases / 11 Mar 2026,1 / 12 Mar 2026,0 / 13 Mar 2026,2 / 14 Mar 2026,3"),
         (COUNTS, COUNTS + " / Total,6 / , / "),
         (COUNTS, '"","date","n" / "1",2026-03-11,1 / "2",2026-03-12,0 / "3",2026-03-13,2 / "4",2026-03-14,3'),
         (COUNTS, table(COUNTS, parse_dates=["date"]).set_index("date").cases),

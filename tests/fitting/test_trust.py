@@ -15,6 +15,7 @@ from support import REPOSITORY, assert_same_bits, cli, outbreak, warnings_of
 
 import hpcepi
 from hpcepi.analyses.fit.job import FitJob
+from hpcepi.report.fit import _rounded
 
 UNIT = "uniform:low=0,high=1"
 STAR = {"network": nx.star_graph(60), "infected": 0, "infectious_period": 1, "quiet": True}
@@ -138,3 +139,17 @@ def test_a_beta_is_not_taken_to_contacts_that_are_read_otherwise():
     found = hpcepi.fit_outbreak(**STAR, observed=HALF, vary={"beta": UNIT}, draws=50)
     with pytest.raises(hpcepi.InputError, match="read otherwise"):
         outbreak("karate", weight="weight", from_fit=found)
+
+
+@pytest.mark.parametrize(
+    ("quantiles", "most_decimals", "median", "interval"),
+    [
+        ([5004, 0, 9422, 0, 14197], 0, "9,400", "5,000 to 14,200"),
+        ([0.2853, 0, 0.4921, 0, 0.73], 9, "0.49", "0.29 to 0.73"),
+        ([0, 0, 2, 0, 7], 0, "2", "0 to 7"),
+        ([3, 3, 3, 3, 3], 9, "3", "3"),
+    ],
+)
+def test_intervals_are_rounded_to_their_width(quantiles, most_decimals, median, interval):
+    found = _rounded(quantiles, most_decimals)
+    assert (found[0], found[1].text) == (median, interval)

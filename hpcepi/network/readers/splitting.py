@@ -42,8 +42,7 @@ def find_separator(lines: Sequence[str]) -> str:
         has_corner = lines[0].startswith("\t") and not all(map(is_number, lines[0].split()))
         if separator == "\t" and not has_corner and all(is_number(word) for line in words for word in line):
             return BLANKS  # numbers, with spaces and tabs mixed
-        is_headed = "," in lines[0] and len(lines[0].split()) == 1
-        if separator == "," and not is_headed and all(_decimal_commas_only(line) for line in words):
+        if separator == "," and all(_decimal_commas_only(line) for line in words):
             return BLANKS
         return separator
     for separator in "\t;,|":  # most rows may end in an empty field
@@ -53,6 +52,8 @@ def find_separator(lines: Sequence[str]) -> str:
 
 
 def _decimal_commas_only(words: list[str]) -> bool:
+    if is_date(" ".join(words)) and not is_date(words[0]):  # as in 9 Mar 2026,1
+        return False
     return len(words) > 2 and all(i > 1 and is_number(word) for i, word in enumerate(words) if "," in word)
 
 
