@@ -83,7 +83,7 @@ def _disease(summary: Summary, options: StudyOptions) -> list[str]:
         found.append(f"Each {each}, {_share(summary, 'importation')} of the susceptible catch it outside.")
     if options.vary:
         laws = (f"{name} ({law})" for name, law in options.vary.items())
-        found.append(f"The uncertain numbers are {listed(laws)}. Where a sentence here gives one, it is the median.")
+        found.append(f"The uncertainty is in {listed(laws)}. Any figure here for such a number is its median.")
     return found
 
 

@@ -26,9 +26,10 @@ from hpcepi.report.pages import Page, render
 from hpcepi.report.people import Roster, showing
 from hpcepi.report.replay import replay_text
 from hpcepi.report.summary import correction_note, few_events_note, summarise, wording_of
+from hpcepi.report.testing_assumptions import testing_assumptions
 from hpcepi.store.datasets import is_whole, plan_of
 
-MEMOS = ("outbreak", "vaccinate", "fit")
+MEMOS = dict.fromkeys(("outbreak", "vaccinate", "fit"), assumptions) | {"testing": testing_assumptions}
 NO_NETWORK = (
     "There are no figures, since they need the network. It is in a run's work folder, and comes with the Dataset that "
     "an analysis or hpcepi.open_run returns."
@@ -164,7 +165,7 @@ def _page(result: Dataset, warnings: list[str]) -> Page:
         return page
     summary, roster = summarise(usable), Roster(usable)
     if kind in MEMOS:
-        page = page._replace(assumptions=assumptions(summary), appendix=[])
+        page = page._replace(assumptions=MEMOS[kind](summary), appendix=[])
     return page._replace(
         answer=wording.answer(summary),
         tables=wording.tables(summary, roster),

@@ -57,6 +57,8 @@ def choice_sentence(summary: Summary, policy: str) -> str:
     low, *_, high = map(mean_text, found["cases_range"][best])
     chance = f"over {NEARLY_SURE:.0%}" if found["p_best"][best] > NEARLY_SURE else percent(found["p_best"][best])
     said = f"Over the uncertain parameters it leaves {low} to {high} cases, and its chance of being best is {chance}"
+    if (likeliest := int(np.argmax(found["p_best"]))) != best:
+        said += f', against {percent(found["p_best"][likeliest])} for "{found["scenario"][likeliest]}"'
     if found["worth_measuring"][worth] <= LEAST_WORTH * found["cases_range"][best][2]:
         return f"{said}; knowing any one of them would not change the choice."
     return f"{said}; the one most worth measuring is {parameter_heading(summary, found['parameter'][worth]).words}."
