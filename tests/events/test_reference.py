@@ -180,3 +180,8 @@ def test_a_case_with_very_many_attempts_takes_them_up_where_it_paused():
     given |= {"groups": "room", "scenarios": {"policy": {"scale": 0.004, "start": 0}}, "until": 120}
     plan = OutbreakJob.request(Contacts("complete:7", Reading.checked(given)), OutbreakOptions.checked(given))
     assert check(OutbreakJob.study_of(plan), range(20))["cases"] > 160
+
+
+@pytest.mark.parametrize("seed", [163, 491, 570, 893])
+def test_a_fixed_confinement_beside_one_for_good_counts_in_full(seed):
+    assert check(random_study(seed), [seed, 2**31 + 5])["confined"]

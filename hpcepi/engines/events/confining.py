@@ -46,10 +46,16 @@ def confine(
     before = status[person, CONFINED_UNTIL]
     status[person, column] = max(status[person, column], until)
     status[person, CONFINED_UNTIL] = max(before, until)
-    if until < FOREVER or setting.timing.has_until:
-        add_confined(queries, state, person, min(until, state.progress[0].horizon) - max(before, now))
+    progress = state.progress[0]
+    if max(before, until) < FOREVER or setting.timing.has_until:
+        add_confined(queries, state, person, min(until, progress.horizon) - max(before, now))
     elif before < FOREVER:
         state.extras[person].since = max(before, now)
+    elif until < FOREVER:  # it may outlast the outbreak, at whose end the one for good stops
+        since = state.extras[person].since
+        add_confined(queries, state, person, min(now, progress.last_recovery) - since)
+        add_confined(queries, state, person, min(until, progress.horizon) - max(since, now))
+        state.extras[person].since = max(since, until)
 
 
 @inlined

@@ -222,5 +222,5 @@ class ReferenceOutbreak:
         for start, end, *_ in sorted(self.confinements[person]):
             stop = min(for_good if end == FOREVER else end, self.dice.horizon)
             total += max(stop - max(start, counted), 0)
-            counted = math.inf if end == FOREVER else max(counted, stop)
+            counted = max(counted, stop)
         return int(total)
