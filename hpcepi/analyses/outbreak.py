@@ -33,9 +33,9 @@ class OutbreakJob(SamplingJob[OutbreakOptions]):
         if is_traced and options.samples / BATCHES * TRACED * len(network) * WHOLE_CASE > 2**63:
             raise InputError("With --groups or layers, so many --samples of so many people cannot be summed.")
         major = _major_cases(options, len(observed_people(network)), _usual_first_cases(network, options))
-        return plan_study(
-            "outbreak", network, replace(options, major=major, from_fit=options.from_fit and options.from_fit.name)
-        )[0]
+        fit = options.from_fit
+        plan, _ = plan_study("outbreak", network, replace(options, major=major, from_fit=fit and fit.name))
+        return plan.with_notes(*fit.doubts) if fit else plan
 
 
 def _usual_first_cases(network: Network, options: OutbreakOptions) -> int:

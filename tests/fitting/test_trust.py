@@ -47,6 +47,14 @@ def test_warnings(options, expected):
     assert not expected or expected in said[0]
 
 
+def test_the_doubts_about_a_fit_reach_the_memo_that_rests_on_it():
+    with warnings_of():
+        found = hpcepi.fit_outbreak(**STAR, observed=HALF, vary={"beta": "uniform:low=0.1,high=0.42"})
+        later = outbreak(STAR["network"], from_fit=found, samples=64)
+    hpcepi.write_report(later, out="memo.html")
+    assert "In the fit: The posterior of beta is piled" in Path("memo.html").read_text()
+
+
 @pytest.mark.parametrize(
     ("network", "observed", "options", "message"),
     [

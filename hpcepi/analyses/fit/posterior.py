@@ -28,6 +28,7 @@ MODEL = ("beta", "r0", "risk", "delay", "latent_period", "infectious_period", *d
 class Fitted(NamedTuple):
     name: str
     origin: dict[str, Any]  # of its network
+    doubts: list[str]
 
 
 def with_fit(network: Any, given: dict[str, Any], fit: Dataset) -> dict[str, Any]:
@@ -64,9 +65,10 @@ def with_fit(network: Any, given: dict[str, Any], fit: Dataset) -> dict[str, Any
         found |= {key: own for key, own in origin.get("reading", {}).items() if own != "<DataFrame>"}
     if parameters["scenarios"][BASELINE]:
         given["scenarios"] = _with_baseline(given.get("scenarios"), parameters["scenarios"][BASELINE], seconds)
-    for doubt in attributes.get("warnings", []):
-        warn(f"In the fit: {doubt}")
-    return found | given | {"vary": (priors | more) or None, "from_fit": Fitted(name, origin)}
+    doubts = [f"In the fit: {doubt}" for doubt in attributes.get("warnings", [])]
+    for doubt in doubts:
+        warn(doubt)
+    return found | given | {"vary": (priors | more) or None, "from_fit": Fitted(name, origin, doubts)}
 
 
 def _spelt(key: str, value: Any, seconds: float) -> Any:
