@@ -79,11 +79,6 @@ class Reproduction:
             "Ask for less, or lengthen --infectious-period."
         )
 
-    def arcs_at(self, factor: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Their tails, heads and chances, and the chances of their reverses."""
-        chances = self._chances_at(factor)
-        return self._arcs(np.resize(chances, len(self.network.edges)) if len(chances) == 1 else chances)
-
     def _chances_at(self, factor: float) -> np.ndarray:
         return self._chances(np.minimum(np.minimum(self.rates.values, HUGE) * min(factor, HUGE), HUGE))
 

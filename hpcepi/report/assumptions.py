@@ -6,7 +6,6 @@ from hpcepi.model.study import HORIZON_GENERATIONS
 from hpcepi.notices import counted
 from hpcepi.report.changes import changes_text, length_words, value_text
 from hpcepi.report.headings import length_text
-from hpcepi.report.levels import threshold_text
 from hpcepi.report.text import Summary, capital, listed, percent
 
 MOST_POLICIES = 50
@@ -60,7 +59,6 @@ def _disease(summary: Summary, options: StudyOptions) -> list[str]:
     lasts = f"for {_length(summary, 'infectious_period')}" if options.recovers else "for good"
     found = [
         _level(summary, options),
-        threshold_text(summary),
         f"A case becomes infectious {begins}, and stays so {lasts}.",
     ]
     if not options.is_geometric:

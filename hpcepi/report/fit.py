@@ -11,7 +11,6 @@ from hpcepi.estimates.pooled import QUANTILES
 from hpcepi.model.options import options_of
 from hpcepi.model.varying.names import variable_name
 from hpcepi.report.headings import length_text
-from hpcepi.report.levels import threshold_of, threshold_text
 from hpcepi.report.people import Roster
 from hpcepi.report.text import Number, Summary, Table, listed, number
 from hpcepi.report.uncertainty import parameter_heading, span
@@ -41,7 +40,6 @@ def summarise(result: xr.Dataset) -> Summary:
         "summary_observed": result["summary_observed"].values.tolist(),
         "summary_fitted": result["summary_fitted"].values.T.tolist(),
     }
-    found |= threshold_of(result)
     if "forecast" in result:
         ahead = result.sizes["time"] - result.attrs["observed_intervals"]
         found |= {
@@ -84,8 +82,8 @@ def tables(summary: Summary, roster: Roster) -> list[Table]:
         rows.append([heading.text, options_of(summary).vary[name], *moments, interval])
     note = (
         f"It took {figures['simulations']:,} simulations in {figures['rounds']} rounds. "
-        f"The draws are worth about {figures['effective_draws']:,} independent ones. {threshold_text(summary)}"
-    ).strip()
+        f"The draws are worth about {figures['effective_draws']:,} independent ones."
+    )
     compared = zip(summary["summaries"], summary["summary_observed"], summary["summary_fitted"], strict=True)
     matches = [[name, number(seen, style=",.0f"), span(fitted, ".0f")] for name, seen, fitted in compared]
     return [

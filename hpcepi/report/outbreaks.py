@@ -12,7 +12,7 @@ from hpcepi.report.assumptions import in_force, ongoing_text
 from hpcepi.report.breakdowns import breakdown
 from hpcepi.report.costs import COSTS, cost_headings, cost_tables
 from hpcepi.report.headings import Heading, Unit, time_unit
-from hpcepi.report.levels import level_name, threshold_of, threshold_text
+from hpcepi.report.levels import level_name
 from hpcepi.report.people import Roster
 from hpcepi.report.text import ONE_ERROR, Number, Summary, Table, listed
 from hpcepi.report.verdict import among, headline, main_level, short_name
@@ -61,7 +61,7 @@ def summarise(result: xr.Dataset) -> Summary:
         ]
         own = {name: values[name][level].item() for name in ("beta", "r0", "samples_done")}
         levels.append(own | {"interval": curve_interval(result.isel(level=level)), "scenarios": rows})
-    found: Summary = {"levels": levels} | uncertainty.summarise(result) | threshold_of(result)
+    found: Summary = {"levels": levels} | uncertainty.summarise(result)
     for dimension in filter(result.dims.__contains__, ("group", "layer")):
         names = [str(name) for name in result if result[name].dims == ("scenario", "level", dimension)]
         found[f"{dimension}s"] = {name: result[name].values.tolist() for name in (dimension, *names)}
@@ -119,7 +119,7 @@ def _first_note(summary: Summary) -> str:
         notes.append("There are too few people for that; `--major` sets another size.")
     shares = [row["p_ongoing"] for level in summary["levels"] for row in level["scenarios"] if "p_ongoing" in row]
     notes += [ongoing_text(summary, shares, "the scenario and level")] if shares else []
-    return " ".join(filter(None, [*notes, threshold_text(summary), *in_force(summary)]))
+    return " ".join(filter(None, [*notes, *in_force(summary)]))
 
 
 def _major_table(summary: Summary, level: Row, name: str) -> Table:

@@ -11,7 +11,6 @@ from hpcepi.model.options import FIRST, FIRST_CONTACT, RANDOM, StudyOptions, opt
 from hpcepi.notices import counted
 from hpcepi.report import removal
 from hpcepi.report.headings import heading_of, horizon_words, time_unit
-from hpcepi.report.levels import threshold_of, threshold_text
 from hpcepi.report.people import Roster, people_text, spoken
 from hpcepi.report.tables import error_name, node_columns, node_table
 from hpcepi.report.text import ONE_ERROR, TOP, Cell, Number, Summary, Table, capital, listed, number, with_error
@@ -60,7 +59,8 @@ def _goals(attributes: Summary) -> dict[str, str]:
 
 def summarise(result: xr.Dataset) -> Summary:
     """The leading sources, the range of each goal over the sources, any table between groups, and any removal."""
-    summary, columns = threshold_of(result), node_columns(result)
+    summary: Summary = {}
+    columns = node_columns(result)
     summary["top"] = [
         {"source": result["source"].values[i]} | {name: values[i].item() for name, values in columns.items()}
         for i in row_order(result)[:TOP]
@@ -175,7 +175,6 @@ def _basis(summary: Summary, options: StudyOptions) -> str:
     text += "exactly." if samples is None else f"from {counted(samples, 'sample')}. {ONE_ERROR}"
     if "r0" in summary:
         text += f" R0 is {summary['r0']:.3g}{' before the removal' * bool(options.without)}."
-        text = f"{text} {threshold_text(summary)}".strip()
     if "exposure_scale" in summary:
         text += f" For that, every exposure is multiplied by {summary['exposure_scale']:.3g}."
     return text

@@ -11,7 +11,7 @@ from hpcepi.model.options import options_of
 from hpcepi.notices import counted
 from hpcepi.report.assumptions import in_force, ongoing_text
 from hpcepi.report.headings import measure_words
-from hpcepi.report.levels import level_name, threshold_of, threshold_text
+from hpcepi.report.levels import level_name
 from hpcepi.report.people import Roster, attribute_table, people_text
 from hpcepi.report.text import ONE_ERROR, Summary, Table, Z, capital, listed, mean_text, number, with_error
 
@@ -52,7 +52,7 @@ def summarise(result: xr.Dataset) -> Summary:
             }
         )
     level = {name: result[name].item() for name in ("beta", "r0", "samples_done")}
-    return {"budgets": budgets} | level | threshold_of(result)
+    return {"budgets": budgets} | level
 
 
 def listing(result: xr.Dataset) -> pd.DataFrame:
@@ -124,7 +124,7 @@ def _policies(summary: Summary, budget: Row) -> Table:
         for row in sorted(budget["policies"], key=lambda row: row["cases"])
     ]
     model, samples = level_name(summary, summary["beta"], summary["r0"]), counted(summary["samples_done"], "sample")
-    note = f"With {model}, on {samples} that no policy saw. {ONE_ERROR} {threshold_text(summary)}".strip()
+    note = f"With {model}, on {samples} that no policy saw. {ONE_ERROR}"
     title = f"The policies, with {counted(budget['doses'], 'dose')}"
     return Table(title, ["Policy", "Mean cases", f"More cases than {other}"], rows, note)
 

@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from support import REPOSITORY, outbreak
 
 import hpcepi
-from hpcepi.report.levels import threshold_of
 from hpcepi.report.outbreaks import answer
 from hpcepi.report.summary import summarise
 from hpcepi.report.text import with_error
@@ -70,26 +69,10 @@ def test_targets_decide_which_policy_is_best():
         assert found.p_best.sel(scenario=best) == 1 and f'"{best}" does best' in answer(summarise(found))
 
 
-def threshold(network, **options):
-    found = outbreak(network, **{"beta": 0.1, "infectious_period": 3, "samples": 1} | options)
-    return threshold_of(found).get("r0_threshold")
-
-
-def test_thresholds_by_hand_and_by_the_non_backtracking_matrix():
-    assert threshold(nx.random_regular_graph(4, 200, seed=0)) == pytest.approx(1, abs=0.003)
-    assert threshold(nx.balanced_tree(3, 3)) is None
-    for graph in nx.karate_club_graph(), nx.gnm_random_graph(20, 70, seed=1, directed=True):
-        nx.set_edge_attributes(graph, {pair: 1 + sum(pair) % 3 for pair in graph.edges}, "weight")
-        level = outbreak(graph, r0=threshold(graph, weight="weight"), infectious_period=3, samples=1, weight="weight")
-        arcs = list(graph.to_directed().edges(data="weight"))
-        chances = [1 - (1 - level.beta.item()) ** (3 * weight) for *_, weight in arcs]
-        follows = [[b == c and a != d for c, d, _ in arcs] for a, b, _ in arcs]
-        assert abs(np.linalg.eigvals(np.multiply(follows, chances))).max() == pytest.approx(1, abs=0.003)
-
-
-def test_the_thresholds_of_real_networks(networks):
-    found = [threshold(networks / name) for name in ("ia-infect-dublin.mtx", "PGPgiantcompo.graph")]
-    assert found == pytest.approx([0.80, 0.44], abs=0.005)
+def test_no_epidemic_threshold_is_claimed():
+    """Formulas for it neglect short loops, and are far too low on clustered networks."""
+    summary = summarise(outbreak("karate", r0=2, infectious_period=3, samples=9))
+    assert "threshold" not in str(summary)
 
 
 @given(st.floats(-1e6, 1e6), st.floats(1e-6, 1e4))
