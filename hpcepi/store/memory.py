@@ -17,11 +17,12 @@ class MemoryRun:
         self.store = MemoryStore()
 
     def prepare(self, plan: Plan, schema: Schema) -> list[str]:
+        """The results start as untouched pages, so the threads that write their chunks share the page faults."""
         results = self.store.results
         for name in schema.chunks:
             held = results.get(name)
             if held is None or held.shape != schema.shape(name):
-                results[name] = np.full(schema.shape(name), schema.variables[name].fill, schema.variables[name].dtype)
+                results[name] = np.zeros(schema.shape(name), schema.variables[name].dtype)
                 if held is not None:  # the run has grown along its samples
                     results[name][: len(held)] = held
         return []
