@@ -18,6 +18,7 @@ from hpcepi import Network
 from hpcepi.analyses.infection_times import InfectionJob
 from hpcepi.analyses.options import InfectionOptions
 from hpcepi.compute.totals import Totals, add_totals
+from hpcepi.engines.base import ALONE
 from hpcepi.engines.outcomes import Outcomes, Queries, spread_totals
 from hpcepi.engines.paths.bicomponents.engine import Bicomponents
 from hpcepi.engines.samplers import BaseSampler, Remaining, sample_totals
@@ -75,10 +76,10 @@ def compile_kernels(**options: Any) -> None:
         hpcepi.infection_times("lattice:20x20", beta=beta, samples=64, quiet=True, **options)
 
 
-def start_job(network: Network, **options: Any) -> InfectionJob:
+def start_job(network: Network, pool: WorkerPool = ALONE, **options: Any) -> InfectionJob:
     with quietly():
         request = InfectionJob.request(Contacts(network, Reading()), InfectionOptions.checked(options))
-        return InfectionJob.start(request, WorkerPool())
+        return InfectionJob.start(request, pool)
 
 
 def start_whole(network: Network, **options: Any) -> InfectionJob:

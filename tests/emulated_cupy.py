@@ -55,8 +55,12 @@ class DeviceArray:
     def __array__(self, *_, **__):
         raise TypeError("A device array was used on the host without get().")
 
-    def get(self):
-        return self.data.copy()
+    def get(self, *, out=None):
+        if out is None:
+            return self.data.copy()
+        assert (out.dtype, out.shape, out.flags.c_contiguous) == (self.data.dtype, self.data.shape, True)
+        out[...] = self.data
+        return out
 
     def __getattr__(self, name):
         counterpart, found = getattr(real.ndarray, name), getattr(self.data, name)

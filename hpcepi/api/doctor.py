@@ -8,7 +8,7 @@ from typing import Any
 
 from hpcepi.compute.gpu.algebra import algebra_faults
 from hpcepi.compute.gpu.devices import find_gpus, verify
-from hpcepi.engines.paths.cuda.selftest import sampling_faults
+from hpcepi.engines.paths.cuda.selftest import bicomponent_faults, sampling_faults
 from hpcepi.errors import HpcepiError
 from hpcepi.machine import usable_cores, usable_memory
 
@@ -33,8 +33,8 @@ def diagnose() -> dict[str, Any]:
     checks = []
     for gpu in gpus:
         try:
-            verify(gpu, sampling_faults)
-            verify(gpu, algebra_faults)
+            for test in sampling_faults, bicomponent_faults, algebra_faults:
+                verify(gpu, test)
             checks.append({"name": gpu.name, "fault": None})
         except HpcepiError as error:
             checks.append({"name": gpu.name, "fault": str(error)})

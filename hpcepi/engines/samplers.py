@@ -73,6 +73,10 @@ class Remaining:
     def __len__(self) -> int:
         return len(self._samples)
 
+    def all_but(self, reserved: Callable[[], int]) -> "Remaining":
+        """The same samples, for takers who leave so many of the last to others."""
+        return _Unreserved(self, reserved)
+
     def take(self, count_of: Callable[[int], int]) -> range:
         """`count_of` is told how many are left."""
         checkpoint()
@@ -80,6 +84,17 @@ class Remaining:
             count = count_of(len(self._samples))
             taken, self._samples = self._samples[:count], self._samples[count:]
         return taken
+
+
+class _Unreserved(Remaining):
+    def __init__(self, whole: Remaining, reserved: Callable[[], int]) -> None:
+        self._whole, self._reserved = whole, reserved
+
+    def __len__(self) -> int:
+        return max(len(self._whole) - self._reserved(), 0)
+
+    def take(self, count_of: Callable[[int], int]) -> range:
+        return self._whole.take(lambda left: count_of(free) if (free := left - self._reserved()) > 0 else 0)
 
 
 class BaseSampler(ABC):

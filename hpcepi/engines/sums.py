@@ -31,6 +31,12 @@ def largest_parts(samples: int, latest: int, missed: bool, together: int) -> dic
     return parts
 
 
+def zeros_for(largest: dict[str, int], shape: tuple[int, ...]) -> Totals:
+    """For each part that is needed, zeros that are wide enough for its `largest` total."""
+    needed = {part: most for part, most in largest.items() if most or f".{part}" not in OFTEN_ZERO}
+    return {part: np.zeros(shape, np.uint32 if most < 2**32 else np.uint64) for part, most in needed.items()}
+
+
 def summed(quantity: str, values: np.ndarray, together: int = 1) -> Totals:
     """The totals of `values` over its first axis, the samples. NEVER counts as missed."""
     if together > 1:

@@ -32,6 +32,10 @@ class Costs(NamedTuple):
         """From its stored totals to its written results."""
         return 5 * self.pass_seconds + self.result_seconds
 
+    def closing_seconds(self, threads: int) -> float:
+        """For a task's threads to add up their totals, which they do in pairs, and to store them."""
+        return self.pass_seconds * (2 + math.log2(threads))
+
 
 class Round(NamedTuple):
     samples: range
@@ -46,7 +50,7 @@ class Rounds:
         self.slots = pool.processes * (pool.threads // self.threads)  # tasks that run at once
         self.pieces = _pieces_to_deal(blocks, self.slots) if pool.apart else -(-self.slots // blocks)
         self.pace = costs.sample_seconds / self.threads  # seconds that a task takes for each sample
-        self.overhead = costs.pass_seconds * (2 + math.log2(self.threads))  # threads add up their totals in pairs
+        self.overhead = costs.closing_seconds(self.threads)
         total = blocks * len(samples) * self.pace
         self.is_brief = total / self.slots < _brief_seconds(pool, costs)
         shortest = self._shortest_seconds(total)

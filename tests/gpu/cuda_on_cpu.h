@@ -41,11 +41,14 @@ inline int __syncthreads_or(int vote) {
 inline word64 load_relaxed(const word64* place) { return __atomic_load_n(place, __ATOMIC_RELAXED); }
 inline void store_relaxed(word64* place, word64 value) { __atomic_store_n(place, value, __ATOMIC_RELAXED); }
 template <class T> void atomicAdd(T* place, T value) { __atomic_fetch_add(place, value, __ATOMIC_RELAXED); }
-inline void atomicMax(unsigned* place, unsigned value) {
-    unsigned seen = 0;
+inline unsigned atomicMax(unsigned* place, unsigned value) {
+    unsigned seen = __atomic_load_n(place, __ATOMIC_RELAXED);
     while (seen < value &&
            !__atomic_compare_exchange_n(place, &seen, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
+    return seen;
 }
+inline void raise_by_warp(unsigned* place, unsigned value) { atomicMax(place, value); }
+inline void prefetch(const void*) {}
 
 inline int __clz(int word) { return word ? __builtin_clz(word) : 32; }
 inline int __clzll(long long word) { return word ? __builtin_clzll(word) : 64; }

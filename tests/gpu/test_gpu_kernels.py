@@ -13,23 +13,30 @@ from benchmarks.measuring import sampler_totals
 from hpcepi import HpcepiError
 from hpcepi.engines.outcomes import NOBODY, Queries
 from hpcepi.engines.paths.cuda import launching, sampler
+from hpcepi.engines.paths.cuda.levels import strands_of
 from hpcepi.engines.paths.cuda.selftest import differing, plain_totals
+from hpcepi.engines.paths.cuda.shortcuts import group_size
 from hpcepi.engines.paths.sampler import Sampler
 from hpcepi.engines.paths.widths import LANES
+from hpcepi.engines.triangles import unfolded
 
-KERNELS = ("draw", "add_shortcuts", "find_routes", "mark_useful", "list_arcs", "solve", "answer", "add_pairs")
+KERNELS = (  # that are launched in every width of lane
+    *("draw", "add_shortcuts", "find_routes", "mark_useful", "list_arcs"),
+    *("solve", "check_lanes", "answer", "add_pairs"),
+)
 PLAIN = Queries()
 
 
 def compare(cupy, links, samples, sources=None, queries=PLAIN, below_degree=None):
-    """With Floyd and Warshall's method, and where that is slow with the CPU's kernel."""
+    """With SciPy's Dijkstra, and where that is slow with the CPU's kernel."""
     sources = np.arange(links.people) if sources is None else np.array(sources)
     cpu = Sampler(links, len(sources), below_degree)
     small = links.people < 300
     expected = (
         plain_totals(links, sources, samples, queries) if small else sampler_totals(cpu, sources, samples, queries)
     )
-    assert differing(sampler.GpuSampler(cupy, cpu).totals(sources, samples, queries), expected) == []
+    found = sampler.GpuSampler(cupy, cpu).totals(sources, samples, queries)
+    assert differing(unfolded(found, links.people), expected) == []
 
 
 @settings(max_examples=25)
@@ -65,6 +72,35 @@ def test_sizes_around_a_tile(cupy, size):
     compare(cupy, links_of(nx.gnm_random_graph(size, 2 * size, seed=1), 0.3), range(2))
 
 
+@pytest.mark.long(but_the_first=2)
+@pytest.mark.parametrize(
+    ("below_degree", "beta", "stratify"),
+    [(8, 0.05, False), (999, 0.3, False), (0, 0.3, False), (8, 2e-5, False), (8, 0.3, True)],
+)
+def test_a_triangle_of_several_tiles(cupy, below_degree, beta, stratify):
+    """Covers come partly from later tiles, and in the first case some samples outgrow their bytes."""
+    links = links_of(nx.connected_watts_strogatz_graph(270, 4, 0.2, seed=1), beta, stratify=stratify)
+    device, everyone, samples = sampler.GpuSampler(cupy, Sampler(links, 270, below_degree)), np.arange(270), range(32)
+    samples = samples if stratify else samples[:4]
+    found = device.totals(everyone, samples, PLAIN)
+    assert found["half_time.sum"].shape == (270 * 269 // 2,)
+    assert differing(unfolded(found, 270), plain_totals(links, everyone, samples, PLAIN)) == []
+
+
+@given(graphs(st.integers(1, 40)), st.sampled_from([0, 3, 100]), st.integers(1, 40))
+def test_a_strand_needs_only_itself_and_earlier_levels(graph, below_degree, longest):
+    hierarchy = Sampler(links_of(graph, 0.1), 1, below_degree).graph
+    strands, starts = strands_of(hierarchy, longest)
+    done = set(range(hierarchy.core))
+    for level in np.split(strands, starts[1:-1]):
+        for first, end in level:
+            for node in range(first, end):
+                higher = hierarchy.slot_nodes[hierarchy.slot_starts[node] : hierarchy.slot_starts[node + 1]]
+                assert node not in done and set(higher.tolist()) <= done.union(range(first, node))
+        done.update(node for first, end in level for node in range(first, end))
+    assert len(done) == len(graph)
+
+
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("below_degree", [0, 100])
 @pytest.mark.parametrize("delay", ["fixed:2", "tabulated:0=.05,1=.3,2=.65"])
@@ -97,9 +133,11 @@ def test_small_memory_and_some_samples_too_long_for_bytes(cupy, monkeypatch, str
 def test_few_samples_are_spread_over_more_multiprocessors(cupy, multiprocessors, size):
     links, sources = links_of("lattice:4x4", 0.3), np.arange(16)
     device = sampler.GpuSampler(cupy, Sampler(links, 16, below_degree=3))
-    device.multiprocessors = multiprocessors
-    assert sampler.group_size(20, multiprocessors) == size and sampler.group_size(1000, 132) == 8
-    assert not differing(device.totals(sources, range(20), PLAIN), plain_totals(links, sources, range(20), PLAIN))
+    for kernels in device.kernels.values():
+        kernels.multiprocessors = multiprocessors
+    assert group_size(20, multiprocessors) == size and group_size(1000, 132) == 8
+    found = unfolded(device.totals(sources, range(20), PLAIN), 16)
+    assert not differing(found, plain_totals(links, sources, range(20), PLAIN))
 
 
 def test_kept_times(cupy):
@@ -144,4 +182,4 @@ def test_nvrtc_compiles_every_kernel_without_spills(emulate, architecture, lane)
     log = nvrtc.getProgramLog(program)
     assert nvrtc.getCUBIN(program) and "warning" not in log.lower()
     spills = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", log)
-    assert spills == [("0", "0", "0")] * (len(KERNELS) + 3)
+    assert spills == [("0", "0", "0")] * launching.source_code().count("__global__")

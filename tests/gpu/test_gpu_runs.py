@@ -12,7 +12,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import REPOSITORY, assert_same_bits, cli, cli_json, exact, hanging_blocks, rank, sample, walk, weigh
+from support import (
+    REPOSITORY,
+    assert_same_bits,
+    cli,
+    cli_json,
+    exact,
+    hanging_blocks,
+    rank,
+    sample,
+    walk,
+    warnings_of,
+    weigh,
+)
 
 import hpcepi
 from hpcepi.api.doctor import diagnose
@@ -25,6 +37,7 @@ from hpcepi.runtime import execution
 from hpcepi.runtime.gpus import helpful_gpus
 from hpcepi.runtime.job import GpuUse
 
+SELF_TESTS = (37, 260, 303)  # the sizes of their networks and of their large bicomponents
 ROSTER = pd.DataFrame({"id": range(10), "class": list("aabbbcccca")})
 
 
@@ -34,7 +47,7 @@ def hands(monkeypatch):
     add, given = sampler.GpuBlock.add, []
 
     def noting(block, samples, **asked):
-        given.extend([samples] * (block.people != 37))
+        given.extend([samples] * (block.people not in SELF_TESTS))
         return add(block, samples, **asked)
 
     monkeypatch.setattr(sampler.GpuBlock, "add", noting)
@@ -47,7 +60,7 @@ def worth(monkeypatch):
 
     def apply(cores):
         def pilot(work, device):
-            work._paces[device] = sampling.Pace(0, 0)
+            work._paces[device] = sampling.Pace(0, 1e-12)
             return cores
 
         monkeypatch.setattr(sampling.GpuSampling, "pilot", pilot)
@@ -99,13 +112,13 @@ def test_stratified_draws_give_the_bits_of_the_cpu(cupy, install, hands, said):
     ("directed", "options"),
     [(False, {"samples": 2}), (True, {"samples": 32, "stratify": True, "sources": [5, 9, 400]})],
 )
-def test_the_largest_bicomponent_goes_to_the_gpu(cupy, install, hands, said, directed, options):
+def test_a_cut_network_goes_to_the_gpu(cupy, install, hands, said, directed, options):
     install(cupy)
     graph, options = hanging_blocks(directed), options | {"beta": 0.3}
     assert_same_bits(sample(graph, device="gpu", workers=1, **options), sample(graph, device="cpu", **options))
-    assert hands == [range(options["samples"])] and not said
+    assert hands == [range(options["samples"])] * 3 and not said  # for each large bicomponent
     sample("star:300", samples=2, device="gpu")
-    assert len(hands) == 1 and "without one large biconnected part" in said[0]
+    assert len(hands) == 3 and "without one large biconnected part" in said[0]
 
 
 def test_a_run_begun_on_the_gpu_is_extended_on_the_cpu(cupy, install, hands, capsys):
@@ -119,20 +132,61 @@ def test_a_run_begun_on_the_gpu_is_extended_on_the_cpu(cupy, install, hands, cap
     assert len(hands) == 2
 
 
-def test_the_cores_go_on_while_the_gpu_works(cupy, install, hands, monkeypatch):
-    install(cupy)
+@pytest.fixture
+def closing(monkeypatch):
+    """Make hands small, and say how long the threads need to finish and to add up their sums."""
     monkeypatch.setattr(sampler.GpuBlock, "hand", lambda _: 32)
+    return lambda seconds: monkeypatch.setattr(sampling.GpuSampling, "_closing_seconds", lambda *_: seconds)
+
+
+def test_the_cores_go_on_while_the_gpu_works(cupy, install, hands, closing, monkeypatch):
+    install(cupy)
+    closing(0)
     add, totals_of, cores_done = sampler.GpuBlock.add, by_source.SourceEngine.totals_of, threading.Event()
 
     def slowly(block, samples, **asked):
-        assert block.people == 37 or cores_done.wait(60)
+        assert not hands or cores_done.wait(60)  # the first hand gives the device's pace
         return add(block, samples, **asked)
 
     monkeypatch.setattr(sampler.GpuBlock, "add", slowly)
     monkeypatch.setattr(by_source.SourceEngine, "totals_of", lambda *given: (totals_of(*given), cores_done.set())[0])
     found = sample("petersen", samples=200, device="gpu", workers=2)
-    assert hands == [range(32)]
+    assert hands == [range(32), range(32, 64)]
     assert_same_bits(found, sample("petersen", samples=200, device="cpu"))
+
+
+def test_the_cores_leave_what_the_gpu_would_finish_sooner(cupy, install, hands, closing):
+    install(cupy)
+    closing(1e6)
+    found = sample("petersen", samples=100, device="gpu", workers=2)
+    assert hands == [range(32), range(32, 64), range(64, 96), range(96, 100)]
+    assert_same_bits(found, sample("petersen", samples=100, device="cpu"))
+
+
+@pytest.mark.parametrize("how", ["fails", "declines"])
+def test_samples_that_were_left_to_a_device_are_never_lost(emulate, install, worth, hands, closing, monkeypatch, how):
+    install(emulate())
+    worth(50)
+    closing(1e6)
+    monkeypatch.setattr(sampling, "HEAD_START_SECONDS", 60)
+    totals_of, cores_done = by_source.SourceEngine.totals_of, threading.Event()
+
+    def one_hand(*_):
+        if hands and cores_done.is_set() and how == "fails":
+            raise RuntimeError("CUDA_ERROR_LAUNCH_FAILED")
+        return 0 if hands else 32
+
+    def waiting(block, samples, add=sampler.GpuBlock.add, **asked):
+        assert block.people in SELF_TESTS or cores_done.wait(60)
+        return add(block, samples, **asked)
+
+    monkeypatch.setattr(sampling.GpuSampling, "_hand", one_hand)
+    monkeypatch.setattr(sampler.GpuBlock, "add", waiting)
+    monkeypatch.setattr(by_source.SourceEngine, "totals_of", lambda *given: (totals_of(*given), cores_done.set())[0])
+    with warnings_of() as said:
+        found = sample("paw", samples=100)
+    assert hands == [range(32)] and len(said) == (how == "fails")
+    assert_same_bits(found, sample("paw", samples=100, device="cpu"))
 
 
 def test_a_device_leaves_what_the_cores_would_finish_sooner():
@@ -211,7 +265,7 @@ def test_the_cpu_redoes_what_a_failing_device_took(emulate, install, worth, hand
     from emulated_cupy import real
 
     def exhausted(block, totals=sampler.GpuBlock.totals):
-        if block.people != 37:
+        if block.people not in SELF_TESTS:
             raise real.cuda.memory.OutOfMemoryError(1, 2)
         return totals(block)
 

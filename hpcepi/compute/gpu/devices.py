@@ -154,6 +154,11 @@ def wait_for(cupy: Any) -> None:
     done.synchronize()
 
 
+def multiprocessors_of(cupy: Any) -> int:
+    """How many the current device has."""
+    return int(cupy.cuda.Device().attributes["MultiProcessorCount"])
+
+
 def free_bytes(cupy: Any) -> int:
     """The driver counts as used what CuPy's pool holds for later."""
     return int(cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes())

@@ -71,13 +71,6 @@ def _build(links: Links, tiles: int, below_degree: int | None) -> tuple[Hierarch
     return _assemble(links, edges, _renumber(people, edges, steps.order[:cut]), people - cut), costs[cut] * 1e-9
 
 
-def renumbered(graph: Hierarchy, links: Links, numbers: np.ndarray) -> Hierarchy:
-    """The same arcs between renumbered nodes. The core must stay first, and each arc's higher end higher."""
-    people = np.argsort(graph.numbers)
-    ends = np.stack([graph.arc_owners(), graph.slot_nodes[: graph.arc_starts[-1]]], axis=1)
-    return _assemble(links, people[ends], numbers[graph.numbers], graph.core)
-
-
 def _costs(steps: EliminationOrder, people: int, edges: int, tiles: int) -> np.ndarray:
     """Rough nanoseconds a sample, after 0, 1, … eliminations.
 

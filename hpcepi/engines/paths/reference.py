@@ -1,6 +1,5 @@
 """Algorithm 2 of Kim et al. (2023), written to be read. The kernels must equal it bit for bit."""
 
-import networkx as nx
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
@@ -25,6 +24,8 @@ def reference_spreads(links: Links, sources: np.ndarray, samples: range) -> np.n
 
     With every delay outside a component set to 0, a time is that which is spent inside it.
     """
+    import networkx as nx
+
     ends = list(zip(links.tails.tolist(), links.heads.tolist(), strict=True))
     is_reached = np.isfinite(reference_times(links, sources, samples.start))
     spreads = np.zeros(is_reached.shape, object)

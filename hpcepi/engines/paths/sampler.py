@@ -28,7 +28,7 @@ from hpcepi.engines.paths.tiles import HELD, Outbreaks, Tiles, make_scratch, scr
 from hpcepi.engines.paths.untiling import STRIP, fold, untile
 from hpcepi.engines.paths.widths import Widths
 from hpcepi.engines.samplers import TILE, BaseSampler, Reach, Session, tiles_for
-from hpcepi.engines.sums import largest_parts
+from hpcepi.engines.sums import largest_parts, zeros_for
 from hpcepi.engines.triangles import HALF, pairs_among
 from hpcepi.model.draws import Links, too_long
 from hpcepi.model.strata import STRATA
@@ -221,9 +221,9 @@ class TileBlock:
     def pair_totals(self) -> Totals:
         if not (self.queries.matrix and any(block.solved for block in (self, *self.companions))):
             return {}
-        people, largest = len(self.graph.numbers), self.largest_parts()
-        shape = pairs_among(people) if self.triangle else (len(self.lanes), people)
-        parts = {part: np.zeros(shape, np.uint32 if most < 2**32 else np.uint64) for part, most in largest.items()}
+        people = len(self.graph.numbers)
+        shape = (pairs_among(people),) if self.triangle else (len(self.lanes), people)
+        parts = zeros_for(self.largest_parts(), shape)
         self.empty_into(parts)
         return {f"{HALF * self.triangle}time.{part}": sums for part, sums in parts.items()}
 

@@ -1,32 +1,18 @@
 """A large bicomponent, solved in tiles from its gates."""
 
 import copy
-from collections.abc import Callable
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 
 from hpcepi.compute.simd import BATCH
 from hpcepi.compute.totals import Totals
-from hpcepi.engines.outcomes import Outcomes, Queries
+from hpcepi.engines.outcomes import Queries
 from hpcepi.engines.paths.bicomponents.covers import Reaches, hang_all
 from hpcepi.engines.paths.bicomponents.pairs import InnerPairs
 from hpcepi.engines.paths.bicomponents.tree import Tree
 from hpcepi.engines.paths.sampler import Sampler, TileBlock
 from hpcepi.model.draws import Links
-
-
-class DeepBlock(Protocol):
-    """What `TileBlock` offers to this module, and a GPU may offer in its place."""
-
-    def solve(self, samples: range, keep: bool, depths: np.ndarray) -> Outcomes: ...
-
-    def largest_parts(self) -> dict[str, int]: ...
-
-    def empty_into(self, parts: Totals) -> None: ...
-
-
-OpenBlock = Callable[[Sampler, np.ndarray, Queries, np.ndarray], DeepBlock]  # (sampler, sources, queries, cuts)
 
 
 class LargePart:
@@ -50,13 +36,12 @@ class LargePart:
 class LargeSolver:
     """One thread's work on a part."""
 
-    def __init__(self, part: LargePart, pairs: InnerPairs, matrix: bool, open_block: OpenBlock = TileBlock) -> None:
+    def __init__(self, part: LargePart, pairs: InnerPairs, matrix: bool) -> None:
         self.part, self.gates = part, part.gates(pairs)
-        self.block = open_block(part.sampler, self.gates, part.queries(matrix), part.cuts)
+        self.block = TileBlock(part.sampler, self.gates, part.queries(matrix), part.cuts)
         self.is_triangle = pairs.triangles[part.own.start]
 
     def companion(self) -> Self:
-        assert isinstance(self.block, TileBlock)
         other = copy.copy(self)
         other.block = self.block.companion()
         return other

@@ -4,12 +4,16 @@ An outbreak enters each bicomponent of its piece at one person, a *gate*. A bico
 that the sources use, or a triangle if those are all of its people and times are the same both ways.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from hpcepi.compute.compiling import kernel, routine
+from hpcepi.compute.totals import Totals
+from hpcepi.engines.paths.accumulate import TileSums
 from hpcepi.engines.paths.bicomponents.tree import Tree
+from hpcepi.engines.sums import zeros_for
 
 INNER = "time.inner"  # the quantity that these totals are named by
 
@@ -18,6 +22,25 @@ class InnerPairs(NamedTuple):
     rows: np.ndarray  # each slot's among its bicomponent's gates, or −1
     triangles: np.ndarray  # whether each bicomponent has one
     starts: np.ndarray  # each bicomponent's first pair, and then the number of pairs
+
+    def enters(self, slots: slice) -> bool:
+        """Whether any of these slots is a gate."""
+        return bool((self.rows[slots] >= 0).any())
+
+
+class Part(Protocol):
+    own: range  # its bicomponents
+
+
+class PartSums(Protocol):
+    """The sums by pair of one part, on a CPU or a GPU."""
+
+    @property
+    def part(self) -> Part: ...
+
+    def largest_parts(self) -> dict[str, int]: ...
+
+    def empty_into(self, parts: Totals) -> None: ...
 
 
 def lay_out_pairs(tree: Tree, is_large: np.ndarray, symmetric: bool, sources: np.ndarray) -> InnerPairs:
@@ -34,6 +57,17 @@ def lay_out_pairs(tree: Tree, is_large: np.ndarray, symmetric: bool, sources: np
     pairs = np.where(triangles, sizes * (sizes - 1) // 2, counts * sizes)
     rows = np.where(gates, before[:-1] - np.repeat(before[tree.starts[:-1]], sizes), -1)
     return InnerPairs(rows, triangles, np.append(0, np.cumsum(pairs)))
+
+
+def inner_totals(pairs: InnerPairs, solvers: Sequence[PartSums]) -> Totals:
+    """Gather the sums of the parts that were solved."""
+    bounds = [solver.largest_parts() for solver in solvers]
+    largest = {name: max(bound.get(name, 0) for bound in bounds) for name in TileSums._fields}
+    parts = zeros_for(largest, (pairs.starts[-1],))
+    for solver in solvers:
+        span = slice(pairs.starts[solver.part.own.start], pairs.starts[solver.part.own.stop])
+        solver.empty_into({name: sums[span] for name, sums in parts.items()})
+    return {f"{INNER}.{name}": sums for name, sums in parts.items()}
 
 
 @kernel

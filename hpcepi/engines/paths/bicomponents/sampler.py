@@ -10,13 +10,11 @@ from hpcepi.compute.arrays import stable_order
 from hpcepi.compute.simd import BATCH
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.outcomes import NOBODY, Outcomes, Queries, spread_outcomes
-from hpcepi.engines.paths.accumulate import TileSums
 from hpcepi.engines.paths.bicomponents.covers import Reaches, make_reaches, read_covers
-from hpcepi.engines.paths.bicomponents.large import LargePart, LargeSolver, OpenBlock
-from hpcepi.engines.paths.bicomponents.pairs import INNER, InnerPairs, lay_out_pairs
+from hpcepi.engines.paths.bicomponents.large import LargePart, LargeSolver
+from hpcepi.engines.paths.bicomponents.pairs import InnerPairs, inner_totals, lay_out_pairs
 from hpcepi.engines.paths.bicomponents.small import SmallPart, SmallSolver
 from hpcepi.engines.paths.bicomponents.tree import Tree, large_ones
-from hpcepi.engines.paths.sampler import TileBlock
 from hpcepi.engines.samplers import BaseSampler, Reach, Session
 from hpcepi.model.draws import NEVER, Links, too_long
 
@@ -69,13 +67,8 @@ class BicomponentSampler(BaseSampler):
             entry = self._entry = self._enter(sources, self.reach.counts(sources, NOBODY))
         return entry
 
-    @property
-    def largest(self) -> LargePart | None:
-        roots = (part for part in self.parts if isinstance(part, LargePart) and part.head < 0)
-        return max(roots, key=lambda part: len(part.people), default=None)
-
-    def open(self, sources: np.ndarray, queries: Queries, open_largest: OpenBlock = TileBlock) -> Session:
-        walk = _Walk(self, self.entry(sources), queries.matrix, open_largest)
+    def open(self, sources: np.ndarray, queries: Queries) -> Session:
+        walk = _Walk(self, self.entry(sources), queries.matrix)
         return Session(walk.solve, walk.pair_totals, lambda: walk.companion().solve)
 
     def step(self, sources: int, queries: Queries) -> int:
@@ -100,17 +93,15 @@ class BicomponentSampler(BaseSampler):
 class _Walk:
     """One thread's work on some sources: up the tree, part by part, and down again."""
 
-    def __init__(self, sampler: BicomponentSampler, entry: Entrances, matrix: bool, open_largest: OpenBlock) -> None:
+    def __init__(self, sampler: BicomponentSampler, entry: Entrances, matrix: bool) -> None:
         self.tree, self.entry, self.matrix = sampler.tree, entry, matrix
-        pairs, largest = entry.pairs, sampler.largest
+        pairs = entry.pairs
         is_entered = np.maximum.reduceat(pairs.rows, self.tree.starts[:-1]) >= 0
         self.hanging = np.flatnonzero(is_entered & (self.tree.heads >= 0))
         self.solvers = [
-            LargeSolver(part, pairs, matrix, open_largest if part is largest else TileBlock)
-            if isinstance(part, LargePart)
-            else SmallSolver(part, pairs, matrix)
+            LargeSolver(part, pairs, matrix) if isinstance(part, LargePart) else SmallSolver(part, pairs, matrix)
             for part in reversed(sampler.parts)
-            if is_entered[part.own.start : part.own.stop].any()
+            if pairs.enters(part.slots)
         ]
         self.reaches = make_reaches(self.tree, 0)
 
@@ -134,16 +125,4 @@ class _Walk:
         return spread_outcomes(cover, self.entry.reach)
 
     def pair_totals(self) -> Totals:
-        if not self.matrix:
-            return {}
-        starts, bounds = self.entry.pairs.starts, [solver.largest_parts() for solver in self.solvers]
-        largest = {name: max(own.get(name, 0) for own in bounds) for name in TileSums._fields}
-        parts = {
-            name: np.zeros(starts[-1], np.uint32 if most < 2**32 else np.uint64)
-            for name, most in largest.items()
-            if most or name in ("sum", "squares")
-        }
-        for solver in self.solvers:
-            own = slice(starts[solver.part.own.start], starts[solver.part.own.stop])
-            solver.empty_into({name: sums[own] for name, sums in parts.items()})
-        return {f"{INNER}.{name}": sums for name, sums in parts.items()}
+        return inner_totals(self.entry.pairs, self.solvers) if self.matrix else {}

@@ -47,7 +47,7 @@ class SmallPart:
         """`links` join their slots."""
         self.tree, self.own, self.law = tree, own, compile_law(links)
         starts = tree.starts[own.start : own.stop + 1]
-        sizes = np.diff(starts)
+        sizes, self.slots = np.diff(starts), slice(starts[0], starts[-1])
         self.largest = int(sizes.max())
         self.graph = build_hierarchy(links, 1, below_degree=self.largest)[0]
         first_nodes = np.minimum.reduceat(self.graph.numbers, starts[:-1] - starts[0])

@@ -39,8 +39,12 @@ struct alignas(8) Pair {
 
 INLINE u64 thread_number() { return (u64)blockIdx.x * blockDim.x + threadIdx.x; }
 
-// Where a tile's lane goes in arrays of wider numbers, so that the threads of a warp write side by side.
-INLINE u32 dealt(u32 lane) { return lane % LANES * WARP + lane / LANES; }
+// A tile's sources are dealt to the threads of a warp in turn, so that those write wider numbers side by side.
+// These give the source that has a place in a row of times, and the place that a source has.
+INLINE u32 source_at(u32 place) { return place % LANES * WARP + place / LANES; }
+INLINE u32 place_of(u32 source) { return source % WARP * LANES + source / WARP; }
+
+INLINE u32 add_capped(u32 a, u32 b) { return min(a, ~b) + b; }
 
 #ifdef __CUDA_ARCH__
 INLINE u64 load_relaxed(const u64* place) {
@@ -50,6 +54,17 @@ INLINE u64 load_relaxed(const u64* place) {
 }
 INLINE void store_relaxed(u64* place, u64 value) {
     asm volatile("st.relaxed.cta.u64 [%0], %1;" : : "l"(place), "l"(value) : "memory");
+}
+INLINE void prefetch(const void* place) { asm volatile("prefetch.global.L1 [%0];" : : "l"(place)); }
+
+// atomicMax, where all the threads of a warp name the same place.
+INLINE void raise_by_warp(u32* place, u32 value) {
+#if __CUDA_ARCH__ >= 800
+    value = __reduce_max_sync(0xFFFFFFFFu, value);
+#else
+    for (u32 apart = WARP / 2; apart; apart /= 2) value = max(value, __shfl_xor_sync(0xFFFFFFFFu, value, apart));
+#endif
+    if (threadIdx.x % WARP == 0) atomicMax(place, value);
 }
 #endif
 
@@ -81,8 +96,14 @@ INLINE void relax(Lanes& best, const Lanes& a, const Lanes& b) {
     EACH_WORD best.word[k] = relaxed_word(best.word[k], a.word[k], b.word[k]);
 }
 
-INLINE void raise_to(Lanes& top, const Lanes& other) {
-    EACH_WORD top.word[k] = LANE_BITS == 32 ? max(top.word[k], other.word[k]) : __vmaxu2(top.word[k], other.word[k]);
+INLINE u32 larger_word(u32 a, u32 b) { return LANE_BITS == 32 ? max(a, b) : __vmaxu2(a, b); }
+
+INLINE void raise_to(Lanes& top, const Lanes& other) { EACH_WORD top.word[k] = larger_word(top.word[k], other.word[k]); }
+
+INLINE u32 greatest(const Lanes& lanes) {
+    u32 word = 0;
+    EACH_WORD word = larger_word(word, lanes.word[k]);
+    return LANE_BITS == 32 ? word : max(word >> 16, word & 0xFFFF);
 }
 
 INLINE bool differ(const Lanes& a, const Lanes& b) {

@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 
-SOURCES = ("lanes.cu", "draws.cu", "shortcuts.cu", "sweeps.cu", "sums.cu")
+from hpcepi.compute.gpu.devices import multiprocessors_of
+
+SOURCES = ("lanes.cu", "draws.cu", "shortcuts.cu", "sweeps.cu", "answers.cu", "sums.cu", "bicomponents.cu")
 SCALARS = {"u32": np.uint32, "u64": np.uint64}
 WARP = 32
 LARGEST_BLOCK = 1024
+THREADS_TO_FILL = 2048  # each multiprocessor
 
 Arguments = dict[str, Any]
 
@@ -33,9 +36,11 @@ def parameters_of(kernel: str) -> list[tuple[str, str]]:
 
 
 class Kernels:
-    """For one width of lane. They are compiled on the first launch, and CuPy keeps the result on disk."""
+    """The kernels for one width of lane. They are compiled on the first launch, and CuPy keeps the result on disk."""
 
     def __init__(self, cupy: Any, lane: type) -> None:
+        self.cupy, self.lane = cupy, lane
+        self.multiprocessors = multiprocessors_of(cupy)
         self._function = cache(cupy.RawModule(code=source_code(), options=compile_options(lane)).get_function)
 
     def launch(self, kernel: str, blocks: int, threads: int, arguments: Mapping[str, Any]) -> None:
@@ -51,11 +56,19 @@ class Kernels:
         """Launch at least so many threads, which share nothing."""
         self.launch(kernel, -(-threads // 128), 128, arguments)
 
+    def slices(self, threads: int, most: int) -> int:
+        """How many sets of so many threads should share some work, for the device to be full."""
+        return int(max(1, min(4 * THREADS_TO_FILL * self.multiprocessors // max(threads, 1), most)))
 
-def block_for(threads: int) -> int:
+
+def block_for(threads: int, most: int = LARGEST_BLOCK) -> int:
     """Whole warps that hold so many threads, as far as one block can."""
-    return min(-(-max(threads, 1) // WARP) * WARP, LARGEST_BLOCK)
+    return min(-(-max(threads, 1) // WARP) * WARP, most)
 
 
 def upload(cupy: Any, array: Any, dtype: type = np.uint32) -> Any:
     return cupy.asarray(np.ascontiguousarray(array, dtype))
+
+
+def uploaded(cupy: Any, dtype: type = np.uint32, /, **arrays: np.ndarray) -> Arguments:
+    return {name: upload(cupy, array, dtype) for name, array in arrays.items()}

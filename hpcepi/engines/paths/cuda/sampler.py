@@ -1,47 +1,48 @@
-"""The host side of the GPU sampler. Only each item's state and a block's totals come back from the device.
+"""The host side of the GPU sampler. Only a block's totals come back from the device, and which samples overflowed.
 
 Shortcuts are made for a whole *hand* of samples at once. Their times take far more room, so the hand is then solved
 and added up in several *waves*.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hpcepi.compute.gpu.devices import free_bytes, wait_for
 from hpcepi.compute.threads import checkpoint
 from hpcepi.compute.totals import Totals, add_totals
-from hpcepi.engines.outcomes import EACH_COVER, NOBODY, Queries, group_totals
-from hpcepi.engines.paths.cuda.launching import WARP, Arguments, Kernels, block_for, upload
-from hpcepi.engines.paths.cuda.layout import TILE, law_arguments, network_arguments, source_arguments
-from hpcepi.engines.paths.cuda.levels import in_levels
+from hpcepi.engines.outcomes import EACH_COVER, Queries, group_totals
+from hpcepi.engines.paths.cuda.launching import WARP, Arguments, Kernels, uploaded
+from hpcepi.engines.paths.cuda.layout import TILE, depth_arguments, source_arguments, source_lanes
+from hpcepi.engines.paths.cuda.levels import strands_of
+from hpcepi.engines.paths.cuda.shortcuts import GROUP, GpuHierarchy
+from hpcepi.engines.paths.cuda.sums import PARTS, GpuSums, parts_for
 from hpcepi.engines.paths.sampler import Sampler
 from hpcepi.engines.paths.widths import LANES, Widths
-from hpcepi.engines.samplers import whole_sets
-from hpcepi.engines.sums import BATCHES
+from hpcepi.engines.samplers import LARGEST_SHARE, whole_sets
+from hpcepi.engines.sums import zeros_for
+from hpcepi.engines.triangles import HALF, pairs_among
 from hpcepi.model.draws import NEVER, too_long
 
-GROUP, THREAD_LANES = 32, 8  # the most samples whose shortcuts one block makes, and those that one thread holds
-PENDING = 1
-PARTS = ("sum", "squares", "carries", "missed", "products", "missed_squares")
-PLAIN_PARTS = 4  # which samples have that are not stratified
-HUBS = 16
 CHUNK = 8  # lists that one thread packs
-WARPS, WARPS_WITH_A_CORE = 4, 8  # that share an item; the quickest on an H100
-LARGEST_HAND = 2**16  # samples; narrow sums can take no more
-HAND_PAIRS = 2**37  # about half a second's work
+WARPS, WARPS_WITH_A_CORE = 1, 8  # that share an item; the quickest on an H100
+LONGEST_STRAND = 64
+LARGEST_HAND = 2**18  # samples
+HAND_PAIRS = 2**37  # about a fifth of a second's work
 HOST_BYTES = 2**26  # of group sums, in one hand
-MEMORY_SHARE = 0.8
-MOST_BYTES = 2**34  # for a hand or a wave; more is no quicker
-THREADS_TO_FILL = 2048  # each multiprocessor
+MEMORY_SHARE = 0.25  # of what is free, for each of a hand's shortcuts, its answers and a wave's times
+MOST_BYTES = 2**34  # for each of those; more is no quicker
 
 
-def group_size(samples: int, multiprocessors: int) -> int:
-    """Groups shrink for as long as each can then still have a multiprocessor to itself."""
-    size = GROUP
-    while size > THREAD_LANES and samples <= size // 2 * multiprocessors:
-        size //= 2
-    return size
+def room_on(cupy: Any) -> int:
+    """The bytes that one kind of buffer may take."""
+    return min(int(MEMORY_SHARE * free_bytes(cupy)), MOST_BYTES)
+
+
+def whole_hand(most: int, kernels: Kernels, together: int) -> int:
+    """At most so many samples: a group for each multiprocessor, or several such sets, or else whole stratified sets."""
+    filling = GROUP * kernels.multiprocessors
+    return most - most % filling if most > filling else whole_sets(most, together)
 
 
 class GpuSampler:
@@ -49,13 +50,14 @@ class GpuSampler:
 
     def __init__(self, cupy: Any, cpu: Sampler) -> None:
         self.cupy, self.cpu = cupy, cpu
-        levels = in_levels(cpu.graph, cpu.links)
-        self.graph, self.widths = levels.graph, Widths()
+        self.hierarchy = GpuHierarchy(cupy, cpu.graph, cpu.law)
         self.kernels = {lane: Kernels(cupy, lane) for lane in LANES}
-        self.arguments = network_arguments(cupy, levels) | law_arguments(cupy, cpu.law)
-        self.arguments |= {"hubs": min(HUBS, self.graph.core), "chunk": CHUNK}
-        self.multiprocessors = cupy.cuda.Device().attributes["MultiProcessorCount"]
-        self.widest_level = int(np.diff(self.graph.arc_starts[levels.starts]).max())
+        self.widths = Widths()
+        self.widths.lanes = cpu.widths.lanes
+        self.warps = WARPS_WITH_A_CORE if cpu.graph.core else WARPS
+        strands, level_strands = strands_of(cpu.graph, LONGEST_STRAND if self.warps > 1 else cpu.links.people)
+        self.arguments = self.hierarchy.arguments | uploaded(cupy, strands=strands, level_strands=level_strands)
+        self.arguments |= {"strand_levels": len(level_strands) - 1, "chunk": CHUNK}
 
     def open(self, sources: np.ndarray, queries: Queries) -> "GpuBlock":
         return GpuBlock(self, sources, queries)
@@ -70,196 +72,185 @@ class GpuSampler:
 
     def times(self, sources: np.ndarray, samples: range, infected: np.ndarray) -> np.ndarray:
         """As `BaseSampler.times`."""
-        times = self.open(sources, Queries(False, infected)).add(samples, keep=True).times
+        times = GpuBlock(self, sources, Queries(False, infected), keeping=True).add(samples)["kept"].get()
         return np.where(times == NEVER, np.inf, times)
-
-
-class Fetched(NamedTuple):
-    """What was asked of single samples, indexed first by sample and source."""
-
-    times: np.ndarray
-    covers: np.ndarray
 
 
 class GpuBlock:
     """Running sums on the device, for some sources."""
 
-    def __init__(self, sampler: GpuSampler, sources: np.ndarray, queries: Queries, cuts: np.ndarray = NOBODY) -> None:
-        self.sampler, self.cupy, self.queries = sampler, sampler.cupy, queries
-        self.people, self.sources, self.tiles = len(sampler.graph.numbers), len(sources), -(-len(sources) // TILE)
-        self.order = np.argsort(sampler.cpu.graph.numbers[sources])  # those close in the tree share their way up
-        reachable = sampler.cpu.reach.counts(sources, queries.infected)
+    def __init__(
+        self,
+        sampler: GpuSampler,
+        sources: np.ndarray,
+        queries: Queries,
+        *,
+        keeping: bool = False,
+        depth_columns: np.ndarray | None = None,
+    ) -> None:
+        """If it is `keeping`, every time is kept. More of a network hangs from people who have `depth_columns`."""
+        cupy, cpu = sampler.cupy, sampler.cpu
+        self.sampler, self.cupy, self.queries, self.keeping = sampler, cupy, queries, keeping
+        self.people, self.together = cpu.links.people, cpu.together
+        self.lanes, self.tiles = source_lanes(cpu.graph, sources), -(-len(sources) // TILE)
+        is_in_order = bool((np.diff(sources) == 1).all())
+        self.triangle = cpu.makes_triangle(len(sources), queries) and is_in_order and not keeping
+        reachable = cpu.reach.counts(sources, queries.infected)
         self.arguments = sampler.arguments | source_arguments(
-            self.cupy, sampler.graph, self.order, sources, reachable, queries
+            cupy, cpu.graph, sources, reachable, queries, self.triangle
         )
-        lanes, answers = self.tiles * TILE, 2 + queries.goals + queries.curve_points
-        self.arguments["totals"] = self.cupy.zeros((answers, len(PARTS), lanes), np.uint64)
-        self.arguments["batches"] = self.cupy.zeros((BATCHES, lanes), np.uint64)
-        self.together, pairs = sampler.cpu.together, lanes * self.people * queries.matrix
-        self.arguments["pairs"] = self.cupy.zeros((len(PARTS) if self.together > 1 else PLAIN_PARTS, pairs), np.uint64)
-        self.arguments |= {"answer_count": answers, "each_cover": self.cupy.zeros((len(PARTS), lanes), np.uint64)}
-        self.arguments |= {"cut_count": len(cuts), "cuts": upload(self.cupy, sampler.graph.numbers[cuts])}
-        self.open_shapes = {"answers": (answers, lanes), "pairs": (1, pairs)}  # of one stratified set
-        self.room = min(int(MEMORY_SHARE / 2 * free_bytes(self.cupy)), MOST_BYTES)
+        if depth_columns is not None:
+            self.arguments |= depth_arguments(cupy, cpu.graph, depth_columns, self.triangle)
+        self.rows, self.answer_words = self.arguments["row_count"], self.arguments["answer_count"] * self.tiles * TILE
+        self.pair_count = self.rows * TILE * queries.matrix
+        self.pairs = cupy.zeros((len(parts_for(self.together)), self.pair_count), np.uint64)
+        self.arguments |= {"pairs": self.pairs, "keeping": keeping}
+        self.sums = self._make_sums()
+        self.room = room_on(cupy)
         self.samples, self._of_groups = 0, Totals()
 
+    def _make_sums(self) -> dict[str, GpuSums]:
+        """By quantity. Batches are kept of whichever of cover and reach ranks the sources."""
+        kernels, lanes = self._kernels(), self.tiles * TILE
+        ranking = "reach" if self.sampler.cpu.links.recovers else "cover"
+        counts = {"cover": 1, "reach": 1, "goals": self.queries.goals, "curve": self.queries.curve_points}
+        sums, first = dict[str, GpuSums](), 0
+        for quantity, count in counts.items():
+            if count:
+                columns = range(first, first + count * lanes)
+                sums[quantity], first = GpuSums(kernels, columns, self.together, quantity == ranking), columns.stop
+        return sums | ({EACH_COVER: GpuSums(kernels, range(lanes), 1)} if self.together > 1 else {})
+
+    def _kernels(self) -> Kernels:
+        """Those for the narrowest lanes that are worth trying."""
+        return self.sampler.kernels[self.sampler.widths.lanes[0]]
+
     def hand(self) -> int:
-        """How many samples to add at once: a group for each multiprocessor, or several such sets."""
-        filling = GROUP * self.sampler.multiprocessors
-        timely = max(HAND_PAIRS // (self.tiles * TILE * self.people), filling)
+        """How many samples to add at once."""
+        kernels = self._kernels()
+        timely = max(HAND_PAIRS // (self.rows * TILE), GROUP * kernels.multiprocessors)
         on_host = HOST_BYTES // max(16 * self.queries.group_count**2, 1)
-        most = min(timely, on_host, self._prepared_at_once(self.sampler.widths.lanes[0]))
-        if self.together > 1:
-            set_bytes = 8 * sum(rows * columns for rows, columns in self.open_shapes.values())
-            most = whole_sets(min(most, self.room // 4 // set_bytes * self.together), self.together)
-        return most - most % filling if most > filling else most
+        open_bytes = 8 * self.pair_count // self.together if self.together > 1 else 0
+        answered = self.room // (4 * self.answer_words + open_bytes)
+        most = min(timely, on_host, answered, self._prepared_at_once(kernels.lane))
+        return whole_hand(most, kernels, self.together)
 
     def _prepared_at_once(self, lane: type) -> int:
-        sizes = self.arguments
-        each = np.dtype(lane).itemsize * (
-            3 * sizes["length_rows"] + sizes["directions"] * sizes["core"] * sizes["hubs"]
-        )
-        return GROUP * max(1, min(self.room // max(each, 1), LARGEST_HAND) // GROUP)
+        fitting = self.room // max(self.sampler.hierarchy.sample_bytes(lane), 1)
+        return whole_sets(min(fitting, LARGEST_HAND), GROUP)
 
     def _solved_at_once(self, lane: type) -> int:
-        sizes = self.arguments
-        lists = 8 * sizes["directions"] * (sizes["slots"] + sizes["lists"])
-        item = TILE * (self.people * np.dtype(lane).itemsize + 4 + 4 * self.queries.curve_points)
-        return int(max(1, self.room // (lists + self.tiles * item)))
+        graph = self.sampler.cpu.graph
+        lists = 8 * graph.directions * (len(graph.slot_nodes) + len(graph.slot_starts))
+        return int(np.clip(self.room // (lists + self.rows * TILE * np.dtype(lane).itemsize), 1, LARGEST_SHARE))
 
-    def add(self, samples: range, keep: bool = False, depths: np.ndarray | None = None) -> Fetched:
-        """Add samples into the sums. With `keep`, fetch their times; with the `depths` of the cuts, their covers."""
-        cupy, widths, groups = self.cupy, self.sampler.widths, self.queries.group_count
-        kept = cupy.empty((len(samples), self.sources, self.people * keep), np.uint32)
-        group_sums = cupy.zeros((len(samples), 2, groups, groups), np.uint64)
-        arguments = self.arguments | {"origin": samples.start, "keeping": keep, "kept": kept, "group_sums": group_sums}
-        covers = cupy.empty((len(samples), self.sources * (depths is not None)), np.uint32)
-        arguments |= {"deepening": depths is not None, "covers": covers}
-        arguments["depths"] = upload(cupy, NOBODY if depths is None else depths)
+    def add(self, samples: range, depths: Any = None) -> Arguments:
+        """Add samples into the sums, and return the device's arrays of what was measured in each of them.
+
+        `depths` is on the device, and is indexed by sample and column. The covers then allow for them.
+        """
+        cupy, groups = self.cupy, self.queries.group_count
         sets = len(samples) // self.together if self.together > 1 else 0
-        arguments |= {f"open_{name}": cupy.zeros((sets, *shape), np.uint64) for name, shape in self.open_shapes.items()}
-        pending = np.ones((len(samples), self.tiles), bool)
-        for lane in widths.lanes:
-            chosen, step = np.flatnonzero(pending.any(axis=1)), self._prepared_at_once(lane)
-            for first in range(0, len(chosen), step):
-                own = chosen[first : first + step]
-                pending[own] = self._solve(lane, samples.start + own, pending[own], arguments)
-            widths.note(lane, pending)
-            if not pending.any():
-                break
-        else:
-            raise too_long(self.together > 1)
+        measured = {
+            "answers": cupy.zeros((len(samples), self.answer_words), np.uint32),
+            "kept": cupy.empty((len(samples), len(self.lanes), self.people * self.keeping), np.uint32),
+            "group_sums": cupy.zeros((len(samples), 2, groups, groups), np.uint64),
+        }
+        arguments = self.arguments | measured | {"origin": samples.start, "sets": sets}
+        arguments["open_pairs"] = cupy.zeros((sets, self.pair_count), np.uint64)
+        if depths is not None:
+            arguments |= {"depths": depths, "depth_stride": depths.shape[1]}
+        self._solve_all(np.arange(samples.start, samples.stop), arguments)
         if sets:
-            self._close(lane, sets, arguments)
+            self._kernels().spread("close_sets", self.pair_count, arguments)
+        for sums in self.sums.values():
+            sums.add(measured["answers"], samples)
         self.samples += len(samples)
         if groups:
-            times, missed = group_sums.get().swapaxes(0, 1)
+            times, missed = measured["group_sums"].get().swapaxes(0, 1)
             add_totals(self._of_groups, group_totals(times, missed, samples.start, self.together))
-        return Fetched(kept.get(), covers.get())
+        return measured
 
-    def _close(self, lane: type, sets: int, arguments: Arguments) -> None:
-        for name, closed in ("answers", "totals"), ("pairs", "pairs"):
-            rows, columns = self.open_shapes[name]
-            arrays = {"opened": arguments[f"open_{name}"], "closed": arguments[closed]}
-            own = arrays | {"sets": sets, "rows": rows, "columns": columns}
-            self.sampler.kernels[lane].spread("close_sets", rows * columns, own)
+    def _solve_all(self, pending: np.ndarray, arguments: Arguments) -> None:
+        """Solve each sample in the narrowest lanes that hold it."""
+        widths = self.sampler.widths
+        for lane in widths.lanes:
+            kernels, step = self.sampler.kernels[lane], self._prepared_at_once(lane)
+            shares = np.split(pending, range(step, len(pending), step))
+            overflowed = np.concatenate([self._solve(kernels, share, arguments) for share in shares])
+            widths.note(lane, overflowed)
+            pending = pending[overflowed]
+            if not len(pending):
+                return
+        raise too_long(self.together > 1)
 
-    def _solve(self, lane: type, samples: np.ndarray, pending: np.ndarray, arguments: Arguments) -> np.ndarray:
-        """Solve the pending items (sample, tile), and return those for which these lanes are too narrow."""
-        arguments = arguments | self._prepare(lane, samples)
-        states = upload(self.cupy, pending, np.uint8)
-        waves = -(-len(samples) // self._solved_at_once(lane))
+    def _solve(self, kernels: Kernels, samples: np.ndarray, arguments: Arguments) -> np.ndarray:
+        """Return whether these lanes were too narrow for each sample."""
+        overflowed = self.cupy.zeros(len(samples), np.uint32)
+        arguments = arguments | self.sampler.hierarchy.useful_arcs(kernels, samples) | {"overflowed": overflowed}
+        waves = -(-len(samples) // self._solved_at_once(kernels.lane))
         step = -(-len(samples) // waves)
         for first in range(0, len(samples), step):
             checkpoint()
-            wave = {name: arguments[name][first:] for name in ("samples", "longest")}
-            wave |= {"states": states[first:], "first": first, "count": min(step, len(samples) - first)}
-            self._run_wave(lane, arguments | wave)
+            wave = {name: arguments[name][first:] for name in ("samples", "longest", "overflowed")}
+            self._run_wave(kernels, arguments | wave | {"first": first, "count": min(step, len(samples) - first)})
         wait_for(self.cupy)
-        return np.asarray(states.get() == PENDING)
+        return np.asarray(overflowed.get(), bool)
 
-    def _prepare(self, lane: type, samples: np.ndarray) -> Arguments:
-        """Draw the samples' delays, and find their useful arcs."""
-        cupy, sampler, sizes = self.cupy, self.sampler, self.arguments
-        size = group_size(len(samples), sampler.multiprocessors)
-        kernels, groups = sampler.kernels[lane], -(-len(samples) // size)
-        made = {
-            "group_size": size,
-            "samples": upload(cupy, np.pad(samples, (0, -len(samples) % size), mode="edge"), np.uint64),
-            "longest": cupy.zeros(groups * size, np.uint32),
-            "useful": cupy.empty((groups, sizes["length_rows"], size), lane),
-        }
-        scratch = {
-            "team_size": size // THREAD_LANES,
-            "lengths": cupy.empty((groups, sizes["length_rows"], size), lane),
-            "shortened": cupy.empty((groups, sizes["length_rows"], size), lane),
-            "routes": cupy.empty((groups, sizes["directions"] * sizes["core"] * sizes["hubs"], size), lane),
-            "slices": self._slices(groups * 128, sizes["length_rows"] // 16),
-        }
-        arguments = sizes | made | scratch
-        kernels.launch("draw", groups * scratch["slices"], 128, arguments)
-        for step in ("add_shortcuts", "find_routes", "mark_useful"):
-            kernels.launch(step, groups, block_for(scratch["team_size"] * sampler.widest_level), arguments)
-        return made
-
-    def _run_wave(self, lane: type, arguments: Arguments) -> None:
-        cupy, kernels = self.cupy, self.sampler.kernels[lane]
-        count, directions = arguments["count"], arguments["directions"]
-        items, columns = count * self.tiles, self.tiles * self.people * WARP
+    def _run_wave(self, kernels: Kernels, arguments: Arguments) -> None:
+        cupy, graph, count = self.cupy, self.sampler.cpu.graph, arguments["count"]
+        items, columns, lists = count * self.tiles, self.rows * WARP, len(graph.slot_starts) - 1
+        slices = kernels.slices(columns, count // 64)
         arguments = arguments | {
-            "spans": cupy.empty((count, directions, arguments["lists"], 2), np.uint32),
-            "listed": cupy.empty((count, directions, arguments["slots"], 2), np.uint32),
-            "times": cupy.empty((items, self.people, TILE), lane),
-            "largest": cupy.zeros((items, TILE), np.uint32),
-            "counts": cupy.zeros((items, self.queries.curve_points, TILE), np.uint32),
-            "slices": self._slices(columns, count // 64),
+            "spans": cupy.empty((count, graph.directions, lists, 2), np.uint32),
+            "listed": cupy.empty((count, graph.directions, len(graph.slot_nodes), 2), np.uint32),
+            "times": cupy.empty((count, self.rows, TILE), kernels.lane),
+            "slices": slices,
         }
-        kernels.spread("list_arcs", count * directions * -(-arguments["lists"] // CHUNK), arguments)
-        warps = WARPS_WITH_A_CORE if arguments["core"] else WARPS
-        kernels.launch("solve", items, block_for(WARP * min(warps, self.people)), arguments)
-        kernels.launch("answer", items, TILE, arguments)
+        kernels.spread("list_arcs", count * graph.directions * -(-lists // CHUNK), arguments)
+        kernels.launch("solve", items, WARP * min(self.sampler.warps, self.people), arguments)
+        kernels.launch("check_lanes", items, TILE, arguments)
+        if self.queries.answers > 2 or self.keeping:
+            kernels.launch("answer", items, TILE, arguments)
+        if "depths" in arguments:
+            kernels.launch("add_depths", items, TILE, arguments)
         if self.queries.matrix and self.together > 1:
             kernels.spread("add_to_sets", columns * -(-count // self.together), arguments)
         elif self.queries.matrix:
-            kernels.spread("add_pairs", columns * arguments["slices"], arguments)
-
-    def _slices(self, threads: int, most: int) -> int:
-        """How many sets of so many threads should share some work, for the device to be full."""
-        return int(max(1, min(4 * THREADS_TO_FILL * self.sampler.multiprocessors // threads, most)))
+            kernels.spread("add_pairs", columns * slices, arguments)
 
     def totals(self) -> Totals:
-        queries, lanes = self.queries, np.argsort(self.order)
-        answers = self.arguments["totals"].get()[..., lanes]
-        first_point = 2 + queries.goals
-        by_quantity = {"cover": answers[0], "reach": answers[1]}
-        if self.together > 1:
-            by_quantity[EACH_COVER] = self.arguments["each_cover"].get()[:, lanes]
-        for name, rows in ("goals", answers[2:first_point]), ("curve", answers[first_point:]):
-            by_quantity |= {name: rows.transpose(1, 2, 0)} if len(rows) else {}
-        totals = {
-            f"{name}.{part}": np.ascontiguousarray(sums)
-            for name, parts in by_quantity.items()
-            for part, sums in zip(PARTS, parts, strict=True)
-            if part in PARTS[:2] or sums.any()
-        }
-        totals["batches"] = self.arguments["batches"].get().take(lanes, axis=1)
-        return totals | self._of_groups | (self._pair_totals(answers[0], answers[1]) if queries.matrix else {})
+        totals = self._of_groups.copy()
+        for quantity, sums in self.sums.items():
+            for name, by_lane in sums.totals(quantity).items():
+                if quantity in ("goals", "curve"):
+                    totals[name] = by_lane.reshape(-1, self.tiles * TILE).T[self.lanes]
+                else:
+                    totals[name] = by_lane.take(self.lanes, axis=-1)
+        if self.queries.matrix:
+            shape = (pairs_among(self.people),) if self.triangle else (len(self.lanes), self.people)
+            parts = zeros_for(self.largest_parts(), shape)
+            self.empty_into(parts)
+            totals |= {f"{HALF * self.triangle}time.{part}": sums for part, sums in parts.items()}
+        return totals
 
-    def _pair_totals(self, cover: np.ndarray, reach: np.ndarray) -> Totals:
-        """No time is above its source's cover. That shows which parts are needed, and how wide."""
-        largest = {part: int(sums.max()) for part, sums in zip(PARTS[:3], cover, strict=False)}
+    def largest_parts(self) -> dict[str, int]:
+        """A bound on each part of the sums by pair. No time is above its source's cover."""
+        cover, reach = self.sums["cover"].parts(), self.sums["reach"].parts()
+        largest = {part: int(cover[part].max()) for part in PARTS[:3]}
         if largest["carries"]:
             largest["squares"] = self.samples * NEVER
-        largest["missed"] = self.samples * int(reach[0].min() < self.samples * self.people)
-        if largest["missed"] and self.together > 1:
-            largest |= {"products": self.together * largest["sum"], "missed_squares": self.together * self.samples}
-        totals = Totals()
-        for number, part in enumerate(PARTS):
-            if number < 2 or largest.get(part):
-                words = 1 if largest[part] < 2**32 else 2
-                matrix = self.cupy.empty((self.sources, self.people * words), np.uint32)
-                own = {"part": self.arguments["pairs"][number], "matrix": matrix, "words": words}
-                kernels = self.sampler.kernels[self.sampler.widths.lanes[0]]
-                kernels.spread("untile", self.sources * self.people, self.arguments | own)
-                totals[f"time.{part}"] = matrix.get().view(f"u{4 * words}")
-        return totals
+        if reach["sum"].min() < self.samples * self.people:
+            largest["missed"] = self.samples
+            if self.together > 1:
+                largest |= {"products": self.together * largest["sum"], "missed_squares": self.together * self.samples}
+        return largest
+
+    def empty_into(self, parts: Totals) -> None:
+        """Copy the sums by pair into these matrices or triangles, which may be flat."""
+        for part, sums in parts.items():
+            words = sums.reshape(-1).view(np.uint32)
+            matrix = self.cupy.empty(len(words), np.uint32)
+            arrays = {"part": self.pairs[PARTS.index(part)], "matrix": matrix, "words": sums.itemsize // 4}
+            self._kernels().spread("untile", len(self.lanes) * self.people, self.arguments | arrays)
+            matrix.get(out=words)

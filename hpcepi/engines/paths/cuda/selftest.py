@@ -1,12 +1,16 @@
-"""Small cases on the device, against plain NumPy. No GPU does any work of a kind before it has passed that test."""
+"""Small cases on the device, against NumPy and SciPy. No GPU does any work of a kind before it has passed that test."""
 
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from hpcepi.compute.gpu.devices import SelfTest
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.outcomes import Queries, group_totals, outcomes_of, spread_totals
+from hpcepi.engines.paths.cuda.sums import PARTS, PLAIN_PARTS
 from hpcepi.engines.sums import summed
+from hpcepi.engines.triangles import unfolded
 from hpcepi.model import draws
 from hpcepi.model.strata import STRATA
 
@@ -16,14 +20,14 @@ def differing(found: Totals, expected: Totals) -> list[str]:
 
 
 def _plain_times(links: draws.Links, samples: range) -> np.ndarray:
-    """By Floyd and Warshall's method."""
-    lengths = np.full((len(samples), links.people, links.people), np.inf)
-    lengths[:, links.tails, links.heads] = [draws.delays(links, sample) for sample in samples]
-    lengths = np.minimum(lengths, lengths.swapaxes(1, 2)) if links.symmetric else lengths
-    lengths[:, np.eye(links.people, dtype=bool)] = 0
-    for person in range(links.people):
-        lengths = np.minimum(lengths, lengths[:, :, [person]] + lengths[:, [person]])
-    return lengths
+    """All the times (sample, source, person), by SciPy's Dijkstra."""
+    from hpcepi.engines.paths.reference import reference_times
+
+    return np.array([reference_times(links, np.arange(links.people), sample) for sample in samples])
+
+
+def _samples(stratified: bool) -> range:
+    return range(STRATA, 2 * STRATA) if stratified else range(30, 32)
 
 
 def plain_totals(links: draws.Links, sources: np.ndarray, samples: range, queries: Queries) -> Totals:
@@ -65,29 +69,64 @@ def sampling_faults(cupy: Any, stratified: bool = False) -> list[str]:
     from hpcepi.engines.paths.cuda.sampler import GpuSampler
     from hpcepi.engines.paths.sampler import Sampler
 
-    sources, wrong = np.arange(37), set[str]()
-    samples = range(STRATA, 2 * STRATA) if stratified else range(30, 32)
+    sources, samples, wrong = np.arange(37), _samples(stratified), set[str]()
     queries = Queries(True, np.array([5]), np.array([9, 20]), 2, np.array([18]), 7, 5, sources % 3)
     for case in _cases():
         links = case._replace(stratified=stratified)
         with_a_core = Sampler(links, len(sources), below_degree=3)
         found = GpuSampler(cupy, with_a_core).totals(sources, samples, queries)
         wrong.update(differing(found, plain_totals(links, sources, samples, queries)))
-    return sorted(wrong) + ["covers with depths"] * (not _deepens_rightly(cupy, samples, stratified))
+    links = _cut_case()._replace(stratified=stratified)
+    everyone = np.arange(links.people)
+    triangles = GpuSampler(cupy, Sampler(links, links.people)).totals(everyone, samples, Queries())
+    wrong.update(differing(unfolded(triangles, links.people), plain_totals(links, everyone, samples, Queries())))
+    return sorted(wrong)
 
 
-def _deepens_rightly(cupy: Any, samples: range, stratified: bool) -> bool:
-    from hpcepi.engines.paths.cuda.sampler import GpuBlock, GpuSampler
-    from hpcepi.engines.paths.sampler import Sampler
+def _cut_case() -> draws.Links:
+    """A large bicomponent of more than a tile, one that hangs from it, and a ring and leaves on those."""
+    from hpcepi.engines.paths.cuda.layout import TILE
 
-    links, people = _cases()[0]._replace(stratified=stratified), np.arange(37)
-    depths = np.outer(samples, people) * 7 % 300 * (people % 3 == 0)
-    block = GpuBlock(GpuSampler(cupy, Sampler(links, 37)), people, Queries(False), people[::3])
-    times = _plain_times(links, samples)
-    counts = np.isfinite(times) & ~np.eye(37, dtype=bool)
-    expected = np.where(counts, times + depths[:, None], 0).max(axis=2)
-    return bool((block.add(samples, depths=depths[:, ::3]).covers == expected).all())
+    first, second = np.arange(TILE + 4), np.arange(TILE + 3, TILE + 40)
+    ring, tail = np.arange(TILE + 39, TILE + 44), np.arange(TILE + 42, TILE + 47)
+    contacts = [np.stack([group, np.roll(group, step)]) for group in (first, second) for step in (1, 5, 17)]
+    contacts += [np.stack([ring, np.roll(ring, 1)]), np.array([[3, 3, tail[0]], tail[2:]])]
+    tails, heads = np.hstack(contacts)
+    keys = draws.person_keys(map(str, range(TILE + 47)), 0)
+    link_keys = draws.link_keys(keys[tails], keys[heads], True)
+    return draws.Links(len(keys), True, tails, heads, link_keys, draws.scales_of(np.array([0.1])))
 
 
-def stratified_faults(cupy: Any) -> list[str]:
-    return sampling_faults(cupy, stratified=True)
+def plain_inner_totals(links: draws.Links, sources: np.ndarray, samples: range) -> Totals:
+    """What a GPU must give where the network is cut into bicomponents."""
+    from hpcepi.engines.paths.bicomponents.pairs import INNER, lay_out_pairs
+    from hpcepi.engines.paths.bicomponents.tree import cut_network, large_ones
+
+    tree, times = cut_network(links), np.minimum(_plain_times(links, samples), draws.NEVER).astype(np.uint32)
+    pairs, inner = lay_out_pairs(tree, large_ones(tree, links), links.symmetric, sources), []
+    for first, end, is_triangle in zip(tree.starts, tree.starts[1:], pairs.triangles, strict=False):
+        people = tree.members[first:end]
+        for place in np.flatnonzero(pairs.rows[first:end] >= 0):
+            inner.append(times[:, people[place], people[:place] if is_triangle else people])
+    by_pair = summed(INNER, np.hstack([times[:, 0, :0], *inner]), links.together)
+    totals = spread_totals(outcomes_of(times[:, sources], Queries()), samples.start, False, links.together)
+    return totals | {name: sums for name, sums in by_pair.items() if name.endswith(PARTS[:PLAIN_PARTS])}
+
+
+def bicomponent_faults(cupy: Any, stratified: bool = False) -> list[str]:
+    """The totals that the device gets wrong where a network is cut."""
+    from hpcepi.engines.paths.bicomponents.sampler import BicomponentSampler
+    from hpcepi.engines.paths.bicomponents.tree import cut_network
+    from hpcepi.engines.paths.cuda.bicomponents import GpuBicomponents
+
+    links, samples = _cut_case()._replace(stratified=stratified), _samples(stratified)
+    sources = np.arange(links.people)
+    walk = GpuBicomponents(cupy, BicomponentSampler(links, cut_network(links), links.people)).open(sources, Queries())
+    walk.add(samples)
+    return differing(walk.totals(), plain_inner_totals(links, sources, samples))
+
+
+@cache
+def self_test(is_cut: bool, stratified: bool) -> SelfTest:
+    """The test for a kind of sampling. It is always the same object, so that a device takes it only once."""
+    return partial(bicomponent_faults if is_cut else sampling_faults, stratified=stratified)

@@ -88,9 +88,9 @@ extern "C" __global__ void __launch_bounds__(1024, 1) find_routes(
 // `useful` gets the arcs that beat theirs, with CAP for the rest. `slack` is 1 where delays can be 0.
 extern "C" __global__ void __launch_bounds__(1024, 1) mark_useful(
     u32 team_size, u32 core, u32 directions, u32 arcs, u32 levels, u32 hubs, u32 slack,
-    const u32* __restrict__ level_arcs, const u32* __restrict__ arc_starts, const u32* __restrict__ arc_owners,
-    const u32* __restrict__ slot_nodes, const u32* __restrict__ triangle_starts, const u32* __restrict__ triangles,
-    lane_t* lengths, lane_t* routes, lane_t* shortened, lane_t* useful) {
+    const u32* __restrict__ level_arcs, const u32* __restrict__ arc_owners, const u32* __restrict__ slot_starts,
+    const u32* __restrict__ slot_nodes, const u32* __restrict__ slot_places, const u32* __restrict__ triangle_starts,
+    const u32* __restrict__ triangles, lane_t* lengths, lane_t* routes, lane_t* shortened, lane_t* useful) {
     const u32 rows = directions * arcs;
     const Column length = column_of(lengths, rows, team_size), shortest = column_of(shortened, rows, team_size),
                  kept = column_of(useful, rows, team_size);
@@ -108,7 +108,8 @@ extern "C" __global__ void __launch_bounds__(1024, 1) mark_useful(
                     detour = least_sum<false>(
                         route, route, 0, hubs, far(), [=](u32 hub) { return Pair{lower + hub, higher + hub}; });
                 } else {
-                    const u32 first = arc_starts[node], degree = arc_starts[node + 1] - first, i = arc - first;
+                    const u32 degree = slot_starts[node + 1] - slot_starts[node];
+                    const u32 first = slot_places[slot_starts[node]], i = arc - first;
                     const u32* closing = triangles + triangle_starts[node];
                     detour = least_sum<false>(length, shortest, 0, degree - 1, far(), [=](u32 step) {
                         const u32 j = step + (step >= i), later = max(i, j);

@@ -1,7 +1,7 @@
-// Exact sums of solved items. The parts of totals are those of totals.py, in the order of `PARTS` in sampler.py.
+// Exact sums over samples. The parts of totals are those of hpcepi/engines/sums.py, in the order of `PARTS` in sums.py.
 //
-// Stratified samples are first added into the *open* word of their set, which has the sum in its lower half and the
-// misses in its upper. `close_sets` then squares those.
+// The samples of a stratified set may be solved in different widths of lane. So their times are first added into the
+// *open* word of their set, which has the sum in its lower half and the misses in its upper. `close_sets` squares those.
 
 constexpr u32 PARTS = 6, BATCHES = 32;
 
@@ -9,130 +9,39 @@ INLINE void add_some(u64* place, u64 value) {
     if (value) atomicAdd(place, value);
 }
 
-// Adds one value into the first four parts, which lie `apart`.
-INLINE void add_alone(u64* parts, u32 apart, u32 value) {
-    const u64 known = value == NEVER ? 0 : value, square = known * known;
-    add_some(parts, known);
-    add_some(parts + apart, square & NEVER);
-    add_some(parts + 2 * apart, square >> 32);
-    add_some(parts + 3 * apart, value == NEVER);
-}
-
 INLINE u64 open_word(u32 value) { return value == NEVER ? 1ull << 32 : value; }
 
-// One source's times in one sample.
-struct Outbreak {
-    const lane_t* __restrict__ times;
-    u32 people;
+// Adds the open word of a whole set, or of a single sample, into one total of each part.
+INLINE void add_word(u64 (&parts)[PARTS], u64 word) {
+    const u64 sum = word & NEVER, missed = word >> 32;
+    parts[0] += sum;
+    parts[1] += sum * sum & NEVER;
+    parts[2] += sum * sum >> 32;
+    parts[3] += missed;
+    parts[4] += sum * missed;
+    parts[5] += missed * missed;
+}
 
-    INLINE u32 operator[](u32 node) const { return times[(u64)node * TILE]; }
-
-    // The `need`-th smallest time, found a bit at a time from the top. None is above `latest`.
-    INLINE u32 time_to_infect(u32 need, u32 latest) const {
-        u32 found = 0;
-        for (u32 bit = 0x80000000u >> __clz(latest | 1); bit; bit >>= 1) {
-            u32 earlier = 0;
-#pragma unroll 8
-            for (u32 node = 0; node < people; node++) earlier += (*this)[node] < found + bit;
-            found += earlier < need ? bit : 0;
-        }
-        return found;
-    }
-};
-
-INLINE u32 widened(u32 time) { return time == CAP ? NEVER : time; }
-
-// One block for each item, and one thread for each of its sources. An item whose lanes may be too narrow stays
-// pending; any other is marked as solved, and is added into
-//     `totals` (answer, part, lane of all tiles): cover, reach, the goals and the curve
-//     `batches` (batch, lane of all tiles): reach if `recovers`, else cover
-//     `group_sums` (sample, times or missed, source's group, group) and `kept` (sample, source, person),
-// where samples count from `origin`. If `together` is more than 1, `open_answers` (set, answer, lane) takes the place of
-// `totals`, and each cover is also added alone into `each_cover` (part, lane).
-// If `deepening`, `covers` (sample, source) gets the covers with the `depths` (sample, cut) of depths.py.
-// `counts` (item, point, lane) starts as zeros. `ranks` is NEVER in spare lanes.
-extern "C" __global__ void __launch_bounds__(TILE, 4) answer(
-    u32 people, u32 tiles, u32 source_count, u32 recovers, u64 origin, const u64* __restrict__ samples,
-    const u32* __restrict__ longest, const u32* __restrict__ reachable, const u32* __restrict__ ranks, u32 target_count,
-    u32 all_targets, const u32* __restrict__ targets, u32 need_count, const u32* __restrict__ needs, u32 curve_step,
-    u32 curve_points, u32 group_count, const u32* __restrict__ group_starts, const u32* __restrict__ group_nodes,
-    const u32* __restrict__ source_groups, u32 keeping, const u32* __restrict__ numbers,
-    const lane_t* __restrict__ times, const u32* __restrict__ largest, u8* states, u32* counts, u64* totals,
-    u64* batches, u64* group_sums, u32* __restrict__ kept, u32 together, u32 answer_count, u64* open_answers,
-    u64* each_cover, u32 deepening, u32 cut_count, const u32* __restrict__ cuts, const u32* __restrict__ depths,
-    const u32* __restrict__ sources, u32* __restrict__ covers) {
-    const u32 item = blockIdx.x, lanes = tiles * TILE, lane = item % tiles * TILE + threadIdx.x;
-    if (states[item] != PENDING) return;
-    const Outbreak outbreak = {times + (u64)item * people * TILE + threadIdx.x, people};
-    u32 cover = largest[(u64)item * TILE + dealt(threadIdx.x)], reach = people;
-    if (cover == CAP) {
-        cover = 0;
-#pragma unroll 8
-        for (u32 node = 0; node < people; node++) {
-            const u32 time = outbreak[node];
-            reach -= time == CAP;
-            cover = max(cover, time == CAP ? 0 : time);
-        }
-    }
-    // A capped lane means "never" only if the source reached all whom it can, or no delay could carry it to the cap.
-    if (__syncthreads_or(reach != reachable[lane] && (u64)cover + longest[item / tiles] >= CAP)) return;
-    if (together > 1 && __syncthreads_or(cover >= NEVER / STRATA)) return;  // a set's sum could wrap
-    if (threadIdx.x == 0) states[item] = SOLVED;
-    if (ranks[lane] == NEVER) return;
-
-    const u64 sample = samples[item / tiles];
-    u64* next = (together > 1 ? open_answers + (sample - origin) / STRATA * answer_count * lanes : totals) + lane;
-    const auto add_next = [&](u32 value) {
-        together > 1 ? add_some(next, open_word(value)) : add_alone(next, lanes, value);
-        next += together > 1 ? lanes : PARTS * lanes;
-    };
-    add_next(cover);
-    add_next(reach);
-    if (together > 1) add_alone(each_cover + lane, lanes, cover);
-    add_some(batches + (together > 1 ? sample / STRATA : sample) % BATCHES * lanes + lane, recovers ? reach : cover);
-
-    if (target_count) {
-        u32 time = outbreak[targets[0]];
-        for (u32 i = 1; i < target_count; i++)
-            time = all_targets ? max(time, outbreak[targets[i]]) : min(time, outbreak[targets[i]]);
-        add_next(widened(time));
-    }
-    for (u32 i = 0; i < need_count; i++) add_next(reach < needs[i] ? NEVER : outbreak.time_to_infect(needs[i], cover));
-    if (curve_points) {
-        counts += (u64)item * curve_points * TILE + threadIdx.x;
+// Adds `columns` columns of `values` (sample, `stride` columns), from `first_column` on, into `totals` (part, column).
+// The samples make `sets` sets of `together`. A thread takes one column in one of `slices` shares of the sets.
+// If they are `batched` too, into `batches` (batch, column), `slices` is a multiple of BATCHES.
+extern "C" __global__ void add_values(
+    u32 stride, u32 first_column, u32 columns, u64 first_set, u32 sets, u32 together, u32 slices, u32 part_count,
+    u32 batched, const u32* __restrict__ values, u64* totals, u64* batches) {
+    const u64 column = thread_number() % columns, slice = thread_number() / columns;
+    if (slice >= slices) return;
+    values += first_column + column;
+    u64 parts[PARTS] = {};
 #pragma unroll 4
-        for (u32 node = 0; node < people; node++) {
-            const u32 time = outbreak[node], point = time ? (time - 1) / curve_step + 1 : 0;
-            if (time != CAP && point < curve_points) atomicAdd(counts + point * TILE, 1u);
-        }
-        for (u32 point = 0, infected = 0; point < curve_points; point++) add_next(infected += counts[point * TILE]);
+    for (u64 set = slice; set < sets; set += slices) {
+        u64 word = open_word(values[set * together * stride]);
+        for (u32 member = 1; member < together; member++) word += open_word(values[(set * together + member) * stride]);
+        add_word(parts, word);
     }
-    for (u32 group = 0; group < group_count; group++) {
-        u64 sum = 0, missed = 0;
-#pragma unroll 4
-        for (u32 i = group_starts[group]; i < group_starts[group + 1]; i++) {
-            const u32 time = outbreak[group_nodes[i]];
-            sum += time == CAP ? 0 : time;
-            missed += time == CAP;
-        }
-        u64* own = group_sums + ((sample - origin) * 2 * group_count + source_groups[lane]) * group_count + group;
-        add_some(own, sum);
-        add_some(own + group_count * group_count, missed);
-    }
-    if (deepening) {
-        depths += (sample - origin) * cut_count;
-        u64 last = cover;
-#pragma unroll 4
-        for (u32 cut = 0; cut < cut_count; cut++) {
-            const u64 time = outbreak[cuts[cut]];
-            if (time != CAP && cuts[cut] != sources[lane]) last = max(last, time + depths[cut]);
-        }
-        covers[(sample - origin) * source_count + ranks[lane]] = min(last, (u64)NEVER);
-    }
-    if (keeping) {
-        kept += ((sample - origin) * source_count + ranks[lane]) * people;
-        for (u32 person = 0; person < people; person++) kept[person] = widened(outbreak[numbers[person]]);
-    }
+#pragma unroll
+    for (u32 part = 0; part < PARTS; part++)
+        if (part < part_count) add_some(totals + (u64)part * columns + column, parts[part]);
+    if (batched) add_some(batches + (first_set + slice) % BATCHES * columns + column, parts[0]);
 }
 
 #if LANE_BITS == 8
@@ -144,15 +53,13 @@ typedef u64 square_t;
 typedef u64 sum_t, square_t;
 #endif
 
-// Adds the solved items of `count` samples, at most 2^16, into `pairs` (part, tile, node, dealt lane).
+// Adds the times of `count` samples, at most 2^16, into `pairs` (part, row, source). Those that overflowed are left out.
 // A thread adds eight lanes in registers, over one of `slices` shares of the samples.
 extern "C" __global__ void add_pairs(
-    u32 people, u32 tiles, u32 count, u32 slices, const u8* __restrict__ states, const lane_t* __restrict__ times,
+    u32 row_count, u32 count, u32 slices, const u32* __restrict__ overflowed, const lane_t* __restrict__ times,
     u64* pairs) {
-    const u64 columns = (u64)tiles * people * WARP, column = thread_number() % columns,
-              slice = thread_number() / columns;
+    const u64 columns = (u64)row_count * WARP, column = thread_number() % columns, slice = thread_number() / columns;
     if (slice >= slices) return;
-    states += column / WARP / people;
     sum_t sum[LANES] = {};
     square_t squares[LANES] = {};
     u64 carries[LANES] = {};
@@ -161,7 +68,7 @@ extern "C" __global__ void add_pairs(
         Stored found[IN_FLIGHT] = {};
 #pragma unroll
         for (u32 i = 0, sample = first; i < IN_FLIGHT; i++, sample++)
-            if (sample < count && states[sample * tiles] == SOLVED)
+            if (sample < count && !overflowed[sample])
                 found[i] = ((const Stored*)times)[sample * columns + column];
 #pragma unroll
         for (u32 i = 0; i < IN_FLIGHT; i++) {
@@ -189,17 +96,16 @@ extern "C" __global__ void add_pairs(
     }
 }
 
-// `add_pairs` for stratified samples, into `open_pairs` (set, tile, node, dealt lane). A thread takes STRATA samples.
+// `add_pairs` for stratified samples, into `open_pairs` (set, row, source). A thread takes STRATA samples.
 extern "C" __global__ void add_to_sets(
-    u32 people, u32 tiles, u32 count, u64 origin, const u64* __restrict__ samples, const u8* __restrict__ states,
+    u32 row_count, u32 count, u64 origin, const u64* __restrict__ samples, const u32* __restrict__ overflowed,
     const lane_t* __restrict__ times, u64* open_pairs) {
-    const u64 columns = (u64)tiles * people * WARP, column = thread_number() % columns,
+    const u64 columns = (u64)row_count * WARP, column = thread_number() % columns,
               first = thread_number() / columns * STRATA, end = min(first + STRATA, (u64)count);
-    states += column / WARP / people;
     open_pairs += column / WARP * TILE + column % WARP;
     u64 words[LANES] = {};
     for (u64 sample = first; sample < end; sample++) {
-        if (states[sample * tiles] == SOLVED) {
+        if (!overflowed[sample]) {
             const Lanes row = unpacked(((const Stored*)times)[sample * columns + column]);
 #pragma unroll
             for (u32 lane = 0; lane < LANES; lane++) words[lane] += open_word(widened(lane_of(row, lane)));
@@ -214,33 +120,32 @@ extern "C" __global__ void add_to_sets(
     }
 }
 
-// Adds whole sets, `opened` (set, row, column), into `closed` (row, part, column).
-extern "C" __global__ void close_sets(u32 sets, u32 rows, u64 columns, const u64* __restrict__ opened, u64* closed) {
-    const u64 entry = thread_number();
-    if (entry >= rows * columns) return;
+// Adds whole sets, `open_pairs` (set, pair), into `pairs` (part, pair).
+extern "C" __global__ void close_sets(u32 sets, u32 row_count, const u64* __restrict__ open_pairs, u64* pairs) {
+    const u64 pair = thread_number(), pair_count = (u64)row_count * TILE;
+    if (pair >= pair_count) return;
     u64 parts[PARTS] = {};
-    for (u32 set = 0; set < sets; set++) {
-        const u64 word = opened[set * (rows * columns) + entry], sum = word & NEVER, missed = word >> 32;
-        parts[0] += sum;
-        parts[1] += sum * sum & NEVER;
-        parts[2] += sum * sum >> 32;
-        parts[3] += missed;
-        parts[4] += sum * missed;
-        parts[5] += missed * missed;
-    }
-    closed += entry / columns * PARTS * columns + entry % columns;
+    for (u32 set = 0; set < sets; set++) add_word(parts, open_pairs[set * pair_count + pair]);
 #pragma unroll
-    for (u32 part = 0; part < PARTS; part++) closed[part * columns] += parts[part];
+    for (u32 part = 0; part < PARTS; part++) pairs[part * pair_count + pair] += parts[part];
 }
 
-// Copies one part of `pairs` into `matrix` (source, person), whose entries have one 32-bit word or two.
+// Copies one part of `pairs` into `matrix` (source, person), or into a triangle as in hpcepi/engines/triangles.py.
+// Its entries have one 32-bit word or two.
 extern "C" __global__ void untile(
-    u32 people, u32 source_count, u32 words, const u32* __restrict__ source_lanes, const u32* __restrict__ numbers,
-    const u64* __restrict__ part, u32* __restrict__ matrix) {
-    const u64 entry = thread_number();
+    u32 people, u32 source_count, u32 triangle, u32 words, const u32* __restrict__ source_lanes,
+    const u32* __restrict__ numbers, const u32* __restrict__ tile_starts, const u64* __restrict__ part,
+    u32* __restrict__ matrix) {
+    u64 entry = thread_number();
     if (entry >= (u64)source_count * people) return;
-    const u32 lane = source_lanes[entry / people];
-    const u64 value = part[((u64)(lane / TILE) * people + numbers[entry % people]) * TILE + dealt(lane % TILE)];
+    const u32 source = entry / people, person = entry % people;
+    u32 lane = source_lanes[source], node = numbers[person];
+    if (triangle) {
+        if (person >= source) return;
+        entry = (u64)source * (source - 1) / 2 + person;
+        if (node > numbers[source]) lane = source_lanes[person], node = numbers[source];
+    }
+    const u64 value = part[((u64)tile_starts[lane / TILE] + node) * TILE + lane % TILE];
     matrix[entry * words] = value;
     if (words == 2) matrix[entry * 2 + 1] = value >> 32;
 }
