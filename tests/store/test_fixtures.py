@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from stored_runs import FIXTURES, RUNS, compute, has_fixture, unpack
-from support import cli, snapshot
+from support import cli, outbreak, snapshot, warnings_of
 
 import hpcepi
 from hpcepi.analyses.registry import ANALYSES
@@ -166,7 +166,7 @@ def test_damage_to_an_old_run_is_named_and_repaired(key):
 
 @pytest.mark.parametrize(
     ("layout", "version"),
-    [("stratified", 2), ("triangle", 2), ("pieces", 2), ("looped-outbreak", 2), ("bicomponents", 3)],
+    [("stratified", 2), ("triangle", 2), ("pieces", 2), ("looped-outbreak", 2), ("bicomponents", 3), ("rules", 3)],
 )
 def test_runs_that_are_laid_out_in_a_special_way(layout, version, drawn):
     """Each fixture holds a run that was stopped part of the way, and the same run as its release finished it."""
@@ -179,6 +179,35 @@ def test_runs_that_are_laid_out_in_a_special_way(layout, version, drawn):
     else:
         assert_has_values(hpcepi.resume("stopped.zarr"), frozen)
         assert drawn and 0 not in drawn
+
+
+def test_an_unfinished_fit_to_a_line_list_is_finished():
+    shutil.unpack_archive(FIXTURES / "format-3/layouts/line-list.zip")
+    frozen = plainly_opened("finished.zarr")
+    assert_has_values(hpcepi.open_run("finished.zarr"), frozen)
+    assert not run_status("stopped.zarr")["complete"]
+    with warnings_of():  # of too few draws
+        assert_has_values(hpcepi.resume("stopped.zarr", quiet=True), frozen, exactly=False)
+
+
+@pytest.mark.parametrize("name", ["from-fit", "town"])
+def test_a_run_needs_neither_the_fit_nor_the_town_that_it_came_from(name):
+    shutil.unpack_archive(FIXTURES / f"format-3/{name}.zip")
+    shutil.rmtree("town", ignore_errors=True)
+    frozen = plainly_opened("finished.zarr")
+    assert_has_values(hpcepi.open_run("finished.zarr"), frozen)
+    shutil.rmtree("finished.zarr/work/parts")
+    shutil.rmtree("finished.zarr/cases")
+    with warnings_of():  # of the damage
+        assert_has_values(hpcepi.resume("finished.zarr", quiet=True), frozen, exactly=False)
+
+
+def test_a_town_with_layers_gives_the_outbreaks_that_it_gave():
+    shutil.unpack_archive(FIXTURES / "format-3/town.zip")
+    frozen = plainly_opened("finished.zarr").sel(scenario=["baseline", "close-schools"])
+    options = {"r0": 2, "infectious_period": 5, "layer_weight": {"home": 3}, "samples": 40}
+    found = outbreak("town", scenarios={"close-schools": {"scale": 0, "layer": "school"}}, **options)
+    assert_has_values(found, frozen[["cases", "cases_change", "risk"]])
 
 
 @pytest.mark.parametrize(
