@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from hpcepi.errors import InputError
 from hpcepi.model.options import ModelOptions, NaturalHistory, Questions, StudyOptions
 from hpcepi.options.groups import declared, option, variant
-from hpcepi.options.kinds import POSITIVE, PROBABILITY, Kind, several
+from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, Kind, several
 from hpcepi.ranking.options import SAMPLED, Scoring
 
 BY_SOURCE = ("matrix", "first_target", "fractions", "curve", "without", "method", "keep_samples")
@@ -31,6 +32,14 @@ class OutbreakOptions(StudyOptions):
         Kind("PathLike | Dataset", metavar="RUN"),
         "Take the model of this run of fit, and average over its posterior.",
     )
+    new_outbreak: bool | None = option(
+        False, SWITCH, "With --from-fit: simulate a new outbreak of the fitted disease, and not the one under way."
+    )
+
+    def check(self) -> None:
+        if self.new_outbreak and self.from_fit is None:
+            raise InputError("--new-outbreak would be ignored without --from-fit, since every outbreak is then new.")
+        super().check()
 
     @property
     def headlines(self) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 
-from hpcepi.analyses.fit.posterior import check_like_fit
+from hpcepi.analyses.fit.posterior import NEW_OUTBREAK, check_like_fit
 from hpcepi.analyses.options import OutbreakOptions
 from hpcepi.analyses.planning import plan_study
 from hpcepi.analyses.sampling import SamplingJob
@@ -18,6 +18,7 @@ from hpcepi.model.settling import settle
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.graph import Network, observed_people
 from hpcepi.network.people import find_people, index_candidates
+from hpcepi.notices import warn
 from hpcepi.store.plan import Plan
 
 
@@ -26,16 +27,24 @@ class OutbreakJob(SamplingJob[OutbreakOptions]):
 
     @classmethod
     def request(cls, contacts: Contacts, options: OutbreakOptions) -> Plan:
+        if fit := options.from_fit:
+            options = replace(options, given=options.given - fit.inherited)
+            contacts = contacts._replace(questions=() if options.new_outbreak else (NEW_OUTBREAK,))
         network, options = settle(contacts, options)
-        if options.from_fit:
+        if fit:
             check_like_fit(network, options)
         is_traced = options.groups is not None or network._layers
         if is_traced and options.samples / BATCHES * TRACED * len(network) * WHOLE_CASE > 2**63:
             raise InputError("With --groups or layers, so many --samples of so many people cannot be summed.")
         major = _major_cases(options, len(observed_people(network)), _usual_first_cases(network, options))
-        fit = options.from_fit
-        plan, _ = plan_study("outbreak", network, replace(options, major=major, from_fit=fit and fit.name))
-        return plan.with_notes(*fit.doubts) if fit else plan
+        options = replace(
+            options, major=major, from_fit=fit and fit.checksum, new_outbreak=options.new_outbreak or None
+        )
+        plan, _ = plan_study("outbreak", network, options)
+        doubts = fit.doubts if fit else []
+        for doubt in doubts:
+            warn(doubt)
+        return plan.with_notes(*doubts)
 
 
 def _usual_first_cases(network: Network, options: OutbreakOptions) -> int:

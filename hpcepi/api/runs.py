@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from xarray import Dataset
@@ -17,7 +18,7 @@ from hpcepi.errors import InputError
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
 from hpcepi.network.people import check_attribute, value_doubts
-from hpcepi.options.groups import declared
+from hpcepi.options.groups import Options, declared
 from hpcepi.options.kinds import PathLike
 from hpcepi.runtime.execution import execute
 from hpcepi.runtime.job import Job
@@ -37,14 +38,18 @@ def run_analysis(kind: str, network: Any, given: dict[str, Any]) -> Dataset:
     analysis = ANALYSES[kind]
     execution = Execution.checked(given)
     noted = {name: plain(value) for name, value in given.items() if name not in declared(Execution)}
-    if given.get("from_fit") is not None:
-        from hpcepi.analyses.fit.posterior import with_fit
-
-        given = with_fit(network, given, as_result(given["from_fit"]))
-    reading, options = Reading.checked(given), analysis.option_group.checked(given)
     show = Showing.checked(given).show
 
+    @cache
+    def checked() -> tuple[Reading, Options]:
+        complete = given if given.get("from_fit") is None else _with_fit(network, given)
+        return Reading.checked(complete), analysis.option_group.checked(complete)
+
+    if given.get("from_fit") is None:  # a fit's options depend on the contacts, which only one process reads
+        checked()
+
     def request() -> Plan:
+        reading, options = checked()
         plan = analysis.job_type.request(Contacts(network, reading), options)
         for name in show or ():
             check_attribute(plan.network, name, "--show")
@@ -54,6 +59,12 @@ def run_analysis(kind: str, network: Any, given: dict[str, Any]) -> Dataset:
         return plan
 
     return execute(job_type, request, execution)
+
+
+def _with_fit(network: Any, given: dict[str, Any]) -> dict[str, Any]:
+    from hpcepi.analyses.fit.posterior import split_checksum, with_fit
+
+    return with_fit(network, given, as_result(split_checksum(given["from_fit"])[0]))
 
 
 def as_result(run: PathLike | Dataset) -> Dataset:

@@ -24,6 +24,7 @@ READING_FLAGS = re.compile("--(weight|time-|start|end|record-length)")
 class Contacts(NamedTuple):
     source: Any
     reading: Reading
+    questions: tuple[str, ...] = ()  # that are already open, and are asked together with those about the contacts
 
     @property
     def asks_for_static(self) -> bool:
@@ -58,7 +59,7 @@ class Contacts(NamedTuple):
             network._origin.get("doubts") or any(READING_FLAGS.search(own) for own in found)
         ):
             found[-1] += "\nA Network has already been read, so give reading options to read_network."
-        ask(found)
+        ask([*self.questions, *found])
         notify(describe(network.summary(), places=places))
         return network
 

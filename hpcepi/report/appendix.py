@@ -74,6 +74,7 @@ def model_tables(attributes: Summary) -> list[Table]:
 
 def _unused_options(attributes: Summary) -> set[str]:
     parameters, unused = attributes["parameters"], {"scenarios"}  # those have a table of their own
+    unused.add("from_fit")  # the replay names the fit
     if options_of(attributes).temporal:
         unused |= {"delay", "tick"}  # the records take their place
     if priors := options_of(attributes).vary:

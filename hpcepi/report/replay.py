@@ -38,6 +38,8 @@ def replay_text(attributes: dict[str, Any]) -> str:
         options |= _in_time(attributes, model, options)
     if model.vary:
         options = _with_priors(attributes, options)
+    if "from_fit" in typed:
+        options |= {"from_fit": _fit_as_it_was(typed["from_fit"], parameters), "new_outbreak": True}
     if obstacle := _obstacle(attributes, options):
         return f"No command replays this run, since {obstacle}. Repeat the Python call that made it."
     name = origin["name"]
@@ -51,6 +53,14 @@ def replay_text(attributes: dict[str, Any]) -> str:
             words += [flag_of(name), flag_text(value)]
     command = shlex.join([*words, "-o", "replay.zarr"])
     return f"{command}\n# {attributes['replay_note']}" if "replay_note" in attributes else command
+
+
+def _fit_as_it_was(name: str, parameters: dict[str, Any]) -> str:
+    """With its checksum, if the run has that, so that another fit at the same path is refused."""
+    if name == "<Dataset>" or not parameters.get("new_outbreak"):
+        return name
+    suffix = f"@{parameters['from_fit']}"
+    return name.removesuffix(suffix) + suffix
 
 
 def _in_time(attributes: dict[str, Any], model: StudyOptions, options: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,10 @@ from hpcepi.report.levels import level_name
 from hpcepi.report.text import Summary, Z, listed, mean_text, percent
 
 MOST_NAMED = 3  # levels, or conditions on the targets
+NEW_OUTBREAK = (
+    "This is for a new outbreak of the fitted disease, from its first case. It does not say what acting now would "
+    "change in the outbreak that was fitted."
+)
 
 Row = dict[str, Any]
 
@@ -50,7 +54,8 @@ def answer(summary: Summary) -> str:
     else:
         sentences = [_no_gain(summary, baseline, policies, at), _other_levels(summary)]
     said = " ".join(filter(None, sentences))
-    return said[0].upper() + said[1:]
+    said = said[0].upper() + said[1:]
+    return f"{NEW_OUTBREAK}\n{said}" if summary["parameters"].get("from_fit") else said
 
 
 def _leaders(summary: Summary, level: Row) -> list[Row]:

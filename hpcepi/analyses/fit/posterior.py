@@ -1,74 +1,183 @@
 """`outbreak --from-fit`: a fit's model and its draws, as the options of another run."""
 
+import hashlib
+import json
 import os
-from pathlib import Path
+import re
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from xarray import Dataset
 
+from hpcepi.analyses.fit.inherited_reading import inherited_reading, layer_names
 from hpcepi.analyses.options import OutbreakOptions
-from hpcepi.checks import plain
-from hpcepi.errors import InputError
+from hpcepi.checks import flag_of, plain
+from hpcepi.choices import choice
+from hpcepi.errors import HpcepiError, InputError
 from hpcepi.model.laws import with_unit
 from hpcepi.model.options import LAWS, NEVER_REPEATS, NaturalHistory
 from hpcepi.model.profiles import parse_profile
 from hpcepi.model.rules import RULES, TIMES
 from hpcepi.model.scenarios import BASELINE, written_scenarios
-from hpcepi.model.varying.names import variable_name
+from hpcepi.model.varying.names import LAYER_WEIGHT, variable_name
 from hpcepi.model.varying.priors import POSTERIOR, Prior, parse_priors
 from hpcepi.network.graph import Network
+from hpcepi.network.options import Reading
 from hpcepi.network.stamps import model_unit
-from hpcepi.notices import notify, warn
+from hpcepi.notices import notify
 from hpcepi.options.groups import declared
+from hpcepi.store.datasets import stored_dataset
+from hpcepi.store.runs import DiskRun
 
 SEEDING = ("first_cases", "infected", "sources")
-MODEL = ("beta", "r0", "risk", "delay", "latent_period", "infectious_period", *declared(NaturalHistory), *SEEDING)
+LEVEL = ("beta", "r0")
+MODEL = (*LEVEL, "risk", "delay", "latent_period", "infectious_period", *declared(NaturalHistory), *SEEDING)
+# An option of the caller's, and those of the fit that give way to it.
+GIVING_WAY = {
+    **dict.fromkeys(SEEDING, SEEDING),
+    "r0": LEVEL,
+    "beta": (*LEVEL, "delay", "risk"),
+    "delay": ("beta",),
+    "unweighted": ("risk",),
+    "latent_period": ("same_time_chains",),
+    "same_time_chains": ("latent_period",),
+}
+CHECKSUM_DIGITS = 12
+NEW_OUTBREAK = choice(
+    "--from-fit cannot continue the outbreak that was fitted, and so cannot say what acting now would change.",
+    {"--new-outbreak": "compare the policies for a new outbreak of the same disease, from its first case"},
+)
 
 
 class Fitted(NamedTuple):
-    name: str
+    checksum: str
     origin: dict[str, Any]  # of its network
     doubts: list[str]
+    inherited: frozenset[str]  # the options that came from it, and not from the caller
 
 
-def with_fit(network: Any, given: dict[str, Any], fit: Dataset) -> dict[str, Any]:
-    """What the caller gave comes before what the fit had."""
-    attributes, name = fit.attrs, plain(given["from_fit"])
-    if attributes["kind"] != "fit":
-        raise InputError(f"--from-fit names a run of {attributes['kind']}, but must name one of `hpcepi fit`.")
-    if not attributes["complete"]:
+def split_checksum(given: Any) -> tuple[Any, str]:
+    """A fit may be named as `RUN@CHECKSUM`, as it is in a replay. The checksum is empty if there is none."""
+    is_missing = isinstance(given, str | os.PathLike) and not os.path.exists(given)
+    pinned = is_missing and re.fullmatch(rf"(.+)@([0-9a-f]{{{CHECKSUM_DIGITS}}})", os.fspath(given))
+    return (pinned[1], pinned[2]) if pinned else (given, "")
+
+
+def checksum_of(fit: Dataset) -> str:
+    """It covers a fit's model and its draws, and nothing of where its files lie."""
+    parameters = fit.attrs["parameters"]
+    model = {name: parameters.get(name) for name in (*MODEL, "vary", "scenarios", "temporal", "repeat_every")}
+    digest = hashlib.sha256(json.dumps(model, sort_keys=True).encode())
+    for name in sorted(parameters["vary"]):
+        digest.update(fit[variable_name(name)].values.astype("<f8").tobytes())
+    return digest.hexdigest()[:CHECKSUM_DIGITS]
+
+
+def with_fit(source: Any, given: dict[str, Any], fit: Dataset) -> dict[str, Any]:
+    """The caller's options, and those of the fit that go with them. What the caller gave comes first."""
+    given = {name: value for name, value in given.items() if value is not None}
+    checksum = _checked_checksum(fit, given)
+    reading, network = inherited_reading(source, given, fit)
+    varied = parse_priors("--vary", given["vary"]) if "vary" in given else {}
+    asked = {name for name, value in given.items() if value is not False} | varied.keys()
+    displaced = {name for option in asked & GIVING_WAY.keys() for name in GIVING_WAY[option]} | varied.keys()
+    is_timed = network._timeline is not None and not reading.get("weight_by_records")
+    model = _model_of(fit, network, is_timed)
+    model = {name: value for name, value in model.items() if name not in displaced | given.keys()}
+
+    scenarios = written_scenarios(given.get("scenarios"))
+    posteriors = _posteriors(fit, network, asked, has_baseline=BASELINE in scenarios)
+    if twice := sorted(posteriors.keys() & varied.keys()):
+        raise InputError(f"--vary names {twice[0]}, which the fit gives. Drop one.")
+    if posteriors.keys() & set(LEVEL) and (levels := sorted(asked & set(LEVEL))):
+        raise InputError(f"{flag_of(levels[0])} would be ignored, since the fit gives it. Drop one.")
+    if baseline := fit.attrs["parameters"]["scenarios"][BASELINE]:
+        given["scenarios"] = _with_baseline(scenarios, baseline, model_unit(fit.attrs["input"]))
+    if LAYER_WEIGHT in reading:
+        reading[LAYER_WEIGHT] = _without_varied_layers(reading[LAYER_WEIGHT], given, varied)
+
+    doubts = [f"In the fit: {doubt}" for doubt in fit.attrs.get("warnings", [])]
+    inherited = frozenset({*model, *(name.partition(".")[0] for name in posteriors)} - asked)
+    fitted = Fitted(checksum, fit.attrs["input"], doubts, inherited)
+    return model | given | reading | {"vary": (posteriors | varied) or None, "from_fit": fitted}
+
+
+def _checked_checksum(fit: Dataset, given: dict[str, Any]) -> str:
+    """Refuse what is no finished fit, is not the fit that was named, or would be replaced by this run."""
+    if fit.attrs["kind"] != "fit":
+        raise InputError(f"--from-fit names a run of {fit.attrs['kind']}, but must name one of `hpcepi fit`.")
+    if not fit.attrs["complete"]:
         raise InputError(
             "--from-fit names a fit that is unfinished or was refused. `hpcepi resume` finishes it, or says why."
         )
-    parameters, origin, typed = attributes["parameters"], attributes["input"], attributes["options"]
-    seconds, given = model_unit(origin), {key: value for key, value in given.items() if value is not None}
-    priors = {}
-    for own in parameters["vary"].keys() - {"reporting"}:
-        in_seconds = bool(seconds) and own in attributes["varied_times"]
-        values = fit[variable_name(own)].values * (seconds if in_seconds else 1)
-        priors[own] = Prior(POSTERIOR, values, in_seconds, is_joint=True)
-    more = parse_priors("--vary", given["vary"]) if "vary" in given else {}
-    if twice := sorted(priors.keys() & more.keys()):
-        raise InputError(f"--vary names {twice[0]}, which the fit gives. Drop one.")
+    checksum, (name, wanted) = checksum_of(fit), split_checksum(given["from_fit"])
+    if wanted not in ("", checksum):
+        raise InputError(
+            f"{name} now holds another fit than the one with the checksum {wanted}. Restore that one, or drop "
+            f"@{wanted} to use this one."
+        )
+    if "out" in given and _checksum_at(given["out"]) == checksum:
+        raise InputError(f"-o {plain(given['out'])} holds the fit that --from-fit names. Choose another -o.")
+    return checksum
 
-    found = {key: _spelt(key, parameters[key], seconds) for key in MODEL if key in typed and key not in more}
-    replaced = (SEEDING, ("beta", "r0"))
-    found = {
-        key: own
-        for key, own in found.items()
-        if not any(key in keys and {*given, *more} & {*keys} for keys in replaced)
-    }
-    if parameters["temporal"] and not given.get("flatten"):
+
+def _checksum_at(path: Any) -> str:
+    """It is empty unless a fit is stored there."""
+    with suppress(HpcepiError):
+        stored = stored_dataset(DiskRun(path))
+        if stored.attrs["kind"] == "fit":
+            return checksum_of(stored)
+    return ""
+
+
+def _model_of(fit: Dataset, network: Network, is_timed: bool) -> dict[str, Any]:
+    """The options of the fit's model that can apply to these contacts."""
+    parameters, seconds = fit.attrs["parameters"], model_unit(fit.attrs["input"])
+    model = {name: _spelt(name, parameters[name], seconds) for name in MODEL if name in fit.attrs["options"]}
+    for name in model.keys() & {"infected", "sources"}:
+        if not set(model[name]) <= set(network.labels):
+            del model[name]
+    if parameters["temporal"] and is_timed:
         loop = _spelt("every", parameters["repeat_every"], seconds) or NEVER_REPEATS
-        found |= {"temporal": True, "repeat_every": loop, "same_time_chains": parameters["same_time_chains"]}
-    if isinstance(network, str | os.PathLike) and Path(network).name == Path(origin.get("name", "")).name:
-        found |= {key: own for key, own in origin.get("reading", {}).items() if own != "<DataFrame>"}
-    if parameters["scenarios"][BASELINE]:
-        given["scenarios"] = _with_baseline(given.get("scenarios"), parameters["scenarios"][BASELINE], seconds)
-    doubts = [f"In the fit: {doubt}" for doubt in attributes.get("warnings", [])]
-    for doubt in doubts:
-        warn(doubt)
-    return found | given | {"vary": (priors | more) or None, "from_fit": Fitted(name, origin, doubts)}
+        model |= {"temporal": True, "repeat_every": loop, "same_time_chains": parameters["same_time_chains"]}
+    elif parameters["temporal"] and seconds and not network._origin.get("step_seconds"):
+        raise InputError(_lacking_a_step(network))
+    return model
+
+
+def _lacking_a_step(network: Network) -> str:
+    question = "The fit followed time stamps, so its periods are times, but these contacts count steps."
+    if network._origin.get("time_flattened"):
+        return f"{question} Follow their stamps too, or fit them flattened."
+    return choice(question, {"--time-unit d": "or another length of a step"})
+
+
+def _posteriors(fit: Dataset, network: Network, asked: set[str], has_baseline: bool) -> dict[str, Prior]:
+    """The draws of each fitted number that this run has too."""
+    seconds, posteriors = model_unit(fit.attrs["input"]), dict[str, Prior]()
+    for name in sorted(fit.attrs["parameters"]["vary"]):
+        option, _, key = name.partition(".")
+        is_unused = {
+            "reporting": True,
+            "first_cases": not asked.isdisjoint(SEEDING),
+            BASELINE: has_baseline,
+            LAYER_WEIGHT: key not in layer_names(network),
+        }
+        if not is_unused.get(option):
+            in_seconds = bool(seconds) and name in fit.attrs["varied_times"]
+            values = fit[variable_name(name)].values * (seconds if in_seconds else 1)
+            posteriors[name] = Prior(POSTERIOR, values, in_seconds, is_joint=True)
+    return posteriors
+
+
+def _without_varied_layers(weights: dict[str, float], given: dict[str, Any], varied: dict[str, Prior]) -> Any:
+    """A weight that the fit had gives way to the caller's `--vary`."""
+    callers = Reading.checked(given).layer_factors
+    kept = {
+        name: weight for name, weight in weights.items() if name in callers or f"{LAYER_WEIGHT}.{name}" not in varied
+    }
+    return kept or None
 
 
 def _spelt(key: str, value: Any, seconds: float) -> Any:
@@ -81,9 +190,8 @@ def _spelt(key: str, value: Any, seconds: float) -> Any:
     return with_unit(str(value), "s", seconds) if is_time and seconds and not str(value).startswith("scipy.") else value
 
 
-def _with_baseline(given: Any, changes: list[dict[str, Any]], seconds: float) -> dict[str, Any]:
+def _with_baseline(written: Mapping[str, Any], changes: list[dict[str, Any]], seconds: float) -> dict[str, Any]:
     """The scenarios as they were written, and the fit's baseline unless they have their own."""
-    written = written_scenarios(given)
     if BASELINE in written:
         notify(f"The [{BASELINE}] of --scenarios takes the place of the fit's.")
         return dict(written)
