@@ -41,17 +41,23 @@ def raphtory_outbreaks(graph: Graph, people: list[int], first: int, last: int, b
     ]
 
 
-def against_raphtory() -> None:
+def against_raphtory(from_one: bool) -> None:
+    """Outbreaks start from everyone in turn, or else from one person who has a middling number of contacts."""
+    print(f"From {'one first case' if from_one else 'every person'}:")
     row("Recording", "β", "hpcepi, µs", "Raphtory, µs", "Ratio", "Mean size", "Raphtory's")
     ratios = []
     for title, name in RECORDINGS.items():
-        network, peer = hpcepi.read_network(network_file(name)), raphtory_graph(network_file(name))
+        network = hpcepi.read_network(network_file(name))
+        graph, people, first, last = raphtory_graph(network_file(name))
+        if from_one:
+            people = [int(network.labels[np.argsort(np.bincount(network.edges.ravel()))[len(network) // 2]])]
         for beta, (samples, count) in SAMPLES.items():
-            ours = partial(hpcepi.infection_times, network, beta=beta, samples=samples, workers=1, quiet=True, **MODEL)
-            theirs = partial(raphtory_outbreaks, *peer, beta, count)
+            asked = {"beta": beta, "samples": samples, "sources": people if from_one else None}
+            ours = partial(hpcepi.infection_times, network, workers=1, quiet=True, **asked, **MODEL)
+            theirs = partial(raphtory_outbreaks, graph, people, first, last, beta, count)
             size, sizes = float(ours().reach.mean()), [len(outbreak) for outbreak in theirs()]
             took = seconds_in_turn({"ours": ours, "theirs": theirs})
-            each, peers = 1e6 * took["ours"] / samples / len(network), 1e6 * took["theirs"] / count
+            each, peers = 1e6 * took["ours"] / samples / len(people), 1e6 * took["theirs"] / count
             ratios.append(peers / each)
             their_size = f"{np.mean(sizes):.1f} ± {np.std(sizes) / count**0.5:.1f}"
             row(title, beta, f"{each:.3f}", f"{peers:,.0f}", f"{ratios[-1]:,.0f}×", f"{size:.2f}", their_size)
@@ -87,4 +93,8 @@ def large() -> None:
 
 
 if __name__ == "__main__":
-    large() if "--large" in sys.argv else against_raphtory()
+    if "--large" in sys.argv:
+        large()
+    else:
+        against_raphtory(from_one=False)
+        against_raphtory(from_one=True)
