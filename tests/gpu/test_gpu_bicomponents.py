@@ -51,6 +51,13 @@ def test_large_bicomponents_that_hang_from_each_other(cupy, directed, beta, sour
     compare(cupy, links_of(hanging_blocks(directed, leaves=20), beta), range(3, 6), sources=sources)
 
 
+def test_the_last_case_from_the_deepest_tail_is_in_the_second_deepest(cupy):
+    graph = nx.complete_graph(4)
+    for length in 9, 7, 2:
+        nx.add_path(graph, [0, *range(len(graph), len(graph) + length)])
+    compare(cupy, links_of(graph, 0.5), range(4))
+
+
 @pytest.mark.parametrize(("stratify", "matrix"), [(True, True), (False, False)])
 def test_several_hands(cupy, stratify, matrix):
     graph = nx.barbell_graph(34, 2)
