@@ -21,6 +21,8 @@ CHANCE_BITS = 31
 CERTAIN = 2**CHANCE_BITS
 OUTSIDE_LAYER = 32  # of an infection from outside; it is past all those that a rule can name
 NONE = -1  # as a row, a length or a group
+UNTIL_RECOVERY = -2  # as the length of a confinement
+ROUNDING = 1e-6  # of a tick: a time that falls so little short of a whole one counts as it
 FALSE_POSITIVE = 2**31  # plus its round, as an occasion. Infections are numbered from 0.
 
 # The kinds of rule. The first four change exposures while they hold.
@@ -44,10 +46,11 @@ RULE_DEFAULTS = {
     "kind": 0,
     "stream": 0,  # of its draws: its kind, and its place among the scenario's rules of that kind
     # When it holds: in (start, end]. With `after_cases`, from that many detections on, and for `open_for` at most.
-    "start": -1,
+    # In steps, `start` and `open_for` keep their fractions, since those may add up to a step.
+    "start": -1.0,
     "end": FOREVER,
     "after_cases": 0,
-    "open_for": FOREVER,
+    "open_for": float(FOREVER),
     # Whom it is for, as rows. Those who are `chosen` take part with the chance `coverage`.
     "chosen": NONE,
     "coverage": CERTAIN,
@@ -59,7 +62,7 @@ RULE_DEFAULTS = {
     "chance": CERTAIN,  # of detecting, finding or protecting; a test's sensitivity
     "factor": 1.0,
     "delay": NONE,  # a length; that of a CAP is its cap
-    "lasting": NONE,
+    "lasting": NONE,  # a length, UNTIL_RECOVERY, or NONE for a confinement without end
     "confinement": NONE,
     "release": STAYS_INFECTED,
     # Of a test:
@@ -76,7 +79,7 @@ RULE_DEFAULTS = {
     "depth": 1,
     # Of closing:
     "threshold": 1,  # detections
-    "within": FOREVER,
+    "within": FOREVER,  # the detections must be fewer ticks apart than this
     "once": 0,
     "first_group": 0,  # among those of all the rules
 }

@@ -1,7 +1,7 @@
 """What the changes of a scenario come to on a network. Every engine is given this one form."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -19,7 +19,10 @@ EVERYONE = "everyone"
 ACTIONS = ("without", "scale", "vaccinate", "isolate_after", *RULES)
 TIMING = {"start", "end", "after_cases"}
 ALIKE = np.ones(1)
+NOBODY = np.zeros(1, bool)
 VARIED = "varied"  # marks a change with a number that is drawn for each sample
+REPLACES = "replaces"  # lists the baseline's actions that a change replaces, each as its change's place and its key
+SPARES_NAMED = "spares_named"  # marks a change that vaccinates or removes a named first case, who stays a case
 
 
 class Change(NamedTuple):
@@ -28,6 +31,9 @@ class Change(NamedTuple):
     network: Network
     scenario: str
     values: dict[str, Any]
+    named: np.ndarray = NOBODY  # whether each person is a named first case, or one value for all
+    stream: int = 0  # of a live action's draws, among those of its kind
+    coverage_stream: int = 0  # of the draws of who takes part in it
 
     def people(self, key: str) -> np.ndarray:
         """Whether a key names each person. One that is left out names everyone."""
@@ -39,7 +45,7 @@ class Change(NamedTuple):
 
     def contacts(self) -> np.ndarray:
         """Whether its `scale` can act on each contact."""
-        network, scenario, values = self
+        network, scenario, values = self.network, self.scenario, self.values
         scaled = np.ones(len(network.edges), bool)
         if "among" in values:
             scaled &= self.people("among")[network.edges].all(axis=1)
@@ -56,7 +62,7 @@ class Change(NamedTuple):
 
     def layers(self) -> np.ndarray | None:
         """Whether its `scale` acts in each layer; None if that is in all."""
-        network, scenario, values = self
+        network, scenario, values = self.network, self.scenario, self.values
         keys = [key for key in ("layer", "except_layer") if key in values]
         if not keys:
             return None
@@ -69,12 +75,29 @@ class Change(NamedTuple):
             raise InputError(f"{place_of(scenario, 'scale')} matches no contact, with that {keys[0]}.")
         return np.asarray(chosen)
 
-    def is_fixed(self, action: str) -> bool:
+    def spared_layers(self, rule: str) -> np.ndarray:
+        """Whether the contacts of each layer go on as before for someone whom one of its rules confines."""
+        settings, layers, place = self.values[rule], self.network._layers, place_of(self.scenario, rule)
+        if "layer" in settings:
+            return ~named_layers(layers, settings["layer"], f"{place}.layer")
+        if settings.get("except_layer"):
+            return named_layers(layers, settings["except_layer"], f"{place}.except_layer")
+        return np.zeros(len(layers.names) if layers else 0, bool)
+
+    def is_live(self, action: str) -> bool:
+        """Whether one of its actions must be followed as an outbreak goes on."""
+        return action in ACTIONS and not self._is_fixed(action)
+
+    def _is_fixed(self, action: str) -> bool:
         """Whether one of its actions can be settled before an outbreak, as a chance of immunity, a cap or a factor."""
         if action in RULES or VARIED in self.values or not TIMING.isdisjoint(self.values):
             return False
+        if self.values.get("coverage", 1) == 1:
+            return True
         acts_alone = sum(key in self.values for key in ACTIONS) == 1
-        return self.values.get("coverage", 1) == 1 or (acts_alone and action in ("without", "vaccinate"))
+        if action == "without":  # a named case who may be removed is no chance of immunity
+            return acts_alone and not (self.people("without") & self.named).any()
+        return acts_alone and action == "vaccinate"
 
 
 class Intervention(NamedTuple):
@@ -89,17 +112,16 @@ class Intervention(NamedTuple):
     def none(cls, network: Network) -> Self:
         return cls(np.ones(len(network)), np.full(len(network), math.inf), np.ones(1), np.ones(len(network)))
 
-    def with_changes(self, network: Network, scenario: str, changes: list[dict[str, Any]]) -> "Intervention":
+    def with_actions(self, actions: Iterable[tuple[str, Change]]) -> "Intervention":
         """Changes add up: factors multiply, vaccines are independent chances, and the shortest period holds."""
-        found = self
-        for values in changes:
-            change = Change(network, scenario, values)
-            for key in filter(KEYS.__contains__, values):
-                if key in ACTIONS and not change.is_fixed(key):
-                    found = found._replace(live=(*found.live, (key, change)))
-                elif apply := KEYS[key].apply:
-                    found = apply(found, change)
-        return found._replace(factors=found.factors[:1]) if (found.factors == found.factors[:1]).all() else found
+        changed = self
+        for key, change in actions:
+            if change.is_live(key):
+                changed = changed._replace(live=(*changed.live, (key, change)))
+            elif apply := KEYS[key].apply:
+                changed = apply(changed, change)
+        are_alike = (changed.factors == changed.factors[:1]).all()
+        return changed._replace(factors=changed.factors[:1]) if are_alike else changed
 
     def by_exposure(self, network: Network) -> np.ndarray:
         """All its factors: on each record if there are time stamps, else on each contact in each layer; or on all."""
@@ -121,8 +143,12 @@ def place_of(scenario: str, key: str) -> str:
 
 
 def _remove(before: Intervention, change: Change) -> Intervention:
-    staying = 1 - change.people("without") * change.values.get("coverage", 1)
-    return before._replace(susceptible=before.susceptible * staying, present=before.present * staying)
+    """A named first case stays a case, so it is their contacts that are removed."""
+    removed, factors = change.people("without"), before.factors
+    staying = 1 - removed * change.values.get("coverage", 1)
+    if (removed_cases := removed & change.named).any():
+        factors = factors * ~removed_cases[change.network.edges].any(axis=1)
+    return before._replace(susceptible=before.susceptible * staying, present=before.present * staying, factors=factors)
 
 
 def _vaccinate(before: Intervention, change: Change) -> Intervention:
@@ -163,7 +189,12 @@ KEYS = {
     "efficacy": Key(CHANCE.check, qualifies=("vaccinate",)),
     "isolate_after": Key(DURATION.check, _isolate),
     **{rule: Key(rule_check(rule)) for rule in RULES},
-    **{key: Key(SHARED_KEYS[key], qualifies=ACTIONS) for key in ("coverage", "start", "end")},
+    **{key: Key(SHARED_KEYS[key], qualifies=ACTIONS) for key in ("coverage", "start", "end", "replace")},
     "after_cases": Key(COUNT, qualifies=ACTIONS),
     "lasting": Key(DURATION.check, qualifies=("after_cases", "start")),
 }
+
+
+def actions_in(change: dict[str, Any]) -> list[str]:
+    """The keys of a change that act, and do not only qualify others."""
+    return [key for key in change if key in KEYS and not KEYS[key].qualifies]

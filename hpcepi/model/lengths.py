@@ -11,7 +11,7 @@ from hpcepi.model.interventions import place_of
 from hpcepi.model.laws import Law, parse_law, with_unit
 from hpcepi.model.options import LENGTHS, StudyOptions
 from hpcepi.model.profiles import parse_profile
-from hpcepi.model.rules import RULES, TIMES
+from hpcepi.model.rules import OPEN_ENDED, RULES, TIMES
 from hpcepi.network.timeline import Timeline
 from hpcepi.options.durations import UNITS, Seconds
 
@@ -63,7 +63,7 @@ def _of_change(scenario: str, change: dict[str, Any], rule: str = "") -> Iterato
     for key, value in change.items():
         if key in RULES:
             yield from _of_change(scenario, value, f"{key}.")
-        elif key in TIMES and value:
+        elif key in TIMES and value and value not in OPEN_ENDED:
             name = place_of(scenario, rule + key)
             yield _length(name, value, _law(name, value, False))
 
@@ -101,7 +101,8 @@ def in_unit(options: Group, seconds: float) -> Group:
         return value / seconds if isinstance(value, Seconds) else value
 
     def in_change(change: dict[str, Any]) -> dict[str, Any]:
-        times = {key: converted(own, _law(key, own, False)) for key, own in change.items() if key in TIMES}
+        lengths = {key: value for key, value in change.items() if key in TIMES and value not in OPEN_ENDED}
+        times = {key: converted(value, _law(key, value, False)) for key, value in lengths.items()}
         return change | times | {key: in_change(own) for key, own in change.items() if key in RULES}
 
     changed = {name: converted(*own) for name, own in _of_options(options).items()}

@@ -10,6 +10,8 @@ from hpcepi.options.kinds import CHANCE, PEOPLE, Check, whole
 
 COUNT = whole(1, 10**9).check
 TIMES = ("isolate_after", "start", "end", "lasting", "delay", "every", "first", "look_back", "within")  # the keys
+FOREVER, RECOVERY = "forever", "recovery"  # as the `lasting` of a rule
+OPEN_ENDED = (FOREVER, RECOVERY)
 
 
 def names(name: str, value: Any) -> list[str]:
@@ -36,17 +38,28 @@ def _length(name: str, value: Any) -> float | str:
     return "fixed:" * law.is_fixed + with_unit(law.text, "s" * law.in_seconds)
 
 
+def _lasting(name: str, value: Any) -> float | str:
+    if isinstance(value, str) and value in OPEN_ENDED:
+        return value
+    try:
+        return _length(name, value)
+    except InputError as error:
+        raise InputError(f'{error} For no end, write "{FOREVER}".') from None
+
+
 SHARED_KEYS: dict[str, Check] = {  # that may stand inside a rule, or beside it
     "among": names,
     "coverage": CHANCE.check,
     "start": DURATION_OR_ZERO.check,
     "end": DURATION.check,
+    "replace": _switch,
 }
 CONFINING: dict[str, Check] = {
     "delay": _length,
-    "lasting": _length,
+    "lasting": _lasting,
     "catching": CHANCE.check,
     "spreading": CHANCE.check,
+    "layer": names,
     "except_layer": names,
 }
 RULES: dict[str, dict[str, Check]] = {
@@ -81,6 +94,17 @@ def rule_check(rule: str) -> Check:
                 f"{name} needs capacity and by together: how many are tested, and the measure that chooses them. "
                 "For a share of people at random, give coverage."
             )
-        return {key: checks[key](f"{name}.{key}", value) for key, value in given.items()}
+        if "layer" in given and "except_layer" in given:
+            raise InputError(f"{name} has layer and except_layer, which set the same thing. Give one.")
+        checked = {key: checks[key](f"{name}.{key}", value) for key, value in given.items()}
+        if checked.get("layer") == []:
+            raise InputError(f"{name}.layer names no layer. To confine people in all of them, write except_layer = [].")
+        return checked
 
     return check
+
+
+def with_shared_keys(action: str, change: dict[str, Any]) -> dict[str, Any]:
+    """A change as one of its actions sees it: the qualifiers that were written inside a rule stand beside it."""
+    inside = change[action] if action in RULES else {}
+    return change | {key: value for key, value in inside.items() if key in SHARED_KEYS}

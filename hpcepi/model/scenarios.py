@@ -1,16 +1,20 @@
-"""Scenarios: named lists of changes, read from TOML. Those of the baseline are in force in every scenario."""
+"""Scenarios: named lists of changes, read from TOML. Those of the baseline are in force in all, unless replaced."""
 
+import itertools
 import os
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from hpcepi.choices import choice
+import numpy as np
+
 from hpcepi.errors import InputError
-from hpcepi.model.interventions import EVERYONE, KEYS, Intervention, place_of
+from hpcepi.model.interventions import KEYS, REPLACES, Change, Intervention, actions_in, place_of
 from hpcepi.model.options import StudyOptions
-from hpcepi.model.rules import RULES, SHARED_KEYS
+from hpcepi.model.rules import CONFINING, RULES, SHARED_KEYS, with_shared_keys
 from hpcepi.network.graph import Network
+from hpcepi.network.people import find_people, index_candidates
 from hpcepi.options.toml import read_toml
 
 BASELINE = "baseline"
@@ -57,23 +61,89 @@ def _checked(name: str, change: Mapping[str, Any]) -> dict[str, Any]:
         if key not in KEYS:
             raise InputError(f"The scenario {name!r} has the unknown key {key!r}. The keys are {', '.join(KEYS)}.")
         if (needed := KEYS[key].qualifies) and change.keys().isdisjoint(needed):
-            raise InputError(f"In the scenario {name!r}, {key} would be ignored without {' or '.join(needed)}.")
+            hint = " For a rule, write it inside the braces." if key in CONFINING and change.keys() & RULES else ""
+            raise InputError(f"{place_of(name, key)} would be ignored without {' or '.join(needed)}.{hint}")
     checked = {key: KEYS[key].check(place_of(name, key), value) for key, value in change.items()}
     for rule in checked.keys() & RULES:
         if twice := sorted(checked.keys() & checked[rule].keys() & SHARED_KEYS.keys()):
             raise InputError(f"{place_of(name, twice[0])} is given both inside {rule} and beside it. Drop one.")
-    if "scale" in checked and "coverage" in checked and checked.keys().isdisjoint({"among", "involving"}):
-        answers = {
-            f'involving = "{EVERYONE}"': "it acts where at least one of the two takes part",
-            f'among = "{EVERYONE}"': "it acts where both do",
-        }
-        raise InputError(choice(f"{place_of(name, 'scale')} has a coverage. Say when it acts on a contact.", answers))
+    if name == BASELINE and any("replace" in with_shared_keys(key, checked) for key in checked):
+        raise InputError(f"[{BASELINE}] has the key replace, which is for the scenarios that restate it. Drop it.")
     return {key: value for key, value in checked.items() if (key, value) != ("without", [])}
+
+
+def named_cases(network: Network, options: StudyOptions) -> np.ndarray:
+    """Whether each person starts every pooled outbreak: those of `--infected`, or the only one of `--sources`.
+
+    They are infected before anything is done, so no vaccine or removal undoes it.
+    """
+    is_named = np.zeros(len(network), bool)
+    if options.pools and options.infected:
+        is_named[find_people(network, options.infected, "--infected")] = True
+    elif options.pools and options.sources and options.first_cases in (None, 1):
+        candidates = index_candidates(network, options.sources)
+        is_named[candidates] = len(candidates) == 1
+    return is_named
 
 
 def interventions_of(network: Network, options: StudyOptions) -> list[Intervention]:
     """Of each scenario. `--without` is one that removes those people."""
     removal = {"without": [{"without": options.without}]} if options.without else {}
-    scenarios = dict(options.scenarios or {BASELINE: [], **removal})
-    baseline = Intervention.none(network).with_changes(network, BASELINE, scenarios.pop(BASELINE))
-    return [baseline, *(baseline.with_changes(network, name, changes) for name, changes in scenarios.items())]
+    scenarios, is_named = dict(options.scenarios or {BASELINE: [], **removal}), named_cases(network, options)
+    changes = {name: [Change(network, name, values, is_named) for values in scenarios[name]] for name in scenarios}
+    baseline_changes = changes.pop(BASELINE)
+    baseline_actions = _actions_in_force(baseline_changes, [])
+    interventions = [baseline := Intervention.none(network).with_actions(baseline_actions)]
+    for scenario_changes in changes.values():
+        actions = _actions_in_force(baseline_changes, scenario_changes)
+        if any(REPLACES in change.values for change in scenario_changes):
+            interventions.append(Intervention.none(network).with_actions(actions))
+        else:
+            interventions.append(baseline.with_actions(actions[len(baseline_actions) :]))
+    if options.reinfects or not is_named.any():  # a vaccine still guards a named case from a second infection
+        return interventions
+    return [each._replace(susceptible=np.where(is_named, 1, each.susceptible)) for each in interventions]
+
+
+def _actions_in_force(baseline: list[Change], scenario: list[Change]) -> list[tuple[str, Change]]:
+    """The baseline's actions and then the scenario's, each with the streams of its draws.
+
+    An action that replaces another takes its place and its streams, and the rest keep theirs. So the two scenarios
+    stay paired, and restating an action changes nothing.
+    """
+    actions, dropped, streams = dict[tuple[int, str], Change](), set[tuple[int, str]](), _Streams()
+    for number, change in enumerate([*baseline, *scenario]):
+        replaced = [(place, key) for place, key in change.values.get(REPLACES, ()) if (place, key) not in dropped]
+        dropped.update(replaced)
+        predecessors = {key: actions[place, key] for place, key in reversed(replaced)}
+        places = {key: place for place, key in reversed(replaced)}
+        for key in actions_in(change.values):
+            actions[places.get(key, number), key] = streams.numbered(key, change, predecessors.get(key))
+        for place, key in replaced:
+            if place != places[key]:
+                del actions[place, key]
+    return [(key, change) for (_, key), change in actions.items()]
+
+
+class _Streams:
+    """It numbers the draws of the live actions of one scenario, in turn."""
+
+    def __init__(self) -> None:
+        self._of_kind = defaultdict[str, Iterator[int]](itertools.count)
+        self._of_coverage, self._new_coverage = dict[int, int](), itertools.count()
+
+    def numbered(self, key: str, change: Change, predecessor: Change | None) -> Change:
+        if not change.is_live(key):
+            return change
+        if predecessor and not predecessor.is_live(key):
+            predecessor = None
+        change = change._replace(stream=predecessor.stream if predecessor else next(self._of_kind[key]))
+        if "coverage" not in with_shared_keys(key, change.values):
+            return change
+        sharing = id(change.values if "coverage" in change.values else change.values[key])  # who takes part
+        if sharing not in self._of_coverage:
+            if predecessor and "coverage" in with_shared_keys(key, predecessor.values):
+                self._of_coverage[sharing] = predecessor.coverage_stream
+            else:
+                self._of_coverage[sharing] = next(self._new_coverage)
+        return change._replace(coverage_stream=self._of_coverage[sharing])

@@ -11,6 +11,7 @@ from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.model.lengths import PROFILE, Group, Length, in_unit, lacking_units, lengths_of
 from hpcepi.model.options import FIRST, RANDOM, StudyOptions
+from hpcepi.model.scenario_choices import scenario_choices, settled_scenarios
 from hpcepi.model.scenarios import read_scenarios
 from hpcepi.model.time.loops import within_one_loop
 from hpcepi.network.contacts import FLATTEN, Contacts, in_time, model_choices, time_faults
@@ -41,23 +42,27 @@ def settle(contacts: Contacts, options: Group, static_only: Sequence[str] = ()) 
         if with_units and not model_unit(network._origin):
             step = "" if network._origin["time_flattened"] else ", or say how long a step is, as with --time-unit d"
             raise InputError(f"{with_units[0]} has a unit, which needs time stamps, {_why_none(network)}{step}.")
-        network = contacts.settled(network, choices + _missing(options, timed=False, unit=""), counts_steps=True)
-        return network, in_unit(options, model_unit(network._origin))
+        choices += _missing(options, timed=False, unit="")
+        options = in_unit(options, model_unit(network._origin))
+        network = contacts.settled(network, _with_scenario_choices(choices, network, options), counts_steps=True)
+        return network, _with_settled_scenarios(network, options)
 
     needing_stamps += with_units
     is_said = bool(needing_stamps) or bool(network._origin["reading"].keys() & {"record_length", "time_unit"})
     if not needing_stamps and (static := [*options.static_only(), *static_only]):
         question = f"The records have time stamps, which {static[0]} cannot follow."
-        contacts.settled(network, [*choices, choice(question, FLATTEN), *_missing(options, timed=False, unit="")])
+        choices += [choice(question, FLATTEN), *_missing(options, timed=False, unit="")]
+        contacts.settled(network, _with_scenario_choices(choices, network, options))
     options = replace(options, temporal=True)
     options.check()
     if faults := time_faults(network, may_flatten=not needing_stamps):
-        contacts.settled(network, choices + faults)
+        contacts.settled(network, _with_scenario_choices(choices + faults, network, options))
     network = in_time(network)
     assert isinstance(network._timeline, Timeline)
     origin, seconds = network._origin, scale_of(network._origin).unit
     if with_units and not seconds:
-        contacts.settled(network, [*choices, unit_choice(with_units[0], origin["first_time"], origin["last_time"])])
+        choices.append(unit_choice(with_units[0], origin["first_time"], origin["last_time"]))
+        contacts.settled(network, _with_scenario_choices(choices, network, options))
     bare, unit = lacking_units(lengths, network._timeline, seconds), "d" * bool(seconds)
     has_chance = not options.r0 and (_has_level(options) or not options.pools)  # for a record, or for a step
     if is_said or not has_chance:
@@ -66,9 +71,23 @@ def settle(contacts: Contacts, options: Group, static_only: Sequence[str] = ()) 
     else:
         choices.append(_time_choice(options, bare, seconds))
     options = in_unit(options, seconds)
+    choices = _with_scenario_choices(choices, network, options)
     network = contacts.settled(within_one_loop(network, options.repeat_every), choices)
     start = options.outbreak_start or (RANDOM if options.repeat_every else FIRST)
-    return network, replace(options, outbreak_start=start)
+    return network, _with_settled_scenarios(network, replace(options, outbreak_start=start))
+
+
+def _with_scenario_choices(choices: list[str], network: Network, options: StudyOptions) -> list[str]:
+    try:
+        return choices + scenario_choices(network, options)
+    except InputError:
+        if not network._origin.get("doubts"):
+            raise
+        return choices  # people or layers that seem to be missing may be there once the input is read as was meant
+
+
+def _with_settled_scenarios(network: Network, options: Group) -> Group:
+    return replace(options, scenarios=settled_scenarios(network, options)) if options.pools else options
 
 
 def _why_none(network: Network) -> str:

@@ -3,10 +3,11 @@
 import re
 from typing import Any
 
-from hpcepi.model.interventions import KEYS
+from hpcepi.model.interventions import REPLACES, SPARES_NAMED, actions_in
 from hpcepi.model.laws import TIME_IN_A_LAW, parse_length
 from hpcepi.model.options import LENGTHS
-from hpcepi.model.rules import RULES, SHARED_KEYS, TIMES
+from hpcepi.model.rules import FOREVER, OPEN_ENDED, RECOVERY, RULES, SHARED_KEYS, TIMES, with_shared_keys
+from hpcepi.model.scenarios import BASELINE
 from hpcepi.network.stamps import model_unit
 from hpcepi.notices import counted
 from hpcepi.options.durations import duration_text
@@ -19,7 +20,10 @@ SHARES = ("efficacy", "coverage", "chance", "sensitivity", "specificity", "catch
 
 # Each action starts with its first phrase. A later one is said only if the change has the key that it names.
 PHRASES = {
-    "without": {"": "remove {without}"},
+    "without": {
+        "": "remove {without}",
+        SPARES_NAMED: " (a named first case still counts, but infects nobody while away)",
+    },
     "scale": {
         "": "multiply exposure by {scale}",
         "between": " between people who differ in {between}",
@@ -28,7 +32,10 @@ PHRASES = {
         "layer": " in {layer}",
         "except_layer": " everywhere but in {except_layer}",
     },
-    "vaccinate": {"": "vaccinate {vaccinate}, with an efficacy of {efficacy}"},
+    "vaccinate": {
+        "": "vaccinate {vaccinate}, with an efficacy of {efficacy}",
+        SPARES_NAMED: " (too late for a named first case)",
+    },
     "isolate_after": {"": "isolate cases", "among": " among {among}", "isolate_after": " after {isolate_after}"},
     "isolate": {"": "detect {chance} of the cases with symptoms", "among": " among {among}"},
     "test": {
@@ -53,8 +60,9 @@ PHRASES = {
     },
 }
 CONFINING = {
-    "": ", and confine {whom} for {lasting}",
+    "": ", and confine {whom} {how_long}",
     "delay": ", after a delay of {delay}",
+    "layer": ", in {layer} only",
     "except_layer": ", but not in {except_layer}",
     "catching": ", which leaves {catching} of their exposure",
     "spreading": ", which leaves {spreading} of their spreading",
@@ -66,7 +74,8 @@ QUALIFYING = {
     "lasting": ", for {lasting}",
     "end": ", until {end} after the start",
 }
-USUAL = {"efficacy": "100%", "chance": "100%", "among": "everyone", "lasting": "good"}
+USUAL = {"efficacy": "100%", "chance": "100%", "among": "everyone"}
+HOW_LONG = {FOREVER: "for good", RECOVERY: "until they recover"}
 
 
 def value_text(name: str, value: Any, attributes: Summary) -> str:
@@ -97,16 +106,20 @@ def length_words(name: str, value: float | str, attributes: Summary) -> str:
     return f"{length_text(attributes, law.mean)} on average{give} ({law.text.partition(':')[0]})"
 
 
+def _is_said(value: Any) -> bool:
+    return value is not False and value != []
+
+
 def _worded(phrases: dict[str, str], values: dict[str, Any], attributes: Summary, **more: str) -> str:
     words = {
         key: f"{100 * value:.4g}%"
         if key in SHARES
         else (length_words if key in TIMES else value_text)(key, value, attributes)
         for key, value in values.items()
-        if key not in RULES
+        if key not in RULES and value not in OPEN_ENDED
     }
     more["detections"] = counted(values.get("after_cases", 1), "detected case")
-    said = (phrase for key, phrase in phrases.items() if not key or values.get(key, False) is not False)
+    said = (phrase for key, phrase in phrases.items() if not key or _is_said(values.get(key, False)))
     return "".join(said).format_map(USUAL | words | more)
 
 
@@ -117,13 +130,30 @@ def _action_text(action: str, change: dict[str, Any], attributes: Summary) -> st
     if action not in RULES:
         return _worded(PHRASES[action], change, attributes) + _worded(QUALIFYING, change, attributes)
     own = {key: change[key] for key in change.keys() & SHARED_KEYS} | change[action]
-    beside = change | {key: own[key] for key in own.keys() & SHARED_KEYS}
+    lasting = own.get("lasting", FOREVER)  # a stored rule that does not say had no end
+    how_long = HOW_LONG.get(lasting) or f"for {length_words('lasting', lasting, attributes)}"
     unit = f"a {own['group']}" if "group" in own else "everything"
     whom = {"test": "the positives", "close": "its members" if "group" in own else "everyone"}.get(action, "them")
-    text = _worded(PHRASES[action], own, attributes, unit=unit) + _worded(CONFINING, own, attributes, whom=whom)
-    return text + _worded(QUALIFYING, beside, attributes)
+    text = _worded(PHRASES[action], own, attributes, unit=unit)
+    text += _worded(CONFINING, own, attributes, whom=whom, how_long=how_long)
+    if own.get("except_layer") == [] and "layers" in attributes["input"]:
+        text += ", in every layer"
+    return text + _worded(QUALIFYING, with_shared_keys(action, change), attributes)
+
+
+def _against_baseline(action: str, change: dict[str, Any], attributes: Summary) -> str:
+    """What becomes of the baseline's actions of the same kind, if the change says."""
+    if with_shared_keys(action, change).get("replace") is False:
+        return ", on top of the baseline"
+    places = [place for place, key in change.get(REPLACES, ()) if key == action]
+    if not places:
+        return ""
+    baseline = attributes["parameters"]["scenarios"][BASELINE]
+    dropped = "; and ".join(_action_text(action, baseline[place], attributes) for place in places)
+    return f", instead of what the baseline does ({dropped})"
 
 
 def changes_text(changes: list[dict[str, Any]], attributes: Summary) -> str:
-    actions = ((key, change) for change in changes for key in change if not KEYS[key].qualifies)
-    return "; and ".join(_action_text(key, change, attributes) for key, change in actions)
+    actions = ((key, change) for change in changes for key in actions_in(change))
+    texts = (_action_text(*action, attributes) + _against_baseline(*action, attributes) for action in actions)
+    return "; and ".join(texts)

@@ -55,6 +55,7 @@ IF_THEY_DIE_OUT = {"mict": ("outbreak duration", TIME), "reach": ("outbreak size
 class Unit(NamedTuple):
     name: str
     length: float = 1  # in the variable's own unit
+    infinity: str = "never"  # the word for an infinite value
 
 
 class Heading(NamedTuple):
@@ -67,7 +68,7 @@ class Heading(NamedTuple):
 
     def cell(self, value: float, error: float | None = None, style: str = ".6g") -> Number:
         if value == float("inf") and self.unit.name:
-            return Number("never", value)
+            return Number(self.unit.infinity, value)
         return number(value / self.unit.length, error and error / self.unit.length, style)
 
 

@@ -1,5 +1,6 @@
 """The kernel against the readable version, on small random cases that mix every rule."""
 
+import math
 from collections import Counter
 from random import Random
 
@@ -15,19 +16,21 @@ from hpcepi.engines.events.counter import EventCounter
 from hpcepi.engines.events.reference import OUTSIDE, ReferenceOutbreak
 from hpcepi.engines.percolation.queries import full_queries
 from hpcepi.engines.percolation.totals import empty_totals
+from hpcepi.model.events.policies import confined_without_end
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
 from hpcepi.notices import quietly
 
 LENGTHS = [1, 2, 3, 1.5, "exponential:mean=2", "gamma:mean=3,sd=2", "tabulated:0=0.3,2=0.7", "geometric:mean=2"]
 PEOPLE = ["room=0", "room!=1", "age>=3", ["0", "1"]]
-CONFINING = {"delay": LENGTHS, "lasting": [0, *LENGTHS], "catching": [0.3, 1], "spreading": [0.5, 1]}
+CONFINING = {"delay": LENGTHS, "lasting": [0, "forever", *LENGTHS], "catching": [0.3, 1], "spreading": [0.5, 1]}
 RULES = {
     "isolate": {"chance": [0.6]},
-    "test": {"first": [0, 1], "sensitivity": [0.6], "specificity": [0.8, 0.95]},
+    "test": {"first": [0, 1, 1.5], "sensitivity": [0.6], "specificity": [0.8, 0.95]},
     "trace": {"chance": [0.6], "look_back": [1, 3], "depth": [2, 3], "capacity": [1, 2]},
-    "close": {"group": ["room"], "after_cases": [2, 3], "within": [1, 4], "once": [True]},
+    "close": {"group": ["room"], "after_cases": [2, 3], "within": [1, 2.5, 4], "once": [True]},
 }
+LAYERS_CONFINED = [{"except_layer": []}, {"except_layer": "a"}, {"except_layer": ["b", "c"]}, {"layer": "b"}]
 QUALIFIERS = {"start": [0, 1, 2.5], "end": [4, 7], "after_cases": [1, 3], "coverage": [0.6]}
 DISEASE = {
     "latent_period": [1, 2, *LENGTHS[4:]],
@@ -36,7 +39,8 @@ DISEASE = {
     "importation": [0.03, 0.5],
     "first_cases": [2, 3, 0.3],
     "profile": ["tabulated:-1=0.5,0=2,1.5=1,3=0.3"],
-    "sources": [["0", "1", "2"]],
+    "sources": [["0", "1", "2"], ["1"]],
+    "infected": [["0", "3"]],
 }
 
 
@@ -46,7 +50,7 @@ def some(random, choices, chance=0.35):
 
 def random_change(random, action):
     change = some(random, QUALIFIERS, 0.25)
-    change |= some(random, {"lasting": [3]}) if "after_cases" in change else {}
+    change |= some(random, {"lasting": [1.5, 3]}) if change.keys() & {"after_cases", "start"} else {}
     if action in ("without", "vaccinate"):
         return (
             change | {action: random.choice(PEOPLE)} | some(random, {"efficacy": [0.5]} if action != "without" else {})
@@ -58,6 +62,8 @@ def random_change(random, action):
     if action == "isolate_after":
         return change | {action: random.choice([1, 1.5])}
     rule = some(random, RULES[action] | CONFINING, 0.45)
+    if action in ("trace", "close") or "specificity" in rule:
+        rule.setdefault("lasting", "forever")
     if action == "test":
         rule |= {"every": random.choice([1, 2.5, 3])} | random.choice([{}, {}, {"capacity": 3, "by": "degree"}])
     return change | {action: rule}
@@ -96,7 +102,7 @@ def random_case(random):
             if "scale" in change:
                 change |= random.choice([{}, {"layer": "a"}, {"except_layer": "b"}, {"layer": ["a", "b"]}])
             for rule in sorted(change.keys() & RULES.keys()):
-                change[rule] |= some(random, {"except_layer": ["a", ["b", "c"]]}, 0.5)
+                change[rule] |= random.choice(LAYERS_CONFINED)
     return table, options | {"scenarios": {"policy": [*changes, detecting]}}
 
 
@@ -129,8 +135,12 @@ def compare(study, queries, counter, scenario, sample):
     assert totals.tests.sum() == expected.tests.total() and totals.group_tests.sum(0).tolist() == by_group(
         expected.tests
     )
-    assert totals.confined.sum() == pytest.approx(sum(confined) / timing.confined_unit, abs=0.5)
-    assert totals.group_confined.sum(0) == pytest.approx(np.divide(by_group(confined), timing.confined_unit), abs=0.5)
+    assert confined_without_end(expected.model)[np.isinf(confined)].all()
+    if math.inf not in confined:
+        assert totals.confined.sum() == pytest.approx(sum(confined) / timing.confined_unit, abs=0.5)
+    group_confined = np.divide(by_group(confined), timing.confined_unit)
+    has_end = np.isfinite(group_confined)
+    assert totals.group_confined.sum(0)[has_end] == pytest.approx(group_confined[has_end], abs=0.5)
 
     least, most = np.zeros((2, *totals.transmissions.shape[1:]))
     for person, infectors, _ in infections:
@@ -180,8 +190,3 @@ def test_a_case_with_very_many_attempts_takes_them_up_where_it_paused():
     given |= {"groups": "room", "scenarios": {"policy": {"scale": 0.004, "start": 0}}, "until": 120}
     plan = OutbreakJob.request(Contacts("complete:7", Reading.checked(given)), OutbreakOptions.checked(given))
     assert check(OutbreakJob.study_of(plan), range(20))["cases"] > 160
-
-
-@pytest.mark.parametrize("seed", [163, 491, 570, 893])
-def test_a_fixed_confinement_beside_one_for_good_counts_in_full(seed):
-    assert check(random_study(seed), [seed, 2**31 + 5])["confined"]

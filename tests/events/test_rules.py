@@ -10,6 +10,7 @@ import hpcepi
 PATH = {"network": "path:12", "beta": 1, "infectious_period": 1, "infected": [1]}
 SLOW_PATH = PATH | {"infectious_period": 50, "until": 10}  # the first case is at 0, and the k-th at k − 1
 STAR = {"network": "star:11", "beta": 0.2, "infectious_period": 5, "infected": [1]}
+ENDLESS = {"lasting": "forever"}
 THIRDS = pd.DataFrame({"id": range(1, 13), "age": range(1, 13), "room": list("aaaabbbbcccc")})
 
 
@@ -23,7 +24,7 @@ def assert_near(found, name, expected):
 
 
 def test_tracing_on_a_path():
-    change = {"isolate": {"delay": 1}, "trace": {"chance": 0.25}}
+    change = {"isolate": {"delay": 1}, "trace": {"chance": 0.25, "lasting": "forever"}}
     assert_near(under(change, PATH, network="path:100", latent_period=2, samples=8000), "cases", 1 + 1 / 0.25)
 
 
@@ -34,6 +35,10 @@ def test_tracing_on_a_path():
         ({"isolate": {"delay": 2, "spreading": 0.5}}, 3.5),
         ({"scale": 0, "start": 1, "end": 3}, 3),
         ({"scale": 2, "start": 3}, 7),
+        ({"scale": 0, "start": 1.5, "lasting": 1.5}, 3),
+        ({"scale": 0, "start": 1.7, "lasting": 0.3}, 4),
+        ({"scale": 0, "start": 1.5, "end": 3.5}, 3),
+        ({"test": {"every": 9, "first": 2.5, "among": "1"}}, 3),
         ({"without": "1", "start": 4}, 4),
         ({"isolate_after": 1, "end": 4}, 2),
         ({"isolate": {"delay": 1, "lasting": 0}, "scale": 1}, 5),
@@ -71,10 +76,10 @@ def test_fixed_qualifiers_keep_to_the_fast_engine():
     [
         ({"isolate": {"delay": 3, "lasting": 2}}, 11, 8, 6 * 2 + 1),
         ({"isolate": {"delay": 3, "start": 5, "end": 7}}, 11, 2, 4 + 3),
-        ({"isolate": {"delay": 2}, "trace": {"depth": 2}}, 3, 3, 3 * 8 + 7 + 6),
-        ({"isolate": {"delay": 2}, "trace": {"depth": 1}}, 11, 9, 8 + 8 + 7 + 6 + 5 + 4 + 3 + 2 + 1),
-        ({"isolate": {"delay": 1, "lasting": 0}, "close": {"group": "room", "after_cases": 2}}, 3, 3, 4 * 8),
-        ({"isolate": {"delay": 1, "lasting": 0}, "close": {"after_cases": 2, "within": 1}}, 11, 10, 0),
+        ({"isolate": {"delay": 2}, "trace": {"depth": 2} | ENDLESS}, 3, 3, 3 * 8 + 7 + 6),
+        ({"isolate": {"delay": 2}, "trace": {"depth": 1} | ENDLESS}, 11, 9, 8 + 8 + 7 + 6 + 5 + 4 + 3 + 2 + 1),
+        ({"isolate": {"delay": 1, "lasting": 0}, "close": {"group": "room", "after_cases": 2} | ENDLESS}, 3, 3, 4 * 8),
+        ({"isolate": {"delay": 1, "lasting": 0}, "close": {"after_cases": 2, "within": 1} | ENDLESS}, 11, 10, 0),
         ({"isolate": {"delay": 1, "lasting": 0}, "close": {"lasting": 2, "once": True}}, 9, 8, 12 * 2),
     ],
 )
@@ -101,7 +106,7 @@ def test_a_random_phase_and_the_leaders():
 
 def test_the_capacity_of_tracing():
     pairs = nx.Graph([(0, 1), (2, 3), (4, 5)])
-    change = {"isolate": {"lasting": 0}, "trace": {"capacity": 2}}
+    change = {"isolate": {"lasting": 0}, "trace": {"capacity": 2} | ENDLESS}
     found = under(change, PATH, network=pairs, infected=[0, 2, 4], samples=3000)
     assert found.cases == 4 and found.risk[1::2].values == pytest.approx(1 / 3, abs=0.03)
 
@@ -125,7 +130,7 @@ def test_a_meeting_just_as_long_ago_as_the_look_back_is_forgotten(look_back, tra
 
 def test_a_rule_that_never_fires_changes_nothing():
     never = [
-        {"isolate": {"chance": 0}, "trace": {}, "close": {}},
+        {"isolate": {"chance": 0}, "trace": ENDLESS, "close": ENDLESS},
         {"test": {"every": 3, "sensitivity": 0}},
         {"scale": 0, "after_cases": 1},
     ]
@@ -149,10 +154,19 @@ def test_a_rule_that_never_fires_changes_nothing():
         ({"test": {"every": 0.5}}, "test.every is too short"),
         ({"test": {"every": 1, "capacity": 3}}, "capacity and by together"),
         ({"test": {"every": 1, "capacity": 3, "by": "hubs"}}, "test.by is 'hubs', but must be one of mict"),
-        ({"trace": {}}, "trace can never act, since no rule detects"),
+        ({"trace": ENDLESS}, "trace can never act, since no rule detects"),
         ({"isolate": {}, "after_cases": 2}, "after_cases can never act"),
-        ({"isolate": {}, "close": {"group": "form"}}, "close.group is 'form'"),
+        ({"isolate": {}, "close": {"group": "form"} | ENDLESS}, "close.group is 'form'"),
         ({"isolate": {"lasting": 1e12}}, "too long to be added up"),
+        ({"isolate": {"lasting": "always"}}, 'For no end, write "forever"'),
+        ({"isolate": {}, "trace": {"lasting": "recovery"}}, 'cannot last until "recovery"'),
+        ({"isolate": {"layer": "home"}}, "isolate.layer needs layers"),
+        ({"isolate": {"layer": []}}, "names no layer"),
+        ({"isolate": {"layer": "a", "except_layer": "b"}}, "set the same thing"),
+        ({"isolate": {}, "layer": "a"}, "write it inside the braces"),
+        ({"isolate": {}, "replace": True}, "has no isolate to replace"),
+        ({"isolate": {}, "replace": "yes"}, "must be true or false"),
+        ({"scale": 0.5, "start": 1.2, "lasting": 0.5}, "ends before it holds"),
         ({"scale": 0.5, "start": 5, "end": 5}, "ends before it holds"),
         ({"scale": 0.5, "coverage": 0.5}, 'involving = "everyone"'),
     ],

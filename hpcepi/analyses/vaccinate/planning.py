@@ -26,7 +26,7 @@ from hpcepi.model.interventions import Intervention
 from hpcepi.model.options import ModelOptions, StudyOptions
 from hpcepi.model.resolving import draw_up, with_horizon
 from hpcepi.model.scenario_draws import UNCAPPED, CompiledScenario
-from hpcepi.model.scenarios import BASELINE, interventions_of
+from hpcepi.model.scenarios import BASELINE, interventions_of, named_cases
 from hpcepi.model.settling import settle
 from hpcepi.model.study import Study
 from hpcepi.model.time.clock import timeline_of
@@ -56,7 +56,7 @@ def plan_campaign(contacts: Contacts, options: VaccinationOptions) -> Plan:
     plan, (level,) = plan_study("vaccinate", network, options)
     options, seen = VaccinationOptions.load(plan.parameters), _as_rules_see_it(network, options)
     if (most := max(options.doses or ())) > (eligible := len(eligible_people(network, options))):
-        apart = ", since the first cases are not" * bool(options.infected)
+        apart = ", since the first cases are not" if named_cases(network, options).any() else ""
         raise InputError(f"--doses is {most:,}, but the number who are eligible is {eligible:,}{apart}. Give fewer.")
     flat = flattened(network, options)
     cheap = [BETWEENNESS_ADAPTIVE] * Betweenness.within(flat, most, CHEAP_WORK).is_exact
@@ -85,7 +85,7 @@ def eligible_people(network: Network, options: VaccinationOptions) -> np.ndarray
     """A dose comes too late for a first case, and adds nothing for someone who is removed or surely immune."""
     offered = find_people(network, options.eligible) if options.eligible else np.arange(len(network))
     (baseline,) = interventions_of(network, options)
-    return np.setdiff1d(offered[baseline.susceptible[offered] > 0], find_people(network, options.infected))
+    return np.setdiff1d(offered[baseline.susceptible[offered] > 0], np.flatnonzero(named_cases(network, options)))
 
 
 def _as_rules_see_it(network: Network, options: VaccinationOptions) -> Intervention:

@@ -56,7 +56,7 @@ def length(history: History, which: int, key: int, number: int, otherwise: int =
 @inlined
 def is_random(history: History, which: int) -> bool:
     """Whether a length needs its key."""
-    return which != NONE and (history.lengths[uint64(which)].scale != 0 or history.lengths[uint64(which)].count != 0)
+    return which >= 0 and (history.lengths[uint64(which)].scale != 0 or history.lengths[uint64(which)].count != 0)
 
 
 @inlined

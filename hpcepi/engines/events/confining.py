@@ -30,7 +30,7 @@ def end_of(setting: Setting, rule: Record, key: int, now: int) -> int:
 
 
 @inlined
-def add_confined(queries: PooledQueries, state: EventState, person: int, ticks: int) -> None:
+def _add_confined(queries: PooledQueries, state: EventState, person: int, ticks: int) -> None:
     state.progress[0].confined += max(ticks, 0)
     if len(queries.groups):
         state.group_confined[queries.groups[person]] += max(ticks, 0)
@@ -40,22 +40,14 @@ def add_confined(queries: PooledQueries, state: EventState, person: int, ticks: 
 def confine(
     setting: Setting, queries: PooledQueries, state: EventState, rule: Record, person: int, now: int, until: int
 ) -> None:
-    """Time that two confinements share counts once. Without `--until`, one for good is counted at the end."""
+    """Time that two confinements share counts once. An endless one is not added up unless counting has an end."""
     status, column = state.status, uint64(CONFINEMENTS + rule.confinement)
     touch(state, person)
     before = status[person, CONFINED_UNTIL]
     status[person, column] = max(status[person, column], until)
     status[person, CONFINED_UNTIL] = max(before, until)
-    progress = state.progress[0]
-    if max(before, until) < FOREVER or setting.timing.has_until:
-        add_confined(queries, state, person, min(until, progress.horizon) - max(before, now))
-    elif before < FOREVER:
-        state.extras[person].since = max(before, now)
-    elif until < FOREVER:  # it may outlast the outbreak, at whose end the one for good stops
-        since = state.extras[person].since
-        add_confined(queries, state, person, min(now, progress.last_recovery) - since)
-        add_confined(queries, state, person, min(until, progress.horizon) - max(since, now))
-        state.extras[person].since = max(since, until)
+    if until < FOREVER or setting.timing.has_until or setting.last_stamp < FOREVER:
+        _add_confined(queries, state, person, min(until, state.progress[0].horizon) - max(before, now))
 
 
 @inlined

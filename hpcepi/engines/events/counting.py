@@ -8,7 +8,7 @@ from hpcepi.compute.simd import multiply_high, prefetch
 from hpcepi.engines.delays import entry_of, random_bits
 from hpcepi.engines.events.attempts import expose, import_more
 from hpcepi.engines.events.chances import exponential, is_drawn
-from hpcepi.engines.events.confining import add_confined, close_groups
+from hpcepi.engines.events.confining import close_groups
 from hpcepi.engines.events.detecting import begin_rules, detect, run_rounds
 from hpcepi.engines.events.infections import make_more_attempts, settle_attempts, start_infections
 from hpcepi.engines.events.queue import KIND_BITS, restart, take_batch
@@ -16,7 +16,6 @@ from hpcepi.engines.events.state import (
     AHEAD,
     ATTEMPT,
     CLOSING,
-    CONFINED_UNTIL,
     DETECTION,
     EPISODE,
     MORE_ATTEMPTS,
@@ -143,10 +142,8 @@ def _is_ongoing(setting: Setting, queries: PooledQueries, state: EventState) -> 
 
 
 @inlined
-def _count_people(setting: Setting, queries: PooledQueries, state: EventState, totals: OutbreakTotals) -> None:
-    """Their risks, and the confinements that were for good."""
-    progress, status = state.progress[0], state.status
-    end, people = min(progress.last_recovery, progress.horizon), len(state.cases) - 1
+def _count_risks(state: EventState, totals: OutbreakTotals) -> None:
+    progress, status, people = state.progress[0], state.status, len(state.cases) - 1
     if progress.touched > people // 4:  # everyone in order is then quicker, here and in the next reset
         progress.touched = people
         for person in range(people):
@@ -156,8 +153,6 @@ def _count_people(setting: Setting, queries: PooledQueries, state: EventState, t
         prefetch(status, later * uint64(status.shape[1]))
         prefetch(totals.risks, later)
         totals.risks[0, person] += uint64(status[person, EPISODE] >= 0)
-        if not setting.timing.has_until and status[person, CONFINED_UNTIL] == FOREVER:
-            add_confined(queries, state, person, end - state.extras[person].since)
 
 
 @inlined
@@ -183,7 +178,7 @@ def _finish(setting: Setting, queries: PooledQueries, state: EventState, totals:
     progress, unit = state.progress[0], setting.timing.confined_unit
     batch, cases = progress.sample // queries.lanes % BATCHES, uint64(progress.cases)
     progress.is_running = False
-    _count_people(setting, queries, state, totals)
+    _count_risks(state, totals)
     totals.samples[batch] += uint64(progress.sample % queries.lanes == 0)
     totals.cases[batch] += cases
     totals.sizes[0, progress.people] += uint64(1)

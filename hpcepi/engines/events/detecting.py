@@ -42,8 +42,9 @@ from hpcepi.model.event_draws import CERTAIN, FALSE_POSITIVE, FOREVER, NONE
 @inlined
 def open_window(state: EventState, rule: Record, number: int, now: int) -> None:
     own = state.rules[number]
-    own.start = max(rule.start, now)
-    own.end = min(rule.end, max(own.start, 0) + rule.open_for)
+    start = max(rule.start, now)
+    own.start = int64(start)
+    own.end = min(rule.end, int64(max(start, 0) + rule.open_for + ev.ROUNDING))
 
 
 @inlined
@@ -189,6 +190,18 @@ def _count_detection(setting: Setting, state: EventState, event: Record, now: in
 
 
 @inlined
+def _release_time(setting: Setting, state: EventState, rule: Record, detection: Record, now: int) -> int:
+    """Someone who is to be confined until recovery goes free at once if the detected infection is already over."""
+    person, key = detection.person, uint64(0)
+    if rule.lasting == ev.UNTIL_RECOVERY:
+        is_latest = detection.occasion == state.status[person, EPISODE]
+        return max(state.cases[person].recovery, now) if is_latest else now
+    if is_random(setting.history, rule.lasting):
+        key = rule_key(occasion_key(state, person, detection.occasion), rule)
+    return end_of(setting, rule, key, now)
+
+
+@inlined
 def detect(setting: Setting, queries: PooledQueries, state: EventState, count: int, now: int) -> None:
     """Each detection confines anew, but an infection is counted, and traced, only at its first."""
     batch = state.queue.batch
@@ -199,10 +212,7 @@ def detect(setting: Setting, queries: PooledQueries, state: EventState, count: i
         person, rule, case = event.person, setting.policy.rules[event.cause], state.cases[event.person]
         if rule.kind == ev.ISOLATE and not holds(state, event.cause, now):
             continue
-        key = uint64(0)
-        if is_random(setting.history, rule.lasting):
-            key = rule_key(occasion_key(state, person, event.occasion), rule)
-        until = end_of(setting, rule, key, now)
+        until = _release_time(setting, state, rule, event, now)
         confine(setting, queries, state, rule, person, now, until)
         if event.occasion < FALSE_POSITIVE:
             if rule.release and event.occasion == state.status[person, EPISODE]:

@@ -96,8 +96,18 @@ def _list_hopeful(setting: Setting, state: EventState, count: int, now: int) -> 
 
 
 @inlined
+def _is_named_case(setting: Setting, queries: PooledQueries, state: EventState, attempt: Record, now: int) -> bool:
+    """Whether an attempt starts the infection of someone whom the user named as a first case."""
+    if now or attempt.cause != len(state.cases) - 1:
+        return False
+    return len(queries.infected) > 0 or len(queries.candidates) == setting.history.first_cases == 1
+
+
+@inlined
 def _succeeds(setting: Setting, queries: PooledQueries, state: EventState, attempt: Record, now: int) -> bool:
     """Of one that is hopeful."""
+    if _is_named_case(setting, queries, state, attempt, now):
+        return True
     if setting.kinds[ev.ISOLATE]:
         factor = _left_by_confinement(setting, state, attempt, now) * _left_by_rules(setting, state, attempt, now)
         if attempt.needed >= factor:

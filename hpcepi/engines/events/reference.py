@@ -79,7 +79,7 @@ class ReferenceOutbreak:
         if len(self.detections) < rule.after_cases:
             return False
         start = max(rule.start, self.detections[rule.after_cases - 1][0] if rule.after_cases else -1)
-        return bool(start < time <= min(rule.end, max(start, 0) + rule.open_for))
+        return bool(start < time <= min(rule.end, max(start, 0) + rule.open_for + ev.ROUNDING))
 
     def _acting_on(self, kind: int, person: int, time: int) -> list[Any]:
         return [rule for rule in self._rules(kind) if self._holds(rule, time) and self.dice.takes_part(rule, person)]
@@ -121,7 +121,8 @@ class ReferenceOutbreak:
         infectors = defaultdict[int, set[tuple[int, int]]](set)
         for source, target, layer, needed in attempts:
             is_susceptible = target not in self.latest or self.latest[target].susceptible_after < self.now
-            if is_susceptible and needed < self._factor(source, target, layer):
+            is_named = source == OUTSIDE and self.now == 0 and self.dice.names_first_cases()
+            if is_named or (is_susceptible and needed < self._factor(source, target, layer)):
                 infectors[target].add((source, layer))
         for person, sources in infectors.items():
             episode = self.latest[person].episode + 1 if person in self.latest else 0
@@ -160,7 +161,10 @@ class ReferenceOutbreak:
         for rule, person, occasion in found:
             if rule.kind == ev.ISOLATE and not self._holds(rule, self.now):
                 continue
-            self._confine([(rule, person, self.dice.rule_key(rule, person, occasion))])
+            if rule.lasting != ev.UNTIL_RECOVERY:
+                self._confine([(rule, person, self.dice.rule_key(rule, person, occasion))])
+            elif self.latest[person].episode == occasion:
+                self._confine_until(rule, person, self.latest[person].recovery)
             if occasion < ev.FALSE_POSITIVE and any(own[1:] == (person, occasion) for own in self.detections):
                 continue
             self.detections.append((self.now, person, occasion))
@@ -207,8 +211,11 @@ class ReferenceOutbreak:
 
     def _confine(self, people: list[tuple[Any, int, int]]) -> None:
         for rule, person, key in people:
-            end = min(self.now + self.dice.length(rule.lasting, key, ev.LASTING, FOREVER), FOREVER)
-            self.confinements[person].append(Confinement(self.now, end, *self.policy.confinements[rule.confinement]))
+            lasting = self.dice.length(rule.lasting, key, ev.LASTING, FOREVER)
+            self._confine_until(rule, person, min(self.now + lasting, FOREVER))
+
+    def _confine_until(self, rule: Any, person: int, end: int) -> None:
+        self.confinements[person].append(Confinement(self.now, end, *self.policy.confinements[rule.confinement]))
 
     # What it came to.
 
@@ -216,11 +223,14 @@ class ReferenceOutbreak:
         """The last recovery."""
         return max((own.course.recovery for own in self.infections), default=0)
 
-    def time_confined(self, person: int) -> int:
-        for_good = math.inf if self.model.timing.has_until else self.end()
-        total, counted = 0.0, 0.0
+    def time_confined(self, person: int) -> float:
+        """It is infinite if a confinement has no end, and neither `--until` nor the last record stops the counting."""
+        counting_stops = self.model.timing.has_until or self.model.slots.repeat == FOREVER
+        total, counted = 0, 0
         for start, end, *_ in sorted(self.confinements[person]):
-            stop = min(for_good if end == FOREVER else end, self.dice.horizon)
+            if end == FOREVER and not counting_stops:
+                return math.inf
+            stop = min(end, self.dice.horizon)
             total += max(stop - max(start, counted), 0)
             counted = max(counted, stop)
-        return int(total)
+        return total

@@ -129,6 +129,10 @@ class Dice:
             places.append(place := place + 1 + int(exponential(key, len(places)) / history.first_hazard))
         return [candidates[place] for place in places if place < len(candidates)]
 
+    def names_first_cases(self) -> bool:
+        has_one_source = len(self.queries.candidates) == 1 and self.model.history.first_cases == 1
+        return has_one_source or len(self.queries.infected) > 0
+
     def from_outside(self) -> Iterator[Attempt]:
         yield from ((0, person, ev.OUTSIDE_LAYER, 0) for person in self._first_cases())
         rate, whole, part = self.model.history.import_hazard * self.people, self.model.timing.origin, 0.0

@@ -35,8 +35,8 @@ def _record(**kinds: str) -> np.dtype:
 # A person's latest infection. `detected` has a bit for each of their last 64.
 CASE = _record(u8="person_key key detected", i8="infected_at opens recovery onset", f8="strength")
 LISTED = _record(u8="key", i8="opens recovery", u4="person episode")  # all that a round of tests needs of a case
-# What few people need: where their attempts have got to, who infected them, and how far their confinement is counted.
-EXTRA = _record(u8="position lot", i8="loop draws closes infector layer since time_infected visit")
+# What few people need: where their attempts have got to, and who infected them.
+EXTRA = _record(u8="position lot", i8="loop draws closes infector layer time_infected visit")
 LANDING = _record(i8="time", u8="slot within")
 RULE_STATE = _record(i8="start end is_counted cutoff day used", f8="first")
 GROUP = _record(i8="outbreak detections has_closed until wanted")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hpcepi.model import draws
-from hpcepi.model.event_draws import FOREVER, WIDEST
+from hpcepi.model.event_draws import FOREVER, ROUNDING, WIDEST
 from hpcepi.model.laws import Law
 from hpcepi.model.links import JUST_BELOW, SPACED_BITS
 from hpcepi.model.whole_steps import in_whole_steps
@@ -25,7 +25,17 @@ class LengthTables:
     def ticks(self, time: float) -> int:
         """Of a moment. In steps, that is the last step which it includes."""
         exact = min(time / self.tick, FOREVER)
-        return math.floor(exact + 1e-6) if self.in_steps else round(exact)
+        return math.floor(exact + ROUNDING) if self.in_steps else round(exact)
+
+    def fractional_ticks(self, times: float | np.ndarray) -> np.ndarray:
+        """Of times that are added to others before they are rounded. In steps, they keep their fractions."""
+        exact = np.minimum(np.divide(times, self.tick), FOREVER)
+        whole = np.rint(exact)
+        return np.where(self.in_steps & (abs(exact - whole) > ROUNDING), exact, whole)
+
+    def ticks_spanning(self, times: float | np.ndarray) -> np.ndarray:
+        """Two moments are less than such a time apart exactly when they are less than so many ticks apart."""
+        return np.asarray(np.maximum(np.ceil(self.fractional_ticks(times)), 1))
 
     def number_of(self, law: Law) -> int:
         if law.text not in self._numbers:

@@ -1,7 +1,6 @@
 """From a scenario's intervention to the tables of its `Policy`."""
 
 import math
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -14,10 +13,9 @@ from hpcepi.model.event_draws import CERTAIN, FOREVER, NONE, RULE_DEFAULTS, WIDE
 from hpcepi.model.events.lengths import LengthTables
 from hpcepi.model.interventions import VARIED, Change, Intervention, place_of
 from hpcepi.model.laws import parse_length
-from hpcepi.model.rules import RULES, SHARED_KEYS
+from hpcepi.model.rules import OPEN_ENDED, RECOVERY, RULES, with_shared_keys
 from hpcepi.model.whole_steps import last_step_chances
 from hpcepi.network.graph import Network
-from hpcepi.network.layers import named_layers
 from hpcepi.network.people import group_numbers
 
 KINDS = {
@@ -54,7 +52,6 @@ class PolicyTables:
         self._rows = list[np.ndarray]()
         self._kinds = dict[tuple[tuple[float, float, int], int], int]()  # of confinement; those that vary are apart
         self._group_starts = [np.zeros((0, 2), np.int64)]
-        self._of_kind, self._covered = Counter[int](), list[int]()
 
     def arrays(self, network: Network, intervention: Intervention, model: Disease) -> dict[str, np.ndarray]:
         rules = sorted((self._rule(*live) for live in intervention.live), key=lambda fields: fields["kind"])
@@ -77,21 +74,18 @@ class PolicyTables:
 
     def _rule(self, action: str, change: Change) -> Fields:
         own, kind = change.values[action] if action in RULES else {}, KINDS[action]
-        covering = id(own if "coverage" in own else change.values)  # the actions of a change share who takes part
-        change = change._replace(values=change.values | {key: own[key] for key in own.keys() & SHARED_KEYS})
-        fields: Fields = RULE_DEFAULTS | {"kind": kind, "stream": kind + len(KINDS) * self._of_kind[kind]}
-        self._of_kind[kind] += 1
+        change = change._replace(values=with_shared_keys(action, change.values))
+        fields: Fields = RULE_DEFAULTS | {"kind": kind, "stream": kind + len(KINDS) * change.stream}
         if "coverage" in change.values:
-            self._covered += [covering] * (covering not in self._covered)
             fields["coverage"] = as_chance(change.values["coverage"])
-            fields["coverage_stream"] = self._covered.index(covering)
+            fields["coverage_stream"] = change.coverage_stream
         fields |= self._window(action, change)
         if action not in RULES:
             return fields | self._of_exposure(action, change)
         particular = {"isolate": self._isolate, "test": self._test, "trace": self._trace, "close": self._close}[action]
         return (
             fields
-            | self._confining(change, own, place_of(change.scenario, action))
+            | self._confining(action, change)
             | {"chosen": self._row(change.people("among"))}
             | particular(own, change)
         )
@@ -103,18 +97,17 @@ class PolicyTables:
         self._rows.append(values)
         return len(self._rows) - 1
 
-    def _moment(self, time: float) -> int:
-        return min(self.lengths.ticks(time) + self.origin, FOREVER)
+    def _moment(self, time: float) -> float:
+        return min(float(self.lengths.fractional_ticks(time)) + self.origin, FOREVER)
 
     def _window(self, action: str, change: Change) -> Fields:
         values = change.values
-        start, end = (
-            self._moment(values["start"]) if "start" in values else -1,
-            self._moment(values.get("end", math.inf)),
-        )
-        open_for = self.lengths.ticks(values.get("lasting", math.inf))
-        if not (start < end and open_for and start < self.until):
-            problem = "starts once counting has stopped" if start < end and open_for else "ends before it holds"
+        start = self._moment(values["start"]) if "start" in values else -1
+        end = math.floor(self._moment(values.get("end", math.inf)))
+        open_for = float(self.lengths.fractional_ticks(values.get("lasting", math.inf)))
+        ever_holds = start < end and max(start, 0) % 1 + open_for + ev.ROUNDING >= 1
+        if not (ever_holds and start < self.until):
+            problem = "starts once counting has stopped" if ever_holds else "ends before it holds"
             raise InputError(f"{place_of(change.scenario, action)} can never act, since it {problem}.")
         return {"start": start, "end": end, "after_cases": values.get("after_cases", 0), "open_for": open_for}
 
@@ -140,18 +133,23 @@ class PolicyTables:
     def _length(self, given: float | str | None) -> int:
         return NONE if given is None else self.lengths.number_of(parse_length("", given))
 
-    def _confining(self, change: Change, own: dict[str, Any], place: str) -> Fields:
-        lasting = parse_length("", own.get("lasting", 0)).mean / self.lengths.tick
-        if min(lasting, self.until) > LONGEST_CONFINEMENT * self.usual_ticks:
-            raise InputError(f"{place}.lasting is too long to be added up. Leave it out, to confine people for good.")
-        spared = 0
-        if "except_layer" in own:
-            spared = _as_bits(named_layers(change.network._layers, own["except_layer"], f"{place}.except_layer"))
+    def _lasting(self, lasting: float | str, place: str) -> int:
+        if lasting in OPEN_ENDED:
+            return ev.UNTIL_RECOVERY if lasting == RECOVERY else NONE
+        ticks = parse_length("", lasting).mean / self.lengths.tick
+        if min(ticks, self.until) > LONGEST_CONFINEMENT * self.usual_ticks:
+            raise InputError(f'{place}.lasting is too long to be added up. For no end, write "forever".')
+        return self._length(lasting)
+
+    def _confining(self, rule: str, change: Change) -> Fields:
+        own, spared = change.values[rule], _as_bits(change.spared_layers(rule))
+        if "layer" in own:  # infection from outside is in none of the layers that are closed
+            spared |= 1 << ev.OUTSIDE_LAYER
         factors = own.get("catching", 0.0), own.get("spreading", 0.0), spared
         kind = self._kinds.setdefault((factors, id(own) if VARIED in change.values else 0), len(self._kinds))
         return {
             "delay": self._length(own.get("delay") or None),
-            "lasting": self._length(own.get("lasting")),
+            "lasting": self._lasting(own["lasting"], place_of(change.scenario, rule)),
             "confinement": kind,
         }
 
@@ -203,7 +201,7 @@ class PolicyTables:
             "order": self._row(order),
             "first_group": len(earlier),
             "threshold": threshold,
-            "within": max(self.lengths.ticks(own.get("within", math.inf)), 1),
+            "within": float(self.lengths.ticks_spanning(own.get("within", math.inf))),
             "once": own.get("once", False),
         }
 
@@ -224,3 +222,13 @@ def check_rules_can_fire(intervention: Intervention, model: Disease) -> None:
                 f"{place_of(change.scenario, name)} can never act, since no rule detects a first case. {remedy}, "
                 "here or under [baseline]."
             )
+
+
+def confined_without_end(model: ev.EventModel) -> np.ndarray:
+    """Whether a rule can confine each person for ever, while nothing stops the counting of that time."""
+    rules, rows = model.policy.rules, model.policy.rows
+    counting_stops = model.timing.has_until or model.slots.repeat == FOREVER
+    can_fire = (rules["coverage"] > 0) & ((rules["chance"] > 0) | (rules["false_hazard"] > 0))
+    is_endless = (rules["kind"] >= ev.ISOLATE) & (rules["lasting"] == NONE) & can_fire & (not counting_stops)
+    chosen = rules["chosen"][is_endless]
+    return np.asarray(rows[chosen[chosen != NONE]].any(axis=0) | (chosen == NONE).any())

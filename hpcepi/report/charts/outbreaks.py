@@ -31,7 +31,8 @@ def outbreak_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
     if result.sizes["scenario"] > 1:
         yield _policies_chart(some)
         yield _changes_chart(result)
-        if costs := [name for name in ("time_confined", "tests_used") if name in result and result[name].any()]:
+        incurred = (name for name in ("time_confined", "tests_used") if name in result and result[name].any())
+        if costs := [name for name in incurred if np.isfinite(result[name]).all()]:
             yield _costs_chart(some, costs)
     if "cases_given" in result:
         yield _parameters_chart(result.isel(scenario=slice(MOST_SHOWN)))
