@@ -178,7 +178,7 @@ def test_a_vaccine_still_prevents_an_introduction_among_several_sources():
 @pytest.mark.parametrize("naming", [{"infected": [1]}, {"infected": None, "sources": [1]}])
 def test_no_dose_cures_a_named_case(naming):
     options = SURE_STAR | naming | {"doses": 2, "samples": 10, "by": "degree", "quiet": True}
-    result = hpcepi.choose_vaccinees(scenarios={"baseline": {"vaccinate": ["1", "2"]}}, **options)
+    result = hpcepi.choose_vaccinations(scenarios={"baseline": {"vaccinate": ["1", "2"]}}, **options)
     assert result.cases.sel(policy=["none", "degree"]).values.ravel().tolist() == [10, 8]
 
 
@@ -215,7 +215,7 @@ def test_an_endless_cost_is_reported_as_such(tmp_path):
         **SURE_STAR, people=roster, groups="role", scenarios={"policy": change}, samples=10, quiet=True
     )
     assert result.group_time_confined.sel(scenario="policy").values.ravel().tolist() == [5, math.inf]
-    hpcepi.write_report(result, tmp_path / "memo.html")
+    hpcepi.write_report(result, out=tmp_path / "memo.html")
     page = (tmp_path / "memo.html").read_text()
     assert ">endless<" in page and "confine them for good" in page and "inf person" not in page
 
