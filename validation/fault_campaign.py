@@ -35,6 +35,7 @@ from hpcepi.runtime.pool import WorkerPool
 from hpcepi.store.objects import PARTS
 
 RECORDS = pd.DataFrame([(t, t % 7, 7 + t % 11) for t in range(200)], columns=["t", "i", "j"])
+TRACING = {"isolate": {}, "trace": {"lasting": "forever"}}
 JOBS: list[tuple[str, Any, dict[str, Any]]] = [
     ("mit", "lattice:10x15", {"samples": 600, "beta": 0.3}),
     ("mit", "karate", {"samples": 300, "infectious_period": 4, "without": ["0"], "curve": 5, "keep_samples": True}),
@@ -45,7 +46,7 @@ JOBS: list[tuple[str, Any, dict[str, Any]]] = [
         "karate",
         {"r0": [1, 2], "infectious_period": 3, "scenarios": {"masks": {"scale": 0.5}}, "samples": 500},
     ),
-    ("outbreak", "karate", {"beta": 0.2, "until": 9, "scenarios": {"t": {"isolate": {}, "trace": {}}}, "samples": 500}),
+    ("outbreak", "karate", {"beta": 0.2, "until": 9, "scenarios": {"t": TRACING}, "samples": 500}),
     ("vaccinate", "karate", {"doses": [5], "beta": 0.1, "infectious_period": 3, "effort": 0.005, "samples": 300}),
     ("outbreak", "karate", {"vary": "r0=uniform:low=1,high=2", "infectious_period": 3, "samples": 300}),
     (

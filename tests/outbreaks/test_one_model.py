@@ -134,7 +134,8 @@ def test_the_baselines_changes_are_in_force_in_every_scenario():
 def test_vaccinating_under_a_baseline_against_every_choice(changes):
     graph, model = nx.barbell_graph(4, 1), {"beta": 0.4, "infectious_period": 3, "samples": 3000}
     found = vaccinate(graph, doses=2, efficacy=0.8, scenarios={"baseline": changes}, by=["search", "reach"], **model)
-    doses = {f"{a}{b}": {"vaccinate": [a, b], "efficacy": 0.8} for a, b in itertools.combinations(graph, 2)}
+    dose = {"efficacy": 0.8, "replace": False}
+    doses = {f"{a}{b}": {"vaccinate": [a, b]} | dose for a, b in itertools.combinations(graph, 2)}
     every = outbreak(graph, scenarios={"baseline": changes} | doses, **model).isel(level=0)
     for policy, chosen in zip(found.policy.values, found.chosen[:, 0], strict=True):
         scenario = "".join(found.node.values[chosen > 0]) or "baseline"
