@@ -7,7 +7,7 @@ import numpy as np
 from hpcepi.engines.delays import CompiledLaw
 from hpcepi.engines.outcomes import Queries
 from hpcepi.engines.paths.cuda.launching import Arguments, upload, uploaded
-from hpcepi.engines.paths.cuda.levels import Levels, climbed_from, running_sums, supports_of
+from hpcepi.engines.paths.cuda.levels import LevelOrder, climbed_from, running_sums, supports_of
 from hpcepi.engines.paths.hierarchy import Hierarchy
 from hpcepi.model.draws import NEVER
 from hpcepi.model.strata import STRATA
@@ -15,7 +15,7 @@ from hpcepi.model.strata import STRATA
 TILE = 256  # sources that are solved together
 
 
-def network_arguments(cupy: Any, graph: Hierarchy, levels: Levels) -> Arguments:
+def network_arguments(cupy: Any, graph: Hierarchy, levels: LevelOrder) -> Arguments:
     """Nodes keep their numbers. The rows of the lengths follow the order of the arcs' `levels`."""
     arcs, degrees = len(levels.order), np.diff(graph.arc_starts)
     places = np.argsort(levels.order).astype(np.uint32)

@@ -9,7 +9,7 @@ from hpcepi.compute.compiling import kernel
 from hpcepi.engines.paths.hierarchy import Hierarchy
 
 
-class Levels(NamedTuple):
+class LevelOrder(NamedTuple):
     order: np.ndarray  # the items, level by level
     starts: np.ndarray  # each level's first place in that order, and then the number of items
 
@@ -25,9 +25,9 @@ def running_sums(counts: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(counts)])
 
 
-def in_levels(depths: np.ndarray) -> Levels:
+def in_levels(depths: np.ndarray) -> LevelOrder:
     """Sort items by their depths. Level 0 is there even if it is empty."""
-    return Levels(stable_order(depths), running_sums(np.bincount(depths, minlength=1)))
+    return LevelOrder(stable_order(depths), running_sums(np.bincount(depths, minlength=1)))
 
 
 def depths_in(parents: np.ndarray, core: int = 0) -> np.ndarray:
