@@ -4,6 +4,14 @@ The names here are the whole public interface. They load on first use, so that i
 checkers read `__init__.pyi`, which `make stub` writes.
 """
 
+import os
+import sys
+
+if sys.platform == "win32":  # before any import that would fail there
+    _REFUSAL = "hpcepi does not run on Windows itself. Use it in WSL: https://learn.microsoft.com/windows/wsl/install"
+    _is_command = any(os.path.basename(word) in ("hpcepi", "hpcepi.exe") for word in sys.orig_argv[:3])
+    raise SystemExit(f"Error: {_REFUSAL}") if _is_command else ImportError(_REFUSAL)
+
 import lazy_loader
 
 from hpcepi import notices  # noqa: F401 (now, so that a script's own settings for logging come after ours)

@@ -20,6 +20,7 @@ class Analysis(NamedTuple):
     charts: str = "hpcepi.report.charts.networks:network_alone"
     answer_first: bool = False  # whether the command prints its answer in words, as a report does
     threads_pay: bool = True  # or its tasks hold the GIL, and each core needs a process
+    uses_gpus: bool = False  # whether any of its work can go to a GPU
 
     @property
     def option_group(self) -> "type[Options]":
@@ -41,6 +42,7 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         job="hpcepi.analyses.infection_times:InfectionJob",
         summary="hpcepi.report.spreaders",
         charts="hpcepi.report.charts.spreaders:infection_charts",
+        uses_gpus=True,
     ),
     "outbreak": Analysis(
         title="Outbreaks",
@@ -89,6 +91,7 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         job="hpcepi.analyses.rank:RankJob",
         summary="hpcepi.report.rankings",
         charts="hpcepi.report.charts.rankings:rank_charts",
+        uses_gpus=True,
     ),
     "walk": Analysis(
         title="Random walk",
@@ -98,6 +101,7 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         job="hpcepi.analyses.walk:WalkJob",
         summary="hpcepi.report.walks",
         charts="hpcepi.report.charts.rankings:walk_charts",
+        uses_gpus=True,
     ),
     "arrival": Analysis(
         title="Arrival times",

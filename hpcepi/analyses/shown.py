@@ -1,11 +1,14 @@
-"""Which of people's attributes a result may show: those that its run used, and those that are asked for."""
+"""Which of people's attributes a run keeps and shows: those that it used, and those that are asked for."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import PEOPLE_OR_NOBODY
+
+if TYPE_CHECKING:
+    from hpcepi.store.plan import Plan
 
 SHOW_MEANING = "Show these attributes beside people. Otherwise only those that the run used are shown."
 NAMING_PEOPLE = ("sources", "infected", "targets", "eligible", "without", "vaccinate", "among", "involving")
@@ -15,6 +18,19 @@ NAMING_COLUMNS = ("groups", "between", "group")
 @dataclass(frozen=True, kw_only=True)
 class Showing(Options):
     show: tuple[str, ...] | None = option(None, PEOPLE_OR_NOBODY._replace(annotation="Names"), SHOW_MEANING)
+
+
+def without_unused_attributes(plan: "Plan") -> "Plan":
+    """The plan as it is stored and handed on. Of any other attribute, it keeps only the name."""
+    from hpcepi.network.graph import UNUSED_ATTRIBUTES
+
+    network = plan.network
+    shown = shown_attributes(network.attributes, plan.attributes())
+    if not (unused := [name for name in network.attributes if name not in shown]):
+        return plan
+    kept = {name: texts for name, texts in network.attributes.items() if name in shown}
+    origin = network._origin | {UNUSED_ATTRIBUTES: unused}
+    return replace(plan, network=replace(network, attributes=kept, _origin=origin))
 
 
 def shown_attributes(names: Iterable[str], attributes: dict[str, Any]) -> list[str]:
@@ -33,14 +49,17 @@ def named_attributes(names: Iterable[str], attributes: dict[str, Any]) -> list[s
     """Of these names, those by which a run chose or grouped people."""
     changes = [change for changes in (attributes["parameters"].get("scenarios") or {}).values() for change in changes]
     rules = [own for change in changes for own in change.values() if isinstance(own, dict)]
-    named = {column for given in (attributes.get("options", {}), *changes, *rules) for column in _columns(given)}
+    options = attributes.get("options", {}), attributes["parameters"]  # the second has what a fit handed down
+    named = {column for given in (*options, *changes, *rules) for column in _columns(given)}
     return [name for name in names if name in named]
 
 
 def _columns(given: dict[str, Any]) -> Iterator[str]:
     from hpcepi.network.people import columns_in
 
-    yield from (str(given[name]) for name in NAMING_COLUMNS if name in given)
-    for people in (given[name] for name in NAMING_PEOPLE if name in given):
-        for text in people if isinstance(people, list) else [people]:
+    yield from (str(given[name]) for name in NAMING_COLUMNS if given.get(name))
+    for people in (given[name] for name in NAMING_PEOPLE if given.get(name)):
+        for text in people if isinstance(people, list | tuple) else [people]:
             yield from columns_in(str(text))
+            if "=" in str(text):  # a value that someone has is taken whole, whatever signs are in it
+                yield str(text).partition("=")[0].strip()

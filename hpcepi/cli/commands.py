@@ -8,7 +8,18 @@ import typer
 
 import hpcepi
 from hpcepi.analyses.registry import ANALYSES
-from hpcepi.cli.flags import AsJson, Command, Force, NetworkName, RunPath, Show, new_app, with_flags
+from hpcepi.cli.flags import (
+    AsJson,
+    Command,
+    Force,
+    NetworkName,
+    People,
+    PeopleColumn,
+    RunPath,
+    Show,
+    new_app,
+    with_flags,
+)
 from hpcepi.cli.jobs import analysis_command, resume
 from hpcepi.cli.printing import show
 from hpcepi.cli.submit import submit
@@ -119,12 +130,16 @@ def report(
     figures: Annotated[str | None, typer.Option(metavar="png|svg|pdf", help="Also save each figure beside it.")] = None,
     force: Force = False,
     show: Show = None,
+    people: People = None,
+    people_column: PeopleColumn = None,
 ) -> None:
     """Write a run's answer, figures and tables as one HTML file.
 
     Example: hpcepi report karate.zarr -o karate.html
     """
-    hpcepi.write_report(run, out=out, force=force, figures=figures, show=show)
+    hpcepi.write_report(
+        run, out=out, force=force, figures=figures, show=show, people=people, people_column=people_column
+    )
 
 
 def export(
@@ -149,13 +164,25 @@ def export(
     ] = None,
     force: Force = False,
     show: Show = None,
+    people: People = None,
+    people_column: PeopleColumn = None,
     unfinished: Annotated[bool, typer.Option("--unfinished", help="Write an unfinished run, marked as such.")] = False,
 ) -> None:
     """Write a run's results as tables, a workbook, NetCDF, or a graph for Gephi.
 
     Example: hpcepi export karate.zarr -o karate.csv
     """
-    hpcepi.export(run, out=out, table=table, variable=variable, force=force, show=show, unfinished=unfinished)
+    hpcepi.export(
+        run,
+        out=out,
+        table=table,
+        variable=variable,
+        force=force,
+        show=show,
+        people=people,
+        people_column=people_column,
+        unfinished=unfinished,
+    )
 
 
 def reproduce(

@@ -22,6 +22,13 @@ Force = Annotated[bool, typer.Option("--force", help="Replace the files that are
 Show = Annotated[
     str | None, typer.Option("--show", metavar="A,B", help=SHOW_MEANING, callback=lambda value: _split(value))
 ]
+People = Annotated[
+    str | None,
+    typer.Option("--people", metavar="FILE", help="A roster, or the run's network, with attributes for --show."),
+]
+PeopleColumn = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="The roster's column of people, if it is not recognised.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 
 Command = Callable[..., None]

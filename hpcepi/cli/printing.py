@@ -13,6 +13,7 @@ def show(content: dict[str, Any], as_json: bool, as_text: Callable[[dict[str, An
 
 
 def show_result(result: Any, as_json: bool) -> None:
+    from hpcepi.report.export.units import Units
     from hpcepi.report.people import Roster
     from hpcepi.report.summary import overview, summarise
     from hpcepi.runtime.budget import describe_budget
@@ -20,7 +21,8 @@ def show_result(result: Any, as_json: bool) -> None:
     if "estimate" in result.attrs:
         show(dict(result.attrs), as_json, lambda attributes: describe_budget(attributes["estimate"]))
     elif result.data_vars:  # an array task has no result of its own
-        show(summarise(result), as_json, lambda summary: overview(summary, Roster(result)))
+        units = {"units": Units(result).by_name()} if as_json else {}
+        show(summarise(result) | units, as_json, lambda summary: overview(summary, Roster(result)))
 
 
 def _finite(value: Any) -> Any:

@@ -12,7 +12,7 @@ from hpcepi.cli.flags import new_app, with_flags
 from hpcepi.cli.jobs import analysis_command, resume
 from hpcepi.errors import InputError
 from hpcepi.notices import notify
-from hpcepi.runtime.slurm.site import Site, load_site
+from hpcepi.runtime.slurm.site import Site, idle_gpus_choice, load_site
 
 
 @with_flags(Site)
@@ -33,7 +33,10 @@ def submit(
     from hpcepi.runtime.slurm.scripts import batch_script
 
     site, (command, context) = load_site(**given), _parse(arguments)
-    if site.ranks is None and site.nodes > 1 and not _analysis(arguments[0], context).threads_pay:
+    analysis = _analysis(arguments[0], context)
+    if site.gpus and not analysis.uses_gpus:
+        raise InputError(idle_gpus_choice())
+    if site.ranks is None and site.nodes > 1 and not analysis.threads_pay:
         site = replace(site, ranks=site.cpus)
     script = batch_script(site, arguments, array)
     if print_only:

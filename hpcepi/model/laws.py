@@ -14,10 +14,12 @@ from hpcepi.errors import InputError
 from hpcepi.files import decode, load_file
 from hpcepi.network.options import Reading
 from hpcepi.network.readers import table, values
+from hpcepi.options.distributions import RandomVariable, as_frozen, is_distribution
 from hpcepi.options.durations import Seconds, parse_duration
 
 MOST_BYTES = 2**22  # of a tabulated law's file
 LARGEST_HAZARD = 700  # survival underflows beyond it
+MOST_INVERSE_SHAPE = 100  # of a Weibull distribution
 # As `Law.text` spells it:
 TIME_IN_A_LAW = re.compile(r"(?:^|(?<=mean=)|(?<=sd=)|(?<=scale=)|(?<=low=)|(?<=high=)|(?<=[:,]))\d[\d.e+-]*")
 FORMS = {
@@ -56,17 +58,18 @@ class Law(NamedTuple):
 
 
 def parse_law(option: str, given: Any) -> Law:
-    """A law from its text, a number, or a frozen SciPy distribution."""
+    """A law from its text, a number, or a SciPy distribution."""
+    frozen = as_frozen(option, given)
     try:
-        if hasattr(given, "logsf"):
-            return _from_scipy(scipy_text(given), given)
+        if is_distribution(frozen):
+            return _from_scipy(scipy_text(frozen), frozen)
         name, _, rest = str(given).strip().partition(":")
         if isinstance(given, numbers.Real) or values.is_number(name) or name[:1].isdigit() or name[:1] == ".":
             name, rest = "fixed", name
         if name.lower() not in FORMS:
             raise ValueError(f"write one of {'; '.join(FORMS.values())}")
         return _from_text(name.lower(), rest)
-    except (ValueError, TypeError, OverflowError) as error:
+    except (ValueError, TypeError, ArithmeticError) as error:
         raise InputError(f"{option} is {given!r}: {str(error).rstrip('.')}.") from None
 
 
@@ -101,9 +104,12 @@ def listed_law(points: dict[float, float]) -> Law:
 
 
 def scipy_text(law: Any) -> str:
+    moments = f"mean {law.mean():.9g}, sd {law.std():.9g}"
+    if isinstance(law, RandomVariable):
+        return f"scipy.{law.text}, {moments}"
     keywords = (f"{key}={value}" for key, value in getattr(law, "kwds", {}).items())
     arguments = ", ".join([*map(str, getattr(law, "args", ())), *keywords])
-    return f"scipy.{getattr(law, 'dist', law).name}({arguments}), mean {law.mean():.9g}, sd {law.std():.9g}"
+    return f"scipy.{getattr(law, 'dist', law).name}({arguments}), {moments}"
 
 
 def _from_text(name: str, rest: str) -> Law:
@@ -154,7 +160,7 @@ def _check_sizes(values: Iterable[float]) -> None:
 
 
 def _distribution(name: str, values: dict[str, float]) -> Any:
-    from scipy import optimize, special, stats
+    from scipy import stats
 
     match name, sorted(values):
         case "exponential", ["mean"]:
@@ -169,11 +175,23 @@ def _distribution(name: str, values: dict[str, float]) -> Any:
                 return stats.gamma(1 / spread, scale=mean * spread)
             if name == "lognormal":
                 return stats.lognorm(math.sqrt(math.log1p(spread)), scale=mean / math.sqrt(1 + spread))
-            inverse = optimize.brentq(
-                lambda x: special.gammaln(1 + 2 * x) - 2 * special.gammaln(1 + x) - math.log1p(spread), 0, 100
-            )
+            inverse = _inverse_weibull_shape(spread)
             return stats.weibull_min(1 / inverse, scale=mean / math.gamma(1 + inverse))
     raise ValueError(f"write it as {FORMS[name]}")
+
+
+def _inverse_weibull_shape(spread: float) -> float:
+    """From the square of sd over mean. Where that is tiny, rounding hides the root, but its series is exact enough."""
+    from scipy import optimize, special
+
+    def excess(inverse: float) -> float:
+        return float(special.gammaln(1 + 2 * inverse) - 2 * special.gammaln(1 + inverse) - math.log1p(spread))
+
+    if spread < 1e-10:
+        return math.sqrt(6 * spread) / math.pi
+    if excess(MOST_INVERSE_SHAPE) < 0:
+        raise ValueError("its sd is too large for its mean")
+    return float(optimize.brentq(excess, 0, MOST_INVERSE_SHAPE))
 
 
 def _from_scipy(text: str, law: Any) -> Law:

@@ -16,6 +16,7 @@ from hpcepi.network.weights import PossibleWeight
 from hpcepi.notices import counted
 
 OWN_ATTRIBUTES = "own_attributes"  # in a network's origin: the names of those that came with it, and not from a roster
+UNUSED_ATTRIBUTES = "unused_attributes"  # there too: the names of those that a run left out of its plan
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,6 +7,7 @@ from typing import Any
 
 from hpcepi.checks import positive
 from hpcepi.errors import InputError
+from hpcepi.options.distributions import is_distribution
 from hpcepi.options.kinds import Kind
 
 UNITS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
@@ -54,7 +55,7 @@ def _checked_or_zero(flag: str, given: Any) -> float:
 
 def _checked_or_law(flag: str, given: Any) -> Any:
     """A law is left to be parsed with the model."""
-    is_law = hasattr(given, "logsf") or (isinstance(given, str) and ":" in given)
+    is_law = is_distribution(given) or (isinstance(given, str) and ":" in given)
     return given if is_law else _checked_or_zero(flag, given)
 
 

@@ -18,6 +18,12 @@ class Distribution(Protocol):
     def logsf(self, x: Any, /) -> Any: ...
 
 
+class RandomVariableLike(Protocol):
+    """One of SciPy's newer distributions, such as `stats.Uniform(a=1, b=3)`."""
+
+    def logccdf(self, x: Any, /) -> Any: ...
+
+
 class Shaped(Protocol):
     """A pandas table, or an array."""
 
@@ -30,7 +36,7 @@ People = Hashable | Iterable[Hashable]
 Names = str | Iterable[str]
 Numbers = float | Iterable[float]
 TableLike = PathLike | Mapping[Any, float] | Shaped
-LawLike = str | float | Distribution
+LawLike = str | float | Distribution | RandomVariableLike
 
 Check = Callable[[str, Any], Any]  # from a flag and a value to the tidied value, or an `InputError`
 

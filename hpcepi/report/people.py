@@ -1,6 +1,7 @@
 """People as a report names them, and the attributes that it shows beside them."""
 
 import json
+import shlex
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -12,9 +13,11 @@ from hpcepi.analyses.shown import Showing, shown_attributes
 from hpcepi.errors import InputError
 from hpcepi.model.options import options_of
 from hpcepi.network.factors import LATITUDE, LONGITUDE, meaning_of
+from hpcepi.network.graph import OWN_ATTRIBUTES, UNUSED_ATTRIBUTES
 from hpcepi.network.people import columns_in
 from hpcepi.network.readers.values import is_number
 from hpcepi.notices import counted
+from hpcepi.report.added_attributes import read_attributes
 from hpcepi.report.text import listed
 from hpcepi.store.datasets import plan_of
 
@@ -22,17 +25,44 @@ MOST_LISTED = 4  # people in a sentence
 MOST_COLUMNS = 3  # attributes beside a table's numbers, unless --show names more
 BRIEF = 16  # letters
 MOST_GROUPS = 14  # that colours and markers can tell apart
+WITH_ADDED = "hpcepi_attributes"  # in a result's encoding: its attributes, with those that --people has added
 
 
-def showing(result: xr.Dataset, show: Any) -> xr.Dataset:
-    """The result, with these attributes to show in place of any that its run was told to."""
+def showing(result: xr.Dataset, show: Any, people: Any = None, people_column: str | int | None = None) -> xr.Dataset:
+    """The result, with these attributes to show in place of any that its run was told to.
+
+    Those that the run did not keep are read from `people`.
+    """
+    if people is None and people_column is not None:
+        raise InputError("--people-column is about a roster. Add --people FILE, or drop it.")
+    names = list(Showing.checked({"show": show}).show or ())
+    if people is not None and not names:
+        raise InputError("--people gives attributes to show. Name them with --show, or drop it.")
     if show is None:
         return result
-    names, known = list(Showing.checked({"show": show}).show or ()), list(_all_attributes(result))
-    if unknown := [name for name in names if name not in known]:
-        listed_names = ", ".join(known) or "this result has none"
-        raise InputError(f"--show is {unknown[0]!r}, but must be one of the people's attributes: {listed_names}.")
-    return result.assign_attrs(parameters=result.attrs["parameters"] | {"show": names})
+    result = result.assign_attrs(parameters=result.attrs["parameters"] | {"show": names})
+    kept = _all_attributes(result)
+    offered = pd.DataFrame() if people is None else read_attributes(result, people, people_column)
+    added = [name for name in dict.fromkeys(names) if name not in kept]
+    for name in added:
+        if name not in offered:
+            raise InputError(_absence(name, result.attrs["input"], [*kept, *offered], people is not None))
+    if added:
+        result.encoding = result.encoding | {WITH_ADDED: offered[added].join(kept)}
+    return result
+
+
+def _absence(name: str, origin: dict[str, Any], known: list[str], has_people: bool) -> str:
+    """Why an attribute cannot be shown, and where it was if the run's input had it."""
+    if name not in origin.get(UNUSED_ATTRIBUTES, ()):
+        names = ", ".join(dict.fromkeys([*known, *origin.get(UNUSED_ATTRIBUTES, ())])) or "there are none"
+        remedy = "" if has_people else " A roster adds more, with --people FILE."
+        return f"--show is {name!r}, but must be one of the people's attributes: {names}.{remedy}"
+    is_in_network = name in origin.get(OWN_ATTRIBUTES, ())
+    source = origin.get("name", "-") if is_in_network else origin.get("reading", {}).get("people", "-")
+    holder = "network" if is_in_network else "roster"
+    flag = "--people" if source in ("-", "<DataFrame>") else f"--people {shlex.quote(source)}"
+    return f"--show is {name!r}, which the run did not use, and so did not keep. Give its {holder} again: add {flag}."
 
 
 def attribute_table(result: xr.Dataset) -> pd.DataFrame:
@@ -44,6 +74,8 @@ def attribute_table(result: xr.Dataset) -> pd.DataFrame:
 
 def _all_attributes(result: xr.Dataset) -> pd.DataFrame:
     """It is empty if there are none, or the result has lost its network."""
+    if WITH_ADDED in result.encoding:
+        return result.encoding[WITH_ADDED]
     if (plan := plan_of(result)) and plan.network.attributes:
         return pd.DataFrame(plan.network.attributes, pd.Index(plan.network.labels), dtype=object)
     if "node_attributes" in result.coords and "node" in result.dims:

@@ -87,7 +87,9 @@ def _write(folder: Path, town: Town, comparison: Comparison, summary: str) -> No
         raise InputError(f"{folder} cannot be made: {error.strerror}. Choose another -o.") from None
     with ExitStack() as drafts:
         for name, table in town_tables(town).items():
-            table.to_parquet(drafts.enter_context(output_file(folder / name, True)), index=False)
+            table.to_parquet(
+                drafts.enter_context(output_file(folder / name, True)), index=False, write_page_checksum=True
+            )
         drafts.enter_context(output_file(folder / SUMMARY, True)).write_text(summary, "utf-8")
         drafts.enter_context(output_file(folder / FIGURE, True)).write_bytes(
             figure_bytes(made_and_asked(comparison), "png")

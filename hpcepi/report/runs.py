@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from xarray import Dataset
 
 from hpcepi.analyses.registry import analysis_of
+from hpcepi.api.networks import NetworkLike
 from hpcepi.api.runs import as_result
 from hpcepi.api.status import run_status
 from hpcepi.checks import one_of
@@ -36,7 +37,13 @@ NO_NETWORK = (
 )
 
 
-def figures(run: PathLike | Dataset, *, show: Names | None = None) -> dict[str, Figure]:
+def figures(
+    run: PathLike | Dataset,
+    *,
+    show: Names | None = None,
+    people: NetworkLike | None = None,
+    people_column: str | int | None = None,
+) -> dict[str, Figure]:
     """The figures of a report, by name, as matplotlib figures to show, adjust or save.
 
     Parameters
@@ -45,8 +52,12 @@ def figures(run: PathLike | Dataset, *, show: Names | None = None) -> dict[str, 
         A result, or a stored run's folder.
     show
         Attributes to show beside people. Otherwise only those that the run used, or was told to show, are shown.
+    people
+        A roster, or the run's network, from which to show attributes that the run did not keep.
+    people_column
+        The roster's column of people, if it is not recognised.
     """
-    result = showing(_whole_result(run), show)
+    result = showing(_whole_result(run), show, people, people_column)
     if isinstance(run, Dataset) and plan_of(result) is None:
         raise InputError(NO_NETWORK)
     return {chart.name: chart.figure for chart in _charts(result, _usable(result))}
@@ -59,6 +70,8 @@ def write_report(
     force: bool = False,
     figures: str | None = None,
     show: Names | None = None,
+    people: NetworkLike | None = None,
+    people_column: str | int | None = None,
 ) -> None:
     """Write one self-contained HTML page on a run, finished or not.
 
@@ -74,8 +87,12 @@ def write_report(
         ``png``, ``svg`` or ``pdf``: also save each figure beside the page, named after it.
     show
         Attributes to show beside people. Otherwise only those that the run used, or was told to show, are shown.
+    people
+        A roster, or the run's network, from which to show attributes that the run did not keep.
+    people_column
+        The roster's column of people, if it is not recognised.
     """
-    out, result = Path(out), showing(_whole_result(run), show)
+    out, result = Path(out), showing(_whole_result(run), show, people, people_column)
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"-o is {str(out)!r}, but a report is HTML. Give a name that ends in .html.")
     kind = figures and one_of("--figures", figures, ("png", "svg", "pdf"))

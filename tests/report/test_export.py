@@ -66,7 +66,7 @@ def test_every_value_of_every_variable_is_in_the_workbook_and_in_netcdf(name):
 def test_curves_and_groups_have_their_coordinates_and_peoples_attributes():
     result = compute("mit-recovery")
     curves = pd.read_csv(written(result, "curves.csv", table="curves"))
-    assert list(curves) == ["source", "time", "curve", "curve_se", "ward"]
+    assert list(curves) == ["source", "time", "curve", "curve_se", "time_unit", "ward"]
     np.testing.assert_allclose(curves.set_index(["source", "time"]).curve.to_xarray(), result.curve)
     assert (curves.ward.values == PEOPLE.set_index("id").ward[curves.source]).all()
     assert pd.read_csv(written(result, "same.csv", variable="curve_se")).equals(curves)

@@ -7,11 +7,12 @@ import pandas as pd
 
 from hpcepi.errors import InputError
 from hpcepi.files import damage_explained
-from hpcepi.network.options import Reading, check_size
+from hpcepi.network.options import Reading
 from hpcepi.network.population.options import LAYERS
 from hpcepi.network.population.towns import FORMAT, Town
 from hpcepi.network.readers.layer_columns import BLANK, set_layers
 from hpcepi.network.readers.table import column_texts
+from hpcepi.network.readers.workbooks import read_parquet
 from hpcepi.network.records import Records
 
 CONTACTS, PEOPLE = "contacts.parquet", "people.parquet"
@@ -35,19 +36,29 @@ def is_population(path: Path) -> bool:
 
 
 def _table(path: Path) -> pd.DataFrame:
-    from pyarrow import parquet
+    from pyarrow import types
 
     if not path.is_file():
         raise InputError(f"It has no {path.name}. Make the population again, or name a file.")
-    with damage_explained("parquet"):
-        file = parquet.ParquetFile(path)
-        check_size(0, file.metadata.num_rows)
-        return file.read().to_pandas()
+    table = read_parquet(path)
+    for column in table.schema:
+        if types.is_nested(column.type):
+            raise InputError(
+                f"In its {path.name}, the column {column.name!r} holds lists or records. "
+                "Give it one value in each row, or remove it."
+            )
+        if table.column_names.count(column.name) > 1:
+            raise InputError(f"Its {path.name} has two columns named {column.name!r}. Rename one.")
+    return table.to_pandas()
 
 
 def read_population(folder: Path, reading: Reading) -> Records:
     """Everyone in it is a full member, with contacts or without."""
-    contacts, people = _table(folder / CONTACTS), _table(folder / PEOPLE)
+    with damage_explained("parquet"):
+        return _records(_table(folder / CONTACTS), _table(folder / PEOPLE), reading)
+
+
+def _records(contacts: pd.DataFrame, people: pd.DataFrame, reading: Reading) -> Records:
     if set(contacts) != {"from", "to", "layer"} or "id" not in people:
         raise InputError(f"Its contacts must have just from, to and layer, and its people an id. {AS_FILES}")
     if reading.weight is not None or reading.format is not None:

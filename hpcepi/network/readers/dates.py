@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from contextlib import suppress
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -13,6 +14,9 @@ from hpcepi.errors import InputError
 from hpcepi.network.readers.values import MONTHS, WEEKDAYS, distinct
 
 ISO = "ISO8601"
+ISO_DAY = r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8})"
+ISO_WEEKS = {r"\d{4}-W\d\d-\d": "%G-W%V-%u", r"\d{4}W\d{3}": "%GW%V%u"}  # a year, a week of it, and a weekday
+NUMBERED_PERIOD = re.compile(r"(?<![a-z])(?:w|wk|week|kw|cw|ew|q)[-. ]?\d", re.IGNORECASE)  # a week or a quarter
 DIGITS_ONLY = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by their number
 ORDERS = {  # of the day, the month and the year
     "dmY": "day first",
@@ -32,6 +36,7 @@ CLOCK = re.compile(
 )
 ZONE = r"(?i)(?:UTC|GMT)$|:\d\d[\d.]*\s*(?:[ap]m\s*)?(?:GMT|UTC)?(?:Z|[-+]\d\d(?::?\d\d)?)(?: \d{4})?$"
 ZONE_NAME = r":\d\d[\d.]*(?:\s*[AaPp][Mm])?\s+([A-Z]{3,5})\b"
+REGION = r"([A-Z][A-Za-z]+/[A-Z][A-Za-z_/-]*[A-Za-z])"  # a zone such as Europe/Paris
 HALF_A_YEAR = 183 * 86_400
 
 
@@ -53,7 +58,7 @@ def read_dates(texts: pd.Series, form: str | None = None) -> Dates:
         raise InputError(f"{one}, with a zone, but {other.lower()[0]}{other[1:]}, with none. Give every time its zone.")
     dates = dates.str.replace(r"\s*(UTC|GMT)$", "", regex=True) if zoned.any() else dates
     forms = [_for_short_names(form)] if form else _possible_forms(dates[places[0]])
-    readings = {own: seconds_of(dates, own)[places] for own in forms}
+    readings = {own: _seconds_of_days(dates, own)[places] for own in forms}
     fitting = {own: seconds for own, seconds in readings.items() if not np.isnan(seconds).any()}
     if not form:
         _check_zone_names(texts, dates, fitting)
@@ -64,10 +69,37 @@ def read_dates(texts: pd.Series, form: str | None = None) -> Dates:
     return Dates(seconds if has_year else seconds - seconds_of(["1900"], "%Y"), has_year, bool(zoned.any()))
 
 
+def _seconds_of_days(dates: pd.Series, form: str) -> np.ndarray:
+    """As `seconds_of`, for a column. ISO would let a year or a month stand for its first day."""
+    if "%Z" in form and (zones := dates.str.extract(REGION)[0]).notna().all():
+        return _seconds_in_zones(dates, zones, form)
+    return seconds_of(dates.where(dates.str.match(ISO_DAY)) if form == ISO else dates, form)
+
+
+def _seconds_in_zones(dates: pd.Series, zones: pd.Series, form: str) -> np.ndarray:
+    """A time that a change of the clocks repeats or skips is refused, if the form fits otherwise."""
+    written = seconds_of(dates.str.replace(REGION, "", regex=True), form.replace("%Z", ""))
+    clocks, seconds = pd.to_datetime(written, unit="s"), np.full(len(dates), np.nan)
+    is_in_a_zone = np.zeros(len(dates), bool)
+    for zone, rows in zones.groupby(zones).indices.items():
+        with suppress(KeyError):  # there is no such zone
+            moments = clocks[rows].tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+            seconds[rows] = written[rows] - (clocks[rows] - moments.tz_convert(None)).total_seconds()
+            is_in_a_zone[rows] = True
+    if (unclear := is_in_a_zone & np.isnan(seconds)).any() and not np.isnan(written).any():
+        raise InputError(
+            f"The time {dates[unclear].iloc[0]!r} came twice or never, since the clocks changed then. "
+            "Save the times in UTC, or with offsets such as +02:00."
+        )
+    return seconds
+
+
 def seconds_of(texts: Any, form: str) -> np.ndarray:
     """Since 1970, with NaN where a text does not fit."""
+    texts = pd.Series(texts)
+    texts = texts.mask(texts.isin(["now", "today"]))  # in any form, pandas would take these for the present
     try:
-        dates = pd.to_datetime(pd.Series(texts), format=form, errors="coerce", utc=True)
+        dates = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
     except (ValueError, re.error) as error:
         raise InputError(f"--time-format is {form!r}, but must be like '%d/%m/%Y %H:%M' ({error}).") from None
     seconds = (dates.to_numpy("datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
@@ -101,11 +133,14 @@ def _for_short_names(form: str) -> str:
 
 def _possible_forms(text: str) -> list[str]:
     """That a date could have, as strptime spells them."""
-    if re.fullmatch(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8})([ T][\d:.]+ ?(Z|[-+][\d:]+)?)?", text):
+    if re.fullmatch(ISO_DAY + r"([ T][\d:.]+ ?(Z|[-+][\d:]+)?)?", text):
         return [ISO]
     clock = CLOCK.search(text)
     before, after = (text[: clock.start()], text[clock.end() :]) if clock else (text, "")
-    pieces = [*_pieces(before), [_clock_form(clock) if clock else ""], *_pieces(after)]
+    weeks = [[re.sub(week, form, before)] for week, form in ISO_WEEKS.items() if re.fullmatch(week + "[ T]?", before)]
+    if NUMBERED_PERIOD.search(before) and not weeks:
+        return []
+    pieces = [*(weeks or _pieces(before)), [_clock_form(clock) if clock else ""], *_pieces(after)]
     if sum(len(own) > 1 for own in pieces) > 3:
         return []
     forms = map("".join, product(*pieces))
@@ -133,7 +168,9 @@ def _clock_form(clock: re.Match[str]) -> str:
 
 
 def _order(form: str) -> str:
-    return "".join(re.findall(r"%([dmyY])", form.replace("%b", "%m")))
+    """A date by its ISO week counts as one with the year first."""
+    by_months = form.replace("%b", "%m").replace("%G", "%Y").replace("%V", "%m").replace("%u", "%d")
+    return "".join(re.findall(r"%([dmyY])", by_months))
 
 
 def _has_year(form: str) -> bool:

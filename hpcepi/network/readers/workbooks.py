@@ -52,11 +52,18 @@ def _texts(row: tuple[Any, ...]) -> list[str]:
     return ["" if value is None else " ".join(str(value).splitlines()) for value in whole]
 
 
-def parquet_table(content: bytes) -> TextTable:
-    from pyarrow import BufferReader, parquet
+def read_parquet(source: Any) -> Any:
+    """An Arrow table, from a path or a stream. Its checksums are verified, if it was written with any."""
+    from pyarrow import parquet
 
-    file = parquet.ParquetFile(BufferReader(content))
+    file = parquet.ParquetFile(source, page_checksum_verification=True)
     check_size(0, file.metadata.num_rows)
-    table = frame_table(file.read().to_pandas(integer_object_nulls=True))
+    return file.read()
+
+
+def parquet_table(content: bytes) -> TextTable:
+    from pyarrow import BufferReader
+
+    table = frame_table(read_parquet(BufferReader(content)).to_pandas(integer_object_nulls=True))
     table.format = "in Parquet"
     return table

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from xarray import Dataset
 
+from hpcepi.api.networks import NetworkLike
 from hpcepi.api.runs import as_result
 from hpcepi.checks import one_of
 from hpcepi.errors import InputError
@@ -31,9 +32,13 @@ def export(
     variable: str | None = None,
     force: bool = False,
     show: Names | None = None,
+    people: NetworkLike | None = None,
+    people_column: str | int | None = None,
     unfinished: bool = False,
 ) -> None:
     """Write a result for other programs, with the attributes that the run used beside people's values.
+
+    Times and distances are as the result has them, and every format states their units.
 
     Parameters
     ----------
@@ -52,10 +57,14 @@ def export(
         Replace the file that is there.
     show
         Attributes to write beside people, as well as those that the run used.
+    people
+        A roster, or the run's network, from which to show attributes that the run did not keep.
+    people_column
+        The roster's column of people, if it is not recognised.
     unfinished
         Write a run that is not finished. Each row then has ``complete`` false.
     """
-    result, path = showing(as_result(run), show), None if out is None else Path(out)
+    result, path = showing(as_result(run), show, people, people_column), None if out is None else Path(out)
     ending = one_of("The ending of -o", path.suffix.lower(), ENDINGS) if path else ".csv"
     if ending in WHOLE and (table or variable):
         raise InputError(f"{WHOLE[ending]} is not a table, so it takes no --table or --variable. Drop it.")

@@ -13,6 +13,7 @@ from hpcepi.checks import one_of
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
 from hpcepi.report import tables
+from hpcepi.report.export.units import Units
 from hpcepi.report.people import attribute_table
 from hpcepi.report.tables import PAIR
 from hpcepi.store.datasets import plan_of
@@ -67,7 +68,7 @@ class Listing(NamedTuple):
 
 class Catalogue:
     def __init__(self, result: xr.Dataset) -> None:
-        self.result, self.attributes = result, attribute_table(result)
+        self.result, self.attributes, self.units = result, attribute_table(result), Units(result)
 
     @property
     def network(self) -> Network:
@@ -118,8 +119,7 @@ class Catalogue:
         listings, pairs = self.listings, tables.names_over(self.result, PAIR)
         if table == "matrix" and pairs:
             name = one_of("--variable", variable, pairs) if variable else pairs[0]
-            strips = partial(tables.matrix_strips, self.result, name)
-            return Listing(self.result.sizes["source"], lambda: map(self._marked, strips()))
+            return Listing(self.result.sizes["source"], partial(self._matrix_strips, name))
         if table == "edges":
             _ = self.network  # says why there is none
         if table not in listings:
@@ -133,15 +133,21 @@ class Catalogue:
         dimensions = tuple(map(str, self.result[name].dims))
         return self._long(tables.names_over(self.result, dimensions), dimensions)
 
+    def _matrix_strips(self, name: str) -> Iterator[pd.DataFrame]:
+        """Every other column is a person's, so the unit stands in the corner, above the sources."""
+        corner = f"{name} ({unit})" if (unit := self.units.of(name)) else ""
+        for strip in tables.matrix_strips(self.result, name):
+            yield self._marked(strip.set_axis([corner, *strip.columns[1:]], axis=1))
+
     def _long(self, names: list[str], dimensions: Dimensions) -> Listing:
         rows = math.prod(self.result.sizes[name] for name in dimensions)
         return self._listing(rows, partial(tables.long_strips, self.result, names, dimensions))
 
     def _listing(self, rows: int, strips: Callable[[], Iterable[pd.DataFrame]]) -> Listing:
-        def with_attributes() -> Iterator[pd.DataFrame]:
-            return map(self._marked, map(self._with_attributes, strips()))
+        def completed() -> Iterator[pd.DataFrame]:
+            return (self._marked(self._with_attributes(self.units.stated_in(strip))) for strip in strips())
 
-        return Listing(rows, with_attributes)
+        return Listing(rows, completed)
 
     def _marked(self, frame: pd.DataFrame) -> pd.DataFrame:
         """An unfinished run says so in every row."""

@@ -31,5 +31,5 @@ def write_parquet(frames: Iterable[pd.DataFrame], path: Path) -> None:
     with ExitStack() as stack:
         writer = None
         for table in (Table.from_pandas(frame, preserve_index=False) for frame in frames):
-            writer = writer or stack.enter_context(parquet.ParquetWriter(path, table.schema))
+            writer = writer or stack.enter_context(parquet.ParquetWriter(path, table.schema, write_page_checksum=True))
             writer.write_table(table)

@@ -13,13 +13,13 @@ import xarray as xr
 from hpcepi.errors import InputError
 from hpcepi.notices import warn
 from hpcepi.report.export.catalogue import Listing
+from hpcepi.report.export.units import Units
 
 MOST_ROWS, MOST_COLUMNS = 2**20 - 1, 2**14  # Excel's limits, less the heading
 MOST_IN_A_CELL = 2**15 - 1  # characters
 MOST_LETTERS = 31  # in a sheet's name
-UNWRITABLE = re.compile(
-    "[\0-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)"
-)  # XML lacks them, or Excel would decode it
+# What XML lacks, and what Excel would decode:
+UNWRITABLE = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 def write_workbook(result: xr.Dataset, listings: dict[str, Listing], path: Path) -> None:
@@ -44,11 +44,12 @@ def write_workbook(result: xr.Dataset, listings: dict[str, Listing], path: Path)
 
 def _about(result: xr.Dataset) -> pd.DataFrame:
     """A long value takes several rows."""
-    meanings = [(str(name), array.attrs.get("long_name", "")) for name, array in result.data_vars.items()]
+    units = Units(result)
+    meanings = [(name, array.attrs.get("long_name", ""), units.of(str(name))) for name, array in result.items()]
     attributes = [(name, json.dumps(value, ensure_ascii=False, default=str)) for name, value in result.attrs.items()]
     length = MOST_IN_A_CELL // 7  # even if every character must be escaped
-    pieces = [(name, text[at : at + length]) for name, text in attributes for at in range(0, len(text), length)]
-    return pd.DataFrame([*meanings, *pieces], columns=["name", "meaning or value"])
+    pieces = [(name, text[at : at + length], "") for name, text in attributes for at in range(0, len(text), length)]
+    return pd.DataFrame([*meanings, *pieces], columns=["name", "meaning or value", "unit"], dtype=object)
 
 
 def _fill(sheet: Any, frames: Iterable[pd.DataFrame]) -> None:

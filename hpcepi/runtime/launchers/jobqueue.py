@@ -15,14 +15,14 @@ import distributed
 from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 from distributed.deploy.spec import ProcessInterface
 
-from hpcepi.errors import HpcepiError
+from hpcepi.errors import HpcepiError, InputError
 from hpcepi.notices import notify
 from hpcepi.runtime.launchers import Launcher, Resources, worker_job
 from hpcepi.runtime.launchers.dask import dashboard_address, own_cluster, using
 from hpcepi.runtime.launchers.tls import Keys
 from hpcepi.runtime.slurm.commands import Submitted, directives, queued, sbatch, slurm
 from hpcepi.runtime.slurm.scripts import preamble
-from hpcepi.runtime.slurm.site import load_site
+from hpcepi.runtime.slurm.site import NO_MEMORY, Site, config_path, load_site
 
 TEND_SECONDS = 5
 MOST_REFUSALS = 3  # in a row, while no worker job is running or pending
@@ -60,12 +60,15 @@ def launch(resources: Resources) -> Iterator[Launcher]:
     folder.mkdir(mode=0o700)
     if resources.device == "gpu":  # a job for each GPU
         site = replace(site, gpus=1)
+    elif resources.device == "cpu":
+        site = replace(site, gpus=0)
     jobs, cpus = resources.pool.processes, resources.pool.threads
     interface = resources.interface or site.interface
     megabytes = math.ceil(
         1.25 * (2 * resources.process_memory + cpus * resources.task_memory) / 2**20
     )  # with the nanny
-    site = replace(site, memory=site.memory or f"{megabytes}M")
+    options = ["--job-name=hpcepi-worker", "--output=/dev/null", "--ntasks=1", f"--cpus-per-task={cpus}"]
+    site = _accepted_site(site, options, megabytes)
     security, log = Keys.written_to(folder), folder / "log"
 
     class OwnJob(WorkerJob):
@@ -80,7 +83,6 @@ def launch(resources: Resources) -> Iterator[Launcher]:
                 str(folder),
             ]
             command += [interface] if interface else []
-            options = ["--job-name=hpcepi-worker", "--output=/dev/null", "--ntasks=1", f"--cpus-per-task={cpus}"]
             lines = preamble(site, options, first=[f"exec >>{shlex.quote(str(log))} 2>&1"])
             return "\n".join([*lines, f"exec {shlex.join(command)}", ""])
 
@@ -93,11 +95,33 @@ def launch(resources: Resources) -> Iterator[Launcher]:
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
-        script = cluster.job_script()
-        slurm("sbatch", "--test-only", *directives(script), script=script)  # so that a refusal is ours to report
         cluster.scale(jobs=jobs)
         with using(client, resources, _Tender(cluster, jobs, log)) as launcher:
             yield launcher
+
+
+def _accepted_site(site: Site, options: list[str], megabytes: int) -> Site:
+    """The site, with the memory that a worker needs unless the user has seen to that. Slurm's refusal comes now."""
+    sized = site if site.settles_memory else replace(site, memory=f"{megabytes}M")
+    if not (refusal := _refusal(sized, options)):
+        return sized
+    if site.settles_memory or _refusal(site, options):
+        raise InputError(refusal)
+    raise InputError(
+        f"{refusal}\nA worker job needs about {megabytes:,} MB, and Slurm would take it without --mem. If the site "
+        f'forbids --mem, set memory = "{NO_MEMORY}" under [slurm] in {config_path()}. If its nodes are too small, '
+        "set fewer cpus, or another partition."
+    )
+
+
+def _refusal(site: Site, options: list[str]) -> str:
+    """Why Slurm would not take such a job. It is empty if it would."""
+    script = "\n".join([*preamble(site, options), ""])
+    try:
+        slurm("sbatch", "--test-only", *directives(script), script=script)
+    except InputError as error:
+        return str(error)
+    return ""
 
 
 class _Tender:

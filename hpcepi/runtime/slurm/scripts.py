@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from hpcepi.checks import whole_number
 from hpcepi.errors import InputError
-from hpcepi.runtime.slurm.site import Site
+from hpcepi.runtime.slurm.site import NO_MEMORY, Site
 
 WARNING_SECONDS = 60
 ROLE = "export HPCEPI_STAGE="
@@ -28,7 +28,7 @@ SITE_PROOFING = [
 def preamble(site: Site, directives: Sequence[str], first: Sequence[str] = ()) -> list[str]:
     named = {
         "time": site.time,
-        "mem": site.memory,
+        "mem": None if site.memory == NO_MEMORY else site.memory,
         "partition": site.partition,
         "account": site.account,
         "qos": site.qos,
@@ -89,6 +89,6 @@ def _mpi_launcher(site: Site) -> list[str]:
     """An MPI installed with Python's packages must be started by its own mpiexec."""
     if site.launcher:
         return shlex.split(site.launcher)
-    own = shutil.which("mpiexec", path=os.path.dirname(sys.executable))
-    beside_python = own and sys.prefix != sys.base_prefix
-    return [str(own), "-n", str(site.nodes * (site.ranks or 1))] if beside_python else ["srun"]
+    mpiexec = shutil.which("mpiexec", path=os.path.dirname(sys.executable))
+    is_environment = sys.prefix != sys.base_prefix or os.path.isdir(os.path.join(sys.prefix, "conda-meta"))
+    return [mpiexec, "-n", str(site.nodes * (site.ranks or 1))] if mpiexec and is_environment else ["srun"]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import TEXT, Kind, whole
@@ -22,6 +23,9 @@ def _matching(pattern: str, rule: str) -> Kind:
     return Kind("str", check=check)
 
 
+NO_MEMORY = "none"  # for sites that forbid --mem
+MEMORY_OPTION = re.compile(r"(^|\s)--mem(-per-cpu|-per-gpu)?[=\s]")
+MEMORY_VARIABLES = ("SBATCH_MEM_PER_NODE", "SBATCH_MEM_PER_CPU", "SBATCH_MEM_PER_GPU")
 NAME = _matching(r"[\w.,:@+/-]+", "a plain name")
 TIME = _matching(r"(\d+-)?\d+(:\d+){0,2}", "a time such as 30 (minutes), 2:00:00 or 1-12")
 
@@ -39,7 +43,9 @@ class Site(Options):
     gpus: int = option(0, whole(0, 100_000), "GPUs on each node.")
     time: str = option("1:00:00", TIME, "Walltime, as Slurm writes it.")
     memory: str | None = option(
-        None, _matching(r"\d+[KMGT]?", "a size such as 16G"), "Memory on each node, such as 16G."
+        None,
+        _matching(rf"\d+[KMGT]?|{NO_MEMORY}", f"a size such as 16G, or {NO_MEMORY}"),
+        f"Memory on each node, such as 16G; or {NO_MEMORY}, to leave that to the site.",
     )
     partition: str | None = option(None, NAME, "Slurm's partition.")
     account: str | None = option(None, NAME, "The account to charge.")
@@ -54,6 +60,17 @@ class Site(Options):
             listed = isinstance(lines, list | tuple)
             if not (listed and all(isinstance(line, str) and "\n" not in line for line in lines)):
                 raise InputError(f"The setting {name} is {lines!r}, but must be a list of single lines.")
+
+    @property
+    def settles_memory(self) -> bool:
+        """Whether the user has said how to ask for memory. Slurm refuses a job that asks in two ways."""
+        in_options = any(map(MEMORY_OPTION.search, self.sbatch))
+        return bool(self.memory) or in_options or any(map(os.environ.get, MEMORY_VARIABLES))
+
+
+def idle_gpus_choice() -> str:
+    question = "The job would book GPUs, but this analysis has no work for them. The choice goes before `--`."
+    return choice(question, {"--gpus 0": "run on the cores alone"})
 
 
 def config_path() -> Path:
