@@ -27,7 +27,7 @@ def as_frozen(option: str, given: Any) -> Any:
     """A distribution, with the methods of a frozen one. Anything else is returned as it is."""
     if not is_distribution(given):
         return given
-    if isinstance(given, type) or getattr(given, "numargs", 0):
+    if isinstance(given, type) or getattr(given, "numargs", 0) > 0:
         raise InputError(
             f"{option} is a family of SciPy distributions. Call it with its parameters, "
             "as in stats.gamma(2, scale=3) or stats.Uniform(a=1, b=3)."
