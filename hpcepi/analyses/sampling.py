@@ -27,7 +27,7 @@ from hpcepi.estimates.stopping_rule import after_test, carried_on, first_samples
 from hpcepi.model.lengths import Group
 from hpcepi.model.study import Study
 from hpcepi.notices import warn
-from hpcepi.runtime.job import Estimate, GpuUse, Job, Stage, Task, note_few_events, stages_of
+from hpcepi.runtime.job import FEW_EVENTS, Estimate, GpuUse, Job, Stage, Task, note_few_events, stages_of
 from hpcepi.runtime.pool import RunState, WorkerPool
 from hpcepi.runtime.sums import Sums, SumTasks
 from hpcepi.store.objects import Store, part_key
@@ -104,7 +104,7 @@ class SamplingJob(Job[Group], Sums):
         }
         finals = map(self._final_key, range(self.blocks))
         totals = map(self.totals_key, range(self.blocks * self._stores_totals))
-        return replace(shape, variables=variables, parts=(*shape.parts, *finals, *totals, self._concluded_key))
+        return replace(shape, variables=variables, parts=(*shape.parts, *finals, *totals, *self._concluded_keys))
 
     def stages(self, state: RunState) -> list[Stage]:
         if not self.blocks:
@@ -158,6 +158,11 @@ class SamplingJob(Job[Group], Sums):
     def _concluded_key(self) -> str:
         return part_key("concluded", self.samples)
 
+    @property
+    def _concluded_keys(self) -> tuple[str, ...]:
+        """The parts that summing up leaves. It is done again if any is lost."""
+        return (FEW_EVENTS, self._concluded_key) if self.blocks else (self._concluded_key,)
+
     @cached_property
     def _by_block(self) -> list[str]:
         """The variables that each block writes its share of."""
@@ -186,7 +191,7 @@ class SamplingJob(Job[Group], Sums):
 
     def _concluding_task(self) -> Task:
         earlier = self.measurement.variables(Scope.PAIRS, Scope.BLOCK, Scope.SAMPLES)
-        makes = (*self.schema.keys(self.schema.variables.keys() - earlier.keys()), self._concluded_key)
+        makes = (*self.schema.keys(self.schema.variables.keys() - earlier.keys()), *self._concluded_keys)
         cost = 0.01 + 1.5e-5 * len(self.engine.items)  # for the intervals of the ranks
         needs = (*self.needs, *map(self._final_key, range(self.blocks)))
         return Task(partial(self.conclude), needs, tuple(sorted(makes)), cost, 0.9 * cost)

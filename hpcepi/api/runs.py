@@ -10,7 +10,7 @@ from typing import Any
 from xarray import Dataset
 
 from hpcepi.analyses.registry import ANALYSES, analysis_of
-from hpcepi.analyses.shown import Showing, named_attributes
+from hpcepi.analyses.shown import Showing, named_attributes, without_unused_attributes
 from hpcepi.api.signatures import takes
 from hpcepi.checks import plain
 from hpcepi.choices import ask
@@ -56,7 +56,7 @@ def run_analysis(kind: str, network: Any, given: dict[str, Any]) -> Dataset:
         plan = replace(plan, parameters=plan.parameters | ({"show": list(show)} if show else {}))
         plan = replace(plan, options={name: value for name, value in noted.items() if value is not None} | plan.options)
         ask(value_doubts(plan.network, named_attributes(plan.network.attributes, plan.attributes())))
-        return plan
+        return without_unused_attributes(plan)
 
     return execute(job_type, request, execution)
 

@@ -45,7 +45,7 @@ def submit(
     from hpcepi.runtime.execution import Allocation, checking_only
     from hpcepi.runtime.hosting import batch_hosting
 
-    allocation = Allocation(batch_hosting(site, array), dry_run)
+    allocation = Allocation(batch_hosting(site, array), dry_run, site.gpus)
     with checking_only(allocation):  # mistakes should show now, not after the wait in the queue
         command.invoke(context)
     if dry_run:

@@ -30,6 +30,7 @@ from hpcepi.runtime.options import Execution
 from hpcepi.runtime.pool import WorkerPool
 from hpcepi.runtime.slurm import arrays
 from hpcepi.runtime.slurm.commands import is_continuation, requeue
+from hpcepi.runtime.slurm.site import idle_gpus_choice
 from hpcepi.runtime.stopping import refuse_if_ending
 from hpcepi.store.clearing import clear
 from hpcepi.store.datasets import disk_dataset, keep_small_variables, memory_dataset, stored_dataset
@@ -58,6 +59,7 @@ class Allocation(NamedTuple):
 
     hosting: Hosting
     dry_run: bool
+    gpus: int = 0  # on each node
 
 
 _checking = ContextVar[Allocation | None]("checking", default=None)
@@ -131,8 +133,12 @@ def _budget(
     device = execution.device if is_long or execution.device == "gpu" else "cpu"
     hands_on = execution.launcher in ("local", "mpi")  # other processes of this node use the devices
     if not _works_here(execution):
+        if (allocation := _checking.get()) and allocation.gpus and not use.kinds:
+            raise InputError(idle_gpus_choice())
         if use.left and device == "gpu":
             warn(f"This stays on the CPU: {use.left}.")
+        if execution.launcher == "slurm" and not use.kinds:  # so that its worker jobs book no GPU
+            device = "cpu"
     elif gpus := helpful_gpus(use, device, hands_on):
         worth = sampling_worth(use, gpus) if is_long and not (hands_on and any(gpu.exclusive for gpu in gpus)) else 0
         measured = f", worth about {worth:,.0f} cores in sampling" if worth else ""

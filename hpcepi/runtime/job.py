@@ -18,7 +18,7 @@ from hpcepi.store.objects import Stamps, Store, part_key
 from hpcepi.store.plan import Plan, differences
 from hpcepi.store.schema import Schema
 
-FEW_EVENTS = part_key("few-events")  # kept if a job writes it, and not missed if it is lost
+FEW_EVENTS = part_key("few-events")  # a job that writes it lists it among its lasting parts
 
 Given = TypeVar("Given", bound=Options)
 

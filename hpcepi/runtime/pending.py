@@ -7,7 +7,7 @@ sound, and then what it needs is wanted too. Starting, resuming, extending and r
 from collections.abc import Set
 from typing import Any, NamedTuple
 
-from hpcepi.runtime.job import FEW_EVENTS, Job, Task
+from hpcepi.runtime.job import Job, Task
 from hpcepi.runtime.pool import RunState, WorkerPool
 from hpcepi.store.objects import PARTS
 
@@ -45,5 +45,5 @@ def pending_tasks(job: Job[Any], pool: WorkerPool, sound: Set[str], watched: boo
         if any(key in wanted and key not in sound for key in entry.task.makes):
             entries.append(entry)
             wanted.update(entry.task.needs)
-    stale = state.parts - wanted - {FEW_EVENTS}
+    stale = state.parts - wanted
     return PendingTasks(state, entries[::-1], len(listed) - len(entries), frozenset(wanted - job.schema.lasting), stale)

@@ -8,6 +8,7 @@ import numpy as np
 from hpcepi.checks import LARGEST, is_between
 from hpcepi.errors import InputError
 from hpcepi.model.laws import parse_law, scipy_text
+from hpcepi.options.distributions import as_frozen
 
 VALUES = 2**14
 TAIL = 0.0005  # that is left out where a law has no end
@@ -44,6 +45,7 @@ def parse_priors(flag: str, given: Any) -> dict[str, Prior]:
 def _parse(option: str, given: Any) -> Prior:
     if isinstance(given, Prior):
         return given
+    given = as_frozen(option, given)
     if hasattr(given, "ppf"):
         values = np.asarray(given.ppf(_shares(*np.isinf(given.support()))), float)
         if not (abs(values) <= LARGEST).all():

@@ -14,7 +14,7 @@ from typing import Any
 import xarray as xr
 
 from hpcepi.errors import InputError
-from hpcepi.network.graph import OWN_ATTRIBUTES
+from hpcepi.network.graph import OWN_ATTRIBUTES, UNUSED_ATTRIBUTES
 from hpcepi.store.metadata import array_files
 from hpcepi.store.migrate.manifests import recovered_manifest
 from hpcepi.store.migrate.plans import upgraded_attributes, upgraded_plan
@@ -79,8 +79,13 @@ def outdated_keys(stored: Plan, root: Path, parts: Iterable[str]) -> list[str]:
 
 
 def as_compared(request: Plan, stored: Plan) -> Plan:
-    """Format 1 took attributes from rosters alone, so a network's own make no difference from such a run."""
-    network = request.network
-    own = () if OWN_ATTRIBUTES in stored.network._origin else network._origin.get(OWN_ATTRIBUTES, ())
-    attributes = {name: texts for name, texts in network.attributes.items() if name not in own}
-    return replace(request, network=replace(network, attributes=attributes)) if own else request
+    """Earlier runs kept the attributes that they did not use, and format 1 took attributes from rosters alone.
+
+    Neither makes a difference from such a run.
+    """
+    network, there = request.network, stored.network
+    unused = network._origin.get(UNUSED_ATTRIBUTES, ())
+    attributes = network.attributes | {name: texts for name, texts in there.attributes.items() if name in unused}
+    unread = () if OWN_ATTRIBUTES in there._origin else network._origin.get(OWN_ATTRIBUTES, ())
+    attributes = {name: texts for name, texts in attributes.items() if name not in unread}
+    return replace(request, network=replace(network, attributes=attributes))
