@@ -90,11 +90,12 @@ def _stored(law: Law | None) -> float | str | None:
 
 
 def _check_symptoms_matter(options: StudyOptions, interventions: list[Intervention]) -> None:
+    """Only what the caller gave is refused. A fit may hand down more than this run needs."""
     if options.counts_onsets or any(action == "isolate" for own in interventions for action, _ in own.live):
         return
-    if options.incubation_period is not None and not options.profile:
+    if "incubation_period" in options.given and not options.profile:
         raise InputError("--incubation-period would be ignored without --profile, or a scenario with isolate.")
-    if options.asymptomatic and options.asymptomatic_infectiousness is None:
+    if "asymptomatic" in options.given and options.asymptomatic and options.asymptomatic_infectiousness is None:
         raise InputError(
             "--asymptomatic would be ignored without --asymptomatic-infectiousness, or a scenario with isolate."
         )

@@ -44,7 +44,9 @@ def few_events_note(summary: Summary) -> str:
 def correction_note(summary: Summary) -> str:
     if "corrected" not in summary:
         return ""
-    return f"This run's model has since been corrected, so its command now gives other numbers: {summary['corrected']}."
+    return (
+        f"This run's model has since been corrected, so its command may now give other numbers: {summary['corrected']}."
+    )
 
 
 def overview(summary: Summary, roster: Roster) -> str:

@@ -6,6 +6,7 @@ release d56411e computed for longer runs.
 
 import json
 import shutil
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -23,7 +24,8 @@ from hpcepi.model import draws
 from hpcepi.report.people import Roster
 from hpcepi.report.summary import overview, summarise
 from hpcepi.runtime.job import Job
-from hpcepi.store.migrate.plans import correction
+from hpcepi.store import plan
+from hpcepi.store.migrate.corrections import correction
 from hpcepi.store.plan import FORMAT_VERSION
 
 FORMATS = range(1, FORMAT_VERSION + 1)
@@ -31,7 +33,7 @@ STORED = [(name, version) for name in RUNS for version in FORMATS if has_fixture
 FINISHED = pytest.mark.parametrize(("name", "version"), [own for own in STORED if own[0] != "mit-unfinished"])
 CORRECTED = {("mit-recovery", 1): "same number of people", ("mit-temporal", 2): "random start"}
 CORRECTED |= {(name, version): "the one model" for name in ("testing", "sis") for version in (1, 2)}
-OTHER_DEFAULTS = {("outbreak-temporal", 2)}  # no command asks for it today
+OTHER_DEFAULTS = {("outbreak-temporal", 2), ("outbreak-events", 3)}  # no command asks for them today
 FROZEN = json.loads((FIXTURES / "frozen.json").read_text())
 
 
@@ -224,4 +226,33 @@ def test_a_town_with_layers_gives_the_outbreaks_that_it_gave():
 )
 def test_periods_that_were_rounded_down_are_known_for_corrected(parameters, is_corrected):
     attributes = {"format_version": 2, "kind": "outbreak", "parameters": {"delay": "geometric"} | parameters}
+    assert bool(correction(attributes | {"software": {"hpcepi": "0.2.0"}})) == is_corrected
+
+
+@pytest.mark.parametrize(
+    ("options", "change", "words"),
+    [
+        ({"infected": 0}, {"vaccinate": 0, "efficacy": 0.5}, "a named first case"),
+        ({"sources": [0]}, {"without": [0, 1]}, "a named first case"),
+        ({"sources": [0, 1]}, {"vaccinate": 0}, None),
+        ({}, {"isolate": {"lasting": 2}, "close": {"lasting": 2, "within": 3.5}}, "rounded down"),
+        ({}, {"isolate": {"lasting": 2}, "close": {"lasting": 2, "within": 3}}, None),
+    ],
+)
+def test_a_run_whose_policies_have_been_corrected_says_so_and_is_not_added_to(options, change, words, monkeypatch):
+    asked = {"beta": 0.3, "infectious_period": 2, "scenarios": {"policy": change}, "samples": 8} | options
+    assert "corrected" not in outbreak("paw", **asked, out="today.zarr").attrs
+    with monkeypatch.context() as patch:
+        patch.setattr(plan, "_software", lambda: {"hpcepi": "0.3.0"})
+        outbreak("paw", **asked, out="run.zarr")
+    assert (words or "none") in hpcepi.open_run("run.zarr").attrs.get("corrected", "none")
+    assert not run_status("run.zarr")["damaged"]
+    with pytest.raises(hpcepi.InputError, match=f"since been corrected.*{words}") if words else nullcontext():
+        outbreak("paw", **asked | {"samples": 16}, out="run.zarr")
+
+
+@pytest.mark.parametrize(("until", "is_corrected"), [(None, True), (30, False)])
+def test_an_endless_confinement_was_counted_wrongly_only_without_an_end(until, is_corrected):
+    parameters = {"scenarios": {"policy": [{"isolate": {}}]}, "until": until}
+    attributes = {"format_version": 3, "kind": "outbreak", "parameters": parameters, "software": {"hpcepi": "0.3.0"}}
     assert bool(correction(attributes)) == is_corrected

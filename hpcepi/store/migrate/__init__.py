@@ -1,4 +1,4 @@
-"""Runs of earlier formats, in today's terms. No other module knows that there were any.
+"""Runs of earlier formats and versions, in today's terms. No other module knows that there were any.
 
 Reading changes no file: the plan and the attributes are brought up to date in memory, and the manifest is recovered
 from the run's own metadata. Only a run that needs work is rewritten. Its results are then made again, from whatever of
@@ -16,6 +16,7 @@ import xarray as xr
 from hpcepi.errors import InputError
 from hpcepi.network.graph import OWN_ATTRIBUTES, UNUSED_ATTRIBUTES
 from hpcepi.store.metadata import array_files
+from hpcepi.store.migrate.corrections import correction
 from hpcepi.store.migrate.manifests import recovered_manifest
 from hpcepi.store.migrate.plans import upgraded_attributes, upgraded_plan
 from hpcepi.store.objects import part_key
@@ -35,14 +36,19 @@ def is_current(plan: Plan) -> bool:
 
 def as_read(plan: Plan, root: Path) -> Plan:
     """A stored plan as today's code takes it. It keeps its version, to say how its folder is laid out."""
-    if is_current(plan):
-        return plan
-    return replace(upgraded_plan(plan), manifest=recovered_manifest(root, plan.attributes()))
+    if not is_current(plan):
+        plan = replace(upgraded_plan(plan), manifest=recovered_manifest(root, plan.attributes()))
+    corrected = correction(plan.attributes())
+    return replace(plan, findings=plan.findings | {"corrected": corrected}) if corrected else plan
 
 
 def attributes_as_read(attributes: dict[str, Any]) -> dict[str, Any]:
-    is_older = attributes.get("format_version", FORMAT_VERSION) < FORMAT_VERSION
-    return upgraded_attributes(attributes) if is_older else attributes
+    if not attributes.keys() >= {"format_version", "software"}:
+        return attributes
+    if attributes["format_version"] < FORMAT_VERSION:
+        attributes = upgraded_attributes(attributes)
+    corrected = correction(attributes)
+    return attributes | {"corrected": corrected} if corrected else attributes
 
 
 def result_as_read(result: xr.Dataset) -> xr.Dataset:
@@ -59,14 +65,12 @@ def result_as_read(result: xr.Dataset) -> xr.Dataset:
 
 def for_more_work(plan: Plan) -> Plan:
     """The plan in today's format, unless today's work would not fit what the run has."""
-    if is_current(plan):
-        return plan
     if corrected := plan.findings.get("corrected"):
         raise InputError(
             f"The run was made under a model that has since been corrected: {corrected}. It still opens, but cannot be "
             "added to. Run its command again, with --force or another -o."
         )
-    return replace(plan, format_version=FORMAT_VERSION, identity=uuid.uuid4().hex)
+    return plan if is_current(plan) else replace(plan, format_version=FORMAT_VERSION, identity=uuid.uuid4().hex)
 
 
 def outdated_keys(stored: Plan, root: Path, parts: Iterable[str]) -> list[str]:
@@ -81,8 +85,12 @@ def outdated_keys(stored: Plan, root: Path, parts: Iterable[str]) -> list[str]:
 def as_compared(request: Plan, stored: Plan) -> Plan:
     """Earlier runs kept the attributes that they did not use, and format 1 took attributes from rosters alone.
 
-    Neither makes a difference from such a run.
+    Neither makes a difference from such a run. Nor does the checksum of a fit that it knew by its name, since the
+    fit's draws are compared among the tables.
     """
+    if stored.parameters.get("from_fit") and "new_outbreak" not in stored.parameters:
+        as_then = {"from_fit": stored.parameters["from_fit"], "new_outbreak": None}
+        request = replace(request, parameters=request.parameters | as_then)
     network, there = request.network, stored.network
     unused = network._origin.get(UNUSED_ATTRIBUTES, ())
     attributes = network.attributes | {name: texts for name, texts in there.attributes.items() if name in unused}

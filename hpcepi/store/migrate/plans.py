@@ -1,6 +1,5 @@
-"""The plans and attributes of formats 1 and 2, and the models of theirs that have since been corrected."""
+"""The plans and attributes of formats 1 and 2."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -34,8 +33,6 @@ def upgraded_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
     upgraded = attributes | {"parameters": parameters, "input": origin}
     if "reading" not in origin:
         upgraded["replay_note"] = UNRECORDED
-    if found := correction(upgraded):
-        upgraded["corrected"] = found
     return upgraded
 
 
@@ -49,33 +46,9 @@ def _upgraded_origin(origin: dict[str, Any]) -> dict[str, Any]:
     return origin | {"time_unit": in_seconds or None, "times_dated": dated, "times_read": words, "reading": reading}
 
 
-def correction(attributes: dict[str, Any]) -> str | None:
-    """How today's model differs from the one that these options gave."""
-    parameters = attributes["parameters"]
-    given = parameters.get
-    lengths = [own.get("isolate_after", 0) for changes in given("scenarios", {}).values() for own in changes]
-    is_in_steps = given("delay") == "geometric" and not given("temporal")
-    has_part_steps = is_in_steps and (not _is_whole(given("infectious_period")) or any(own % 1 for own in lengths))
-    recounts_fractions = attributes["format_version"] == 1 and given("without") and given("fractions")
-    corrections = {
-        "R0 is now counted on the records": given("temporal") and given("r0"),
-        "a random start now spans the whole loop": given("repeat_every") and given("outbreak_start") == "random",
-        "periods now keep their mean in whole steps": has_part_steps,
-        "a fraction is now the same number of people before and after a removal": recounts_fractions,
-        "its runs are now samples of the one model": attributes["kind"] in ("testing", "sis"),
-    }
-    return next((words for words, applies in corrections.items() if applies), None)
-
-
-def _is_whole(period: str | None) -> bool:
-    name, _, rest = (period or "geometric").partition(":")
-    times = re.findall(r"(?:^|,)([\d.e+-]+)", rest)
-    return name == "geometric" or (name in ("fixed", "tabulated") and not any(float(time) % 1 for time in times))
-
-
 def upgraded_plan(plan: Plan) -> Plan:
     attributes = upgraded_attributes(plan.attributes())
-    findings = plan.findings | {name: attributes[name] for name in attributes.keys() & {"corrected", "replay_note"}}
+    findings = plan.findings | {name: attributes[name] for name in attributes.keys() & {"replay_note"}}
     network = replace(plan.network, _origin=_upgraded_origin(plan.network._origin))
     upgraded = replace(plan, network=network, parameters=attributes["parameters"], findings=findings)
     if plan.kind not in ("mit", "rank", *POOLED):
