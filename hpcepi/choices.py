@@ -5,6 +5,12 @@ from collections.abc import Iterable, Mapping
 from hpcepi.errors import InputError
 
 
+class OpenChoicesError(InputError):
+    """A refusal that keeps its questions, so that a caller who has more can ask them all at once."""
+
+    choices: tuple[str, ...] = ()
+
+
 def choice(question: str, answers: Mapping[str, str]) -> str:
     """`answers` has each set of flags, and what it means."""
     width = max(map(len, answers))
@@ -12,8 +18,15 @@ def choice(question: str, answers: Mapping[str, str]) -> str:
     return "\n".join([f"{question} Add{' one of' * (len(answers) > 1)}:", *lines])
 
 
+def refusal_of(choices: Iterable[str]) -> OpenChoicesError:
+    distinct = tuple(dict.fromkeys(choices))
+    heading = [f"{len(distinct)} things need settling."] if len(distinct) > 1 else []
+    refusal = OpenChoicesError("\n\n".join([*heading, *distinct]))
+    refusal.choices = distinct
+    return refusal
+
+
 def ask(choices: Iterable[str]) -> None:
     """Refuse to go on, unless there are none."""
-    if found := list(dict.fromkeys(choices)):
-        heading = [f"{len(found)} things need settling."] * (len(found) > 1)
-        raise InputError("\n\n".join([*heading, *found]))
+    if (refusal := refusal_of(choices)).choices:
+        raise refusal

@@ -27,7 +27,7 @@ def run_status(path: str | os.PathLike[str], verify: bool = False) -> dict[str, 
     plan, manifest = run.existing()
     complete = run.is_complete()
     running = is_driven(run.root)
-    status = {"kind": plan.kind, "complete": complete, "running": running and not complete}
+    status = {"kind": plan.kind, "complete": complete, "running": running and not complete} | _refusal(plan.findings)
     progress = read_progress(run, running and not complete) or {"tasks_done": 0, "tasks_total": 0}
     status |= dict.fromkeys(("stage", "array_job", "tasks_per_second", "seconds_left")) | progress
     damaged = []
@@ -47,7 +47,12 @@ def _planless_status(run: DiskRun, verify: bool) -> dict[str, Any]:
             array.isel({dimension: slice(first, first + 128) for dimension in array.dims[:1]}).load()
     status = {name: result.attrs[name] for name in ("kind", "complete")} | {"verified": verify, "running": False}
     unknown = ("tasks_done", "tasks_total", "stage", "array_job", "tasks_per_second", "seconds_left")
-    return status | dict.fromkeys(unknown) | {"damaged": []}
+    return status | _refusal(result.attrs) | dict.fromkeys(unknown) | {"damaged": []}
+
+
+def _refusal(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Why a fit was refused, or why it would have been. It is empty for any other run."""
+    return {name: attributes[name] for name in ("refused", "poor_fit") if name in attributes}
 
 
 def _precision(result: Dataset) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from hpcepi.report.text import Number, Summary, Table, listed, number
 from hpcepi.report.uncertainty import parameter_heading, span
 
 MOST_SAID = 4  # parameters that the answer gives
+POOR = "This is a poor fit, which --accept-poor-fit let through, so its figures may mislead."
 STEPS_ACROSS = 10  # an interval, at least, in its last digit
 
 
@@ -36,9 +37,13 @@ def _described(draws: np.ndarray) -> dict[str, object]:
 def summarise(result: xr.Dataset) -> Summary:
     found: Summary = {
         "quantiles": list(QUANTILES),
-        "posterior": {name: _described(result[variable_name(name)].values) for name in options_of(result.attrs).vary},
         "summary_observed": result["summary_observed"].values.tolist(),
         "summary_fitted": result["summary_fitted"].values.T.tolist(),
+    }
+    if "refused" in result.attrs:
+        return found
+    found["posterior"] = {
+        name: _described(result[variable_name(name)].values) for name in options_of(result.attrs).vary
     }
     if "forecast" in result:
         ahead = result.sizes["time"] - result.attrs["observed_intervals"]
@@ -60,6 +65,9 @@ def _rounded(quantiles: ArrayLike, most_decimals: int = 9) -> tuple[str, Number]
 
 
 def answer(summary: Summary) -> str:
+    if "refused" in summary:
+        said = f"This fit was refused, so it gives no estimate and no forecast. The data are {summary['data']}."
+        return "\n".join([said, *summary["poor_fit"]])
     clauses = []
     for name, own in list(summary["posterior"].items())[:MOST_SAID]:
         heading = parameter_heading(summary, name)
@@ -70,10 +78,16 @@ def answer(summary: Summary) -> str:
         median, interval = _rounded(later["quantiles"], most_decimals=0)
         ahead = length_text(summary, summary["ahead"])
         said += f" In the next {ahead}, expect {median} more cases to be seen ({interval.text})."
-    return said
+    return f"{POOR} {said}" if "poor_fit" in summary else said
 
 
 def tables(summary: Summary, roster: Roster) -> list[Table]:
+    if "refused" not in summary:
+        return [_posterior_table(summary), _matches_table(summary, "fitted")]
+    return [] if np.isnan(summary["summary_fitted"]).all() else [_matches_table(summary, "nearest")]
+
+
+def _posterior_table(summary: Summary) -> Table:
     rows, figures = [], summary["fit"]
     for name, own in summary["posterior"].items():
         heading = parameter_heading(summary, name)
@@ -84,9 +98,10 @@ def tables(summary: Summary, roster: Roster) -> list[Table]:
         f"It took {figures['simulations']:,} simulations in {figures['rounds']} rounds. "
         f"The draws are worth about {figures['effective_draws']:,} independent ones."
     )
+    return Table("The posterior", ["Parameter", "Prior", "Mean", "Standard deviation", "95% interval"], rows, note)
+
+
+def _matches_table(summary: Summary, which: str) -> Table:
     compared = zip(summary["summaries"], summary["summary_observed"], summary["summary_fitted"], strict=True)
     matches = [[name, number(seen, style=",.0f"), span(fitted, ".0f")] for name, seen, fitted in compared]
-    return [
-        Table("The posterior", ["Parameter", "Prior", "Mean", "Standard deviation", "95% interval"], rows, note),
-        Table("How near the fitted outbreaks came", ["Number of", "Observed", "In 95% of them"], matches),
-    ]
+    return Table(f"How near the {which} outbreaks came", ["Number of", "Observed", "In 95% of them"], matches)

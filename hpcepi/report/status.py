@@ -9,6 +9,15 @@ ROWS = {"mit": "source", "outbreak": "level", "vaccinate": "policy", "rank": "pe
 
 
 def status_text(status: dict[str, Any]) -> str:
+    lines = [_progress_text(status)]
+    if "refused" in status:
+        lines += ["It has no posterior.", status["refused"]]
+    elif "poor_fit" in status:
+        lines += ["It is a poor fit, which --accept-poor-fit let through.", *status["poor_fit"]]
+    return "\n".join(lines)
+
+
+def _progress_text(status: dict[str, Any]) -> str:
     state = "Complete" if status["complete"] else "Running" if status["running"] else "Unfinished"
     state = "Damaged" if status["damaged"] else state
     if status["tasks_total"] is None:

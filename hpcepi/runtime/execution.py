@@ -84,6 +84,22 @@ def execute(job_types: JobTypes, make_request: Callable[[], Plan], execution: Ex
 
     The request is made only by the process that needs it, since making it means reading the network.
     """
+    result = _run(job_types, make_request, execution)
+    if result.attrs["complete"] and "refused" in result.attrs:
+        raise InputError(f"{result.attrs['refused']}\n{_after_refusal(execution)}")
+    return result
+
+
+def _after_refusal(execution: Execution) -> str:
+    """A job that refuses its own answer, by the finding `refused`, still leaves a finished run."""
+    if execution.out is None:
+        return "With -o the run would be kept, and its report would show why."
+    path = shlex.quote(str(execution.out))
+    unless = " unless you repeat --force" if execution.force else ""
+    return f"The run is kept, so its work is not done again{unless}. `hpcepi report {path} -o refused.html` shows why."
+
+
+def _run(job_types: JobTypes, make_request: Callable[[], Plan], execution: Execution) -> xr.Dataset:
     refuse_if_ending()
     with quietly(execution.quiet):
         execution = _settle(execution)

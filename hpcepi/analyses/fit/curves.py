@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.analyses.fit.observed import Observed
-from hpcepi.analyses.fit.options import FitOptions
-from hpcepi.choices import choice
+from hpcepi.analyses.fit.options import COUNTS, FitOptions
 from hpcepi.errors import InputError
 from hpcepi.model.lengths import LEAST_BARE
 from hpcepi.network.graph import Network
@@ -27,10 +26,15 @@ class ObservedCurve(NamedTuple):
     cases: np.ndarray  # NaN where they were not counted
     people: np.ndarray = np.zeros(0, np.int64)  # of a line list,
     intervals: np.ndarray = np.zeros(0, np.int64)  # with their onsets
+    lines: np.ndarray = np.zeros(0, np.int64)  # and their lines in it
     ahead: float | None = None  # how far past them to forecast, if that was said
 
     def text(self, interval: int) -> str:
         return moment_text(self.start + interval * self.interval, self.stamps.scale)
+
+    def flag_text(self, interval: int) -> str:
+        """As `--until` takes it, with no space."""
+        return self.text(interval).replace(" ", "T")
 
     def is_on_the_clock(self, network: Network) -> bool:
         """Whether its times are those of the records."""
@@ -40,14 +44,17 @@ class ObservedCurve(NamedTuple):
         return own.dated == theirs.dated and (own.dated or self.factor == 1)
 
 
+def lacks_unit(stamps: Stamps, network: Network) -> bool:
+    """Whether these times cannot be set against the model's, until its unit is given."""
+    return stamps.scale.unit not in (0, DAY) and not model_unit(network._origin)
+
+
 def _factor(stamps: Stamps, network: Network) -> float:
     own, seconds = stamps.scale.unit, model_unit(network._origin)
     if own and seconds:
         return own / seconds
-    if own not in (0, DAY):
-        kind = "dates" if stamps.scale.dated else f"in {unit_text(own)}"
-        question = f"Its times are {kind}, but the model's unit is not known."
-        raise InputError(choice(question, {"--time-unit d": "or another length for 1 in the model's times"}))
+    if lacks_unit(stamps, network):  # that is being asked, and a day stands in for the answer
+        return own / DAY
     if not own and 0 < seconds < UNITS["h"] and np.ptp(stamps.starts) < LEAST_BARE:
         raise InputError(
             f"Its times have no unit, and so would be in {unit_text(seconds)}, as the records' are. "
@@ -78,7 +85,7 @@ def _count_until(end: float, start: float, interval: float) -> int:
     return count
 
 
-def counted_curve(observed: Observed, network: Network, options: FitOptions, until: str | None) -> ObservedCurve:
+def _counted_curve(observed: Observed, network: Network, options: FitOptions, until: str | None) -> ObservedCurve:
     stamps, cases = observed.counts()
     factor, order = _factor(stamps, network), np.argsort(stamps.starts)
     times, cases = stamps.starts[order], cases[order]
@@ -104,22 +111,26 @@ def counted_curve(observed: Observed, network: Network, options: FitOptions, unt
     return curve._replace(cases=cases[: max(count, 0)])
 
 
-def listed_curve(observed: Observed, network: Network, options: FitOptions, until: str | None) -> ObservedCurve:
-    people, stamps = observed.line_list(network)
+def curve_of(observed: Observed, network: Network, options: FitOptions, until: str | None) -> ObservedCurve:
+    with observed.named():
+        curve = (_counted_curve if observed.kind == COUNTS else _listed_curve)(observed, network, options, until)
+        if not (curve.cases > 0).any():
+            raise InputError(f"It has no case{' up to --until' if until else ''}, so there is no outbreak to fit.")
+    return curve
+
+
+def _listed_curve(observed: Observed, network: Network, options: FitOptions, until: str | None) -> ObservedCurve:
+    """Without `until`, it ends at the last onset."""
+    people, stamps, lines = observed.line_list(network)
     factor, times, seconds = _factor(stamps, network), stamps.starts, model_unit(network._origin)
     usual = 1 if not seconds else DAY / seconds if options.temporal else max(round(DAY / seconds), 1)
     interval = (options.interval or usual) / factor
-    if not until:
-        last = moment_text(times.max(), stamps.scale)
-        question = "It does not say when it was drawn up, and so for how long nobody else has had symptoms."
-        flag = f"--until {last.replace(' ', 'T')}"
-        raise InputError(choice(question, {flag: "its last onset; or a later time up to which it is complete"}))
     whole = min(interval, usual / factor)
     start = math.floor(times.min() / whole + 1e-9) * whole
-    count = _count_until(_until(until, stamps, factor, network), start, interval)
+    count = _count_until(_until(until, stamps, factor, network) if until else times.max(), start, interval)
     intervals = np.floor(np.minimum((times - start) / interval, MOST_INTERVALS) + 1e-9).astype(np.int64)
     if later := int((intervals >= count).sum()):
         notify(f"Leaving out {counted(later, 'onset')} after --until.")
     kept = intervals < count
     cases = np.bincount(intervals[kept], minlength=max(count, 0)).astype(float)
-    return ObservedCurve(stamps, factor, start, interval, cases, people[kept], intervals[kept])
+    return ObservedCurve(stamps, factor, start, interval, cases, people[kept], intervals[kept], lines[kept])

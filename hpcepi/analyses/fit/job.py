@@ -2,6 +2,9 @@
 
 A plan's layout has the rounds that are to be run for now. A cluster is given all that could be needed, since a new plan
 would hold up its workers. Once the fit has settled, the tasks of later rounds do nothing.
+
+The whole answer is kept as a part, and a last task writes as much of it as the verdict allows. So a fit that was
+refused can be accepted without simulating again.
 """
 
 import math
@@ -17,11 +20,17 @@ import numpy as np
 from hpcepi.analyses.fit import verdicts
 from hpcepi.analyses.fit.options import FEWEST_ROUNDS, FitOptions
 from hpcepi.analyses.fit.planning import plan_fit
-from hpcepi.analyses.fit.results import results_of, schema_of
+from hpcepi.analyses.fit.results import (
+    curve_bytes,
+    curve_results,
+    matched_results,
+    observed_results,
+    schema_of,
+    without_posterior,
+)
 from hpcepi.analyses.fit.sequential import KEPT, Approximation, Simulations, most_rounds, round_of
 from hpcepi.analyses.fit.simulating import Simulator
 from hpcepi.analyses.planning import check_draws
-from hpcepi.errors import InputError
 from hpcepi.network.contacts import Contacts
 from hpcepi.runtime.job import Estimate, Job, Stage, Task, refuse_differences
 from hpcepi.runtime.pool import RunState, WorkerPool
@@ -31,11 +40,8 @@ from hpcepi.store.plan import Plan, differences
 from hpcepi.store.schema import Schema
 
 LEAST_TASK_SECONDS = 0.2
-VERDICT = ("fit", "warnings")  # among a plan's findings
-
-
-def _round_key(number: int) -> str:
-    return part_key("round", number)
+CURVE_COPIES = 2  # that are in memory at once: all the curves, and a part of them that is being read or written
+KEPT_COPIES = 8  # of the nearest outbreaks, in a thread that gathers them, joins them and sorts them
 
 
 class FitJob(Job[FitOptions]):
@@ -45,7 +51,7 @@ class FitJob(Job[FitOptions]):
         check_draws(self.options)
         self.draws: int = plan.parameters["draws"]
         self.rounds, self.concludes = plan.layout["rounds"], plan.layout["concludes"]
-        self.observed, self.names = plan.tables["fit.summaries"], plan.findings["summaries"]
+        self.observed = plan.tables["fit.summaries"]
 
     @classmethod
     def request(cls, contacts: Contacts, options: FitOptions) -> Plan:
@@ -60,46 +66,58 @@ class FitJob(Job[FitOptions]):
 
     @classmethod
     def carry_on(cls, stored: Plan, request: Plan) -> Plan:
-        longer = request.parameters["samples"] > stored.parameters["samples"]
-        chosen = ("draws",) * ("draws" not in request.options)  # from the first --samples
-        refuse_differences(differences(stored, request, ignoring=("samples", *chosen) if longer else chosen))
-        if not longer:
+        """A run can be given more samples, and its verdict can be accepted or not."""
+        is_longer = request.parameters["samples"] > stored.parameters["samples"]
+        changing = ["accept_poor_fit"]
+        if is_longer:
+            changing.append("samples")
+        if is_longer and "draws" not in stored.options | request.options:  # they follow from the samples
+            changing.append("draws")
+        refuse_differences(differences(stored, request, ignoring=tuple(changing)))
+        parameters = stored.parameters | {name: request.parameters.get(name) for name in changing}
+        if all(value == stored.parameters.get(name) for name, value in parameters.items()):
             return stored
-        parameters = stored.parameters | {"samples": request.parameters["samples"]}
-        options = request.options | {"draws": parameters["draws"]}
-        return _changed(replace(stored, parameters=parameters, options=options), {"concludes": False})
+        layout: dict[str, Any] = {"concludes": False} if is_longer else {}
+        if parameters["draws"] != stored.parameters["draws"]:  # the rounds so far were too small, and are run again
+            layout["rounds"] = FEWEST_ROUNDS
+        return _changed(replace(stored, parameters=parameters, options=request.options), layout)
 
     def next_job(self, store: Store) -> Self | None:
         if "fit" in self.plan.findings:
             return None
-        found = self._after(store, self.rounds)
-        if not found.is_done and self.rounds < most_rounds(self.options.samples, self.draws):
+        fit = self._after(store, self.rounds)
+        if not fit.is_done and self.rounds < most_rounds(self.options.samples, self.draws):
             return type(self)(_changed(self.plan, {"rounds": self.rounds + 1}), self.simulator)
-        if refusal := self._refusal(found):
-            raise InputError(refusal)
-        verdict = self._verdict(found) if self.concludes else {}
-        return type(self)(_changed(self.plan, {"concludes": True}, verdict), self.simulator)
+        findings = self._findings(fit) if self.concludes else {}
+        return type(self)(_changed(self.plan, {"concludes": True}, findings), self.simulator)
 
-    def _refusal(self, found: Approximation) -> str | None:
-        return verdicts.refusal(found, self.observed, self.names, round_of(found.rounds - 1, self.draws).stop)
+    def _verdict(self, fit: Approximation) -> verdicts.Verdict:
+        return verdicts.judge(fit, self.plan, self.simulator.variation)
 
-    def _verdict(self, found: Approximation) -> dict[str, Any]:
+    def _findings(self, fit: Approximation) -> dict[str, Any]:
         figures = {
-            "simulations": round_of(found.rounds - 1, self.draws).stop,
-            "rounds": found.rounds,
-            "effective_draws": round(found.effective),
-            "excess": round(min(found.excess, 1), 3),
+            "simulations": verdicts.simulations_of(fit, self.plan),
+            "rounds": fit.rounds,
+            "effective_draws": round(fit.effective),
+            "excess": round(min(fit.excess, 1), 3),
         }
-        doubts = verdicts.doubts(found, self.observed, self.names, self.simulator.variation, self.draws)
-        return {"fit": figures} | ({"warnings": doubts} if doubts else {})
+        return {"fit": figures} | self._verdict(fit).findings()
 
     @cached_property
     def schema(self) -> Schema:
-        return replace(schema_of(self.plan), parts=(_round_key(self.rounds - 1), self._concluded_key))
+        answer = (self._answer_key,) if self.concludes else ()
+        return replace(schema_of(self.plan), parts=(self._round_key(self.rounds - 1), *answer, self._published_key))
+
+    def _round_key(self, number: int) -> str:
+        return part_key("round", self.draws, number)
 
     @property
-    def _concluded_key(self) -> str:
-        return part_key("concluded", self.rounds, int(self.concludes))
+    def _answer_key(self) -> str:
+        return part_key("answer", self.draws, self.rounds)
+
+    @property
+    def _published_key(self) -> str:
+        return part_key("published", self.draws, self.rounds, int(self.concludes), int(self.options.accept_poor_fit))
 
     def stages(self, state: RunState) -> list[Stage]:
         rounds = (Stage(f"round {own + 1}", partial(self._round_tasks, own, state)) for own in range(self.rounds))
@@ -108,9 +126,16 @@ class FitJob(Job[FitOptions]):
     def estimate(self, state: RunState) -> Estimate:
         most = round_of(most_rounds(self.options.samples, self.draws) - 1, self.draws).stop
         later = 0 if self.concludes else most - round_of(self.rounds - 1, self.draws).stop
-        return self.simulator.estimate()._replace(
+        kept_bytes = 8 * KEPT * self.draws * (len(self.observed) + len(self.options.vary) + 2)
+        simulating, curves = self.simulator.estimate(), curve_bytes(self.plan)
+        return simulating._replace(
+            worker_memory=simulating.worker_memory + KEPT_COPIES * kept_bytes,
+            shared_memory=simulating.shared_memory + CURVE_COPIES * curves,
+            remedy="Use fewer --draws, or a shorter --forecast."
+            if curves > simulating.shared_memory
+            else simulating.remedy,
             later_seconds=later * self.plan.layout["sample_seconds"],
-            part_bytes=8 * KEPT * self.draws * (len(self.observed) + len(self.options.vary) + 2) * state.pool.processes,
+            part_bytes=kept_bytes * state.pool.processes + curves,
             part_files=2 * state.pool.processes,
             work="times are for all of --samples, and a fit stops once it has settled",
         )
@@ -140,27 +165,34 @@ class FitJob(Job[FitOptions]):
         return tasks
 
     def _round_tasks(self, number: int, state: RunState) -> list[Task]:
-        before, places = (_round_key(number - 1),) * bool(number), range(len(round_of(number, self.draws)))
-        tasks = self._tasks(partial(self.simulate, number=number), f"simulated.{number}", places, before, state)
+        before = (self._round_key(number - 1),) if number else ()
+        name, places = f"simulated.{self.draws}.{number}", range(len(round_of(number, self.draws)))
+        tasks = self._tasks(partial(self.simulate, number=number), name, places, before, state)
+        parts = tuple(task.makes[0] for task in tasks)
+        summing_up = partial(self.sum_up, number=number, parts=parts)
+        return [*tasks, Task(summing_up, before + parts, (self._round_key(number),), 0.05)]
+
+    def _last_tasks(self, state: RunState) -> list[Task]:
+        results = (*self.schema.keys(self.schema.variables), self._published_key)
+        if not self.concludes:
+            return [Task(partial(self.publish), (), results, 0.02)]
+        last, tasks = self._round_key(self.rounds - 1), []
+        if "forecast" in self.schema.variables:
+            name = f"continued.{self.draws}.{self.rounds}"
+            tasks = self._tasks(self.continue_outbreaks, name, range(self.draws), (last,), state)
         parts = tuple(task.makes[0] for task in tasks)
         return [
             *tasks,
-            Task(partial(self.sum_up, number=number, parts=parts), before + parts, (_round_key(number),), 0.05),
+            Task(partial(self.conclude, parts=parts), (last, *parts), (self._answer_key,), 0.02),
+            Task(partial(self.publish), (last, self._answer_key), results, 0.02),
         ]
-
-    def _last_tasks(self, state: RunState) -> list[Task]:
-        last, tasks = (_round_key(self.rounds - 1),), []
-        if self.concludes and "forecast" in self.schema.variables:
-            tasks = self._tasks(self.continue_outbreaks, f"continued.{self.rounds}", range(self.draws), last, state)
-        parts, makes = tuple(task.makes[0] for task in tasks), self.schema.keys(self.schema.variables)
-        return [*tasks, Task(partial(self.conclude, parts=parts), last + parts, (*makes, self._concluded_key), 0.02)]
 
     # Tasks, as workers run them.
 
     def _after(self, store: Store, rounds: int) -> Approximation:
         if not rounds:
             return self.simulator.first
-        return Approximation.load(store.read(_round_key(rounds - 1)))
+        return Approximation.load(store.read(self._round_key(rounds - 1)))
 
     def simulate(self, store: Store, threads: int, number: int, places: range, key: str) -> None:
         if (before := self._after(store, number)).is_done:
@@ -177,28 +209,35 @@ class FitJob(Job[FitOptions]):
     def sum_up(self, store: Store, threads: int, number: int, parts: tuple[str, ...]) -> None:
         found = self._after(store, number)
         if not found.is_done:
-            found = found.after(
-                [Simulations(**store.read(key)) for key in parts], self.draws, self.plan.tables["fit.scales"]
-            )
-        store.write(_round_key(number), found.stored())
+            simulated = [Simulations(**store.read(key)) for key in parts]
+            found = found.after(simulated, self.draws, self.plan.tables["fit.scales"], self.observed[0])
+        store.write(self._round_key(number), found.stored())
 
     def continue_outbreaks(self, store: Store, threads: int, places: range, key: str) -> None:
-        if self._refusal(found := self._after(store, self.rounds)):
+        if not verdicts.has_matches(found := self._after(store, self.rounds)):
             return store.write(key, {})
         chosen = found.resampled(self.draws).taking(np.array(places))
         store.write(key, {"curves": self.simulator.curves(chosen, self._chunk, threads)})
 
     def conclude(self, store: Store, threads: int, parts: tuple[str, ...]) -> None:
-        """Until there is a posterior, every result is NaN."""
-        found, results = self._after(store, self.rounds), {}
-        if self.concludes and not self._refusal(found):
-            chosen, curves = found.resampled(self.draws), [store.read(key)["curves"] for key in parts]
-            results = results_of(self.plan, self.simulator.values(chosen.scores), chosen, curves)
+        fit, results = self._after(store, self.rounds), observed_results(self.plan)
+        if verdicts.has_matches(fit):
+            chosen = fit.resampled(self.draws)
+            results |= matched_results(self.plan, self.simulator.values(chosen.scores), chosen)
+            if parts:
+                results |= curve_results(self.plan, (store.read(key)["curves"] for key in parts))
+        store.write(self._answer_key, results)
+
+    def publish(self, store: Store, threads: int) -> None:
+        """A result is NaN until there is a posterior, and where a refusal withholds it."""
+        results = store.read(self._answer_key) if self.concludes else {}
+        if self.concludes and self._verdict(self._after(store, self.rounds)).refusal:
+            results = without_posterior(self.plan, results)
         for name in self.schema.variables:
             store.write_result(self.schema, name, (), results.get(name, np.full(self.schema.shape(name), np.nan)))
-        store.write(self._concluded_key, {})
+        store.write(self._published_key, {})
 
 
 def _changed(plan: Plan, layout: dict[str, Any], verdict: dict[str, Any] | None = None) -> Plan:
-    findings = {name: found for name, found in plan.findings.items() if name not in VERDICT} | (verdict or {})
+    findings = {name: found for name, found in plan.findings.items() if name not in verdicts.FINDINGS} | (verdict or {})
     return replace(plan, layout=plan.layout | layout, findings=findings, identity=uuid.uuid4().hex)

@@ -1,4 +1,8 @@
-"""Reading what was observed: counts of cases, a line list, or final outcomes."""
+"""Reading what was observed: counts of cases, a line list, or final outcomes.
+
+A table of people may hold names and other personal data. So an error about one gives a line, a column and a rule, and
+never what is written there.
+"""
 
 import hashlib
 import os
@@ -23,6 +27,8 @@ MOST_BYTES = 2**27
 COUNTING = word_set("cases incidence count counts n newcases")
 RUNNING = word_set("cumulative cum total running cumulativecases")
 ANSWERS = dict.fromkeys(("1", "1.0", "yes", "y", "true"), 1) | dict.fromkeys(("0", "0.0", "no", "n", "false"), 0)
+ILLNESS = word_set("ill sick symptomatic symptoms")  # columns of yes and no that can say who was a case
+EMPTY = frozenset(("", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "\\n", "-", "--", ".", "–"))
 SHAPES = "a time or date, and cases; people, and onset; or people, and infected"
 
 
@@ -75,16 +81,17 @@ class Observed:
             return LINE_LIST
         elif self._infected:
             return OUTCOMES
-        shown = ", ".join(map(repr, self.names[:12]))
-        raise InputError(f"Its first row has {shown}, but must name these columns: {SHAPES}.")
+        raise InputError(f"Its first row must name these columns: {SHAPES}.")
 
     def _column(self, name: str | None) -> pd.Series:
-        return self.rows.iloc[:, self.names.index(name or "")]
+        return self.rows.iloc[:, self.names.index(name or "")].rename(name)
 
     def _stamps(self, texts: pd.Series) -> Stamps:
         try:
             return read_stamps(texts, self._time or "", Reading())
         except InputError as error:
+            if self.kind == LINE_LIST:
+                raise InputError(_onset_problem(str(error), self._time)) from None
             problem, *hints = re.split(" Add| Give its form", str(error))  # --time-format is for the contacts
             raise InputError(f"{problem} Write dates as 2026-03-31." if hints else problem) from None
 
@@ -97,38 +104,55 @@ class Observed:
         found[known.index] = all_known(np.where(is_count, values, np.nan), known, "a whole number of cases")
         return self._stamps(self._column(self._time)), found.to_numpy()
 
-    def outcomes(self, network: Network) -> tuple[np.ndarray, np.ndarray]:
-        """Those whose outcome is known, and whether each was infected."""
+    def outcomes(self, network: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Those whose outcome is known, whether each was infected, and their lines."""
         people, answers = self._people(network), self._answers()
         if len(people) < len(network) and not (answers == 0).any():
             raise InputError(
                 "It lists only people who were infected, and the others may have been spared or not asked. "
                 "Add a row for each who was spared, with 0."
             )
-        return people[answers >= 0], answers[answers >= 0] == 1
+        is_known = answers >= 0
+        return people[is_known], answers[is_known] == 1, self.rows.index.to_numpy()[is_known]
 
-    def line_list(self, network: Network) -> tuple[np.ndarray, Stamps]:
-        """The cases, and their onsets."""
+    def line_list(self, network: Network) -> tuple[np.ndarray, Stamps, np.ndarray]:
+        """The cases, their onsets, and their lines."""
         people, texts = self._people(network), self._column(self._time)
-        is_blank = texts.map(is_unknown).to_numpy(bool)
-        is_well = self._answers() == 0 if self._infected else is_blank & (len(people) == len(network))
-        if (is_blank != is_well).any():
-            row = int(np.argmax(is_blank != is_well))
-            fault = (
-                "no onset. Give it one, or remove it if they had no symptoms"
-                if is_blank[row]
-                else "an onset, but no infection"
-            )
-            raise InputError(f"Line {texts.index[row]} has {fault}.")
-        if is_blank.all():
+        has_onset = texts.str.contains(r"\d").to_numpy(bool)
+        if self._infected:
+            is_well = self._answers() == 0
+            _refuse_rows(has_onset & is_well, texts, f"has an onset, but {self._infected!r} says no. Correct one")
+        else:
+            is_well = self._left_blank_as_well(texts, has_onset, len(network))
+        if not has_onset.any():
             raise InputError("Nobody has an onset, so there is no outbreak to fit.")
-        return people[~is_blank], self._stamps(texts[~is_blank])
+        is_undated = ~has_onset & ~is_well
+        _refuse_rows(is_undated, texts, _undated_rule(int(is_undated.sum()), int(has_onset.sum())))
+        return people[has_onset], self._stamps(texts[has_onset]), texts.index.to_numpy()[has_onset]
+
+    def _left_blank_as_well(self, onsets: pd.Series, has_onset: np.ndarray, population: int) -> np.ndarray:
+        """The rows that lack an onset because those people stayed well.
+
+        Unless a column says so, that is plain only in a list of everyone, most of whom have the same empty mark. A word
+        such as "unknown", a second kind of mark, or a few gaps among many onsets may be cases whose onset is not known.
+        """
+        for name in (name for name in self.names if plain(name) in ILLNESS):
+            is_spared = (self._column(name).str.lower().map(ANSWERS) == 0).to_numpy(bool)
+            if is_spared.any():
+                return np.asarray(is_spared & ~has_onset)
+        marks = onsets.str.lower()
+        empty = marks[marks.isin(EMPTY)]
+        if len(onsets) < population or empty.empty:
+            return np.zeros(len(onsets), bool)
+        is_usual = (marks == empty.mode().iloc[0]).to_numpy(bool)
+        return np.asarray(is_usual & (is_usual.sum() > has_onset.sum()))
 
     def _answers(self) -> np.ndarray:
         """1, 0, or −1 if it is not known."""
         texts = self._column(self._infected)
-        values = [ANSWERS.get(text.lower(), -1 if is_unknown(text) else np.nan) for text in texts]
-        return all_known(np.array(values, float), texts, "0 or 1, for infected")
+        answers = np.array([ANSWERS.get(text.lower(), -1 if is_unknown(text) else np.nan) for text in texts], float)
+        _refuse_rows(np.isnan(answers), texts, "must have 0 or 1, no or yes, or a blank. Correct or remove it")
+        return answers
 
     def _people(self, network: Network) -> np.ndarray:
         positions = {label: i for i, label in enumerate(network.labels)}
@@ -140,12 +164,35 @@ class Observed:
         matches = {name: int(self._column(name).isin(positions.keys()).sum()) for name in named}
         best = [name for name in named if matches[name] == max(matches.values())]
         texts = self._column(self._only([name for name in best if plain(name) == "id"] or best, "the people"))
-        rule = f"one of the network's people, such as {network.labels[0]!r}"
-        found = all_known(np.array([positions.get(text, np.nan) for text in texts]), texts, rule)
-        if texts.duplicated().any():
-            line = texts.index[texts.duplicated()][0]
-            raise InputError(f"Line {line} has {texts[line]!r} again. Give each person one row, for their first onset.")
-        return found.astype(np.int64)
+        people = np.array([positions.get(text, -1) for text in texts], np.int64)
+        _refuse_rows(people < 0, texts, "must have one of the network's people, spelt as there. Correct or remove it")
+        rule = "has the person of an earlier line again. Give each person one row, for their first onset"
+        _refuse_rows(texts.duplicated().to_numpy(), texts, rule)
+        return people
+
+
+def _refuse_rows(is_faulty: np.ndarray, column: pd.Series, rule: str) -> None:
+    if is_faulty.any():
+        raise InputError(f"Line {column.index[np.argmax(is_faulty)]}, in the column {column.name!r}, {rule}.")
+
+
+def _undated_rule(undated: int, dated: int) -> str:
+    others = f" (nor {'has 1 other' if undated == 2 else f'have {undated - 1:,} others'})" if undated > 1 else ""
+    return (
+        f"has no onset{others}, and may be a case whose onset is not known. For a case, write your best estimate; "
+        f"or remove such rows, and allow for them with --reporting {dated / (dated + undated):.2g}. For someone who "
+        "stayed well, remove the row, or put 0 in a column named infected"
+    )
+
+
+def _onset_problem(message: str, column: str | None) -> str:
+    """In place of a message about times, which quotes them."""
+    if line := re.match(r"Line (\d+) ", message):
+        return (
+            f"Line {line[1]}, in the column {column!r}, must have a date such as 2026-03-31, or a number, in the same "
+            "form as the other lines. Correct or remove it."
+        )
+    return f"The times in the column {column!r} can be read in more than one way. Write dates as 2026-03-31."
 
 
 def _as_table(source: Any) -> Any:

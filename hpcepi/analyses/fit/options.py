@@ -6,9 +6,9 @@ from typing import Any
 from hpcepi.analyses.options import BY_SOURCE
 from hpcepi.errors import InputError
 from hpcepi.model.options import MOMENT, MOST_SAMPLES, ModelOptions, Sampling, StudyOptions
-from hpcepi.options.durations import DURATION
+from hpcepi.options.durations import DURATION, LENGTH
 from hpcepi.options.groups import option, variant
-from hpcepi.options.kinds import PROBABILITY, Kind, whole
+from hpcepi.options.kinds import PROBABILITY, SWITCH, Kind, whole
 
 COUNTS, LINE_LIST, OUTCOMES = "counts", "line list", "outcomes"
 USUAL_DRAWS = 1000
@@ -28,6 +28,16 @@ class FitOptions(StudyOptions):
         "The data: times and cases, people and their onset, or people and whether they were infected.",
     )
     reporting: float | None = option(None, PROBABILITY, "The chance that a case is seen.", usual=1)
+    report_delay: Any = option(
+        None,
+        LENGTH,
+        "Time from onset to report. It must be 0 for now, which says that the data are complete up to their end.",
+        usual="asked for, unless the outbreak is over",
+    )
+    latent_period: Any = variant(ModelOptions, "latent_period", default=None, usual="asked for, with data over time")
+    accept_poor_fit: bool = option(
+        False, SWITCH, "Give the posterior of a fit that is poor, or piled against an end of a prior, marked as such."
+    )
     forecast: float | None = option(
         None, DURATION, "How far to forecast past the data.", usual="twice their length, and at least 20 generations"
     )

@@ -1,17 +1,22 @@
 """From a fit's options and data to its plan. Its own tables are named `fit.NAME`."""
 
 import math
+import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hpcepi.analyses.fit.curves import MOST_INTERVALS, ObservedCurve, counted_curve, listed_curve
+from hpcepi.analyses.fit.curves import MOST_INTERVALS, ObservedCurve, curve_of
 from hpcepi.analyses.fit.observed import Observed
-from hpcepi.analyses.fit.options import COUNTS, FEWEST_ROUNDS, FIRST_ROUND, OUTCOMES, USUAL_DRAWS, FitOptions
+from hpcepi.analyses.fit.options import FEWEST_ROUNDS, FIRST_ROUND, OUTCOMES, USUAL_DRAWS, FitOptions
 from hpcepi.analyses.fit.possible import check_possible
+from hpcepi.analyses.fit.questions import is_over, lacks_latency, onset_choices, some_latency
 from hpcepi.analyses.fit.summaries import SETTINGS, Summaries, contact_names, scales_of, spans_of, watch_of
 from hpcepi.analyses.planning import plan_study
+from hpcepi.checks import flag_of
+from hpcepi.choices import OpenChoicesError, ask, refusal_of
 from hpcepi.engines.events.observing import ANYWHERE, FIXED, SEEN, SPANS, no_sightings, tally_contacts
 from hpcepi.errors import InputError
 from hpcepi.model.disease import Disease
@@ -23,10 +28,11 @@ from hpcepi.model.time.clock import set_clock, timeline_of
 from hpcepi.model.varying.names import variable_name, with_values
 from hpcepi.model.varying.parameters import parameters_of
 from hpcepi.model.varying.stand_ins import NEVER_DOUBTED
-from hpcepi.network.contacts import Contacts
+from hpcepi.network.contacts import Contacts, in_time
 from hpcepi.network.graph import Network
 from hpcepi.network.stamps import DAY, model_unit
-from hpcepi.notices import counted, notify
+from hpcepi.network.timeline import Timeline
+from hpcepi.notices import counted, notify, quietly
 from hpcepi.options.durations import DURATION, Seconds
 from hpcepi.store.plan import Plan
 
@@ -45,11 +51,45 @@ def plan_fit(contacts: Contacts, options: FitOptions) -> Plan:
         observed=observed.name,
         observation=observed.kind,
         observed_sha256=observed.sha256,
+        latent_period=options.latent_period or 0,
         draws=options.draws or min(USUAL_DRAWS, options.samples // (FIRST_ROUND * FEWEST_ROUNDS)),
         until=(until and DURATION.check("--until", until)) if observed.kind == OUTCOMES else NEVER_DOUBTED,
     )
     options.check()
-    network, options = settle(contacts, options)
+    try:
+        network, options = settle(contacts, options)
+    except OpenChoicesError as refusal:
+        raise refusal_of([*refusal.choices, *_choices_before_settling(observed, contacts, options, until)]) from None
+    return _of_settled(observed, network, options, until)
+
+
+def _choices_before_settling(
+    observed: Observed, contacts: Contacts, options: FitOptions, until: str | None
+) -> list[str]:
+    """Those of the data, as far as they can be told while the contacts and the model's times are in question."""
+    if observed.kind == OUTCOMES:
+        return []
+    with quietly(), suppress(InputError):
+        network, _ = contacts.read(timed=not contacts.asks_for_static)
+        is_timed = isinstance(network._timeline, Timeline)
+        network = in_time(network) if is_timed else network
+        curve = curve_of(observed, network, replace(options, temporal=is_timed, interval=None), until)
+        return onset_choices(curve, network, options, until, has_ended=False)
+    return []
+
+
+def _choices_of_planning(curve: ObservedCurve, network: Network, options: FitOptions) -> tuple[str, ...]:
+    """Those that would come next. Only time stamps and a baseline bring any, and a large network is slow to plan."""
+    if options.temporal or options.scenarios[BASELINE]:
+        with quietly(), warnings.catch_warnings(action="ignore"), suppress(InputError):
+            try:
+                _of_onsets(curve, network, options)
+            except OpenChoicesError as refusal:
+                return refusal.choices
+    return ()
+
+
+def _of_settled(observed: Observed, network: Network, options: FitOptions, until: str | None) -> Plan:
     if others := [name for name in options.scenarios if name != BASELINE]:
         raise InputError(
             f"--scenarios has {others[0]!r}, but fit takes only a [{BASELINE}] of the changes that were in force. "
@@ -59,33 +99,47 @@ def plan_fit(contacts: Contacts, options: FitOptions) -> Plan:
         raise InputError("Two names of --vary differ only in their punctuation. Rename a layer.")
     if observed.kind == OUTCOMES:
         return _of_outcomes(observed, network, options)
-    with observed.named():
-        curve = (counted_curve if observed.kind == COUNTS else listed_curve)(observed, network, options, until)
-        if not (curve.cases > 0).any():
-            raise InputError(f"It has no case{' up to --until' * bool(until)}, so there is no outbreak to fit.")
-    return _of_onsets(curve, network, options)
+    curve = curve_of(observed, network, options, until)
+    answered = replace(options, latent_period=some_latency(network)) if lacks_latency(options) else options
+    has_ended = is_over(curve, network, _typical_disease(network, answered))
+    if choices := onset_choices(curve, network, options, until, has_ended):
+        ask([*choices, *_choices_of_planning(curve, network, answered)])
+    return _of_onsets(curve, network, replace(options, report_delay=0.0))
 
 
 def _of_outcomes(observed: Observed, network: Network, options: FitOptions) -> Plan:
-    if unused := options.given & {"forecast", "interval"}:
-        raise InputError(f"--{min(unused)} would be ignored, since final outcomes have no times. Drop it.")
+    if unused := options.given & {"forecast", "interval", "report_delay"}:
+        raise InputError(f"{flag_of(min(unused))} would be ignored, since final outcomes have no times. Drop it.")
     with observed.named():
-        known, is_case = observed.outcomes(network)
+        known, is_case, lines = observed.outcomes(network)
     watched, cases = np.isin(np.arange(len(network)), known), known[is_case]
     unknown = len(network) - len(known)
     said = f"{counted(len(cases), 'case')} among {counted(len(known), 'person', 'people')}"
     said += f", with {unknown:,} more whose outcome is not known" * bool(unknown)
     plan, _ = plan_study("fit", network, options)
-    check_possible(plan, len(cases), cases, spared=known[~is_case])
+    check_possible(plan, len(cases), cases, lines[is_case], spared=known[~is_case])
     settings = dict.fromkeys(SETTINGS, 0) | {"phases": ANYWHERE}
     tables = {"settings": np.array(list(settings.values())), "spans": NOBODY, "watched": watched}
     return _with_data(plan, tables, [len(cases)], ["cases"], cases, np.zeros_like(cases), {"data": said})
 
 
-def _generation(network: Network, options: FitOptions, otherwise: float) -> float:
-    """About, at the priors' medians."""
-    model = Disease.of(with_values(options, {own.place: own.prior.median for own in parameters_of(network, options)}))
-    return model.latent_period + model.period.mean / 2 if model.period else otherwise
+def _typical_disease(network: Network, options: FitOptions) -> Disease:
+    """At the priors' medians."""
+    medians = {parameter.place: parameter.prior.median for parameter in parameters_of(network, options)}
+    return Disease.of(with_values(options, medians))
+
+
+def _generation(disease: Disease, interval: float, otherwise: float) -> float:
+    """About. It is bounded, since each outbreak has a count for every interval of several generations."""
+    longest = MOST_INTERVALS * interval
+    incubation = disease.incubation.mean if disease.incubation else 0
+    for flag, length in ("--latent-period", disease.latent_period), ("--incubation-period", incubation):
+        if length > longest:
+            raise InputError(
+                f"{flag} is {length / interval:.3g} intervals of the data, but must be at most {MOST_INTERVALS:,}. "
+                "Is its unit right?"
+            )
+    return min(disease.latent_period + disease.period.mean / 2, longest) if disease.period else otherwise
 
 
 def _intervals_ahead(curve: ObservedCurve, network: Network, options: FitOptions, generation: float) -> int:
@@ -113,7 +167,7 @@ def _of_onsets(curve: ObservedCurve, network: Network, options: FitOptions) -> P
         options = replace(options, outbreak_start=RANDOM)
     anchor = 0 if is_fixed else int(np.argmax(curve.cases > 0))
     cases, length = curve.cases[anchor:], (len(curve.cases) - anchor) * interval
-    generation = _generation(network, options, length / GENERATIONS)
+    generation = _generation(_typical_disease(network, options), interval, length / GENERATIONS)
     ahead = _intervals_ahead(curve, network, options, generation)
     origin = curve.start * curve.factor + anchor * interval  # on the recording's clock, if it is on that
     origin -= timeline_of(network).times.min() if is_on_the_clock else origin
@@ -139,7 +193,7 @@ def _of_onsets(curve: ObservedCurve, network: Network, options: FitOptions) -> P
     settings = ticks, len(cases), round(max(lead, 0) / tick), phases, round(origin / tick), near
 
     spans, total = spans_of(cases), int(np.nansum(cases))
-    check_possible(plan, total, curve.people, spared=NOBODY)
+    check_possible(plan, total, curve.people, curve.lines, spared=NOBODY)
     members = [anchor + np.flatnonzero(spans == span) for span in range(spans.max() + 1)]
     ends = ((curve.text(own[0]), curve.text(own[-1])) for own in members)
     names = [

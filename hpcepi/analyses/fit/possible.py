@@ -10,8 +10,11 @@ from hpcepi.store.plan import Plan
 CANNOT = "The model cannot produce these data"
 
 
-def check_possible(plan: Plan, total: int, cases: np.ndarray, spared: np.ndarray) -> None:
-    """`cases` and `spared` are the people who are known to have been infected, or not seen to be."""
+def check_possible(plan: Plan, total: int, cases: np.ndarray, lines: np.ndarray, spared: np.ndarray) -> None:
+    """`cases` and `spared` are the people who are known to have been infected, or not seen to be.
+
+    A refusal names a case only by its line in the data, as `lines` gives it.
+    """
     from scipy.sparse.csgraph import connected_components
 
     network, options, tables = plan.network, FitOptions.load(plan.parameters), plan.tables
@@ -27,9 +30,9 @@ def check_possible(plan: Plan, total: int, cases: np.ndarray, spared: np.ndarray
     starters = (
         find_people(network, options.infected) if options.infected else index_candidates(network, options.sources)
     )
-    if len(apart := cases[~np.isin(pieces[cases], pieces[starters])]):
+    if len(apart := lines[~np.isin(pieces[cases], pieces[starters])]):
         raise InputError(
-            f"{CANNOT}: no chain of contacts can have reached {network.labels[apart[0]]!r} from a first case. "
+            f"{CANNOT}: no chain of contacts can have reached the case on line {apart[0]} from a first case. "
             "Allow for infection from outside with --importation, or let --sources name them."
         )
     first = int(tables["events.first_cases"])  # the most; 0 if they come by chance

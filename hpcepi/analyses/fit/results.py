@@ -1,5 +1,8 @@
 """The variables of a fit."""
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 
 from hpcepi.analyses.fit.sequential import Simulations
@@ -8,6 +11,7 @@ from hpcepi.model.varying.names import variable_name
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, Variable, label_array
 
+PIECE_BYTES = 2**22
 SUMMARIES = {
     "summary_observed": Variable(("summary",), "the data's value of a number by which outbreaks were matched"),
     "summary_fitted": Variable(("quantile", "summary"), "its value in the outbreaks that matched"),
@@ -39,25 +43,51 @@ def schema_of(plan: Plan) -> Schema:
     return Schema(coordinates, variables | CURVES | SUMMARIES, along)
 
 
-def results_of(plan: Plan, values: np.ndarray, chosen: Simulations, curves: list[np.ndarray]) -> dict[str, np.ndarray]:
-    observed = plan.tables["fit.summaries"]
-    found = dict(zip(map(variable_name, plan.parameters["vary"]), values.T, strict=True))
-    found |= {
-        "summary_observed": observed,
-        "summary_fitted": _quantiles(((chosen.gaps + np.sqrt(observed)) ** 2).round(6)),
-    }
-    if not curves:
-        return found
-    cases, length, seen = plan.tables["fit.cases"], len(plan.tables["fit.times"]), np.concatenate(curves)
-    seen = np.pad(seen, ((0, 0), (length - seen.shape[1], 0)))
+def observed_results(plan: Plan) -> dict[str, np.ndarray]:
+    """The variables that hold the data."""
+    results = {"summary_observed": plan.tables["fit.summaries"]}
+    if (cases := plan.tables.get("fit.cases")) is not None:
+        ahead = len(plan.tables["fit.times"]) - len(cases)
+        results["observed"] = np.pad(cases, (0, ahead), constant_values=np.nan)
+    return results
+
+
+def matched_results(plan: Plan, values: np.ndarray, chosen: Simulations) -> dict[str, np.ndarray]:
+    """The posterior, and the summaries of the outbreaks that it came from."""
+    results = dict(zip(map(variable_name, plan.parameters["vary"]), values.T, strict=True))
+    return results | {"summary_fitted": _quantiles(chosen.summaries(plan.tables["fit.summaries"]))}
+
+
+def curve_bytes(plan: Plan) -> int:
+    """Of the cases in each interval, for every draw."""
+    return 4 * int(plan.parameters["draws"]) * len(plan.tables.get("fit.times", ()))
+
+
+def curve_results(plan: Plan, curves: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
+    """From the curves of successive draws. They are held once, and worked on in small pieces."""
+    past, length = len(plan.tables["fit.cases"]), len(plan.tables["fit.times"])
+    seen, filled = np.zeros((plan.parameters["draws"], length), np.int32), 0
+    for part in curves:
+        seen[filled : filled + len(part), length - part.shape[1] :] = part
+        filled += len(part)
+    pieces = math.ceil(seen.nbytes / PIECE_BYTES)
     if plan.parameters["immunity"] is None:  # an outbreak that matched may have left more people than the real one has
-        so_far = np.minimum(seen[:, len(cases) :].cumsum(axis=1), len(plan.network) - observed[0])
-        seen[:, len(cases) :] = np.diff(so_far, prepend=0)
-    return found | {
-        "forecast": _quantiles(seen),
-        "observed": np.pad(cases, (0, length - len(cases)), constant_values=np.nan),
-        "cases_to_come": seen[:, len(cases) :].sum(axis=1),
+        people_left = len(plan.network) - int(plan.tables["fit.summaries"][0])
+        for future in np.array_split(seen[:, past:], pieces):
+            future[:] = np.diff(np.minimum(future.cumsum(axis=1), people_left), prepend=0)
+    return {
+        "forecast": np.hstack([_quantiles(times) for times in np.array_split(seen, min(pieces, length), axis=1)]),
+        "cases_to_come": seen[:, past:].sum(axis=1),
     }
+
+
+def without_posterior(plan: Plan, results: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """What a refused fit gives: the data, and the nearest outbreaks for as long as the data last."""
+    kept = {name: results[name] for name in (*SUMMARIES, "observed") if name in results}
+    if "forecast" in results:
+        is_past = np.arange(len(plan.tables["fit.times"])) < len(plan.tables["fit.cases"])
+        kept["forecast"] = np.where(is_past, results["forecast"], np.nan)
+    return kept
 
 
 def _quantiles(values: np.ndarray) -> np.ndarray:

@@ -4,6 +4,10 @@ Parameters are *scores*: standard normal under the prior. Summaries are the squa
 whitens them, and adds the errors that they imply in the scores and in the number still infected (Fearnhead and Prangle
 2012; Prangle 2017). The nearest outbreaks of all the rounds are weighed against the mixture of all the proposals.
 
+The distance is learnt from the outbreaks that it has itself chosen, so it could come to forgive whatever they all miss.
+Outbreaks that die out at once are the danger: they are many and alike, and they match the zeros after a last case.
+So no summary is taken to be less noisy than a count, and the size of an outbreak has a weight that is not learnt.
+
 What is stored has single precision, which hides the last bits of the algebra: those depend on how work is cut.
 """
 
@@ -17,12 +21,16 @@ from hpcepi.model import draws
 KEPT = 4  # outbreaks, for each draw
 FROM_PRIOR = 0.1  # of a round's proposals, which bounds the weights
 WIDENING = 2.0  # of a proposal's variance
-RIDGE = 0.02  # on the variance of a summary. That of a Poisson count's root is 0.25.
-STRESS = 3.0  # on the errors that the gaps imply, against the gaps themselves
+RIDGE = 0.02  # on the variance of a summary
+COUNT_NOISE = 0.25  # the variance of the root of a Poisson count
+STRESS = 3.0  # on the errors that the gaps imply, against the whitened gaps
+PLAIN_STRESS = 2.0  # on the gaps as they are
+SIZE_STRESS = 5.0  # on the gap in the number of cases, as a share of the observed root
 MOST_EXCESS = 0.1  # of a variance, that may be due to the tolerance when the fit stops
 LEAST_EFFECTIVE = 1 / 3  # of the draws, then
 MOST_APART = 5  # rounds on end in which the data lie apart from all that was simulated
 NEIGHBOURS = 1000
+TAIL = 0.005  # of the accepted outbreaks, beyond which the data are said to be missed
 
 
 def round_of(number: int, count: int) -> range:
@@ -58,6 +66,9 @@ class Simulations(NamedTuple):
     def nearest(self, metric: np.ndarray, count: int) -> Self:
         """In order. Those that tie draw lots."""
         return self.taking(np.lexsort((draws.mix(self.samples.astype(np.uint64)), self.distances(metric)))[:count])
+
+    def summaries(self, observed: np.ndarray) -> np.ndarray:
+        return np.asarray(((self.gaps + np.sqrt(observed)) ** 2).round(6))
 
     def targets(self) -> np.ndarray:
         return np.column_stack([self.scores, self.active])
@@ -119,11 +130,11 @@ class Approximation(NamedTuple):
         normal = ndtri(points[:, 1:])
         return _single(np.where(points[:, :1] < FROM_PRIOR, normal, self.centres[-1] + normal @ self.factors[-1].T))
 
-    def after(self, simulated: list[Simulations], count: int, scales: np.ndarray) -> Self:
-        """With the next round's outbreaks, for so many draws."""
+    def after(self, simulated: list[Simulations], count: int, scales: np.ndarray, cases: float) -> Self:
+        """With the next round's outbreaks, for so many draws and so many observed cases."""
         kept, metric = Simulations.joined([self.kept, *simulated]).nearest(self.metric, KEPT * count), self.metric
         if len(kept.samples) > 4 * (metric.shape[0] + 2):
-            metric = _metric(kept, scales)
+            metric = _metric(kept, scales, cases)
             kept = kept.nearest(metric, KEPT * count)
         distances = kept.distances(metric)
         accepted = kept.taking(distances <= distances[:count].max(initial=0))
@@ -131,8 +142,11 @@ class Approximation(NamedTuple):
         centre, factor, excess = self.centres[0], self.factors[0], np.inf
         if _effective(weights) > 2 * (metric.shape[0] + len(centre)):
             (centre, factor), excess = _proposal(accepted.scores, weights), _excess(accepted, weights)
-        apart = (self.apart + 1) * _lies_apart(accepted.gaps[:NEIGHBOURS])
-        is_settled = excess <= MOST_EXCESS and _effective(weights) >= LEAST_EFFECTIVE * count and not apart
+        is_precise = excess <= MOST_EXCESS and _effective(weights) >= LEAST_EFFECTIVE * count
+        # Unusual data are often reached a round or two later, so a fit goes on for a while before it is called poor.
+        is_missed = lies_apart(accepted.gaps) or (is_precise and misses_a_summary(accepted.gaps))
+        apart = self.apart + 1 if is_missed else 0
+        is_settled = is_precise and not is_missed
         is_done = (is_settled and self.rounds + 1 >= FEWEST_ROUNDS) or apart >= MOST_APART
         proposals = np.append(self.centres, [centre], axis=0), np.append(self.factors, [factor], axis=0)
         return type(self)(kept, weights, metric, *proposals, excess, apart, is_done)
@@ -156,8 +170,8 @@ def _moments(values: np.ndarray, weights: np.ndarray | None = None) -> tuple[np.
     return np.average(values, axis=0, weights=weights), covariance
 
 
-def _whitening(moments: np.ndarray) -> np.ndarray:
-    return np.linalg.inv(np.linalg.cholesky(moments + RIDGE * np.eye(len(moments)))).T
+def _whitening(moments: np.ndarray, ridge: float) -> np.ndarray:
+    return np.linalg.inv(np.linalg.cholesky(moments + ridge * np.eye(len(moments)))).T
 
 
 def _regression(outbreaks: Simulations, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -174,15 +188,28 @@ def _floors(outbreaks: Simulations) -> np.ndarray:
     return np.append(np.full(outbreaks.scores.shape[1], 1e-7), RIDGE)
 
 
-def _metric(kept: Simulations, scales: np.ndarray) -> np.ndarray:
-    """Its three parts: the gaps as they are, the gaps whitened, and the errors that they imply."""
+def _metric(kept: Simulations, scales: np.ndarray, cases: float) -> np.ndarray:
+    """Its four parts: the gaps as they are, the gaps whitened, the errors that they imply, and the gap in size."""
     count, width = kept.gaps.shape
     moments, (slopes, _, left) = kept.gaps.T @ kept.gaps / count, _regression(kept)
-    plain = np.diag(scales) / np.sqrt(np.diag(moments) @ scales**2 + RIDGE)
-    return _single(np.column_stack([plain, _whitening(moments) / np.sqrt(width), STRESS * slopes / np.sqrt(left)]))
+    left[-1] += COUNT_NOISE  # the number still infected hardly varies once an outbreak is over
+    plain = PLAIN_STRESS * np.diag(scales) / np.sqrt(np.diag(moments) @ scales**2 + RIDGE)
+    whitened = _whitening(moments, COUNT_NOISE) / np.sqrt(width)
+    implied = STRESS * slopes / np.sqrt(left)
+    size = SIZE_STRESS * np.eye(width, 1) / np.sqrt(cases + 1)
+    return _single(np.column_stack([plain, whitened, implied, size]))
 
 
 def _excess(accepted: Simulations, weights: np.ndarray) -> float:
+    """The share of the posterior's error that is due to the tolerance.
+
+    Outbreaks that are too small can leave a parameter's mean right and its spread wide, so both are tested.
+    """
+    deviations = abs(accepted.scores - np.average(accepted.scores, axis=0, weights=weights))
+    return max(_share_due_to_gaps(accepted, weights), _share_due_to_gaps(accepted._replace(scores=deviations), weights))
+
+
+def _share_due_to_gaps(accepted: Simulations, weights: np.ndarray) -> float:
     """The most that any target's squared error would fall, as a share, if these matched the data exactly."""
     slopes, explained, left = _regression(accepted, weights)
     shifts = np.average(accepted.gaps, axis=0, weights=weights) @ slopes
@@ -198,12 +225,19 @@ def _proposal(scores: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.n
     return _single(centre), _single(np.linalg.cholesky((axes * widened) @ axes.T))
 
 
-def _lies_apart(gaps: np.ndarray) -> bool:
+def misses_a_summary(gaps: np.ndarray) -> bool:
+    """Whether nearly all of these outbreaks lie on one side of the data, in any summary."""
+    low, high = np.quantile(gaps, (TAIL, 1 - TAIL), axis=0)
+    return bool((low > 1e-6).any() or (high < -1e-6).any())
+
+
+def lies_apart(gaps: np.ndarray) -> bool:
     """Whether the data are further from the nearest of these outbreaks than nearly any of them is from another."""
     from scipy.spatial.distance import pdist, squareform
 
+    gaps = gaps[:NEIGHBOURS]
     if len(gaps) < 2:
         return True
-    points = gaps @ _whitening(_moments(gaps)[1])
+    points = gaps @ _whitening(_moments(gaps)[1], RIDGE)
     between = squareform(pdist(points)) + np.diag(np.full(len(points), np.inf))
     return bool(np.linalg.norm(points, axis=1).min() > np.quantile(between.min(axis=1), 0.998) + 1e-6)

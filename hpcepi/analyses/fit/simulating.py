@@ -18,7 +18,7 @@ from hpcepi.model.varying.variation import Variation
 from hpcepi.runtime.job import Estimate
 from hpcepi.store.plan import Plan
 
-CHUNK_SECONDS, LARGEST_CHUNK = 0.05, 4096
+CHUNK_SECONDS, LARGEST_CHUNK, CHUNK_BYTES = 0.05, 4096, 2**22
 PILOT_PEOPLE, MOST_IN_PILOT = 4 * 10**6, 512  # in all its outbreaks; and those
 
 
@@ -109,8 +109,12 @@ class Simulator:
         tables = self.study.tables
         length = self.watch.window + len(tables["fit.times"]) - len(tables["fit.cases"])
         watch = self.watch._replace(spans=np.arange(length, dtype=np.int32), span_count=length, layers=0)
-        found = np.empty((len(chosen.samples), length), np.int32)
-        for chunks in in_threads(list, self._chunks(watch, chosen.samples, chosen.scores, chunk, threads), threads):
+        curves = np.empty((len(chosen.samples), length), np.int32)
+
+        def fill(chunks: Iterator[tuple[np.ndarray, np.ndarray]]) -> None:
             for places, rows in chunks:
-                found[places] = rows[:, SPANS:]
-        return found
+                curves[places] = rows[:, SPANS:]
+
+        chunk = min(chunk, max(CHUNK_BYTES // (8 * watch.columns), 1))
+        list(in_threads(fill, self._chunks(watch, chosen.samples, chosen.scores, chunk, threads), threads))
+        return curves

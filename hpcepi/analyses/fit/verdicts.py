@@ -1,75 +1,131 @@
 """When a fit cannot be trusted, in words."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcepi.analyses.fit.possible import CANNOT
-from hpcepi.analyses.fit.sequential import LEAST_EFFECTIVE, MOST_EXCESS, Approximation
+from hpcepi.analyses.fit.sequential import (
+    LEAST_EFFECTIVE,
+    MOST_EXCESS,
+    Approximation,
+    lies_apart,
+    misses_a_summary,
+    round_of,
+)
+from hpcepi.choices import choice
 from hpcepi.model.varying.variation import Variation
+from hpcepi.store.plan import Plan
 
+FINDINGS = ("fit", "warnings", "poor_fit", "refused")  # that a verdict adds to a plan
 NEAR_ENOUGH = 0.1  # of each summary. Large outbreaks have so little noise that no model is exact.
 PRIOR_SPREAD = math.sqrt(1 / 12)  # of the quantiles
 UNINFORMED = 0.85  # of that
 PILED = 1.6  # spreads from an end. A half-normal law's mean is 1.3 from its end, and a uniform one's 1.7.
 FEWEST_EFFECTIVE = 100
-TAIL = 0.005  # of the matched outbreaks, beyond which the data are said to be missed
 CHANCES = ("beta", "reporting", "asymptomatic", "chance", "sensitivity", "specificity", "coverage", "efficacy")
+COUNTS_FROM_ONE = ("first_cases", "after_cases")
+REMEDY = (
+    "Widen the priors of --vary, or change the model, as with --latent-period, --first-cases, --reporting or "
+    "--importation."
+)
 
 
-def matched_summaries(found: Approximation, observed: np.ndarray) -> np.ndarray:
-    return np.asarray(((found.accepted.gaps + np.sqrt(observed)) ** 2).round(6))
+class Verdict(NamedTuple):
+    """Each entry of its lists is a sentence or two."""
+
+    faults: list[str]  # for which a fit is refused, unless they are accepted
+    doubts: list[str]  # of a result that is right but weak
+    refusal: str | None
+
+    def findings(self) -> dict[str, Any]:
+        """A refused fit has no posterior to warn of."""
+        warnings = [] if self.refusal else self.faults + self.doubts
+        findings = {"warnings": warnings, "poor_fit": self.faults, "refused": self.refusal}
+        return {name: value for name, value in findings.items() if value}
 
 
-def _worst_miss(found: Approximation, observed: np.ndarray, names: list[str]) -> str:
-    matched, gaps = matched_summaries(found, observed), found.accepted.gaps
-    worst = int(np.argmax(abs(gaps.mean(axis=0)) / (gaps.std(axis=0) + 0.1)))
-    low, high = np.quantile(matched[:, worst], (0.025, 0.975))
-    return (
-        f"The data have {observed[worst]:,.0f} {names[worst]}, and the nearest outbreaks had {low:,.0f} to {high:,.0f}."
+def has_matches(fit: Approximation) -> bool:
+    return len(fit.weights) >= 2
+
+
+def simulations_of(fit: Approximation, plan: Plan) -> int:
+    return round_of(fit.rounds - 1, plan.parameters["draws"]).stop
+
+
+def judge(fit: Approximation, plan: Plan, variation: Variation) -> Verdict:
+    if not has_matches(fit):
+        simulated = simulations_of(fit, plan)
+        fault = f"{CANNOT}: in {simulated:,} simulations, hardly any case was seen when the first was. {REMEDY}"
+        return Verdict([fault], [], fault)
+    faults, doubts = [], []
+    if misfit := _misfit(fit, plan):
+        faults.append(misfit)
+    elif fit.excess > MOST_EXCESS:
+        doubts.append(
+            "The fit had not settled, so the posterior is wider than the data allow. A larger --samples carries on."
+        )
+    if fit.effective < max(LEAST_EFFECTIVE * plan.parameters["draws"], FEWEST_EFFECTIVE):
+        doubts.append(
+            f"There are too few distinct draws: they are worth about {fit.effective:.0f} independent ones. "
+            "Raise --samples and --draws, or vary fewer numbers."
+        )
+    for name, table, scores in zip(variation.names, variation.tables, fit.accepted.scores.T, strict=True):
+        if not np.ptp(table):
+            continue
+        mean, spread = _place_in_prior(scores, fit.weights)
+        if spread > UNINFORMED * PRIOR_SPREAD and abs(mean - 0.5) < 0.1:
+            doubts.append(f"The data say little of {name}: its posterior is much like its prior.")
+        elif min(mean, 1 - mean) < PILED * spread and not is_natural_limit(name, table, is_lower=mean < 0.5):
+            faults.append(
+                f"The posterior of {name} is piled against the {'lower' if mean < 0.5 else 'upper'} end of its prior, "
+                f"{plan.parameters['vary'][name]}, so the truth may lie beyond it. Widen that in --vary."
+            )
+    if not faults or plan.parameters.get("accept_poor_fit"):
+        return Verdict(faults, doubts, None)
+    question = "\n".join([*faults, "So the fit is refused."])
+    return Verdict(
+        faults, doubts, choice(question, {"--accept-poor-fit": "give its posterior even so, marked as poor"})
     )
 
 
-def refusal(found: Approximation, observed: np.ndarray, names: list[str], simulated: int) -> str | None:
-    remedy = "Widen the priors of --vary, or change the model, as with --first-cases, --reporting or --importation."
-    if len(found.weights) < 2:
-        return f"{CANNOT}: in {simulated:,} simulations, hardly any case was seen when the first was. {remedy}"
-    is_near = (abs(matched_summaries(found, observed) - observed) <= NEAR_ENOUGH * observed).all(axis=1)
-    if not found.apart or is_near.any():
+def _misfit(fit: Approximation, plan: Plan) -> str | None:
+    """How the nearest outbreaks differ from the data, if they do."""
+    observed, gaps = plan.tables["fit.summaries"], fit.accepted.gaps
+    is_apart = lies_apart(gaps)
+    if not (is_apart or misses_a_summary(gaps)):
         return None
-    return f"{CANNOT}: none of {simulated:,} simulations came near them. {_worst_miss(found, observed, names)} {remedy}"
+    matched = fit.accepted.summaries(observed)
+    if is_apart and not (abs(matched - observed) <= NEAR_ENOUGH * observed).all(axis=1).any():
+        problem = f"{CANNOT}: none of {simulations_of(fit, plan):,} simulations came near them."
+    else:
+        problem = "The model fits poorly, so the posterior may mislead."
+    worst = int(np.argmax(abs(gaps.mean(axis=0)) / (gaps.std(axis=0) + 0.1)))
+    low, high = np.quantile(matched[:, worst], (0.025, 0.975))
+    miss = (
+        f"The data have {observed[worst]:,.0f} {plan.findings['summaries'][worst]}, "
+        f"and the nearest outbreaks had {low:,.0f} to {high:,.0f}."
+    )
+    more = "" if fit.is_done else " The search was cut short, so a larger --samples may also come nearer."
+    return f"{problem} {miss} {REMEDY}{more}"
 
 
-def doubts(found: Approximation, observed: np.ndarray, names: list[str], variation: Variation, draws: int) -> list[str]:
-    warnings, low, high = [], *np.quantile(found.accepted.gaps, (TAIL, 1 - TAIL), axis=0)
-    if found.apart or (low > 1e-6).any() or (high < -1e-6).any():
-        warnings.append(f"The model fits poorly, so the posterior may mislead. {_worst_miss(found, observed, names)}")
-    elif found.excess > MOST_EXCESS:
-        warnings.append(
-            "The fit had not settled, so the posterior is wider than the data allow. A larger --samples carries on."
-        )
-    if found.effective < max(LEAST_EFFECTIVE * draws, FEWEST_EFFECTIVE):
-        warnings.append(
-            f"There are too few distinct draws: they are worth about {found.effective:.0f} independent ones. "
-            "Raise --samples and --draws, or vary fewer numbers."
-        )
-    for name, table, scores in zip(variation.names, variation.tables, found.accepted.scores.T, strict=True):
-        warnings += _of_parameter(name, table, scores, found.weights) if np.ptp(table) else []
-    return warnings
-
-
-def _of_parameter(name: str, table: np.ndarray, scores: np.ndarray, weights: np.ndarray) -> list[str]:
+def _place_in_prior(scores: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """The mean and the spread of the draws, as quantiles of their prior."""
     from scipy.special import ndtr
 
     shares = ndtr(scores)
-    mean = np.average(shares, weights=weights)
-    spread = math.sqrt(np.average((shares - mean) ** 2, weights=weights))
-    if spread > UNINFORMED * PRIOR_SPREAD and abs(mean - 0.5) < 0.1:
-        return [f"The data say little of {name}: its posterior is much like its prior."]
-    end, value = ("lower", table[0]) if mean < 0.5 else ("upper", table[-1])
-    is_limit = table[0] < 1e-3 * table[len(table) // 20 * 3] if mean < 0.5 else name.endswith(CHANCES) and value > 0.999
-    if min(mean, 1 - mean) < PILED * spread and not is_limit:
-        return [
-            f"The posterior of {name} is piled against the {end} end of its prior. Widen that, unless it is a limit."
-        ]
-    return []
+    mean = float(np.average(shares, weights=weights))
+    return mean, math.sqrt(np.average((shares - mean) ** 2, weights=weights))
+
+
+def is_natural_limit(name: str, table: np.ndarray, is_lower: bool) -> bool:
+    """Whether the parameter cannot lie beyond this end of its prior: 0, a count of 1, or a chance of 1."""
+    if not is_lower:
+        return name.endswith((*CHANCES, "first_cases")) and 0.999 < table[-1] <= 1
+    if name.endswith(COUNTS_FROM_ONE) and table[0] == 1:
+        return True
+    lowest, following = np.unique(table)[:2]
+    starts_at_zero = lowest < 0.6 * (following - lowest)  # the first value is the middle of the first slice
+    return bool(starts_at_zero or lowest < 1e-3 * table[len(table) // 20 * 3])

@@ -16,39 +16,65 @@ from hpcepi.report.uncertainty import parameter_heading
 from hpcepi.store.datasets import plan_of
 
 BARS = 32  # which share the 128 values of a length evenly
+NEAREST = "Nearest outbreaks"
 WIDE = 30  # a prior's greatest over its least, from which the axis may be logarithmic
 
 
 def fit_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
     if "forecast" in result:
         yield _forecast_chart(result)
-    yield _posterior_chart(result)
+    if "refused" not in result.attrs:
+        yield _posterior_chart(result)
+    if "poor_fit" in result.attrs:
+        yield _summaries_chart(result)
 
 
 def _forecast_chart(result: xr.Dataset) -> Chart:
-    past = result.attrs["observed_intervals"]
+    """A refused fit has no forecast, so its chart ends with the data."""
+    past, is_refused = result.attrs["observed_intervals"], "refused" in result.attrs
     last = np.flatnonzero(result["forecast"].values[-1]).max(initial=0)
-    shown = result.isel(time=slice(max(last + 3, past + past // 4 + 2)))
-    times = shown["date"].values.astype("M8[s]") if "date" in shown.coords else shown["time"].values
+    shown = result.isel(time=slice(past if is_refused else max(last + 3, past + past // 4 + 2)))
+    all_times = result["date"].values.astype("M8[s]") if "date" in result.coords else result["time"].values
+    times, step = all_times[: shown.sizes["time"]], all_times[1] - all_times[0]
     lowest, low, median, high, highest = shown["forecast"].values
     figure, (axes,) = new_figure()
-    edges, handles = np.append(times, times[-1] + (times[1] - times[0])) - (times[1] - times[0]) / 2, []
-    for part, colour in (slice(0, past), COLOURS[0]), (slice(past, len(times)), COLOURS[1]):
+    edges, handles = np.append(times, times[-1] + step) - step / 2, []
+    parts = {NEAREST: slice(past)} if is_refused else {"Fitted": slice(past), "Forecast": slice(past, len(times))}
+    for part, colour in zip(parts.values(), COLOURS, strict=False):
         own = edges[part.start : part.stop + 1]
         for below, above, alpha in (lowest, highest, 0.18), (low, high, 0.3):
             axes.stairs(above[part], own, baseline=below[part], fill=True, color=colour, alpha=alpha, linewidth=0)
         handles.append(axes.stairs(median[part], own, baseline=None, color=colour, linestyle="-", linewidth=1.5))
     handles += axes.plot(times, shown["observed"].values, "o", color="black", markersize=4, clip_on=False)
-    axes.axvline(edges[past], color="0.4", linewidth=0.8)
+    if not is_refused:
+        axes.axvline(edges[past], color="0.4", linewidth=0.8)
     axes.set(ylabel=f"New cases per {curve_units(result.attrs, result.attrs['interval'])[1]}", ylim=(0, None))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     if "date" in shown.coords:
         axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
     else:
         axes.set_xlabel("Time, as the data give it")
-    legend_below(figure, handles, ["Fitted", "Forecast", "Observed"])
-    caption = "The data over the outbreaks that matched them, and how those went on: medians, with 50% and 95% bands."
-    return Chart("forecast", caption, figure)
+    legend_below(figure, handles, [*parts, "Observed"])
+    which = "came nearest to them" if is_refused else "matched them, and how those went on"
+    return Chart("forecast", f"The data over the outbreaks that {which}: medians, with 50% and 95% bands.", figure)
+
+
+def _summaries_chart(result: xr.Dataset) -> Chart:
+    names = [literal(str(name)) for name in result["summary"].values]
+    lowest, low, _, high, highest = result["summary_fitted"].values
+    figure, (axes,) = new_figure(height=1.4 + 0.3 * len(names))
+    rows = np.arange(len(names))
+    axes.hlines(rows, low, high, color=COLOURS[0], linewidth=8, alpha=0.5)
+    handles = [
+        axes.errorbar(lowest, rows, xerr=[0 * lowest, highest - lowest], fmt="none", ecolor=COLOURS[0], capsize=4)
+    ]
+    handles += axes.plot(result["summary_observed"].values, rows, "o", color="black", markersize=5, clip_on=False)
+    axes.set_xscale("function", functions=(lambda count: np.sqrt(abs(count)), np.square))
+    axes.set(xlabel="Number, on a square-root scale", xlim=(0, None), ylim=(len(names) - 0.5, -0.5))
+    axes.set_yticks(rows, names)
+    legend_below(figure, handles, [NEAREST, "Observed"])
+    caption = "The numbers that were compared: the data, over the middle 50% and 95% of the nearest outbreaks."
+    return Chart("summaries", caption, figure)
 
 
 def _posterior_chart(result: xr.Dataset) -> Chart:
