@@ -33,12 +33,13 @@ from hpcepi.store.runs import DiskRun
 
 MODEL = {"infectious_period": 5, "latent_period": 2, "first_cases": 20}
 VARY = {"r0": "uniform:low=1.5,high=3", "reporting": "uniform:low=0.1,high=1"}
+FITTING = {"vary": VARY, "report_delay": 0, "accept_poor_fit": True}  # its simulations are only noise
 DAYS = 90
 
 
 def measure(town: hpcepi.Network, observed: pd.DataFrame, folder: Path) -> dict[str, float]:
     """On one core."""
-    plan_only(town, partial(hpcepi.fit_outbreak, observed=observed, vary=VARY, **MODEL), folder)
+    plan_only(town, partial(hpcepi.fit_outbreak, observed=observed, **FITTING, **MODEL), folder)
     started = time.perf_counter()
     simulator = Simulator(DiskRun(folder).existing()[0])
     parts = simulator.queries, simulator.study.compiled(0, 0), simulator.watch
@@ -80,7 +81,7 @@ def rehearse(town: hpcepi.Network, observed: pd.DataFrame, costs: dict[str, floa
         stage.replace(Simulator, "curves", curves)
         running = {"cluster": client, "out": Path(scratch, "fit.zarr"), "samples": samples, "quiet": True}
         started = time.monotonic()
-        hpcepi.fit_outbreak(town, observed=observed, vary=VARY, **running, **MODEL)
+        hpcepi.fit_outbreak(town, observed=observed, **FITTING, **running, **MODEL)
         taken = time.monotonic() - started
     row(f"{samples:,}", f"{taken:.0f}", f"{stage.first - started:.0f}", f"{stage.useful / workers / taken:.1%}")
 

@@ -116,6 +116,7 @@ def main() -> None:
     outbreak = next(cases for seed in range(100) if (cases := peers[quicker](beta, seed)).sum() > len(school) / 2)
     observed = pd.DataFrame({"day": range(DAYS), "cases": seen(outbreak, TRUTH["reporting"], random)})
     model: dict[str, Any] = {"observed": observed, "vary": VARY, "infectious_period": f"geometric:mean={PERIOD}"}
+    model |= {"latent_period": 0, "report_delay": 0}
 
     with tempfile.TemporaryDirectory() as folder:
         hpcepi.fit_outbreak(school, **model, quiet=True)  # compiles
@@ -126,6 +127,7 @@ def main() -> None:
         observed.to_csv(f"{folder}/cases.csv", index=False)
         flags = [word for name, law in VARY.items() for word in ("--vary", f"{name}={law}")]
         flags += ["--observed", f"{folder}/cases.csv", "--infectious-period", model["infectious_period"], "--quiet"]
+        flags += ["--latent-period", "0", "--report-delay", "0"]
         whole, _ = run_process(*COMMAND, "fit", path, *flags, "--workers", 2)
 
     row("Program", "CPU seconds", "Simulations", "Effective size", *PRIORS)

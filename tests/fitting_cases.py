@@ -6,6 +6,9 @@ import math
 import networkx as nx
 import numpy as np
 import pandas as pd
+from scipy import stats
+
+PROMPT = {"latent_period": 0, "report_delay": 0}  # the answers that data over time need
 
 
 def simulated_onsets(network, beta, period, random, latent=0):
@@ -17,6 +20,28 @@ def simulated_onsets(network, beta, period, random, latent=0):
         chances = 1 - (1 - beta) ** (adjacency @ is_infectious)
         infected[(infected < 0) & (random.random(len(network)) < chances)] = day
     return np.where(infected < 0, -1, infected + latent)
+
+
+def closed_outbreak(people, beta, period, random):
+    """The cases of each day, up to the last, where everyone meets and the period is geometric."""
+    infectious, cases = 1, [1]
+    while infectious:
+        cases.append(random.binomial(people - sum(cases), 1 - (1 - beta) ** infectious))
+        infectious = random.binomial(infectious, 1 - 1 / period) + cases[-1]
+    return np.trim_zeros(np.array(cases))
+
+
+def log_likelihoods_of_counts(cases, people, betas, period):
+    """Of such an outbreak, for each β, by the forward algorithm over the number who are infectious."""
+    infectious = np.arange(people + 1)
+    staying = stats.binom.pmf(infectious, infectious[:, None], 1 - 1 / period)
+    chances, logs = np.tile(infectious == cases[0], (len(betas), 1)), np.zeros(len(betas))
+    for new, susceptible in zip(cases[1:], people - np.cumsum(cases), strict=False):
+        chances = chances * stats.binom.pmf(new, susceptible, 1 - (1 - betas[:, None]) ** infectious)
+        chances = np.roll(chances @ staying, new, axis=1)
+        logs += np.log(chances.sum(axis=1))
+        chances /= chances.sum(axis=1, keepdims=True)
+    return logs
 
 
 def daily_counts(onsets, days):

@@ -22,7 +22,8 @@ def run_the_usual_kernels():
     hpcepi.simulate_outbreaks("karate", r0=2, infectious_period=3, samples=9, quiet=True)
     hpcepi.simulate_outbreaks(RECORDS, beta=0.1, until=5, repeat_every=2, same_time_chains=False, quiet=True)
     seen, prior = {"day": [0, 1], "cases": [1, 1]}, "beta=uniform:low=0,high=1"
-    hpcepi.fit_outbreak("paw", observed=seen, vary=prior, infectious_period=2, samples=800, quiet=True)
+    answers = {"latent_period": 0, "report_delay": 0, "accept_poor_fit": True}
+    hpcepi.fit_outbreak("paw", observed=seen, vary=prior, infectious_period=2, samples=800, quiet=True, **answers)
     hpcepi.compare_testing("paw", by=["degree"], tests=1, days=2, runs=1, quiet=True)
     hpcepi.choose_vaccinations("karate", doses=5, beta=0.1, infectious_period=1, effort=0.01, samples=9, quiet=True)
 

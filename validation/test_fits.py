@@ -12,6 +12,7 @@ import hpcepi
 LATENCY, PERIOD, DAYS, LOWEST, HIGHEST = 2, 4, 21, 1, 5
 PUBLISHED = {"home": 0.0269, "first": 0.0239, "second": 0.00293, "village": 0.00083}  # for a pair, in a day
 MEASLES = {"beta": 1 - math.exp(-1), "infectious_period": "gamma:mean=7.9,sd=1.7", "importation": 0.00063}
+ANSWERS = {"latent_period": 0, "report_delay": 0}
 RATES = {f"layer_weight.{layer}": "loguniform:low=0.0001,high=1" for layer in PUBLISHED}
 
 
@@ -28,6 +29,8 @@ def test_intervals_cover_what_was_drawn_from_the_prior(networks):
             vary={"r0": f"uniform:low={LOWEST},high={HIGHEST}"},
             latent_period=LATENCY,
             infectious_period=PERIOD,
+            report_delay=0,
+            accept_poor_fit=True,  # the truth is drawn from the prior, and may lie at its end
             seed=seed,
             quiet=True,
         )
@@ -43,7 +46,9 @@ def test_intervals_cover_what_was_drawn_from_the_prior(networks):
 
 def fitted_rates(contacts, people, onsets, **more):
     observed = pd.DataFrame({"id": people, "onset": onsets})
-    found = hpcepi.fit_outbreak(contacts, observed=observed, until=50, vary=RATES, quiet=True, **MEASLES, **more)
+    found = hpcepi.fit_outbreak(
+        contacts, observed=observed, until=50, vary=RATES, quiet=True, **MEASLES, **ANSWERS | more
+    )
     rates = {layer: found[f"layer_weight_{layer}"].quantile([0.025, 0.5, 0.975]).values for layer in PUBLISHED}
     print(pd.DataFrame(rates).T.assign(published=PUBLISHED), found.fit, found.attrs.get("warnings"))
     return rates
@@ -53,7 +58,7 @@ def test_hagelloch_needs_a_latent_period(studies):
     contacts, children = hagelloch(studies)
     with pytest.raises(hpcepi.InputError, match="cannot produce these data"):
         fitted_rates(contacts, children.PN, children.tI)
-    rates = fitted_rates(contacts, children.PN, children.tI, latent_period="gamma:mean=9,sd=2")
+    rates = fitted_rates(contacts, children.PN, children.tI, latent_period="gamma:mean=9,sd=2", accept_poor_fit=True)
     holds = {layer: low <= PUBLISHED[layer] <= high for layer, (low, _, high) in rates.items()}
     assert holds == {"home": False, "first": False, "second": True, "village": False}
     assert min(rates["home"][0], rates["first"][0]) > 10 * rates["village"][2]
@@ -69,5 +74,5 @@ def test_the_published_rates_are_recovered_from_an_outbreak_that_has_them(studie
         hazards = (rates + rates.T) @ ((onsets < day) & (day <= onsets + periods)) + MEASLES["importation"]
         onsets[(onsets == np.inf) & (random.standard_exponential(189) < hazards)] = day
     cases = np.flatnonzero(np.isfinite(onsets))
-    for layer, (low, _, high) in fitted_rates(contacts, cases, onsets[cases]).items():
+    for layer, (low, _, high) in fitted_rates(contacts, cases, onsets[cases], accept_poor_fit=True).items():
         assert low <= PUBLISHED[layer] <= high

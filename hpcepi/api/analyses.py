@@ -94,7 +94,8 @@ def fit_outbreak(network: NetworkLike, **given: Any) -> Dataset:
     -------
     xarray.Dataset
         A variable over `draw` for each name that varies, with `_` for a dot. The draws have equal weights. From times
-        of onset, also `forecast` (quantile, time), `observed` (time) and `cases_to_come` (draw).
+        of onset, also `forecast` (quantile, time), `observed` (time) and `cases_to_come` (draw). A poor fit raises
+        `InputError`, unless `accept_poor_fit` is given; then the attribute `poor_fit` has its faults.
 
     Examples
     --------

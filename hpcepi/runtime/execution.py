@@ -198,6 +198,9 @@ def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: b
     run, job_type = DiskRun(execution.out), job_types(request)
     stored = run.plan() if run.is_ours() and not execution.force else None
     plan = stored and job_type.carry_on(stored, as_compared(request, stored))
+    replaced = None  # a run that cannot grow into the request, and that its job prefers to start again
+    if plan and plan is not stored and plan.identity == request.identity:
+        replaced, stored, plan = stored, None, None
     hosting, allocation = _hosting(execution), _checking.get()
     is_finished = plan is stored and run.is_complete() and not (execution.dry_run or allocation)
     if plan and is_finished and (execution.launcher == "threads" or not is_current(plan)):  # or workers check it
@@ -224,7 +227,7 @@ def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: b
     try:
         with run.claim():
             found = None if execution.force else run.plan()
-            if found is None:
+            if found is None or (replaced and found.identity == replaced.identity):
                 clear(run, _stored_manifest(run), job.schema)
             elif stored is None or found.identity != stored.identity:
                 raise InputError(f"Another hpcepi has just changed {run.root}. Try again.")

@@ -1,6 +1,7 @@
 """Observations as people save them give the same plan as clean ones, or a message that names the cause."""
 
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -22,10 +23,13 @@ OUTCOMES = "id,infected / 1,1 / 2,1 / 3,0 / 4,0"
 
 
 def plan(observed, reading=None, **options):
+    source = observed
     if isinstance(observed, str):
         Path("seen.csv").write_text(observed.replace(" / ", "\r\n"), "utf-8-sig")
         observed = "seen.csv"
-    given = {"observed": observed, "vary": {"beta": "uniform:low=0,high=1"}, "infectious_period": 2} | options
+    given = {"observed": observed, "vary": {"beta": "uniform:low=0,high=1"}, "infectious_period": 2}
+    is_over_time = "infected" not in str(source).lower() or "onset" in str(source)
+    given |= ({"latent_period": 0, "report_delay": 0} if is_over_time else {}) | options
     return FitJob.request(Contacts("path:9", reading or Reading(time_unit="d")), FitOptions.checked(given))
 
 
@@ -47,6 +51,7 @@ def table(text, **options):
         (ONSETS, "Case ID,Age,Date of onset / 3,2,13 March 2026 / 1,3,11 March 2026 / 2,1,13 March 2026"),
         (ONSETS, "id,onset / 1,2026-03-11 09:30 / 2,2026-03-13 00:00 / 3,2026-03-13 23:59 / 4,2026-03-20 08:00"),
         (ONSETS, ONSETS + "".join(f" / {person}," for person in range(4, 10))),
+        (ONSETS, ONSETS + "".join(f" / {person},NA" for person in range(4, 10))),
         (ONSETS, "id,infected,onset / 1,1,2026-03-11 / 2,1,2026-03-13 / 3,1,2026-03-13 / 4,0,NA"),
         (ONSETS, table(ONSETS).iloc[[2, 0, 1]]),
         (OUTCOMES, "participant,Infected / 1,TRUE / 2,Yes / 3,FALSE / 4,no / 5,NA"),
@@ -92,10 +97,13 @@ def test_until_cuts_counts_or_says_how_far_to_forecast():
         (COUNTS, {"interval": 2}, "--interval would be ignored"),
         (ONSETS, {}, "--until 2026-03-13"),
         (ONSETS, {"until": "9999-01-01"}, "at most 10,000"),
-        (ONSETS + " / 77,2026-03-13", {}, "Line 5 has '77', but must have one of the network's people"),
-        (ONSETS + " / 1,2026-03-13", {}, "Line 5 has '1' again"),
-        (ONSETS + " / 4,", {}, "Line 5 has no onset"),
-        (OUTCOMES + " / 5,maybe", {}, "Line 6 has 'maybe'"),
+        (ONSETS + " / 77,2026-03-13", {}, "Line 5, in the column 'id', must have one of the network's people"),
+        (ONSETS + " / 1,2026-03-13", {}, "Line 5, in the column 'id', has the person of an earlier line"),
+        (ONSETS + " / 4,", {}, "Line 5, in the column 'onset', has no onset"),
+        (OUTCOMES + " / 5,maybe", {}, "Line 6, in the column 'infected', must have 0 or 1"),
+        (OUTCOMES, {"report_delay": 0}, "--report-delay would be ignored"),
+        (COUNTS, {"latent_period": 1e9}, "--latent-period is 1e.09 intervals"),
+        (COUNTS, {"incubation_period": 1e9}, "--incubation-period is 1e.09 intervals"),
         ("id,infected / 1,1 / 2,1", {}, "only people who were infected"),
         (OUTCOMES, {"forecast": 3}, "--forecast would be ignored"),
         (OUTCOMES, {"importation": 0.1}, "Say when to stop counting"),
@@ -105,6 +113,56 @@ def test_until_cuts_counts_or_says_how_far_to_forecast():
 def test_refusals(observed, options, message):
     with pytest.raises(hpcepi.InputError, match=message):
         plan(observed, **options)
+
+
+def everyone(*others):
+    """A line list with a row for each of the six who have no onset."""
+    return ONSETS + "".join(f" / {person},{mark}" for person, mark in enumerate(others, 4))
+
+
+@pytest.mark.parametrize("mark", ["unknown", "Unknown", "?", "not known", "missing", "unk", "tbc", "NA", "-"])
+def test_a_case_whose_onset_is_not_known_is_not_taken_for_healthy(mark):
+    for observed in everyone(mark, "", "", "", "", ""), everyone(mark):
+        with pytest.raises(hpcepi.InputError, match=r"Line 5, in the column 'onset', has no onset.* --reporting 0\.75"):
+            plan(observed, until="2026-03-15")
+
+
+@pytest.mark.parametrize(
+    "observed",
+    [
+        everyone(*["unknown"] * 6),
+        everyone("", *["2026-03-14"] * 5),
+        "id,onset,infected / 1,2026-03-11,1 / 2,2026-03-12,1 / 3,,0 / 4,,1",
+        "id,onset,infected / 1,2026-03-11,1 / 2,2026-03-12,1 / 3,,0 / 4,,",
+        "id,onset,ill / 1,2026-03-11,yes / 2,,no / 3,,no / 4,,yes" + "".join(f" / {n},,no" for n in range(5, 10)),
+    ],
+)
+def test_a_missing_onset_is_refused_wherever_it_may_be_a_case(observed):
+    with pytest.raises(hpcepi.InputError, match="Line 5, in the column 'onset', has no onset"):
+        plan(observed, until="2026-03-15")
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("1,Ann Secret,2026-03-11 / 2,Bo Secret,2026-03-12", "first row must name these columns"),
+        ("id,name,onset / 1,Ann,2026-03-11 / Secret,Bo,2026-03-12", "Line 3, in the column 'id'"),
+        ("id,name,onset / 1,Ann,2026-03-11 / 2,Bo,Secret Street 12", "Line 3, in the column 'onset'"),
+        ("id,name,onset / 1,Ann,12 Secret Street / 2,Bo,2026-03-12", "Line 2, in the column 'onset'"),
+        ("id,name,onset / 1,Ann,3 / 2,Bo,Secret 4", "Line 3, in the column 'onset'"),
+        ("id,name,onset / 1,Ann,2026-03-11 / 2,Bo,Secret", "Line 3, in the column 'onset'"),
+        ("id,name,onset / 1,Ann,01/03/2026 / 2,Bo,02/03/2026", "column 'onset' can be read in more than one way"),
+        ("id,infected / 1,1 / 2,Secret", "Line 3, in the column 'infected'"),
+    ],
+)
+def test_an_error_quotes_nothing_from_a_table_of_people(rows, message):
+    with pytest.raises(hpcepi.InputError, match=message) as refusal:
+        plan(rows)
+    assert not re.search("Secret|Ann|Bo|03-1|/03/", str(refusal.value))
+
+
+def test_a_very_long_infectious_period_needs_no_more_memory():
+    assert plan(COUNTS, infectious_period=1e9).parameters["until"] < 10**6
 
 
 @given(st.lists(st.sampled_from([0, 0, 1, 7, 300, np.nan]), max_size=60))

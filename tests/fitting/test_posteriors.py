@@ -6,7 +6,14 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from fitting_cases import household_chances, moments_on_a_grid, tecumseh
+from fitting_cases import (
+    PROMPT,
+    closed_outbreak,
+    household_chances,
+    log_likelihoods_of_counts,
+    moments_on_a_grid,
+    tecumseh,
+)
 from scipy import stats
 from support import outbreak, warnings_of
 
@@ -17,7 +24,8 @@ GRID = np.linspace(0.0005, 0.9995, 1000)
 
 
 def fit(network, observed, **options):
-    return hpcepi.fit_outbreak(network, observed=observed, **{"vary": {"beta": UNIT}, "quiet": True} | options)
+    usual = {"vary": {"beta": UNIT}, "quiet": True} | ({} if "infected" in observed else PROMPT)
+    return hpcepi.fit_outbreak(network, observed=observed, **usual | options)
 
 
 def counts(*cases):
@@ -50,6 +58,28 @@ def test_counts_of_a_chain_binomial_and_what_is_to_come():
     assert found.forecast.sel(time=range(5), quantile=0.5).values.tolist() == [0, 0, *generations]
     assert found.observed[:5].values.tolist() == [0, 0, *generations] and found.observed[5:].isnull().all()
     assert found.cases_to_come.max() == 11 and found.sizes["draw"] == 1000
+
+
+def assert_like_the_exact_posterior_after_zeros(cases):
+    """In a group of 120 who all meet, with a mean period of 10 days."""
+    cases, betas = np.append(cases, np.zeros(32, int)), np.linspace(0.0002, 0.0035, 67)
+    vary = {"beta": f"uniform:low={betas[0]},high={betas[-1]}"}
+    result = fit("complete:120", counts(*cases), vary=vary, infectious_period="geometric:mean=10", draws=500)
+    assert_like(result.beta, moments_on_a_grid(betas, log_likelihoods_of_counts(cases, 120, betas, 10)))
+
+
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(2, 8))])
+def test_zeros_after_the_last_case(seed):
+    random = np.random.default_rng(seed)
+    outbreaks = (closed_outbreak(120, 0.0011, 10, random) for _ in itertools.count())
+    assert_like_the_exact_posterior_after_zeros(next(cases for cases in outbreaks if 20 <= cases.sum() <= 60))
+
+
+def test_abakaliki_with_zeros_after_the_last_case(studies):
+    onsets = (
+        pd.read_csv(studies / "abakaliki_1967.csv", parse_dates=["date_of_onset"]).query("ftc == 'y'").date_of_onset
+    )
+    assert_like_the_exact_posterior_after_zeros(np.bincount((onsets - onsets.min()).dt.days))
 
 
 def test_a_line_list_tells_layers_apart():

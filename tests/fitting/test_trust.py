@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from fitting_cases import PROMPT
 from support import REPOSITORY, assert_same_bits, cli, outbreak, warnings_of
 
 import hpcepi
@@ -22,7 +23,7 @@ STAR = {"network": nx.star_graph(60), "infected": 0, "infectious_period": 1, "qu
 HALF = {"id": range(61), "infected": [1] * 31 + [0] * 30}
 WARD = ["ward.csv", "--people", "roster.csv", "--observed", "onsets.csv", "--until", "2026-03-24", "--draws", 200]
 WARD += ["--vary", "r0=uniform:low=0.5,high=5", "--vary", "latent_period=uniform:low=1d,high=3d"]
-WARD += ["--infectious-period", "4d", "--repeat-every", "7d"]
+WARD += ["--infectious-period", "4d", "--repeat-every", "7d", "--report-delay", 0]
 
 
 @pytest.fixture
@@ -34,8 +35,8 @@ def examples():
     ("options", "expected"),
     [
         ({"vary": {"beta": UNIT}}, None),
-        ({"vary": {"beta": "uniform:low=0.1,high=0.42"}}, "beta is piled against the upper end"),
-        ({"vary": {"beta": "uniform:low=0.55,high=0.9"}}, "beta is piled against the lower end"),
+        ({"vary": {"beta": "uniform:low=0.1,high=0.42"}, "accept_poor_fit": True}, "piled against the upper end"),
+        ({"vary": {"beta": "uniform:low=0.55,high=0.9"}, "accept_poor_fit": True}, "piled against the lower end"),
         ({"vary": {"beta": UNIT, "latent_period": "uniform:low=1,high=5"}}, "say little of latent_period"),
         ({"vary": {"beta": UNIT}, "draws": 50, "samples": 800}, "too few distinct draws"),
     ],
@@ -49,7 +50,9 @@ def test_warnings(options, expected):
 
 def test_the_doubts_about_a_fit_reach_the_memo_that_rests_on_it():
     with warnings_of():
-        found = hpcepi.fit_outbreak(**STAR, observed=HALF, vary={"beta": "uniform:low=0.1,high=0.42"})
+        found = hpcepi.fit_outbreak(
+            **STAR, observed=HALF, vary={"beta": "uniform:low=0.1,high=0.42"}, accept_poor_fit=True
+        )
         later = outbreak(STAR["network"], from_fit=found, samples=64)
     hpcepi.write_report(later, out="memo.html")
     assert "In the fit: The posterior of beta is piled" in Path("memo.html").read_text()
@@ -60,7 +63,7 @@ def test_the_doubts_about_a_fit_reach_the_memo_that_rests_on_it():
     [
         ("path:5", {"day": [0, 1], "cases": [4, 2]}, {}, "they have 6 cases, and it has 5 people"),
         ("path:3", {"id": [1, 2, 3], "infected": [1, 0, 1]}, {}, "lie in 2 groups"),
-        ("path:3", {"id": [1, 2, 3], "infected": [1, 0, 1]}, {"infected": 1}, "can have reached '3'"),
+        ("path:3", {"id": [1, 2, 3], "infected": [1, 0, 1]}, {"infected": 1}, "can have reached the case on line 3"),
         ("path:40", {"day": [0, 1, 2], "cases": [1, 9, 20]}, {}, "none of .* simulations came near"),
         ("karate", {"day": range(9), "cases": [1, 0, 0, 0, 0, 0, 0, 6, 5]}, {}, "nearest outbreaks had"),
         (STAR["network"], HALF, {"vary": {"beta": "uniform:low=0,high=0.05"}}, "Widen the priors"),
@@ -68,18 +71,9 @@ def test_the_doubts_about_a_fit_reach_the_memo_that_rests_on_it():
 )
 def test_data_that_the_model_cannot_produce_are_refused(network, observed, options, message):
     options = {"vary": {"beta": UNIT}, "infectious_period": 1, "draws": 200, "quiet": True} | options
+    options |= PROMPT if "cases" in observed else {}
     with pytest.raises(hpcepi.InputError, match=f"cannot produce these data: .*{message}"):
         hpcepi.fit_outbreak(network, observed=observed, **options)
-
-
-def test_a_refused_fit_leaves_no_posterior():
-    with pytest.raises(hpcepi.InputError, match="cannot produce"):
-        hpcepi.fit_outbreak(**STAR, observed=HALF, vary={"beta": "uniform:low=0,high=0.05"}, draws=50, out="fit.zarr")
-    assert xr.open_zarr("fit.zarr", consolidated=False).beta.isnull().all()
-    with pytest.raises(hpcepi.InputError, match="cannot produce"):
-        hpcepi.resume("fit.zarr", quiet=True)
-    with pytest.raises(hpcepi.InputError, match="unfinished or was refused"):
-        outbreak(STAR["network"], from_fit="fit.zarr")
 
 
 @pytest.mark.slow

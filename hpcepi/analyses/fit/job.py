@@ -44,6 +44,10 @@ CURVE_COPIES = 2  # that are in memory at once: all the curves, and a part of th
 KEPT_COPIES = 8  # of the nearest outbreaks, in a thread that gathers them, joins them and sorts them
 
 
+def _round_key(number: int) -> str:
+    return part_key("round", number)
+
+
 class FitJob(Job[FitOptions]):
     def __init__(self, plan: Plan, simulator: Simulator | None = None) -> None:
         super().__init__(plan)
@@ -68,19 +72,16 @@ class FitJob(Job[FitOptions]):
     def carry_on(cls, stored: Plan, request: Plan) -> Plan:
         """A run can be given more samples, and its verdict can be accepted or not."""
         is_longer = request.parameters["samples"] > stored.parameters["samples"]
-        changing = ["accept_poor_fit"]
-        if is_longer:
-            changing.append("samples")
+        changing = ["accept_poor_fit", "samples"] if is_longer else ["accept_poor_fit"]
         if is_longer and "draws" not in stored.options | request.options:  # they follow from the samples
             changing.append("draws")
         refuse_differences(differences(stored, request, ignoring=tuple(changing)))
-        parameters = stored.parameters | {name: request.parameters.get(name) for name in changing}
-        if all(value == stored.parameters.get(name) for name, value in parameters.items()):
+        if request.parameters["draws"] != stored.parameters["draws"]:
+            return request  # its rounds were too small, and took fewer simulations than the first two now will
+        if all(request.parameters.get(name) == stored.parameters.get(name) for name in changing):
             return stored
-        layout: dict[str, Any] = {"concludes": False} if is_longer else {}
-        if parameters["draws"] != stored.parameters["draws"]:  # the rounds so far were too small, and are run again
-            layout["rounds"] = FEWEST_ROUNDS
-        return _changed(replace(stored, parameters=parameters, options=request.options), layout)
+        changed = replace(stored, parameters=request.parameters, options=request.options)
+        return _changed(changed, {"concludes": False} if is_longer else {})
 
     def next_job(self, store: Store) -> Self | None:
         if "fit" in self.plan.findings:
@@ -106,18 +107,15 @@ class FitJob(Job[FitOptions]):
     @cached_property
     def schema(self) -> Schema:
         answer = (self._answer_key,) if self.concludes else ()
-        return replace(schema_of(self.plan), parts=(self._round_key(self.rounds - 1), *answer, self._published_key))
-
-    def _round_key(self, number: int) -> str:
-        return part_key("round", self.draws, number)
+        return replace(schema_of(self.plan), parts=(_round_key(self.rounds - 1), *answer, self._published_key))
 
     @property
     def _answer_key(self) -> str:
-        return part_key("answer", self.draws, self.rounds)
+        return part_key("answer", self.rounds)
 
     @property
     def _published_key(self) -> str:
-        return part_key("published", self.draws, self.rounds, int(self.concludes), int(self.options.accept_poor_fit))
+        return part_key("published", self.rounds, int(self.concludes), int(self.options.accept_poor_fit))
 
     def stages(self, state: RunState) -> list[Stage]:
         rounds = (Stage(f"round {own + 1}", partial(self._round_tasks, own, state)) for own in range(self.rounds))
@@ -165,20 +163,20 @@ class FitJob(Job[FitOptions]):
         return tasks
 
     def _round_tasks(self, number: int, state: RunState) -> list[Task]:
-        before = (self._round_key(number - 1),) if number else ()
-        name, places = f"simulated.{self.draws}.{number}", range(len(round_of(number, self.draws)))
+        before = (_round_key(number - 1),) if number else ()
+        name, places = f"simulated.{number}", range(len(round_of(number, self.draws)))
         tasks = self._tasks(partial(self.simulate, number=number), name, places, before, state)
         parts = tuple(task.makes[0] for task in tasks)
         summing_up = partial(self.sum_up, number=number, parts=parts)
-        return [*tasks, Task(summing_up, before + parts, (self._round_key(number),), 0.05)]
+        return [*tasks, Task(summing_up, before + parts, (_round_key(number),), 0.05)]
 
     def _last_tasks(self, state: RunState) -> list[Task]:
         results = (*self.schema.keys(self.schema.variables), self._published_key)
         if not self.concludes:
             return [Task(partial(self.publish), (), results, 0.02)]
-        last, tasks = self._round_key(self.rounds - 1), []
+        last, tasks = _round_key(self.rounds - 1), []
         if "forecast" in self.schema.variables:
-            name = f"continued.{self.draws}.{self.rounds}"
+            name = f"continued.{self.rounds}"
             tasks = self._tasks(self.continue_outbreaks, name, range(self.draws), (last,), state)
         parts = tuple(task.makes[0] for task in tasks)
         return [
@@ -192,7 +190,7 @@ class FitJob(Job[FitOptions]):
     def _after(self, store: Store, rounds: int) -> Approximation:
         if not rounds:
             return self.simulator.first
-        return Approximation.load(store.read(self._round_key(rounds - 1)))
+        return Approximation.load(store.read(_round_key(rounds - 1)))
 
     def simulate(self, store: Store, threads: int, number: int, places: range, key: str) -> None:
         if (before := self._after(store, number)).is_done:
@@ -211,7 +209,7 @@ class FitJob(Job[FitOptions]):
         if not found.is_done:
             simulated = [Simulations(**store.read(key)) for key in parts]
             found = found.after(simulated, self.draws, self.plan.tables["fit.scales"], self.observed[0])
-        store.write(self._round_key(number), found.stored())
+        store.write(_round_key(number), found.stored())
 
     def continue_outbreaks(self, store: Store, threads: int, places: range, key: str) -> None:
         if not verdicts.has_matches(found := self._after(store, self.rounds)):

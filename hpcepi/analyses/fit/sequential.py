@@ -24,7 +24,6 @@ WIDENING = 2.0  # of a proposal's variance
 RIDGE = 0.02  # on the variance of a summary
 COUNT_NOISE = 0.25  # the variance of the root of a Poisson count
 STRESS = 3.0  # on the errors that the gaps imply, against the whitened gaps
-PLAIN_STRESS = 2.0  # on the gaps as they are
 SIZE_STRESS = 5.0  # on the gap in the number of cases, as a share of the observed root
 MOST_EXCESS = 0.1  # of a variance, that may be due to the tolerance when the fit stops
 LEAST_EFFECTIVE = 1 / 3  # of the draws, then
@@ -134,7 +133,7 @@ class Approximation(NamedTuple):
         """With the next round's outbreaks, for so many draws and so many observed cases."""
         kept, metric = Simulations.joined([self.kept, *simulated]).nearest(self.metric, KEPT * count), self.metric
         if len(kept.samples) > 4 * (metric.shape[0] + 2):
-            metric = _metric(kept, scales, cases)
+            metric = _metric(kept, scales, cases, plain_stress=1 + self.apart)
             kept = kept.nearest(metric, KEPT * count)
         distances = kept.distances(metric)
         accepted = kept.taking(distances <= distances[:count].max(initial=0))
@@ -144,6 +143,7 @@ class Approximation(NamedTuple):
             (centre, factor), excess = _proposal(accepted.scores, weights), _excess(accepted, weights)
         is_precise = excess <= MOST_EXCESS and _effective(weights) >= LEAST_EFFECTIVE * count
         # Unusual data are often reached a round or two later, so a fit goes on for a while before it is called poor.
+        # Meanwhile the plain gaps weigh more with each round.
         is_missed = lies_apart(accepted.gaps) or (is_precise and misses_a_summary(accepted.gaps))
         apart = self.apart + 1 if is_missed else 0
         is_settled = is_precise and not is_missed
@@ -188,12 +188,12 @@ def _floors(outbreaks: Simulations) -> np.ndarray:
     return np.append(np.full(outbreaks.scores.shape[1], 1e-7), RIDGE)
 
 
-def _metric(kept: Simulations, scales: np.ndarray, cases: float) -> np.ndarray:
+def _metric(kept: Simulations, scales: np.ndarray, cases: float, plain_stress: float) -> np.ndarray:
     """Its four parts: the gaps as they are, the gaps whitened, the errors that they imply, and the gap in size."""
     count, width = kept.gaps.shape
     moments, (slopes, _, left) = kept.gaps.T @ kept.gaps / count, _regression(kept)
-    left[-1] += COUNT_NOISE  # the number still infected hardly varies once an outbreak is over
-    plain = PLAIN_STRESS * np.diag(scales) / np.sqrt(np.diag(moments) @ scales**2 + RIDGE)
+    left[-1] += COUNT_NOISE * np.mean(kept.active == 0)  # nobody is still infected in an outbreak that is over
+    plain = plain_stress * np.diag(scales) / np.sqrt(np.diag(moments) @ scales**2 + RIDGE)
     whitened = _whitening(moments, COUNT_NOISE) / np.sqrt(width)
     implied = STRESS * slopes / np.sqrt(left)
     size = SIZE_STRESS * np.eye(width, 1) / np.sqrt(cases + 1)

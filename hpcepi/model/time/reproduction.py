@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hpcepi.choices import refusal_of
 from hpcepi.errors import InputError
 from hpcepi.model.disease import Disease, arcs_of
 from hpcepi.model.options import FIRST_CONTACT, ModelOptions
@@ -104,7 +105,7 @@ class TimedReproduction:
         is_reached = abs(found / wanted - 1) < 10 * TOLERANCE
         if self.options.repeat_every is None and self._share_cut_short(factor) > MOST_CUT_SHORT:
             problem = "The records run out while the first cases are still infectious, which lowers their R0."
-            raise InputError(loop_choice(self.network, problem, may_end=is_reached))
+            raise refusal_of([loop_choice(self.network, problem, may_end=is_reached)])
         if not is_reached:
             raise InputError(
                 f"--r0 is {wanted:g}, but on these records and with this period R0 can be at most about {found:.3g}. "

@@ -1,5 +1,6 @@
 """The figures of a run of `fit`."""
 
+import textwrap
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from hpcepi.model.options import options_of
 from hpcepi.model.varying.names import variable_name
 from hpcepi.network.graph import Network
-from hpcepi.report.drawing import COLOURS, Chart, legend_below, literal, new_figure, new_panels
+from hpcepi.report.drawing import COLOURS, MOST_LETTERS, Chart, legend_below, literal, new_figure, new_panels
 from hpcepi.report.outbreaks import curve_units
 from hpcepi.report.uncertainty import parameter_heading
 from hpcepi.store.datasets import plan_of
@@ -60,9 +61,10 @@ def _forecast_chart(result: xr.Dataset) -> Chart:
 
 
 def _summaries_chart(result: xr.Dataset) -> Chart:
-    names = [literal(str(name)) for name in result["summary"].values]
+    lines = (textwrap.wrap(str(name), MOST_LETTERS) for name in result["summary"].values)
+    names = ["\n".join(map(literal, name)) for name in lines]
     lowest, low, _, high, highest = result["summary_fitted"].values
-    figure, (axes,) = new_figure(height=1.4 + 0.3 * len(names))
+    figure, (axes,) = new_figure(height=1.4 + 0.42 * len(names))
     rows = np.arange(len(names))
     axes.hlines(rows, low, high, color=COLOURS[0], linewidth=8, alpha=0.5)
     handles = [
