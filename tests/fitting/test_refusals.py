@@ -11,11 +11,12 @@ import networkx as nx
 import numpy as np
 import pytest
 from fitting_cases import PROMPT
+from scipy import stats
 from support import REPOSITORY, assert_same_bits, warnings_of
 
 import hpcepi
 from hpcepi.analyses.fit.simulating import Simulator
-from hpcepi.analyses.fit.verdicts import is_natural_limit
+from hpcepi.analyses.fit.verdicts import is_natural_limit, is_piled
 from hpcepi.api.status import run_status
 from hpcepi.report.status import status_text
 from hpcepi.runtime.budget import PROCESS_MEMORY
@@ -62,7 +63,7 @@ def keywords(flags):
             {"latent_period", "report_delay"},
         ),
         (
-            PATH | {"observed": counts(1, 2, 1), "vary": {"reporting": "uniform:low=0.5,high=1"}},
+            PATH | {"network": "karate", "observed": counts(1, 2, 1), "vary": {"reporting": "uniform:low=0.5,high=1"}},
             {"r0", "latent_period", "report_delay"},
         ),
         (WARD | {"infectious_period": "4d"}, {"until", "latent_period", "report_delay", "repeat_every"}),
@@ -158,6 +159,14 @@ def test_a_fit_in_which_nothing_matched_cannot_be_accepted_and_still_has_a_repor
 def test_natural_limits(name, low, high, values, limits):
     table = low + (high - low) * (np.arange(values) + 0.5) / values
     assert tuple(is_natural_limit(name, table, is_lower) for is_lower in (True, False)) == limits
+
+
+@pytest.mark.parametrize(
+    ("law", "expected"),
+    [(stats.expon(), True), (stats.halfnorm(), True), (stats.norm(4), False), (stats.lognorm(0.8), False)],
+)
+def test_a_posterior_is_piled_only_if_its_density_is_high_at_the_end(law, expected):
+    assert is_piled(law.ppf(np.arange(0.0005, 1, 0.001)), np.ones(1000)) == expected
 
 
 def test_an_extended_fit_is_the_same_as_a_fresh_one():

@@ -40,7 +40,7 @@ from hpcepi.store.plan import Plan, differences
 from hpcepi.store.schema import Schema
 
 LEAST_TASK_SECONDS = 0.2
-CURVE_COPIES = 2  # that are in memory at once: all the curves, and a part of them that is being read or written
+CURVE_COPIES = 3  # in memory at once: all the curves, and a part that is being read, both packed and unpacked
 KEPT_COPIES = 8  # of the nearest outbreaks, in a thread that gathers them, joins them and sorts them
 
 

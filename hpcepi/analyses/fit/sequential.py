@@ -29,6 +29,7 @@ MOST_EXCESS = 0.1  # of a variance, that may be due to the tolerance when the fi
 LEAST_EFFECTIVE = 1 / 3  # of the draws, then
 MOST_APART = 5  # rounds on end in which the data lie apart from all that was simulated
 NEIGHBOURS = 1000
+APART_MARGIN = 1.5  # since outbreaks that were chosen for being near are closer together than the model's are
 TAIL = 0.005  # of the accepted outbreaks, beyond which the data are said to be missed
 
 
@@ -232,7 +233,7 @@ def misses_a_summary(gaps: np.ndarray) -> bool:
 
 
 def lies_apart(gaps: np.ndarray) -> bool:
-    """Whether the data are further from the nearest of these outbreaks than nearly any of them is from another."""
+    """Whether the data are much further from the nearest of these outbreaks than nearly any is from another."""
     from scipy.spatial.distance import pdist, squareform
 
     gaps = gaps[:NEIGHBOURS]
@@ -240,4 +241,4 @@ def lies_apart(gaps: np.ndarray) -> bool:
         return True
     points = gaps @ _whitening(_moments(gaps)[1], RIDGE)
     between = squareform(pdist(points)) + np.diag(np.full(len(points), np.inf))
-    return bool(np.linalg.norm(points, axis=1).min() > np.quantile(between.min(axis=1), 0.998) + 1e-6)
+    return bool(np.linalg.norm(points, axis=1).min() > APART_MARGIN * np.quantile(between.min(axis=1), 0.998) + 1e-6)

@@ -23,6 +23,7 @@ NEAR_ENOUGH = 0.1  # of each summary. Large outbreaks have so little noise that 
 PRIOR_SPREAD = math.sqrt(1 / 12)  # of the quantiles
 UNINFORMED = 0.85  # of that
 PILED = 1.6  # spreads from an end. A half-normal law's mean is 1.3 from its end, and a uniform one's 1.7.
+TOUCHING = 0.2  # the 5% quantile's distance from an end, over the median's. A flat or half-normal law has 0.1.
 FEWEST_EFFECTIVE = 100
 CHANCES = ("beta", "reporting", "asymptomatic", "chance", "sensitivity", "specificity", "coverage", "efficacy")
 COUNTS_FROM_ONE = ("first_cases", "after_cases")
@@ -55,6 +56,8 @@ def simulations_of(fit: Approximation, plan: Plan) -> int:
 
 
 def judge(fit: Approximation, plan: Plan, variation: Variation) -> Verdict:
+    from scipy.special import ndtr
+
     if not has_matches(fit):
         simulated = simulations_of(fit, plan)
         fault = f"{CANNOT}: in {simulated:,} simulations, hardly any case was seen when the first was. {REMEDY}"
@@ -74,12 +77,14 @@ def judge(fit: Approximation, plan: Plan, variation: Variation) -> Verdict:
     for name, table, scores in zip(variation.names, variation.tables, fit.accepted.scores.T, strict=True):
         if not np.ptp(table):
             continue
-        mean, spread = _place_in_prior(scores, fit.weights)
+        shares = ndtr(scores)  # as quantiles of the prior
+        mean, spread = _mean_and_spread(shares, fit.weights)
+        is_lower = mean < 0.5
         if spread > UNINFORMED * PRIOR_SPREAD and abs(mean - 0.5) < 0.1:
             doubts.append(f"The data say little of {name}: its posterior is much like its prior.")
-        elif min(mean, 1 - mean) < PILED * spread and not is_natural_limit(name, table, is_lower=mean < 0.5):
+        elif is_piled(shares if is_lower else 1 - shares, fit.weights) and not is_natural_limit(name, table, is_lower):
             faults.append(
-                f"The posterior of {name} is piled against the {'lower' if mean < 0.5 else 'upper'} end of its prior, "
+                f"The posterior of {name} is piled against the {'lower' if is_lower else 'upper'} end of its prior, "
                 f"{plan.parameters['vary'][name]}, so the truth may lie beyond it. Widen that in --vary."
             )
     if not faults or plan.parameters.get("accept_poor_fit"):
@@ -111,13 +116,16 @@ def _misfit(fit: Approximation, plan: Plan) -> str | None:
     return f"{problem} {miss} {REMEDY}{more}"
 
 
-def _place_in_prior(scores: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
-    """The mean and the spread of the draws, as quantiles of their prior."""
-    from scipy.special import ndtr
+def _mean_and_spread(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    mean = float(np.average(values, weights=weights))
+    return mean, math.sqrt(np.average((values - mean) ** 2, weights=weights))
 
-    shares = ndtr(scores)
-    mean = float(np.average(shares, weights=weights))
-    return mean, math.sqrt(np.average((shares - mean) ** 2, weights=weights))
+
+def is_piled(distances: np.ndarray, weights: np.ndarray) -> bool:
+    """Whether draws at these distances from an end crowd it, and are not merely skewed away from it."""
+    mean, spread = _mean_and_spread(distances, weights)
+    nearest, median = np.quantile(distances, (0.05, 0.5), weights=weights, method="inverted_cdf")
+    return bool(mean < PILED * spread and nearest < TOUCHING * median)
 
 
 def is_natural_limit(name: str, table: np.ndarray, is_lower: bool) -> bool:
