@@ -50,7 +50,7 @@ USUAL = {  # a command, a network and options that work
         "fit",
         "paw",
         {"observed": {"day": [0, 1], "cases": [1, 1]}, "vary": "beta=uniform:low=0,high=1"}
-        | {"infectious_period": 2, "samples": 800},
+        | {"infectious_period": 2, "samples": 800, "latent_period": 0, "report_delay": 0, "accept_poor_fit": True},
     ),
     "exact": ("exact", "paw", {}),
     "rank": ("rank", "paw", {"by": ["kemeny_regularised", "kemeny", "idec", "nac", "mict"], "samples": 8}),

@@ -25,7 +25,8 @@ RUNS = {
     "vaccinate": (hpcepi.choose_vaccinations, {"doses": [1, 3], "beta": 0.1, "infectious_period": 3, "effort": 0.1}),
     "fit": (
         hpcepi.fit_outbreak,
-        {"observed": "my cases.csv", "vary": {"beta": "uniform:low=0,high=1"}, "infectious_period": 3, "draws": 100},
+        {"observed": "my cases.csv", "vary": {"beta": "uniform:low=0,high=1"}, "infectious_period": 3, "draws": 100}
+        | {"latent_period": 0, "report_delay": 0, "accept_poor_fit": True},
     ),
     "exact": (hpcepi.exact_infection_times, {"targets": HOSTILE[-1:]}),
     "rank": (hpcepi.rank, {"by": ["kemeny", "mict", "degree"]}),
