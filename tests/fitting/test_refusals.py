@@ -66,7 +66,11 @@ def keywords(flags):
             PATH | {"network": "karate", "observed": counts(1, 2, 1), "vary": {"reporting": "uniform:low=0.5,high=1"}},
             {"r0", "latent_period", "report_delay"},
         ),
-        (WARD | {"infectious_period": "4d"}, {"until", "latent_period", "report_delay", "repeat_every"}),
+        pytest.param(
+            WARD | {"infectious_period": "4d"},
+            {"until", "latent_period", "report_delay", "repeat_every"},
+            marks=pytest.mark.long,
+        ),
     ],
 )
 def test_one_refusal_has_every_choice_and_its_answers_work(options, expected):
