@@ -91,7 +91,9 @@ def judge(fit: Approximation, plan: Plan, variation: Variation) -> Verdict:
         return Verdict(faults, doubts, None)
     question = "\n".join([*faults, "So the fit is refused."])
     return Verdict(
-        faults, doubts, choice(question, {"--accept-poor-fit": "give its posterior even so, marked as poor"})
+        faults,
+        doubts,
+        choice(question, {"--accept-poor-fit": "have `hpcepi fit` give its posterior even so, marked as poor"}),
     )
 
 
