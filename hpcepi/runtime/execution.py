@@ -86,6 +86,22 @@ def execute(job_types: JobTypes, make_request: Callable[[], Plan], execution: Ex
 
     The request is made only by the process that needs it, since making it means reading the network.
     """
+    result = _run(job_types, make_request, execution)
+    if result.attrs["complete"] and "refused" in result.attrs:
+        raise InputError(f"{result.attrs['refused']}\n{_after_refusal(execution)}")
+    return result
+
+
+def _after_refusal(execution: Execution) -> str:
+    """A job that refuses its own answer, by the finding `refused`, still leaves a finished run."""
+    if execution.out is None:
+        return "With -o the run would be kept, and its report would show why."
+    path = shlex.quote(str(execution.out))
+    unless = " unless you repeat --force" if execution.force else ""
+    return f"The run is kept, so its work is not done again{unless}. `hpcepi report {path} -o refused.html` shows why."
+
+
+def _run(job_types: JobTypes, make_request: Callable[[], Plan], execution: Execution) -> xr.Dataset:
     refuse_if_ending()
     with quietly(execution.quiet):
         execution = _settle(execution)
@@ -188,6 +204,9 @@ def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: b
     run, job_type = DiskRun(execution.out), job_types(request)
     stored = run.plan() if run.is_ours() and not execution.force else None
     plan = stored and job_type.carry_on(stored, as_compared(request, stored))
+    replaced = None  # a run that cannot grow into the request, and that its job prefers to start again
+    if plan and plan is not stored and plan.identity == request.identity:
+        replaced, stored, plan = stored, None, None
     hosting, allocation = _hosting(execution), _checking.get()
     is_finished = plan is stored and run.is_complete() and not (execution.dry_run or allocation)
     if plan and is_finished and (execution.launcher == "threads" or not is_current(plan)):  # or workers check it
@@ -214,7 +233,7 @@ def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: b
     try:
         with run.claim():
             found = None if execution.force else run.plan()
-            if found is None:
+            if found is None or (replaced and found.identity == replaced.identity):
                 clear(run, _stored_manifest(run), job.schema)
             elif stored is None or found.identity != stored.identity:
                 raise InputError(f"Another hpcepi has just changed {run.root}. Try again.")
