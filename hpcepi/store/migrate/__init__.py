@@ -85,12 +85,8 @@ def outdated_keys(stored: Plan, root: Path, parts: Iterable[str]) -> list[str]:
 def as_compared(request: Plan, stored: Plan) -> Plan:
     """Earlier runs kept the attributes that they did not use, and format 1 took attributes from rosters alone.
 
-    Neither makes a difference from such a run. Nor does the checksum of a fit that it knew by its name, since the
-    fit's draws are compared among the tables.
+    Neither makes a difference from such a run.
     """
-    if stored.parameters.get("from_fit") and "new_outbreak" not in stored.parameters:
-        as_then = {"from_fit": stored.parameters["from_fit"], "new_outbreak": None}
-        request = replace(request, parameters=request.parameters | as_then)
     network, there = request.network, stored.network
     unused = network._origin.get(UNUSED_ATTRIBUTES, ())
     attributes = network.attributes | {name: texts for name, texts in there.attributes.items() if name in unused}

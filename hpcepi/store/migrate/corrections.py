@@ -63,6 +63,7 @@ def _since_version_0_3(attributes: dict[str, Any]) -> dict[str, Any]:
     )
     times = [keys.get(name, 0) for keys in (*changes, *rules) for name in ("within", "first", "start")]
     return {
+        "outbreaks that die out at once no longer pass for matches to the data": attributes["kind"] == "fit",
         "a named first case is now a case, whatever is done": names_cases and protects,
         "a confinement without end is no longer counted only up to the last recovery": is_endless,
         "a rule's times are no longer rounded down": _is_in_steps(attributes) and any(time % 1 for time in times),
