@@ -16,6 +16,7 @@ from hpcepi.model.resolving import resolve_study
 from hpcepi.model.varying.planning import resolve_varied
 from hpcepi.network.graph import Network
 from hpcepi.notices import notify, warn
+from hpcepi.runtime.planning import planning_step
 from hpcepi.store.plan import Plan
 
 
@@ -23,10 +24,17 @@ def plan_study(kind: str, network: Network, options: StudyOptions) -> tuple[Plan
     if options.repeat_every and not (options.until or options.pools):
         raise InputError("--repeat-every loops the recording without end. Say how long to go on, with --until.")
     ranker = cache(partial(ranked_people, network, options))
-    study, levels, notes = (resolve_varied if options.vary else resolve_study)(network, options, ranker=ranker)
+    with planning_step("working out the model and its scenarios on these contacts"):
+        study, levels, notes = (resolve_varied if options.vary else resolve_study)(network, options, ranker=ranker)
     _ = study.groups  # refuses an attribute that cannot group people
+    if study.needs_events and not study.options.until:
+        from hpcepi.engines.events.pilot import check_test_rounds
+
+        check_test_rounds(study)
     if options.temporal:
-        ask(time_choices(study))
+        with planning_step("running trial outbreaks, to see whether the options say enough about time"):
+            choices = time_choices(study)
+        ask(choices)
     for note in notes:
         warn(note)
     options = replace(

@@ -28,6 +28,7 @@ from hpcepi.model.lengths import Group
 from hpcepi.model.study import Study
 from hpcepi.notices import warn
 from hpcepi.runtime.job import Estimate, GpuUse, Job, Stage, Task, note_few_events, stages_of
+from hpcepi.runtime.planning import planning_step
 from hpcepi.runtime.pool import RunState, WorkerPool
 from hpcepi.runtime.sums import Sums, SumTasks
 from hpcepi.store.objects import Store, part_key
@@ -67,9 +68,10 @@ class SamplingJob(Job[Group], Sums):
     @classmethod
     def start(cls, request: Plan, pool: WorkerPool) -> Self:
         study = cls.study_of(request)
-        engine = choose_engine(Measurement(study, cls.observables if study.tables else []), pool, cls.engines)
         samples = first_samples(study.options)
-        layout, warnings = engine.pilot(samples)
+        with planning_step("preparing the network, and timing a few trial outbreaks"):
+            engine = choose_engine(Measurement(study, cls.observables if study.tables else []), pool, cls.engines)
+            layout, warnings = engine.pilot(samples)
         for warning in warnings:
             warn(warning)
         layout = replace(layout, samples=samples, engine=type(engine).__name__)

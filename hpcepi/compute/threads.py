@@ -39,6 +39,13 @@ def stoppable(is_wanted: Callable[[], bool]) -> Iterator[None]:
         if not wanted:
             raise Abandoned
 
+    with checking(check):
+        yield
+
+
+@contextmanager
+def checking(check: Callable[[], None]) -> Iterator[None]:
+    """Have `checkpoint` call this in the enclosed work, which it ends by raising `Abandoned`."""
     token = _checkpoint.set(check)
     try:
         yield

@@ -12,12 +12,13 @@ import numpy as np
 
 from hpcepi.engines.outcomes import Outcomes, Queries
 from hpcepi.engines.paths.parts import is_scattered
-from hpcepi.engines.samplers import TILE, BaseSampler
+from hpcepi.engines.samplers import TILE, BaseSampler, tiles_for
 from hpcepi.model import draws
 from hpcepi.model.draws import NEVER, NO_TABLE, Links
 from hpcepi.model.study import ScenarioNetwork, once_for_each
 from hpcepi.network.graph import components
 
+TRIAL_SAMPLES = range(4)  # of outbreaks from all over the network
 EVERYONE = slice(None)
 SOONEST, MEDIAN, LATEST = (np.array([bits], np.uint64) for bits in (2**64 - 1, 2**63, 0))
 
@@ -48,6 +49,20 @@ class Limits(ABC):
     @abstractmethod
     def _samplers(self) -> tuple[BaseSampler, BaseSampler]:
         """Their first samples are the soonest outbreak and the latest."""
+
+    @property
+    @abstractmethod
+    def _trial(self) -> tuple[BaseSampler, int]:
+        """A sampler with the model's own draws, and the number of its people."""
+
+    def typical_outbreak(self, queries: Queries) -> dict[str, np.ndarray]:
+        """The `reach`, `cover` and `curve` of the outbreak that a typical case is in, if one may start from anyone."""
+        sampler, people = self._trial
+        sources = np.arange(0, people, tiles_for(people))
+        asked = Queries(False, curve_step=queries.curve_step, curve_points=queries.curve_points)
+        trial = sampler.open(sources, asked).solve(TRIAL_SAMPLES, False)
+        weights = trial.reach / trial.reach.sum()
+        return {name: (getattr(trial, name).T * weights.T).sum(axis=(-2, -1)) for name in ("reach", "cover", "curve")}
 
     def outcomes(self, sources: np.ndarray, queries: Queries, times: bool = False) -> tuple[Outcomes, Outcomes]:
         """The soonest outbreak from each source, and the latest."""
@@ -127,6 +142,16 @@ class Extremes(Limits):
             return ComponentSampler(soon, TILE), ComponentSampler(late, TILE)
         sampler = Sampler(soon, TILE)
         return sampler, sampler.with_draws(late)
+
+    @cached_property
+    def _trial(self) -> tuple[BaseSampler, int]:
+        from hpcepi.engines.paths.by_component import ComponentSampler
+        from hpcepi.engines.paths.sampler import Sampler
+
+        soonest, links = self._samplers[0], self.links._replace(stratified=False)
+        return soonest.with_draws(links) if isinstance(soonest, Sampler) else ComponentSampler(
+            links, TILE
+        ), links.people
 
 
 @once_for_each

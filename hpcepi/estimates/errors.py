@@ -20,6 +20,7 @@ from hpcepi.compute.totals import Totals
 
 FEW = 20  # events, or samples
 FEW_GIVEN = 50  # samples in which a conditional mean has a value
+LARGE_OUTBREAK = 10  # cases; the spread of the samples is left to speak for a smaller one
 ROUNDING = 1e-12  # a smaller relative difference is none
 EVEN_ENOUGH = 0.8  # the share of the sets that a mean must in effect rest on, to count as resting on all
 
@@ -133,12 +134,19 @@ def _flat(values: Values, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def batch_mean(
-    sums: np.ndarray, counts: np.ndarray, samples: int, largest: Values, certain: np.ndarray | bool, together: int = 1
+    sums: np.ndarray,
+    counts: np.ndarray,
+    samples: int,
+    largest: Values,
+    certain: np.ndarray | bool,
+    together: int = 1,
+    hidden_jump: Values = 0,
 ) -> Mean:
     """Σ sums / Σ counts. Both are indexed by batch, and `sums` may have more axes.
 
     `largest` is about the most that one sample could differ from the others. Counts may vary from sample to sample.
     A stratified set of `together` samples counts as one. An *event* is a batch that differs from the usual one.
+    A `hidden_jump` in one sample is allowed for even if there were many events, since those may all have been small.
     """
     samples, largest = samples // together, largest / together
     enough = FEW_GIVEN if together == 1 else min(FEW_GIVEN, EVEN_ENOUGH * samples)
@@ -165,6 +173,7 @@ def batch_mean(
     # With few batches in all, it is the allowance for few values that applies.
     unseen = seen + np.maximum(largest - seen, 0) / 2.0 ** np.minimum(events, FEW)
     jump = np.where((events < FEW) & (2 * events <= batches), unseen, 0)
+    jump = np.maximum(jump, hidden_jump / together)
     mean, error = np.asarray(mean), np.asarray(error)
     return widen_error(Moments(mean, error, error, values), samples, jump=jump, certain=certain)
 

@@ -16,10 +16,11 @@ from hpcepi.engines.percolation.totals import (
     headline_cases,
     with_groups_joined,
 )
-from hpcepi.estimates.errors import Mean, Values, batch_mean, moments, widen_error
+from hpcepi.estimates.errors import LARGE_OUTBREAK, Mean, Values, batch_mean, moments, widen_error
 from hpcepi.estimates.event_certainty import has_fixed_rounds, is_deterministic, may_be_tested, starts_surely
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.timed_certainty import TimedExtremes
+from hpcepi.estimates.unseen import UnseenOutbreak, sample_variance, unseen_outbreak
 from hpcepi.model import draws
 from hpcepi.model.draws import Links, entry_ticks
 from hpcepi.model.event_draws import ISOLATE, TEST
@@ -38,6 +39,7 @@ class ScenarioTotals(NamedTuple):
     totals: OutbreakTotals
     tick: float
     people: int  # whose cases count
+    unseen: UnseenOutbreak | None  # if a large one may have been missed
     targeted: "ScenarioTotals | None" = None  # with only the targets' cases, if there are any
 
     @property
@@ -55,6 +57,23 @@ class ScenarioTotals(NamedTuple):
         largest = min(UNSEEN_SIZE * int(np.flatnonzero(self.totals.sizes[0])[-1]) or 1, self.people)
         return max(largest, math.ceil(self._most(self.totals.cases))) if self.queries.reinfects else largest
 
+    @property
+    def hidden_jump(self) -> float:
+        """The cases that a rare large outbreak adds to a sample, whether a few were seen or none was.
+
+        The variance over the mean is about the size of those that were seen, and falls to 0 as they become the rule.
+        """
+        mean = self.totals.cases.sum() / self.outbreaks.sum()
+        seen = sample_variance(self.totals, self.queries.lanes) / mean if mean else 0
+        seen = seen if seen >= LARGE_OUTBREAK else 0
+        if not self.unseen:
+            return seen
+        counts_everyone = self.people == len(self.scenario.immunity)
+        return max(seen, self.unseen.cases if counts_everyone else self.unseen.target_cases)
+
+    def _unseen_cases(self, field: str) -> Values:
+        return self.unseen.shared_out(field) if self.unseen else 0
+
     def _most(self, sums: np.ndarray) -> Values:
         """The largest mean of a batch."""
         return np.asarray((sums.T / np.maximum(self.outbreaks, 1)).max(axis=-1))
@@ -67,12 +86,14 @@ class ScenarioTotals(NamedTuple):
     def _largest_by_group(self) -> np.ndarray:
         return np.asarray(np.minimum(np.bincount(self.queries.groups), self.largest))
 
-    def _mean(self, sums: np.ndarray, counts: np.ndarray, largest: Values, certain: np.ndarray | bool) -> Mean:
-        return batch_mean(sums, counts, self.samples, largest, certain, self.queries.together)
+    def _mean(
+        self, sums: np.ndarray, counts: np.ndarray, largest: Values, certain: np.ndarray | bool, hidden_jump: Values = 0
+    ) -> Mean:
+        return batch_mean(sums, counts, self.samples, largest, certain, self.queries.together, hidden_jump)
 
     def sizes(self) -> dict[str, Mean]:
         certain, _ = certainties(self.queries, self.scenario)
-        found = {"cases": self._mean(self.totals.cases, self.outbreaks, self.largest, certain)}
+        found = {"cases": self._mean(self.totals.cases, self.outbreaks, self.largest, certain, self.hidden_jump)}
         if len(self.queries.has_contacts):
             certain = certain and not draws_periods(self.scenario)
             found["p_ongoing"] = self._mean(self.totals.ongoing, self.outbreaks, 1, certain).as_chance()
@@ -96,7 +117,8 @@ class ScenarioTotals(NamedTuple):
             "risk": self._chances(totals.risks, self._sure_cases(), sizes_certain | (self.scenario.immunity == SURELY)),
         }
         if len(self.queries.groups):
-            found["group_cases"] = self._mean(totals.group_cases, self.outbreaks, self._largest_by_group, sizes_certain)
+            largest, unseen = self._largest_by_group, self._unseen_cases("group_cases")
+            found["group_cases"] = self._mean(totals.group_cases, self.outbreaks, largest, sizes_certain, unseen)
             found["transmissions"] = self._transmissions(times_certain)
         return found
 
@@ -108,19 +130,22 @@ class ScenarioTotals(NamedTuple):
         never_tests, never_detects = TEST not in kinds, not np.isin(kinds, (ISOLATE, TEST)).any()
         unit = model.timing.confined_unit / model.timing.fineness * self.tick
 
-        def mean(sums: np.ndarray, is_settled: np.ndarray | bool, least: float = 1) -> Mean:
-            return self._mean(sums, self.outbreaks, np.maximum(self._most(sums), least), certain | is_settled)
+        def mean(field: str, is_settled: np.ndarray | bool, least: float = 1) -> Mean:
+            sums = getattr(totals, field)
+            usual = sums.sum(axis=0) / self.outbreaks.sum()
+            unseen = self.unseen.added_cost(field, usual, self.queries.lanes) if self.unseen else 0
+            return self._mean(sums, self.outbreaks, np.maximum(self._most(sums), least), certain | is_settled, unseen)
 
         step = model.timing.day / model.timing.confined_unit
         found = {
-            "detected": mean(totals.detected, never_detects),
-            "tests_used": mean(totals.tests, never_tests or has_fixed_rounds(model)),
-            "time_confined": mean(totals.confined, never_detects, step).times(unit),
+            "detected": mean("detected", never_detects),
+            "tests_used": mean("tests", never_tests or has_fixed_rounds(model)),
+            "time_confined": mean("confined", never_detects, step).times(unit),
         }
         if len(self.queries.groups):
             is_untested = np.bincount(self.queries.groups, may_be_tested(model)) == 0
-            found["group_tests_used"] = mean(totals.group_tests, is_untested | has_fixed_rounds(model))
-            found["group_time_confined"] = mean(totals.group_confined, never_detects, step).times(unit)
+            found["group_tests_used"] = mean("group_tests", is_untested | has_fixed_rounds(model))
+            found["group_time_confined"] = mean("group_confined", never_detects, step).times(unit)
         return found
 
     def changes(self, baseline: "ScenarioTotals") -> dict[str, Mean]:
@@ -128,10 +153,12 @@ class ScenarioTotals(NamedTuple):
         certain = is_same or all(certainties(self.queries, own.scenario)[0] for own in (self, baseline))
         found = {}
         most_cases = max(self.largest, baseline.largest)
-        for name, field, largest in ("cases_change", "cases", most_cases), ("p_major_change", "majors", 1):
+        hidden_cases = max(self.hidden_jump, baseline.hidden_jump)
+        kinds = ("cases_change", "cases", most_cases, hidden_cases), ("p_major_change", "majors", 1, 0)
+        for name, field, largest, hidden_jump in kinds:
             after, before = (getattr(own.totals, field).astype(np.int64) for own in (self, baseline))
             is_nothing = field == "majors" and self._is_never_major
-            found[name] = self._mean(after - before, self.outbreaks, largest, certain or is_nothing)
+            found[name] = self._mean(after - before, self.outbreaks, largest, certain or is_nothing, hidden_jump)
         return found
 
     def _sure_cases(self) -> np.ndarray:
@@ -153,27 +180,25 @@ class ScenarioTotals(NamedTuple):
 
     def _transmissions(self, certain: bool) -> Mean:
         later = (self.totals.group_cases - self.totals.group_first_cases)[:, None]
-        return self._shared_out(later, self.totals.transmissions, self._largest_by_group, self._groups_meet(), certain)
+        return self._shared_out(later, "transmissions", self._largest_by_group, self._groups_meet(), certain)
 
     def layer_cases(self, are_open: np.ndarray) -> Mean:
         later = (self.totals.group_cases - self.totals.group_first_cases).sum(axis=1, keepdims=True)
         is_certain = certainties(self.queries, self.scenario)[1] and not self.queries.by_events  # which draws lots
-        return self._shared_out(later, self.totals.layer_cases, self.largest, are_open, is_certain)
+        return self._shared_out(later, "layer_cases", self.largest, are_open, is_certain)
 
-    def _shared_out(
-        self, later: np.ndarray, shares: np.ndarray, largest: Values, can: np.ndarray, certain: bool
-    ) -> Mean:
+    def _shared_out(self, later: np.ndarray, field: str, largest: Values, can: np.ndarray, certain: bool) -> Mean:
         """The later cases of the counted outbreaks, shared out along the second axis as they were in the traced ones.
 
-        Both are by batch. Only some entries `can` have any.
+        Both are by batch, the second in a `field` of the totals. Only some entries `can` have any.
         """
-        outbreaks, later, shares = (own.astype(float) for own in (self.outbreaks, later, shares))
+        outbreaks, later, shares = (own.astype(float) for own in (self.outbreaks, later, getattr(self.totals, field)))
         traced = shares.sum(axis=1, keepdims=True)
         all_later, all_traced = later.sum(axis=0), traced.sum(axis=0)
         mix = shares.sum(axis=0) / np.maximum(all_traced, 1)
         # To first order, this is what each batch adds to the product of the two estimates.
         sums = mix * later + (shares - mix * traced) * (all_later / np.maximum(all_traced, 1))
-        found = self._mean(sums, outbreaks, largest, certain | ~can)
+        found = self._mean(sums, outbreaks, largest, certain | ~can, self._unseen_cases(field))
         unknown = (all_later > 0) & (all_traced == 0) & can
         value = np.where(unknown, np.nan, mix * all_later / outbreaks.sum())
         return Mean(value, np.where(unknown, np.nan, found.error), found.rare)
@@ -228,8 +253,10 @@ def scenario_totals(block: Block, layout: RunLayout) -> list[ScenarioTotals]:
     study, level, found = block.study, block.sources.item(), []
     queries = with_curves(full_queries(study), study.tick, layout, level)
     for number, scenario in enumerate(study.at_level(level)):
-        totals = (block.totals.get(f"{number}.{name}", NOBODY).astype(np.uint64) for name in OutbreakTotals._fields)
-        own = ScenarioTotals(queries, scenario, OutbreakTotals(*totals), study.tick, len(study.contacts))
+        fields = (block.totals.get(f"{number}.{name}", NOBODY).astype(np.uint64) for name in OutbreakTotals._fields)
+        totals = OutbreakTotals(*fields)
+        unseen = unseen_outbreak(study, queries, scenario, totals)
+        own = ScenarioTotals(queries, scenario, totals, study.tick, len(study.contacts), unseen)
         found.append(_with_targets_apart(own) if queries.has_targets else own)
     return found
 

@@ -56,9 +56,10 @@ class Smoother:
         """From cases (draw, scenario) to their means, under each set of `weights` on the draws.
 
         They are smoothed as shares of a rough mean, so that small outbreaks are told apart as well as large ones.
+        The rough mean is then fitted again under each set, so that the sets differ by its noise too.
         """
         even, common = np.ones((1, len(cases))), cases.mean(axis=1, keepdims=True)
         weights = even if weights is None else weights
         rough = np.exp(self._fitted(np.log1p(common), even)[0])
         shares = self._fitted(common / rough, weights) + self._fitted((cases - common) / rough, weights)
-        return np.asarray(rough * shares)
+        return np.asarray(np.exp(self._fitted(np.log1p(common), weights)) * shares)

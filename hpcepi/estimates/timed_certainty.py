@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpcepi.engines.outcomes import Outcomes, Queries
+from hpcepi.engines.samplers import TILE
 from hpcepi.estimates.certainty import Extremes, Limits
 from hpcepi.model.draws import NEVER, NO_TABLE, SCALE_BITS, Links
 from hpcepi.model.links import LARGEST_EXPONENTIAL
@@ -61,6 +62,12 @@ class TimedExtremes(Limits):
             late = links.with_links(self._never_skips & self._in_order)
             late = late._replace(shares=late.shares & np.uint32(WHOLE_SHARE))
         return TimedSampler(soon, 1), TimedSampler(late, 1)
+
+    @cached_property
+    def _trial(self) -> "tuple[TimedSampler, int]":
+        from hpcepi.engines.temporal.sampler import TimedSampler
+
+        return TimedSampler(self.links, TILE), self.links.people
 
     def outcomes(self, sources: np.ndarray, queries: Queries, times: bool = False) -> tuple[Outcomes, Outcomes]:
         soon, late = super().outcomes(sources, queries, times)

@@ -1,5 +1,6 @@
 """What is said about parameters that vary, in a run of `outbreak`."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ import xarray as xr
 from hpcepi.estimates.observables.decision import VARIABLES
 from hpcepi.model.options import options_of
 from hpcepi.report.headings import Heading, Unit, time_unit
-from hpcepi.report.text import Number, Summary, Table, mean_text, number, percent
+from hpcepi.report.text import Number, Summary, Table, listed, mean_text, number, percent
 
 NEARLY_SURE = 0.99
-LEAST_WORTH = 0.002  # of the best policy's cases. Less is noise.
+LEAST_WORTH = 0.002  # of the best policy's cases. Less is not worth a study.
+CLEAR_OF_NOISE = 3  # standard errors, by which a parameter must matter to be named
+TIED_WITHIN = 2  # standard errors of a difference
 
 
 def parameter_heading(attributes: Summary, name: str) -> Heading:
@@ -36,7 +39,23 @@ def span(quantiles: Any, style: str = ".3g") -> Number:
 def summarise(result: xr.Dataset) -> Summary:
     if "p_best" not in result:
         return {}
-    return {"uncertainty": {name: result[name].values.tolist() for name in ("scenario", "parameter", *VARIABLES)}}
+    names = (name for name in ("scenario", "parameter", *VARIABLES) if name in result)
+    return {"uncertainty": {name: result[name].values.tolist() for name in names}}
+
+
+def _leading_parameters(summary: Summary, variable: str, least: float = 0) -> list[str]:
+    """Those whose value of this variable is clear of noise, and that no other beats by more than noise.
+
+    A stored run that has no errors for it names none.
+    """
+    uncertainty = summary["uncertainty"]
+    values, errors = np.array(uncertainty[variable]), np.array(uncertainty.get(f"{variable}_se", np.inf))
+    is_clear = values > np.maximum(CLEAR_OF_NOISE * errors, least)
+    if not is_clear.any():
+        return []
+    top = np.argmax(values * is_clear)
+    is_leading = is_clear & (values[top] - values <= TIED_WITHIN * np.hypot(errors, errors[top]))
+    return [parameter_heading(summary, name).words for name in compress(uncertainty["parameter"], is_leading)]
 
 
 def range_sentence(summary: Summary) -> str:
@@ -44,24 +63,30 @@ def range_sentence(summary: Summary) -> str:
     if not (found := summary.get("uncertainty")):
         return ""
     low, *_, high = map(mean_text, found["cases_range"][0])
-    most = int(np.argmax(found["variance_share"]))
-    name = parameter_heading(summary, found["parameter"][most]).words
-    measuring = f", and measuring {name} would narrow that most" * bool(found["variance_share"][most])
+    names = _leading_parameters(summary, "variance_share")
+    measuring = f", and measuring {listed(names, 'or')} would narrow that most" if names else ""
     return f"The parameters allow a mean of {low} to {high}{measuring}."
 
 
 def choice_sentence(summary: Summary, policy: str) -> str:
     if not (found := summary.get("uncertainty")):
         return ""
-    best, worth = found["scenario"].index(policy), int(np.argmax(found["worth_measuring"]))
+    best = found["scenario"].index(policy)
     low, *_, high = map(mean_text, found["cases_range"][best])
     chance = f"over {NEARLY_SURE:.0%}" if found["p_best"][best] > NEARLY_SURE else percent(found["p_best"][best])
     said = f"Over the uncertain parameters it leaves {low} to {high} cases, and its chance of being best is {chance}"
     if (likeliest := int(np.argmax(found["p_best"]))) != best:
         said += f', against {percent(found["p_best"][likeliest])} for "{found["scenario"][likeliest]}"'
-    if found["worth_measuring"][worth] <= LEAST_WORTH * found["cases_range"][best][2]:
-        return f"{said}; knowing any one of them would not change the choice."
-    return f"{said}; the one most worth measuring is {parameter_heading(summary, found['parameter'][worth]).words}."
+    names = _leading_parameters(summary, "worth_measuring", LEAST_WORTH * found["cases_range"][best][2])
+    if not names:
+        return f"{said}; these samples do not show that knowing any one of them would change the choice."
+    return f"{said}; the one most worth measuring is {listed(names, 'or')}."
+
+
+def _cell(uncertainty: Summary, variable: str, place: int, factor: float, style: str) -> Number:
+    """With its error, if the run has one."""
+    value, errors = uncertainty[variable][place] * factor, uncertainty.get(f"{variable}_se")
+    return number(value, errors[place] * factor) if errors else number(value, style=style)
 
 
 def tables(summary: Summary) -> list[Table]:
@@ -80,10 +105,7 @@ def tables(summary: Summary) -> list[Table]:
     for place, (name, law) in enumerate(options_of(summary).vary.items()):
         heading = parameter_heading(summary, name)
         values = np.array(found["parameter_range"][place]) / heading.unit.length
-        worth = (
-            number(found["variance_share"][place] * 100, style=".0f"),
-            number(found["worth_measuring"][place], style=".2f"),
-        )
+        worth = _cell(found, "variance_share", place, 100, ".0f"), _cell(found, "worth_measuring", place, 1, ".2f")
         rows.append([heading.text, law, span(values), *worth[: 1 + is_compared]])
     share = f"Share of the variance of the {'best gain' if is_compared else 'mean'} (%)"
     columns = ["Parameter", "Law", "95% of it", share, *["Cases saved by knowing it"] * is_compared]

@@ -12,6 +12,7 @@ from hpcepi.notices import counted, size_text, time_text, warn
 from hpcepi.runtime.forecast import Forecast, forecast
 from hpcepi.runtime.job import Estimate, Job
 from hpcepi.runtime.pending import pending_tasks
+from hpcepi.runtime.planning import planning_seconds
 from hpcepi.runtime.pool import RunState, WorkerPool
 from hpcepi.runtime.slurm.arrays import count_waves
 from hpcepi.store.encoding import encode_part
@@ -25,6 +26,7 @@ FILE_BYTES = 500  # of metadata and headers, for each file
 FILE_SECONDS = 0.003  # to write and sync a small one; starting and ending a run costs as much as twenty
 LARGE_RESULTS = 2**36
 TO_DISK = "Write it to disk with -o. "
+NOTABLE_PLANNING = 0.1  # of the whole time; the Plan line then says how much of that it is
 BUSY_ENOUGH = 0.6  # of the workers; with fewer at work, more would not help
 
 
@@ -74,6 +76,7 @@ def make_budget(
     core_seconds = expected.core_seconds + estimate.later_seconds
     seconds = _seconds(expected, estimate, hosting, files) if pending.entries else 0
     written = estimate.packed * (expected.bytes_written + results) if run and pending.entries else 0
+    planning = planning_seconds()
     return {
         "stages": len({entry.position for entry in pending.entries}),
         "tasks": len(pending.entries),
@@ -87,7 +90,8 @@ def make_budget(
         "bytes_per_second": written / (seconds or 1),
         "files": files,
         "core_seconds": core_seconds,
-        "seconds": seconds,
+        "seconds": planning + seconds,
+        "planning_seconds": planning,
         **({"arrays": count_waves(pending)} if pool.apart else {}),
         **estimate.details,
         **({"work": estimate.work} if estimate.work else {}),
@@ -155,10 +159,12 @@ def describe_budget(budget: dict[str, Any]) -> str:
     arrays = f" in {counted(budget['arrays'], 'job array')}" if "arrays" in budget else ""
     disk = f"; {size_text(budget['disk_bytes'])} of disk in {budget['files']:,} files"
     disk += f", written at {size_text(budget['bytes_per_second'])} a second"
+    is_notable = budget["planning_seconds"] > NOTABLE_PLANNING * budget["seconds"]
+    planning = f" (planning takes {time_text(budget['planning_seconds'])} of that)" if is_notable else ""
     return (
         f"Plan: {work}{counted(budget['tasks'], 'task')}{arrays}; about {time_text(budget['seconds'])} on "
-        f"{workers}; {size_text(budget['memory_bytes'])} of memory a node ({size_text(budget['task_bytes'])} a worker)"
-        f"{disk if budget['files'] else ''}."
+        f"{workers}{planning}; {size_text(budget['memory_bytes'])} of memory a node "
+        f"({size_text(budget['task_bytes'])} a worker){disk if budget['files'] else ''}."
     )
 
 

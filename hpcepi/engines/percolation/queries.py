@@ -1,6 +1,6 @@
 """Who starts a study's pooled outbreaks, what is counted of them, and the kernel that counts it."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,6 +23,14 @@ class Counter(Protocol):
     longest: np.ndarray  # its one entry is the last time of any traced outbreak so far
 
     def count(self, scenario: int, samples: range, totals: OutbreakTotals) -> None: ...
+
+
+class Trial(NamedTuple):
+    """What a few samples show beside their totals. The last outbreak may have been cut short, and is not in those."""
+
+    samples: float  # that were run. An outbreak that was cut short counts by the share of its time that it reached.
+    longest: int  # the last time in any of them, in ticks
+    unfinished_cases: float = 0  # that are expected in all of that outbreak
 
 
 def counter_for(queries: PooledQueries, scenarios: list[CompiledScenario]) -> Counter:

@@ -8,7 +8,7 @@ import numpy as np
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.outcomes import Outcomes, Queries
 from hpcepi.estimates.certainty import Limits
-from hpcepi.estimates.errors import Mean, Moments, Values, moments, widen_error
+from hpcepi.estimates.errors import FEW, LARGE_OUTBREAK, Mean, Moments, Values, moments, widen_error
 from hpcepi.estimates.timed_certainty import limits_of
 from hpcepi.model.draws import NEVER
 from hpcepi.model.study import Study
@@ -41,6 +41,24 @@ class Block:
     def bounds(self) -> tuple[Outcomes, Outcomes]:
         """The soonest outbreak from each source, and the latest."""
         return self.limits.outcomes(self.sources, self.queries[0])
+
+    @cached_property
+    def _typical_outbreak(self) -> dict[str, np.ndarray]:
+        return self.limits.typical_outbreak(self.queries[0])
+
+    def hidden_jump(self, quantity: str) -> Values:
+        """What a large outbreak adds to `reach`, `cover` or `curve`, from each source that had few or none.
+
+        Its size is that of outbreaks from anyone, since a source's many small ones say nothing of it.
+        """
+        reach, soonest = self.moments("reach"), self.bounds[0]
+        if soonest.reach.max(initial=0) < LARGE_OUTBREAK:
+            return 0
+        more_cases = np.minimum(self._typical_outbreak["reach"], soonest.reach) - reach.mean
+        is_rare = (more_cases >= LARGE_OUTBREAK) & ((reach.error * self.samples) ** 2 < FEW * more_cases**2)
+        most = self.limits.horizon if quantity == "cover" else getattr(soonest, quantity)
+        jump = np.minimum(self._typical_outbreak[quantity], most) - self.moments(quantity).mean
+        return np.asarray((np.maximum(jump, 0).T * is_rare).T)
 
     def moments(self, quantity: str) -> Moments:
         return moments(self.totals, quantity, self.samples, self.together)
@@ -89,5 +107,5 @@ class Block:
         most, least = (getattr(outcomes, quantity).astype(float) for outcomes in self.bounds)
         rise = found.mean - least
         largest = most - least if largest_rise is None else largest_rise
-        jump = np.maximum(rise / self.seeds, self.together > 1)
+        jump = np.maximum(np.maximum(rise / self.seeds, self.together > 1), self.hidden_jump(quantity))
         return widen_error(found, self.samples, jump=jump, rise=rise, largest_rise=largest, certain=most == least)

@@ -10,7 +10,7 @@ import numpy as np
 from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.sums import in_sets, summed
 from hpcepi.estimates.certainty import untouched_parts
-from hpcepi.estimates.errors import Mean, Values, moments, widen_error
+from hpcepi.estimates.errors import LARGE_OUTBREAK, Mean, Values, moments, widen_error
 from hpcepi.estimates.observables.base import Batch, Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.observables.goals import TIMES, among_goals, by_goal
@@ -72,10 +72,11 @@ class Changes(Observable):
         apart = soon.reach == soon_before.reach  # from everyone who is removed
         same_cases = (soon.reach == late.reach) & (soon_before.reach == late_before.reach)
         results: Results = {"mict_change": _time_change(block, "cover", "cover", apart)}
+        reach = block.moments("reach").mean
         results["reach_change"] = _change(
             block,
             "reach",
-            jump=np.maximum(block.moments("reach").mean / block.seeds - 1, 1),
+            jump=np.maximum(np.maximum(reach / block.seeds - 1, 1), _hidden_change(block, soon_before.reach, reach)),
             largest_rise=soon_before.reach.astype(float) - block.seeds,
             certain=apart | same_cases | (not self.options.may_die_out),
         )
@@ -85,6 +86,15 @@ class Changes(Observable):
                 settled[:, 0] |= _untouched(block, queries.targets).all(axis=1)
             results |= by_goal("time_to_{}_change", _time_change(block, "goals", "goals", settled), block)
         return results
+
+
+def _hidden_change(block: Block, most: np.ndarray, reach: np.ndarray) -> Values:
+    """The cases that the removal saves if it prevents a large outbreak. Each source can infect so many at `most`."""
+    if not block.study.options.may_die_out or most.max(initial=0) < LARGE_OUTBREAK:
+        return 0
+    typical = limits_of(block.study.networks[1]).typical_outbreak(block.queries[1])
+    saved = np.minimum(typical["reach"], most) - reach
+    return np.where(saved >= LARGE_OUTBREAK, saved, 0)
 
 
 def _change_totals(name: str, after: np.ndarray, before: np.ndarray, together: int) -> Totals:

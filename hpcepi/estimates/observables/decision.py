@@ -1,5 +1,7 @@
 """What uncertain parameters do to the choice of a policy."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from hpcepi.engines.percolation.queries import pooled_queries
@@ -14,9 +16,14 @@ VARIABLES = {
     **with_errors({"p_best": Variable(("scenario",), "chance, over the parameters, that this has the fewest cases")}),
     "cases_range": Variable(("scenario", "quantile"), "mean cases, at this quantile over the parameters"),
     "cases_change_range": Variable(("scenario", "quantile"), "cases_change, at this quantile over the parameters"),
-    "worth_measuring": Variable(("parameter",), "mean cases saved by knowing this parameter before choosing"),
-    "variance_share": Variable(
-        ("parameter",), "share of the variance over the parameters that this explains, in the best policy's change"
+    **with_errors(
+        {
+            "worth_measuring": Variable(("parameter",), "mean cases saved by knowing this parameter before choosing"),
+            "variance_share": Variable(
+                ("parameter",),
+                "share of the variance over the parameters that this explains, in the best policy's change",
+            ),
+        }
     ),
     "parameter_range": Variable(("parameter", "quantile"), "the parameter's value at this quantile"),
     "cases_given": Variable(("scenario", "parameter", "quantile"), "mean cases with this parameter at this quantile"),
@@ -50,27 +57,52 @@ class Decision(Observable):
         return {name: own.astype(np.float32).astype(float) for name, own in found.items()}
 
 
+def _worth(means: np.ndarray) -> np.ndarray:
+    """From mean cases (…, draw, scenario) given one parameter: those saved by choosing once it is known."""
+    return np.asarray(means.mean(axis=-2).min(axis=-1) - means.min(axis=-1).mean(axis=-1))
+
+
+def _with_noise_floor(measure: Callable[[np.ndarray], np.ndarray], fitted: np.ndarray) -> tuple[float, float]:
+    """A measure of how the mean cases vary with a parameter, and its error. The first of `fitted` is not resampled.
+
+    Noise alone gives such a measure a positive value. So the error adds, to the spread of the resampled fits, the
+    value that their noise would give if the parameter did not matter.
+    """
+    means, resampled = fitted[0], fitted[1:]
+    floor = measure(resampled - means + means.mean(axis=0)).mean()
+    return float(measure(means)), float(np.hypot(measure(resampled).std(ddof=1), floor))
+
+
 def _decision(values: np.ndarray, cases: np.ndarray) -> dict[str, np.ndarray]:
     weights = np.random.RandomState(0).standard_exponential((1 + RESAMPLINGS, len(cases)))
     weights[0] = 1
     fitted = Smoother(values).means(cases, weights)
     chances = np.einsum("rd,rds->rs", weights / weights.sum(axis=1, keepdims=True), _shares_of_best(fitted))
-    means, alone = fitted[0], np.array([Smoother(own[:, None]).means(cases)[0] for own in values.T])
+    means = fitted[0]
 
     def deciding(own: np.ndarray) -> np.ndarray:
         """The best policy's change; or the cases, if there is no policy."""
         return own[..., 1 + cases[:, 1:].sum(axis=0).argmin()] - own[..., 0] if cases.shape[1] > 1 else own[..., 0]
 
-    spread = deciding(means).var()
-    explained = deciding(alone).var(axis=1) / spread if spread > 1e-12 else np.zeros(len(alone))
+    curves, worths, variances = [], [], []
+    for parameter in values.T:
+        given = Smoother(parameter[:, None]).means(cases, weights)
+        curves.append(given[0].copy())
+        worths.append(_with_noise_floor(_worth, given))
+        variances.append(_with_noise_floor(lambda curve: deciding(curve).var(axis=-1), given))
+    alone, spread = np.array(curves), deciding(means).var()
+    worth, worth_error = np.array(worths).T.round(9).clip(0)
+    share, share_error = (np.array(variances).T / (spread if spread > 1e-12 else np.inf)).round(9)
     places = np.argsort(values, axis=0, kind="stable")[(np.array(QUANTILES) * len(cases)).astype(int)].T
     return {
         "p_best": chances[0],
         "p_best_se": np.hypot(chances[1:].std(axis=0, ddof=1), (cases.shape[1] > 1) / (len(cases) + 1)),
         "cases_range": np.quantile(means.clip(0), QUANTILES, axis=0).T,
         "cases_change_range": np.quantile(means - means[:, :1], QUANTILES, axis=0).T.round(9),
-        "worth_measuring": (alone.mean(axis=1).min(axis=1) - alone.min(axis=2).mean(axis=1)).round(9).clip(0),
-        "variance_share": explained.round(9).clip(0, 1),
+        "worth_measuring": worth,
+        "worth_measuring_se": worth_error,
+        "variance_share": share.clip(0, 1),
+        "variance_share_se": share_error.clip(0, 1),
         "parameter_range": np.take_along_axis(values.T, places, axis=1),
         "cases_given": np.take_along_axis(alone, places[..., None], axis=1).transpose(2, 0, 1).clip(0),
     }

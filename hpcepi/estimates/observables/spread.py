@@ -46,7 +46,7 @@ def mean_cover(block: Block) -> Mean:
     duration = widen_error(
         cover,
         block.samples,
-        jump=np.maximum(cover.mean * may_die / block.seeds, extremes.jump),
+        jump=np.maximum(np.maximum(cover.mean * may_die / block.seeds, extremes.jump), block.hidden_jump("cover")),
         rise=cover.mean,
         largest_rise=np.minimum((soon.reach - block.seeds) * float(extremes.generation), extremes.horizon),
         certain=~may_die & (soon.cover == late.cover),
