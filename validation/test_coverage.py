@@ -10,8 +10,10 @@ from hpcepi.engines.paths.bicomponents import engine
 from hpcepi.runtime import rounds
 from tests.outbreaks.test_error_bars import CASES, assert_covers
 from tests.outbreaks.test_population_runs import coverage
+from tests.outbreaks.test_rare_outbreaks import ENGINES, mit_coverage, outbreak_coverage, vaccination_coverage
 
 SEEDS = 200
+TIES = [0.001, 0.003, 0.006, 0.012, 0.03, 0.1]  # which give from 0.5 to 50 large outbreaks in 1000 samples
 
 
 @pytest.mark.parametrize(("case", "samples"), [*((case, 1000) for case in CASES), ("removal", 8)])
@@ -74,6 +76,23 @@ def test_the_intervals_of_rules_that_react_cover(monkeypatch):
     print(found)
     assert found.pop("cases_distribution") > 0.93  # many of its entries are rare
     assert len(found) == 17 and all(0.93 <= share <= 0.97 for share in found.values()), found
+
+
+@pytest.mark.parametrize("tie", TIES)
+@pytest.mark.parametrize("engine_name", ENGINES)
+@pytest.mark.parametrize("options", [{}, {"target_error": 0.2, "samples": 10**6}], ids=["fixed", "target"])
+def test_the_intervals_of_outbreak_cover_where_a_large_one_is_rare(tie, engine_name, options, monkeypatch):
+    monkeypatch.setattr(rounds, "FIRST_ROUND", 2**20)
+    shares = outbreak_coverage(tie, SEEDS, **ENGINES[engine_name], **options)
+    assert min(shares.values()) >= 0.9, shares
+
+
+@pytest.mark.parametrize("tie", TIES)
+@pytest.mark.parametrize("command_coverage", [mit_coverage, vaccination_coverage])
+def test_the_intervals_of_other_commands_cover_where_a_large_outbreak_is_rare(tie, command_coverage, monkeypatch):
+    monkeypatch.setattr(rounds, "FIRST_ROUND", 2**20)
+    shares = command_coverage(tie, SEEDS)
+    assert min(shares.values()) >= 0.9, shares
 
 
 @pytest.mark.parametrize("samples", [256, 1024])

@@ -57,27 +57,39 @@ class Decision(Observable):
         return {name: own.astype(np.float32).astype(float) for name, own in found.items()}
 
 
-def _worth(means: np.ndarray) -> np.ndarray:
-    """From mean cases (…, draw, scenario) given one parameter: those saved by choosing once it is known."""
-    return np.asarray(means.mean(axis=-2).min(axis=-1) - means.min(axis=-1).mean(axis=-1))
+def _worth(means: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The cases saved by choosing once a parameter is known, from the mean cases (set, draw, scenario) given it.
 
-
-def _with_noise_floor(measure: Callable[[np.ndarray], np.ndarray], fitted: np.ndarray) -> tuple[float, float]:
-    """A measure of how the mean cases vary with a parameter, and its error. The first of `fitted` is not resampled.
-
-    Noise alone gives such a measure a positive value. So the error adds, to the spread of the resampled fits, the
-    value that their noise would give if the parameter did not matter.
+    `shares` are each set's weights on the draws, which add up to 1.
     """
-    means, resampled = fitted[0], fitted[1:]
-    floor = measure(resampled - means + means.mean(axis=0)).mean()
-    return float(measure(means)), float(np.hypot(measure(resampled).std(ddof=1), floor))
+    choosing_now = (shares[..., None] * means).sum(axis=1).min(axis=1)
+    return np.asarray(choosing_now - (shares * means.min(axis=2)).sum(axis=1))
+
+
+def _variance(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    deviations = values - (shares * values).sum(axis=1, keepdims=True)
+    return np.asarray((shares * deviations**2).sum(axis=1))
+
+
+def _with_error(
+    measure: Callable[[np.ndarray, np.ndarray], np.ndarray], fitted: np.ndarray, shares: np.ndarray
+) -> tuple[float, float]:
+    """A measure of how a fit varies with a parameter, and its error. The first set of weights is even.
+
+    Noise alone gives such a measure a positive value. So the error adds, to how far the other sets stray, the value
+    that their noise would give if the parameter did not matter.
+    """
+    values = measure(fitted, shares)
+    floor = measure(fitted[1:] - fitted[0] + fitted[0].mean(axis=0), shares[:1]).mean()
+    return float(values[0]), float(np.sqrt(((values[1:] - values[0]) ** 2).mean() + floor**2))
 
 
 def _decision(values: np.ndarray, cases: np.ndarray) -> dict[str, np.ndarray]:
     weights = np.random.RandomState(0).standard_exponential((1 + RESAMPLINGS, len(cases)))
     weights[0] = 1
     fitted = Smoother(values).means(cases, weights)
-    chances = np.einsum("rd,rds->rs", weights / weights.sum(axis=1, keepdims=True), _shares_of_best(fitted))
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    chances = np.einsum("rd,rds->rs", shares, _shares_of_best(fitted))
     means = fitted[0]
 
     def deciding(own: np.ndarray) -> np.ndarray:
@@ -88,8 +100,8 @@ def _decision(values: np.ndarray, cases: np.ndarray) -> dict[str, np.ndarray]:
     for parameter in values.T:
         given = Smoother(parameter[:, None]).means(cases, weights)
         curves.append(given[0].copy())
-        worths.append(_with_noise_floor(_worth, given))
-        variances.append(_with_noise_floor(lambda curve: deciding(curve).var(axis=-1), given))
+        worths.append(_with_error(_worth, given, shares))
+        variances.append(_with_error(_variance, deciding(given), shares))
     alone, spread = np.array(curves), deciding(means).var()
     worth, worth_error = np.array(worths).T.round(9).clip(0)
     share, share_error = (np.array(variances).T / (spread if spread > 1e-12 else np.inf)).round(9)
