@@ -92,7 +92,8 @@ def main(words: list[str]) -> None:
             given = options | {"out": Path(folder, "run.zarr"), "device": "cpu"}
             said = run_analysis(kind, network, given | {"dry_run": True}).attrs["estimate"]
             taken, held = observe(kind, network, given)
-        times = f"{said['seconds']:.2f}", f"{taken:.2f}", f"{said['seconds'] / taken:.2f}"
+        expected = said["seconds"] - said["planning_seconds"]
+        times = f"{expected:.2f}", f"{taken:.2f}", f"{expected / taken:.2f}"
         row(text, *times, f"{said['disk_bytes'] / 1e6:.3g}", f"{held / 1e6:.3g}", f"{said['disk_bytes'] / held:.2f}")
 
 

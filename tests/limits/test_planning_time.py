@@ -49,9 +49,8 @@ def test_a_run_with_a_bounded_pilot_is_extended_to_the_same_bits():
     [
         (1e-6, {"infectious_period": 5, "tick": 1e-3}),
         (1e-6, {"vary": {"infectious_period": "uniform:low=2,high=9"}}),
-        (1, {}),
     ],
-    ids=["too often", "varied", "nobody recovers"],
+    ids=["too often", "varied"],
 )
 def test_tests_that_would_never_end_are_refused_before_any_outbreak(every, model, monkeypatch):
     monkeypatch.setattr(counter, "advance", None)

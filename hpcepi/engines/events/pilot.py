@@ -11,7 +11,7 @@ from hpcepi.compute.threads import Abandoned, checking
 from hpcepi.engines.events.counter import EventCounter
 from hpcepi.engines.events.counting import EVENTS_IN_A_CALL
 from hpcepi.engines.events.state import Setting, setting_of
-from hpcepi.engines.percolation.queries import USUAL_GENERATIONS, Trial
+from hpcepi.engines.percolation.queries import USUAL_GENERATIONS, TrialSummary
 from hpcepi.engines.percolation.totals import OutbreakTotals
 from hpcepi.errors import InputError
 from hpcepi.model import event_draws as ev
@@ -26,7 +26,7 @@ EVENTS_PER_CONTACT = 8  # that a trial may take, so that an ordinary outbreak on
 
 def run_event_trial(
     counter: EventCounter, number: int, scenario: CompiledScenario, samples: range, totals: OutbreakTotals
-) -> Trial:
+) -> TrialSummary:
     """The samples are run in ever larger lots, until they have had enough cases or have used up their events."""
     calls_left = 1 + EVENTS_PER_CONTACT * len(counter.settings[number].slots.met.others) // EVENTS_IN_A_CALL
 
@@ -44,7 +44,7 @@ def run_event_trial(
             started = 2 * started + 1
     outbreaks, longest, lanes = int(totals.sizes[0].sum()), int(counter.longest[0]), counter.queries.lanes
     if calls_left:
-        return Trial(outbreaks / lanes, longest)
+        return TrialSummary(outbreaks / lanes, longest)
     progress, setting = counter.state.progress[0], _typical_setting(scenario)
     progress["is_running"] = False
     is_sustained = setting.history.reinfects or setting.history.import_hazard
@@ -52,7 +52,7 @@ def run_event_trial(
     end = max(int(progress["horizon"]) if is_sustained else _usual_duration(setting), reached)
     if not totals.majors.any():
         longest = max(longest, end // setting.timing.fineness)
-    return Trial((outbreaks + reached / end) / lanes, longest, int(progress["cases"]) * end / reached)
+    return TrialSummary((outbreaks + reached / end) / lanes, longest, int(progress["cases"]) * end / reached)
 
 
 def check_test_rounds(study: Study) -> None:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from hpcepi.engines.layout import RunLayout
-from hpcepi.engines.percolation.queries import Counter, Trial, counter_for, pooled_queries, sample_size
+from hpcepi.engines.percolation.queries import Counter, TrialSummary, counter_for, pooled_queries, sample_size
 from hpcepi.engines.percolation.totals import (
     BATCHES,
     TRACED_IN_FULL,
@@ -73,7 +73,7 @@ def _try_out(queries: PooledQueries, scenarios: list[CompiledScenario], samples:
     """The seconds that one sample takes in all the scenarios, and the last time in each."""
     from hpcepi.compute.compiling import running_seconds
 
-    counter, trials, seconds = counter_for(queries, scenarios), list[Trial](), 0.0
+    counter, trials, seconds = counter_for(queries, scenarios), list[TrialSummary](), 0.0
 
     def run(number: int, totals: OutbreakTotals) -> None:
         trials.append(run_trial(counter, number, scenarios[number], samples, totals))
@@ -86,7 +86,7 @@ def _try_out(queries: PooledQueries, scenarios: list[CompiledScenario], samples:
 
 def run_trial(
     counter: Counter, number: int, scenario: CompiledScenario, samples: range, totals: OutbreakTotals
-) -> Trial:
+) -> TrialSummary:
     """Add as many of these samples as are affordable to empty `totals`. `scenario` is the counter's of that number."""
     counter.longest[0] = 0
     if scenario.events:
@@ -96,7 +96,7 @@ def run_trial(
         assert isinstance(counter, EventCounter)
         return run_event_trial(counter, number, scenario, samples, totals)
     counter.count(number, samples, totals)
-    return Trial(len(samples), int(counter.longest[0]))
+    return TrialSummary(len(samples), int(counter.longest[0]))
 
 
 def _usual_interval(study: Study, baseline: CompiledScenario, longest: float) -> float:

@@ -25,7 +25,7 @@ class Counter(Protocol):
     def count(self, scenario: int, samples: range, totals: OutbreakTotals) -> None: ...
 
 
-class Trial(NamedTuple):
+class TrialSummary(NamedTuple):
     """What a few samples show beside their totals. The last outbreak may have been cut short, and is not in those."""
 
     samples: float  # that were run. An outbreak that was cut short counts by the share of its time that it reached.
