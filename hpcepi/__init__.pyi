@@ -313,11 +313,19 @@ def export(
     variable: str | None = None,
     force: bool = False,
     show: Names | None = None,
+    people: NetworkLike | None = None,
+    people_column: str | int | None = None,
     unfinished: bool = False,
 ) -> None:
     """Write a result for other programs, with the attributes that the run used beside people's values."""
 
-def figures(run: PathLike | Dataset, *, show: Names | None = None) -> dict[str, Figure]:
+def figures(
+    run: PathLike | Dataset,
+    *,
+    show: Names | None = None,
+    people: NetworkLike | None = None,
+    people_column: str | int | None = None,
+) -> dict[str, Figure]:
     """The figures of a report, by name, as matplotlib figures to show, adjust or save."""
 
 def fit_outbreak(
@@ -327,7 +335,7 @@ def fit_outbreak(
     risk: str | None = None,
     r0: float | None = None,
     delay: LawLike = "geometric",
-    latent_period: LawLike = 0,
+    latent_period: LawLike | None = None,
     infectious_period: LawLike | None = None,
     tick: float | None = None,
     temporal: bool = False,
@@ -351,6 +359,8 @@ def fit_outbreak(
     interval: float | str | None = None,
     observed: TableLike | Mapping[str, Any] | None = None,
     reporting: float | None = None,
+    report_delay: LawLike | None = None,
+    accept_poor_fit: bool = False,
     forecast: float | str | None = None,
     draws: int | None = None,
     format: str | None = None,
@@ -688,6 +698,7 @@ def simulate_outbreaks(
     interval: float | str | None = None,
     groups: str | None = None,
     from_fit: PathLike | Dataset | None = None,
+    new_outbreak: bool = False,
     format: str | None = None,
     encoding: str | None = None,
     columns: Sequence[str | int] | None = None,
@@ -833,5 +844,7 @@ def write_report(
     force: bool = False,
     figures: str | None = None,
     show: Names | None = None,
+    people: NetworkLike | None = None,
+    people_column: str | int | None = None,
 ) -> None:
     """Write one self-contained HTML page on a run, finished or not."""

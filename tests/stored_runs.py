@@ -19,8 +19,15 @@ SCENARIOS = {
     "care": {"vaccinate": "ward=x", "efficacy": 0.7, "isolate_after": 2},
 }
 RULES = {
-    "tracing": {"isolate": {"delay": "exponential:mean=2", "lasting": 4}, "trace": {"chance": 0.5, "capacity": 1}},
-    "screening": {"test": {"every": 3, "specificity": 0.9}, "close": {"group": "ward", "lasting": 2}, "coverage": 0.8},
+    "tracing": {
+        "isolate": {"delay": "exponential:mean=2", "lasting": 4},
+        "trace": {"chance": 0.5, "capacity": 1, "lasting": "forever"},
+    },
+    "screening": {
+        "test": {"every": 3, "specificity": 0.9, "lasting": "forever"},
+        "close": {"group": "ward", "lasting": 2},
+        "coverage": 0.8,
+    },
 }
 VARY = {"r0": "uniform:low=0.2,high=1.2"}
 GOALS = {"targets": ["b", "d"], "fractions": [0.5, 1]}
@@ -116,7 +123,8 @@ RUNS = {
     "fit": (
         hpcepi.fit_outbreak,
         {"observed": {"id": list("abd"), "onset": ["2026-03-01", "2026-03-02", "2026-03-04"]}, "until": "2026-03-04"}
-        | {"vary": VARY, "infectious_period": 3, "time_unit": "d", "flatten": True, "draws": 50},
+        | {"vary": VARY, "infectious_period": 3, "time_unit": "d", "flatten": True, "draws": 50}
+        | {"latent_period": 0, "report_delay": 0, "accept_poor_fit": True},
     ),
     "vaccinate": (
         hpcepi.choose_vaccinations,

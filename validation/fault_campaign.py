@@ -53,7 +53,7 @@ JOBS: list[tuple[str, Any, dict[str, Any]]] = [
         "fit",
         "karate",
         {"observed": {"day": [0, 1, 2], "cases": [1, 2, 4]}, "vary": "r0=uniform:low=1,high=4"}
-        | {"infectious_period": 3, "draws": 100},
+        | {"infectious_period": 3, "draws": 100, "latent_period": 0, "report_delay": 0, "accept_poor_fit": True},
     ),
     ("exact", "petersen", {}),
     ("mit", "star:270", {"samples": 300}),

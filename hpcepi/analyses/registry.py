@@ -67,7 +67,8 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
     "fit": Analysis(
         title="Fit to an outbreak",
         purpose="Learn the parameters from an outbreak, and forecast the rest of it.",
-        example="town:2000 --observed cases.csv --vary r0=uniform:low=1,high=4 --infectious-period 5",
+        example="town:2000 --observed cases.csv --vary r0=uniform:low=1,high=4 --infectious-period 5 "
+        "--latent-period 2 --report-delay 0",
         options="hpcepi.analyses.fit.options:FitOptions",
         job="hpcepi.analyses.fit.job:FitJob",
         summary="hpcepi.report.fit",

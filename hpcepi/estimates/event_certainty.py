@@ -33,7 +33,7 @@ def has_fixed_rounds(model: EventModel) -> bool:
     if model.varying or not timing.has_until or model.slots.repeat == FOREVER or ev.AWAY in rules["kind"]:
         return False
     tests = rules[rules["kind"] == ev.TEST]
-    span = np.minimum(tests["end"], timing.until) - np.maximum(tests["start"], timing.origin)
+    span = np.minimum(tests["end"], timing.until) - np.maximum(np.floor(tests["start"]), timing.origin)
     has_same_rounds = (tests["first"] >= 0) | ((span % tests["every"] == 0) & (tests["open_for"] == FOREVER))
     is_for_same = _are_settled(tests["coverage"], model.policy.absence)
     return bool(is_for_same and has_same_rounds.all() and not tests["after_cases"].any())

@@ -24,6 +24,7 @@ from hpcepi.estimates.unseen import UnseenOutbreak, sample_variance, unseen_outb
 from hpcepi.model import draws
 from hpcepi.model.draws import Links, entry_ticks
 from hpcepi.model.event_draws import ISOLATE, TEST
+from hpcepi.model.events.policies import confined_without_end
 from hpcepi.model.scenario_draws import CLOSED, SURELY, UNCAPPED, CompiledScenario
 from hpcepi.model.timed_draws import TimedLinks
 
@@ -136,16 +137,22 @@ class ScenarioTotals(NamedTuple):
             unseen = self.unseen.added_cost(field, usual, self.queries.lanes) if self.unseen else 0
             return self._mean(sums, self.outbreaks, np.maximum(self._most(sums), least), certain | is_settled, unseen)
 
-        step = model.timing.day / model.timing.confined_unit
+        def time_confined(field: str, is_endless: np.ndarray | np.bool_) -> Mean:
+            counted = mean(field, never_detects, model.timing.day / model.timing.confined_unit).times(unit)
+            value, error = np.where(is_endless, np.inf, counted.value), np.where(is_endless, 0, counted.error)
+            return Mean(value, error, counted.rare & ~is_endless)
+
+        endless = confined_without_end(model) & totals.detected.any()
         found = {
             "detected": mean("detected", never_detects),
             "tests_used": mean("tests", never_tests or has_fixed_rounds(model)),
-            "time_confined": mean("confined", never_detects, step).times(unit),
+            "time_confined": time_confined("confined", endless.any()),
         }
         if len(self.queries.groups):
             is_untested = np.bincount(self.queries.groups, may_be_tested(model)) == 0
             found["group_tests_used"] = mean("group_tests", is_untested | has_fixed_rounds(model))
-            found["group_time_confined"] = mean("group_confined", never_detects, step).times(unit)
+            has_endless = np.bincount(self.queries.groups, endless) > 0
+            found["group_time_confined"] = time_confined("group_confined", has_endless)
         return found
 
     def changes(self, baseline: "ScenarioTotals") -> dict[str, Mean]:

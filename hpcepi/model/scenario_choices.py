@@ -56,7 +56,7 @@ def as_written(stored: dict[str, Any]) -> dict[str, Any]:
     written = {key: value for key, value in stored.items() if key != SPARES_NAMED}
     for rule in stored.keys() & RULES:
         everywhere = {} if "layer" in stored[rule] else {"except_layer": list[str]()}
-        written[rule] = {"lasting": FOREVER} | everywhere | stored[rule]
+        written[rule] = everywhere | stored[rule]
     return written
 
 

@@ -1,5 +1,6 @@
 """What a memo rests on, in plain words."""
 
+from hpcepi.model.interventions import REPLACES, SPARES_NAMED
 from hpcepi.model.options import FIRST, FIRST_CONTACT, RANDOM, StudyOptions, options_of
 from hpcepi.model.scenarios import BASELINE
 from hpcepi.model.study import HORIZON_GENERATIONS
@@ -85,11 +86,20 @@ def _disease(summary: Summary, options: StudyOptions) -> list[str]:
     return found
 
 
+def _any_change_has(options: StudyOptions, key: str) -> bool:
+    return any(key in change for changes in options.scenarios.values() for change in changes)
+
+
+def _unless_replaced(options: StudyOptions) -> str:
+    return ", unless a policy replaces it" if _any_change_has(options, REPLACES) else ""
+
+
 def _policies(summary: Summary, options: StudyOptions) -> str:
     def line(name: str, changes: list[dict[str, object]]) -> str:
         if name != BASELINE:
             return f"{capital(name)}: {changes_text(changes, summary) or 'change nothing'}."
-        return f"In every scenario: {changes_text(changes, summary)}. R0 and beta are from before that." * bool(changes)
+        said = f"In every scenario{_unless_replaced(options)}: {changes_text(changes, summary)}."
+        return f"{said} R0 and beta are from before that." if changes else ""
 
     lines = [line(*own) for own in list(options.scenarios.items())[:MOST_POLICIES]]
     lines += [f"There are {len(options.scenarios) - MOST_POLICIES:,} more."] * (len(options.scenarios) > MOST_POLICIES)
@@ -151,7 +161,9 @@ def _counting(summary: Summary, options: StudyOptions) -> list[str]:
         return [start, seen or "Every case is seen.", "The intervals do not allow for a wrong model."]
     return [
         start,
-        "An index case who is immune or removed counts as no outbreak, so all policies face the same start.",
+        "A named first case is a case, whatever is done."
+        if _any_change_has(options, SPARES_NAMED)
+        else "An index case who is immune or removed counts as no outbreak, so all policies face the same start.",
         f"An outbreak is major from {counted(int(options.major), 'case')}." if options.major else "",
         f"Counting stops after {length_text(summary, options.until)}." if options.until else "",
         "Errors are those of sampling. They do not allow for a wrong model, or for contacts that were not recorded.",
@@ -177,5 +189,7 @@ def ongoing_text(summary: Summary, shares: list[float], differing_by: str) -> st
 
 def in_force(summary: Summary) -> list[str]:
     """A sentence on the baseline's changes, if it has any."""
-    changes = options_of(summary).scenarios[BASELINE]
-    return [f"In force throughout: {changes_text(changes, summary)}. R0 and beta are from before that."] * bool(changes)
+    options = options_of(summary)
+    changes = options.scenarios[BASELINE]
+    said = f"In force throughout{_unless_replaced(options)}: {changes_text(changes, summary)}."
+    return [f"{said} R0 and beta are from before that."] if changes else []

@@ -130,7 +130,7 @@ def test_the_baseline_of_a_fit_can_be_replaced():
     model = {"infectious_period": 5, "infected": [1], "scenarios": {"baseline": {"isolate": {"delay": 2}}}}
     vary = {"beta": "uniform:low=0,high=1"}
     fit = hpcepi.fit_outbreak("star:11", observed=observed, vary=vary, samples=20_000, quiet=True, **model)
-    inherited = {"network": "star:11", "from_fit": fit}
+    inherited = {"network": "star:11", "from_fit": fit, "new_outbreak": True}
     with pytest.raises(hpcepi.InputError, match="replace = true"):
         outbreak({"policy": {"isolate": {"delay": 4}}}, inherited)
     scenarios = {name: {"isolate": {"delay": delay}, "replace": True} for name, delay in (("same", 2), ("later", 4))}

@@ -27,6 +27,7 @@ PRIOR = {"beta": "uniform:low=0,high=1"}
 
 def fit(network="contacts.csv", **options):
     usual = {"observed": OUTCOMES, "vary": PRIOR, "infected": 0, "infectious_period": 1, "draws": 50, "samples": 3200}
+    usual["accept_poor_fit"] = True
     with warnings_of():  # of too few draws
         return hpcepi.fit_outbreak(network, quiet=True, **usual | options)
 
@@ -135,10 +136,29 @@ def test_force_never_replaces_the_fit(named):
     assert snapshot(Path("fit.zarr")) == before
 
 
+def test_a_refused_fit_hands_on_no_posterior_and_an_accepted_one_is_marked():
+    piled = {"vary": {"beta": "uniform:low=0.01,high=0.3"}, "layer": "none", "where": "metres < 4", "out": "poor.zarr"}
+    with pytest.raises(hpcepi.InputError, match="piled against the upper end"):
+        fit(**piled, accept_poor_fit=False)
+    with pytest.raises(hpcepi.InputError, match=r"(?s)was refused.*--accept-poor-fit"):
+        later(from_fit="poor.zarr")
+    with pytest.raises(hpcepi.InputError, match="no posterior to export"):
+        hpcepi.export("poor.zarr", out="draws.csv")
+    fit(**piled)
+    hpcepi.export("poor.zarr", out="draws.csv")
+    assert pd.read_csv("draws.csv").poor_fit.all()
+    assert "In the fit: The posterior of beta is piled" in later(from_fit="poor.zarr").attrs["notes"][0]
+
+
 STAR = nx.star_graph(40)
 nx.set_edge_attributes(STAR, 1, "weight")
 RECORDS = pd.DataFrame({"from": 0, "to": range(1, 41), "time": np.arange(40) % 4})
-ONSETS = {"observed": {"day": range(12), "cases": [1, 20] + [0] * 10}, "latent_period": 0, "incubation_period": 1}
+ONSETS = {
+    "observed": {"day": range(12), "cases": [1, 20] + [0] * 10},
+    "latent_period": 0,
+    "report_delay": 0,
+    "incubation_period": 1,
+}
 
 
 @pytest.mark.long(but_the_first=3)
@@ -172,7 +192,7 @@ ONSETS = {"observed": {"day": range(12), "cases": [1, 20] + [0] * 10}, "latent_p
         (
             RECORDS,
             {"vary": {"infectious_period": "uniform:low=1,high=4"}, "infectious_period": None, "r0": 0.1}
-            | {"repeat_every": 4, "same_time_chains": False, "accept_poor_fit": True},
+            | {"repeat_every": 4, "same_time_chains": False},
             "karate",
             {},
             {"temporal": False},

@@ -160,7 +160,7 @@ def test_policies_are_compared_over_the_draws_as_they_go_together():
     outcomes, star = {"id": range(201), "infected": [1] * 61 + [0] * 140}, nx.star_graph(200)
     vary = {"beta": "uniform:low=0.01,high=0.4", "infectious_period": "uniform:low=1,high=9"}
     found = fit(star, outcomes, vary=vary, infected=0, scenarios={"baseline": {"without": [200]}}, accept_poor_fit=True)
-    later = outbreak(star, from_fit=found, scenarios={"doses": {"vaccinate": list(range(1, 101))}})
+    later = outbreak(star, from_fit=found, new_outbreak=True, scenarios={"doses": {"vaccinate": list(range(1, 101))}})
     beta, (part, steps) = found.beta.values, np.modf(found.infectious_period.values)
     cases = 1 + 199 * (1 - (1 - beta) ** steps * (1 - part * beta))
     np.testing.assert_allclose(later.cases.values.ravel(), [cases.mean(), (cases.mean() + 1) / 2], rtol=0.03)

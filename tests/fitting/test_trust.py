@@ -53,7 +53,7 @@ def test_the_doubts_about_a_fit_reach_the_memo_that_rests_on_it():
         found = hpcepi.fit_outbreak(
             **STAR, observed=HALF, vary={"beta": "uniform:low=0.1,high=0.42"}, accept_poor_fit=True
         )
-        later = outbreak(STAR["network"], from_fit=found, samples=64)
+        later = outbreak(STAR["network"], from_fit=found, new_outbreak=True, samples=64)
     hpcepi.write_report(later, out="memo.html")
     assert "In the fit: The posterior of beta is piled" in Path("memo.html").read_text()
 
@@ -129,18 +129,18 @@ def test_it_is_reported_exported_replayed_and_handed_to_outbreak(examples):
     cli(*shlex.split(re.search("<pre>hpcepi (.*)", page)[1]))
     assert_same_bits("replay.zarr", found)
 
-    later = outbreak("ward.csv", from_fit="fit.zarr", scenarios="choices.toml", samples=400)
+    later = outbreak("ward.csv", from_fit="fit.zarr", new_outbreak=True, scenarios="choices.toml", samples=400)
     assert later.parameters["infectious_period"] == found.parameters["infectious_period"]
     for name in "r0", "latent_period":
         assert later.parameter_range.sel(parameter=name, quantile=0.5) == pytest.approx(np.median(found[name]), rel=0.1)
     with pytest.raises(hpcepi.InputError, match="--r0 would be ignored, since the fit gives it"):
-        outbreak("ward.csv", from_fit="fit.zarr", r0=2)
+        outbreak("ward.csv", from_fit="fit.zarr", new_outbreak=True, r0=2)
 
 
 def test_a_beta_is_not_taken_to_contacts_that_are_read_otherwise():
     found = hpcepi.fit_outbreak(**STAR, observed=HALF, vary={"beta": UNIT}, draws=50)
     with pytest.raises(hpcepi.InputError, match="read otherwise"):
-        outbreak("karate", weight="weight", from_fit=found)
+        outbreak("karate", weight="weight", from_fit=found, new_outbreak=True)
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,7 @@ from hpcepi.network.options import Reading
 from hpcepi.report.replay import replay_text
 
 UNIT = "uniform:low=0,high=1"
+CONFINING = {"lasting": 9, "except_layer": []}
 STAR = {"network": nx.star_graph(10), "infected": 0, "infectious_period": 1}
 PAIRS = nx.to_pandas_edgelist(nx.gnm_random_graph(14, 30, seed=1), "from", "to")
 LAYERED = PAIRS.assign(layer=["home", "work", "work"] * 10)
@@ -71,7 +72,8 @@ def changed(**change):
 
 
 def ruled(rule, key, **others):
-    return lambda value: {"scenarios": {"a": {"isolate": {"delay": 2, "lasting": 2}} | {rule: others | {key: value}}}}
+    isolating = {"isolate": CONFINING | {"delay": 2, "lasting": 2}}
+    return lambda value: {"scenarios": {"a": isolating | {rule: CONFINING | others | {key: value}}}}
 
 
 def plain(name, **others):
@@ -82,7 +84,7 @@ def spelt(name, law, **others):
     return lambda value: others | {name: law.format(value)}
 
 
-ISOLATING = {"baseline": {"isolate": {"delay": 1}}}
+ISOLATING = {"baseline": {"isolate": CONFINING | {"delay": 1}}}
 TIMED = {"network": RECORDS, "temporal": True, "same_time_chains": False, "repeat_every": 10}
 # Each name, two of its values, and the options that give it one of them.
 NUMBERS = {
@@ -147,7 +149,8 @@ def test_two_values_give_the_mean_of_their_own_runs(case):
 @pytest.mark.parametrize("options", [{}, TIMED], ids=["static", "in time"])
 def test_a_prior_at_one_point_gives_the_answer_without_it(options):
     model = {"network": LAYERED, "infectious_period": 4, "samples": 2000} | options
-    model["scenarios"] = {"masks": {"scale": 0.5}, "tracing": {"isolate": {"delay": 1}, "trace": {"chance": 0.5}}}
+    tracing = {"isolate": CONFINING | {"delay": 1}, "trace": CONFINING | {"chance": 0.5}}
+    model["scenarios"] = {"masks": {"scale": 0.5}, "tracing": tracing}
     fixed = outbreak(**model, r0=1.4)
     found = outbreak(**model, vary={"r0": "uniform:low=1.4,high=1.4", "masks.scale": 0.5})
     for name in "cases", "p_major", "cases_change", "time_confined", "layer_cases":

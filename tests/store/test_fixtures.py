@@ -33,6 +33,7 @@ STORED = [(name, version) for name in RUNS for version in FORMATS if has_fixture
 FINISHED = pytest.mark.parametrize(("name", "version"), [own for own in STORED if own[0] != "mit-unfinished"])
 CORRECTED = {("mit-recovery", 1): "same number of people", ("mit-temporal", 2): "random start"}
 CORRECTED |= {(name, version): "the one model" for name in ("testing", "sis") for version in (1, 2)}
+CORRECTED["fit", 3] = "outbreaks that die out"
 OTHER_DEFAULTS = {("outbreak-temporal", 2), ("outbreak-events", 3)}  # no command asks for them today
 FROZEN = json.loads((FIXTURES / "frozen.json").read_text())
 
@@ -183,13 +184,16 @@ def test_runs_that_are_laid_out_in_a_special_way(layout, version, drawn):
         assert drawn and 0 not in drawn
 
 
-def test_an_unfinished_fit_to_a_line_list_is_finished():
+def test_a_fit_by_a_method_that_has_been_corrected_opens_but_is_not_built_on():
     shutil.unpack_archive(FIXTURES / "format-3/layouts/line-list.zip")
-    frozen = plainly_opened("finished.zarr")
-    assert_has_values(hpcepi.open_run("finished.zarr"), frozen)
-    assert not run_status("stopped.zarr")["complete"]
-    with warnings_of():  # of too few draws
-        assert_has_values(hpcepi.resume("stopped.zarr", quiet=True), frozen, exactly=False)
+    assert_has_values(hpcepi.open_run("finished.zarr"), plainly_opened("finished.zarr"))
+    before, status = snapshot(Path("stopped.zarr")), run_status("stopped.zarr")
+    assert not status["complete"] and not status["damaged"]
+    with pytest.raises(hpcepi.InputError, match=r"since been corrected.*Run its command again"):
+        hpcepi.resume("stopped.zarr")
+    with pytest.raises(hpcepi.InputError, match=r"method has been corrected.*Fit again"):
+        outbreak("paw", from_fit="finished.zarr", new_outbreak=True)
+    assert snapshot(Path("stopped.zarr")) == before
 
 
 @pytest.mark.parametrize("name", ["from-fit", "town"])

@@ -18,7 +18,8 @@ from hpcepi.errors import HpcepiError, InputError
 from hpcepi.model.laws import with_unit
 from hpcepi.model.options import LAWS, NEVER_REPEATS, NaturalHistory
 from hpcepi.model.profiles import parse_profile
-from hpcepi.model.rules import RULES, TIMES
+from hpcepi.model.rules import OPEN_ENDED, RULES, TIMES
+from hpcepi.model.scenario_choices import as_written
 from hpcepi.model.scenarios import BASELINE, written_scenarios
 from hpcepi.model.varying.names import LAYER_WEIGHT, variable_name
 from hpcepi.model.varying.priors import POSTERIOR, Prior, parse_priors
@@ -104,12 +105,16 @@ def with_fit(source: Any, given: dict[str, Any], fit: Dataset) -> dict[str, Any]
 
 
 def _checked_checksum(fit: Dataset, given: dict[str, Any]) -> str:
-    """Refuse what is no finished fit, is not the fit that was named, or would be replaced by this run."""
+    """Refuse what is no sound fit, is not the fit that was named, or would be replaced by this run."""
     if fit.attrs["kind"] != "fit":
         raise InputError(f"--from-fit names a run of {fit.attrs['kind']}, but must name one of `hpcepi fit`.")
     if not fit.attrs["complete"]:
+        raise InputError("--from-fit names a fit that is unfinished. `hpcepi resume` finishes it.")
+    if "refused" in fit.attrs:
+        raise InputError(f"--from-fit names a fit that was refused, and has no posterior.\n{fit.attrs['refused']}")
+    if "corrected" in fit.attrs:
         raise InputError(
-            "--from-fit names a fit that is unfinished or was refused. `hpcepi resume` finishes it, or says why."
+            f"--from-fit names a fit whose method has been corrected: {fit.attrs['corrected']}. Fit again."
         )
     checksum, (name, wanted) = checksum_of(fit), split_checksum(given["from_fit"])
     if wanted not in ("", checksum):
@@ -186,7 +191,7 @@ def _spelt(key: str, value: Any, seconds: float) -> Any:
         return {name: _spelt(name, own, seconds) for name, own in value.items()}
     if key == "profile" and seconds:
         return parse_profile(value).text(1 / seconds).replace("=", "s=")
-    is_time = key in (*LAWS, *TIMES) and value not in (None, 0, "geometric")
+    is_time = key in (*LAWS, *TIMES) and value not in (None, 0, "geometric", *OPEN_ENDED)
     return with_unit(str(value), "s", seconds) if is_time and seconds and not str(value).startswith("scipy.") else value
 
 
@@ -196,7 +201,7 @@ def _with_baseline(written: Mapping[str, Any], changes: list[dict[str, Any]], se
         notify(f"The [{BASELINE}] of --scenarios takes the place of the fit's.")
         return dict(written)
     return {
-        BASELINE: [{key: _spelt(key, own, seconds) for key, own in change.items()} for change in changes],
+        BASELINE: [{key: _spelt(key, own, seconds) for key, own in as_written(change).items()} for change in changes],
         **written,
     }
 

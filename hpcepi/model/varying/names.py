@@ -12,7 +12,7 @@ from hpcepi.model.interventions import VARIED
 from hpcepi.model.laws import parse_length
 from hpcepi.model.lengths import Group
 from hpcepi.model.options import LAWS, StudyOptions
-from hpcepi.model.rules import RULES, TIMES
+from hpcepi.model.rules import OPEN_ENDED, RULES, TIMES
 from hpcepi.model.varying.stand_ins import DISEASE_LENGTHS, PLAIN
 from hpcepi.network.graph import Network
 
@@ -59,7 +59,7 @@ def variable_name(name: str) -> str:
 
 
 def _of_length(name: str, place: Place, value: Any) -> Iterator[tuple[str, Place]]:
-    law = parse_length(name, value or 0)
+    law = parse_length(name, 0 if value in OPEN_ENDED else value or 0)
     if law.is_fixed:
         yield from ((name, place), (f"{name}.mean", place))
     elif not law.text.startswith(("scipy.", "tabulated:")):

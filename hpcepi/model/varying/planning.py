@@ -170,12 +170,16 @@ class _Targets:
                 highest = float(_hazards(values.max()))
                 per_tick = float(self.study_tables["events.import_hazard"]) / highest if highest else 0
                 return np.asarray(_hazards(values) * per_tick)
-            case "start" | "end" | "first":
+            case "start" | "first":
+                return np.asarray(self.bank.fractional_ticks(values) + self.options.temporal)
+            case "end":
                 return np.asarray(ticks + self.options.temporal)
-            case "open_for" | "look_back":
+            case "open_for":
+                return self.bank.fractional_ticks(values)
+            case "look_back":
                 return np.asarray(ticks)
             case "within":
-                return np.asarray(np.maximum(ticks, 1))
+                return self.bank.ticks_spanning(values)
             case "every" if exact.min() < 1:
                 raise InputError("--vary makes a test's every too short: at most one round fits a step.")
         return np.asarray(exact) if field == "every" else values

@@ -70,6 +70,8 @@ def export(
         raise InputError(f"{WHOLE[ending]} is not a table, so it takes no --table or --variable. Drop it.")
     if variable and table not in (None, "matrix"):
         raise InputError("--variable goes alone, or with --table matrix. Drop one of them.")
+    if "refused" in result.attrs:
+        raise InputError(f"The fit was refused, so it has no posterior to export.\n{result.attrs['refused']}")
     if not (result.attrs.get("complete", True) or unfinished):
         raise InputError(
             "The run is unfinished, so its values are missing or rest on fewer samples than were asked for. Finish it "

@@ -150,9 +150,11 @@ class Catalogue:
         return Listing(rows, completed)
 
     def _marked(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """An unfinished run says so in every row."""
+        """An unfinished run, or a poor fit, says so in every row."""
         if not self.result.attrs.get("complete", True):
             frame.insert(frame.shape[1], "complete", "false", allow_duplicates=True)
+        if "poor_fit" in self.result.attrs:
+            frame.insert(frame.shape[1], "poor_fit", "true", allow_duplicates=True)
         return frame
 
     def _with_attributes(self, frame: pd.DataFrame) -> pd.DataFrame:
