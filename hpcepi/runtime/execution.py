@@ -27,6 +27,7 @@ from hpcepi.runtime.inventory import damaged_keys
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.launchers import Launcher, Resources, mpi
 from hpcepi.runtime.options import Execution
+from hpcepi.runtime.planning import planning_clock
 from hpcepi.runtime.pool import WorkerPool
 from hpcepi.runtime.slurm import arrays
 from hpcepi.runtime.slurm.commands import is_continuation, requeue
@@ -103,7 +104,7 @@ def _after_refusal(execution: Execution) -> str:
 
 def _run(job_types: JobTypes, make_request: Callable[[], Plan], execution: Execution) -> xr.Dataset:
     refuse_if_ending()
-    with quietly(execution.quiet):
+    with quietly(execution.quiet), planning_clock():
         execution = _settle(execution)
         if execution.launcher == "array" and arrays.is_member():
             return _work_in_array(job_types, execution)
@@ -145,7 +146,7 @@ def _budget(
     """See that the job fits, and offer it the GPUs."""
     budget_on = partial(make_budget, job, run, present, loaded=loaded, refuse=not execution.ignore_estimates)
     budget, use = budget_on(hosting), job.gpu_use()
-    is_long = budget["seconds"] - hosting.start_seconds >= WORTH_STARTING
+    is_long = budget["seconds"] - budget["planning_seconds"] - hosting.start_seconds >= WORTH_STARTING
     device = execution.device if is_long or execution.device == "gpu" else "cpu"
     hands_on = execution.launcher in ("local", "mpi")  # other processes of this node use the devices
     if not _works_here(execution):
