@@ -38,6 +38,11 @@ def test_a_pilot_cuts_a_very_long_outbreak_short_and_still_plans_for_all_of_it(c
     assert 10 < long.estimate["core_seconds"] / short.estimate["core_seconds"] < 1000
 
 
+def test_the_trials_of_vaccinate_are_bounded_too(calls):
+    hpcepi.choose_vaccinations(**ENDEMIC, doses=5, by=["degree"], until=36_500, samples=4, dry_run=True, quiet=True)
+    assert calls and max(map(len, calls)) == 1
+
+
 def test_a_run_with_a_bounded_pilot_is_extended_to_the_same_bits():
     options = ENDEMIC | {"until": 3000, "workers": 1}
     outbreak(**options, samples=1, out="grown.zarr")

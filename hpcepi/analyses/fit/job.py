@@ -33,6 +33,7 @@ from hpcepi.analyses.fit.simulating import Simulator
 from hpcepi.analyses.planning import check_draws
 from hpcepi.network.contacts import Contacts
 from hpcepi.runtime.job import Estimate, Job, Stage, Task, refuse_differences
+from hpcepi.runtime.planning import planning_step
 from hpcepi.runtime.pool import RunState, WorkerPool
 from hpcepi.runtime.rounds import CLUSTER_TASK_SECONDS, TASK_SECONDS, split
 from hpcepi.store.objects import Store, part_key
@@ -65,7 +66,8 @@ class FitJob(Job[FitOptions]):
     def start(cls, request: Plan, pool: WorkerPool) -> Self:
         simulator, at_once = Simulator(request), pool.processes > 1 and not pool.apart
         rounds = most_rounds(request.parameters["samples"], request.parameters["draws"]) if at_once else FEWEST_ROUNDS
-        layout = {"rounds": rounds, "concludes": at_once, "sample_seconds": simulator.pilot()}
+        with planning_step("timing a few outbreaks from the prior"):
+            layout = {"rounds": rounds, "concludes": at_once, "sample_seconds": simulator.pilot()}
         return cls(replace(request, layout=layout), simulator)
 
     @classmethod

@@ -19,7 +19,7 @@ from hpcepi.runtime.job import Estimate
 from hpcepi.store.plan import Plan
 
 CHUNK_SECONDS, LARGEST_CHUNK, CHUNK_BYTES = 0.05, 4096, 2**22
-PILOT_PEOPLE, MOST_IN_PILOT = 4 * 10**6, 512  # in all its outbreaks; and those
+PILOT_SECONDS, MOST_IN_PILOT = 0.5, 512  # after so long, or so many outbreaks, a pilot starts no more
 
 
 class Simulator:
@@ -51,11 +51,14 @@ class Simulator:
         return self.variation.values(self._drawn(scores))
 
     def pilot(self) -> float:
-        """The seconds of a simulation from the prior."""
-        count = min(max(PILOT_PEOPLE // len(self.study.contacts), 4), MOST_IN_PILOT)
-        scores = self.first.proposed(range(count), 0)
-        observer = Observer(self.queries, self.study.compiled(0, 0), self.watch)
-        return observer.seconds_each(self._drawn(scores))
+        """The seconds of a simulation from the prior. They set the length of tasks, and no result."""
+        drawn = self._drawn(self.first.proposed(range(MOST_IN_PILOT), 0))
+        observer, done, seconds = Observer(self.queries, self.study.compiled(0, 0), self.watch), 0, 0.0
+        while done < MOST_IN_PILOT and seconds < PILOT_SECONDS:
+            lot = drawn[done : 4 * done + 1]
+            seconds += observer.seconds_each(lot) * len(lot)
+            done += len(lot)
+        return seconds / done
 
     def chunk(self, sample_seconds: float) -> int:
         return min(max(int(CHUNK_SECONDS / sample_seconds), 1), LARGEST_CHUNK)

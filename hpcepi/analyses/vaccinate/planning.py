@@ -16,6 +16,7 @@ from hpcepi.analyses.vaccinate.options import (
 )
 from hpcepi.analyses.vaccinate.problem import Problem
 from hpcepi.analyses.vaccinate.rules import ASKED_WORK, CHEAP_WORK, Betweenness
+from hpcepi.engines.percolation.pilot import run_trial
 from hpcepi.engines.percolation.queries import counter_for, pooled_queries, usual_loops
 from hpcepi.engines.percolation.totals import PooledQueries, empty_totals
 from hpcepi.errors import InputError
@@ -39,6 +40,7 @@ from hpcepi.options.groups import declared
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.options import SAMPLED
 from hpcepi.ranking.scoring import check_directions
+from hpcepi.runtime.planning import planning_step
 from hpcepi.store.plan import Plan
 
 SURE = 1000  # a contact that is sure to transmit counts as so many times the strongest that is not
@@ -133,8 +135,9 @@ def _size(scenario: CompiledScenario, queries: PooledQueries, contacts: int, loo
     links, people = scenario.links, len(scenario.immunity)
     if scenario.events:
         totals = empty_totals(queries)
-        counter_for(queries, [scenario]).count(0, SIZING_SAMPLES, totals)
-        cases = int(totals.cases.sum()) // len(SIZING_SAMPLES)
+        with planning_step("running trial outbreaks, to size the search"):
+            trial = run_trial(counter_for(queries, [scenario]), 0, scenario, SIZING_SAMPLES, totals)
+        cases = int((int(totals.cases.sum()) + trial.unfinished_cases) / trial.samples)
         return min(2 * people, 2 * contacts), 100 + CASE_WORK * cases
     if not isinstance(links, Links):
         opened = len(timed_draws.open_records(links, FIRST_UNSCORED, 0)) * loops
