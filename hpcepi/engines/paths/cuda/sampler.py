@@ -25,10 +25,10 @@ from hpcepi.engines.triangles import HALF, pairs_among
 from hpcepi.model.draws import NEVER, too_long
 
 CHUNK = 8  # lists that one thread packs
-WARPS, WARPS_WITH_A_CORE = 1, 8  # that share an item; the quickest on an H100
-LONGEST_STRAND = 64
+WARPS, WARPS_WITH_A_CORE = 4, 8  # that share an item
+LONGEST_STRAND = 16  # nodes, in a subtree that one warp pulls down alone
 LARGEST_HAND = 2**18  # samples
-HAND_PAIRS = 2**37  # about a fifth of a second's work
+HAND_PAIRS = 2**37  # about half a second's work
 HOST_BYTES = 2**26  # of group sums, in one hand
 MEMORY_SHARE = 0.25  # of what is free, for each of a hand's shortcuts, its answers and a wave's times
 MOST_BYTES = 2**34  # for each of those; more is no quicker
@@ -55,7 +55,7 @@ class GpuSampler:
         self.widths = Widths()
         self.widths.lanes = cpu.widths.lanes
         self.warps = WARPS_WITH_A_CORE if cpu.graph.core else WARPS
-        strands, level_strands = strands_of(cpu.graph, LONGEST_STRAND if self.warps > 1 else cpu.links.people)
+        strands, level_strands = strands_of(cpu.graph, LONGEST_STRAND)
         self.arguments = self.hierarchy.arguments | uploaded(cupy, strands=strands, level_strands=level_strands)
         self.arguments |= {"strand_levels": len(level_strands) - 1, "chunk": CHUNK}
 

@@ -12,7 +12,7 @@ from hpcepi.engines.paths.hierarchy import Hierarchy
 
 GROUP, THREAD_LANES = 32, 8  # the most samples whose shortcuts one block makes, and those that one thread holds
 HUBS = 16
-GROUP_THREADS = 1024
+GROUP_THREADS = 1024  # at most, in the block that owns a group
 
 
 def group_size(samples: int, multiprocessors: int) -> int:
