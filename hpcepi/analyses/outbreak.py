@@ -41,10 +41,11 @@ class OutbreakJob(SamplingJob[OutbreakOptions]):
             options, major=major, from_fit=fit and fit.checksum, new_outbreak=options.new_outbreak or None
         )
         plan, _ = plan_study("outbreak", network, options)
-        doubts = fit.doubts if fit else []
-        for doubt in doubts:
+        if not fit:
+            return plan
+        for doubt in fit.doubts:
             warn(doubt)
-        return plan.with_notes(*doubts)
+        return replace(plan, findings=plan.findings | fit.findings).with_notes(*fit.doubts)
 
 
 def _usual_first_cases(network: Network, options: OutbreakOptions) -> int:

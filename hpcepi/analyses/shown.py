@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 SHOW_MEANING = "Show these attributes beside people. Otherwise only those that the run used are shown."
 NAMING_PEOPLE = ("sources", "infected", "targets", "eligible", "without", "vaccinate", "among", "involving")
 NAMING_COLUMNS = ("groups", "between", "group")
+IDENTIFYING_SHARE = 0.5  # of the people; an attribute with more distinct values tells them apart
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,11 +27,26 @@ def without_unused_attributes(plan: "Plan") -> "Plan":
 
     network = plan.network
     shown = shown_attributes(network.attributes, plan.attributes())
+    shown = [name for name in shown if not _only_picks_out_people(name, plan)]
     if not (unused := [name for name in network.attributes if name not in shown]):
         return plan
     kept = {name: texts for name, texts in network.attributes.items() if name in shown}
     origin = network._origin | {UNUSED_ATTRIBUTES: unused}
     return replace(plan, network=replace(network, attributes=kept, _origin=origin))
+
+
+def _only_picks_out_people(name: str, plan: "Plan") -> bool:
+    """Whether an attribute tells people apart, as a surname does, and only a flag such as `--infected` used it.
+
+    The run has the labels that the flag came to, and so has no need of everyone else's.
+    """
+    from hpcepi.network.readers.values import is_number
+
+    values = set(plan.network.attributes[name]) - {""}
+    if len(values) <= IDENTIFYING_SHARE * len(plan.network) or all(map(is_number, values)):
+        return False
+    options = {option: value for option, value in plan.options.items() if option not in NAMING_PEOPLE}
+    return name not in shown_attributes([name], plan.attributes() | {"options": options})
 
 
 def shown_attributes(names: Iterable[str], attributes: dict[str, Any]) -> list[str]:

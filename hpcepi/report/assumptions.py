@@ -4,6 +4,7 @@ from hpcepi.model.interventions import REPLACES, SPARES_NAMED
 from hpcepi.model.options import FIRST, FIRST_CONTACT, RANDOM, StudyOptions, options_of
 from hpcepi.model.scenarios import BASELINE
 from hpcepi.model.study import HORIZON_GENERATIONS
+from hpcepi.network.options import Reading
 from hpcepi.notices import counted
 from hpcepi.report.changes import changes_text, length_words, value_text
 from hpcepi.report.headings import length_text
@@ -80,6 +81,8 @@ def _disease(summary: Summary, options: StudyOptions) -> list[str]:
     if options.importation:
         each = "day" if options.temporal else "step"
         found.append(f"Each {each}, {_share(summary, 'importation')} of the susceptible catch it outside.")
+    if "fitted_to" in summary:
+        found.append(f"It was fitted to {summary['fitted_to']}.")
     if options.vary:
         laws = (f"{name} ({law})" for name, law in options.vary.items())
         found.append(f"The uncertainty is in {listed(laws)}. Any figure here for such a number is its median.")
@@ -129,6 +132,9 @@ def _contacts(summary: Summary, options: StudyOptions) -> list[str]:
             found.append("Nobody meets after the recording ends.")
         found.append(f"An outbreak starts {STARTS.get(options.outbreak_start, f'at {options.outbreak_start}')}.")
     found.append("A greater weight means more exposure." if origin["weighted"] else "All contacts are equally close.")
+    if factors := Reading.load(origin.get("reading", {})).layer_factors:
+        weighted = listed(f"by {factor:g} in {layer}" for layer, factor in factors.items())
+        found.append(f"Exposure is multiplied {weighted}.")
     found.append("Infection passes only in the direction of a contact." * origin["directed"])
     return [*found, "People make no new contacts, whatever is done."]
 

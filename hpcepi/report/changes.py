@@ -62,8 +62,8 @@ PHRASES = {
 CONFINING = {
     "": ", and confine {whom} {how_long}",
     "delay": ", after a delay of {delay}",
-    "layer": ", in {layer} only",
-    "except_layer": ", but not in {except_layer}",
+    "layer": ", from their contacts in {layer} only",
+    "except_layer": ", while their contacts in {except_layer} go on",
     "catching": ", which leaves {catching} of their exposure",
     "spreading": ", which leaves {spreading} of their spreading",
 }

@@ -15,6 +15,7 @@ NEW_OUTBREAK = (
     "This is for a new outbreak of the fitted disease, from its first case. It does not say what acting now would "
     "change in the outbreak that was fitted."
 )
+POOR_FIT = "That fit was poor, so these figures may be far off, however sure they look."
 
 Row = dict[str, Any]
 
@@ -55,7 +56,9 @@ def answer(summary: Summary) -> str:
         sentences = [_no_gain(summary, baseline, policies, at), _other_levels(summary)]
     said = " ".join(filter(None, sentences))
     said = said[0].upper() + said[1:]
-    return f"{NEW_OUTBREAK}\n{said}" if summary["parameters"].get("from_fit") else said
+    if not summary["parameters"].get("from_fit"):
+        return said
+    return f"{NEW_OUTBREAK} {POOR_FIT}\n{said}" if summary.get("is_fit_poor") else f"{NEW_OUTBREAK}\n{said}"
 
 
 def _leaders(summary: Summary, level: Row) -> list[Row]:

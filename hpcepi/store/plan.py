@@ -124,7 +124,8 @@ def differences(stored: Plan, asked: Plan, ignoring: tuple[str, ...] = ()) -> li
     found = []
     if fingerprint(stored.network) != fingerprint(asked.network):
         found.append(f"its network is another: {stored.network!r} there, {asked.network!r} here")
-    for name in sorted({*stored.parameters, *asked.parameters} - set(ignoring)):
+    medians = stored.parameters.get("vary") or ()  # which follow from the priors, and would read as estimates
+    for name in sorted({*stored.parameters, *asked.parameters} - {*ignoring, *medians}):
         there, here = stored.parameters.get(name), asked.parameters.get(name)
         if there != here:
             found.append(f"{name} is {there!r:.60} there and {here!r:.60} here")

@@ -224,7 +224,7 @@ def test_an_endless_cost_is_reported_as_such(tmp_path):
     ("where", "cases", "words"),
     [
         ({"layer": "school"}, 1 + 3, "in school only"),
-        ({"except_layer": "school"}, 1 + 7, "but not in school"),
+        ({"except_layer": "school"}, 1 + 7, "while their contacts in school go on"),
         ({"except_layer": []}, 1, "in every layer"),
     ],
 )

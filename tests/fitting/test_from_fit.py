@@ -58,7 +58,8 @@ def test_it_asks_for_a_new_outbreak_and_says_so_first():
     assert cli(*line.split(), "--new-outbreak").stdout.startswith("This is for a new outbreak of the fitted disease")
     hpcepi.write_report("run.zarr", out="memo.html")
     page = Path("memo.html").read_text()
-    assert page.index("This is for a new outbreak") < page.index("<img")
+    assert page.index("This is for a new outbreak") < page.index("<img") and "That fit was poor" not in page
+    assert "It was fitted to 21 cases among 41 people" in page and "Exposure is multiplied by 3 in home." in page
     assert "without --from-fit" in refusal("outbreak karate --r0 2 --infectious-period 3 --new-outbreak")
 
 
@@ -147,7 +148,9 @@ def test_a_refused_fit_hands_on_no_posterior_and_an_accepted_one_is_marked():
     fit(**piled)
     hpcepi.export("poor.zarr", out="draws.csv")
     assert pd.read_csv("draws.csv").poor_fit.all()
-    assert "In the fit: The posterior of beta is piled" in later(from_fit="poor.zarr").attrs["notes"][0]
+    hpcepi.write_report(later(from_fit="poor.zarr"), out="memo.html")
+    page = Path("memo.html").read_text()
+    assert page.index("That fit was poor") < page.index("<img") and "In the fit: The posterior of beta is piled" in page
 
 
 STAR = nx.star_graph(40)
@@ -191,7 +194,7 @@ ONSETS = {
         ),
         (
             RECORDS,
-            {"vary": {"infectious_period": "uniform:low=1,high=4"}, "infectious_period": None, "r0": 0.1}
+            {"vary": {"r0": "uniform:low=0.05,high=0.2"}, "infectious_period": 4}
             | {"repeat_every": 4, "same_time_chains": False},
             "karate",
             {},

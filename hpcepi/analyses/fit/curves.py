@@ -16,6 +16,7 @@ from hpcepi.notices import counted, notify
 from hpcepi.options.durations import UNITS, Seconds, parse_duration
 
 MOST_INTERVALS = 10_000
+STRAY_SPANS, STRAY_DAYS = 5, 200  # a first onset is doubted if it comes both so long before the next
 
 
 class ObservedCurve(NamedTuple):
@@ -28,13 +29,19 @@ class ObservedCurve(NamedTuple):
     intervals: np.ndarray = np.zeros(0, np.int64)  # with their onsets
     lines: np.ndarray = np.zeros(0, np.int64)  # and their lines in it
     ahead: float | None = None  # how far past them to forecast, if that was said
+    resolution: float = 0  # of a line list's onsets, where an interval holds several days
 
     def text(self, interval: int) -> str:
         return moment_text(self.start + interval * self.interval, self.stamps.scale)
 
+    def end_text(self, interval: int) -> str:
+        """The last day of a line list's interval. A row of counts has only its own time."""
+        further = self.interval - self.resolution if self.resolution else 0
+        return moment_text(self.start + interval * self.interval + further, self.stamps.scale)
+
     def flag_text(self, interval: int) -> str:
-        """As `--until` takes it, with no space."""
-        return self.text(interval).replace(" ", "T")
+        """The `--until` that ends the data with this interval. It has no space."""
+        return self.end_text(interval).replace(" ", "T")
 
     def is_on_the_clock(self, network: Network) -> bool:
         """Whether its times are those of the records."""
@@ -85,6 +92,28 @@ def _count_until(end: float, start: float, interval: float) -> int:
     return count
 
 
+def _count_whole(end: float, start: float, interval: float, day: float) -> int:
+    """The intervals that are over by the end of the day that holds this time."""
+    resolution = min(interval, day)
+    return math.floor((math.floor((end - start) / resolution + 1e-9) + 1) * resolution / interval + 1e-9)
+
+
+def _day(network: Network, options: FitOptions) -> float:
+    """In the model's unit, and in whole steps if it has those. A step stands for it where that unit is not known."""
+    seconds = model_unit(network._origin)
+    return 1 if not seconds else DAY / seconds if options.temporal else max(round(DAY / seconds), 1)
+
+
+def _check_first_onset(times: np.ndarray, lines: np.ndarray, day: float) -> None:
+    """A mistyped year, or a date of birth, would otherwise be taken for the start of the outbreak."""
+    first, *others = np.sort(times)
+    if len(others) > 1 and others[0] - first > max(STRAY_SPANS * (others[-1] - others[0]), STRAY_DAYS * day):
+        raise InputError(
+            f"Line {lines[np.argmin(times)]} has an onset long before all the others, which may be mistyped. Correct "
+            "it, or remove it if it is of another outbreak. If cases keep coming from outside, add --importation."
+        )
+
+
 def _counted_curve(observed: Observed, network: Network, options: FitOptions, until: str | None) -> ObservedCurve:
     stamps, cases = observed.counts()
     factor, order = _factor(stamps, network), np.argsort(stamps.starts)
@@ -105,9 +134,13 @@ def _counted_curve(observed: Observed, network: Network, options: FitOptions, un
             "where there were no cases, or with a blank where they were not counted."
         )
     _count_until(times[-1], curve.start, curve.interval)
-    count = _count_until(_until(until, stamps, factor, network), curve.start, curve.interval) if until else len(cases)
-    if count > len(cases):
+    end = _until(until, stamps, factor, network) if until else float(times[-1])
+    if (count := _count_until(end, curve.start, curve.interval)) > len(cases):
         return curve._replace(ahead=(count - len(cases)) * curve.interval * factor)
+    is_within_a_row = count > 0 and end > times[count - 1] + 1e-9 * curve.interval
+    if is_within_a_row and _count_whole(end, curve.start, curve.interval, _day(network, options) / factor) < count:
+        notify(f"Leaving out the row of {curve.text(count - 1)}, since --until comes before its end.")
+        count -= 1
     return curve._replace(cases=cases[: max(count, 0)])
 
 
@@ -122,15 +155,21 @@ def curve_of(observed: Observed, network: Network, options: FitOptions, until: s
 def _listed_curve(observed: Observed, network: Network, options: FitOptions, until: str | None) -> ObservedCurve:
     """Without `until`, it ends at the last onset."""
     people, stamps, lines = observed.line_list(network)
-    factor, times, seconds = _factor(stamps, network), stamps.starts, model_unit(network._origin)
-    usual = 1 if not seconds else DAY / seconds if options.temporal else max(round(DAY / seconds), 1)
-    interval = (options.interval or usual) / factor
-    whole = min(interval, usual / factor)
-    start = math.floor(times.min() / whole + 1e-9) * whole
-    count = _count_until(_until(until, stamps, factor, network) if until else times.max(), start, interval)
+    factor, times = _factor(stamps, network), stamps.starts
+    day = _day(network, options) / factor
+    interval = options.interval / factor if options.interval else day
+    resolution = min(interval, day)
+    if not options.importation and stamps.scale.unit:
+        _check_first_onset(times, lines, day)
+    start = math.floor(times.min() / resolution + 1e-9) * resolution
+    end = _until(until, stamps, factor, network) if until else times.max()
+    count, last = _count_until(end, start, interval), "--until"
+    if until and _count_whole(end, start, interval, day) < count:
+        count, last = count - 1, "the last whole --interval before --until"
     intervals = np.floor(np.minimum((times - start) / interval, MOST_INTERVALS) + 1e-9).astype(np.int64)
     if later := int((intervals >= count).sum()):
-        notify(f"Leaving out {counted(later, 'onset')} after --until.")
+        notify(f"Leaving out {counted(later, 'onset')} after {last}.")
     kept = intervals < count
     cases = np.bincount(intervals[kept], minlength=max(count, 0)).astype(float)
-    return ObservedCurve(stamps, factor, start, interval, cases, people[kept], intervals[kept], lines[kept])
+    listed = people[kept], intervals[kept], lines[kept]
+    return ObservedCurve(stamps, factor, start, interval, cases, *listed, resolution=resolution)

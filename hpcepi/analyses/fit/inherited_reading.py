@@ -90,6 +90,8 @@ def _reading_that_matches(source: Any, fits: ReadingOptions, fit: Dataset) -> Re
     for reading in candidates:
         network = _read_if_possible(source, reading)
         if network is not None and (_is_alike(network, plan.network) if plan else _is_same_file(network, fit)):
+            if reading is not fits:
+                notify("The fit's roster has moved or changed, so what the fit kept of it is used. --people adds more.")
             return reading
     return None
 

@@ -81,7 +81,7 @@ class Observed:
             return LINE_LIST
         elif self._infected:
             return OUTCOMES
-        raise InputError(f"Its first row must name these columns: {SHAPES}.")
+        raise InputError(f"Its first row must name these columns: {SHAPES}. Rename yours to match.")
 
     def _column(self, name: str | None) -> pd.Series:
         return self.rows.iloc[:, self.names.index(name or "")].rename(name)

@@ -55,6 +55,7 @@ class Fitted(NamedTuple):
     checksum: str
     origin: dict[str, Any]  # of its network
     doubts: list[str]
+    findings: dict[str, Any]  # that the memo gives of it
     inherited: frozenset[str]  # the options that came from it, and not from the caller
 
 
@@ -100,7 +101,8 @@ def with_fit(source: Any, given: dict[str, Any], fit: Dataset) -> dict[str, Any]
 
     doubts = [f"In the fit: {doubt}" for doubt in fit.attrs.get("warnings", [])]
     inherited = frozenset({*model, *(name.partition(".")[0] for name in posteriors)} - asked)
-    fitted = Fitted(checksum, fit.attrs["input"], doubts, inherited)
+    findings = {"fitted_to": fit.attrs["data"], "is_fit_poor": "poor_fit" in fit.attrs}
+    fitted = Fitted(checksum, fit.attrs["input"], doubts, findings, inherited)
     return model | given | reading | {"vary": (posteriors | varied) or None, "from_fit": fitted}
 
 

@@ -10,7 +10,7 @@ from hpcepi.choices import choice
 from hpcepi.model.disease import Disease
 from hpcepi.model.laws import parse_length
 from hpcepi.network.graph import Network
-from hpcepi.network.stamps import DAY, model_unit
+from hpcepi.network.stamps import DAY, model_unit, moment_text
 from hpcepi.network.units import unit_text
 
 SOME_LATENCY = 2  # days or steps, as a choice offers it
@@ -56,7 +56,8 @@ def onset_choices(
         choices.append(choice(question, {"--time-unit d": "or another length for 1 in the model's times"}))
     if len(curve.people) and not until:
         question = "The line list does not say when it was drawn up, and so for how long nobody else has had symptoms."
-        flag = f"--until {curve.flag_text(len(curve.cases) - 1)}"
+        last_onset = moment_text(float(curve.stamps.starts.max()), curve.stamps.scale)
+        flag = f"--until {last_onset.replace(' ', 'T')}"
         choices.append(choice(question, {flag: "its last onset; or a later time up to which it is complete"}))
     if lacks_latency(options):
         choices.append(_latency_choice(curve, network))
@@ -82,7 +83,9 @@ def _latency_choice(curve: ObservedCurve, network: Network) -> str:
 
 def _delay_choice(curve: ObservedCurve, network: Network, options: FitOptions) -> str:
     last = len(curve.cases) - 1
-    answers = {"--report-delay 0": f"every case that will be reported with an onset up to {curve.text(last)} is there"}
+    answers = {
+        "--report-delay 0": f"every case that will be reported with an onset up to {curve.end_text(last)} is there"
+    }
     if options.report_delay:
         question = "A fit cannot allow for a --report-delay other than 0, so it needs data that are complete."
         delay = parse_length("--report-delay", options.report_delay)

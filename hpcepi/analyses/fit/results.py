@@ -71,14 +71,24 @@ def curve_results(plan: Plan, curves: Iterable[np.ndarray]) -> dict[str, np.ndar
         seen[filled : filled + len(part), length - part.shape[1] :] = part
         filled += len(part)
     pieces = math.ceil(seen.nbytes / PIECE_BYTES)
-    if plan.parameters["immunity"] is None:  # an outbreak that matched may have left more people than the real one has
-        people_left = len(plan.network) - int(plan.tables["fit.summaries"][0])
-        for future in np.array_split(seen[:, past:], pieces):
-            future[:] = np.diff(np.minimum(future.cumsum(axis=1), people_left), prepend=0)
+    if plan.parameters["immunity"] is None:
+        for curves_of_some in np.array_split(seen, pieces):
+            scale_to_people_left(curves_of_some, plan.tables["fit.cases"], len(plan.network))
     return {
         "forecast": np.hstack([_quantiles(times) for times in np.array_split(seen, min(pieces, length), axis=1)]),
         "cases_to_come": seen[:, past:].sum(axis=1),
     }
+
+
+def scale_to_people_left(curves: np.ndarray, observed: np.ndarray, people: int) -> None:
+    """An outbreak that matched may have left more people than the real one has, or fewer.
+
+    So its later cases, in `curves` (draw, interval), become the same share of those who are really left.
+    """
+    future = curves[:, len(observed) :]
+    simulated_left = people - curves[:, : len(observed)] @ ~np.isnan(observed)
+    ratios = (people - np.nansum(observed)) / np.maximum(simulated_left, 1)
+    future[:] = np.diff(np.rint(future.cumsum(axis=1) * ratios[:, None]), prepend=0)
 
 
 def without_posterior(plan: Plan, results: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -76,7 +76,7 @@ def parse_table(text: str, reading: Reading, separator: str | None = None, kept:
     if cells.empty:
         raise InputError("The file has no rows of contacts. Is a quotation mark out of place?")
     table = TextTable(cells, f"separated by {splitting.SEPARATORS[separator]}")
-    table.notes = [f"Line {skipped + i + 1} was skipped as a title: {head[i][:60]!r}." for i in numbers[:titles]]
+    table.notes = [f"Line {skipped + i + 1} was skipped as a title." for i in numbers[:titles]]
     _note_comments(table, comments, first_line, separator)
     more, table.doubts = sort_comments(comments, _row_test(cells, separator, len(rows[-1])), reading)
     if more and not kept:
