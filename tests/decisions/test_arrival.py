@@ -106,7 +106,7 @@ def test_delta_must_be_positive(options):
 def test_distances_alone_are_exported_by_pair():
     hpcepi.arrival_times("paw", out="run.zarr", quiet=True)
     header, *rows = cli("export", "run.zarr").stdout.splitlines()
-    assert header == "source,target,distance_sp,distance_rw,arrival_forecast" and len(rows) == 16
+    assert header == "source,target,distance_sp,distance_rw,arrival_forecast,arrival_forecast_unit" and len(rows) == 16
 
 
 def test_the_forecast_is_the_distance_over_the_growth_rate():

@@ -245,14 +245,14 @@ def test_periods_that_were_rounded_down_are_known_for_corrected(parameters, is_c
 )
 def test_a_run_whose_policies_have_been_corrected_says_so_and_is_not_added_to(options, change, words, monkeypatch):
     asked = {"beta": 0.3, "infectious_period": 2, "scenarios": {"policy": change}, "samples": 8} | options
-    assert "corrected" not in outbreak("paw", **asked, out="today.zarr").attrs
+    assert "corrected" not in outbreak("petersen", **asked, out="today.zarr").attrs
     with monkeypatch.context() as patch:
         patch.setattr(plan, "_software", lambda: {"hpcepi": "0.3.0"})
-        outbreak("paw", **asked, out="run.zarr")
+        outbreak("petersen", **asked, out="run.zarr")
     assert (words or "none") in hpcepi.open_run("run.zarr").attrs.get("corrected", "none")
     assert not run_status("run.zarr")["damaged"]
     with pytest.raises(hpcepi.InputError, match=f"since been corrected.*{words}") if words else nullcontext():
-        outbreak("paw", **asked | {"samples": 16}, out="run.zarr")
+        outbreak("petersen", **asked | {"samples": 16}, out="run.zarr")
 
 
 @pytest.mark.parametrize(("until", "is_corrected"), [(None, True), (30, False)])
