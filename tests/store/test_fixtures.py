@@ -236,9 +236,9 @@ def test_periods_that_were_rounded_down_are_known_for_corrected(parameters, is_c
 @pytest.mark.parametrize(
     ("options", "change", "words"),
     [
-        ({"infected": 0}, {"vaccinate": 0, "efficacy": 0.5}, "a named first case"),
-        ({"sources": [0]}, {"without": [0, 1]}, "a named first case"),
-        ({"sources": [0, 1]}, {"vaccinate": 0}, None),
+        ({"infected": 1}, {"vaccinate": 1, "efficacy": 0.5}, "a named first case"),
+        ({"sources": [1]}, {"without": [1, 2]}, "a named first case"),
+        ({"sources": [1, 2]}, {"vaccinate": 1}, None),
         ({}, {"isolate": {"lasting": 2}, "close": {"lasting": 2, "within": 3.5}}, "rounded down"),
         ({}, {"isolate": {"lasting": 2}, "close": {"lasting": 2, "within": 3}}, None),
     ],
