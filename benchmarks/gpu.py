@@ -82,7 +82,7 @@ def further_samples(name: str, network: hpcepi.Network, cores: int) -> float:
     block.add(few)
     if wrong := differing(block.totals(), job.engine.totals(sources, few)):
         sys.exit(f"The GPU differs from the CPU in {wrong}.")
-    once, twice = (seconds(partial(job.engine.totals, sources, range(n * len(few))), 1) for n in (1, 2))
+    once, twice = (seconds(partial(job.engine.totals, sources, range(n * len(few))), 2) for n in (1, 2))
     core, hand = (twice - once) * scale / len(few), range(block.hand())
     block.add(hand)
     with timing_kernels(gpu.cupy) as spent:

@@ -7,6 +7,8 @@ import pytest
 from support import unavailable
 
 from hpcepi.compute.gpu import devices
+from hpcepi.engines.paths.cuda import sampling
+from hpcepi.runtime import execution
 
 
 @pytest.fixture(scope="session")
@@ -49,3 +51,18 @@ def install(monkeypatch):
 
     yield apply
     devices.find_gpus.cache_clear()
+
+
+@pytest.fixture
+def worth(monkeypatch):
+    """Make every run long enough for `auto`, and say what the pilot finds."""
+
+    def apply(cores):
+        def pilot(work, device):
+            work._paces[device] = sampling.Pace(0, 1e-12)
+            return cores
+
+        monkeypatch.setattr(sampling.GpuSampling, "pilot", pilot)
+
+    monkeypatch.setattr(execution, "WORTH_STARTING", 0)
+    return apply

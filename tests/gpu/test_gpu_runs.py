@@ -7,11 +7,8 @@ import threading
 from pathlib import Path
 from types import SimpleNamespace
 
-import networkx as nx
-import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from support import (
     REPOSITORY,
     assert_same_bits,
@@ -21,9 +18,7 @@ from support import (
     hanging_blocks,
     rank,
     sample,
-    walk,
     warnings_of,
-    weigh,
 )
 
 import hpcepi
@@ -32,7 +27,6 @@ from hpcepi.compute.gpu import algebra, devices, lending
 from hpcepi.engines import by_source
 from hpcepi.engines.paths.cuda import sampler, sampling
 from hpcepi.engines.samplers import Remaining
-from hpcepi.ranking import factors
 from hpcepi.runtime import execution
 from hpcepi.runtime.gpus import helpful_gpus
 from hpcepi.runtime.job import GpuUse
@@ -52,36 +46,6 @@ def hands(monkeypatch):
 
     monkeypatch.setattr(sampler.GpuBlock, "add", noting)
     return given
-
-
-@pytest.fixture
-def worth(monkeypatch):
-    """Make every run long enough for `auto`, and say what the pilot finds."""
-
-    def apply(cores):
-        def pilot(work, device):
-            work._paces[device] = sampling.Pace(0, 1e-12)
-            return cores
-
-        monkeypatch.setattr(sampling.GpuSampling, "pilot", pilot)
-
-    monkeypatch.setattr(execution, "WORTH_STARTING", 0)
-    return apply
-
-
-@pytest.fixture
-def libraries(monkeypatch):
-    """That each walk is made with, where even small ones go to a GPU."""
-    monkeypatch.setattr(factors, "FEWEST_ON_GPU", 0)
-    make_walk, used = factors.Factors.make_walk, []
-
-    def noting(*arguments):
-        made = make_walk(*arguments)
-        used.append(made.xp)
-        return made
-
-    monkeypatch.setattr(factors.Factors, "make_walk", noting)
-    return used
 
 
 @pytest.mark.parametrize(
@@ -277,65 +241,6 @@ def test_the_cpu_redoes_what_a_failing_device_took(emulate, install, worth, hand
     assert hands == [range(9)] and "too little memory" in said[0]
     with pytest.raises(hpcepi.HpcepiError, match=r"too little memory.*--device cpu"):
         sample("paw", samples=9, device="gpu")
-
-
-@pytest.mark.parametrize("directed", [False, True])
-def test_dense_algebra(cupy, install, libraries, directed):
-    install(cupy)
-    graph = nx.gnm_random_graph(25, 70 if directed else 40, seed=3, directed=directed)
-    nx.add_cycle(graph, [25, 26, 27])  # a part that a directed walk cannot leave
-    weigh(graph, [20, 60, 200])
-    by = "kemeny,rwc" if directed else "kemeny,kemeny_regularised,rwb,rwc"
-    for function, options in [
-        (rank, {"by": by}),
-        (rank, {"by": "kemeny", "edges": True}),
-        (rank, {"by": "kemeny,rwc", "walk": "idle"}),
-        (walk, {"spectrum": not directed}),
-    ]:
-        results = []
-        for device in ("gpu", "cpu"):
-            libraries.clear()
-            results.append(function(graph, weight="weight", device=device, workers=1, **options))
-            assert set(libraries) == {cupy if device == "gpu" else np}
-        xr.testing.assert_allclose(*results, rtol=1e-8, atol=1e-9)
-
-
-def test_a_matrix_too_large_for_the_device_goes_to_the_cpu(emulate, install, libraries, monkeypatch, capsys):
-    cupy = install(emulate())
-    cupy.free = algebra.SCRATCH_BYTES + 8 * 34**2
-    found = hpcepi.rank("karate", by=["kemeny"], device="gpu")
-    assert set(libraries) == {np} and capsys.readouterr().err.count("34 rows is too large for the GPU") == 1
-    xr.testing.assert_equal(found, rank("karate", "kemeny", device="cpu"))
-
-    cupy.free = 2**32
-    monkeypatch.setattr("hpcepi.analyses.walk.LARGEST_EIGENSOLVE", 33)
-    devices.verify(devices.find_gpus()[0][0], algebra.algebra_faults)
-    cupy.launches.clear()
-    hpcepi.passage_times("karate", spectrum=True, device="gpu", workers=1)
-    assert cupy.launches == ["linalg.inv"] and "cuSOLVER takes 33 at most" in capsys.readouterr().err
-
-
-def test_a_failure_of_cusolver_goes_to_the_cpu(emulate, install, libraries, said):
-    cupy = install(emulate())
-
-    def failing(matrix, inverse=cupy.linalg.inv):
-        if len(matrix) == 34:
-            raise RuntimeError("CUSOLVER_STATUS_INTERNAL_ERROR")
-        return inverse(matrix)
-
-    cupy.linalg.inv = failing
-    xr.testing.assert_equal(rank("karate", "kemeny", device="gpu"), rank("karate", "kemeny", device="cpu"))
-    assert len(said) == 1 and "CUSOLVER_STATUS_INTERNAL_ERROR" in said[0]
-
-
-@pytest.mark.parametrize(("cores", "used"), [(0.5, False), (100, True)])
-def test_auto_takes_dense_algebra_to_a_device_that_is_quicker(
-    emulate, install, libraries, worth, monkeypatch, cores, used
-):
-    cupy = install(emulate())
-    monkeypatch.setattr(algebra.DenseAlgebra, "pilot", lambda *_: cores)
-    rank("karate", "rwc", workers=1)
-    assert set(libraries) == {cupy if used else np}
 
 
 def test_each_slice_of_a_card_goes_to_one_process(emulate, install, monkeypatch):

@@ -195,7 +195,7 @@ def _of_onsets(curve: ObservedCurve, network: Network, options: FitOptions) -> P
     spans, total = spans_of(cases), int(np.nansum(cases))
     check_possible(plan, total, curve.people, curve.lines, spared=NOBODY)
     members = [anchor + np.flatnonzero(spans == span) for span in range(spans.max() + 1)]
-    ends = ((curve.text(own[0]), curve.end_text(own[-1])) for own in members)
+    ends = ((curve.text(span[0]), curve.end_text(span[-1])) for span in members)
     names = [
         "cases",
         *(f"cases at {first}" if first == last else f"cases from {first} to {last}" for first, last in ends),

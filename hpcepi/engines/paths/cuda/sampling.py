@@ -89,9 +89,9 @@ class GpuSampling(GpuWork):
     def pilot(self, gpu: Gpu) -> float:
         block = self.sampler_on(gpu).open(self.engine.items[: self.engine.rows], self.queries)
         samples, filling = self.engine.study.options.samples, FEWEST_EACH * multiprocessors_of(gpu.cupy)
-        count = min(block.hand(), whole_sets(max(samples // 32, min(samples // 4, filling)), FEW))
+        count = min(block.hand(), whole_sets(max(samples // 8, min(samples, filling)), FEW))
         block.add(range(min(FEW, count)))  # finds how wide the lanes must be
-        few, many = (_seconds(partial(block.add, range(own))) for own in (min(FEW, count), count))
+        few, many = (_seconds(partial(block.add, range(size))) for size in (min(FEW, count), count))
         self._paces[gpu] = Pace(few + self.engine.costs().pass_seconds, many / count)
         return self.core_seconds * count / many
 
