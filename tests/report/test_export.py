@@ -13,7 +13,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl.utils.escape import unescape
-from stored_runs import PEOPLE, RUNS, compute, unpack
+from stored_runs import PEOPLE, RUNS, compute, has_fixture, unpack
 from support import HOSTILE, cli, rank, sample, warnings_of
 
 import hpcepi
@@ -44,7 +44,8 @@ def test_pairs_matrices_edges_and_graphs(hostile, monkeypatch):
 @pytest.mark.long(but_the_first=4)
 @pytest.mark.parametrize("name", RUNS)
 def test_every_value_of_every_variable_is_in_the_workbook_and_in_netcdf(name):
-    result = hpcepi.open_run(unpack(name, 2)) if name != "mit-unfinished" else compute(name)
+    version = 2 if has_fixture(name, 2) else 3
+    result = hpcepi.open_run(unpack(name, version)) if name != "mit-unfinished" else compute(name)
     sheets = pd.read_excel(written(result, "all.xlsx"), None)
     for variable, array in result.data_vars.items():
         holders = [
