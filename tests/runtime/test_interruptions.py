@@ -38,10 +38,29 @@ def stored_samples():
     return {sample for span in filter(None, spans) for sample in range(int(span[1]), int(span[2]))}
 
 
+# However quick the machine, tasks are small, and none gets past the sample that STALLS_AT names.
+STALLING = """
+import os, time
+from hpcepi.analyses.sampling import SamplingJob
+from hpcepi.runtime.rounds import Rounds
+
+def stalling(job, store, block, samples, threads, totals=SamplingJob.totals):
+    time.sleep(600 if samples.stop > int(os.environ["STALLS_AT"]) else 0)
+    return totals(job, store, block, samples, threads)
+
+SamplingJob.totals, Rounds._samples_in = stalling, lambda *_: 4000
+"""
+
+
 def test_sigkill_loses_no_finished_task_whatever_the_workers_that_follow(expected, monkeypatch):
     done, held = 0, set()
-    for pause, flags in (0, ("--workers", 1)), (0.03, ("--cluster", "local", "--workers", 2)), (0.2, ("--workers", 3)):
-        with background(*LONG, *flags) as process:
+    Path("sitecustomize.py").write_text(STALLING)
+    for pause, stalls_at, flags in (
+        (0, 50_000, ("--workers", 1)),
+        (0.03, 100_000, ("--cluster", "local", "--workers", 2)),
+        (0.2, 150_000, ("--workers", 3)),
+    ):
+        with background(*LONG, *flags, env={"PYTHONPATH": os.getcwd(), "STALLS_AT": str(stalls_at)}) as process:
             wait_for(lambda least=done: tasks_done("run.zarr") > least + 2)
             time.sleep(pause)
             process.kill()
