@@ -42,7 +42,7 @@ installed: | $(BIN)/python
 	folder=$$(mktemp -d) && trap 'rm -r "$$folder"' EXIT && \
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir "$$folder" . && cd "$$folder" && \
 	$(PYTHON) -m venv env && env/bin/pip install --quiet --no-compile hpcepi-*.whl && \
-	test -f env/lib/*/site-packages/hpcepi/engines/paths/cuda/sweeps.cu -a -f env/lib/*/site-packages/hpcepi/__init__.pyi && \
+	test -f env/lib/*/site-packages/hpcepi/engines/by_source/paths/cuda/sweeps.cu -a -f env/lib/*/site-packages/hpcepi/__init__.pyi && \
 	env/bin/hpcepi mit karate -o run.zarr && env/bin/hpcepi report run.zarr -o report.html
 
 # The oldest libraries that pyproject.toml allows.

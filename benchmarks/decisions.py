@@ -10,7 +10,7 @@ from benchmarks.measuring import network_file, row, seconds
 from hpcepi.analyses.arrival.distances import random_walk_distances, step_chances
 from hpcepi.analyses.sis.job import SisJob
 from hpcepi.analyses.sis.options import SisOptions
-from hpcepi.engines.sis.engine import SisEngine, SisEvents, SisLanes, Strain
+from hpcepi.engines.pooled.sis.engine import SisEngine, SisEvents, SisLanes, Strain
 from hpcepi.estimates.measurement import Measurement
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading

@@ -26,7 +26,7 @@ from benchmarks.stand_ins import Stage
 from hpcepi.analyses.fit import sequential
 from hpcepi.analyses.fit.sequential import Simulations
 from hpcepi.analyses.fit.simulating import Simulator
-from hpcepi.engines.events.observing import Observer
+from hpcepi.engines.pooled.events.observing import Observer
 from hpcepi.runtime import budget
 from hpcepi.runtime.launchers.dask import SETTINGS
 from hpcepi.store.runs import DiskRun

@@ -23,8 +23,8 @@ import hpcepi
 from benchmarks.measuring import benchmark_networks, row, seconds, start_job
 from hpcepi.api.doctor import diagnose
 from hpcepi.compute.gpu.devices import usable_gpus, wait_for
-from hpcepi.engines.paths.cuda.launching import Kernels
-from hpcepi.engines.paths.cuda.selftest import differing
+from hpcepi.engines.by_source.paths.cuda.launching import Kernels
+from hpcepi.engines.by_source.paths.cuda.selftest import differing
 from hpcepi.runtime.pool import WorkerPool
 
 MOST_SOURCES = 4096  # in a whole run on a network too large for its matrix to be held twice

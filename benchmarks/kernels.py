@@ -8,8 +8,8 @@ import numpy as np
 import hpcepi
 from benchmarks.measuring import benchmark_networks, other_networks, row, sampler_of, seconds_in_turn, start_whole
 from hpcepi.compute.simd import BATCH
-from hpcepi.engines.paths.elimination import eliminate
-from hpcepi.engines.paths.sampler import Sampler
+from hpcepi.engines.by_source.paths.elimination import eliminate
+from hpcepi.engines.by_source.paths.sampler import Sampler
 
 # Each eliminates people for as long as any has fewer neighbours than this, and there is room for the fill.
 RIVALS = {"labels": 0, "hybrid 5": 5, "hybrid 17": 17, "hybrid 33": 33, "hybrid 65": 65, "elimination": 1024}

@@ -19,11 +19,11 @@ from hpcepi.analyses.infection_times import InfectionJob
 from hpcepi.analyses.options import InfectionOptions
 from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.base import ALONE
-from hpcepi.engines.outcomes import Outcomes, Queries, spread_totals
-from hpcepi.engines.paths.bicomponents.engine import Bicomponents
-from hpcepi.engines.samplers import BaseSampler, Remaining, sample_totals
-from hpcepi.engines.temporal.sampler import TimedSampler
-from hpcepi.engines.triangles import unfolded
+from hpcepi.engines.by_source.outcomes import Outcomes, Queries, spread_totals
+from hpcepi.engines.by_source.paths.bicomponents.engine import Bicomponents
+from hpcepi.engines.by_source.samplers import BaseSampler, Remaining, sample_totals
+from hpcepi.engines.by_source.temporal.sampler import TimedSampler
+from hpcepi.engines.by_source.triangles import unfolded
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
 from hpcepi.notices import quietly
@@ -139,7 +139,7 @@ def sampler_totals(
     may_die_out = isinstance(sampler, TimedSampler) or sampler.links.may_die_out
 
     def tally(found: list[Outcomes], first_sample: int, totals: Totals) -> None:
-        add_totals(totals, spread_totals(found[0], first_sample, may_die_out, sampler.together))
+        add_totals(totals, spread_totals(found[0], first_sample, may_die_out, sampler.stratum_count))
 
     step = sampler.step(len(sources), queries)
     totals = sample_totals(lambda: [sampler.open(sources, queries)], tally, Remaining(samples), step, threads)

@@ -14,7 +14,7 @@ import distributed
 import hpcepi
 from benchmarks.measuring import COMMAND, DUBLIN, network_file, run_process
 from hpcepi.api.status import run_status
-from hpcepi.engines.paths import sampler
+from hpcepi.engines.by_source.paths import sampler
 from hpcepi.runtime import rounds
 
 TINY_TASK_SECONDS = 1e-9

@@ -8,7 +8,7 @@ import numpy as np
 
 import hpcepi
 from benchmarks.measuring import COMMAND, DUBLIN, attachment_file, network_file, run_process, slow_and_fast
-from hpcepi.ranking.reference import node_indicators
+from tests.references.ranking import node_indicators
 
 
 def against_peers() -> None:

@@ -34,7 +34,7 @@ from benchmarks.measuring import (
     start_job,
 )
 from hpcepi.compute.simd import BATCH
-from hpcepi.engines.paths.sampler import Sampler
+from hpcepi.engines.by_source.paths.sampler import Sampler
 from hpcepi.model.draws import Links, delays
 from hpcepi.report.drawing import COLOURS
 

@@ -19,10 +19,10 @@ from benchmarks.measuring import seconds
 from hpcepi.analyses.exact.job import ExactJob
 from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.compute.totals import add_totals
-from hpcepi.engines.by_source import SourceEngine
+from hpcepi.engines.by_source.engine import SourceEngine
 from hpcepi.engines.exact import chain
 from hpcepi.engines.exact.reachable import extend
-from hpcepi.engines.percolation.engine import Percolation
+from hpcepi.engines.pooled.percolation.engine import Percolation
 from hpcepi.estimates.observables.base import Scope
 from hpcepi.runtime.job import Job
 from hpcepi.store.encoding import decode_part, encode_chunk, encode_part, is_intact

@@ -8,8 +8,8 @@ from unittest.mock import patch
 
 import hpcepi
 from benchmarks.measuring import compile_kernels, network_file, row, seconds
-from hpcepi.engines.by_source import SourceEngine
-from hpcepi.engines.paths import sampler
+from hpcepi.engines.by_source.engine import SourceEngine
+from hpcepi.engines.by_source.paths import sampler
 
 
 def measure(name: str, out: Path) -> None:

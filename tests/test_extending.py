@@ -16,10 +16,10 @@ from hpcepi.analyses.infection_times import OBSERVABLES, InfectionJob
 from hpcepi.api import analyses as api
 from hpcepi.cli.commands import make_app
 from hpcepi.engines import choose
-from hpcepi.engines.paths.cuda.sampling import GpuSampling
-from hpcepi.engines.paths.engine import Bounds, Elimination
+from hpcepi.engines.by_source.paths.cuda.sampling import GpuSampling
+from hpcepi.engines.by_source.paths.engine import Bounds, Elimination
 from hpcepi.estimates.measurement import Measurement
-from hpcepi.model import interventions
+from hpcepi.model.scenarios import interventions
 from hpcepi.report.appendix import model_tables
 from hpcepi.store.runs import DiskRun
 

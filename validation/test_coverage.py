@@ -4,13 +4,13 @@ import networkx as nx
 import pytest
 import xarray as xr
 from support import exact, sample
-
-import hpcepi
-from hpcepi.engines.paths.bicomponents import engine
-from hpcepi.runtime import rounds
 from tests.outbreaks.test_error_bars import CASES, assert_covers
 from tests.outbreaks.test_population_runs import coverage
 from tests.outbreaks.test_rare_outbreaks import ENGINES, mit_coverage, outbreak_coverage, vaccination_coverage
+
+import hpcepi
+from hpcepi.engines.by_source.paths.bicomponents import engine
+from hpcepi.runtime import rounds
 
 SEEDS = 200
 TIES = [0.001, 0.003, 0.006, 0.012, 0.03, 0.1]  # which give from 0.5 to 50 large outbreaks in 1000 samples

@@ -24,7 +24,10 @@ def test_kernels_compiled_for(cpu):
     target = "from hpcepi.api.doctor import vector_bits; print(vector_bits())"
     bits = subprocess.run([sys.executable, "-c", target], env=env, capture_output=True, text=True, check=True).stdout
     assert int(bits) == (256 if cpu == "haswell" else 128)
-    files = [f"tests/kernels/test_{name}.py" for name in ("sampler", "draws", "bicomponents")]
+    files = [
+        "tests/model/test_draws.py",
+        *(f"tests/engines/by_source/test_{name}.py" for name in ("sampler", "bicomponents")),
+    ]
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files]
     done = subprocess.run(command, cwd=REPOSITORY, env=env, capture_output=True, text=True, timeout=900)
     assert done.returncode == 0, done.stdout[-5000:]

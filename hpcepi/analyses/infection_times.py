@@ -8,8 +8,8 @@ import numpy as np
 from hpcepi.analyses.options import InfectionOptions
 from hpcepi.analyses.planning import plan_study
 from hpcepi.analyses.sampling import SamplingJob
-from hpcepi.engines.by_source import SourceEngine
-from hpcepi.engines.samplers import TILE
+from hpcepi.engines.by_source.engine import SourceEngine
+from hpcepi.engines.by_source.samplers import TILE
 from hpcepi.estimates.observables import changes, curve, goals, groups, pairs, ranks, samples, spread
 from hpcepi.estimates.observables.base import Observable, Scope
 from hpcepi.model.settling import settle

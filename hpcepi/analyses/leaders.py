@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpcepi.checks import one_of
-from hpcepi.engines.by_source import SourceEngine
+from hpcepi.engines.by_source.engine import SourceEngine
 from hpcepi.engines.choose import choose_engine
 from hpcepi.errors import InputError
 from hpcepi.estimates.critical import criticality

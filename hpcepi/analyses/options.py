@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from hpcepi.errors import InputError
-from hpcepi.model.options import ModelOptions, NaturalHistory, Questions, StudyOptions
+from hpcepi.model.options import ModelOptions, NaturalHistoryOptions, Questions, StudyOptions
 from hpcepi.options.groups import declared, option, variant
 from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, Kind, several
 from hpcepi.ranking.options import SAMPLED, Scoring
 
 BY_SOURCE = ("matrix", "first_target", "fractions", "curve", "without", "method", "keep_samples")
-POOLED = ("scenarios", "vary", "major", "interval", "first_cases", *declared(NaturalHistory))
+POOLED = ("scenarios", "vary", "major", "interval", "first_cases", *declared(NaturalHistoryOptions))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +20,7 @@ class InfectionOptions(StudyOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class OutbreakOptions(StudyOptions):
-    withheld, pools = BY_SOURCE, True
+    withheld, aggregates_index_cases = BY_SOURCE, True
 
     beta: Any = variant(ModelOptions, "beta", kind=several(PROBABILITY, "0.05,0.1"), usual=None)
     r0: Any = variant(ModelOptions, "r0", kind=several(POSITIVE, "1.5,3"))

@@ -8,7 +8,7 @@ from hpcepi.analyses.fit.posterior import NEW_OUTBREAK, check_like_fit
 from hpcepi.analyses.options import OutbreakOptions
 from hpcepi.analyses.planning import plan_study
 from hpcepi.analyses.sampling import SamplingJob
-from hpcepi.engines.percolation.totals import BATCHES, TRACED, WHOLE_CASE
+from hpcepi.engines.pooled.totals import BATCHES, TRACED, WHOLE_CASE
 from hpcepi.errors import InputError
 from hpcepi.estimates.observables.decision import Decision
 from hpcepi.estimates.observables.population import Levels, Population

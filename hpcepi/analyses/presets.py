@@ -18,7 +18,7 @@ def all_but(*kept: str) -> list[str]:
 
 @dataclass(frozen=True, kw_only=True)
 class Preset(StudyOptions):
-    pools = True
+    aggregates_index_cases = True
 
     beta: Any = variant(Beta, "beta")
     first_cases: Any = variant(

@@ -16,16 +16,16 @@ from hpcepi.compute.reusing import Arrays
 from hpcepi.compute.threads import background, in_threads, lending
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.base import Engine
-from hpcepi.engines.by_source import SourceEngine
+from hpcepi.engines.by_source.engine import SourceEngine
+from hpcepi.engines.by_source.paths.cuda.sampling import GpuSampling
 from hpcepi.engines.choose import choose_engine, engine_of
 from hpcepi.engines.layout import RunLayout, chunk_shape
-from hpcepi.engines.paths.cuda.sampling import GpuSampling
 from hpcepi.estimates.measurement import Finalised, Measurement
 from hpcepi.estimates.observables.base import Observable, Scope
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.stopping_rule import after_test, carried_on, first_samples, worst_error
-from hpcepi.model.lengths import Group
 from hpcepi.model.study import Study
+from hpcepi.model.time_units import Group
 from hpcepi.notices import warn
 from hpcepi.runtime.job import FEW_EVENTS, Estimate, GpuUse, Job, Stage, Task, note_few_events, stages_of
 from hpcepi.runtime.planning import planning_step
@@ -215,7 +215,8 @@ class SamplingJob(Job[Group], Sums):
             totals = self.totals(store, block, range(self.samples), threads)
         notes = self.write_means(store, threads, block, totals, self.samples)
         store.write(
-            self._final_key(block), notes | ({} if self.options.pools else self.measurement.without_pairs(totals))
+            self._final_key(block),
+            notes | ({} if self.options.aggregates_index_cases else self.measurement.without_pairs(totals)),
         )
 
     def _preview(self, store: Store, threads: int, block: int, totals: Totals, samples: int) -> None:

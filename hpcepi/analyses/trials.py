@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from hpcepi.choices import choice
-from hpcepi.engines.outcomes import Queries
-from hpcepi.engines.percolation.queries import counter_for, full_queries, pooled_queries, sample_size
-from hpcepi.engines.percolation.totals import OutbreakTotals, PooledQueries, empty_totals
-from hpcepi.model.scenario_draws import UNCAPPED, CompiledScenario
+from hpcepi.engines.by_source.outcomes import Queries
+from hpcepi.engines.pooled.queries import counter_for, full_queries, pooled_queries, sample_size
+from hpcepi.engines.pooled.totals import OutbreakTotals, PooledQueries, empty_totals
+from hpcepi.model.draws.scenario import UNCAPPED, CompiledScenario
+from hpcepi.model.draws.timed import TimedLinks
 from hpcepi.model.study import Study
 from hpcepi.model.time.clock import set_clock
 from hpcepi.model.time.loops import loop_choice
-from hpcepi.model.timed_draws import TimedLinks
 
 MOST_OUTLASTING = 0.02  # the share of outbreaks that may still be going as the records run out
 CHAINS_MATTER = 0.05
@@ -43,11 +43,15 @@ def _chain_choices(strict: tuple[float, float], chained: tuple[float, float]) ->
 
 def time_choices(study: Study) -> list[str]:
     study, options, found = replace(study, options=replace(study.options, seed=0)), study.options, []
-    if options.pools and options.repeat_every is None and (share := _outlasting(study)) > MOST_OUTLASTING:
+    if (
+        options.aggregates_index_cases
+        and options.repeat_every is None
+        and (share := _outlasting(study)) > MOST_OUTLASTING
+    ):
         problem = f"In a small trial, {share:.0%} of outbreaks were still going when the records ran out."
         found.append(loop_choice(study.contacts, problem))
     if options.same_time_chains is None and not options.latent_period:
-        trial = _pooled_trial if options.pools else _trial_by_source
+        trial = _pooled_trial if options.aggregates_index_cases else _trial_by_source
         by_level = (_chain_choices(trial(study, level, 0), trial(study, level, -1)) for level in range(study.levels))
         found += next(filter(None, by_level), [])
     return found
@@ -80,8 +84,8 @@ def _pooled_trial(study: Study, level: int, latent: int) -> tuple[float, float]:
 
 
 def _trial_by_source(study: Study, level: int, latent: int) -> tuple[float, float]:
-    from hpcepi.engines.temporal.sampler import TimedSampler
-    from hpcepi.engines.temporal.scanning import LANES
+    from hpcepi.engines.by_source.temporal.sampler import TimedSampler
+    from hpcepi.engines.by_source.temporal.scanning import LANES
 
     links, sources = study.main.links, study.seeding.sources
     assert isinstance(links, TimedLinks)

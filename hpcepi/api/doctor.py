@@ -8,7 +8,7 @@ from typing import Any
 
 from hpcepi.compute.gpu.algebra import algebra_faults
 from hpcepi.compute.gpu.devices import find_gpus, verify
-from hpcepi.engines.paths.cuda.selftest import bicomponent_faults, sampling_faults
+from hpcepi.engines.by_source.paths.cuda.selftest import bicomponent_faults, sampling_faults
 from hpcepi.errors import HpcepiError
 from hpcepi.machine import usable_cores, usable_memory
 

@@ -1,13 +1,15 @@
 """Compiler options and the disk cache, set once for all kernels.
 
 Numba's own cache sits beside the source, ignores edits to the files that a kernel calls into, and can be
-corrupted by jobs that start together on a shared file system. Ours is per user, keyed by the source and the
-CPU, and touched only under a lock. Where nothing is writable, kernels compile in each process.
+corrupted by jobs that start together on a shared file system. Ours is per user and per CPU, and is touched only under a
+lock. A kernel's key is the source of the modules that it can see, so editing one engine leaves the kernels of the
+others alone. Where nothing is writable, kernels compile in each process.
 """
 
 import fcntl
 import hashlib
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -18,27 +20,49 @@ from typing import Any
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
 from numba.core.registry import cpu_target
 
 from hpcepi.notices import notify
 from hpcepi.version import __version__
 
-SOURCES = ("compute/**/*.py", "engines/**/*.py", "model/*draws.py", "model/strata.py")  # all that kernels can see
+ROOT = Path(__file__).parents[2]
+KERNEL_PACKAGES = ("hpcepi.compute", "hpcepi.engines", "hpcepi.model.draws")  # all that a kernel may call or read
+IMPORT = re.compile(r"^from (hpcepi[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-def kernel_sources() -> list[Path]:
-    return sorted(source for pattern in SOURCES for source in Path(__file__).parents[1].glob(pattern))
+@cache
+def _source_of(module: str) -> str:
+    """Return a module's text, or an empty string if the name is that of something inside a module."""
+    path = ROOT.joinpath(*module.split("."))
+    files = [file for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file()]
+    return files[0].read_text("utf-8") if files else ""
+
+
+@cache
+def visible_modules(module: str) -> frozenset[str]:
+    """Return a module, and all those of `KERNEL_PACKAGES` that it imports at its top, directly or through others."""
+    visible = {module}
+    for package, names in IMPORT.findall(_source_of(module)):
+        for imported in package, *(f"{package}.{name}" for name in re.findall(r"\w+", names)):
+            if imported.startswith(KERNEL_PACKAGES) and _source_of(imported):
+                visible |= visible_modules(imported)
+    return frozenset(visible)
+
+
+@cache
+def source_digest(module: str) -> str:
+    """Return a digest of all the source that can be compiled into a module's kernels."""
+    sources = [_source_of(name) for name in sorted(visible_modules(module))]
+    return hashlib.sha256("".join(sources).encode()).hexdigest()[:16]
 
 
 @cache
 def cache_folder() -> Path | None:
-    """The folder for compiled kernels, or None if it cannot be written."""
+    """Return the folder for compiled kernels, or None if it cannot be written."""
     identity = hashlib.sha256(
         repr((cpu_target.target_context.codegen().magic_tuple(), numba.__version__, sys.version)).encode()
     )
-    for source in kernel_sources():
-        identity.update(source.read_bytes())
     try:
         chosen = os.environ.get("HPCEPI_CACHE")
         root = Path(chosen or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "hpcepi")
@@ -63,7 +87,33 @@ def _announce() -> None:
     notify(f"Compiling kernels for this CPU, which takes some seconds; {kept}.")
 
 
+class _SourceLocator(_CacheLocator):
+    """Tells Numba to keep a kernel in a folder that is named for its module and for the source that it can see."""
+
+    def __init__(self, function: Any) -> None:
+        self._function, self._py_file = function, function.__code__.co_filename
+
+    @classmethod
+    def from_function(cls, function: Any, path: str) -> "_SourceLocator":
+        return cls(function)
+
+    def get_cache_path(self) -> str:
+        return f"{cache_folder()}/{self._function.__module__}-{self.get_source_stamp()}"
+
+    def get_source_stamp(self) -> str:
+        return source_digest(self._function.__module__)
+
+    def get_disambiguator(self) -> str:
+        return str(self._function.__code__.co_firstlineno)
+
+
+class _KeptBySource(CompileResultCacheImpl):
+    _locator_classes = (_SourceLocator,)
+
+
 class _LockedCache(FunctionCache):
+    _impl_class = _KeptBySource
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         loaded = None
         with suppress(OSError), _locked(Path(self.cache_path).parent):
@@ -90,16 +140,10 @@ def running_seconds(action: Callable[[], object]) -> float:
 
 def _entry_point(function: Callable[..., Any], **options: Any) -> Any:
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    folder = cache_folder()
-    if folder is None:
+    if cache_folder() is None:
         _announce()
-        return dispatcher
-    config = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-    try:
+    elif function.__module__.startswith(KERNEL_PACKAGES):
         dispatcher._cache = _LockedCache(function)
-    finally:
-        config.CACHE_DIR = previous
     return dispatcher
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from hpcepi.compute.reusing import Arrays
 from hpcepi.compute.totals import Totals
+from hpcepi.engines.by_source.outcomes import Outcomes, Queries
 from hpcepi.engines.layout import RunLayout
-from hpcepi.engines.outcomes import Outcomes, Queries
 from hpcepi.model.study import Study
 from hpcepi.runtime.job import Estimate
 from hpcepi.runtime.pool import WorkerPool

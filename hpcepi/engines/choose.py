@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 from hpcepi.engines.base import ALONE, Engine, Measuring, NoSampling
-from hpcepi.engines.events.engine import Events
+from hpcepi.engines.by_source.paths.bicomponents.engine import Bicomponents
+from hpcepi.engines.by_source.paths.component_engine import Components
+from hpcepi.engines.by_source.paths.engine import Bounds, Elimination
+from hpcepi.engines.by_source.steps.engine import Steps
+from hpcepi.engines.by_source.temporal.engine import Scan
 from hpcepi.engines.layout import RunLayout
-from hpcepi.engines.paths.bicomponents.engine import Bicomponents
-from hpcepi.engines.paths.component_engine import Components
-from hpcepi.engines.paths.engine import Bounds, Elimination
-from hpcepi.engines.percolation.engine import Percolation
-from hpcepi.engines.steps.engine import Steps
-from hpcepi.engines.temporal.engine import Scan
+from hpcepi.engines.pooled.events.engine import Events
+from hpcepi.engines.pooled.percolation.engine import Percolation
 from hpcepi.errors import InputError
 from hpcepi.runtime.pool import WorkerPool
 

@@ -19,7 +19,7 @@ from hpcepi.compute.simd import (
 )
 from hpcepi.model import draws
 from hpcepi.model.draws import CELL_SHIFT, EXPONENTIAL_BITS, GOLDEN, MIXERS, NEVER, SCALED_BITS, Links
-from hpcepi.model.strata import ORDER_SHIFT, ORDERS, STRATA, STRATUM_SHIFT
+from hpcepi.model.draws.strata import ORDER_SHIFT, ORDERS, STRATA, STRATUM_SHIFT
 
 IN_STRATUM = 2 ** (STRATUM_SHIFT - CELL_SHIFT)  # cells
 

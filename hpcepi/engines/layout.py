@@ -6,7 +6,7 @@ How each block's samples are cut follows the workers, in `runtime/rounds.py`.
 import math
 from dataclasses import dataclass
 
-from hpcepi.engines.samplers import TILE
+from hpcepi.engines.by_source.samplers import TILE
 from hpcepi.machine import address_space, usable_memory
 from hpcepi.model.options import StudyOptions
 from hpcepi.model.study import Study

@@ -18,16 +18,16 @@ BATCHES = 32  # sample s, or stratified set s, belongs to batch s mod 32
 OFTEN_ZERO = (".carries", ".missed", ".products", ".missed_squares")
 
 
-def largest_parts(samples: int, latest: int, missed: bool, together: int) -> dict[str, int]:
+def largest_parts(samples: int, latest: int, missed: bool, stratum_count: int) -> dict[str, int]:
     """A bound on each part that is needed, for values of up to `latest`."""
-    sets, most = samples // together, latest * together
+    sets, most = samples // stratum_count, latest * stratum_count
     parts = {"sum": sets * most, "squares": sets * min(most**2, NEVER)}
     if most >= 2**16:
         parts["carries"] = sets * (most**2 >> 32)
     if missed:
         parts["missed"] = samples
-    if missed and together > 1:
-        parts |= {"products": samples * most, "missed_squares": samples * together}
+    if missed and stratum_count > 1:
+        parts |= {"products": samples * most, "missed_squares": samples * stratum_count}
     return parts
 
 
@@ -37,10 +37,10 @@ def zeros_for(largest: dict[str, int], shape: tuple[int, ...]) -> Totals:
     return {part: np.zeros(shape, np.uint32 if most < 2**32 else np.uint64) for part, most in needed.items()}
 
 
-def summed(quantity: str, values: np.ndarray, together: int = 1) -> Totals:
+def summed(quantity: str, values: np.ndarray, stratum_count: int = 1) -> Totals:
     """The totals of `values` over its first axis, the samples. NEVER counts as missed."""
-    if together > 1:
-        return _summed_in_sets(quantity, in_sets(values, together))
+    if stratum_count > 1:
+        return _summed_in_sets(quantity, in_sets(values, stratum_count))
     largest = int(values.max(initial=0))
     if largest**2 * len(values) < 2**32:
         values = values.astype(np.uint32, copy=False)
@@ -61,8 +61,8 @@ def summed(quantity: str, values: np.ndarray, together: int = 1) -> Totals:
     return totals | {f"{quantity}.squares": (squares & 0xFFFFFFFF).sum(axis=0)}
 
 
-def in_sets(values: np.ndarray, together: int) -> np.ndarray:
-    return values.reshape(len(values) // together, together, *values.shape[1:])
+def in_sets(values: np.ndarray, stratum_count: int) -> np.ndarray:
+    return values.reshape(len(values) // stratum_count, stratum_count, *values.shape[1:])
 
 
 def _summed_in_sets(quantity: str, values: np.ndarray) -> Totals:
@@ -77,10 +77,13 @@ def _summed_in_sets(quantity: str, values: np.ndarray) -> Totals:
     return summed(quantity, sums) | {f"{quantity}.{name}": part.sum(axis=0) for name, part in parts.items()}
 
 
-def batched(values: np.ndarray, first_sample: int, together: int = 1) -> np.ndarray:
+def batched(values: np.ndarray, first_sample: int, stratum_count: int = 1) -> np.ndarray:
     """Sums of consecutive samples, by batch."""
     fits = int(values.max(initial=0)) * len(values) < 2**32
-    sums, sets = np.zeros((BATCHES, *values.shape[1:]), np.uint32 if fits else np.uint64), in_sets(values, together)
+    sums, sets = (
+        np.zeros((BATCHES, *values.shape[1:]), np.uint32 if fits else np.uint64),
+        in_sets(values, stratum_count),
+    )
     for i in range(min(BATCHES, len(sets))):
-        sums[(first_sample // together + i) % BATCHES] = sets[i::BATCHES].sum(axis=(0, 1), dtype=sums.dtype)
+        sums[(first_sample // stratum_count + i) % BATCHES] = sets[i::BATCHES].sum(axis=(0, 1), dtype=sums.dtype)
     return sums

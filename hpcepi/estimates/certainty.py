@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcepi.engines.outcomes import Outcomes, Queries
-from hpcepi.engines.paths.parts import is_scattered
-from hpcepi.engines.samplers import TILE, BaseSampler, tiles_for
+from hpcepi.engines.by_source.outcomes import Outcomes, Queries
+from hpcepi.engines.by_source.paths.parts import is_scattered
+from hpcepi.engines.by_source.samplers import TILE, BaseSampler, tiles_for
 from hpcepi.model import draws
 from hpcepi.model.draws import NEVER, NO_TABLE, Links
 from hpcepi.model.study import ScenarioNetwork, once_for_each
@@ -126,8 +126,8 @@ class Extremes(Limits):
 
     @cached_property
     def _samplers(self) -> tuple[BaseSampler, BaseSampler]:
-        from hpcepi.engines.paths.by_component import ComponentSampler
-        from hpcepi.engines.paths.sampler import Sampler
+        from hpcepi.engines.by_source.paths.by_component import ComponentSampler
+        from hpcepi.engines.by_source.paths.sampler import Sampler
 
         links = self.links._replace(period_hazards=NO_TABLE, period_keys=NO_TABLE, stratified=False)
         soon = links._replace(
@@ -145,8 +145,8 @@ class Extremes(Limits):
 
     @cached_property
     def _trial(self) -> tuple[BaseSampler, int]:
-        from hpcepi.engines.paths.by_component import ComponentSampler
-        from hpcepi.engines.paths.sampler import Sampler
+        from hpcepi.engines.by_source.paths.by_component import ComponentSampler
+        from hpcepi.engines.by_source.paths.sampler import Sampler
 
         soonest, links = self._samplers[0], self.links._replace(stratified=False)
         return soonest.with_draws(links) if isinstance(soonest, Sampler) else ComponentSampler(

@@ -47,10 +47,10 @@ class Mean(NamedTuple):
         return self._replace(error=np.minimum(self.error, 0.5))
 
 
-def moments(totals: Totals, quantity: str, samples: int, together: int = 1) -> Moments:
+def moments(totals: Totals, quantity: str, samples: int, stratum_count: int = 1) -> Moments:
     """The moments of a quantity, over the samples in which it had a value.
 
-    For stratified sets of `together` samples, the deviation is that of independent samples with the same error.
+    For stratified sets of `stratum_count` samples, the deviation is that of independent samples with the same error.
     """
     from hpcepi.compute.moments import fill_moments, fill_set_moments
 
@@ -58,29 +58,29 @@ def moments(totals: Totals, quantity: str, samples: int, together: int = 1) -> M
         return np.array(totals.get(f"{quantity}.{name}", ()), np.uint64).ravel()
 
     if f"{quantity}.spread" in totals:
-        return _summed_moments(totals[f"{quantity}.sum"], totals[f"{quantity}.spread"], samples, together)
+        return _summed_moments(totals[f"{quantity}.sum"], totals[f"{quantity}.spread"], samples, stratum_count)
     shape = totals[f"{quantity}.sum"].shape
     parts = list(map(part, ("sum", "squares", "carries", "missed")))
     mean, deviation, error = (np.empty(shape) for _ in range(3))
     found = (array.reshape(-1) for array in (mean, deviation, error))
-    if together == 1:
+    if stratum_count == 1:
         fill_moments(*parts, np.uint64(samples), *found)
     else:
-        sets = samples // together
-        fill_set_moments(*parts, part("products"), part("missed_squares"), sets, together, few_sets(sets), *found)
+        sets = samples // stratum_count
+        fill_set_moments(*parts, part("products"), part("missed_squares"), sets, stratum_count, few_sets(sets), *found)
     missed = parts[-1]
     return Moments(mean, deviation, error, samples - missed.reshape(shape).astype(float) if len(missed) else samples)
 
 
-def _summed_moments(sums: np.ndarray, spreads: np.ndarray, samples: int, together: int) -> Moments:
+def _summed_moments(sums: np.ndarray, spreads: np.ndarray, samples: int, stratum_count: int) -> Moments:
     """Of sums of independent times, whose spreads have been added. Each comes in all the samples, or in none.
 
     Only matrices are made in this way, and nothing needs their deviations.
     """
     from hpcepi.compute.moments import fill_summed_moments
 
-    sets, mean, error = samples // together, np.empty(sums.shape), np.empty(sums.shape)
-    factor = (few_sets(sets) if together > 1 else 1) / np.sqrt(sets - 1 or np.nan) / samples
+    sets, mean, error = samples // stratum_count, np.empty(sums.shape), np.empty(sums.shape)
+    factor = (few_sets(sets) if stratum_count > 1 else 1) / np.sqrt(sets - 1 or np.nan) / samples
     never = fill_summed_moments(
         sums.ravel(), spreads.ravel(), float(samples), factor, mean.reshape(-1), error.reshape(-1)
     )
@@ -139,17 +139,17 @@ def batch_mean(
     samples: int,
     largest: Values,
     certain: np.ndarray | bool,
-    together: int = 1,
+    stratum_count: int = 1,
     hidden_jump: Values = 0,
 ) -> Mean:
     """Σ sums / Σ counts. Both are indexed by batch, and `sums` may have more axes.
 
     `largest` is about the most that one sample could differ from the others. Counts may vary from sample to sample.
-    A stratified set of `together` samples counts as one. An *event* is a batch that differs from the usual one.
+    A stratified set of `stratum_count` samples counts as one. An *event* is a batch that differs from the usual one.
     A `hidden_jump` in one sample is allowed for even if there were many events, since those may all have been small.
     """
-    samples, largest = samples // together, largest / together
-    enough = FEW_GIVEN if together == 1 else min(FEW_GIVEN, EVEN_ENOUGH * samples)
+    samples, largest = samples // stratum_count, largest / stratum_count
+    enough = FEW_GIVEN if stratum_count == 1 else min(FEW_GIVEN, EVEN_ENOUGH * samples)
     sums, counts = sums[counts > 0].astype(float), counts[counts > 0].astype(float)
     if not len(counts):
         unknown = np.full(sums.shape[1:], np.nan)
@@ -166,14 +166,14 @@ def batch_mean(
     excess = np.where(abs(sums / weights - usual) > ROUNDING * abs(usual), sums - usual * weights, 0)
     residuals = excess - weights * (excess.sum(axis=0) / total)
     error = np.sqrt((residuals * residuals).sum(axis=0) * batches / (batches - 1)) / total
-    if together > 1 and values == samples >= FEW:  # `widen_error` widens for fewer
+    if stratum_count > 1 and values == samples >= FEW:  # `widen_error` widens for fewer
         error = error * few_sets(samples)
     events = np.count_nonzero(excess, axis=0)
     seen = np.sqrt((excess * excess).sum(axis=0) / np.maximum(events, 1)) * values / total
     # With few batches in all, it is the allowance for few values that applies.
     unseen = seen + np.maximum(largest - seen, 0) / 2.0 ** np.minimum(events, FEW)
     jump = np.where((events < FEW) & (2 * events <= batches), unseen, 0)
-    jump = np.maximum(jump, hidden_jump / together)
+    jump = np.maximum(jump, hidden_jump / stratum_count)
     mean, error = np.asarray(mean), np.asarray(error)
     return widen_error(Moments(mean, error, error, values), samples, jump=jump, certain=certain)
 

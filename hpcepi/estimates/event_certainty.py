@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hpcepi.engines.percolation.totals import PooledQueries
-from hpcepi.model import event_draws as ev
-from hpcepi.model.event_draws import CERTAIN, FOREVER, EventModel
-from hpcepi.model.events.lengths import SURE
-from hpcepi.model.scenario_draws import CompiledScenario
-from hpcepi.model.timed_draws import TimedLinks
+from hpcepi.engines.pooled.totals import PooledQueries
+from hpcepi.model.draws import events as ev
+from hpcepi.model.draws.events import CERTAIN, FOREVER, EventModel
+from hpcepi.model.draws.scenario import CompiledScenario
+from hpcepi.model.draws.timed import TimedLinks
+from hpcepi.model.tables.durations import SURE
 
 
 def _are_settled(*chances: np.ndarray | int) -> bool:

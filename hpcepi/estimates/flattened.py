@@ -6,10 +6,10 @@ flattening makes, under the very same model, starts and end.
 
 import numpy as np
 
-from hpcepi.engines.outcomes import Queries
+from hpcepi.engines.by_source.outcomes import Queries
 from hpcepi.estimates.errors import Moments, moments_of
+from hpcepi.model.draws.timed import TimedLinks
 from hpcepi.model.study import Study
-from hpcepi.model.timed_draws import TimedLinks
 
 SHUFFLED_RECORDS = 5 * 10**6  # in all the shuffles
 SECONDS = 3  # of sampling, about
@@ -18,7 +18,7 @@ MOST_SAMPLES = 2000
 
 def flattened_reach(study: Study, sources: np.ndarray) -> Moments:
     """The mean size of the outbreak from each source. Its error comes from the spread between shuffles."""
-    from hpcepi.engines.temporal.sampler import TimedSampler
+    from hpcepi.engines.by_source.temporal.sampler import TimedSampler
 
     links, random = study.main.links, np.random.default_rng(study.options.seed)
     assert isinstance(links, TimedLinks)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.compute.totals import Totals
+from hpcepi.engines.by_source.outcomes import Outcomes, Queries
+from hpcepi.engines.by_source.triangles import HALF
 from hpcepi.engines.layout import RunLayout
-from hpcepi.engines.outcomes import Outcomes, Queries
-from hpcepi.engines.triangles import HALF
 from hpcepi.estimates.errors import Mean
 from hpcepi.estimates.observables.base import Batch, Observable, Scope
 from hpcepi.estimates.observables.blocks import Block
@@ -32,7 +32,7 @@ class Measurement:
     @cached_property
     def queries(self) -> list[Queries]:
         """For the kernel, in each scenario's network. The baseline has the same start and goals, among everyone."""
-        if self.study.options.pools:
+        if self.study.options.aggregates_index_cases:
             return []
         queries = Queries(matrix=False, infected=self.study.seeding.infected)
         for observable in self.observables:

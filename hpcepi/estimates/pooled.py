@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcepi.engines.by_source.outcomes import NOBODY
 from hpcepi.engines.layout import RunLayout
-from hpcepi.engines.outcomes import NOBODY
-from hpcepi.engines.percolation.queries import full_queries, with_curves
-from hpcepi.engines.percolation.totals import (
+from hpcepi.engines.pooled.queries import full_queries, with_curves
+from hpcepi.engines.pooled.totals import (
     INCIDENCE_BITS,
     TRACED,
     OutbreakTotals,
@@ -23,10 +23,10 @@ from hpcepi.estimates.timed_certainty import TimedExtremes
 from hpcepi.estimates.unseen import UnseenOutbreak, sample_variance, unseen_outbreak
 from hpcepi.model import draws
 from hpcepi.model.draws import Links, entry_ticks
-from hpcepi.model.event_draws import ISOLATE, TEST
-from hpcepi.model.events.policies import confined_without_end
-from hpcepi.model.scenario_draws import CLOSED, SURELY, UNCAPPED, CompiledScenario
-from hpcepi.model.timed_draws import TimedLinks
+from hpcepi.model.draws.events import ISOLATE, TEST
+from hpcepi.model.draws.scenario import CLOSED, SURELY, UNCAPPED, CompiledScenario
+from hpcepi.model.draws.timed import TimedLinks
+from hpcepi.model.rules.policy_tables import confined_without_end
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 UNSEEN_SIZE = 10  # times the largest outbreak seen
@@ -90,7 +90,7 @@ class ScenarioTotals(NamedTuple):
     def _mean(
         self, sums: np.ndarray, counts: np.ndarray, largest: Values, certain: np.ndarray | bool, hidden_jump: Values = 0
     ) -> Mean:
-        return batch_mean(sums, counts, self.samples, largest, certain, self.queries.together, hidden_jump)
+        return batch_mean(sums, counts, self.samples, largest, certain, self.queries.stratum_count, hidden_jump)
 
     def sizes(self) -> dict[str, Mean]:
         certain, _ = certainties(self.queries, self.scenario)
@@ -129,7 +129,7 @@ class ScenarioTotals(NamedTuple):
         assert model
         certain, kinds = certainties(self.queries, self.scenario)[0], model.policy.rules["kind"]
         never_tests, never_detects = TEST not in kinds, not np.isin(kinds, (ISOLATE, TEST)).any()
-        unit = model.timing.confined_unit / model.timing.fineness * self.tick
+        unit = model.timing.confined_unit / model.timing.subticks_per_tick * self.tick
 
         def mean(field: str, is_settled: np.ndarray | bool, least: float = 1) -> Mean:
             sums = getattr(totals, field)
@@ -179,9 +179,9 @@ class ScenarioTotals(NamedTuple):
     def _chances(self, rows: np.ndarray, least: np.ndarray | int, certain: np.ndarray | bool) -> Mean:
         lanes = self.queries.lanes
         rows = rows[[0, 0]] if self.queries.by_events and lanes == 1 else rows  # zeros and ones are their squares
-        found = moments({"own.sum": rows[0], "own.squares": rows[1]}, "own", self.samples, self.queries.together)
+        found = moments({"own.sum": rows[0], "own.squares": rows[1]}, "own", self.samples, self.queries.stratum_count)
         rise = np.minimum(found.mean - least, lanes - found.mean)
-        jump = float(self.queries.together > 1)  # strata can hide the spread of an event that is not rare
+        jump = float(self.queries.stratum_count > 1)  # strata can hide the spread of an event that is not rare
         wide = widen_error(found, self.samples, jump=jump, rise=rise, largest_rise=lanes, certain=certain)
         return Mean(wide.value / lanes, wide.error / lanes, wide.rare).as_chance()
 

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hpcepi.engines.outcomes import Outcomes, Queries
-from hpcepi.engines.samplers import TILE
+from hpcepi.engines.by_source.outcomes import Outcomes, Queries
+from hpcepi.engines.by_source.samplers import TILE
 from hpcepi.estimates.certainty import Extremes, Limits
 from hpcepi.model.draws import NEVER, NO_TABLE, SCALE_BITS, Links
-from hpcepi.model.links import LARGEST_EXPONENTIAL
+from hpcepi.model.draws.timed import FOREVER, WHOLE_SHARE, TimedLinks, recoveries
 from hpcepi.model.study import ScenarioNetwork, once_for_each
-from hpcepi.model.timed_draws import FOREVER, WHOLE_SHARE, TimedLinks, recoveries
+from hpcepi.model.tables.links import LARGEST_EXPONENTIAL
 
 if TYPE_CHECKING:
-    from hpcepi.engines.temporal.sampler import TimedSampler
+    from hpcepi.engines.by_source.temporal.sampler import TimedSampler
 
 
 class TimedExtremes(Limits):
@@ -46,7 +46,7 @@ class TimedExtremes(Limits):
 
     @cached_property
     def _samplers(self) -> "tuple[TimedSampler, TimedSampler]":
-        from hpcepi.engines.temporal.sampler import TimedSampler
+        from hpcepi.engines.by_source.temporal.sampler import TimedSampler
 
         links = soon = late = self.links
         if not self.all_constant:
@@ -65,7 +65,7 @@ class TimedExtremes(Limits):
 
     @cached_property
     def _trial(self) -> "tuple[TimedSampler, int]":
-        from hpcepi.engines.temporal.sampler import TimedSampler
+        from hpcepi.engines.by_source.temporal.sampler import TimedSampler
 
         return TimedSampler(self.links, TILE), self.links.people
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcepi.engines.percolation.pilot import MOST_OUTBREAKS, pilot_samples, run_trial
-from hpcepi.engines.percolation.queries import counter_for, pooled_queries
-from hpcepi.engines.percolation.totals import OutbreakTotals, PooledQueries, empty_totals, with_groups_joined
+from hpcepi.engines.pooled.pilot import MOST_OUTBREAKS, pilot_samples, run_trial
+from hpcepi.engines.pooled.queries import counter_for, pooled_queries
+from hpcepi.engines.pooled.totals import OutbreakTotals, PooledQueries, empty_totals, with_groups_joined
 from hpcepi.estimates.errors import FEW, LARGE_OUTBREAK
-from hpcepi.model.scenario_draws import CLOSED, SURELY, CompiledScenario
+from hpcepi.model.draws.scenario import CLOSED, SURELY, CompiledScenario
 from hpcepi.model.study import Study
 from hpcepi.network.graph import components
 
@@ -70,7 +70,7 @@ def _seldom_infected(queries: PooledQueries, scenario: CompiledScenario, totals:
     """Whether each person can be infected, and was in few samples. Uneven samples count as fewer (Kish)."""
     sums, squares = totals.risks.astype(float)
     samples = sums if queries.lanes == 1 and queries.by_events else sums * sums / np.maximum(squares, 1)
-    is_seldom = samples < min(FEW, SELDOM_SHARE * totals.samples.sum() / queries.together)
+    is_seldom = samples < min(FEW, SELDOM_SHARE * totals.samples.sum() / queries.stratum_count)
     if not queries.by_events:  # whose samples each start outbreaks all over the candidates
         is_seldom[queries.candidates] = False
     return np.asarray(is_seldom & (scenario.immunity < SURELY))
@@ -120,7 +120,7 @@ def _trial_among(
         samples = range(max(min(MOST_OUTBREAKS // lanes, samples_done), FEWEST_EVENT_SAMPLES))
     else:
         lanes, samples = min(anyone.lanes, len(candidates)), pilot_samples(study)[:PERCOLATION_SAMPLES]
-    queries = queries._replace(candidates=candidates, infected=anyone.infected, lanes=lanes, together=1)
+    queries = queries._replace(candidates=candidates, infected=anyone.infected, lanes=lanes, stratum_count=1)
     totals = empty_totals(queries)
     trial = run_trial(counter_for(queries, [scenario]), 0, scenario, samples, totals)
     sizes = np.arange(totals.sizes.shape[1], dtype=float)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 from hpcepi.checks import at_most_one, is_between, positive
 from hpcepi.errors import InputError
-from hpcepi.model.strata import STRATA
+from hpcepi.model.draws.strata import STRATA
 from hpcepi.options.durations import DURATION, LENGTH
 from hpcepi.options.groups import Options, declared, option, variant
 from hpcepi.options.kinds import (
@@ -176,7 +176,7 @@ class FirstCases(Infected):
 
 
 @dataclass(frozen=True, kw_only=True)
-class NaturalHistory(Options):
+class NaturalHistoryOptions(Options):
     """What only the engine of events can follow."""
 
     incubation_period: Any = option(None, LENGTH, "Time from infection to symptoms.", usual="the latent period")
@@ -233,19 +233,19 @@ class Sampling(Seed):
     draw_version: int | None = None
 
     @property
-    def together(self) -> int:
+    def stratum_count(self) -> int:
         """How many successive samples depend on each other."""
         return STRATA if self.stratify else 1
 
 
 @dataclass(frozen=True, kw_only=True)
-class StudyOptions(ModelOptions, NaturalHistory, FirstCases, Questions, Sampling):
+class StudyOptions(ModelOptions, NaturalHistoryOptions, FirstCases, Questions, Sampling):
     """All that a study can be told. A command withholds those that it has no use for.
 
     Once resolved, `scenarios` holds each one's list of changes, `major` is a number of cases, and `vary` has texts.
     """
 
-    pools: ClassVar[bool] = False  # whether its answers are over all the index cases, and not for each
+    aggregates_index_cases: ClassVar[bool] = False  # whether its answers are over all the index cases, and not for each
 
     scenarios: Any = option(
         None,
@@ -284,7 +284,7 @@ class StudyOptions(ModelOptions, NaturalHistory, FirstCases, Questions, Sampling
     @property
     def headlines(self) -> tuple[str, ...]:
         """The variables that `target_error` is for."""
-        return ("cases",) if self.pools else ("mict",)
+        return ("cases",) if self.aggregates_index_cases else ("mict",)
 
     @property
     def counts_onsets(self) -> bool:
@@ -337,12 +337,12 @@ class StudyOptions(ModelOptions, NaturalHistory, FirstCases, Questions, Sampling
             raise InputError(f"--temporal cannot honour {static[0]}, which is for static networks. Drop one of them.")
         if self.infected and self.outbreak_start == FIRST_CONTACT:
             raise InputError("--outbreak-start first-contact is each source's own, so it cannot go with --infected.")
-        if self.groups is not None and self.infected and not self.pools:
+        if self.groups is not None and self.infected and not self.aggregates_index_cases:
             raise InputError("--groups needs each outbreak to start in one group, so it cannot go with --infected.")
         self._check_history()
 
     def _check_history(self) -> None:
-        if not self.pools and self.needing_events():
+        if not self.aggregates_index_cases and self.needing_events():
             raise InputError("--latent-period must be one number here. `outbreak` and `vaccinate` take a law.")
         if self.reinfects and not self.recovers:
             raise InputError("--immunity starts at recovery. Add --infectious-period.")

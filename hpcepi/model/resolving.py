@@ -13,24 +13,24 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.model.disease import Disease, Rates, with_transmission
+from hpcepi.model.disease.distributions import Law
+from hpcepi.model.disease.stages import Disease, Rates, with_transmission
+from hpcepi.model.disease.whole_steps import last_step_chances
 from hpcepi.model.draws import NEVER
-from hpcepi.model.events.policies import Ranker
-from hpcepi.model.events.tables import event_tables, needing_events
-from hpcepi.model.interventions import Intervention
-from hpcepi.model.laws import Law
-from hpcepi.model.layer_shares import layer_tables
-from hpcepi.model.lengths import Group
-from hpcepi.model.levels import Level, levels_of
-from hpcepi.model.links import link_tables
+from hpcepi.model.draws.scenario import SURELY, UNCAPPED
 from hpcepi.model.options import GEOMETRIC, StudyOptions
-from hpcepi.model.scenario_draws import SURELY, UNCAPPED
-from hpcepi.model.scenarios import interventions_of
+from hpcepi.model.r0.levels import Level, levels_of
+from hpcepi.model.rules.policy_tables import Ranker
+from hpcepi.model.scenarios.changes import interventions_of
+from hpcepi.model.scenarios.interventions import Intervention
 from hpcepi.model.study import HORIZON_GENERATIONS, Study, Tables
-from hpcepi.model.ticks import MOST_BIAS, choose_tick, rounding_warnings
+from hpcepi.model.tables.events import event_tables, needing_events
+from hpcepi.model.tables.layer_shares import layer_tables
+from hpcepi.model.tables.links import link_tables
+from hpcepi.model.tables.ticks import MOST_BIAS, choose_tick, rounding_warnings
+from hpcepi.model.tables.timed import half_ticks, record_rates, scales_and_shares, timed_tables
 from hpcepi.model.time.clock import Clock, set_clock, timeline_of
-from hpcepi.model.time.tables import half_ticks, record_rates, scales_and_shares, timed_tables
-from hpcepi.model.whole_steps import last_step_chances
+from hpcepi.model.time_units import Group
 from hpcepi.network.graph import Network
 from hpcepi.network.people import find_people, index_candidates, with_people_checked
 
@@ -51,7 +51,7 @@ def resolve_study(
     A `ranker` serves the rules that test by a measure. The engine of events is used if need be, or if `by_events`.
     """
     model, tables = Disease.of(options), Tables()
-    if options.pools:
+    if options.aggregates_index_cases:
         candidates = index_candidates(network, options.sources)
         if len(candidates) < (len(find_people(network, options.sources)) or len(network)):
             tables["candidates"] = candidates
@@ -68,12 +68,12 @@ def resolve_study(
         tables |= event_tables(network, options, models, interventions, drawing.tick, ranker)
     if options.major and network._layers:
         tables |= layer_tables(network, interventions, drawing.tick)
-    if options.pools:
+    if options.aggregates_index_cases:
         described = np.array([(own.model.beta or math.nan, own.model.factor, own.r0) for own in levels])
         tables |= _named("levels", zip(("beta", "factor", "r0"), described.T, strict=True))
     options = replace(
         options,
-        beta=options.beta if options.pools else levels[0].model.beta,
+        beta=options.beta if options.aggregates_index_cases else levels[0].model.beta,
         delay=model.law.text if model.law else GEOMETRIC,
         infectious_period=model.period.text if model.period else None,
         latent_period=model.latent.text if model.latent else options.latent_period,
@@ -148,9 +148,11 @@ def _static(
     network: Network, options: StudyOptions, models: list[Disease], interventions: list[Intervention], announce: bool
 ) -> Drawing:
     model, unchanged = models[0], [own.rates(network, announce) for own in models]
-    cuts_time = bool(options.curve or (options.until and not options.pools))  # at a tick, which biases what it counts
+    cuts_time = bool(
+        options.curve or (options.until and not options.aggregates_index_cases)
+    )  # at a tick, which biases what it counts
     baselines = (_scaled(rates, interventions[0].factors) for rates in unchanged)
-    tick = min(choose_tick(network, model, rates, cuts_time or options.pools) for rates in baselines)
+    tick = min(choose_tick(network, model, rates, cuts_time or options.aggregates_index_cases) for rates in baselines)
     shortest = min(own.longest.min() for own in interventions)
     while model.law and not model.law.atoms and not model.tick and tick * TICKS_IN_A_CAP > shortest:
         tick /= 2

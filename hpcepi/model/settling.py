@@ -9,11 +9,11 @@ from dataclasses import replace
 
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
-from hpcepi.model.lengths import PROFILE, Group, Length, in_unit, lacking_units, lengths_of
 from hpcepi.model.options import FIRST, RANDOM, StudyOptions
-from hpcepi.model.scenario_choices import scenario_choices, settled_scenarios
-from hpcepi.model.scenarios import read_scenarios
+from hpcepi.model.scenarios.changes import read_scenarios
+from hpcepi.model.scenarios.choices import scenario_choices, settled_scenarios
 from hpcepi.model.time.loops import within_one_loop
+from hpcepi.model.time_units import PROFILE, Group, Length, in_unit, lacking_units, lengths_of
 from hpcepi.network.contacts import FLATTEN, Contacts, in_time, model_choices, time_faults
 from hpcepi.network.graph import Network
 from hpcepi.network.stamps import model_unit, scale_of
@@ -29,7 +29,7 @@ def settle(contacts: Contacts, options: Group, static_only: Sequence[str] = ()) 
 
     `static_only` has whatever else was asked for that cannot follow time stamps.
     """
-    if options.pools:
+    if options.aggregates_index_cases:
         options = replace(options, scenarios=read_scenarios(options.scenarios))
     lengths, needing_stamps = lengths_of(options), options.timed_only()
     with_units = [length.name for length in lengths if length.has_unit]
@@ -64,7 +64,9 @@ def settle(contacts: Contacts, options: Group, static_only: Sequence[str] = ()) 
         choices.append(unit_choice(with_units[0], origin["first_time"], origin["last_time"]))
         contacts.settled(network, _with_scenario_choices(choices, network, options))
     bare, unit = lacking_units(lengths, network._timeline, seconds), "d" * bool(seconds)
-    has_chance = not options.r0 and (_has_level(options) or not options.pools)  # for a record, or for a step
+    has_chance = not options.r0 and (
+        _has_level(options) or not options.aggregates_index_cases
+    )  # for a record, or for a step
     if is_said or not has_chance:
         choices += _missing(options, timed=True, unit=unit)
         choices += _unit_choices(bare, seconds, may_flatten=not needing_stamps)
@@ -87,7 +89,9 @@ def _with_scenario_choices(choices: list[str], network: Network, options: StudyO
 
 
 def _with_settled_scenarios(network: Network, options: Group) -> Group:
-    return replace(options, scenarios=settled_scenarios(network, options)) if options.pools else options
+    return (
+        replace(options, scenarios=settled_scenarios(network, options)) if options.aggregates_index_cases else options
+    )
 
 
 def _why_none(network: Network) -> str:
@@ -104,14 +108,16 @@ def _has_level(options: StudyOptions) -> bool:
 
 
 def _lacks_an_end(options: StudyOptions) -> bool:
-    return options.pools and not (options.recovers or options.until)
+    return options.aggregates_index_cases and not (options.recovers or options.until)
 
 
 def _missing(options: StudyOptions, timed: bool, unit: str) -> list[str]:
     """The choices of a level and of an end, where no default would be right."""
     found = []
-    if not _has_level(options) and (timed or options.pools):
-        answers = {"--r0 2": "or another R0: the people whom one case infects"} if options.pools else {}
+    if not _has_level(options) and (timed or options.aggregates_index_cases):
+        answers = (
+            {"--r0 2": "or another R0: the people whom one case infects"} if options.aggregates_index_cases else {}
+        )
         meaning = f"or another chance that {'one record transmits' if timed else 'a contact transmits in one step'}"
         found.append(
             choice("Nothing says how well it transmits.", answers | {"--temporal " * timed + SOME_BETA: meaning})

@@ -9,15 +9,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hpcepi.model import draws
+from hpcepi.model.disease.seeding import Seeding
 from hpcepi.model.draws import NEVER, NO_TABLE, Links
-from hpcepi.model.events.loading import EventModels
-from hpcepi.model.layer_shares import Mixes, mixes_of
-from hpcepi.model.links import LinkTables
+from hpcepi.model.draws.scenario import CLOSED, NO_CHANCES, SURELY, CompiledScenario
+from hpcepi.model.draws.timed import TimedLinks
 from hpcepi.model.options import StudyOptions
-from hpcepi.model.scenario_draws import CLOSED, NO_CHANCES, SURELY, CompiledScenario
-from hpcepi.model.seeding import Seeding
-from hpcepi.model.time.tables import TimedTables
-from hpcepi.model.timed_draws import TimedLinks
+from hpcepi.model.tables.layer_shares import Mixes, mixes_of
+from hpcepi.model.tables.links import LinkTables
+from hpcepi.model.tables.loading import EventModels
+from hpcepi.model.tables.timed import TimedTables
 from hpcepi.model.varying.variation import Variation
 from hpcepi.network.graph import Network, subnetwork
 from hpcepi.network.people import group_numbers
@@ -88,7 +88,7 @@ class Study:
         """The names of those of `--groups`, and each person's."""
         if self.options.groups is None:
             return [], np.zeros(0, np.int64)
-        network, most = (self.contacts, 64) if self.options.pools else (self.network, 256)
+        network, most = (self.contacts, 64) if self.options.aggregates_index_cases else (self.network, 256)
         return group_numbers(network, self.options.groups, "--groups", most)
 
     @property

@@ -13,7 +13,7 @@ from scipy.sparse import block_array, csr_array, diags_array
 
 from hpcepi.compute.dense import invert, to_host
 from hpcepi.errors import InputError
-from hpcepi.model.disease import chances_of_minutes
+from hpcepi.model.disease.stages import chances_of_minutes
 
 MOST_CONTACT_CHANCE = 1 - 1e-6  # so that the idle state can always be reached
 

@@ -1,8 +1,8 @@
 """What a memo rests on, in plain words."""
 
-from hpcepi.model.interventions import REPLACES, SPARES_NAMED
 from hpcepi.model.options import FIRST, FIRST_CONTACT, RANDOM, StudyOptions, options_of
-from hpcepi.model.scenarios import BASELINE
+from hpcepi.model.scenarios.changes import BASELINE
+from hpcepi.model.scenarios.interventions import REPLACES, SPARES_NAMED
 from hpcepi.model.study import HORIZON_GENERATIONS
 from hpcepi.network.options import Reading
 from hpcepi.notices import counted

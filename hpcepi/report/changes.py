@@ -3,11 +3,11 @@
 import re
 from typing import Any
 
-from hpcepi.model.interventions import REPLACES, SPARES_NAMED, actions_in
-from hpcepi.model.laws import TIME_IN_A_LAW, parse_length
+from hpcepi.model.disease.distributions import TIME_IN_A_LAW, parse_length
 from hpcepi.model.options import LENGTHS
-from hpcepi.model.rules import FOREVER, OPEN_ENDED, RECOVERY, RULES, SHARED_KEYS, TIMES, with_shared_keys
-from hpcepi.model.scenarios import BASELINE
+from hpcepi.model.rules.keys import FOREVER, OPEN_ENDED, RECOVERY, RULES, SHARED_KEYS, TIMES, with_shared_keys
+from hpcepi.model.scenarios.changes import BASELINE
+from hpcepi.model.scenarios.interventions import REPLACES, SPARES_NAMED, actions_in
 from hpcepi.network.stamps import model_unit
 from hpcepi.notices import counted
 from hpcepi.options.durations import duration_text

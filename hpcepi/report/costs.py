@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from hpcepi.model.options import options_of
-from hpcepi.model.rules import FOREVER, RULES
+from hpcepi.model.rules.keys import FOREVER, RULES
 from hpcepi.network.stamps import model_unit
 from hpcepi.options.durations import UNITS
 from hpcepi.report.breakdowns import breakdown

@@ -6,9 +6,9 @@ import shlex
 from typing import Any
 
 from hpcepi.checks import flag_of
-from hpcepi.model.laws import with_unit
+from hpcepi.model.disease.distributions import with_unit
+from hpcepi.model.disease.profile import parse_profile
 from hpcepi.model.options import LAWS, LENGTHS, NEVER_REPEATS, StudyOptions, options_of
-from hpcepi.model.profiles import parse_profile
 from hpcepi.model.varying.priors import POSTERIOR
 from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS

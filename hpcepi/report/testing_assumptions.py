@@ -3,7 +3,7 @@
 from typing import Any
 
 from hpcepi.analyses.testing.options import TestingOptions
-from hpcepi.model.laws import parse_length
+from hpcepi.model.disease.distributions import parse_length
 from hpcepi.notices import counted
 from hpcepi.report.text import Summary, percent
 

@@ -24,7 +24,7 @@ class Costs(NamedTuple):
     sample_seconds: float
     pass_seconds: float  # to read or write its totals
     part_bytes: int  # of its totals
-    together: int = 1  # successive samples that no cut may part
+    stratum_count: int = 1  # successive samples that no cut may part
     result_seconds: float = 0.0  # to write its results, if they are far larger than its totals
 
     @property
@@ -60,8 +60,8 @@ class Rounds:
 
     def _samples_in(self, seconds: float) -> int:
         """Every thread gets as many, and at least one."""
-        together = self.costs.together
-        return self.threads * together * max(1, int(seconds / self.costs.sample_seconds / together))
+        stratum_count = self.costs.stratum_count
+        return self.threads * stratum_count * max(1, int(seconds / self.costs.sample_seconds / stratum_count))
 
     def _shortest_seconds(self, total: float) -> float:
         """The shortest task that is worth its overheads. `total` is the time of all the tasks, one after another."""
@@ -81,7 +81,7 @@ class Rounds:
                 length -= length % (pieces * self.threads) if length > pieces * self.threads else 0
             elif rounds:  # the workers that are there should end together
                 pieces = max(pieces, rounds[-1].pieces)
-            samples = range(start, start + length + -length % self.costs.together)
+            samples = range(start, start + length + -length % self.costs.stratum_count)
             unshown = (samples.stop - previewed) * self.costs.sample_seconds
             is_due = unshown >= BETWEEN_PREVIEWS * self.costs.showing_seconds
             is_early = not start and len(self.samples) * self.pace >= BETWEEN_PREVIEWS / 2 * self.costs.result_seconds
@@ -119,8 +119,8 @@ def _pieces_to_deal(blocks: int, slots: int) -> int:
     return pieces
 
 
-def split(samples: range, count: int, together: int = 1) -> list[range]:
-    """At most so many ranges, of nearly equal length, which is a multiple of `together`."""
-    sets = len(samples) // together
+def split(samples: range, count: int, stratum_count: int = 1) -> list[range]:
+    """At most so many ranges, of nearly equal length, which is a multiple of `stratum_count`."""
+    sets = len(samples) // stratum_count
     count = min(count, sets)
-    return [samples[sets * i // count * together : sets * (i + 1) // count * together] for i in range(count)]
+    return [samples[sets * i // count * stratum_count : sets * (i + 1) // count * stratum_count] for i in range(count)]

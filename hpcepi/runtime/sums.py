@@ -133,13 +133,13 @@ class SumTasks:
         """Fill the gaps among some samples. `spans` gains the parts that then cover them."""
         stored = [span for span in self.stored[block] if span.start in samples]
         missing = len(samples) - sum(span.stop - span.start for span in stored)
-        tasks, start, together = [], samples.start, self.cut.costs.together
+        tasks, start, stratum_count = [], samples.start, self.cut.costs.stratum_count
         for following in [*stored, None]:
             gap = range(start, following.start if following else samples.stop)
-            for piece in split(gap, max(1, round(pieces * len(gap) / max(missing, 1))), together):
+            for piece in split(gap, max(1, round(pieces * len(gap) / max(missing, 1))), stratum_count):
                 # Adding to a part saves a fold, but must wait for it, unless it is stored.
                 carries_on = bool(spans) and (self.cut.pieces == 1 or spans[-1] in self.stored[block])
-                for step in split(piece, -(-len(piece) // self.cut.longest), together):
+                for step in split(piece, -(-len(piece) // self.cut.longest), stratum_count):
                     onto = spans.pop() if carries_on or step.start > piece.start else None
                     spans.append(_span(block, onto.start if onto else step.start, step.stop))
                     tasks.append(self._sample_task(block, step, onto, spans[-1]))
@@ -158,7 +158,7 @@ class SumTasks:
             (made.key,),
             cost,
             shared_cost=sampling,
-            threads=min(self.cut.threads, len(samples) // costs.together),
+            threads=min(self.cut.threads, len(samples) // costs.stratum_count),
             writes=costs.part_bytes,
             frees=costs.part_bytes if onto else 0,
         )

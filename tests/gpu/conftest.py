@@ -7,7 +7,7 @@ import pytest
 from support import unavailable
 
 from hpcepi.compute.gpu import devices
-from hpcepi.engines.paths.cuda import sampling
+from hpcepi.engines.by_source.paths.cuda import sampling
 from hpcepi.runtime import execution
 
 

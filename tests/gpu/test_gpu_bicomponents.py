@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from support import graphs, hanging_blocks, links_of, models
 
 from hpcepi import HpcepiError
-from hpcepi.engines.outcomes import Queries
-from hpcepi.engines.paths.bicomponents import sampler, tree
-from hpcepi.engines.paths.cuda.bicomponents import GpuBicomponents
-from hpcepi.engines.paths.cuda.selftest import differing, plain_inner_totals
+from hpcepi.engines.by_source.outcomes import Queries
+from hpcepi.engines.by_source.paths.bicomponents import sampler, tree
+from hpcepi.engines.by_source.paths.cuda.bicomponents import GpuBicomponents
+from hpcepi.engines.by_source.paths.cuda.selftest import differing, plain_inner_totals
 
 
 def solve(cupy, links, sources, *hands, matrix=True):

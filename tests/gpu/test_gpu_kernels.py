@@ -11,14 +11,14 @@ from support import graphs, links_of, models, unavailable
 
 from benchmarks.measuring import sampler_totals
 from hpcepi import HpcepiError
-from hpcepi.engines.outcomes import NOBODY, Queries
-from hpcepi.engines.paths.cuda import launching, sampler
-from hpcepi.engines.paths.cuda.levels import strands_of
-from hpcepi.engines.paths.cuda.selftest import differing, plain_totals
-from hpcepi.engines.paths.cuda.shortcuts import group_size
-from hpcepi.engines.paths.sampler import Sampler
-from hpcepi.engines.paths.widths import LANES
-from hpcepi.engines.triangles import unfolded
+from hpcepi.engines.by_source.outcomes import NOBODY, Queries
+from hpcepi.engines.by_source.paths.cuda import launching, sampler
+from hpcepi.engines.by_source.paths.cuda.levels import strands_of
+from hpcepi.engines.by_source.paths.cuda.selftest import differing, plain_totals
+from hpcepi.engines.by_source.paths.cuda.shortcuts import group_size
+from hpcepi.engines.by_source.paths.sampler import Sampler
+from hpcepi.engines.by_source.paths.widths import LANES
+from hpcepi.engines.by_source.triangles import unfolded
 
 KERNELS = (  # that are launched in every width of lane
     *("draw", "add_shortcuts", "find_routes", "mark_useful", "list_arcs"),

@@ -24,9 +24,9 @@ from support import (
 import hpcepi
 from hpcepi.api.doctor import diagnose
 from hpcepi.compute.gpu import algebra, devices, lending
-from hpcepi.engines import by_source
-from hpcepi.engines.paths.cuda import sampler, sampling
-from hpcepi.engines.samplers import Remaining
+from hpcepi.engines.by_source import engine as by_source
+from hpcepi.engines.by_source.paths.cuda import sampler, sampling
+from hpcepi.engines.by_source.samplers import Remaining
 from hpcepi.runtime import execution
 from hpcepi.runtime.gpus import helpful_gpus
 from hpcepi.runtime.job import GpuUse
@@ -271,8 +271,8 @@ import os, sys
 if not sys.orig_argv[1:2] == ["-c"] or "multiprocessing.spawn" in sys.orig_argv[2]:
     import emulated_cupy
     from hpcepi.compute.gpu import devices
-    from hpcepi.engines.paths.cuda import sampler
-    from hpcepi.engines import by_source
+    from hpcepi.engines.by_source.paths.cuda import sampler
+    from hpcepi.engines.by_source import engine as by_source
     def on_gpu(self, samples, add=sampler.GpuBlock.add, **asked):
         if self.people == 4:  # the job's, and not the self-test's
             open(f"{os.getcwd()}/gpu-{{os.getpid()}}", "a").close()

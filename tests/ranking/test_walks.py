@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from references.ranking import kemeny_constant, without_node
 from support import graphs, rank, walk, weigh
 
 import hpcepi
-from hpcepi.ranking.reference import kemeny_constant, without_node
 
 small_graphs = graphs(st.integers(1, 14))
 

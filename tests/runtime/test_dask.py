@@ -18,7 +18,7 @@ import xarray as xr
 from support import ENDLESS, LONG, assert_same_bits, background, cli, sample, tasks_done, wait_for
 
 import hpcepi
-from hpcepi.engines.paths import hierarchy
+from hpcepi.engines.by_source.paths import hierarchy
 from hpcepi.runtime import attempt, rounds
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.launchers import worker

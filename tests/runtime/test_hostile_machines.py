@@ -27,7 +27,7 @@ from support import (
 
 from hpcepi.analyses.infection_times import InfectionJob
 from hpcepi.api.status import run_status
-from hpcepi.engines.paths.sampler import TileBlock
+from hpcepi.engines.by_source.paths.sampler import TileBlock
 from hpcepi.runtime.job import Job
 
 ONE_KERNEL = ("rank", "karate", "--by", "betweenness")  # which is quick to compile

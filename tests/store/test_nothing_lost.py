@@ -28,7 +28,7 @@ from support import (
 
 import hpcepi
 from hpcepi.api.status import run_status
-from hpcepi.model import ticks
+from hpcepi.model.tables import ticks
 from hpcepi.store import datasets, objects
 
 

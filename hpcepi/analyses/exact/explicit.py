@@ -8,7 +8,7 @@ from hpcepi.analyses.exact.options import ExactOptions
 from hpcepi.engines.exact.decomposition import make_problem
 from hpcepi.engines.exact.reachable import MOST_PEOPLE, count_states, extend
 from hpcepi.errors import InputError
-from hpcepi.model.seeding import Seeding
+from hpcepi.model.disease.seeding import Seeding
 from hpcepi.network.graph import Network
 
 MOST_ENTRIES = 5e7

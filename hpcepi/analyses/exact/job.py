@@ -12,8 +12,8 @@ from hpcepi.errors import InputError
 from hpcepi.estimates.observables.goals import CHANCES, TIMES, among_goals
 from hpcepi.estimates.observables.pairs import MIT
 from hpcepi.estimates.observables.spread import MICT, REACH
-from hpcepi.model.disease import Disease, arcs_of, with_transmission
-from hpcepi.model.seeding import Seeding
+from hpcepi.model.disease.seeding import Seeding
+from hpcepi.model.disease.stages import Disease, arcs_of, with_transmission
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.graph import Network, paired_share
 from hpcepi.network.people import with_people_checked

@@ -8,7 +8,7 @@ import numpy as np
 from hpcepi.analyses.fit.observed import Observed
 from hpcepi.analyses.fit.options import COUNTS, FitOptions
 from hpcepi.errors import InputError
-from hpcepi.model.lengths import LEAST_BARE
+from hpcepi.model.time_units import LEAST_BARE
 from hpcepi.network.graph import Network
 from hpcepi.network.stamps import DAY, Stamps, model_unit, moment, moment_text, scale_of
 from hpcepi.network.units import unit_text

@@ -20,7 +20,7 @@ FEWEST_ROUNDS, FEWEST_DRAWS = 2, 50
 class FitOptions(StudyOptions):
     """Once resolved, `until` is the longest that any outbreak is followed."""
 
-    withheld, pools = (*BY_SOURCE, "targets", "groups", "major", "stratify", "target_error"), True
+    withheld, aggregates_index_cases = (*BY_SOURCE, "targets", "groups", "major", "stratify", "target_error"), True
 
     observed: Any = option(
         None,

@@ -17,12 +17,12 @@ from hpcepi.analyses.fit.summaries import SETTINGS, Summaries, contact_names, sc
 from hpcepi.analyses.planning import plan_study
 from hpcepi.checks import flag_of
 from hpcepi.choices import OpenChoicesError, ask, refusal_of
-from hpcepi.engines.events.observing import ANYWHERE, FIXED, SEEN, SPANS, no_sightings, tally_contacts
+from hpcepi.engines.pooled.events.observing import ANYWHERE, FIXED, SEEN, SPANS, no_sightings, tally_contacts
 from hpcepi.errors import InputError
-from hpcepi.model.disease import Disease
-from hpcepi.model.events.policies import as_chance
+from hpcepi.model.disease.stages import Disease
 from hpcepi.model.options import RANDOM
-from hpcepi.model.scenarios import BASELINE
+from hpcepi.model.rules.policy_tables import as_chance
+from hpcepi.model.scenarios.changes import BASELINE
 from hpcepi.model.settling import settle
 from hpcepi.model.time.clock import set_clock, timeline_of
 from hpcepi.model.varying.names import variable_name, with_values

@@ -15,12 +15,12 @@ from hpcepi.analyses.options import OutbreakOptions
 from hpcepi.checks import flag_of, plain
 from hpcepi.choices import choice
 from hpcepi.errors import HpcepiError, InputError
-from hpcepi.model.laws import with_unit
-from hpcepi.model.options import LAWS, NEVER_REPEATS, NaturalHistory
-from hpcepi.model.profiles import parse_profile
-from hpcepi.model.rules import OPEN_ENDED, RULES, TIMES
-from hpcepi.model.scenario_choices import as_written
-from hpcepi.model.scenarios import BASELINE, written_scenarios
+from hpcepi.model.disease.distributions import with_unit
+from hpcepi.model.disease.profile import parse_profile
+from hpcepi.model.options import LAWS, NEVER_REPEATS, NaturalHistoryOptions
+from hpcepi.model.rules.keys import OPEN_ENDED, RULES, TIMES
+from hpcepi.model.scenarios.changes import BASELINE, written_scenarios
+from hpcepi.model.scenarios.choices import as_written
 from hpcepi.model.varying.names import LAYER_WEIGHT, variable_name
 from hpcepi.model.varying.priors import POSTERIOR, Prior, parse_priors
 from hpcepi.network.graph import Network
@@ -33,7 +33,7 @@ from hpcepi.store.runs import DiskRun
 
 SEEDING = ("first_cases", "infected", "sources")
 LEVEL = ("beta", "r0")
-MODEL = (*LEVEL, "risk", "delay", "latent_period", "infectious_period", *declared(NaturalHistory), *SEEDING)
+MODEL = (*LEVEL, "risk", "delay", "latent_period", "infectious_period", *declared(NaturalHistoryOptions), *SEEDING)
 # An option of the caller's, and those of the fit that give way to it.
 GIVING_WAY = {
     **dict.fromkeys(SEEDING, SEEDING),

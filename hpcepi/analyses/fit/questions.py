@@ -7,8 +7,8 @@ import numpy as np
 from hpcepi.analyses.fit.curves import ObservedCurve, lacks_unit
 from hpcepi.analyses.fit.options import FitOptions
 from hpcepi.choices import choice
-from hpcepi.model.disease import Disease
-from hpcepi.model.laws import parse_length
+from hpcepi.model.disease.distributions import parse_length
+from hpcepi.model.disease.stages import Disease
 from hpcepi.network.graph import Network
 from hpcepi.network.stamps import DAY, model_unit, moment_text
 from hpcepi.network.units import unit_text

@@ -9,10 +9,10 @@ from hpcepi.analyses.fit.options import FitOptions
 from hpcepi.analyses.fit.sequential import Approximation, Simulations
 from hpcepi.analyses.fit.summaries import Summaries, watch_of
 from hpcepi.compute.threads import in_threads
-from hpcepi.engines.events.observing import ACTIVE, SPANS, Observer, Watch
-from hpcepi.engines.percolation.queries import pooled_queries
-from hpcepi.engines.percolation.totals import PooledQueries
-from hpcepi.engines.samplers import Remaining
+from hpcepi.engines.by_source.samplers import Remaining
+from hpcepi.engines.pooled.events.observing import ACTIVE, SPANS, Observer, Watch
+from hpcepi.engines.pooled.queries import pooled_queries
+from hpcepi.engines.pooled.totals import PooledQueries
 from hpcepi.model.study import Study
 from hpcepi.model.varying.variation import Variation
 from hpcepi.runtime.job import Estimate

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.compute.arrays import stable_order
-from hpcepi.engines.events.observing import APART, CLOSE, JOINED, SEEN, SPANS, Watch
+from hpcepi.engines.pooled.events.observing import APART, CLOSE, JOINED, SEEN, SPANS, Watch
 from hpcepi.network.graph import Network
 
 EVEN_SPANS, BUSY = 6, 0.975  # and the share of the cases that they cover

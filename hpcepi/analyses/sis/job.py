@@ -12,11 +12,11 @@ from hpcepi.analyses.sis.options import SisOptions
 from hpcepi.analyses.sis.results import THEORY, Persisting, Theory
 from hpcepi.analyses.sis.theory import linearised, mean_field
 from hpcepi.compute.totals import Totals
-from hpcepi.engines.sis.engine import SisEngine, SisEvents, SisLanes, Strain
+from hpcepi.engines.pooled.sis.engine import SisEngine, SisEvents, SisLanes, Strain
 from hpcepi.errors import InputError
 from hpcepi.estimates.observables.blocks import Block
-from hpcepi.model.lengths import lengths_of
 from hpcepi.model.options import DEFAULT_BETA
+from hpcepi.model.time_units import lengths_of
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.factors import PERSONAL, numeric_attribute
 from hpcepi.network.graph import observed_people

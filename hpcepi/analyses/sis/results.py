@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from hpcepi.analyses.sis.options import SisOptions
-from hpcepi.engines.percolation.totals import BATCHES
+from hpcepi.engines.pooled.totals import BATCHES
 from hpcepi.estimates.errors import Mean, batch_mean, widen_error
 from hpcepi.estimates.observables.base import Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block

@@ -8,10 +8,10 @@ from numpy.random import RandomState
 
 from hpcepi.analyses.testing.options import TestingOptions
 from hpcepi.model import draws
-from hpcepi.model.disease import Disease, Rates, chances_of_minutes
-from hpcepi.model.event_draws import FOREVER, Slots
-from hpcepi.model.events.slots import SlotLayout
+from hpcepi.model.disease.stages import Disease, Rates, chances_of_minutes
+from hpcepi.model.draws.events import FOREVER, Slots
 from hpcepi.model.study import Study
+from hpcepi.model.tables.slots import SlotLayout
 from hpcepi.network.communities import draw_communities
 from hpcepi.network.graph import Network
 

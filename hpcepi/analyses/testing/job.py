@@ -15,10 +15,10 @@ from hpcepi.analyses.testing.policy import follow_policy, ranker_of
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.base import Engine
 from hpcepi.engines.layout import RunLayout
-from hpcepi.engines.percolation.queries import pooled_queries
+from hpcepi.engines.pooled.queries import pooled_queries
 from hpcepi.estimates.observables.base import Observable, Results
 from hpcepi.estimates.observables.blocks import Block
-from hpcepi.model.event_draws import LEAVES_IMMUNE, LEAVES_SUSCEPTIBLE
+from hpcepi.model.draws.events import LEAVES_IMMUNE, LEAVES_SUSCEPTIBLE
 from hpcepi.model.study import Study
 from hpcepi.network.contacts import Contacts
 from hpcepi.notices import quietly
@@ -65,7 +65,7 @@ class DailyTests(Engine):
             return {"courses": np.array([self._run(run) for run in samples])}
 
     def _run(self, run: int) -> list[list[np.ndarray]]:
-        from hpcepi.engines.events.rounds import CallerTests
+        from hpcepi.engines.pooled.events.rounds import CallerTests
 
         study, rules = self.study, self.rules
         days = [day_of(study, rules, run, number) for number in range(1, rules.days + 1)]

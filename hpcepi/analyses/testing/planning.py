@@ -8,8 +8,8 @@ from hpcepi.analyses.preset_job import plan_preset
 from hpcepi.analyses.testing.options import DAY_SECONDS, TestingOptions
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
-from hpcepi.model.disease import Disease, with_transmission
-from hpcepi.model.lengths import in_unit
+from hpcepi.model.disease.stages import Disease, with_transmission
+from hpcepi.model.time_units import in_unit
 from hpcepi.network.communities import draw_communities
 from hpcepi.network.contacts import FLATTEN, Contacts, model_choices, time_faults
 from hpcepi.network.days import split_days

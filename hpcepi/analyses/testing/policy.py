@@ -15,7 +15,7 @@ from hpcepi.ranking.options import Scoring
 from hpcepi.ranking.ordering import levels
 
 if TYPE_CHECKING:
-    from hpcepi.engines.events.rounds import RoundsOfTests
+    from hpcepi.engines.pooled.events.rounds import RoundsOfTests
 
 Ranker = Callable[[int, np.ndarray], list[np.ndarray]]  # from a day and the people to rank, to the keys that rank them
 

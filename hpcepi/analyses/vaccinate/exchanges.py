@@ -8,10 +8,10 @@ import numpy as np
 
 from hpcepi.analyses.vaccinate.problem import Problem
 from hpcepi.compute.threads import checkpoint
-from hpcepi.engines.percolation import dose_benefit
-from hpcepi.engines.percolation.counting import make_sample
-from hpcepi.engines.percolation.open_arcs import make_open_arcs, static_scenario
-from hpcepi.engines.percolation.totals import immune_people
+from hpcepi.engines.pooled.percolation import dose_benefit
+from hpcepi.engines.pooled.percolation.counting import make_sample
+from hpcepi.engines.pooled.percolation.open_arcs import make_open_arcs, static_scenario
+from hpcepi.engines.pooled.totals import immune_people
 from hpcepi.model import draws
 
 FIRST_STEPS = 40  # in which doses are given from none

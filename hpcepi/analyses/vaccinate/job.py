@@ -23,7 +23,7 @@ from hpcepi.estimates.observables.base import Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.observables.population import LEVELS, P_ONGOING
 from hpcepi.estimates.pooled import scenario_totals, side_by_side
-from hpcepi.model.scenario_draws import CompiledScenario
+from hpcepi.model.draws.scenario import CompiledScenario
 from hpcepi.model.study import Study
 from hpcepi.network.contacts import Contacts
 from hpcepi.runtime.job import Estimate, Stage, Task, stages_of

@@ -33,7 +33,7 @@ class Campaign(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class VaccinationOptions(Campaign, StudyOptions):
-    withheld, pools = (*BY_SOURCE, "major", "interval", "groups", "stratify", "vary"), True
+    withheld, aggregates_index_cases = (*BY_SOURCE, "major", "interval", "groups", "stratify", "vary"), True
 
     beta: Any = variant(ModelOptions, "beta", kind=several(PROBABILITY, "FLOAT"), usual=None)
     r0: Any = variant(ModelOptions, "r0", kind=several(POSITIVE, "FLOAT"))

@@ -16,22 +16,22 @@ from hpcepi.analyses.vaccinate.options import (
 )
 from hpcepi.analyses.vaccinate.problem import Problem
 from hpcepi.analyses.vaccinate.rules import ASKED_WORK, CHEAP_WORK, Betweenness
-from hpcepi.engines.percolation.pilot import run_trial
-from hpcepi.engines.percolation.queries import counter_for, pooled_queries, usual_loops
-from hpcepi.engines.percolation.totals import PooledQueries, empty_totals
+from hpcepi.engines.pooled.pilot import run_trial
+from hpcepi.engines.pooled.queries import counter_for, pooled_queries, usual_loops
+from hpcepi.engines.pooled.totals import PooledQueries, empty_totals
 from hpcepi.errors import InputError
-from hpcepi.model import timed_draws
-from hpcepi.model.disease import Disease
+from hpcepi.model.disease.stages import Disease
 from hpcepi.model.draws import Links
-from hpcepi.model.interventions import Intervention
+from hpcepi.model.draws import timed as timed_draws
+from hpcepi.model.draws.scenario import UNCAPPED, CompiledScenario
 from hpcepi.model.options import ModelOptions, StudyOptions
 from hpcepi.model.resolving import draw_up, with_horizon
-from hpcepi.model.scenario_draws import UNCAPPED, CompiledScenario
-from hpcepi.model.scenarios import BASELINE, interventions_of, named_cases
+from hpcepi.model.scenarios.changes import BASELINE, interventions_of, named_cases
+from hpcepi.model.scenarios.interventions import Intervention
 from hpcepi.model.settling import settle
 from hpcepi.model.study import Study
+from hpcepi.model.tables.timed import mean_rates
 from hpcepi.model.time.clock import timeline_of
-from hpcepi.model.time.tables import mean_rates
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.graph import Network
 from hpcepi.network.people import find_people
@@ -128,9 +128,9 @@ def problem_of(study: Study, options: VaccinationOptions) -> Problem:
 
 def _size(scenario: CompiledScenario, queries: PooledQueries, contacts: int, loops: int) -> tuple[int, int]:
     """`open_arcs` and `sample_work`, from one sample."""
-    from hpcepi.engines.percolation.counting import make_sample
-    from hpcepi.engines.percolation.dose_benefit import draw_world
-    from hpcepi.engines.percolation.open_arcs import make_open_arcs, static_scenario
+    from hpcepi.engines.pooled.percolation.counting import make_sample
+    from hpcepi.engines.pooled.percolation.dose_benefit import draw_world
+    from hpcepi.engines.pooled.percolation.open_arcs import make_open_arcs, static_scenario
 
     links, people = scenario.links, len(scenario.immunity)
     if scenario.events:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.compute.threads import checkpoint
-from hpcepi.engines.percolation.queries import counter_for
-from hpcepi.engines.percolation.totals import OutbreakTotals, PooledQueries, empty_totals
-from hpcepi.model.scenario_draws import SURELY, CompiledScenario
+from hpcepi.engines.pooled.queries import counter_for
+from hpcepi.engines.pooled.totals import OutbreakTotals, PooledQueries, empty_totals
+from hpcepi.model.draws.scenario import SURELY, CompiledScenario
 from hpcepi.model.study import Study
 
 UNIT_SECONDS = 5e-9  # about, of the units in which work is counted

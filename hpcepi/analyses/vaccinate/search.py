@@ -13,7 +13,7 @@ import numpy as np
 
 from hpcepi.analyses.vaccinate.options import FIRST_UNSCORED
 from hpcepi.analyses.vaccinate.problem import UNIT_SECONDS, ChoiceScorer, Problem
-from hpcepi.model.scenario_draws import UNCAPPED, is_mutual
+from hpcepi.model.draws.scenario import UNCAPPED, is_mutual
 from hpcepi.runtime.job import Task
 from hpcepi.store.objects import Store, part_key
 

@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from hpcepi.analyses.vaccinate.problem import ChoiceScorer, Problem
-from hpcepi.engines.percolation.totals import COUNTED
+from hpcepi.engines.pooled.totals import COUNTED
 from hpcepi.model import draws
 from hpcepi.model.draws import Links
-from hpcepi.model.scenario_draws import UNCAPPED, CompiledScenario
+from hpcepi.model.draws.scenario import UNCAPPED, CompiledScenario
 
 HALVINGS = 9  # of the range of factors, on a logarithmic scale
 RANGE = 2.0**12

@@ -13,7 +13,7 @@ from scipy.sparse import csgraph, csr_array
 from hpcepi.engines.exact.problem import ChainProblem, Goal
 from hpcepi.engines.exact.reachable import MOST_PEOPLE
 from hpcepi.errors import InputError
-from hpcepi.model.seeding import Seeding
+from hpcepi.model.disease.seeding import Seeding
 from hpcepi.network.graph import split_by
 from hpcepi.notices import time_text
 from hpcepi.runtime.pool import WorkerPool

@@ -7,8 +7,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from hpcepi.compute.totals import Totals
+from hpcepi.engines.by_source.outcomes import Outcomes, Queries
 from hpcepi.engines.layout import RunLayout
-from hpcepi.engines.outcomes import Outcomes, Queries
 from hpcepi.estimates.errors import Mean
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.model.study import Study

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hpcepi.compute.totals import Totals
-from hpcepi.engines.outcomes import Outcomes, Queries
+from hpcepi.engines.by_source.outcomes import Outcomes, Queries
 from hpcepi.estimates.certainty import Limits
 from hpcepi.estimates.errors import FEW, LARGE_OUTBREAK, Mean, Moments, Values, moments, widen_error
 from hpcepi.estimates.timed_certainty import limits_of
@@ -34,8 +34,8 @@ class Block:
         return max(len(self.queries[0].infected), 1)
 
     @property
-    def together(self) -> int:
-        return self.study.options.together
+    def stratum_count(self) -> int:
+        return self.study.options.stratum_count
 
     @cached_property
     def bounds(self) -> tuple[Outcomes, Outcomes]:
@@ -61,7 +61,7 @@ class Block:
         return np.asarray((np.maximum(jump, 0).T * is_rare).T)
 
     def moments(self, quantity: str) -> Moments:
-        return moments(self.totals, quantity, self.samples, self.together)
+        return moments(self.totals, quantity, self.samples, self.stratum_count)
 
     def time(self, quantity: str, field: str, settled: np.ndarray | bool = False) -> Mean:
         """A time, given that it comes. Those that are `settled` are known to be certain."""
@@ -88,18 +88,18 @@ class Block:
             soon, late = (getattr(outcomes, field) for outcomes in bounds)
             return np.asarray((soon == NEVER) | (late < NEVER))
 
-        if self.together > 1:
+        if self.stratum_count > 1:
             error = self._missed(quantity, chance.shape).error
 
         found = found._replace(mean=chance, error=error, samples=self.samples)
-        jump = chance if self.together == 1 else 1.0  # strata can hide the spread of an event that is not rare
+        jump = chance if self.stratum_count == 1 else 1.0  # strata can hide the spread of an event that is not rare
         known = certain if self.study.options.may_die_out else True
         return widen_error(found, self.samples, jump=jump, rise=chance, largest_rise=1, certain=known).as_chance()
 
     def _missed(self, quantity: str, shape: tuple[int, ...]) -> Moments:
         zeros = np.zeros(shape, np.uint32)
         sums, squares = (self.totals.get(f"{quantity}.{part}", zeros) for part in ("missed", "missed_squares"))
-        return moments({"own.sum": sums, "own.squares": squares}, "own", self.samples, self.together)
+        return moments({"own.sum": sums, "own.squares": squares}, "own", self.samples, self.stratum_count)
 
     def count(self, quantity: str, largest_rise: Values | None = None) -> Mean:
         """A number of people. An outbreak's share of it may be lost at a stroke, if it dies out."""
@@ -107,5 +107,5 @@ class Block:
         most, least = (getattr(outcomes, quantity).astype(float) for outcomes in self.bounds)
         rise = found.mean - least
         largest = most - least if largest_rise is None else largest_rise
-        jump = np.maximum(np.maximum(rise / self.seeds, self.together > 1), self.hidden_jump(quantity))
+        jump = np.maximum(np.maximum(rise / self.seeds, self.stratum_count > 1), self.hidden_jump(quantity))
         return widen_error(found, self.samples, jump=jump, rise=rise, largest_rise=largest, certain=most == least)

@@ -31,7 +31,7 @@ class PairChanges(Observable):
         return _changes_in(MIT)
 
     def tally(self, batch: Batch, totals: Totals) -> None:
-        from hpcepi.engines.paths.pair_sums import add_times
+        from hpcepi.engines.by_source.pair_sums import add_times
 
         after, before = (outcomes.times for outcomes in batch.outcomes)
         before = before.take(self.study.main.places, axis=2)
@@ -40,7 +40,7 @@ class PairChanges(Observable):
             return
         sizes = np.where(after == NEVER, after, after - before)  # a removal never brings an infection forward
         if self.options.stratify:
-            add_totals(totals, summed(self.quantity, sizes, self.options.together))
+            add_totals(totals, summed(self.quantity, sizes, self.options.stratum_count))
         else:
             add_times(totals, self.quantity, sizes)
 
@@ -63,7 +63,7 @@ class Changes(Observable):
     def tally(self, batch: Batch, totals: Totals) -> None:
         for field in ("cover", "reach", "goals"):
             after, before = (getattr(outcomes, field) for outcomes in batch.outcomes)
-            add_totals(totals, _change_totals(f"{field}_change", after, before, self.options.together))
+            add_totals(totals, _change_totals(f"{field}_change", after, before, self.options.stratum_count))
 
     def finalise(self, *blocks: Block) -> Results:
         (block,), (main, baseline) = blocks, self.study.networks
@@ -97,13 +97,13 @@ def _hidden_change(block: Block, most: np.ndarray, reach: np.ndarray) -> Values:
     return np.where(saved >= LARGE_OUTBREAK, saved, 0)
 
 
-def _change_totals(name: str, after: np.ndarray, before: np.ndarray, together: int) -> Totals:
+def _change_totals(name: str, after: np.ndarray, before: np.ndarray, stratum_count: int) -> Totals:
     never = (after == NEVER) | (before == NEVER)
     change = np.where(never, 0, after.astype(np.int64) - before)
-    totals = summed(name, np.where(never, NEVER, abs(change)).astype(np.uint32), together)
+    totals = summed(name, np.where(never, NEVER, abs(change)).astype(np.uint32), stratum_count)
     totals[f"{name}.falls"] = np.maximum(-change, 0).sum(axis=0, dtype=np.uint64)
-    if together > 1:  # within a set, rises and falls cancel
-        net, missed = (in_sets(values, together).sum(axis=1) for values in (change, never))
+    if stratum_count > 1:  # within a set, rises and falls cancel
+        net, missed = (in_sets(values, stratum_count).sum(axis=1) for values in (change, never))
         totals.pop(f"{name}.carries", None)
         totals |= {key: sums for key, sums in summed(name, abs(net)).items() if key != f"{name}.sum"}
         totals[f"{name}.products"] = (net * missed).sum(axis=0).astype(np.uint64)
@@ -141,7 +141,7 @@ def _change(
         if f"{name}.products" in totals:
             products = totals[f"{name}.products"].astype(np.uint64)
             totals[f"{name}.products"] = np.where(falls > rises, -products, products)
-        found = moments(totals | {f"{name}.sum": net}, name, block.samples, block.together)
+        found = moments(totals | {f"{name}.sum": net}, name, block.samples, block.stratum_count)
         found.mean[falls > rises] *= -1
     return widen_error(found, block.samples, jump=jump, rise=sizes.mean, largest_rise=largest_rise, certain=certain)
 

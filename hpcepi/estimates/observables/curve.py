@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from hpcepi.compute.totals import Totals, add_totals
-from hpcepi.engines.outcomes import Queries
+from hpcepi.engines.by_source.outcomes import Queries
 from hpcepi.engines.sums import summed
 from hpcepi.errors import InputError
 from hpcepi.estimates.errors import FEW
@@ -42,7 +42,7 @@ class Curve(Observable):
         return queries._replace(curve_step=step, curve_points=ticks // step + 1)
 
     def tally(self, batch: Batch, totals: Totals) -> None:
-        add_totals(totals, summed("curve", batch.outcomes[0].curve, self.options.together))
+        add_totals(totals, summed("curve", batch.outcomes[0].curve, self.options.stratum_count))
 
     def finalise(self, *blocks: Block) -> Results:
         """Where the curve's end rests on many outbreaks, an earlier point can only have missed a case or two."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hpcepi.engines.percolation.queries import pooled_queries
+from hpcepi.engines.pooled.queries import pooled_queries
 from hpcepi.estimates.observables.base import Observable, Results
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.pooled import QUANTILES

@@ -3,12 +3,12 @@
 import numpy as np
 
 from hpcepi.compute.totals import Totals, add_totals
-from hpcepi.engines.outcomes import Queries
+from hpcepi.engines.by_source.outcomes import Queries
 from hpcepi.engines.sums import summed
 from hpcepi.estimates.errors import Mean
 from hpcepi.estimates.observables.base import SOURCE, Batch, Observable, Results
 from hpcepi.estimates.observables.blocks import Block
-from hpcepi.model.seeding import Seeding
+from hpcepi.model.disease.seeding import Seeding
 from hpcepi.store.schema import Variable, Variables, with_errors
 
 FRACTION = ("source", "fraction")
@@ -38,7 +38,7 @@ class Goals(Observable):
         return queries._replace(targets=asked.targets, targets_needed=asked.targets_needed, people_needed=needed)
 
     def tally(self, batch: Batch, totals: Totals) -> None:
-        add_totals(totals, summed("goals", batch.outcomes[0].goals, self.options.together))
+        add_totals(totals, summed("goals", batch.outcomes[0].goals, self.options.stratum_count))
 
     def finalise(self, *blocks: Block) -> Results:
         (block,) = blocks

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcepi.compute.totals import Totals, add_totals
-from hpcepi.engines.outcomes import Queries, group_totals
+from hpcepi.engines.by_source.outcomes import Queries, group_totals
 from hpcepi.engines.sums import BATCHES
 from hpcepi.estimates.errors import few_sets, jackknifed_ratio, widen_error
 from hpcepi.estimates.observables.base import Batch, Observable, Results, Scope
@@ -39,13 +39,13 @@ class Groups(Observable):
         names, groups = self.study.groups
         members = (groups[batch.sources] == np.arange(len(names))[:, None]).astype(np.uint64)
         times, missed = (members @ batch.outcomes[0].groups[:, :, part] for part in (0, 1))
-        add_totals(totals, group_totals(times, missed, batch.first_sample, self.options.together))
+        add_totals(totals, group_totals(times, missed, batch.first_sample, self.options.stratum_count))
 
     def finalise(self, *blocks: Block) -> Results:
         (names, groups), samples, tick = self.study.groups, blocks[0].samples, self.study.tick
-        together = self.options.together
-        count, filled = len(names), min(samples // together, BATCHES)
-        widening = few_sets(filled) if together > 1 else 1
+        stratum_count = self.options.stratum_count
+        count, filled = len(names), min(samples // stratum_count, BATCHES)
+        widening = few_sets(filled) if stratum_count > 1 else 1
         nothing = np.zeros((filled, count, count), int)
         low, high, missed = (
             sum(block.totals.get(f"groups.{part}", nothing)[:filled].astype(object) for block in blocks)
@@ -53,8 +53,8 @@ class Groups(Observable):
         )
         sources = np.bincount(groups[self.study.seeding.sources], minlength=count)
         pairs = sources[:, None] * (np.bincount(groups) - np.eye(count))
-        sets = np.array([len(range(batch, samples // together, BATCHES)) for batch in range(filled)])
-        tried = together * sets[:, None, None] * pairs
+        sets = np.array([len(range(batch, samples // stratum_count, BATCHES)) for batch in range(filled)])
+        tried = stratum_count * sets[:, None, None] * pairs
         infected = tried - np.array(missed, float)
         varies = np.zeros((count, 2, count), bool)  # whether the times can, and the number missed
         for block in blocks:
@@ -64,7 +64,7 @@ class Groups(Observable):
         chance = jackknifed_ratio(infected, tried, samples, widening)
         certain = ~(varies[:, 1] & self.options.may_die_out) | (pairs == 0)
         rise = np.minimum(chance.mean, 1 - chance.mean)
-        hidden = (together > 1) * (chance.error == 0)  # by the strata
+        hidden = (stratum_count > 1) * (chance.error == 0)  # by the strata
         p_group = widen_error(chance, samples, jump=hidden, rise=rise, largest_rise=1, certain=certain).as_chance()
 
         batches_seen = (infected > 0).sum(axis=0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcepi.engines.outcomes import Queries
+from hpcepi.engines.by_source.outcomes import Queries
 from hpcepi.estimates.observables.base import PAIR, Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.store.schema import Variable, Variables, with_errors

@@ -31,7 +31,7 @@ class Ranks(Observable):
     def finalise(self, *blocks: Block) -> Results:
         name = deciding_measure(self.options.may_die_out)
         reach = np.concatenate([block.totals["reach.sum"] for block in blocks], dtype=float)
-        filled = min(blocks[0].samples // self.options.together, BATCHES)
+        filled = min(blocks[0].samples // self.options.stratum_count, BATCHES)
         batches = np.concatenate([block.totals["batches"][:filled] for block in blocks], axis=1, dtype=float)
         means = map(mean_reach if name == "reach" else mean_cover, blocks)
         value, error, rare = map(np.concatenate, zip(*means, strict=True))

@@ -11,7 +11,7 @@ class SamplesDone(Observable):
     """It comes last among those of a block, and so is written last: it never overstates."""
 
     def variables(self) -> Variables:
-        if self.options.pools:
+        if self.options.aggregates_index_cases:
             return {"samples_done": Variable(("level",), "samples that the values rest on", "int64")}
         return {"samples_done": Variable(SOURCE, "samples that this source's results rest on", "int64")}
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcepi.compute.totals import Totals, add_totals
-from hpcepi.engines.outcomes import EACH_COVER, spread_totals
+from hpcepi.engines.by_source.outcomes import EACH_COVER, spread_totals
 from hpcepi.estimates.errors import Mean, moments, widen_error
 from hpcepi.estimates.observables.base import SOURCE, Batch, Observable, Results
 from hpcepi.estimates.observables.blocks import Block
@@ -23,7 +23,9 @@ class Spread(Observable):
 
     def tally(self, batch: Batch, totals: Totals) -> None:
         options = self.options
-        add_totals(totals, spread_totals(batch.outcomes[0], batch.first_sample, options.may_die_out, options.together))
+        add_totals(
+            totals, spread_totals(batch.outcomes[0], batch.first_sample, options.may_die_out, options.stratum_count)
+        )
 
     def finalise(self, *blocks: Block) -> Results:
         (block,) = blocks

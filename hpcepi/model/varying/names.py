@@ -8,11 +8,11 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from hpcepi.errors import InputError
-from hpcepi.model.interventions import VARIED
-from hpcepi.model.laws import parse_length
-from hpcepi.model.lengths import Group
+from hpcepi.model.disease.distributions import parse_length
 from hpcepi.model.options import LAWS, StudyOptions
-from hpcepi.model.rules import OPEN_ENDED, RULES, TIMES
+from hpcepi.model.rules.keys import OPEN_ENDED, RULES, TIMES
+from hpcepi.model.scenarios.interventions import VARIED
+from hpcepi.model.time_units import Group
 from hpcepi.model.varying.stand_ins import DISEASE_LENGTHS, PLAIN
 from hpcepi.network.graph import Network
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.model.interventions import KEYS
-from hpcepi.model.lengths import LEAST_BARE
 from hpcepi.model.options import StudyOptions
-from hpcepi.model.rules import CONFINING, RULES, SHARED_KEYS
+from hpcepi.model.rules.keys import CONFINING, RULES, SHARED_KEYS
+from hpcepi.model.scenarios.interventions import KEYS
+from hpcepi.model.time_units import LEAST_BARE
 from hpcepi.model.varying.names import LAYER_WEIGHT, SCENARIOS, Place, place_named, places_of
 from hpcepi.model.varying.priors import Prior
 from hpcepi.network.graph import Network

@@ -9,21 +9,21 @@ from dataclasses import replace
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.model.disease import Disease
-from hpcepi.model.event_draws import CERTAIN, DRAWN, FOREVER, WIDEST
-from hpcepi.model.events.lengths import LengthTables, delay_table
-from hpcepi.model.events.policies import KINDS, Ranker
-from hpcepi.model.interventions import Change
-from hpcepi.model.laws import Law, parse_length
-from hpcepi.model.lengths import Group
-from hpcepi.model.levels import Level
+from hpcepi.model.disease.distributions import Law, parse_length
+from hpcepi.model.disease.stages import Disease
+from hpcepi.model.draws.events import CERTAIN, DRAWN, FOREVER, WIDEST
 from hpcepi.model.options import StudyOptions
+from hpcepi.model.r0.interpolation import bearing_on_r0, level_of, make_r0_table
+from hpcepi.model.r0.levels import Level
 from hpcepi.model.resolving import resolve_study
-from hpcepi.model.scenarios import interventions_of
+from hpcepi.model.rules.policy_tables import KINDS, Ranker
+from hpcepi.model.scenarios.changes import interventions_of
+from hpcepi.model.scenarios.interventions import Change
 from hpcepi.model.study import Study, Tables
+from hpcepi.model.tables.durations import LengthTables, delay_table
+from hpcepi.model.time_units import Group
 from hpcepi.model.varying.names import LAYER_WEIGHT, SCENARIOS, Place, value_at, with_values
 from hpcepi.model.varying.parameters import Parameter, parameters_of
-from hpcepi.model.varying.r0_table import bearing_on_r0, level_of, make_r0_table
 from hpcepi.model.varying.stand_ins import DISEASE_LENGTHS
 from hpcepi.model.varying.variation import RULE_FIELDS, Goes, Target
 from hpcepi.network.graph import Network
@@ -96,8 +96,8 @@ class _Targets:
 
     def __init__(self, study: Study, options: StudyOptions, tables: Tables) -> None:
         self.study, self.options, self.study_tables = study, options, tables
-        self.fineness = int(tables["events.fineness"])
-        self.bank = LengthTables(study.tick / self.fineness, self.fineness == 1)
+        self.subticks_per_tick = int(tables["events.fineness"])
+        self.bank = LengthTables(study.tick / self.subticks_per_tick, self.subticks_per_tick == 1)
         live = (own.live for own in interventions_of(study.contacts, options))
         self.rules = [sorted(own, key=lambda rule: KINDS[rule[0]]) for own in live]
         self.targets, self.converted = list[Target](), dict[int, np.ndarray]()
@@ -225,7 +225,7 @@ class _Targets:
         """End to end. Each law has one hazard more than it has delays, so those are padded."""
         longest = max((float(own.time_at(np.array([WIDEST]))[0]) for own in periods), default=math.inf)
         longest = min(longest, self.options.until or math.inf)
-        each = [delay_table(law, longest, self.study.tick, self.fineness) for law in laws]
+        each = [delay_table(law, longest, self.study.tick, self.subticks_per_tick) for law in laws]
         hazards = [own["delay_hazards"] for own in each] or [np.zeros(0)]
         return {
             "delays": np.concatenate([np.zeros(0, np.int64), *(np.append(own["delays"], 0) for own in each)]),

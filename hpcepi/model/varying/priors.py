@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcepi.checks import LARGEST, is_between
 from hpcepi.errors import InputError
-from hpcepi.model.laws import parse_law, scipy_text
+from hpcepi.model.disease.distributions import parse_law, scipy_text
 from hpcepi.options.distributions import as_frozen
 
 VALUES = 2**14

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.lib.recfunctions import unstructured_to_structured
 
 from hpcepi.model import draws
-from hpcepi.model.event_draws import CERTAIN, DRAWN, LENGTH, OUTSIDE_LAYER, RULE_DEFAULTS, EventModel, Varied
-from hpcepi.model.varying.r0_table import R0Table
+from hpcepi.model.draws.events import CERTAIN, DRAWN, LENGTH, OUTSIDE_LAYER, RULE_DEFAULTS, EventModel, Varied
+from hpcepi.model.r0.interpolation import R0Table
 
 SURE_HAZARD = 745.0  # of a β of 1
 RULE_FIELDS = list(RULE_DEFAULTS)

@@ -1,0 +1,1 @@
+"""The engines that solve an outbreak from each person in turn."""

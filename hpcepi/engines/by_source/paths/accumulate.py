@@ -1,0 +1,177 @@
+"""Exact sums of solved tiles.
+
+The sums are far larger than a tile, so several samples are added in registers for each visit to memory. Narrow lanes
+are widened by masks and shifts, which are cheaper than shuffles but leave the sums in the order of `summed_lanes`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import overload
+
+from hpcepi.compute.arrays import aligned_zeros
+from hpcepi.compute.compiling import routine
+from hpcepi.compute.simd import (
+    LINE,
+    add,
+    add_into,
+    as_upper_halves,
+    cap_of,
+    differ,
+    load,
+    load_line,
+    lower_halves,
+    maximum,
+    multiply,
+    ones_where_equal,
+    paired,
+    prefetch_line,
+    splat,
+    store,
+    subtract,
+    upper_halves,
+    zeros_like,
+)
+from hpcepi.engines.by_source.paths.set_sums import SetSums, add_to_set, open_set
+from hpcepi.engines.by_source.samplers import TILE
+
+AHEAD = 10  # cache lines; a pass reads more streams than the hardware follows well by itself
+
+
+class TileSums(NamedTuple):
+    """Sums over samples, indexed by tile, node and lane. Unreached nodes count as 0, and in `missed`."""
+
+    sum: np.ndarray
+    squares: np.ndarray  # of the low 32 bits of each square
+    carries: np.ndarray  # of the high 32 bits; touched by 32-bit lanes only
+    missed: np.ndarray
+
+
+def make_sums(tiles: int, nodes: int, lane: type) -> TileSums:
+    """Zeros that are wide enough for `LARGEST_SHARE` samples."""
+    total = np.uint64 if lane is np.uint32 else np.uint32
+    squares = np.uint32 if lane is np.uint8 else np.uint64
+    return TileSums(*(aligned_zeros((tiles, nodes, TILE), dtype) for dtype in (total, squares, np.uint64, np.uint32)))
+
+
+@routine
+def count_capped(rows: np.ndarray, largest: np.ndarray, capped: np.ndarray) -> None:
+    """Count each lane's capped nodes, and find its largest value below the cap."""
+    far, one = splat(rows, cap_of(rows), TILE), splat(rows, 1, TILE)
+    top = one
+    store(capped, 0, splat(capped, 0, TILE))
+    for first in range(0, len(rows), 255):
+        count = splat(rows, 0, TILE)
+        for node in range(first, min(first + 255, len(rows))):
+            row = load(rows, node, TILE)
+            count = add(count, ones_where_equal(row, far))
+            top = maximum(top, add(row, one))  # the cap wraps to 0
+        add_into(capped, 0, count)
+    store(largest, 0, add(top, far))
+
+
+@routine
+def _count_missed(rows: np.ndarray, missed: np.ndarray) -> None:
+    far = splat(rows, cap_of(rows), TILE)
+    for node in range(len(rows)):
+        row = load(rows, node, TILE)
+        never = ones_where_equal(row, far)
+        if differ(never, splat(rows, 0, TILE)):
+            store(rows, node, add(row, never))
+            add_into(missed, node, never)
+
+
+def add_missed(rows: np.ndarray, sums: TileSums | SetSums, tile: int, sample: int) -> None:
+    """Count the capped lanes of one tile of a sample as never infected, and make them 0."""
+    raise TypeError("Only kernels can call add_missed.")
+
+
+@overload(add_missed, strict=False, jit_options={"_nrt": False})
+def _add_missed_by_kind(rows: Any, sums: Any, tile: Any, sample: Any) -> Any:
+    return _add_missed_to_set if sums.instance_class is SetSums else _add_missed_alone
+
+
+def _add_missed_alone(rows: np.ndarray, sums: TileSums, tile: int, sample: int) -> None:
+    _count_missed(rows, sums.missed[tile])
+
+
+def _add_missed_to_set(rows: np.ndarray, sums: SetSums, tile: int, sample: int) -> None:
+    sums.open_misses[open_set(sample), tile] = True
+    _count_missed(rows, sums.open_missed[open_set(sample), tile])
+
+
+def add_tiles(
+    solved: np.ndarray, count: int | np.int64, nodes: tuple[int, int], sums: TileSums | SetSums, tile: int, sample: int
+) -> None:
+    """Add a range of `nodes` of the first `count` samples of `solved`, at most 256, into one tile's sums.
+
+    If they are stratified, all are of the same set as `sample`.
+    """
+    raise TypeError("Only kernels can call add_tiles.")
+
+
+@overload(add_tiles, strict=False, jit_options={"_nrt": False})
+def _add_tiles_by_kind(solved: Any, count: Any, nodes: Any, sums: Any, tile: Any, sample: Any) -> Any:
+    if sums.instance_class is SetSums:
+        return add_to_set
+    return _add_wide if solved.dtype.bitwidth == 32 else _add_narrow
+
+
+def _add_narrow(solved: np.ndarray, count: int, nodes: tuple[int, int], sums: TileSums, tile: int, sample: int) -> None:
+    totals, squares, lines = sums.sum[tile], sums.squares[tile], TILE * solved.itemsize // LINE
+    for line in range(nodes[0] * lines, nodes[1] * lines):
+        even = odd = zeros_like(paired(load_line(solved, line)))
+        even_pairs = even_uppers = odd_pairs = odd_uppers = zeros_like(paired(even))
+        _prefetch_sums(totals, line + AHEAD, solved)
+        _prefetch_sums(squares, line + AHEAD, solved)
+        for member in range(count):
+            place = member * solved.shape[1] * lines + line
+            prefetch_line(solved, place + AHEAD)
+            times = paired(load_line(solved, place))
+            even, even_pairs, even_uppers = _with(lower_halves(times), even, even_pairs, even_uppers)
+            odd, odd_pairs, odd_uppers = _with(upper_halves(times), odd, odd_pairs, odd_uppers)
+        _add_two_quarters(totals, squares, 4 * line, even, even_pairs, even_uppers)
+        _add_two_quarters(totals, squares, 4 * line + 2, odd, odd_pairs, odd_uppers)
+
+
+@routine
+def _prefetch_sums(sums: np.ndarray, line: int, solved: np.ndarray) -> None:
+    wider = sums.itemsize // solved.itemsize
+    for part in range(wider):
+        prefetch_line(sums, wider * line + part)
+
+
+@routine
+def _with(times: Any, total: Any, pairs: Any, uppers: Any) -> tuple[Any, Any, Any]:
+    """Squares are added in pairs, so the lower of each spills into the upper. The uppers are also added alone."""
+    squares = paired(multiply(times, times))
+    return add(total, times), add(pairs, squares), add(uppers, upper_halves(squares))
+
+
+@routine
+def _add_two_quarters(totals: np.ndarray, squares: np.ndarray, first: int, total: Any, pairs: Any, uppers: Any) -> None:
+    add_into(totals, first, lower_halves(paired(total)))
+    add_into(totals, first + 1, upper_halves(paired(total)))
+    add_into(squares, first, subtract(pairs, as_upper_halves(uppers)))
+    add_into(squares, first + 1, uppers)
+
+
+def _add_wide(solved: np.ndarray, count: int, nodes: tuple[int, int], sums: TileSums, tile: int, sample: int) -> None:
+    for node in range(nodes[0], nodes[1]):
+        totals = sums.sum[tile, node]
+        squares = sums.squares[tile, node]
+        carries = sums.carries[tile, node]
+        for member in range(count):
+            for lane in range(TILE):
+                time = np.uint64(solved[member, node, lane])
+                totals[lane] += time
+                squares[lane] += (time * time) & np.uint64(0xFFFFFFFF)
+                carries[lane] += (time * time) >> np.uint64(32)
+
+
+def summed_lanes(lane: type) -> np.ndarray:
+    """Where `add_tiles` puts the sum and the squares of each lane of a tile."""
+    lanes, in_line = np.arange(TILE), LINE // np.dtype(lane).itemsize
+    if lane is np.uint32:
+        return lanes
+    return lanes // in_line * in_line + np.array([0, 2, 1, 3])[lanes % 4] * (in_line // 4) + lanes % in_line // 4

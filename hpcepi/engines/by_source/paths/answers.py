@@ -1,0 +1,128 @@
+"""Goals, curves and group sums, read off a solved tile for all its sources at once."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import int64, uint64
+
+from hpcepi.compute.compiling import routine
+from hpcepi.compute.simd import (
+    add,
+    add_into,
+    cap_of,
+    convert,
+    load,
+    maximum,
+    minimum,
+    ones_where_equal,
+    splat,
+    store,
+    subtract,
+)
+from hpcepi.engines.by_source.samplers import TILE
+from hpcepi.model.draws import NEVER
+
+
+class TileQueries(NamedTuple):
+    """`Queries`, in the hierarchy's numbering."""
+
+    sources: int  # any further lanes of the last tile repeat the last
+    infected: np.ndarray
+    targets: np.ndarray
+    all_targets: bool
+    people_needed: np.ndarray
+    curve_step: int
+    groups: np.ndarray
+    until: int
+
+
+@routine
+def cut_off(rows: np.ndarray, until: int, largest: np.ndarray) -> None:
+    """Set every later time to the cap, and find each lane's largest value again."""
+    last, one, top = splat(rows, until, TILE), splat(rows, 1, TILE), splat(rows, 0, TILE)
+    for node in range(len(rows)):
+        row = load(rows, node, TILE)
+        row = maximum(row, subtract(ones_where_equal(maximum(row, last), last), one))  # 0 − 1 is the cap
+        store(rows, node, row)
+        top = maximum(top, row)
+    store(largest, 0, top)
+
+
+@routine
+def widened(row: Any, narrow: np.ndarray, wide: np.ndarray) -> Any:
+    """A row of `narrow` in the lanes of `wide`, with the cap still the cap."""
+    one = splat(narrow, 1, TILE)
+    return subtract(convert(add(row, one), wide), convert(one, wide))
+
+
+@routine
+def _count_at_most(rows: np.ndarray, limits: np.ndarray, counts: np.ndarray) -> None:
+    limit = load(limits, 0, TILE)
+    store(counts, 0, splat(counts, 0, TILE))
+    for first in range(0, len(rows), 255):
+        count = splat(rows, 0, TILE)
+        for node in range(first, min(first + 255, len(rows))):
+            count = add(count, ones_where_equal(maximum(load(rows, node, TILE), limit), limit))
+        add_into(counts, 0, count)
+
+
+@routine
+def _time_to_infect(
+    rows: np.ndarray, need: int, limits: np.ndarray, counts: np.ndarray, answers: np.ndarray, slot: int
+) -> None:
+    """Each lane's `need`-th smallest time, found a bit at a time from the top."""
+    found, latest, bit = answers[slot], 0, uint64(1)
+    for lane in range(TILE):
+        found[lane], latest = 0, max(latest, answers[0, lane])
+    while bit * uint64(2) <= latest:
+        bit *= uint64(2)
+    while bit:
+        for lane in range(TILE):
+            limits[lane] = found[lane] + bit - uint64(1)
+        _count_at_most(rows, limits, counts)
+        for lane in range(TILE):
+            found[lane] += bit * uint64(counts[lane] < need)
+        bit >>= uint64(1)
+    for lane in range(TILE):
+        if answers[1, lane] < need:
+            found[lane] = NEVER
+
+
+@routine
+def answer(
+    rows: np.ndarray,
+    queries: TileQueries,
+    tile: int,
+    limits: np.ndarray,
+    counts: np.ndarray,
+    answers: np.ndarray,
+    groups: np.ndarray,
+) -> None:
+    """Fill in `answers` after its first two, cover and reach, and add into `groups`, which starts as zeros."""
+    slot = int64(2)
+    if len(queries.targets):
+        best = load(rows, queries.targets[0], TILE)
+        for node in queries.targets:
+            row = load(rows, node, TILE)
+            best = maximum(best, row) if queries.all_targets else minimum(best, row)
+        store(answers, slot, widened(best, rows, answers))
+        slot += 1
+    for need in queries.people_needed:
+        _time_to_infect(rows, need, limits, counts, answers, slot)
+        slot += 1
+    if slot < len(answers):
+        for lane in range(min(TILE, queries.sources - tile * TILE)):
+            for node in range(len(rows)):
+                point = slot + (np.int64(rows[node, lane]) + queries.curve_step - 1) // queries.curve_step
+                if point < len(answers) and rows[node, lane] != cap_of(rows):
+                    answers[point, lane] += 1
+        for point in range(slot + 1, len(answers)):
+            add_into(answers, point, load(answers, point - 1, TILE))
+    far = splat(rows, cap_of(rows), TILE)
+    times = groups[0]
+    missed = groups[1]
+    for node in range(len(queries.groups)):
+        row, group = load(rows, node, TILE), queries.groups[node]
+        never = ones_where_equal(row, far)
+        add_into(times, group, add(row, never))
+        add_into(missed, group, never)

@@ -1,0 +1,132 @@
+"""Rows of the whole matrix, put together from the totals of the pairs inside bicomponents.
+
+A pair's *spread* is N·Σt² − (Σt)², over N samples or stratified sets. It is inf if the one never infects the other.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import int64, uint64
+
+from hpcepi.compute.compiling import kernel, routine
+from hpcepi.compute.moments import spread_of
+from hpcepi.compute.simd import LINE, prefetch_line
+from hpcepi.compute.totals import Totals
+from hpcepi.engines.by_source.paths.accumulate import TileSums
+from hpcepi.engines.by_source.paths.bicomponents.pairs import INNER, InnerPairs, place_of
+from hpcepi.engines.by_source.paths.bicomponents.tree import Tree
+
+NOTHING = np.zeros(0, np.uint32)
+AHEAD = 24  # pairs
+
+
+class Legs(NamedTuple):
+    """Totals of routes."""
+
+    sums: np.ndarray
+    spreads: np.ndarray
+
+
+class Branches(NamedTuple):
+    """The people whose home has a head, in the order of the tree."""
+
+    people: np.ndarray
+    homes: np.ndarray
+    heads: np.ndarray
+    firsts: np.ndarray  # of each bicomponent among them, and then their number
+
+
+class Assembly:
+    def __init__(self, tree: Tree, pairs: InnerPairs, totals: Totals, sets: int) -> None:
+        inner = TileSums(*(totals.get(f"{INNER}.{part}", NOTHING) for part in TileSums._fields))
+        self.known = tree, pairs, inner, np.uint64(sets)
+        self.people, self.pieces = len(tree.homes), np.append(np.flatnonzero(tree.heads < 0), len(tree.heads))
+        people = np.argsort(tree.slots)
+        people = people[tree.heads[tree.homes[people]] >= 0]
+        homes = tree.homes[people]
+        firsts = np.searchsorted(homes, np.arange(len(tree.heads) + 1))
+        self.branches = Branches(*(own.astype(np.uint32) for own in (people, homes, tree.heads[homes], firsts)))
+        self.from_heads = Legs(np.zeros(len(people), np.uint64), np.zeros(len(people)))
+        _read_from_heads(*self.known, self.branches, self.from_heads)
+
+    def rows(self, sources: np.ndarray) -> Totals:
+        tree, shape = self.known[0], (len(sources), self.people)
+        found = Legs(np.empty(shape, np.uint64), np.empty(shape))
+        row = Legs(np.empty(self.people, np.uint64), np.empty(self.people))
+        ends = self.pieces[np.searchsorted(self.pieces, tree.homes[sources], "right")]
+        climbed = np.full(len(tree.heads), -1)
+        _assemble(*self.known, self.branches, self.from_heads, sources.astype(np.int64), ends, climbed, row, found)
+        return {"time.sum": found.sums, "time.spread": found.spreads}
+
+
+@routine
+def _leg(inner: TileSums, sets: int, place: int) -> tuple[int, float]:
+    if len(inner.missed) and inner.missed[place]:
+        return uint64(0), np.inf
+    total, carry = uint64(inner.sum[place]), uint64(inner.carries[place] if len(inner.carries) else 0)
+    return total, spread_of(total, uint64(inner.squares[place]), carry, sets)
+
+
+@kernel
+def _read_from_heads(tree: Tree, pairs: InnerPairs, inner: TileSums, sets: int, branches: Branches, legs: Legs) -> None:
+    for hanging in range(len(branches.people)):
+        home = int64(branches.homes[hanging])
+        start, size = tree.starts[home], tree.starts[home + 1] - tree.starts[home]
+        if pairs.rows[start] >= 0:
+            place = place_of(pairs.triangles[home], size, 0, tree.slots[branches.people[hanging]] - start)
+            legs.sums[hanging], legs.spreads[hanging] = _leg(inner, sets, pairs.starts[home] + place)
+
+
+@routine
+def _cross(tree: Tree, pairs: InnerPairs, inner: TileSums, sets: int, gate: int, row: Legs) -> None:
+    """From a person to the others in their home."""
+    home, slot = tree.homes[gate], tree.slots[gate]
+    start, size, triangle = tree.starts[home], tree.starts[home + 1] - tree.starts[home], pairs.triangles[home]
+    total, spread, own, first = row.sums[gate], row.spreads[gate], pairs.rows[slot], pairs.starts[home]
+    members = tree.members[start : start + size]
+    for column in range(size):
+        if triangle and column > own:  # each of these pairs is in a row of its own
+            ahead = first + place_of(triangle, size, own, column + AHEAD)
+            prefetch_line(inner.sum, ahead * inner.sum.itemsize // LINE)
+            prefetch_line(inner.squares, ahead * inner.squares.itemsize // LINE)
+        if column != slot - start:
+            more, further = _leg(inner, sets, uint64(first + place_of(triangle, size, own, column)))
+            person = uint64(members[column])
+            row.sums[person], row.spreads[person] = total + more, spread + further
+
+
+@kernel
+def _assemble(
+    tree: Tree,
+    pairs: InnerPairs,
+    inner: TileSums,
+    sets: int,
+    branches: Branches,
+    from_heads: Legs,
+    sources: np.ndarray,
+    ends: np.ndarray,
+    climbed: np.ndarray,
+    row: Legs,
+    found: Legs,
+) -> None:
+    """Climb from each source to its root, and then go down all the other branches, as far as its piece's `end`.
+
+    That goes through people in no order, so it fills one `row` that stays in the cache.
+    """
+    for number in range(len(sources)):
+        gate, root = sources[number], 0
+        for person in range(len(row.sums)):
+            row.sums[person], row.spreads[person] = 0, np.inf
+        row.sums[gate], row.spreads[gate] = 0, 0
+        while gate >= 0:
+            _cross(tree, pairs, inner, sets, gate, row)
+            root = tree.homes[gate]
+            climbed[root], gate = number, tree.heads[root]
+        for hanging in range(uint64(branches.firsts[root + 1]), uint64(branches.firsts[ends[number]])):
+            if climbed[branches.homes[hanging]] != number:
+                person, head = branches.people[hanging], branches.heads[hanging]
+                row.sums[person] = row.sums[head] + from_heads.sums[hanging]
+                row.spreads[person] = row.spreads[head] + from_heads.spreads[hanging]
+        sums, spreads = found.sums[number], found.spreads[number]
+        for person in range(len(sums)):
+            sums[person], spreads[person] = row.sums[person], row.spreads[person]

@@ -1,0 +1,105 @@
+"""The engines that find shortest paths on a static network."""
+
+import math
+from functools import cached_property
+
+from hpcepi.engines.by_source.engine import PILOT_SECONDS, SourceEngine, static_links
+from hpcepi.engines.by_source.paths.bicomponents.tree import tree_of, work_in_pairs
+from hpcepi.engines.by_source.paths.parts import component_sizes
+from hpcepi.engines.by_source.samplers import BaseSampler
+from hpcepi.engines.by_source.triangles import pairs_among
+from hpcepi.engines.layout import one_block_pays, sharing_pays
+from hpcepi.model.study import ScenarioNetwork, Study
+from hpcepi.notices import notify
+
+FEWEST_FOR_BOUNDS = 2048  # people; plain tiles are as quick below that
+LARGE_COMPONENT = 1024  # people; bounds need one
+BOUNDS_PAIRS = 1024  # for each person: tiles solve about so many in the time that bounds take
+TRIAL_SECONDS = 24  # for bounds to close in, on one sample
+
+
+class PathEngine(SourceEngine):
+    @staticmethod
+    def suits(study: Study) -> bool:
+        return study.options.method == "paths" and not study.options.temporal
+
+
+class Elimination(PathEngine):
+    """Shortest paths under sampled delays, for 128 sources at once. It refuses nothing that is static."""
+
+    @cached_property
+    def _is_mutual(self) -> bool:
+        """Whether everyone is a source, times are the same both ways, and nothing is asked that needs whole rows."""
+        links, (queries, *others) = static_links(self.study.main), self.measurement.queries
+        if links.may_die_out or not links.symmetric or others or not queries.plain:
+            return False
+        return bool(len(self.items) == links.people == component_sizes(links)[1][0])
+
+    @property
+    def is_triangle(self) -> bool:
+        return self.rows == len(self.items) and self._is_mutual
+
+    @property
+    def _summed(self) -> int:
+        """The pairs of a triangle."""
+        return self.measurement.queries[0].matrix * pairs_among(len(self.items))
+
+    @property
+    def shares_sums(self) -> bool:
+        return sharing_pays(self.rows, self._summed, self.study.options) and self.is_triangle
+
+    def _usual_rows(self) -> int:
+        people = len(self.items)
+        pays = one_block_pays(people**2, self._summed, self.study, self.pool)
+        return people if pays and self._is_mutual else super()._usual_rows()
+
+    def _sampler(self, scenario: ScenarioNetwork) -> BaseSampler:
+        from hpcepi.engines.by_source.paths.sampler import Sampler
+
+        return Sampler(static_links(scenario), self.rows)
+
+
+class Bounds(PathEngine):
+    """Everyone's covering time from a few searches, where distances are the same both ways."""
+
+    not_on_gpus = "--no-matrix by bounds"
+
+    def _usual_rows(self) -> int:
+        return len(self.study.network)
+
+    def refusals(self) -> list[str]:
+        causes = {
+            "--sources": self.study.options.sources,
+            "--infected": self.study.options.infected,
+            "--infectious-period": self.study.options.recovers,
+            "--until": self.study.options.until,
+            "directions": not self.study.main.links.symmetric,
+            "a small network": len(self.study.network) < FEWEST_FOR_BOUNDS,
+            "small components": component_sizes(static_links(self.study.main))[1].max() <= LARGE_COMPONENT,
+        }
+        beyond = self.measurement.asked_beyond(["Spread", "SamplesDone", "Ranks"])
+        return beyond + [cause for cause, applies in causes.items() if applies]
+
+    def _sampler(self, scenario: ScenarioNetwork) -> BaseSampler:
+        from hpcepi.engines.by_source.paths.covering import CoveringSampler
+
+        return CoveringSampler(static_links(scenario))
+
+    @cached_property
+    def _trial_seconds(self) -> float:
+        """Of one sample; infinite if the bounds stay open."""
+        from hpcepi.compute.compiling import running_seconds
+
+        sampler, closes = self.samplers[0], list[bool]()
+        seconds = running_seconds(lambda: closes.append(sampler.pays_within(TRIAL_SECONDS)))
+        if not closes[0]:
+            notify("Bounds on covering times do not close quickly on this network, so every source is searched.")
+        return seconds if closes[0] else math.inf
+
+    def pays(self) -> bool:
+        links = static_links(self.study.main)
+        is_treelike = work_in_pairs(tree_of(self.study.main), links) <= BOUNDS_PAIRS * links.people
+        return not is_treelike and self._trial_seconds < math.inf
+
+    def pilot_seconds(self, samples: int) -> float:
+        return self._trial_seconds if self._trial_seconds > 2 * PILOT_SECONDS else super().pilot_seconds(samples)

@@ -1,0 +1,181 @@
+"""The fixed structure that every sample is solved on: a core, and an eliminated periphery below it.
+
+Nodes are renumbered with the core first, from its best connected, and then the periphery, depth first along the
+elimination tree. An *arc* joins a node to a *higher* one, which has a smaller number. With an empty core the
+solver is pure elimination; with an empty periphery it is pure label correcting.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcepi.compute.arrays import stable_order
+from hpcepi.compute.compiling import kernel
+from hpcepi.compute.reusing import Arrays, reused
+from hpcepi.compute.simd import BATCH
+from hpcepi.engines.by_source.paths.elimination import EliminationOrder, eliminate, number_depth_first
+from hpcepi.model.draws import Links
+
+WORTH_REUSING = 50_000  # people; for fewer, building takes under a second
+SMALL_CORE = 1024
+LIST_BYTES = 2**28  # for the arc lists of a batch; most of it is never touched, since most arcs are dropped
+
+
+class Hierarchy(NamedTuple):
+    core: int
+    directions: int  # 1 if lengths are the same both ways; else 2: upward, then downward
+    numbers: np.ndarray  # each person's node
+    parents: np.ndarray  # each node's lowest higher neighbour, or −1
+    arc_starts: np.ndarray  # node v's arcs are arc_starts[v]:arc_starts[v + 1], highest end first
+    triangles: np.ndarray  # for each periphery node and each pair j < i of its arcs, the arc that closes it
+    places: np.ndarray  # each link's row among the lengths: direction × arcs + arc
+    slot_starts: np.ndarray  # list v has node v's arcs; in the core, list people + v has those from the core below v
+    slot_nodes: np.ndarray  # the other end
+    slot_places: np.ndarray  # (directions, slots): the row of the length leaving the node, and entering it
+
+    def arc_owners(self) -> np.ndarray:
+        """Each arc's lower end."""
+        return np.repeat(np.arange(len(self.numbers)), np.diff(self.arc_starts))
+
+
+def build_hierarchy(links: Links, tiles: int, below_degree: int | None = None) -> tuple[Hierarchy, float]:
+    """Lay the network out for samples of `tiles` tiles, and say roughly how many seconds one will take.
+
+    People are eliminated for as long as the cost estimate says that it pays or, with `below_degree`, for as long as
+    anyone has fewer neighbours than that: 0 gives pure label correcting, and the number of people pure elimination.
+    """
+    if links.people < WORTH_REUSING:
+        return _build(links, tiles, below_degree)
+
+    def as_arrays() -> Arrays:
+        hierarchy, seconds = _build(links, tiles, below_degree)
+        return {name: np.asarray(value) for name, value in (hierarchy._asdict() | {"seconds": seconds}).items()}
+
+    fields: dict[str, Any] = {name: array if array.ndim else array.item() for name, array in reused(as_arrays).items()}
+    seconds = fields.pop("seconds")
+    return Hierarchy(**fields), seconds
+
+
+def _build(links: Links, tiles: int, below_degree: int | None) -> tuple[Hierarchy, float]:
+    people = links.people
+    edges = _distinct_edges(people, links.tails, links.heads)
+    if below_degree is None:
+        # Ordering is paid for once; keep it to about the cost of a few dozen samples by label correcting.
+        budget = min(500.0 * tiles * (people + len(edges)), 2e8)
+        steps = eliminate(people, edges, min(people, 1024), budget)
+    else:
+        steps = eliminate(people, edges, min(people, below_degree) - 1, np.inf)
+    costs = _costs(steps, people, len(edges), tiles)
+    cut = int(np.argmin(costs)) if below_degree is None else len(steps.order)
+    edges = np.concatenate([edges, steps.fill[: steps.fill_counts[cut]]])
+    return _assemble(links, edges, _renumber(people, edges, steps.order[:cut]), people - cut), costs[cut] * 1e-9
+
+
+def _costs(steps: EliminationOrder, people: int, edges: int, tiles: int) -> np.ndarray:
+    """Rough nanoseconds a sample, after 0, 1, … eliminations.
+
+    The constants are a least-squares fit to timings of fifteen networks. `benchmarks.kernels` checks the choice.
+    """
+
+    def running(values: np.ndarray) -> np.ndarray:
+        return np.concatenate([[0.0], np.cumsum(values)])
+
+    degrees = steps.degrees.astype(float)
+    periphery_arcs, triangles = running(degrees), running(degrees * (degrees - 1) / 2)
+    core_nodes = people - np.arange(len(degrees) + 1)
+    core_arcs = edges + steps.fill_counts - periphery_arcs
+    idle_lanes = np.clip(BATCH * 8 * (periphery_arcs + 2 * core_arcs) / LIST_BYTES, 1, BATCH)  # where batches are short
+    each_sample = 4 * edges + idle_lanes * (0.085 * triangles + 2.6 * periphery_arcs + 4.9 * core_arcs)
+    each_tile = 18 * people + 1.1 * core_arcs + 9.3 * core_nodes * np.log2(core_nodes + 2)
+    return each_sample + tiles * each_tile * np.clip(people / 100_000, 1, 2)  # a large tile misses the cache
+
+
+def _distinct_edges(people: int, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
+    codes = np.sort(_codes(people, tails, heads))
+    codes = codes[np.diff(codes, prepend=-1) != 0]
+    return np.stack(np.divmod(codes, people), axis=1).astype(np.int32)
+
+
+def _codes(people: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """One integer for each unordered pair, which sorts by the larger end and then the smaller."""
+    return np.maximum(a, b).astype(np.int64) * people + np.minimum(a, b)
+
+
+def _positions(codes: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Searching in order stays in the cache, which repays the sort several times over on a large network."""
+    order, positions = np.argsort(wanted), np.empty(len(wanted), np.int64)
+    positions[order] = np.searchsorted(codes, wanted[order])
+    return positions
+
+
+def _parents(people: int, ends: np.ndarray) -> np.ndarray:
+    parents = np.full(people, -1, np.int64)
+    np.maximum.at(parents, ends.max(axis=1), ends.min(axis=1))
+    return parents
+
+
+def _bridging(people: int, edges: np.ndarray) -> np.ndarray:
+    """Degrees. In a small core a contact counts for less if its people share neighbours, as fewer routes use it."""
+    weights = np.ones(len(edges))
+    if people <= SMALL_CORE:
+        matrix = np.zeros((people, people), np.float32)
+        matrix[edges[:, 0], edges[:, 1]] = matrix[edges[:, 1], edges[:, 0]] = 1
+        weights /= np.sqrt(1 + (matrix @ matrix)[edges[:, 0], edges[:, 1]])
+    return np.bincount(edges.ravel(), np.repeat(weights, 2), people)
+
+
+def _renumber(people: int, edges: np.ndarray, eliminated: np.ndarray) -> np.ndarray:
+    in_core = np.ones(people, bool)
+    in_core[eliminated] = False
+    core = np.flatnonzero(in_core)
+    scores = _bridging(len(core), np.searchsorted(core, edges[in_core[edges].all(axis=1)]))
+    ranks = np.empty(people, np.int64)
+    ranks[np.concatenate([core[np.argsort(-scores, kind="stable")], eliminated[::-1]])] = range(people)
+    numbers = np.arange(people)
+    number_depth_first(_parents(people, ranks[edges]), len(core), np.ones(people, np.int64), numbers)
+    return numbers[ranks]
+
+
+def _assemble(links: Links, edges: np.ndarray, numbers: np.ndarray, core: int) -> Hierarchy:
+    people, directions = links.people, 1 if links.symmetric else 2
+    codes = np.sort(_codes(people, *numbers[edges].T))
+    lows, highs = np.divmod(codes, people)
+    arc_starts = np.searchsorted(lows, np.arange(people + 1))
+    degrees = np.diff(arc_starts)[core:]
+    triangles = np.empty(int((degrees * (degrees - 1) // 2).sum()), np.uint32)
+    _close_triangles(core, arc_starts, highs, triangles)
+
+    downward = (directions - 1) * len(codes)
+    tails, heads = numbers[links.tails], numbers[links.heads]
+    places = _positions(codes, _codes(people, tails, heads)) + downward * (tails < heads)
+
+    arcs, inside = np.arange(len(codes), dtype=np.uint32), arc_starts[core]
+    owners = np.concatenate([lows, people + highs[:inside]])
+    by_owner = stable_order(owners)
+    leaving = np.concatenate([arcs, arcs[:inside] + downward])[by_owner]
+    entering = np.concatenate([arcs + downward, arcs[:inside]])[by_owner]
+    return Hierarchy(
+        core=core,
+        directions=directions,
+        numbers=numbers,
+        parents=_parents(people, np.stack([lows, highs], axis=1)),
+        arc_starts=arc_starts,
+        triangles=triangles,
+        places=places.astype(np.uint32),
+        slot_starts=np.searchsorted(owners[by_owner], np.arange(people + core + 1)),
+        slot_nodes=np.concatenate([highs, lows[:inside]])[by_owner].astype(np.uint32),
+        slot_places=np.stack([leaving, entering][:directions]),
+    )
+
+
+@kernel
+def _close_triangles(core: int, starts: np.ndarray, highs: np.ndarray, triangles: np.ndarray) -> None:
+    count = 0
+    for node in range(core, len(starts) - 1):
+        for i in range(starts[node], starts[node + 1]):
+            closing = starts[highs[i]]
+            for j in range(starts[node], i):
+                while highs[closing] != highs[j]:
+                    closing += 1
+                triangles[count] = closing
+                count += 1

@@ -1,0 +1,111 @@
+"""From drawn delays to each sample's own short list of useful arcs, with one vector lane per *sample*.
+
+This is the customisation of a contraction hierarchy (Dibbelt, Strasser and Wagner). Every length is that of
+a real route, or the cap. After the upward pass some shortest route between any two nodes climbs the
+periphery, crosses the core and descends. The downward pass drops an arc when a route through another higher
+neighbour is as short; that route starts with a strictly shorter arc, so two arcs never excuse each other.
+Where delays can be 0 (`instant`), that takes a route that is strictly shorter.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import uint64
+
+from hpcepi.compute.compiling import routine
+from hpcepi.compute.simd import (
+    BATCH,
+    add_capped,
+    cap_of,
+    load,
+    mask_less,
+    minimum,
+    splat,
+    store,
+    trailing_zeros,
+)
+from hpcepi.engines.by_source.paths.hierarchy import Hierarchy
+
+
+class ArcLists(NamedTuple):
+    """The hierarchy's lists of slots, cut down. Indexed first by direction (leaving, entering) and sample."""
+
+    starts: np.ndarray  # in `arcs`
+    arcs: np.ndarray  # two entries for each: the other end, and the length
+
+
+@routine
+def add_shortcuts(graph: Hierarchy, lengths: np.ndarray) -> None:
+    """Going up, let each arc stand for the routes through the nodes below it."""
+    starts, triangles = graph.arc_starts, graph.triangles
+    arcs, end = starts[-1], len(triangles)
+    for node in range(len(starts) - 2, graph.core - 1, -1):
+        first, degree = starts[node], starts[node + 1] - starts[node]
+        end -= degree * (degree - 1) // 2
+        for direction in range(graph.directions):
+            along, against = direction * arcs, (graph.directions - 1 - direction) * arcs
+            triangle = uint64(end)
+            for i in range(first, first + degree):
+                one = load(lengths, against + i, BATCH)
+                for j in range(first, i):
+                    closing = along + triangles[triangle]
+                    triangle += uint64(1)
+                    route = add_capped(one, load(lengths, along + j, BATCH))
+                    store(lengths, closing, minimum(load(lengths, closing, BATCH), route))
+
+
+@routine
+def mark_periphery(
+    graph: Hierarchy, instant: bool, lengths: np.ndarray, detours: np.ndarray, useful: np.ndarray
+) -> None:
+    """Going down, set bit s of `useful[row]` where sample s needs that arc, and shorten the others."""
+    starts, triangles = graph.arc_starts, graph.triangles
+    arcs, begin = starts[-1], 0
+    far, slack = splat(lengths, cap_of(lengths), BATCH), splat(lengths, uint64(instant), BATCH)
+    for node in range(graph.core, len(starts) - 1):
+        first, degree = starts[node], starts[node + 1] - starts[node]
+        for direction in range(graph.directions):
+            along, against = direction * arcs, (graph.directions - 1 - direction) * arcs
+            own, triangle = along + first, uint64(begin)
+            for i in range(degree):
+                direct, best = load(lengths, own + i, BATCH), far
+                for j in range(i):
+                    closing = triangles[triangle]
+                    triangle += uint64(1)
+                    there = load(lengths, along + closing, BATCH)
+                    back = load(lengths, against + closing, BATCH)
+                    best = minimum(best, add_capped(load(lengths, own + j, BATCH), back))
+                    store(detours, j, minimum(load(detours, j, BATCH), add_capped(direct, there)))
+                store(detours, i, best)
+            for i in range(degree):
+                direct, best = load(lengths, own + i, BATCH), load(detours, i, BATCH)
+                useful[own + i] = mask_less(direct, add_capped(best, slack))
+                store(lengths, own + i, minimum(direct, best))
+        begin += degree * (degree - 1) // 2
+
+
+@routine
+def list_arcs(
+    graph: Hierarchy, lengths: np.ndarray, useful: np.ndarray, samples: int, ends: np.ndarray, lists: ArcLists
+) -> None:
+    """Write out the useful arcs of each of the first `samples` lanes."""
+    wanted = ~uint64(0) >> uint64(BATCH - samples)
+    slot_starts, slot_nodes = graph.slot_starts, graph.slot_nodes
+    for direction in range(graph.directions):
+        starts = lists.starts[direction]
+        arcs = lists.arcs[direction]
+        places = graph.slot_places[direction]
+        for sample in range(samples):
+            ends[sample] = 0
+        for node in range(len(slot_starts) - 1):
+            for slot in range(slot_starts[node], slot_starts[node + 1]):
+                row, other = places[slot], slot_nodes[slot]
+                remaining = useful[row] & wanted
+                while remaining:
+                    lane = trailing_zeros(remaining)
+                    remaining &= remaining - uint64(1)
+                    end = ends[lane]
+                    arcs[lane, end], arcs[lane, end + uint64(1)] = other, lengths[row, lane]
+                    ends[lane] = end + 2
+            for sample in range(samples):
+                starts[sample, node + 1] = ends[sample]

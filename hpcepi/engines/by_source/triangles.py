@@ -1,0 +1,30 @@
+"""Totals by pair that are the same both ways, kept once.
+
+Such a *triangle* is flat. It has the pair (a, b), for b < a, at a(a − 1)/2 + b. Its name is that of the whole matrix
+after `half_`. Stored totals may hold both forms, and then the two add up.
+"""
+
+import numpy as np
+
+from hpcepi.compute.totals import Totals, add_totals
+
+HALF = "half_"
+
+
+def pairs_among(people: int) -> int:
+    return people * (people - 1) // 2
+
+
+def unfolded(totals: Totals, people: int, rows: slice = slice(None)) -> Totals:
+    """These rows of each of the totals, with triangles as matrices."""
+    from hpcepi.engines.by_source.paths.untiling import unfold
+
+    found, chosen = Totals(), range(people)[rows]
+    for name, sums in totals.items():
+        if name.startswith(HALF):
+            matrix = np.empty((len(chosen), people), sums.dtype)
+            unfold(sums, chosen.start, matrix)
+            add_totals(found, {name.removeprefix(HALF): matrix})
+        else:
+            add_totals(found, {name: sums[rows]})
+    return found

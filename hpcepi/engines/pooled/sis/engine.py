@@ -1,0 +1,161 @@
+"""The two engines for SIS in steps, where each person has their own chance of recovery."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcepi.compute.arrays import aligned_zeros
+from hpcepi.compute.threads import checkpoint, combine_in_threads
+from hpcepi.compute.totals import Totals, add_totals, joined
+from hpcepi.engines.base import Engine
+from hpcepi.engines.layout import RunLayout
+from hpcepi.engines.pooled.queries import pooled_queries
+from hpcepi.engines.pooled.totals import BATCHES, PooledQueries, empty_totals
+from hpcepi.engines.sums import summed
+from hpcepi.model import draws
+from hpcepi.model.resolving import resolve_study
+from hpcepi.model.study import Study
+from hpcepi.model.tables.durations import geometric_scale
+from hpcepi.runtime.job import Estimate
+from hpcepi.runtime.rounds import Costs, split
+
+TOGETHER = 64  # runs, as in the lanes of one vector
+
+
+class Strain(NamedTuple):
+    """One of the variants of the study's infection that are compared."""
+
+    beta: float
+    recoveries: np.ndarray
+
+
+class Presence(NamedTuple):
+    """Of some runs."""
+
+    prevalence: np.ndarray  # (run, step)
+    time_infected: np.ndarray  # (run, person)
+
+
+class SisEngine(Engine):
+    """Its one block has every strain. Its totals are named `STRAIN.QUANTITY`, and a `cost` is summed by batch."""
+
+    items = np.zeros(1, np.int64)
+    strains: tuple[Strain, ...] = ()
+
+    @staticmethod
+    def suits(study: Study) -> bool:
+        return study.options.immunity == 0
+
+    @cached_property
+    def queries(self) -> PooledQueries:
+        return pooled_queries(self.study)._replace(bins=self.steps + 1, bins_per_tick=1.0, major=2**62)
+
+    @property
+    def steps(self) -> int:
+        return int(self.study.options.until or 0)
+
+    @property
+    @abstractmethod
+    def run_seconds(self) -> float:
+        """Of one strain, about."""
+
+    @abstractmethod
+    def presence(self, strain: Strain, runs: range) -> Iterator[Presence]:
+        """Of `TOGETHER` runs at a time."""
+
+    def pilot(self, samples: int) -> tuple[RunLayout, list[str]]:
+        return RunLayout(sample_seconds=self.run_seconds), []
+
+    def totals(self, items: np.ndarray, samples: range, threads: int = 1) -> Totals:
+        def count(runs: range) -> Totals:
+            totals = Totals()
+            for number, strain in enumerate(self.strains):
+                for first, found in zip(runs[::TOGETHER], self.presence(strain, runs), strict=True):
+                    costs = np.zeros(BATCHES, np.uint64)
+                    costs[(first + np.arange(len(found.prevalence))) % BATCHES] = found.prevalence.sum(axis=1)
+                    for name, values in found._asdict().items():
+                        add_totals(totals, summed(f"{number}.{name}", values))
+                    add_totals(totals, {f"{number}.cost": costs})
+            return totals
+
+        return combine_in_threads(count, joined, split(samples, min(threads, len(samples[::TOGETHER]))), threads)
+
+    def costs(self, strains: int = 1) -> Costs:
+        size = strains * (24 * (len(self.study.contacts) + self.steps) + 8 * BATCHES)
+        return Costs(strains * self.layout.sample_seconds, 1e-3 + 2e-9 * size, size)
+
+    def estimate(self) -> Estimate:
+        network, size = self.study.contacts, self.costs().part_bytes
+        memory = 2**24 + 3 * size + 4096 * (len(network) + self.steps) + 100 * len(network.edges)
+        return Estimate(worker_memory=memory, remedy="Ask for fewer ratios or steps.")
+
+
+class SisLanes(SisEngine):
+    """It looks at everyone in every step, but for 64 runs at once. That pays if the infection persists."""
+
+    def refusals(self) -> list[str]:
+        asked = {
+            "--weight": self.study.contacts.weights is not None,
+            "--latent-period": self.study.options.latent_period,
+        }
+        return [flag for flag, is_given in asked.items() if is_given]
+
+    @property
+    def run_seconds(self) -> float:
+        return self.steps * (3e-9 * len(self.study.contacts) + 1e-10 * len(self.study.contacts.edges)) + 1e-5
+
+    @cached_property
+    def _neighbours(self) -> tuple[np.ndarray, np.ndarray]:
+        adjacency = self.study.contacts.adjacency()
+        return adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.uint32)
+
+    def presence(self, strain: Strain, runs: range) -> Iterator[Presence]:
+        from hpcepi.engines.pooled.sis.kernel import advance
+
+        (starts, neighbours), keys = self._neighbours, self.study.person_keys
+        escapes = np.cumprod(np.append(1, np.full(min(int(np.diff(starts).max()), 2**16), 1 - strain.beta)))
+        catching, staying = (np.rint((1 - own) * 2.0**53).astype(np.uint64) for own in (escapes, strain.recoveries))
+        for first in runs[::TOGETHER]:
+            checkpoint()
+            states, used = aligned_zeros((2, len(keys), TOGETHER), np.uint16), min(TOGETHER, runs.stop - first)
+            states[0, self._first_cases(range(first, first + used)).T, np.arange(used)] = 1
+            prevalence, times = (np.zeros((rows, TOGETHER), np.uint32) for rows in (self.steps + 1, len(keys)))
+            counts = np.zeros(TOGETHER, np.uint16)
+            advance(starts, neighbours, keys, first, catching, staying, states, counts, prevalence, times)
+            yield Presence(prevalence.T[:used], times.T[:used])
+
+    def _first_cases(self, runs: range) -> np.ndarray:
+        """A row for each run."""
+        candidates, count = self.queries.candidates, int(self.study.options.first_cases or 1)
+        if len(self.queries.infected):
+            return np.tile(self.queries.infected, (len(runs), 1))
+        lots = draws.random_bits(self.study.person_keys[candidates], np.array(runs)[:, None] << 32)
+        return np.asarray(candidates[np.argpartition(lots, count - 1)[:, :count]])
+
+
+class SisEvents(SisEngine):
+    @property
+    def run_seconds(self) -> float:
+        return self.steps * (2e-8 * len(self.study.contacts) + 2e-9 * len(self.study.contacts.edges)) + 3e-4
+
+    def presence(self, strain: Strain, runs: range) -> Iterator[Presence]:
+        from hpcepi.engines.pooled.events.counter import EventCounter
+
+        options = replace(self.study.options, beta=strain.beta)
+        study, *_ = resolve_study(self.study.contacts, options, announce=False)
+        scenario = study.compiled(0, 0)
+        assert scenario.events
+        history = scenario.events.history._replace(period_scales=geometric_scale(strain.recoveries))
+        counter = EventCounter(self.queries, [scenario._replace(events=scenario.events._replace(history=history))])
+        totals = empty_totals(self.queries._replace(bins=0))
+
+        def one(run: int) -> tuple[np.ndarray, np.ndarray]:
+            counter.count(0, range(run, run + 1), totals)
+            return counter.prevalence(), counter.time_infected()
+
+        for first in range(0, len(runs), TOGETHER):
+            yield Presence(*map(np.array, zip(*map(one, runs[first : first + TOGETHER]), strict=True)))

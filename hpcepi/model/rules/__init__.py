@@ -1,0 +1,1 @@
+"""The rules that the engine of events follows while an outbreak runs."""

@@ -1,0 +1,1 @@
+"""The integer tables that a plan stores, from which the engines draw."""

@@ -1,0 +1,73 @@
+"""In which layer an infection passed, for the engines that draw once for a pair.
+
+A pair's exposures at one moment are a *mix*. Each layer gets the case in proportion to its exposure there. The first
+mixes are the pure ones, a layer each, and any others follow.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcepi.model.scenarios.interventions import Intervention
+from hpcepi.model.time.clock import stamps_of
+from hpcepi.network.graph import Network, exposures_of
+from hpcepi.network.timeline import Timeline
+
+NONE = np.zeros(0, np.uint32)
+NO_SHARES = np.zeros((0, 0))
+
+
+class Mixes(NamedTuple):
+    """A way from two people, and a stamp if there are any, to their mix. All the arrays are uint32."""
+
+    layers: int = 0
+    directed: bool = False
+    starts: np.ndarray = NONE  # of each person's contacts, among the network's edges
+    heads: np.ndarray = NONE
+    bounds: np.ndarray = NONE  # of each contact's moments; empty if it has only the one
+    stamps: np.ndarray = NONE  # of each moment
+    numbers: np.ndarray = NONE  # of each moment's mix
+
+
+def _moments(network: Network, tick: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The first exposure of each; whether each is mixed; and each exposure's stamp."""
+    exposures, timeline = exposures_of(network), network._timeline
+    assert exposures
+    is_first, stamps = np.diff(exposures.contacts, prepend=-1) != 0, NONE
+    if isinstance(timeline, Timeline):
+        stamps = stamps_of(timeline, tick)
+        is_first[1:] |= stamps[1:] != stamps[:-1]
+    firsts = np.flatnonzero(is_first)
+    least, most = (own.reduceat(exposures.numbers, firsts) for own in (np.minimum, np.maximum))
+    return firsts, least != most, stamps
+
+
+def mixes_of(network: Network, tick: float) -> Mixes:
+    exposures, (firsts, is_mixed, stamps) = exposures_of(network), _moments(network, tick)
+    assert exposures
+    numbers = exposures.numbers[firsts].astype(np.uint32)
+    numbers[is_mixed] = len(exposures.names) + np.arange(is_mixed.sum())
+    tails, heads = network.edges.T
+    starts = np.searchsorted(tails, np.arange(len(network) + 1))
+    bounds: np.ndarray = NONE
+    if len(stamps):
+        bounds, stamps = np.searchsorted(exposures.contacts[firsts], np.arange(len(heads) + 1)), stamps[firsts]
+    arrays = (own.astype(np.uint32) for own in (starts, heads, bounds, stamps, numbers))
+    return Mixes(len(exposures.names), network.directed, *arrays)
+
+
+def layer_tables(network: Network, interventions: list[Intervention], tick: float) -> dict[str, np.ndarray]:
+    """For each scenario: `layer_shares` (mix, layer), and `open_layers`, in which anything can pass."""
+    exposures, (firsts, is_mixed, _) = exposures_of(network), _moments(network, tick)
+    assert exposures
+    count, sizes, tables = len(exposures.names), np.diff(firsts, append=len(exposures.contacts)), {}
+    mixed, rows = np.flatnonzero(np.repeat(is_mixed, sizes)), np.repeat(np.arange(is_mixed.sum()), sizes[is_mixed])
+    for scenario, own in enumerate(interventions):
+        weights = own.by_exposure(network) * (1 if exposures.weights is None else exposures.weights)
+        weights = np.broadcast_to(weights, exposures.contacts.shape)
+        shares = np.zeros((is_mixed.sum(), count))
+        np.add.at(shares, (rows, exposures.numbers[mixed]), weights[mixed])
+        totals = shares.sum(axis=1, keepdims=True)
+        tables[f"{scenario}.layer_shares"] = np.vstack([np.eye(count), shares / np.where(totals, totals, 1)])
+        tables[f"{scenario}.open_layers"] = np.bincount(exposures.numbers, weights, count) > 0
+    return tables

@@ -1,0 +1,165 @@
+"""From a model of time-stamped contacts to the integers that the scan draws from. They are kept in the plan."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hpcepi.model import draws
+from hpcepi.model.disease.distributions import Law
+from hpcepi.model.disease.stages import Disease, Rates, arcs_of
+from hpcepi.model.draws import NO_TABLE, SCALE_BITS, SCALED_BITS
+from hpcepi.model.draws.timed import FOREVER, WHOLE_SHARE, TimedLinks, in_order_of_time
+from hpcepi.model.options import FIRST_CONTACT, ModelOptions
+from hpcepi.model.tables.links import LARGEST_EXPONENTIAL, SPACED_BITS, fixed_point
+from hpcepi.model.time.clock import MOST_TICKS, Clock, set_clock, stamps_of, timeline_of
+from hpcepi.network.graph import Network
+
+LEAST_RATE = 2.0**-31  # that a scale can hold; a share does the rest
+ARRAYS = ("ends", "end_hazards")
+
+
+class TimedTables(NamedTuple):
+    """`TimedLinks`, less the chances of its records, and what follows from the network and the seed."""
+
+    ends: np.ndarray
+    end_hazards: np.ndarray
+    period_scale: int
+    period_offset: int
+    tick: float
+    both_ways: bool
+    latent: int
+    own_starts: bool  # whether each source starts at its first record
+    start: int
+    start_choices: int
+    repeat: int
+    until: int
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {name: np.asarray(value) for name, value in self._asdict().items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
+        return cls._make(arrays[name] if name in ARRAYS else arrays[name].item() for name in cls._fields)
+
+    def links(self, network: Network, seed: int) -> TimedLinks:
+        """Both directions of an undirected record share one key. An outbreak only ever crosses it one way."""
+        timeline, people = timeline_of(network), draws.person_keys(network.labels, seed)
+        tails, heads = arcs_of(network, self.both_ways)
+        counts = np.tile(np.bincount(timeline.contacts, minlength=len(network.edges)), 1 + self.both_ways)
+        stamps, bounds = np.tile(stamps_of(timeline, self.tick), 1 + self.both_ways), np.append(0, np.cumsum(counts))
+        starts = np.full(len(network), self.start)
+        if self.own_starts:
+            starts[:] = stamps.max()
+            for ends in (tails, heads):
+                np.minimum.at(starts, ends, stamps[bounds[:-1]].astype(np.int64))
+        records, places = in_order_of_time(np.repeat(tails, counts), np.repeat(heads, counts), stamps)
+        return TimedLinks(
+            people=len(network),
+            symmetric=not (self.both_ways or network.directed),
+            records=records,
+            tails=np.ascontiguousarray(tails),
+            heads=np.ascontiguousarray(heads),
+            keys=draws.link_keys(people[tails], people[heads], ordered=network.directed),
+            scales=NO_TABLE,
+            bounds=bounds,
+            places=places,
+            shares=NO_TABLE,
+            latent=self.latent,
+            ends=self.ends,
+            end_hazards=self.end_hazards,
+            period_scale=self.period_scale,
+            period_offset=self.period_offset,
+            period_keys=draws.mix(~people),
+            starts=starts,
+            start_choices=self.start_choices,
+            start_key=draws.mix(draws.person_keys([""], seed) + draws.GOLDEN),
+            repeat=self.repeat,
+            until=self.until,
+        )
+
+
+def timed_tables(options: ModelOptions, model: Disease, clock: Clock, both_ways: bool) -> TimedTables:
+    return TimedTables(
+        **_recoveries(model.period, model.latent_period, clock)._asdict(),
+        tick=clock.tick,
+        both_ways=both_ways,
+        latent=-1 if options.same_time_chains else half_ticks(model.latent_period, clock),
+        own_starts=options.outbreak_start == FIRST_CONTACT,
+        start=clock.start,
+        start_choices=clock.start_choices,
+        repeat=clock.repeat,
+        until=clock.until,
+    )
+
+
+def record_rates(network: Network, model: Disease, announce: bool = True) -> Rates:
+    """Each record is priced as a contact of its own."""
+    timeline = timeline_of(network)
+    weights = timeline.weights
+    chances = weights if weights is not None and (weights <= 1).all() else None
+    apart = replace(network, edges=network.edges[timeline.contacts], weights=weights, _chances=chances)
+    return model.rates(apart, announce, chance="A record transmits")
+
+
+def mean_rates(network: Network, model: Disease, options: ModelOptions) -> Rates:
+    """Each contact's records, spread evenly over the recording. Its last stamp lasts as long as the others."""
+    timeline, rates = timeline_of(network), record_rates(network, model, announce=False)
+    length = options.repeat_every or float(np.ptp(timeline.times)) + set_clock(network, options)[0].spacing
+    ways = np.broadcast_to(rates.values, len(timeline.times) * (1 + rates.both_ways)).reshape(1 + rates.both_ways, -1)
+    return rates._replace(values=np.concatenate([np.bincount(timeline.contacts, way) for way in ways]) / length)
+
+
+def scales_and_shares(rates: Rates, counts: np.ndarray, most: Rates) -> tuple[np.ndarray, np.ndarray]:
+    """Each link skips at the highest rate that `most` gives any of its records."""
+    whole = np.zeros(0, np.uint32)
+    if len(rates.values) == 1 and rates.values[0] >= LEAST_RATE and np.array_equal(rates.values, most.values):
+        return draws.scales_of(rates.values), whole
+    counts = np.tile(counts, 1 + rates.both_ways)
+    values, ceilings = (np.broadcast_to(own.values, counts.sum()) for own in (rates, most))
+    highest = np.maximum(np.maximum.reduceat(ceilings, np.cumsum(counts) - counts), LEAST_RATE)
+    shares = np.rint(np.expm1(-values) / np.repeat(np.expm1(-highest), counts) * WHOLE_SHARE).astype(np.uint32)
+    return draws.scales_of(highest), whole if (shares == WHOLE_SHARE).all() else shares
+
+
+def half_ticks(length: float, clock: Clock) -> int:
+    ticks = clock.ticks(length)
+    return min(math.floor(ticks) + math.ceil(ticks), FOREVER - 1)
+
+
+class _Recoveries(NamedTuple):
+    ends: np.ndarray
+    end_hazards: np.ndarray = NO_TABLE
+    period_scale: int = 0
+    period_offset: int = 0
+
+
+def _recoveries(period: Law | None, latent_period: float, clock: Clock) -> _Recoveries:
+    """A table need not go past the outbreak's end."""
+    if period is None:
+        return _Recoveries(np.array([FOREVER]))
+    first, fraction = divmod(min(clock.ticks(latent_period), Fraction(MOST_TICKS + 1)), 1)
+    if period.is_exponential and 2**-16 < (mean := period.mean / clock.tick) < MOST_TICKS:
+        scale, offset = round(mean * 2**SCALE_BITS), math.floor(fraction * 2**SCALED_BITS)
+        return _Recoveries(np.array([2 * first + 1]), period_scale=scale, period_offset=offset)
+    longest = min(float(period.time_at(np.array([LARGEST_EXPONENTIAL]))[0]), (clock.until + 1) * clock.tick)
+    if period.atoms is None:  # between two ticks, one period is as good as another
+        firsts, widths = _spans(longest / clock.tick + 1)
+        ends = 2 * (first + firsts) + (widths | 1)
+        periods = (firsts + widths - float(fraction)) * clock.tick
+    else:
+        periods = middles = np.array(sorted(period.atoms))
+        if not period.is_listed:  # its values are whole numbers from its least
+            firsts, widths = _spans(longest)
+            periods, middles = (period.atoms[1] + firsts + part for part in (widths - 1, widths // 2))
+        ends = np.array([half_ticks(latent_period + float(length), clock) for length in middles])
+    return _Recoveries(ends, fixed_point(np.maximum.accumulate(period.hazard(periods[:-1]))))
+
+
+def _spans(count: float) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and widths of spans of whole numbers that go past `count`: single at first, and then ever wider."""
+    firsts, widths = draws.entry_span(np.arange(20 << SPACED_BITS), SPACED_BITS)
+    needed = np.searchsorted(firsts, count) + 1
+    return firsts[:needed], widths[:needed]

@@ -1,0 +1,1 @@
+"""Slow, readable versions of the kernels, with which the tests compare them."""
