@@ -1,69 +1,82 @@
 """One outbreak in one scenario, written to be read. The kernel must give this very outbreak.
 
-It looks at every slot of a case and at everyone in a round of tests, and it keeps each confinement as an interval.
+It starts from the user's options (`event_model.py`) and a plain statement of the draws (`event_draws.py`). It looks at
+every slot of a case and at everyone in a round of tests, and it keeps each isolation or quarantine as an interval.
 """
 
 import heapq
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
-import numpy as np
+from references.event_draws import (
+    DELAY,
+    DETECTS,
+    FALSE_POSITIVE,
+    FURTHER,
+    LASTING,
+    TIE_BREAKER,
+    Attempt,
+    Course,
+    Draws,
+    bits,
+    happens,
+)
+from references.event_model import acts_in_layer
 
-from hpcepi.engines.pooled.totals import PooledQueries
-from hpcepi.model.draws import events as ev
-from hpcepi.model.draws.events import FOREVER, NONE
-from hpcepi.model.draws.scenario import CompiledScenario
-from references.event_draws import Course, Dice, bits, happens
-
-INFECTING, TESTING, DETECTING, TRACING, CONFINING = range(5)  # at one instant, in this order
-OUTSIDE = -1
+INFECTING, TESTING, DETECTING, TRACING, QUARANTINING = range(5)  # at one instant, in this order
+OUTSIDE = -1  # as the infector of a first or an imported case
 
 
 class Infection(NamedTuple):
     person: int
-    infectors: set[tuple[int, int]]  # all who tie, each with the layer
+    infectors: set[tuple[int, str | None]]  # all who tie, each with the layer
     course: Course
 
 
-class Confinement(NamedTuple):
+class Detection(NamedTuple):
+    time: int
+    person: int
+    occasion: int  # the number of the infection, or FALSE_POSITIVE plus that of the round
+
+
+class Quarantine(NamedTuple):
+    """Someone's isolation or quarantine, which holds at the times in (start, end]."""
+
     start: int
-    end: int
-    catching: float
-    spreading: float
-    spared: float  # a bit for each layer that goes on as before
+    end: float
+    settings: dict  # of the rule that ordered it
 
 
 class ReferenceOutbreak:
-    def __init__(self, scenario: CompiledScenario, queries: PooledQueries, sample: int) -> None:
-        self.dice = dice = Dice(scenario, queries, sample)
-        self.model, self.policy, self.now = dice.model, dice.model.policy, 0
-        self.infections, self.latest = list[Infection](), dict[int, Course]()
-        self.confinements = defaultdict[int, list[Confinement]](list)
-        self.detections = list[tuple[int, int, int]]()  # (time, person, occasion)
+    """One sample of a `Model`, which is run to its end as it is made."""
+
+    def __init__(self, model, sample):
+        self.model, self.draws, self.now = model, Draws(model, sample), model.time_of_first_cases
+        self.infections, self.detections = list[Infection](), list[Detection]()
+        self.quarantines = defaultdict[int, list[Quarantine]](list)
         self.tests = Counter[int]()  # of each person
-        self._traced, self._closed = Counter[tuple[int, int]](), set[tuple[int, int]]()
-        self._events, self._order = list[tuple[int, int, int, Any]](), itertools.count()
-        for time, *attempt in dice.from_outside():
-            self._at(time, INFECTING, OUTSIDE, *attempt)
-        for rule in self._rules(ev.TEST):
-            self._at(dice.round_time(rule, 0), TESTING, rule, 0)
+        self._latest = dict[int, Course]()  # each person's latest infection
+        self._traced = Counter()  # the cases who came to be traced, by rule and day
+        self._closed = set()  # each rule with each group that it has closed
+        self._events, self._order = [], itertools.count()
+        for attempt in (
+            *(Attempt(self.now, case, None, 0) for case in self.draws.first_cases()),
+            *self.draws.imports(),
+        ):
+            self._schedule(attempt.time, INFECTING, OUTSIDE, attempt)
+        for rule in model.rules("test"):
+            self._schedule(self.draws.round_time(rule, 0), TESTING, rule, 0)
         self._run()
 
-    def _at(self, time: int, stage: int, *what: Any) -> None:
-        if time <= self.dice.horizon:
-            heapq.heappush(self._events, (time, stage, next(self._order), what))
+    def _schedule(self, time, stage, *event):
+        if time <= self.draws.horizon:
+            heapq.heappush(self._events, (time, stage, next(self._order), event))
 
-    def _run(self) -> None:
-        handlers: list[Callable[[list[Any]], None]] = [
-            self._infect,
-            self._test,
-            self._detect,
-            self._trace,
-            self._confine,
-        ]
+    def _run(self):
+        handlers = [self._infect, self._test, self._detect, self._trace, self._quarantine]
         while self._events:
             (self.now, stage), batch = self._events[0][:2], []
             while self._events and self._events[0][:2] == (self.now, stage):
@@ -72,165 +85,178 @@ class ReferenceOutbreak:
 
     # When, and for whom, a rule holds.
 
-    def _rules(self, kind: int) -> list[Any]:
-        return [rule for rule in self.policy.rules.view(np.recarray) if rule.kind == kind]
+    def _holds(self, rule, time):
+        """Return whether the time is in the rule's (start, end], as the detections so far have set those."""
+        given, subticks = rule.qualifiers, self.model.subticks
+        start = subticks(given["start"]) if "start" in given else -math.inf
+        end = subticks(given["end"]) if "end" in given else math.inf
+        if "after_cases" in given:
+            if len(self.detections) < given["after_cases"]:
+                return False
+            start = max(start, self.detections[given["after_cases"] - 1].time)
+        if "lasting" in given:
+            end = min(end, start + subticks(given["lasting"]))
+        return start < time <= end
 
-    def _holds(self, rule: Any, time: int) -> bool:
-        if len(self.detections) < rule.after_cases:
-            return False
-        start = max(rule.start, self.detections[rule.after_cases - 1][0] if rule.after_cases else -1)
-        return bool(start < time <= min(rule.end, max(start, 0) + rule.open_for + ev.ROUNDING))
+    def _acting_on(self, kind, person, time):
+        rules = self.model.rules(kind)
+        return [rule for rule in rules if self._holds(rule, time) and self.draws.takes_part(rule, person)]
 
-    def _acting_on(self, kind: int, person: int, time: int) -> list[Any]:
-        return [rule for rule in self._rules(kind) if self._holds(rule, time) and self.dice.takes_part(rule, person)]
-
-    def _between(self, one: int, other: int, layer: int, time: int) -> float:
-        """The factor on a contact."""
-        factor, rows = float(not any(self._acting_on(ev.AWAY, own, time) for own in (one, other))), self.policy.rows
-        for rule in self._rules(ev.SCALE):
-            take_part = (any if rule.either else all)(self.dice.takes_part(rule, own) for own in (one, other))
-            is_apart = rule.groups == NONE or rows[rule.groups, one] != rows[rule.groups, other]
-            is_among = rule.among == NONE or rows[rule.among, [one, other]].all()
-            is_for_them = take_part and is_apart and is_among and rule.layers >> layer & 1
-            factor *= rule.factor if is_for_them and self._holds(rule, time) else 1
-        return factor
+    def _contact_factor(self, one, other, layer, time):
+        """Return the factor that live removals and scales put on a contact."""
+        if self._acting_on("without", one, time) or self._acting_on("without", other, time):
+            return 0
+        return math.prod(
+            rule.change["scale"]
+            for rule in self.model.rules("scale")
+            if self._holds(rule, time) and rule.scales(one, other, layer, partial(self.draws.takes_part, rule))
+        )
 
     # Infection.
 
-    def _confining(self, person: int, layer: int) -> list[Confinement]:
-        running = (own for own in self.confinements[person] if own.start < self.now <= own.end)
-        return [own for own in running if not int(own.spared) >> layer & 1]
+    def _quarantine_factor(self, person, layer, direction):
+        """Return the least factor on `catching` or on `spreading` among someone's present quarantines."""
+        present = (settings for start, end, settings in self.quarantines[person] if start < self.now <= end)
+        return min((settings.get(direction, 0) for settings in present if acts_in_layer(settings, layer)), default=1)
 
-    def _factor(self, source: int, target: int, layer: int) -> float:
-        """All that multiplies an exposure just now."""
-        now, dice = self.now, self.dice
-        factor = min((own.catching for own in self._confining(target, layer)), default=1.0)
-        factor *= min((own.spreading for own in self._confining(source, layer)), default=1.0)
-        is_dosed = any(dice.dose_takes(rule, target) for rule in self._acting_on(ev.PROTECT, target, now))
-        if is_dosed or dice.is_immune(target) or self._acting_on(ev.AWAY, target, now):
+    def _factor(self, source, target, layer):
+        """Return all that the rules multiply an exposure by just now."""
+        now, draws = self.now, self.draws
+        is_protected = any(draws.dose_protects(rule, target) for rule in self._acting_on("vaccinate", target, now))
+        if is_protected or draws.is_immune(target) or self._acting_on("without", target, now):
             return 0
+        factor = self._quarantine_factor(target, layer, "catching")
         if source == OUTSIDE:
             return factor
-        course = self.latest[source]
-        for rule in self._acting_on(ev.CAP, source, now):
-            if now > course.opens + dice.length(rule.delay, dice.rule_key(rule, source, course.episode), ev.DELAY):
+        course = self._latest[source]
+        for rule in self._acting_on("isolate_after", source, now):
+            cap, key = self.model.distribution(rule.change[rule.kind]), draws.rule_key(rule, source, course.episode)
+            if now > course.infectious_from + draws.duration(cap, key, DELAY):
                 return 0
-        return factor * self._between(source, target, layer, now)
+        factor *= self._quarantine_factor(source, layer, "spreading")
+        return factor * self._contact_factor(source, target, layer, now)
 
-    def _infect(self, attempts: list[tuple[int, int, int, float]]) -> None:
-        infectors = defaultdict[int, set[tuple[int, int]]](set)
-        for source, target, layer, needed in attempts:
-            is_susceptible = target not in self.latest or self.latest[target].susceptible_after < self.now
-            is_named = source == OUTSIDE and self.now == 0 and self.dice.names_first_cases()
-            if is_named or (is_susceptible and needed < self._factor(source, target, layer)):
+    def _infect(self, attempts):
+        draws, infectors = self.draws, defaultdict(set)
+        for source, (_, target, layer, threshold) in attempts:
+            is_susceptible = target not in self._latest or self._latest[target].susceptible_after < self.now
+            is_named = source == OUTSIDE and self.now == self.model.time_of_first_cases and self.model.named_cases
+            if is_named or (is_susceptible and threshold < self._factor(source, target, layer)):
                 infectors[target].add((source, layer))
         for person, sources in infectors.items():
-            episode = self.latest[person].episode + 1 if person in self.latest else 0
-            course = self.latest[person] = self.dice.course(person, episode, self.now)
+            episode = self._latest[person].episode + 1 if person in self._latest else 0
+            course = self._latest[person] = draws.course(person, episode, self.now)
             self.infections.append(Infection(person, sources, course))
-            for time, *attempt in self.dice.attempts(person, course):
-                self._at(time, INFECTING, person, *attempt)
-            for rule in self._rules(ev.ISOLATE):
-                key = self.dice.rule_key(rule, person, episode)
-                if course.has_symptoms and self.dice.takes_part(rule, person) and happens(key, ev.FINDS, rule.chance):
-                    self._at(
-                        course.onset + self.dice.length(rule.delay, key, ev.DELAY), DETECTING, rule, person, episode
-                    )
+            for attempt in draws.attempts(person, course):
+                self._schedule(attempt.time, INFECTING, person, attempt)
+            for rule in self.model.rules("isolate"):
+                key = draws.rule_key(rule, person, episode)
+                is_noticed = course.has_symptoms and happens(key, DETECTS, rule.settings.get("chance", 1))
+                if is_noticed and draws.takes_part(rule, person):
+                    self._schedule(course.onset + draws.delay(rule, key), DETECTING, rule, person, episode)
 
     # Detection.
 
-    def _test(self, rounds: list[tuple[Any, int]]) -> None:
-        dice, now = self.dice, self.now
-        if not self.model.timing.has_until and now >= self.end():
+    def _test(self, rounds):
+        if "until" not in self.model.options and self.now >= self.last_recovery():
             return
         for rule, number in rounds:
-            self._at(dice.round_time(rule, number + 1), TESTING, rule, number + 1)
-            people = range(dice.people) if rule.order == NONE else self.policy.rows[rule.order].tolist()
-            offered = [own for own in people if dice.is_reached(rule, own) and not self._acting_on(ev.AWAY, own, now)]
-            false_positives = dice.false_positives(rule, number)
-            for person in offered[: rule.capacity] if self._holds(rule, now) else ():
-                self.tests[person] += 1
-                course = self.latest.get(person)
-                shows = course is not None and course.opens <= now < course.recovery
-                occasion = course.episode if course and shows else ev.FALSE_POSITIVE + number
-                key, draw = dice.rule_key(rule, person, occasion), ev.FURTHER + 2 * number
-                if happens(key, draw, rule.chance) if shows else person in false_positives:
-                    self._at(now + dice.length(rule.delay, key, draw + 1), DETECTING, rule, person, occasion)
+            self._schedule(self.draws.round_time(rule, number + 1), TESTING, rule, number + 1)
+            if self._holds(rule, self.now):
+                self._run_round(rule, number)
 
-    def _detect(self, found: list[tuple[Any, int, int]]) -> None:
-        for rule, person, occasion in found:
-            if rule.kind == ev.ISOLATE and not self._holds(rule, self.now):
-                continue
-            if rule.lasting != ev.UNTIL_RECOVERY:
-                self._confine([(rule, person, self.dice.rule_key(rule, person, occasion))])
-            elif self.latest[person].episode == occasion:
-                self._confine_until(rule, person, self.latest[person].recovery)
-            if occasion < ev.FALSE_POSITIVE and any(own[1:] == (person, occasion) for own in self.detections):
-                continue
-            self.detections.append((self.now, person, occasion))
-            for own in self._rules(ev.TRACE):
-                if self._holds(own, self.now):
-                    self._at(self.now, TRACING, own, person, self.dice.rule_key(own, person, occasion))
-            for own in self._rules(ev.CLOSE):
-                self._consider_closing(own, person)
+    def _run_round(self, rule, number):
+        draws, now, settings = self.draws, self.now, rule.settings
+        assert settings.get("by", "degree") == "degree"
+        people = self.model.people_by_degree if "by" in settings else self.model.people
+        offered = [p for p in people if draws.is_reached(rule, p) and not self._acting_on("without", p, now)]
+        false_positives = draws.false_positives(rule, number)
+        for person in offered[: settings.get("capacity")]:
+            self.tests[person] += 1
+            course = self._latest.get(person)
+            is_infectious = course is not None and course.infectious_from <= now < course.recovery
+            occasion = course.episode if is_infectious else FALSE_POSITIVE + number
+            key, draw = draws.rule_key(rule, person, occasion), FURTHER + 2 * number
+            if happens(key, draw, settings.get("sensitivity", 1)) if is_infectious else person in false_positives:
+                self._schedule(now + draws.delay(rule, key, draw + 1), DETECTING, rule, person, occasion)
 
-    def _consider_closing(self, rule: Any, person: int) -> None:
-        dice, groups = self.dice, self.policy.rows[rule.groups].tolist()
-        group, now = groups[person], self.now
-        recent = sum(groups[own] == group and time > now - rule.within for time, own, _ in self.detections)
-        is_used_up = rule.once and (rule.stream, group) in self._closed
-        if group == NONE or recent < rule.threshold or is_used_up or not self._holds(rule, now):
+    def _detect(self, positives):
+        draws = self.draws
+        for rule, person, occasion in positives:
+            if rule.kind == "isolate" and not self._holds(rule, self.now):
+                continue
+            if rule.settings.get("lasting", "recovery") != "recovery":
+                self._quarantine([(rule, person, draws.rule_key(rule, person, occasion))])
+            elif self._latest[person].episode == occasion:
+                self.quarantines[person].append(Quarantine(self.now, self._latest[person].recovery, rule.settings))
+            if occasion < FALSE_POSITIVE and any(earlier[1:] == (person, occasion) for earlier in self.detections):
+                continue
+            self.detections.append(Detection(self.now, person, occasion))
+            for tracing in self.model.rules("trace"):
+                if self._holds(tracing, self.now):
+                    self._schedule(self.now, TRACING, tracing, person, draws.rule_key(tracing, person, occasion))
+            for closing in self.model.rules("close"):
+                if self._holds(closing, self.now):
+                    self._consider_closing(closing, person)
+
+    def _consider_closing(self, rule, case):
+        model, draws, settings = self.model, self.draws, rule.settings
+        groups = [model.group_number(settings["group"], p) if "group" in settings else 0 for p in model.people]
+        group, within = groups[case], model.subticks(settings["within"]) if "within" in settings else math.inf
+        recent = sum(groups[person] == group and self.now - time < within for time, person, _ in self.detections)
+        is_used_up = settings.get("once") and (rule, group) in self._closed
+        if group is None or recent < settings.get("after_cases", 1) or is_used_up:
             return
-        self._closed.add((rule.stream, group))
-        start = now + dice.length(rule.delay, dice.group_key(rule, group, now), ev.DELAY)
-        for member in range(dice.people):
-            if groups[member] == group and dice.is_reached(rule, member):
-                self._at(start, CONFINING, rule, member, dice.group_key(rule, group, start))
+        self._closed.add((rule, group))
+        start = self.now + draws.delay(rule, draws.group_key(rule, group, self.now))
+        for member in model.people:
+            if groups[member] == group and draws.is_reached(rule, member):
+                self._schedule(start, QUARANTINING, rule, member, draws.group_key(rule, group, start))
 
-    # Tracing and confinement.
+    # Tracing and quarantine.
 
-    def _trace(self, cases: list[tuple[Any, int, int]]) -> None:
-        day = (self.now - self.model.timing.origin) // self.model.timing.day
-        for rule, case, key in sorted(cases, key=lambda own: bits(own[2], ev.LOT)):
-            self._traced[rule.stream, day] += 1
-            if self._traced[rule.stream, day] > rule.capacity:
+    def _trace(self, cases):
+        day = self.now // self.model.day
+        for rule, case, key in sorted(cases, key=lambda event: bits(event[2], TIE_BREAKER)):
+            self._traced[rule, day] += 1
+            if self._traced[rule, day] > rule.settings.get("capacity", math.inf):
                 continue
-            found = {case}
-            for _ in range(rule.depth):
-                found |= {other for person in found for other in self._found_through(rule, key, person)}
-            for person in found - {case}:
-                own_key = bits(~key, person)
-                self._at(self.now + self.dice.length(rule.delay, own_key, ev.DELAY), CONFINING, rule, person, own_key)
+            reached = {case}
+            for _ in range(rule.settings.get("depth", 1)):
+                reached |= {contact for person in reached for contact in self._traced_contacts(rule, key, person)}
+            for person in reached - {case}:
+                contact_key = bits(~key, person)
+                self._schedule(self.now + self.draws.delay(rule, contact_key), QUARANTINING, rule, person, contact_key)
 
-    def _found_through(self, rule: Any, key: int, person: int) -> Iterator[int]:
-        for time, other, layer in self.dice.last_meetings(person, self.now):
-            is_found = happens(bits(key, ev.FURTHER + person), other, rule.chance) and self.dice.is_reached(rule, other)
-            is_recent = time > self.now - rule.look_back or not len(self.model.slots.met.stamps)
-            if is_found and is_recent and self._between(person, other, layer, max(time, 0)):
+    def _traced_contacts(self, rule, key, person):
+        model, settings = self.model, rule.settings
+        look_back = model.subticks(settings["look_back"]) if "look_back" in settings else math.inf
+        for time, other, layer in self.draws.last_meetings(person, self.now):
+            is_recalled = happens(bits(key, FURTHER + person), other, settings.get("chance", 1))
+            is_stopped = not self._contact_factor(person, other, layer, max(time, model.time_of_first_cases))
+            if is_recalled and self.now - time < look_back and not is_stopped and self.draws.is_reached(rule, other):
                 yield other
 
-    def _confine(self, people: list[tuple[Any, int, int]]) -> None:
-        for rule, person, key in people:
-            lasting = self.dice.length(rule.lasting, key, ev.LASTING, FOREVER)
-            self._confine_until(rule, person, min(self.now + lasting, FOREVER))
+    def _quarantine(self, orders):
+        for rule, person, key in orders:
+            lasting = rule.settings["lasting"]
+            duration = self.draws.duration(
+                None if lasting == "forever" else self.model.distribution(lasting), key, LASTING
+            )
+            self.quarantines[person].append(Quarantine(self.now, self.now + duration, rule.settings))
 
-    def _confine_until(self, rule: Any, person: int, end: int) -> None:
-        self.confinements[person].append(Confinement(self.now, end, *self.policy.confinements[rule.confinement]))
+    # Results.
 
-    # What it came to.
+    def last_recovery(self):
+        return max((case.course.recovery for case in self.infections), default=self.model.time_of_first_cases)
 
-    def end(self) -> int:
-        """The last recovery."""
-        return max((own.course.recovery for own in self.infections), default=0)
-
-    def time_confined(self, person: int) -> float:
-        """It is infinite if a confinement has no end, and neither `--until` nor the last record stops the counting."""
-        counting_stops = self.model.timing.has_until or self.model.slots.repeat == FOREVER
-        total, counted = 0, 0
-        for start, end, *_ in sorted(self.confinements[person]):
-            if end == FOREVER and not counting_stops:
+    def time_quarantined(self, person):
+        """Return someone's subticks in isolation or quarantine. They are infinite if nothing stops the counting."""
+        total, counted_until = 0, -math.inf
+        for start, end in sorted(quarantine[:2] for quarantine in self.quarantines[person]):
+            if end == math.inf and not self.model.counting_stops:
                 return math.inf
-            stop = min(end, self.dice.horizon)
-            total += max(stop - max(start, counted), 0)
-            counted = max(counted, stop)
+            stop = min(end, self.draws.horizon)
+            total += max(stop - max(start, counted_until), 0)
+            counted_until = max(counted_until, stop)
         return total

@@ -1,192 +1,274 @@
-"""The kernel against the readable version, on small random cases that mix every rule."""
+"""The engine of events against the reference, outbreak by outbreak, on small random cases that mix every rule."""
 
-import math
+import re
 from collections import Counter
 from random import Random
 
 import numpy as np
 import pandas as pd
 import pytest
+from references.event_model import REACTIONS, Model
 from references.events import OUTSIDE, ReferenceOutbreak
+from support import outbreak
 
 from hpcepi import InputError
-from hpcepi.analyses.options import OutbreakOptions
-from hpcepi.analyses.outbreak import OutbreakJob
 from hpcepi.engines.pooled.events import state
-from hpcepi.engines.pooled.events.counter import EventCounter
-from hpcepi.engines.pooled.queries import full_queries
-from hpcepi.engines.pooled.totals import empty_totals
-from hpcepi.model.rules.policy_tables import confined_without_end
-from hpcepi.network.contacts import Contacts
-from hpcepi.network.options import Reading
-from hpcepi.notices import quietly
 
-LENGTHS = [1, 2, 3, 1.5, "exponential:mean=2", "gamma:mean=3,sd=2", "tabulated:0=0.3,2=0.7", "geometric:mean=2"]
+# Each time ends in "t", which stands for the unit that is drawn for the case.
+DURATIONS = ["1t", "2t", "3t", "1.5t", "exponential:mean=2t", "gamma:mean=3t,sd=2t", "tabulated:0t=0.3,2t=0.7"]
+GEOMETRIC = "geometric:mean=2"
+DRAWN_DURATIONS = [*DURATIONS[4:], GEOMETRIC]
 PEOPLE = ["room=0", "room!=1", "age>=3", ["0", "1"]]
-CONFINING = {"delay": LENGTHS, "lasting": [0, "forever", *LENGTHS], "catching": [0.3, 1], "spreading": [0.5, 1]}
-RULES = {
-    "isolate": {"chance": [0.6]},
-    "test": {"first": [0, 1, 1.5], "sensitivity": [0.6], "specificity": [0.8, 0.95]},
-    "trace": {"chance": [0.6], "look_back": [1, 3], "depth": [2, 3], "capacity": [1, 2]},
-    "close": {"group": ["room"], "after_cases": [2, 3], "within": [1, 2.5, 4], "once": [True]},
+QUARANTINING = {
+    "delay": [*DURATIONS, GEOMETRIC],
+    "lasting": [0, "forever", *DURATIONS, GEOMETRIC],
+    "catching": [0.3, 1],
+    "spreading": [0.5, 1],
 }
-LAYERS_CONFINED = [{"except_layer": []}, {"except_layer": "a"}, {"except_layer": ["b", "c"]}, {"layer": "b"}]
-QUALIFIERS = {"start": [0, 1, 2.5], "end": [4, 7], "after_cases": [1, 3], "coverage": [0.6]}
+SETTINGS = {
+    "isolate": {"chance": [0.6]},
+    "test": {"first": [0, "1t", "1.5t"], "sensitivity": [0.6], "specificity": [0.8, 0.95]},
+    "trace": {"chance": [0.6], "look_back": ["1t", "3t"], "depth": [2, 3], "capacity": [1, 1, 2]},
+    "close": {"group": ["room"], "after_cases": [2, 3], "within": ["1t", "2.5t", "4t"], "once": [True]},
+}
+QUARANTINED_LAYERS = [{"except_layer": []}, {"except_layer": "a"}, {"except_layer": ["b", "c"]}, {"layer": "b"}]
+SCALED_LAYERS = [{}, {"layer": "a"}, {"except_layer": "b"}, {"layer": ["a", "b"]}]
+QUALIFIERS = {"start": [0, "1t", "2.5t"], "end": ["3t", "4t", "7t"], "after_cases": [1, 3], "coverage": [0.6]}
 DISEASE = {
-    "latent_period": [1, 2, *LENGTHS[4:]],
-    "incubation_period": [0, *LENGTHS],
-    "immunity": [0, 0, *LENGTHS],
+    "latent_period": ["1t", "2t", *DRAWN_DURATIONS],
+    "incubation_period": [0, *DURATIONS, GEOMETRIC],
+    "immunity": [0, 0, *DURATIONS, GEOMETRIC],
     "importation": [0.03, 0.5],
     "first_cases": [2, 3, 0.3],
-    "profile": ["tabulated:-1=0.5,0=2,1.5=1,3=0.3"],
+    "profile": ["tabulated:-1t=0.5,0t=2,1.5t=1,3t=0.3"],
     "sources": [["0", "1", "2"], ["1"]],
     "infected": [["0", "3"]],
 }
+DELAYS = ["exponential:mean=3t", "gamma:mean=2t,sd=1t", "fixed:1t", DURATIONS[6]]
+ACTIONS = [*REACTIONS, *REACTIONS, "trace", "without", "scale", "scale", "scale", "vaccinate", "isolate_after"]
+HOURS = 6  # in a "t" that has a unit, so that a day is neither one tick nor one unit of the stamps
+FIRST_DATE = pd.Timestamp("2024-03-04 09:00")
 
 
 def some(random, choices, chance=0.35):
     return {key: random.choice(values) for key, values in choices.items() if random.random() < chance}
 
 
-def random_change(random, action):
+def random_change(random, action, has_layers):
     change = some(random, QUALIFIERS, 0.25)
-    change |= some(random, {"lasting": [1.5, 3]}) if change.keys() & {"after_cases", "start"} else {}
-    if action in ("without", "vaccinate"):
-        return (
-            change | {action: random.choice(PEOPLE)} | some(random, {"efficacy": [0.5]} if action != "without" else {})
-        )
+    if change.keys() & {"after_cases", "start"}:
+        change |= some(random, {"lasting": ["1.5t", "3t"]})
+    if action == "without":
+        return change | {action: random.choice(PEOPLE)}
+    if action == "vaccinate":
+        return change | {action: random.choice(PEOPLE)} | some(random, {"efficacy": [0.5]})
     change |= some(random, {"among": PEOPLE}, 0.25)
     if action == "scale":
-        change |= some(random, {"between": ["room"], "involving": PEOPLE}) | {"scale": random.choice([0, 0.4, 2])}
+        change |= some(random, {"between": ["room"], "involving": PEOPLE}) | {"scale": random.choice([0, 0.4, 1.5, 2])}
+        change |= random.choice(SCALED_LAYERS) if has_layers else {}
         return change if "among" in change or "involving" in change else change | {"involving": "everyone"}
     if action == "isolate_after":
-        return change | {action: random.choice([1, 1.5])}
-    rule = some(random, RULES[action] | CONFINING, 0.45)
-    if action in ("trace", "close") or "specificity" in rule:
-        rule.setdefault("lasting", "forever")
+        return change | {action: random.choice(["1t", "1.5t"])}
+    settings = some(random, SETTINGS[action] | QUARANTINING, 0.45)
+    settings |= random.choice(QUARANTINED_LAYERS) if has_layers else {}
+    if action in ("trace", "close") or "specificity" in settings:
+        settings.setdefault("lasting", "forever")
     if action == "test":
-        rule |= {"every": random.choice([1, 2.5, 3])} | random.choice([{}, {}, {"capacity": 3, "by": "degree"}])
-    return change | {action: rule}
+        settings["every"] = random.choice(["1t", "2.5t", "3t"])
+        settings |= random.choice([{}, {}, {"capacity": 3, "by": "degree"}])
+    if random.random() < 0.3:
+        settings |= {key: change.pop(key) for key in ("among", "coverage", "start", "end") if key in change}
+    return change | {action: settings}
+
+
+def random_scenarios(random, has_layers):
+    """Return a policy that detects cases, and at times a baseline whose action the policy adds to or replaces."""
+    actions = [*random.choices(ACTIONS, k=random.randint(1, 5)), random.choice(["isolate", "isolate", "test"])]
+    changes = [random_change(random, action, has_layers) for action in actions]
+    if random.random() < 0.15 and actions[0] != actions[1]:  # two actions in one change
+        return {"policy": [changes[0] | changes[1], *changes[2:]]}
+    if random.random() < 0.6:
+        return {"policy": changes}
+    restated = random.choice(actions)
+    for action, change in zip(actions, changes, strict=True):
+        if action == restated:
+            change["replace"] = False
+    changes[actions.index(restated)]["replace"] = random.random() < 0.5
+    return {"baseline": random_change(random, restated, has_layers), "policy": changes}
+
+
+def random_times(random, contacts, is_looped, unit):
+    """Stamp the contacts, and return the options that say how the stamps are followed."""
+    stamps = np.array([random.randrange(5 if is_looped else 16) for _ in range(len(contacts))])
+    dates = FIRST_DATE + pd.to_timedelta(stamps * HOURS, "h")
+    contacts["time"] = {None: stamps + 3, "dates": dates, "3h": 2 * stamps + 10}[unit]
+    later_start = {None: 5, "dates": str(FIRST_DATE + pd.Timedelta(hours=2 * HOURS)), "3h": 13}[unit]
+    options = {"temporal": True, "repeat_every": "6t" if is_looped else "never"}
+    return options | some(random, {"outbreak_start": ["random", "first", "first", "first-contact", later_start]}, 0.6)
+
+
+def with_unit(given, unit, random):
+    """Write each time that ends in "t" as a plain number or, if the contacts have a unit, in hours or in days."""
+    if isinstance(given, dict):
+        return {key: with_unit(value, unit, random) for key, value in given.items()}
+    if isinstance(given, list):
+        return [with_unit(value, unit, random) for value in given]
+    if not isinstance(given, str):
+        return given
+    if unit and given == GEOMETRIC:  # it counts whole units of the stamps, which are seconds for dates
+        given = "exponential:mean=2t"
+    factor, suffix = random.choice([(HOURS, "h"), (HOURS / 24, "d")]) if unit else (1, "")
+    text = re.sub(r"([\d.]+)t\b", lambda time: f"{float(time[1]) * factor:g}{suffix}", given)
+    return float(text) if text != given and not unit and ":" not in text else text
 
 
 def random_case(random):
-    size, clock = random.randint(5, 9), random.choice(["steps", "steps", "law", "records", "loop"])
-    pairs = [random.sample(range(size), 2) for _ in range(size * (5 if clock in ("records", "loop") else 2))]
-    table = pd.DataFrame([*pairs, *((i, i + 1) for i in range(size - 1))], columns=["from", "to"])
-    roster = pd.DataFrame({"id": range(size), "room": [*"012", "", *"01012"][:size], "age": range(size)})
-    if random.random() < 0.2:
-        roster["infectiousness"] = np.linspace(0, 2, size)
+    """Return a table of contacts, and the keywords of `simulate_outbreaks`."""
+    size, clock = random.randint(5, 9), random.choice(["steps", "steps", "delays", "records", "records", "loop"])
+    is_timed = clock in ("records", "loop")
+    pairs = [random.sample(range(size), 2) for _ in range(size * (5 if is_timed else 2))]
+    contacts = pd.DataFrame([*pairs, *((i, i + 1) for i in range(size - 1))], columns=["from", "to"])
+    listed = size + random.choice([0, 0, 1])  # the roster may have someone who is in no contact
+    roster = pd.DataFrame({"id": range(listed), "room": [*"012", "", *"010120"][:listed], "age": range(listed)})
+    for factor, ends in ("infectiousness", (0, 2)), ("susceptibility", (1.5, 0.5)):
+        if random.random() < 0.2:
+            roster[factor] = np.linspace(*ends, listed)
     options = {"people": roster, "groups": "room", "seed": random.randrange(99), "directed": random.random() < 0.3}
-    options |= {"infectious_period": random.choice([3, 6, 12, *LENGTHS[3:]])} | some(random, DISEASE, 0.3)
+    options |= {"infectious_period": random.choice(["3t", "6t", "12t", "1.5t", *DRAWN_DURATIONS])}
+    options |= some(random, DISEASE, 0.3)
     options |= random.choice([{}, {"asymptomatic": 0.4, "asymptomatic_infectiousness": random.choice([0.5, 2])}])
     if "immunity" in options or "importation" in options or random.random() < 0.5:
-        options["until"] = random.choice([6, 14, 25])
+        options["until"] = random.choice(["6t", "7.5t", "14t", "25t"])
     if random.random() < 0.4:
-        table["weight"], options["weight"] = [random.choice([0.3, 1, 4]) for _ in range(len(table))], "weight"
-    if clock == "law":
-        options["delay"] = random.choice(["exponential:mean=3", "gamma:mean=2,sd=1", "fixed:1", LENGTHS[6]])
-    else:
-        options["beta"] = random.choice([0.2, 0.6, 1])
-    if clock in ("records", "loop"):
-        table["time"] = [random.randrange(5 if clock == "loop" else 16) for _ in range(len(table))]
-        options |= {"temporal": True, "repeat_every": 6 if clock == "loop" else "never"}
-        options["same_time_chains"] = "latent_period" not in options and random.random() < 0.5
-        options |= some(random, {"outbreak_start": ["random", "first", "first-contact", 2]})
-    actions = [*RULES, *RULES, "without", "scale", "scale", "vaccinate", "isolate_after"]
-    changes = [random_change(random, random.choice(actions)) for _ in range(random.randint(1, 5))]
-    detecting = random_change(random, random.choice(["isolate", "test"]))
+        contacts["weight"], options["weight"] = random.choices([0.3, 1, 4], k=len(contacts)), "weight"
     if random.random() < 0.4:
-        table["layer"] = [random.choice("abc") for _ in range(len(table))]
+        contacts["layer"] = random.choices("abc", k=len(contacts))
         options |= some(random, {"layer_weight": ["a=3,b=0.5"]})
-        for change in (*changes, detecting):
-            if "scale" in change:
-                change |= random.choice([{}, {"layer": "a"}, {"except_layer": "b"}, {"layer": ["a", "b"]}])
-            for rule in sorted(change.keys() & RULES.keys()):
-                change[rule] |= random.choice(LAYERS_CONFINED)
-    return table, options | {"scenarios": {"policy": [*changes, detecting]}}
+    options |= (
+        {"delay": random.choice(DELAYS)} if clock == "delays" else {"beta": random.choice([0.2, 0.6, 1, [0.1, 0.5]])}
+    )
+    unit = random.choice([None, "dates", "dates", "3h"] if is_timed else [None, None, f"{HOURS}h"])
+    if unit not in (None, "dates"):
+        options["time_unit"] = unit
+    if is_timed:
+        options |= random_times(random, contacts, clock == "loop", unit)
+        options["same_time_chains"] = "latent_period" not in options and random.random() < 0.5
+    options["scenarios"] = random_scenarios(random, "layer" in contacts)
+    return contacts, with_unit(options, unit, random)
 
 
-def random_study(seed):
-    """The first of this seed's cases that is not refused."""
+def one_outbreak(contacts, options):
+    """Return hpcepi's result for a single sample, whose means are then the figures of one outbreak."""
+    return outbreak(contacts, samples=1, major=1, **options)
+
+
+def accepted_case(seed):
+    """Return the first of this seed's cases that hpcepi does not refuse, with its result."""
     random = Random(seed)
     while True:
-        table, given = random_case(random)
+        contacts, options = random_case(random)
         try:
-            with quietly():
-                plan = OutbreakJob.request(Contacts(table, Reading.checked(given)), OutbreakOptions.checked(given))
-            return OutbreakJob.study_of(plan)
+            return contacts, options, one_outbreak(contacts, options)
         except InputError:
             continue
 
 
-def compare(study, queries, counter, scenario, sample):
-    totals, expected = empty_totals(queries), ReferenceOutbreak(study.compiled(0, scenario), queries, sample)
-    counter.count(scenario, range(sample, sample + 1), totals)
-    timing, groups, infections = expected.model.timing, queries.groups, expected.infections
-    people = range(len(groups))
+def compare_counts(result, expected):
+    model = expected.model
+    groups = [model.attribute("room", person) or "(none)" for person in model.people]
 
     def by_group(values):
-        return np.bincount(groups, [values[person] for person in people]).tolist()
+        return [sum(values[p] for p in model.people if groups[p] == group) for group in result["group"]]
 
-    cases, confined = Counter(own.person for own in infections), list(map(expected.time_confined, people))
-    assert totals.cases.sum() == len(infections) and totals.group_cases.sum(0).tolist() == by_group(cases)
-    assert np.flatnonzero(totals.risks[0]).tolist() == sorted(cases) and totals.sizes[0, len(cases)] == 1
-    assert totals.detected.sum() == len(expected.detections)
-    assert totals.tests.sum() == expected.tests.total() and totals.group_tests.sum(0).tolist() == by_group(
-        expected.tests
-    )
-    assert confined_without_end(expected.model)[np.isinf(confined)].all()
-    if math.inf not in confined:
-        assert totals.confined.sum() == pytest.approx(sum(confined) / timing.confined_unit, abs=0.5)
-    group_confined = np.divide(by_group(confined), timing.confined_unit)
-    has_end = np.isfinite(group_confined)
-    assert totals.group_confined.sum(0)[has_end] == pytest.approx(group_confined[has_end], abs=0.5)
+    cases = Counter(case.person for case in expected.infections)
+    assert result["cases"] == cases.total() and result["group_cases"].tolist() == by_group(cases)
+    assert np.flatnonzero(result["risk"]).tolist() == sorted(cases) and result["cases_distribution"][len(cases)] == 1
+    assert result["detected"] == len(expected.detections)
+    assert result["tests_used"] == expected.tests.total()
+    assert result["group_tests_used"].tolist() == by_group(expected.tests)
 
-    least, most = np.zeros((2, *totals.transmissions.shape[1:]))
-    for person, infectors, _ in infections:
+    # Once a case is detected, the result is infinite wherever a rule could quarantine someone for ever.
+    quarantined = [float(expected.time_quarantined(person) * model.subtick) for person in model.people]
+    endless = [rule for rule in model.actions if rule.settings.get("lasting") == "forever" and not model.counting_stops]
+    is_at_risk = [bool(expected.detections) and any(p in rule.chosen for rule in endless) for p in model.people]
+    times = np.where([any(is_at_risk), *by_group(is_at_risk)], np.inf, [sum(quarantined), *by_group(quarantined)])
+    rounding = 1e-6 * float(model.time(model.options["until"]) if "until" in model.options else model.generation)
+    assert [result["time_confined"], *result["group_time_confined"]] == pytest.approx(times, abs=rounding)
+
+
+def compare_infectors(result, expected):
+    """Where several infectors tie, the kernel draws one, so a count need only lie between the least and the most."""
+    model, names = expected.model, result["group"].tolist()
+    groups = [names.index(model.attribute("room", person) or "(none)") for person in model.people]
+    least, most = np.zeros((2, len(names), len(names)))
+    for person, infectors, _ in expected.infections:
         sources = {source for source, _ in infectors}
-        possible = list({groups[own] for own in sources - {OUTSIDE}})
+        possible = list({groups[source] for source in sources - {OUTSIDE}})
         most[possible, groups[person]] += 1
-        least[possible, groups[person]] += len(possible) == 1 and OUTSIDE not in sources
-    if totals.layer_cases.size:
-        ways = [{-1 if source == OUTSIDE else layer for source, layer in own.infectors} for own in infections]
-        for layer, count in enumerate(totals.layer_cases.sum(0)):
-            assert ways.count({layer}) <= count <= sum(layer in own for own in ways)
-        assert totals.layer_cases.sum() == totals.transmissions.sum()
-    assert (least <= totals.transmissions.sum(0)).all() and (totals.transmissions.sum(0) <= most).all()
-    assert totals.transmissions.sum() + totals.group_first_cases.sum() == len(infections)
-
-    starts = np.rint(np.arange(queries.bins + 1) / queries.bins_per_tick * timing.subticks_per_tick) + timing.origin
-    times, ends = (np.array([getattr(own.course, name) for own in infections]) for name in ("infected_at", "recovery"))
-    heights = np.arange(totals.incidence.shape[1])
-    assert (totals.incidence @ heights).tolist() == np.histogram(times.clip(starts[0]), starts - 0.5)[0].tolist()
-    prevalence = [((times <= start) & (start < ends)).sum() for start in starts[:-1]]
-    assert (totals.prevalence @ heights[: len(people) + 1]).tolist() == prevalence
-    return Counter(cases=len(infections), detected=len(expected.detections), confined=sum(map(bool, confined)))
+        if len(possible) == 1 and OUTSIDE not in sources:
+            least[possible, groups[person]] += 1
+    transmissions = result["transmissions"].round(9)
+    assert (least <= transmissions).all() and (transmissions <= most).all()
+    sources = [{source for source, _ in case.infectors} for case in expected.infections]
+    assert (
+        sum(OUTSIDE not in tied for tied in sources) <= transmissions.sum() <= len(sources) - sources.count({OUTSIDE})
+    )
+    if "layer" in result:
+        layers = [{layer for _, layer in case.infectors} for case in expected.infections]
+        for layer, count in zip(result["layer"], result["layer_cases"].round(9), strict=True):
+            assert layers.count({layer}) <= count <= sum(layer in tied for tied in layers)
+        assert result["layer_cases"].sum() == pytest.approx(transmissions.sum())
 
 
-def check(study, samples):
-    queries = full_queries(study)._replace(major=1, bins=12, bins_per_tick=study.tick)
-    counter = EventCounter(queries, study.at_level(0))
-    seen = (compare(study, queries, counter, scenario, sample) for sample in samples for scenario in (0, 1))
-    return sum(seen, Counter())
+def compare_curves(result, expected, interval):
+    model, courses = expected.model, [case.course for case in expected.infections]
+    is_reported = ~np.isnan(result["incidence_mean"])
+    starts = np.rint(result["time"][is_reported] / float(model.subtick))
+    ends = np.rint((result["time"][is_reported] + interval) / float(model.subtick))
+    assert len(starts)
+    incidence = [
+        sum(start <= max(c.infected_at, 0) < end for c in courses) for start, end in zip(starts, ends, strict=True)
+    ]
+    assert result["incidence_mean"][is_reported].tolist() == incidence
+    prevalence = [sum(course.infected_at <= start < course.recovery for course in courses) for start in starts]
+    assert result["prevalence"][0, is_reported].tolist() == prevalence
+    last_infection = max(course.infected_at for course in courses) * model.subtick
+    assert abs(result["duration"] - last_infection) <= 0.5001 * model.tick
 
 
-@pytest.mark.long(but_the_first=2)
-@pytest.mark.parametrize("first", range(0, 1000, 40))
+def compare(contacts, options, results):
+    """Check each scenario at each level against the reference, and return counts of what happened in them."""
+    happened, tick = Counter(), results.attrs["parameters"]["tick"]
+    for level in range(results.sizes["level"]):
+        for scenario in results.scenario.values:
+            expected = ReferenceOutbreak(Model(contacts, options, scenario, level, tick), sample=0)
+            chosen = results.isel(level=level).sel(scenario=scenario)
+            result = {name: variable.values for name, variable in chosen.variables.items()}
+            compare_counts(result, expected)
+            compare_infectors(result, expected)
+            if expected.infections:
+                compare_curves(result, expected, result.get("curve_interval", results.attrs.get("interval")))
+            happened.update(cases=len(expected.infections), detected=len(expected.detections))
+            happened.update(quarantined=sum(map(bool, expected.quarantines.values())))
+    return happened
+
+
+@pytest.mark.long(but_the_first=3)
+@pytest.mark.parametrize("first", range(0, 2000, 40))
 def test_every_outbreak_is_the_references(first):
-    seen = sum((check(random_study(seed), [seed, 2**31 + 5]) for seed in range(first, first + 40)), Counter())
-    assert min(seen["cases"], seen["detected"], seen["confined"]) > 100
+    happened = sum((compare(*accepted_case(seed)) for seed in range(first, first + 40)), Counter())
+    assert min(happened["cases"], happened["detected"], happened["quarantined"]) > 60
 
 
 def test_a_queue_that_fills_up_grows_and_changes_nothing(monkeypatch):
     monkeypatch.setattr(state, "EVENTS_EACH", 0)
     monkeypatch.setattr(state, "SPARE_EVENTS", 16)
-    assert sum((check(random_study(seed), [0, 1]) for seed in range(6)), Counter())["cases"] > 20
+    assert sum((compare(*accepted_case(seed)) for seed in range(8)), Counter())["cases"] > 20
 
 
 def test_a_case_with_very_many_attempts_takes_them_up_where_it_paused():
-    given = {"beta": 0.7, "infectious_period": 90, "people": pd.DataFrame({"id": range(1, 8), "room": list("aaabbbb")})}
-    given |= {"groups": "room", "scenarios": {"policy": {"scale": 0.004, "start": 0}}, "until": 120}
-    plan = OutbreakJob.request(Contacts("complete:7", Reading.checked(given)), OutbreakOptions.checked(given))
-    assert check(OutbreakJob.study_of(plan), range(20))["cases"] > 160
+    contacts = pd.DataFrame([(one, other) for one in range(7) for other in range(one)], columns=["from", "to"])
+    options = {"beta": 0.7, "infectious_period": 90, "people": pd.DataFrame({"id": range(7), "room": list("aaabbbb")})}
+    options |= {"groups": "room", "scenarios": {"policy": {"scale": 0.004, "start": 0}}, "until": 120}
+    seeded = [options | {"seed": seed} for seed in range(4)]
+    assert sum((compare(contacts, each, one_outbreak(contacts, each)) for each in seeded), Counter())["cases"] > 32
