@@ -1,1 +1,1 @@
-"""What any fast numerical code needs: threads, vectors, compiling, exact totals and GPUs. It knows no epidemics."""
+"""General numerical tools: threads, vectors, compiling, exact totals and GPUs. Nothing here knows about epidemics."""

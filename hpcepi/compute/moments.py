@@ -1,7 +1,7 @@
-"""The loops of `hpcepi.estimates.errors`.
+"""Kernels that turn exact totals into means and standard errors, for `hpcepi.estimates`.
 
-N·Σt² − (Σt)² is formed in 128-bit integers, so the variance suffers no cancellation. What follows is
-division and square root alone, which IEEE 754 rounds the same way on every machine.
+The *spread* of N values t is N·Σt² − (Σt)². It is formed in 128-bit integers, so the variance suffers no cancellation.
+Only division and square roots follow, which IEEE 754 rounds the same way on every machine.
 """
 
 import numpy as np
@@ -10,12 +10,13 @@ from numba import int64, uint64
 from hpcepi.compute.compiling import kernel, routine
 from hpcepi.compute.simd import multiply_high
 
-ROUNDING = 1e-14  # a smaller share of a sum of squares is what its cancellation left
+ROUNDING = 1e-14  # a variance below this share of its sum of squares is only rounding error
 SPLITTER = 2.0**40 + 1  # rounds a number to its first three bytes (Veltkamp)
 
 
 @routine
 def spread_of(total: int, square: int, carry: int, count: int) -> float:
+    """Return the spread of `count` values from their `total`. The sum of their squares is `square` + 2³² · `carry`."""
     if not (total | square | count) >> uint64(31) | carry:
         return np.float64(int64(count * square - total * total))
     low = square + (carry << uint64(32))
@@ -30,9 +31,9 @@ def spread_of(total: int, square: int, carry: int, count: int) -> float:
 def fill_summed_moments(
     sums: np.ndarray, spreads: np.ndarray, samples: float, factor: float, means: np.ndarray, errors: np.ndarray
 ) -> int:
-    """An error is the root of its spread, times `factor`. It keeps four digits, and so packs to under a third.
+    """Fill in means and errors from sums and spreads, and return how many entries are of events that never happen.
 
-    Returns how many entries never came.
+    An error is the root of its spread, times `factor`. It keeps four digits, and so compresses to under a third.
     """
     never = 0
     for i in range(len(sums)):
@@ -55,6 +56,7 @@ def fill_moments(
     deviations: np.ndarray,
     errors: np.ndarray,
 ) -> None:
+    """Fill in the moments of independent samples, leaving out those that are `missed`. Empty totals count as zeros."""
     for i in range(len(sums)):
         count = samples - missed[i] if len(missed) else samples
         carry = carries[i] if len(carries) else uint64(0)
@@ -75,18 +77,19 @@ def fill_set_moments(
     products: np.ndarray,
     missed_squares: np.ndarray,
     sets: int,
-    together: int,
+    stratum_count: int,
     widening: float,
     means: np.ndarray,
     deviations: np.ndarray,
     errors: np.ndarray,
 ) -> None:
-    """A mean is Σs / Σc, where set by set s is the sum and c the count. Its variance rests on Σ(s − mean · c)².
+    """Fill in the moments of samples that come in stratified sets, of which only whole sets are independent.
 
-    That is first formed around the mean's whole part, in words that may wrap. They are right wherever the result fits
-    in one, and elsewhere floating point is precise enough. `products` may be negative, in two's complement.
+    A mean is Σs / Σc, where s is a set's sum and c its count of values. Its variance rests on Σ(s − mean · c)². That
+    is first formed around the mean's integer part, in 64-bit words that may wrap. They are exact wherever the result
+    fits in one word, and elsewhere floating point is precise enough. `products` may be negative, in two's complement.
     """
-    size, samples = uint64(together), uint64(sets * together)
+    size, samples = uint64(stratum_count), uint64(sets * stratum_count)
     for i in range(len(sums)):
         total, misses = sums[i], _entry(missed, i)
         count = samples - misses
@@ -125,14 +128,17 @@ def widen(
     widened: np.ndarray,
     rare: np.ndarray,
 ) -> None:
-    """All the inputs but `errors` may hold one value for every entry."""
+    """Widen the errors of the entries that rest on few events, and mark those as `rare`.
+
+    `hpcepi.estimates.errors` gives the method. Each input but `errors` may hold a single value that serves every entry.
+    """
     few_events, few_given = few
     is_plain = len(counts) == len(jumps) == len(rises) == 1 and rises[0] == np.inf and counts[0] >= few_given
     plain_pairs, plain_least = (
         (counts[0] * (counts[0] - 1), few_events * jumps[0] * jumps[0]) if is_plain else (0.0, 1.0)
     )
     for i in range(len(errors)):
-        if errors[i] * errors[i] * plain_pairs >= plain_least:  # as nearly all of a matrix are
+        if errors[i] * errors[i] * plain_pairs >= plain_least:  # the usual case in a matrix: no widening
             widened[i], rare[i] = errors[i], False
             continue
         count = counts[min(i, len(counts) - 1)]

@@ -1,4 +1,4 @@
-"""Slow steps of building a sampler, done by one process and reused by others that build the same one."""
+"""A cache for the slow steps of building a sampler, so that one process does them and others reuse the arrays."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,7 +14,10 @@ _steps = ContextVar[tuple[Arrays, Iterator[int]] | None]("steps", default=None)
 
 @contextmanager
 def reusing(known: Arrays) -> Iterator[None]:
-    """Steps in the enclosed work are numbered as they come. They are taken from `known`, or else added to it."""
+    """Have each `reused` step of the enclosed work take its arrays from `known`, or else add them to it.
+
+    Steps are identified by the order in which they come.
+    """
     token = _steps.set((known, count()))
     try:
         yield
@@ -23,10 +26,11 @@ def reusing(known: Arrays) -> Iterator[None]:
 
 
 def reused(step: Callable[[], Arrays]) -> Arrays:
+    """Return the arrays that a step makes, and call it only if they are not already known."""
     known, numbers = _steps.get() or (Arrays(), count())
     prefix = f"{next(numbers)}."
-    if found := {name.removeprefix(prefix): array for name, array in known.items() if name.startswith(prefix)}:
-        return found
-    found = step()
-    known |= {prefix + name: array for name, array in found.items()}
-    return found
+    arrays = {name.removeprefix(prefix): array for name, array in known.items() if name.startswith(prefix)}
+    if not arrays:
+        arrays = step()
+        known |= {prefix + name: array for name, array in arrays.items()}
+    return arrays

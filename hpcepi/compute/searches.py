@@ -1,4 +1,4 @@
-"""Searches: of a graph, over a CSR matrix's `starts` and `heads`, and of sorted values."""
+"""Compiled searches of graphs and of sorted values. A graph is given by its CSR matrix's `starts` and `heads`."""
 
 import numpy as np
 from numba import int64, uint64
@@ -33,7 +33,7 @@ def depth_first(starts: np.ndarray, heads: np.ndarray, tree: np.ndarray, cursors
 
 @kernel
 def breadth_first(starts: np.ndarray, heads: np.ndarray, source: int, order: np.ndarray, hops: np.ndarray) -> int:
-    """List in `order` whom the source reaches, and return their number. `hops` starts as inf."""
+    """List in `order` the nodes that the source reaches, and return their number. `hops` starts as inf."""
     order[0], hops[source], done, count = source, 0, 0, 1
     while done < count:
         node = order[done]
@@ -49,7 +49,10 @@ def breadth_first(starts: np.ndarray, heads: np.ndarray, source: int, order: np.
 def count_reached(
     starts: np.ndarray, heads: np.ndarray, sources: np.ndarray, others: np.ndarray, work: np.ndarray, counts: np.ndarray
 ) -> None:
-    """How many nodes each source reaches, together with all the `others`. `work` (2, nodes) starts as −1."""
+    """Count the nodes that can be reached from each source or from any of the `others`.
+
+    `work` has the shape (2, nodes), and starts as −1.
+    """
     order, seen_by = work[0], work[1]
     for search in range(len(sources)):
         order[0], seen_by[sources[search]] = sources[search], search
@@ -73,7 +76,10 @@ def add_dependencies(
     work: np.ndarray,
     scores: np.ndarray,
 ) -> None:
-    """Brandes's accumulation for the source `order[0]`. Routes within 1e-12 of each other count as equally short."""
+    """Add the betweenness that is due to the source `order[0]` into `scores`, by Brandes's accumulation.
+
+    Routes within a relative 1e-12 of each other count as equally short.
+    """
     routes, shares = work[0], work[1]
     for node in order:
         routes[node] = shares[node] = 0
@@ -91,7 +97,7 @@ def add_dependencies(
 
 @routine
 def first_above(values: np.ndarray, low: int, high: int, value: float) -> int:
-    """The place of the first of these rising values, from `low` on, that is above `value`; or else `high`."""
+    """Return the first index from `low` on at which the sorted `values` exceed `value`, or `high` if there is none."""
     place, count = uint64(low), uint64(high - low)
     while count > uint64(1):
         half = count >> uint64(1)

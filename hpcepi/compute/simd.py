@@ -12,12 +12,14 @@ from numba.extending import intrinsic as numba_intrinsic
 from numba.extending import models, register_model
 
 LINE = 64  # bytes in a cache line
-BATCH = 64  # samples whose shortcuts are made together; a mask over them is one word
+BATCH = 64  # samples that are drawn together, one in each lane, so that a mask over them is one word
 
 _I32, _I64, _I128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
 
 
 class Vector(types.Type):
+    """The Numba type of a vector of `count` lanes, each of so many `bits`."""
+
     def __init__(self, bits: int, count: int, real: bool = False) -> None:
         self.bits, self.count, self.real = bits, count, real
         super().__init__(name=f"Vector({count} x {'f' if real else 'u'}{bits})")
@@ -93,7 +95,7 @@ load_at, store_at = _loader(by_vector=False), _storer(by_vector=False)
 
 @intrinsic
 def splat(_: Any, array: Any, value: Any, count: Any) -> Any:
-    """`value` in each of `count` lanes as wide as the elements of `array`."""
+    """Return a vector with `value` in each of `count` lanes, which are as wide as the elements of `array`."""
     vector = Vector(array.dtype.bitwidth, count.literal_value, array.dtype == types.float64)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -104,13 +106,13 @@ def splat(_: Any, array: Any, value: Any, count: Any) -> Any:
 
 @intrinsic
 def cap_of(_: Any, array: Any) -> Any:
-    """The largest value that an element of `array` holds. In a lane it stands for "this much or more"."""
+    """Return the *cap*, the largest value that an element of `array` holds. In a lane it means "this much or more"."""
     return types.uint64(array), lambda *_: _I64(2**array.dtype.bitwidth - 1)
 
 
 @intrinsic
 def convert(_: Any, vector: Any, array: Any) -> Any:
-    """The lanes, made as wide as the elements of `array`."""
+    """Return the vector with its lanes made as wide as the elements of `array`."""
     result = Vector(array.dtype.bitwidth, vector.count)
     return result(vector, array), lambda _, builder, __, values: _resize(builder, values[0], result.bits)
 
@@ -130,7 +132,7 @@ def add_into(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @intrinsic
 def load_line(_: Any, array: Any, index: Any) -> Any:
-    """Cache line `index` of an array of integers, in as many lanes as that makes."""
+    """Return cache line `index` of an array of integers, as a vector."""
     vector = Vector(array.dtype.bitwidth, 8 * LINE // array.dtype.bitwidth)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -142,7 +144,7 @@ def load_line(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def prefetch_line(_: Any, array: Any, index: Any) -> Any:
-    """Ask for cache line `index` of an array. It may lie past the end, since a prefetch never faults."""
+    """Prefetch cache line `index` of an array. It may lie past the end, since a prefetch never faults."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         step = 8 * LINE // array.dtype.bitwidth
@@ -154,7 +156,7 @@ def prefetch_line(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask for one entry of a contiguous array of any type."""
+    """Prefetch one element of a contiguous array of any type."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         data = context.make_array(signature.args[0])(context, builder, values[0]).data
@@ -171,7 +173,7 @@ def _prefetch(builder: Any, address: Any) -> None:
 
 
 def _reshaping(bits: float, count: float, operation: Callable[[Any, Any, Vector], Any]) -> Any:
-    """An operation on one vector that multiplies the width of its lanes by `bits`, and their number by `count`."""
+    """Define an operation on one vector that scales the width of its lanes by `bits`, and their number by `count`."""
 
     def define(_: Any, vector: Any) -> Any:
         result = Vector(int(bits * vector.bits), int(count * vector.count))
@@ -201,7 +203,7 @@ four_times = _reshaping(1, 4, _repeat)
 
 
 def _lanewise(operation: str) -> Any:
-    """An operation on two vectors: an LLVM instruction, or an LLVM intrinsic if named in full."""
+    """Define an operation on two vectors, from the name of an LLVM instruction or the full name of an intrinsic."""
 
     def define(_: Any, a: Any, b: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -227,7 +229,7 @@ toggled = _lanewise("xor")
 
 @intrinsic
 def multiply_add(_: Any, factor: Any, a: Any, b: Any) -> Any:
-    """factor × a + b, for a number and two float64 vectors."""
+    """Return factor × a + b, for a number and two float64 vectors."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _call(builder, f"llvm.fmuladd.v{a.count}f64", a.llvm, _broadcast(builder, values[0], a), *values[1:])
@@ -246,8 +248,8 @@ def ones_where_equal(_: Any, a: Any, b: Any) -> Any:
 def _across_lanes(name: str) -> Any:
     def define(_: Any, a: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            found = _call(builder, f"llvm.vector.reduce.{name}.v{a.count}i{a.bits}", a.llvm.element, values[0])
-            return builder.zext(found, _I64)
+            reduced = _call(builder, f"llvm.vector.reduce.{name}.v{a.count}i{a.bits}", a.llvm.element, values[0])
+            return builder.zext(reduced, _I64)
 
         return types.int64(a), emit
 
@@ -261,7 +263,7 @@ sum_of = _across_lanes("add")
 
 @intrinsic
 def mask_less(_: Any, a: Any, b: Any) -> Any:
-    """A word whose bit i says whether a < b in lane i, for vectors of up to 64 lanes."""
+    """Return a word whose bit i says whether a < b in lane i, for vectors of up to 64 lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _resize(builder, builder.bitcast(builder.icmp_unsigned("<", *values), ir.IntType(a.count)), 64)
@@ -271,7 +273,7 @@ def mask_less(_: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def bits_as_lanes(_: Any, word: Any) -> Any:
-    """64 lanes of a byte, each 1 or 0 as that bit of a word is."""
+    """Return the 64 bits of a word as 64 lanes of one byte each."""
     vector = Vector(8, 64)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -282,7 +284,7 @@ def bits_as_lanes(_: Any, word: Any) -> Any:
 
 @intrinsic
 def differ(_: Any, a: Any, b: Any) -> Any:
-    """Whether any lane differs."""
+    """Return whether two vectors differ in any lane."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         words = ir.VectorType(_I64, a.bits * a.count // 64)
@@ -295,9 +297,10 @@ def differ(_: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def opaque(_: Any, word: Any) -> Any:
-    """The same word, of which LLVM then knows nothing.
+    """Return the same word, but hide from LLVM where it came from.
 
-    As a loop's counter it prevents unrolling, which gives a short loop of uneven length several branches to mispredict.
+    Used on a loop's counter, this prevents unrolling, which would give a short loop of uneven length several branches
+    to mispredict.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -327,7 +330,7 @@ def count_ones(_: Any, word: Any) -> Any:
 
 @intrinsic
 def multiply_high(_: Any, a: Any, b: Any) -> Any:
-    """The upper word of the product of two words."""
+    """Return the upper 64 bits of the product of two words."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         product = builder.mul(builder.zext(values[0], _I128), builder.zext(values[1], _I128))

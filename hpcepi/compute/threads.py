@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-ASKING_SECONDS = 1.0
+ASKING_SECONDS = 1.0  # between checks of whether a task is still wanted
 
 _checkpoint = ContextVar[Callable[[], None]]("checkpoint", default=lambda: None)
 _lent = ContextVar("lent", default=1)
@@ -23,12 +23,12 @@ _background = ContextVar[Callable[[Callable[[], None]], None]]("background", def
 
 
 class Abandoned(Exception):
-    """Nobody wants this task's work any longer."""
+    """Raised in a task whose result is no longer wanted."""
 
 
 @contextmanager
 def stoppable(is_wanted: Callable[[], bool]) -> Iterator[None]:
-    """Have `checkpoint` ask this, now and then, in the enclosed work and all its threads."""
+    """Have `checkpoint` end the enclosed work, in all its threads, soon after `is_wanted` returns False."""
     due, wanted = time.monotonic() + ASKING_SECONDS, True
 
     def check() -> None:
@@ -45,7 +45,7 @@ def stoppable(is_wanted: Callable[[], bool]) -> Iterator[None]:
 
 @contextmanager
 def checking(check: Callable[[], None]) -> Iterator[None]:
-    """Have `checkpoint` call this in the enclosed work, which it ends by raising `Abandoned`."""
+    """Have `checkpoint` call `check` in the enclosed work. It can end the work by raising `Abandoned`."""
     token = _checkpoint.set(check)
     try:
         yield
@@ -54,12 +54,12 @@ def checking(check: Callable[[], None]) -> Iterator[None]:
 
 
 def checkpoint() -> None:
-    """Long loops call this, so that a stopped run soon frees its threads."""
+    """Raise `Abandoned` if the run has stopped. Long loops call this, so that their threads are soon freed."""
     _checkpoint.get()()
 
 
 def in_threads(function: Callable[[Item], Result], items: Sequence[Item], threads: int) -> Iterator[Result]:
-    """Like `map`, on up to `threads` threads."""
+    """Yield the function's result for each item in order, working on up to `threads` threads."""
     if min(threads, len(items)) <= 1:
         yield from map(function, items)
         return
@@ -84,12 +84,12 @@ def lent_threads() -> int:
 
 @contextmanager
 def background(threads: int) -> Iterator[None]:
-    """Let the enclosed work go on while what it gives to `in_background` waits for the disk. All is done on leaving."""
+    """Run what the enclosed work passes to `in_background` on other threads, and wait for it all on leaving."""
     started, lock = deque[Future[None]](), threading.Lock()
 
     def start(action: Callable[[], None]) -> None:
         with lock:
-            if len(started) == 2 * threads:  # each holds its bytes
+            if len(started) == 2 * threads:  # a waiting write holds its data in memory
                 started.popleft().result()
             started.append(pool.submit(action))
 
@@ -104,14 +104,14 @@ def background(threads: int) -> Iterator[None]:
 
 
 def in_background(action: Callable[[], None]) -> None:
-    """Outside `background`, it is done at once."""
+    """Start an action, such as a write to disk, without waiting for it. Outside `background`, do it at once."""
     _background.get()(action)
 
 
 def combine_in_threads(
     make: Callable[[Item], Result], join: Callable[[Result, Result], Result], items: Sequence[Item], threads: int
 ) -> Result:
-    """Like `reduce(join, map(make, items))`, as a tree. Each thread holds two results at most."""
+    """Return `reduce(join, map(make, items))`, computed as a tree in which each thread holds two results at most."""
     if min(threads, len(items)) <= 1:
         return reduce(join, map(make, items))
     middle = len(items) // 2
@@ -127,11 +127,11 @@ def _blas() -> ThreadpoolController:
 
 
 def blas_threads(threads: int) -> AbstractContextManager[Any]:
-    """Set the threads of every BLAS in this process, for the time being."""
+    """Return a context in which every BLAS in this process uses so many threads."""
     limiter: AbstractContextManager[Any] = _blas().limit(limits=threads)
     return limiter
 
 
 def spare_blas_threads(threads: int) -> AbstractContextManager[Any]:
-    """For a task that was given several threads. Launchers hold BLAS at one."""
+    """Return a context in which BLAS uses all of a task's threads. Launchers otherwise hold it to one."""
     return blas_threads(threads) if threads > 1 else nullcontext()

@@ -16,5 +16,6 @@ def add_totals(totals: Totals, more: Totals) -> None:
 
 
 def joined(totals: Totals, more: Totals) -> Totals:
+    """Add `more` into `totals`, and return `totals`."""
     add_totals(totals, more)
     return totals

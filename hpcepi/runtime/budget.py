@@ -1,5 +1,6 @@
 """What a job will take, set against what there is. One that cannot fit is refused before it starts."""
 
+import heapq
 import os
 import shutil
 from collections.abc import Set
@@ -9,11 +10,11 @@ from typing import Any, NamedTuple
 from hpcepi.errors import InputError
 from hpcepi.machine import address_space, usable_cores, usable_memory
 from hpcepi.notices import counted, size_text, time_text, warn
-from hpcepi.runtime.forecast import Forecast, forecast
 from hpcepi.runtime.job import Estimate, Job
-from hpcepi.runtime.pending import pending_tasks
+from hpcepi.runtime.pending import PendingTasks, pending_tasks
 from hpcepi.runtime.planning import planning_seconds
-from hpcepi.runtime.pool import RunState, WorkerPool
+from hpcepi.runtime.pool import DISPATCH_SECONDS, FILE_SYSTEM_SPEED, RunState, WorkerPool
+from hpcepi.runtime.schedule import Schedule, Start
 from hpcepi.runtime.slurm.arrays import count_waves
 from hpcepi.store.encoding import encode_part
 from hpcepi.store.metadata import count_chunks
@@ -45,6 +46,30 @@ class Hosting(NamedTuple):
         """With fewer workers, all of them on this machine."""
         pool = self.pool._replace(threads=workers) if self.pool.processes == 1 else WorkerPool(workers, 1)
         return self._replace(pool=pool, processes_here=min(self.processes_here, workers), threads_here=workers)
+
+
+class Forecast(NamedTuple):
+    seconds: float
+    core_seconds: float
+    bytes_written: int  # as parts that are used up, uncompressed
+    most_bytes: int  # of those, at any time
+
+
+def forecast(pending: PendingTasks, packed: float) -> Forecast:
+    """`packed` is the share of their bytes that parts keep when compressed."""
+    pool, schedule = pending.state.pool, Schedule(pending.entries, pending.spent)
+    places = dict.fromkeys(map(str, range(pool.processes)), pool.threads)
+    now = dispatched = stored = 0.0  # tasks queue for the driver, and for the file system
+    running = list[tuple[float, int, Start]]()
+    while schedule.left:
+        for start in schedule.starts(places):
+            dispatched = max(dispatched, now) + (DISPATCH_SECONDS if pool.processes > 1 else 0)
+            heapq.heappush(running, (dispatched + start.entry.task.seconds(start.threads), start.turn, start))
+        now, _, start = heapq.heappop(running)
+        stored = max(stored, now) + 2 * packed * start.entry.task.writes / FILE_SYSTEM_SPEED
+        schedule.finish(start)
+    written = sum(entry.task.writes for entry in pending.entries)
+    return Forecast(stored, pending.cost, written, schedule.most_bytes)
 
 
 def make_budget(

@@ -21,8 +21,7 @@ from hpcepi.machine import usable_cores
 from hpcepi.notices import notify, quietly, warn
 from hpcepi.runtime.budget import Hosting, describe_budget, make_budget, warn_of_idle_workers
 from hpcepi.runtime.driver import Driver, failures_explained
-from hpcepi.runtime.gpus import WORTH_STARTING, helpful_gpus, sampling_worth, with_gpus
-from hpcepi.runtime.hosting import find_hosting
+from hpcepi.runtime.hosting import WORTH_STARTING, find_hosting, helpful_gpus, sampling_worth, with_gpus
 from hpcepi.runtime.inventory import damaged_keys
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.launchers import Launcher, Resources, mpi

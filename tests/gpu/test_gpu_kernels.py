@@ -16,8 +16,7 @@ from hpcepi.engines.by_source.paths.cuda import launching, sampler
 from hpcepi.engines.by_source.paths.cuda.levels import strands_of
 from hpcepi.engines.by_source.paths.cuda.selftest import differing, plain_totals
 from hpcepi.engines.by_source.paths.cuda.shortcuts import group_size
-from hpcepi.engines.by_source.paths.sampler import Sampler
-from hpcepi.engines.by_source.paths.widths import LANES
+from hpcepi.engines.by_source.paths.sampler import LANE_TYPES, Sampler
 from hpcepi.engines.by_source.triangles import unfolded
 
 KERNELS = (  # that are launched in every width of lane
@@ -166,7 +165,7 @@ def test_the_thread_sanitizer_finds_no_race_but_would_notice_one(emulate):
 
 @pytest.mark.long(but_the_first=1)
 @pytest.mark.parametrize("architecture", [80, 90])
-@pytest.mark.parametrize("lane", LANES)
+@pytest.mark.parametrize("lane", LANE_TYPES)
 def test_nvrtc_compiles_every_kernel_without_spills(emulate, architecture, lane):
     from cuda import pathfinder
     from emulated_cupy import real

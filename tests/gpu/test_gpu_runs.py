@@ -28,7 +28,7 @@ from hpcepi.engines.by_source import engine as by_source
 from hpcepi.engines.by_source.paths.cuda import sampler, sampling
 from hpcepi.engines.by_source.samplers import Remaining
 from hpcepi.runtime import execution
-from hpcepi.runtime.gpus import helpful_gpus
+from hpcepi.runtime.hosting import helpful_gpus
 from hpcepi.runtime.job import GpuUse
 
 SELF_TESTS = (37, 260, 303)  # the sizes of their networks and of their large bicomponents

@@ -19,7 +19,7 @@ from support import ENDLESS, LONG, assert_same_bits, background, cli, sample, ta
 
 import hpcepi
 from hpcepi.engines.by_source.paths import hierarchy
-from hpcepi.runtime import attempt, rounds
+from hpcepi.runtime import driver, rounds
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.launchers import worker
 from hpcepi.runtime.launchers.dask import own_cluster
@@ -263,7 +263,7 @@ def test_workers_that_join_are_put_to_work(client, at_once, monkeypatch):
             busy.discard(worker)
 
     monkeypatch.setattr(Job, "perform", lingering)
-    monkeypatch.setattr(attempt, "WORTH_A_NEW_CUT", 0)
+    monkeypatch.setattr(driver, "WORTH_A_NEW_CUT", 0)
     with ThreadPoolExecutor() as pool:
         run = pool.submit(sample, "paw", samples=6000, cluster=client)
         wait_for(lambda: busy)

@@ -15,8 +15,7 @@ import hpcepi
 from hpcepi.analyses.infection_times import InfectionJob
 from hpcepi.api.runs import run_analysis
 from hpcepi.runtime import execution
-from hpcepi.runtime.budget import Hosting
-from hpcepi.runtime.forecast import forecast
+from hpcepi.runtime.budget import Hosting, forecast
 from hpcepi.runtime.pending import pending_tasks
 from hpcepi.runtime.pool import LONGEST_SECONDS, WorkerPool
 from hpcepi.runtime.rounds import Costs, Rounds

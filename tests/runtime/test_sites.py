@@ -16,7 +16,7 @@ from support import assert_same_bits, cli, cli_json, sample, wait_for
 
 import hpcepi
 from hpcepi import machine
-from hpcepi.compute import lapack
+from hpcepi.compute import dense
 from hpcepi.runtime.slurm import commands
 from hpcepi.store import objects
 
@@ -151,7 +151,7 @@ def test_a_name_that_is_listed_is_waited_for(monkeypatch):
         assert file.read() == b"here"
 
 
-@pytest.mark.parametrize("invert", [lapack.definite_inverse, lapack.inverse_by_rows])
+@pytest.mark.parametrize("invert", [dense.definite_inverse, dense.inverse_by_rows])
 def test_other_threads_run_while_lapack_does(invert):
     """The matrix changes in place, so a thread that runs meanwhile sees one of its corners change before the other."""
     matrix = np.eye(1500) * 4 + 0.001

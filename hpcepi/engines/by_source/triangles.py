@@ -16,15 +16,15 @@ def pairs_among(people: int) -> int:
 
 
 def unfolded(totals: Totals, people: int, rows: slice = slice(None)) -> Totals:
-    """These rows of each of the totals, with triangles as matrices."""
-    from hpcepi.engines.by_source.paths.untiling import unfold
+    """Return some rows of each of the totals, with triangles turned into matrices."""
+    from hpcepi.engines.by_source.pair_sums import unfold
 
-    found, chosen = Totals(), range(people)[rows]
+    matrices, chosen = Totals(), range(people)[rows]
     for name, sums in totals.items():
         if name.startswith(HALF):
             matrix = np.empty((len(chosen), people), sums.dtype)
             unfold(sums, chosen.start, matrix)
-            add_totals(found, {name.removeprefix(HALF): matrix})
+            add_totals(matrices, {name.removeprefix(HALF): matrix})
         else:
-            add_totals(found, {name: sums[rows]})
-    return found
+            add_totals(matrices, {name: sums[rows]})
+    return matrices

@@ -18,7 +18,7 @@ import numpy as np
 
 from hpcepi.errors import HpcepiError, InputError, StoppedError
 from hpcepi.notices import counted, notify
-from hpcepi.runtime.attempt import make_attempt
+from hpcepi.runtime.driver import make_attempt
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.launchers import Attempt, Launcher, join_attempt
 from hpcepi.runtime.pending import Entry, PendingTasks

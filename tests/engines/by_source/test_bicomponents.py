@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from references.paths import reference_spreads
 from support import graphs, hanging_blocks, links_of, models
 
 from hpcepi import HpcepiError
@@ -12,7 +13,7 @@ from hpcepi.engines.by_source.outcomes import Queries
 from hpcepi.engines.by_source.paths.bicomponents import sampler, tree
 from hpcepi.engines.by_source.paths.bicomponents.assembly import Assembly
 from hpcepi.engines.by_source.paths.bicomponents.sampler import BicomponentSampler
-from hpcepi.engines.by_source.paths.reference import reference_spreads, reference_times
+from hpcepi.engines.by_source.paths.reference import reference_times
 
 
 def check(links, samples, sources=None, steps=(None,)):

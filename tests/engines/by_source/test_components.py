@@ -9,7 +9,7 @@ from support import assert_same_bits, graphs, models, sample
 
 from hpcepi.engines import layout
 from hpcepi.engines.by_source.paths import by_component, parts, sampler
-from hpcepi.engines.by_source.paths.component_engine import Components
+from hpcepi.engines.by_source.paths.engine import Components
 
 QUESTIONS = st.fixed_dictionaries(
     {},

@@ -16,8 +16,7 @@ from hpcepi.engines.by_source.paths import columns, covering
 from hpcepi.engines.by_source.paths import sampler as tiling
 from hpcepi.engines.by_source.paths.cuda.selftest import differing
 from hpcepi.engines.by_source.paths.reference import reference_times
-from hpcepi.engines.by_source.paths.sampler import Sampler
-from hpcepi.engines.by_source.paths.widths import Widths
+from hpcepi.engines.by_source.paths.sampler import Sampler, Widths
 from hpcepi.engines.sums import summed
 from hpcepi.estimates.errors import moments
 from hpcepi.model.draws import NEVER

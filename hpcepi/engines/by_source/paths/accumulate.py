@@ -7,17 +7,24 @@ are widened by masks and shifts, which are cheaper than shuffles but leave the s
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import int64
+from numba.core import cgutils, types
 from numba.extending import overload
 
 from hpcepi.compute.arrays import aligned_zeros
 from hpcepi.compute.compiling import routine
 from hpcepi.compute.simd import (
+    BATCH,
     LINE,
     add,
     add_into,
     as_upper_halves,
     cap_of,
+    convert,
     differ,
+    greatest,
+    intrinsic,
     load,
     load_line,
     lower_halves,
@@ -32,26 +39,44 @@ from hpcepi.compute.simd import (
     upper_halves,
     zeros_like,
 )
-from hpcepi.engines.by_source.paths.set_sums import SetSums, add_to_set, open_set
+from hpcepi.engines.by_source.pair_sums import PairSums
 from hpcepi.engines.by_source.samplers import TILE
+from hpcepi.model.draws.strata import STRATA
 
 AHEAD = 10  # cache lines; a pass reads more streams than the hardware follows well by itself
+OPEN_SETS = BATCH // STRATA
+PIECE = 32  # lanes that fit in registers as 64-bit words
+PIECES = TILE // PIECE
 
 
-class TileSums(NamedTuple):
-    """Sums over samples, indexed by tile, node and lane. Unreached nodes count as 0, and in `missed`."""
+class SetSums(NamedTuple):
+    """The parts of `hpcepi.engines.sums`, indexed by tile, node and lane. The open ones are first indexed by set."""
 
     sum: np.ndarray
-    squares: np.ndarray  # of the low 32 bits of each square
-    carries: np.ndarray  # of the high 32 bits; touched by 32-bit lanes only
+    squares: np.ndarray
+    carries: np.ndarray
     missed: np.ndarray
+    products: np.ndarray
+    missed_squares: np.ndarray
+    open_sum: np.ndarray
+    open_missed: np.ndarray
+    open_samples: np.ndarray  # (set, tile)
+    open_misses: np.ndarray  # (set, tile): whether `open_missed` has anything
 
 
-def make_sums(tiles: int, nodes: int, lane: type) -> TileSums:
+def make_set_sums(tiles: int, nodes: int) -> SetSums:
+    shape = tiles, nodes, TILE
+    closed = (aligned_zeros(shape, np.uint64) for _ in range(6))
+    opened = (aligned_zeros((OPEN_SETS, *shape), dtype) for dtype in (np.uint32, np.uint8))
+    counts = (np.zeros((OPEN_SETS, tiles), dtype) for dtype in (np.int64, bool))
+    return SetSums(*closed, *opened, *counts)
+
+
+def make_sums(tiles: int, nodes: int, lane: type) -> PairSums:
     """Zeros that are wide enough for `LARGEST_SHARE` samples."""
     total = np.uint64 if lane is np.uint32 else np.uint32
     squares = np.uint32 if lane is np.uint8 else np.uint64
-    return TileSums(*(aligned_zeros((tiles, nodes, TILE), dtype) for dtype in (total, squares, np.uint64, np.uint32)))
+    return PairSums(*(aligned_zeros((tiles, nodes, TILE), dtype) for dtype in (total, squares, np.uint64, np.uint32)))
 
 
 @routine
@@ -81,7 +106,7 @@ def _count_missed(rows: np.ndarray, missed: np.ndarray) -> None:
             add_into(missed, node, never)
 
 
-def add_missed(rows: np.ndarray, sums: TileSums | SetSums, tile: int, sample: int) -> None:
+def add_missed(rows: np.ndarray, sums: PairSums | SetSums, tile: int, sample: int) -> None:
     """Count the capped lanes of one tile of a sample as never infected, and make them 0."""
     raise TypeError("Only kernels can call add_missed.")
 
@@ -91,7 +116,7 @@ def _add_missed_by_kind(rows: Any, sums: Any, tile: Any, sample: Any) -> Any:
     return _add_missed_to_set if sums.instance_class is SetSums else _add_missed_alone
 
 
-def _add_missed_alone(rows: np.ndarray, sums: TileSums, tile: int, sample: int) -> None:
+def _add_missed_alone(rows: np.ndarray, sums: PairSums, tile: int, sample: int) -> None:
     _count_missed(rows, sums.missed[tile])
 
 
@@ -101,7 +126,7 @@ def _add_missed_to_set(rows: np.ndarray, sums: SetSums, tile: int, sample: int) 
 
 
 def add_tiles(
-    solved: np.ndarray, count: int | np.int64, nodes: tuple[int, int], sums: TileSums | SetSums, tile: int, sample: int
+    solved: np.ndarray, count: int | np.int64, nodes: tuple[int, int], sums: PairSums | SetSums, tile: int, sample: int
 ) -> None:
     """Add a range of `nodes` of the first `count` samples of `solved`, at most 256, into one tile's sums.
 
@@ -117,7 +142,7 @@ def _add_tiles_by_kind(solved: Any, count: Any, nodes: Any, sums: Any, tile: Any
     return _add_wide if solved.dtype.bitwidth == 32 else _add_narrow
 
 
-def _add_narrow(solved: np.ndarray, count: int, nodes: tuple[int, int], sums: TileSums, tile: int, sample: int) -> None:
+def _add_narrow(solved: np.ndarray, count: int, nodes: tuple[int, int], sums: PairSums, tile: int, sample: int) -> None:
     totals, squares, lines = sums.sum[tile], sums.squares[tile], TILE * solved.itemsize // LINE
     for line in range(nodes[0] * lines, nodes[1] * lines):
         even = odd = zeros_like(paired(load_line(solved, line)))
@@ -156,7 +181,7 @@ def _add_two_quarters(totals: np.ndarray, squares: np.ndarray, first: int, total
     add_into(squares, first + 1, uppers)
 
 
-def _add_wide(solved: np.ndarray, count: int, nodes: tuple[int, int], sums: TileSums, tile: int, sample: int) -> None:
+def _add_wide(solved: np.ndarray, count: int, nodes: tuple[int, int], sums: PairSums, tile: int, sample: int) -> None:
     for node in range(nodes[0], nodes[1]):
         totals = sums.sum[tile, node]
         squares = sums.squares[tile, node]
@@ -175,3 +200,83 @@ def summed_lanes(lane: type) -> np.ndarray:
     if lane is np.uint32:
         return lanes
     return lanes // in_line * in_line + np.array([0, 2, 1, 3])[lanes % 4] * (in_line // 4) + lanes % in_line // 4
+
+
+@intrinsic
+def _exchange(_: Any, locks: Any, index: Any, value: Any) -> Any:
+    """Set an element atomically, and return what it was."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        return builder.atomic_rmw("xchg", builder.gep(data, [values[1]]), values[2], "acq_rel")
+
+    return types.uint32(locks, types.int64, types.uint32), emit
+
+
+@intrinsic
+def _yield_core(_: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.IntType(32), []), "sched_yield"), []
+        )
+
+    return types.void(), emit
+
+
+@routine
+def acquire(locks: np.ndarray, index: int) -> None:
+    while _exchange(locks, index, 1):
+        _yield_core()
+
+
+@routine
+def release(locks: np.ndarray, index: int) -> None:
+    _exchange(locks, index, 0)
+
+
+@routine
+def open_set(sample: int) -> int:
+    return int64(sample) // STRATA % OPEN_SETS
+
+
+def add_to_set(solved: np.ndarray, count: int, nodes: tuple[int, int], sums: SetSums, tile: int, sample: int) -> None:
+    own = open_set(sample)
+    opened = sums.open_sum[own, tile]
+    for node in range(nodes[0], nodes[1]):
+        total = load(opened, node, TILE)
+        for member in range(count):
+            total = add(total, convert(load(solved, member * solved.shape[1] + node, TILE), opened))
+        store(opened, node, total)
+    sums.open_samples[own, tile] += count
+    if sums.open_samples[own, tile] >= STRATA:
+        if sums.open_misses[own, tile]:
+            _close_missed(opened, sums.open_missed[own, tile], nodes, sums, tile)
+        _close(opened, nodes, sums.sum[tile], sums.squares[tile], sums.carries[tile])
+        sums.open_samples[own, tile], sums.open_misses[own, tile] = 0, False
+
+
+@routine
+def _close(
+    opened: np.ndarray, nodes: tuple[int, int], totals: np.ndarray, squares: np.ndarray, carries: np.ndarray
+) -> None:
+    for node in range(nodes[0], nodes[1]):
+        small = greatest(load(opened, node, TILE)) < 2**16
+        for piece in range(PIECES * node, PIECES * (node + 1)):
+            total = convert(load(opened, piece, PIECE), totals)
+            square = multiply(total, total)
+            store(opened, piece, splat(opened, 0, PIECE))
+            add_into(totals, piece, total)
+            add_into(squares, piece, lower_halves(square))
+            if not small:
+                add_into(carries, piece, upper_halves(square))
+
+
+@routine
+def _close_missed(opened: np.ndarray, missing: np.ndarray, nodes: tuple[int, int], sums: SetSums, tile: int) -> None:
+    totals, products, squares = sums.missed[tile], sums.products[tile], sums.missed_squares[tile]
+    for piece in range(PIECES * nodes[0], PIECES * nodes[1]):
+        missed = convert(load(missing, piece, PIECE), totals)
+        store(missing, piece, splat(missing, 0, PIECE))
+        add_into(totals, piece, missed)
+        add_into(products, piece, multiply(missed, convert(load(opened, piece, PIECE), totals)))
+        add_into(squares, piece, multiply(missed, missed))

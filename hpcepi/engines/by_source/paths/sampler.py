@@ -16,8 +16,8 @@ from hpcepi.compute.simd import BATCH
 from hpcepi.compute.threads import in_threads
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.by_source.outcomes import NOBODY, Outcomes, Queries, spread_outcomes
-from hpcepi.engines.by_source.paths.accumulate import TileSums, make_sums, summed_lanes
-from hpcepi.engines.by_source.paths.answers import TileQueries
+from hpcepi.engines.by_source.paths.accumulate import PairSums, SetSums, make_set_sums, make_sums, summed_lanes
+from hpcepi.engines.by_source.paths.answers import TileQueries, cuts_among
 from hpcepi.engines.by_source.paths.columns import (
     column_bytes,
     columns_pay,
@@ -25,13 +25,10 @@ from hpcepi.engines.by_source.paths.columns import (
     make_column_scratch,
     solve_by_columns,
 )
-from hpcepi.engines.by_source.paths.depths import cuts_among
 from hpcepi.engines.by_source.paths.hierarchy import build_hierarchy
 from hpcepi.engines.by_source.paths.mirroring import make_mirror, mirror_bytes
-from hpcepi.engines.by_source.paths.set_sums import SetSums, make_set_sums
 from hpcepi.engines.by_source.paths.tiles import HELD, Outbreaks, Tiles, make_scratch, scratch_bytes, solve_tiles
 from hpcepi.engines.by_source.paths.untiling import STRIP, fold, untile
-from hpcepi.engines.by_source.paths.widths import Widths
 from hpcepi.engines.by_source.samplers import TILE, BaseSampler, Reach, Session, tiles_for
 from hpcepi.engines.by_source.triangles import HALF, pairs_among
 from hpcepi.engines.delays import compile_law
@@ -41,6 +38,9 @@ from hpcepi.model.draws.strata import STRATA
 
 Purpose = tuple[str, type]  # of a buffer: its name, and the width of lane that it serves
 MOST_LEFT = 0.25  # the share of the samples that columns may leave to tiles, and still pay
+LANE_TYPES: tuple[type, ...] = (np.uint8, np.uint16, np.uint32)
+BREAK_EVEN = 0.4  # the share of failures at which narrow lanes stop paying
+PATIENCE = 2  # samples' worth of failures beyond that share
 
 
 class Sampler(BaseSampler):
@@ -250,7 +250,7 @@ class TileBlock:
                 if self.in_sets or lane in self.sampler.widths.lanes:
                     self.sampler.spare[name, lane].put(buffer)
 
-    def _empty(self, sums: TileSums | SetSums, lane: type, parts: Totals) -> None:
+    def _empty(self, sums: PairSums | SetSums, lane: type, parts: Totals) -> None:
         """Add the sums into `parts`, and leave them at zero."""
         numbers, summed_rows = self.graph.numbers, self.rows.take(np.argsort(summed_lanes(lane)), axis=1)
 
@@ -266,3 +266,21 @@ class TileBlock:
 
         for action, part in itertools.product([add, clear], parts):
             list(in_threads(partial(action, part), range(len(self.rows)), 1 + len(self.companions)))
+
+
+class Widths:
+    """The lanes still worth trying, narrowest first."""
+
+    def __init__(self) -> None:
+        self.lanes = LANE_TYPES
+        self._excess = 0.0
+
+    def note(self, lane: type, failed: np.ndarray) -> None:
+        """Take account of an attempt. `failed` is indexed by sample and, if there are any, by tile."""
+        lanes = self.lanes  # threads share this object
+        if lane is lanes[0] and len(lanes) > 1:
+            # A tile is solved again, but its whole sample is drawn and prepared again.
+            share = (failed.mean() + failed.reshape(len(failed), -1).any(axis=1).mean()) / 2
+            self._excess += len(failed) * (float(share) - BREAK_EVEN)
+            if self._excess > PATIENCE:
+                self.lanes, self._excess = lanes[1:], 0.0

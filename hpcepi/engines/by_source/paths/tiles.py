@@ -15,16 +15,35 @@ from numba import int64, uint64
 
 from hpcepi.compute.arrays import aligned_zeros
 from hpcepi.compute.compiling import kernel, routine
-from hpcepi.compute.locks import acquire, release
 from hpcepi.compute.simd import BATCH, add_capped, cap_of, convert, greatest, load, maximum, splat, store
-from hpcepi.engines.by_source.paths.accumulate import TileSums, add_missed, add_tiles, count_capped
-from hpcepi.engines.by_source.paths.answers import TileQueries, answer, cut_off, widened
-from hpcepi.engines.by_source.paths.depths import Cuts, add_depths, set_shortfalls
+from hpcepi.engines.by_source.paths.accumulate import (
+    PairSums,
+    SetSums,
+    acquire,
+    add_missed,
+    add_tiles,
+    count_capped,
+    release,
+)
+from hpcepi.engines.by_source.paths.answers import (
+    Cuts,
+    TileQueries,
+    add_depths,
+    answer,
+    cut_off,
+    set_shortfalls,
+    widened,
+)
 from hpcepi.engines.by_source.paths.hierarchy import LIST_BYTES, Hierarchy
-from hpcepi.engines.by_source.paths.hubs import TOGETHER, mark_core
 from hpcepi.engines.by_source.paths.mirroring import Mirror, recall, reflect
-from hpcepi.engines.by_source.paths.set_sums import SetSums
-from hpcepi.engines.by_source.paths.shortcuts import ArcLists, add_shortcuts, list_arcs, mark_periphery
+from hpcepi.engines.by_source.paths.shortcuts import (
+    HUBS_AT_ONCE,
+    ArcLists,
+    add_shortcuts,
+    list_arcs,
+    mark_core,
+    mark_periphery,
+)
 from hpcepi.engines.by_source.paths.sweeps import Marks, correct_labels, mark_climb, pull_down, push_up
 from hpcepi.engines.by_source.samplers import TILE, tiles_for
 from hpcepi.engines.delays import CompiledLaw, Draws, draw_batch, make_draws
@@ -81,7 +100,7 @@ def make_scratch(graph: Hierarchy, law: CompiledLaw, lane: type) -> Scratch:
     return Scratch(
         lengths=aligned_zeros((rows, BATCH), lane),
         draws=make_draws(law, lane),
-        routes=aligned_zeros((graph.directions, graph.core, TOGETHER, BATCH), lane),
+        routes=aligned_zeros((graph.directions, graph.core, HUBS_AT_ONCE, BATCH), lane),
         detours=aligned_zeros((int(np.diff(graph.arc_starts).max()) + 1, BATCH), lane),
         useful=np.zeros(rows, np.uint64),
         ends=np.zeros(BATCH, np.uint32),
@@ -115,7 +134,9 @@ def _batch(graph: Hierarchy) -> int:
 
 def scratch_bytes(graph: Hierarchy) -> int:
     """A bound on the scratch space of 8-bit and 16-bit lanes together."""
-    by_sample = graph.directions * (int(graph.arc_starts[-1]) * (3 * BATCH + 16) + 3 * BATCH * TOGETHER * graph.core)
+    by_sample = graph.directions * (
+        int(graph.arc_starts[-1]) * (3 * BATCH + 16) + 3 * BATCH * HUBS_AT_ONCE * graph.core
+    )
     tile = 3 * TILE * len(graph.numbers)
     return by_sample + 2 * _batch(graph) * _list_bytes(graph) + min(HELD * tile, 2 * SOLVED_BYTES + tile)
 
@@ -196,7 +217,7 @@ def _add_held(
     work: Scratch,
     held: int,
     nodes: tuple[int, int],
-    sums: TileSums | SetSums,
+    sums: PairSums | SetSums,
     locks: np.ndarray,
     tile: int,
     sample: int,
@@ -214,7 +235,7 @@ def solve_tiles(
     samples: np.ndarray,
     work: Scratch,
     outbreaks: Outbreaks,
-    sums: TileSums | SetSums,
+    sums: PairSums | SetSums,
 ) -> None:
     """Solve the tiles that are pending."""
     people, queries = len(graph.numbers), tiles.queries

@@ -43,20 +43,3 @@ def fold(
                     by_node[uint64(numbers[uint64(rows[earlier, lane])])] = values[lane]
             for other in range(person):
                 row[other] += by_node[uint64(numbers[other])]
-
-
-@kernel
-def unfold(triangle: np.ndarray, first: int, matrix: np.ndarray) -> None:
-    """Fill in the rows of a symmetric matrix from row `first` on."""
-    for top in range(0, len(matrix), STRIP):
-        bottom = min(top + STRIP, len(matrix))
-        for row in range(top, bottom):
-            person = first + row
-            own = triangle[person * (person - 1) // 2 :]
-            for other in range(person):
-                matrix[row, other] = own[other]
-            matrix[row, person] = 0
-        for other in range(first + top + 1, matrix.shape[1]):
-            start = other * (other - 1) // 2 + first
-            for row in range(top, min(bottom, other - first)):
-                matrix[uint64(row), uint64(other)] = triangle[uint64(start + row)]

@@ -1,4 +1,4 @@
-"""Outcomes, read off a scan's log of events."""
+"""Kernels that read each outbreak's outcomes off a scan's log of infections."""
 
 from typing import NamedTuple
 
@@ -18,40 +18,30 @@ from hpcepi.compute.simd import (
     toggled,
     trailing_zeros,
 )
+from hpcepi.engines.by_source.outcomes import Outcomes
 from hpcepi.engines.by_source.temporal.scanning import LANES, WORDS, Log, first_event
 
 SUM_PARTS = 4  # the cases, their times, and the low and high halves of their squares
 
 
-class Asked(NamedTuple):
-    """`Queries`, as the loops here take them."""
+class ScanQueries(NamedTuple):
+    """The `Queries`, in the form that the kernels of a scan take."""
 
-    plain: bool  # whether cover and reach are all, and every case in the log counts
+    plain: bool  # whether only cover and reach are asked for, and every case in the log counts
     until: int
     is_target: np.ndarray  # for each person
     targets_needed: int
-    people_needed: np.ndarray  # rising
+    people_needed: np.ndarray  # in ascending order
     curve_step: int
     groups: np.ndarray
-
-
-class Found(NamedTuple):
-    """`Outcomes`, to be filled in. Goals and times start as NEVER; the curve counts new cases, and groups all cases."""
-
-    cover: np.ndarray
-    reach: np.ndarray
-    goals: np.ndarray
-    curve: np.ndarray
-    groups: np.ndarray
-    times: np.ndarray
 
 
 class Counters(NamedTuple):
     """One thread's scratch space."""
 
     by_lane: np.ndarray  # rows: cases, targets, thresholds passed
-    narrow: np.ndarray  # to name the type
-    seen: np.ndarray
+    narrow: np.ndarray  # empty: it only gives `splat` its 8-bit lanes
+    seen: np.ndarray  # a bit for each lane
 
 
 def make_counters() -> Counters:
@@ -65,7 +55,7 @@ def tick_of(half_ticks: int) -> int:
 
 @routine
 def count_cases(states: np.ndarray, lanes: int, cases: np.ndarray, narrow: np.ndarray) -> None:
-    """For each lane, the people who have its bit in `states[person, 0]`."""
+    """Count, for each lane, the people who have its bit set in `states[person, 0]`."""
     cases[:] = 0
     for first in range(0, len(states), 255):
         for word in range((lanes + 63) >> 6):
@@ -79,7 +69,10 @@ def count_cases(states: np.ndarray, lanes: int, cases: np.ndarray, narrow: np.nd
 def read_spread(
     log: Log, starts: np.ndarray, shift: int, rows: np.ndarray, cover: np.ndarray, reach: np.ndarray, work: Counters
 ) -> None:
-    """Cover and reach alone, without a visit to each case. `rows` gives each lane's place in them."""
+    """Fill in cover and reach alone, without visiting each case. `rows` gives each lane's index in them.
+
+    The log is read backwards, and the first event that holds a lane's bit is the last infection in that outbreak.
+    """
     cases, seen = work.by_lane[0], work.seen
     count_cases(log.states, len(rows), cases, work.narrow)
     for lane in range(len(rows)):
@@ -111,16 +104,20 @@ def read_cases(
     starts: np.ndarray,
     shift: int,
     rows: np.ndarray,
-    asked: Asked,
-    found: Found,
+    queries: ScanQueries,
+    outcomes: Outcomes,
     sums: np.ndarray,
     work: Counters,
 ) -> None:
-    """Everything, case by case. `found` is one sample's, and `sums` is (person, lane, part), or empty."""
+    """Fill in one sample's outcomes case by case, and add into `sums` (person, lane, part) unless that is empty.
+
+    Goals and times must start as NEVER. The curve gets the new cases at each point, and each group its number of cases:
+    the caller turns those into cumulative cases and numbers missed.
+    """
     work.by_lane[:] = 0
     cases, targets, passed = work.by_lane[0], work.by_lane[1], work.by_lane[2]
-    more = found.goals.shape[1] + found.curve.shape[1] + len(asked.groups) + found.times.shape[1] > 0
-    first_threshold = int64(asked.targets_needed > 0)
+    asks_more = outcomes.goals.shape[1] + outcomes.curve.shape[1] + len(queries.groups) + outcomes.times.shape[1] > 0
+    first_threshold = int64(queries.targets_needed > 0)
     for event in range(uint64(first_event(log)), uint64(log.counts[0])):
         person, tick = uint64(log.persons[event]), tick_of(log.times[event]) - shift
         for word in range(WORDS):
@@ -129,32 +126,32 @@ def read_cases(
                 lane = uint64(64 * word) + trailing_zeros(bits)
                 bits &= bits - uint64(1)
                 time, row = uint64(tick - starts[lane]), uint64(rows[lane])
-                if time > uint64(asked.until):
+                if time > uint64(queries.until):
                     continue
                 cases[lane] += 1
-                found.cover[row] = time
+                outcomes.cover[row] = time
                 if len(sums):
                     sums[person, lane, 0] += uint64(1)
                     sums[person, lane, 1] += time
                     sums[person, lane, 2] += time * time & uint64(0xFFFFFFFF)
                     sums[person, lane, 3] += time * time >> uint64(32)
-                if not more:
+                if not asks_more:
                     continue
-                if asked.is_target[person]:
+                if queries.is_target[person]:
                     targets[lane] += 1
-                    if targets[lane] == asked.targets_needed:
-                        found.goals[row, 0] = time
-                while passed[lane] < len(asked.people_needed) and asked.people_needed[passed[lane]] <= cases[lane]:
-                    found.goals[row, first_threshold + passed[lane]] = time
+                    if targets[lane] == queries.targets_needed:
+                        outcomes.goals[row, 0] = time
+                while passed[lane] < len(queries.people_needed) and queries.people_needed[passed[lane]] <= cases[lane]:
+                    outcomes.goals[row, first_threshold + passed[lane]] = time
                     passed[lane] += 1
-                if found.curve.shape[1]:
-                    point = (int64(time) + asked.curve_step - 1) // asked.curve_step
-                    if point < found.curve.shape[1]:
-                        found.curve[row, point] += 1
-                if len(asked.groups):
-                    found.groups[row, 0, asked.groups[person]] += time
-                    found.groups[row, 1, asked.groups[person]] += uint64(1)
-                if found.times.shape[1]:
-                    found.times[row, person] = time
+                if outcomes.curve.shape[1]:
+                    point = (int64(time) + queries.curve_step - 1) // queries.curve_step
+                    if point < outcomes.curve.shape[1]:
+                        outcomes.curve[row, point] += 1
+                if len(queries.groups):
+                    outcomes.groups[row, 0, queries.groups[person]] += time
+                    outcomes.groups[row, 1, queries.groups[person]] += uint64(1)
+                if outcomes.times.shape[1]:
+                    outcomes.times[row, person] = time
     for lane in range(len(rows)):
-        found.reach[rows[lane]] = cases[lane]
+        outcomes.reach[rows[lane]] = cases[lane]

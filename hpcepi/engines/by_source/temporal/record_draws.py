@@ -1,7 +1,8 @@
 """Compiled draws on time-stamped contacts, equal bit for bit to `hpcepi.model.draws.timed`.
 
-All the links take one skip, then those that landed take another, and so on. Each step is a short loop with hardly a
-branch, so many skips are under way at once. They mark a bitmap of the records, and reading it off puts them in order.
+A link finds its open records by geometric *skips*, from its last record backwards. All the links take one skip, then
+those that landed on a record take another, and so on. Each step is a short loop with hardly a branch, so many skips are
+under way at once. They mark a bitmap of the records, and reading that gives the open ones in order.
 """
 
 from typing import NamedTuple
@@ -17,14 +18,14 @@ from hpcepi.model.draws import EXPONENTIAL_BITS, SCALE_BITS, SCALED_BITS
 from hpcepi.model.draws.timed import SHARE_BITS, TimedLinks
 
 GROUP = 8192  # links that skip together
-AT_ONCE = 2  # marks that are read off a word without asking how many are left; four times as many if marks are dense
-AHEAD = 32  # records
-CELL_BITS = 12
-SKIP_BITS = 14
+AT_ONCE = 2  # marks that are read off a word with no check of how many are left; four times as many if they are dense
+AHEAD = 32  # records between a prefetch and its use
+CELL_BITS = 12  # the top bits of a draw that index `end_cells`
+SKIP_BITS = 14  # the top bits of a draw that index `skip_cells`
 
 
 class Streams(NamedTuple):
-    """What the compiled draws read, beside the links."""
+    """The lookup tables that speed up the compiled draws."""
 
     least_bits: np.ndarray  # the `top_bits` below which a link's first skip surely passes all its records
     last_rows: np.ndarray  # of each link
@@ -49,16 +50,16 @@ def make_streams(links: TimedLinks) -> Streams:
 
 
 class Openings(NamedTuple):
-    """One thread's scratch space."""
+    """One thread's scratch space for drawing the open records."""
 
-    numbers: np.ndarray  # of the links that are still skipping. For each of them:
+    numbers: np.ndarray  # of the links that are still skipping; the next four have a value for each of them
     bits: np.ndarray
     entries: np.ndarray
     landed: np.ndarray
     reached: np.ndarray  # the entry's row
     marks: np.ndarray  # a bit for each record; all are clear between calls
     rows: np.ndarray  # of the open records
-    records: np.ndarray  # and a copy of them, since a loop that only fetches them has many fetches under way
+    records: np.ndarray  # a copy of those records, made by a short loop that has many fetches under way
 
 
 def make_openings(links: TimedLinks) -> Openings:
@@ -77,6 +78,7 @@ def make_openings(links: TimedLinks) -> Openings:
 
 @routine
 def first_row(records: np.ndarray, stamp: int) -> int:
+    """Return the row of the first record at or after a stamp."""
     low, high = 0, len(records)
     while low < high:
         middle = (low + high) >> 1
@@ -86,11 +88,13 @@ def first_row(records: np.ndarray, stamp: int) -> int:
 
 @routine
 def draw_shift(links: TimedLinks, sample: int) -> int:
+    """Return the ticks by which a sample delays the start of every outbreak."""
     return 2 * int64(multiply_high(random_bits(links.start_key[0], sample), uint64(links.start_choices)))
 
 
 @routine
 def draw_recoveries(links: TimedLinks, streams: Streams, sample: int, recoveries: np.ndarray) -> None:
+    """Fill in each person's time from infection to recovery in one sample, in half ticks."""
     hazards = links.end_hazards
     if links.period_scale:
         for person in range(len(recoveries)):
@@ -113,8 +117,8 @@ def draw_recoveries(links: TimedLinks, streams: Streams, sample: int, recoveries
 @routine
 def _choose_links(links: TimedLinks, streams: Streams, group: int, stream: int, first: int, work: Openings) -> int:
     """List the links of a group whose first skip may land on row `first` or later, and return how many there are."""
-    own = slice(group, group + GROUP)
-    keys, least_bits, last_rows = links.keys[own], streams.least_bits[own], streams.last_rows[own]
+    members = slice(group, group + GROUP)
+    keys, least_bits, last_rows = links.keys[members], streams.least_bits[members], streams.last_rows[members]
     count = uint64(0)
     for i in range(len(keys)):
         work.numbers[count] = group + i
@@ -128,6 +132,7 @@ def _choose_links(links: TimedLinks, streams: Streams, group: int, stream: int, 
 
 @routine
 def _skip(links: TimedLinks, streams: Streams, count: int, work: Openings) -> None:
+    """Move each of the first `count` links back by one skip, and note whether it landed on one of its records."""
     for i in range(count):
         link, bits = uint64(work.numbers[i]), work.bits[i]
         skip = int64(streams.skip_cells[bits >> uint64(64 - SKIP_BITS)])
@@ -160,7 +165,7 @@ def _mark(links: TimedLinks, count: int, first: int, work: Openings) -> int:
 
 @routine
 def _read_marks(word: int, place: int, rows: np.ndarray, written: int) -> tuple[int, int]:
-    """Write the rows of a word's first few marks, or rubbish once it has none. Returns both, moved on."""
+    """Write the rows of a word's first few marks, or junk once it has none. Return the word and `written`, moved on."""
     for ahead in range(AT_ONCE):
         rows[written + uint64(ahead)] = (place << uint64(6)) + trailing_zeros(word)
         word &= word - uint64(1)

@@ -9,9 +9,8 @@ from hpcepi.engines.by_source.outcomes import Outcomes, Queries
 from hpcepi.engines.by_source.samplers import STEP_SECONDS, BaseSampler, Session
 from hpcepi.engines.by_source.temporal.cases import (
     SUM_PARTS,
-    Asked,
     Counters,
-    Found,
+    ScanQueries,
     make_counters,
     read_cases,
     read_spread,
@@ -52,8 +51,8 @@ def _solve(
     done: int,
     seeds: Seeds,
     rows: np.ndarray,
-    asked: Asked,
-    found: Found,
+    scan_queries: ScanQueries,
+    outcomes: Outcomes,
     sums: np.ndarray,
     openings: Openings,
     log: Log,
@@ -62,7 +61,7 @@ def _solve(
     """Do the scans, by sample and then by tile, from number `done` on. Return how many are done, if the log fills."""
     tiles = (len(rows) + LANES - 1) // LANES
     drawn_sample, drawn_loop, count = int64(-1), int64(-1), int64(0)
-    for number in range(done, len(found.cover) * tiles):
+    for number in range(done, len(outcomes.cover) * tiles):
         i, tile = divmod(number, tiles)
         sample = first_sample + i
         if sample != drawn_sample:
@@ -70,28 +69,35 @@ def _solve(
             drawn_sample, drawn_loop = sample, -1
         shift = draw_shift(links, sample)
         lanes = slice(tile * LANES, (tile + 1) * LANES)
-        own = Seeds(seeds.sources[lanes], seeds.starts[lanes], seeds.infected)
-        begin, stop = seeds.starts[0] + shift, own.starts[-1] + shift + links.until
+        tile_seeds = Seeds(seeds.sources[lanes], seeds.starts[lanes], seeds.infected)
+        begin, stop = seeds.starts[0] + shift, tile_seeds.starts[-1] + shift + links.until
         first_loop, last_loop = (max(begin, 0) // links.repeat, stop // links.repeat) if links.repeat else (0, 0)
         clear(log)
         for loop in range(first_loop, last_loop + 1):
             offset = loop * links.repeat
-            if loop > first_loop and has_died_out(log, len(own.sources), 2 * offset):
+            if loop > first_loop and has_died_out(log, len(tile_seeds.sources), 2 * offset):
                 break
             if loop != drawn_loop:
                 first = first_row(links.records, begin - offset)
                 count, drawn_loop = draw_open(links, streams, sample + (loop << LOOP_SHIFT), first, openings), loop
             opened = openings.records[:count]
-            if not scan(log, opened, links.symmetric, links.latent, offset, stop, own, shift):
+            if not scan(log, opened, links.symmetric, links.latent, offset, stop, tile_seeds, shift):
                 return number
-        if start_lanes(log, own, shift, FOREVER) == FULL:
+        if start_lanes(log, tile_seeds, shift, FOREVER) == FULL:
             return number
-        if asked.plain:
-            read_spread(log, own.starts, shift, rows[lanes], found.cover[i], found.reach[i], counters)
+        if scan_queries.plain:
+            read_spread(log, tile_seeds.starts, shift, rows[lanes], outcomes.cover[i], outcomes.reach[i], counters)
         else:
-            one = Found(found.cover[i], found.reach[i], found.goals[i], found.curve[i], found.groups[i], found.times[i])
-            read_cases(log, own.starts, shift, rows[lanes], asked, one, sums[tile], counters)
-    return len(found.cover) * tiles
+            one = Outcomes(
+                outcomes.cover[i],
+                outcomes.reach[i],
+                outcomes.goals[i],
+                outcomes.curve[i],
+                outcomes.groups[i],
+                outcomes.times[i],
+            )
+            read_cases(log, tile_seeds.starts, shift, rows[lanes], scan_queries, one, sums[tile], counters)
+    return len(outcomes.cover) * tiles
 
 
 class TimedSampler(BaseSampler):
@@ -140,7 +146,7 @@ class _TimedBlock:
         # A scan stops with its last lane, and so may go on too long for the others.
         first, last = self.seeds.starts[[0, -1]]
         overruns = first < last and (links.repeat or first + links.until < links.records[-1:, 2].max(initial=0))
-        self.asked = Asked(
+        self.scan_queries = ScanQueries(
             plain=bool(queries.answers == 2 and not queries.matrix and not overruns),
             until=links.until,
             is_target=np.isin(np.arange(links.people), queries.targets),
@@ -156,7 +162,7 @@ class _TimedBlock:
 
     def solve(self, samples: range, keep: bool) -> Outcomes:
         queries, links, grid = self.queries, self.links, (len(samples), len(self.rows))
-        found = Found(
+        outcomes = Outcomes(
             cover=np.empty(grid, np.uint32),
             reach=np.empty(grid, np.uint32),
             goals=np.full((*grid, queries.goals), NEVER, np.uint32),
@@ -164,7 +170,13 @@ class _TimedBlock:
             groups=np.zeros((*grid, 2, queries.group_count), np.uint64),
             times=np.full((*grid, links.people if keep else 0), NEVER, np.uint32),
         )
-        task = self.seeds, self.rows, self.asked._replace(plain=self.asked.plain and not keep), found, self.sums
+        task = (
+            self.seeds,
+            self.rows,
+            self.scan_queries._replace(plain=self.scan_queries.plain and not keep),
+            outcomes,
+            self.sums,
+        )
         done, streams = 0, self.sampler.streams
         while True:
             done = _solve(links, streams, samples.start, done, *task, self.openings, self.log, self.counters)
@@ -172,9 +184,9 @@ class _TimedBlock:
                 break
             self.log = make_log(links.people, 2 * len(self.log.times))
         self.solved += len(samples)
-        np.cumsum(found.curve, axis=2, out=found.curve)
-        found.groups[:, :, 1] = np.bincount(queries.groups).astype(np.uint64) - found.groups[:, :, 1]
-        return Outcomes(*found)
+        np.cumsum(outcomes.curve, axis=2, out=outcomes.curve)
+        outcomes.groups[:, :, 1] = np.bincount(queries.groups).astype(np.uint64) - outcomes.groups[:, :, 1]
+        return outcomes
 
     def pair_totals(self) -> Totals:
         if not self.queries.matrix:

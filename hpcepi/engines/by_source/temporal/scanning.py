@@ -1,12 +1,13 @@
-"""Outbreaks from 512 sources at once, by one pass through the open records in order of time.
+"""A kernel that follows outbreaks from 512 sources at once, in one pass through the open records in order of time.
 
-Each source is one bit of a 512-bit vector. A person has two vectors: the outbreaks that have infected them, and those
-in which they are infectious now. So a record costs a few logical operations, whatever the number of sources.
+A record is *open* in a sample if it would transmit. Each source is one bit of a 512-bit vector. A person has two
+vectors: the outbreaks that have infected them, and those in which they are infectious now. So a record costs a few
+logical operations, whatever the number of sources.
 
-Whenever a record infects someone in any outbreak, an *event* notes who, when and in which. The log of events is in
-order of time, and it does the timing too. All cases wait equally long, so they become infectious in the log's order.
-One person's cases all last equally long, so they recover in the order of that person's events. Recoveries are made
-only when the person next has a record.
+Whenever a record infects someone in any outbreak, an *event* notes who, when and in which outbreaks. The log of events
+is in order of time, so it also serves as a queue. All cases have the same latent period, so they become infectious in
+the log's order. A person has the same infectious period in every outbreak, so they recover in the order of their
+events. Recoveries are applied only when the person next has a record.
 """
 
 from typing import NamedTuple
@@ -22,23 +23,23 @@ from hpcepi.model.draws.timed import FOREVER
 WORDS = 8
 LANES = 64 * WORDS
 NO_EVENT = 0  # the log's first entry, which never comes due
-FULL = -1
-AHEAD = 4  # records
-CACHED_PEOPLE = 2048
+FULL = -1  # returned in place of a time when the log has no more room
+AHEAD = 4  # records between the stages of prefetching
+CACHED_PEOPLE = 2048  # the states of so many fit in the cache, and need no prefetching
 
 
 class Log(NamedTuple):
-    """One thread's scratch space. Entries 1 to `people` of `following` stand before each person's first event."""
+    """One thread's log of events, and everyone's state. Entries 1 to `people` are the heads of each person's events."""
 
     states: np.ndarray  # (person, infected or infectious, word)
     recoveries: np.ndarray  # half ticks from each person's infection
     latest: np.ndarray  # each person's last event
-    recovered: np.ndarray  # and the last from which they have recovered
+    recovered: np.ndarray  # each person's last event from which they have recovered
     lanes: np.ndarray  # (event, word)
     persons: np.ndarray
     times: np.ndarray  # half ticks
     following: np.ndarray  # the same person's next event
-    counts: np.ndarray  # the events so far, those that have become infectious, and the lanes that have started
+    counts: np.ndarray  # of the events so far, of those that have become infectious, and of the lanes started
 
 
 def make_log(people: int, events: int) -> Log:
@@ -57,11 +58,11 @@ def make_log(people: int, events: int) -> Log:
 
 
 class Seeds(NamedTuple):
-    """Who starts each lane, and when. The lanes are in order of their starts."""
+    """The index case and the start time of each lane's outbreak. The lanes are in order of their starts."""
 
     sources: np.ndarray
     starts: np.ndarray  # ticks
-    infected: np.ndarray  # who start every lane beside its source
+    infected: np.ndarray  # further index cases, who are the same in every lane
 
 
 @routine
@@ -95,7 +96,7 @@ def _seed(log: Log, person: int, lane: int, time: int, event: int) -> None:
 
 @routine
 def start_lanes(log: Log, seeds: Seeds, shift: int, now: int) -> int:
-    """Infect the seeds that are due. Return the time at which the next are, or FULL."""
+    """Infect the index cases that are due by `now`. Return the time at which the next are due, or FULL."""
     events, lane, following = uint64(log.counts[0]), uint64(log.counts[2]), int64(FOREVER)
     while lane < uint64(len(seeds.sources)):
         time, source = 2 * (seeds.starts[lane] + shift) - 1, uint64(seeds.sources[lane])
@@ -117,6 +118,7 @@ def start_lanes(log: Log, seeds: Seeds, shift: int, now: int) -> int:
 
 @routine
 def _recover(log: Log, person: int, now: int) -> None:
+    """Apply a person's recoveries that are due by `now`."""
     due, infectious = now - log.recoveries[person], uint64(2) * person + uint64(1)
     event = uint64(log.following[uint64(log.recovered[person])])
     while log.times[event] < due:
@@ -126,24 +128,27 @@ def _recover(log: Log, person: int, now: int) -> None:
 
 
 @routine
-def _may_infect(log: Log, giver: int, taker: int) -> bool:
-    """Recoveries that are due have yet to be made."""
-    infected = load(log.states, uint64(2) * taker, WORDS)
-    return differ(infected, either(infected, load(log.states, uint64(2) * giver + uint64(1), WORDS)))
+def _may_infect(log: Log, infector: int, infectee: int) -> bool:
+    """Return whether a record could infect anyone, if none of the infector's recoveries turn out to be due."""
+    infected = load(log.states, uint64(2) * infectee, WORDS)
+    return differ(infected, either(infected, load(log.states, uint64(2) * infector + uint64(1), WORDS)))
 
 
 @routine
-def _pass_on(log: Log, giver: int, taker: int, now: int, event: int) -> int:
-    """Return the number of events afterwards. The entry is written in any case, which is quicker than a branch."""
-    before = load(log.states, uint64(2) * taker, WORDS)
-    after = either(before, load(log.states, uint64(2) * giver + uint64(1), WORDS))
+def _pass_on(log: Log, infector: int, infectee: int, now: int, event: int) -> int:
+    """Transmit along one record, and return the number of events afterwards.
+
+    The event's entry is written even if nobody is infected, since that is quicker than a branch.
+    """
+    before = load(log.states, uint64(2) * infectee, WORDS)
+    after = either(before, load(log.states, uint64(2) * infector + uint64(1), WORDS))
     happened = uint64(differ(before, after))
-    store(log.states, uint64(2) * taker, after)
+    store(log.states, uint64(2) * infectee, after)
     store(log.lanes, event, toggled(before, after))
-    log.persons[event], log.times[event], log.following[event] = taker, now, NO_EVENT
-    latest = uint64(log.latest[taker])
+    log.persons[event], log.times[event], log.following[event] = infectee, now, NO_EVENT
+    latest = uint64(log.latest[infectee])
     log.following[latest] = event * happened
-    log.latest[taker] = latest + (event - latest) * happened
+    log.latest[infectee] = latest + (event - latest) * happened
     return event + happened
 
 
@@ -155,7 +160,7 @@ def _prefetch_event(log: Log, event: int) -> None:
 
 @routine
 def _prefetch(log: Log, records: np.ndarray, i: int, now: int) -> None:
-    """The nearer a record is, the further along its people's events we ask for."""
+    """Prefetch for the records ahead. The nearer a record is, the further along its people's events this reaches."""
     for end in range(2):
         person = uint64(records[i + 3 * AHEAD, end])
         _prefetch_event(log, uint64(log.recovered[person]))
@@ -183,7 +188,7 @@ def scan(
     seeds: Seeds,
     shift: int,
 ) -> bool:
-    """Go through the open `records`, moved by `offset`, up to tick `stop`. Return whether the log had room."""
+    """Apply the open `records`, moved in time by `offset`, up to tick `stop`. Return whether the log had room."""
     events, awake = uint64(log.counts[0]), uint64(log.counts[1])
     next_seed, i, stamp_begun, stamp_events = int64(-FOREVER), int64(0), int64(0), events
     while i < len(records):
@@ -212,7 +217,7 @@ def scan(
             events = _pass_on(log, head, tail, now, events)
         i += 1
         if latent < 0 and (i == len(records) or records[i, 2] != stamp):
-            # With chains, a stamp's records are gone through until they infect nobody more.
+            # Where infection can pass on within one stamp, its records are repeated until they infect nobody more.
             if events > stamp_events and i > stamp_begun + 1:
                 i = stamp_begun
             stamp_begun, stamp_events = i, events
@@ -222,6 +227,7 @@ def scan(
 
 @routine
 def has_died_out(log: Log, lanes: int, now: int) -> bool:
+    """Return whether every lane has started, and every case has recovered by `now`."""
     if log.counts[2] < lanes:
         return False
     for person in range(len(log.states)):

@@ -12,7 +12,7 @@ from hpcepi.compute.compiling import kernel, routine
 from hpcepi.compute.moments import spread_of
 from hpcepi.compute.simd import LINE, prefetch_line
 from hpcepi.compute.totals import Totals
-from hpcepi.engines.by_source.paths.accumulate import TileSums
+from hpcepi.engines.by_source.paths.accumulate import PairSums
 from hpcepi.engines.by_source.paths.bicomponents.pairs import INNER, InnerPairs, place_of
 from hpcepi.engines.by_source.paths.bicomponents.tree import Tree
 
@@ -38,7 +38,7 @@ class Branches(NamedTuple):
 
 class Assembly:
     def __init__(self, tree: Tree, pairs: InnerPairs, totals: Totals, sets: int) -> None:
-        inner = TileSums(*(totals.get(f"{INNER}.{part}", NOTHING) for part in TileSums._fields))
+        inner = PairSums(*(totals.get(f"{INNER}.{part}", NOTHING) for part in PairSums._fields))
         self.known = tree, pairs, inner, np.uint64(sets)
         self.people, self.pieces = len(tree.homes), np.append(np.flatnonzero(tree.heads < 0), len(tree.heads))
         people = np.argsort(tree.slots)
@@ -60,7 +60,7 @@ class Assembly:
 
 
 @routine
-def _leg(inner: TileSums, sets: int, place: int) -> tuple[int, float]:
+def _leg(inner: PairSums, sets: int, place: int) -> tuple[int, float]:
     if len(inner.missed) and inner.missed[place]:
         return uint64(0), np.inf
     total, carry = uint64(inner.sum[place]), uint64(inner.carries[place] if len(inner.carries) else 0)
@@ -68,7 +68,7 @@ def _leg(inner: TileSums, sets: int, place: int) -> tuple[int, float]:
 
 
 @kernel
-def _read_from_heads(tree: Tree, pairs: InnerPairs, inner: TileSums, sets: int, branches: Branches, legs: Legs) -> None:
+def _read_from_heads(tree: Tree, pairs: InnerPairs, inner: PairSums, sets: int, branches: Branches, legs: Legs) -> None:
     for hanging in range(len(branches.people)):
         home = int64(branches.homes[hanging])
         start, size = tree.starts[home], tree.starts[home + 1] - tree.starts[home]
@@ -78,7 +78,7 @@ def _read_from_heads(tree: Tree, pairs: InnerPairs, inner: TileSums, sets: int, 
 
 
 @routine
-def _cross(tree: Tree, pairs: InnerPairs, inner: TileSums, sets: int, gate: int, row: Legs) -> None:
+def _cross(tree: Tree, pairs: InnerPairs, inner: PairSums, sets: int, gate: int, row: Legs) -> None:
     """From a person to the others in their home."""
     home, slot = tree.homes[gate], tree.slots[gate]
     start, size, triangle = tree.starts[home], tree.starts[home + 1] - tree.starts[home], pairs.triangles[home]
@@ -99,7 +99,7 @@ def _cross(tree: Tree, pairs: InnerPairs, inner: TileSums, sets: int, gate: int,
 def _assemble(
     tree: Tree,
     pairs: InnerPairs,
-    inner: TileSums,
+    inner: PairSums,
     sets: int,
     branches: Branches,
     from_heads: Legs,

@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcepi.compute.compiling import kernel, routine
 from hpcepi.compute.totals import Totals
-from hpcepi.engines.by_source.paths.accumulate import TileSums
+from hpcepi.engines.by_source.paths.accumulate import PairSums
 from hpcepi.engines.by_source.paths.bicomponents.tree import Tree
 from hpcepi.engines.sums import zeros_for
 
@@ -62,7 +62,7 @@ def lay_out_pairs(tree: Tree, is_large: np.ndarray, symmetric: bool, sources: np
 def inner_totals(pairs: InnerPairs, solvers: Sequence[PartSums]) -> Totals:
     """Gather the sums of the parts that were solved."""
     bounds = [solver.largest_parts() for solver in solvers]
-    largest = {name: max(bound.get(name, 0) for bound in bounds) for name in TileSums._fields}
+    largest = {name: max(bound.get(name, 0) for bound in bounds) for name in PairSums._fields}
     parts = zeros_for(largest, (pairs.starts[-1],))
     for solver in solvers:
         span = slice(pairs.starts[solver.part.own.start], pairs.starts[solver.part.own.stop])

@@ -13,7 +13,7 @@ from hpcepi.compute.arrays import aligned_zeros
 from hpcepi.compute.compiling import kernel, routine
 from hpcepi.compute.simd import BATCH, add_capped, load, maximum, minimum, splat, store
 from hpcepi.compute.totals import Totals
-from hpcepi.engines.by_source.paths.accumulate import TileSums
+from hpcepi.engines.by_source.paths.accumulate import PairSums
 from hpcepi.engines.by_source.paths.bicomponents.covers import Reaches, hang, through
 from hpcepi.engines.by_source.paths.bicomponents.pairs import InnerPairs, place_of
 from hpcepi.engines.by_source.paths.bicomponents.tree import Tree
@@ -72,7 +72,7 @@ class SmallSolver:
     def __init__(self, part: SmallPart, pairs: InnerPairs, matrix: bool) -> None:
         self.part, self.pairs, self.matrix = part, pairs, matrix
         count = int(pairs.starts[part.own.stop] - pairs.starts[part.own.start])
-        self.sums = TileSums(*np.zeros((4, count * matrix), np.uint64))
+        self.sums = PairSums(*np.zeros((4, count * matrix), np.uint64))
         self.companions = list[SmallSolver]()
 
     def companion(self) -> "SmallSolver":
@@ -80,7 +80,7 @@ class SmallSolver:
         self.companions.append(SmallSolver(self.part, self.pairs, self.matrix))
         return self.companions[-1]
 
-    def _gathered(self) -> TileSums:
+    def _gathered(self) -> PairSums:
         while self.companions:
             for sums, more in zip(self.sums, self.companions.pop().sums, strict=True):
                 sums += more
@@ -130,7 +130,7 @@ def _count_never(times: np.ndarray, samples: int) -> int:
 
 
 @routine
-def _add_pair(times: np.ndarray, samples: int, stratified: bool, sums: TileSums, place: int) -> None:
+def _add_pair(times: np.ndarray, samples: int, stratified: bool, sums: PairSums, place: int) -> None:
     total = squares = carries = uint64(0)
     if times[0] == NEVER:  # and so in every sample
         sums.missed[place] += uint64(samples)
@@ -183,7 +183,7 @@ def _solve(
     samples: np.ndarray,
     work: SmallScratch,
     reaches: Reaches,
-    sums: TileSums,
+    sums: PairSums,
 ) -> int:
     """Return how many times were NEVER, of all pairs in all the samples."""
     never = 0

@@ -105,7 +105,7 @@ extern "C" __global__ void __launch_bounds__(TILE, 4) answer(
     }
 }
 
-// Raises the covers by the depths of what hangs from the nodes, as in hpcepi/engines/by_source/paths/depths.py.
+// Raises the covers by the depths of what hangs from the nodes, as in hpcepi/engines/by_source/paths/answers.py.
 // A node's depth is in its column of `depths` (sample, column), and `deep_nodes` lists the rows that can matter, rising.
 extern "C" __global__ void __launch_bounds__(TILE, 4) add_depths(
     u32 people, u32 tiles, u32 row_count, u32 triangle, u32 answer_count, u64 origin, const u64* __restrict__ samples,

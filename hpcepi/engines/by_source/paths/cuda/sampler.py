@@ -17,8 +17,7 @@ from hpcepi.engines.by_source.paths.cuda.layout import TILE, depth_arguments, so
 from hpcepi.engines.by_source.paths.cuda.levels import strands_of
 from hpcepi.engines.by_source.paths.cuda.shortcuts import GROUP, GpuHierarchy
 from hpcepi.engines.by_source.paths.cuda.sums import PARTS, GpuSums, parts_for
-from hpcepi.engines.by_source.paths.sampler import Sampler
-from hpcepi.engines.by_source.paths.widths import LANES, Widths
+from hpcepi.engines.by_source.paths.sampler import LANE_TYPES, Sampler, Widths
 from hpcepi.engines.by_source.samplers import LARGEST_SHARE, whole_sets
 from hpcepi.engines.by_source.triangles import HALF, pairs_among
 from hpcepi.engines.sums import zeros_for
@@ -51,7 +50,7 @@ class GpuSampler:
     def __init__(self, cupy: Any, cpu: Sampler) -> None:
         self.cupy, self.cpu = cupy, cpu
         self.hierarchy = GpuHierarchy(cupy, cpu.graph, cpu.law)
-        self.kernels = {lane: Kernels(cupy, lane) for lane in LANES}
+        self.kernels = {lane: Kernels(cupy, lane) for lane in LANE_TYPES}
         self.widths = Widths()
         self.widths.lanes = cpu.widths.lanes
         self.warps = WARPS_WITH_A_CORE if cpu.graph.core else WARPS
