@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from hpcepi.engines.base import ALONE, Engine, Measuring, NoSampling
 from hpcepi.engines.by_source.paths.bicomponents.engine import Bicomponents
-from hpcepi.engines.by_source.paths.component_engine import Components
-from hpcepi.engines.by_source.paths.engine import Bounds, Elimination
+from hpcepi.engines.by_source.paths.engine import Bounds, Components, Elimination
 from hpcepi.engines.by_source.steps.engine import Steps
 from hpcepi.engines.by_source.temporal.engine import Scan
 from hpcepi.engines.layout import RunLayout

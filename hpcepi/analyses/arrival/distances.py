@@ -6,7 +6,7 @@ Each step from k to l costs δ − ln P_kl. The distances take the best route, a
 import numpy as np
 from scipy.sparse import csgraph, csr_array, diags_array, eye_array, linalg
 
-from hpcepi.compute.lapack import inverse_by_rows
+from hpcepi.compute.dense import inverse_by_rows
 
 MOST_FOR_PATHS = 14  # places; the work doubles with each
 UNDERFLOW = 700.0
