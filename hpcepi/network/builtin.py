@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from hpcepi.errors import InputError
+from hpcepi.network.building.records import Records
 from hpcepi.network.communities import PEOPLE, draw_communities
 from hpcepi.network.options import Reading, check_size
 from hpcepi.network.population.inputs import Inputs
 from hpcepi.network.population.towns import make_town
-from hpcepi.network.readers.graphs import read_networkx
-from hpcepi.network.records import Records
+from hpcepi.network.readers.formats.graphs import read_networkx
 
 Shape = tuple[int, Any]  # the number of people, and pairs counted from 0
 

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 from hpcepi.choices import ask, choice
 from hpcepi.errors import InputError
+from hpcepi.network.building.records import Records
+from hpcepi.network.building.weights import weight_choices
 from hpcepi.network.describing import describe
 from hpcepi.network.factors import PERSONAL, doubtful_factors
 from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
 from hpcepi.network.reading import Weighing, load_with_records
-from hpcepi.network.records import Records
 from hpcepi.network.timeline import Timeline
-from hpcepi.network.weights import weight_choices
 from hpcepi.notices import notify
 
 FLATTEN = {"--flatten": "ignore the times: every pair that ever met is in contact at every step"}
@@ -29,8 +29,8 @@ class Contacts(NamedTuple):
     @property
     def asks_for_static(self) -> bool:
         """Whether the options say that any time stamps are to be flattened."""
-        earlier = self.source._origin.get("reading", {}) if isinstance(self.source, Network) else {}
-        return any(getattr(self.reading, name) or earlier.get(name) for name in ("flatten", "weight_by_records"))
+        earlier = self.source._origin.options if isinstance(self.source, Network) else Reading()
+        return any(reading.flatten or reading.weight_by_records for reading in (self.reading, earlier))
 
     def read(self, timed: bool, weighing: Weighing = "as asked") -> tuple[Network, Records | None]:
         """With nothing settled yet. If `timed`, the network has a timeline wherever there are stamps."""
@@ -44,7 +44,7 @@ class Contacts(NamedTuple):
         """For a model of infection that cannot follow time stamps."""
         network, _ = self.read(timed=False)
         choices = model_choices(network, can_weigh)
-        if network._origin.get("time_flattened") and not self.asks_for_static:
+        if network._origin.time_flattened and not self.asks_for_static:
             choices.append(choice(f"The records have time stamps, which {command} cannot follow.", FLATTEN))
         return self.settled(network, choices)
 
@@ -52,11 +52,11 @@ class Contacts(NamedTuple):
         self, network: Network, choices: Iterable[str] = (), places: bool = False, counts_steps: bool = False
     ) -> Network:
         """Ask these choices and the reader's doubts. If there are none, say what was read."""
-        if self.reading.time_unit and "step_seconds" in network._origin and not counts_steps:
+        if self.reading.time_unit and network._origin.step_seconds and not counts_steps:
             raise InputError("--time-unit would be ignored, since there are no time stamps or lengths. Drop it.")
-        found = [*network._origin.get("doubts", []), *choices]
+        found = [*(network._origin.doubts or ()), *choices]
         if isinstance(self.source, Network) and (
-            network._origin.get("doubts") or any(READING_FLAGS.search(own) for own in found)
+            network._origin.doubts or any(READING_FLAGS.search(own) for own in found)
         ):
             found[-1] += "\nA Network has already been read, so give reading options to read_network."
         ask([*self.questions, *found])
@@ -73,14 +73,15 @@ def in_time(network: Network) -> Network:
     """The network with its timeline in order, and described."""
     assert isinstance(network._timeline, Timeline)
     timeline = network._timeline.in_order()
-    described = {
-        "time_flattened": False,
-        "timed_records": len(timeline.times),
-        "first_time": float(timeline.times.min()),
-        "last_time": float(timeline.times.max()),
-        "times_in_seconds": network._origin["time_unit"] == 1,
-    }
-    return replace(network, _timeline=timeline, _origin=network._origin | described)
+    origin = replace(
+        network._origin,
+        time_flattened=False,
+        timed_records=len(timeline.times),
+        first_time=float(timeline.times.min()),
+        last_time=float(timeline.times.max()),
+        times_in_seconds=network._origin.time_unit == 1,
+    )
+    return replace(network, _timeline=timeline, _origin=origin)
 
 
 def time_faults(network: Network, may_flatten: bool) -> list[str]:

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from hpcepi.errors import InputError
+from hpcepi.network.building.records import Records, build_network
 from hpcepi.network.graph import Network, subnetwork
 from hpcepi.network.options import Reading
-from hpcepi.network.records import Records, build_network
-from hpcepi.network.stamps import Stamps, scale_of
+from hpcepi.network.origin import Origin
+from hpcepi.network.stamps import Stamps
 from hpcepi.network.timeline import Timeline
 
 MOST_DAYS = 10_000
@@ -19,12 +20,12 @@ def split_days(network: Network, records: Records | None, day_length: float) -> 
 
     Without the `records` that it was read from, the network's timeline serves.
     """
-    reading = replace(Reading.load(network._origin["reading"]), directed=network.directed)
+    reading = replace(network._origin.options, directed=network.directed)
     if records is None:
         timeline = network._timeline
         assert isinstance(timeline, Timeline)
         pairs, reading = network.edges[timeline.contacts], Reading(directed=network.directed)
-        stamps = Stamps(timeline.times, scale_of(network._origin))
+        stamps = Stamps(timeline.times, network._origin.scale)
         records = Records("", list(network.labels), pairs, weights=timeline.weights, stamps=stamps)
         if network._layers:
             records.layers, records.layer_names = timeline.layers, network._layers.names
@@ -38,7 +39,7 @@ def split_days(network: Network, records: Records | None, day_length: float) -> 
     kept = set(network.labels)
     labels, found = [*records.labels, *sorted(kept.difference(records.labels))], []
     for day in range(int(days.max()) + 1):
-        whole = build_network(replace(records.taking(days == day), labels=labels, attributes={}), reading, {})
+        whole = build_network(replace(records.taking(days == day), labels=labels, attributes={}), reading, Origin())
         own = subnetwork(whole, np.array([label in kept for label in whole.labels]))
         found.append(replace(own, attributes=network.attributes, _layers=None))
     return found

@@ -60,7 +60,7 @@ def numeric_attribute(network: Network, name: str, blank: float, least: float) -
 
 def doubtful_factors(network: Network, factors: Iterable[str] = FACTORS) -> list[str]:
     """Attributes that seem meant as one of these factors, and are not named so."""
-    if network._origin.get("reading", {}).get("exact_labels"):
+    if network._origin.options.exact_labels:
         return []
     present = set(map(meaning_of, network.attributes))
     return [

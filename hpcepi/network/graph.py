@@ -10,13 +10,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
+from hpcepi.network.building.weights import PossibleWeight
 from hpcepi.network.layers import Layers, factors_by_layer
+from hpcepi.network.origin import Origin
 from hpcepi.network.timeline import Timeline
-from hpcepi.network.weights import PossibleWeight
 from hpcepi.notices import counted
-
-OWN_ATTRIBUTES = "own_attributes"  # in a network's origin: the names of those that came with it, and not from a roster
-UNUSED_ATTRIBUTES = "unused_attributes"  # there too: the names of those that a run left out of its plan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +43,7 @@ class Network:
     attributes: dict[str, tuple[str, ...]] = field(default_factory=dict)
     # These are for the package itself, and are no part of the public interface.
     _chances: np.ndarray | None = None  # the records merged as independent chances, if none was above 1
-    _origin: dict[str, Any] = field(default_factory=dict)  # how it was read
+    _origin: Origin = field(default_factory=Origin)
     _timeline: Timeline | str | None = None  # the time-stamped records, or why they cannot be used
     _possible_weights: tuple[PossibleWeight, ...] = ()  # that a file or table has, if no option says what to do
     _roster_only: frozenset[str] = frozenset()  # the labels of those whom only a roster names
@@ -78,7 +76,7 @@ class Network:
             "largest_component": int(sizes.max()),
             "isolated": int((sizes == 1).sum()),
             **({"layers": self._layers.sizes()} if self._layers else {}),
-            **self._origin,
+            **self._origin.stored(),
         }
 
     @cached_property
@@ -183,7 +181,7 @@ def largest_component(network: Network) -> Network:
     """The largest component, ignoring directions. A tie goes to the one with the first label."""
     sizes = np.bincount(network._components)[network._components]
     cut = subnetwork(network, network._components == network._components[np.argmax(sizes)])
-    return replace(cut, _origin=network._origin | {"people_cut": len(network) - len(cut)})
+    return replace(cut, _origin=replace(network._origin, people_cut=len(network) - len(cut)))
 
 
 def fingerprint(network: Network) -> str:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from hpcepi.checks import flag_of
 from hpcepi.errors import InputError
+from hpcepi.network.building.labels import doubtful_values
 from hpcepi.network.conditions import Condition, against_value, parse_conditions
 from hpcepi.network.graph import Network, label_order, observed_people
-from hpcepi.network.labels import doubtful_values
 from hpcepi.network.options import Reading
 from hpcepi.network.readers.values import is_date, is_number, is_unknown
 from hpcepi.options.groups import Options, declared
@@ -36,7 +36,7 @@ def find_people(network: Network, names: Iterable[str] | None, option: str = "A 
             found += _meeting(network, conditions, f"{option} names {unknown}")
             continue
         similar = difflib.get_close_matches(unknown, network.labels[:50_000]) or network.labels[:3]
-        where = "largest component" if network._origin.get("people_cut") else "network"
+        where = "largest component" if network._origin.people_cut else "network"
         raise InputError(
             f"{option} names {unknown!r}, who is not in the {where}. "
             f"Use labels as the input has them, such as {', '.join(map(repr, similar))}."
@@ -115,8 +115,7 @@ def with_missing_values(network: Network, reading: Reading) -> Network:
 
 
 def value_doubts(network: Network, columns: Iterable[str]) -> list[str]:
-    reading = network._origin.get("reading", {})
-    options = Reading(missing=reading.get("missing"), exact_labels=reading.get("exact_labels", False))
+    options = network._origin.options
     return [doubt for name in columns for doubt in doubtful_values(name, network.attributes[name], options)]
 
 

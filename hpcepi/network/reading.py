@@ -16,33 +16,23 @@ from hpcepi.checks import flag_of, one_of, plain
 from hpcepi.errors import InputError
 from hpcepi.files import File, binary_format, damage_explained, decode, load_file
 from hpcepi.network import builtin
+from hpcepi.network.building.labels import is_about_labels
+from hpcepi.network.building.places import among_people
+from hpcepi.network.building.records import Records, build_network
+from hpcepi.network.building.roster import add_roster
+from hpcepi.network.building.spells import close_spells, cut_spells
+from hpcepi.network.building.weights import flux_choices, plain_weight
 from hpcepi.network.graph import Network, largest_component, weighted_by_layer
-from hpcepi.network.labels import is_about_labels
 from hpcepi.network.layers import NO_LAYERS
 from hpcepi.network.options import Reading
+from hpcepi.network.origin import Origin
 from hpcepi.network.people import with_missing_values
-from hpcepi.network.places import among_people
 from hpcepi.network.population.folders import is_population, read_population
-from hpcepi.network.readers import (
-    arrays,
-    edges,
-    graphs,
-    lists,
-    market,
-    markup,
-    matrices,
-    metis,
-    pajek,
-    table,
-    ucinet,
-    workbooks,
-)
-from hpcepi.network.records import Records, build_network
-from hpcepi.network.roster import add_roster
-from hpcepi.network.spells import close_spells, cut_spells
+from hpcepi.network.readers.edge_lists import edges
+from hpcepi.network.readers.formats import arrays, graphs, market, markup, matrices, metis, pajek, ucinet
+from hpcepi.network.readers.tables import lists, table, workbooks
 from hpcepi.network.stamps import Stamps, stray_choice
 from hpcepi.network.units import EXCEL
-from hpcepi.network.weights import flux_choices, plain_weight
 from hpcepi.notices import counted
 
 # Which weights to take if the options name none: none; a column that is named as one; or passengers, from anywhere.
@@ -122,9 +112,9 @@ def load_with_records(
     else:
         named = isinstance(source, str | os.PathLike)
         try:
-            read, origin = _open_named(os.fspath(source)) if named else (partial(_read_object, source), {})
+            read, origin = _open_named(os.fspath(source)) if named else (partial(_read_object, source), Origin())
             records, reading = _read_records(read, reading, weighing)
-            if reading.unweighted or not ("sha256" in origin or isinstance(source, pd.DataFrame)):
+            if reading.unweighted or not (origin.sha256 or isinstance(source, pd.DataFrame)):
                 records.possible_weights = []  # graphs and arrays keep networkx's convention
             if (
                 weighing == "named"
@@ -152,7 +142,7 @@ def _as_read(network: Network, reading: Reading, timed: bool) -> Network:
     """A network that was read before. Only what needs no second look at the input can still be chosen."""
     usual = Reading()
     others = replace(reading, **{name: getattr(usual, name) for name in LATER_OPTIONS})
-    is_weighed_twice = reading.layer_weight and "layer_weight" in network._origin.get("reading", {})
+    is_weighed_twice = reading.layer_weight and network._origin.options.layer_weight
     if others != usual or is_weighed_twice or (reading.unweighted and network.weights is not None):
         raise InputError("A Network has already been read. Give the reading options to read_network instead.")
     if not timed and network._timeline is not None:
@@ -160,21 +150,19 @@ def _as_read(network: Network, reading: Reading, timed: bool) -> Network:
     if reading.unweighted:
         network = replace(network, _possible_weights=())
     if reading.exact_labels:
-        doubts = [doubt for doubt in network._origin.get("doubts", []) if not is_about_labels(doubt)]
-        network = replace(network, _origin=network._origin | {"doubts": doubts})
+        doubts = tuple(doubt for doubt in network._origin.doubts or () if not is_about_labels(doubt))
+        network = replace(network, _origin=replace(network._origin, doubts=doubts))
     return network
 
 
 def _noting(network: Network, reading: Reading) -> Network:
     """Add these options to those that the network says it was read with."""
-    usual, earlier = Reading().stored(), network._origin.get("reading", {})
+    usual, earlier = Reading().stored(), dict(network._origin.reading or {})
     options = {name: found for name, value in reading.stored().items() if (found := plain(value)) != usual[name]}
-    noted: dict[str, Any] = {"reading": earlier | options}
+    origin = replace(network._origin, reading=earlier | options)
     if "people" in options and earlier.keys() & {"people", "largest_component"}:
-        noted["derived"] = "given its roster in a second step"
-    if noted.items() <= network._origin.items():
-        return network
-    return replace(network, _origin=network._origin | noted)
+        origin = replace(origin, derived="given its roster in a second step")
+    return network if origin == network._origin else replace(network, _origin=origin)
 
 
 def _read_records(
@@ -223,15 +211,15 @@ def _among_people_in_time(records: Records, reading: Reading) -> Records:
     return replace(records, stamps=stray_choice(records.stamps, reading) or records.stamps)
 
 
-def _open_named(name: str) -> tuple[Callable[[Reading], Records], dict[str, Any]]:
+def _open_named(name: str) -> tuple[Callable[[Reading], Records], Origin]:
     if is_population(Path(name)):
-        return partial(read_population, Path(name)), {"name": name}
+        return partial(read_population, Path(name)), Origin(name=name)
     if name != "-" and not os.path.exists(name):
         if not builtin.is_builtin(name):
             raise InputError(f"There is no such file. Check the path, or use a built-in network: {builtin.USAGE}.")
-        return partial(builtin.read_builtin, name), {"name": name}
+        return partial(builtin.read_builtin, name), Origin(name=name)
     file = load_file(Path(name))
-    return partial(_read_file, file), {"name": name, "sha256": file.sha256}
+    return partial(_read_file, file), Origin(name=name, sha256=file.sha256)
 
 
 def _read_file(file: File, reading: Reading) -> Records:

@@ -14,29 +14,13 @@ from hpcepi.network import units
 from hpcepi.network.options import Reading
 from hpcepi.network.readers.dates import ISO, digits_form, read_dates, seconds_of
 from hpcepi.network.readers.values import all_known, distinct, is_number, is_unknown, numbers
+from hpcepi.network.units import Scale
 from hpcepi.options.durations import UNITS
 
 DAY = UNITS["d"]
 STILL_OPEN = re.compile(r"\+?inf(inity)?|nat|9999-12-31.*|31.12.9999.*|12.31.9999.*", re.IGNORECASE)
 FEWEST_FOR_STRAYS = 5  # stamps
 STRAY_DAYS = 14  # from the others, at least
-
-
-class Scale(NamedTuple):
-    unit: float = 0  # seconds in one unit of the stamps; 0 if that is not known
-    dated: bool = False  # whether the stamps count from 1970
-    words: str = "in no known unit"
-    as_written: bool = True  # whether the stamps are the file's own numbers
-
-
-def scale_of(origin: dict[str, Any]) -> Scale:
-    """From the summary of a network that has time stamps."""
-    return Scale(origin["time_unit"] or 0, origin["times_dated"], origin["times_read"])
-
-
-def model_unit(origin: dict[str, Any]) -> float:
-    """The seconds in 1 of a model's lengths: the unit of stamps that it follows, or a step. 0 if that is not known."""
-    return scale_of(origin).unit if "timed_records" in origin else float(origin.get("step_seconds", 0))
 
 
 class Stamps(NamedTuple):

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,13 @@ SPELLINGS = {
     "w": "weeks week",
 }
 UNIT_WORDS = {word: UNITS[unit] for unit, words in SPELLINGS.items() for word in words.split()}
+
+
+class Scale(NamedTuple):
+    unit: float = 0  # seconds in one unit of the stamps; 0 if that is not known
+    dated: bool = False  # whether the stamps count from 1970
+    words: str = "in no known unit"
+    as_written: bool = True  # whether the stamps are the file's own numbers
 
 
 def checked_unit(flag: str, given: Any) -> str:

@@ -8,7 +8,6 @@ import pytest
 from support import assert_same_bits, cli, request, sample
 
 import hpcepi
-from hpcepi.network.graph import OWN_ATTRIBUTES
 from hpcepi.store.migrate import as_compared
 from hpcepi.store.plan import differences
 
@@ -107,7 +106,7 @@ def test_the_attributes_of_a_graph(write):
 
 def test_a_run_stored_without_the_networks_own_attributes_carries_on():
     asked = request("karate")
-    origin = {name: value for name, value in asked.network._origin.items() if name != OWN_ATTRIBUTES}
+    origin = replace(asked.network._origin, own_attributes=None)
     old, new = (
         replace(asked, network=replace(asked.network, attributes={}, _origin=own))
         for own in (origin, asked.network._origin)

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from support import graphs, weigh
 
 import hpcepi
-from hpcepi.network.readers import cells
+from hpcepi.network.readers.tables import splitting as cells
 
 LABELS = {
     "from 0": str,

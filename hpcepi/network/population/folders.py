@@ -7,13 +7,13 @@ import pandas as pd
 
 from hpcepi.errors import InputError
 from hpcepi.files import damage_explained
+from hpcepi.network.building.records import Records
 from hpcepi.network.options import Reading
 from hpcepi.network.population.options import LAYERS
 from hpcepi.network.population.towns import FORMAT, Town
-from hpcepi.network.readers.layer_columns import BLANK, set_layers
-from hpcepi.network.readers.table import column_texts
-from hpcepi.network.readers.workbooks import read_parquet
-from hpcepi.network.records import Records
+from hpcepi.network.readers.edge_lists.other_columns import BLANK, set_layers
+from hpcepi.network.readers.tables.table import column_texts
+from hpcepi.network.readers.tables.workbooks import read_parquet
 
 CONTACTS, PEOPLE = "contacts.parquet", "people.parquet"
 AS_FILES = f"To read it as an edge list, name its {CONTACTS}, and add --people with its {PEOPLE}."

@@ -44,7 +44,7 @@ class PopulationOptions(Options):
     def inputs(self) -> "Inputs":
         from hpcepi.network.population import tables
         from hpcepi.network.population.inputs import Inputs
-        from hpcepi.network.readers.small_tables import load_cells
+        from hpcepi.network.readers.tables.small_tables import load_cells
 
         def read(flag: str, source: Any, reader: Callable[[Any], Read]) -> Read:
             try:

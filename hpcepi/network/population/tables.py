@@ -10,7 +10,7 @@ import pandas as pd
 from hpcepi.errors import InputError
 from hpcepi.network.population.inputs import YEARS, ContactMatrix, Homes, Workplaces
 from hpcepi.network.readers.names import plain, words
-from hpcepi.network.readers.small_tables import load_cells
+from hpcepi.network.readers.tables.small_tables import load_cells
 from hpcepi.network.readers.values import SUMS, all_known, amounts, is_number
 
 LARGEST_HOME = 100

@@ -8,15 +8,16 @@ from numpy.random import RandomState
 
 from hpcepi.errors import InputError
 from hpcepi.machine import check_memory
-from hpcepi.network.graph import OWN_ATTRIBUTES, Network, decode_edges
+from hpcepi.network.building.records import Records
+from hpcepi.network.graph import Network, decode_edges
 from hpcepi.network.layers import Layers
 from hpcepi.network.options import check_size
+from hpcepi.network.origin import Origin
 from hpcepi.network.population.homes import generation_gap, home_pairs, make_homes, quotas
 from hpcepi.network.population.inputs import ADULT, ContactMatrix, Inputs, usual_community, usual_school, usual_work
 from hpcepi.network.population.mixing import mix
 from hpcepi.network.population.options import LAYERS
 from hpcepi.network.population.venues import make_places
-from hpcepi.network.records import Records
 
 LEAST_PEOPLE = 100
 CLOSEST_FIRST = ("home", "school", "work", "community")  # a pair that is drawn in two layers stays in the first
@@ -49,7 +50,7 @@ class Town(NamedTuple):
     def network(self) -> Network:
         """What its records would be merged into. They are in order already."""
         attributes = {name: tuple(texts) for name, texts in self.attributes().items()}
-        origin = {"format": FORMAT, "records": len(self.edges), "notes": [], OWN_ATTRIBUTES: list(attributes)}
+        origin = Origin(format=FORMAT, records=len(self.edges), notes=(), own_attributes=tuple(attributes))
         layers = Layers(LAYERS, np.arange(len(self.edges), dtype=np.int32), self.layers, None)
         return Network(tuple(self.labels()), self.edges, False, None, attributes, _origin=origin, _layers=layers)
 

@@ -11,9 +11,9 @@ import pandas as pd
 from hpcepi.errors import InputError
 from hpcepi.machine import check_memory
 from hpcepi.network.options import LONGEST_LINE, MOST_COLUMNS, Reading
-from hpcepi.network.readers import names, splitting
-from hpcepi.network.readers.cells import read_cells, tidy
-from hpcepi.network.readers.comments import blank_comments, find_comments, sort_comments
+from hpcepi.network.readers import names
+from hpcepi.network.readers.tables import splitting
+from hpcepi.network.readers.tables.splitting import blank_comments, find_comments, read_cells, sort_comments, tidy
 from hpcepi.network.readers.values import is_number
 
 CELL_BYTES = 24  # of memory, while a table is parsed

@@ -6,10 +6,10 @@ import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.machine import check_memory
+from hpcepi.network.building.records import Records
+from hpcepi.network.building.spells import joined_spells
 from hpcepi.network.options import RECORD_BYTES, Reading
 from hpcepi.network.readers.names import names_duration
-from hpcepi.network.records import Records
-from hpcepi.network.spells import joined_spells
 from hpcepi.network.stamps import Stamps
 from hpcepi.notices import counted
 

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy import sparse
 
 from hpcepi.errors import InputError
+from hpcepi.network.building.records import Records, checked_weights, unused_weight
+from hpcepi.network.building.weights import PossibleWeight
 from hpcepi.network.options import Reading, check_size
 from hpcepi.network.readers import names
-from hpcepi.network.readers.table import TextTable
+from hpcepi.network.readers.tables.table import TextTable
 from hpcepi.network.readers.values import is_number, is_unknown, numbers
-from hpcepi.network.records import Records, checked_weights, unused_weight
-from hpcepi.network.weights import PossibleWeight
 from hpcepi.notices import counted
 
 

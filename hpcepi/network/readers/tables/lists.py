@@ -10,9 +10,9 @@ import pandas as pd
 
 from hpcepi.errors import InputError
 from hpcepi.network.options import Reading, check_size
-from hpcepi.network.readers import splitting
-from hpcepi.network.readers.comments import blank_comments, find_comments, sort_comments
-from hpcepi.network.readers.table import TextTable
+from hpcepi.network.readers.tables import splitting
+from hpcepi.network.readers.tables.splitting import blank_comments, find_comments, sort_comments
+from hpcepi.network.readers.tables.table import TextTable
 
 _LABEL = r"\([^(){}]*\)|[^\s,;{}]+"
 _WITH_ATTRIBUTES = re.compile(rf"({_LABEL})[\s,;]+({_LABEL})(?:[\s,;]+(\{{.*\}}))?")

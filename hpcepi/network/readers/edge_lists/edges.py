@@ -9,19 +9,26 @@ import pandas as pd
 
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
-from hpcepi.network.labels import unknown_marks
+from hpcepi.network.building.labels import unknown_marks
+from hpcepi.network.building.records import Records, checked_weights
 from hpcepi.network.layers import NO_LAYERS
 from hpcepi.network.options import Reading
-from hpcepi.network.readers import layouts, names, selecting
-from hpcepi.network.readers.attributes import paired_attributes, row_attributes
-from hpcepi.network.readers.columns import Column, Role, columns_of
-from hpcepi.network.readers.layer_columns import layer_column, note_layers, set_layers
-from hpcepi.network.readers.layouts import Layout
-from hpcepi.network.readers.table import TextTable, find_column
-from hpcepi.network.readers.times import TimeColumns, find_times
+from hpcepi.network.readers import names
+from hpcepi.network.readers.edge_lists import layouts, selecting
+from hpcepi.network.readers.edge_lists.columns import Column, Role, columns_of
+from hpcepi.network.readers.edge_lists.layouts import Layout
+from hpcepi.network.readers.edge_lists.other_columns import (
+    layer_column,
+    note_layers,
+    note_weights,
+    paired_attributes,
+    row_attributes,
+    set_layers,
+    zeros_column,
+)
+from hpcepi.network.readers.edge_lists.times import TimeColumns, find_times
+from hpcepi.network.readers.tables.table import TextTable, find_column
 from hpcepi.network.readers.values import distinct, numbers
-from hpcepi.network.readers.weight_columns import note_weights, zeros_column
-from hpcepi.network.records import Records, checked_weights
 from hpcepi.network.stamps import Stamps
 
 DURATION = "duration"  # as a weight, where no column has that name: the length of each spell

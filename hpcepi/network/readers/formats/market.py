@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from hpcepi.errors import InputError
+from hpcepi.network.building.records import Records, checked_weights
 from hpcepi.network.options import Reading, check_size
-from hpcepi.network.readers.edges import read_edge_table
-from hpcepi.network.readers.matrices import entry_records, incidence_records, numbered_labels
-from hpcepi.network.readers.table import TextTable, parse_table, take_header
+from hpcepi.network.readers.edge_lists.edges import read_edge_table
+from hpcepi.network.readers.formats.matrices import entry_records, incidence_records, numbered_labels
+from hpcepi.network.readers.tables.table import TextTable, parse_table, take_header
 from hpcepi.network.readers.values import numbers
-from hpcepi.network.records import Records, checked_weights
 
 BANNER = re.compile(r"\s*%+ *MatrixMarket(.*)", re.IGNORECASE)
 

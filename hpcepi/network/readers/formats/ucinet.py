@@ -6,10 +6,10 @@ import shlex
 import numpy as np
 
 from hpcepi.errors import InputError
+from hpcepi.network.building.records import Records
 from hpcepi.network.options import Reading, check_size
-from hpcepi.network.readers.matrices import entry_records, incidence_records, numbered_labels
+from hpcepi.network.readers.formats.matrices import entry_records, incidence_records, numbered_labels
 from hpcepi.network.readers.values import is_number, is_unknown
-from hpcepi.network.records import Records
 
 START = re.compile(r"\s*dl[\s,]+(n|nr|nc|nm|format)\s*=?\s*\w", re.IGNORECASE)
 _DATA = re.compile(r"\bdata\s*:", re.IGNORECASE)

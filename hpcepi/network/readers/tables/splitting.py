@@ -1,19 +1,26 @@
 """From the first lines of delimited text to its separator, and to where its table begins."""
 
 import csv
+import io
 import re
+import shlex
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
+import numpy as np
 import pandas as pd
+import pyarrow
+from pyarrow import csv as arrow_csv
 
+from hpcepi.errors import InputError
+from hpcepi.network.options import Reading
 from hpcepi.network.readers.names import named_people, names_person
-from hpcepi.network.readers.values import is_date, is_number
+from hpcepi.network.readers.values import distinct, is_date, is_number
 
 BLANKS = " "  # as a separator: any run of spaces and tabs
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", BLANKS: "blanks"}
-
 Rows = Sequence[list[str]]
+COMMENT = re.compile(r"^[ \t]*[#%].*", re.MULTILINE)
 
 
 def _fields(line: str, separator: str) -> list[str]:
@@ -118,3 +125,109 @@ def join_dates_and_clocks(table: pd.DataFrame) -> pd.DataFrame:
             table.loc[dated, column + 1 :] = table.loc[dated, column + 1 :].shift(-1, axis=1, fill_value="")
             return join_dates_and_clocks(table.iloc[:, :-1])
     return table
+
+
+def find_comments(text: str) -> dict[int, str]:
+    """By line number."""
+    found, line, position = {}, 1, 0
+    for comment in COMMENT.finditer(text) if "#" in text or "%" in text else ():
+        line, position = line + text.count("\n", position, comment.start()), comment.start()
+        found[line] = comment[0].strip()[:1000]
+    return found
+
+
+def blank_comments(text: str, rows: Collection[int] = ()) -> str:
+    """Comments are blanked, not removed, so that lines keep their numbers. Those numbered in `rows` stay."""
+    if not rows:
+        return COMMENT.sub("", text) if "#" in text or "%" in text else text
+    lines = enumerate(text.split("\n"), 1)
+    return "\n".join("" if number not in rows and COMMENT.match(line) else line for number, line in lines)
+
+
+def sort_comments(
+    comments: dict[int, str], first_label: Callable[[int, str], str | None], reading: Reading
+) -> tuple[set[int], list[str]]:
+    """The lines that are to be read as rows, and a doubt if the options do not say what some are.
+
+    `first_label` gives a line's first field if the line has the shape of a row.
+    """
+    missing = reading.missing or ()
+    labels = {
+        number: label
+        for number, line in comments.items()
+        if line[1:2].isalnum() and line[0] not in missing and (label := first_label(number, line))
+    }
+    rows = {number for number, label in labels.items() if reading.exact_labels or label in missing}
+    if not (unsettled := sorted(labels.keys() - rows)):
+        return rows, []
+    skipping = shlex.quote(",".join([*missing, *sorted({comments[number][0] for number in unsettled})]))
+    doubt = (
+        f"Line {unsettled[0]} starts like a comment, but looks like a row: {comments[unsettled[0]][:60]!r}. "
+        f"If such lines are rows, add --exact-labels. To skip them, add --missing={skipping}."
+    )
+    return rows, [doubt]
+
+
+def read_cells(text: str, separator: str, width: int, first_line: int) -> pd.DataFrame:
+    """Indexed by line number, with short rows padded and long ones cut."""
+    blanks = separator == BLANKS
+    cells = _read_regular(text, separator, width)
+    cells = _read_any(text, separator, width) if cells is None else cells
+    cells.index = range(first_line, first_line + len(cells))
+    cells.columns = range(width)
+    if blanks and width > 3:
+        cells = join_dates_and_clocks(cells)
+    if '"' in text or (not blanks and any(space in text for space in " \t\xa0".replace(separator, ""))):
+        cells = cells.apply(_stripped)
+    return tidy(cells)
+
+
+def _read_regular(text: str, separator: str, width: int) -> pd.DataFrame | None:
+    """Arrow is several times as quick as pandas, but takes only rows of one length, with one mark between cells."""
+    uneven = ("\t", "  ", "\n ", " \n") if separator == BLANKS else ()
+    if text[0] in " \ufeff" or text[-1] == " " or any(mark in text for mark in ('"', "\n\n", *uneven)):
+        return None
+    names = list(map(str, range(width)))
+    try:
+        table = arrow_csv.read_csv(
+            pyarrow.BufferReader(text.encode()),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False),
+            arrow_csv.ParseOptions(delimiter=separator),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
+        )
+    except pyarrow.ArrowInvalid:
+        return None
+    return pd.DataFrame({name: table[name].combine_chunks().dictionary_encode().to_pandas() for name in names})
+
+
+def _read_any(text: str, separator: str, width: int) -> pd.DataFrame:
+    # A header of our own fixes the width. A row of words under it keeps pandas from making numbers of the categories.
+    content = (2 * (separator.join(f"column{i}" for i in range(width)) + "\n") + text).encode()
+    try:
+        return pd.read_csv(
+            io.BytesIO(content),
+            sep=r"\s+" if separator == BLANKS else separator,
+            usecols=range(width),
+            index_col=False,
+            dtype="category",
+            low_memory=False,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=separator != BLANKS,
+        ).iloc[1:]
+    except pd.errors.ParserError:
+        raise InputError("A quotation mark is opened and never closed. Close it, or remove it.") from None
+
+
+def _stripped(column: pd.Series) -> pd.Series:
+    places, texts = distinct(column)
+    stripped = np.array([text.strip() for text in texts], object)
+    return column if (stripped == texts).all() else pd.Series(stripped[places], column.index, object)
+
+
+def tidy(cells: pd.DataFrame) -> pd.DataFrame:
+    """Drop blank rows, and number the columns from 0."""
+    cells.columns = range(cells.shape[1])
+    blank = np.flatnonzero(cells[0] == "")
+    blank = blank[(cells.iloc[blank].to_numpy(object) == "").all(axis=1)]
+    return cells.drop(cells.index[blank]) if len(blank) else cells

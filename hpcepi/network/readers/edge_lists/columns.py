@@ -10,7 +10,7 @@ import pandas as pd
 
 from hpcepi.network.readers import names
 from hpcepi.network.readers.dates import digits_form
-from hpcepi.network.readers.table import TextTable
+from hpcepi.network.readers.tables.table import TextTable
 from hpcepi.network.readers.values import is_date, is_number, is_unknown
 from hpcepi.network.units import are_since_1970
 

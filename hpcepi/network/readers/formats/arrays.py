@@ -9,9 +9,9 @@ from scipy import sparse
 
 from hpcepi.errors import InputError
 from hpcepi.files import expansion_limit
+from hpcepi.network.building.records import Records
 from hpcepi.network.options import Reading, check_size
-from hpcepi.network.readers.matrices import read_array
-from hpcepi.network.records import Records
+from hpcepi.network.readers.formats.matrices import read_array
 
 
 def _check_matlab(content: bytes) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from hpcepi.errors import InputError
 from hpcepi.network.options import Reading, check_size
 from hpcepi.network.readers.names import named_people, plain
-from hpcepi.network.readers.table import TextTable, frame_table, parse_table
+from hpcepi.network.readers.tables.table import TextTable, frame_table, parse_table
 
 CONTACT_SHEETS = ("contacts", "edges", "edgelist", "links", "ties")
 ROSTER_SHEETS = ("people", "roster", "nodes", "participants", "vertices")

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from hpcepi.errors import InputError
+from hpcepi.network.building.records import Records
 from hpcepi.network.options import Reading, check_size
-from hpcepi.network.readers.matrices import entry_weights
-from hpcepi.network.records import Records
+from hpcepi.network.readers.formats.matrices import entry_weights
 
 START = re.compile(r"^[ \t]*\*vertices\s+\d", re.IGNORECASE | re.MULTILINE)
 _VERTEX = re.compile(r'(\d+)\s*(?:"([^"]*)"|(\S+))?')

@@ -7,8 +7,8 @@ import pandas as pd
 
 from hpcepi.errors import InputError
 from hpcepi.machine import check_memory
+from hpcepi.network.building.records import Records
 from hpcepi.network.options import MOST_RECORDS, RECORD_BYTES, Reading
-from hpcepi.network.records import Records
 from hpcepi.network.stamps import Stamps
 from hpcepi.network.units import unit_choice
 from hpcepi.options.durations import Seconds

@@ -4,22 +4,22 @@ import shlex
 from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
-from hpcepi.network.graph import OWN_ATTRIBUTES, Network, decode_edges, edge_codes, label_order, weighted_by_layer
-from hpcepi.network.labels import doubtful_labels
+from hpcepi.network.building.labels import doubtful_labels
+from hpcepi.network.building.weights import PossibleWeight
+from hpcepi.network.graph import Network, decode_edges, edge_codes, label_order, weighted_by_layer
 from hpcepi.network.layers import MOST_LAYERS, Layers
 from hpcepi.network.options import Reading, check_size
+from hpcepi.network.origin import Origin
 from hpcepi.network.readers.names import names_duration
 from hpcepi.network.stamps import Stamps
 from hpcepi.network.timeline import Timeline
 from hpcepi.network.units import unit_seconds
-from hpcepi.network.weights import PossibleWeight
 from hpcepi.options.durations import UNITS
 
 
@@ -100,7 +100,7 @@ def checked_weights(values: np.ndarray, place: Callable[[int], str]) -> np.ndarr
     return values
 
 
-def build_network(records: Records, reading: Reading, origin: dict[str, Any], timed: bool = False) -> Network:
+def build_network(records: Records, reading: Reading, origin: Origin, timed: bool = False) -> Network:
     """If `timed`, it keeps any time-stamped records too."""
     people = len(records.labels)
     check_size(people, len(records.pairs))
@@ -135,18 +135,18 @@ def build_network(records: Records, reading: Reading, origin: dict[str, Any], ti
         if not (np.isfinite(weights) & (weights > 0)).all():
             raise InputError("Some weights are too large or too small to be represented. Change --weight-scale.")
     doubts = records.doubts + doubtful_labels(records.labels, reading)
-    origin = origin | {
-        "format": records.format,
-        "records": len(records.pairs),
-        "repeats_merged": len(codes) - (len(layers.contacts) if layers else len(firsts)),
-        "loops_dropped": int(loops.sum()),
-        "zeros_dropped": int(zeros.sum()),
-        "time_flattened": records.stamps is not None,
-        **_times_read(records.stamps, reading),
-        "notes": records.notes,
-        "doubts": doubts,
-        OWN_ATTRIBUTES: list(records.attributes),
-    }
+    origin = replace(
+        _with_times(origin, records.stamps, reading),
+        format=records.format,
+        records=len(records.pairs),
+        repeats_merged=len(codes) - (len(layers.contacts) if layers else len(firsts)),
+        loops_dropped=int(loops.sum()),
+        zeros_dropped=int(zeros.sum()),
+        time_flattened=records.stamps is not None,
+        notes=tuple(records.notes),
+        doubts=tuple(doubts),
+        own_attributes=tuple(records.attributes),
+    )
     labels = tuple(records.labels[i] for i in order)
     attributes = {name: tuple(texts[i] for i in order) for name, texts in records.attributes.items()}
     edges = decode_edges(people, codes[firsts])
@@ -207,14 +207,16 @@ def _usual_length(spells: Stamps) -> str:
     return next((f"1{unit}" for unit in "dh" if typical >= UNITS[unit]), "20s")
 
 
-def _times_read(stamps: Stamps | str | None, reading: Reading) -> dict[str, Any]:
-    if stamps is None and reading.time_unit:
-        return {"step_seconds": unit_seconds(reading.time_unit)}
-    if not isinstance(stamps, Stamps):
-        return {"time_fault": stamps} if stamps else {}
+def _with_times(origin: Origin, stamps: Stamps | str | None, reading: Reading) -> Origin:
+    """Return the origin with how the time stamps were read, why they cannot be, or else the duration of a step."""
+    if stamps is None:
+        return replace(origin, step_seconds=unit_seconds(reading.time_unit)) if reading.time_unit else origin
+    if isinstance(stamps, str):
+        return replace(origin, time_fault=stamps)
     times, scale = stamps.moments(), stamps.scale
-    span = {"first_time": float(times.min()), "last_time": float(times.max())} if len(times) else {}
-    return span | {"time_unit": scale.unit or None, "times_dated": scale.dated, "times_read": scale.words}
+    if len(times):
+        origin = replace(origin, first_time=float(times.min()), last_time=float(times.max()))
+    return replace(origin, time_unit=scale.unit or None, times_dated=scale.dated, times_read=scale.words)
 
 
 def _merge_weights(pairs: np.ndarray, weights: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:

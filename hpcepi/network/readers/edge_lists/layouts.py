@@ -12,7 +12,7 @@ import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.network.readers import names
-from hpcepi.network.readers.columns import Column, Role, preview
+from hpcepi.network.readers.edge_lists.columns import Column, Role, preview
 from hpcepi.network.readers.values import is_number
 
 

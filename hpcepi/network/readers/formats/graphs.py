@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpcepi.errors import InputError
+from hpcepi.network.building.records import Records, checked_weights, unused_weight
+from hpcepi.network.building.weights import PossibleWeight, names_weight, suggests_weight
 from hpcepi.network.options import Reading
 from hpcepi.network.readers.names import WEIGHT_NAMES, plain
-from hpcepi.network.records import Records, checked_weights, unused_weight
 from hpcepi.network.stamps import Stamps
-from hpcepi.network.weights import PossibleWeight, names_weight, suggests_weight
 
 GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
 GDF_START = re.compile(r"\s*nodedef>", re.IGNORECASE)

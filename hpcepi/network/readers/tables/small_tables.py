@@ -10,8 +10,8 @@ import pandas as pd
 from hpcepi.errors import InputError
 from hpcepi.files import binary_format, damage_explained, decode, load_file
 from hpcepi.network.options import Reading
-from hpcepi.network.readers import workbooks
-from hpcepi.network.readers.table import frame_table, parse_table
+from hpcepi.network.readers.tables import workbooks
+from hpcepi.network.readers.tables.table import frame_table, parse_table
 
 
 def load_cells(source: Any, most_bytes: int = 2**24) -> pd.DataFrame:

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from hpcepi.errors import InputError
+from hpcepi.network.building.records import Records
 from hpcepi.network.options import Reading, check_size
-from hpcepi.network.readers.matrices import entry_records, numbered_labels
-from hpcepi.network.records import Records
+from hpcepi.network.readers.formats.matrices import entry_records, numbered_labels
 
 
 def is_metis(text: str) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 from hpcepi.errors import InputError
 from hpcepi.network.conditions import TESTS, Condition, against_column, against_value, parse_conditions
 from hpcepi.network.options import Reading
-from hpcepi.network.readers.table import TextTable, find_column
+from hpcepi.network.readers.tables.table import TextTable, find_column
 from hpcepi.network.readers.values import distinct, is_date, is_number
 
 

@@ -1,0 +1,184 @@
+"""A roster: a table of people and their attributes."""
+
+import os
+import re
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hpcepi.choices import choice
+from hpcepi.errors import InputError
+from hpcepi.files import binary_format, damage_explained, decode, load_file
+from hpcepi.network.building.labels import doubtful_labels
+from hpcepi.network.factors import FACTORS, meaning_of
+from hpcepi.network.graph import Network, subnetwork
+from hpcepi.network.options import Reading
+from hpcepi.network.readers.edge_lists.columns import Column, Role, columns_of, preview
+from hpcepi.network.readers.names import names_person, names_rows, plain
+from hpcepi.network.readers.tables import workbooks
+from hpcepi.network.readers.tables.table import TextTable, find_column, frame_table, parse_table, take_header
+from hpcepi.network.readers.values import SUMS, is_number
+
+MOST_BYTES = 2**30
+
+
+def add_roster(network: Network, reading: Reading) -> Network:
+    """Give people the roster's attributes and, unless told not to, add those on it who have no contacts."""
+    source = reading.people
+    try:
+        return _merge(network, _load(source, set(network.labels), reading), reading)
+    except InputError as error:
+        raise InputError(f"--people{'' if isinstance(source, pd.DataFrame) else f' {source}'}: {error}") from None
+
+
+def _load(source: Any, known: set[str], reading: Reading) -> TextTable:
+    if isinstance(source, pd.DataFrame):
+        indexed = source.index.name is not None or not isinstance(source.index, pd.RangeIndex)
+        return frame_table(source.reset_index() if indexed else source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError("It must be a file or a pandas table.")
+    file = load_file(Path(source), MOST_BYTES)
+    kind = binary_format(file)
+    with damage_explained(kind or "text"):
+        if kind == "parquet":
+            return workbooks.parquet_table(file.content)
+        if kind == "xlsx":
+            table = workbooks.workbook_table(file.content, None, workbooks.ROSTER_SHEETS, reading)
+        else:
+            text, notes = decode(file.content, reading.encoding, "The roster")
+            table = parse_table(text, reading)
+            table.notes += notes
+        take_header(table, has_header(table, known))
+    return table
+
+
+def _merge(network: Network, table: TextTable, reading: Reading) -> Network:
+    known = set(network.labels)
+    column, doubts = find_key(table, known, reading)
+    doubts += [f"In the roster: {doubt}" for doubt in table.doubts]
+    cells = table.cells.astype(object)
+    sums = cells[[0, column]].map(lambda text: plain(text) in SUMS and text not in known).any(axis=1)
+    table.notes += [f"Line {line} of the roster looks like a sum, and was left out." for line in cells.index[sums][:1]]
+    nobody = cells[column].isin(set(reading.missing or ()) - known)
+    cells = cells[~sums & ~nobody]
+    people = cells[column]
+    _check_people(people)
+    labels = (*network.labels, *(people[~people.isin(known)] if reading.add_people else ()))
+    rows = pd.Index(people).get_indexer(labels)
+    names = table.names or [str(i + 1) for i in cells.columns]
+    given = {
+        name: tuple(np.append(cells[i].to_numpy(), "")[rows]) for i, name in enumerate(names) if i != column and name
+    }
+    added, strangers = len(labels) - len(known), int((~people.isin(known)).sum())
+    listed = ", ".join(map(repr, given)) or "no attributes"
+    note = f"The roster gives {listed}, for the people in its column {table.title(column)}"
+    if added:
+        note += f"; it adds {added:,} with no contacts, such as {labels[-1]!r} (--no-add-people would not)"
+    elif strangers:
+        note += f"; it does not add its {strangers:,} with no contacts"
+    if unlisted := int((rows < 0).sum()):
+        note += f"; it leaves out {unlisted:,} of the network"
+    doubts = [*(network._origin.doubts or ()), *doubts, *(doubtful_labels(labels, reading) if added else ())]
+    replaced = {*given, *(set(map(meaning_of, given)) & set(FACTORS))}
+    kept = [name for name in network._origin.own_attributes or () if replaced.isdisjoint([name, meaning_of(name)])]
+    own = {name: (*network.attributes[name], *[""] * added) for name in kept}
+    origin = replace(
+        network._origin,
+        notes=(*(network._origin.notes or ()), *table.notes, note + "."),
+        doubts=tuple(dict.fromkeys(doubts)),
+        own_attributes=tuple(kept),
+        people_column=names[column],
+    )
+    roster_only = network._roster_only.union(labels[len(known) :])
+    wider = replace(network, labels=labels, attributes=own | given, _origin=origin, _roster_only=roster_only)
+    return subnetwork(wider, np.ones(len(labels), bool))  # sorts the labels again
+
+
+def _check_people(people: pd.Series) -> None:
+    if (people == "").any():
+        raise InputError(f"Line {people.index[people == ''][0]} names nobody. Correct or remove it.")
+    if people.duplicated().any():
+        twin = people[people.duplicated()].iloc[0]
+        first, second = people.index[people == twin][:2]
+        raise InputError(
+            f"Lines {first} and {second} both list {twin!r}. Correct or remove one. "
+            f"If that means nobody, add --missing={shlex.quote(twin)}."
+        )
+
+
+def has_header(table: TextTable, known: set[str]) -> bool:
+    """A first row is a person if it is like those below, where they have the network's labels."""
+    first, body = list(table.cells.iloc[0]), table.cells.iloc[1:, :256]
+    matches = [len(known.intersection(body[place])) for place in body]
+    key = first[matches.index(max(matches))]
+    if max(matches) and (key in known or is_number(key) or re.sub(r"\d+", "", key) in _stems(known) - {key}):
+        return False
+    usual = any(names_person(name) or meaning_of(name) in FACTORS for name in first)
+    return usual or not (any(map(is_number, first)) or known.intersection(first))
+
+
+def _stems(labels: set[str]) -> set[str]:
+    """The P of P15."""
+    return {re.sub(r"\d+", "", label) for label in labels}
+
+
+def find_key(table: TextTable, known: set[str], reading: Reading) -> tuple[int, list[str]]:
+    """The column's place, and any doubts. One that is named for people comes before any other."""
+    columns = columns_of(table)
+    if reading.people_column is not None:
+        columns = [columns[find_column(table, "--people-column", reading.people_column)]]
+    counter = columns[0] if len(columns) > 1 and table.names and names_rows(columns[0].name) else None
+    named = [column for column in columns if names_person(column.name) and column is not counter]
+    matches = {column: len(known.intersection(column.cells)) for column in columns}
+    slips = {column: _spelt_otherwise(column, known) for column in named or columns}
+    if counter and counter.counts_rows and named:  # row numbers match labels by chance
+        matches[counter] = 0
+    could_be = [own for own in columns if matches[own] and (own in named or _could_be_a_key(own) or len(columns) == 1)]
+    preferred = [column for column in named if matches[column] or slips[column]]
+    best = max(preferred or could_be or columns, key=matches.__getitem__)
+    if not matches[best] and slips.get(best):
+        raise InputError(slips[best])
+    if not matches[best] or best not in could_be:
+        which = f"Column {best.title} holds no" if len(columns) == 1 else "No column holds"
+        raise InputError(f"{which} labels of the network, such as {min(known)!r}.{preview(columns_of(table))}")
+
+    def is_a_rival(column: Column) -> bool:
+        least = 2 * matches[best] if preferred and column not in named else matches[best] / 2
+        return matches[column] > least and _is_unique(column) and list(column.cells) != list(best.cells)
+
+    if rivals := list(filter(is_a_rival, could_be)):
+        answers = {f"--people-column {own.handle}": f"it has {matches[own]:,} of them" for own in (best, *rivals)}
+        raise InputError(choice("Several columns could hold the network's people.", answers))
+    doubts = [f"In the roster: {slips[best]} If they differ, add --exact-labels."] if slips.get(best) else []
+    if best is counter and best.counts_rows:
+        doubts.append(
+            "Only the roster's row numbers match the network's labels. If another column holds the people, name it "
+            "with --people-column. If the row numbers are their labels, add --exact-labels."
+        )
+    return best.place, [] if reading.exact_labels else doubts
+
+
+def _could_be_a_key(column: Column) -> bool:
+    return column.role not in (Role.MEASURE, Role.CATEGORY, Role.TIME)
+
+
+def _is_unique(column: Column) -> bool:
+    return not column.cells.duplicated().any()
+
+
+def _spelt_otherwise(column: Column, known: set[str]) -> str:
+    """A message if it has 01 or 1.0 for someone whom the network calls 1, or the other way round."""
+
+    def bare(label: str) -> str:
+        return label.removesuffix(".0").lstrip("0").casefold()
+
+    listed = set(column.cells)
+    unlisted = {bare(label): label for label in known - listed}
+    for label in sorted(listed - known - {""}):
+        if other := unlisted.get(bare(label)):
+            return f"Column {column.title} has {label!r} where the network has {other!r}. Write them alike."
+    return ""

@@ -1,0 +1,1 @@
+"""Turning delimited text, workbooks and DataFrames into tables of text cells."""
