@@ -23,15 +23,13 @@ class Showing(Options):
 
 def without_unused_attributes(plan: "Plan") -> "Plan":
     """The plan as it is stored and handed on. Of any other attribute, it keeps only the name."""
-    from hpcepi.network.graph import UNUSED_ATTRIBUTES
-
     network = plan.network
     shown = shown_attributes(network.attributes, plan.attributes())
     shown = [name for name in shown if not _only_picks_out_people(name, plan)]
     if not (unused := [name for name in network.attributes if name not in shown]):
         return plan
     kept = {name: texts for name, texts in network.attributes.items() if name in shown}
-    origin = network._origin | {UNUSED_ATTRIBUTES: unused}
+    origin = replace(network._origin, unused_attributes=tuple(unused))
     return replace(plan, network=replace(network, attributes=kept, _origin=origin))
 
 

@@ -68,5 +68,5 @@ def _doubts(network: Network) -> list[str]:
     """An analysis will refuse those that bear on it."""
     origin = network._origin
     groupings = [name for name, texts in network.attributes.items() if len(set(texts)) <= MOST_GROUPED]
-    faults = [origin["time_fault"]] if "time_fault" in origin else []
-    return [*origin.get("doubts", []), *faults, *doubtful_factors(network), *value_doubts(network, groupings)]
+    faults = [origin.time_fault] if origin.time_fault else []
+    return [*(origin.doubts or ()), *faults, *doubtful_factors(network), *value_doubts(network, groupings)]

@@ -16,7 +16,6 @@ from hpcepi.model.time.loops import within_one_loop
 from hpcepi.model.time_units import PROFILE, Group, Length, in_unit, lacking_units, lengths_of
 from hpcepi.network.contacts import FLATTEN, Contacts, in_time, model_choices, time_faults
 from hpcepi.network.graph import Network
-from hpcepi.network.stamps import model_unit, scale_of
 from hpcepi.network.timeline import Timeline
 from hpcepi.network.units import unit_choice, unit_text
 
@@ -39,16 +38,17 @@ def settle(contacts: Contacts, options: Group, static_only: Sequence[str] = ()) 
     if network._timeline is None:
         if needing_stamps:
             raise InputError(f"{needing_stamps[0]} needs time stamps, {_why_none(network)}.")
-        if with_units and not model_unit(network._origin):
-            step = "" if network._origin["time_flattened"] else ", or say how long a step is, as with --time-unit d"
+        if with_units and not network._origin.model_unit:
+            step = "" if network._origin.time_flattened else ", or say how long a step is, as with --time-unit d"
             raise InputError(f"{with_units[0]} has a unit, which needs time stamps, {_why_none(network)}{step}.")
         choices += _missing(options, timed=False, unit="")
-        options = in_unit(options, model_unit(network._origin))
+        options = in_unit(options, network._origin.model_unit)
         network = contacts.settled(network, _with_scenario_choices(choices, network, options), counts_steps=True)
         return network, _with_settled_scenarios(network, options)
 
     needing_stamps += with_units
-    is_said = bool(needing_stamps) or bool(network._origin["reading"].keys() & {"record_length", "time_unit"})
+    reading = network._origin.options
+    is_said = bool(needing_stamps or reading.record_length or reading.time_unit)
     if not needing_stamps and (static := [*options.static_only(), *static_only]):
         question = f"The records have time stamps, which {static[0]} cannot follow."
         choices += [choice(question, FLATTEN), *_missing(options, timed=False, unit="")]
@@ -59,9 +59,9 @@ def settle(contacts: Contacts, options: Group, static_only: Sequence[str] = ()) 
         contacts.settled(network, _with_scenario_choices(choices + faults, network, options))
     network = in_time(network)
     assert isinstance(network._timeline, Timeline)
-    origin, seconds = network._origin, scale_of(network._origin).unit
+    seconds = network._origin.scale.unit
     if with_units and not seconds:
-        choices.append(unit_choice(with_units[0], origin["first_time"], origin["last_time"]))
+        choices.append(unit_choice(with_units[0], *network._origin.time_range))
         contacts.settled(network, _with_scenario_choices(choices, network, options))
     bare, unit = lacking_units(lengths, network._timeline, seconds), "d" * bool(seconds)
     has_chance = not options.r0 and (
@@ -83,7 +83,7 @@ def _with_scenario_choices(choices: list[str], network: Network, options: StudyO
     try:
         return choices + scenario_choices(network, options)
     except InputError:
-        if not network._origin.get("doubts"):
+        if not network._origin.doubts:
             raise
         return choices  # people or layers that seem to be missing may be there once the input is read as was meant
 
@@ -95,9 +95,9 @@ def _with_settled_scenarios(network: Network, options: Group) -> Group:
 
 
 def _why_none(network: Network) -> str:
-    if not network._origin.get("time_flattened"):
+    if not network._origin.time_flattened:
         return "and none were recognised. Name their column with --time-column, or count time in plain steps"
-    if network._origin["reading"].get("flatten"):
+    if network._origin.options.flatten:
         return "which --flatten ignores. Drop one of them, or count time in plain steps"
     return "which --weight-by-records flattens. Drop one of them, or count time in plain steps"
 

@@ -14,12 +14,12 @@ import xarray as xr
 from hpcepi.choices import ask
 from hpcepi.errors import InputError
 from hpcepi.files import load_file
+from hpcepi.network.building.roster import add_roster
 from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
 from hpcepi.network.people import with_missing_values
 from hpcepi.network.population.folders import is_population
 from hpcepi.network.reading import load_with_records
-from hpcepi.network.roster import add_roster
 from hpcepi.store.datasets import plan_of
 
 
@@ -68,7 +68,7 @@ def _from_roster(labels: Sequence[str], reading: Reading) -> Network:
     """Naming the roster's column of people settles any doubt about it."""
     network = add_roster(Network(tuple(labels), np.zeros((0, 2), np.int32)), reading)
     if reading.people_column is None:
-        naming_it = f"--people-column {shlex.quote(network._origin['people_column'])}"
-        doubts = [doubt for doubt in network._origin["doubts"] if "--exact-labels" in doubt]
+        naming_it = f"--people-column {shlex.quote(network._origin.people_column or '')}"
+        doubts = [doubt for doubt in network._origin.doubts or () if "--exact-labels" in doubt]
         ask([doubt.replace("--exact-labels", naming_it) for doubt in doubts])
     return with_missing_values(network, reading)

@@ -8,7 +8,7 @@ from hpcepi.model.options import LENGTHS
 from hpcepi.model.rules.keys import FOREVER, OPEN_ENDED, RECOVERY, RULES, SHARED_KEYS, TIMES, with_shared_keys
 from hpcepi.model.scenarios.changes import BASELINE
 from hpcepi.model.scenarios.interventions import REPLACES, SPARES_NAMED, actions_in
-from hpcepi.network.stamps import model_unit
+from hpcepi.network.origin import origin_of
 from hpcepi.notices import counted
 from hpcepi.options.durations import duration_text
 from hpcepi.report.headings import length_text
@@ -79,7 +79,7 @@ HOW_LONG = {FOREVER: "for good", RECOVERY: "until they recover"}
 
 
 def value_text(name: str, value: Any, attributes: Summary) -> str:
-    seconds = model_unit(attributes["input"])
+    seconds = origin_of(attributes).model_unit
     if value is True:
         return "yes"
     if isinstance(value, list):

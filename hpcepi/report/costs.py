@@ -5,7 +5,7 @@ from typing import Any
 
 from hpcepi.model.options import options_of
 from hpcepi.model.rules.keys import FOREVER, RULES
-from hpcepi.network.stamps import model_unit
+from hpcepi.network.origin import origin_of
 from hpcepi.options.durations import UNITS
 from hpcepi.report.breakdowns import breakdown
 from hpcepi.report.headings import Heading, Unit, time_unit
@@ -18,7 +18,7 @@ Row = dict[str, Any]
 
 
 def cost_headings(attributes: Summary) -> dict[str, Heading]:
-    seconds = model_unit(attributes["input"])
+    seconds = origin_of(attributes).model_unit
     unit = Unit("days", UNITS["d"] / seconds) if seconds else time_unit(attributes)
     return {
         "detected": Heading("detected", Unit("")),

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from hpcepi.model.options import FIRST, options_of
-from hpcepi.network.stamps import model_unit
+from hpcepi.network.origin import origin_of
 from hpcepi.options.durations import UNITS, duration_text
 from hpcepi.report.text import Number, capital, number
 
@@ -80,7 +80,7 @@ def measure_words(name: str) -> str:
 def time_unit(attributes: dict[str, Any], typical: float | None = None) -> Unit:
     """The longest that a `typical` time fills, if the stamps' is known. By default, that is a third of the whole."""
     options, origin = options_of(attributes), attributes["input"]
-    if not (seconds := model_unit(origin)):
+    if not (seconds := origin_of(attributes).model_unit):
         return Unit("steps" if options.is_geometric and not options.temporal else "time units")
     if options.temporal:
         typical = typical or (options.until or origin["last_time"] - origin["first_time"]) / 3
@@ -89,7 +89,7 @@ def time_unit(attributes: dict[str, Any], typical: float | None = None) -> Unit:
 
 
 def length_text(attributes: dict[str, Any], length: float) -> str:
-    if seconds := model_unit(attributes["input"]):
+    if seconds := origin_of(attributes).model_unit:
         return duration_text(length * seconds)
     name = time_unit(attributes).name
     return f"{length:g} {name.removesuffix('s') if length == 1 else name}"

@@ -13,7 +13,7 @@ from hpcepi.analyses.shown import Showing, shown_attributes
 from hpcepi.errors import InputError
 from hpcepi.model.options import options_of
 from hpcepi.network.factors import LATITUDE, LONGITUDE, meaning_of
-from hpcepi.network.graph import OWN_ATTRIBUTES, UNUSED_ATTRIBUTES
+from hpcepi.network.origin import Origin, origin_of
 from hpcepi.network.people import columns_in
 from hpcepi.network.readers.values import is_number
 from hpcepi.notices import counted
@@ -46,20 +46,20 @@ def showing(result: xr.Dataset, show: Any, people: Any = None, people_column: st
     added = [name for name in dict.fromkeys(names) if name not in kept]
     for name in added:
         if name not in offered:
-            raise InputError(_absence(name, result.attrs["input"], [*kept, *offered], people is not None))
+            raise InputError(_absence(name, origin_of(result.attrs), [*kept, *offered], people is not None))
     if added:
         result.encoding = result.encoding | {WITH_ADDED: offered[added].join(kept)}
     return result
 
 
-def _absence(name: str, origin: dict[str, Any], known: list[str], has_people: bool) -> str:
+def _absence(name: str, origin: Origin, known: list[str], has_people: bool) -> str:
     """Why an attribute cannot be shown, and where it was if the run's input had it."""
-    if name not in origin.get(UNUSED_ATTRIBUTES, ()):
-        names = ", ".join(dict.fromkeys([*known, *origin.get(UNUSED_ATTRIBUTES, ())])) or "there are none"
+    if name not in origin.unused_attributes:
+        names = ", ".join(dict.fromkeys([*known, *origin.unused_attributes])) or "there are none"
         remedy = "" if has_people else " A roster adds more, with --people FILE."
         return f"--show is {name!r}, but must be one of the people's attributes: {names}.{remedy}"
-    is_in_network = name in origin.get(OWN_ATTRIBUTES, ())
-    source = origin.get("name", "-") if is_in_network else origin.get("reading", {}).get("people", "-")
+    is_in_network = name in (origin.own_attributes or ())
+    source = (origin.name if is_in_network else origin.options.people) or "-"
     holder = "network" if is_in_network else "roster"
     flag = "--people" if source in ("-", "<DataFrame>") else f"--people {shlex.quote(source)}"
     return f"--show is {name!r}, which the run did not use, and so did not keep. Give its {holder} again: add {flag}."

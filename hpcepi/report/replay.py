@@ -10,7 +10,7 @@ from hpcepi.model.disease.distributions import with_unit
 from hpcepi.model.disease.profile import parse_profile
 from hpcepi.model.options import LAWS, LENGTHS, NEVER_REPEATS, StudyOptions, options_of
 from hpcepi.model.varying.priors import POSTERIOR
-from hpcepi.network.stamps import scale_of
+from hpcepi.network.origin import origin_of
 from hpcepi.options.durations import UNITS
 
 NEGATIONS = {
@@ -67,7 +67,7 @@ def _in_time(attributes: dict[str, Any], model: StudyOptions, options: dict[str,
     """The options of a run on time-stamped contacts, spelt so that nothing is left to ask."""
     found = {"temporal": True, "outbreak_start": model.outbreak_start, "same_time_chains": model.same_time_chains}
     found["beta"] = None if model.r0 else list(model.betas) or None
-    if 0 < (seconds := scale_of(attributes["input"]).unit) < UNITS["h"]:
+    if 0 < (seconds := origin_of(attributes).scale.unit) < UNITS["h"]:
         lengths = {name: options.get(name) for name in LENGTHS if name != "delay"}
         is_spelt = {name: length for name, length in lengths.items() if length and not str(length).startswith("scipy.")}
         found |= {name: with_unit(str(length), "s", seconds) for name, length in is_spelt.items()}

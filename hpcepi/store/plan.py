@@ -13,6 +13,7 @@ import numpy as np
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network, fingerprint
 from hpcepi.network.layers import Layers
+from hpcepi.network.origin import Origin
 from hpcepi.network.timeline import Timeline
 from hpcepi.store.schema import Schema
 from hpcepi.version import __version__
@@ -80,7 +81,7 @@ def plan_to_arrays(plan: Plan, manifest: Schema) -> dict[str, np.ndarray]:
         for name in ("kind", "parameters", "layout", "options", "findings", "software", "identity", "format_version")
     }
     header["manifest"] = manifest.stored()
-    header["network"] = [network.labels, network.directed, network.attributes, network._origin]
+    header["network"] = [network.labels, network.directed, network.attributes, network._origin.stored()]
     arrays = {"edges": network.edges, "weights": network.weights, "chances": network._chances}
     if isinstance(timeline := network._timeline, Timeline):
         arrays |= {f"timeline.{name}": np.asarray(own) for name, own in timeline._asdict().items() if own is not None}
@@ -101,7 +102,8 @@ def plan_to_arrays(plan: Plan, manifest: Schema) -> dict[str, np.ndarray]:
 def plan_from_arrays(arrays: dict[str, np.ndarray]) -> Plan:
     header = json.loads(arrays["header"].tobytes())
     check_format(header["format_version"])
-    labels, directed, columns, origin = header.pop("network")
+    labels, directed, columns, stored_origin = header.pop("network")
+    origin = Origin.load(stored_origin)
     attributes = {name: tuple(texts) for name, texts in columns.items()}
     weights, chances = arrays.get("weights"), arrays.get("chances")
     timeline = None

@@ -51,7 +51,7 @@ class ArrivalJob(Job[ArrivalOptions]):
         network, _ = contacts.read(timed=False, weighing="fluxes")
         given, choices = given_populations(network), doubtful_factors(network, [POPULATION])
         counts_days = options.simulate or not np.isnan(given).all()  # distances alone take only shares of the traffic
-        if counts_days and network._origin.get("time_flattened") and not contacts.asks_for_static:
+        if counts_days and network._origin.time_flattened and not contacts.asks_for_static:
             meaning = "add them up as one day's passengers; --weight-scale 0.1 would spread them over ten days"
             choices.append(choice("The records have time stamps, which arrival cannot follow.", {"--flatten": meaning}))
         contacts.settled(network, choices, places=True)

@@ -10,7 +10,7 @@ from hpcepi.analyses.fit.options import COUNTS, FitOptions
 from hpcepi.errors import InputError
 from hpcepi.model.time_units import LEAST_BARE
 from hpcepi.network.graph import Network
-from hpcepi.network.stamps import DAY, Stamps, model_unit, moment, moment_text, scale_of
+from hpcepi.network.stamps import DAY, Stamps, moment, moment_text
 from hpcepi.network.units import unit_text
 from hpcepi.notices import counted, notify
 from hpcepi.options.durations import UNITS, Seconds, parse_duration
@@ -47,17 +47,17 @@ class ObservedCurve(NamedTuple):
         """Whether its times are those of the records."""
         if network._timeline is None:
             return False
-        own, theirs = self.stamps.scale, scale_of(network._origin)
+        own, theirs = self.stamps.scale, network._origin.scale
         return own.dated == theirs.dated and (own.dated or self.factor == 1)
 
 
 def lacks_unit(stamps: Stamps, network: Network) -> bool:
     """Whether these times cannot be set against the model's, until its unit is given."""
-    return stamps.scale.unit not in (0, DAY) and not model_unit(network._origin)
+    return stamps.scale.unit not in (0, DAY) and not network._origin.model_unit
 
 
 def _factor(stamps: Stamps, network: Network) -> float:
-    own, seconds = stamps.scale.unit, model_unit(network._origin)
+    own, seconds = stamps.scale.unit, network._origin.model_unit
     if own and seconds:
         return own / seconds
     if lacks_unit(stamps, network):  # that is being asked, and a day stands in for the answer
@@ -78,7 +78,7 @@ def _until(given: str, stamps: Stamps, factor: float, network: Network) -> float
         return moment("--until", given, stamps)
     if not isinstance(length, Seconds):
         return moment("--until", given, stamps)
-    if not (unit := stamps.scale.unit or model_unit(network._origin)):
+    if not (unit := stamps.scale.unit or network._origin.model_unit):
         raise InputError(f"--until is {given}, but the unit of these times is not known. Give a plain number.")
     return length / unit + float(stamps.starts.min()) * stamps.scale.dated
 
@@ -100,7 +100,7 @@ def _count_whole(end: float, start: float, interval: float, day: float) -> int:
 
 def _day(network: Network, options: FitOptions) -> float:
     """In the model's unit, and in whole steps if it has those. A step stands for it where that unit is not known."""
-    seconds = model_unit(network._origin)
+    seconds = network._origin.model_unit
     return 1 if not seconds else DAY / seconds if options.temporal else max(round(DAY / seconds), 1)
 
 

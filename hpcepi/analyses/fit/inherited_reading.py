@@ -12,8 +12,9 @@ from xarray import Dataset
 
 from hpcepi.checks import flag_of
 from hpcepi.errors import InputError
-from hpcepi.network.graph import OWN_ATTRIBUTES, Network, edge_codes
+from hpcepi.network.graph import Network, edge_codes
 from hpcepi.network.options import Reading
+from hpcepi.network.origin import origin_of
 from hpcepi.network.reading import load_with_records
 from hpcepi.notices import notify
 from hpcepi.options.groups import declared
@@ -51,7 +52,7 @@ def inherited_reading(source: Any, given: dict[str, Any], fit: Dataset) -> Inher
         displaced |= {"weight", "weight_scale"} if "record_length" in callers else {"record_length"}
     if isinstance(source, Network):  # the caller has said how to read it
         reading = callers
-        layer_weights = {} if "layer_weight" in source._origin.get("reading", {}) else layer_weights
+        layer_weights = {} if source._origin.options.layer_weight else layer_weights
     elif (matching := _reading_that_matches(source, fits, fit)) is not None:
         reading = {name: value for name, value in matching.items() if name not in displaced} | callers
     else:
@@ -97,9 +98,9 @@ def _reading_that_matches(source: Any, fits: ReadingOptions, fit: Dataset) -> Re
 
 
 def _stored_roster(network: Network) -> pd.DataFrame:
-    in_contacts = network._origin.get(OWN_ATTRIBUTES, ())
+    in_contacts = network._origin.own_attributes or ()
     columns = {name: texts for name, texts in network.attributes.items() if name not in in_contacts}
-    return pd.DataFrame({network._origin["people_column"]: network.labels} | columns)
+    return pd.DataFrame({network._origin.people_column: network.labels} | columns)
 
 
 def _is_alike(network: Network, fitted: Network) -> bool:
@@ -107,14 +108,14 @@ def _is_alike(network: Network, fitted: Network) -> bool:
     if network.labels != fitted.labels or not fitted.attributes.items() <= network.attributes.items():
         return False
     pairs, fitted_pairs = (edge_codes(len(one), one.edges, one.directed) for one in (network, fitted))
-    if "records_cut" in fitted._origin:
+    if fitted._origin.records_cut:
         pairs = np.intersect1d(pairs, fitted_pairs)
     return np.array_equal(pairs, fitted_pairs)
 
 
 def _is_same_file(network: Network, fit: Dataset) -> bool:
     """For a fit that was handed on without its network."""
-    return "sha256" in network._origin and network._origin["sha256"] == fit.attrs["input"].get("sha256")
+    return bool(network._origin.sha256) and network._origin.sha256 == origin_of(fit.attrs).sha256
 
 
 def _reading_of_other_contacts(

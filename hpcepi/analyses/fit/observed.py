@@ -19,7 +19,7 @@ from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
 from hpcepi.network.readers.names import TIMES, names_person, names_rows, names_time, plain, says, word_set
-from hpcepi.network.readers.small_tables import load_cells
+from hpcepi.network.readers.tables.small_tables import load_cells
 from hpcepi.network.readers.values import SUMS, all_known, amounts, is_unknown
 from hpcepi.network.stamps import Stamps, read_stamps
 

@@ -30,7 +30,7 @@ from hpcepi.model.varying.parameters import parameters_of
 from hpcepi.model.varying.stand_ins import NEVER_DOUBTED
 from hpcepi.network.contacts import Contacts, in_time
 from hpcepi.network.graph import Network
-from hpcepi.network.stamps import DAY, model_unit
+from hpcepi.network.stamps import DAY
 from hpcepi.network.timeline import Timeline
 from hpcepi.notices import counted, notify, quietly
 from hpcepi.options.durations import DURATION, Seconds
@@ -145,7 +145,7 @@ def _generation(disease: Disease, interval: float, otherwise: float) -> float:
 def _intervals_ahead(curve: ObservedCurve, network: Network, options: FitOptions, generation: float) -> int:
     if curve.ahead and options.forecast:
         raise InputError("--until is past the last row, and so says how far to forecast, as --forecast does. Drop one.")
-    asked, seconds = options.forecast or curve.ahead, model_unit(network._origin)
+    asked, seconds = options.forecast or curve.ahead, network._origin.model_unit
     interval = curve.interval * curve.factor
     if not asked:
         return min(max(2 * len(curve.cases), math.ceil(GENERATIONS * generation / interval)), USUAL_AHEAD)

@@ -25,7 +25,7 @@ from hpcepi.model.varying.names import LAYER_WEIGHT, variable_name
 from hpcepi.model.varying.priors import POSTERIOR, Prior, parse_priors
 from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
-from hpcepi.network.stamps import model_unit
+from hpcepi.network.origin import origin_of
 from hpcepi.notices import notify
 from hpcepi.options.groups import declared
 from hpcepi.store.datasets import stored_dataset
@@ -95,7 +95,7 @@ def with_fit(source: Any, given: dict[str, Any], fit: Dataset) -> dict[str, Any]
     if posteriors.keys() & set(LEVEL) and (levels := sorted(asked & set(LEVEL))):
         raise InputError(f"{flag_of(levels[0])} would be ignored, since the fit gives it. Drop one.")
     if baseline := fit.attrs["parameters"]["scenarios"][BASELINE]:
-        given["scenarios"] = _with_baseline(scenarios, baseline, model_unit(fit.attrs["input"]))
+        given["scenarios"] = _with_baseline(scenarios, baseline, origin_of(fit.attrs).model_unit)
     if LAYER_WEIGHT in reading:
         reading[LAYER_WEIGHT] = _without_varied_layers(reading[LAYER_WEIGHT], given, varied)
 
@@ -140,7 +140,7 @@ def _checksum_at(path: Any) -> str:
 
 def _model_of(fit: Dataset, network: Network, is_timed: bool) -> dict[str, Any]:
     """The options of the fit's model that can apply to these contacts."""
-    parameters, seconds = fit.attrs["parameters"], model_unit(fit.attrs["input"])
+    parameters, seconds = fit.attrs["parameters"], origin_of(fit.attrs).model_unit
     model = {name: _spelt(name, parameters[name], seconds) for name in MODEL if name in fit.attrs["options"]}
     for name in model.keys() & {"infected", "sources"}:
         if not set(model[name]) <= set(network.labels):
@@ -148,21 +148,21 @@ def _model_of(fit: Dataset, network: Network, is_timed: bool) -> dict[str, Any]:
     if parameters["temporal"] and is_timed:
         loop = _spelt("every", parameters["repeat_every"], seconds) or NEVER_REPEATS
         model |= {"temporal": True, "repeat_every": loop, "same_time_chains": parameters["same_time_chains"]}
-    elif parameters["temporal"] and seconds and not network._origin.get("step_seconds"):
+    elif parameters["temporal"] and seconds and not network._origin.step_seconds:
         raise InputError(_lacking_a_step(network))
     return model
 
 
 def _lacking_a_step(network: Network) -> str:
     question = "The fit followed time stamps, so its periods are times, but these contacts count steps."
-    if network._origin.get("time_flattened"):
+    if network._origin.time_flattened:
         return f"{question} Follow their stamps too, or fit them flattened."
     return choice(question, {"--time-unit d": "or another length of a step"})
 
 
 def _posteriors(fit: Dataset, network: Network, asked: set[str], has_baseline: bool) -> dict[str, Prior]:
     """The draws of each fitted number that this run has too."""
-    seconds, posteriors = model_unit(fit.attrs["input"]), dict[str, Prior]()
+    seconds, posteriors = origin_of(fit.attrs).model_unit, dict[str, Prior]()
     for name in sorted(fit.attrs["parameters"]["vary"]):
         option, _, key = name.partition(".")
         is_unused = {

@@ -10,7 +10,7 @@ from hpcepi.choices import choice
 from hpcepi.model.disease.distributions import parse_length
 from hpcepi.model.disease.stages import Disease
 from hpcepi.network.graph import Network
-from hpcepi.network.stamps import DAY, model_unit, moment_text
+from hpcepi.network.stamps import DAY, moment_text
 from hpcepi.network.units import unit_text
 
 SOME_LATENCY = 2  # days or steps, as a choice offers it
@@ -21,7 +21,7 @@ DAYS_DROPPED = 7  # by the earlier --until that is offered, if the delay is not 
 
 def day_length(network: Network) -> float:
     """In the model's unit. A step stands for a day where that unit is not known."""
-    return DAY / (model_unit(network._origin) or DAY)
+    return DAY / (network._origin.model_unit or DAY)
 
 
 def lacks_latency(options: FitOptions) -> bool:
@@ -67,7 +67,7 @@ def onset_choices(
 
 
 def _latency_choice(curve: ObservedCurve, network: Network) -> str:
-    seconds = model_unit(network._origin)
+    seconds = network._origin.model_unit
     if lacks_unit(curve.stamps, network) or (
         seconds and math.isclose(some_latency(network) * seconds, SOME_LATENCY * DAY)
     ):

@@ -65,7 +65,7 @@ class Simulator:
 
     def estimate(self) -> Estimate:
         study, people = self.study, len(self.study.contacts)
-        slots = 2 * (study.contacts._origin["timed_records"] if study.options.temporal else len(study.contacts.edges))
+        slots = 2 * (study.contacts._origin.timed_records if study.options.temporal else len(study.contacts.edges))
         are_unlike = any(len(study.tables[name]) > 1 for name in ("events.rates_0", "0.factors"))
         rescaled = 32 * slots * (are_unlike or self.variation.weighs_layers)
         return Estimate(

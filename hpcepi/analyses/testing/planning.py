@@ -14,7 +14,6 @@ from hpcepi.network.communities import draw_communities
 from hpcepi.network.contacts import FLATTEN, Contacts, model_choices, time_faults
 from hpcepi.network.days import split_days
 from hpcepi.network.graph import Network
-from hpcepi.network.stamps import scale_of
 from hpcepi.notices import counted, notify
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.scoring import check_directions
@@ -60,12 +59,12 @@ def _read_days(contacts: Contacts, options: TestingOptions) -> tuple[Network, li
         if is_daily:
             raise InputError("--daily and --day-length need time stamps. Name their column with --time-column.")
         return contacts.settled(network, choices), [], None
-    unit = scale_of(network._origin).unit
+    unit = network._origin.scale.unit
     choices += time_faults(network, may_flatten=not is_daily)
     if not (unit or is_daily or isinstance(network._timeline, str)):
         answers = {"--day-length 1": "or another length of a day, in the stamps' unit"}
         choices.append(choice("The records have time stamps, and nothing says how long a day is.", answers | FLATTEN))
-    whole = replace(network, _timeline=None, _origin=network._origin | {"time_flattened": False})
+    whole = replace(network, _timeline=None, _origin=replace(network._origin, time_flattened=False))
     contacts.settled(whole, choices)
     day_length = options.day_length or DAY_SECONDS / (unit or 1)
     days = split_days(network, records, day_length)

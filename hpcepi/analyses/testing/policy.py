@@ -11,6 +11,7 @@ from hpcepi.analyses.testing.days import Day, changes_daily
 from hpcepi.analyses.testing.options import TestingOptions
 from hpcepi.compute.threads import checkpoint
 from hpcepi.network.graph import subnetwork
+from hpcepi.network.origin import Origin
 from hpcepi.ranking.options import Scoring
 from hpcepi.ranking.ordering import levels
 
@@ -30,7 +31,7 @@ def ranker_of(policy: str, days: list[Day], rules: TestingOptions) -> Ranker:
         key, network = (number * changes_daily(rules), people.tobytes()), days[number - 1].network
         if policy != "random" and key not in known:
             # Positions stand in for labels, so that the order of the people cannot change.
-            among = subnetwork(replace(network, labels=tuple(map(str, range(len(network)))), _origin={}), people)
+            among = subnetwork(replace(network, labels=tuple(map(str, range(len(network)))), _origin=Origin()), people)
             risk = "probability" if rules.beta is None else None
             known[key] = list(map(levels, measure_keys(among, scoring, rules.seed, risk)))
         return known.get(key, [])

@@ -21,7 +21,6 @@ from hpcepi.engines.pooled.totals import (
 from hpcepi.model.draws.scenario import CompiledScenario
 from hpcepi.model.draws.timed import TimedLinks
 from hpcepi.model.study import Study
-from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS
 
 PILOT_LINKS = 4 * 10**6  # in all the samples of a scenario
@@ -104,7 +103,7 @@ def _usual_interval(study: Study, baseline: CompiledScenario, longest: float) ->
     tick, interval = study.tick, 1.0
     if isinstance(baseline.links, TimedLinks):
         interval = float(np.gcd.reduce(baseline.links.records[:, 2], initial=0)) * tick or 1.0
-        if unit := scale_of(study.contacts._origin).unit:
+        if unit := study.contacts._origin.scale.unit:
             span = (longest or baseline.until * tick) * unit
             interval = max(interval, next((UNITS[name] for name in "dhm" if span >= 3 * UNITS[name]), 1) / unit)
     elif not study.options.is_geometric:

@@ -13,7 +13,8 @@ from hpcepi.checks import LARGEST, SMALLEST
 from hpcepi.errors import InputError
 from hpcepi.files import decode, load_file
 from hpcepi.network.options import Reading
-from hpcepi.network.readers import table, values
+from hpcepi.network.readers import values
+from hpcepi.network.readers.tables import table
 from hpcepi.options.distributions import RandomVariable, as_frozen, is_distribution
 from hpcepi.options.durations import Seconds, parse_duration
 

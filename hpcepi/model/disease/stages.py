@@ -140,7 +140,7 @@ def with_transmission(options: Group, network: Network, needs_beta: bool = True)
     if options.risk is not None and network.weights is None:
         raise InputError(f"--risk {options.risk} says how to use weights, and none were read. Add --weight.")
     layers, is_static = network._layers, network._timeline is None
-    is_added = layers and ((is_static and layers.overlap) or "layer_weight" in network._origin.get("reading", {}))
+    is_added = layers and ((is_static and layers.overlap) or network._origin.options.layer_weight)
     if is_added and options.weights_are_chances:
         raise InputError(
             f"Layers add and multiply exposures, which the weights are not under --risk {options.risk}. "

@@ -13,7 +13,6 @@ from hpcepi.model.scenarios.changes import BASELINE, Scenarios, named_cases
 from hpcepi.model.scenarios.interventions import EVERYONE, REPLACES, SPARES_NAMED, Change, actions_in, place_of
 from hpcepi.model.scenarios.replacing import Action, counterparts, replaced_by
 from hpcepi.network.graph import Network
-from hpcepi.network.stamps import model_unit
 
 HOMES = ("home", "homes", "household", "households", "family")  # likely names of the layer that confinement spares
 PLACES = ("school", "schools", "class", "work")  # and of one that is closed
@@ -103,7 +102,7 @@ def _lasting_choices(action: Action, place: str) -> Iterator[str]:
             f'Give lasting a length of time, or "{FOREVER}".'
         )
     if "lasting" not in rule:
-        week = '"7d"' if model_unit(action.change.network._origin) else "7"
+        week = '"7d"' if action.change.network._origin.model_unit else "7"
         answers = {
             f"lasting = {week}": "or another length of time",
             f'lasting = "{FOREVER}"': "they are never released",

@@ -15,7 +15,6 @@ from hpcepi.model.tables.durations import LengthTables, delay_table
 from hpcepi.model.tables.timed import record_rates
 from hpcepi.network.graph import Network
 from hpcepi.network.people import index_candidates
-from hpcepi.network.stamps import model_unit
 from hpcepi.options.durations import UNITS
 
 FINENESS = 72_000  # ticks in one of the study's, unless that is a step. The usual fractions divide it.
@@ -50,7 +49,7 @@ def event_tables(
         raise InputError(
             f"--until is over {FOREVER // subticks_per_tick:,} ticks, the most that can be followed. Shorten it."
         )
-    unit = model_unit(network._origin)
+    unit = network._origin.model_unit
     day = UNITS["d"] / unit if options.temporal and unit else 1
     _check_size(network, options, model, day)
     usual = options.until or model.latent_period + (model.period.mean if model.period else 1)  # of an outbreak's times

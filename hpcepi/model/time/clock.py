@@ -10,8 +10,9 @@ from hpcepi.errors import InputError
 from hpcepi.model.draws import NEVER
 from hpcepi.model.options import FIRST, FIRST_CONTACT, RANDOM, ModelOptions
 from hpcepi.network.graph import Network
-from hpcepi.network.stamps import Scale, Stamps, moment, moment_text, scale_of
+from hpcepi.network.stamps import Stamps, moment, moment_text
 from hpcepi.network.timeline import Timeline
+from hpcepi.network.units import Scale
 
 MOST_TICKS = NEVER // 2
 MOST_DECIMALS = 9
@@ -46,7 +47,7 @@ def set_clock(network: Network, options: ModelOptions) -> tuple[Clock, list[str]
     """Also returns the warnings that the result should carry."""
     times = np.unique(timeline_of(network).times)
     offsets, span = times - times[0], float(times[-1] - times[0])
-    start, repeat = _start(times, scale_of(network._origin), options) - times[0], options.repeat_every or 0
+    start, repeat = _start(times, network._origin.scale, options) - times[0], options.repeat_every or 0
     if repeat and (options.until or 0) > MOST_LOOPS * repeat:
         raise InputError(f"--until would loop the recording over {MOST_LOOPS:,} times. Shorten it.")
     horizon = options.until if repeat and options.until else min(span - start, options.until or math.inf)

@@ -9,7 +9,6 @@ from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.model.options import NEVER_REPEATS
 from hpcepi.network.graph import Network
-from hpcepi.network.stamps import scale_of
 from hpcepi.network.timeline import Timeline
 from hpcepi.options.durations import UNITS, duration_text
 
@@ -20,25 +19,21 @@ def within_one_loop(network: Network, repeat: float | None) -> Network:
     """Without the records that would overlap the next loop, since that time would have its contacts twice."""
     timeline, origin = network._timeline, network._origin
     assert isinstance(timeline, Timeline)
-    span = origin["last_time"] - origin["first_time"]
+    span = origin.time_span
     if not repeat or repeat > span:
         return network
     if span > LONGEST_RECORDING * repeat:
-        unit = scale_of(origin).unit
+        unit = origin.scale.unit
         loop, whole = (duration_text(length * unit) if unit else f"{length:.15g}" for length in (repeat, span))
         raise InputError(
             f"--repeat-every is {loop}, but the recording lasts {whole}, so loops would overlap. "
             "Lengthen it, or cut the recording with --end."
         )
     noise = 4 * np.spacing(abs(timeline.times).max())
-    kept = timeline.taking(timeline.times - origin["first_time"] < repeat - noise)
+    kept = timeline.taking(timeline.times - origin.time_range[0] < repeat - noise)
     has_records = np.bincount(kept.contacts, minlength=len(network.edges)) > 0
     kept = kept.renumbered(np.cumsum(has_records) - 1)
-    described = {
-        "timed_records": len(kept.times),
-        "records_cut": len(timeline.times) - len(kept.times),
-        "last_time": float(kept.times.max()),
-    }
+    records_cut, last_time = len(timeline.times) - len(kept.times), float(kept.times.max())
     return replace(
         network,
         edges=network.edges[has_records],
@@ -46,7 +41,7 @@ def within_one_loop(network: Network, repeat: float | None) -> Network:
         _chances=None if network._chances is None else network._chances[has_records],
         _timeline=kept,
         _layers=network._layers and network._layers.renumbered(np.where(has_records, np.cumsum(has_records) - 1, -1)),
-        _origin=origin | described,
+        _origin=replace(origin, timed_records=len(kept.times), records_cut=records_cut, last_time=last_time),
     )
 
 
@@ -63,7 +58,7 @@ def _suitable_loops(network: Network) -> dict[str, str]:
     assert isinstance(network._timeline, Timeline)
     times = np.unique(network._timeline.times)
     span, at_once = float(times[-1] - times[0]), "the recording starts again at once"
-    if not (seconds := scale_of(network._origin).unit):
+    if not (seconds := network._origin.scale.unit):
         return {f"{span + (np.diff(times).min() if span else 1):.12g}": at_once}
     span *= seconds
 

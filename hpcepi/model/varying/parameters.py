@@ -13,7 +13,6 @@ from hpcepi.model.time_units import LEAST_BARE
 from hpcepi.model.varying.names import LAYER_WEIGHT, SCENARIOS, Place, place_named, places_of
 from hpcepi.model.varying.priors import Prior
 from hpcepi.network.graph import Network
-from hpcepi.network.stamps import model_unit
 from hpcepi.network.units import unit_text
 from hpcepi.options.durations import UNITS
 from hpcepi.options.groups import declared
@@ -40,7 +39,7 @@ def parameters_of(network: Network, options: StudyOptions) -> list[Parameter]:
         raise InputError("--vary names one length twice, with and without .mean. Drop one.")
     parts, found = Counter(place._replace(part="") for place in places.values()), []
     for name, place in places.items():
-        values = _in_unit(name, place, options.vary[name], model_unit(network._origin))
+        values = _in_unit(name, place, options.vary[name], network._origin.model_unit)
         if place.is_count or (place.option == "first_cases" and values.max() >= 1):
             values = np.rint(values)
         if place.option == LAYER_WEIGHT:
@@ -69,7 +68,7 @@ def _in_unit(name: str, place: Place, prior: Prior, seconds: float) -> np.ndarra
 
 
 def _check_layer(name: str, layer: str, network: Network, options: StudyOptions) -> None:
-    if any(item.rpartition("=")[0] == layer for item in network._origin.get("reading", {}).get(LAYER_WEIGHT, ())):
+    if layer in network._origin.options.layer_factors:
         raise InputError(f"--layer-weight gives {layer} a weight, and {name} varies. Drop one.")
     if options.weights_are_chances:
         raise InputError(f"{name} multiplies exposures, which the weights are not under --risk {options.risk}.")

@@ -10,7 +10,6 @@ from hpcepi.model.options import StudyOptions
 from hpcepi.model.study import Study
 from hpcepi.model.time.clock import timeline_of
 from hpcepi.network.graph import Network
-from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS
 from hpcepi.report.drawing import Chart, literal, new_figure, thinned
 from hpcepi.store.plan import Plan
@@ -41,7 +40,7 @@ def temporal_charts(result: xr.Dataset | None, network: Network) -> Iterator[Cha
 def _activity_chart(network: Network) -> Chart:
     times = timeline_of(network).times
     offsets, unit = times - times.min(), "the stamps' unit"
-    if seconds := scale_of(network._origin).unit:
+    if seconds := network._origin.scale.unit:
         offsets = offsets * seconds
         unit, length = ("days", UNITS["d"]) if offsets.max() > 2 * UNITS["d"] else ("hours", UNITS["h"])
         offsets = offsets / length

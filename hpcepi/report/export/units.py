@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from hpcepi.model.varying.names import variable_name
-from hpcepi.network.stamps import model_unit
+from hpcepi.network.origin import origin_of
 from hpcepi.network.units import SPELLINGS
 from hpcepi.options.durations import UNITS
 from hpcepi.report.headings import time_unit
@@ -29,7 +29,7 @@ UNKNOWN_UNIT = "time units"
 
 class Units:
     def __init__(self, result: xr.Dataset) -> None:
-        attributes, seconds = result.attrs, model_unit(result.attrs["input"])
+        attributes, seconds = result.attrs, origin_of(result.attrs).model_unit
         self._time = _unit_name(seconds) if seconds else time_unit(attributes).name
         self._varied_times = attributes.get("varied_times", [])
         self._units = FIXED_UNITS | dict.fromkeys(IN_MODEL_TIME, self._time)
@@ -76,7 +76,7 @@ def _unit_of_observations(fit: xr.Dataset, model_time: str) -> str:
     """A fit's `time` counts days if its data had dates. Otherwise it is as the data gave it."""
     if "first_date" in fit.attrs:
         return "days"
-    if not (seconds := model_unit(fit.attrs["input"])):
+    if not (seconds := origin_of(fit.attrs).model_unit):
         return model_time
     plan = plan_of(fit)
     times = np.unique((plan.tables if plan else {}).get("fit.times", fit.coords.get("time", [])))

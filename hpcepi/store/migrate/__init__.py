@@ -14,7 +14,6 @@ from typing import Any
 import xarray as xr
 
 from hpcepi.errors import InputError
-from hpcepi.network.graph import OWN_ATTRIBUTES, UNUSED_ATTRIBUTES
 from hpcepi.store.metadata import array_files
 from hpcepi.store.migrate.corrections import correction
 from hpcepi.store.migrate.manifests import recovered_manifest
@@ -88,8 +87,8 @@ def as_compared(request: Plan, stored: Plan) -> Plan:
     Neither makes a difference from such a run.
     """
     network, there = request.network, stored.network
-    unused = network._origin.get(UNUSED_ATTRIBUTES, ())
+    unused = network._origin.unused_attributes
     attributes = network.attributes | {name: texts for name, texts in there.attributes.items() if name in unused}
-    unread = () if OWN_ATTRIBUTES in there._origin else network._origin.get(OWN_ATTRIBUTES, ())
+    unread = (network._origin.own_attributes or ()) if there._origin.own_attributes is None else ()
     attributes = {name: texts for name, texts in attributes.items() if name not in unread}
     return replace(request, network=replace(network, attributes=attributes))

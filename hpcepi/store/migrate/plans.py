@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcepi.network.origin import Origin
 from hpcepi.network.units import EPOCH
 from hpcepi.store.plan import Plan
 
@@ -49,7 +50,7 @@ def _upgraded_origin(origin: dict[str, Any]) -> dict[str, Any]:
 def upgraded_plan(plan: Plan) -> Plan:
     attributes = upgraded_attributes(plan.attributes())
     findings = plan.findings | {name: attributes[name] for name in attributes.keys() & {"replay_note"}}
-    network = replace(plan.network, _origin=_upgraded_origin(plan.network._origin))
+    network = replace(plan.network, _origin=Origin.load(attributes["input"]))
     upgraded = replace(plan, network=network, parameters=attributes["parameters"], findings=findings)
     if plan.kind not in ("mit", "rank", *POOLED):
         return upgraded

@@ -14,7 +14,7 @@ class Events(Percolation):
 
     def estimate(self) -> Estimate:
         study, found = self.study, super().estimate()
-        slots = 2 * (study.contacts._origin["timed_records"] if study.options.temporal else len(study.contacts.edges))
+        slots = 2 * (study.contacts._origin.timed_records if study.options.temporal else len(study.contacts.edges))
         each_level = 16 * (len(study.tables["events.rates_0"]) > 1) + 8 * (study.scenarios > 1)
         rescaled = 32 * slots * bool(study.options.vary)
         return found._replace(

@@ -64,7 +64,7 @@ class Percolation(Engine):
 
     def estimate(self) -> Estimate:
         study, people, size = self.study, len(self.study.contacts), self.costs().part_bytes
-        timed = study.contacts._origin["timed_records"] if study.options.temporal else 0
+        timed = study.contacts._origin.timed_records if study.options.temporal else 0
         links = timed or len(study.contacts.edges)
         tracing = bool(study.options.groups or study.layers or study.has_targets) * (72 * people + 20 * links)
         return Estimate(
