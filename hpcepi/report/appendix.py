@@ -7,12 +7,12 @@ from hpcepi.checks import flag_of
 from hpcepi.model.options import options_of
 from hpcepi.options.groups import declared
 from hpcepi.ranking.measures import MEASURES
-from hpcepi.report.changes import changes_text, value_text
-from hpcepi.report.headings import heading_of
-from hpcepi.report.people import Roster
-from hpcepi.report.spreaders import rank_interval
-from hpcepi.report.tables import error_name
-from hpcepi.report.text import ONE_ERROR, Cell, Summary, Table, capital
+from hpcepi.report.common.changes import changes_text, value_text
+from hpcepi.report.common.frames import error_name
+from hpcepi.report.common.headings import heading_of
+from hpcepi.report.common.people import Roster
+from hpcepi.report.common.text import ONE_ERROR, Cell, Summary, Table, capital
+from hpcepi.report.mit.wording import rank_interval
 
 MOST_ROWS = 1000
 MOST_COLUMNS = 20

@@ -4,9 +4,9 @@ import pandas as pd
 import xarray as xr
 
 from hpcepi.analyses.registry import analysis_of
-from hpcepi.report.people import Roster
-from hpcepi.report.tables import node_table
-from hpcepi.report.text import Summary, Table
+from hpcepi.report.common.frames import node_table
+from hpcepi.report.common.people import Roster
+from hpcepi.report.common.text import Summary, Table
 
 
 def question(attributes: Summary) -> str:

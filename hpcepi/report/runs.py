@@ -18,16 +18,16 @@ from hpcepi.errors import InputError
 from hpcepi.network.describing import FLATTENED, describe
 from hpcepi.options.kinds import Names, PathLike
 from hpcepi.report.appendix import listing_table, model_tables
-from hpcepi.report.assumptions import assumptions
-from hpcepi.report.charts.networks import network_alone
-from hpcepi.report.charts.temporal import temporal_charts, with_flattened
-from hpcepi.report.drawing import Chart, save_figure
-from hpcepi.report.output import output_file
-from hpcepi.report.pages import Page, render
-from hpcepi.report.people import Roster, showing
-from hpcepi.report.replay import replay_text
+from hpcepi.report.common.assumptions import assumptions
+from hpcepi.report.common.charts.drawing import Chart, save_figure
+from hpcepi.report.common.charts.networks import network_alone
+from hpcepi.report.common.charts.temporal import temporal_charts, with_flattened
+from hpcepi.report.common.output import output_file
+from hpcepi.report.common.pages import Page, render
+from hpcepi.report.common.people import Roster, showing
+from hpcepi.report.common.replay import replay_text
 from hpcepi.report.summary import correction_note, few_events_note, summarise, wording_of
-from hpcepi.report.testing_assumptions import testing_assumptions
+from hpcepi.report.testing.assumptions import testing_assumptions
 from hpcepi.store.datasets import is_whole, plan_of
 
 MEMOS = dict.fromkeys(("outbreak", "vaccinate", "fit"), assumptions) | {"testing": testing_assumptions}

@@ -3,7 +3,7 @@
 from typing import Any
 
 from hpcepi.notices import size_text, time_text
-from hpcepi.report.text import table_text
+from hpcepi.report.common.text import table_text
 
 ROWS = {"mit": "source", "outbreak": "level", "vaccinate": "policy", "rank": "person"}
 

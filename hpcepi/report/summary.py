@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from hpcepi.analyses.registry import analysis_of
-from hpcepi.report.people import Roster
-from hpcepi.report.text import WIDTH, Summary, Table, terminal_text
+from hpcepi.report.common.people import Roster
+from hpcepi.report.common.text import WIDTH, Summary, Table, terminal_text
 
 
 class Wording(Protocol):

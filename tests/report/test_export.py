@@ -25,7 +25,7 @@ def written(result, name, **options):
 
 
 def test_pairs_matrices_edges_and_graphs(hostile, monkeypatch):
-    monkeypatch.setattr("hpcepi.report.tables.STRIP_ENTRIES", 24)
+    monkeypatch.setattr("hpcepi.report.common.frames.STRIP_ENTRIES", 24)
     result = sample(hostile, out="run.zarr")
     pairs = pd.read_parquet(written("run.zarr", "pairs.parquet", table="pairs")).set_index(["source", "target"])
     np.testing.assert_array_equal(pairs.mit_se.to_xarray(), result.mit_se)

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from support import REPOSITORY, outbreak
 
 import hpcepi
-from hpcepi.report.outbreaks import answer
+from hpcepi.report.common.text import with_error
+from hpcepi.report.outbreak.uncertainty import choice_sentence
+from hpcepi.report.outbreak.wording import answer
 from hpcepi.report.summary import summarise
-from hpcepi.report.text import with_error
-from hpcepi.report.uncertainty import choice_sentence
 
 EXAMPLES = REPOSITORY / "examples"
 WARD = {"people": EXAMPLES / "roster.csv", "infectious_period": "gamma:mean=4d,sd=1d", "repeat_every": "7d"}

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import hpcepi
 from hpcepi.cli.commands import make_app
-from hpcepi.report.replay import replay_text
+from hpcepi.report.common.replay import replay_text
 
 
 def run(*words):

@@ -7,9 +7,9 @@ import pytest
 from support import HOSTILE, assert_same_bits, cli, sample
 
 import hpcepi
-from hpcepi.report import spreaders
-from hpcepi.report.charts.layout import lay_out
-from hpcepi.report.replay import replay_text
+from hpcepi.report.common.charts.layout import lay_out
+from hpcepi.report.common.replay import replay_text
+from hpcepi.report.mit import wording as spreaders
 from hpcepi.report.summary import summarise
 from hpcepi.runtime import rounds
 from hpcepi.runtime.job import Job

@@ -13,7 +13,7 @@ from stored_runs import IN_TIME, RECORDS, compute
 from support import assert_same_bits, outbreak, sample
 
 import hpcepi
-from hpcepi.report import removal
+from hpcepi.report.mit import removal
 from hpcepi.report.summary import summarise, wording_of
 
 ROLES = pd.DataFrame({"id": range(1, 8), "role": ["nurse", "doctor", *["patient"] * 5]})

@@ -4,8 +4,8 @@ import networkx as nx
 import pytest
 from support import outbreak
 
+from hpcepi.report.outbreak.uncertainty import choice_sentence, range_sentence
 from hpcepi.report.summary import summarise
-from hpcepi.report.uncertainty import choice_sentence, range_sentence
 
 pytestmark = pytest.mark.slow
 

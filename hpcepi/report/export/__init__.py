@@ -12,13 +12,13 @@ from hpcepi.checks import one_of
 from hpcepi.errors import InputError
 from hpcepi.notices import notify
 from hpcepi.options.kinds import Names, PathLike
+from hpcepi.report.common.output import output_file
+from hpcepi.report.common.people import showing
 from hpcepi.report.export.catalogue import Catalogue, Listing
 from hpcepi.report.export.graphml import write_graphml
 from hpcepi.report.export.netcdf import write_netcdf
 from hpcepi.report.export.plain import write_csv, write_parquet
 from hpcepi.report.export.workbook import write_workbook
-from hpcepi.report.output import output_file
-from hpcepi.report.people import showing
 
 WHOLE = {".graphml": "GraphML", ".nc": "NetCDF"}  # they are not made of tables
 ENDINGS = (".csv", ".parquet", ".xlsx", *WHOLE)

@@ -12,10 +12,10 @@ import xarray as xr
 from hpcepi.checks import one_of
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
-from hpcepi.report import tables
+from hpcepi.report.common import frames
+from hpcepi.report.common.frames import PAIR
+from hpcepi.report.common.people import attribute_table
 from hpcepi.report.export.units import Units
-from hpcepi.report.people import attribute_table
-from hpcepi.report.tables import PAIR
 from hpcepi.store.datasets import plan_of
 
 Dimensions = tuple[str, ...]
@@ -84,11 +84,11 @@ class Catalogue:
         """By name, with the most wanted first. `matrix` is left out, as another shape of `pairs`."""
         result, found = self.result, dict[str, Listing]()
         placed = set[str]()
-        if dimension := tables.node_dimension(result):
-            placed = {column.partition("[")[0] for column in tables.node_columns(result, dimension)}
-            found["nodes"] = self._listing(result.sizes[dimension], lambda: [tables.node_table(result)])
+        if dimension := frames.node_dimension(result):
+            placed = {column.partition("[")[0] for column in frames.node_columns(result, dimension)}
+            found["nodes"] = self._listing(result.sizes[dimension], lambda: [frames.node_table(result)])
         for arms in ARMS:
-            if tables.names_over(result, arms):
+            if frames.names_over(result, arms):
                 names = [str(name) for name, array in result.data_vars.items() if set(array.dims) <= set(arms)]
                 found["scenarios"] = self._long(names, arms)
                 placed.update(names)
@@ -96,19 +96,19 @@ class Catalogue:
             if name not in placed:
                 dimensions = tuple(map(str, array.dims))
                 found[NAMES.get(dimensions, str(name))] = self.holding(str(name))
-                placed.update(tables.names_over(result, dimensions))
+                placed.update(frames.names_over(result, dimensions))
         if "chosen" in result and "node" in result.dims:
-            found["chosen"] = self._listing(int(result["chosen"].sum()), lambda: [tables.chosen_table(result)])
-        if "distance_rw" in tables.names_over(result, PAIR):
-            found["arrivals"] = self._listing(found["pairs"].rows, partial(tables.arrival_strips, result))
+            found["chosen"] = self._listing(int(result["chosen"].sum()), lambda: [frames.chosen_table(result)])
+        if "distance_rw" in frames.names_over(result, PAIR):
+            found["arrivals"] = self._listing(found["pairs"].rows, partial(frames.arrival_strips, result))
         if plan_of(result):
-            found["edges"] = self._listing(len(self.network.edges), lambda: [tables.edge_table(result, self.network)])
+            found["edges"] = self._listing(len(self.network.edges), lambda: [frames.edge_table(result, self.network)])
         return {name: found[name] for name in FIRST if name in found} | found
 
     def default(self) -> str:
         """The table that answers the run's question."""
         names = list(self.listings)
-        if "nodes" in names and tables.node_table(self.result).shape[1] == 1:  # only labels
+        if "nodes" in names and frames.node_table(self.result).shape[1] == 1:  # only labels
             names.remove("nodes")
         if "arrivals" in names and "arrival" not in self.result:  # the distances are then the answer
             names.remove("arrivals")
@@ -116,7 +116,7 @@ class Catalogue:
         return next((name for name in answers if name in names), names[0])
 
     def named(self, table: str, variable: str | None) -> Listing:
-        listings, pairs = self.listings, tables.names_over(self.result, PAIR)
+        listings, pairs = self.listings, frames.names_over(self.result, PAIR)
         if table == "matrix" and pairs:
             name = one_of("--variable", variable, pairs) if variable else pairs[0]
             return Listing(self.result.sizes["source"], partial(self._matrix_strips, name))
@@ -131,17 +131,17 @@ class Catalogue:
         """The long table of a variable, with all the others of its shape."""
         name = one_of("--variable", variable, list(map(str, self.result.data_vars)))
         dimensions = tuple(map(str, self.result[name].dims))
-        return self._long(tables.names_over(self.result, dimensions), dimensions)
+        return self._long(frames.names_over(self.result, dimensions), dimensions)
 
     def _matrix_strips(self, name: str) -> Iterator[pd.DataFrame]:
         """Every other column is a person's, so the unit stands in the corner, above the sources."""
         corner = f"{name} ({unit})" if (unit := self.units.of(name)) else ""
-        for strip in tables.matrix_strips(self.result, name):
+        for strip in frames.matrix_strips(self.result, name):
             yield self._marked(strip.set_axis([corner, *strip.columns[1:]], axis=1))
 
     def _long(self, names: list[str], dimensions: Dimensions) -> Listing:
         rows = math.prod(self.result.sizes[name] for name in dimensions)
-        return self._listing(rows, partial(tables.long_strips, self.result, names, dimensions))
+        return self._listing(rows, partial(frames.long_strips, self.result, names, dimensions))
 
     def _listing(self, rows: int, strips: Callable[[], Iterable[pd.DataFrame]]) -> Listing:
         def completed() -> Iterator[pd.DataFrame]:

@@ -11,9 +11,9 @@ import xarray as xr
 
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
+from hpcepi.report.common.frames import PAIR, edge_table, names_over, node_columns
+from hpcepi.report.common.people import attribute_table
 from hpcepi.report.export.units import Units
-from hpcepi.report.people import attribute_table
-from hpcepi.report.tables import PAIR, edge_table, names_over, node_columns
 
 NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

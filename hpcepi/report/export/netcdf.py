@@ -10,9 +10,9 @@ import xarray as xr
 
 from hpcepi.checks import require_extra
 from hpcepi.errors import InputError
+from hpcepi.report.common.frames import STRIP_ENTRIES
+from hpcepi.report.common.people import attribute_table
 from hpcepi.report.export.units import Units
-from hpcepi.report.people import attribute_table
-from hpcepi.report.tables import STRIP_ENTRIES
 
 TEXT_BYTES, VARIABLE_BYTES = 64, 4096  # that HDF5 adds to each, at most
 BLOCK_BYTES = 2**20

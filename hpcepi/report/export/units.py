@@ -10,7 +10,7 @@ from hpcepi.model.varying.names import variable_name
 from hpcepi.network.stamps import model_unit
 from hpcepi.network.units import SPELLINGS
 from hpcepi.options.durations import UNITS
-from hpcepi.report.headings import time_unit
+from hpcepi.report.common.headings import time_unit
 from hpcepi.store.datasets import plan_of
 
 IN_MODEL_TIME = (

@@ -1,0 +1,69 @@
+"""The figures of a run of `arrival`. They show the outbreak from its first source."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from hpcepi.network.graph import Network
+from hpcepi.report.common.charts.drawing import COLOURS, Chart, legend_below, literal, new_figure
+from hpcepi.report.common.charts.networks import Colouring, network_chart
+from hpcepi.report.common.frames import ARRIVALS
+from hpcepi.report.common.headings import DISTANCES, heading_of
+from hpcepi.report.common.people import Roster
+from hpcepi.store.datasets import plan_of
+
+FIRST_PLACES = 20
+STYLES = {"arrival": {"color": COLOURS[0]}, "arrival_forecast": {"color": COLOURS[1], "markerfacecolor": "none"}}
+
+
+def arrival_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
+    first = result.isel(source=0)
+    clock = next(name for name in ARRIVALS if name in first)
+    if clock in STYLES:
+        yield _days_chart(first, clock)
+    yield distances_chart(first)
+    title = f"{heading_of(clock, result.attrs).text}, from {literal(first['source'].item())}"
+    colouring = Colouring(first[clock].to_series(), title, True, "are never reached")
+    plan = plan_of(result)
+    if plan is None or "degrees" not in plan.tables or np.isnan(plan.tables["degrees"]).any(axis=0).all():
+        yield network_chart(result, network, colouring)
+    else:
+        north, east = plan.tables["degrees"]
+        chart = network_chart(result, network, colouring, places=np.column_stack([east, north]))
+        yield chart._replace(caption=f"{chart.caption} Places are at their longitude and latitude, if those are known.")
+
+
+def _days_chart(first: xr.Dataset, clock: str) -> Chart:
+    source, roster = first["source"].item(), Roster(first)
+    others = first.drop_sel(target=source)
+    soonest = others.isel(target=np.argsort(others[clock].values, kind="stable")[:FIRST_PLACES])
+    rows, names = np.arange(soonest.sizes["target"]), [name for name in STYLES if name in first]
+    figure, (left, right) = new_figure(2, height=4.8)
+    dots = [left.plot(soonest[name].values, rows, "o", markersize=5, **STYLES[name])[0] for name in names]
+    for name in names:
+        days = np.sort(others[name].values[np.isfinite(others[name].values)])
+        right.step(np.append(0, days), np.arange(len(days) + 1), where="post", color=STYLES[name]["color"])
+    left.set_yticks(rows, [literal(roster.named(label)) for label in soonest["target"].values], fontsize=9)
+    left.set(xlabel="Arrival (days)", ylabel="Place", ylim=(max(len(rows), 1) - 0.5, -0.5))
+    left.grid(axis="y", color="0.92")
+    right.set(xlabel="Days since the first case", ylabel="Places reached so far (cumulative)")
+    legend_below(figure, dots, [heading_of(name, first.attrs).words for name in names])
+    caption = (
+        f"The first places to be reached from {source}, and how many have been reached by each day. That curve is "
+        "cumulative. The model has no chance in it, so there are no error bars."
+    )
+    return Chart("arrivals", caption, figure)
+
+
+def distances_chart(first: xr.Dataset) -> Chart:
+    """Against the simulated arrival or, without it, against each other."""
+    is_simulated = "arrival" in first
+    kinds = [kind for kind in DISTANCES if f"distance_{kind}" in first and (is_simulated or kind == "sp")]
+    name = "arrival" if is_simulated else "distance_rw"
+    figure, panels = new_figure(len(kinds))
+    for axes, kind in zip(panels, kinds, strict=True):
+        axes.scatter(first[f"distance_{kind}"].values, first[name].values, s=9, alpha=0.6, rasterized=True)
+        axes.set(xlabel=heading_of(f"distance_{kind}", first.attrs).text, ylabel=heading_of(name, first.attrs).text)
+        axes.set_title(f"R² = {float(first[f'r2_{kind}']):.3f}" if is_simulated else "", fontsize="medium")
+    return Chart("distances", f"Distances from {first['source'].item()}. Each dot is a place.", figure)

@@ -1,0 +1,143 @@
+"""What is said about a run of `arrival`."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hpcepi.analyses.arrival.options import ArrivalOptions
+from hpcepi.model.options import options_of
+from hpcepi.notices import counted
+from hpcepi.report.common.frames import ARRIVALS, arrival_strips
+from hpcepi.report.common.headings import DISTANCES, heading_of
+from hpcepi.report.common.people import MOST_LISTED, Roster, spoken
+from hpcepi.report.common.text import TOP, Summary, Table, capital, listed, number
+
+MOST_SOURCES = 3  # that have an answer and a table of their own
+
+Row = dict[str, Any]
+
+
+def question(attributes: Summary) -> str:
+    sources = options_of(attributes).sources or ()
+    if 0 < len(sources) <= MOST_LISTED:
+        return f"When does an outbreak in {spoken(sources, 'place', joint='or')} reach each other place?"
+    count = len(sources) or attributes["input"]["nodes"]
+    return f"When does an outbreak reach each place, from each of {count:,} starting places?"
+
+
+def listing(result: xr.Dataset) -> pd.DataFrame:
+    table = pd.concat(arrival_strips(result.isel(source=slice(MOST_SOURCES))))
+    return table[table["source"] != table["target"]]
+
+
+def summarise(result: xr.Dataset) -> Summary:
+    first = result.isel(source=0)
+    columns = {str(name): array.values for name, array in first.data_vars.items() if array.dims == ("target",)}
+    order = np.argsort(columns["distance_rw"], kind="stable")[1 : TOP + 1]
+    nearest = [
+        {"target": result["target"].values[i]} | {name: float(v[i]) for name, v in columns.items()} for i in order
+    ]
+    fits = {kind: result[f"r2_{kind}"].values for kind in DISTANCES if f"r2_{kind}" in result}
+    means = {
+        kind: float(values[np.isfinite(values)].mean()) for kind, values in fits.items() if np.isfinite(values).any()
+    }
+    outbreaks = [_outbreak(source, rows) for source, rows in listing(result).groupby("source", sort=False)]
+    summary = {"source": first["source"].item(), "sources": result.sizes["source"], "nearest": nearest}
+    return summary | {"mean_r2": means, "outbreaks": outbreaks}
+
+
+def _outbreak(source: str, rows: pd.DataFrame) -> Row:
+    """From one source's rows, which are in order of arrival."""
+    clock = next(name for name in ARRIVALS if name in rows)
+    reached = rows[np.isfinite(rows[clock])]
+    return {
+        "source": source,
+        "ordered_by": clock,
+        "reached": len(reached),
+        "missed": len(rows) - len(reached),
+        "median": float(reached[clock].median()),
+        "first": reached.drop(columns="source").head(TOP).to_dict("records"),
+    }
+
+
+def answer(summary: Summary) -> str:
+    lines = [_outbreak_answer(outbreak) for outbreak in summary["outbreaks"]] or ["There is no other place to reach."]
+    if (others := summary["sources"] - MOST_SOURCES) > 0:
+        lines[-1] += f" The run holds {counted(others, 'more starting place')}."
+    if fit := summary["mean_r2"].get("rw"):
+        share = "over 99.9%" if fit > 0.999 else f"{fit:.1%}"
+        lines.append(f"The random-walk distance explains {share} of the variance in the simulated arrival times.")
+    options = ArrivalOptions.load(summary["parameters"])
+    return "\n".join(lines + [_assumptions(options, summary.get("populations_given", 0))] * options.has_rates)
+
+
+def _assumptions(options: ArrivalOptions, populations_given: int) -> str:
+    text = (
+        f"This is for an infection rate of {options.infection_rate:g} and a recovery rate of {options.recovery_rate:g} "
+        f"a day, so R0 is {options.infection_rate / options.recovery_rate:.3g}."
+    )
+    if populations_given:
+        places = counted(populations_given, "place")
+        return f"{text} In the {places} whose population is given, people travel at passengers over population."
+    return f"{text} In every place, {100 * options.mobility_rate:.3g}% of people are taken to travel each day."
+
+
+def _outbreak_answer(outbreak: Row) -> str:
+    clock, first = outbreak["ordered_by"], outbreak["first"][:3]
+    lead = f"An outbreak in {spoken([outbreak['source']], 'place')}"
+    if not first:
+        return f"{lead} reaches no other place."
+    if clock == "distance_rw":
+        return f"{lead} is expected first in {spoken([row['target'] for row in first], 'place')}."
+    verb = "reaches" if clock == "arrival" else "is forecast to reach"
+    places = listed(f"{spoken([row['target']], 'place')} after {_days(row[clock])}" for row in first)
+    text = f"{lead} {verb} {places}."
+    if outbreak["reached"] > len(first):
+        text += f" Half of the {outbreak['reached']:,} places that it reaches take over {_days(outbreak['median'])}."
+    if outbreak["missed"]:
+        text += f" It never reaches {counted(outbreak['missed'], 'other')}."
+    return text
+
+
+def _days(days: float) -> str:
+    return f"{days:,.1f} days"
+
+
+def tables(summary: Summary, roster: Roster) -> list[Table]:
+    found = [_first_places(outbreak, summary, roster) for outbreak in summary["outbreaks"] if outbreak["first"]]
+    if found:
+        found[-1] = found[-1]._replace(note=_note(summary))
+    if fits := summary["mean_r2"]:
+        rows = [[capital(DISTANCES[kind]), number(fit, style=".3f")] for kind, fit in fits.items()]
+        title = f"How well each distance predicts the simulated arrival, over {counted(summary['sources'], 'source')}"
+        found.append(Table(title, ["Distance", "Mean R²"], rows))
+    return found
+
+
+def _first_places(outbreak: Row, summary: Summary, roster: Roster) -> Table:
+    headings = {name: heading_of(name, summary) for name in outbreak["first"][0] if name != "target"}
+    rows = [
+        [
+            row["target"],
+            *roster.of(row["target"]),
+            *(own.cell(row[name], style=_style(row[name])) for name, own in headings.items()),
+        ]
+        for row in outbreak["first"]
+    ]
+    columns = ["Place", *roster.headings, *(heading.text for heading in headings.values())]
+    return Table(f"The first places to be reached from {spoken([outbreak['source']], 'place')}", columns, rows)
+
+
+def _style(value: float) -> str:
+    return ".2f" if not math.isfinite(value) or value < 10 else ",.1f"
+
+
+def _note(summary: Summary) -> str:
+    options = ArrivalOptions.load(summary["parameters"])
+    note = f"A step costs δ = {options.delta:.5g}{', at the mean rate of travel' * ('populations_given' in summary)}. "
+    if options.has_rates:
+        note += f"The forecast is the random-walk distance over the growth rate, β − μ = {options.growth:.4g} a day. "
+    return note + "`hpcepi export RUN --table arrivals` gives every place."

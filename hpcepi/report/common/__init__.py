@@ -1,0 +1,1 @@
+"""What the reports of all analyses share: words, tables, people and pages."""

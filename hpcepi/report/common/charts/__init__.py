@@ -1,0 +1,1 @@
+"""What the figures of all analyses share. None of them loads a large matrix whole."""

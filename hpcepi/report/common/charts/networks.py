@@ -1,0 +1,181 @@
+"""The network, coloured by a result, and matrices over its pairs."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.collections import LineCollection
+
+from hpcepi.network.graph import Network
+from hpcepi.report.common.charts.drawing import COLOURS, Chart, literal, name_points, new_figure, thinned
+from hpcepi.report.common.charts.groups import groups_among
+from hpcepi.report.common.charts.layout import community_numbers, lay_out
+from hpcepi.report.common.headings import Heading
+from hpcepi.report.common.people import Roster, attribute_heading
+
+MOST_DRAWN = 20_000  # people, and contacts
+NAMED = 8  # leaders
+MOST_MARKS_NAMED = 40
+MATRIX_SIDE = 600
+MOST_TICKS = 40
+
+
+class Colouring(NamedTuple):
+    scores: pd.Series  # by label; someone who is missing or has no finite score is grey
+    title: str
+    low_leads: bool
+    grey: str = "have no score"  # completes "Grey people …"
+    removed: Sequence[str] = ()
+
+
+def dot_size(network: Network) -> float:
+    return float(np.clip(7000 / len(network), 4, 90))
+
+
+def draw_contacts(axes: Any, network: Network, places: np.ndarray) -> None:
+    edges = network.edges[thinned(len(network.edges), MOST_DRAWN)]
+    is_dense = len(edges) > 300
+    shade, width = ("0.82", 0.5) if is_dense else ("0.65", 0.8)
+    axes.add_collection(
+        LineCollection(list(places[edges]), colors=shade, linewidths=width, zorder=1, rasterized=is_dense)
+    )
+    axes.set_axis_off()
+
+
+def draw_scores(axes: Any, network: Network, places: np.ndarray, colouring: Colouring) -> None:
+    """The leaders are brightest, and on top."""
+    values = colouring.scores.reindex(network.labels).to_numpy(float)
+    is_removed = pd.Index(network.labels).isin(colouring.removed)
+    people = thinned(len(network), MOST_DRAWN)
+    people = people[~is_removed[people]]
+    people = people[np.argsort(np.nan_to_num(values[people] * (-1 if colouring.low_leads else 1), nan=-np.inf))]
+    scale = matplotlib.colormaps["viridis_r" if colouring.low_leads else "viridis"].with_extremes(bad="0.6")
+    known = values[np.isfinite(values)]
+    low, high = np.quantile(known, [0.01, 0.99]) if len(known) else (0, 1)
+    draw_contacts(axes, network, places)
+    dots = axes.scatter(
+        *places[people].T,
+        c=values[people],
+        s=dot_size(network),
+        cmap=scale,
+        vmin=low,
+        vmax=high,
+        edgecolors="0.25",
+        linewidths=0.3 * (len(network) < 2000),
+        zorder=2,
+        plotnonfinite=True,
+        rasterized=len(people) > 500,
+    )
+    axes.scatter(*places[is_removed].T, 12 + dot_size(network), marker="x", color=COLOURS[1], zorder=3)
+    if len(known):
+        axes.figure.colorbar(dots, ax=axes, label=colouring.title, location="bottom", shrink=0.7, aspect=35, pad=0.01)
+
+
+def draw_groups(axes: Any, network: Network, places: np.ndarray, roster: Roster) -> None:
+    people = thinned(len(network), MOST_DRAWN)
+    groups = list(groups_among(roster, (network.labels[i] for i in people)))
+    common = {"s": dot_size(network), "linewidths": 0, "zorder": 2, "rasterized": len(people) > 500}
+    draw_contacts(axes, network, places)
+    dots = [axes.scatter(*places[people[group.members]].T, **group.style, **common) for group in groups]
+    if roster.grouping:
+        names = [group.name for group in groups]
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": max(1, 48 // (max(map(len, names)) + 6))}
+        title = literal(attribute_heading(roster.grouping))
+        axes.legend(dots, names, title=title, frameon=False, fontsize=9, columnspacing=1, handletextpad=0.2, **place)
+
+
+def network_chart(
+    result: xr.Dataset,
+    network: Network,
+    colouring: Colouring,
+    leaders: Sequence[str] | None = None,
+    places: np.ndarray | None = None,
+) -> Chart:
+    """The `leaders` are named; by default they have the best scores. Someone whose place is NaN is not drawn."""
+    roster, places = Roster(result), lay_out(network) if places is None else places
+    figure, (axes, *beside) = new_figure(1 + bool(roster.grouping), height=5.6)
+    draw_scores(axes, network, places, colouring)
+    known = colouring.scores[np.isfinite(colouring.scores)]
+    if leaders is None:
+        leaders = list(known.sort_values(ascending=colouring.low_leads, kind="stable").index[:NAMED])
+    positions = pd.Index(network.labels).get_indexer(leaders[:NAMED])
+    name_points(axes, places[positions], [roster.named(label) for label in leaders[:NAMED]])
+    noun = "places" if result.attrs["kind"] == "arrival" else "people"
+    named = ", and the first are named" * bool(len(leaders))
+    caption = f"The network, coloured as the bar shows. The leading {noun} are yellow{named}."
+    if colouring.removed:
+        caption += " Crosses are the people who were removed."
+    if len(known) + len(colouring.removed) < len(network):
+        caption += f" Grey {noun} {colouring.grey}."
+    if roster.grouping:
+        draw_groups(beside[0], network, places, roster)
+        caption += f" On the right is the same network by {attribute_heading(roster.grouping)}."
+    return Chart("network", caption + thinning_note(network), figure)
+
+
+def thinning_note(network: Network) -> str:
+    is_thinned = max(len(network), len(network.edges)) > MOST_DRAWN
+    return f" At most {MOST_DRAWN:,} points and {MOST_DRAWN:,} lines are drawn." * is_thinned
+
+
+def network_alone(result: xr.Dataset, network: Network) -> Iterator[Chart]:
+    figure, (axes,) = new_figure(height=5.6)
+    draw_groups(axes, network, lay_out(network), Roster(result))
+    yield Chart("network", "The network." + thinning_note(network), figure)
+
+
+def matrix_chart(result: xr.Dataset, network: Network, name: str, heading: Heading) -> Chart:
+    matrix, roster = result[name], Roster(result)
+    count, side = matrix.sizes["source"], MATRIX_SIDE // 4
+    strips = [slice(None)]
+    if count > MATRIX_SIDE:  # a few runs of neighbouring rows, since each row is stored with those beside it
+        strips = [slice(i, i + side) for i in range(0, count - side, (count - side) // 4 + 1)]
+    columns = thinned(matrix.sizes["target"], MATRIX_SIDE)
+    values = np.concatenate([matrix.isel(source=strip).values[:, columns] for strip in strips]) / heading.unit.length
+    sources = np.concatenate([matrix["source"].values[strip] for strip in strips])
+    figure, (axes,) = new_figure(height=6)
+    communities = pd.Series(community_numbers(network), network.labels)
+    rows = _arrange(axes.yaxis, sources, roster, communities)
+    across = _arrange(axes.xaxis, matrix["target"].values[columns], roster, communities)
+    shown = np.ma.masked_invalid(values[np.ix_(rows, across)])
+    top = np.quantile(shown.compressed(), 0.99) if shown.count() else 1
+    image = axes.imshow(shown, cmap="viridis_r", aspect="auto", interpolation="nearest", vmax=top)
+    figure.colorbar(image, label=heading.text)
+    order = attribute_heading(roster.grouping or "community")
+    axes.set(xlabel=f"To, by {literal(order)}", ylabel=f"From, by {literal(order)}")
+    caption = f"Every pair's {heading.words}, ordered by {order}. White is never, or not yet known."
+    if values.size < matrix.size:
+        caption += f" It shows {len(rows)} of the rows and {len(across)} of the columns."
+    return Chart("matrix", caption, figure)
+
+
+def _arrange(axis: Any, labels: np.ndarray, roster: Roster, communities: pd.Series) -> np.ndarray:
+    """The order of people along one side of a matrix, whose ticks it sets: by group, and then by community."""
+    numbers, groups = communities.reindex(labels).to_numpy(), list(groups_among(roster, labels))
+    order = np.concatenate([own.members[np.argsort(numbers[own.members], kind="stable")] for own in groups])
+    if len(labels) <= MOST_TICKS:
+        names = [literal(roster.named(label)) for label in labels[order]]
+        axis.set_ticks(range(len(order)), names, fontsize=8, rotation=90 * (axis.axis_name == "x"))
+        return order
+    sizes = np.array([len(group.members) for group in groups])
+    ends = np.cumsum(sizes) - 0.5
+    axis.set_ticks(ends - sizes / 2, [group.name for group in groups], fontsize=9)
+    axis.set_ticks(ends[:-1], minor=True)
+    axis.set_tick_params(length=0)
+    axis.grid(which="minor", color="white", linewidth=1)
+    return order
+
+
+def marked_chart(result: xr.Dataset, network: Network, labels: Sequence[str], meaning: str) -> Chart:
+    """The network with some people marked and, if they are few, named."""
+    roster, places = Roster(result), lay_out(network)
+    figure, (axes,) = new_figure(height=6)
+    draw_groups(axes, network, places, roster)
+    marked = places[pd.Index(network.labels).get_indexer(labels)]
+    axes.scatter(*marked.T, 40 + 3 * dot_size(network), facecolors="none", edgecolors="black", linewidths=1.4, zorder=3)
+    if len(labels) <= MOST_MARKS_NAMED:
+        name_points(axes, marked, [roster.named(label) for label in labels])
+    return Chart("network", f"The network. Rings mark {meaning}.{thinning_note(network)}", figure)

@@ -1,0 +1,1 @@
+"""Making a population, with its summary and its figure."""

@@ -1,0 +1,88 @@
+"""What is said about a run of `rank`."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hpcepi.report.common.frames import node_table
+from hpcepi.report.common.headings import heading_of, measure_words
+from hpcepi.report.common.people import Roster
+from hpcepi.report.common.text import ONE_ERROR, TOP, Summary, Table, capital, listed, number
+
+MOST_ASKED = 4  # measures that the question names
+SIDE_BY_SIDE = 4  # measures in one table
+
+
+def question(attributes: Summary) -> str:
+    measures = attributes["parameters"]["by"]
+    by = listed(map(measure_words, measures)) if len(measures) <= MOST_ASKED else f"{len(measures)} measures"
+    return f"Which {'contacts' if attributes['parameters']['edges'] else 'people'} matter most, by {by}?"
+
+
+def summarise(result: xr.Dataset) -> Summary:
+    names, top = list(result["measure"].values), {}
+    link = " → " if result.attrs["input"]["directed"] else " – "
+    ends = [result[name].values for name in (("source", "target") if "edge" in result.dims else ("node",))]
+    for name in names:
+        columns = {key: result[key].values for key in (name, f"{name}_se", f"{name}_rank_high") if key in result}
+        top[name] = [
+            {"label": link.join(labels[i] for labels in ends)}
+            | {key: float(values[i]) for key, values in columns.items()}
+            for i in np.argsort(result[f"{name}_rank"].values)[:TOP]
+        ]
+    return {"top": top, "rank_correlation": result["rank_correlation"].values.tolist()}
+
+
+def listing(result: xr.Dataset) -> pd.DataFrame:
+    return node_table(result).sort_values(f"{result['measure'].values[0]}_rank", kind="stable")
+
+
+def answer(summary: Summary) -> str:
+    leaders: dict[str, list[str]] = {}
+    for name, rows in summary["top"].items():
+        leaders.setdefault(rows[0]["label"], []).append(measure_words(name))
+    item = "contact" if summary["parameters"]["edges"] else "person"
+    sentences = [
+        f"The most critical {item} is {'; '.join(f'{label} by {listed(by)}' for label, by in leaders.items())}."
+    ]
+    for name, (first, *_) in summary["top"].items():
+        if (worst := first.get(f"{name}_rank_high", 1)) > 1:
+            sentences.append(
+                f"Allowing for sampling noise, the first by {measure_words(name)} could rank as low as {worst:,.0f}."
+            )
+    return " ".join(sentences)
+
+
+def tables(summary: Summary, roster: Roster) -> list[Table]:
+    names = list(summary["top"])
+    batches = (names[first : first + SIDE_BY_SIDE] for first in range(0, len(names), SIDE_BY_SIDE))
+    found = [_leaders(summary, roster, batch) for batch in batches]
+    if len(names) > 1:
+        words = [capital(measure_words(name)) for name in names]
+        rows = [
+            [measure, *(number(value, style=".2f") for value in row)]
+            for measure, row in zip(words, summary["rank_correlation"], strict=True)
+        ]
+        found.append(Table("Rank correlations", ["Measure", *words], rows))
+    return found
+
+
+def _leaders(summary: Summary, roster: Roster, names: list[str]) -> Table:
+    top = summary["top"]
+    columns, notes = ["Rank"], set()
+    rows: list[list[Any]] = [[number(rank)] for rank in range(1, len(top[names[0]]) + 1)]
+    for name in names:
+        heading = heading_of(name, summary)
+        columns += [f"By {measure_words(name)}", heading.text if heading.unit.name else "Score"]
+        for cells, row in zip(rows, top[name], strict=True):
+            cells += [roster.named(row["label"]), heading.cell(row[name], row.get(f"{name}_se"))]
+            if f"{name}_se" in row:
+                notes.add(ONE_ERROR)
+            if name == "kemeny" and row[name] == math.inf:
+                notes.add("The Kemeny indicator is infinite where the removal disconnects the network.")
+    title = f"The most critical {'contacts' if summary['parameters']['edges'] else 'people'}"
+    title += ", continued" * (names[0] != next(iter(top)))
+    return Table(title, columns, rows, " ".join(sorted(notes)))

@@ -1,0 +1,139 @@
+"""What is said about a run of `vaccinate`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hpcepi.analyses.vaccinate.options import NONE, RANDOM, SEARCH
+from hpcepi.model.options import options_of
+from hpcepi.notices import counted
+from hpcepi.report.common.assumptions import in_force, ongoing_text
+from hpcepi.report.common.headings import level_name, measure_words
+from hpcepi.report.common.people import Roster, attribute_table, people_text
+from hpcepi.report.common.text import ONE_ERROR, Summary, Table, Z, capital, listed, mean_text, number, with_error
+
+MOST_LISTED = 100  # people in a table, for each number of doses
+IN_A_LINE = 10  # people, if they have no attributes to show
+SLIGHT = 0.05  # a smaller share of the cases is little to gain
+
+Row = dict[str, Any]
+
+
+def question(attributes: Summary) -> str:
+    doses = listed((f"{count:,}" for count in attributes["parameters"]["doses"]), "or")
+    aim = f", to protect {people_text(attributes, 'targets')}" if options_of(attributes).targets else ""
+    return f"Who should get {doses} {'dose' if doses == '1' else 'doses'} of vaccine{aim}?"
+
+
+def advised_policy(result: xr.Dataset) -> xr.Dataset:
+    """At one number of doses: the search or, without it, the policy with the fewest cases."""
+    if SEARCH in result["policy"].values:
+        return result.sel(policy=SEARCH)
+    return result.isel(policy=int(np.argmin(result["cases"].values)))
+
+
+def summarise(result: xr.Dataset) -> Summary:
+    names = [str(name) for name, array in result.data_vars.items() if array.dims == ("policy", "doses")]
+    budgets, attributes = [], attribute_table(result)
+    for doses in result["doses"].values.tolist():
+        own = result.sel(doses=doses)
+        values, advised = {name: own[name].values.tolist() for name in ("policy", *names)}, advised_policy(own)
+        labels = advised["node"].values[np.flatnonzero(advised["chosen"].values)]
+        people = attributes.reindex(labels).to_dict("index")
+        budgets.append(
+            {
+                "doses": doses,
+                "policies": [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)],
+                "advised": advised["policy"].item(),
+                "people": [{"node": label, "attributes": people[label]} for label in labels],
+            }
+        )
+    level = {name: result[name].item() for name in ("beta", "r0", "samples_done")}
+    return {"budgets": budgets} | level
+
+
+def listing(result: xr.Dataset) -> pd.DataFrame:
+    """Everyone whom a policy chooses, with the policies that do. Those who are advised most often come first."""
+    chosen = result["chosen"].load()
+    table = pd.DataFrame({"node": result["node"].values})
+    policies = np.array([measure_words(policy) for policy in result["policy"].values])
+    times_advised = np.zeros(len(table), int)
+    for doses in result["doses"].values.tolist():
+        choices = chosen.sel(doses=doses).values.T > 0
+        table[f"Chosen with {counted(doses, 'dose')} by"] = [", ".join(policies[row]) for row in choices]
+        times_advised += advised_policy(result.sel(doses=doses))["chosen"].values
+    order = np.argsort(-times_advised, kind="stable")
+    return table.iloc[order[np.asarray(chosen.any(["policy", "doses"]))[order]]]
+
+
+def answer(summary: Summary) -> str:
+    """A line for each number of doses."""
+    lines = []
+    for budget in summary["budgets"]:
+        rows = {row["policy"]: row for row in budget["policies"]}
+        advised, among = rows[budget["advised"]], " among the targets" * bool(options_of(summary).targets)
+        who = "the search's choice" if budget["advised"] == SEARCH else measure_words(budget["advised"])
+        line = (
+            f"With {counted(budget['doses'], 'dose')}, {who} leaves {mean_text(advised['cases'])} cases{among} on "
+            f"average, against {mean_text(rows[NONE]['cases'])} with none."
+        )
+        lines.append(f"{line} {_against_the_rules(rows) if SEARCH in rows else _against_degree(advised)}".strip())
+    policies = [row for budget in summary["budgets"] for row in budget["policies"]]
+    if "p_ongoing" in policies[0]:
+        lines.append(ongoing_text(summary, [row["p_ongoing"] for row in policies], "the policy"))
+    return "\n".join(filter(None, lines + in_force(summary)))
+
+
+def _against_the_rules(rows: dict[str, Row]) -> str:
+    best = min((row for name, row in rows.items() if name not in (SEARCH, NONE)), key=lambda row: row["cases"])
+    gain, error = best["cases_beyond_search"], best["cases_beyond_search_se"]
+    rule = f"the best simple rule, {'a random choice' if best['policy'] == RANDOM else measure_words(best['policy'])}"
+    if -gain > Z * error:
+        return f"It does worse than {rule}, by {with_error(-gain, error)} cases. Use that instead."
+    if not gain > Z * error:
+        return f"It does not beat {rule}{', beyond sampling noise' * (error != 0)}."
+    text = f"It beats {rule}, by {with_error(gain, error or None)} cases"
+    slight = " That is little, so the rule would do nearly as well." * (gain < SLIGHT * best["cases"])
+    percent = float(f"{100 * gain / best['cases']:.2g}")
+    return f"{text}, or {percent:g}%.{slight}"
+
+
+def _against_degree(row: Row) -> str:
+    gain, error = -row["cases_change"], row["cases_change_se"]
+    if not gain:
+        return ""
+    if gain > Z * error:
+        return f"That is {with_error(gain, error)} fewer than adaptive degree."
+    return "It does not beat adaptive degree beyond sampling noise."
+
+
+def tables(summary: Summary, roster: Roster) -> list[Table]:
+    return [table for own in summary["budgets"] for table in (_policies(summary, own), _people(own, roster))]
+
+
+def _policies(summary: Summary, budget: Row) -> Table:
+    """Differences are from the search, as in the answer, or without it from adaptive degree."""
+    change, other = "cases_beyond_search", "the search"
+    if budget["advised"] != SEARCH:
+        change, other = "cases_change", "adaptive degree"
+    rows = [
+        [capital(measure_words(row["policy"])), *(number(row[name], row[f"{name}_se"]) for name in ("cases", change))]
+        for row in sorted(budget["policies"], key=lambda row: row["cases"])
+    ]
+    model, samples = level_name(summary, summary["beta"], summary["r0"]), counted(summary["samples_done"], "sample")
+    note = f"With {model}, on {samples} that no policy saw. {ONE_ERROR}"
+    title = f"The policies, with {counted(budget['doses'], 'dose')}"
+    return Table(title, ["Policy", "Mean cases", f"More cases than {other}"], rows, note)
+
+
+def _people(budget: Row, roster: Roster) -> Table:
+    labels = [person["node"] for person in budget["people"]]
+    shown, more = labels[:MOST_LISTED], len(labels) - MOST_LISTED
+    title = f"Who gets the {counted(budget['doses'], 'dose')}, as chosen by {measure_words(budget['advised'])}"
+    note = f"There are {more:,} more; `hpcepi export` lists them all." * (more > 0)
+    if roster.columns:
+        return Table(title, ["Person", *roster.headings], [[label, *roster.of(label)] for label in shown], note)
+    lines = [[", ".join(shown[first : first + IN_A_LINE])] for first in range(0, len(shown), IN_A_LINE)]
+    return Table(title, ["People"], lines, note)
