@@ -36,7 +36,7 @@ from benchmarks.measuring import (
 from hpcepi.compute.simd import BATCH
 from hpcepi.engines.by_source.paths.sampler import Sampler
 from hpcepi.model.draws import Links, delays
-from hpcepi.report.drawing import COLOURS
+from hpcepi.report.common.charts.drawing import COLOURS
 
 LARGEST_WHOLE, SOME_SOURCES = 20_000, 4096  # people; the public function is timed on some sources of a larger network
 KERNEL_SECONDS, FURTHER_SECONDS = 0.5, 5  # of sampling, in one timing of it alone and between two of the function

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 import hpcepi
-from hpcepi.report.charts.layout import lay_out
-from hpcepi.report.charts.networks import Colouring, draw_scores
-from hpcepi.report.drawing import COLOURS, name_points, new_figure
-from hpcepi.report.people import Roster
+from hpcepi.report.common.charts.drawing import COLOURS, name_points, new_figure
+from hpcepi.report.common.charts.layout import lay_out
+from hpcepi.report.common.charts.networks import Colouring, draw_scores
+from hpcepi.report.common.people import Roster
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"

@@ -17,7 +17,7 @@ class Analysis(NamedTuple):
     options: str  # a group of options
     job: str
     summary: str = "hpcepi.report.plain"  # a module with the functions of `report.summary.Wording`
-    charts: str = "hpcepi.report.charts.networks:network_alone"
+    charts: str = "hpcepi.report.common.charts.networks:network_alone"
     answer_first: bool = False  # whether the command prints its answer in words, as a report does
     threads_pay: bool = True  # or its tasks hold the GIL, and each core needs a process
     uses_gpus: bool = False  # whether any of its work can go to a GPU
@@ -40,8 +40,8 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         example="karate --beta 0.1 --samples 1000 -o karate.zarr",
         options="hpcepi.analyses.options:InfectionOptions",
         job="hpcepi.analyses.infection_times:InfectionJob",
-        summary="hpcepi.report.spreaders",
-        charts="hpcepi.report.charts.spreaders:infection_charts",
+        summary="hpcepi.report.mit.wording",
+        charts="hpcepi.report.mit.charts:infection_charts",
         uses_gpus=True,
     ),
     "outbreak": Analysis(
@@ -50,8 +50,8 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         example="karate --r0 1.5,3 --infectious-period 4",
         options="hpcepi.analyses.options:OutbreakOptions",
         job="hpcepi.analyses.outbreak:OutbreakJob",
-        summary="hpcepi.report.outbreaks",
-        charts="hpcepi.report.charts.outbreaks:outbreak_charts",
+        summary="hpcepi.report.outbreak.wording",
+        charts="hpcepi.report.outbreak.charts:outbreak_charts",
         answer_first=True,
     ),
     "vaccinate": Analysis(
@@ -60,8 +60,8 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         example="karate --doses 1,2 --r0 2 --infectious-period 4",
         options="hpcepi.analyses.vaccinate.options:VaccinationOptions",
         job="hpcepi.analyses.vaccinate.job:VaccinationJob",
-        summary="hpcepi.report.vaccination",
-        charts="hpcepi.report.charts.policies:vaccination_charts",
+        summary="hpcepi.report.vaccinate.wording",
+        charts="hpcepi.report.vaccinate.charts:vaccination_charts",
         answer_first=True,
     ),
     "fit": Analysis(
@@ -71,8 +71,8 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         "--latent-period 2 --report-delay 0",
         options="hpcepi.analyses.fit.options:FitOptions",
         job="hpcepi.analyses.fit.job:FitJob",
-        summary="hpcepi.report.fit",
-        charts="hpcepi.report.charts.fit:fit_charts",
+        summary="hpcepi.report.fit.wording",
+        charts="hpcepi.report.fit.charts:fit_charts",
         answer_first=True,
     ),
     "exact": Analysis(
@@ -81,8 +81,8 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         example="lattice:3x4 --infected 1,2 --targets 12 --fractions 0.5",
         options="hpcepi.analyses.exact.options:ExactOptions",
         job="hpcepi.analyses.exact.job:ExactJob",
-        summary="hpcepi.report.spreaders",
-        charts="hpcepi.report.charts.spreaders:infection_charts",
+        summary="hpcepi.report.mit.wording",
+        charts="hpcepi.report.mit.charts:infection_charts",
     ),
     "rank": Analysis(
         title="Rankings",
@@ -90,8 +90,8 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         example="karate --by mict,kemeny,rwb",
         options="hpcepi.analyses.options:RankOptions",
         job="hpcepi.analyses.rank:RankJob",
-        summary="hpcepi.report.rankings",
-        charts="hpcepi.report.charts.rankings:rank_charts",
+        summary="hpcepi.report.rank.wording",
+        charts="hpcepi.report.rank.charts:rank_charts",
         uses_gpus=True,
     ),
     "walk": Analysis(
@@ -100,8 +100,8 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         example="paw --spectrum",
         options="hpcepi.ranking.options:WalkOptions",
         job="hpcepi.analyses.walk:WalkJob",
-        summary="hpcepi.report.walks",
-        charts="hpcepi.report.charts.rankings:walk_charts",
+        summary="hpcepi.report.walk.wording",
+        charts="hpcepi.report.walk.charts:walk_charts",
         uses_gpus=True,
     ),
     "arrival": Analysis(
@@ -110,8 +110,8 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         example="karate --weight-scale 1000 --sources 0 --simulate",
         options="hpcepi.analyses.arrival.options:ArrivalOptions",
         job="hpcepi.analyses.arrival.job:ArrivalJob",
-        summary="hpcepi.report.arrival",
-        charts="hpcepi.report.charts.arrival:arrival_charts",
+        summary="hpcepi.report.arrival.wording",
+        charts="hpcepi.report.arrival.charts:arrival_charts",
         answer_first=True,
         threads_pay=False,
     ),
@@ -121,8 +121,8 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         example="planted-partition --by kemeny_regularised,degree --tests 20 --runs 10",
         options="hpcepi.analyses.testing.options:TestingOptions",
         job="hpcepi.analyses.testing.job:TestingJob",
-        summary="hpcepi.report.testing",
-        charts="hpcepi.report.charts.policies:testing_charts",
+        summary="hpcepi.report.testing.wording",
+        charts="hpcepi.report.testing.charts:testing_charts",
         threads_pay=False,
     ),
     "sis": Analysis(
@@ -131,8 +131,8 @@ ANALYSES = {  # by the kind, which is the command's name and is stored in each r
         example="karate --beta 0.1 --recovery 0.5 --critical-multiples 0.5,1,2 --budgets",
         options="hpcepi.analyses.sis.options:SisOptions",
         job="hpcepi.analyses.sis.job:SisJob",
-        summary="hpcepi.report.sis",
-        charts="hpcepi.report.charts.policies:sis_charts",
+        summary="hpcepi.report.sis.wording",
+        charts="hpcepi.report.sis.charts:sis_charts",
     ),
 }
 

@@ -84,7 +84,7 @@ def population(
 
     Example: hpcepi population 20000 -o town
     """
-    from hpcepi.report.populations import build
+    from hpcepi.report.population.making import build
 
     options = PopulationOptions.checked(given)
     if options.out is None:

@@ -13,8 +13,8 @@ def show(content: dict[str, Any], as_json: bool, as_text: Callable[[dict[str, An
 
 
 def show_result(result: Any, as_json: bool) -> None:
+    from hpcepi.report.common.people import Roster
     from hpcepi.report.export.units import Units
-    from hpcepi.report.people import Roster
     from hpcepi.report.summary import overview, summarise
     from hpcepi.runtime.budget import describe_budget
 

@@ -10,10 +10,10 @@ import xarray as xr
 from hpcepi.api.analyses import arrival_times
 from hpcepi.api.networks import as_network
 from hpcepi.network.graph import Network
-from hpcepi.report.charts.arrival import distances_chart
-from hpcepi.report.drawing import new_figure
-from hpcepi.report.headings import DISTANCES
-from hpcepi.report.text import Z
+from hpcepi.report.arrival.charts import distances_chart
+from hpcepi.report.common.charts.drawing import new_figure
+from hpcepi.report.common.headings import DISTANCES
+from hpcepi.report.common.text import Z
 from hpcepi.reproduce.notebook import Notebook
 from hpcepi.reproduce.verdicts import ABOVE_ZERO, Measured, Range
 

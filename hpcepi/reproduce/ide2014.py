@@ -13,8 +13,8 @@ from hpcepi.api.analyses import simulate_sis
 from hpcepi.api.networks import NetworkLike, as_network
 from hpcepi.network.graph import Network
 from hpcepi.ranking.spectral import spectral_radius
-from hpcepi.report.drawing import legend_below, new_figure
-from hpcepi.report.headings import measure_words
+from hpcepi.report.common.charts.drawing import legend_below, new_figure
+from hpcepi.report.common.headings import measure_words
 from hpcepi.reproduce.notebook import Notebook
 from hpcepi.reproduce.verdicts import ABOVE_ZERO, Measured, lead
 

@@ -11,11 +11,11 @@ import pandas as pd
 from hpcepi.api.analyses import exact_infection_times, infection_times, passage_times, rank, transition_matrix
 from hpcepi.api.networks import as_network
 from hpcepi.network.graph import Network
-from hpcepi.report.charts.layout import lay_out
-from hpcepi.report.charts.networks import Colouring, draw_scores
-from hpcepi.report.drawing import new_figure
-from hpcepi.report.headings import measure_words
-from hpcepi.report.text import capital
+from hpcepi.report.common.charts.drawing import new_figure
+from hpcepi.report.common.charts.layout import lay_out
+from hpcepi.report.common.charts.networks import Colouring, draw_scores
+from hpcepi.report.common.headings import measure_words
+from hpcepi.report.common.text import capital
 from hpcepi.reproduce.notebook import Notebook
 from hpcepi.reproduce.verdicts import ABOVE_ZERO, Measured, Range, lead
 

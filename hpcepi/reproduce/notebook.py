@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from hpcepi.report.drawing import Chart
+from hpcepi.report.common.charts.drawing import Chart
 from hpcepi.reproduce.verdicts import (
     AGREES,
     DIFFERS,

@@ -9,10 +9,10 @@ import pandas as pd
 from hpcepi.checks import one_of
 from hpcepi.errors import InputError
 from hpcepi.notices import quietly
-from hpcepi.report.drawing import save_figure
-from hpcepi.report.output import output_file
-from hpcepi.report.pages import Page, render
-from hpcepi.report.text import Table
+from hpcepi.report.common.charts.drawing import save_figure
+from hpcepi.report.common.output import output_file
+from hpcepi.report.common.pages import Page, render
+from hpcepi.report.common.text import Table
 from hpcepi.reproduce.notebook import Judged, Notebook, Unjudged
 from hpcepi.reproduce.verdicts import DIFFERS
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from hpcepi.api.analyses import simulate_outbreaks
 from hpcepi.checks import flag_of
-from hpcepi.report.charts.outbreaks import outbreak_charts
+from hpcepi.report.outbreak.charts import outbreak_charts
 from hpcepi.reproduce.notebook import Notebook
 from hpcepi.store.datasets import plan_of
 

@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from hpcepi.report.text import capital, rounded
+from hpcepi.report.common.text import capital, rounded
 
 AGREES, DIFFERS, TOO_FEW = "agrees", "differs", "too few samples"
 NOT_DETERMINED = "not determined by the paper"

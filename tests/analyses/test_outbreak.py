@@ -12,7 +12,7 @@ import xarray as xr
 from support import assert_same_bits, cli, cli_json, outbreak
 
 import hpcepi
-from hpcepi.report.replay import replay_text
+from hpcepi.report.common.replay import replay_text
 from hpcepi.runtime import rounds
 
 POLICIES = """\

@@ -12,7 +12,7 @@ from support import assert_same_bits, cli, rank, recordings, sample, timed_model
 
 import hpcepi
 from hpcepi import InputError
-from hpcepi.report.replay import replay_text
+from hpcepi.report.common.replay import replay_text
 
 NOON = 1_700_049_600  # 2023-11-15 12:00 UTC
 ROWS = [(0, "a", "b"), (20, "a", "b"), (40, "a", "b"), (60, "b", "c"), (80, "b", "c"), (7200, "c", "d")]

@@ -11,8 +11,8 @@ import pytest
 from pasting import answer, refusal, save
 
 import hpcepi
-from hpcepi.report.assumptions import assumptions
-from hpcepi.report.changes import changes_text
+from hpcepi.report.common.assumptions import assumptions
+from hpcepi.report.common.changes import changes_text
 
 STAR = {"network": "star:11", "beta": 0.2, "infectious_period": 5, "infected": [1]}
 SURE_STAR = STAR | {"beta": 1}

@@ -22,7 +22,7 @@ from hpcepi.model.r0 import static as reproduction
 from hpcepi.model.varying.priors import parse_priors
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
-from hpcepi.report.replay import replay_text
+from hpcepi.report.common.replay import replay_text
 
 UNIT = "uniform:low=0,high=1"
 CONFINING = {"lasting": 9, "except_layer": []}

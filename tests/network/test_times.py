@@ -16,7 +16,7 @@ from support import assert_same_bits, cli, outbreak, sample, warnings_of
 from time_kinds import ASKED, DAY, REFUSED, SPELLS, TIMES, log
 
 import hpcepi
-from hpcepi.report.replay import replay_text
+from hpcepi.report.common.replay import replay_text
 
 
 def each(kinds):

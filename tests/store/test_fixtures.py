@@ -21,7 +21,7 @@ from hpcepi.analyses.registry import ANALYSES
 from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.api.status import run_status
 from hpcepi.model import draws
-from hpcepi.report.people import Roster
+from hpcepi.report.common.people import Roster
 from hpcepi.report.summary import overview, summarise
 from hpcepi.runtime.job import Job
 from hpcepi.store import plan
