@@ -15,6 +15,7 @@ from hpcepi.network.graph import Network, fingerprint
 from hpcepi.network.layers import Layers
 from hpcepi.network.timeline import Timeline
 from hpcepi.store.schema import Schema
+from hpcepi.store.tables import Table, arrays_under, flatten_table, load_table
 from hpcepi.version import __version__
 
 FORMAT_VERSION = 3
@@ -45,6 +46,16 @@ class Plan:
     def share_seconds(self) -> float:
         """The length of the tasks, in a job that fixes it when it starts."""
         return float(self.layout.get("share_seconds", USUAL_SHARE_SECONDS))
+
+    def table(self, kind: type[Table], prefix: str) -> Table:
+        """Return the typed table that is stored under the prefix. Keep it, since each call loads it again."""
+        return load_table(kind, self.tables, prefix)
+
+    def with_table(self, table: tuple[Any, ...], prefix: str) -> "Plan":
+        """Return the plan with a typed table stored under the prefix, in place of whatever was there."""
+        replaced = arrays_under(self.tables, prefix)
+        others = {name: array for name, array in self.tables.items() if name not in replaced}
+        return replace(self, tables=others | flatten_table(table, prefix))
 
     def with_shares(self, seconds: float) -> "Plan":
         return replace(self, layout=self.layout | {"share_seconds": seconds})
