@@ -1,16 +1,18 @@
-"""What `mit`, `outbreak` and `rank` take of a study's options."""
+"""The options of a study that each sampling command takes, and those that it withholds."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from hpcepi.errors import InputError
-from hpcepi.model.options import ModelOptions, NaturalHistoryOptions, Questions, StudyOptions
+from hpcepi.model.options import Beta, FirstCases, ModelOptions, NaturalHistoryOptions, Questions, StudyOptions
 from hpcepi.options.groups import declared, option, variant
-from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, Kind, several
+from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, Kind, several, whole
 from hpcepi.ranking.options import SAMPLED, Scoring
 
 BY_SOURCE = ("matrix", "first_target", "fractions", "curve", "without", "method", "keep_samples")
 POOLED = ("scenarios", "vary", "major", "interval", "first_cases", *declared(NaturalHistoryOptions))
+IN_EVERY_PRESET = ("beta", "latent_period", "infected", "first_cases", "seed")
+COUNT, COUNT_OR_NONE = whole(1, 10**6), whole(0, 10**6)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,3 +55,32 @@ class RankOptions(Scoring, StudyOptions):
     @property
     def headlines(self) -> tuple[str, ...]:
         return tuple(name for name in self.by if name in SAMPLED)
+
+
+def all_but(*kept: str) -> list[str]:
+    """Return the options of a study that a preset withholds, if it keeps these besides the usual ones."""
+    return [name for name in declared(StudyOptions) if name not in (*IN_EVERY_PRESET, *kept, "samples")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preset(StudyOptions):
+    """The options that `testing` and `sis` share. Each sets the rest of its study itself."""
+
+    aggregates_index_cases = True
+
+    beta: Any = variant(Beta, "beta")
+    first_cases: Any = variant(
+        FirstCases,
+        "first_cases",
+        kind=whole(1, 10**9),
+        meaning="Start each run from this many random people.",
+        usual="2 in testing, a tenth in sis",
+    )
+    samples: int = 0  # which these commands call runs
+
+    def needing_events(self) -> list[str]:
+        return [*super().needing_events(), "the command itself"]
+
+    def as_model(self) -> Self:
+        """Return these options, with the withheld ones as the preset sets them."""
+        raise NotImplementedError

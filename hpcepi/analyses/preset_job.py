@@ -1,11 +1,11 @@
 """What the jobs of `testing` and `sis` share. Each has one block, which holds all that it compares."""
 
 from dataclasses import replace
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from hpcepi.analyses.presets import Preset
+from hpcepi.analyses.options import Preset
 from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.checks import whole_number
 from hpcepi.estimates.observables.base import Observable, Results
@@ -23,13 +23,14 @@ Chosen = TypeVar("Chosen", bound=Preset)
 
 
 def plan_preset(kind: str, network: Network, options: Chosen, usual_first_cases: int) -> Plan:
+    """Return the plan of a preset, with the number of first cases settled."""
     people = len(observed_people(network))
     count = whole_number("--first-cases", options.first_cases or min(max(usual_first_cases, 1), people), 1, people)
     options = replace(options, first_cases=None if options.infected else count, draw_version=draws.DRAW_VERSION)
     options = with_people_checked(options, network)
-    study, *_ = resolve_study(network, options.as_model(), announce=False, by_events=True)
-    laws = {name: getattr(study.options, name) for name in ("latent_period", "infectious_period")}
-    return Plan(kind, network, replace(options, **laws).stored(), study.tables)
+    study, *_ = resolve_study(network, options.as_model(), announce=False)
+    durations = {name: getattr(study.options, name) for name in ("latent_period", "infectious_period")}
+    return Plan(kind, network, replace(options, **durations).stored(), study.tables)
 
 
 class RunsDone(Observable):
@@ -42,10 +43,11 @@ class RunsDone(Observable):
 
 class PresetJob(SamplingJob[Chosen]):
     dimension, unit = "", "runs"
+    study_type: ClassVar[type[Study]] = Study
 
     @classmethod
     def study_of(cls, plan: Plan) -> Study:
-        return Study(plan.network, cls.option_group.load(plan.parameters).as_model(), plan.tables)
+        return cls.study_type(plan.network, cls.option_group.load(plan.parameters).as_model(), plan.tables)
 
     @classmethod
     def carry_on(cls, stored: Plan, request: Plan) -> Plan:

@@ -26,7 +26,7 @@ from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.stopping_rule import after_test, carried_on, first_samples, worst_error
 from hpcepi.model.study import Study
 from hpcepi.model.time_units import Group
-from hpcepi.notices import warn
+from hpcepi.notices import notify, warn
 from hpcepi.runtime.job import FEW_EVENTS, Estimate, GpuUse, Job, Stage, Task, note_few_events, stages_of
 from hpcepi.runtime.planning import planning_step
 from hpcepi.runtime.pool import RunState, WorkerPool
@@ -45,7 +45,6 @@ class SamplingJob(Job[Group], Sums):
     option_group: type[Group]
     observables: ClassVar[list[type[Observable]]]  # in the order of their variables
     dimension: ClassVar[str]  # empty if there is one block
-    engines: ClassVar[list[type[Engine]]] = []  # if it has its own
 
     def __init__(self, plan: Plan, engine: Engine | None = None) -> None:
         """An `engine` of the same run brings the samplers that it has built."""
@@ -55,7 +54,7 @@ class SamplingJob(Job[Group], Sums):
             check_draws(self.options)
         self.study = engine.study if engine else self.study_of(plan)
         self.measurement = Measurement(self.study, self.observables if plan.tables else [], self.layout)
-        self.engine = engine or engine_of(self.measurement, self.layout, self.engines)
+        self.engine = engine or engine_of(self.measurement, self.layout)
         self.engine.layout = self.layout
         self.samples, self.rows, self.costs = self.layout.samples, self.layout.rows, self.engine.costs()
         self.blocks = -(-len(self.engine.items) // self.rows)
@@ -70,8 +69,10 @@ class SamplingJob(Job[Group], Sums):
         study = cls.study_of(request)
         samples = first_samples(study.options)
         with planning_step("preparing the network, and timing a few trial outbreaks"):
-            engine = choose_engine(Measurement(study, cls.observables if study.tables else []), pool, cls.engines)
+            engine = choose_engine(Measurement(study, cls.observables if study.tables else []), pool)
             layout, warnings = engine.pilot(samples)
+        if cost := engine.cost_of_choice():
+            notify(cost)
         for warning in warnings:
             warn(warning)
         layout = replace(layout, samples=samples, engine=type(engine).__name__)

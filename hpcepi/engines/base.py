@@ -1,10 +1,11 @@
-"""What every engine offers. It says what it refuses and what it costs, and gives the exact totals of a block.
+"""The interface of an engine, which says what it refuses and what it costs, and gives the exact totals of a block.
 
 An engine that cannot measure everything lists what it can, so that a new observable is refused and never ignored.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -22,7 +23,7 @@ ALONE = WorkerPool()
 
 
 class Measuring(Protocol):
-    """What an engine needs to know of the observables."""
+    """What an engine needs to know about the observables."""
 
     study: Study
     needs_times: bool
@@ -31,16 +32,31 @@ class Measuring(Protocol):
     def queries(self) -> list[Queries]: ...
 
     def asked_beyond(self, able: Collection[str]) -> list[str]:
-        """What is to be measured beside the observables of these names, in the user's words."""
+        """Return, in the user's words, what is to be measured besides the observables that have these names."""
 
     def tally(self, sources: np.ndarray, outcomes: list[Outcomes], first_sample: int, totals: Totals) -> None: ...
 
 
+@dataclass
+class NoObservables:
+    """A study with nothing to tally, for a caller that reads an engine's totals itself."""
+
+    study: Study
+    needs_times: bool = False
+    queries: list[Queries] = field(default_factory=list)
+
+    def asked_beyond(self, able: Collection[str]) -> list[str]:
+        return []
+
+    def tally(self, sources: np.ndarray, outcomes: list[Outcomes], first_sample: int, totals: Totals) -> None:
+        return
+
+
 class Engine(ABC):
-    """One instance serves any number of threads. Nothing is built until it is used."""
+    """An algorithm for one study. An instance serves any number of threads, and builds nothing until it is used."""
 
     def __init__(self, measurement: Measuring, layout: RunLayout | None = None, pool: WorkerPool = ALONE) -> None:
-        """Without a layout, it has yet to plan one, for these workers."""
+        """Take the `layout` of a planned run, or else the `pool` of workers that `pilot` is to plan for."""
         self.measurement, self.study = measurement, measurement.study
         self.layout, self.pool = layout or RunLayout(), pool
         self.prepared = Arrays()  # what took long to build, here or in another process
@@ -48,38 +64,44 @@ class Engine(ABC):
     @staticmethod
     @abstractmethod
     def suits(study: Study) -> bool:
-        """Whether it is for this kind of study at all."""
+        """Return whether the engine is meant for this kind of study."""
 
     def refusals(self) -> list[str]:
-        """What it cannot honour of a study that it suits, in the user's words."""
+        """Return, in the user's words, what the engine cannot honour in a study that it suits."""
         return []
 
     def pays(self) -> bool:
-        """An engine whose speed depends on the draws may try them."""
+        """Return whether the engine would be faster than those after it. It may try a few draws to find out."""
         return True
+
+    def cost_of_choice(self) -> str | None:
+        """Return a notice of which options ruled out a faster engine, if any did, and what that costs the user."""
+        return None
 
     @abstractmethod
     def pilot(self, samples: int) -> tuple[RunLayout, list[str]]:
-        """Time a small share of the samples. Also returns the warnings that the result should carry."""
+        """Time a small share of the samples, and return the layout and the warnings that the result should carry."""
 
     @property
     @abstractmethod
     def items(self) -> np.ndarray:
-        """What blocks are made of: the sources, or the levels."""
+        """The sources, or the levels, that are cut into blocks."""
 
     @abstractmethod
-    def totals(self, items: np.ndarray, samples: range, threads: int = 1) -> Totals: ...
+    def totals(self, items: np.ndarray, samples: range, threads: int = 1) -> Totals:
+        """Return the exact totals of one block over a range of samples."""
 
     @abstractmethod
-    def costs(self) -> Costs: ...
+    def costs(self) -> Costs:
+        """Return the time that a block's samples take, and the size of their totals."""
 
     @abstractmethod
     def estimate(self) -> Estimate:
-        """Of memory alone."""
+        """Return the memory that sampling needs."""
 
 
 class NoSampling(Engine):
-    """For a job that needs no outbreaks, as `rank` may not. It has no blocks."""
+    """The engine of a job that needs no outbreaks, such as `rank` by degree. It has no blocks."""
 
     items = np.zeros(0, np.int64)
 

@@ -1,23 +1,28 @@
-"""The one choice of an engine."""
+"""The one place where an engine is chosen, for every command."""
 
-from collections.abc import Sequence
-
-from hpcepi.engines.base import ALONE, Engine, Measuring, NoSampling
+from hpcepi.engines.base import ALONE, Engine, Measuring, NoObservables, NoSampling
 from hpcepi.engines.by_source.paths.bicomponents.engine import Bicomponents
 from hpcepi.engines.by_source.paths.component_engine import Components
 from hpcepi.engines.by_source.paths.engine import Bounds, Elimination
 from hpcepi.engines.by_source.steps.engine import Steps
 from hpcepi.engines.by_source.temporal.engine import Scan
 from hpcepi.engines.layout import RunLayout
+from hpcepi.engines.pooled.engine import PooledEngine
 from hpcepi.engines.pooled.events.engine import Events
 from hpcepi.engines.pooled.percolation.engine import Percolation
+from hpcepi.engines.pooled.sis.engine import SisEvents, SisLanes
 from hpcepi.errors import InputError
+from hpcepi.model.study import Study
 from hpcepi.runtime.pool import WorkerPool
 
+# In order of preference. Stored runs name their engine by its class, so these names are part of the format.
+# The engine of `testing` ranks people, which this layer cannot do, so analyses/testing/ adds it at the front.
 ENGINES: list[type[Engine]] = [
     NoSampling,
-    Events,
+    SisLanes,
+    SisEvents,
     Percolation,
+    Events,
     Scan,
     Steps,
     Bounds,
@@ -27,9 +32,9 @@ ENGINES: list[type[Engine]] = [
 ]
 
 
-def choose_engine(measurement: Measuring, pool: WorkerPool = ALONE, kinds: Sequence[type[Engine]] = ()) -> Engine:
-    """The first that suits the study, refuses nothing of it, and pays. A preset may bring `kinds` of its own."""
-    for kind in kinds or ENGINES:
+def choose_engine(measurement: Measuring, pool: WorkerPool = ALONE) -> Engine:
+    """Return the first engine that suits the study, honours all of its options, and is worth its set-up."""
+    for kind in ENGINES:
         if kind.suits(measurement.study):
             engine = kind(measurement, pool=pool)
             if not engine.refusals() and engine.pays():
@@ -37,7 +42,15 @@ def choose_engine(measurement: Measuring, pool: WorkerPool = ALONE, kinds: Seque
     raise InputError(f"--method {engine.study.options.method} cannot honour {engine.refusals()[0]}. Drop one of them.")
 
 
-def engine_of(measurement: Measuring, layout: RunLayout, kinds: Sequence[type[Engine]] = ()) -> Engine:
-    """The one that a stored layout was made for."""
-    (kind,) = (kind for kind in kinds or ENGINES if kind.__name__ == layout.engine)
+def pooled_engine(study: Study, layout: RunLayout | None = None) -> PooledEngine:
+    """Return the engine that is chosen for a pooled study, for a caller that runs trials or reads its totals."""
+    engine = choose_engine(NoObservables(study))
+    assert isinstance(engine, PooledEngine)
+    engine.layout = layout or engine.layout
+    return engine
+
+
+def engine_of(measurement: Measuring, layout: RunLayout) -> Engine:
+    """Return the engine that was chosen when a stored run was planned."""
+    (kind,) = (kind for kind in ENGINES if kind.__name__ == layout.engine)
     return kind(measurement, layout)

@@ -36,6 +36,9 @@ class RunLayout(Options):
     unstored_samples: int = 0  # up to so many, no totals are stored
     intervals: tuple[float, ...] = ()  # of each level's curves,
     bins: tuple[int, ...] = ()  # and how many of them are kept
+    # A pooled run whose stored layout lacks this key has `prevalence` and costs only under the engine of events.
+    # It keeps those variables as it grows, since its stored totals hold no others.
+    variables_follow_engine: bool = True
 
 
 def sharing_pays(sources: int, summed: int, options: StudyOptions) -> bool:

@@ -12,7 +12,7 @@ from hpcepi.analyses.sis.options import SisOptions
 from hpcepi.analyses.sis.results import THEORY, Persisting, Theory
 from hpcepi.analyses.sis.theory import linearised, mean_field
 from hpcepi.compute.totals import Totals
-from hpcepi.engines.pooled.sis.engine import SisEngine, SisEvents, SisLanes, Strain
+from hpcepi.engines.pooled.sis.engine import SisEngine, SisStudy, Strain
 from hpcepi.errors import InputError
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.model.options import DEFAULT_BETA
@@ -34,7 +34,7 @@ SETTING = part_key("setting")
 
 
 class SisJob(PresetJob[SisOptions]):
-    option_group, observables, engines = SisOptions, [Persisting, Theory, RunsDone], [SisLanes, SisEvents]
+    option_group, observables, study_type = SisOptions, [Persisting, Theory, RunsDone], SisStudy
     needs = (SETTING,)
     engine: SisEngine
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from hpcepi.analyses.presets import COUNT, Preset, all_but
+from hpcepi.analyses.options import COUNT, Preset, all_but
 from hpcepi.checks import at_most_one
 from hpcepi.errors import InputError
 from hpcepi.options.groups import option

@@ -4,7 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from hpcepi.analyses.leaders import sampled_keys
+from hpcepi.analyses.top_ranked import sampled_keys
 from hpcepi.analyses.vaccinate.options import (
     BETWEENNESS_ADAPTIVE,
     DEGREE_ADAPTIVE,

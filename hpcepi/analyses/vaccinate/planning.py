@@ -16,9 +16,10 @@ from hpcepi.analyses.vaccinate.options import (
 )
 from hpcepi.analyses.vaccinate.problem import Problem
 from hpcepi.analyses.vaccinate.rules import ASKED_WORK, CHEAP_WORK, Betweenness
-from hpcepi.engines.pooled.pilot import run_trial
-from hpcepi.engines.pooled.queries import counter_for, pooled_queries, usual_loops
-from hpcepi.engines.pooled.totals import PooledQueries, empty_totals
+from hpcepi.engines.choose import pooled_engine
+from hpcepi.engines.pooled.engine import PooledEngine
+from hpcepi.engines.pooled.queries import usual_loops
+from hpcepi.engines.pooled.totals import PooledQueries
 from hpcepi.errors import InputError
 from hpcepi.model.disease.stages import Disease
 from hpcepi.model.draws import Links
@@ -118,28 +119,29 @@ def _exposures(network: Network, options: VaccinationOptions, model: Disease) ->
 
 
 def problem_of(study: Study, options: VaccinationOptions) -> Problem:
-    network, scenario, queries = study.contacts, study.compiled(0, 0), pooled_queries(study)._replace(traces=False)
+    network, scenario, engine = study.contacts, study.compiled(0, 0), pooled_engine(study)
+    queries = engine.size_queries()._replace(traces=False)
     if options.targets:
         is_target = np.isin(np.arange(len(network)), find_people(network, options.targets))
         queries = queries._replace(groups=is_target.astype(np.int64))
-    size = _size(scenario, queries, len(network.edges), usual_loops(study))
-    return Problem(study, scenario, queries, eligible_people(network, options), options.efficacy, *size)
+    size = _size(engine, scenario, queries)
+    return Problem(engine, scenario, queries, eligible_people(network, options), options.efficacy, *size)
 
 
-def _size(scenario: CompiledScenario, queries: PooledQueries, contacts: int, loops: int) -> tuple[int, int]:
+def _size(engine: PooledEngine, scenario: CompiledScenario, queries: PooledQueries) -> tuple[int, int]:
     """`open_arcs` and `sample_work`, from one sample."""
     from hpcepi.engines.pooled.percolation.counting import make_sample
     from hpcepi.engines.pooled.percolation.dose_benefit import draw_world
     from hpcepi.engines.pooled.percolation.open_arcs import make_open_arcs, static_scenario
 
-    links, people = scenario.links, len(scenario.immunity)
+    links, people, contacts = scenario.links, len(scenario.immunity), len(engine.study.contacts.edges)
     if scenario.events:
-        totals = empty_totals(queries)
         with planning_step("running trial outbreaks, to size the search"):
-            trial = run_trial(counter_for(queries, [scenario]), 0, scenario, SIZING_SAMPLES, totals)
+            trial, totals = engine.trial(queries, scenario, SIZING_SAMPLES)
         cases = int((int(totals.cases.sum()) + trial.unfinished_cases) / trial.samples)
         return min(2 * people, 2 * contacts), 100 + CASE_WORK * cases
     if not isinstance(links, Links):
+        loops = usual_loops(engine.study)
         opened = len(timed_draws.open_records(links, FIRST_UNSCORED, 0)) * loops
         return 2 * min(opened, contacts), 200 + 8 * people + loops * contacts // 2 + 6 * opened
     compiled, graph = static_scenario(scenario), make_open_arcs(people, 2 * len(links.keys))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.compute.threads import checkpoint
-from hpcepi.engines.pooled.queries import counter_for
+from hpcepi.engines.pooled.engine import PooledEngine
 from hpcepi.engines.pooled.totals import OutbreakTotals, PooledQueries, empty_totals
 from hpcepi.model.draws.scenario import SURELY, CompiledScenario
 from hpcepi.model.study import Study
@@ -15,13 +15,17 @@ STEP_WORK = 3 * 10**7  # between two checks for a stop
 
 
 class Problem(NamedTuple):
-    study: Study
+    engine: PooledEngine  # that scores a choice
     scenario: CompiledScenario  # its baseline, before any dose
     queries: PooledQueries  # which traces nothing. If only some people's cases count, they are its group 1.
     eligible: np.ndarray
     efficacy: float
     open_arcs: int  # in a sample, about
     sample_work: int  # of counting one sample
+
+    @property
+    def study(self) -> Study:
+        return self.engine.study
 
     @property
     def people(self) -> int:
@@ -48,7 +52,8 @@ class ChoiceScorer:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self._scenario = problem, problem.with_doses(problem.eligible[:0])
-        self._counter, self._totals = counter_for(problem.queries, [self._scenario]), empty_totals(problem.queries)
+        self._counter = problem.engine.counter(problem.queries, [self._scenario])
+        self._totals = empty_totals(problem.queries)
 
     def totals(self, chosen: np.ndarray, samples: range) -> OutbreakTotals:
         """It holds until the next call."""

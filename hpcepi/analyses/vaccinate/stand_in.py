@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from hpcepi.analyses.vaccinate.problem import ChoiceScorer, Problem
+from hpcepi.engines.pooled.percolation.engine import Percolation
 from hpcepi.engines.pooled.totals import COUNTED
 from hpcepi.model import draws
 from hpcepi.model.draws import Links
@@ -25,7 +26,8 @@ def stand_in(problem: Problem, factor: float) -> Problem:
     keys = draws.link_keys(people[tails], people[heads], ordered=True)
     links = Links(problem.people, True, tails, heads, keys, draws.scales_of(factor * problem.exposures), period=1)
     scenario = CompiledScenario(links, problem.scenario.immunity, np.full(problem.people, UNCAPPED), UNCAPPED)
-    return problem._replace(scenario=scenario, queries=queries._replace(lanes=min(len(queries.candidates), COUNTED)))
+    queries = queries._replace(lanes=min(len(queries.candidates), COUNTED))
+    return problem._replace(engine=Percolation(problem.engine.measurement), scenario=scenario, queries=queries)
 
 
 def matching_factor(problem: Problem, chosen: np.ndarray, samples: range) -> float:

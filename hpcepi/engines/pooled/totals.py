@@ -1,14 +1,15 @@
-"""What happens to a whole population: who starts each sample's outbreaks, who is immune, and what is counted.
+"""The queries and totals of pooled outbreaks: who starts them, who is immune, and what is counted.
 
-All the outbreaks of a sample share its draws. Their sizes are cheap, so they are *counted* for up to 512 index cases.
-Their times cost more, and differ little between index cases, so only 16 of those are *traced*. Once there are
-plenty of curves, that is done in only some samples.
+Under percolation, all the outbreaks of a sample share its draws. Their sizes are cheap, so they are *counted* for up
+to 512 index cases. Their times cost more, and differ little between index cases, so only 16 of those are *traced*.
+Once there are plenty of curves, that is done in only some samples. The engine of events traces every outbreak.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from hpcepi.compute.totals import Totals
 from hpcepi.model import draws
 from hpcepi.model.draws.scenario import CompiledScenario
 from hpcepi.model.tables.layer_shares import Mixes
@@ -16,8 +17,8 @@ from hpcepi.model.tables.layer_shares import Mixes
 COUNTED = 512
 TRACED = 16
 BATCHES = 256  # sample s, or stratified set s, belongs to batch s mod 256
-TRACED_IN_FULL = 2048  # samples; after these,
-TRACED_ONE_IN = 4  # one run of BATCHES samples in so many
+TRACED_IN_FULL = 2048  # the first samples, which are all traced
+TRACED_ONE_IN = 4  # after those, one run of BATCHES samples is traced in so many
 WHOLE_CASE = 720_720  # shares; up to 16 tied infectors divide it evenly
 INCIDENCE_BITS = 8  # the significant bits to which a curve's heights are kept, for their quantiles
 KEPT_DRAWS = 2**14  # the first samples, whose cases are kept beside their parameters
@@ -25,25 +26,26 @@ NO_PEOPLE = np.zeros(0, np.uint8)
 
 
 class PooledQueries(NamedTuple):
-    """What is the same in every scenario."""
+    """Who starts the outbreaks, and what is counted of them. It is the same in every scenario."""
 
     candidates: np.ndarray  # who may be the index case, in order of their starts
     infected: np.ndarray  # who start every outbreak instead; the first of them is then the one candidate
     lanes: int  # outbreaks that are counted in a sample
-    keys: np.ndarray  # of the choice of those, and of the ones that are traced
+    keys: np.ndarray  # of the draws that choose the counted outbreaks, and the traced ones
     immunity_keys: np.ndarray
-    major: int  # cases
+    major: int  # the cases that make an outbreak major
     bins_per_tick: float  # of a curve
-    bins: int  # that are kept of it
+    bins: int  # that are kept of a curve
     groups: np.ndarray  # each person's; empty if there are none
-    traces: bool = True  # or only sizes and risks are wanted
+    traces: bool = True  # False if only sizes and risks are wanted
     stratum_count: int = 1  # the samples of a stratified set, which share a batch and are squared as one
     has_contacts: np.ndarray = NO_PEOPLE  # a byte for each person, if outbreaks that are still going are to be counted
-    by_events: bool = False  # whether the engine of events counts them, with their costs and prevalence
+    by_events: bool = False  # whether each outbreak has separate draws, and has its costs counted
     reinfects: bool = False
     mixes: Mixes = Mixes()  # if cases are counted by layer. There are then groups, or everyone is in one.
     varies: bool = False  # whether each sample draws its parameters
     has_targets: bool = False  # whether each group is split in two, so that the odd ones hold the targets
+    has_prevalence: bool = True  # whether prevalence is counted in the same bins as incidence
 
 
 class OutbreakTotals(NamedTuple):
@@ -56,7 +58,7 @@ class OutbreakTotals(NamedTuple):
     major_cases: np.ndarray
     ongoing: np.ndarray  # that still have a latent or infectious case, and someone to infect, when counting stops
     outlasting: np.ndarray  # those of them for which the records run out before `until`
-    traced_majors: np.ndarray  # and of those, the sums of:
+    traced_majors: np.ndarray  # the next three are sums over these
     peaks: np.ndarray
     peak_bins: np.ndarray
     durations: np.ndarray  # ticks
@@ -64,45 +66,56 @@ class OutbreakTotals(NamedTuple):
     group_first_cases: np.ndarray
     transmissions: np.ndarray  # (batch, infector's group, group): shares of cases, in the traced outbreaks
     layer_cases: np.ndarray  # (batch, layer): the same shares
-    # Rows of sums and of squares, of each sample's number of counted outbreaks:
+    # A row of sums and a row of squares, of each sample's number of counted outbreaks:
     risks: np.ndarray  # that infect this person
     sizes: np.ndarray  # of this size
-    incidence: np.ndarray  # (bin, entry): traced major outbreaks with so many new cases, unless none
-    # These are empty but for the engine of events:
+    # By (bin, entry), the traced major outbreaks whose curve has this height, unless that is 0:
+    incidence: np.ndarray  # new cases in the bin
+    prevalence: np.ndarray  # cases who are latent or infectious at its start
+    # These are empty except under the engine of events:
     detected: np.ndarray  # by batch
     tests: np.ndarray
     confined: np.ndarray
     group_tests: np.ndarray  # (batch, group)
     group_confined: np.ndarray
-    prevalence: np.ndarray  # as `incidence`
-    draw_cases: np.ndarray  # in each of the first samples, if they vary
+    draw_cases: np.ndarray  # in each of the first samples, if their parameters vary
+
+    def named(self, scenario: int) -> Totals:
+        """Return the totals under the names that a run stores for the scenario with this number."""
+        return {f"{scenario}.{name}": sums for name, sums in self._asdict().items()}
+
+    @classmethod
+    def of(cls, totals: Totals, scenario: int) -> "OutbreakTotals":
+        """Return one scenario's part of a block's stored totals. A field that they lack is empty."""
+        return cls(*(totals.get(f"{scenario}.{name}", NO_PEOPLE).astype(np.uint64) for name in cls._fields))
 
 
 def empty_totals(queries: PooledQueries) -> OutbreakTotals:
     people, groups = len(queries.immunity_keys), int(queries.groups.max(initial=-1)) + 1
+    cost_batches = BATCHES if queries.by_events else 0
     shapes: dict[str, tuple[int, ...]] = {
         "group_cases": (BATCHES, groups),
         "group_first_cases": (BATCHES, groups),
         "transmissions": (BATCHES, groups, groups),
         "layer_cases": (BATCHES, queries.mixes.layers),
         "risks": (2, people),
-        "draw_cases": (KEPT_DRAWS * queries.varies,),
+        "draw_cases": (KEPT_DRAWS if queries.varies else 0,),
         "sizes": (2, people + 1),
         "incidence": (queries.bins, incidence_entries(draws.NEVER if queries.reinfects else people)),
-        "prevalence": (queries.bins * queries.by_events, incidence_entries(people)),
-        **dict.fromkeys(("detected", "tests", "confined"), (BATCHES * queries.by_events,)),
-        **dict.fromkeys(("group_tests", "group_confined"), (BATCHES * queries.by_events, groups)),
+        "prevalence": (queries.bins if queries.has_prevalence else 0, incidence_entries(people)),
+        **dict.fromkeys(("detected", "tests", "confined"), (cost_batches,)),
+        **dict.fromkeys(("group_tests", "group_confined"), (cost_batches, groups)),
     }
     return OutbreakTotals(*(np.zeros(shapes.get(name, BATCHES), np.uint64) for name in OutbreakTotals._fields))
 
 
 def headline_cases(queries: PooledQueries, totals: OutbreakTotals) -> np.ndarray:
-    """By batch: those of the targets, if there are any."""
+    """Return the cases in each batch: those of the targets if there are any, and otherwise all."""
     return totals.group_cases[:, 1::2].sum(axis=1) if queries.has_targets else totals.cases
 
 
 def with_groups_joined(totals: OutbreakTotals) -> OutbreakTotals:
-    """Those that were split for the targets."""
+    """Return the totals with each group whole again, after it was split into targets and others."""
 
     def joined(sums: np.ndarray) -> np.ndarray:
         for axis in range(1, sums.ndim):
@@ -114,17 +127,18 @@ def with_groups_joined(totals: OutbreakTotals) -> OutbreakTotals:
 
 
 def incidence_entries(people: int) -> int:
+    """Return how many entries a curve needs for its heights, if they go up to this many people."""
     firsts, _ = draws.entry_span(np.arange(32 << INCIDENCE_BITS - 1), INCIDENCE_BITS)
     return int(np.searchsorted(firsts, people, "right"))
 
 
 def seeding_keys(person_keys: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """`keys` and `immunity_keys`."""
+    """Return the `keys` and `immunity_keys` of `PooledQueries`."""
     return draws.random_bits(draws.person_keys([""], seed), np.array([1, 2])), draws.mix(person_keys ^ draws.MIXERS[0])
 
 
 def index_cases(queries: PooledQueries, sample: int) -> tuple[np.ndarray, np.ndarray]:
-    """The index case of each counted outbreak, and the places among them of the traced ones.
+    """Return the index case of each counted outbreak, and the places among them of the traced ones.
 
     Both are evenly spaced from a random offset, so that every candidate has the same chance.
     """

@@ -18,7 +18,6 @@ from support import graphs, models, outbreak, recordings, sample, timed_models, 
 import hpcepi
 from hpcepi.analyses.options import OutbreakOptions
 from hpcepi.analyses.outbreak import OutbreakJob
-from hpcepi.engines.pooled.queries import counter_for
 from hpcepi.engines.pooled.totals import BATCHES, WHOLE_CASE, empty_totals, immune_people, index_cases
 from hpcepi.model.draws.timed import TimedLinks, start_shift
 from hpcepi.network.contacts import Contacts
@@ -183,12 +182,12 @@ def assert_equals_reference(network, options, first, fine, lanes=None):
         lanes=min(survey.lanes, lanes or survey.lanes),
     )
     found, expected = empty_totals(survey), census_by_reference(survey, arm, samples)
-    counter_for(survey, [arm]).count(0, samples, found)
+    job.engine.counter(survey, [arm]).count(0, samples, found)
     for name, own in found._replace(transmissions=found.transmissions / WHOLE_CASE)._asdict().items():
         np.testing.assert_allclose(own, getattr(expected, name), 1e-4 * (name == "transmissions"), err_msg=name)
     ungrouped = survey._replace(groups=survey.groups[:0])  # which traces fewer outbreaks
     plain = empty_totals(ungrouped)
-    counter_for(ungrouped, [arm]).count(0, samples, plain)
+    job.engine.counter(ungrouped, [arm]).count(0, samples, plain)
     assert all(np.array_equal(own, other) for own, other in zip(plain, found, strict=True) if own.size)
     return found
 

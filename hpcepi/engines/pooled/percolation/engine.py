@@ -1,75 +1,36 @@
-"""The engine for outbreaks that are pooled over their index cases. Each level is a block."""
+"""The pooled engine for outbreaks that do not react, whose draws can all be made beforehand."""
 
-from functools import cached_property
-
-import numpy as np
-
-from hpcepi.compute.threads import checkpoint, combine_in_threads
-from hpcepi.compute.totals import Totals, joined
-from hpcepi.engines.base import Engine
-from hpcepi.engines.by_source.samplers import STEP_SECONDS, whole_sets
-from hpcepi.engines.layout import RunLayout
-from hpcepi.engines.pooled.pilot import pilot_curves, pilot_sizes
-from hpcepi.engines.pooled.queries import counter_for, full_queries, with_curves
-from hpcepi.engines.pooled.totals import PooledQueries, empty_totals
+from hpcepi.engines.pooled.engine import PooledEngine
+from hpcepi.engines.pooled.queries import Counter
+from hpcepi.engines.pooled.totals import TRACED_IN_FULL, TRACED_ONE_IN, PooledQueries
+from hpcepi.model.draws.scenario import CompiledScenario
+from hpcepi.model.draws.timed import TimedLinks
 from hpcepi.model.study import Study
-from hpcepi.runtime.job import Estimate
-from hpcepi.runtime.rounds import Costs, split
 
 
-class Percolation(Engine):
-    """Its totals are named `SCENARIO.FIELD`."""
+class Percolation(PooledEngine):
+    """An engine in which a sample draws the contacts that would transmit, and hundreds of outbreaks share them."""
 
     @staticmethod
     def suits(study: Study) -> bool:
-        return study.options.aggregates_index_cases
+        return study.options.aggregates_index_cases and not study.needs_events
 
     @property
-    def items(self) -> np.ndarray:
-        return np.arange(self.study.levels)
+    def untraced_share(self) -> float:
+        return max(1 - TRACED_IN_FULL / self.study.options.samples, 0) * (1 - 1 / TRACED_ONE_IN)
 
-    @cached_property
-    def _queries(self) -> PooledQueries:
-        return full_queries(self.study)
+    def counter(self, queries: PooledQueries, scenarios: list[CompiledScenario]) -> Counter:
+        if isinstance(scenarios[0].links, TimedLinks):
+            from hpcepi.engines.pooled.percolation.timed import TimedCounter
 
-    def queries(self, level: int) -> PooledQueries:
-        return with_curves(self._queries, self.study.tick, self.layout, level)
+            return TimedCounter(queries, scenarios)
+        from hpcepi.engines.pooled.percolation.static import StaticCounter
 
-    def pilot(self, samples: int) -> tuple[RunLayout, list[str]]:
-        if self.measurement.needs_times:
-            return pilot_curves(self.study, self._queries)
-        return RunLayout(sample_seconds=pilot_sizes(self.study, self.queries(0))), []
+        return StaticCounter(queries, scenarios)
 
-    def totals(self, items: np.ndarray, samples: range, threads: int = 1) -> Totals:
-        level = items.item()
-        queries, scenarios = self.queries(level), self.study.at_level(level)
-        step = whole_sets(int(STEP_SECONDS * len(scenarios) / self.layout.sample_seconds), queries.stratum_count)
-
-        def count(share: range) -> Totals:
-            counter, totals = counter_for(queries, scenarios), Totals()
-            for scenario in range(len(scenarios)):
-                own = empty_totals(queries)
-                for first in range(0, len(share), step):
-                    checkpoint()
-                    counter.count(scenario, share[first : first + step], own)
-                totals |= {f"{scenario}.{name}": array for name, array in own._asdict().items()}
-            return totals
-
-        return combine_in_threads(count, joined, split(samples, threads, queries.stratum_count), threads)
-
-    def costs(self) -> Costs:
-        largest = self._queries._replace(bins=max(self.layout.bins, default=0))
-        size = self.study.scenarios * sum(array.nbytes for array in empty_totals(largest))
-        return Costs(self.layout.sample_seconds, 1e-3 * self.study.scenarios + 1e-9 * size, size, largest.stratum_count)
-
-    def estimate(self) -> Estimate:
-        study, people, size = self.study, len(self.study.contacts), self.costs().part_bytes
-        timed = study.contacts._origin["timed_records"] if study.options.temporal else 0
-        links = timed or len(study.contacts.edges)
-        tracing = bool(study.options.groups or study.layers or study.has_targets) * (72 * people + 20 * links)
-        return Estimate(
-            worker_memory=2**24 + 3 * size + (600 if timed else 230) * people + (16 if timed else 40) * links + tracing,
-            shared_memory=300 * people + 60 * links + sum(table.nbytes for table in study.tables.values()),
-            remedy="Ask for fewer scenarios or levels.",
-            packed=0.3,
-        )
+    @property
+    def scratch_bytes(self) -> int:
+        per_person, per_link = (600, 16) if self.study.options.temporal else (230, 40)
+        if len(self.full_queries.groups):  # infectors are then worked out too
+            per_person, per_link = per_person + 72, per_link + 20
+        return per_person * len(self.study.contacts) + per_link * self.link_count

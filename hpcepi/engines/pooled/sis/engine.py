@@ -13,7 +13,7 @@ from hpcepi.compute.threads import checkpoint, combine_in_threads
 from hpcepi.compute.totals import Totals, add_totals, joined
 from hpcepi.engines.base import Engine
 from hpcepi.engines.layout import RunLayout
-from hpcepi.engines.pooled.queries import pooled_queries
+from hpcepi.engines.pooled.events.engine import Events
 from hpcepi.engines.pooled.totals import BATCHES, PooledQueries, empty_totals
 from hpcepi.engines.sums import summed
 from hpcepi.model import draws
@@ -24,6 +24,10 @@ from hpcepi.runtime.job import Estimate
 from hpcepi.runtime.rounds import Costs, split
 
 TOGETHER = 64  # runs, as in the lanes of one vector
+
+
+class SisStudy(Study):
+    """The study of `hpcepi sis`, which follows several strains through a fixed number of steps."""
 
 
 class Strain(NamedTuple):
@@ -48,11 +52,11 @@ class SisEngine(Engine):
 
     @staticmethod
     def suits(study: Study) -> bool:
-        return study.options.immunity == 0
+        return isinstance(study, SisStudy)
 
     @cached_property
     def queries(self) -> PooledQueries:
-        return pooled_queries(self.study)._replace(bins=self.steps + 1, bins_per_tick=1.0, major=2**62)
+        return Events(self.measurement).size_queries()._replace(bins=self.steps + 1, bins_per_tick=1.0, major=2**62)
 
     @property
     def steps(self) -> int:
@@ -138,6 +142,15 @@ class SisLanes(SisEngine):
 
 
 class SisEvents(SisEngine):
+    """An engine that follows each run by events, and so can honour weights and a latent period."""
+
+    def cost_of_choice(self) -> str | None:
+        causes = " and ".join(SisLanes(self.measurement).refusals())
+        return (
+            f"This run takes the engine of events, because of {causes}. It makes one run at a time, where the usual "
+            f"engine makes {TOGETHER}, so it is slower if the infection persists."
+        )
+
     @property
     def run_seconds(self) -> float:
         return self.steps * (2e-8 * len(self.study.contacts) + 2e-9 * len(self.study.contacts.edges)) + 3e-4
