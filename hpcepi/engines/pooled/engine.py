@@ -22,7 +22,6 @@ from hpcepi.model.draws.scenario import CompiledScenario
 from hpcepi.model.draws.timed import TimedLinks
 from hpcepi.model.rules.keys import RULES
 from hpcepi.model.study import Study
-from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS
 from hpcepi.runtime.job import Estimate
 from hpcepi.runtime.rounds import Costs, split
@@ -130,7 +129,7 @@ class PooledEngine(Engine):
     def link_count(self) -> int:
         """The number of time-stamped records, or else of contacts."""
         contacts = self.study.contacts
-        return int(contacts._origin["timed_records"]) if self.study.options.temporal else len(contacts.edges)
+        return int(contacts._origin.timed_records or 0) if self.study.options.temporal else len(contacts.edges)
 
     def estimate(self) -> Estimate:
         tables = sum(table.nbytes for table in self.study.tables.values())
@@ -214,7 +213,7 @@ def _usual_interval(study: Study, baseline: CompiledScenario, longest: float) ->
     tick, interval = study.tick, 1.0
     if isinstance(baseline.links, TimedLinks):
         interval = float(np.gcd.reduce(baseline.links.records[:, 2], initial=0)) * tick or 1.0
-        if unit := scale_of(study.contacts._origin).unit:
+        if unit := study.contacts._origin.scale.unit:
             span = (longest or baseline.until * tick) * unit
             interval = max(interval, next((UNITS[name] for name in "dhm" if span >= 3 * UNITS[name]), 1) / unit)
     elif not study.options.is_geometric:
