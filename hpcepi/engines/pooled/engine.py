@@ -129,7 +129,7 @@ class PooledEngine(Engine):
     def link_count(self) -> int:
         """The number of time-stamped records, or else of contacts."""
         contacts = self.study.contacts
-        return int(contacts._origin.timed_records or 0) if self.study.options.temporal else len(contacts.edges)
+        return contacts._origin.timed_records if self.study.options.temporal else len(contacts.edges)
 
     def estimate(self) -> Estimate:
         tables = sum(table.nbytes for table in self.study.tables.values())
