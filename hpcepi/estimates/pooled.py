@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcepi.engines.by_source.outcomes import NOBODY
+from hpcepi.engines.choose import pooled_engine
 from hpcepi.engines.layout import RunLayout
-from hpcepi.engines.pooled.queries import full_queries, with_curves
 from hpcepi.engines.pooled.totals import (
     INCIDENCE_BITS,
     TRACED,
@@ -258,10 +257,9 @@ def certainties(queries: PooledQueries, scenario: CompiledScenario) -> tuple[boo
 
 def scenario_totals(block: Block, layout: RunLayout) -> list[ScenarioTotals]:
     study, level, found = block.study, block.sources.item(), []
-    queries = with_curves(full_queries(study), study.tick, layout, level)
+    queries = pooled_engine(study, layout).queries(level)
     for number, scenario in enumerate(study.at_level(level)):
-        fields = (block.totals.get(f"{number}.{name}", NOBODY).astype(np.uint64) for name in OutbreakTotals._fields)
-        totals = OutbreakTotals(*fields)
+        totals = OutbreakTotals.of(block.totals, number)
         unseen = unseen_outbreak(study, queries, scenario, totals)
         own = ScenarioTotals(queries, scenario, totals, study.tick, len(study.contacts), unseen)
         found.append(_with_targets_apart(own) if queries.has_targets else own)

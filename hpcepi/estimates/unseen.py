@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcepi.engines.pooled.pilot import MOST_OUTBREAKS, pilot_samples, run_trial
-from hpcepi.engines.pooled.queries import counter_for, pooled_queries
-from hpcepi.engines.pooled.totals import OutbreakTotals, PooledQueries, empty_totals, with_groups_joined
+from hpcepi.engines.choose import pooled_engine
+from hpcepi.engines.pooled.events.engine import MOST_OUTBREAKS
+from hpcepi.engines.pooled.totals import OutbreakTotals, PooledQueries, with_groups_joined
 from hpcepi.estimates.errors import FEW, LARGE_OUTBREAK
 from hpcepi.model.draws.scenario import CLOSED, SURELY, CompiledScenario
 from hpcepi.model.study import Study
@@ -110,7 +110,8 @@ def _trial_among(
     study: Study, queries: PooledQueries, scenario: CompiledScenario, is_at_risk: np.ndarray, samples_done: int
 ) -> tuple[float, OutbreakTotals]:
     """The size of the trial outbreak that a typical case is in, and the trial's totals."""
-    anyone = pooled_queries(study, from_anyone=True)
+    engine = pooled_engine(study)
+    anyone = engine.size_queries(from_anyone=True)
     candidates = anyone.candidates[is_at_risk[anyone.candidates]]
     scenario = scenario._replace(immunity=np.where(is_at_risk, scenario.immunity, np.uint32(SURELY)))
     if scenario.events:
@@ -119,10 +120,9 @@ def _trial_among(
         lanes = queries.lanes
         samples = range(max(min(MOST_OUTBREAKS // lanes, samples_done), FEWEST_EVENT_SAMPLES))
     else:
-        lanes, samples = min(anyone.lanes, len(candidates)), pilot_samples(study)[:PERCOLATION_SAMPLES]
+        lanes, samples = min(anyone.lanes, len(candidates)), engine.pilot_samples[:PERCOLATION_SAMPLES]
     queries = queries._replace(candidates=candidates, infected=anyone.infected, lanes=lanes, stratum_count=1)
-    totals = empty_totals(queries)
-    trial = run_trial(counter_for(queries, [scenario]), 0, scenario, samples, totals)
+    trial, totals = engine.trial(queries, scenario, samples)
     sizes = np.arange(totals.sizes.shape[1], dtype=float)
     people = sizes * totals.sizes[0]
     cases_each = totals.cases.sum() / max(people.sum(), 1)  # over 1 if people can be infected again

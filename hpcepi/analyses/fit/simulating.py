@@ -10,8 +10,8 @@ from hpcepi.analyses.fit.sequential import Approximation, Simulations
 from hpcepi.analyses.fit.summaries import Summaries, watch_of
 from hpcepi.compute.threads import in_threads
 from hpcepi.engines.by_source.samplers import Remaining
+from hpcepi.engines.choose import pooled_engine
 from hpcepi.engines.pooled.events.observing import ACTIVE, SPANS, Observer, Watch
-from hpcepi.engines.pooled.queries import pooled_queries
 from hpcepi.engines.pooled.totals import PooledQueries
 from hpcepi.model.study import Study
 from hpcepi.model.varying.variation import Variation
@@ -40,7 +40,7 @@ class Simulator:
 
     @cached_property
     def queries(self) -> PooledQueries:
-        return pooled_queries(self.study)._replace(lanes=1)
+        return pooled_engine(self.study).size_queries()._replace(lanes=1)
 
     def _drawn(self, scores: np.ndarray) -> np.ndarray:
         from scipy.special import ndtr

@@ -13,9 +13,9 @@ from hpcepi.analyses.testing.options import TestingOptions
 from hpcepi.analyses.testing.planning import plan_programme
 from hpcepi.analyses.testing.policy import follow_policy, ranker_of
 from hpcepi.compute.totals import Totals
-from hpcepi.engines.base import Engine
+from hpcepi.engines.choose import ENGINES
 from hpcepi.engines.layout import RunLayout
-from hpcepi.engines.pooled.queries import pooled_queries
+from hpcepi.engines.pooled.events.engine import Events
 from hpcepi.estimates.observables.base import Observable, Results
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.model.draws.events import LEAVES_IMMUNE, LEAVES_SUSCEPTIBLE
@@ -39,14 +39,17 @@ COURSES = {
 }
 
 
-class DailyTests(Engine):
+class DailyTests(Events):
     """The engine of events, with each day's tests chosen by a policy. Its one total lists the runs in order."""
 
     items = np.zeros(1, np.int64)
 
     @staticmethod
     def suits(study: Study) -> bool:
-        return True
+        return isinstance(study.options, TestingOptions)
+
+    def cost_of_choice(self) -> None:
+        return None
 
     @cached_property
     def rules(self) -> TestingOptions:
@@ -71,7 +74,7 @@ class DailyTests(Engine):
         days = [day_of(study, rules, run, number) for number in range(1, rules.days + 1)]
         outbreaks = CallerTests(
             study.compiled(0, 0),
-            pooled_queries(study),
+            self.size_queries(),
             slots_of(days) if rules.drawn or changes_daily(rules) else None,
             release=LEAVES_SUSCEPTIBLE if rules.release_susceptible else LEAVES_IMMUNE,
             shows_after=rules.detection_delay - rules.test_first,
@@ -100,6 +103,9 @@ class DailyTests(Engine):
         )
 
 
+ENGINES.insert(0, DailyTests)
+
+
 class Courses(Observable):
     options: TestingOptions
 
@@ -123,7 +129,7 @@ class Courses(Observable):
 
 
 class TestingJob(PresetJob[TestingOptions]):
-    option_group, observables, engines = TestingOptions, [Courses, RunsDone], [DailyTests]
+    option_group, observables = TestingOptions, [Courses, RunsDone]
 
     @classmethod
     def request(cls, contacts: Contacts, options: TestingOptions) -> Plan:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from hpcepi.analyses.presets import COUNT, COUNT_OR_NONE, Preset, all_but
+from hpcepi.analyses.options import COUNT, COUNT_OR_NONE, Preset, all_but
 from hpcepi.errors import InputError
 from hpcepi.options.groups import option
 from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, Kind, names_among, several, whole

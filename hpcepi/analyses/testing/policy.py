@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hpcepi.analyses.leaders import measure_keys
 from hpcepi.analyses.testing.days import Day, changes_daily
 from hpcepi.analyses.testing.options import TestingOptions
+from hpcepi.analyses.top_ranked import measure_keys
 from hpcepi.compute.threads import checkpoint
 from hpcepi.network.graph import subnetwork
 from hpcepi.network.origin import Origin

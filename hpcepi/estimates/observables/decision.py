@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hpcepi.engines.pooled.queries import pooled_queries
+from hpcepi.engines.choose import pooled_engine
+from hpcepi.engines.pooled.totals import OutbreakTotals
 from hpcepi.estimates.observables.base import Observable, Results
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.pooled import QUANTILES
@@ -49,8 +50,8 @@ class Decision(Observable):
 
     def finalise(self, *blocks: Block) -> Results:
         (block,), study = blocks, self.study
-        sums = np.column_stack([block.totals[f"{number}.draw_cases"] for number in range(study.scenarios)])
-        cases = sums[: block.samples] / pooled_queries(study).lanes
+        sums = np.column_stack([OutbreakTotals.of(block.totals, i).draw_cases for i in range(study.scenarios)])
+        cases = sums[: block.samples] / pooled_engine(study).size_queries().lanes
         values = study.variation.values(study.variation.of_samples(range(len(cases))))
         found = _decision(values, cases)
         # Single precision hides the last bits, which depend on the threads of the algebra.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hpcepi.engines.choose import pooled_engine
 from hpcepi.estimates.errors import Mean
 from hpcepi.estimates.observables.base import Observable, Results
 from hpcepi.estimates.observables.blocks import Block
@@ -113,7 +114,9 @@ class Population(Observable):
     def variables(self) -> Variables:
         ongoing = ONGOING if self.options.may_be_stopped else {}
         has_groups = self.options.groups is not None
-        followed = PREVALENCE | COSTS | (COSTS_BY_GROUP if has_groups else {}) if self.study.needs_events else {}
+        engine = pooled_engine(self.study, self.layout)
+        costs = COSTS | (COSTS_BY_GROUP if has_groups else {}) if engine.has_costs else {}
+        followed = (PREVALENCE if engine.has_prevalence else {}) | costs
         asked = (BY_GROUP, has_groups), (BY_LAYER, self.study.layers), (OF_TARGETS, self.study.has_targets)
         more = {name: own for variables, is_asked in asked if is_asked for name, own in variables.items()}
         return OUTCOMES | ongoing | more | followed | (BEYOND_BEST if self.study.scenarios > 2 else {})
@@ -148,8 +151,10 @@ class Population(Observable):
         means = np.full((len(scenarios), 1, len(all_times)), np.nan)
         means[..., own_times] = [[own.mean_curve()] for own in scenarios]
         results |= {"incidence_mean": means} | _of_headline([own.targeted or own for own in scenarios])
-        if self.study.needs_events:
+        engine = pooled_engine(self.study, self.layout)
+        if engine.has_prevalence:
             results["prevalence"] = curves([own.totals.prevalence for own in scenarios])
+        if engine.has_costs:
             results |= side_by_side([own.costs() for own in scenarios])
         if self.study.layers:
             are_open = (self.study.tables[f"{number}.open_layers"] for number in range(len(scenarios)))
