@@ -69,7 +69,7 @@ FIRED = 3  # the exit status of an attempt that met its fault, and finished
 
 
 def cut_finely() -> None:
-    """So that small jobs have many tasks."""
+    """Lower the sizes of blocks and rounds, so that small jobs have many tasks."""
     layout.BLOCK_ENTRIES, layout.MOST_SOLVED, problem.WHOLE_SECONDS = 15_000, 0, 1e-4
     rounds.FIRST_ROUND, rounds.BETWEEN_PREVIEWS = 32, 0
     rounds.Rounds._samples_in = lambda *_: 64
@@ -83,6 +83,7 @@ def compute(job: int, pool: WorkerPool, out: Path) -> xr.Dataset:
 
 
 def harm(out: Path, dice: random.Random) -> bool:
+    """Delete, truncate or corrupt one of a run's objects, and return whether there was one."""
     objects = sorted(path for path in out.rglob("*") if "/c/" in f"{path}/" or path.parent == out / PARTS)
     time.sleep(0.01)  # a file's time moves in steps
     with suppress(OSError, IndexError):  # there is none, or the run has just deleted it
@@ -94,6 +95,7 @@ def harm(out: Path, dice: random.Random) -> bool:
 
 
 def attempt(job: int, out: Path, fault: str, seed: float) -> None:
+    """Run a job with one fault at a random moment. The process exits with FIRED if the job lasted until then."""
     dice, fired, late = random.Random(seed), [], []
     tasks, renames, moment = count(), count(), int(dice.expovariate(1 / 4))
     perform, rename, last_rename = Job.perform, os.replace, int(dice.expovariate(1 / 30))
@@ -112,11 +114,12 @@ def attempt(job: int, out: Path, fault: str, seed: float) -> None:
                 return max(pool.map(lambda _: perform(*arguments), range(2)), key=len)
         if fault == "damage" and number == moment and harm(out, dice):
             fired.append(fault)
-        found = perform(*arguments)
+        made = perform(*arguments)
         if fault == "late task":  # it comes again after every later task, and after the end
             replay()
-            late.extend([arguments] * (number == moment))
-        return found
+            if number == moment:
+                late.append(arguments)
+        return made
 
     def dying(*paths: Any) -> None:
         if fault == "kill" and next(renames) == last_rename:
@@ -130,7 +133,7 @@ def attempt(job: int, out: Path, fault: str, seed: float) -> None:
 
 
 def trial(job: int, out: Path, expected: xr.Dataset, dice: random.Random) -> Counter[str]:
-    """Attempts follow each other until one is not killed. Returns the faults that were met."""
+    """Make attempts until one is not killed, check its result, and return the faults that were met."""
     met, fault = Counter[str](), dice.choice(FAULTS)
     while True:
         process = multiprocessing.get_context("fork").Process(target=attempt, args=(job, out, fault, dice.random()))
@@ -138,15 +141,16 @@ def trial(job: int, out: Path, expected: xr.Dataset, dice: random.Random) -> Cou
         process.join()
         if process.exitcode not in (0, FIRED, -signal.SIGKILL):
             raise AssertionError(f"An attempt with a {fault} ended with status {process.exitcode}.")
-        met[fault] += process.exitcode != 0
+        if process.exitcode:
+            met[fault] += 1
         if process.exitcode >= 0:
             break
-        if dice.random() < 0.3:
-            met["damage"] += harm(out, dice)
+        if dice.random() < 0.3 and harm(out, dice):
+            met["damage"] += 1
         fault = dice.choice(FAULTS)
-    found = hpcepi.open_run(out)
-    assert found.attrs["complete"]
-    xr.testing.assert_equal(found, expected)
+    result = hpcepi.open_run(out)
+    assert result.attrs["complete"]
+    xr.testing.assert_equal(result, expected)
     return met
 
 

@@ -4,13 +4,13 @@ import networkx as nx
 import pytest
 import xarray as xr
 from support import exact, sample
-from tests.outbreaks.test_error_bars import CASES, assert_covers
-from tests.outbreaks.test_population_runs import coverage
-from tests.outbreaks.test_rare_outbreaks import ENGINES, mit_coverage, outbreak_coverage, vaccination_coverage
 
 import hpcepi
 from hpcepi.engines.by_source.paths.bicomponents import engine
 from hpcepi.runtime import rounds
+from tests.analyses.test_outbreak import coverage
+from tests.estimates.test_error_bars import CASES, assert_covers
+from tests.estimates.test_rare_outbreaks import ENGINES, mit_coverage, outbreak_coverage, vaccination_coverage
 
 SEEDS = 200
 TIES = [0.001, 0.003, 0.006, 0.012, 0.03, 0.1]  # which give from 0.5 to 50 large outbreaks in 1000 samples
@@ -44,25 +44,25 @@ def test_every_error_of_sis_covers():
 
 
 def test_the_intervals_of_testing_cover():
-    """One day on a pair. The second is infected with chance β, unless a test finds the first beforehand."""
+    """In one day, the second of a pair is infected with chance β, unless a test finds the first beforehand."""
     options = {"by": ["none"], "tests": 2, "test_first": True, "infected": [1], "days": 1, "beta": 0.02, "runs": 40}
     runs = [hpcepi.compare_testing("path:2", seed=seed, quiet=True, **options) for seed in range(100)]
-    found = xr.concat(runs, "seed").sel(policy="none", other_policy="random", tests=2, day=1)
+    intervals = xr.concat(runs, "seed").sel(policy="none", other_policy="random", tests=2, day=1)
     truths = {"mean": 1.02, "change": 0.02, "by_day_mean": 1.02, "by_day_change": 0.02}
     for name, truth in truths.items():
         assert (
-            (found[f"ever_infected_{name}_low"] <= truth) & (truth <= found[f"ever_infected_{name}_high"])
+            (intervals[f"ever_infected_{name}_low"] <= truth) & (truth <= intervals[f"ever_infected_{name}_high"])
         ).mean() > 0.9
-    assert (found.ever_infected_change == 0).mean() > 0.3 and not found.quarantine_days_mean_high.any()
+    assert (intervals.ever_infected_change == 0).mean() > 0.3 and not intervals.quarantine_days_mean_high.any()
 
 
 def test_the_intervals_of_outbreak_cover(monkeypatch):
     monkeypatch.setattr(rounds, "FIRST_ROUND", 2**20)  # one task for each level
     scenarios = {"masks": {"scale": 0.7}, "vaccine": {"vaccinate": "club=Officer", "efficacy": 0.4}}
     options = {"beta": [0.12, 0.2], "infectious_period": "geometric:mean=3", "groups": "club", "major": 8}
-    found = coverage("karate", 300, 250, scenarios=scenarios, **options)
-    assert found.pop("cases_distribution") > 0.93  # many of its entries are rare
-    assert len(found) == 11 and all(0.93 <= share <= 0.97 for share in found.values()), found
+    shares = coverage("karate", 300, 250, scenarios=scenarios, **options)
+    assert shares.pop("cases_distribution") > 0.93  # many of its entries are rare
+    assert len(shares) == 11 and all(0.93 <= share <= 0.97 for share in shares.values()), shares
 
 
 def test_the_intervals_of_rules_that_react_cover(monkeypatch):
@@ -72,10 +72,10 @@ def test_the_intervals_of_rules_that_react_cover(monkeypatch):
         "screening": {"test": {"every": 4, "coverage": 0.6, "specificity": 0.98, "lasting": 5}},
     }
     model = {"beta": [0.15, 0.3], "infectious_period": "geometric:mean=3", "latent_period": "geometric:mean=2"}
-    found = coverage("karate", 1000, 400, scenarios=scenarios, groups="club", major=8, until=25, **model)
-    print(found)
-    assert found.pop("cases_distribution") > 0.93  # many of its entries are rare
-    assert len(found) == 17 and all(0.93 <= share <= 0.97 for share in found.values()), found
+    shares = coverage("karate", 1000, 400, scenarios=scenarios, groups="club", major=8, until=25, **model)
+    print(shares)
+    assert shares.pop("cases_distribution") > 0.93  # many of its entries are rare
+    assert len(shares) == 17 and all(0.93 <= share <= 0.97 for share in shares.values()), shares
 
 
 @pytest.mark.parametrize("tie", TIES)

@@ -23,7 +23,7 @@ def test_intervals_cover_what_was_drawn_from_the_prior(networks):
     for seed in range(200):
         r0 = random.uniform(LOWEST, HIGHEST)
         onsets = simulated_onsets(school, 1 - (1 - r0 / onward) ** (1 / PERIOD), PERIOD, random, LATENCY)
-        found = hpcepi.fit_outbreak(
+        fit = hpcepi.fit_outbreak(
             school,
             observed=daily_counts(onsets, DAYS),
             vary={"r0": f"uniform:low={LOWEST},high={HIGHEST}"},
@@ -34,7 +34,7 @@ def test_intervals_cover_what_was_drawn_from_the_prior(networks):
             seed=seed,
             quiet=True,
         )
-        low, high = found[["r0", "cases_to_come"]].quantile([0.05, 0.95]).to_array().values.T
+        low, high = fit[["r0", "cases_to_come"]].quantile([0.05, 0.95]).to_array().values.T
         truth = np.array([r0, (onsets >= DAYS).sum()])
         rows.append([*((low <= truth) & (truth <= high)), high[0] - low[0], (onsets >= 0).sum() > len(school) / 10])
     table = pd.DataFrame(rows, columns=["r0", "to_come", "width", "major"], dtype=float)
@@ -46,11 +46,11 @@ def test_intervals_cover_what_was_drawn_from_the_prior(networks):
 
 def fitted_rates(contacts, people, onsets, **more):
     observed = pd.DataFrame({"id": people, "onset": onsets})
-    found = hpcepi.fit_outbreak(
+    fit = hpcepi.fit_outbreak(
         contacts, observed=observed, until=50, vary=RATES, quiet=True, **MEASLES, **ANSWERS | more
     )
-    rates = {layer: found[f"layer_weight_{layer}"].quantile([0.025, 0.5, 0.975]).values for layer in PUBLISHED}
-    print(pd.DataFrame(rates).T.assign(published=PUBLISHED), found.fit, found.attrs.get("warnings"))
+    rates = {layer: fit[f"layer_weight_{layer}"].quantile([0.025, 0.5, 0.975]).values for layer in PUBLISHED}
+    print(pd.DataFrame(rates).T.assign(published=PUBLISHED), fit.fit, fit.attrs.get("warnings"))
     return rates
 
 

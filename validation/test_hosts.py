@@ -22,7 +22,7 @@ def shell(commands, within=()):
 
 @pytest.fixture
 def hosts():
-    """For the hub and then each host, the start of a command line that runs there."""
+    """Yield, for the hub and then each host, the start of a command line that runs there."""
     if subprocess.run("unshare --net ip link add hub type bridge", shell=True, capture_output=True).returncode:
         unavailable("network namespaces and bridges take root, and iproute2")
     with ExitStack() as stack:
@@ -37,7 +37,7 @@ def hosts():
 
 
 def cut_off(host, hub, witness, process):
-    """While it has a task. It still sees the files, so what it goes on to write comes late."""
+    """Cut a host off while it has a task. It still sees the files, so what it goes on to write comes late."""
 
     def namespaces():
         assert process.poll() is None, process.log.read_text()

@@ -1,8 +1,8 @@
-"""Every paper's verdicts, from few samples and in full."""
+"""Every paper gets its expected verdicts, from few samples and in full."""
 
 import pytest
 
-from tests.report.test_reproduce import CASES, assert_reproduces
+from tests.reproduce.test_reproduce import CASES, assert_reproduces
 
 
 @pytest.mark.parametrize("quick", [True, False], ids=["quick", "full"])

@@ -1,1 +1,1 @@
-"""The public functions: build a job, hand it to the runtime, return the Dataset."""
+"""The public functions. Each builds a job, hands it to the runtime, and returns the Dataset."""

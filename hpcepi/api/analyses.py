@@ -81,7 +81,7 @@ def simulate_outbreaks(network: NetworkLike, **given: Any) -> Dataset:
 
 @takes(FitOptions, Reading, Showing, Execution)
 def fit_outbreak(network: NetworkLike, **given: Any) -> Dataset:
-    """Learn the parameters from an observed outbreak, with the laws of `vary` as their priors.
+    """Learn the parameters from an observed outbreak, with the distributions of `vary` as their priors.
 
     docs/fitting.md describes the data and the method.
 
@@ -160,7 +160,7 @@ def exact_infection_times(network: NetworkLike, **given: Any) -> Dataset:
 
 @takes(ChainOptions, Reading)
 def transition_matrix(network: NetworkLike, **given: Any) -> tuple[csr_array, list[tuple[str, ...]]]:
-    """The sparse transition matrix over infected sets, and each state's people, for a small network.
+    """Return the sparse transition matrix over infected sets, and each state's people, for a small network.
 
     The states are those that an outbreak can reach. Every state comes before the states that it can move to.
 
@@ -211,7 +211,7 @@ def rank(network: NetworkLike, **given: Any) -> Dataset:
 
 @takes(WalkOptions, Reading, Showing, Execution)
 def passage_times(network: NetworkLike, **given: Any) -> Dataset:
-    """Mean first passage times of a random walk, with its stationary distribution and Kemeny's constant.
+    """Compute the mean first passage times of a random walk, with its stationary distribution and Kemeny's constant.
 
     Parameters
     ----------
@@ -234,7 +234,7 @@ def passage_times(network: NetworkLike, **given: Any) -> Dataset:
 
 @takes(ArrivalOptions, Reading, Showing, Execution)
 def arrival_times(network: NetworkLike, **given: Any) -> Dataset:
-    """When an outbreak reaches each place: forecast from effective distances, and optionally simulated.
+    """Forecast from effective distances when an outbreak reaches each place, and optionally simulate it.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""What this machine offers a run."""
+"""The checks of `hpcepi doctor`, which say what this machine offers a run."""
 
 import importlib.util
 import shutil
@@ -14,7 +14,7 @@ from hpcepi.machine import usable_cores, usable_memory
 
 
 def _compiled_for() -> tuple[str, str]:
-    """The processor that kernels are compiled for, and its features."""
+    """Return the processor that kernels are compiled for, and its features."""
     from numba.core.registry import cpu_target
 
     _, processor, features = cpu_target.target_context.codegen().magic_tuple()
@@ -27,6 +27,7 @@ def vector_bits() -> int:
 
 
 def diagnose() -> dict[str, Any]:
+    """Describe the cores, memory, compiler, MPI and Slurm here, and run the self-tests on each GPU."""
     from hpcepi.compute.compiling import cache_folder
 
     gpus, missing = find_gpus()
@@ -38,7 +39,7 @@ def diagnose() -> dict[str, Any]:
             checks.append({"name": gpu.name, "fault": None})
         except HpcepiError as error:
             checks.append({"name": gpu.name, "fault": str(error)})
-    # In another process, since a broken MPI library can end the one that loads it.
+    # MPI is loaded in another process, since a broken library can end the one that loads it.
     loading = "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI"
     library = f"{loading}; print(MPI.Get_library_version().rstrip(chr(0)))"  # Open MPI leaves C's terminator in
     return {
@@ -55,6 +56,7 @@ def diagnose() -> dict[str, Any]:
 
 
 def _first_line(*command: str) -> str | None:
+    """Run a command, and return the first line that it prints, or None if it fails."""
     try:
         done = subprocess.run(command, capture_output=True, text=True, timeout=10, check=True)
     except (OSError, subprocess.SubprocessError):

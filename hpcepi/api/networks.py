@@ -1,4 +1,4 @@
-"""Getting a network."""
+"""The public functions that read a network, or make one from an object."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ class _Graph(Protocol):
     def is_directed(self) -> bool: ...
 
 
-MOST_GROUPED = 64  # values, in an attribute that is likely to group people
+MOST_GROUPED = 64  # an attribute with more values than this is unlikely to group people
 
 NetworkLike = Network | PathLike | _Graph | Shaped
 
@@ -56,16 +56,16 @@ def as_network(network: NetworkLike, **given: Any) -> Network:
     >>> as_network(pd.DataFrame({"from": ["ann", "bob"], "to": ["bob", "cy"]})).labels
     ('ann', 'bob', 'cy')
     """
-    found, _ = load_with_records(network, Reading.checked(given))
-    said = _doubts(network) if isinstance(network, Network) else []
-    for doubt in _doubts(found):
-        if doubt not in said:
+    loaded, _ = load_with_records(network, Reading.checked(given))
+    already_warned = _doubts(network) if isinstance(network, Network) else []
+    for doubt in _doubts(loaded):
+        if doubt not in already_warned:
             warn(doubt)
-    return found
+    return loaded
 
 
 def _doubts(network: Network) -> list[str]:
-    """An analysis will refuse those that bear on it."""
+    """Return the signs that the input was misread. An analysis refuses to run with any that bears on it."""
     origin = network._origin
     groupings = [name for name, texts in network.attributes.items() if len(set(texts)) <= MOST_GROUPED]
     faults = [origin.time_fault] if origin.time_fault else []

@@ -1,4 +1,4 @@
-"""Runs: starting, opening and resuming them."""
+"""The functions that start, open and resume a run."""
 
 from __future__ import annotations
 
@@ -34,10 +34,10 @@ def job_type(plan: Plan) -> type[Job[Any]]:
 
 
 def run_analysis(kind: str, network: Any, given: dict[str, Any]) -> Dataset:
-    """The plan notes those of the `given` options that bear on the result."""
+    """Check the options of an analysis, plan it, and run it. The plan records those that bear on the result."""
     analysis = ANALYSES[kind]
     execution = Execution.checked(given)
-    noted = {name: plain(value) for name, value in given.items() if name not in declared(Execution)}
+    recorded = {name: plain(value) for name, value in given.items() if name not in declared(Execution)}
     show = Showing.checked(given).show
 
     @cache
@@ -54,7 +54,9 @@ def run_analysis(kind: str, network: Any, given: dict[str, Any]) -> Dataset:
         for name in show or ():
             check_attribute(plan.network, name, "--show")
         plan = replace(plan, parameters=plan.parameters | ({"show": list(show)} if show else {}))
-        plan = replace(plan, options={name: value for name, value in noted.items() if value is not None} | plan.options)
+        plan = replace(
+            plan, options={name: value for name, value in recorded.items() if value is not None} | plan.options
+        )
         ask(value_doubts(plan.network, named_attributes(plan.network.attributes, plan.attributes())))
         return without_unused_attributes(plan)
 
@@ -62,13 +64,14 @@ def run_analysis(kind: str, network: Any, given: dict[str, Any]) -> Dataset:
 
 
 def _with_fit(network: Any, given: dict[str, Any]) -> dict[str, Any]:
+    """Return the options, with those added that they inherit from the fit named by `from_fit`."""
     from hpcepi.analyses.fit.posterior import split_checksum, with_fit
 
     return with_fit(network, given, as_result(split_checksum(given["from_fit"])[0]))
 
 
 def as_result(run: PathLike | Dataset) -> Dataset:
-    """A stored run, or a result that is in hand."""
+    """Return a result as a Dataset, given either the folder of a stored run or the Dataset itself."""
     if isinstance(run, str | os.PathLike):
         return open_run(run)
     if not isinstance(run, Dataset):

@@ -40,8 +40,11 @@ def _keyword(name: str, option: Option) -> inspect.Parameter:
 
 
 def _documented(docstring: str, options: dict[str, Option]) -> str:
-    """The options go at the end of the docstring's Parameters."""
-    entries = [f"{name}\n{textwrap.indent(textwrap.fill(own.help, 108), '    ')}" for name, own in options.items()]
+    """Return the docstring with the options added at the end of its Parameters."""
+    indent = " " * 4
+    entries = [
+        f"{name}\n{textwrap.indent(textwrap.fill(option.help, 108), indent)}" for name, option in options.items()
+    ]
     start, heading, rest = docstring.partition("Parameters\n----------\n")
-    own, gap, end = rest.partition("\n\n")
-    return start + heading + "\n".join([own, *entries]) + gap + end
+    written, gap, end = rest.partition("\n\n")
+    return start + heading + "\n".join([written, *entries]) + gap + end

@@ -1,4 +1,4 @@
-"""How far a stored run has come."""
+"""The status of a stored run: its progress, its precision so far, and any damage."""
 
 import os
 from contextlib import suppress
@@ -20,7 +20,7 @@ QUICK_CHECK_BYTES = 2**28  # a finished run this small is verified by every `sta
 
 
 def run_status(path: str | os.PathLike[str], verify: bool = False) -> dict[str, Any]:
-    """How far a run has come. With `verify`, or if it is small and finished, every checksum is read."""
+    """Return how far a run has come. With `verify`, or if it is small and finished, every checksum is read."""
     run = DiskRun(path)
     if run.is_planless():
         return _planless_status(run, verify)
@@ -41,6 +41,7 @@ def run_status(path: str | os.PathLike[str], verify: bool = False) -> dict[str, 
 
 
 def _planless_status(run: DiskRun, verify: bool) -> dict[str, Any]:
+    """Return the status of a run that has its results but no plan, and so no record of its tasks."""
     result = open_run(run.root)
     for array in result.data_vars.values() if verify else ():
         for first in range(0, len(array) if array.dims else 1, 128):
@@ -51,17 +52,17 @@ def _planless_status(run: DiskRun, verify: bool) -> dict[str, Any]:
 
 
 def _refusal(attributes: dict[str, Any]) -> dict[str, Any]:
-    """Why a fit was refused, or why it would have been. It is empty for any other run."""
+    """Return why a fit was refused, or would have been. For any other run, return an empty dict."""
     return {name: attributes[name] for name in ("refused", "poor_fit") if name in attributes}
 
 
 def _precision(result: Dataset) -> dict[str, Any]:
-    """The samples that all of a sampled run has reached, and the largest relative standard error of its headline."""
+    """Return the samples that every part of a run has reached, and its headline's largest relative standard error."""
     if "samples_done" not in result:
         return {}
-    found = {"samples": options_of(result.attrs).samples, "samples_done": int(result["samples_done"].min())}
+    samples = {"samples": options_of(result.attrs).samples, "samples_done": int(result["samples_done"].min())}
     for name in (name for name in ("target_cases", "cases", "mict", "reach") if f"{name}_se" in result):
         means, errors = result[name].values, result[f"{name}_se"].values
         if (known := (means > 0) & np.isfinite(errors)).any():
-            return found | {"relative_error": float((errors[known] / means[known]).max()), "headline": name}
-    return found | {"relative_error": None}
+            return samples | {"relative_error": float((errors[known] / means[known]).max()), "headline": name}
+    return samples | {"relative_error": None}

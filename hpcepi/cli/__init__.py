@@ -1,4 +1,4 @@
-"""The `hpcepi` command: parse, call the API, print."""
+"""The `hpcepi` command, which parses its flags, calls the API and prints the result."""
 
 import gc
 import os
@@ -16,7 +16,7 @@ from hpcepi.runtime.stopping import SIGNALS, before_exit
 
 def main() -> None:
     gc.set_threshold(200_000)  # collecting while the libraries load would cost a fifth of a short run
-    for number in SIGNALS:  # the driver has gentler handlers; outside it there is no work to wait for
+    for number in SIGNALS:  # the driver sets handlers that wait for its tasks; until then there are none
         signal.signal(number, lambda caught, _: _fail(StoppedError(f"Stopped by {signal.Signals(caught).name}.")))
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -34,10 +34,11 @@ def main() -> None:
             raise
         _fail(HpcepiError(f"The output cannot be written: {error.strerror}."))
     finally:
-        gc.freeze()  # and so would collecting them at exit
+        gc.freeze()  # collecting the libraries' objects at exit would also be slow
 
 
 def _warning_text(usual: Callable[..., str], message: Warning | str, category: type[Warning], *place: Any) -> str:
+    """Format hpcepi's warnings without a file and a line, and all others in the `usual` way."""
     return f"Warning: {message}\n" if issubclass(category, HpcepiWarning) else usual(message, category, *place)
 
 

@@ -20,16 +20,18 @@ from hpcepi.cli.flags import (
     new_app,
     with_flags,
 )
-from hpcepi.cli.jobs import analysis_command, resume
+from hpcepi.cli.jobs import analysis_command, resume, submit
 from hpcepi.cli.printing import show
-from hpcepi.cli.submit import submit
 from hpcepi.errors import InputError
 from hpcepi.network.options import Reading
 from hpcepi.network.population.options import PopulationOptions
+from hpcepi.reproduce import PAPERS
+
+PAPER_NAMES = " or ".join(", ".join(PAPERS).rsplit(", ", 1))
 
 
 def make_app(wanted: Container[str] = ANALYSES) -> typer.Typer:
-    """Only the analyses that are `wanted` get their flags."""
+    """Return the whole command line. Only the analyses that are `wanted` get their flags, which are slow to load."""
     app = new_app()
     app.callback()(overview)
     analyses = [analysis_command(kind, flags=kind in wanted) for kind in ANALYSES]
@@ -48,9 +50,6 @@ def make_app(wanted: Container[str] = ANALYSES) -> typer.Typer:
     for command in commands:
         app.command()(command)
     return app
-
-
-PAPERS = "kim2023, iannelli2017, yilmaz2020, ide2014, firth2020 or gemmetto2014."
 
 
 def _print_version(wanted: bool) -> None:
@@ -106,8 +105,9 @@ def status(
     from hpcepi.api.status import run_status
     from hpcepi.report.status import status_text
 
-    show(found := run_status(run, verify), as_json, status_text)
-    if found["damaged"]:
+    state = run_status(run, verify)
+    show(state, as_json, status_text)
+    if state["damaged"]:
         raise typer.Exit(1)
 
 
@@ -119,8 +119,9 @@ def doctor(as_json: AsJson = False) -> None:
     from hpcepi.api.doctor import diagnose
     from hpcepi.report.status import doctor_text
 
-    show(found := diagnose(), as_json, doctor_text)
-    if any(gpu["fault"] for gpu in found["gpus"]):
+    diagnosis = diagnose()
+    show(diagnosis, as_json, doctor_text)
+    if any(gpu["fault"] for gpu in diagnosis["gpus"]):
         raise typer.Exit(1)
 
 
@@ -186,7 +187,7 @@ def export(
 
 
 def reproduce(
-    paper: Annotated[str, typer.Argument(metavar="PAPER", help=PAPERS)],
+    paper: Annotated[str, typer.Argument(metavar="PAPER", help=f"{PAPER_NAMES}.")],
     out: Annotated[Path, typer.Option("-o", "--out", metavar="DIR", help="The folder to write.")],
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder of the papers' real networks.")] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Use few samples.")] = False,

@@ -41,7 +41,7 @@ def new_app() -> typer.Typer:
 
 
 def _split(value: str | None) -> list[str] | None:
-    """Items are parted by commas or lines. One with a comma goes in double quotes, as in CSV."""
+    """Split a list at commas and line breaks. An item that has a comma goes in double quotes, as in CSV."""
     if value is None:
         return None
     try:
@@ -51,7 +51,7 @@ def _split(value: str | None) -> list[str] | None:
 
 
 def _flag(name: str, option: Option) -> inspect.Parameter:
-    """It is passed on only when it has a value, so that the group's defaults are the only ones."""
+    """Return the flag of an option. Its default is None, so that only the group of options holds real defaults."""
     kind, spellings = option.kind, option.spellings or [flag_of(name)]
     flag = typer.Option(*spellings, help=option.help, metavar=kind.metavar, callback=_split if kind.listed else None)
     annotation = Annotated[kind.flag_type | None, flag]  # type: ignore[name-defined]
@@ -62,9 +62,9 @@ def with_flags(*groups: type[Options]) -> Callable[[Command], Command]:
     """Give a command these groups' flags. It receives the ones that were set, as its `**given`."""
 
     def decorate(command: Command) -> Command:
-        first, *own = (p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD)
-        own = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in own]
-        parameters = [first, *(_flag(name, option) for name, option in declared(*groups).items()), *own]
+        first, *rest = (p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD)
+        rest = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in rest]
+        parameters = [first, *(_flag(name, option) for name, option in declared(*groups).items()), *rest]
 
         def wrapper(**given: Any) -> None:
             command(**{name: value for name, value in given.items() if value is not None})

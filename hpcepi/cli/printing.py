@@ -1,4 +1,4 @@
-"""Results on stdout, as text or JSON."""
+"""The functions that print results on stdout, as text or JSON."""
 
 import json
 import math
@@ -13,6 +13,7 @@ def show(content: dict[str, Any], as_json: bool, as_text: Callable[[dict[str, An
 
 
 def show_result(result: Any, as_json: bool) -> None:
+    """Print the summary of a result, or the estimate of a dry run."""
     from hpcepi.report.common.people import Roster
     from hpcepi.report.export.units import Units
     from hpcepi.report.summary import overview, summarise
@@ -26,7 +27,7 @@ def show_result(result: Any, as_json: bool) -> None:
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no NaN or infinity; they become null."""
+    """Replace each NaN and infinity with None, since JSON has neither."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list):

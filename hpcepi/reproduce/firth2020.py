@@ -1,4 +1,4 @@
-"""Firth et al. (2020)."""
+"""The reproduction of Firth et al. (2020), on isolation and tracing in a town."""
 
 import numpy as np
 import xarray as xr
@@ -9,18 +9,18 @@ from hpcepi.reproduce.scenario_files import run_batches
 from hpcepi.reproduce.verdicts import Measured
 
 PEOPLE = 468
-TOLERANCE = 4  # points
+TOLERANCE = 4  # percentage points
 PUBLISHED = {"isolation": ("isolation", 66), "tracing": ("tracing", 48), "second_tracing": ("second tracing", 16)}
 OTHERS = {
     "baseline": "no control",
     "strict_tracing": "tracing, if quarantine also stops spreading",
     "strict_second_tracing": "second tracing, if quarantine also stops spreading",
 }
-PIECE = 0.5  # days, of the profile
+PIECE = 0.5  # the days for which each factor of the profile holds
 
 
 def _profile() -> str:
-    """A density around onset: a fifth of it a half-normal of width 3 before, and the rest one of width 2 after."""
+    """Return two half-normals as a profile: a fifth before onset of width 3, and the rest after, of 2."""
     edges = np.arange(-10, 7 + PIECE, PIECE)
     shares = np.where(edges < 0, 0.4 * norm.cdf(edges / 3), 0.2 + 1.6 * (norm.cdf(edges / 2) - 0.5))
     points = zip(edges, np.diff(shares) / PIECE, strict=False)

@@ -1,4 +1,4 @@
-"""Gemmetto, Barrat and Cattuto (2014)."""
+"""The reproduction of Gemmetto, Barrat and Cattuto (2014), on closing classes in a primary school."""
 
 import itertools
 import math
@@ -23,7 +23,7 @@ OPEN = "The paper leaves too much open to give its digits."
 
 
 def _week(path: Path) -> str:
-    """The two recorded days are Monday and Tuesday, and again Thursday and Friday."""
+    """Return a week of records as CSV. The two recorded days are Monday and Tuesday, and again Thursday and Friday."""
     days = pd.read_csv(path, sep="\t", usecols=range(3), names=["time", "from", "to"])
     return str(pd.concat([days, days.assign(time=days["time"] + 3 * UNITS["d"])]).to_csv(index=False))
 
@@ -71,7 +71,7 @@ def recompute(book: Notebook) -> None:
     for less, more in itertools.pairwise(PUBLISHED):
         result = f"The % of outbreaks above a tenth under {PUBLISHED[more][0]}, minus that under {PUBLISHED[less][0]}"
         gap = PUBLISHED[more][1] - PUBLISHED[less][1]
-        gaps = {name: Measured.mean_of(100 * (own[more] - own[less])) for name, own in readings.items()}
+        gaps = {name: Measured.mean_of(100 * (table[more] - table[less])) for name, table in readings.items()}
         book.judge(result, f"{gap:.1f}", gaps, BELOW_ZERO)
     for scenario, (words, chance, size) in PUBLISHED.items():
         ours = Measured.mean_of(100 * chances[scenario]), Measured.mean_of(sizes[scenario])

@@ -1,4 +1,4 @@
-"""Iannelli et al. (2017). We lack their world air network, and OpenFlights' stands in for it."""
+"""The reproduction of Iannelli et al. (2017). We lack their world air network, so OpenFlights' stands in for it."""
 
 from pathlib import Path
 from typing import Any
@@ -46,34 +46,34 @@ def _world_network(routes: Path, airports: Path | None) -> Network:
     if airports:
         table = pd.read_csv(airports, header=None, usecols=[4, 6, 7], keep_default_na=False)
         roster = table.set_axis(["id", "latitude", "longitude"], axis=1).drop_duplicates("id")
-        roster = roster[roster.id != "\\N"]  # no code
+        roster = roster[roster.id != "\\N"]  # the mark of an airport without a code
     # Each route is listed once in each direction, so a record counts for 50 passengers.
     fluxes: dict[str, Any] = {"weight_by_records": True, "weight_scale": 50}
     return as_network(routes, columns=[3, 5], people=roster, largest_component=True, **fluxes)
 
 
 def _sources(book: Notebook, network: Network) -> list[str]:
-    """All, or a random few."""
+    """Return every place, or a random few in a quick run."""
     labels = list(network.labels)
     return np.random.default_rng(0).choice(labels, QUICK_SOURCES, replace=False).tolist() if book.quick else labels
 
 
 def _world(book: Notebook, network: Network) -> None:
     sources = _sources(book, network)
-    found = arrival_times(network, sources=[SAO_PAULO, *sources], simulate=True)
-    first = found.sel(source=SAO_PAULO)
+    arrivals = arrival_times(network, sources=[SAO_PAULO, *sources], simulate=True)
+    first = arrivals.sel(source=SAO_PAULO)
     for kind, published in PUBLISHED.items():
         result = f"World, from São Paulo: R² of the {DISTANCES[kind]} distance with arrival"
         book.number(result, published, Measured(float(first[f"r2_{kind}"])), 0.02, STAND_IN)
     book.chart("openflights", "OpenFlights, from São Paulo. Each dot is an airport.", distances_chart(first).figure)
-    fits = _fits(found.sel(source=sources))
+    fits = _fits(arrivals.sel(source=sources))
     _distribution_claims(book, fits)
     _distribution_chart(book, "openflights-sources", "OpenFlights", fits)
 
 
-def _fits(found: xr.Dataset) -> pd.DataFrame:
-    """A column for each distance. A source whose outbreak never leaves has no R²."""
-    return pd.DataFrame({kind: found[f"r2_{kind}"].values for kind in DISTANCES if f"r2_{kind}" in found})
+def _fits(arrivals: xr.Dataset) -> pd.DataFrame:
+    """Return the R² of each source (rows) for each distance. A source whose outbreak never leaves has none."""
+    return pd.DataFrame({kind: arrivals[f"r2_{kind}"].values for kind in DISTANCES if f"r2_{kind}" in arrivals})
 
 
 def _distribution_claims(book: Notebook, fits: pd.DataFrame) -> None:
@@ -87,7 +87,7 @@ def _distribution_claims(book: Notebook, fits: pd.DataFrame) -> None:
     result = "World, over the sources: mean R² of the random-walk distance, minus the shortest path's"
     book.judge(result, "the random walk's is highest", mean(fits["rw"] - fits["sp"]), ABOVE_ZERO, means, STAND_IN)
     resampled = [narrowing(fits.sample(frac=1, replace=True, random_state=seed)) for seed in range(200)]
-    spread = Measured(narrowing(fits), Z * float(np.std(resampled)) * book.quick)
+    spread = Measured(narrowing(fits), Z * float(np.std(resampled)) if book.quick else 0)
     result = "World, over the sources: standard deviation of the shortest path's R², minus the random walk's"
     book.judge(result, "the random walk's is narrowest", spread, ABOVE_ZERO, variant=STAND_IN)
     if "geographic" in fits:

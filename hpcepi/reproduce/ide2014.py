@@ -1,4 +1,4 @@
-"""Ide et al. (2014)."""
+"""The reproduction of Ide et al. (2014), on which centralities predict and control SIS."""
 
 from collections.abc import Callable
 from typing import Any
@@ -74,9 +74,9 @@ READINGS = {  # the recovery probability, and whether the critical ratio is the 
     "recovery 0.1": (0.1, False),
     "critical at 1/λ₁": (RECOVERY, True),
 }
-OTHER_RECOVERY = 0.2  # for the budgets
+OTHER_RECOVERY = 0.2  # the second reading of the budgets
 
-Draw = Callable[[int], Network]  # a batch's network
+Draw = Callable[[int], Network]  # from the number of a batch to its network
 
 
 def recompute(book: Notebook) -> None:
@@ -119,7 +119,9 @@ def _always(network: Network) -> Draw:
 
 
 def _variant(name: str, is_capped: bool) -> str:
-    return "; ".join(["capped NAC"] * is_capped + ["follower network"] * (name == "UK MPs"))
+    """Return the ways in which a result on this network departs from the paper."""
+    departures = {"capped NAC": is_capped, "follower network": name == "UK MPs"}
+    return "; ".join(words for words, applies in departures.items() if applies)
 
 
 def _panel_for_each(networks: dict[str, Draw]) -> tuple[Figure, list[Any]]:
@@ -140,15 +142,15 @@ def _correlations(book: Notebook, networks: dict[str, Draw]) -> None:
     figure, panels = _panel_for_each(networks)
     for axes, (name, draw) in zip(panels, networks.items(), strict=True):
         runs = {
-            reading: [_sweep(draw(seed), seed, *own) for seed in range(book.samples(40 if reading == USUAL else 10))]
-            for reading, own in READINGS.items()
+            reading: [_sweep(draw(seed), seed, *setup) for seed in range(book.samples(40 if reading == USUAL else 10))]
+            for reading, setup in READINGS.items()
         }
-        found = {reading: np.array([batch.sweep_correlation for batch in own]) for reading, own in runs.items()}
+        correlations = {reading: np.array([batch.sweep_correlation for batch in runs[reading]]) for reading in READINGS}
         highest = np.max([batch.sweep_ratio / batch.threshold for batch in runs[USUAL]], axis=0)
         for row, score in enumerate(SCORES):
-            tables = {reading: pd.DataFrame(own[:, row], columns=MEASURES) for reading, own in found.items()}
+            tables = {reading: pd.DataFrame(correlations[reading][:, row], columns=MEASURES) for reading in READINGS}
             _judge_row(book, name, score, tables, bool(highest[row] > NAC_CAP))
-        ours = found[USUAL]  # batch, score, measure
+        ours = correlations[USUAL]  # batch, score, measure
         lines = axes.plot(range(len(SCORES)), ours.mean(axis=0), marker="o", markersize=4)
         for line, published in zip(lines, np.transpose(PUBLISHED[name]), strict=True):
             axes.plot(published, "x", color=line.get_color())
@@ -163,13 +165,13 @@ def _judge_row(book: Notebook, name: str, score: float, ours: dict[str, pd.DataF
     published = pd.Series(PUBLISHED[name][SCORES.index(score)], MEASURES)
     for measure in MEASURES:
         variant = _variant(name, is_capped and measure == "nac")
-        estimate = {reading: Measured.mean_of(own[measure]) for reading, own in ours.items()}
+        estimate = {reading: Measured.mean_of(table[measure]) for reading, table in ours.items()}
         book.number(f"{where}: {measure_words(measure)}", published[measure], estimate, TOLERANCE, variant)
     best, (first, second) = published.idxmax(), published.nlargest(2)
     book.judge(
         f"{where}: the lead of the published best predictor",
         f"{measure_words(best)}, by {first - second:.4f}",
-        {reading: lead(own, [best]) for reading, own in ours.items()},
+        {reading: lead(table, [best]) for reading, table in ours.items()},
         ABOVE_ZERO,
         f"our best is {measure_words(ours[USUAL].mean().idxmax())}",
         _variant(name, is_capped),
@@ -185,7 +187,7 @@ def _budgets(book: Notebook, networks: dict[str, Draw]) -> None:
         costs = {ratio: _relative_costs(graphs, ratio, runs, RECOVERY) for ratio in ratios}
         lines = []
         for measure in MEASURES:
-            means, margins = zip(*(Measured.mean_of(own[measure]) for own in costs.values()), strict=True)
+            means, margins = zip(*(Measured.mean_of(table[measure]) for table in costs.values()), strict=True)
             lines.append(axes.errorbar(ratios, means, margins, marker="o", markersize=4))
         axes.axhline(100, color="0.4", linestyle=":")
         axes.set(title=name, xlabel="τ, over the mean-field threshold", ylabel="Cost (% of uniform)")
@@ -201,7 +203,7 @@ def _budgets(book: Notebook, networks: dict[str, Draw]) -> None:
 
 
 def _relative_costs(graphs: list[Network], ratio: float, runs: int, recovery: float) -> pd.DataFrame:
-    """A row for each batch, in percent of the cost of uniform recovery."""
+    """Return the cost of each way of sharing the budget (columns) in each batch, in percent of the uniform cost."""
     rows = []
     for batch, graph in enumerate(graphs):
         beta = ratio * recovery / spectral_radius(graph)
@@ -214,8 +216,8 @@ def _judge_budgets(book: Notebook, name: str, ratio: float, costs: dict[str, pd.
     where, variant = f"{name}, recovery budgets at {ratio:g} × the threshold", _variant(name, False)
     detail = ", ".join(f"{measure_words(measure)} {costs[USUAL][measure].mean():.1f}%" for measure in MEASURES)
     result = f"{where}: IDEC's saving over the best other way, in % of the uniform cost"
-    savings = {reading: lead(-own, ["idec"]) for reading, own in costs.items()}
+    savings = {reading: lead(-table, ["idec"]) for reading, table in costs.items()}
     book.judge(result, "IDEC is the best", savings, ABOVE_ZERO, detail, variant)
     result = f"{where}: eigenvector centrality's cost above the worst other way, in % of the uniform cost"
-    excesses = {reading: lead(own, ["eigenvector"]) for reading, own in costs.items()}
+    excesses = {reading: lead(table, ["eigenvector"]) for reading, table in costs.items()}
     book.judge(result, "it is the worst", excesses, ABOVE_ZERO, variant=variant)

@@ -1,4 +1,4 @@
-"""Kim, Breen, Dudkina, Poloni and Crisostomi (2023)."""
+"""The reproduction of Kim, Breen, Dudkina, Poloni and Crisostomi (2023), on random walks and infection times."""
 
 import math
 import timeit
@@ -131,15 +131,15 @@ def _sampling_errors(book: Notebook) -> None:
 
 
 def _scores(book: Notebook, name: str, title: str, network: Network) -> dict[str, pd.DataFrame]:
-    """Draw each measure, and give its scores: one exact row, or a row for each batch. Larger is more critical."""
+    """Chart each measure, and return its scores: one exact row, or a row for each batch. Larger is more critical."""
     exact = rank(network, by=[*WALK_MEASURES, "degree"])
     batches, samples = book.samples(20), 500 if book.quick else 10_000
     runs = (infection_times(network, samples=samples, seed=seed, matrix=False) for seed in range(batches))
     scores = {"mict": pd.DataFrame([-run.mict.to_series() for run in runs]).reset_index(drop=True)}
     scores |= {measure: exact[measure].to_series().to_frame().T for measure in exact["measure"].values}
     (figure, panels), places = new_figure(3, 2, 7), lay_out(network)
-    for axes, (measure, own) in zip(panels, scores.items(), strict=False):
-        draw_scores(axes, network, places, Colouring(own.mean().round(9).rank(ascending=False), "Rank", True))
+    for axes, (measure, table) in zip(panels, scores.items(), strict=False):
+        draw_scores(axes, network, places, Colouring(table.mean().round(9).rank(ascending=False), "Rank", True))
         axes.set_title(capital(measure_words(measure)), fontsize="medium")
     panels[-1].set_axis_off()
     book.chart(f"rankings-{name}", f"Rankings on {title}. Yellow is the most critical.", figure)
@@ -163,17 +163,17 @@ def _lattice_rankings(book: Notebook) -> None:
     for measure in ("kemeny", "rwb"):
         _judge_first(book, "G(10,3)", measure, unequal[measure], "the bridges", [1, 2, 101, 102])
     _judge_first(book, "G(10,3)", "rwc", unequal["rwc"], "the large lattice's centre", [45, 46, 55, 56])
-    leaders = ", ".join(unequal["mict"].mean().nlargest(4).index)
+    top_ranked = ", ".join(unequal["mict"].mean().nlargest(4).index)
     reason = "We do not have the published order."
-    book.show("G(10,3): the first four by covering time", "not at hand", leaders, reason)
+    book.show("G(10,3): the first four by covering time", "not at hand", top_ranked, reason)
 
 
 def _dublin(book: Notebook, network: Network) -> None:
     scores = _scores(book, "dublin", "Dublin", network)
     degrees = scores.pop("degree").iloc[0]
-    fits = {measure: own.corrwith(degrees, axis=1, method="spearman").to_numpy() for measure, own in scores.items()}
-    table = pd.DataFrame({measure: np.resize(own, len(fits["mict"])) for measure, own in fits.items()})
-    detail = ", ".join(f"{measure_words(measure)} {own.mean():.2f}" for measure, own in fits.items())
+    fits = {measure: rows.corrwith(degrees, axis=1, method="spearman").to_numpy() for measure, rows in scores.items()}
+    table = pd.DataFrame({measure: np.resize(fit, len(fits["mict"])) for measure, fit in fits.items()})
+    detail = ", ".join(f"{measure_words(measure)} {fit.mean():.2f}" for measure, fit in fits.items())
     result = "Dublin: the lead of random-walk centrality, in rank correlation with degree"
     book.judge(result, "it is the closest to degree", lead(table, ["rwc"]), ABOVE_ZERO, detail)
     book.show(
@@ -189,12 +189,12 @@ def _timings(book: Notebook) -> None:
             for beta, published in by_beta.items():
                 result = f"{path.stem}, β = {beta}: seconds for 100 samples, by Algorithm 1 / 2"
                 ours = " / ".join(_seconds(network, beta, method, samples) for method in METHODS)
-                book.show(
-                    result, " / ".join(map(str, published)), ours + ", for one sample" * book.quick, OTHER_HARDWARE
-                )
+                if book.quick:
+                    ours += ", for one sample"
+                book.show(result, " / ".join(map(str, published)), ours, OTHER_HARDWARE)
 
 
 def _seconds(network: Network, beta: float, method: str, samples: int) -> str:
-    """Of the whole call, on one core. A full run takes the better of two, since the first may have to compile."""
+    """Time a whole call on one core. A full run takes the better of two, since the first may have to compile."""
     call = partial(infection_times, network, beta=beta, samples=samples, method=method, workers=1)
     return f"{min(timeit.repeat(call, number=1, repeat=2 if samples > 1 else 1)):.3g}"

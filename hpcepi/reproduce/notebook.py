@@ -20,10 +20,12 @@ from hpcepi.reproduce.verdicts import (
     verdict_over,
 )
 
-Ours = Measured | dict[str, Measured]  # under each reading, if there are several
+Ours = Measured | dict[str, Measured]  # our estimate, or one for each reading of the paper
 
 
 class Judged(NamedTuple):
+    """A row of comparison.csv: a published result beside ours, with a verdict."""
+
     result: str
     published: str
     ours: str
@@ -33,6 +35,8 @@ class Judged(NamedTuple):
 
 
 class Unjudged(NamedTuple):
+    """A row of unjudged.csv: a result that can have no verdict, with the reason."""
+
     result: str
     published: str
     ours: str
@@ -40,44 +44,49 @@ class Unjudged(NamedTuple):
 
 
 class Notebook:
+    """The record of one reproduction. It passes each verdict to `say` at once, since a whole paper takes minutes."""
+
     def __init__(self, data: Path | None, quick: bool, say: Callable[[str], None]) -> None:
-        """Each verdict is said as it comes, since a whole paper takes minutes."""
         self.folder, self.quick, self.say = data, quick, say
         self.judged: list[Judged] = []
         self.unjudged: list[Unjudged] = []
         self.charts: list[Chart] = []
         self.missing: list[str] = []
         self.variants: list[str] = []  # our choices where the paper is silent, or where we depart from it
-        self.files: dict[str, str] = {}  # to copy, by name
-        self.commands: list[str] = []  # that use them
+        self.files: dict[str, str] = {}  # the texts of files that are handed to the user, by name
+        self.commands: list[str] = []  # the commands that run on those files
 
     def samples(self, usual: int) -> int:
-        """How many batches, runs or graphs to draw."""
+        """Return how many batches, runs or graphs to draw."""
         return LEAST_SAMPLES if self.quick else usual
 
     def data(self, name: str, published: str) -> Path | None:
-        """A real network's file, or None with a note on where to get it."""
+        """Return the path of a real network's file. If it is missing, note where it is published and return None."""
         if self.folder and (self.folder / name).is_file():
             return self.folder / name
         note = f"Left out: the parts that need {name} ({published}). Put it in the folder of --data."
-        self.missing += [note] * (note not in self.missing)
+        if note not in self.missing:
+            self.missing.append(note)
         return None
 
     def judge(
         self, result: str, published: str, ours: Ours, claimed: Range, detail: str = "", variant: str = ""
     ) -> None:
-        """A result that tests a `variant` of ours says nothing of the paper, whichever way it goes."""
+        """Record the verdict on a claim. A result that tests a `variant` of ours says nothing of the paper."""
         readings = list(ours.values()) if isinstance(ours, dict) else [ours]
-        found = NOT_DETERMINED if variant else verdict_over(readings, claimed)
-        text = (readings_text(ours) if isinstance(ours, dict) else str(ours)) + f" ({detail})" * bool(detail)
-        self.judged.append(Judged(result, published, text, found, claimed.words, variant))
+        verdict = NOT_DETERMINED if variant else verdict_over(readings, claimed)
+        text = readings_text(ours) if isinstance(ours, dict) else str(ours)
+        if detail:
+            text += f" ({detail})"
+        self.judged.append(Judged(result, published, text, verdict, claimed.words, variant))
         self.say("{verdict}: {result}. Published: {published}. Ours: {ours}.".format(**self.judged[-1]._asdict()))
 
     def number(self, result: str, published: float, ours: Ours, tolerance: float, variant: str = "") -> None:
+        """Record whether our estimate is within a tolerance of a published number."""
         self.judge(result, f"{published:.6g}", ours, Range.near(published, tolerance), variant=variant)
 
     def show(self, result: str, published: str, ours: object, reason: str) -> None:
-        """A result that can neither agree nor differ, however many samples there are."""
+        """Record a result that can neither agree nor differ, however many samples there are."""
         self.unjudged.append(Unjudged(result, published, str(ours), reason))
 
     def chart(self, name: str, caption: str, figure: Figure) -> None:

@@ -1,4 +1,4 @@
-"""Running one reproduction, and writing it out."""
+"""The function that runs one reproduction, and writes its page, tables and figures."""
 
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -13,18 +13,11 @@ from hpcepi.report.common.charts.drawing import save_figure
 from hpcepi.report.common.output import output_file
 from hpcepi.report.common.pages import Page, render
 from hpcepi.report.common.text import Table
+from hpcepi.reproduce import PAPERS
 from hpcepi.reproduce.notebook import Judged, Notebook, Unjudged
 from hpcepi.reproduce.verdicts import DIFFERS
 
-PAPERS = {
-    "kim2023": ("Kim et al. (2023)", "Random walks against infection times"),
-    "iannelli2017": ("Iannelli et al. (2017)", "Effective distances"),
-    "yilmaz2020": ("Yilmaz et al. (2020)", "Kemeny-based testing"),
-    "ide2014": ("Ide et al. (2014)", "Centralities for SIS"),
-    "firth2020": ("Firth et al. (2020)", "Tracing in a town"),
-    "gemmetto2014": ("Gemmetto et al. (2014)", "Closing classes"),
-}
-MOST_FIRST = 12  # rows above the figures
+MOST_FIRST = 12  # differing results that are listed above the figures
 QUICK = "This was a --quick run. The rule is the same, but with so few samples many results cannot be judged."
 RULE = (
     "Brackets hold a 95% interval. A result agrees if our whole interval meets the condition, and differs if none of "
@@ -64,9 +57,9 @@ def reproduce(paper: str, out: Path, data: Path | None, quick: bool, force: bool
 def _page(paper: str, book: Notebook) -> Page:
     authors, topic = PAPERS[paper]
     rows = [row for row in book.judged if row.verdict == DIFFERS]
-    title = "What differs" + f": the first {MOST_FIRST} of {len(rows)}, which are all listed below" * (
-        len(rows) > MOST_FIRST
-    )
+    title = "What differs"
+    if len(rows) > MOST_FIRST:
+        title += f": the first {MOST_FIRST} of {len(rows)}, which are all listed below"
     differing = _judged_table(title, rows[:MOST_FIRST])
     variants = Table("Where we use a variant, or had to choose", ["Our choice"], [[text] for text in book.variants])
     unjudged = Table("Results without a verdict", ["Result", "Published", "Ours", "Why"], book.unjudged)
@@ -74,7 +67,7 @@ def _page(paper: str, book: Notebook) -> Page:
         question=f"Do the results of {authors} reproduce?",
         subject=topic,
         answer=book.tally(),
-        warnings=book.missing + [QUICK] * book.quick,
+        warnings=[*book.missing, QUICK] if book.quick else book.missing,
         tables=[table for table in (differing, variants) if table.rows],
         charts=book.charts,
         command="\n\n".join(book.commands),

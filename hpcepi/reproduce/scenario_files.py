@@ -1,4 +1,4 @@
-"""A study that is an ordinary run of `outbreak`. Its files and its command are handed to the user."""
+"""The running of a paper's study as an ordinary `outbreak`, whose files and command are handed to the user."""
 
 import shlex
 from pathlib import Path
@@ -20,19 +20,19 @@ CHARTS = ("changes", "costs", "sizes")
 
 
 def run_batches(book: Notebook, paper: str, contacts: str, people: str, options: dict[str, Any]) -> list[xr.Dataset]:
-    """Runs with different seeds, from the texts of the contacts and the roster. The first gives the figures."""
+    """Return runs with different seeds, from the texts of the contacts and the roster. The first gives the figures."""
     book.files |= {CONTACTS: contacts, PEOPLE: people, SCENARIOS: Path(__file__).with_name(f"{paper}.toml").read_text()}
     flags = (f"{flag_of(name)}={value}" for name, value in (FILES | options).items())
     book.commands.append(f"# In this folder, the first batch:\n{shlex.join(['hpcepi', 'outbreak', CONTACTS, *flags])}")
-    found = further_batches(book, options)
-    plan = plan_of(found[0])
+    batches = further_batches(book, options)
+    plan = plan_of(batches[0])
     assert plan
-    book.charts += [chart for chart in outbreak_charts(found[0], plan.network) if chart.name in CHARTS]
-    return found
+    book.charts += [chart for chart in outbreak_charts(batches[0], plan.network) if chart.name in CHARTS]
+    return batches
 
 
 def further_batches(book: Notebook, options: dict[str, Any]) -> list[xr.Dataset]:
-    """On the same files."""
+    """Return runs with different seeds, on the files that `run_batches` put in the notebook."""
     with TemporaryDirectory() as name:
         folder = Path(name)
         for file, text in book.files.items():

@@ -23,12 +23,14 @@ LEAST_SAMPLES = 5  # fewer may lie close together by luck, and give an interval 
 
 
 class Measured(NamedTuple):
+    """Our estimate of a quantity."""
+
     value: float
     margin: float = 0  # half of a 95% interval; 0 for what is computed exactly
 
     @classmethod
     def mean_of(cls, samples: ArrayLike, step: float = 0) -> Self:
-        """Of independent samples. Those that move in steps may all be equal by luck, so one step is allowed for."""
+        """Return the mean of independent samples. If they move in steps, the margin allows for one step at least."""
         values = np.asarray(samples, float)
         if len(values) < LEAST_SAMPLES:
             return cls(float(values.mean()), math.inf)
@@ -43,6 +45,8 @@ class Measured(NamedTuple):
 
 
 class Range(NamedTuple):
+    """The values that a claim allows, and the same in words."""
+
     low: float
     high: float
     words: str
@@ -66,22 +70,23 @@ def verdict(estimate: Measured, claimed: Range) -> str:
 
 
 def verdict_over(readings: Collection[Measured], claimed: Range) -> str:
-    verdicts = [verdict(own, claimed) for own in readings]
-    sides = {own.value < claimed.low for own, found in zip(readings, verdicts, strict=True) if found == DIFFERS}
-    if len(sides) + (AGREES in verdicts) > 1:
+    """Return the verdict under several readings. They conflict if two of them fall clearly on different sides."""
+    verdicts = [verdict(reading, claimed) for reading in readings]
+    sides_missed = {reading.value < claimed.low for reading in readings if verdict(reading, claimed) == DIFFERS}
+    if len(sides_missed) > 1 or (sides_missed and AGREES in verdicts):
         return NOT_DETERMINED
     return TOO_FEW if TOO_FEW in verdicts else verdicts[0]
 
 
 def readings_text(readings: Mapping[str, Measured]) -> str:
-    """Their range, and then each."""
-    values = [own.value for own in readings.values()]
-    each = "; ".join(f"{name}: {own}" for name, own in readings.items())
+    """Return the range of the estimates in words, followed by each of them."""
+    values = [estimate.value for estimate in readings.values()]
+    each = "; ".join(f"{name}: {estimate}" for name, estimate in readings.items())
     return f"{min(values):.3g} to {max(values):.3g}, over {len(readings)} readings. {capital(each)}"
 
 
 def lead(scores: pd.DataFrame, claimed: Collection[str]) -> Measured:
-    """How far the best of the `claimed` columns is ahead of the best other. Rows are independent batches.
+    """Return how far the best of the `claimed` columns is ahead of the best other. Rows are independent batches.
 
     One row stands for scores that are exact.
     """

@@ -1,4 +1,4 @@
-"""Yilmaz et al. (2020)."""
+"""The reproduction of Yilmaz et al. (2020), on testing the people who rank highest by Kemeny's constant."""
 
 import math
 from collections.abc import Callable
@@ -36,7 +36,7 @@ UPTAKES = (0.2, 0.5, 0.8)
 PICKS = 10
 PICKERS = ["degree", "pagerank", "kemeny", "rwb"]
 
-Runs = dict[str, xr.Dataset]  # under each reading
+Runs = dict[str, xr.Dataset]  # a result for each reading of the paper
 
 
 def recompute(book: Notebook) -> None:
@@ -72,12 +72,13 @@ def _weighted(random: RandomState) -> Network:
 
 
 def _picked(network: Network) -> dict[str, np.ndarray]:
-    found = rank(network, by=PICKERS, **({} if network.weights is None else {"walk": "idle"}))
-    return {name: np.flatnonzero(found[f"{name}_rank"] <= PICKS) for name in PICKERS}
+    """Return the top-ranked people by each measure."""
+    ranks = rank(network, by=PICKERS, **({} if network.weights is None else {"walk": "idle"}))
+    return {name: np.flatnonzero(ranks[f"{name}_rank"] <= PICKS) for name in PICKERS}
 
 
 def _bridges_among(network: Network, people: np.ndarray) -> int:
-    """How many have a contact outside their community."""
+    """Return how many of these people have a contact outside their community."""
     communities = network.edges // SIZE
     return int(np.isin(people, network.edges[communities[:, 0] != communities[:, 1]]).sum())
 
@@ -85,9 +86,9 @@ def _bridges_among(network: Network, people: np.ndarray) -> int:
 def _picks(book: Notebook) -> None:
     def trials(name: str, words: str, draw: Callable[[RandomState], Network]) -> list[tuple[Network, Any]]:
         networks = (draw(RandomState(seed)) for seed in range(book.samples(100)))
-        found = [(network, _picked(network)) for network in networks]
-        _picks_chart(book, f"picks-{name}", words, *found[0])
-        return found
+        picks = [(network, _picked(network)) for network in networks]
+        _picks_chart(book, f"picks-{name}", words, *picks[0])
+        return picks
 
     for name, words, draw in (
         ("communities", "A graph with communities", _with_communities),
@@ -98,7 +99,8 @@ def _picks(book: Notebook) -> None:
         result = f"{words}: bridges among Kemeny's ten picks, minus those among degree's"
         detail = ", ".join(f"{measure_words(by)} {bridges[by].mean():.1f}" for by in PICKERS)
         gap = Measured.mean_of(bridges["kemeny"] - bridges["degree"], step=1)
-        book.judge(result, "Kemeny finds the bridges", gap, ABOVE_ZERO, detail, "our idle state" * (name == "weighted"))
+        variant = "our idle state" if name == "weighted" else ""
+        book.judge(result, "Kemeny finds the bridges", gap, ABOVE_ZERO, detail, variant)
     words = "A graph where all pairs meet with probability 0.19"
     shared = [
         len(set.intersection(*map(set, picks.values()))) for _, picks in trials("even", words, _without_communities)
@@ -118,6 +120,8 @@ def _picks_chart(book: Notebook, name: str, words: str, network: Network, picks:
 
 
 def _programme(book: Notebook, network: str = "planted-partition", **options: Any) -> Runs:
+    """Simulate the programme of daily testing under each reading."""
+
     def under(name: str) -> xr.Dataset:
         by, runs = (POLICIES, 200) if name == USUAL else (POLICIES[:2], 100)
         return compare_testing(network, by=by, runs=book.samples(runs), **READINGS[name], **options)
@@ -125,40 +129,41 @@ def _programme(book: Notebook, network: str = "planted-partition", **options: An
     return {name: under(name) for name in READINGS}
 
 
-def _infected(found: xr.Dataset, policy: str) -> np.ndarray:
-    """In each run, with one number of tests."""
-    return found["ever_infected"].sel(policy=policy).values.ravel()
+def _infected(run: xr.Dataset, policy: str) -> np.ndarray:
+    """Return the people infected in each outbreak of a result that has one number of tests."""
+    return run["ever_infected"].sel(policy=policy).values.ravel()
 
 
 def _advantages(runs: Runs, **chosen: int) -> dict[str, np.ndarray]:
+    """Return, for each reading and outbreak, the people infected under Kemeny minus those under degree."""
     return {
-        name: _infected(own.sel(chosen), KEMENY) - _infected(own.sel(chosen), "degree") for name, own in runs.items()
+        name: _infected(run.sel(chosen), KEMENY) - _infected(run.sel(chosen), "degree") for name, run in runs.items()
     }
 
 
-def _healthy(found: xr.Dataset, policy: str) -> Measured:
-    return Measured.mean_of(100 - 100 * _infected(found, policy) / PEOPLE, step=100 / PEOPLE)
+def _healthy(run: xr.Dataset, policy: str) -> Measured:
+    return Measured.mean_of(100 - 100 * _infected(run, policy) / PEOPLE, step=100 / PEOPLE)
 
 
 def _fewer(book: Notebook, result: str, gaps: dict[str, np.ndarray], published: str = "Kemeny infects fewer") -> None:
-    book.judge(result, published, {name: Measured.mean_of(own, step=1) for name, own in gaps.items()}, BELOW_ZERO)
+    book.judge(result, published, {name: Measured.mean_of(gap, step=1) for name, gap in gaps.items()}, BELOW_ZERO)
 
 
 def _budgets(book: Notebook, runs: Runs) -> None:
     for tests in BUDGETS:
         _fewer(book, f"{tests} tests a day: people infected, Kemeny minus degree", _advantages(runs, tests=tests))
     gaps = {
-        name: _infected(own.sel(tests=20), KEMENY) - _infected(own.sel(tests=25), "degree")
-        for name, own in runs.items()
+        name: _infected(run.sel(tests=20), KEMENY) - _infected(run.sel(tests=25), "degree")
+        for name, run in runs.items()
     }
     _fewer(book, "People infected with 20 tests by Kemeny, minus those with 25 by degree", gaps)
-    found = runs[USUAL]
+    usual = runs[USUAL]
     figure, panels = new_figure(len(POLICIES))
     for axes, policy in zip(panels, POLICIES, strict=True):
         curves = (
-            mean_and_margin(found.sel(policy=policy, tests=tests), "ever_infected_by_day_mean") for tests in BUDGETS
+            mean_and_margin(usual.sel(policy=policy, tests=tests), "ever_infected_by_day_mean") for tests in BUDGETS
         )
-        lines = [band(axes, found["day"].values, *curve, "") for curve in curves]
+        lines = [band(axes, usual["day"].values, *curve, "") for curve in curves]
         axes.set(title=capital(measure_words(policy)), xlabel="Day", ylim=(0, PEOPLE))
     panels[0].set_ylabel("People infected so far (cumulative)")
     legend_below(figure, lines, [f"{tests} tests a day" for tests in BUDGETS])
@@ -169,14 +174,14 @@ def _budgets(book: Notebook, runs: Runs) -> None:
 
 def _uptakes(book: Notebook, usual: xr.Dataset) -> None:
     runs = {uptake: _programme(book, uptake=uptake) for uptake in UPTAKES}
-    for uptake, own in runs.items():
-        _fewer(book, f"{uptake:.0%} use the app: people infected, Kemeny minus degree", _advantages(own))
-    found = {uptake: own[USUAL] for uptake, own in runs.items()} | {1: usual}
+    for uptake, readings in runs.items():
+        _fewer(book, f"{uptake:.0%} use the app: people infected, Kemeny minus degree", _advantages(readings))
+    by_uptake = {uptake: readings[USUAL] for uptake, readings in runs.items()} | {1: usual}
     figure, (axes,) = new_figure()
     for policy in POLICIES:
-        means, margins = zip(*(_healthy(own, policy) for own in found.values()), strict=True)
+        means, margins = zip(*(_healthy(run, policy) for run in by_uptake.values()), strict=True)
         axes.errorbar(
-            [100 * uptake for uptake in found], means, margins, marker="o", capsize=3, label=measure_words(policy)
+            [100 * uptake for uptake in by_uptake], means, margins, marker="o", capsize=3, label=measure_words(policy)
         )
     axes.set(xlabel="App uptake (%)", ylabel="Never infected (%)", ylim=(0, 100))
     axes.legend()
@@ -192,8 +197,8 @@ def _fixed_graph(book: Notebook) -> None:
 
 def _sparser_graphs(book: Notebook) -> None:
     gaps = {degree: _advantages(_programme(book, f"salathe-jones:{degree}", tests=25)) for degree in (8, 6, 4)}
-    for degree, own in gaps.items():
-        _fewer(book, f"Salathé–Jones of degree {degree}, 25 tests: people infected, Kemeny minus degree", own)
+    for degree, by_reading in gaps.items():
+        _fewer(book, f"Salathé–Jones of degree {degree}, 25 tests: people infected, Kemeny minus degree", by_reading)
     result = "Salathé–Jones, 25 tests: Kemeny minus degree testing on graphs of degree 4, less the same on degree 8"
     growth = {name: gaps[4][name] - gaps[8][name] for name in READINGS}
     _fewer(book, result, growth, "the advantage grows on sparser graphs")

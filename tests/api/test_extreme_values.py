@@ -28,14 +28,20 @@ pytestmark = pytest.mark.slow
 SIZES = [0, -1, 1e-320, 1e-30, 1e-9, 1, 1e9, 1e30, 1e308, -1e308, math.inf, math.nan]
 COUNTS = [0, -1, 1, 2**31, 2**63, 10**400]
 TEXTS = ["", " ", "\n", "é=", "%", "9" * 400, *map(str, SIZES), "1e-29s", "1e24w"]
-LAWS = [f"{form}{size}" for form in ("exponential:mean=", "gamma:mean=1,sd=", "geometric:mean=") for size in SIZES]
+DISTRIBUTIONS = [
+    f"{form}{size}" for form in ("exponential:mean=", "gamma:mean=1,sd=", "geometric:mean=") for size in SIZES
+]
 LOG = "t,i,j,w / 0,1,2,1 / 3,2,3,5 / 4,3,4,2 / 9,1,3,1"
 SPELLS = "i,j,start,end / 1,2,0,3 / 2,3,2,9"
 IN_TIME = {"beta": 0.5, "infectious_period": 2, "until": 30, "repeat_every": 10, "same_time_chains": False}
 SIR = {"beta": 0.5, "infectious_period": 2, "samples": 8}
 USUAL = {  # a command, a network and options that work
     "mit": ("mit", "paw", {"samples": 8}),
-    "mit with a law": ("mit", "karate", {"samples": 8, "delay": "exponential:mean=2", "weight": "weight"}),
+    "mit with a distribution of delays": (
+        "mit",
+        "karate",
+        {"samples": 8, "delay": "exponential:mean=2", "weight": "weight"},
+    ),
     "mit in time": ("mit", LOG, IN_TIME | {"samples": 8, "weight": "w", "time_unit": "h"}),
     "mit on spells": ("mit", SPELLS, IN_TIME | {"samples": 8, "record_length": 1}),
     "outbreak": ("outbreak", "paw", SIR),
@@ -67,17 +73,18 @@ def extremes(option):
     kind = option.kind
     if kind.flag_type is bool:
         return [True, False]
-    values = {int: COUNTS, float: SIZES}.get(kind.flag_type) or TEXTS + LAWS * (kind.metavar == "LAW")
+    texts = TEXTS + DISTRIBUTIONS if kind.metavar == "LAW" else TEXTS
+    values = {int: COUNTS, float: SIZES}.get(kind.flag_type, texts)
     return [[], *([value] for value in values)] if kind.listed else values
 
 
 def options_of(case):
-    found = declared(ANALYSES[USUAL[case][0]].option_group, Reading, Execution)
-    return {name: extremes(option) for name, option in found.items() if name not in LEFT_ALONE}
+    options = declared(ANALYSES[USUAL[case][0]].option_group, Reading, Execution)
+    return {name: extremes(option) for name, option in options.items() if name not in LEFT_ALONE}
 
 
 def attempt(case, changes):
-    """Whether it gave a result."""
+    """Run a case with some options changed, and return whether it gave a result."""
     kind, network, usual = USUAL[case]
     network, given = save("log.csv", network) if "," in network else network, usual | changes | {"quiet": True}
     with suppress(InputError), warnings_of():
@@ -138,9 +145,9 @@ def test_extreme_stamps(stamps):
 def test_extreme_flags_of_the_other_commands(usual):
     hpcepi.infection_times("paw", samples=2, out="run.zarr", quiet=True)
     name, *words = usual.split()
-    app, rest = make_app([name]), ["--", "mit", "paw", "-o", "x"] * (name == "submit")
-    flags = [own for own in get_command(make_app()).commands[name].params if own.opts[0].startswith("-")]
-    flags = [own.opts[0] for own in flags if not own.is_flag and own.name not in LEFT_ALONE]
+    app, rest = make_app([name]), ["--", "mit", "paw", "-o", "x"] if name == "submit" else []
+    flags = [flag for flag in get_command(make_app()).commands[name].params if flag.opts[0].startswith("-")]
+    flags = [flag.opts[0] for flag in flags if not flag.is_flag and flag.name not in LEFT_ALONE]
     assert flags
     for flag, value in itertools.product(flags, [*COUNTS, *TEXTS]):
         with warnings_of():

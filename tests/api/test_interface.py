@@ -54,7 +54,7 @@ def test_jedi_completes_the_options():
     project = jedi.Project(REPOSITORY)
     for name in FUNCTIONS:
         script = jedi.Script(f"import hpcepi\nhpcepi.{name}('karate', ", project=project)
-        offered = {own.name for own in script.complete()}
+        offered = {completion.name for completion in script.complete()}
         assert {f"{option}=" for option in list(inspect.signature(getattr(hpcepi, name)).parameters)[1:]} <= offered
 
 
@@ -115,6 +115,7 @@ OF_COMMANDS = {
     "mit": hpcepi.infection_times,
     "outbreak": hpcepi.simulate_outbreaks,
     "vaccinate": hpcepi.choose_vaccinations,
+    "fit": hpcepi.fit_outbreak,
     "exact": hpcepi.exact_infection_times,
     "rank": hpcepi.rank,
     "walk": hpcepi.passage_times,
@@ -129,7 +130,7 @@ OF_COMMANDS = {
 
 @pytest.mark.parametrize("command", OF_COMMANDS)
 def test_flags_and_python_options_have_the_same_names(command):
-    flags = {own.name for own in COMMANDS[command].params[1:]} - {"as_json"}
+    flags = {flag.name for flag in COMMANDS[command].params[1:]} - {"as_json"}
     assert flags == set(list(inspect.signature(OF_COMMANDS[command]).parameters)[1:])
 
 

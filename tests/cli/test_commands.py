@@ -1,3 +1,5 @@
+"""The command line: what it prints, what it refuses, and what it loads."""
+
 import csv
 import subprocess
 import sys
@@ -79,7 +81,8 @@ def test_labels_stay_text():
     ],
 )
 def test_bad_input_gets_one_message_and_leaves_nothing(arguments, message):
-    done = cli(*arguments.split(), *["--quiet"] * arguments.startswith("mit"), status=2)
+    quiet = ["--quiet"] if arguments.startswith("mit") else []
+    done = cli(*arguments.split(), *quiet, status=2)
     assert message in done.stderr and len(done.stderr.splitlines()) == 1
     assert not done.stdout and not list(Path().iterdir())
 

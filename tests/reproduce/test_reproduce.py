@@ -1,3 +1,5 @@
+"""The reproductions of the papers, and the rule by which a claim is judged."""
+
 import html
 import math
 import re
@@ -42,10 +44,8 @@ STUDIES = ("firth2020", "gemmetto2014")
 def assert_reproduces(paper, networks, quick=True):
     """A full run has enough samples for a verdict where a quick one has too few."""
     networks = networks.with_name("studies") if paper in STUDIES else networks
-    assert (
-        "Left out"
-        not in cli("reproduce", paper, *["--quick"] * quick, "--data", networks, "-o", "out", timeout=3000).stdout
-    )
+    flags = ["--quick"] if quick else []
+    assert "Left out" not in cli("reproduce", paper, *flags, "--data", networks, "-o", "out", timeout=3000).stdout
     table, unjudged = pd.read_csv("out/comparison.csv"), pd.read_csv("out/unjudged.csv")
     for expected, patterns in CASES[paper].items():
         for pattern in patterns if quick or expected != TOO_FEW else ():
@@ -85,15 +85,15 @@ def test_without_data_the_files_are_named():
 
 @given(st.floats(-10, 10).filter(bool), st.floats(0, 10))
 def test_what_would_confirm_a_claim_refutes_its_opposite(value, margin):
-    found = verdict(Measured(value, margin), ABOVE_ZERO), verdict(Measured(value, margin), BELOW_ZERO)
+    verdicts = verdict(Measured(value, margin), ABOVE_ZERO), verdict(Measured(value, margin), BELOW_ZERO)
     if abs(value) != margin:
-        assert found == ((TOO_FEW, TOO_FEW) if abs(value) < margin else (AGREES, DIFFERS)[:: 1 if value > 0 else -1])
+        assert verdicts == ((TOO_FEW, TOO_FEW) if abs(value) < margin else (AGREES, DIFFERS)[:: 1 if value > 0 else -1])
 
 
 def test_a_wrong_verdict_is_as_rare_as_the_interval_says():
     samples = np.random.default_rng(1).normal(size=(4000, 5))
-    found = pd.Series([verdict(Measured.mean_of(own), ABOVE_ZERO) for own in samples]).value_counts(normalize=True)
-    assert found[[AGREES, DIFFERS]].values == pytest.approx(0.025, abs=0.008)
+    shares = pd.Series([verdict(Measured.mean_of(row), ABOVE_ZERO) for row in samples]).value_counts(normalize=True)
+    assert shares[[AGREES, DIFFERS]].values == pytest.approx(0.025, abs=0.008)
 
 
 def test_no_verdict_is_earned_by_luck_or_rounding():

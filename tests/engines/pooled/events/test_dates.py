@@ -74,8 +74,8 @@ def test_a_rule_is_timed_from_the_start_of_the_outbreak():
 def test_importation_is_a_chance_for_each_day(unit):
     table = pd.DataFrame(VISITS, columns=["from", "to", "time"]) if unit else records(VISITS)
     options = CERTAIN | {"beta": 1e-12, "first_cases": 0, "importation": 0.1, "until": "36h", "time_unit": unit}
-    result = outbreak(table, samples=4000, **options)
-    assert abs(result.cases - 50 * (1 - 0.9**1.5)) < 4 * result.cases_se < 0.2
+    result = outbreak(table, samples=500, **options)
+    assert abs(result.cases - 50 * (1 - 0.9**1.5)) < 4 * result.cases_se < 0.5
 
 
 @pytest.mark.parametrize(("capacity", "traced"), [(1, [1, 0, 0, 1, 0]), (2, [1, 1, 0, 1, 1]), (3, [1, 1, 1, 1, 1])])

@@ -41,10 +41,10 @@ def outbreaks(**options):
 def test_where_no_rule_fires_it_agrees_with_the_other_engines(model):
     options = {"network": PAIRS, "people": ROSTER, "groups": "room", "interval": 1, "unweighted": "weight" not in model}
     fast = outbreaks(**options | model, scenarios=FIXED)
-    found = outbreaks(**options | model, scenarios=FIXED | {"baseline": NEVER_FIRES}, samples=20_000)
-    assert "detected" in found and "detected" not in fast
-    for name in [own.removesuffix("_se") for own in fast if own.endswith("_se")]:
-        gaps = abs(found[name] - fast[name]) - 4.5 * np.hypot(found[f"{name}_se"], fast[f"{name}_se"])
+    result = outbreaks(**options | model, scenarios=FIXED | {"baseline": NEVER_FIRES}, samples=20_000)
+    assert "detected" in result and "detected" not in fast
+    for name in [error.removesuffix("_se") for error in fast if error.endswith("_se")]:
+        gaps = abs(result[name] - fast[name]) - 4.5 * np.hypot(result[f"{name}_se"], fast[f"{name}_se"])
         assert not (gaps > 1e-9).any(), name
 
 
@@ -66,13 +66,13 @@ def test_sis_and_sirs_agree_with_eon(immunity):
 
     cases, ongoing = np.transpose([infections(seed) for seed in range(1200)])
     model = {"delay": "exponential:mean=2", "infectious_period": "exponential:mean=1", "infected": [0, 1], "until": 6}
-    found = outbreaks(network=GRAPH, immunity=immunity and f"exponential:mean={immunity}", **model)
+    result = outbreaks(network=GRAPH, immunity=immunity and f"exponential:mean={immunity}", **model)
     for name, theirs in ("cases", cases), ("p_ongoing", ongoing):
-        assert abs(found[name] - theirs.mean()) < 4 * np.hypot(found[f"{name}_se"], stats.sem(theirs))
+        assert abs(result[name] - theirs.mean()) < 4 * np.hypot(result[f"{name}_se"], stats.sem(theirs))
 
 
 def test_isolation_agrees_with_epiworld():
-    """Its tracing has other rules. It also understates the risk from several infectors at once, which are few here."""
+    """Its tracing has other rules, so is left out. It understates the risk from tied infectors, who are few here."""
     setup = policies.Setup("", policies.town(400), 0.02, 4, 60, 20_000)
     theirs = list(map(policies.epiworld(setup, found_a_day=0.0, isolation=100), range(4000)))
     _, cases = policies.ours(setup, found=0, isolation=100)
@@ -95,8 +95,8 @@ def test_isolation_agrees_with_epiworld():
 )
 def test_the_chance_that_a_leaf_escapes_and_r0_allow_for_the_disease(options, escape):
     model = {"beta": 0.2, "infectious_period": 4} | options
-    found = outbreaks(**STAR, **model)
-    assert abs(found.cases - (1 + 10 * (1 - escape))) < 4 * found.cases_se
+    result = outbreaks(**STAR, **model)
+    assert abs(result.cases - (1 + 10 * (1 - escape))) < 4 * result.cases_se
     if "until" not in options:
         assert outbreaks(network="complete:5", samples=1, **model).r0 == pytest.approx(3 * (1 - escape), rel=2e-3)
 
@@ -107,15 +107,15 @@ def test_r0_on_records_allows_for_the_disease():
         [(a, b, time) for a, b in nx.complete_graph(5).edges for time in (0, 1)], columns=["from", "to", "time"]
     )
     model = {"beta": 0.2, "infectious_period": 4, "latent_period": "exponential:mean=2", "repeat_every": 2}
-    found = outbreaks(network=records, asymptomatic=0.4, asymptomatic_infectiousness=0.25, samples=1, **model)
-    assert found.r0 == pytest.approx(3 * (1 - 0.6 * 0.8**4 - 0.4 * 0.8), rel=0.01)
+    result = outbreaks(network=records, asymptomatic=0.4, asymptomatic_infectiousness=0.25, samples=1, **model)
+    assert result.r0 == pytest.approx(3 * (1 - 0.6 * 0.8**4 - 0.4 * 0.8), rel=0.01)
 
 
 def test_reinfection_and_prevalence_on_one_contact():
     model = {"network": "path:2", "beta": 1, "infectious_period": 2, "infected": [1], "until": 8, "major": 2}
-    found = outbreaks(immunity=0, samples=20, **model).isel(scenario=0, level=0, quantile=2)
-    assert found.cases == 6 and found.p_ongoing == 1 and found.cases_distribution[2] == 1
-    assert found.incidence.values.tolist() == [1, 1, 0] * 3 and found.prevalence.values.tolist() == [1, 2, 1] * 3
+    result = outbreaks(immunity=0, samples=20, **model).isel(scenario=0, level=0, quantile=2)
+    assert result.cases == 6 and result.p_ongoing == 1 and result.cases_distribution[2] == 1
+    assert result.incidence.values.tolist() == [1, 1, 0] * 3 and result.prevalence.values.tolist() == [1, 2, 1] * 3
 
 
 @pytest.mark.parametrize(
@@ -128,9 +128,9 @@ def test_reinfection_and_prevalence_on_one_contact():
     ],
 )
 def test_first_cases_and_importation(options, cases):
-    found = outbreaks(**{"network": GRAPH, "beta": 1e-12, "infectious_period": 1} | options)
-    assert abs(found.cases - cases) <= 4 * found.cases_se < 0.15
-    assert (abs(found.risk - cases / 30) < 4.5 * found.risk_se).all()
+    result = outbreaks(**{"network": GRAPH, "beta": 1e-12, "infectious_period": 1} | options)
+    assert abs(result.cases - cases) <= 4 * result.cases_se < 0.15
+    assert (abs(result.risk - cases / 30) < 4.5 * result.risk_se).all()
 
 
 @pytest.mark.parametrize(

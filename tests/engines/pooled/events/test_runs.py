@@ -21,13 +21,14 @@ FLAGS = (
 
 
 @pytest.mark.parametrize(
-    "launcher", ["threads", *(pytest.param(own, marks=pytest.mark.long) for own in ("local", "mpi"))]
+    "launcher", ["threads", *(pytest.param(name, marks=pytest.mark.long) for name in ("local", "mpi"))]
 )
 def test_the_same_bits_on_any_workers_and_when_extended(launcher, mpiexec):
     cli("outbreak", *FLAGS, "--workers", 1, "-o", "whole.zarr")
     cli("outbreak", *FLAGS, "--samples", 70, "-o", "grown.zarr")
-    cluster = ("--cluster", launcher, "--interface", "lo") * (launcher != "threads")
-    cli("outbreak", *FLAGS, *cluster, "--workers", 2, "-o", "grown.zarr", prefix=mpiexec(3) * (launcher == "mpi"))
+    cluster = () if launcher == "threads" else ("--cluster", launcher, "--interface", "lo")
+    prefix = mpiexec(3) if launcher == "mpi" else []
+    cli("outbreak", *FLAGS, *cluster, "--workers", 2, "-o", "grown.zarr", prefix=prefix)
     assert_same_bits("grown.zarr", hpcepi.open_run("whole.zarr"))
 
 
@@ -47,6 +48,8 @@ def test_vaccinating_under_a_rule():
     model = {"beta": 1, "infectious_period": 1, "doses": 1, "effort": 0.05, "quiet": True}
     isolating = {"baseline": {"isolate": {"among": "hub"}}}
     for scenarios, best in (None, "hub"), (isolating, "bridge"):
-        found = hpcepi.choose_vaccinations(pairs, scenarios=scenarios, **model).sel(policy="search").isel(doses=0)
-        assert found.node[found.chosen == 1].item() == best
-    assert abs(found.cases - (7 * 2 + 1 + 4) / 13) < 4 * found.cases_se  # a leaf infects the hub; w to z infect nobody
+        result = hpcepi.choose_vaccinations(pairs, scenarios=scenarios, **model).sel(policy="search").isel(doses=0)
+        assert result.node[result.chosen == 1].item() == best
+    assert (
+        abs(result.cases - (7 * 2 + 1 + 4) / 13) < 4 * result.cases_se
+    )  # a leaf infects the hub; w to z infect nobody
