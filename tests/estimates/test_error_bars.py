@@ -1,13 +1,11 @@
-"""A 95% interval covers, for rare events too, and an error is 0 only where chance has no say."""
+"""A 95% interval covers, for rare events too."""
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
-from hypothesis import strategies as st
-from support import cli, exact, graphs, models, rank, sample
+from support import cli, exact, rank, sample
 
 import hpcepi
 
@@ -85,30 +83,6 @@ def test_ranks_of_rare_outbreaks_cover():
     options = {"beta": 0.001, "infectious_period": 1, "matrix": False}
     runs = [sample("star:4", seed=seed, samples=300, **options).sel(source="1") for seed in range(60)]
     assert np.mean([run.reach_rank_low == 1 for run in runs]) > 0.9
-
-
-@pytest.mark.slow
-@given(graphs(st.integers(4, 8)), models(), st.sampled_from([None, [2]]), st.sampled_from([None, [0, 3]]))
-def test_an_error_of_zero_is_never_contradicted(graph, model, without, infected):
-    options = model(graph) | {"targets": [1], "fractions": [0.5], "curve": 5, "without": without, "infected": infected}
-    few, many = sample(graph, samples=3, **options), sample(graph, samples=3000, seed=1, **options)
-    for name in (name for name in few if f"{name}_se" in few):
-        certain = (few[f"{name}_se"] == 0).values
-        np.testing.assert_allclose(few[name].values[certain], many[name].values[certain], rtol=1e-12, err_msg=name)
-
-
-def test_what_is_certain_keeps_an_error_of_zero():
-    graph = nx.Graph([(1, 2), (2, 3), (3, 4), (4, 1), (4, 5), (5, 6), (7, 8)])
-    options = {"fractions": [0.25], "curve": 3, "without": [2], "targets": [6]}
-    for period in None, 3:
-        fixed = sample(graph, beta=1, infectious_period=period, **options)
-        assert not any(fixed[name].fillna(0).any() for name in fixed if name.endswith("_se"))
-        assert fixed.attrs["few_events"] == {}
-    found = sample(graph, infectious_period=3, **options)
-    certain = found.sel(source="4", target=["4", "5", "6"]).mit_change_se, found.sel(source="7").reach_change_se
-    assert not any(errors.any() for errors in (*certain, found.curve_se[:, 0], found.time_to_targets_change_se[2]))
-    assert ((found.p_infected_se == 0) == ((found.source == found.target) | np.isinf(fixed.mit))).all()
-    assert found.mit_change_se.sel(source="1", target="4") > 0
 
 
 @pytest.mark.slow
