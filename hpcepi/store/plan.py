@@ -13,8 +13,10 @@ import numpy as np
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network, fingerprint
 from hpcepi.network.layers import Layers
+from hpcepi.network.origin import Origin
 from hpcepi.network.timeline import Timeline
 from hpcepi.store.schema import Schema
+from hpcepi.store.tables import Table, arrays_under, flatten_table, load_table
 from hpcepi.version import __version__
 
 FORMAT_VERSION = 3
@@ -45,6 +47,16 @@ class Plan:
     def share_seconds(self) -> float:
         """The length of the tasks, in a job that fixes it when it starts."""
         return float(self.layout.get("share_seconds", USUAL_SHARE_SECONDS))
+
+    def table(self, kind: type[Table], prefix: str) -> Table:
+        """Return the typed table that is stored under the prefix. Keep it, since each call loads it again."""
+        return load_table(kind, self.tables, prefix)
+
+    def with_table(self, table: tuple[Any, ...], prefix: str) -> "Plan":
+        """Return the plan with a typed table stored under the prefix, in place of whatever was there."""
+        replaced = arrays_under(self.tables, prefix)
+        others = {name: array for name, array in self.tables.items() if name not in replaced}
+        return replace(self, tables=others | flatten_table(table, prefix))
 
     def with_shares(self, seconds: float) -> "Plan":
         return replace(self, layout=self.layout | {"share_seconds": seconds})
@@ -80,7 +92,7 @@ def plan_to_arrays(plan: Plan, manifest: Schema) -> dict[str, np.ndarray]:
         for name in ("kind", "parameters", "layout", "options", "findings", "software", "identity", "format_version")
     }
     header["manifest"] = manifest.stored()
-    header["network"] = [network.labels, network.directed, network.attributes, network._origin]
+    header["network"] = [network.labels, network.directed, network.attributes, network._origin.stored()]
     arrays = {"edges": network.edges, "weights": network.weights, "chances": network._chances}
     if isinstance(timeline := network._timeline, Timeline):
         arrays |= {f"timeline.{name}": np.asarray(own) for name, own in timeline._asdict().items() if own is not None}
@@ -101,7 +113,8 @@ def plan_to_arrays(plan: Plan, manifest: Schema) -> dict[str, np.ndarray]:
 def plan_from_arrays(arrays: dict[str, np.ndarray]) -> Plan:
     header = json.loads(arrays["header"].tobytes())
     check_format(header["format_version"])
-    labels, directed, columns, origin = header.pop("network")
+    labels, directed, columns, stored_origin = header.pop("network")
+    origin = Origin.load(stored_origin)
     attributes = {name: tuple(texts) for name, texts in columns.items()}
     weights, chances = arrays.get("weights"), arrays.get("chances")
     timeline = None
