@@ -9,7 +9,6 @@ from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, choice, names_am
 
 LEAST_REGULARISATION = 1e-3  # below this the updates lose most of their digits on a disconnected network
 
-
 SAMPLED = ("mict", "reach")
 OF_WALKS = ("kemeny", "kemeny_regularised", "rwb", "rwc")
 SPECTRAL_MEASURES = ("idec", "alpha", "nac", "eigenvector", "pagerank")
@@ -50,7 +49,7 @@ class Regularisation(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class Persistence(Beta):
-    """Of an infection that people can catch again, and of the measures that predict it."""
+    """The options of an infection that people can catch again, and of the measures that predict it."""
 
     recovery: float = option(0.5, PROBABILITY, "In sis and idec: the probability of recovery in one step.")
     nac_limit: bool = option(False, SWITCH, "For nac above the threshold: give the true limit, and do not cap tau.")
@@ -66,7 +65,7 @@ class Choice(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class Scoring(Choice, Walking, Regularisation, Persistence):
-    """All that the measures which are not sampled take."""
+    """The options of all the measures that are not sampled."""
 
     tau: float | None = option(
         None, POSITIVE, "For alpha and nac: the weight of each further step.", usual="0.9 of the threshold"

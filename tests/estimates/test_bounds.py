@@ -53,11 +53,11 @@ def test_what_is_certain_keeps_an_error_of_zero():
         fixed = sample(graph, beta=1, infectious_period=period, **options)
         assert not any(fixed[name].fillna(0).any() for name in fixed if name.endswith("_se"))
         assert fixed.attrs["few_events"] == {}
-    found = sample(graph, infectious_period=3, **options)
-    certain = found.sel(source="4", target=["4", "5", "6"]).mit_change_se, found.sel(source="7").reach_change_se
-    assert not any(errors.any() for errors in (*certain, found.curve_se[:, 0], found.time_to_targets_change_se[2]))
-    assert ((found.p_infected_se == 0) == ((found.source == found.target) | np.isinf(fixed.mit))).all()
-    assert found.mit_change_se.sel(source="1", target="4") > 0
+    result = sample(graph, infectious_period=3, **options)
+    certain = result.sel(source="4", target=["4", "5", "6"]).mit_change_se, result.sel(source="7").reach_change_se
+    assert not any(errors.any() for errors in (*certain, result.curve_se[:, 0], result.time_to_targets_change_se[2]))
+    assert ((result.p_infected_se == 0) == ((result.source == result.target) | np.isinf(fixed.mit))).all()
+    assert result.mit_change_se.sel(source="1", target="4") > 0
 
 
 @pytest.mark.parametrize("engine", POLICIES)
