@@ -43,7 +43,7 @@ class Timescale(NamedTuple):
         """Convert times to ticks. In steps they keep their fractions, since those may add up to a further step."""
         exact = np.minimum(np.divide(times, self.tick), FOREVER)
         whole = np.rint(exact)
-        return np.where(self.in_steps & (abs(exact - whole) > ROUNDING), exact, whole)
+        return np.asarray(np.where(self.in_steps & (abs(exact - whole) > ROUNDING), exact, whole))
 
 
 def unchanged(values: Any, _: Timescale) -> Any:
