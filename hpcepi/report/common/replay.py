@@ -1,0 +1,117 @@
+"""The command that makes a run again, or the reason why there is none."""
+
+import csv
+import io
+import shlex
+from typing import Any
+
+from hpcepi.checks import flag_of
+from hpcepi.model.disease.distributions import with_unit
+from hpcepi.model.disease.profile import parse_profile
+from hpcepi.model.options import LAWS, LENGTHS, NEVER_REPEATS, StudyOptions, options_of
+from hpcepi.model.varying.priors import POSTERIOR
+from hpcepi.network.origin import origin_of
+from hpcepi.options.durations import UNITS
+
+NEGATIONS = {
+    "two_mode": "--one-mode",
+    "add_people": "--no-add-people",
+    "matrix": "--no-matrix",
+    "header": "--no-header",
+    "directed": "--undirected",
+    "same_time_chains": "--no-same-time-chains",
+}
+
+
+def replay_text(attributes: dict[str, Any]) -> str:
+    origin, parameters = attributes["input"], attributes["parameters"]
+    reading = origin.get("reading", {})
+    # What was typed says which flags to give, and what it was resolved to gives their values.
+    typed = attributes.get("options", {})
+    options = reading | typed | {name: parameters[name] for name in typed.keys() & parameters.keys() - {"scenarios"}}
+    options |= {name: reading[name] for name in reading.keys() & {"layer_weight"}}  # it may have been given as a dict
+    if not (model := options_of(attributes)).is_geometric:
+        options["tick"] = model.tick
+    if origin.get("time_flattened"):
+        options["flatten"] = True
+    if model.temporal:
+        options |= _in_time(attributes, model, options)
+    if model.vary:
+        options = _with_priors(attributes, options)
+    if "from_fit" in typed:
+        options |= {"from_fit": _fit_as_it_was(typed["from_fit"], parameters), "new_outbreak": True}
+    if obstacle := _obstacle(attributes, options):
+        return f"No command replays this run, since {obstacle}. Repeat the Python call that made it."
+    name = origin["name"]
+    words = ["hpcepi", attributes["kind"], f"./{name}" if name.startswith("-") else name]
+    for name, value in options.items():
+        if isinstance(value, bool):
+            words += [flag_of(name)] if value else [NEGATIONS[name]] if name in NEGATIONS else []
+        elif name == "vary":
+            words += [word for pair in value.items() for word in ("--vary", "=".join(pair))]
+        elif value is not None:
+            words += [flag_of(name), flag_text(value)]
+    command = shlex.join([*words, "-o", "replay.zarr"])
+    return f"{command}\n# {attributes['replay_note']}" if "replay_note" in attributes else command
+
+
+def _fit_as_it_was(name: str, parameters: dict[str, Any]) -> str:
+    """With its checksum, if the run has that, so that another fit at the same path is refused."""
+    if name == "<Dataset>" or not parameters.get("new_outbreak"):
+        return name
+    suffix = f"@{parameters['from_fit']}"
+    return name.removesuffix(suffix) + suffix
+
+
+def _in_time(attributes: dict[str, Any], model: StudyOptions, options: dict[str, Any]) -> dict[str, Any]:
+    """The options of a run on time-stamped contacts, spelt so that nothing is left to ask."""
+    found = {"temporal": True, "outbreak_start": model.outbreak_start, "same_time_chains": model.same_time_chains}
+    found["beta"] = None if model.r0 else list(model.betas) or None
+    if 0 < (seconds := origin_of(attributes).scale.unit) < UNITS["h"]:
+        lengths = {name: options.get(name) for name in LENGTHS if name != "delay"}
+        is_spelt = {name: length for name, length in lengths.items() if length and not str(length).startswith("scipy.")}
+        found |= {name: with_unit(str(length), "s", seconds) for name, length in is_spelt.items()}
+        if model.profile:
+            found["profile"] = parse_profile(model.profile).text(1 / seconds).replace("=", "s=")
+    return found | ({} if model.repeat_every else {"repeat_every": NEVER_REPEATS})
+
+
+def _with_priors(attributes: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """What varies has no flag of its own, and a fit's --until is a time among its data."""
+    typed, priors = attributes["options"], attributes["parameters"]["vary"]
+    found = {name: value for name, value in options.items() if name not in priors}
+    found["vary"] = {name: law for name, law in priors.items() if law != POSTERIOR}
+    as_typed = ("until", "forecast") if attributes["kind"] == "fit" else ()
+    return found | {name: typed.get(name) for name in as_typed}
+
+
+def _obstacle(attributes: dict[str, Any], options: dict[str, Any]) -> str | None:
+    origin = attributes["input"]
+    if origin.get("name", "-") == "-":
+        return "its network did not come from a file"
+    if "derived" in origin:
+        return f"its network was {origin['derived']}"
+    if attributes["kind"] == "arrival" and not origin["weighted"]:
+        return "its network was read without weights, which the command always takes"
+    if options.get("people") == "<DataFrame>":
+        return "its roster did not come from a file"
+    if options.get("scenarios") == "<dict>":
+        return "its scenarios did not come from a file"
+    if options.get("observed") == "<DataFrame>" or options.get("from_fit") == "<Dataset>":
+        return f"its {'observations' if 'observed' in options else 'fit'} did not come from a file"
+    if any(law.startswith("scipy.") for law in options.get("vary", {}).values()):
+        return "a prior is a SciPy distribution"
+    for name in LAWS:
+        if str(options.get(name)).startswith("scipy."):
+            return f"its {name} is a SciPy distribution"
+    return None
+
+
+def flag_text(value: Any) -> str:
+    """A value as a flag takes it."""
+    if not isinstance(value, list):
+        return str(value)
+    spaced = any(str(item)[:1].isspace() for item in value)  # or the space would be skipped
+    text = io.StringIO()
+    csv.writer(text, quoting=csv.QUOTE_ALL if spaced else csv.QUOTE_MINIMAL).writerow(value)
+    return text.getvalue().removesuffix("\r\n")
