@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from hpcepi.errors import InputError
-from hpcepi.model.options import Beta, Matrix
+from hpcepi.model.options import Matrix
+from hpcepi.model.parameters import Beta
 from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, choice, names_among
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array, diags_array, eye_array, linalg
 
 from hpcepi.errors import HpcepiError, InputError
-from hpcepi.model.options import DEFAULT_BETA
+from hpcepi.model.parameters import DEFAULT_BETA
 from hpcepi.network.graph import Network, component_members
 from hpcepi.notices import notify, warn
 from hpcepi.ranking.options import Scoring

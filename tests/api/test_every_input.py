@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import hpcepi
-from hpcepi.model.options import ModelOptions, NaturalHistoryOptions
+from hpcepi.model.options import ModelOptions
+from hpcepi.model.parameters import NaturalHistoryOptions
 from hpcepi.options.groups import declared
 
 GRAPH = nx.gnm_random_graph(9, 14, seed=3)

@@ -8,7 +8,8 @@ from typing import Any
 from hpcepi.checks import flag_of
 from hpcepi.model.disease.distributions import with_unit
 from hpcepi.model.disease.profile import parse_profile
-from hpcepi.model.options import LAWS, LENGTHS, NEVER_REPEATS, StudyOptions, options_of
+from hpcepi.model.options import NEVER_REPEATS, TIME_OPTIONS, StudyOptions, options_of
+from hpcepi.model.parameters import DURATIONS
 from hpcepi.model.varying.priors import POSTERIOR
 from hpcepi.network.origin import origin_of
 from hpcepi.options.durations import UNITS
@@ -68,7 +69,7 @@ def _in_time(attributes: dict[str, Any], model: StudyOptions, options: dict[str,
     found = {"temporal": True, "outbreak_start": model.outbreak_start, "same_time_chains": model.same_time_chains}
     found["beta"] = None if model.r0 else list(model.betas) or None
     if 0 < (seconds := origin_of(attributes).scale.unit) < UNITS["h"]:
-        lengths = {name: options.get(name) for name in LENGTHS if name != "delay"}
+        lengths = {name: options.get(name) for name in TIME_OPTIONS if name != "delay"}
         is_spelt = {name: length for name, length in lengths.items() if length and not str(length).startswith("scipy.")}
         found |= {name: with_unit(str(length), "s", seconds) for name, length in is_spelt.items()}
         if model.profile:
@@ -101,7 +102,7 @@ def _obstacle(attributes: dict[str, Any], options: dict[str, Any]) -> str | None
         return f"its {'observations' if 'observed' in options else 'fit'} did not come from a file"
     if any(law.startswith("scipy.") for law in options.get("vary", {}).values()):
         return "a prior is a SciPy distribution"
-    for name in LAWS:
+    for name in DURATIONS:
         if str(options.get(name)).startswith("scipy."):
             return f"its {name} is a SciPy distribution"
     return None
