@@ -1,11 +1,6 @@
-"""From settled options to a study: the integers that each scenario draws from, at each level of transmission.
-
-Tables are named `LEVEL.SCENARIO.NAME`, or `SCENARIO.NAME` if all levels share them. Those of the study as a whole have
-plain names. A scenario whose exposures are the baseline's has no `LEVEL.SCENARIO` tables of its own.
-"""
+"""Turn settled options into a study: the integers that each scenario draws from, at each level of transmission."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
@@ -15,30 +10,32 @@ import numpy as np
 from hpcepi.errors import InputError
 from hpcepi.model.disease.distributions import Law
 from hpcepi.model.disease.stages import Disease, Rates, with_transmission
-from hpcepi.model.disease.whole_steps import last_step_chances
+from hpcepi.model.disease.whole_steps import early_end_chances
 from hpcepi.model.draws import NEVER
-from hpcepi.model.draws.scenario import SURELY, UNCAPPED
+from hpcepi.model.draws.scenario import NO_CHANCES, SURELY, UNCAPPED
 from hpcepi.model.options import GEOMETRIC, StudyOptions
 from hpcepi.model.r0.levels import Level, levels_of
 from hpcepi.model.rules.policy_tables import Ranker
 from hpcepi.model.scenarios.changes import interventions_of
 from hpcepi.model.scenarios.interventions import Intervention
-from hpcepi.model.study import HORIZON_GENERATIONS, Study, Tables
+from hpcepi.model.study import HORIZON_GENERATIONS, LevelTables, ScenarioTables, Study, StudyTables
 from hpcepi.model.tables.events import event_tables, needing_events
 from hpcepi.model.tables.layer_shares import layer_tables
-from hpcepi.model.tables.links import link_tables
+from hpcepi.model.tables.links import LinkTables, link_tables
 from hpcepi.model.tables.ticks import MOST_BIAS, choose_tick, rounding_warnings
-from hpcepi.model.tables.timed import half_ticks, record_rates, scales_and_shares, timed_tables
+from hpcepi.model.tables.timed import RecordChances, half_ticks, record_chances, record_rates, timed_tables
 from hpcepi.model.time.clock import Clock, set_clock, timeline_of
 from hpcepi.model.time_units import Group
 from hpcepi.network.graph import Network
 from hpcepi.network.people import find_people, index_candidates, with_people_checked
 
-TICKS_IN_A_CAP = 512  # at least, where delays are continuous, so that rounding hardly moves an isolation
+TICKS_IN_A_CAP = 512  # With continuous delays, a cap lasts at least this many, so that rounding hardly moves it.
 
 
 class Drawing(NamedTuple):
-    tables: Tables
+    """The tables for the draws that are made before an outbreak runs, with the tick in which they count time."""
+
+    tables: StudyTables
     tick: float
     warnings: list[str]  # that the result should carry
 
@@ -46,15 +43,12 @@ class Drawing(NamedTuple):
 def resolve_study(
     network: Network, options: Group, announce: bool = True, ranker: Ranker | None = None, by_events: bool = False
 ) -> tuple[Study, list[Level], list[str]]:
-    """Settle all that depends on the network. Also returns the levels, and the warnings for the result.
+    """Return the study that the options describe on this network, its levels, and the warnings for its result.
 
-    A `ranker` serves the rules that test by a measure. The engine of events is used if need be, or if `by_events`.
+    The `ranker` orders people for the rules that test by a measure.
     """
-    model, tables = Disease.of(options), Tables()
-    if options.aggregates_index_cases:
-        candidates = index_candidates(network, options.sources)
-        if len(candidates) < (len(find_people(network, options.sources)) or len(network)):
-            tables["candidates"] = candidates
+    model = Disease.of(options)
+    candidates = _candidates(network, options) if options.aggregates_index_cases else None
     options = with_people_checked(with_transmission(options, network, not (model.law or options.r0)), network)
     if len(options.without or ()) == len(network):
         raise InputError("--without removes everyone. Leave someone in.")
@@ -63,35 +57,45 @@ def resolve_study(
     _check_symptoms_matter(options, interventions)
     if needing and options.stratify:
         raise InputError(f"--stratify cannot honour {needing[0]}, whose draws are made as an outbreak goes. Drop one.")
-    drawing = draw_up(network, options, models, interventions, announce)
+    tables, tick, warnings = draw_up(network, options, models, interventions, announce)
     if needing or by_events:
-        tables |= event_tables(network, options, models, interventions, drawing.tick, ranker)
+        tables = tables._replace(events=event_tables(network, options, models, interventions, tick, ranker))
     if options.major and network._layers:
-        tables |= layer_tables(network, interventions, drawing.tick)
+        layered = zip(tables.scenarios, layer_tables(network, interventions, tick), strict=True)
+        tables = tables._replace(scenarios=[scenario._replace(layers=layers) for scenario, layers in layered])
     if options.aggregates_index_cases:
-        described = np.array([(own.model.beta or math.nan, own.model.factor, own.r0) for own in levels])
-        tables |= _named("levels", zip(("beta", "factor", "r0"), described.T, strict=True))
+        rows = [(level.model.beta or math.nan, level.model.factor, level.r0) for level in levels]
+        tables = tables._replace(candidates=candidates, levels=LevelTables(*np.array(rows).T))
     options = replace(
         options,
         beta=options.beta if options.aggregates_index_cases else levels[0].model.beta,
         delay=model.law.text if model.law else GEOMETRIC,
         infectious_period=model.period.text if model.period else None,
         latent_period=model.latent.text if model.latent else options.latent_period,
-        incubation_period=_stored(model.incubation),
-        immunity=_stored(model.immunity),
+        incubation_period=_as_option(model.incubation),
+        immunity=_as_option(model.immunity),
         profile=model.profile.text() if model.profile else None,
-        tick=drawing.tick,
+        tick=tick,
     )
-    return Study(network, options, tables | drawing.tables), levels, list(dict.fromkeys(drawing.warnings))
+    return Study(network, options, tables), levels, list(dict.fromkeys(warnings))
 
 
-def _stored(law: Law | None) -> float | str | None:
-    return None if law is None else law.mean if law.is_fixed else law.text
+def _candidates(network: Network, options: StudyOptions) -> np.ndarray | None:
+    """Return who can be drawn as an index case, or None if that is all of --sources, or everyone."""
+    candidates = index_candidates(network, options.sources)
+    return candidates if len(candidates) < (len(find_people(network, options.sources)) or len(network)) else None
+
+
+def _as_option(duration: Law | None) -> float | str | None:
+    if duration is None:
+        return None
+    return duration.mean if duration.is_fixed else duration.text
 
 
 def _check_symptoms_matter(options: StudyOptions, interventions: list[Intervention]) -> None:
-    """Only what the caller gave is refused. A fit may hand down more than this run needs."""
-    if options.counts_onsets or any(action == "isolate" for own in interventions for action, _ in own.live):
+    """Refuse options about symptoms that would have no effect, unless they were inherited from a fit."""
+    actions = {action for intervention in interventions for action, _ in intervention.live}
+    if options.counts_onsets or "isolate" in actions:
         return
     if "incubation_period" in options.given and not options.profile:
         raise InputError("--incubation-period would be ignored without --profile, or a scenario with isolate.")
@@ -104,109 +108,111 @@ def _check_symptoms_matter(options: StudyOptions, interventions: list[Interventi
 def draw_up(
     network: Network, options: StudyOptions, models: list[Disease], interventions: list[Intervention], announce: bool
 ) -> Drawing:
-    """There is a model for each level, and an intervention for each scenario."""
-    factors = Intervention.by_exposure if options.temporal else Intervention.by_contact
+    """Return the tables of a study that has a model for each level, and an intervention for each scenario."""
+    factors_of = Intervention.by_exposure if options.temporal else Intervention.by_contact
     interventions = [
-        own._replace(longest=_binding(own.longest, models[0]), factors=factors(own, network)) for own in interventions
+        change._replace(longest=_binding_caps(change.longest, models[0]), factors=factors_of(change, network))
+        for change in interventions
     ]
-    drawing = (_timed if options.temporal else _static)(network, options, models, interventions, announce)
-    for number, own in enumerate(interventions):
-        drawing.tables[f"{number}.immunity"] = np.rint((1 - own.susceptible) * SURELY).astype(np.uint32)
-    return drawing
+    return (_timed if options.temporal else _static)(network, options, models, interventions, announce)
 
 
 def with_horizon(options: Group, model: Disease) -> Group:
-    """Outbreaks in a loop go on until they die out, but times must have a bound."""
+    """Return the options with a distant --until if a looped recording has none, since times must be bounded."""
     if options.until or not (options.repeat_every and model.period):
         return options
     return replace(options, until=HORIZON_GENERATIONS * (model.latent_period + model.period.mean))
 
 
-def _own_factors(interventions: list[Intervention]) -> dict[int, np.ndarray]:
-    """Those of the baseline, and of each scenario that has others."""
-    baseline, *_ = factors = [own.factors for own in interventions]
-    return {number: own for number, own in enumerate(factors) if not (number and np.array_equal(own, baseline))}
+def _distinct_factors(interventions: list[Intervention]) -> dict[int, np.ndarray]:
+    """Return the factors on exposures of the baseline, and of each scenario whose factors differ, by its number."""
+    baseline, *others = (intervention.factors for intervention in interventions)
+    return {0: baseline} | {
+        scenario: factors for scenario, factors in enumerate(others, 1) if not np.array_equal(factors, baseline)
+    }
 
 
-def _binding(caps: np.ndarray, model: Disease) -> np.ndarray:
-    """A cap that no period exceeds is none."""
+def _binding_caps(caps: np.ndarray, model: Disease) -> np.ndarray:
+    """Return the caps on infectious periods, with infinity for those that no period exceeds."""
     period = model.period
     return np.where(caps >= max(period.atoms), math.inf, caps) if period and period.atoms and period.is_listed else caps
 
 
 def _scaled(rates: Rates, factors: np.ndarray) -> Rates:
-    """Where there are several factors, they are in the order of the rates' first direction."""
-    factors = np.tile(factors, 1 + rates.both_ways) if len(factors) > 1 else factors
+    """Return the rates times the factors, of which there is one for all, or one for both directions of each."""
+    factors = np.tile(factors, rates.directions) if len(factors) > 1 else factors
     return rates._replace(values=np.where(factors > 0, rates.values, 0) * factors)
 
 
-def _named(prefix: str, tables: Iterable[tuple[str, np.ndarray]]) -> Tables:
-    return {f"{prefix}.{name}": table for name, table in tables}
+def _as_chances(probabilities: np.ndarray) -> np.ndarray:
+    return np.asarray(np.rint(probabilities * SURELY).astype(np.uint32))
 
 
 def _static(
     network: Network, options: StudyOptions, models: list[Disease], interventions: list[Intervention], announce: bool
 ) -> Drawing:
-    model, unchanged = models[0], [own.rates(network, announce) for own in models]
-    cuts_time = bool(
-        options.curve or (options.until and not options.aggregates_index_cases)
-    )  # at a tick, which biases what it counts
-    baselines = (_scaled(rates, interventions[0].factors) for rates in unchanged)
+    model, rates_by_level = models[0], [level.rates(network, announce) for level in models]
+    # Counting cases up to a given tick biases the count, so it needs a finer tick.
+    cuts_time = bool(options.curve or (options.until and not options.aggregates_index_cases))
+    baselines = (_scaled(rates, interventions[0].factors) for rates in rates_by_level)
     tick = min(choose_tick(network, model, rates, cuts_time or options.aggregates_index_cases) for rates in baselines)
-    shortest = min(own.longest.min() for own in interventions)
-    while model.law and not model.law.atoms and not model.tick and tick * TICKS_IN_A_CAP > shortest:
-        tick /= 2
-    if model.law and not model.law.atoms and tick / 2 > MOST_BIAS * shortest:
-        raise InputError(f"A tick of {tick:.3g} is too coarse for isolation after {shortest:g}. Drop --tick.")
-    tables, warnings = Tables(), list[str]()
-    for level, rates in enumerate(unchanged):
-        for scenario, factors in _own_factors(interventions).items():
+    if model.law and not model.law.atoms:
+        shortest_cap = min(intervention.longest.min() for intervention in interventions)
+        while not model.tick and tick * TICKS_IN_A_CAP > shortest_cap:
+            tick /= 2
+        if tick / 2 > MOST_BIAS * shortest_cap:
+            raise InputError(f"A tick of {tick:.3g} is too coarse for isolation after {shortest_cap:g}. Drop --tick.")
+    links, warnings = [list[LinkTables]() for _ in interventions], list[str]()
+    for rates in rates_by_level:
+        for scenario, factors in _distinct_factors(interventions).items():
             scaled = _scaled(rates, factors)
-            tables |= _named(f"{level}.{scenario}", link_tables(model, scaled, tick).to_arrays().items())
+            links[scenario].append(link_tables(model, scaled, tick))
             if not scenario or (factors > interventions[0].factors).any():
                 warnings += rounding_warnings(network, model, scaled, cuts_time, tick)
-    for scenario, own in enumerate(interventions):
-        tables[f"{scenario}.caps"] = _whole_ticks(own.longest, tick)
-        if not model.law:
-            tables |= _named(str(scenario), _caps_within_steps(own.longest, model).items())
-    return Drawing(tables | {"until": _whole_ticks(np.array([options.until or math.inf]), tick)}, tick, warnings)
+    scenarios = [
+        ScenarioTables(_as_chances(1 - change.susceptible), *_static_caps(change.longest, model, tick), links=by_level)
+        for change, by_level in zip(interventions, links, strict=True)
+    ]
+    until = _whole_ticks(np.array(options.until or math.inf), tick).item()
+    return Drawing(StudyTables(scenarios, until), tick, warnings)
 
 
-def _caps_within_steps(longest: np.ndarray, model: Disease) -> Tables:
-    """An isolation within a step takes in that step only by chance, and so keeps its mean."""
-    lengths, places = np.unique(longest, return_inverse=True)
-    within = np.ceil(lengths) > lengths
-    if not within.any():
-        return {}
-    early = np.zeros(len(lengths))
-    early[within] = 1 - last_step_chances(lengths[within], model.period)
-    return {"caps": _whole_ticks(np.ceil(longest), 1), "early": np.rint(early[places] * SURELY).astype(np.uint32)}
+def _static_caps(longest: np.ndarray, model: Disease, tick: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return each person's cap in ticks, and the chance that it is one shorter.
+
+    In steps, a cap that ends within a step includes that step only by chance, which keeps its mean.
+    """
+    if model.law or not (np.ceil(longest) > longest).any():
+        return _whole_ticks(longest, tick), NO_CHANCES
+    return _whole_ticks(np.ceil(longest), 1), _as_chances(early_end_chances(longest, model.period))
 
 
-def _whole_ticks(lengths: np.ndarray, tick: float) -> np.ndarray:
-    ticks = np.floor(lengths / tick + 1e-6)
+def _whole_ticks(durations: np.ndarray, tick: float) -> np.ndarray:
+    ticks = np.floor(durations / tick + 1e-6)
     return np.where(ticks < NEVER - 1, ticks, UNCAPPED).astype(np.int64)
 
 
 def _timed(
     network: Network, options: StudyOptions, models: list[Disease], interventions: list[Intervention], announce: bool
 ) -> Drawing:
-    """A level's scenarios skip through the records alike, at their highest chances, and keep their own shares."""
-    contacts, tables = timeline_of(network).contacts, Tables()
+    """Return tables by which all scenarios of a level skip to the same records, so that they stay paired."""
     clock, warnings = set_clock(network, with_horizon(options, models[0]))
-    counts, factors = np.bincount(contacts), _own_factors(interventions)
-    highest = reduce(np.maximum, factors.values())
-    for level, model in enumerate(models):
+    record_counts, distinct = np.bincount(timeline_of(network).contacts), _distinct_factors(interventions)
+    highest, records = reduce(np.maximum, distinct.values()), [list[RecordChances]() for _ in interventions]
+    for model in models:
         rates = record_rates(network, model, announce)
-        for scenario, own in factors.items():
-            drawn = scales_and_shares(_scaled(rates, own), counts, _scaled(rates, highest))
-            tables |= _named(f"{level}.{scenario}", zip(("scales", "shares"), drawn, strict=True))
-    for scenario, intervention in enumerate(interventions):
-        tables[f"{scenario}.caps"] = _recovery_caps(intervention.longest, model, clock)
-    return Drawing(tables | timed_tables(options, model, clock, rates.both_ways).to_arrays(), clock.tick, warnings)
+        for scenario, factors in distinct.items():
+            records[scenario].append(record_chances(_scaled(rates, factors), record_counts, _scaled(rates, highest)))
+    scenarios = [
+        ScenarioTables(_as_chances(1 - change.susceptible), _timed_caps(change.longest, model, clock), records=by_level)
+        for change, by_level in zip(interventions, records, strict=True)
+    ]
+    timed = timed_tables(options, model, clock, rates.both_ways)
+    return Drawing(StudyTables(scenarios, timed=timed), clock.tick, warnings)
 
 
-def _recovery_caps(longest: np.ndarray, model: Disease, clock: Clock) -> np.ndarray:
-    lengths, places = np.unique(longest, return_inverse=True)
-    caps = [half_ticks(model.latent_period + own, clock) if own < math.inf else UNCAPPED for own in lengths.tolist()]
+def _timed_caps(longest: np.ndarray, model: Disease, clock: Clock) -> np.ndarray:
+    """Return the most half ticks from each person's infection to their recovery."""
+    durations, places = np.unique(longest, return_inverse=True)
+    caps = [half_ticks(model.latent_period + cap, clock) if cap < math.inf else UNCAPPED for cap in durations.tolist()]
     return np.array(caps, np.int64)[places]

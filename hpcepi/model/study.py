@@ -1,9 +1,9 @@
-"""A study: contacts, a disease at some levels, a seeding, and scenarios that share their draws."""
+"""A study: contacts, a disease at some levels of transmission, a seeding, and scenarios that share their draws."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,25 +11,57 @@ import numpy as np
 from hpcepi.model import draws
 from hpcepi.model.disease.seeding import Seeding
 from hpcepi.model.draws import NEVER, NO_TABLE, Links
-from hpcepi.model.draws.scenario import CLOSED, NO_CHANCES, SURELY, CompiledScenario
+from hpcepi.model.draws.scenario import CLOSED, NO_CHANCES, SURELY, UNCAPPED, CompiledScenario
 from hpcepi.model.draws.timed import TimedLinks
 from hpcepi.model.options import StudyOptions
-from hpcepi.model.tables.layer_shares import Mixes, mixes_of
+from hpcepi.model.tables.events import EventModels, EventTables
+from hpcepi.model.tables.layer_shares import LayerTables, Mixes, mixes_of
 from hpcepi.model.tables.links import LinkTables
-from hpcepi.model.tables.loading import EventModels
-from hpcepi.model.tables.timed import TimedTables
+from hpcepi.model.tables.timed import RecordChances, TimedTables
 from hpcepi.model.varying.variation import Variation
 from hpcepi.network.graph import Network, subnetwork
 from hpcepi.network.people import group_numbers
+from hpcepi.store.plan import Plan
+from hpcepi.store.tables import Floats, Int64s, UInt32s, flatten_table
 
-HORIZON_GENERATIONS = 200  # after which an outbreak in a loop is stopped, without --until
+HORIZON_GENERATIONS = 200  # Without --until, an outbreak on a looped recording is stopped after this many.
+STUDY = "study"  # the prefix of a study's tables in its plan
 
-Tables = dict[str, np.ndarray]
+
+class ScenarioTables(NamedTuple):
+    """What one scenario draws from. `links` and `records` are empty if its exposures are the baseline's."""
+
+    immunity: UInt32s  # each person's chance of being immune
+    caps: Int64s  # each person's longest infectious period in ticks, or most half ticks to recovery
+    early: UInt32s = NO_CHANCES  # in steps, each person's chance that their cap is one step shorter
+    links: list[LinkTables] = []  # on a static network, for each level of transmission
+    records: list[RecordChances] = []  # on time-stamped contacts, for each level of transmission
+    layers: LayerTables | None = None  # if cases are counted by layer
+
+
+class LevelTables(NamedTuple):
+    """How each level of transmission is reported. A value is NaN where it does not apply, or varies."""
+
+    beta: Floats
+    factor: Floats  # multiplies every exposure
+    r0: Floats
+
+
+class StudyTables(NamedTuple):
+    """Everything that was worked out from a study's options. A job that samples nothing has no scenarios."""
+
+    scenarios: list[ScenarioTables] = []  # the baseline comes first
+    until: int = UNCAPPED  # on a static network, the tick at which counting stops
+    timed: TimedTables | None = None  # on time-stamped contacts
+    candidates: Int64s | None = None  # who can be drawn as an index case, if that leaves out any of --sources
+    levels: LevelTables | None = None  # if outbreaks are pooled over their index cases
+    events: EventTables | None = None  # if the study needs the engine of events
+    vary: dict[str, np.ndarray] | None = None  # if parameters are drawn for each sample
 
 
 @dataclass(frozen=True, eq=False)
 class ScenarioNetwork:
-    """A scenario as a network of its own, without the people whom it removes."""
+    """A scenario as a separate network, without the people whom it removes."""
 
     contacts: Network
     all_links: Links | TimedLinks
@@ -41,7 +73,7 @@ class ScenarioNetwork:
 
     @cached_property
     def places(self) -> np.ndarray:
-        """Where each of its people is in `contacts`."""
+        """Return the position in `contacts` of each person who is kept."""
         positions = {label: i for i, label in enumerate(self.contacts.labels)}
         return np.array([positions[label] for label in self.network.labels])
 
@@ -50,22 +82,34 @@ class ScenarioNetwork:
         return self.all_links if self.kept.all() else self.all_links.among(self.places)
 
 
-Found = TypeVar("Found")
+Result = TypeVar("Result")
 
 
-def once_for_each(function: Callable[[ScenarioNetwork], Found]) -> Callable[[ScenarioNetwork], Found]:
-    """Remember what was worked out for a scenario, for as long as that lives."""
-    known = WeakKeyDictionary[ScenarioNetwork, Found]()
+def once_for_each(function: Callable[[ScenarioNetwork], Result]) -> Callable[[ScenarioNetwork], Result]:
+    """Cache the function's result for each scenario, for as long as that scenario is alive."""
+    known = WeakKeyDictionary[ScenarioNetwork, Result]()
     return lambda scenario: known[scenario] if scenario in known else known.setdefault(scenario, function(scenario))
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """It is resolved once, in `resolving.py`, and its plan holds all three parts. Scenario 0 is the baseline."""
+    """A model on a network, with its scenarios. `resolve_study` makes one, and a plan stores all three fields."""
 
     contacts: Network
     options: StudyOptions
-    tables: Tables
+    tables: StudyTables
+
+    @staticmethod
+    def load(plan: Plan, options: StudyOptions) -> "Study":
+        return Study(plan.network, options, plan.table(StudyTables, STUDY))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Return the study's tables as a plan stores them."""
+        return flatten_table(self.tables, STUDY)
+
+    @property
+    def table_bytes(self) -> int:
+        return sum(array.nbytes for array in self.arrays().values())
 
     @property
     def tick(self) -> float:
@@ -77,7 +121,7 @@ class Study:
 
     @cached_property
     def scenarios(self) -> int:
-        return sum(prefix.isdecimal() for prefix in self._by_prefix)
+        return len(self.tables.scenarios)
 
     @cached_property
     def person_keys(self) -> np.ndarray:
@@ -85,7 +129,7 @@ class Study:
 
     @cached_property
     def groups(self) -> tuple[list[str], np.ndarray]:
-        """The names of those of `--groups`, and each person's."""
+        """Return the names of the groups of `--groups`, and the number of each person's group."""
         if self.options.groups is None:
             return [], np.zeros(0, np.int64)
         network, most = (self.contacts, 64) if self.options.aggregates_index_cases else (self.network, 256)
@@ -93,98 +137,113 @@ class Study:
 
     @property
     def has_targets(self) -> bool:
-        """Whether some people's cases are counted beside everyone's."""
+        """Return whether the cases among some people are counted, as well as those among everyone."""
         return "target_cases" in self.options.headlines
 
     @property
     def layers(self) -> tuple[str, ...]:
-        """Their names, if cases are counted by layer."""
-        return self.contacts._layers.names if self.contacts._layers and "0.layer_shares" in self.tables else ()
+        """Return the names of the layers if cases are counted by layer, and otherwise none."""
+        are_counted = any(scenario.layers for scenario in self.tables.scenarios)
+        return self.contacts._layers.names if self.contacts._layers and are_counted else ()
+
+    def open_layers(self, scenario: int) -> np.ndarray:
+        """Return whether infection can pass in each layer. Cases must be counted by layer."""
+        layers = self.tables.scenarios[scenario].layers
+        assert layers
+        return layers.is_open
 
     @cached_property
     def mixes(self) -> Mixes:
         return mixes_of(self.contacts, self.tick) if self.layers else Mixes()
 
-    @cached_property
-    def _by_prefix(self) -> dict[str, Tables]:
-        found = dict[str, Tables]()
-        for key, table in self.tables.items():
-            prefix, _, name = key.rpartition(".")
-            found.setdefault(prefix, {})[name] = table
-        return found
+    @property
+    def level_tables(self) -> LevelTables:
+        """Return the β and R0 of each level. Only a study that pools its index cases has them."""
+        assert self.tables.levels
+        return self.tables.levels
 
-    def _own(self, level: int, scenario: int) -> Tables:
-        found = self._by_prefix
-        return found[""] | found[str(scenario)] | found.get(f"{level}.{scenario}", found[f"{level}.0"])
+    @property
+    def needs_events(self) -> bool:
+        return self.tables.events is not None
+
+    @property
+    def event_tables(self) -> EventTables:
+        """Return the tables for the engine of events, which the study must need."""
+        assert self.tables.events
+        return self.tables.events
+
+    @cached_property
+    def _event_models(self) -> EventModels:
+        variation = self.variation if self.options.vary else None
+        return EventModels(
+            self.contacts, self.options, self.person_keys, self.event_tables, self.tables.timed, variation
+        )
+
+    @cached_property
+    def variation(self) -> Variation:
+        assert self.tables.vary
+        return Variation(self.tables.vary, list(self.options.vary), self.options.seed)
 
     @cached_property
     def _shared_links(self) -> Links | TimedLinks:
-        """What all the compiled scenarios have in common."""
-        if self.options.temporal:
-            return TimedTables.from_arrays(self.tables).links(self.contacts, self.options.seed)
-        every = LinkTables.from_arrays(self._own(0, 0))._replace(transmits=np.ones(1, bool), period_hazards=NO_TABLE)
+        """Return the links with only what all levels and scenarios have in common, such as their people and keys."""
+        if self.tables.timed:
+            return self.tables.timed.links(self.contacts, self.options.seed)
+        every = self.tables.scenarios[0].links[0]._replace(transmits=np.ones(1, bool), period_hazards=NO_TABLE)
         links = every.links(self.contacts, self.person_keys)
         tails, heads = (np.ascontiguousarray(ends, np.int32) for ends in (links.tails, links.heads))
         period_keys = draws.mix(~self.person_keys)
         return links._replace(tails=tails, heads=heads, period_keys=period_keys, stratified=self.options.stratify)
 
-    @property
-    def needs_events(self) -> bool:
-        return "events.until" in self.tables
-
-    @cached_property
-    def _event_models(self) -> EventModels:
-        variation = self.variation if self.options.vary else None
-        return EventModels(self.contacts, self.options, self.person_keys, self._by_prefix, variation)
-
-    @cached_property
-    def variation(self) -> Variation:
-        return Variation(self._by_prefix["vary"], list(self.options.vary), self.options.seed)
-
-    def compiled(self, level: int, scenario: int) -> CompiledScenario:
-        found = self._drawn_beforehand(level, scenario)
-        if self.layers:
-            found = found._replace(layer_shares=np.array(self.tables[f"{scenario}.layer_shares"], float))
-        return found._replace(events=self._event_models.model(level, scenario)) if self.needs_events else found
-
-    def _drawn_beforehand(self, level: int, scenario: int) -> CompiledScenario:
-        """With every contact in its place, so that one scenario can follow another through the same buffers."""
-        links, own = self._shared_links, self._own(level, scenario)
-        if isinstance(links, TimedLinks):
-            timed = links._replace(scales=np.resize(own["scales"], len(links.keys)), shares=own["shares"])
-            return CompiledScenario(timed, own["immunity"], own["caps"], links.until)
-        tables = LinkTables.from_arrays(own)
+    def _links(self, level: int, scenario: int) -> Links | TimedLinks:
+        """Return the links with closed contacts left in place, so that all scenarios fit the same buffers."""
+        shared, baseline, changed = self._shared_links, self.tables.scenarios[0], self.tables.scenarios[scenario]
+        if isinstance(shared, TimedLinks):
+            chances = (changed.records or baseline.records)[level]
+            return shared._replace(scales=np.resize(chances.scales, len(shared.keys)), shares=chances.shares)
+        tables = (changed.links or baseline.links)[level]
         scales = np.full(len(tables.transmits), CLOSED, np.uint64)
         scales[tables.transmits] = tables.scales
-        static = links._replace(
+        return shared._replace(
             scales=scales,
             offset=tables.offset,
             hazards=tables.hazards,
             period=tables.period,
             period_hazards=tables.period_hazards,
-            period_keys=links.period_keys if len(tables.period_hazards) else NO_TABLE,
+            period_keys=shared.period_keys if len(tables.period_hazards) else NO_TABLE,
             exact_bits=tables.exact_bits,
         )
-        early = own.get("early", NO_CHANCES)
-        keys = draws.mix(self.person_keys[: len(early)] ^ draws.MIXERS[1])
-        return CompiledScenario(static, own["immunity"], own["caps"], own["until"].item(), early, keys)
+
+    def compiled(self, level: int, scenario: int) -> CompiledScenario:
+        """Return one scenario at one level of transmission, as the kernels take it."""
+        tables = self.tables.scenarios[scenario]
+        compiled = CompiledScenario(
+            links=self._links(level, scenario),
+            immunity=tables.immunity,
+            caps=tables.caps,
+            until=self.tables.timed.until if self.tables.timed else self.tables.until,
+            early=tables.early,
+            early_keys=draws.mix(self.person_keys[: len(tables.early)] ^ draws.MIXERS[1]),
+            events=self._event_models.model(level, scenario) if self.needs_events else None,
+        )
+        return compiled._replace(layer_shares=tables.layers.shares) if tables.layers else compiled
 
     def at_level(self, level: int) -> list[CompiledScenario]:
         return [self.compiled(level, scenario) for scenario in range(self.scenarios)]
 
-    # Outbreaks from each source have one level, and one scenario beside the baseline at most, which removes people.
+    # The rest serves outbreaks from each source. They have one level, and at most one scenario besides the baseline,
+    # which removes people.
 
     @cached_property
     def networks(self) -> list[ScenarioNetwork]:
-        """The scenario whose results are given, and then the baseline, if that is another."""
-        if self.options.temporal:
-            links = self.compiled(0, 0).links
+        """Return the scenario whose results are reported, followed by the baseline if that is a different one."""
+        if self.tables.timed:
+            links = self._links(0, 0)
         else:
-            own = self._own(0, 0)
-            links = LinkTables.from_arrays(own).links(self.contacts, self.person_keys)
-            links = links._replace(stratified=self.options.stratify, until=min(own["until"].item(), NEVER))
-        kept = (self._own(0, scenario)["immunity"] < SURELY for scenario in reversed(range(self.scenarios)))
-        return [ScenarioNetwork(self.contacts, links, own) for own in kept]
+            links = self.tables.scenarios[0].links[0].links(self.contacts, self.person_keys)
+            links = links._replace(stratified=self.options.stratify, until=min(self.tables.until, NEVER))
+        scenarios = reversed(self.tables.scenarios)
+        return [ScenarioNetwork(self.contacts, links, scenario.immunity < SURELY) for scenario in scenarios]
 
     @property
     def main(self) -> ScenarioNetwork:

@@ -15,10 +15,10 @@ from hpcepi.network.graph import Network, fingerprint
 from hpcepi.network.layers import Layers
 from hpcepi.network.timeline import Timeline
 from hpcepi.store.schema import Schema
-from hpcepi.store.tables import Table, arrays_under, flatten_table, load_table
+from hpcepi.store.tables import Table, are_same_model, arrays_under, flatten_table, load_table
 from hpcepi.version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 USUAL_SHARE_SECONDS = 2.0
 
 
@@ -140,11 +140,6 @@ def differences(stored: Plan, asked: Plan, ignoring: tuple[str, ...] = ()) -> li
         there, here = stored.parameters.get(name), asked.parameters.get(name)
         if there != here:
             found.append(f"{name} is {there!r:.60} there and {here!r:.60} here")
-    if not (found or all(_agree(stored.tables.get(name), table) for name, table in asked.tables.items())):
+    if not (found or are_same_model(stored.tables, asked.tables)):
         found.append("the same options gave another model then, which has since been corrected")
     return found
-
-
-def _agree(stored: np.ndarray | None, asked: np.ndarray) -> bool:
-    """But for the last bits, which differ between machines."""
-    return stored is not None and stored.shape == asked.shape and np.allclose(stored, asked, 1e-6, 0, equal_nan=True)

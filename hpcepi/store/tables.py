@@ -11,6 +11,9 @@ A table is a `NamedTuple`. Each of its fields is annotated as one of these:
 The arrays are named by their paths, such as `study.scenarios.0.caps`. A field or a column that equals its default is
 not stored, and reads back as the default. So adding one with a default changes nothing that a stored run holds or is
 compared by. For the same reason, changing a default or a name changes the format, and needs a migration.
+
+A field whose name ends in `_bound` holds a bound that shapes the draws but not their distribution. A stored run keeps
+the bound that it began with, so such a field is left out when a request is compared with a stored run.
 """
 
 from collections.abc import Mapping
@@ -63,6 +66,17 @@ def load_table(kind: type[Table], arrays: Mapping[str, np.ndarray], prefix: str)
 def arrays_under(arrays: Mapping[str, np.ndarray], prefix: str) -> NamedArrays:
     """Return the arrays whose path is the prefix, or starts with it."""
     return {name: array for name, array in arrays.items() if f"{name}.".startswith(f"{prefix}.")}
+
+
+def are_same_model(stored: NamedArrays, asked: NamedArrays) -> bool:
+    """Return whether a stored plan holds the arrays of a request, but for the last bits, which vary by machine."""
+
+    def agrees(name: str, array: np.ndarray) -> bool:
+        if name not in stored:
+            return not array.size
+        return stored[name].shape == array.shape and np.allclose(stored[name], array, 1e-6, 0, equal_nan=True)
+
+    return all(agrees(name, array) for name, array in asked.items() if not name.endswith("_bound"))
 
 
 @cache
@@ -130,11 +144,11 @@ def _is_all(column: np.ndarray, value: Any) -> bool:
 
 def _load(kind: Any, arrays: NamedArrays, path: str) -> Any:
     """Return the value at the path. `arrays` holds only those that are under it."""
-    if not arrays:
-        if _is_optional(kind):
-            return None
-        raise KeyError(f"The plan has no {path}, which has no default.")
+    if not arrays and _is_optional(kind):
+        return None
     kind = _without_none(kind)
+    if not (arrays or hasattr(kind, "_fields")):
+        raise KeyError(f"The plan has no {path}, which has no default.")
     if isinstance(columns := _element_type(kind), Columns):
         records = columns.filled(tuple(arrays[path].tolist()))
         for name, default in columns.defaults.items():

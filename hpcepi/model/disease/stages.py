@@ -24,6 +24,10 @@ class Rates(NamedTuple):
     values: np.ndarray  # one for all contacts, one for each, or one for each and then one for each reversed
     both_ways: bool  # whether it is the last of those
 
+    @property
+    def directions(self) -> int:
+        return 2 if self.both_ways else 1
+
 
 @dataclass(frozen=True)
 class Disease:

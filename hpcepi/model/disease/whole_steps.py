@@ -59,3 +59,11 @@ def last_step_chances(caps: np.ndarray, period: Law | None) -> np.ndarray:
         return np.asarray(caps - whole)
     with np.errstate(invalid="ignore"):
         return np.asarray(np.nan_to_num(time_survived(period, whole, caps) / time_survived(period, whole, whole + 1)))
+
+
+def early_end_chances(caps: np.ndarray, period: Law | None) -> np.ndarray:
+    """Return the chance that each cap, once rounded up to whole steps, is one step shorter. That keeps its mean."""
+    distinct, places = np.unique(caps, return_inverse=True)
+    is_fractional, chances = np.ceil(distinct) > distinct, np.zeros(len(distinct))
+    chances[is_fractional] = 1 - last_step_chances(distinct[is_fractional], period)
+    return np.asarray(chances[places])

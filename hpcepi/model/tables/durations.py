@@ -1,17 +1,26 @@
 """Laws of lengths, as the tables that the engine of events draws from."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcepi.model import draws
 from hpcepi.model.disease.distributions import Law
 from hpcepi.model.disease.whole_steps import in_whole_steps
-from hpcepi.model.draws.events import FOREVER, ROUNDING, WIDEST
+from hpcepi.model.draws.events import FOREVER, LENGTH, ROUNDING, WIDEST
 from hpcepi.model.tables.links import JUST_BELOW, SPACED_BITS
+from hpcepi.store.tables import Floats, Int64s
 
 QUANTILES = 4096  # that stand for a continuous law. They are closest together among the shortest lengths.
 SURE = 1e30  # a hazard
+
+
+class DelayTable(NamedTuple):
+    """The distribution of the delay from the end of latency to a transmission. It is empty in steps."""
+
+    ticks: Int64s = np.zeros(0, np.int64)  # the delays that can occur
+    hazards: Floats = np.zeros(0)  # the cumulative hazard before each delay, and after the last
 
 
 class LengthTables:
@@ -52,18 +61,15 @@ class LengthTables:
         elif self.in_steps and law.text.startswith("geometric"):
             self._rows.append((1, geometric_scale(np.array(1 / law.mean)).item(), 0, 0))
         else:
-            times, hazards = _entries(law)
+            times, hazards = tabulate_distribution(law)
             self._rows.append((0, 0, sum(map(len, self._ticks)), len(times)))
             self._ticks.append(np.rint(np.minimum(times / self.tick, FOREVER)).astype(np.int64))
             self._hazards.append(np.append(np.minimum(hazards[:-1], SURE), SURE))
         return len(self._rows) - 1
 
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {
-            "lengths": np.array(self._rows, float),
-            "length_hazards": np.concatenate(self._hazards),
-            "length_ticks": np.concatenate(self._ticks),
-        }
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return a row for each duration, and the hazards and the ticks of those that are tabulated."""
+        return np.array(self._rows, LENGTH), np.concatenate(self._hazards), np.concatenate(self._ticks)
 
 
 def geometric_scale(chances: np.ndarray) -> np.ndarray:
@@ -72,7 +78,7 @@ def geometric_scale(chances: np.ndarray) -> np.ndarray:
         return np.asarray(np.minimum(-1 / np.log1p(-(chances + 0.0)), SURE) * (chances > 0) + SURE * (chances == 0))
 
 
-def _entries(law: Law) -> tuple[np.ndarray, np.ndarray]:
+def tabulate_distribution(law: Law) -> tuple[np.ndarray, np.ndarray]:
     """Lengths that stand for the law, and its hazard up to the end of each one's share."""
     if law.atoms is None:
         edges = WIDEST * np.linspace(0, 1, QUANTILES + 1) ** 3
@@ -90,8 +96,8 @@ def _spans(last: float) -> tuple[np.ndarray, np.ndarray]:
     return firsts[:needed], widths[:needed]
 
 
-def delay_table(law: Law, longest: float, tick: float, subticks_per_tick: int) -> dict[str, np.ndarray]:
-    """`delays` and `delay_hazards`, up to the longest that can matter. Delays are rounded to the study's tick."""
+def delay_table(law: Law, longest: float, tick: float, subticks_per_tick: int) -> DelayTable:
+    """Return the table of delays, up to the longest that can matter. Delays are rounded to the study's tick."""
     firsts, widths = _spans(longest / tick)
     is_needed = (firsts - 0.5) * tick <= longest
     firsts, widths = firsts[is_needed], widths[is_needed]
@@ -99,4 +105,4 @@ def delay_table(law: Law, longest: float, tick: float, subticks_per_tick: int) -
     hazards = np.maximum.accumulate(np.minimum(law.hazard(np.minimum((firsts + widths - 0.5) * tick, longest)), SURE))
     rises = np.diff(hazards, prepend=0) > 0
     delays = np.rint(np.minimum(times[rises] / tick * subticks_per_tick, FOREVER)).astype(np.int64)
-    return {"delays": delays, "delay_hazards": np.append(0, hazards[rises])}
+    return DelayTable(delays, np.append(0, hazards[rises]))

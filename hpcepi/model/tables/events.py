@@ -1,27 +1,94 @@
-"""The tables that a plan keeps for the engine of events. Those of the whole study are named `events.NAME`."""
+"""The tables that a plan keeps for the engine of events, and the `EventModel` of each scenario that they give."""
 
 import math
+from functools import cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcepi.errors import InputError
+from hpcepi.model import draws
 from hpcepi.model.disease.distributions import fixed_law
 from hpcepi.model.disease.stages import Disease
-from hpcepi.model.draws.events import FOREVER, WIDEST
+from hpcepi.model.draws.events import FOREVER, WIDEST, EventModel, NaturalHistory, Policy, Slots, Timing
 from hpcepi.model.options import StudyOptions
 from hpcepi.model.rules.policy_tables import PolicyTables, Ranker, as_chance, check_rules_can_fire
 from hpcepi.model.scenarios.interventions import Intervention
-from hpcepi.model.tables.durations import LengthTables, delay_table
-from hpcepi.model.tables.timed import record_rates
-from hpcepi.network.graph import Network
+from hpcepi.model.tables.durations import DelayTable, LengthTables, delay_table
+from hpcepi.model.tables.slots import NO_LAYERS, NO_RATES, NO_STAMPS, SlotLayout
+from hpcepi.model.tables.timed import TimedTables, record_rates
+from hpcepi.model.time.clock import stamps_of, timeline_of
+from hpcepi.model.varying.variation import Variation, Varying
+from hpcepi.network.graph import Network, exposures_of
 from hpcepi.network.people import index_candidates
 from hpcepi.network.stamps import model_unit
 from hpcepi.options.durations import UNITS
+from hpcepi.store.tables import Floats
 
 FINENESS = 72_000  # ticks in one of the study's, unless that is a step. The usual fractions divide it.
 DIGITS = 6  # to which an outbreak's time confined is kept, beside those usual times
 MOST_GENERATIONS = 10**6  # that --until may allow, with reinfection
 MOST_IMPORTS = 10**9  # in an outbreak
+
+
+class EventTables(NamedTuple):
+    """What the engine of events needs beyond the network and the options. Its times are in its own, finer ticks."""
+
+    subticks_per_tick: int  # These four are as in `Timing`.
+    until: int
+    day: int
+    confined_unit: float
+    exposure_bound: float  # the most that a case, and the rules that are followed, can multiply an exposure by
+    history: NaturalHistory
+    policies: list[Policy]  # for each scenario
+    rates: list[Floats]  # for each level: the hazard of each exposure, or one for all
+    delays: DelayTable = DelayTable()
+
+
+class EventModels:
+    """A source of the `EventModel` of any level and scenario. The models share what they have in common."""
+
+    def __init__(
+        self,
+        network: Network,
+        options: StudyOptions,
+        person_keys: np.ndarray,
+        tables: EventTables,
+        timed: TimedTables | None,
+        variation: Variation | None,
+    ) -> None:
+        self._tables = tables
+        self._keys = draws.mix(np.append(person_keys, draws.person_keys([""], options.seed)) + draws.MIXERS[0])
+        self._timing = Timing(
+            subticks_per_tick=tables.subticks_per_tick,
+            origin=int(options.temporal),
+            until=tables.until,
+            has_until=bool(options.until),
+            day=tables.day,
+            chains=bool(options.same_time_chains),
+            confined_unit=tables.confined_unit,
+        )
+        self._highest = reduce(np.maximum, (policy.factors for policy in tables.policies)) * tables.exposure_bound
+        ends, layers, repeat, stamps = network.edges, NO_LAYERS, 1, NO_STAMPS
+        if exposures := exposures_of(network):
+            ends, layers = network.edges[exposures.contacts], exposures.numbers
+        if timed:
+            timeline = timeline_of(network)
+            stamps = stamps_of(timeline, timed.tick).astype(np.int64) * tables.subticks_per_tick
+            ends, repeat = network.edges[timeline.contacts], timed.repeat * tables.subticks_per_tick or FOREVER
+        self._layout = SlotLayout(len(network), ends, network.directed, repeat, stamps, layers, len(self._highest) == 1)
+        self._slots, self._varying = cache(self._slots_at), list[Varying]()
+        if variation:
+            ceilings = self._layout.ceilings(self._slots(0).rates, self._highest)
+            self._varying = [Varying(variation, scenario, ceilings) for scenario in range(len(tables.policies))]
+
+    def _slots_at(self, level: int) -> Slots:
+        return self._layout.slots(self._tables.rates[level], self._highest, *self._tables.delays)
+
+    def model(self, level: int, scenario: int) -> EventModel:
+        history, policy = self._tables.history, self._tables.policies[scenario]
+        varying = self._varying[scenario] if self._varying else None
+        return EventModel(self._keys, self._slots(level), history, self._timing, policy, varying)
 
 
 def needing_events(options: StudyOptions, interventions: list[Intervention]) -> list[str]:
@@ -37,8 +104,8 @@ def event_tables(
     interventions: list[Intervention],
     tick: float,
     ranker: Ranker | None,
-) -> dict[str, np.ndarray]:
-    """There is a model for each level, and an intervention for each scenario."""
+) -> EventTables:
+    """Return the tables of a study that has a model for each level, and an intervention for each scenario."""
     model, origin = models[0], int(options.temporal)
     in_steps = not (options.temporal or model.law)
     subticks_per_tick = 1 if in_steps else FINENESS
@@ -54,24 +121,24 @@ def event_tables(
     day = UNITS["d"] / unit if options.temporal and unit else 1
     _check_size(network, options, model, day)
     usual = options.until or model.latent_period + (model.period.mean if model.period else 1)  # of an outbreak's times
-    tables = _history(network, options, model, lengths, day) | {
-        "fineness": np.array(subticks_per_tick),
-        "until": np.array(until),
-        "day": np.array(max(lengths.ticks(day), 1)),
-        "confined_unit": np.array(1.0 if in_steps else 10.0 ** (math.floor(math.log10(usual)) - DIGITS) / lengths.tick),
-        "boost": np.array(_boost(model, interventions)),
-    }
-    for level, own in enumerate(models):
-        tables[f"rates_{level}"] = _exposure_rates(network, own, options.temporal)
+    delays, policies = DelayTable(), []
     if model.law:
         period = float(model.period.time_at(np.array([WIDEST]))[0]) if model.period else math.inf
-        tables |= delay_table(model.law, min(period, options.until or math.inf), tick, subticks_per_tick)
-    found = dict[str, np.ndarray]()
-    for scenario, intervention in enumerate(interventions):
+        delays = delay_table(model.law, min(period, options.until or math.inf), tick, subticks_per_tick)
+    for intervention in interventions:
         check_rules_can_fire(intervention, model)
-        policy = PolicyTables(lengths, until, usual, origin, ranker).arrays(network, intervention, model)
-        found |= {f"{scenario}.{name}": table for name, table in policy.items()}
-    return found | {f"events.{name}": table for name, table in (tables | lengths.arrays()).items()}
+        policies.append(PolicyTables(lengths, until, usual, origin, ranker).policy(network, intervention, model))
+    return EventTables(
+        subticks_per_tick=subticks_per_tick,
+        until=until,
+        day=max(lengths.ticks(day), 1),
+        confined_unit=1.0 if in_steps else 10.0 ** (math.floor(math.log10(usual)) - DIGITS) / lengths.tick,
+        exposure_bound=_boost(model, interventions),
+        history=_history(options, model, lengths, day),
+        policies=policies,
+        rates=[_exposure_rates(network, level, options.temporal) for level in models],
+        delays=delays,
+    )
 
 
 def _exposure_rates(network: Network, model: Disease, temporal: bool) -> np.ndarray:
@@ -95,27 +162,28 @@ def _check_size(network: Network, options: StudyOptions, model: Disease, day: fl
         raise InputError(f"With --immunity, --until may last {MOST_GENERATIONS:,} generations at most. Shorten it.")
     if _hazard(options.importation or 0) * len(network) * until / day > MOST_IMPORTS:
         raise InputError(f"--importation would expose people over {MOST_IMPORTS:,} times. Lower it, or --until.")
-
-
-def _history(
-    network: Network, options: StudyOptions, model: Disease, lengths: LengthTables, day: float
-) -> dict[str, np.ndarray]:
-    first = 1 if options.first_cases is None else options.first_cases
+    first = options.first_cases or 1
     if first > 1 and first > (candidates := len(index_candidates(network, options.sources))):
         raise InputError(f"--first-cases is {first:,}, but there are only {candidates:,} people to draw from.")
+
+
+def _history(options: StudyOptions, model: Disease, lengths: LengthTables, day: float) -> NaturalHistory:
+    """Return the course of an infection. The rules must already have added their durations."""
+    first = 1 if options.first_cases is None else options.first_cases
     edges = np.clip(model.profile.edges / lengths.tick, -FOREVER, FOREVER) if model.profile else np.zeros(0)
-    found = {
-        "has_incubation": model.incubation is not None,
-        "reinfects": model.immunity is not None,
-        "asymptomatic": as_chance(model.asymptomatic),
-        "asymptomatic_factor": model.asymptomatic_factor,
-        "profile_edges": (np.ceil(edges - 1e-6) if lengths.in_steps else np.rint(edges)).astype(np.int64),
-        "profile": model.profile.factors if model.profile else np.zeros(0),
-        "first_cases": int(first),
-        "first_hazard": _hazard(first) if first < 1 else 0.0,
-        "import_hazard": _hazard(options.importation or 0) * lengths.tick / day,
-    }
-    return {name: np.asarray(value) for name, value in found.items()}
+    return NaturalHistory(
+        *lengths.arrays(),
+        period_scales=NO_RATES,
+        has_incubation=model.incubation is not None,
+        reinfects=model.immunity is not None,
+        asymptomatic=int(as_chance(model.asymptomatic)),
+        asymptomatic_factor=float(model.asymptomatic_factor),
+        profile_edges=(np.ceil(edges - 1e-6) if lengths.in_steps else np.rint(edges)).astype(np.int64),
+        profile=np.array(model.profile.factors if model.profile else (), float),
+        first_cases=int(first),
+        first_hazard=_hazard(first) if first < 1 else 0.0,
+        import_hazard=_hazard(options.importation or 0) * lengths.tick / day,
+    )
 
 
 def _boost(model: Disease, interventions: list[Intervention]) -> float:

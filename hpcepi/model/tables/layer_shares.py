@@ -12,9 +12,17 @@ from hpcepi.model.scenarios.interventions import Intervention
 from hpcepi.model.time.clock import stamps_of
 from hpcepi.network.graph import Network, exposures_of
 from hpcepi.network.timeline import Timeline
+from hpcepi.store.tables import Bools, Floats
 
 NONE = np.zeros(0, np.uint32)
 NO_SHARES = np.zeros((0, 0))
+
+
+class LayerTables(NamedTuple):
+    """How one scenario's cases are shared among the layers."""
+
+    shares: Floats  # (mix, layer)
+    is_open: Bools  # whether infection can pass in each layer
 
 
 class Mixes(NamedTuple):
@@ -56,18 +64,18 @@ def mixes_of(network: Network, tick: float) -> Mixes:
     return Mixes(len(exposures.names), network.directed, *arrays)
 
 
-def layer_tables(network: Network, interventions: list[Intervention], tick: float) -> dict[str, np.ndarray]:
-    """For each scenario: `layer_shares` (mix, layer), and `open_layers`, in which anything can pass."""
+def layer_tables(network: Network, interventions: list[Intervention], tick: float) -> list[LayerTables]:
+    """Return the tables of each scenario."""
     exposures, (firsts, is_mixed, _) = exposures_of(network), _moments(network, tick)
     assert exposures
-    count, sizes, tables = len(exposures.names), np.diff(firsts, append=len(exposures.contacts)), {}
+    count, sizes, tables = len(exposures.names), np.diff(firsts, append=len(exposures.contacts)), []
     mixed, rows = np.flatnonzero(np.repeat(is_mixed, sizes)), np.repeat(np.arange(is_mixed.sum()), sizes[is_mixed])
-    for scenario, own in enumerate(interventions):
-        weights = own.by_exposure(network) * (1 if exposures.weights is None else exposures.weights)
+    for intervention in interventions:
+        weights = intervention.by_exposure(network) * (1 if exposures.weights is None else exposures.weights)
         weights = np.broadcast_to(weights, exposures.contacts.shape)
-        shares = np.zeros((is_mixed.sum(), count))
-        np.add.at(shares, (rows, exposures.numbers[mixed]), weights[mixed])
-        totals = shares.sum(axis=1, keepdims=True)
-        tables[f"{scenario}.layer_shares"] = np.vstack([np.eye(count), shares / np.where(totals, totals, 1)])
-        tables[f"{scenario}.open_layers"] = np.bincount(exposures.numbers, weights, count) > 0
+        amounts = np.zeros((is_mixed.sum(), count))
+        np.add.at(amounts, (rows, exposures.numbers[mixed]), weights[mixed])
+        totals = amounts.sum(axis=1, keepdims=True)
+        shares = np.vstack([np.eye(count), amounts / np.where(totals, totals, 1)])
+        tables.append(LayerTables(shares, is_open=np.bincount(exposures.numbers, weights, count) > 0))
     return tables

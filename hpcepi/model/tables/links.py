@@ -1,7 +1,7 @@
 """From a model to the integers that the kernels draw from. They are made once, and kept in the plan."""
 
 import math
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hpcepi.model.disease.distributions import Law
 from hpcepi.model.disease.stages import Disease, Rates, arcs_of
 from hpcepi.model.draws import EVERY_TICK, NEVER, NO_TABLE, SCALED_BITS, Links
 from hpcepi.network.graph import Network
+from hpcepi.store.tables import Bools, UInt64s
 
 LARGEST_EXPONENTIAL = 45.0
 JUST_BELOW = 1 - 1e-6
@@ -22,23 +23,15 @@ LARGEST_EXPOSURE = 2**14  # above this, the hazards that matter would have too f
 class LinkTables(NamedTuple):
     """`Links`, less what follows from the network and the seed."""
 
-    transmits: np.ndarray  # whether each arc can
-    scales: np.ndarray
-    hazards: np.ndarray
-    period_hazards: np.ndarray
+    transmits: Bools  # whether each arc can transmit, or one value for all
+    scales: UInt64s  # of the arcs that can
+    hazards: UInt64s
+    period_hazards: UInt64s
     both_ways: bool
     offset: int
     latent: int
     period: int
     exact_bits: int
-
-    def to_arrays(self) -> dict[str, np.ndarray]:
-        return dict(zip(self._fields[:4], self[:4], strict=True)) | {"numbers": np.array(self[4:], np.int64)}
-
-    @classmethod
-    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
-        tables = arrays["transmits"], arrays["scales"], arrays["hazards"], arrays["period_hazards"]
-        return cls(*tables, *arrays["numbers"].tolist())
 
     def links(self, network: Network, people: np.ndarray) -> Links:
         """From people's keys. Both ways of an undirected contact share a key: an outbreak only crosses it once."""

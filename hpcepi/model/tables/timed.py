@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,33 +16,33 @@ from hpcepi.model.options import FIRST_CONTACT, ModelOptions
 from hpcepi.model.tables.links import LARGEST_EXPONENTIAL, SPACED_BITS, fixed_point
 from hpcepi.model.time.clock import MOST_TICKS, Clock, set_clock, stamps_of, timeline_of
 from hpcepi.network.graph import Network
+from hpcepi.store.tables import Int64s, UInt32s, UInt64s
 
 LEAST_RATE = 2.0**-31  # that a scale can hold; a share does the rest
-ARRAYS = ("ends", "end_hazards")
+
+
+class RecordChances(NamedTuple):
+    """The chance that each record transmits, in one scenario at one level, as `TimedLinks` defines these fields."""
+
+    scales: UInt64s  # for each link, or one for all
+    shares: UInt32s
 
 
 class TimedTables(NamedTuple):
     """`TimedLinks`, less the chances of its records, and what follows from the network and the seed."""
 
-    ends: np.ndarray
-    end_hazards: np.ndarray
+    ends: Int64s
+    end_hazards: UInt64s
     period_scale: int
     period_offset: int
     tick: float
     both_ways: bool
     latent: int
-    own_starts: bool  # whether each source starts at its first record
+    starts_at_first_record: bool  # whether each source starts at their first record, and not at `start`
     start: int
     start_choices: int
     repeat: int
     until: int
-
-    def to_arrays(self) -> dict[str, np.ndarray]:
-        return {name: np.asarray(value) for name, value in self._asdict().items()}
-
-    @classmethod
-    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
-        return cls._make(arrays[name] if name in ARRAYS else arrays[name].item() for name in cls._fields)
 
     def links(self, network: Network, seed: int) -> TimedLinks:
         """Both directions of an undirected record share one key. An outbreak only ever crosses it one way."""
@@ -51,7 +51,7 @@ class TimedTables(NamedTuple):
         counts = np.tile(np.bincount(timeline.contacts, minlength=len(network.edges)), 1 + self.both_ways)
         stamps, bounds = np.tile(stamps_of(timeline, self.tick), 1 + self.both_ways), np.append(0, np.cumsum(counts))
         starts = np.full(len(network), self.start)
-        if self.own_starts:
+        if self.starts_at_first_record:
             starts[:] = stamps.max()
             for ends in (tails, heads):
                 np.minimum.at(starts, ends, stamps[bounds[:-1]].astype(np.int64))
@@ -87,7 +87,7 @@ def timed_tables(options: ModelOptions, model: Disease, clock: Clock, both_ways:
         tick=clock.tick,
         both_ways=both_ways,
         latent=-1 if options.same_time_chains else half_ticks(model.latent_period, clock),
-        own_starts=options.outbreak_start == FIRST_CONTACT,
+        starts_at_first_record=options.outbreak_start == FIRST_CONTACT,
         start=clock.start,
         start_choices=clock.start_choices,
         repeat=clock.repeat,
@@ -112,16 +112,16 @@ def mean_rates(network: Network, model: Disease, options: ModelOptions) -> Rates
     return rates._replace(values=np.concatenate([np.bincount(timeline.contacts, way) for way in ways]) / length)
 
 
-def scales_and_shares(rates: Rates, counts: np.ndarray, most: Rates) -> tuple[np.ndarray, np.ndarray]:
+def record_chances(rates: Rates, counts: np.ndarray, most: Rates) -> RecordChances:
     """Each link skips at the highest rate that `most` gives any of its records."""
     whole = np.zeros(0, np.uint32)
     if len(rates.values) == 1 and rates.values[0] >= LEAST_RATE and np.array_equal(rates.values, most.values):
-        return draws.scales_of(rates.values), whole
+        return RecordChances(draws.scales_of(rates.values), whole)
     counts = np.tile(counts, 1 + rates.both_ways)
     values, ceilings = (np.broadcast_to(own.values, counts.sum()) for own in (rates, most))
     highest = np.maximum(np.maximum.reduceat(ceilings, np.cumsum(counts) - counts), LEAST_RATE)
     shares = np.rint(np.expm1(-values) / np.repeat(np.expm1(-highest), counts) * WHOLE_SHARE).astype(np.uint32)
-    return draws.scales_of(highest), whole if (shares == WHOLE_SHARE).all() else shares
+    return RecordChances(draws.scales_of(highest), whole if (shares == WHOLE_SHARE).all() else shares)
 
 
 def half_ticks(length: float, clock: Clock) -> int:

@@ -19,6 +19,7 @@ from hpcepi.store.metadata import array_files
 from hpcepi.store.migrate.corrections import correction
 from hpcepi.store.migrate.manifests import recovered_manifest
 from hpcepi.store.migrate.plans import upgraded_attributes, upgraded_plan
+from hpcepi.store.migrate.tables import upgraded_tables
 from hpcepi.store.objects import part_key
 from hpcepi.store.plan import FORMAT_VERSION, Plan
 
@@ -36,8 +37,10 @@ def is_current(plan: Plan) -> bool:
 
 def as_read(plan: Plan, root: Path) -> Plan:
     """A stored plan as today's code takes it. It keeps its version, to say how its folder is laid out."""
-    if not is_current(plan):
+    if plan.format_version < 3:
         plan = replace(upgraded_plan(plan), manifest=recovered_manifest(root, plan.attributes()))
+    if plan.format_version < 4:
+        plan = replace(plan, tables=upgraded_tables(plan))
     corrected = correction(plan.attributes())
     return replace(plan, findings=plan.findings | {"corrected": corrected}) if corrected else plan
 
@@ -45,7 +48,7 @@ def as_read(plan: Plan, root: Path) -> Plan:
 def attributes_as_read(attributes: dict[str, Any]) -> dict[str, Any]:
     if not attributes.keys() >= {"format_version", "software"}:
         return attributes
-    if attributes["format_version"] < FORMAT_VERSION:
+    if attributes["format_version"] < 3:
         attributes = upgraded_attributes(attributes)
     corrected = correction(attributes)
     return attributes | {"corrected": corrected} if corrected else attributes
@@ -75,7 +78,7 @@ def for_more_work(plan: Plan) -> Plan:
 
 def outdated_keys(stored: Plan, root: Path, parts: Iterable[str]) -> list[str]:
     """What must go before the plan of `for_more_work` takes over this one's folder."""
-    if is_current(stored) or not stored.manifest:
+    if stored.format_version >= 3 or not stored.manifest:
         return []
     valid = tuple(map(part_key, STILL_VALID.get(stored.kind, ())))
     folders = [root / name for name in (*stored.manifest.variables, *stored.manifest.coordinates)]

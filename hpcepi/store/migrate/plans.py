@@ -3,16 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from hpcepi.network.units import EPOCH
 from hpcepi.store.plan import Plan
 
 POOLED = ("outbreak", "vaccinate")
 SWITCHES = {"temporal": False, "same_time_chains": False, "stratify": False}
 NOT_OF_RANK = ("matrix", "first_target", "method", "keep_samples")
-LINK_TABLES = ("transmits", "scales", "hazards", "period_hazards", "numbers", "shares")
-EXACT_BITS, NO_CAP, REMOVED = 32, 2**41, 2**31  # as format 3 has them
 UNRECORDED = (
     "This run does not record how its network was read. If that was done beforehand, with read_network, add those "
     "options. Errors of rare events, and changes in the time to a fraction, may differ."
@@ -47,32 +43,14 @@ def _upgraded_origin(origin: dict[str, Any]) -> dict[str, Any]:
 
 
 def upgraded_plan(plan: Plan) -> Plan:
+    """Return a plan of format 1 or 2 with today's parameters, network and layout. Its tables are left alone."""
     attributes = upgraded_attributes(plan.attributes())
     findings = plan.findings | {name: attributes[name] for name in attributes.keys() & {"replay_note"}}
     network = replace(plan.network, _origin=_upgraded_origin(plan.network._origin))
     upgraded = replace(plan, network=network, parameters=attributes["parameters"], findings=findings)
     if plan.kind not in ("mit", "rank", *POOLED):
         return upgraded
-    tables = plan.tables if plan.kind in POOLED or not plan.tables else _study_tables(plan.tables, upgraded)
-    for name in {"mict", "reach"} & plan.layout.keys():  # the measures that vaccinate samples
-        own = {key.partition(".")[2]: table for key, table in plan.tables.items() if key.startswith(f"{name}.")}
-        tables = tables | {f"{name}/{key}": table for key, table in _study_tables(own, upgraded).items()}
-    tables = {
-        name: np.append(own, EXACT_BITS)[:5] if name.endswith(".numbers") else own for name, own in tables.items()
-    }
-    return replace(upgraded, tables=tables, layout=plan.layout | _layout(upgraded))
-
-
-def _study_tables(tables: dict[str, np.ndarray], plan: Plan) -> dict[str, np.ndarray]:
-    """Outbreaks from each source had the tables of one scenario, under plain names."""
-    found = {"until": np.array([NO_CAP])} | {
-        f"0.0.{name}" if name in LINK_TABLES else name: own for name, own in tables.items()
-    }
-    removed = np.isin(plan.network.labels, plan.parameters.get("without") or ())
-    for scenario in range(1 + removed.any()):
-        found[f"{scenario}.immunity"] = (removed * scenario * REMOVED).astype(np.uint32)
-        found[f"{scenario}.caps"] = np.full(len(removed), NO_CAP)
-    return found
+    return replace(upgraded, layout=plan.layout | _layout(upgraded))
 
 
 def _layout(plan: Plan) -> dict[str, Any]:

@@ -1,0 +1,128 @@
+"""Give the arrays of a plan of format 1, 2 or 3 the names that today's typed tables are stored under.
+
+Format 3 named its arrays `LEVEL.SCENARIO.NAME`, `SCENARIO.NAME`, `events.NAME` and so on, and packed some numbers into
+unnamed rows. Formats 1 and 2 differ from it only in a few ways, which are undone first.
+"""
+
+import re
+
+import numpy as np
+
+from hpcepi.store.plan import Plan
+from hpcepi.store.tables import NamedArrays
+
+POOLED_KINDS = ("outbreak", "vaccinate")
+EVERY_TICK, UNCAPPED, REMOVED = 32, 2**41, 2**31  # as formats 3 and 4 store them
+LINK_ARRAYS = ("transmits", "scales", "hazards", "period_hazards", "numbers", "shares")
+
+# The names of the columns of what format 3 stored as unnamed rows.
+LINK_NUMBERS = "both_ways offset latent period exact_bits"
+DURATION_COLUMNS = "base scale first count"
+RULE_COLUMNS = (
+    "kind stream start end after_cases open_for chosen coverage coverage_stream either among groups layers chance "
+    "factor delay lasting confinement release every first false_hazard shows_after by_caller order places capacity "
+    "look_back depth threshold within once first_group"
+)
+
+# Each is a pattern for a name in format 3, and today's name within the study. The first that matches applies.
+STUDY_NAMES = {
+    r"(\d+)\.(immunity|caps|early)": r"scenarios.\1.\2",
+    r"(\d+)\.layer_shares": r"scenarios.\1.layers.shares",
+    r"(\d+)\.open_layers": r"scenarios.\1.layers.is_open",
+    r"(\d+)\.(?:event_)?([a-z]\w*)": r"events.policies.\1.\2",
+    r"events\.rates_(\d+)": r"events.rates.\1",
+    r"events\.fineness": "events.subticks_per_tick",
+    r"events\.boost": "events.exposure_bound",
+    r"events\.delays": "events.delays.ticks",
+    r"events\.delay_hazards": "events.delays.hazards",
+    r"events\.(until|day|confined_unit)": r"events.\1",
+    r"events\.(\w+)": r"events.history.\1",
+    r"candidates|levels\.\w+|vary\.\w+": r"\g<0>",
+}
+STATIC_NAMES = {r"(\d+)\.(\d+)\.(\w+)": r"scenarios.\2.links.\1.\3", "until": "until"}
+TIMED_NAMES = {
+    r"(\d+)\.(\d+)\.(\w+)": r"scenarios.\2.records.\1.\3",
+    r"ends|end_hazards|period_scale|period_offset|tick|both_ways|latent|start|start_choices|repeat|until": r"timed.\g<0>",
+    "own_starts": "timed.starts_at_first_record",
+}
+
+# The same, for the arrays that a kind of run keeps besides those of its study.
+OTHER_NAMES: dict[str, dict[str, str]] = {
+    "arrival": {r".*": r"\g<0>"},
+    "exact": {r".*": r"\g<0>"},
+    "fit": {r"fit\..*": r"\g<0>"},
+    "testing": {r"day_.*": r"\g<0>"},
+    "vaccinate": {"exposures": "vaccinate.exposures"},
+}
+
+
+def upgraded_tables(plan: Plan) -> NamedArrays:
+    """Return the plan's arrays under today's names. Its parameters must already be in today's terms."""
+    arrays = plan.tables if plan.format_version == 3 else _in_format_3(plan)
+    upgraded = _study(arrays, "study") | _renamed(arrays, OTHER_NAMES.get(plan.kind, {}))
+    for measure in "mict", "reach":  # by which `vaccinate` ranks people, from studies of their own
+        upgraded |= _study(_without_prefix(arrays, f"{measure}/"), f"vaccinate.measures.{measure}")
+    return upgraded
+
+
+def _study(arrays: NamedArrays, prefix: str) -> NamedArrays:
+    """Return those of the arrays that belong to a study, under today's names."""
+    names = STUDY_NAMES | (TIMED_NAMES if "ends" in arrays else STATIC_NAMES)
+    study = NamedArrays()
+    for name, array in _renamed(arrays, names).items():
+        path, (parent, _, field) = f"{prefix}.{name}", f"{prefix}.{name}".rpartition(".")
+        if field == "numbers" and ".links." in path:
+            study |= _columns(parent, LINK_NUMBERS, np.append(array, EVERY_TICK)[:5])  # format 1 lacks the last
+        elif field in ("rules", "lengths"):
+            columns = _columns(path, RULE_COLUMNS if field == "rules" else DURATION_COLUMNS, array.T)
+            study |= {path: np.array([len(array)])} | columns
+        else:
+            study[path] = array.reshape(()) if field == "until" else array
+    if "events.until" in arrays:
+        study[f"{prefix}.events.history.period_scales"] = np.zeros(0)
+    return study
+
+
+def _columns(path: str, names: str, values: np.ndarray) -> NamedArrays:
+    return {f"{path}.{name}": np.array(column) for name, column in zip(names.split(), values, strict=True)}
+
+
+def _renamed(arrays: NamedArrays, names: dict[str, str]) -> NamedArrays:
+    """Return the arrays whose names match one of the patterns, under their new names."""
+    renamed = NamedArrays()
+    for name, array in arrays.items():
+        for pattern, new_name in names.items():
+            if match := re.fullmatch(pattern, name):
+                renamed[match.expand(new_name)] = array
+                break
+    return renamed
+
+
+def _without_prefix(arrays: NamedArrays, prefix: str) -> NamedArrays:
+    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+
+
+def _in_format_3(plan: Plan) -> NamedArrays:
+    """Return the arrays of a plan of format 1 or 2 as format 3 named them."""
+    if plan.kind in ("mit", "rank") and plan.tables:
+        return _one_scenario(plan.tables, plan)
+    arrays = dict(plan.tables)
+    if plan.kind in POOLED_KINDS:
+        for measure in {"mict", "reach"} & plan.layout.keys():
+            study = _one_scenario(_without_prefix(plan.tables, f"{measure}."), plan)
+            arrays |= {f"{measure}/{name}": array for name, array in study.items()}
+    return arrays
+
+
+def _one_scenario(arrays: NamedArrays, plan: Plan) -> NamedArrays:
+    """Return a study of outbreaks from each source, which stored one scenario under plain names, as in format 3."""
+    study = {"until": np.array([UNCAPPED])}
+    study |= {f"0.0.{name}" if name in LINK_ARRAYS else name: array for name, array in arrays.items()}
+    is_removed = np.isin(plan.network.labels, plan.parameters.get("without") or ())
+    immunities = [np.zeros(len(is_removed))]
+    if is_removed.any():
+        immunities.append(np.where(is_removed, REMOVED, 0))
+    for scenario, immunity in enumerate(immunities):
+        study[f"{scenario}.immunity"] = immunity.astype(np.uint32)
+        study[f"{scenario}.caps"] = np.full(len(is_removed), UNCAPPED)
+    return study
