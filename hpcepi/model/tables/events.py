@@ -21,7 +21,6 @@ from hpcepi.model.time.clock import stamps_of, timeline_of
 from hpcepi.model.varying.variation import Variation, Varying
 from hpcepi.network.graph import Network, exposures_of
 from hpcepi.network.people import index_candidates
-from hpcepi.network.stamps import model_unit
 from hpcepi.options.durations import UNITS
 from hpcepi.store.tables import Floats
 
@@ -117,7 +116,7 @@ def event_tables(
         raise InputError(
             f"--until is over {FOREVER // subticks_per_tick:,} ticks, the most that can be followed. Shorten it."
         )
-    unit = model_unit(network._origin)
+    unit = network._origin.model_unit
     day = UNITS["d"] / unit if options.temporal and unit else 1
     _check_size(network, options, model, day)
     usual = options.until or model.latent_period + (model.period.mean if model.period else 1)  # of an outbreak's times

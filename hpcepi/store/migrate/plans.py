@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+
+from hpcepi.network.origin import Origin
 from hpcepi.network.units import EPOCH
 from hpcepi.store.plan import Plan
 
@@ -46,7 +48,7 @@ def upgraded_plan(plan: Plan) -> Plan:
     """Return a plan of format 1 or 2 with today's parameters, network and layout. Its tables are left alone."""
     attributes = upgraded_attributes(plan.attributes())
     findings = plan.findings | {name: attributes[name] for name in attributes.keys() & {"replay_note"}}
-    network = replace(plan.network, _origin=_upgraded_origin(plan.network._origin))
+    network = replace(plan.network, _origin=Origin.load(attributes["input"]))
     upgraded = replace(plan, network=network, parameters=attributes["parameters"], findings=findings)
     if plan.kind not in ("mit", "rank", *POOLED):
         return upgraded
