@@ -1,6 +1,6 @@
 """A study: contacts, a disease at some levels of transmission, a seeding, and scenarios that share their draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -34,8 +34,8 @@ class ScenarioTables(NamedTuple):
     immunity: UInt32s  # each person's chance of being immune
     caps: Int64s  # each person's longest infectious period in ticks, or most half ticks to recovery
     early: UInt32s = NO_CHANCES  # in steps, each person's chance that their cap is one step shorter
-    links: list[LinkTables] = []  # on a static network, for each level of transmission
-    records: list[RecordChances] = []  # on time-stamped contacts, for each level of transmission
+    links: Sequence[LinkTables] = ()  # on a static network, for each level of transmission
+    records: Sequence[RecordChances] = ()  # on time-stamped contacts, for each level of transmission
     layers: LayerTables | None = None  # if cases are counted by layer
 
 
@@ -50,7 +50,7 @@ class LevelTables(NamedTuple):
 class StudyTables(NamedTuple):
     """Everything that was worked out from a study's options. A job that samples nothing has no scenarios."""
 
-    scenarios: list[ScenarioTables] = []  # the baseline comes first
+    scenarios: Sequence[ScenarioTables] = ()  # the baseline comes first
     until: int = UNCAPPED  # on a static network, the tick at which counting stops
     timed: TimedTables | None = None  # on time-stamped contacts
     candidates: Int64s | None = None  # who can be drawn as an index case, if that leaves out any of --sources

@@ -5,7 +5,7 @@ A table is a `NamedTuple`. Each of its fields is annotated as one of these:
 - `bool`, `int`, `float` or `str`, or an `IntEnum`;
 - an array of one dtype, such as `Floats` or `Int64s`, or a plain `np.ndarray`, which keeps the dtype that it has;
 - a structured array, as `Annotated[np.ndarray, Columns(...)]`;
-- another table, a `list` of any of these, or a `dict` of them whose keys hold no dots;
+- another table, a `list` or `Sequence` of any of these, or a `dict` of them whose keys hold no dots;
 - any of these `| None`, with no default other than None.
 
 The arrays are named by their paths, such as `study.scenarios.0.caps`. A field or a column that equals its default is
@@ -16,7 +16,7 @@ A field whose name ends in `_bound` holds a bound that shapes the draws but not 
 the bound that it began with, so such a field is left out when a request is compared with a stored run.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -110,7 +110,7 @@ def _flatten(kind: Any, value: Any, path: str) -> NamedArrays:
         return {path: np.array(value.shape, np.int64)} | {f"{path}.{name}": np.array(value[name]) for name in changed}
     if _is_array(kind):
         return {path: np.asarray(value, _element_type(kind))}
-    if get_origin(kind) in (list, dict):
+    if get_origin(kind) in (list, Sequence, dict):
         for key, entry in value.items() if isinstance(value, dict) else enumerate(value):
             if entry is None or "." in str(key):
                 raise ValueError(f"{path} cannot be stored: its entry {key!r} is None, or has a dot in its key.")
@@ -125,7 +125,8 @@ def _flatten(kind: Any, value: Any, path: str) -> NamedArrays:
 
 def _flatten_field(table: Any, name: str, path: str) -> NamedArrays:
     """Return the arrays that store one field, of which there are none if it equals its default."""
-    kind = _field_types(type(table))[name]
+    table_type: type = type(table)
+    kind = _field_types(table_type)[name]
     arrays = _flatten(kind, getattr(table, name), path)
     if table._field_defaults.get(name) is None:
         return arrays
@@ -157,7 +158,7 @@ def _load(kind: Any, arrays: NamedArrays, path: str) -> Any:
     if _is_array(kind):
         return np.require(arrays[path], _element_type(kind), ["C", "W", "A"])
     children = _children(arrays, path)
-    if get_origin(kind) in (list, dict):
+    if get_origin(kind) in (list, Sequence, dict):
         entries = {key: _load(get_args(kind)[-1], child, f"{path}.{key}") for key, child in children.items()}
         return entries if get_origin(kind) is dict else [entries[str(place)] for place in range(len(entries))]
     if issubclass(kind, tuple):

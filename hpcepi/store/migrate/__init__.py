@@ -77,7 +77,7 @@ def for_more_work(plan: Plan) -> Plan:
 
 def outdated_keys(stored: Plan, root: Path, parts: Iterable[str]) -> list[str]:
     """What must go before the plan of `for_more_work` takes over this one's folder."""
-    if stored.format_version >= 3 or not stored.manifest:
+    if is_current(stored) or not stored.manifest or (stored.format_version == 3 and stored.kind != "testing"):
         return []
     valid = tuple(map(part_key, STILL_VALID.get(stored.kind, ())))
     folders = [root / name for name in (*stored.manifest.variables, *stored.manifest.coordinates)]

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-
 from hpcepi.network.origin import Origin
 from hpcepi.network.units import EPOCH
 from hpcepi.store.plan import Plan

@@ -42,7 +42,8 @@ STUDY_NAMES = {
 STATIC_NAMES = {r"(\d+)\.(\d+)\.(\w+)": r"scenarios.\2.links.\1.\3", "until": "until"}
 TIMED_NAMES = {
     r"(\d+)\.(\d+)\.(\w+)": r"scenarios.\2.records.\1.\3",
-    r"ends|end_hazards|period_scale|period_offset|tick|both_ways|latent|start|start_choices|repeat|until": r"timed.\g<0>",
+    r"ends|end_hazards|period_scale|period_offset|both_ways|latent": r"timed.\g<0>",
+    r"tick|start|start_choices|repeat|until": r"timed.\g<0>",
     "own_starts": "timed.starts_at_first_record",
 }
 
@@ -51,7 +52,7 @@ OTHER_NAMES: dict[str, dict[str, str]] = {
     "arrival": {r".*": r"\g<0>"},
     "exact": {r".*": r"\g<0>"},
     "fit": {r"fit\..*": r"\g<0>"},
-    "testing": {r"day_.*": r"\g<0>"},
+    "testing": {r"day_(\d+)\.(\w+)": r"testing.days.\1.\2"},
     "vaccinate": {"exposures": "vaccinate.exposures"},
 }
 
