@@ -41,7 +41,7 @@ class Drawing(NamedTuple):
 
 
 def resolve_study(
-    network: Network, options: Group, announce: bool = True, ranker: Ranker | None = None, by_events: bool = False
+    network: Network, options: Group, announce: bool = True, ranker: Ranker | None = None
 ) -> tuple[Study, list[Level], list[str]]:
     """Return the study that the options describe on this network, its levels, and the warnings for its result.
 
@@ -58,7 +58,7 @@ def resolve_study(
     if needing and options.stratify:
         raise InputError(f"--stratify cannot honour {needing[0]}, whose draws are made as an outbreak goes. Drop one.")
     tables, tick, warnings = draw_up(network, options, models, interventions, announce)
-    if needing or by_events:
+    if needing:
         tables = tables._replace(events=event_tables(network, options, models, interventions, tick, ranker))
     if options.major and network._layers:
         layered = zip(tables.scenarios, layer_tables(network, interventions, tick), strict=True)

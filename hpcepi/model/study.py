@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -99,9 +99,9 @@ class Study:
     options: StudyOptions
     tables: StudyTables
 
-    @staticmethod
-    def load(plan: Plan, options: StudyOptions) -> "Study":
-        return Study(plan.network, options, plan.table(StudyTables, STUDY))
+    @classmethod
+    def load(cls, plan: Plan, options: StudyOptions) -> Self:
+        return cls(plan.network, options, plan.table(StudyTables, STUDY))
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Return the study's tables as a plan stores them."""

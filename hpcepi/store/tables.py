@@ -34,6 +34,7 @@ UInt64s = Annotated[np.ndarray, np.uint64]
 NamedArrays = dict[str, np.ndarray]
 Table = TypeVar("Table", bound=tuple[Any, ...])
 
+CONTAINERS = (list, Sequence, dict)
 PLACEHOLDER = np.zeros(0, np.uint8)  # stored for a table, list or dict that is there but has nothing to store
 
 
@@ -110,7 +111,7 @@ def _flatten(kind: Any, value: Any, path: str) -> NamedArrays:
         return {path: np.array(value.shape, np.int64)} | {f"{path}.{name}": np.array(value[name]) for name in changed}
     if _is_array(kind):
         return {path: np.asarray(value, _element_type(kind))}
-    if get_origin(kind) in (list, Sequence, dict):
+    if get_origin(kind) in CONTAINERS:
         for key, entry in value.items() if isinstance(value, dict) else enumerate(value):
             if entry is None or "." in str(key):
                 raise ValueError(f"{path} cannot be stored: its entry {key!r} is None, or has a dot in its key.")
@@ -148,7 +149,7 @@ def _load(kind: Any, arrays: NamedArrays, path: str) -> Any:
     if not arrays and _is_optional(kind):
         return None
     kind = _without_none(kind)
-    if not (arrays or hasattr(kind, "_fields")):
+    if not (arrays or get_origin(kind) in CONTAINERS or hasattr(kind, "_fields")):
         raise KeyError(f"The plan has no {path}, which has no default.")
     if isinstance(columns := _element_type(kind), Columns):
         records = columns.filled(tuple(arrays[path].tolist()))
@@ -158,7 +159,7 @@ def _load(kind: Any, arrays: NamedArrays, path: str) -> Any:
     if _is_array(kind):
         return np.require(arrays[path], _element_type(kind), ["C", "W", "A"])
     children = _children(arrays, path)
-    if get_origin(kind) in (list, Sequence, dict):
+    if get_origin(kind) in CONTAINERS:
         entries = {key: _load(get_args(kind)[-1], child, f"{path}.{key}") for key, child in children.items()}
         return entries if get_origin(kind) is dict else [entries[str(place)] for place in range(len(entries))]
     if issubclass(kind, tuple):
