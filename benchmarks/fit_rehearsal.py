@@ -64,7 +64,7 @@ def rehearse(town: hpcepi.Network, observed: pd.DataFrame, costs: dict[str, floa
 
     def curves(simulator: Simulator, chosen: Simulations, _: int, threads: int) -> np.ndarray:
         simulate(len(chosen.samples), threads)
-        return np.zeros((len(chosen.samples), len(simulator.study.tables["fit.times"])), np.int32)
+        return np.zeros((len(chosen.samples), len(simulator.tables["fit.times"])), np.int32)
 
     with (
         tempfile.TemporaryDirectory() as scratch,

@@ -66,11 +66,11 @@ def plan_study(kind: str, network: Network, options: StudyOptions) -> tuple[Plan
     )
     findings: dict[str, Any] = {"notes": notes}
     if options.vary:
-        findings["varied_times"] = list(compress(options.vary, study.tables["vary.are_times"]))
+        findings["varied_times"] = list(compress(options.vary, (study.tables.vary or {})["are_times"]))
     if options.recovers and not options.aggregates_index_cases:  # a pooled result has these as variables
         factor = levels[0].model.factor
         findings |= {"r0": levels[0].r0} | ({"exposure_scale": factor} if factor != 1 else {})
-    return Plan(kind, network, options.stored(), study.tables, findings=findings), levels
+    return Plan(kind, network, options.stored(), study.arrays(), findings=findings), levels
 
 
 def check_draws(options: StudyOptions) -> None:

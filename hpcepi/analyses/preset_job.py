@@ -30,7 +30,7 @@ def plan_preset(kind: str, network: Network, options: Chosen, usual_first_cases:
     options = with_people_checked(options, network)
     study, *_ = resolve_study(network, options.as_model(), announce=False)
     durations = {name: getattr(study.options, name) for name in ("latent_period", "infectious_period")}
-    return Plan(kind, network, replace(options, **durations).stored(), study.tables)
+    return Plan(kind, network, replace(options, **durations).stored(), study.arrays())
 
 
 class RunsDone(Observable):
@@ -47,7 +47,7 @@ class PresetJob(SamplingJob[Chosen]):
 
     @classmethod
     def study_of(cls, plan: Plan) -> Study:
-        return cls.study_type(plan.network, cls.option_group.load(plan.parameters).as_model(), plan.tables)
+        return cls.study_type.load(plan, cls.option_group.load(plan.parameters).as_model())
 
     @classmethod
     def carry_on(cls, stored: Plan, request: Plan) -> Plan:

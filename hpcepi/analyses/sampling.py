@@ -62,14 +62,14 @@ class SamplingJob(Job[Group], Sums):
 
     @classmethod
     def study_of(cls, plan: Plan) -> Study:
-        return Study(plan.network, cls.option_group.load(plan.parameters), plan.tables)
+        return Study.load(plan, cls.option_group.load(plan.parameters))
 
     @classmethod
     def start(cls, request: Plan, pool: WorkerPool) -> Self:
         study = cls.study_of(request)
         samples = first_samples(study.options)
         with planning_step("preparing the network, and timing a few trial outbreaks"):
-            engine = choose_engine(Measurement(study, cls.observables if study.tables else []), pool)
+            engine = choose_engine(Measurement(study, cls.observables if study.scenarios else []), pool)
             layout, warnings = engine.pilot(samples)
         if cost := engine.cost_of_choice():
             notify(cost)

@@ -107,7 +107,7 @@ class NoSampling(Engine):
 
     @staticmethod
     def suits(study: Study) -> bool:
-        return not study.tables
+        return not study.scenarios
 
     def pilot(self, samples: int) -> tuple[RunLayout, list[str]]:
         return RunLayout(), []

@@ -179,7 +179,7 @@ def _of_onsets(curve: ObservedCurve, network: Network, options: FitOptions) -> P
             raise InputError("The observed times lie far from the records' start. Check both, and --outbreak-start.")
     plan, _ = plan_study("fit", network, replace(options, until=lead + length + (ahead + 1) * interval))
 
-    tick = plan.parameters["tick"] / int(plan.tables["events.fineness"])
+    tick = plan.parameters["tick"] / int(plan.tables["study.events.subticks_per_tick"])
     if not math.isclose(ticks := round(interval / tick), interval / tick, rel_tol=1e-4):
         raise InputError(f"Cases are counted every {interval:g} steps, but a step cannot be cut. Use shorter steps.")
     phases = FIXED if is_fixed else ANYWHERE
@@ -235,6 +235,6 @@ def _with_data(
     tally_contacts(watch, seen, len(cases), max(watch.window, 1), row)
     tables["fit.summaries"] = Summaries.of(watch).counts(row)
     tables["fit.scales"] = scales_of(watch)
-    tables["vary.reporting"] = np.array(as_chance(plan.parameters["reporting"] or 1))
+    tables["study.vary.reporting"] = np.array(as_chance(plan.parameters["reporting"] or 1))
     findings |= {"summaries": names + contact_names(plan.network, watch)}
     return replace(plan, tables=tables, findings=plan.findings | findings)

@@ -4,6 +4,7 @@ import numpy as np
 
 from hpcepi.analyses.fit.options import FitOptions
 from hpcepi.errors import InputError
+from hpcepi.model.study import Study
 from hpcepi.network.people import find_people, index_candidates
 from hpcepi.store.plan import Plan
 
@@ -17,7 +18,7 @@ def check_possible(plan: Plan, total: int, cases: np.ndarray, lines: np.ndarray,
     """
     from scipy.sparse.csgraph import connected_components
 
-    network, options, tables = plan.network, FitOptions.load(plan.parameters), plan.tables
+    network, options = plan.network, FitOptions.load(plan.parameters)
     if total > len(network) and not options.reinfects:
         raise InputError(f"{CANNOT}: they have {total:,} cases, and it has {len(network):,} people. Check the network.")
     if options.importation or not len(cases):
@@ -35,7 +36,7 @@ def check_possible(plan: Plan, total: int, cases: np.ndarray, lines: np.ndarray,
             f"{CANNOT}: no chain of contacts can have reached the case on line {apart[0]} from a first case. "
             "Allow for infection from outside with --importation, or let --sources name them."
         )
-    first = int(tables["events.first_cases"])  # the most; 0 if they come by chance
+    first = Study.load(plan, options).event_tables.history.first_cases  # the most; 0 if they come by chance
     if not options.infected and 0 < first < (count := len(np.unique(pieces[cases]))):
         raise InputError(
             f"{CANNOT}: the cases lie in {count:,} groups that no chain of contacts can have joined, and --first-cases "

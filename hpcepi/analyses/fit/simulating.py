@@ -26,7 +26,7 @@ class Simulator:
     """Nothing is built until it is used."""
 
     def __init__(self, plan: Plan) -> None:
-        self.study = Study(plan.network, FitOptions.load(plan.parameters), plan.tables)
+        self.study, self.tables = Study.load(plan, FitOptions.load(plan.parameters)), plan.tables
         self._roots = np.sqrt(plan.tables["fit.summaries"])
         self.first = Approximation.first(len(self.study.options.vary), plan.tables["fit.scales"])
 
@@ -36,7 +36,7 @@ class Simulator:
 
     @cached_property
     def watch(self) -> Watch:
-        return watch_of(self.study.contacts, self.study.tables)
+        return watch_of(self.study.contacts, self.tables)
 
     @cached_property
     def queries(self) -> PooledQueries:
@@ -66,11 +66,11 @@ class Simulator:
     def estimate(self) -> Estimate:
         study, people = self.study, len(self.study.contacts)
         slots = 2 * (study.contacts._origin.timed_records if study.options.temporal else len(study.contacts.edges))
-        are_unlike = any(len(study.tables[name]) > 1 for name in ("events.rates_0", "0.factors"))
+        are_unlike = len(study.event_tables.rates[0]) > 1 or len(study.event_tables.policies[0].factors) > 1
         rescaled = 32 * slots * (are_unlike or self.variation.weighs_layers)
         return Estimate(
             worker_memory=2**25 + 400 * people + rescaled,
-            shared_memory=2**26 + 300 * people + 80 * slots + sum(table.nbytes for table in study.tables.values()),
+            shared_memory=2**26 + 300 * people + 80 * slots + study.table_bytes,
             remedy="Use fewer --workers.",
         )
 
@@ -109,7 +109,7 @@ class Simulator:
 
     def curves(self, chosen: Simulations, chunk: int, threads: int) -> np.ndarray:
         """The same outbreaks again, followed past the data: the cases seen in each interval from the anchor."""
-        tables = self.study.tables
+        tables = self.tables
         length = self.watch.window + len(tables["fit.times"]) - len(tables["fit.cases"])
         watch = self.watch._replace(spans=np.arange(length, dtype=np.int32), span_count=length, layers=0)
         curves = np.empty((len(chosen.samples), length), np.int32)

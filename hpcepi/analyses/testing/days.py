@@ -1,6 +1,7 @@
 """The contacts of each day of a run of `testing`."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,27 @@ from hpcepi.network.communities import draw_communities
 from hpcepi.network.graph import Network
 
 DURATION, TIE = range(2)  # what a day's draw is for
+
+
+class RecordedDay(NamedTuple):
+    """The contacts that were recorded on one day."""
+
+    edges: np.ndarray
+    weights: np.ndarray | None = None
+    chances: np.ndarray | None = None
+
+
+class TestingTables(NamedTuple):
+    """What a plan for testing keeps besides its study."""
+
+    days: Sequence[RecordedDay] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class DailyStudy(Study):
+    """A study with the contacts of each recorded day, if there are any."""
+
+    days: Sequence[RecordedDay]
 
 
 class Day(NamedTuple):
@@ -41,9 +63,9 @@ def day_of(study: Study, rules: TestingOptions, run: int, number: int) -> Day:
         random = RandomState([*divmod(rules.seed, 2**32), run, 0 if rules.fixed_graph else number])
         network = replace(network, edges=np.asarray(draw_communities(rules.drawn, random)))
     elif rules.recorded_days:
-        names = (f"day_{(number - 1) % rules.recorded_days}.{name}" for name in ("edges", "weights", "chances"))
-        edges, weights, chances = map(study.tables.get, names)
-        network = replace(network, edges=np.asarray(edges), weights=weights, _chances=chances)
+        assert isinstance(study, DailyStudy)
+        edges, weights, chances = study.days[(number - 1) % rules.recorded_days]
+        network = replace(network, edges=edges, weights=weights, _chances=chances)
     if rules.durations:
         (low, high), (tails, heads) = rules.durations, people[network.edges.T]
         keys = draws.link_keys(tails, heads, network.directed)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from hpcepi.analyses.preset_job import PresetJob, RunsDone
 from hpcepi.analyses.testing.comparisons import COMPARISONS, compare_policies
-from hpcepi.analyses.testing.days import changes_daily, day_of, slots_of
+from hpcepi.analyses.testing.days import DailyStudy, TestingTables, changes_daily, day_of, slots_of
 from hpcepi.analyses.testing.options import TestingOptions
 from hpcepi.analyses.testing.planning import plan_programme
 from hpcepi.analyses.testing.policy import follow_policy, ranker_of
@@ -130,6 +130,11 @@ class Courses(Observable):
 
 class TestingJob(PresetJob[TestingOptions]):
     option_group, observables = TestingOptions, [Courses, RunsDone]
+
+    @classmethod
+    def study_of(cls, plan: Plan) -> DailyStudy:
+        study = super().study_of(plan)
+        return DailyStudy(study.contacts, study.options, study.tables, plan.table(TestingTables, "testing").days)
 
     @classmethod
     def request(cls, contacts: Contacts, options: TestingOptions) -> Plan:

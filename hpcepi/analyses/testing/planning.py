@@ -5,6 +5,7 @@ from dataclasses import replace
 from numpy.random import RandomState
 
 from hpcepi.analyses.preset_job import plan_preset
+from hpcepi.analyses.testing.days import RecordedDay, TestingTables
 from hpcepi.analyses.testing.options import DAY_SECONDS, TestingOptions
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
@@ -44,10 +45,8 @@ def plan_programme(contacts: Contacts, options: TestingOptions) -> Plan:
     )
     check_directions(tuple(name for name in options.by if name in MEASURES), network)
     plan = plan_preset("testing", network, resolved, usual_first_cases=2)
-    for number, day in enumerate(days):
-        arrays = {"edges": day.edges, "weights": day.weights, "chances": day._chances}
-        plan.tables.update({f"day_{number}.{name}": array for name, array in arrays.items() if array is not None})
-    return plan
+    recorded = [RecordedDay(day.edges, day.weights, day._chances) for day in days]
+    return plan.with_table(TestingTables(recorded), "testing")
 
 
 def _read_days(contacts: Contacts, options: TestingOptions) -> tuple[Network, list[Network], float | None]:

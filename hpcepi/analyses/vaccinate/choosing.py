@@ -37,7 +37,7 @@ class Choosing:
     def __init__(self, options: VaccinationOptions, problem: Problem, algebra: DenseAlgebra) -> None:
         self.study, self.options, self.problem, self.algebra = problem.study, options, problem, algebra
         self.doses, self.network = options.doses or (), flattened(self.study.contacts, options)
-        measures, beta = tuple(filter(MEASURES.__contains__, options.by)), self.study.tables["levels.beta"][0]
+        measures, beta = tuple(filter(MEASURES.__contains__, options.by)), self.study.level_tables.beta[0]
         self.scorer = Scorer(self.network, Scoring(by=measures, beta=None if np.isnan(beta) else float(beta)))
 
     def _betweenness_tasks(self, work: float) -> list[Task]:
@@ -126,6 +126,5 @@ class Choosing:
             return draws.random_bits(self.problem.queries.immunity_keys, FIRST_UNSCORED)
         if name in self.scorer.names:
             return ordering.ranks(self.scorer.collect(name, self.scorer.read_shares(store, shares, threads))[1])[0]
-        tables = {key.partition("/")[2]: own for key, own in self.study.tables.items() if key.startswith(f"{name}/")}
-        study = Study(self.study.contacts, measure_options(self.options, name), tables)
+        study = Study(self.study.contacts, measure_options(self.options, name), self.problem.tables.measures[name])
         return ordering.ranks(sampled_keys(study, name, RANKING_SAMPLES, threads))[0]

@@ -14,7 +14,7 @@ from hpcepi.analyses.shown import shown_attributes
 from hpcepi.analyses.vaccinate.choosing import Choosing
 from hpcepi.analyses.vaccinate.options import DEGREE_ADAPTIVE, SEARCH, VaccinationOptions
 from hpcepi.analyses.vaccinate.planning import plan_campaign, problem_of
-from hpcepi.analyses.vaccinate.problem import Problem, counted_cases
+from hpcepi.analyses.vaccinate.problem import Problem, VaccinationTables, counted_cases
 from hpcepi.compute.gpu.algebra import DenseAlgebra
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.choose import engine_of
@@ -104,7 +104,7 @@ class Choices(Observable):
     def finalise(self, *blocks: Block) -> Results:
         study = blocks[0].study
         assert isinstance(study, Campaigns)
-        level = {name: study.tables[f"levels.{name}"].reshape(()) for name in LEVELS}
+        level = {name: getattr(study.level_tables, name).reshape(()) for name in LEVELS}
         return {"chosen": study.chosen, **level, "samples_done": np.array(blocks[0].samples)}
 
 
@@ -119,9 +119,9 @@ class VaccinationJob(SamplingJob[VaccinationOptions]):
     @classmethod
     def study_of(cls, plan: Plan) -> Campaigns:
         options = VaccinationOptions.load(plan.parameters)
-        problem = problem_of(Study(plan.network, options, plan.tables), options)
+        problem = problem_of(Study.load(plan, options), options, plan.table(VaccinationTables, "vaccinate"))
         nobody = np.zeros((len(options.by), len(options.doses or ()), len(plan.network)), bool)
-        return Campaigns(plan.network, options, plan.tables, problem, nobody)
+        return Campaigns(plan.network, options, problem.study.tables, problem, nobody)
 
     @cached_property
     def choosing(self) -> Choosing:

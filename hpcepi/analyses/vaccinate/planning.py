@@ -14,7 +14,7 @@ from hpcepi.analyses.vaccinate.options import (
     SEARCH,
     VaccinationOptions,
 )
-from hpcepi.analyses.vaccinate.problem import Problem
+from hpcepi.analyses.vaccinate.problem import Problem, VaccinationTables
 from hpcepi.analyses.vaccinate.rules import ASKED_WORK, CHEAP_WORK, Betweenness
 from hpcepi.engines.choose import pooled_engine
 from hpcepi.engines.pooled.engine import PooledEngine
@@ -68,12 +68,12 @@ def plan_campaign(contacts: Contacts, options: VaccinationOptions) -> Plan:
     if BETWEENNESS_ADAPTIVE in policies and not Betweenness.within(flat, most, ASKED_WORK).is_exact:
         notify(note := f"{BETWEENNESS_ADAPTIVE} would take too long, so it is estimated from some of the sources.")
         plan = plan.with_notes(note)
-    tables = plan.tables | {"exposures": _exposures(network, options, level.model) * seen.factors}
+    tables = VaccinationTables(_exposures(network, options, level.model) * seen.factors, {})
     for name in filter(SAMPLED.__contains__, policies):
         model = level.model if name == "reach" else replace(level.model, period=None)
         own = draw_up(network, measure_options(with_horizon(options, level.model), name), [model], [seen], False)
-        tables |= {f"{name}/{key}": table for key, table in own.tables.items()}
-    return replace(plan, parameters=replace(options, by=policies).stored(), tables=tables)
+        tables.measures[name] = own.tables
+    return replace(plan, parameters=replace(options, by=policies).stored()).with_table(tables, "vaccinate")
 
 
 def measure_options(options: VaccinationOptions, measure: str) -> StudyOptions:
@@ -118,14 +118,14 @@ def _exposures(network: Network, options: VaccinationOptions, model: Disease) ->
     return np.asarray(values.reshape(1 + rates.both_ways, -1).mean(axis=0))
 
 
-def problem_of(study: Study, options: VaccinationOptions) -> Problem:
+def problem_of(study: Study, options: VaccinationOptions, tables: VaccinationTables) -> Problem:
     network, scenario, engine = study.contacts, study.compiled(0, 0), pooled_engine(study)
     queries = engine.size_queries()._replace(traces=False)
     if options.targets:
         is_target = np.isin(np.arange(len(network)), find_people(network, options.targets))
         queries = queries._replace(groups=is_target.astype(np.int64))
     size = _size(engine, scenario, queries)
-    return Problem(engine, scenario, queries, eligible_people(network, options), options.efficacy, *size)
+    return Problem(engine, tables, scenario, queries, eligible_people(network, options), options.efficacy, *size)
 
 
 def _size(engine: PooledEngine, scenario: CompiledScenario, queries: PooledQueries) -> tuple[int, int]:

@@ -8,14 +8,23 @@ from hpcepi.compute.threads import checkpoint
 from hpcepi.engines.pooled.engine import PooledEngine
 from hpcepi.engines.pooled.totals import OutbreakTotals, PooledQueries, empty_totals
 from hpcepi.model.draws.scenario import SURELY, CompiledScenario
-from hpcepi.model.study import Study
+from hpcepi.model.study import Study, StudyTables
+from hpcepi.store.tables import Floats
 
 UNIT_SECONDS = 5e-9  # about, of the units in which work is counted
 STEP_WORK = 3 * 10**7  # between two checks for a stop
 
 
+class VaccinationTables(NamedTuple):
+    """What a plan for vaccination keeps besides its study."""
+
+    exposures: Floats  # of each contact, in a step or on average
+    measures: dict[str, StudyTables]  # the study that ranks people by each sampled measure
+
+
 class Problem(NamedTuple):
     engine: PooledEngine  # that scores a choice
+    tables: VaccinationTables
     scenario: CompiledScenario  # its baseline, before any dose
     queries: PooledQueries  # which traces nothing. If only some people's cases count, they are its group 1.
     eligible: np.ndarray
@@ -38,7 +47,7 @@ class Problem(NamedTuple):
     @property
     def exposures(self) -> np.ndarray:
         """Of each contact, in a step or on average."""
-        return self.study.tables["exposures"]
+        return self.tables.exposures
 
     def with_doses(self, chosen: np.ndarray) -> CompiledScenario:
         """A dose is a further chance of immunity for someone who has one already."""

@@ -132,7 +132,7 @@ class PooledEngine(Engine):
         return contacts._origin.timed_records if self.study.options.temporal else len(contacts.edges)
 
     def estimate(self) -> Estimate:
-        tables = sum(table.nbytes for table in self.study.tables.values())
+        tables = self.study.table_bytes
         return Estimate(
             worker_memory=2**24 + 3 * self.costs().part_bytes + self.scratch_bytes,
             shared_memory=300 * len(self.study.contacts) + 60 * self.link_count + tables,

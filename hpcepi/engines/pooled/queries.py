@@ -43,7 +43,7 @@ def seeding_queries(study: Study, from_anyone: bool = False) -> PooledQueries:
         candidates = infected[:1]
     elif not from_anyone:
         named = find_people(network, options.sources) if options.sources else candidates
-        candidates = study.tables.get("candidates", named)
+        candidates = named if study.tables.candidates is None else study.tables.candidates
     if isinstance(links, TimedLinks):
         candidates = candidates[np.argsort(links.starts[candidates], kind="stable")]
     lanes = min(len(candidates), COUNTED_IN_TIME if options.until and not options.temporal else COUNTED)

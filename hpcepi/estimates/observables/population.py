@@ -88,7 +88,7 @@ class Levels(Observable):
     """What describes each level. None of it is sampled."""
 
     def _values(self) -> dict[str, np.ndarray]:
-        beta, r0, factor = (self.study.tables[f"levels.{name}"] for name in ("beta", "r0", "factor"))
+        beta, factor, r0 = self.study.level_tables
         found = {"beta": beta, "r0": r0}
         if self.options.r0 and np.isnan(beta).all() and not np.isnan(factor).any():
             found["exposure_scale"] = factor
@@ -157,7 +157,7 @@ class Population(Observable):
         if engine.has_costs:
             results |= side_by_side([own.costs() for own in scenarios])
         if self.study.layers:
-            are_open = (self.study.tables[f"{number}.open_layers"] for number in range(len(scenarios)))
+            are_open = map(self.study.open_layers, range(len(scenarios)))
             results |= side_by_side([{"layer_cases": own.layer_cases(next(are_open))} for own in scenarios])
         return results | side_by_side([own.means() | own.changes(scenarios[0]) for own in scenarios])
 

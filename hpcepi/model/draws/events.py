@@ -10,9 +10,11 @@ along that line by unit exponentials. The slot that they land in is an *attempt*
 its hazard at that moment. So the work follows the attempts, and any factor on an exposure is exact.
 """
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+
+from hpcepi.store.tables import Columns, Floats, Int32s, Int64s, UInt32s
 
 FOREVER = 2**52  # ticks
 HAZARD_BITS = 36  # fraction bits of a slot's width
@@ -40,7 +42,8 @@ EFFICACY = 2**32  # plus a rule's stream, beside the draws of who takes part
 
 # In ticks, a length is the whole part of `base` plus `scale` times a unit exponential. If it has a `count`, it is
 # instead the first of so many entries of a table whose hazard exceeds that exponential.
-LENGTH = np.dtype([("base", "f8"), ("scale", "f8"), ("first", "i8"), ("count", "i8")])
+LENGTH_COLUMNS = Columns({"base": 0.0, "scale": 0.0, "first": 0, "count": 0})
+LENGTH = LENGTH_COLUMNS.dtype
 
 RULE_DEFAULTS = {
     "kind": 0,
@@ -83,7 +86,8 @@ RULE_DEFAULTS = {
     "once": 0,
     "first_group": 0,  # among those of all the rules
 }
-RULE = np.dtype([(name, type(usual)) for name, usual in RULE_DEFAULTS.items()])
+RULE_COLUMNS = Columns(RULE_DEFAULTS)
+RULE = RULE_COLUMNS.dtype
 
 
 class Meetings(NamedTuple):
@@ -113,16 +117,16 @@ class Slots(NamedTuple):
 class NaturalHistory(NamedTuple):
     """The course of an infection, and where infections come from."""
 
-    lengths: np.ndarray  # LENGTH: those of the disease, and then those of the rules
-    length_hazards: np.ndarray
-    length_ticks: np.ndarray
-    period_scales: np.ndarray  # each person's own `scale` of the infectious period; usually empty
+    lengths: Annotated[np.ndarray, LENGTH_COLUMNS]  # those of the disease, and then those of the rules
+    length_hazards: Floats
+    length_ticks: Int64s
+    period_scales: Floats  # each person's own `scale` of the infectious period; usually empty
     has_incubation: bool  # or symptoms start as latency ends
     reinfects: bool
     asymptomatic: int  # a chance
     asymptomatic_factor: float
-    profile_edges: np.ndarray  # int64: ticks from onset. Factor i holds from edge i up to the next.
-    profile: np.ndarray  # empty if there is none
+    profile_edges: Int64s  # ticks from onset. Factor i holds from edge i up to the next.
+    profile: Floats  # empty if there is none
     first_cases: int  # that are drawn,
     first_hazard: float  # or −ln of each candidate's chance of not being one
     import_hazard: float  # for each person in a tick
@@ -139,14 +143,14 @@ class Timing(NamedTuple):
 
 
 class Policy(NamedTuple):
-    absence: np.ndarray  # uint32: each person's chance of being removed, by the draw for immunity; empty if none has
-    factors: np.ndarray  # on each exposure, or one for all
-    caps: np.ndarray  # int64: on each person's time of transmitting; empty if there are none
-    early: np.ndarray  # uint32: the chance that a cap is one tick shorter; empty if none is
-    rules: np.ndarray  # RULE, in order of their kinds
-    rows: np.ndarray  # int32 (row, person)
-    group_starts: np.ndarray  # int64: of each group that can close, in its rule's order; and of its detections
-    confinements: np.ndarray  # float64 rows: catching, spreading, and a bit for each layer that goes on as before
+    absence: UInt32s  # each person's chance of being removed, by the draw for immunity; empty if none has
+    factors: Floats  # on each exposure, or one for all
+    caps: Int64s  # on each person's time of transmitting; empty if there are none
+    early: UInt32s  # the chance that a cap is one tick shorter; empty if none is
+    rules: Annotated[np.ndarray, RULE_COLUMNS]  # in order of their kinds
+    rows: Int32s  # (row, person)
+    group_starts: Int64s  # of each group that can close, in its rule's order; and of its detections
+    confinements: Floats  # rows: catching, spreading, and a bit for each layer that goes on as before
 
 
 class EventModel(NamedTuple):

@@ -53,24 +53,27 @@ class PolicyTables:
         self._kinds = dict[tuple[tuple[float, float, int], int], int]()  # of confinement; those that vary are apart
         self._group_starts = [np.zeros((0, 2), np.int64)]
 
-    def arrays(self, network: Network, intervention: Intervention, model: Disease) -> dict[str, np.ndarray]:
+    def policy(self, network: Network, intervention: Intervention, model: Disease) -> ev.Policy:
         rules = sorted((self._rule(*live) for live in intervention.live), key=lambda fields: fields["kind"])
-        return self._caps(intervention.longest, model) | {
-            "absence": as_chance(1 - intervention.present)[: None if (intervention.present < 1).any() else 0],
-            "factors": intervention.by_exposure(network),
-            "rules": np.array([list(fields.values()) for fields in rules], float).reshape(-1, len(RULE_DEFAULTS)),
-            "rows": np.array(self._rows, np.int32).reshape(-1, len(intervention.present)),
-            "group_starts": np.concatenate(self._group_starts),
-            "confinements": np.array([factors for factors, _ in self._kinds], float).reshape(-1, 3),
-        }
+        caps, early = self._caps(intervention.longest, model)
+        return ev.Policy(
+            absence=as_chance(1 - intervention.present)[: None if (intervention.present < 1).any() else 0],
+            factors=np.array(intervention.by_exposure(network), float),
+            caps=caps,
+            early=early,
+            rules=np.array([tuple(fields.values()) for fields in rules], ev.RULE),
+            rows=np.array(self._rows, np.int32).reshape(-1, len(intervention.present)),
+            group_starts=np.concatenate(self._group_starts),
+            confinements=np.array([factors for factors, _ in self._kinds], float).reshape(-1, 3),
+        )
 
-    def _caps(self, longest: np.ndarray, model: Disease) -> dict[str, np.ndarray]:
+    def _caps(self, longest: np.ndarray, model: Disease) -> tuple[np.ndarray, np.ndarray]:
         lengths, places = np.unique(longest[: None if np.isfinite(longest).any() else 0], return_inverse=True)
         within = (np.ceil(lengths) > lengths) & self.lengths.in_steps
         early = np.zeros(len(lengths))
         early[within] = 1 - last_step_chances(lengths[within], model.period)
         caps = np.array([self.lengths.ticks(length) for length in lengths], np.int64) + within
-        return {"event_caps": caps[places], "event_early": as_chance(early[places])[: None if within.any() else 0]}
+        return caps[places], as_chance(early[places])[: None if within.any() else 0]
 
     def _rule(self, action: str, change: Change) -> Fields:
         own, kind = change.values[action] if action in RULES else {}, KINDS[action]

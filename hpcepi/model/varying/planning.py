@@ -19,7 +19,7 @@ from hpcepi.model.resolving import resolve_study
 from hpcepi.model.rules.policy_tables import KINDS, Ranker
 from hpcepi.model.scenarios.changes import interventions_of
 from hpcepi.model.scenarios.interventions import Change
-from hpcepi.model.study import Study, Tables
+from hpcepi.model.study import Study
 from hpcepi.model.tables.durations import LengthTables, delay_table
 from hpcepi.model.time_units import Group
 from hpcepi.model.varying.names import LAYER_WEIGHT, SCENARIOS, Place, value_at, with_values
@@ -27,6 +27,8 @@ from hpcepi.model.varying.parameters import Parameter, parameters_of
 from hpcepi.model.varying.stand_ins import DISEASE_LENGTHS
 from hpcepi.model.varying.variation import RULE_FIELDS, Goes, Target
 from hpcepi.network.graph import Network
+
+Tables = dict[str, np.ndarray]
 
 FIELDS = {  # of a rule or of `DRAWN`, where they are not named as the keys are
     "scale": "factor",
@@ -54,20 +56,20 @@ def resolve_varied(network: Network, options: Group, ranker: Ranker) -> tuple[St
     planned = with_values(options, {own.place: _planned(own, options) for own in parameters}, marked=True)
     study, (level,), notes = resolve_study(network, planned, ranker=ranker)
 
-    tables, names = dict(study.tables), {own.name for own in parameters}
-    own = _Targets(study, planned, tables).tables(parameters)
+    targets, levels, names = _Targets(study, planned), study.level_tables, {own.name for own in parameters}
+    own = targets.tables(parameters)
     own["level"] = np.array(min(level_of(level.model), 2.0**64) if level.model.beta != 1 else 1.0)
     moves_r0 = bool(bearing_on_r0(options, parameters))
     if options.r0 and ("r0" in names or moves_r0):
         own |= {f"r0_{name}": table for name, table in make_r0_table(network, middle, parameters)._asdict().items()}
     if "r0_logs" in own or "beta" in names:
-        tables["levels.beta"] = tables["levels.factor"] = np.array([math.nan])
+        levels = levels._replace(beta=np.array([math.nan]), factor=np.array([math.nan]))
     if names & {"r0", "beta"} or (moves_r0 and not options.r0):
-        tables["levels.r0"] = np.array([math.nan])
+        levels = levels._replace(r0=np.array([math.nan]))
     changed = {own.place.option for own in parameters} - {LAYER_WEIGHT}
     stored = {name: getattr(middle, name) for name in changed}
     stored["vary"] = {own.name: own.prior.text for own in parameters}
-    tables |= {f"vary.{name}": table for name, table in own.items()}
+    tables = study.tables._replace(levels=levels, events=study.event_tables._replace(history=targets.history), vary=own)
     return Study(network, replace(study.options, **stored), tables), [level], notes
 
 
@@ -94,9 +96,10 @@ def _hazards(chances: np.ndarray) -> np.ndarray:
 class _Targets:
     """It finds where each parameter goes, and gives the lengths that vary a place in the study's `tables`."""
 
-    def __init__(self, study: Study, options: StudyOptions, tables: Tables) -> None:
-        self.study, self.options, self.study_tables = study, options, tables
-        self.subticks_per_tick = int(tables["events.fineness"])
+    def __init__(self, study: Study, options: StudyOptions) -> None:
+        self.study, self.options = study, options
+        self.history, self.policies = study.event_tables.history, study.event_tables.policies
+        self.subticks_per_tick = study.event_tables.subticks_per_tick
         self.bank = LengthTables(study.tick / self.subticks_per_tick, self.subticks_per_tick == 1)
         live = (own.live for own in interventions_of(study.contacts, options))
         self.rules = [sorted(own, key=lambda rule: KINDS[rule[0]]) for own in live]
@@ -148,7 +151,7 @@ class _Targets:
             self.targets.append(Target(number, Goes.TO_MODEL, column=(DRAWN.names or ()).index(field)))
         elif key in CONFINED:
             for scenario, row in self._rules_with(place):
-                kind = int(self.study_tables[f"{scenario}.rules"][row, RULE_FIELDS.index("confinement")])
+                kind = int(self.policies[scenario].rules["confinement"][row])
                 self.targets.append(Target(number, Goes.TO_CONFINEMENT, scenario, kind, CONFINED.index(key)))
         else:
             field = {"lasting": "open_for", "after_cases": "threshold" if place.rule else key}.get(key, field)
@@ -168,7 +171,7 @@ class _Targets:
                 return _hazards(values)
             case "import_hazard":
                 highest = float(_hazards(values.max()))
-                per_tick = float(self.study_tables["events.import_hazard"]) / highest if highest else 0
+                per_tick = self.history.import_hazard / highest if highest else 0
                 return np.asarray(_hazards(values) * per_tick)
             case "start" | "first":
                 return np.asarray(self.bank.fractional_ticks(values) + self.options.temporal)
@@ -206,29 +209,30 @@ class _Targets:
 
     def _own_row(self, place: Place) -> int:
         """A new one among the lengths, since rules share those that are alike."""
-        tables, column = self.study_tables, RULE_FIELDS.index(FIELDS.get(place.key, place.key))
-        row = len(tables["events.lengths"])
-        tables["events.lengths"] = np.pad(tables["events.lengths"], ((0, 1), (0, 0)))
+        row, lengths = len(self.history.lengths), self.history.lengths
+        self.history = self.history._replace(lengths=np.append(lengths, np.zeros(1, lengths.dtype)))
         for scenario, rule in self._rules_with(place):
-            tables[f"{scenario}.rules"][rule, column] = row
+            self.policies[scenario].rules[FIELDS.get(place.key, place.key)][rule] = row
         return row
 
     def _joined_bank(self) -> np.ndarray:
         """Its rows. Their tables go after those of the study."""
-        arrays, tables = self.bank.arrays(), self.study_tables
-        rows = arrays["lengths"].reshape(-1, 4) + np.array([0, 0, len(tables["events.length_ticks"]), 0])
-        for name in "length_hazards", "length_ticks":
-            tables[f"events.{name}"] = np.append(tables[f"events.{name}"], arrays[name])
-        return np.asarray(rows)
+        (rows, hazards, ticks), history = self.bank.arrays(), self.history
+        rows["first"] += len(history.length_ticks)
+        self.history = history._replace(
+            length_hazards=np.append(history.length_hazards, hazards),
+            length_ticks=np.append(history.length_ticks, ticks),
+        )
+        return np.array(rows.tolist(), float).reshape(-1, 4)
 
     def _delays(self, laws: list[Law], periods: list[Law]) -> Tables:
         """End to end. Each law has one hazard more than it has delays, so those are padded."""
         longest = max((float(own.time_at(np.array([WIDEST]))[0]) for own in periods), default=math.inf)
         longest = min(longest, self.options.until or math.inf)
         each = [delay_table(law, longest, self.study.tick, self.subticks_per_tick) for law in laws]
-        hazards = [own["delay_hazards"] for own in each] or [np.zeros(0)]
+        hazards = [own.hazards for own in each] or [np.zeros(0)]
         return {
-            "delays": np.concatenate([np.zeros(0, np.int64), *(np.append(own["delays"], 0) for own in each)]),
+            "delays": np.concatenate([np.zeros(0, np.int64), *(np.append(own.ticks, 0) for own in each)]),
             "delay_hazards": np.concatenate(hazards),
             "delay_starts": np.cumsum([0, *map(len, hazards)]),
         }

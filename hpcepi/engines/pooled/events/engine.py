@@ -81,7 +81,7 @@ class Events(PooledEngine):
 
     def estimate(self) -> Estimate:
         study, estimate = self.study, super().estimate()
-        rate_bytes = 16 if len(study.tables["events.rates_0"]) > 1 else 0
+        rate_bytes = 16 if len(study.event_tables.rates[0]) > 1 else 0
         ceiling_bytes = 8 if study.scenarios > 1 else 0
         slot_bytes = 24 + study.levels * (rate_bytes + ceiling_bytes)
         return estimate._replace(shared_memory=estimate.shared_memory + 2 * self.link_count * slot_bytes)

@@ -58,7 +58,7 @@ def run_event_trial(
 def check_test_rounds(study: Study) -> None:
     """Without --until, tests go on for as long as an outbreak does, so their rounds are counted over a usual one."""
     for number, name in enumerate(study.options.scenarios):
-        if ev.TEST not in study.tables[f"{number}.rules"][:, list(ev.RULE_DEFAULTS).index("kind")]:
+        if ev.TEST not in study.event_tables.policies[number].rules["kind"]:
             continue
         setting = _typical_setting(study.compiled(0, number))
         tests = setting.policy.rules[setting.policy.rules["kind"] == ev.TEST]

@@ -21,7 +21,7 @@ NAMED = 5
 
 def with_flattened(result: xr.Dataset, plan: Plan) -> xr.Dataset:
     """Add `reach_flattened` and its error, for as many sources as are quickly done."""
-    study, dimension = Study(plan.network, StudyOptions.load(plan.parameters), plan.tables), result["reach"].dims[0]
+    study, dimension = Study.load(plan, StudyOptions.load(plan.parameters)), result["reach"].dims[0]
     labels = study.seeding.coordinates(with_targets=False)["source"]
     some = thinned(len(labels), MOST_COMPARED)
     found = flattened_reach(study, study.seeding.sources[some])
