@@ -5,15 +5,18 @@ A table is a `NamedTuple`. Each of its fields is annotated as one of these:
 - `bool`, `int`, `float` or `str`, or an `IntEnum`;
 - an array of one dtype, such as `Floats` or `Int64s`, or a plain `np.ndarray`, which keeps the dtype that it has;
 - a structured array, as `Annotated[np.ndarray, Columns(...)]`;
-- another table, a `list` of any of these, or a `dict` of them whose keys hold no dots;
+- another table, a `list` or `Sequence` of any of these, or a `dict` of them whose keys hold no dots;
 - any of these `| None`, with no default other than None.
 
 The arrays are named by their paths, such as `study.scenarios.0.caps`. A field or a column that equals its default is
 not stored, and reads back as the default. So adding one with a default changes nothing that a stored run holds or is
 compared by. For the same reason, changing a default or a name changes the format, and needs a migration.
+
+A field whose name ends in `_bound` holds a bound that shapes the draws but not their distribution. A stored run keeps
+the bound that it began with, so such a field is left out when a request is compared with a stored run.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -31,6 +34,7 @@ UInt64s = Annotated[np.ndarray, np.uint64]
 NamedArrays = dict[str, np.ndarray]
 Table = TypeVar("Table", bound=tuple[Any, ...])
 
+CONTAINERS = (list, Sequence, dict)
 PLACEHOLDER = np.zeros(0, np.uint8)  # stored for a table, list or dict that is there but has nothing to store
 
 
@@ -65,6 +69,17 @@ def arrays_under(arrays: Mapping[str, np.ndarray], prefix: str) -> NamedArrays:
     return {name: array for name, array in arrays.items() if f"{name}.".startswith(f"{prefix}.")}
 
 
+def are_same_model(stored: NamedArrays, asked: NamedArrays) -> bool:
+    """Return whether a stored plan holds the arrays of a request, but for the last bits, which vary by machine."""
+
+    def agrees(name: str, array: np.ndarray) -> bool:
+        if name not in stored:
+            return not array.size
+        return stored[name].shape == array.shape and np.allclose(stored[name], array, 1e-6, 0, equal_nan=True)
+
+    return all(agrees(name, array) for name, array in asked.items() if not name.endswith("_bound"))
+
+
 @cache
 def _field_types(kind: type) -> dict[str, Any]:
     return get_type_hints(kind, include_extras=True)
@@ -96,7 +111,7 @@ def _flatten(kind: Any, value: Any, path: str) -> NamedArrays:
         return {path: np.array(value.shape, np.int64)} | {f"{path}.{name}": np.array(value[name]) for name in changed}
     if _is_array(kind):
         return {path: np.asarray(value, _element_type(kind))}
-    if get_origin(kind) in (list, dict):
+    if get_origin(kind) in CONTAINERS:
         for key, entry in value.items() if isinstance(value, dict) else enumerate(value):
             if entry is None or "." in str(key):
                 raise ValueError(f"{path} cannot be stored: its entry {key!r} is None, or has a dot in its key.")
@@ -111,7 +126,8 @@ def _flatten(kind: Any, value: Any, path: str) -> NamedArrays:
 
 def _flatten_field(table: Any, name: str, path: str) -> NamedArrays:
     """Return the arrays that store one field, of which there are none if it equals its default."""
-    kind = _field_types(type(table))[name]
+    table_type: type = type(table)
+    kind = _field_types(table_type)[name]
     arrays = _flatten(kind, getattr(table, name), path)
     if table._field_defaults.get(name) is None:
         return arrays
@@ -130,11 +146,11 @@ def _is_all(column: np.ndarray, value: Any) -> bool:
 
 def _load(kind: Any, arrays: NamedArrays, path: str) -> Any:
     """Return the value at the path. `arrays` holds only those that are under it."""
-    if not arrays:
-        if _is_optional(kind):
-            return None
-        raise KeyError(f"The plan has no {path}, which has no default.")
+    if not arrays and _is_optional(kind):
+        return None
     kind = _without_none(kind)
+    if not (arrays or get_origin(kind) in CONTAINERS or hasattr(kind, "_fields")):
+        raise KeyError(f"The plan has no {path}, which has no default.")
     if isinstance(columns := _element_type(kind), Columns):
         records = columns.filled(tuple(arrays[path].tolist()))
         for name, default in columns.defaults.items():
@@ -143,7 +159,7 @@ def _load(kind: Any, arrays: NamedArrays, path: str) -> Any:
     if _is_array(kind):
         return np.require(arrays[path], _element_type(kind), ["C", "W", "A"])
     children = _children(arrays, path)
-    if get_origin(kind) in (list, dict):
+    if get_origin(kind) in CONTAINERS:
         entries = {key: _load(get_args(kind)[-1], child, f"{path}.{key}") for key, child in children.items()}
         return entries if get_origin(kind) is dict else [entries[str(place)] for place in range(len(entries))]
     if issubclass(kind, tuple):

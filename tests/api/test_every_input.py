@@ -15,7 +15,8 @@ import pandas as pd
 import pytest
 
 import hpcepi
-from hpcepi.model.options import ModelOptions, NaturalHistoryOptions
+from hpcepi.model.options import ModelOptions
+from hpcepi.model.parameters import NaturalHistoryOptions
 from hpcepi.options.groups import declared
 from hpcepi.store.datasets import plan_of
 

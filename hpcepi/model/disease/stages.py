@@ -10,7 +10,8 @@ from hpcepi.errors import InputError
 from hpcepi.model.disease.distributions import Law, fixed_law, parse_law, parse_length
 from hpcepi.model.disease.profile import Profile, parse_profile
 from hpcepi.model.disease.whole_steps import in_whole_steps
-from hpcepi.model.options import DEFAULT_BETA, GEOMETRIC, StudyOptions, Transmission
+from hpcepi.model.options import StudyOptions, Transmission
+from hpcepi.model.parameters import DEFAULT_BETA, GEOMETRIC
 from hpcepi.network.factors import PERSONAL, numeric_attribute
 from hpcepi.network.graph import Network
 from hpcepi.notices import notify, warn
@@ -23,6 +24,10 @@ class Rates(NamedTuple):
 
     values: np.ndarray  # one for all contacts, one for each, or one for each and then one for each reversed
     both_ways: bool  # whether it is the last of those
+
+    @property
+    def directions(self) -> int:
+        return 2 if self.both_ways else 1
 
 
 @dataclass(frozen=True)
