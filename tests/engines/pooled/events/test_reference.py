@@ -260,6 +260,30 @@ def test_every_outbreak_is_the_references(first):
     assert min(happened["cases"], happened["detected"], happened["quarantined"]) > 60
 
 
+DETECTING = {"isolate": {"delay": "3h", "lasting": 0}}
+DATED = [  # the changes of a policy, and any options of the disease
+    ([{"scale": 0, "start": "6h", "end": "18h"}], {}),
+    ([{"scale": 0.2, "after_cases": 3, "lasting": "12h"}, DETECTING], {}),
+    ([{"test": {"first": "6h", "every": "0.5d", "lasting": "9h"}}], {}),
+    ([{"trace": {"capacity": 1, "look_back": "12h", "lasting": "3h"}}, DETECTING], {}),
+    ([{"close": {"group": "room", "after_cases": 2, "within": "6h", "lasting": "6h"}}, DETECTING], {}),
+    ([{"isolate": {"delay": "exponential:mean=6h", "lasting": "1d"}}], {"importation": 0.2, "immunity": "6h"}),
+]
+
+
+@pytest.mark.parametrize(("policy", "disease"), DATED)
+def test_each_time_and_rate_of_a_rule_on_dates(policy, disease):
+    """In the random cases, one rule often hides another. Here each acts alone, on an outbreak that is busy all day."""
+    random = Random(0)
+    contacts = pd.DataFrame([random.sample(range(24), 2) for _ in range(300)], columns=["from", "to"])
+    contacts["time"] = FIRST_DATE + pd.to_timedelta([3 * random.randrange(20) for _ in range(300)], "h")
+    options = {"people": pd.DataFrame({"id": range(24), "room": list("abc") * 8}), "groups": "room", "first_cases": 4}
+    options |= {"beta": 0.5, "infectious_period": "1d", "until": "2d", "scenarios": {"policy": policy}} | disease
+    options |= {"repeat_every": "never", "same_time_chains": False}
+    seeded = [options | {"seed": seed} for seed in range(2)]
+    assert sum((compare(contacts, each, one_outbreak(contacts, each)) for each in seeded), Counter())["cases"] > 40
+
+
 def test_a_queue_that_fills_up_grows_and_changes_nothing(monkeypatch):
     monkeypatch.setattr(state, "EVENTS_EACH", 0)
     monkeypatch.setattr(state, "SPARE_EVENTS", 16)
