@@ -21,6 +21,7 @@ import numpy as np
 from hpcepi.compute.totals import Totals
 from hpcepi.estimates.bounds import Bounds, Values
 
+Z_95 = 1.96  # standard errors, to each end of a 95% interval
 FEW = 20  # events, or samples
 FEW_GIVEN = 50  # samples in which a conditional mean has a value
 LARGE_OUTBREAK = 10  # cases; the spread of the samples is left to speak for a smaller one
@@ -52,6 +53,13 @@ class Mean(NamedTuple):
     def as_chance(self) -> "Mean":
         """Return the mean with its error capped at a half, which already spans every probability."""
         return self._replace(error=np.minimum(self.error, 0.5))
+
+    def interval(self, samples: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the ends of Student's 95% interval. The error of a mean of few samples already allows for that."""
+        from scipy.special import stdtrit
+
+        margin = (stdtrit(samples - 1, 0.975) if samples >= FEW else Z_95) * self.error
+        return self.value - margin, self.value + margin
 
 
 def moments(totals: Totals, quantity: str, samples: int, stratum_count: int = 1) -> Moments:

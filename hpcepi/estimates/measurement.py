@@ -1,7 +1,7 @@
 """All the observables that a study wants, as one."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,6 +23,19 @@ class Finalised(NamedTuple):
 
     values: dict[str, np.ndarray]
     rare: Counter[str]  # how many entries of each variable rest on few events
+
+
+def values_of(results: Mapping[str, Mean | np.ndarray], variables: Variables, samples: int) -> Finalised:
+    """Return the values of the variables. A mean's error and interval become variables beside it."""
+    values, rare = dict[str, np.ndarray](), Counter[str]()
+    for name, result in results.items():
+        if not isinstance(result, Mean):
+            values[name] = result
+            continue
+        values[name], values[f"{name}_se"], rare[name] = result.value, result.error, int(np.count_nonzero(result.rare))
+        if f"{name}_low" in variables:
+            values[f"{name}_low"], values[f"{name}_high"] = result.interval(samples)
+    return Finalised({name: values[name] for name in variables}, rare)
 
 
 class Measurement:
@@ -74,10 +87,5 @@ class Measurement:
         return {name: totals[name] for name in totals.keys() - self.without_pairs(totals).keys()}
 
     def finalise(self, scope: Scope, *blocks: Block) -> Finalised:
-        values, rare = {}, Counter[str]()
-        for observable in self.at(scope):
-            for name, result in observable.finalise(*blocks).items():
-                if isinstance(result, Mean):
-                    values[f"{name}_se"], rare[name] = result.error, int(np.count_nonzero(result.rare))
-                values[name] = result.value if isinstance(result, Mean) else result
-        return Finalised({name: values[name] for name in self.variables(scope)}, rare)
+        results = {name: result for each in self.at(scope) for name, result in each.finalise(*blocks).items()}
+        return values_of(results, self.variables(scope), blocks[0].samples if blocks else 0)

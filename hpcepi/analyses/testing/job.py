@@ -4,20 +4,17 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
-import xarray as xr
 
 from hpcepi.analyses.preset_job import PresetJob, RunsDone
-from hpcepi.analyses.testing.comparisons import COMPARISONS, compare_policies
 from hpcepi.analyses.testing.days import changes_daily, day_of, slots_of
 from hpcepi.analyses.testing.options import TestingOptions
 from hpcepi.analyses.testing.planning import plan_programme
 from hpcepi.analyses.testing.policy import follow_policy, ranker_of
+from hpcepi.analyses.testing.results import Courses, course_name
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.choose import ENGINES
 from hpcepi.engines.layout import RunLayout
 from hpcepi.engines.pooled.events.engine import Events
-from hpcepi.estimates.observables.base import Observable, Results
-from hpcepi.estimates.observables.blocks import Block
 from hpcepi.model.draws.events import LEAVES_IMMUNE, LEAVES_SUSCEPTIBLE
 from hpcepi.model.study import Study
 from hpcepi.network.contacts import Contacts
@@ -26,21 +23,10 @@ from hpcepi.ranking.measures import MEASURES
 from hpcepi.runtime.job import Estimate
 from hpcepi.runtime.rounds import Costs
 from hpcepi.store.plan import Plan
-from hpcepi.store.schema import Variable, Variables, chunked, label_array
-
-CHUNK_RUNS = 256  # so that the chunks keep their shape as a run is extended
-RUNS = ("policy", "tests", "run")
-COURSES = {
-    "ever_infected": Variable(RUNS, "people ever infected"),
-    "quarantine_days": Variable(RUNS, "person-days in quarantine"),
-    "tests_used": Variable(RUNS, "tests, those of traced contacts included"),
-    "ever_infected_by_day": Variable((*RUNS, "day"), "people ever infected by the end of this day"),
-    "quarantined_by_day": Variable((*RUNS, "day"), "people in quarantine on this day"),
-}
 
 
 class DailyTests(Events):
-    """The engine of events, with each day's tests chosen by a policy. Its one total lists the runs in order."""
+    """The engine of events, with each day's tests chosen by a policy."""
 
     items = np.zeros(1, np.int64)
 
@@ -65,9 +51,10 @@ class DailyTests(Events):
 
     def totals(self, items: np.ndarray, samples: range, threads: int = 1) -> Totals:
         with quietly():
-            return {"courses": np.array([self._run(run) for run in samples])}
+            return {course_name(run): np.array(self._run(run)) for run in samples}
 
     def _run(self, run: int) -> list[list[np.ndarray]]:
+        """Return the course of one run under each policy and budget."""
         from hpcepi.engines.pooled.events.rounds import CallerTests
 
         study, rules = self.study, self.rules
@@ -77,20 +64,23 @@ class DailyTests(Events):
             self.size_queries(),
             slots_of(days) if rules.drawn or changes_daily(rules) else None,
             release=LEAVES_SUSCEPTIBLE if rules.release_susceptible else LEAVES_IMMUNE,
-            shows_after=rules.detection_delay - rules.test_first,
+            shows_after=rules.detection_delay - 1 if rules.test_first else rules.detection_delay,
         )
 
         def courses(policy: str) -> list[np.ndarray]:
-            ranker, budgets = ranker_of(policy, days, rules), (own * (policy != "none") for own in rules.tests)
-            policies = (partial(follow_policy, days=days, ranker=ranker, budget=own, rules=rules) for own in budgets)
-            return [outbreaks.follow(run, own) for own in policies]
+            follow = partial(follow_policy, days=days, ranker=ranker_of(policy, days, rules), options=rules)
+            return [
+                outbreaks.follow(run, partial(follow, budget=0 if policy == "none" else budget))
+                for budget in rules.tests
+            ]
 
         return list(map(courses, rules.by))
 
     def costs(self) -> Costs:
         rules = self.rules
-        size = 12 * len(rules.by) * len(rules.tests) * (rules.days + 1) * rules.runs
-        return Costs(self.layout.sample_seconds, 1e-3 + 2e-9 * size, size, result_seconds=0.03 + 1e-8 * size)
+        size = (100 + 12 * len(rules.by) * len(rules.tests) * (rules.days + 1)) * rules.runs
+        pass_seconds = 1e-3 + 2e-9 * size + 3e-5 * rules.runs
+        return Costs(self.layout.sample_seconds, pass_seconds, size, result_seconds=0.03 + 1e-8 * size)
 
     def estimate(self) -> Estimate:
         network, rules = self.study.contacts, self.rules
@@ -106,34 +96,9 @@ class DailyTests(Events):
 ENGINES.insert(0, DailyTests)
 
 
-class Courses(Observable):
-    options: TestingOptions
-
-    def variables(self) -> Variables:
-        return chunked(COURSES, run=CHUNK_RUNS) | COMPARISONS
-
-    def coordinates(self) -> dict[str, np.ndarray]:
-        rules, policies = self.options, label_array(self.options.by)
-        counted = {"tests": np.array(rules.tests), "run": np.arange(rules.runs), "day": np.arange(rules.days + 1)}
-        return {"policy": policies, **counted, "other_policy": policies}
-
-    def finalise(self, *blocks: Block) -> Results:
-        """Runs that are still to come are NaN."""
-        ever, held, tests = blocks[0].totals["courses"].astype(float).transpose(3, 1, 2, 0, 4)
-        values = dict(zip(COURSES, (ever[..., -1], held.sum(axis=-1), tests.sum(axis=-1), ever, held), strict=True))
-        labels = {name: own.tolist() for name, own in self.coordinates().items() if name in ("policy", "tests", "day")}
-        runs = xr.Dataset({name: (COURSES[name].dimensions, own) for name, own in values.items()}, labels)
-        compared = compare_policies(runs, len(self.study.contacts))
-        found = runs.pad(run=(0, self.options.runs - blocks[0].samples)).merge(compared)
-        return {str(name): array.values for name, array in found.items()}
-
-
 class TestingJob(PresetJob[TestingOptions]):
     option_group, observables = TestingOptions, [Courses, RunsDone]
 
     @classmethod
     def request(cls, contacts: Contacts, options: TestingOptions) -> Plan:
         return plan_programme(contacts, options)
-
-    def add(self, earlier: Totals, later: Totals) -> Totals:
-        return {"courses": np.concatenate([earlier["courses"], later["courses"]])}

@@ -62,14 +62,19 @@ class TestingOptions(Preset, Regularisation):
             raise InputError("--tests is empty, but must list the tests a day, as in 10,20.")
 
     def as_model(self) -> Self:
-        """A test before a day's transmission is one after the day before's."""
+        """Return the options as those of a study with one rule of daily tests.
+
+        A test before a day's transmission is the same as one after the previous day's.
+        """
         test = {
             "every": 1.0,
-            "first": float(not self.test_first),
+            "first": 0.0 if self.test_first else 1.0,
             "coverage": self.uptake,
             "sensitivity": self.sensitivity,
             "specificity": self.specificity,
-            "lasting": float(self.quarantine_length + self.test_first),
+            "lasting": float(self.quarantine_length + 1 if self.test_first else self.quarantine_length),
         }
-        drawn_weights: dict[str, Any] = {"beta": None, "risk": None} if self.durations else {}  # each day has its own
+        drawn_weights: dict[str, Any] = (
+            {"beta": None, "risk": None} if self.durations else {}
+        )  # chances are drawn daily
         return replace(self, until=self.days, scenarios={"baseline": [{"test": test}]}, **drawn_weights)

@@ -1,4 +1,4 @@
-"""Whom a policy tests on each day (Yilmaz et al., 2020). The engine of events does all else."""
+"""Whom a policy tests on each day (Yilmaz et al., 2020). The engine of events does everything else."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -21,55 +21,56 @@ if TYPE_CHECKING:
 Ranker = Callable[[int, np.ndarray], list[np.ndarray]]  # from a day and the people to rank, to the keys that rank them
 
 
-def ranker_of(policy: str, days: list[Day], rules: TestingOptions) -> Ranker:
-    """It remembers its rankings, which the budgets often share."""
+def ranker_of(policy: str, days: list[Day], options: TestingOptions) -> Ranker:
+    """Return a function that ranks people by a policy. It remembers its rankings, which the budgets often share."""
     known = dict[tuple[int, bytes], list[np.ndarray]]()
-    scoring = Scoring(by=(policy,), regularisation=rules.regularisation, beta=rules.beta)
+    scoring = Scoring(by=(policy,), regularisation=options.regularisation, beta=options.beta)
 
     def ranker(number: int, people: np.ndarray) -> list[np.ndarray]:
         checkpoint()
-        key, network = (number * changes_daily(rules), people.tobytes()), days[number - 1].network
+        key, network = (number if changes_daily(options) else 0, people.tobytes()), days[number - 1].network
         if policy != "random" and key not in known:
             # Positions stand in for labels, so that the order of the people cannot change.
             among = subnetwork(replace(network, labels=tuple(map(str, range(len(network)))), _origin=Origin()), people)
-            risk = "probability" if rules.beta is None else None
-            known[key] = list(map(levels, measure_keys(among, scoring, rules.seed, risk)))
+            risk = "probability" if options.beta is None else None
+            known[key] = list(map(levels, measure_keys(among, scoring, options.seed, risk)))
         return known.get(key, [])
 
     return ranker
 
 
 def follow_policy(
-    outbreak: "RoundsOfTests", days: list[Day], ranker: Ranker, budget: int, rules: TestingOptions
+    outbreak: "RoundsOfTests", days: list[Day], ranker: Ranker, budget: int, options: TestingOptions
 ) -> np.ndarray:
-    """Rows over the days from 0: the people ever infected, those in quarantine, and the tests."""
-    ever, held, tests = course = np.zeros((3, len(days) + 1), np.uint32)
+    """Run one outbreak. Return rows over the days from 0: the people ever infected, those in quarantine, and tests."""
+    ever, quarantined, tests = course = np.zeros((3, len(days) + 1), np.uint32)
     has_app = outbreak.taking_part()
     for now in outbreak:
-        ever[now], number = outbreak.ever_infected, now + rules.test_first
+        ever[now], number = outbreak.ever_infected, now + 1 if options.test_first else now
         if number > len(days):
             continue
-        is_held = outbreak.confined_until >= number
-        able = has_app & ~is_held
-        held[number], tests[number] = is_held.sum(), min(budget, able.sum())
-        if budget and (rules.specificity < 1 or (able & outbreak.infected).any()):  # or nobody could be found
-            ranked, day = has_app if rules.rank_quarantined else able, days[number - 1]
+        is_quarantined = outbreak.confined_until >= number
+        is_eligible = has_app & ~is_quarantined
+        quarantined[number], tests[number] = is_quarantined.sum(), min(budget, is_eligible.sum())
+        may_be_positive = options.specificity < 1 or (is_eligible & outbreak.infected).any()
+        if budget and may_be_positive:
+            ranked, day = has_app if options.rank_quarantined else is_eligible, days[number - 1]
             order = np.flatnonzero(ranked)[np.lexsort([day.lots[ranked], *ranker(number, ranked)[::-1]])]
-            leaders = order[able[order]][:budget]
-            tests[number] = _test_and_trace(outbreak, leaders, able, day.network.edges, rules.tracing_depth)
+            top_ranked = order[is_eligible[order]][:budget]
+            tests[number] = _test_and_trace(outbreak, top_ranked, is_eligible, day.network.edges, options.tracing_depth)
     ever[0] = outbreak.first_cases
     return course
 
 
 def _test_and_trace(
-    outbreak: "RoundsOfTests", people: np.ndarray, able: np.ndarray, edges: np.ndarray, depth: int
+    outbreak: "RoundsOfTests", people: np.ndarray, is_eligible: np.ndarray, edges: np.ndarray, depth: int
 ) -> int:
-    """Return the number of tests."""
-    left = able.copy()
+    """Test these people, and then the contacts of the positives, for `depth` rounds. Return the number of tests."""
+    is_untested = is_eligible.copy()
     for _ in range(1 + depth):
-        left[people] = False
+        is_untested[people] = False
         positive = outbreak.test(people)
         contacts = np.unique(edges[np.isin(edges, positive).any(axis=1)])
-        if not len(people := contacts[left[contacts]]):
+        if not len(people := contacts[is_untested[contacts]]):
             break
-    return int(able.sum() - left.sum())
+    return int(is_eligible.sum() - is_untested.sum())

@@ -12,11 +12,21 @@ from hpcepi.engines.layout import RunLayout
 from hpcepi.estimates.errors import Mean
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.model.study import Study
-from hpcepi.store.schema import Variables
+from hpcepi.store.schema import Variables, with_errors
 
 PAIR, SOURCE = ("source", "target"), ("source",)
 
-Results = dict[str, Mean | np.ndarray]  # a `Mean` gives both NAME and NAME_se
+Results = dict[str, Mean | np.ndarray]  # a `Mean` gives NAME, NAME_se and, if declared, NAME_low and NAME_high
+
+
+def with_intervals(variables: Variables) -> Variables:
+    """Return each variable, followed by its standard error and the ends of its 95% interval."""
+    declared = Variables()
+    for name, variable in variables.items():
+        declared |= with_errors({name: variable})
+        for ending, end in ("low", "start"), ("high", "end"):
+            declared[f"{name}_{ending}"] = variable._replace(meaning=f"{end} of a 95% interval for {name}")
+    return declared
 
 
 class Scope(Enum):

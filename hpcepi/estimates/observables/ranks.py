@@ -5,7 +5,7 @@ import numpy as np
 from hpcepi.compute.threads import combine_in_threads, lent_threads
 from hpcepi.engines.sums import BATCHES
 from hpcepi.estimates.critical import criticality, deciding_measure
-from hpcepi.estimates.errors import FEW
+from hpcepi.estimates.errors import FEW, Z_95
 from hpcepi.estimates.observables.base import SOURCE, Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.observables.spread import mean_cover, mean_reach
@@ -45,7 +45,7 @@ class Ranks(Observable):
         rank, low, high = _bootstrap(sums, tiers)
         rare = rare | (self.options.stratify and filled < FEW)
         if rare.any():  # resamples cannot show what no sample did
-            best, worst = _ranks_between(keys(value)[-1], 1.96 * error, tiers)
+            best, worst = _ranks_between(keys(value)[-1], Z_95 * error, tiers)
             low, high = np.where(rare, np.minimum(low, best), low), np.where(rare, np.maximum(high, worst), high)
         return dict(zip(self.variables(), (rank, low, high), strict=True))
 

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hpcepi.analyses.testing.comparisons import COMPARISONS, compare_policies
 from hpcepi.analyses.testing.options import TestingOptions
+from hpcepi.analyses.testing.results import COMPARISONS, COURSES, compare_policies
+from hpcepi.estimates.measurement import values_of
 from hpcepi.notices import counted
 from hpcepi.report.common.headings import measure_words
 from hpcepi.report.common.people import Roster
@@ -28,13 +29,17 @@ def listing(result: xr.Dataset) -> pd.DataFrame:
 
 
 def with_comparisons(result: xr.Dataset) -> xr.Dataset:
-    """Worked out from the runs, so that an unfinished result has them too."""
+    """Return the result with its means worked out from its runs, since an unfinished or old one may lack them."""
     runs = result.drop_vars([*COMPARISONS, "other_policy"], errors="ignore").load()
-    return runs.merge(compare_policies(runs, result.attrs["input"]["nodes"]), combine_attrs="override")
+    by_run, policies = {name: runs[name].values for name in COURSES}, runs["policy"].values
+    means = compare_policies(by_run, policies, runs["tests"].values, result.attrs["input"]["nodes"])
+    values = values_of(means, COMPARISONS, runs.sizes["run"]).values
+    variables = {name: (variable.dimensions, values[name]) for name, variable in COMPARISONS.items()}
+    return runs.assign(variables).assign_coords(other_policy=policies)
 
 
 def mean_and_margin(result: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """With half the width of its 95% interval."""
+    """Return a mean, and half the width of its 95% interval."""
     return result[name].values, (result[f"{name}_high"] - result[name]).values
 
 
@@ -47,11 +52,11 @@ def summarise(result: xr.Dataset) -> Summary:
     means = with_comparisons(result).drop_dims(["run", "day"]).load()
     for budget in result["tests"].values.tolist():
         for policy in policies:
-            own = means.sel(tests=budget, policy=policy)
-            found = {name: _mean_and_error(own, f"{name}_mean") for name in OUTCOMES}
+            chosen = means.sel(tests=budget, policy=policy)
+            outcomes = {name: _mean_and_error(chosen, f"{name}_mean") for name in OUTCOMES}
             for other in "random", policies[0]:
-                found[f"minus_{other}"] = _mean_and_error(own.sel(other_policy=other), "ever_infected_change")
-            rows.append({"policy": policy, "tests": budget} | found)
+                outcomes[f"minus_{other}"] = _mean_and_error(chosen.sel(other_policy=other), "ever_infected_change")
+            rows.append({"policy": policy, "tests": budget} | outcomes)
     return {"policies": rows, "runs": result.sizes["run"]}
 
 
