@@ -1,1 +1,1 @@
-"""Results for people: summaries, figures, pages and tables. This package only reads results."""
+"""Summaries, figures, pages and exports of results. This package only reads results, and never changes them."""

@@ -1,4 +1,4 @@
-"""What is said about an analysis that has no summary of its own."""
+"""What is said about an analysis that names no `summary` module in its record."""
 
 import pandas as pd
 import xarray as xr

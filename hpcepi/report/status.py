@@ -5,7 +5,7 @@ from typing import Any
 from hpcepi.notices import size_text, time_text
 from hpcepi.report.common.text import table_text
 
-ROWS = {"mit": "source", "outbreak": "level", "vaccinate": "policy", "rank": "person"}
+ROWS = {"mit": "source", "outbreak": "level", "vaccinate": "policy", "rank": "person"}  # what has an error
 
 
 def status_text(status: dict[str, Any]) -> str:
@@ -43,14 +43,14 @@ def _progress_text(status: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def doctor_text(found: dict[str, Any]) -> str:
-    gpus = [gpu["fault"] or f"{gpu['name']}: agrees with the CPU" for gpu in found["gpus"]]
+def doctor_text(machine: dict[str, Any]) -> str:
+    gpus = [gpu["fault"] or f"{gpu['name']}: agrees with the CPU" for gpu in machine["gpus"]]
     rows = [
-        ["Cores", f"{found['cores']}, with {size_text(found['memory_bytes'])} of memory"],
-        ["Vectors", f"{found['vector_bits']} bits ({found['processor']})"],
-        ["Compile cache", found["compile_cache"] or "none can be written; set HPCEPI_CACHE"],
-        ["MPI", found["mpi"] or "none: it takes the mpi extra and an MPI library"],
-        ["Slurm", found["slurm"] or "none: sbatch is not on the PATH"],
-        *(["GPU", text] for text in gpus or [f"none: {found['gpu_missing']}"]),
+        ["Cores", f"{machine['cores']}, with {size_text(machine['memory_bytes'])} of memory"],
+        ["Vectors", f"{machine['vector_bits']} bits ({machine['processor']})"],
+        ["Compile cache", machine["compile_cache"] or "none can be written; set HPCEPI_CACHE"],
+        ["MPI", machine["mpi"] or "none: it takes the mpi extra and an MPI library"],
+        ["Slurm", machine["slurm"] or "none: sbatch is not on the PATH"],
+        *(["GPU", text] for text in gpus or [f"none: {machine['gpu_missing']}"]),
     ]
     return table_text(rows)

@@ -13,19 +13,21 @@ from hpcepi.report.common.text import WIDTH, Summary, Table, terminal_text
 
 
 class Wording(Protocol):
-    """The module that an analysis names as its summary."""
+    """The functions of the module that an analysis names as its `summary`."""
 
     def question(self, attributes: Summary) -> str:
-        """What was asked, which is known before there are any results."""
+        """Return what was asked, which is known before there are any results."""
 
-    def summarise(self, result: xr.Dataset) -> Summary: ...
+    def summarise(self, result: xr.Dataset) -> Summary:
+        """Return the headline results as plain values, which `answer` and `tables` read and `--json` prints."""
 
-    def answer(self, summary: Summary) -> str: ...
+    def answer(self, summary: Summary) -> str:
+        """Return the answer in sentences, with a line for each paragraph."""
 
     def tables(self, summary: Summary, roster: Roster) -> list[Table]: ...
 
     def listing(self, result: xr.Dataset) -> pd.DataFrame:
-        """The long table at the end of a report, with the most notable rows first. It may be empty."""
+        """Return the long table at the end of a report, with the most notable rows first. It may be empty."""
 
 
 def wording_of(kind: str) -> Wording:
@@ -50,7 +52,7 @@ def correction_note(summary: Summary) -> str:
 
 
 def overview(summary: Summary, roster: Roster) -> str:
-    """The text that a command prints."""
+    """Return the text that a command prints when its run is done."""
     wording = wording_of(summary["kind"])
     sentences = wording.answer(summary).split("\n") if analysis_of(summary["kind"]).answer_first else []
     parts = [

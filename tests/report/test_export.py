@@ -97,7 +97,7 @@ def test_labels_and_attributes_stay_text(more):
 
 
 def test_a_large_matrix_is_written_to_netcdf_in_strips(monkeypatch):
-    monkeypatch.setattr("hpcepi.report.export.netcdf.STRIP_ENTRIES", 100)
+    monkeypatch.setattr("hpcepi.report.export.writers.STRIP_ENTRIES", 100)
     result = sample("karate", show="club", out="run.zarr")
     with xr.open_dataset(written("run.zarr", "out.nc")) as found:
         np.testing.assert_array_equal(found.mit, result.mit)
@@ -105,7 +105,7 @@ def test_a_large_matrix_is_written_to_netcdf_in_strips(monkeypatch):
 
 
 def test_a_table_that_a_sheet_cannot_hold_is_never_cut(monkeypatch):
-    monkeypatch.setattr("hpcepi.report.export.workbook.MOST_ROWS", 10)
+    monkeypatch.setattr("hpcepi.report.export.writers.MOST_ROWS", 10)
     result = sample("paw")
     with warnings_of() as said:
         assert list(pd.read_excel(written(result, "out.xlsx"), None)) == ["nodes", "edges", "about"]

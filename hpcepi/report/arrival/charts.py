@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from hpcepi.network.graph import Network
-from hpcepi.report.common.charts.drawing import COLOURS, Chart, legend_below, literal, new_figure
+from hpcepi.report.arrival.wording import best_arrival_variable
+from hpcepi.report.common.charts.drawing import COLOURS, Chart, legend_below, literal, name_rows, new_figure
 from hpcepi.report.common.charts.networks import Colouring, network_chart
-from hpcepi.report.common.frames import ARRIVALS
 from hpcepi.report.common.headings import DISTANCES, heading_of
 from hpcepi.report.common.people import Roster
 from hpcepi.store.datasets import plan_of
@@ -19,12 +19,12 @@ STYLES = {"arrival": {"color": COLOURS[0]}, "arrival_forecast": {"color": COLOUR
 
 def arrival_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
     first = result.isel(source=0)
-    clock = next(name for name in ARRIVALS if name in first)
-    if clock in STYLES:
-        yield _days_chart(first, clock)
+    variable = best_arrival_variable(first)
+    if variable in STYLES:
+        yield _days_chart(first, variable)
     yield distances_chart(first)
-    title = f"{heading_of(clock, result.attrs).text}, from {literal(first['source'].item())}"
-    colouring = Colouring(first[clock].to_series(), title, True, "are never reached")
+    title = f"{heading_of(variable, result.attrs).text}, from {literal(first['source'].item())}"
+    colouring = Colouring(first[variable].to_series(), title, True, "are never reached")
     plan = plan_of(result)
     if plan is None or "degrees" not in plan.tables or np.isnan(plan.tables["degrees"]).any(axis=0).all():
         yield network_chart(result, network, colouring)
@@ -34,18 +34,18 @@ def arrival_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
         yield chart._replace(caption=f"{chart.caption} Places are at their longitude and latitude, if those are known.")
 
 
-def _days_chart(first: xr.Dataset, clock: str) -> Chart:
+def _days_chart(first: xr.Dataset, variable: str) -> Chart:
     source, roster = first["source"].item(), Roster(first)
     others = first.drop_sel(target=source)
-    soonest = others.isel(target=np.argsort(others[clock].values, kind="stable")[:FIRST_PLACES])
+    soonest = others.isel(target=np.argsort(others[variable].values, kind="stable")[:FIRST_PLACES])
     rows, names = np.arange(soonest.sizes["target"]), [name for name in STYLES if name in first]
     figure, (left, right) = new_figure(2, height=4.8)
     dots = [left.plot(soonest[name].values, rows, "o", markersize=5, **STYLES[name])[0] for name in names]
     for name in names:
         days = np.sort(others[name].values[np.isfinite(others[name].values)])
         right.step(np.append(0, days), np.arange(len(days) + 1), where="post", color=STYLES[name]["color"])
-    left.set_yticks(rows, [literal(roster.named(label)) for label in soonest["target"].values], fontsize=9)
-    left.set(xlabel="Arrival (days)", ylabel="Place", ylim=(max(len(rows), 1) - 0.5, -0.5))
+    name_rows(left, [literal(roster.named(label)) for label in soonest["target"].values], fontsize=9)
+    left.set(xlabel="Arrival (days)", ylabel="Place")
     left.grid(axis="y", color="0.92")
     right.set(xlabel="Days since the first case", ylabel="Places reached so far (cumulative)")
     legend_below(figure, dots, [heading_of(name, first.attrs).words for name in names])
@@ -57,7 +57,7 @@ def _days_chart(first: xr.Dataset, clock: str) -> Chart:
 
 
 def distances_chart(first: xr.Dataset) -> Chart:
-    """Against the simulated arrival or, without it, against each other."""
+    """Plot each distance against the simulated arrival or, if there is none, two distances against each other."""
     is_simulated = "arrival" in first
     kinds = [kind for kind in DISTANCES if f"distance_{kind}" in first and (is_simulated or kind == "sp")]
     name = "arrival" if is_simulated else "distance_rw"

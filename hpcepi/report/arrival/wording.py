@@ -1,7 +1,6 @@
 """What is said about a run of `arrival`."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,14 +9,12 @@ import xarray as xr
 from hpcepi.analyses.arrival.options import ArrivalOptions
 from hpcepi.model.options import options_of
 from hpcepi.notices import counted
-from hpcepi.report.common.frames import ARRIVALS, arrival_strips
+from hpcepi.report.common.frames import ARRIVALS, arrival_strips, names_over
 from hpcepi.report.common.headings import DISTANCES, heading_of
 from hpcepi.report.common.people import MOST_LISTED, Roster, spoken
-from hpcepi.report.common.text import TOP, Summary, Table, capital, listed, number
+from hpcepi.report.common.text import TOP, Row, Summary, Table, capital, listed, number
 
-MOST_SOURCES = 3  # that have an answer and a table of their own
-
-Row = dict[str, Any]
+MOST_SOURCES = 3  # only the first few sources get an answer and a table each
 
 
 def question(attributes: Summary) -> str:
@@ -33,9 +30,14 @@ def listing(result: xr.Dataset) -> pd.DataFrame:
     return table[table["source"] != table["target"]]
 
 
+def best_arrival_variable(values: xr.Dataset | pd.DataFrame) -> str:
+    """Return the variable that best says when each place is reached: simulated, forecast, or only a distance."""
+    return next(name for name in ARRIVALS if name in values)
+
+
 def summarise(result: xr.Dataset) -> Summary:
     first = result.isel(source=0)
-    columns = {str(name): array.values for name, array in first.data_vars.items() if array.dims == ("target",)}
+    columns = {name: first[name].values for name in names_over(first, ("target",))}
     order = np.argsort(columns["distance_rw"], kind="stable")[1 : TOP + 1]
     nearest = [
         {"target": result["target"].values[i]} | {name: float(v[i]) for name, v in columns.items()} for i in order
@@ -50,15 +52,15 @@ def summarise(result: xr.Dataset) -> Summary:
 
 
 def _outbreak(source: str, rows: pd.DataFrame) -> Row:
-    """From one source's rows, which are in order of arrival."""
-    clock = next(name for name in ARRIVALS if name in rows)
-    reached = rows[np.isfinite(rows[clock])]
+    """Summarise one source's outbreak from its rows, which are in order of arrival."""
+    variable = best_arrival_variable(rows)
+    reached = rows[np.isfinite(rows[variable])]
     return {
         "source": source,
-        "ordered_by": clock,
+        "ordered_by": variable,
         "reached": len(reached),
         "missed": len(rows) - len(reached),
-        "median": float(reached[clock].median()),
+        "median": float(reached[variable].median()),
         "first": reached.drop(columns="source").head(TOP).to_dict("records"),
     }
 
@@ -71,7 +73,9 @@ def answer(summary: Summary) -> str:
         share = "over 99.9%" if fit > 0.999 else f"{fit:.1%}"
         lines.append(f"The random-walk distance explains {share} of the variance in the simulated arrival times.")
     options = ArrivalOptions.load(summary["parameters"])
-    return "\n".join(lines + [_assumptions(options, summary.get("populations_given", 0))] * options.has_rates)
+    if options.has_rates:
+        lines.append(_assumptions(options, summary.get("populations_given", 0)))
+    return "\n".join(lines)
 
 
 def _assumptions(options: ArrivalOptions, populations_given: int) -> str:
@@ -86,14 +90,14 @@ def _assumptions(options: ArrivalOptions, populations_given: int) -> str:
 
 
 def _outbreak_answer(outbreak: Row) -> str:
-    clock, first = outbreak["ordered_by"], outbreak["first"][:3]
+    variable, first = outbreak["ordered_by"], outbreak["first"][:3]
     lead = f"An outbreak in {spoken([outbreak['source']], 'place')}"
     if not first:
         return f"{lead} reaches no other place."
-    if clock == "distance_rw":
+    if variable == "distance_rw":
         return f"{lead} is expected first in {spoken([row['target'] for row in first], 'place')}."
-    verb = "reaches" if clock == "arrival" else "is forecast to reach"
-    places = listed(f"{spoken([row['target']], 'place')} after {_days(row[clock])}" for row in first)
+    verb = "reaches" if variable == "arrival" else "is forecast to reach"
+    places = listed(f"{spoken([row['target']], 'place')} after {_days(row[variable])}" for row in first)
     text = f"{lead} {verb} {places}."
     if outbreak["reached"] > len(first):
         text += f" Half of the {outbreak['reached']:,} places that it reaches take over {_days(outbreak['median'])}."
@@ -107,14 +111,14 @@ def _days(days: float) -> str:
 
 
 def tables(summary: Summary, roster: Roster) -> list[Table]:
-    found = [_first_places(outbreak, summary, roster) for outbreak in summary["outbreaks"] if outbreak["first"]]
-    if found:
-        found[-1] = found[-1]._replace(note=_note(summary))
+    shown = [_first_places(outbreak, summary, roster) for outbreak in summary["outbreaks"] if outbreak["first"]]
+    if shown:
+        shown[-1] = shown[-1]._replace(note=_note(summary))
     if fits := summary["mean_r2"]:
         rows = [[capital(DISTANCES[kind]), number(fit, style=".3f")] for kind, fit in fits.items()]
         title = f"How well each distance predicts the simulated arrival, over {counted(summary['sources'], 'source')}"
-        found.append(Table(title, ["Distance", "Mean R²"], rows))
-    return found
+        shown.append(Table(title, ["Distance", "Mean R²"], rows))
+    return shown
 
 
 def _first_places(outbreak: Row, summary: Summary, roster: Roster) -> Table:
@@ -123,7 +127,7 @@ def _first_places(outbreak: Row, summary: Summary, roster: Roster) -> Table:
         [
             row["target"],
             *roster.of(row["target"]),
-            *(own.cell(row[name], style=_style(row[name])) for name, own in headings.items()),
+            *(heading.cell(row[name], style=_style(row[name])) for name, heading in headings.items()),
         ]
         for row in outbreak["first"]
     ]
@@ -137,7 +141,8 @@ def _style(value: float) -> str:
 
 def _note(summary: Summary) -> str:
     options = ArrivalOptions.load(summary["parameters"])
-    note = f"A step costs δ = {options.delta:.5g}{', at the mean rate of travel' * ('populations_given' in summary)}. "
+    at_mean_rate = ", at the mean rate of travel" if "populations_given" in summary else ""
+    note = f"A step costs δ = {options.delta:.5g}{at_mean_rate}. "
     if options.has_rates:
         note += f"The forecast is the random-walk distance over the growth rate, β − μ = {options.growth:.4g} a day. "
     return note + "`hpcepi export RUN --table arrivals` gives every place."

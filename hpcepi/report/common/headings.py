@@ -1,7 +1,8 @@
-"""Variables, measures and policies in words, with their units."""
+"""The words and the units that a report gives to variables, measures and parameters."""
 
 import math
-from typing import Any, NamedTuple
+import re
+from typing import NamedTuple
 
 from hpcepi.model.options import FIRST, options_of
 from hpcepi.network.stamps import model_unit
@@ -25,79 +26,112 @@ MEASURES = {
 }
 DISTANCES = {"rw": "random-walk", "sp": "shortest-path", "mp": "multiple-path", "geographic": "geographic"}
 
-TIME, PERCENT = "the run's unit of time", "%"
-VARIABLES = {  # the words, in which {} stands for what a column has in brackets; and the unit
-    "mit": ("mean infection time", TIME),
-    "p_infected": ("chance of infection", PERCENT),
-    "mict": ("time to the last infection", TIME),
-    "mict_sd": ("its spread between outbreaks", TIME),
-    "reach": ("people reached", ""),
-    "reach_flattened": ("people reached if order is ignored", ""),
-    "time_to_targets": ("time to the targets", TIME),
-    "p_targets": ("chance of reaching the targets", PERCENT),
-    "time_to_fraction": ("time to {} of people", TIME),
-    "p_fraction": ("chance of reaching {} of people", PERCENT),
-    "group_mit": ("mean infection time", TIME),
-    "p_group": ("chance of infection", PERCENT),
-    "risk": ("risk under {}", PERCENT),
-    "kemeny_pairs_separated": ("pairs that the removal separates", ""),
-    "kemeny_split_change": ("change in Kemeny's constant, over the pieces", "steps"),
-    "stationary": ("share of the walk's time", PERCENT),
-    "component_kemeny": ("Kemeny's constant of the component", "steps"),
-    "time_infected": ("time infected", "steps"),
-    "arrival": ("simulated arrival", "days"),
-    "arrival_forecast": ("forecast arrival", "days"),
-    **{f"distance_{kind}": (f"{words} distance", "km" * (kind == "geographic")) for kind, words in DISTANCES.items()},
+VARIABLES = {  # {} stands for what a column's name has in brackets
+    "mit": "mean infection time",
+    "p_infected": "chance of infection",
+    "mict": "time to the last infection",
+    "mict_sd": "its spread between outbreaks",
+    "reach": "people reached",
+    "reach_flattened": "people reached if order is ignored",
+    "time_to_targets": "time to the targets",
+    "p_targets": "chance of reaching the targets",
+    "time_to_fraction": "time to {} of people",
+    "p_fraction": "chance of reaching {} of people",
+    "group_mit": "mean infection time",
+    "p_group": "chance of infection",
+    "risk": "risk under {}",
+    "kemeny_pairs_separated": "pairs that the removal separates",
+    "kemeny_split_change": "change in Kemeny's constant, over the pieces",
+    "stationary": "share of the walk's time",
+    "component_kemeny": "Kemeny's constant of the component",
+    "time_infected": "time infected",
+    "arrival": "simulated arrival",
+    "arrival_forecast": "forecast arrival",
+    **{f"distance_{kind}": f"{words} distance" for kind, words in DISTANCES.items()},
 }
-CUT_SHORT = ("reach", "mict", "p_infected", "p_targets", "p_fraction", "p_group")  # by the end of an outbreak's time
-IF_THEY_DIE_OUT = {"mict": ("outbreak duration", TIME), "reach": ("outbreak size", "people")}
+IF_OUTBREAKS_DIE_OUT = {"mict": "outbreak duration", "reach": "outbreak size"}
+LIMITED_BY_HORIZON = ("reach", "mict", "p_infected", "p_targets", "p_fraction", "p_group")
+
+# The units of times and distances, for both reports and exports. They are kept by name because stored runs have none.
+IN_MODEL_TIME = (
+    *("mit", "mict", "sample_times", "group_mit", "time_to_targets", "time_to_fraction", "time"),
+    *("duration", "peak_time", "curve_interval", "time_confined", "group_time_confined"),
+)
+IN_STEPS = (
+    *("mfpt", "kemeny", "kemeny_regularised", "kemeny_split", "kemeny_constant", "kemeny_spectral"),
+    *("component_kemeny", "time_infected", "step", "cost"),
+)
+IN_DAYS = ("arrival", "arrival_forecast", "quarantine_days", "day")
+FIXED_UNITS = dict.fromkeys(IN_STEPS, "steps") | dict.fromkeys(IN_DAYS, "days") | {"distance_geographic": "km"}
+STATISTIC = re.compile(r"(_(se|sd|mean|change|low|high))+$")  # endings that keep a quantity's unit
 
 
 class Unit(NamedTuple):
+    """The unit in which a report shows a variable."""
+
     name: str
-    length: float = 1  # in the variable's own unit
+    size: float = 1  # of one such unit, as a stored value. Stored values are divided by it.
     infinity: str = "never"  # the word for an infinite value
 
 
+NO_UNIT, PERCENT = Unit(""), Unit("%", 0.01)
+
+
 class Heading(NamedTuple):
+    """The name and the unit of a table's column or a figure's axis."""
+
     words: str
-    unit: Unit
+    unit: Unit = NO_UNIT
+    keeps_case: bool = False  # true for the name of a parameter, which must read as the user types it
 
     @property
     def text(self) -> str:
-        return capital(self.words) + (f" ({self.unit.name})" if self.unit.name else "")
+        words = self.words if self.keeps_case else capital(self.words)
+        return f"{words} ({self.unit.name})" if self.unit.name else words
 
     def cell(self, value: float, error: float | None = None, style: str = ".6g") -> Number:
-        if value == float("inf") and self.unit.name:
+        """Return a cell for a stored value and its error, converted to the heading's unit."""
+        if value == math.inf and self.unit.name:
             return Number(self.unit.infinity, value)
-        return number(value / self.unit.length, error and error / self.unit.length, style)
+        return number(value / self.unit.size, error and error / self.unit.size, style)
 
 
 def measure_words(name: str) -> str:
-    """Of a measure or a policy. Some names, such as degree, are words already."""
+    """Return the words for a measure or a policy. Some names, such as degree, are words already."""
     return MEASURES.get(name, name)
 
 
-def time_unit(attributes: dict[str, Any], typical: float | None = None) -> Unit:
-    """The longest that a `typical` time fills, if the stamps' is known. By default, that is a third of the whole."""
+def time_unit(attributes: Summary, typical: float | None = None) -> Unit:
+    """Return the unit in which to show a run's times.
+
+    If the run's unit is known in seconds, this is the longest of days, hours, minutes and seconds that a `typical` time
+    fills. On time-stamped contacts, the default for that is a third of the time simulated.
+    """
     options, origin = options_of(attributes), attributes["input"]
     if not (seconds := model_unit(origin)):
         return Unit("steps" if options.is_geometric and not options.temporal else "time units")
     if options.temporal:
         typical = typical or (options.until or origin["last_time"] - origin["first_time"]) / 3
     units = [Unit(name, UNITS[name[0]] / seconds) for name in ("days", "hours", "minutes", "seconds")]
-    return next((unit for unit in units if (typical or 1) >= unit.length), units[-1])
+    return next((unit for unit in units if (typical or 1) >= unit.size), units[-1])
 
 
-def length_text(attributes: dict[str, Any], length: float) -> str:
+def curve_units(attributes: Summary, interval: float) -> tuple[Unit, str]:
+    """Return the unit for the time axis of an epidemic curve, and the curve's interval in words, such as `day`."""
+    unit = time_unit(attributes, interval)
+    return unit, unit.name[:-1] if interval == unit.size else f"{interval / unit.size:g} {unit.name}"
+
+
+def length_text(attributes: Summary, duration: float) -> str:
+    """Return a duration in the model's time as words, such as `3 days` or `1 step`."""
     if seconds := model_unit(attributes["input"]):
-        return duration_text(length * seconds)
+        return duration_text(duration * seconds)
     name = time_unit(attributes).name
-    return f"{length:g} {name.removesuffix('s') if length == 1 else name}"
+    return f"{duration:g} {name.removesuffix('s') if duration == 1 else name}"
 
 
-def horizon_words(attributes: dict[str, Any]) -> str:
-    """What stops outbreaks from each source, to follow a result's name."""
+def horizon_words(attributes: Summary) -> str:
+    """Return the time limit on outbreaks from each source, such as ` within 3 days`, to follow a result's name."""
     options, origin = options_of(attributes), attributes["input"]
     if not options.may_be_stopped or attributes["kind"] not in ("mit", "rank"):
         return ""
@@ -109,23 +143,51 @@ def horizon_words(attributes: dict[str, Any]) -> str:
     return f" within {limit}" if options.outbreak_start == FIRST else f" within {limit} and the recording"
 
 
-def heading_of(column: str, attributes: dict[str, Any]) -> Heading:
-    """Of a variable, or of a column such as `p_fraction[0.5]`."""
+def heading_of(column: str, attributes: Summary) -> Heading:
+    """Return the heading of a variable, or of a column such as `p_fraction[0.5]`."""
     name, _, detail = column.removesuffix("]").partition("[")
-    known = VARIABLES | (IF_THEY_DIE_OUT if options_of(attributes).may_die_out else {})
+    known = VARIABLES | (IF_OUTBREAKS_DIE_OUT if options_of(attributes).may_die_out else {})
     if name.endswith("_rank"):
-        return Heading(f"rank by {measure_words(name.removesuffix('_rank'))}", Unit(""))
+        return Heading(f"rank by {measure_words(name.removesuffix('_rank'))}")
     base = name if name in known else name.removesuffix("_change")
     if base not in known:
-        return Heading(measure_words(column), Unit(""))
-    words, unit = known[base]
-    words = words.format(f"{100 * float(detail):g}%" if base.endswith("_fraction") else detail)
-    words += horizon_words(attributes) * (base in CUT_SHORT)
-    units = {TIME: time_unit(attributes), PERCENT: Unit("%", 0.01)}
-    return Heading(words if base == name else f"change in {words}", units.get(unit, Unit(unit)))
+        return Heading(measure_words(column))
+    words = known[base].format(f"{100 * float(detail):g}%" if base.endswith("_fraction") else detail)
+    if base in LIMITED_BY_HORIZON:
+        words += horizon_words(attributes)
+    return Heading(words if base == name else f"change in {words}", _unit_of(STATISTIC.sub("", name), attributes))
+
+
+def _unit_of(quantity: str, attributes: Summary) -> Unit:
+    if quantity in IN_MODEL_TIME:
+        return time_unit(attributes)
+    if quantity.startswith("p_") or quantity in ("risk", "stationary"):
+        return PERCENT
+    if quantity == "reach" and options_of(attributes).may_die_out:
+        return Unit("people")
+    return Unit(FIXED_UNITS.get(quantity, ""))
+
+
+def parameter_heading(attributes: Summary, name: str) -> Heading:
+    """Return the heading of a parameter that is varied or fitted."""
+    unit = time_unit(attributes, math.inf) if name in attributes["varied_times"] else NO_UNIT
+    return Heading("R0" if name == "r0" else name, unit, keeps_case=True)
+
+
+def cost_headings(attributes: Summary) -> dict[str, Heading]:
+    """Return the heading of each cost of a policy, by the name of its variable."""
+    seconds = model_unit(attributes["input"])
+    unit = Unit("days", UNITS["d"] / seconds) if seconds else time_unit(attributes)
+    return {
+        "detected": Heading("detected"),
+        "tests_used": Heading("tests"),
+        "time_confined": Heading("time confined", Unit(f"person-{unit.name}", unit.size, "endless")),
+    }
 
 
 def level_name(attributes: Summary, beta: float, r0: float) -> str:
+    """Return a level of transmission in words, such as `R0 = 2, beta = 0.1`."""
     known = [f"{name} = {value:.3g}" for name, value in (("R0", r0), ("beta", beta)) if not math.isnan(value)]
-    known += ["parameters that vary"] * bool(options_of(attributes).vary)
+    if options_of(attributes).vary:
+        known.append("parameters that vary")
     return ", ".join(known) or "the given delays"

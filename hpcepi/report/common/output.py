@@ -1,4 +1,4 @@
-"""Writing an output file so that nothing is lost."""
+"""Writing an output file so that a failure leaves no partial file, and destroys no existing one."""
 
 import os
 import shutil
@@ -13,7 +13,10 @@ from hpcepi.runtime.stopping import Interrupted, StopRequest
 
 @contextmanager
 def output_file(out: Path, force: bool) -> Iterator[Path]:
-    """A draft in a private folder. It becomes `out` only once it is whole, with the mode of a file that it replaces."""
+    """Yield the path of a draft in a private folder, which is renamed to `out` once the block ends without error.
+
+    If it replaces a file, it takes that file's permissions and group.
+    """
     if os.path.lexists(out) and not force:
         raise InputError(f"{out} exists. Choose another -o, or replace it with --force.")
     try:

@@ -13,7 +13,7 @@ PRINTED_ROWS = 40  # of the long table
 
 
 class Page(NamedTuple):
-    """Its parts, from the top down."""
+    """The parts of a page, from the top down."""
 
     question: str
     subject: str
@@ -25,12 +25,13 @@ class Page(NamedTuple):
     appendix: Sequence[Table] = ()
     notes: Sequence[tuple[str, str]] = ()  # each a heading, and a line for each paragraph
     command: str = ""
-    # As `notes`. A page with these is a memo: they follow its first figure and table, which are printed alone.
+    # These have the form of `notes`. A page with assumptions is a memo: its first printed page holds only the answer,
+    # the first figure and the first table, and the assumptions come next.
     assumptions: Sequence[tuple[str, str]] = ()
 
 
 def _sort_key(cell: Number) -> str:
-    """As JavaScript reads it. What is unknown sorts last."""
+    """Return a cell's value as JavaScript reads numbers. An unknown value sorts last."""
     return "Infinity" if math.isnan(cell.value) else repr(float(cell.value)).replace("inf", "Infinity")
 
 

@@ -24,6 +24,7 @@ NEGATIONS = {
 
 
 def replay_text(attributes: dict[str, Any]) -> str:
+    """Return the command that makes a run again, or a sentence on why no command can."""
     origin, parameters = attributes["input"], attributes["parameters"]
     reading = origin.get("reading", {})
     # What was typed says which flags to give, and what it was resolved to gives their values.
@@ -35,11 +36,11 @@ def replay_text(attributes: dict[str, Any]) -> str:
     if origin.get("time_flattened"):
         options["flatten"] = True
     if model.temporal:
-        options |= _in_time(attributes, model, options)
+        options |= _temporal_options(attributes, model, options)
     if model.vary:
         options = _with_priors(attributes, options)
     if "from_fit" in typed:
-        options |= {"from_fit": _fit_as_it_was(typed["from_fit"], parameters), "new_outbreak": True}
+        options |= {"from_fit": _with_checksum(typed["from_fit"], parameters), "new_outbreak": True}
     if obstacle := _obstacle(attributes, options):
         return f"No command replays this run, since {obstacle}. Repeat the Python call that made it."
     name = origin["name"]
@@ -55,37 +56,41 @@ def replay_text(attributes: dict[str, Any]) -> str:
     return f"{command}\n# {attributes['replay_note']}" if "replay_note" in attributes else command
 
 
-def _fit_as_it_was(name: str, parameters: dict[str, Any]) -> str:
-    """With its checksum, if the run has that, so that another fit at the same path is refused."""
+def _with_checksum(name: str, parameters: dict[str, Any]) -> str:
+    """Return a fit's path with its checksum, if the run has that, so that another fit at that path is refused."""
     if name == "<Dataset>" or not parameters.get("new_outbreak"):
         return name
     suffix = f"@{parameters['from_fit']}"
     return name.removesuffix(suffix) + suffix
 
 
-def _in_time(attributes: dict[str, Any], model: StudyOptions, options: dict[str, Any]) -> dict[str, Any]:
-    """The options of a run on time-stamped contacts, spelt so that nothing is left to ask."""
-    found = {"temporal": True, "outbreak_start": model.outbreak_start, "same_time_chains": model.same_time_chains}
-    found["beta"] = None if model.r0 else list(model.betas) or None
+def _temporal_options(attributes: dict[str, Any], model: StudyOptions, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the options of a run on time-stamped contacts, explicit enough that the command asks no question."""
+    explicit = {"temporal": True, "outbreak_start": model.outbreak_start, "same_time_chains": model.same_time_chains}
+    explicit["beta"] = None if model.r0 else list(model.betas) or None
     if 0 < (seconds := scale_of(attributes["input"]).unit) < UNITS["h"]:
-        lengths = {name: options.get(name) for name in LENGTHS if name != "delay"}
-        is_spelt = {name: length for name, length in lengths.items() if length and not str(length).startswith("scipy.")}
-        found |= {name: with_unit(str(length), "s", seconds) for name, length in is_spelt.items()}
+        durations = {name: options.get(name) for name in LENGTHS if name != "delay"}
+        given = {name: value for name, value in durations.items() if value and not str(value).startswith("scipy.")}
+        explicit |= {name: with_unit(str(value), "s", seconds) for name, value in given.items()}
         if model.profile:
-            found["profile"] = parse_profile(model.profile).text(1 / seconds).replace("=", "s=")
-    return found | ({} if model.repeat_every else {"repeat_every": NEVER_REPEATS})
+            explicit["profile"] = parse_profile(model.profile).text(1 / seconds).replace("=", "s=")
+    return explicit | ({} if model.repeat_every else {"repeat_every": NEVER_REPEATS})
 
 
 def _with_priors(attributes: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
-    """What varies has no flag of its own, and a fit's --until is a time among its data."""
+    """Return the options with `--vary` in place of each varied parameter's flag.
+
+    A fit's `--until` and `--forecast` stay as they were typed, because they refer to times in its data.
+    """
     typed, priors = attributes["options"], attributes["parameters"]["vary"]
-    found = {name: value for name, value in options.items() if name not in priors}
-    found["vary"] = {name: law for name, law in priors.items() if law != POSTERIOR}
+    fixed = {name: value for name, value in options.items() if name not in priors}
+    fixed["vary"] = {name: prior for name, prior in priors.items() if prior != POSTERIOR}
     as_typed = ("until", "forecast") if attributes["kind"] == "fit" else ()
-    return found | {name: typed.get(name) for name in as_typed}
+    return fixed | {name: typed.get(name) for name in as_typed}
 
 
 def _obstacle(attributes: dict[str, Any], options: dict[str, Any]) -> str | None:
+    """Return the reason why no command can make the run again, if there is one."""
     origin = attributes["input"]
     if origin.get("name", "-") == "-":
         return "its network did not come from a file"
@@ -99,7 +104,7 @@ def _obstacle(attributes: dict[str, Any], options: dict[str, Any]) -> str | None
         return "its scenarios did not come from a file"
     if options.get("observed") == "<DataFrame>" or options.get("from_fit") == "<Dataset>":
         return f"its {'observations' if 'observed' in options else 'fit'} did not come from a file"
-    if any(law.startswith("scipy.") for law in options.get("vary", {}).values()):
+    if any(prior.startswith("scipy.") for prior in options.get("vary", {}).values()):
         return "a prior is a SciPy distribution"
     for name in LAWS:
         if str(options.get(name)).startswith("scipy."):
@@ -108,7 +113,7 @@ def _obstacle(attributes: dict[str, Any], options: dict[str, Any]) -> str | None
 
 
 def flag_text(value: Any) -> str:
-    """A value as a flag takes it."""
+    """Return a value as it would be typed after its flag."""
     if not isinstance(value, list):
         return str(value)
     spaced = any(str(item)[:1].isspace() for item in value)  # or the space would be skipped

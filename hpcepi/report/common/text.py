@@ -1,4 +1,4 @@
-"""Numbers and tables for people. One `Table` is shown both in the terminal and on a page."""
+"""Numbers, phrases and tables as people read them. The same `Table` is shown in the terminal and on a page."""
 
 import math
 import textwrap
@@ -14,19 +14,22 @@ from rich.text import Text
 
 from hpcepi.notices import printable
 
-WIDTH = 120  # of a paragraph
+WIDTH = 120  # characters in a line of a paragraph
 HEADING_WIDTH = 16  # a longer heading is wrapped, unless its column is wide anyway
-TOP = 10  # rows in a table of leaders
+TOP = 10  # rows in a table of the top-ranked
 Z = 1.96  # standard errors in half of a 95% interval
 ONE_ERROR = "± is one standard error."
 
 Summary = dict[str, Any]  # a run's attributes and headline results, as `--json` prints them
+Row = dict[str, Any]  # one entry of a list in a summary, such as the results of one scenario
 
 
 @dataclass(frozen=True)
 class Number:
+    """A numeric cell of a table."""
+
     text: str
-    value: float  # to sort by
+    value: float  # what the column is sorted by
 
 
 Cell = str | Number
@@ -35,12 +38,12 @@ Cell = str | Number
 class Table(NamedTuple):
     title: str
     columns: list[str]
-    rows: Sequence[Sequence[Any]]  # of cells
+    rows: Sequence[Sequence[Any]]  # each item is a `Cell`
     note: str = ""
 
 
 def with_error(value: float, error: float | None) -> str:
-    """A value, rounded to what its error supports."""
+    """Return `value ± error`, with both rounded to the digits that the error supports."""
     if not math.isfinite(value):
         return "never" if value == math.inf else "unknown"
     if error is not None and math.isnan(error):  # too few samples to tell
@@ -51,13 +54,13 @@ def with_error(value: float, error: float | None) -> str:
 
 
 def rounded(value: float, error: float) -> str:
-    """To the error's first digit, or to its second if the first is a 1."""
+    """Round a value to its error's first digit, or to the second if the first is a 1."""
     decimals = -math.floor(math.log10(error / 1.95))
     return f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}"
 
 
 def number(value: float, error: float | None = None, style: str = ".6g") -> Number:
-    """A cell. The `style` is for a value that has no error to round it by."""
+    """Return a table's cell for a value. It is rounded by its error if it has one, and formatted by `style` if not."""
     if math.isnan(value):
         return Number("–", value)
     if error and math.isfinite(value):
@@ -65,7 +68,24 @@ def number(value: float, error: float | None = None, style: str = ".6g") -> Numb
     return Number(format(value + 0.0, style), value)  # adding 0 turns −0 into 0
 
 
+def rank_interval(low: float, high: float) -> Number:
+    return number(low) if low == high or math.isnan(low) else Number(f"{low:,.0f} to {high:,.0f}", (low + high) / 2)
+
+
+def quantile_range(quantiles: Any, style: str = ".3g") -> Number:
+    """Return a cell for the range from the first quantile to the last."""
+    ends = quantiles[0], quantiles[-1]
+    low, high = (format(end + 0.0, style) if abs(end) < 1000 else f"{end:,.0f}" for end in ends)
+    return Number(low if low == high else f"{low} to {high}", quantiles[0])
+
+
+def exceeds_noise(difference: float, error: float) -> bool:
+    """Return whether the whole 95% interval of a difference is above 0. It is not if the error is unknown."""
+    return difference > Z * error
+
+
 def listed(items: Iterable[str], joint: str = "and") -> str:
+    """Join items as a sentence does: `a, b and c`."""
     *others, last = items
     return f"{', '.join(others)} {joint} {last}" if others else last
 
@@ -75,7 +95,7 @@ def capital(text: str) -> str:
 
 
 def table_text(rows: Sequence[Sequence[str]], headings: Sequence[str] = ()) -> str:
-    """Cells are shown as they are, and never wrapped or cut."""
+    """Lay out rows in aligned columns. Cells are never wrapped or cut."""
     grid = rich.table.Table.grid(padding=(0, 2))
     if headings:
         grid.add_row(*map(Text, map(printable, headings)))
@@ -86,6 +106,7 @@ def table_text(rows: Sequence[Sequence[str]], headings: Sequence[str] = ()) -> s
 
 
 def terminal_text(table: Table) -> str:
+    """Return a table as a command prints it, with its title and its note."""
     rows = [[cell if isinstance(cell, str) else cell.text for cell in row] for row in table.rows]
     widths = (max([HEADING_WIDTH, *(cell_len(row[place]) for row in rows)]) for place in range(len(table.columns)))
     headings = map(partial(textwrap.fill, break_long_words=False, break_on_hyphens=False), table.columns, widths)
@@ -94,11 +115,13 @@ def terminal_text(table: Table) -> str:
 
 
 def percent(chance: float, extra: int = 0) -> str:
-    """Only 0 and 1 are shown as 0% and 100%."""
+    """Return a probability as a percentage, with enough digits that only 0 and 1 are shown as 0% and 100%."""
     nearest = min(chance, 1 - chance)
     decimals = max(-math.floor(math.log10(100 * nearest)), 0) if nearest > 0 else 0
     return f"{chance:.{decimals + extra}%}"
 
 
 def mean_text(mean: float, extra: int = 0) -> str:
-    return f"{mean:,.{(mean < 10) + (mean < 1) + extra}f}"
+    """Return a mean count for a sentence, with decimals only if it is small, or if `extra` asks for more."""
+    decimals = 2 if mean < 1 else 1 if mean < 10 else 0
+    return f"{mean:,.{decimals + extra}f}"

@@ -15,13 +15,10 @@ from hpcepi.options.kinds import Names, PathLike
 from hpcepi.report.common.output import output_file
 from hpcepi.report.common.people import showing
 from hpcepi.report.export.catalogue import Catalogue, Listing
-from hpcepi.report.export.graphml import write_graphml
-from hpcepi.report.export.netcdf import write_netcdf
-from hpcepi.report.export.plain import write_csv, write_parquet
-from hpcepi.report.export.workbook import write_workbook
+from hpcepi.report.export.writers import write_csv, write_graphml, write_netcdf, write_parquet, write_workbook
 
-WHOLE = {".graphml": "GraphML", ".nc": "NetCDF"}  # they are not made of tables
-ENDINGS = (".csv", ".parquet", ".xlsx", *WHOLE)
+NOT_TABLES = {".graphml": "GraphML", ".nc": "NetCDF"}
+ENDINGS = (".csv", ".parquet", ".xlsx", *NOT_TABLES)
 
 
 def export(
@@ -66,8 +63,8 @@ def export(
     """
     result, path = showing(as_result(run), show, people, people_column), None if out is None else Path(out)
     ending = one_of("The ending of -o", path.suffix.lower(), ENDINGS) if path else ".csv"
-    if ending in WHOLE and (table or variable):
-        raise InputError(f"{WHOLE[ending]} is not a table, so it takes no --table or --variable. Drop it.")
+    if ending in NOT_TABLES and (table or variable):
+        raise InputError(f"{NOT_TABLES[ending]} is not a table, so it takes no --table or --variable. Drop it.")
     if variable and table not in (None, "matrix"):
         raise InputError("--variable goes alone, or with --table matrix. Drop one of them.")
     if "refused" in result.attrs:
@@ -78,7 +75,7 @@ def export(
             "with `hpcepi resume`. To write what there is, marked as such, add --unfinished."
         )
     catalogue = Catalogue(result)
-    listings = {} if ending in WHOLE else _chosen(catalogue, table, variable, ending == ".xlsx")
+    listings = {} if ending in NOT_TABLES else _chosen(catalogue, table, variable, takes_many=ending == ".xlsx")
     if path is None:
         return write_csv(_only(listings).strips(), None)
     with output_file(path, force) as draft:
@@ -98,6 +95,7 @@ def _only(listings: dict[str, Listing]) -> Listing:
 
 
 def _chosen(catalogue: Catalogue, table: str | None, variable: str | None, takes_many: bool) -> dict[str, Listing]:
+    """Return the tables to write, by name: the one that was asked for, or else all for a workbook, or the default."""
     if table:
         return {table: catalogue.named(table, variable)}
     if variable:

@@ -1,6 +1,4 @@
-"""The unit of each time and distance in a result. Counts, chances and scores have none."""
-
-import re
+"""The units that an export states for times and distances. Counts, probabilities and scores have none."""
 
 import numpy as np
 import pandas as pd
@@ -10,24 +8,15 @@ from hpcepi.model.varying.names import variable_name
 from hpcepi.network.stamps import model_unit
 from hpcepi.network.units import SPELLINGS
 from hpcepi.options.durations import UNITS
-from hpcepi.report.common.headings import time_unit
+from hpcepi.report.common.headings import FIXED_UNITS, IN_MODEL_TIME, STATISTIC, time_unit
 from hpcepi.store.datasets import plan_of
 
-IN_MODEL_TIME = (
-    *("mit", "mict", "sample_times", "group_mit", "time_to_targets", "time_to_fraction", "time"),
-    *("duration", "peak_time", "curve_interval", "time_confined", "group_time_confined"),
-)
-IN_STEPS = (
-    *("mfpt", "kemeny", "kemeny_regularised", "kemeny_split", "kemeny_constant", "kemeny_spectral"),
-    *("component_kemeny", "time_infected", "step", "cost"),
-)
-IN_DAYS = ("arrival", "arrival_forecast", "quarantine_days", "day")
-FIXED_UNITS = dict.fromkeys(IN_STEPS, "steps") | dict.fromkeys(IN_DAYS, "days") | {"distance_geographic": "km"}
-STATISTIC = re.compile(r"(_(se|sd|mean|change|low|high))+$")  # endings that keep a quantity's unit
 UNKNOWN_UNIT = "time units"
 
 
 class Units:
+    """The units of one result's values as they are stored. Unlike a report, an export never converts them."""
+
     def __init__(self, result: xr.Dataset) -> None:
         attributes, seconds = result.attrs, model_unit(result.attrs["input"])
         self._time = _unit_name(seconds) if seconds else time_unit(attributes).name
@@ -39,19 +28,19 @@ class Units:
             self._units["time"] = _unit_of_observations(result, self._time)
 
     def of(self, name: str) -> str:
-        """The unit of a variable or a coordinate. It is empty if there is none."""
+        """Return the unit of a variable or a coordinate, or an empty string if it has none."""
         return self._units.get(self._quantity(name), "")
 
     def by_name(self) -> dict[str, str]:
-        """The units of those of the result's variables and coordinates that have one."""
+        """Return the units of those of the result's variables and coordinates that have one."""
         return {name: unit for name in self._names if (unit := self.of(name))}
 
     def of_parameters(self, names: np.ndarray) -> np.ndarray:
-        """The unit of each of these parameters, some of which may be times."""
+        """Return the unit of each of these varied parameters, which is empty unless it is a time."""
         return np.where(np.isin(names, self._varied_times), self._time, "").astype(object)
 
     def stated_in(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The table with a column such as `mict_unit` for each quantity that has a unit."""
+        """Return the table with a column such as `mict_unit` for each quantity that has a unit."""
         names = (column.partition("[")[0] for column in frame)
         quantities = [self._quantity(name) for name in names if name in self._names and self.of(name)]
         columns: dict[str, str | np.ndarray] = {f"{name}_unit": self._units[name] for name in quantities}
@@ -60,12 +49,12 @@ class Units:
         return frame.assign(**columns)
 
     def _quantity(self, name: str) -> str:
-        """What a variable is a statistic of: `mict`, for `mict_change_se`."""
+        """Return the quantity that a variable is a statistic of, such as `mict` for `mict_change_se`."""
         return name if name in self._units else STATISTIC.sub("", name)
 
 
 def _unit_name(seconds: float) -> str:
-    """Such as `days`, or `300 seconds` for steps of five minutes."""
+    """Return the name of a unit of this many seconds, such as `days`, or `300 seconds` for five minutes."""
     for symbol, spellings in SPELLINGS.items():
         if np.isclose(seconds, UNITS[symbol], rtol=1e-9, atol=0):
             return spellings.split()[0]
@@ -73,7 +62,7 @@ def _unit_name(seconds: float) -> str:
 
 
 def _unit_of_observations(fit: xr.Dataset, model_time: str) -> str:
-    """A fit's `time` counts days if its data had dates. Otherwise it is as the data gave it."""
+    """Return the unit of a fit's `time`: days if its data had dates, and otherwise the unit that the data used."""
     if "first_date" in fit.attrs:
         return "days"
     if not (seconds := model_unit(fit.attrs["input"])):

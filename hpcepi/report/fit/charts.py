@@ -17,16 +17,16 @@ from hpcepi.report.common.charts.drawing import (
     Chart,
     legend_below,
     literal,
+    name_rows,
     new_figure,
     new_panels,
 )
-from hpcepi.report.outbreak.uncertainty import parameter_heading
-from hpcepi.report.outbreak.wording import curve_units
+from hpcepi.report.common.headings import curve_units, parameter_heading
 from hpcepi.store.datasets import plan_of
 
-BARS = 32  # which share the 128 values of a length evenly
+BARS = 32  # a varied duration takes 128 values, so each bar holds equally many
 NEAREST = "Nearest outbreaks"
-WIDE = 30  # a prior's greatest over its least, from which the axis may be logarithmic
+WIDE = 30  # a prior whose greatest value is this many times its least may get a logarithmic axis
 
 
 def fit_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
@@ -39,7 +39,7 @@ def fit_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
 
 
 def _forecast_chart(result: xr.Dataset) -> Chart:
-    """A refused fit has no forecast, so its chart ends with the data."""
+    """Plot the data over the fitted outbreaks and their forecast. A refused fit's chart ends with the data."""
     past, is_refused = result.attrs["observed_intervals"], "refused" in result.attrs
     last = np.flatnonzero(result["forecast"].values[-1]).max(initial=0)
     shown = result.isel(time=slice(past if is_refused else max(last + 3, past + past // 4 + 2)))
@@ -50,10 +50,12 @@ def _forecast_chart(result: xr.Dataset) -> Chart:
     edges, handles = np.append(times, times[-1] + step) - step / 2, []
     parts = {NEAREST: slice(past)} if is_refused else {"Fitted": slice(past), "Forecast": slice(past, len(times))}
     for part, colour in zip(parts.values(), COLOURS, strict=False):
-        own = edges[part.start : part.stop + 1]
+        part_edges = edges[part.start : part.stop + 1]
         for below, above, alpha in (lowest, highest, 0.18), (low, high, 0.3):
-            axes.stairs(above[part], own, baseline=below[part], fill=True, color=colour, alpha=alpha, linewidth=0)
-        handles.append(axes.stairs(median[part], own, baseline=None, color=colour, linestyle="-", linewidth=1.5))
+            axes.stairs(
+                above[part], part_edges, baseline=below[part], fill=True, color=colour, alpha=alpha, linewidth=0
+            )
+        handles.append(axes.stairs(median[part], part_edges, baseline=None, color=colour, linestyle="-", linewidth=1.5))
     handles += axes.plot(times, shown["observed"].values, "o", color="black", markersize=4, clip_on=False)
     if not is_refused:
         axes.axvline(edges[past], color="0.4", linewidth=0.8)
@@ -69,6 +71,7 @@ def _forecast_chart(result: xr.Dataset) -> Chart:
 
 
 def _summaries_chart(result: xr.Dataset) -> Chart:
+    """Plot the observed summary statistics over those of the nearest outbreaks, to show why a fit is poor."""
     lines = (textwrap.wrap(str(name), MOST_LETTERS) for name in result["summary"].values)
     names = ["\n".join(map(literal, name)) for name in lines]
     lowest, low, _, high, highest = result["summary_fitted"].values
@@ -80,8 +83,8 @@ def _summaries_chart(result: xr.Dataset) -> Chart:
     ]
     handles += axes.plot(result["summary_observed"].values, rows, "o", color="black", markersize=5, clip_on=False)
     axes.set_xscale("function", functions=(lambda count: np.sqrt(abs(count)), np.square))
-    axes.set(xlabel="Number, on a square-root scale", xlim=(0, None), ylim=(len(names) - 0.5, -0.5))
-    axes.set_yticks(rows, names)
+    axes.set(xlabel="Number, on a square-root scale", xlim=(0, None))
+    name_rows(axes, names)
     legend_below(figure, handles, [NEAREST, "Observed"])
     caption = "The numbers that were compared: the data, over the middle 50% and 95% of the nearest outbreaks."
     return Chart("summaries", caption, figure)
@@ -93,13 +96,11 @@ def _posterior_chart(result: xr.Dataset) -> Chart:
     figure, panels = new_panels(len(names))
     for place, (axes, name) in enumerate(zip(panels, names, strict=True)):
         heading = parameter_heading(result.attrs, name)
-        prior, draws = (
-            own / heading.unit.length
-            for own in (plan.tables[f"vary.values_{place}"], result[variable_name(name)].values)
-        )
+        prior = plan.tables[f"vary.values_{place}"] / heading.unit.size
+        draws = result[variable_name(name)].values / heading.unit.size
         is_wide = prior[0] > 0 and prior[-1] > WIDE * prior[0] and np.median(prior) < prior[-1] / 5
         edges = np.geomspace(prior[0], prior[-1], BARS + 1) if is_wide else np.histogram_bin_edges(prior, BARS)
-        shares = [np.histogram(own, edges)[0] / len(own) for own in (prior, draws)]
+        shares = [np.histogram(values, edges)[0] / len(values) for values in (prior, draws)]
         handles = [
             axes.stairs(shares[0], edges, color="0.3", linestyle="--"),
             axes.stairs(shares[1], edges, fill=True, color=COLOURS[0], alpha=0.6),

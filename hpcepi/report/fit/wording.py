@@ -10,19 +10,19 @@ from numpy.typing import ArrayLike
 from hpcepi.estimates.pooled import QUANTILES
 from hpcepi.model.options import options_of
 from hpcepi.model.varying.names import variable_name
-from hpcepi.report.common.headings import length_text
+from hpcepi.report.common.headings import length_text, parameter_heading
 from hpcepi.report.common.people import Roster
-from hpcepi.report.common.text import Number, Summary, Table, listed, number
-from hpcepi.report.outbreak.uncertainty import parameter_heading, span
+from hpcepi.report.common.text import Number, Summary, Table, listed, number, quantile_range
 
 MOST_SAID = 4  # parameters that the answer gives
 POOR = "This is a poor fit, which --accept-poor-fit let through, so its figures may mislead."
-STEPS_ACROSS = 10  # an interval, at least, in its last digit
+STEPS_ACROSS = 10  # an interval is rounded so that it spans at least this many units of its last digit
 
 
 def question(attributes: Summary) -> str:
     names = listed(parameter_heading(attributes, name).words for name in options_of(attributes).vary)
-    return f"What does this outbreak say of {names}{', and what is still to come' * ('interval' in attributes)}?"
+    forecast = ", and what is still to come" if "interval" in attributes else ""
+    return f"What does this outbreak say of {names}{forecast}?"
 
 
 def listing(result: xr.Dataset) -> pd.DataFrame:
@@ -35,50 +35,50 @@ def _described(draws: np.ndarray) -> dict[str, object]:
 
 
 def summarise(result: xr.Dataset) -> Summary:
-    found: Summary = {
+    summary: Summary = {
         "quantiles": list(QUANTILES),
         "summary_observed": result["summary_observed"].values.tolist(),
         "summary_fitted": result["summary_fitted"].values.T.tolist(),
     }
     if "refused" in result.attrs:
-        return found
-    found["posterior"] = {
+        return summary
+    summary["posterior"] = {
         name: _described(result[variable_name(name)].values) for name in options_of(result.attrs).vary
     }
     if "forecast" in result:
         ahead = result.sizes["time"] - result.attrs["observed_intervals"]
-        found |= {
+        summary |= {
             "cases_to_come": _described(result["cases_to_come"].values),
             "ahead": ahead * result.attrs["interval"],
         }
-    return found
+    return summary
 
 
 def _rounded(quantiles: ArrayLike, most_decimals: int = 9) -> tuple[str, Number]:
-    """The median and the 95% interval, to the digit that the interval's width supports."""
+    """Return the median and the 95% interval, rounded to the digit that the interval's width supports."""
     low, _, median, _, high = np.asarray(quantiles, float)
     if low == high:
-        return span([low]).text, span([low])
+        return quantile_range([low]).text, quantile_range([low])
     decimals = min(-math.floor(math.log10((high - low) / STEPS_ACROSS)), most_decimals)
-    first, middle, last = (f"{round(own, decimals) + 0.0:,.{max(decimals, 0)}f}" for own in (low, median, high))
+    first, middle, last = (f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}" for value in (low, median, high))
     return middle, Number(f"{first} to {last}", low)
 
 
 def answer(summary: Summary) -> str:
     if "refused" in summary:
-        said = f"This fit was refused, so it gives no estimate and no forecast. The data are {summary['data']}."
-        return "\n".join([said, *summary["poor_fit"]])
+        text = f"This fit was refused, so it gives no estimate and no forecast. The data are {summary['data']}."
+        return "\n".join([text, *summary["poor_fit"]])
     clauses = []
-    for name, own in list(summary["posterior"].items())[:MOST_SAID]:
+    for name, posterior in list(summary["posterior"].items())[:MOST_SAID]:
         heading = parameter_heading(summary, name)
-        median, interval = _rounded(np.array(own["quantiles"]) / heading.unit.length)
+        median, interval = _rounded(np.array(posterior["quantiles"]) / heading.unit.size)
         clauses.append(f"{heading.words} is {median} {heading.unit.name}".strip() + f" ({interval.text})")
-    said = f"The data are {summary['data']}. Given those, and with 95% intervals, {listed(clauses)}."
+    text = f"The data are {summary['data']}. Given those, and with 95% intervals, {listed(clauses)}."
     if later := summary.get("cases_to_come"):
         median, interval = _rounded(later["quantiles"], most_decimals=0)
         ahead = length_text(summary, summary["ahead"])
-        said += f" In the next {ahead}, expect {median} more cases to be seen ({interval.text})."
-    return f"{POOR} {said}" if "poor_fit" in summary else said
+        text += f" In the next {ahead}, expect {median} more cases to be seen ({interval.text})."
+    return f"{POOR} {text}" if "poor_fit" in summary else text
 
 
 def tables(summary: Summary, roster: Roster) -> list[Table]:
@@ -89,10 +89,10 @@ def tables(summary: Summary, roster: Roster) -> list[Table]:
 
 def _posterior_table(summary: Summary) -> Table:
     rows, figures = [], summary["fit"]
-    for name, own in summary["posterior"].items():
+    for name, posterior in summary["posterior"].items():
         heading = parameter_heading(summary, name)
-        _, interval = _rounded(np.array(own["quantiles"]) / heading.unit.length)
-        moments = (heading.cell(own[moment], style=style) for moment, style in (("mean", ".3g"), ("sd", ".2g")))
+        _, interval = _rounded(np.array(posterior["quantiles"]) / heading.unit.size)
+        moments = (heading.cell(posterior[moment], style=style) for moment, style in (("mean", ".3g"), ("sd", ".2g")))
         rows.append([heading.text, options_of(summary).vary[name], *moments, interval])
     note = (
         f"It took {figures['simulations']:,} simulations in {figures['rounds']} rounds. "
@@ -103,5 +103,5 @@ def _posterior_table(summary: Summary) -> Table:
 
 def _matches_table(summary: Summary, which: str) -> Table:
     compared = zip(summary["summaries"], summary["summary_observed"], summary["summary_fitted"], strict=True)
-    matches = [[name, number(seen, style=",.0f"), span(fitted, ".0f")] for name, seen, fitted in compared]
+    matches = [[name, number(seen, style=",.0f"), quantile_range(fitted, ".0f")] for name, seen, fitted in compared]
     return Table(f"How near the {which} outbreaks came", ["Number of", "Observed", "In 95% of them"], matches)

@@ -12,14 +12,25 @@ from hpcepi.notices import counted
 from hpcepi.report.common.frames import error_name, node_columns, node_table
 from hpcepi.report.common.headings import heading_of, horizon_words, time_unit
 from hpcepi.report.common.people import Roster, people_text, spoken
-from hpcepi.report.common.text import ONE_ERROR, TOP, Cell, Number, Summary, Table, capital, listed, number, with_error
+from hpcepi.report.common.text import (
+    ONE_ERROR,
+    TOP,
+    Cell,
+    Summary,
+    Table,
+    capital,
+    listed,
+    number,
+    rank_interval,
+    with_error,
+)
 from hpcepi.report.mit import removal
 
 MOST_GROUPS = 12  # in a table between groups
 
 
 def row_order(result: xr.Dataset) -> np.ndarray:
-    """Sources from most to least critical, and then in label order."""
+    """Return the positions of the sources from most to least critical, with ties in label order."""
     keys = criticality("mict", result["reach"].values, result["mict"].values.round(9))
     return np.lexsort([-key for key in reversed(keys)])
 
@@ -41,24 +52,22 @@ def question(attributes: Summary) -> str:
         size = f"How large does {outbreak} get{within}?"
         return size if options.may_die_out else f"How soon does {outbreak} reach everyone?"
     who = f"Which of {people_text(attributes, 'sources')}" if options.sources else "Who"
-    return (
-        f"{who} starts the largest outbreaks{within}?"
-        if options.may_die_out
-        else f"{who} spreads an infection fastest?"
-    )
+    if options.may_die_out:
+        return f"{who} starts the largest outbreaks{within}?"
+    return f"{who} spreads an infection fastest?"
 
 
 def _goals(attributes: Summary) -> dict[str, str]:
-    """Whom each goal is to reach, by the ending of its columns."""
+    """Return whom each goal is to reach in words, by the ending of the names of its columns."""
     options, goals = options_of(attributes), {}
     if options.targets:
-        is_any = options.first_target and len(options.targets) > 1
-        goals["targets"] = "the first of " * is_any + people_text(attributes, "targets")
+        whom = people_text(attributes, "targets")
+        goals["targets"] = f"the first of {whom}" if options.first_target and len(options.targets) > 1 else whom
     return goals | {f"fraction[{share}]": f"{100 * share:g}% of people" for share in options.fractions or ()}
 
 
 def summarise(result: xr.Dataset) -> Summary:
-    """The leading sources, the range of each goal over the sources, any table between groups, and any removal."""
+    """Return the top-ranked sources, the range of each goal, the times between groups, and any removal's effect."""
     summary: Summary = {}
     columns = node_columns(result)
     summary["top"] = [
@@ -77,18 +86,20 @@ def summarise(result: xr.Dataset) -> Summary:
 
 
 def _goal_ranges(times: np.ndarray, chances: np.ndarray) -> dict[str, list[float]]:
-    """Sources that meet the goal from the start are left out, unless all do."""
+    """Return the least and greatest time to a goal, and chance of meeting it, over the sources.
+
+    Sources that meet the goal from the start are left out, unless all do.
+    """
     asked = times != 0 if (times != 0).any() else times == 0
-    found = {"time": times[asked], "chance": chances[asked]}
-    known = {name: values[np.isfinite(values)] for name, values in found.items()}
+    known = {name: values[asked & np.isfinite(values)] for name, values in (("time", times), ("chance", chances))}
     return {name: [float(values.min()), float(values.max())] if len(values) else [] for name, values in known.items()}
 
 
 def answer(summary: Summary) -> str:
-    """What was asked comes first."""
+    """Answer about any removal and goals first, since they were asked for, and then name the top-ranked source."""
     lines = [removal.answer(summary)] if "removal" in summary else []
     lines += [_goal_answer(summary, goal) for goal in summary.get("goals", ())]
-    return "\n".join([*lines, _leader_answer(summary)])
+    return "\n".join([*lines, _top_source_answer(summary)])
 
 
 def _goal_answer(summary: Summary, goal: str) -> str:
@@ -97,10 +108,10 @@ def _goal_answer(summary: Summary, goal: str) -> str:
     if not times:
         return f"No outbreak reached {whom}."
 
-    def span(ends: list[float], length: float) -> str:
-        return " to ".join(dict.fromkeys(f"{float(f'{end / length:.3g}'):,g}" for end in ends))
+    def span(ends: list[float], unit_size: float) -> str:
+        return " to ".join(dict.fromkeys(f"{float(f'{end / unit_size:.3g}'):,g}" for end in ends))
 
-    time = f"{span(times, unit.length)} {unit.name} on average"
+    time = f"{span(times, unit.size)} {unit.name} on average"
     lead = "Depending on who starts it, an outbreak" if len(summary["top"]) > 1 else "The outbreak"
     if options_of(summary).without:
         lead = f"After the removal, {lead[0].lower()}{lead[1:]}"
@@ -109,7 +120,7 @@ def _goal_answer(summary: Summary, goal: str) -> str:
     return f"{lead} has a chance of {span(chances, 0.01)}% of reaching {whom}, and then takes {time}."
 
 
-def _leader_answer(summary: Summary) -> str:
+def _top_source_answer(summary: Summary) -> str:
     first, *others = summary["top"]
     source, keys = spoken([first["source"]], "person"), ("reach",) if "reach_se" in first else ("reach", "mict")
     if options_of(summary).infected:
@@ -136,10 +147,10 @@ def _leader_answer(summary: Summary) -> str:
 
 def tables(summary: Summary, roster: Roster) -> list[Table]:
     before_and_after = [removal.table(summary)] if "removal" in summary else []
-    return [*before_and_after, _leaders_table(summary, roster), *_group_tables(summary)]
+    return [*before_and_after, _top_sources_table(summary, roster), *_group_tables(summary)]
 
 
-def _leaders_table(summary: Summary, roster: Roster) -> Table:
+def _top_sources_table(summary: Summary, roster: Roster) -> Table:
     options, top = options_of(summary), summary["top"]
     asked = [name for name in top[0] if name.startswith(("time_to", "p_")) or "_change" in name]
     certain = [name for name in asked if name.startswith("p_") and all(row[name] == 1 for row in top)]
@@ -148,39 +159,37 @@ def _leaders_table(summary: Summary, roster: Roster) -> Table:
     headings = {name: heading_of(name, summary) for name in names}
     ranked = deciding_measure(options.may_die_out)
     has_intervals = len(top) > 1 and math.isfinite(top[0].get(f"{ranked}_rank_low", math.nan))
-    rows, skipped = [], slice(len(top) == 1, None)  # one outbreak has no rank
+    rows, first_column = [], 1 if len(top) == 1 else 0  # a single outbreak has no rank
     for rank, row in enumerate(top, 1):
         cells: list[Cell] = [number(rank), row["source"]]
         cells += [] if options.infected else roster.of(row["source"])
         cells += [heading.cell(row[name], row.get(error_name(name)), ".8g") for name, heading in headings.items()]
         if has_intervals:
             cells.append(rank_interval(row[f"{ranked}_rank_low"], row[f"{ranked}_rank_high"]))
-        rows.append(cells[skipped])
-    columns = ["Rank", *(["Started by"] if options.infected else ["First case", *roster.headings])][skipped]
+        rows.append(cells[first_column:])
+    columns = ["Rank", *(["Started by"] if options.infected else ["First case", *roster.headings])][first_column:]
     columns += [heading.text for heading in headings.values()]
+    if has_intervals:
+        columns.append("Rank, 95% interval")
     title = "The outbreak" if len(top) == 1 else "Largest outbreaks" if options.may_die_out else "Fastest spreaders"
     title += horizon_words(summary)
     if options.without:
         title += f" without {people_text(summary, 'without')}"
-    return Table(title, columns + ["Rank, 95% interval"] * has_intervals, rows, _basis(summary, options))
+    return Table(title, columns, rows, _model_note(summary, options))
 
 
-def rank_interval(low: float, high: float) -> Number:
-    return number(low) if low == high or math.isnan(low) else Number(f"{low:,.0f} to {high:,.0f}", (low + high) / 2)
-
-
-def _basis(summary: Summary, options: StudyOptions) -> str:
+def _model_note(summary: Summary, options: StudyOptions) -> str:
     samples = summary["top"][0].get("samples_done")
-    text = f"With {_model(options)}, "
+    text = f"With {_transmission_words(options)}, "
     text += "exactly." if samples is None else f"from {counted(samples, 'sample')}. {ONE_ERROR}"
     if "r0" in summary:
-        text += f" R0 is {summary['r0']:.3g}{' before the removal' * bool(options.without)}."
+        text += f" R0 is {summary['r0']:.3g}{' before the removal' if options.without else ''}."
     if "exposure_scale" in summary:
         text += f" For that, every exposure is multiplied by {summary['exposure_scale']:.3g}."
     return text
 
 
-def _model(options: StudyOptions) -> str:
+def _transmission_words(options: StudyOptions) -> str:
     if not options.temporal:
         return f"beta = {options.beta:g}" if options.beta else f"{options.delay} delays"
     starts = {FIRST: "the first stamp", RANDOM: "a random time", FIRST_CONTACT: "the source's first contact"}

@@ -9,20 +9,29 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from hpcepi.model.options import options_of
 from hpcepi.network.graph import Network
-from hpcepi.report.common.charts.drawing import COLOURS, Chart, legend_below, literal, new_figure, new_panels, thinned
+from hpcepi.report.common.charts.drawing import (
+    COLOURS,
+    Chart,
+    grid_shape,
+    legend_below,
+    literal,
+    name_rows,
+    name_ticks,
+    new_figure,
+    new_panels,
+    thinned,
+)
 from hpcepi.report.common.charts.networks import Colouring, network_chart
-from hpcepi.report.common.headings import level_name
-from hpcepi.report.common.text import Z, capital, mean_text
-from hpcepi.report.outbreak.costs import cost_headings
-from hpcepi.report.outbreak.uncertainty import parameter_heading
+from hpcepi.report.common.headings import cost_headings, curve_units, level_name, parameter_heading
+from hpcepi.report.common.text import Z, capital
 from hpcepi.report.outbreak.verdict import among, headline
-from hpcepi.report.outbreak.wording import curve_interval, curve_units
+from hpcepi.report.outbreak.wording import curve_interval
 
 MOST_PANELS = 4  # levels
 MOST_BARS = 40
-MOST_SHOWN = 12  # scenarios that have panels of their own
+MOST_SHOWN = 12  # scenarios, in a figure that gives each a bar, a line or a panel
 MOST_WRITTEN = 10  # groups whose numbers are written in their cells
-FEWEST_AT_PEAK = 8  # new cases in a median curve, for it to be worth drawing
+FEWEST_AT_PEAK = 8  # a median curve that peaks at fewer new cases is replaced by running totals
 OUTCOMES = {"p_major": "chance of a major outbreak", "cases": "mean number of cases"}
 
 
@@ -46,7 +55,7 @@ def outbreak_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
         yield _groups_chart(result.isel(level=0, scenario=slice(MOST_SHOWN)))
     first = result.isel(level=0, scenario=0)
     title = f"Chance of infection in the baseline (%), with {_title(first)}"
-    yield network_chart(result, network, Colouring(100 * first["risk"].to_series(), title, False), leaders=[])
+    yield network_chart(result, network, Colouring(100 * first["risk"].to_series(), title, False), named=[])
 
 
 def _title(level: xr.Dataset) -> str:
@@ -62,7 +71,7 @@ def _names(result: xr.Dataset) -> list[str]:
 
 
 def _style(scenario: int) -> dict[str, str]:
-    """The baseline is black."""
+    """Return a scenario's colour and line style. The baseline, which is scenario 0, is black."""
     return {"color": COLOURS[(scenario - 1) % len(COLOURS)], "linestyle": "-" if scenario < len(COLOURS) else "--"}
 
 
@@ -71,53 +80,53 @@ def _policies_chart(result: xr.Dataset) -> Chart:
     order = [0, *1 + np.argsort(levels[len(levels) // 2][name].values[1:], kind="stable")[: MOST_SHOWN - 1]]
     figure, panels = new_figure(len(levels), height=1.1 + 0.3 * len(order))
     for axes, level in zip(panels, levels, strict=True):
-        own, rows = level.isel(scenario=order), np.arange(len(order))
-        means, margins = own[name].values, Z * np.nan_to_num(own[f"{name}_se"].values)
+        ranked, rows = level.isel(scenario=order), np.arange(len(order))
+        means, margins = ranked[name].values, Z * np.nan_to_num(ranked[f"{name}_se"].values)
         bars = axes.barh(rows, means, 0.7, xerr=margins, color=["0.6", *[COLOURS[0]] * (len(order) - 1)])
-        axes.bar_label(bars, list(map(mean_text, means)), padding=3)
-        axes.set(ylim=(len(order) - 0.5, -0.5), xlim=(0, 1.25 * result[name].max().item() or 1))
-        axes.set_title(_title(own) * (len(levels) > 1), fontsize="medium")
-        axes.set_yticks(rows, _names(own) if axes is panels[0] else [""] * len(rows))
+        axes.bar_label(bars, [f"{mean:.1f}" if mean < 10 else f"{mean:,.0f}" for mean in means], padding=3)
+        axes.set_xlim(0, 1.25 * result[name].max().item() or 1)
+        axes.set_title(_title(ranked) if len(levels) > 1 else "", fontsize="medium")
+        name_rows(axes, _names(ranked) if axes is panels[0] else [""] * len(rows))
     figure.supxlabel(f"Mean cases {literal(among(result.attrs).strip())}", fontsize="medium")
-    shown = f", for the best {len(order) - 1}" * (len(order) < result.sizes["scenario"])
+    shown = f", for the best {len(order) - 1}" if len(order) < result.sizes["scenario"] else ""
     return Chart("policies", f"Mean cases under each policy{shown}, with 95% intervals.", figure)
 
 
 def _running_totals_chart(result: xr.Dataset) -> Chart:
-    """For outbreaks so small that most intervals have no case."""
+    """Plot the cumulative cases, for outbreaks so small that most intervals have no case."""
     levels = _levels(result)
     figure, panels = new_figure(len(levels))
-    for axes, own in zip(panels, levels, strict=True):
-        unit, _ = curve_units(result.attrs, curve_interval(own))
-        totals = own["incidence_mean"].dropna("time", how="all").values.cumsum(axis=1)
+    for axes, level in zip(panels, levels, strict=True):
+        unit, _ = curve_units(result.attrs, curve_interval(level))
+        totals = level["incidence_mean"].dropna("time", how="all").values.cumsum(axis=1)
         bins = int((totals < 0.995 * totals[:, -1:]).sum(axis=1).max()) + 2
-        ends = np.arange(1, totals.shape[1] + 1)[:bins] * curve_interval(own) / unit.length
+        ends = np.arange(1, totals.shape[1] + 1)[:bins] * curve_interval(level) / unit.size
         handles = [axes.plot(ends, curve[:bins], **_style(i))[0] for i, curve in enumerate(totals)]
-        axes.set(xlabel=f"Time since the first case ({unit.name})", title=_title(own), xlim=(0, None), ylim=(0, None))
+        axes.set(xlabel=f"Time since the first case ({unit.name})", title=_title(level), xlim=(0, None), ylim=(0, None))
     panels[0].set_ylabel("Cases so far")
     legend_below(figure, handles, _names(result))
     return Chart("curves", "The mean cases so far in a major outbreak. The curves are cumulative.", figure)
 
 
 def _changes_chart(result: xr.Dataset) -> Chart:
-    changed, levels = result.isel(scenario=slice(1, None)), result.sizes["level"]
+    changed, level_count = result.isel(scenario=slice(1, None)), result.sizes["level"]
     rows = np.arange(changed.sizes["scenario"])
-    figure, panels = new_figure(2, height=1.5 + len(rows) * (0.25 + 0.15 * levels))
-    for axes, (name, words), unit in zip(panels, OUTCOMES.items(), (100, 1), strict=True):
+    figure, panels = new_figure(2, height=1.5 + len(rows) * (0.25 + 0.15 * level_count))
+    for axes, (name, words), factor in zip(panels, OUTCOMES.items(), (100, 1), strict=True):
         axes.axvline(0, color="0.4", linewidth=0.8)
         handles = [
             axes.errorbar(
-                unit * own[f"{name}_change"].values,
-                rows + 0.7 * ((level + 0.5) / levels - 0.5),
-                xerr=unit * Z * own[f"{name}_change_se"].values,
-                color=str(0.65 * (1 - (level + 1) / levels)),
-                fmt="osD^v"[level % 5],
+                factor * level[f"{name}_change"].values,
+                rows + 0.7 * ((place + 0.5) / level_count - 0.5),
+                xerr=factor * Z * level[f"{name}_change_se"].values,
+                color=str(0.65 * (1 - (place + 1) / level_count)),
+                fmt="osD^v"[place % 5],
                 markersize=5,
             )
-            for level, own in enumerate(_levels(changed))
+            for place, level in enumerate(_levels(changed))
         ]
-        axes.set(xlabel=f"Change in the {words}" + " (points)" * (unit > 1), ylim=(len(rows) - 0.5, -0.5))
-        axes.set_yticks(rows, _names(changed) if axes is panels[0] else [""] * len(rows))
+        axes.set_xlabel(f"Change in the {words}" + (" (points)" if name == "p_major" else ""))
+        name_rows(axes, _names(changed) if axes is panels[0] else [""] * len(rows))
     legend_below(figure, handles, list(map(_title, _levels(result))))
     caption = "What each scenario changes, against the same outbreaks in the baseline, with 95% intervals."
     return Chart("changes", f"{caption} An interval that crosses the line could be chance.", figure)
@@ -127,10 +136,10 @@ def _parameters_chart(result: xr.Dataset) -> Chart:
     names = list(result["parameter"].values)
     figure, panels = new_panels(len(names))
     for axes, name in zip(panels, names, strict=True):
-        own, heading = result.sel(parameter=name), parameter_heading(result.attrs, name)
+        parameter, heading = result.sel(parameter=name), parameter_heading(result.attrs, name)
         handles = [
-            axes.plot(own["parameter_range"] / heading.unit.length, cases, marker="o", **_style(scenario))[0]
-            for scenario, cases in enumerate(own["cases_given"].values)
+            axes.plot(parameter["parameter_range"] / heading.unit.size, cases, marker="o", **_style(scenario))[0]
+            for scenario, cases in enumerate(parameter["cases_given"].values)
         ]
         axes.set(xlabel=literal(heading.text), ylabel="Mean cases", ylim=(0, None))
     legend_below(figure, handles, _names(result))
@@ -141,15 +150,15 @@ def _parameters_chart(result: xr.Dataset) -> Chart:
 def _costs_chart(result: xr.Dataset, costs: list[str]) -> Chart:
     levels, headings = _levels(result), cost_headings(result.attrs)
     figure, panels = new_figure(len(costs), len(levels), 0.8 + 2.8 * len(levels))
-    for axes, (own, name) in zip(panels, itertools.product(levels, costs), strict=True):
-        spent, spent_errors = (own[name + end].values / headings[name].unit.length for end in ("", "_se"))
-        points = zip(spent, -own["cases_change"].values, spent_errors, own["cases_change_se"].values, strict=True)
+    for axes, (level, name) in zip(panels, itertools.product(levels, costs), strict=True):
+        spent, spent_errors = (level[name + end].values / headings[name].unit.size for end in ("", "_se"))
+        points = zip(spent, -level["cases_change"].values, spent_errors, level["cases_change_se"].values, strict=True)
         handles = [
             axes.errorbar(x, y, Z * y_error, Z * x_error, marker="osD^v"[i % 5], **_style(i) | {"linestyle": ""})
             for i, (x, y, x_error, y_error) in enumerate(points)
         ]
         axes.axhline(0, color="0.4", linewidth=0.8)
-        axes.set(xlabel=headings[name].text, ylabel="Cases prevented", title=_title(own))
+        axes.set(xlabel=headings[name].text, ylabel="Cases prevented", title=_title(level))
     legend_below(figure, handles, _names(result))
     caption = "What each scenario saves against what it costs, as means over all outbreaks with 95% intervals."
     return Chart("costs", f"{caption} Higher and further left is better.", figure)
@@ -158,8 +167,8 @@ def _costs_chart(result: xr.Dataset, costs: list[str]) -> Chart:
 def _sizes_chart(result: xr.Dataset) -> Chart:
     levels, major = _levels(result), options_of(result.attrs).major or 1
     figure, panels = new_figure(len(levels))
-    for axes, own in zip(panels, levels, strict=True):
-        chances = own["cases_distribution"].values
+    for axes, level in zip(panels, levels, strict=True):
+        chances = level["cases_distribution"].values
         sizes = np.flatnonzero(chances.any(axis=0))[-1] + 1
         width = -(-sizes // MOST_BARS)
         starts = np.arange(0, sizes, width)
@@ -167,7 +176,7 @@ def _sizes_chart(result: xr.Dataset) -> Chart:
         bars = np.add.reduceat(chances[:, :sizes], starts, axis=1)
         handles = [axes.stairs(heights, edges, linewidth=1.4, **_style(i)) for i, heights in enumerate(bars)]
         axes.axvline(major - 0.5, color="0.4", linestyle=":")
-        axes.set(xlabel="Cases", ylabel="Share of outbreaks", title=_title(own), yscale="log")
+        axes.set(xlabel="Cases", ylabel="Share of outbreaks", title=_title(level), yscale="log")
         axes.set_ylim(max(bars[bars > 0].min(), 2e-4) / 2, 1.3)
         axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
@@ -181,16 +190,16 @@ def _sizes_chart(result: xr.Dataset) -> Chart:
 
 def _curves_chart(result: xr.Dataset) -> Chart:
     names, levels = _names(result), _levels(result)
-    units = [curve_units(result.attrs, curve_interval(own)) for own in levels]
+    units = [curve_units(result.attrs, curve_interval(level)) for level in levels]
     figure, panels = new_figure(len(levels), len(names), 1.4 + 1.2 * len(names))
-    for column, (own, (unit, interval)) in enumerate(zip(levels, units, strict=True)):
-        curves = own["incidence"].dropna("time", how="all").values
-        curves = curves if curves.size else own["incidence"].values
+    for column, (level, (unit, interval)) in enumerate(zip(levels, units, strict=True)):
+        curves = level["incidence"].dropna("time", how="all").values
+        curves = curves if curves.size else level["incidence"].values
         bins = np.flatnonzero((curves > 0).any(axis=(0, 1))).max(initial=0) + 1
-        edges = np.arange(bins + 1) * curve_interval(own) / unit.length
-        own_panels = panels[column :: len(levels)]
+        edges = np.arange(bins + 1) * curve_interval(level) / unit.size
+        level_panels = panels[column :: len(levels)]
         for i, (axes, (lowest, low, median, high, highest)) in enumerate(
-            zip(own_panels, curves[..., :bins], strict=True)
+            zip(level_panels, curves[..., :bins], strict=True)
         ):
             colour = _style(i)["color"]
             if np.isnan(median).all():
@@ -201,11 +210,11 @@ def _curves_chart(result: xr.Dataset) -> Chart:
                 axes.stairs(median, edges, color=colour, linestyle="-", linewidth=1.4)
             axes.set(xlim=(0, edges[-1]), ylim=(0, 1.25 * np.nan_to_num(curves).max(initial=1)))
             axes.text(0.99, 0.97, names[i], ha="right", va="top", transform=axes.transAxes)
-        own_panels[0].set_title(_title(own))
-        own_panels[-1].set_xlabel(f"Time since the first case ({unit.name})")
+        level_panels[0].set_title(_title(level))
+        level_panels[-1].set_xlabel(f"Time since the first case ({unit.name})")
         if len(set(units)) > 1:
-            own_panels[len(names) // 2].set_ylabel(f"Per {interval}")
-    figure.supylabel("New cases" + f" per {interval}" * (len(set(units)) == 1), fontsize="medium")
+            level_panels[len(names) // 2].set_ylabel(f"Per {interval}")
+    figure.supylabel(f"New cases per {interval}" if len(set(units)) == 1 else "New cases", fontsize="medium")
     caption = (
         "New cases in major outbreaks; the curves are not cumulative. The line is the median, and the bands hold 50% "
         "and 95% of outbreaks at each time. They show how outbreaks differ, and are not sampling error. Outbreaks peak "
@@ -230,18 +239,15 @@ def _levels_chart(result: xr.Dataset) -> Chart:
 
 def _groups_chart(level: xr.Dataset) -> Chart:
     flows, names = level["transmissions"].values, _names(level)
-    groups, columns = (
-        [literal(name) for name in level["source_group"].values],
-        min(len(names), 2 if len(names) == 4 else 3),
-    )
-    rows = -(-len(names) // columns)
+    groups = [literal(name) for name in level["source_group"].values]
+    columns, rows = grid_shape(len(names))
     figure, panels = new_figure(columns, rows, 0.4 + min(4.4, 10 / columns) * rows)
-    highest, ticks = np.nan_to_num(flows).max() or 1, thinned(len(groups), 20)
+    highest = np.nan_to_num(flows).max() or 1
     for axes, name, table in zip(panels, names, flows, strict=False):
         image = axes.imshow(table, cmap="Blues", vmin=0, vmax=highest)
         axes.set(title=name, xlabel="Infected", ylabel="Infector")
-        axes.set_xticks(ticks, [groups[i] for i in ticks], rotation=90, fontsize=8)
-        axes.set_yticks(ticks, [groups[i] for i in ticks], fontsize=8)
+        name_ticks(axes.xaxis, groups, 20, rotation=90)
+        name_ticks(axes.yaxis, groups, 20)
         for (row, column), cases in np.ndenumerate(table if len(groups) <= MOST_WRITTEN else table[:0]):
             text = f"{cases:,.0f}" if cases >= 10 else f"{cases:.2g}" if cases >= 0.1 else ""
             colour = "white" if cases > 0.6 * highest else "black"

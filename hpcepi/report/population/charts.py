@@ -1,4 +1,4 @@
-"""A population that was made, beside the one that was asked for."""
+"""The figure that compares a population that was made with the one that was asked for."""
 
 from typing import Any
 
@@ -6,21 +6,16 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from hpcepi.network.population.comparing import AskedAndMade, Comparison
-from hpcepi.report.common.charts.drawing import COLOURS, WIDTH, thinned
+from hpcepi.report.common.charts.drawing import COLOURS, WIDTH, name_ticks
 
 TITLES = {"ages": "People by age", "homes": "Homes by size", "workplaces": "Workplaces by size"}
-
-
-def _name_ticks(axis: Any, labels: list[str], most: int) -> None:
-    places = thinned(len(labels), most)
-    axis.set_ticks(places, [labels[i] for i in places], fontsize=8)
 
 
 def _draw_shares(axes: Any, pair: AskedAndMade) -> None:
     axes.bar(range(len(pair.made)), 100 * pair.made, color=COLOURS[5], label="made")
     axes.plot(100 * pair.asked, "o", color="black", markersize=4, label="asked")
     axes.spines[["top", "right"]].set_visible(False)
-    _name_ticks(axes.xaxis, pair.labels, 7 if len(pair.labels[0]) == 1 else 5)
+    name_ticks(axes.xaxis, pair.labels, 7 if len(pair.labels[0]) == 1 else 5)
 
 
 def made_and_asked(comparison: Comparison) -> Figure:
@@ -38,7 +33,7 @@ def made_and_asked(comparison: Comparison) -> Figure:
         for axes, kind, values in zip(column, ("asked", "made"), (pair.asked, pair.made), strict=True):
             image = axes.imshow(1000 * values, origin="lower", norm=PowerNorm(0.5, 0, highest))
             axes.set_title(f"{name}, {kind}", fontsize=10)
-            _name_ticks(axes.xaxis, pair.labels, 4)
-            _name_ticks(axes.yaxis, pair.labels, 4)
+            name_ticks(axes.xaxis, pair.labels, 4)
+            name_ticks(axes.yaxis, pair.labels, 4)
         below.colorbar(image, ax=column, location="bottom", shrink=0.8)
     return figure

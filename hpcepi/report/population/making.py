@@ -1,4 +1,4 @@
-"""Making a population: the function, its summary and its figure."""
+"""Making a population, summarising it, and writing its folder."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def make_population(size: int, **given: Any) -> Network:
 
 
 def build(size: int, options: PopulationOptions) -> tuple[Town, str]:
-    """The town and its summary. They are written to `options.out`, if that is given."""
+    """Return a town and its summary, and write them to `options.out` if that is given."""
     size = whole_number("The size", size, LEAST_PEOPLE, MOST_PEOPLE)
     folder = None if options.out is None else Path(options.out)
     if folder:
@@ -77,7 +77,7 @@ def _check_folder(folder: Path, force: bool) -> None:
 
 
 def _write(folder: Path, town: Town, comparison: Comparison, summary: str) -> None:
-    """No file is replaced until all are drafted, so that one town's people never lie beside another's contacts."""
+    """Write a town's folder. No file is replaced until all are drafted, so that two towns' files are never mixed."""
     from hpcepi.report.common.charts.drawing import figure_bytes
     from hpcepi.report.population.charts import made_and_asked
 
@@ -116,6 +116,8 @@ def _summary(town: Town, comparison: Comparison, inputs: Inputs, options: Popula
         table_text(rows, ["layer", "contacts", "a person", "asked", "difference by age"]),
     ]
     given = options.given | ({"ages"} if inputs.households.members is not None else set())
-    usual = [f"--{name}" for name in TABLES if name not in given]
-    usual += [f"the {name} matrix" for name in CLOSEST_FIRST[1:] if name not in inputs.matrices]
-    return "\n".join(lines + [f"Round numbers, of no real place, stand in for {listed(usual)}."] * bool(usual))
+    defaulted = [f"--{name}" for name in TABLES if name not in given]
+    defaulted += [f"the {name} matrix" for name in CLOSEST_FIRST[1:] if name not in inputs.matrices]
+    if defaulted:
+        lines.append(f"Round numbers, of no real place, stand in for {listed(defaulted)}.")
+    return "\n".join(lines)

@@ -8,8 +8,7 @@ import xarray as xr
 
 from hpcepi.network.graph import Network
 from hpcepi.report.common.charts.drawing import Chart, legend_below, new_figure, thinned
-from hpcepi.report.common.charts.groups import groups_among
-from hpcepi.report.common.charts.networks import Colouring, network_chart
+from hpcepi.report.common.charts.networks import Colouring, network_chart, scatter_by_group
 from hpcepi.report.common.headings import measure_words
 from hpcepi.report.common.people import Roster
 
@@ -33,14 +32,13 @@ def _measures_chart(result: xr.Dataset) -> Chart:
     first, *others = result["measure"].values
     dimension = result[first].dims[0]
     some, roster = result.isel({dimension: thinned(result.sizes[dimension], MOST_DOTS)}), Roster(result)
-    groups = list(groups_among(roster, some["node" if dimension == "node" else "source"].values))
+    labels = some["node" if dimension == "node" else "source"].values
     columns = min(3, len(others))
     rows = -(-len(others) // columns)
     figure, panels = new_figure(columns, rows, 3.2 * rows + 0.5)
     for axes, other in zip(panels, others, strict=False):
-        across, up = (some[f"{name}_rank"].values for name in (first, other))
-        common = {"s": 12, "alpha": 0.7, "linewidths": 0, "rasterized": len(across) > 500}
-        dots = [axes.scatter(across[own.members], up[own.members], **own.style, **common) for own in groups]
+        ranks = [some[f"{name}_rank"].values for name in (first, other)]
+        dots, group_names = scatter_by_group(axes, roster, labels, ranks, s=12, alpha=0.7)
         correlation = float(result["rank_correlation"].sel(measure=first, other_measure=other))
         axes.set(xlabel=f"Rank by {measure_words(first)}", ylabel=f"Rank by {measure_words(other)}")
         axes.set_title(f"Correlation {correlation:.2f}", fontsize="medium")
@@ -48,6 +46,6 @@ def _measures_chart(result: xr.Dataset) -> Chart:
         axes.set_axis_off()
     caption = "The measures against each other. Rank 1, at the bottom left, is the most critical."
     if roster.grouping:
-        legend_below(figure, dots, [group.name for group in groups])
-        caption += " A contact has the colour of its first person." * (dimension == "edge")
+        legend_below(figure, dots, group_names)
+        caption += " A contact has the colour of its first person." if dimension == "edge" else ""
     return Chart("measures", caption, figure)

@@ -41,12 +41,12 @@ def listing(result: xr.Dataset) -> pd.DataFrame:
 
 
 def answer(summary: Summary) -> str:
-    leaders: dict[str, list[str]] = {}
+    first_by: dict[str, list[str]] = {}  # for each label, the measures that rank it first
     for name, rows in summary["top"].items():
-        leaders.setdefault(rows[0]["label"], []).append(measure_words(name))
+        first_by.setdefault(rows[0]["label"], []).append(measure_words(name))
     item = "contact" if summary["parameters"]["edges"] else "person"
     sentences = [
-        f"The most critical {item} is {'; '.join(f'{label} by {listed(by)}' for label, by in leaders.items())}."
+        f"The most critical {item} is {'; '.join(f'{label} by {listed(by)}' for label, by in first_by.items())}."
     ]
     for name, (first, *_) in summary["top"].items():
         if (worst := first.get(f"{name}_rank_high", 1)) > 1:
@@ -59,18 +59,19 @@ def answer(summary: Summary) -> str:
 def tables(summary: Summary, roster: Roster) -> list[Table]:
     names = list(summary["top"])
     batches = (names[first : first + SIDE_BY_SIDE] for first in range(0, len(names), SIDE_BY_SIDE))
-    found = [_leaders(summary, roster, batch) for batch in batches]
+    shown = [_top_table(summary, roster, batch) for batch in batches]
     if len(names) > 1:
         words = [capital(measure_words(name)) for name in names]
         rows = [
             [measure, *(number(value, style=".2f") for value in row)]
             for measure, row in zip(words, summary["rank_correlation"], strict=True)
         ]
-        found.append(Table("Rank correlations", ["Measure", *words], rows))
-    return found
+        shown.append(Table("Rank correlations", ["Measure", *words], rows))
+    return shown
 
 
-def _leaders(summary: Summary, roster: Roster, names: list[str]) -> Table:
+def _top_table(summary: Summary, roster: Roster, names: list[str]) -> Table:
+    """Return the top-ranked people or contacts by each of these measures, side by side."""
     top = summary["top"]
     columns, notes = ["Rank"], set()
     rows: list[list[Any]] = [[number(rank)] for rank in range(1, len(top[names[0]]) + 1)]
@@ -84,5 +85,6 @@ def _leaders(summary: Summary, roster: Roster, names: list[str]) -> Table:
             if name == "kemeny" and row[name] == math.inf:
                 notes.add("The Kemeny indicator is infinite where the removal disconnects the network.")
     title = f"The most critical {'contacts' if summary['parameters']['edges'] else 'people'}"
-    title += ", continued" * (names[0] != next(iter(top)))
+    if names[0] != next(iter(top)):
+        title += ", continued"
     return Table(title, columns, rows, " ".join(sorted(notes)))

@@ -11,7 +11,7 @@ from hpcepi.model.options import DEFAULT_BETA
 from hpcepi.report.common.frames import node_table
 from hpcepi.report.common.headings import measure_words
 from hpcepi.report.common.people import Roster
-from hpcepi.report.common.text import ONE_ERROR, Summary, Table, Z, capital, number
+from hpcepi.report.common.text import ONE_ERROR, Summary, Table, capital, exceeds_noise, number
 
 
 def question(attributes: Summary) -> str:
@@ -39,8 +39,8 @@ def tables(summary: Summary, roster: Roster) -> list[Table]:
 
 
 def _prevalence_table(summary: Summary) -> Table:
-    rules = SisOptions.load(summary["parameters"])
-    cases: list[tuple[Any, ...]] = [(_ratio(rules), *summary["last_prevalence"], summary["correlation"])]
+    options = SisOptions.load(summary["parameters"])
+    cases: list[tuple[Any, ...]] = [(_ratio(options), *summary["last_prevalence"], summary["correlation"])]
     cases += zip(
         *(summary.get(f"sweep_{name}", []) for name in ("ratio", "prevalence", "prevalence_se", "correlation")),
         strict=True,
@@ -49,7 +49,7 @@ def _prevalence_table(summary: Summary) -> Table:
         [number(ratio, style=".4g"), number(100 * share, 100 * error), *(number(fit, style=".2f") for fit in fits)]
         for ratio, share, error, fits in cases
     ]
-    columns = ["Infection ratio, β/δ", f"Infected at step {rules.steps} (%)"]
+    columns = ["Infection ratio, β/δ", f"Infected at step {options.steps} (%)"]
     columns += [f"Correlation with {measure_words(name)}" for name in summary["measure"]]
     note = f"{ONE_ERROR} Correlations are Spearman's, with each person's time infected. "
     note += f"The mean-field threshold of the ratio is {summary['threshold']:.4g}"
@@ -69,12 +69,12 @@ def _budget_table(summary: Summary) -> Table:
 
 
 def answer(summary: Summary) -> str:
-    rules = SisOptions.load(summary["parameters"])
+    options = SisOptions.load(summary["parameters"])
     fits = [
         (fit, name) for fit, name in zip(summary["correlation"], summary["measure"], strict=True) if not math.isnan(fit)
     ]
-    side = "above" if _ratio(rules) > summary["threshold"] else "below"
-    text = f"After {rules.steps} steps, {summary['last_prevalence'][0]:.1%} of people are infected."
+    side = "above" if _ratio(options) > summary["threshold"] else "below"
+    text = f"After {options.steps} steps, {summary['last_prevalence'][0]:.1%} of people are infected."
     text += f" The infection is {side} its mean-field threshold."
     if fits:
         fit, name = max(fits)
@@ -86,12 +86,13 @@ def _budget_answer(summary: Summary) -> str:
     change, error, name = min(
         zip(*(summary[key] for key in ("cost_change", "cost_change_se", "allocation")), strict=True)
     )
-    if not -change > Z * error:
+    if not exceeds_noise(-change, error):
         return "No way of sharing the recovery budget beats sharing it evenly, beyond sampling noise."
     saved = -change / summary["cost"][0]
     best = f"Sharing the recovery budget by {measure_words(name)} did best"
     return f"{best}, with {saved:.1%} less time infected than sharing it evenly."
 
 
-def _ratio(rules: SisOptions) -> float:
-    return (rules.beta or DEFAULT_BETA) / rules.recovery
+def _ratio(options: SisOptions) -> float:
+    """Return the infection ratio, β/δ."""
+    return (options.beta or DEFAULT_BETA) / options.recovery

@@ -33,7 +33,7 @@ def _cases_chart(result: xr.Dataset) -> Chart:
         means, errors = (np.append(nobody[name], result[name].sel(policy=policy)) for name in ("cases", "cases_se"))
         style: dict[str, Any] = {"color": COLOURS[i % 6], "marker": "s^vDP"[i % 5], "label": measure_words(policy)}
         style |= {SEARCH: {"color": "black", "marker": "o"}, NONE: {"color": "0.6", "marker": ""}}.get(policy, {})
-        axes.errorbar(doses, means, Z * errors, markersize=4, linewidth=1 + (policy == SEARCH), **style)
+        axes.errorbar(doses, means, Z * errors, markersize=4, linewidth=2 if policy == SEARCH else 1, **style)
     axes.set(xlabel="Doses", ylabel="Mean number of cases", ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(loc="outside right upper", frameon=False)

@@ -1,7 +1,5 @@
 """What is said about a run of `vaccinate`."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,15 +8,25 @@ from hpcepi.analyses.vaccinate.options import NONE, RANDOM, SEARCH
 from hpcepi.model.options import options_of
 from hpcepi.notices import counted
 from hpcepi.report.common.assumptions import in_force, ongoing_text
+from hpcepi.report.common.frames import names_over
 from hpcepi.report.common.headings import level_name, measure_words
 from hpcepi.report.common.people import Roster, attribute_table, people_text
-from hpcepi.report.common.text import ONE_ERROR, Summary, Table, Z, capital, listed, mean_text, number, with_error
+from hpcepi.report.common.text import (
+    ONE_ERROR,
+    Row,
+    Summary,
+    Table,
+    capital,
+    exceeds_noise,
+    listed,
+    mean_text,
+    number,
+    with_error,
+)
 
 MOST_LISTED = 100  # people in a table, for each number of doses
 IN_A_LINE = 10  # people, if they have no attributes to show
 SLIGHT = 0.05  # a smaller share of the cases is little to gain
-
-Row = dict[str, Any]
 
 
 def question(attributes: Summary) -> str:
@@ -28,18 +36,18 @@ def question(attributes: Summary) -> str:
 
 
 def advised_policy(result: xr.Dataset) -> xr.Dataset:
-    """At one number of doses: the search or, without it, the policy with the fewest cases."""
+    """Select the policy to advise at one number of doses: the search or, without it, the one with fewest cases."""
     if SEARCH in result["policy"].values:
         return result.sel(policy=SEARCH)
     return result.isel(policy=int(np.argmin(result["cases"].values)))
 
 
 def summarise(result: xr.Dataset) -> Summary:
-    names = [str(name) for name, array in result.data_vars.items() if array.dims == ("policy", "doses")]
+    names = names_over(result, ("policy", "doses"))
     budgets, attributes = [], attribute_table(result)
     for doses in result["doses"].values.tolist():
-        own = result.sel(doses=doses)
-        values, advised = {name: own[name].values.tolist() for name in ("policy", *names)}, advised_policy(own)
+        budget = result.sel(doses=doses)
+        values, advised = {name: budget[name].values.tolist() for name in ("policy", *names)}, advised_policy(budget)
         labels = advised["node"].values[np.flatnonzero(advised["chosen"].values)]
         people = attributes.reindex(labels).to_dict("index")
         budgets.append(
@@ -55,7 +63,7 @@ def summarise(result: xr.Dataset) -> Summary:
 
 
 def listing(result: xr.Dataset) -> pd.DataFrame:
-    """Everyone whom a policy chooses, with the policies that do. Those who are advised most often come first."""
+    """List everyone whom a policy chooses, with the policies that do. Those who are advised most often come first."""
     chosen = result["chosen"].load()
     table = pd.DataFrame({"node": result["node"].values})
     policies = np.array([measure_words(policy) for policy in result["policy"].values])
@@ -69,11 +77,11 @@ def listing(result: xr.Dataset) -> pd.DataFrame:
 
 
 def answer(summary: Summary) -> str:
-    """A line for each number of doses."""
+    """Return a paragraph for each number of doses, and then any cautions."""
     lines = []
     for budget in summary["budgets"]:
         rows = {row["policy"]: row for row in budget["policies"]}
-        advised, among = rows[budget["advised"]], " among the targets" * bool(options_of(summary).targets)
+        advised, among = rows[budget["advised"]], " among the targets" if options_of(summary).targets else ""
         who = "the search's choice" if budget["advised"] == SEARCH else measure_words(budget["advised"])
         line = (
             f"With {counted(budget['doses'], 'dose')}, {who} leaves {mean_text(advised['cases'])} cases{among} on "
@@ -87,15 +95,16 @@ def answer(summary: Summary) -> str:
 
 
 def _against_the_rules(rows: dict[str, Row]) -> str:
+    """Return a sentence that compares the search with the best of the simple rules."""
     best = min((row for name, row in rows.items() if name not in (SEARCH, NONE)), key=lambda row: row["cases"])
     gain, error = best["cases_beyond_search"], best["cases_beyond_search_se"]
     rule = f"the best simple rule, {'a random choice' if best['policy'] == RANDOM else measure_words(best['policy'])}"
-    if -gain > Z * error:
+    if exceeds_noise(-gain, error):
         return f"It does worse than {rule}, by {with_error(-gain, error)} cases. Use that instead."
-    if not gain > Z * error:
-        return f"It does not beat {rule}{', beyond sampling noise' * (error != 0)}."
+    if not exceeds_noise(gain, error):
+        return f"It does not beat {rule}{', beyond sampling noise' if error else ''}."
     text = f"It beats {rule}, by {with_error(gain, error or None)} cases"
-    slight = " That is little, so the rule would do nearly as well." * (gain < SLIGHT * best["cases"])
+    slight = " That is little, so the rule would do nearly as well." if gain < SLIGHT * best["cases"] else ""
     percent = float(f"{100 * gain / best['cases']:.2g}")
     return f"{text}, or {percent:g}%.{slight}"
 
@@ -104,17 +113,21 @@ def _against_degree(row: Row) -> str:
     gain, error = -row["cases_change"], row["cases_change_se"]
     if not gain:
         return ""
-    if gain > Z * error:
+    if exceeds_noise(gain, error):
         return f"That is {with_error(gain, error)} fewer than adaptive degree."
     return "It does not beat adaptive degree beyond sampling noise."
 
 
 def tables(summary: Summary, roster: Roster) -> list[Table]:
-    return [table for own in summary["budgets"] for table in (_policies(summary, own), _people(own, roster))]
+    return [
+        table
+        for budget in summary["budgets"]
+        for table in (_policies_table(summary, budget), _people_table(budget, roster))
+    ]
 
 
-def _policies(summary: Summary, budget: Row) -> Table:
-    """Differences are from the search, as in the answer, or without it from adaptive degree."""
+def _policies_table(summary: Summary, budget: Row) -> Table:
+    """Return each policy's cases, and their excess over the search or, without it, over adaptive degree."""
     change, other = "cases_beyond_search", "the search"
     if budget["advised"] != SEARCH:
         change, other = "cases_change", "adaptive degree"
@@ -128,11 +141,11 @@ def _policies(summary: Summary, budget: Row) -> Table:
     return Table(title, ["Policy", "Mean cases", f"More cases than {other}"], rows, note)
 
 
-def _people(budget: Row, roster: Roster) -> Table:
+def _people_table(budget: Row, roster: Roster) -> Table:
     labels = [person["node"] for person in budget["people"]]
     shown, more = labels[:MOST_LISTED], len(labels) - MOST_LISTED
     title = f"Who gets the {counted(budget['doses'], 'dose')}, as chosen by {measure_words(budget['advised'])}"
-    note = f"There are {more:,} more; `hpcepi export` lists them all." * (more > 0)
+    note = f"There are {more:,} more; `hpcepi export` lists them all." if more > 0 else ""
     if roster.columns:
         return Table(title, ["Person", *roster.headings], [[label, *roster.of(label)] for label in shown], note)
     lines = [[", ".join(shown[first : first + IN_A_LINE])] for first in range(0, len(shown), IN_A_LINE)]

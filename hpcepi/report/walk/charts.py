@@ -13,7 +13,7 @@ from hpcepi.report.common.headings import Heading, Unit, heading_of
 
 def walk_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
     heading = heading_of("stationary", result.attrs)
-    shares = result["stationary"].to_series() / heading.unit.length
+    shares = result["stationary"].to_series() / heading.unit.size
     if np.isinf(result["kemeny_constant"]):
         numbers = components(len(network), network.edges)
         shares = shares.where(numbers == np.argmax(np.bincount(numbers)))

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from hpcepi.ranking.options import WalkOptions
-from hpcepi.report.common.frames import node_table
+from hpcepi.report.common.frames import names_over, node_table
 from hpcepi.report.common.headings import heading_of
 from hpcepi.report.common.people import Roster, spoken
 from hpcepi.report.common.text import TOP, Summary, Table, number
@@ -25,7 +25,7 @@ def question(attributes: Summary) -> str:
 
 def summarise(result: xr.Dataset) -> Summary:
     top = listing(result)[["node", "stationary"]].head(TOP).to_dict("records")
-    return {str(name): float(array) for name, array in result.data_vars.items() if not array.dims} | {"top": top}
+    return {name: float(result[name]) for name in names_over(result, ())} | {"top": top}
 
 
 def listing(result: xr.Dataset) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """What all figures share: their size and style, labels, and saving."""
 
 import io
+import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +17,7 @@ from hpcepi.report.common.output import output_file
 # Okabe and Ito's colours, and viridis, read the same with the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 WIDTH = 10  # inches; every figure spans the page, so that its text is as large as the others'
-MOST_LETTERS = 28  # of a label
+MOST_LETTERS = 28  # a longer label is cut short
 
 
 class Chart(NamedTuple):
@@ -27,11 +28,12 @@ class Chart(NamedTuple):
 
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
-        """A notebook shows a plain figure only once pyplot has been loaded."""
+        """Let a notebook show the figure, which otherwise needs pyplot to have been loaded."""
         return figure_bytes(self, "png")
 
 
 def new_figure(columns: int = 1, rows: int = 1, height: float = 3.8) -> tuple[Figure, list[Any]]:
+    """Return a figure as wide as the page, and its panels row by row."""
     figure = _Figure(figsize=(WIDTH, height), layout="constrained")
     panels = figure.subplots(rows, columns, squeeze=False).ravel().tolist()
     for axes in panels:
@@ -40,10 +42,15 @@ def new_figure(columns: int = 1, rows: int = 1, height: float = 3.8) -> tuple[Fi
     return figure, panels
 
 
-def new_panels(count: int) -> tuple[Figure, list[Any]]:
-    """In rows of up to three."""
+def grid_shape(count: int) -> tuple[int, int]:
+    """Return the columns and rows of a grid for this many panels, with up to three in a row."""
     columns = 2 if count == 4 else min(count, 3)
-    rows = -(-count // columns)
+    return columns, math.ceil(count / columns)
+
+
+def new_panels(count: int) -> tuple[Figure, list[Any]]:
+    """Return a figure with this many panels in a grid, and the panels."""
+    columns, rows = grid_shape(count)
     figure, panels = new_figure(columns, rows, 0.7 + 2.6 * rows)
     for axes in panels[count:]:
         axes.remove()
@@ -51,25 +58,38 @@ def new_panels(count: int) -> tuple[Figure, list[Any]]:
 
 
 def legend_below(figure: Figure, handles: list[Any], names: list[str]) -> None:
-    """The names are given outright, or one that starts with an underscore would be left out."""
+    """Add a legend under the panels. It takes names, since matplotlib omits a label that starts with `_`."""
     columns = max(1, min(len(names), 110 // (max(map(len, names)) + 8)))
     figure.legend(handles, names, loc="outside lower center", ncols=columns, frameon=False)
 
 
 def literal(label: str) -> str:
-    """A user's label, short, and with nothing that matplotlib would take for mathematics."""
+    """Return a user's label for a figure: shortened, and with nothing that matplotlib would take for mathematics."""
     text = printable(label)
     return (text if len(text) <= MOST_LETTERS else text[: MOST_LETTERS - 1] + "…").replace("$", r"\$")
 
 
 def band(axes: Any, x: np.ndarray, mean: np.ndarray, half: np.ndarray, label: str) -> Any:
+    """Draw a mean with a shaded band of half-width `half` around it, and return the line."""
     (line,) = axes.plot(x, mean, label=label)
     axes.fill_between(x, mean - half, mean + half, color=line.get_color(), alpha=0.2, linewidth=0)
     return line
 
 
+def name_rows(axes: Any, names: Sequence[str], **font: Any) -> None:
+    """Label the rows of a chart of bars or dots, with the first at the top."""
+    axes.set_yticks(range(len(names)), names, **font)
+    axes.set_ylim(max(len(names), 1) - 0.5, -0.5)
+
+
+def name_ticks(axis: Any, labels: Sequence[str], most: int, **font: Any) -> None:
+    """Label an axis of categories, skipping evenly if there are more than `most`."""
+    places = thinned(len(labels), most)
+    axis.set_ticks(places, [labels[i] for i in places], fontsize=8, **font)
+
+
 def name_points(axes: Any, points: np.ndarray, names: Sequence[str]) -> None:
-    """Leaders tend to lie close together, so their names go in the two margins, with a line to each."""
+    """Name points in the two margins, with a line to each, since top-ranked people tend to lie close together."""
     from_left = np.argsort(points[:, 0], kind="stable")
     for side, margin, alignment in zip(np.array_split(from_left, 2), (0.01, 0.99), ("right", "left"), strict=True):
         heights = np.linspace(0, 1, len(side) + 2)[1:-1]
@@ -88,11 +108,11 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
 
 
 def save_figure(figure: Figure, out: Path, force: bool) -> None:
-    """In the format that the name ends in."""
+    """Save a figure in the format that the file's name ends in."""
     with output_file(out, force) as draft:
         draft.write_bytes(figure_bytes(figure, out.suffix[1:]))
 
 
 def thinned(count: int, most: int) -> np.ndarray:
-    """At most that many positions, evenly spread."""
+    """Return at most `most` positions out of `count`, evenly spread."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))

@@ -6,27 +6,30 @@ from scipy.sparse import csgraph, csr_array
 from hpcepi.network.graph import Network, components, split_by
 from hpcepi.report.common.charts.drawing import thinned
 
-PIVOTS = 24
-RING = 3  # people; a component this small is drawn as a ring,
-MOST_LAID_OUT = 300  # and so are all after this many
+PIVOTS = 24  # people whose distances to everyone else give a component its first layout
+RING = 3  # a component with at most this many people is drawn as a ring
+MOST_LAID_OUT = 300  # components after this many are drawn as rings too
 
 
 def lay_out(network: Network) -> np.ndarray:
-    """Each component in a square with an area like its size. The squares fill rows, from the largest down."""
+    """Return everyone's place in the plane.
+
+    Each component gets a square whose area grows with its size. The squares fill rows, from the largest down.
+    """
     adjacency, places = network.adjacency(), np.empty((len(network), 2))
     parts = split_by(np.arange(len(network)), components(len(network), network.edges))
     parts.sort(key=len, reverse=True)
     sides = np.sqrt([len(people) for people in parts])
-    sides[0] *= 2  # it is the one that people want to see
+    sides[0] *= 2  # readers care most about the largest component
     width = max(1.25 * np.sqrt(sides @ sides), 1.3 * sides[0])
     left = start = top = row_height = 0.0
     for number, (people, side) in enumerate(zip(parts, sides, strict=True)):
         if left + side > width:
             top += row_height
             left, row_height = start if top < sides[0] else 0.0, 0.0
-        plain = len(people) <= RING or number >= MOST_LAID_OUT
-        own = _ring(len(people)) if plain else _lay_out_component(adjacency[people][:, people])
-        places[people] = (left + side / 2, -top - side / 2) + 0.45 * side * own
+        is_ring = len(people) <= RING or number >= MOST_LAID_OUT
+        in_square = _ring(len(people)) if is_ring else _lay_out_component(adjacency[people][:, people])
+        places[people] = (left + side / 2, -top - side / 2) + 0.45 * side * in_square
         left += side
         start, row_height = (start, max(row_height, side)) if number else (side, 0.0)  # rows begin beside the largest
     return places
@@ -38,7 +41,7 @@ def _ring(size: int) -> np.ndarray:
 
 
 def _lay_out_component(adjacency: csr_array) -> np.ndarray:
-    """Places in [−1, 1]², from hop distances to a few pivots, refined by springs if the component is small."""
+    """Return places in [−1, 1]², from hop distances to a few pivots, refined by springs if the component is small."""
     import networkx as nx
 
     size = adjacency.shape[0]
@@ -55,7 +58,7 @@ def _lay_out_component(adjacency: csr_array) -> np.ndarray:
 
 
 def community_numbers(network: Network) -> np.ndarray:
-    """By Louvain's method; a network too large for it is left in the order of its labels."""
+    """Number everyone's community by Louvain's method. In a network too large for that, all have the same number."""
     import networkx as nx
 
     numbers = np.zeros(len(network), int)

@@ -1,6 +1,6 @@
-"""The network, coloured by a result, and matrices over its pairs."""
+"""Figures of the network, coloured by a result or by group, and of matrices over its pairs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -9,29 +9,32 @@ import pandas as pd
 import xarray as xr
 from matplotlib.collections import LineCollection
 
-from hpcepi.network.graph import Network
+from hpcepi.network.graph import Network, label_order
+from hpcepi.network.people import NO_GROUP
 from hpcepi.report.common.charts.drawing import COLOURS, Chart, literal, name_points, new_figure, thinned
-from hpcepi.report.common.charts.groups import groups_among
 from hpcepi.report.common.charts.layout import community_numbers, lay_out
 from hpcepi.report.common.headings import Heading
 from hpcepi.report.common.people import Roster, attribute_heading
 
 MOST_DRAWN = 20_000  # people, and contacts
-NAMED = 8  # leaders
+NAMED = 8  # of the top-ranked people
 MOST_MARKS_NAMED = 40
 MATRIX_SIDE = 600
 MOST_TICKS = 40
+MARKERS = "os^Dv"  # five markers and six colours give each of 30 groups a different pair
 
 
 class Colouring(NamedTuple):
+    """The scores by which a figure colours the network, and what they mean."""
+
     scores: pd.Series  # by label; someone who is missing or has no finite score is grey
     title: str
-    low_leads: bool
+    lowest_is_best: bool
     grey: str = "have no score"  # completes "Grey people …"
     removed: Sequence[str] = ()
 
 
-def dot_size(network: Network) -> float:
+def _dot_size(network: Network) -> float:
     return float(np.clip(7000 / len(network), 4, 90))
 
 
@@ -46,42 +49,40 @@ def draw_contacts(axes: Any, network: Network, places: np.ndarray) -> None:
 
 
 def draw_scores(axes: Any, network: Network, places: np.ndarray, colouring: Colouring) -> None:
-    """The leaders are brightest, and on top."""
+    """Draw the network with a colour bar. The top-ranked people are brightest, and lie above the others."""
     values = colouring.scores.reindex(network.labels).to_numpy(float)
     is_removed = pd.Index(network.labels).isin(colouring.removed)
     people = thinned(len(network), MOST_DRAWN)
     people = people[~is_removed[people]]
-    people = people[np.argsort(np.nan_to_num(values[people] * (-1 if colouring.low_leads else 1), nan=-np.inf))]
-    scale = matplotlib.colormaps["viridis_r" if colouring.low_leads else "viridis"].with_extremes(bad="0.6")
+    people = people[np.argsort(np.nan_to_num(values[people] * (-1 if colouring.lowest_is_best else 1), nan=-np.inf))]
+    scale = matplotlib.colormaps["viridis_r" if colouring.lowest_is_best else "viridis"].with_extremes(bad="0.6")
     known = values[np.isfinite(values)]
     low, high = np.quantile(known, [0.01, 0.99]) if len(known) else (0, 1)
     draw_contacts(axes, network, places)
     dots = axes.scatter(
         *places[people].T,
         c=values[people],
-        s=dot_size(network),
+        s=_dot_size(network),
         cmap=scale,
         vmin=low,
         vmax=high,
         edgecolors="0.25",
-        linewidths=0.3 * (len(network) < 2000),
+        linewidths=0.3 if len(network) < 2000 else 0,
         zorder=2,
         plotnonfinite=True,
         rasterized=len(people) > 500,
     )
-    axes.scatter(*places[is_removed].T, 12 + dot_size(network), marker="x", color=COLOURS[1], zorder=3)
+    axes.scatter(*places[is_removed].T, 12 + _dot_size(network), marker="x", color=COLOURS[1], zorder=3)
     if len(known):
         axes.figure.colorbar(dots, ax=axes, label=colouring.title, location="bottom", shrink=0.7, aspect=35, pad=0.01)
 
 
-def draw_groups(axes: Any, network: Network, places: np.ndarray, roster: Roster) -> None:
+def _draw_groups(axes: Any, network: Network, places: np.ndarray, roster: Roster) -> None:
     people = thinned(len(network), MOST_DRAWN)
-    groups = list(groups_among(roster, (network.labels[i] for i in people)))
-    common = {"s": dot_size(network), "linewidths": 0, "zorder": 2, "rasterized": len(people) > 500}
+    labels = [network.labels[i] for i in people]
     draw_contacts(axes, network, places)
-    dots = [axes.scatter(*places[people[group.members]].T, **group.style, **common) for group in groups]
+    dots, names = scatter_by_group(axes, roster, labels, places[people].T, s=_dot_size(network), zorder=2)
     if roster.grouping:
-        names = [group.name for group in groups]
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": max(1, 48 // (max(map(len, names)) + 6))}
         title = literal(attribute_heading(roster.grouping))
         axes.legend(dots, names, title=title, frameon=False, fontsize=9, columnspacing=1, handletextpad=0.2, **place)
@@ -91,50 +92,56 @@ def network_chart(
     result: xr.Dataset,
     network: Network,
     colouring: Colouring,
-    leaders: Sequence[str] | None = None,
+    named: Sequence[str] | None = None,
     places: np.ndarray | None = None,
 ) -> Chart:
-    """The `leaders` are named; by default they have the best scores. Someone whose place is NaN is not drawn."""
+    """Return a chart of the network coloured by scores, beside one coloured by group if people have groups.
+
+    The first few of `named` are labelled; by default they are those with the best scores. Someone whose place is NaN is
+    not drawn.
+    """
     roster, places = Roster(result), lay_out(network) if places is None else places
-    figure, (axes, *beside) = new_figure(1 + bool(roster.grouping), height=5.6)
+    figure, (axes, *beside) = new_figure(2 if roster.grouping else 1, height=5.6)
     draw_scores(axes, network, places, colouring)
     known = colouring.scores[np.isfinite(colouring.scores)]
-    if leaders is None:
-        leaders = list(known.sort_values(ascending=colouring.low_leads, kind="stable").index[:NAMED])
-    positions = pd.Index(network.labels).get_indexer(leaders[:NAMED])
-    name_points(axes, places[positions], [roster.named(label) for label in leaders[:NAMED]])
+    if named is None:
+        named = list(known.sort_values(ascending=colouring.lowest_is_best, kind="stable").index[:NAMED])
+    positions = pd.Index(network.labels).get_indexer(named[:NAMED])
+    name_points(axes, places[positions], [roster.named(label) for label in named[:NAMED]])
     noun = "places" if result.attrs["kind"] == "arrival" else "people"
-    named = ", and the first are named" * bool(len(leaders))
-    caption = f"The network, coloured as the bar shows. The leading {noun} are yellow{named}."
+    naming = ", and the first are named" if len(named) else ""
+    caption = f"The network, coloured as the bar shows. The leading {noun} are yellow{naming}."
     if colouring.removed:
         caption += " Crosses are the people who were removed."
     if len(known) + len(colouring.removed) < len(network):
         caption += f" Grey {noun} {colouring.grey}."
     if roster.grouping:
-        draw_groups(beside[0], network, places, roster)
+        _draw_groups(beside[0], network, places, roster)
         caption += f" On the right is the same network by {attribute_heading(roster.grouping)}."
-    return Chart("network", caption + thinning_note(network), figure)
+    return Chart("network", caption + _thinning_note(network), figure)
 
 
-def thinning_note(network: Network) -> str:
+def _thinning_note(network: Network) -> str:
     is_thinned = max(len(network), len(network.edges)) > MOST_DRAWN
-    return f" At most {MOST_DRAWN:,} points and {MOST_DRAWN:,} lines are drawn." * is_thinned
+    return f" At most {MOST_DRAWN:,} points and {MOST_DRAWN:,} lines are drawn." if is_thinned else ""
 
 
 def network_alone(result: xr.Dataset, network: Network) -> Iterator[Chart]:
+    """Yield a chart of the network without results, for a run that has none yet or names no charts."""
     figure, (axes,) = new_figure(height=5.6)
-    draw_groups(axes, network, lay_out(network), Roster(result))
-    yield Chart("network", "The network." + thinning_note(network), figure)
+    _draw_groups(axes, network, lay_out(network), Roster(result))
+    yield Chart("network", "The network." + _thinning_note(network), figure)
 
 
 def matrix_chart(result: xr.Dataset, network: Network, name: str, heading: Heading) -> Chart:
+    """Return a heat map of a variable over pairs. Only some rows and columns of a large matrix are read."""
     matrix, roster = result[name], Roster(result)
     count, side = matrix.sizes["source"], MATRIX_SIDE // 4
     strips = [slice(None)]
     if count > MATRIX_SIDE:  # a few runs of neighbouring rows, since each row is stored with those beside it
         strips = [slice(i, i + side) for i in range(0, count - side, (count - side) // 4 + 1)]
     columns = thinned(matrix.sizes["target"], MATRIX_SIDE)
-    values = np.concatenate([matrix.isel(source=strip).values[:, columns] for strip in strips]) / heading.unit.length
+    values = np.concatenate([matrix.isel(source=strip).values[:, columns] for strip in strips]) / heading.unit.size
     sources = np.concatenate([matrix["source"].values[strip] for strip in strips])
     figure, (axes,) = new_figure(height=6)
     communities = pd.Series(community_numbers(network), network.labels)
@@ -153,12 +160,12 @@ def matrix_chart(result: xr.Dataset, network: Network, name: str, heading: Headi
 
 
 def _arrange(axis: Any, labels: np.ndarray, roster: Roster, communities: pd.Series) -> np.ndarray:
-    """The order of people along one side of a matrix, whose ticks it sets: by group, and then by community."""
+    """Return the order of people along one side of a matrix, by group and then by community, and set its ticks."""
     numbers, groups = communities.reindex(labels).to_numpy(), list(groups_among(roster, labels))
-    order = np.concatenate([own.members[np.argsort(numbers[own.members], kind="stable")] for own in groups])
+    order = np.concatenate([group.members[np.argsort(numbers[group.members], kind="stable")] for group in groups])
     if len(labels) <= MOST_TICKS:
         names = [literal(roster.named(label)) for label in labels[order]]
-        axis.set_ticks(range(len(order)), names, fontsize=8, rotation=90 * (axis.axis_name == "x"))
+        axis.set_ticks(range(len(order)), names, fontsize=8, rotation=90 if axis.axis_name == "x" else 0)
         return order
     sizes = np.array([len(group.members) for group in groups])
     ends = np.cumsum(sizes) - 0.5
@@ -170,12 +177,49 @@ def _arrange(axis: Any, labels: np.ndarray, roster: Roster, communities: pd.Seri
 
 
 def marked_chart(result: xr.Dataset, network: Network, labels: Sequence[str], meaning: str) -> Chart:
-    """The network with some people marked and, if they are few, named."""
+    """Return a chart of the network with some people ringed and, if they are few, named."""
     roster, places = Roster(result), lay_out(network)
     figure, (axes,) = new_figure(height=6)
-    draw_groups(axes, network, places, roster)
+    _draw_groups(axes, network, places, roster)
     marked = places[pd.Index(network.labels).get_indexer(labels)]
-    axes.scatter(*marked.T, 40 + 3 * dot_size(network), facecolors="none", edgecolors="black", linewidths=1.4, zorder=3)
+    axes.scatter(
+        *marked.T, 40 + 3 * _dot_size(network), facecolors="none", edgecolors="black", linewidths=1.4, zorder=3
+    )
     if len(labels) <= MOST_MARKS_NAMED:
         name_points(axes, marked, [roster.named(label) for label in labels])
-    return Chart("network", f"The network. Rings mark {meaning}.{thinning_note(network)}", figure)
+    return Chart("network", f"The network. Rings mark {meaning}.{_thinning_note(network)}", figure)
+
+
+class Group(NamedTuple):
+    """The people who share a value of the attribute that figures colour by."""
+
+    name: str  # shortened and escaped for a figure
+    members: np.ndarray  # positions among the people who were asked about
+    style: dict[str, str]
+
+
+def groups_among(roster: Roster, labels: Iterable[str]) -> Iterator[Group]:
+    """Yield the groups that hold any of these people. If the roster has no grouping, everyone is in one group.
+
+    A group has the same style in every figure.
+    """
+    labels = list(labels)
+    if roster.grouping is None:
+        yield Group("", np.arange(len(labels)), {"color": COLOURS[0], "marker": MARKERS[0]})
+        return
+    everyone = roster.table[roster.grouping]
+    names, memberships = list(everyone.unique()), everyone.reindex(labels, fill_value="").to_numpy()
+    for number, place in enumerate(label_order(names)):
+        if len(members := np.flatnonzero(memberships == names[place])):
+            style = {"color": COLOURS[number % 6], "marker": MARKERS[number % len(MARKERS)]}
+            yield Group(literal(names[place] or NO_GROUP), members, style)
+
+
+def scatter_by_group(
+    axes: Any, roster: Roster, labels: Iterable[str], coordinates: Iterable[np.ndarray], **style: Any
+) -> tuple[list[Any], list[str]]:
+    """Draw a dot for each person in their group's style, and return the handles and the names for a legend."""
+    (x, y), groups = coordinates, list(groups_among(roster, labels))
+    style |= {"linewidths": 0, "rasterized": len(x) > 500}
+    dots = [axes.scatter(x[group.members], y[group.members], **group.style, **style) for group in groups]
+    return dots, [group.name for group in groups]

@@ -13,20 +13,21 @@ from hpcepi.network.graph import Network
 from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS
 from hpcepi.report.common.charts.drawing import Chart, literal, new_figure, thinned
+from hpcepi.report.common.text import Z
 from hpcepi.store.plan import Plan
 
 MOST_COMPARED = 1024  # sources
 MOST_BARS = 300
-NAMED = 5
+NAMED = 5  # sources for which the order matters most
 
 
 def with_flattened(result: xr.Dataset, plan: Plan) -> xr.Dataset:
-    """Add `reach_flattened` and its error, for as many sources as are quickly done."""
+    """Add `reach_flattened`, the outbreak size if the order of contacts is ignored, for a sample of the sources."""
     study, dimension = Study(plan.network, StudyOptions.load(plan.parameters), plan.tables), result["reach"].dims[0]
     labels = study.seeding.coordinates(with_targets=False)["source"]
     some = thinned(len(labels), MOST_COMPARED)
-    found = flattened_reach(study, study.seeding.sources[some])
-    columns = {"reach_flattened": (dimension, found.mean), "reach_flattened_se": (dimension, found.error)}
+    reach = flattened_reach(study, study.seeding.sources[some])
+    columns = {"reach_flattened": (dimension, reach.mean), "reach_flattened_se": (dimension, reach.error)}
     compared = xr.Dataset(columns, {dimension: labels[some]}).reindex({dimension: result[dimension].values})
     beside = result[["reach", "reach_se"]].assign({name: (dimension, compared[name].values) for name in columns})
     return beside.assign(result.data_vars).assign_attrs(result.attrs)
@@ -43,9 +44,9 @@ def _activity_chart(network: Network) -> Chart:
     offsets, unit = times - times.min(), "the stamps' unit"
     if seconds := scale_of(network._origin).unit:
         offsets = offsets * seconds
-        unit, length = ("days", UNITS["d"]) if offsets.max() > 2 * UNITS["d"] else ("hours", UNITS["h"])
-        offsets = offsets / length
-    # Each bar holds equally many possible stamps, or a comb would appear.
+        unit, unit_seconds = ("days", UNITS["d"]) if offsets.max() > 2 * UNITS["d"] else ("hours", UNITS["h"])
+        offsets = offsets / unit_seconds
+    # Each bar holds equally many possible stamps, or the bars would be alternately tall and short.
     spacing = np.diff(np.unique(offsets)).min(initial=offsets.max() or 1)
     width = spacing * np.ceil((offsets.max() / spacing + 1) / MOST_BARS)
     counts = np.bincount(((offsets + spacing / 2) / width).astype(int))
@@ -65,7 +66,7 @@ def _order_chart(result: xr.Dataset) -> Chart:
     true, true_error, flat, flat_error = (result[name].values[known] for name in names)
     labels = result[result["reach"].dims[0]].values[known]
     figure, (axes,) = new_figure(height=4.6)
-    axes.errorbar(flat, true, 1.96 * true_error, 1.96 * flat_error, "o", ms=3.5, elinewidth=0.5, ecolor="0.75")
+    axes.errorbar(flat, true, Z * true_error, Z * flat_error, "o", ms=3.5, elinewidth=0.5, ecolor="0.75")
     ends = [0, 1.08 * max(true.max(), flat.max())]
     axes.plot(ends, ends, color="0.4", linestyle=":", label="order makes no difference")
     for i in np.argsort(-abs(true - flat))[:NAMED]:
@@ -74,7 +75,7 @@ def _order_chart(result: xr.Dataset) -> Chart:
         xlim=ends, ylim=ends, xlabel="Outbreak size, flattened (people)", ylabel="Outbreak size, in true order (people)"
     )
     axes.legend(loc="upper left")
-    far = (np.maximum(true / flat, flat / true) > 2) & (abs(true - flat) > 1.96 * np.hypot(true_error, flat_error))
+    far = (np.maximum(true / flat, flat / true) > 2) & (abs(true - flat) > Z * np.hypot(true_error, flat_error))
     caption = (
         "Does the order of contacts matter? Each dot is a source, with 95% intervals. Flattened, each pair keeps its "
         f"records, but at random times. The mean size is {true.mean():,.1f} in true order and {flat.mean():,.1f} "
