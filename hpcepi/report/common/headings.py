@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from hpcepi.model.options import FIRST, options_of
-from hpcepi.network.stamps import model_unit
+from hpcepi.network.origin import origin_of
 from hpcepi.options.durations import UNITS, duration_text
 from hpcepi.report.common.text import Number, Summary, capital, number
 
@@ -108,7 +108,7 @@ def time_unit(attributes: Summary, typical: float | None = None) -> Unit:
     fills. On time-stamped contacts, the default for that is a third of the time simulated.
     """
     options, origin = options_of(attributes), attributes["input"]
-    if not (seconds := model_unit(origin)):
+    if not (seconds := origin_of(attributes).model_unit):
         return Unit("steps" if options.is_geometric and not options.temporal else "time units")
     if options.temporal:
         typical = typical or (options.until or origin["last_time"] - origin["first_time"]) / 3
@@ -124,7 +124,7 @@ def curve_units(attributes: Summary, interval: float) -> tuple[Unit, str]:
 
 def length_text(attributes: Summary, duration: float) -> str:
     """Return a duration in the model's time as words, such as `3 days` or `1 step`."""
-    if seconds := model_unit(attributes["input"]):
+    if seconds := origin_of(attributes).model_unit:
         return duration_text(duration * seconds)
     name = time_unit(attributes).name
     return f"{duration:g} {name.removesuffix('s') if duration == 1 else name}"
@@ -176,7 +176,7 @@ def parameter_heading(attributes: Summary, name: str) -> Heading:
 
 def cost_headings(attributes: Summary) -> dict[str, Heading]:
     """Return the heading of each cost of a policy, by the name of its variable."""
-    seconds = model_unit(attributes["input"])
+    seconds = origin_of(attributes).model_unit
     unit = Unit("days", UNITS["d"] / seconds) if seconds else time_unit(attributes)
     return {
         "detected": Heading("detected"),

@@ -18,14 +18,15 @@ from hpcepi.choices import ask
 from hpcepi.errors import InputError
 from hpcepi.files import load_file
 from hpcepi.model.options import options_of
+from hpcepi.network.building.roster import add_roster
 from hpcepi.network.factors import LATITUDE, LONGITUDE, meaning_of
-from hpcepi.network.graph import OWN_ATTRIBUTES, UNUSED_ATTRIBUTES, Network
+from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
+from hpcepi.network.origin import Origin, origin_of
 from hpcepi.network.people import columns_in, with_missing_values
 from hpcepi.network.population.folders import is_population
 from hpcepi.network.readers.values import is_number
 from hpcepi.network.reading import load_with_records
-from hpcepi.network.roster import add_roster
 from hpcepi.notices import counted
 from hpcepi.report.common.frames import PEOPLE
 from hpcepi.report.common.text import Summary, listed
@@ -56,20 +57,20 @@ def showing(result: xr.Dataset, show: Any, people: Any = None, people_column: st
     added = [name for name in dict.fromkeys(names) if name not in kept]
     for name in added:
         if name not in offered:
-            raise InputError(_why_not_shown(name, result.attrs["input"], [*kept, *offered], people is not None))
+            raise InputError(_why_not_shown(name, origin_of(result.attrs), [*kept, *offered], people is not None))
     if added:
         result.encoding = result.encoding | {WITH_ADDED: offered[added].join(kept)}
     return result
 
 
-def _why_not_shown(name: str, origin: dict[str, Any], known: list[str], has_people: bool) -> str:
+def _why_not_shown(name: str, origin: Origin, known: list[str], has_people: bool) -> str:
     """Return a message that says why an attribute cannot be shown, and which input had it, if any did."""
-    if name not in origin.get(UNUSED_ATTRIBUTES, ()):
-        names = ", ".join(dict.fromkeys([*known, *origin.get(UNUSED_ATTRIBUTES, ())])) or "there are none"
+    if name not in origin.unused_attributes:
+        names = ", ".join(dict.fromkeys([*known, *origin.unused_attributes])) or "there are none"
         remedy = "" if has_people else " A roster adds more, with --people FILE."
         return f"--show is {name!r}, but must be one of the people's attributes: {names}.{remedy}"
-    is_in_network = name in origin.get(OWN_ATTRIBUTES, ())
-    source = origin.get("name", "-") if is_in_network else origin.get("reading", {}).get("people", "-")
+    is_in_network = name in (origin.own_attributes or ())
+    source = (origin.name if is_in_network else origin.options.people) or "-"
     holder = "network" if is_in_network else "roster"
     flag = "--people" if source in ("-", "<DataFrame>") else f"--people {shlex.quote(source)}"
     return f"--show is {name!r}, which the run did not use, and so did not keep. Give its {holder} again: add {flag}."
@@ -169,8 +170,8 @@ def spoken(labels: Sequence[str], one: str, many: str = "", joint: str = "and") 
 
 def _read_attributes(result: xr.Dataset, people: Any, people_column: str | int | None) -> pd.DataFrame:
     """Read attributes as text, for each of the result's labels, from a roster or from the run's network."""
-    origin, labels = result.attrs["input"], _labels(result)
-    reading = Reading.load(origin.get("reading", {}))
+    origin, labels = origin_of(result.attrs), _labels(result)
+    reading = origin.options
     if not _is_the_network(people, origin):
         key = reading.people_column if str(people) == reading.people and people_column is None else people_column
         network = _from_roster(labels, replace(reading, people=people, people_column=key, add_people=False))
@@ -195,7 +196,7 @@ def _labels(result: xr.Dataset) -> Sequence[str]:
     return list(dict.fromkeys(label for labels in ends for label in labels))
 
 
-def _is_the_network(people: Any, origin: dict[str, Any]) -> bool:
+def _is_the_network(people: Any, origin: Origin) -> bool:
     """Return whether `people` is a network rather than a roster.
 
     A file is the run's network if it has the same name or contents. Any other file, and any table, is a roster.
@@ -203,10 +204,10 @@ def _is_the_network(people: Any, origin: dict[str, Any]) -> bool:
     if not isinstance(people, str | os.PathLike):
         return not isinstance(people, pd.DataFrame)
     path = Path(people)
-    if is_population(path) or os.fspath(people) == origin.get("name"):
+    if is_population(path) or os.fspath(people) == origin.name:
         return True
     try:
-        return load_file(path).sha256 == origin.get("sha256")
+        return load_file(path).sha256 == origin.sha256
     except InputError:  # the roster's reader says what is wrong with it
         return False
 
@@ -215,7 +216,7 @@ def _from_roster(labels: Sequence[str], reading: Reading) -> Network:
     """Return a network without contacts that holds a roster's attributes. Ask if its column of people is in doubt."""
     network = add_roster(Network(tuple(labels), np.zeros((0, 2), np.int32)), reading)
     if reading.people_column is None:
-        naming_it = f"--people-column {shlex.quote(network._origin['people_column'])}"
-        doubts = [doubt for doubt in network._origin["doubts"] if "--exact-labels" in doubt]
+        naming_it = f"--people-column {shlex.quote(network._origin.people_column or '')}"
+        doubts = [doubt for doubt in network._origin.doubts or () if "--exact-labels" in doubt]
         ask([doubt.replace("--exact-labels", naming_it) for doubt in doubts])
     return with_missing_values(network, reading)

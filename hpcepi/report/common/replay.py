@@ -10,7 +10,7 @@ from hpcepi.model.disease.distributions import with_unit
 from hpcepi.model.disease.profile import parse_profile
 from hpcepi.model.options import LAWS, LENGTHS, NEVER_REPEATS, StudyOptions, options_of
 from hpcepi.model.varying.priors import POSTERIOR
-from hpcepi.network.stamps import scale_of
+from hpcepi.network.origin import origin_of
 from hpcepi.options.durations import UNITS
 
 NEGATIONS = {
@@ -68,7 +68,7 @@ def _temporal_options(attributes: dict[str, Any], model: StudyOptions, options: 
     """Return the options of a run on time-stamped contacts, explicit enough that the command asks no question."""
     explicit = {"temporal": True, "outbreak_start": model.outbreak_start, "same_time_chains": model.same_time_chains}
     explicit["beta"] = None if model.r0 else list(model.betas) or None
-    if 0 < (seconds := scale_of(attributes["input"]).unit) < UNITS["h"]:
+    if 0 < (seconds := origin_of(attributes).scale.unit) < UNITS["h"]:
         durations = {name: options.get(name) for name in LENGTHS if name != "delay"}
         given = {name: value for name, value in durations.items() if value and not str(value).startswith("scipy.")}
         explicit |= {name: with_unit(str(value), "s", seconds) for name, value in given.items()}

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from hpcepi.model.varying.names import variable_name
-from hpcepi.network.stamps import model_unit
+from hpcepi.network.origin import origin_of
 from hpcepi.network.units import SPELLINGS
 from hpcepi.options.durations import UNITS
 from hpcepi.report.common.headings import FIXED_UNITS, IN_MODEL_TIME, STATISTIC, time_unit
@@ -18,7 +18,7 @@ class Units:
     """The units of one result's values as they are stored. Unlike a report, an export never converts them."""
 
     def __init__(self, result: xr.Dataset) -> None:
-        attributes, seconds = result.attrs, model_unit(result.attrs["input"])
+        attributes, seconds = result.attrs, origin_of(result.attrs).model_unit
         self._time = _unit_name(seconds) if seconds else time_unit(attributes).name
         self._varied_times = attributes.get("varied_times", [])
         self._units = FIXED_UNITS | dict.fromkeys(IN_MODEL_TIME, self._time)
@@ -65,7 +65,7 @@ def _unit_of_observations(fit: xr.Dataset, model_time: str) -> str:
     """Return the unit of a fit's `time`: days if its data had dates, and otherwise the unit that the data used."""
     if "first_date" in fit.attrs:
         return "days"
-    if not (seconds := model_unit(fit.attrs["input"])):
+    if not (seconds := origin_of(fit.attrs).model_unit):
         return model_time
     plan = plan_of(fit)
     times = np.unique((plan.tables if plan else {}).get("fit.times", fit.coords.get("time", [])))

@@ -10,7 +10,6 @@ from hpcepi.model.options import StudyOptions
 from hpcepi.model.study import Study
 from hpcepi.model.time.clock import timeline_of
 from hpcepi.network.graph import Network
-from hpcepi.network.stamps import scale_of
 from hpcepi.options.durations import UNITS
 from hpcepi.report.common.charts.drawing import Chart, literal, new_figure, thinned
 from hpcepi.report.common.text import Z
@@ -42,7 +41,7 @@ def temporal_charts(result: xr.Dataset | None, network: Network) -> Iterator[Cha
 def _activity_chart(network: Network) -> Chart:
     times = timeline_of(network).times
     offsets, unit = times - times.min(), "the stamps' unit"
-    if seconds := scale_of(network._origin).unit:
+    if seconds := network._origin.scale.unit:
         offsets = offsets * seconds
         unit, unit_seconds = ("days", UNITS["d"]) if offsets.max() > 2 * UNITS["d"] else ("hours", UNITS["h"])
         offsets = offsets / unit_seconds
