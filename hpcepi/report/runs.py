@@ -18,6 +18,7 @@ from hpcepi.checks import flag_of, one_of
 from hpcepi.errors import InputError
 from hpcepi.model.options import options_of
 from hpcepi.network.describing import FLATTENED, describe
+from hpcepi.network.origin import origin_of
 from hpcepi.options.groups import declared
 from hpcepi.options.kinds import Names, PathLike
 from hpcepi.ranking.measures import MEASURES
@@ -168,24 +169,24 @@ def _warnings(run: PathLike | Dataset, result: Dataset) -> list[str]:
         total = status.get("tasks_total")
         progress = f", with {status['tasks_done']:,} of {total:,} tasks done" if total else ""
         warnings.append(f"This run is unfinished{progress}.")
-    if result.attrs["input"].get("time_flattened"):
+    if origin_of(result.attrs).time_flattened:
         warnings.append(FLATTENED)
     return warnings
 
 
 def _page(result: Dataset, warnings: list[str]) -> Page:
     attributes, usable = result.attrs, _usable(result)
-    kind, origin = attributes["kind"], attributes["input"]
+    kind, origin = attributes["kind"], origin_of(attributes)
     wording = wording_of(kind)
-    reading = describe(origin, places=kind == "arrival").replace("\n  ", " ")
-    checksum = f"\nSHA-256: {origin['sha256']}" if "sha256" in origin else ""
+    reading = describe(attributes["input"], places=kind == "arrival").replace("\n  ", " ")
+    checksum = f"\nSHA-256: {origin.sha256}" if origin.sha256 else ""
     software = ", ".join(f"{name} {version}" for name, version in attributes["software"].items())
     notes = [("The input", reading + checksum)]
     if caution := few_events_note(attributes):
         notes.append(("Error bars", caution))
     page = Page(
         question=wording.question(attributes),
-        subject=f"{analysis_of(kind).title}, on {Path(origin.get('name', 'a network given in Python')).name}",
+        subject=f"{analysis_of(kind).title}, on {Path(origin.name or 'a network given in Python').name}",
         answer="There are no results yet.",
         warnings=warnings,
         charts=_charts(result, usable),

@@ -107,11 +107,11 @@ def time_unit(attributes: Summary, typical: float | None = None) -> Unit:
     If the run's unit is known in seconds, this is the longest of days, hours, minutes and seconds that a `typical` time
     fills. On time-stamped contacts, the default for that is a third of the time simulated.
     """
-    options, origin = options_of(attributes), attributes["input"]
-    if not (seconds := origin_of(attributes).model_unit):
+    options, origin = options_of(attributes), origin_of(attributes)
+    if not (seconds := origin.model_unit):
         return Unit("steps" if options.is_geometric and not options.temporal else "time units")
     if options.temporal:
-        typical = typical or (options.until or origin["last_time"] - origin["first_time"]) / 3
+        typical = typical or (options.until or origin.time_span) / 3
     units = [Unit(name, UNITS[name[0]] / seconds) for name in ("days", "hours", "minutes", "seconds")]
     return next((unit for unit in units if (typical or 1) >= unit.size), units[-1])
 
@@ -132,13 +132,13 @@ def length_text(attributes: Summary, duration: float) -> str:
 
 def horizon_words(attributes: Summary) -> str:
     """Return the time limit on outbreaks from each source, such as ` within 3 days`, to follow a result's name."""
-    options, origin = options_of(attributes), attributes["input"]
+    options, origin = options_of(attributes), origin_of(attributes)
     if not options.may_be_stopped or attributes["kind"] not in ("mit", "rank"):
         return ""
     limit = length_text(attributes, options.until or 0)
     if options.repeat_every or not options.temporal:
         return f" within {limit}"
-    if not options.until or options.until >= origin["last_time"] - origin["first_time"]:
+    if not options.until or options.until >= origin.time_span:
         return " within the recording"
     return f" within {limit}" if options.outbreak_start == FIRST else f" within {limit} and the recording"
 

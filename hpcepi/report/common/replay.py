@@ -25,15 +25,15 @@ NEGATIONS = {
 
 def replay_text(attributes: dict[str, Any]) -> str:
     """Return the command that makes a run again, or a sentence on why no command can."""
-    origin, parameters = attributes["input"], attributes["parameters"]
-    reading = origin.get("reading", {})
+    origin, parameters = origin_of(attributes), attributes["parameters"]
+    reading = dict(origin.reading or {})
     # What was typed says which flags to give, and what it was resolved to gives their values.
     typed = attributes.get("options", {})
     options = reading | typed | {name: parameters[name] for name in typed.keys() & parameters.keys() - {"scenarios"}}
     options |= {name: reading[name] for name in reading.keys() & {"layer_weight"}}  # it may have been given as a dict
     if not (model := options_of(attributes)).is_geometric:
         options["tick"] = model.tick
-    if origin.get("time_flattened"):
+    if origin.time_flattened:
         options["flatten"] = True
     if model.temporal:
         options |= _temporal_options(attributes, model, options)
@@ -43,8 +43,7 @@ def replay_text(attributes: dict[str, Any]) -> str:
         options |= {"from_fit": _with_checksum(typed["from_fit"], parameters), "new_outbreak": True}
     if obstacle := _obstacle(attributes, options):
         return f"No command replays this run, since {obstacle}. Repeat the Python call that made it."
-    name = origin["name"]
-    words = ["hpcepi", attributes["kind"], f"./{name}" if name.startswith("-") else name]
+    words = ["hpcepi", attributes["kind"], f"./{origin.name}" if origin.name.startswith("-") else origin.name]
     for name, value in options.items():
         if isinstance(value, bool):
             words += [flag_of(name)] if value else [NEGATIONS[name]] if name in NEGATIONS else []
@@ -91,12 +90,12 @@ def _with_priors(attributes: dict[str, Any], options: dict[str, Any]) -> dict[st
 
 def _obstacle(attributes: dict[str, Any], options: dict[str, Any]) -> str | None:
     """Return the reason why no command can make the run again, if there is one."""
-    origin = attributes["input"]
-    if origin.get("name", "-") == "-":
+    origin = origin_of(attributes)
+    if origin.name in ("", "-"):
         return "its network did not come from a file"
-    if "derived" in origin:
-        return f"its network was {origin['derived']}"
-    if attributes["kind"] == "arrival" and not origin["weighted"]:
+    if origin.derived:
+        return f"its network was {origin.derived}"
+    if attributes["kind"] == "arrival" and not attributes["input"]["weighted"]:
         return "its network was read without weights, which the command always takes"
     if options.get("people") == "<DataFrame>":
         return "its roster did not come from a file"
