@@ -45,7 +45,7 @@ def test_each_option_of_a_study_is_declared_once():
         for path, tree in TREES.items()
         for node in ast.walk(tree)
         if isinstance(node, ast.AnnAssign)
-        and ast.unparse(node.value or node).startswith("option(")
+        and ast.unparse(node.value or node).startswith(("option(", "parameter(option("))
         and not {"arrival", "population"} & set(path.parts)
     )
     assert {declarations[name] for name in (*declared(StudyOptions), "recovery")} == {1}

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from hpcepi.errors import InputError
-from hpcepi.model.options import Beta, FirstCases, ModelOptions, NaturalHistoryOptions, Questions, StudyOptions
+from hpcepi.model.options import FirstCases, ModelOptions, Questions, StudyOptions
+from hpcepi.model.parameters import Beta, NaturalHistoryOptions
 from hpcepi.options.groups import declared, option, variant
 from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, Kind, several, whole
 from hpcepi.ranking.options import SAMPLED, Scoring

@@ -21,7 +21,7 @@ from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.observables.ranks import Ranks
 from hpcepi.estimates.observables.samples import SamplesDone
 from hpcepi.estimates.observables.spread import Spread
-from hpcepi.model.options import DEFAULT_BETA
+from hpcepi.model.parameters import DEFAULT_BETA
 from hpcepi.model.settling import settle
 from hpcepi.network.contacts import Contacts
 from hpcepi.notices import notify

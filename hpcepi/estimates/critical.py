@@ -4,12 +4,12 @@ import numpy as np
 
 
 def deciding_measure(may_die_out: bool) -> str:
-    """The outbreaks that die out end soonest, and then `mict` is no measure of danger."""
+    """Return the measure to rank by. Outbreaks that die out end soonest, so `mict` is then no measure of danger."""
     return "reach" if may_die_out else "mict"
 
 
 def criticality(measure: str, reach: np.ndarray, cover: np.ndarray) -> list[np.ndarray]:
-    """Keys to compare in turn, the larger being the more critical. Means and sums serve alike.
+    """Return keys to compare in turn, the larger being the more critical. Means and sums serve alike.
 
     A covering time only compares outbreaks that reach equally many people.
     """

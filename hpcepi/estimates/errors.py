@@ -7,7 +7,9 @@ entry's variance gets two more events, as in Agresti and Coull's interval for a 
 - a *rise* from the least possible value, if there were few. Its size is that of the rises seen, moved towards the
   largest possible by a share that halves with each one seen.
 
-A mean of few values is also widened, by about Student's factor with an allowance for skew. All else keeps its error.
+A mean of few values is also widened, by about Student's factor with an allowance for skew. All else keeps its error,
+and so does an entry whose bounds show that it is certain.
+
 Only the operations that IEEE 754 rounds the same way everywhere are used.
 """
 
@@ -17,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.compute.totals import Totals
+from hpcepi.estimates.bounds import Bounds, Values
 
 FEW = 20  # events, or samples
 FEW_GIVEN = 50  # samples in which a conditional mean has a value
@@ -24,10 +27,12 @@ LARGE_OUTBREAK = 10  # cases; the spread of the samples is left to speak for a s
 ROUNDING = 1e-12  # a smaller relative difference is none
 EVEN_ENOUGH = 0.8  # the share of the sets that a mean must in effect rest on, to count as resting on all
 
-Values = np.ndarray | float
+Entries = tuple[np.ndarray, ...]  # the indices of some entries of an array, as `np.nonzero` gives them
 
 
 class Moments(NamedTuple):
+    """What the samples alone say of a quantity."""
+
     mean: np.ndarray  # inf where the event never happened
     deviation: np.ndarray  # with divisor N − 1; NaN where it happened less than twice
     error: np.ndarray
@@ -35,6 +40,8 @@ class Moments(NamedTuple):
 
 
 class Mean(NamedTuple):
+    """A mean with the standard error that is reported for it."""
+
     value: np.ndarray
     error: np.ndarray
     rare: np.ndarray  # whether it rests on few events
@@ -43,12 +50,12 @@ class Mean(NamedTuple):
         return self if unit == 1 else self._replace(value=self.value * unit, error=self.error * unit)
 
     def as_chance(self) -> "Mean":
-        """An error of a half already spans every probability."""
+        """Return the mean with its error capped at a half, which already spans every probability."""
         return self._replace(error=np.minimum(self.error, 0.5))
 
 
 def moments(totals: Totals, quantity: str, samples: int, stratum_count: int = 1) -> Moments:
-    """The moments of a quantity, over the samples in which it had a value.
+    """Return the moments of a quantity, over the samples in which it had a value.
 
     For stratified sets of `stratum_count` samples, the deviation is that of independent samples with the same error.
     """
@@ -62,20 +69,22 @@ def moments(totals: Totals, quantity: str, samples: int, stratum_count: int = 1)
     shape = totals[f"{quantity}.sum"].shape
     parts = list(map(part, ("sum", "squares", "carries", "missed")))
     mean, deviation, error = (np.empty(shape) for _ in range(3))
-    found = (array.reshape(-1) for array in (mean, deviation, error))
+    outputs = (array.reshape(-1) for array in (mean, deviation, error))
     if stratum_count == 1:
-        fill_moments(*parts, np.uint64(samples), *found)
+        fill_moments(*parts, np.uint64(samples), *outputs)
     else:
         sets = samples // stratum_count
-        fill_set_moments(*parts, part("products"), part("missed_squares"), sets, stratum_count, few_sets(sets), *found)
+        fill_set_moments(
+            *parts, part("products"), part("missed_squares"), sets, stratum_count, few_sets(sets), *outputs
+        )
     missed = parts[-1]
     return Moments(mean, deviation, error, samples - missed.reshape(shape).astype(float) if len(missed) else samples)
 
 
 def _summed_moments(sums: np.ndarray, spreads: np.ndarray, samples: int, stratum_count: int) -> Moments:
-    """Of sums of independent times, whose spreads have been added. Each comes in all the samples, or in none.
+    """Return the moments of sums of independent times, whose spreads have been added.
 
-    Only matrices are made in this way, and nothing needs their deviations.
+    Each time comes in all the samples, or in none. Only matrices are made in this way, and they need no deviations.
     """
     from hpcepi.compute.moments import fill_summed_moments
 
@@ -89,43 +98,58 @@ def _summed_moments(sums: np.ndarray, spreads: np.ndarray, samples: int, stratum
 
 
 def few_sets(sets: int) -> float:
-    """The factor on an error that rests on so many stratified sets: about Student's, with an allowance for skew."""
+    """Return the factor on an error from so many stratified sets: about Student's, with an allowance for skew."""
     return (sets + 0.6) / (sets - 1.6) if sets > 1 else np.nan
 
 
 def moments_of(values: np.ndarray) -> Moments:
-    """The moments of a few values, over the first axis."""
+    """Return the moments of a few values, over the first axis."""
     count = len(values)
     error = values.std(axis=0) / np.sqrt(count - 1 or np.nan)
     return Moments(values.mean(axis=0), error * np.sqrt(count), error, count)
 
 
 def widen_error(
-    found: Moments,
+    sampled: Moments,
     samples: int,
+    bounds: Bounds | Callable[[Entries], Bounds],
     *,
     jump: Values = 0,
     rise: np.ndarray | None = None,
     largest_rise: Values = 0,
-    certain: Callable[[np.ndarray], np.ndarray] | np.ndarray | bool = False,
 ) -> Mean:
-    """`rise` is the mean distance from the least value. Entries that are `certain` keep their error of 0.
+    """Return the mean, with an error that allows for unseen events. `rise` is the mean distance from the least value.
 
-    As a function, `certain` is given the entries that showed no spread, and is called only if there are any.
+    An entry that showed no spread keeps its error of 0 only if its `bounds` meet. Bounds that are costly to find can be
+    a function, which is given just those entries, and is called only if there are any.
     """
     from hpcepi.compute.moments import widen
 
-    shape = found.mean.shape
-    inputs = (found.error, found.samples, jump, np.inf if rise is None else rise, largest_rise)
+    shape = sampled.mean.shape
+    inputs = (sampled.error, sampled.samples, jump, np.inf if rise is None else rise, largest_rise)
     errors, rare = np.empty(shape), np.empty(shape, bool)
     few = FEW, FEW_GIVEN
     widen(*(_flat(values, shape) for values in inputs), float(samples), few, errors.reshape(-1), rare.reshape(-1))
-    steady = rare.copy()
-    steady[rare] = ~(found.error[rare] > 0)
-    if steady.any():
-        known = steady & (certain(steady) if callable(certain) else certain)
-        errors[known], rare[known] = found.error[known], False
-    return Mean(found.mean, errors, rare)
+    is_steady = rare.copy()
+    is_steady[rare] = ~(sampled.error[rare] > 0)
+    if is_steady.any():
+        is_certain = is_steady.copy()
+        if callable(bounds):
+            is_certain[is_steady] = bounds(np.nonzero(is_steady)).is_certain
+        else:
+            is_certain &= bounds.is_certain
+        errors[is_certain], rare[is_certain] = sampled.error[is_certain], False
+    return Mean(sampled.mean, errors, rare)
+
+
+def mean_count(
+    sampled: Moments, samples: int, bounds: Bounds, first_cases: int, jump: Values, largest_rise: Values | None = None
+) -> Mean:
+    """Return a mean number of people. All that a first case adds to it is lost if their outbreak dies out."""
+    rise = sampled.mean - bounds.least
+    largest_rise = bounds.most - bounds.least if largest_rise is None else largest_rise
+    jump = np.maximum(rise / first_cases, jump)
+    return widen_error(sampled, samples, bounds, jump=jump, rise=rise, largest_rise=largest_rise)
 
 
 def _flat(values: Values, shape: tuple[int, ...]) -> np.ndarray:
@@ -138,11 +162,11 @@ def batch_mean(
     counts: np.ndarray,
     samples: int,
     largest: Values,
-    certain: np.ndarray | bool,
+    bounds: Bounds,
     stratum_count: int = 1,
     hidden_jump: Values = 0,
 ) -> Mean:
-    """Σ sums / Σ counts. Both are indexed by batch, and `sums` may have more axes.
+    """Return Σ sums / Σ counts. Both are indexed by batch, and `sums` may have more axes.
 
     `largest` is about the most that one sample could differ from the others. Counts may vary from sample to sample.
     A stratified set of `stratum_count` samples counts as one. An *event* is a batch that differs from the usual one.
@@ -161,7 +185,8 @@ def batch_mean(
     effective = round(total**2 / (counts * counts).sum(), 6)
     values = samples if effective >= enough else effective
     if values < 2:
-        return Mean(mean, np.where(certain, 0.0, np.nan) * np.ones_like(mean), ~np.broadcast_to(certain, mean.shape))
+        is_certain = np.broadcast_to(bounds.is_certain, mean.shape)
+        return Mean(mean, np.where(is_certain, 0.0, np.nan), ~is_certain)
     usual = np.median(sums / weights, axis=0)
     excess = np.where(abs(sums / weights - usual) > ROUNDING * abs(usual), sums - usual * weights, 0)
     residuals = excess - weights * (excess.sum(axis=0) / total)
@@ -175,14 +200,14 @@ def batch_mean(
     jump = np.where((events < FEW) & (2 * events <= batches), unseen, 0)
     jump = np.maximum(jump, hidden_jump / stratum_count)
     mean, error = np.asarray(mean), np.asarray(error)
-    return widen_error(Moments(mean, error, error, values), samples, jump=jump, certain=certain)
+    return widen_error(Moments(mean, error, error, values), samples, bounds, jump=jump)
 
 
 def jackknifed_ratio(above: np.ndarray, below: np.ndarray, samples: np.ndarray | int, widening: float) -> Moments:
-    """A ratio of two sums over batches, with the error found by leaving out each batch in turn."""
+    """Return a ratio of two sums over batches, with the error found by leaving out each batch in turn."""
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = above.sum(axis=0) / below.sum(axis=0)
         others = (above.sum(axis=0) - above) / (below.sum(axis=0) - below)
         error = np.sqrt((len(above) - 1) * others.var(axis=0))
-    error = np.where(error < 1e-12 * ratio, 0, error * widening)  # or rounding would pass for spread
+    error = np.where(error < ROUNDING * ratio, 0, error * widening)  # or rounding would pass for spread
     return Moments(ratio, error * np.sqrt(samples), error, samples)

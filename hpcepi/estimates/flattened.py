@@ -17,7 +17,7 @@ MOST_SAMPLES = 2000
 
 
 def flattened_reach(study: Study, sources: np.ndarray) -> Moments:
-    """The mean size of the outbreak from each source. Its error comes from the spread between shuffles."""
+    """Return the mean size of the outbreak from each source. Its error comes from the spread between shuffles."""
     from hpcepi.engines.by_source.temporal.sampler import TimedSampler
 
     links, random = study.main.links, np.random.default_rng(study.options.seed)
@@ -29,8 +29,8 @@ def flattened_reach(study: Study, sources: np.ndarray) -> Moments:
     count = max(int(min(affordable, MOST_SAMPLES) / shuffles), 1)
     sizes = []
     for shuffle in range(shuffles):
-        anew = spacing * random.integers(int(stamps.max(initial=0)) // spacing + 1, size=len(stamps))
-        sampler = TimedSampler(links.with_stamps(anew), len(sources))
+        shuffled = spacing * random.integers(int(stamps.max(initial=0)) // spacing + 1, size=len(stamps))
+        sampler = TimedSampler(links.with_stamps(shuffled), len(sources))
         session = sampler.open(sources, Queries(False, study.seeding.infected))
         sizes.append(session.solve(range(shuffle * count, (shuffle + 1) * count), False).reach.mean(axis=0))
     return moments_of(np.array(sizes))

@@ -19,6 +19,8 @@ from hpcepi.store.schema import Variables
 
 
 class Finalised(NamedTuple):
+    """The values of some variables, ready to be written."""
+
     values: dict[str, np.ndarray]
     rare: Counter[str]  # how many entries of each variable rest on few events
 
@@ -26,12 +28,13 @@ class Finalised(NamedTuple):
 class Measurement:
     def __init__(self, study: Study, kinds: Iterable[type[Observable]], layout: RunLayout | None = None) -> None:
         self.study = study
-        self.observables = [own for kind in kinds if (own := kind(study, layout or RunLayout())).is_wanted()]
+        offered = (kind(study, layout or RunLayout()) for kind in kinds)
+        self.observables = [observable for observable in offered if observable.is_wanted()]
         self.needs_times = any(observable.needs_times for observable in self.observables)
 
     @cached_property
     def queries(self) -> list[Queries]:
-        """For the kernel, in each scenario's network. The baseline has the same start and goals, among everyone."""
+        """What the kernel must measure in each scenario. The baseline has the same start and goals, among everyone."""
         if self.study.options.aggregates_index_cases:
             return []
         queries = Queries(matrix=False, infected=self.study.seeding.infected)
@@ -51,7 +54,7 @@ class Measurement:
         return [observable for observable in self.observables if observable.scope in scopes]
 
     def variables(self, *scopes: Scope) -> Variables:
-        return {name: variable for own in self.at(*scopes) for name, variable in own.variables().items()}
+        return {name: variable for each in self.at(*scopes) for name, variable in each.variables().items()}
 
     def coordinates(self) -> dict[str, np.ndarray]:
         return {name: values for observable in self.observables for name, values in observable.coordinates().items()}
@@ -71,10 +74,10 @@ class Measurement:
         return {name: totals[name] for name in totals.keys() - self.without_pairs(totals).keys()}
 
     def finalise(self, scope: Scope, *blocks: Block) -> Finalised:
-        found, rare = {}, Counter[str]()
+        values, rare = {}, Counter[str]()
         for observable in self.at(scope):
             for name, result in observable.finalise(*blocks).items():
                 if isinstance(result, Mean):
-                    found[f"{name}_se"], rare[name] = result.error, int(np.count_nonzero(result.rare))
-                found[name] = result.value if isinstance(result, Mean) else result
-        return Finalised({name: found[name] for name in self.variables(scope)}, rare)
+                    values[f"{name}_se"], rare[name] = result.error, int(np.count_nonzero(result.rare))
+                values[name] = result.value if isinstance(result, Mean) else result
+        return Finalised({name: values[name] for name in self.variables(scope)}, rare)

@@ -25,13 +25,13 @@ def first_samples(options: Sampling) -> int:
 
 
 def next_test(samples: int) -> int:
-    """The next number of samples at which a target error is tested: 256, 384, 512, 768, 1024, …"""
+    """Return the next number of samples at which a target error is tested: 256, 384, 512, 768, 1024, …"""
     step = 1 << max(samples.bit_length() - 2, 0)
     return max(FIRST_TEST, (samples // step + 1) * step)
 
 
 def carried_on(stored: Plan, request: Plan, counts: tuple[str, ...] = ("samples",)) -> Plan:
-    """The stored plan, or a longer one if the request differs only in asking for more samples, by these parameters."""
+    """Return the stored plan, or a longer one if the request differs only in the `counts` that ask for more samples."""
     had, wanted = (Sampling.load(plan.parameters) for plan in (stored, request))
     longer = wanted.samples > had.samples
     refuse_differences(differences(stored, request, ignoring=counts if longer else ()))
@@ -42,7 +42,7 @@ def carried_on(stored: Plan, request: Plan, counts: tuple[str, ...] = ("samples"
 
 
 def after_test(plan: Plan, worst: float, variables: Sequence[str]) -> Plan:
-    """Given their largest relative error: a plan that notes the verdict, or that goes on to the next test."""
+    """Return a plan that notes the verdict or goes on to the next test, given the variables' `worst` relative error."""
     options, samples = Sampling.load(plan.parameters), RunLayout.load(plan.layout).samples
     target, most = options.target_error or 0, options.samples
     met = bool(worst <= target) and samples >= FIRST_TEST
@@ -60,13 +60,13 @@ def _grown(plan: Plan, samples: int, verdict: dict[str, Any]) -> Plan:
     return replace(
         plan,
         layout=plan.layout | {"samples": samples},
-        findings={name: found for name, found in plan.findings.items() if name not in VERDICT} | verdict,
+        findings={name: value for name, value in plan.findings.items() if name not in VERDICT} | verdict,
         identity=uuid.uuid4().hex,
     )
 
 
 def worst_error(block: Block, results: dict[str, np.ndarray]) -> float:
-    """The largest relative error of a block's headline variables. An entry that is sure to be 0 has none."""
+    """Return the largest relative error of a block's headline variables. An entry that is sure to be 0 has none."""
     worst = 0.0
     for name in block.study.options.headlines:
         means, errors = results[name], results.get(f"{name}_se", 0)
@@ -77,10 +77,10 @@ def worst_error(block: Block, results: dict[str, np.ndarray]) -> float:
 
 
 def _is_spreading(block: Block) -> np.ndarray:
-    """Whether each source's outbreak has anyone to infect."""
+    """Return whether each source's outbreak has anyone to infect."""
     if block.study.options.may_be_stopped:
-        soonest, _ = block.bounds
-        return np.asarray((soonest.reach > block.seeds) & (soonest.cover > 0))
+        soonest = block.possible.outbreaks.soonest
+        return np.asarray((soonest.reach > block.first_case_count) & (soonest.cover > 0))
     (tails, heads), infected = block.study.main.links.arcs(), block.queries[0].infected
     if len(infected):
         return np.array([(np.isin(tails, infected) & ~np.isin(heads, infected)).any()])

@@ -23,7 +23,7 @@ FEWEST_EVENT_SAMPLES = 32
 
 
 class UnseenOutbreak(NamedTuple):
-    """What one would add to the mean of its sample's outbreaks."""
+    """A large outbreak that the samples may have missed, as what it would add to the mean of one sample."""
 
     cases: float
     target_cases: float
@@ -31,12 +31,12 @@ class UnseenOutbreak(NamedTuple):
     trial: OutbreakTotals
 
     def shared_out(self, field: str) -> np.ndarray:
-        """Its cases, divided among the entries of a field of the totals as those of the trial were."""
+        """Return its cases, divided among the entries of a field of the totals as those of the trial were."""
         sums = getattr(self.trial, field).sum(axis=0)
         return np.asarray(self.cases * sums / max(sums.sum(), 1))
 
     def added_cost(self, field: str, usual: np.ndarray, lanes: int) -> np.ndarray:
-        """By how much it would raise a cost, whose `usual` mean is given. Trial samples weigh as their cases do."""
+        """Return how far it would raise a cost above its `usual` mean. Trial samples are weighted by their cases."""
         trial = self.trial
         weights = trial.cases / np.maximum(trial.samples, 1) / lanes / max(trial.cases.sum(), 1)
         cost = (getattr(trial, field).T * weights).sum(axis=-1)
@@ -46,7 +46,7 @@ class UnseenOutbreak(NamedTuple):
 def unseen_outbreak(
     study: Study, queries: PooledQueries, scenario: CompiledScenario, totals: OutbreakTotals
 ) -> UnseenOutbreak | None:
-    """There is none if the people who were seldom infected cannot have a large outbreak among them."""
+    """Return the large outbreak that the people who were seldom infected could have, if they can have one."""
     is_at_risk = _in_large_clusters(queries, scenario, _seldom_infected(queries, scenario, totals))
     if not is_at_risk.any():
         return None
@@ -60,24 +60,24 @@ def unseen_outbreak(
 
 
 def sample_variance(totals: OutbreakTotals, lanes: int) -> float:
-    """Of the mean cases of a sample's outbreaks."""
+    """Return the variance, between samples, of the mean cases of a sample's outbreaks."""
     cases, samples = totals.cases / lanes, totals.samples.astype(float)
     residuals = cases - samples * (cases.sum() / samples.sum())
     return float((residuals * residuals).sum() / samples.sum())
 
 
 def _seldom_infected(queries: PooledQueries, scenario: CompiledScenario, totals: OutbreakTotals) -> np.ndarray:
-    """Whether each person can be infected, and was in few samples. Uneven samples count as fewer (Kish)."""
+    """Return whether each person can be infected, and was in few samples. Uneven samples count as fewer (Kish)."""
     sums, squares = totals.risks.astype(float)
     samples = sums if queries.lanes == 1 and queries.by_events else sums * sums / np.maximum(squares, 1)
     is_seldom = samples < min(FEW, SELDOM_SHARE * totals.samples.sum() / queries.stratum_count)
-    if not queries.by_events:  # whose samples each start outbreaks all over the candidates
+    if not queries.by_events:  # each sample of percolation starts outbreaks all over the candidates
         is_seldom[queries.candidates] = False
     return np.asarray(is_seldom & (scenario.immunity < SURELY))
 
 
 def _in_large_clusters(queries: PooledQueries, scenario: CompiledScenario, is_seldom: np.ndarray) -> np.ndarray:
-    """Those of them who are joined to many others of them, in a cluster that an outbreak can enter."""
+    """Return whether each person is in a large cluster of the seldom infected, which an outbreak can enter."""
     if is_seldom.sum() < LARGE_OUTBREAK:
         return np.zeros_like(is_seldom)
     tails, heads = _open_arcs(scenario)
@@ -93,7 +93,7 @@ def _in_large_clusters(queries: PooledQueries, scenario: CompiledScenario, is_se
 
 
 def _open_arcs(scenario: CompiledScenario) -> tuple[np.ndarray, np.ndarray]:
-    """The tails and heads of the contacts that the scenario has not cut for good."""
+    """Return the tails and heads of the contacts that the scenario has not cut for good."""
     if scenario.events:
         onward, factors = scenario.events.slots.onward, scenario.events.policy.factors
         tails, heads = np.repeat(np.arange(len(scenario.immunity)), np.diff(onward.starts)), onward.others
@@ -109,7 +109,7 @@ def _open_arcs(scenario: CompiledScenario) -> tuple[np.ndarray, np.ndarray]:
 def _trial_among(
     study: Study, queries: PooledQueries, scenario: CompiledScenario, is_at_risk: np.ndarray, samples_done: int
 ) -> tuple[float, OutbreakTotals]:
-    """The size of the trial outbreak that a typical case is in, and the trial's totals."""
+    """Return the size of the trial outbreak that a typical case is in, and the trial's totals."""
     engine = pooled_engine(study)
     anyone = engine.size_queries(from_anyone=True)
     candidates = anyone.candidates[is_at_risk[anyone.candidates]]
@@ -131,7 +131,7 @@ def _trial_among(
 
 
 def _share_of_lanes(totals: OutbreakTotals, lanes: int) -> float:
-    """The share of a sample's outbreaks that rise and fall together, as those from one family do."""
+    """Return the share of a sample's outbreaks that rise and fall together, as those from one family do."""
     sizes, shares = np.arange(totals.sizes.shape[1]), totals.sizes[0] / totals.sizes[0].sum()
     variance = (shares * (sizes - (shares * sizes).sum()) ** 2).sum()
     return float(np.clip(sample_variance(totals, lanes) / variance, 1 / lanes, 1)) if variance else 1.0

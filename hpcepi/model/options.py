@@ -1,37 +1,31 @@
-"""The options of a study: the model, the questions and the sampling. Each is declared here and nowhere else."""
+"""The options of a study: the model, the questions and the sampling. The parameters are in `parameters.py`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from hpcepi.checks import at_most_one, is_between, positive
+from hpcepi.checks import at_most_one, positive
 from hpcepi.errors import InputError
 from hpcepi.model.draws.strata import STRATA
-from hpcepi.options.durations import DURATION, LENGTH
-from hpcepi.options.groups import Options, declared, option, variant
-from hpcepi.options.kinds import (
-    CHANCE,
-    FACTOR,
-    LAW,
-    PEOPLE,
-    PEOPLE_OR_NOBODY,
-    POSITIVE,
-    PROBABILITY,
-    SWITCH,
-    Kind,
-    LawLike,
-    choice,
-    several,
-    whole,
+from hpcepi.model.parameters import (
+    DEFAULT_BETA,
+    DURATIONS,
+    GEOMETRIC,
+    Beta,
+    DiseaseOptions,
+    FirstCaseCount,
+    NaturalHistoryOptions,
+    check_none_is_ignored,
+    flags_needing_events,
 )
+from hpcepi.options.durations import DURATION
+from hpcepi.options.groups import Options, declared, option, variant
+from hpcepi.options.kinds import PEOPLE, PEOPLE_OR_NOBODY, POSITIVE, PROBABILITY, SWITCH, Kind, choice, several, whole
 
-DEFAULT_BETA = 0.1
-GEOMETRIC = "geometric"
 FIRST, RANDOM, FIRST_CONTACT = "first", "random", "first-contact"
 NEVER_REPEATS = "never"
-LAWS = ("delay", "infectious_period", "latent_period", "incubation_period", "immunity")  # the last three may be numbers
-LENGTHS = (*LAWS, "repeat_every", "until", "interval", "curve")  # of time
-FEWEST_FURTHER, MOST_FURTHER = 5, 100  # cases beyond the first, that make an outbreak major by default
+TIME_OPTIONS = (*DURATIONS, "repeat_every", "until", "interval", "curve")  # those that can have a unit of time
+FEWEST_FURTHER, MOST_FURTHER = 5, 100  # bounds on the cases beyond the first that make an outbreak major by default
 MOST_SAMPLES = 2**32 - 1
 
 
@@ -39,12 +33,6 @@ def _share_or_count(flag: str, given: Any) -> float:
     if (number := positive(flag, given)) > 1 and number % 1:
         raise InputError(f"{flag} is {given!r}, but must be a whole number of cases, or a share below 1.")
     return number
-
-
-def _count_or_chance(flag: str, given: Any) -> float:
-    if not is_between(given, 0, 10**9) or (given > 1 and given % 1):
-        raise InputError(f"{flag} is {given!r}, but must be a whole number of people, or each one's chance below 1.")
-    return float(given) if given % 1 else int(given)
 
 
 def _priors(flag: str, given: Any) -> Any:
@@ -57,13 +45,6 @@ LOOP = DURATION._replace(check=lambda flag, given: 0.0 if given == NEVER_REPEATS
 MOMENT = Kind("str | float | datetime.date", check=lambda _, start: str(start), metavar="WHEN")
 ATTRIBUTE = Kind("str", check=lambda _, column: str(column), metavar="COLUMN")
 RISK = choice("exposure", "probability", "minutes")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Beta(Options):
-    beta: float | None = option(
-        None, PROBABILITY, "The probability that a contact transmits in one step.", usual=DEFAULT_BETA
-    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,8 +62,11 @@ class Transmission(Beta):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ModelOptions(Transmission):
-    """Once resolved, the laws are their texts, the tick is known, and lengths are in the contacts' unit."""
+class ModelOptions(Transmission, DiseaseOptions):
+    """The disease, and how time is followed.
+
+    Once these are resolved, distributions are texts, the tick is known, and times are in the contacts' unit.
+    """
 
     beta: float | None = variant(
         Beta,
@@ -90,10 +74,6 @@ class ModelOptions(Transmission):
         meaning="The probability that a contact transmits in one step, or that a time-stamped record does.",
         usual=f"{DEFAULT_BETA} in a step",
     )
-    r0: float | None = option(None, POSITIVE, "Set transmission by its R0 instead.")
-    delay: LawLike = option(GEOMETRIC, LAW, "The law of delays, such as gamma:mean=5,sd=2.")
-    latent_period: Any = option(0, LENGTH, "Time from infection until a case can transmit.")
-    infectious_period: LawLike | None = option(None, LAW, "Recover after this time: a number or a law.")
     tick: float | None = option(None, POSITIVE, "Round times to this.", usual="fine enough for the network")
     temporal: bool = option(False, SWITCH, "Follow the time stamps: each record is one chance of infection.")
     outbreak_start: Any = option(
@@ -115,7 +95,7 @@ class ModelOptions(Transmission):
 
     @property
     def betas(self) -> tuple[float, ...]:
-        """One for each level, if levels are set by β."""
+        """The β of each level of transmission. There are none if something else sets the levels."""
         return _levels(self.beta)
 
     @property
@@ -153,7 +133,9 @@ class ModelOptions(Transmission):
 
 
 def _levels(given: float | tuple[float, ...] | None) -> tuple[float, ...]:
-    return given if isinstance(given, tuple) else (given,) if given else ()
+    if isinstance(given, tuple):
+        return given
+    return (given,) if given else ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,37 +144,10 @@ class Infected(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FirstCases(Infected):
-    first_cases: float | None = option(
-        None,
-        Kind("float", float, _count_or_chance),
-        "Start each outbreak from this many random people. A number below 1 is each person's chance.",
-        usual=1,
-    )
-
+class FirstCases(Infected, FirstCaseCount):
     def check(self) -> None:
         super().check()
         at_most_one(infected=self.infected, first_cases=self.first_cases)
-
-
-@dataclass(frozen=True, kw_only=True)
-class NaturalHistoryOptions(Options):
-    """What only the engine of events can follow."""
-
-    incubation_period: Any = option(None, LENGTH, "Time from infection to symptoms.", usual="the latent period")
-    asymptomatic: float | None = option(None, CHANCE, "The chance that a case never has symptoms.", usual=0)
-    asymptomatic_infectiousness: float | None = option(
-        None, FACTOR, "The factor on the exposures of a case who never has symptoms.", usual=1
-    )
-    profile: str | None = option(
-        None,
-        Kind("str", check=lambda _, text: str(text), metavar="T=F,T=F"),
-        "Factors on infectiousness by time from the onset of symptoms, such as tabulated:-1=0.5,0=1,1=0.5.",
-    )
-    immunity: Any = option(None, LENGTH, "How long immunity lasts after recovery; 0 is SIS.", usual="for life")
-    importation: float | None = option(
-        None, CHANCE, "Each susceptible person's chance of infection from outside, in a step or a day.", usual=0
-    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -234,7 +189,7 @@ class Sampling(Seed):
 
     @property
     def stratum_count(self) -> int:
-        """How many successive samples depend on each other."""
+        """The number of successive samples that depend on each other."""
         return STRATA if self.stratify else 1
 
 
@@ -296,20 +251,11 @@ class StudyOptions(ModelOptions, NaturalHistoryOptions, FirstCases, Questions, S
         return self.immunity is not None
 
     def needing_events(self) -> list[str]:
-        """The flags whose values only the engine of events can honour."""
-        asked = {
-            "--latent-period": not isinstance(self.latent_period, int | float),
-            "--asymptomatic": self.asymptomatic and self.asymptomatic_infectiousness not in (None, 1),
-            "--profile": self.profile,
-            "--immunity": self.reinfects,
-            "--importation": self.importation,
-            "--first-cases": self.first_cases not in (None, 1),
-            "--vary": self.vary,
-        }
-        return [flag for flag, is_given in asked.items() if is_given]
+        """Return the flags whose values only the engine of events can honour."""
+        return [*flags_needing_events(self), *(["--vary"] if self.vary else [])]
 
     def static_only(self) -> list[str]:
-        """The flags that were given, and cannot follow time stamps."""
+        """Return the flags that were given, and cannot follow time stamps."""
         asked = {
             "--delay": not self.is_geometric,
             "--method": self.method != "paths",
@@ -319,7 +265,7 @@ class StudyOptions(ModelOptions, NaturalHistoryOptions, FirstCases, Questions, S
         return [flag for flag, is_given in asked.items() if is_given]
 
     def timed_only(self) -> list[str]:
-        """The flags that were given, and mean something only on time-stamped contacts."""
+        """Return the flags that were given, and mean something only on time-stamped contacts."""
         asked = {
             "--temporal": self.temporal,
             "--outbreak-start": self.outbreak_start is not None,
@@ -339,9 +285,9 @@ class StudyOptions(ModelOptions, NaturalHistoryOptions, FirstCases, Questions, S
             raise InputError("--outbreak-start first-contact is each source's own, so it cannot go with --infected.")
         if self.groups is not None and self.infected and not self.aggregates_index_cases:
             raise InputError("--groups needs each outbreak to start in one group, so it cannot go with --infected.")
-        self._check_history()
+        self._check_parameters()
 
-    def _check_history(self) -> None:
+    def _check_parameters(self) -> None:
         if not self.aggregates_index_cases and self.needing_events():
             raise InputError("--latent-period must be one number here. `outbreak` and `vaccinate` take a law.")
         if self.reinfects and not self.recovers:
@@ -353,10 +299,9 @@ class StudyOptions(ModelOptions, NaturalHistoryOptions, FirstCases, Questions, S
             raise InputError("--first-cases is 0, so nobody would ever be infected. Raise it, or add --importation.")
         if self.first_cases not in (None, 1) and self.outbreak_start == FIRST_CONTACT:
             raise InputError("--outbreak-start first-contact is one source's own, so it cannot go with --first-cases.")
-        if self.asymptomatic_infectiousness is not None and self.asymptomatic is None:
-            raise InputError("--asymptomatic-infectiousness would be ignored without --asymptomatic.")
+        check_none_is_ignored(self)
 
 
 def options_of(attributes: Mapping[str, Any]) -> StudyOptions:
-    """Those of a result of any kind. What its command does not take has its default."""
+    """Return the options of a result of any kind. Those that its command does not take have their defaults."""
     return StudyOptions.load(attributes["parameters"])

@@ -18,7 +18,8 @@ from hpcepi.model.disease.stages import Disease, Rates, with_transmission
 from hpcepi.model.disease.whole_steps import last_step_chances
 from hpcepi.model.draws import NEVER
 from hpcepi.model.draws.scenario import SURELY, UNCAPPED
-from hpcepi.model.options import GEOMETRIC, StudyOptions
+from hpcepi.model.options import StudyOptions
+from hpcepi.model.parameters import GEOMETRIC
 from hpcepi.model.r0.levels import Level, levels_of
 from hpcepi.model.rules.policy_tables import Ranker
 from hpcepi.model.scenarios.changes import interventions_of

@@ -9,7 +9,7 @@ import numpy as np
 from hpcepi.checks import flag_of
 from hpcepi.model.disease.distributions import Law, parse_law, with_unit
 from hpcepi.model.disease.profile import parse_profile
-from hpcepi.model.options import LENGTHS, StudyOptions
+from hpcepi.model.options import TIME_OPTIONS, StudyOptions
 from hpcepi.model.rules.keys import OPEN_ENDED, RULES, TIMES
 from hpcepi.model.scenarios.interventions import place_of
 from hpcepi.network.timeline import Timeline
@@ -46,7 +46,7 @@ def _law(name: str, value: Any, is_law: bool) -> Law | None:
 
 def _of_options(options: StudyOptions) -> dict[str, tuple[Any, Law | None]]:
     """Each length that is given and not 0, with its law if it is one."""
-    values = {name: getattr(options, name) for name in LENGTHS} | ({"delay": None} if options.is_geometric else {})
+    values = {name: getattr(options, name) for name in TIME_OPTIONS} | ({"delay": None} if options.is_geometric else {})
     always_laws = ("delay", "infectious_period")
     return {
         name: (value, _law(flag_of(name), value, name in always_laws))

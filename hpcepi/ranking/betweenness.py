@@ -8,7 +8,7 @@ from hpcepi.ranking.walks import Walk
 
 
 def random_walk_betweenness(walk: Walk, share: slice) -> np.ndarray:
-    """Newman (2005): the mean current through each person, over all pairs of ends, which count 1 themselves.
+    """Return the mean current through each person, over all pairs of ends, which count 1 themselves (Newman, 2005).
 
     A unit current from s to t puts F_s − F_t on a contact uv, where F = w·(G_u − G_v). Once F is sorted, the
     sum of those differences' sizes over all pairs is one dot product.
@@ -26,11 +26,12 @@ def random_walk_betweenness(walk: Walk, share: slice) -> np.ndarray:
         flows.sort(axis=1)
         currents[batch] = weights[batch] * to_host(flows @ signs)
     through = np.bincount(tails, currents, size) + np.bincount(heads, currents, size)
-    return np.asarray((through + (size - 1) * (not share.start)) / (size * (size - 1)))
+    as_an_end = 0 if share.start else size - 1  # only the first share counts these
+    return np.asarray((through + as_an_end) / (size * (size - 1)))
 
 
 def shortest_path_betweenness(weights: csr_array, share: slice) -> np.ndarray:
-    """The share of shortest routes through each person, over pairs of others. A contact's length is 1/weight."""
+    """Return the share of shortest routes through each person, over pairs of others. A contact's length is 1/weight."""
     from hpcepi.compute.searches import add_dependencies, breadth_first
 
     size, lengths = weights.shape[0], weights.power(-1.0)
@@ -38,9 +39,9 @@ def shortest_path_betweenness(weights: csr_array, share: slice) -> np.ndarray:
     scores = np.zeros(size)
     work = np.empty((2, size))
     order = np.empty(size, np.int64)
-    plain = (lengths.data == 1).all()
+    is_unweighted = (lengths.data == 1).all()
     for source in range(size)[share]:
-        if plain:
+        if is_unweighted:
             distances = np.full(size, np.inf)
             reached = order[: breadth_first(starts, heads, source, order, distances)]
         else:

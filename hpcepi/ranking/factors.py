@@ -25,7 +25,7 @@ Result = TypeVar("Result")
 
 
 def dense_threads(seconds: float, pool: WorkerPool) -> int:
-    """Much waits for a large factorisation, so it takes a whole process."""
+    """Return the threads for a dense task. Many tasks wait for a large factorisation, so it takes a whole process."""
     return pool.threads if seconds > 1 else 1
 
 
@@ -37,7 +37,7 @@ class Factors:
         self.members = [np.arange(len(network))] if kind in ("idle", "regularised") else members
         self.arrays = ("inverse", "square") if squared else ("inverse",)
         self.reversible = not network.directed and kind != "idle"
-        self.copies = 1.2 if self.reversible else 3  # of an inverse, in memory while it is made or written
+        self.copies = 1.2 if self.reversible else 3  # of an inverse that are in memory while it is made or written
         self.groups: list[list[int]] = []
         filled = GROUP_ENTRIES
         for number, people in enumerate(self.members):
@@ -85,7 +85,7 @@ class Factors:
         return DirectedWalk(weights, xp) if self.network.directed else ReversibleWalk(weights, xp, step)
 
     def has_large(self) -> bool:
-        """Whether any component is worth a GPU."""
+        """Return whether any component is worth a GPU."""
         return any(len(people) >= FEWEST_ON_GPU for people in self.members)
 
     def run(
@@ -97,7 +97,7 @@ class Factors:
         scratch: int = 0,
         most_rows: int = LARGEST_INVERSE,
     ) -> Result:
-        """Work that holds the arrays of some groups, and `scratch` more matrices as large as the largest."""
+        """Do work on a GPU if that pays. It holds the arrays of some groups, and `scratch` more of the largest size."""
         sizes = [len(self.members[i]) for group in groups for i in self.groups[group]]
         if (rows := max(sizes, default=0)) < FEWEST_ON_GPU:
             return work(None)
@@ -115,11 +115,11 @@ class Factors:
             self.run(algebra, work, [group], threads, scratch=3)
 
     def fresh_walks(self) -> list[tuple[np.ndarray, Walk]]:
-        """All the components and their walks, made here and now."""
+        """Return every component and its walk, computed without the store."""
         return [(people, self.make_walk(people, None)) for people in self.members]
 
     def walks(self, store: Store, group: int, gpu: Gpu | None) -> list[tuple[np.ndarray, Walk]]:
-        """A group's components and walks. Each process reads them once for each device."""
+        """Return a group's components and walks. Each process reads them once for each device."""
         members = [self.members[i] for i in self.groups[group]]
         place = group, gpu.number if gpu else -1
         with self._lock:

@@ -1,7 +1,7 @@
 """The Kemeny indicator, K(without a person or contact) − K, by low-rank updates of one inverse.
 
-Each function returns three rows: the indicator and, where that is infinite on an undirected network, the two keys
-that order such cuts (pairs separated, and the change in the sum of K over the pieces). docs/ranking.md has the
+Each public function returns three rows: the indicator and, where that is infinite on an undirected network, the two
+keys that order such cuts (pairs separated, and the change in the sum of K over the pieces). docs/ranking.md has the
 formulas. Updates of similar size are padded to one size and done as a batch.
 """
 
@@ -19,42 +19,51 @@ BATCH_ENTRIES = 2**21
 
 
 def node_indicator(walk: Walk, nodes: np.ndarray) -> np.ndarray:
-    found, idle = np.zeros((3, len(nodes))), isinstance(walk, IdleWalk)
-    if walk.size <= 2 - idle:  # one person is left, or nobody, and there K is 0
-        found[0] = -walk.kemeny_constant
+    indicators, idle = np.zeros((3, len(nodes))), isinstance(walk, IdleWalk)
+    if walk.size <= (1 if idle else 2):  # one person is left, or nobody, and there K is 0
+        indicators[0] = -walk.kemeny_constant
     elif isinstance(walk, ReversibleWalk):
-        whole = cuts.mark_nodes(walk, nodes, found)
-        for batch, people, weights in _neighbourhoods(walk.weights, nodes[whole]):
-            own = nodes[whole][batch]
-            lost = np.column_stack([walk.strengths[own], weights])
-            # Unless the walk is regularised, the person stays on their heaviest contact, with no strength of their own.
+        uncut = cuts.mark_nodes(walk, nodes, indicators)
+        for batch, people, weights in _neighbourhoods(walk.weights, nodes[uncut]):
+            removed = nodes[uncut][batch]
+            lost = np.column_stack([walk.strengths[removed], weights])
+            # Unless the walk is regularised, the person stays on their heaviest contact, but with no strength.
             first = 0 if walk.spread else 1
-            found[0, whole[batch]] = _reversible(walk, np.column_stack([own, people]), lost, weights[:, first:])
+            indicators[0, uncut[batch]] = _reversible(
+                walk, np.column_stack([removed, people]), lost, weights[:, first:]
+            )
     elif isinstance(walk, DirectedWalk):
-        whole = np.arange(len(nodes)) if idle else cuts.mark_strong_nodes(walk.weights, nodes, found)
-        for batch, people, weights in _neighbourhoods(walk.weights.T.tocsr(), nodes[whole]):
+        uncut = np.arange(len(nodes)) if idle else cuts.mark_strong_nodes(walk.weights, nodes, indicators)
+        for batch, people, weights in _neighbourhoods(walk.weights.T.tocsr(), nodes[uncut]):
             # Nothing leads to the person any more, and such a state adds exactly 1 to tr Z.
-            found[0, whole[batch]] = _directed(walk, people, nodes[whole][batch, None], weights, with_idle_row=idle) - 1
-    return found
+            indicators[0, uncut[batch]] = (
+                _directed(walk, people, nodes[uncut][batch, None], weights, with_idle_row=idle) - 1
+            )
+    return indicators
 
 
 def edge_indicator(walk: Walk, edges: np.ndarray, directed: bool) -> np.ndarray:
-    found, weights = np.zeros((3, len(edges))), walk.weights[tuple(edges.T)].reshape(-1, 1)
+    indicators, weights = np.zeros((3, len(edges))), walk.weights[tuple(edges.T)].reshape(-1, 1)
     if isinstance(walk, ReversibleWalk):
-        whole = cuts.mark_edges(walk, edges, found)
-        found[0, whole] = _reversible(walk, edges[whole], weights[whole].repeat(2, axis=1), weights[whole])
+        uncut = cuts.mark_edges(walk, edges, indicators)
+        indicators[0, uncut] = _reversible(walk, edges[uncut], weights[uncut].repeat(2, axis=1), weights[uncut])
     elif isinstance(walk, DirectedWalk):
-        whole = (
-            np.arange(len(edges)) if isinstance(walk, IdleWalk) else cuts.mark_strong_arcs(walk.weights, edges, found)
+        uncut = (
+            np.arange(len(edges))
+            if isinstance(walk, IdleWalk)
+            else cuts.mark_strong_arcs(walk.weights, edges, indicators)
         )
         ends = 1 if directed else 2
-        rows, lost = edges[whole, :ends], edges[whole, ::-1][:, :ends]
-        found[0, whole] = _directed(walk, rows, lost, weights[whole].repeat(ends, axis=1), with_idle_row=False)
-    return found
+        rows, lost = edges[uncut, :ends], edges[uncut, ::-1][:, :ends]
+        indicators[0, uncut] = _directed(walk, rows, lost, weights[uncut].repeat(ends, axis=1), with_idle_row=False)
+    return indicators
 
 
 def _neighbourhoods(weights: csr_array, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Batches of places in `nodes`, with their neighbours, heaviest first, padded with themselves at weight 0."""
+    """Yield batches of places in `nodes`, with each one's neighbours and weights, heaviest first.
+
+    A shorter row is padded with the node itself, at weight 0.
+    """
     degrees = np.diff(weights.indptr)[nodes]
     order, first = np.argsort(degrees, kind="stable"), 0
     while first < len(order):
@@ -65,7 +74,7 @@ def _neighbourhoods(weights: csr_array, nodes: np.ndarray) -> Iterator[tuple[np.
         real = columns < degrees[batch, None]
         entries = np.where(real, weights.indptr[nodes[batch], None] + columns, 0)
         people = np.where(real, weights.indices[entries], nodes[batch, None])
-        values = real * weights.data[entries]
+        values = np.where(real, weights.data[entries], 0)
         heaviest = np.argsort(-values, axis=1, kind="stable")
         yield batch, np.take_along_axis(people, heaviest, 1), np.take_along_axis(values, heaviest, 1)
 
@@ -81,7 +90,10 @@ def _trace_of_solution(xp: Any, system: Any, right: Any) -> Any:
 
 
 def _reversible(walk: ReversibleWalk, people: np.ndarray, lost: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The change in K when `people` lose strength, and the first loses its contacts, of `weights`, with the last."""
+    """Return the change in K when each row of `people` loses the strengths `lost`.
+
+    The first person of a row also loses their contacts with the last few, which had these `weights`.
+    """
     xp, first = walk.xp, people.shape[1] - weights.shape[1]
     group, x = xp.asarray(people.astype(np.int64)), xp.asarray(lost)[:, :, None]
 
@@ -107,7 +119,7 @@ def _reversible(walk: ReversibleWalk, people: np.ndarray, lost: np.ndarray, weig
 def _directed(
     walk: DirectedWalk, rows: np.ndarray, lost: np.ndarray, weights: np.ndarray, with_idle_row: bool
 ) -> np.ndarray:
-    """The change in tr Z when each of `rows` loses its arc, of `weights`, to `lost`.
+    """Return the change in tr Z when each of `rows` loses its arc to `lost`, which had these `weights`.
 
     Row j of P changes by V_j = a·P_j + b·e_lost + c·e_idle. And PZ = Z − I + 1πᵀ, so P itself is not needed.
     """

@@ -16,16 +16,16 @@ SAMPLING = (*declared(ModelOptions), "samples", "seed", "stratify", "target_erro
 
 
 class Measure(NamedTuple):
-    """Larger scores are more critical.
+    """A way to score people or contacts. Larger scores are more critical.
 
     Without a `basis`, `score(network, options)` gives them. With a basis of `weights`, or the name of a walk,
-    `score(that, share)` gives a part, and the parts of all the shares add up. Walks are taken by component.
+    `score(basis, share)` gives a part, and the parts of all the shares add up. Walks are taken by component.
     """
 
     meaning: str
     score: Callable[..., np.ndarray] | None  # None if it is sampled
     basis: str = ""  # weights; or chosen (the walk that was asked for), simple or regularised
-    options: tuple[str, ...] = ()  # which would be ignored without it
+    options: tuple[str, ...] = ()  # that only this measure, or others that list them, would use
     directed: bool = True  # whether it takes a directed network
     by_component: bool = False  # whether scores compare only within a component
     seconds: Callable[[float, np.ndarray], float] = lambda people, degrees: 1e-6 * degrees.sum()
@@ -34,16 +34,16 @@ class Measure(NamedTuple):
 
 
 def _kemeny(walk: Walk, share: slice) -> np.ndarray:
-    found = np.zeros((3, walk.size))
-    found[:, share] = kemeny.node_indicator(walk, np.arange(walk.size)[share])
-    return found
+    scores = np.zeros((3, walk.size))
+    scores[:, share] = kemeny.node_indicator(walk, np.arange(walk.size)[share])
+    return scores
 
 
 def _rwc(walk: Walk, share: slice) -> np.ndarray:
-    found = np.zeros(walk.size)
+    scores = np.zeros(walk.size)
     with np.errstate(divide="ignore"):
-        found[share] = 1 / walk.accessibility()[share]
-    return found
+        scores[share] = 1 / walk.accessibility()[share]
+    return scores
 
 
 def _update_seconds(people: float, degrees: np.ndarray) -> float:

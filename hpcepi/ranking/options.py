@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from hpcepi.errors import InputError
-from hpcepi.model.options import Beta, Matrix
+from hpcepi.model.options import Matrix
+from hpcepi.model.parameters import Beta
 from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, choice, names_among
 
 LEAST_REGULARISATION = 1e-3  # below this the updates lose most of their digits on a disconnected network
-
 
 SAMPLED = ("mict", "reach")
 OF_WALKS = ("kemeny", "kemeny_regularised", "rwb", "rwc")
@@ -50,7 +50,7 @@ class Regularisation(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class Persistence(Beta):
-    """Of an infection that people can catch again, and of the measures that predict it."""
+    """The options of an infection that people can catch again, and of the measures that predict it."""
 
     recovery: float = option(0.5, PROBABILITY, "In sis and idec: the probability of recovery in one step.")
     nac_limit: bool = option(False, SWITCH, "For nac above the threshold: give the true limit, and do not cap tau.")
@@ -66,7 +66,7 @@ class Choice(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class Scoring(Choice, Walking, Regularisation, Persistence):
-    """All that the measures which are not sampled take."""
+    """The options of all the measures that are not sampled."""
 
     tau: float | None = option(
         None, POSITIVE, "For alpha and nac: the weight of each further step.", usual="0.9 of the threshold"

@@ -4,21 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-RELATIVE, OF_LARGEST = 1e-9, 1e-12
+RELATIVE, OF_LARGEST = 1e-9, 1e-12  # the rounding error of a score, as a share of itself and of the largest
 
 
 def levels(scores: np.ndarray) -> np.ndarray:
-    """0 for the largest scores, 1 for the next that is truly smaller, and so on."""
+    """Return 0 for the largest scores, 1 for the next that is truly smaller, and so on."""
     order = np.argsort(-scores)
     ordered = np.nan_to_num(scores[order], posinf=1e300)
     tolerance = RELATIVE * abs(ordered[1:]) + OF_LARGEST * abs(scores[np.isfinite(scores)]).max(initial=0)
-    found = np.empty(len(scores), np.int64)
-    found[order] = np.cumsum(np.append(False, -np.diff(ordered) > tolerance))
-    return found
+    numbers = np.empty(len(scores), np.int64)
+    numbers[order] = np.cumsum(np.append(False, -np.diff(ordered) > tolerance))
+    return numbers
 
 
 def ranks(keys: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Ranks by each key in turn, larger first: with ties going to the earlier label, and with ties averaged."""
+    """Return two rankings by each key in turn, larger first: one gives ties to the earlier label, and one averages."""
     table = np.array([levels(key) for key in keys])
     order = np.lexsort(table[::-1])
     ties = np.cumsum(np.append(False, np.diff(table[:, order]).any(axis=0)))
@@ -29,13 +29,13 @@ def ranks(keys: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def tied_places(averaged: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From averaged ranks, the first and last place of each one's tie."""
+    """Return the first and last place of the tie that each averaged rank is in."""
     _, ties, sizes = np.unique(averaged, return_inverse=True, return_counts=True)
     return averaged - (sizes[ties] - 1) / 2, averaged + (sizes[ties] - 1) / 2
 
 
 def correlations(averaged: np.ndarray) -> np.ndarray:
-    """Spearman's, between rows of ranks; NaN for a measure that ties everyone."""
+    """Return Spearman's correlations between rows of ranks, with NaN for a row that ties everyone."""
     centred = averaged - averaged.mean(axis=1, keepdims=True)
     products = centred @ centred.T
     with np.errstate(invalid="ignore"):

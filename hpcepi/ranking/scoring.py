@@ -28,11 +28,11 @@ READING_GROUPS = 32
 PACKED = 0.4  # what compression leaves of scores and ranks
 
 Group = TypeVar("Group", bound=Walking)
-Share = dict[str, np.ndarray]  # the `places` that it adds to, and its rows of `values` for them
+Share = dict[str, np.ndarray]  # a part of the scores: the `places` that it adds to, and rows of `values` for them
 
 
 def with_walk(options: Group, network: Network) -> Group:
-    """The options, with the walk and its step settled for this network."""
+    """Return the options, with the walk and its step settled for this network."""
     step = options.step_probability
     walk = options.walk if step is None else "symmetric"
     if walk == "idle" and network.weights is None:
@@ -56,6 +56,8 @@ def check_directions(names: Iterable[str], network: Network) -> None:
 
 
 class Scorer:
+    """The scores of one network, by the chosen measures that are not sampled."""
+
     def __init__(self, network: Network, options: Scoring, share_seconds: float = USUAL_SHARE_SECONDS) -> None:
         self.network, self.options, self.share_seconds = network, options, share_seconds
         self.names = [name for name in options.by if MEASURES[name].score]
@@ -81,7 +83,7 @@ class Scorer:
         return stages_of({"factorising": factorising, "scoring": scoring})
 
     def tasks(self, name: str, algebra: DenseAlgebra) -> list[Task]:
-        """Each makes one share of a measure's scores."""
+        """Return the tasks of one measure, each of which makes a share of its scores."""
         measure, factors = MEASURES[name], self.factors.get(self.bases[name])
         degrees = np.bincount(self.network.edges.ravel(), minlength=len(self.network)).astype(float)
         groups, tasks = [[np.arange(len(degrees))]], []
@@ -133,13 +135,13 @@ class Scorer:
             def work(gpu: Gpu | None) -> list[Share]:
                 return [self._walk_share(name, *component, share) for component in factors.walks(store, group, gpu)]
 
-            found = factors.run(algebra, work, [group], threads)
+            shares = factors.run(algebra, work, [group], threads)
         else:
-            found = [self._plain_share(name, share)]
-        store.write(key, {part: np.hstack([own[part] for own in found]) for part in ("places", "values")})
+            shares = [self._plain_share(name, share)]
+        store.write(key, {part: np.hstack([each[part] for each in shares]) for part in ("places", "values")})
 
     def keys_now(self, name: str) -> list[np.ndarray]:
-        """The keys that rank a measure, computed here and now."""
+        """Return the keys that rank people by a measure, computed without tasks or a store."""
         whole = slice(0, None)
         if factors := self.factors.get(self.bases[name]):
             shares = [self._walk_share(name, *component, whole) for component in factors.fresh_walks()]
@@ -169,12 +171,12 @@ class Scorer:
         return {"places": np.arange(self.size), "values": rows}
 
     def read_shares(self, store: Store, keys: list[str], threads: int) -> Iterable[Share]:
-        """Added up in groups. The groups do not follow the threads, so neither do the last bits."""
+        """Read the shares, and add them up in fixed groups, so that the last bits do not depend on the threads."""
         groups = [keys[group.start : group.stop] for group in split(range(len(keys)), READING_GROUPS)]
         return in_threads(lambda group: self._added(map(store.read, group)), groups, threads)
 
     def collect(self, name: str, shares: Iterable[Share]) -> tuple[dict[str, np.ndarray], list[np.ndarray]]:
-        """A measure's variables, and the keys that rank it."""
+        """Return a measure's variables, and the keys that rank it."""
         score, pairs, split = self._added(shares)["values"]
         results, cut = {name: score}, np.isinf(score)
         if name == "kemeny":
@@ -186,4 +188,4 @@ class Scorer:
         for people in self.members:
             sizes[people] = len(people)
         sizes = sizes[self.network.edges].min(axis=1) if self.options.edges else sizes
-        return results, [cut * 1.0, pairs, split, sizes, score]
+        return results, [cut.astype(float), pairs, split, sizes, score]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array, diags_array, eye_array, linalg
 
 from hpcepi.errors import HpcepiError, InputError
-from hpcepi.model.options import DEFAULT_BETA
+from hpcepi.model.parameters import DEFAULT_BETA
 from hpcepi.network.graph import Network, component_members
 from hpcepi.notices import notify, warn
 from hpcepi.ranking.options import Scoring
@@ -18,20 +18,20 @@ DENSE_PEOPLE = 400  # smaller components are solved densely
 
 
 def leading_pairs(network: Network) -> Iterator[tuple[np.ndarray, float, np.ndarray]]:
-    """For each (strongly) connected component of two or more: its people, largest eigenvalue and unit eigenvector."""
+    """Yield the people, largest eigenvalue and unit eigenvector of each (strongly) connected component of over one."""
     matrix = network.adjacency()
     for people in component_members(network):
-        own = matrix[people][:, people]
+        block = matrix[people][:, people]
         try:
             if len(people) <= DENSE_PEOPLE:
-                values, vectors = (np.linalg.eig if network.directed else np.linalg.eigh)(own.toarray())
+                values, vectors = (np.linalg.eig if network.directed else np.linalg.eigh)(block.toarray())
             elif network.directed:
-                values, vectors = linalg.eigs(own, 1, which="LR", v0=np.ones(len(people)), ncv=40, tol=1e-13)
-            elif _is_long_and_thin(own):
-                above = own.sum(axis=1).max() * (1 + 1e-9)  # no eigenvalue is larger, so the leading one is nearest
-                values, vectors = linalg.eigsh(own.tocsc(), 1, sigma=above, v0=np.ones(len(people)), tol=1e-13)
+                values, vectors = linalg.eigs(block, 1, which="LR", v0=np.ones(len(people)), ncv=40, tol=1e-13)
+            elif _is_long_and_thin(block):
+                above = block.sum(axis=1).max() * (1 + 1e-9)  # no eigenvalue is larger, so the leading one is nearest
+                values, vectors = linalg.eigsh(block.tocsc(), 1, sigma=above, v0=np.ones(len(people)), tol=1e-13)
             else:
-                values, vectors = linalg.eigsh(own, 1, which="LA", v0=np.ones(len(people)), tol=1e-13)
+                values, vectors = linalg.eigsh(block, 1, which="LA", v0=np.ones(len(people)), tol=1e-13)
         except linalg.ArpackError as error:
             raise HpcepiError(f"The leading eigenvector could not be found ({error}).") from None
         top = np.argmax(values.real)
@@ -39,7 +39,10 @@ def leading_pairs(network: Network) -> Iterator[tuple[np.ndarray, float, np.ndar
 
 
 def _is_long_and_thin(matrix: csr_array) -> bool:
-    """Then its leading eigenvalues may lie too close for iterating on the matrix, and its factors are cheap."""
+    """Return whether the matrix has a narrow band.
+
+    Its leading eigenvalues may then lie too close together for plain iteration, but it is cheap to factorise.
+    """
     places = np.argsort(csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True))
     rows, columns = matrix.tocoo().coords
     width = int(abs(places[rows] - places[columns]).max())
@@ -58,7 +61,7 @@ def eigenvector(network: Network, _: Scoring) -> np.ndarray:
 
 
 def alpha(network: Network, options: Scoring) -> np.ndarray:
-    """(I − τA)⁻¹1: the walks that leave each person, each weighed by τ to its length."""
+    """Return (I − τA)⁻¹1: the sum over the walks that leave each person of τ to the power of their length."""
     radius = spectral_radius(network)
     tau = options.tau or TAU_CAP / (radius or 1)
     if tau * radius >= 1 - 1e-12:
@@ -69,7 +72,7 @@ def alpha(network: Network, options: Scoring) -> np.ndarray:
 
 
 def normalised_alpha(network: Network, options: Scoring) -> np.ndarray:
-    """Alpha centrality scaled to sum 1, with τ capped below the threshold or, on request, the true limit above it."""
+    """Return Alpha centrality scaled to sum 1. τ is capped below the threshold, unless the limit is asked for."""
     pairs = list(leading_pairs(network))
     radius = max((value for _, value, _ in pairs), default=0.0)
     tau, scores = options.tau or TAU_CAP / (radius or 1), np.zeros(len(network))
@@ -77,7 +80,8 @@ def normalised_alpha(network: Network, options: Scoring) -> np.ndarray:
         if network.directed:
             raise InputError("--nac-limit needs an undirected network. Drop it, or add --undirected.")
         for people, value, vector in pairs:
-            scores[people] = vector * vector.sum() * (value > radius * (1 - 1e-10))
+            if value > radius * (1 - 1e-10):
+                scores[people] = vector * vector.sum()
     else:
         if not options.nac_limit and tau * radius > TAU_CAP * (1 + 1e-12):
             tau = TAU_CAP / radius
@@ -96,7 +100,7 @@ def _walk_sums(network: Network, tau: float) -> np.ndarray:
 
 
 def idec(network: Network, options: Scoring) -> np.ndarray:
-    """exp(t(βA − δI))1: the linearised SIS spread from each person after time t."""
+    """Return exp(t(βA − δI))1: the linearised SIS spread from each person after time t."""
     rate = options.horizon * (options.beta or DEFAULT_BETA)
     growth: csr_array = rate * network.adjacency()
     decay = options.horizon * options.recovery
@@ -114,7 +118,7 @@ def idec(network: Network, options: Scoring) -> np.ndarray:
 
 
 def pagerank(network: Network, _: Scoring) -> np.ndarray:
-    """By power iteration. A person with no way out jumps anywhere."""
+    """Return PageRank, by power iteration. From a person with no way out, the walk jumps to anyone."""
     weights = network.adjacency()
     strengths = weights.sum(axis=1)
     moves = (diags_array(DAMPING / np.where(strengths > 0, strengths, 1)) @ weights).T.tocsr()

@@ -19,7 +19,7 @@ MOST_CONTACT_CHANCE = 1 - 1e-6  # so that the idle state can always be reached
 
 
 class Walk(ABC):
-    """`inverse` and `square` are computed on first use, unless they have been set from a store."""
+    """A random walk. Its `inverse` and `square` are computed on first use, unless they have been set from a store."""
 
     def __init__(self, weights: csr_array, xp: Any) -> None:
         self.weights, self.xp, self.size = weights, xp, weights.shape[0]
@@ -57,15 +57,15 @@ class Walk(ABC):
 
     @abstractmethod
     def passage_times(self, rows: np.ndarray) -> np.ndarray:
-        """Mean steps from each of `rows` to the first visit of each person."""
+        """Return the mean steps from each of `rows` to the first visit of each person."""
 
     @abstractmethod
     def accessibility(self) -> np.ndarray:
-        """Mean steps to each person from a stationary start."""
+        """Return the mean steps to each person from a stationary start."""
 
 
 class ReversibleWalk(Walk):
-    """On an undirected network, through G = (L + c11ᵀ)⁻¹. Any c > 0 gives the same results.
+    """A walk on an undirected network, solved through G = (L + c11ᵀ)⁻¹. Any c > 0 gives the same results.
 
     With `step`, the walk is I − step·L. With `spread`, it is that of W + (spread/n)11ᵀ, and G = (L + spread·I)⁻¹.
     """
@@ -84,18 +84,18 @@ class ReversibleWalk(Walk):
 
     @cached_property
     def square(self) -> Any:
-        """H = G·diag(d)·G."""
+        """The matrix H = G·diag(d)·G."""
         scaled = self.inverse * self.xp.asarray(np.sqrt(self.strengths))
         return scaled @ scaled.T
 
     @cached_property
     def potentials(self) -> Any:
-        """g = Gd."""
+        """The vector g = Gd."""
         return self.inverse @ self.xp.asarray(self.strengths)
 
     @cached_property
     def traces(self) -> tuple[float, float]:
-        """tr(diag(d)·G) and dᵀg."""
+        """The two terms of Kemeny's constant, tr(diag(d)·G) and dᵀg."""
         diagonal, potentials = to_host(self.inverse.diagonal()), to_host(self.potentials)
         return float(self.strengths @ diagonal), float(self.strengths @ potentials)
 
@@ -116,14 +116,14 @@ class ReversibleWalk(Walk):
         )
 
     def eigenvalues(self) -> np.ndarray:
-        """Those of P, from the largest down, by a symmetric eigensolve."""
+        """Return the eigenvalues of P, from the largest down, by a symmetric eigensolve."""
         roots = diags_array(self.strengths**-0.5)
         laplacian = roots @ (diags_array(self.contact_strengths) - self.weights) @ roots
         return np.asarray(1 - to_host(self.xp.linalg.eigvalsh(self.xp.asarray(laplacian.toarray()))))
 
 
 class DirectedWalk(Walk):
-    """On a strongly connected network, through Z = (I − P + 11ᵀ/n)⁻¹, whose column means are π."""
+    """A walk on a strongly connected network, solved through Z = (I − P + 11ᵀ/n)⁻¹, whose column means are π."""
 
     def __init__(self, weights: csr_array, xp: Any) -> None:
         super().__init__(weights, xp)
@@ -145,7 +145,7 @@ class DirectedWalk(Walk):
 
     @cached_property
     def shares(self) -> tuple[Any, Any]:
-        """π and πᵀZ."""
+        """The stationary distribution π, and πᵀZ."""
         stationary = self.inverse.mean(axis=0)
         return stationary, stationary @ self.inverse
 
@@ -190,5 +190,5 @@ class IdleWalk(DirectedWalk):
 
     @staticmethod
     def contact_scale(log_idle: np.ndarray, strengths: np.ndarray) -> np.ndarray:
-        """What turns a row of q into probabilities; 0 for an empty row, as any true q is at least 0.025."""
+        """Return the factor that turns each row of q into probabilities, or 0 if it is empty. Any true q is ≥ 0.025."""
         return np.where(strengths > 0.01, -np.expm1(log_idle) / np.maximum(strengths, 0.01), 0)

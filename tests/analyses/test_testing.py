@@ -33,14 +33,16 @@ def test_without_tests_it_is_the_samplers_curve():
     ],
 )
 def test_the_days_of_a_star(options, ever, held, tests):
-    found = compare(
+    result = compare(
         "star:5", by=["degree"], tests=1, beta=1, infected=[2], days=4, runs=30, quarantine_length=2, **options
     )
-    found = found.sel(policy="degree").isel(tests=0)
-    assert (found.ever_infected_by_day[:, :3] == ever[:3]).all() and (found.quarantined_by_day[:, :3] == held[:3]).all()
-    assert (found.quarantine_days == found.quarantined_by_day.sum("day")).all() and (found.tests_used >= 4).all()
+    result = result.sel(policy="degree").isel(tests=0)
+    assert (result.ever_infected_by_day[:, :3] == ever[:3]).all() and (
+        result.quarantined_by_day[:, :3] == held[:3]
+    ).all()
+    assert (result.quarantine_days == result.quarantined_by_day.sum("day")).all() and (result.tests_used >= 4).all()
     if not options:
-        assert (found.quarantined_by_day == held).all() and (found.tests_used == tests).all()
+        assert (result.quarantined_by_day == held).all() and (result.tests_used == tests).all()
 
 
 @pytest.mark.long
@@ -57,9 +59,9 @@ def test_the_choice_that_decides_whether_kemeny_wins(options, degree, kemeny, di
 
 def test_recovery_and_latency_are_those_of_an_outbreak():
     model = {"beta": 0.3, "latent_period": "geometric:mean=2", "infectious_period": 3, "infected": [5]}
-    found = compare("karate", by=["none"], tests=0, days=12, runs=400, **model).sel(policy="none")
+    result = compare("karate", by=["none"], tests=0, days=12, runs=400, **model).sel(policy="none")
     expected = hpcepi.simulate_outbreaks("karate", until=12, samples=20_000, quiet=True, **model)
-    assert abs(found.ever_infected_mean - expected.cases.item()) < 4 * found.ever_infected_mean_se
+    assert abs(result.ever_infected_mean - expected.cases.item()) < 4 * result.ever_infected_mean_se
 
 
 def test_imperfect_tests():
@@ -73,9 +75,9 @@ def test_imperfect_tests():
 def test_quarantine_ends_an_infection(release):
     """The hub is found on day 1, and is free on day 3. Only without immunity are they then infected and found again."""
     options = {"beta": 1, "infected": [2], "days": 4, "runs": 40, "quarantine_length": 1, "tracing_depth": 0}
-    found = compare("star:5", by=["degree"], tests=1, release_susceptible=release, **options).sel(policy="degree")
-    assert (found.ever_infected_by_day == [1, 2, 2, 2, 2]).all()
-    assert (found.quarantined_by_day[..., 2] == 1).all() and found.quarantined_by_day[..., 4].any() == release
+    result = compare("star:5", by=["degree"], tests=1, release_susceptible=release, **options).sel(policy="degree")
+    assert (result.ever_infected_by_day == [1, 2, 2, 2, 2]).all()
+    assert (result.quarantined_by_day[..., 2] == 1).all() and result.quarantined_by_day[..., 4].any() == release
 
 
 def test_a_stored_run_is_extended():
@@ -100,9 +102,9 @@ def test_the_generators():
 
 def test_one_network_a_day():
     Path("log.csv").write_text("t,i,j\n5,b,c\n86405,a,b\n259205,b,c\n")
-    found = compare("log.csv", daily=True, by=["none"], beta=1, infected=["a"], days=5, runs=1)
-    assert found.ever_infected_by_day[0, 0, 0].values.tolist() == [1, 1, 2, 2, 3, 3]
-    assert not found.attrs["input"]["time_flattened"]
+    result = compare("log.csv", daily=True, by=["none"], beta=1, infected=["a"], days=5, runs=1)
+    assert result.ever_infected_by_day[0, 0, 0].values.tolist() == [1, 1, 2, 2, 3, 3]
+    assert not result.attrs["input"]["time_flattened"]
 
 
 @pytest.mark.long
@@ -130,11 +132,11 @@ def test_every_policy_runs_on_worker_processes_and_does_not_depend_on_the_others
 
 
 def test_differences_are_paired_and_have_students_intervals():
-    found = compare("karate", by=["degree", "none"], tests=3, runs=60, days=12).isel(tests=0)
-    ever = found.ever_infected
+    result = compare("karate", by=["degree", "none"], tests=3, runs=60, days=12).isel(tests=0)
+    ever = result.ever_infected
     for policy, other in ("degree", "none"), ("none", "random"):
         expected = stats.ttest_rel(ever.sel(policy=policy), ever.sel(policy=other)).confidence_interval()
-        own = found.sel(policy=policy, other_policy=other)
-        np.testing.assert_allclose([own.ever_infected_change_low, own.ever_infected_change_high], expected)
-    np.testing.assert_allclose(found.ever_infected_mean, ever.mean("run"))
-    np.testing.assert_allclose(found.ever_infected_by_day_change[:, -1], found.ever_infected_change[:, -1])
+        pair = result.sel(policy=policy, other_policy=other)
+        np.testing.assert_allclose([pair.ever_infected_change_low, pair.ever_infected_change_high], expected)
+    np.testing.assert_allclose(result.ever_infected_mean, ever.mean("run"))
+    np.testing.assert_allclose(result.ever_infected_by_day_change[:, -1], result.ever_infected_change[:, -1])

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from support import assert_errors, graphs, models, sample
 
 
-def assert_mean(found, name, values):
+def assert_mean(result, name, values):
     values = np.ma.masked_invalid(values)
     error = values.std(axis=0, ddof=1) / np.ma.sqrt(values.count(axis=0))
-    np.testing.assert_allclose(found[name], values.mean(axis=0).filled(np.inf), atol=1e-9, err_msg=name)
-    if f"{name}_se" in found:
-        assert_errors(found, name, error.filled(np.nan))
+    np.testing.assert_allclose(result[name], values.mean(axis=0).filled(np.inf), atol=1e-9, err_msg=name)
+    if f"{name}_se" in result:
+        assert_errors(result, name, error.filled(np.nan))
 
 
 def measured(times, labels, people):
@@ -32,17 +32,17 @@ def measured(times, labels, people):
 def test_questions_in_combination(graph, model, matrix, from_a_set, without):
     options = model(graph) | {"targets": [0, 1], "fractions": [0.5, 1], "samples": 33, "keep_samples": True}
     options |= {"matrix": matrix, "infected": [0, 1] if from_a_set else None}
-    found = sample(graph, without=without, **options)
-    times = found.sample_times.values
-    after = measured(times, found.target.values, len(found.target)) | ({"mit": times} if matrix else {})
+    result = sample(graph, without=without, **options)
+    times = result.sample_times.values
+    after = measured(times, result.target.values, len(result.target)) | ({"mit": times} if matrix else {})
     for name, values in after.items():
-        assert_mean(found, name, values)
-    assert_mean(found, "p_fraction", np.isfinite(after["time_to_fraction"]))
+        assert_mean(result, name, values)
+    assert_mean(result, "p_fraction", np.isfinite(after["time_to_fraction"]))
     if without:
-        whole = sample(graph, **options).sample_times.sel(source=found.source)
-        before = measured(whole.values, whole.target.values, len(found.target)) | {
-            "mit": whole.sel(target=found.target).values
+        whole = sample(graph, **options).sample_times.sel(source=result.source)
+        before = measured(whole.values, whole.target.values, len(result.target)) | {
+            "mit": whole.sel(target=result.target).values
         }
         for name, values in after.items():
             with np.errstate(invalid="ignore"):
-                assert_mean(found, f"{name}_change", values - before[name])
+                assert_mean(result, f"{name}_change", values - before[name])

@@ -34,14 +34,14 @@ def test_one_sample_is_uniform_and_its_contacts_are_independent():
 
 
 def test_values_are_pinned():
-    found = sample("karate", samples=64, seed=1, stratify=True)
-    assert found.mict.sel(source=["0", "33"]).values.tolist() == [23.265625, 25.125]
+    result = sample("karate", samples=64, seed=1, stratify=True)
+    assert result.mict.sel(source=["0", "33"]).values.tolist() == [23.265625, 25.125]
 
 
 def assert_plain(links, samples, below_degree=None, threads=1):
     everyone, sampler = np.arange(links.people), Sampler(links, links.people, below_degree)
-    found = sampler_totals(sampler, everyone, samples, Queries(), threads)
-    assert differing(found, plain_totals(links, everyone, samples, Queries())) == []
+    result = sampler_totals(sampler, everyone, samples, Queries(), threads)
+    assert differing(result, plain_totals(links, everyone, samples, Queries())) == []
 
 
 @pytest.mark.slow
@@ -66,10 +66,10 @@ def test_the_error_of_a_conditional_mean_is_that_of_a_ratio_of_sets(seed, least,
     random = np.random.default_rng(seed)
     rises, seen = random.integers(9, size=(5, 32)), random.random((5, 32)) >= share_missed
     values = np.where(seen, least + rises, draws.NEVER).astype(np.uint32).reshape(160, 1)
-    found, mean = moments(summed("x", values, 32), "x", 160, 32), rises[seen].mean()
+    result, mean = moments(summed("x", values, 32), "x", 160, 32), rises[seen].mean()
     error = np.sqrt(5) * ((rises - mean) * seen).sum(axis=1).std(ddof=1) / seen.sum()
-    assert found.mean[0] == pytest.approx(least + mean, rel=1e-14)
-    assert found.error[0] == pytest.approx(error * few_sets(5), rel=1e-9, abs=1e-12)
+    assert result.mean[0] == pytest.approx(least + mean, rel=1e-14)
+    assert result.error[0] == pytest.approx(error * few_sets(5), rel=1e-9, abs=1e-12)
 
 
 @pytest.mark.slow
@@ -77,13 +77,13 @@ def test_the_error_of_a_conditional_mean_is_that_of_a_ratio_of_sets(seed, least,
 @given(graphs(st.integers(4, 9)), models())
 def test_results_are_the_statistics_of_the_kept_samples(graph, model):
     options = model(graph) | {"targets": [0, 1], "curve": 5, "without": [2], "samples": 96, "keep_samples": True}
-    found = sample(graph, stratify=True, **options)
-    times = np.ma.masked_invalid(found.sample_times.values)
+    result = sample(graph, stratify=True, **options)
+    times = np.ma.masked_invalid(result.sample_times.values)
     covers = times.max(axis=2).filled()
-    np.testing.assert_allclose(found.mit, times.mean(axis=0).filled(np.inf), atol=1e-9)
-    np.testing.assert_allclose(found.mict, covers.mean(axis=0), atol=1e-9)
-    np.testing.assert_allclose(found.mict_sd, covers.std(axis=0, ddof=1), atol=1e-7)
-    assert (found.mict_se >= covers.reshape(3, 32, -1).mean(axis=1).std(axis=0, ddof=1) / np.sqrt(3) - 1e-9).all()
+    np.testing.assert_allclose(result.mit, times.mean(axis=0).filled(np.inf), atol=1e-9)
+    np.testing.assert_allclose(result.mict, covers.mean(axis=0), atol=1e-9)
+    np.testing.assert_allclose(result.mict_sd, covers.std(axis=0, ddof=1), atol=1e-7)
+    assert (result.mict_se >= covers.reshape(3, 32, -1).mean(axis=1).std(axis=0, ddof=1) / np.sqrt(3) - 1e-9).all()
 
 
 @pytest.mark.slow
@@ -105,18 +105,18 @@ def test_same_bits_whatever_the_workers_and_when_extended(run, options, monkeypa
 @pytest.mark.slow
 def test_a_target_error_is_met_sooner():
     options = {"samples": 10**6, "target_error": 0.004}
-    found, plain = sample("path:6", stratify=True, **options), sample("path:6", **options)
-    assert (found.mict_se / found.mict <= 0.004).all() and 4 * found.samples_done[0] < plain.samples_done[0]
-    assert abs(found.mict[0] - 50) < 4 * found.mict_se[0]
+    result, plain = sample("path:6", stratify=True, **options), sample("path:6", **options)
+    assert (result.mict_se / result.mict <= 0.004).all() and 4 * result.samples_done[0] < plain.samples_done[0]
+    assert abs(result.mict[0] - 50) < 4 * result.mict_se[0]
     cases = outbreak("karate", beta=0.1, infectious_period=3, stratify=True, samples=10**6, target_error=0.01)
     assert cases.attrs["target_met"] and cases.samples_done % 32 == 0
 
 
 def test_rank_uses_the_same_draws():
     options = {"samples": 64, "stratify": True}
-    found, expected = rank("karate", "mict", **options), sample("karate", **options)
-    np.testing.assert_array_equal(found.mict, expected.mict)
-    np.testing.assert_array_equal(found.mict_se, expected.mict_se)
+    result, expected = rank("karate", "mict", **options), sample("karate", **options)
+    np.testing.assert_array_equal(result.mict, expected.mict)
+    np.testing.assert_array_equal(result.mict_se, expected.mict_se)
 
 
 @pytest.mark.slow

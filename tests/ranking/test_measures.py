@@ -19,9 +19,9 @@ from hpcepi.runtime.pool import WorkerPool
 EVERY = ",".join(MEASURES)
 
 
-def close(found, expected):
+def close(result, expected):
     np.testing.assert_allclose(
-        found, list(expected.values()) if isinstance(expected, dict) else expected, rtol=1e-8, atol=1e-11
+        result, list(expected.values()) if isinstance(expected, dict) else expected, rtol=1e-8, atol=1e-11
     )
 
 
@@ -35,18 +35,18 @@ def test_sparse_measures_against_networkx_and_dense_algebra(graph, weighted):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(spectral, "DENSE_PEOPLE", 6)
         patch.setattr(WorkerPool, "share_seconds", lambda *_: 1e-5)
-        found = rank(
+        result = rank(
             graph, "degree,pagerank,betweenness,alpha,nac,idec,eigenvector", weight="weight", tau=tau, beta=0.2
         )
-    close(found.degree, matrix.sum(axis=1))
-    close(found.pagerank, nx.pagerank(graph, tol=1e-14, max_iter=1000))
-    close(found.betweenness, nx.betweenness_centrality(graph, weight="length"))
-    close(found.alpha, np.linalg.solve(np.eye(len(graph)) - tau * matrix, ones))
-    close(found.nac, found.alpha / found.alpha.sum())
-    close(found.idec, linalg.expm(0.2 * matrix) @ ones * np.exp(-0.5))
+    close(result.degree, matrix.sum(axis=1))
+    close(result.pagerank, nx.pagerank(graph, tol=1e-14, max_iter=1000))
+    close(result.betweenness, nx.betweenness_centrality(graph, weight="length"))
+    close(result.alpha, np.linalg.solve(np.eye(len(graph)) - tau * matrix, ones))
+    close(result.nac, result.alpha / result.alpha.sum())
+    close(result.idec, linalg.expm(0.2 * matrix) @ ones * np.exp(-0.5))
     for piece in map(sorted, nx.strongly_connected_components(graph.to_directed())):
-        own, vector = matrix[np.ix_(piece, piece)], found.eigenvector.values[piece]
-        close(own @ vector, abs(np.linalg.eigvals(own)).max() * vector)
+        block, vector = matrix[np.ix_(piece, piece)], result.eigenvector.values[piece]
+        close(block @ vector, abs(np.linalg.eigvals(block)).max() * vector)
         assert vector @ vector == pytest.approx(min(len(piece) - 1, 1))
 
 
@@ -54,7 +54,7 @@ def test_sparse_measures_against_networkx_and_dense_algebra(graph, weighted):
 def test_random_walk_measures_against_their_definitions(graph):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(WorkerPool, "share_seconds", lambda *_: 1e-5)
-        found = rank(weigh(graph, [0.2, 1, 5]), "rwb,rwc", weight="weight")
+        result = rank(weigh(graph, [0.2, 1, 5]), "rwb,rwc", weight="weight")
     passages = walk(graph, weight="weight")
     for piece in (sorted(piece) for piece in nx.connected_components(graph) if len(piece) > 1):
         weights, size = nx.to_numpy_array(graph, piece), len(piece)
@@ -64,17 +64,17 @@ def test_random_walk_measures_against_their_definitions(graph):
             through.append(
                 np.where(np.isin(range(size), ends), 1, (weights * abs(volts - volts[:, None])).sum(axis=1) / 2)
             )
-        close(found.rwb[piece], np.mean(through, axis=0))
-        close(1 / found.rwc[piece], passages.stationary.values[piece] @ passages.mfpt.values[np.ix_(piece, piece)])
+        close(result.rwb[piece], np.mean(through, axis=0))
+        close(1 / result.rwc[piece], passages.stationary.values[piece] @ passages.mfpt.values[np.ix_(piece, piece)])
         if size > 2:
             theirs = nx.current_flow_betweenness_centrality(graph.subgraph(piece), weight="weight")
-            close(found.rwb[piece], [((size - 2) * theirs[v] + 2) / size for v in piece])
+            close(result.rwb[piece], [((size - 2) * theirs[v] + 2) / size for v in piece])
 
 
 def test_a_weight_is_a_strength():
     Path("g.txt").write_text("s a 9\na t 9\ns b 1\nb t 1\n")
-    found = rank("g.txt", "rwb,betweenness", weight=3)
-    assert found.rwb_rank.sel(node="a") < found.rwb_rank.sel(node="b") and found.betweenness.sel(node="b") == 0
+    result = rank("g.txt", "rwb,betweenness", weight=3)
+    assert result.rwb_rank.sel(node="a") < result.rwb_rank.sel(node="b") and result.betweenness.sel(node="b") == 0
 
 
 def test_alpha_centrality_and_its_threshold():
@@ -88,30 +88,30 @@ def test_alpha_centrality_and_its_threshold():
 
 
 def test_idec_does_not_overflow(said):
-    found = rank("karate", "idec,eigenvector", beta=1, horizon=500)
-    close(found.idec / np.linalg.norm(found.idec), found.eigenvector)
+    result = rank("karate", "idec,eigenvector", beta=1, horizon=500)
+    close(result.idec / np.linalg.norm(result.idec), result.eigenvector)
     assert "divided by" in said[0]
 
 
 def test_components_are_scored_apart_and_larger_ones_come_first():
-    found = rank(nx.disjoint_union(nx.cycle_graph(3), nx.cycle_graph(4)), "eigenvector")
-    close(found.eigenvector, [3**-0.5] * 3 + [0.5] * 4)
-    assert found.eigenvector_rank.values.tolist() == [5, 6, 7, 1, 2, 3, 4] and "component" in found.attrs["notes"][0]
+    result = rank(nx.disjoint_union(nx.cycle_graph(3), nx.cycle_graph(4)), "eigenvector")
+    close(result.eigenvector, [3**-0.5] * 3 + [0.5] * 4)
+    assert result.eigenvector_rank.values.tolist() == [5, 6, 7, 1, 2, 3, 4] and "component" in result.attrs["notes"][0]
 
 
 def test_ties_go_by_label_and_correlations_are_spearmans():
-    found = rank("lattice:6x6", EVERY, samples=20_000)
+    result = rank("lattice:6x6", EVERY, samples=20_000)
     for name in MEASURES.keys() - {"reach", "degree", "pagerank"}:  # PageRank peaks one step in from each corner
-        leaders = found.node.values[np.argsort(found[f"{name}_rank"].values)[:4]].tolist()
+        leaders = result.node.values[np.argsort(result[f"{name}_rank"].values)[:4]].tolist()
         assert (sorted(leaders) if name == "mict" else leaders) == ["15", "16", "21", "22"], name
-    assert found.degree[14] == found.degree.max()
-    expected = stats.spearmanr(found.rwb.round(9), found.degree).statistic
-    assert found.rank_correlation.sel(measure="rwb", other_measure="degree") == pytest.approx(expected)
+    assert result.degree[14] == result.degree.max()
+    expected = stats.spearmanr(result.rwb.round(9), result.degree).statistic
+    assert result.rank_correlation.sel(measure="rwb", other_measure="degree") == pytest.approx(expected)
 
 
 def test_two_lattices():
-    found = rank("two-lattices:10,3", "kemeny,rwb,rwc")
-    first = {name: int(found[f"{name}_rank"].idxmin().item()) for name in ("kemeny", "rwb", "rwc")}
+    result = rank("two-lattices:10,3", "kemeny,rwb,rwc")
+    first = {name: int(result[f"{name}_rank"].idxmin().item()) for name in ("kemeny", "rwb", "rwc")}
     assert {first["kemeny"], first["rwb"]} <= {1, 2, 101, 102} and first["rwc"] in (45, 46, 55, 56)
 
 
@@ -120,11 +120,11 @@ def test_cut_vertices_are_ordered_by_the_pairs_that_they_separate():
 
 
 def test_sampled_measures_are_the_samplers():
-    found, sampled = rank("karate", "mict,reach", seed=3, beta=0.2), sample("karate", seed=3, beta=0.2)
+    result, sampled = rank("karate", "mict,reach", seed=3, beta=0.2), sample("karate", seed=3, beta=0.2)
     for name in ("mict", "mict_se", "mict_rank_high", "reach"):
-        np.testing.assert_array_equal(found[name], sampled[name])
-    found = rank("karate", "reach", infectious_period=3)
-    assert found.reach_rank[found.reach.argmax("node")] == 1 and (found.reach_se > 0).all()
+        np.testing.assert_array_equal(result[name], sampled[name])
+    result = rank("karate", "reach", infectious_period=3)
+    assert result.reach_rank[result.reach.argmax("node")] == 1 and (result.reach_se > 0).all()
 
 
 @pytest.mark.long(but_the_first=1)

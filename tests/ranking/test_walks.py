@@ -45,18 +45,18 @@ def passage_times_by_solving(weights):
 def test_passage_times(graph, kind):
     kind = "simple" if graph.is_directed() and kind == "symmetric" else kind
     weights = nx.to_numpy_array(weigh(graph, [10, 30, 100, 250]))
-    found = walk(graph, weight="weight", walk=kind)
+    result = walk(graph, weight="weight", walk=kind)
     chain = {
         "idle": idle_chain,
-        "symmetric": lambda w: symmetric_chain(w, found.attrs["parameters"]["step_probability"]),
+        "symmetric": lambda w: symmetric_chain(w, result.attrs["parameters"]["step_probability"]),
     }
     chain = chain.get(kind, np.asarray)(weights)
-    np.testing.assert_allclose(found.mfpt, passage_times_by_solving(chain)[: len(graph), : len(graph)], rtol=1e-8)
-    assert found.kemeny_constant == pytest.approx(kemeny_constant(chain), rel=1e-8, abs=1e-12)
+    np.testing.assert_allclose(result.mfpt, passage_times_by_solving(chain)[: len(graph), : len(graph)], rtol=1e-8)
+    assert result.kemeny_constant == pytest.approx(kemeny_constant(chain), rel=1e-8, abs=1e-12)
     if kind != "idle":
         sums = chain.sum(axis=1, keepdims=True)
         moves = np.where(sums > 0, chain / np.maximum(sums, 1e-9), np.eye(len(graph)))
-        np.testing.assert_allclose(found.stationary.values @ moves, found.stationary, atol=1e-12)
+        np.testing.assert_allclose(result.stationary.values @ moves, result.stationary, atol=1e-12)
 
 
 def pieces_of(weights):
@@ -88,21 +88,21 @@ def test_kemeny_indicator(edges, graph, symmetric):
         nx.to_numpy_array(weigh(graph, [0.2, 1, 5])),
         0.01 if symmetric and not graph.is_directed() else None,
     )
-    found = rank(graph, "kemeny", weight="weight", edges=edges, step_probability=step)
+    result = rank(graph, "kemeny", weight="weight", edges=edges, step_probability=step)
     chain = symmetric_chain(weights, step) if step else weights
     for i, (involved, remove) in enumerate(removals(graph, weights, edges)):
         people = next((piece for piece in pieces_of(weights) if involved <= set(piece)), None)
         if people is None:
-            assert found.kemeny[i] == 0
+            assert result.kemeny[i] == 0
             continue
         before = chain[np.ix_(people, people)]
         after, constant = remove(before, people), kemeny_constant(before)
-        assert found.kemeny[i] == pytest.approx(kemeny_constant(after) - constant, abs=1e-9 * (1 + constant))
-        if np.isinf(found.kemeny[i]) and not graph.is_directed():
+        assert result.kemeny[i] == pytest.approx(kemeny_constant(after) - constant, abs=1e-9 * (1 + constant))
+        if np.isinf(result.kemeny[i]) and not graph.is_directed():
             pieces = pieces_of(after)
-            assert found.kemeny_pairs_separated[i] == (len(after) ** 2 - sum(len(piece) ** 2 for piece in pieces)) / 2
+            assert result.kemeny_pairs_separated[i] == (len(after) ** 2 - sum(len(piece) ** 2 for piece in pieces)) / 2
             total = sum(kemeny_constant(after[np.ix_(piece, piece)]) for piece in pieces)
-            assert found.kemeny_split_change[i] == pytest.approx(total - constant, abs=1e-9 * (1 + constant))
+            assert result.kemeny_split_change[i] == pytest.approx(total - constant, abs=1e-9 * (1 + constant))
 
 
 @pytest.mark.parametrize("edges", [False, True])
@@ -112,9 +112,9 @@ def test_regularised_and_idle_indicators(edges, graph, idle):
         return
     weights, everyone = nx.to_numpy_array(weigh(graph, [10, 30, 100, 250])), list(graph)
     if idle or graph.is_directed():
-        found, chain = rank(graph, "kemeny", weight="weight", edges=edges, walk="idle").kemeny, idle_chain
+        result, chain = rank(graph, "kemeny", weight="weight", edges=edges, walk="idle").kemeny, idle_chain
     else:
-        found = rank(graph, "kemeny_regularised", weight="weight", edges=edges).kemeny_regularised
+        result = rank(graph, "kemeny_regularised", weight="weight", edges=edges).kemeny_regularised
         spread = 0.1 * (weights[weights > 0].mean() if graph.edges else 1)
 
         def chain(matrix):
@@ -124,7 +124,7 @@ def test_regularised_and_idle_indicators(edges, graph, idle):
     expected = [
         kemeny_constant(chain(remove(weights, everyone))) - constant for _, remove in removals(graph, weights, edges)
     ]
-    np.testing.assert_allclose(found, expected, atol=1e-9 * (1 + constant))
+    np.testing.assert_allclose(result, expected, atol=1e-9 * (1 + constant))
 
 
 def test_published_walks_on_the_paw():
@@ -133,8 +133,8 @@ def test_published_walks_on_the_paw():
     np.testing.assert_allclose(
         3 * symmetric.mfpt, [[0, 50, 50, 90], [30, 0, 40, 120], [30, 40, 0, 120], [30, 80, 80, 0]]
     )
-    for found, constant in (simple, 61 / 24), (symmetric, 95 / 6):
-        assert [found.kemeny_constant, found.kemeny_spectral] == pytest.approx([constant] * 2)
+    for result, constant in (simple, 61 / 24), (symmetric, 95 / 6):
+        assert [result.kemeny_constant, result.kemeny_spectral] == pytest.approx([constant] * 2)
     assert symmetric.spectral_gap == pytest.approx(0.1)
     assert walk(nx.lollipop_graph(9, 1)).mfpt[8, 9] == pytest.approx(9**2 - 9 + 1)
     people, contacts = rank("paw", "kemeny,rwc,rwb"), rank("paw", "kemeny", edges=True)
@@ -151,8 +151,8 @@ def test_published_walks_on_the_paw():
 
 
 def test_periodic_walks():
-    found = [float(walk(graph).kemeny_constant) for graph in ("path:3", nx.cycle_graph(4), "complete:3", "path:1")]
-    assert found == pytest.approx([3 / 2, 5 / 2, 4 / 3, 0])
+    result = [float(walk(graph).kemeny_constant) for graph in ("path:3", nx.cycle_graph(4), "complete:3", "path:1")]
+    assert result == pytest.approx([3 / 2, 5 / 2, 4 / 3, 0])
 
 
 def test_dublin(networks):

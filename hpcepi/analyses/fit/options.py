@@ -6,9 +6,10 @@ from typing import Any
 from hpcepi.analyses.options import BY_SOURCE
 from hpcepi.errors import InputError
 from hpcepi.model.options import MOMENT, MOST_SAMPLES, ModelOptions, Sampling, StudyOptions
+from hpcepi.model.parameters import Reporting
 from hpcepi.options.durations import DURATION, LENGTH
 from hpcepi.options.groups import option, variant
-from hpcepi.options.kinds import PROBABILITY, SWITCH, Kind, whole
+from hpcepi.options.kinds import SWITCH, Kind, whole
 
 COUNTS, LINE_LIST, OUTCOMES = "counts", "line list", "outcomes"
 USUAL_DRAWS = 1000
@@ -27,7 +28,7 @@ class FitOptions(StudyOptions):
         Kind("TableLike | Mapping[str, Any]", metavar="FILE"),
         "The data: times and cases, people and their onset, or people and whether they were infected.",
     )
-    reporting: float | None = option(None, PROBABILITY, "The chance that a case is seen.", usual=1)
+    reporting: float | None = variant(Reporting, "reporting")
     report_delay: Any = option(
         None,
         LENGTH,

@@ -17,7 +17,8 @@ from hpcepi.choices import choice
 from hpcepi.errors import HpcepiError, InputError
 from hpcepi.model.disease.distributions import with_unit
 from hpcepi.model.disease.profile import parse_profile
-from hpcepi.model.options import LAWS, NEVER_REPEATS, NaturalHistoryOptions
+from hpcepi.model.options import NEVER_REPEATS
+from hpcepi.model.parameters import DURATIONS, NaturalHistoryOptions
 from hpcepi.model.rules.keys import OPEN_ENDED, RULES, TIMES
 from hpcepi.model.scenarios.changes import BASELINE, written_scenarios
 from hpcepi.model.scenarios.choices import as_written
@@ -193,7 +194,7 @@ def _spelt(key: str, value: Any, seconds: float) -> Any:
         return {name: _spelt(name, own, seconds) for name, own in value.items()}
     if key == "profile" and seconds:
         return parse_profile(value).text(1 / seconds).replace("=", "s=")
-    is_time = key in (*LAWS, *TIMES) and value not in (None, 0, "geometric", *OPEN_ENDED)
+    is_time = key in (*DURATIONS, *TIMES) and value not in (None, 0, "geometric", *OPEN_ENDED)
     return with_unit(str(value), "s", seconds) if is_time and seconds and not str(value).startswith("scipy.") else value
 
 

@@ -15,7 +15,7 @@ from hpcepi.compute.totals import Totals
 from hpcepi.engines.pooled.sis.engine import SisEngine, SisStudy, Strain
 from hpcepi.errors import InputError
 from hpcepi.estimates.observables.blocks import Block
-from hpcepi.model.options import DEFAULT_BETA
+from hpcepi.model.parameters import DEFAULT_BETA
 from hpcepi.model.time_units import lengths_of
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.factors import PERSONAL, numeric_attribute

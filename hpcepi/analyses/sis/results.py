@@ -7,7 +7,8 @@ from scipy.sparse import csgraph
 
 from hpcepi.analyses.sis.options import SisOptions
 from hpcepi.engines.pooled.totals import BATCHES
-from hpcepi.estimates.errors import Mean, batch_mean, widen_error
+from hpcepi.estimates.bounds import Bounds, are_certain, event_bounds
+from hpcepi.estimates.errors import Mean, batch_mean, mean_count
 from hpcepi.estimates.observables.base import Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.network.graph import observed_people
@@ -116,14 +117,13 @@ class Persisting(Observable):
         """Whether every run is the same."""
         network, rules = self.study.contacts, self.options
         has_one_start = rules.infected or self._seeds == len(observed_people(network))
-        is_sure = (beta == 1 or not len(network.edges)) and not isinstance(rules.latent_period, str)
-        return bool(has_one_start and is_sure and np.isin(recoveries, (0, 1)).all())
+        has_fixed_chances = are_certain(event_bounds(beta if len(network.edges) else 0), event_bounds(recoveries))
+        return bool(has_one_start and has_fixed_chances and not isinstance(rules.latent_period, str))
 
     def _count(self, block: Block, strain: int, name: str, certain: bool) -> Mean:
-        found, (least, most) = block.moments(f"{strain}.{name}"), self._limits[name]
-        rise = found.mean - least
-        jump, known = np.maximum(rise / self._seeds, 1), certain | (most == least)
-        return widen_error(found, block.samples, jump=jump, rise=rise, largest_rise=most - least, certain=known)
+        sampled = block.moments(f"{strain}.{name}")
+        bounds = Bounds(*self._limits[name]).pinned(certain, sampled.mean)
+        return mean_count(sampled, block.samples, bounds, self._seeds, jump=1)
 
     def _costs(self, block: Block, first: int, certain: np.ndarray) -> Results:
         """Of the strains from `first` on, which is the uniform one."""
@@ -131,10 +131,12 @@ class Persisting(Observable):
         spent = np.array([block.totals[f"{first + i}.cost"] for i in range(len(certain))], np.int64).T
         runs = (block.samples + BATCHES - 1 - np.arange(BATCHES)) // BATCHES
         least, most = (ends.sum() for ends in self._limits["prevalence"])
-        is_uniform = (recoveries == recoveries[0]).all(axis=1) | (certain & certain[0])
+        cost = Bounds(least, most).pinned(certain, spent.sum(axis=0) / block.samples)
+        uniform = Bounds(*(np.asarray(end)[0] for end in cost))
+        change = cost.minus(uniform).pinned((recoveries == recoveries[0]).all(axis=1), 0)
         return {
-            "cost": batch_mean(spent, runs, block.samples, most - least, certain),
-            "cost_change": batch_mean(spent - spent[:, :1], runs, block.samples, most - least, is_uniform),
+            "cost": batch_mean(spent, runs, block.samples, most - least, cost),
+            "cost_change": batch_mean(spent - spent[:, :1], runs, block.samples, most - least, change),
         }
 
 

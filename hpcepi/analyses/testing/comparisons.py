@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from hpcepi.estimates.bounds import Bounds
 from hpcepi.estimates.errors import FEW, moments_of, widen_error
 from hpcepi.store.schema import Variable
 
@@ -54,7 +55,7 @@ def compare_policies(runs: xr.Dataset, people: int) -> xr.Dataset:
         by_run = np.ascontiguousarray(values)  # or the last bits would depend on how the runs were gathered
         known, rise = known | (seeds == people and "ever" in name), abs(by_run - least).mean(axis=0)
         mean, error, _ = widen_error(
-            moments_of(by_run), count, jump=1, rise=rise, largest_rise=largest_rise, certain=known
+            moments_of(by_run), count, Bounds().pinned(known, 0), jump=1, rise=rise, largest_rise=largest_rise
         )
         arrays = mean, error, mean - factor * error, mean + factor * error
         found |= {name + end: (dimensions, array) for end, array in zip(("", *ENDINGS), arrays, strict=True)}

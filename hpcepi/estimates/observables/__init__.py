@@ -1,1 +1,1 @@
-"""`base.py` says what an observable is. Each preset lists those that it measures."""
+"""The observables, which `base.py` defines. Each command lists those that it measures."""

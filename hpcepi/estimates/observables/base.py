@@ -1,4 +1,4 @@
-"""An observable declares its variables, says what the kernel must measure, tallies samples and finalises."""
+"""What every observable offers."""
 
 from abc import ABC, abstractmethod
 from enum import Enum, auto
@@ -25,7 +25,7 @@ class Scope(Enum):
     PAIRS = auto()  # a strip of one block's sources, since they are large
     BLOCK = auto()  # one block of sources, or one level
     OVERALL = auto()  # all the blocks, less their totals by pair
-    SAMPLES = auto()  # no totals: tasks of their own sample again
+    SAMPLES = auto()  # no totals: separate tasks draw the samples again
 
 
 class Batch(NamedTuple):
@@ -37,8 +37,13 @@ class Batch(NamedTuple):
 
 
 class Observable(ABC):
+    """Something that is measured in each sample.
+
+    It declares its variables, says what the kernel must measure, tallies samples, and turns the totals into results.
+    """
+
     scope: ClassVar[Scope] = Scope.BLOCK
-    quantity: ClassVar[str] = ""  # that its totals are named by, if it is by pair
+    quantity: ClassVar[str] = ""  # the name of its totals, if it has a value for each pair
     needs_times: ClassVar[bool] = False  # whether the kernel must find every person's time
 
     def __init__(self, study: Study, layout: RunLayout) -> None:
@@ -48,7 +53,7 @@ class Observable(ABC):
         return True
 
     def asked_by(self) -> list[str]:
-        """The flags that asked for it, for the message of an engine that cannot measure it."""
+        """Return the flags that asked for it, for the message of an engine that cannot measure it."""
         return []
 
     @abstractmethod
@@ -58,7 +63,7 @@ class Observable(ABC):
         return {}
 
     def ask(self, queries: Queries) -> Queries:
-        """The queries, with what the kernel must measure for this too."""
+        """Return the queries, with whatever more the kernel must measure for this observable."""
         return queries
 
     def tally(self, batch: Batch, totals: Totals) -> None:
@@ -67,4 +72,4 @@ class Observable(ABC):
 
     @abstractmethod
     def finalise(self, *blocks: Block) -> Results:
-        """There is one block, unless the level is OVERALL. Results that `variables` lacks are dropped."""
+        """Return the results of one block, or of all if the scope is OVERALL. Undeclared results are dropped."""

@@ -1,22 +1,21 @@
 """A block's totals, and the kinds of mean that observables make of them. docs/errors.md explains the errors."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from hpcepi.compute.totals import Totals
-from hpcepi.engines.by_source.outcomes import Outcomes, Queries
-from hpcepi.estimates.certainty import Limits
-from hpcepi.estimates.errors import FEW, LARGE_OUTBREAK, Mean, Moments, Values, moments, widen_error
-from hpcepi.estimates.timed_certainty import limits_of
-from hpcepi.model.draws import NEVER
+from hpcepi.engines.by_source.outcomes import Queries
+from hpcepi.estimates.bounds import Bounds, Mask, Values
+from hpcepi.estimates.bounds.by_source import SourceRange
+from hpcepi.estimates.errors import FEW, Entries, Mean, Moments, mean_count, moments, widen_error
 from hpcepi.model.study import Study
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A `quantity` names totals, and a `field` names what they are the totals of, in `Outcomes`."""
+    """The totals of one block. A `quantity` names totals, and a `field` names what was summed, in `Outcomes`."""
 
     study: Study
     queries: list[Queries]  # in each scenario
@@ -25,12 +24,7 @@ class Block:
     sources: np.ndarray  # or, if outbreaks are pooled, the block's one level
 
     @property
-    def limits(self) -> Limits:
-        return limits_of(self.study.main)
-
-    @property
-    def seeds(self) -> int:
-        """How many people each outbreak starts from."""
+    def first_case_count(self) -> int:
         return max(len(self.queries[0].infected), 1)
 
     @property
@@ -38,74 +32,62 @@ class Block:
         return self.study.options.stratum_count
 
     @cached_property
-    def bounds(self) -> tuple[Outcomes, Outcomes]:
-        """The soonest outbreak from each source, and the latest."""
-        return self.limits.outcomes(self.sources, self.queries[0])
+    def possible(self) -> SourceRange:
+        """What could happen in the scenario whose results are given."""
+        return SourceRange(self.study.main, self.queries[0], self.sources)
 
     @cached_property
-    def _typical_outbreak(self) -> dict[str, np.ndarray]:
-        return self.limits.typical_outbreak(self.queries[0])
-
-    def hidden_jump(self, quantity: str) -> Values:
-        """What a large outbreak adds to `reach`, `cover` or `curve`, from each source that had few or none.
-
-        Its size is that of outbreaks from anyone, since a source's many small ones say nothing of it.
-        """
-        reach, soonest = self.moments("reach"), self.bounds[0]
-        if soonest.reach.max(initial=0) < LARGE_OUTBREAK:
-            return 0
-        more_cases = np.minimum(self._typical_outbreak["reach"], soonest.reach) - reach.mean
-        is_rare = (more_cases >= LARGE_OUTBREAK) & ((reach.error * self.samples) ** 2 < FEW * more_cases**2)
-        most = self.limits.horizon if quantity == "cover" else getattr(soonest, quantity)
-        jump = np.minimum(self._typical_outbreak[quantity], most) - self.moments(quantity).mean
-        return np.asarray((np.maximum(jump, 0).T * is_rare).T)
+    def possible_before(self) -> SourceRange:
+        """What could happen in the baseline, before anyone is removed."""
+        main, baseline = self.study.networks
+        return SourceRange(baseline, self.queries[1], main.places[self.sources], main.places)
 
     def moments(self, quantity: str) -> Moments:
         return moments(self.totals, quantity, self.samples, self.stratum_count)
 
-    def time(self, quantity: str, field: str, settled: np.ndarray | bool = False) -> Mean:
-        """A time, given that it comes. Those that are `settled` are known to be certain."""
-        found, extremes = self.moments(quantity), self.limits
+    def hidden_jump(self, quantity: str) -> Values:
+        """Return what a large outbreak adds to `reach`, `cover` or `curve`, from each source that had few or none."""
+        reach, possible = self.moments("reach"), self.possible
+        is_rare = (reach.error * self.samples) ** 2 < FEW * possible.large_outbreak_cases(reach.mean) ** 2
+        if not is_rare.any():
+            return 0
+        most = possible.extremes.horizon if quantity == "cover" else getattr(possible.outbreaks.soonest, quantity)
+        jump = np.minimum(possible.typical_outbreak[quantity], most) - self.moments(quantity).mean
+        return np.where(is_rare, np.maximum(jump, 0).T, 0).T
 
-        def certain(steady: np.ndarray) -> np.ndarray:
-            asked = steady & ~np.asarray(settled)
-            if not extremes.any_constant:
-                asked[asked] = found.mean[asked] == 0
-            return np.asarray(extremes.fixed(field, self.sources, self.queries[0], asked) | settled)
+    def time(self, quantity: str, field: str, is_zero: Mask = False) -> Mean:
+        """Return a mean time, given that it comes. `is_zero` marks the entries that are known to be 0."""
+        sampled, extremes = self.moments(quantity), self.possible.extremes
 
-        return widen_error(found, self.samples, jump=extremes.jump, certain=certain).times(self.study.tick)
+        def bounds(entries: Entries) -> Bounds:
+            times, is_known = sampled.mean[entries], np.broadcast_to(is_zero, sampled.mean.shape)[entries]
+            may_be_certain = (times == 0) | extremes.has_a_fixed_link
+            return self.possible.time_bounds(field, entries, times, may_be_certain & ~is_known).pinned(is_known, 0)
 
-    def chance(self, quantity: str, field: str, only_certain: np.ndarray | None = None) -> Mean:
-        """The chance that a time comes. `only_certain` says which are certain, if that is known."""
-        found = self.moments(quantity)
-        chance = np.broadcast_to(found.samples / self.samples, found.mean.shape).copy()
-        error = np.sqrt(chance * (1 - chance) / (self.samples - 1 or np.nan))
+        return widen_error(sampled, self.samples, bounds, jump=extremes.jump).times(self.study.tick)
 
-        def certain(_: np.ndarray) -> np.ndarray:
-            if only_certain is not None:
-                return only_certain
-            bounds = self.limits.outcomes(self.sources, self.queries[0], times=field == "times")
-            soon, late = (getattr(outcomes, field) for outcomes in bounds)
-            return np.asarray((soon == NEVER) | (late < NEVER))
+    def chance(self, quantity: str, field: str, bounds: Bounds | None = None) -> Mean:
+        """Return the chance that a time comes. Give its `bounds` if they are known without solving."""
+        sampled = self.moments(quantity)
+        chance = np.broadcast_to(sampled.samples / self.samples, sampled.mean.shape).copy()
+        if self.stratum_count == 1:
+            error, jump = np.sqrt(chance * (1 - chance) / (self.samples - 1 or np.nan)), chance
+        else:  # strata can hide the spread of an event that is not rare
+            error, jump = self._misses(quantity, chance.shape).error, np.ones(())
+        if not self.study.options.may_die_out:  # so the same people are always infected
+            bounds = Bounds(chance, chance)
+        sampled = sampled._replace(mean=chance, error=error, samples=self.samples)
+        solving = partial(self.possible.chance_bounds, field)
+        return widen_error(sampled, self.samples, bounds or solving, jump=jump, rise=chance, largest_rise=1).as_chance()
 
-        if self.stratum_count > 1:
-            error = self._missed(quantity, chance.shape).error
-
-        found = found._replace(mean=chance, error=error, samples=self.samples)
-        jump = chance if self.stratum_count == 1 else 1.0  # strata can hide the spread of an event that is not rare
-        known = certain if self.study.options.may_die_out else True
-        return widen_error(found, self.samples, jump=jump, rise=chance, largest_rise=1, certain=known).as_chance()
-
-    def _missed(self, quantity: str, shape: tuple[int, ...]) -> Moments:
+    def _misses(self, quantity: str, shape: tuple[int, ...]) -> Moments:
+        """Return the moments of whether a time never came."""
         zeros = np.zeros(shape, np.uint32)
         sums, squares = (self.totals.get(f"{quantity}.{part}", zeros) for part in ("missed", "missed_squares"))
-        return moments({"own.sum": sums, "own.squares": squares}, "own", self.samples, self.stratum_count)
+        return moments({"misses.sum": sums, "misses.squares": squares}, "misses", self.samples, self.stratum_count)
 
     def count(self, quantity: str, largest_rise: Values | None = None) -> Mean:
-        """A number of people. An outbreak's share of it may be lost at a stroke, if it dies out."""
-        found = self.moments(quantity)
-        most, least = (getattr(outcomes, quantity).astype(float) for outcomes in self.bounds)
-        rise = found.mean - least
-        largest = most - least if largest_rise is None else largest_rise
-        jump = np.maximum(np.maximum(rise / self.seeds, self.stratum_count > 1), self.hidden_jump(quantity))
-        return widen_error(found, self.samples, jump=jump, rise=rise, largest_rise=largest, certain=most == least)
+        """Return the mean of `reach` or `curve`."""
+        jump = np.maximum(1 if self.stratum_count > 1 else 0, self.hidden_jump(quantity))
+        bounds = self.possible.outbreaks.bounds(quantity)
+        return mean_count(self.moments(quantity), self.samples, bounds, self.first_case_count, jump, largest_rise)

@@ -1,22 +1,21 @@
 """Paired changes from the baseline. The same draws serve both scenarios, so a change has far less noise than either.
 
-A change counts only in the samples where both values exist. It is summed by its size, with the falls summed again.
+A change counts only in the samples where both values exist. Totals cannot be negative, so a change is summed by its
+absolute size, and the falls are also summed apart.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
 from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.sums import in_sets, summed
-from hpcepi.estimates.certainty import untouched_parts
-from hpcepi.estimates.errors import LARGE_OUTBREAK, Mean, Values, moments, widen_error
+from hpcepi.estimates.bounds import Bounds
+from hpcepi.estimates.bounds.by_source import untouched_parts
+from hpcepi.estimates.errors import Entries, Mean, Moments, moments, widen_error
 from hpcepi.estimates.observables.base import Batch, Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.observables.goals import TIMES, among_goals, by_goal
 from hpcepi.estimates.observables.pairs import MIT, first_cases
 from hpcepi.estimates.observables.spread import MICT, REACH
-from hpcepi.estimates.timed_certainty import limits_of
 from hpcepi.model.draws import NEVER
 from hpcepi.store.schema import Variable, Variables, with_errors
 
@@ -46,8 +45,8 @@ class PairChanges(Observable):
 
     def finalise(self, *blocks: Block) -> Results:
         (block,) = blocks
-        settled = first_cases(block) | _untouched(block, np.arange(len(self.study.network)))
-        return {"mit_change": _time_change(block, "time", "times", settled)}
+        is_unchanged = first_cases(block) | _untouched(block, np.arange(len(self.study.network)))
+        return {"mit_change": _time_change(block, "time", "times", is_unchanged)}
 
 
 class Changes(Observable):
@@ -66,35 +65,19 @@ class Changes(Observable):
             add_totals(totals, _change_totals(f"{field}_change", after, before, self.options.stratum_count))
 
     def finalise(self, *blocks: Block) -> Results:
-        (block,), (main, baseline) = blocks, self.study.networks
-        soon, late = block.bounds
-        soon_before, late_before = limits_of(baseline).outcomes(main.places[block.sources], block.queries[1])
-        apart = soon.reach == soon_before.reach  # from everyone who is removed
-        same_cases = (soon.reach == late.reach) & (soon_before.reach == late_before.reach)
-        results: Results = {"mict_change": _time_change(block, "cover", "cover", apart)}
-        reach = block.moments("reach").mean
-        results["reach_change"] = _change(
-            block,
-            "reach",
-            jump=np.maximum(np.maximum(reach / block.seeds - 1, 1), _hidden_change(block, soon_before.reach, reach)),
-            largest_rise=soon_before.reach.astype(float) - block.seeds,
-            certain=apart | same_cases | (not self.options.may_die_out),
-        )
+        (block,) = blocks
+        after, before = block.possible.outbreaks, block.possible_before.outbreaks
+        is_apart = after.soonest.reach == before.soonest.reach  # from everyone who is removed
+        results: Results = {
+            "mict_change": _time_change(block, "cover", "cover", is_apart),
+            "reach_change": _reach_change(block, is_apart),
+        }
         if (queries := block.queries[0]).goals:
-            settled = apart[:, None] | (late.goals == 0)
+            is_unchanged = is_apart[:, None] | (after.latest.goals == 0)
             if queries.targets_needed and not block.moments("goals_change").mean[:, 0].all():
-                settled[:, 0] |= _untouched(block, queries.targets).all(axis=1)
-            results |= by_goal("time_to_{}_change", _time_change(block, "goals", "goals", settled), block)
+                is_unchanged[:, 0] |= _untouched(block, queries.targets).all(axis=1)
+            results |= by_goal("time_to_{}_change", _time_change(block, "goals", "goals", is_unchanged), block)
         return results
-
-
-def _hidden_change(block: Block, most: np.ndarray, reach: np.ndarray) -> Values:
-    """The cases that the removal saves if it prevents a large outbreak. Each source can infect so many at `most`."""
-    if not block.study.options.may_die_out or most.max(initial=0) < LARGE_OUTBREAK:
-        return 0
-    typical = limits_of(block.study.networks[1]).typical_outbreak(block.queries[1])
-    saved = np.minimum(typical["reach"], most) - reach
-    return np.where(saved >= LARGE_OUTBREAK, saved, 0)
 
 
 def _change_totals(name: str, after: np.ndarray, before: np.ndarray, stratum_count: int) -> Totals:
@@ -113,50 +96,64 @@ def _change_totals(name: str, after: np.ndarray, before: np.ndarray, stratum_cou
 def _changes_in(variables: Variables) -> Variables:
     meaning = "mean paired change in {} that the removal makes"
     return with_errors(
-        {f"{name}_change": Variable(own.dimensions, meaning.format(name)) for name, own in variables.items()}
+        {f"{name}_change": Variable(variable.dimensions, meaning.format(name)) for name, variable in variables.items()}
     )
 
 
 def _untouched(block: Block, people: np.ndarray) -> np.ndarray:
-    """Whether no route from each source to each of these people passes anyone who is removed."""
+    """Return whether no route from each source to each of these people passes anyone who is removed."""
     parts = untouched_parts(block.study.main)
     start_together = (parts[block.queries[0].infected] == parts[block.sources[0]]).all()
     return np.asarray((parts[block.sources, None] == parts[people]) & start_together)
 
 
-def _change(
-    block: Block,
-    quantity: str,
-    jump: Values,
-    largest_rise: Values,
-    certain: Callable[[np.ndarray], np.ndarray] | np.ndarray,
-) -> Mean:
+def _change_moments(block: Block, quantity: str) -> tuple[Moments, np.ndarray]:
+    """Return the moments of the change in a quantity, and the mean of its absolute size."""
     name = f"{quantity}_change"
-    found = sizes = block.moments(name)
-    if f"{name}.falls" in block.totals:
-        totals = dict(block.totals)
-        falls = totals[f"{name}.falls"].astype(np.uint64)
-        rises = totals[f"{name}.sum"].astype(np.uint64) - falls
-        net = np.maximum(rises, falls) - np.minimum(rises, falls)
-        if f"{name}.products" in totals:
-            products = totals[f"{name}.products"].astype(np.uint64)
-            totals[f"{name}.products"] = np.where(falls > rises, -products, products)
-        found = moments(totals | {f"{name}.sum": net}, name, block.samples, block.stratum_count)
-        found.mean[falls > rises] *= -1
-    return widen_error(found, block.samples, jump=jump, rise=sizes.mean, largest_rise=largest_rise, certain=certain)
+    sizes = block.moments(name)
+    if f"{name}.falls" not in block.totals:
+        return sizes, sizes.mean
+    totals = dict(block.totals)
+    falls = totals[f"{name}.falls"].astype(np.uint64)
+    rises = totals[f"{name}.sum"].astype(np.uint64) - falls
+    totals[f"{name}.sum"] = np.maximum(rises, falls) - np.minimum(rises, falls)
+    if f"{name}.products" in totals:
+        products = totals[f"{name}.products"].astype(np.uint64)
+        totals[f"{name}.products"] = np.where(falls > rises, -products, products)
+    change = moments(totals, name, block.samples, block.stratum_count)
+    change.mean[falls > rises] *= -1
+    return change, sizes.mean
 
 
-def _time_change(block: Block, quantity: str, field: str, settled: np.ndarray) -> Mean:
-    """A change that was never seen is taken to be about as large as the time's own spread."""
-    main, baseline = block.study.networks
+def _reach_change(block: Block, is_unchanged: np.ndarray) -> Mean:
+    """Return the change in the number infected. An unseen one may end an outbreak, or prevent a large one."""
+    (change, size), reach = _change_moments(block, "reach"), block.moments("reach").mean
+    after, before = (possible.outbreaks.bounds("reach") for possible in (block.possible, block.possible_before))
+    jump = np.maximum(reach / block.first_case_count - 1, 1)
+    if block.study.options.may_die_out:
+        bounds = after.minus(before).pinned(is_unchanged, 0)
+        jump = np.maximum(jump, block.possible_before.large_outbreak_cases(reach))
+    else:  # the same people are always infected
+        bounds = Bounds(change.mean, change.mean)
+    largest = before.most - block.first_case_count
+    return widen_error(change, block.samples, bounds, jump=jump, rise=size, largest_rise=largest)
 
-    def certain(steady: np.ndarray) -> np.ndarray:
-        asked = steady & ~settled & limits_of(baseline).any_constant
-        after = block.limits.fixed(field, block.sources, block.queries[0], asked)
-        both = limits_of(baseline).fixed(field, main.places[block.sources], block.queries[1], after, main.places)
-        return np.asarray(settled | both)
 
-    spread = np.fmax(block.moments(quantity).deviation, limits_of(baseline).jump)
+def _time_change(block: Block, quantity: str, field: str, is_unchanged: np.ndarray) -> Mean:
+    """Return the change in a time. An unseen one is taken to be about as large as the spread of the time itself."""
+    (change, size), time = _change_moments(block, quantity), block.moments(quantity)
+    baseline = block.possible_before.extremes
+
+    def bounds(entries: Entries) -> Bounds:
+        is_known, times = is_unchanged[entries], time.mean[entries]
+        is_wanted = ~is_known & baseline.has_a_fixed_link
+        after = block.possible.time_bounds(field, entries, times, is_wanted)
+        times_before = times - change.mean[entries]
+        before = block.possible_before.time_bounds(field, entries, times_before, is_wanted & after.is_certain)
+        return after.minus(before).pinned(is_known, 0)
+
+    spread = np.fmax(time.deviation, baseline.jump)
     if block.study.options.may_die_out and field == "cover":  # a removal may cut off a case, and those whom it infects
-        spread = np.maximum(spread, 2 * limits_of(baseline).generation)
-    return _change(block, quantity, spread, 3 * spread, certain).times(block.study.tick)
+        spread = np.maximum(spread, 2 * baseline.generation)
+    mean = widen_error(change, block.samples, bounds, jump=spread, rise=size, largest_rise=3 * spread)
+    return mean.times(block.study.tick)

@@ -45,8 +45,8 @@ class Curve(Observable):
         add_totals(totals, summed("curve", batch.outcomes[0].curve, self.options.stratum_count))
 
     def finalise(self, *blocks: Block) -> Results:
-        """Where the curve's end rests on many outbreaks, an earlier point can only have missed a case or two."""
         (block,) = blocks
-        (soon, late), found = block.bounds, block.moments("curve")
-        seldom_rises = (found.mean[:, -1] - late.curve[:, -1]) ** 2 <= FEW * found.error[:, -1] ** 2
-        return {"curve": block.count("curve", np.where(seldom_rises[:, None], soon.curve - late.curve, 1))}
+        (least, most), curve = block.possible.outbreaks.bounds("curve"), block.moments("curve")
+        # Where the curve's end rests on many outbreaks, an earlier point can only have missed a case or two.
+        seldom_rises = (curve.mean - least)[:, -1] ** 2 <= FEW * curve.error[:, -1] ** 2
+        return {"curve": block.count("curve", np.where(seldom_rises[:, None], most - least, 1))}

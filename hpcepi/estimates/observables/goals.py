@@ -27,7 +27,7 @@ class Goals(Observable):
         return self.study.seeding.goals > 0
 
     def asked_by(self) -> list[str]:
-        return ["--targets"] * bool(self.options.targets) + ["--fractions"] * bool(self.options.fractions)
+        return [f"--{name}" for name in ("targets", "fractions") if getattr(self.options, name)]
 
     def variables(self) -> Variables:
         return with_errors(among_goals(TIMES | CHANCES, self.study.seeding))
@@ -47,13 +47,13 @@ class Goals(Observable):
 
 
 def among_goals(variables: Variables, asked: Seeding) -> Variables:
-    """Those of the variables whose goal was asked for."""
+    """Return the variables whose goal was asked for."""
     wanted = {SOURCE: asked.targets_needed, FRACTION: len(asked.fractions)}
     return {name: variable for name, variable in variables.items() if wanted[variable.dimensions]}
 
 
 def by_goal(pattern: str, mean: Mean, block: Block) -> Results:
-    """Split a mean (source, goal). The targets are the first goal, if there are any."""
+    """Split a mean (source, goal) into the variables for the targets, which come first, and for the fractions."""
     first_fraction = int(block.queries[0].targets_needed > 0)
     return {
         pattern.format("targets"): Mean(*(values[:, 0] for values in mean)),

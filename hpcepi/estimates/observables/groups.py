@@ -5,6 +5,7 @@ import numpy as np
 from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.by_source.outcomes import Queries, group_totals
 from hpcepi.engines.sums import BATCHES
+from hpcepi.estimates.bounds import Bounds
 from hpcepi.estimates.errors import few_sets, jackknifed_ratio, widen_error
 from hpcepi.estimates.observables.base import Batch, Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
@@ -56,23 +57,28 @@ class Groups(Observable):
         sets = np.array([len(range(batch, samples // stratum_count, BATCHES)) for batch in range(filled)])
         tried = stratum_count * sets[:, None, None] * pairs
         infected = tried - np.array(missed, float)
-        varies = np.zeros((count, 2, count), bool)  # whether the times can, and the number missed
-        for block in blocks:
-            soon, late = block.bounds
-            np.logical_or.at(varies, groups[block.sources], soon.groups != late.groups)
+        times, misses = _group_bounds(blocks, groups, count)
+        has_fixed_cases = (pairs == 0) | (not self.options.may_die_out)
 
         chance = jackknifed_ratio(infected, tried, samples, widening)
-        certain = ~(varies[:, 1] & self.options.may_die_out) | (pairs == 0)
         rise = np.minimum(chance.mean, 1 - chance.mean)
-        hidden = (stratum_count > 1) * (chance.error == 0)  # by the strata
-        p_group = widen_error(chance, samples, jump=hidden, rise=rise, largest_rise=1, certain=certain).as_chance()
+        jump = np.where((stratum_count > 1) & (chance.error == 0), 1, 0)  # which the strata may have hidden
+        bounds = misses.pinned(has_fixed_cases, misses.least)
+        p_group = widen_error(chance, samples, bounds, jump=jump, rise=rise, largest_rise=1).as_chance()
 
         batches_seen = (infected > 0).sum(axis=0)
         seen = np.where(batches_seen == filled, samples, batches_seen)  # samples with a case, or at least that many
         time = jackknifed_ratio(np.array(low + high * 2**32, float) * tick, infected, seen, widening)
         time.mean[(pairs > 0) & (seen == 0)] = np.inf
-        jump = np.where((seen < samples) | (time.error == 0), blocks[0].limits.jump * tick, 0)
-        return {
-            "group_mit": widen_error(time, samples, jump=jump, certain=np.asarray(~varies.any(axis=1))),
-            "p_group": p_group,
-        }
+        jump = np.where((seen < samples) | (time.error == 0), blocks[0].possible.extremes.jump * tick, 0)
+        group_mit = widen_error(time, samples, times.only_where(misses.is_certain), jump=jump)
+        return {"group_mit": group_mit, "p_group": p_group}
+
+
+def _group_bounds(blocks: tuple[Block, ...], groups: np.ndarray, count: int) -> tuple[Bounds, Bounds]:
+    """Return the bounds of the summed times from each group to each, and of the number never infected."""
+    least, most = np.zeros((2, count, 2, count), np.uint64)
+    for block in blocks:
+        for sums, outbreaks in zip((least, most), block.possible.outbreaks, strict=True):
+            np.add.at(sums, groups[block.sources], outbreaks.groups)
+    return Bounds(least[:, 0], most[:, 0]), Bounds(least[:, 1], most[:, 1])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hpcepi.engines.by_source.outcomes import Queries
+from hpcepi.estimates.bounds import Bounds
 from hpcepi.estimates.observables.base import PAIR, Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.store.schema import Variable, Variables, with_errors
@@ -12,7 +13,7 @@ P_INFECTED = {"p_infected": Variable(PAIR, "probability of infection")}
 
 
 class Pairs(Observable):
-    """The kernel itself tallies these, in its own layout."""
+    """The time and the chance of infection for each pair. The kernel tallies them, in a layout that suits it."""
 
     scope, quantity = Scope.PAIRS, "time"
 
@@ -31,15 +32,15 @@ class Pairs(Observable):
     def finalise(self, *blocks: Block) -> Results:
         (block,) = blocks
         starts = first_cases(block)
-        results: Results = {"mit": block.time(self.quantity, "times", settled=starts)}
+        results: Results = {"mit": block.time(self.quantity, "times", is_zero=starts)}
         if self.options.may_die_out:
-            only_starts = starts if block.limits.all_in_doubt else None
-            results["p_infected"] = block.chance(self.quantity, "times", only_starts)
+            bounds = Bounds(starts, True) if block.possible.extremes.is_everyone_in_doubt else None
+            results["p_infected"] = block.chance(self.quantity, "times", bounds)
         return results
 
 
 def first_cases(block: Block) -> np.ndarray:
-    """Whether each person starts each source's outbreak."""
+    """Return whether each person starts each source's outbreak."""
     starts = np.zeros((len(block.sources), len(block.study.network)), bool)
     starts[np.arange(len(starts)), block.sources] = starts[:, block.queries[0].infected] = True
     return starts

@@ -37,7 +37,7 @@ class Ranks(Observable):
         value, error, rare = map(np.concatenate, zip(*means, strict=True))
 
         def keys(deciding: np.ndarray) -> list[np.ndarray]:
-            """Only the last key varies between samples. Smaller comes first here."""
+            """Return the keys to rank by, with smaller first. Only the last one varies between samples."""
             return [-key for key in criticality(name, deciding if name == "reach" else reach, deciding)]
 
         *fixed, sums = keys(batches)
@@ -51,7 +51,7 @@ class Ranks(Observable):
 
 
 def _ranks(keys: np.ndarray) -> np.ndarray:
-    """Ranks from 1, with ties sharing the best."""
+    """Return ranks from 1, with ties sharing the best."""
     order = np.argsort(keys)
     ordered, ranks = keys[order], np.empty(len(keys), np.int32)
     new = np.append(True, ordered[1:] != ordered[:-1])
@@ -60,7 +60,7 @@ def _ranks(keys: np.ndarray) -> np.ndarray:
 
 
 def _bootstrap(batches: np.ndarray, tiers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Ranks and the ends of their intervals. Every source gets the same resample, so their shared noise cancels."""
+    """Return ranks and the ends of their intervals. All sources get the same resample, so shared noise cancels."""
 
     def ranked(sums: np.ndarray) -> np.ndarray:
         return _ranks(tiers * len(tiers) + _ranks(sums) if tiers.any() else sums)
@@ -70,7 +70,7 @@ def _bootstrap(batches: np.ndarray, tiers: np.ndarray) -> tuple[np.ndarray, np.n
     picks = draws.random_bits(np.zeros(1, np.uint64), np.arange(RESAMPLES * count)).reshape(RESAMPLES, count) % count
 
     def extremes_of(resamples: np.ndarray) -> np.ndarray:
-        """The smallest few of the ranks, and of their negatives."""
+        """Return the smallest few of each source's ranks, and of their negatives."""
         extremes = np.full((2, TAIL, size), size + 1, np.int32)
         for chosen in resamples:
             ranks = ranked(np.bincount(chosen, minlength=count).astype(float) @ batches)  # whole numbers, so exact
@@ -89,13 +89,13 @@ def _bootstrap(batches: np.ndarray, tiers: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def _keep_smallest(kept: np.ndarray, entering: np.ndarray) -> None:
-    """`kept` is sorted along its second axis, which `entering` lacks."""
+    """Insert values into `kept`, which is sorted along its second axis, and drop the largest."""
     for held in kept.swapaxes(0, 1):
         held[:], entering = np.minimum(held, entering), np.maximum(held, entering)
 
 
 def _ranks_between(keys: np.ndarray, margins: np.ndarray, tiers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The best and worst rank of each key, if every key may be off by its margin."""
+    """Return the best and worst rank of each key, if every key may be off by its margin."""
     ends = _ranks(np.nan_to_num(np.append(keys - margins, keys + margins)))
     lows, highs = ends.reshape(2, -1) + tiers * (len(ends) + 1)
     return np.searchsorted(np.sort(highs), lows) + 1, np.searchsorted(np.sort(lows), highs, "right")

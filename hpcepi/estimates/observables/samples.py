@@ -8,7 +8,7 @@ from hpcepi.store.schema import Variable, Variables
 
 
 class SamplesDone(Observable):
-    """It comes last among those of a block, and so is written last: it never overstates."""
+    """The number of samples. It is written last of a block's results, so that it never overstates."""
 
     def variables(self) -> Variables:
         if self.options.aggregates_index_cases:

@@ -4,6 +4,7 @@ import numpy as np
 
 from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.by_source.outcomes import EACH_COVER, spread_totals
+from hpcepi.estimates.bounds import Bounds
 from hpcepi.estimates.errors import Mean, moments, widen_error
 from hpcepi.estimates.observables.base import SOURCE, Batch, Observable, Results
 from hpcepi.estimates.observables.blocks import Block
@@ -29,28 +30,32 @@ class Spread(Observable):
 
     def finalise(self, *blocks: Block) -> Results:
         (block,) = blocks
-        each = moments(block.totals, EACH_COVER if self.options.stratify else "cover", block.samples)
-        deviation = each.deviation * self.study.tick
+        single_outbreaks = moments(block.totals, EACH_COVER if self.options.stratify else "cover", block.samples)
+        deviation = single_outbreaks.deviation * self.study.tick
         return {"mict": mean_cover(block), "mict_sd": deviation, "reach": mean_reach(block)}
 
 
 def mean_reach(block: Block) -> Mean:
     if block.study.options.may_die_out:
         return block.count("reach")
-    return widen_error(block.moments("reach"), block.samples, certain=True)
+    reach = block.moments("reach")  # which is the same in every sample
+    return widen_error(reach, block.samples, Bounds(reach.mean, reach.mean))
 
 
 def mean_cover(block: Block) -> Mean:
+    """Return the mean time of the last infection."""
+    first_cases = block.first_case_count
     if not block.study.options.may_die_out:
-        return block.time("cover", "cover", settled=block.moments("reach").mean == block.seeds)
-    (soon, late), cover = block.bounds, block.moments("cover")
-    extremes, may_die = block.limits, soon.reach > late.reach
+        return block.time("cover", "cover", is_zero=block.moments("reach").mean == first_cases)
+    cover, extremes, outbreaks = block.moments("cover"), block.possible.extremes, block.possible.outbreaks
+    reach = outbreaks.bounds("reach")
+    dying_out = np.where(reach.is_certain, 0, cover.mean / first_cases)
     duration = widen_error(
         cover,
         block.samples,
-        jump=np.maximum(np.maximum(cover.mean * may_die / block.seeds, extremes.jump), block.hidden_jump("cover")),
+        outbreaks.bounds("cover"),
+        jump=np.maximum(np.maximum(dying_out, extremes.jump), block.hidden_jump("cover")),
         rise=cover.mean,
-        largest_rise=np.minimum((soon.reach - block.seeds) * float(extremes.generation), extremes.horizon),
-        certain=~may_die & (soon.cover == late.cover),
+        largest_rise=np.minimum((reach.most - first_cases) * extremes.generation, extremes.horizon),
     )
     return duration.times(block.study.tick)

@@ -10,7 +10,8 @@ from hpcepi.errors import InputError
 from hpcepi.model.disease.distributions import Law, fixed_law, parse_law, parse_length
 from hpcepi.model.disease.profile import Profile, parse_profile
 from hpcepi.model.disease.whole_steps import in_whole_steps
-from hpcepi.model.options import DEFAULT_BETA, GEOMETRIC, StudyOptions, Transmission
+from hpcepi.model.options import StudyOptions, Transmission
+from hpcepi.model.parameters import DEFAULT_BETA, GEOMETRIC
 from hpcepi.network.factors import PERSONAL, numeric_attribute
 from hpcepi.network.graph import Network
 from hpcepi.notices import notify, warn

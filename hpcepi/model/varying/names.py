@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from hpcepi.errors import InputError
 from hpcepi.model.disease.distributions import parse_length
-from hpcepi.model.options import LAWS, StudyOptions
+from hpcepi.model.options import StudyOptions
+from hpcepi.model.parameters import DURATIONS
 from hpcepi.model.rules.keys import OPEN_ENDED, RULES, TIMES
 from hpcepi.model.scenarios.interventions import VARIED
 from hpcepi.model.time_units import Group
@@ -42,7 +43,7 @@ class Place(NamedTuple):
     def is_length(self) -> bool:
         """Whether it sets a length that the engine draws."""
         if self.option != SCENARIOS:
-            return self.option in LAWS
+            return self.option in DURATIONS
         return self.key in RULE_LENGTHS if self.rule else self.key == "isolate_after"
 
     @property
@@ -84,7 +85,7 @@ def _of_change(name: str, place: Place, change: dict[str, Any]) -> Iterator[tupl
 def places_of(network: Network, options: StudyOptions) -> dict[str, Place]:
     """Of all that can vary. The changes of a scenario that has several are numbered, where a name needs that."""
     found = {name: Place(name) for name in PLAIN if hasattr(options, name)}
-    for name in DISEASE_LENGTHS if options.is_geometric else LAWS:
+    for name in DISEASE_LENGTHS if options.is_geometric else DURATIONS:
         found |= _of_length(name, Place(name), getattr(options, name))
     for layer in network._layers.names if network._layers else ():
         found[f"{LAYER_WEIGHT}.{layer}"] = Place(LAYER_WEIGHT, layer)

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from hpcepi.model.disease.distributions import TIME_IN_A_LAW, parse_length
-from hpcepi.model.options import LENGTHS
+from hpcepi.model.options import TIME_OPTIONS
 from hpcepi.model.rules.keys import FOREVER, OPEN_ENDED, RECOVERY, RULES, SHARED_KEYS, TIMES, with_shared_keys
 from hpcepi.model.scenarios.changes import BASELINE
 from hpcepi.model.scenarios.interventions import REPLACES, SPARES_NAMED, actions_in
@@ -85,7 +85,7 @@ def value_text(name: str, value: Any, attributes: Summary) -> str:
     if isinstance(value, list):
         shown = [value_text(name, item, attributes) for item in value[:MOST_VALUES]]
         return ", ".join(shown) + f" and {len(value) - MOST_VALUES:,} more" * (len(value) > MOST_VALUES)
-    if name in (*LENGTHS, *TIMES) and seconds and value:
+    if name in (*TIME_OPTIONS, *TIMES) and seconds and value:
         if not isinstance(value, str):
             return duration_text(value * seconds)
         if value != "geometric" and not value.startswith("scipy."):

@@ -8,7 +8,8 @@ from typing import Any
 from hpcepi.checks import flag_of
 from hpcepi.model.disease.distributions import with_unit
 from hpcepi.model.disease.profile import parse_profile
-from hpcepi.model.options import LAWS, LENGTHS, NEVER_REPEATS, StudyOptions, options_of
+from hpcepi.model.options import NEVER_REPEATS, TIME_OPTIONS, StudyOptions, options_of
+from hpcepi.model.parameters import DURATIONS
 from hpcepi.model.varying.priors import POSTERIOR
 from hpcepi.network.origin import origin_of
 from hpcepi.options.durations import UNITS
@@ -68,9 +69,15 @@ def _temporal_options(attributes: dict[str, Any], model: StudyOptions, options: 
     explicit = {"temporal": True, "outbreak_start": model.outbreak_start, "same_time_chains": model.same_time_chains}
     explicit["beta"] = None if model.r0 else list(model.betas) or None
     if 0 < (seconds := origin_of(attributes).scale.unit) < UNITS["h"]:
+<<<<<<< HEAD
         durations = {name: options.get(name) for name in LENGTHS if name != "delay"}
         given = {name: value for name, value in durations.items() if value and not str(value).startswith("scipy.")}
         explicit |= {name: with_unit(str(value), "s", seconds) for name, value in given.items()}
+=======
+        lengths = {name: options.get(name) for name in TIME_OPTIONS if name != "delay"}
+        is_spelt = {name: length for name, length in lengths.items() if length and not str(length).startswith("scipy.")}
+        found |= {name: with_unit(str(length), "s", seconds) for name, length in is_spelt.items()}
+>>>>>>> main
         if model.profile:
             explicit["profile"] = parse_profile(model.profile).text(1 / seconds).replace("=", "s=")
     return explicit | ({} if model.repeat_every else {"repeat_every": NEVER_REPEATS})
@@ -105,7 +112,7 @@ def _obstacle(attributes: dict[str, Any], options: dict[str, Any]) -> str | None
         return f"its {'observations' if 'observed' in options else 'fit'} did not come from a file"
     if any(prior.startswith("scipy.") for prior in options.get("vary", {}).values()):
         return "a prior is a SciPy distribution"
-    for name in LAWS:
+    for name in DURATIONS:
         if str(options.get(name)).startswith("scipy."):
             return f"its {name} is a SciPy distribution"
     return None

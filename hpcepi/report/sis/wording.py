@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from hpcepi.analyses.sis.options import SisOptions
-from hpcepi.model.options import DEFAULT_BETA
+from hpcepi.model.parameters import DEFAULT_BETA
 from hpcepi.report.common.frames import node_table
 from hpcepi.report.common.headings import measure_words
 from hpcepi.report.common.people import Roster
