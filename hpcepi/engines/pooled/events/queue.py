@@ -10,7 +10,7 @@ import numpy as np
 from numba import int64, uint64
 
 from hpcepi.compute.arrays import aligned_zeros
-from hpcepi.compute.compiling import inlined
+from hpcepi.compute.compiling import inlined, kernel
 from hpcepi.compute.simd import leading_zeros, prefetch, trailing_zeros
 
 DIGIT_BITS, LEVELS = 12, 5
@@ -26,7 +26,7 @@ EVENT = np.dtype(
         ("occasion", "u4"),
         ("slot", "u4"),
         ("layer", "u4"),
-        ("needed", "f4"),  # the factor on its exposure above which an attempt succeeds
+        ("acceptance_threshold", "f4"),  # the factor on its exposure above which an attempt succeeds
     ]
 )
 POOL = np.dtype([("last", "i8"), ("fresh", "u4"), ("free", "u4"), ("is_full", "i8")])
@@ -58,15 +58,31 @@ def make_queue(events: int) -> EventQueue:
 
 
 @inlined
-def restart(queue: EventQueue) -> None:
-    """It must be empty."""
+def _take_first_bucket(queue: EventQueue, level: int) -> int:
+    """Mark the first bucket of a level as empty, and return the place after its last event."""
+    word = uint64(level * 64) + trailing_zeros(queue.summaries[level])
+    bucket = word * uint64(64) + trailing_zeros(queue.words[word])
+    queue.words[word] &= queue.words[word] - uint64(1)
+    if not queue.words[word]:
+        queue.summaries[level] &= queue.summaries[level] - uint64(1)
+    end = uint64(queue.ends[bucket])
+    queue.ends[bucket] = 0
+    return end
+
+
+@inlined
+def clear(queue: EventQueue) -> None:
+    """Drop any events that are left, and let the keys start again from 0."""
+    for level in range(LEVELS):
+        while queue.summaries[level]:
+            _take_first_bucket(queue, level)
     pool = queue.pool[0]
     pool.last, pool.fresh, pool.free = 0, 1, 0
 
 
 @inlined
 def place_for(queue: EventQueue, key: int) -> int:
-    """Make room in `events` for one more."""
+    """Make room in `events` for one more event with this key, and return its place."""
     pool = queue.pool[0]
     level = (uint64(63) - leading_zeros(uint64(key ^ pool.last) | uint64(1))) // uint64(DIGIT_BITS)
     bucket = level * uint64(DIGITS) + (uint64(key) >> level * uint64(DIGIT_BITS)) % uint64(DIGITS)
@@ -94,15 +110,9 @@ def place_for(queue: EventQueue, key: int) -> int:
 
 @inlined
 def _empty_first_bucket(queue: EventQueue, level: int) -> int:
-    """Into the batch. Return its number of events."""
+    """Move the events of a level's first bucket into the batch, and return how many they are."""
     pool = queue.pool[0]
-    word = uint64(level * 64) + trailing_zeros(queue.summaries[level])
-    bucket = word * uint64(64) + trailing_zeros(queue.words[word])
-    queue.words[word] &= queue.words[word] - uint64(1)
-    if not queue.words[word]:
-        queue.summaries[level] &= queue.summaries[level] - uint64(1)
-    end, count = uint64(queue.ends[bucket]), uint64(0)
-    queue.ends[bucket] = 0
+    end, count = _take_first_bucket(queue, level), uint64(0)
     block = (end - uint64(1)) // uint64(BLOCK)
     while block:
         following = uint64(queue.following[block])
@@ -135,3 +145,14 @@ def take_batch(queue: EventQueue) -> int:
             queue.events[place_for(queue, queue.batch[i].key)] = queue.batch[i]
         level = 0
     return 0
+
+
+@kernel
+def drain(queue: EventQueue, events: np.ndarray) -> int:
+    """Move all that is in the queue into `events`, and return how many they are."""
+    total = 0
+    while count := take_batch(queue):
+        for i in range(count):
+            events[total + i] = queue.batch[i]
+        total += count
+    return total

@@ -1,0 +1,178 @@
+"""All that the kernel reads of one scenario, and how a draw of the varying parameters is put in its place."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import int64, uint64
+
+from hpcepi.compute.compiling import inlined
+from hpcepi.engines.pooled.totals import PooledQueries
+from hpcepi.model.draws import events as ev
+from hpcepi.model.draws.events import FOREVER, HAZARD_BITS, WIDEST, NaturalHistory, Policy, Slots, Timing, Varied
+from hpcepi.model.draws.scenario import CompiledScenario
+from hpcepi.model.draws.timed import TimedLinks
+
+
+class Introductions(NamedTuple):
+    """Who starts a new outbreak, and when."""
+
+    candidates: np.ndarray  # from whom the first cases are drawn,
+    infected: np.ndarray  # unless these people start every outbreak
+    index_key: np.uint64
+    starts: np.ndarray  # of the outbreak from each person, in the study's ticks; empty on a static network
+    start_choices: int
+    start_key: np.uint64
+
+
+class KernelParameters(NamedTuple):
+    """One scenario. If parameters vary, `take_draw` writes into its arrays, so each thread needs its own."""
+
+    numbers: np.ndarray  # its one record has the single numbers of the model
+    slots: Slots
+    history: NaturalHistory
+    timing: Timing
+    policy: Policy
+    introductions: Introductions
+    key: np.uint64  # from which each outbreak's key comes
+    first_rules: tuple[int, ...]  # where the rules of each kind start
+    p_immune: np.ndarray  # empty if nobody has a chance of being immune
+    immunity_keys: np.ndarray
+    groups: np.ndarray  # each person's, if costs are counted by group
+    isolation_factors: np.ndarray  # (kind, layer, catching or spreading, free or isolated), which spares a branch
+    has_cures: bool
+    is_lifelong: bool  # whether nobody can be infected twice
+    max_factor: float  # the most that the rules can multiply an exposure by
+    last_stamp: int  # of the records, if they end
+    planned_rates: np.ndarray  # of each slot or of all, before a draw rescales them; empty if nothing varies
+    planned_ceilings: np.ndarray
+
+
+def kernel_parameters(scenario: CompiledScenario, queries: PooledQueries) -> KernelParameters:
+    model, links = scenario.events, scenario.links
+    assert model
+    rules, timing, last_stamp = model.policy.rules, model.timing, FOREVER
+    introductions = Introductions(
+        queries.candidates, queries.infected, queries.keys[0], np.zeros(0, np.int64), 1, np.uint64(0)
+    )
+    if isinstance(links, TimedLinks):  # a trial may have changed whether chains form at one time, or when it ends
+        introductions = introductions._replace(
+            starts=links.starts.astype(np.int64), start_choices=int(links.start_choices), start_key=links.start_key[0]
+        )
+        timing = timing._replace(chains=links.latent < 0)
+        if links.repeat:
+            timing = timing._replace(until=min(timing.until, (links.until + 1) * timing.subticks_per_tick))
+        else:
+            last_stamp = int(links.records[-1, 2]) * timing.subticks_per_tick
+    numbers = np.zeros(1, ev.DRAWN)
+    for name in set(ev.DRAWN.names or ()) & set(model.history._fields):
+        numbers[name] = getattr(model.history, name)
+    numbers["reporting"] = ev.CERTAIN
+    return KernelParameters(
+        numbers=numbers,
+        slots=model.slots,
+        history=model.history,
+        timing=timing,
+        policy=model.policy,
+        introductions=introductions,
+        key=model.keys[-1],
+        first_rules=tuple(np.searchsorted(rules["kind"], range(ev.CLOSE + 2)).tolist()),
+        p_immune=np.require(scenario.immunity, np.uint32, ["C", "W"]),
+        immunity_keys=queries.immunity_keys,
+        groups=queries.groups,
+        isolation_factors=_isolation_factors(model.policy.confinements),
+        has_cures=bool(rules["release"].any()),
+        is_lifelong=not (model.history.reinfects or (rules["release"] == ev.LEAVES_SUSCEPTIBLE).any()),
+        max_factor=float(np.maximum(rules["factor"], 1).prod()),
+        last_stamp=last_stamp,
+        planned_rates=np.zeros(0),
+        planned_ceilings=np.zeros(0),
+    )
+
+
+def _isolation_factors(confinements: np.ndarray) -> np.ndarray:
+    is_spared = confinements[:, 2:].astype(np.int64) >> np.arange(ev.OUTSIDE_LAYER + 1) & 1
+    factors = np.ones((*is_spared.shape, 2, 2))
+    factors[..., 1] = np.where(is_spared[..., None], 1, confinements[:, None, :2])
+    return factors
+
+
+def with_room_for_draws(scenarios: list[KernelParameters], varying: ev.EventModel) -> list[KernelParameters]:
+    """Give the scenarios arrays that a draw may overwrite. They share one set of slots, and so take turns."""
+    slots, by_layer = varying.slots, varying.varying.variation.weighs_layers
+    rates = np.resize(slots.rates, len(slots.onward.others) if by_layer else len(slots.rates))
+    ceilings = varying.varying.ceilings
+    ceilings = np.resize(ceilings, len(slots.onward.others) if by_layer else len(ceilings))
+    if len(slots.delay_hazards):
+        slots = slots._replace(rates=rates.copy(), ceilings=ceilings.copy())
+    else:
+        edges = np.zeros(len(ceilings) + 1 if len(ceilings) > 1 else 0, np.uint64)
+        slots = slots._replace(rates=rates.copy(), edges=edges)
+    return [
+        parameters._replace(
+            numbers=parameters.numbers.copy(),
+            slots=slots,
+            history=parameters.history._replace(lengths=parameters.history.lengths.copy()),
+            policy=parameters.policy._replace(rules=parameters.policy.rules.copy()),
+            isolation_factors=parameters.isolation_factors.copy(),
+            planned_rates=rates,
+            planned_ceilings=ceilings,
+        )
+        for parameters in scenarios
+    ]
+
+
+def no_draws(parameters: KernelParameters) -> Varied:
+    """Return no draws at all, with the types that some would have, so that the kernel is compiled only once."""
+    return Varied(
+        numbers=parameters.numbers[:0],
+        layers=np.zeros((0, 0)),
+        lengths=np.zeros((0, 0), parameters.history.lengths.dtype),
+        rules=np.zeros((0, 0), parameters.policy.rules.dtype),
+        confined_factors=np.zeros((0,) * (1 + parameters.isolation_factors.ndim)),
+        delays=parameters.slots.delays,
+        delay_hazards=parameters.slots.delay_hazards,
+    )
+
+
+@inlined
+def copy_into(target: np.ndarray, source: np.ndarray) -> None:
+    """Copy all of `source` to the start of `target`. Assigning to a slice could allocate, which a kernel cannot."""
+    for i in range(source.size):
+        target.flat[i] = source.flat[i]
+
+
+@inlined
+def _scaled_rate(rate: float, factor: float) -> float:
+    """Return their product, which is 0 if the factor is, even where the rate is infinite."""
+    return rate * factor if factor else 0.0
+
+
+@inlined
+def _rescale_slots(parameters: KernelParameters, multiple: float, layer_weights: np.ndarray) -> int:
+    """Lay out the slots for these rates, as `SlotLayout` would. Return their width, if they are all alike."""
+    slots, rates, ceilings = parameters.slots, parameters.planned_rates, parameters.planned_ceilings
+    layers = slots.onward.layers
+    by_layer = len(layers) == len(rates)
+    for slot in range(uint64(len(rates))):
+        slots.rates[slot] = _scaled_rate(rates[slot], multiple * layer_weights[layers[slot]] if by_layer else multiple)
+    width, edge = int64(0), uint64(0)
+    for slot in range(uint64(len(ceilings))):
+        ceiling = _scaled_rate(ceilings[slot], multiple * layer_weights[layers[slot]] if by_layer else multiple)
+        width = math.ceil(min(ceiling, WIDEST) * 2.0**HAZARD_BITS)
+        if len(slots.ceilings):
+            slots.ceilings[slot] = ceiling
+        elif len(slots.edges):
+            edge += uint64(width)
+            slots.edges[slot + uint64(1)] = edge
+    return width
+
+
+@inlined
+def take_draw(parameters: KernelParameters, draws: Varied, draw: int) -> int:
+    """Put one draw of the varying parameters in place, and return the width of its slots."""
+    parameters.numbers[0] = draws.numbers[draw]
+    copy_into(parameters.history.lengths, draws.lengths[draw % len(draws.lengths)])
+    copy_into(parameters.policy.rules, draws.rules[draw % len(draws.rules)])
+    copy_into(parameters.isolation_factors, draws.confined_factors[draw % len(draws.confined_factors)])
+    return _rescale_slots(parameters, draws.numbers[draw].multiple, draws.layers[draw % len(draws.layers)])
