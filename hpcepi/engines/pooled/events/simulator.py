@@ -68,11 +68,11 @@ class EventSimulator:
             checkpoint()
             reason = kernel.simulate(parameters, initial, batch, self.state)
             if reason == kernel.LOG_IS_READY:
-                yield self._take_log()
+                yield self.take_log()
             elif reason == kernel.WAS_INTERRUPTED:
                 self.interruptions += 1
             elif reason == kernel.LOG_IS_FULL and in_parts and not parameters.has_cures:
-                yield self._take_log()
+                yield self.take_log()
             else:
                 self.make_room(reason)
 
@@ -103,7 +103,7 @@ class EventSimulator:
             cases[:filled] = log.cases[:filled]
             self.state = self.state._replace(log=log._replace(cases=cases))
 
-    def _take_log(self) -> CaseLog:
+    def take_log(self) -> CaseLog:
         """Return what has been logged, and let the kernel write from the top again."""
         log, progress = self.state.log, self.progress
         count = progress.outbreaks + progress.is_running
