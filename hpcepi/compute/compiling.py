@@ -27,7 +27,8 @@ from hpcepi.notices import notify
 from hpcepi.version import __version__
 
 ROOT = Path(__file__).parents[2]
-KERNEL_PACKAGES = ("hpcepi.compute", "hpcepi.engines", "hpcepi.model.draws")  # all that a kernel may call or read
+# All that a kernel may call or read.
+KERNEL_PACKAGES = ("hpcepi.compute", "hpcepi.engines", "hpcepi.model.draws", "hpcepi.analyses.fit.observations")
 IMPORT = re.compile(r"^from (hpcepi[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 

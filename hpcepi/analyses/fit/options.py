@@ -1,4 +1,4 @@
-"""What `fit` takes."""
+"""The options of `fit`."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,7 +10,7 @@ from hpcepi.options.durations import DURATION, LENGTH
 from hpcepi.options.groups import option, variant
 from hpcepi.options.kinds import PROBABILITY, SWITCH, Kind, whole
 
-COUNTS, LINE_LIST, OUTCOMES = "counts", "line list", "outcomes"
+COUNTS, LINE_LIST = "counts", "line list"  # the kinds of data that are onsets over time
 USUAL_DRAWS = 1000
 FIRST_ROUND = 8  # simulations for each draw. Each later round has as many as all before it.
 FEWEST_ROUNDS, FEWEST_DRAWS = 2, 50
@@ -63,19 +63,19 @@ class FitOptions(StudyOptions):
         usual=1024 * USUAL_DRAWS,
         meaning="The most outbreaks to simulate. A larger number carries on a fit that had not settled.",
     )
-    observation: str = ""  # the kind of data
+    observation: str = ""  # the kind of data, once they have been read
     observed_sha256: str = ""
 
     @property
     def counts_onsets(self) -> bool:
-        return self.observation != OUTCOMES
+        return self.observation in ("", COUNTS, LINE_LIST)
 
     def check(self) -> None:
-        """Onsets bring an end of their own."""
+        """Refuse options that cannot go together. Onsets need no `until`, since the data bring an end of their own."""
         if self.observed is None:
             raise InputError("Say what happened with --observed FILE: times and cases, onsets, or who was infected.")
         if not self.vary:
             raise InputError("Say what to learn, and what it could be, as with --vary r0=uniform:low=1,high=5.")
-        StudyOptions.check(self if self.observation == OUTCOMES else replace(self, until=1.0))
+        StudyOptions.check(replace(self, until=1.0) if self.counts_onsets else self)
         if (least := (self.draws or 0) * FIRST_ROUND * FEWEST_ROUNDS) > self.samples:
             raise InputError(f"--draws {self.draws:,} needs --samples of at least {least:,}. Change one of them.")

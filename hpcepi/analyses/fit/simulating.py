@@ -1,16 +1,20 @@
 """A fit's simulations, on the threads of one task."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from hpcepi.analyses.fit.observations.onsets import Onsets
+from hpcepi.analyses.fit.observations.registry import observation_named
 from hpcepi.analyses.fit.options import FitOptions
 from hpcepi.analyses.fit.sequential import Approximation, Simulations
-from hpcepi.analyses.fit.summaries import Summaries, watch_of
+from hpcepi.compute.compiling import running_seconds
 from hpcepi.compute.threads import in_threads
 from hpcepi.engines.by_source.samplers import Remaining
-from hpcepi.engines.pooled.events.observing import ACTIVE, SPANS, Observer, Watch
+from hpcepi.engines.pooled.events.log import CaseLog
+from hpcepi.engines.pooled.events.simulator import EventSimulator
+from hpcepi.engines.pooled.events.surveillance import Surveillance
 from hpcepi.engines.pooled.queries import pooled_queries
 from hpcepi.engines.pooled.totals import PooledQueries
 from hpcepi.model.study import Study
@@ -21,22 +25,21 @@ from hpcepi.store.plan import Plan
 CHUNK_SECONDS, LARGEST_CHUNK, CHUNK_BYTES = 0.05, 4096, 2**22
 PILOT_SECONDS, MOST_IN_PILOT = 0.5, 512  # after so long, or so many outbreaks, a pilot starts no more
 
+PlacedLogs = Iterator[tuple[np.ndarray, CaseLog]]  # each log, with the places of its outbreaks among the samples
+
 
 class Simulator:
-    """Nothing is built until it is used."""
+    """Simulates outbreaks for proposed parameters, and compares each with the data."""
 
     def __init__(self, plan: Plan) -> None:
         self.study = Study(plan.network, FitOptions.load(plan.parameters), plan.tables)
-        self._roots = np.sqrt(plan.tables["fit.summaries"])
-        self.first = Approximation.first(len(self.study.options.vary), plan.tables["fit.scales"])
+        self.observation = observation_named(plan.parameters["observation"])(plan)
+        self.tables = self.observation.tables
+        self.first = Approximation.first(len(self.study.options.vary), self.tables.scales)
 
     @property
     def variation(self) -> Variation:
         return self.study.variation
-
-    @cached_property
-    def watch(self) -> Watch:
-        return watch_of(self.study.contacts, self.study.tables)
 
     @cached_property
     def queries(self) -> PooledQueries:
@@ -50,14 +53,28 @@ class Simulator:
     def values(self, scores: np.ndarray) -> np.ndarray:
         return self.variation.values(self._drawn(scores))
 
+    def engine(self) -> EventSimulator:
+        """Return the working memory of one thread."""
+        return EventSimulator(self.queries, [self.study.compiled(0, 0)])
+
+    def _logs(
+        self, engine: EventSimulator, surveillance: Surveillance, samples: np.ndarray, scores: np.ndarray
+    ) -> Iterator[CaseLog]:
+        return engine.logs(0, engine.batch(0, samples, self._drawn(scores))._replace(surveillance=surveillance))
+
     def pilot(self) -> float:
-        """The seconds of a simulation from the prior. They set the length of tasks, and no result."""
-        drawn = self._drawn(self.first.proposed(range(MOST_IN_PILOT), 0))
-        observer, done, seconds = Observer(self.queries, self.study.compiled(0, 0), self.watch), 0, 0.0
+        """Return the seconds of a simulation from the prior. They set the length of tasks, and affect no result."""
+        scores, engine = self.first.proposed(range(MOST_IN_PILOT), 0), self.engine()
+
+        def simulate(scores: np.ndarray) -> None:
+            for log in self._logs(engine, self.tables.surveillance, np.arange(len(scores)), scores):
+                self.observation.summarise(log)
+
+        done, seconds = 0, 0.0
         while done < MOST_IN_PILOT and seconds < PILOT_SECONDS:
-            lot = drawn[done : 4 * done + 1]
-            seconds += observer.seconds_each(lot) * len(lot)
-            done += len(lot)
+            some = scores[done : 4 * done + 1]
+            seconds += running_seconds(partial(simulate, some))
+            done += len(some)
         return seconds / done
 
     def chunk(self, sample_seconds: float) -> int:
@@ -69,55 +86,60 @@ class Simulator:
         are_unlike = any(len(study.tables[name]) > 1 for name in ("events.rates_0", "0.factors"))
         rescaled = 32 * slots * (are_unlike or self.variation.weighs_layers)
         return Estimate(
-            worker_memory=2**25 + 400 * people + rescaled,
+            worker_memory=2**25 + 470 * people + rescaled,
             shared_memory=2**26 + 300 * people + 80 * slots + sum(table.nbytes for table in study.tables.values()),
             remedy="Use fewer --workers.",
         )
 
-    def _chunks(
-        self, watch: Watch, samples: np.ndarray, scores: np.ndarray, chunk: int, threads: int
-    ) -> list[Iterator[tuple[np.ndarray, np.ndarray]]]:
-        """For each thread, the places that it takes as it comes free, and their rows."""
-        left, scenario, queries = Remaining(range(len(samples))), self.study.compiled(0, 0), self.queries
+    def _logs_by_thread(
+        self, surveillance: Surveillance, samples: np.ndarray, scores: np.ndarray, chunk: int, threads: int
+    ) -> list[PlacedLogs]:
+        """Return an iterator for each thread, which takes the next `chunk` of the samples whenever it comes free."""
+        left = Remaining(range(len(samples)))
 
-        def work() -> Iterator[tuple[np.ndarray, np.ndarray]]:
-            observer = None
+        def work() -> PlacedLogs:
+            engine = None
             while taken := left.take(lambda count: min(chunk, max(count // threads, 1))):
-                observer, places = observer or Observer(queries, scenario, watch), np.array(taken)
-                yield places, observer.rows(self._drawn(scores[places]), samples[places])
+                engine, places = engine or self.engine(), np.array(taken)
+                for log in self._logs(engine, surveillance, samples[places], scores[places]):
+                    yield places[log.outbreaks["place"]], log
 
         return [work() for _ in range(threads)]
 
     def nearest(
         self, samples: np.ndarray, scores: np.ndarray, metric: np.ndarray, count: int, chunk: int, threads: int
     ) -> Simulations:
-        summaries = Summaries.of(self.watch)
+        """Simulate these samples, and return the `count` that are nearest to the data."""
+        observed_roots = np.sqrt(self.tables.summaries)
 
-        def keep_nearest(chunks: Iterator[tuple[np.ndarray, np.ndarray]]) -> Simulations:
+        def keep_nearest(logs: PlacedLogs) -> Simulations:
             parts, limit = [self.first.kept], np.inf
-            for places, rows in chunks:
-                gaps, active = np.sqrt(summaries.counts(rows)) - self._roots, rows[:, ACTIVE]
-                own = Simulations(samples[places], scores[places], gaps, np.sqrt(abs(active)))
-                parts.append(own.taking((active >= 0) & (own.distances(metric) <= limit)))
+            for places, log in logs:
+                gaps = np.sqrt(self.observation.summarise(log)) - observed_roots
+                infected = self.observation.still_infected(log)
+                simulated = Simulations(samples[places], scores[places], gaps, np.sqrt(abs(infected)))
+                parts.append(simulated.taking((infected >= 0) & (simulated.distances(metric) <= limit)))
                 if sum(len(part.samples) for part in parts) > 3 * count:
                     parts = [Simulations.joined(parts).nearest(metric, count)]
                     limit = parts[0].distances(metric)[-1]
             return Simulations.joined(parts)
 
-        each = in_threads(keep_nearest, self._chunks(self.watch, samples, scores, chunk, threads), threads)
-        return Simulations.joined(list(each)).nearest(metric, count)
+        logs = self._logs_by_thread(self.tables.surveillance, samples, scores, chunk, threads)
+        return Simulations.joined(list(in_threads(keep_nearest, logs, threads))).nearest(metric, count)
 
     def curves(self, chosen: Simulations, chunk: int, threads: int) -> np.ndarray:
-        """The same outbreaks again, followed past the data: the cases seen in each interval from the anchor."""
-        tables = self.study.tables
-        length = self.watch.window + len(tables["fit.times"]) - len(tables["fit.cases"])
-        watch = self.watch._replace(spans=np.arange(length, dtype=np.int32), span_count=length, layers=0)
-        curves = np.empty((len(chosen.samples), length), np.int32)
+        """Follow the same outbreaks past the data, and return the cases seen in each interval from the anchor."""
+        observation, tables = self.observation, self.tables
+        assert isinstance(observation, Onsets) and tables.times is not None and tables.cases is not None
+        intervals = tables.surveillance.intervals + len(tables.times) - len(tables.cases)
+        curves = np.empty((len(chosen.samples), intervals), np.int32)
 
-        def fill(chunks: Iterator[tuple[np.ndarray, np.ndarray]]) -> None:
-            for places, rows in chunks:
-                curves[places] = rows[:, SPANS:]
+        def fill(logs: PlacedLogs) -> None:
+            for places, log in logs:
+                curves[places] = observation.curves(log, intervals)
 
-        chunk = min(chunk, max(CHUNK_BYTES // (8 * watch.columns), 1))
-        list(in_threads(fill, self._chunks(watch, chosen.samples, chosen.scores, chunk, threads), threads))
+        surveillance = tables.surveillance._replace(intervals=intervals)
+        chunk = min(chunk, max(CHUNK_BYTES // (8 * intervals), 1))
+        logs = self._logs_by_thread(surveillance, chosen.samples, chosen.scores, chunk, threads)
+        list(in_threads(fill, logs, threads))
         return curves

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcepi.analyses.fit.possible import CANNOT
+from hpcepi.analyses.fit.observations.possible import CANNOT
 from hpcepi.analyses.fit.sequential import (
     LEAST_EFFECTIVE,
     MOST_EXCESS,

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import hpcepi
 from hpcepi.analyses.fit.job import FitJob
+from hpcepi.analyses.fit.observations.contacts import spans_of
 from hpcepi.analyses.fit.options import FitOptions
-from hpcepi.analyses.fit.summaries import spans_of
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
 

@@ -185,7 +185,9 @@ def _add_people(outbreak: Record, queries: PooledQueries, tally: OutbreakTally, 
 
 
 @inlined
-def _add_curves(batch: int, timing: Timing, queries: PooledQueries, tally: OutbreakTally, totals: OutbreakTotals) -> None:
+def _add_curves(
+    batch: int, timing: Timing, queries: PooledQueries, tally: OutbreakTally, totals: OutbreakTotals
+) -> None:
     summary, infected = tally.summary[0], 0
     totals.traced_majors[batch] += uint64(1)
     totals.peaks[batch] += uint64(summary.peak)

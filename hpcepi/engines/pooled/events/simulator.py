@@ -115,7 +115,9 @@ class EventSimulator:
         progress.rows = progress.outbreaks = 0
         return taken
 
-    def state_at(self, time: int, scenario: int, batch: OutbreakBatch, initial: InitialState = NEW_OUTBREAK) -> InitialState:
+    def state_at(
+        self, time: int, scenario: int, batch: OutbreakBatch, initial: InitialState = NEW_OUTBREAK
+    ) -> InitialState:
         """Run a batch of one outbreak up to and including this time, and return the state from which it can go on."""
         (log,) = self.logs(scenario, batch._replace(pause_at=time), initial)
         state, policy = self.state, self._parameters[scenario].policy

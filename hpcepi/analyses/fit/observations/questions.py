@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hpcepi.analyses.fit.curves import ObservedCurve, lacks_unit
+from hpcepi.analyses.fit.observations.curves import ObservedCurve, day_length, lacks_unit
 from hpcepi.analyses.fit.options import FitOptions
 from hpcepi.choices import choice
 from hpcepi.model.disease.distributions import parse_length
@@ -19,22 +19,17 @@ QUIET_DAYS = 14  # that must also pass, since a shorter silence could be of repo
 DAYS_DROPPED = 7  # by the earlier --until that is offered, if the delay is not known
 
 
-def day_length(network: Network) -> float:
-    """In the model's unit. A step stands for a day where that unit is not known."""
-    return DAY / (network._origin.model_unit or DAY)
-
-
 def lacks_latency(options: FitOptions) -> bool:
     return "latent_period" not in options.given and not options.same_time_chains
 
 
 def some_latency(network: Network) -> float:
-    """The latent period that is offered, in the model's unit. It is a whole number of steps."""
+    """Return the latent period that a choice offers, as a whole number of the model's unit."""
     return math.ceil(SOME_LATENCY * day_length(network))
 
 
 def is_over(curve: ObservedCurve, network: Network, disease: Disease) -> bool:
-    """Whether so many zeros follow the last case that nobody is likely to be still infected, or unreported."""
+    """Return whether so many zeros follow the last case that nobody is likely to be still infected, or unreported."""
     if disease.period is None:
         return False
     since_last_case = curve.cases[np.flatnonzero(curve.cases > 0)[-1] + 1 :]
@@ -47,7 +42,7 @@ def is_over(curve: ObservedCurve, network: Network, disease: Disease) -> bool:
 def onset_choices(
     curve: ObservedCurve, network: Network, options: FitOptions, until: str | None, has_ended: bool
 ) -> list[str]:
-    """`until` is as it was given, and `has_ended` says that the outbreak is known to be over."""
+    """Return the open choices. `until` is as it was given, and `has_ended` says that the outbreak is over."""
     choices = []
     if lacks_unit(curve.stamps, network):
         scale = curve.stamps.scale
@@ -71,11 +66,11 @@ def _latency_choice(curve: ObservedCurve, network: Network) -> str:
     if lacks_unit(curve.stamps, network) or (
         seconds and math.isclose(some_latency(network) * seconds, SOME_LATENCY * DAY)
     ):
-        length = f"{SOME_LATENCY}d"
+        duration = f"{SOME_LATENCY}d"
     else:
-        length = f"{some_latency(network)}"
+        duration = f"{some_latency(network)}"
     answers = {
-        f"--latent-period {length}": "or another time from infection until a case can transmit; --vary can learn it",
+        f"--latent-period {duration}": "or another time from infection until a case can transmit; --vary can learn it",
         "--latent-period 0": "a case can transmit at once",
     }
     return choice("What the speed of an outbreak says of its transmission depends on the latent period.", answers)
