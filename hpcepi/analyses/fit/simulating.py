@@ -12,10 +12,10 @@ from hpcepi.analyses.fit.sequential import Approximation, Simulations
 from hpcepi.compute.compiling import running_seconds
 from hpcepi.compute.threads import in_threads
 from hpcepi.engines.by_source.samplers import Remaining
+from hpcepi.engines.choose import pooled_engine
 from hpcepi.engines.pooled.events.log import CaseLog
 from hpcepi.engines.pooled.events.simulator import EventSimulator
 from hpcepi.engines.pooled.events.surveillance import Surveillance
-from hpcepi.engines.pooled.queries import pooled_queries
 from hpcepi.engines.pooled.totals import PooledQueries
 from hpcepi.model.study import Study
 from hpcepi.model.varying.variation import Variation
@@ -43,7 +43,7 @@ class Simulator:
 
     @cached_property
     def queries(self) -> PooledQueries:
-        return pooled_queries(self.study)._replace(lanes=1)
+        return pooled_engine(self.study).size_queries()._replace(lanes=1)
 
     def _drawn(self, scores: np.ndarray) -> np.ndarray:
         from scipy.special import ndtr
@@ -130,7 +130,7 @@ class Simulator:
     def curves(self, chosen: Simulations, chunk: int, threads: int) -> np.ndarray:
         """Follow the same outbreaks past the data, and return the cases seen in each interval from the anchor."""
         observation, tables = self.observation, self.tables
-        assert isinstance(observation, Onsets) and tables.times is not None and tables.cases is not None
+        assert isinstance(observation, Onsets)
         intervals = tables.surveillance.intervals + len(tables.times) - len(tables.cases)
         curves = np.empty((len(chosen.samples), intervals), np.int32)
 

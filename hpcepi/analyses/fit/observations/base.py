@@ -22,13 +22,13 @@ class FitTables(NamedTuple):
 
     summaries: Floats  # the few numbers by which outbreaks are compared; the first is the number of cases
     scales: Floats  # factors on their square roots, with which a case weighs about as much in each
-    watched: Bools | None = None  # for final outcomes: whether each person's is known
+    watched: Bools = np.zeros(0, bool)  # for final outcomes: whether each person's is known
     # For onsets over time:
     surveillance: Surveillance = Surveillance()
-    spans: Int32s | None = None  # the summary in which each interval from the anchor is counted; −1 for none
+    spans: Int32s = np.zeros(0, np.int32)  # the summary in which each interval from the anchor is counted; −1 for none
     near: int = 0  # intervals, beyond which two onsets are not close at all
-    cases: Floats | None = None  # in each interval of the data
-    times: Floats | None = None  # at which those intervals start, and those of the forecast
+    cases: Floats = np.zeros(0)  # in each interval of the data
+    times: Floats = np.zeros(0)  # at which those intervals start, and those of the forecast
 
 
 def fit_tables(plan: Plan) -> FitTables:

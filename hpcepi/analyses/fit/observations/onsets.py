@@ -95,7 +95,6 @@ class Onsets(Observation):
 
     def counts_of(self, cases: ObservedCases) -> np.ndarray:
         """Return the cases that were seen in each outbreak: in all, and then in each span."""
-        assert self.tables.spans is not None
         counts = _in_spans(cases, self.tables.spans)
         return np.column_stack([counts.sum(axis=1), counts])
 
@@ -231,7 +230,9 @@ def _with_curve(
         scales, names = np.append(scales, contacts.scales), names + contacts.names
     scale, offsets = curve.stamps.scale, np.arange(len(curve.cases) + ahead) * curve.interval
     times = offsets * scale.unit / DAY if scale.dated else curve.start + offsets
-    tables = FitTables(summaries, scales, None, surveillance, spans, near, curve.cases, times)
+    tables = FitTables(
+        summaries, scales, surveillance=surveillance, spans=spans, near=near, cases=curve.cases, times=times
+    )
     description = f"{counted(total, 'case')} from {curve.text(0)} to {curve.end_text(len(curve.cases) - 1)}"
     findings: dict[str, Any] = {"interval": curve.interval * curve.factor, "observed_intervals": len(curve.cases)}
     if scale.dated:

@@ -56,7 +56,6 @@ class FinalOutcomes(Observation):
         return ContactSummaries(self.network)
 
     def summarise(self, log: CaseLog) -> np.ndarray:
-        assert self.tables.watched is not None
         is_seen = log.cases["is_reported"] & self.tables.watched[log.cases["person"]]
         cases = ObservedCases.of_log(log, np.where(is_seen, np.int32(0), np.int32(UNSEEN)))
         if log.cases["episode"].any():

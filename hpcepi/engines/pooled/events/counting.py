@@ -305,7 +305,7 @@ class EventCounter:
 
 @kernel
 def add_presence(log: CaseLog, prevalence_changes: np.ndarray, time_infected: np.ndarray) -> None:
-    """For a model in steps, fill in a row for each outbreak: of changes at each step, and of each person's steps ill."""
+    """For a model in steps, fill in each outbreak's changes of prevalence, and each person's steps infected."""
     last_step = prevalence_changes.shape[1] - 1
     for outbreak in log.outbreaks:
         changes, times = prevalence_changes[outbreak.place], time_infected[outbreak.place]

@@ -12,7 +12,7 @@ from references.events import OUTSIDE, ReferenceOutbreak
 from support import outbreak
 
 from hpcepi import InputError
-from hpcepi.engines.pooled.events import state
+from hpcepi.engines.pooled.events import simulator
 
 # Each time ends in "t", which stands for the unit that is drawn for the case.
 DURATIONS = ["1t", "2t", "3t", "1.5t", "exponential:mean=2t", "gamma:mean=3t,sd=2t", "tabulated:0t=0.3,2t=0.7"]
@@ -261,8 +261,8 @@ def test_every_outbreak_is_the_references(first):
 
 
 def test_a_queue_that_fills_up_grows_and_changes_nothing(monkeypatch):
-    monkeypatch.setattr(state, "EVENTS_EACH", 0)
-    monkeypatch.setattr(state, "SPARE_EVENTS", 16)
+    monkeypatch.setattr(simulator, "EVENTS_PER_PERSON", 0)
+    monkeypatch.setattr(simulator, "SPARE_EVENTS", 16)
     assert sum((compare(*accepted_case(seed)) for seed in range(8)), Counter())["cases"] > 20
 
 
