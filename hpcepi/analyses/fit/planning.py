@@ -47,5 +47,5 @@ def plan_fit(contacts: Contacts, options: FitOptions) -> Plan:
     if len(set(map(variable_name, options.vary))) < len(options.vary):
         raise InputError("Two names of --vary differ only in their punctuation. Rename a layer.")
     plan = observation.plan(table, network, options, until)
-    plan.tables["vary.reporting"] = np.array(as_chance(plan.parameters["reporting"] or 1))
+    plan.tables["study.vary.reporting"] = np.array(as_chance(plan.parameters["reporting"] or 1))
     return plan

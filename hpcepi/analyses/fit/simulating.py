@@ -32,7 +32,7 @@ class Simulator:
     """Simulates outbreaks for proposed parameters, and compares each with the data."""
 
     def __init__(self, plan: Plan) -> None:
-        self.study = Study(plan.network, FitOptions.load(plan.parameters), plan.tables)
+        self.study = Study.load(plan, FitOptions.load(plan.parameters))
         self.observation = observation_named(plan.parameters["observation"])(plan)
         self.tables = self.observation.tables
         self.first = Approximation.first(len(self.study.options.vary), self.tables.scales)
@@ -83,11 +83,11 @@ class Simulator:
     def estimate(self) -> Estimate:
         study, people = self.study, len(self.study.contacts)
         slots = 2 * (study.contacts._origin.timed_records if study.options.temporal else len(study.contacts.edges))
-        are_unlike = any(len(study.tables[name]) > 1 for name in ("events.rates_0", "0.factors"))
+        are_unlike = len(study.event_tables.rates[0]) > 1 or len(study.event_tables.policies[0].factors) > 1
         rescaled = 32 * slots * (are_unlike or self.variation.weighs_layers)
         return Estimate(
             worker_memory=2**25 + 470 * people + rescaled,
-            shared_memory=2**26 + 300 * people + 80 * slots + sum(table.nbytes for table in study.tables.values()),
+            shared_memory=2**26 + 300 * people + 80 * slots + study.table_bytes,
             remedy="Use fewer --workers.",
         )
 

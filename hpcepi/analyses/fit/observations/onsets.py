@@ -33,6 +33,7 @@ from hpcepi.errors import InputError
 from hpcepi.model.disease.stages import Disease
 from hpcepi.model.options import RANDOM
 from hpcepi.model.scenarios.changes import BASELINE
+from hpcepi.model.study import Study
 from hpcepi.model.time.clock import set_clock, timeline_of
 from hpcepi.model.varying.names import with_values
 from hpcepi.model.varying.parameters import parameters_of
@@ -198,7 +199,8 @@ def _plan_curve(curve: ObservedCurve, network: Network, options: FitOptions) -> 
             raise InputError("The observed times lie far from the records' start. Check both, and --outbreak-start.")
     plan, _ = plan_study("fit", network, replace(options, until=lead + length + (ahead + 1) * interval))
 
-    tick = plan.parameters["tick"] / int(plan.tables["events.fineness"])
+    study = Study.load(plan, FitOptions.load(plan.parameters))
+    tick = study.tick / study.event_tables.subticks_per_tick
     if not math.isclose(ticks := round(interval / tick), interval / tick, rel_tol=1e-4):
         raise InputError(f"Cases are counted every {interval:g} steps, but a step cannot be cut. Use shorter steps.")
     phases = FIXED if is_fixed else ANYWHERE

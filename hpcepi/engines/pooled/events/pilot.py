@@ -58,7 +58,7 @@ def run_event_trial(
 def check_test_rounds(study: Study, queries: PooledQueries) -> None:
     """Refuse tests that would take too many rounds. Without --until they go on for as long as a usual outbreak does."""
     for number, name in enumerate(study.options.scenarios):
-        if ev.TEST not in study.tables[f"{number}.rules"][:, list(ev.RULE_DEFAULTS).index("kind")]:
+        if ev.TEST not in study.event_tables.policies[number].rules["kind"]:
             continue
         parameters = _typical_parameters(study.compiled(0, number), queries)
         tests = parameters.policy.rules[parameters.policy.rules["kind"] == ev.TEST]
