@@ -7,6 +7,7 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
+from hpcepi.report.appendix import model_tables
 from support import REPOSITORY, assert_same_bits, outbreak, request, sample
 from typer.testing import CliRunner
 
@@ -20,7 +21,6 @@ from hpcepi.engines.by_source.paths.cuda.sampling import GpuSampling
 from hpcepi.engines.by_source.paths.engine import Bounds, Elimination
 from hpcepi.estimates.measurement import Measurement
 from hpcepi.model.scenarios import interventions
-from hpcepi.report.appendix import model_tables
 from hpcepi.store.runs import DiskRun
 
 OBSERVABLE, INTERVENTION, ENGINE, ANALYSIS, JOINING = re.findall(
