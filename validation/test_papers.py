@@ -1,7 +1,6 @@
 """Every paper's verdicts, from few samples and in full."""
 
 import pytest
-
 from tests.report.test_reproduce import CASES, assert_reproduces
 
 

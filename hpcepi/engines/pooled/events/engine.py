@@ -25,7 +25,7 @@ class Events(PooledEngine):
         if not self.study.options.until:
             from hpcepi.engines.pooled.events.pilot import check_test_rounds
 
-            check_test_rounds(self.study)
+            check_test_rounds(self.study, self.size_queries())
 
     def cost_of_choice(self) -> str | None:
         study = self.study
@@ -57,18 +57,14 @@ class Events(PooledEngine):
         )
 
     def counter(self, queries: PooledQueries, scenarios: list[CompiledScenario]) -> Counter:
-        if queries.varies:
-            from hpcepi.engines.pooled.events.varying import VariedCounter
-
-            return VariedCounter(queries, scenarios)
-        from hpcepi.engines.pooled.events.counter import EventCounter
+        from hpcepi.engines.pooled.events.counting import EventCounter
 
         return EventCounter(queries, scenarios)
 
     def run_trial(
         self, counter: Counter, number: int, scenario: CompiledScenario, samples: range, totals: OutbreakTotals
     ) -> TrialSummary:
-        from hpcepi.engines.pooled.events.counter import EventCounter
+        from hpcepi.engines.pooled.events.counting import EventCounter
         from hpcepi.engines.pooled.events.pilot import run_event_trial
 
         assert isinstance(counter, EventCounter)
@@ -77,11 +73,11 @@ class Events(PooledEngine):
     @property
     def scratch_bytes(self) -> int:
         rescaled_slots = 64 * self.link_count if self.study.options.vary else 0
-        return 400 * len(self.study.contacts) + rescaled_slots
+        return 470 * len(self.study.contacts) + rescaled_slots
 
     def estimate(self) -> Estimate:
         study, estimate = self.study, super().estimate()
-        rate_bytes = 16 if len(study.tables["events.rates_0"]) > 1 else 0
+        rate_bytes = 16 if len(study.event_tables.rates[0]) > 1 else 0
         ceiling_bytes = 8 if study.scenarios > 1 else 0
         slot_bytes = 24 + study.levels * (rate_bytes + ceiling_bytes)
         return estimate._replace(shared_memory=estimate.shared_memory + 2 * self.link_count * slot_bytes)
