@@ -28,7 +28,8 @@ from hpcepi.store.plan import Plan
 class DailyTests(Events):
     """The engine of events, with each day's tests chosen by a policy."""
 
-    items = np.zeros(1, np.int64)
+    items = np.zeros(1, np.int64)  # one block holds every policy and budget
+    study: DailyStudy
 
     @staticmethod
     def suits(study: Study) -> bool:
@@ -38,16 +39,15 @@ class DailyTests(Events):
         return None
 
     @cached_property
-    def rules(self) -> TestingOptions:
+    def options(self) -> TestingOptions:
         assert isinstance(self.study.options, TestingOptions)
         return replace(self.study.options, risk="minutes") if self.study.options.durations else self.study.options
 
     def pilot(self, samples: int) -> tuple[RunLayout, list[str]]:
-        rules, network = self.rules, self.study.contacts
-        cheap = sum(name in ("degree", "random", "none") for name in rules.by)
-        ranking = cheap * (1e-3 + 1e-7 * len(network.edges))
-        ranking += (len(rules.by) - cheap) * (1e-2 + 1e-10 * len(network) ** 3)
-        return RunLayout(sample_seconds=rules.days * len(rules.tests) * ranking), []
+        options, network = self.options, self.study.contacts
+        cheap, costly = 1e-3 + 1e-7 * len(network.edges), 1e-2 + 1e-10 * len(network) ** 3  # seconds for a ranking
+        ranking = sum(cheap if name in ("degree", "random", "none") else costly for name in options.by)
+        return RunLayout(sample_seconds=options.days * len(options.tests) * ranking), []
 
     def totals(self, items: np.ndarray, samples: range, threads: int = 1) -> Totals:
         with quietly():
@@ -57,37 +57,37 @@ class DailyTests(Events):
         """Return the course of one run under each policy and budget."""
         from hpcepi.engines.pooled.events.rounds import CallerTests
 
-        study, rules = self.study, self.rules
-        days = [day_of(study, rules, run, number) for number in range(1, rules.days + 1)]
+        study, options = self.study, self.options
+        days = [day_of(study, options, run, number) for number in range(1, options.days + 1)]
         outbreaks = CallerTests(
             study.compiled(0, 0),
             self.size_queries(),
-            slots_of(days) if rules.drawn or changes_daily(rules) else None,
-            release=LEAVES_SUSCEPTIBLE if rules.release_susceptible else LEAVES_IMMUNE,
-            shows_after=rules.detection_delay - 1 if rules.test_first else rules.detection_delay,
+            slots_of(days) if options.drawn or changes_daily(options) else None,
+            release=LEAVES_SUSCEPTIBLE if options.release_susceptible else LEAVES_IMMUNE,
+            shows_after=options.detection_delay - 1 if options.test_first else options.detection_delay,
         )
 
         def courses(policy: str) -> list[np.ndarray]:
-            follow = partial(follow_policy, days=days, ranker=ranker_of(policy, days, rules), options=rules)
+            follow = partial(follow_policy, days=days, ranker=ranker_of(policy, days, options), options=options)
             return [
                 outbreaks.follow(run, partial(follow, budget=0 if policy == "none" else budget))
-                for budget in rules.tests
+                for budget in options.tests
             ]
 
-        return list(map(courses, rules.by))
+        return list(map(courses, options.by))
 
     def costs(self) -> Costs:
-        rules = self.rules
-        size = (100 + 12 * len(rules.by) * len(rules.tests) * (rules.days + 1)) * rules.runs
-        pass_seconds = 1e-3 + 2e-9 * size + 3e-5 * rules.runs
+        options = self.options
+        size = (100 + 12 * len(options.by) * len(options.tests) * (options.days + 1)) * options.runs
+        pass_seconds = 1e-3 + 2e-9 * size + 3e-5 * options.runs
         return Costs(self.layout.sample_seconds, pass_seconds, size, result_seconds=0.03 + 1e-8 * size)
 
     def estimate(self) -> Estimate:
-        network, rules = self.study.contacts, self.rules
-        dense = any(MEASURES[name].basis not in ("", "weights") for name in rules.by if name in MEASURES)
-        days = 128 * rules.days * (len(network) + len(network.edges))
+        network, options = self.study.contacts, self.options
+        is_dense = any(MEASURES[name].basis not in ("", "weights") for name in options.by if name in MEASURES)
+        day_bytes = 128 * options.days * (len(network) + len(network.edges))
         return Estimate(
-            worker_memory=2**26 + days + 8 * self.costs().part_bytes + (32 * len(network) ** 2 if dense else 0),
+            worker_memory=2**26 + day_bytes + 8 * self.costs().part_bytes + (32 * len(network) ** 2 if is_dense else 0),
             remedy="Use sparse measures, such as degree or idec.",
             python_share=0.8,
         )

@@ -34,7 +34,7 @@ def plan_programme(contacts: Contacts, options: TestingOptions) -> Plan:
         )
     busiest = max(days, key=lambda day: len(day.edges), default=network)
     resolved = replace(options, risk="minutes") if options.durations else with_transmission(options, network)
-    Disease(options.beta, options.risk).rates(busiest)  # states the range of probabilities
+    Disease(options.beta, options.risk).rates(busiest)  # to announce the range of the probabilities
     resolved = replace(
         in_unit(resolved, DAY_SECONDS),
         samples=options.runs,
@@ -50,7 +50,7 @@ def plan_programme(contacts: Contacts, options: TestingOptions) -> Plan:
 
 
 def _read_days(contacts: Contacts, options: TestingOptions) -> tuple[Network, list[Network], float | None]:
-    """The network of all the days and, if there are time stamps to follow, that of each, and a day's length."""
+    """Return the network of all the days and, if time stamps are followed, that of each day and a day's duration."""
     is_daily = options.daily or options.day_length is not None
     network, records = contacts.read(timed=is_daily or not contacts.asks_for_static)
     choices = model_choices(network, can_weigh=not options.durations)
@@ -72,7 +72,7 @@ def _read_days(contacts: Contacts, options: TestingOptions) -> tuple[Network, li
 
 
 def _drawn_name(network: Network) -> str | None:
-    """The name of a built-in network that is drawn afresh each day."""
+    """Return the network's name, if it is a built-in one that is drawn afresh each day."""
     origin = network.summary()
     if origin.get("format") != "built in" or draw_communities(origin["name"], RandomState(0)) is None:
         return None

@@ -55,7 +55,7 @@ def follow_policy(
         may_be_positive = options.specificity < 1 or (is_eligible & outbreak.infected).any()
         if budget and may_be_positive:
             ranked, day = has_app if options.rank_quarantined else is_eligible, days[number - 1]
-            order = np.flatnonzero(ranked)[np.lexsort([day.lots[ranked], *ranker(number, ranked)[::-1]])]
+            order = np.flatnonzero(ranked)[np.lexsort([day.tie_breakers[ranked], *ranker(number, ranked)[::-1]])]
             top_ranked = order[is_eligible[order]][:budget]
             tests[number] = _test_and_trace(outbreak, top_ranked, is_eligible, day.network.edges, options.tracing_depth)
     ever[0] = outbreak.first_cases

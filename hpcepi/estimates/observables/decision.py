@@ -1,5 +1,11 @@
-"""What uncertain parameters do to the choice of a policy."""
+"""What uncertain parameters do to the choice of a policy.
 
+Mean cases are first fitted as a smooth function of the parameters, which takes the noise of single outbreaks out of
+each draw. Strong, Oakley and Brennan (2014) find the value of information by such a regression.
+"""
+
+import itertools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,10 +15,11 @@ from hpcepi.engines.pooled.totals import OutbreakTotals
 from hpcepi.estimates.observables.base import Observable, Results
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.pooled import QUANTILES
-from hpcepi.estimates.smoothing import Smoother
 from hpcepi.store.schema import Variable, Variables, label_array, with_errors
 
 RESAMPLINGS = 32
+MOST_DEGREE, MOST_TERMS = 12, 200
+PENALTIES = np.logspace(-6, 6, 25)
 VARIABLES = {
     **with_errors({"p_best": Variable(("scenario",), "chance, over the parameters, that this has the fewest cases")}),
     "cases_range": Variable(("scenario", "quantile"), "mean cases, at this quantile over the parameters"),
@@ -31,13 +38,6 @@ VARIABLES = {
 }
 
 
-def _shares_of_best(means: np.ndarray) -> np.ndarray:
-    """Along the last axis. Those that tie share a draw."""
-    least = means.min(axis=-1, keepdims=True)
-    is_best = means <= least + 1e-9 * abs(least)
-    return np.asarray(is_best / is_best.sum(axis=-1, keepdims=True))
-
-
 class Decision(Observable):
     def is_wanted(self) -> bool:
         return bool(self.options.vary)
@@ -53,13 +53,73 @@ class Decision(Observable):
         sums = np.column_stack([OutbreakTotals.of(block.totals, i).draw_cases for i in range(study.scenarios)])
         cases = sums[: block.samples] / pooled_engine(study).size_queries().lanes
         values = study.variation.values(study.variation.of_samples(range(len(cases))))
-        found = _decision(values, cases)
         # Single precision hides the last bits, which depend on the threads of the algebra.
-        return {name: own.astype(np.float32).astype(float) for name, own in found.items()}
+        return {name: result.astype(np.float32).astype(float) for name, result in _decision(values, cases).items()}
+
+
+def _polynomials(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the polynomials at each draw, and their degrees."""
+    from scipy.stats import rankdata
+
+    values = values[:, np.ptp(values, axis=0) > 0]
+    count, width = values.shape
+    most = min(MOST_TERMS, max(count // 4, 1))
+    degree = max(degree for degree in range(MOST_DEGREE + 1) if math.comb(degree + width, width) <= most)
+    legendre = np.polynomial.legendre.legvander((2 * rankdata(values, axis=0) - 1) / count - 1, degree)
+    choices = (itertools.combinations_with_replacement(range(width), size) for size in range(degree + 1))
+    powers = np.array([[chosen.count(i) for i in range(width)] for chosen in itertools.chain(*choices)], int)
+    return np.column_stack([legendre[:, range(width), row].prod(axis=1) for row in powers]), powers.sum(axis=1)
+
+
+class Smoother:
+    """A ridge regression on Legendre polynomials of the ranks of some `values` (draw, parameter).
+
+    The penalty is chosen by generalised cross-validation. The scenarios' differences share one, so they stay paired.
+    """
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.terms, degrees = _polynomials(values)
+        self.roughness = np.diag(degrees**4.0)
+
+    def _penalty(self, responses: np.ndarray) -> float:
+        gram, moments = self.terms.T @ self.terms, self.terms.T @ responses
+
+        def score(penalty: float) -> float:
+            inverse = np.linalg.inv(gram + penalty * self.roughness)
+            residuals = responses - self.terms @ (inverse @ moments)
+            return float((residuals**2).sum() / max(len(responses) - 1.4 * (inverse * gram).sum(), 0.5) ** 2)
+
+        return float(min(PENALTIES, key=score))
+
+    def _fitted(self, responses: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the fitted responses under each set of weights, as (set, draw, response)."""
+        penalty, fits = self._penalty(responses) * self.roughness, []
+        for row in weights:
+            weighted = self.terms.T * row
+            fits.append(self.terms @ np.linalg.solve(weighted @ self.terms + penalty, weighted @ responses))
+        return np.array(fits)
+
+    def means(self, cases: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the means of `cases` (draw, scenario), under each set of `weights` on the draws.
+
+        They are smoothed as shares of a rough mean, so that small outbreaks are told apart as well as large ones.
+        The rough mean is then fitted again under each set, so that the sets differ by its noise too.
+        """
+        even, common = np.ones((1, len(cases))), cases.mean(axis=1, keepdims=True)
+        rough = np.exp(self._fitted(np.log1p(common), even)[0])
+        shares = self._fitted(common / rough, weights) + self._fitted((cases - common) / rough, weights)
+        return np.asarray(np.exp(self._fitted(np.log1p(common), weights)) * shares)
+
+
+def _shares_of_best(means: np.ndarray) -> np.ndarray:
+    """Return 1 for the least mean along the last axis, and 0 for the others. Means that tie share the 1."""
+    least = means.min(axis=-1, keepdims=True)
+    is_best = means <= least + 1e-9 * abs(least)
+    return np.asarray(is_best / is_best.sum(axis=-1, keepdims=True))
 
 
 def _worth(means: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """The cases saved by choosing once a parameter is known, from the mean cases (set, draw, scenario) given it.
+    """Return the cases saved by choosing once a parameter is known, from the mean cases (set, draw, scenario) given it.
 
     `shares` are each set's weights on the draws, which add up to 1.
     """
@@ -75,7 +135,7 @@ def _variance(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
 def _with_error(
     measure: Callable[[np.ndarray, np.ndarray], np.ndarray], fitted: np.ndarray, shares: np.ndarray
 ) -> tuple[float, float]:
-    """A measure of how a fit varies with a parameter, and its error. The first set of weights is even.
+    """Return a measure of how a fit varies with a parameter, and its error. The first set of weights is even.
 
     Noise alone gives such a measure a positive value. So the error adds, to how far the other sets stray, the value
     that their noise would give if the parameter did not matter.
@@ -86,6 +146,7 @@ def _with_error(
 
 
 def _decision(values: np.ndarray, cases: np.ndarray) -> dict[str, np.ndarray]:
+    """Return `VARIABLES`, from each draw's parameters and cases. Errors come from a Bayesian bootstrap."""
     weights = np.random.RandomState(0).standard_exponential((1 + RESAMPLINGS, len(cases)))
     weights[0] = 1
     fitted = Smoother(values).means(cases, weights)
@@ -93,9 +154,9 @@ def _decision(values: np.ndarray, cases: np.ndarray) -> dict[str, np.ndarray]:
     chances = np.einsum("rd,rds->rs", shares, _shares_of_best(fitted))
     means = fitted[0]
 
-    def deciding(own: np.ndarray) -> np.ndarray:
-        """The best policy's change; or the cases, if there is no policy."""
-        return own[..., 1 + cases[:, 1:].sum(axis=0).argmin()] - own[..., 0] if cases.shape[1] > 1 else own[..., 0]
+    def deciding(fit: np.ndarray) -> np.ndarray:
+        """Return the best policy's change, or the cases if there is no policy."""
+        return fit[..., 1 + cases[:, 1:].sum(axis=0).argmin()] - fit[..., 0] if cases.shape[1] > 1 else fit[..., 0]
 
     curves, worths, variances = [], [], []
     for parameter in values.T:
@@ -109,7 +170,7 @@ def _decision(values: np.ndarray, cases: np.ndarray) -> dict[str, np.ndarray]:
     places = np.argsort(values, axis=0, kind="stable")[(np.array(QUANTILES) * len(cases)).astype(int)].T
     return {
         "p_best": chances[0],
-        "p_best_se": np.hypot(chances[1:].std(axis=0, ddof=1), (cases.shape[1] > 1) / (len(cases) + 1)),
+        "p_best_se": np.hypot(chances[1:].std(axis=0, ddof=1), 1 / (len(cases) + 1) if cases.shape[1] > 1 else 0),
         "cases_range": np.quantile(means.clip(0), QUANTILES, axis=0).T,
         "cases_change_range": np.quantile(means - means[:, :1], QUANTILES, axis=0).T.round(9),
         "worth_measuring": worth,

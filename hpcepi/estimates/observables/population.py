@@ -85,16 +85,16 @@ PREVALENCE = {
 
 
 class Levels(Observable):
-    """What describes each level. None of it is sampled."""
+    """The beta and R0 of each level of transmission. None of this is sampled."""
 
     def _values(self) -> dict[str, np.ndarray]:
         beta, factor, r0 = self.study.level_tables
-        found = {"beta": beta, "r0": r0}
+        values = {"beta": beta, "r0": r0}
         if self.options.r0 and np.isnan(beta).all() and not np.isnan(factor).any():
-            found["exposure_scale"] = factor
+            values["exposure_scale"] = factor
         if len(set(self.layout.intervals)) > 1:
-            found["curve_interval"] = np.array(self.layout.intervals)
-        return found
+            values["curve_interval"] = np.array(self.layout.intervals)
+        return values
 
     def variables(self) -> Variables:
         return {name: (LEVELS | EXPOSURE_SCALE | CURVE_INTERVAL)[name] for name in self._values()}
@@ -107,23 +107,28 @@ class Levels(Observable):
 
 
 class Population(Observable):
-    """The kernel itself tallies these."""
+    """The sizes, curves, risks and costs of pooled outbreaks. The engine tallies them."""
 
     needs_times = True
 
     def variables(self) -> Variables:
-        ongoing = ONGOING if self.options.may_be_stopped else {}
-        has_groups = self.options.groups is not None
-        engine = pooled_engine(self.study, self.layout)
-        costs = COSTS | (COSTS_BY_GROUP if has_groups else {}) if engine.has_costs else {}
-        followed = (PREVALENCE if engine.has_prevalence else {}) | costs
-        asked = (BY_GROUP, has_groups), (BY_LAYER, self.study.layers), (OF_TARGETS, self.study.has_targets)
-        more = {name: own for variables, is_asked in asked if is_asked for name, own in variables.items()}
-        return OUTCOMES | ongoing | more | followed | (BEYOND_BEST if self.study.scenarios > 2 else {})
+        engine, has_groups = pooled_engine(self.study, self.layout), self.options.groups is not None
+        sets = (
+            (OUTCOMES, True),
+            (ONGOING, self.options.may_be_stopped),
+            (BY_GROUP, has_groups),
+            (BY_LAYER, self.study.layers),
+            (OF_TARGETS, self.study.has_targets),
+            (PREVALENCE, engine.has_prevalence),
+            (COSTS, engine.has_costs),
+            (COSTS_BY_GROUP, engine.has_costs and has_groups),
+            (BEYOND_BEST, self.study.scenarios > 2),
+        )
+        return {name: variable for variables, is_wanted in sets if is_wanted for name, variable in variables.items()}
 
     def _times(self) -> list[np.ndarray]:
-        """The starts of each level's intervals."""
-        return [np.arange(bins) * own for own, bins in zip(self.layout.intervals, self.layout.bins, strict=True)]
+        """Return the starts of each level's intervals."""
+        return [np.arange(bins) * step for step, bins in zip(self.layout.intervals, self.layout.bins, strict=True)]
 
     def coordinates(self) -> dict[str, np.ndarray]:
         labels, (groups, _) = self.study.contacts.labels, self.study.groups
@@ -138,39 +143,43 @@ class Population(Observable):
         }
 
     def finalise(self, *blocks: Block) -> Results:
-        (block,), times = blocks, self._times()
+        (block,), engine, times = blocks, pooled_engine(self.study, self.layout), self._times()
         scenarios, all_times = scenario_totals(block, self.layout), np.unique(np.concatenate(times))
-        own_times = np.searchsorted(all_times, times[block.sources.item()])
+        places = np.searchsorted(all_times, times[block.sources.item()])
 
-        def curves(heights: list[np.ndarray]) -> np.ndarray:
-            found = np.full((len(scenarios), 1, len(QUANTILES), len(all_times)), np.nan)
-            found[..., own_times] = [[own.curves(counts)] for own, counts in zip(scenarios, heights, strict=True)]
-            return found
+        def on_all_times(curves: list[np.ndarray]) -> np.ndarray:
+            """Stack the scenarios' curves, with NaN at the times that only other levels have."""
+            stacked = np.full((len(scenarios), 1, *curves[0].shape[:-1], len(all_times)), np.nan)
+            stacked[..., places] = np.array(curves)[:, None]
+            return stacked
 
-        results: Results = {"incidence": curves([own.totals.incidence for own in scenarios])}
-        means = np.full((len(scenarios), 1, len(all_times)), np.nan)
-        means[..., own_times] = [[own.mean_curve()] for own in scenarios]
-        results |= {"incidence_mean": means} | _of_headline([own.targeted or own for own in scenarios])
-        engine = pooled_engine(self.study, self.layout)
+        results: Results = {
+            "incidence": on_all_times([scenario.curves(scenario.totals.incidence) for scenario in scenarios]),
+            "incidence_mean": on_all_times([scenario.mean_curve() for scenario in scenarios]),
+        }
         if engine.has_prevalence:
-            results["prevalence"] = curves([own.totals.prevalence for own in scenarios])
-        if engine.has_costs:
-            results |= side_by_side([own.costs() for own in scenarios])
-        if self.study.layers:
-            are_open = map(self.study.open_layers, range(len(scenarios)))
-            results |= side_by_side([{"layer_cases": own.layer_cases(next(are_open))} for own in scenarios])
-        return results | side_by_side([own.means() | own.changes(scenarios[0]) for own in scenarios])
+            results["prevalence"] = on_all_times(
+                [scenario.curves(scenario.totals.prevalence) for scenario in scenarios]
+            )
+        means = [scenario.means() | scenario.changes(scenarios[0]) for scenario in scenarios]
+        for number, scenario in enumerate(scenarios):
+            if engine.has_costs:
+                means[number] |= scenario.costs()
+            if self.study.layers:
+                means[number]["layer_cases"] = scenario.layer_cases(self.study.open_layers(number))
+        return results | side_by_side(means) | _headline_means([each.targeted or each for each in scenarios])
 
 
-def _of_headline(scenarios: list[ScenarioTotals]) -> dict[str, Mean]:
-    best = min(scenarios[1:] or scenarios, key=lambda own: int(own.totals.cases.sum()))
+def _headline_means(scenarios: list[ScenarioTotals]) -> dict[str, Mean]:
+    """Return the means of the cases that policies are ranked by: those of the targets, if there are any."""
+    best = min(scenarios[1:] or scenarios, key=lambda scenario: int(scenario.totals.cases.sum()))
     return side_by_side(
         [
             {
-                "target_cases": own.sizes()["cases"],
-                "target_cases_change": own.changes(scenarios[0])["cases_change"],
-                "cases_beyond_best": own.changes(best)["cases_change"],
+                "target_cases": scenario.sizes()["cases"],
+                "target_cases_change": scenario.changes(scenarios[0])["cases_change"],
+                "cases_beyond_best": scenario.changes(best)["cases_change"],
             }
-            for own in scenarios
+            for scenario in scenarios
         ]
     )

@@ -1,14 +1,19 @@
+"""`hpcepi testing`: daily tests of the top-ranked, with tracing and quarantine."""
+
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
 from scipy import stats
+from stored_runs import compute, unpack
 from support import assert_same_bits, cli, sample
 
 import hpcepi
 from hpcepi.analyses.testing.options import TESTING_POLICIES
 from hpcepi.network.communities import draw_communities
+from hpcepi.report.summary import summarise
+from hpcepi.report.testing import assumptions
 
 
 def compare(network, **options):
@@ -84,6 +89,31 @@ def test_a_stored_run_is_extended():
     options = {"by": ["degree"], "tests": 2, "days": 5}
     compare("karate", runs=3, out="run.zarr", **options)
     assert_same_bits(compare("karate", runs=8, out="run.zarr", **options), compare("karate", runs=8, **options))
+
+
+def test_a_run_of_format_3_is_extended():
+    """Its totals listed the runs in one array."""
+    before = hpcepi.open_run(path := unpack("testing", 3)).ever_infected_by_day.values
+    extended = compute("testing", runs=7, out=path)
+    assert_same_bits(extended, compute("testing", runs=7))
+    np.testing.assert_array_equal(extended.ever_infected_by_day[:, :, :3], before)
+
+
+def test_errors_that_rest_on_few_runs_are_counted():
+    """Of the three days of each of two policies, only day 0 is certain."""
+    result = compare("karate", by=["none"], tests=1, days=2, runs=5)
+    assert result.attrs["few_events"]["ever_infected_by_day_mean"] == 4
+
+
+def test_the_assumptions_count_in_days_whatever_the_unit_of_the_records():
+    Path("log.csv").write_text("t,i,j\n2020-03-02 09:00,a,b\n2020-03-03 09:00,b,c\n")
+    options = {"beta": 0.5, "latent_period": 1, "infected": ["a"], "days": 3, "runs": 2}
+    said = dict(assumptions.testing_assumptions(summarise(compare("log.csv", by=["none"], **options))))
+    assert said["The disease"] == (
+        "In a day, a contact passes it on with a chance of 50%. "
+        "A case becomes infectious after 1 day, and stays so until quarantine ends it."
+    )
+    assert "they repeat after 2 days" in said["The contacts"]
 
 
 def test_the_generators():
