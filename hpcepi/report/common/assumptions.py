@@ -4,7 +4,7 @@ from hpcepi.model.options import FIRST, FIRST_CONTACT, RANDOM, StudyOptions, opt
 from hpcepi.model.scenarios.changes import BASELINE
 from hpcepi.model.scenarios.interventions import REPLACES, SPARES_NAMED
 from hpcepi.model.study import HORIZON_GENERATIONS
-from hpcepi.network.options import Reading
+from hpcepi.network.origin import origin_of
 from hpcepi.notices import counted
 from hpcepi.report.common.changes import changes_text, length_words, value_text
 from hpcepi.report.common.headings import length_text
@@ -17,23 +17,38 @@ STARTS = {
     RANDOM: "at a random time",
     FIRST_CONTACT: "at its first case's first contact",
 }
+SAMPLING_ERRORS = (
+    "Errors are those of sampling. They do not allow for a wrong model, or for contacts that were not recorded."
+)
+
+Sections = list[tuple[str, str]]  # each heading, and its text with a line for each paragraph
 
 
-def assumptions(summary: Summary) -> list[tuple[str, str]]:
-    """Each heading, and a line for each of its paragraphs."""
+def assumptions(summary: Summary) -> Sections:
+    """Return the assumptions of a run of `outbreak`, `vaccinate` or `fit`."""
     options = options_of(summary)
+    return sections(
+        _disease(summary, options),
+        [_policies(summary, options)],
+        _contacts(summary, options),
+        _counting(summary, options),
+    )
+
+
+def sections(disease: list[str], measures: list[str], contacts: list[str], counting: list[str]) -> Sections:
+    """Put sentences under the four headings of a memo. Empty sentences and sections are left out."""
     parts = {
-        "The disease": " ".join(filter(None, _disease(summary, options))),
-        "What is done": _policies(summary, options),
-        "The contacts": " ".join(filter(None, _contacts(summary, options))),
-        "How outbreaks are counted": " ".join(filter(None, _counting(summary, options))),
+        "The disease": disease,
+        "What is done": measures,
+        "The contacts": contacts,
+        "How outbreaks are counted": counting,
     }
-    return [(heading, text) for heading, text in parts.items() if text]
+    return [(heading, " ".join(filter(None, sentences))) for heading, sentences in parts.items() if any(sentences)]
 
 
 def _length(summary: Summary, name: str) -> str:
     options = options_of(summary)
-    if any(own.partition(".")[0] == name for own in options.vary or ()):
+    if any(varied.partition(".")[0] == name for varied in options.vary or ()):
         return "a time that is uncertain"
     return length_words(name, getattr(options, name), summary)
 
@@ -43,69 +58,83 @@ def _share(summary: Summary, name: str) -> str:
     return "an uncertain share" if is_uncertain else f"{100 * summary['parameters'][name]:.3g}%"
 
 
-def _level(summary: Summary, options: StudyOptions) -> str:
+def transmission_sentence(summary: Summary, in_a_step: str = "In each step") -> str:
+    """Say how well the infection spreads."""
+    options = options_of(summary)
     if {"r0", "beta"} & set(options.vary or ()):
         return "How well it spreads is uncertain."
     if options.r0s:
-        r0s = listed((f"{own:g}" for own in options.r0s), "or")
+        r0s = listed((f"{r0:g}" for r0 in options.r0s), "or")
         return f"With nothing done, a typical early case infects {r0s} others (R0)."
     if options.betas:
-        chances = listed((f"{100 * own:.3g}%" for own in options.betas), "or")
-        what = "One record of a contact" if options.temporal else "In each step, a contact"
-        return f"{what} passes it on with a chance of {chances}{', at a weight of 1' * summary['input']['weighted']}."
-    return "Each contact's weight gives its chance of passing it on." * options.weights_are_chances
+        chances = listed((f"{100 * beta:.3g}%" for beta in options.betas), "or")
+        what = "One record of a contact" if options.temporal else f"{in_a_step}, a contact"
+        weight = ", at a weight of 1" if summary["input"]["weighted"] else ""
+        return f"{what} passes it on with a chance of {chances}{weight}."
+    return "Each contact's weight gives its chance of passing it on." if options.weights_are_chances else ""
+
+
+def stages_sentence(summary: Summary, without_recovery: str = "for good") -> str:
+    """Say when a case becomes infectious, and for how long."""
+    options = options_of(summary)
+    begins = f"after {_length(summary, 'latent_period')}" if options.latent_period else "at once"
+    lasts = f"for {_length(summary, 'infectious_period')}" if options.recovers else without_recovery
+    return f"A case becomes infectious {begins}, and stays so {lasts}."
 
 
 def _disease(summary: Summary, options: StudyOptions) -> list[str]:
-    begins = f"after {_length(summary, 'latent_period')}" if options.latent_period else "at once"
-    lasts = f"for {_length(summary, 'infectious_period')}" if options.recovers else "for good"
-    found = [
-        _level(summary, options),
-        f"A case becomes infectious {begins}, and stays so {lasts}.",
-    ]
+    sentences = [transmission_sentence(summary), stages_sentence(summary)]
     if not options.is_geometric:
-        found.append(f"A contact would pass it on after {_length(summary, 'delay')}.")
+        sentences.append(f"A contact would pass it on after {_length(summary, 'delay')}.")
     if options.incubation_period is not None:
-        found.append(f"Symptoms start after {_length(summary, 'incubation_period')}.")
+        sentences.append(f"Symptoms start after {_length(summary, 'incubation_period')}.")
     elif options.asymptomatic or "'isolate'" in str(options.scenarios) or summary.get("observed_intervals"):
-        found.append("Symptoms start as they become infectious.")
+        sentences.append("Symptoms start as they become infectious.")
     if options.asymptomatic:
         weaker = options.asymptomatic_infectiousness not in (None, 1)
         more = f", and spread {_share(summary, 'asymptomatic_infectiousness')} as well" if weaker else ""
-        found.append(f"{capital(_share(summary, 'asymptomatic'))} of cases never have symptoms{more}.")
-    found.append("Infectiousness rises and falls around the start of symptoms, as was given." * bool(options.profile))
+        sentences.append(f"{capital(_share(summary, 'asymptomatic'))} of cases never have symptoms{more}.")
+    if options.profile:
+        sentences.append("Infectiousness rises and falls around the start of symptoms, as was given.")
     if options.reinfects:
-        found.append(f"Immunity lasts {_length(summary, 'immunity')}." if options.immunity else "It gives no immunity.")
+        sentences.append(
+            f"Immunity lasts {_length(summary, 'immunity')}." if options.immunity else "It gives no immunity."
+        )
     else:
-        found.append("Nobody catches it twice.")
+        sentences.append("Nobody catches it twice.")
     if options.importation:
         each = "day" if options.temporal else "step"
-        found.append(f"Each {each}, {_share(summary, 'importation')} of the susceptible catch it outside.")
+        sentences.append(f"Each {each}, {_share(summary, 'importation')} of the susceptible catch it outside.")
     if "fitted_to" in summary:
-        found.append(f"It was fitted to {summary['fitted_to']}.")
+        sentences.append(f"It was fitted to {summary['fitted_to']}.")
     if options.vary:
-        laws = (f"{name} ({law})" for name, law in options.vary.items())
-        found.append(f"The uncertainty is in {listed(laws)}. Any figure here for such a number is its median.")
-    return found
+        priors = (f"{name} ({prior})" for name, prior in options.vary.items())
+        sentences.append(f"The uncertainty is in {listed(priors)}. Any figure here for such a number is its median.")
+    return sentences
 
 
 def _any_change_has(options: StudyOptions, key: str) -> bool:
     return any(key in change for changes in options.scenarios.values() for change in changes)
 
 
-def _unless_replaced(options: StudyOptions) -> str:
-    return ", unless a policy replaces it" if _any_change_has(options, REPLACES) else ""
+def _baseline_sentences(summary: Summary, opening: str) -> str:
+    """Say what the baseline changes in every scenario, if it changes anything."""
+    options = options_of(summary)
+    if not (changes := options.scenarios[BASELINE]):
+        return ""
+    unless = ", unless a policy replaces it" if _any_change_has(options, REPLACES) else ""
+    return f"{opening}{unless}: {changes_text(changes, summary)}. R0 and beta are from before that."
 
 
 def _policies(summary: Summary, options: StudyOptions) -> str:
-    def line(name: str, changes: list[dict[str, object]]) -> str:
-        if name != BASELINE:
-            return f"{capital(name)}: {changes_text(changes, summary) or 'change nothing'}."
-        said = f"In every scenario{_unless_replaced(options)}: {changes_text(changes, summary)}."
-        return f"{said} R0 and beta are from before that." if changes else ""
-
-    lines = [line(*own) for own in list(options.scenarios.items())[:MOST_POLICIES]]
-    lines += [f"There are {len(options.scenarios) - MOST_POLICIES:,} more."] * (len(options.scenarios) > MOST_POLICIES)
+    lines = [
+        _baseline_sentences(summary, "In every scenario")
+        if name == BASELINE
+        else f"{capital(name)}: {changes_text(changes, summary) or 'change nothing'}."
+        for name, changes in list(options.scenarios.items())[:MOST_POLICIES]
+    ]
+    if len(options.scenarios) > MOST_POLICIES:
+        lines.append(f"There are {len(options.scenarios) - MOST_POLICIES:,} more.")
     if summary["kind"] == "vaccinate":
         whom = _people(summary, "eligible") if summary["parameters"]["eligible"] else "anyone"
         efficacy = _share(summary, "efficacy")
@@ -114,70 +143,78 @@ def _policies(summary: Summary, options: StudyOptions) -> str:
 
 
 def _contacts(summary: Summary, options: StudyOptions) -> list[str]:
-    origin = summary["input"]
-    found = [
-        f"There are {counted(origin['nodes'], 'person', 'people')}, and {counted(origin['edges'], 'pair')} who meet."
-    ]
+    origin, people, pairs = origin_of(summary), summary["input"]["nodes"], summary["input"]["edges"]
+    sentences = [f"There are {counted(people, 'person', 'people')}, and {counted(pairs, 'pair')} who meet."]
     if not options.temporal:
-        found.append(
-            "Each pair meets all the time" + ", whenever it was recorded" * bool(origin.get("time_flattened")) + "."
+        sentences.append(
+            f"Each pair meets all the time{', whenever it was recorded' if origin.time_flattened else ''}."
         )
     else:
-        span = length_text(summary, origin["last_time"] - origin["first_time"])
-        found.append(f"Their {counted(origin['timed_records'], 'record')}, over {span}, are followed in true order.")
+        span = length_text(summary, origin.time_span)
+        sentences.append(f"Their {counted(origin.timed_records, 'record')}, over {span}, are followed in true order.")
         if options.repeat_every:
             loop = length_text(summary, options.repeat_every)
-            found.append(f"The recording repeats every {loop}, with the same meetings each time.")
+            sentences.append(f"The recording repeats every {loop}, with the same meetings each time.")
         else:
-            found.append("Nobody meets after the recording ends.")
-        found.append(f"An outbreak starts {STARTS.get(options.outbreak_start, f'at {options.outbreak_start}')}.")
-    found.append("A greater weight means more exposure." if origin["weighted"] else "All contacts are equally close.")
-    if factors := Reading.load(origin.get("reading", {})).layer_factors:
+            sentences.append("Nobody meets after the recording ends.")
+        sentences.append(f"An outbreak starts {STARTS.get(options.outbreak_start, f'at {options.outbreak_start}')}.")
+    return [*sentences, *exposure_sentences(summary), "People make no new contacts, whatever is done."]
+
+
+def exposure_sentences(summary: Summary) -> list[str]:
+    """Say how the network's weights, layers and directions bear on exposure."""
+    is_weighted = summary["input"]["weighted"]
+    sentences = ["A greater weight means more exposure." if is_weighted else "All contacts are equally close."]
+    if factors := origin_of(summary).options.layer_factors:
         weighted = listed(f"by {factor:g} in {layer}" for layer, factor in factors.items())
-        found.append(f"Exposure is multiplied {weighted}.")
-    found.append("Infection passes only in the direction of a contact." * origin["directed"])
-    return [*found, "People make no new contacts, whatever is done."]
+        sentences.append(f"Exposure is multiplied {weighted}.")
+    if summary["input"]["directed"]:
+        sentences.append("Infection passes only in the direction of a contact.")
+    return sentences
 
 
 def _people(summary: Summary, name: str) -> str:
+    """Return the people whom an option names, as the user typed them, or their number if that would be long."""
     people, typed = summary["parameters"][name], summary["options"].get(name)
     names = typed if isinstance(typed, list) else [typed] if typed is not None else list(people)
-    return (
-        value_text(name, names, summary)
-        if len(names) <= MOST_NAMED
-        else counted(len(people), "chosen person", "chosen people")
-    )
+    if len(names) > MOST_NAMED:
+        return counted(len(people), "chosen person", "chosen people")
+    return value_text(name, names, summary)
+
+
+def start_sentence(summary: Summary) -> str:
+    """Say who the first cases are."""
+    options = options_of(summary)
+    if options.infected:
+        return f"Every outbreak starts from {_people(summary, 'infected')}."
+    first = 1 if options.first_cases is None else options.first_cases
+    among = f" among {_people(summary, 'sources')}" if options.sources else ""
+    if "first_cases" in (options.vary or ()):
+        return f"An outbreak starts from an uncertain number of random people{among}."
+    if first >= 1:
+        return f"An outbreak starts from {counted(int(first), 'random person', 'random people')}{among}."
+    return f"Each person{among} is a first case with a chance of {percent(first)}." if first else ""
 
 
 def _counting(summary: Summary, options: StudyOptions) -> list[str]:
-    first = 1 if options.first_cases is None else options.first_cases
-    among = f" among {_people(summary, 'sources')}" if options.sources else ""
-    if options.infected:
-        start = f"Every outbreak starts from {_people(summary, 'infected')}."
-    elif "first_cases" in (options.vary or ()):
-        start = f"An outbreak starts from an uncertain number of random people{among}."
-    elif first >= 1:
-        start = f"An outbreak starts from {counted(int(first), 'random person', 'random people')}{among}."
-    else:
-        start = f"Each person{among} is a first case with a chance of {percent(first)}." if first else ""
     if summary["kind"] == "fit":
-        seen = (
-            f"{capital(_share(summary, 'reporting'))} of cases are seen." if summary["parameters"]["reporting"] else ""
-        )
-        return [start, seen or "Every case is seen.", "The intervals do not allow for a wrong model."]
+        seen = "Every case is seen."
+        if summary["parameters"]["reporting"]:
+            seen = f"{capital(_share(summary, 'reporting'))} of cases are seen."
+        return [start_sentence(summary), seen, "The intervals do not allow for a wrong model."]
     return [
-        start,
+        start_sentence(summary),
         "A named first case is a case, whatever is done."
         if _any_change_has(options, SPARES_NAMED)
         else "An index case who is immune or removed counts as no outbreak, so all policies face the same start.",
         f"An outbreak is major from {counted(int(options.major), 'case')}." if options.major else "",
         f"Counting stops after {length_text(summary, options.until)}." if options.until else "",
-        "Errors are those of sampling. They do not allow for a wrong model, or for contacts that were not recorded.",
+        SAMPLING_ERRORS,
     ]
 
 
 def ongoing_text(summary: Summary, shares: list[float], differing_by: str) -> str:
-    """How many outbreaks were still going when their cases were counted. It is empty if there is nothing to say."""
+    """Say how many outbreaks were still going when their cases were counted, if there is anything to say."""
     options = options_of(summary)
     if not (options.until or any(shares)):
         return ""
@@ -189,13 +226,11 @@ def ongoing_text(summary: Summary, shares: list[float], differing_by: str) -> st
     if not any(shares):
         return f"Cases are counted {when}. No outbreak was seen to be still going then."
     span = " to ".join(dict.fromkeys(map(percent, (min(shares), max(shares)))))
-    depending = f", depending on {differing_by}" * (" to " in span)
+    depending = f", depending on {differing_by}" if " to " in span else ""
     return f"Cases are counted {when}. Then {span} of outbreaks were still going{depending}."
 
 
 def in_force(summary: Summary) -> list[str]:
-    """A sentence on the baseline's changes, if it has any."""
-    options = options_of(summary)
-    changes = options.scenarios[BASELINE]
-    said = f"In force throughout{_unless_replaced(options)}: {changes_text(changes, summary)}."
-    return [f"{said} R0 and beta are from before that."] if changes else []
+    """Return a paragraph on the baseline's changes, if it has any."""
+    said = _baseline_sentences(summary, "In force throughout")
+    return [said] if said else []
