@@ -114,7 +114,7 @@ def test_the_assumptions_of_testing_are_in_words():
     found = hpcepi.compare_testing("karate", by="degree", runs=4, uptake=0.5, quiet=True, **options)
     hpcepi.write_report(found, out="memo.html")
     page = html.unescape(Path("memo.html").read_text())
-    assert "chance of 25%. A case becomes infectious after 1 day, and stays so for 4 days on average." in page
+    assert "chance of 25%. A case becomes infectious after 1 day, and stays so for 4 days on average (geometric)." in page
     assert (
         "the 50% of people who use the app" in page and "A test finds 80% of infectious cases, and clears 100%" in page
     )

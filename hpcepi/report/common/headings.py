@@ -124,6 +124,8 @@ def curve_units(attributes: Summary, interval: float) -> tuple[Unit, str]:
 
 def length_text(attributes: Summary, duration: float) -> str:
     """Return a duration in the model's time as words, such as `3 days` or `1 step`."""
+    if attributes["kind"] == "testing":  # whose step is a day, whatever the unit of its records
+        return f"{duration:g} {'day' if duration == 1 else 'days'}"
     if seconds := origin_of(attributes).model_unit:
         return duration_text(duration * seconds)
     name = time_unit(attributes).name
