@@ -1,4 +1,4 @@
-"""What a job will take, set against what there is. One that cannot fit is refused before it starts."""
+"""The memory, disk and time that a job will take. A job that cannot fit is refused before it starts."""
 
 import heapq
 import os
@@ -22,13 +22,13 @@ from hpcepi.store.plan import plan_to_arrays
 from hpcepi.store.runs import DiskRun
 
 PROCESS_MEMORY = 300 * 2**20  # Python with its libraries loaded
-THREAD_ADDRESSES = 80 * 2**20  # its stack and its heap, which are reserved and seldom used
+THREAD_ADDRESSES = 80 * 2**20  # for a thread's stack and heap, which are reserved and seldom used
 FILE_BYTES = 500  # of metadata and headers, for each file
 FILE_SECONDS = 0.003  # to write and sync a small one; starting and ending a run costs as much as twenty
-LARGE_RESULTS = 2**36
+LARGE_RESULTS = 2**36  # bytes; larger results are checked before the tasks are listed
 TO_DISK = "Write it to disk with -o. "
-NOTABLE_PLANNING = 0.1  # of the whole time; the Plan line then says how much of that it is
-BUSY_ENOUGH = 0.6  # of the workers; with fewer at work, more would not help
+NOTABLE_PLANNING = 0.1  # the share of the whole time above which the Plan line mentions planning
+BUSY_ENOUGH = 0.6  # if a smaller share of the workers would be busy, more workers would not help
 
 
 class Hosting(NamedTuple):
@@ -43,7 +43,7 @@ class Hosting(NamedTuple):
     gpus_each: int | None = None  # the most that a process may claim, if processes share the GPUs of a node
 
     def cut_to(self, workers: int) -> "Hosting":
-        """With fewer workers, all of them on this machine."""
+        """Return the same with fewer workers, all of them on this machine."""
         pool = self.pool._replace(threads=workers) if self.pool.processes == 1 else WorkerPool(workers, 1)
         return self._replace(pool=pool, processes_here=min(self.processes_here, workers), threads_here=workers)
 
@@ -51,12 +51,15 @@ class Hosting(NamedTuple):
 class Forecast(NamedTuple):
     seconds: float
     core_seconds: float
-    bytes_written: int  # as parts that are used up, uncompressed
-    most_bytes: int  # of those, at any time
+    bytes_written: int  # in temporary parts, before compression
+    most_bytes: int  # the most that those parts take at any time
 
 
 def forecast(pending: PendingTasks, packed: float) -> Forecast:
-    """`packed` is the share of their bytes that parts keep when compressed."""
+    """Predict how the pending tasks would go, by replaying the real schedule with each task's cost for a clock.
+
+    `packed` is the share of their bytes that parts keep when compressed.
+    """
     pool, schedule = pending.state.pool, Schedule(pending.entries, pending.spent)
     places = dict.fromkeys(map(str, range(pool.processes)), pool.threads)
     now = dispatched = stored = 0.0  # tasks queue for the driver, and for the file system
@@ -75,7 +78,10 @@ def forecast(pending: PendingTasks, packed: float) -> Forecast:
 def make_budget(
     job: Job[Any], run: DiskRun | None, present: Set[str], hosting: Hosting, loaded: bool, refuse: bool
 ) -> dict[str, Any]:
-    """`loaded` says that the results must fit in memory. The objects that are `present` are taken to be sound."""
+    """Return a job's budget, as `--dry-run` shows it, and if asked `refuse` a job that cannot fit.
+
+    `loaded` says that the results must fit in memory. The objects that are `present` are taken to be sound.
+    """
     results = job.schema.size()
     if refuse:  # before listing the tasks, of which a hopeless job has very many
         _check_results(job, run, loaded)
@@ -93,7 +99,8 @@ def make_budget(
     files = count_chunks(job.schema) + estimate.part_files + 2 * len(job.schema.chunks) if run else 0
     disk = int(estimate.packed * stored) + FILE_BYTES * files + _plan_bytes(job) if run else 0
     if refuse and not hosting.later:
-        ways = TO_DISK * loaded + "Use fewer --workers. " * (hosting.threads_here > 1) + estimate.remedy
+        fewer = "Use fewer --workers. " if hosting.threads_here > 1 else ""
+        ways = (TO_DISK if loaded else "") + fewer + estimate.remedy
         _check(memory, "memory", usable_memory(), "is allowed", ways)
         _check(addresses, "address space", address_space(), "is left by `ulimit -v`", ways)
     if refuse and run:
@@ -124,7 +131,7 @@ def make_budget(
 
 
 def _plan_bytes(job: Job[Any]) -> int:
-    """Two copies. Those of a large network are taken to compress to a third."""
+    """Return the size of the plan's two stored copies. Those of a large network are taken to compress to a third."""
     plan = job.plan
     if len(plan.network) + len(plan.network.edges) < 100_000:
         return 2 * sum(map(len, encode_part(plan_to_arrays(plan, job.schema))))
@@ -133,7 +140,7 @@ def _plan_bytes(job: Job[Any]) -> int:
 
 
 def _seconds(expected: Forecast, estimate: Estimate, hosting: Hosting, files: int) -> float:
-    """The replayed schedule, unless the GIL or this machine's cores allow less."""
+    """Return the time of the replayed schedule, or longer if the GIL or this machine's cores would hold it back."""
     pool, core_seconds = hosting.pool, expected.core_seconds + estimate.later_seconds
     limits = [
         expected.seconds + estimate.later_seconds / pool.workers,
@@ -164,7 +171,7 @@ def _check(needed: int, what: str, limit: float, how: str, ways: str) -> None:
 
 
 def _room(run: DiskRun) -> int:
-    """Free bytes, counting those that the run already holds."""
+    """Return the free bytes on the run's disk, counting those that the run already holds."""
     held = (Path(folder, name) for folder, _, names in os.walk(run.root) for name in names)
     return shutil.disk_usage(run.check_target()).free + sum(map(_size, held))
 

@@ -22,14 +22,16 @@ from hpcepi.runtime.stopping import Interrupted, StopRequest
 from hpcepi.store.objects import Stamps, Store
 from hpcepi.store.runs import DiskRun, Run
 
-PAUSES = (0, 1, 4, 16, 48)  # seconds before each new attempt, while damage keeps turning up and nothing is gained
+PAUSES = (0, 1, 4, 16, 48)  # seconds before each new attempt, while damage keeps turning up without any progress
 
-# Gives tasks to a Slurm job array and raises `StoppedError`, or returns those that the driver should run itself.
+# A function that gives tasks to a Slurm job array and raises `StoppedError`, or returns those for the driver to run.
 HandOver = Callable[[Attempt, PendingTasks, Progress], PendingTasks]
 WORTH_A_NEW_CUT = 60.0  # seconds that must be left, for tasks to be cut again when the workers have doubled
 
 
 class Driver:
+    """The loop that checks what is stored, runs the tasks that are left, and repeats until none is."""
+
     def __init__(
         self,
         job: Job[Any],
@@ -70,7 +72,7 @@ class Driver:
         raise StoppedError(f"Stopped by {self.stop.reason} after {counted(self.tasks_finished, 'task')}.")
 
     def _pause_after_setback(self, cost_left: float) -> None:
-        """A shared file system may need a while to show every node the same files."""
+        """Wait before trying again, since a shared file system may need a while to show every node the same files."""
         if cost_left < 0.99 * self._least_cost:
             self._setbacks, self._least_cost = 0, cost_left
         if self._setbacks == len(PAUSES):
@@ -90,7 +92,7 @@ class Driver:
 
     @cached_property
     def _launcher(self) -> Launcher:
-        """Started only when there is work for it."""
+        """The launcher, which is started only when there is work for it."""
         with self.stop.at_once(False):
             return self._resources.enter_context(self.launch())
 
@@ -115,20 +117,21 @@ class Driver:
         return pending
 
     def _work_through(self, pending: PendingTasks) -> bool:
-        """Return whether all of it was done."""
+        """Run the pending tasks, or hand them over to a job array. Return whether all of them were done."""
         with Progress(pending, self.run) as progress:
             if progress.done and not self.tasks_finished:
                 notify(f"Carrying on: {progress.done:,} of {progress.total:,} tasks are already done.")
 
             def report(entry: Entry | None, stamps: Stamps) -> None:
-                self.tasks_finished += entry is not None
+                if entry:
+                    self.tasks_finished += 1
                 self._sound |= stamps
                 progress.advance(entry)
 
             attempt = Attempt.open(self.job, self.run, pending.state)
-            own = self.hand_over(attempt, pending, progress) if self.hand_over and not self.stop.reason else pending
+            kept = self.hand_over(attempt, pending, progress) if self.hand_over and not self.stop.reason else pending
             try:
-                finished = make_attempt(attempt, own, self.run, self._launcher, self.stop, report)
+                finished = make_attempt(attempt, kept, self.run, self._launcher, self.stop, report)
             finally:
                 with suppress(OSError):  # on a full disk, the error to report is the task's
                     progress.record()
@@ -137,25 +140,7 @@ class Driver:
             raise Interrupted
         if not finished:  # many more workers have joined
             self.pool = WorkerPool.of(self._launcher.places().values())
-        return finished and own is pending
-
-
-@contextmanager
-def failures_explained(run: Run, workers: int) -> Iterator[None]:
-    """Of the disk and of memory."""
-    try:
-        yield
-    except MemoryError:
-        raise HpcepiError(f"Memory ran out. Use {'fewer --workers, or ' * (workers > 1)}a machine with more.") from None
-    except OSError as error:
-        if isinstance(run, DiskRun) and isinstance(error, FileNotFoundError) and not run.is_ours():
-            raise HpcepiError(f"{run.root} was deleted or moved while the run was under way.") from None
-        if error.errno not in FULL:
-            raise
-        raise HpcepiError(
-            f"The disk is full ({error.strerror}). Finished tasks are safe: free some space, and "
-            "`hpcepi resume` carries on."
-        ) from None
+        return finished and kept is pending
 
 
 def make_attempt(
@@ -166,7 +151,11 @@ def make_attempt(
     stop: StopRequest,
     report: Callable[[Entry | None, Stamps], None],
 ) -> bool:
-    """Return whether every task finished. `report` hears of each that does, and several times a second of none."""
+    """Run the pending tasks as they become ready, and delete the parts that are used up.
+
+    Return whether every task finished. `report` is called with each task that finishes, and with None several times a
+    second meanwhile.
+    """
     schedule, pool, cost_left = Schedule(pending.entries, pending.spent), pending.state.pool, pending.cost
     running = dict[Any, tuple[Start, Store]]()
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -210,3 +199,22 @@ def make_attempt(
             with suppress(Exception):  # its cluster may be gone
                 future.cancel()
     return not schedule.left
+
+
+@contextmanager
+def failures_explained(run: Run, workers: int) -> Iterator[None]:
+    """Turn a full disk, a deleted run or a lack of memory in the enclosed work into an error with a remedy."""
+    try:
+        yield
+    except MemoryError:
+        fewer = "fewer --workers, or " if workers > 1 else ""
+        raise HpcepiError(f"Memory ran out. Use {fewer}a machine with more.") from None
+    except OSError as error:
+        if isinstance(run, DiskRun) and isinstance(error, FileNotFoundError) and not run.is_ours():
+            raise HpcepiError(f"{run.root} was deleted or moved while the run was under way.") from None
+        if error.errno not in FULL:
+            raise
+        raise HpcepiError(
+            f"The disk is full ({error.strerror}). Finished tasks are safe: free some space, and "
+            "`hpcepi resume` carries on."
+        ) from None

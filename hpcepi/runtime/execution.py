@@ -40,6 +40,7 @@ from hpcepi.store.plan import Plan
 from hpcepi.store.runs import DiskRun
 from hpcepi.store.schema import Schema
 
+NOT_RESUMABLE = "Only a run with -o can be resumed."
 # Each launcher's module and function. Most import Dask, so they are loaded on use.
 LAUNCHERS = {
     "threads": "threads:launch",
@@ -71,7 +72,7 @@ class _Checked(Exception):
 
 @contextmanager
 def checking_only(allocation: Allocation) -> Iterator[None]:
-    """End the enclosed analysis once its input, options and output are checked, or with a dry run on the allocation."""
+    """End the enclosed analysis once its input, options and output are checked, or after its dry run."""
     token = _checking.set(allocation)
     try:
         yield
@@ -93,7 +94,7 @@ def execute(job_types: JobTypes, make_request: Callable[[], Plan], execution: Ex
 
 
 def _after_refusal(execution: Execution) -> str:
-    """A job that refuses its own answer, by the finding `refused`, still leaves a finished run."""
+    """Say what has become of the run. A job that refuses its answer, by the finding `refused`, still finishes it."""
     if execution.out is None:
         return "With -o the run would be kept, and its report would show why."
     path = shlex.quote(str(execution.out))
@@ -119,7 +120,7 @@ def _run(job_types: JobTypes, make_request: Callable[[], Plan], execution: Execu
 
 
 def _settle(execution: Execution) -> Execution:
-    """Take account of where this process finds itself."""
+    """Return the options, adjusted to where this process runs: in a job array, under MPI, or in a requeued job."""
     if execution.launcher == "array":
         arrays.check_environment()
     if execution.launcher == "mpi" and mpi.join().comm.size == 1:
@@ -142,7 +143,7 @@ def _hosting(execution: Execution) -> Hosting:
 def _budget(
     job: Job[Any], run: DiskRun | None, present: Set[str], execution: Execution, hosting: Hosting, loaded: bool
 ) -> tuple[dict[str, Any], Resources]:
-    """See that the job fits, and offer it the GPUs."""
+    """Check that the job fits, and offer it the GPUs. Return its budget, and what to ask of the launcher."""
     budget_on = partial(make_budget, job, run, present, loaded=loaded, refuse=not execution.ignore_estimates)
     budget, use = budget_on(hosting), job.gpu_use()
     is_long = budget["seconds"] - budget["planning_seconds"] - hosting.start_seconds >= WORTH_STARTING
@@ -195,7 +196,7 @@ def _in_memory(job_types: JobTypes, request: Plan, execution: Execution) -> xr.D
     try:
         driver.finish()
     except StoppedError as error:
-        raise StoppedError(f"{error} Only a run with -o can be resumed.") from None
+        raise StoppedError(f"{error} {NOT_RESUMABLE}") from None
     return memory_dataset(run, driver.job.plan, driver.job.schema)
 
 
@@ -209,7 +210,8 @@ def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: b
         replaced, stored, plan = stored, None, None
     hosting, allocation = _hosting(execution), _checking.get()
     is_finished = plan is stored and run.is_complete() and not (execution.dry_run or allocation)
-    if plan and is_finished and (execution.launcher == "threads" or not is_current(plan)):  # or workers check it
+    # Under any other launcher, it is the workers that check a finished run for damage.
+    if plan and is_finished and (execution.launcher == "threads" or not is_current(plan)):
         if not (damaged := damaged_keys(run)):
             return _finished(run, plan)
         if not os.access(run.root, os.W_OK):
@@ -232,10 +234,10 @@ def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: b
     driver = Driver(job, run, resources.pool, lambda: _launch(execution, resources), hand_over)
     try:
         with run.claim():
-            found = None if execution.force else run.plan()
-            if found is None or (replaced and found.identity == replaced.identity):
+            current = None if execution.force else run.plan()
+            if current is None or (replaced and current.identity == replaced.identity):
                 clear(run, _stored_manifest(run), job.schema)
-            elif stored is None or found.identity != stored.identity:
+            elif stored is None or current.identity != stored.identity:
                 raise InputError(f"Another hpcepi has just changed {run.root}. Try again.")
             driver.finish()
             return keep_small_variables(disk_dataset(run, driver.job.plan, driver.job.schema, run.edition()))
@@ -247,7 +249,7 @@ def _on_disk(job_types: JobTypes, request: Plan, execution: Execution, loaded: b
         remedy = f"`hpcepi resume {shlex.quote(str(execution.out))}` carries on."
         if execution.force:
             remedy += " Repeating --force would discard the finished tasks."
-        raise StoppedError(f"{error} {'Only a run with -o can be resumed.' if loaded else remedy}") from None
+        raise StoppedError(f"{error} {NOT_RESUMABLE if loaded else remedy}") from None
 
 
 def _finished(run: DiskRun, plan: Plan) -> xr.Dataset:

@@ -1,4 +1,4 @@
-"""The workers that each launcher will have, and how many of them take the memory of the driver's node."""
+"""The workers and GPUs that each launcher will have, and how many of them take the memory of the driver's node."""
 
 import math
 
@@ -46,8 +46,8 @@ def find_hosting(execution: Execution) -> Hosting:
 
 
 def batch_hosting(site: Site, array: int | None) -> Hosting:
-    """Of the job that `submit` would ask for."""
-    ranks = site.ranks or 1 if site.nodes > 1 else 1
+    """Return the workers of the job that `submit` would ask for."""
+    ranks = site.ranks_per_node
     pool = WorkerPool(site.nodes * ranks, site.cpus // ranks)
     if array is not None:
         pool = WorkerPool(array, site.cpus, apart=True)
@@ -57,9 +57,10 @@ def batch_hosting(site: Site, array: int | None) -> Hosting:
 
 
 def helpful_gpus(use: GpuUse, device: str, hands_on: bool) -> list[Gpu]:
-    """The devices of this node that suit any of the work. What is left out is said.
+    """Return the devices of this node that suit any of the work, and tell the user what stays on the CPU.
 
-    A driver that `hands_on` the work does not try a device that admits one process. Whoever claims it does.
+    A driver that `hands_on` the work to other processes does not test a device that admits only one process. The
+    process that claims it does that.
     """
     gpus, required = usable_gpus(device), device == "gpu"
     if device == "auto" and use.kinds and not gpus and expects_gpus():
@@ -71,7 +72,7 @@ def helpful_gpus(use: GpuUse, device: str, hands_on: bool) -> list[Gpu]:
 
 
 def sampling_worth(use: GpuUse, gpus: list[Gpu]) -> float:
-    """The cores that the devices are worth together, by their pilots."""
+    """Return how many cores the devices are worth together in sampling, from timing each."""
     if not use.sampling:
         return 0
     worth = sum(use.sampling.worth(gpu) for gpu in gpus if gpu not in use.sampling.refused)
@@ -81,7 +82,10 @@ def sampling_worth(use: GpuUse, gpus: list[Gpu]) -> float:
 
 
 def with_gpus(hosting: Hosting, launcher: str, gpus: int, worth: float) -> Hosting:
-    """Tasks grow to suit the devices, where every process has one. Other nodes are taken to be like this one."""
+    """Return the workers laid out around the GPUs. Other nodes are taken to be like this one.
+
+    Where every process has a device, the pool notes its worth, so that tasks grow to suit.
+    """
     pool, sharing = hosting.pool, 1
     if launcher == "local":
         sharing = min(gpus, pool.workers)

@@ -1,4 +1,4 @@
-"""Which of a run's objects are sound. What has been read back once is read again only if its file changes."""
+"""Finding which of a run's stored objects are *sound*, which means present with a valid checksum."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -19,20 +19,23 @@ class Inventory(NamedTuple):
 
 
 def take_inventory(schema: Schema, run: Run, known: Stamps | None = None, spread: Sharing | None = None) -> Inventory:
-    """`known` objects were found sound before. `spread` calls a function on shares of some keys, among the workers."""
+    """Check a run's objects. Those that are `known` to be sound are read again only if their files have changed.
+
+    `spread` calls a function on shares of some keys, among the workers.
+    """
     present = run.stamps(schema.lasting)
     sound = {key: stamp for key, stamp in present.items() if (known or {}).get(key) == stamp}
     unread = [key for key in present if key not in sound]
     check = run.store.verify
     large = sum(present[key].size for key in unread) > DRIVER_BYTES
-    for found in spread(check, unread) if spread and large else [check(unread)]:
-        sound |= found
+    for verified in spread(check, unread) if spread and large else [check(unread)]:
+        sound |= verified
     expected = {*present, *(schema.lasting if run.is_complete() else ())}
     return Inventory(sound, sorted(expected - sound.keys()))
 
 
 def damaged_keys(run: DiskRun) -> list[str]:
-    """Of any stored run, by its manifest. This reads every checksum."""
+    """Return the keys of all that is damaged in any stored run, going by its manifest. This reads every checksum."""
     plan, manifest = run.existing()
 
     def on_every_core(_: object, keys: Sequence[str]) -> list[Stamps]:

@@ -1,4 +1,4 @@
-"""The one abstraction that every heavy analysis implements."""
+"""`Job`, the interface that every heavy analysis implements, and the tasks that it lists."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -30,8 +30,8 @@ class Task(NamedTuple):
     needs: tuple[str, ...]
     makes: tuple[str, ...]  # it is done when all of these that are still wanted are sound
     cost: float  # rough seconds on one core
-    shared_cost: float = 0.0  # those of them that threads divide. A task with any is also given spare threads.
-    threads: int = 1  # that it is cut for
+    shared_cost: float = 0.0  # the part of the cost that threads divide; a task with any is also given spare threads
+    threads: int = 1  # the number that its size was chosen for
     writes: int = 0  # bytes of parts that are soon used up; the schedule bounds their total
     frees: int = 0  # bytes of such parts that it uses up
     provisional: bool = False  # whether it writes results that a later task, which needs it, writes over
@@ -45,14 +45,14 @@ class Task(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """Tasks with one name. No task waits for a stage, only for what it needs, whose makers are listed before it."""
+    """A named group of tasks. A task waits only for what it needs, whose makers are listed before it."""
 
     name: str
     tasks: Callable[[], Sequence[Task]]  # made on demand: a worker lists only the stages that it takes part in
 
 
 class Estimate(NamedTuple):
-    """What the tasks do not say of themselves."""
+    """A job's needs of memory, disk and time, beyond what its tasks declare."""
 
     worker_memory: int = 0  # bytes for each thread that is at work
     shared_memory: int = 0  # bytes for each process
@@ -60,13 +60,13 @@ class Estimate(NamedTuple):
     part_files: int = 0
     remedy: str = ""  # how to ask for less
     packed: float = 0.75  # about the share of the bytes that compression leaves
-    python_share: float = 0.0  # of the tasks' time, which holds the GIL, so that a process's threads take turns
+    python_share: float = 0.0  # the share of the tasks' time that holds the GIL, in which threads take turns
     later_seconds: float = 0.0  # on one core, the most that `next_job` may add
     work: str = ""  # what is to be done, in words, if the tasks do not say
-    details: Mapping[str, int] = {}  # and in numbers
+    details: Mapping[str, int] = {}  # the same, in numbers
 
     def plus(self, other: "Estimate") -> "Estimate":
-        """Of a job that also runs another's tasks."""
+        """Return the estimate for a job that also runs another job's tasks."""
         return self._replace(
             worker_memory=max(self.worker_memory, other.worker_memory),
             shared_memory=self.shared_memory + other.shared_memory,
@@ -78,7 +78,7 @@ class Estimate(NamedTuple):
 
 
 class GpuUse(NamedTuple):
-    """What of a job GPUs can take on."""
+    """The kinds of a job's work that GPUs can take on."""
 
     sampling: GpuWork | None = None
     algebra: GpuWork | None = None
@@ -103,12 +103,12 @@ class Job(ABC, Generic[Given]):
 
     @classmethod
     def start(cls, request: Plan, pool: WorkerPool) -> Self:
-        """The job for a new run. Override this to fill in the plan's layout: what of the cut can never change."""
+        """Return the job for a new run. Override this to put into the plan's layout any choice that must last."""
         return cls(request)
 
     @classmethod
     def carry_on(cls, stored: Plan, request: Plan) -> Plan:
-        """The plan that meets a request in an existing run. Override this to let runs grow."""
+        """Return the plan that meets a request in an existing run. Override this to let runs grow."""
         refuse_differences(differences(stored, request))
         return stored
 
@@ -127,11 +127,11 @@ class Job(ABC, Generic[Given]):
 
     @property
     def prepared(self) -> Arrays:
-        """What took this process long to work out from the plan. Workers update theirs from the driver's."""
+        """The arrays that took this process long to work out from the plan. Workers get a copy of the driver's."""
         return {}
 
     def next_job(self, store: Store) -> "Job[Given] | None":
-        """Once every task is done: a job with a new plan that carries the run on, if the results call for one."""
+        """Return a job with a new plan that carries the run on, if the results call for one once every task is done."""
         return None
 
     def perform(self, task: Task, store: Store, threads: int) -> Stamps:
@@ -142,24 +142,24 @@ class Job(ABC, Generic[Given]):
 
 
 def packed_share(filled: float) -> float:
-    """What compression leaves of matrices in which this share of the entries vary. The others are all alike."""
+    """Return the share of bytes that compression leaves of matrices in which only this share of the entries vary."""
     return 0.75 * filled + 0.01
 
 
 def note_few_events(store: Store, counts: Mapping[str, int]) -> None:
-    """Say how many entries of each variable rest on few events. That becomes an attribute of the finished run."""
+    """Record how many entries of each variable rest on few events. That becomes an attribute of the finished run."""
     store.write(FEW_EVENTS, {name: np.array(count) for name, count in sorted(counts.items()) if count})
 
 
-def refuse_differences(found: list[str]) -> None:
-    if found:
+def refuse_differences(changes: list[str]) -> None:
+    if changes:
         raise InputError(
-            f"The output holds a different run: {'; '.join(found)}. Choose another -o, or replace it with --force."
+            f"The output holds a different run: {'; '.join(changes)}. Choose another -o, or replace it with --force."
         )
 
 
 def stages_of(groups: dict[str, list[Task]]) -> list[Stage]:
-    """Stages from named lists of tasks, for jobs whose tasks are few. Empty ones are left out."""
+    """Return stages from named lists of tasks, for jobs whose tasks are few. Empty lists are left out."""
     return [Stage(name, tasks.copy) for name, tasks in groups.items() if tasks]
 
 

@@ -76,7 +76,7 @@ class Running(Options):
 
     @property
     def launcher(self) -> str:
-        """One of `CLUSTERS`, or `existing` for a Dask cluster that someone else started."""
+        """The launcher's name: one of `CLUSTERS`, or `existing` for a Dask cluster that someone else started."""
         if isinstance(self.cluster, str) and self.cluster in CLUSTERS:
             return self.cluster
         if isinstance(self.cluster, str | os.PathLike):

@@ -13,7 +13,7 @@ from hpcepi.store.objects import PARTS
 
 
 class Entry(NamedTuple):
-    """A task, and how another process finds it among its job's."""
+    """A task, with its stage's `position` and its `number` in that stage, by which another process can find it."""
 
     position: int
     number: int
@@ -23,7 +23,7 @@ class Entry(NamedTuple):
 
 class PendingTasks(NamedTuple):
     state: RunState
-    entries: list[Entry]  # each after those that it needs
+    entries: list[Entry]  # each comes after those that it needs
     skipped: int  # tasks that are listed, and need not run
     spent: frozenset[str]  # parts to delete once their last reader has run
     stale: frozenset[str]  # parts that nothing wants

@@ -1,4 +1,4 @@
-"""The time before a run's first task: it is announced if it is long, and it counts in the estimate."""
+"""Timing the planning before a run's first task. It is announced if it is long, and it counts in the estimate."""
 
 import threading
 import time
@@ -30,7 +30,7 @@ def planning_seconds() -> float:
 
 @contextmanager
 def planning_step(activity: str) -> Iterator[None]:
-    """Say what the enclosed work is once it has taken more than a moment, and again each time that its time doubles."""
+    """Announce the enclosed work once it has taken more than a moment, and again each time that its time doubles."""
     finished = threading.Event()
 
     def announce() -> None:

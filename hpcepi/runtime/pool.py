@@ -1,12 +1,13 @@
-"""The workers that a run has just now. The cut into tasks follows them; results do not."""
+"""The workers that a run has just now. How the work is cut into tasks depends on them, but the results do not."""
 
+import heapq
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple, Self
 
-LONGEST_SECONDS = 90.0  # of a task, and so the most that a kill loses of a worker's time
+LONGEST_SECONDS = 90.0  # the longest that a task should take, and so the most that a kill loses of a worker's time
 FILE_SYSTEM_SPEED = 5e9  # bytes a second that plans assume of a shared file system, for all the workers together
-DISPATCH_SECONDS = 0.006  # of the driver's and the scheduler's, for each task
+DISPATCH_SECONDS = 0.006  # that the driver and the scheduler spend on each task
 
 
 class WorkerPool(NamedTuple):
@@ -18,7 +19,7 @@ class WorkerPool(NamedTuple):
 
     @classmethod
     def of(cls, threads: Collection[int]) -> Self:
-        """From the threads of each process."""
+        """Return the pool that is closest to processes with these numbers of threads."""
         return cls(len(threads), round(sum(threads) / len(threads)))
 
     @property
@@ -26,29 +27,42 @@ class WorkerPool(NamedTuple):
         return self.processes * self.threads
 
     def threads_for(self, tasks: int) -> int:
-        """The threads that each of so many tasks needs, for all the workers to be busy."""
+        """Return the threads that each of so many tasks needs, for all the workers to be busy."""
         fewest = min(-(-self.workers // tasks), self.threads)
         return self.threads // (self.threads // fewest)
 
     def share_seconds(self, core_seconds: float) -> float:
-        """The length of one-thread tasks that need nothing from each other: a worker's last is a small part of it."""
+        """Return how long each task should take, when so much work is cut into independent tasks of one thread.
+
+        They are short enough for a worker's last one to be a small part of the run, and long enough to be worth
+        starting.
+        """
         dispatched = min(3 * self.workers * DISPATCH_SECONDS, math.sqrt(core_seconds * DISPATCH_SECONDS))
         least = 2.0 if self.processes == 1 else max(0.5, dispatched)
         return min(max(core_seconds / (24 * self.workers), least), LONGEST_SECONDS)
 
 
 class RunState(NamedTuple):
-    """All that a job's tasks depend on, beside its plan."""
+    """Everything that a job's list of tasks depends on, besides its plan."""
 
     pool: WorkerPool = WorkerPool()
-    parts: frozenset[str] = frozenset()  # the keys of those that are stored and sound
+    parts: frozenset[str] = frozenset()  # the keys of the parts that are stored and sound
     watched: bool = True  # whether anyone could read results while they are unfinished
 
 
 def first_threads(threads: Iterable[int], most: int | None) -> list[int]:
-    """The threads of each process, as far as the `most` that may be used in all."""
+    """Return the threads to use in each process, taking them in order until the `most` allowed in all is reached."""
     taken = list[int]()
-    for own in threads:
-        if own := min(own, most - sum(taken)) if most else own:
-            taken.append(own)
+    for offered in threads:
+        if usable := min(offered, most - sum(taken)) if most else offered:
+            taken.append(usable)
     return taken
+
+
+def deal_evenly(costs: Sequence[float], workers: int) -> list[int]:
+    """Return a worker for each item. From the costliest down, each item goes to the worker who has least so far."""
+    loads, owners = [(0.0, worker) for worker in range(workers)], [0] * len(costs)
+    for item in sorted(range(len(costs)), key=costs.__getitem__, reverse=True):
+        load, owners[item] = loads[0]
+        heapq.heapreplace(loads, (load + costs[item], owners[item]))
+    return owners

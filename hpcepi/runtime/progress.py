@@ -13,7 +13,7 @@ RECORD_SECONDS = (0.1, 5.0)  # between records, at first and in a long run
 
 
 class Progress:
-    """The tasks that are left depend on the workers, so their total may change when a run is resumed."""
+    """The count of finished tasks. Their total depends on the workers, so it may change when a run is resumed."""
 
     def __init__(self, pending: PendingTasks, run: Run) -> None:
         self.run, self.stage = run, pending.entries[0].stage
@@ -47,7 +47,7 @@ class Progress:
             self.bar.stop()
 
     def record(self, array: str | None = None) -> None:
-        """`array` is the Slurm job array that takes over. Its tasks leave receipts."""
+        """Write the counts into the run. `array` is the Slurm job array that takes over, whose tasks leave receipts."""
         self.recorded, self.is_recorded = time.time(), True
         self.run.record(
             {
@@ -85,7 +85,7 @@ class Progress:
 
 
 def count_receipts(run: Run) -> None:
-    """Take what a job array has done into the record, before its folder goes."""
+    """Add the tasks that a job array has done to the record, before the folder with its receipts is removed."""
     if (record := run.progress()).get("array_job"):
         run.record(record | {"tasks_done": record["tasks_done"] + record["receipts"], "array_job": None})
 
@@ -95,7 +95,7 @@ def seconds_left(elapsed: float, cost_at_start: float, cost_left: float) -> floa
 
 
 def read_progress(run: Run, running: bool) -> dict[str, Any]:
-    """Counts, rate and time left, from the driver's last record. This lists one folder and no more."""
+    """Return the counts, the rate and the time left, from the driver's last record. This lists only one folder."""
     record = run.progress()
     try:
         running = running or bool(record.get("array_job"))

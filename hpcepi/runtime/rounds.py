@@ -13,13 +13,14 @@ FIRST_ROUND = 256  # samples
 TASK_SECONDS = 6.0  # of a full task on one machine, unless large totals or a long run make longer ones pay
 CLUSTER_TASK_SECONDS = 30.0
 SHORTEST_ON_A_CLUSTER = 2.0  # seconds, against which the latency of starting a task is small
-BRIEF_SECONDS, COSTLY_PREVIEW = 30.0, 0.25  # seconds of a run, and of writing its results
-MANY_WORKERS = 32  # who all stand idle while a round is started
-BETWEEN_PREVIEWS = 16  # the sampling between two costs so many times as much as one
+COSTLY_PREVIEW = 0.25  # seconds to write the running means, which is called a preview
+BRIEF_SECONDS = 30.0  # a shorter run has one round, if its previews are costly
+MANY_WORKERS = 32  # with so many, it matters that they all stand idle while a round is started
+BETWEEN_PREVIEWS = 16  # the sampling between two previews takes so many times as long as a preview
 
 
 class Costs(NamedTuple):
-    """Of one block, on one core."""
+    """The costs of sampling one block on one core."""
 
     sample_seconds: float
     pass_seconds: float  # to read or write its totals
@@ -29,11 +30,11 @@ class Costs(NamedTuple):
 
     @property
     def showing_seconds(self) -> float:
-        """From its stored totals to its written results."""
+        """The time to turn a block's stored totals into written results."""
         return 5 * self.pass_seconds + self.result_seconds
 
     def closing_seconds(self, threads: int) -> float:
-        """For a task's threads to add up their totals, which they do in pairs, and to store them."""
+        """Return the time for a task's threads to add up their totals, which they do in pairs, and to store them."""
         return self.pass_seconds * (2 + math.log2(threads))
 
 
@@ -44,6 +45,8 @@ class Round(NamedTuple):
 
 
 class Rounds:
+    """The cut of a range of samples into rounds, for one pool of workers."""
+
     def __init__(self, pool: WorkerPool, blocks: int, samples: range, costs: Costs) -> None:
         self.pool, self.samples, self.costs = pool, samples, costs
         self.threads = pool.threads_for(blocks)  # of a task
@@ -59,16 +62,15 @@ class Rounds:
         self.shortest = min(self._samples_in(shortest), self.longest)
 
     def _samples_in(self, seconds: float) -> int:
-        """Every thread gets as many, and at least one."""
+        """Return the samples of a task that takes so long. Every thread gets as many, and at least one set."""
         stratum_count = self.costs.stratum_count
         return self.threads * stratum_count * max(1, int(seconds / self.costs.sample_seconds / stratum_count))
 
     def _shortest_seconds(self, total: float) -> float:
-        """The shortest task that is worth its overheads. `total` is the time of all the tasks, one after another."""
+        """Return the time of the shortest task that is worth its overheads. `total` is that of all the tasks."""
         shared = DISPATCH_SECONDS + 2 * self.costs.part_bytes / FILE_SYSTEM_SPEED  # for which tasks queue
-        in_a_long_job = max(
-            10 * self.overhead, 4 * self.slots * shared, SHORTEST_ON_A_CLUSTER * (self.pool.processes > 1)
-        )
+        latency = SHORTEST_ON_A_CLUSTER if self.pool.processes > 1 else 0
+        in_a_long_job = max(10 * self.overhead, 4 * self.slots * shared, latency)
         in_a_short_job = max(total / self.slots / 8, 2 * self.overhead, math.sqrt(total * shared))
         return min(in_a_long_job, in_a_short_job)
 
@@ -91,6 +93,7 @@ class Rounds:
         return rounds
 
     def _length(self, start: int) -> int:
+        """Return the number of samples in the round that begins at `start`."""
         left, since = self.samples.stop - start, start - self.samples.start
         if self.pool.apart and start:  # each round would be another wait in the queue
             return left
@@ -105,14 +108,14 @@ class Rounds:
 
 
 def _brief_seconds(pool: WorkerPool, costs: Costs) -> float:
-    """A run that is shorter has one round. More would be spent on writing running means, or on starting tasks."""
+    """Return the time under which a run has one round, since more would cost too much in previews or new tasks."""
     if costs.showing_seconds > COSTLY_PREVIEW:
         return BRIEF_SECONDS
     return TASK_SECONDS if pool.processes > 1 and pool.workers >= MANY_WORKERS else 0
 
 
 def _pieces_to_deal(blocks: int, slots: int) -> int:
-    """For each block. Array tasks cannot take over each other's work, so all the pieces must go round about evenly."""
+    """Return the pieces for each block that share out about evenly, since array tasks cannot help each other."""
     pieces = max(slots // blocks, 1)
     while blocks * pieces < 0.85 * slots * math.ceil(blocks * pieces / slots):
         pieces += 1
@@ -120,7 +123,7 @@ def _pieces_to_deal(blocks: int, slots: int) -> int:
 
 
 def split(samples: range, count: int, stratum_count: int = 1) -> list[range]:
-    """At most so many ranges, of nearly equal length, which is a multiple of `stratum_count`."""
+    """Split samples into at most so many ranges of nearly equal size, each a multiple of `stratum_count`."""
     sets = len(samples) // stratum_count
     count = min(count, sets)
     return [samples[sets * i // count * stratum_count : sets * (i + 1) // count * stratum_count] for i in range(count)]

@@ -11,16 +11,18 @@ STAGES_IN_FLIGHT = 3  # parts that wait to be used may take as much room as so m
 
 
 class Start(NamedTuple):
+    """The decision to start a task in some process, or *place*, on so many threads."""
+
     entry: Entry
     place: str
     threads: int
-    turn: int  # the entry's, among the pending tasks
+    turn: int  # the entry's index among the pending tasks
 
 
 class Schedule:
-    """A task is ready once all that it needs exists. Ready tasks start in their listed order, as threads come free.
+    """The order in which tasks start: as listed, once all that they need exists and threads come free.
 
-    One that adds to the stored bytes also waits for room, so that a slow reader holds the writers back.
+    A task that adds to the stored bytes also waits for room, so that a slow reader holds the writers back.
     """
 
     def __init__(self, entries: Sequence[Entry], spent: Set[str]) -> None:
@@ -33,14 +35,14 @@ class Schedule:
             added[entry.position] += max(entry.task.growth, 0)
         self.room = STAGES_IN_FLIGHT * max(added.values(), default=0)
         self._adding, self._others = list[int](), list[int]()  # heaps of the turns that are ready
-        self._threads_wanted = 0  # by all of those
+        self._threads_wanted = 0  # by all the tasks that are ready
         self._places = _Places()
         for turn, waits in enumerate(self._waits):
             if not waits:
                 self._make_ready(turn)
 
     def starts(self, threads: Mapping[str, int]) -> Iterator[Start]:
-        """The tasks to start now, given the threads of each place."""
+        """Yield the tasks to start now, given the threads of each place."""
         self._places.update(threads)
         while ready := self._next_heap():
             entry, place = self.entries[ready[0]], self._places.emptiest()
@@ -92,7 +94,7 @@ class Schedule:
 
 
 def dependencies(entries: Sequence[Entry]) -> tuple[list[list[int]], list[int]]:
-    """For each entry, the turns of those that wait for it, and the number that it waits for."""
+    """Return, for each entry, the turns of the entries that wait for it, and the number that it waits for."""
     makers = {key: turn for turn, entry in enumerate(entries) for key in entry.task.makes}
     followers, waits = [list[int]() for _ in entries], []
     for turn, entry in enumerate(entries):

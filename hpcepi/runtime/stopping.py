@@ -17,7 +17,7 @@ _ending: list[str] = []  # the signals that have told this process to end. Ctrl-
 
 
 def refuse_if_ending() -> None:
-    """A script may catch `StoppedError` and go on, but its process is about to be killed."""
+    """Refuse new work in a process that is about to be killed, where a script has caught `StoppedError` and gone on."""
     if _ending:
         raise StoppedError(f"Not started, since this process has received {_ending[0]}.")
 
@@ -27,7 +27,7 @@ class Interrupted(BaseException):
 
 
 class StopRequest:
-    """While entered, the signals only note that the driver should stop."""
+    """A context in which the signals only note that the driver should stop."""
 
     def __init__(self) -> None:
         self.reason = ""
@@ -58,7 +58,7 @@ class StopRequest:
 
     @contextmanager
     def at_once(self, raising: bool = True) -> Iterator[None]:
-        """Let a signal end the enclosed work, by raising `Interrupted`; or within such work, prevent that."""
+        """Let a signal end the enclosed work by raising `Interrupted`, or with `raising=False` prevent that."""
         previous, self._raising = self._raising, raising
         try:
             yield

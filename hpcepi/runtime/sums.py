@@ -1,7 +1,8 @@
-"""Sums over numbered samples, as tasks that any job can include. They leave the totals of each block.
+"""Tasks that sum over numbered samples and leave the totals of each block. Any job can include them.
 
-A part is named by its block and its range of samples, and holds the same numbers whoever made it, and however. So
-the tasks are planned afresh for the workers at hand, around whatever ranges are stored: they sample the gaps, and fold.
+A part is named by its block and its range of samples, and holds the same numbers whoever made it, and however. So the
+tasks are planned afresh for the workers at hand, around whatever ranges are stored: they sample the gaps, and then
+*fold* adjoining parts into one.
 """
 
 import bisect
@@ -24,7 +25,7 @@ Preview = Callable[[Store, int, int, Totals, int], None]  # (store, threads, blo
 
 
 class Span(NamedTuple):
-    """A part, stored or planned."""
+    """The range of samples of a part that is stored or planned, and its key."""
 
     start: int
     stop: int
@@ -32,6 +33,8 @@ class Span(NamedTuple):
 
 
 class Sums(ABC):
+    """A sum over samples in each of some blocks. A subclass says how to get the totals of one range of them."""
+
     blocks: int
     samples: int
     costs: Costs
@@ -46,11 +49,11 @@ class Sums(ABC):
         return joined(earlier, later)
 
     def totals_key(self, block: int) -> str:
-        """Of all the samples."""
+        """Return the key of the part that holds a block's totals over all the samples."""
         return _span(block, 0, self.samples).key
 
     def tasks(self, state: RunState, preview: Preview | None = None) -> "SumTasks":
-        """`preview` is shown the running totals at the end of some rounds."""
+        """Return the tasks that are left. `preview` is shown the running totals at the end of some rounds."""
         return SumTasks(self, state, preview if state.watched else None)
 
     def sample(self, store: Store, threads: int, block: int, samples: range, onto: str | None, key: str) -> None:
@@ -77,17 +80,18 @@ class SumTasks:
         self.cut = Rounds(state.pool, sums.blocks, range(start, sums.samples), costs)
         self.rounds = self.cut.all()
         self.previews = [round_.samples.stop for round_ in self.rounds if round_.preview and preview]
+        self.most_pieces = max((round_.pieces for round_ in self.rounds), default=0)
         # Where a process has many threads, a few of them fold beside the sampling.
         self.fold_threads = self.cut.threads // 8 or self.cut.threads
 
     def stages(self) -> list[Stage]:
-        return [
-            Stage(f"{self.sums.unit} {own.samples.start + 1:,} to {own.samples.stop:,}", partial(self._tasks, own))
-            for own in self.rounds
-        ]
+        def name(samples: range) -> str:
+            return f"{self.sums.unit} {samples.start + 1:,} to {samples.stop:,}"
+
+        return [Stage(name(round_.samples), partial(self._tasks, round_)) for round_ in self.rounds]
 
     def last_preview(self, block: int, before: int | None = None) -> tuple[str, ...]:
-        """What a task must need if it writes over a block's previews, so that none of them can follow it."""
+        """Return what a task must need if it writes over a block's previews, so that none of them can follow it."""
         before = before or self.sums.samples
         for earlier in reversed(range(bisect.bisect_left(self.previews, before))):
             if (stop := self._edge(block, self.previews[earlier])) < before:
@@ -95,20 +99,20 @@ class SumTasks:
         return ()
 
     def part_bytes(self) -> int:
-        """What is stored already, and the new copies that running tasks write. Tasks say what they add to that."""
-        writing = min(self.cut.slots, self.sums.blocks * max((own.pieces for own in self.rounds), default=0))
-        return self.sums.costs.part_bytes * (sum(map(len, self.stored)) + writing * (len(self.rounds) > 1))
+        """Return the bytes that are stored already, plus the new copies that running tasks write."""
+        writing = min(self.cut.slots, self.sums.blocks * self.most_pieces) if len(self.rounds) > 1 else 0
+        return self.sums.costs.part_bytes * (sum(map(len, self.stored)) + writing)
 
     def part_files(self) -> int:
-        return self.sums.blocks * (2 + 2 * max((own.pieces for own in self.rounds), default=0))
+        return self.sums.blocks * (2 + 2 * self.most_pieces)
 
     def _summed(self, block: int) -> int:
-        """How many samples, from the first on, a block has in one part."""
+        """Return how many samples, from the first on, a block has in one part."""
         first = self.stored[block][:1]
         return first[0].stop if first and first[0] == _span(block, 0, first[0].stop) else 0
 
     def _edge(self, block: int, sample: int) -> int:
-        """Where a round ends for one block: never inside a stored part."""
+        """Return the sample at which a round ends for one block, moved on so that it is not inside a stored part."""
         if sample <= self._summed(block):
             return self._summed(block)
         return next((span.stop for span in self.stored[block] if span.start < sample < span.stop), sample)
@@ -130,7 +134,7 @@ class SumTasks:
         return self.last_preview(block, stop + 1) == (_shown_key(block, stop),)
 
     def _sample_tasks(self, block: int, samples: range, pieces: int, spans: list[Span]) -> list[Task]:
-        """Fill the gaps among some samples. `spans` gains the parts that then cover them."""
+        """Return the tasks that fill the gaps among some samples, and add to `spans` the parts that then cover them."""
         stored = [span for span in self.stored[block] if span.start in samples]
         missing = len(samples) - sum(span.stop - span.start for span in stored)
         tasks, start, stratum_count = [], samples.start, self.cut.costs.stratum_count
@@ -164,10 +168,10 @@ class SumTasks:
         )
 
     def _fold_tasks(self, block: int, spans: list[Span]) -> Iterator[Task]:
-        """A tree of folds, whose root makes the totals from the first sample on."""
+        """Yield a tree of folds, whose root makes the totals from the first sample on."""
         costs, whole = self.sums.costs, _span(block, 0, spans[-1].stop)
         while spans != [whole]:
-            groups = [spans[own.start : own.stop] for own in split(range(len(spans)), -(-len(spans) // FAN_IN))]
+            groups = [spans[share.start : share.stop] for share in split(range(len(spans)), -(-len(spans) // FAN_IN))]
             spans = [_span(block, group[0].start, group[-1].stop) for group in groups]
             for group, made in zip(groups, spans, strict=True):
                 parts = tuple(span.key for span in group)
@@ -200,9 +204,9 @@ def _span(block: int, start: int, stop: int) -> Span:
 
 
 def _parse(key: str) -> tuple[int, range] | None:
-    """The block and the samples of a part, if it holds totals."""
-    found = re.fullmatch(rf"{PARTS}/totals\.(\d+)\.(\d+)-(\d+)", key)
-    return (int(found[1]), range(int(found[2]), int(found[3]))) if found else None
+    """Return the block and the samples of a part, or None if it does not hold totals."""
+    match = re.fullmatch(rf"{PARTS}/totals\.(\d+)\.(\d+)-(\d+)", key)
+    return (int(match[1]), range(int(match[2]), int(match[3]))) if match else None
 
 
 def _shown_key(block: int, samples: int) -> str:
@@ -210,10 +214,10 @@ def _shown_key(block: int, samples: int) -> str:
 
 
 def _stored_spans(sums: Sums, keys: frozenset[str]) -> list[list[Span]]:
-    """For each block, in order, stored parts that do not overlap. A fold is preferred to what went into it."""
-    found = [(*parsed, key) for key in sorted(keys, reverse=True) if (parsed := _parse(key))]
+    """Return each block's stored parts, in order and without overlaps. A fold is preferred to what went into it."""
+    parts = [(*parsed, key) for key in sorted(keys, reverse=True) if (parsed := _parse(key))]
     stored = [list[Span]() for _ in range(sums.blocks)]
-    for block, samples, key in sorted(found, key=lambda part: (part[1].start, -part[1].stop)):
+    for block, samples, key in sorted(parts, key=lambda part: (part[1].start, -part[1].stop)):
         if block >= sums.blocks or samples.stop > sums.samples:
             continue
         if not stored[block] or stored[block][-1].stop <= samples.start:

@@ -21,7 +21,7 @@ from hpcepi.engines.exact import problem
 
 
 def brute_force(graph, beta, goal):
-    """Mean times from every set to a goal, by a linear solve over all 2ⁿ sets; inf where it is never met."""
+    """Return the mean times from every set to a goal, by a linear solve over all 2ⁿ sets, or inf if it is never met."""
     sets = [frozenset(s) for size in range(len(graph) + 1) for s in itertools.combinations(graph, size)]
     index, rates = {s: i for i, s in enumerate(sets)}, nx.to_numpy_array(graph) * -math.log1p(-min(beta, 1 - 1e-16))
     rates = np.where(rates > 0, np.inf, 0) if beta == 1 else rates
@@ -51,7 +51,7 @@ def test_agreement_with_an_explicit_matrix(beta, graph, weighted, blocked, first
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(problem, "WHOLE_SECONDS", 1e-9 if blocked else 1)
         patch.setattr(problem.solver, "MOST_LOW_BITS", 1 if blocked else 3)
-        found = exact(
+        result = exact(
             graph,
             beta=beta,
             weight="weight",
@@ -61,16 +61,16 @@ def test_agreement_with_an_explicit_matrix(beta, graph, weighted, blocked, first
             fractions=[0.5, 1],
         )
     goals = [
-        (found.mict, lambda s, final: s == final),
-        (found.time_to_targets, lambda s, _: bool(s & targets) if first else s >= targets),
-        (found.time_to_fraction.sel(fraction=0.5), lambda s, _: 2 * len(s) >= len(graph)),
-        (found.time_to_fraction.sel(fraction=1), lambda s, _: len(s) == len(graph)),
-        *((found.mit.sel(target=str(v)), lambda s, _, v=v: v in s) for v in graph),
+        (result.mict, lambda s, final: s == final),
+        (result.time_to_targets, lambda s, _: bool(s & targets) if first else s >= targets),
+        (result.time_to_fraction.sel(fraction=0.5), lambda s, _: 2 * len(s) >= len(graph)),
+        (result.time_to_fraction.sel(fraction=1), lambda s, _: len(s) == len(graph)),
+        *((result.mit.sel(target=str(v)), lambda s, _, v=v: v in s) for v in graph),
     ]
     for values, goal in goals:
         times = brute_force(graph, beta, goal)
         np.testing.assert_allclose(values, [times[start] for start in starts], rtol=1e-10)
-    assert (found.p_targets == np.isfinite(found.time_to_targets)).all()
+    assert (result.p_targets == np.isfinite(result.time_to_targets)).all()
 
 
 @pytest.mark.slow
@@ -86,8 +86,8 @@ def test_agreement_with_an_explicit_matrix(beta, graph, weighted, blocked, first
     ],
 )
 def test_reference_covering_times(network, covering):
-    found = exact(network, matrix=False).mict.sel(source=list(covering))
-    assert found.values.round(6).tolist() == list(covering.values())
+    result = exact(network, matrix=False).mict.sel(source=list(covering))
+    assert result.values.round(6).tolist() == list(covering.values())
 
 
 def test_the_papers_numbers():
@@ -132,15 +132,15 @@ def test_every_width_of_lanes_on_cycles(size):
 def test_both_algorithms_agree_with_it(method, directed, options):
     tiny = options.get("beta") == 1e-6
     graph = "paw" if tiny else weigh(nx.gnp_random_graph(8, 0.4, seed=2, directed=directed), [0.05, 0.2, 0.9])
-    truth, found = (
+    truth, sampled = (
         exact(graph, **options),
         sample(graph, method=method, samples=60 if tiny and method == "steps" else 40_000, **options),
     )
     for name, values in truth.items():
         finite = np.isfinite(values.values)
-        assert (np.isfinite(found[name].values) == finite).all()
-        error = found[f"{name}_se"].values[finite] if f"{name}_se" in found else 0
-        assert (abs(found[name].values[finite] - values.values[finite]) <= 4.5 * error + 1e-12).all(), name
+        assert (np.isfinite(sampled[name].values) == finite).all()
+        error = sampled[f"{name}_se"].values[finite] if f"{name}_se" in sampled else 0
+        assert (abs(sampled[name].values[finite] - values.values[finite]) <= 4.5 * error + 1e-12).all(), name
 
 
 def test_weights_become_probabilities_by_the_stated_rules():
@@ -158,11 +158,11 @@ def test_a_large_tree_of_triangles_has_exact_pair_times(said):
     hops = nx.single_source_shortest_path_length(graph, 0)
     nx.add_cycle(graph, [0, 2000, 2001])
     graph.add_edge(3000, 3001)
-    found = exact(graph, beta=0.5)
+    result = exact(graph, beta=0.5)
     np.testing.assert_allclose(
-        found.mit.sel(source="2001")[:2000], [16 / 9 + 2 * hops[v] for v in range(2000)], rtol=1e-12
+        result.mit.sel(source="2001")[:2000], [16 / 9 + 2 * hops[v] for v in range(2000)], rtol=1e-12
     )
-    assert found.mict[:2002].isnull().all() and found.mict[2002:].values == pytest.approx([2, 2])
+    assert result.mict[:2002].isnull().all() and result.mict[2002:].values == pytest.approx([2, 2])
     assert "mict is out of reach for 2,002 sources" in said[0]
 
 

@@ -17,9 +17,9 @@ def emulate(tmp_path_factory):
         unavailable("emulating CUDA takes g++ and CuPy")
     from emulated_cupy import EmulatedCupy
 
-    own = tmp_path_factory.getbasetemp()
+    base = tmp_path_factory.getbasetemp()
     folder = (
-        own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+        base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     ) / "kernels"  # shared by all the test processes
     folder.mkdir(exist_ok=True)
     return lambda **options: EmulatedCupy(folder, **options)

@@ -17,7 +17,7 @@ from hpcepi.ranking import factors
 
 @pytest.fixture
 def libraries(monkeypatch):
-    """That each walk is made with, where even small ones go to a GPU."""
+    """Send even small walks to a GPU, and list the array library that each is made with."""
     monkeypatch.setattr(factors, "FEWEST_ON_GPU", 0)
     make_walk, used = factors.Factors.make_walk, []
 
@@ -54,9 +54,9 @@ def test_dense_algebra(cupy, install, libraries, directed):
 def test_a_matrix_too_large_for_the_device_goes_to_the_cpu(emulate, install, libraries, monkeypatch, capsys):
     cupy = install(emulate())
     cupy.free = algebra.SCRATCH_BYTES + 8 * 34**2
-    found = hpcepi.rank("karate", by=["kemeny"], device="gpu")
+    result = hpcepi.rank("karate", by=["kemeny"], device="gpu")
     assert set(libraries) == {np} and capsys.readouterr().err.count("34 rows is too large for the GPU") == 1
-    xr.testing.assert_equal(found, rank("karate", "kemeny", device="cpu"))
+    xr.testing.assert_equal(result, rank("karate", "kemeny", device="cpu"))
 
     cupy.free = 2**32
     monkeypatch.setattr("hpcepi.analyses.walk.LARGEST_EIGENSOLVE", 33)

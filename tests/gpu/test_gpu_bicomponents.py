@@ -79,5 +79,5 @@ def test_a_time_past_every_lane_is_an_error(cupy, network, latent, stratify):
 @pytest.mark.gpu
 @pytest.mark.parametrize("directed", [False, True])
 def test_many_samples(real_cupy, directed):
-    """Enough blocks at once for any race among them to show."""
+    """Enough blocks run at once for any race among them to show."""
     compare(real_cupy, links_of(hanging_blocks(directed), 0.1), range(40), range(40, 100))

@@ -27,15 +27,15 @@ PLAIN = Queries()
 
 
 def compare(cupy, links, samples, sources=None, queries=PLAIN, below_degree=None):
-    """With SciPy's Dijkstra, and where that is slow with the CPU's kernel."""
+    """Check the device's totals against SciPy's Dijkstra or, where that is slow, against the CPU's kernel."""
     sources = np.arange(links.people) if sources is None else np.array(sources)
     cpu = Sampler(links, len(sources), below_degree)
     small = links.people < 300
     expected = (
         plain_totals(links, sources, samples, queries) if small else sampler_totals(cpu, sources, samples, queries)
     )
-    found = sampler.GpuSampler(cupy, cpu).totals(sources, samples, queries)
-    assert differing(unfolded(found, links.people), expected) == []
+    totals = sampler.GpuSampler(cupy, cpu).totals(sources, samples, queries)
+    assert differing(unfolded(totals, links.people), expected) == []
 
 
 @settings(max_examples=25)
@@ -81,9 +81,9 @@ def test_a_triangle_of_several_tiles(cupy, below_degree, beta, stratify):
     links = links_of(nx.connected_watts_strogatz_graph(270, 4, 0.2, seed=1), beta, stratify=stratify)
     device, everyone, samples = sampler.GpuSampler(cupy, Sampler(links, 270, below_degree)), np.arange(270), range(32)
     samples = samples if stratify else samples[:4]
-    found = device.totals(everyone, samples, PLAIN)
-    assert found["half_time.sum"].shape == (270 * 269 // 2,)
-    assert differing(unfolded(found, 270), plain_totals(links, everyone, samples, PLAIN)) == []
+    totals = device.totals(everyone, samples, PLAIN)
+    assert totals["half_time.sum"].shape == (270 * 269 // 2,)
+    assert differing(unfolded(totals, 270), plain_totals(links, everyone, samples, PLAIN)) == []
 
 
 @given(graphs(st.integers(1, 40)), st.sampled_from([0, 3, 100]), st.integers(1, 40))
@@ -135,8 +135,8 @@ def test_few_samples_are_spread_over_more_multiprocessors(cupy, multiprocessors,
     for kernels in device.kernels.values():
         kernels.multiprocessors = multiprocessors
     assert group_size(20, multiprocessors) == size and group_size(1000, 132) == 8
-    found = unfolded(device.totals(sources, range(20), PLAIN), 16)
-    assert not differing(found, plain_totals(links, sources, range(20), PLAIN))
+    totals = unfolded(device.totals(sources, range(20), PLAIN), 16)
+    assert not differing(totals, plain_totals(links, sources, range(20), PLAIN))
 
 
 def test_kept_times(cupy):
@@ -149,7 +149,7 @@ def test_kept_times(cupy):
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("beta", [0.1, 0.002, 2e-5])
 def test_many_samples_of_a_network_with_a_core(real_cupy, beta, directed):
-    """Enough warps at once for any race among them to show."""
+    """Enough warps run at once for any race among them to show."""
     links = links_of(nx.gnm_random_graph(900, 5000, seed=1, directed=directed), beta)
     compare(real_cupy, links, range(2000), np.arange(0, 900, 3), below_degree=9)
 
@@ -177,7 +177,9 @@ def test_nvrtc_compiles_every_kernel_without_spills(emulate, architecture, lane)
     nvrtc = real.cuda.nvrtc
     program = nvrtc.createProgram(launching.source_code(), "hpcepi.cu", [], [])
     options = [*launching.compile_options(lane), f"-arch=sm_{architecture}", "--ptxas-options=-v"]
-    nvrtc.compileProgram(program, options + ["--no-cache"] * (nvrtc.getVersion() >= (12, 9)))  # a cached one has no log
+    if nvrtc.getVersion() >= (12, 9):
+        options.append("--no-cache")  # a cached program has no log
+    nvrtc.compileProgram(program, options)
     log = nvrtc.getProgramLog(program)
     assert nvrtc.getCUBIN(program) and "warning" not in log.lower()
     spills = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", log)

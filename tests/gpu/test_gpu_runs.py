@@ -37,11 +37,12 @@ ROSTER = pd.DataFrame({"id": range(10), "class": list("aabbbcccca")})
 
 @pytest.fixture
 def hands(monkeypatch):
-    """The samples that GPUs are given, outside their self-tests."""
+    """List the samples that GPUs are given, outside their self-tests."""
     add, given = sampler.GpuBlock.add, []
 
     def noting(block, samples, **asked):
-        given.extend([samples] * (block.people not in SELF_TESTS))
+        if block.people not in SELF_TESTS:
+            given.append(samples)
         return add(block, samples, **asked)
 
     monkeypatch.setattr(sampler.GpuBlock, "add", noting)
@@ -59,9 +60,9 @@ def hands(monkeypatch):
 )
 def test_every_question_gives_the_bits_of_the_cpu(cupy, install, hands, said, options):
     install(cupy)
-    found = sample("petersen", samples=40, device="gpu", workers=1, **options)
+    result = sample("petersen", samples=40, device="gpu", workers=1, **options)
     assert hands == [range(40)] * (1 + options.get("keep_samples", 0)) and not said
-    assert_same_bits(found, sample("petersen", samples=40, device="cpu", **options))
+    assert_same_bits(result, sample("petersen", samples=40, device="cpu", **options))
 
 
 def test_stratified_draws_give_the_bits_of_the_cpu(cupy, install, hands, said):
@@ -114,17 +115,17 @@ def test_the_cores_go_on_while_the_gpu_works(cupy, install, hands, closing, monk
 
     monkeypatch.setattr(sampler.GpuBlock, "add", slowly)
     monkeypatch.setattr(by_source.SourceEngine, "totals_of", lambda *given: (totals_of(*given), cores_done.set())[0])
-    found = sample("petersen", samples=200, device="gpu", workers=2)
+    result = sample("petersen", samples=200, device="gpu", workers=2)
     assert hands == [range(32), range(32, 64)]
-    assert_same_bits(found, sample("petersen", samples=200, device="cpu"))
+    assert_same_bits(result, sample("petersen", samples=200, device="cpu"))
 
 
 def test_the_cores_leave_what_the_gpu_would_finish_sooner(cupy, install, hands, closing):
     install(cupy)
     closing(1e6)
-    found = sample("petersen", samples=100, device="gpu", workers=2)
+    result = sample("petersen", samples=100, device="gpu", workers=2)
     assert hands == [range(32), range(32, 64), range(64, 96), range(96, 100)]
-    assert_same_bits(found, sample("petersen", samples=100, device="cpu"))
+    assert_same_bits(result, sample("petersen", samples=100, device="cpu"))
 
 
 @pytest.mark.parametrize("how", ["fails", "declines"])
@@ -148,9 +149,9 @@ def test_samples_that_were_left_to_a_device_are_never_lost(emulate, install, wor
     monkeypatch.setattr(sampler.GpuBlock, "add", waiting)
     monkeypatch.setattr(by_source.SourceEngine, "totals_of", lambda *given: (totals_of(*given), cores_done.set())[0])
     with warnings_of() as said:
-        found = sample("paw", samples=100)
+        result = sample("paw", samples=100)
     assert hands == [range(32)] and len(said) == (how == "fails")
-    assert_same_bits(found, sample("paw", samples=100, device="cpu"))
+    assert_same_bits(result, sample("paw", samples=100, device="cpu"))
 
 
 def test_a_device_leaves_what_the_cores_would_finish_sooner():
@@ -172,10 +173,10 @@ def test_auto_leaves_a_short_run_to_the_cores(emulate, install):
 def test_auto_times_the_device(cupy, install, hands, monkeypatch, capsys):
     install(cupy)
     monkeypatch.setattr(execution, "WORTH_STARTING", 0)
-    found = hpcepi.infection_times("paw", samples=64)  # no device is worth its launches on this
+    result = hpcepi.infection_times("paw", samples=64)  # no device is worth its launches on this
     assert re.search(r"would not help: in sampling, it is worth 0.\d cores", capsys.readouterr().err)
     assert hands[:2] == [range(32)] * 2 and len(hands) == 3  # the trial's alone
-    assert_same_bits(found, sample("paw", samples=64, device="cpu"))
+    assert_same_bits(result, sample("paw", samples=64, device="cpu"))
 
 
 def test_a_device_that_helps_is_used_and_makes_tasks_longer(emulate, install, hands, worth, monkeypatch):
@@ -265,7 +266,7 @@ def test_each_slice_of_a_card_goes_to_one_process(emulate, install, monkeypatch)
 
 @pytest.fixture
 def emulating_everywhere(emulate):
-    """The environment of processes that find an emulated GPU, and note who sampled, and with how many threads."""
+    """Return an environment in which processes find an emulated GPU, and note who sampled, on how many threads."""
     Path("sitecustomize.py").write_text(f"""
 import os, sys
 if not sys.orig_argv[1:2] == ["-c"] or "multiprocessing.spawn" in sys.orig_argv[2]:
@@ -317,11 +318,11 @@ def test_without_a_gpu_the_command_names_what_is_missing():
 
 
 def test_doctor():
-    found = cli_json("doctor")
+    result = cli_json("doctor")
     assert (
-        found["cores"] >= 1
-        and found["vector_bits"] in (128, 256, 512)
-        and bool(found["gpus"]) != bool(found["gpu_missing"])
+        result["cores"] >= 1
+        and result["vector_bits"] in (128, 256, 512)
+        and bool(result["gpus"]) != bool(result["gpu_missing"])
     )
 
 

@@ -25,7 +25,7 @@ job.Job.perform = noting("task", job.Job.perform)
 
 @pytest.fixture(scope="session")
 def expected():
-    """The result of `support.LONG`, from threads."""
+    """Return the result of `support.LONG`, from threads."""
     return sample("lattice:15x20", samples=180_000)
 
 

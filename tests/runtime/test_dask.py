@@ -174,12 +174,12 @@ def test_a_handshake_cut_short_by_the_shutdown_leaves_no_traceback(caplog):
 def test_a_worker_that_cannot_do_the_work_says_why(setting, fault, status, message):
     Path("blind.py").write_text("from hpcepi.store.runs import DiskRun\nDiskRun.plan = lambda _: None\n")
     common = ("--host", "127.0.0.1", "--scheduler-file", "dask.json", "--dashboard-address", "127.0.0.1:0")
-    own = ("--no-nanny", setting, *["--preload=blind.py"] * bool(fault))
+    worker_flags = ("--no-nanny", setting, *(["--preload=blind.py"] if fault else []))
     with (
         background("--port", 0, *common, command=[sys.executable, "-m", "distributed.cli.dask_scheduler"]),
         background(
             *common,
-            *own,
+            *worker_flags,
             command=[sys.executable, "-m", "distributed.cli.dask_worker"],
             env={"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False"},
         ),
@@ -190,7 +190,7 @@ def test_a_worker_that_cannot_do_the_work_says_why(setting, fault, status, messa
 
 @pytest.fixture
 def client():
-    """Of a cluster whose two workers, of four threads each, are in this process."""
+    """Yield the client of a cluster whose two workers, of four threads each, are in this process."""
     local = {
         "protocol": "tcp",
         "host": "127.0.0.1",
@@ -209,14 +209,14 @@ def client():
 
 @pytest.fixture
 def at_once(monkeypatch):
-    """Each time that a task is about to end: the worker and the threads of every task that is running."""
+    """Note the worker and the threads of every running task, each time that a task is about to end."""
     perform, running, seen = Job.perform, [], []
 
     def slowly(job, task, store, threads):
-        running.append(own := (distributed.get_worker().name, threads))
+        running.append(entry := (distributed.get_worker().name, threads))
         time.sleep(0.1)
         seen.append(sorted(running))
-        running.remove(own)
+        running.remove(entry)
         return perform(job, task, store, threads)
 
     monkeypatch.setattr(Job, "perform", slowly)
@@ -242,9 +242,9 @@ def test_tasks_outlive_all_their_workers(client, at_once, monkeypatch):
         wait_for(lambda: not client.cluster.workers)
         assert not run.done()
         client.cluster.scale(1)
-        found = run.result(120)
+        result = run.result(120)
     monkeypatch.undo()
-    assert_same_bits(found, sample("paw", samples=2000))
+    assert_same_bits(result, sample("paw", samples=2000))
 
 
 def test_workers_that_join_are_put_to_work(client, at_once, monkeypatch):
@@ -270,10 +270,10 @@ def test_workers_that_join_are_put_to_work(client, at_once, monkeypatch):
         client.cluster.scale(8)
         client.wait_for_workers(8, timeout=120)
         joined.set()
-        found = run.result()
+        result = run.result()
     assert all_busy.is_set() and max(map(len, at_once)) <= 8
     monkeypatch.undo()
-    assert_same_bits(found, sample("paw", samples=6000))
+    assert_same_bits(result, sample("paw", samples=6000))
 
 
 def test_workers_reuse_what_the_driver_has_built(client, monkeypatch):
@@ -305,6 +305,6 @@ def test_two_runs_on_one_cluster_each_load_once(client, at_once, monkeypatch):
     load, loads = worker._load, []
     monkeypatch.setattr(worker, "_load", lambda order: loads.append(order.identity) or load(order))
     with ThreadPoolExecutor() as pool:
-        found = list(pool.map(lambda seed: sample("paw", seed=seed, cluster=client, out=f"{seed}.zarr"), (1, 2)))
-    assert len(loads) == 2 and max(map(len, at_once)) > 2 and not found[0].equals(found[1])
+        results = list(pool.map(lambda seed: sample("paw", seed=seed, cluster=client, out=f"{seed}.zarr"), (1, 2)))
+    assert len(loads) == 2 and max(map(len, at_once)) > 2 and not results[0].equals(results[1])
     wait_for(lambda: not worker._held)

@@ -33,7 +33,7 @@ from hpcepi.store.runs import DiskRun
 
 
 def stored_samples():
-    """Those that the run's parts hold, less any that a fold has already taken in."""
+    """Return the samples that the run's parts hold, less any that a fold has already taken in."""
     spans = [re.search(r"totals.0.(\d+)-(\d+)", key) for key in DiskRun("run.zarr").part_keys()]
     return {sample for span in filter(None, spans) for sample in range(int(span[1]), int(span[2]))}
 
@@ -184,7 +184,8 @@ def test_the_driver_reads_nothing_back_and_still_notices_damage(monkeypatch):
     expected, open_object, perform, readers = sample("karate"), objects.open_object, Job.perform, []
 
     def noting(path):
-        readers.extend([threading.current_thread().name] * ("mit" in path.parts))
+        if "mit" in path.parts:
+            readers.append(threading.current_thread().name)
         return open_object(path)
 
     def harming(job, task, store, threads):

@@ -31,7 +31,7 @@ pools = st.builds(
 
 
 class Listing(Sums):
-    """It is its own job, and its own schema."""
+    """A sum whose totals list their samples. It also stands in for its job and its schema."""
 
     def __init__(self, blocks, samples, costs):
         self.blocks, self.samples, self.costs = blocks, samples, costs

@@ -1,4 +1,4 @@
-"""What real sites do, and a computer of one's own does not."""
+"""Runs cope with the settings of real Slurm sites and their shared file systems."""
 
 import builtins
 import os
@@ -7,16 +7,11 @@ import shutil
 import subprocess
 import sys
 import threading
-import time
 from pathlib import Path
 
-import numpy as np
 import pytest
 from support import assert_same_bits, cli, cli_json, sample, wait_for
 
-import hpcepi
-from hpcepi import machine
-from hpcepi.compute import dense
 from hpcepi.runtime.slurm import commands
 from hpcepi.store import objects
 
@@ -71,14 +66,14 @@ def test_a_job_on_another_cluster_is_looked_for_there(wrap, slurm):
     assert commands.queued([commands.sbatch("")]) == {"4711"}
 
 
-@pytest.mark.parametrize(("own", "leaked"), [("--mem=1000", "PER_CPU"), ("--mem-per-cpu=1000", "PER_NODE")])
-def test_memory_that_leaks_from_the_submitting_job_is_ignored(slurm, own, leaked):
+@pytest.mark.parametrize(("requested", "leaked"), [("--mem=1000", "PER_CPU"), ("--mem-per-cpu=1000", "PER_NODE")])
+def test_memory_that_leaks_from_the_submitting_job_is_ignored(slurm, requested, leaked):
     program = "from hpcepi.machine import usable_memory; print('megabytes', usable_memory() >> 20)"
     python = shlex.join([sys.executable, "-c", program])
     ours = cli("submit", "--cpus", 1, "--print", "--", *SMALL).stdout.rpartition("exec ")[0] + f"srun {python}"
     for script in (ours, f"#!/bin/bash\n{python}"):
         env = os.environ | {f"SLURM_MEM_{leaked}": "200"}
-        subprocess.run(["sbatch", own], input=script, text=True, env=env, check=True)
+        subprocess.run(["sbatch", requested], input=script, text=True, env=env, check=True)
     slurm.wait()
     assert logs().count("megabytes 1000") == 2, logs()
 
@@ -102,7 +97,7 @@ def test_submit_forecasts_its_allocation_and_submits_nothing():
 
 
 def test_a_file_system_that_remembers_not_found(monkeypatch):
-    """As NFS does, for each node: here the driver is one, and the tasks are another. A listing refreshes a folder."""
+    """The mock caches as NFS does on each node, until a folder is listed. The driver is one node, the tasks another."""
     expected, absent, run = sample("lattice:10x15", samples=3000), set(), os.path.abspath("run.zarr")
 
     def node():
@@ -124,7 +119,7 @@ def test_a_file_system_that_remembers_not_found(monkeypatch):
 
     def listing(function):
         def fresh(path="."):
-            absent.difference_update({own for own in absent.copy() if own == (node(), f"{path}/{Path(own[1]).name}")})
+            absent.difference_update({key for key in absent.copy() if key == (node(), f"{path}/{Path(key[1]).name}")})
             return function(path)
 
         return fresh
@@ -149,36 +144,6 @@ def test_a_name_that_is_listed_is_waited_for(monkeypatch):
     monkeypatch.setattr(objects, "open", lambda path, mode: open(path if next(answers) else "absent", mode), False)  # noqa: SIM115
     with objects.open_object(Path("object")) as file:
         assert file.read() == b"here"
-
-
-@pytest.mark.parametrize("invert", [dense.definite_inverse, dense.inverse_by_rows])
-def test_other_threads_run_while_lapack_does(invert):
-    """The matrix changes in place, so a thread that runs meanwhile sees one of its corners change before the other."""
-    matrix = np.eye(1500) * 4 + 0.001
-    expected, seen = np.linalg.inv(matrix), set()
-    worker = threading.Thread(target=invert, args=(matrix,))
-    worker.start()
-    while worker.is_alive():
-        seen.add(matrix.diagonal()[::100].tobytes())
-        time.sleep(0)
-    assert len(seen) > 3  # before, between the two routines, and after
-    np.testing.assert_allclose(np.tril(matrix), np.tril(expected), rtol=1e-10)
-
-
-@pytest.mark.long
-def test_a_hopeless_job_is_refused_before_its_tasks_are_listed(monkeypatch):
-    monkeypatch.setattr("hpcepi.runtime.budget.pending_tasks", None)
-    with pytest.raises(hpcepi.InputError, match=r"TiB of memory.*--no-matrix"):
-        sample("path:300000", beta=1)
-
-
-def test_ulimit_counts_and_a_refusal_can_be_overridden(monkeypatch):
-    limited = ["bash", "-c", 'ulimit -v 3000000; exec "$@"', "-"]
-    refusal = cli("mit", "lattice:120x120", "--dry-run", prefix=limited, status=2).stderr
-    assert "ulimit -v" in refusal and "--ignore-estimates" in refusal
-    monkeypatch.setenv("SLURM_MEM_PER_NODE", "100")
-    assert machine.usable_memory() == 100 * 2**20 and "of memory" in cli("mit", "paw", status=2).stderr
-    assert "Fastest spreaders" in cli("mit", "paw", "--ignore-estimates").stdout
 
 
 def with_worker_jobs(workers, status=0, **settings):

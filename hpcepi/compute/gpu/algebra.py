@@ -20,10 +20,10 @@ SCRATCH_BYTES = 2**30
 
 
 class Demand(NamedTuple):
-    """What a task asks of a device."""
+    """The memory and the size of matrix that a task asks of a device."""
 
-    entries: int  # of all the matrices that it holds at once
-    rows: int  # of the largest
+    entries: int  # in all the matrices that the task holds at once
+    rows: int  # of the largest matrix
     most_rows: int = LARGEST_INVERSE
 
 
@@ -35,7 +35,7 @@ class DenseAlgebra(GpuWork):
         self.devices, self._said = devices, False
 
     def pilot(self, gpu: Gpu) -> float:
-        """Cards differ far more in double precision than in anything else."""
+        """Time a product of matrices in double precision, in which cards differ far more than in anything else."""
         matrix = gpu.cupy.asarray(np.full((PILOT_ROWS, PILOT_ROWS), 1 / 3))
 
         def seconds() -> float:
@@ -74,10 +74,11 @@ class DenseAlgebra(GpuWork):
 
 
 def algebra_faults(cupy: Any) -> list[str]:
+    """Return the names of the functions of linear algebra that the current device gets wrong."""
     matrix = np.eye(40) + 1 / (1 + np.add.outer(np.arange(40), np.arange(40)))
 
     def agrees(function: str) -> bool:
-        found = getattr(cupy.linalg, function)(cupy.asarray(matrix)).get()
-        return np.allclose(found, getattr(np.linalg, function)(matrix), rtol=0, atol=1e-11)
+        result = getattr(cupy.linalg, function)(cupy.asarray(matrix)).get()
+        return np.allclose(result, getattr(np.linalg, function)(matrix), rtol=0, atol=1e-11)
 
     return [function for function in ("inv", "eigvalsh") if not agrees(function)]

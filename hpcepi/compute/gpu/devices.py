@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 from hpcepi.errors import HpcepiError, InputError
 
-SelfTest = Callable[[Any], list[str]]  # from CuPy to what its current device gets wrong
+SelfTest = Callable[[Any], list[str]]  # takes CuPy, and returns what its current device gets wrong
 
 COMPUTE_MODE, MAJOR, MINOR = 20, 75, 76  # the driver's numbers for these attributes
 OLDEST, OLDEST_IN_CUDA_13 = (7, 0), (7, 5)  # compute capabilities
 
 
 class GpuError(HpcepiError):
-    """A device cannot do some work, which a CPU still can."""
+    """Raised when a device cannot do some work, which a CPU still can."""
 
 
 class Gpu(NamedTuple):
@@ -36,7 +36,7 @@ def _driver() -> Any:
 
 
 def _uuid(number: int) -> bytes:
-    """MIG slices of one card share its bus address. This call of the driver tells them apart."""
+    """Return a device's UUID, which tells apart the MIG slices of one card although they share its bus address."""
     driver, device, uuid = _driver(), ctypes.c_int(), ctypes.create_string_buffer(16)
     if status := driver.cuDeviceGet(ctypes.byref(device), number) or driver.cuDeviceGetUuid_v2(uuid, device):
         raise RuntimeError(f"the driver's error {status}")
@@ -44,7 +44,7 @@ def _uuid(number: int) -> bytes:
 
 
 def _attribute(number: int, attribute: int) -> int:
-    """The driver gives it without opening a context. It is 0 if the driver fails."""
+    """Return an attribute of a device without opening a context on it, or 0 if the driver fails."""
     driver, device, value = _driver(), ctypes.c_int(), ctypes.c_int()
     if not driver.cuDeviceGet(ctypes.byref(device), number):
         driver.cuDeviceGetAttribute(ctypes.byref(value), attribute, device)
@@ -56,7 +56,7 @@ def _capability(number: int) -> tuple[int, int]:
 
 
 def _has_context(number: int) -> bool:
-    """In this process."""
+    """Return whether this process has a context on a device."""
     driver, device, flags, active = _driver(), ctypes.c_int(), ctypes.c_uint(), ctypes.c_int()
     if not driver.cuDeviceGet(ctypes.byref(device), number):
         driver.cuDevicePrimaryCtxGetState(device, ctypes.byref(flags), ctypes.byref(active))
@@ -64,7 +64,7 @@ def _has_context(number: int) -> bool:
 
 
 def install_advice() -> str:
-    """For the newest CUDA that the driver and every device can run."""
+    """Say how to install CuPy for the newest CUDA that the driver and every device can run."""
     driver, version, count = _driver(), ctypes.c_int(), ctypes.c_int()
     if driver and not driver.cuInit(0):
         driver.cuDriverGetVersion(ctypes.byref(version))
@@ -80,7 +80,7 @@ def expects_gpus() -> bool:
 
 @cache
 def find_gpus() -> tuple[list[Gpu], str]:
-    """The usable GPUs and, if there are none, what is missing."""
+    """Return the usable GPUs and, if there are none, what is missing."""
     missing = [] if importlib.util.find_spec("cupy") else [f"CuPy is not installed ({install_advice()})"]
     missing += [] if _driver() else ["there is no NVIDIA driver (libcuda.so.1) on this machine"]
     if missing:
@@ -101,7 +101,7 @@ def find_gpus() -> tuple[list[Gpu], str]:
 
 
 def usable_gpus(device: str) -> list[Gpu]:
-    """The GPUs that a `--device` choice may use here."""
+    """Return the GPUs that a `--device` choice may use here."""
     gpus, missing = ([], "") if device == "cpu" else find_gpus()
     if device == "gpu" and not gpus:
         raise InputError(f"--device gpu: there is no usable GPU, since {missing}.")
@@ -131,6 +131,7 @@ def using(gpu: Gpu) -> Iterator[None]:
 
 @cache
 def verify(gpu: Gpu, test: SelfTest) -> None:
+    """Run a self-test on a device, once, and raise `GpuError` if it fails."""
     with using(gpu):
         try:
             faults = test(gpu.cupy)
@@ -155,10 +156,10 @@ def wait_for(cupy: Any) -> None:
 
 
 def multiprocessors_of(cupy: Any) -> int:
-    """How many the current device has."""
+    """Return how many multiprocessors the current device has."""
     return int(cupy.cuda.Device().attributes["MultiProcessorCount"])
 
 
 def free_bytes(cupy: Any) -> int:
-    """The driver counts as used what CuPy's pool holds for later."""
+    """Return the device's free memory, including what CuPy's pool holds for later, which the driver counts as used."""
     return int(cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes())

@@ -22,7 +22,7 @@ POLL_SECONDS = 0.02
 
 
 class GpuWork(ABC):
-    """A kind of work that GPUs can take on, and what is known of each device at it."""
+    """A kind of work that GPUs can take on, with what is known of how well each device does it."""
 
     name: str
 
@@ -33,7 +33,7 @@ class GpuWork(ABC):
 
     @abstractmethod
     def pilot(self, gpu: Gpu) -> float:
-        """Time the device, and say how many cores it is worth."""
+        """Time the device, and return how many cores it is worth."""
 
     def worth(self, gpu: Gpu) -> float:
         if gpu not in self._worth:
@@ -42,7 +42,7 @@ class GpuWork(ABC):
         return self._worth[gpu]
 
     def suits(self, gpu: Gpu, required: bool) -> bool:
-        """Whether a device passes its self-test and, unless it is `required`, helps. If not, that is said once."""
+        """Return whether a device passes its self-test and, unless it is `required`, helps. If not, say so once."""
         if gpu not in self.refused:
             with self.giving_up(gpu, required):
                 verify(gpu, self.test)
@@ -53,7 +53,7 @@ class GpuWork(ABC):
 
     @contextmanager
     def giving_up(self, gpu: Gpu, required: bool) -> Iterator[None]:
-        """If the enclosed work fails on this device, it gets no more of this kind."""
+        """If the enclosed work fails on this device, give the device no more work of this kind."""
         try:
             yield
         except GpuError as error:
@@ -64,6 +64,8 @@ class GpuWork(ABC):
 
 
 class Offer(NamedTuple):
+    """The GPUs that a process is allowed to use for a run."""
+
     device: str = "cpu"  # the `--device` choice
     run: str = ""
     most: int = 1  # GPUs that this process may claim
@@ -83,7 +85,7 @@ class Devices:
         return self.offer.device == "gpu"
 
     def count(self) -> int:
-        """The most that can be lent at once."""
+        """Return the most devices that can be lent at once."""
         return min(len(usable_gpus(self.offer.device)), self.offer.most)
 
     def release(self) -> None:
@@ -92,7 +94,7 @@ class Devices:
 
     @contextmanager
     def lend(self, work: GpuWork, is_wanted: Callable[[], bool] = bool) -> Iterator[Gpu | None]:
-        """A device that suits the work, or None. For one that is busy, it waits as long as `is_wanted` says."""
+        """Yield a device that suits the work, or None. Wait for one that is busy for as long as `is_wanted` says."""
         while gpu := self._take(work, is_wanted):
             try:
                 if work.suits(gpu, self.required):

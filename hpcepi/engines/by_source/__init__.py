@@ -1,1 +1,1 @@
-"""The engines that solve an outbreak from each person in turn."""
+"""The engines that solve an outbreak from each *source*, or index case, in turn."""

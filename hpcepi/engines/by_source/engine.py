@@ -32,13 +32,15 @@ from hpcepi.runtime.pool import WorkerPool
 from hpcepi.runtime.rounds import Costs
 
 TIMES_WEIGHT = 16  # holding every time of each scenario makes blocks that much smaller
-HELD_TIMES = 2**24
-PILOT_SECONDS, PILOT_WORDS = 0.4, 2**27
-PAIRED_COST = 5  # of a sample in two scenarios, with their differences, against one
-CALL_SECONDS = 1e-3  # of Python, around each call of a kernel
+HELD_TIMES = 2**24  # the most infection times that one call returns
+PILOT_SECONDS, PILOT_WORDS = 0.4, 2**27  # the most time that a pilot takes, and the largest totals that it sums
+PAIRED_COST = 5  # a sample of two scenarios, with their differences, costs so many times as much as that of one
+CALL_SECONDS = 1e-3  # spent in Python around each call of a kernel
 
 
 class SourceEngine(Engine):
+    """The base of the engines whose blocks are sources. A subclass has only to make a scenario's sampler."""
+
     not_on_gpus: ClassVar[str] = ""  # why it stays on the CPU, if it does
 
     def __init__(self, measurement: Measuring, layout: RunLayout | None = None, pool: WorkerPool = ALONE) -> None:
@@ -51,7 +53,7 @@ class SourceEngine(Engine):
 
     @cached_property
     def rows(self) -> int:
-        """How many sources to solve together."""
+        """The number of sources in a block."""
         return self.layout.rows if self.layout.engine else self._usual_rows()
 
     def _usual_rows(self) -> int:
@@ -60,7 +62,7 @@ class SourceEngine(Engine):
 
     @property
     def is_triangle(self) -> bool:
-        """Whether only one of each two pairs is summed."""
+        """Whether only one of the pairs (a, b) and (b, a) is summed."""
         return False
 
     @property
@@ -70,24 +72,26 @@ class SourceEngine(Engine):
 
     @property
     def words_by_source(self) -> int:
-        """In the totals, beside those by pair."""
+        """The 32-bit words of totals that each source has, apart from those by pair."""
         return BATCHES + 8 + 4 * self.measurement.queries[0].curve_points
 
     @property
     def _pairs(self) -> int:
-        """For which each source has totals."""
-        return len(self.study.network) * self.measurement.queries[0].matrix * (1 + self.measurement.needs_times)
+        """The number of pairs for which each source has totals."""
+        if not self.measurement.queries[0].matrix:
+            return 0
+        return len(self.study.network) * (2 if self.measurement.needs_times else 1)
 
     @property
     def _words(self) -> int:
-        """In a block's totals."""
+        """The 32-bit words in a block's totals."""
         return self.rows * (self._pairs * (1 if self.is_triangle else 2) + self.words_by_source)
 
     def pilot(self, samples: int) -> tuple[RunLayout, list[str]]:
         if not self.study.options.temporal:
             check_representable(static_links(self.study.networks[-1]))
         seconds = self.pilot_seconds(samples)
-        pairs = self.measurement.queries[0].matrix * len(self.items) * len(self.study.network)
+        pairs = len(self.items) * len(self.study.network) if self.measurement.queries[0].matrix else 0
         unstored = unstored_samples(pairs, samples, seconds)
         return RunLayout(rows=self.rows, sample_seconds=seconds, unstored_samples=unstored), []
 
@@ -98,14 +102,14 @@ class SourceEngine(Engine):
     def estimate(self) -> Estimate:
         study, contacts = self.study, self.study.contacts
         plain = self.measurement.queries[0].plain and not study.options.may_die_out and study.scenarios == 1
-        samplers = self.shared_bytes() * (1 if plain else 2)  # others bound their outbreaks, for the errors
+        samplers = self.shared_bytes() * (1 if plain else 2)  # other runs build a second one, to bound errors
         filled = paired_share(study.network, self.items) if self._pairs else 0.5  # small sums compress well
-        own, shared = self.task_bytes() + 6 * self._words, 0
+        each_thread, shared = self.task_bytes() + 6 * self._words, 0
         if self.shares_sums:
             sums = self.samplers[0].sum_bytes(self.rows, self.measurement.queries[0])
-            own, shared = self.task_bytes() - sums, sums + 12 * self._words
+            each_thread, shared = self.task_bytes() - sums, sums + 12 * self._words
         return Estimate(
-            worker_memory=max(own, 600 * len(self.items)),
+            worker_memory=max(each_thread, 600 * len(self.items)),
             shared_memory=60 * len(contacts.edges) + 300 * len(contacts) + samplers + shared,
             remedy="Ask for less: --no-matrix, fewer --sources.",
             packed=packed_share(filled),
@@ -117,17 +121,17 @@ class SourceEngine(Engine):
 
     @property
     def samplers(self) -> list[BaseSampler]:
-        """One for each scenario."""
+        """The sampler of each scenario, built on first use."""
         with self._building, reusing(self.prepared):
             self._samplers = self._samplers or [self._sampler(scenario) for scenario in self.study.networks]
             return self._samplers
 
     def seconds_per_sample(self) -> float:
-        """A rough figure for one block."""
+        """Return a rough time for one sample of a block, without running any."""
         return self.samplers[-1].seconds_per_sample * (PAIRED_COST if len(self.samplers) > 1 else 1)
 
     def opening_seconds(self) -> float:
-        """What a task spends before its first sample, if that is notable."""
+        """Return the time that a task spends before its first sample, if that is notable."""
         return 0.0
 
     def shared_bytes(self) -> int:
@@ -138,19 +142,22 @@ class SourceEngine(Engine):
         return solving + 28 * self._times_held(self.rows) * (1 + self.step(self.rows))
 
     def _times_held(self, sources: int) -> int:
-        return tiles_for(sources) * TILE * len(self.study.network) * self.measurement.needs_times
+        return tiles_for(sources) * TILE * len(self.study.network) if self.measurement.needs_times else 0
 
     def step(self, sources: int) -> int:
         step = self.samplers[0].step(sources, self.measurement.queries[0])
         return whole_sets(min(step, HELD_TIMES // max(self._times_held(sources), 1)), self.study.options.stratum_count)
 
     def sessions(self, sources: np.ndarray, pairs: bool = True) -> list[Session]:
+        """Open a session on these sources in each scenario. Without `pairs`, no pair's times are summed."""
         starts = [sources, *(self.study.main.places[sources] for _ in self.samplers[1:])]
-        queries = [own._replace(matrix=own.matrix and pairs) for own in self.measurement.queries]
-        return [sampler.open(start, own) for sampler, start, own in zip(self.samplers, starts, queries, strict=True)]
+        return [
+            sampler.open(start, queries._replace(matrix=queries.matrix and pairs))
+            for sampler, start, queries in zip(self.samplers, starts, self.measurement.queries, strict=True)
+        ]
 
     def pilot_seconds(self, samples: int) -> float:
-        """For one sample of a block, from timing a few of the first block's. They are a small share of `samples`."""
+        """Return the time of one sample of a block, by timing a small share of `samples` on the first block."""
         return self._time_some(self.items[: self.rows], samples, self.seconds_per_sample())
 
     def _time_some(self, sources: np.ndarray, samples: int, guess: float) -> float:
@@ -158,14 +165,16 @@ class SourceEngine(Engine):
 
         stratum_count = self.study.options.stratum_count
         count = whole_sets(int(min(PILOT_SECONDS / guess, max(64, samples // 100), samples, 4096)), stratum_count)
-        # Otherwise their buffers would cost more than their sums.
+        # A short pilot leaves out the pairs, since making their buffers would take longer than adding into them.
         with_pairs = samples * guess > 2 * PILOT_SECONDS and self._words <= PILOT_WORDS
         sessions, step = self.sessions(sources, with_pairs), self.step(len(sources))
 
         def solve(samples: range) -> None:
             for first in samples[::step]:
-                found = [own.solve(samples[first : first + step], self.measurement.needs_times) for own in sessions]
-                self.measurement.tally(sources, found, first, Totals())
+                outcomes = [
+                    session.solve(samples[first : first + step], self.measurement.needs_times) for session in sessions
+                ]
+                self.measurement.tally(sources, outcomes, first, Totals())
 
         if guess < PILOT_SECONDS:  # this touches the buffers, and finds how wide the lanes must be
             solve(range(whole_sets(-(-count // 4), stratum_count)))
@@ -175,13 +184,13 @@ class SourceEngine(Engine):
         return self.totals_of(items, Remaining(samples), threads)
 
     def totals_of(self, sources: np.ndarray, samples: Remaining, threads: int) -> Totals:
-        """Of those samples that nobody else takes first."""
+        """Return the totals over those of the remaining samples that no other taker, such as a GPU, gets first."""
         sessions, tally = partial(self.sessions, sources), partial(self.measurement.tally, sources)
         step, keep_times = self.step(len(sources)), self.measurement.needs_times
         return sample_totals(sessions, tally, samples, step, threads, keep_times, self.shares_sums)
 
     def pair_rows(self, totals: Totals, sources: np.ndarray, samples: int) -> Callable[[slice], Totals]:
-        """From a block's totals by pair, as it keeps them, a function that gives some rows of their matrices."""
+        """Return a function that gives some rows of the matrices, from a block's totals by pair as they are kept."""
         return partial(unfolded, totals, len(self.study.network))
 
     def times(self, sources: np.ndarray, samples: range) -> np.ndarray:

@@ -1,4 +1,7 @@
-"""What is measured on each sampled outbreak."""
+"""What can be asked of each sampled outbreak, and what is measured on it.
+
+An outbreak's *cover* is the time of its last infection, and its *reach* is the number of people infected.
+"""
 
 from typing import NamedTuple
 
@@ -9,19 +12,19 @@ from hpcepi.engines.sums import batched, summed
 from hpcepi.model.draws import NEVER
 
 NOBODY = np.zeros(0, np.int64)
-EACH_COVER = "each_cover"  # totals of single samples, where others are of stratified sets
+EACH_COVER = "each_cover"  # names the totals of single samples' covers, where "cover" has those of stratified sets
 
 
 class Queries(NamedTuple):
     """What to measure besides the time of the last infection and the number infected."""
 
-    matrix: bool = True  # every pair's time
+    matrix: bool = True  # whether to sum every pair's time
     infected: np.ndarray = NOBODY  # people who start each outbreak beside its source
     targets: np.ndarray = NOBODY
-    targets_needed: int = 0  # 1, or all of them
+    targets_needed: int = 0  # how many of the targets must be infected: 1, or all of them
     people_needed: np.ndarray = NOBODY  # thresholds on the number infected
-    curve_step: int = 1  # count the infected at 0, 1, 2, … times this,
-    curve_points: int = 0  # that many times
+    curve_step: int = 1  # ticks between the points at which cases are counted, from 0 on
+    curve_points: int = 0
     groups: np.ndarray = NOBODY  # each person's group
 
     @property
@@ -34,7 +37,7 @@ class Queries(NamedTuple):
 
     @property
     def answers(self) -> int:
-        """How many 32-bit words are measured on each outbreak."""
+        """The number of 32-bit words that are measured on each outbreak."""
         return 2 + self.goals + self.curve_points + 4 * self.group_count
 
     @property
@@ -44,7 +47,7 @@ class Queries(NamedTuple):
 
 
 class Outcomes(NamedTuple):
-    """All indexed first by sample and source. Times are in ticks, with NEVER for never."""
+    """Measurements of outbreaks, all indexed first by sample and source. Times are in ticks, with NEVER for never."""
 
     cover: np.ndarray
     reach: np.ndarray
@@ -55,14 +58,14 @@ class Outcomes(NamedTuple):
 
 
 def spread_outcomes(cover: np.ndarray, reach: np.ndarray) -> Outcomes:
-    """Where nothing more is asked, and each source's `reach` is the same in every sample."""
+    """Return outcomes that hold only cover and reach, where each source's `reach` is the same in every sample."""
     nothing = np.zeros((*cover.shape, 0), np.uint32)
     groups = np.zeros((*cover.shape, 2, 0), np.uint64)
     return Outcomes(cover, np.broadcast_to(reach, cover.shape), nothing, nothing, groups, nothing)
 
 
 def outcomes_of(times: np.ndarray, queries: Queries) -> Outcomes:
-    """Outcomes from all the times (sample, source, person), in plain NumPy."""
+    """Return the outcomes for given infection times (sample, source, person), computed in plain NumPy."""
     never = times == NEVER
     finite = np.where(never, 0, times)
     ordered = np.sort(times) if len(queries.people_needed) else times
@@ -79,13 +82,13 @@ def outcomes_of(times: np.ndarray, queries: Queries) -> Outcomes:
 
 
 def group_totals(times: np.ndarray, missed: np.ndarray, first_sample: int, stratum_count: int) -> Totals:
-    """By batch, from the sums of times and the numbers missed (sample, source's group, group)."""
+    """Return totals by batch, from the sums of times and the numbers missed (sample, source's group, group)."""
     parts = {"low": times & 0xFFFFFFFF, "high": times >> 32, "missed": missed}
     return {f"groups.{name}": batched(values, first_sample, stratum_count) for name, values in parts.items()}
 
 
-def spread_totals(found: Outcomes, first_sample: int, recovers: bool, stratum_count: int) -> Totals:
-    """The totals of cover and reach. Batches are kept of whichever of them ranks the sources."""
-    totals = summed("cover", found.cover, stratum_count) | summed("reach", found.reach, stratum_count)
-    totals["batches"] = batched(found.reach if recovers else found.cover, first_sample, stratum_count)
-    return totals | (summed(EACH_COVER, found.cover) if stratum_count > 1 else {})
+def spread_totals(outcomes: Outcomes, first_sample: int, recovers: bool, stratum_count: int) -> Totals:
+    """Return the totals of cover and reach. Batches are kept of whichever of the two ranks the sources."""
+    totals = summed("cover", outcomes.cover, stratum_count) | summed("reach", outcomes.reach, stratum_count)
+    totals["batches"] = batched(outcomes.reach if recovers else outcomes.cover, first_sample, stratum_count)
+    return totals | (summed(EACH_COVER, outcomes.cover) if stratum_count > 1 else {})

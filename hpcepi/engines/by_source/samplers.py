@@ -1,4 +1,4 @@
-"""What every sampler offers, and what they share."""
+"""The interface of a sampler, which solves outbreaks from a block of sources, and the loop that runs one on threads."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -17,8 +17,8 @@ from hpcepi.model.draws import NEVER, Links
 from hpcepi.model.draws.strata import STRATA
 
 TILE = 128  # sources that are solved together, one in each vector lane
-LARGEST_SHARE = 2**16  # samples; narrow sums can take no more
-STEP_SECONDS = 0.25
+LARGEST_SHARE = 2**16  # samples in one session, since more could overflow its narrow sums
+STEP_SECONDS = 0.25  # the time to aim for in one call of a kernel
 FEWEST_IN_A_STEP = STRATA  # samples that are worth a thread, if the sampler takes as many at once
 
 
@@ -27,20 +27,22 @@ def tiles_for(sources: int) -> int:
 
 
 def whole_sets(samples: int, stratum_count: int) -> int:
-    """At most so many samples, but at least one set."""
+    """Round a number of samples down to whole stratified sets, but keep at least one set."""
     return max(samples // stratum_count, 1) * stratum_count
 
 
 class Reach:
-    """How many people an outbreak can ever infect. It tells "unreachable" from "too long for these lanes"."""
+    """The most people that each outbreak can infect. Kernels use it to tell "unreachable" from "too late to fit"."""
 
     def __init__(self, links: Links) -> None:
         self.directed = not links.symmetric
         self.adjacency = links.matrix() if self.directed else links.matrix() + links.matrix().T
         self.components = csgraph.connected_components(self.adjacency, self.directed, "strong")[1]
-        self.is_mutual = links.symmetric and not links.may_die_out and not self.components.any()  # all infect all
+        # Whether every outbreak infects everyone, in times that are the same both ways.
+        self.is_mutual = links.symmetric and not links.may_die_out and not self.components.any()
 
     def counts(self, sources: np.ndarray, infected: np.ndarray) -> np.ndarray:
+        """Return how many people can be reached from each source together with the `infected`."""
         if not (self.directed or len(infected)):
             return np.asarray(np.bincount(self.components)[self.components[sources]])
 
@@ -60,8 +62,8 @@ class Session(NamedTuple):
     """One thread's work on one block of sources."""
 
     solve: Solve
-    pair_totals: Callable[[], Totals]  # of all that was solved
-    companion: Callable[[], Solve] | None = None  # for another thread, which adds into the same sums
+    pair_totals: Callable[[], Totals]  # returns the sums by pair over all the samples solved
+    companion: Callable[[], Solve] | None = None  # makes a `solve` for another thread, which adds into the same sums
 
 
 class Remaining:
@@ -74,11 +76,11 @@ class Remaining:
         return len(self._samples)
 
     def all_but(self, reserved: Callable[[], int]) -> "Remaining":
-        """The same samples, for takers who leave so many of the last to others."""
+        """Return a view of the same samples that leaves the last `reserved()` of them to other takers."""
         return _Unreserved(self, reserved)
 
     def take(self, count_of: Callable[[int], int]) -> range:
-        """`count_of` is told how many are left."""
+        """Remove and return the next samples. `count_of` is given the number left, and says how many to take."""
         checkpoint()
         with self._lock:
             count = count_of(len(self._samples))
@@ -98,21 +100,22 @@ class _Unreserved(Remaining):
 
 
 class BaseSampler(ABC):
-    """Outbreaks under one model. One instance serves any number of threads."""
+    """A solver of outbreaks under one model. One instance serves any number of threads."""
 
     links: Links
     seconds_per_sample: float  # a rough figure for a full block, from the network alone
     shared_bytes = 0
 
     @abstractmethod
-    def open(self, sources: np.ndarray, queries: Queries) -> Session: ...
+    def open(self, sources: np.ndarray, queries: Queries) -> Session:
+        """Start one thread's work on a block of sources."""
 
     @abstractmethod
     def memory(self, sources: int, queries: Queries) -> int:
-        """Bytes that one thread needs, at most, for a block of that many sources."""
+        """Return the most bytes that one thread needs for a block of so many sources."""
 
     def sum_bytes(self, sources: int, queries: Queries) -> int:
-        """Of that memory, what companions share."""
+        """Return the part of `memory` that holds the sums by pair, which threads can share."""
         return 0
 
     @property
@@ -120,16 +123,16 @@ class BaseSampler(ABC):
         return self.links.stratum_count
 
     def pays_within(self, seconds: float) -> bool:
-        """A sampler whose cost depends on the draws tries one sample, for about this long at most."""
+        """Return whether this sampler is worth using. If that depends on the draws, try a sample for up to so long."""
         return True
 
     def step(self, sources: int, queries: Queries) -> int:
-        """How many samples to solve in one call. Between calls a thread holds the GIL, and can be stopped."""
+        """Return how many samples to solve in one call. Between calls a thread holds the GIL, and can be stopped."""
         timely = 64 * int(np.clip(STEP_SECONDS / self.seconds_per_sample / 64, 1, 64))
         return whole_sets(min(timely, 2**22 // (tiles_for(sources) * TILE * queries.answers)), self.stratum_count)
 
     def times(self, sources: np.ndarray, samples: range, infected: np.ndarray = NOBODY) -> np.ndarray:
-        """Every infection time (sample, source, target) in ticks, as floats with inf for never."""
+        """Return every infection time (sample, source, target) in ticks, as floats with inf for never."""
         times = self.open(sources, Queries(False, infected)).solve(samples, True).times
         return np.where(times == NEVER, np.inf, times)
 
@@ -146,7 +149,7 @@ def sample_totals(
     """Solve the same samples in each session, `step` at a time, and `tally` them into each thread's own totals.
 
     Threads take the next samples as they come free, and fewer towards the end, so that they finish together.
-    Each has sessions of its own, unless they `share_sums` as companions in one.
+    Each thread opens separate sessions, unless they `share_sums` as companions in the same ones.
     """
     threads = int(np.clip(-(-len(samples) // min(step, FEWEST_IN_A_STEP)), 1, threads))
     team = threads if share_sums else 1
@@ -166,8 +169,8 @@ def sample_totals(
         totals = Totals()
         while samples:
             sessions = open_sessions()
-            solvers = [[own.solve for own in sessions]]
-            solvers += [[own.companion() for own in sessions if own.companion] for _ in range(team - 1)]
+            solvers = [[session.solve for session in sessions]]
+            solvers += [[session.companion() for session in sessions if session.companion] for _ in range(team - 1)]
             add_totals(totals, combine_in_threads(fill, joined, solvers, team))
             add_totals(totals, sessions[0].pair_totals())
         return {name: sums for name, sums in totals.items() if not name.endswith(OFTEN_ZERO) or sums.any()}

@@ -1,7 +1,7 @@
-"""Totals by pair that are the same both ways, kept once.
+"""Compact totals by pair, for times that are the same both ways.
 
-Such a *triangle* is flat. It has the pair (a, b), for b < a, at a(a − 1)/2 + b. Its name is that of the whole matrix
-after `half_`. Stored totals may hold both forms, and then the two add up.
+Such a *triangle* is a flat array, with the pair (a, b), for b < a, at a(a − 1)/2 + b. Its name is that of the whole
+matrix with the prefix `half_`. Stored totals may hold both forms, and then the two add up.
 """
 
 import numpy as np

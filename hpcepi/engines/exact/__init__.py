@@ -1,1 +1,1 @@
-"""The Markov chain over infected sets."""
+"""Exact mean infection times, from the Markov chain whose states are the sets of people infected."""

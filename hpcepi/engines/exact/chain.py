@@ -25,7 +25,7 @@ MOST_LOW_BITS = 9
 class Chain(NamedTuple):
     low_bits: int
     chances: np.ndarray  # (2, from, to): of transmitting in one step, and of not doing so
-    low_chances: np.ndarray  # (2, to, low set): the same from a whole set of low people
+    low_chances: np.ndarray  # (2, to, low set): the same, from a whole set of the people who have low bits
     goal_masks: np.ndarray  # lane k's goal is met when goal_needs[k] people of goal_masks[k] are infected
     goal_needs: np.ndarray
 
@@ -139,7 +139,7 @@ def _list_moves(low_bits: int, states: np.ndarray, work: ChainScratch) -> None:
 def _gather_one(
     work: ChainScratch, first: int, last: int, rows: np.ndarray, values: np.ndarray, sums: np.ndarray
 ) -> None:
-    """`_gather` for a single lane, with four sums so that no addition waits for the one before."""
+    """Do as `_gather` for a single lane, with four sums so that no addition waits for the one before."""
     sets, weights, starts = work.move_sets, work.move_weights, work.move_starts
     for i in range(first, last):
         if work.weights[0, i] > 0:
@@ -157,7 +157,10 @@ def _gather_one(
 
 
 def _gatherer(width: int) -> Any:
-    """`_gather` for `width` lanes, held in registers. LLVM keeps a vector there only if its length is a power of 2."""
+    """Compile `_gather` for `width` lanes held in registers, as vectors of 16, 8 and 4.
+
+    LLVM keeps a vector in registers only if its length is a power of 2.
+    """
     has_16, has_8, has_4, at_8, at_4 = width & 16, width & 8, width & 4, width & 16, width & 24
 
     def gather(
@@ -179,13 +182,13 @@ def _gatherer(width: int) -> Any:
                 a = multiply_add(weight, load_at(values, row, 16), a) if has_16 else a
                 b = multiply_add(weight, load_at(values, row + at_8, 8), b) if has_8 else b
                 c = multiply_add(weight, load_at(values, row + at_4, 4), c) if has_4 else c
-            own = i * stride + lane
+            place = i * stride + lane
             if has_16:
-                store_at(sums, own, multiply_add(high, a, load_at(sums, own, 16)))
+                store_at(sums, place, multiply_add(high, a, load_at(sums, place, 16)))
             if has_8:
-                store_at(sums, own + at_8, multiply_add(high, b, load_at(sums, own + at_8, 8)))
+                store_at(sums, place + at_8, multiply_add(high, b, load_at(sums, place + at_8, 8)))
             if has_4:
-                store_at(sums, own + at_4, multiply_add(high, c, load_at(sums, own + at_4, 4)))
+                store_at(sums, place + at_4, multiply_add(high, c, load_at(sums, place + at_4, 4)))
         return width
 
     gather.__qualname__ += f"_{width}"
@@ -226,7 +229,7 @@ def _find(keys: np.ndarray, key: int) -> int:
 
 @routine
 def _weigh_top(joins: np.ndarray, size: int, exposed: int, joining: int, weights: np.ndarray) -> None:
-    """The chance that, of the `exposed` people who name blocks, exactly those `joining` join."""
+    """Fill in each state's chance that, of the `exposed` people with top bits, exactly those `joining` are infected."""
     for i in range(size):
         weights[i] = 1.0
     while exposed:
@@ -238,26 +241,26 @@ def _weigh_top(joins: np.ndarray, size: int, exposed: int, joining: int, weights
 
 
 @routine
-def _solve_group(chain: Chain, own: StateBlock, group: int, exposed: int, work: ChainScratch) -> None:
+def _solve_group(chain: Chain, block: StateBlock, group: int, exposed: int, work: ChainScratch) -> None:
     """Solve a group's states from the last back, turning each one's sums into its values."""
-    first = own.starts[group]
-    values = own.values[first:]
-    for i in range(own.starts[group + 1] - first - 1, -1, -1):
-        work.move_weights[work.move_starts[i]] = 0  # staying put is the divisor's business
-        _gather(work, i, i + 1, own.rows[group], values, values)
+    first = block.starts[group]
+    values = block.values[first:]
+    for i in range(block.starts[group + 1] - first - 1, -1, -1):
+        work.move_weights[work.move_starts[i]] = 0  # the divisor accounts for staying put
+        _gather(work, i, i + 1, block.rows[group], values, values)
         leave, stay, rest = 0.0, 1.0, exposed
         while rest:
             person = trailing_zeros(rest)
             rest &= rest - uint64(1)
             leave, stay = leave + stay * work.joins[0, person, i], stay * work.joins[1, person, i]
         for lane in range(values.shape[1]):
-            met = leave == 0 or count_ones(own.states[first + i] & chain.goal_masks[lane]) >= chain.goal_needs[lane]
+            met = leave == 0 or count_ones(block.states[first + i] & chain.goal_masks[lane]) >= chain.goal_needs[lane]
             values[i, lane] = 0.0 if met else (1 + values[i, lane]) / leave
 
 
 @kernel
 def pull(
-    chain: Chain, block_bits: int, own: StateBlock, groups: np.ndarray, above: StateBlock, work: ChainScratch
+    chain: Chain, block_bits: int, block: StateBlock, groups: np.ndarray, above: StateBlock, work: ChainScratch
 ) -> None:
     """Add the moves from some `groups` of one block into the block `above`. Until solved, `own.values` holds sums.
 
@@ -265,12 +268,12 @@ def pull(
     must have been pulled already and `groups` must descend; each group is then solved in turn.
     """
     top = ~uint64(0) << uint64(block_bits)
-    joining = above.keys[0] & top & ~own.keys[0]
+    joining = above.keys[0] & top & ~block.keys[0]
     for group in groups:
-        key = own.keys[group]
-        first = own.starts[group]
-        size = own.starts[group + 1] - own.starts[group]
-        states = own.states[first : first + size]
+        key = block.keys[group]
+        first = block.starts[group]
+        size = block.starts[group + 1] - block.starts[group]
+        states = block.states[first : first + size]
         exposed = _find_joins(chain, key, states, work.joins)
         if joining & ~exposed:
             continue
@@ -294,9 +297,9 @@ def pull(
                     product[i] = before[i] * factors[i]
             changed = int64(trailing_zeros(uint64(subset))) + 1
             if target == key:
-                _solve_group(chain, own, group, exposed, work)
+                _solve_group(chain, block, group, exposed, work)
                 continue
             other = _find(above.keys, target)
             if other >= 0:
                 values = above.values[above.starts[other] :]
-                _gather(work, int64(0), size, above.rows[other], values, own.values[first:])
+                _gather(work, int64(0), size, above.rows[other], values, block.values[first:])

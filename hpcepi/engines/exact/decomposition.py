@@ -1,7 +1,7 @@
-"""Which chains answer a request, and whether they are within reach.
+"""The choice of the chains that answer a request, and the check that they are within reach.
 
 Pairwise times add across cut vertices, so `mit` needs one chain for each biconnected component. Covering times,
-thresholds and sets do not add: they need one chain over all whom the outbreak can reach.
+thresholds and sets do not add: they need one chain over everyone whom the outbreak can reach.
 """
 
 from collections.abc import Iterator
@@ -24,29 +24,29 @@ OPTIONAL_BYTES = 2**32  # for each core hour, the most that a chain may store if
 Spec = dict[str, Any]
 
 
-def make_problem(rates: csr_array, asked: Seeding, spec: Spec) -> ChainProblem:
+def make_problem(rates: csr_array, seeding: Seeding, spec: Spec) -> ChainProblem:
     people = np.array(spec["people"])
     among = rates[people][:, people].toarray()
     starts = [[person] for person in people.tolist()]
     goals = []
     if spec["whole"]:
-        starts = [[source] for source in np.intersect1d(asked.sources, people).tolist()]
-        if len(asked.infected):
-            starts = [asked.infected.tolist()]
+        starts = [[source] for source in np.intersect1d(seeding.sources, people).tolist()]
+        if len(seeding.infected):
+            starts = [seeding.infected.tolist()]
         goals.append(Goal(spec["people"], len(people)))
-        if asked.targets_needed:
-            goals.append(Goal(asked.targets.tolist(), asked.targets_needed))
-        goals += [Goal(spec["people"], need) for need in asked.people_needed]
+        if seeding.targets_needed:
+            goals.append(Goal(seeding.targets.tolist(), seeding.targets_needed))
+        goals += [Goal(spec["people"], need) for need in seeding.people_needed]
     if spec["pairs"]:
         goals += [Goal([person], 1) for person in spec["people"]]
     return ChainProblem(people, np.array([-np.expm1(-among), np.exp(-among)]), starts, goals)
 
 
-def choose_chains(rates: csr_array, asked: Seeding, core_hours: float, pool: WorkerPool) -> tuple[list[Spec], int]:
-    """The chains to solve, and the number of sources whose covering time is out of reach."""
-    only_pairs_needed = asked.matrix and not (len(asked.infected) or asked.targets_needed or asked.fractions)
-    outbreaks = list(_outbreaks(rates, asked))
-    pieces = _biconnected(rates, outbreaks) if asked.matrix and not len(asked.infected) else [[] for _ in outbreaks]
+def choose_chains(rates: csr_array, seeding: Seeding, core_hours: float, pool: WorkerPool) -> tuple[list[Spec], int]:
+    """Return the chains to solve, and the number of sources whose covering time is out of reach."""
+    only_pairs_needed = seeding.matrix and not (len(seeding.infected) or seeding.targets_needed or seeding.fractions)
+    outbreaks = list(_outbreaks(rates, seeding))
+    pieces = _biconnected(rates, outbreaks) if seeding.matrix and not len(seeding.infected) else [[] for _ in outbreaks]
 
     def size_up(people: np.ndarray, whole: bool, pairs: bool) -> Spec:
         spec = {"people": people.tolist(), "whole": whole, "pairs": pairs}
@@ -54,12 +54,12 @@ def choose_chains(rates: csr_array, asked: Seeding, core_hours: float, pool: Wor
             return spec | {"seconds": np.inf}
         # People with few contacts take the low bits, which was measured to be a little faster.
         spec["people"] = people[np.argsort(np.diff(rates.indptr)[people], kind="stable")].tolist()
-        return spec | make_problem(rates, asked, spec).size_up(pool)
+        return spec | make_problem(rates, seeding, spec).size_up(pool)
 
     needed, optional = list[Spec](), list[Spec]()
     for people, parts in zip(outbreaks, pieces, strict=True):
         if len(parts) <= 1:
-            needed.append(size_up(people, whole=True, pairs=asked.matrix))
+            needed.append(size_up(people, whole=True, pairs=seeding.matrix))
         else:
             needed += [size_up(part, whole=False, pairs=True) for part in parts if len(part) > 2]
             (optional if only_pairs_needed else needed).append(size_up(people, whole=True, pairs=False))
@@ -72,7 +72,7 @@ def choose_chains(rates: csr_array, asked: Seeding, core_hours: float, pool: Wor
             needed.append(spec)
             spare -= spec["seconds"]
         else:
-            left_out += len(np.intersect1d(asked.sources, spec["people"]))
+            left_out += len(np.intersect1d(seeding.sources, spec["people"]))
     return needed, left_out
 
 
@@ -88,12 +88,12 @@ def _out_of_reach(spec: Spec, seconds: float, core_hours: float) -> InputError:
     return InputError(f"The exact answer is out of reach: {cause} instead, with `hpcepi mit`.")
 
 
-def _outbreaks(rates: csr_array, asked: Seeding) -> Iterator[np.ndarray]:
-    """The people whom the sources can reach, for each component in which that is more than one."""
-    starts = asked.infected if len(asked.infected) else asked.sources
+def _outbreaks(rates: csr_array, seeding: Seeding) -> Iterator[np.ndarray]:
+    """Yield the people whom the sources can reach in each component, where that is more than one person."""
+    starts = seeding.infected if len(seeding.infected) else seeding.sources
     reached = np.flatnonzero(np.isfinite(csgraph.dijkstra(rates, indices=starts, unweighted=True, min_only=True)))
     components = csgraph.connected_components(rates[reached][:, reached], directed=False)[1]
-    groups = [reached] if len(asked.infected) else split_by(reached, components)
+    groups = [reached] if len(seeding.infected) else split_by(reached, components)
     return (people for people in groups if len(people) > 1)
 
 

@@ -1,6 +1,5 @@
 """One chain to solve: a few people, where outbreaks start, and the goals whose mean times are wanted."""
 
-import heapq
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from hpcepi.compute.threads import checkpoint, in_threads
 from hpcepi.engines.exact import chain as solver
 from hpcepi.engines.exact.reachable import Growth, count_states, extend, frontiers
 from hpcepi.network.graph import split_by
-from hpcepi.runtime.pool import LONGEST_SECONDS, WorkerPool
+from hpcepi.runtime.pool import LONGEST_SECONDS, WorkerPool, deal_evenly
 
 TASK_SECONDS = 8.0  # for the heaviest block; most take far less
 WHOLE_SECONDS = 0.25  # a chain this quick is not cut into blocks
@@ -24,14 +23,14 @@ Part = dict[str, np.ndarray]
 
 
 class Goal(NamedTuple):
-    """Met when `need` of these people are infected."""
+    """A goal that is met when `need` of these people are infected."""
 
     people: Sequence[int]
     need: int
 
 
 class ChainProblem:
-    """People are numbered as in the network outside, and as bits inside, in the order of `people`."""
+    """One chain. Its arguments number people as the network does; inside, each is a bit, in the order of `people`."""
 
     def __init__(
         self, people: np.ndarray, chances: np.ndarray, starts: Sequence[Sequence[int]], goals: Sequence[Goal]
@@ -50,7 +49,7 @@ class ChainProblem:
         return sum(self._bits.get(person, 0) for person in people)
 
     def size_up(self, pool: WorkerPool) -> dict[str, Any]:
-        """Estimate the work, and choose how many bits name a block (`top_bits`) and a state in a group."""
+        """Estimate the work, and choose how many bits name a block (`top_bits`) and a state in a group (`low_bits`)."""
         counted = count_states(self.spread)
         size = len(self.people)
         lanes = solver.lane_count(len(self.goals))
@@ -66,9 +65,8 @@ class ChainProblem:
                 break
             top += 1
         low = min(solver.MOST_LOW_BITS, (size - top + 3) // 2, size - top)  # listing moves pays only over many groups
-        while (
-            low > 1 and counted.prefixes[size - low] * 2**low > 32 * states
-        ):  # a group's index must not be mostly holes
+        # A group's index must not be mostly holes.
+        while low > 1 and counted.prefixes[size - low] * 2**low > 32 * states:
             low -= 1
         return {
             "states": states,
@@ -82,19 +80,19 @@ class ChainProblem:
         }
 
     def blocks(self, top_bits: int) -> np.ndarray:
-        """The top bits of each block that has states."""
+        """Return the top bits of each block that has states."""
         return extend(self.spread, np.zeros(1, np.uint64), range(len(self.people) - top_bits, len(self.people)))
 
     def work_shares(self, blocks: np.ndarray, top_bits: int) -> np.ndarray:
-        """Each block's rough share of the transitions. Those with as many of their people infected share alike."""
+        """Return each block's rough share of the transitions. Blocks with as many top bits set get equal shares."""
         counted, shift = count_states(self.spread), len(self.people) - top_bits
         by_size = np.bincount(np.bitwise_count(counted.sample >> shift), counted.transitions, top_bits + 1)
         sizes = np.bitwise_count(blocks >> shift)
-        shares = by_size[sizes] / np.bincount(sizes)[sizes] + 0.02 * by_size.sum() / len(blocks)  # none is free
+        shares = by_size[sizes] / np.bincount(sizes)[sizes] + 0.02 * by_size.sum() / len(blocks)  # no block is free
         return np.asarray(shares / shares.sum())
 
     def blocks_above(self, block: int, blocks: np.ndarray, top_bits: int) -> list[int]:
-        """Those of `blocks` that a state of this one might move into."""
+        """Return those of `blocks` that a state of this block might move into."""
         widest = block | ((1 << len(self.people) - top_bits) - 1)
         possible = block | int(frontiers(self.spread, np.array([widest], np.uint64))[0])
         return list(blocks[(blocks & block == block) & (blocks | possible == possible) & (blocks != block)].tolist())
@@ -106,12 +104,15 @@ class ChainProblem:
     def solve(
         self, block: int, cut: dict[str, Any], read: Callable[[str], Part], above: Sequence[str], threads: int
     ) -> Part:
-        """A block's `states` and their `values`, given those of the blocks above it, of which each thread reads one."""
+        """Return a block's `states` and their `values`, given the keys of the blocks `above` it.
+
+        Each thread reads one of those blocks at a time.
+        """
         masks = np.array([self._mask(goal.people) for goal in self.goals], np.uint64)
         chain = solver.make_chain(self.chances, cut["low_bits"], masks, np.array([goal.need for goal in self.goals]))
         bits = len(self.people) - cut["top_bits"]
-        own = solver.make_block(chain, extend(self.spread, np.array([block], np.uint64), range(bits)))
-        groups, infected = np.arange(len(own.keys))[::-1].copy(), np.bitwise_count(own.keys)[::-1]
+        solving = solver.make_block(chain, extend(self.spread, np.array([block], np.uint64), range(bits)))
+        groups, infected = np.arange(len(solving.keys))[::-1].copy(), np.bitwise_count(solving.keys)[::-1]
         scratches = [solver.make_scratch(chain) for _ in range(min(threads, len(groups)))]
 
         def load(key: str) -> solver.StateBlock:
@@ -121,7 +122,7 @@ class ChainProblem:
         def pull(others: list[solver.StateBlock], shares: list[np.ndarray], thread: int) -> None:
             for other in others:
                 checkpoint()
-                solver.pull(chain, bits, own, shares[thread], other, scratches[thread])
+                solver.pull(chain, bits, solving, shares[thread], other, scratches[thread])
 
         def pull_in_threads(others: list[solver.StateBlock], shares: list[np.ndarray]) -> None:
             list(in_threads(partial(pull, others, shares), range(len(shares)), threads))
@@ -132,21 +133,21 @@ class ChainProblem:
             pull_in_threads(list(in_threads(load, above[first : first + threads], threads)), shares)
         # Within the block, a group needs only groups with more people infected.
         for level in split_by(groups, infected)[::-1] if threads > 1 else [groups]:
-            pull_in_threads([own], _dealt(level, np.ones(len(level)), len(scratches)))
-        return {"states": own.states, "values": own.values}
+            pull_in_threads([solving], _dealt(level, np.ones(len(level)), len(scratches)))
+        return {"states": solving.states, "values": solving.values}
 
     def answers(self, solved: dict[str, np.ndarray], starts: np.ndarray) -> np.ndarray:
-        """The mean times (start, goal) from some starts in a solved block."""
+        """Return the mean times (start, goal) from some starts in a solved block."""
         return solved["values"][np.searchsorted(solved["states"], self.spread.starts[starts]), : len(self.goals)]
 
     def members(self, starts: np.ndarray) -> np.ndarray:
-        """For some starts, whether each person is in it."""
+        """Return, for each of some starts, whether each person is infected at it."""
         return np.asarray(
             (self.spread.starts[starts, None] >> np.arange(len(self.people), dtype=np.uint64) & 1).astype(bool)
         )
 
     def reached(self, members: np.ndarray) -> np.ndarray:
-        """For each row of `members`, whether each person is infected in the end."""
+        """Return, for each row of `members`, whether each person is infected in the end."""
         contacts = self.chances[0] > 0
         while ((wider := members | members @ contacts) != members).any():
             members = wider
@@ -154,11 +155,5 @@ class ChainProblem:
 
 
 def _dealt(items: np.ndarray, weights: np.ndarray, count: int) -> list[np.ndarray]:
-    """At most so many shares of about equal weight, each in the items' order."""
-    if count == 1:
-        return [items]
-    loads, owners = [(0.0, share) for share in range(count)], np.empty(len(items), int)
-    for item in np.argsort(-weights).tolist():
-        load, owners[item] = loads[0]
-        heapq.heapreplace(loads, (load + weights[item], owners[item]))
-    return split_by(items, owners)
+    """Split the items into at most so many shares of about equal weight, each in the items' order."""
+    return [items] if count == 1 else split_by(items, np.array(deal_evenly(weights.tolist(), count)))

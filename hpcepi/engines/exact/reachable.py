@@ -13,7 +13,7 @@ from hpcepi.compute.compiling import kernel, routine
 from hpcepi.compute.simd import trailing_zeros
 
 MOST_PEOPLE = 63
-PARTICLES = 4000
+PARTICLES = 4000  # partial decisions that are kept while counting
 
 
 class Growth(NamedTuple):
@@ -25,11 +25,12 @@ class Growth(NamedTuple):
 class StateCount(NamedTuple):
     prefixes: np.ndarray  # how many partial decisions there are after 0, 1, … people; the last is the states
     sample: np.ndarray  # of the states
-    transitions: np.ndarray  # out of all the states that each of those stands for
+    transitions: np.ndarray  # for each sampled state, the transitions out of all the states that it stands for
 
 
 @routine
 def _covers(neighbours: np.ndarray, start: int, allowed: int, wanted: int) -> bool:
+    """Return whether infection can spread from `start` to all who are `wanted`, through only those `allowed`."""
     reached = fresh = start
     while fresh and wanted & ~reached:
         more = neighbours[trailing_zeros(fresh)] & allowed & ~reached
@@ -40,6 +41,7 @@ def _covers(neighbours: np.ndarray, start: int, allowed: int, wanted: int) -> bo
 
 @routine
 def _can_complete(spread: Growth, inside: int, allowed: int) -> bool:
+    """Return whether some reachable set holds all who are `inside`, and only people who are `allowed`."""
     if spread.anywhere:
         return allowed != 0 and _covers(spread.neighbours, inside & (~inside + uint64(1)), allowed, inside)
     for start in spread.starts:  # noqa: SIM110 (Numba cannot compile a generator here)
@@ -59,7 +61,7 @@ def _decide(spread: Growth, prefixes: np.ndarray, person: int, longer: np.ndarra
 
 
 def extend(spread: Growth, prefixes: np.ndarray, people: range) -> np.ndarray:
-    """All the ways to go on from `prefixes` by deciding these people, the highest first."""
+    """Return all the ways to go on from `prefixes` by deciding these people, the highest first."""
     for person in reversed(people):
         longer = np.empty(2 * len(prefixes), np.uint64)
         prefixes = longer[: _decide(spread, prefixes, person, longer)]
@@ -67,7 +69,7 @@ def extend(spread: Growth, prefixes: np.ndarray, people: range) -> np.ndarray:
 
 
 def frontiers(spread: Growth, states: np.ndarray) -> np.ndarray:
-    """For each state, the mask of those who may be infected next."""
+    """Return, for each state, the mask of the people who may be infected next."""
     exposed = np.zeros_like(states)
     for person, neighbours in enumerate(spread.neighbours):
         exposed |= (states >> person & 1) * neighbours

@@ -19,11 +19,11 @@ from hpcepi.store.runs import Run
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-ALLOWED_LOSSES = 5  # of one task; after that, it is what kills its workers
+ALLOWED_LOSSES = 5  # a task that loses more workers than this is taken to be what kills them
 
 
 class TaskLost(Exception):
-    """Its worker is gone, and it must be started again."""
+    """Raised for a task whose worker is gone, so that it must be started again."""
 
 
 class Attempt(NamedTuple):
@@ -43,7 +43,7 @@ class Attempt(NamedTuple):
 
 
 def join_attempt(job: Job[Any], store: DiskStore) -> RunState:
-    """In another process than the driver's."""
+    """Return the run's state as the driver stored it, and take over what the driver has prepared for the job."""
     if not job.prepared:
         job.prepared.update(store.read(store.own_key("prepared"), usable_cores()))
     pool, parts = json.loads(store.read(store.own_key("state"))["json"].tobytes())
@@ -52,7 +52,7 @@ def join_attempt(job: Job[Any], store: DiskStore) -> RunState:
 
 class Launcher(Protocol):
     def places(self) -> Mapping[str, int]:
-        """The threads of each process, just now: never none, and the same object until they change."""
+        """Return the threads of each process just now. The mapping is never empty, and is reused until it changes."""
 
     def submit(self, attempt: Attempt, start: Start, store: Store) -> Future[Stamps]:
         """Start `job.perform`, and return its future."""
@@ -64,12 +64,12 @@ class Launcher(Protocol):
 class Resources(NamedTuple):
     """What a launcher is asked for."""
 
-    pool: WorkerPool  # that is expected
+    pool: WorkerPool  # the workers that are expected
     cluster: Any = "threads"
-    most_workers: int | None = None  # of a cluster that has more
+    most_workers: int | None = None  # the most to use, of a cluster that has more
     narrow: bool = False  # whether each worker thread counts as a process, so that no task takes several
-    process_memory: int = 0  # bytes for each worker process,
-    task_memory: int = 0  # and for each thread at work in it
+    process_memory: int = 0  # bytes for each worker process
+    task_memory: int = 0  # bytes for each thread that is at work
     ignore_estimates: bool = False  # whether a worker with less should try all the same
     device: str = "cpu"
     gpus_each: int | None = None  # the most that a process may claim, if not one for each of its threads

@@ -36,13 +36,14 @@ SETTINGS = {
     "distributed.admin.tick.limit": "1h",
 }
 WORKER_OPTIONS: dict[str, Any] = {"memory_limit": 0, "preload": [worker.__name__]}  # we budget memory
-SEAT = "seat "
+SEAT = "seat "  # the prefix of a place that is no particular worker
 
 
 class DaskLauncher:
-    """Dask counts a task as one thread. So where workers have several, each task is tied to the one that has room.
+    """The launcher for any Dask cluster.
 
-    Elsewhere the places are only seats, as many as tasks may run, and Dask chooses the workers.
+    Dask counts a task as one thread. So where workers have several, each task is tied to the worker that has room.
+    Elsewhere the places are only *seats*, as many as the tasks that may run at once, and Dask chooses the workers.
     """
 
     def __init__(
@@ -76,7 +77,7 @@ class DaskLauncher:
         return self._places
 
     def _usable(self, threads: dict[str, int]) -> dict[str, int]:
-        """Workers that are in use stay so, whoever else joins."""
+        """Return the places that the run may use. Workers that are in use stay so, whoever else joins."""
         if self.resources.narrow or set(threads.values()) <= {1}:
             threads = {f"{SEAT}{number}": 1 for number in range(sum(threads.values()))}
         names = sorted(threads, key=lambda name: name not in self._places)
@@ -166,7 +167,7 @@ def _announce_dashboard(client: distributed.Client) -> None:
 
 
 def dashboard_address() -> str:
-    """Dask's usual port if it is free, else any. Left to itself, Dask would listen on every interface."""
+    """Return a loopback address, with Dask's usual port if that is free. Dask would listen on every interface."""
     with socket.socket() as probe:
         try:
             probe.bind((LOOPBACK, 8787))
@@ -177,7 +178,7 @@ def dashboard_address() -> str:
 
 @contextmanager
 def own_cluster() -> Iterator[None]:
-    """Settings for a cluster that we start. Its failures reach the user as errors of ours, not as Dask's log."""
+    """Apply the settings for a cluster that we start. Its failures reach the user as our errors, not as Dask's log."""
     with ExitStack() as stack, dask.config.set(SETTINGS):
         for logger in logging.getLogger("distributed"), worker.CALLBACK_LOG:
             stack.callback(logger.setLevel, logger.level)

@@ -30,7 +30,7 @@ LONGEST_PAUSE = 600  # seconds, between attempts to submit
 
 
 class WorkerJob(SLURMJob):
-    """One that sbatch refuses stays with Dask as if it were pending, and `_Tender` submits it again."""
+    """A worker's Slurm job. If sbatch refuses it, Dask takes it for pending, and `_Tender` submits it again."""
 
     submitted: Submitted | None = None
     refusal: HpcepiError | None = None
@@ -41,7 +41,7 @@ class WorkerJob(SLURMJob):
         except HpcepiError as error:
             self.refusal = error
 
-    async def start(self) -> None:  # dask-jobqueue's own would take a banner's digits for the number
+    async def start(self) -> None:  # the inherited method would take a banner's digits for the job's number
         await asyncio.to_thread(self.submit)
         await ProcessInterface.start(self)
 
@@ -64,15 +64,14 @@ def launch(resources: Resources) -> Iterator[Launcher]:
         site = replace(site, gpus=0)
     jobs, cpus = resources.pool.processes, resources.pool.threads
     interface = resources.interface or site.interface
-    megabytes = math.ceil(
-        1.25 * (2 * resources.process_memory + cpus * resources.task_memory) / 2**20
-    )  # with the nanny
+    # A job has two processes: the worker, and the nanny that watches it.
+    megabytes = math.ceil(1.25 * (2 * resources.process_memory + cpus * resources.task_memory) / 2**20)
     options = ["--job-name=hpcepi-worker", "--output=/dev/null", "--ntasks=1", f"--cpus-per-task={cpus}"]
     site = _accepted_site(site, options, megabytes)
     security, log = Keys.written_to(folder), folder / "log"
 
-    class OwnJob(WorkerJob):
-        def job_script(self) -> str:  # dask-jobqueue's own script quotes nothing
+    class ScriptedJob(WorkerJob):
+        def job_script(self) -> str:  # the inherited script quotes nothing
             command = [
                 sys.executable,
                 "-m",
@@ -86,7 +85,7 @@ def launch(resources: Resources) -> Iterator[Launcher]:
             lines = preamble(site, options, first=[f"exec >>{shlex.quote(str(log))} 2>&1"])
             return "\n".join([*lines, f"exec {shlex.join(command)}", ""])
 
-    settings: dict[str, Any] = {"cores": cpus, "processes": 1, "memory": "1GB", "job_cls": OwnJob}
+    settings: dict[str, Any] = {"cores": cpus, "processes": 1, "memory": "1GB", "job_cls": ScriptedJob}
     scheduler = {"dashboard_address": dashboard_address()}
     with (
         own_cluster(),
@@ -101,7 +100,7 @@ def launch(resources: Resources) -> Iterator[Launcher]:
 
 
 def _accepted_site(site: Site, options: list[str], megabytes: int) -> Site:
-    """The site, with the memory that a worker needs unless the user has seen to that. Slurm's refusal comes now."""
+    """Return the site with the memory that a worker needs, unless the user has set that, or raise Slurm's refusal."""
     sized = site if site.settles_memory else replace(site, memory=f"{megabytes}M")
     if not (refusal := _refusal(sized, options)):
         return sized
@@ -115,7 +114,7 @@ def _accepted_site(site: Site, options: list[str], megabytes: int) -> Site:
 
 
 def _refusal(site: Site, options: list[str]) -> str:
-    """Why Slurm would not take such a job. It is empty if it would."""
+    """Return Slurm's reason for refusing such a job, or an empty string if it would take it."""
     script = "\n".join([*preamble(site, options), ""])
     try:
         slurm("sbatch", "--test-only", *directives(script), script=script)
@@ -125,7 +124,7 @@ def _refusal(site: Site, options: list[str]) -> str:
 
 
 class _Tender:
-    """Replaces worker jobs that end, unless none of the last lot ever connected."""
+    """A callback that replaces the worker jobs that end, unless none of the last lot ever connected."""
 
     def __init__(self, cluster: SLURMCluster, jobs: int, log: Path) -> None:
         self.cluster, self.jobs, self.log = cluster, jobs, log
@@ -150,7 +149,7 @@ class _Tender:
             self.cluster.scale(jobs=self.jobs)
 
     def _submit_again(self, jobs: list[WorkerJob]) -> None:
-        """One refusal ends a round, and each round waits twice as long as the last."""
+        """Submit the refused jobs again. A further refusal ends the round, and doubles the wait for the next."""
         for job in jobs:
             if not job.refusal or time.monotonic() < self.retry_at:
                 continue
@@ -158,7 +157,7 @@ class _Tender:
             self.refusals = self.refusals + 1 if job.refusal else 0
             if not job.refusal:
                 continue
-            if self.refusals >= MOST_REFUSALS and not any(own.submitted for own in jobs):
+            if self.refusals >= MOST_REFUSALS and not any(other.submitted for other in jobs):
                 raise job.refusal
             if self.refusals == 1:
                 notify(f"A worker job will be submitted again. {job.refusal}")

@@ -32,13 +32,14 @@ JOINING_SECONDS = 300
 
 class World(NamedTuple):
     comm: Any
-    threads: list[int]  # that each rank works with
+    threads: list[int]  # the number that each rank works with
     neighbours: int  # ranks on this node, this one included
     cut_off: threading.Event  # set if a rank has stopped answering
 
 
 @cache
 def join() -> World:
+    """Join the MPI job. Only the driver's rank returns: the others work for it until it ends."""
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -56,7 +57,7 @@ def join() -> World:
                     "mpiexec, or another srun --mpi=… setting."
                 )
     neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED).size
-    threads = comm.allgather(_own_cores(neighbours))
+    threads = comm.allgather(_cores_of_rank(neighbours))
     if threads[DRIVER] == 1 and comm.size > 1:
         threads[DRIVER] = 0
     world = World(comm, threads, neighbours, threading.Event())
@@ -75,8 +76,8 @@ def join() -> World:
     return world
 
 
-def _own_cores(neighbours: int) -> int:
-    """Those that Slurm gave this rank, or that it is bound to, or else its share of the node's."""
+def _cores_of_rank(neighbours: int) -> int:
+    """Return the cores that Slurm gave this rank, or that it is bound to, or else its share of the node's."""
     if "SLURM_CPUS_PER_TASK" in os.environ:
         return usable_cores()
     on_node = int(os.environ.get("SLURM_CPUS_ON_NODE") or os.cpu_count() or 1)
@@ -96,6 +97,7 @@ def _tell_all(comm: Any, order: dict[str, Any] | None) -> None:
 
 
 def _follow(world: World) -> NoReturn:
+    """Serve as a worker each time that the driver starts a cluster, and end this process when it says so."""
     from mpi4py import MPI
 
     for number in SIGNALS:  # the driver gets them too, and ends the job when it is ready
@@ -145,13 +147,13 @@ def launch(resources: Resources) -> Iterator[Launcher]:
     from hpcepi.runtime.launchers.tls import Keys
 
     world, keys = join(), Keys.temporary()
-    own_threads, workers = world.threads[DRIVER], sum(map(bool, world.threads))
+    driver_threads, workers = world.threads[DRIVER], sum(map(bool, world.threads))
     with (
         own_cluster(),
         blas_threads(1),
         distributed.LocalCluster(
-            n_workers=int(own_threads > 0),
-            threads_per_worker=max(own_threads, 1),
+            n_workers=1 if driver_threads else 0,
+            threads_per_worker=max(driver_threads, 1),
             processes=False,
             host=None if resources.interface else get_ip(),
             interface=resources.interface,

@@ -9,14 +9,15 @@ import distributed
 
 
 class Keys(distributed.Security):
-    """With OpenSSL 3.6, a peer that closes without a word leaves an error behind that breaks other connections.
+    """Dask's TLS keys and settings, made to ignore a peer that closes its connection without notice.
 
-    Dask frames its own messages, so it needs no word from TLS that one is whole. See python/cpython, issue 148594.
+    With OpenSSL 3.6, such a peer leaves an error behind that breaks other connections. Dask frames its messages itself,
+    so it does not need TLS to say that one is whole. See python/cpython, issue 148594.
     """
 
     @classmethod
     def written_to(cls, folder: Path) -> Self:
-        """Throw-away keys, in files that only the user can read."""
+        """Make throw-away keys, in files that only the user can read."""
         keys = cls.temporary()  # type: ignore[no-untyped-call]
         for name, text in ("cert.pem", keys.tls_worker_cert), ("key.pem", keys.tls_worker_key):
             with open(os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
@@ -40,5 +41,5 @@ class Keys(distributed.Security):
 
 
 def _ignoring_silent_ends(arguments: dict[str, Any]) -> dict[str, Any]:
-    arguments["ssl_context"].options |= getattr(ssl, "OP_IGNORE_UNEXPECTED_EOF", 0)  # OpenSSL 1 has neither
+    arguments["ssl_context"].options |= getattr(ssl, "OP_IGNORE_UNEXPECTED_EOF", 0)  # OpenSSL 1 has no need of it
     return arguments

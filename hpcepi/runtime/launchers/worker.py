@@ -26,7 +26,7 @@ from hpcepi.store.runs import DiskRun
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 # Where Dask leaves a traceback when a clean shutdown cuts a TLS handshake short.
 CALLBACK_LOG = logging.getLogger("tornado.application")
-IDLE_SECONDS = 900  # after which a job is taken for one whose driver was killed, and is let go
+IDLE_SECONDS = 900  # a job that is unused for so long is let go, since its driver was probably killed
 
 
 @dataclass(frozen=True)

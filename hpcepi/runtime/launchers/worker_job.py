@@ -1,4 +1,4 @@
-"""The program of a worker job. Dask's own would not take our `Keys`.
+"""The program of a worker job. Dask's `dask worker` command would not take our `Keys`.
 
 python -m hpcepi.runtime.launchers.worker_job SCHEDULER NAME THREADS KEYS_FOLDER [INTERFACE]
 """

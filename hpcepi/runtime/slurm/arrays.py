@@ -5,7 +5,6 @@ submits itself as an array, submits itself again to follow that array, and exits
 The following driver trusts only the store, so tasks that never ran are simply dealt again.
 """
 
-import heapq
 import os
 import re
 from collections import Counter
@@ -22,6 +21,7 @@ from hpcepi.runtime.driver import make_attempt
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.launchers import Attempt, Launcher, join_attempt
 from hpcepi.runtime.pending import Entry, PendingTasks
+from hpcepi.runtime.pool import deal_evenly
 from hpcepi.runtime.progress import Progress
 from hpcepi.runtime.schedule import dependencies
 from hpcepi.runtime.slurm.commands import is_continuation, sbatch, slurm
@@ -30,7 +30,7 @@ from hpcepi.runtime.stopping import StopRequest
 from hpcepi.store.objects import DiskStore, Stamps
 from hpcepi.store.runs import STAGES, DiskRun
 
-WORTH_THE_QUEUE = 120.0  # seconds on the driver's own node; it does less than that itself
+WORTH_THE_QUEUE = 120.0  # seconds; the driver itself does any work that would take its node less
 
 
 def check_environment() -> None:
@@ -43,50 +43,54 @@ def is_member() -> bool:
 
 
 def array_size() -> int:
-    """As asked, or as large as the site allows."""
+    """Return the size of array that was asked for, or the largest that the site allows if that is smaller."""
     limits = re.findall(r"(?:MaxArraySize|max_array_tasks)\s*=\s*(\d+)", slurm("scontrol", "show", "config"))
     return max(1, min(int(os.environ["HPCEPI_ARRAY"]), *map(int, limits), 100_000))
 
 
 def first_wave(entries: Sequence[Entry]) -> list[list[int]]:
-    """Strands of turns that can run side by side, each in a process of its own, from what is stored now."""
+    """Return the *strands* of tasks that can run side by side, each in one process, from what is stored now.
+
+    A strand lists its tasks by their turns. Each of them waits only for earlier tasks of the same strand.
+    """
     followers, waits = dependencies(entries)
-    strands, leaders = list[list[int]](), [Counter[int]() for _ in entries]
+    strands, needed_strands = list[list[int]](), [Counter[int]() for _ in entries]
     for turn in range(len(entries)):
         if not waits[turn]:
             number = len(strands)
             strands.append([])
-        elif list(leaders[turn].values()) == [waits[turn]]:
-            (number,) = leaders[turn]
+        elif list(needed_strands[turn].values()) == [waits[turn]]:
+            (number,) = needed_strands[turn]
         else:
             continue
         strands[number].append(turn)
         if len(followers[turn]) <= 2:  # more would be better off side by side, in the next wave
             for follower in followers[turn]:
-                leaders[follower][number] += 1
+                needed_strands[follower][number] += 1
     return strands
 
 
 def _is_worth_an_array(pending: PendingTasks, strands: list[list[int]], first: bool) -> bool:
-    """The bulk of a run goes to an array however small it is, since that was asked for."""
+    """Return whether a wave should go to an array. The bulk of a run does however small it is, as was asked for."""
     cost = sum(pending.entries[turn].task.cost for strand in strands for turn in strand)
     large = cost > WORTH_THE_QUEUE * pending.state.pool.threads or (first and cost > pending.cost / 2)
     return large and min(len(strands), pending.state.pool.processes) > 1
 
 
 def count_waves(pending: PendingTasks) -> int:
-    """The job arrays that the pending tasks take, if none is cut short."""
+    """Return the number of job arrays that the pending tasks take, if none is cut short."""
     arrays = 0
     while pending.entries:
         strands = first_wave(pending.entries)
-        arrays += _is_worth_an_array(pending, strands, first=not arrays)
+        if _is_worth_an_array(pending, strands, first=not arrays):
+            arrays += 1
         done = {turn for strand in strands for turn in strand}
         pending = pending._replace(entries=[entry for turn, entry in enumerate(pending.entries) if turn not in done])
     return arrays
 
 
 def _portion(pending: PendingTasks, turns: list[int]) -> PendingTasks:
-    """Some of the tasks. They delete only the parts that no other task needs."""
+    """Return only some of the pending tasks. They delete only the parts that no other task needs."""
     chosen = set(turns)
     others = {key for turn, entry in enumerate(pending.entries) if turn not in chosen for key in entry.task.needs}
     return pending._replace(entries=[pending.entries[turn] for turn in sorted(turns)], spent=pending.spent - others)
@@ -116,31 +120,30 @@ def hand_over(attempt: Attempt, pending: PendingTasks, progress: Progress) -> Pe
 
 
 def _deal(pending: PendingTasks, strands: list[list[int]], size: int) -> dict[str, np.ndarray]:
-    """Give each strand, from the longest down, to the array task that has least."""
+    """Share the strands evenly among the array's tasks, and return the part that tells each what to run."""
     entries, members = pending.entries, np.full(len(pending.entries), -1)
-    loads = [(0.0, member) for member in range(size)]
-    for cost, strand in sorted(((sum(entries[turn].task.cost for turn in own), own) for own in strands), reverse=True):
-        load, member = loads[0]
-        heapq.heapreplace(loads, (load + cost, member))
+    costs = [sum(entries[turn].task.cost for turn in strand) for strand in strands]
+    for strand, member in zip(strands, deal_evenly(costs, size), strict=True):
         members[strand] = member
     readers: dict[str, set[int]] = {}
     for entry, member in zip(entries, members.tolist(), strict=True):
         for key in entry.task.needs:
             readers.setdefault(key, set()).add(member)
-    shared = "\n".join(key for key, own in readers.items() if len(own) > 1)
+    shared = "\n".join(key for key in readers if len(readers[key]) > 1)
     tasks = np.array([(entry.position, entry.number) for entry in entries])
     return {"members": members, "tasks": tasks, "shared": np.frombuffer(shared.encode(), np.uint8)}
 
 
 def run_share(job: Job[Any], run: DiskRun, launcher: Launcher) -> None:
+    """Run the tasks that were dealt to this task of the job array."""
     store = DiskStore(run.root, run.root / STAGES / os.environ["HPCEPI_STAGE"])
     if not store.has(store.own_key("shares")):
         raise HpcepiError("This array's tasks were withdrawn by another hpcepi, which has taken over the run.")
     member, state = int(os.environ["SLURM_ARRAY_TASK_ID"]), join_attempt(job, store)
     dealt = store.read(store.own_key("shares"))
-    stages, own = job.stages(state), dealt["tasks"][dealt["members"] == member].tolist()
-    tasks = {position: stages[position].tasks() for position in {position for position, _ in own}}
-    entries = [Entry(position, number, stages[position].name, tasks[position][number]) for position, number in own]
+    stages, share = job.stages(state), dealt["tasks"][dealt["members"] == member].tolist()
+    tasks = {position: stages[position].tasks() for position in {position for position, _ in share}}
+    entries = [Entry(position, number, stages[position].name, tasks[position][number]) for position, number in share]
     kept = job.schema.lasting.union(dealt["shared"].tobytes().decode().split())
     spent = frozenset(key for entry in entries for key in entry.task.needs) - kept
     finished = count(1)

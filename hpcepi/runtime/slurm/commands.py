@@ -23,7 +23,7 @@ class Submitted(NamedTuple):
 
     @property
     def where(self) -> list[str]:
-        """The options with which other commands find it."""
+        """The options with which Slurm's other commands find the job."""
         return [f"--clusters={self.cluster}"] if self.cluster else []
 
 
@@ -44,7 +44,7 @@ def slurm(*command: str, script: str = "") -> str:
 
 
 def directives(script: str) -> list[str]:
-    """Its #SBATCH lines as options. SBATCH_* variables override those lines, but not the command line."""
+    """Return a script's #SBATCH lines as options. SBATCH_* variables override those lines, but not the command line."""
     lines = takewhile(lambda line: not line.strip() or line.startswith("#"), script.split("\n"))
     try:
         return [word for line in lines if line.startswith("#SBATCH ") for word in shlex.split(line[8:], comments=True)]
@@ -55,16 +55,16 @@ def directives(script: str) -> list[str]:
 
 
 def sbatch(script: str, *options: str) -> Submitted:
-    """Sites print banners around the job's number, so only a line that holds nothing else counts."""
+    """Submit a script. Sites print banners around the job's number, so only a line that holds nothing else counts."""
     printed = slurm("sbatch", "--parsable", *directives(script), *options, script=script)
-    found = re.findall(r"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?\s*$", printed, re.MULTILINE)
-    if not found:
+    jobs = re.findall(r"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?\s*$", printed, re.MULTILINE)
+    if not jobs:
         raise HpcepiError(f"sbatch gave no job number, so see squeue for whether it took the job. It said: {printed}")
-    return Submitted(found[-1][0], found[-1][1] or None)
+    return Submitted(jobs[-1][0], jobs[-1][1] or None)
 
 
 def queued(jobs: list[Submitted]) -> set[str]:
-    """The numbers of those that are pending or running, in hidden partitions too. If squeue fails, all may be."""
+    """Return the numbers of the jobs that are pending or running, in hidden partitions too, or all if squeue fails."""
     numbers = {job.number for job in jobs}
     with suppress(InputError):
         numbers &= set(slurm("squeue", "--me", "--all", "--noheader", "--format=%i", *jobs[0].where).split())
@@ -72,7 +72,7 @@ def queued(jobs: list[Submitted]) -> set[str]:
 
 
 def is_continuation() -> bool:
-    """Whether this batch job carries on from an earlier one, whose `--force` must not be repeated."""
+    """Return whether this batch job carries on from an earlier one, whose `--force` must not be repeated."""
     requeued = "HPCEPI_REQUEUE" in os.environ and os.environ.get("SLURM_RESTART_COUNT", "0") != "0"
     return requeued or bool(os.environ.get("HPCEPI_PROGRESS"))
 

@@ -41,7 +41,7 @@ def preamble(site: Site, directives: Sequence[str], first: Sequence[str] = ()) -
 
 
 def with_role(script: str, stage: str = "", progress: str = "") -> str:
-    """The script, saying for itself whether it is an array task, of some `stage`, or the driver that follows one."""
+    """Return the script with a line that says whether it is an array task of some `stage`, or the driver after one."""
     lines = [line for line in script.split("\n") if not line.startswith(ROLE)]
     commands = next(number for number, line in enumerate(lines) if line.strip() and not line.startswith("#"))
     lines.insert(commands, f"{ROLE}{shlex.quote(stage)} HPCEPI_PROGRESS={shlex.quote(progress)}")
@@ -49,11 +49,11 @@ def with_role(script: str, stage: str = "", progress: str = "") -> str:
 
 
 def batch_script(site: Site, arguments: Sequence[str], array: int | None) -> str:
-    """The script for `hpcepi ARGUMENTS`: on one node's threads, over MPI on several nodes, or as job arrays."""
+    """Return the script for `hpcepi ARGUMENTS`: on one node's threads, over MPI on several nodes, or as job arrays."""
     command, mpi = [sys.executable, "-m", "hpcepi", *arguments], site.nodes > 1
     if array is not None and mpi:
         raise InputError("--array runs each array task on one node, so it cannot go with --nodes. Give one of them.")
-    ranks = site.ranks or 1 if mpi else 1
+    ranks = site.ranks_per_node
     if site.cpus % ranks:
         raise InputError(f"--ranks is {ranks}, but must divide the {site.cpus} --cpus of a node.")
     directives = ["--job-name=hpcepi", f"--nodes={site.nodes}"]
@@ -86,9 +86,9 @@ def batch_script(site: Site, arguments: Sequence[str], array: int | None) -> str
 
 
 def _mpi_launcher(site: Site) -> list[str]:
-    """An MPI installed with Python's packages must be started by its own mpiexec."""
+    """Return the command that starts the ranks. An MPI that came as a Python package needs the mpiexec beside it."""
     if site.launcher:
         return shlex.split(site.launcher)
     mpiexec = shutil.which("mpiexec", path=os.path.dirname(sys.executable))
     is_environment = sys.prefix != sys.base_prefix or os.path.isdir(os.path.join(sys.prefix, "conda-meta"))
-    return [mpiexec, "-n", str(site.nodes * (site.ranks or 1))] if mpiexec and is_environment else ["srun"]
+    return [mpiexec, "-n", str(site.nodes * site.ranks_per_node)] if mpiexec and is_environment else ["srun"]

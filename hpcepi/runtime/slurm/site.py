@@ -62,6 +62,10 @@ class Site(Options):
                 raise InputError(f"The setting {name} is {lines!r}, but must be a list of single lines.")
 
     @property
+    def ranks_per_node(self) -> int:
+        return (self.ranks or 1) if self.nodes > 1 else 1
+
+    @property
     def settles_memory(self) -> bool:
         """Whether the user has said how to ask for memory. Slurm refuses a job that asks in two ways."""
         in_options = any(map(MEMORY_OPTION.search, self.sbatch))

@@ -32,10 +32,10 @@ def whole(run, *arguments, **options):
 )
 def test_means_keep_their_bits_and_errors_their_size(directed, options):
     graph, options = weigh(hanging_blocks(directed), [0.5, 1, 3]), options | {"samples": 1024}
-    found, expected = sample(graph, **options), whole(sample, graph, **options)
-    assert_same_bits(found.drop_vars("mit_se"), expected.drop_vars("mit_se"))
-    ratios = (found.mit_se / expected.mit_se.where(expected.mit_se > 0)).values
-    assert (np.isnan(found.mit_se) == np.isnan(expected.mit_se)).all() and not found.mit_se.equals(expected.mit_se)
+    result, expected = sample(graph, **options), whole(sample, graph, **options)
+    assert_same_bits(result.drop_vars("mit_se"), expected.drop_vars("mit_se"))
+    ratios = (result.mit_se / expected.mit_se.where(expected.mit_se > 0)).values
+    assert (np.isnan(result.mit_se) == np.isnan(expected.mit_se)).all() and not result.mit_se.equals(expected.mit_se)
     assert abs(np.nanmedian(ratios) - 1) < (0.15 if options.get("stratify") else 0.02)
 
 
@@ -45,17 +45,17 @@ def test_a_ranking_keeps_its_bits():
 
 
 def test_errors_on_a_path_are_those_of_a_sum_of_geometric_delays():
-    found, hops = sample("path:400", beta=0.25, samples=4000, sources=[1]), np.arange(400)
+    result, hops = sample("path:400", beta=0.25, samples=4000, sources=[1]), np.arange(400)
     errors = np.sqrt(hops * 0.75 / 0.25**2 / 4000)
-    np.testing.assert_allclose(found.mit_se[0, 100:], errors[100:], rtol=0.01)
-    assert (abs(found.mit[0] - 4 * hops) <= 4 * errors).all()
+    np.testing.assert_allclose(result.mit_se[0, 100:], errors[100:], rtol=0.01)
+    assert (abs(result.mit[0] - 4 * hops) <= 4 * errors).all()
 
 
 @pytest.mark.parametrize("options", [{"beta": 1, "samples": 60}, {"samples": 1}, {"beta": 0.999, "samples": 60}])
 def test_errors_that_rest_on_few_events_are_treated_alike(options):
-    found, expected = sample("star:300", **options), whole(sample, "star:300", **options)
-    np.testing.assert_allclose(found.mit_se, expected.mit_se, rtol=0.2)
-    assert found.attrs["few_events"] == expected.attrs["few_events"]
+    result, expected = sample("star:300", **options), whole(sample, "star:300", **options)
+    np.testing.assert_allclose(result.mit_se, expected.mit_se, rtol=0.2)
+    assert result.attrs["few_events"] == expected.attrs["few_events"]
 
 
 def test_same_bits_whatever_the_workers_blocks_sources_and_extensions(monkeypatch):

@@ -20,30 +20,30 @@ def check(links, samples, sources=None, steps=(None,)):
     sources = np.arange(links.people) if sources is None else np.array(sources)
     times = np.array([reference_times(links, sources, sample) for sample in samples])
     finite = np.where(np.isfinite(times), times, 0).astype(np.uint64)
-    own = BicomponentSampler(links, tree.cut_network(links), len(sources))
-    session = own.open(sources, Queries())
-    found = [session.solve(samples[first:end], False) for first, end in zip((0, *steps), steps, strict=False)]
-    np.testing.assert_array_equal(np.concatenate([some.cover for some in found]), finite.max(axis=2))
-    np.testing.assert_array_equal(np.concatenate([some.reach for some in found]), np.isfinite(times).sum(axis=2))
+    cut_sampler = BicomponentSampler(links, tree.cut_network(links), len(sources))
+    session = cut_sampler.open(sources, Queries())
+    outcomes = [session.solve(samples[first:end], False) for first, end in zip((0, *steps), steps, strict=False)]
+    np.testing.assert_array_equal(np.concatenate([some.cover for some in outcomes]), finite.max(axis=2))
+    np.testing.assert_array_equal(np.concatenate([some.reach for some in outcomes]), np.isfinite(times).sum(axis=2))
     sets = len(samples) // links.stratum_count
-    rows = Assembly(own.tree, own.entry(sources).pairs, session.pair_totals(), sets).rows(sources)
+    rows = Assembly(cut_sampler.tree, cut_sampler.entry(sources).pairs, session.pair_totals(), sets).rows(sources)
     is_reached = np.isfinite(times[0])
     np.testing.assert_array_equal(rows["time.sum"][is_reached], finite.sum(axis=0)[is_reached])
     few = slice(None, None, -(-len(sources) // 24))
     np.testing.assert_allclose(rows["time.spread"][few], reference_spreads(links, sources[few], samples), rtol=1e-12)
-    return own
+    return cut_sampler
 
 
 @given(graphs())
 def test_the_tree_has_the_biconnected_components(graph):
-    found, plain = tree.cut_network(links_of(graph, 0.1)), graph.to_undirected()
-    members = [set(own.tolist()) for own in np.split(found.members, found.starts[1:-1])]
+    forest, plain = tree.cut_network(links_of(graph, 0.1)), graph.to_undirected()
+    members = [set(people.tolist()) for people in np.split(forest.members, forest.starts[1:-1])]
     expected = [*nx.biconnected_components(plain), *({person} for person in nx.isolates(plain))]
     assert sorted(map(sorted, members)) == sorted(map(sorted, expected))
-    for number, head in enumerate(found.heads):
+    for number, head in enumerate(forest.heads):
         if head >= 0:
-            assert found.homes[head] < number and found.members[found.starts[number]] == head
-        assert len(members[number]) <= found.sizes()[found.pieces() == found.pieces()[number]][0]
+            assert forest.homes[head] < number and forest.members[forest.starts[number]] == head
+        assert len(members[number]) <= forest.sizes()[forest.pieces() == forest.pieces()[number]][0]
 
 
 @pytest.mark.slow
@@ -67,8 +67,8 @@ def test_every_model_without_recovery(most_small, graph, model, first, data):
 )
 def test_large_bicomponents_that_hang_from_each_other(directed, beta, sources):
     """The tails are far deeper than narrow lanes could hold."""
-    own = check(links_of(hanging_blocks(directed, leaves=20), beta), range(3, 9), sources, steps=(2, None))
-    assert own.is_large.sum() == 3
+    cut_sampler = check(links_of(hanging_blocks(directed, leaves=20), beta), range(3, 9), sources, steps=(2, None))
+    assert cut_sampler.is_large.sum() == 3
 
 
 @pytest.mark.slow

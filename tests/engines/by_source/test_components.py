@@ -28,7 +28,7 @@ QUESTIONS = st.fixed_dictionaries(
 
 
 def mixed(pieces, seed):
-    """One network, in which the people of a piece are not neighbours in the order of labels."""
+    """Return one network in which the people of a piece are not neighbours in the order of labels."""
     graph = nx.disjoint_union_all(pieces)
     graph = nx.relabel_nodes(graph, dict(enumerate(np.random.default_rng(seed).permutation(len(graph)).tolist())))
     nx.set_node_attributes(graph, {person: "abc"[person % 3] for person in graph}, "ward")
@@ -67,9 +67,9 @@ def test_work_grows_as_the_households_do(monkeypatch):
     """Work is counted as the rows of tiles that are solved."""
     solve, rows = sampler.solve_tiles, []
 
-    def counting(graph, law, tiles, samples, *more):
+    def counting(graph, delays, tiles, samples, *more):
         rows.append(len(graph.numbers) * len(tiles.sources) * len(samples))
-        solve(graph, law, tiles, samples, *more)
+        solve(graph, delays, tiles, samples, *more)
 
     def work(homes):
         rows.clear()

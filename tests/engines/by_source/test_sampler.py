@@ -1,7 +1,5 @@
 """Each kernel against SciPy's Dijkstra on the same draws."""
 
-from fractions import Fraction
-
 import networkx as nx
 import numpy as np
 import pytest
@@ -10,15 +8,12 @@ from hypothesis import strategies as st
 from support import graphs, links_of, models
 
 from benchmarks.measuring import sampler_totals
-from hpcepi.compute.totals import add_totals
 from hpcepi.engines.by_source.outcomes import Queries, outcomes_of
 from hpcepi.engines.by_source.paths import columns, covering
 from hpcepi.engines.by_source.paths import sampler as tiling
 from hpcepi.engines.by_source.paths.cuda.selftest import differing
 from hpcepi.engines.by_source.paths.reference import reference_times
 from hpcepi.engines.by_source.paths.sampler import Sampler, Widths
-from hpcepi.engines.sums import summed
-from hpcepi.estimates.errors import moments
 from hpcepi.model.draws import NEVER
 
 METHODS = {"auto": None, "labels": 0, "hybrid": 4, "elimination": 10**9}  # whom to eliminate, by degree
@@ -95,18 +90,20 @@ def test_columns_leave_to_tiles_the_samples_that_might_not_fit(people, monkeypat
 def test_columns_keep_stratified_sets_whole():
     links, everyone = links_of("karate", 0.028, stratify=True), np.arange(34)
     by_columns, by_tiles = Sampler(links, 34), Sampler(links, 34, 10**9)
-    found, expected = (sampler_totals(own, everyone, range(32, 672), Queries()) for own in (by_columns, by_tiles))
-    assert not differing(found, expected) and {"columns", "sums"} <= {name for name, _ in by_columns.spare}
+    totals, expected = (
+        sampler_totals(sampler, everyone, range(32, 672), Queries()) for sampler in (by_columns, by_tiles)
+    )
+    assert not differing(totals, expected) and {"columns", "sums"} <= {name for name, _ in by_columns.spare}
 
 
 def test_blocks_that_reuse_buffers_start_from_zero():
     links, blocks = links_of(nx.gnm_random_graph(200, 220, seed=1), 0.1), (np.arange(150), np.arange(150, 200))
     shared = Sampler(links, 150)
     for block in (*blocks, *blocks):
-        found, fresh = (
+        reused, fresh = (
             sampler_totals(sampler, block, range(9), Queries()) for sampler in (shared, Sampler(links, 150))
         )
-        assert not differing(found, fresh)
+        assert not differing(reused, fresh)
 
 
 def test_narrow_lanes_are_given_up_only_after_steady_failure():
@@ -123,7 +120,7 @@ def test_narrow_lanes_are_given_up_only_after_steady_failure():
 @given(graphs(st.integers(1, 40) | st.just(270)), models(), st.data())
 def test_answers_equal_those_from_all_the_times(method, graph, model, data):
     links = links_of(graph, **model(graph))
-    some = st.lists(st.integers(0, len(graph) - 1), max_size=4, unique=True).map(lambda found: np.array(found, int))
+    some = st.lists(st.integers(0, len(graph) - 1), max_size=4, unique=True).map(lambda people: np.array(people, int))
     infected, targets, needs = data.draw(some), data.draw(some), data.draw(some) + 1
     sources = infected[:1] if len(infected) else np.arange(len(graph))
     needed, step = data.draw(st.sampled_from([min(1, len(targets)), len(targets)])), data.draw(st.sampled_from([1, 90]))
@@ -131,9 +128,9 @@ def test_answers_equal_those_from_all_the_times(method, graph, model, data):
     times = np.array([reference_times(links, infected if len(infected) else sources, sample) for sample in range(5)])
     times = times.min(axis=1, keepdims=True) if len(infected) else times
     expected = outcomes_of(np.minimum(times, NEVER).astype(np.uint32), queries)
-    found = Sampler(links, len(sources), METHODS[method]).open(sources, queries).solve(range(5), True)
+    outcomes = Sampler(links, len(sources), METHODS[method]).open(sources, queries).solve(range(5), True)
     for name, values in expected._asdict().items():
-        np.testing.assert_array_equal(getattr(found, name), values, name)
+        np.testing.assert_array_equal(getattr(outcomes, name), values, name)
 
 
 @pytest.mark.slow
@@ -142,10 +139,10 @@ def test_bounds_give_the_covering_times_of_all_tiles(graph, beta, seed):
     links, everyone, queries = links_of(graph, beta, seed), np.arange(len(graph)), Queries(matrix=False)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(covering, "SMALL", 129)
-        found = covering.CoveringSampler(links).open(everyone, queries).solve(range(6), False)
+        outcomes = covering.CoveringSampler(links).open(everyone, queries).solve(range(6), False)
     expected = Sampler(links, len(graph)).open(everyone, queries).solve(range(6), False)
-    np.testing.assert_array_equal(found.cover, expected.cover)
-    np.testing.assert_array_equal(found.reach, expected.reach)
+    np.testing.assert_array_equal(outcomes.cover, expected.cover)
+    np.testing.assert_array_equal(outcomes.reach, expected.reach)
 
 
 @pytest.mark.long(but_the_first=8)
@@ -188,20 +185,3 @@ def test_more_samples_than_one_set_of_sums_holds():
 def test_real_networks(networks, name):
     links = links_of(networks / name, 0.1, unweighted=True)
     check(links, "auto", range(2), np.arange(0, links.people, links.people // (400 if links.people < 2000 else 10)))
-
-
-@given(st.integers(0, 2**32 - 9), st.lists(st.integers(0, 7), min_size=2, max_size=30), st.sampled_from([1, 10**8]))
-def test_variance_is_exact_for_huge_close_times(base, offsets, repeats):
-    values = [base + offset for offset in offsets]
-    totals = {name: part * np.uint64(repeats) for name, part in summed("x", np.array(values)[:, None]).items()}
-    count, mean = len(values) * repeats, Fraction(sum(values), len(values))
-    variance = repeats * sum((value - mean) ** 2 for value in values) / (count - 1)
-    found = moments(totals, "x", count)
-    assert found.deviation[0] ** 2 == pytest.approx(float(variance), rel=1e-14)
-    assert found.error[0] ** 2 == pytest.approx(float(variance / count), rel=1e-14)
-
-
-def test_totals_widen_before_they_wrap():
-    totals = {"x.sum": np.array([2**32 - 1], np.uint32)}
-    add_totals(totals, {"x.sum": np.array([1], np.uint32)})
-    assert totals["x.sum"][0] == 2**32

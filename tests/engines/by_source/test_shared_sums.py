@@ -24,22 +24,22 @@ def test_threads_share_one_set_of_sums_and_keep_the_bits(graph, beta, monkeypatc
     make_sums, made = sampler.make_sums, []
     monkeypatch.setattr(sampler, "make_sums", lambda *given: made.append(given) or make_sums(*given))
     monkeypatch.setattr(layout, "BLOCK_ENTRIES", 1000)
-    found = []
+    runs = []
     for threads in 1, 8:
         engine = start_job(as_network(graph), beta=beta, samples=64).engine
         made.clear()
-        found.append((engine.totals(engine.items, range(3000), threads), len(made)))
-    (alone, made_alone), (stratum_count, made_together) = found
-    assert made_together == made_alone > 0 and stratum_count.keys() == alone.keys()
+        runs.append((engine.totals(engine.items, range(3000), threads), len(made)))
+    (alone, made_alone), (together, made_together) = runs
+    assert made_together == made_alone > 0 and together.keys() == alone.keys()
     for name, sums in alone.items():
-        np.testing.assert_array_equal(stratum_count[name], sums, name)
+        np.testing.assert_array_equal(together[name], sums, name)
 
 
 def test_shared_sums_are_emptied_before_they_can_overflow(monkeypatch):
     empty_into, held = sampler.TileBlock.empty_into, []
 
     def counted(block, parts):
-        held.append(sum(own.solved for own in (block, *block.companions)))
+        held.append(sum(member.solved for member in (block, *block.companions)))
         empty_into(block, parts)
 
     monkeypatch.setattr(sampler.TileBlock, "empty_into", counted)

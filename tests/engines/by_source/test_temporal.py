@@ -32,8 +32,8 @@ def in_time(records, **options):
     return sample(records, temporal=True, **usual | options)
 
 
-def assert_near(found, name, expected, **where):
-    mean, error = (found[own].sel(where).values for own in (name, f"{name}_se"))
+def assert_near(result, name, expected, **where):
+    mean, error = (result[variable].sel(where).values for variable in (name, f"{name}_se"))
     assert (abs(mean - expected) <= 4 * error + 1e-9).all(), (mean, expected)
     assert (error <= 0.02 * np.maximum(expected, 0.2)).all()
 
@@ -48,7 +48,7 @@ def test_hand_values():
 
 
 def times_by_the_rule(rows, source, start, latent, period, until, chains):
-    """With every record certain, in exact fractions. `rows` are (time, giver, taker)."""
+    """Return exact infection times where every record transmits. `rows` are (time, infector, infectee)."""
     infected = {source: start - Fraction(1, 10**6)}
 
     def transmits(giver, time):
@@ -76,21 +76,22 @@ def test_certain_records_follow_the_rule(records, clock, start, waiting, period,
     once = list(records[["t", "i", "j"]].itertuples(index=False))
     rows = [(t + loop * (repeat or 0), a, b) for t, a, b in once for loop in range(6 if repeat else 1)]
     rows += [] if directed else [(t, b, a) for t, a, b in rows]
-    lengths = {"latent_period": latent, "infectious_period": period, "until": until, "repeat_every": repeat}
-    found = in_time(
+    suffix = "s" if origin > 0 else ""
+    durations = {"latent_period": latent, "infectious_period": period, "until": until, "repeat_every": repeat}
+    result = in_time(
         records.assign(t=[float(origin + t * unit) for t in records.t]),
         beta=1,
         samples=2,
         directed=directed,
         same_time_chains=chains,
         outbreak_start=start if isinstance(start, str) else float(origin + start * unit),
-        **{name: f"{float(own * unit)}{'s' * (origin > 0)}" for name, own in lengths.items() if own not in (None, INF)},
+        **{name: f"{float(time * unit)}{suffix}" for name, time in durations.items() if time not in (None, INF)},
     )
-    for source in found.source.values:
-        own = {"first": records.t.min(), "first-contact": min(t for t, *pair in once if source in pair)}
-        expected = times_by_the_rule(rows, source, own.get(start, start), latent, period, until, chains)
-        times = [expected.get(target, INF) * float(unit) for target in found.target.values]
-        np.testing.assert_allclose(found.mit.sel(source=source), times, rtol=1e-12)
+    for source in result.source.values:
+        starts = {"first": records.t.min(), "first-contact": min(t for t, *pair in once if source in pair)}
+        expected = times_by_the_rule(rows, source, starts.get(start, start), latent, period, until, chains)
+        times = [expected.get(target, INF) * float(unit) for target in result.target.values]
+        np.testing.assert_allclose(result.mit.sel(source=source), times, rtol=1e-12)
 
 
 @settings(max_examples=150)
@@ -100,7 +101,7 @@ def test_the_kernel_equals_the_reference(records, model, first, from_a_set):
     links, samples = links_of(records, **options), range(first, first + 3)
     from_a_set &= options["outbreak_start"] != "first-contact"
     infected, sources = (np.array([0, 1]), np.array([0])) if from_a_set else (NOBODY, np.arange(links.people))
-    expected = np.array([[reference_times(links, [own, *infected], i) for own in sources] for i in samples])
+    expected = np.array([[reference_times(links, [source, *infected], i) for source in sources] for i in samples])
     sampler = TimedSampler(links, len(sources))
     sampler.events = 1  # so that the log must grow
     np.testing.assert_array_equal(sampler.times(sources, samples, infected), expected)
@@ -110,9 +111,9 @@ def test_the_kernel_equals_the_reference(records, model, first, from_a_set):
         False, infected, np.array([0, 1]), 1 + first % 2, np.array([1, 2, 2]), 3, 4, np.arange(links.people) % 2
     )
     for queries in asked, Queries(False, infected):
-        found = sampler.open(sources, queries).solve(samples, False)
-        for name, own, plain in zip(found._fields[:-1], found, outcomes_of(times, queries), strict=False):
-            np.testing.assert_array_equal(own, plain, name)
+        outcomes = sampler.open(sources, queries).solve(samples, False)
+        for name, values, plain in zip(outcomes._fields[:-1], outcomes, outcomes_of(times, queries), strict=False):
+            np.testing.assert_array_equal(values, plain, name)
 
 
 @pytest.mark.parametrize("start", ["random", "first-contact"])
@@ -148,12 +149,12 @@ def test_records_are_open_independently_with_their_own_chances():
 def test_weights_and_personal_factors_set_each_record_s_chance():
     records = table((0, "a", "b", 1), (5, "a", "b", 4), (9, "a", "b", 0.5))
     people = pd.DataFrame({"id": ["a", "b"], "infectiousness": [2, 1], "susceptibility": [0.25, 1]})
-    found = in_time(records, beta=0.1, weight="w", people=people, samples=40_000)
+    result = in_time(records, beta=0.1, weight="w", people=people, samples=40_000)
     for source, target, factor in ("a", "b", 2), ("b", "a", 0.25):
         escapes = 0.9 ** (factor * records.w.to_numpy())
         first = np.append(1, np.cumprod(escapes)[:-1]) * (1 - escapes)
-        assert_near(found, "p_infected", first.sum(), source=source, target=target)
-        assert_near(found, "mit", first @ records.t / first.sum(), source=source, target=target)
+        assert_near(result, "p_infected", first.sum(), source=source, target=target)
+        assert_near(result, "mit", first @ records.t / first.sum(), source=source, target=target)
 
 
 @pytest.mark.parametrize(
@@ -167,14 +168,16 @@ def test_weights_and_personal_factors_set_each_record_s_chance():
 )
 def test_random_periods_follow_the_latent_period(period, outlasts, lasts):
     records = table((0, "x", "y"), (2, "a", "b"), (5, "b", "c"))
-    found = in_time(records, beta=1, latent_period=0.5, infectious_period=period, samples=40_000, sources=["a"])
-    assert_near(found, "p_infected", np.array([outlasts, outlasts * lasts]), source="a", target=["b", "c"])
+    result = in_time(records, beta=1, latent_period=0.5, infectious_period=period, samples=40_000, sources=["a"])
+    assert_near(result, "p_infected", np.array([outlasts, outlasts * lasts]), source="a", target=["b", "c"])
 
 
 def test_a_random_start_is_uniform_over_the_recording():
-    found = in_time(table((1, "x", "y"), (2, "a", "b"), (5, "a", "c")), beta=1, outbreak_start="random", samples=40_000)
-    assert_near(found, "p_infected", np.array([0.25, 1]), source="a", target=["b", "c"])
-    assert_near(found, "mit", np.array([0.5, 2]), source="a", target=["b", "c"])
+    result = in_time(
+        table((1, "x", "y"), (2, "a", "b"), (5, "a", "c")), beta=1, outbreak_start="random", samples=40_000
+    )
+    assert_near(result, "p_infected", np.array([0.25, 1]), source="a", target=["b", "c"])
+    assert_near(result, "mit", np.array([0.5, 2]), source="a", target=["b", "c"])
 
 
 @pytest.mark.parametrize("looped", [False, True])
@@ -195,10 +198,10 @@ def test_a_later_case_can_reach_those_whom_an_earlier_one_misses():
     """Without x, b is infected later, and so is still infectious when meeting c. Then d is infected sooner."""
     rows = [(0, "a", "x"), (1, "x", "b"), (2, "a", "y"), (3, "y", "b"), (5, "b", "c"), (6, "c", "d")]
     records = table(*rows, (4, "y", "z"), (7, "z", "d"))
-    found = in_time(records, beta=1, infectious_period=3, without=["x"], sources=["a"], samples=3).sel(source="a")
-    assert found.mit.sel(target=["b", "c", "d"]).values.tolist() == [3, 5, 6]
-    assert found.mit_change.sel(target=["b", "c", "d"]).values.tolist() == [2, INF, -1]
-    assert found.reach_change == 0
+    result = in_time(records, beta=1, infectious_period=3, without=["x"], sources=["a"], samples=3).sel(source="a")
+    assert result.mit.sel(target=["b", "c", "d"]).values.tolist() == [3, 5, 6]
+    assert result.mit_change.sel(target=["b", "c", "d"]).values.tolist() == [2, INF, -1]
+    assert result.reach_change == 0
 
 
 @pytest.mark.long(but_the_first=1)
@@ -214,8 +217,8 @@ def test_a_later_case_can_reach_those_whom_an_earlier_one_misses():
     ],
 )
 def test_published_sizes(networks, name, options, size, error):
-    found, own_error = mean_size(networks / name, **options)
-    assert abs(found - size) < 3.5 * math.hypot(error, own_error) and own_error < 0.03 * size
+    our_size, our_error = mean_size(networks / name, **options)
+    assert abs(our_size - size) < 3.5 * math.hypot(error, our_error) and our_error < 0.03 * size
 
 
 def test_hourly_stamps_need_chains_and_say_so(networks):
@@ -229,9 +232,9 @@ def test_hourly_stamps_need_chains_and_say_so(networks):
 
 
 def mean_size(records, **options):
-    """From a random source. The group table's error allows for the draws that sources share."""
+    """Return the mean size from a random source, and its error, which allows for the draws that sources share."""
     network = hpcepi.as_network(records)
     usual = {"beta": 0.01, "samples": 8000, "outbreak_start": "random", "infectious_period": "exponential:mean=1d"}
     people = pd.DataFrame({"id": network.labels, "all": "all"})
-    found = in_time(network, people=people, groups="all", matrix=False, **usual | options)
-    return float(found.reach.mean()), found.p_group_se.item() * (len(network) - 1)
+    result = in_time(network, people=people, groups="all", matrix=False, **usual | options)
+    return float(result.reach.mean()), result.p_group_se.item() * (len(network) - 1)

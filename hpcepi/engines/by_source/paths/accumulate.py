@@ -1,7 +1,12 @@
-"""Exact sums of solved tiles.
+"""Kernels that add solved tiles into exact sums by pair, which are indexed by tile, node and lane.
 
 The sums are far larger than a tile, so several samples are added in registers for each visit to memory. Narrow lanes
 are widened by masks and shifts, which are cheaper than shuffles but leave the sums in the order of `summed_lanes`.
+
+Under stratified draws it is the sum of a whole set of samples that is squared. A set may be solved in lanes of several
+widths, so its sum stays *open* until all its samples have been added.
+
+Threads that share sums take a lock for each tile. A lock is an element of an array of uint32, which is 0 if it is free.
 """
 
 from typing import Any, NamedTuple
@@ -50,7 +55,7 @@ PIECES = TILE // PIECE
 
 
 class SetSums(NamedTuple):
-    """The parts of `hpcepi.engines.sums`, indexed by tile, node and lane. The open ones are first indexed by set."""
+    """The sums by pair of stratified sets, with the parts of `hpcepi.engines.sums`. Open ones are also by set."""
 
     sum: np.ndarray
     squares: np.ndarray
@@ -73,7 +78,7 @@ def make_set_sums(tiles: int, nodes: int) -> SetSums:
 
 
 def make_sums(tiles: int, nodes: int, lane: type) -> PairSums:
-    """Zeros that are wide enough for `LARGEST_SHARE` samples."""
+    """Return zeroed sums that are wide enough for `LARGEST_SHARE` samples in lanes of this type."""
     total = np.uint64 if lane is np.uint32 else np.uint32
     squares = np.uint32 if lane is np.uint8 else np.uint64
     return PairSums(*(aligned_zeros((tiles, nodes, TILE), dtype) for dtype in (total, squares, np.uint64, np.uint32)))
@@ -153,8 +158,8 @@ def _add_narrow(solved: np.ndarray, count: int, nodes: tuple[int, int], sums: Pa
             place = member * solved.shape[1] * lines + line
             prefetch_line(solved, place + AHEAD)
             times = paired(load_line(solved, place))
-            even, even_pairs, even_uppers = _with(lower_halves(times), even, even_pairs, even_uppers)
-            odd, odd_pairs, odd_uppers = _with(upper_halves(times), odd, odd_pairs, odd_uppers)
+            even, even_pairs, even_uppers = _accumulate(lower_halves(times), even, even_pairs, even_uppers)
+            odd, odd_pairs, odd_uppers = _accumulate(upper_halves(times), odd, odd_pairs, odd_uppers)
         _add_two_quarters(totals, squares, 4 * line, even, even_pairs, even_uppers)
         _add_two_quarters(totals, squares, 4 * line + 2, odd, odd_pairs, odd_uppers)
 
@@ -167,8 +172,11 @@ def _prefetch_sums(sums: np.ndarray, line: int, solved: np.ndarray) -> None:
 
 
 @routine
-def _with(times: Any, total: Any, pairs: Any, uppers: Any) -> tuple[Any, Any, Any]:
-    """Squares are added in pairs, so the lower of each spills into the upper. The uppers are also added alone."""
+def _accumulate(times: Any, total: Any, pairs: Any, uppers: Any) -> tuple[Any, Any, Any]:
+    """Return three running sums with these times added: their total, their squares in pairs, and the upper squares.
+
+    In a pair, the lower square spills into the upper. Adding the uppers alone as well lets that be undone.
+    """
     squares = paired(multiply(times, times))
     return add(total, times), add(pairs, squares), add(uppers, upper_halves(squares))
 
@@ -195,7 +203,7 @@ def _add_wide(solved: np.ndarray, count: int, nodes: tuple[int, int], sums: Pair
 
 
 def summed_lanes(lane: type) -> np.ndarray:
-    """Where `add_tiles` puts the sum and the squares of each lane of a tile."""
+    """Return the position at which `add_tiles` puts the sum and the squares of each lane of a tile."""
     lanes, in_line = np.arange(TILE), LINE // np.dtype(lane).itemsize
     if lane is np.uint32:
         return lanes
@@ -204,7 +212,7 @@ def summed_lanes(lane: type) -> np.ndarray:
 
 @intrinsic
 def _exchange(_: Any, locks: Any, index: Any, value: Any) -> Any:
-    """Set an element atomically, and return what it was."""
+    """Set an element atomically, and return its previous value."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, values[0]).data
@@ -240,25 +248,27 @@ def open_set(sample: int) -> int:
 
 
 def add_to_set(solved: np.ndarray, count: int, nodes: tuple[int, int], sums: SetSums, tile: int, sample: int) -> None:
-    own = open_set(sample)
-    opened = sums.open_sum[own, tile]
+    """Add solved samples into their set's open sum, and close the set once it is whole."""
+    slot = open_set(sample)
+    opened = sums.open_sum[slot, tile]
     for node in range(nodes[0], nodes[1]):
         total = load(opened, node, TILE)
         for member in range(count):
             total = add(total, convert(load(solved, member * solved.shape[1] + node, TILE), opened))
         store(opened, node, total)
-    sums.open_samples[own, tile] += count
-    if sums.open_samples[own, tile] >= STRATA:
-        if sums.open_misses[own, tile]:
-            _close_missed(opened, sums.open_missed[own, tile], nodes, sums, tile)
-        _close(opened, nodes, sums.sum[tile], sums.squares[tile], sums.carries[tile])
-        sums.open_samples[own, tile], sums.open_misses[own, tile] = 0, False
+    sums.open_samples[slot, tile] += count
+    if sums.open_samples[slot, tile] >= STRATA:
+        if sums.open_misses[slot, tile]:
+            _close_missed(opened, sums.open_missed[slot, tile], nodes, sums, tile)
+        _close_set(opened, nodes, sums.sum[tile], sums.squares[tile], sums.carries[tile])
+        sums.open_samples[slot, tile], sums.open_misses[slot, tile] = 0, False
 
 
 @routine
-def _close(
+def _close_set(
     opened: np.ndarray, nodes: tuple[int, int], totals: np.ndarray, squares: np.ndarray, carries: np.ndarray
 ) -> None:
+    """Add a whole set's sum and its square into the totals, and clear the open sum."""
     for node in range(nodes[0], nodes[1]):
         small = greatest(load(opened, node, TILE)) < 2**16
         for piece in range(PIECES * node, PIECES * (node + 1)):

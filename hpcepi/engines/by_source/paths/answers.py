@@ -1,4 +1,12 @@
-"""Goals, curves and group sums, read off a solved tile for all its sources at once."""
+"""Kernels that read goals, curves, group sums and covering times off a solved tile, for all its sources at once.
+
+The tile may be solved on one part of a network, with more of the network hanging from some of its nodes. Such a *cut*
+node has a *depth* in each sample: the time from it to the last case in what hangs from it. A source's covering time is
+then the largest of a node's time plus its depth, over all the nodes but the source itself.
+
+Those sums need not fit in the lanes. So each time loses its *shortfall* from the deepest of the nodes at hand, down to
+0 at the least, and that depth is added afterwards. A 0 does no harm, so long as the source reaches the deepest.
+"""
 
 from typing import Any, NamedTuple
 
@@ -27,9 +35,9 @@ from hpcepi.model.draws import NEVER
 
 
 class TileQueries(NamedTuple):
-    """`Queries`, in the hierarchy's numbering."""
+    """The `Queries`, with people given as nodes of the hierarchy."""
 
-    sources: int  # any further lanes of the last tile repeat the last
+    sources: int  # their number; spare lanes of the last tile repeat the last source
     infected: np.ndarray
     targets: np.ndarray
     all_targets: bool
@@ -41,7 +49,7 @@ class TileQueries(NamedTuple):
 
 @routine
 def cut_off(rows: np.ndarray, until: int, largest: np.ndarray) -> None:
-    """Set every later time to the cap, and find each lane's largest value again."""
+    """Set every time after `until` to the cap, and find each lane's largest value again."""
     last, one, top = splat(rows, until, TILE), splat(rows, 1, TILE), splat(rows, 0, TILE)
     for node in range(len(rows)):
         row = load(rows, node, TILE)
@@ -53,7 +61,7 @@ def cut_off(rows: np.ndarray, until: int, largest: np.ndarray) -> None:
 
 @routine
 def widened(row: Any, narrow: np.ndarray, wide: np.ndarray) -> Any:
-    """A row of `narrow` in the lanes of `wide`, with the cap still the cap."""
+    """Return a row of the array `narrow` in lanes as wide as those of `wide`, keeping capped lanes capped."""
     one = splat(narrow, 1, TILE)
     return subtract(convert(add(row, one), wide), convert(one, wide))
 
@@ -73,22 +81,22 @@ def _count_at_most(rows: np.ndarray, limits: np.ndarray, counts: np.ndarray) -> 
 def _time_to_infect(
     rows: np.ndarray, need: int, limits: np.ndarray, counts: np.ndarray, answers: np.ndarray, slot: int
 ) -> None:
-    """Each lane's `need`-th smallest time, found a bit at a time from the top."""
-    found, latest, bit = answers[slot], 0, uint64(1)
+    """Put each lane's `need`-th smallest time into `answers[slot]`, finding it a bit at a time from the top."""
+    times, latest, bit = answers[slot], 0, uint64(1)
     for lane in range(TILE):
-        found[lane], latest = 0, max(latest, answers[0, lane])
+        times[lane], latest = 0, max(latest, answers[0, lane])
     while bit * uint64(2) <= latest:
         bit *= uint64(2)
     while bit:
         for lane in range(TILE):
-            limits[lane] = found[lane] + bit - uint64(1)
+            limits[lane] = times[lane] + bit - uint64(1)
         _count_at_most(rows, limits, counts)
         for lane in range(TILE):
-            found[lane] += bit * uint64(counts[lane] < need)
+            times[lane] += bit * uint64(counts[lane] < need)
         bit >>= uint64(1)
     for lane in range(TILE):
         if answers[1, lane] < need:
-            found[lane] = NEVER
+            times[lane] = NEVER
 
 
 @routine
@@ -101,7 +109,7 @@ def answer(
     answers: np.ndarray,
     groups: np.ndarray,
 ) -> None:
-    """Fill in `answers` after its first two, cover and reach, and add into `groups`, which starts as zeros."""
+    """Fill in the goals and the curve, which follow cover and reach in `answers`, and add into the zeroed `groups`."""
     slot = int64(2)
     if len(queries.targets):
         best = load(rows, queries.targets[0], TILE)
@@ -132,12 +140,14 @@ def answer(
 
 
 class Cuts(NamedTuple):
-    nodes: np.ndarray  # rising
+    """The nodes from which more of the network hangs."""
+
+    nodes: np.ndarray  # in ascending order
     spans: np.ndarray  # (tile, 2): which of them lie between its first source and its last
 
 
 def cuts_among(nodes: np.ndarray, sources: np.ndarray) -> Cuts:
-    """`sources` is indexed by tile and lane, and rises too."""
+    """Find each tile's span of the cut nodes. `sources` is indexed by tile and lane, and both are ascending."""
     spans = np.searchsorted(nodes, sources[:, 0]), np.searchsorted(nodes, sources[:, -1], "right")
     return Cuts(nodes, np.stack(spans, axis=1))
 
@@ -152,7 +162,7 @@ def _deepest(depths: np.ndarray) -> int:
 
 @routine
 def set_shortfalls(cuts: Cuts, depths: np.ndarray, tile: int, shortfalls: np.ndarray) -> int:
-    """For each lane of a triangle's tile. Returns the depth that they fall short of."""
+    """Fill in the shortfall of each lane of a triangle's tile, and return the depth that they fall short of."""
     first, end = cuts.spans[tile, 0], cuts.spans[tile, 1]
     deepest, cap = _deepest(depths[first:end]), cap_of(shortfalls)
     store(shortfalls, 0, splat(shortfalls, min(deepest, cap), TILE))
@@ -163,7 +173,7 @@ def set_shortfalls(cuts: Cuts, depths: np.ndarray, tile: int, shortfalls: np.nda
 
 @routine
 def _raise_in_lanes(rows: np.ndarray, nodes: np.ndarray, depths: np.ndarray, cover: np.ndarray) -> None:
-    """For nodes that every source reaches, and that are no source."""
+    """Raise `cover` by the depths of cut nodes that every source reaches and that are not sources, in narrow lanes."""
     deepest, farthest = _deepest(depths), splat(rows, 0, TILE)
     for cut in range(len(nodes)):
         shortfall = splat(rows, min(deepest - depths[cut], cap_of(rows)), TILE)
@@ -176,6 +186,7 @@ def _raise_in_lanes(rows: np.ndarray, nodes: np.ndarray, depths: np.ndarray, cov
 def _raise_widely(
     rows: np.ndarray, nodes: np.ndarray, depths: np.ndarray, sources: np.ndarray, cover: np.ndarray
 ) -> None:
+    """Raise `cover` by the depths of any cut nodes, in 32-bit lanes."""
     for cut in range(len(nodes)):
         times = widened(load(rows, nodes[cut], TILE), rows, cover)
         unreached = ones_where_equal(times, splat(cover, NEVER, TILE))

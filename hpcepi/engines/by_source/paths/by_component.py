@@ -24,10 +24,10 @@ class ComponentSampler(BaseSampler):
         self.seconds_per_sample = ROW_SECONDS * tiles_for(sources_at_once) * usual_part
         self.shared_bytes = 400 * links.people + 60 * len(links.keys)
         self._samplers: dict[int | None, Sampler] = {}
-        self._group_sizes = NOBODY, NOBODY  # of the groups that were last asked for
+        self._group_sizes = NOBODY, NOBODY  # the groups that were last asked for, and their sizes
 
     def sampler(self, part: int | None) -> Sampler:
-        """That of a part, or of the whole network. Threads that race to build one get equal ones."""
+        """Return the sampler of a part, or for None of the whole network. Threads that race get equal ones."""
         if part not in self._samplers:
             links = self.links if part is None else self.parts.links(self.links, part)
             self._samplers[part] = Sampler(links, min(self.sources_at_once, links.people))
@@ -51,10 +51,10 @@ class ComponentSampler(BaseSampler):
         back = np.argsort(np.concatenate(by_part))
 
         def solve(samples: range, keep: bool) -> Outcomes:
-            """Without sums to keep, only one part at a time holds buffers."""
+            """Solve each part in turn. Unless pairs are summed, only one part at a time holds buffers."""
             blocks = summing or (_PartBlock(self, sources[rows], queries) for rows in by_part)
-            found = zip(*(block.solve(samples, keep) for block in blocks), strict=True)
-            return Outcomes(*(np.concatenate(field, axis=1)[:, back] for field in found))
+            fields = zip(*(block.solve(samples, keep) for block in blocks), strict=True)
+            return Outcomes(*(np.concatenate(field, axis=1)[:, back] for field in fields))
 
         def pair_totals() -> Totals:
             return gathered([block.pair_totals() for block in summing], by_part, len(sources))
@@ -63,20 +63,20 @@ class ComponentSampler(BaseSampler):
 
     def step(self, sources: int, queries: Queries) -> int:
         largest = int(np.argmax(self.parts.sizes))
-        own = queries._replace(groups=np.arange(len(self.group_sizes(queries.groups))))
-        return self.sampler(largest).step(min(sources, self.parts.sizes[largest]), own)
+        every_group = queries._replace(groups=np.arange(len(self.group_sizes(queries.groups))))
+        return self.sampler(largest).step(min(sources, self.parts.sizes[largest]), every_group)
 
     def memory(self, sources: int, queries: Queries) -> int:
         largest = self.sampler(int(np.argmax(self.parts.sizes)))
-        matrices = queries.matrix * 36 * (sources + TILE) * self.links.people
+        matrices = 36 * (sources + TILE) * self.links.people if queries.matrix else 0
         return largest.memory(min(sources, largest.links.people), queries) + matrices
 
 
-def gathered(found: list[Totals], rows: list[np.ndarray], sources: int) -> Totals:
-    """Totals by source, from those of some `rows` each."""
+def gathered(pieces: list[Totals], rows: list[np.ndarray], sources: int) -> Totals:
+    """Return totals for all the sources, from pieces that each hold the totals of some `rows`."""
     totals = Totals()
-    for name in dict.fromkeys(name for own in found for name in own):
-        given = [(own[name], places) for own, places in zip(found, rows, strict=True) if name in own]
+    for name in dict.fromkeys(name for piece in pieces for name in piece):
+        given = [(piece[name], places) for piece, places in zip(pieces, rows, strict=True) if name in piece]
         dtype = np.result_type(*{sums.dtype for sums, _ in given})
         totals[name] = np.zeros((sources, *given[0][0].shape[1:]), dtype)
         for sums, places in given:
@@ -96,21 +96,23 @@ class _PartBlock:
         groups = queries.groups[self.people] if len(queries.groups) else NOBODY
         sizes = whole.group_sizes(queries.groups)
         self.outside = (sizes - np.bincount(groups, minlength=len(sizes))).astype(np.uint64)  # in each group
-        own = queries._replace(targets=targets, targets_needed=min(queries.targets_needed, len(targets)), groups=groups)
-        self.session, self.solved = self.sampler.open(parts.places[sources], own), 0
+        inside = queries._replace(
+            targets=targets, targets_needed=min(queries.targets_needed, len(targets)), groups=groups
+        )
+        self.session, self.solved = self.sampler.open(parts.places[sources], inside), 0
 
     def solve(self, samples: range, keep: bool) -> Outcomes:
-        found = self.session.solve(samples, keep)
-        grid = found.cover.shape
+        outcomes = self.session.solve(samples, keep)
+        grid = outcomes.cover.shape
         self.solved += len(samples)
-        goals = np.insert(found.goals, 0, NEVER, axis=2) if self.misses_targets else found.goals
+        goals = np.insert(outcomes.goals, 0, NEVER, axis=2) if self.misses_targets else outcomes.goals
         groups = np.zeros((*grid, 2, len(self.outside)), np.uint64)
-        groups[..., : found.groups.shape[-1]] = found.groups
+        groups[..., : outcomes.groups.shape[-1]] = outcomes.groups
         groups[:, :, 1] += self.outside
-        times = np.full((*grid, self.everyone * keep), NEVER, np.uint32)
+        times = np.full((*grid, self.everyone if keep else 0), NEVER, np.uint32)
         if keep:
-            times[..., self.people] = found.times
-        return found._replace(goals=goals, groups=groups, times=times)
+            times[..., self.people] = outcomes.times
+        return outcomes._replace(goals=goals, groups=groups, times=times)
 
     def pair_totals(self) -> Totals:
         inside = unfolded(self.session.pair_totals(), len(self.people))

@@ -1,8 +1,8 @@
-"""One triangle of a small network with no core, with one vector lane per *sample* throughout.
+"""A kernel for one triangle of a small network that has no core, with one vector lane per *sample* throughout.
 
 Once shortcuts are made, a node's times to the nodes before it follow from its arcs alone (Planken, de Weerdt and van
-der Krogt). That tries every arc, but needs no list for each sample, no way up, and hardly a branch. Four *columns* of
-the matrix are solved at a time. Lanes are 8 bits wide, and a sample that might not fit them is left pending, for tiles.
+der Krogt). That tries every arc, but needs no list for each sample, no upward pass, and hardly a branch. Four columns
+of the matrix are solved at a time. Lanes are 8 bits wide, and a sample that might not fit them is left to the tiles.
 """
 
 from typing import NamedTuple
@@ -44,14 +44,14 @@ class ColumnScratch(NamedTuple):
     draws: Draws
     last_lower: np.ndarray  # the last node that has an arc to each
     rows: np.ndarray  # (node, column, BATCH)
-    kept: np.ndarray  # those of each earlier set of columns, as far as they are needed
+    kept: np.ndarray  # the rows of each earlier set of columns, as far as they are needed
     cover: np.ndarray  # (node, BATCH)
     fits: np.ndarray  # the cap in each lane that is being solved, and 0 in the others
     sums: np.ndarray  # (set of columns, node, column, sum or squares); empty if pairs are not summed
 
 
 def columns_pay(graph: Hierarchy) -> bool:
-    """Against tiles. The constants are rough nanoseconds, from timings of a dozen networks."""
+    """Return whether columns beat tiles. The constants are rough nanoseconds, from timings of a dozen networks."""
     people, arcs = len(graph.numbers), int(graph.arc_starts[-1])
     if graph.core or people > MOST_PEOPLE:
         return False
@@ -59,20 +59,20 @@ def columns_pay(graph: Hierarchy) -> bool:
     return bool(columns < 2 * arcs + 30 * people * (1 + people / TILE / 2))
 
 
-def make_column_scratch(graph: Hierarchy, law: CompiledLaw, matrix: bool) -> ColumnScratch:
+def make_column_scratch(graph: Hierarchy, delays: CompiledLaw, matrix: bool) -> ColumnScratch:
     sets = -(-len(graph.numbers) // COLUMNS)
     last_lower = np.zeros(sets * COLUMNS, np.int64)
     np.maximum.at(last_lower, graph.slot_nodes, graph.arc_owners())
     rows = sets * COLUMNS, COLUMNS, BATCH
     return ColumnScratch(
         lengths=aligned_zeros((len(graph.slot_nodes), BATCH), np.uint8),
-        draws=make_draws(law, np.uint8),
+        draws=make_draws(delays, np.uint8),
         last_lower=last_lower,
         rows=aligned_zeros(rows, np.uint8),
         kept=aligned_zeros((sets, *rows), np.uint8),
         cover=aligned_zeros((sets * COLUMNS, BATCH), np.uint8),
         fits=aligned_zeros((BATCH,), np.uint8),
-        sums=np.zeros((sets * matrix, sets * COLUMNS, COLUMNS, 2), np.uint64),
+        sums=np.zeros((sets if matrix else 0, sets * COLUMNS, COLUMNS, 2), np.uint64),
     )
 
 
@@ -92,7 +92,10 @@ def empty_columns(graph: Hierarchy, work: ColumnScratch, parts: Totals) -> None:
 
 @routine
 def _find_fitting(graph: Hierarchy, stratum_count: int, work: ColumnScratch) -> None:
-    """No time passes the sum of the two longest from node 0. Where that might not fit, all delays become 0."""
+    """Mark the samples whose times surely fit in 8 bits, and set all the delays of the others to 0.
+
+    No time exceeds the sum of the two longest from node 0. A stratified set fits only if all its samples do.
+    """
     times, lengths, fits = work.cover, work.lengths, work.fits
     longest = second = splat(times, 0, BATCH)
     store(times, 0, longest)
@@ -126,7 +129,7 @@ def _solve_row(graph: Hierarchy, node: int, work: ColumnScratch) -> None:
 
 @routine
 def _begin_columns(graph: Hierarchy, first: int, work: ColumnScratch) -> None:
-    """Fill in the earlier rows that are needed, and those of the columns' own nodes, from the other triangle."""
+    """Fill in, from the other triangle, the rows of the columns' nodes and the earlier rows that are needed."""
     rows = work.rows
     for node in range(first):
         if work.last_lower[node] >= first:
@@ -144,7 +147,7 @@ def _begin_columns(graph: Hierarchy, first: int, work: ColumnScratch) -> None:
 
 @routine
 def _add_row(rows: np.ndarray, node: int, stratified: bool, sums: np.ndarray, words: np.ndarray) -> None:
-    """`words` names the type in which lanes are added."""
+    """Add one node's times into the sums. `words` only gives the width of lane in which they are added."""
     for column in range(COLUMNS):
         pair = node * COLUMNS + column
         if stratified:
@@ -160,7 +163,7 @@ def _add_row(rows: np.ndarray, node: int, stratified: bool, sums: np.ndarray, wo
 
 @routine
 def _solve_columns(graph: Hierarchy, first: int, stratified: bool, work: ColumnScratch) -> None:
-    rows, cover, own = work.rows, work.cover, first // COLUMNS
+    rows, cover, column_set = work.rows, work.cover, first // COLUMNS
     needed = 0
     for node in range(first, first + COLUMNS):
         needed = max(needed, work.last_lower[node] // COLUMNS * COLUMNS + COLUMNS)
@@ -169,31 +172,31 @@ def _solve_columns(graph: Hierarchy, first: int, stratified: bool, work: ColumnS
         if node >= first + COLUMNS:
             _solve_row(graph, node, work)
         if node < needed:
-            store(work.kept[own], node, load(rows, node, LANES))
+            store(work.kept[column_set], node, load(rows, node, LANES))
         latest = load(cover, node, BATCH)
         for column in range(COLUMNS):
             latest = maximum(latest, load(rows, node * COLUMNS + column, BATCH))
         store(cover, node, latest)
-        store(cover, own, maximum(load(cover, own, LANES), load(rows, node, LANES)))
+        store(cover, column_set, maximum(load(cover, column_set, LANES), load(rows, node, LANES)))
         if len(work.sums):
-            _add_row(rows, node, stratified, work.sums[own], graph.places)
+            _add_row(rows, node, stratified, work.sums[column_set], graph.places)
 
 
 @kernel
 def solve_by_columns(
-    graph: Hierarchy, law: CompiledLaw, samples: np.ndarray, work: ColumnScratch, cover: np.ndarray, left: np.ndarray
+    graph: Hierarchy, delays: CompiledLaw, samples: np.ndarray, work: ColumnScratch, cover: np.ndarray, left: np.ndarray
 ) -> None:
-    """Fill in `cover` (sample, person), and say which samples are `left`."""
+    """Fill in `cover` (sample, person), and mark as `left` the samples that might not fit the lanes."""
     for start in range(0, len(samples), BATCH):
-        own = samples[start : start + BATCH]
-        draw_batch(law, graph.places, own, work.lengths, work.draws)
+        batch = samples[start : start + BATCH]
+        draw_batch(delays, graph.places, batch, work.lengths, work.draws)
         add_shortcuts(graph, work.lengths)
-        _find_fitting(graph, STRATA if law.stratified else 1, work)
+        _find_fitting(graph, STRATA if delays.stratified else 1, work)
         for node in range(len(work.cover)):
             store(work.cover, node, splat(work.cover, 0, BATCH))
         for first in range(0, len(graph.numbers), COLUMNS):
-            _solve_columns(graph, first, law.stratified, work)
-        for lane in range(len(own)):
-            left[start + lane], found = not work.fits[lane], cover[start + lane]
-            for person in range(len(found)):
-                found[person] = work.cover[uint64(graph.numbers[person]), lane]
+            _solve_columns(graph, first, delays.stratified, work)
+        for lane in range(len(batch)):
+            left[start + lane], sample_cover = not work.fits[lane], cover[start + lane]
+            for person in range(len(sample_cover)):
+                sample_cover[person] = work.cover[uint64(graph.numbers[person]), lane]

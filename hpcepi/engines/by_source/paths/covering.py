@@ -76,7 +76,7 @@ def _search(
 
 @routine
 def _choose_sources(bounds: CoverBounds, undecided: int, direct: int) -> None:
-    """Some of the undecided, spread evenly, and in the other lanes the outermost people."""
+    """Choose the next tile: `direct` of the undecided people, spread evenly, and then the outermost people."""
     sources, depth, passed, taken, filled = bounds.sources, bounds.depth, 0, 0, direct
     for node in range(len(depth)):
         if bounds.lower[node] < bounds.upper[node]:
@@ -125,7 +125,7 @@ def _close(
 @kernel
 def _cover(
     graph: Hierarchy,
-    law: CompiledLaw,
+    delays: CompiledLaw,
     samples: np.ndarray,
     first: np.ndarray,
     work: Scratch,
@@ -135,8 +135,11 @@ def _cover(
     cover: np.ndarray,
     tiles: np.ndarray,
 ) -> None:
-    """A whole batch in one call, since Python between the searches would keep a node's threads waiting for the GIL."""
-    prepare(graph, law, samples, USUAL_TILES, work)
+    """Find the covering times of a batch of samples, and the number of tiles that each took.
+
+    This is one call, since Python between the searches would keep a node's threads waiting for the GIL.
+    """
+    prepare(graph, delays, samples, USUAL_TILES, work)
     for member in range(len(samples)):
         tiles[member] = _close(graph, member, first, work, centres, bounds, most_tiles)
         for person in range(len(centres)):
@@ -163,20 +166,20 @@ class _Component:
         cover = np.empty((len(samples), self.sampler.links.people), np.uint32)
         pending = np.ones(len(samples), bool)
         for lane in self.sampler.widths.lanes:
-            if lane not in self.buffers:  # those of one width at a time, since they can be huge
-                scratch = make_scratch(self.graph, self.sampler.law, lane)
+            if lane not in self.buffers:  # keep the buffers of one width at a time, since they can be huge
+                scratch = make_scratch(self.graph, self.sampler.delays, lane)
                 self.buffers = {lane: (scratch, aligned_zeros((cover.shape[1], TILE), lane))}
             work, centres = self.buffers[lane]
             chosen, batch = np.flatnonzero(pending), work.lists.starts.shape[1]
             for first in range(0, len(chosen), batch):
                 members = chosen[first : first + batch]
                 numbers = (samples.start + members).astype(np.uint64)
-                found, tiles = np.empty((len(members), cover.shape[1]), np.uint32), np.zeros(len(members), np.int64)
+                covers, tiles = np.empty((len(members), cover.shape[1]), np.uint32), np.zeros(len(members), np.int64)
                 buffers = work, centres, self.bounds
-                _cover(self.graph, self.sampler.law, numbers, self.centres, *buffers, self.most_tiles, found, tiles)
+                _cover(self.graph, self.sampler.delays, numbers, self.centres, *buffers, self.most_tiles, covers, tiles)
                 if STILL_OPEN in tiles:
                     raise BoundsStayOpen
-                cover[members], pending[members], self.tiles = found, tiles == TOO_NARROW, int(tiles.max())
+                cover[members], pending[members], self.tiles = covers, tiles == TOO_NARROW, int(tiles.max())
             self.sampler.widths.note(lane, pending)
             if not pending.any():
                 return cover
@@ -184,7 +187,7 @@ class _Component:
 
 
 class BoundsStayOpen(Exception):
-    """In a trial, the bounds took more tiles than were allowed."""
+    """Raised in a trial when the bounds take more tiles than were allowed."""
 
 
 class _Part(NamedTuple):
@@ -200,19 +203,19 @@ def _make_part(links: Links, parts: Parts, part: int) -> _Part:
 
 
 class CoveringSampler(BaseSampler):
-    """For all the people of a symmetric network without recovery, and for no further queries."""
+    """A sampler of everyone's cover and reach alone, on a symmetric network without recovery."""
 
     def __init__(self, links: Links) -> None:
         self.links = links
         parts = Parts(links, SMALL)
         self.reach = parts.component_size.astype(np.uint32)
-        linked = np.unique(parts.of_person[self.reach > 1])  # the isolated need no solving
+        linked = np.unique(parts.of_person[self.reach > 1])  # people without contacts need no solving
         self.parts = [_make_part(links, parts, part) for part in linked]
         self.seconds_per_sample = 1e-7 * links.people + sum(part.sampler.seconds_per_sample for part in self.parts)
         self.shared_bytes = sum(part.sampler.shared_bytes for part in self.parts)
 
     def pays_within(self, seconds: float) -> bool:
-        """Try one sample: do the bounds close in that time, and well before plain tiles would be done?"""
+        """Return whether the bounds of one sample close in that time, and well before plain tiles would be done."""
         for people, large, sampler in self.parts:
             tile_seconds = sampler.seconds_per_sample / USUAL_TILES
             if large:

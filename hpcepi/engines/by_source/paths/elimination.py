@@ -14,13 +14,13 @@ from hpcepi.compute.compiling import allocating_kernel, kernel, routine
 
 class EliminationOrder(NamedTuple):
     order: np.ndarray  # the people eliminated, first to last
-    degrees: np.ndarray  # their numbers of neighbours when they went
+    degrees: np.ndarray  # their numbers of neighbours when they were eliminated
     fill: np.ndarray  # (edges, 2): the edges added, in order
     fill_counts: np.ndarray  # how many had been added after 0, 1, … eliminations
 
 
 def eliminate(people: int, edges: np.ndarray, most_degree: int, budget: float) -> EliminationOrder:
-    """Eliminate until all who are left have over `most_degree` neighbours, or `budget` steps are spent."""
+    """Eliminate people until all who are left have over `most_degree` neighbours, or `budget` steps are spent."""
     ends = np.concatenate([edges, edges[:, ::-1]])
     degree = np.bincount(ends[:, 0], minlength=people)
     # Lists that grow are moved to the end of the pool. Running out of room only ends the elimination early.
@@ -50,7 +50,7 @@ def _dequeue(ring: np.ndarray, person: int) -> None:
 
 @routine
 def _append(pool: np.ndarray, used: int, entry: np.ndarray, neighbour: int) -> int:
-    """Add to the list whose `entry` is (start, length, room), and return how much of the pool is used."""
+    """Add a neighbour to the list whose `entry` is (start, length, room), and return how much of the pool is used."""
     if entry[1] == entry[2]:
         for i in range(entry[1]):
             pool[used + i] = pool[entry[0] + i]
@@ -63,7 +63,7 @@ def _append(pool: np.ndarray, used: int, entry: np.ndarray, neighbour: int) -> i
 
 @routine
 def _tidy(pool: np.ndarray, entry: np.ndarray, degree: np.ndarray) -> int:
-    """Drop the eliminated, whose degree is −1, from a list, and return where it now ends."""
+    """Drop the people who have been eliminated, whose degree is −1, from a list, and return where it now ends."""
     start, kept = entry[0], 0
     for i in range(start, start + entry[1]):
         pool[start + kept] = pool[i]

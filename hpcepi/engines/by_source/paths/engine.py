@@ -20,8 +20,8 @@ from hpcepi.notices import notify
 
 FEWEST_FOR_BOUNDS = 2048  # people; plain tiles are as quick below that
 LARGE_COMPONENT = 1024  # people; bounds need one
-BOUNDS_PAIRS = 1024  # for each person: tiles solve about so many in the time that bounds take
-TRIAL_SECONDS = 24  # for bounds to close in, on one sample
+BOUNDS_PAIRS = 1024  # tiles solve about so many pairs in the time that bounds take for one person
+TRIAL_SECONDS = 24  # allowed for the bounds of one sample to close
 MOST_WORDS = 2**26  # in a block's totals
 OPENING_SECONDS = 1e-5  # for each source, in a task
 
@@ -33,7 +33,7 @@ class PathEngine(SourceEngine):
 
 
 class Elimination(PathEngine):
-    """Shortest paths under sampled delays, for 128 sources at once. It refuses nothing that is static."""
+    """The general engine: shortest paths under sampled delays, for 128 sources at once, on any static network."""
 
     @cached_property
     def _is_mutual(self) -> bool:
@@ -49,8 +49,8 @@ class Elimination(PathEngine):
 
     @property
     def _summed(self) -> int:
-        """The pairs of a triangle."""
-        return self.measurement.queries[0].matrix * pairs_among(len(self.items))
+        """The number of pairs that a triangle would sum."""
+        return pairs_among(len(self.items)) if self.measurement.queries[0].matrix else 0
 
     @property
     def shares_sums(self) -> bool:
@@ -68,7 +68,7 @@ class Elimination(PathEngine):
 
 
 class Bounds(PathEngine):
-    """Everyone's covering time from a few searches, where distances are the same both ways."""
+    """The engine that finds everyone's covering time from a few searches, where times are the same both ways."""
 
     not_on_gpus = "--no-matrix by bounds"
 
@@ -95,7 +95,7 @@ class Bounds(PathEngine):
 
     @cached_property
     def _trial_seconds(self) -> float:
-        """Of one sample; infinite if the bounds stay open."""
+        """The time that one trial sample took, or inf if its bounds stayed open."""
         from hpcepi.compute.compiling import running_seconds
 
         sampler, closes = self.samplers[0], list[bool]()
@@ -118,9 +118,10 @@ if TYPE_CHECKING:
 
 
 class Components(PathEngine):
-    """Elimination in one part of the network after another, each over all of a task's samples.
+    """The engine for networks in many pieces, such as separate households.
 
-    Blocks are as large as their totals allow, since a part whose people fall in many blocks is solved for each.
+    It runs elimination on one part of the network after another, each over all of a task's samples. Blocks are as large
+    as their totals allow, since a part whose people fall in many blocks is solved for each.
     """
 
     not_on_gpus = "a network in many pieces"
@@ -146,7 +147,7 @@ class Components(PathEngine):
 
     @cached_property
     def _parts(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each person's part, and each part's size. They are those of the baseline, which has the fewest."""
+        """Each person's part, and each part's size, in the baseline scenario, which has the fewest parts."""
         from hpcepi.engines.by_source.paths.by_component import ComponentSampler
 
         sampler = self.samplers[-1]
@@ -154,7 +155,7 @@ class Components(PathEngine):
         return sampler.parts.of_person[self.study.main.places], sampler.parts.sizes
 
     def _pieces(self, sources: np.ndarray) -> list[np.ndarray]:
-        """The places among `sources` of those that are solved together."""
+        """Split the indices of `sources` into the groups that are solved together."""
         of_person, sizes = self._parts
         pieces = []
         for rows in split_by(np.arange(len(sources)), of_person[sources]):
@@ -163,7 +164,7 @@ class Components(PathEngine):
         return pieces
 
     def _work(self, sources: np.ndarray) -> int:
-        """Of a sample from sources of one part, in rows of a tile."""
+        """Return the work of one sample from some sources of one part, counted in rows of a tile."""
         of_person, sizes = self._parts
         return int(tiles_for(len(sources)) * sizes[of_person[sources[0]]])
 
@@ -178,19 +179,19 @@ class Components(PathEngine):
         return self._time_some(heaviest, samples, self.seconds_per_sample() * share) / share
 
     def totals(self, items: np.ndarray, samples: range, threads: int = 1) -> Totals:
-        """Threads share the samples of a heavy piece, and take light pieces whole."""
+        """Return a block's totals. Threads share the samples of a heavy piece, and take light pieces whole."""
         from hpcepi.engines.by_source.paths.by_component import gathered
 
         pieces = self._pieces(items)
         work = [self._work(items[rows]) for rows in pieces]
         fair = sum(work) / threads / 4
-        heavy = [rows for rows, own in zip(pieces, work, strict=True) if own > fair]
-        light = [rows for rows, own in zip(pieces, work, strict=True) if own <= fair]
-        found = [self.totals_of(items[rows], Remaining(samples), threads) for rows in heavy]
-        found += in_threads(lambda rows: self.totals_of(items[rows], Remaining(samples), 1), light, threads)
+        heavy = [rows for rows, cost in zip(pieces, work, strict=True) if cost > fair]
+        light = [rows for rows, cost in zip(pieces, work, strict=True) if cost <= fair]
+        by_piece = [self.totals_of(items[rows], Remaining(samples), threads) for rows in heavy]
+        by_piece += in_threads(lambda rows: self.totals_of(items[rows], Remaining(samples), 1), light, threads)
         pooled = Totals()
-        for own in found:
-            add_totals(pooled, {name: own.pop(name) for name in list(own) if name.startswith("groups.")})
-            own["batches"] = own["batches"].T
-        totals = gathered(found, heavy + light, len(items))
+        for piece in by_piece:
+            add_totals(pooled, {name: piece.pop(name) for name in list(piece) if name.startswith("groups.")})
+            piece["batches"] = piece["batches"].T
+        totals = gathered(by_piece, heavy + light, len(items))
         return totals | pooled | {"batches": np.ascontiguousarray(totals["batches"].T)}

@@ -17,11 +17,13 @@ from hpcepi.engines.by_source.paths.elimination import EliminationOrder, elimina
 from hpcepi.model.draws import Links
 
 WORTH_REUSING = 50_000  # people; for fewer, building takes under a second
-SMALL_CORE = 1024
+SMALL_CORE = 1024  # people; a core up to this size is ordered with the help of its dense matrix
 LIST_BYTES = 2**28  # for the arc lists of a batch; most of it is never touched, since most arcs are dropped
 
 
 class Hierarchy(NamedTuple):
+    """A network's arcs and shortcuts in the order of elimination. An arc's *length* is its delay in a sample."""
+
     core: int
     directions: int  # 1 if lengths are the same both ways; else 2: upward, then downward
     numbers: np.ndarray  # each person's node
@@ -30,11 +32,11 @@ class Hierarchy(NamedTuple):
     triangles: np.ndarray  # for each periphery node and each pair j < i of its arcs, the arc that closes it
     places: np.ndarray  # each link's row among the lengths: direction × arcs + arc
     slot_starts: np.ndarray  # list v has node v's arcs; in the core, list people + v has those from the core below v
-    slot_nodes: np.ndarray  # the other end
+    slot_nodes: np.ndarray  # for each slot of those lists, the node at the arc's other end
     slot_places: np.ndarray  # (directions, slots): the row of the length leaving the node, and entering it
 
     def arc_owners(self) -> np.ndarray:
-        """Each arc's lower end."""
+        """Return each arc's lower end."""
         return np.repeat(np.arange(len(self.numbers)), np.diff(self.arc_starts))
 
 
@@ -72,7 +74,7 @@ def _build(links: Links, tiles: int, below_degree: int | None) -> tuple[Hierarch
 
 
 def _costs(steps: EliminationOrder, people: int, edges: int, tiles: int) -> np.ndarray:
-    """Rough nanoseconds a sample, after 0, 1, … eliminations.
+    """Return the rough nanoseconds that a sample takes after 0, 1, … eliminations.
 
     The constants are a least-squares fit to timings of fifteen networks. `benchmarks.kernels` checks the choice.
     """
@@ -97,12 +99,15 @@ def _distinct_edges(people: int, tails: np.ndarray, heads: np.ndarray) -> np.nda
 
 
 def _codes(people: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """One integer for each unordered pair, which sorts by the larger end and then the smaller."""
+    """Return one integer for each unordered pair, which sorts by the larger end and then by the smaller."""
     return np.maximum(a, b).astype(np.int64) * people + np.minimum(a, b)
 
 
 def _positions(codes: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Searching in order stays in the cache, which repays the sort several times over on a large network."""
+    """Return the index of each wanted code among the sorted `codes`.
+
+    Searching in order stays in the cache, which repays the sort several times over on a large network.
+    """
     order, positions = np.argsort(wanted), np.empty(len(wanted), np.int64)
     positions[order] = np.searchsorted(codes, wanted[order])
     return positions
@@ -115,7 +120,10 @@ def _parents(people: int, ends: np.ndarray) -> np.ndarray:
 
 
 def _bridging(people: int, edges: np.ndarray) -> np.ndarray:
-    """Degrees. In a small core a contact counts for less if its people share neighbours, as fewer routes use it."""
+    """Return each person's degree, as a guess at how many routes pass through them.
+
+    In a small core a contact counts for less if its people share neighbours, since fewer routes then use it.
+    """
     weights = np.ones(len(edges))
     if people <= SMALL_CORE:
         matrix = np.zeros((people, people), np.float32)

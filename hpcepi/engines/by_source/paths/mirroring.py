@@ -1,8 +1,8 @@
-"""Rows that a tile need not search for, because an earlier tile has found them the other way round.
+"""Kernels that copy times from earlier tiles to later ones, which then need not search for them.
 
 Where everyone is a source and times are the same both ways, the time to node u from source v is the time to v from u.
-Tiles come in the order of the nodes. So a tile searches no node before its own first source. Of those it needs only the
-ones that have an arc from a later node, and they are handed on in *strips* of a few nodes.
+Tiles come in the order of the nodes, so a tile searches no node before its first source. Of those earlier nodes it
+needs only the ones that have an arc from a later node, and they are handed on in *strips* of a few nodes.
 """
 
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ STRIPS = TILE // STRIP
 
 
 class Mirror(NamedTuple):
-    """A strip is needed by some tiles in a row, from the one after its own."""
+    """The transposed strips. Each is copied for some consecutive tiles, starting with the one after its own."""
 
     starts: np.ndarray  # each strip's first copy, and then the number of copies
     copies: np.ndarray  # (sample, copy × STRIP, TILE)
@@ -42,7 +42,7 @@ def _most_bytes(graph: Hierarchy) -> int:
 
 
 def make_mirror(graph: Hierarchy, samples: int, lane: type) -> Mirror:
-    """For as many of `samples` as fit."""
+    """Return a mirror with room for as many of so many samples as fit in its memory."""
     starts = _copy_starts(graph) if samples else np.zeros(1, np.int64)
     rows = STRIP * int(starts[-1])
     fitting = _most_bytes(graph) // max(rows * TILE * np.dtype(lane).itemsize, 1)
@@ -50,13 +50,13 @@ def make_mirror(graph: Hierarchy, samples: int, lane: type) -> Mirror:
 
 
 def mirror_bytes(graph: Hierarchy, samples: int) -> int:
-    """A bound for lanes of up to 16 bits."""
+    """Return a bound on a mirror's memory, for lanes of up to 16 bits."""
     return min(2 * samples * STRIP * TILE * int(_copy_starts(graph)[-1]), _most_bytes(graph))
 
 
 @intrinsic
 def _transpose_square(_: Any, source: Any, source_first: Any, target: Any, target_first: Any) -> Any:
-    """Between two arrays with rows of TILE, from the elements at these flat places."""
+    """Transpose a square from one array into another, given its flat index in each. Both have rows of TILE."""
     side = 8 * SQUARE_BYTES // source.dtype.bitwidth
     vector, word = ir.VectorType(ir.IntType(source.dtype.bitwidth), side), ir.IntType(64)
     zipped = [place // 2 + place % 2 * side for place in range(2 * side)]

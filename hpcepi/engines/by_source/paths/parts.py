@@ -10,23 +10,23 @@ FEWEST_TO_CUT = 1024  # people
 
 
 def component_sizes(links: Links) -> tuple[np.ndarray, np.ndarray]:
-    """Each person's component, whatever the directions, and each component's size."""
+    """Return each person's connected component, ignoring directions, and each component's size."""
     components = csgraph.connected_components(links.matrix(), directed=False)[1]
     return components, np.bincount(components)
 
 
 def mean_component(links: Links) -> float:
-    """The size of a typical person's."""
+    """Return the mean size of the component that a random person is in."""
     return float(np.square(component_sizes(links)[1], dtype=float).sum() / links.people)
 
 
 def is_scattered(links: Links) -> bool:
-    """Whether it pays to solve each part alone."""
+    """Return whether the network is in so many pieces that it pays to solve each part alone."""
     return links.people > FEWEST_TO_CUT and mean_component(links) <= links.people / 2
 
 
 class Parts:
-    """Each component of over `small` people is a part. The others share parts of about that many."""
+    """A partition in which each component of over `small` people is a part, and the rest share parts of that size."""
 
     def __init__(self, links: Links, small: int) -> None:
         components, sizes = component_sizes(links)
@@ -49,5 +49,5 @@ class Parts:
         return self._people[part]
 
     def links(self, whole: Links, part: int) -> Links:
-        """`whole` may follow another law than the links that were cut."""
+        """Return the links inside a part. `whole` may have other distributions than the links that were cut."""
         return whole if len(self) == 1 else whole.chosen(self._people[part], self.places, self._links[part])

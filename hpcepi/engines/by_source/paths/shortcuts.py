@@ -1,10 +1,17 @@
-"""From drawn delays to each sample's own short list of useful arcs, with one vector lane per *sample*.
+"""Kernels that turn drawn delays into each sample's short list of useful arcs, with one vector lane per *sample*.
 
-This is the customisation of a contraction hierarchy (Dibbelt, Strasser and Wagner). Every length is that of
-a real route, or the cap. After the upward pass some shortest route between any two nodes climbs the
-periphery, crosses the core and descends. The downward pass drops an arc when a route through another higher
-neighbour is as short; that route starts with a strictly shorter arc, so two arcs never excuse each other.
-Where delays can be 0 (`instant`), that takes a route that is strictly shorter.
+This is the customisation of a contraction hierarchy (Dibbelt, Strasser and Wagner). Every length is that of a real
+route, or the cap. After the upward pass some shortest route between any two nodes climbs the periphery, crosses the
+core and descends. Arcs are then dropped in two ways, neither of which changes a distance.
+
+In the periphery, a downward pass drops an arc when a route through another higher neighbour is as short. That route
+starts with a strictly shorter arc, so two arcs never excuse each other.
+
+In the core, a few sweeps give the length of some real route from each *hub* to each node, and back. An arc is dropped
+when such a route through a third person is as short. Both its parts are then strictly shorter than the arc, so the
+distances stay the same by induction on length.
+
+Where delays can be 0 (`instant`), both ways need a route that is strictly shorter.
 """
 
 from typing import NamedTuple
@@ -33,7 +40,7 @@ SWEEPS = 4
 
 
 class ArcLists(NamedTuple):
-    """The hierarchy's lists of slots, cut down. Indexed first by direction (leaving, entering) and sample."""
+    """The useful arcs of the hierarchy's lists, indexed first by direction (leaving, entering) and sample."""
 
     starts: np.ndarray  # in `arcs`
     arcs: np.ndarray  # two entries for each: the other end, and the length
@@ -71,21 +78,21 @@ def mark_periphery(
         first, degree = starts[node], starts[node + 1] - starts[node]
         for direction in range(graph.directions):
             along, against = direction * arcs, (graph.directions - 1 - direction) * arcs
-            own, triangle = along + first, uint64(begin)
+            first_row, triangle = along + first, uint64(begin)
             for i in range(degree):
-                direct, best = load(lengths, own + i, BATCH), far
+                direct, best = load(lengths, first_row + i, BATCH), far
                 for j in range(i):
                     closing = triangles[triangle]
                     triangle += uint64(1)
                     there = load(lengths, along + closing, BATCH)
                     back = load(lengths, against + closing, BATCH)
-                    best = minimum(best, add_capped(load(lengths, own + j, BATCH), back))
+                    best = minimum(best, add_capped(load(lengths, first_row + j, BATCH), back))
                     store(detours, j, minimum(load(detours, j, BATCH), add_capped(direct, there)))
                 store(detours, i, best)
             for i in range(degree):
-                direct, best = load(lengths, own + i, BATCH), load(detours, i, BATCH)
-                useful[own + i] = mask_less(direct, add_capped(best, slack))
-                store(lengths, own + i, minimum(direct, best))
+                direct, best = load(lengths, first_row + i, BATCH), load(detours, i, BATCH)
+                useful[first_row + i] = mask_less(direct, add_capped(best, slack))
+                store(lengths, first_row + i, minimum(direct, best))
         begin += degree * (degree - 1) // 2
 
 
@@ -130,8 +137,8 @@ def _find_routes(graph: Hierarchy, first_hub: int, places: np.ndarray, lengths: 
     for sweep in range(SWEEPS):
         for step in range(core):
             node = core - 1 - step if sweep % 2 else step
-            own, best = node + people * (sweep % 2), load(routes, node, ROUTE_LANES)
-            for slot in range(uint64(starts[own]), uint64(starts[own + 1])):
+            arc_list, best = node + people * (sweep % 2), load(routes, node, ROUTE_LANES)
+            for slot in range(uint64(starts[arc_list]), uint64(starts[arc_list + 1])):
                 length = four_times(load(lengths, places[slot], BATCH))
                 best = minimum(best, add_capped(load(routes, nodes[slot], ROUTE_LANES), length))
             store(routes, node, best)

@@ -1,7 +1,8 @@
-"""Shortest paths in one sample, with one vector lane per *source*.
+"""Kernels for shortest paths in one sample, with one vector lane per *source*.
 
-`rows[v]` holds the distances to node v from a tile of sources. Relaxing an arc is one capped addition and one
-minimum for the whole tile. Each lane ends as the smaller of the true distance and the cap.
+`rows[v]` holds the distances to node v from a tile of sources. Relaxing an arc is one capped addition and one minimum
+for the whole tile. A search pushes up from the sources, corrects labels in the core, and pulls down once. Each lane
+ends as the smaller of the true distance and the cap.
 """
 
 from typing import Any, NamedTuple
@@ -33,12 +34,12 @@ PUSH_BELOW = 0.25  # the share of the core that is waiting
 class Marks(NamedTuple):
     climbed: np.ndarray  # whether a periphery node lies above a source of this tile
     climb: np.ndarray  # those nodes, lowest first
-    waiting: np.ndarray  # (2, core node): whether it has improved since the nodes above it heard, and those below
+    waiting: np.ndarray  # (2, core node): whether it has an improvement to pass upward, and one to pass downward
     unknown: np.ndarray  # where each core node's arcs to nodes that are not yet final begin
 
 
 class CoreLists(NamedTuple):
-    """For one sweep, by node."""
+    """The arcs that one sweep of the core follows, with each node's span of them."""
 
     begins: np.ndarray
     ends: np.ndarray
@@ -47,7 +48,7 @@ class CoreLists(NamedTuple):
 
 @routine
 def mark_climb(graph: Hierarchy, sources: np.ndarray, infected: np.ndarray, known: int, marks: Marks) -> int:
-    """Find the periphery nodes that the sources can reach going up, short of those `known`. Returns their number."""
+    """List the periphery nodes that the sources can reach going up, short of those `known`, and return their number."""
     climbed, count, top = marks.climbed, 0, max(graph.core, known)
     for node in range(len(climbed)):
         climbed[node] = False
@@ -74,6 +75,7 @@ def push_up(
     climb: np.ndarray,
     rows: np.ndarray,
 ) -> None:
+    """Start each lane at its source, and relax the upward arcs of the nodes in `climb`."""
     starts, arcs = lists.starts[0, sample], lists.arcs[0, sample]
     far = splat(rows, cap_of(rows), TILE)
     for node in range(known, core):
@@ -102,13 +104,13 @@ def _span(starts: np.ndarray, node: int) -> tuple[int, int]:
 
 @routine
 def _read(arcs: np.ndarray, arc: int, rows: np.ndarray) -> tuple[int, Any, int]:
-    """An arc's other end, its length in every lane, and the place of the next."""
+    """Return an arc's other end, its length in every lane, and the index of the next arc."""
     return arcs[arc], splat(rows, arcs[arc + uint64(1)], TILE), opaque(arc + uint64(2))
 
 
 @routine
 def _pulled(best: Any, rows: np.ndarray, arcs: np.ndarray, arc: int, end: int) -> Any:
-    """`best`, improved along the arcs of one list."""
+    """Return the distances `best`, improved along the arcs of one list."""
     while arc < end:
         other, length, arc = _read(arcs, arc, rows)
         best = minimum(best, add_capped(load(rows, other, TILE), length))
@@ -116,8 +118,8 @@ def _pulled(best: Any, rows: np.ndarray, arcs: np.ndarray, arc: int, end: int) -
 
 
 @routine
-def _hear_known(rows: np.ndarray, starts: np.ndarray, arcs: np.ndarray, known: int, marks: Marks) -> None:
-    """A first sweep down, after which the arcs to the first `known` nodes have no more to give."""
+def _pull_from_known(rows: np.ndarray, starts: np.ndarray, arcs: np.ndarray, known: int, marks: Marks) -> None:
+    """Sweep down the core once, after which the arcs to the first `known` nodes can improve nothing more."""
     for node in range(uint64(known), uint64(len(marks.unknown))):
         best = load(rows, node, TILE)
         arc, end = _span(starts, node)
@@ -164,14 +166,14 @@ def _push_sweep(rows: np.ndarray, lists: CoreLists, down: int, known: int, waiti
 def correct_labels(known: int, downward: bool, lists: ArcLists, sample: int, marks: Marks, rows: np.ndarray) -> None:
     """Sweep the core up and down, each time along the arcs that run that way (Yen), until nothing improves.
 
-    While many nodes have news, every node pulls, which is the cheaper way to relax an arc. Then only they push.
-    The first `known` rows are final. If there are none, `downward` says which way to begin.
+    While many nodes have improved, every node pulls, which is the cheaper way to relax an arc. Once few have, only
+    those push. The first `known` rows are final. If there are none, `downward` says which way to begin.
     """
     people, waiting, core = len(rows), marks.waiting, len(marks.unknown)
     if known >= core:
         return
     if known:
-        _hear_known(rows, lists.starts[0, sample], lists.arcs[0, sample], known, marks)
+        _pull_from_known(rows, lists.starts[0, sample], lists.arcs[0, sample], known, marks)
     for node in range(0 if known else core):
         waiting[0, node] = waiting[1, node] = differ(load(rows, node, TILE), splat(rows, cap_of(rows), TILE))
     down = np.int64(not known and downward)
@@ -184,11 +186,13 @@ def correct_labels(known: int, downward: bool, lists: ArcLists, sample: int, mar
         pushes = count < PUSH_BELOW * (core - known)
         direction, to_lower = 0 if pushes else -1, down == pushes
         starts = lists.starts[direction, sample][people * to_lower :]
-        own = CoreLists(marks.unknown if known and not to_lower else starts, starts[1:], lists.arcs[direction, sample])
+        sweep_lists = CoreLists(
+            marks.unknown if known and not to_lower else starts, starts[1:], lists.arcs[direction, sample]
+        )
         if pushes:
-            _push_sweep(rows, own, down, known, waiting)
+            _push_sweep(rows, sweep_lists, down, known, waiting)
         else:
-            _pull_sweep(rows, own, down, known, waiting)
+            _pull_sweep(rows, sweep_lists, down, known, waiting)
         down = 1 - down
 
 

@@ -1,11 +1,11 @@
 """The sampling kernel: draw, make shortcuts, then solve and add up every tile of every sample.
 
-A capped lane is either unreachable or too long for its width. It is taken as unreachable only when the lane
-reached all the people that it ever can, or when no delay could carry its latest time to the cap. Otherwise the
-tile adds nothing and stays pending, for wider lanes.
+A lane that holds the cap is either unreachable or too long for its width. It is taken as unreachable only when the lane
+reached all the people that it ever can, or when no delay could carry its latest time to the cap. Otherwise the tile
+adds nothing and stays pending, for wider lanes. So every time that is added is exact.
 
 Where everyone is a source and times are the same both ways, only one *triangle* of the matrix is solved. Each tile
-starts at its own first source, and is handed what it needs of the rows before that; see `mirroring.py`.
+starts at its first source, and is handed what it needs of the rows before that; see `mirroring.py`.
 """
 
 from typing import NamedTuple
@@ -16,15 +16,8 @@ from numba import int64, uint64
 from hpcepi.compute.arrays import aligned_zeros
 from hpcepi.compute.compiling import kernel, routine
 from hpcepi.compute.simd import BATCH, add_capped, cap_of, convert, greatest, load, maximum, splat, store
-from hpcepi.engines.by_source.paths.accumulate import (
-    PairSums,
-    SetSums,
-    acquire,
-    add_missed,
-    add_tiles,
-    count_capped,
-    release,
-)
+from hpcepi.engines.by_source.pair_sums import PairSums
+from hpcepi.engines.by_source.paths.accumulate import SetSums, acquire, add_missed, add_tiles, count_capped, release
 from hpcepi.engines.by_source.paths.answers import (
     Cuts,
     TileQueries,
@@ -56,6 +49,8 @@ MOST_HUBS = 32
 
 
 class Scratch(NamedTuple):
+    """One thread's working arrays for lanes of one width."""
+
     lengths: np.ndarray  # (directions × arcs, BATCH)
     draws: Draws
     routes: np.ndarray  # (directions, core, hub, BATCH)
@@ -66,8 +61,8 @@ class Scratch(NamedTuple):
     marks: Marks
     solved: np.ndarray  # (samples added at once, nodes and padding, TILE)
     largest: np.ndarray
-    tops: np.ndarray  # in a triangle, each row's largest value,
-    shortfalls: np.ndarray  # and what each lane loses before it counts there
+    tops: np.ndarray  # in a triangle, each row's largest value
+    shortfalls: np.ndarray  # what each lane loses before it counts in `tops`
     capped: np.ndarray
 
 
@@ -79,7 +74,7 @@ class Tiles(NamedTuple):
     queries: TileQueries
     triangle: bool
     cuts: Cuts
-    mirror: Mirror  # it needs every tile to be pending
+    mirror: Mirror  # empty unless every tile is pending
     locks: np.ndarray  # of each tile's sums, which threads may share
 
 
@@ -93,13 +88,13 @@ class Outbreaks(NamedTuple):
     times: np.ndarray  # (…, node, lane); empty unless wanted
 
 
-def make_scratch(graph: Hierarchy, law: CompiledLaw, lane: type) -> Scratch:
+def make_scratch(graph: Hierarchy, delays: CompiledLaw, lane: type) -> Scratch:
     people, width = len(graph.numbers), np.dtype(lane).itemsize
     rows = graph.directions * int(graph.arc_starts[-1])
     lists, padded = (graph.directions, _batch(graph)), tiles_for(people) * TILE
     return Scratch(
         lengths=aligned_zeros((rows, BATCH), lane),
-        draws=make_draws(law, lane),
+        draws=make_draws(delays, lane),
         routes=aligned_zeros((graph.directions, graph.core, HUBS_AT_ONCE, BATCH), lane),
         detours=aligned_zeros((int(np.diff(graph.arc_starts).max()) + 1, BATCH), lane),
         useful=np.zeros(rows, np.uint64),
@@ -128,12 +123,12 @@ def _list_bytes(graph: Hierarchy) -> int:
 
 
 def _batch(graph: Hierarchy) -> int:
-    """How many samples have their lists at once."""
+    """Return how many samples have their arc lists at once."""
     return int(np.clip(LIST_BYTES // _list_bytes(graph), 1, BATCH))
 
 
 def scratch_bytes(graph: Hierarchy) -> int:
-    """A bound on the scratch space of 8-bit and 16-bit lanes together."""
+    """Return a bound on the scratch space of 8-bit and 16-bit lanes together."""
     by_sample = graph.directions * (
         int(graph.arc_starts[-1]) * (3 * BATCH + 16) + 3 * BATCH * HUBS_AT_ONCE * graph.core
     )
@@ -142,13 +137,13 @@ def scratch_bytes(graph: Hierarchy) -> int:
 
 
 @routine
-def prepare(graph: Hierarchy, law: CompiledLaw, samples: np.ndarray, tiles: int, work: Scratch) -> None:
+def prepare(graph: Hierarchy, delays: CompiledLaw, samples: np.ndarray, tiles: int, work: Scratch) -> None:
     """Make the arc lists of a batch of samples. The more tiles will use them, the more hubs are worth trying."""
-    draw_batch(law, graph.places, samples, work.lengths, work.draws)
+    draw_batch(delays, graph.places, samples, work.lengths, work.draws)
     add_shortcuts(graph, work.lengths)
     hubs = min(tiles * len(samples) // HUB_TILES, MOST_HUBS)
-    mark_core(graph, hubs, law.instant, work.lengths, work.routes, work.useful)
-    mark_periphery(graph, law.instant, work.lengths, work.detours, work.useful)
+    mark_core(graph, hubs, delays.instant, work.lengths, work.routes, work.useful)
+    mark_periphery(graph, delays.instant, work.lengths, work.detours, work.useful)
     list_arcs(graph, work.lengths, work.useful, len(samples), work.ends, work.lists)
 
 
@@ -164,7 +159,7 @@ def search(
     rows: np.ndarray,
     tops: np.ndarray,
 ) -> None:
-    """Solve one tile of one member of the batch into `rows`, but for the first so many, which are `known`."""
+    """Solve one tile of one sample of the batch into `rows`, of which the first `known` are already filled in."""
     push_up(known, core, work.lists, member, sources, infected, climb, rows)
     correct_labels(known, 2 * sources[-1] < core, work.lists, member, work.marks, rows)
     pull_down(known, core, work.lists, member, work.marks.climbed, rows, work.largest, work.shortfalls, tops)
@@ -172,13 +167,13 @@ def search(
 
 @routine
 def _settle_triangle(work: Scratch, people: int, tile: int, deepest: int, answers: np.ndarray) -> int:
-    """`_settle` for a triangle of a connected network. Each row also raises its own node's cover, in `answers`."""
+    """Do as `_settle` for a triangle of a connected network, where each row also raises the cover of its node."""
     largest = load(work.largest, 0, TILE)
     if greatest(largest) == cap_of(work.largest):
         return -1
-    own = answers[tile]
-    store(own, 0, maximum(load(own, 0, TILE), convert(largest, own)))
-    store(own, 1, splat(own, people, TILE))
+    tile_answers = answers[tile]
+    store(tile_answers, 0, maximum(load(tile_answers, 0, TILE), convert(largest, tile_answers)))
+    store(tile_answers, 1, splat(tile_answers, people, TILE))
     for later in range(tile + 1, len(answers)):
         cover = answers[later]
         through = add_capped(convert(load(work.tops, later, TILE), cover), splat(cover, deepest, TILE))
@@ -205,7 +200,10 @@ def _settle(rows: np.ndarray, work: Scratch, reachable: np.ndarray, longest: int
 
 @routine
 def _end_of_run(samples: np.ndarray, start: int, last: int, mirrored: int, in_sets: bool) -> int:
-    """A *run* of samples goes through the tiles together. It fits in any mirror, and keeps to one stratified set."""
+    """Return the end of the *run* of samples that go through the tiles together.
+
+    A run fits in the mirror, if there is one, and keeps to one stratified set.
+    """
     stop = min(start + mirrored, last) if mirrored else last
     while in_sets and np.int64(samples[stop - 1]) // STRATA != np.int64(samples[start]) // STRATA:
         stop -= 1
@@ -230,7 +228,7 @@ def _add_held(
 @kernel
 def solve_tiles(
     graph: Hierarchy,
-    law: CompiledLaw,
+    delays: CompiledLaw,
     tiles: Tiles,
     samples: np.ndarray,
     work: Scratch,
@@ -245,8 +243,8 @@ def solve_tiles(
     while stop < len(samples):
         if stop == last:
             first, last = last, min(last + work.lists.starts.shape[1], len(samples))
-            prepare(graph, law, samples[first:last], len(tiles.sources), work)
-        start, stop = stop, _end_of_run(samples, stop, last, mirrored, summing and law.stratified)
+            prepare(graph, delays, samples[first:last], len(tiles.sources), work)
+        start, stop = stop, _end_of_run(samples, stop, last, mirrored, summing and delays.stratified)
         for tile in range(len(tiles.sources)):
             sources, held = tiles.sources[tile], int64(0)
             nodes, known = (tile * TILE * tiles.triangle, people), tile * TILE * (mirrored > 0)

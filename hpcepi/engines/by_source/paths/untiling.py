@@ -1,4 +1,4 @@
-"""From the kernel's tiles to matrices and triangles in the order of the people."""
+"""Kernels that rearrange tiles into matrices and triangles in the order of the people."""
 
 import numpy as np
 from numba import uint64
@@ -27,7 +27,7 @@ def untile(tiled: np.ndarray, numbers: np.ndarray, rows: np.ndarray, matrix: np.
 def fold(
     tiled: np.ndarray, tile: int, numbers: np.ndarray, rows: np.ndarray, strip: np.ndarray, triangle: np.ndarray
 ) -> None:
-    """Add one tile's rows into a triangle. Tiles start at their own first source. `strip` is (STRIP, people)."""
+    """Add one tile's rows into a triangle. Each tile's rows start at its first source. `strip` is (STRIP, people)."""
     for first in range(0, TILE, STRIP):
         for node in range(tile * TILE, len(numbers)):
             for i in range(STRIP):

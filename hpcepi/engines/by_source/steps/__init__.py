@@ -1,1 +1,1 @@
-"""Outbreaks run one step at a time. It is slow and plain, and a check on the other engines."""
+"""Outbreaks run one step at a time. This is slow and simple, and serves as a check on the other engines."""

@@ -6,7 +6,7 @@ from hpcepi.model.study import ScenarioNetwork, Study
 
 
 class Steps(SourceEngine):
-    """One coin for each contact and step."""
+    """The engine that tosses a coin for each contact at each step."""
 
     not_on_gpus = "--method steps"
 

@@ -17,7 +17,7 @@ from hpcepi.model.draws import NEVER, Links
 
 
 def _thresholds(links: Links) -> np.ndarray:
-    """The least bits for which a delay is one step. A coin with at least those bits transmits."""
+    """Return, for each link, the least random bits that give a delay of one step. A coin at or above them transmits."""
     below = np.zeros(len(links.scales), np.uint64)
     for bit in reversed(range(64)):
         trial = below | 1 << bit
@@ -35,7 +35,7 @@ def _simulate(
     cases: np.ndarray,
     times: np.ndarray,
 ) -> None:
-    """One outbreak. `arcs` has rows (head, key, threshold); `live` lists those from the infected to the rest."""
+    """Run one outbreak. `arcs` has rows (head, key, threshold), and `live` lists those from cases to susceptibles."""
     new = count = step = 0
     for person in seeds:
         if times[person] == NEVER:

@@ -1,1 +1,1 @@
-"""A scan of time-stamped records in their order. `reference.py` is the readable version."""
+"""Outbreaks on time-stamped contacts, by a scan of the records. tests/references/temporal.py is a readable version."""

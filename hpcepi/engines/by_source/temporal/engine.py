@@ -9,7 +9,7 @@ MOST_SCANNED = 4096  # sources in a block, on time-stamped contacts
 
 
 class Scan(SourceEngine):
-    """Time-stamped contacts in their order, for 512 sources at once."""
+    """The engine that follows time-stamped contacts in their order, for 512 sources at once."""
 
     not_on_gpus = "--temporal"
 

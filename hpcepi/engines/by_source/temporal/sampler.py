@@ -58,7 +58,10 @@ def _solve(
     log: Log,
     counters: Counters,
 ) -> int:
-    """Do the scans, by sample and then by tile, from number `done` on. Return how many are done, if the log fills."""
+    """Run the scans, by sample and then by tile, from number `done` on.
+
+    Return how many are then done, which is short of all if the log has filled.
+    """
     tiles = (len(rows) + LANES - 1) // LANES
     drawn_sample, drawn_loop, count = int64(-1), int64(-1), int64(0)
     for number in range(done, len(outcomes.cover) * tiles):
@@ -105,7 +108,7 @@ class TimedSampler(BaseSampler):
         self.timed, self.streams = links, make_streams(links)
         with np.errstate(divide="ignore"):
             chances = -np.expm1(-(2.0**SCALE_BITS) / links.scales)
-        self.opened = int(np.diff(links.bounds) @ chances)  # records in a loop, at most about
+        self.opened = int(np.diff(links.bounds) @ chances)  # roughly the most open records in one loop
         opened = self.opened * links.loops
         self.events = int(min(2 * opened, USUAL_EVENTS * links.people)) + 2 * LANES  # the log grows if need be
         drawing = links.loops * (1e-9 * len(links.keys) + 5e-11 * len(links.records)) + 8e-9 * opened
@@ -127,7 +130,7 @@ class TimedSampler(BaseSampler):
     def memory(self, sources: int, queries: Queries) -> int:
         people, answers = self.timed.people, 24 * self.step(sources, queries) * sources * queries.answers
         scanning = len(self.timed.records) // 8 + 20 * self.opened + 224 * people + 2 * EVENT_BYTES * self.events
-        return scanning + queries.matrix * 16 * SUM_PARTS * sources * people + answers
+        return scanning + (16 * SUM_PARTS * sources * people if queries.matrix else 0) + answers
 
 
 def _tiles(sources: int) -> int:
@@ -155,7 +158,7 @@ class _TimedBlock:
             curve_step=queries.curve_step,
             groups=queries.groups,
         )
-        shape = (_tiles(len(sources)), links.people * queries.matrix, min(len(sources), LANES), SUM_PARTS)
+        shape = (_tiles(len(sources)), links.people if queries.matrix else 0, min(len(sources), LANES), SUM_PARTS)
         self.sums = np.zeros(shape, np.uint64)
         self.openings, self.counters = make_openings(links), make_counters()
         self.log = make_log(links.people, sampler.events)

@@ -12,7 +12,7 @@ from hpcepi.compute.compiling import kernel, routine
 from hpcepi.compute.moments import spread_of
 from hpcepi.compute.simd import LINE, prefetch_line
 from hpcepi.compute.totals import Totals
-from hpcepi.engines.by_source.paths.accumulate import PairSums
+from hpcepi.engines.by_source.pair_sums import PairSums
 from hpcepi.engines.by_source.paths.bicomponents.pairs import INNER, InnerPairs, place_of
 from hpcepi.engines.by_source.paths.bicomponents.tree import Tree
 
@@ -21,7 +21,7 @@ AHEAD = 24  # pairs
 
 
 class Legs(NamedTuple):
-    """Totals of routes."""
+    """The sum and the spread of the times along each of some routes."""
 
     sums: np.ndarray
     spreads: np.ndarray
@@ -33,10 +33,12 @@ class Branches(NamedTuple):
     people: np.ndarray
     homes: np.ndarray
     heads: np.ndarray
-    firsts: np.ndarray  # of each bicomponent among them, and then their number
+    firsts: np.ndarray  # the index of each bicomponent's first person, and then the number of people
 
 
 class Assembly:
+    """The whole matrix of a block's totals, whose rows are put together on demand."""
+
     def __init__(self, tree: Tree, pairs: InnerPairs, totals: Totals, sets: int) -> None:
         inner = PairSums(*(totals.get(f"{INNER}.{part}", NOTHING) for part in PairSums._fields))
         self.known = tree, pairs, inner, np.uint64(sets)
@@ -45,18 +47,18 @@ class Assembly:
         people = people[tree.heads[tree.homes[people]] >= 0]
         homes = tree.homes[people]
         firsts = np.searchsorted(homes, np.arange(len(tree.heads) + 1))
-        self.branches = Branches(*(own.astype(np.uint32) for own in (people, homes, tree.heads[homes], firsts)))
+        self.branches = Branches(*(field.astype(np.uint32) for field in (people, homes, tree.heads[homes], firsts)))
         self.from_heads = Legs(np.zeros(len(people), np.uint64), np.zeros(len(people)))
         _read_from_heads(*self.known, self.branches, self.from_heads)
 
     def rows(self, sources: np.ndarray) -> Totals:
         tree, shape = self.known[0], (len(sources), self.people)
-        found = Legs(np.empty(shape, np.uint64), np.empty(shape))
+        matrix = Legs(np.empty(shape, np.uint64), np.empty(shape))
         row = Legs(np.empty(self.people, np.uint64), np.empty(self.people))
         ends = self.pieces[np.searchsorted(self.pieces, tree.homes[sources], "right")]
         climbed = np.full(len(tree.heads), -1)
-        _assemble(*self.known, self.branches, self.from_heads, sources.astype(np.int64), ends, climbed, row, found)
-        return {"time.sum": found.sums, "time.spread": found.spreads}
+        _assemble(*self.known, self.branches, self.from_heads, sources.astype(np.int64), ends, climbed, row, matrix)
+        return {"time.sum": matrix.sums, "time.spread": matrix.spreads}
 
 
 @routine
@@ -79,18 +81,18 @@ def _read_from_heads(tree: Tree, pairs: InnerPairs, inner: PairSums, sets: int, 
 
 @routine
 def _cross(tree: Tree, pairs: InnerPairs, inner: PairSums, sets: int, gate: int, row: Legs) -> None:
-    """From a person to the others in their home."""
+    """Extend a row's routes from a person to all the others in their home."""
     home, slot = tree.homes[gate], tree.slots[gate]
     start, size, triangle = tree.starts[home], tree.starts[home + 1] - tree.starts[home], pairs.triangles[home]
-    total, spread, own, first = row.sums[gate], row.spreads[gate], pairs.rows[slot], pairs.starts[home]
+    total, spread, gate_row, first = row.sums[gate], row.spreads[gate], pairs.rows[slot], pairs.starts[home]
     members = tree.members[start : start + size]
     for column in range(size):
-        if triangle and column > own:  # each of these pairs is in a row of its own
-            ahead = first + place_of(triangle, size, own, column + AHEAD)
+        if triangle and column > gate_row:  # these pairs lie in different rows of the triangle
+            ahead = first + place_of(triangle, size, gate_row, column + AHEAD)
             prefetch_line(inner.sum, ahead * inner.sum.itemsize // LINE)
             prefetch_line(inner.squares, ahead * inner.squares.itemsize // LINE)
         if column != slot - start:
-            more, further = _leg(inner, sets, uint64(first + place_of(triangle, size, own, column)))
+            more, further = _leg(inner, sets, uint64(first + place_of(triangle, size, gate_row, column)))
             person = uint64(members[column])
             row.sums[person], row.spreads[person] = total + more, spread + further
 
@@ -107,11 +109,11 @@ def _assemble(
     ends: np.ndarray,
     climbed: np.ndarray,
     row: Legs,
-    found: Legs,
+    matrix: Legs,
 ) -> None:
-    """Climb from each source to its root, and then go down all the other branches, as far as its piece's `end`.
+    """Fill in each source's row: climb to the root, and then go down all the other branches of the same piece.
 
-    That goes through people in no order, so it fills one `row` that stays in the cache.
+    That visits people in no particular order, so it fills one `row` that stays in the cache, and then copies it.
     """
     for number in range(len(sources)):
         gate, root = sources[number], 0
@@ -127,6 +129,6 @@ def _assemble(
                 person, head = branches.people[hanging], branches.heads[hanging]
                 row.sums[person] = row.sums[head] + from_heads.sums[hanging]
                 row.spreads[person] = row.spreads[head] + from_heads.spreads[hanging]
-        sums, spreads = found.sums[number], found.spreads[number]
+        sums, spreads = matrix.sums[number], matrix.spreads[number]
         for person in range(len(sums)):
             sums[person], spreads[person] = row.sums[person], row.spreads[person]

@@ -1,7 +1,7 @@
-"""Covering times on the whole network, from those inside its bicomponents, with one vector lane per *sample*.
+"""Kernels that find covering times on the whole network from those inside bicomponents, with one lane per *sample*.
 
 Going up the tree, each bicomponent is solved with the depths of what hangs from its people, and gives its head a depth.
-Going down, each person learns of the last case beyond their home's head.
+Going down, each person's time is raised to that of the last case beyond their home's head.
 """
 
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ class Reaches(NamedTuple):
     """Times to last cases, indexed by batch, by person or slot, and by sample."""
 
     deepest: np.ndarray  # from a person, in all that hangs from them
-    second: np.ndarray  # and in all of that but its deepest bicomponent
+    second: np.ndarray  # the same, leaving out the deepest bicomponent that hangs from them
     within: np.ndarray  # from a slot, in its bicomponent and in all that hangs from its other people, bar the head
     to_head: np.ndarray  # from a person to their home's head, or NEVER
 
@@ -31,7 +31,7 @@ def make_reaches(tree: Tree, batches: int) -> Reaches:
 
 @routine
 def through(times: Any, depths: Any, lanes: np.ndarray) -> Any:
-    """Their sums, and 0 where a time is NEVER."""
+    """Return the times plus the depths, with 0 where a time is NEVER."""
     reached = subtract(ones_where_equal(times, splat(lanes, NEVER, BATCH)), splat(lanes, 1, BATCH))
     return minimum(add_capped(times, depths), reached)
 
@@ -53,7 +53,7 @@ def hang_all(reaches: Reaches, head: int, slot: int) -> None:
 
 @routine
 def _pass_down(tree: Tree, reaches: Reaches, batch: int, bicomponent: int) -> None:
-    """Raise its people's `within` to the last case in all but what hangs from them."""
+    """Raise `within`, for each person of a bicomponent, to the last case among all who do not hang from that person."""
     head, first = tree.heads[bicomponent], tree.starts[bicomponent]
     within, deepest = reaches.within[batch], load(reaches.deepest[batch], head, BATCH)
     elsewhere = subtract(ones_where_equal(load(within, first, BATCH), deepest), splat(within, 1, BATCH))
@@ -70,9 +70,10 @@ def read_covers(tree: Tree, hanging: np.ndarray, reaches: Reaches, sources: np.n
     for batch in range(len(reaches.deepest)):
         for bicomponent in hanging:
             _pass_down(tree, reaches, batch, bicomponent)
-        own, deepest, within = cover[batch * BATCH : (batch + 1) * BATCH], reaches.deepest[batch], reaches.within[batch]
-        for first in range(0, len(sources), 16):  # a cache line of each sample's
-            for lane in range(len(own)):
+        batch_cover = cover[batch * BATCH : (batch + 1) * BATCH]
+        deepest, within = reaches.deepest[batch], reaches.within[batch]
+        for first in range(0, len(sources), 16):  # one cache line of each sample's covers
+            for lane in range(len(batch_cover)):
                 for place in range(np.uint64(first), np.uint64(min(first + 16, len(sources)))):
                     person = np.uint64(sources[place])
-                    own[lane, place] = max(deepest[person, lane], within[np.uint64(tree.slots[person]), lane])
+                    batch_cover[lane, place] = max(deepest[person, lane], within[np.uint64(tree.slots[person]), lane])

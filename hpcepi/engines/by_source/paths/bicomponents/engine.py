@@ -1,4 +1,4 @@
-"""The engine for networks that are far from being one bicomponent."""
+"""The engine for networks that are far from being one bicomponent, such as those that are close to trees."""
 
 import math
 from collections.abc import Callable
@@ -22,16 +22,16 @@ if TYPE_CHECKING:
     from hpcepi.engines.by_source.paths.bicomponents.sampler import BicomponentSampler
 
 FEWEST_PEOPLE = 2 * TILE
-MOST_WORK = 0.8  # the share of the work of solving each piece whole
+MOST_WORK = 0.8  # cutting pays if it leaves at most this share of the work of solving each piece whole
 MOST_RESULTS = 2**31  # pairs in a block, since one task writes them
 RESULT_SECONDS = 2.5e-8  # to put a pair's results together, and write them
 
 
 class Bicomponents(PathEngine):
-    """Elimination inside each bicomponent. The whole matrix is put together only as it is written.
+    """The engine that runs elimination inside each bicomponent, and puts the matrix together only as it is written.
 
-    Its errors differ a little from those of other engines. So whether it is chosen depends on neither the workers,
-    the samples nor the sources.
+    Its errors differ a little from those of other engines. So whether it is chosen depends on neither the workers, the
+    samples nor the sources.
     """
 
     def refusals(self) -> list[str]:
@@ -66,16 +66,16 @@ class Bicomponents(PathEngine):
         sources, matrix = len(self.items), self.measurement.queries[0].matrix
         tree, pairs = tree_of(self.study.main), self._pairs_of(self.items)
         is_large = large_ones(tree, static_links(self.study.main))
-        solved = int((np.diff(pairs.starts) * (1 + pairs.triangles))[is_large].sum())
-        stored = int(pairs.starts[-1]) * matrix
+        solved = int((np.diff(pairs.starts) * np.where(pairs.triangles, 2, 1))[is_large].sum())
+        stored = int(pairs.starts[-1]) if matrix else 0
         is_one_block = one_block_pays(solved, stored, self.study, self.pool)
         rows = sources if is_one_block else block_rows(sources, math.ceil(solved / sources))
-        return min(rows, block_rows(sources, len(self.study.network) * matrix, MOST_RESULTS))
+        return min(rows, block_rows(sources, len(self.study.network) if matrix else 0, MOST_RESULTS))
 
     @cached_property
     def _summed(self) -> int:
-        """The pairs of a block."""
-        return int(self._pairs_of(self.items[: self.rows]).starts[-1]) * self.measurement.queries[0].matrix
+        """The number of pairs that a block sums."""
+        return int(self._pairs_of(self.items[: self.rows]).starts[-1]) if self.measurement.queries[0].matrix else 0
 
     @property
     def _words(self) -> int:

@@ -1,4 +1,4 @@
-"""Where the totals of the pairs inside bicomponents lie, in one flat array for each part of a sum.
+"""The layout of the totals of the pairs inside bicomponents, in one flat array for each part of a sum.
 
 An outbreak enters each bicomponent of its piece at one person, a *gate*. A bicomponent has a row of pairs for each gate
 that the sources use, or a triangle if those are all of its people and times are the same both ways.
@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcepi.compute.compiling import kernel, routine
 from hpcepi.compute.totals import Totals
-from hpcepi.engines.by_source.paths.accumulate import PairSums
+from hpcepi.engines.by_source.pair_sums import PairSums
 from hpcepi.engines.by_source.paths.bicomponents.tree import Tree
 from hpcepi.engines.sums import zeros_for
 
@@ -19,17 +19,17 @@ INNER = "time.inner"  # the quantity that these totals are named by
 
 
 class InnerPairs(NamedTuple):
-    rows: np.ndarray  # each slot's among its bicomponent's gates, or −1
-    triangles: np.ndarray  # whether each bicomponent has one
+    rows: np.ndarray  # each slot's index among its bicomponent's gates, or −1
+    triangles: np.ndarray  # whether each bicomponent is kept as a triangle
     starts: np.ndarray  # each bicomponent's first pair, and then the number of pairs
 
     def enters(self, slots: slice) -> bool:
-        """Whether any of these slots is a gate."""
+        """Return whether any of these slots is a gate."""
         return bool((self.rows[slots] >= 0).any())
 
 
 class Part(Protocol):
-    own: range  # its bicomponents
+    bicomponents: range
 
 
 class PartSums(Protocol):
@@ -44,7 +44,7 @@ class PartSums(Protocol):
 
 
 def lay_out_pairs(tree: Tree, is_large: np.ndarray, symmetric: bool, sources: np.ndarray) -> InnerPairs:
-    """Small bicomponents are solved from all their people, so all count as gates."""
+    """Lay out the pairs that some sources need. A small bicomponent is solved from everyone, so all count as gates."""
     sizes, pieces = tree.sizes(), tree.pieces()
     is_reached = np.isin(pieces, pieces[tree.homes[sources]])
     gates = np.zeros(len(tree.members), bool)
@@ -65,7 +65,7 @@ def inner_totals(pairs: InnerPairs, solvers: Sequence[PartSums]) -> Totals:
     largest = {name: max(bound.get(name, 0) for bound in bounds) for name in PairSums._fields}
     parts = zeros_for(largest, (pairs.starts[-1],))
     for solver in solvers:
-        span = slice(pairs.starts[solver.part.own.start], pairs.starts[solver.part.own.stop])
+        span = slice(pairs.starts[solver.part.bicomponents.start], pairs.starts[solver.part.bicomponents.stop])
         solver.empty_into({name: sums[span] for name, sums in parts.items()})
     return {f"{INNER}.{name}": sums for name, sums in parts.items()}
 
@@ -80,7 +80,7 @@ def _mark_gates(tree: Tree, sources: np.ndarray, gates: np.ndarray) -> None:
 
 @routine
 def place_of(triangle: bool, size: int, row: int, column: int) -> int:
-    """A pair's place among those of a bicomponent. A triangle has none for a person and themselves."""
+    """Return a pair's index among those of its bicomponent. A triangle has none for a person and themselves."""
     if not triangle:
         return row * size + column
     later = max(row, column)

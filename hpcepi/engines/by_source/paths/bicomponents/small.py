@@ -1,6 +1,6 @@
-"""Small bicomponents, many in one call, with one vector lane per *sample*.
+"""A kernel that solves many small bicomponents in one call, with one vector lane per *sample*.
 
-All their people are eliminated. A node's times to those before it then follow from its arcs (Planken, de Weerdt and
+All their people are eliminated. A node's times to the nodes before it then follow from its arcs (Planken, de Weerdt and
 van der Krogt). Lanes are 32 bits wide, since there is little to gain from narrow ones.
 """
 
@@ -13,7 +13,7 @@ from hpcepi.compute.arrays import aligned_zeros
 from hpcepi.compute.compiling import kernel, routine
 from hpcepi.compute.simd import BATCH, add_capped, load, maximum, minimum, splat, store
 from hpcepi.compute.totals import Totals
-from hpcepi.engines.by_source.paths.accumulate import PairSums
+from hpcepi.engines.by_source.pair_sums import PairSums
 from hpcepi.engines.by_source.paths.bicomponents.covers import Reaches, hang, through
 from hpcepi.engines.by_source.paths.bicomponents.pairs import InnerPairs, place_of
 from hpcepi.engines.by_source.paths.bicomponents.tree import Tree
@@ -33,7 +33,7 @@ class SmallRange(NamedTuple):
     first: int
     end: int
     first_slot: int
-    first_nodes: np.ndarray  # of each; its others follow
+    first_nodes: np.ndarray  # each bicomponent's first node, which its other nodes follow
 
 
 class SmallScratch(NamedTuple):
@@ -43,19 +43,20 @@ class SmallScratch(NamedTuple):
 
 
 class SmallPart:
-    def __init__(self, tree: Tree, own: range, links: Links) -> None:
-        """`links` join their slots."""
-        self.tree, self.own, self.law = tree, own, compile_law(links)
-        starts = tree.starts[own.start : own.stop + 1]
+    """Consecutive small bicomponents, which are solved together. Its `links` join their slots."""
+
+    def __init__(self, tree: Tree, bicomponents: range, links: Links) -> None:
+        self.tree, self.bicomponents, self.delays = tree, bicomponents, compile_law(links)
+        starts = tree.starts[bicomponents.start : bicomponents.stop + 1]
         sizes, self.slots = np.diff(starts), slice(starts[0], starts[-1])
         self.largest = int(sizes.max())
         self.graph = build_hierarchy(links, 1, below_degree=self.largest)[0]
         first_nodes = np.minimum.reduceat(self.graph.numbers, starts[:-1] - starts[0])
-        self.span = SmallRange(own.start, own.stop, int(starts[0]), first_nodes)
+        self.span = SmallRange(bicomponents.start, bicomponents.stop, int(starts[0]), first_nodes)
         pairs, everyone = int(sizes @ sizes), np.arange(links.people)
         self.unreachable = pairs - int(Reach(links).counts(everyone, everyone[:0]).sum())
         self.seconds_per_sample = LINK_SECONDS * len(links.keys) + PAIR_SECONDS * pairs
-        self.shared_bytes = sum(getattr(array, "nbytes", 0) for array in (*self.graph, *self.law))
+        self.shared_bytes = sum(getattr(array, "nbytes", 0) for array in (*self.graph, *self.delays))
 
     def scratch_bytes(self) -> int:
         return 4 * BATCH * (self.graph.directions * int(self.graph.arc_starts[-1]) + self.largest**2)
@@ -63,20 +64,20 @@ class SmallPart:
     def make_scratch(self) -> SmallScratch:
         rows = self.graph.directions * int(self.graph.arc_starts[-1]), self.largest**2
         lengths, times = (aligned_zeros((count, BATCH), np.uint32) for count in rows)
-        return SmallScratch(lengths, make_draws(self.law, np.uint32), times)
+        return SmallScratch(lengths, make_draws(self.delays, np.uint32), times)
 
 
 class SmallSolver:
-    """One thread's work on a part."""
+    """One thread's work on a part of small bicomponents."""
 
     def __init__(self, part: SmallPart, pairs: InnerPairs, matrix: bool) -> None:
         self.part, self.pairs, self.matrix = part, pairs, matrix
-        count = int(pairs.starts[part.own.stop] - pairs.starts[part.own.start])
-        self.sums = PairSums(*np.zeros((4, count * matrix), np.uint64))
+        count = int(pairs.starts[part.bicomponents.stop] - pairs.starts[part.bicomponents.start])
+        self.sums = PairSums(*np.zeros((4, count if matrix else 0), np.uint64))
         self.companions = list[SmallSolver]()
 
     def companion(self) -> "SmallSolver":
-        """Its sums are its own, until they are emptied with these."""
+        """Return a solver for another thread. Its sums are separate until they are gathered with this one's."""
         self.companions.append(SmallSolver(self.part, self.pairs, self.matrix))
         return self.companions[-1]
 
@@ -88,7 +89,7 @@ class SmallSolver:
 
     def solve(self, samples: range, reaches: Reaches) -> None:
         part, numbers = self.part, np.arange(samples.start, samples.stop, dtype=np.uint64)
-        problem = part.tree, self.pairs, part.span, part.graph, part.law
+        problem = part.tree, self.pairs, part.span, part.graph, part.delays
         if _solve(*problem, numbers, part.make_scratch(), reaches, self.sums) != len(samples) * part.unreachable:
             raise too_long()
 
@@ -102,7 +103,7 @@ class SmallSolver:
 
 @routine
 def _fill_times(graph: Hierarchy, first: int, size: int, work: SmallScratch) -> None:
-    """Between all the nodes of one bicomponent. The time from a to b is row a × size + b."""
+    """Fill in the times between all the nodes of one bicomponent. The time from a to b is row a × size + b."""
     starts, times, back = graph.arc_starts, work.times, (graph.directions - 1) * graph.arc_starts[-1]
     for node in range(size):
         arcs = range(starts[first + node], starts[first + node + 1])
@@ -132,7 +133,7 @@ def _count_never(times: np.ndarray, samples: int) -> int:
 @routine
 def _add_pair(times: np.ndarray, samples: int, stratified: bool, sums: PairSums, place: int) -> None:
     total = squares = carries = uint64(0)
-    if times[0] == NEVER:  # and so in every sample
+    if times[0] == NEVER:  # a pair that is unreachable in one sample is so in all
         sums.missed[place] += uint64(samples)
         return
     for first in range(0, samples * stratified, STRATA):
@@ -156,7 +157,7 @@ def _add_pair(times: np.ndarray, samples: int, stratified: bool, sums: PairSums,
 def _note_reaches(
     tree: Tree, bicomponent: int, nodes: np.ndarray, first: int, times: np.ndarray, reaches: Reaches, batch: int
 ) -> None:
-    """`nodes` are those of its slots, and start at `first`."""
+    """Fill in `reaches` for a solved bicomponent. `nodes` are those of its slots, of which the lowest is `first`."""
     size, start, hangs = len(nodes), tree.starts[bicomponent], tree.heads[bicomponent] >= 0
     for one in range(size):
         row, last = (nodes[one] - first) * size - first, splat(times, 0, BATCH)
@@ -179,26 +180,23 @@ def _solve(
     pairs: InnerPairs,
     span: SmallRange,
     graph: Hierarchy,
-    law: CompiledLaw,
+    delays: CompiledLaw,
     samples: np.ndarray,
     work: SmallScratch,
     reaches: Reaches,
     sums: PairSums,
 ) -> int:
-    """Return how many times were NEVER, of all pairs in all the samples."""
+    """Solve a range of bicomponents from the last to the first, and return how many times, in all, were NEVER."""
     never = 0
     for batch in range(len(reaches.deepest)):
-        own = samples[batch * BATCH : (batch + 1) * BATCH]
-        draw_batch(law, graph.places, own, work.lengths, work.draws)
+        members = samples[batch * BATCH : (batch + 1) * BATCH]
+        draw_batch(delays, graph.places, members, work.lengths, work.draws)
         add_shortcuts(graph, work.lengths)
         for bicomponent in range(span.end - 1, span.first - 1, -1):
             start, end = tree.starts[bicomponent], tree.starts[bicomponent + 1]
             nodes = graph.numbers[start - span.first_slot : end - span.first_slot]
-            first, size, triangle = (
-                span.first_nodes[bicomponent - span.first],
-                end - start,
-                pairs.triangles[bicomponent],
-            )
+            first, size = span.first_nodes[bicomponent - span.first], end - start
+            triangle = pairs.triangles[bicomponent]
             _fill_times(graph, first, size, work)
             _note_reaches(tree, bicomponent, nodes, first, work.times, reaches, batch)
             offset = pairs.starts[bicomponent] - pairs.starts[span.first]
@@ -206,7 +204,9 @@ def _solve(
             for one in range(size):
                 for other in range(one if graph.directions == 1 else size):
                     times = work.times[(nodes[one] - first) * size + nodes[other] - first]
-                    never += _count_never(times, len(own))
+                    never += _count_never(times, len(members))
                     if is_summed:
-                        _add_pair(times, len(own), law.stratified, sums, offset + place_of(triangle, size, one, other))
+                        _add_pair(
+                            times, len(members), delays.stratified, sums, offset + place_of(triangle, size, one, other)
+                        )
     return never

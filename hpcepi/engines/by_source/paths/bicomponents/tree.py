@@ -1,4 +1,4 @@
-"""A network's bicomponents, whatever the directions, as a forest with the largest of each piece at its root."""
+"""A network's bicomponents, ignoring directions, as a forest with the largest of each piece at its root."""
 
 from typing import NamedTuple
 
@@ -13,16 +13,17 @@ from hpcepi.model.study import ScenarioNetwork, once_for_each
 from hpcepi.network.graph import components
 
 MOST_IF_DENSE, MOST_IF_SPARSE = 32, 128  # people in a small bicomponent
-SMALL_PAIRS, CALL_PAIRS, PERSON_PAIRS = 5, 50_000, 50  # the cost of a small one's pair, a large one's call, a person
+# Costs, in the pairs that tiles solve in that time: of a small bicomponent's pair, a large one's call, and a person.
+SMALL_PAIRS, CALL_PAIRS, PERSON_PAIRS = 5, 50_000, 50
 
 
 class Tree(NamedTuple):
-    """Bicomponents come in preorder. Each but a root shares one person, its *head*, with an earlier one.
+    """The bicomponents in preorder. Each but a root shares one person, its *head*, with an earlier one.
 
-    A person has a *slot* in each of their bicomponents. The earliest of those is their *home*.
+    A person has a *slot* in each of their bicomponents. The earliest of those bicomponents is their *home*.
     """
 
-    starts: np.ndarray  # each bicomponent's first slot, which is any head's, and then the number of slots
+    starts: np.ndarray  # each bicomponent's first slot (its head's, if it has one), and then the number of slots
     members: np.ndarray  # the person in each slot
     heads: np.ndarray  # −1 for a root
     homes: np.ndarray  # of each person
@@ -32,16 +33,16 @@ class Tree(NamedTuple):
         return np.diff(self.starts)
 
     def pieces(self) -> np.ndarray:
-        """Each bicomponent's."""
+        """Return the connected component that each bicomponent is in."""
         return np.cumsum(self.heads < 0) - 1
 
     def of_links(self, links: Links) -> np.ndarray:
-        """Each link's bicomponent."""
+        """Return the bicomponent that each link is in."""
         return np.asarray(np.maximum(self.homes[links.tails], self.homes[links.heads]))
 
-    def links_in(self, links: Links, own: range, kept: np.ndarray) -> Links:
-        """The links that are `kept`, which are those of some bicomponents, as links between their slots."""
-        first, end = self.starts[own.start], self.starts[own.stop]
+    def links_in(self, links: Links, bicomponents: range, kept: np.ndarray) -> Links:
+        """Return the links that are `kept`, which are those of some bicomponents, as links between their slots."""
+        first, end = self.starts[bicomponents.start], self.starts[bicomponents.stop]
         tails, heads = links.tails[kept], links.heads[kept]
         homes = np.maximum(self.homes[tails], self.homes[heads])
 
@@ -81,20 +82,20 @@ def cut_network(links: Links) -> Tree:
 
 
 def _best_of_each(groups: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """The place of each group's highest score. A tie goes to the first."""
+    """Return the index of each group's highest score. A tie goes to the first."""
     order = np.lexsort((-scores, groups))
     return np.asarray(order[np.diff(groups[order], prepend=-1) != 0])
 
 
 def _search(contacts: csr_array, roots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Homes and heads, by Hopcroft and Tarjan's search. Each root's largest bicomponent is their home."""
+    """Return the homes and the heads, by Hopcroft and Tarjan's search. A root's home is their largest bicomponent."""
     from hpcepi.compute.searches import depth_first
 
     people, both_ways = contacts.shape[0], contacts + contacts.T
     starts = np.append(0, len(roots) + both_ways.indptr.astype(np.int64))  # one more node, 0, leads to every root
-    found = np.full((4, people + 1), -1)
-    depth_first(starts, np.append(roots, both_ways.indices).astype(np.int64) + 1, found, starts.copy())
-    parents, numbers, lows = found[0, 1:] - 1, found[1, 1:], found[3, 1:]
+    search_tree = np.full((4, people + 1), -1)
+    depth_first(starts, np.append(roots, both_ways.indices).astype(np.int64) + 1, search_tree, starts.copy())
+    parents, numbers, lows = search_tree[0, 1:] - 1, search_tree[1, 1:], search_tree[3, 1:]
     opens = (parents < 0) | (lows >= numbers[parents])
     inner = np.flatnonzero(~opens)
     groups = components(people, np.stack([inner, parents[inner]], axis=1))
@@ -111,13 +112,13 @@ def _search(contacts: csr_array, roots: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def large_ones(tree: Tree, links: Links) -> np.ndarray:
-    """Whether each bicomponent is worth solving in tiles."""
+    """Return whether each bicomponent is worth solving in tiles."""
     sizes, contacts = tree.sizes(), np.bincount(tree.of_links(links), minlength=len(tree.heads))
     is_sparse = (sizes <= MOST_IF_SPARSE) & (contacts <= 2 * sizes)
     return np.asarray((sizes > MOST_IF_DENSE) & ~is_sparse)
 
 
 def work_in_pairs(tree: Tree, links: Links) -> float:
-    """The cost of a sample from everyone, in the pairs that tiles would solve in that time."""
+    """Return the cost of a sample from everyone, counted in the pairs that tiles would solve in that time."""
     is_large, pairs = large_ones(tree, links), np.square(tree.sizes(), dtype=float)
     return float(np.where(is_large, pairs + CALL_PAIRS, SMALL_PAIRS * pairs).sum() + PERSON_PAIRS * links.people)

@@ -1,5 +1,5 @@
-// What is measured on solved items, with one block for each. It goes into `answers` (sample, answer, lane of all tiles),
-// which starts as zeros: the cover, the reach, the goals and the curve. There samples count from `origin`.
+// Kernels that measure the cover, the reach, the goals and the curve, with one block for each solved item (sweeps.cu).
+// They write into `answers` (sample, answer, lane of all tiles), which starts as zeros and counts samples from `origin`.
 
 INLINE u32 widened(u32 time) { return time == CAP ? NEVER : time; }
 
@@ -10,16 +10,16 @@ struct Outbreak {
 
     INLINE u32 operator[](u32 node) const { return times[(u64)node * TILE]; }
 
-    // The `need`-th smallest time, found a bit at a time from the top. None is above `latest`.
+    // Returns the `need`-th smallest time, found a bit at a time from the top. No time is above `latest`.
     INLINE u32 time_to_infect(u32 need, u32 latest) const {
-        u32 found = 0;
+        u32 time = 0;
         for (u32 bit = 0x80000000u >> __clz(latest | 1); bit; bit >>= 1) {
             u32 earlier = 0;
 #pragma unroll 8
-            for (u32 node = 0; node < people; node++) earlier += (*this)[node] < found + bit;
-            found += earlier < need ? bit : 0;
+            for (u32 node = 0; node < people; node++) earlier += (*this)[node] < time + bit;
+            time += earlier < need ? bit : 0;
         }
-        return found;
+        return time;
     }
 };
 
@@ -106,7 +106,7 @@ extern "C" __global__ void __launch_bounds__(TILE, 4) answer(
 }
 
 // Raises the covers by the depths of what hangs from the nodes, as in hpcepi/engines/by_source/paths/answers.py.
-// A node's depth is in its column of `depths` (sample, column), and `deep_nodes` lists the rows that can matter, rising.
+// A node's depth is in its column of `depths` (sample, column), and `deep_nodes` lists the rows that matter, in order.
 extern "C" __global__ void __launch_bounds__(TILE, 4) add_depths(
     u32 people, u32 tiles, u32 row_count, u32 triangle, u32 answer_count, u64 origin, const u64* __restrict__ samples,
     const u32* __restrict__ overflowed, const u32* __restrict__ tile_starts, const u32* __restrict__ sources,
@@ -120,11 +120,11 @@ extern "C" __global__ void __launch_bounds__(TILE, 4) add_depths(
     depths += (samples[sample] - origin) * depth_stride;
     const auto depth_of = [=](u32 node) { return depth_columns[node] == NEVER ? 0 : depths[depth_columns[node]]; };
 
-    u32 own_nodes[LANES], own_depths[LANES], last[LANES] = {};
+    u32 lane_nodes[LANES], lane_depths[LANES], last[LANES] = {};
 #pragma unroll
     for (u32 lane = 0; lane < LANES; lane++) {
-        own_nodes[lane] = sources[first_lane + lane * WARP];
-        own_depths[lane] = depth_of(own_nodes[lane]);
+        lane_nodes[lane] = sources[first_lane + lane * WARP];
+        lane_depths[lane] = depth_of(lane_nodes[lane]);
     }
     for (u32 step = threadIdx.x / WARP; step < deep_count && deep_nodes[step] < end; step += blockDim.x / WARP) {
         const u32 node = deep_nodes[step];
@@ -132,14 +132,14 @@ extern "C" __global__ void __launch_bounds__(TILE, 4) add_depths(
         if (const u32 depth = depth_of(node)) {
 #pragma unroll
             for (u32 lane = 0; lane < LANES; lane++)
-                if (lane_of(row, lane) != CAP && node != own_nodes[lane])
+                if (lane_of(row, lane) != CAP && node != lane_nodes[lane])
                     last[lane] = max(last[lane], add_capped(lane_of(row, lane), depth));
         }
         if (node < mirrored) {
             u32 farthest = 0;
 #pragma unroll
             for (u32 lane = 0; lane < LANES; lane++)
-                farthest = max(farthest, add_capped(lane_of(row, lane), own_depths[lane]));
+                farthest = max(farthest, add_capped(lane_of(row, lane), lane_depths[lane]));
             raise_by_warp(covers + tiles * TILE - people + node, farthest);
         }
     }

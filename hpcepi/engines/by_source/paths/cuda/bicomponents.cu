@@ -5,7 +5,7 @@
 // nothing from each other, so barriers come only between those levels.
 // `deepest`, `second` and `to_head` are indexed by sample and person, and `within` by sample and slot.
 
-// Their sum, or 0 if the time is NEVER.
+// Returns the time plus the depth, or 0 if the time is NEVER.
 INLINE u32 through(u32 time, u32 depth) { return time == NEVER ? 0 : add_capped(time, depth); }
 
 // Adds a solved bicomponent to what hangs from its head. In whatever order they come, the two largest depths are left.

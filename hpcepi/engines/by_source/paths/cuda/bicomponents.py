@@ -7,9 +7,8 @@ import numpy as np
 from hpcepi.compute.gpu.devices import wait_for
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.by_source.outcomes import EACH_COVER, Queries
-from hpcepi.engines.by_source.paths.bicomponents.large import LargePart
 from hpcepi.engines.by_source.paths.bicomponents.pairs import InnerPairs, inner_totals
-from hpcepi.engines.by_source.paths.bicomponents.sampler import BicomponentSampler
+from hpcepi.engines.by_source.paths.bicomponents.sampler import BicomponentSampler, LargePart
 from hpcepi.engines.by_source.paths.bicomponents.small import SmallPart
 from hpcepi.engines.by_source.paths.bicomponents.tree import Tree
 from hpcepi.engines.by_source.paths.cuda.launching import Arguments, Kernels, block_for, uploaded
@@ -24,7 +23,7 @@ SAMPLE_THREADS = 256  # that share the slots of one sample
 
 
 class GpuBicomponents:
-    """The totals of a CPU's sampler by bicomponents. Use it on one device, and from one thread at a time."""
+    """The GPU's twin of a `BicomponentSampler`. Use it on one device, and from one thread at a time."""
 
     def __init__(self, cupy: Any, cpu: BicomponentSampler) -> None:
         self.cupy, self.cpu, self.kernels = cupy, cpu, Kernels(cupy, np.uint32)
@@ -41,7 +40,7 @@ class GpuBicomponents:
 
 
 def _tree_arguments(cupy: Any, tree: Tree, depths: np.ndarray) -> Arguments:
-    """For the way down. `depths` gives each bicomponent's level in the tree."""
+    """Return the arguments for the pass down the tree. `depths` gives each bicomponent's level in it."""
     hanging = np.flatnonzero(tree.heads[tree.homes] >= 0)
     levels = in_levels(depths[tree.homes[hanging]])
     people = hanging[levels.order]
@@ -75,7 +74,7 @@ class GpuWalk:
         self.room, self.samples = room_on(self.cupy), 0
 
     def hand(self) -> int:
-        """How many samples to add at once."""
+        """Return how many samples to add at once."""
         words = 3 * len(self.tree.homes) + len(self.tree.members) + len(self.entry.sources)
         most = min(LARGEST_HAND, self.room // 2 // (4 * words), *(solver.hand(self.room) for solver in self.solvers))
         return whole_hand(most, self.kernels, self.stratum_count)
@@ -145,11 +144,11 @@ class _SmallOnGpu:
     def __init__(self, kernels: Kernels, part: SmallPart, depths: np.ndarray) -> None:
         """`depths` gives each bicomponent's level in the tree."""
         self.part, self.kernels = part, kernels
-        self.hierarchy = GpuHierarchy(kernels.cupy, part.graph, part.law)
-        tree, bicomponents = part.tree, np.array(part.own)
+        self.hierarchy = GpuHierarchy(kernels.cupy, part.graph, part.delays)
+        tree, bicomponents = part.tree, np.array(part.bicomponents)
         sizes = tree.sizes()[bicomponents]
         self.homes = np.repeat(bicomponents, sizes)  # the bicomponent of each slot
-        self.sizes = np.repeat(sizes, sizes)  # and its size
+        self.sizes = np.repeat(sizes, sizes)  # the size of each slot's bicomponent
         first_slots = tree.starts[self.homes] - part.slots.start
         self.places = np.arange(len(self.homes)) - first_slots  # of each slot in its bicomponent
         time_starts = running_sums(sizes * sizes)

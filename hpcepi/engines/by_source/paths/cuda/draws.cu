@@ -28,7 +28,7 @@ INLINE u64 unit_exponential(u64 bits, const u64* __restrict__ table) {
     return zeros * table[256] + table[cell] + (series >> (64 - EXPONENTIAL_BITS));
 }
 
-// The time of the first entry above `value`.
+// Returns the time, in ticks, that the table's first entry above `value` stands for.
 INLINE u64 look_up(const u64* __restrict__ table, u32 count, u64 value, u32 exact_bits) {
     u32 low = 0;
     for (u32 half; (half = count >> 1) > 0; count -= half) low += table[low + half - 1] <= value ? half : 0;
@@ -51,7 +51,7 @@ extern "C" __global__ void draw(
               rows_at_once = blockDim.x / group_size;
     const u64 sample = samples[group * group_size + member];
     lengths += (u64)group * length_rows * group_size + member;
-    u32 own_longest = 0;
+    u32 thread_longest = 0;
     for (u32 row = blockIdx.x % slices * rows_at_once + threadIdx.x / group_size; row < length_rows;
          row += slices * rows_at_once) {
         const u32 link = row_links[row];
@@ -65,18 +65,18 @@ extern "C" __global__ void draw(
                                      : min((scaled + offset) >> SCALED_BITS, (u64)NEVER);
             }
             if (period_count) {
-                const u64 own_bits = drawn_bits(period_keys[link], sample, stratum_count, orders);
-                const u64 exponential = unit_exponential(own_bits, logarithms);
+                const u64 period_bits = drawn_bits(period_keys[link], sample, stratum_count, orders);
+                const u64 exponential = unit_exponential(period_bits, logarithms);
                 const u64 scaled = exponential >> (EXPONENTIAL_BITS - SCALED_BITS);
                 infectious = look_up(period_hazards, period_count, scaled, exact_bits);
             }
             if (delay <= infectious) {
                 const u32 whole = min(delay + latent, (u64)NEVER);
                 length = min(whole, CAP);
-                own_longest = max(own_longest, whole);
+                thread_longest = max(thread_longest, whole);
             }
         }
         lengths[(u64)row * group_size] = length;
     }
-    atomicMax(longest + group * group_size + member, own_longest);
+    atomicMax(longest + group * group_size + member, thread_longest);
 }

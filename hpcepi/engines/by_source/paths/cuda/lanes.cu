@@ -1,4 +1,4 @@
-// Eight times at once. All the .cu files are compiled together, once for each LANE_BITS of 8, 16 and 32.
+// Arithmetic on eight times at once. All the .cu files are compiled together, once for each LANE_BITS of 8, 16 and 32.
 //
 // A lane holds the smaller of a time and CAP. In registers, 8-bit lanes are widened to 16 bits and 16-bit lanes use
 // only 15, so that a sum of two never wraps. Then one instruction of sm_90 adds and takes the minimum in two lanes.
@@ -57,7 +57,7 @@ INLINE void store_relaxed(u64* place, u64 value) {
 }
 INLINE void prefetch(const void* place) { asm volatile("prefetch.global.L1 [%0];" : : "l"(place)); }
 
-// atomicMax, where all the threads of a warp name the same place.
+// Does an atomicMax, where all the threads of a warp name the same place.
 INLINE void raise_by_warp(u32* place, u32 value) {
 #if __CUDA_ARCH__ >= 800
     value = __reduce_max_sync(0xFFFFFFFFu, value);
@@ -68,10 +68,10 @@ INLINE void raise_by_warp(u32* place, u32 value) {
 }
 #endif
 
-// One word with this value in each of its lanes.
+// Returns a word with this value in each of its lanes.
 INLINE u32 repeated(u32 value) { return LANE_BITS == 32 ? value : value * 0x00010001u; }
 
-// min(best, a + b) in each lane of a word.
+// Returns min(best, a + b) in each lane of a word.
 INLINE u32 relaxed_word(u32 best, u32 a, u32 b) {
 #if LANE_BITS == 32
     return a < best && b < best - a ? a + b : best;
@@ -112,7 +112,7 @@ INLINE bool differ(const Lanes& a, const Lanes& b) {
     return bits;
 }
 
-// The lanes that are below `bound`, with CAP in the others.
+// Returns the lanes that are below `bound`, with CAP in the others.
 INLINE Lanes below(Lanes lanes, const Lanes& bound) {
     EACH_WORD {
         const u32 word = lanes.word[k], limit = bound.word[k];

@@ -14,7 +14,7 @@ SOURCES = ("lanes.cu", "draws.cu", "shortcuts.cu", "sweeps.cu", "answers.cu", "s
 SCALARS = {"u32": np.uint32, "u64": np.uint64}
 WARP = 32
 LARGEST_BLOCK = 1024
-THREADS_TO_FILL = 2048  # each multiprocessor
+THREADS_TO_FILL = 2048  # threads that fill one multiprocessor
 
 Arguments = dict[str, Any]
 
@@ -30,7 +30,7 @@ def compile_options(lane: type) -> tuple[str, ...]:
 
 @cache
 def parameters_of(kernel: str) -> list[tuple[str, str]]:
-    """The declared type and the name of each."""
+    """Return the declared type and the name of each of a kernel's parameters."""
     (listed,) = re.findall(rf"__global__ [^;{{]*\s{kernel}\(([^)]*)\)", source_code())
     return re.findall(r"\s*([^,]+)\s(\w+)(?:,|$)", listed)
 
@@ -44,7 +44,7 @@ class Kernels:
         self._function = cache(cupy.RawModule(code=source_code(), options=compile_options(lane)).get_function)
 
     def launch(self, kernel: str, blocks: int, threads: int, arguments: Mapping[str, Any]) -> None:
-        """`arguments` may hold more than the kernel takes."""
+        """Launch a kernel with those of the `arguments` that it declares."""
         values = [
             SCALARS[kind](arguments[name]) if kind in SCALARS else arguments[name]
             for kind, name in parameters_of(kernel)
@@ -53,16 +53,16 @@ class Kernels:
             self._function(kernel)((int(blocks),), (int(threads),), tuple(values))
 
     def spread(self, kernel: str, threads: int, arguments: Mapping[str, Any]) -> None:
-        """Launch at least so many threads, which share nothing."""
+        """Launch a kernel whose threads share nothing, on at least so many threads."""
         self.launch(kernel, -(-threads // 128), 128, arguments)
 
     def slices(self, threads: int, most: int) -> int:
-        """How many sets of so many threads should share some work, for the device to be full."""
+        """Return how many sets of so many threads should share some work, for the device to be full."""
         return int(max(1, min(4 * THREADS_TO_FILL * self.multiprocessors // max(threads, 1), most)))
 
 
 def block_for(threads: int, most: int = LARGEST_BLOCK) -> int:
-    """Whole warps that hold so many threads, as far as one block can."""
+    """Return a block size of whole warps that holds so many threads, or else the `most` allowed."""
     return min(-(-max(threads, 1) // WARP) * WARP, most)
 
 

@@ -1,4 +1,4 @@
-"""The network, its law and the questions as arrays on a device, under the names that the kernels' parameters have."""
+"""The network, its delays and the queries as arrays on a device, under the names that the kernels' parameters have."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ TILE = 256  # sources that are solved together
 
 
 def network_arguments(cupy: Any, graph: Hierarchy, levels: LevelOrder) -> Arguments:
-    """Nodes keep their numbers. The rows of the lengths follow the order of the arcs' `levels`."""
+    """Upload the hierarchy. Nodes keep their numbers, and the rows of the lengths follow the arcs' `levels`."""
     arcs, degrees = len(levels.order), np.diff(graph.arc_starts)
     places = np.argsort(levels.order).astype(np.uint32)
     rows = np.concatenate([places + direction * arcs for direction in range(graph.directions)])
@@ -51,28 +51,33 @@ def network_arguments(cupy: Any, graph: Hierarchy, levels: LevelOrder) -> Argume
     )
 
 
-def law_arguments(cupy: Any, law: CompiledLaw) -> Arguments:
-    numbers = {name: getattr(law, name) for name in ("offset", "latent", "period", "exact_bits")}
-    counts = {"scale_count": len(law.scales), "hazard_count": len(law.hazards), "period_count": len(law.period_hazards)}
+def delay_arguments(cupy: Any, delays: CompiledLaw) -> Arguments:
+    numbers = {name: getattr(delays, name) for name in ("offset", "latent", "period", "exact_bits")}
+    counts = {
+        "scale_count": len(delays.scales),
+        "hazard_count": len(delays.hazards),
+        "period_count": len(delays.period_hazards),
+    }
     tables = uploaded(
         cupy,
         np.uint64,
-        keys=law.keys,
-        scales=law.scales,
-        logarithms=law.logarithms,
-        hazards=law.hazards,
-        period_hazards=law.period_hazards,
-        period_keys=law.period_keys[law.tails] if len(law.period_keys) else law.period_keys,
+        keys=delays.keys,
+        scales=delays.scales,
+        logarithms=delays.logarithms,
+        hazards=delays.hazards,
+        period_hazards=delays.period_hazards,
+        period_keys=delays.period_keys[delays.tails] if len(delays.period_keys) else delays.period_keys,
     )
-    small = {"cells": upload(cupy, law.cells), "orders": upload(cupy, law.orders, np.uint8)}
-    kind = {"slack": law.instant, "recovers": law.recovers, "stratum_count": STRATA if law.stratified else 1}
+    small = {"cells": upload(cupy, delays.cells), "orders": upload(cupy, delays.orders, np.uint8)}
+    kind = {"slack": delays.instant, "recovers": delays.recovers, "stratum_count": STRATA if delays.stratified else 1}
     return numbers | counts | tables | small | kind
 
 
 def source_lanes(graph: Hierarchy, sources: np.ndarray) -> np.ndarray:
-    """Each source's lane, counted through all the tiles. Sources that are close in the tree share their way up.
+    """Return each source's lane, counted through all the tiles.
 
-    The spare lanes come first, since a triangle's first tile has the fewest rows.
+    Sources that are close in the tree get neighbouring lanes, and so share their way up. The spare lanes come first,
+    since a triangle's first tile has the fewest rows.
     """
     return np.argsort(np.argsort(graph.numbers[sources])) + -len(sources) % TILE
 
@@ -80,7 +85,7 @@ def source_lanes(graph: Hierarchy, sources: np.ndarray) -> np.ndarray:
 def source_arguments(
     cupy: Any, graph: Hierarchy, sources: np.ndarray, reachable: np.ndarray, queries: Queries, triangle: bool
 ) -> Arguments:
-    """Spare lanes repeat the first source, and are left out of the totals."""
+    """Upload a block's sources and queries. Spare lanes repeat the first source, and are left out of the totals."""
     lanes, spare = source_lanes(graph, sources), -len(sources) % TILE
     order = np.argsort(lanes)
     padded = np.pad(order, (spare, 0), mode="edge")
@@ -122,7 +127,7 @@ def source_arguments(
 
 
 def depth_arguments(cupy: Any, graph: Hierarchy, depth_columns: np.ndarray, triangle: bool) -> Arguments:
-    """`depth_columns` says where each person's depth is found, and is NEVER if nothing hangs from them."""
+    """Upload the column of each node's depth. A person's `depth_columns` is NEVER if nothing hangs from them."""
     by_node = depth_columns[np.argsort(graph.numbers)]
     deep_nodes = np.flatnonzero((by_node != NEVER) | triangle)
     return {"deep_count": len(deep_nodes)} | uploaded(cupy, depth_columns=by_node, deep_nodes=deep_nodes)

@@ -31,7 +31,7 @@ def in_levels(depths: np.ndarray) -> LevelOrder:
 
 
 def depths_in(parents: np.ndarray, core: int = 0) -> np.ndarray:
-    """Each node's depth in a forest whose parents come before their children. It is 0 in the core, and 1 at a root."""
+    """Return each node's depth (0 in the core, 1 at a root) in a forest whose parents come before their children."""
     depths = np.zeros(len(parents), np.int64)
     _find_depths(core, parents, depths)
     return depths
@@ -66,7 +66,7 @@ def strands_of(graph: Hierarchy, longest: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def climbed_from(graph: Hierarchy, starts: np.ndarray) -> np.ndarray:
-    """Whether each node lies in the periphery, at or above one of each row of `starts`."""
+    """Return, for each row of `starts`, which nodes lie in the periphery at or above one of that row's nodes."""
     climbed = np.zeros((len(starts), len(graph.numbers)), bool)
     _mark_climbs(graph.core, graph.parents, starts, climbed)
     return climbed
@@ -89,7 +89,7 @@ def _add_up_subtrees(core: int, parents: np.ndarray, sizes: np.ndarray) -> None:
 def _list_supports(
     core: int, starts: np.ndarray, triangles: np.ndarray, places: np.ndarray, ends: np.ndarray, supports: np.ndarray
 ) -> None:
-    """A counting sort. While it fills them in, `ends[a + 1]` is where arc a's next triangle goes."""
+    """Sort the triangles by their closing arc, by counting. Meanwhile `ends[a + 1]` is where arc a's next one goes."""
     for closing in triangles:
         ends[places[closing] + 1] += 1
     listed = 0

@@ -1,7 +1,7 @@
 """The host side of the GPU sampler. Only a block's totals come back from the device, and which samples overflowed.
 
-Shortcuts are made for a whole *hand* of samples at once. Their times take far more room, so the hand is then solved
-and added up in several *waves*.
+A *hand* is the range of samples that a device is dealt at once, and their shortcuts are made together. Their times take
+far more room, so the hand is then solved and added up in several *waves*.
 """
 
 from typing import Any
@@ -24,32 +24,32 @@ from hpcepi.engines.sums import zeros_for
 from hpcepi.model.draws import NEVER, too_long
 
 CHUNK = 8  # lists that one thread packs
-WARPS, WARPS_WITH_A_CORE = 4, 8  # that share an item
+WARPS, WARPS_WITH_A_CORE = 4, 8  # warps that share one tile of one sample
 LONGEST_STRAND = 16  # nodes, in a subtree that one warp pulls down alone
 LARGEST_HAND = 2**18  # samples
-HAND_PAIRS = 2**37  # about half a second's work
+HAND_PAIRS = 2**37  # the most pairs in a hand, which are about half a second's work
 HOST_BYTES = 2**26  # of group sums, in one hand
-MEMORY_SHARE = 0.25  # of what is free, for each of a hand's shortcuts, its answers and a wave's times
+MEMORY_SHARE = 0.25  # of the free memory, for each of a hand's shortcuts, its answers and a wave's times
 MOST_BYTES = 2**34  # for each of those; more is no quicker
 
 
 def room_on(cupy: Any) -> int:
-    """The bytes that one kind of buffer may take."""
+    """Return the bytes that one kind of buffer may take on the current device."""
     return min(int(MEMORY_SHARE * free_bytes(cupy)), MOST_BYTES)
 
 
 def whole_hand(most: int, kernels: Kernels, stratum_count: int) -> int:
-    """At most so many samples: a group for each multiprocessor, or several such sets, or else whole stratified sets."""
+    """Round a number of samples down, to a multiple of what fills the device or else to whole stratified sets."""
     filling = GROUP * kernels.multiprocessors
     return most - most % filling if most > filling else whole_sets(most, stratum_count)
 
 
 class GpuSampler:
-    """The totals of a CPU sampler, from its own hierarchy. Use it on one device, and from one thread at a time."""
+    """The GPU's twin of a `Sampler`, on the same hierarchy. Use it on one device, and from one thread at a time."""
 
     def __init__(self, cupy: Any, cpu: Sampler) -> None:
         self.cupy, self.cpu = cupy, cpu
-        self.hierarchy = GpuHierarchy(cupy, cpu.graph, cpu.law)
+        self.hierarchy = GpuHierarchy(cupy, cpu.graph, cpu.delays)
         self.kernels = {lane: Kernels(cupy, lane) for lane in LANE_TYPES}
         self.widths = Widths()
         self.widths.lanes = cpu.widths.lanes
@@ -70,7 +70,7 @@ class GpuSampler:
         return block.totals()
 
     def times(self, sources: np.ndarray, samples: range, infected: np.ndarray) -> np.ndarray:
-        """As `BaseSampler.times`."""
+        """Return every infection time (sample, source, target) in ticks, as floats with inf for never."""
         times = GpuBlock(self, sources, Queries(False, infected), keeping=True).add(samples)["kept"].get()
         return np.where(times == NEVER, np.inf, times)
 
@@ -87,7 +87,7 @@ class GpuBlock:
         keeping: bool = False,
         depth_columns: np.ndarray | None = None,
     ) -> None:
-        """If it is `keeping`, every time is kept. More of a network hangs from people who have `depth_columns`."""
+        """`keeping` asks for every time. `depth_columns` marks the people from whom more of a network hangs."""
         cupy, cpu = sampler.cupy, sampler.cpu
         self.sampler, self.cupy, self.queries, self.keeping = sampler, cupy, queries, keeping
         self.people, self.stratum_count = cpu.links.people, cpu.stratum_count
@@ -109,7 +109,7 @@ class GpuBlock:
         self.samples, self._of_groups = 0, Totals()
 
     def _make_sums(self) -> dict[str, GpuSums]:
-        """By quantity. Batches are kept of whichever of cover and reach ranks the sources."""
+        """Return the sums of each quantity. Batches are kept of whichever of cover and reach ranks the sources."""
         kernels, lanes = self._kernels(), self.tiles * TILE
         ranking = "reach" if self.sampler.cpu.links.recovers else "cover"
         counts = {"cover": 1, "reach": 1, "goals": self.queries.goals, "curve": self.queries.curve_points}
@@ -121,11 +121,11 @@ class GpuBlock:
         return sums | ({EACH_COVER: GpuSums(kernels, range(lanes), 1)} if self.stratum_count > 1 else {})
 
     def _kernels(self) -> Kernels:
-        """Those for the narrowest lanes that are worth trying."""
+        """Return the kernels for the narrowest lanes that are worth trying."""
         return self.sampler.kernels[self.sampler.widths.lanes[0]]
 
     def hand(self) -> int:
-        """How many samples to add at once."""
+        """Return how many samples to add at once."""
         kernels = self._kernels()
         timely = max(HAND_PAIRS // (self.rows * TILE), GROUP * kernels.multiprocessors)
         on_host = HOST_BYTES // max(16 * self.queries.group_count**2, 1)
@@ -184,7 +184,7 @@ class GpuBlock:
         raise too_long(self.stratum_count > 1)
 
     def _solve(self, kernels: Kernels, samples: np.ndarray, arguments: Arguments) -> np.ndarray:
-        """Return whether these lanes were too narrow for each sample."""
+        """Solve some samples in one width of lane, and return whether it was too narrow for each."""
         overflowed = self.cupy.zeros(len(samples), np.uint32)
         arguments = arguments | self.sampler.hierarchy.useful_arcs(kernels, samples) | {"overflowed": overflowed}
         waves = -(-len(samples) // self._solved_at_once(kernels.lane))
@@ -234,7 +234,7 @@ class GpuBlock:
         return totals
 
     def largest_parts(self) -> dict[str, int]:
-        """A bound on each part of the sums by pair. No time is above its source's cover."""
+        """Return a bound on each part of the sums by pair, given that no time is above its source's cover."""
         cover, reach = self.sums["cover"].parts(), self.sums["reach"].parts()
         largest = {part: int(cover[part].max()) for part in PARTS[:3]}
         if largest["carries"]:

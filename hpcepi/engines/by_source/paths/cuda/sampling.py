@@ -28,12 +28,12 @@ if TYPE_CHECKING:
 
 ABLE = ["Pairs", "Spread", "Goals", "Curve", "Groups", "Ranks", "SamplesDone", "KeptSamples"]
 HEAD_START_SECONDS = 0.05  # for a device that is ready, so that the cores start only on what it leaves
-FEW = 32  # samples, which take a device as long as one
+FEW = 32  # so many samples take a device no longer than one does
 FEWEST_EACH = 8  # samples that give a multiprocessor work
 
 
 class Pace(NamedTuple):
-    """Of a device, on one block."""
+    """A device's measured speed on one block."""
 
     latency: float  # seconds for a few samples, with the fetching of their totals
     sample_seconds: float  # for each further one
@@ -120,7 +120,10 @@ class GpuSampling(GpuWork):
         return joined(totals, self.engine.totals_of(sources, task.left, threads))  # any that a device left after all
 
     def _help(self, gpu: Gpu, required: bool, task: _Task, begun: threading.Event) -> Totals:
-        """The cores are told that the device has `begun` once it is known what they should leave to it."""
+        """Solve hands of a task's samples on one device, and return their totals.
+
+        `begun` is set once it is known what the cores should leave to the device.
+        """
         taken = list[range]()
         with self.giving_up(gpu, required), using(gpu):
             block = self.sampler_on(gpu).open(task.sources, self.queries)
@@ -140,17 +143,17 @@ class GpuSampling(GpuWork):
         return reduce(joined, redone, Totals())
 
     def _note_pace(self, gpu: Gpu, sample_seconds: float) -> None:
-        """The quickest hand counts, since small ones leave the device partly idle."""
+        """Keep the pace of the quickest hand so far, since small hands leave the device partly idle."""
         pace = self._paces.get(gpu, Pace(0, sample_seconds))
         self._paces[gpu] = pace._replace(sample_seconds=min(pace.sample_seconds, sample_seconds))
 
     def _closing_seconds(self, task: _Task) -> float:
-        """How long the threads need to finish the samples that they hold, and to add up their sums."""
+        """Return how long the threads need to finish the samples that they hold, and to add up their sums."""
         solving = self.engine.step(len(task.sources)) * self.core_seconds
         return solving + self.engine.costs().closing_seconds(task.threads)
 
     def _hand(self, gpu: Gpu, required: bool, most: int, threads: int, left: int) -> int:
-        """How many samples a device takes next: none, if the cores would be through all that are left before it."""
+        """Return how many samples a device takes next: none, if the cores would finish all that are left sooner."""
         if required:
             return most
         pace = self._paces[gpu]
@@ -158,7 +161,7 @@ class GpuSampling(GpuWork):
         return most if sooner else 0
 
     def times(self, devices: Devices, sources: np.ndarray, samples: range) -> np.ndarray:
-        """Every infection time, from a device if one is free."""
+        """Return every infection time, from a device if one is free."""
         from hpcepi.engines.by_source.paths.cuda.sampler import GpuSampler
 
         with devices.lend(self) as gpu:

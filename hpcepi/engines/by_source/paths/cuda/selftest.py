@@ -15,12 +15,13 @@ from hpcepi.model import draws
 from hpcepi.model.draws.strata import STRATA
 
 
-def differing(found: Totals, expected: Totals) -> list[str]:
-    return sorted(name for name in {*found, *expected} if np.any(found.get(name, 0) != expected.get(name, 0)))
+def differing(actual: Totals, expected: Totals) -> list[str]:
+    """Return the names of the totals that differ. One that is missing counts as zeros."""
+    return sorted(name for name in {*actual, *expected} if np.any(actual.get(name, 0) != expected.get(name, 0)))
 
 
 def _plain_times(links: draws.Links, samples: range) -> np.ndarray:
-    """All the times (sample, source, person), by SciPy's Dijkstra."""
+    """Return all the times (sample, source, person), by SciPy's Dijkstra."""
     from hpcepi.engines.by_source.paths.reference import reference_times
 
     return np.array([reference_times(links, np.arange(links.people), sample) for sample in samples])
@@ -31,26 +32,29 @@ def _samples(stratified: bool) -> range:
 
 
 def plain_totals(links: draws.Links, sources: np.ndarray, samples: range, queries: Queries) -> Totals:
-    """What a GPU must give."""
+    """Return the totals that a GPU must give, computed in NumPy and SciPy."""
     lengths = _plain_times(links, samples)
     from_infected = lengths[:, queries.infected].min(axis=1, keepdims=True, initial=draws.NEVER)
-    found = outcomes_of(np.minimum(lengths[:, sources], from_infected).astype(np.uint32), queries)
+    outcomes = outcomes_of(np.minimum(lengths[:, sources], from_infected).astype(np.uint32), queries)
     stratum_count = links.stratum_count
-    totals = spread_totals(found, samples.start, links.recovers, stratum_count) | summed(
-        "goals", found.goals, stratum_count
+    totals = spread_totals(outcomes, samples.start, links.recovers, stratum_count) | summed(
+        "goals", outcomes.goals, stratum_count
     )
-    totals |= summed("curve", found.curve, stratum_count) | (
-        summed("time", found.times, stratum_count) if queries.matrix else {}
+    totals |= summed("curve", outcomes.curve, stratum_count) | (
+        summed("time", outcomes.times, stratum_count) if queries.matrix else {}
     )
     if queries.group_count:
         members = (queries.groups[sources] == np.arange(queries.group_count)[:, None]).astype(np.uint64)
-        times, missed = (members @ found.groups[:, :, part] for part in (0, 1))
+        times, missed = (members @ outcomes.groups[:, :, part] for part in (0, 1))
         totals |= group_totals(times, missed, samples.start, stratum_count)
     return totals
 
 
 def _cases() -> list[draws.Links]:
-    """Every width of lane, and every branch of the draws, on a ring of 36 with chords and one person apart."""
+    """Return cases that need every width of lane and every branch of the draws.
+
+    The network is a ring of 36 people with some chords, and one person apart.
+    """
     people, keys = np.arange(36), draws.person_keys(map(str, range(37)), 0)
     tails = np.append(people, people[:12])
     heads = np.append((people + 1) % 36, (people[:12] * 5 + 14) % 36)
@@ -69,7 +73,7 @@ def _cases() -> list[draws.Links]:
 
 
 def sampling_faults(cupy: Any, stratified: bool = False) -> list[str]:
-    """The totals that the device gets wrong."""
+    """Return the names of the totals that the device gets wrong."""
     from hpcepi.engines.by_source.paths.cuda.sampler import GpuSampler
     from hpcepi.engines.by_source.paths.sampler import Sampler
 
@@ -78,8 +82,8 @@ def sampling_faults(cupy: Any, stratified: bool = False) -> list[str]:
     for case in _cases():
         links = case._replace(stratified=stratified)
         with_a_core = Sampler(links, len(sources), below_degree=3)
-        found = GpuSampler(cupy, with_a_core).totals(sources, samples, queries)
-        wrong.update(differing(found, plain_totals(links, sources, samples, queries)))
+        totals = GpuSampler(cupy, with_a_core).totals(sources, samples, queries)
+        wrong.update(differing(totals, plain_totals(links, sources, samples, queries)))
     links = _cut_case()._replace(stratified=stratified)
     everyone = np.arange(links.people)
     triangles = GpuSampler(cupy, Sampler(links, links.people)).totals(everyone, samples, Queries())
@@ -88,7 +92,7 @@ def sampling_faults(cupy: Any, stratified: bool = False) -> list[str]:
 
 
 def _cut_case() -> draws.Links:
-    """A large bicomponent of more than a tile, one that hangs from it, and a ring and leaves on those."""
+    """Return a network with a bicomponent larger than a tile, another that hangs from it, and a ring and leaves."""
     from hpcepi.engines.by_source.paths.cuda.layout import TILE
 
     first, second = np.arange(TILE + 4), np.arange(TILE + 3, TILE + 40)
@@ -102,7 +106,7 @@ def _cut_case() -> draws.Links:
 
 
 def plain_inner_totals(links: draws.Links, sources: np.ndarray, samples: range) -> Totals:
-    """What a GPU must give where the network is cut into bicomponents."""
+    """Return the totals that a GPU must give where the network is cut into bicomponents."""
     from hpcepi.engines.by_source.paths.bicomponents.pairs import INNER, lay_out_pairs
     from hpcepi.engines.by_source.paths.bicomponents.tree import cut_network, large_ones
 
@@ -118,7 +122,7 @@ def plain_inner_totals(links: draws.Links, sources: np.ndarray, samples: range) 
 
 
 def bicomponent_faults(cupy: Any, stratified: bool = False) -> list[str]:
-    """The totals that the device gets wrong where a network is cut."""
+    """Return the names of the totals that the device gets wrong where a network is cut into bicomponents."""
     from hpcepi.engines.by_source.paths.bicomponents.sampler import BicomponentSampler
     from hpcepi.engines.by_source.paths.bicomponents.tree import cut_network
     from hpcepi.engines.by_source.paths.cuda.bicomponents import GpuBicomponents
@@ -132,5 +136,5 @@ def bicomponent_faults(cupy: Any, stratified: bool = False) -> list[str]:
 
 @cache
 def self_test(is_cut: bool, stratified: bool) -> SelfTest:
-    """The test for a kind of sampling. It is always the same object, so that a device takes it only once."""
+    """Return the test for a kind of sampling. It is always the same object, so that a device takes it only once."""
     return partial(bicomponent_faults if is_cut else sampling_faults, stratified=stratified)

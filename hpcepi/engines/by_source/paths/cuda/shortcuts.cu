@@ -1,5 +1,5 @@
-// From drawn delays to each sample's own short lists of useful arcs, with one lane for each *sample*. The steps, and
-// why they change no distance, are those of hpcepi/engines/by_source/paths/shortcuts.py and hubs.py.
+// Kernels that turn drawn delays into each sample's short lists of useful arcs, with one lane for each *sample*.
+// hpcepi/engines/by_source/paths/shortcuts.py explains the steps, and why they change no distance.
 //
 // One block owns a group of samples. A *team* of threads holds one arc in all of them, and is the only one to write it.
 // The arcs of one level need nothing from each other, so barriers come only between levels. Level 0 is the core.
@@ -18,8 +18,8 @@ INLINE Column column_of(lane_t* groups, u32 rows, u32 team_size) {
     return {(Stored*)groups + (u64)blockIdx.x * rows * team_size + threadIdx.x % team_size, team_size};
 }
 
-// The least, over steps `begin` to `end`, of the sum of the two rows that `rows_of` names. Repeating a step is
-// harmless.
+// Returns the least, over steps `begin` to `end`, of the sum of the two rows that `rows_of` names. The last step may be
+// repeated, which is harmless.
 template <bool RACING, class Rows>
 INLINE Lanes least_sum(Column a, Column b, u32 begin, u32 end, Lanes best, Rows rows_of) {
     for (u32 step = begin; step < end; step += IN_FLIGHT) {

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hpcepi.engines.by_source.paths.cuda.launching import Arguments, Kernels, block_for, upload
-from hpcepi.engines.by_source.paths.cuda.layout import law_arguments, network_arguments
+from hpcepi.engines.by_source.paths.cuda.layout import delay_arguments, network_arguments
 from hpcepi.engines.by_source.paths.cuda.levels import depths_in, in_levels
 from hpcepi.engines.by_source.paths.hierarchy import Hierarchy
 from hpcepi.engines.delays import CompiledLaw
@@ -16,7 +16,7 @@ GROUP_THREADS = 1024  # at most, in the block that owns a group
 
 
 def group_size(samples: int, multiprocessors: int) -> int:
-    """Groups shrink for as long as each can then still have a multiprocessor to itself."""
+    """Return the samples in a group. Groups shrink for as long as each can still have a multiprocessor to itself."""
     size = GROUP
     while size > THREAD_LANES and samples <= size // 2 * multiprocessors:
         size //= 2
@@ -24,15 +24,15 @@ def group_size(samples: int, multiprocessors: int) -> int:
 
 
 class GpuHierarchy:
-    def __init__(self, cupy: Any, graph: Hierarchy, law: CompiledLaw) -> None:
+    def __init__(self, cupy: Any, graph: Hierarchy, delays: CompiledLaw) -> None:
         self.cupy, self.graph = cupy, graph
         levels = in_levels(depths_in(graph.parents, graph.core)[graph.arc_owners()])
         self.widest_level, hubs = int(np.diff(levels.starts).max()), min(HUBS, graph.core)
         self.length_rows, self.route_rows = graph.directions * len(levels.order), graph.directions * graph.core * hubs
-        self.arguments = network_arguments(cupy, graph, levels) | law_arguments(cupy, law) | {"hubs": hubs}
+        self.arguments = network_arguments(cupy, graph, levels) | delay_arguments(cupy, delays) | {"hubs": hubs}
 
     def sample_bytes(self, lane: type) -> int:
-        """The memory that `useful_arcs` takes for each sample."""
+        """Return the memory that `useful_arcs` takes for each sample."""
         return np.dtype(lane).itemsize * (3 * self.length_rows + self.route_rows)
 
     def lengths(self, kernels: Kernels, samples: np.ndarray) -> Arguments:
@@ -52,7 +52,7 @@ class GpuHierarchy:
         return drawn
 
     def useful_arcs(self, kernels: Kernels, samples: np.ndarray) -> Arguments:
-        """As `lengths`, but with `useful` in their place, which lacks the arcs that a detour beats."""
+        """Do as `lengths`, but return `useful` in their place, which lacks the arcs that a detour beats."""
         drawn = self.lengths(kernels, samples)
         groups, _, size = shape = drawn["lengths"].shape
         drawn["useful"] = self.cupy.empty(shape, kernels.lane)

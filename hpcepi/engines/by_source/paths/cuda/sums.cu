@@ -35,7 +35,8 @@ extern "C" __global__ void add_values(
 #pragma unroll 4
     for (u64 set = slice; set < sets; set += slices) {
         u64 word = open_word(values[set * stratum_count * stride]);
-        for (u32 member = 1; member < stratum_count; member++) word += open_word(values[(set * stratum_count + member) * stride]);
+        for (u32 member = 1; member < stratum_count; member++)
+            word += open_word(values[(set * stratum_count + member) * stride]);
         add_word(parts, word);
     }
 #pragma unroll
@@ -65,14 +66,14 @@ extern "C" __global__ void add_pairs(
     u64 carries[LANES] = {};
     u32 missed[LANES] = {};
     for (u32 first = slice * IN_FLIGHT; first < count; first += slices * IN_FLIGHT) {
-        Stored found[IN_FLIGHT] = {};
+        Stored loaded[IN_FLIGHT] = {};
 #pragma unroll
         for (u32 i = 0, sample = first; i < IN_FLIGHT; i++, sample++)
             if (sample < count && !overflowed[sample])
-                found[i] = ((const Stored*)times)[sample * columns + column];
+                loaded[i] = ((const Stored*)times)[sample * columns + column];
 #pragma unroll
         for (u32 i = 0; i < IN_FLIGHT; i++) {
-            const Lanes row = unpacked(found[i]);
+            const Lanes row = unpacked(loaded[i]);
 #pragma unroll
             for (u32 lane = 0; lane < LANES; lane++) {
                 const u32 time = lane_of(row, lane);
@@ -96,7 +97,7 @@ extern "C" __global__ void add_pairs(
     }
 }
 
-// `add_pairs` for stratified samples, into `open_pairs` (set, row, source). A thread takes STRATA samples.
+// Does as `add_pairs` for stratified samples, into `open_pairs` (set, row, source). A thread takes STRATA samples.
 extern "C" __global__ void add_to_sets(
     u32 row_count, u32 count, u64 origin, const u64* __restrict__ samples, const u32* __restrict__ overflowed,
     const lane_t* __restrict__ times, u64* open_pairs) {
@@ -130,8 +131,8 @@ extern "C" __global__ void close_sets(u32 sets, u32 row_count, const u64* __rest
     for (u32 part = 0; part < PARTS; part++) pairs[part * pair_count + pair] += parts[part];
 }
 
-// Copies one part of `pairs` into `matrix` (source, person), or into a triangle as in hpcepi/engines/by_source/triangles.py.
-// Its entries have one 32-bit word or two.
+// Copies one part of `pairs` into `matrix` (source, person), whose entries have one 32-bit word or two.
+// A triangle is laid out as in hpcepi/engines/by_source/triangles.py.
 extern "C" __global__ void untile(
     u32 people, u32 source_count, u32 triangle, u32 words, const u32* __restrict__ source_lanes,
     const u32* __restrict__ numbers, const u32* __restrict__ tile_starts, const u64* __restrict__ part,

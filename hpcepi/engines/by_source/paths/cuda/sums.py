@@ -9,7 +9,7 @@ from hpcepi.engines.by_source.paths.cuda.launching import Kernels
 from hpcepi.engines.sums import BATCHES
 
 PARTS = ("sum", "squares", "carries", "missed", "products", "missed_squares")
-PLAIN_PARTS = 4  # which samples have that are not stratified
+PLAIN_PARTS = 4  # without stratified sets, only the first so many parts are kept
 FEWEST_IN_A_SLICE = 64  # samples, which repay a thread's atomic additions
 
 
@@ -27,7 +27,7 @@ class GpuSums:
         self._batches = kernels.cupy.zeros((BATCHES * batched, len(columns)), np.uint64)
 
     def add(self, values: Any, samples: range) -> None:
-        """`values` is on the device, and is indexed by sample and column."""
+        """Add `values` (sample, column), which are on the device, into the totals."""
         columns, sets = len(self.columns), len(samples) // self.stratum_count
         slices = self.kernels.slices(columns, min(sets, len(samples) // FEWEST_IN_A_SLICE))
         if self.batched:
@@ -49,10 +49,10 @@ class GpuSums:
         self.kernels.spread("add_values", columns * slices, arguments)
 
     def parts(self) -> Totals:
-        """The totals of each column, by the name of their part."""
+        """Fetch the totals of each column, by the name of their part."""
         return dict(zip(self._parts, self._totals.get(), strict=True))
 
     def totals(self, quantity: str) -> Totals:
-        """Each has the columns along its last axis. Parts that are often all zeros are left out if they are."""
+        """Fetch a quantity's totals, with the columns last. Parts that are often all zeros are left out if they are."""
         totals = {f"{quantity}.{part}": sums for part, sums in self.parts().items() if part in PARTS[:2] or sums.any()}
         return totals | ({"batches": self._batches.get()} if self.batched else {})

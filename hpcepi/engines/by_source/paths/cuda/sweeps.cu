@@ -41,8 +41,9 @@ struct Push {
     }
 };
 
-// Takes COUNT arcs at once, so that their loads overlap. Of four, the last may come twice.
-template <u32 COUNT, class Step> INLINE void take_arcs(const Step& step, const Pair* __restrict__ listed, u32 arc, u32 end) {
+// Takes COUNT arcs at once, so that their loads overlap. If COUNT is 4, the last arc may be taken twice.
+template <u32 COUNT, class Step>
+INLINE void take_arcs(const Step& step, const Pair* __restrict__ listed, u32 arc, u32 end) {
     Pair arcs[COUNT];
 #pragma unroll
     for (u32 i = 0; i < COUNT; i++) arcs[i] = listed[i < 3 ? arc + i : min(arc + i, end - 1)];
