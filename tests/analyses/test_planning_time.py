@@ -7,7 +7,7 @@ import pytest
 from support import assert_same_bits, outbreak
 
 import hpcepi
-from hpcepi.engines.pooled.events import counter
+from hpcepi.engines.pooled.events import kernel
 from hpcepi.engines.pooled.percolation.engine import Percolation
 from hpcepi.runtime import planning
 from hpcepi.runtime.budget import describe_budget
@@ -20,20 +20,26 @@ CONTINUOUS = {"network": "karate", "delay": "exponential:mean=3", "dry_run": Tru
 
 @pytest.fixture
 def calls(monkeypatch):
-    """The samples that each call of the kernel of events was asked for."""
-    asked, advance = [], counter.advance
-    monkeypatch.setattr(counter, "advance", lambda *given: asked.append(range(*given[3:5])) or advance(*given))
+    """The samples of each batch that the kernel of events was given."""
+    asked, simulate = [], kernel.simulate
+
+    def noting(parameters, initial, batch, state):
+        if not asked or asked[-1] is not batch.samples:
+            asked.append(batch.samples)
+        return simulate(parameters, initial, batch, state)
+
+    monkeypatch.setattr(kernel, "simulate", noting)
     return asked
 
 
 def test_a_pilot_stops_after_one_outbreak_with_many_cases(calls):
     outbreak(**ENDEMIC, until=36_500, samples=4, dry_run=True)
-    assert calls == [range(1)]
+    assert [list(samples) for samples in calls] == [[0]]
 
 
 def test_a_pilot_cuts_a_very_long_outbreak_short_and_still_plans_for_all_of_it(calls):
     short, long = (outbreak(**ENDEMIC, until=until, samples=4, dry_run=True) for until in (36_500, 3_650_000))
-    assert calls == [range(1), range(1)]
+    assert [list(samples) for samples in calls] == [[0], [0]]
     assert long.interval == 100 * short.interval
     assert 10 < long.estimate["core_seconds"] / short.estimate["core_seconds"] < 1000
 
@@ -58,7 +64,7 @@ def test_a_run_with_a_bounded_pilot_is_extended_to_the_same_bits():
     ids=["too often", "varied"],
 )
 def test_tests_that_would_never_end_are_refused_before_any_outbreak(every, model, monkeypatch):
-    monkeypatch.setattr(counter, "advance", None)
+    monkeypatch.setattr(kernel, "simulate", None)
     with pytest.raises(hpcepi.InputError, match="--until"):
         outbreak(**CONTINUOUS, **model, scenarios={"screening": {"test": {"every": every}}})
 

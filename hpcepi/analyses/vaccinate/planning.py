@@ -14,11 +14,12 @@ from hpcepi.analyses.vaccinate.options import (
     SEARCH,
     VaccinationOptions,
 )
-from hpcepi.analyses.vaccinate.problem import Problem
+from hpcepi.analyses.vaccinate.problem import Problem, VaccinationTables
 from hpcepi.analyses.vaccinate.rules import ASKED_WORK, CHEAP_WORK, Betweenness
-from hpcepi.engines.pooled.pilot import run_trial
-from hpcepi.engines.pooled.queries import counter_for, pooled_queries, usual_loops
-from hpcepi.engines.pooled.totals import PooledQueries, empty_totals
+from hpcepi.engines.choose import pooled_engine
+from hpcepi.engines.pooled.engine import PooledEngine
+from hpcepi.engines.pooled.queries import usual_loops
+from hpcepi.engines.pooled.totals import PooledQueries
 from hpcepi.errors import InputError
 from hpcepi.model.disease.stages import Disease
 from hpcepi.model.draws import Links
@@ -67,12 +68,12 @@ def plan_campaign(contacts: Contacts, options: VaccinationOptions) -> Plan:
     if BETWEENNESS_ADAPTIVE in policies and not Betweenness.within(flat, most, ASKED_WORK).is_exact:
         notify(note := f"{BETWEENNESS_ADAPTIVE} would take too long, so it is estimated from some of the sources.")
         plan = plan.with_notes(note)
-    tables = plan.tables | {"exposures": _exposures(network, options, level.model) * seen.factors}
+    tables = VaccinationTables(_exposures(network, options, level.model) * seen.factors, {})
     for name in filter(SAMPLED.__contains__, policies):
         model = level.model if name == "reach" else replace(level.model, period=None)
         own = draw_up(network, measure_options(with_horizon(options, level.model), name), [model], [seen], False)
-        tables |= {f"{name}/{key}": table for key, table in own.tables.items()}
-    return replace(plan, parameters=replace(options, by=policies).stored(), tables=tables)
+        tables.measures[name] = own.tables
+    return replace(plan, parameters=replace(options, by=policies).stored()).with_table(tables, "vaccinate")
 
 
 def measure_options(options: VaccinationOptions, measure: str) -> StudyOptions:
@@ -117,29 +118,30 @@ def _exposures(network: Network, options: VaccinationOptions, model: Disease) ->
     return np.asarray(values.reshape(1 + rates.both_ways, -1).mean(axis=0))
 
 
-def problem_of(study: Study, options: VaccinationOptions) -> Problem:
-    network, scenario, queries = study.contacts, study.compiled(0, 0), pooled_queries(study)._replace(traces=False)
+def problem_of(study: Study, options: VaccinationOptions, tables: VaccinationTables) -> Problem:
+    network, scenario, engine = study.contacts, study.compiled(0, 0), pooled_engine(study)
+    queries = engine.size_queries()._replace(traces=False)
     if options.targets:
         is_target = np.isin(np.arange(len(network)), find_people(network, options.targets))
         queries = queries._replace(groups=is_target.astype(np.int64))
-    size = _size(scenario, queries, len(network.edges), usual_loops(study))
-    return Problem(study, scenario, queries, eligible_people(network, options), options.efficacy, *size)
+    size = _size(engine, scenario, queries)
+    return Problem(engine, tables, scenario, queries, eligible_people(network, options), options.efficacy, *size)
 
 
-def _size(scenario: CompiledScenario, queries: PooledQueries, contacts: int, loops: int) -> tuple[int, int]:
+def _size(engine: PooledEngine, scenario: CompiledScenario, queries: PooledQueries) -> tuple[int, int]:
     """`open_arcs` and `sample_work`, from one sample."""
     from hpcepi.engines.pooled.percolation.counting import make_sample
     from hpcepi.engines.pooled.percolation.dose_benefit import draw_world
     from hpcepi.engines.pooled.percolation.open_arcs import make_open_arcs, static_scenario
 
-    links, people = scenario.links, len(scenario.immunity)
+    links, people, contacts = scenario.links, len(scenario.immunity), len(engine.study.contacts.edges)
     if scenario.events:
-        totals = empty_totals(queries)
         with planning_step("running trial outbreaks, to size the search"):
-            trial = run_trial(counter_for(queries, [scenario]), 0, scenario, SIZING_SAMPLES, totals)
+            trial, totals = engine.trial(queries, scenario, SIZING_SAMPLES)
         cases = int((int(totals.cases.sum()) + trial.unfinished_cases) / trial.samples)
         return min(2 * people, 2 * contacts), 100 + CASE_WORK * cases
     if not isinstance(links, Links):
+        loops = usual_loops(engine.study)
         opened = len(timed_draws.open_records(links, FIRST_UNSCORED, 0)) * loops
         return 2 * min(opened, contacts), 200 + 8 * people + loops * contacts // 2 + 6 * opened
     compiled, graph = static_scenario(scenario), make_open_arcs(people, 2 * len(links.keys))
