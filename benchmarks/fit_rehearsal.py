@@ -26,7 +26,6 @@ from benchmarks.stand_ins import Stage
 from hpcepi.analyses.fit import sequential
 from hpcepi.analyses.fit.sequential import Simulations
 from hpcepi.analyses.fit.simulating import Simulator
-from hpcepi.engines.pooled.events.observing import Observer
 from hpcepi.runtime import budget
 from hpcepi.runtime.launchers.dask import SETTINGS
 from hpcepi.store.runs import DiskRun
@@ -42,11 +41,11 @@ def measure(town: hpcepi.Network, observed: pd.DataFrame, folder: Path) -> dict[
     plan_only(town, partial(hpcepi.fit_outbreak, observed=observed, **FITTING, **MODEL), folder)
     started = time.perf_counter()
     simulator = Simulator(DiskRun(folder).existing()[0])
-    parts = simulator.queries, simulator.study.compiled(0, 0), simulator.watch
+    simulator.study.compiled(0, 0)
     loading, scores = time.perf_counter() - started, simulator.first.proposed(range(32), 0)
     return {
         "loading": loading,
-        "session": seconds(lambda: Observer(*parts)),
+        "session": seconds(simulator.engine),
         "sample": seconds(lambda: simulator.nearest(np.arange(32), scores, simulator.first.metric, 1, 32, 1), 1) / 32,
         "bytes": (folder / "work/plan").stat().st_size,
     }
@@ -64,7 +63,7 @@ def rehearse(town: hpcepi.Network, observed: pd.DataFrame, costs: dict[str, floa
 
     def curves(simulator: Simulator, chosen: Simulations, _: int, threads: int) -> np.ndarray:
         simulate(len(chosen.samples), threads)
-        return np.zeros((len(chosen.samples), len(simulator.tables["fit.times"])), np.int32)
+        return np.zeros((len(chosen.samples), len(simulator.tables.times)), np.int32)
 
     with (
         tempfile.TemporaryDirectory() as scratch,

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from hpcepi.analyses.fit.observations.base import fit_tables
 from hpcepi.analyses.fit.sequential import Simulations
 from hpcepi.estimates.pooled import QUANTILES
 from hpcepi.model.varying.names import variable_name
@@ -33,7 +34,8 @@ def schema_of(plan: Plan) -> Schema:
         "quantile": np.array(QUANTILES),
         "summary": label_array(plan.findings["summaries"]),
     }
-    if (times := plan.tables.get("fit.times")) is None:
+    times = fit_tables(plan).times
+    if not len(times):
         return Schema(coordinates, variables | SUMMARIES)
     coordinates["time"], along = times, {}
     if first := plan.findings.get("first_date"):
@@ -44,28 +46,29 @@ def schema_of(plan: Plan) -> Schema:
 
 
 def observed_results(plan: Plan) -> dict[str, np.ndarray]:
-    """The variables that hold the data."""
-    results = {"summary_observed": plan.tables["fit.summaries"]}
-    if (cases := plan.tables.get("fit.cases")) is not None:
-        ahead = len(plan.tables["fit.times"]) - len(cases)
-        results["observed"] = np.pad(cases, (0, ahead), constant_values=np.nan)
+    """Return the variables that hold the data."""
+    tables = fit_tables(plan)
+    results = {"summary_observed": tables.summaries}
+    if len(tables.cases):
+        results["observed"] = np.pad(tables.cases, (0, len(tables.times) - len(tables.cases)), constant_values=np.nan)
     return results
 
 
 def matched_results(plan: Plan, values: np.ndarray, chosen: Simulations) -> dict[str, np.ndarray]:
-    """The posterior, and the summaries of the outbreaks that it came from."""
+    """Return the posterior, and the summaries of the outbreaks that it came from."""
     results = dict(zip(map(variable_name, plan.parameters["vary"]), values.T, strict=True))
-    return results | {"summary_fitted": _quantiles(chosen.summaries(plan.tables["fit.summaries"]))}
+    return results | {"summary_fitted": _quantiles(chosen.summaries(fit_tables(plan).summaries))}
 
 
 def curve_bytes(plan: Plan) -> int:
-    """Of the cases in each interval, for every draw."""
-    return 4 * int(plan.parameters["draws"]) * len(plan.tables.get("fit.times", ()))
+    """Return the bytes that the cases in each interval take, for every draw."""
+    return 4 * int(plan.parameters["draws"]) * len(fit_tables(plan).times)
 
 
 def curve_results(plan: Plan, curves: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
-    """From the curves of successive draws. They are held once, and worked on in small pieces."""
-    past, length = len(plan.tables["fit.cases"]), len(plan.tables["fit.times"])
+    """Return the forecast from the curves of successive draws, which are held once and worked on in small pieces."""
+    tables = fit_tables(plan)
+    past, length = len(tables.cases), len(tables.times)
     seen, filled = np.zeros((plan.parameters["draws"], length), np.int32), 0
     for part in curves:
         seen[filled : filled + len(part), length - part.shape[1] :] = part
@@ -73,7 +76,7 @@ def curve_results(plan: Plan, curves: Iterable[np.ndarray]) -> dict[str, np.ndar
     pieces = math.ceil(seen.nbytes / PIECE_BYTES)
     if plan.parameters["immunity"] is None:
         for curves_of_some in np.array_split(seen, pieces):
-            scale_to_people_left(curves_of_some, plan.tables["fit.cases"], len(plan.network))
+            scale_to_people_left(curves_of_some, tables.cases, len(plan.network))
     return {
         "forecast": np.hstack([_quantiles(times) for times in np.array_split(seen, min(pieces, length), axis=1)]),
         "cases_to_come": seen[:, past:].sum(axis=1),
@@ -81,9 +84,9 @@ def curve_results(plan: Plan, curves: Iterable[np.ndarray]) -> dict[str, np.ndar
 
 
 def scale_to_people_left(curves: np.ndarray, observed: np.ndarray, people: int) -> None:
-    """An outbreak that matched may have left more people than the real one has, or fewer.
+    """Make the later cases in `curves` (draw, interval) the same share of the people who are really left.
 
-    So its later cases, in `curves` (draw, interval), become the same share of those who are really left.
+    An outbreak that matched may have left more people than the real one has, or fewer.
     """
     future = curves[:, len(observed) :]
     simulated_left = people - curves[:, : len(observed)] @ ~np.isnan(observed)
@@ -92,10 +95,11 @@ def scale_to_people_left(curves: np.ndarray, observed: np.ndarray, people: int) 
 
 
 def without_posterior(plan: Plan, results: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """What a refused fit gives: the data, and the nearest outbreaks for as long as the data last."""
+    """Return what a refused fit gives: the data, and the nearest outbreaks for as long as the data last."""
     kept = {name: results[name] for name in (*SUMMARIES, "observed") if name in results}
     if "forecast" in results:
-        is_past = np.arange(len(plan.tables["fit.times"])) < len(plan.tables["fit.cases"])
+        tables = fit_tables(plan)
+        is_past = np.arange(len(tables.times)) < len(tables.cases)
         kept["forecast"] = np.where(is_past, results["forecast"], np.nan)
     return kept
 

@@ -25,7 +25,7 @@ class Events(PooledEngine):
         if not self.study.options.until:
             from hpcepi.engines.pooled.events.pilot import check_test_rounds
 
-            check_test_rounds(self.study)
+            check_test_rounds(self.study, self.size_queries())
 
     def cost_of_choice(self) -> str | None:
         study = self.study
@@ -57,18 +57,14 @@ class Events(PooledEngine):
         )
 
     def counter(self, queries: PooledQueries, scenarios: list[CompiledScenario]) -> Counter:
-        if queries.varies:
-            from hpcepi.engines.pooled.events.varying import VariedCounter
-
-            return VariedCounter(queries, scenarios)
-        from hpcepi.engines.pooled.events.counter import EventCounter
+        from hpcepi.engines.pooled.events.counting import EventCounter
 
         return EventCounter(queries, scenarios)
 
     def run_trial(
         self, counter: Counter, number: int, scenario: CompiledScenario, samples: range, totals: OutbreakTotals
     ) -> TrialSummary:
-        from hpcepi.engines.pooled.events.counter import EventCounter
+        from hpcepi.engines.pooled.events.counting import EventCounter
         from hpcepi.engines.pooled.events.pilot import run_event_trial
 
         assert isinstance(counter, EventCounter)
@@ -77,7 +73,7 @@ class Events(PooledEngine):
     @property
     def scratch_bytes(self) -> int:
         rescaled_slots = 64 * self.link_count if self.study.options.vary else 0
-        return 400 * len(self.study.contacts) + rescaled_slots
+        return 470 * len(self.study.contacts) + rescaled_slots
 
     def estimate(self) -> Estimate:
         study, estimate = self.study, super().estimate()

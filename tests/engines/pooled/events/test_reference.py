@@ -12,7 +12,7 @@ from references.events import OUTSIDE, ReferenceOutbreak
 from support import outbreak
 
 from hpcepi import InputError
-from hpcepi.engines.pooled.events import state
+from hpcepi.engines.pooled.events import simulator
 
 # Each time ends in "t", which stands for the unit that is drawn for the case.
 DURATIONS = ["1t", "2t", "3t", "1.5t", "exponential:mean=2t", "gamma:mean=3t,sd=2t", "tabulated:0t=0.3,2t=0.7"]
@@ -285,8 +285,8 @@ def test_each_time_and_rate_of_a_rule_on_dates(policy, disease):
 
 
 def test_a_queue_that_fills_up_grows_and_changes_nothing(monkeypatch):
-    monkeypatch.setattr(state, "EVENTS_EACH", 0)
-    monkeypatch.setattr(state, "SPARE_EVENTS", 16)
+    monkeypatch.setattr(simulator, "EVENTS_PER_PERSON", 0)
+    monkeypatch.setattr(simulator, "SPARE_EVENTS", 16)
     assert sum((compare(*accepted_case(seed)) for seed in range(8)), Counter())["cases"] > 20
 
 
