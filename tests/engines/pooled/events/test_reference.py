@@ -12,7 +12,10 @@ from references.events import OUTSIDE, ReferenceOutbreak
 from support import outbreak
 
 from hpcepi import InputError
+from hpcepi.analyses.outbreak import OutbreakJob
+from hpcepi.engines.choose import pooled_engine
 from hpcepi.engines.pooled.events import simulator
+from hpcepi.store.datasets import plan_of
 
 # Each time ends in "t", which stands for the unit that is drawn for the case.
 DURATIONS = ["1t", "2t", "3t", "1.5t", "exponential:mean=2t", "gamma:mean=3t,sd=2t", "tabulated:0t=0.3,2t=0.7"]
@@ -47,6 +50,8 @@ DISEASE = {
 DELAYS = ["exponential:mean=3t", "gamma:mean=2t,sd=1t", "fixed:1t", DURATIONS[6]]
 ACTIONS = [*REACTIONS, *REACTIONS, "trace", "without", "scale", "scale", "scale", "vaccinate", "isolate_after"]
 HOURS = 6  # in a "t" that has a unit, so that a day is neither one tick nor one unit of the stamps
+TIMES = ("infected_at", "infectious_from", "infectious_until", "onset", "recovery")  # of a case
+LATE_SAMPLE = 2**31 + 5  # whose number does not fit a signed 32-bit integer
 FIRST_DATE = pd.Timestamp("2024-03-04 09:00")
 
 
@@ -236,12 +241,40 @@ def compare_curves(result, expected, interval):
     assert abs(result["duration"] - last_infection) <= 0.5001 * model.tick
 
 
+def logged_cases(study, level, scenario, sample):
+    """Return the kernel's log of one outbreak. Only this function knows how the kernel is called."""
+    kernel = simulator.EventSimulator(pooled_engine(study).full_queries, study.at_level(level))
+    (log,) = kernel.logs(scenario, kernel.batch(scenario, np.array([sample])))
+    return log.cases
+
+
+def compare_log(cases, expected):
+    model = expected.model
+    layers = sorted({exposure.layer for exposure in model.exposures})
+    infections = {(case.person, case.course.episode): case for case in expected.infections}
+    assert sorted(cases[["person", "episode"]].tolist()) == sorted(infections)
+    assert (np.diff(cases["infected_at"]) >= 0).all()
+    for case in cases:
+        _, infectors, course = infections[case["person"], case["episode"]]
+        is_from_outside = case["infector"] == len(model.people)
+        assert ((OUTSIDE, None) if is_from_outside else (case["infector"], layers[case["layer"]])) in infectors
+        # The log counts its times from the infection of the first cases.
+        times = {name: case[name] + model.time_of_first_cases for name in TIMES}
+        assert times == {name: getattr(course, name) for name in TIMES}
+        assert case["has_symptoms"] == course.has_symptoms
+
+
 def compare(contacts, options, results):
     """Check each scenario at each level against the reference, and return counts of what happened in them."""
     happened, tick = Counter(), results.attrs["parameters"]["tick"]
+    study = OutbreakJob.study_of(plan_of(results))
     for level in range(results.sizes["level"]):
-        for scenario in results.scenario.values:
-            expected = ReferenceOutbreak(Model(contacts, options, scenario, level, tick), sample=0)
+        for number, scenario in enumerate(results.scenario.values):
+            model = Model(contacts, options, scenario, level, tick)
+            expected = ReferenceOutbreak(model, sample=0)
+            compare_log(logged_cases(study, level, number, 0), expected)
+            if scenario != "baseline":
+                compare_log(logged_cases(study, level, number, LATE_SAMPLE), ReferenceOutbreak(model, LATE_SAMPLE))
             chosen = results.isel(level=level).sel(scenario=scenario)
             result = {name: variable.values for name, variable in chosen.variables.items()}
             compare_counts(result, expected)
@@ -253,7 +286,7 @@ def compare(contacts, options, results):
     return happened
 
 
-@pytest.mark.long(but_the_first=3)
+@pytest.mark.long(but_the_first=2)
 @pytest.mark.parametrize("first", range(0, 2000, 40))
 def test_every_outbreak_is_the_references(first):
     happened = sum((compare(*accepted_case(seed)) for seed in range(first, first + 40)), Counter())
