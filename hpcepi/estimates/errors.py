@@ -28,8 +28,6 @@ LARGE_OUTBREAK = 10  # cases; the spread of the samples is left to speak for a s
 ROUNDING = 1e-12  # a smaller relative difference is none
 EVEN_ENOUGH = 0.8  # the share of the sets that a mean must in effect rest on, to count as resting on all
 
-Entries = tuple[np.ndarray, ...]  # the indices of some entries of an array, as `np.nonzero` gives them
-
 
 class Moments(NamedTuple):
     """What the samples alone say of a quantity."""
@@ -120,7 +118,7 @@ def moments_of(values: np.ndarray) -> Moments:
 def widen_error(
     sampled: Moments,
     samples: int,
-    bounds: Bounds | Callable[[Entries], Bounds],
+    bounds: Bounds | Callable[[np.ndarray], Bounds],
     *,
     jump: Values = 0,
     rise: np.ndarray | None = None,
@@ -129,7 +127,7 @@ def widen_error(
     """Return the mean, with an error that allows for unseen events. `rise` is the mean distance from the least value.
 
     An entry that showed no spread keeps its error of 0 only if its `bounds` meet. Bounds that are costly to find can be
-    a function, which is given just those entries, and is called only if there are any.
+    a function, which is given a mask of those entries and returns just theirs. It is called only if there are any.
     """
     from hpcepi.compute.moments import widen
 
@@ -143,7 +141,7 @@ def widen_error(
     if is_steady.any():
         is_certain = is_steady.copy()
         if callable(bounds):
-            is_certain[is_steady] = bounds(np.nonzero(is_steady)).is_certain
+            is_certain[is_steady] = bounds(is_steady).is_certain
         else:
             is_certain &= bounds.is_certain
         errors[is_certain], rare[is_certain] = sampled.error[is_certain], False

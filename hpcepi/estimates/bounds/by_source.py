@@ -16,7 +16,7 @@ from hpcepi.engines.by_source.outcomes import Outcomes, Queries
 from hpcepi.engines.by_source.paths.parts import is_scattered
 from hpcepi.engines.by_source.samplers import TILE, BaseSampler, tiles_for
 from hpcepi.estimates.bounds import LATEST, MEDIAN, SOONEST, Bounds, are_certain, delay_bounds, event_bounds
-from hpcepi.estimates.errors import LARGE_OUTBREAK, Entries
+from hpcepi.estimates.errors import LARGE_OUTBREAK
 from hpcepi.model import draws
 from hpcepi.model.draws import NEVER, NO_TABLE, SCALE_BITS, Links
 from hpcepi.model.draws.timed import FOREVER, WHOLE_SHARE, TimedLinks, recoveries
@@ -225,13 +225,13 @@ class SourceRange:
     def outbreaks(self) -> ExtremeOutbreaks:
         return self.extremes.solve(self.sources, self.queries)
 
-    def chance_bounds(self, field: str, entries: Entries) -> Bounds:
-        """Return the bounds of whether the times at these entries of a field ever come."""
+    def chance_bounds(self, field: str, entries: np.ndarray) -> Bounds:
+        """Return the bounds of whether the times at the masked `entries` of a field ever come."""
         outbreaks = self.extremes.solve(self.sources, self.queries, with_times=field == "times")
         return Bounds(*(np.asarray(end)[entries] for end in outbreaks.chance_bounds(field)))
 
-    def time_bounds(self, field: str, entries: Entries, sampled: np.ndarray, is_wanted: np.ndarray) -> Bounds:
-        """Return the bounds of the times at these entries of a field, which had the `sampled` values.
+    def time_bounds(self, field: str, entries: np.ndarray, sampled: np.ndarray, is_wanted: np.ndarray) -> Bounds:
+        """Return the bounds of the times at the masked `entries` of a field, which had the `sampled` values.
 
         Solving is costly, so nothing is said of an entry unless it `is_wanted`.
         """
@@ -239,7 +239,7 @@ class SourceRange:
             return Bounds(sampled, sampled)
         least, most = np.full(len(sampled), -np.inf), np.full(len(sampled), np.inf)
         if is_wanted.any():
-            rows, *columns = (index[is_wanted] for index in entries)
+            rows, *columns = (index[is_wanted] for index in np.nonzero(entries))
             solved_rows, rows = np.unique(rows, return_inverse=True)
             if field == "times" and self.places is not None:
                 columns = [self.places[columns[0]]]

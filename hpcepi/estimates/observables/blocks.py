@@ -9,7 +9,7 @@ from hpcepi.compute.totals import Totals
 from hpcepi.engines.by_source.outcomes import Queries
 from hpcepi.estimates.bounds import Bounds, Mask, Values
 from hpcepi.estimates.bounds.by_source import SourceRange
-from hpcepi.estimates.errors import FEW, Entries, Mean, Moments, mean_count, moments, widen_error
+from hpcepi.estimates.errors import FEW, Mean, Moments, mean_count, moments, widen_error
 from hpcepi.model.study import Study
 
 
@@ -59,7 +59,7 @@ class Block:
         """Return a mean time, given that it comes. `is_zero` marks the entries that are known to be 0."""
         sampled, extremes = self.moments(quantity), self.possible.extremes
 
-        def bounds(entries: Entries) -> Bounds:
+        def bounds(entries: np.ndarray) -> Bounds:
             times, is_known = sampled.mean[entries], np.broadcast_to(is_zero, sampled.mean.shape)[entries]
             may_be_certain = (times == 0) | extremes.has_a_fixed_link
             return self.possible.time_bounds(field, entries, times, may_be_certain & ~is_known).pinned(is_known, 0)

@@ -10,7 +10,7 @@ from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.sums import in_sets, summed
 from hpcepi.estimates.bounds import Bounds
 from hpcepi.estimates.bounds.by_source import untouched_parts
-from hpcepi.estimates.errors import Entries, Mean, Moments, moments, widen_error
+from hpcepi.estimates.errors import Mean, Moments, moments, widen_error
 from hpcepi.estimates.observables.base import Batch, Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.observables.goals import TIMES, among_goals, by_goal
@@ -144,7 +144,7 @@ def _time_change(block: Block, quantity: str, field: str, is_unchanged: np.ndarr
     (change, size), time = _change_moments(block, quantity), block.moments(quantity)
     baseline = block.possible_before.extremes
 
-    def bounds(entries: Entries) -> Bounds:
+    def bounds(entries: np.ndarray) -> Bounds:
         is_known, times = is_unchanged[entries], time.mean[entries]
         is_wanted = ~is_known & baseline.has_a_fixed_link
         after = block.possible.time_bounds(field, entries, times, is_wanted)
