@@ -25,7 +25,7 @@ def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:
 
 
 def is_between(value: Any, lowest: float, highest: float) -> bool:
-    """Whether it is a number, and within these limits."""
+    """Return whether `value` is a number, and lies within these limits."""
     is_number: bool = isinstance(value, numbers.Real) and not isinstance(value, bool)
     return is_number and bool(lowest <= value <= highest)
 
@@ -35,7 +35,7 @@ def probability(name: str, value: Any) -> float:
     if is_between(value, SMALLEST, 1):
         return float(value)
     raise InputError(
-        f"{name} is {value!r}, but must be a probability above 0 and at most 1, such as 0.1.{_limits(value)}"
+        f"{name} is {value!r}, but must be a probability above 0 and at most 1, such as 0.1.{_note_if_extreme(value)}"
     )
 
 
@@ -43,10 +43,10 @@ def positive(name: str, value: Any) -> float:
     """Return `value` as a finite float above 0, or refuse it."""
     if is_between(value, SMALLEST, LARGEST):
         return float(value)
-    raise InputError(f"{name} is {value!r}, but must be a number above 0.{_limits(value)}")
+    raise InputError(f"{name} is {value!r}, but must be a number above 0.{_note_if_extreme(value)}")
 
 
-def _limits(value: Any) -> str:
+def _note_if_extreme(value: Any) -> str:
     is_extreme = is_between(value, 0, math.inf) and value and not is_between(value, SMALLEST, LARGEST)
     return f" Numbers under {SMALLEST:g} or over {LARGEST:g} are not taken." if is_extreme else ""
 
@@ -59,7 +59,7 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 
 
 def flag_of(option: str) -> str:
-    """The flag that sets a Python option."""
+    """Return the flag that sets a Python option."""
     return "--" + option.replace("_", "-")
 
 
@@ -79,7 +79,7 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
 
 
 def plain(value: Any) -> Any:
-    """A value as JSON can hold it. One that it cannot becomes the name of its type, in angle brackets."""
+    """Return a value as JSON can hold it, or else the name of its type in angle brackets."""
     if isinstance(value, os.PathLike | datetime.date) or type(value).__name__ == "datetime64":
         return str(value)
     if isinstance(value, str | bool) or value is None:

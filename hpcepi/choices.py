@@ -12,13 +12,14 @@ class OpenChoicesError(InputError):
 
 
 def choice(question: str, answers: Mapping[str, str]) -> str:
-    """`answers` has each set of flags, and what it means."""
+    """Word a question. `answers` maps each set of flags that would answer it to what those flags mean."""
     width = max(map(len, answers))
     lines = [f"  {flags:<{width}}  {meaning}" for flags, meaning in answers.items()]
-    return "\n".join([f"{question} Add{' one of' * (len(answers) > 1)}:", *lines])
+    return "\n".join([f"{question} Add{' one of' if len(answers) > 1 else ''}:", *lines])
 
 
 def refusal_of(choices: Iterable[str]) -> OpenChoicesError:
+    """Return one error that asks each of these questions once."""
     distinct = tuple(dict.fromkeys(choices))
     heading = [f"{len(distinct)} things need settling."] if len(distinct) > 1 else []
     refusal = OpenChoicesError("\n\n".join([*heading, *distinct]))
@@ -27,6 +28,6 @@ def refusal_of(choices: Iterable[str]) -> OpenChoicesError:
 
 
 def ask(choices: Iterable[str]) -> None:
-    """Refuse to go on, unless there are none."""
+    """Raise an error that asks these questions, if there are any."""
     if (refusal := refusal_of(choices)).choices:
         raise refusal

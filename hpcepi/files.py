@@ -1,4 +1,4 @@
-"""From a path to its bytes, and from bytes to text. Every file that a user names is read here, within a limit."""
+"""Reading a file's bytes, and decoding them as text. Every file that a user names is read here, within a limit."""
 
 import bz2
 import codecs
@@ -34,7 +34,7 @@ _COMPRESSORS: dict[str, tuple[tuple[bytes, ...], Any]] = {
 
 
 class File(NamedTuple):
-    content: bytes  # expanded
+    content: bytes  # after decompression
     suffix: str  # of the innermost name, in lower case
     sha256: str  # of the file as given
 
@@ -65,10 +65,12 @@ def load_file(path: Path, most_bytes: int = MOST_BYTES, may_be_empty: bool = Fal
 
 
 def expansion_limit(size: int) -> int:
+    """Return the number of bytes to which a compressed file of this size may expand."""
     return min(MOST_BYTES, max(FREE_BYTES, MOST_RATIO * size))
 
 
 def _expand(content: bytes, name: PurePath, limit: int) -> tuple[bytes, PurePath]:
+    """Undo one layer of compression, if there is one. Return the content, and the name of the inner file."""
     for suffix, (marks, opener) in _COMPRESSORS.items():
         if content.startswith(marks):
             inner = PurePath(name.name.removesuffix(suffix))
@@ -111,6 +113,7 @@ def _check_length(length: int, limit: int) -> None:
 
 
 def binary_format(file: File) -> str | None:
+    """Return the binary format that a file's first bytes show, or None if it may be text."""
     if file.content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old or encrypted Office file, which is not read. Save it as .xlsx or CSV.")
     if file.content.startswith(b"PK\x03\x04"):
@@ -121,7 +124,7 @@ def binary_format(file: File) -> str | None:
 
 @contextmanager
 def damage_explained(kind: str) -> Iterator[None]:
-    """The libraries that parse for us report a malformed file by almost any exception or warning."""
+    """Turn whatever a parsing library raises for a malformed file into an `InputError`, and hide its warnings."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -136,18 +139,18 @@ def damage_explained(kind: str) -> Iterator[None]:
 
 
 def decode(content: bytes, encoding: str | None = None, what: str = "It") -> tuple[str, list[str]]:
-    """The text, with every kind of line end made a newline, and a note unless it was UTF-8."""
+    """Return the text, with every kind of line end made a newline, and a note if it was not UTF-8."""
     try:
-        choices = [codecs.lookup(encoding).name] if encoding else ENCODINGS
+        encodings = [codecs.lookup(encoding).name] if encoding else ENCODINGS
     except LookupError:
         raise InputError(f"--encoding is {encoding!r}, but must name one, such as cp1251 or shift_jis.") from None
-    found = from_bytes(content, cp_isolation=choices, threshold=math.inf, language_threshold=math.inf).best()
-    text = str(found).removeprefix("\ufeff").removesuffix("\x1a")
-    if found is None or "\0" in text or any(c < " " and not c.isspace() for c in text[:10_000]):
+    match = from_bytes(content, cp_isolation=encodings, threshold=math.inf, language_threshold=math.inf).best()
+    text = str(match).removeprefix("\ufeff").removesuffix("\x1a")
+    if match is None or "\0" in text or any(c < " " and not c.isspace() for c in text[:10_000]):
         raise InputError(
             "This is a binary file of no known format, or text in another encoding. "
             "Name its encoding with --encoding, such as utf-16-le, or save it as CSV in UTF-8."
         )
-    name = codecs.lookup(found.encoding).name
+    name = codecs.lookup(match.encoding).name
     note = f"{what} was read as {name} text. If names look wrong, set --encoding."
     return text.replace("\r\n", "\n").replace("\r", "\n"), [] if name.startswith(("utf-8", "ascii")) else [note]

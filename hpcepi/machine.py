@@ -38,7 +38,10 @@ def usable_memory() -> int:
 
 
 def address_space() -> float:
-    """What `ulimit -v` leaves for data. Libraries and their threads reserve much that they never fill."""
+    """Return the bytes that `ulimit -v` leaves for data.
+
+    Libraries and their threads reserve much that they never fill.
+    """
     limit, used = resource.getrlimit(resource.RLIMIT_AS)[0], psutil.Process().memory_info()
     return math.inf if limit == resource.RLIM_INFINITY else max(limit - (used.vms - used.rss), 0)
 
@@ -54,7 +57,10 @@ def check_memory(needed: float, work: str, remedy: str) -> None:
 
 
 def _slurm_megabytes() -> list[int]:
-    """A job that was submitted from within another may have both variables, and only Slurm knows which is its own."""
+    """Return Slurm's limit on this job's memory, if it sets one.
+
+    A job that was submitted from within another may inherit a second variable, and only Slurm knows which applies.
+    """
     for_node = _slurm_numbers("SLURM_MEM_PER_NODE")
     cores = _slurm_numbers("SLURM_CPUS_ON_NODE")
     by_core = [size * count for size in _slurm_numbers("SLURM_MEM_PER_CPU") for count in cores]
@@ -68,12 +74,13 @@ def _slurm_megabytes() -> list[int]:
 
 
 def _slurm_numbers(*names: str) -> list[int]:
+    """Return the values of those of these environment variables that hold a positive integer."""
     values = (os.environ.get(name, "") for name in names)
     return [int(value) for value in values if value.isdecimal() and int(value)]
 
 
 def _numbers(path: Path) -> list[int]:
-    """The integers in a control file; none if it is absent or says `max`."""
+    """Return the integers in a cgroup's control file, or none if it is absent or says `max`."""
     try:
         return [int(word) for word in path.read_text().split()]
     except (OSError, ValueError):
@@ -82,12 +89,12 @@ def _numbers(path: Path) -> list[int]:
 
 @cache
 def _cgroup_folders(controller: str) -> list[Path]:
-    """This process's cgroup and all above it, under cgroups version 1 or 2."""
+    """Return the folders of this process's cgroup and of all above it, under cgroups version 1 or 2."""
     folders = []
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             _, controllers, name = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
-                own = Path(name.lstrip("/"))
-                folders += [CGROUPS / controllers / folder for folder in (own, *own.parents)]
+                cgroup = Path(name.lstrip("/"))
+                folders += [CGROUPS / controllers / folder for folder in (cgroup, *cgroup.parents)]
     return [folder for folder in folders if any(folder.glob(f"{controller}.*"))]

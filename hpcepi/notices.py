@@ -19,7 +19,7 @@ _quiet = ContextVar("quiet", default=False)
 
 
 class _Console(logging.Handler):
-    """Prints a notice, unless the program's own logging will."""
+    """A handler that prints a notice, unless the program's logging will print it too."""
 
     def emit(self, record: logging.LogRecord) -> None:
         handlers = [*LOG.handlers, *(logging.root.handlers if LOG.propagate else [])]
@@ -51,7 +51,7 @@ def notify(text: str) -> None:
 
 
 def warn(text: str) -> None:
-    """It is put down to the first caller outside hpcepi. With no registry, a second call is warned again."""
+    """Issue a warning from the first caller outside hpcepi. No registry is kept, so a second call warns again."""
     frame = inspect.currentframe()
     assert frame
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("hpcepi."):
@@ -66,6 +66,7 @@ def printable(text: str) -> str:
 
 
 def counted(count: int, singular: str, plural: str = "") -> str:
+    """Return a count with its noun, as in `1 person` or `2,000 contacts`."""
     return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
 
 

@@ -25,7 +25,7 @@ def _lattice(rows: int, columns: int) -> Shape:
 
 
 def _two_lattices(first: int, second: int) -> Shape:
-    """Two square lattices, bridged between their first people and between their second people."""
+    """Make two square lattices, with a bridge between their first people and another between their second."""
     if min(first, second) < 2:
         raise InputError("Each of the two lattices needs a side of at least 2.")
     (size, one), (more, other) = _lattice(first, first), _lattice(second, second)
@@ -55,7 +55,7 @@ SHAPES: dict[str, tuple[str, Callable[..., Shape]]] = {
     "lattice": (":RxC", _lattice),
     "two-lattices": (":A,B", _two_lattices),
 }
-RANDOM = ("planted-partition", "salathe-jones")  # here, one fixed draw of each
+RANDOM = ("planted-partition", "salathe-jones")  # as built-in networks, each is one fixed draw
 USAGE = ", ".join(["karate", *(name + arguments for name, (arguments, _) in SHAPES.items()), *RANDOM, "town:N"])
 
 

@@ -19,24 +19,24 @@ def planted_partition(random: RandomState) -> np.ndarray:
 
 
 def salathe_jones(random: RandomState, degree: int = 8) -> np.ndarray:
-    """Small worlds with contacts between them, which are then moved inside until the communities are distinct."""
+    """Draw small worlds with contacts between them, and rewire those until the communities are distinct."""
     if degree % 2 or not 2 <= degree <= 16:
         raise InputError(f"salathe-jones has the degree {degree}, but it must be even, from 2 to 16.")
-    contacts = np.eye(PEOPLE, dtype=bool)  # nobody is a stranger to themselves
+    contacts = np.eye(PEOPLE, dtype=bool)  # the diagonal is set so that no self-loop is drawn
 
     def join(a: int, b: int, value: bool = True) -> None:
         contacts[a, b] = contacts[b, a] = value
 
-    def stranger_at_home(person: int) -> int:
-        home = person // SIZE * SIZE
-        strangers = np.flatnonzero(~contacts[person, home : home + SIZE])
-        return int(home + strangers[random.randint(len(strangers))])
+    def stranger_in_community(person: int) -> int:
+        first_member = person // SIZE * SIZE
+        strangers = np.flatnonzero(~contacts[person, first_member : first_member + SIZE])
+        return int(first_member + strangers[random.randint(len(strangers))])
 
     ring = [(a, a // SIZE * SIZE + (a + step) % SIZE) for a in range(PEOPLE) for step in range(1, degree // 2 + 1)]
     for a, b in ring:
         join(a, b)
     for i in np.flatnonzero(random.random_sample(len(ring)) < 0.1):
-        join(ring[i][0], stranger_at_home(ring[i][0]))
+        join(ring[i][0], stranger_in_community(ring[i][0]))
         join(*ring[i], False)
     between: list[tuple[int, int]] = []
     while len(between) < PEOPLE:
@@ -50,14 +50,14 @@ def salathe_jones(random: RandomState, degree: int = 8) -> np.ndarray:
     while between and 1 - len(between) / total - ends @ ends / (2 * total) ** 2 < MODULARITY:
         a, b = between.pop()
         join(a, b, False)
-        join(a, stranger_at_home(a))
+        join(a, stranger_in_community(a))
         ends[a // SIZE] += 1
         ends[b // SIZE] -= 1
     return np.argwhere(np.triu(contacts, 1))
 
 
 def draw_communities(name: str, random: RandomState) -> np.ndarray | None:
-    """A draw of the built-in network of this name, or None if it is not a random one."""
+    """Draw the built-in network of this name, or return None if it is not a random one."""
     kind, _, degree = name.partition(":")
     if kind == "salathe-jones" and (degree.isdecimal() or name == kind):
         return salathe_jones(random, int(degree or 8))

@@ -38,20 +38,20 @@ class Condition(NamedTuple):
 
 
 def parse_conditions(text: str) -> list[Condition]:
-    """None, if the text is anything else."""
-    found, position = [], 0
+    """Return the conditions that a text joins with `and`, or none if it is anything else."""
+    conditions, position = [], 0
     while position < len(text):
         if (match := _CONDITION.match(text, position)) is None:
             return []
         column, test, value = match.groups()
         is_quoted = value[0] in "\"'"
-        found.append(Condition(column, test, value[1:-1] if is_quoted else value, is_quoted))
+        conditions.append(Condition(column, test, value[1:-1] if is_quoted else value, is_quoted))
         position = match.end()
-    return found
+    return conditions
 
 
 def against_value(texts: pd.Series, condition: Condition, flag: str, reading: Reading) -> np.ndarray:
-    """Which of a column's numbers or dates meet the condition. A date that is still open is later than any."""
+    """Return which of a column's numbers or dates meet the condition. An open end is later than any date."""
     if is_number(condition.value) and not _are_dates(texts):
         return np.asarray(TESTS[condition.test](_numbers(texts, flag), float(condition.value.replace(",", "."))))
     is_closed, times = ~are_open(texts), np.full(len(texts), np.inf)
@@ -63,6 +63,7 @@ def against_value(texts: pd.Series, condition: Condition, flag: str, reading: Re
 
 
 def against_column(texts: pd.Series, others: pd.Series, test: str, flag: str, reading: Reading) -> np.ndarray:
+    """Compare two columns of numbers or dates, row by row."""
     if not _are_dates(texts):
         return np.asarray(TESTS[test](_numbers(texts, flag), _numbers(others, flag)))
     if are_open(texts).any():

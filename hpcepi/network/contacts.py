@@ -22,9 +22,11 @@ READING_FLAGS = re.compile("--(weight|time-|start|end|record-length)")
 
 
 class Contacts(NamedTuple):
+    """A file, table, graph or `Network`, with the options that say how to read it."""
+
     source: Any
     reading: Reading
-    questions: tuple[str, ...] = ()  # that are already open, and are asked together with those about the contacts
+    questions: tuple[str, ...] = ()  # open questions, to be asked together with those about the contacts
 
     @property
     def asks_for_static(self) -> bool:
@@ -33,15 +35,15 @@ class Contacts(NamedTuple):
         return any(reading.flatten or reading.weight_by_records for reading in (self.reading, earlier))
 
     def read(self, timed: bool, weighing: Weighing = "as asked") -> tuple[Network, Records | None]:
-        """With nothing settled yet. If `timed`, the network has a timeline wherever there are stamps."""
+        """Read the network, and ask no questions yet. If `timed`, any time stamps make a timeline."""
         return load_with_records(self.source, self.reading, weighing, timed)
 
     def network(self) -> Network:
-        """For an analysis of structure alone, which needs neither times nor weights."""
+        """Return the network for an analysis of structure alone, which needs neither times nor weights."""
         return self.settled(self.read(timed=False)[0])
 
     def static(self, command: str, can_weigh: bool = True) -> Network:
-        """For a model of infection that cannot follow time stamps."""
+        """Return the network for a model of infection that cannot follow time stamps."""
         network, _ = self.read(timed=False)
         choices = model_choices(network, can_weigh)
         if network._origin.time_flattened and not self.asks_for_static:
@@ -51,26 +53,26 @@ class Contacts(NamedTuple):
     def settled(
         self, network: Network, choices: Iterable[str] = (), places: bool = False, counts_steps: bool = False
     ) -> Network:
-        """Ask these choices and the reader's doubts. If there are none, say what was read."""
+        """Refuse if these choices or the reader's doubts are open. Otherwise say what was read, and return it."""
         if self.reading.time_unit and network._origin.step_seconds and not counts_steps:
             raise InputError("--time-unit would be ignored, since there are no time stamps or lengths. Drop it.")
-        found = [*(network._origin.doubts or ()), *choices]
+        unsettled = [*(network._origin.doubts or ()), *choices]
         if isinstance(self.source, Network) and (
-            network._origin.doubts or any(READING_FLAGS.search(own) for own in found)
+            network._origin.doubts or any(READING_FLAGS.search(question) for question in unsettled)
         ):
-            found[-1] += "\nA Network has already been read, so give reading options to read_network."
-        ask([*self.questions, *found])
+            unsettled[-1] += "\nA Network has already been read, so give reading options to read_network."
+        ask([*self.questions, *unsettled])
         notify(describe(network.summary(), places=places))
         return network
 
 
 def model_choices(network: Network, can_weigh: bool = True) -> list[str]:
-    """What an input leaves open about how likely each contact is to transmit."""
+    """Return the questions that an input leaves open about how likely each contact is to transmit."""
     return [*weight_choices(list(network._possible_weights), can_weigh), *doubtful_factors(network, PERSONAL)]
 
 
 def in_time(network: Network) -> Network:
-    """The network with its timeline in order, and described."""
+    """Return the network with its records sorted, and with its origin saying that their times are followed."""
     assert isinstance(network._timeline, Timeline)
     timeline = network._timeline.in_order()
     origin = replace(
@@ -85,6 +87,7 @@ def in_time(network: Network) -> Network:
 
 
 def time_faults(network: Network, may_flatten: bool) -> list[str]:
-    """Why its time stamps cannot be followed, if they cannot."""
-    fault = network._timeline
-    return [fault + "\nTo ignore the times, add --flatten." * may_flatten] if isinstance(fault, str) else []
+    """Return the reason why the network's time stamps cannot be followed, if there is one."""
+    if not isinstance(fault := network._timeline, str):
+        return []
+    return [f"{fault}\nTo ignore the times, add --flatten." if may_flatten else fault]

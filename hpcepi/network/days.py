@@ -1,4 +1,4 @@
-"""A temporal network: one network a day, over the people of the flattened one."""
+"""Splitting a network that has time stamps into one network for each day, all with the same people."""
 
 from dataclasses import replace
 
@@ -16,9 +16,10 @@ MOST_DAYS = 10_000
 
 
 def split_days(network: Network, records: Records | None, day_length: float) -> list[Network]:
-    """Days start at multiples of `day_length`, and run from the first record's to the last's, empty ones included.
+    """Return a network for each day from the first record's to the last's, empty days included.
 
-    Without the `records` that it was read from, the network's timeline serves.
+    Days start at multiples of `day_length`. If the `records` that the network was read from are not given, its timeline
+    is used.
     """
     reading = replace(network._origin.options, directed=network.directed)
     if records is None:
@@ -37,9 +38,9 @@ def split_days(network: Network, records: Records | None, day_length: float) -> 
             f"The records span {days.max() + 1:,.0f} days, over the limit of {MOST_DAYS:,}. Check --day-length."
         )
     kept = set(network.labels)
-    labels, found = [*records.labels, *sorted(kept.difference(records.labels))], []
+    labels, daily = [*records.labels, *sorted(kept.difference(records.labels))], []
     for day in range(int(days.max()) + 1):
         whole = build_network(replace(records.taking(days == day), labels=labels, attributes={}), reading, Origin())
-        own = subnetwork(whole, np.array([label in kept for label in whole.labels]))
-        found.append(replace(own, attributes=network.attributes, _layers=None))
-    return found
+        one_day = subnetwork(whole, np.array([label in kept for label in whole.labels]))
+        daily.append(replace(one_day, attributes=network.attributes, _layers=None))
+    return daily

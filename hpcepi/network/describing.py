@@ -1,4 +1,4 @@
-"""What was read, in words."""
+"""Describing in words what was read."""
 
 from typing import Any
 

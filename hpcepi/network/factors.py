@@ -27,20 +27,20 @@ UNITS = {r"%|per ?cent(age)?|pct": 0.01, r"thousands?|[1']?,?000s?|k": 1e3, r"mi
 
 
 def _name_and_unit(title: str) -> tuple[str, float]:
-    """Of `Susceptibility (%)` or `population_thousands`."""
+    """Split a title such as `Susceptibility (%)` or `population_thousands` into a name and a multiplier."""
     for pattern, size in UNITS.items():
-        if found := re.fullmatch(rf"(.*?)(?:[\W_]|(?=%))(?:in[ _])?(?:{pattern})[)\] ]*", title[:200], re.IGNORECASE):
-            return plain(re.sub(r"[ _(]+in$", "", found[1])), size
+        if match := re.fullmatch(rf"(.*?)(?:[\W_]|(?=%))(?:in[ _])?(?:{pattern})[)\] ]*", title[:200], re.IGNORECASE):
+            return plain(re.sub(r"[ _(]+in$", "", match[1])), size
     return SHORT_NAMES.get(plain(title), plain(title)), 1
 
 
 def meaning_of(title: str) -> str:
-    """Which of the names above an attribute has, whatever its case and unit. Any other gives some other text."""
+    """Return an attribute's name without its case and unit, to be compared with names such as `POPULATION`."""
     return _name_and_unit(title)[0]
 
 
 def numeric_attribute(network: Network, name: str, blank: float, least: float) -> np.ndarray | None:
-    """The attribute that has this meaning, as numbers; None if there is none."""
+    """Return the attribute that has this meaning as numbers, or None if there is no such attribute."""
     titles = [title for title in network.attributes if meaning_of(title) == name]
     if not titles:
         return None
@@ -59,7 +59,7 @@ def numeric_attribute(network: Network, name: str, blank: float, least: float) -
 
 
 def doubtful_factors(network: Network, factors: Iterable[str] = FACTORS) -> list[str]:
-    """Attributes that seem meant as one of these factors, and are not named so."""
+    """Return a doubt for each attribute that seems meant as one of these factors, but is named otherwise."""
     if network._origin.options.exact_labels:
         return []
     present = set(map(meaning_of, network.attributes))

@@ -33,7 +33,7 @@ class Network:
     weights : ndarray or None
         Each contact's positive weight, if weights were asked for, or if layers give it any.
     attributes : dict
-        The roster's columns and the network's own attributes, each as one text for each person.
+        The roster's columns and the attributes that came with the contacts, each as one text for each person.
     """
 
     labels: tuple[str, ...]
@@ -45,9 +45,9 @@ class Network:
     _chances: np.ndarray | None = None  # the records merged as independent chances, if none was above 1
     _origin: Origin = field(default_factory=Origin)
     _timeline: Timeline | str | None = None  # the time-stamped records, or why they cannot be used
-    _possible_weights: tuple[PossibleWeight, ...] = ()  # that a file or table has, if no option says what to do
+    _possible_weights: tuple[PossibleWeight, ...] = ()  # columns that may be weights, if no option has settled it
     _roster_only: frozenset[str] = frozenset()  # the labels of those whom only a roster names
-    _layers: Layers | None = None  # whose totals are the weights, unless those are None
+    _layers: Layers | None = None  # the weights, if there are any, are the totals over the layers
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -59,13 +59,13 @@ class Network:
         )
 
     def adjacency(self) -> csr_array:
-        """The sparse matrix whose entry (i, j) is the weight, or 1, of the contact from i to j."""
+        """Return the sparse matrix whose entry (i, j) is the weight, or 1, of the contact from i to j."""
         values = np.ones(len(self.edges)) if self.weights is None else self.weights
         matrix = csr_array((values, tuple(self.edges.T)), shape=(len(self), len(self)))
         return matrix if self.directed else matrix + matrix.T
 
     def summary(self) -> dict[str, Any]:
-        """Counts, and what was understood, merged and dropped in reading."""
+        """Return the network's counts, and what was understood, merged and dropped in reading it."""
         sizes = np.bincount(self._components)
         return {
             "nodes": len(self),
@@ -85,26 +85,26 @@ class Network:
 
 
 def components(people: int, edges: np.ndarray, strong: bool = False) -> np.ndarray:
-    """A component number for each person. Directions are ignored unless `strong`."""
+    """Return a component number for each person. Directions are ignored unless `strong`."""
     matrix = csr_array((np.ones(len(edges), np.int8), tuple(edges.T)), shape=(people, people))
     return np.asarray(csgraph.connected_components(matrix, directed=strong, connection="strong")[1])
 
 
 def component_members(network: Network) -> list[np.ndarray]:
-    """The people of each component of two or more; in a directed network, of each strongly connected one."""
+    """List the people of each component of two or more. Directed components are strongly connected."""
     numbers = components(len(network), network.edges, strong=network.directed)
     people = np.flatnonzero(np.bincount(numbers)[numbers] > 1)
     return split_by(people, numbers[people])
 
 
 def split_by(items: np.ndarray, groups: np.ndarray) -> list[np.ndarray]:
-    """The items of each group that has any, by rising group number and each in their own order."""
+    """Split items into their groups, by rising group number. Items keep their order; empty groups are left out."""
     order = np.argsort(groups, kind="stable")
     return np.split(items[order], np.flatnonzero(np.diff(groups[order])) + 1) if len(order) else []
 
 
 def label_order(labels: list[str]) -> list[int]:
-    """The positions of `labels` in sorted order: by value when all are integers, else as text."""
+    """Return the positions of `labels` in sorted order: by value when all are integers, and else as text."""
     order = sorted(range(len(labels)), key=labels.__getitem__)
     if all(len(label) < 40 and label.isascii() and label.removeprefix("-").isdigit() for label in labels):
         order.sort(key=[int(label) for label in labels].__getitem__)
@@ -112,23 +112,24 @@ def label_order(labels: list[str]) -> list[int]:
 
 
 def edge_codes(people: int, edges: np.ndarray, directed: bool) -> np.ndarray:
-    """One sortable integer for each edge."""
+    """Encode each edge as one integer, so that edges can be sorted and compared."""
     tails, heads = edges.T if directed else (np.minimum(*edges.T), np.maximum(*edges.T))
     return np.asarray(tails.astype(np.int64) * people + heads)
 
 
 def decode_edges(people: int, codes: np.ndarray) -> np.ndarray:
+    """Return the edges that `edge_codes` encoded."""
     return np.stack(np.divmod(codes, people), axis=1).astype(np.int32)
 
 
 def subnetwork(network: Network, kept: np.ndarray) -> Network:
-    """The network among the people for whom `kept` is true."""
+    """Return the network among the people for whom `kept` is true."""
     members = np.flatnonzero(kept)
     members = members[label_order([network.labels[i] for i in members])]
-    places = np.empty(len(network), np.int64)
-    places[members] = np.arange(len(members))
+    positions = np.empty(len(network), np.int64)
+    positions[members] = np.arange(len(members))
     inside = np.flatnonzero(kept[network.edges].all(axis=1))
-    codes = edge_codes(len(members), places[network.edges[inside]], network.directed)
+    codes = edge_codes(len(members), positions[network.edges[inside]], network.directed)
     order = np.argsort(codes)
     weights, chances = (a if a is None else a[inside[order]] for a in (network.weights, network._chances))
     labels = tuple(network.labels[i] for i in members)
@@ -149,7 +150,7 @@ def subnetwork(network: Network, kept: np.ndarray) -> Network:
 
 
 def exposures_of(network: Network) -> Layers | None:
-    """In their layers, if it has any."""
+    """Return the network's exposures, which are its records if it has time stamps, or None if it has no layers."""
     layers, timeline = network._layers, network._timeline
     if layers is None or not isinstance(timeline, Timeline):
         return layers
@@ -158,6 +159,7 @@ def exposures_of(network: Network) -> Layers | None:
 
 
 def weighted_by_layer(network: Network, given: Mapping[str, float]) -> Network:
+    """Return the network with the exposures in the named layers multiplied by these factors."""
     if not given:
         return network
     factors, layers, timeline = factors_by_layer(network._layers, given), network._layers, network._timeline
@@ -173,19 +175,19 @@ def weighted_by_layer(network: Network, given: Mapping[str, float]) -> Network:
 
 
 def observed_people(network: Network) -> np.ndarray:
-    """The positions of all but those whom only a roster names, and whose contacts were never recorded."""
+    """Return the positions of everyone but those whom only a roster names, whose contacts are not known."""
     return np.flatnonzero([label not in network._roster_only for label in network.labels])
 
 
 def largest_component(network: Network) -> Network:
-    """The largest component, ignoring directions. A tie goes to the one with the first label."""
+    """Return the largest component, ignoring directions. A tie goes to the one with the first label."""
     sizes = np.bincount(network._components)[network._components]
     cut = subnetwork(network, network._components == network._components[np.argmax(sizes)])
     return replace(cut, _origin=replace(network._origin, people_cut=len(network) - len(cut)))
 
 
 def fingerprint(network: Network) -> str:
-    """A hash that is equal for equal networks, whatever file they were read from."""
+    """Return a hash that is equal for equal networks, whatever file they were read from."""
     digest = hashlib.sha256(json.dumps([network.directed, network.labels, sorted(network.attributes.items())]).encode())
     arrays = [(network.edges, "<i4"), (network.weights, "<f8"), (network._chances, "<f8")]
     if isinstance(timeline := network._timeline, Timeline):
@@ -200,19 +202,24 @@ def fingerprint(network: Network) -> str:
 
 
 def paired_share(network: Network, sources: np.ndarray) -> float:
-    """The share of the pairs of a source and a person that lie in one component, whatever the directions."""
-    groups = csgraph.connected_components(network.adjacency(), directed=False)[1]
-    return float(np.bincount(groups)[groups[sources]].mean() / len(network))
+    """Return the share of the pairs of a source and a person that lie in one component, ignoring directions."""
+    return float(np.bincount(network._components)[network._components[sources]].mean() / len(network))
 
 
 def distinct_share(network: Network) -> float:
-    """The share of people whose contacts are nobody else's. Results that are not sampled repeat for the others."""
+    """Return the number of different sets of contacts, as a share of the people.
+
+    People who have the same contacts have the same exact results.
+    """
     marks = network.adjacency() @ np.random.default_rng(0).random(len(network))
     return len(np.unique(marks)) / len(network)
 
 
 def unrepeated_share(network: Network) -> float:
-    """The share of people who are left if, of components with as many people and contacts, only one is counted."""
+    """Return the share of people who are left if components of equal size are counted only once.
+
+    Two components are of equal size if they have as many people and as many contacts.
+    """
     sizes = np.bincount(network._components)
     contacts = np.bincount(network._components[network.edges[:, 0]], minlength=len(sizes))
     return float(np.unique(np.stack([sizes, contacts]), axis=1)[0].sum() / len(network))

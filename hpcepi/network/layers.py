@@ -8,34 +8,38 @@ import numpy as np
 from hpcepi.errors import InputError
 
 MOST_LAYERS = 32
-NO_LAYERS = "none"  # as --layer
+NO_LAYERS = "none"  # the value of --layer that turns layers off
 
 
 class Layers(NamedTuple):
-    """*Exposures*, in the order of the contacts. Each is a contact in one layer or, with time stamps, a record."""
+    """A network's *exposures*, in the order of its contacts.
+
+    An exposure is a contact in one layer or, if there are time stamps, a record.
+    """
 
     names: tuple[str, ...]
     contacts: np.ndarray  # int32: positions in the network's edges
-    numbers: np.ndarray  # uint8: places among the names
+    numbers: np.ndarray  # uint8: positions among the names
     weights: np.ndarray | None  # None if all are 1
 
     def taking(self, chosen: np.ndarray) -> "Layers":
+        """Return the exposures that these positions, or this mask, select."""
         weights = None if self.weights is None else self.weights[chosen]
         return Layers(self.names, self.contacts[chosen], self.numbers[chosen], weights)
 
-    def renumbered(self, places: np.ndarray) -> "Layers":
-        """Given each contact's new position, or −1 if it is dropped."""
-        moved = self._replace(contacts=places.astype(np.int32)[self.contacts])
+    def renumbered(self, positions: np.ndarray) -> "Layers":
+        """Return the exposures with each contact moved to its new position, or dropped if that is −1."""
+        moved = self._replace(contacts=positions.astype(np.int32)[self.contacts])
         kept = np.flatnonzero(moved.contacts >= 0)
         return moved.taking(kept[np.argsort(moved.contacts[kept], kind="stable")])
 
     def totals(self, factors: np.ndarray | None = None) -> np.ndarray:
-        """Each contact's weight, with these factors on its exposures."""
+        """Return each contact's weight: the sum of its exposures, each multiplied by its factor if given."""
         weights = self.weights if factors is None else factors if self.weights is None else self.weights * factors
         return np.bincount(self.contacts, weights).astype(float)
 
     def contact_weights(self) -> np.ndarray | None:
-        """None if all are 1."""
+        """Return each contact's weight, or None if all are 1."""
         return None if self.weights is None and not self.overlap else self.totals()
 
     @property
@@ -44,11 +48,12 @@ class Layers(NamedTuple):
         return bool((self.contacts[1:] == self.contacts[:-1]).any())
 
     def sizes(self) -> dict[str, int]:
+        """Return the number of exposures in each layer."""
         return dict(zip(self.names, np.bincount(self.numbers, minlength=len(self.names)).tolist(), strict=True))
 
 
 def named_layers(layers: Layers | None, names: Iterable[str], option: str) -> np.ndarray:
-    """Whether each layer is among these."""
+    """Return whether each layer is among these names, and refuse a name that is no layer's."""
     if layers is None:
         raise InputError(f"{option} needs layers, and the contacts have none. Name their column with --layer.")
     for name in names:
@@ -58,7 +63,7 @@ def named_layers(layers: Layers | None, names: Iterable[str], option: str) -> np
 
 
 def factors_by_layer(layers: Layers | None, given: Mapping[str, float]) -> np.ndarray:
-    """Those of `--layer-weight`, with 1 for the rest."""
+    """Return the factor that --layer-weight gives each layer, or 1 if it gives none."""
     named_layers(layers, given, "--layer-weight")
     assert layers
     return np.array([given.get(name, 1.0) for name in layers.names])

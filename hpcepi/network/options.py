@@ -7,6 +7,7 @@ from typing import Any
 
 from hpcepi.checks import is_between, positive
 from hpcepi.errors import InputError
+from hpcepi.machine import check_memory
 from hpcepi.network.units import EXCEL, checked_unit
 from hpcepi.options.durations import DURATION
 from hpcepi.options.groups import Options, option
@@ -16,7 +17,7 @@ MOST_PEOPLE = 20_000_000
 MOST_RECORDS = 200_000_000
 LONGEST_LINE = 2**20  # characters, in a table
 MOST_COLUMNS = 50_000
-RECORD_BYTES = 110  # of memory at its peak, for each record that is made from others
+RECORD_BYTES = 110  # the peak memory for each record that is made from spells or visits
 
 NAME = Kind("str", metavar="NAME")
 VALUES = PEOPLE._replace(metavar="NA,-1")
@@ -24,14 +25,14 @@ TIME = Kind("str | float | datetime.date", metavar="TIME")
 
 
 def _layer_weights(flag: str, given: Any) -> tuple[str, ...]:
-    found = []
+    weights = []
     for name, text in named_values(flag, given, "home=3,school=1").items():
         with suppress(ValueError):
             text = float(text) if isinstance(text, str) else text
         if is_between(text, 0, 0):
             raise InputError(f'{flag} gives {name} 0. To close it, use a scenario with scale = 0 and layer = "{name}".')
-        found.append(f"{name}={positive(f'In {flag}, {name}', text)!r}")
-    return tuple(sorted(found))
+        weights.append(f"{name}={positive(f'In {flag}, {name}', text)!r}")
+    return tuple(sorted(weights))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,3 +127,10 @@ def check_size(people: int, records: int = 0) -> None:
     for count, limit, what in ((people, MOST_PEOPLE, "people"), (records, MOST_RECORDS, "contact records")):
         if count > limit:
             raise InputError(f"The network has {count:,} {what}, over the limit of {limit:,}. Use a part of it.")
+
+
+def check_made_records(count: float, limit: int, work: str, remedy: str) -> None:
+    """Refuse to make more records than the limit, or than memory holds. `work` says what would make them."""
+    if count > limit:
+        raise InputError(f"{work}, over the limit of {limit:,}. {remedy}")
+    check_memory(RECORD_BYTES * count, f"{work}, which", remedy)

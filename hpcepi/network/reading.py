@@ -1,4 +1,4 @@
-"""The way in: any supported file or object becomes a `Network`."""
+"""Reading any supported file or object as a `Network`."""
 
 import os
 import re
@@ -37,7 +37,7 @@ from hpcepi.notices import counted
 
 # Which weights to take if the options name none: none; a column that is named as one; or passengers, from anywhere.
 Weighing = Literal["as asked", "named", "fluxes"]
-LATER_OPTIONS = (
+LATER_OPTIONS = (  # those that can still be applied to a network that has been read
     "people",
     "people_column",
     "add_people",
@@ -51,6 +51,7 @@ LATER_OPTIONS = (
 
 
 def _read_table(parsed: table.TextTable, reading: Reading) -> Records:
+    """Read a table as a matrix if it looks like one, and otherwise as an edge list."""
     if reading.format != "edges" and reading.columns is None and matrices.find_margins(parsed):
         return matrices.read_matrix_table(parsed, reading)
     named = {column for column in reading.columns or () if not str(column).isdecimal()}
@@ -102,9 +103,9 @@ SUFFIXES = {".mtx": "mtx", ".graph": "metis", ".metis": "metis", ".adjlist": "li
 def load_with_records(
     source: Any, reading: Reading, weighing: Weighing = "as asked", timed: bool = True
 ) -> tuple[Network, Records | None]:
-    """The network and, unless it was one already, the records that it was merged from.
+    """Return the network and, unless the source was one already, the records that it was merged from.
 
-    Only if `timed` does it have a timeline, which would otherwise go into its fingerprint and into stored plans.
+    It has a timeline only if `timed`, since a timeline goes into its fingerprint and into stored plans.
     """
     records, timed = None, timed and not reading.flatten
     if isinstance(source, Network):
@@ -139,11 +140,11 @@ def load_with_records(
 
 
 def _as_read(network: Network, reading: Reading, timed: bool) -> Network:
-    """A network that was read before. Only what needs no second look at the input can still be chosen."""
-    usual = Reading()
-    others = replace(reading, **{name: getattr(usual, name) for name in LATER_OPTIONS})
+    """Apply the options to a network that was read before, and refuse any that would need its input again."""
+    defaults = Reading()
+    others = replace(reading, **{name: getattr(defaults, name) for name in LATER_OPTIONS})
     is_weighed_twice = reading.layer_weight and network._origin.options.layer_weight
-    if others != usual or is_weighed_twice or (reading.unweighted and network.weights is not None):
+    if others != defaults or is_weighed_twice or (reading.unweighted and network.weights is not None):
         raise InputError("A Network has already been read. Give the reading options to read_network instead.")
     if not timed and network._timeline is not None:
         network = replace(network, _timeline=None)
@@ -156,9 +157,9 @@ def _as_read(network: Network, reading: Reading, timed: bool) -> Network:
 
 
 def _noting(network: Network, reading: Reading) -> Network:
-    """Add these options to those that the network says it was read with."""
-    usual, earlier = Reading().stored(), dict(network._origin.reading or {})
-    options = {name: found for name, value in reading.stored().items() if (found := plain(value)) != usual[name]}
+    """Add these options to those that the network's origin says it was read with."""
+    defaults, earlier = Reading().stored(), dict(network._origin.reading or {})
+    options = {name: stored for name, value in reading.stored().items() if (stored := plain(value)) != defaults[name]}
     origin = replace(network._origin, reading=earlier | options)
     if "people" in options and earlier.keys() & {"people", "largest_component"}:
         origin = replace(origin, derived="given its roster in a second step")
@@ -168,10 +169,13 @@ def _noting(network: Network, reading: Reading) -> Network:
 def _read_records(
     read_as_given: Callable[[Reading], Records], reading: Reading, weighing: Weighing
 ) -> tuple[Records, Reading]:
+    """Return the records of contacts between people, and the options, with a weight if one was chosen for fluxes."""
+
     def read(reading: Reading) -> Records:
         records = read_as_given(reading)
-        is_table = records.format.startswith("edge list")  # whose reader has seen to --missing
-        return _among_people_in_time(records if is_table else records.without(reading.missing or ()), reading)
+        if not records.is_edge_list:  # the reader of edge lists applies --missing itself
+            records = records.without(reading.missing or ())
+        return _among_people_in_time(records, reading)
 
     records = read(reading)
     if weighing == "fluxes" and reading.weight is None and not reading.weight_by_records:
@@ -184,22 +188,34 @@ def _read_records(
             records.doubts = [doubt for doubt in records.doubts if doubt != edges.MOVEMENTS]
         records.notes = [note for note in records.notes if "--weight" not in note]
         records.notes.append(f"Fluxes are from --weight {weight}." if weight else "Fluxes are the numbers of records.")
-    for option in ("start", "end", "time_format", *["time_unit"] * (reading.time_unit == EXCEL)):
-        if getattr(reading, option) is not None and records.stamps is None:
-            remedy = "Name their column with --time-column" if records.format.startswith("edge list") else "Drop it"
-            raise InputError(f"{flag_of(option)} needs time stamps, and none were recognised. {remedy}.")
+    _refuse_ignored_options(records, reading)
     if reading.layer == NO_LAYERS:
         records = replace(records, layers=None)
-    for option in ("columns", "where", "time_column", "end_column", *["layer"] * (reading.layer != NO_LAYERS)):
-        if getattr(reading, option) is not None and not records.format.startswith("edge list"):
-            raise InputError(
-                f"{flag_of(option)} is for edge lists, and this was read as {records.format}. Drop it, or set --format."
-            )
     return cut_spells(records, reading), reading
 
 
+def _refuse_ignored_options(records: Records, reading: Reading) -> None:
+    needing_stamps = ["start", "end", "time_format", *(["time_unit"] if reading.time_unit == EXCEL else [])]
+    for option in needing_stamps:
+        if getattr(reading, option) is not None and records.stamps is None:
+            remedy = "Name their column with --time-column" if records.is_edge_list else "Drop it"
+            raise InputError(f"{flag_of(option)} needs time stamps, and none were recognised. {remedy}.")
+    naming_columns = [
+        "columns",
+        "where",
+        "time_column",
+        "end_column",
+        *([] if reading.layer == NO_LAYERS else ["layer"]),
+    ]
+    for option in naming_columns:
+        if getattr(reading, option) is not None and not records.is_edge_list:
+            raise InputError(
+                f"{flag_of(option)} is for edge lists, and this was read as {records.format}. Drop it, or set --format."
+            )
+
+
 def _among_people_in_time(records: Records, reading: Reading) -> Records:
-    """Contacts between people, with every spell closed, and with stray stamps as a fault of the times."""
+    """Turn visits into contacts between people, close every open spell, and ask about stray stamps."""
     stamps = records.stamps
     if not isinstance(stamps, Stamps) or not len(stamps.starts):
         return among_people(records, reading)
@@ -212,6 +228,7 @@ def _among_people_in_time(records: Records, reading: Reading) -> Records:
 
 
 def _open_named(name: str) -> tuple[Callable[[Reading], Records], Origin]:
+    """Return a function that reads the file, folder or built-in network of this name, and its origin."""
     if is_population(Path(name)):
         return partial(read_population, Path(name)), Origin(name=name)
     if name != "-" and not os.path.exists(name):
@@ -238,6 +255,7 @@ def _read_file(file: File, reading: Reading) -> Records:
 
 
 def _text_format(text: str, suffix: str) -> str:
+    """Return the format that a text's first lines show, or else its file's suffix."""
     head = text[: 2**16]
     if market.BANNER.match(head):
         return "mtx"

@@ -19,11 +19,13 @@ from hpcepi.options.durations import UNITS
 
 DAY = UNITS["d"]
 STILL_OPEN = re.compile(r"\+?inf(inity)?|nat|9999-12-31.*|31.12.9999.*|12.31.9999.*", re.IGNORECASE)
-FEWEST_FOR_STRAYS = 5  # stamps
-STRAY_DAYS = 14  # from the others, at least
+FEWEST_FOR_STRAYS = 5  # among fewer stamps, none is taken for a stray
+STRAY_DAYS = 14  # a stray stamp is at least this far from the others
 
 
 class Stamps(NamedTuple):
+    """The times of some records. A record that has an end as well as a start is a *spell*."""
+
     starts: np.ndarray
     scale: Scale
     ends: np.ndarray | None = None  # if the records are spells. One that is still open ends at infinity.
@@ -32,14 +34,14 @@ class Stamps(NamedTuple):
         return Stamps(self.starts[chosen], self.scale, None if self.ends is None else self.ends[chosen])
 
     def moments(self) -> np.ndarray:
-        """Every start, and every end that is known."""
+        """Return every start, and every end that is known."""
         return self.starts if self.ends is None else np.append(self.starts, self.ends[np.isfinite(self.ends)])
 
     def within(self, reading: Reading) -> tuple[np.ndarray, "Stamps"]:
-        """Which are within --start and --end, and all with their spells clipped to those."""
+        """Return which records are within --start and --end, and all the stamps with spells clipped to those."""
         start, end = (
-            usual if given is None else moment(flag, given, self)
-            for flag, given, usual in (("--start", reading.start, -np.inf), ("--end", reading.end, np.inf))
+            unlimited if given is None else moment(flag, given, self)
+            for flag, given, unlimited in (("--start", reading.start, -np.inf), ("--end", reading.end, np.inf))
         )
         if self.ends is None:
             return (self.starts >= start) & (self.starts < end), self
@@ -48,23 +50,25 @@ class Stamps(NamedTuple):
 
 
 def read_stamps(texts: pd.Series, name: str, reading: Reading) -> Stamps:
-    """A column of this name, indexed by line. Dates become seconds since 1970, and numbers keep their unit."""
+    """Read a named column that is indexed by line. Dates become seconds since 1970; numbers keep their unit."""
     form = reading.time_format
     if not form and is_number(texts.iloc[0]):
         times = all_known(numbers(texts), texts, "a time like the first")
-        is_usual = (times == 0) | ((abs(times) >= SMALLEST) & (abs(times) <= LARGEST))
-        all_known(np.where(is_usual, times, np.nan), texts, f"a time of 0, or from {SMALLEST:g} to {LARGEST:g} in size")
+        is_in_range = (times == 0) | ((abs(times) >= SMALLEST) & (abs(times) <= LARGEST))
+        all_known(
+            np.where(is_in_range, times, np.nan), texts, f"a time of 0, or from {SMALLEST:g} to {LARGEST:g} in size"
+        )
         form = None if reading.time_unit in ("s", "ms") else digits_form(times)
         if not form:
             return _plain_stamps(times, name, reading.time_unit)
     dates = read_dates(texts, form)
-    words = (
-        "as dates" + " in UTC" * dates.has_zone if dates.has_year else "in seconds, from clocks or days with no year"
-    )
+    as_dates = "as dates in UTC" if dates.has_zone else "as dates"
+    words = as_dates if dates.has_year else "in seconds, from clocks or days with no year"
     return Stamps(dates.seconds, Scale(1, dates.has_year, words, as_written=False))
 
 
 def _plain_stamps(times: np.ndarray, name: str, given: str | None) -> Stamps:
+    """Return numbers as stamps, in the unit that --time-unit, the column's name or the numbers show."""
     if given == units.EXCEL:
         scale = Scale(1, True, "as a spreadsheet's serial dates")
         return Stamps(np.rint((times - units.EXCEL_1970) * DAY), scale)
@@ -86,12 +90,13 @@ def _plain_stamps(times: np.ndarray, name: str, given: str | None) -> Stamps:
 
 
 def are_open(ends: pd.Series) -> np.ndarray:
-    places, texts = distinct(ends)
-    return np.asarray(np.array([is_unknown(text) or bool(STILL_OPEN.fullmatch(text)) for text in texts], bool)[places])
+    """Return which of these ends of spells are unknown, or say that the spell is still going on."""
+    codes, texts = distinct(ends)
+    return np.asarray(np.array([is_unknown(text) or bool(STILL_OPEN.fullmatch(text)) for text in texts], bool)[codes])
 
 
 def read_spells(starts: pd.Series, ends: pd.Series, name: str, reading: Reading) -> Stamps:
-    """Both columns are read together, so that they have one form."""
+    """Read the starts and ends of spells together, so that both columns must have the same form."""
     is_closed = ~are_open(ends)
     both = read_stamps(pd.concat([starts.astype(object), ends[is_closed].astype(object)]), name, reading)
     ended = np.full(len(ends), np.inf)
@@ -100,7 +105,10 @@ def read_spells(starts: pd.Series, ends: pd.Series, name: str, reading: Reading)
 
 
 def moment(flag: str, given: Any, times: Stamps) -> float:
-    """A number, a clock or an ISO date, on these times' scale. Beside dates, `2020` is a year and `20200331` a day."""
+    """Convert a number, a clock or an ISO date to the scale of these stamps.
+
+    Beside dates, `2020` is a year and `20200331` a day.
+    """
     text, scale, example = str(given), times.scale, float(times.starts[0])
     if is_number(text) and not (scale.dated and re.fullmatch(r"(19|20)\d\d(\d{4})?", text)):
         number = float(text.replace(",", "."))
@@ -119,7 +127,7 @@ def moment(flag: str, given: Any, times: Stamps) -> float:
 
 
 def moment_text(time: float, scale: Scale) -> str:
-    """As `moment` takes it. A date is rounded down to the second."""
+    """Write a time as `moment` takes it. A date is rounded down to the second."""
     if not (scale.dated and abs(time * scale.unit) < 6e10):
         return f"{time:.15g}"
     text = str(np.datetime64(int(np.floor(time * scale.unit)), "s"))
@@ -127,14 +135,14 @@ def moment_text(time: float, scale: Scale) -> str:
 
 
 def stray_choice(stamps: Stamps, reading: Reading) -> str | None:
-    """If a few stamps lie far from all the others, as from a reset clock, and no option says what to do with them."""
+    """Ask about a few stamps that lie far from all the others, unless --start or --end has settled it."""
     times, scale = np.sort(stamps.moments()), stamps.scale
     if len(times) < FEWEST_FOR_STRAYS:
         return None
     few = max(1, len(times) // 10)
-    usual = times[-1 - few] - times[few]
-    far = max(3 * usual, STRAY_DAYS * DAY / scale.unit) if scale.unit else 1000 * usual or np.inf
-    early, late = (np.flatnonzero(np.diff(own) > far) for own in (times[: few + 1], times[-few - 1 :]))
+    main_span = times[-1 - few] - times[few]
+    far = max(3 * main_span, STRAY_DAYS * DAY / scale.unit) if scale.unit else 1000 * main_span or np.inf
+    early, late = (np.flatnonzero(np.diff(tail) > far) for tail in (times[: few + 1], times[-few - 1 :]))
     first = early[-1] + 1 if len(early) and reading.start is None else 0
     last = len(times) - few - 1 + late[0] if len(late) and reading.end is None else len(times) - 1
     if (first, last) == (0, len(times) - 1):
@@ -145,8 +153,8 @@ def stray_choice(stamps: Stamps, reading: Reading) -> str | None:
 
     def limits(start: float, end: float) -> str:
         after = end + (DAY / scale.unit if scale.unit else 1)
-        flags = ["--start", text(start)] * bool(first) + ["--end", text(after)] * bool(last < len(times) - 1)
-        return shlex.join(flags)
+        flags = ["--start", text(start)] if first else []
+        return shlex.join([*flags, "--end", text(after)] if last < len(times) - 1 else flags)
 
     question = (
         f"Most times run from {text(times[first])} to {text(times[last])}, but {len(times) - (last + 1 - first):,} of "

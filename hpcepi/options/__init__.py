@@ -1,1 +1,1 @@
-"""How options are declared. Each layer declares its own, in a module that loads no heavy library."""
+"""How options are declared. Each layer declares its options in a module that loads no heavy library."""

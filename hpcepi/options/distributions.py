@@ -24,7 +24,7 @@ def is_distribution(given: Any) -> bool:
 
 
 def as_frozen(option: str, given: Any) -> Any:
-    """A distribution, with the methods of a frozen one. Anything else is returned as it is."""
+    """Return a SciPy distribution with the methods of a frozen one. Anything else is returned as it is."""
     if not is_distribution(given):
         return given
     if isinstance(given, type) or getattr(given, "numargs", 0) > 0:

@@ -1,4 +1,4 @@
-"""Lengths of time, as plain numbers or with a unit: `4d`, `6h`."""
+"""Durations, as plain numbers or with a unit, such as `4d` or `6h`."""
 
 import re
 from contextlib import suppress
@@ -15,20 +15,20 @@ _WITH_UNIT = re.compile(rf"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{{1,3}})?)\s*({'|'.
 
 
 class Seconds(float):
-    """A length that was written with a unit. It means something only beside stamps whose unit is known."""
+    """A duration that was written with a unit. It can be used only where the unit of the model's time is known."""
 
 
 def parse_duration(text: str) -> float:
-    """Like `float`, it raises ValueError."""
-    if found := _WITH_UNIT.fullmatch(text):
-        return Seconds(Decimal(found[1]) * Decimal(str(UNITS[found[2]])))
+    """Return a plain number, or `Seconds` if the text has a unit. Raise ValueError for any other text."""
+    if match := _WITH_UNIT.fullmatch(text):
+        return Seconds(Decimal(match[1]) * Decimal(str(UNITS[match[2]])))
     return float(text)
 
 
 def duration_text(seconds: float) -> str:
-    for name, length in ("days", UNITS["d"]), ("hours", UNITS["h"]), ("minutes", UNITS["m"]):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.3g} {name}" if seconds < 999 * length else f"{seconds / length:,.0f} {name}"
+    for name, unit in ("days", UNITS["d"]), ("hours", UNITS["h"]), ("minutes", UNITS["m"]):
+        if seconds >= 2 * unit:
+            return f"{seconds / unit:,.3g} {name}" if seconds < 999 * unit else f"{seconds / unit:,.0f} {name}"
     return f"{seconds:.3g} seconds"
 
 
@@ -36,14 +36,14 @@ def _checked(flag: str, given: Any) -> float:
     if not isinstance(given, str):
         return positive(flag, given)
     try:
-        length = parse_duration(given)
+        duration = parse_duration(given)
     except ValueError:
         raise InputError(
             f"{flag} is {given!r}, but must be a number, or one with a unit such as 4d. The units are "
             f"{', '.join(UNITS)}."
         ) from None
-    positive(flag, length)
-    return length
+    positive(flag, duration)
+    return duration
 
 
 def _checked_or_zero(flag: str, given: Any) -> float:
@@ -53,12 +53,12 @@ def _checked_or_zero(flag: str, given: Any) -> float:
     return _checked(flag, given)
 
 
-def _checked_or_law(flag: str, given: Any) -> Any:
-    """A law is left to be parsed with the model."""
-    is_law = is_distribution(given) or (isinstance(given, str) and ":" in given)
-    return given if is_law else _checked_or_zero(flag, given)
+def _checked_or_distribution(flag: str, given: Any) -> Any:
+    """Check a fixed duration. A distribution is passed on as it is, and is parsed with the model."""
+    is_random = is_distribution(given) or (isinstance(given, str) and ":" in given)
+    return given if is_random else _checked_or_zero(flag, given)
 
 
 DURATION = Kind("float | str", check=_checked, metavar="TIME")
 DURATION_OR_ZERO = DURATION._replace(check=_checked_or_zero)
-LENGTH = Kind("LawLike", check=_checked_or_law, metavar="TIME|LAW")
+LENGTH = Kind("LawLike", check=_checked_or_distribution, metavar="TIME|LAW")

@@ -9,11 +9,13 @@ from hpcepi.options.kinds import Kind
 
 
 class Option(NamedTuple):
-    default: Any  # as a signature shows it
+    """The declaration of one option."""
+
+    default: Any  # the default that a Python signature shows
     kind: Kind
     meaning: str
     usual: Any  # what applies when it is not given, for the help
-    spellings: tuple[str, ...]  # of its flag, unless that is its name
+    spellings: tuple[str, ...]  # the spellings of its flag, if they do not follow from its name
 
     @property
     def help(self) -> str:
@@ -28,11 +30,10 @@ def option(default: Any, kind: Kind, meaning: str, *spellings: str, usual: Any =
 
 
 def variant(group: "type[Options]", name: str, **changes: Any) -> Any:
-    """A group's option, with some fields of its `Option` changed for one command."""
-    own = group.__dataclass_fields__[name]
-    return field(
-        default=changes.get("default", own.default), metadata={"option": own.metadata["option"]._replace(**changes)}
-    )
+    """Declare a group's option again for one command, with some fields of its `Option` changed."""
+    original = group.__dataclass_fields__[name]
+    changed = original.metadata["option"]._replace(**changes)
+    return field(default=changes.get("default", original.default), metadata={"option": changed})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,19 +41,20 @@ class Options:
     """A group of options. Fields that are not declared with `option` are stored, but cannot be given."""
 
     withheld: ClassVar[Collection[str]] = ()  # inherited fields that keep their defaults, and are not stored
-    given: frozenset[str] = field(default=frozenset(), compare=False)  # by the caller, unless as a default 0 or False
+    # The names of the options that the caller gave. One given as 0 or False, where that is its default, does not count.
+    given: frozenset[str] = field(default=frozenset(), compare=False)
 
     @classmethod
     def checked(cls, values: Mapping[str, Any]) -> Self:
-        """From what a caller gave, which may include the options of other groups."""
-        found, given = {}, set()
-        for name, own in declared(cls).items():
-            value = values.get(name, own.default)
-            if value is not None or own.default is not None:
-                found[name] = own.kind.check(flag_of(name), value)
-                if name in values and (own.default != 0 or found[name]):
+        """Check what a caller gave, which may include the options of other groups, and return this group's."""
+        accepted, given = {}, set()
+        for name, declaration in declared(cls).items():
+            value = values.get(name, declaration.default)
+            if value is not None or declaration.default is not None:
+                accepted[name] = declaration.kind.check(flag_of(name), value)
+                if name in values and (declaration.default != 0 or accepted[name]):
                     given.add(name)
-        options = cls(**found, given=frozenset(given))
+        options = cls(**accepted, given=frozenset(given))
         options.check()
         return options
 
@@ -60,26 +62,26 @@ class Options:
         """Refuse options that do not go together. An override calls this on `super()` too."""
 
     def stored(self, group: "type[Options] | None" = None) -> dict[str, Any]:
-        """The form that a plan keeps, of all the fields or of one base's."""
+        """Return the form that a plan keeps, of all the fields or of only those of one base class."""
         values = {name: getattr(self, name) for name in _field_names(group or type(self))}
         return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
     @classmethod
     def load(cls, stored: Mapping[str, Any]) -> Self:
-        """From a plan's parameters. What they lack takes its default."""
+        """Return the options that a plan's parameters hold. Any that they lack takes its default."""
         values: dict[str, Any] = {name: stored[name] for name in _field_names(cls) if name in stored}
         values |= {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
         return cls(**values)
 
 
 def _field_names(group: type[Options]) -> list[str]:
-    """Each base's fields in turn, and then the group's own."""
+    """List the fields of each base class in turn, and then those that the group adds."""
     inherited = [name for base in group.__bases__ if issubclass(base, Options) for name in _field_names(base)]
-    names = dict.fromkeys([*inherited, *(own.name for own in fields(group))])
+    names = dict.fromkeys([*inherited, *(member.name for member in fields(group))])
     return [name for name in names if name not in ("given", *group.withheld)]
 
 
 def declared(*groups: type[Options]) -> dict[str, Option]:
-    """The options of these groups that a caller can give."""
-    found = ((name, group.__dataclass_fields__[name].metadata) for group in groups for name in _field_names(group))
-    return {name: metadata["option"] for name, metadata in found if metadata}
+    """Return the options of these groups that a caller can give, by name."""
+    members = ((name, group.__dataclass_fields__[name].metadata) for group in groups for name in _field_names(group))
+    return {name: metadata["option"] for name, metadata in members if metadata}

@@ -46,6 +46,8 @@ def as_given(_: str, value: Any) -> Any:
 
 
 class Kind(NamedTuple):
+    """A kind of value, with how Python and the command line take it and how it is checked."""
+
     annotation: str  # what Python callers may give
     flag_type: type = str
     check: Check = as_given
@@ -64,15 +66,15 @@ def _labels(flag: str, names: Any) -> tuple[str, ...]:
 
 
 def named_values(flag: str, given: Any, example: str) -> dict[str, Any]:
-    """From a dict, or from texts as in the example."""
+    """Return values by name, from a dict or from text such as `home=3,school=1`."""
     if isinstance(given, Mapping):
         return {str(name): value for name, value in given.items()}
     items = given.split(",") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else [given]
     pairs = [str(item).partition("=") for item in items]
-    found = {name.strip(): value.strip() for name, _, value in pairs}
-    if len(found) < len(pairs) or not all(found) or not all(found.values()):
+    values = {name.strip(): value.strip() for name, _, value in pairs}
+    if len(values) < len(pairs) or not all(values) or not all(values.values()):
         raise InputError(f"{flag} is {given!r}, but must give each name once, with its value, as in {example}.")
-    return found
+    return values
 
 
 def _number_up_to(highest: float, rule: str) -> Kind:
@@ -106,7 +108,7 @@ def choice(*choices: str) -> Kind:
 
 
 def names_among(choices: Collection[str]) -> Kind:
-    """One name or several, without repeats and in the order given."""
+    """Return the kind that takes one or more of these names. It drops repeats, and keeps the order given."""
 
     def check(flag: str, given: Any) -> tuple[str, ...]:
         values = [given] if isinstance(given, str) else list(given)
@@ -118,14 +120,17 @@ def names_among(choices: Collection[str]) -> Kind:
 
 
 def several(each: Kind, example: str) -> Kind:
-    """One number or several, possibly as text: sorted and without repeats, or None if there are none."""
+    """Return the kind that takes one or more numbers, possibly as text.
+
+    It sorts them and drops repeats, and gives None if there are none.
+    """
 
     def check(flag: str, given: Any) -> tuple[float, ...] | None:
-        found = set()
+        accepted = set()
         for value in [given] if isinstance(given, numbers.Number | str) else given:
             with suppress(ValueError):
                 value = each.flag_type(value) if isinstance(value, str) else value
-            found.add(each.check(f"Each of {flag}", value))
-        return tuple(sorted(found)) or None
+            accepted.add(each.check(f"Each of {flag}", value))
+        return tuple(sorted(accepted)) or None
 
     return Kind("Numbers", check=check, metavar=example, listed=True)

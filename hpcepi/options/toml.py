@@ -1,4 +1,4 @@
-"""Files of settings in TOML. Its parser has no limits, and some short texts would exhaust it."""
+"""Reading files of settings in TOML. Its parser has no limits, and some short texts would exhaust it."""
 
 import re
 import tomllib
@@ -18,7 +18,7 @@ TEXT_OR_COMMENT = re.compile(
 
 
 def read_toml(path: Path, name: str, hint: str = "") -> dict[str, Any]:
-    """A refusal starts with the file's `name`. One for bad syntax ends with the `hint`."""
+    """Return a TOML file's settings. An error starts with `name`, and one about syntax ends with `hint`."""
     from hpcepi.files import decode, load_file
 
     try:
@@ -32,6 +32,7 @@ def read_toml(path: Path, name: str, hint: str = "") -> dict[str, Any]:
 
 
 def _check_structure(text: str) -> None:
+    """Refuse TOML, given without its strings and comments, that nests too deeply or has too long a word."""
     depths = accumulate(1 if bracket in "[{" else -1 for bracket in re.findall(r"[][{}]", text))
     dots = (stretch.count(".") for stretch in re.split(r"[\n=,]", text))
     if max(depths, default=0) > MOST_LEVELS or max(dots) >= MOST_LEVELS:

@@ -1,14 +1,13 @@
-"""Two-mode data: from people's visits to places, to contacts between those who share one."""
+"""Turning two-mode data, which is people's visits to places, into contacts between those who share a place."""
 
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from hpcepi.errors import InputError
-from hpcepi.machine import check_memory
 from hpcepi.network.building.records import Records
-from hpcepi.network.building.spells import joined_spells
-from hpcepi.network.options import RECORD_BYTES, Reading
+from hpcepi.network.options import Reading, check_made_records
 from hpcepi.network.readers.names import names_duration
 from hpcepi.network.stamps import Stamps
 from hpcepi.notices import counted
@@ -17,7 +16,7 @@ MOST_PROJECTED = 50_000_000  # records
 
 
 def among_people(records: Records, reading: Reading) -> Records:
-    """The records as they are, unless they join people to places."""
+    """Return records of contacts between people. Those that join people to places are projected."""
     if records.places is None:
         if reading.two_mode:
             raise InputError(f"--two-mode needs people and places, and this was read as {records.format}. Drop it.")
@@ -32,6 +31,7 @@ def among_people(records: Records, reading: Reading) -> Records:
 
 
 def _projected(records: Records, are_places: np.ndarray, reading: Reading) -> Records:
+    """Return a record for each two visits to one place that overlap in time."""
     if reading.directed:
         raise InputError("Sharing a place has no direction. Drop --directed.")
     stamps = records.known_stamps()
@@ -47,30 +47,26 @@ def _projected(records: Records, are_places: np.ndarray, reading: Reading) -> Re
     visitors, places = np.where(sides[:, :1], records.pairs[:, ::-1], records.pairs).T
     starts = stamps.starts if stamps else np.zeros(len(places))
     ends = starts if stamps is None or stamps.ends is None else stamps.ends
-    stays, ends = joined_spells(places.astype(np.int64) * len(are_places) + visitors, starts, ends)
+    stays, ends = _joined_visits(places.astype(np.int64) * len(are_places) + visitors, starts, ends)
     order = np.lexsort((visitors[stays], ends, starts[stays], places[stays]))
     layers = None if records.layers is None else records.layers[stays[order]]
-    visitors, places, starts, ends = *(own[stays[order]] for own in (visitors, places, starts)), ends[order]
+    visitors, places, starts, ends = *(column[stays[order]] for column in (visitors, places, starts)), ends[order]
 
     later = _later_overlapping(places, starts, ends)
     total = int(later.sum())
     busiest = records.labels[int(np.bincount(places, later, 1).argmax())]
     work = f"--two-mode makes {total:,} contact records"
     remedy = f"The most are at {busiest!r}. Leave out the largest places with --where, or give the visits times."
-    if total > MOST_PROJECTED:
-        raise InputError(f"{work}, over the limit of {MOST_PROJECTED:,}. {remedy}")
-    check_memory(RECORD_BYTES * total, f"{work}, which", remedy)
+    check_made_records(total, MOST_PROJECTED, work, remedy)
     first = np.repeat(np.arange(len(later)), later)
     second = first + 1 + np.arange(total) - np.repeat(np.cumsum(later) - later, later)
     begun, ended = starts[second], np.minimum(ends[first], ends[second])
-    people = np.flatnonzero(~are_places)
     when = " at overlapping times" if are_spells else " at the same time" if stamps else ""
     note = f"People who share one of the {counted(int(are_places.sum()), 'place')}{when} are in contact."
     if not total:
         note = f"Nobody shares a place{when}, so there are no contacts."
     return replace(
-        records,
-        labels=[records.labels[i] for i in people],
+        records.among(~are_places),
         pairs=(np.cumsum(~are_places) - 1)[np.stack([visitors[first], visitors[second]], axis=1)],
         directed=False,
         weights=None,
@@ -78,15 +74,24 @@ def _projected(records: Records, are_places: np.ndarray, reading: Reading) -> Re
         stamps=stamps and Stamps(begun, stamps.scale, ended if are_spells else None),
         places=None,
         layers=None if layers is None else layers[first],
-        attributes={name: [texts[i] for i in people] for name, texts in records.attributes.items()},
         flux=None,
         possible_weights=[],
-        notes=[*(own for own in records.notes if "--weight" not in own), note],
+        notes=[*(earlier for earlier in records.notes if "--weight" not in earlier), note],
     )
 
 
+def _joined_visits(keys: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Join overlapping or repeated visits that have the same key. Return each stay's first visit, and its end."""
+    order = np.lexsort((ends, starts, keys))
+    keys, starts = keys[order], starts[order]
+    reached = pd.Series(ends[order]).groupby(keys).cummax().to_numpy()
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = (keys[1:] != keys[:-1]) | ((starts[1:] >= reached[:-1]) & (starts[1:] > starts[:-1]))
+    return order[is_first], reached[np.roll(is_first, -1)]
+
+
 def _later_overlapping(places: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """For visits sorted by place and start: how many of the next begin with each one, or before it ends."""
+    """Count the later visits that begin with each visit or before it ends, in order of place and start."""
     moments, ranks = np.unique(np.concatenate([starts, ends]), return_inverse=True)
     begins, finishes = places.astype(np.int64) * len(moments) + ranks.reshape(2, -1)
     return np.asarray(np.searchsorted(begins, np.maximum(finishes, begins + 1)) - np.arange(len(places)) - 1)

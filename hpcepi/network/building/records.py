@@ -1,4 +1,4 @@
-"""From contact records, as a reader found them, to a `Network`: the one place where they are merged."""
+"""Merging the contact records that a reader returns into a `Network`."""
 
 import shlex
 from collections import Counter
@@ -25,15 +25,17 @@ from hpcepi.options.durations import UNITS
 
 @dataclass
 class Records:
+    """What a reader returns: labels, and a pair of them for each record, with nothing merged or dropped yet."""
+
     format: str
     labels: list[str]
     pairs: np.ndarray  # (records, 2): positions in `labels`
     directed: bool = False  # what the format says
     weights: np.ndarray | None = None  # only if asked for
-    stamps: Stamps | str | None = None  # or why they cannot be used, which is no obstacle if they are flattened
-    weighs_spells: bool = False  # whether the weights are to be the spells' lengths
+    stamps: Stamps | str | None = None  # or why they cannot be used, which matters only if they are followed
+    weighs_spells: bool = False  # whether the weights are to be the spells' durations
     places: np.ndarray | None = None  # in two-mode data, whether each label is a place
-    layers: np.ndarray | None = None  # uint8: each record's place among the next
+    layers: np.ndarray | None = None  # uint8: each record's position in `layer_names`
     layer_names: tuple[str, ...] = ()
     attributes: dict[str, list[str]] = field(default_factory=dict)  # one text for each label
     flux: PossibleWeight | None = None  # what to take as passengers, if no weight was asked for
@@ -41,8 +43,12 @@ class Records:
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)  # what may well have been misread; each stops an analysis
 
+    @property
+    def is_edge_list(self) -> bool:
+        return self.format.startswith("edge list")
+
     def taking(self, chosen: np.ndarray) -> "Records":
-        """Some of the records, by their positions or a mask."""
+        """Return the records that these positions, or this mask, select."""
         return replace(
             self,
             pairs=self.pairs[chosen],
@@ -51,57 +57,72 @@ class Records:
             stamps=self.stamps.taking(chosen) if isinstance(self.stamps, Stamps) else self.stamps,
         )
 
+    def pair_text(self, record: int) -> str:
+        """Name a record's two people for a message, as in `from 'a' to 'b'`."""
+        tail, head = self.pairs[record]
+        return f"from {self.labels[tail]!r} to {self.labels[head]!r}"
+
     def known_stamps(self) -> Stamps | None:
-        """For what cannot do without them, if there are any."""
+        """Return the stamps, if there are any, and refuse if they cannot be used."""
         if isinstance(self.stamps, str):
             raise InputError(self.stamps)
         return self.stamps
 
     def share_listed_both_ways(self) -> float:
-        there, back = (edge_codes(len(self.labels), own, directed=True) for own in (self.pairs, self.pairs[:, ::-1]))
+        there = edge_codes(len(self.labels), self.pairs, directed=True)
+        back = edge_codes(len(self.labels), self.pairs[:, ::-1], directed=True)
         return float(np.isin(there, back).mean()) if len(self.pairs) else 0
 
     def with_one_way(self, one_way: np.ndarray, directed: bool | None) -> "Records":
-        """Given which records run one way, and what the user chose. Among directed ones, the others run both ways."""
+        """Make the records directed if the user, the format or any one-way record says so.
+
+        The records that are not `one_way` are then listed both ways.
+        """
         if not (self.directed or one_way.any() if directed is None else directed):
             return self
         both = self.taking(np.concatenate([np.arange(len(one_way)), np.flatnonzero(~one_way)]))
         both.pairs[len(one_way) :] = both.pairs[len(one_way) :, ::-1].copy()
         return replace(both, directed=True)
 
+    def among(self, kept: np.ndarray) -> "Records":
+        """Return the labels for which `kept` is true, with the records that join two of them."""
+        remaining, members = self.taking(kept[self.pairs].all(axis=1)), np.flatnonzero(kept)
+        return replace(
+            remaining,
+            labels=[self.labels[i] for i in members],
+            pairs=(np.cumsum(kept) - 1)[remaining.pairs],
+            places=None if self.places is None else self.places[members],
+            attributes={name: [texts[i] for i in members] for name, texts in self.attributes.items()},
+        )
+
     def without(self, nobody: Collection[str]) -> "Records":
-        """Less some labels, and the records that have them."""
+        """Drop the labels that mean nobody and the records that have them, with a note of how many."""
         kept = np.array([label not in nobody for label in self.labels], bool)
         if kept.all():
             return self
-        some, members = self.taking(kept[self.pairs].all(axis=1)), np.flatnonzero(kept)
-        return replace(
-            some,
-            labels=[self.labels[i] for i in members],
-            pairs=(np.cumsum(kept) - 1)[some.pairs],
-            places=None if self.places is None else self.places[members],
-            attributes={name: [texts[i] for i in members] for name, texts in self.attributes.items()},
-            notes=[*self.notes, f"{len(self.pairs) - len(some.pairs):,} records with a --missing label were dropped."],
-        )
+        remaining = self.among(kept)
+        note = f"{len(self.pairs) - len(remaining.pairs):,} records with a --missing label were dropped."
+        return replace(remaining, notes=[*self.notes, note])
 
 
 def unused_weight(name: str | int) -> str:
+    """Return the note that a column or attribute may be a weight, and was not used."""
     shown = f"Column {name}" if isinstance(name, int) else repr(name)
     return f"{shown} may be a weight and was not used; --weight {shlex.quote(str(name))} uses it."
 
 
-def checked_weights(values: np.ndarray, place: Callable[[int], str]) -> np.ndarray:
-    """Refuse the first weight that is not a number from 0 up. `place` says where it is, and what it was."""
+def checked_weights(values: np.ndarray, locate: Callable[[int], str]) -> np.ndarray:
+    """Return the weights, unless one is not a number from 0 up. `locate` words where it is and what it was."""
     bad = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
     if len(bad):
         raise InputError(
-            f"{place(int(bad[0]))}, but a weight must be a number, 0 or more. Correct it, or use --unweighted."
+            f"{locate(int(bad[0]))}, but a weight must be a number, 0 or more. Correct it, or use --unweighted."
         )
     return values
 
 
 def build_network(records: Records, reading: Reading, origin: Origin, timed: bool = False) -> Network:
-    """If `timed`, it keeps any time-stamped records too."""
+    """Merge the records into a network. If `timed`, it also keeps any time-stamped records."""
     people = len(records.labels)
     check_size(people, len(records.pairs))
     if not people:
@@ -119,27 +140,20 @@ def build_network(records: Records, reading: Reading, origin: Origin, timed: boo
     kept = ~(loops | zeros)
     pairs = pairs[kept]
     codes = edge_codes(people, pairs, directed)
-    if weights is not None:
-        weights = weights[kept]
-        by_pair = np.lexsort((weights, codes))  # so that sums do not depend on the order of the file
+    weights = None if weights is None else weights[kept]
     timeline = _timeline(records, reading, kept, codes, weights) if timed else None
     if isinstance(timeline, Timeline) and not directed:
         timeline = timeline.listed_once(pairs[:, 0] > pairs[:, 1])
     layers = _layers(records, reading, kept, pairs, codes, weights)
-    codes = np.sort(codes)
-    firsts = np.flatnonzero(np.diff(codes, prepend=-1))
-    chances = None
-    if weights is not None:
-        with np.errstate(over="ignore"):
-            weights, chances = _merge_weights(pairs[by_pair], weights[by_pair] * reading.weight_scale, firsts)
-        if not (np.isfinite(weights) & (weights > 0)).all():
-            raise InputError("Some weights are too large or too small to be represented. Change --weight-scale.")
+    codes, weights, chances = _merge(codes, pairs, weights, reading.weight_scale)
+    if weights is not None and not (np.isfinite(weights) & (weights > 0)).all():
+        raise InputError("Some weights are too large or too small to be represented. Change --weight-scale.")
     doubts = records.doubts + doubtful_labels(records.labels, reading)
     origin = replace(
         _with_times(origin, records.stamps, reading),
         format=records.format,
         records=len(records.pairs),
-        repeats_merged=len(codes) - (len(layers.contacts) if layers else len(firsts)),
+        repeats_merged=len(pairs) - len(layers.contacts if layers else codes),
         loops_dropped=int(loops.sum()),
         zeros_dropped=int(zeros.sum()),
         time_flattened=records.stamps is not None,
@@ -149,7 +163,7 @@ def build_network(records: Records, reading: Reading, origin: Origin, timed: boo
     )
     labels = tuple(records.labels[i] for i in order)
     attributes = {name: tuple(texts[i] for i in order) for name, texts in records.attributes.items()}
-    edges = decode_edges(people, codes[firsts])
+    edges = decode_edges(people, codes)
     possible = tuple(records.possible_weights) if weights is None else ()
     weights = layers.contact_weights() if layers else weights
     network = Network(labels, edges, directed, weights, attributes, chances, origin, timeline, possible, _layers=layers)
@@ -164,16 +178,11 @@ def _layers(
     codes: np.ndarray,
     weights: np.ndarray | None,
 ) -> Layers | None:
-    """A pair's records are merged within each layer."""
+    """Merge each pair's records within each layer, or return None if there are no layers."""
     if records.layers is None:
         return None
-    keys = codes * MOST_LAYERS + records.layers[kept]
-    order = None if weights is None else np.lexsort((weights, keys))
-    keys = np.sort(keys)
-    firsts = np.flatnonzero(np.diff(keys, prepend=-1))
-    if weights is not None:
-        weights, _ = _merge_weights(pairs[order], weights[order] * reading.weight_scale, firsts)
-    codes, numbers = np.divmod(keys[firsts], MOST_LAYERS)
+    keys, weights, _ = _merge(codes * MOST_LAYERS + records.layers[kept], pairs, weights, reading.weight_scale)
+    codes, numbers = np.divmod(keys, MOST_LAYERS)
     contacts = np.cumsum(np.diff(codes, prepend=-1) > 0, dtype=np.int32) - 1
     return Layers(records.layer_names, contacts, numbers.astype(np.uint8), weights)
 
@@ -181,6 +190,7 @@ def _layers(
 def _timeline(
     records: Records, reading: Reading, kept: np.ndarray, codes: np.ndarray, weights: np.ndarray | None
 ) -> Timeline | str | None:
+    """Return the kept records in time, why their times cannot be followed, or None if they have none."""
     stamps = records.stamps
     if stamps is None or not kept.any():
         return None
@@ -188,7 +198,7 @@ def _timeline(
         return stamps
     if stamps.ends is not None and not (records.weighs_spells or names_duration(str(reading.weight))):
         answers = {
-            f"--record-length {_usual_length(stamps)}": "or another length that makes one chance of infection",
+            f"--record-length {_suggested_interval(stamps)}": "or another length that makes one chance of infection",
             "--weight duration": "each spell is one chance, at its start, weighed by its length",
         }
         return choice("These records are spells, with a start and an end.", answers)
@@ -198,8 +208,8 @@ def _timeline(
     return Timeline(contacts, stamps.starts[kept], weights, None if records.layers is None else records.layers[kept])
 
 
-def _usual_length(spells: Stamps) -> str:
-    """One of which the typical spell has several."""
+def _suggested_interval(spells: Stamps) -> str:
+    """Suggest a --record-length that the typical spell would hold several times."""
     assert spells.ends is not None
     typical = np.median(spells.ends - spells.starts) * spells.scale.unit
     if not spells.scale.unit:
@@ -219,8 +229,21 @@ def _with_times(origin: Origin, stamps: Stamps | str | None, reading: Reading) -
     return replace(origin, time_unit=scale.unit or None, times_dated=scale.dated, times_read=scale.words)
 
 
+def _merge(
+    keys: np.ndarray, pairs: np.ndarray, weights: np.ndarray | None, scale: float
+) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
+    """Merge the records that have the same key. Return the sorted keys, and their scaled weights and chances."""
+    in_order = np.sort(keys)
+    firsts = np.flatnonzero(np.diff(in_order, prepend=-1))
+    if weights is None:
+        return in_order[firsts], None, None
+    order = np.lexsort((weights, keys))  # so that sums do not depend on the order of the file
+    with np.errstate(over="ignore"):
+        return in_order[firsts], *_merge_weights(pairs[order], weights[order] * scale, firsts)
+
+
 def _merge_weights(pairs: np.ndarray, weights: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """Each pair's records as a sum and, if they can be probabilities, as independent chances."""
+    """Return the sum of each pair's weights and, if all can be probabilities, the chance of at least one."""
     counts = np.diff(firsts, append=len(weights))
     if (counts == 2).all() and (pairs[::2] == pairs[1::2, ::-1]).all() and (weights[::2] == weights[1::2]).all():
         weights = weights[::2]  # every pair is listed once each way: a symmetric matrix, written out

@@ -1,9 +1,10 @@
-"""A roster: a table of people and their attributes."""
+"""Adding a roster, which is a table of people and their attributes, to a network."""
 
 import os
 import re
 import shlex
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,15 @@ import pandas as pd
 
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
-from hpcepi.files import binary_format, damage_explained, decode, load_file
 from hpcepi.network.building.labels import doubtful_labels
 from hpcepi.network.factors import FACTORS, meaning_of
 from hpcepi.network.graph import Network, subnetwork
 from hpcepi.network.options import Reading
 from hpcepi.network.readers.edge_lists.columns import Column, Role, columns_of, preview
 from hpcepi.network.readers.names import names_person, names_rows, plain
-from hpcepi.network.readers.tables import workbooks
-from hpcepi.network.readers.tables.table import TextTable, find_column, frame_table, parse_table, take_header
+from hpcepi.network.readers.tables.small_tables import load_table
+from hpcepi.network.readers.tables.table import TextTable, find_column, frame_table
+from hpcepi.network.readers.tables.workbooks import ROSTER_SHEETS
 from hpcepi.network.readers.values import SUMS, is_number
 
 MOST_BYTES = 2**30
@@ -41,24 +42,13 @@ def _load(source: Any, known: set[str], reading: Reading) -> TextTable:
         return frame_table(source.reset_index() if indexed else source)
     if not isinstance(source, str | os.PathLike):
         raise InputError("It must be a file or a pandas table.")
-    file = load_file(Path(source), MOST_BYTES)
-    kind = binary_format(file)
-    with damage_explained(kind or "text"):
-        if kind == "parquet":
-            return workbooks.parquet_table(file.content)
-        if kind == "xlsx":
-            table = workbooks.workbook_table(file.content, None, workbooks.ROSTER_SHEETS, reading)
-        else:
-            text, notes = decode(file.content, reading.encoding, "The roster")
-            table = parse_table(text, reading)
-            table.notes += notes
-        take_header(table, has_header(table, known))
-    return table
+    return load_table(Path(source), MOST_BYTES, reading, ROSTER_SHEETS, partial(_has_header, known=known), "The roster")
 
 
 def _merge(network: Network, table: TextTable, reading: Reading) -> Network:
+    """Return the network with the roster's attributes and people, and with a note of what the roster gave."""
     known = set(network.labels)
-    column, doubts = find_key(table, known, reading)
+    column, doubts = _find_key(table, known, reading)
     doubts += [f"In the roster: {doubt}" for doubt in table.doubts]
     cells = table.cells.astype(object)
     sums = cells[[0, column]].map(lambda text: plain(text) in SUMS and text not in known).any(axis=1)
@@ -85,7 +75,7 @@ def _merge(network: Network, table: TextTable, reading: Reading) -> Network:
     doubts = [*(network._origin.doubts or ()), *doubts, *(doubtful_labels(labels, reading) if added else ())]
     replaced = {*given, *(set(map(meaning_of, given)) & set(FACTORS))}
     kept = [name for name in network._origin.own_attributes or () if replaced.isdisjoint([name, meaning_of(name)])]
-    own = {name: (*network.attributes[name], *[""] * added) for name in kept}
+    from_contacts = {name: (*network.attributes[name], *[""] * added) for name in kept}
     origin = replace(
         network._origin,
         notes=(*(network._origin.notes or ()), *table.notes, note + "."),
@@ -94,7 +84,7 @@ def _merge(network: Network, table: TextTable, reading: Reading) -> Network:
         people_column=names[column],
     )
     roster_only = network._roster_only.union(labels[len(known) :])
-    wider = replace(network, labels=labels, attributes=own | given, _origin=origin, _roster_only=roster_only)
+    wider = replace(network, labels=labels, attributes=from_contacts | given, _origin=origin, _roster_only=roster_only)
     return subnetwork(wider, np.ones(len(labels), bool))  # sorts the labels again
 
 
@@ -110,39 +100,43 @@ def _check_people(people: pd.Series) -> None:
         )
 
 
-def has_header(table: TextTable, known: set[str]) -> bool:
-    """A first row is a person if it is like those below, where they have the network's labels."""
+def _has_header(table: TextTable, known: set[str]) -> bool:
+    """Return whether the first row is a header. It is a person if it resembles the labels below it."""
     first, body = list(table.cells.iloc[0]), table.cells.iloc[1:, :256]
-    matches = [len(known.intersection(body[place])) for place in body]
+    matches = [len(known.intersection(body[position])) for position in body]
     key = first[matches.index(max(matches))]
     if max(matches) and (key in known or is_number(key) or re.sub(r"\d+", "", key) in _stems(known) - {key}):
         return False
-    usual = any(names_person(name) or meaning_of(name) in FACTORS for name in first)
-    return usual or not (any(map(is_number, first)) or known.intersection(first))
+    has_known_name = any(names_person(name) or meaning_of(name) in FACTORS for name in first)
+    return has_known_name or not (any(map(is_number, first)) or known.intersection(first))
 
 
 def _stems(labels: set[str]) -> set[str]:
-    """The P of P15."""
+    """Return the labels without their digits, such as the P of P15."""
     return {re.sub(r"\d+", "", label) for label in labels}
 
 
-def find_key(table: TextTable, known: set[str], reading: Reading) -> tuple[int, list[str]]:
-    """The column's place, and any doubts. One that is named for people comes before any other."""
+def _find_key(table: TextTable, known: set[str], reading: Reading) -> tuple[int, list[str]]:
+    """Return the position of the column of labels, and any doubts. One that is named for people is preferred."""
     columns = columns_of(table)
     if reading.people_column is not None:
         columns = [columns[find_column(table, "--people-column", reading.people_column)]]
-    counter = columns[0] if len(columns) > 1 and table.names and names_rows(columns[0].name) else None
-    named = [column for column in columns if names_person(column.name) and column is not counter]
+    row_numbers = columns[0] if len(columns) > 1 and table.names and names_rows(columns[0].name) else None
+    named = [column for column in columns if names_person(column.name) and column is not row_numbers]
     matches = {column: len(known.intersection(column.cells)) for column in columns}
-    slips = {column: _spelt_otherwise(column, known) for column in named or columns}
-    if counter and counter.counts_rows and named:  # row numbers match labels by chance
-        matches[counter] = 0
-    could_be = [own for own in columns if matches[own] and (own in named or _could_be_a_key(own) or len(columns) == 1)]
-    preferred = [column for column in named if matches[column] or slips[column]]
-    best = max(preferred or could_be or columns, key=matches.__getitem__)
-    if not matches[best] and slips.get(best):
-        raise InputError(slips[best])
-    if not matches[best] or best not in could_be:
+    misspelt = {column: _spelt_otherwise(column, known) for column in named or columns}
+    if row_numbers and row_numbers.counts_rows and named:  # row numbers match labels by chance
+        matches[row_numbers] = 0
+    candidates = [
+        column
+        for column in columns
+        if matches[column] and (column in named or _could_be_a_key(column) or len(columns) == 1)
+    ]
+    preferred = [column for column in named if matches[column] or misspelt[column]]
+    best = max(preferred or candidates or columns, key=matches.__getitem__)
+    if not matches[best] and misspelt.get(best):
+        raise InputError(misspelt[best])
+    if not matches[best] or best not in candidates:
         which = f"Column {best.title} holds no" if len(columns) == 1 else "No column holds"
         raise InputError(f"{which} labels of the network, such as {min(known)!r}.{preview(columns_of(table))}")
 
@@ -150,16 +144,16 @@ def find_key(table: TextTable, known: set[str], reading: Reading) -> tuple[int, 
         least = 2 * matches[best] if preferred and column not in named else matches[best] / 2
         return matches[column] > least and _is_unique(column) and list(column.cells) != list(best.cells)
 
-    if rivals := list(filter(is_a_rival, could_be)):
-        answers = {f"--people-column {own.handle}": f"it has {matches[own]:,} of them" for own in (best, *rivals)}
+    if rivals := list(filter(is_a_rival, candidates)):
+        answers = {f"--people-column {rival.handle}": f"it has {matches[rival]:,} of them" for rival in (best, *rivals)}
         raise InputError(choice("Several columns could hold the network's people.", answers))
-    doubts = [f"In the roster: {slips[best]} If they differ, add --exact-labels."] if slips.get(best) else []
-    if best is counter and best.counts_rows:
+    doubts = [f"In the roster: {misspelt[best]} If they differ, add --exact-labels."] if misspelt.get(best) else []
+    if best is row_numbers and best.counts_rows:
         doubts.append(
             "Only the roster's row numbers match the network's labels. If another column holds the people, name it "
             "with --people-column. If the row numbers are their labels, add --exact-labels."
         )
-    return best.place, [] if reading.exact_labels else doubts
+    return best.position, [] if reading.exact_labels else doubts
 
 
 def _could_be_a_key(column: Column) -> bool:
@@ -171,7 +165,7 @@ def _is_unique(column: Column) -> bool:
 
 
 def _spelt_otherwise(column: Column, known: set[str]) -> str:
-    """A message if it has 01 or 1.0 for someone whom the network calls 1, or the other way round."""
+    """Return a message if the column has 01 or 1.0 for someone whom the network calls 1, or the reverse."""
 
     def bare(label: str) -> str:
         return label.removesuffix(".0").lstrip("0").casefold()

@@ -16,14 +16,16 @@ FILLERS = word_set("contact contacts edge tie total of in n num number transmiss
 
 
 class PossibleWeight(NamedTuple):
-    column: str  # as --weight takes it
-    title: str  # as a message gives it
-    is_named: bool = False  # as a weight, and as nothing else
+    """A column or attribute that could be the weight."""
+
+    column: str  # its name as --weight takes it
+    title: str  # its name as a message gives it
+    is_named: bool = False  # whether its name says that it is a weight, and says nothing else
     is_numeric: bool = True
 
 
 def suggests_weight(name: str) -> bool:
-    """`minutes`, `body_weight` and `p` do; `distance` does not."""
+    """Return whether a name hints at a weight, as `minutes`, `body_weight` and `p` do, but not `distance`."""
     return names_weight(name) or plain(name) in WEAK_NAMES or not (WEIGHT_WORDS - {"w"}).isdisjoint(words(name))
 
 
@@ -32,31 +34,32 @@ def suggests_traffic(name: str) -> bool:
 
 
 def names_weight(name: str) -> bool:
-    """`minutes`, `Contact duration (s)` and `edge_weight` do; `body_weight` does not."""
-    spelt = set(words(name))
-    return bool(spelt & WEIGHT_WORDS) and spelt <= WEIGHT_WORDS | FILLERS
+    """Return whether a name can only mean a weight, as `Contact duration (s)` does, but not `body_weight`."""
+    name_words = set(words(name))
+    return bool(name_words & WEIGHT_WORDS) and name_words <= WEIGHT_WORDS | FILLERS
 
 
 def plain_weight(possible: list[PossibleWeight]) -> str | None:
-    """The one to use, if there is no doubt which."""
+    """Return the column to use as the weight, if there is no doubt which it is."""
     return possible[0].column if len(possible) == 1 and possible[0].is_named and possible[0].is_numeric else None
 
 
 def flux_choices(flux: PossibleWeight) -> list[str]:
-    """The one column of numbers beside the routes is their passengers, unless its name says otherwise."""
+    """Ask whether the column of numbers beside the routes is their passengers, unless its name says so."""
     answers = {f"--weight {shlex.quote(flux.column)}": "it is", "--weight-by-records": "each record is one passenger"}
     return [] if flux.is_named else [choice(f"Nothing says whether {flux.title} is the passengers a day.", answers)]
 
 
 def weight_choices(possible: list[PossibleWeight], can_weigh: bool) -> list[str]:
+    """Ask which of these columns is the weight, if any is."""
     if not possible:
         return []
-    question = f"{' and '.join(own.title for own in possible)} may say how strong each contact is."
-    usable = [own for own in possible if own.is_numeric and can_weigh]
+    question = f"{' and '.join(weight.title for weight in possible)} may say how strong each contact is."
+    usable = [weight for weight in possible if weight.is_numeric and can_weigh]
     if not usable:
         question += " Only numbers can be weights." if can_weigh else " This analysis takes no weights."
     answers = {
-        f"--weight {shlex.quote(own.column)}": "exposure is in proportion to it, and β or the delay is for one unit"
-        for own in usable
+        f"--weight {shlex.quote(weight.column)}": "exposure is in proportion to it, and β or the delay is for one unit"
+        for weight in usable
     }
     return [choice(question[0].upper() + question[1:], answers | {"--unweighted": "all contacts are alike"})]

@@ -1,4 +1,4 @@
-"""What was made, beside what was asked for."""
+"""Comparing the town that was made with the tables that were asked for."""
 
 import itertools
 from typing import NamedTuple
@@ -19,6 +19,8 @@ CAUSES = {
 
 
 class AskedAndMade(NamedTuple):
+    """One table, as it was asked for and as the town has it."""
+
     labels: list[str]
     asked: np.ndarray  # shares; or, by two bands of age, contacts for each person in the town
     made: np.ndarray
@@ -47,9 +49,9 @@ def _shares(counts: np.ndarray) -> np.ndarray:
 
 
 def _workplaces(sizes: np.ndarray, kinds: Workplaces) -> AskedAndMade:
-    limits, places = np.unique(kinds.least, return_inverse=True)
+    limits, bands = np.unique(kinds.least, return_inverse=True)
     made = np.bincount(np.maximum(np.searchsorted(limits, sizes, "right") - 1, 0), minlength=len(limits))
-    return AskedAndMade(_band_names(limits), np.bincount(places, kinds.shares), _shares(made))
+    return AskedAndMade(_band_names(limits), np.bincount(bands, kinds.shares), _shares(made))
 
 
 def _matrix(town: Town, name: str, matrix: ContactMatrix) -> AskedAndMade:
@@ -61,9 +63,8 @@ def _matrix(town: Town, name: str, matrix: ContactMatrix) -> AskedAndMade:
 
 def compare(town: Town, inputs: Inputs) -> Comparison:
     limits, homes = np.arange(0, YEARS - 5, 5), inputs.households
-    ages = (
-        np.add.reduceat(own, limits) for own in (inputs.ages, _shares(np.bincount(town.people["age"], minlength=YEARS)))
-    )
+    made_ages = _shares(np.bincount(town.people["age"], minlength=YEARS))
+    ages = np.add.reduceat(inputs.ages, limits), np.add.reduceat(made_ages, limits)
     made = np.bincount(np.bincount(town.people["household"])[1:], minlength=homes.sizes.max() + 1)[1:]
     asked = np.bincount(homes.sizes, homes.shares, len(made) + 1)[1:]
     shares = {
@@ -75,10 +76,10 @@ def compare(town: Town, inputs: Inputs) -> Comparison:
 
 
 def shortfalls(town: Town, comparison: Comparison, inputs: Inputs) -> list[str]:
-    """Where the inputs that were given could not all be met."""
-    found, homes = [], comparison.shares["homes"]
+    """Return a warning for each given table that the town does not meet."""
+    warnings, homes = [], comparison.shares["homes"]
     if town.people["household"][-1] == (town.people["age"] >= ADULT).sum() and homes.worst > 0.01:
-        found.append(
+        warnings.append(
             f"--households asks for more homes than --ages has adults, and no child lives alone. So homes are larger: "
             f"the share of one size is out by {100 * homes.worst:.0f} points."
         )
@@ -86,15 +87,15 @@ def shortfalls(town: Town, comparison: Comparison, inputs: Inputs) -> list[str]:
         bands = np.maximum(np.searchsorted(listed.limits, np.arange(YEARS), "right") - 1, 0)
         gaps = np.bincount(bands, inputs.ages, len(listed.limits)) - _shares(listed.shares @ listed.members)
         if (gap := np.abs(gaps).max()) > 0.01:
-            found.append(
+            warnings.append(
                 f"--households and --ages differ by {100 * gap:.1f} points on the share of one band of age. "
                 "--ages is met, so some members of homes are older or younger than listed."
             )
     for name in inputs.matrices:
         if (pair := comparison.matrices[name]).difference > TOLERANCE:
             one, other = np.unravel_index(np.abs(pair.made - pair.asked).argmax(), pair.asked.shape)
-            found.append(
+            warnings.append(
                 f"The {name} contacts differ from their matrix by {pair.difference:.0%}, most between the ages "
                 f"{pair.labels[one]} and {pair.labels[other]}: {CAUSES[name]}."
             )
-    return found
+    return warnings

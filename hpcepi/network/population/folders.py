@@ -20,13 +20,15 @@ AS_FILES = f"To read it as an edge list, name its {CONTACTS}, and add --people w
 
 
 def town_tables(town: Town) -> dict[str, pd.DataFrame]:
-    """By the names of their files."""
+    """Return a town's two tables, by the names of their files."""
     layers = pd.Categorical.from_codes(town.layers.astype(np.int8), LAYERS)
     people = {
         "id": np.arange(1, len(town.people["age"]) + 1, dtype=np.int32),
         "age": town.people["age"].astype(np.int32),
     }
-    places = {name: pd.arrays.IntegerArray(own, own == 0) for name, own in town.people.items() if name != "age"}
+    places = {
+        name: pd.arrays.IntegerArray(numbers, numbers == 0) for name, numbers in town.people.items() if name != "age"
+    }
     contacts = {"from": town.edges[:, 0] + 1, "to": town.edges[:, 1] + 1, "layer": layers}
     return {CONTACTS: pd.DataFrame(contacts), PEOPLE: pd.DataFrame(people | places)}
 
@@ -53,7 +55,7 @@ def _table(path: Path) -> pd.DataFrame:
 
 
 def read_population(folder: Path, reading: Reading) -> Records:
-    """Everyone in it is a full member, with contacts or without."""
+    """Read a population's folder. Those who have no contacts count as observed, unlike on a roster."""
     with damage_explained("parquet"):
         return _records(_table(folder / CONTACTS), _table(folder / PEOPLE), reading)
 
@@ -73,10 +75,6 @@ def _records(contacts: pd.DataFrame, people: pd.DataFrame, reading: Reading) -> 
     attributes = {str(name): column_texts(column.astype("category")).tolist() for name, column in people.items()}
     records = Records(FORMAT, column_texts(ids.to_series()).tolist(), pairs, attributes=attributes)
     layers = contacts["layer"].astype("category").cat
-    set_layers(
-        records,
-        layers.codes.to_numpy(),
-        [*map(str, layers.categories), *[BLANK] * int((layers.codes < 0).any())],
-        "Column 'layer'",
-    )
+    blank = [BLANK] if (layers.codes < 0).any() else []  # last, where the code −1 finds it
+    set_layers(records, layers.codes.to_numpy(), [*map(str, layers.categories), *blank], "Column 'layer'")
     return records

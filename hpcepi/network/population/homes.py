@@ -1,4 +1,8 @@
-"""Who lives with whom. Ages and sizes are met by quota, and then ages are dealt in the order of wished ones."""
+"""Who lives with whom.
+
+The numbers of people of each age, and of homes of each size, are met by quota. A target age is then drawn for each
+member of each home, and the real ages are dealt out in the order of those targets.
+"""
 
 import numpy as np
 from numpy.random import RandomState
@@ -9,13 +13,13 @@ USUAL_GAP = 30  # years, between parents and children
 
 
 def quotas(total: int, shares: np.ndarray) -> np.ndarray:
-    """Whole numbers with this total, each within one of its share."""
+    """Split a total into whole numbers, each within one of its share."""
     ends = np.cumsum(shares)
     return np.asarray(np.diff(np.rint(ends / ends[-1] * total).astype(np.int64), prepend=0))
 
 
 def generation_gap(matrix: ContactMatrix | None) -> float:
-    """How much older than children under 15 their contacts at home are, of those who could be their parents."""
+    """Return how much older than children under 15 their contacts at home are, among possible parents."""
     if matrix is None:
         return USUAL_GAP
     middles = matrix.limits + np.diff(matrix.limits, append=matrix.limits[-1] + 5) / 2
@@ -27,7 +31,7 @@ def generation_gap(matrix: ContactMatrix | None) -> float:
 def make_homes(
     size: int, shares: np.ndarray, homes: Homes, gap: float, random: RandomState
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each home's size, and then everyone's age, home by home. The first in each home is an adult."""
+    """Return each home's size, and everyone's age, home by home. The first in each home is an adult."""
     ages = np.repeat(np.arange(YEARS, dtype=np.uint8), quotas(size, shares))
     children, adults = np.split(ages, [int((ages < ADULT).sum())])
     count = int(np.clip(round(size / (homes.sizes @ homes.shares)), 1, len(adults)))
@@ -37,15 +41,15 @@ def make_homes(
     rank = np.arange(size) - (np.cumsum(sizes) - sizes)[home]
     if homes.members is None:
         return sizes, _families(home, rank, children, adults, gap, random)
-    wished = _listed_ages(homes, kinds[home], rank, random)
-    is_child = _lowest(np.where(rank == 0, 2 * YEARS, wished), len(children))
-    found = np.empty(size, np.uint8)
-    found[is_child], found[~is_child] = _matched(wished[is_child], children), _matched(wished[~is_child], adults)
-    return sizes, found
+    targets = _listed_ages(homes, kinds[home], rank, random)
+    is_child = _lowest(np.where(rank == 0, 2 * YEARS, targets), len(children))
+    dealt = np.empty(size, np.uint8)
+    dealt[is_child], dealt[~is_child] = _matched(targets[is_child], children), _matched(targets[~is_child], adults)
+    return sizes, dealt
 
 
 def _holding(people: int, sizes: np.ndarray, random: RandomState) -> np.ndarray:
-    """These sizes, with as few changes as make room for exactly so many."""
+    """Change as few of these sizes as are needed for the homes to hold exactly this many people."""
     while excess := int(sizes.sum()) - people:
         changed = np.flatnonzero(sizes > 1) if excess > 0 else random.permutation(len(sizes))
         sizes[changed[: abs(excess)]] -= np.sign(excess)
@@ -53,42 +57,46 @@ def _holding(people: int, sizes: np.ndarray, random: RandomState) -> np.ndarray:
 
 
 def _order(years: np.ndarray) -> np.ndarray:
-    """To within a week, which allows a radix sort. They must be under 500."""
+    """Return the order of ages under 500, to within a week, which allows a radix sort."""
     return np.argsort((years * 64).astype(np.int16), kind="stable")
 
 
 def _lowest(years: np.ndarray, count: int) -> np.ndarray:
+    """Return a mask of the `count` lowest values."""
     chosen = np.zeros(len(years), bool)
     chosen[_order(years)[:count]] = True
     return chosen
 
 
-def _matched(wished: np.ndarray, ages: np.ndarray) -> np.ndarray:
-    """These rising ages, in the order of the wished ones."""
-    found = np.empty_like(ages)
-    found[_order(wished)] = ages
-    return found
+def _matched(targets: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    """Deal out these sorted ages in the order of the targets."""
+    dealt = np.empty_like(ages)
+    dealt[_order(targets)] = ages
+    return dealt
 
 
 def _listed_ages(homes: Homes, kinds: np.ndarray, rank: np.ndarray, random: RandomState) -> np.ndarray:
-    """Somewhere in each member's band, from the oldest down."""
+    """Draw a target age within each member's band, from the oldest in a home down."""
     assert homes.members is not None and homes.limits is not None
     bands = np.concatenate([np.repeat(np.arange(len(row)), row)[::-1] for row in homes.members])
     firsts = np.cumsum(homes.sizes) - homes.sizes
-    own = bands[firsts[kinds] + np.minimum(rank, homes.sizes[kinds] - 1)]
+    band = bands[firsts[kinds] + np.minimum(rank, homes.sizes[kinds] - 1)]
     widths = np.diff(homes.limits, append=homes.limits[-1] + 10)
-    return np.asarray(np.minimum(homes.limits[own] + widths[own] * random.random_sample(len(own)), YEARS))
+    return np.asarray(np.minimum(homes.limits[band] + widths[band] * random.random_sample(len(band)), YEARS))
 
 
 def _spread(years: float, count: int, random: RandomState) -> np.ndarray:
-    """Within that many years either way, and mostly near 0."""
+    """Draw offsets of up to this many years either way, and mostly near 0."""
     return years * (random.random_sample(count) - random.random_sample(count))
 
 
 def _families(
     home: np.ndarray, rank: np.ndarray, children: np.ndarray, adults: np.ndarray, gap: float, random: RandomState
 ) -> np.ndarray:
-    """Children fill the third and later places, and a few second ones. Parents are a generation older."""
+    """Return everyone's age, in homes whose members were not listed.
+
+    Children fill the third and later places in a home, and a few second ones. Parents are a generation older.
+    """
     count, ages = home[-1] + 1, np.zeros(len(home), np.uint8)
     reluctance = 100 * random.random_sample(count)[home] + np.array([250, 65, 0])[np.minimum(rank, 2)]
     is_child = _lowest(reluctance, len(children))
@@ -102,32 +110,31 @@ def _families(
     has_offspring = (young > 0) | (np.bincount(home) > 2)
     related = np.flatnonzero(~is_child & has_offspring[home])
     parents = offspring + gap + _spread(12, count, random)
-    wished = np.where(rank[related] < 2, parents[home[related]], offspring[home[related]]) + _spread(
-        5, len(related), random
-    )
-    taken = _drawn_like(wished, adults, random)
-    ages[related] = _matched(wished, adults[taken])
+    targets = np.where(rank[related] < 2, parents[home[related]], offspring[home[related]])
+    targets += _spread(5, len(related), random)
+    taken = _drawn_like(targets, adults, random)
+    ages[related] = _matched(targets, adults[taken])
 
     others = np.flatnonzero(~has_offspring[home])
-    wished = 70 * random.random_sample(count)[home[others]] + _spread(5, len(others), random)
-    ages[others] = _matched(wished, adults[~taken])
+    targets = 70 * random.random_sample(count)[home[others]] + _spread(5, len(others), random)
+    ages[others] = _matched(targets, adults[~taken])
     return ages
 
 
-def _drawn_like(wished: np.ndarray, adults: np.ndarray, random: RandomState) -> np.ndarray:
-    """Which adults to take, so that their ages are as like the wished ones as the supply allows."""
-    demand = np.bincount(wished.clip(ADULT, YEARS - 1).astype(int), minlength=YEARS)
+def _drawn_like(targets: np.ndarray, adults: np.ndarray, random: RandomState) -> np.ndarray:
+    """Choose the adults whose ages are as like the targets as the supply allows, and return their mask."""
+    demand = np.bincount(targets.clip(ADULT, YEARS - 1).astype(int), minlength=YEARS)
     odds = demand / np.maximum(np.bincount(adults, minlength=YEARS), 1) + 0.01
-    lots = random.random_sample(len(adults)) / odds[adults]
+    priorities = random.random_sample(len(adults)) / odds[adults]
     taken = np.zeros(len(adults), bool)
-    taken[np.argpartition(lots, len(wished) - 1)[: len(wished)]] = True
+    taken[np.argpartition(priorities, len(targets) - 1)[: len(targets)]] = True
     return taken
 
 
 def home_pairs(sizes: np.ndarray) -> np.ndarray:
-    """Everyone meets all whom they live with. Each pair is one number, as in `edge_codes`."""
-    people, firsts, found = int(sizes.sum()), np.cumsum(sizes) - sizes, []
+    """Return every pair who share a home, each as one number, as in `edge_codes`."""
+    people, firsts, codes = int(sizes.sum()), np.cumsum(sizes) - sizes, []
     for size in np.flatnonzero(np.bincount(sizes)).tolist():
         one, other = np.triu_indices(size, 1)
-        found.append((firsts[sizes == size, None] * (people + 1) + one * people + other).ravel())
-    return np.concatenate(found)
+        codes.append((firsts[sizes == size, None] * (people + 1) + one * people + other).ravel())
+    return np.concatenate(codes)

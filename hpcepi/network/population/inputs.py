@@ -11,6 +11,8 @@ FIVE_YEARS = np.arange(0, 80, 5)
 
 
 class ContactMatrix(NamedTuple):
+    """Daily contacts between bands of age."""
+
     limits: np.ndarray  # the lowest age of each band, from 0. The last band has no end.
     contacts: np.ndarray  # of one person in the row's band, with all in the column's
 
@@ -18,13 +20,13 @@ class ContactMatrix(NamedTuple):
         return np.asarray((np.searchsorted(self.limits, np.arange(YEARS), "right") - 1).astype(np.uint8)[ages])
 
     def reciprocal(self, ages: np.ndarray) -> np.ndarray:
-        """The contacts of all these people in one band with those in another. Within a band, a pair counts twice."""
+        """Return the total contacts between each two bands of these people. In one band, a pair counts twice."""
         reported = np.bincount(self.bands(ages), minlength=len(self.limits))[:, None] * self.contacts
         return np.asarray((reported + reported.T) / 2)
 
 
 class Homes(NamedTuple):
-    """Kinds of home."""
+    """The kinds of home, with the size of each and its share of all homes."""
 
     sizes: np.ndarray
     shares: np.ndarray
@@ -33,13 +35,15 @@ class Homes(NamedTuple):
 
 
 class Workplaces(NamedTuple):
+    """The kinds of workplace, with the least and greatest size of each and its share of all workplaces."""
+
     least: np.ndarray
     most: np.ndarray
     shares: np.ndarray
 
 
 def _by_age(steps: dict[int, float]) -> np.ndarray:
-    """Each value holds from its age up to the next."""
+    """Return a value for each year of age. Each given value holds from its age up to the next."""
     return np.repeat(list(steps.values()), np.diff([*steps, YEARS]))
 
 
@@ -67,25 +71,28 @@ class Inputs:
 
 
 def _by_band(ages: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The share of each band who are chosen, and the share of the chosen who are in each band."""
+    """Return the share of each band who are chosen, and the share of the chosen who are in each band."""
     bands = np.minimum(ages // 5, len(FIVE_YEARS) - 1)
-    everyone, some = (np.bincount(own, minlength=len(FIVE_YEARS)) for own in (bands, bands[chosen]))
+    everyone, some = (np.bincount(members, minlength=len(FIVE_YEARS)) for members in (bands, bands[chosen]))
     return some / np.maximum(everyone, 1), some / max(some.sum(), 1)
 
 
 def usual_school(ages: np.ndarray, is_pupil: np.ndarray, is_staff: np.ndarray) -> ContactMatrix:
-    """A pupil meets eight of their own band, and one of the staff. Only pupils report that, so it is doubled."""
+    """Return the matrix in which a pupil meets eight of their band and one of the staff.
+
+    Only pupils report contacts with staff, so those are doubled.
+    """
     enrolled, staff = _by_band(ages, is_pupil)[0], _by_band(ages, is_staff)[1]
     return ContactMatrix(FIVE_YEARS, np.diag(8 * enrolled) + 2 * np.outer(enrolled, staff))
 
 
 def usual_work(ages: np.ndarray, is_worker: np.ndarray) -> ContactMatrix:
-    """A worker meets six others, of any age."""
+    """Return the matrix in which a worker meets six others, of any age."""
     return ContactMatrix(FIVE_YEARS, 6 * np.outer(*_by_band(ages, is_worker)))
 
 
 def usual_community(ages: np.ndarray) -> ContactMatrix:
-    """Everyone meets four others, and prefers those near their own age."""
+    """Return the matrix in which everyone meets four others, and prefers those of a similar age."""
     apart = np.abs(FIVE_YEARS[:, None] - FIVE_YEARS) / 5
     liking = (0.25 + 0.5**apart) * _by_band(ages, np.ones(len(ages), bool))[1]
     return ContactMatrix(FIVE_YEARS, 4 * liking / liking.sum(axis=1, keepdims=True))

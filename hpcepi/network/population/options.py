@@ -18,8 +18,8 @@ LAYERS = ("community", "home", "school", "work")
 
 
 def _matrices(flag: str, given: Any) -> dict[str, Any]:
-    found = named_values(flag, given, "school=s.csv,work=w.csv")
-    return {one_of(f"A layer in {flag}", name, LAYERS): source for name, source in found.items()}
+    sources = named_values(flag, given, "school=s.csv,work=w.csv")
+    return {one_of(f"A layer in {flag}", name, LAYERS): source for name, source in sources.items()}
 
 
 TABLE = Kind("TableLike", metavar="FILE")
@@ -42,6 +42,7 @@ class PopulationOptions(Options):
     quiet: bool = option(False, SWITCH, "Print no summary.")
 
     def inputs(self) -> "Inputs":
+        """Read the tables that were given. Round numbers stand in for the others."""
         from hpcepi.network.population import tables
         from hpcepi.network.population.inputs import Inputs
         from hpcepi.network.readers.tables.small_tables import load_cells
@@ -50,9 +51,8 @@ class PopulationOptions(Options):
             try:
                 return reader(load_cells(source))
             except InputError as error:
-                raise InputError(
-                    f"{flag}{f' {source}' if isinstance(source, str | os.PathLike) else ''}: {error}"
-                ) from None
+                named = f"{flag} {source}" if isinstance(source, str | os.PathLike) else flag
+                raise InputError(f"{named}: {error}") from None
 
         readers: dict[str, Callable[[Any], Any]] = {
             "ages": tables.read_ages,
@@ -63,9 +63,10 @@ class PopulationOptions(Options):
         }
         given = {name: getattr(self, name) for name in readers if getattr(self, name) is not None}
         matrices = {
-            name: read(f"--matrices, {name}", own, tables.read_matrix) for name, own in (self.matrices or {}).items()
+            name: read(f"--matrices, {name}", source, tables.read_matrix)
+            for name, source in (self.matrices or {}).items()
         }
-        found = {name: read(flag_of(name), own, readers[name]) for name, own in given.items()}
-        if "households" in found and found["households"].members is not None:
-            found.setdefault("ages", tables.ages_in(found["households"]))
-        return Inputs(matrices=matrices, **found)
+        inputs = {name: read(flag_of(name), source, readers[name]) for name, source in given.items()}
+        if "households" in inputs and inputs["households"].members is not None:
+            inputs.setdefault("ages", tables.ages_in(inputs["households"]))
+        return Inputs(matrices=matrices, **inputs)

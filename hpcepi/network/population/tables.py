@@ -28,18 +28,20 @@ SEXES = ({"male", "female"}, {"males", "females"}, {"men", "women"}, {"m", "f"})
 
 
 class Bands(NamedTuple):
+    """Consecutive bands of age or size."""
+
     limits: np.ndarray  # the lowest of each
     end: int  # just past the last
     is_open: bool  # whether the last has no stated end
 
     def of_years(self) -> np.ndarray:
-        """Each year's band, or −1."""
+        """Return the band of each year of age, or −1 if it is in none."""
         years = np.arange(YEARS)
         return np.where(years < self.end, np.searchsorted(self.limits, years, "right") - 1, -1)
 
 
 def _without_header(cells: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:
-    """The names, which may be blank, and the rows other than totals. Row numbers from R or pandas are left out."""
+    """Return the names, which may be blank, and the rows without totals or R's and pandas's row numbers."""
     first, last = cells.iloc[0, 0], cells.iloc[0, -1]
     has_header = not is_number(last.removesuffix("%")) or not (BAND.fullmatch(first) or plain(first) in TOTALS)
     names, rows = (list(cells.iloc[0]), cells.iloc[1:]) if has_header else ([""] * cells.shape[1], cells)
@@ -64,7 +66,7 @@ def _shares(values: np.ndarray) -> np.ndarray:
 
 
 def _values(names: list[str], rows: pd.DataFrame) -> np.ndarray:
-    """Of the one column after the first; or of the total; or of the two sexes together."""
+    """Return the numbers in the only column after the first, or else in the total, or else of both sexes."""
     titles = [plain(name) for name in names]
     chosen = [i for i in range(1, len(names)) if len(names) == 2 or titles[i] in TOTALS]
     if len(chosen) != 1:
@@ -75,23 +77,24 @@ def _values(names: list[str], rows: pd.DataFrame) -> np.ndarray:
 
 
 def _bands(labels: list[str]) -> tuple[Bands, np.ndarray]:
-    """In rising order, and the positions of their labels."""
-    found = []
+    """Parse labels as bands. Return the bands in rising order, and the positions of their labels."""
+    parsed = []
     for label in labels:
         if not (match := BAND.fullmatch(label)) or (is_number(label) and match["high"]):
             raise InputError(
                 f"{label!r} is no number or band, such as 7, 5-9, [5,10) or 85+. Has a spreadsheet made it a date?"
             )
         low, high = (0, int(match["low"]) - 1) if match["under"] else (int(match["low"]), int(match["high"] or -1))
-        found.append((low, high - label.endswith(")") if high >= 0 else None, bool(match["open"])))
-    order = np.argsort([low for low, _, _ in found], kind="stable")
+        highest = high - 1 if label.endswith(")") else high
+        parsed.append((low, highest if high >= 0 else None, bool(match["open"])))
+    order = np.argsort([low for low, _, _ in parsed], kind="stable")
     for one, next_one in itertools.pairwise(order):
-        (low, high, is_open), following = found[one], found[next_one][0]
+        (low, high, is_open), following = parsed[one], parsed[next_one][0]
         if low == following or is_open or (high is not None and following not in (high, high + 1)):
             raise InputError(
                 f"{labels[one]!r} is followed by {labels[next_one]!r}. Bands must not overlap or leave gaps."
             )
-    limits, (low, high, is_open) = np.array([found[i][0] for i in order]), found[order[-1]]
+    limits, (low, high, is_open) = np.array([parsed[i][0] for i in order]), parsed[order[-1]]
     end = high + 1 if high is not None else low + (low - limits[-2] if len(limits) > 1 else 1)
     return Bands(limits, max(YEARS, low + 1) if is_open else end, is_open), order
 
@@ -103,17 +106,18 @@ def _banded_values(cells: pd.DataFrame) -> tuple[Bands, np.ndarray]:
 
 
 def read_ages(cells: pd.DataFrame) -> np.ndarray:
+    """Return the share of the people who are of each year of age."""
     return _by_year(*_banded_values(cells))
 
 
 def ages_in(homes: Homes) -> np.ndarray:
-    """Of homes that are listed by their members."""
+    """Return the share of each year of age in homes that are listed by their members."""
     assert homes.limits is not None and homes.members is not None
     return _by_year(Bands(homes.limits, max(YEARS, homes.limits[-1] + 1), True), homes.shares @ homes.members)
 
 
 def _by_year(bands: Bands, people: np.ndarray) -> np.ndarray:
-    """The share of each year. A band is spread evenly, but an open one thins out towards the last year."""
+    """Return the share of each year. A band is spread evenly, but an open one thins out towards the last year."""
     shares = np.zeros(YEARS)
     for low, end, share in zip(bands.limits, [*bands.limits[1:], bands.end], _shares(people), strict=True):
         years = np.arange(low, end)
@@ -123,7 +127,7 @@ def _by_year(bands: Bands, people: np.ndarray) -> np.ndarray:
 
 
 def read_rates(cells: pd.DataFrame) -> np.ndarray:
-    """For each year of age. It is 0 outside the table."""
+    """Return a rate for each year of age, with 0 for ages outside the table."""
     bands, rates = _banded_values(cells)
     if rates.max() > 1:
         raise InputError(f"It has the rate {rates.max():g}, but rates go from 0 to 1, or end in %.")
@@ -131,7 +135,7 @@ def read_rates(cells: pd.DataFrame) -> np.ndarray:
 
 
 def read_homes(cells: pd.DataFrame) -> Homes:
-    """Homes by size; or, with a column for each band of age and then a count, by their members."""
+    """Read homes by size or, given a column for each band of age and then a count, by their members."""
     names, rows = _without_header(cells)
     if len(names) > 2 and all(map(BAND.fullmatch, names[:-1])):
         bands, order = _bands(names[:-1])
@@ -165,16 +169,16 @@ def read_workplaces(cells: pd.DataFrame) -> Workplaces:
 
 
 def _are_positions(labels: list[str]) -> bool:
-    """As R or pandas number rows and columns that have no names."""
+    """Return whether these labels only number rows or columns, as R and pandas do where there are no names."""
     digits = [label.lstrip("VX") for label in labels]
     return any(digits == list(map(str, range(first, first + len(labels)))) for first in (0, 1))
 
 
 def _widened(cells: pd.DataFrame) -> pd.DataFrame:
-    """From a row for each two bands: the participant's, the contact's, and a number."""
+    """Make a matrix from a table whose rows each have the participant's band, the contact's, and a number."""
     names, rows = _without_header(cells)
-    own, other = (1, 0) if "contact" in words(names[0]) else (0, 1)
-    pairs = pd.MultiIndex.from_frame(rows.iloc[:, [own, other]])
+    participant, contact = (1, 0) if "contact" in words(names[0]) else (0, 1)
+    pairs = pd.MultiIndex.from_frame(rows.iloc[:, [participant, contact]])
     labels = list(pairs.levels[0])
     if len(names) != 3 or not pairs.is_unique or set(pairs) != {(a, b) for a in labels for b in labels}:
         raise InputError(f"It has {len(cells)} rows and {cells.shape[1]} columns, but a matrix must be square.")
@@ -186,7 +190,7 @@ def read_matrix(cells: pd.DataFrame) -> ContactMatrix:
     cells = _widened(cells) if len(cells) > cells.shape[1] + 1 else cells
     has_row_labels = len(cells) < cells.shape[1] or not is_number(cells.iloc[-1, 0]) or not cells.iloc[0, 0]
     has_row_labels |= len(cells) == cells.shape[1] and not is_number(cells.iloc[0, 0])
-    size = cells.shape[1] - has_row_labels
+    size = cells.shape[1] - 1 if has_row_labels else cells.shape[1]
     if len(cells) not in (size, size + 1) or not size:
         raise InputError(f"It has {len(cells)} rows and {cells.shape[1]} columns, but a matrix must be square.")
     body = cells.iloc[-size:, -size:]
@@ -195,7 +199,8 @@ def read_matrix(cells: pd.DataFrame) -> ContactMatrix:
         raise InputError(
             f"A row adds up to over {MOST_DAILY_CONTACTS:,}. Give one person's daily contacts, not totals."
         )
-    margins = [list(cells.iloc[0, -size:])] * (len(cells) > size) + [list(cells.iloc[-size:, 0])] * has_row_labels
+    margins = [list(cells.iloc[0, -size:])] if len(cells) > size else []
+    margins += [list(cells.iloc[-size:, 0])] if has_row_labels else []
     for labels in margins:
         if all(map(is_number, labels)) and labels[0] != "0" and not (len(labels) > 1 and _are_positions(labels)):
             raise InputError(
@@ -209,8 +214,6 @@ def read_matrix(cells: pd.DataFrame) -> ContactMatrix:
     if not np.array_equal(bands.limits, row_bands.limits):
         raise InputError("Its rows and its columns have different bands of age. Use the same for both.")
     contacts = contacts[np.ix_(rows, columns)]
-    return (
-        ContactMatrix(np.append(0, bands.limits), np.pad(contacts, (1, 0)))
-        if bands.limits[0]
-        else ContactMatrix(bands.limits, contacts)
-    )
+    if bands.limits[0]:  # those who are younger than the first band have no contacts
+        return ContactMatrix(np.append(0, bands.limits), np.pad(contacts, (1, 0)))
+    return ContactMatrix(bands.limits, contacts)

@@ -15,9 +15,8 @@ from hpcepi.network.options import check_size
 from hpcepi.network.origin import Origin
 from hpcepi.network.population.homes import generation_gap, home_pairs, make_homes, quotas
 from hpcepi.network.population.inputs import ADULT, ContactMatrix, Inputs, usual_community, usual_school, usual_work
-from hpcepi.network.population.mixing import mix
 from hpcepi.network.population.options import LAYERS
-from hpcepi.network.population.venues import make_places
+from hpcepi.network.population.venues import make_places, mix
 
 LEAST_PEOPLE = 100
 CLOSEST_FIRST = ("home", "school", "work", "community")  # a pair that is drawn in two layers stays in the first
@@ -29,18 +28,18 @@ FORMAT = "a synthetic population"
 class Town(NamedTuple):
     people: dict[str, np.ndarray]  # age, and the places, which are numbered from 1 with 0 for none
     edges: np.ndarray
-    layers: np.ndarray  # for each edge, a place in `LAYERS`
-    matrices: dict[str, ContactMatrix]  # that were asked for, or stood in
+    layers: np.ndarray  # for each edge, a position in `LAYERS`
+    matrices: dict[str, ContactMatrix]  # those that were given, and the defaults for the other layers
 
     def labels(self) -> list[str]:
         return list(map(str, range(1, len(self.people["age"]) + 1)))
 
     def attributes(self) -> dict[str, list[str]]:
-        found = {}
+        attributes = {}
         for name, values in self.people.items():
             texts = np.array(["0" if name == "age" else "", *map(str, range(1, int(values.max()) + 1))], object)
-            found[name] = texts[values].tolist()
-        return found
+            attributes[name] = texts[values].tolist()
+        return attributes
 
     def records(self) -> Records:
         return Records(
@@ -48,7 +47,7 @@ class Town(NamedTuple):
         )
 
     def network(self) -> Network:
-        """What its records would be merged into. They are in order already."""
+        """Return the network that its records would be merged into. They are already sorted and distinct."""
         attributes = {name: tuple(texts) for name, texts in self.attributes().items()}
         origin = Origin(format=FORMAT, records=len(self.edges), notes=(), own_attributes=tuple(attributes))
         layers = Layers(LAYERS, np.arange(len(self.edges), dtype=np.int32), self.layers, None)
@@ -56,7 +55,7 @@ class Town(NamedTuple):
 
 
 def make_town(size: int, inputs: Inputs, seed: int) -> Town:
-    """Each part has its own stream of draws, so that a new matrix for one layer leaves the people as they were."""
+    """Draw a town. Each part has a separate random stream, so a new matrix for one layer leaves the people alone."""
     if size < LEAST_PEOPLE:
         raise InputError(f"A town needs at least {LEAST_PEOPLE} people.")
     check_size(size)
@@ -87,7 +86,7 @@ def make_town(size: int, inputs: Inputs, seed: int) -> Town:
 
 
 def _merged(size: int, drawn: Sequence[Iterable[np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
-    """The edges in order, each once, and their layers. A block at a time stays in the processor's cache."""
+    """Return the sorted, distinct edges and their layers. They are handled in blocks that fit the processor's cache."""
     keys = np.concatenate([codes << 2 | closeness for closeness, layer in enumerate(drawn) for codes in layer])
     keys.sort()
     numbers = np.array([LAYERS.index(name) for name in CLOSEST_FIRST], np.uint8)

@@ -1,1 +1,1 @@
-"""One reader for each family of file formats. Each turns a file into `Records`."""
+"""The readers, which turn files and Python objects into `Records`."""

@@ -1,4 +1,4 @@
-"""Dates and clocks as text. A whole column has one form: ISO, or the single format that fits every row."""
+"""Reading dates and clocks from text. A whole column has one form: ISO, or the single format that fits every row."""
 
 import re
 import shlex
@@ -17,7 +17,7 @@ ISO = "ISO8601"
 ISO_DAY = r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8})"
 ISO_WEEKS = {r"\d{4}-W\d\d-\d": "%G-W%V-%u", r"\d{4}W\d{3}": "%GW%V%u"}  # a year, a week of it, and a weekday
 NUMBERED_PERIOD = re.compile(r"(?<![a-z])(?:w|wk|week|kw|cw|ew|q)[-. ]?\d", re.IGNORECASE)  # a week or a quarter
-DIGITS_ONLY = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by their number
+DIGITS_ONLY = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by the number of digits
 ORDERS = {  # of the day, the month and the year
     "dmY": "day first",
     "mdY": "month first",
@@ -47,37 +47,37 @@ class Dates(NamedTuple):
 
 
 def read_dates(texts: pd.Series, form: str | None = None) -> Dates:
-    """`texts` is indexed by line. Dates that name no zone are taken as they are written."""
-    places, written = distinct(texts)
+    """Read a column that is indexed by line. Dates that name no zone are taken as they are written."""
+    codes, written = distinct(texts)
     dates = pd.Series(written, dtype="string")
     if dates.str.contains("[A-Za-z]{2}").any():
         dates = _spelt_alike(dates)
     zoned = dates.str.contains(ZONE).to_numpy(bool)
     if zoned.any() and not zoned.all():
-        one, other = (_line(texts, own[places]) for own in (zoned, ~zoned))
+        one, other = (_line(texts, rows[codes]) for rows in (zoned, ~zoned))
         raise InputError(f"{one}, with a zone, but {other.lower()[0]}{other[1:]}, with none. Give every time its zone.")
     dates = dates.str.replace(r"\s*(UTC|GMT)$", "", regex=True) if zoned.any() else dates
-    forms = [_for_short_names(form)] if form else _possible_forms(dates[places[0]])
-    readings = {own: _seconds_of_days(dates, own)[places] for own in forms}
-    fitting = {own: seconds for own, seconds in readings.items() if not np.isnan(seconds).any()}
+    forms = [_for_short_names(form)] if form else _possible_forms(dates[codes[0]])
+    parsed = {candidate: _seconds_of_days(dates, candidate)[codes] for candidate in forms}
+    fitting = {candidate: seconds for candidate, seconds in parsed.items() if not np.isnan(seconds).any()}
     if not form:
         _check_zone_names(texts, dates, fitting)
     if not fitting:
-        raise _no_fit(texts, readings, form)
+        raise _no_fit(texts, parsed, form)
     form = next(iter(fitting)) if form else _only_reading(texts, fitting)
     seconds, has_year = fitting[form], _has_year(form)
     return Dates(seconds if has_year else seconds - seconds_of(["1900"], "%Y"), has_year, bool(zoned.any()))
 
 
 def _seconds_of_days(dates: pd.Series, form: str) -> np.ndarray:
-    """As `seconds_of`, for a column. ISO would let a year or a month stand for its first day."""
+    """Convert a column as `seconds_of` does, but do not let ISO take a year or a month for its first day."""
     if "%Z" in form and (zones := dates.str.extract(REGION)[0]).notna().all():
         return _seconds_in_zones(dates, zones, form)
     return seconds_of(dates.where(dates.str.match(ISO_DAY)) if form == ISO else dates, form)
 
 
 def _seconds_in_zones(dates: pd.Series, zones: pd.Series, form: str) -> np.ndarray:
-    """A time that a change of the clocks repeats or skips is refused, if the form fits otherwise."""
+    """Convert times in zones such as Europe/Paris. Refuse one that a change of the clocks repeats or skips."""
     written = seconds_of(dates.str.replace(REGION, "", regex=True), form.replace("%Z", ""))
     clocks, seconds = pd.to_datetime(written, unit="s"), np.full(len(dates), np.nan)
     is_in_a_zone = np.zeros(len(dates), bool)
@@ -95,7 +95,7 @@ def _seconds_in_zones(dates: pd.Series, zones: pd.Series, form: str) -> np.ndarr
 
 
 def seconds_of(texts: Any, form: str) -> np.ndarray:
-    """Since 1970, with NaN where a text does not fit."""
+    """Return the seconds since 1970 of texts in this form, with NaN where a text does not fit."""
     texts = pd.Series(texts)
     texts = texts.mask(texts.isin(["now", "today"]))  # in any form, pandas would take these for the present
     try:
@@ -107,7 +107,7 @@ def seconds_of(texts: Any, form: str) -> np.ndarray:
 
 
 def digits_form(values: np.ndarray) -> str | None:
-    """The format, if these numbers are all dates such as 20250429."""
+    """Return the format of these numbers, if they are all dates such as 20250429."""
     digits = len(f"{values[0]:.0f}") if len(values) else 0
     if digits not in DIGITS_ONLY or (values % 1 != 0).any():
         return None
@@ -121,18 +121,19 @@ def digits_form(values: np.ndarray) -> str | None:
 
 
 def _spelt_alike(dates: pd.Series) -> pd.Series:
-    """With names of months and days in three letters, 1 for 1st, and no (Central European Time) after an offset."""
+    """Cut names of months and days to three letters, and drop the `st` of `1st` and a zone's name in brackets."""
     long_names = "|".join(f"(?<={name[:3]}){name[3:]}" for name in (*MONTHS, "sept", *WEEKDAYS) if name[3:])
     needless = re.compile(rf"(?:{long_names}|(?<=\d)(?:st|nd|rd|th))\b|(?<=[-+]\d{{4}}) \(.*\)$", re.IGNORECASE)
     return dates.str.replace(needless, "", regex=True)
 
 
 def _for_short_names(form: str) -> str:
+    """Adapt a --time-format to the texts that `_spelt_alike` gives."""
     return re.sub(r"\s*(UTC|GMT)$", "", form.replace("%B", "%b").replace("%A", "%a"))
 
 
 def _possible_forms(text: str) -> list[str]:
-    """That a date could have, as strptime spells them."""
+    """List the formats that a date could have, in strptime's codes."""
     if re.fullmatch(ISO_DAY + r"([ T][\d:.]+ ?(Z|[-+][\d:]+)?)?", text):
         return [ISO]
     clock = CLOCK.search(text)
@@ -141,14 +142,14 @@ def _possible_forms(text: str) -> list[str]:
     if NUMBERED_PERIOD.search(before) and not weeks:
         return []
     pieces = [*(weeks or _pieces(before)), [_clock_form(clock) if clock else ""], *_pieces(after)]
-    if sum(len(own) > 1 for own in pieces) > 3:
+    if sum(len(meanings) > 1 for meanings in pieces) > 3:
         return []
     forms = map("".join, product(*pieces))
     return [form for form in forms if _order(form) in ORDERS and (clock or _order(form))]
 
 
 def _pieces(text: str) -> list[list[str]]:
-    """What each number and word could be."""
+    """Split a date into numbers, words and marks, and list the strptime codes that each could be."""
 
     def meanings(piece: str) -> list[str]:
         if piece.isdecimal():
@@ -162,13 +163,16 @@ def _pieces(text: str) -> list[list[str]]:
 
 
 def _clock_form(clock: re.Match[str]) -> str:
-    form = ("%I:%M" if clock["half"] else "%H:%M") + ":%S" * bool(clock["seconds"]) + ".%f" * bool(clock["fraction"])
-    form += (" " * (len(clock["half"]) > 2) + "%p") if clock["half"] else ""
+    form = "%I:%M" if clock["half"] else "%H:%M"
+    if clock["seconds"]:
+        form += ":%S.%f" if clock["fraction"] else ":%S"
+    if clock["half"]:
+        form += " %p" if len(clock["half"]) > 2 else "%p"
     return form + (clock["lead"] + "%z" if clock["offset"] else "")
 
 
 def _order(form: str) -> str:
-    """A date by its ISO week counts as one with the year first."""
+    """Return the order of day, month and year in a format, such as `dmY`. An ISO week counts as a month."""
     by_months = form.replace("%b", "%m").replace("%G", "%Y").replace("%V", "%m").replace("%u", "%d")
     return "".join(re.findall(r"%([dmyY])", by_months))
 
@@ -183,7 +187,7 @@ def _line(texts: pd.Series, chosen: np.ndarray) -> str:
 
 
 def _check_zone_names(texts: pd.Series, dates: pd.Series, fitting: dict[str, np.ndarray]) -> None:
-    """CST, IST and others each stand for several zones."""
+    """Refuse zones that are given by abbreviation, since CST, IST and others each stand for several."""
     has_words = dates.str.contains(" [A-Z]{3}").any()
     names = sorted(set(dates.str.extract(ZONE_NAME)[0].dropna()) - {"GMT", "UTC"}) if has_words else []
     if not names:
@@ -194,8 +198,9 @@ def _check_zone_names(texts: pd.Series, dates: pd.Series, fitting: dict[str, np.
     raise InputError(f"{problem} Save the times in UTC, or with offsets such as +02:00.")
 
 
-def _no_fit(texts: pd.Series, readings: dict[str, np.ndarray], given: str | None) -> InputError:
-    misfits = min(map(np.isnan, readings.values()), key=np.sum, default=np.ones(len(texts), bool))
+def _no_fit(texts: pd.Series, parsed: dict[str, np.ndarray], given: str | None) -> InputError:
+    """Return the error for a column that no format fits, with a line that the best one fails on."""
+    misfits = min(map(np.isnan, parsed.values()), key=np.sum, default=np.ones(len(texts), bool))
     line = _line(texts, misfits)
     if given:
         return InputError(f"{line}, which does not fit --time-format {shlex.quote(given)}. Correct one of them.")
@@ -206,7 +211,7 @@ def _no_fit(texts: pd.Series, readings: dict[str, np.ndarray], given: str | None
 
 
 def _only_reading(texts: pd.Series, fitting: dict[str, np.ndarray]) -> str:
-    """The one form that the column can have. Otherwise ask."""
+    """Return the one format that the column can have, or ask which is meant."""
     form, seconds = next(iter(fitting.items()))
     if form != ISO and not _order(form):
         if (np.diff(seconds) < 0).any():
@@ -215,14 +220,14 @@ def _only_reading(texts: pd.Series, fitting: dict[str, np.ndarray]) -> str:
         return form
     if not _has_year(form):
         problem = f"Dates such as {texts.iloc[0]!r} have no year. Write it in the file."
-        within_a_year = {own: found for own, found in fitting.items() if np.ptp(found) < HALF_A_YEAR}
+        within_a_year = {candidate: times for candidate, times in fitting.items() if np.ptp(times) < HALF_A_YEAR}
         lead = "or else, if they are all in one year: "
         raise InputError(_form_choice(problem, texts, within_a_year, lead) if within_a_year else problem)
     shortest = min(map(np.ptp, fitting.values()))
-    likely = {own: found for own, found in fitting.items() if _order(own) != "ymd" or np.ptp(found) == shortest}
+    likely = {form: times for form, times in fitting.items() if _order(form) != "ymd" or np.ptp(times) == shortest}
     form, seconds = next(iter(likely.items()))
-    if any((found != seconds).any() for found in likely.values()):
-        orders = " or ".join(ORDERS[_order(own)] for own in likely)
+    if any((times != seconds).any() for times in likely.values()):
+        orders = " or ".join(ORDERS[_order(candidate)] for candidate in likely)
         raise InputError(_form_choice(f"Dates such as {texts.iloc[0]!r} could be {orders}.", texts, likely))
     return form
 
@@ -232,4 +237,5 @@ def _form_choice(problem: str, texts: pd.Series, fitting: dict[str, np.ndarray],
         shown = "%d %B %Y" if _has_year(form) else "%d %B" if _order(form) else "%H:%M:%S"
         return f"{lead}{texts.iloc[0]} is {pd.Timestamp(seconds, unit='s').strftime(shown)}"
 
-    return choice(problem, {f"--time-format {shlex.quote(own)}": meaning(own, at[0]) for own, at in fitting.items()})
+    answers = {f"--time-format {shlex.quote(form)}": meaning(form, times[0]) for form, times in fitting.items()}
+    return choice(problem, answers)

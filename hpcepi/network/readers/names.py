@@ -40,15 +40,16 @@ PERSONS = word_set(
 INFECTORS = word_set("infector infectedby infectorid infectedbyid")
 NOMINEES = word_set("contact friend alter nominee nomination nom partner neighbour neighbor peer choice")
 RECORDS = word_set("record rec edge link relationship interaction entry")
+ROW_NUMBERS = word_set("unnamed0 row rowid rowname rownumber index idx no nr")
 
-# The two ends of a contact. These can stand alone,
+# Names for the two ends of a contact, which can stand alone.
 _ENDS = _pairs(
     "from to, source target, src dst, src dest, src tgt, source destination, origin destination, origin dest, i j, "
     "u v, ego alter, caller callee, sender receiver, sender recipient, infector infectee, infector infected, "
     "infector case, infectedby case, infectedby id, participant contact, respondent contact, person contact, "
     "case contact, index contact, tail head"
 )
-_SIDES = _pairs("1 2, a b, 0 1")  # and these only beside another word.
+_SIDES = _pairs("1 2, a b, 0 1")  # these name the two ends only beside another word
 _FILLERS = "(?:node|person|user|vertex|individual|participant|name|airport|uuid|id)*"
 
 
@@ -61,73 +62,68 @@ class Pair(NamedTuple):
 
 
 def plain(name: str) -> str:
-    """A column's name without case, punctuation or a unit in brackets."""
+    """Return a column's name without case, punctuation or a unit in brackets."""
     return re.sub(r"\([^()]*\)|[\W_]", "", name[:200].lower())
 
 
 def words(name: str) -> list[str]:
-    """Of `sourceNode_ID2`: source, node, id and 2."""
+    """Split a name into lower-case words and numbers: `sourceNode_ID2` gives source, node, id and 2."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"\([^()]*\)", "", name[:200]))
     return re.findall(r"[^\W\d_]+|\d+", spaced.lower())
 
 
 def says(name: str, vocabulary: frozenset[str]) -> bool:
+    """Return whether a name, or one of its words, is in this vocabulary."""
     return plain(name) in vocabulary or not vocabulary.isdisjoint(word for word in words(name) if len(word) > 1)
 
 
 def names_person(name: str) -> bool:
-    """Whether it is `id`, `patient`, `Contact name` or the like, and says nothing more."""
+    """Return whether a name is `id`, `patient`, `Contact name` or the like, and says nothing more."""
     if not plain(name):
         return False
     return re.fullmatch(_FILLERS, plain(name)) is not None or set(words(name)) <= PERSONS | KEYS | {"index"}
 
 
 def names_time(name: str) -> bool:
-    """`contact_time` and `admitted_at` do; `start_station` and `day_nurse` do not."""
-    spelt = words(name)
+    """Return whether a name means a time, as `contact_time` and `admitted_at` do, but not `start_station`."""
+    name_words = words(name)
     if (
         names_time_in_a_unit(name)
         or plain(name) in TIME_NAMES
-        or (says(name, TIMES) and set(spelt) <= TIMES | STARTS | ENDS | word_set("at on t of"))
+        or (says(name, TIMES) and set(name_words) <= TIMES | STARTS | ENDS | word_set("at on t of"))
     ):
         return True
     return says(name, TIME_NAMES | {"onset"}) and not says(name, PERSONS - {"contact"})
 
 
 def names_time_in_a_unit(name: str) -> bool:
-    """`time_seconds` does; `time_spent_seconds` does not."""
+    """Return whether a name is a time and its unit, as `time_seconds` is, but not `time_spent_seconds`."""
     return says(name, TIME_NAMES) and set(words(name)) <= TIME_NAMES | UNIT_WORDS.keys() | {"in"}
 
 
 def names_duration(name: str) -> bool:
-    """`duration_sec`, `length_of_stay` and `minutes` do."""
-    return says(name, word_set("duration dur los lengthofstay")) or plain(name) in (
-        "seconds",
-        "minutes",
-        "hours",
-        "days",
-    )
+    """Return whether a name means a duration, as `duration_sec`, `length_of_stay` and `minutes` do."""
+    is_a_unit = plain(name) in word_set("seconds minutes hours days")
+    return is_a_unit or says(name, word_set("duration dur los lengthofstay"))
 
 
 def names_rows(name: str) -> bool:
-    """As pandas, R and people head a column of row numbers."""
-    return name in ("X", "X.1", "...1") or plain(name) in word_set(
-        "unnamed0 row rowid rowname rownumber index idx no nr"
-    ) | {""}
+    """Return whether a name is one that pandas, R or a person gives to a column of row numbers."""
+    return name in ("X", "X.1", "...1") or not plain(name) or plain(name) in ROW_NUMBERS
 
 
 def is_known(name: str) -> bool:
-    """Whether it reads as the name of a column, and not as a label such as `Patient 7`."""
+    """Return whether a text reads as the name of a column, and not as a label such as `Patient 7`."""
     known = TIMES | MEASURES | CATEGORIES | PLACES | KEYS | PERSONS
     return len(name) > 1 and not re.search(r"\d", name) and (says(name, known) or names_person(name))
 
 
 def named_people(names: Sequence[str]) -> tuple[int, int] | None:
-    """The two columns of people, if their names say so."""
-    places = {plain(name): i for i, name in reversed(list(enumerate(names)))}
-    bare = {re.sub(f"^{_FILLERS}|{_FILLERS}$", "", name): i for name, i in places.items()}
+    """Return the positions of the two columns of people, if their names show which they are."""
+    positions = {plain(name): i for i, name in reversed(list(enumerate(names)))}
+    bare = {re.sub(f"^{_FILLERS}|{_FILLERS}$", "", name): i for name, i in positions.items()}
     for first, second in _ENDS:
-        for known in (places, bare, {name.removesuffix("id"): i for name, i in places.items()}):
+        for known in (positions, bare, {name.removesuffix("id"): i for name, i in positions.items()}):
             if first in known and second in known:
                 return known[first], known[second]
     nouns = {key: i for key, i in bare.items() if plain(names[i]) != key}
@@ -135,25 +131,28 @@ def named_people(names: Sequence[str]) -> tuple[int, int] | None:
 
 
 def names_a_movement(start: str, end: str, timed: bool) -> bool:
-    """`origin` and `destination` do. `src` and `dest` head any edge list, so they do only in a log."""
+    """Return whether two columns are named like `origin` and `destination`.
+
+    Any edge list may have `src` and `dest`, so those count only beside times.
+    """
     return says(start, word_set("origin departure")) or (timed and says(end, word_set("destination dest")))
 
 
 def paired(names: Sequence[str]) -> list[Pair]:
-    """Such as `class_i` and `class_j`, `source_sex` and `target_sex`, or `Ci` and `Cj`."""
-    spelt = [[name[0].lower(), name[1]] if re.fullmatch("[A-Z][ij]", name) else words(name) for name in names[:64]]
-    found = []
-    for (i, one), (j, other) in permutations(enumerate(spelt), 2):
+    """List the pairs of columns such as `class_i` and `class_j`, `source_sex` and `target_sex`, or `Ci` and `Cj`."""
+    name_words = [[name[0].lower(), name[1]] if re.fullmatch("[A-Z][ij]", name) else words(name) for name in names[:64]]
+    pairs = []
+    for (i, one), (j, other) in permutations(enumerate(name_words), 2):
         ends = [[a, b] for a, b in zip(one, other, strict=False) if a != b]
-        if len(one) == len(other) and len(ends) == 1 and ends[0] in _ENDS + _SIDES * (len(one) > 1):
-            found.append(Pair(i, j, "_".join(a for a, b in zip(one, other, strict=True) if a == b)))
-    return found
+        if len(one) == len(other) and len(ends) == 1 and ends[0] in (_ENDS + _SIDES if len(one) > 1 else _ENDS):
+            pairs.append(Pair(i, j, "_".join(a for a, b in zip(one, other, strict=True) if a == b)))
+    return pairs
 
 
 def numbered_families(names: Sequence[str]) -> dict[str, list[int]]:
-    """The columns such as `friend1`, `friend2` and `friend3`, by their stem."""
+    """Return the positions of columns such as `friend1`, `friend2` and `friend3`, by their stem."""
     families = dict[str, list[int]]()
-    for i, spelt in enumerate(map(words, names)):
-        if len(spelt) > 1 and sum(word.isdecimal() for word in spelt) == 1:
-            families.setdefault("_".join(word for word in spelt if not word.isdecimal()), []).append(i)
+    for i, name_words in enumerate(map(words, names)):
+        if len(name_words) > 1 and sum(word.isdecimal() for word in name_words) == 1:
+            families.setdefault("_".join(word for word in name_words if not word.isdecimal()), []).append(i)
     return {stem: columns for stem, columns in families.items() if len(columns) > 1}

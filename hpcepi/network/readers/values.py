@@ -37,7 +37,7 @@ UNKNOWN = {
     ".",
     "–",
 }
-SUMS = ("total", "totals", "sum", "grandtotal", "mean", "average")  # as a last row may be called
+SUMS = ("total", "totals", "sum", "grandtotal", "mean", "average")  # what a last row of totals may be called
 
 
 def is_number(text: str) -> bool:
@@ -53,17 +53,17 @@ def is_unknown(text: str) -> bool:
 
 
 def distinct(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's place among the column's different texts, and those texts."""
+    """Return a code for each cell, and the column's different texts, which those codes index."""
     if isinstance(column.dtype, pd.CategoricalDtype):  # its texts have been told apart already
         codes = column.cat.codes.to_numpy()
         used = np.bincount(codes, minlength=len(column.cat.categories)) > 0
         return (np.cumsum(used, dtype=np.int32) - 1)[codes], np.asarray(column.cat.categories, object)[used]
-    places, texts = pd.factorize(column)
-    return places, np.asarray(texts, object)
+    codes, texts = pd.factorize(column)
+    return codes, np.asarray(texts, object)
 
 
 def all_known(values: np.ndarray, texts: pd.Series, rule: str) -> np.ndarray:
-    """The values of these texts, unless one is NaN."""
+    """Return the values that were read from these texts, and refuse the first text that gave NaN."""
     if np.isnan(values).any():
         bad = int(np.argmax(np.isnan(values)))
         raise InputError(
@@ -73,34 +73,34 @@ def all_known(values: np.ndarray, texts: pd.Series, rule: str) -> np.ndarray:
 
 
 def _ungrouped(texts: Iterable[str]) -> list[str]:
-    """Without the thousands separators that leave no doubt: spaces, and the first mark of any number with both."""
+    """Remove the thousands separators that leave no doubt: spaces, and the first mark of any number with both."""
     texts = list(texts)
     marks = " \xa0\u202f'"
     for grouping, decimal in (",", "."), (".", ","):
         if any(grouping in text and 0 < text.index(grouping) < text.rfind(decimal) for text in texts):
             marks += grouping
     grouped = re.compile(f"[1-9]\\d{{0,2}}(([{marks}])\\d{{3}})+([.,]\\d+)?")
-    return [text.replace(found[2], "") if (found := grouped.fullmatch(text)) else text for text in texts]
+    return [text.replace(match[2], "") if (match := grouped.fullmatch(text)) else text for text in texts]
 
 
 def numbers(column: pd.Series) -> np.ndarray:
-    """A column's values, with NaN where one is not a number. A comma is a decimal mark, unless in doubt."""
-    places, given = distinct(column)
+    """Return a column's values, with NaN where one is not a number. A comma is a decimal mark, unless in doubt."""
+    codes, given = distinct(column)
     texts = _ungrouped(given)
     commas = [text for text in texts if "," in text]
     grouped = all(re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) for text in commas)
     if commas and (grouped or any("." in text for text in texts)):
-        line = column.index[np.argmax(places == texts.index(commas[0]))]
+        line = column.index[np.argmax(codes == texts.index(commas[0]))]
         raise InputError(
             f"Line {line} has {commas[0]!r}, whose comma could mark decimals or thousands. "
             "Save the numbers with a decimal point and no thousands separator."
         )
     values = [float(text.replace(",", ".")) if is_number(text) else np.nan for text in texts]
-    return np.asarray(np.array(values)[places])
+    return np.asarray(np.array(values)[codes])
 
 
 def amounts(column: pd.Series) -> np.ndarray:
-    """`numbers`, for counts of people, in which 1.550 beside 550 may well be the larger."""
+    """Read counts of people as `numbers` does, but refuse 1.550 beside 550, where the point may mark thousands."""
     pointed = [text for text in column if "." in text]
     is_grouped = all(re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", text) for text in pointed)
     if pointed and is_grouped and any(re.fullmatch(r"[1-9]\d{0,2}", text) for text in column):

@@ -14,10 +14,12 @@ from hpcepi.network.readers.tables.table import TextTable
 from hpcepi.network.readers.values import is_date, is_number, is_unknown
 from hpcepi.network.units import are_since_1970
 
-LOOKED_AT = 100_000  # rows, spread over the table
+SAMPLE_ROWS = 100_000  # spread evenly over the table
 
 
 class Role(StrEnum):
+    """What a column seems to hold, in the words that a preview of the table shows."""
+
     ROW = "row numbers"
     RECORD = "a record's id"
     TIME = "times"
@@ -31,34 +33,35 @@ class Role(StrEnum):
 
 @dataclass(eq=False)
 class Column:
-    """Evidence is taken from a sample of the rows, and only when it is asked for."""
+    """One column of a table. Evidence about it is taken from a sample of the rows, and only when it is asked for."""
 
     table: TextTable
-    place: int
+    position: int
 
     @property
     def name(self) -> str:
-        return self.table.names[self.place] if self.table.names else ""
+        return self.table.names[self.position] if self.table.names else ""
 
     @property
     def title(self) -> str:
-        return self.table.title(self.place)
+        return self.table.title(self.position)
 
     @property
     def handle(self) -> str:
-        return self.table.handle(self.place)
+        return self.table.handle(self.position)
 
     @property
     def cells(self) -> pd.Series:
-        return self.table.cells[self.place]
+        return self.table.cells[self.position]
 
     @cached_property
     def texts(self) -> np.ndarray:
-        cells = self.table.cells
-        return np.asarray(cells[self.place].iloc[:: max(1, len(cells) // LOOKED_AT)], object)
+        """The cells of the sampled rows."""
+        return np.asarray(self.cells.iloc[:: max(1, len(self.cells) // SAMPLE_ROWS)], object)
 
     @cached_property
     def values(self) -> set[str]:
+        """The different texts in the sampled rows, without the marks for "not known"."""
         return {text for text in set(self.texts) if not is_unknown(text)}
 
     @cached_property
@@ -67,8 +70,8 @@ class Column:
 
     @cached_property
     def numbers(self) -> pd.Series:
-        """Of the first rows, with NaN for any other text."""
-        return pd.to_numeric(self.table.cells[self.place].iloc[:5000].astype(object), errors="coerce")
+        """The numbers in the first rows, with NaN for any other text."""
+        return pd.to_numeric(self.cells.iloc[:5000].astype(object), errors="coerce")
 
     @property
     def is_distinct(self) -> bool:
@@ -94,9 +97,9 @@ class Column:
 
     @cached_property
     def role(self) -> Role:
-        """Only numbers and labels can be people, unless the header says so."""
+        """What the column seems to hold. Only numbers and labels can be people, unless the header says so."""
         name = self.name
-        is_first = self.place == 0 and self.table.cells.shape[1] > 2
+        is_first = self.position == 0 and self.table.cells.shape[1] > 2
         if not self.values:
             return Role.EMPTY
         if self.table.names and is_first and self.is_distinct:
@@ -118,7 +121,7 @@ class Column:
 
     @property
     def _is_end_of_a_route(self) -> bool:
-        """Whether it is one of a `start` and an `end` that cannot be a spell, or leave no other people."""
+        """Whether this `start` or `end` holds people, since the two are no spell or leave no other people."""
         header = list(map(names.plain, self.table.names))
         if names.plain(self.name) not in ("start", "end") or "start" not in header[:2] or "end" not in header:
             return False
@@ -131,34 +134,37 @@ class Column:
         return self.is_numeric and bool((self.numbers % 1 > 0).any())
 
     def is_like(self, other: "Column") -> bool:
-        """Whether both hold labels, or numbers of about one length."""
+        """Return whether both columns hold labels, or both hold numbers with about as many digits."""
         if not (self.is_numeric and other.is_numeric):
             return self.is_numeric == other.is_numeric
-        own, others = (np.median(list(map(len, column.values))) for column in (self, other))
-        return bool(abs(own - others) <= 1) and self.has_fractions == other.has_fractions
+        digits, other_digits = (np.median(list(map(len, column.values))) for column in (self, other))
+        return bool(abs(digits - other_digits) <= 1) and self.has_fractions == other.has_fractions
 
     @property
     def could_be_people(self) -> bool:
         return self.role in (Role.NUMBERS, Role.LABELS)
 
     def shares(self, other: "Column") -> float:
-        """The share of their values that both have. Two columns of people have many, but seldom in one row."""
-        if (self.texts == other.texts).mean() > 0.1 and {self.place, other.place} != {0, 1}:
+        """Return the share of two columns' values that both have.
+
+        Two columns of people have many in common, but seldom in one row.
+        """
+        if (self.texts == other.texts).mean() > 0.1 and {self.position, other.position} != {0, 1}:
             return 0
         return len(self.values & other.values) / max(1, len(self.values | other.values))
 
 
 def columns_of(table: TextTable) -> list[Column]:
-    return [Column(table, place) for place in range(table.cells.shape[1])]
+    return [Column(table, position) for position in range(table.cells.shape[1])]
 
 
 def preview(columns: list[Column]) -> str:
-    """The first rows, under what each column seems to be."""
+    """Lay out the table's first rows, with what each column seems to be."""
     table, shown = columns[0].table, columns[:8]
-    rows = [[str(column.place + 1) for column in shown], *([table.names[:8]] if table.names else [])]
+    rows = [[str(column.position + 1) for column in shown], *([table.names[:8]] if table.names else [])]
     rows += table.cells.iloc[:3, :8].to_numpy(object).tolist()
     rows.append([f"({column.role})" for column in shown])
     rows = [[" ".join(text.split())[:20] for text in row] for row in rows]
     widths = [max(map(len, texts)) for texts in zip(*rows, strict=True)]
-    more = " …" * (len(columns) > len(shown))
+    more = " …" if len(columns) > len(shown) else ""
     return "".join("\n  " + ("  ".join(map(str.ljust, row, widths)) + more).rstrip() for row in rows)

@@ -1,5 +1,6 @@
-"""Edge tables: each row has a person, and one or more of their contacts."""
+"""Reading an edge table, in which each row has a person and one or more of their contacts."""
 
+import difflib
 import re
 from dataclasses import replace
 from itertools import combinations, compress
@@ -11,10 +12,11 @@ from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.network.building.labels import unknown_marks
 from hpcepi.network.building.records import Records, checked_weights
+from hpcepi.network.conditions import TESTS, Condition, against_column, against_value, parse_conditions
 from hpcepi.network.layers import NO_LAYERS
 from hpcepi.network.options import Reading
 from hpcepi.network.readers import names
-from hpcepi.network.readers.edge_lists import layouts, selecting
+from hpcepi.network.readers.edge_lists import layouts
 from hpcepi.network.readers.edge_lists.columns import Column, Role, columns_of
 from hpcepi.network.readers.edge_lists.layouts import Layout
 from hpcepi.network.readers.edge_lists.other_columns import (
@@ -28,15 +30,15 @@ from hpcepi.network.readers.edge_lists.other_columns import (
 )
 from hpcepi.network.readers.edge_lists.times import TimeColumns, find_times
 from hpcepi.network.readers.tables.table import TextTable, find_column
-from hpcepi.network.readers.values import distinct, numbers
+from hpcepi.network.readers.values import distinct, is_date, is_number, numbers
 from hpcepi.network.stamps import Stamps
 
-DURATION = "duration"  # as a weight, where no column has that name: the length of each spell
+DURATION = "duration"  # as a weight, where no column has that name, it means each spell's duration
+GEPHI_TYPES = {"directed", "undirected"}
 MOVEMENTS = choice(
     "The records are movements from an origin to a destination.",
     {"--directed": "infection goes only where they do", "--undirected": "it goes both ways"},
 )
-
 Distinct = tuple[np.ndarray, np.ndarray]  # a column, as `distinct` gives it
 
 
@@ -47,14 +49,14 @@ def read_edge_table(table: TextTable, reading: Reading) -> Records:
         raise InputError("The table has one column, but needs two that hold people.")
     columns = columns_of(table)
     layout = _layout(columns, reading)
-    by_length = reading.weight == DURATION and DURATION not in map(str.casefold, table.names)
-    weight = None if reading.weight is None or by_length else find_column(table, "--weight", reading.weight)
+    by_duration = reading.weight == DURATION and DURATION not in map(str.casefold, table.names)
+    weight = None if reading.weight is None or by_duration else find_column(table, "--weight", reading.weight)
     if weight in layout.people:
         raise InputError(f"--weight names column {reading.weight}, which holds people. Name another, or set --columns.")
     layer = layer_column(table, (*layout.people, weight), reading)
-    others = [column for column in columns[:256] if column.place not in (*layout.people, weight, layer)]
+    others = [column for column in columns[:256] if column.position not in (*layout.people, weight, layer)]
     times = find_times(columns, layout.people, others, reading, layout.by_place)
-    if by_length and not (times and times.are_spells):
+    if by_duration and not (times and times.are_spells):
         find_column(table, "--weight", DURATION)
 
     kept, stamps = _chosen_rows(table, reading, times)
@@ -63,7 +65,7 @@ def read_edge_table(table: TextTable, reading: Reading) -> Records:
     rows, others_in_row = np.nonzero(kept[:, None] & (ends[:, :1] >= 0) & (ends[:, 1:] >= 0))
     pairs = np.stack([ends[rows, 0], ends[rows, 1 + others_in_row]], axis=1)
     if not layout.by_place and not (reading.columns and len(pairs)):
-        layouts.judge(columns, layout, labels, pairs)
+        layouts.refuse_implausible(columns, layout, labels, pairs)
 
     records = Records(_describe(table, layout, times), labels, pairs, places=are_places)
     records.notes, records.doubts = list(table.notes), list(table.doubts)
@@ -80,10 +82,10 @@ def read_edge_table(table: TextTable, reading: Reading) -> Records:
     elif not layout.by_place:
         records.attributes = paired_attributes(others, layout.people, ends, len(labels))
     records.stamps = stamps.taking((np.cumsum(kept) - 1)[rows]) if isinstance(stamps, Stamps) else stamps
-    records.weighs_spells = by_length
+    records.weighs_spells = by_duration
     unused = [column for column in others if not (times and column in times.columns)]
     if reading.time_unit and unused and not (times or reading.flatten):
-        answers = {f"--time-column {column.place + 1}": f"column {column.title} has them" for column in unused[:3]}
+        answers = {f"--time-column {column.position + 1}": f"column {column.title} has them" for column in unused[:3]}
         question = "There is a --time-unit, but no times were recognised."
         records.doubts.append(choice(question, answers | {"--flatten": "there are none, and it is a step's length"}))
     if weight is not None:
@@ -91,7 +93,7 @@ def read_edge_table(table: TextTable, reading: Reading) -> Records:
         records.weights = checked_weights(
             numbers(texts), lambda i: f"Line {texts.index[i]} has the weight {texts.iloc[i]!r}"
         )
-    elif not by_length and len(layout.people) == 2:
+    elif not by_duration and len(layout.people) == 2:
         note_weights(records, unused, reading)
     _note_first_row(records, table, ends, reading)
     if weight is None and (zeros := zeros_column(unused, len(labels))):
@@ -103,6 +105,7 @@ def read_edge_table(table: TextTable, reading: Reading) -> Records:
 
 
 def _layout(columns: list[Column], reading: Reading) -> Layout:
+    """Return the columns of people, as the options name them or else as the table shows."""
     table = columns[0].table
     is_bipartite = bool(table.comments) and table.comments[0].startswith("bip ")  # as KONECT declares
     _mark_times(columns, reading)
@@ -118,7 +121,10 @@ def _layout(columns: list[Column], reading: Reading) -> Layout:
 
 
 def _mark_times(columns: list[Column], reading: Reading) -> None:
-    """What the options say is a time cannot be people. In a bare table, a unit is for a first column that rises."""
+    """Rule out as people the column that the options say holds times.
+
+    With --time-unit and no header, that is a first column that rises.
+    """
     first = columns[0]
     if reading.time_column is not None:
         columns[find_column(first.table, "--time-column", reading.time_column)].role = Role.TIME
@@ -137,16 +143,16 @@ def _describe(table: TextTable, layout: Layout, times: TimeColumns | None) -> st
 
 
 def _people(table: TextTable, layout: Layout, reading: Reading) -> tuple[list[str], np.ndarray, np.ndarray | None]:
-    """The labels; each row's places among them, with −1 for nobody; and which of the labels are places, if any are."""
-    found = [distinct(table.cells[column]) for column in layout.people]
+    """Return the labels, each row's positions among them (−1 for nobody), and which of them are places, if any."""
+    columns = [distinct(table.cells[column]) for column in layout.people]
     nobody, labels, ends, are_places = ["", *(reading.missing or ())], list[str](), [], []
-    for side in _sides(table, layout, found):
-        texts = np.concatenate([own for _, own in side])
+    for side in _sides(table, layout, columns):
+        texts = np.concatenate([column_texts for _, column_texts in side])
         texts[pd.Series(texts, dtype=object).isin(nobody)] = None
-        places, known = pd.factorize(texts)
-        places = np.where(places < 0, -1, places + len(labels)).astype(np.int32)
-        starts = np.cumsum([0, *(len(own) for _, own in side)])
-        ends += [places[start:][rows] for start, (rows, _) in zip(starts, side, strict=False)]
+        positions, known = pd.factorize(texts)
+        positions = np.where(positions < 0, -1, positions + len(labels)).astype(np.int32)
+        starts = np.cumsum([0, *(len(column_texts) for _, column_texts in side)])
+        ends += [positions[start:][rows] for start, (rows, _) in zip(starts, side, strict=False)]
         are_places += [len(ends) > 1] * len(known)
         labels += known.tolist()
     rows = np.stack(ends, axis=1)
@@ -157,23 +163,23 @@ def _people(table: TextTable, layout: Layout, reading: Reading) -> tuple[list[st
     return labels, rows, np.array(are_places, bool) if layout.by_place else None
 
 
-def _sides(table: TextTable, layout: Layout, found: list[Distinct]) -> list[list[Distinct]]:
-    """The columns that share their labels. Place 1 is not person 1, and household 1 is not school 1."""
+def _sides(table: TextTable, layout: Layout, columns: list[Distinct]) -> list[list[Distinct]]:
+    """Group the columns that share their labels. Place 1 is not person 1, and household 1 is not school 1."""
     if not layout.by_place:
-        return [found]
-    if not table.names and any((set(a) & set(b)) - {""} for (_, a), (_, b) in combinations(found[1:], 2)):
+        return [columns]
+    if not table.names and any((set(a) & set(b)) - {""} for (_, a), (_, b) in combinations(columns[1:], 2)):
         raise InputError(
             "Several columns of places share labels, and have no names to say whether those are the same places. Give "
             "the table a header: household,school for different kinds, or ward1,ward2 for one."
         )
     kinds = dict[str, list[Distinct]]()
-    for kind, own in zip(_kinds_of_place(table, layout), found[1:], strict=True):
-        kinds.setdefault(kind, []).append(own)
-    return [found[:1], *kinds.values()]
+    for kind, column in zip(_kinds_of_place(table, layout), columns[1:], strict=True):
+        kinds.setdefault(kind, []).append(column)
+    return [columns[:1], *kinds.values()]
 
 
 def _kinds_of_place(table: TextTable, layout: Layout) -> list[str]:
-    """Of each column of places. Those whose names differ only in digits are of one kind, which the first names."""
+    """Return the kind of each column of places. Columns whose names differ only in digits are of one kind."""
     titles, first = [table.names[column] if table.names else "" for column in layout.people[1:]], dict[str, str]()
     stems = [re.sub(r"\d", "", names.plain(title)) for title in titles]
     return [first.setdefault(stem, title.rstrip("0123456789_ ")) for stem, title in zip(stems, titles, strict=True)]
@@ -182,7 +188,10 @@ def _kinds_of_place(table: TextTable, layout: Layout) -> list[str]:
 def _check_blanks(
     columns: list[Column], layout: Layout, reading: Reading, ends: np.ndarray, kept: np.ndarray
 ) -> int | None:
-    """A blank is nobody in a line list, which has a row for each person. Return which of the ends is that person."""
+    """Refuse a row that lacks a person, unless a blank means nobody, as it does in a line list.
+
+    If the table has one row for each person, return which of the columns of people names that person.
+    """
     table, gaps = columns[0].table, (ends < 0) & kept[:, None]
     if len(layout.people) > 2:
         return 0
@@ -206,8 +215,8 @@ def _check_blanks(
 def _chosen_rows(
     table: TextTable, reading: Reading, times: TimeColumns | None
 ) -> tuple[np.ndarray, Stamps | str | None]:
-    """Which rows are kept, and the times of those."""
-    kept, stamps = selecting.meeting(table, reading), None
+    """Return which rows --where, --start and --end keep, and the times of those rows."""
+    kept, stamps = _meeting_where(table, reading), None
     if times and kept.any():
         try:
             stamps = times.read(np.flatnonzero(kept), reading)
@@ -224,14 +233,14 @@ def _chosen_rows(
 
 
 def _without_marks_left_out(records: Records) -> Records:
-    """A mark such as −1 is nobody, if the rows that have it were all left out."""
+    """Drop a label such as −1, as meaning nobody, if the rows that have it were all left out."""
     has_records = np.bincount(records.pairs.ravel(), minlength=len(records.labels)) > 0
     marks = set(unknown_marks(records.labels)).difference(compress(records.labels, has_records))
     return replace(records.without(marks), notes=records.notes)
 
 
 def _note_first_row(records: Records, table: TextTable, ends: np.ndarray, reading: Reading) -> None:
-    """It may be a header of names that we do not know, or pandas's 0, 1, 2."""
+    """Add a doubt if the first row may be a header of unknown names, or pandas's 0, 1, 2."""
     if table.names or reading.header is not None or len(ends) < 3 or ends[0].min() < 0:
         return
     first = list(table.cells.iloc[0])
@@ -252,16 +261,13 @@ def _note_first_row(records: Records, table: TextTable, ends: np.ndarray, readin
 def _with_directions(
     records: Records, columns: list[Column], layout: Layout, rows: np.ndarray, reading: Reading
 ) -> Records:
-    """KONECT declares them in a comment, and Gephi in a column. Movements may have them, so we ask."""
-    table, others = columns[0].table, [column for column in columns[:256] if column.place not in layout.people]
+    """Apply the directions that KONECT declares in a comment or Gephi in a column, and ask about movements."""
+    table, others = columns[0].table, [column for column in columns[:256] if column.position not in layout.people]
     records.directed = bool(table.comments) and table.comments[0].startswith("asym ")
     for column in others if reading.directed is None else ():
-        if names.plain(column.name) == "type" and {text.lower() for text in column.values} <= {
-            "directed",
-            "undirected",
-        }:
-            places, texts = distinct(table.cells[column.place].iloc[rows])
-            one_way = np.array([text.lower() == "directed" for text in texts], bool)[places]
+        if names.plain(column.name) == "type" and {text.lower() for text in column.values} <= GEPHI_TYPES:
+            codes, texts = distinct(column.cells.iloc[rows])
+            one_way = np.array([text.lower() == "directed" for text in texts], bool)[codes]
             return records.with_one_way(one_way, None)
     start, end = (columns[i].name for i in layout.people[:2])
     if reading.directed is None and names.names_a_movement(start, end, timed=records.stamps is not None):
@@ -269,3 +275,48 @@ def _with_directions(
         if not (records.directed or layout.by_place or (is_bare and records.share_listed_both_ways() == 1)):
             records.doubts.append(MOVEMENTS)
     return records
+
+
+def _meeting_where(table: TextTable, reading: Reading) -> np.ndarray:
+    """Return which rows meet --where, such as `distance < 4 and date >= 2025-03-01 and class_i != class_j`."""
+    kept = np.ones(len(table.cells), bool)
+    if reading.where is None:
+        return kept
+    conditions = parse_conditions(reading.where)
+    if not conditions or not all(_is_comparable(table, condition) for condition in conditions):
+        raise InputError(f"--where is {reading.where!r}, but must be like 'distance < 4' or 'ward = A and 4 >= 2'.")
+    for condition in conditions:
+        kept &= _meeting_one(table, condition, reading)
+    return kept
+
+
+def _is_comparable(table: TextTable, condition: Condition) -> bool:
+    value = condition.value
+    return condition.is_equality or is_number(value) or is_date(value) or value in table.names
+
+
+def _meeting_one(table: TextTable, condition: Condition, reading: Reading) -> np.ndarray:
+    name, test, value, is_quoted = condition
+    texts = table.cells[find_column(table, "--where", name)]
+    same = (texts == value).to_numpy()
+    if value in table.names and not (is_number(value) or is_quoted or same.any()):
+        others = table.cells[table.names.index(value)]
+        if condition.is_equality:
+            return np.asarray(TESTS[test](np.asarray(texts, object), np.asarray(others, object)))
+        return against_column(texts, others, test, "--where", reading)
+    if not condition.is_equality or (is_number(value) and not is_quoted) or (is_date(value) and not same.any()):
+        return against_value(texts, condition, "--where", reading)
+    if test == "!=" and not same.any():
+        _check_spelling(texts, name, value)
+        table.notes.append(f"--where drops nothing by {name} != {value}, since no record has that value.")
+    return np.asarray(~same if test == "!=" else same)
+
+
+def _check_spelling(texts: pd.Series, name: str, value: str) -> None:
+    """Refuse a value that no record has, if it looks like a misspelling of one that some have."""
+    present = {text.casefold(): text for text in distinct(texts)[1][:10_000]}
+    if close := difflib.get_close_matches(value.casefold(), present, 1, 0.85):
+        raise InputError(
+            f"--where would drop nothing by {name} != {value}, but some records have {present[close[0]]!r}. "
+            "Correct the condition, or drop it."
+        )

@@ -17,12 +17,15 @@ from hpcepi.network.readers.values import is_number
 
 
 class Layout(NamedTuple):
+    """The columns that hold the people."""
+
     people: tuple[int, ...]  # the first is in contact with each of the others
     by_place: bool = False  # whether the second is a place, and no person
     named: bool = False  # whether the header, or the user, said so
 
 
 def find_layout(columns: list[Column]) -> Layout:
+    """Return the layout that the first rule to apply gives, or ask for --columns."""
     _refuse_a_broken_matrix(columns)
     for evidence in (
         _nominations,
@@ -39,6 +42,7 @@ def find_layout(columns: list[Column]) -> Layout:
 
 
 def doubt(columns: list[Column], question: str) -> InputError:
+    """Return an error that asks a question above the table's first rows."""
     return InputError(question + preview(columns))
 
 
@@ -47,7 +51,10 @@ def flag_for(*people: Column) -> str:
 
 
 def _candidates(columns: list[Column]) -> list[Column]:
-    """Numbers with fractions are a measure, unless they stand where people do, as labels such as 12.3 would."""
+    """List the columns that could hold people.
+
+    Numbers with fractions are a measure, unless they stand where people do, as labels such as 12.3 would.
+    """
     possible = [column for column in columns[:64] if column.could_be_people]
     whole = [column for column in possible if not column.has_fractions]
     leading = sum(column.has_fractions for column in possible[:3])
@@ -69,22 +76,24 @@ def _refuse_a_broken_matrix(columns: list[Column]) -> None:
 
 
 def _nominations(columns: list[Column]) -> Layout | None:
-    """`name, friend1, friend2, …`"""
+    """Recognise a person and those whom they name, as in `name, friend1, friend2`."""
     header = columns[0].table.names
-    for stem, places in names.numbered_families(header).items():
-        if (usual := names.named_people(header)) and set(usual).isdisjoint(places):
+    for stem, positions in names.numbered_families(header).items():
+        if (named_pair := names.named_people(header)) and set(named_pair).isdisjoint(positions):
             continue
         if not (set(stem.split("_")) - names.KEYS <= names.NOMINEES and names.says(stem, names.NOMINEES)):
             continue
-        nominees = [columns[place] for place in places]
+        nominees = [columns[position] for position in positions]
         named = set[str]().union(*(column.values for column in nominees))
         egos = [column for column in _candidates(columns) if column not in nominees]
-        egos = [ego for ego in egos if ego.place < places[0] or (names.names_person(ego.name) and ego.values & named)]
+        egos = [
+            ego for ego in egos if ego.position < positions[0] or (names.names_person(ego.name) and ego.values & named)
+        ]
         if not egos:
             continue
         ego = max(egos, key=lambda column: (len(column.values & named), names.names_person(column.name)))
-        if ego.values & named or len(places) > 2 or names.plain(ego.name) != "id":
-            return Layout((ego.place, *places), named=True)
+        if ego.values & named or len(positions) > 2 or names.plain(ego.name) != "id":
+            return Layout((ego.position, *positions), named=True)
         raise doubt(
             columns,
             f"If each row is one contact, add {flag_for(*nominees)}. "
@@ -94,54 +103,52 @@ def _nominations(columns: list[Column]) -> Layout | None:
 
 
 def _usual_names(columns: list[Column]) -> Layout | None:
-    """`from` and `to`, `id1` and `id2`, `infector.case` and `infectee.case`; or just two that name people."""
+    """Recognise names like `from` and `to`, or `id1` and `id2`; or else just two columns that name people."""
     header = columns[0].table.names
     unfit = (Role.ROW, Role.TIME)
     usable = ["" if name and column.role in unfit else name for name, column in zip(header, columns, strict=False)]
-    if found := names.named_people(usable):
-        return Layout(found, named=True)
+    if people := names.named_people(usable):
+        return Layout(people, named=True)
     pairs = [pair for pair in names.paired(usable) if all(columns[i].could_be_people for i in pair[:2])]
     pairs = [pair for pair in pairs if names.names_person(pair.stem)] or pairs
     if len(pairs) > 1:
         listed = "; ".join(f"{header[pair.first]} and {header[pair.second]}" for pair in pairs)
         raise doubt(columns, f"Several pairs of columns could be the people ({listed}). Name one with --columns.")
-    leading = [column.place for column in _candidates(columns)[:2]]
+    leading = [column.position for column in _candidates(columns)[:2]]
     if pairs and (names.names_person(pairs[0].stem) or sorted(pairs[0][:2]) == leading):
         return Layout(pairs[0][:2], named=True)
     persons = [column for column in _candidates(columns) if names.names_person(column.name)]
     if len(persons) != 2 or names.plain(persons[0].name) != "name":
         persons = [column for column in persons if names.says(column.name, names.PERSONS)]
-    return Layout((persons[0].place, persons[1].place), named=True) if len(persons) == 2 else None
+    return Layout((persons[0].position, persons[1].position), named=True) if len(persons) == 2 else None
 
 
 def _id_and_contact(columns: list[Column]) -> Layout | None:
-    """`id` and `contactId`. They must share values, or the first is each record's own."""
+    """Recognise `id` and `contactId`. They must share values, since otherwise the first identifies the record."""
     by_name = {names.plain(column.name): column for column in _candidates(columns)}
-    ego, alter = (
-        by_name.get("id"),
-        next(filter(None, (by_name.get(f"{own}id") for own in sorted(names.NOMINEES))), None),
-    )
-    return Layout((ego.place, alter.place), named=True) if ego and alter and ego.shares(alter) > 0.2 else None
+    ego = by_name.get("id")
+    alter = next(filter(None, (by_name.get(f"{nominee}id") for nominee in sorted(names.NOMINEES))), None)
+    return Layout((ego.position, alter.position), named=True) if ego and alter and ego.shares(alter) > 0.2 else None
 
 
 def _sightings(columns: list[Column]) -> Layout | None:
-    """`Time, Antenna, BirdID`: a log whose two other columns have nothing in common, and each repeat."""
+    """Recognise a log like `Time, Antenna, BirdID`, whose two other columns repeat and have nothing in common."""
     sides = _candidates(columns)
     if len(sides) != 2 or not sides[0].name or not any(column.role is Role.TIME for column in columns[:64]):
         return None
     if any(side.is_distinct for side in sides) or (sides[0].shares(sides[1]) and not any(map(_says_place, sides))):
         return None
     place, person = sorted(sides, key=lambda side: (not _says_place(side), len(side.values)))
-    return None if _says_place(person) else Layout((person.place, place.place), by_place=True)
+    return None if _says_place(person) else Layout((person.position, place.position), by_place=True)
 
 
 def _says_place(column: Column) -> bool:
-    spelt = [word for word in names.words(column.name) if word not in names.KEYS]
-    return bool(spelt) and spelt[-1] in names.PLACES
+    name_words = [word for word in names.words(column.name) if word not in names.KEYS]
+    return bool(name_words) and name_words[-1] in names.PLACES
 
 
 def _person_and_place(columns: list[Column]) -> Layout | None:
-    """`patient, ward`: no other column could hold the other person."""
+    """Recognise a table like `patient, ward`, in which no other column could hold a second person."""
     places, candidates = [column for column in columns[:64] if column.role is Role.PLACE], _candidates(columns)
     persons = [column for column in candidates if names.names_person(column.name)] or candidates
     if (
@@ -153,76 +160,85 @@ def _person_and_place(columns: list[Column]) -> Layout | None:
     if len(places) > 1:
         ways = " or ".join(f"--two-mode {flag_for(persons[0], place)}" for place in places)
         raise doubt(columns, f"These are people and several kinds of place. Choose one, with {ways}.")
-    return Layout((persons[0].place, places[0].place), by_place=True, named=True)
+    return Layout((persons[0].position, places[0].position), by_place=True, named=True)
 
 
 def _only_two(columns: list[Column]) -> Layout | None:
-    """All the others are row numbers, times, measures or the like."""
+    """Recognise a table in which all but two columns are row numbers, times, measures or the like."""
     candidates = _candidates(columns)
     if len(columns) == 2 and not {column.role for column in columns} & {Role.TIME, Role.MEASURE, Role.CATEGORY}:
         candidates = columns
-    return Layout((candidates[0].place, candidates[1].place)) if len(candidates) == 2 else None
+    return Layout((candidates[0].position, candidates[1].position)) if len(candidates) == 2 else None
 
 
 def _shared_values(columns: list[Column]) -> Layout | None:
-    """The first two, as is the custom, unless a time comes before them or another pair looks more like people."""
+    """Take the first two columns, as is the custom, unless a time comes first or another pair is more like people."""
     candidates = _candidates(columns)[:12]
     if len(candidates) < 3:
         return None
     first, second, third = candidates[:3]
-    has_header, usual = bool(first.table.names), first.shares(second)
-    if not has_header and first.place == 0 and _are_lists(columns):
+    has_header, leading_overlap = bool(first.table.names), first.shares(second)
+    if not has_header and first.position == 0 and _are_lists(columns):
         raise doubt(
             columns,
             "The rows may be lists of neighbours. If each is a person and their contacts, add --format lists. "
             f"If each is one contact, add {flag_for(first, second)}.",
         )
-    if first.place == 0 and first.is_numeric and _follow_a_time(columns, first, second, third):
-        return Layout((second.place, third.place))
+    if first.position == 0 and first.is_numeric and _follow_a_time(columns, first, second, third):
+        return Layout((second.position, third.position))
     rival = max(combinations(candidates, 2), key=_likeness)
     overlap = rival[0].shares(rival[1])
-    outdone = overlap > 0.5 and len(rival[0].values) > 10 if usual or rival[0].is_numeric else overlap > 0
-    if usual < 0.1 and outdone and rival != (first, second):
+    outdone = overlap > 0.5 and len(rival[0].values) > 10 if leading_overlap or rival[0].is_numeric else overlap > 0
+    if leading_overlap < 0.1 and outdone and rival != (first, second):
         if first.is_distinct and rival == (second, third):  # it is each record's id
-            return Layout((second.place, third.place))
+            return Layout((second.position, third.position))
         raise doubt(
             columns,
-            f"Columns {rival[0].place + 1} and {rival[1].place + 1} look more like people than "
-            f"{first.place + 1} and {second.place + 1} do. If they are, add {flag_for(*rival)}.",
+            f"Columns {rival[0].position + 1} and {rival[1].position + 1} look more like people than "
+            f"{first.position + 1} and {second.position + 1} do. If they are, add {flag_for(*rival)}.",
         )
     labels = [column for column in candidates if column.role is Role.LABELS]
     could_be_an_id = first.is_distinct and second.is_like(third)
     is_customary = first.is_like(second) and not could_be_an_id if has_header else labels[:1] in ([], [first], [third])
-    return Layout((first.place, second.place)) if usual or labels == [first, second] or is_customary else None
+    return (
+        Layout((first.position, second.position))
+        if leading_overlap or labels == [first, second] or is_customary
+        else None
+    )
 
 
 def _likeness(pair: tuple[Column, Column]) -> float:
-    """To two columns of people. All that share most of their values rank alike, so that the leftmost are taken."""
-    return min(pair[0].shares(pair[1]), 0.51) * (len(pair[0].values) > 2)
+    """Score how like people two columns are. All pairs that share most values tie, so the leftmost is taken."""
+    return min(pair[0].shares(pair[1]), 0.51) if len(pair[0].values) > 2 else 0
 
 
 def _are_lists(columns: list[Column]) -> bool:
-    """Whether rows differ in length as people's numbers of contacts do, or a third column holds people too."""
+    """Return whether rows differ in width as lists of contacts do, or a third column holds people too."""
     filled = np.sum([column.texts != "" for column in columns[:64]], axis=0)
-    lengths, people = len(set(filled)), columns[0].values | columns[1].values
+    widths, people = len(set(filled)), columns[0].values | columns[1].values
     more_people = 2 * len(columns[2].values & people) > len(columns[2].values)
-    if columns[0].is_distinct and more_people and (lengths > 2 or not all(map(is_number, columns[2].values))):
+    if columns[0].is_distinct and more_people and (widths > 2 or not all(map(is_number, columns[2].values))):
         return True
-    return lengths > 4
+    return widths > 4
 
 
 def _follow_a_time(columns: list[Column], time: Column, first: Column, second: Column) -> bool:
-    """Whether three columns are `t i j`, or a row number and two people, rather than `i j w`."""
-    usual, shifted = time.shares(first), first.shares(second)
+    """Return whether three columns are `t i j`, or a row number and two people, rather than `i j w`."""
+    leading_overlap, later_overlap = time.shares(first), first.shares(second)
     repeats = 1 - len(set(zip(first.texts, second.texts, strict=True))) / len(first.texts)
     counted = time.counts_rows and len(time.texts) > 10
-    if usual < shifted / 4 and (not second.is_numeric or (shifted >= 0.3 and (repeats > 0 or counted))):
+    if leading_overlap < later_overlap / 4 and (
+        not second.is_numeric or (later_overlap >= 0.3 and (repeats > 0 or counted))
+    ):
         return True
     if not (first.is_numeric or second.is_numeric) and (time.counts_rows or time.counts_from_a_date):
         return True
     ordered = time.numbers.is_monotonic_increasing and len(time.values) > 1
     stands_apart = first.is_like(second) and not time.is_like(first)
-    if ordered and (usual < shifted or (usual == 0 and (stands_apart or (repeats > 0.5 and len(second.values) > 2)))):
+    if ordered and (
+        leading_overlap < later_overlap
+        or (leading_overlap == 0 and (stands_apart or (repeats > 0.5 and len(second.values) > 2)))
+    ):
         raise doubt(
             columns,
             f"Column 1 could be a time or a person. If it is a time or a row number, add {flag_for(first, second)}. "
@@ -231,7 +247,7 @@ def _follow_a_time(columns: list[Column], time: Column, first: Column, second: C
     return False
 
 
-def judge(columns: list[Column], layout: Layout, labels: list[str], pairs: np.ndarray) -> None:
+def refuse_implausible(columns: list[Column], layout: Layout, labels: list[str], pairs: np.ndarray) -> None:
     """Refuse a reading that gives no plausible network, unless the header or the user chose its columns."""
     loops = int((pairs[:, 0] == pairs[:, 1]).sum())
     if layout.named and loops < len(pairs):

@@ -1,4 +1,4 @@
-"""The columns of an edge table that may say how strong a contact is, or that there was none."""
+"""The columns of an edge table that hold neither people nor times: weights, people's attributes, and layers."""
 
 import shlex
 
@@ -17,25 +17,27 @@ from hpcepi.network.readers.tables.table import TextTable, find_column
 from hpcepi.network.readers.values import distinct, is_number, is_unknown
 
 DISTANCES = names.word_set("distance dist rssi metres meters km")
-UNNAMED = "group"
+UNNAMED_ATTRIBUTE = "group"
 Attributes = dict[str, list[str]]  # one text for each person
-USUAL_NAMES = ("layer", "setting")
+LAYER_NAMES = ("layer", "setting")
 BLANK = "(none)"
 
 
 def note_weights(records: Records, others: list[Column], reading: Reading) -> None:
-    """`others` hold neither people nor times, and no weight was asked for."""
-    numeric = [own for own in others if own.is_numeric and own.values != {"1"} and own.role is not Role.ROW]
-    numeric = [column for column in numeric if not (column.place == 0 and column.counts_rows)]
+    """Note which of the `others` could be weights or fluxes, given that no weight was asked for."""
+    numeric = [
+        column for column in others if column.is_numeric and column.values != {"1"} and column.role is not Role.ROW
+    ]
+    numeric = [column for column in numeric if not (column.position == 0 and column.counts_rows)]
     possible = [column for column in numeric if not _is_a_distance(column, records)]
-    records.notes += [unused_weight(column.name or column.place + 1) for column in possible[:3]]
-    is_alone = len([own for own in others if own.role is not Role.ROW]) == 1
-    flux = next((own for own in numeric if is_alone or names.plain(own.name) in names.WEIGHT_NAMES), None)
+    records.notes += [unused_weight(column.name or column.position + 1) for column in possible[:3]]
+    is_alone = len([column for column in others if column.role is not Role.ROW]) == 1
+    flux = next((column for column in numeric if is_alone or names.plain(column.name) in names.WEIGHT_NAMES), None)
     if flux:
         records.flux = PossibleWeight(flux.handle, f"column {flux.title}", not flux.name or suggests_traffic(flux.name))
     for column in others:
         is_likely = suggests_weight(column.name) if column.name else column is flux and column in possible
-        is_of_people = any(column.place in pair[:2] for pair in names.paired(column.table.names))
+        is_of_people = any(column.position in pair[:2] for pair in names.paired(column.table.names))
         if is_likely and not is_of_people and column.values - {"1", "1.0"}:
             is_named = names_weight(column.name) and column.name not in records.attributes
             has_numbers = any(map(is_number, column.values))
@@ -47,7 +49,10 @@ def note_weights(records: Records, others: list[Column], reading: Reading) -> No
 
 
 def _is_a_distance(column: Column, records: Records) -> bool:
-    """A log lists only contacts that took place, so an unnamed value that may be 0 or less is not their strength."""
+    """Return whether a column holds distances.
+
+    A log lists only contacts that took place, so an unnamed value that may be 0 or less is not their strength.
+    """
     if column.name:
         return names.says(column.name, DISTANCES)
     return records.stamps is not None and bool((column.numbers <= 0).any())
@@ -58,7 +63,7 @@ def _lists_all_pairs(column: Column, people: int) -> bool:
 
 
 def zeros_column(others: list[Column], people: int) -> Column | None:
-    """The one column that is named as a weight, if the table lists every pair, with 0 for those who never met."""
+    """Return the one column that is named as a weight, if it has 0 for the pairs who never met."""
     named = [column for column in others if names_weight(column.name) and column.is_numeric]
     if len(named) != 1:
         return None
@@ -67,6 +72,8 @@ def zeros_column(others: list[Column], people: int) -> Column | None:
 
 
 def _zero_doubts(numeric: list[Column], people: int) -> list[str]:
+    """Return a doubt for each column in which 0 may mean that there was no contact."""
+
     def may_mean_none(column: Column) -> bool:
         is_a_tick = len(numeric) == 1 and column.numbers.isin([0, 1]).all()
         return bool((column.numbers == 0).any() and (_lists_all_pairs(column, people) or is_a_tick))
@@ -79,50 +86,53 @@ def _zero_doubts(numeric: list[Column], people: int) -> list[str]:
 
 
 def paired_attributes(others: list[Column], people: tuple[int, ...], ends: np.ndarray, count: int) -> Attributes:
-    """From columns such as `class_i` and `class_j`. `ends` (row, 2) has each row's people, or −1."""
+    """Return people's attributes from columns such as `class_i` and `class_j`.
+
+    `ends` has each row's two people, with −1 for nobody.
+    """
     if not others or len(people) != 2:
         return {}
-    table, free = others[0].table, {column.place: column for column in others}
-    after = [free[place] for place in (max(people) + 1, max(people) + 2) if place in free]
+    table, free = others[0].table, {column.position: column for column in others}
+    after = [free[position] for position in (max(people) + 1, max(people) + 2) if position in free]
     if table.names:
         pairs = names.paired(table.names)
         backwards = any((pair.second, pair.first) == people for pair in pairs)
         pairs = [names.Pair(b, a, stem) if backwards else names.Pair(a, b, stem) for a, b, stem in pairs]
     elif len(after) == 2 and all(column.role is Role.LABELS for column in after):
-        pairs = [names.Pair(after[0].place, after[1].place, "")]
+        pairs = [names.Pair(after[0].position, after[1].position, "")]
     else:
         pairs = []
-    found = Attributes()
+    attributes = Attributes()
     for first, second, stem in pairs:
         if first in free and second in free:
-            texts = np.concatenate([np.asarray(table.cells[place], object) for place in (first, second)])
+            texts = np.concatenate([np.asarray(table.cells[position], object) for position in (first, second)])
             if values := _one_each(ends.T.ravel(), texts, count):
-                found[stem if len(stem) > 1 else UNNAMED] = values
-    return found
+                attributes[stem if len(stem) > 1 else UNNAMED_ATTRIBUTE] = values
+    return attributes
 
 
 def row_attributes(others: list[Column], owners: np.ndarray, count: int) -> Attributes:
-    """From the other columns of a table that has one row for each person."""
+    """Return people's attributes from the other columns of a table that has one row for each person."""
     named = [column for column in others if column.name and column.role not in (Role.ROW, Role.RECORD)]
-    found = {own.name: _one_each(owners, np.asarray(own.table.cells[own.place], object), count) for own in named}
-    return {name: values for name, values in found.items() if values}
+    attributes = {column.name: _one_each(owners, np.asarray(column.cells, object), count) for column in named}
+    return {name: values for name, values in attributes.items() if values}
 
 
 def _one_each(owners: np.ndarray, texts: np.ndarray, count: int) -> list[str] | None:
-    """None if anyone has two values, since the column is then about the contacts."""
-    places, values = pd.factorize(texts)
-    known = (owners >= 0) & ~np.array([is_unknown(value) for value in values], bool)[places]
+    """Return each person's value, or None if anyone has two, since the column is then about the contacts."""
+    codes, values = pd.factorize(texts)
+    known = (owners >= 0) & ~np.array([is_unknown(value) for value in values], bool)[codes]
     chosen = np.full(count, -1)
-    chosen[owners[known]] = places[known]
-    if not known.any() or (chosen[owners[known]] != places[known]).any():
+    chosen[owners[known]] = codes[known]
+    if not known.any() or (chosen[owners[known]] != codes[known]).any():
         return None
     return list(np.append(values, "")[chosen])
 
 
 def layer_column(table: TextTable, taken: tuple[int | None, ...], reading: Reading) -> int | None:
-    """Other than the columns that are `taken`."""
+    """Return the position of the column of layers, if there is one. It cannot be one that is `taken`."""
     if reading.layer is None:
-        usual = [i for i, name in enumerate(table.names) if names.plain(name) in USUAL_NAMES and i not in taken]
+        usual = [i for i, name in enumerate(table.names) if names.plain(name) in LAYER_NAMES and i not in taken]
         if len(usual) > 1:
             raise InputError(f"Columns {' and '.join(map(table.title, usual))} could each be the layer. Add --layer.")
         return usual[0] if usual else None
@@ -134,8 +144,9 @@ def layer_column(table: TextTable, taken: tuple[int | None, ...], reading: Readi
 
 
 def note_layers(records: Records, table: TextTable, column: int, rows: np.ndarray, reading: Reading) -> None:
-    places, texts = distinct(table.cells[column].iloc[rows])
-    set_layers(records, places, [text or BLANK for text in texts], f"Column {table.title(column)}")
+    """Give the records their layers from these rows of a column, and note any doubts about the layers' names."""
+    codes, texts = distinct(table.cells[column].iloc[rows])
+    set_layers(records, codes, [text or BLANK for text in texts], f"Column {table.title(column)}")
     records.doubts += doubtful_values(table.handle(column), list(texts), reading)
     if reading.where and len(texts) < len(distinct(table.cells[column])[1]):
         records.notes.append(
@@ -143,12 +154,12 @@ def note_layers(records: Records, table: TextTable, column: int, rows: np.ndarra
         )
 
 
-def set_layers(records: Records, places: np.ndarray, texts: list[str], source: str) -> None:
-    """From each record's place among some texts."""
+def set_layers(records: Records, codes: np.ndarray, texts: list[str], source: str) -> None:
+    """Give each record the layer that its code picks among `texts`. An error calls their column `source`."""
     records.layer_names = tuple(sorted(set(texts)))
     if len(records.layer_names) > MOST_LAYERS:
         raise InputError(
             f"{source} would give {len(records.layer_names):,} layers, and at most {MOST_LAYERS} are allowed. "
             f"To do without layers, add --layer {NO_LAYERS}."
         )
-    records.layers = np.array(list(map(records.layer_names.index, texts)), np.uint8)[places]
+    records.layers = np.array(list(map(records.layer_names.index, texts)), np.uint8)[codes]

@@ -24,6 +24,8 @@ SAMPLE = slice(5000)  # the rows on which columns are tried
 
 
 class When(NamedTuple):
+    """The column, or the two columns, that give a time."""
+
     column: Column
     clock: Column | None = None  # if that column has only the day
 
@@ -40,10 +42,12 @@ class When(NamedTuple):
 
 
 class TimeColumns(NamedTuple):
+    """The columns that say when each contact was."""
+
     start: When
     end: When | None = None  # if each record is a spell
-    duration: Column | None = None  # or this
-    rivals: tuple["TimeColumns", ...] = ()  # that could as well be meant
+    duration: Column | None = None  # in place of an end
+    rivals: tuple["TimeColumns", ...] = ()  # other columns that could as well be meant
 
     @property
     def columns(self) -> list[Column]:
@@ -58,7 +62,7 @@ class TimeColumns(NamedTuple):
             return f"spells from column {self.start.title} to {self.end.title}"
         if self.duration:
             return f"spells from column {self.start.title}, lasting {self.duration.title}"
-        return f"times in column {self.start.title}" + " or another" * bool(self.rivals)
+        return f"times in column {self.start.title}" + (" or another" if self.rivals else "")
 
     def read(self, rows: np.ndarray | slice, reading: Reading) -> Stamps:
         if self.rivals:
@@ -71,8 +75,8 @@ class TimeColumns(NamedTuple):
         if self.start.clock or (self.end and self.end.clock):
             stamps = self._with_clocks(stamps, rows)
         if self.duration:
-            lengths = _durations(self.duration, rows, stamps, reading)
-            stamps = stamps._replace(ends=stamps.starts + lengths)
+            durations = _durations(self.duration, rows, stamps, reading)
+            stamps = stamps._replace(ends=stamps.starts + durations)
         elif reading.time_unit and not stamps.scale.as_written:
             raise InputError(f"--time-unit is for plain numbers, but column {self.start.title} has dates. Drop it.")
         if self.end and stamps.ends is not None and (backwards := stamps.ends < stamps.starts).any():
@@ -83,6 +87,7 @@ class TimeColumns(NamedTuple):
         return stamps
 
     def _with_clocks(self, days: Stamps, rows: np.ndarray | slice) -> Stamps:
+        """Add the times of day to the days, and return stamps in seconds."""
         if not days.scale.unit:
             question = f"Column {self.start.column.title} has days, beside a clock, but as plain numbers."
             raise InputError(choice(question, {f"--time-unit {units.EXCEL}": units.DATING[units.EXCEL]}))
@@ -99,7 +104,8 @@ class TimeColumns(NamedTuple):
         starts, ends = seconds(self.start, days.starts), None
         if self.end and days.ends is not None:
             ends = seconds(self.end, days.ends)
-            ends += DAY * (ends < starts) * (self.end.column is self.start.column)  # a night shift
+            if self.end.column is self.start.column:
+                ends[ends < starts] += DAY  # a night shift
         words = days.scale.words if days.scale.unit == 1 else "in seconds, from days and clocks"
         return Stamps(starts, days.scale._replace(unit=1, words=words), ends)
 
@@ -111,54 +117,61 @@ def _clock_seconds(texts: pd.Series, column: Column) -> np.ndarray:
 
 
 def _durations(column: Column, rows: np.ndarray | slice, stamps: Stamps, reading: Reading) -> np.ndarray:
-    """In the stamps' unit. One that is not known is still open."""
+    """Return a column of durations in the stamps' unit. One that is not known is infinite, as for an open spell."""
     texts, scale = column.cells.iloc[rows], stamps.scale
     if column.is_clock:
-        spelt = texts.astype(str).str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True)
-        lengths, unit = pd.to_timedelta(spelt, errors="coerce").dt.total_seconds().to_numpy(), 1.0
+        clocks = texts.astype(str).str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True)
+        durations, unit = pd.to_timedelta(clocks, errors="coerce").dt.total_seconds().to_numpy(), 1.0
     else:
-        lengths, unit = numbers(texts), units.named_unit(column.name) or units.unit_seconds(reading.time_unit or "")
+        durations, unit = numbers(texts), units.named_unit(column.name) or units.unit_seconds(reading.time_unit or "")
     if not unit and not scale.as_written:
-        answers = {f"--time-unit {own}": units.unit_text(UNITS[own]) for own in ("s", "min", "h", "d")}
+        answers = {f"--time-unit {short}": units.unit_text(UNITS[short]) for short in ("s", "min", "h", "d")}
         raise InputError(choice(f"Nothing says in what unit column {column.title} is.", answers))
     if unit and not scale.unit:
         raise InputError(units.unit_choice(f"Column {column.title}", stamps.starts.min(), stamps.starts.max()))
-    lengths = np.where(are_open(texts), np.inf, np.where(lengths < 0, np.nan, lengths))
-    return np.asarray(all_known(lengths, texts, "a duration of 0 or more") * (unit / scale.unit if unit else 1))
+    durations = np.where(are_open(texts), np.inf, np.where(durations < 0, np.nan, durations))
+    return np.asarray(all_known(durations, texts, "a duration of 0 or more") * (unit / scale.unit if unit else 1))
 
 
 def find_times(
     columns: list[Column], people: tuple[int, ...], others: list[Column], reading: Reading, by_place: bool
 ) -> TimeColumns | None:
-    """A duration makes spells only where something needs them. Otherwise it is a weight."""
+    """Return the columns of times, if any.
+
+    A duration makes spells only where those are needed, and is else a weight.
+    """
     chosen, end = (
         None if given is None else columns[find_column(columns[0].table, flag, given)]
         for flag, given in (("--time-column", reading.time_column), ("--end-column", reading.end_column))
     )
-    if any(column and column.place in people for column in (chosen, end)):
+    if any(column and column.position in people for column in (chosen, end)):
         raise InputError("--time-column or --end-column names a column of people. Name another, or set --columns.")
-    durations = [own for own in columns[:256] if names.names_duration(own.name) and (own.is_numeric or own.is_clock)]
-    stamps = [own for own in others if own in (chosen, end) or _is_time(own, columns, people)]
-    whens = _with_their_clocks([own for own in stamps if own is chosen or own not in durations])
+    durations = list(filter(_is_duration, columns[:256]))
+    stamps = [column for column in others if column in (chosen, end) or _is_time(column, columns, people)]
+    whens = _with_their_clocks([column for column in stamps if column is chosen or column not in durations])
     ending = next((when for when in whens if end in when.columns), None)
-    found = [TimeColumns(when, ending) for when in whens if when is not ending] if ending else _as_spells(whens)
+    candidates = [TimeColumns(when, ending) for when in whens if when is not ending] if ending else _as_spells(whens)
     if chosen:
-        named = [own for own in found if chosen in own.start.columns]
-        found = named[:1] or [TimeColumns(next(when for when in whens if chosen in when.columns))]
-    if end and (not found or end is chosen):
+        named = [candidate for candidate in candidates if chosen in candidate.start.columns]
+        candidates = named[:1] or [TimeColumns(next(when for when in whens if chosen in when.columns))]
+    if end and (not candidates or end is chosen):
         raise InputError("--end-column needs another column, with the starts of spells. Name it with --time-column.")
-    if not found:
+    if not candidates:
         return None
-    times = _without_copies(found)
+    times = _without_copies(candidates)
     if end in durations or (durations and not times.end and (by_place or reading.record_length)):
         return times._replace(end=None, duration=end or durations[0])
     return times
 
 
-def _is_time(column: Column, columns: list[Column], people: tuple[int, ...]) -> bool:
-    """By its name, as dates, or as seconds since 1970.
+def _is_duration(column: Column) -> bool:
+    return names.names_duration(column.name) and (column.is_numeric or column.is_clock)
 
-    Without a name, so is the `t` of `t i j`, of `i j 1 t`, and of an `i j t` whose pairs repeat as it rises.
+
+def _is_time(column: Column, columns: list[Column], people: tuple[int, ...]) -> bool:
+    """Return whether a column holds times: by its name, as dates, or as seconds since 1970.
+
+    Without a header, so does the `t` of `t i j`, of `i j 1 t`, and of an `i j t` whose pairs repeat as it rises.
     """
     if names.says(column.name, names.BIRTHS):
         return False
@@ -168,23 +181,27 @@ def _is_time(column: Column, columns: list[Column], people: tuple[int, ...]) -> 
         return True
     if column.name or column.role is not Role.NUMBERS or column.numbers.isna().any() or column.counts_rows:
         return False
-    if (people, column.place) == ((1, 2), 0) or ((people, column.place) == ((0, 1), 3) and columns[2].values == {"1"}):
+    if (people, column.position) == ((1, 2), 0) or (
+        (people, column.position) == ((0, 1), 3) and columns[2].values == {"1"}
+    ):
         return True
     rising = column.numbers.is_monotonic_increasing and column.numbers.nunique() > 10
     return bool(rising and column.table.cells.iloc[SAMPLE, list(people)].duplicated().any())
 
 
 def _with_their_clocks(stamps: list[Column]) -> list[When]:
-    """Each clock goes with the nearest column of days before it, or else after it."""
+    """Pair each column of clocks with the nearest column of days before it, or else after it."""
     days = list(filter(_has_days, stamps))
     clocks = [column for column in stamps if column.is_clock or _clock_unit(column)] if days else []
 
     def day_of(clock: Column) -> Column:
-        return min(days, key=lambda day: (day.place > clock.place, abs(day.place - clock.place)))
+        return min(days, key=lambda day: (day.position > clock.position, abs(day.position - clock.position)))
 
     joined = [When(day_of(clock), clock) for clock in clocks]
     used = {column for when in joined for column in when.columns}
-    return sorted([*joined, *(When(own) for own in stamps if own not in used)], key=lambda when: when.column.place)
+    return sorted(
+        [*joined, *(When(column) for column in stamps if column not in used)], key=lambda when: when.column.position
+    )
 
 
 def _has_days(column: Column) -> bool:
@@ -201,7 +218,7 @@ def _has_days(column: Column) -> bool:
 
 
 def _clock_unit(column: Column) -> float:
-    """Of numbers that are hours of the day, or its fractions as a spreadsheet saves them. Otherwise it is 0."""
+    """Return the seconds in 1 of a column of hours of the day, or of fractions of a day. Otherwise return 0."""
     if not column.is_numeric:
         return 0
     if units.named_unit(column.name) == UNITS["h"] and column.numbers.max() <= 24:
@@ -210,7 +227,7 @@ def _clock_unit(column: Column) -> float:
 
 
 def _as_spells(whens: list[When]) -> list[TimeColumns]:
-    """The first start and the first end make one choice, and each other time makes another."""
+    """List the candidates: the first start and the first end make a spell, and each other time stands alone."""
     start = next((when for when in whens if when.says(names.STARTS)), None)
     end = next((when for when in whens if when.says(names.ENDS) and when is not start), None)
     if len(whens) == 2 and not whens[0].column.name and (whens[1].column.numbers >= whens[0].column.numbers).all():
@@ -221,29 +238,34 @@ def _as_spells(whens: list[When]) -> list[TimeColumns]:
 
 
 def _tried(times: TimeColumns) -> Stamps | None:
+    """Return the starts of the first rows, or None if they cannot be read without options."""
     with suppress(InputError):
         return times._replace(end=None, rivals=()).read(SAMPLE, Reading())
     return None
 
 
-def _without_copies(found: list[TimeColumns]) -> TimeColumns:
-    """Of several times, the finest, if the others only say the same. Otherwise the others are its rivals."""
-    if len(found) == 1:
-        return found[0]
-    tried = {own: _tried(own) for own in found}
-    varying = {own: at for own, at in tried.items() if at is None or np.ptp(at.starts) or own.end or at.scale.dated}
+def _without_copies(candidates: list[TimeColumns]) -> TimeColumns:
+    """Return the finest of several times. The others are its rivals, unless they only repeat it."""
+    if len(candidates) == 1:
+        return candidates[0]
+    tried = {times: _tried(times) for times in candidates}
+    varying = {
+        times: stamps
+        for times, stamps in tried.items()
+        if stamps is None or np.ptp(stamps.starts) or times.end or stamps.scale.dated
+    }
 
-    def preference(own: TimeColumns) -> tuple[bool, bool, int]:
-        stamps = tried[own]
-        return bool(own.end), bool(stamps and stamps.scale.dated), len(np.unique(stamps.starts)) if stamps else 0
+    def preference(times: TimeColumns) -> tuple[bool, bool, int]:
+        stamps = tried[times]
+        return bool(times.end), bool(stamps and stamps.scale.dated), len(np.unique(stamps.starts)) if stamps else 0
 
     best, *others = sorted(varying or tried, key=preference, reverse=True)
-    rivals = [own for own in others if not _repeats(tried[own], tried[best], own.start.column)]
+    rivals = [times for times in others if not _repeats(tried[times], tried[best], times.start.column)]
     return best._replace(rivals=tuple(rivals))
 
 
 def _repeats(one: Stamps | None, best: Stamps | None, column: Column) -> bool:
-    """Whether a column is the best one again: in another zone, rounded, or as a count or a part of its dates."""
+    """Return whether a column only repeats the best one: in another zone, rounded, or as a count or part of it."""
     if best is None:
         return False
     if one is None:  # only dates may become readable, with --time-format
@@ -254,10 +276,10 @@ def _repeats(one: Stamps | None, best: Stamps | None, column: Column) -> bool:
     return bool(best.scale.dated and abs(one.starts * one.scale.unit - best.starts * best.scale.unit).max() < DAY)
 
 
-def _column_choice(found: list[TimeColumns]) -> str:
-    found = sorted(found, key=lambda own: own.start.column.place)
+def _column_choice(candidates: list[TimeColumns]) -> str:
+    starts = sorted((times.start for times in candidates), key=lambda start: start.column.position)
     answers = {
-        f"--time-column {(own.start.clock or own.start.column).handle}": f"such as {own.start.column.cells.iloc[0]}"
-        for own in found
+        f"--time-column {(start.clock or start.column).handle}": f"such as {start.column.cells.iloc[0]}"
+        for start in starts
     }
     return choice("Several columns could say when each contact was.", answers)

@@ -45,7 +45,7 @@ def read_matlab(content: bytes, reading: Reading) -> Records:
 
 
 def read_numpy(content: bytes, reading: Reading) -> Records:
-    """A sparse matrix from SciPy's `save_npz`, or a dense one from NumPy's `savez` or `save`."""
+    """Read a sparse matrix from SciPy's `save_npz`, or a dense one from NumPy's `savez` or `save`."""
     loaded = np.load(io.BytesIO(content), allow_pickle=False)
     if isinstance(loaded, np.ndarray):
         return read_array(loaded, reading, 0, "NumPy matrix")
@@ -56,6 +56,7 @@ def read_numpy(content: bytes, reading: Reading) -> Records:
 
 
 def _only_square(variables: dict[str, Any], reading: Reading, first: int, maker: str) -> Records:
+    """Read the one square matrix among a file's variables, with its people numbered from `first`."""
     square = [
         name for name, v in variables.items() if v.ndim == 2 and v.shape[0] == v.shape[1] > 1 and v.dtype.kind in "biuf"
     ]

@@ -1,4 +1,4 @@
-"""MatrixMarket's coordinate form."""
+"""Reading MatrixMarket's coordinate form."""
 
 import re
 
@@ -17,7 +17,7 @@ BANNER = re.compile(r"\s*%+ *MatrixMarket(.*)", re.IGNORECASE)
 
 
 def read_matrix_market(text: str, reading: Reading) -> Records:
-    """MatrixMarket as it is published: the banner may be malformed, and it and the size line may be missing."""
+    """Read MatrixMarket as it is published: the banner may be malformed, and it and the size line may be missing."""
     banner = BANNER.match(text)
     words = banner[1].lower().split() if banner else []
     if "array" in words or "complex" in words:
@@ -53,8 +53,8 @@ def read_matrix_market(text: str, reading: Reading) -> Records:
         checked = values if reading.weight is not None else np.abs(values)
         checked_weights(checked, lambda i: f"Line {body.index[i]} has the weight {body[2].iloc[i]!r}")
     if reading.two_mode:
-        sides = (numbered_labels(int(count), 1) for count in size[:2])
-        return incidence_records("MatrixMarket", next(sides), next(sides), pairs, values, reading)
+        rows, columns = (numbered_labels(int(count), 1) for count in size[:2])
+        return incidence_records("MatrixMarket", rows, columns, pairs, values, reading)
     if "general" not in words and not (reading.directed and not banner):
         # Some symmetric files list both triangles; then there is nothing to mirror.
         listed = pd.MultiIndex.from_arrays(pairs.T)

@@ -1,4 +1,7 @@
-"""GraphML and GEXF. networkx refuses mixed directions and newer namespaces, and loses defaults and subgraphs."""
+"""Reading GraphML and GEXF.
+
+networkx refuses mixed directions and newer namespaces, and loses defaults and subgraphs.
+"""
 
 import re
 from collections.abc import Iterator
@@ -16,11 +19,11 @@ from hpcepi.network.options import Reading
 from hpcepi.network.readers.formats.graphs import Graph, Link, graph_records
 from hpcepi.network.stamps import are_open, read_spells, read_stamps
 
-LIMITS = {"start", "startopen", "end", "endopen", "timestamp", "timestamps", "intervals"}
+TIME_ATTRIBUTES = {"start", "startopen", "end", "endopen", "timestamp", "timestamps", "intervals"}
 
 
 def _graph_element(text: str) -> tuple[Element, Element]:
-    """The document and its first graph, without namespaces."""
+    """Return the document and its first graph, without namespaces."""
     if "<!ENTITY" in text:
         raise InputError("It declares XML entities, which can expand without limit and are not read. Remove them.")
     root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))  # the text is decoded, whatever it declares
@@ -32,7 +35,7 @@ def _graph_element(text: str) -> tuple[Element, Element]:
 
 
 def _edges(graph: Element, directed: bool) -> Iterator[tuple[Element, bool]]:
-    """Of a GraphML graph and all that are nested in it, each with its own graph's default direction."""
+    """Yield the edges of a GraphML graph and of all nested in it, each with its graph's default direction."""
     directed = graph.get("edgedefault", "directed" if directed else "") == "directed"
     yield from ((edge, directed) for edge in graph.findall("edge"))
     for inner in graph.findall("*/graph"):
@@ -46,21 +49,21 @@ def read_graphml(text: str, reading: Reading) -> Records:
     keys = {key.get("id"): key for key in root.findall("key") if "attr.name" in key.attrib}
 
     def attributes(element: Element) -> dict[str, str]:
-        own = [key for key in keys.values() if key.get("for", "all") in (element.tag, "all")]
-        found = {key.attrib["attr.name"]: key.findtext("default") for key in own}
+        applicable = [key for key in keys.values() if key.get("for", "all") in (element.tag, "all")]
+        values = {key.attrib["attr.name"]: key.findtext("default") for key in applicable}
         for data in element.findall("data"):
             if data.get("key") in keys:
-                found[keys[data.get("key")].attrib["attr.name"]] = data.text
+                values[keys[data.get("key")].attrib["attr.name"]] = data.text
             elif (label := data.find(".//NodeLabel")) is not None:  # yEd's
-                found["label"] = label.text
-        return {name: value for name, value in found.items() if value is not None}
+                values["label"] = label.text
+        return {name: value for name, value in values.items() if value is not None}
 
     graph = Graph("GraphML", directed=top.get("edgedefault") == "directed")
     graph.nodes = {node.attrib["id"]: attributes(node) for node in top.iter("node")}
     if list(graph.nodes) == [f"n{number}" for number in range(len(graph.nodes))]:  # as igraph numbers them
         graph.naming = ("label", "name")
-    for edge, usual in _edges(top, False):
-        one_way = edge.get("directed", "true" if usual else "") in ("true", "1") or bool(reading.directed)
+    for edge, by_default in _edges(top, False):
+        one_way = edge.get("directed", "true" if by_default else "") in ("true", "1") or bool(reading.directed)
         graph.links.append(Link(edge.attrib["source"], edge.attrib["target"], attributes(edge), one_way))
     return graph_records(graph, reading)
 
@@ -68,51 +71,58 @@ def read_graphml(text: str, reading: Reading) -> Records:
 def read_gexf(text: str, reading: Reading) -> Records:
     _, top = _graph_element(text)
     declared = {
-        (group.get("class"), own.get("id")): own
+        (group.get("class"), attribute.get("id")): attribute
         for group in top.findall("attributes")
-        for own in group.iter("attribute")
+        for attribute in group.iter("attribute")
     }
 
     def attributes(element: Element) -> dict[str, str]:
-        titles = {key: own.get("title", key) for (kind, key), own in declared.items() if kind == element.tag}
-        found = {titles[key]: declared[element.tag, key].findtext("default") for key in titles}
+        titles = {
+            key: attribute.get("title", key) for (kind, key), attribute in declared.items() if kind == element.tag
+        }
+        values = {titles[key]: declared[element.tag, key].findtext("default") for key in titles}
         for value in element.findall("attvalues/attvalue"):
             key = value.get("for", value.get("id"))
-            found[titles.get(key, key)] = value.get("value")
-        found |= {name: element.attrib[name] for name in ("label", "weight") if name in element.attrib}
-        return {str(name): value for name, value in found.items() if value is not None}
+            values[titles.get(key, key)] = value.get("value")
+        values |= {name: element.attrib[name] for name in ("label", "weight") if name in element.attrib}
+        return {str(name): value for name, value in values.items() if value is not None}
 
-    usual = top.get("defaultedgetype", "undirected")
-    graph = Graph("GEXF", directed=usual == "directed")
+    default_type = top.get("defaultedgetype", "undirected")
+    graph = Graph("GEXF", directed=default_type == "directed")
     graph.nodes = {node.attrib["id"]: attributes(node) for node in top.iter("node")}
     for edge in top.iter("edge"):
-        kind = edge.get("type", usual)
+        kind = edge.get("type", default_type)
         one_way = kind == "directed" or (kind == "undirected" and bool(reading.directed))
         graph.links.append(Link(edge.attrib["source"], edge.attrib["target"], attributes(edge), one_way))
     if reading.weight == "weight":  # the format's default
         for link in graph.links:
             link.attributes.setdefault("weight", "1")
     has_durations = any("duration" in link.attributes for link in graph.links)
-    by_length = reading.weight == "duration" and not has_durations and top.get("mode") == "dynamic"
-    reading = replace(reading, weight=None) if by_length else reading
-    records = graph_records(with_spells(graph, top, reading), reading)
-    if by_length and ((stamps := records.known_stamps()) is None or stamps.ends is None):
+    by_duration = reading.weight == "duration" and not has_durations and top.get("mode") == "dynamic"
+    reading = replace(reading, weight=None) if by_duration else reading
+    records = graph_records(_with_spells(graph, top, reading), reading)
+    if by_duration and ((stamps := records.known_stamps()) is None or stamps.ends is None):
         raise InputError("--weight is 'duration', but the edges of this GEXF have no spells. Drop it.")
-    return replace(records, weighs_spells=by_length)
+    return replace(records, weighs_spells=by_duration)
 
 
-def with_spells(graph: Graph, top: Element, reading: Reading) -> Graph:
-    """The graph with a link for each spell of each edge."""
+def _with_spells(graph: Graph, top: Element, reading: Reading) -> Graph:
+    """Return a dynamic GEXF's graph with a link for each spell of each edge.
+
+    An edge that gives no start is there from the first time, and one with no end stays.
+    """
     spells = [_spells_of(edge) for edge in top.iter("edge")]
     if not any(spells):
-        is_dynamic = any(LIMITS & element.attrib.keys() for group in top for element in group.iter())
+        is_dynamic = any(TIME_ATTRIBUTES & element.attrib.keys() for group in top for element in group.iter())
         fault = "This GEXF has times only on its nodes or attributes, which are not read. Give its edges their spells."
         return replace(graph, stamps=fault if is_dynamic else None)
     if reading.weight is not None and max(map(len, spells)) > 1:
         return replace(graph, stamps="This GEXF has one weight for several spells of an edge. Drop --weight.")
-    spells = [own or [("", "")] for own in spells]
-    links = [link for link, own in zip(graph.links, spells, strict=True) for _ in own]
-    texts = pd.DataFrame([spell for own in spells for spell in own], range(1, len(links) + 1), ["start", "end"], object)
+    spells = [edge_spells or [("", "")] for edge_spells in spells]
+    links = [link for link, edge_spells in zip(graph.links, spells, strict=True) for _ in edge_spells]
+    texts = pd.DataFrame(
+        [spell for edge_spells in spells for spell in edge_spells], range(1, len(links) + 1), ["start", "end"], object
+    )
     try:
         given = pd.concat([texts.start, texts.end])
         given = given[~are_open(given)]
@@ -127,12 +137,15 @@ def with_spells(graph: Graph, top: Element, reading: Reading) -> Graph:
 
 
 def _spells_of(edge: Element) -> list[tuple[str, str]]:
-    found = []
+    """List the start and end of each of an edge's spells, as text, with "" for one that is not given."""
+    spells = []
     for element in [*edge.findall("spells/spell"), *edge.findall("slices/slice")] or [edge]:
-        own = {name: text.replace("-Infinity", "") for name, text in element.attrib.items() if name in LIMITS}
-        moments = re.findall(r"[^<>\[\],;\s]+", own.get("timestamps", own.get("timestamp", "")))
-        found += [(moment, moment) for moment in moments]
-        found += re.findall(r"\[\s*([^,\]]*?)\s*,\s*([^\]]*?)\s*\]", own.get("intervals", ""))
-        limits = own.get("start", own.get("startopen", "")), own.get("end", own.get("endopen", ""))
-        found += [limits] * any(limits)
-    return found
+        times = {
+            name: text.replace("-Infinity", "") for name, text in element.attrib.items() if name in TIME_ATTRIBUTES
+        }
+        moments = re.findall(r"[^<>\[\],;\s]+", times.get("timestamps", times.get("timestamp", "")))
+        spells += [(moment, moment) for moment in moments]
+        spells += re.findall(r"\[\s*([^,\]]*?)\s*,\s*([^\]]*?)\s*\]", times.get("intervals", ""))
+        limits = times.get("start", times.get("startopen", "")), times.get("end", times.get("endopen", ""))
+        spells += [limits] if any(limits) else []
+    return spells

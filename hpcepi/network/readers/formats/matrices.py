@@ -31,10 +31,7 @@ def entry_weights(records: Records, values: np.ndarray, reading: Reading) -> Non
             records.flux = PossibleWeight("value", "its values", True)
             records.possible_weights = [PossibleWeight("value", "its values")]
     elif str(reading.weight).lower() in ("weight", "value", "3"):
-        labels, pairs = records.labels, records.pairs
-        records.weights = checked_weights(
-            values, lambda i: f"The entry from {labels[pairs[i, 0]]!r} to {labels[pairs[i, 1]]!r} is {values[i]}"
-        )
+        records.weights = checked_weights(values, lambda i: f"The entry {records.pair_text(i)} is {values[i]}")
     else:
         raise InputError(
             f"--weight is {reading.weight!r}, but this format has one value for each contact. Use --weight value."
@@ -44,29 +41,24 @@ def entry_weights(records: Records, values: np.ndarray, reading: Reading) -> Non
 def entry_records(
     described: str, labels: list[str], pairs: np.ndarray, values: np.ndarray, reading: Reading
 ) -> Records:
-    """Records from a matrix's entries. It is directed unless it equals its transpose."""
+    """Return the records of a matrix's entries. They are directed unless it equals its transpose."""
     present = values != 0
     pairs, values = pairs[present], values[present].astype(float)
-
-    if np.isnan(values).any():
-        tail, head = pairs[np.argmax(np.isnan(values))]
-        raise InputError(f"The entry from {labels[tail]!r} to {labels[head]!r} is no number. Write 0 for no contact.")
     records = Records(described, labels, pairs)
+    if np.isnan(values).any():
+        pair = records.pair_text(int(np.argmax(np.isnan(values))))
+        raise InputError(f"The entry {pair} is no number. Write 0 for no contact.")
     entry_weights(records, values, reading)
     used = np.ones(len(pairs)) if records.weights is None else records.weights
     matrix = sparse.csr_array((used, tuple(pairs.T)), shape=(len(labels), len(labels)))
     records.directed = bool((matrix != matrix.T).nnz)
-    if not records.directed and not reading.directed:
-        upper = pairs[:, 0] <= pairs[:, 1]
-        records.pairs = pairs[upper]
-        records.weights = None if records.weights is None else records.weights[upper]
-    return records
+    return records if records.directed or reading.directed else records.taking(pairs[:, 0] <= pairs[:, 1])
 
 
 def incidence_records(
     described: str, people: list[str], places: list[str], pairs: np.ndarray, values: np.ndarray, reading: Reading
 ) -> Records:
-    """Records from the entries of a matrix that has a row for each person and a column for each place."""
+    """Return the records of a matrix that has a row for each person and a column for each place."""
     check_size(len(people) + len(places))
     present = values != 0
     records = Records(described, people + places, pairs[present] + [0, len(people)])
@@ -78,7 +70,7 @@ def incidence_records(
 
 
 def read_array(matrix: Any, reading: Reading, labels: list[str] | int = 0, described: str = "matrix") -> Records:
-    """A dense or sparse adjacency matrix, whose people have `labels` or are counted from that number."""
+    """Read a dense or sparse adjacency matrix, whose people have `labels` or are counted from that number."""
     is_square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
     if not (is_square or (matrix.ndim == 2 and reading.two_mode)) or matrix.dtype.kind not in "biuf":
         raise InputError(
@@ -96,10 +88,10 @@ def read_array(matrix: Any, reading: Reading, labels: list[str] | int = 0, descr
 
 
 class Margins(NamedTuple):
-    """Of a matrix in a table."""
+    """Which names stand around a matrix in a table."""
 
     top: bool  # whether it has a row of names
-    side: bool  # and a column of them
+    side: bool  # whether it has a column of names
     by_place: bool = False  # whether its columns are places
 
 
@@ -112,12 +104,15 @@ def _is_nothing(text: str) -> bool:
 
 
 def _as_r_spells(name: str) -> str:
-    """R makes a column's name a variable's: X101 of 101, and Ann.Lee of Ann Lee. It calls unnamed ones V1, V2, …"""
+    """Return a name in a form that R's changes to column names leave alone.
+
+    R makes X101 of 101 and Ann.Lee of Ann Lee, and calls unnamed columns V1, V2 and so on.
+    """
     return re.sub(r"\W", ".", re.sub(r"^[XV](?=\d)", "", name))
 
 
 def find_margins(table: TextTable) -> Margins | None:
-    """If the table is a block of numbers: square, or with names down its side and mostly 0 and 1."""
+    """Return the margins if the table is a matrix: square, or with names down its side and mostly 0 and 1."""
     rows, width = table.cells.shape
     if width < 3 or rows < 2:
         return None
@@ -132,7 +127,7 @@ def find_margins(table: TextTable) -> Margins | None:
         if body.shape[0] != body.shape[1] or not all(is_number(v) or _is_blank(v) for v in set(body.ravel())):
             continue
         if top and side:
-            across, down = (set(map(_as_r_spells, own)) for own in (cells[0, 1:], cells[1:, 0]))
+            across, down = (set(map(_as_r_spells, margin)) for margin in (cells[0, 1:], cells[1:, 0]))
             if across == down and len(across) == len(body) and not (across == {"0", "1"} and cells[0, 0]):
                 return Margins(True, True)
         elif any(map(is_number, set(body.ravel()))) and (len(body) > 12 or all(map(_is_nothing, body.diagonal()))):
@@ -141,6 +136,7 @@ def find_margins(table: TextTable) -> Margins | None:
 
 
 def _incidence_margins(table: TextTable) -> Margins | None:
+    """Return the margins if the table looks like people by places, with a tick for each visit."""
     cells = table.cells.iloc[:2000].to_numpy(object)
     header, side, body = list(cells[0]), list(cells[1:, 0]), cells[1:, 1:]
     measured = names.MEASURES | names.TIMES
@@ -156,7 +152,7 @@ def _incidence_margins(table: TextTable) -> Margins | None:
 
 
 def _are_age_bands(labels: list[str]) -> bool:
-    """Such as `0-4`, `[5,10)` and `75+`, each beginning where the last one ended."""
+    """Return whether the labels are like `0-4`, `[5,10)` and `75+`, each beginning where the last one ended."""
     bands = [re.fullmatch(r"\D*(\d+)(?:\D+(\d+))?\D*", label) for label in labels]
     limits = [(int(band[1]), int(band[2] or 0)) for band in bands if band]
     follow_on = all(low < high and 0 <= start - high <= 1 for (low, high), (start, _) in pairwise(limits))
@@ -164,7 +160,7 @@ def _are_age_bands(labels: list[str]) -> bool:
 
 
 def read_matrix_table(table: TextTable, reading: Reading) -> Records:
-    """A matrix in delimited text, with or without names. An empty cell is no contact, and nor is `NA`."""
+    """Read a matrix in delimited text, with or without names. An empty cell is no contact, and nor is `NA`."""
     rows, columns = table.cells.shape
     margins = find_margins(table)
     if margins is None and reading.two_mode:
@@ -197,7 +193,7 @@ def read_matrix_table(table: TextTable, reading: Reading) -> Records:
     else:
         records = read_array(values, reading, across or down or 1, f"adjacency matrix {table.format}")
     unknown = body.isin([text for text in blanks if text]).sum(axis=1).to_numpy()
-    if len(silent := np.flatnonzero(unknown >= max(body.shape[1] - (not by_place), 2))):
+    if len(silent := np.flatnonzero(unknown >= max(body.shape[1] if by_place else body.shape[1] - 1, 2))):
         who = counted(len(silent), "person", "people")
         records.notes.append(f"{who} reported nothing, such as {records.labels[silent[0]]!r}: their rows are missing.")
     records.notes += table.notes

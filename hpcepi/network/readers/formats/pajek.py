@@ -1,4 +1,4 @@
-"""Pajek's `.net`. networkx's reader invents people from repeated sections, and loses directions in mixed files."""
+"""Reading Pajek's `.net`. networkx invents people from repeated sections, and loses directions in mixed files."""
 
 import re
 
@@ -15,14 +15,14 @@ _VERTEX = re.compile(r'(\d+)\s*(?:"([^"]*)"|(\S+))?')
 
 def read_pajek(text: str, reading: Reading) -> Records:
     people, first_mode, section, row, names = -1, 0, "", 0, dict[int, str]()
-    found: list[tuple[int, int, float, bool]] = []  # tail, head, value, and whether it runs one way only
+    entries: list[tuple[int, int, float, bool]] = []  # tail, head, value, and whether it runs one way only
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         words = line.split()
         if not words or line.startswith("%"):
             continue
         try:
             if line.startswith("*"):
-                section, row, new = words[0][1:].lower(), 0, found[:0]
+                section, row, new = words[0][1:].lower(), 0, entries[:0]
                 if section == "vertices" and people >= 0:
                     break  # a project file goes on with partitions and vectors
                 if section == "vertices":
@@ -31,26 +31,27 @@ def read_pajek(text: str, reading: Reading) -> Records:
                 names[int(vertex[1])], new = vertex[2] or vertex[3] or "", []
             else:
                 row += 1
-                new = _records(section, words[words[0].endswith(":") :], row, first_mode)
+                new = _records(section, words[1:] if words[0].endswith(":") else words, row, first_mode)
         except (ValueError, IndexError):
             raise InputError(f"Line {number} is not valid Pajek: {line[:60]!r}. Correct it.") from None
         check_size(people)
         if not all(1 <= tail <= people and 1 <= head <= people for tail, head, *_ in new):
             raise InputError(f"Line {number} must name people from 1 to {people}, as *Vertices declares. Correct it.")
-        found += new
+        entries += new
     labels = [names.get(i + 1) or str(i + 1) for i in range(people)]
     labels = labels if len(set(labels)) == people else [str(i + 1) for i in range(people)]
-    directed = any(one_way for *_, one_way in found) if reading.directed is None else reading.directed
-    found += [(head, tail, value, True) for tail, head, value, one_way in found if directed and not one_way]
-    table = np.array(found, float).reshape(-1, 4)
-    records = Records("Pajek", labels, table[:, :2].astype(np.int64) - 1, directed)
+    table = np.array(entries, float).reshape(-1, 4)
+    records = Records("Pajek", labels, table[:, :2].astype(np.int64) - 1)
     records.places = np.arange(people) >= first_mode if 0 < first_mode < people else None
     entry_weights(records, table[:, 2], reading)
-    return records
+    return records.with_one_way(table[:, 3] > 0, reading.directed)
 
 
 def _records(section: str, words: list[str], row: int, first_mode: int) -> list[tuple[int, int, float, bool]]:
-    """A two-mode matrix has a row for each of the first mode, and a column for each of the rest."""
+    """Return the entries on one line.
+
+    A two-mode matrix has a row for each of the first mode, and a column for each of the rest.
+    """
     one_way = not section.startswith("edges")
     if section in ("arcs", "edges"):
         valued = len(words) > 2 and not (words[2][0].isalpha() or words[2][0] == "[")  # a colour, or times

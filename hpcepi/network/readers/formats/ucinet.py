@@ -1,4 +1,4 @@
-"""UCINET's DL: a header of keywords, and then one or more matrices, in full or as lists."""
+"""Reading UCINET's DL, which has a header of keywords and then one or more matrices, in full or as lists."""
 
 import re
 import shlex
@@ -16,6 +16,9 @@ _DATA = re.compile(r"\bdata\s*:", re.IGNORECASE)
 _LABELS = re.compile(r"\b(?:(row|col|column|matrix|level)\s+)?labels(\s+embedded\s*:?|\s*:)", re.IGNORECASE)
 _WORD = re.compile(r'"([^"\n]*)"|([^\s,"]+)')
 
+_SHAPES = {"fullmatrix": "full", "fm": "full", "upperhalf": "upper", "uh": "upper", "lowerhalf": "lower", "lh": "lower"}
+_TOO_FEW = "It has fewer values than its header declares. Is it truncated?"
+
 Entry = tuple[int, int, float]
 
 
@@ -27,24 +30,25 @@ class _Side:
     """The labels of the rows, or of the columns."""
 
     def __init__(self, size: int, labels: list[str], embedded: bool) -> None:
-        self.size, self.embedded, self.places = size, embedded, {label: i for i, label in enumerate(labels)}
+        self.size, self.embedded, self.positions = size, embedded, {label: i for i, label in enumerate(labels)}
 
-    def place(self, word: str) -> int:
+    def position(self, word: str) -> int:
         if not (self.embedded or (word.isdecimal() and len(word) < 18)):
             raise InputError(f"It names {word[:60]!r}, but must use numbers unless its header says `labels embedded`.")
-        found = self.places.setdefault(word, len(self.places)) if self.embedded else int(word) - 1
-        if not 0 <= found < self.size:
+        index = self.positions.setdefault(word, len(self.positions)) if self.embedded else int(word) - 1
+        if not 0 <= index < self.size:
             raise InputError(f"It names {word!r}, beyond the {self.size:,} that its header declares. Correct it.")
-        return found
+        return index
 
     def labels(self) -> list[str]:
-        if self.places and len(self.places) != self.size and not (self.embedded and len(self.places) < self.size):
-            raise InputError(f"It has {len(self.places):,} different labels, but declares {self.size:,}. Correct it.")
-        return [*self.places, *numbered_labels(self.size, 1)[len(self.places) :]]
+        named = len(self.positions)
+        if named > self.size or (0 < named < self.size and not self.embedded):
+            raise InputError(f"It has {named:,} different labels, but declares {self.size:,}. Correct it.")
+        return [*self.positions, *numbered_labels(self.size, 1)[named:]]
 
 
 class _Header:
-    """Keywords, and lists of labels. Those for `row`, `col` and `mat` are kept apart, and "" is for both sides."""
+    """A header's keywords and labels. Labels are kept under `row`, `col` or `mat`, or under "" for both sides."""
 
     def __init__(self, text: str) -> None:
         self.keywords, *sections = _LABELS.split(text)
@@ -58,8 +62,8 @@ class _Header:
                 self.labels[kind] = _words(following)
 
     def setting(self, name: str, value: str = r"\d{1,18}\b") -> str | None:
-        found = re.search(rf"\b{name}\b[\s=]*({value})", self.keywords.lower())
-        return found and found[1]
+        match = re.search(rf"\b{name}\b[\s=]*({value})", self.keywords.lower())
+        return match and match[1]
 
     def side(self, count: str, kind: str) -> _Side:
         if (size := self.setting(count)) is None:
@@ -81,17 +85,17 @@ def read_dl(text: str, reading: Reading) -> Records:
             raise InputError("It has fewer matrices than its header declares. Is it truncated?")
         entries = _listed_entries(matrices[chosen], form[0] == "e", rows, columns)
     else:
-        entries = _full_entries(_words(parts[1]), form, "absent" in header.keywords.lower(), count, rows, columns)[
-            chosen
-        ]
-    found = np.array(entries, float).reshape(-1, 3)
-    pairs, values = found[:, :2].astype(np.int64), found[:, 2]
+        no_diagonal = "absent" in header.keywords.lower()
+        entries = _full_entries(_words(parts[1]), form, no_diagonal, count, rows, columns)[chosen]
+    table = np.array(entries, float).reshape(-1, 3)
+    pairs, values = table[:, :2].astype(np.int64), table[:, 2]
     if columns is rows or (rows.labels() == columns.labels() and not reading.two_mode):
         return entry_records("UCINET DL", rows.labels(), pairs, values, reading)
     return incidence_records("UCINET DL", rows.labels(), columns.labels(), pairs, values, reading)
 
 
 def _chosen(titles: list[str], count: int, sheet: str | None) -> int:
+    """Return the position of the matrix that --sheet names, or of the only one."""
     titles = titles if len(titles) == count else numbered_labels(min(count, 1000), 1)
     if sheet is None and count == 1:
         return 0
@@ -110,39 +114,31 @@ def _value(word: str) -> float:
 def _listed_entries(text: str, as_edges: bool, rows: _Side, columns: _Side) -> list[Entry]:
     entries = list[Entry]()
     for first, *others in filter(None, map(_words, text.split("\n"))):
-        row, value = rows.place(first), _value(others[1]) if as_edges and len(others) > 1 else 1
-        entries += [(row, columns.place(other), value) for other in (others[:1] if as_edges else others)]
+        row, value = rows.position(first), _value(others[1]) if as_edges and len(others) > 1 else 1
+        entries += [(row, columns.position(other), value) for other in (others[:1] if as_edges else others)]
     return entries
 
 
 def _full_entries(
     words: list[str], form: str, no_diagonal: bool, count: int, rows: _Side, columns: _Side
 ) -> list[list[Entry]]:
-    """Of each matrix. A half is mirrored."""
-    shapes = {
-        "fullmatrix": "full",
-        "fm": "full",
-        "upperhalf": "upper",
-        "uh": "upper",
-        "lowerhalf": "lower",
-        "lh": "lower",
-    }
-    if form not in shapes:
+    """Return the entries of each matrix. One that is given as a triangle is mirrored."""
+    if form not in _SHAPES:
         raise InputError(f"Its format {form} is not read. Save it as fullmatrix, edgelist1 or nodelist1.")
     if count * rows.size * columns.size > 4 * len(words) + rows.size:
-        raise InputError("It has fewer values than its header declares. Is it truncated?")
-    shape, left, matrices = shapes[form], iter(words), []
+        raise InputError(_TOO_FEW)
+    shape, left, matrices = _SHAPES[form], iter(words), []
     try:
         for _ in range(count):
-            order = [columns.place(next(left)) if columns.embedded else j for j in range(columns.size)]
+            order = [columns.position(next(left)) if columns.embedded else j for j in range(columns.size)]
             entries = list[Entry]()
             for i in range(rows.size):
-                row = rows.place(next(left)) if rows.embedded else i
+                row = rows.position(next(left)) if rows.embedded else i
                 span = range(i if shape == "upper" else 0, i + 1 if shape == "lower" else columns.size)
                 entries += [(row, order[j], _value(next(left))) for j in span if not (no_diagonal and i == j)]
             matrices.append(entries + [(b, a, value) for a, b, value in entries if a != b and shape != "full"])
     except StopIteration:
-        raise InputError("It has fewer values than its header declares. Is it truncated?") from None
+        raise InputError(_TOO_FEW) from None
     if next(left, None) is not None:
         raise InputError("It has more values than its header declares. Correct it.")
     return matrices

@@ -1,4 +1,4 @@
-"""Text that is no plain table, turned into one: lists of neighbours, and networkx's edge lists with attributes."""
+"""Making tables of other text: lists of neighbours, and networkx's edge lists with attributes."""
 
 import ast
 import re
@@ -21,13 +21,13 @@ _IN_A_CELL = re.compile(r"\s*[;,|]\s*")
 
 
 def _lines(text: str, kept: Collection[int] = ()) -> dict[int, str]:
-    """By number, without comments and blank ones."""
+    """Return the lines by number, without comments and blank ones."""
     lines = map(str.strip, blank_comments(text, kept).split("\n"))
     return {number: line for number, line in enumerate(lines, 1) if line}
 
 
 def _rows(text: str, reading: Reading) -> tuple[dict[int, str], list[str]]:
-    """The lines to read, and any doubt. Any words could be a list, so only those above the rest are comments."""
+    """Return the lines to read, and any doubt. Any words could be a list, so a comment among the rows is doubted."""
     lines = _lines(text)
     first = next(iter(lines), 0)
 
@@ -44,15 +44,15 @@ def _first_lines(text: str) -> list[str]:
 
 
 def is_neighbour_lists(text: str) -> bool:
-    """Whether every line starts `person:`, or networkx says that it wrote an adjacency list."""
+    """Return whether every line starts `person:`, or networkx says that it wrote an adjacency list."""
     lines = _first_lines(text)
     return bool(re.match(r"#.*\n# GMT .*\n# .*\n", text) or (lines and all(map(_WITH_A_COLON.match, lines))))
 
 
 def neighbour_table(text: str, reading: Reading) -> TextTable:
-    """Each line has a person, and then their contacts."""
+    """Make a table with a row for each contact, from lines that each have a person and their contacts."""
     lines, doubts = _rows(text, reading)
-    lines = dict(list(lines.items())[bool(reading.header) :])
+    lines = dict(list(lines.items())[1:]) if reading.header else lines
     if not lines:
         raise InputError("The file has no rows of contacts.")
     several = [line for line in list(lines.values())[:500] if re.search(r"[\t;,|]", line)]
@@ -66,14 +66,14 @@ def neighbour_table(text: str, reading: Reading) -> TextTable:
 
 
 def _table_of(rows: list[tuple[Any, ...]], doubts: list[str], described: str, more: tuple[str, ...] = ()) -> TextTable:
-    """Each row starts with its line's number."""
+    """Make a table of contacts from rows that each start with their line's number."""
     check_size(0, len(rows))
     cells = pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], dtype=object)
     return TextTable(cells, described, ["source", "target", *more], doubts=doubts)
 
 
 def spread_out(table: TextTable) -> TextTable | None:
-    """If the second of two columns lists people of the first, as in `Ann,"Bob; Cy"`: with a row for each of them."""
+    """Return a table with a row for each contact, if the second of two columns has lists such as `Bob; Cy`."""
     if table.cells.shape[1] != 2 or table.cells.empty:
         return None
     head = table.cells.iloc[:2000].astype(object)
@@ -88,24 +88,24 @@ def spread_out(table: TextTable) -> TextTable | None:
 
 
 def has_attributes(text: str) -> bool:
-    """Whether lines are such as `a b {'weight': 2}`, or `(0, 0) (0, 1)`."""
-    found = [_WITH_ATTRIBUTES.fullmatch(line) for line in _first_lines(text) if len(line) < 2000]
-    return bool(found) and all(own and (own[3] or own[1][0] + own[2][0] == "((") for own in found)
+    """Return whether the lines are like `a b {'weight': 2}`, or like `(0, 0) (0, 1)`."""
+    matches = [_WITH_ATTRIBUTES.fullmatch(line) for line in _first_lines(text) if len(line) < 2000]
+    return bool(matches) and all(match and (match[3] or match[1][0] + match[2][0] == "((") for match in matches)
 
 
 @lru_cache(4096)
 def _attributes(text: str) -> dict[str, str]:
-    found = ast.literal_eval(re.sub(r"\bnp\.\w+\(", "(", text))  # NumPy's numbers are written np.float64(0.5)
-    return {str(name): str(value) for name, value in found.items()}
+    values = ast.literal_eval(re.sub(r"\bnp\.\w+\(", "(", text))  # NumPy's numbers are written np.float64(0.5)
+    return {str(name): str(value) for name, value in values.items()}
 
 
 def attribute_table(text: str, reading: Reading) -> TextTable:
-    """With a column for each attribute."""
+    """Make a table with a column for each attribute, from lines like `a b {'weight': 2}`."""
     rows, (lines, doubts) = [], _rows(text, reading)
     for number, line in lines.items():
         try:
-            found = _WITH_ATTRIBUTES.fullmatch(line)
-            rows.append((number, found[1], found[2], _attributes(found[3] or "{}")))  # type: ignore[index]
+            match = _WITH_ATTRIBUTES.fullmatch(line)
+            rows.append((number, match[1], match[2], _attributes(match[3] or "{}")))  # type: ignore[index]
         except (TypeError, ValueError, SyntaxError, AttributeError):
             raise InputError(f"Line {number} must be two people and their attributes: {line[:60]!r}.") from None
     more = tuple(dict.fromkeys(name for row in rows for name in row[3]))

@@ -1,4 +1,4 @@
-"""From the first lines of delimited text to its separator, and to where its table begins."""
+"""Splitting delimited text: its separator, the titles and comments around its table, and the cells."""
 
 import csv
 import io
@@ -30,7 +30,7 @@ def _fields(line: str, separator: str) -> list[str]:
 
 
 def split(line: str, separator: str) -> list[str]:
-    """A line's fields, without the empty ones at its end."""
+    """Return a line's fields, without the empty ones at its end."""
     fields = _fields(line, separator)
     while fields and not fields[-1]:
         fields.pop()
@@ -38,7 +38,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def find_separator(lines: Sequence[str]) -> str:
-    """The first of tab, semicolon, comma and bar that splits most lines, else blanks."""
+    """Return the first of tab, semicolon, comma and bar that splits most lines, or else blanks."""
     body = lines[min(len(lines) // 2, 10) :]  # past any title
     words = [line.split() for line in body]
 
@@ -59,16 +59,17 @@ def find_separator(lines: Sequence[str]) -> str:
 
 
 def _decimal_commas_only(words: list[str]) -> bool:
+    """Return whether a line's commas are all in numbers that come after two labels."""
     if is_date(" ".join(words)) and not is_date(words[0]):  # as in 9 Mar 2026,1
         return False
     return len(words) > 2 and all(i > 1 and is_number(word) for i, word in enumerate(words) if "," in word)
 
 
 def count_titles(rows: Rows, lines: Sequence[str], separator: str) -> int:
-    """How many of the first rows stand above the table."""
+    """Return how many of the first rows are titles above the table."""
     for count, row in enumerate(rows[:10]):
-        usual = named_people(row) or (len(row) > 1 and names_person(row[0]) and not any(map(is_number, row)))
-        if count and usual and not _recur(row, rows[count + 1 :]) and not named_people(rows[0]):
+        is_header = named_people(row) or (len(row) > 1 and names_person(row[0]) and not any(map(is_number, row)))
+        if count and is_header and not _recur(row, rows[count + 1 :]) and not named_people(rows[0]):
             return count if not _is_header_of(rows[0], row) else 0
     width = Counter(map(len, rows[min(len(rows) // 2, 10) :])).most_common(1)[0][0]
     if width == 1:  # a list of names
@@ -82,16 +83,17 @@ def count_titles(rows: Rows, lines: Sequence[str], separator: str) -> int:
 
 
 def _is_header_of(first: list[str], row: list[str]) -> bool:
-    """Whether a row that reads like names of columns, such as `nurse,patient`, stands under a header of its width."""
+    """Return whether `first` is the header of a row that only reads like one, such as `nurse,patient`."""
     return len(first) == len(row) and not named_people(row) and all(first) and any(map(names_person, first))
 
 
 def _recur(fields: Sequence[str], rows: Rows) -> bool:
+    """Return whether any of these fields comes again in another row."""
     return not {field for row in rows if row != fields for field in row}.isdisjoint(filter(None, fields))
 
 
 def has_row_names(rows: Rows, lines: Sequence[str]) -> bool:
-    """Whether the first row is a header that is one field short, as R's `write.table` leaves it."""
+    """Return whether the first row is a header that is one field short, as R's `write.table` leaves it."""
     header, body = rows[0], rows[1:]
     if len(header) < 2 or not body or max(map(len, body)) != len(header) + 1 or min(map(len, body)) < 2:
         return False
@@ -128,16 +130,16 @@ def join_dates_and_clocks(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def find_comments(text: str) -> dict[int, str]:
-    """By line number."""
-    found, line, position = {}, 1, 0
+    """Return the lines that start with `#` or `%`, by line number."""
+    comments, line, position = {}, 1, 0
     for comment in COMMENT.finditer(text) if "#" in text or "%" in text else ():
         line, position = line + text.count("\n", position, comment.start()), comment.start()
-        found[line] = comment[0].strip()[:1000]
-    return found
+        comments[line] = comment[0].strip()[:1000]
+    return comments
 
 
 def blank_comments(text: str, rows: Collection[int] = ()) -> str:
-    """Comments are blanked, not removed, so that lines keep their numbers. Those numbered in `rows` stay."""
+    """Blank the comments, so that other lines keep their numbers. The lines numbered in `rows` are kept."""
     if not rows:
         return COMMENT.sub("", text) if "#" in text or "%" in text else text
     lines = enumerate(text.split("\n"), 1)
@@ -147,9 +149,10 @@ def blank_comments(text: str, rows: Collection[int] = ()) -> str:
 def sort_comments(
     comments: dict[int, str], first_label: Callable[[int, str], str | None], reading: Reading
 ) -> tuple[set[int], list[str]]:
-    """The lines that are to be read as rows, and a doubt if the options do not say what some are.
+    """Return the numbers of the comments that are really rows, and a doubt if the options leave some unsettled.
 
-    `first_label` gives a line's first field if the line has the shape of a row.
+    A row may start with the label `#12`, or with `#N/A`. `first_label` gives a line's first field if the line has the
+    shape of a row.
     """
     missing = reading.missing or ()
     labels = {
@@ -169,7 +172,10 @@ def sort_comments(
 
 
 def read_cells(text: str, separator: str, width: int, first_line: int) -> pd.DataFrame:
-    """Indexed by line number, with short rows padded and long ones cut."""
+    """Return the cells, indexed by line number, with short rows padded and long ones cut.
+
+    Each column is categorical, so that a label is hashed once however often it comes.
+    """
     blanks = separator == BLANKS
     cells = _read_regular(text, separator, width)
     cells = _read_any(text, separator, width) if cells is None else cells
@@ -183,7 +189,7 @@ def read_cells(text: str, separator: str, width: int, first_line: int) -> pd.Dat
 
 
 def _read_regular(text: str, separator: str, width: int) -> pd.DataFrame | None:
-    """Arrow is several times as quick as pandas, but takes only rows of one length, with one mark between cells."""
+    """Read rows of equal width with Arrow, which is several times as quick as pandas. Return None for others."""
     uneven = ("\t", "  ", "\n ", " \n") if separator == BLANKS else ()
     if text[0] in " \ufeff" or text[-1] == " " or any(mark in text for mark in ('"', "\n\n", *uneven)):
         return None
@@ -201,7 +207,8 @@ def _read_regular(text: str, separator: str, width: int) -> pd.DataFrame | None:
 
 
 def _read_any(text: str, separator: str, width: int) -> pd.DataFrame:
-    # A header of our own fixes the width. A row of words under it keeps pandas from making numbers of the categories.
+    # An added header fixes the width. A row of words under it keeps pandas from making numbers of the categories.
+    """Read rows of any width with pandas."""
     content = (2 * (separator.join(f"column{i}" for i in range(width)) + "\n") + text).encode()
     try:
         return pd.read_csv(
@@ -220,9 +227,9 @@ def _read_any(text: str, separator: str, width: int) -> pd.DataFrame:
 
 
 def _stripped(column: pd.Series) -> pd.Series:
-    places, texts = distinct(column)
+    codes, texts = distinct(column)
     stripped = np.array([text.strip() for text in texts], object)
-    return column if (stripped == texts).all() else pd.Series(stripped[places], column.index, object)
+    return column if (stripped == texts).all() else pd.Series(stripped[codes], column.index, object)
 
 
 def tidy(cells: pd.DataFrame) -> pd.DataFrame:

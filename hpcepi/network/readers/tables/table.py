@@ -16,13 +16,15 @@ from hpcepi.network.readers.tables import splitting
 from hpcepi.network.readers.tables.splitting import blank_comments, find_comments, read_cells, sort_comments, tidy
 from hpcepi.network.readers.values import is_number
 
-CELL_BYTES = 24  # of memory, while a table is parsed
-LOOKED_AT = 2000  # rows, to tell a header
-BROKEN_CELL = re.compile(r'(?<![^,;|\t\n])"[^"]{0,5000}"(?![^,;|\t\n])')  # a quoted one, which may hold line breaks
+CELL_BYTES = 24  # the memory that a cell takes while a table is parsed
+SAMPLE_ROWS = 2000  # rows that are looked at to tell whether there is a header
+QUOTED_CELL = re.compile(r'(?<![^,;|\t\n])"[^"]{0,5000}"(?![^,;|\t\n])')  # it may hold line breaks
 
 
 @dataclass
 class TextTable:
+    """A table whose cells are all text, with what was noticed in reading it."""
+
     cells: pd.DataFrame  # text, with "" for an empty cell, indexed by line number
     format: str
     names: list[str] = field(default_factory=list)
@@ -32,19 +34,22 @@ class TextTable:
     commented_names: list[str] = field(default_factory=list)  # if the last of those reads as a header
 
     def title(self, column: int) -> str:
-        """As a message gives it."""
+        """Return a column's name or number, as a message gives it."""
         return repr(self.names[column]) if self.names and self.names[column] else str(column + 1)
 
     def handle(self, column: int) -> str:
-        """As a flag takes it."""
+        """Return a column's name or number, as a flag takes it."""
         name = self.names[column] if self.names else ""
         if re.fullmatch(r"[^\W\d][\w.]*", name) and self.names.count(name) == 1:
             return name
-        return f"0{column + 1}" if str(column + 1) in self.names else str(column + 1)  # a name would come first
+        return f"0{column + 1}" if str(column + 1) in self.names else str(column + 1)  # 01 if another column is named 1
 
 
 def parse_table(text: str, reading: Reading, separator: str | None = None, kept: Collection[int] = ()) -> TextTable:
-    """Split text into cells, leaving out comments, titles and blank rows. The lines that are `kept` are no comments."""
+    """Split text into cells, leaving out comments, titles and blank rows.
+
+    The lines whose numbers are `kept` are read as rows, even if they start like comments.
+    """
     _check_lines(text)
     text = re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text  # a Markdown fence
     if declared := re.match(r'"?sep=([;,|\t])"?\n', text):  # as Excel reads and some programs write
@@ -56,7 +61,7 @@ def parse_table(text: str, reading: Reading, separator: str | None = None, kept:
         raise InputError("The file has no rows of contacts.")
     skipped = text.count("\n", 0, start.start())
     text = text[text.rfind("\n", 0, start.start()) + 1 :]
-    opening = BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " "), text[: 2 * LONGEST_LINE])
+    opening = QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text[: 2 * LONGEST_LINE])
     head = opening.split("\n", 500)[: -1 if len(text) > 2 * LONGEST_LINE else 500]
     numbers = [i for i, line in enumerate(head) if line.strip(" \t,;|")]
     lines = [head[i] for i in numbers]
@@ -88,7 +93,7 @@ def parse_table(text: str, reading: Reading, separator: str | None = None, kept:
 
 
 def _note_comments(table: TextTable, comments: dict[int, str], first_line: int, separator: str) -> None:
-    """The last one above the table may be its header, and is then taken out of `comments`."""
+    """Keep the comments above the table. If the last reads as a header, take it out of `comments`."""
     above = [line for line in comments if line < first_line]
     table.comments = [comments[line].lstrip("#% \t") for line in above]
     fields = splitting.split(table.comments[-1], separator) if above else []
@@ -98,20 +103,23 @@ def _note_comments(table: TextTable, comments: dict[int, str], first_line: int, 
 
 
 def _row_test(cells: pd.DataFrame, separator: str, width: int) -> Callable[[int, str], str | None]:
-    """A row has the table's width. Above the table, it must also have a value that the table's first rows have."""
+    """Return the test of whether a comment is really a row, for `sort_comments`.
+
+    A row has the table's width. Above the table, it must also have a value that the table's first rows have.
+    """
 
     def first_label(number: int, line: str) -> str | None:
         fields = splitting.split(line, separator)
         if len(fields) != width:
             return None
-        is_inside = number > cells.index[0] or cells.iloc[:LOOKED_AT].isin(fields).any(axis=None)
+        is_inside = number > cells.index[0] or cells.iloc[:SAMPLE_ROWS].isin(fields).any(axis=None)
         return fields[0] if is_inside else None
 
     return first_label
 
 
 def _check_lines(text: str) -> None:
-    """Only a line with as many characters can have too many cells, so the others are passed over."""
+    """Refuse a line that is too long or has too many cells. Short lines can be neither, and are skipped."""
     position = 0
     while position + MOST_COLUMNS < len(text):
         end = text.rfind("\n", position, position + MOST_COLUMNS + 1)
@@ -127,7 +135,7 @@ def _check_lines(text: str) -> None:
 
 
 def frame_table(frame: pd.DataFrame) -> TextTable:
-    """A DataFrame as text, with the named levels of its index last. Whole numbers held as floats lose their `.0`."""
+    """Convert a DataFrame to text, with its index's named levels last. Whole numbers lose their `.0`."""
     titles = [] if list(frame.columns) == list(range(frame.shape[1])) else list(map(str, frame.columns))
     columns = [frame.iloc[:, i] for i in range(frame.shape[1])]
     if titles or not columns:
@@ -141,6 +149,7 @@ def frame_table(frame: pd.DataFrame) -> TextTable:
 
 
 def column_texts(column: pd.Series) -> np.ndarray:
+    """Return a column's values as text, with "" where one is missing."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return np.asarray(np.append(column_texts(column.cat.categories.to_series()), "")[column.cat.codes])
     return np.asarray(column.convert_dtypes().astype("string").fillna(""), object)
@@ -157,8 +166,8 @@ def take_header(table: TextTable, header: bool | None) -> None:
 
 
 def _has_header(cells: pd.DataFrame) -> bool:
-    """Whether the first row holds names of columns. It never does if its people appear again below."""
-    first, body = list(cells.iloc[0]), cells.iloc[1:LOOKED_AT].astype(object)
+    """Return whether the first row holds names of columns. It never does if its people appear again below."""
+    first, body = list(cells.iloc[0]), cells.iloc[1:SAMPLE_ROWS].astype(object)
     named = names.named_people(first)
     if not first[0] and not named and all(first[1:]) and len(first) > 2 and (body[0] != "").all():
         return True  # above row names
@@ -182,13 +191,13 @@ def _has_header(cells: pd.DataFrame) -> bool:
 
 
 def _heads_numbers(name: str, column: pd.Series) -> bool:
-    """Whether a word stands above numbers, or one without digits above codes that have them."""
+    """Return whether a word stands above numbers, or a word without digits above codes that have them."""
     column = column[column != ""] if (column != "").any() else column
     return column.map(is_number).all() or (not re.search(r"\d", name) and column.str.contains(r"\d").mean() > 0.9)
 
 
 def find_column(table: TextTable, option: str, column: str | int) -> int:
-    """The position of a column given by its name, or by its number from 1."""
+    """Return the position of a column that is given by its name, or by its number from 1."""
     text, width = str(column).strip(), table.cells.shape[1]
     for spell in (str, str.casefold):
         if isinstance(column, str) and spell(text) in map(spell, table.names):

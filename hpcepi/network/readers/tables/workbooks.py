@@ -15,8 +15,8 @@ CONTACT_SHEETS = ("contacts", "edges", "edgelist", "links", "ties")
 ROSTER_SHEETS = ("people", "roster", "nodes", "participants", "vertices")
 
 
-def workbook_table(content: bytes, sheet: str | None, usual: tuple[str, ...], reading: Reading) -> TextTable:
-    """The named sheet; else the only one that has cells, a usual name, a usual header, or a table."""
+def workbook_table(content: bytes, sheet: str | None, usual_names: tuple[str, ...], reading: Reading) -> TextTable:
+    """Read the named sheet, or else the only one with cells, with a usual name or header, or with a table."""
     import openpyxl
 
     with warnings.catch_warnings():
@@ -31,14 +31,14 @@ def workbook_table(content: bytes, sheet: str | None, usual: tuple[str, ...], re
         filled = [name for name, rows in heads.items() if rows]
         tests: list[Any] = [
             lambda name: len(filled) == 1,
-            lambda name: plain(name) in usual,
-            lambda name: usual is CONTACT_SHEETS and any(map(named_people, heads[name])),
+            lambda name: plain(name) in usual_names,
+            lambda name: usual_names is CONTACT_SHEETS and any(map(named_people, heads[name])),
             lambda name: sum(sum(map(bool, row)) > 1 for row in heads[name]) > 1,
         ]
         choices = (list(filter(test, filled)) for test in ([sheet.__eq__] if sheet else tests))
         chosen = next(filter(None, choices), [])
         if len(chosen) != 1:
-            remedy = "Name one with --sheet" if usual is CONTACT_SHEETS else "Call the roster's sheet 'people'"
+            remedy = "Name one with --sheet" if usual_names is CONTACT_SHEETS else "Call the roster's sheet 'people'"
             raise InputError(f"Its sheets with cells are: {', '.join(map(repr, filled)) or 'none'}. {remedy}.")
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(map(_texts, book[chosen[0]].iter_rows(values_only=True)))
@@ -53,7 +53,7 @@ def _texts(row: tuple[Any, ...]) -> list[str]:
 
 
 def read_parquet(source: Any) -> Any:
-    """An Arrow table, from a path or a stream. Its checksums are verified, if it was written with any."""
+    """Read an Arrow table from a path or a stream, and verify its checksums if it has any."""
     from pyarrow import parquet
 
     file = parquet.ParquetFile(source, page_checksum_verification=True)
