@@ -37,8 +37,8 @@ def test_a_column_of_weights_is_used_under_r0(column):
 @pytest.mark.parametrize("command", ["mit", "exact", "rank --by mict", "outbreak --until 9", "testing --runs 2"])
 def test_under_beta_it_is_asked_about(command):
     save("g.csv", "from,to,minutes / a,b,30 / b,c,2")
-    found = pasted(f"{command} g.csv --beta 0.1")
-    assert {flags: own["input"]["weighted"] for flags, own in found.items()} == {
+    answers = pasted(f"{command} g.csv --beta 0.1")
+    assert {flags: summary["input"]["weighted"] for flags, summary in answers.items()} == {
         "--weight minutes": True,
         "--unweighted": False,
     }
@@ -56,8 +56,8 @@ def test_graphs_and_measures_of_structure_keep_the_convention_of_networkx():
     [("complete:10", {}, 6), ("path:201", {}, 21), ("path:5000", {}, 101), ("path:30", {"infected": range(1, 11)}, 15)],
 )
 def test_the_default_size_of_a_major_outbreak(network, options, major):
-    found = outbreak(network, r0=0.1, infectious_period=2, samples=50, **options)
-    assert found.parameters["major"] == major and found.p_major < 0.001
+    result = outbreak(network, r0=0.1, infectious_period=2, samples=50, **options)
+    assert result.parameters["major"] == major and result.p_major < 0.001
 
 
 @pytest.mark.slow
@@ -71,8 +71,8 @@ def test_people_whom_only_the_roster_names_start_no_outbreak():
     roster = pd.DataFrame({"id": range(434), "kind": "pupil"})
     expected = outbreak("karate", **SIR)
     for options in {}, {"sources": "kind=pupil"}:
-        found = outbreak("karate", people=roster, **SIR | options)
-        assert found.cases == expected.cases and found.p_major == expected.p_major > 0.5
+        result = outbreak("karate", people=roster, **SIR | options)
+        assert result.cases == expected.cases and result.p_major == expected.p_major > 0.5
     assert outbreak("karate", people=roster, sources=[400], **SIR).cases == 1
     doses = hpcepi.choose_vaccinations("karate", people=roster, doses=1, by="degree", quiet=True, **SIR)
     assert doses.cases.sel(policy="none") == expected.cases.item()
@@ -118,16 +118,16 @@ def test_arrival_follows_the_volume_of_traffic(passengers):
     def slopes(_, heads):
         susceptible, infected = heads.reshape(2, 2)
         new = 0.407 * susceptible * infected / people
-        travel = [passengers * ((own / people)[::-1] - own / people) for own in (susceptible, infected)]
+        travel = [passengers * ((count / people)[::-1] - count / people) for count in (susceptible, infected)]
         return np.append(travel[0] - new, travel[1] + new - 0.271 * infected)
 
     start = [people[0] - 1, people[1], 1, 0]
     solved = solve_ivp(slopes, (0, 200), start, events=lambda _, heads: heads[3] - 1, rtol=1e-9, atol=1e-9)
     routes = pd.DataFrame({"from": ["a"], "to": ["b"], "passengers": [passengers]})
     places = pd.DataFrame({"id": ["a", "b"], "population (thousands)": people / 1000})
-    found = hpcepi.arrival_times(routes, people=places, simulate=True, quiet=True).sel(source="a", target="b")
-    assert found.arrival == pytest.approx(solved.t_events[0][0], rel=1e-4)
-    assert found.arrival_forecast == pytest.approx(found.arrival, rel=0.25)
+    result = hpcepi.arrival_times(routes, people=places, simulate=True, quiet=True).sel(source="a", target="b")
+    assert result.arrival == pytest.approx(solved.t_events[0][0], rel=1e-4)
+    assert result.arrival_forecast == pytest.approx(result.arrival, rel=0.25)
 
 
 @pytest.mark.slow
@@ -142,8 +142,8 @@ def test_a_level_is_the_same_beside_any_other():
     options = {"until": 10**6, "samples": 100}
     both, alone = outbreak("karate", beta=[0.0001, 0.1], **options), outbreak("karate", beta=0.1, **options)
     for name in "peak", "peak_time", "duration", "incidence":
-        own = both[name].sel(level=[0.1])
-        np.testing.assert_array_equal(own.sel(time=alone.time) if "time" in own.dims else own, alone[name])
+        level = both[name].sel(level=[0.1])
+        np.testing.assert_array_equal(level.sel(time=alone.time) if "time" in level.dims else level, alone[name])
     assert both.curve_interval[0] > both.curve_interval[1] == 1 and alone.peak_time > 5
 
 

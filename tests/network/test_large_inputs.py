@@ -24,7 +24,7 @@ HOSTILE_TOML = {
 
 
 def capped(*arguments, **env):
-    """The refusal, within 1 GiB and 20 seconds of CPU time."""
+    """Return the refusal that a command gives within 1 GiB and 20 seconds of CPU time."""
 
     def cap():
         resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))

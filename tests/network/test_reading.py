@@ -1,3 +1,5 @@
+"""Published networks, small files, Python objects and built-in names, read as networks."""
+
 import gzip
 import zipfile
 from pathlib import Path

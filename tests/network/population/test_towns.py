@@ -23,17 +23,17 @@ def uk(studies):
 
 
 def written(size, **options):
-    """The people, the contacts and the warnings."""
+    """Return the people, the contacts and the warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", HpcepiWarning)
         hpcepi.make_population(size, out="town", force=True, **options)
     people, contacts = (pd.read_parquet(f"town/{name}.parquet") for name in ("people", "contacts"))
-    return people.set_index("id"), contacts, " ".join(str(own.message) for own in caught)
+    return people.set_index("id"), contacts, " ".join(str(warning.message) for warning in caught)
 
 
 def ends(people, contacts, layer, column):
-    own = contacts[contacts.layer == layer]
-    return (people[column].fillna(-1).loc[own[end]].to_numpy(int) for end in ("from", "to"))
+    in_layer = contacts[contacts.layer == layer]
+    return (people[column].fillna(-1).loc[in_layer[end]].to_numpy(int) for end in ("from", "to"))
 
 
 def assert_plausible(people, contacts):
@@ -84,7 +84,7 @@ def test_homes_by_their_members(uk, studies):
     assert_plausible(people, contacts)
     made = pd.crosstab(people.household, np.minimum(people.age // 10, 8)).to_numpy()
     asked = np.repeat(listed.to_numpy()[:, :-1], listed.households, axis=0)
-    together = [own.T @ own / len(own) for own in (made, asked)]
+    together = [table.T @ table / len(table) for table in (made, asked)]
     assert np.abs(together[0] - together[1]).sum() < 0.05 * together[1].sum() and not said
 
 
@@ -129,7 +129,7 @@ def test_the_seed_fixes_the_town_and_a_matrix_changes_only_its_layer():
     first, again, other = (hpcepi.make_population(3000, seed=seed) for seed in (2**40, 2**40, 0))
     assert fingerprint(first) == fingerprint(again) != fingerprint(other)
     (people, contacts, _), (same, more, _) = written(3000), written(3000, matrices={"community": np.ones((16, 16))})
-    kept = [own[own.layer != "community"].to_numpy().tolist() for own in (contacts, more)]
+    kept = [table[table.layer != "community"].to_numpy().tolist() for table in (contacts, more)]
     assert people.equals(same) and kept[0] == kept[1] and len(more) > len(contacts)
 
 

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from network.time_kinds import ROSTERS
 from pasting import answer, cases, offered, pasted, save
 from support import outbreak, sample
-from time_kinds import ROSTERS
 
 import hpcepi
 from hpcepi.network.people import find_people
@@ -78,7 +78,10 @@ def test_a_value_that_may_mean_not_known():
     save("who.csv", "id,age / 1,34 / 2,-1 / 3,51 / 4,12")
     save("plan.toml", "[jab] / vaccinate = 'age<18'")
     line = "outbreak path:4 --people who.csv --beta 1 --infectious-period 1 --infected 1 --scenarios plan.toml"
-    assert {flags: cases(own, 1) for flags, own in pasted(line).items()} == {"--missing=-1": 3, "--exact-labels": 1}
+    assert {flags: cases(summary, 1) for flags, summary in pasted(line).items()} == {
+        "--missing=-1": 3,
+        "--exact-labels": 1,
+    }
     assert answer("mit path:4 --people who.csv --missing=-1 --without 'age>=30 and age<50'")["input"]["nodes"] == 4
 
 

@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from network.time_kinds import ASKED, DAY, REFUSED, SPELLS, TIMES, log
 from pasting import answer, cases, offered, pasted, reach, refusal, save
 from support import assert_same_bits, cli, outbreak, sample, warnings_of
-from time_kinds import ASKED, DAY, REFUSED, SPELLS, TIMES, log
 
 import hpcepi
 from hpcepi.report.common.replay import replay_text
@@ -24,7 +24,7 @@ def each(kinds):
 
 
 def seconds(network):
-    """Of each contact's one record."""
+    """Return the time of each contact's one record, in seconds."""
     timeline = network._timeline
     assert not isinstance(timeline, str), timeline
     return (timeline.in_order().times * network.summary()["time_unit"]).tolist()
@@ -51,10 +51,10 @@ def test_the_advice_gives_the_right_times(text, flags, names, choice, expected):
     save("log.csv", text)
     message = refused(**keywords(flags))
     assert names in message
-    advice = [keywords(own) for own in offered(message)]
+    advice = [keywords(answer) for answer in offered(message)]
     assert seconds(hpcepi.read_network("log.csv", **advice[choice])) == expected
-    for own in advice:
-        sample("log.csv", temporal=True, beta=1, samples=1, same_time_chains=False, **keywords(flags) | own)
+    for options in advice:
+        sample("log.csv", temporal=True, beta=1, samples=1, same_time_chains=False, **keywords(flags) | options)
 
 
 @pytest.mark.parametrize(("text", "names"), each(REFUSED))
@@ -71,8 +71,8 @@ def test_spells(text, options, expected, said):
     usual = {"record_length": "1d" if "2025" in text else 1} | ({"two_mode": True} if "ward" in text else {})
     network = hpcepi.read_network(save("spells", text), **usual | options)
     counts, labels = np.bincount(network._timeline.contacts), network.labels
-    found = {f"{labels[a]}-{labels[b]}:{count}" for (a, b), count in zip(network.edges, counts, strict=True)}
-    assert found | {label for i, label in enumerate(labels) if i not in network.edges} == set(expected.split())
+    contacts = {f"{labels[a]}-{labels[b]}:{count}" for (a, b), count in zip(network.edges, counts, strict=True)}
+    assert contacts | {label for i, label in enumerate(labels) if i not in network.edges} == set(expected.split())
     assert not said
 
 
@@ -90,15 +90,17 @@ def test_advice_about_spells_works():
 @pytest.mark.parametrize("kind", ["still open", "dynamic GEXF"])
 def test_both_ways_to_count_a_spell_work(kind):
     save("spells", SPELLS[kind][0][0])
-    found = pasted("mit spells --temporal --beta 0.5 --no-same-time-chains" + " --two-mode" * (kind == "still open"))
-    assert [own["input"]["weighted"] for own in found.values()] == [False, True]
+    answers = pasted(
+        "mit spells --temporal --beta 0.5 --no-same-time-chains" + (" --two-mode" if kind == "still open" else "")
+    )
+    assert [summary["input"]["weighted"] for summary in answers.values()] == [False, True]
 
 
 @pytest.mark.slow
 def test_they_work_for_testing_too():
     save("spells", "i,j,start,end / a,b,2025-01-01,2025-01-03 / b,c,2025-01-02,2025-01-04")
-    found = pasted("testing spells --runs 2 --days 2 --tests 1 --by degree")
-    assert [own["input"]["weighted"] for own in found.values()] == [False, True]
+    answers = pasted("testing spells --runs 2 --days 2 --tests 1 --by degree")
+    assert [summary["input"]["weighted"] for summary in answers.values()] == [False, True]
 
 
 def in_javascript(moment):
@@ -148,8 +150,8 @@ def test_random_times_come_back_or_are_refused(writer, first, span, zone, random
         readings = list(map(keywords, offered(str(error))))
         assert readings or writer == "R", error
     with warnings_of():
-        found = [seconds(hpcepi.read_network("log.csv", **own)) for own in readings]
-    assert times in found or (writer == "R" and readings != [{}])
+        read_back = [seconds(hpcepi.read_network("log.csv", **options)) for options in readings]
+    assert times in read_back or (writer == "R" and readings != [{}])
 
 
 def test_a_length_means_the_same_in_any_unit_of_the_stamps():
@@ -157,24 +159,25 @@ def test_a_length_means_the_same_in_any_unit_of_the_stamps():
     steps = pd.DataFrame(rows, columns=list("tij"))
     model = {"beta": 0.1, "infectious_period": "gamma:mean=1d,sd=6h", "latent_period": "2h", "repeat_every": "7d"}
     model |= {"until": "30d", "scenarios": {"care": {"isolate_after": "5h"}}, "outbreak_start": "first", "samples": 99}
-    found, expected = (
+    result, expected = (
         outbreak(steps, time_unit="5min", **model),
         outbreak(steps.assign(t=steps.t * 300), time_unit="s", **model),
     )
-    np.testing.assert_allclose(found.cases, expected.cases, rtol=1e-3)
-    np.testing.assert_allclose(found.duration * 300, expected.duration, rtol=1e-3)
-    assert found.interval == 288 and found.cases[0] > found.cases[1] > 1
+    np.testing.assert_allclose(result.cases, expected.cases, rtol=1e-3)
+    np.testing.assert_allclose(result.duration * 300, expected.duration, rtol=1e-3)
+    assert result.interval == 288 and result.cases[0] > result.cases[1] > 1
 
 
 @pytest.mark.slow
 def test_results_in_the_stamps_unit_are_shown_in_days_and_replay():
     save("log.csv", log("time_min", 0, 1440, 14_400))
-    found = sample("log.csv", beta=1, infectious_period="2w", sources="a", targets="d", out="run.zarr")
-    assert found.mit.values.tolist() == [[0, 0, 1440, 14_400]] and "(days)" in cli("resume", "run.zarr").stdout
-    cli(*shlex.split(replay_text(found.attrs))[1:])
-    assert_same_bits("replay.zarr", found)
+    result = sample("log.csv", beta=1, infectious_period="2w", sources="a", targets="d", out="run.zarr")
+    assert result.mit.values.tolist() == [[0, 0, 1440, 14_400]] and "(days)" in cli("resume", "run.zarr").stdout
+    cli(*shlex.split(replay_text(result.attrs))[1:])
+    assert_same_bits("replay.zarr", result)
     sizes = {
-        flags: reach(own) for flags, own in pasted("mit log.csv --temporal --beta 1 --sources a --until 2").items()
+        flags: reach(summary)
+        for flags, summary in pasted("mit log.csv --temporal --beta 1 --sources a --until 2").items()
     }
     assert sizes == {"--until 2d": 3, "--until 2h": 2, "--until 120s": 2}
     by_day = save("days.csv", log("day", 0, 1, 10))
@@ -207,8 +210,8 @@ def test_a_few_stamps_far_from_the_others(usual, strays, said):
     times = [*usual, *strays]
     pd.DataFrame({"time": times, "from": range(len(times)), "to": 99}).to_csv("log.csv", index=False)
     options = {"temporal": True, "beta": 1, "samples": 1, "same_time_chains": False}
-    found = [sample("log.csv", **options, **keywords(own)).input["timed_records"] for own in offered(refused())]
-    assert found == [len(usual), len(times)]
+    counts = [sample("log.csv", **options, **keywords(answer)).input["timed_records"] for answer in offered(refused())]
+    assert counts == [len(usual), len(times)]
     hpcepi.read_network("log.csv")
     assert "far outside" in said[-1]
 
@@ -230,8 +233,8 @@ def test_the_summary_shows_what_was_read(networks):
 @pytest.mark.parametrize("header", ["origin,destination", "source_farm,dest_farm", "Origin ID,Destination ID"])
 def test_movements_ask_for_their_direction(header):
     save("moves.csv", f"{header},date / a,b,2025-10-13 / a,c,2025-10-20")
-    found = pasted("mit moves.csv --temporal --beta 1 --sources b")
-    assert {flags: reach(own) for flags, own in found.items()} == {"--directed": 1, "--undirected": 3}
+    answers = pasted("mit moves.csv --temporal --beta 1 --sources b")
+    assert {flags: reach(summary) for flags, summary in answers.items()} == {"--directed": 1, "--undirected": 3}
 
 
 @pytest.mark.slow

@@ -33,7 +33,7 @@ def edges_of(graph, *titles):
 
 
 def as_in_r(table, path, separator, corner):
-    """Text is quoted, numbers are not, and rows are numbered from 1. `write.table` leaves the corner out."""
+    """Write as R does: text is quoted, and rows are numbered from 1. `write.table` leaves the corner out."""
     with open(path, "w", newline="") as file:
         writer = csv.writer(file, delimiter=separator, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow([""] * corner + list(table.columns))
@@ -101,8 +101,10 @@ def labelled_graphs(draw):
 def test_a_network_reads_back_the_same(writer, graph):
     graph.remove_nodes_from(list(nx.isolates(graph)) * (writer in LISTING))
     (LISTING | WHOLE)[writer](graph, "saved")
-    found = hpcepi.read_network("saved", weight="weight", directed=graph.is_directed() if writer in LISTING else None)
-    assert contents(found) == contents(hpcepi.as_network(graph, weight="weight"))
+    read_back = hpcepi.read_network(
+        "saved", weight="weight", directed=graph.is_directed() if writer in LISTING else None
+    )
+    assert contents(read_back) == contents(hpcepi.as_network(graph, weight="weight"))
 
 
 @pytest.mark.slow
@@ -115,15 +117,15 @@ def test_adjacency_lists_read_back_the_same(graph, delimiter):
 @given(st.lists(st.tuples(st.integers(1, 8), st.integers(1, 3), st.integers(0, 9), st.integers(0, 4)), min_size=1))
 def test_a_projection_against_all_pairs_of_visits(drawn):
     visits = sorted({(person, place, start, start + length) for person, place, start, length in drawn})
-    visits = list({visit[:2]: visit for visit in visits}.values())  # so that none overlaps its person's own
+    visits = list({visit[:2]: visit for visit in visits}.values())  # so that no two visits of one person overlap
     expected = np.zeros((9, 9))
     for (a, here, start, end), (b, there, begun, ended) in combinations(visits, 2):
         if a != b and here == there and (start == begun or (start < ended and begun < end)):
             expected[min(a, b), max(a, b)] += 1
     table = pd.DataFrame(visits, columns=["person", "place", "start", "end"])
-    network, found = hpcepi.as_network(table, two_mode=True, weight_by_records=True), np.zeros((9, 9))
-    found[tuple(np.array(network.labels, int)[network.edges].T)] = network.weights
-    assert (found == expected).all() and set(network.labels) == set(map(str, table.person))
+    network, weights = hpcepi.as_network(table, two_mode=True, weight_by_records=True), np.zeros((9, 9))
+    weights[tuple(np.array(network.labels, int)[network.edges].T)] = network.weights
+    assert (weights == expected).all() and set(network.labels) == set(map(str, table.person))
 
 
 @given(st.lists(st.tuples(st.integers(1, 4), st.integers(1, 2), st.integers(0, 9), st.integers(1, 6)), min_size=1))
@@ -133,9 +135,9 @@ def test_time_together_against_a_count_of_shared_days(drawn):
     for (a, *here), (b, *there) in combinations(sorted(days), 2):
         expected[a, b] += here == there
     table = pd.DataFrame(drawn, columns=["person", "place", "start", "duration"])
-    network, found = hpcepi.as_network(table, two_mode=True, weight="duration"), np.zeros((5, 5))
-    found[tuple(np.array(network.labels, int)[network.edges].T)] = network.weights
-    assert (found == expected).all()
+    network, weights = hpcepi.as_network(table, two_mode=True, weight="duration"), np.zeros((5, 5))
+    weights[tuple(np.array(network.labels, int)[network.edges].T)] = network.weights
+    assert (weights == expected).all()
 
 
 @given(

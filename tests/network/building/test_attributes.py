@@ -1,4 +1,4 @@
-"""Attributes from rosters, graphs and the contacts' own columns, and people who are named by them."""
+"""Attributes from rosters, graphs and columns of the contacts, and people who are named by them."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -106,10 +106,10 @@ def test_the_attributes_of_a_graph(write):
 
 def test_a_run_stored_without_the_networks_own_attributes_carries_on():
     asked = request("karate")
-    origin = replace(asked.network._origin, own_attributes=None)
+    unrecorded = replace(asked.network._origin, own_attributes=None)
     old, new = (
-        replace(asked, network=replace(asked.network, attributes={}, _origin=own))
-        for own in (origin, asked.network._origin)
+        replace(asked, network=replace(asked.network, attributes={}, _origin=origin))
+        for origin in (unrecorded, asked.network._origin)
     )
     assert not differences(old, as_compared(asked, old)) and differences(new, as_compared(asked, new))
 

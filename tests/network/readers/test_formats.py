@@ -86,8 +86,8 @@ def test_any_network_reads_back_the_same(kind, graph, wrap):
     options = {
         "directed": graph.is_directed() if listed or mutual else None,
     }
-    found = hpcepi.read_network("lying.txt", weight="weight", **options)
-    assert fingerprint(found) == fingerprint(hpcepi.as_network(graph, weight="weight"))
+    read_back = hpcepi.read_network("lying.txt", weight="weight", **options)
+    assert fingerprint(read_back) == fingerprint(hpcepi.as_network(graph, weight="weight"))
 
 
 def test_every_format_samples_the_same_bits():
@@ -298,7 +298,7 @@ def test_input_past_a_limit_is_refused_in_little_memory(name):
 def test_doubtful_rows_are_pointed_out(rows, note):
     Path("g.csv").write_text(rows.replace("/", "\n").replace("#N\nA", "#N/A"))
     notes = hpcepi.read_network("g.csv").summary()["doubts"]
-    assert any(note in found for found in notes) if note else not notes
+    assert any(note in doubt for doubt in notes) if note else not notes
 
 
 def test_a_roster_that_spells_a_name_another_way():

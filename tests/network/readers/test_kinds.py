@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 import pandas as pd
 import pytest
-from kinds import ADVISED, READ, SHIFTS
+from network.kinds import ADVISED, READ, SHIFTS
 from pasting import offered
 from support import warnings_of
 from typer.testing import CliRunner
@@ -19,15 +19,18 @@ APP = make_app()
 
 
 def inspect(text, flags="", name="contacts.txt"):
-    """The network, or None if it is refused, and all that was said."""
+    """Return the network, or None if it is refused, and all that was printed."""
     Path(name).write_bytes(text if isinstance(text, bytes) else text.replace(" / ", "\n").encode() + b"\n")
-    read, found = hpcepi.read_network, []
-    with patch("hpcepi.read_network", lambda *a, **k: found.append(read(*a, **k)) or found[0]), warnings_of() as said:
+    read, networks = hpcepi.read_network, []
+    with (
+        patch("hpcepi.read_network", lambda *a, **k: networks.append(read(*a, **k)) or networks[0]),
+        warnings_of() as said,
+    ):
         try:
             printed = CliRunner().invoke(APP, ["inspect", name, *shlex.split(flags)], catch_exceptions=False).output
         except hpcepi.InputError as error:
             printed = str(error)
-    return found[0] if found else None, "\n".join([*said, printed])
+    return networks[0] if networks else None, "\n".join([*said, printed])
 
 
 def written(network):
