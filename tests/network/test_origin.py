@@ -11,7 +11,7 @@ from hpcepi.network.origin import Origin
 
 def test_stamps_of_no_known_unit_are_stored_with_a_null_one():
     log = pd.DataFrame({"from": list("aab"), "to": list("bbb"), "time": [0, 5, 7]})
-    network = hpcepi.read_network(log, end=9)
+    network = hpcepi.as_network(log, end=9)
     stored = json.loads(json.dumps(network._origin.stored()))
     assert Origin.load(stored) == Origin.load(network.summary()) == network._origin
     assert stored.pop("format").startswith("edge list")

@@ -55,7 +55,7 @@ def _workplaces(sizes: np.ndarray, kinds: Workplaces) -> AskedAndMade:
 
 
 def _matrix(town: Town, name: str, matrix: ContactMatrix) -> AskedAndMade:
-    ages, count = town.people["age"], len(matrix.limits)
+    ages, count = town.ages, len(matrix.limits)
     ends = matrix.bands(ages).take(town.edges.compress(town.layers == LAYERS.index(name), axis=0))
     made = np.bincount(ends[:, 0].astype(np.int32) * count + ends[:, 1], minlength=count**2).reshape(count, count)
     return AskedAndMade(_band_names(matrix.limits), matrix.reciprocal(ages) / len(ages), (made + made.T) / len(ages))
@@ -63,14 +63,14 @@ def _matrix(town: Town, name: str, matrix: ContactMatrix) -> AskedAndMade:
 
 def compare(town: Town, inputs: Inputs) -> Comparison:
     limits, homes = np.arange(0, YEARS - 5, 5), inputs.households
-    made_ages = _shares(np.bincount(town.people["age"], minlength=YEARS))
+    made_ages = _shares(np.bincount(town.ages, minlength=YEARS))
     ages = np.add.reduceat(inputs.ages, limits), np.add.reduceat(made_ages, limits)
-    made = np.bincount(np.bincount(town.people["household"])[1:], minlength=homes.sizes.max() + 1)[1:]
+    made = np.bincount(np.bincount(town.homes)[1:], minlength=homes.sizes.max() + 1)[1:]
     asked = np.bincount(homes.sizes, homes.shares, len(made) + 1)[1:]
     shares = {
         "ages": AskedAndMade(_band_names(limits), *ages),
         "homes": AskedAndMade([str(size + 1) for size in range(len(made))], asked, _shares(made)),
-        "workplaces": _workplaces(np.bincount(town.people["workplace"])[1:], inputs.workplaces),
+        "workplaces": _workplaces(np.bincount(town.workplaces)[1:], inputs.workplaces),
     }
     return Comparison(shares, {name: _matrix(town, name, matrix) for name, matrix in town.matrices.items()})
 
@@ -78,7 +78,7 @@ def compare(town: Town, inputs: Inputs) -> Comparison:
 def shortfalls(town: Town, comparison: Comparison, inputs: Inputs) -> list[str]:
     """Return a warning for each given table that the town does not meet."""
     warnings, homes = [], comparison.shares["homes"]
-    if town.people["household"][-1] == (town.people["age"] >= ADULT).sum() and homes.worst > 0.01:
+    if town.homes[-1] == (town.ages >= ADULT).sum() and homes.worst > 0.01:
         warnings.append(
             f"--households asks for more homes than --ages has adults, and no child lives alone. So homes are larger: "
             f"the share of one size is out by {100 * homes.worst:.0f} points."

@@ -22,13 +22,8 @@ AS_FILES = f"To read it as an edge list, name its {CONTACTS}, and add --people w
 def town_tables(town: Town) -> dict[str, pd.DataFrame]:
     """Return a town's two tables, by the names of their files."""
     layers = pd.Categorical.from_codes(town.layers.astype(np.int8), LAYERS)
-    people = {
-        "id": np.arange(1, len(town.people["age"]) + 1, dtype=np.int32),
-        "age": town.people["age"].astype(np.int32),
-    }
-    places = {
-        name: pd.arrays.IntegerArray(numbers, numbers == 0) for name, numbers in town.people.items() if name != "age"
-    }
+    people = {"id": np.arange(1, len(town.ages) + 1, dtype=np.int32), "age": town.ages.astype(np.int32)}
+    places = {name: pd.arrays.IntegerArray(numbers, numbers == 0) for name, numbers in town.places().items()}
     contacts = {"from": town.edges[:, 0] + 1, "to": town.edges[:, 1] + 1, "layer": layers}
     return {CONTACTS: pd.DataFrame(contacts), PEOPLE: pd.DataFrame(people | places)}
 

@@ -26,20 +26,27 @@ FORMAT = "a synthetic population"
 
 
 class Town(NamedTuple):
-    people: dict[str, np.ndarray]  # age, and the places, which are numbered from 1 with 0 for none
+    """A town's people and contacts. Each person's places are numbered from 1, with 0 for none."""
+
+    ages: np.ndarray
+    homes: np.ndarray
+    schools: np.ndarray
+    classes: np.ndarray
+    workplaces: np.ndarray
     edges: np.ndarray
     layers: np.ndarray  # for each edge, a position in `LAYERS`
     matrices: dict[str, ContactMatrix]  # those that were given, and the defaults for the other layers
 
     def labels(self) -> list[str]:
-        return list(map(str, range(1, len(self.people["age"]) + 1)))
+        return list(map(str, range(1, len(self.ages) + 1)))
+
+    def places(self) -> dict[str, np.ndarray]:
+        """Return each person's places, under the names that they have as attributes."""
+        return {"household": self.homes, "school": self.schools, "class": self.classes, "workplace": self.workplaces}
 
     def attributes(self) -> dict[str, list[str]]:
-        attributes = {}
-        for name, values in self.people.items():
-            texts = np.array(["0" if name == "age" else "", *map(str, range(1, int(values.max()) + 1))], object)
-            attributes[name] = texts[values].tolist()
-        return attributes
+        places = {name: _as_texts(numbers, zero="") for name, numbers in self.places().items()}
+        return {"age": _as_texts(self.ages, zero="0"), **places}
 
     def records(self) -> Records:
         return Records(
@@ -52,6 +59,12 @@ class Town(NamedTuple):
         origin = Origin(format=FORMAT, records=len(self.edges), notes=(), own_attributes=tuple(attributes))
         layers = Layers(LAYERS, np.arange(len(self.edges), dtype=np.int32), self.layers, None)
         return Network(tuple(self.labels()), self.edges, False, None, attributes, _origin=origin, _layers=layers)
+
+
+def _as_texts(numbers: np.ndarray, zero: str) -> list[str]:
+    """Write whole numbers as text. Equal numbers share one string, which saves memory."""
+    texts: list[str] = np.array([zero, *map(str, range(1, int(numbers.max()) + 1))], object)[numbers].tolist()
+    return texts
 
 
 def make_town(size: int, inputs: Inputs, seed: int) -> Town:
@@ -81,8 +94,7 @@ def make_town(size: int, inputs: Inputs, seed: int) -> Town:
     ]
     edges, layers = _merged(size, drawn)
     homes = np.repeat(np.arange(1, len(sizes) + 1, dtype=np.int32), sizes)
-    people = {"age": ages, "household": homes, "school": schools + 1, "class": classes + 1, "workplace": workplaces + 1}
-    return Town(people, edges, layers, matrices)
+    return Town(ages, homes, schools + 1, classes + 1, workplaces + 1, edges, layers, matrices)
 
 
 def _merged(size: int, drawn: Sequence[Iterable[np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
