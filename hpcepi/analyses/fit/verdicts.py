@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcepi.analyses.fit.possible import CANNOT
+from hpcepi.analyses.fit.observations.base import fit_tables
+from hpcepi.analyses.fit.observations.possible import CANNOT
 from hpcepi.analyses.fit.sequential import (
     LEAST_EFFECTIVE,
     MOST_EXCESS,
@@ -99,7 +100,7 @@ def judge(fit: Approximation, plan: Plan, variation: Variation) -> Verdict:
 
 def _misfit(fit: Approximation, plan: Plan) -> str | None:
     """How the nearest outbreaks differ from the data, if they do."""
-    observed, gaps = plan.tables["fit.summaries"], fit.accepted.gaps
+    observed, gaps = fit_tables(plan).summaries, fit.accepted.gaps
     is_apart = lies_apart(gaps)
     if not (is_apart or misses_a_summary(gaps)):
         return None
