@@ -1,6 +1,6 @@
 """Damaged files, for a set time: each must give a network or an `InputError` of the reader's own, and soon.
 
-The seeds are the files of the tests. `tests/network/test_fuzzing.py` runs a few hundred, and holds each finding.
+The seeds are the files of the tests. `tests/network/readers/test_fuzzing.py` runs a few hundred, and every finding.
 """
 
 import argparse
@@ -98,7 +98,7 @@ def _describe(error: BaseException) -> str:
 
 
 def seed_texts() -> list[str]:
-    from kinds import ADVISED, READ
+    from network.kinds import ADVISED, READ
 
     texts = [case[0] for cases in (*READ.values(), *ADVISED.values()) for case in cases if isinstance(case[0], str)]
     return [text.replace(" / ", "\n") + "\n" for text in [*texts, "4 2 1 / 2 5 / 1 5 3 2 / 2 2 / "]]

@@ -97,7 +97,7 @@ def _write(folder: Path, town: Town, comparison: Comparison, summary: str) -> No
 
 
 def _summary(town: Town, comparison: Comparison, inputs: Inputs, options: PopulationOptions) -> str:
-    size, counts = len(town.people["age"]), {name: int(values.max()) for name, values in town.people.items()}
+    size, counts = len(town.ages), {name: int(values.max()) for name, values in town.places().items()}
     places = [
         counted(counts["household"], "home"),
         f"{counted(counts['school'], 'school')} with {counted(counts['class'], 'class', 'classes')}",
