@@ -69,7 +69,7 @@ def arrival_times(
     ignore_estimates: bool = False,
     quiet: bool = False,
 ) -> Dataset:
-    """When an outbreak reaches each place: forecast from effective distances, and optionally simulated."""
+    """Forecast from effective distances when an outbreak reaches each place, and optionally simulate it."""
 
 def as_network(
     network: NetworkLike,
@@ -403,7 +403,7 @@ def fit_outbreak(
     ignore_estimates: bool = False,
     quiet: bool = False,
 ) -> Dataset:
-    """Learn the parameters from an observed outbreak, with the laws of `vary` as their priors."""
+    """Learn the parameters from an observed outbreak, with the distributions of `vary` as their priors."""
 
 def infection_times(
     network: NetworkLike,
@@ -543,7 +543,7 @@ def passage_times(
     ignore_estimates: bool = False,
     quiet: bool = False,
 ) -> Dataset:
-    """Mean first passage times of a random walk, with its stationary distribution and Kemeny's constant."""
+    """Compute the mean first passage times of a random walk, with its stationary distribution and Kemeny's constant."""
 
 def rank(
     network: NetworkLike,
@@ -835,7 +835,7 @@ def transition_matrix(
     add_people: bool = True,
     largest_component: bool = False,
 ) -> tuple[csr_array, list[tuple[str, ...]]]:
-    """The sparse transition matrix over infected sets, and each state's people, for a small network."""
+    """Return the sparse transition matrix over infected sets, and each state's people, for a small network."""
 
 def write_report(
     run: PathLike | Dataset,
