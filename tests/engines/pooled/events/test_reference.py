@@ -293,8 +293,10 @@ def test_every_outbreak_is_the_references(first):
     assert min(happened["cases"], happened["detected"], happened["quarantined"]) > 60
 
 
+# In the random cases, one rule often hides another. In these, each acts alone on an outbreak with many cases.
+# A case is the changes of a policy, and any further options.
 DETECTING = {"isolate": {"delay": "3h", "lasting": 0}}
-DATED = [  # the changes of a policy, and any options of the disease
+ON_DATES = [
     ([{"scale": 0, "start": "6h", "end": "18h"}], {}),
     ([{"scale": 0.2, "after_cases": 3, "lasting": "12h"}, DETECTING], {}),
     ([{"test": {"first": "6h", "every": "0.5d", "lasting": "9h"}}], {}),
@@ -302,19 +304,38 @@ DATED = [  # the changes of a policy, and any options of the disease
     ([{"close": {"group": "room", "after_cases": 2, "within": "6h", "lasting": "6h"}}, DETECTING], {}),
     ([{"isolate": {"delay": "exponential:mean=6h", "lasting": "1d"}}], {"importation": 0.2, "immunity": "6h"}),
 ]
+IN_STEPS = [
+    ([{"isolate_after": 1.5}], {"latent_period": "geometric:mean=2"}),
+    ([{"isolate": {"layer": "a"}, "close": {"layer": "b", "lasting": 9}}], {"importation": 0.1}),
+    ([{"scale": 0, "start": 1.5, "lasting": 1.5}], {}),
+    ([{"vaccinate": "room=a"}, {"without": "room=b", "coverage": 0.5}, {"test": {"every": 2, "layer": "a"}}], {}),
+]
 
 
-@pytest.mark.parametrize(("policy", "disease"), DATED)
-def test_each_time_and_rate_of_a_rule_on_dates(policy, disease):
-    """In the random cases, one rule often hides another. Here each acts alone, on an outbreak that is busy all day."""
+def compare_busy_outbreaks(policy, options, column, values):
+    """Compare two outbreaks among 24 people, whose 300 contacts have a further column with these values."""
     random = Random(0)
     contacts = pd.DataFrame([random.sample(range(24), 2) for _ in range(300)], columns=["from", "to"])
-    contacts["time"] = FIRST_DATE + pd.to_timedelta([3 * random.randrange(20) for _ in range(300)], "h")
-    options = {"people": pd.DataFrame({"id": range(24), "room": list("abc") * 8}), "groups": "room", "first_cases": 4}
-    options |= {"beta": 0.5, "infectious_period": "1d", "until": "2d", "scenarios": {"policy": policy}} | disease
-    options |= {"repeat_every": "never", "same_time_chains": False}
-    seeded = [options | {"seed": seed} for seed in range(2)]
-    assert sum((compare(contacts, each, one_outbreak(contacts, each)) for each in seeded), Counter())["cases"] > 40
+    contacts[column] = random.choices(values, k=len(contacts))
+    roster = pd.DataFrame({"id": range(24), "room": ["a", "b", ""] * 8})
+    options = {"people": roster, "groups": "room", "first_cases": 4, "scenarios": {"policy": policy}} | options
+    assert compare_seeds(contacts, options, range(2))["cases"] > 40
+
+
+def compare_seeds(contacts, options, seeds):
+    seeded = [options | {"seed": seed} for seed in seeds]
+    return sum((compare(contacts, each, one_outbreak(contacts, each)) for each in seeded), Counter())
+
+
+@pytest.mark.parametrize(("policy", "options"), ON_DATES)
+def test_a_rule_alone_on_dates(policy, options):
+    usual = {"beta": 0.5, "infectious_period": "1d", "until": "2d", "repeat_every": "never", "same_time_chains": False}
+    compare_busy_outbreaks(policy, usual | options, "time", list(pd.date_range(FIRST_DATE, periods=20, freq="3h")))
+
+
+@pytest.mark.parametrize(("policy", "options"), IN_STEPS)
+def test_a_rule_alone_in_steps(policy, options):
+    compare_busy_outbreaks(policy, {"beta": 0.05, "infectious_period": 4, "until": 12} | options, "layer", "ab")
 
 
 def test_a_queue_that_fills_up_grows_and_changes_nothing(monkeypatch):
@@ -327,5 +348,4 @@ def test_a_case_with_very_many_attempts_takes_them_up_where_it_paused():
     contacts = pd.DataFrame([(one, other) for one in range(7) for other in range(one)], columns=["from", "to"])
     options = {"beta": 0.7, "infectious_period": 90, "people": pd.DataFrame({"id": range(7), "room": list("aaabbbb")})}
     options |= {"groups": "room", "scenarios": {"policy": {"scale": 0.004, "start": 0}}, "until": 120}
-    seeded = [options | {"seed": seed} for seed in range(4)]
-    assert sum((compare(contacts, each, one_outbreak(contacts, each)) for each in seeded), Counter())["cases"] > 32
+    assert compare_seeds(contacts, options, range(4))["cases"] > 32

@@ -6,6 +6,8 @@ import shlex
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
+import pandas as pd
 import pytest
 from support import REPOSITORY, assert_same_bits, cli
 
@@ -40,6 +42,14 @@ def test_the_report_words_the_rules_plots_their_costs_and_replays():
     assert "test role=nurse every 7 days" in page and "What each scenario saves against what it costs" in page
     cli(*shlex.split(re.search("<pre>hpcepi (.*)", page)[1]))
     assert_same_bits("replay.zarr", hpcepi.open_run("run.zarr"))
+
+
+def test_a_trial_that_is_cut_short_leaves_no_events_for_the_next_scenario():
+    """Imports use up the events of each scenario's trial. Everyone is a case at once, and again as immunity ends."""
+    records = pd.DataFrame({"from": range(24), "to": np.roll(range(24), 1), "time": np.arange(24) % 17 * 10_800})
+    model = {"beta": 0.5, "infectious_period": 86_400, "immunity": 21_600, "importation": 0.2, "until": 172_800}
+    model |= {"repeat_every": "never", "same_time_chains": False, "scenarios": {"masks": {"scale": 0.5}}}
+    assert (hpcepi.simulate_outbreaks(records, samples=1, quiet=True, **model).cases == 2 * 24).all()
 
 
 def test_vaccinating_under_a_rule():
