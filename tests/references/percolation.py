@@ -19,7 +19,7 @@ class Case(NamedTuple):
 def reference_cases(
     scenario: CompiledScenario, first_cases: list[int], immune: np.ndarray, sample: int
 ) -> dict[int, Case]:
-    """Again and again, the earliest transmissions to anyone susceptible take place."""
+    """Return each case of one outbreak, found by making the earliest transmissions that are due, again and again."""
     cases = {person: Case(0, []) for person in first_cases if not immune[person]}
     links = scenario.links
     if isinstance(links, Links):
@@ -52,7 +52,7 @@ def reference_cases(
 def reference_active(
     scenario: CompiledScenario, first_cases: list[int], cases: dict[int, Case], sample: int
 ) -> list[int]:
-    """The cases who are still latent or infectious when counting stops: at `until`, or as the records run out."""
+    """Return the cases who are still latent or infectious when counting stops, at `until` or as the records end."""
     links = scenario.links
     if isinstance(links, Links):
         periods = _static_periods(scenario, sample)
@@ -61,6 +61,16 @@ def reference_active(
     stop = scenario.until if links.repeat else min(scenario.until, int(links.records[-1, 2]) - start)
     ends = np.minimum(recoveries(links, sample), scenario.caps)
     return [person for person, case in cases.items() if 2 * (stop - case.time) + (person in first_cases) < ends[person]]
+
+
+def times_to_recovery(scenario: CompiledScenario, hazards: np.ndarray, ticks: np.ndarray, sample: int) -> np.ndarray:
+    """Return the ticks from each person's infection to their recovery, which no isolation shortens."""
+    links = scenario.links
+    if not len(hazards):
+        return np.full(links.people, ticks[0])
+    bits = draws.drawn_bits(links.period_keys, sample, isinstance(links, Links) and links.stratified)
+    exponentials = draws.unit_exponential(bits) >> (draws.EXPONENTIAL_BITS - draws.SCALED_BITS)
+    return ticks[np.searchsorted(hazards, exponentials, "right")]
 
 
 def _static_periods(scenario: CompiledScenario, sample: int) -> np.ndarray:
@@ -73,7 +83,7 @@ def _static_periods(scenario: CompiledScenario, sample: int) -> np.ndarray:
 
 
 def _static_arcs(links: Links, periods: np.ndarray, sample: int) -> list[tuple[int, int, int]]:
-    """(delay, giver, taker) of those that would transmit."""
+    """Return the (delay, giver, taker) of each arc that would transmit."""
     delays = draws.delays_from_bits(links, draws.drawn_bits(links.keys, sample, links.stratified))
     delays = np.where(links.scales == CLOSED, np.inf, delays)
     arcs = zip(np.tile(delays, 1 + links.symmetric), *links.arcs(), strict=True)

@@ -74,7 +74,7 @@ class PooledEngine(Engine):
 
     @property
     def has_prevalence(self) -> bool:
-        return self.study.needs_events
+        return self.study.needs_events or not self.layout.variables_follow_engine
 
     @property
     def has_costs(self) -> bool:
@@ -158,7 +158,7 @@ class PooledEngine(Engine):
         if self.measurement.needs_times:
             seconds, longest = zip(*map(self._pilot_level, range(self.study.levels)), strict=True)
             layout, warnings = _curve_layout(self.study, np.array(longest) * self.study.tick)
-            return replace(layout, sample_seconds=sum(seconds) / len(seconds)), warnings
+            return replace(layout, sample_seconds=sum(seconds) / len(seconds), variables_follow_engine=False), warnings
         timed = self.pilot_samples[: max(self.study.options.samples // TIMED_ONE_IN, 1)]
         baseline_seconds, _ = self._time_trials(self.queries(0), [self.study.compiled(0, 0)], timed)
         return RunLayout(sample_seconds=baseline_seconds * self.study.scenarios), []

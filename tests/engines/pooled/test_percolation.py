@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from references.percolation import reference_active, reference_cases
+from references.percolation import reference_active, reference_cases, times_to_recovery
 from scipy import stats
 from support import graphs, models, outbreak, recordings, sample, timed_models, weigh
 
@@ -126,7 +126,7 @@ def runs_out(arm, source, number):
     return links.records[-1, 2] - (links.starts[source] + start_shift(links, number)) < arm.until
 
 
-def census_by_reference(survey, arm, samples):
+def census_by_reference(survey, arm, samples, recovery_table):
     census = empty_totals(survey)
     shares, sizes, risks = census.transmissions.astype(float), Counter(), Counter()
     for number in samples:
@@ -156,10 +156,12 @@ def census_by_reference(survey, arm, samples):
         for person, case in (item for cases in outbreaks for item in cases.items()):
             census.group_cases[batch, survey.groups[person]] += 1
             census.group_first_cases[batch, survey.groups[person]] += not case.infectors
+        lasts = times_to_recovery(arm, *recovery_table, number)
         for cases in (outbreaks[lane] for lane in traced):
             for person, case in cases.items():
                 for infector in case.infectors:
                     shares[batch, survey.groups[infector], survey.groups[person]] += 1 / len(case.infectors)
+                    assert case.time - cases[infector].time <= 1.01 * lasts[infector] + 1, "the infector had recovered"
             if len(cases) < survey.major:
                 continue
             curve = Counter(int((case.time + 1e-5) * survey.bins_per_tick) for case in cases.values())
@@ -169,6 +171,9 @@ def census_by_reference(survey, arm, samples):
             census.durations[batch] += max(case.time for case in cases.values())
             for place in filter(lambda place: place < survey.bins, curve):
                 census.incidence[place, curve[place]] += 1
+            bin_starts = np.arange(survey.bins) / survey.bins_per_tick + 1e-6
+            ill = sum((case.time <= bin_starts) & (bin_starts < case.time + lasts[who]) for who, case in cases.items())
+            census.prevalence[np.flatnonzero(ill), ill[ill > 0]] += 1
     return census._replace(transmissions=shares)
 
 
@@ -181,7 +186,7 @@ def assert_equals_reference(network, options, first, fine, lanes=None):
         bins_per_tick=survey.bins_per_tick * (997 if fine else 1),  # so that curves take several windows
         lanes=min(survey.lanes, lanes or survey.lanes),
     )
-    found, expected = empty_totals(survey), census_by_reference(survey, arm, samples)
+    found, expected = empty_totals(survey), census_by_reference(survey, arm, samples, job.engine.recovery_table)
     job.engine.counter(survey, [arm]).count(0, samples, found)
     for name, own in found._replace(transmissions=found.transmissions / WHOLE_CASE)._asdict().items():
         np.testing.assert_allclose(own, getattr(expected, name), 1e-4 * (name == "transmissions"), err_msg=name)

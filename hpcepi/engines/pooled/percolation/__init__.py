@@ -1,1 +1,4 @@
-"""Outbreaks from many index cases, along the contacts that transmit. `reference.py` is the readable version."""
+"""Outbreaks from many index cases, along the contacts that transmit.
+
+tests/references/percolation.py is the readable version.
+"""

@@ -1,4 +1,4 @@
-"""One sample's outbreaks, added to the totals. Static and time-stamped contacts share this."""
+"""Adding one sample's outbreaks to the totals, for both static and time-stamped contacts."""
 
 from typing import NamedTuple
 
@@ -38,7 +38,7 @@ class Sample(NamedTuple):
 
     sources: np.ndarray  # of each counted outbreak
     first_cases: np.ndarray  # a row for each: its source, or all who are infected at first. Some may be immune.
-    traced: np.ndarray  # places among them
+    traced: np.ndarray  # the places of the traced outbreaks among the counted ones
     immune: np.ndarray
     times: np.ndarray  # (person, traced outbreak), in ticks; a *ceiling* stands for never
     sizes: np.ndarray  # of each counted outbreak
@@ -50,7 +50,7 @@ class Sample(NamedTuple):
     majors: np.ndarray  # the traced outbreaks that are major
     peaks: np.ndarray  # rows, for each of those: its peak and that peak's bin
     curves: np.ndarray  # (bin in the window, traced outbreak); all 0 between samples
-    narrow: np.ndarray  # to name the type
+    narrow: np.ndarray  # empty: it only gives `count_cases` its 8-bit lanes
     longest: np.ndarray  # the last time in any sample so far
 
 
@@ -98,7 +98,7 @@ def clear_times(sample: Sample, ceiling: int) -> None:
 
 @routine
 def read_states(states: np.ndarray, sample: Sample) -> None:
-    """Find sizes and risks, where `states[person, 0]` has a bit for each counted outbreak that infects the person."""
+    """Find the sizes and risks. `states[person, 0]` has a bit for each counted outbreak that infects the person."""
     count_cases(states, len(sample.sources), sample.sizes, sample.narrow)
     for person in range(len(states)):
         outbreaks = int64(0)
@@ -117,6 +117,7 @@ def _add_with_squares(values: np.ndarray, rows: np.ndarray) -> None:
 
 @routine
 def _add_to_set(is_last: bool, sample: Sample, totals: OutbreakTotals) -> None:
+    """Add a sample to its stratified set, and after the set's last sample, add the set to the totals."""
     for person in range(len(sample.risks)):
         sample.set_risks[person] += sample.risks[person]
     if is_last:
@@ -157,7 +158,7 @@ def count_sizes(queries: PooledQueries, number: int, sample: Sample, totals: Out
 def count_ongoing(
     queries: PooledQueries, number: int, first_outlasting: int, sample: Sample, totals: OutbreakTotals
 ) -> None:
-    """For the lanes from `first_outlasting` on, it is the end of the records that stops the counting."""
+    """Add the outbreaks that are still going. From lane `first_outlasting` on, the records end before `until`."""
     batch, exposed = number // queries.stratum_count % BATCHES, int64(0)
     for person in range(len(queries.has_contacts)):
         exposed += queries.has_contacts[person] and not sample.immune[person]
@@ -180,13 +181,23 @@ def keep_major_lanes(queries: PooledQueries, sample: Sample) -> int:
 
 
 @routine
+def major_slots(queries: PooledQueries, traced: int, sample: Sample) -> int:
+    """Return a bit for each of the first `traced` outbreaks that is major."""
+    mask = uint64(0)
+    for slot in range(traced):
+        mask |= uint64(sample.sizes[sample.traced[slot]] >= queries.major) << uint64(slot)
+    return mask
+
+
+@routine
 def _find_ends(sample: Sample, ceiling: int) -> None:
+    """Put each traced outbreak's last time of infection, and its size, in `sample.ends`."""
     times = sample.times
     last, cases, one = splat(times, 0, TRACED), splat(times, 0, TRACED), splat(times, 1, TRACED)
     for person in range(len(times)):
-        own = load(times, person, TRACED)
-        infected = subtract(one, ones_where_equal(own, splat(times, ceiling, TRACED)))
-        last, cases = maximum(last, multiply(own, infected)), add(cases, infected)
+        infections = load(times, person, TRACED)
+        infected = subtract(one, ones_where_equal(infections, splat(times, ceiling, TRACED)))
+        last, cases = maximum(last, multiply(infections, infected)), add(cases, infected)
     store(sample.ends, 0, last)
     store(sample.ends, 1, cases)
 
@@ -214,16 +225,19 @@ def _fill_window(queries: PooledQueries, sample: Sample, wanted: int, ceiling: i
 def count_curves(
     queries: PooledQueries, traced: int, ceiling: int, number: int, sample: Sample, totals: OutbreakTotals
 ) -> bool:
-    """Of the major ones among the first `traced`. Return whether all times were below the ceiling, as they must be."""
+    """Add the incidence, peaks and durations of the major outbreaks among the first `traced`.
+
+    Return whether all their times were below the ceiling, as they must be.
+    """
     _find_ends(sample, ceiling)
-    batch, majors, wanted = number // queries.stratum_count % BATCHES, int64(0), uint64(0)
+    batch, majors, wanted = number // queries.stratum_count % BATCHES, int64(0), major_slots(queries, traced, sample)
     for slot in range(traced):
         if sample.ends[1, slot] != sample.sizes[sample.traced[slot]]:
             return False
         sample.longest[0] = max(sample.longest[0], sample.ends[0, slot])
-        if sample.ends[1, slot] >= queries.major:
+        if wanted >> uint64(slot) & uint64(1):
             sample.majors[majors] = slot
-            majors, wanted = majors + 1, wanted | uint64(1 << slot)
+            majors += 1
     sample.peaks[:] = 0
     first_bin = int64(0 if majors else NO_BIN)
     while first_bin < NO_BIN:

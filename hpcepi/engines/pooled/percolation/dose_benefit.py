@@ -31,7 +31,7 @@ class Worlds(NamedTuple):
 
 @kernel
 def draw_world(scenario: StaticScenario, queries: PooledQueries, number: int, sample: Sample, graph: OpenArcs) -> int:
-    """Leave its arcs in `graph`, and return their number. Those who are immune already have none."""
+    """Draw one sample's arcs into `graph`, and return their number. People who are already immune have none."""
     draw_people(queries, scenario.immunity, number, sample)
     count = draw_arcs(scenario, number, sample.immune, graph)
     sort_arcs(count, graph)
@@ -47,11 +47,11 @@ class DepthFirst(NamedTuple):
     """Scratch space for a depth-first search."""
 
     numbers: np.ndarray  # in the order of the visits, from 1
-    visited: np.ndarray  # the people in that order. By number too:
+    visited: np.ndarray  # the people in that order
     path: np.ndarray  # rows (number, next arc, lowest number touched)
-    below: (
-        np.ndarray
-    )  # rows: the tally of the subtree; that of the person and all whom they cut off; the latter's cases
+    # A row for each number: the tally of its subtree; the tally of the person and all whom they cut off; and the cases
+    # in the pieces that are cut off.
+    below: np.ndarray
 
 
 def make_search(people: int) -> DepthFirst:
@@ -66,11 +66,11 @@ def _search(worlds: Worlds, starts: np.ndarray, root: int, last: int, work: Dept
     person, depth = uint64(root), uint64(0)
     while True:
         last += 1
-        own, arc, low = uint64(last), uint64(starts[person]), uint64(last)
-        numbers[person], visited[own] = own, person
-        below[own, 0], below[own, 1], below[own, 2] = worlds.tallies[person], worlds.tallies[person], 0
+        current, arc, low = uint64(last), uint64(starts[person]), uint64(last)
+        numbers[person], visited[current] = current, person
+        below[current, 0], below[current, 1], below[current, 2] = worlds.tallies[person], worlds.tallies[person], 0
         while True:
-            end = uint64(starts[visited[own] + uint64(1)])
+            end = uint64(starts[visited[current] + uint64(1)])
             while arc < end and numbers[heads[arc]]:
                 low = min(low, uint64(numbers[heads[arc]]))
                 arc += uint64(1)
@@ -78,14 +78,14 @@ def _search(worlds: Worlds, starts: np.ndarray, root: int, last: int, work: Dept
                 break
             if not depth:
                 return last
-            child, depth = own, depth - uint64(1)
-            own, arc = uint64(path[depth, 0]), uint64(path[depth, 1])
-            is_cut_off = low >= own
-            below[own, 0] += below[child, 0]
-            below[own, 1] += below[child, 0] * is_cut_off
-            below[own, 2] += _cases(worlds, below[child, 0]) * is_cut_off
+            child, depth = current, depth - uint64(1)
+            current, arc = uint64(path[depth, 0]), uint64(path[depth, 1])
+            is_cut_off = low >= current
+            below[current, 0] += below[child, 0]
+            below[current, 1] += below[child, 0] * is_cut_off
+            below[current, 2] += _cases(worlds, below[child, 0]) * is_cut_off
             low = min(low, uint64(path[depth, 2]))
-        path[depth, 0], path[depth, 1], path[depth, 2] = own, arc + uint64(1), low
+        path[depth, 0], path[depth, 1], path[depth, 2] = current, arc + uint64(1), low
         person, depth = uint64(heads[arc]), depth + uint64(1)
 
 

@@ -22,16 +22,16 @@ class Deliveries(NamedTuple):
 
     givers: np.ndarray
     takers: np.ndarray
-    mixes: np.ndarray  # of layers
-    masks: np.ndarray  # in which it is a delivery
-    ready: np.ndarray  # in which its giver is of an earlier generation
+    mixes: np.ndarray  # which mix of layers each arc's exposure has
+    masks: np.ndarray  # of the outbreaks in which the arc is a delivery
+    ready: np.ndarray  # of those in which its giver is of an earlier generation
     first: np.ndarray  # each person's mask of being a first case
-    settled: np.ndarray  # and of needing no infector any more
-    ties: np.ndarray  # (person, traced outbreak)
+    settled: np.ndarray  # each person's mask of needing no infector any more
+    ties: np.ndarray  # (person, traced outbreak): how many infectors share the case
 
 
 def make_deliveries(queries: PooledQueries, arcs: int) -> Deliveries:
-    people, arcs = len(queries.groups), (arcs + 1) * bool(len(queries.groups))
+    people, arcs = len(queries.groups), arcs + 1 if len(queries.groups) else 0
     shapes = arcs, arcs, arcs, arcs, arcs, people, people, (people, TRACED)
     return Deliveries(*(np.zeros(shape, np.uint32) for shape in shapes))
 
@@ -49,6 +49,7 @@ def begin_tracing(sample: Sample, work: Deliveries) -> None:
 
 @routine
 def mix_of(mixes: Mixes, giver: int, taker: int, stamp: int) -> int:
+    """Return the number of the mix of layers that a contact has, or that its record at this stamp has."""
     tail, head = (giver, taker) if mixes.directed or giver < taker else (taker, giver)
     first, stop = int64(mixes.starts[tail]), int64(mixes.starts[tail + 1])
     moment = contact = first_above(mixes.heads, first, stop, head) - 1
@@ -59,7 +60,10 @@ def mix_of(mixes: Mixes, giver: int, taker: int, stamp: int) -> int:
 
 @routine
 def note_delivery(work: Deliveries, count: int, giver: int, taker: int, mask: int, instant: int, mix: int) -> int:
-    """`instant` is the mask in which both were infected at once. Return the number of deliveries afterwards."""
+    """List a delivery unless its mask is empty, and return the new count.
+
+    `instant` is the mask of the outbreaks in which the giver and the taker were infected at the same time.
+    """
     work.givers[count], work.takers[count], work.masks[count], work.mixes[count] = giver, taker, mask, mix
     work.ready[count] = mask & (work.first[giver] | ~instant)
     return count + (mask != 0)
@@ -69,6 +73,7 @@ def note_delivery(work: Deliveries, count: int, giver: int, taker: int, mask: in
 def share_cases(
     queries: PooledQueries, layer_shares: np.ndarray, count: int, number: int, work: Deliveries, totals: OutbreakTotals
 ) -> None:
+    """Share each case among their infectors, and add the shares to the totals by group and by layer."""
     batch = number // queries.stratum_count % BATCHES
     shares, by_layer = totals.transmissions[batch], totals.layer_cases[batch]
     while count:

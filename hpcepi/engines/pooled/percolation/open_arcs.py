@@ -37,7 +37,7 @@ class StaticScenario(NamedTuple):
     until: int
     early: np.ndarray
     early_keys: np.ndarray
-    least_tops: np.ndarray  # below which each link's top bits surely fail; empty if people draw their own periods
+    least_tops: np.ndarray  # below which each link's top bits surely fail; empty if people draw their periods
     mutual: bool  # whether an arc is open exactly when its reverse is
     layer_shares: np.ndarray
 
@@ -46,10 +46,10 @@ def static_scenario(scenario: CompiledScenario) -> StaticScenario:
     links = scenario.links
     assert isinstance(links, Links)
     heads = np.ascontiguousarray(links.heads, np.int32)
-    own_periods = len(links.period_keys) > 0
+    draws_periods = len(links.period_keys) > 0
     tops = (
         np.zeros(0, np.uint32)
-        if own_periods
+        if draws_periods
         else _least_tops(links, min(links.period, scenario.until, scenario.caps.max()))
     )
     people = scenario.immunity, scenario.caps, scenario.until, scenario.early, scenario.early_keys
@@ -59,6 +59,7 @@ def static_scenario(scenario: CompiledScenario) -> StaticScenario:
 
 
 def _least_tops(links: Links, period: int) -> np.ndarray:
+    """Return, for each link, the top bits below which a draw surely does not transmit within the period."""
     hazard = np.inf if period >= NEVER else period + 1 - links.offset / 2**SCALED_BITS
     if len(links.hazards):
         firsts, _ = entry_span(np.arange(len(links.hazards) + 1), links.exact_bits)
@@ -74,8 +75,8 @@ class OpenArcs(NamedTuple):
     arcs: np.ndarray  # rows (head, delay)
     unsorted: np.ndarray  # rows (tail, head, delay)
     periods: np.ndarray  # the longest delay with which each person transmits; negative if none
-    bounds: np.ndarray  # which the scaled exponential of such a delay stays below
-    sifted: np.ndarray  # links
+    bounds: np.ndarray  # for each person, which the scaled exponential of such a delay stays below
+    sifted: np.ndarray  # the links of a group that may transmit
     passed: np.ndarray  # a byte for each link of a group
 
 
@@ -93,6 +94,7 @@ def make_open_arcs(people: int, arcs: int) -> OpenArcs:
 
 @routine
 def _bound(law: CompiledLaw, period: int) -> int:
+    """Return the scaled exponential below which a delay is no longer than the period."""
     if period < 0:
         return uint64(0)
     if period >= NEVER:
@@ -143,7 +145,10 @@ def _sift_by_link(scenario: StaticScenario, first: int, number: int, work: OpenA
 
 @routine
 def _sift_by_period(scenario: StaticScenario, first: int, number: int, work: OpenArcs) -> int:
-    """The same where periods are drawn. Since −ln u ≥ 1 − u, most links can be left out without a logarithm."""
+    """List the links of a group that may transmit, where periods are drawn.
+
+    Since −ln u ≥ 1 − u, most links can be left out without a logarithm.
+    """
     law, count = scenario.law, uint64(0)
     last_scale = uint64(len(law.scales) - 1)
     for link in range(uint64(first), uint64(min(first + GROUP, len(law.keys)))):
@@ -187,6 +192,7 @@ def draw_arcs(scenario: StaticScenario, number: int, immune: np.ndarray, work: O
 
 @routine
 def sort_arcs(count: int, work: OpenArcs) -> None:
+    """Sort the first `count` of `unsorted` by their tails, into `starts` and `arcs`."""
     starts = work.starts
     starts[:] = 0
     for i in range(count):

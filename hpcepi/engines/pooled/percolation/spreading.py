@@ -31,14 +31,14 @@ def make_components(people: int) -> StrongComponents:
 
 
 @routine
-def find_components(graph: OpenArcs, root: int, found: int, work: StrongComponents) -> int:
-    """Add those that `root` reaches to the `found` so far, and return their new number."""
+def find_components(graph: OpenArcs, root: int, count: int, work: StrongComponents) -> int:
+    """Add the components that `root` reaches to the `count` that are known so far, and return their new number."""
     lowest, path, starts, arcs = work.lowest, work.path, graph.starts, graph.arcs
     if lowest[root]:
-        return found
-    person, arc, own = uint64(root), uint64(starts[root]), uint64(1)
+        return count
+    person, arc, entered = uint64(root), uint64(starts[root]), uint64(1)
     depth, height = uint64(0), uint64(1)
-    work.pending[0], lowest[person] = person, own
+    work.pending[0], lowest[person] = person, entered
     while True:
         end, low = uint64(starts[person + uint64(1)]), lowest[person]
         while arc < end and lowest[arcs[arc, 0]]:
@@ -46,30 +46,30 @@ def find_components(graph: OpenArcs, root: int, found: int, work: StrongComponen
             arc += uint64(1)
         lowest[person] = low
         if arc < end:
-            path[depth, 0], path[depth, 1], path[depth, 2] = person, arc, own
+            path[depth, 0], path[depth, 1], path[depth, 2] = person, arc, entered
             person = uint64(arcs[arc, 0])
             work.pending[height] = person
             depth, height = depth + uint64(1), height + uint64(1)
-            arc, own, lowest[person] = uint64(starts[person]), height, height
+            arc, entered, lowest[person] = uint64(starts[person]), height, height
             continue
-        if low == own:
-            placed = uint64(work.bounds[found])
-            while height >= own:
+        if low == entered:
+            placed = uint64(work.bounds[count])
+            while height >= entered:
                 height -= uint64(1)
                 work.order[placed], lowest[work.pending[height]] = work.pending[height], FINISHED
                 placed += uint64(1)
-            found += 1
-            work.bounds[found] = placed
+            count += 1
+            work.bounds[count] = placed
         if not depth:
-            return found
+            return count
         depth -= uint64(1)
-        person, arc, own = uint64(path[depth, 0]), uint64(path[depth, 1]), uint64(path[depth, 2])
+        person, arc, entered = uint64(path[depth, 0]), uint64(path[depth, 1]), uint64(path[depth, 2])
 
 
 @routine
-def pass_down(graph: OpenArcs, found: int, work: StrongComponents, states: np.ndarray) -> None:
+def pass_down(graph: OpenArcs, count: int, work: StrongComponents, states: np.ndarray) -> None:
     """Give each person the bits of all who reach them."""
-    for component in range(found - 1, -1, -1):
+    for component in range(count - 1, -1, -1):
         members = work.order[work.bounds[component] : work.bounds[component + 1]]
         outbreaks = splat(states, 0, WORDS)
         for person in members:
@@ -83,17 +83,17 @@ def pass_down(graph: OpenArcs, found: int, work: StrongComponents, states: np.nd
 
 @routine
 def root_of(parents: np.ndarray, person: int) -> np.uint32:
-    """In a forest whose paths are halved on the way."""
-    own = np.uint32(person)
-    while parents[own] != own:
-        parents[own] = parents[parents[own]]
-        own = parents[own]
-    return own
+    """Return the root of a person's tree, and halve the path to it on the way."""
+    ancestor = np.uint32(person)
+    while parents[ancestor] != ancestor:
+        parents[ancestor] = parents[parents[ancestor]]
+        ancestor = parents[ancestor]
+    return ancestor
 
 
 @routine
 def join_components(unsorted: np.ndarray, count: int, parents: np.ndarray, sizes: np.ndarray) -> None:
-    """For mutual arcs: give each person the root of their component, and each root its size."""
+    """Give each person the root of their component, and each root its size. The arcs must be mutual."""
     for person in range(len(parents)):
         parents[person], sizes[person] = person, 0
     for arc in range(0, count, 2):
@@ -117,6 +117,7 @@ def make_queue(people: int) -> Queue:
 
 @routine
 def enqueue(queue: Queue, back: int, person: int, wanted: bool) -> int:
+    """Add a person who is wanted and not yet waiting, with no branch, and return the queue's new back."""
     joins = uint64(wanted) & ~uint64(queue.waiting[person])
     queue.ring[uint64(back) & uint64(len(queue.ring) - 1)] = person
     queue.waiting[person] |= joins
@@ -125,7 +126,7 @@ def enqueue(queue: Queue, back: int, person: int, wanted: bool) -> int:
 
 @routine
 def _prefetch(graph: OpenArcs, queue: Queue, front: int, times: np.ndarray) -> None:
-    """The nearer someone is to the front, the further along their arcs we ask for."""
+    """Prefetch for people in the queue. The nearer they are to its front, the further along their arcs this goes."""
     wrap = len(queue.ring) - 1
     prefetch_line(graph.starts, queue.ring[uint64(front + 3 * AHEAD & wrap)] >> 4)
     person = queue.ring[uint64(front + 2 * AHEAD & wrap)]
@@ -138,17 +139,17 @@ def _prefetch(graph: OpenArcs, queue: Queue, front: int, times: np.ndarray) -> N
 
 @routine
 def correct_times(graph: OpenArcs, queue: Queue, back: int, times: np.ndarray) -> None:
-    """Shortest paths in every lane, from the first `back` people of the queue."""
+    """Find the shortest paths in every lane, from the first `back` people of the queue."""
     front = int64(0)
     while front < back:
         if len(times) > CACHED_PEOPLE:
             _prefetch(graph, queue, front, times)
         person = queue.ring[uint64(front & len(queue.ring) - 1)]
         front, queue.waiting[person] = front + 1, 0
-        own = load(times, person, TRACED)
+        infections = load(times, person, TRACED)
         for arc in range(graph.starts[person], graph.starts[person + uint64(1)]):
             head = graph.arcs[arc, 0]
             before = load(times, head, TRACED)
-            after = minimum(before, add_capped(own, splat(times, graph.arcs[arc, 1], TRACED)))
+            after = minimum(before, add_capped(infections, splat(times, graph.arcs[arc, 1], TRACED)))
             store(times, head, after)
             back = enqueue(queue, back, head, differ(before, after))

@@ -9,6 +9,7 @@ from hpcepi.compute.arrays import aligned_zeros
 from hpcepi.compute.compiling import kernel, routine
 from hpcepi.compute.simd import add_capped, load, mask_less, splat
 from hpcepi.engines.by_source.temporal.scanning import WORDS
+from hpcepi.engines.delays import drawn_bits
 from hpcepi.engines.pooled.percolation.counting import (
     Sample,
     clear_times,
@@ -18,6 +19,7 @@ from hpcepi.engines.pooled.percolation.counting import (
     draw_people,
     is_traced,
     keep_major_lanes,
+    major_slots,
     make_sample,
     read_states,
 )
@@ -37,6 +39,7 @@ from hpcepi.engines.pooled.percolation.open_arcs import (
     sort_arcs,
     static_scenario,
 )
+from hpcepi.engines.pooled.percolation.prevalence import PrevalenceScratch, count_prevalence, make_prevalence_scratch
 from hpcepi.engines.pooled.percolation.spreading import (
     Queue,
     StrongComponents,
@@ -55,16 +58,20 @@ from hpcepi.model.tables.layer_shares import Mixes
 
 
 class StaticScratch(NamedTuple):
+    """One thread's scratch space on a static network."""
+
     graph: OpenArcs
     components: StrongComponents
     queue: Queue
     deliveries: Deliveries
+    prevalence: PrevalenceScratch
     states: np.ndarray  # (person, 1, word): a bit for each counted outbreak that infects them
     lanes: np.ndarray  # 0, 1, 2, …
 
 
 @routine
 def _find_times(lanes: np.ndarray, ceiling: int, sample: Sample, work: StaticScratch) -> None:
+    """Put the times of infection in these counted outbreaks, of which there are 16 at most, in `sample.times`."""
     clear_times(sample, ceiling)
     back = int64(0)
     for slot in range(len(lanes)):
@@ -77,6 +84,7 @@ def _find_times(lanes: np.ndarray, ceiling: int, sample: Sample, work: StaticScr
 
 @routine
 def _reach_in_time(queries: PooledQueries, ceiling: int, latent: int, sample: Sample, work: StaticScratch) -> None:
+    """Find the sizes, the risks and which outbreaks are still active, where only cases before the ceiling count."""
     work.states[:] = 0
     sample.active[:] = 0
     for first in range(0, queries.lanes, TRACED):
@@ -85,30 +93,32 @@ def _reach_in_time(queries: PooledQueries, ceiling: int, latent: int, sample: Sa
             reached = mask_less(load(sample.times, person, TRACED), splat(sample.times, ceiling, TRACED))
             work.states[person, 0, first >> 6] |= reached << uint64(first & 63)
         for person in range(len(queries.has_contacts)):
-            own, recent = load(sample.times, person, TRACED), max(ceiling - latent - work.graph.periods[person], 0)
-            recovered = mask_less(own, splat(sample.times, min(recent, ceiling), TRACED))
-            active = mask_less(own, splat(sample.times, ceiling, TRACED)) & ~recovered
+            infections = load(sample.times, person, TRACED)
+            recent = max(ceiling - latent - work.graph.periods[person], 0)
+            recovered = mask_less(infections, splat(sample.times, min(recent, ceiling), TRACED))
+            active = mask_less(infections, splat(sample.times, ceiling, TRACED)) & ~recovered
             sample.active[first >> 6] |= active * uint64(queries.has_contacts[person]) << uint64(first & 63)
     read_states(work.states, sample)
 
 
 @routine
 def _reach_ever(queries: PooledQueries, sample: Sample, work: StaticScratch) -> None:
+    """Find the sizes and risks with no limit on time, by passing bits down the strongly connected components."""
     work.states[:] = 0
     work.components.lowest[:] = 0
-    found = int64(0)
+    components = int64(0)
     for lane in range(queries.lanes):
         for person in sample.first_cases[lane]:
             if not sample.immune[person]:
                 work.states[person, 0, lane >> 6] |= uint64(1) << uint64(lane & 63)
-                found = find_components(work.graph, person, found, work.components)
-    pass_down(work.graph, found, work.components, work.states)
+                components = find_components(work.graph, person, components, work.components)
+    pass_down(work.graph, components, work.components, work.states)
     read_states(work.states, sample)
 
 
 @routine
 def _reach_mutually(arcs: int, sample: Sample, work: StaticScratch) -> None:
-    """Each outbreak is its source's component."""
+    """Find the sizes and risks where all arcs are mutual, so that each outbreak is its source's component."""
     roots, sizes, risks = work.components.lowest, work.components.order, sample.risks
     join_components(work.graph.unsorted, arcs, roots, sizes)
     risks[:] = 0
@@ -123,12 +133,13 @@ def _reach_mutually(arcs: int, sample: Sample, work: StaticScratch) -> None:
 
 @routine
 def _list_deliveries(mixes: Mixes, ceiling: int, times: np.ndarray, graph: OpenArcs, deliveries: Deliveries) -> int:
+    """List the arcs that reach someone at the very time of their infection, and return how many there are."""
     count = int64(0)
     for giver in range(len(times)):
-        own = load(times, giver, TRACED)
+        infections = load(times, giver, TRACED)
         for arc in range(graph.starts[giver], graph.starts[giver + 1]):
             taker, delay = graph.arcs[arc, 0], graph.arcs[arc, 1]
-            arrival = add_capped(own, splat(times, delay, TRACED))
+            arrival = add_capped(infections, splat(times, delay, TRACED))
             in_time = mask_less(arrival, splat(times, ceiling, TRACED))
             mask = int64(in_time & ~mask_less(load(times, taker, TRACED), arrival))
             mix = mix_of(mixes, np.uint32(giver), taker, np.uint32(0)) if mixes.layers and mask else 0
@@ -146,7 +157,7 @@ def _count(
     work: StaticScratch,
     totals: OutbreakTotals,
 ) -> bool:
-    """Return whether the times fitted their lanes."""
+    """Add these samples to the totals. Return whether all their times fitted 32 bits."""
     ceiling = min(scenario.until + 1, NEVER)
     by_components = scenario.mutual and scenario.until >= NEVER and not len(queries.infected)
     for number in range(start, stop):
@@ -171,6 +182,11 @@ def _count(
         _find_times(sample.traced[:traced], ceiling, sample, work)
         if not count_curves(queries, traced, ceiling, number, sample, totals):
             return False
+        majors = major_slots(queries, traced, sample)
+        if majors and len(totals.prevalence):
+            for person in range(len(work.prevalence.period_bits)):
+                work.prevalence.period_bits[person] = drawn_bits(scenario.law, scenario.law.period_keys[person], number)
+            count_prevalence(queries, majors, ceiling, sample.times, work.prevalence, totals)
         if len(queries.groups):
             begin_tracing(sample, work.deliveries)
             count = _list_deliveries(queries.mixes, ceiling, sample.times, work.graph, work.deliveries)
@@ -179,9 +195,11 @@ def _count(
 
 
 class StaticCounter:
-    """One thread's work on some scenarios."""
+    """The counter of percolation on a static network."""
 
-    def __init__(self, queries: PooledQueries, scenarios: list[CompiledScenario]) -> None:
+    def __init__(
+        self, queries: PooledQueries, scenarios: list[CompiledScenario], recovery: tuple[np.ndarray, np.ndarray]
+    ) -> None:
         people, links = len(queries.immunity_keys), scenarios[0].links
         arcs = len(links.tails) * (1 + links.symmetric)
         self.queries, self.scenarios, self.sample = queries, list(map(static_scenario, scenarios)), make_sample(queries)
@@ -191,6 +209,7 @@ class StaticCounter:
             components=make_components(people),
             queue=make_queue(people),
             deliveries=make_deliveries(queries, arcs),
+            prevalence=make_prevalence_scratch(queries, recovery),
             states=aligned_zeros((people, 1, WORDS), np.uint64),
             lanes=np.arange(queries.lanes),
         )

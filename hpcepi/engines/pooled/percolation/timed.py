@@ -31,6 +31,7 @@ from hpcepi.engines.by_source.temporal.scanning import (
     scan,
     start_lanes,
 )
+from hpcepi.engines.delays import random_bits
 from hpcepi.engines.pooled.percolation.counting import (
     Sample,
     clear_times,
@@ -39,6 +40,7 @@ from hpcepi.engines.pooled.percolation.counting import (
     count_sizes,
     draw_people,
     is_traced,
+    major_slots,
     make_sample,
     read_states,
 )
@@ -50,6 +52,7 @@ from hpcepi.engines.pooled.percolation.infectors import (
     note_delivery,
     share_cases,
 )
+from hpcepi.engines.pooled.percolation.prevalence import PrevalenceScratch, count_prevalence, make_prevalence_scratch
 from hpcepi.engines.pooled.totals import TRACED, OutbreakTotals, PooledQueries
 from hpcepi.model.draws import NEVER
 from hpcepi.model.draws.scenario import CompiledScenario
@@ -67,7 +70,7 @@ class TimedScenario(NamedTuple):
     layer_shares: np.ndarray
 
 
-def _compile_arm(scenario: CompiledScenario) -> TimedScenario:
+def _timed_scenario(scenario: CompiledScenario) -> TimedScenario:
     assert isinstance(scenario.links, TimedLinks)
     return TimedScenario(
         scenario.links, make_streams(scenario.links), scenario.immunity, scenario.caps, scenario.layer_shares
@@ -75,19 +78,22 @@ def _compile_arm(scenario: CompiledScenario) -> TimedScenario:
 
 
 class TimedScratch(NamedTuple):
+    """One thread's scratch space on time-stamped contacts."""
+
     openings: Openings
     deliveries: Deliveries
+    prevalence: PrevalenceScratch
     starts: np.ndarray  # of each counted outbreak, in ticks
-    slots: np.ndarray  # each one's place among the traced
-    traced: np.ndarray  # a bit for each that is
-    traced_starts: np.ndarray  # the low 32 bits of theirs
+    slots: np.ndarray  # each counted outbreak's place among the traced ones
+    traced: np.ndarray  # a bit for each counted outbreak that is traced
+    traced_starts: np.ndarray  # the low 32 bits of the traced outbreaks' starts
 
 
 @routine
 def _open_records(
     links: TimedLinks, streams: Streams, number: int, loop: int, immune: np.ndarray, work: TimedScratch
 ) -> int:
-    """List those of one loop that join two people who are not immune, and return how many there are."""
+    """List one loop's open records between people who are not immune, and return how many there are."""
     first = first_row(links.records, work.starts[0] - loop * links.repeat)
     records, kept = work.openings.records, uint64(0)
     for i in range(draw_open(links, streams, number + (loop << LOOP_SHIFT), first, work.openings)):
@@ -99,7 +105,7 @@ def _open_records(
 
 @routine
 def _drop_late_cases(until: int, starts: np.ndarray, log: Log) -> None:
-    """A scan stops with its last lane, and so may go on too long for those that started sooner."""
+    """Drop the cases after each lane's `until`. A scan stops with its last lane, too late for the earlier ones."""
     late = int64(0)  # lanes
     for event in range(first_event(log), log.counts[0]):
         while late < len(starts) and starts[late] + until < tick_of(log.times[event]):
@@ -114,7 +120,7 @@ def _drop_late_cases(until: int, starts: np.ndarray, log: Log) -> None:
 def _find_active(
     until: int, last_stamp: int, queries: PooledQueries, starts: np.ndarray, log: Log, sample: Sample
 ) -> None:
-    """A case is active in the lanes that stop before they recover. Lanes stop in the order that they start."""
+    """Mark the lanes that stop before some case recovers. Lanes stop in the order in which they start."""
     sample.active[:] = 0
     soonest, latest = 2 * min(starts[0] + until, last_stamp), 2 * min(starts[-1] + until, last_stamp)
     for event in range(first_event(log), log.counts[0]):
@@ -129,6 +135,7 @@ def _find_active(
 
 @routine
 def _read_times(log: Log, sample: Sample, work: TimedScratch) -> None:
+    """Copy the traced outbreaks' times of infection from the log to `sample.times`."""
     clear_times(sample, NEVER)
     work.traced[:] = 0
     for slot in range(len(sample.traced)):
@@ -149,6 +156,7 @@ def _read_times(log: Log, sample: Sample, work: TimedScratch) -> None:
 def _list_deliveries(
     links: TimedLinks, mixes: Mixes, records: np.ndarray, offset: int, log: Log, sample: Sample, work: TimedScratch
 ) -> int:
+    """List the records that reach someone at the very time of their infection, and return how many there are."""
     count, times = int64(0), sample.times
     for i in range(len(records)):
         for end in range(1 + links.symmetric):
@@ -180,7 +188,7 @@ def _count(
     work: TimedScratch,
     totals: OutbreakTotals,
 ) -> int:
-    """Return the first sample that is left, if the log fills."""
+    """Add these samples to the totals, and return the first that is not done. That is `stop` unless the log fills."""
     links, streams, starts = scenario.links, scenario.streams, work.starts
     for number in range(start, stop):
         draw_people(queries, scenario.immunity, number, sample)
@@ -218,6 +226,11 @@ def _count(
             continue
         _read_times(log, sample, work)
         count_curves(queries, len(sample.traced), NEVER, number, sample, totals)
+        majors = major_slots(queries, len(sample.traced), sample)
+        if majors and len(totals.prevalence):
+            for person in range(len(work.prevalence.period_bits)):
+                work.prevalence.period_bits[person] = random_bits(links.period_keys[person], number)
+            count_prevalence(queries, majors, NEVER, sample.times, work.prevalence, totals)
         if len(queries.groups):
             begin_tracing(sample, work.deliveries)
             for loop in range(first_loop, last_loop + 1):
@@ -229,16 +242,19 @@ def _count(
 
 
 class TimedCounter:
-    """One thread's work on some scenarios."""
+    """The counter of percolation on time-stamped contacts."""
 
-    def __init__(self, queries: PooledQueries, scenarios: list[CompiledScenario]) -> None:
-        self.queries, self.scenarios = queries, list(map(_compile_arm, scenarios))
+    def __init__(
+        self, queries: PooledQueries, scenarios: list[CompiledScenario], recovery: tuple[np.ndarray, np.ndarray]
+    ) -> None:
+        self.queries, self.scenarios = queries, list(map(_timed_scenario, scenarios))
         links = self.scenarios[0].links
         self.sample, self.log = make_sample(queries), make_log(links.people, 4 * links.people + 2 * LANES)
         self.longest = self.sample.longest
         self.work = TimedScratch(
             openings=make_openings(links),
             deliveries=make_deliveries(queries, 2 * len(links.records)),
+            prevalence=make_prevalence_scratch(queries, recovery),
             starts=np.zeros(queries.lanes, np.int64),
             slots=np.zeros(queries.lanes, np.uint32),
             traced=np.zeros(WORDS, np.uint64),
