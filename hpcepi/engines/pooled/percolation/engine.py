@@ -14,7 +14,7 @@ from hpcepi.model.draws import NO_TABLE
 from hpcepi.model.draws.scenario import CompiledScenario
 from hpcepi.model.draws.timed import TimedLinks
 from hpcepi.model.study import Study
-from hpcepi.model.tables.durations import _entries as tabulate_distribution
+from hpcepi.model.tables.durations import tabulate_distribution
 from hpcepi.model.tables.links import fixed_point
 
 NO_RECOVERY = NO_TABLE, np.array([math.inf])

@@ -30,7 +30,7 @@ class PrevalenceScratch(NamedTuple):
     ticks: np.ndarray  # from infection to recovery, for each entry
     logarithms: np.ndarray
     period_bits: np.ndarray  # that decide each person's period in this sample; empty if all periods are the same
-    spans: np.ndarray  # rows, for each traced outbreak: the entries of `changes` where a person starts and stops counting
+    spans: np.ndarray  # rows, by traced outbreak: the entries of `changes` where a person starts and stops counting
     changes: np.ndarray  # by bin and then by traced outbreak: since the bin before. A last bin takes all later times.
 
 
