@@ -24,13 +24,13 @@ from hpcepi.model.draws.strata import ORDER_SHIFT, ORDERS, STRATA, STRATUM_SHIFT
 IN_STRATUM = 2 ** (STRATUM_SHIFT - CELL_SHIFT)  # cells
 
 
-class CompiledLaw(NamedTuple):
-    """What the compiled draws read."""
+class CompiledDelays(NamedTuple):
+    """The tables from which kernels draw the delays and periods of a static network."""
 
     keys: np.ndarray
     scales: np.ndarray
-    cells: np.ndarray  # the delay for each value of the top bits, or NEVER
-    whole_cells: np.ndarray  # the same after the latent and fixed periods, with NEVER for never and 0 for unsettled
+    cells: np.ndarray  # the delay for each value of the top bits, or NEVER if those do not settle it
+    whole_cells: np.ndarray  # the same plus the latent period: NEVER if past a fixed period, and 0 if unsettled
     logarithms: np.ndarray
     offset: np.uint64
     hazards: np.ndarray
@@ -46,10 +46,10 @@ class CompiledLaw(NamedTuple):
     orders: np.ndarray  # of the strata
 
 
-def compile_law(links: Links) -> CompiledLaw:
+def compile_delays(links: Links) -> CompiledDelays:
     cells = draws.settled_cells(links)
     whole = np.where(cells <= links.period, np.minimum(cells.astype(np.int64) + links.latent, NEVER), NEVER)
-    return CompiledLaw(
+    return CompiledDelays(
         keys=links.keys,
         scales=links.scales,
         cells=cells,
@@ -76,16 +76,16 @@ class Draws(NamedTuple):
     table: np.ndarray  # `whole_cells`, in that width
     steps: np.ndarray
     tops: np.ndarray
-    periods: np.ndarray  # (people, BATCH), if each draws their own
+    periods: np.ndarray  # (people, BATCH), if periods are drawn
     longest: np.ndarray  # with recovery, a bound on each sample's delays that transmit
 
 
-def make_draws(law: CompiledLaw, lane: type) -> Draws:
+def make_draws(delays: CompiledDelays, lane: type) -> Draws:
     return Draws(
-        table=np.minimum(law.whole_cells, np.iinfo(lane).max).astype(lane),
+        table=np.minimum(delays.whole_cells, np.iinfo(lane).max).astype(lane),
         steps=np.zeros(BATCH, np.uint64),
         tops=np.zeros(BATCH, np.uint64),
-        periods=np.zeros((len(law.period_keys), BATCH), np.uint32),
+        periods=np.zeros((len(delays.period_keys), BATCH), np.uint32),
         longest=np.zeros(BATCH, np.uint64),
     )
 
@@ -97,14 +97,14 @@ def _step(sample: int) -> int:
 
 @routine
 def _stirred(bits: int) -> int:
-    """All of SplitMix64's output function but its last shift, which leaves the top 31 bits alone."""
+    """Apply SplitMix64's output function without its last shift, which leaves the top 31 bits alone."""
     bits = (bits ^ (bits >> uint64(30))) * MIXERS[0]
     return (bits ^ (bits >> uint64(27))) * MIXERS[1]
 
 
 @routine
 def top_bits(key: int, sample: int) -> int:
-    """The first 31 of `random_bits`."""
+    """Return the first 31 bits of `random_bits`, which cost less than all of them."""
     return _stirred(key + _step(sample)) >> uint64(33)
 
 
@@ -116,27 +116,29 @@ def random_bits(key: int, sample: int) -> int:
 
 @routine
 def order_of(key: int, sample: int) -> tuple[int, int]:
-    """Which order a key's strata have in this sample's set, and the bits that toggle them."""
+    """Return which order a key's strata have in this sample's set, and the bits that toggle them."""
     choice = _stirred(~key + _step(uint64(sample) // uint64(STRATA)))
     return (choice >> uint64(ORDER_SHIFT)) % uint64(ORDERS), choice >> uint64(STRATUM_SHIFT)
 
 
 @routine
-def stratum_of(law: CompiledLaw, key: int, sample: int) -> int:
+def stratum_of(delays: CompiledDelays, key: int, sample: int) -> int:
     order, toggle = order_of(key, sample)
-    return uint64(law.orders[order, uint64(sample) % uint64(STRATA)]) ^ toggle
+    return uint64(delays.orders[order, uint64(sample) % uint64(STRATA)]) ^ toggle
 
 
 @routine
-def drawn_bits(law: CompiledLaw, key: int, sample: int) -> int:
+def drawn_bits(delays: CompiledDelays, key: int, sample: int) -> int:
+    """Return `random_bits`, with the sample's stratum in the top bits if the run is stratified."""
     bits = random_bits(key, sample)
-    if not law.stratified:
+    if not delays.stratified:
         return bits
-    return stratum_of(law, key, sample) << uint64(STRATUM_SHIFT) | bits & uint64(2**STRATUM_SHIFT - 1)
+    return stratum_of(delays, key, sample) << uint64(STRATUM_SHIFT) | bits & uint64(2**STRATUM_SHIFT - 1)
 
 
 @routine
 def unit_exponential(bits: int, table: np.ndarray) -> int:
+    """Return −ln u in fixed point, where u is the uniform number that the bits stand for."""
     zeros = leading_zeros(bits | uint64(1))
     rest = ~((bits | uint64(1)) << zeros)
     cell = rest >> uint64(55)
@@ -148,7 +150,7 @@ def unit_exponential(bits: int, table: np.ndarray) -> int:
 
 @routine
 def entry_of(value: int, exact_bits: int) -> int:
-    """The entry of a table whose span holds this value."""
+    """Return the entry of a table whose span holds this value."""
     bits = uint64(exact_bits)
     shift = max(uint64(64) - leading_zeros(uint64(value) | uint64(1)), bits) - bits
     return (shift << bits - uint64(1)) + (uint64(value) >> shift)
@@ -156,7 +158,7 @@ def entry_of(value: int, exact_bits: int) -> int:
 
 @routine
 def _look_up(table: np.ndarray, value: int, exact_bits: int) -> int:
-    """The time of the first entry above `value`."""
+    """Return the ticks that belong to the table's first entry above `value`."""
     low, count = uint64(0), uint64(len(table))
     while count > uint64(1):
         half = count >> uint64(1)
@@ -169,31 +171,31 @@ def _look_up(table: np.ndarray, value: int, exact_bits: int) -> int:
 
 
 @routine
-def delay_of(law: CompiledLaw, bits: int, scale: int) -> int:
-    """A delay before the latent and infectious periods."""
-    delay = uint64(law.cells[bits >> uint64(CELL_SHIFT)])
+def delay_of(delays: CompiledDelays, bits: int, scale: int) -> int:
+    """Return the delay that these bits draw, before the latent period is added or the infectious period cuts it."""
+    delay = uint64(delays.cells[bits >> uint64(CELL_SHIFT)])
     if delay != NEVER:
         return delay
-    scaled = multiply_high(unit_exponential(bits, law.logarithms), scale)
-    if len(law.hazards):
-        return _look_up(law.hazards, scaled, law.exact_bits)
-    return min((scaled + law.offset) >> uint64(SCALED_BITS), uint64(NEVER))
+    scaled = multiply_high(unit_exponential(bits, delays.logarithms), scale)
+    if len(delays.hazards):
+        return _look_up(delays.hazards, scaled, delays.exact_bits)
+    return min((scaled + delays.offset) >> uint64(SCALED_BITS), uint64(NEVER))
 
 
 @routine
-def period_of(law: CompiledLaw, person: int, sample: int) -> int:
-    exponential = unit_exponential(drawn_bits(law, law.period_keys[person], sample), law.logarithms)
-    return _look_up(law.period_hazards, exponential >> uint64(EXPONENTIAL_BITS - SCALED_BITS), law.exact_bits)
+def period_of(delays: CompiledDelays, person: int, sample: int) -> int:
+    exponential = unit_exponential(drawn_bits(delays, delays.period_keys[person], sample), delays.logarithms)
+    return _look_up(delays.period_hazards, exponential >> uint64(EXPONENTIAL_BITS - SCALED_BITS), delays.exact_bits)
 
 
 @routine
-def _draw_periods(law: CompiledLaw, samples: np.ndarray, periods: np.ndarray, longest: np.ndarray) -> None:
+def _draw_periods(delays: CompiledDelays, samples: np.ndarray, periods: np.ndarray, longest: np.ndarray) -> None:
     for lane in range(len(samples)):
-        longest[lane] = law.latent + law.period if not len(periods) else uint64(0)
+        longest[lane] = delays.latent + delays.period if not len(periods) else uint64(0)
         for person in range(len(periods)):
-            period = period_of(law, person, samples[lane])
+            period = period_of(delays, person, samples[lane])
             periods[person, lane] = period
-            longest[lane] = max(longest[lane], law.latent + period)
+            longest[lane] = max(longest[lane], delays.latent + period)
 
 
 @routine
@@ -206,8 +208,10 @@ def _stratify(orders: np.ndarray, key: int, first_sample: int, tops: np.ndarray)
 
 
 @routine
-def _draw_alike(law: CompiledLaw, places: np.ndarray, samples: np.ndarray, lengths: np.ndarray, work: Draws) -> None:
-    """Where all links are alike, nearly every draw is one look-up."""
+def _draw_alike(
+    delays: CompiledDelays, places: np.ndarray, samples: np.ndarray, lengths: np.ndarray, work: Draws
+) -> None:
+    """Draw a batch where all links are alike, so that nearly every draw is one look-up."""
     cap = cap_of(lengths)
     table = work.table
     tops = work.tops
@@ -215,12 +219,12 @@ def _draw_alike(law: CompiledLaw, places: np.ndarray, samples: np.ndarray, lengt
     for lane in range(len(samples)):
         steps[lane] = _step(samples[lane])
     for link in range(len(places)):
-        key, row = law.keys[link], lengths[places[link]]
-        if law.stratified:
+        key, row = delays.keys[link], lengths[places[link]]
+        if delays.stratified:
             for lane in range(len(samples)):
                 tops[lane] = _stirred(key + steps[lane]) >> uint64(CELL_SHIFT)
             for lane in range(0, len(samples), STRATA):
-                _stratify(law.orders, key, samples[lane], tops[lane:])
+                _stratify(delays.orders, key, samples[lane], tops[lane:])
             for lane in range(len(samples)):
                 row[lane] = table[tops[lane]]
         else:
@@ -230,27 +234,29 @@ def _draw_alike(law: CompiledLaw, places: np.ndarray, samples: np.ndarray, lengt
         while unsettled:
             place = trailing_zeros(unsettled)
             unsettled &= unsettled - uint64(1)
-            delay = delay_of(law, drawn_bits(law, key, samples[place]), law.scales[0])
-            row[place] = min(delay + law.latent, cap) if delay <= law.period else cap
+            delay = delay_of(delays, drawn_bits(delays, key, samples[place]), delays.scales[0])
+            row[place] = min(delay + delays.latent, cap) if delay <= delays.period else cap
 
 
 @routine
-def draw_batch(law: CompiledLaw, places: np.ndarray, samples: np.ndarray, lengths: np.ndarray, work: Draws) -> None:
+def draw_batch(
+    delays: CompiledDelays, places: np.ndarray, samples: np.ndarray, lengths: np.ndarray, work: Draws
+) -> None:
     """Set `lengths[places[link], lane]` to the link's delay in `samples[lane]`, and all else to the cap."""
     cap, periods = cap_of(lengths), work.periods
     for place in range(len(lengths)):
         store(lengths, place, splat(lengths, cap, BATCH))
-    _draw_periods(law, samples, periods, work.longest)
+    _draw_periods(delays, samples, periods, work.longest)
     count, first = len(samples), int64(samples[0])
     whole_sets = first % STRATA == 0 and count % STRATA == 0 and int64(samples[-1]) == first + count - 1
-    if len(law.scales) == 1 and not len(periods) and (whole_sets or not law.stratified):
-        _draw_alike(law, places, samples, lengths, work)
+    if len(delays.scales) == 1 and not len(periods) and (whole_sets or not delays.stratified):
+        _draw_alike(delays, places, samples, lengths, work)
         return
     for link in range(len(places)):
-        key = law.keys[link]
-        scale = law.scales[min(link, len(law.scales) - 1)]
+        key = delays.keys[link]
+        scale = delays.scales[min(link, len(delays.scales) - 1)]
         row = lengths[places[link]]
         for lane in range(len(samples)):
-            delay = delay_of(law, drawn_bits(law, key, samples[lane]), scale)
-            period = uint64(periods[law.tails[link], lane]) if len(periods) else law.period
-            row[lane] = min(delay + law.latent, cap) if delay <= period else cap
+            delay = delay_of(delays, drawn_bits(delays, key, samples[lane]), scale)
+            period = uint64(periods[delays.tails[link], lane]) if len(periods) else delays.period
+            row[lane] = min(delay + delays.latent, cap) if delay <= period else cap

@@ -1,12 +1,12 @@
-"""The totals that are kept of sampled values.
+"""The exact totals that are kept of sampled values.
 
 Each is named `QUANTITY.PART`. The parts are `sum`, `squares` and
 `carries` (a square's low and high 32 bits, summed apart) and `missed` (samples in which the event never
 happened). Values and sample counts are below 2³², so no part can wrap 64 bits.
 
-Stratified samples come in sets of `together`, and only whole sets are independent. It is then each set's sum that is
-squared, so it too must be below 2³². The `products` of a set's sum and its misses, and the `missed_squares`, give
-the variance of their ratio.
+Stratified samples come in sets of `stratum_count`, and only whole sets are independent. It is then each set's sum
+that is squared, so it too must be below 2³². The `products` of a set's sum and its misses, and the `missed_squares`,
+give the variance of their ratio.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ OFTEN_ZERO = (".carries", ".missed", ".products", ".missed_squares")
 
 
 def largest_parts(samples: int, latest: int, missed: bool, stratum_count: int) -> dict[str, int]:
-    """A bound on each part that is needed, for values of up to `latest`."""
+    """Return a bound on each part that is needed, for values of up to `latest`."""
     sets, most = samples // stratum_count, latest * stratum_count
     parts = {"sum": sets * most, "squares": sets * min(most**2, NEVER)}
     if most >= 2**16:
@@ -32,13 +32,13 @@ def largest_parts(samples: int, latest: int, missed: bool, stratum_count: int) -
 
 
 def zeros_for(largest: dict[str, int], shape: tuple[int, ...]) -> Totals:
-    """For each part that is needed, zeros that are wide enough for its `largest` total."""
+    """Return zeros for each part that is needed, in a type that is wide enough for its `largest` total."""
     needed = {part: most for part, most in largest.items() if most or f".{part}" not in OFTEN_ZERO}
     return {part: np.zeros(shape, np.uint32 if most < 2**32 else np.uint64) for part, most in needed.items()}
 
 
 def summed(quantity: str, values: np.ndarray, stratum_count: int = 1) -> Totals:
-    """The totals of `values` over its first axis, the samples. NEVER counts as missed."""
+    """Return the totals of `values` over its first axis, the samples. NEVER counts as missed."""
     if stratum_count > 1:
         return _summed_in_sets(quantity, in_sets(values, stratum_count))
     largest = int(values.max(initial=0))
@@ -78,12 +78,10 @@ def _summed_in_sets(quantity: str, values: np.ndarray) -> Totals:
 
 
 def batched(values: np.ndarray, first_sample: int, stratum_count: int = 1) -> np.ndarray:
-    """Sums of consecutive samples, by batch."""
+    """Return the sum in each batch, of consecutive samples that start at `first_sample`."""
     fits = int(values.max(initial=0)) * len(values) < 2**32
-    sums, sets = (
-        np.zeros((BATCHES, *values.shape[1:]), np.uint32 if fits else np.uint64),
-        in_sets(values, stratum_count),
-    )
+    sums = np.zeros((BATCHES, *values.shape[1:]), np.uint32 if fits else np.uint64)
+    sets = in_sets(values, stratum_count)
     for i in range(min(BATCHES, len(sets))):
         sums[(first_sample // stratum_count + i) % BATCHES] = sets[i::BATCHES].sum(axis=(0, 1), dtype=sums.dtype)
     return sums

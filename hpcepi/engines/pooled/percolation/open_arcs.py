@@ -8,8 +8,8 @@ from numba import int64, uint64
 from hpcepi.compute.compiling import routine
 from hpcepi.compute.simd import load, mask_less, multiply_high, splat, trailing_zeros
 from hpcepi.engines.delays import (
-    CompiledLaw,
-    compile_law,
+    CompiledDelays,
+    compile_delays,
     delay_of,
     drawn_bits,
     entry_of,
@@ -29,7 +29,7 @@ GROUP = 4096  # links that are sifted together
 class StaticScenario(NamedTuple):
     """A scenario, as the compiled loops read it."""
 
-    law: CompiledLaw
+    delays: CompiledDelays
     heads: np.ndarray
     symmetric: bool
     immunity: np.ndarray
@@ -54,7 +54,7 @@ def static_scenario(scenario: CompiledScenario) -> StaticScenario:
     )
     people = scenario.immunity, scenario.caps, scenario.until, scenario.early, scenario.early_keys
     return StaticScenario(
-        compile_law(links), heads, links.symmetric, *people, tops, is_mutual(scenario), scenario.layer_shares
+        compile_delays(links), heads, links.symmetric, *people, tops, is_mutual(scenario), scenario.layer_shares
     )
 
 
@@ -93,43 +93,43 @@ def make_open_arcs(people: int, arcs: int) -> OpenArcs:
 
 
 @routine
-def _bound(law: CompiledLaw, period: int) -> int:
+def _bound(delays: CompiledDelays, period: int) -> int:
     """Return the scaled exponential below which a delay is no longer than the period."""
     if period < 0:
         return uint64(0)
     if period >= NEVER:
         return uint64(CLOSED)
-    if not len(law.hazards):
-        return (uint64(period + 1) << uint64(SCALED_BITS)) - law.offset
-    entry = entry_of(period, law.exact_bits)
-    return law.hazards[entry] if entry < len(law.hazards) else uint64(CLOSED)
+    if not len(delays.hazards):
+        return (uint64(period + 1) << uint64(SCALED_BITS)) - delays.offset
+    entry = entry_of(period, delays.exact_bits)
+    return delays.hazards[entry] if entry < len(delays.hazards) else uint64(CLOSED)
 
 
 @routine
 def _draw_periods(scenario: StaticScenario, number: int, immune: np.ndarray, work: OpenArcs) -> None:
-    law = scenario.law
+    delays = scenario.delays
     for person in range(len(immune)):
-        period = int64(period_of(law, person, number) if len(law.period_keys) else law.period)
+        period = int64(period_of(delays, person, number) if len(delays.period_keys) else delays.period)
         cap = scenario.caps[person]
         if len(scenario.early):
             cap -= random_bits(scenario.early_keys[person], number) >> uint64(33) < scenario.early[person]
         # One tick past `until` shows that the case is still infectious then.
-        work.periods[person] = -1 if immune[person] else min(period, cap, scenario.until + 1 - int64(law.latent))
-    for person in range(len(law.period_keys)):
-        work.bounds[person] = _bound(law, work.periods[person])
+        work.periods[person] = -1 if immune[person] else min(period, cap, scenario.until + 1 - int64(delays.latent))
+    for person in range(len(delays.period_keys)):
+        work.bounds[person] = _bound(delays, work.periods[person])
 
 
 @routine
 def _sift_by_link(scenario: StaticScenario, first: int, number: int, work: OpenArcs) -> int:
     """List the links of a group that may transmit. Hashing has a loop of its own, to be vectorised."""
     keys, tops, passed = (
-        scenario.law.keys[first : first + GROUP],
+        scenario.delays.keys[first : first + GROUP],
         scenario.least_tops[first : first + GROUP],
         work.passed,
     )
-    if scenario.law.stratified:
+    if scenario.delays.stratified:
         for i in range(len(keys)):  # the whole stratum passes if its greatest bits do
-            passed[i] = (stratum_of(scenario.law, keys[i], number) + uint64(1)) * uint64(2**31 // STRATA) > tops[i]
+            passed[i] = (stratum_of(scenario.delays, keys[i], number) + uint64(1)) * uint64(2**31 // STRATA) > tops[i]
     else:
         for i in range(len(keys)):
             passed[i] = top_bits(keys[i], number) >= tops[i]
@@ -149,12 +149,12 @@ def _sift_by_period(scenario: StaticScenario, first: int, number: int, work: Ope
 
     Since −ln u ≥ 1 − u, most links can be left out without a logarithm.
     """
-    law, count = scenario.law, uint64(0)
-    last_scale = uint64(len(law.scales) - 1)
-    for link in range(uint64(first), uint64(min(first + GROUP, len(law.keys)))):
-        least = max(~drawn_bits(law, law.keys[link], number) >> uint64(64 - EXPONENTIAL_BITS), uint64(SLACK))
-        scaled = multiply_high(least - uint64(SLACK), law.scales[min(link, last_scale)])
-        bound = max(work.bounds[np.uint32(law.tails[link])], work.bounds[np.uint32(scenario.heads[link])])
+    delays, count = scenario.delays, uint64(0)
+    last_scale = uint64(len(delays.scales) - 1)
+    for link in range(uint64(first), uint64(min(first + GROUP, len(delays.keys)))):
+        least = max(~drawn_bits(delays, delays.keys[link], number) >> uint64(64 - EXPONENTIAL_BITS), uint64(SLACK))
+        scaled = multiply_high(least - uint64(SLACK), delays.scales[min(link, last_scale)])
+        bound = max(work.bounds[np.uint32(delays.tails[link])], work.bounds[np.uint32(scenario.heads[link])])
         work.sifted[count] = link
         count += uint64(scaled < bound)
     return count
@@ -169,22 +169,22 @@ def _list_arc(work: OpenArcs, count: int, tail: int, head: int, delay: int, is_o
 @routine
 def draw_arcs(scenario: StaticScenario, number: int, immune: np.ndarray, work: OpenArcs) -> int:
     """List the open arcs in `unsorted`, and return how many there are. If mutual, each is followed by its reverse."""
-    law, count = scenario.law, uint64(0)
-    last_scale = uint64(len(law.scales) - 1)
+    delays, count = scenario.delays, uint64(0)
+    last_scale = uint64(len(delays.scales) - 1)
     _draw_periods(scenario, number, immune, work)
-    for first in range(0, len(law.keys), GROUP):
-        if len(law.period_keys):
+    for first in range(0, len(delays.keys), GROUP):
+        if len(delays.period_keys):
             sifted = _sift_by_period(scenario, first, number, work)
         else:
             sifted = _sift_by_link(scenario, first, number, work)
         for i in range(sifted):
             link = uint64(work.sifted[i])
-            tail, head = np.uint32(law.tails[link]), np.uint32(scenario.heads[link])
-            scale = law.scales[min(link, last_scale)]
-            delay = int64(delay_of(law, drawn_bits(law, law.keys[link], number), scale))
+            tail, head = np.uint32(delays.tails[link]), np.uint32(scenario.heads[link])
+            scale = delays.scales[min(link, last_scale)]
+            delay = int64(delay_of(delays, drawn_bits(delays, delays.keys[link], number), scale))
             forward, backward = work.periods[tail], work.periods[head]
             usable = (scale != uint64(CLOSED)) & (min(forward, backward) >= 0)
-            whole = min(delay + int64(law.latent), NEVER)
+            whole = min(delay + int64(delays.latent), NEVER)
             count = _list_arc(work, count, tail, head, whole, usable & (delay <= forward))
             count = _list_arc(work, count, head, tail, whole, usable & (delay <= backward) & scenario.symmetric)
     return int64(count)

@@ -56,7 +56,7 @@ def _ticks_to_recovery(work: PrevalenceScratch, person: int) -> float:
 
 
 @routine
-def _first_bin_from(time: float, bins_per_tick: float, bins: float) -> int:
+def _first_bin_from(time: float, bins_per_tick: float, bins: float) -> np.int32:
     """Return the first bin that starts at this time or later, or the number of bins if none does."""
     return np.int32(np.ceil(min((time - 1e-6) * bins_per_tick, bins)))
 

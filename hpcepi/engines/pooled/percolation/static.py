@@ -166,7 +166,7 @@ def _count(
         if not by_components:
             sort_arcs(arcs, work.graph)
         if scenario.until < NEVER:
-            _reach_in_time(queries, ceiling, int64(scenario.law.latent), sample, work)
+            _reach_in_time(queries, ceiling, int64(scenario.delays.latent), sample, work)
         elif by_components:
             _reach_mutually(arcs, sample, work)
         else:
@@ -185,7 +185,9 @@ def _count(
         majors = major_slots(queries, traced, sample)
         if majors and len(totals.prevalence):
             for person in range(len(work.prevalence.period_bits)):
-                work.prevalence.period_bits[person] = drawn_bits(scenario.law, scenario.law.period_keys[person], number)
+                work.prevalence.period_bits[person] = drawn_bits(
+                    scenario.delays, scenario.delays.period_keys[person], number
+                )
             count_prevalence(queries, majors, ceiling, sample.times, work.prevalence, totals)
         if len(queries.groups):
             begin_tracing(sample, work.deliveries)

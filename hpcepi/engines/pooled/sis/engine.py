@@ -23,7 +23,7 @@ from hpcepi.model.tables.durations import geometric_scale
 from hpcepi.runtime.job import Estimate
 from hpcepi.runtime.rounds import Costs, split
 
-TOGETHER = 64  # runs, as in the lanes of one vector
+RUNS_AT_ONCE = 64  # one in each lane of a vector
 
 
 class SisStudy(Study):
@@ -38,14 +38,17 @@ class Strain(NamedTuple):
 
 
 class Presence(NamedTuple):
-    """Of some runs."""
+    """How many people are infected at each step of some runs, and for how many steps each person is."""
 
     prevalence: np.ndarray  # (run, step)
     time_infected: np.ndarray  # (run, person)
 
 
 class SisEngine(Engine):
-    """Its one block has every strain. Its totals are named `STRAIN.QUANTITY`, and a `cost` is summed by batch."""
+    """An engine for `sis`, with one block that holds every strain.
+
+    Its totals are named `STRAIN.QUANTITY`, and the quantity `cost` is summed by batch.
+    """
 
     items = np.zeros(1, np.int64)
     strains: tuple[Strain, ...] = ()
@@ -65,11 +68,11 @@ class SisEngine(Engine):
     @property
     @abstractmethod
     def run_seconds(self) -> float:
-        """Of one strain, about."""
+        """The rough time of one run of one strain."""
 
     @abstractmethod
     def presence(self, strain: Strain, runs: range) -> Iterator[Presence]:
-        """Of `TOGETHER` runs at a time."""
+        """Yield the results of these runs of a strain, `RUNS_AT_ONCE` at a time."""
 
     def pilot(self, samples: int) -> tuple[RunLayout, list[str]]:
         return RunLayout(sample_seconds=self.run_seconds), []
@@ -78,15 +81,15 @@ class SisEngine(Engine):
         def count(runs: range) -> Totals:
             totals = Totals()
             for number, strain in enumerate(self.strains):
-                for first, found in zip(runs[::TOGETHER], self.presence(strain, runs), strict=True):
+                for first, presence in zip(runs[::RUNS_AT_ONCE], self.presence(strain, runs), strict=True):
                     costs = np.zeros(BATCHES, np.uint64)
-                    costs[(first + np.arange(len(found.prevalence))) % BATCHES] = found.prevalence.sum(axis=1)
-                    for name, values in found._asdict().items():
+                    costs[(first + np.arange(len(presence.prevalence))) % BATCHES] = presence.prevalence.sum(axis=1)
+                    for name, values in presence._asdict().items():
                         add_totals(totals, summed(f"{number}.{name}", values))
                     add_totals(totals, {f"{number}.cost": costs})
             return totals
 
-        return combine_in_threads(count, joined, split(samples, min(threads, len(samples[::TOGETHER]))), threads)
+        return combine_in_threads(count, joined, split(samples, min(threads, len(samples[::RUNS_AT_ONCE]))), threads)
 
     def costs(self, strains: int = 1) -> Costs:
         size = strains * (24 * (len(self.study.contacts) + self.steps) + 8 * BATCHES)
@@ -99,7 +102,7 @@ class SisEngine(Engine):
 
 
 class SisLanes(SisEngine):
-    """It looks at everyone in every step, but for 64 runs at once. That pays if the infection persists."""
+    """An engine that looks at everyone in every step, for 64 runs at once. That pays if the infection persists."""
 
     def refusals(self) -> list[str]:
         asked = {
@@ -122,23 +125,25 @@ class SisLanes(SisEngine):
 
         (starts, neighbours), keys = self._neighbours, self.study.person_keys
         escapes = np.cumprod(np.append(1, np.full(min(int(np.diff(starts).max()), 2**16), 1 - strain.beta)))
-        catching, staying = (np.rint((1 - own) * 2.0**53).astype(np.uint64) for own in (escapes, strain.recoveries))
-        for first in runs[::TOGETHER]:
+        catching, staying = (
+            np.rint((1 - chances) * 2.0**53).astype(np.uint64) for chances in (escapes, strain.recoveries)
+        )
+        for first in runs[::RUNS_AT_ONCE]:
             checkpoint()
-            states, used = aligned_zeros((2, len(keys), TOGETHER), np.uint16), min(TOGETHER, runs.stop - first)
+            states, used = aligned_zeros((2, len(keys), RUNS_AT_ONCE), np.uint16), min(RUNS_AT_ONCE, runs.stop - first)
             states[0, self._first_cases(range(first, first + used)).T, np.arange(used)] = 1
-            prevalence, times = (np.zeros((rows, TOGETHER), np.uint32) for rows in (self.steps + 1, len(keys)))
-            counts = np.zeros(TOGETHER, np.uint16)
+            prevalence, times = (np.zeros((rows, RUNS_AT_ONCE), np.uint32) for rows in (self.steps + 1, len(keys)))
+            counts = np.zeros(RUNS_AT_ONCE, np.uint16)
             advance(starts, neighbours, keys, first, catching, staying, states, counts, prevalence, times)
             yield Presence(prevalence.T[:used], times.T[:used])
 
     def _first_cases(self, runs: range) -> np.ndarray:
-        """A row for each run."""
+        """Return a row of first cases for each run."""
         candidates, count = self.queries.candidates, int(self.study.options.first_cases or 1)
         if len(self.queries.infected):
             return np.tile(self.queries.infected, (len(runs), 1))
-        lots = draws.random_bits(self.study.person_keys[candidates], np.array(runs)[:, None] << 32)
-        return np.asarray(candidates[np.argpartition(lots, count - 1)[:, :count]])
+        priorities = draws.random_bits(self.study.person_keys[candidates], np.array(runs)[:, None] << 32)
+        return np.asarray(candidates[np.argpartition(priorities, count - 1)[:, :count]])
 
 
 class SisEvents(SisEngine):
@@ -148,7 +153,7 @@ class SisEvents(SisEngine):
         causes = " and ".join(SisLanes(self.measurement).refusals())
         return (
             f"This run takes the engine of events, because of {causes}. It makes one run at a time, where the usual "
-            f"engine makes {TOGETHER}, so it is slower if the infection persists."
+            f"engine makes {RUNS_AT_ONCE}, so it is slower if the infection persists."
         )
 
     @property
@@ -166,8 +171,8 @@ class SisEvents(SisEngine):
         history = scenario.events.history._replace(period_scales=geometric_scale(strain.recoveries))
         scenario = scenario._replace(events=scenario.events._replace(history=history))
         simulator = EventSimulator(self.queries, [scenario])
-        for first in runs[::TOGETHER]:
-            samples = np.arange(first, min(first + TOGETHER, runs.stop))
+        for first in runs[::RUNS_AT_ONCE]:
+            samples = np.arange(first, min(first + RUNS_AT_ONCE, runs.stop))
             changes = np.zeros((len(samples), self.steps + 2), np.int64)
             time_infected = np.zeros((len(samples), len(study.contacts)), np.int64)
             for log in simulator.logs(0, simulator.batch(0, samples), in_parts=True):

@@ -39,14 +39,14 @@ def advance(
                 store(after, person, exposed)
                 continue
             store(counts, 0, exposed)
-            own = now[person]
+            infected = now[person]
             following = after[person]
             times = time_infected[person]
             key = keys[person]
             stay = staying[person]
             for lane in range(BATCH):
-                total[lane] += own[lane]
-                times[lane] += own[lane]
+                total[lane] += infected[lane]
+                times[lane] += infected[lane]
                 bits = random_bits(key, (uint64(first_run + lane) << uint64(32)) + uint64(step + 1)) >> uint64(11)
                 catch = catching[counts[lane]]
-                following[lane] = bits < catch + uint64(own[lane]) * (stay - catch)
+                following[lane] = bits < catch + uint64(infected[lane]) * (stay - catch)
