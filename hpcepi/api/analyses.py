@@ -64,7 +64,7 @@ def simulate_outbreaks(network: NetworkLike, **given: Any) -> Dataset:
     -------
     xarray.Dataset
         Over (scenario, level): `cases`, `p_major`, `cases_major`, the paired `cases_change` and `p_major_change`,
-        `peak`, `peak_time`, `duration`, `cases_distribution`, `incidence` and `risk`; with `groups`, also
+        `peak`, `peak_time`, `duration`, `cases_distribution`, `incidence`, `prevalence` and `risk`; with `groups`, also
         `group_cases` and `transmissions`; with `targets`, `target_cases`; with time stamps or `until`, `p_ongoing`.
         Means have standard errors. `beta` and `r0` describe each level. With `vary` or `from_fit`, also `p_best` and
         the others of docs/fitting.md.

@@ -31,7 +31,7 @@ from hpcepi.compute.totals import Totals
 from hpcepi.engines.by_source.paths.hierarchy import Hierarchy
 from hpcepi.engines.by_source.paths.shortcuts import add_shortcuts
 from hpcepi.engines.by_source.samplers import TILE
-from hpcepi.engines.delays import CompiledLaw, Draws, draw_batch, make_draws
+from hpcepi.engines.delays import CompiledDelays, Draws, draw_batch, make_draws
 from hpcepi.model.draws.strata import STRATA
 
 COLUMNS = 4
@@ -59,7 +59,7 @@ def columns_pay(graph: Hierarchy) -> bool:
     return bool(columns < 2 * arcs + 30 * people * (1 + people / TILE / 2))
 
 
-def make_column_scratch(graph: Hierarchy, delays: CompiledLaw, matrix: bool) -> ColumnScratch:
+def make_column_scratch(graph: Hierarchy, delays: CompiledDelays, matrix: bool) -> ColumnScratch:
     sets = -(-len(graph.numbers) // COLUMNS)
     last_lower = np.zeros(sets * COLUMNS, np.int64)
     np.maximum.at(last_lower, graph.slot_nodes, graph.arc_owners())
@@ -184,7 +184,12 @@ def _solve_columns(graph: Hierarchy, first: int, stratified: bool, work: ColumnS
 
 @kernel
 def solve_by_columns(
-    graph: Hierarchy, delays: CompiledLaw, samples: np.ndarray, work: ColumnScratch, cover: np.ndarray, left: np.ndarray
+    graph: Hierarchy,
+    delays: CompiledDelays,
+    samples: np.ndarray,
+    work: ColumnScratch,
+    cover: np.ndarray,
+    left: np.ndarray,
 ) -> None:
     """Fill in `cover` (sample, person), and mark as `left` the samples that might not fit the lanes."""
     for start in range(0, len(samples), BATCH):

@@ -23,7 +23,7 @@ from hpcepi.engines.by_source.paths.sampler import Sampler
 from hpcepi.engines.by_source.paths.sweeps import mark_climb
 from hpcepi.engines.by_source.paths.tiles import Scratch, make_scratch, prepare, scratch_bytes, search
 from hpcepi.engines.by_source.samplers import TILE, BaseSampler, Session
-from hpcepi.engines.delays import CompiledLaw
+from hpcepi.engines.delays import CompiledDelays
 from hpcepi.model.draws import Links, too_long
 
 SMALL = 1024  # people; smaller components are solved by plain tiles, several together
@@ -125,7 +125,7 @@ def _close(
 @kernel
 def _cover(
     graph: Hierarchy,
-    delays: CompiledLaw,
+    delays: CompiledDelays,
     samples: np.ndarray,
     first: np.ndarray,
     work: Scratch,

@@ -32,7 +32,7 @@ from hpcepi.engines.by_source.paths.tiles import HELD, Outbreaks, Tiles, make_sc
 from hpcepi.engines.by_source.paths.untiling import STRIP, fold, untile
 from hpcepi.engines.by_source.samplers import TILE, BaseSampler, Reach, Session, tiles_for
 from hpcepi.engines.by_source.triangles import HALF, pairs_among
-from hpcepi.engines.delays import compile_law
+from hpcepi.engines.delays import compile_delays
 from hpcepi.engines.sums import largest_parts, zeros_for
 from hpcepi.model.draws import Links, too_long
 from hpcepi.model.draws.strata import STRATA
@@ -70,7 +70,7 @@ class Sampler(BaseSampler):
         """`below_degree` overrides the cost estimate's choice of whom to eliminate; see `build_hierarchy`."""
         self.links, self.tiles = links, tiles_for(sources_at_once)
         self.graph, self.seconds_per_sample = build_hierarchy(links, self.tiles, below_degree)
-        self.delays = compile_law(links)
+        self.delays = compile_delays(links)
         self.reach = Reach(links)
         self.widths = Widths()
         self.tries_columns = below_degree is None and columns_pay(self.graph)  # until too many samples are left
@@ -81,7 +81,7 @@ class Sampler(BaseSampler):
     def with_draws(self, links: Links) -> "Sampler":
         """Return a sampler for the same contacts under other distributions, which shares this one's hierarchy."""
         other = copy.copy(self)
-        other.links, other.delays = links, compile_law(links)
+        other.links, other.delays = links, compile_delays(links)
         other.widths, other.spare = Widths(), defaultdict(queue.SimpleQueue)
         return other
 

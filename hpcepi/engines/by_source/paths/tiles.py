@@ -39,7 +39,7 @@ from hpcepi.engines.by_source.paths.shortcuts import (
 )
 from hpcepi.engines.by_source.paths.sweeps import Marks, correct_labels, mark_climb, pull_down, push_up
 from hpcepi.engines.by_source.samplers import TILE, tiles_for
-from hpcepi.engines.delays import CompiledLaw, Draws, draw_batch, make_draws
+from hpcepi.engines.delays import CompiledDelays, Draws, draw_batch, make_draws
 from hpcepi.model.draws.strata import STRATA
 
 SOLVED_BYTES = 2**26
@@ -88,7 +88,7 @@ class Outbreaks(NamedTuple):
     times: np.ndarray  # (…, node, lane); empty unless wanted
 
 
-def make_scratch(graph: Hierarchy, delays: CompiledLaw, lane: type) -> Scratch:
+def make_scratch(graph: Hierarchy, delays: CompiledDelays, lane: type) -> Scratch:
     people, width = len(graph.numbers), np.dtype(lane).itemsize
     rows = graph.directions * int(graph.arc_starts[-1])
     lists, padded = (graph.directions, _batch(graph)), tiles_for(people) * TILE
@@ -137,7 +137,7 @@ def scratch_bytes(graph: Hierarchy) -> int:
 
 
 @routine
-def prepare(graph: Hierarchy, delays: CompiledLaw, samples: np.ndarray, tiles: int, work: Scratch) -> None:
+def prepare(graph: Hierarchy, delays: CompiledDelays, samples: np.ndarray, tiles: int, work: Scratch) -> None:
     """Make the arc lists of a batch of samples. The more tiles will use them, the more hubs are worth trying."""
     draw_batch(delays, graph.places, samples, work.lengths, work.draws)
     add_shortcuts(graph, work.lengths)
@@ -228,7 +228,7 @@ def _add_held(
 @kernel
 def solve_tiles(
     graph: Hierarchy,
-    delays: CompiledLaw,
+    delays: CompiledDelays,
     tiles: Tiles,
     samples: np.ndarray,
     work: Scratch,

@@ -183,6 +183,9 @@ def compare_counts(result, expected):
     cases = Counter(case.person for case in expected.infections)
     assert result["cases"] == cases.total() and result["group_cases"].tolist() == by_group(cases)
     assert np.flatnonzero(result["risk"]).tolist() == sorted(cases) and result["cases_distribution"][len(cases)] == 1
+    if "detected" not in result:  # since no scenario has a rule
+        assert not expected.detections and not expected.tests.total()
+        return
     assert result["detected"] == len(expected.detections)
     assert result["tests_used"] == expected.tests.total()
     assert result["group_tests_used"].tolist() == by_group(expected.tests)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import hpcepi
+from hpcepi.store.datasets import plan_of
 
 PATH = {"network": "path:12", "beta": 1, "infectious_period": 1, "infected": [1]}
 SLOW_PATH = PATH | {"infectious_period": 50, "until": 10}  # the first case is at 0, and the k-th at k − 1
@@ -68,7 +69,8 @@ def test_who_takes_part(change, cases):
 
 def test_fixed_qualifiers_keep_to_the_fast_engine():
     changes = [{"scale": 0.5, "involving": "2"}, {"vaccinate": "3", "coverage": 0.5}, {"without": "4", "coverage": 0.5}]
-    assert "prevalence" not in under(changes, STAR) and "prevalence" in under({"scale": 0.5, "end": 3}, STAR)
+    engines = [plan_of(under(change, STAR)).layout["engine"] for change in (changes, {"scale": 0.5, "end": 3})]
+    assert engines == ["Percolation", "Events"]
 
 
 @pytest.mark.parametrize(

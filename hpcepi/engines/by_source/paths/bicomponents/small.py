@@ -20,7 +20,7 @@ from hpcepi.engines.by_source.paths.bicomponents.tree import Tree
 from hpcepi.engines.by_source.paths.hierarchy import Hierarchy, build_hierarchy
 from hpcepi.engines.by_source.paths.shortcuts import add_shortcuts
 from hpcepi.engines.by_source.samplers import Reach
-from hpcepi.engines.delays import CompiledLaw, Draws, compile_law, draw_batch, make_draws
+from hpcepi.engines.delays import CompiledDelays, Draws, compile_delays, draw_batch, make_draws
 from hpcepi.model.draws import NEVER, Links, too_long
 from hpcepi.model.draws.strata import STRATA
 
@@ -46,7 +46,7 @@ class SmallPart:
     """Consecutive small bicomponents, which are solved together. Its `links` join their slots."""
 
     def __init__(self, tree: Tree, bicomponents: range, links: Links) -> None:
-        self.tree, self.bicomponents, self.delays = tree, bicomponents, compile_law(links)
+        self.tree, self.bicomponents, self.delays = tree, bicomponents, compile_delays(links)
         starts = tree.starts[bicomponents.start : bicomponents.stop + 1]
         sizes, self.slots = np.diff(starts), slice(starts[0], starts[-1])
         self.largest = int(sizes.max())
@@ -180,7 +180,7 @@ def _solve(
     pairs: InnerPairs,
     span: SmallRange,
     graph: Hierarchy,
-    delays: CompiledLaw,
+    delays: CompiledDelays,
     samples: np.ndarray,
     work: SmallScratch,
     reaches: Reaches,

@@ -8,7 +8,7 @@ from hpcepi.engines.by_source.outcomes import Queries
 from hpcepi.engines.by_source.paths.cuda.launching import Arguments, upload, uploaded
 from hpcepi.engines.by_source.paths.cuda.levels import LevelOrder, climbed_from, running_sums, supports_of
 from hpcepi.engines.by_source.paths.hierarchy import Hierarchy
-from hpcepi.engines.delays import CompiledLaw
+from hpcepi.engines.delays import CompiledDelays
 from hpcepi.model.draws import NEVER
 from hpcepi.model.draws.strata import STRATA
 
@@ -51,7 +51,7 @@ def network_arguments(cupy: Any, graph: Hierarchy, levels: LevelOrder) -> Argume
     )
 
 
-def delay_arguments(cupy: Any, delays: CompiledLaw) -> Arguments:
+def delay_arguments(cupy: Any, delays: CompiledDelays) -> Arguments:
     numbers = {name: getattr(delays, name) for name in ("offset", "latent", "period", "exact_bits")}
     counts = {
         "scale_count": len(delays.scales),

@@ -8,7 +8,7 @@ from hpcepi.engines.by_source.paths.cuda.launching import Arguments, Kernels, bl
 from hpcepi.engines.by_source.paths.cuda.layout import delay_arguments, network_arguments
 from hpcepi.engines.by_source.paths.cuda.levels import depths_in, in_levels
 from hpcepi.engines.by_source.paths.hierarchy import Hierarchy
-from hpcepi.engines.delays import CompiledLaw
+from hpcepi.engines.delays import CompiledDelays
 
 GROUP, THREAD_LANES = 32, 8  # the most samples whose shortcuts one block makes, and those that one thread holds
 HUBS = 16
@@ -24,7 +24,7 @@ def group_size(samples: int, multiprocessors: int) -> int:
 
 
 class GpuHierarchy:
-    def __init__(self, cupy: Any, graph: Hierarchy, delays: CompiledLaw) -> None:
+    def __init__(self, cupy: Any, graph: Hierarchy, delays: CompiledDelays) -> None:
         self.cupy, self.graph = cupy, graph
         levels = in_levels(depths_in(graph.parents, graph.core)[graph.arc_owners()])
         self.widest_level, hubs = int(np.diff(levels.starts).max()), min(HUBS, graph.core)
