@@ -14,7 +14,7 @@ from hpcepi.compute.totals import Totals, add_totals, joined
 from hpcepi.engines.base import Engine
 from hpcepi.engines.layout import RunLayout
 from hpcepi.engines.pooled.events.engine import Events
-from hpcepi.engines.pooled.totals import BATCHES, PooledQueries, empty_totals
+from hpcepi.engines.pooled.totals import BATCHES, PooledQueries
 from hpcepi.engines.sums import summed
 from hpcepi.model import draws
 from hpcepi.model.resolving import resolve_study
@@ -156,19 +156,20 @@ class SisEvents(SisEngine):
         return self.steps * (2e-8 * len(self.study.contacts) + 2e-9 * len(self.study.contacts.edges)) + 3e-4
 
     def presence(self, strain: Strain, runs: range) -> Iterator[Presence]:
-        from hpcepi.engines.pooled.events.counter import EventCounter
+        from hpcepi.engines.pooled.events.counting import add_presence
+        from hpcepi.engines.pooled.events.simulator import EventSimulator
 
         options = replace(self.study.options, beta=strain.beta)
         study, *_ = resolve_study(self.study.contacts, options, announce=False)
         scenario = study.compiled(0, 0)
         assert scenario.events
         history = scenario.events.history._replace(period_scales=geometric_scale(strain.recoveries))
-        counter = EventCounter(self.queries, [scenario._replace(events=scenario.events._replace(history=history))])
-        totals = empty_totals(self.queries._replace(bins=0))
-
-        def one(run: int) -> tuple[np.ndarray, np.ndarray]:
-            counter.count(0, range(run, run + 1), totals)
-            return counter.prevalence(), counter.time_infected()
-
-        for first in range(0, len(runs), TOGETHER):
-            yield Presence(*map(np.array, zip(*map(one, runs[first : first + TOGETHER]), strict=True)))
+        scenario = scenario._replace(events=scenario.events._replace(history=history))
+        simulator = EventSimulator(self.queries, [scenario])
+        for first in runs[::TOGETHER]:
+            samples = np.arange(first, min(first + TOGETHER, runs.stop))
+            changes = np.zeros((len(samples), self.steps + 2), np.int64)
+            time_infected = np.zeros((len(samples), len(study.contacts)), np.int64)
+            for log in simulator.logs(0, simulator.batch(0, samples), in_parts=True):
+                add_presence(log, changes, time_infected)
+            yield Presence(changes[:, :-1].cumsum(axis=1), time_infected)

@@ -22,7 +22,7 @@ NAMED = 5  # sources for which the order matters most
 
 def with_flattened(result: xr.Dataset, plan: Plan) -> xr.Dataset:
     """Add `reach_flattened`, the outbreak size if the order of contacts is ignored, for a sample of the sources."""
-    study, dimension = Study(plan.network, StudyOptions.load(plan.parameters), plan.tables), result["reach"].dims[0]
+    study, dimension = Study.load(plan, StudyOptions.load(plan.parameters)), result["reach"].dims[0]
     labels = study.seeding.coordinates(with_targets=False)["source"]
     some = thinned(len(labels), MOST_COMPARED)
     reach = flattened_reach(study, study.seeding.sources[some])
