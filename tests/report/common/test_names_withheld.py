@@ -16,8 +16,8 @@ MODEL = {"beta": 0.3, "infectious_period": 2, "samples": 8, "out": "run.zarr"}
 
 
 def test_naming_one_case_by_surname_keeps_nobody_elses():
-    found = outbreak("petersen", people=ROSTER, infected="surname=Kowalc", targets="bay=x", **MODEL)
-    assert found.parameters["infected"] == ["2"] and list(DiskRun("run.zarr").plan().network.attributes) == ["bay"]
+    result = outbreak("petersen", people=ROSTER, infected="surname=Kowalc", targets="bay=x", **MODEL)
+    assert result.parameters["infected"] == ["2"] and list(DiskRun("run.zarr").plan().network.attributes) == ["bay"]
     hpcepi.export("run.zarr", out="nodes.csv", table="nodes")
     hpcepi.write_report("run.zarr", out="memo.html")
     assert "Kowal" not in Path("nodes.csv").read_text() and "Kowald" not in Path("memo.html").read_text()

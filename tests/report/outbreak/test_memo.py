@@ -8,12 +8,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from support import REPOSITORY, outbreak
 
 import hpcepi
-from hpcepi.report.common.text import with_error
 from hpcepi.report.outbreak.uncertainty import choice_sentence
 from hpcepi.report.outbreak.wording import answer
 from hpcepi.report.summary import summarise
@@ -51,13 +48,13 @@ def test_the_opening_says_what_does_best_and_whether_that_holds():
 def test_targets_are_counted_beside_the_groups_and_change_nothing_else(rules):
     scenarios = rules | {"masks": {"scale": 0.5}, "more masks": {"scale": 0.48}}
     model = {"beta": 0.2, "infectious_period": 2, "scenarios": scenarios, "groups": "club", "samples": 3000}
-    plain, found = outbreak("karate", **model), outbreak("karate", targets=[0, 1, 2, 33], **model)
-    np.testing.assert_allclose(found.target_cases, found.risk.sel(node=["0", "1", "2", "33"]).sum("node"))
+    plain, result = outbreak("karate", **model), outbreak("karate", targets=[0, 1, 2, 33], **model)
+    np.testing.assert_allclose(result.target_cases, result.risk.sel(node=["0", "1", "2", "33"]).sum("node"))
     for name in "cases", "cases_se", "group_cases", "group_cases_se", "transmissions":
-        np.testing.assert_allclose(found[name], plain[name], err_msg=name)
-    np.testing.assert_allclose(found.cases_beyond_best, found.target_cases - found.target_cases[2], atol=1e-12)
-    assert found.cases_beyond_best_se[1] < found.target_cases_change_se[1] / 2
-    np.testing.assert_allclose(found.incidence_mean.sum("time"), found.cases_major, rtol=0.05)
+        np.testing.assert_allclose(result[name], plain[name], err_msg=name)
+    np.testing.assert_allclose(result.cases_beyond_best, result.target_cases - result.target_cases[2], atol=1e-12)
+    assert result.cases_beyond_best_se[1] < result.target_cases_change_se[1] / 2
+    np.testing.assert_allclose(result.incidence_mean.sum("time"), result.cases_major, rtol=0.05)
 
 
 def test_targets_decide_which_policy_is_best():
@@ -65,8 +62,8 @@ def test_targets_decide_which_policy_is_best():
     scenarios = {"hers": {"vaccinate": 1}, "theirs": {"vaccinate": [2, 3, 4]}}
     model = {"infected": 0, "infectious_period": 1, "scenarios": scenarios, "vary": "beta=uniform:low=0.3,high=0.9"}
     for targets, best in (None, "theirs"), (1, "hers"):
-        found = outbreak(nx.star_graph(4), targets=targets, **model)
-        assert found.p_best.sel(scenario=best) == 1 and f'"{best}" does best' in answer(summarise(found))
+        result = outbreak(nx.star_graph(4), targets=targets, **model)
+        assert result.p_best.sel(scenario=best) == 1 and f'"{best}" does best' in answer(summarise(result))
 
 
 def test_no_epidemic_threshold_is_claimed():
@@ -75,19 +72,11 @@ def test_no_epidemic_threshold_is_claimed():
     assert "threshold" not in str(summary)
 
 
-@given(st.floats(-1e6, 1e6), st.floats(1e-6, 1e4))
-def test_numbers_are_rounded_to_their_errors(value, error):
-    shown, margin = with_error(value, error).split(" ± ")
-    assert abs(float(shown) - value) <= 0.26 * error and float(margin) == pytest.approx(error, rel=0.26)
-    assert re.fullmatch(r"[1-9]|1\d", margin.replace(".", "").strip("0"))
-    assert with_error(0.14143, 0.00093) == "0.1414 ± 0.0009" and with_error(9028, 23) == "9030 ± 20"
-
-
 @pytest.mark.slow
 def test_the_first_page_stands_alone_and_the_assumptions_follow(browser):
     Path("five.toml").write_text("".join((EXAMPLES / name).read_text() for name in ("rules.toml", "policies.toml")))
-    found = outbreak(EXAMPLES / "ward.csv", r0=[1.5, 3], scenarios="five.toml", targets="role=patient", **WARD)
-    hpcepi.write_report(found, out="memo.html")
+    result = outbreak(EXAMPLES / "ward.csv", r0=[1.5, 3], scenarios="five.toml", targets="role=patient", **WARD)
+    hpcepi.write_report(result, out="memo.html")
     first, rest = html.unescape(Path("memo.html").read_text()).split('<div class="assumptions">')
     (said,) = re.findall('<p class="answer">(.*)</p>', first)
     assert said.count(". ") == 2 and "among role=patient" in said and "person-days" in said
@@ -100,7 +89,7 @@ def test_the_first_page_stands_alone_and_the_assumptions_follow(browser):
     ):
         assert words in rest
     assert "The curves are cumulative" in rest and not any(
-        own in rest for own in pd.read_csv(WARD["people"]).id.map(">{}<".format)
+        cell in rest for cell in pd.read_csv(WARD["people"]).id.map(">{}<".format)
     )
     with browser() as page:
         page.goto(Path("memo.html").absolute().as_uri())
@@ -111,8 +100,8 @@ def test_the_first_page_stands_alone_and_the_assumptions_follow(browser):
 
 def test_the_assumptions_of_testing_are_in_words():
     options = {"beta": 0.25, "latent_period": 1, "infectious_period": "geometric:mean=4", "sensitivity": 0.8}
-    found = hpcepi.compare_testing("karate", by="degree", runs=4, uptake=0.5, quiet=True, **options)
-    hpcepi.write_report(found, out="memo.html")
+    result = hpcepi.compare_testing("karate", by="degree", runs=4, uptake=0.5, quiet=True, **options)
+    hpcepi.write_report(result, out="memo.html")
     page = html.unescape(Path("memo.html").read_text())
     assert "chance of 25%. A case becomes infectious after 1 day, and stays so for 4 days on average." in page
     assert (

@@ -1,16 +1,13 @@
-import itertools
 import shlex
 from pathlib import Path
 
-import networkx as nx
 import pytest
+import xarray as xr
+from stored_runs import compute
 from support import HOSTILE, assert_same_bits, cli, sample
 
 import hpcepi
-from hpcepi.report.common.charts.layout import lay_out
 from hpcepi.report.common.replay import replay_text
-from hpcepi.report.mit import wording as spreaders
-from hpcepi.report.summary import summarise
 from hpcepi.runtime import rounds
 from hpcepi.runtime.job import Job
 
@@ -101,14 +98,25 @@ def test_figures_have_labelled_axes_and_save():
     assert "--force" in cli("report", "run.zarr", "-o", "r.html", status=2).stderr
 
 
-def test_a_tie_is_not_called_a_win():
-    assert "2 is one of the fastest" in spreaders.answer(summarise(hpcepi.exact_infection_times("path:4", quiet=True)))
-    assert "2 is the fastest" in spreaders.answer(summarise(hpcepi.exact_infection_times("path:3", quiet=True)))
+@pytest.mark.parametrize("function", [hpcepi.figures, lambda run: hpcepi.write_report(run, out="page.html")])
+def test_what_is_not_a_whole_result_is_refused(function):
+    result = compute("mit")
+    cases = {
+        "selection": [result.isel(source=[0, 1]), result.isel(source=0), result[["mict"]], result.sortby("mict")],
+        "is a DataArray": [result.mict],
+        "lacks the attributes": [xr.Dataset()],
+        "dry run": [sample("paw", dry_run=True)],
+    }
+    for message, runs in cases.items():
+        for run in runs:
+            with pytest.raises(hpcepi.InputError, match=message):
+                function(run)
 
 
-def test_components_are_drawn_apart():
-    graph = nx.disjoint_union_all(nx.path_graph(size) for size in (30, 12, 12, 5, 3, 2, 2, 1, 1, 1) * 3)
-    places = lay_out(hpcepi.as_network(graph))
-    boxes = [(places[list(own)].min(0), places[list(own)].max(0)) for own in nx.connected_components(graph)]
-    for (low, high), (other_low, other_high) in itertools.combinations(boxes, 2):
-        assert (high < other_low).any() or (other_high < low).any()
+def test_a_result_keeps_its_network_and_can_still_be_saved():
+    result = sample("paw", out="run.zarr").load()
+    sample("karate", out="run.zarr", force=True)
+    assert len(hpcepi.figures(result.assign(more=result.mict * 2))["ranking"].axes[0].get_yticks()) == 4
+    result.to_zarr("copy.zarr", consolidated=False)
+    with pytest.raises(hpcepi.InputError, match="need the network"):
+        hpcepi.figures(xr.open_zarr("copy.zarr", consolidated=False))

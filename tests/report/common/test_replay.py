@@ -48,10 +48,10 @@ def test_people_and_numbers_in_any_container():
         assert_replays(sample("karate", sources=people, fractions=(share for share in (0.5, 1)), matrix=0))
 
 
-def test_laws_replay_without_their_files():
-    Path("law.csv").write_text("1,0.25\n2,0.75\n")
-    results = [sample("paw", delay=law) for law in ("tabulated:law.csv", "gamma:mean=5,sd=7")]
-    Path("law.csv").unlink()
+def test_distributions_replay_without_their_files():
+    Path("delays.csv").write_text("1,0.25\n2,0.75\n")
+    results = [sample("paw", delay=delay) for delay in ("tabulated:delays.csv", "gamma:mean=5,sd=7")]
+    Path("delays.csv").unlink()
     for result in results:
         assert_replays(result)
 

@@ -1,28 +1,18 @@
-"""A report says what was asked, and its sentences and figures hold the right numbers."""
-
-import html
-import re
-from pathlib import Path
+"""A report on `mit` says what was asked, and its sentences and figures hold the right numbers."""
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
-from stored_runs import IN_TIME, RECORDS, compute
+from stored_runs import IN_TIME, RECORDS
 from support import assert_same_bits, outbreak, sample
 
 import hpcepi
 from hpcepi.report.mit import removal
+from hpcepi.report.mit.wording import answer
 from hpcepi.report.summary import summarise, wording_of
 
 ROLES = pd.DataFrame({"id": range(1, 8), "role": ["nurse", "doctor", *["patient"] * 5]})
-
-
-def text_of(result):
-    hpcepi.write_report(result, out="page.html", force=True)
-    page = re.sub(r"<(style|script).*?</\1>", "", Path("page.html").read_text("utf-8"), flags=re.DOTALL)
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
 
 
 @pytest.mark.parametrize(
@@ -44,7 +34,7 @@ def test_the_question_is_the_one_that_was_asked(options, question):
     assert wording_of("mit").question(sample("path:7", people=ROLES, samples=2, **options).attrs) == question
 
 
-def test_a_removal_in_words_and_figures():
+def test_a_removal_in_words_and_figures(text_of):
     """On a ring of 7 everyone is within 3 steps. Without one, the path's six have eccentricities 5, 4, 3, 3, 4, 5."""
     result = sample(nx.cycle_graph(range(1, 8)), people=ROLES, beta=1, without=[2], targets=[1], show="role")
     text = text_of(result)
@@ -56,7 +46,7 @@ def test_a_removal_in_words_and_figures():
     assert figures["removal"].axes[0].collections[1].get_offsets()[:, 0].tolist() == [3] * 6
     assert figures["removal"].axes[0].lines[0].get_xdata().tolist() == [3, 3, 4, 4, 5, 5]
     assert figures["network"].axes[0].texts and "5 (patient)" in [
-        own.get_text() for own in figures["network"].axes[0].texts
+        label.get_text() for label in figures["network"].axes[0].texts
     ]
     assert "cuts 1 of those off" in wording_of("mit").answer(summarise(sample("path:7", without=[2])))
 
@@ -81,55 +71,16 @@ def test_a_change_within_noise_is_said_to_be_so():
 def test_removing_nobody_is_the_baseline():
     for nobody in [], (), iter([]), np.array([]):
         assert_same_bits(sample("paw", without=nobody), sample("paw"))
-    found = outbreak("paw", beta=0.1, infectious_period=3, scenarios={"none": {"without": []}})
-    assert not found.cases_change.any()
+    result = outbreak("paw", beta=0.1, infectious_period=3, scenarios={"none": {"without": []}})
+    assert not result.cases_change.any()
 
 
-def test_seconds_are_shown_as_days():
+def test_seconds_are_shown_as_days(text_of):
     log = pd.DataFrame({"time": pd.to_datetime(["2026-01-01", "2026-01-05"]), "i": list("ab"), "j": list("bc")})
     text = text_of(sample(log, temporal=True, beta=1, sources=["a"], targets=["c"]))
     assert "reaches c in 4 days" in text and "Outbreak duration within the recording (days)" in text
 
 
-def test_an_arrival_report_has_the_times_and_no_people():
-    flights = pd.DataFrame({"from": ["GRU", "LIS"], "to": ["LIS", "LHR"], "passengers": [900, 2000]})
-    result = hpcepi.arrival_times(flights, sources=["GRU"], simulate=True, quiet=True)
-    text, london = text_of(result), result.sel(source="GRU", target="LHR")
-    assert text.count("When does an outbreak in GRU reach each other place?") == 2
-    assert (
-        f"LHR {london.arrival:.1f} {london.arrival_forecast:.1f}" in text and "3 places and 2 undirected routes" in text
-    )
-    assert not re.search("people|person|contact", re.sub("(share|%) of people", "", text))
-
-
-def test_places_are_shown_by_name_and_not_by_coordinates():
-    flights = pd.DataFrame({"from": ["GRU"], "to": ["LIS"], "passengers": [900]})
-    places = pd.DataFrame(
-        {"id": ["GRU", "LIS"], "Latitude": [-23.4356, 38.7813], "lon": [-46.4731, -9.1359], "city": ["Sampa", "Lisbon"]}
-    )
-    text = text_of(hpcepi.arrival_times(flights, people=places, sources=["GRU"], show="city", quiet=True))
-    assert "LIS Lisbon" in text and not re.search(r"38\.7813|9\.1359", text)
-
-
-@pytest.mark.parametrize("function", [hpcepi.figures, lambda run: hpcepi.write_report(run, out="page.html")])
-def test_what_is_not_a_whole_result_is_refused(function):
-    result = compute("mit")
-    cases = {
-        "selection": [result.isel(source=[0, 1]), result.isel(source=0), result[["mict"]], result.sortby("mict")],
-        "is a DataArray": [result.mict],
-        "lacks the attributes": [xr.Dataset()],
-        "dry run": [sample("paw", dry_run=True)],
-    }
-    for message, runs in cases.items():
-        for run in runs:
-            with pytest.raises(hpcepi.InputError, match=message):
-                function(run)
-
-
-def test_a_result_keeps_its_network_and_can_still_be_saved():
-    result = sample("paw", out="run.zarr").load()
-    sample("karate", out="run.zarr", force=True)
-    assert len(hpcepi.figures(result.assign(more=result.mict * 2))["ranking"].axes[0].get_yticks()) == 4
-    result.to_zarr("copy.zarr", consolidated=False)
-    with pytest.raises(hpcepi.InputError, match="need the network"):
-        hpcepi.figures(xr.open_zarr("copy.zarr", consolidated=False))
+def test_a_tie_is_not_called_a_win():
+    assert "2 is one of the fastest" in answer(summarise(hpcepi.exact_infection_times("path:4", quiet=True)))
+    assert "2 is the fastest" in answer(summarise(hpcepi.exact_infection_times("path:3", quiet=True)))

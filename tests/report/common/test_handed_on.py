@@ -45,8 +45,8 @@ def everything_written(**options):
         hpcepi.export("run.zarr", out=f"out.{ending}", force=True, **options)
     texts = {
         path.name: path.read_text("utf-8")
-        for own in ("html", "svg", "csv", "graphml")
-        for path in Path().glob(f"*.{own}")
+        for ending in ("html", "svg", "csv", "graphml")
+        for path in Path().glob(f"*.{ending}")
     }
     with zipfile.ZipFile("out.xlsx") as book, xr.open_dataset("out.nc") as netcdf:
         texts["out.xlsx"] = "".join(book.read(name).decode() for name in book.namelist())
@@ -70,8 +70,8 @@ def test_only_attributes_that_were_used_or_asked_for(kind):
 
 def test_the_attributes_in_a_result_of_vaccinate():
     function, options = RUNS["vaccinate"]
-    found = function("path:6", people=ROSTER, show="role", quiet=True, **options)
-    assert json.loads(found.node_attributes.values[0]) == {"role": "nurse", "ward": "x"}
+    result = function("path:6", people=ROSTER, show="role", quiet=True, **options)
+    assert json.loads(result.node_attributes.values[0]) == {"role": "nurse", "ward": "x"}
 
 
 def test_an_unknown_attribute_is_refused():

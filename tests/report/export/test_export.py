@@ -54,14 +54,14 @@ def test_every_value_of_every_variable_is_in_the_workbook_and_in_netcdf(name):
             if (columns := [column for column in sheet if column.partition("[")[0] == variable])
         ]
         expected = np.sort(array.values, axis=None)
-        repeated = (np.repeat(expected, found.size // expected.size) for found in holders)
+        repeated = (np.repeat(expected, held.size // expected.size) for held in holders)
         pairs = zip(holders, repeated, strict=True)
         assert any(a.size == b.size and np.allclose(np.sort(a, axis=None), b, equal_nan=True) for a, b in pairs), (
             variable
         )
-    with xr.open_dataset(written(result, "all.nc")) as found:
-        xr.testing.assert_equal(found[list(result)].reset_coords(drop=True), result.reset_coords(drop=True))
-        assert json.loads(found.attrs["parameters"]) == result.attrs["parameters"]
+    with xr.open_dataset(written(result, "all.nc")) as exported:
+        xr.testing.assert_equal(exported[list(result)].reset_coords(drop=True), result.reset_coords(drop=True))
+        assert json.loads(exported.attrs["parameters"]) == result.attrs["parameters"]
 
 
 def test_curves_and_groups_have_their_coordinates_and_peoples_attributes():
@@ -92,16 +92,16 @@ def test_labels_and_attributes_stay_text(more):
     cells = [heading[-1], *(row[0] for row in rows), *(row[-1] for row in rows)]
     assert [unescape(cell.value) for cell in cells] == ["=home/town", *network.labels, *homes]
     assert {cell.data_type for cell in cells} == {"s"} and {row[1].data_type for row in rows} == {"n"}
-    with xr.open_dataset(written(result, "out.nc")) as found:
-        assert tuple(found.node.values) == network.labels and tuple(found.node__home_town.values) == homes
+    with xr.open_dataset(written(result, "out.nc")) as exported:
+        assert tuple(exported.node.values) == network.labels and tuple(exported.node__home_town.values) == homes
 
 
 def test_a_large_matrix_is_written_to_netcdf_in_strips(monkeypatch):
     monkeypatch.setattr("hpcepi.report.export.writers.STRIP_ENTRIES", 100)
     result = sample("karate", show="club", out="run.zarr")
-    with xr.open_dataset(written("run.zarr", "out.nc")) as found:
-        np.testing.assert_array_equal(found.mit, result.mit)
-        assert found.source_club[33] == "Officer"
+    with xr.open_dataset(written("run.zarr", "out.nc")) as exported:
+        np.testing.assert_array_equal(exported.mit, result.mit)
+        assert exported.source_club[33] == "Officer"
 
 
 def test_a_table_that_a_sheet_cannot_hold_is_never_cut(monkeypatch):
