@@ -5,7 +5,8 @@ from typing import Any
 from hpcepi.notices import size_text, time_text
 from hpcepi.report.common.text import table_text
 
-ROWS = {"mit": "source", "outbreak": "level", "vaccinate": "policy", "rank": "person"}  # what has an error
+# For each kind of run, this names what each of its headline means belongs to.
+ROWS = {"mit": "source", "outbreak": "level", "vaccinate": "policy", "rank": "person"}
 
 
 def status_text(status: dict[str, Any]) -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from hpcepi.report.common.charts.drawing import Chart, figure_bytes
 from hpcepi.report.common.text import Number, Table
 
-PRINTED_ROWS = 40  # of the long table
+PRINTED_ROWS = 40  # only this many rows of the long table are printed
 
 
 class Page(NamedTuple):

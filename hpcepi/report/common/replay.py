@@ -116,7 +116,7 @@ def flag_text(value: Any) -> str:
     """Return a value as it would be typed after its flag."""
     if not isinstance(value, list):
         return str(value)
-    spaced = any(str(item)[:1].isspace() for item in value)  # or the space would be skipped
+    spaced = any(str(item)[:1].isspace() for item in value)  # a leading space is lost unless it is quoted
     text = io.StringIO()
     csv.writer(text, quoting=csv.QUOTE_ALL if spaced else csv.QUOTE_MINIMAL).writerow(value)
     return text.getvalue().removesuffix("\r\n")

@@ -104,7 +104,7 @@ class Catalogue:
     def default(self) -> str:
         """Return the name of the table that answers the run's question."""
         names = list(self.listings)
-        if "nodes" in names and frames.node_table(self.result).shape[1] == 1:  # only labels
+        if "nodes" in names and frames.node_table(self.result).shape[1] == 1:  # it holds nothing but labels
             names.remove("nodes")
         if "arrivals" in names and "arrival" not in self.result:  # the distances are then the answer
             names.remove("arrivals")

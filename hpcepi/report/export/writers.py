@@ -89,7 +89,7 @@ def _about_sheet(result: xr.Dataset) -> pd.DataFrame:
     units = Units(result)
     meanings = [(name, array.attrs.get("long_name", ""), units.of(str(name))) for name, array in result.items()]
     attributes = [(name, json.dumps(value, ensure_ascii=False, default=str)) for name, value in result.attrs.items()]
-    size = MOST_IN_A_CELL // 7  # even if every character must be escaped
+    size = MOST_IN_A_CELL // 7  # an escaped character takes seven, so a piece always fits in a cell
     pieces = [(name, text[at : at + size], "") for name, text in attributes for at in range(0, len(text), size)]
     return pd.DataFrame([*meanings, *pieces], columns=["name", "meaning or value", "unit"], dtype=object)
 

@@ -9,6 +9,7 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
 from hpcepi.model.options import options_of
+from hpcepi.model.study import Study
 from hpcepi.model.varying.names import variable_name
 from hpcepi.network.graph import Network
 from hpcepi.report.common.charts.drawing import (
@@ -94,9 +95,10 @@ def _posterior_chart(result: xr.Dataset) -> Chart:
     plan, names = plan_of(result), list(options_of(result.attrs).vary)
     assert plan
     figure, panels = new_panels(len(names))
-    for place, (axes, name) in enumerate(zip(panels, names, strict=True)):
+    priors = Study.load(plan, options_of(result.attrs)).variation.tables
+    for axes, name, values in zip(panels, names, priors, strict=True):
         heading = parameter_heading(result.attrs, name)
-        prior = plan.tables[f"vary.values_{place}"] / heading.unit.size
+        prior = values / heading.unit.size
         draws = result[variable_name(name)].values / heading.unit.size
         is_wide = prior[0] > 0 and prior[-1] > WIDE * prior[0] and np.median(prior) < prior[-1] / 5
         edges = np.geomspace(prior[0], prior[-1], BARS + 1) if is_wide else np.histogram_bin_edges(prior, BARS)

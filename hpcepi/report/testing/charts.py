@@ -18,9 +18,9 @@ def testing_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
         figure, (left, right) = new_figure(2)
         lines = []
         for policy, name in zip(result["policy"].values, names, strict=True):
-            own, days = result.sel(tests=budget, policy=policy), result["day"].values
-            lines.append(band(left, days, *mean_and_margin(own, "ever_infected_by_day_mean"), name))
-            band(right, days, *mean_and_margin(own, "ever_infected_by_day_change"), name)
+            arm, days = result.sel(tests=budget, policy=policy), result["day"].values
+            lines.append(band(left, days, *mean_and_margin(arm, "ever_infected_by_day_mean"), name))
+            band(right, days, *mean_and_margin(arm, "ever_infected_by_day_change"), name)
         left.set(xlabel="Day", ylabel="People infected so far (cumulative)")
         right.set(xlabel="Day", ylabel="The same, minus random testing")
         legend_below(figure, lines, names)

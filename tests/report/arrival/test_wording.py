@@ -3,6 +3,7 @@
 import re
 
 import pandas as pd
+from stored_runs import PEOPLE, unpack
 
 import hpcepi
 
@@ -25,3 +26,8 @@ def test_places_are_shown_by_name_and_not_by_coordinates(text_of):
     )
     text = text_of(hpcepi.arrival_times(flights, people=places, sources=["GRU"], show="city", quiet=True))
     assert "LIS Lisbon" in text and not re.search(r"38\.7813|9\.1359", text)
+
+
+def test_a_stored_run_draws_places_at_their_longitude_and_latitude():
+    dots = hpcepi.figures(unpack("arrival", 3))["network"].axes[0].collections[1]
+    assert sorted(dots.get_offsets().tolist()) == sorted(PEOPLE[["longitude", "latitude"]].values.tolist())

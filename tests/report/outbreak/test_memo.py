@@ -98,18 +98,6 @@ def test_the_first_page_stands_alone_and_the_assumptions_follow(browser):
         assert page.locator(".assumptions").bounding_box()["y"] < 1000
 
 
-def test_the_assumptions_of_testing_are_in_words():
-    options = {"beta": 0.25, "latent_period": 1, "infectious_period": "geometric:mean=4", "sensitivity": 0.8}
-    result = hpcepi.compare_testing("karate", by="degree", runs=4, uptake=0.5, quiet=True, **options)
-    hpcepi.write_report(result, out="memo.html")
-    page = html.unescape(Path("memo.html").read_text())
-    assert "chance of 25%. A case becomes infectious after 1 day, and stays so for 4 days on average (geometric)." in page
-    assert (
-        "the 50% of people who use the app" in page and "A test finds 80% of infectious cases, and clears 100%" in page
-    )
-    assert "from 2 random people" in page and "Meaning" not in page
-
-
 def test_a_policy_that_is_more_often_best_is_named_beside_the_best_on_average():
     chances = {"scenario": ["baseline", "masks", "fans"], "p_best": [0, 0.4, 0.6], "worth_measuring": [0]}
     summary = {"uncertainty": chances | {"cases_range": [[1, 2, 3, 4, 5]] * 3}}

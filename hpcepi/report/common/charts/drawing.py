@@ -101,7 +101,7 @@ def name_points(axes: Any, points: np.ndarray, names: Sequence[str]) -> None:
 
 def figure_bytes(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
-    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():  # in SVG, the viewer's fonts serve
+    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():  # SVG uses the viewer's fonts
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(buffer, format=kind, dpi=130)
     return buffer.getvalue()
