@@ -326,7 +326,7 @@ def figures(
     people: NetworkLike | None = None,
     people_column: str | int | None = None,
 ) -> dict[str, Figure]:
-    """The figures of a report, by name, as matplotlib figures to show, adjust or save."""
+    """Return the figures of a report, by name, as matplotlib figures to show, adjust or save."""
 
 def fit_outbreak(
     network: NetworkLike,

@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 TEST_TOOLS = ["pytest", "pytest-xdist", "hypothesis", "igraph", "EoN", "jedi", "mypy", "mkdocs", "ruff"]
 # Old libraries use what their own newer dependencies deprecate.
 LEFT_OUT = ["-Wignore::DeprecationWarning", "--ignore=tests/gpu", "--ignore=tests/emulated_cupy.py"]
-WHOLE_RUNS = ["tests/report/test_export.py", "tests/analyses/test_outbreak.py::test_from_a_file_to_a_memo"]
+WHOLE_RUNS = ["tests/report/export/test_export.py", "tests/analyses/test_outbreak.py::test_from_a_file_to_a_memo"]
 
 
 def lowest_versions() -> list[str]:
