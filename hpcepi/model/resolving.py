@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.model.disease.distributions import Law
+from hpcepi.model.disease.distributions import Distribution
 from hpcepi.model.disease.stages import Disease, Rates, with_transmission
 from hpcepi.model.disease.whole_steps import early_end_chances
 from hpcepi.model.draws import NEVER
@@ -50,7 +50,7 @@ def resolve_study(
     """
     model = Disease.of(options)
     candidates = _candidates(network, options) if options.aggregates_index_cases else None
-    options = with_people_checked(with_transmission(options, network, not (model.law or options.r0)), network)
+    options = with_people_checked(with_transmission(options, network, not (model.delay or options.r0)), network)
     if len(options.without or ()) == len(network):
         raise InputError("--without removes everyone. Leave someone in.")
     interventions, levels = interventions_of(network, options), levels_of(network, options, model)
@@ -70,7 +70,7 @@ def resolve_study(
     options = replace(
         options,
         beta=options.beta if options.aggregates_index_cases else levels[0].model.beta,
-        delay=model.law.text if model.law else GEOMETRIC,
+        delay=model.delay.text if model.delay else GEOMETRIC,
         infectious_period=model.period.text if model.period else None,
         latent_period=model.latent.text if model.latent else options.latent_period,
         incubation_period=_as_option(model.incubation),
@@ -87,7 +87,7 @@ def _candidates(network: Network, options: StudyOptions) -> np.ndarray | None:
     return candidates if len(candidates) < (len(find_people(network, options.sources)) or len(network)) else None
 
 
-def _as_option(duration: Law | None) -> float | str | None:
+def _as_option(duration: Distribution | None) -> float | str | None:
     if duration is None:
         return None
     return duration.mean if duration.is_fixed else duration.text
@@ -157,7 +157,7 @@ def _static(
     cuts_time = bool(options.curve or (options.until and not options.aggregates_index_cases))
     baselines = (_scaled(rates, interventions[0].factors) for rates in rates_by_level)
     tick = min(choose_tick(network, model, rates, cuts_time or options.aggregates_index_cases) for rates in baselines)
-    if model.law and not model.law.atoms:
+    if model.delay and not model.delay.atoms:
         shortest_cap = min(intervention.longest.min() for intervention in interventions)
         while not model.tick and tick * TICKS_IN_A_CAP > shortest_cap:
             tick /= 2
@@ -183,7 +183,7 @@ def _static_caps(longest: np.ndarray, model: Disease, tick: float) -> tuple[np.n
 
     In steps, a cap that ends within a step includes that step only by chance, which keeps its mean.
     """
-    if model.law or not (np.ceil(longest) > longest).any():
+    if model.delay or not (np.ceil(longest) > longest).any():
         return _whole_ticks(longest, tick), NO_CHANCES
     return _whole_ticks(np.ceil(longest), 1), _as_chances(early_end_chances(longest, model.period))
 

@@ -1,4 +1,4 @@
-"""The lengths of time in a command, and whether their unit is plain."""
+"""Find the durations among a command's options, check that their units are clear, and convert them."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from hpcepi.checks import flag_of
-from hpcepi.model.disease.distributions import Law, parse_law, with_unit
+from hpcepi.model.disease.distributions import Distribution, parse_distribution, with_unit
 from hpcepi.model.disease.profile import parse_profile
 from hpcepi.model.options import TIME_OPTIONS, StudyOptions
 from hpcepi.model.rules.keys import OPEN_ENDED, RULES, TIMES
@@ -21,10 +21,12 @@ LEAST_BARE = 1000  # a smaller number without a unit is more likely days or hour
 PROFILE = "The span of --profile"
 
 
-class Length(NamedTuple):
+class Duration(NamedTuple):
+    """A duration that the user gave."""
+
     name: str  # its flag, or its place in a scenario
-    value: float  # of a law, the mean. It is `Seconds` if it had a unit.
-    law: str | None = None
+    value: float  # the mean, if it is drawn. It is `Seconds` if it had a unit.
+    distribution: str | None = None  # its text, if it was given as one
 
     @property
     def has_unit(self) -> bool:
@@ -32,82 +34,89 @@ class Length(NamedTuple):
 
     @property
     def is_flag(self) -> bool:
-        """Whether it can be given anew on the command line."""
-        return self.name.startswith("--") and not (self.law or "").startswith("scipy.")
+        """Return whether it can be given again, with a unit, on the command line."""
+        return self.name.startswith("--") and not (self.distribution or "").startswith("scipy.")
 
     def spelt(self, unit: str, factor: float = 1) -> str:
-        """As it was written, but in this unit."""
-        return with_unit(self.law or repr(self.value), unit, factor)
+        """Return it as it was written, but multiplied by the factor and with this unit."""
+        return with_unit(self.distribution or repr(self.value), unit, factor)
 
 
-def _law(name: str, value: Any, is_law: bool) -> Law | None:
-    return parse_law(name, value) if is_law or not isinstance(value, int | float) else None
+def _distribution_of(name: str, value: Any, is_distribution: bool) -> Distribution | None:
+    return parse_distribution(name, value) if is_distribution or not isinstance(value, int | float) else None
 
 
-def _of_options(options: StudyOptions) -> dict[str, tuple[Any, Law | None]]:
-    """Each length that is given and not 0, with its law if it is one."""
+def _of_options(options: StudyOptions) -> dict[str, tuple[Any, Distribution | None]]:
+    """Return each duration that is given and is not 0, with its distribution if it is given as one."""
     values = {name: getattr(options, name) for name in TIME_OPTIONS} | ({"delay": None} if options.is_geometric else {})
-    always_laws = ("delay", "infectious_period")
+    always_distributions = ("delay", "infectious_period")
     return {
-        name: (value, _law(flag_of(name), value, name in always_laws))
+        name: (value, _distribution_of(flag_of(name), value, name in always_distributions))
         for name, value in values.items()
-        if value is not None and (name in always_laws or value != 0)
+        if value is not None and (name in always_distributions or value != 0)
     }
 
 
-def _length(name: str, value: Any, law: Law | None) -> Length:
-    return Length(name, Seconds(law.mean) if law.in_seconds else law.mean, law.text) if law else Length(name, value)
+def _duration(name: str, value: Any, distribution: Distribution | None) -> Duration:
+    return (
+        Duration(name, Seconds(distribution.mean) if distribution.in_seconds else distribution.mean, distribution.text)
+        if distribution
+        else Duration(name, value)
+    )
 
 
-def _of_change(scenario: str, change: dict[str, Any], rule: str = "") -> Iterator[Length]:
+def _of_change(scenario: str, change: dict[str, Any], rule: str = "") -> Iterator[Duration]:
     for key, value in change.items():
         if key in RULES:
             yield from _of_change(scenario, value, f"{key}.")
         elif key in TIMES and value and value not in OPEN_ENDED:
             name = place_of(scenario, rule + key)
-            yield _length(name, value, _law(name, value, False))
+            yield _duration(name, value, _distribution_of(name, value, False))
 
 
-def lengths_of(options: StudyOptions) -> list[Length]:
-    """All but those that are 0. The scenarios must have been read."""
-    found = [_length(flag_of(name), *own) for name, own in _of_options(options).items()]
+def durations_of(options: StudyOptions) -> list[Duration]:
+    """Return every duration that is not 0. The scenarios must have been read."""
+    durations = [_duration(flag_of(name), *given) for name, given in _of_options(options).items()]
     if options.profile:
         profile = parse_profile(options.profile)
         span = float(np.ptp(profile.edges))
-        found.append(Length(PROFILE, Seconds(span) if profile.in_seconds else span))
+        durations.append(Duration(PROFILE, Seconds(span) if profile.in_seconds else span))
     for name, changes in (options.scenarios or {}).items():
-        found += [length for change in changes for length in _of_change(name, change)]
-    return found
+        durations += [duration for change in changes for duration in _of_change(name, change)]
+    return durations
 
 
-def lacking_units(lengths: Iterable[Length], timeline: Timeline, seconds: float) -> list[Length]:
-    """Those that are too short to be meant in the stamps' unit, if that is or may be under an hour."""
+def lacking_units(durations: Iterable[Duration], timeline: Timeline, seconds: float) -> list[Duration]:
+    """Return the durations that are too short to be meant in the stamps' unit, if that may be under an hour."""
     least = 0.0
     if 0 < seconds < UNITS["h"]:
         least = LEAST_BARE / min(seconds, 1)
-    elif not seconds and np.ptp(timeline.times) >= UNITS["h"]:  # such a length would end before the next stamp
+    elif not seconds and np.ptp(timeline.times) >= UNITS["h"]:  # such a duration would end before the next stamp
         least = min(np.diff(np.unique(timeline.times)).min(), LEAST_BARE)
-    return [length for length in lengths if not length.has_unit and length.value < least]
+    return [duration for duration in durations if not duration.has_unit and duration.value < least]
 
 
 def in_unit(options: Group, seconds: float) -> Group:
-    """With each length that has a unit converted to one of so many seconds, in the scenarios too."""
+    """Return the options and their scenarios with each duration that has a unit converted to one of so many seconds."""
     if seconds in (0, 1):
         return options
 
-    def converted(value: Any, law: Law | None) -> Any:
-        if law and law.in_seconds:
-            return "fixed:" * law.is_fixed + with_unit(law.text, "", 1 / seconds)
+    def converted(value: Any, distribution: Distribution | None) -> Any:
+        if distribution and distribution.in_seconds:
+            return ("fixed:" if distribution.is_fixed else "") + with_unit(distribution.text, "", 1 / seconds)
         return value / seconds if isinstance(value, Seconds) else value
 
     def in_change(change: dict[str, Any]) -> dict[str, Any]:
-        lengths = {key: value for key, value in change.items() if key in TIMES and value not in OPEN_ENDED}
-        times = {key: converted(value, _law(key, value, False)) for key, value in lengths.items()}
-        return change | times | {key: in_change(own) for key, own in change.items() if key in RULES}
+        given = {key: value for key, value in change.items() if key in TIMES and value not in OPEN_ENDED}
+        times = {key: converted(value, _distribution_of(key, value, False)) for key, value in given.items()}
+        return change | times | {key: in_change(keys) for key, keys in change.items() if key in RULES}
 
-    changed = {name: converted(*own) for name, own in _of_options(options).items()}
+    changed = {name: converted(*given) for name, given in _of_options(options).items()}
     if options.profile and (profile := parse_profile(options.profile)).in_seconds:
         changed["profile"] = profile.text(seconds)
     if options.scenarios:
         changed["scenarios"] = {name: list(map(in_change, changes)) for name, changes in options.scenarios.items()}
     return replace(options, **changed)
+
+
+lengths_of = durations_of

@@ -1,4 +1,4 @@
-"""A run as an `xarray.Dataset`."""
+"""Present a run, in memory or on disk, as an `xarray.Dataset`."""
 
 import warnings
 from typing import Any, NamedTuple
@@ -17,12 +17,12 @@ from hpcepi.store.plan import Plan, check_format
 from hpcepi.store.runs import DiskRun
 from hpcepi.store.schema import Schema
 
-KEPT_BYTES = 2**26  # of a result's variables that are read at once
-ORIGIN = "hpcepi"  # in a Dataset's encoding, which xarray carries along and writes nowhere
+KEPT_BYTES = 2**26  # This much of a result's variables is read at once.
+AS_OPENED = "hpcepi"  # a key in a Dataset's encoding, which xarray carries along but never writes
 
 
-class Origin(NamedTuple):
-    """What a result was when it was made or opened."""
+class _AsOpened(NamedTuple):
+    """The plan and the shape that a result had when it was made or opened."""
 
     plan: Plan | None
     dimensions: dict[Any, tuple[Any, ...]]  # of each variable
@@ -32,25 +32,25 @@ class Origin(NamedTuple):
         return "<the run's plan>"
 
 
-def _with_origin(dataset: xr.Dataset, plan: Plan | None) -> xr.Dataset:
+def _remembering(dataset: xr.Dataset, plan: Plan | None) -> xr.Dataset:
     dimensions = {name: array.dims for name, array in dataset.data_vars.variables.items()}
-    dataset.encoding[ORIGIN] = Origin(plan, dimensions, dict(dataset.indexes))
+    dataset.encoding[AS_OPENED] = _AsOpened(plan, dimensions, dict(dataset.indexes))
     return dataset
 
 
 def plan_of(result: xr.Dataset) -> Plan | None:
-    """With the network. It is lost if the run has no work folder, or was opened by other means than ours."""
-    origin: Origin | None = result.encoding.get(ORIGIN)
-    return origin.plan if origin else None
+    """Return the result's plan, or None if its run has no work folder or was opened by plain xarray."""
+    opened: _AsOpened | None = result.encoding.get(AS_OPENED)
+    return opened.plan if opened else None
 
 
 def is_whole(result: xr.Dataset) -> bool:
-    """Whether no variable has been dropped, and nothing selected or reordered, as far as can be told."""
-    origin: Origin | None = result.encoding.get(ORIGIN)
-    if origin is None:
+    """Return whether no variable has been dropped, and nothing selected or reordered, as far as can be told."""
+    opened: _AsOpened | None = result.encoding.get(AS_OPENED)
+    if opened is None:
         return True
-    has_variables = all(name in result and result[name].dims == own for name, own in origin.dimensions.items())
-    return has_variables and all(own.equals(result.indexes.get(name)) for name, own in origin.indexes.items())
+    has_variables = all(name in result and result[name].dims == dims for name, dims in opened.dimensions.items())
+    return has_variables and all(index.equals(result.indexes.get(name)) for name, index in opened.indexes.items())
 
 
 def memory_dataset(run: MemoryRun, plan: Plan, schema: Schema) -> xr.Dataset:
@@ -58,11 +58,11 @@ def memory_dataset(run: MemoryRun, plan: Plan, schema: Schema) -> xr.Dataset:
         name: (schema.variables[name].dimensions, values, {"long_name": schema.variables[name].meaning})
         for name, values in run.store.results.items()
     }
-    return _with_origin(xr.Dataset(variables, _coordinates(schema), plan.attributes() | {"complete": True}), plan)
+    return _remembering(xr.Dataset(variables, _coordinates(schema), plan.attributes() | {"complete": True}), plan)
 
 
 class _CheckingStore(LocalStore):
-    """Reads one run's chunks, and names a damaged one. zarr would read a later run's, and a missing one as NaN."""
+    """A zarr store that checks each chunk. Plain zarr would read a later run's chunks, and a missing one as NaN."""
 
     def __init__(self, run: DiskRun, edition: set[bytes]) -> None:
         super().__init__(run.root, read_only=True)
@@ -101,17 +101,17 @@ def _open(run: DiskRun, edition: set[bytes]) -> xr.Dataset:
 
 
 def disk_dataset(run: DiskRun, plan: Plan, schema: Schema, edition: set[bytes]) -> xr.Dataset:
-    """Open lazily: a variable is read, and checked, when its values are used."""
+    """Open a run lazily. A variable is read, and checked, when its values are used."""
     dataset = _open(run, edition)
     for name in (*schema.variables, *schema.coordinates):
         if name not in dataset.variables:
             raise damage(run.root, f"{name}/zarr.json", "is missing")
     dataset = dataset[list(schema.variables)].assign_coords(_coordinates(schema))
-    return _with_origin(result_as_read(dataset), plan)
+    return _remembering(result_as_read(dataset), plan)
 
 
 def stored_dataset(run: DiskRun) -> xr.Dataset:
-    """Any run, from its files alone. Its metadata is checked, or sound chunks could read as wrong numbers."""
+    """Open any run from its files alone. Its metadata is checked, since a fault there would give wrong numbers."""
     edition = run.edition()
     if run.is_planless():
         return _planless_dataset(run, edition)
@@ -123,12 +123,12 @@ def stored_dataset(run: DiskRun) -> xr.Dataset:
 
 
 def _planless_dataset(run: DiskRun, edition: set[bytes]) -> xr.Dataset:
-    """A run that was handed on without its work folder."""
+    """Open a run that was handed on without its work folder."""
     check_format(read_attributes(run.root)["format_version"])
     dataset = _open(run, edition)
     labels = {name: array for name, array in dataset.coords.items() if array.dtype.kind in "TO"}
     dataset = dataset.assign_coords({name: (array.dims, _index(array.values)) for name, array in labels.items()})
-    return _with_origin(result_as_read(dataset), None)
+    return _remembering(result_as_read(dataset), None)
 
 
 def keep_small_variables(dataset: xr.Dataset) -> xr.Dataset:
@@ -145,5 +145,5 @@ def _coordinates(schema: Schema) -> dict[str, Any]:
 
 
 def _index(values: Any) -> pd.Index:
-    """Labels as Python strings, in an Index: any other array makes xarray import Dask, which is slow."""
+    """Return the values as an Index, with labels as Python strings. Other arrays make xarray slowly import Dask."""
     return pd.Index(values.tolist(), dtype=object) if values.dtype.kind in "TO" else pd.Index(values)

@@ -1,4 +1,4 @@
-"""Bytes on disk. Every object ends in the CRC-32C of all that comes before, as zarr's `crc32c` codec has it.
+"""Encode objects as bytes. Each ends in the CRC-32C of all that comes before, as in zarr's `crc32c` codec.
 
 A *chunk* belongs to a result variable, and any zarr reader decodes it. A *part* is a set of named arrays that
 one task hands to another: the length of a JSON list of them, that list, and each array's Blosc frames.
@@ -15,16 +15,16 @@ from numcodecs import blosc
 from hpcepi.compute.arrays import aligned_zeros
 from hpcepi.compute.threads import in_threads
 
-# Shared by the chunks that we write and the zarr metadata that describes them.
+# These settings are shared by the chunks that we write and the zarr metadata that describes them.
 CHUNK_CODEC: Any = {"cname": "lz4", "clevel": 5, "shuffle": "shuffle"}
-TRIAL = 2**13  # values of a chunk
-WORTH_UNSHUFFLING = 0.75  # the share of the bytes; it takes twice the time
-FRAME_BYTES = 2**23  # of an array in one frame; threads share a part's frames
+TRIAL_VALUES = 2**13  # So many values of a chunk are compressed both ways, to choose one.
+WORTH_UNSHUFFLING = 0.75  # Unshuffled frames take twice as long, so they must shrink to this share of the bytes.
+FRAME_BYTES = 2**23  # Arrays are cut into frames of this size, which threads compress separately.
 
 blosc.use_threads = False  # tasks are the unit of parallelism; this also makes Blosc safe to call from threads
 
 
-def _sealed(pieces: list[bytes]) -> list[bytes]:
+def _with_checksum(pieces: list[bytes]) -> list[bytes]:
     checksum = 0
     for piece in pieces:
         checksum = google_crc32c.extend(checksum, piece)
@@ -32,7 +32,7 @@ def _sealed(pieces: list[bytes]) -> list[bytes]:
 
 
 def is_intact(content: bytes) -> bool:
-    """The checksum of any content followed by its own checksum is this constant."""
+    """Return whether the content ends in its checksum. The checksum of all such content is one constant."""
     return len(content) > 4 and google_crc32c.value(content) == 0x48674BC7
 
 
@@ -41,16 +41,18 @@ def _little_endian(array: np.ndarray) -> np.ndarray:
 
 
 def _chunk_shuffle(flat: np.ndarray) -> int:
-    """Means of few samples repeat whole, and so pack better unshuffled. A frame says itself which it is."""
-    if flat.size <= TRIAL:
+    """Return Blosc's shuffle for a chunk. Means of few samples repeat exactly, and so pack better unshuffled."""
+    if flat.size <= TRIAL_VALUES:
         return int(blosc.SHUFFLE)
-    shuffled, plain = (len(blosc.compress(flat[:TRIAL], b"lz4", 5, how)) for how in (blosc.SHUFFLE, blosc.NOSHUFFLE))
+    shuffled, plain = (
+        len(blosc.compress(flat[:TRIAL_VALUES], b"lz4", 5, how)) for how in (blosc.SHUFFLE, blosc.NOSHUFFLE)
+    )
     return int(blosc.NOSHUFFLE if plain < WORTH_UNSHUFFLING * shuffled else blosc.SHUFFLE)
 
 
 def encode_chunk(values: np.ndarray) -> list[bytes]:
     flat = _little_endian(values)
-    return _sealed([blosc.compress(flat, b"lz4", 5, _chunk_shuffle(flat))])
+    return _with_checksum([blosc.compress(flat, b"lz4", 5, _chunk_shuffle(flat))])
 
 
 def _slices(flat: np.ndarray) -> list[np.ndarray]:
@@ -66,15 +68,15 @@ def encode_part(arrays: Mapping[str, np.ndarray], threads: int = 1) -> list[byte
     index, frames = [], []
     for name, array in arrays.items():
         flat = _little_endian(array)
-        own = list(in_threads(_compress, _slices(flat), threads))
-        index.append([name, flat.dtype.str, array.shape, [len(frame) for frame in own]])
-        frames += own
+        compressed = list(in_threads(_compress, _slices(flat), threads))
+        index.append([name, flat.dtype.str, array.shape, [len(frame) for frame in compressed]])
+        frames += compressed
     header = json.dumps(index).encode()
-    return _sealed([len(header).to_bytes(4, "little"), header, *frames])
+    return _with_checksum([len(header).to_bytes(4, "little"), header, *frames])
 
 
 def decode_part(content: bytes, threads: int = 1) -> dict[str, np.ndarray]:
-    """The arrays of a part whose checksum has been verified."""
+    """Return the arrays of a part whose checksum has been verified."""
     position = 4 + int.from_bytes(content[:4], "little")
     arrays, view, frames = {}, memoryview(content), []
     for name, dtype, shape, lengths in json.loads(content[4:position]):

@@ -17,7 +17,7 @@ class MemoryRun:
         self.store = MemoryStore()
 
     def prepare(self, plan: Plan, schema: Schema) -> list[str]:
-        """The results start as untouched pages, so the threads that write their chunks share the page faults."""
+        """Allocate the results as untouched pages, so that the threads that write them share the page faults."""
         results = self.store.results
         for name in schema.chunks:
             held = results.get(name)

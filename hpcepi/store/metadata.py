@@ -1,4 +1,4 @@
-"""The zarr side of a run: group and array metadata, and coordinates. zarr itself composes them."""
+"""The zarr metadata of a run's group and arrays, and its coordinates. zarr itself composes these files."""
 
 import json
 import math
@@ -17,7 +17,7 @@ def group_document(attributes: dict[str, Any]) -> bytes:
 
 
 def read_attributes(root: Path) -> dict[str, Any]:
-    """The root group's attributes, or nothing if they cannot be read."""
+    """Return the root group's attributes, or none if they cannot be read."""
     try:
         return dict(json.loads((root / ROOT).read_bytes())["attributes"])
     except (OSError, ValueError, KeyError, TypeError):
@@ -25,7 +25,7 @@ def read_attributes(root: Path) -> dict[str, Any]:
 
 
 def skeleton(schema: Schema) -> dict[str, bytes]:
-    """Every metadata and coordinate file of a run but the root's own, by key."""
+    """Return the content of every metadata and coordinate file of a run, by key, except for the root's metadata."""
     import zarr
     from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
 
@@ -63,22 +63,26 @@ def skeleton(schema: Schema) -> dict[str, bytes]:
 
 
 def is_faithful(key: str, content: bytes, expected: bytes) -> bool:
-    """Whether a skeleton file still says what it should. Other versions of zarr may spell it differently."""
+    """Return whether a file of the skeleton still says what it should. Versions of zarr spell it differently."""
     if content == expected:
         return True
     if not key.endswith(ROOT):
         return is_intact(content) and key not in ("sample/c/0", "run/c/0")  # those grow as a run is extended
     try:
-        (found, attributes), (wanted, ours) = _meaning(content), _meaning(expected)
+        (structure, attributes), (expected_structure, expected_attributes) = _meaning(content), _meaning(expected)
     except (ValueError, KeyError, TypeError, AttributeError):
         return False
     # A user may add attributes, but none that makes xarray change the values.
     rescaled = attributes.keys() & {"scale_factor", "add_offset", "missing_value", "_FillValue"}
-    return found == wanted and not rescaled and all(attributes.get(name) == value for name, value in ours.items())
+    return (
+        structure == expected_structure
+        and not rescaled
+        and all(attributes.get(name) == value for name, value in expected_attributes.items())
+    )
 
 
 def _meaning(content: bytes) -> tuple[str, dict[str, Any]]:
-    """A document as this zarr would write it, and apart from that its attributes."""
+    """Return a metadata document as this version of zarr would write it, and separately its attributes."""
     from zarr.core.metadata.v3 import ArrayV3Metadata
 
     document = json.loads(content)
@@ -95,7 +99,7 @@ def count_chunks(schema: Schema) -> int:
 
 
 def is_our_array(folder: Path) -> bool:
-    """Whether a folder holds an array with the very codecs of `skeleton`, which are no library's default."""
+    """Return whether a folder holds an array with exactly the codecs of `skeleton`, which are no library's default."""
     try:
         *_, compressor, checksum = json.loads((folder / ROOT).read_bytes())["codecs"]
         settings = compressor["configuration"].items()
@@ -106,7 +110,7 @@ def is_our_array(folder: Path) -> bool:
 
 
 def array_files(root: Path, folders: Iterable[Path]) -> list[str]:
-    """The keys of the chunks and the metadata in these folders."""
+    """Return the keys of the chunks and the metadata in these folders."""
     files = []
     for folder in folders:
         chunks = (path for path in (folder / "c", *folder.glob("c/**/*")) if path.is_file())

@@ -1,4 +1,4 @@
-"""What a task sees of a run: whole objects to read and write, on disk or in memory.
+"""A run as a task sees it: whole objects to read and write, on disk or in memory.
 
 On disk, a task writes into a staging folder and then renames the file into place. The driver removes that folder
 when it has no more use for the task, so a duplicate that finishes late has nothing to rename and changes nothing.
@@ -28,7 +28,7 @@ LOOKUP_PAUSES = (0, 0.1, 0.4, 1.5, 4, 8, 16, 32)  # seconds; together as long as
 
 
 class Stamp(NamedTuple):
-    """What changes when a file does."""
+    """A file's size and time of modification, which change when it does."""
 
     size: int
     modified: int
@@ -46,10 +46,12 @@ def part_key(*words: object) -> str:
 
 
 class Store(Protocol):
+    """A task's access to the objects of a run."""
+
     def has(self, key: str) -> bool: ...
 
     def read(self, key: str, threads: int = 1) -> dict[str, np.ndarray]:
-        """A part's arrays, which the caller must not change."""
+        """Return a part's arrays, which the caller must not change."""
 
     def write(self, key: str, arrays: Mapping[str, np.ndarray], threads: int = 1) -> None: ...
 
@@ -57,10 +59,10 @@ class Store(Protocol):
         """Write whole chunks of a result variable, the first of them at `start`."""
 
     def verify(self, keys: Sequence[str], threads: int = 1) -> Stamps:
-        """Those of these objects that are there, and pass their checksums."""
+        """Return the stamps of those of the objects that are present and pass their checksums."""
 
     def is_open(self) -> bool:
-        """Whether it can still be written."""
+        """Return whether the store can still be written to."""
 
 
 @dataclass(frozen=True)
@@ -87,23 +89,25 @@ class DiskStore:
             in_background(partial(self.put, key, encode_chunk(chunk)))
 
     def verify(self, keys: Sequence[str], threads: int = 1) -> Stamps:
-        def stamp(key: str) -> Stamp | None:
+        def stamp_if_intact(key: str) -> Stamp | None:
             with suppress(FileNotFoundError), open_object(self.root / key) as file:
                 before = Stamp.of(os.fstat(file.fileno()))
                 return before if is_intact(file.read()) else None
             return None
 
-        return {key: found for key, found in zip(keys, in_threads(stamp, keys, threads), strict=True) if found}
+        return {
+            key: stamp for key, stamp in zip(keys, in_threads(stamp_if_intact, keys, threads), strict=True) if stamp
+        }
 
     def is_open(self) -> bool:
         return self.staging.exists()
 
     def write_receipt(self, writer: int, tasks: int) -> None:
-        """Say how far one member of a job array has come. That serves `status`; resuming trusts only outputs."""
+        """Record how far one member of a job array has come. Only `status` reads it; resuming trusts only outputs."""
         (self.staging / f"{RECEIPT}{writer}").write_text(str(tasks))
 
     def own_key(self, name: str) -> str:
-        """Of a file that goes when the store is closed."""
+        """Return the key of a temporary file, which is removed when the store is closed."""
         return str(self.staging.relative_to(self.root) / name)
 
     def put(self, key: str, pieces: Iterable[bytes], sync: bool = True) -> None:
@@ -132,7 +136,7 @@ def _is_listed(path: Path) -> bool:
 
 
 def open_object(path: Path) -> BinaryIO:
-    """NFS remembers that a name was not found. Only a listing of the folder shows whether that still holds."""
+    """Open a file. NFS remembers that a name was not found, so try again for as long as its folder lists it."""
     for pause in LOOKUP_PAUSES:
         with suppress(FileNotFoundError):
             return open(path, "rb")

@@ -1,4 +1,4 @@
-"""A plan: all that is needed to resume a run or to replay it. Nothing in it is pickled."""
+"""The plan of a run, and how it is stored as arrays. Nothing in it is pickled."""
 
 import json
 import platform
@@ -6,7 +6,7 @@ import uuid
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,20 @@ from hpcepi.network.layers import Layers
 from hpcepi.network.origin import Origin
 from hpcepi.network.timeline import Timeline
 from hpcepi.store.schema import Schema
-from hpcepi.store.tables import Table, are_same_model, arrays_under, flatten_table, load_table
+from hpcepi.store.tables import (
+    NamedArrays,
+    Table,
+    are_same_model,
+    arrays_under,
+    flatten_table,
+    load_table,
+    without_prefix,
+)
 from hpcepi.version import __version__
 
 FORMAT_VERSION = 4
 USUAL_SHARE_SECONDS = 2.0
+HEADER_FIELDS = ("kind", "parameters", "layout", "options", "findings", "software", "identity", "format_version")
 
 
 @cache
@@ -31,21 +40,23 @@ def _software() -> dict[str, str]:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """Everything that is needed to resume a run or to replay it."""
+
     kind: str
     network: Network
     parameters: dict[str, Any]  # what was asked, named as the Python options are
-    tables: dict[str, np.ndarray] = field(default_factory=dict)  # what the parameters became, once for all
-    layout: dict[str, Any] = field(default_factory=dict)  # what is fixed of the cut; results do not depend on it
+    tables: NamedArrays = field(default_factory=dict)  # what was worked out from them; read these with `table`
+    layout: dict[str, Any] = field(default_factory=dict)  # how the work is cut; results do not depend on it
     options: dict[str, Any] = field(default_factory=dict)  # as the user gave them, to replay the run
     findings: dict[str, Any] = field(default_factory=dict)  # further attributes of the result
     software: dict[str, str] = field(default_factory=lambda: dict(_software()))
-    identity: str = field(default_factory=lambda: uuid.uuid4().hex)  # for workers' caches
+    identity: str = field(default_factory=lambda: uuid.uuid4().hex)  # the key of the plan in workers' caches
     format_version: int = FORMAT_VERSION
-    manifest: Schema | None = None  # what its folder holds, once it is stored. With that, it opens without its job.
+    manifest: Schema | None = None  # what its folder holds, so that a stored run opens without its job
 
     @property
     def share_seconds(self) -> float:
-        """The length of the tasks, in a job that fixes it when it starts."""
+        """Return how long each task should take, in a job that fixes that when it starts."""
         return float(self.layout.get("share_seconds", USUAL_SHARE_SECONDS))
 
     def table(self, kind: type[Table], prefix: str) -> Table:
@@ -62,11 +73,11 @@ class Plan:
         return replace(self, layout=self.layout | {"share_seconds": seconds})
 
     def with_notes(self, *notes: str) -> "Plan":
-        """Notes are shown with the result."""
+        """Return the plan with further notes, which are shown with the result."""
         return replace(self, findings=self.findings | {"notes": [*self.findings.get("notes", []), *notes]})
 
     def attributes(self) -> dict[str, Any]:
-        """What a result says about itself."""
+        """Return the attributes by which the result describes itself."""
         return {
             "format_version": self.format_version,
             "kind": self.kind,
@@ -78,70 +89,86 @@ class Plan:
         }
 
 
-def check_format(found: Any) -> None:
-    if isinstance(found, int) and found > FORMAT_VERSION:
+def check_format(version: Any) -> None:
+    """Refuse a run that a newer hpcepi stored."""
+    if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
-            f"The run has format version {found}, and this hpcepi reads up to {FORMAT_VERSION}. Upgrade hpcepi."
+            f"The run has format version {version}, and this hpcepi reads up to {FORMAT_VERSION}. Upgrade hpcepi."
         )
 
 
-def plan_to_arrays(plan: Plan, manifest: Schema) -> dict[str, np.ndarray]:
-    network = plan.network
-    header = {
-        name: getattr(plan, name)
-        for name in ("kind", "parameters", "layout", "options", "findings", "software", "identity", "format_version")
-    }
+class _LayerArrays(NamedTuple):
+    contacts: np.ndarray
+    numbers: np.ndarray
+    weights: np.ndarray | None
+
+
+class _NetworkArrays(NamedTuple):
+    """The arrays of a plan's network. The rest of it is in the header, as JSON."""
+
+    edges: np.ndarray
+    weights: np.ndarray | None
+    chances: np.ndarray | None
+    timeline: Timeline | None
+    layers: _LayerArrays | None
+
+
+def plan_to_arrays(plan: Plan, manifest: Schema) -> NamedArrays:
+    network, layers = plan.network, plan.network._layers
+    header = {name: getattr(plan, name) for name in HEADER_FIELDS}
     header["manifest"] = manifest.stored()
     header["network"] = [network.labels, network.directed, network.attributes, network._origin.stored()]
-    arrays = {"edges": network.edges, "weights": network.weights, "chances": network._chances}
-    if isinstance(timeline := network._timeline, Timeline):
-        arrays |= {f"timeline.{name}": np.asarray(own) for name, own in timeline._asdict().items() if own is not None}
-    if layers := network._layers:
+    if layers:
         header["layers"] = layers.names
-        arrays |= {
-            "layers.contacts": layers.contacts,
-            "layers.numbers": layers.numbers,
-            "layers.weights": layers.weights,
-        }
+    network_arrays = _NetworkArrays(
+        network.edges,
+        network.weights,
+        network._chances,
+        network._timeline if isinstance(network._timeline, Timeline) else None,
+        _LayerArrays(layers.contacts, layers.numbers, layers.weights) if layers else None,
+    )
     return {
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
-        **{name: array for name, array in arrays.items() if array is not None},
-        **{f"tables.{name}": table for name, table in plan.tables.items()},
+        **without_prefix(flatten_table(network_arrays, "network"), "network."),
+        **{f"tables.{name}": array for name, array in plan.tables.items()},
     }
 
 
-def plan_from_arrays(arrays: dict[str, np.ndarray]) -> Plan:
+def plan_from_arrays(arrays: NamedArrays) -> Plan:
     header = json.loads(arrays["header"].tobytes())
     check_format(header["format_version"])
-    labels, directed, columns, stored_origin = header.pop("network")
-    origin = Origin.load(stored_origin)
-    attributes = {name: tuple(texts) for name, texts in columns.items()}
-    weights, chances = arrays.get("weights"), arrays.get("chances")
-    timeline = None
-    if "timeline.times" in arrays:
-        records = arrays["timeline.contacts"], arrays["timeline.times"], arrays.get("timeline.weights")
-        timeline = Timeline(*records, arrays.get("timeline.layers"))
-    network = Network(tuple(labels), arrays["edges"], directed, weights, attributes, chances, origin, timeline)
-    if "layers" in header:
-        exposures = arrays["layers.contacts"], arrays["layers.numbers"], arrays.get("layers.weights")
-        network = replace(network, _layers=Layers(tuple(header.pop("layers")), *exposures))
-    tables = {name.removeprefix("tables."): table for name, table in arrays.items() if name.startswith("tables.")}
+    labels, directed, columns, origin = header.pop("network")
+    stored = load_table(_NetworkArrays, {f"network.{name}": array for name, array in arrays.items()}, "network")
+    network = Network(
+        labels=tuple(labels),
+        edges=stored.edges,
+        directed=directed,
+        weights=stored.weights,
+        attributes={name: tuple(texts) for name, texts in columns.items()},
+        _chances=stored.chances,
+        _origin=Origin.load(origin),
+        _timeline=stored.timeline,
+        _layers=Layers(tuple(header.pop("layers")), *stored.layers) if stored.layers else None,
+    )
     manifest = Schema.load(header.pop("manifest")) if "manifest" in header else None
-    return Plan(network=network, tables=tables, manifest=manifest, **header)
+    return Plan(network=network, tables=without_prefix(arrays, "tables."), manifest=manifest, **header)
 
 
 def differences(stored: Plan, asked: Plan, ignoring: tuple[str, ...] = ()) -> list[str]:
-    """In words, how a request differs from the plan of an existing run."""
+    """Return, in words, each way in which a request differs from the plan of an existing run."""
     if stored.kind != asked.kind:
         return [f"it is a run of {stored.kind}, not of {asked.kind}"]
-    found = []
+    phrases = []
     if fingerprint(stored.network) != fingerprint(asked.network):
-        found.append(f"its network is another: {stored.network!r} there, {asked.network!r} here")
-    medians = stored.parameters.get("vary") or ()  # which follow from the priors, and would read as estimates
-    for name in sorted({*stored.parameters, *asked.parameters} - {*ignoring, *medians}):
+        phrases.append(f"its network is another: {stored.network!r} there, {asked.network!r} here")
+    # Parameters that vary hold the medians of their priors, which would read as estimates.
+    varied = stored.parameters.get("vary") or ()
+    # An option that was added after the run was stored makes no difference, unless the request gives it.
+    compared = stored.parameters.keys() | (asked.parameters.keys() & asked.options.keys())
+    for name in sorted(compared - {*ignoring, *varied}):
         there, here = stored.parameters.get(name), asked.parameters.get(name)
         if there != here:
-            found.append(f"{name} is {there!r:.60} there and {here!r:.60} here")
-    if not (found or are_same_model(stored.tables, asked.tables)):
-        found.append("the same options gave another model then, which has since been corrected")
-    return found
+            phrases.append(f"{name} is {there!r:.60} there and {here!r:.60} here")
+    if not (phrases or are_same_model(stored.tables, asked.tables)):
+        phrases.append("the same options gave another model then, which has since been corrected")
+    return phrases

@@ -1,10 +1,12 @@
-"""What the driver sees of a run: its plan, which objects are there, and the opening and closing of staging folders."""
+"""A run as its driver sees it: the plan, the objects that are present, the staging folders and the lock."""
 
+import fcntl
 import itertools
 import json
 import os
 import shutil
 import tempfile
+import time
 import uuid
 from collections.abc import Iterable, Iterator, Set
 from contextlib import contextmanager, suppress
@@ -12,35 +14,39 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from hpcepi.errors import DamagedRunError, InputError
+from hpcepi.notices import warn
 from hpcepi.store import metadata, migrate
 from hpcepi.store.encoding import decode_part
-from hpcepi.store.locking import LOCK, driving
 from hpcepi.store.objects import PARTS, RECEIPT, DiskStore, Stamp, Stamps, Store, make_folder, read_verified
 from hpcepi.store.plan import Plan, check_format, plan_from_arrays, plan_to_arrays
 from hpcepi.store.schema import Schema
 
-PLANS = ("work/plan", "work/plan-copy")  # the one object that cannot be computed again, so it is kept twice
+PLANS = ("work/plan", "work/plan-copy")  # The plan alone cannot be computed again, so it is kept twice.
 PROGRESS = "work/progress.json"
 STAGES = "work/stages"
+LOCK = "work/hpcepi.lock"  # The kernel releases it when its holder dies, so a dead driver never blocks another.
+LOCK_WAIT_SECONDS = 2.0  # `status` holds the lock for an instant, and a killed driver takes a moment to go.
 
 
 class Run(Protocol):
+    """The place where a run is kept, on disk or in memory."""
+
     watched: bool  # whether others can read it while it is unfinished
 
     @property
     def store(self) -> Store:
-        """The driver's own access to objects."""
+        """Return the store through which the driver itself reads and writes objects."""
 
     def prepare(self, plan: Plan, schema: Schema) -> list[str]:
         """Make the run ready for tasks, and return the keys of any damaged files that were restored."""
 
     def stamps(self, keys: Set[str]) -> Stamps:
-        """Of every part, and of those of these objects that are there."""
+        """Return the stamps of every part, and of those of the named objects that are present."""
 
     def delete(self, keys: Iterable[str]) -> None: ...
 
     def open_stage(self, within: Store | None = None) -> Store:
-        """A store for tasks. One that is `within` another closes with it."""
+        """Return a store for tasks to write to. One that is `within` another is closed along with it."""
 
     def close_stage(self, store: Store) -> None: ...
 
@@ -65,18 +71,18 @@ class DiskRun:
         self.scratch = self.root / STAGES / "driver"  # exists while the run is claimed
         self.store = DiskStore(self.root, self.scratch)
         self._stage = ""
-        self._skeleton: tuple[Schema | None, dict[str, bytes]] = None, {}  # which is slow to make for many people
+        self._skeleton: tuple[Schema | None, dict[str, bytes]] = None, {}  # cached, since it is slow to make
 
     def is_ours(self) -> bool:
         return any(os.path.isfile(self.root / key) for key in (LOCK, *PLANS)) or self.is_planless()
 
     def is_planless(self) -> bool:
-        """Whether this is a run's results alone, as after copying them without the work folder."""
+        """Return whether the folder holds a run's results alone, as when it was copied without its work folder."""
         has_plan = any(os.path.isfile(self.root / key) for key in PLANS)
         return not has_plan and {"format_version", "kind", "software"} <= metadata.read_attributes(self.root).keys()
 
     def plan(self) -> Plan | None:
-        """The stored plan, or None if there is none yet."""
+        """Return the stored plan, or None if there is none yet."""
         check_format(metadata.read_attributes(self.root).get("format_version"))
         for key in PLANS:
             with suppress(DamagedRunError, NotADirectoryError):
@@ -90,7 +96,7 @@ class DiskRun:
         return None
 
     def edition(self) -> set[bytes]:
-        """Marks that all change when the run is replaced or extended: its plans' checksums, or else its attributes."""
+        """Return marks that change when the run is replaced or extended: its plans' checksums, or its attributes."""
         marks = set()
         for key in PLANS:
             with suppress(OSError), open(self.root / key, "rb") as file:
@@ -99,7 +105,7 @@ class DiskRun:
         return marks or {json.dumps(metadata.read_attributes(self.root)).encode()}
 
     def existing(self) -> tuple[Plan, Schema]:
-        """The plan and the manifest."""
+        """Return the plan and the manifest, or refuse a folder that holds no run."""
         plan = self.plan()
         if plan is None or plan.manifest is None:
             fault = "is not an hpcepi run" if self.root.exists() else "does not exist"
@@ -107,7 +113,7 @@ class DiskRun:
         return plan, plan.manifest
 
     def check_target(self) -> Path:
-        """Refuse a place that holds something else or cannot be written. Return the nearest folder."""
+        """Refuse a place that holds something else or cannot be written, and return the nearest existing folder."""
         root = self.root
         try:
             if os.path.lexists(root) and not self.is_ours():
@@ -138,7 +144,7 @@ class DiskRun:
             (self.root / LOCK).touch()
         except OSError as error:
             raise _unwritable(self.root, error.strerror) from None
-        with driving(self.root):
+        with _holding_lock(self.root):
             _remove(self.scratch)
             make_folder(self.scratch)
             try:
@@ -161,7 +167,7 @@ class DiskRun:
         return [] if changed else faulty
 
     def faulty_metadata(self, plan: Plan, schema: Schema) -> dict[str, bytes]:
-        """The right content of each metadata or coordinate file that is missing or wrong. The root's comes last."""
+        """Return the right content of each missing or wrong metadata or coordinate file, with the root's last."""
         root = metadata.group_document(plan.attributes() | {"complete": self.is_complete()})
         if self._skeleton[0] is not schema:
             self._skeleton = schema, metadata.skeleton(schema)
@@ -171,9 +177,9 @@ class DiskRun:
             if not (self.root / key).exists() or not metadata.is_faithful(key, (self.root / key).read_bytes(), content)
         }
         with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):  # it is not a run's document
-            found = json.loads((self.root / metadata.ROOT).read_bytes())
-            found["attributes"] = migrate.attributes_as_read(found["attributes"])
-            if metadata.is_faithful(metadata.ROOT, json.dumps(found).encode(), root):
+            document = json.loads((self.root / metadata.ROOT).read_bytes())
+            document["attributes"] = migrate.attributes_as_read(document["attributes"])
+            if metadata.is_faithful(metadata.ROOT, json.dumps(document).encode(), root):
                 return faulty
         return faulty | {metadata.ROOT: root}
 
@@ -182,10 +188,15 @@ class DiskRun:
         return [key for key in PLANS if key not in sound]
 
     def stamps(self, keys: Set[str]) -> Stamps:
-        """Folders are listed from the top down, so that no absent name is looked up, for NFS to remember."""
-        found, folders = Stamps(), [""]
-        wanted = {f"{parent}/" for key in {key.rpartition("/")[0] for key in keys} for parent in _lineage(key)}
-        wanted |= {f"{parent}/" for parent in _lineage(PARTS)}
+        """Return the stamps of the parts and of the named objects.
+
+        Folders are listed from the top down, and no absent name is looked up, since NFS would remember its absence.
+        """
+        stamps, folders = Stamps(), [""]
+        wanted = {
+            f"{parent}/" for key in {key.rpartition("/")[0] for key in keys} for parent in _folder_and_ancestors(key)
+        }
+        wanted |= {f"{parent}/" for parent in _folder_and_ancestors(PARTS)}
         while folders and self.root.is_dir():
             folder = folders.pop()
             with os.scandir(self.root / folder) as entries:
@@ -195,8 +206,8 @@ class DiskRun:
                         folders.append(f"{key}/")
                     elif (key in keys or folder == f"{PARTS}/") and not entry.is_dir():
                         with suppress(FileNotFoundError):  # a running driver has just removed it
-                            found[key] = Stamp.of(entry.stat())
-        return found
+                            stamps[key] = Stamp.of(entry.stat())
+        return stamps
 
     def part_keys(self) -> Set[str]:
         folder = self.root / PARTS
@@ -227,7 +238,7 @@ class DiskRun:
                 _remove(folder)
 
     def progress(self) -> dict[str, Any]:
-        """The driver's last record, with `receipts`: how many tasks a job array has finished since."""
+        """Return the driver's last record, with `receipts`, the number of tasks that a job array has since finished."""
         try:
             progress = dict(json.loads((self.root / PROGRESS).read_bytes()))
         except (OSError, ValueError, TypeError):
@@ -251,13 +262,63 @@ class DiskRun:
             self.store.put(metadata.ROOT, [metadata.group_document(attributes)])
 
 
-def _lineage(folder: str) -> list[str]:
-    """A folder's key, and those of the folders above it."""
+def clear(run: DiskRun, old: Schema | None, new: Schema) -> None:
+    """Remove the files that the old run's manifest lists, and refuse if the new run would overwrite any other.
+
+    If the plan is lost, `old` is None, and the run's arrays are recognised by their metadata.
+    """
+    files = old.files() if old else metadata.array_files(run.root, filter(metadata.is_our_array, run.root.iterdir()))
+    ours = {Path(key).parts[0] for key in files}
+    for name in sorted({*new.variables, *new.coordinates} - ours):
+        folder = run.root / name
+        if folder.is_file() or os.path.lexists(folder / "c") or os.path.lexists(folder / metadata.ROOT):
+            raise InputError(f"{folder} is no part of the run, and the new one needs its name. Move it elsewhere.")
+    run.close_stages()
+    # The plan goes last, so that a removal that is cut short can be done again.
+    run.delete([metadata.ROOT, PROGRESS, *files, *run.part_keys()])
+    for folder in sorted({parent for key in files for parent in Path(key).parents[:-1]}, reverse=True):
+        with suppress(OSError):  # it holds a file of the user's
+            (run.root / folder).rmdir()
+    run.delete(PLANS)
+
+
+@contextmanager
+def _holding_lock(root: Path) -> Iterator[None]:
+    """Hold the run's lock, so that there is one driver at a time."""
+    with open(root / LOCK, "a") as lock:
+        deadline = time.monotonic() + LOCK_WAIT_SECONDS
+        while True:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    raise InputError(
+                        f"Another hpcepi is running on {root}. Wait for it, or follow it with `hpcepi status`."
+                    ) from None
+                time.sleep(0.05)
+                continue
+            except OSError:
+                warn(f"The file system of {root} has no locks. Make sure that only one hpcepi runs on it.")
+            break
+        yield
+
+
+def is_driven(root: Path) -> bool:
+    """Return whether a driver holds the run's lock."""
+    try:
+        with open(root / LOCK) as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
+def _folder_and_ancestors(folder: str) -> list[str]:
     return list(itertools.accumulate(folder.split("/"), "{}/{}".format))
 
 
 def _remove(folder: Path) -> None:
-    """Renaming first takes the folder from its writers in one step."""
+    """Remove a folder. It is renamed first, which takes it away from its writers in one step."""
     gone = folder.with_name(f"closed-{uuid.uuid4().hex}")
     with suppress(FileNotFoundError):
         try:

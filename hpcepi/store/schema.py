@@ -1,4 +1,4 @@
-"""What a run's variables are, and how they are cut into chunks. Each analysis declares its own."""
+"""The variables of a run, and how they are cut into chunks. Each analysis declares these."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
@@ -17,7 +17,7 @@ class Variable(NamedTuple):
 
     @property
     def fill(self) -> Any:
-        """What a chunk that was never written reads as."""
+        """Return the value that a chunk reads as if it was never written."""
         return np.nan if self.dtype == "float64" else 0
 
 
@@ -25,15 +25,15 @@ Variables = dict[str, Variable]
 
 
 def with_errors(variables: Variables) -> Variables:
-    """Each variable, and then its standard error."""
-    found = Variables()
+    """Return the variables, each followed by its standard error."""
+    paired = Variables()
     for name, variable in variables.items():
-        found |= {name: variable, f"{name}_se": variable._replace(meaning=f"standard error of {name}")}
-    return found
+        paired |= {name: variable, f"{name}_se": variable._replace(meaning=f"standard error of {name}")}
+    return paired
 
 
 def chunked(variables: Variables, **lengths: int) -> Variables:
-    """The variables, cut into chunks of these lengths along these dimensions."""
+    """Return the variables, cut into chunks of these lengths along these dimensions."""
     return {name: variable._replace(chunk=lengths) for name, variable in variables.items()}
 
 
@@ -44,34 +44,36 @@ class Schema:
     coordinates: Mapping[str, np.ndarray]
     variables: Variables
     along: Mapping[str, str] = field(default_factory=dict)  # the dimension of each coordinate that is not one itself
-    parts: tuple[str, ...] = ()  # that a finished run holds beside its results. All others are deleted once used.
+    parts: tuple[str, ...] = ()  # those that a finished run keeps besides its results; others are deleted once used
 
     @cached_property
     def lasting(self) -> frozenset[str]:
-        """The keys of all that a finished run holds."""
+        """Return the keys of every object that a finished run holds."""
         return frozenset([*self.keys(self.variables), *self.parts])
 
     def files(self) -> list[str]:
-        """The keys of its variables' and coordinates' chunks and metadata."""
+        """Return the keys of the chunks and the metadata of all variables and coordinates."""
         documents = (f"{name}/zarr.json" for name in (*self.variables, *self.coordinates))
         return [*self.keys(self.variables), *(f"{name}/c/0" for name in self.coordinates), *documents]
 
     def stored(self) -> dict[str, Any]:
-        """As JSON can hold it."""
-        coordinates = {name: [own.dtype.char, own.tolist()] for name, own in self.coordinates.items()}
+        """Return the schema in a form that JSON can hold."""
+        coordinates = {name: [values.dtype.char, values.tolist()] for name, values in self.coordinates.items()}
         return {"coordinates": coordinates, "variables": self.variables, "along": self.along, "parts": self.parts}
 
     @classmethod
     def load(cls, stored: dict[str, Any]) -> Self:
         coordinates = {name: np.array(values, dtype) for name, (dtype, values) in stored["coordinates"].items()}
-        variables = {name: Variable(tuple(own[0]), *own[1:]) for name, own in stored["variables"].items()}
+        variables = {name: Variable(tuple(fields[0]), *fields[1:]) for name, fields in stored["variables"].items()}
         return cls(coordinates, variables, stored["along"], tuple(stored["parts"]))
 
     @cached_property
     def chunks(self) -> dict[str, tuple[int, ...]]:
         return {
-            name: tuple(own.chunk.get(dimension, len(self.coordinates[dimension])) for dimension in own.dimensions)
-            for name, own in self.variables.items()
+            name: tuple(
+                variable.chunk.get(dimension, len(self.coordinates[dimension])) for dimension in variable.dimensions
+            )
+            for name, variable in self.variables.items()
         }
 
     def shape(self, name: str) -> tuple[int, ...]:
@@ -80,7 +82,7 @@ class Schema:
     def cut(
         self, name: str, start: tuple[int, ...] = (), shape: tuple[int, ...] = ()
     ) -> Iterator[tuple[str, tuple[slice, ...]]]:
-        """The key of each chunk in a region, with its place there. Axes that are not given are whole."""
+        """Yield the key of each chunk in a region, with its place there. Axes that are not given are taken whole."""
         chunk, whole = self.chunks[name], self.shape(name)
         start, shape = start + (0,) * (len(whole) - len(start)), shape + whole[len(shape) :]
         for first, length, size, end in zip(start, shape, chunk, whole, strict=True):
@@ -92,11 +94,11 @@ class Schema:
             yield key, tuple(slice(offset, offset + size) for _, offset, size in axes)
 
     def keys(self, names: Iterable[str], start: tuple[int, ...] = (), shape: tuple[int, ...] = ()) -> tuple[str, ...]:
-        """The keys of these variables' chunks in a region."""
+        """Return the keys of these variables' chunks in a region."""
         return tuple(key for name in names for key, _ in self.cut(name, start, shape))
 
     def size(self) -> int:
-        """Bytes of all the variables, uncompressed."""
+        """Return the bytes that all the variables take, uncompressed."""
         return sum(8 * int(np.prod(self.shape(name), dtype=object)) for name in self.chunks)
 
 

@@ -69,6 +69,11 @@ def arrays_under(arrays: Mapping[str, np.ndarray], prefix: str) -> NamedArrays:
     return {name: array for name, array in arrays.items() if f"{name}.".startswith(f"{prefix}.")}
 
 
+def without_prefix(arrays: Mapping[str, np.ndarray], prefix: str) -> NamedArrays:
+    """Return the arrays whose names start with the prefix, under the rest of their names."""
+    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+
+
 def are_same_model(stored: NamedArrays, asked: NamedArrays) -> bool:
     """Return whether a stored plan holds the arrays of a request, but for the last bits, which vary by machine."""
 

@@ -1,4 +1,4 @@
-"""Laws of delays and infectious periods, written as `gamma:mean=5,sd=2`."""
+"""Distributions of delays and other durations, which are written like `gamma:mean=5,sd=2`."""
 
 import math
 import numbers
@@ -18,11 +18,11 @@ from hpcepi.network.readers.tables import table
 from hpcepi.options.distributions import RandomVariable, as_frozen, is_distribution
 from hpcepi.options.durations import Seconds, parse_duration
 
-MOST_BYTES = 2**22  # of a tabulated law's file
+MOST_BYTES = 2**22  # in the file of a tabulated distribution
 LARGEST_HAZARD = 700  # survival underflows beyond it
 MOST_INVERSE_SHAPE = 100  # of a Weibull distribution
-# As `Law.text` spells it:
-TIME_IN_A_LAW = re.compile(r"(?:^|(?<=mean=)|(?<=sd=)|(?<=scale=)|(?<=low=)|(?<=high=)|(?<=[:,]))\d[\d.e+-]*")
+# This matches each time in `Distribution.text`.
+TIME_IN_TEXT = re.compile(r"(?:^|(?<=mean=)|(?<=sd=)|(?<=scale=)|(?<=low=)|(?<=high=)|(?<=[:,]))\d[\d.e+-]*")
 FORMS = {
     "exponential": "exponential:mean=M",
     "gamma": "gamma:mean=M,sd=S",
@@ -36,11 +36,13 @@ FORMS = {
 }
 
 
-class Law(NamedTuple):
+class Distribution(NamedTuple):
+    """The distribution of a duration, given by its cumulative hazard."""
+
     text: str  # spelt in one way, so that runs can be compared
     mean: float
     hazard: Callable[[np.ndarray], np.ndarray]  # −ln P(X > t)
-    time_at: Callable[[np.ndarray], np.ndarray]  # the time at which the hazard passes these values
+    time_at: Callable[[np.ndarray], np.ndarray]  # the inverse: the time at which the hazard passes each value
     atoms: list[float] | None  # if discrete, numbers whose sums give all its values
     in_seconds: bool = False  # whether its times were written with units
 
@@ -54,12 +56,12 @@ class Law(NamedTuple):
 
     @property
     def is_listed(self) -> bool:
-        """Whether its atoms are all of its values."""
+        """Return whether `atoms` lists all the values that it can take."""
         return self.text.startswith(("fixed:", "tabulated:"))
 
 
-def parse_law(option: str, given: Any) -> Law:
-    """A law from its text, a number, or a SciPy distribution."""
+def parse_distribution(option: str, given: Any) -> Distribution:
+    """Return the distribution that is given as text, as a number above 0, or as a SciPy distribution."""
     frozen = as_frozen(option, given)
     try:
         if is_distribution(frozen):
@@ -74,13 +76,13 @@ def parse_law(option: str, given: Any) -> Law:
         raise InputError(f"{option} is {given!r}: {str(error).rstrip('.')}.") from None
 
 
-def parse_length(option: str, given: Any) -> Law:
-    """A number here may be 0."""
-    return fixed_law(given) if isinstance(given, int | float) else parse_law(option, given)
+def duration_distribution(option: str, given: Any) -> Distribution:
+    """Return the distribution of a duration that, unlike in `parse_distribution`, may be the number 0."""
+    return fixed_distribution(given) if isinstance(given, int | float) else parse_distribution(option, given)
 
 
-def fixed_law(time: float) -> Law:
-    return Law(
+def fixed_distribution(time: float) -> Distribution:
+    return Distribution(
         f"fixed:{float(time)!r}",
         mean=float(time),
         hazard=lambda given: np.where(given < time, 0, np.inf),
@@ -91,29 +93,29 @@ def fixed_law(time: float) -> Law:
 
 
 def with_unit(text: str, unit: str, factor: float = 1) -> str:
-    """A law's text, or a number's, with each of its times multiplied by the factor and followed by the unit."""
+    """Return the text of a distribution or number, with each time multiplied by the factor and followed by the unit."""
 
     def spelt(time: re.Match[str]) -> str:
         return (time[0].removesuffix(".0") if factor == 1 else f"{float(time[0]) * factor:.15g}") + unit
 
-    return TIME_IN_A_LAW.sub(spelt, text).removeprefix("fixed:")
+    return TIME_IN_TEXT.sub(spelt, text).removeprefix("fixed:")
 
 
-def listed_law(points: dict[float, float]) -> Law:
-    """From each time's probability."""
+def tabulated_distribution(points: dict[float, float]) -> Distribution:
+    """Return the distribution that gives each of these times its probability."""
     return _discrete("tabulated", points)
 
 
-def scipy_text(law: Any) -> str:
-    moments = f"mean {law.mean():.9g}, sd {law.std():.9g}"
-    if isinstance(law, RandomVariable):
-        return f"scipy.{law.text}, {moments}"
-    keywords = (f"{key}={value}" for key, value in getattr(law, "kwds", {}).items())
-    arguments = ", ".join([*map(str, getattr(law, "args", ())), *keywords])
-    return f"scipy.{getattr(law, 'dist', law).name}({arguments}), {moments}"
+def scipy_text(frozen: Any) -> str:
+    moments = f"mean {frozen.mean():.9g}, sd {frozen.std():.9g}"
+    if isinstance(frozen, RandomVariable):
+        return f"scipy.{frozen.text}, {moments}"
+    keywords = (f"{key}={value}" for key, value in getattr(frozen, "kwds", {}).items())
+    arguments = ", ".join([*map(str, getattr(frozen, "args", ())), *keywords])
+    return f"scipy.{getattr(frozen, 'dist', frozen).name}({arguments}), {moments}"
 
 
-def _from_text(name: str, rest: str) -> Law:
+def _from_text(name: str, rest: str) -> Distribution:
     if name == "tabulated" and "=" not in rest:
         return _discrete(name, read_points(rest))
     pairs = [item.rpartition("=")[::2] for item in rest.split(",")]
@@ -125,14 +127,14 @@ def _from_text(name: str, rest: str) -> Law:
     if len(values) < len(pairs):
         raise ValueError("it gives something twice")
     times = list(points) or [value for key, value in values.items() if key != "shape"]
-    with_unit = {isinstance(time, Seconds) for time in times if time}
-    if len(with_unit) > 1:
+    have_units = {isinstance(time, Seconds) for time in times if time}
+    if len(have_units) > 1:
         raise ValueError("either all of its times have a unit, or none")
-    law = _discrete(name, points) if name == "tabulated" else _from_values(name, values)
-    return law._replace(in_seconds=any(with_unit))
+    distribution = _discrete(name, points) if name == "tabulated" else _from_values(name, values)
+    return distribution._replace(in_seconds=any(have_units))
 
 
-def _from_values(name: str, values: dict[str, float]) -> Law:
+def _from_values(name: str, values: dict[str, float]) -> Distribution:
     if not all(0 < value < math.inf or (name, key, value) == ("uniform", "low", 0) for key, value in values.items()):
         raise ValueError("its numbers must be above 0")
     _check_sizes(values.values())
@@ -141,18 +143,18 @@ def _from_values(name: str, values: dict[str, float]) -> Law:
     if name == "fixed" and len(values) == 1 and values.keys() <= {"", "mean", "value"}:
         return _discrete(name, {values.popitem()[1]: 1.0})
     text = f"{name}:" + ",".join(f"{key}={value!r}" for key, value in sorted(values.items()))
-    return _from_scipy(text, _distribution(name, values))
+    return _from_scipy(text, _scipy_distribution(name, values))
 
 
-def _between(name: str, low: float, high: float) -> Law:
+def _between(name: str, low: float, high: float) -> Distribution:
     from scipy import stats
 
     if low > high:
         raise ValueError("its low must not be above its high")
     if low == high:
         return _discrete("fixed", {low: 1.0})
-    law = stats.uniform(low, high - low) if name == "uniform" else stats.loguniform(low, high)
-    return _from_scipy(f"{name}:low={low!r},high={high!r}", law)
+    frozen = stats.uniform(low, high - low) if name == "uniform" else stats.loguniform(low, high)
+    return _from_scipy(f"{name}:low={low!r},high={high!r}", frozen)
 
 
 def _check_sizes(values: Iterable[float]) -> None:
@@ -160,7 +162,7 @@ def _check_sizes(values: Iterable[float]) -> None:
         raise ValueError(f"its numbers and its mean must lie from {SMALLEST:g} to {LARGEST:g}")
 
 
-def _distribution(name: str, values: dict[str, float]) -> Any:
+def _scipy_distribution(name: str, values: dict[str, float]) -> Any:
     from scipy import stats
 
     match name, sorted(values):
@@ -182,7 +184,7 @@ def _distribution(name: str, values: dict[str, float]) -> Any:
 
 
 def _inverse_weibull_shape(spread: float) -> float:
-    """From the square of sd over mean. Where that is tiny, rounding hides the root, but its series is exact enough."""
+    """Return 1 / shape, from the square of sd over mean. Where that is tiny, a series replaces the root finding."""
     from scipy import optimize, special
 
     def excess(inverse: float) -> float:
@@ -195,37 +197,40 @@ def _inverse_weibull_shape(spread: float) -> float:
     return float(optimize.brentq(excess, 0, MOST_INVERSE_SHAPE))
 
 
-def _from_scipy(text: str, law: Any) -> Law:
-    (lowest, highest) = law.support()
+def _from_scipy(text: str, frozen: Any) -> Distribution:
+    (lowest, highest) = frozen.support()
     with np.errstate(all="ignore"):  # SciPy finds the higher moments too
-        mean = float(law.mean())
-    continuous = hasattr(law, "pdf")
+        mean = float(frozen.mean())
+    continuous = hasattr(frozen, "pdf")
     if not (lowest >= 0 and 0 < mean < math.inf):
         raise ValueError("it must take no negative values, and have a finite mean above 0")
     _check_sizes([mean])
-    if hasattr(family := getattr(law, "dist", law), "xk"):  # a list of values, perhaps shifted
+    if hasattr(family := getattr(frozen, "dist", frozen), "xk"):  # a list of values, perhaps shifted
         times = family.xk - family.xk[0] + lowest
         return _discrete("tabulated", dict(zip(times.tolist(), family.pk.tolist(), strict=True)))
 
     def hazard(times: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            found = -np.asarray(law.logsf(times), float)
+            hazards = -np.asarray(frozen.logsf(times), float)
             # Where survival underflows, it is the density over the rate at which the log density falls.
-            far = ~(found < LARGEST_HAZARD) & (times < highest) & continuous
+            far = ~(hazards < LARGEST_HAZARD) & (times < highest) & continuous
             if far.any():
                 here, step = times[far], times[far] * 1e-6
-                found[far] = np.log((law.logpdf(here - step) - law.logpdf(here + step)) / (2 * step)) - law.logpdf(here)
-        return np.where(np.isnan(found), np.inf, found)
+                hazards[far] = np.log(
+                    (frozen.logpdf(here - step) - frozen.logpdf(here + step)) / (2 * step)
+                ) - frozen.logpdf(here)
+        return np.where(np.isnan(hazards), np.inf, hazards)
 
     def time_at(hazards: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            times = law.isf(np.exp(-np.minimum(hazards, LARGEST_HAZARD if continuous else 30)))
+            times = frozen.isf(np.exp(-np.minimum(hazards, LARGEST_HAZARD if continuous else 30)))
         return np.asarray(np.maximum(times, lowest))
 
-    return Law(text, mean, hazard, time_at, None if continuous else [1.0, float(lowest)])
+    return Distribution(text, mean, hazard, time_at, None if continuous else [1.0, float(lowest)])
 
 
 def read_points(path: str) -> dict[float, float]:
+    """Return the number that a file of two columns gives for each time."""
     parsed = table.parse_table(decode(load_file(Path(path), MOST_BYTES).content)[0], Reading())
     table.take_header(parsed, not values.is_number(parsed.cells.iloc[0, 0]))
     times, chances = (values.numbers(parsed.cells[column]).tolist() for column in (0, 1))
@@ -234,10 +239,10 @@ def read_points(path: str) -> dict[float, float]:
     return dict(zip(times, chances, strict=True))
 
 
-def _discrete(name: str, points: dict[float, float]) -> Law:
+def _discrete(name: str, points: dict[float, float]) -> Distribution:
     times, chances = np.array(sorted(points.items())).reshape(-1, 2).T
-    is_law = (chances >= 0).all() and abs(chances.sum() - 1) < 1e-6
-    if not (is_law and (times >= 0).all() and 0 < times @ chances < np.inf):
+    adds_up = (chances >= 0).all() and abs(chances.sum() - 1) < 1e-6
+    if not (adds_up and (times >= 0).all() and 0 < times @ chances < np.inf):
         raise ValueError("its times must be 0 or more, and its probabilities must be in [0, 1] and add up to 1")
     _check_sizes(times)
     survival = np.append(np.cumsum(chances[::-1])[::-1] / chances.sum(), 0)
@@ -245,10 +250,14 @@ def _discrete(name: str, points: dict[float, float]) -> Law:
         hazards = -np.log(np.minimum(survival, 1))
     listed = ",".join(f"{time!r}={chance!r}" for time, chance in sorted(points.items()))
     text = f"fixed:{float(times[0])!r}" if name == "fixed" else f"tabulated:{listed}"
-    return Law(
+    return Distribution(
         text,
         mean=float(times @ chances),
         hazard=lambda given: hazards[np.searchsorted(times, given, "right")],
         time_at=lambda given: times[np.searchsorted(hazards[1:], given, "right")],
         atoms=times.tolist(),
     )
+
+
+Law = Distribution
+parse_law, parse_length, TIME_IN_A_LAW = parse_distribution, duration_distribution, TIME_IN_TEXT

@@ -22,11 +22,11 @@ class Profile(NamedTuple):
 
     @property
     def edges(self) -> np.ndarray:
-        """The last factor lasts as long as the one before it."""
+        """Return the time at which each factor starts, and then the end. The last two factors last equally long."""
         return np.append(self.times, 2 * self.times[-1] - self.times[-2])
 
     def text(self, unit: float = 1) -> str:
-        """With its times counted in this unit."""
+        """Return the profile as text, with its times counted in this unit."""
         points = zip((self.times / unit).tolist(), self.factors.tolist(), strict=True)
         return "tabulated:" + ",".join(f"{time:.15g}={factor:.15g}" for time, factor in points)
 
@@ -63,5 +63,5 @@ def _points(text: str) -> dict[float, float]:
 
 
 def _signed_time(text: str) -> float:
-    length = parse_duration(text.removeprefix("-"))
-    return type(length)(-length) if text.startswith("-") and length else length
+    duration = parse_duration(text.removeprefix("-"))
+    return type(duration)(-duration) if text.startswith("-") and duration else duration

@@ -1,4 +1,4 @@
-"""What is asked of an outbreak: where it starts, and which goals are timed. Sampling and the exact chain share this."""
+"""Where an outbreak starts, and which goals are timed. Sampling and the exact chain share this."""
 
 import math
 from fractions import Fraction
@@ -23,13 +23,13 @@ class Seeding:
         self.sources = np.concatenate([self.infected[:1], find_people(network, questions.sources)])
         self.sources = self.sources if len(self.sources) else np.arange(len(network))
         self.targets_needed = min(len(self.targets), 1) if questions.first_target else len(self.targets)
-        # The decimal that was written: in floating point, 0.07 of 100 people would round up to 8.
+        # Use the decimal that was written. In floating point, 0.07 of 100 people would round up to 8.
         self.people_needed = [math.ceil(Fraction(repr(fraction)) * len(network)) for fraction in self.fractions]
 
     @property
     def goals(self) -> int:
-        """How many goals are timed: the targets, if there are any, and then each fraction."""
-        return bool(self.targets_needed) + len(self.fractions)
+        """Return how many goals are timed: the targets, if there are any, and then each fraction."""
+        return len(self.fractions) + (1 if self.targets_needed else 0)
 
     def coordinates(self, with_targets: bool) -> dict[str, np.ndarray]:
         labels = label_array(self.network.labels)

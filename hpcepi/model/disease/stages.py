@@ -7,7 +7,12 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.model.disease.distributions import Law, fixed_law, parse_law, parse_length
+from hpcepi.model.disease.distributions import (
+    Distribution,
+    duration_distribution,
+    fixed_distribution,
+    parse_distribution,
+)
 from hpcepi.model.disease.profile import Profile, parse_profile
 from hpcepi.model.disease.whole_steps import in_whole_steps
 from hpcepi.model.options import StudyOptions, Transmission
@@ -20,10 +25,10 @@ Group = TypeVar("Group", bound=Transmission)
 
 
 class Rates(NamedTuple):
-    """Each contact's multiplier of the delay law's hazard; under the geometric law, −ln(1 − p) for a step."""
+    """Each contact's multiplier of the hazard of the delay. With geometric delays, it is −ln(1 − p) for one step."""
 
     values: np.ndarray  # one for all contacts, one for each, or one for each and then one for each reversed
-    both_ways: bool  # whether it is the last of those
+    both_ways: bool  # whether the two directions of a contact have separate values
 
     @property
     def directions(self) -> int:
@@ -32,51 +37,53 @@ class Rates(NamedTuple):
 
 @dataclass(frozen=True)
 class Disease:
-    """The options of a model, with their laws parsed."""
+    """The options that describe a disease, with their distributions parsed."""
 
     beta: float | None = None
     risk: str | None = None
-    law: Law | None = None  # of delays; None for the geometric
+    delay: Distribution | None = None  # from the end of latency to a transmission; None if it is geometric, in steps
     latent_period: float = 0  # its mean, if it is drawn
-    period: Law | None = None
+    period: Distribution | None = None  # infectious; None without recovery
     tick: float | None = None
-    factor: float = 1  # on every exposure. It sets an R0 where the model has no β.
-    latent: Law | None = None  # if it is drawn
-    incubation: Law | None = None  # None if it is the latent period
-    immunity: Law | None = None  # None if it is for life
+    factor: float = 1  # multiplies every exposure, to set an R0 where the model has no β
+    latent: Distribution | None = None  # if it is drawn
+    incubation: Distribution | None = None  # None if it is the latent period
+    immunity: Distribution | None = None  # None if it is for life
     asymptomatic: float = 0
     asymptomatic_factor: float = 1
     profile: Profile | None = None
 
     @classmethod
     def of(cls, options: StudyOptions) -> Self:
-        law = None if options.is_geometric else parse_law("--delay", options.delay)
-        period = parse_law("--infectious-period", options.infectious_period) if options.recovers else None
-        latent = parse_length("--latent-period", options.latent_period)
+        delay = None if options.is_geometric else parse_distribution("--delay", options.delay)
+        period = parse_distribution("--infectious-period", options.infectious_period) if options.recovers else None
+        latent = duration_distribution("--latent-period", options.latent_period)
         is_drawn = not isinstance(options.latent_period, int | float)
-        if law is None:
+        if delay is None:
             if options.tick is not None:
                 raise InputError("--tick is for other laws than the geometric, whose tick is the step. Drop it.")
             if latent.mean % 1 and not (is_drawn or options.temporal):
                 raise InputError(
                     f"--latent-period is {options.latent_period}, but must be whole steps under the geometric law."
                 )
-        elif law.text.startswith(GEOMETRIC):
+        elif delay.text.startswith(GEOMETRIC):
             raise InputError("--delay geometric takes its probability from --beta. Drop the mean.")
         elif options.beta is not None:
-            raise InputError(f"--beta would be ignored, since --delay {law.text} says how contacts transmit. Drop one.")
+            raise InputError(
+                f"--beta would be ignored, since --delay {delay.text} says how contacts transmit. Drop one."
+            )
         elif options.weights_are_chances:
             raise InputError(f"--risk {options.risk} gives a probability for each step, so it needs --delay geometric.")
-        elif options.tick is not None and options.tick > law.mean:
-            raise InputError(f"--tick is {options.tick}, but must not exceed the mean delay, {law.mean:g}.")
+        elif options.tick is not None and options.tick > delay.mean:
+            raise InputError(f"--tick is {options.tick}, but must not exceed the mean delay, {delay.mean:g}.")
         incubation, immunity = (
-            None if given is None else parse_length(flag, given)
+            None if given is None else duration_distribution(flag, given)
             for flag, given in (("--incubation-period", options.incubation_period), ("--immunity", options.immunity))
         )
         return cls(
             beta=next(iter(options.betas), None),
             risk=options.risk,
-            law=law,
+            delay=delay,
             latent_period=latent.mean,
             period=period,
             tick=options.tick,
@@ -89,29 +96,36 @@ class Disease:
         )
 
     @property
-    def latency(self) -> Law:
-        return self.latent or fixed_law(self.latent_period)
+    def law(self) -> Distribution | None:
+        return self.delay
+
+    @property
+    def latency(self) -> Distribution:
+        return self.latent or fixed_distribution(self.latent_period)
 
     def strengths(self) -> tuple[np.ndarray, np.ndarray]:
-        """The factors that a case's symptoms, or lack of them, put on their exposures; and the chance of each."""
+        """Return the factors that having or lacking symptoms puts on a case's exposures, and the chance of each."""
         if not self.asymptomatic or self.asymptomatic_factor == 1:
             return np.ones(1), np.ones(1)
         return np.array([1, self.asymptomatic_factor]), np.array([1 - self.asymptomatic, self.asymptomatic])
 
     def in_steps(self) -> Self:
-        """As it acts on a static network, where the geometric law needs a period of whole steps."""
-        return replace(self, period=in_whole_steps(self.period)) if self.period and not self.law else self
+        """Return the disease as it acts on a static network, where geometric delays need a period of whole steps."""
+        return replace(self, period=in_whole_steps(self.period)) if self.period and not self.delay else self
 
     def rates(self, network: Network, announce: bool = True, chance: str = "A contact transmits in one step") -> Rates:
+        """Return the rates of the contacts. With `announce`, also state their range, in the words of `chance`."""
         rates = self._contact_rates(network) * self.factor
-        giving, taking = (numeric_attribute(network, name, 1, 0) for name in PERSONAL)
-        personal = giving is not None or taking is not None
+        infectiousness, susceptibility = (numeric_attribute(network, name, 1, 0) for name in PERSONAL)
+        personal = infectiousness is not None or susceptibility is not None
         if personal:
-            giving, taking = (np.ones(len(network)) if values is None else values for values in (giving, taking))
+            infectiousness, susceptibility = (
+                np.ones(len(network)) if values is None else values for values in (infectiousness, susceptibility)
+            )
             tails, heads = arcs_of(network, not network.directed)
-            exposures = giving[tails] * taking[heads]
+            exposures = infectiousness[tails] * susceptibility[heads]
             rates = np.where(exposures > 0, np.resize(rates, len(exposures)), 0) * exposures
-        if announce and not self.law and len(rates) and (personal or network.weights is not None):
+        if announce and not self.delay and len(rates) and (personal or network.weights is not None):
             chances = -np.expm1(-rates)
             notify(f"{chance} with a probability from {chances.min():.3g} to {chances.max():.3g}.")
             if np.median(chances) > 0.95:
@@ -120,7 +134,7 @@ class Disease:
 
     def _contact_rates(self, network: Network) -> np.ndarray:
         weights = np.ones(1) if network.weights is None else network.weights
-        if self.law:
+        if self.delay:
             return weights
         if self.risk in (None, "exposure"):
             with localcontext(prec=40):  # Decimal's logarithm is correctly rounded on every machine
@@ -141,7 +155,7 @@ class Disease:
 
 
 def with_transmission(options: Group, network: Network, needs_beta: bool = True) -> Group:
-    """The options with `beta` and `risk` as they apply to this network, and None where they do not."""
+    """Return the options with `beta` and `risk` as they apply to this network, and None where they do not."""
     if options.risk is not None and network.weights is None:
         raise InputError(f"--risk {options.risk} says how to use weights, and none were read. Add --weight.")
     layers, is_static = network._layers, network._timeline is None
@@ -156,11 +170,11 @@ def with_transmission(options: Group, network: Network, needs_beta: bool = True)
 
 
 def chances_of_minutes(minutes: np.ndarray) -> np.ndarray:
-    """The rule of Yilmaz et al. (2020): none under a quarter of an hour, and certainty at ten hours."""
+    """Return chances by the rule of Yilmaz et al. (2020): none under a quarter of an hour, and 1 at ten hours."""
     return np.where(minutes < 15, 0, np.minimum(minutes / 600, 1))
 
 
 def arcs_of(network: Network, both_ways: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Tails and heads of the contacts and then, if `both_ways`, of the contacts reversed."""
+    """Return the tails and heads of the contacts and then, if `both_ways`, of the contacts reversed."""
     tails, heads = network.edges.T
     return (np.append(tails, heads), np.append(heads, tails)) if both_ways else (tails, heads)

@@ -54,7 +54,7 @@ class Links(NamedTuple):
 
     @property
     def stratum_count(self) -> int:
-        """How many successive samples depend on each other."""
+        """Return how many successive samples depend on each other."""
         return STRATA if self.stratified else 1
 
     @property
@@ -70,28 +70,28 @@ class Links(NamedTuple):
         return int(entry_ticks(len(self.period_hazards), self.exact_bits)) if len(self.period_hazards) else self.period
 
     def arcs(self) -> tuple[np.ndarray, np.ndarray]:
-        """The tails and heads of all that can transmit: the links and then, if symmetric, the links reversed."""
+        """Return the tails and heads of the links and then, if they are symmetric, of the links reversed."""
         if self.symmetric:
             return np.append(self.tails, self.heads), np.append(self.heads, self.tails)
         return self.tails, self.heads
 
     def by_degree(self) -> np.ndarray:
-        """The people, from the most links to the fewest."""
+        """Return the people in order, from the most links to the fewest."""
         return np.argsort(-np.bincount(np.append(self.tails, self.heads), minlength=self.people), kind="stable")
 
     def matrix(self, values: np.ndarray | None = None) -> csr_array:
-        """A value for each link, 1 by default, at (tail, head) alone."""
+        """Return a matrix with each link's value, by default 1, at (tail, head) only."""
         values = np.ones(len(self.tails), np.int8) if values is None else values
         return csr_array((values, (self.tails, self.heads)), (self.people, self.people))
 
     def among(self, people: np.ndarray) -> "Links":
-        """The links between these people, who are renumbered in that order. Their draws stay the same."""
+        """Return the links between these people, who are renumbered in that order. Their draws stay the same."""
         places = np.full(self.people, -1, np.int32)
         places[people] = np.arange(len(people))
         return self.chosen(people, places, (places[self.tails] >= 0) & (places[self.heads] >= 0))
 
     def chosen(self, people: np.ndarray, places: np.ndarray, kept: np.ndarray) -> "Links":
-        """`among`, given each of those people's new number and the links that are `kept`."""
+        """Return the same as `among`, given each person's new number and the links that are `kept`."""
         return self._replace(
             people=len(people),
             tails=places[self.tails[kept]],
@@ -103,7 +103,7 @@ class Links(NamedTuple):
 
 
 def mix(bits: np.ndarray) -> np.ndarray:
-    """SplitMix64's output function, a bijection of 64-bit words."""
+    """Apply SplitMix64's output function, which is a bijection of 64-bit words."""
     bits = (bits ^ (bits >> 30)) * MIXERS[0]
     bits = (bits ^ (bits >> 27)) * MIXERS[1]
     return np.asarray(bits ^ (bits >> 31))
@@ -133,7 +133,7 @@ def stratum_orders() -> np.ndarray:
 
 
 def drawn_bits(keys: np.ndarray, sample: int | np.ndarray, stratified: bool) -> np.ndarray:
-    """Of links, or of people's periods."""
+    """Return the bits that these links, or these people's periods, draw in a sample."""
     bits = random_bits(keys, sample)
     if not stratified:
         return bits
@@ -143,7 +143,7 @@ def drawn_bits(keys: np.ndarray, sample: int | np.ndarray, stratified: bool) -> 
 
 
 def multiply_high(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The upper 64 bits of a 128-bit product."""
+    """Return the upper 64 bits of a 128-bit product."""
     a_low, a_high, b_low, b_high = a & 0xFFFFFFFF, a >> 32, b & 0xFFFFFFFF, b >> 32
     middle = a_high * b_low + (a_low * b_low >> 32)
     return np.asarray(a_high * b_high + (middle >> 32) + ((middle & 0xFFFFFFFF) + a_low * b_high >> 32))
@@ -151,14 +151,14 @@ def multiply_high(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 @cache
 def logarithm_table() -> np.ndarray:
-    """Rows −ln(x) and 1/x for x = 1 − i/512, i = 0 … 256, in fixed point. The last logarithm is ln 2."""
+    """Return rows of −ln(x) and 1/x for x = 1 − i/512, i = 0 … 256, in fixed point. The last logarithm is ln 2."""
     with localcontext(prec=30):
         logs = [int(-(Decimal(512 - i) / 512).ln() * 2**EXPONENTIAL_BITS) for i in range(257)]
     return np.array([logs, [min(2**72 // (512 - i), 2**64 - 1) for i in range(257)]], np.uint64)
 
 
 def unit_exponential(bits: np.ndarray) -> np.ndarray:
-    """−ln(bits / 2⁶⁴) in fixed point, to within 1e-10, and never rising with `bits`.
+    """Return −ln(bits / 2⁶⁴) in fixed point, to within 1e-10. It never rises with `bits`.
 
     Write the fraction as 2^−z · x · (1 − r), with x from the table, and sum three terms of −ln(1 − r).
     The terms left out are positive, so the steps between table cells go the right way.
@@ -177,7 +177,7 @@ def unit_exponential(bits: np.ndarray) -> np.ndarray:
 
 
 def entry_span(entries: np.ndarray | int, exact_bits: int) -> tuple[np.ndarray, np.ndarray]:
-    """The first tick that each entry of a table stands for, and how many it covers.
+    """Return the first tick that each entry of a table stands for, and how many ticks it covers.
 
     Entries count like floating-point numbers with `exact_bits` significant bits: one for each tick at first, and then
     ever further apart. So a short table holds both the earliest delays and a heavy tail.
@@ -188,13 +188,13 @@ def entry_span(entries: np.ndarray | int, exact_bits: int) -> tuple[np.ndarray, 
 
 
 def entry_ticks(entries: np.ndarray | int, exact_bits: int) -> np.ndarray:
-    """The time that each entry of a table gives: the middle of its span."""
+    """Return the time that each entry of a table gives, which is the middle of its span."""
     first, width = entry_span(entries, exact_bits)
     return np.asarray(np.minimum(first + width // 2, NEVER).astype(np.uint64))
 
 
 def delays_from_bits(links: Links, bits: np.ndarray) -> np.ndarray:
-    """Delays in ticks, before the latent and infectious periods."""
+    """Return delays in ticks, before the latent and infectious periods are applied."""
     return _delays_from_exponentials(links, unit_exponential(bits))
 
 
@@ -206,7 +206,7 @@ def _delays_from_exponentials(links: Links, exponentials: np.ndarray) -> np.ndar
 
 
 def periods_from_bits(links: Links, bits: np.ndarray) -> np.ndarray:
-    """Infectious periods in ticks."""
+    """Return infectious periods in ticks."""
     if not len(links.period_hazards):
         return np.full(len(bits), links.period)
     exponentials = unit_exponential(bits) >> (EXPONENTIAL_BITS - SCALED_BITS)
@@ -214,7 +214,7 @@ def periods_from_bits(links: Links, bits: np.ndarray) -> np.ndarray:
 
 
 def delays(links: Links, sample: int) -> np.ndarray:
-    """Each link's whole delay in one sample, as floats, with inf where it does not transmit."""
+    """Return each link's delay in one sample, latency included, as floats, with inf where it does not transmit."""
     ticks = delays_from_bits(links, drawn_bits(links.keys, sample, links.stratified))
     periods = np.full(links.people, links.period)
     if len(links.period_hazards):
@@ -223,25 +223,25 @@ def delays(links: Links, sample: int) -> np.ndarray:
 
 
 def longest_delays(links: Links) -> np.ndarray:
-    """The largest whole delay with which each link can ever transmit."""
+    """Return the longest delay, latency included, with which each link can ever transmit."""
     longest = np.minimum(delays_from_bits(links, np.zeros(1, np.uint64)), links.longest_period) + links.latent
     return np.broadcast_to(longest, links.keys.shape)
 
 
 def scales_of(rates: np.ndarray) -> np.ndarray:
-    """1 / rate, in fixed point. Division rounds the same way on every machine."""
+    """Return 1 / rate in fixed point. Division rounds the same way on every machine."""
     return np.asarray(np.rint(2.0**SCALE_BITS / np.maximum(rates, 2.0**-31.99)).astype(np.uint64))
 
 
 @cache
 def cell_exponentials(top_bits: int) -> np.ndarray:
-    """For each value of a draw's top bits, the least and the greatest exponential that it can give."""
+    """Return the least and the greatest exponential that each value of a draw's top bits can give."""
     lowest = np.arange(2**top_bits, dtype=np.uint64) << (64 - top_bits)
     return unit_exponential(np.stack([lowest + (2 ** (64 - top_bits) - 1), lowest], axis=1))
 
 
 def settled_cells(links: Links) -> np.ndarray:
-    """For each value of the top 12 bits, the delay if they settle it, else NEVER.
+    """Return, for each value of a draw's top 12 bits, the delay if they settle it, or else NEVER.
 
     A delay never rises with its bits. So where all links share one scale, only the few cells whose two ends
     disagree need the full calculation.

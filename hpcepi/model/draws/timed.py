@@ -3,10 +3,10 @@
 Each link has a keyed stream for each sample and each loop of the recording. The stream skips geometrically through
 the link's records, from the last to the first, so a sample costs little more than its *open* records, and nothing
 for those before its start. Where a link's records differ, it skips at the highest of their chances, and each record
-that it lands on is open with that record's own share of this chance.
+that it lands on is open with that record's share of this chance.
 
 Stamps are whole ticks. Infections are timed in *half ticks*, so that a source can be infected just before the start.
-There, a length counts twice its whole ticks, and one more if a fraction is left over.
+There, a duration counts twice its whole ticks, and one more if a fraction is left over.
 """
 
 from typing import NamedTuple
@@ -43,7 +43,7 @@ class TimedLinks(NamedTuple):
     latent: int  # half ticks from an infection until it transmits; −1 lets it pass on within its own stamp
     ends: np.ndarray  # the values that the half ticks from an infection to its recovery can take
     end_hazards: np.ndarray  # uint64: a person takes the first value whose hazard exceeds their draw, or the last
-    period_scale: int  # or, for an exponential law, the first value and the whole ticks in their draw times this,
+    period_scale: int  # or, if it is exponential, the first value plus the whole ticks in their draw times this,
     period_offset: int  # plus this fraction of a tick
     period_keys: np.ndarray
     starts: np.ndarray  # of the outbreak from each person, in ticks
@@ -62,17 +62,17 @@ class TimedLinks(NamedTuple):
 
     @property
     def loops(self) -> int:
-        """About how many an outbreak can last."""
+        """Return roughly how many loops an outbreak can last."""
         return self.until // self.repeat + 1 if self.repeat else 1
 
     def arcs(self) -> tuple[np.ndarray, np.ndarray]:
-        """The tails and heads of all that can transmit: the links and then, if symmetric, the links reversed."""
+        """Return the tails and heads of the links and then, if they are symmetric, of the links reversed."""
         if self.symmetric:
             return np.append(self.tails, self.heads), np.append(self.heads, self.tails)
         return self.tails, self.heads
 
     def with_links(self, kept: np.ndarray) -> "TimedLinks":
-        """Only some links, and their records. Their draws stay the same."""
+        """Return only the links that are kept, with their records. Their draws stay the same."""
         counts = np.diff(self.bounds)
         entries = np.repeat(kept, counts)
         rows = np.zeros(len(self.records), bool)
@@ -89,7 +89,7 @@ class TimedLinks(NamedTuple):
         )
 
     def among(self, people: np.ndarray) -> "TimedLinks":
-        """The links between these people, who are renumbered in that order."""
+        """Return the links between these people, who are renumbered in that order."""
         numbers = np.full(self.people, -1, np.int32)
         numbers[people] = np.arange(len(people))
         some = self.with_links((numbers[self.tails] >= 0) & (numbers[self.heads] >= 0))
@@ -103,7 +103,7 @@ class TimedLinks(NamedTuple):
         )
 
     def with_stamps(self, stamps: np.ndarray) -> "TimedLinks":
-        """The same records at other times, which are given in the order of `places`."""
+        """Return the same records at other times, which are given in the order of `places`."""
         ends = self.records[self.places, :2]
         records, places = in_order_of_time(ends[:, 0], ends[:, 1], stamps)
         links = np.repeat(np.arange(len(self.keys), dtype=np.int64), np.diff(self.bounds))
@@ -113,7 +113,7 @@ class TimedLinks(NamedTuple):
 
 
 def in_order_of_time(tails: np.ndarray, heads: np.ndarray, stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`records` and `places`, from each record's people and stamp."""
+    """Return the `records` and `places` of `TimedLinks`, from each record's people and stamp."""
     keys = stamps.astype(np.uint64)
     keys <<= 32
     keys |= np.arange(len(keys), dtype=np.uint32)
@@ -126,13 +126,13 @@ def in_order_of_time(tails: np.ndarray, heads: np.ndarray, stamps: np.ndarray) -
 
 
 def start_shift(links: TimedLinks, sample: int) -> int:
-    """The ticks that one sample adds to every start."""
+    """Return the ticks that one sample adds to every start."""
     choice = multiply_high(random_bits(links.start_key, sample), np.array([links.start_choices], np.uint64))
     return 2 * int(choice[0])
 
 
 def recoveries(links: TimedLinks, sample: int) -> np.ndarray:
-    """For each person, the half ticks from their infection to their recovery."""
+    """Return the half ticks from each person's infection to their recovery, in one sample."""
     exponentials = unit_exponential(random_bits(links.period_keys, sample))
     scaled = multiply_high(exponentials, np.array([links.period_scale], np.uint64))
     ticks = ((scaled + links.period_offset) >> SCALED_BITS).astype(np.int64)
@@ -141,15 +141,15 @@ def recoveries(links: TimedLinks, sample: int) -> np.ndarray:
 
 
 def open_records(links: TimedLinks, sample: int, loop: int) -> np.ndarray:
-    """The rows of `records` that would transmit in one loop of one sample, in order."""
-    going, found = np.arange(len(links.keys)), [np.zeros(0, np.uint32)]
+    """Return, in order, the rows of `records` that would transmit in one loop of one sample."""
+    active, opened = np.arange(len(links.keys)), [np.zeros(0, np.uint32)]
     bits, entries = random_bits(links.keys, sample + (loop << LOOP_SHIFT)), links.bounds[1:]
-    while len(going):
-        skipped = multiply_high(unit_exponential(bits), links.scales[going]) >> SCALED_BITS
+    while len(active):
+        skipped = multiply_high(unit_exponential(bits), links.scales[active]) >> SCALED_BITS
         entries = entries - skipped.astype(np.int64) - 1
-        landed = entries >= links.bounds[going]
-        going, bits, entries = going[landed], bits[landed], entries[landed]
+        landed = entries >= links.bounds[active]
+        active, bits, entries = active[landed], bits[landed], entries[landed]
         shares = links.shares[entries] if len(links.shares) else WHOLE_SHARE
-        found.append(links.places[entries[random_bits(bits, 1) >> (64 - SHARE_BITS) < shares]])
+        opened.append(links.places[entries[random_bits(bits, 1) >> (64 - SHARE_BITS) < shares]])
         bits = random_bits(bits, 0)
-    return np.sort(np.concatenate(found))
+    return np.sort(np.concatenate(opened))

@@ -1,6 +1,6 @@
 """The level of transmission for any draw of R0, from a table that is made once.
 
-At a few choices of the other parameters that bear on R0, it is worked out for a few levels. A draw's level is
+R0 is computed at a few levels, for a few choices of the other parameters that bear on it. A draw's level is
 interpolated between those. The table holds ln(level / R0), which is smooth even where R0 is near 0.
 """
 
@@ -20,25 +20,28 @@ from hpcepi.model.r0.timed import TimedReproduction
 from hpcepi.model.varying.names import LAYER_WEIGHT, with_values
 from hpcepi.model.varying.parameters import Parameter
 from hpcepi.network.graph import Network, weighted_by_layer
+from hpcepi.store.tables import Floats, Int64s
 
-BEARING = ("infectious_period", "delay", LAYER_WEIGHT, "asymptomatic", "asymptomatic_infectiousness")
-BEARING_IN_TIME = ("latent_period", "incubation_period")  # with time stamps, or a profile
+BEARING_ON_R0 = ("infectious_period", "delay", LAYER_WEIGHT, "asymptomatic", "asymptomatic_infectiousness")
+BEARING_ON_TIMING = ("latent_period", "incubation_period")  # These bear on R0 only with time stamps or a profile.
 LEVELS, R0S = 16, 257
 CHECKS, MOST_ERROR = 5, 0.05
 
 
 class R0Table(NamedTuple):
-    others: np.ndarray  # the parameters that bear on R0
-    scales: np.ndarray  # rows, for each of those: an offset, and the least and the span of ln(value + offset)
-    points: np.ndarray  # (choice, other), from 0 to 1
-    r0s: np.ndarray  # evenly spaced
-    logs: np.ndarray  # (choice, R0)
+    """The level of transmission that gives each R0, at each choice of the other parameters."""
+
+    others: Int64s  # the parameters that bear on R0
+    scales: Floats  # rows, for each of those: an offset, and the least and the span of ln(value + offset)
+    points: Floats  # (choice, other), from 0 to 1
+    r0s: Floats  # evenly spaced
+    logs: Floats  # (choice, R0)
 
     def interpolation(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-        """From R0s, and rows of all the parameters' values, to levels."""
+        """Return a function from R0s, and rows of all the parameters' values, to levels of transmission."""
         from scipy.interpolate import RBFInterpolator
 
-        # Each choice's weight in a draw.
+        # This gives the weight of each choice in a draw.
         weights = RBFInterpolator(self.points, np.eye(len(self.points)), kernel="cubic") if len(self.others) else None
 
         def levels(r0s: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -52,29 +55,30 @@ class R0Table(NamedTuple):
 
 
 def level_of(model: Disease) -> float:
-    """The factor on every exposure. A β of a half has 1."""
+    """Return the model's level of transmission: the factor on every exposure, which is 1 for a β of a half."""
     return model.factor if model.beta is None else -math.log1p(-model.beta) / math.log(2)
 
 
 def bearing_on_r0(options: StudyOptions, parameters: list[Parameter]) -> list[int]:
-    names = BEARING + BEARING_IN_TIME * bool(options.temporal or options.profile)
-    return [i for i, own in enumerate(parameters) if own.place.option in names and np.ptp(own.values)]
+    """Return the positions of the varied parameters, other than the level, that change R0."""
+    names = BEARING_ON_R0 + BEARING_ON_TIMING if options.temporal or options.profile else BEARING_ON_R0
+    return [i for i, parameter in enumerate(parameters) if parameter.place.option in names and np.ptp(parameter.values)]
 
 
 def make_r0_table(network: Network, options: StudyOptions, parameters: list[Parameter]) -> R0Table:
-    """`options` have each parameter's median."""
+    """Return the table for these parameters. The `options` must hold each parameter's median."""
     others = bearing_on_r0(options, parameters)
-    wanted = next((own.values for own in parameters if own.name == "r0"), np.array(options.r0s))
+    wanted = next((parameter.values for parameter in parameters if parameter.name == "r0"), np.array(options.r0s))
     r0s = np.linspace(wanted.min(), wanted.max(), R0S if np.ptp(wanted) else 1)
     scales = np.array([_scale(parameters[i].values) for i in others]).reshape(-1, 3).T
 
     def reproduction(values: np.ndarray) -> Reproduction | TimedReproduction:
         chosen = {parameters[i].place: value for i, value in zip(others, values.tolist(), strict=True)}
         weights = {place.key: value for place, value in chosen.items() if place.option == LAYER_WEIGHT}
-        own = with_values(options, chosen)
-        model = Disease.of(own)
-        model = model if model.law or own.weights_are_chances else replace(model, beta=0.5)
-        return reproduction_of(weighted_by_layer(network, weights), model, own)
+        chosen_options = with_values(options, chosen)
+        model = Disease.of(chosen_options)
+        model = model if model.delay or chosen_options.weights_are_chances else replace(model, beta=0.5)
+        return reproduction_of(weighted_by_layer(network, weights), model, chosen_options)
 
     points = _choices(len(others))
     lowest, highest = (np.array([end(parameters[i].values) for i in others]) for end in (np.min, np.max))
@@ -93,6 +97,7 @@ def _scale(values: np.ndarray) -> tuple[float, float, float]:
 
 
 def _choices(dimensions: int) -> np.ndarray:
+    """Return the points in the unit cube at which R0 is computed."""
     from scipy.stats import qmc
 
     if dimensions <= 2:
@@ -101,6 +106,7 @@ def _choices(dimensions: int) -> np.ndarray:
 
 
 def _logs(reproduction: Reproduction | TimedReproduction, r0s: np.ndarray) -> np.ndarray:
+    """Return ln(level / R0) at each of the R0s."""
     from scipy.interpolate import PchipInterpolator
 
     try:
@@ -111,10 +117,12 @@ def _logs(reproduction: Reproduction | TimedReproduction, r0s: np.ndarray) -> np
     if not least < most:
         return np.full(len(r0s), math.log(most / r0s[-1]))
     levels = np.geomspace(least, most, LEVELS)
-    found, places = np.unique(np.maximum.accumulate([reproduction.at(level) for level in levels]), return_index=True)
-    if len(found) == 1:
-        return np.full(len(r0s), math.log(least / found[0]))
-    return np.asarray(PchipInterpolator(found, np.log(levels[places] / found))(np.clip(r0s, found[0], found[-1])))
+    reached, places = np.unique(np.maximum.accumulate([reproduction.at(level) for level in levels]), return_index=True)
+    if len(reached) == 1:
+        return np.full(len(r0s), math.log(least / reached[0]))
+    return np.asarray(
+        PchipInterpolator(reached, np.log(levels[places] / reached))(np.clip(r0s, reached[0], reached[-1]))
+    )
 
 
 def _check(
@@ -123,12 +131,12 @@ def _check(
     wanted: np.ndarray,
     reproduction: Callable[[np.ndarray], Reproduction | TimedReproduction],
 ) -> None:
-    """Against R0 itself, at a few draws."""
+    """Refuse a table whose levels miss their R0s, when those are computed afresh for a few draws."""
     random = np.random.RandomState(0)
-    values = np.column_stack([random.choice(own.values, CHECKS) for own in parameters])
+    values = np.column_stack([random.choice(parameter.values, CHECKS) for parameter in parameters])
     r0s = random.choice(wanted, CHECKS)
-    for r0, level, own in zip(r0s, table.interpolation()(r0s, values), values, strict=True):
-        if (error := abs(reproduction(own[table.others]).at(level) / r0 - 1)) > MOST_ERROR:
+    for r0, level, draw in zip(r0s, table.interpolation()(r0s, values), values, strict=True):
+        if (error := abs(reproduction(draw[table.others]).at(level) / r0 - 1)) > MOST_ERROR:
             names = " and ".join(parameters[i].name for i in table.others)
             raise InputError(
                 f"R0 cannot be held to its value over so wide a range of {names}: it is missed by {error:.0%}. "

@@ -10,7 +10,7 @@ from hpcepi.model.options import ModelOptions
 from hpcepi.model.r0.static import reproduction_of
 from hpcepi.network.graph import Network
 
-DIGITS = 10  # of a level that was solved for, so that machines whose last bits differ agree on it
+DIGITS = 10  # A level that was solved for is rounded to these, so that machines whose last bits differ agree.
 
 
 class Level(NamedTuple):
@@ -19,7 +19,8 @@ class Level(NamedTuple):
 
 
 def levels_of(network: Network, options: ModelOptions, model: Disease) -> list[Level]:
-    has_beta = not (model.law or options.weights_are_chances)
+    """Return the model at each level that the options ask for, with its R0."""
+    has_beta = not (model.delay or options.weights_are_chances)
     halved = replace(model, beta=0.5) if has_beta else model  # so a factor of f is a β of 1 − 2^−f
     is_uncounted = options.temporal and model.profile is not None
     if is_uncounted and options.r0:

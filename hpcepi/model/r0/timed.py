@@ -1,7 +1,7 @@
 """R0 on time-stamped contacts: the second generation over the first, in the records' true order.
 
 A random index case starts as the run's outbreaks do. Each of their contacts is infected at the first record that
-transmits within the index case's infectious period. That case then has their own latency and period, in which they
+transmits within the index case's infectious period. That case then draws a latency and a period, in which they
 could infect any contact but the index case.
 
 The mean over starts, periods and times of infection is taken at fixed, evenly spread points, so it needs no seed. The
@@ -23,24 +23,24 @@ from hpcepi.model.time.loops import loop_choice
 from hpcepi.network.graph import Network
 
 WINDOWS = 2**17  # infectious periods of index cases, each seen from one of their contacts
-CASES, ROUGH_CASES = 2**15, 2**10  # of the first generation, whose own contacts are looked at
-MOST_CONTACTS = 16  # that are looked at for one case
-PERIODS = 2**14  # quantiles of their law
+CASES, ROUGH_CASES = 2**15, 2**10  # cases of the first generation whose contacts are looked at
+MOST_CONTACTS = 16  # contacts that are looked at for one case
+PERIODS = 2**14  # quantiles of the infectious period
 LONGEST = 2.0**50  # ticks; any longer time is as good as for ever
 SURE = 40.0  # a hazard that cannot fail
 TINY = 1e-100  # a factor at which only sure records transmit
-TOLERANCE = 0.003  # of an R0 that was solved for
-MOST_CUT_SHORT = 0.05  # of the first generation's infectious time, by the end of the records
+TOLERANCE = 0.003  # the relative error of an R0 that was solved for
+MOST_CUT_SHORT = 0.05  # the share of the first generation's infectious time that may fall after the last record
 IRRATIONALS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23]) % 1
 
 
-def _spread(count: int, dimension: int) -> np.ndarray:
-    """Points in (0, 1) that fill it evenly, whichever run of them is taken, and are unrelated between dimensions."""
+def _even_points(count: int, dimension: int) -> np.ndarray:
+    """Return points of which any run fills (0, 1) evenly. Those of different dimensions are unrelated."""
     return np.asarray((0.5 + np.arange(count) * IRRATIONALS[dimension]) % 1)
 
 
 class TimedReproduction:
-    """R0 as a function of a factor on every exposure. Times are in ticks, and a window is (opens, closes]."""
+    """R0 as a function of a factor on every exposure. Times are in ticks, and a window includes only its end."""
 
     def __init__(self, network: Network, model: Disease, options: ModelOptions) -> None:
         assert model.period
@@ -49,8 +49,8 @@ class TimedReproduction:
         self.network, self.options, self.clock = network, options, clock
         self.tails, self.heads = arcs_of(network, not network.directed)
         # A link is a contact, or one direction of it where those differ. Its records are together, in order of time.
-        links = np.concatenate([timeline.contacts + way * contacts for way in range(1 + rates.both_ways)])
-        self.links = np.arange(len(self.tails)) % (contacts * (1 + rates.both_ways))
+        links = np.concatenate([timeline.contacts + way * contacts for way in range(rates.directions)])
+        self.links = np.arange(len(self.tails)) % (contacts * rates.directions)
         self.stamps = np.resize(stamps_of(timeline, clock.tick), len(links)).astype(np.int64)
         self.keys, self.rates = links.astype(np.int64) << 32 | self.stamps, np.resize(rates.values, len(links))
         self.bounds, self.last = np.append(0, np.cumsum(np.bincount(links))), int(self.stamps.max())
@@ -66,19 +66,19 @@ class TimedReproduction:
         return self._second_generation(totals, arcs, times) if len(arcs) else 0.0
 
     def _totals(self, factor: float) -> np.ndarray:
-        """The running sums of the records' hazards, in a row for each strength that a case can have."""
+        """Return the running sums of the records' hazards, in a row for each strength that a case can have."""
         rates = np.minimum(self.rates, 1 / TINY**2) * min(factor, 1 / TINY)
         return np.pad(np.cumsum(np.minimum(np.outer(self.strengths, rates), SURE), axis=1), ((0, 0), (1, 0)))
 
     def _rows(self, count: int, dimension: int) -> np.ndarray:
-        """Of the totals, for so many cases."""
-        return (_spread(count, dimension) < self.asymptomatic) * (len(self.strengths) - 1)
+        """Return the row of the running sums that applies to each of so many cases."""
+        return np.where(_even_points(count, dimension) < self.asymptomatic, len(self.strengths) - 1, 0)
 
     def _latencies(self, count: int, dimension: int) -> np.ndarray:
-        return np.asarray(self.latencies[(_spread(count, dimension) * len(self.latencies)).astype(int)])
+        return np.asarray(self.latencies[(_even_points(count, dimension) * len(self.latencies)).astype(int)])
 
     def factor_for(self, wanted: float) -> float:
-        """The least that gives this R0: roughly at first, and then by secants on the logarithms."""
+        """Return the least factor that gives this R0. It is located roughly, then by secants on logarithms."""
         finite = self.rates[(self.rates > 0) & (self.rates < math.inf)]
         if wanted < (least := self.at(TINY)) * (1 - TOLERANCE):
             raise InputError(
@@ -88,8 +88,8 @@ class TimedReproduction:
         if wanted <= least * (1 + TOLERANCE) or not len(finite):
             return self._checked(1.0, least, wanted)
         factor, highest = 1 / finite.sum() / self._most_loops, SURE / finite.min()
-        while factor < highest and (found := self.at(factor, ROUGH_CASES)) < 0.8 * wanted:
-            factor *= max(0.8 * wanted / found, 1.5) if found else 16  # R0 grows no faster than the factor does
+        while factor < highest and (r0 := self.at(factor, ROUGH_CASES)) < 0.8 * wanted:
+            factor *= max(0.8 * wanted / r0, 1.5) if r0 else 16  # R0 grows no faster than the factor does
         tried = {TINY: least}
         for _ in range(24):
             factor = min(factor, highest)
@@ -97,18 +97,18 @@ class TimedReproduction:
             if abs(tried[factor] / wanted - 1) < TOLERANCE or (factor == highest and tried[factor] < wanted):
                 break
             factor = _next_factor(tried, wanted)
-        best = min(tried, key=lambda own: abs(tried[own] - wanted))
+        best = min(tried, key=lambda trial: abs(tried[trial] - wanted))
         return self._checked(best, tried[best], wanted)
 
-    def _checked(self, factor: float, found: float, wanted: float) -> float:
+    def _checked(self, factor: float, r0: float, wanted: float) -> float:
         """Refuse a level that is out of reach, or that only the end of the records has made so high."""
-        is_reached = abs(found / wanted - 1) < 10 * TOLERANCE
+        is_reached = abs(r0 / wanted - 1) < 10 * TOLERANCE
         if self.options.repeat_every is None and self._share_cut_short(factor) > MOST_CUT_SHORT:
             problem = "The records run out while the first cases are still infectious, which lowers their R0."
             raise refusal_of([loop_choice(self.network, problem, may_end=is_reached)])
         if not is_reached:
             raise InputError(
-                f"--r0 is {wanted:g}, but on these records and with this period R0 can be at most about {found:.3g}. "
+                f"--r0 is {wanted:g}, but on these records and with this period R0 can be at most about {r0:.3g}. "
                 "Ask for less, or lengthen --infectious-period."
             )
         return factor
@@ -124,24 +124,31 @@ class TimedReproduction:
         return float(lost.sum() / periods.sum()) if len(times) else 1.0
 
     def _periods(self, count: int, dimension: int) -> np.ndarray:
-        return np.asarray(self.periods[(_spread(count, dimension) * PERIODS).astype(int)])
+        return np.asarray(self.periods[(_even_points(count, dimension) * PERIODS).astype(int)])
 
     @cached_property
     def _index_windows(self) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]:
-        """Arcs, and where each one's window opens and closes. An index case is infected just before the start."""
+        """Return arcs, and the records at which the index case at each one's tail starts and stops being infectious.
+
+        An index case is infected just before the start of the outbreak.
+        """
         count = WINDOWS // len(self.tails) * len(self.tails) or WINDOWS
         arcs = np.arange(count) * len(self.tails) // count
-        starts = self.clock.start + 2 * np.floor(_spread(count, 0) * self.clock.start_choices)
+        starts = self.clock.start + 2 * np.floor(_even_points(count, 0) * self.clock.start_choices)
         if self.options.outbreak_start == FIRST_CONTACT:
-            own = np.full(len(self.network), self.last)
+            first_stamps = np.full(len(self.network), self.last)
             for ends in self.tails, self.heads:
-                np.minimum.at(own, ends, self.stamps[self.bounds[self.links]])
-            starts = own[self.tails[arcs]]
-        opens, links = starts + self._latencies(count, 5) - 1e-4, self.links[arcs]
-        return arcs, self._records_by(links, opens), self._records_by(links, opens + self._periods(count, 1))
+                np.minimum.at(first_stamps, ends, self.stamps[self.bounds[self.links]])
+            starts = first_stamps[self.tails[arcs]]
+        infectious_from, links = starts + self._latencies(count, 5) - 1e-4, self.links[arcs]
+        return (
+            arcs,
+            self._records_by(links, infectious_from),
+            self._records_by(links, infectious_from + self._periods(count, 1)),
+        )
 
     def _records_by(self, links: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Up to and including each time: the whole loops, and the place after the link's last record in the next."""
+        """Return the whole loops up to each time, and the place after the link's last record by then in the next."""
         ticks = np.maximum(np.floor(times + 1e-6), -1).astype(np.int64)
         loops, ticks = (
             np.divmod(ticks, self.clock.repeat) if self.clock.repeat else (0 * ticks, np.minimum(ticks, self.last))
@@ -155,7 +162,7 @@ class TimedReproduction:
         return np.asarray(loops * (after - before) + (totals[rows, places] - before))
 
     def _first_generation(self, totals: np.ndarray, cases: int) -> tuple[np.ndarray, np.ndarray]:
-        """Typical infections by index cases: the arc and the time of each."""
+        """Return the arcs and the times of typical infections by index cases."""
         arcs, opening, closing = self._index_windows
         links, rows = self.links[arcs], self._rows(len(arcs), 7)
         opened = self._hazards_by(totals, rows, links, opening)
@@ -164,10 +171,10 @@ class TimedReproduction:
             return arcs[:0], arcs[:0]
         chosen = np.searchsorted(cumulative, (np.arange(cases) + 0.5) / cases * cumulative[-1])
         first, stop = self.bounds[links[chosen]], self.bounds[links[chosen] + 1]
-        reached = opened[chosen] - np.log1p(-_spread(cases, 2) * chances[chosen])
+        reached = opened[chosen] - np.log1p(-_even_points(cases, 2) * chances[chosen])
         rows = rows[chosen]
         loops, hazards = np.divmod(reached, totals[rows, stop] - totals[rows, first])
-        places = np.choose(rows, [np.searchsorted(own, own[first] + hazards, "right") for own in totals])
+        places = np.choose(rows, [np.searchsorted(row, row[first] + hazards, "right") for row in totals])
         records = np.clip(places - 1, first, stop - 1)
         return arcs[chosen], self.stamps[records] + loops * self.clock.repeat
 
@@ -177,31 +184,32 @@ class TimedReproduction:
         return np.argsort(self.tails, kind="stable"), np.append(0, np.cumsum(degrees))
 
     def _second_generation(self, totals: np.ndarray, arcs: np.ndarray, times: np.ndarray) -> float:
-        """The mean number whom these cases would infect. Of many contacts, evenly spaced ones stand for all."""
+        """Return the mean number whom these cases infect. Where they have many contacts, a few stand for all."""
         (by_tail, bounds), people = self._arcs_by_tail, self.heads[arcs]
         degrees = bounds[people + 1] - bounds[people]
         counts = np.minimum(degrees, MOST_CONTACTS)
         cases = np.repeat(np.arange(len(arcs)), counts)
-        turns = np.arange(len(cases)) - (np.cumsum(counts) - counts)[cases] + _spread(len(arcs), 4)[cases]
+        turns = np.arange(len(cases)) - (np.cumsum(counts) - counts)[cases] + _even_points(len(arcs), 4)[cases]
         stands_for = degrees[cases] / counts[cases]
         onward = by_tail[bounds[people[cases]] + (turns * stands_for).astype(int)]
         links, infectious = self.links[onward], (times + self._latencies(len(arcs), 6))[cases]
-        opens, closes = (
-            infectious - 0.5 * bool(self.options.same_time_chains),
+        infectious_from, infectious_until = (
+            infectious - (0.5 if self.options.same_time_chains else 0),
             infectious + self._periods(len(arcs), 3)[cases],
         )
         rows = self._rows(len(arcs), 8)[cases]
         opened, closed = (
-            self._hazards_by(totals, rows, links, self._records_by(links, own)) for own in (opens, closes)
+            self._hazards_by(totals, rows, links, self._records_by(links, time))
+            for time in (infectious_from, infectious_until)
         )
         chances = -np.expm1(opened - closed) * (self.heads[onward] != self.tails[arcs][cases])
         return float((chances * stands_for).sum() / len(arcs))
 
 
 def _next_factor(tried: dict[float, float], wanted: float) -> float:
-    """Between the nearest factors on either side if there are both, and otherwise beyond the last."""
-    high = min((factor for factor, found in tried.items() if found > wanted), default=math.inf)
-    low = max(factor for factor, found in tried.items() if found <= wanted and factor < high)
+    """Return the next factor to try: between the nearest on either side if there are both, or else further out."""
+    high = min((factor for factor, r0 in tried.items() if r0 > wanted), default=math.inf)
+    low = max(factor for factor, r0 in tried.items() if r0 <= wanted and factor < high)
     if high == math.inf:
         return low * (min((wanted / tried[low]) ** len(tried), 16) if tried[low] else 16)
     if low == TINY or not tried[low]:

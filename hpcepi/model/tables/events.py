@@ -8,13 +8,13 @@ import numpy as np
 
 from hpcepi.errors import InputError
 from hpcepi.model import draws
-from hpcepi.model.disease.distributions import fixed_law
+from hpcepi.model.disease.distributions import fixed_distribution
 from hpcepi.model.disease.stages import Disease
 from hpcepi.model.draws.events import FOREVER, WIDEST, EventModel, NaturalHistory, Policy, Slots, Timing
 from hpcepi.model.options import StudyOptions
 from hpcepi.model.rules.policy_tables import PolicyTables, Ranker, as_chance, check_rules_can_fire
 from hpcepi.model.scenarios.interventions import Intervention
-from hpcepi.model.tables.durations import DelayTable, LengthTables, delay_table
+from hpcepi.model.tables.durations import DelayTable, DurationTables, delay_table
 from hpcepi.model.tables.slots import NO_LAYERS, NO_RATES, NO_STAMPS, SlotLayout
 from hpcepi.model.tables.timed import TimedTables, record_rates
 from hpcepi.model.time.clock import stamps_of, timeline_of
@@ -24,10 +24,10 @@ from hpcepi.network.people import index_candidates
 from hpcepi.options.durations import UNITS
 from hpcepi.store.tables import Floats
 
-FINENESS = 72_000  # ticks in one of the study's, unless that is a step. The usual fractions divide it.
-DIGITS = 6  # to which an outbreak's time confined is kept, beside those usual times
-MOST_GENERATIONS = 10**6  # that --until may allow, with reinfection
-MOST_IMPORTS = 10**9  # in an outbreak
+SUBTICKS_PER_TICK = 72_000  # The engine cuts each of the study's ticks, unless it is a step, into this many.
+DIGITS = 6  # Time in isolation or quarantine is kept to this many digits of an outbreak's usual times.
+MOST_GENERATIONS = 10**6  # With reinfection, --until may allow this many.
+MOST_IMPORTS = 10**9  # exposures from outside, in one outbreak
 
 
 class EventTables(NamedTuple):
@@ -91,8 +91,12 @@ class EventModels:
 
 
 def needing_events(options: StudyOptions, interventions: list[Intervention]) -> list[str]:
-    """What no other engine can honour, in the user's words."""
-    live = (f"{action} in the scenario {change.scenario!r}" for own in interventions for action, change in own.live)
+    """Return what only the engine of events can honour, in the user's words."""
+    live = (
+        f"{action} in the scenario {change.scenario!r}"
+        for scenario in interventions
+        for action, change in scenario.live
+    )
     return [*options.needing_events(), *live]
 
 
@@ -106,10 +110,10 @@ def event_tables(
 ) -> EventTables:
     """Return the tables of a study that has a model for each level, and an intervention for each scenario."""
     model, origin = models[0], int(options.temporal)
-    in_steps = not (options.temporal or model.law)
-    subticks_per_tick = 1 if in_steps else FINENESS
-    lengths = LengthTables(tick / subticks_per_tick, in_steps)
-    for law in model.latency, model.incubation or fixed_law(0), model.period, model.immunity:
+    in_steps = not (options.temporal or model.delay)
+    subticks_per_tick = 1 if in_steps else SUBTICKS_PER_TICK
+    lengths = DurationTables(tick / subticks_per_tick, in_steps)
+    for law in model.latency, model.incubation or fixed_distribution(0), model.period, model.immunity:
         lengths.add(law)
     until = min(lengths.ticks(options.until or math.inf) + origin, FOREVER - 1)
     if options.until and until == FOREVER - 1:
@@ -121,9 +125,9 @@ def event_tables(
     _check_size(network, options, model, day)
     usual = options.until or model.latent_period + (model.period.mean if model.period else 1)  # of an outbreak's times
     delays, policies = DelayTable(), []
-    if model.law:
+    if model.delay:
         period = float(model.period.time_at(np.array([WIDEST]))[0]) if model.period else math.inf
-        delays = delay_table(model.law, min(period, options.until or math.inf), tick, subticks_per_tick)
+        delays = delay_table(model.delay, min(period, options.until or math.inf), tick, subticks_per_tick)
     for intervention in interventions:
         check_rules_can_fire(intervention, model)
         policies.append(PolicyTables(lengths, until, usual, origin, ranker).policy(network, intervention, model))
@@ -141,14 +145,14 @@ def event_tables(
 
 
 def _exposure_rates(network: Network, model: Disease, temporal: bool) -> np.ndarray:
-    """As in `Rates`. A static contact's is shared among its layers."""
+    """Return the rates of the exposures, as in `Rates`. A static contact's rate is shared among its layers."""
     if temporal:
         return record_rates(network, model, announce=False).values
     rates, layers = model.rates(network, announce=False), network._layers
     if not (layers and layers.overlap):
         return rates.values
     shares = (1 if layers.weights is None else layers.weights) / layers.totals()[layers.contacts]
-    return np.asarray(rates.values.reshape(1 + rates.both_ways, -1)[:, layers.contacts] * shares).ravel()
+    return np.asarray(rates.values.reshape(rates.directions, -1)[:, layers.contacts] * shares).ravel()
 
 
 def _hazard(chance: float) -> float:
@@ -166,7 +170,7 @@ def _check_size(network: Network, options: StudyOptions, model: Disease, day: fl
         raise InputError(f"--first-cases is {first:,}, but there are only {candidates:,} people to draw from.")
 
 
-def _history(options: StudyOptions, model: Disease, lengths: LengthTables, day: float) -> NaturalHistory:
+def _history(options: StudyOptions, model: Disease, lengths: DurationTables, day: float) -> NaturalHistory:
     """Return the course of an infection. The rules must already have added their durations."""
     first = 1 if options.first_cases is None else options.first_cases
     edges = np.clip(model.profile.edges / lengths.tick, -FOREVER, FOREVER) if model.profile else np.zeros(0)

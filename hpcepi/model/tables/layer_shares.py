@@ -1,7 +1,7 @@
-"""In which layer an infection passed, for the engines that draw once for a pair.
+"""Attribute infections to layers, for the engines that draw once for each pair of people.
 
 A pair's exposures at one moment are a *mix*. Each layer gets the case in proportion to its exposure there. The first
-mixes are the pure ones, a layer each, and any others follow.
+mixes are the pure ones, one for each layer, and any others follow.
 """
 
 from typing import NamedTuple
@@ -26,7 +26,7 @@ class LayerTables(NamedTuple):
 
 
 class Mixes(NamedTuple):
-    """A way from two people, and a stamp if there are any, to their mix. All the arrays are uint32."""
+    """An index from two people, and a time stamp if there are any, to their mix. All its arrays are uint32."""
 
     layers: int = 0
     directed: bool = False
@@ -38,7 +38,7 @@ class Mixes(NamedTuple):
 
 
 def _moments(network: Network, tick: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The first exposure of each; whether each is mixed; and each exposure's stamp."""
+    """Return the first exposure of each moment of each pair, whether it mixes layers, and all the stamps."""
     exposures, timeline = exposures_of(network), network._timeline
     assert exposures
     is_first, stamps = np.diff(exposures.contacts, prepend=-1) != 0, NONE
@@ -46,7 +46,7 @@ def _moments(network: Network, tick: float) -> tuple[np.ndarray, np.ndarray, np.
         stamps = stamps_of(timeline, tick)
         is_first[1:] |= stamps[1:] != stamps[:-1]
     firsts = np.flatnonzero(is_first)
-    least, most = (own.reduceat(exposures.numbers, firsts) for own in (np.minimum, np.maximum))
+    least, most = np.minimum.reduceat(exposures.numbers, firsts), np.maximum.reduceat(exposures.numbers, firsts)
     return firsts, least != most, stamps
 
 
@@ -60,7 +60,7 @@ def mixes_of(network: Network, tick: float) -> Mixes:
     bounds: np.ndarray = NONE
     if len(stamps):
         bounds, stamps = np.searchsorted(exposures.contacts[firsts], np.arange(len(heads) + 1)), stamps[firsts]
-    arrays = (own.astype(np.uint32) for own in (starts, heads, bounds, stamps, numbers))
+    arrays = (array.astype(np.uint32) for array in (starts, heads, bounds, stamps, numbers))
     return Mixes(len(exposures.names), network.directed, *arrays)
 
 

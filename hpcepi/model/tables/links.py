@@ -1,4 +1,4 @@
-"""From a model to the integers that the kernels draw from. They are made once, and kept in the plan."""
+"""The integers from which the kernels draw the delays of static contacts. They are made once, and kept in the plan."""
 
 import math
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.model import draws
-from hpcepi.model.disease.distributions import Law
+from hpcepi.model.disease.distributions import Distribution
 from hpcepi.model.disease.stages import Disease, Rates, arcs_of
 from hpcepi.model.draws import EVERY_TICK, NEVER, NO_TABLE, SCALED_BITS, Links
 from hpcepi.network.graph import Network
@@ -15,13 +15,13 @@ from hpcepi.store.tables import Bools, UInt64s
 LARGEST_EXPONENTIAL = 45.0
 JUST_BELOW = 1 - 1e-6
 CERTAIN = 2**63  # a hazard that every draw falls below
-SPACED_BITS = 14  # of a table whose entries grow further apart: they then round a time by under 1 part in 16,000
-MOST_ENTRIES = {"continuous": 2**20, "discrete": 2**23}  # in a table with one for every tick, by the kind of delays
+SPACED_BITS = 14  # the `exact_bits` of a table whose entries grow further apart; it rounds by under 1 part in 16,000
+MOST_ENTRIES = {"continuous": 2**20, "discrete": 2**23}  # in a table that has an entry for every tick
 LARGEST_EXPOSURE = 2**14  # above this, the hazards that matter would have too few bits
 
 
 class LinkTables(NamedTuple):
-    """`Links`, less what follows from the network and the seed."""
+    """The fields of `Links` that do not follow from the network and the seed."""
 
     transmits: Bools  # whether each arc can transmit, or one value for all
     scales: UInt64s  # of the arcs that can
@@ -34,14 +34,16 @@ class LinkTables(NamedTuple):
     exact_bits: int
 
     def links(self, network: Network, people: np.ndarray) -> Links:
-        """From people's keys. Both ways of an undirected contact share a key: an outbreak only crosses it once."""
+        """Return the links, given people's keys. A contact has one key for both ways, since it is crossed only once."""
         both_ways, scales = self.both_ways, self.scales
         tails, heads = arcs_of(network, both_ways)
         if not self.transmits.all():
             transmits = np.resize(self.transmits, len(tails))
             tails, heads = tails[transmits], heads[transmits]
-        own_periods = len(self.period_hazards) > 0
-        if own_periods and not (both_ways or network.directed):  # a person's period cuts only the arcs that leave them
+        draws_periods = len(self.period_hazards) > 0
+        if draws_periods and not (
+            both_ways or network.directed
+        ):  # a person's period cuts only the arcs that leave them
             both_ways, tails, heads = True, np.append(tails, heads), np.append(heads, tails)
             scales = scales if len(scales) == 1 else np.tile(scales, 2)
         return Links(
@@ -56,7 +58,7 @@ class LinkTables(NamedTuple):
             latent=self.latent,
             period=self.period,
             period_hazards=self.period_hazards,
-            period_keys=draws.mix(~people) if own_periods else NO_TABLE,
+            period_keys=draws.mix(~people) if draws_periods else NO_TABLE,
             exact_bits=self.exact_bits,
         )
 
@@ -66,7 +68,8 @@ class _TooLong(Exception):
 
 
 def link_tables(model: Disease, rates: Rates, tick: float) -> LinkTables:
-    continuous = model.law and model.law.atoms is None
+    """Return tables with an entry for every tick or, if those would be too long, with entries that spread out."""
+    continuous = model.delay and model.delay.atoms is None
     try:
         return _tables(model, rates, tick, EVERY_TICK, MOST_ENTRIES["continuous" if continuous else "discrete"])
     except _TooLong:
@@ -74,40 +77,40 @@ def link_tables(model: Disease, rates: Rates, tick: float) -> LinkTables:
 
 
 def _tables(model: Disease, rates: Rates, tick: float, exact_bits: int, most_entries: int) -> LinkTables:
-    def table(law: Law, rounding: float, highest: float, until: float = math.inf) -> np.ndarray:
-        """The hazard at the end of each entry's span, until it passes `highest`, or time `until`, or NEVER."""
+    def table(duration: Distribution, rounding: float, highest: float, until: float = math.inf) -> np.ndarray:
+        """Return the hazard at the end of each entry's span, up to hazard `highest`, time `until`, or NEVER."""
 
         def ends(entries: np.ndarray) -> np.ndarray:
             first, width = draws.entry_span(entries, exact_bits)
             return np.asarray((first + width - 1 + rounding) * tick)
 
         limit, length = min(until, NEVER * tick), 64
-        while (last := ends(np.array([length - 1]))) < limit and law.hazard(last) < highest:
+        while (last := ends(np.array([length - 1]))) < limit and duration.hazard(last) < highest:
             length *= 2
             if length > most_entries:
                 raise _TooLong
         times = ends(np.arange(length))
-        hazards = np.maximum.accumulate(law.hazard(np.minimum(times, until)))
+        hazards = np.maximum.accumulate(duration.hazard(np.minimum(times, until)))
         return hazards[: min(np.searchsorted(hazards, highest), np.searchsorted(times, limit)) + 1]
 
-    law, period = model.law, model.in_steps().period
+    delay, period = model.delay, model.in_steps().period
     transmits = rates.values > 0
     values = rates.values[transmits]
-    # A period admits the delays up to its own length, so it is rounded down to a tick.
+    # A period admits the delays up to its own duration, so it is rounded down to a tick.
     fixed = period.mean if period and period.is_fixed else math.inf
     longest = int(min(fixed / tick + 1e-6, NEVER - 1)) if fixed < math.inf else NEVER
     periods = NO_TABLE
     if period and not period.is_fixed:
         periods = fixed_point(table(period, JUST_BELOW, LARGEST_EXPONENTIAL))
     hazards, offset = NO_TABLE, 2**SCALED_BITS
-    if law and law.is_exponential and fixed == math.inf:  # its hazard is a line, and needs no table
-        values, offset = values * (tick / law.mean), offset // 2
-    elif law:
+    if delay and delay.is_exponential and fixed == math.inf:  # its hazard is a line, and needs no table
+        values, offset = values * (tick / delay.mean), offset // 2
+    elif delay:
         unit = _exposure_unit(values)
         values = values / unit
         until = float(draws.entry_ticks(len(periods) + 1, exact_bits)) * tick if len(periods) else fixed
         highest = LARGEST_EXPONENTIAL / max(values.min(initial=1), 2**-31)
-        hazards = fixed_point(unit * table(law, 0.5, highest / unit, until))
+        hazards = fixed_point(unit * table(delay, 0.5, highest / unit, until))
         if fixed < math.inf:  # the table ends at the period itself
             longest = min(int(draws.entry_ticks(len(hazards) - 1, exact_bits)), NEVER - 1)
     latent = min(round(model.latent_period / tick), NEVER)
@@ -115,12 +118,19 @@ def _tables(model: Disease, rates: Rates, tick: float, exact_bits: int, most_ent
     return LinkTables(transmits, scales, hazards, periods, rates.both_ways, offset, latent, longest, exact_bits)
 
 
+def spaced_spans(last: float, beyond: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the starts and widths of ever wider spans of whole numbers, of which `beyond` start at or after `last`."""
+    firsts, widths = draws.entry_span(np.arange(20 << SPACED_BITS), SPACED_BITS)
+    needed = np.searchsorted(firsts, last) + beyond
+    return firsts[:needed], widths[:needed]
+
+
 def fixed_point(hazards: np.ndarray) -> np.ndarray:
     return np.asarray(np.rint(np.clip(hazards * 2**SCALED_BITS, 0, CERTAIN)).astype(np.uint64))
 
 
 def _exposure_unit(exposures: np.ndarray) -> float:
-    """A power of two to divide the exposures by, and to multiply the hazard by, which leaves the law as it is."""
+    """Return a power of two to divide exposures by and multiply hazards by, which leaves delays as they are."""
     needed = exposures.max(initial=0) / LARGEST_EXPOSURE
     allowed = exposures.min(initial=math.inf) * 2**30
     return 2.0 ** math.frexp(min(needed, allowed))[1] if min(needed, allowed) > 1 else 1

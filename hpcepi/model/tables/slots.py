@@ -1,4 +1,4 @@
-"""Each person's chances to transmit, laid out as `event_draws.py` defines them."""
+"""Lay out each person's opportunities to transmit, which `draws/events.py` calls slots."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ NO_STAMPS, NO_LAYERS, NO_EDGES, NO_RATES = (np.zeros(0, kind) for kind in (np.in
 
 
 class SlotLayout:
-    """The order of the slots, which all levels share."""
+    """The order of the slots, which all levels of transmission share."""
 
     def __init__(
         self,
@@ -21,7 +21,7 @@ class SlotLayout:
         layers: np.ndarray = NO_LAYERS,
         are_alike: bool = True,
     ) -> None:
-        """`ends` has each exposure's two people. They `are_alike` if no scenario tells them apart."""
+        """Sort the exposures, whose two people are in `ends`. They `are_alike` if no scenario tells them apart."""
         self.repeat, values = repeat, (stamps, np.arange(0 if are_alike else len(ends)), layers)
         self.met, self._order = _meetings(people, ends.T.ravel(), ends[:, ::-1].T.ravel(), values)
         self.onward = self.met
@@ -31,7 +31,7 @@ class SlotLayout:
     def slots(
         self, rates: np.ndarray, highest: np.ndarray, delays: np.ndarray = NO_STAMPS, hazards: np.ndarray = NO_RATES
     ) -> Slots:
-        """`rates` are as in `Rates`, for the exposures. `highest` is the greatest factor on each, or on all."""
+        """Return the slots, given the exposures' rates as in `Rates`, and the `highest` factor on each or on all."""
         rates = rates[self._order % len(rates)] if len(rates) > 1 else np.array(rates, float)
         ceilings = self.ceilings(rates, highest)
         if len(hazards):
@@ -43,7 +43,7 @@ class SlotLayout:
         return Slots(self.onward, self.met, rates, 0, edges, NO_RATES, self.repeat, delays, hazards)
 
     def ceilings(self, rates: np.ndarray, highest: np.ndarray) -> np.ndarray:
-        """From the rates of the slots."""
+        """Return the most that each slot's rate can become. The `rates` must be in the order of the slots."""
         highest = highest[self.onward.exposures] if len(highest) > 1 else highest
         return np.asarray(np.where(highest > 0, rates, 0) * highest)
 
@@ -51,9 +51,11 @@ class SlotLayout:
 def _meetings(
     people: int, tails: np.ndarray, heads: np.ndarray, values: tuple[np.ndarray, np.ndarray, np.ndarray]
 ) -> tuple[Meetings, np.ndarray]:
-    """`values` are the exposures' stamps, places and layers. Also returns where each entry was among those given."""
+    """Return the meetings, and where each came in the input. `values` has the exposures' stamps, places and layers."""
     order = np.lexsort((heads, np.resize(values[0], len(tails)), tails)) if len(values[0]) else stable_order(tails)
     starts = np.append(0, np.cumsum(np.bincount(tails, minlength=people)))
-    stamps, places, layers = (own[order % len(own)] if len(own) else own for own in values)
-    found = Meetings(starts, heads[order].astype(np.uint32), stamps.astype(np.int64), places.astype(np.uint32), layers)
-    return found, order.astype(np.uint32)
+    stamps, places, layers = (array[order % len(array)] if len(array) else array for array in values)
+    meetings = Meetings(
+        starts, heads[order].astype(np.uint32), stamps.astype(np.int64), places.astype(np.uint32), layers
+    )
+    return meetings, order.astype(np.uint32)

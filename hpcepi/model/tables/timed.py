@@ -1,4 +1,4 @@
-"""From a model of time-stamped contacts to the integers that the scan draws from. They are kept in the plan."""
+"""The integers from which the kernels draw on time-stamped contacts. They are made once, and kept in the plan."""
 
 import math
 from dataclasses import replace
@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.model import draws
-from hpcepi.model.disease.distributions import Law
+from hpcepi.model.disease.distributions import Distribution
 from hpcepi.model.disease.stages import Disease, Rates, arcs_of
 from hpcepi.model.draws import NO_TABLE, SCALE_BITS, SCALED_BITS
 from hpcepi.model.draws.timed import FOREVER, WHOLE_SHARE, TimedLinks, in_order_of_time
 from hpcepi.model.options import FIRST_CONTACT, ModelOptions
-from hpcepi.model.tables.links import LARGEST_EXPONENTIAL, SPACED_BITS, fixed_point
+from hpcepi.model.tables.links import LARGEST_EXPONENTIAL, fixed_point, spaced_spans
 from hpcepi.model.time.clock import MOST_TICKS, Clock, set_clock, stamps_of, timeline_of
 from hpcepi.network.graph import Network
 from hpcepi.store.tables import Int64s, UInt32s, UInt64s
 
-LEAST_RATE = 2.0**-31  # that a scale can hold; a share does the rest
+LEAST_RATE = 2.0**-31  # the least that a scale can hold; a record's share makes up any lower rate
 
 
 class RecordChances(NamedTuple):
@@ -29,7 +29,7 @@ class RecordChances(NamedTuple):
 
 
 class TimedTables(NamedTuple):
-    """`TimedLinks`, less the chances of its records, and what follows from the network and the seed."""
+    """The fields of `TimedLinks` that all scenarios share, and that do not follow from the network and the seed."""
 
     ends: Int64s
     end_hazards: UInt64s
@@ -45,11 +45,12 @@ class TimedTables(NamedTuple):
     until: int
 
     def links(self, network: Network, seed: int) -> TimedLinks:
-        """Both directions of an undirected record share one key. An outbreak only ever crosses it one way."""
+        """Return the links without their chances. A record has one key for both ways, since it is crossed only once."""
         timeline, people = timeline_of(network), draws.person_keys(network.labels, seed)
         tails, heads = arcs_of(network, self.both_ways)
-        counts = np.tile(np.bincount(timeline.contacts, minlength=len(network.edges)), 1 + self.both_ways)
-        stamps, bounds = np.tile(stamps_of(timeline, self.tick), 1 + self.both_ways), np.append(0, np.cumsum(counts))
+        directions = 2 if self.both_ways else 1
+        counts = np.tile(np.bincount(timeline.contacts, minlength=len(network.edges)), directions)
+        stamps, bounds = np.tile(stamps_of(timeline, self.tick), directions), np.append(0, np.cumsum(counts))
         starts = np.full(len(network), self.start)
         if self.starts_at_first_record:
             starts[:] = stamps.max()
@@ -96,7 +97,7 @@ def timed_tables(options: ModelOptions, model: Disease, clock: Clock, both_ways:
 
 
 def record_rates(network: Network, model: Disease, announce: bool = True) -> Rates:
-    """Each record is priced as a contact of its own."""
+    """Return the rate of each record, as if it were a separate contact."""
     timeline = timeline_of(network)
     weights = timeline.weights
     chances = weights if weights is not None and (weights <= 1).all() else None
@@ -105,27 +106,28 @@ def record_rates(network: Network, model: Disease, announce: bool = True) -> Rat
 
 
 def mean_rates(network: Network, model: Disease, options: ModelOptions) -> Rates:
-    """Each contact's records, spread evenly over the recording. Its last stamp lasts as long as the others."""
+    """Return each contact's rate if its records were spread evenly. The last stamp lasts as long as the others."""
     timeline, rates = timeline_of(network), record_rates(network, model, announce=False)
-    length = options.repeat_every or float(np.ptp(timeline.times)) + set_clock(network, options)[0].spacing
-    ways = np.broadcast_to(rates.values, len(timeline.times) * (1 + rates.both_ways)).reshape(1 + rates.both_ways, -1)
-    return rates._replace(values=np.concatenate([np.bincount(timeline.contacts, way) for way in ways]) / length)
+    duration = options.repeat_every or float(np.ptp(timeline.times)) + set_clock(network, options)[0].spacing
+    ways = np.broadcast_to(rates.values, len(timeline.times) * rates.directions).reshape(rates.directions, -1)
+    return rates._replace(values=np.concatenate([np.bincount(timeline.contacts, way) for way in ways]) / duration)
 
 
 def record_chances(rates: Rates, counts: np.ndarray, most: Rates) -> RecordChances:
-    """Each link skips at the highest rate that `most` gives any of its records."""
+    """Return the records' chances. Each link skips at the highest rate that `most` gives any of its records."""
     whole = np.zeros(0, np.uint32)
     if len(rates.values) == 1 and rates.values[0] >= LEAST_RATE and np.array_equal(rates.values, most.values):
         return RecordChances(draws.scales_of(rates.values), whole)
-    counts = np.tile(counts, 1 + rates.both_ways)
-    values, ceilings = (np.broadcast_to(own.values, counts.sum()) for own in (rates, most))
+    counts = np.tile(counts, rates.directions)
+    values, ceilings = np.broadcast_to(rates.values, counts.sum()), np.broadcast_to(most.values, counts.sum())
     highest = np.maximum(np.maximum.reduceat(ceilings, np.cumsum(counts) - counts), LEAST_RATE)
     shares = np.rint(np.expm1(-values) / np.repeat(np.expm1(-highest), counts) * WHOLE_SHARE).astype(np.uint32)
     return RecordChances(draws.scales_of(highest), whole if (shares == WHOLE_SHARE).all() else shares)
 
 
-def half_ticks(length: float, clock: Clock) -> int:
-    ticks = clock.ticks(length)
+def half_ticks(duration: float, clock: Clock) -> int:
+    """Return twice the whole ticks in a duration, plus one if a fraction is left over."""
+    ticks = clock.ticks(duration)
     return min(math.floor(ticks) + math.ceil(ticks), FOREVER - 1)
 
 
@@ -136,8 +138,8 @@ class _Recoveries(NamedTuple):
     period_offset: int = 0
 
 
-def _recoveries(period: Law | None, latent_period: float, clock: Clock) -> _Recoveries:
-    """A table need not go past the outbreak's end."""
+def _recoveries(period: Distribution | None, latent_period: float, clock: Clock) -> _Recoveries:
+    """Return the distribution of the time from infection to recovery. Its table stops at the outbreak's end."""
     if period is None:
         return _Recoveries(np.array([FOREVER]))
     first, fraction = divmod(min(clock.ticks(latent_period), Fraction(MOST_TICKS + 1)), 1)
@@ -146,20 +148,13 @@ def _recoveries(period: Law | None, latent_period: float, clock: Clock) -> _Reco
         return _Recoveries(np.array([2 * first + 1]), period_scale=scale, period_offset=offset)
     longest = min(float(period.time_at(np.array([LARGEST_EXPONENTIAL]))[0]), (clock.until + 1) * clock.tick)
     if period.atoms is None:  # between two ticks, one period is as good as another
-        firsts, widths = _spans(longest / clock.tick + 1)
+        firsts, widths = spaced_spans(longest / clock.tick + 1, 1)
         ends = 2 * (first + firsts) + (widths | 1)
         periods = (firsts + widths - float(fraction)) * clock.tick
     else:
         periods = middles = np.array(sorted(period.atoms))
         if not period.is_listed:  # its values are whole numbers from its least
-            firsts, widths = _spans(longest)
+            firsts, widths = spaced_spans(longest, 1)
             periods, middles = (period.atoms[1] + firsts + part for part in (widths - 1, widths // 2))
-        ends = np.array([half_ticks(latent_period + float(length), clock) for length in middles])
+        ends = np.array([half_ticks(latent_period + float(duration), clock) for duration in middles])
     return _Recoveries(ends, fixed_point(np.maximum.accumulate(period.hazard(periods[:-1]))))
-
-
-def _spans(count: float) -> tuple[np.ndarray, np.ndarray]:
-    """The starts and widths of spans of whole numbers that go past `count`: single at first, and then ever wider."""
-    firsts, widths = draws.entry_span(np.arange(20 << SPACED_BITS), SPACED_BITS)
-    needed = np.searchsorted(firsts, count) + 1
-    return firsts[:needed], widths[:needed]

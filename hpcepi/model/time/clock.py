@@ -17,20 +17,20 @@ from hpcepi.network.units import Scale
 MOST_TICKS = NEVER // 2
 MOST_DECIMALS = 9
 MOST_LOOPS = 1_000_000
-FEWEST_STARTS = 4096  # that a random start chooses among
+FEWEST_STARTS = 4096  # A random start is one of at least this many.
 
 
 class Clock(NamedTuple):
     tick: float  # in the stamps' unit
-    spacing: float  # of the stamps: the largest length of which all their differences are multiples
+    spacing: float  # the largest duration of which all differences between stamps are multiples
     start: int  # the earliest, in ticks
-    start_choices: int
-    repeat: int
-    until: int
+    start_choices: int  # how many starts there are to draw from, two ticks apart
+    repeat: int  # ticks from one loop to the next, or 0
+    until: int  # ticks after the start
 
-    def ticks(self, length: float) -> Fraction:
-        """A length in ticks, taken as whole if only floating point says otherwise."""
-        exact = Fraction(length) / Fraction(self.tick)
+    def ticks(self, duration: float) -> Fraction:
+        """Return a duration in ticks, as a whole number if only floating-point error says otherwise."""
+        exact = Fraction(duration) / Fraction(self.tick)
         return Fraction(round(exact)) if math.isclose(exact, round(exact), rel_tol=1e-13) else exact
 
 
@@ -40,11 +40,12 @@ def timeline_of(network: Network) -> Timeline:
 
 
 def stamps_of(timeline: Timeline, tick: float) -> np.ndarray:
+    """Return the time of each record, in whole ticks from the first."""
     return np.asarray(np.rint((timeline.times - timeline.times.min()) / tick).astype(np.uint32))
 
 
 def set_clock(network: Network, options: ModelOptions) -> tuple[Clock, list[str]]:
-    """Also returns the warnings that the result should carry."""
+    """Return the clock for these records and options, and the warnings that the result should carry."""
     times = np.unique(timeline_of(network).times)
     offsets, span = times - times[0], float(times[-1] - times[0])
     start, repeat = _start(times, network._origin.scale, options) - times[0], options.repeat_every or 0
@@ -57,10 +58,10 @@ def set_clock(network: Network, options: ModelOptions) -> tuple[Clock, list[str]
     step = _common_step(np.append(offsets, [abs(start), repeat]), noise)
     starts_within = repeat or span
     is_random = options.outbreak_start == RANDOM and starts_within > 0
-    if not step or longest / step * (1 + is_random) > MOST_TICKS:
+    if not step or longest / step * (2 if is_random else 1) > MOST_TICKS:
         step = 2.0 ** math.ceil(math.log2(2 * (longest or 1) / MOST_TICKS))
     tick, first, choices = step, round(start / step), 1
-    if is_random:  # the middles of equal pieces of the recording or the loop, which no stamp divides
+    if is_random:  # Starts are the middles of equal pieces of the recording or loop, which no stamp divides.
         while starts_within / step < FEWEST_STARTS and 4 * longest / step <= MOST_TICKS:
             step /= 2
         tick, first, choices = step / 2, 1, max(round(starts_within / step), 1)
@@ -85,10 +86,10 @@ def _start(times: np.ndarray, scale: Scale, options: ModelOptions) -> float:
     return start
 
 
-def _common_step(lengths: np.ndarray, noise: float) -> float:
-    """The largest decimal of which all these are multiples, but for their noise. It is 0 if there is none."""
+def _common_step(durations: np.ndarray, noise: float) -> float:
+    """Return the largest decimal of which all the durations are multiples, within the noise, or else 0."""
     for decimals in range(MOST_DECIMALS + 1):
-        scaled, slack = lengths * 10**decimals, noise * 10**decimals
+        scaled, slack = durations * 10**decimals, noise * 10**decimals
         if scaled.max() >= 2**53 or (decimals and slack > 0.01):
             break
         whole = np.rint(scaled)

@@ -16,7 +16,7 @@ LONGEST_RECORDING = 1.1  # in loops
 
 
 def within_one_loop(network: Network, repeat: float | None) -> Network:
-    """Without the records that would overlap the next loop, since that time would have its contacts twice."""
+    """Return the network without the records that overlap the next loop, whose time would have contacts twice."""
     timeline, origin = network._timeline, network._origin
     assert isinstance(timeline, Timeline)
     span = origin.time_span
@@ -24,7 +24,7 @@ def within_one_loop(network: Network, repeat: float | None) -> Network:
         return network
     if span > LONGEST_RECORDING * repeat:
         unit = origin.scale.unit
-        loop, whole = (duration_text(length * unit) if unit else f"{length:.15g}" for length in (repeat, span))
+        loop, whole = (duration_text(duration * unit) if unit else f"{duration:.15g}" for duration in (repeat, span))
         raise InputError(
             f"--repeat-every is {loop}, but the recording lasts {whole}, so loops would overlap. "
             "Lengthen it, or cut the recording with --end."
@@ -46,7 +46,7 @@ def within_one_loop(network: Network, repeat: float | None) -> Network:
 
 
 def loop_choice(network: Network, problem: str, may_end: bool = True) -> str:
-    """Unless the contacts `may_end` with the recording, only loops are offered."""
+    """Return the question of what follows the recording. Unless the contacts `may_end`, only loops are offered."""
     answers = {f"--repeat-every {loop}": meaning for loop, meaning in _suitable_loops(network).items()}
     if may_end:
         answers[f"--repeat-every {NEVER_REPEATS}"] = "there are no later contacts"
@@ -54,7 +54,7 @@ def loop_choice(network: Network, problem: str, may_end: bool = True) -> str:
 
 
 def _suitable_loops(network: Network) -> dict[str, str]:
-    """People keep to days and weeks, so whole ones keep nights and weekends in their places."""
+    """Return loops to offer, with their meanings. Whole days and weeks keep nights and weekends in place."""
     assert isinstance(network._timeline, Timeline)
     times = np.unique(network._timeline.times)
     span, at_once = float(times[-1] - times[0]), "the recording starts again at once"
@@ -63,11 +63,12 @@ def _suitable_loops(network: Network) -> dict[str, str]:
     span *= seconds
 
     def fewest(unit: str) -> int:
-        """Of whole units. A recording that ends as it began, as daily ones do, needs one more to hold it all."""
-        return math.floor(span / UNITS[unit] - 0.25 * bool(span % UNITS[unit]) * (span > 2.5 * UNITS[unit])) + 1
+        """Return the fewest whole units that hold the recording. One that ends as a unit does needs one more."""
+        overrun = 0.25 if span % UNITS[unit] and span > 2.5 * UNITS[unit] else 0  # that may be cut off a long recording
+        return math.floor(span / UNITS[unit] - overrun) + 1
 
     days, weeks = fewest("d"), math.ceil(fewest("d") / 7)
-    found = {f"{days}d": "every day is like this one" if days == 1 else at_once}
+    loops = {f"{days}d": "every day is like this one" if days == 1 else at_once}
     if days > 1:
-        found = {f"{7 * weeks}d": "the same each week, with no contacts on days that were not recorded"} | found
-    return found
+        loops = {f"{7 * weeks}d": "the same each week, with no contacts on days that were not recorded"} | loops
+    return loops

@@ -1,8 +1,8 @@
-"""Runs of earlier formats and versions, in today's terms. No other module knows that there were any.
+"""Present runs of earlier formats and versions in today's terms. No module outside this package knows of them.
 
-Reading changes no file: the plan and the attributes are brought up to date in memory, and the manifest is recovered
-from the run's own metadata. Only a run that needs work is rewritten. Its results are then made again, from whatever of
-its parts still mean the same.
+Reading changes no file: the plan and the attributes are brought up to date in memory. Only a run that needs more work
+is rewritten. A run of format 3 then keeps all that it has computed. An older one has its results made again, from
+whichever of its parts still mean the same.
 """
 
 import uuid
@@ -16,13 +16,12 @@ import xarray as xr
 from hpcepi.errors import InputError
 from hpcepi.store.metadata import array_files
 from hpcepi.store.migrate.corrections import correction
-from hpcepi.store.migrate.manifests import recovered_manifest
-from hpcepi.store.migrate.plans import upgraded_attributes, upgraded_plan
+from hpcepi.store.migrate.early_formats import recovered_manifest, upgraded_attributes, upgraded_plan
 from hpcepi.store.migrate.tables import upgraded_tables
 from hpcepi.store.objects import part_key
 from hpcepi.store.plan import FORMAT_VERSION, Plan
 
-STILL_VALID = {  # how the names of parts start, for each kind of run
+STILL_VALID = {  # For each kind of run of format 1 or 2, the parts whose names start with these are kept.
     "mit": ("totals.",),
     "rank": ("totals.",),
     "exact": ("states.", "answers."),
@@ -35,7 +34,7 @@ def is_current(plan: Plan) -> bool:
 
 
 def as_read(plan: Plan, root: Path) -> Plan:
-    """A stored plan as today's code takes it. It keeps its version, to say how its folder is laid out."""
+    """Return a stored plan as today's code takes it. It keeps its version, which says how its folder is laid out."""
     if plan.format_version < 3:
         plan = replace(upgraded_plan(plan), manifest=recovered_manifest(root, plan.attributes()))
     if plan.format_version < 4:
@@ -45,6 +44,7 @@ def as_read(plan: Plan, root: Path) -> Plan:
 
 
 def attributes_as_read(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Return a run's attributes in today's terms, with any correction that its model has since had."""
     if not attributes.keys() >= {"format_version", "software"}:
         return attributes
     if attributes["format_version"] < 3:
@@ -54,6 +54,7 @@ def attributes_as_read(attributes: dict[str, Any]) -> dict[str, Any]:
 
 
 def result_as_read(result: xr.Dataset) -> xr.Dataset:
+    """Return a result in today's terms. A run of `arrival` in format 1 gains its forecast."""
     result = result.assign_attrs(attributes_as_read(result.attrs))
     options, rates = result.attrs.get("options", {}), result.attrs["parameters"]
     if result.attrs["format_version"] > 1 or "distance_rw" not in result or "arrival_forecast" in result:
@@ -66,7 +67,7 @@ def result_as_read(result: xr.Dataset) -> xr.Dataset:
 
 
 def for_more_work(plan: Plan) -> Plan:
-    """The plan in today's format, unless today's work would not fit what the run has."""
+    """Return the plan in today's format, or refuse if today's samples would not fit those that the run has."""
     if corrected := plan.findings.get("corrected"):
         raise InputError(
             f"The run was made under a model that has since been corrected: {corrected}. It still opens, but cannot be "
@@ -76,8 +77,9 @@ def for_more_work(plan: Plan) -> Plan:
 
 
 def outdated_keys(stored: Plan, root: Path, parts: Iterable[str]) -> list[str]:
-    """What must go before the plan of `for_more_work` takes over this one's folder."""
-    if is_current(stored) or not stored.manifest or (stored.format_version == 3 and stored.kind != "testing"):
+    """Return the keys of what must be deleted before the plan of `for_more_work` takes over the run's folder."""
+    has_valid_parts = stored.format_version == 3 and stored.kind != "testing"  # whose totals were laid out otherwise
+    if is_current(stored) or has_valid_parts or not stored.manifest:
         return []
     valid = tuple(map(part_key, STILL_VALID.get(stored.kind, ())))
     folders = [root / name for name in (*stored.manifest.variables, *stored.manifest.coordinates)]
@@ -85,9 +87,10 @@ def outdated_keys(stored: Plan, root: Path, parts: Iterable[str]) -> list[str]:
 
 
 def as_compared(request: Plan, stored: Plan) -> Plan:
-    """Earlier runs kept the attributes that they did not use, and format 1 took attributes from rosters alone.
+    """Return the request with the attributes of people that the stored run would have had for it.
 
-    Neither makes a difference from such a run.
+    Earlier runs kept the attributes that they did not use, and format 1 took attributes from rosters alone. Neither
+    should make the request count as a different run.
     """
     network, there = request.network, stored.network
     unused = network._origin.unused_attributes

@@ -7,7 +7,7 @@ RULES = ("isolate", "test", "trace", "close")
 
 
 def correction(attributes: dict[str, Any]) -> str | None:
-    """How today's model differs from the one that a run had. Its attributes must be in today's terms."""
+    """Return how today's model differs from a run's, or None. The run's attributes must be in today's terms."""
     corrections = dict[str, Any]()
     if attributes["format_version"] < 3:
         corrections |= _since_format_2(attributes)
@@ -17,7 +17,7 @@ def correction(attributes: dict[str, Any]) -> str | None:
 
 
 def _minor_version(attributes: dict[str, Any]) -> tuple[int, ...]:
-    """The first two numbers of the version of hpcepi that began the run."""
+    """Return the first two numbers of the version of hpcepi that began the run."""
     return tuple(int(number) for number in re.findall(r"\d+", attributes["software"]["hpcepi"])[:2])
 
 
@@ -31,7 +31,7 @@ def _is_in_steps(attributes: dict[str, Any]) -> bool:
 
 
 def _since_format_2(attributes: dict[str, Any]) -> dict[str, Any]:
-    """Each correction, and whether it bears on the run."""
+    """Return each correction since format 2, with whether it bears on the run."""
     given = attributes["parameters"].get
     isolates_within_steps = any(change.get("isolate_after", 0) % 1 for change in _changes(attributes))
     has_part_steps = _is_in_steps(attributes) and (not _is_whole(given("infectious_period")) or isolates_within_steps)
@@ -46,13 +46,14 @@ def _since_format_2(attributes: dict[str, Any]) -> dict[str, Any]:
 
 
 def _is_whole(period: str | None) -> bool:
+    """Return whether an infectious period always lasts a whole number of steps."""
     name, _, rest = (period or "geometric").partition(":")
     times = re.findall(r"(?:^|,)([\d.e+-]+)", rest)
     return name == "geometric" or (name in ("fixed", "tabulated") and not any(float(time) % 1 for time in times))
 
 
 def _since_version_0_3(attributes: dict[str, Any]) -> dict[str, Any]:
-    """Each correction, and whether it can bear on the run."""
+    """Return each correction since version 0.3, with whether it can bear on the run."""
     given, changes = attributes["parameters"].get, _changes(attributes)
     rules = [change[rule] for change in changes for rule in RULES if rule in change]
     names_cases = given("infected") or len(given("sources") or ()) == 1

@@ -1,7 +1,7 @@
-"""Give the arrays of a plan of format 1, 2 or 3 the names that today's typed tables are stored under.
+"""Give the arrays of a plan of format 3 the names that today's typed tables are stored under.
 
 Format 3 named its arrays `LEVEL.SCENARIO.NAME`, `SCENARIO.NAME`, `events.NAME` and so on, and packed some numbers into
-unnamed rows. Formats 1 and 2 differ from it only in a few ways, which are undone first.
+unnamed rows.
 """
 
 import re
@@ -9,11 +9,9 @@ import re
 import numpy as np
 
 from hpcepi.store.plan import Plan
-from hpcepi.store.tables import NamedArrays
+from hpcepi.store.tables import NamedArrays, without_prefix
 
-POOLED_KINDS = ("outbreak", "vaccinate")
-EVERY_TICK, UNCAPPED, REMOVED = 32, 2**41, 2**31  # as formats 3 and 4 store them
-LINK_ARRAYS = ("transmits", "scales", "hazards", "period_hazards", "numbers", "shares")
+EVERY_TICK = 32  # the `exact_bits` of tables of format 1, which did not store it
 
 # The names of the columns of what format 3 stored as unnamed rows.
 LINK_NUMBERS = "both_ways offset latent period exact_bits"
@@ -58,11 +56,11 @@ OTHER_NAMES: dict[str, dict[str, str]] = {
 
 
 def upgraded_tables(plan: Plan) -> NamedArrays:
-    """Return the plan's arrays under today's names. Its parameters must already be in today's terms."""
-    arrays = plan.tables if plan.format_version == 3 else _in_format_3(plan)
+    """Return the plan's arrays under today's names. They must be named as in format 3."""
+    arrays = plan.tables
     upgraded = _study(arrays, "study") | _renamed(arrays, OTHER_NAMES.get(plan.kind, {}))
-    for measure in "mict", "reach":  # by which `vaccinate` ranks people, from studies of their own
-        upgraded |= _study(_without_prefix(arrays, f"{measure}/"), f"vaccinate.measures.{measure}")
+    for measure in "mict", "reach":  # by which `vaccinate` ranks people, each from a separate study
+        upgraded |= _study(without_prefix(arrays, f"{measure}/"), f"vaccinate.measures.{measure}")
     return upgraded
 
 
@@ -73,7 +71,7 @@ def _study(arrays: NamedArrays, prefix: str) -> NamedArrays:
     for name, array in _renamed(arrays, names).items():
         path, (parent, _, field) = f"{prefix}.{name}", f"{prefix}.{name}".rpartition(".")
         if field == "numbers" and ".links." in path:
-            study |= _columns(parent, LINK_NUMBERS, np.append(array, EVERY_TICK)[:5])  # format 1 lacks the last
+            study |= _columns(parent, LINK_NUMBERS, np.append(array, EVERY_TICK)[:5])
         elif field in ("rules", "lengths"):
             columns = _columns(path, RULE_COLUMNS if field == "rules" else DURATION_COLUMNS, array.T)
             study |= {path: np.array([len(array)])} | columns
@@ -97,33 +95,3 @@ def _renamed(arrays: NamedArrays, names: dict[str, str]) -> NamedArrays:
                 renamed[match.expand(new_name)] = array
                 break
     return renamed
-
-
-def _without_prefix(arrays: NamedArrays, prefix: str) -> NamedArrays:
-    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
-
-
-def _in_format_3(plan: Plan) -> NamedArrays:
-    """Return the arrays of a plan of format 1 or 2 as format 3 named them."""
-    if plan.kind in ("mit", "rank") and plan.tables:
-        return _one_scenario(plan.tables, plan)
-    arrays = dict(plan.tables)
-    if plan.kind in POOLED_KINDS:
-        for measure in {"mict", "reach"} & plan.layout.keys():
-            study = _one_scenario(_without_prefix(plan.tables, f"{measure}."), plan)
-            arrays |= {f"{measure}/{name}": array for name, array in study.items()}
-    return arrays
-
-
-def _one_scenario(arrays: NamedArrays, plan: Plan) -> NamedArrays:
-    """Return a study of outbreaks from each source, which stored one scenario under plain names, as in format 3."""
-    study = {"until": np.array([UNCAPPED])}
-    study |= {f"0.0.{name}" if name in LINK_ARRAYS else name: array for name, array in arrays.items()}
-    is_removed = np.isin(plan.network.labels, plan.parameters.get("without") or ())
-    immunities = [np.zeros(len(is_removed))]
-    if is_removed.any():
-        immunities.append(np.where(is_removed, REMOVED, 0))
-    for scenario, immunity in enumerate(immunities):
-        study[f"{scenario}.immunity"] = immunity.astype(np.uint32)
-        study[f"{scenario}.caps"] = np.full(len(is_removed), UNCAPPED)
-    return study
