@@ -56,7 +56,7 @@ class FitJob(Job[FitOptions]):
         check_draws(self.options)
         self.draws: int = plan.parameters["draws"]
         self.rounds, self.concludes = plan.layout["rounds"], plan.layout["concludes"]
-        self.observed = plan.tables["fit.summaries"]
+        self.observed = self.simulator.tables.summaries
 
     @classmethod
     def request(cls, contacts: Contacts, options: FitOptions) -> Plan:
@@ -210,7 +210,7 @@ class FitJob(Job[FitOptions]):
         found = self._after(store, number)
         if not found.is_done:
             simulated = [Simulations(**store.read(key)) for key in parts]
-            found = found.after(simulated, self.draws, self.plan.tables["fit.scales"], self.observed[0])
+            found = found.after(simulated, self.draws, self.simulator.tables.scales, self.observed[0])
         store.write(_round_key(number), found.stored())
 
     def continue_outbreaks(self, store: Store, threads: int, places: range, key: str) -> None:

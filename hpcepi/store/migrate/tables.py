@@ -15,6 +15,9 @@ EVERY_TICK = 32  # the `exact_bits` of tables of format 1, which did not store i
 
 # The names of the columns of what format 3 stored as unnamed rows.
 LINK_NUMBERS = "both_ways offset latent period exact_bits"
+FIT_SETTINGS = (
+    "surveillance.interval surveillance.intervals surveillance.latest surveillance.phases surveillance.origin near"
+)
 DURATION_COLUMNS = "base scale first count"
 RULE_COLUMNS = (
     "kind stream start end after_cases open_for chosen coverage coverage_stream either among groups layers chance "
@@ -49,7 +52,7 @@ TIMED_NAMES = {
 OTHER_NAMES: dict[str, dict[str, str]] = {
     "arrival": {r".*": r"\g<0>"},
     "exact": {r".*": r"\g<0>"},
-    "fit": {r"fit\..*": r"\g<0>"},
+    "fit": {r"fit\.(?!settings).*": r"\g<0>"},
     "testing": {r"day_(\d+)\.(\w+)": r"testing.days.\1.\2"},
     "vaccinate": {"exposures": "vaccinate.exposures"},
 }
@@ -59,6 +62,8 @@ def upgraded_tables(plan: Plan) -> NamedArrays:
     """Return the plan's arrays under today's names. They must be named as in format 3."""
     arrays = plan.tables
     upgraded = _study(arrays, "study") | _renamed(arrays, OTHER_NAMES.get(plan.kind, {}))
+    if "fit.settings" in arrays:
+        upgraded |= _columns("fit", FIT_SETTINGS, arrays["fit.settings"])
     for measure in "mict", "reach":  # by which `vaccinate` ranks people, each from a separate study
         upgraded |= _study(without_prefix(arrays, f"{measure}/"), f"vaccinate.measures.{measure}")
     return upgraded
