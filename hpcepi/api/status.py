@@ -13,8 +13,7 @@ from hpcepi.model.options import options_of
 from hpcepi.runtime.inventory import damaged_keys
 from hpcepi.runtime.progress import read_progress
 from hpcepi.store.datasets import disk_dataset
-from hpcepi.store.locking import is_driven
-from hpcepi.store.runs import DiskRun
+from hpcepi.store.runs import DiskRun, is_driven
 
 QUICK_CHECK_BYTES = 2**28  # a finished run this small is verified by every `status`
 

@@ -32,12 +32,11 @@ from hpcepi.runtime.slurm import arrays
 from hpcepi.runtime.slurm.commands import is_continuation, requeue
 from hpcepi.runtime.slurm.site import idle_gpus_choice
 from hpcepi.runtime.stopping import refuse_if_ending
-from hpcepi.store.clearing import clear
 from hpcepi.store.datasets import disk_dataset, keep_small_variables, memory_dataset, stored_dataset
 from hpcepi.store.memory import MemoryRun
 from hpcepi.store.migrate import as_compared, for_more_work, is_current, outdated_keys
 from hpcepi.store.plan import Plan
-from hpcepi.store.runs import DiskRun
+from hpcepi.store.runs import DiskRun, clear
 from hpcepi.store.schema import Schema
 
 NOT_RESUMABLE = "Only a run with -o can be resumed."
