@@ -44,10 +44,6 @@ class Sums(ABC):
     @abstractmethod
     def totals(self, store: Store, block: int, samples: range, threads: int) -> Totals: ...
 
-    def add(self, earlier: Totals, later: Totals) -> Totals:
-        """Join the totals of two ranges that adjoin."""
-        return joined(earlier, later)
-
     def totals_key(self, block: int) -> str:
         """Return the key of the part that holds a block's totals over all the samples."""
         return _span(block, 0, self.samples).key
@@ -58,10 +54,10 @@ class Sums(ABC):
 
     def sample(self, store: Store, threads: int, block: int, samples: range, onto: str | None, key: str) -> None:
         totals = self.totals(store, block, samples, threads)
-        store.write(key, self.add(store.read(onto, threads), totals) if onto else totals, threads)
+        store.write(key, joined(store.read(onto, threads), totals) if onto else totals, threads)
 
     def fold(self, store: Store, threads: int, parts: tuple[str, ...], key: str) -> None:
-        store.write(key, combine_in_threads(store.read, self.add, parts, threads), threads)
+        store.write(key, combine_in_threads(store.read, joined, parts, threads), threads)
 
     def preview(self, store: Store, threads: int, show: Preview, block: int, samples: int) -> None:
         show(store, threads, block, store.read(_span(block, 0, samples).key, threads), samples)

@@ -1,4 +1,4 @@
-"""The cut and the schedule, on a job whose totals list the samples that went into them."""
+"""The cut and the schedule, on a job whose totals count how often each sample went into them."""
 
 import math
 import random
@@ -31,7 +31,7 @@ pools = st.builds(
 
 
 class Listing(Sums):
-    """A sum whose totals list their samples. It also stands in for its job and its schema."""
+    """A sum whose totals have an entry for each sample. It also stands in for its job and its schema."""
 
     def __init__(self, blocks, samples, costs):
         self.blocks, self.samples, self.costs = blocks, samples, costs
@@ -40,13 +40,10 @@ class Listing(Sums):
 
     def totals(self, store, block, samples, threads):
         self.sampled.update((block, sample) for sample in samples)
-        return {"samples": np.array(samples)}
-
-    def add(self, earlier, later):
-        return {"samples": np.append(earlier["samples"], later["samples"])}
+        return {"counts": np.bincount(samples, minlength=self.samples).astype(np.uint32)}
 
     def show(self, store, threads, block, totals, samples):
-        assert totals["samples"].tolist() == list(range(samples))
+        assert totals["counts"].tolist() == [1] * samples + [0] * (self.samples - samples)
         self.shown[block].append(samples)
 
     def stages(self, state):
@@ -85,7 +82,7 @@ def test_each_sample_is_drawn_once_however_often_the_crew_changes(blocks, sample
                 del store.parts[key]
     assert set(job.sampled.values()) == {1} and set(store.parts) == job.lasting
     for block in range(blocks):
-        assert store.read(job.totals_key(block))["samples"].tolist() == list(range(samples))
+        assert store.read(job.totals_key(block))["counts"].tolist() == [1] * samples
         assert job.shown[block] == sorted(set(job.shown[block]))
 
 
