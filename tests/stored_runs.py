@@ -1,11 +1,21 @@
-"""The runs in tests/fixtures: between them, every kind of run and every result variable."""
+"""The runs in tests/fixtures: between them, every kind of run and every result variable.
+
+`python tests/stored_runs.py` makes the fixtures of today's format. It replaces none without `--force`, which is only
+for a format that has not been released.
+"""
 
 import shutil
+import sys
+import tempfile
+from contextlib import chdir, suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 
 import hpcepi
+from hpcepi.runtime.job import Job
+from hpcepi.store.plan import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -144,8 +154,92 @@ RUNS = {
 }
 
 
+# Runs whose plans have tables that those above lack. Each fixture holds `stopped.zarr`, which was stopped while it was
+# being extended to twice its samples, and `finished.zarr`, which its version of hpcepi made without a stop.
+WARDS = {"people": PEOPLE, "samples": 40, "until": 20}
+IN_LAYERS = {"layer": "place", "weight": "weight"}
+SLOW = {"beta": 0.4, "infectious_period": "tabulated:2=0.5,6=0.5"}
+CONFINING = {"except_layer": "home", "lasting": 4, "spreading": 0.2}
+STOPPED_RUNS = {
+    "every-rule": (
+        hpcepi.simulate_outbreaks,
+        WARDS
+        | IN_LAYERS
+        | {"network": RECORDS.assign(place=["home", "work", "work"] * 5), "temporal": True, "repeat_every": 10}
+        | {
+            "beta": [0.02, 0.1],
+            "infectious_period": "tabulated:4=0.5,9=0.5",
+            "same_time_chains": False,
+            "first_cases": 2,
+        }
+        | {
+            "scenarios": {
+                "tracing": {
+                    "isolate": CONFINING | {"chance": 0.8, "delay": "exponential:mean=1", "catching": 0.5},
+                    "trace": CONFINING | {"chance": 0.7, "look_back": 3, "depth": 2, "capacity": 2},
+                },
+                "screening": {
+                    "test": CONFINING | {"every": 3, "first": 1, "specificity": 0.9, "capacity": 3, "by": "degree"},
+                    "close": CONFINING | {"group": "ward", "after_cases": 2, "within": 6, "once": True},
+                },
+                "for a time": [
+                    {"scale": 0.3, "between": "ward", "start": 2, "end": 9},
+                    {"vaccinate": "ward=x", "efficacy": 0.7, "start": 3},
+                    {"without": "e", "start": 1, "lasting": 5},
+                    {"isolate_after": 2, "coverage": 0.5},
+                ],
+            }
+        },
+    ),
+    "varied-rules": (
+        hpcepi.simulate_outbreaks,
+        WARDS
+        | IN_LAYERS
+        | {"network": CONTACTS.assign(place=["home", "work", "work", "home", "work"]), "weight_scale": 0.001}
+        | {"delay": "exponential:mean=3", "infectious_period": "tabulated:3=0.5,5=0.5"}
+        | {"scenarios": {"care": {"isolate": CONFINING | {"chance": 0.5, "delay": 1}}}}
+        | {
+            "vary": {
+                "delay.mean": "tabulated:2=0.5,4=0.5",
+                "latent_period": "uniform:low=0.5,high=2",
+                "layer_weight.home": "tabulated:1=0.5,3=0.5",
+                "importation": "tabulated:0.001=0.5,0.02=0.5",
+                "care.isolate.chance": "uniform:low=0.2,high=1",
+                "care.isolate.delay": "uniform:low=0.5,high=2",
+                "care.isolate.spreading": "tabulated:0.1=0.5,0.5=0.5",
+            }
+        },
+    ),
+    "scaled-windows": (
+        hpcepi.simulate_outbreaks,
+        WARDS | SLOW | {"scenarios": {"busy": [{"scale": 1.5, "start": day, "end": day + 2} for day in (0, 4, 8)]}},
+    ),
+    "caps-within-steps": (
+        hpcepi.simulate_outbreaks,
+        WARDS | SLOW | {"scenarios": {"care": {"isolate_after": 1.5}}},
+    ),
+    "ranked-by-sampling": (
+        hpcepi.choose_vaccinations,
+        SLOW | {"doses": [1], "by": ["mict", "reach"], "samples": 40},
+    ),
+    "fit-to-cases": (hpcepi.fit_outbreak, RUNS["fit"][1] | {"samples": 2000, "reporting": 0.9}),
+    "fit-to-counts": (
+        hpcepi.fit_outbreak,
+        RUNS["fit"][1]
+        | {
+            "samples": 2000,
+            "observed": {"date": ["2026-03-01", "2026-03-02", "2026-03-03", "2026-03-04"], "cases": [1, 1, 0, 1]},
+        },
+    ),
+    "recorded-days": (
+        hpcepi.compare_testing,
+        {"network": RECORDS, "day_length": 4, "beta": 0.4, "tests": [1], "runs": 3, "days": 5},
+    ),
+}
+
+
 def compute(name, **more):
-    function, options = RUNS[name]
+    function, options = (RUNS | STOPPED_RUNS)[name]
     usual = {"network": CONTACTS, "unweighted": "weight" not in options and name != "arrival"}
     return function(quiet=True, **usual | options | more)
 
@@ -162,3 +256,45 @@ def unpack(name, version=1, path=None):
     path = Path(path or f"{name}.zarr")
     shutil.unpack_archive(FIXTURES / f"format-{version}" / f"{name}.zip", path)
     return path
+
+
+def twice_as_long(name):
+    """Return the option that doubles the samples of one of STOPPED_RUNS."""
+    return {key: 2 * count for key, count in STOPPED_RUNS[name][1].items() if key in ("samples", "runs")}
+
+
+def _stop_while_extending(name, path, **longer):
+    """Ask the run at the path for more samples, and stop it at its first task."""
+    with (
+        patch.object(Job, "perform", side_effect=KeyboardInterrupt),
+        suppress(KeyboardInterrupt, hpcepi.StoppedError),
+    ):
+        compute(name, out=path, workers=1, **longer)
+    assert not hpcepi.open_run(path).attrs["complete"]
+
+
+def _make_in_current_folder(name):
+    """Make the runs of one fixture, and return the folder that it should hold."""
+    if name in STOPPED_RUNS:
+        compute(name, out="finished.zarr", **twice_as_long(name))
+        compute(name, out="stopped.zarr")
+        _stop_while_extending(name, "stopped.zarr", **twice_as_long(name))
+        return Path()
+    if name == "mit-unfinished":
+        compute(name, out="run.zarr", samples=256)
+        _stop_while_extending(name, "run.zarr")
+    else:
+        compute(name, out="run.zarr")
+    return Path("run.zarr")
+
+
+def make_fixtures(names, force):
+    for name in names:
+        folder = FIXTURES.absolute() / f"format-{FORMAT_VERSION}" / ("stopped" if name in STOPPED_RUNS else "")
+        if force or not (folder / f"{name}.zip").exists():
+            with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+                print(shutil.make_archive(folder / name, "zip", _make_in_current_folder(name)))
+
+
+if __name__ == "__main__":
+    make_fixtures([word for word in sys.argv[1:] if word != "--force"] or RUNS | STOPPED_RUNS, "--force" in sys.argv)
