@@ -1,4 +1,4 @@
-"""Running the kernel from Python: giving it memory, collecting its logs, and saving an outbreak's state."""
+"""Running the kernel from Python: giving it memory, and collecting its logs."""
 
 from collections.abc import Iterator
 
@@ -8,12 +8,11 @@ from hpcepi.compute.arrays import aligned_zeros
 from hpcepi.compute.threads import checkpoint
 from hpcepi.engines.pooled.events import kernel
 from hpcepi.engines.pooled.events.kernel import OutbreakBatch
-from hpcepi.engines.pooled.events.log import CASE, NEW_OUTBREAK, CaseLog, InitialState, RulesState, empty_log
+from hpcepi.engines.pooled.events.log import CASE, NEW_OUTBREAK, CaseLog, InitialState, empty_log
 from hpcepi.engines.pooled.events.parameters import KernelParameters, kernel_parameters, no_draws, with_room_for_draws
-from hpcepi.engines.pooled.events.queue import KIND_BITS, drain
-from hpcepi.engines.pooled.events.state import DETECTION, ISOLATIONS, TEST_ROUND, make_state
+from hpcepi.engines.pooled.events.saving import saved_state
+from hpcepi.engines.pooled.events.state import make_state
 from hpcepi.engines.pooled.totals import PooledQueries
-from hpcepi.model.draws.events import ISOLATE
 from hpcepi.model.draws.scenario import CompiledScenario
 
 CASES_IN_A_LOG, OUTBREAKS_IN_A_LOG = 2**15, 2**11  # after which it is delivered, while it is still in the cache
@@ -81,6 +80,8 @@ class EventSimulator:
         saved, streams = initial.rules.rules, parameters.policy.rules["stream"]
         if len(saved) and not np.array_equal(saved["stream"], streams):
             raise ValueError("A state can be continued only under the rules that it was saved with.")
+        if len(initial.log.cases) and initial.log.cases["person"].max() >= self._people:
+            raise ValueError("The state has a case who is not in this network.")
         self._grow_log(CASES_IN_A_LOG + 2 * self._people + len(initial.log.cases))
         progress = self.progress
         progress.place = progress.outbreaks = progress.rows = progress.events = progress.is_running = 0
@@ -120,31 +121,4 @@ class EventSimulator:
     ) -> InitialState:
         """Run a batch of one outbreak up to and including this time, and return the state from which it can go on."""
         (log,) = self.logs(scenario, batch._replace(pause_at=time), initial)
-        state, policy = self.state, self._parameters[scenario].policy
-        rules = state.rules[: len(policy.rules)].copy()
-        rules["has_counted_takers"] = False
-        people = state.touched[: self.progress.touched].copy()
-        closures = state.closures[: len(policy.group_starts)].copy()
-        closures[closures["outbreak"] != self.progress.serial] = (0, 0, False, -1, -1)
-        saved = RulesState(
-            rules=rules,
-            people=people,
-            status=state.status[people, : ISOLATIONS + len(policy.confinements)].copy(),
-            detected_episodes=state.cases["detected_episodes"][people],
-            closures=closures,
-            detection_times=state.detection_times[: policy.group_starts[:, 1].max(initial=0)].copy(),
-            pending=self._pending_events(policy.rules),
-        )
-        return InitialState(CaseLog(*(array.copy() for array in log)), saved)
-
-    def _pending_events(self, rules: np.ndarray) -> np.ndarray:
-        """Empty the queue, and return the events that cannot be drawn again from the cases.
-
-        Those that can are the attempts, and the detections of symptoms.
-        """
-        queue = self.state.queue
-        unhandled, rest = queue.batch[: self.progress.unhandled].copy(), np.zeros_like(queue.events)
-        events = np.concatenate([unhandled, rest[: drain(queue, rest)]])
-        events = events[events["key"] % 2**KIND_BITS >= TEST_ROUND]
-        is_of_symptoms = (events["key"] % 2**KIND_BITS == DETECTION) & (rules["kind"][events["cause"]] == ISOLATE)
-        return np.asarray(events[~is_of_symptoms])
+        return saved_state(log, self.state, self._parameters[scenario].policy)
