@@ -84,7 +84,7 @@ def _read_if_possible(source: Any, reading: ReadingOptions) -> Network | None:
 
 
 def _reading_that_matches(source: Any, fits: ReadingOptions, fit: Dataset) -> ReadingOptions | None:
-    """The fit's options, if they give its network. A roster that has moved or changed is taken from the fit itself."""
+    """Return the fit's options if they give its network. A roster that has moved or changed is taken from the fit."""
     plan, candidates = plan_of(fit), [fits]
     if plan and "people" in fits:
         candidates.append(fits | {"people": _stored_roster(plan.network), "people_column": 1})
@@ -104,7 +104,7 @@ def _stored_roster(network: Network) -> pd.DataFrame:
 
 
 def _is_alike(network: Network, fitted: Network) -> bool:
-    """Whether they have the same people, and the same pairs meet. A loop may have cut some of the fit's records."""
+    """Return whether two networks have the same people and pairs. A loop may have cut some of the fit's records."""
     if network.labels != fitted.labels or not fitted.attributes.items() <= network.attributes.items():
         return False
     pairs, fitted_pairs = (edge_codes(len(one), one.edges, one.directed) for one in (network, fitted))
@@ -114,14 +114,14 @@ def _is_alike(network: Network, fitted: Network) -> bool:
 
 
 def _is_same_file(network: Network, fit: Dataset) -> bool:
-    """For a fit that was handed on without its network."""
+    """Compare the checksums of the files, which is all that a fit has if it was handed on without its network."""
     return bool(network._origin.sha256) and network._origin.sha256 == origin_of(fit.attrs).sha256
 
 
 def _reading_of_other_contacts(
     source: Any, offered: ReadingOptions, callers: ReadingOptions, fit: Dataset
 ) -> ReadingOptions:
-    """The caller's options, and as many of those `offered` by the fit as these contacts can take."""
+    """Return the caller's options, and as many of those `offered` by the fit as these contacts can take."""
     reading = dict(callers)
     for names in TRANSFERABLE:
         more = {name: offered[name] for name in names if name in offered}

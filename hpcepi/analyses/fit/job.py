@@ -72,7 +72,7 @@ class FitJob(Job[FitOptions]):
 
     @classmethod
     def carry_on(cls, stored: Plan, request: Plan) -> Plan:
-        """A run can be given more samples, and its verdict can be accepted or not."""
+        """Return the plan to go on with. Only the number of samples may grow, and the verdict be accepted or not."""
         is_longer = request.parameters["samples"] > stored.parameters["samples"]
         changing = ["accept_poor_fit", "samples"] if is_longer else ["accept_poor_fit"]
         if is_longer and "draws" not in stored.options | request.options:  # they follow from the samples
@@ -120,7 +120,7 @@ class FitJob(Job[FitOptions]):
         return part_key("published", self.rounds, int(self.concludes), int(self.options.accept_poor_fit))
 
     def stages(self, state: RunState) -> list[Stage]:
-        rounds = (Stage(f"round {own + 1}", partial(self._round_tasks, own, state)) for own in range(self.rounds))
+        rounds = (Stage(f"round {i + 1}", partial(self._round_tasks, i, state)) for i in range(self.rounds))
         return [*rounds, Stage("summing up", partial(self._last_tasks, state))]
 
     def estimate(self, state: RunState) -> Estimate:
@@ -141,9 +141,9 @@ class FitJob(Job[FitOptions]):
         )
 
     def _pieces(self, name: str, places: range, state: RunState) -> Iterator[tuple[str, range]]:
-        """Those that are stored, and the gaps between them, cut for the workers at hand."""
+        """Yield the key and the places of each piece: the stored ones, and the gaps cut for the workers at hand."""
         pattern, pool = re.compile(re.escape(part_key(name)) + r"\.(\d+)\.(\d+)"), state.pool
-        stored = sorted((int(own[1]), int(own[2])) for key in state.parts if (own := pattern.fullmatch(key)))
+        stored = sorted((int(match[1]), int(match[2])) for key in state.parts if (match := pattern.fullmatch(key)))
         seconds, at = len(places) * self.plan.layout["sample_seconds"], places.start
         longest = CLUSTER_TASK_SECONDS if pool.processes > 1 else TASK_SECONDS
         count = min(
@@ -152,16 +152,19 @@ class FitJob(Job[FitOptions]):
         for start, stop in [*stored, (places.stop, places.stop)]:
             if start >= at:
                 gap = split(range(at, start), math.ceil(count * (start - at) / len(places)))
-                yield from ((part_key(name, own.start, own.stop), own) for own in (*gap, range(start, stop)) if own)
+                for piece in filter(None, (*gap, range(start, stop))):
+                    yield part_key(name, piece.start, piece.stop), piece
                 at = stop
 
     def _tasks(
         self, work: Callable[..., None], name: str, places: range, needs: tuple[str, ...], state: RunState
     ) -> list[Task]:
         tasks = []
-        for key, own in self._pieces(name, places, state):
-            cost = len(own) * self.plan.layout["sample_seconds"]
-            tasks.append(Task(partial(work, places=own, key=key), needs, (key,), cost + 0.01, cost, state.pool.threads))
+        for key, piece in self._pieces(name, places, state):
+            cost = len(piece) * self.plan.layout["sample_seconds"]
+            tasks.append(
+                Task(partial(work, places=piece, key=key), needs, (key,), cost + 0.01, cost, state.pool.threads)
+            )
         return tasks
 
     def _round_tasks(self, number: int, state: RunState) -> list[Task]:
@@ -199,24 +202,24 @@ class FitJob(Job[FitOptions]):
             return store.write(key, {})
         samples = np.array(places) + round_of(number, self.draws).start
         scores = before.proposed(places, self.options.seed)
-        found = self.simulator.nearest(samples, scores, before.metric, KEPT * self.draws, self._chunk, threads)
-        store.write(key, found._asdict())
+        nearest = self.simulator.nearest(samples, scores, before.metric, KEPT * self.draws, self._chunk, threads)
+        store.write(key, nearest._asdict())
 
     @property
     def _chunk(self) -> int:
         return self.simulator.chunk(self.plan.layout["sample_seconds"])
 
     def sum_up(self, store: Store, threads: int, number: int, parts: tuple[str, ...]) -> None:
-        found = self._after(store, number)
-        if not found.is_done:
+        fit = self._after(store, number)
+        if not fit.is_done:
             simulated = [Simulations(**store.read(key)) for key in parts]
-            found = found.after(simulated, self.draws, self.simulator.tables.scales, self.observed[0])
-        store.write(_round_key(number), found.stored())
+            fit = fit.after(simulated, self.draws, self.simulator.tables.scales, self.observed[0])
+        store.write(_round_key(number), fit.stored())
 
     def continue_outbreaks(self, store: Store, threads: int, places: range, key: str) -> None:
-        if not verdicts.has_matches(found := self._after(store, self.rounds)):
+        if not verdicts.has_matches(fit := self._after(store, self.rounds)):
             return store.write(key, {})
-        chosen = found.resampled(self.draws).taking(np.array(places))
+        chosen = fit.resampled(self.draws).taking(np.array(places))
         store.write(key, {"curves": self.simulator.curves(chosen, self._chunk, threads)})
 
     def conclude(self, store: Store, threads: int, parts: tuple[str, ...]) -> None:
@@ -229,7 +232,7 @@ class FitJob(Job[FitOptions]):
         store.write(self._answer_key, results)
 
     def publish(self, store: Store, threads: int) -> None:
-        """A result is NaN until there is a posterior, and where a refusal withholds it."""
+        """Write the results, which are NaN until there is a posterior, and where a refusal withholds them."""
         results = store.read(self._answer_key) if self.concludes else {}
         if self.concludes and self._verdict(self._after(store, self.rounds)).refusal:
             results = without_posterior(self.plan, results)
@@ -239,5 +242,5 @@ class FitJob(Job[FitOptions]):
 
 
 def _changed(plan: Plan, layout: dict[str, Any], verdict: dict[str, Any] | None = None) -> Plan:
-    findings = {name: found for name, found in plan.findings.items() if name not in verdicts.FINDINGS} | (verdict or {})
+    findings = {name: value for name, value in plan.findings.items() if name not in verdicts.FINDINGS} | (verdict or {})
     return replace(plan, layout=plan.layout | layout, findings=findings, identity=uuid.uuid4().hex)

@@ -53,6 +53,8 @@ NEW_OUTBREAK = choice(
 
 
 class Fitted(NamedTuple):
+    """What a run keeps of the fit that its parameters came from."""
+
     checksum: str
     origin: dict[str, Any]  # of its network
     doubts: list[str]
@@ -61,14 +63,14 @@ class Fitted(NamedTuple):
 
 
 def split_checksum(given: Any) -> tuple[Any, str]:
-    """A fit may be named as `RUN@CHECKSUM`, as it is in a replay. The checksum is empty if there is none."""
+    """Split `RUN@CHECKSUM`, which is how a replay names a fit. The checksum is empty if there is none."""
     is_missing = isinstance(given, str | os.PathLike) and not os.path.exists(given)
     pinned = is_missing and re.fullmatch(rf"(.+)@([0-9a-f]{{{CHECKSUM_DIGITS}}})", os.fspath(given))
     return (pinned[1], pinned[2]) if pinned else (given, "")
 
 
 def checksum_of(fit: Dataset) -> str:
-    """It covers a fit's model and its draws, and nothing of where its files lie."""
+    """Return a checksum of a fit's model and its draws, which does not depend on where its files lie."""
     parameters = fit.attrs["parameters"]
     model = {name: parameters.get(name) for name in (*MODEL, "vary", "scenarios", "temporal", "repeat_every")}
     digest = hashlib.sha256(json.dumps(model, sort_keys=True).encode())
@@ -78,7 +80,7 @@ def checksum_of(fit: Dataset) -> str:
 
 
 def with_fit(source: Any, given: dict[str, Any], fit: Dataset) -> dict[str, Any]:
-    """The caller's options, and those of the fit that go with them. What the caller gave comes first."""
+    """Return the caller's options, and those of the fit that go with them. What the caller gave comes first."""
     given = {name: value for name, value in given.items() if value is not None}
     checksum = _checked_checksum(fit, given)
     reading, network = inherited_reading(source, given, fit)
@@ -131,7 +133,7 @@ def _checked_checksum(fit: Dataset, given: dict[str, Any]) -> str:
 
 
 def _checksum_at(path: Any) -> str:
-    """It is empty unless a fit is stored there."""
+    """Return the checksum of the fit that is stored at a path, or an empty string if none is."""
     with suppress(HpcepiError):
         stored = stored_dataset(DiskRun(path))
         if stored.attrs["kind"] == "fit":
@@ -140,14 +142,14 @@ def _checksum_at(path: Any) -> str:
 
 
 def _model_of(fit: Dataset, network: Network, is_timed: bool) -> dict[str, Any]:
-    """The options of the fit's model that can apply to these contacts."""
+    """Return the options of the fit's model that can apply to these contacts."""
     parameters, seconds = fit.attrs["parameters"], origin_of(fit.attrs).model_unit
-    model = {name: _spelt(name, parameters[name], seconds) for name in MODEL if name in fit.attrs["options"]}
+    model = {name: _with_units(name, parameters[name], seconds) for name in MODEL if name in fit.attrs["options"]}
     for name in model.keys() & {"infected", "sources"}:
         if not set(model[name]) <= set(network.labels):
             del model[name]
     if parameters["temporal"] and is_timed:
-        loop = _spelt("every", parameters["repeat_every"], seconds) or NEVER_REPEATS
+        loop = _with_units("every", parameters["repeat_every"], seconds) or NEVER_REPEATS
         model |= {"temporal": True, "repeat_every": loop, "same_time_chains": parameters["same_time_chains"]}
     elif parameters["temporal"] and seconds and not network._origin.step_seconds:
         raise InputError(_lacking_a_step(network))
@@ -162,7 +164,7 @@ def _lacking_a_step(network: Network) -> str:
 
 
 def _posteriors(fit: Dataset, network: Network, asked: set[str], has_baseline: bool) -> dict[str, Prior]:
-    """The draws of each fitted number that this run has too."""
+    """Return the draws of each fitted number that this run has too."""
     seconds, posteriors = origin_of(fit.attrs).model_unit, dict[str, Prior]()
     for name in sorted(fit.attrs["parameters"]["vary"]):
         option, _, key = name.partition(".")
@@ -180,7 +182,7 @@ def _posteriors(fit: Dataset, network: Network, asked: set[str], has_baseline: b
 
 
 def _without_varied_layers(weights: dict[str, float], given: dict[str, Any], varied: dict[str, Prior]) -> Any:
-    """A weight that the fit had gives way to the caller's `--vary`."""
+    """Drop the weights that the fit gave to layers which the caller's `--vary` names."""
     callers = Reading.checked(given).layer_factors
     kept = {
         name: weight for name, weight in weights.items() if name in callers or f"{LAYER_WEIGHT}.{name}" not in varied
@@ -188,10 +190,10 @@ def _without_varied_layers(weights: dict[str, float], given: dict[str, Any], var
     return kept or None
 
 
-def _spelt(key: str, value: Any, seconds: float) -> Any:
-    """A stored value, with a unit on its times if that is known."""
+def _with_units(key: str, value: Any, seconds: float) -> Any:
+    """Return a stored value, with a unit on its times if that is known."""
     if key in RULES:
-        return {name: _spelt(name, own, seconds) for name, own in value.items()}
+        return {name: _with_units(name, inner, seconds) for name, inner in value.items()}
     if key == "profile" and seconds:
         return parse_profile(value).text(1 / seconds).replace("=", "s=")
     is_time = key in (*DURATIONS, *TIMES) and value not in (None, 0, "geometric", *OPEN_ENDED)
@@ -199,18 +201,20 @@ def _spelt(key: str, value: Any, seconds: float) -> Any:
 
 
 def _with_baseline(written: Mapping[str, Any], changes: list[dict[str, Any]], seconds: float) -> dict[str, Any]:
-    """The scenarios as they were written, and the fit's baseline unless they have their own."""
+    """Return the scenarios as they were written, with the fit's baseline unless they have one."""
     if BASELINE in written:
         notify(f"The [{BASELINE}] of --scenarios takes the place of the fit's.")
         return dict(written)
     return {
-        BASELINE: [{key: _spelt(key, own, seconds) for key, own in as_written(change).items()} for change in changes],
+        BASELINE: [
+            {key: _with_units(key, value, seconds) for key, value in as_written(change).items()} for change in changes
+        ],
         **written,
     }
 
 
 def check_like_fit(network: Network, options: OutbreakOptions) -> None:
-    """A β means something else on contacts that are read in another way."""
+    """Refuse a fitted β on contacts that are read in another way, where it would mean something else."""
     there = options.from_fit.origin
     is_alike = ("timed_records" in there) == options.temporal and there["weighted"] == network.summary()["weighted"]
     if options.beta and not is_alike:

@@ -26,15 +26,15 @@ COUNT_NOISE = 0.25  # the variance of the root of a Poisson count
 STRESS = 3.0  # on the errors that the gaps imply, against the whitened gaps
 SIZE_STRESS = 5.0  # on the gap in the number of cases, as a share of the observed root
 MOST_EXCESS = 0.1  # of a variance, that may be due to the tolerance when the fit stops
-LEAST_EFFECTIVE = 1 / 3  # of the draws, then
-MOST_APART = 5  # rounds on end in which the data lie apart from all that was simulated
+LEAST_EFFECTIVE = 1 / 3  # of the draws, when it stops
+MAX_ROUNDS_OUT_OF_SUPPORT = 5  # in a row, in which the data lie apart from all that was simulated
 NEIGHBOURS = 1000
 APART_MARGIN = 1.5  # since outbreaks that were chosen for being near are closer together than the model's are
 TAIL = 0.005  # of the accepted outbreaks, beyond which the data are said to be missed
 
 
 def round_of(number: int, count: int) -> range:
-    """The simulations of a round, for so many draws."""
+    """Return the numbers of a round's simulations, in a fit of `count` draws."""
     stop = count * FIRST_ROUND << number
     return range(stop // 2 if number else 0, stop)
 
@@ -43,11 +43,13 @@ def most_rounds(samples: int, count: int) -> int:
     return (samples // (count * FIRST_ROUND)).bit_length()
 
 
-def _single(values: np.ndarray) -> np.ndarray:
+def _single_precision(values: np.ndarray) -> np.ndarray:
     return values.astype(np.float32).astype(float)
 
 
 class Simulations(NamedTuple):
+    """Simulated outbreaks, with the parameters that each had and how it differed from the data."""
+
     samples: np.ndarray
     scores: np.ndarray
     gaps: np.ndarray  # of their summaries from the observed ones
@@ -58,13 +60,13 @@ class Simulations(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def taking(self, chosen: np.ndarray) -> Self:
-        return type(self)(*(own[chosen] for own in self))
+        return type(self)(*(column[chosen] for column in self))
 
     def distances(self, metric: np.ndarray) -> np.ndarray:
-        return _single(np.linalg.norm(self.gaps @ metric, axis=1))
+        return _single_precision(np.linalg.norm(self.gaps @ metric, axis=1))
 
     def nearest(self, metric: np.ndarray, count: int) -> Self:
-        """In order. Those that tie draw lots."""
+        """Return the `count` nearest outbreaks, in order. Those that tie draw lots."""
         return self.taking(np.lexsort((draws.mix(self.samples.astype(np.uint64)), self.distances(metric)))[:count])
 
     def summaries(self, observed: np.ndarray) -> np.ndarray:
@@ -75,20 +77,20 @@ class Simulations(NamedTuple):
 
 
 class Approximation(NamedTuple):
-    """All that is known after some rounds."""
+    """The approximate posterior after some rounds, with all that the next round needs."""
 
-    kept: Simulations  # from the nearest
+    kept: Simulations  # in order, from the nearest on
     weights: np.ndarray  # of those that are accepted, which come first
     metric: np.ndarray
     centres: np.ndarray  # of each round's proposal, and of the next
     factors: np.ndarray  # that turn standard normal numbers into those
     excess: float
-    apart: int  # rounds on end
+    apart: int  # rounds in a row in which the data have been out of the simulations' support
     is_done: bool
 
     @classmethod
     def first(cls, parameters: int, scales: np.ndarray) -> Self:
-        """`scales` make the summaries' gaps alike."""
+        """Return the state before the first round, which proposes from the prior. `scales` make the gaps alike."""
         summaries = len(scales)
         nothing = Simulations(np.zeros(0, np.int64), np.zeros((0, parameters)), np.zeros((0, summaries)), np.zeros(0))
         proposal = np.zeros((1, parameters)), np.eye(parameters)[None]
@@ -115,23 +117,25 @@ class Approximation(NamedTuple):
         return _effective(self.weights)
 
     def resampled(self, count: int) -> Simulations:
-        """With equal weights, and in no order."""
+        """Return so many of the accepted outbreaks, resampled to equal weights and shuffled."""
         order = np.argsort(self.accepted.scores[:, 0], kind="stable")
         chosen = np.searchsorted(np.cumsum(self.weights[order]), (np.arange(count) + 0.5) / count * self.weights.sum())
         return self.kept.taking(np.random.RandomState(0).permutation(order[chosen]))
 
     def proposed(self, places: range, seed: int) -> np.ndarray:
-        """The scores at these places of the next round."""
+        """Return the proposed scores at these places of the next round."""
         from scipy.special import ndtri
         from scipy.stats import qmc
 
         design = qmc.Sobol(self.centres.shape[1] + 1, bits=32, rng=np.random.default_rng([seed, self.rounds]))
         points = design.fast_forward(places.start + 1).random(len(places)) + 2.0**-33
         normal = ndtri(points[:, 1:])
-        return _single(np.where(points[:, :1] < FROM_PRIOR, normal, self.centres[-1] + normal @ self.factors[-1].T))
+        return _single_precision(
+            np.where(points[:, :1] < FROM_PRIOR, normal, self.centres[-1] + normal @ self.factors[-1].T)
+        )
 
     def after(self, simulated: list[Simulations], count: int, scales: np.ndarray, cases: float) -> Self:
-        """With the next round's outbreaks, for so many draws and so many observed cases."""
+        """Return the state after a round with these outbreaks, in a fit of `count` draws to so many `cases`."""
         kept, metric = Simulations.joined([self.kept, *simulated]).nearest(self.metric, KEPT * count), self.metric
         if len(kept.samples) > 4 * (metric.shape[0] + 2):
             metric = _metric(kept, scales, cases, plain_stress=1 + self.apart)
@@ -148,18 +152,18 @@ class Approximation(NamedTuple):
         is_missed = lies_apart(accepted.gaps) or (is_precise and misses_a_summary(accepted.gaps))
         apart = self.apart + 1 if is_missed else 0
         is_settled = is_precise and not is_missed
-        is_done = (is_settled and self.rounds + 1 >= FEWEST_ROUNDS) or apart >= MOST_APART
+        is_done = (is_settled and self.rounds + 1 >= FEWEST_ROUNDS) or apart >= MAX_ROUNDS_OUT_OF_SUPPORT
         proposals = np.append(self.centres, [centre], axis=0), np.append(self.factors, [factor], axis=0)
         return type(self)(kept, weights, metric, *proposals, excess, apart, is_done)
 
     def _weights(self, scores: np.ndarray, count: int) -> np.ndarray:
-        """The prior's density over that of all the proposals."""
+        """Return the importance weights: the prior's density over that of all the proposals."""
         mixture = np.zeros(len(scores))
         for number, (centre, factor) in enumerate(zip(self.centres, self.factors, strict=True)):
             normal = np.linalg.solve(factor, (scores - centre).T)
             logs = ((scores**2).sum(axis=1) - (normal**2).sum(axis=0)) / 2 - np.linalg.slogdet(factor)[1]
             mixture += len(round_of(number, count)) * (FROM_PRIOR + (1 - FROM_PRIOR) * np.exp(logs))
-        return _single(mixture.min(initial=np.inf) / mixture)
+        return _single_precision(mixture.min(initial=np.inf) / mixture)
 
 
 def _effective(weights: np.ndarray) -> float:
@@ -176,7 +180,7 @@ def _whitening(moments: np.ndarray, ridge: float) -> np.ndarray:
 
 
 def _regression(outbreaks: Simulations, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of the targets on the gaps: the slopes, and each target's variance that is explained and that is left."""
+    """Regress the targets on the gaps. Return the slopes, and each target's explained and residual variance."""
     width = outbreaks.gaps.shape[1]
     _, covariance = _moments(np.column_stack([outbreaks.gaps, outbreaks.targets()]), weights)
     slopes = np.linalg.solve(covariance[:width, :width] + RIDGE / 10 * np.eye(width), covariance[:width, width:])
@@ -185,12 +189,15 @@ def _regression(outbreaks: Simulations, weights: np.ndarray | None = None) -> tu
 
 
 def _floors(outbreaks: Simulations) -> np.ndarray:
-    """Variances that are too small to matter."""
+    """Return, for each target, a variance that is too small to matter."""
     return np.append(np.full(outbreaks.scores.shape[1], 1e-7), RIDGE)
 
 
 def _metric(kept: Simulations, scales: np.ndarray, cases: float, plain_stress: float) -> np.ndarray:
-    """Its four parts: the gaps as they are, the gaps whitened, the errors that they imply, and the gap in size."""
+    """Return the matrix whose product with the gaps has the distance as its norm.
+
+    Its four parts give the gaps as they are, the gaps whitened, the errors that they imply, and the gap in size.
+    """
     count, width = kept.gaps.shape
     moments, (slopes, _, left) = kept.gaps.T @ kept.gaps / count, _regression(kept)
     left[-1] += COUNT_NOISE * np.mean(kept.active == 0)  # nobody is still infected in an outbreak that is over
@@ -198,11 +205,11 @@ def _metric(kept: Simulations, scales: np.ndarray, cases: float, plain_stress: f
     whitened = _whitening(moments, COUNT_NOISE) / np.sqrt(width)
     implied = STRESS * slopes / np.sqrt(left)
     size = SIZE_STRESS * np.eye(width, 1) / np.sqrt(cases + 1)
-    return _single(np.column_stack([plain, whitened, implied, size]))
+    return _single_precision(np.column_stack([plain, whitened, implied, size]))
 
 
 def _excess(accepted: Simulations, weights: np.ndarray) -> float:
-    """The share of the posterior's error that is due to the tolerance.
+    """Return the share of the posterior's error that is due to the tolerance.
 
     Outbreaks that are too small can leave a parameter's mean right and its spread wide, so both are tested.
     """
@@ -211,29 +218,31 @@ def _excess(accepted: Simulations, weights: np.ndarray) -> float:
 
 
 def _share_due_to_gaps(accepted: Simulations, weights: np.ndarray) -> float:
-    """The most that any target's squared error would fall, as a share, if these matched the data exactly."""
+    """Return the most that any target's squared error would fall, as a share, if these matched the data exactly."""
     slopes, explained, left = _regression(accepted, weights)
     shifts = np.average(accepted.gaps, axis=0, weights=weights) @ slopes
     by_chance = left * accepted.gaps.shape[1] / _effective(weights)
-    return float(_single(((explained - by_chance + shifts**2) / (explained + left + shifts**2)).max().clip(0)))
+    return float(
+        _single_precision(((explained - by_chance + shifts**2) / (explained + left + shifts**2)).max().clip(0))
+    )
 
 
 def _proposal(scores: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """It is not widened past the prior."""
+    """Return the centre and the factor of a normal proposal: wider than the posterior, but not than the prior."""
     centre, covariance = _moments(scores, weights)
     variances, axes = np.linalg.eigh(covariance)
     widened = np.minimum(WIDENING * variances, np.maximum(variances, 1)) + 1e-7
-    return _single(centre), _single(np.linalg.cholesky((axes * widened) @ axes.T))
+    return _single_precision(centre), _single_precision(np.linalg.cholesky((axes * widened) @ axes.T))
 
 
 def misses_a_summary(gaps: np.ndarray) -> bool:
-    """Whether nearly all of these outbreaks lie on one side of the data, in any summary."""
+    """Return whether nearly all of these outbreaks lie on one side of the data, in any summary."""
     low, high = np.quantile(gaps, (TAIL, 1 - TAIL), axis=0)
     return bool((low > 1e-6).any() or (high < -1e-6).any())
 
 
 def lies_apart(gaps: np.ndarray) -> bool:
-    """Whether the data are much further from the nearest of these outbreaks than nearly any is from another."""
+    """Return whether the data are much further from the nearest of these outbreaks than those are from each other."""
     from scipy.spatial.distance import pdist, squareform
 
     gaps = gaps[:NEIGHBOURS]

@@ -1,4 +1,4 @@
-"""When a fit cannot be trusted, in words."""
+"""Judging whether a fit can be trusted, and saying why not."""
 
 import math
 from typing import Any, NamedTuple
@@ -23,8 +23,8 @@ FINDINGS = ("fit", "warnings", "poor_fit", "refused")  # that a verdict adds to 
 NEAR_ENOUGH = 0.1  # of each summary. Large outbreaks have so little noise that no model is exact.
 PRIOR_SPREAD = math.sqrt(1 / 12)  # of the quantiles
 UNINFORMED = 0.85  # of that
-PILED = 1.6  # spreads from an end. A half-normal law's mean is 1.3 from its end, and a uniform one's 1.7.
-TOUCHING = 0.2  # the 5% quantile's distance from an end, over the median's. A flat or half-normal law has 0.1.
+PILED = 1.6  # spreads from an end. A half-normal distribution's mean is 1.3 from its end, and a uniform one's 1.7.
+TOUCHING = 0.2  # the 5% quantile's distance from an end, over the median's. It is 0.1 if flat or half-normal.
 FEWEST_EFFECTIVE = 100
 CHANCES = ("beta", "reporting", "asymptomatic", "chance", "sensitivity", "specificity", "coverage", "efficacy")
 COUNTS_FROM_ONE = ("first_cases", "after_cases")
@@ -35,14 +35,14 @@ REMEDY = (
 
 
 class Verdict(NamedTuple):
-    """Each entry of its lists is a sentence or two."""
+    """What is wrong with a fit, in a sentence or two for each point."""
 
     faults: list[str]  # for which a fit is refused, unless they are accepted
     doubts: list[str]  # of a result that is right but weak
     refusal: str | None
 
     def findings(self) -> dict[str, Any]:
-        """A refused fit has no posterior to warn of."""
+        """Return what the plan records of the verdict. A refused fit has no posterior to warn of."""
         warnings = [] if self.refusal else self.faults + self.doubts
         findings = {"warnings": warnings, "poor_fit": self.faults, "refused": self.refusal}
         return {name: value for name, value in findings.items() if value}
@@ -99,7 +99,7 @@ def judge(fit: Approximation, plan: Plan, variation: Variation) -> Verdict:
 
 
 def _misfit(fit: Approximation, plan: Plan) -> str | None:
-    """How the nearest outbreaks differ from the data, if they do."""
+    """Say how the nearest outbreaks differ from the data, or return None if they do not."""
     observed, gaps = fit_tables(plan).summaries, fit.accepted.gaps
     is_apart = lies_apart(gaps)
     if not (is_apart or misses_a_summary(gaps)):
@@ -125,14 +125,14 @@ def _mean_and_spread(values: np.ndarray, weights: np.ndarray) -> tuple[float, fl
 
 
 def is_piled(distances: np.ndarray, weights: np.ndarray) -> bool:
-    """Whether draws at these distances from an end crowd it, and are not merely skewed away from it."""
+    """Return whether draws at these distances from an end crowd it, and are not merely skewed away from it."""
     mean, spread = _mean_and_spread(distances, weights)
     nearest, median = np.quantile(distances, (0.05, 0.5), weights=weights, method="inverted_cdf")
     return bool(mean < PILED * spread and nearest < TOUCHING * median)
 
 
 def is_natural_limit(name: str, table: np.ndarray, is_lower: bool) -> bool:
-    """Whether the parameter cannot lie beyond this end of its prior: 0, a count of 1, or a chance of 1."""
+    """Return whether the parameter cannot lie beyond this end of its prior: 0, a count of 1, or a chance of 1."""
     if not is_lower:
         return name.endswith((*CHANCES, "first_cases")) and 0.999 < table[-1] <= 1
     if name.endswith(COUNTS_FROM_ONE) and table[0] == 1:

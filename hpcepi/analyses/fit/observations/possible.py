@@ -12,9 +12,10 @@ CANNOT = "The model cannot produce these data"
 
 
 def check_possible(plan: Plan, total: int, cases: np.ndarray, lines: np.ndarray, spared: np.ndarray) -> None:
-    """`cases` and `spared` are the people who are known to have been infected, or not seen to be.
+    """Refuse data with more cases than people, or with cases that no chain of contacts can have reached.
 
-    A refusal names a case only by its line in the data, as `lines` gives it.
+    `cases` and `spared` are the people who are known to have been infected, and known not to have been seen. A refusal
+    names a case only by its line in the data, as `lines` gives it.
     """
     from scipy.sparse.csgraph import connected_components
 
