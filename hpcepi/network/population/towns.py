@@ -15,9 +15,8 @@ from hpcepi.network.options import check_size
 from hpcepi.network.origin import Origin
 from hpcepi.network.population.homes import generation_gap, home_pairs, make_homes, quotas
 from hpcepi.network.population.inputs import ADULT, ContactMatrix, Inputs, usual_community, usual_school, usual_work
-from hpcepi.network.population.mixing import mix
 from hpcepi.network.population.options import LAYERS
-from hpcepi.network.population.venues import make_places
+from hpcepi.network.population.venues import make_places, mix
 
 LEAST_PEOPLE = 100
 CLOSEST_FIRST = ("home", "school", "work", "community")  # a pair that is drawn in two layers stays in the first
@@ -27,20 +26,27 @@ FORMAT = "a synthetic population"
 
 
 class Town(NamedTuple):
-    people: dict[str, np.ndarray]  # age, and the places, which are numbered from 1 with 0 for none
+    """A town's people and contacts. Each person's places are numbered from 1, with 0 for none."""
+
+    ages: np.ndarray
+    homes: np.ndarray
+    schools: np.ndarray
+    classes: np.ndarray
+    workplaces: np.ndarray
     edges: np.ndarray
-    layers: np.ndarray  # for each edge, a place in `LAYERS`
-    matrices: dict[str, ContactMatrix]  # that were asked for, or stood in
+    layers: np.ndarray  # for each edge, a position in `LAYERS`
+    matrices: dict[str, ContactMatrix]  # those that were given, and the defaults for the other layers
 
     def labels(self) -> list[str]:
-        return list(map(str, range(1, len(self.people["age"]) + 1)))
+        return list(map(str, range(1, len(self.ages) + 1)))
+
+    def places(self) -> dict[str, np.ndarray]:
+        """Return each person's places, under the names that they have as attributes."""
+        return {"household": self.homes, "school": self.schools, "class": self.classes, "workplace": self.workplaces}
 
     def attributes(self) -> dict[str, list[str]]:
-        found = {}
-        for name, values in self.people.items():
-            texts = np.array(["0" if name == "age" else "", *map(str, range(1, int(values.max()) + 1))], object)
-            found[name] = texts[values].tolist()
-        return found
+        places = {name: _as_texts(numbers, zero="") for name, numbers in self.places().items()}
+        return {"age": _as_texts(self.ages, zero="0"), **places}
 
     def records(self) -> Records:
         return Records(
@@ -48,15 +54,21 @@ class Town(NamedTuple):
         )
 
     def network(self) -> Network:
-        """What its records would be merged into. They are in order already."""
+        """Return the network that its records would be merged into. They are already sorted and distinct."""
         attributes = {name: tuple(texts) for name, texts in self.attributes().items()}
         origin = Origin(format=FORMAT, records=len(self.edges), notes=(), own_attributes=tuple(attributes))
         layers = Layers(LAYERS, np.arange(len(self.edges), dtype=np.int32), self.layers, None)
         return Network(tuple(self.labels()), self.edges, False, None, attributes, _origin=origin, _layers=layers)
 
 
+def _as_texts(numbers: np.ndarray, zero: str) -> list[str]:
+    """Write whole numbers as text. Equal numbers share one string, which saves memory."""
+    texts: list[str] = np.array([zero, *map(str, range(1, int(numbers.max()) + 1))], object)[numbers].tolist()
+    return texts
+
+
 def make_town(size: int, inputs: Inputs, seed: int) -> Town:
-    """Each part has its own stream of draws, so that a new matrix for one layer leaves the people as they were."""
+    """Draw a town. Each part has a separate random stream, so a new matrix for one layer leaves the people alone."""
     if size < LEAST_PEOPLE:
         raise InputError(f"A town needs at least {LEAST_PEOPLE} people.")
     check_size(size)
@@ -82,12 +94,11 @@ def make_town(size: int, inputs: Inputs, seed: int) -> Town:
     ]
     edges, layers = _merged(size, drawn)
     homes = np.repeat(np.arange(1, len(sizes) + 1, dtype=np.int32), sizes)
-    people = {"age": ages, "household": homes, "school": schools + 1, "class": classes + 1, "workplace": workplaces + 1}
-    return Town(people, edges, layers, matrices)
+    return Town(ages, homes, schools + 1, classes + 1, workplaces + 1, edges, layers, matrices)
 
 
 def _merged(size: int, drawn: Sequence[Iterable[np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
-    """The edges in order, each once, and their layers. A block at a time stays in the processor's cache."""
+    """Return the sorted, distinct edges and their layers. They are handled in blocks that fit the processor's cache."""
     keys = np.concatenate([codes << 2 | closeness for closeness, layer in enumerate(drawn) for codes in layer])
     keys.sort()
     numbers = np.array([LAYERS.index(name) for name in CLOSEST_FIRST], np.uint8)
