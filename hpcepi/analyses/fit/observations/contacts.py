@@ -42,5 +42,6 @@ class ContactSummaries:
         """Return the summaries as (outbreak, summary). No person may be seen twice in an outbreak."""
         counts = np.zeros((len(cases.starts) - 1, len(self._layer_words), len(KINDS)), np.int64)
         onsets = np.full(self._people, UNSEEN, np.int32)
+        cases = cases._replace(people=np.ascontiguousarray(cases.people))
         count_contacts(cases, self._starts, self._others, self.window, self.near, onsets, counts)
         return np.asarray(counts[..., : len(self._units)] / self._units).reshape(len(counts), -1)

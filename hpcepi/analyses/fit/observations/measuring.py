@@ -16,13 +16,13 @@ class ObservedCases(NamedTuple):
     """The cases of some outbreaks, end to end."""
 
     starts: np.ndarray  # int64: the first case of each outbreak, and then the number of cases
-    people: np.ndarray  # uint32
+    people: np.ndarray  # uint32; it may be a view of the log
     intervals: np.ndarray  # int32: of each onset, from the start of the data; or UNSEEN
 
     @classmethod
     def of_log(cls, log: CaseLog, intervals: np.ndarray) -> "ObservedCases":
         starts = np.append(log.outbreaks["first_case"], len(log.cases))
-        return cls(starts, np.ascontiguousarray(log.cases["person"]), intervals)
+        return cls(starts, log.cases["person"], intervals)
 
     @classmethod
     def of_data(cls, people: np.ndarray, intervals: np.ndarray) -> "ObservedCases":
@@ -45,8 +45,10 @@ def find_onset_intervals(log: CaseLog, interval: int, earliest: int, intervals: 
         start = outbreak.data_start
         for row in range(uint64(outbreak.first_case), uint64(outbreak.stop_case)):
             case = log.cases[row]
-            is_seen = case.has_symptoms and case.is_reported and start != NEVER_SEEN
-            intervals[row] = min((max(case.onset, earliest) - start) // interval, UNSEEN) if is_seen else UNSEEN
+            ticks = max(case.onset, earliest) - start
+            place = ticks if interval == 1 else ticks // interval  # a division costs as much as all the rest
+            is_seen = case.has_symptoms & case.is_reported & (start != NEVER_SEEN)
+            intervals[row] = min(place, UNSEEN) if is_seen else UNSEEN
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 from numba import int64, uint64
 
 from hpcepi.compute.arrays import aligned_zeros
-from hpcepi.compute.compiling import inlined, kernel
+from hpcepi.compute.compiling import inlined
 from hpcepi.compute.simd import leading_zeros, prefetch, trailing_zeros
 
 DIGIT_BITS, LEVELS = 12, 5
@@ -145,14 +145,3 @@ def take_batch(queue: EventQueue) -> int:
             queue.events[place_for(queue, queue.batch[i].key)] = queue.batch[i]
         level = 0
     return 0
-
-
-@kernel
-def drain(queue: EventQueue, events: np.ndarray) -> int:
-    """Move all that is in the queue into `events`, and return how many they are."""
-    total = 0
-    while count := take_batch(queue):
-        for i in range(count):
-            events[total + i] = queue.batch[i]
-        total += count
-    return total

@@ -62,7 +62,7 @@ class RoundsOfTests:
 
     @property
     def ever_infected(self) -> int:
-        return np.count_nonzero(self._simulator.state.status[:, EPISODE] >= 0)
+        return int(np.count_nonzero(self._simulator.state.status[:, EPISODE] >= 0))
 
     @property
     def infected(self) -> np.ndarray:

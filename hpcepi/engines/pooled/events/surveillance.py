@@ -40,17 +40,19 @@ def start_surveillance(surveillance: Surveillance, progress: Record) -> None:
 
 
 @inlined
-def note_onset(surveillance: Surveillance, timing: Timing, progress: Record, case: Record) -> None:
-    """Move the anchor to a new case's onset, if that is the first to be reported."""
-    if surveillance.phases != FIXED and case.has_symptoms and case.is_reported:
-        interval = (max(case.onset, timing.origin) + progress.interval_offset) // surveillance.interval
-        if interval <= timing.until // surveillance.interval + 1:
-            progress.anchor = min(progress.anchor, interval)
+def _anchor_time(surveillance: Surveillance, progress: Record) -> int:
+    return progress.anchor * surveillance.interval - progress.interval_offset
 
 
 @inlined
-def _anchor_time(surveillance: Surveillance, progress: Record) -> int:
-    return progress.anchor * surveillance.interval - progress.interval_offset
+def note_onset(surveillance: Surveillance, timing: Timing, progress: Record, case: Record) -> None:
+    """Move the anchor to a new case's onset, if that is the first to be reported."""
+    onset = max(case.onset, timing.origin)
+    if surveillance.phases == FIXED or (progress.anchor != NO_ANCHOR and onset >= _anchor_time(surveillance, progress)):
+        return
+    interval = (onset + progress.interval_offset) // surveillance.interval
+    if case.has_symptoms and case.is_reported and interval <= timing.until // surveillance.interval + 1:
+        progress.anchor = interval
 
 
 @inlined
@@ -58,7 +60,9 @@ def data_start(surveillance: Surveillance, progress: Record) -> int:
     """Return the time in the outbreak at which the data start, as far as its cases so far show."""
     if surveillance.phases == FIXED:
         return _anchor_time(surveillance, progress)
-    is_in_phase = (progress.anchor + progress.first_interval) % surveillance.phases == 0
+    is_in_phase = (
+        surveillance.phases == ANYWHERE or (progress.anchor + progress.first_interval) % surveillance.phases == 0
+    )
     return _anchor_time(surveillance, progress) if progress.anchor != NO_ANCHOR and is_in_phase else NEVER_SEEN
 
 
