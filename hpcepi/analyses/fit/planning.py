@@ -7,6 +7,7 @@ import numpy as np
 from hpcepi.analyses.fit.observations.registry import recognise
 from hpcepi.analyses.fit.observations.table import ObservedTable
 from hpcepi.analyses.fit.options import FEWEST_ROUNDS, FIRST_ROUND, USUAL_DRAWS, FitOptions
+from hpcepi.checks import flag_of
 from hpcepi.choices import OpenChoicesError, refusal_of
 from hpcepi.errors import InputError
 from hpcepi.model.rules.policy_tables import as_chance
@@ -46,6 +47,8 @@ def plan_fit(contacts: Contacts, options: FitOptions) -> Plan:
         )
     if len(set(map(variable_name, options.vary))) < len(options.vary):
         raise InputError("Two names of --vary differ only in their punctuation. Rename a layer.")
+    if not options.counts_onsets and (unused := options.given & {"forecast", "interval", "report_delay"}):
+        raise InputError(f"{flag_of(min(unused))} would be ignored, since these data have no times. Drop it.")
     plan = observation.plan(table, network, options, until)
     plan.tables["study.vary.reporting"] = np.array(as_chance(plan.parameters["reporting"] or 1))
     return plan

@@ -11,7 +11,6 @@ from hpcepi.analyses.fit.observations.possible import check_possible
 from hpcepi.analyses.fit.observations.table import NO, UNKNOWN, YES, ObservedTable
 from hpcepi.analyses.fit.options import FitOptions
 from hpcepi.analyses.planning import plan_study
-from hpcepi.checks import flag_of
 from hpcepi.engines.pooled.events.log import CaseLog
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
@@ -28,8 +27,6 @@ class FinalOutcomes(Observation):
 
     @classmethod
     def plan(cls, table: ObservedTable, network: Network, options: FitOptions, until: str | None) -> Plan:
-        if unused := options.given & {"forecast", "interval", "report_delay"}:
-            raise InputError(f"{flag_of(min(unused))} would be ignored, since final outcomes have no times. Drop it.")
         with table.named():
             people, answers = table.people(network), table.answers()
             if len(people) < len(network) and not (answers == NO).any():
