@@ -304,6 +304,7 @@ ON_DATES = [
     ([{"scale": 0.2, "after_cases": 3, "lasting": "12h"}, DETECTING], {}),
     ([{"test": {"first": "6h", "every": "0.5d", "lasting": "9h"}}], {}),
     ([{"trace": {"capacity": 1, "look_back": "12h", "lasting": "3h"}}, DETECTING], {}),
+    ([{"trace": {"look_back": "6h", "lasting": "3h"}}, DETECTING], {}),
     ([{"close": {"group": "room", "after_cases": 2, "within": "6h", "lasting": "6h"}}, DETECTING], {}),
     ([{"isolate": {"delay": "exponential:mean=6h", "lasting": "1d"}}], {"importation": 0.2, "immunity": "6h"}),
 ]
