@@ -36,7 +36,7 @@ OBSERVABLES: list[type[Observable]] = [
 
 
 class InfectionJob(SamplingJob[InfectionOptions]):
-    """With `--keep-samples`, further tasks each draw the samples of one chunk again."""
+    """The job behind `hpcepi mit`. With `--keep-samples`, further tasks each draw one chunk's samples again."""
 
     option_group, observables, dimension = InfectionOptions, OBSERVABLES, "source"
 
@@ -50,14 +50,16 @@ class InfectionJob(SamplingJob[InfectionOptions]):
         return self._strip | {"sample": depth, "source": min(TILE, self.rows)}
 
     def _kept_chunks(self) -> dict[str, tuple[range, range]]:
-        """The samples and rows of each, by the part that says that it is written."""
-        found, chunk = {}, self._kept_chunk
-        for first in range(0, self.samples * self.options.keep_samples, chunk["sample"]):
+        """Return the samples and rows of each chunk of `sample_times`, by the part that marks it as written."""
+        if not self.options.keep_samples:
+            return {}
+        chunks, chunk = {}, self._kept_chunk
+        for first in range(0, self.samples, chunk["sample"]):
             drawn = range(self.samples)[first : first + chunk["sample"]]
             for row in range(0, len(self.engine.items), chunk["source"]):
                 rows = range(len(self.engine.items))[row : row + chunk["source"]]
-                found[part_key("kept", row, f"{drawn.start}-{drawn.stop}")] = drawn, rows
-        return found
+                chunks[part_key("kept", row, f"{drawn.start}-{drawn.stop}")] = drawn, rows
+        return chunks
 
     def shape(self) -> Schema:
         shape, kept = super().shape(), chunked(self.measurement.variables(Scope.SAMPLES), **self._kept_chunk)
@@ -70,15 +72,15 @@ class InfectionJob(SamplingJob[InfectionOptions]):
             return Task(partial(self.keep, drawn=drawn, rows=rows, key=key), (), makes, cost)
 
         *sampling, means, last = super().stages(state)
-        keeping = Stage("keeping each sample", lambda: [task(key, *own) for key, own in self._kept_chunks().items()])
+        keeping = Stage("keeping each sample", lambda: [task(key, *span) for key, span in self._kept_chunks().items()])
         return [*sampling, keeping, means, last]
 
     def estimate(self, state: RunState) -> Estimate:
-        found = super().estimate(state)
+        sampling = super().estimate(state)
         if not self.options.keep_samples:
-            return found
+            return sampling
         keeping = Estimate(worker_memory=48 * max(KEPT_CHUNK_ENTRIES, TILE * len(self.study.network)))
-        return found.plus(keeping)._replace(remedy=f"{found.remedy[:-1]}, or no --keep-samples.")
+        return sampling.plus(keeping)._replace(remedy=f"{sampling.remedy[:-1]}, or no --keep-samples.")
 
     def keep(self, store: Store, threads: int, drawn: range, rows: range, key: str) -> None:
         assert isinstance(self.engine, SourceEngine)

@@ -23,6 +23,8 @@ from hpcepi.store.plan import Plan
 
 
 class OutbreakJob(SamplingJob[OutbreakOptions]):
+    """The job behind `hpcepi outbreak`, with a block for each level."""
+
     option_group, observables, dimension = OutbreakOptions, [Levels, Population, Decision, SamplesDone], "level"
 
     @classmethod
@@ -49,6 +51,7 @@ class OutbreakJob(SamplingJob[OutbreakOptions]):
 
 
 def _usual_first_cases(network: Network, options: OutbreakOptions) -> int:
+    """Return the number of first cases, or its mean rounded up if it is drawn."""
     if options.first_cases is None:
         return len(find_people(network, options.infected, "--infected")) or 1
     among = len(index_candidates(network, options.sources)) if options.first_cases < 1 else 1
@@ -56,7 +59,7 @@ def _usual_first_cases(network: Network, options: OutbreakOptions) -> int:
 
 
 def _major_cases(options: OutbreakOptions, people: int, first_cases: int) -> int:
-    """The first cases count towards it."""
+    """Return the number of cases, the first ones included, that makes an outbreak major."""
     if (given := options.major) is None:
         return first_cases + min(max(math.ceil((people - first_cases) / 10), FEWEST_FURTHER), MOST_FURTHER)
     cases = math.ceil(Fraction(repr(given)) * people) if given < 1 else int(given)

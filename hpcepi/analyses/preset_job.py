@@ -34,6 +34,8 @@ def plan_preset(kind: str, network: Network, options: Chosen, usual_first_cases:
 
 
 class RunsDone(Observable):
+    """The number of runs that a preset's results rest on."""
+
     def variables(self) -> Variables:
         return {"samples_done": Variable((), "runs that the values rest on", "int64")}
 
@@ -42,6 +44,8 @@ class RunsDone(Observable):
 
 
 class PresetJob(SamplingJob[Chosen]):
+    """A sampling job with one block, whose samples are called runs."""
+
     dimension, unit = "", "runs"
     study_type: ClassVar[type[Study]] = Study
 

@@ -43,6 +43,8 @@ KEMENY_CUTS = {
 
 
 class RankJob(SamplingJob[RankOptions]):
+    """A job that samples `mict` and `reach`, scores the other measures, and then ranks by them all."""
+
     option_group, observables, dimension = RankOptions, [Spread, SamplesDone, Ranks], "node"
 
     def __init__(self, plan: Plan, engine: Engine | None = None) -> None:
@@ -122,32 +124,36 @@ class RankJob(SamplingJob[RankOptions]):
         return GpuUse(sampling.sampling, scoring.algebra, ", ".join(filter(None, [scoring.left, sampling.left])))
 
     def collect(self, store: Store, threads: int, shares: dict[str, list[str]]) -> None:
-        found = dict[str, np.ndarray]()
+        collected = dict[str, np.ndarray]()
         for name, keys in shares.items():
             scores, ranking = self.scorer.collect(name, self.scorer.read_shares(store, keys, threads))
-            found |= scores | _ranked(name, ranking)
-        store.write(SCORES, found)
+            collected |= scores | _ranked(name, ranking)
+        store.write(SCORES, collected)
 
     def overall(self, store: Store, blocks: list[Block]) -> Finalised:
-        found = super().overall(store, blocks).values | store.read(SCORES)
+        results = super().overall(store, blocks).values | store.read(SCORES)
         for name in self.options.headlines:
-            reach, cover = (np.concatenate([own.moments(of).mean for own in blocks]) for of in ("reach", "cover"))
-            found |= _ranked(name, criticality(name, reach, cover * self.study.tick))
-            if f"{name}_rank_low" in found:  # ties take their places in the order of the labels, and could take any
-                first, last = ordering.tied_places(found[f"{name}_ties"])
-                found[f"{name}_rank_low"] = np.minimum(found[f"{name}_rank_low"], first)
-                found[f"{name}_rank_high"] = np.maximum(found[f"{name}_rank_high"], last)
-        found["rank_correlation"] = ordering.correlations(np.array([found[f"{own}_ties"] for own in self.options.by]))
-        return Finalised(found, Counter())
+            reach, cover = (
+                np.concatenate([block.moments(part).mean for block in blocks]) for part in ("reach", "cover")
+            )
+            results |= _ranked(name, criticality(name, reach, cover * self.study.tick))
+            if f"{name}_rank_low" in results:  # ties take their places in the order of the labels, and could take any
+                first, last = ordering.tied_places(results[f"{name}_ties"])
+                results[f"{name}_rank_low"] = np.minimum(results[f"{name}_rank_low"], first)
+                results[f"{name}_rank_high"] = np.maximum(results[f"{name}_rank_high"], last)
+        results["rank_correlation"] = ordering.correlations(
+            np.array([results[f"{name}_ties"] for name in self.options.by])
+        )
+        return Finalised(results, Counter())
 
 
 def _ranked(name: str, keys: list[np.ndarray]) -> dict[str, np.ndarray]:
-    """The ranks, and the same with ties averaged."""
+    """Return a measure's ranks, both with ties broken and with ties averaged."""
     return dict(zip((f"{name}_rank", f"{name}_ties"), ordering.ranks(keys), strict=True))
 
 
 def _with_measures(options: RankOptions) -> RankOptions:
-    """The options with their measures. One that was given, and that none of those uses, is refused."""
+    """Return the options with their measures settled. Refuse a given option that none of those measures uses."""
     usual = ("kemeny",) if options.edges else (deciding_measure(options.may_die_out), "kemeny", "rwc", "degree")
     names = options.by or (("reach",) if options.temporal else usual)
     if options.temporal and (static := [name for name in names if MEASURES[name].score]):

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 
 class Analysis(NamedTuple):
+    """What the command line, the runtime and the reports need to know of one kind of analysis."""
+
     title: str
     purpose: str  # the command's help
     example: str
@@ -19,7 +21,7 @@ class Analysis(NamedTuple):
     summary: str = "hpcepi.report.plain"  # a module with the functions of `report.summary.Wording`
     charts: str = "hpcepi.report.common.charts.networks:network_alone"
     answer_first: bool = False  # whether the command prints its answer in words, as a report does
-    threads_pay: bool = True  # or its tasks hold the GIL, and each core needs a process
+    threads_pay: bool = True  # False if its tasks hold the GIL, so that each core needs a process
     uses_gpus: bool = False  # whether any of its work can go to a GPU
 
     @property

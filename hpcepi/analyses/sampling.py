@@ -36,18 +36,18 @@ from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema
 
 RARE = "rare."  # before a variable's name, in a block's final part: its entries that rest on few events
-WORST = "worst_error"  # there too, if there is a target
+WORST = "worst_error"  # in the same part: its largest relative error, if there is a target
 
 
 class SamplingJob(Job[Group], Sums):
-    """A command is a preset of this: its options, its observables, and the dimension that its blocks cut."""
+    """A job that samples outbreaks. Each command supplies its options, its observables and its blocks' dimension."""
 
     option_group: type[Group]
     observables: ClassVar[list[type[Observable]]]  # in the order of their variables
     dimension: ClassVar[str]  # empty if there is one block
 
     def __init__(self, plan: Plan, engine: Engine | None = None) -> None:
-        """An `engine` of the same run brings the samplers that it has built."""
+        """Build the job from its plan. An `engine` of the same run may be passed, so that its samplers are reused."""
         super().__init__(plan)
         self.options, self.layout = self.option_group.load(plan.parameters), RunLayout.load(plan.layout)
         if plan.tables:
@@ -84,6 +84,7 @@ class SamplingJob(Job[Group], Sums):
         return carried_on(stored, request)
 
     def next_job(self, store: Store) -> Self | None:
+        """Test the target error, if there is one, and return the job that records the verdict or samples further."""
         if not self.options.target_error or "target_met" in self.plan.findings:
             return None
         worst = max(float(store.read(self._final_key(block))[WORST]) for block in range(self.blocks))
@@ -92,7 +93,7 @@ class SamplingJob(Job[Group], Sums):
         return job
 
     def shape(self) -> Schema:
-        """The results, before they are cut into chunks."""
+        """Return the schema of the results, before they are cut into chunks."""
         return Schema(self.measurement.coordinates(), self.measurement.variables(*Scope))
 
     @cached_property
@@ -103,10 +104,11 @@ class SamplingJob(Job[Group], Sums):
         if by_pair := self.measurement.variables(Scope.PAIRS):
             cut |= dict.fromkeys(by_pair, self._strip)
         variables = {
-            name: own._replace(chunk={**own.chunk, **cut.get(name, {})}) for name, own in shape.variables.items()
+            name: variable._replace(chunk={**variable.chunk, **cut.get(name, {})})
+            for name, variable in shape.variables.items()
         }
         finals = map(self._final_key, range(self.blocks))
-        totals = map(self.totals_key, range(self.blocks * self._stores_totals))
+        totals = map(self.totals_key, range(self.blocks)) if self._stores_totals else ()
         return replace(shape, variables=variables, parts=(*shape.parts, *finals, *totals, *self._concluded_keys))
 
     def stages(self, state: RunState) -> list[Stage]:
@@ -120,15 +122,15 @@ class SamplingJob(Job[Group], Sums):
         ]
 
     def estimate(self, state: RunState) -> Estimate:
-        found = self.engine.estimate()
+        estimate = self.engine.estimate()
         if self.blocks:
             tasks = self.tasks(state)
-            found = found._replace(part_bytes=tasks.part_bytes(), part_files=tasks.part_files())
+            estimate = estimate._replace(part_bytes=tasks.part_bytes(), part_files=tasks.part_files())
         later = self.options.samples - self.samples
         if not later or self.plan.findings.get("target_met"):
-            return found
+            return estimate
         work = "times are for all of --samples, and tasks up to the next test"
-        return found._replace(later_seconds=later * self.blocks * self.costs.sample_seconds, work=work)
+        return estimate._replace(later_seconds=later * self.blocks * self.costs.sample_seconds, work=work)
 
     @property
     def prepared(self) -> Arrays:
@@ -145,13 +147,13 @@ class SamplingJob(Job[Group], Sums):
 
     @property
     def _strip(self) -> dict[str, int]:
-        """The chunks of a result by pair."""
+        """The shape of a chunk of a result by pair."""
         rows, columns = chunk_shape(len(self.study.network))
         return {"source": min(rows, self.rows), "target": columns}
 
     @property
     def _stores_totals(self) -> bool:
-        """Else each block is sampled by the task that writes its means, and an extension samples it again."""
+        """Whether totals are stored. If not, the task that writes a block's means samples it, in each extension."""
         return self.samples > self.layout.unstored_samples
 
     def _final_key(self, block: int) -> str:
@@ -172,7 +174,7 @@ class SamplingJob(Job[Group], Sums):
         return [name for name in self.measurement.variables(Scope.PAIRS, Scope.BLOCK) if name in self.schema.variables]
 
     def _corner(self, name: str, row: int) -> tuple[int, ...]:
-        """Where a variable's values start, for this row of the blocks' dimension."""
+        """Return where a variable's values start, for this row of the blocks' dimension."""
         dimensions = self.schema.variables[name].dimensions
         return (0,) * dimensions.index(self.dimension) + (row,) if self.dimension in dimensions else ()
 
@@ -225,15 +227,16 @@ class SamplingJob(Job[Group], Sums):
             self.write_means(store, threads, block, totals, samples)
 
     def write_means(self, store: Store, threads: int, block: int, totals: Totals, samples: int) -> Totals:
-        """Returns what the block's final part notes of them."""
-        first, own = block * self.rows, self.block(store, block, totals, samples)
-        rare = self._write_pairs(store, threads, first, own) if self.measurement.at(Scope.PAIRS) else Counter[str]()
-        found = self.measurement.finalise(Scope.BLOCK, own)
-        notes = {RARE + name: count for name, count in (rare + self.write(store, first, found)).items()}
-        worst = worst_error(own, found.values) if self.options.target_error else 0
+        """Write a block's means and errors, and return what its final part records about them."""
+        first, sampled = block * self.rows, self.block(store, block, totals, samples)
+        rare = self._write_pairs(store, threads, first, sampled) if self.measurement.at(Scope.PAIRS) else Counter[str]()
+        means = self.measurement.finalise(Scope.BLOCK, sampled)
+        notes = {RARE + name: count for name, count in (rare + self.write(store, first, means)).items()}
+        worst = worst_error(sampled, means.values) if self.options.target_error else 0
         return {name: np.array(value) for name, value in {**notes, WORST: worst}.items()}
 
     def _write_pairs(self, store: Store, threads: int, first: int, block: Block) -> Counter[str]:
+        """Write a block's results by pair, a strip at a time, and count the entries that rest on few events."""
         assert isinstance(self.engine, SourceEngine)
         totals_in = self.engine.pair_rows(self.measurement.by_pair(block.totals), block.sources, block.samples)
 
@@ -249,6 +252,7 @@ class SamplingJob(Job[Group], Sums):
         return self.measurement.block(totals, samples, self.items(block))
 
     def conclude(self, store: Store, threads: int) -> None:
+        """Write the results that need all the blocks, and mark the run as finished at this number of samples."""
         finals = (store.read(self._final_key(block)) for block in range(self.blocks))
         blocks = [self.block(store, block, final, self.samples) for block, final in enumerate(finals)]
         with lending(threads):
@@ -262,9 +266,9 @@ class SamplingJob(Job[Group], Sums):
     def overall(self, store: Store, blocks: list[Block]) -> Finalised:
         return self.measurement.finalise(Scope.OVERALL, *blocks)
 
-    def write(self, store: Store, row: int, found: Finalised) -> Counter[str]:
-        """Write those that the run keeps, and return how many of their entries rest on few events."""
-        names = [name for name in found.values if name in self.schema.variables]
+    def write(self, store: Store, row: int, results: Finalised) -> Counter[str]:
+        """Write the results that the run keeps, and return how many of their entries rest on few events."""
+        names = [name for name in results.values if name in self.schema.variables]
         for name in names:
-            store.write_result(self.schema, name, self._corner(name, row), found.values[name])
-        return Counter({name: found.rare[name] for name in names})
+            store.write_result(self.schema, name, self._corner(name, row), results.values[name])
+        return Counter({name: results.rare[name] for name in names})

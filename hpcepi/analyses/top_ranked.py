@@ -1,4 +1,4 @@
-"""People in order of a measure of `rank`, worked out here and now, for a job of another kind."""
+"""Ranking people by a measure of `rank` within one call, for a job of another kind."""
 
 from dataclasses import replace
 
@@ -26,7 +26,7 @@ MOST_BY_PAIRS = 10_000  # people, for a measure whose work grows as their square
 
 
 def ranked_people(network: Network, options: StudyOptions, measure: str, name: str) -> np.ndarray:
-    """From the first to the last. A time-stamped pair weighs as much as all its records."""
+    """Return everyone, with the top-ranked first. A time-stamped pair weighs as much as all its records."""
     one_of(name, measure, MEASURES)
     if measure in (*SAMPLED, *OF_WALKS, "betweenness") and len(network) > MOST_BY_PAIRS:
         raise InputError(
@@ -43,7 +43,7 @@ def ranked_people(network: Network, options: StudyOptions, measure: str, name: s
 
 
 def measure_keys(network: Network, scoring: Scoring, seed: int, risk: str | None = None) -> list[np.ndarray]:
-    """Of the one measure in `scoring`. One that is sampled has the basic model."""
+    """Return the keys that rank by the one measure in `scoring`. A sampled measure uses the basic model."""
     (measure,) = scoring.by
     if MEASURES[measure].score:
         return Scorer(network, scoring).keys_now(measure)
@@ -52,10 +52,12 @@ def measure_keys(network: Network, scoring: Scoring, seed: int, risk: str | None
 
 
 def sampled_keys(study: Study, measure: str, samples: range, threads: int = 1) -> list[np.ndarray]:
-    """The keys that rank everyone by `mict` or `reach`, sampled here and now, for a job of another kind."""
+    """Sample outbreaks from everyone, and return the keys that rank them by `mict` or `reach`."""
     engine = choose_engine(Measurement(study, [Spread]))
     assert isinstance(engine, SourceEngine)
     blocks = (engine.items[first : first + engine.rows] for first in range(0, len(engine.items), engine.rows))
     totals = [engine.totals(block, samples, threads) for block in blocks]
-    reach, cover = (np.concatenate([own[f"{part}.sum"] for own in totals], dtype=float) for part in ("reach", "cover"))
+    reach, cover = (
+        np.concatenate([sums[f"{part}.sum"] for sums in totals], dtype=float) for part in ("reach", "cover")
+    )
     return criticality(measure, reach, cover)

@@ -42,7 +42,10 @@ SPECTRAL = {
 
 
 class WalkJob(Job[WalkOptions]):
-    """Each closed class, which the walk cannot leave, has its own inverse. Directions make other people transient."""
+    """A job that makes one inverse for each closed class, which is a set of people that the walk cannot leave.
+
+    On a directed network, the people outside all of those are transient.
+    """
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
@@ -121,6 +124,7 @@ class WalkJob(Job[WalkOptions]):
         return GpuUse(algebra=self.algebra if self.factors.has_large() else None)
 
     def _with_walks(self, store: Store, threads: int, work: Callable[[Walks], None]) -> None:
+        """Load every closed class's walk, on a GPU if one is lent, and pass them to `work`."""
         groups = range(len(self.factors.groups))
 
         def on(gpu: Gpu | None) -> None:
@@ -137,8 +141,8 @@ class WalkJob(Job[WalkOptions]):
                 stationary[people], constants[people] = walk.stationary(), walk.kemeny_constant
 
         self._with_walks(store, threads, fill)
-        found = stationary, constants[0] if self.irreducible else np.inf, constants
-        for name, values in zip(OVERALL, found, strict=True):
+        results = stationary, constants[0] if self.irreducible else np.inf, constants
+        for name, values in zip(OVERALL, results, strict=True):
             store.write_result(self.schema, name, (), np.asarray(values))
 
     def eigensolve(self, store: Store, threads: int) -> None:
@@ -154,12 +158,12 @@ class WalkJob(Job[WalkOptions]):
             groups = range(len(self.factors.groups))
             self.factors.run(self.algebra, fill, groups, threads, scratch=4, most_rows=LARGEST_EIGENSOLVE)
         values = np.sort(values)[::-1]
-        found = (
+        results = (
             values,
             1 - values[1] if self.size > 1 else np.nan,
             (1 / (1 - values[1:])).sum() if self.irreducible else np.inf,
         )
-        for name, value in zip(SPECTRAL, found, strict=True):
+        for name, value in zip(SPECTRAL, results, strict=True):
             store.write_result(self.schema, name, (), np.asarray(value))
 
     def passage_rows(self, store: Store, threads: int, first: int) -> None:
@@ -168,8 +172,8 @@ class WalkJob(Job[WalkOptions]):
 
         def fill(walks: Walks) -> None:
             for people, walk in walks:
-                if len(own := np.flatnonzero((people >= first) & (people <= rows[-1]))):
-                    times[np.ix_(people[own] - first, people)] = walk.passage_times(own)
+                if len(selected := np.flatnonzero((people >= first) & (people <= rows[-1]))):
+                    times[np.ix_(people[selected] - first, people)] = walk.passage_times(selected)
             if (leaving := self.transient[rows]).any():
                 times[leaving] = self._from_transient(walks, rows[leaving])
 
@@ -178,10 +182,10 @@ class WalkJob(Job[WalkOptions]):
         store.write_result(self.schema, "mfpt", (first,), times)
 
     def _from_transient(self, walks: Walks, rows: np.ndarray) -> np.ndarray:
-        """A time is finite only to someone whom the walk is sure to visit.
+        """Return the passage times from these transient people.
 
-        That is a transient person who lies on every route to a closed class, or anyone in the only closed class
-        within reach.
+        A time is finite only to someone whom the walk is sure to visit. That is a transient person who lies on every
+        route to a closed class, or anyone in the only closed class within reach.
         """
         weights = self.factors.weights
         open_ = np.flatnonzero(self.transient)
@@ -191,15 +195,15 @@ class WalkJob(Job[WalkOptions]):
         waits = np.zeros(self.size)
         waits[open_] = solver.solve(np.ones(len(open_)))
         visits = solver.solve((open_[:, None] == rows).astype(float), "T").T
-        entries = visits @ moves  # among the closed: where it enters
+        entries = visits @ moves  # the chance that the walk enters a closed class at each of its people
         times = np.full((len(rows), self.size), np.inf)
         reached = np.isfinite(csgraph.dijkstra(weights, indices=rows)) & ~self.transient
         sure = np.array([len(set(self.classes[row].tolist())) == 1 for row in reached])
         times[np.ix_(sure, closed)] = np.where(reached[np.ix_(sure, closed)], waits[rows[sure], None], np.inf)
         for people, walk in walks:
-            if len(own := np.flatnonzero(sure & reached[:, people[0]])):
-                doors = np.flatnonzero(entries[np.ix_(own, people)].any(axis=0))
-                times[np.ix_(own, people)] += entries[np.ix_(own, people[doors])] @ walk.passage_times(doors)
+            if len(selected := np.flatnonzero(sure & reached[:, people[0]])):
+                doors = np.flatnonzero(entries[np.ix_(selected, people)].any(axis=0))
+                times[np.ix_(selected, people)] += entries[np.ix_(selected, people[doors])] @ walk.passage_times(doors)
         for place, person in enumerate(rows.tolist()):
             while (person := self._next_sure_visit[person]) >= 0:
                 times[place, person] = waits[rows[place]] - waits[person]
@@ -207,7 +211,10 @@ class WalkJob(Job[WalkOptions]):
 
     @cached_property
     def _next_sure_visit(self) -> dict[int, int]:
-        """Each transient person's immediate post-dominator, with all the closed classes as one end, −1."""
+        """The next person whom a walk from each transient person is sure to visit, or −1 for the closed classes.
+
+        That is their immediate post-dominator.
+        """
         import networkx as nx
 
         arcs = np.where(self.transient[self.network.edges], self.network.edges, -1)

@@ -14,7 +14,7 @@ EARTH_RADIUS = 6371  # kilometres
 
 
 def step_chances(fluxes: csr_array) -> csr_array:
-    """P, with a row of zeros for a place that nobody leaves."""
+    """Return P, the chance of each step, with a row of zeros for a place that nobody leaves."""
     totals = fluxes.sum(axis=1)
     return diags_array(1 / np.where(totals > 0, totals, 1)) @ fluxes
 
@@ -28,7 +28,7 @@ def shortest_path_distances(moves: csr_array, delta: float, sources: np.ndarray)
 
 
 def random_walk_distances(moves: csr_array, delta: float, sources: np.ndarray) -> np.ndarray:
-    """ln R_jj − ln R_ij, from the one inverse R = (I − e^−δ P)⁻¹."""
+    """Return ln R_jj − ln R_ij, from the one inverse R = (I − e^−δ P)⁻¹."""
     # Without row swaps no digits cancel, and even tiny entries are accurate.
     inverse = inverse_by_rows((eye_array(moves.shape[0]) - np.exp(-delta) * moves).toarray(order="C"))
     with np.errstate(divide="ignore"):
@@ -41,19 +41,22 @@ def random_walk_distances(moves: csr_array, delta: float, sources: np.ndarray) -
 
 
 def _rescaled_column(lengths: csr_array, target: int) -> np.ndarray:
-    """Distances to one target, with the shortest-path distance h factored out so that nothing underflows."""
-    found = csgraph.dijkstra(lengths.T, indices=target)
-    able = np.flatnonzero(np.isfinite(found))
-    h, arcs = found[able], lengths[able][:, able].tocoo()
+    """Return the distances to one target, with the shortest-path distance h factored out so that nothing underflows."""
+    column = csgraph.dijkstra(lengths.T, indices=target)
+    able = np.flatnonzero(np.isfinite(column))
+    h, arcs = column[able], lengths[able][:, able].tocoo()
     scaled = np.exp(h[arcs.row] - h[arcs.col] - arcs.data) * (able[arcs.row] != target)
     system = (eye_array(len(able)) - csr_array((scaled, arcs.coords), arcs.shape)).tocsc()
     solver = linalg.splu(system, diag_pivot_thresh=0, permc_spec="MMD_AT_PLUS_A")  # pivoting can give NaN here
-    found[able] = h - np.log(solver.solve((able == target).astype(float)))
-    return np.asarray(found)
+    column[able] = h - np.log(solver.solve((able == target).astype(float)))
+    return np.asarray(column)
 
 
 def multiple_path_distances(moves: csr_array, delta: float, sources: np.ndarray) -> np.ndarray:
-    """Sums over self-avoiding routes, in logarithms, grouped by the set of places visited and the last of them."""
+    """Return the distances over all self-avoiding routes.
+
+    Routes are summed in logarithms, grouped by the set of places that they visit and by the last of those.
+    """
     size = moves.shape[0]
     with np.errstate(divide="ignore"):
         steps = np.log(moves.toarray()) - delta
@@ -67,7 +70,7 @@ def multiple_path_distances(moves: csr_array, delta: float, sources: np.ndarray)
 
 
 def great_circle_distances(degrees: np.ndarray, sources: np.ndarray) -> np.ndarray:
-    """Kilometres, from rows of latitude and longitude."""
+    """Return the kilometres from each source, given a row of latitudes and a row of longitudes."""
     north, east = np.radians(degrees)
     a, b = north[sources, None], east[sources, None]
     haversine = np.sin((north - a) / 2) ** 2 + np.cos(a) * np.cos(north) * np.sin((east - b) / 2) ** 2

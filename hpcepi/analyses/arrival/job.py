@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, diags_array
 from hpcepi.analyses.arrival import distances
 from hpcepi.analyses.arrival.metapopulation import first_arrivals
 from hpcepi.analyses.arrival.options import ArrivalOptions
-from hpcepi.analyses.arrival.places import given_populations, mean_mobility, place_tables
+from hpcepi.analyses.arrival.places import PlaceTables, given_populations, mean_mobility, place_tables
 from hpcepi.choices import choice
 from hpcepi.compute.threads import spare_blas_threads
 from hpcepi.errors import InputError
@@ -35,7 +35,7 @@ FORECAST = Variable(PAIR, "days until the first case as forecast by distance_rw 
 
 
 class ArrivalJob(Job[ArrivalOptions]):
-    """One task makes the inverse. Each later task takes a few sources: their other distances, and their outbreaks."""
+    """A job whose first task makes the inverse. Each later task finds a few sources' other distances and outbreaks."""
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
@@ -44,7 +44,12 @@ class ArrivalJob(Job[ArrivalOptions]):
         self.sources = find_people(plan.network, options.sources) if options.sources else np.arange(self.size)
         self.source_seconds = 9e-2 + 6e-6 * contacts if options.simulate else 1e-7 * (contacts + self.size)
         self.rows = max(1, min(len(self.sources), int(plan.share_seconds / self.source_seconds), 2**22 // self.size))
-        self.kinds = ["sp", "rw"] + ["mp"] * options.multiple_paths + ["geographic"] * ("degrees" in plan.tables)
+        self.places = plan.table(PlaceTables, "arrival")
+        self.kinds = ["sp", "rw"]
+        if options.multiple_paths:
+            self.kinds.append("mp")
+        if self.places.degrees is not None:
+            self.kinds.append("geographic")
 
     @classmethod
     def request(cls, contacts: Contacts, options: ArrivalOptions) -> Plan:
@@ -61,11 +66,9 @@ class ArrivalJob(Job[ArrivalOptions]):
             )
         options = replace(with_people_checked(options, network), mobility_rate=mean_mobility(network, given, options))
         tables = place_tables(network, given, options)
-        if "mobility" in tables and not options.delta:
-            tables["step_costs"] = options.step_costs(tables["mobility"])
         options = replace(options, delta=options.delta or options.step_cost())
-        findings = {"populations_given": int((given > 0).sum())} if "mobility" in tables else {}
-        return Plan("arrival", network, options.stored(), tables, findings=findings)
+        findings = {} if tables.mobility is None else {"populations_given": int((given > 0).sum())}
+        return Plan("arrival", network, options.stored(), findings=findings).with_table(tables, "arrival")
 
     @classmethod
     def start(cls, request: Plan, pool: WorkerPool) -> Self:
@@ -104,49 +107,52 @@ class ArrivalJob(Job[ArrivalOptions]):
             part_files=len(self.sources) // self.rows,
             remedy="The random-walk distance needs an n × n inverse. Use a smaller network, or fewer --sources.",
             packed=packed_share(paired_share(self.plan.network, self.sources) * distinct_share(self.plan.network)),
-            python_share=0.9 * self.options.simulate,
+            python_share=0.9 if self.options.simulate else 0,
         )
 
     def _moves(self) -> csr_array:
-        """P, with each row scaled so that a step from that place costs its own δ."""
-        moves, costs = distances.step_chances(self.plan.network.adjacency()), self.plan.tables.get("step_costs")
+        """Return P, with each row scaled so that a step from that place costs the place's δ."""
+        moves, costs = distances.step_chances(self.plan.network.adjacency()), self.places.step_costs
         return moves if costs is None else diags_array(np.exp(self.options.delta - costs)) @ moves
 
     def invert(self, store: Store, threads: int) -> None:
         with spare_blas_threads(threads):
-            found = distances.random_walk_distances(self._moves(), self.options.delta, self.sources)
+            by_walks = distances.random_walk_distances(self._moves(), self.options.delta, self.sources)
         for first in range(0, len(self.sources), self.rows):
-            store.write(part_key("walks", first), {"distances": found[first : first + self.rows]})
+            store.write(part_key("walks", first), {"distances": by_walks[first : first + self.rows]})
 
     def from_sources(self, store: Store, threads: int, first: int) -> None:
-        tables = self.plan.tables
-        fluxes = self.plan.network.adjacency()
         sources = self.sources[first : first + self.rows]
         arguments = self._moves(), self.options.delta, sources
-        found = {
+        by_kind = {
             "sp": distances.shortest_path_distances(*arguments),
             "rw": store.read(part_key("walks", first))["distances"],
         }
         if "mp" in self.kinds:
-            found["mp"] = distances.multiple_path_distances(*arguments)
-        if "geographic" in self.kinds:
-            found["geographic"] = distances.great_circle_distances(tables["degrees"], sources)
-        results = {f"distance_{kind}": values for kind, values in found.items()}
+            by_kind["mp"] = distances.multiple_path_distances(*arguments)
+        if self.places.degrees is not None:
+            by_kind["geographic"] = distances.great_circle_distances(self.places.degrees, sources)
+        results = {f"distance_{kind}": values for kind, values in by_kind.items()}
         if self.options.simulate:
-            moves = distances.step_chances(fluxes + fluxes.T)  # head counts are conserved only if flows balance
-            places = tables["populations"], tables.get("mobility", np.full(self.size, self.options.mobility_rate))
-            times = np.array([first_arrivals(moves, *places, self.options, source) for source in sources])
-            results["arrival"] = times
-            for kind, values in found.items():
+            results["arrival"] = times = self._simulated_arrivals(sources)
+            for kind, values in by_kind.items():
                 results[f"r2_{kind}"] = np.array(list(map(_squared_correlation, values, times)))
         if "arrival_forecast" in self.schema.variables:
-            results["arrival_forecast"] = self.options.forecast(found["rw"])
+            results["arrival_forecast"] = self.options.forecast(by_kind["rw"])
         for name, values in results.items():
             store.write_result(self.schema, name, (first,), values)
 
+    def _simulated_arrivals(self, sources: np.ndarray) -> np.ndarray:
+        fluxes, populations, mobility = self.plan.network.adjacency(), self.places.populations, self.places.mobility
+        assert populations is not None
+        if mobility is None:
+            mobility = np.full(self.size, self.options.mobility_rate)
+        moves = distances.step_chances(fluxes + fluxes.T)  # head counts are conserved only if flows balance
+        return np.array([first_arrivals(moves, populations, mobility, self.options, source) for source in sources])
+
 
 def _squared_correlation(distance: np.ndarray, arrival: np.ndarray) -> float:
-    """Pearson's, over the places other than the source that the outbreak reaches."""
+    """Return the square of Pearson's correlation, over the places other than the source that the outbreak reaches."""
     used = np.isfinite(distance) & np.isfinite(arrival) & (arrival > 0)
     if used.sum() < 3 or not (np.ptp(distance[used]) and np.ptp(arrival[used])):
         return np.nan

@@ -16,10 +16,10 @@ CHECKS = 4  # in each step, so that a brief crossing is not stepped over
 def first_arrivals(
     moves: csr_array, populations: np.ndarray, mobility: np.ndarray, rates: DailyRates, source: int
 ) -> np.ndarray:
-    """When each place first has one infected person, after one in `source`; inf if never."""
+    """Return the day on which each place first has one infected person, after one in `source`; inf if never."""
     from scipy.integrate import RK45
 
-    found = np.full(len(populations), np.inf)
+    arrivals = np.full(len(populations), np.inf)
     places = csgraph.breadth_first_order(moves, source, return_predecessors=False)
     size = len(places)
     moves = moves[places][:, places]
@@ -55,12 +55,15 @@ def first_arrivals(
         heads = path(grid)[size + waiting] * people[waiting, None]
         if (crossed := (heads >= 1).any(axis=1)).any():
             times[waiting[crossed]] = _crossings(grid, heads[crossed])
-    found[places] = times
-    return found
+    arrivals[places] = times
+    return arrivals
 
 
 def _crossings(grid: np.ndarray, heads: np.ndarray) -> np.ndarray:
-    """Where each row first reaches 1. The solver's interpolant is a quartic, which five points determine."""
+    """Return the time at which each row first reaches 1.
+
+    The solver's interpolant is a quartic, which five points determine.
+    """
     quartics = np.polynomial.polynomial.polyfit(np.arange(CHECKS + 1), heads.T, 4)
     low = np.argmax(heads >= 1, axis=1) - 1.0
     for width in 0.5 ** np.arange(1, 30):

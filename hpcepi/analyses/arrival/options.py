@@ -44,18 +44,19 @@ class DailyRates(Options):
         return self.infection_rate - self.recovery_rate
 
     def forecast(self, distances: "np.ndarray") -> "np.ndarray":
-        """Days until arrival, D/(β − μ). An outbreak that does not grow arrives nowhere."""
+        """Return the days until arrival, D/(β − μ). An outbreak that does not grow arrives nowhere."""
         import numpy as np
 
         return distances / self.growth if self.growth > 0 else np.where(distances > 0, np.inf, distances)
 
     def step_costs(self, mobility: "np.ndarray") -> "np.ndarray":
-        """δ for each place, given the share of its people who travel each day."""
+        """Return δ for each place, given the share of its people who travel each day."""
         import numpy as np
 
         return np.asarray(np.maximum(self.step_cost() - np.log(mobility / self.mobility_rate), LEAST_STEP_COST))
 
     def step_cost(self) -> float:
+        """Return δ, the cost of a step that follows from these rates."""
         growth = self.growth / self.mobility_rate
         if growth <= math.exp(EULER_GAMMA):
             raise InputError(
@@ -74,7 +75,7 @@ class ArrivalOptions(DailyRates):
 
     @property
     def has_rates(self) -> bool:
-        """Whether the rates bear on the run. With a δ of its own and no simulation, they do not."""
+        """Whether the rates bear on the run. With a given δ and no simulation, they do not."""
         return self.simulate or math.isclose(self.delta, self.step_cost())
 
     def check(self) -> None:

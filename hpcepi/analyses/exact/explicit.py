@@ -6,6 +6,7 @@ from scipy.sparse import csr_array
 from hpcepi.analyses.exact.job import plan_chain, rate_matrix
 from hpcepi.analyses.exact.options import ExactOptions
 from hpcepi.engines.exact.decomposition import make_problem
+from hpcepi.engines.exact.problem import ChainSpec
 from hpcepi.engines.exact.reachable import MOST_PEOPLE, count_states, extend
 from hpcepi.errors import InputError
 from hpcepi.model.disease.seeding import Seeding
@@ -15,10 +16,10 @@ MOST_ENTRIES = 5e7
 
 
 def explicit_chain(network: Network, options: ExactOptions) -> tuple[csr_array, list[tuple[str, ...]]]:
+    """Return the matrix of the chances of moving between states in a step, and the infected people of each state."""
     labels, rates = network.labels, rate_matrix(plan_chain(network, options))
-    spec = {"people": range(len(labels)), "whole": True, "pairs": False}
-    asked = Seeding(network, options)
-    spread = make_problem(rates, asked, spec).spread if len(labels) <= MOST_PEOPLE else None
+    spec = ChainSpec(list(range(len(labels))), whole=True, pairs=False)
+    spread = make_problem(rates, Seeding(network, options), spec).spread if len(labels) <= MOST_PEOPLE else None
     if spread is None or count_states(spread).transitions.sum() > MOST_ENTRIES:
         raise InputError(
             f"The matrix would pass {MOST_ENTRIES:.0e} entries or {MOST_PEOPLE} people. "

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array
@@ -23,12 +23,19 @@ from hpcepi.runtime.pool import RunState, WorkerPool
 from hpcepi.store.objects import Store, part_key
 from hpcepi.store.plan import Plan
 from hpcepi.store.schema import Schema, chunked
+from hpcepi.store.tables import Floats
 
 if TYPE_CHECKING:
-    from hpcepi.engines.exact.problem import ChainProblem
+    from hpcepi.engines.exact.problem import ChainProblem, ChainSpec
 
 BATCH_SECONDS = 1.0  # of small chains in one task
 ROW_ENTRIES = 2**22
+
+
+class ExactTables(NamedTuple):
+    """What a plan of `exact` keeps."""
+
+    rates: Floats  # −ln(1 − p) of each arc
 
 
 def plan_chain(network: Network, options: ExactOptions) -> Plan:
@@ -37,35 +44,38 @@ def plan_chain(network: Network, options: ExactOptions) -> Plan:
     if (rates.values[rates.values > 0] < 1e-290).any():
         raise InputError("A probability is so small that its mean time cannot be represented. Use a larger --beta.")
     values = rates.values if rates.both_ways else np.broadcast_to(rates.values, len(network.edges))
-    tables = {"rates": values if rates.both_ways or network.directed else np.tile(values, 2)}
-    return Plan("exact", network, options.stored(), tables, options={"core_hours": options.core_hours})
+    tables = ExactTables(values if rates.both_ways or network.directed else np.tile(values, 2))
+    return Plan("exact", network, options.stored(), options={"core_hours": options.core_hours}).with_table(
+        tables, "exact"
+    )
 
 
 def rate_matrix(plan: Plan) -> csr_array:
-    """−ln(1 − p) for each arc that can transmit."""
-    network = plan.network
-    matrix = csr_array((plan.tables["rates"].copy(), arcs_of(network, not network.directed)), (len(network),) * 2)
+    """Return the matrix of −ln(1 − p), with an entry for each arc that can transmit."""
+    network, rates = plan.network, plan.table(ExactTables, "exact").rates
+    matrix = csr_array((rates.copy(), arcs_of(network, not network.directed)), (len(network),) * 2)
     matrix.eliminate_zeros()
     return matrix
 
 
 def block_threads(seconds: float, all_seconds: float, pool: WorkerPool) -> int:
-    """Each block waits for others, so none should take more than a small part of the whole run."""
+    """Return the threads for a block. Others wait for it, so it should take only a small part of the whole run."""
     longest = max(all_seconds / pool.workers / 50, 1.0)
     return pool.threads // max(1, int(pool.threads * longest / max(seconds, longest)))
 
 
 class ExactJob(Job[ExactOptions]):
-    """A block holds the states that share their top bits, and needs only blocks with more of those bits set.
+    """The job behind `hpcepi exact`, which solves each chain block by block.
 
-    So those with the most are listed first. Chains too small to be cut are solved several to a task.
+    A block holds the states that share their top bits, and needs only blocks with more of those bits set. So those
+    with the most are listed first. Chains too small to be cut are solved several to a task.
     """
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         self.options = ExactOptions.load(plan.parameters)
-        self.asked, self.rates = Seeding(plan.network, self.options), rate_matrix(plan)
-        self.rows = min(len(self.asked.sources), max(1, ROW_ENTRIES // len(plan.network)))
+        self.seeding, self.rates = Seeding(plan.network, self.options), rate_matrix(plan)
+        self.rows = min(len(self.seeding.sources), max(1, ROW_ENTRIES // len(plan.network)))
 
     @classmethod
     def request(cls, contacts: Contacts, options: ExactOptions) -> Plan:
@@ -76,67 +86,70 @@ class ExactJob(Job[ExactOptions]):
         from hpcepi.engines.exact.decomposition import choose_chains
 
         job = cls(request)
-        chains, left_out = choose_chains(job.rates, job.asked, job.options.core_hours, pool)
+        chains, left_out = choose_chains(job.rates, job.seeding, job.options.core_hours, pool)
         warning = (
             f"mit is exact, but mict is out of reach for {counted(left_out, 'source')}, and is NaN there. "
             "`hpcepi mit` estimates it."
         )
-        return cls(replace(request, layout={"chains": chains}, findings={"warnings": [warning]} if left_out else {}))
+        layout = {"chains": [spec._asdict() for spec in chains]}
+        return cls(replace(request, layout=layout, findings={"warnings": [warning]} if left_out else {}))
 
     @cached_property
     def schema(self) -> Schema:
-        asked = self.asked
-        goals = sorted(among_goals(TIMES | CHANCES, asked).items(), key=lambda goal: len(goal[1].dimensions))
-        variables = (MIT if asked.matrix else {}) | MICT | REACH | dict(goals)
-        return Schema(asked.coordinates(asked.matrix), chunked(variables, source=self.rows))
+        seeding = self.seeding
+        goals = sorted(among_goals(TIMES | CHANCES, seeding).items(), key=lambda goal: len(goal[1].dimensions))
+        variables = (MIT if seeding.matrix else {}) | MICT | REACH | dict(goals)
+        return Schema(seeding.coordinates(seeding.matrix), chunked(variables, source=self.rows))
 
     def stages(self, state: RunState) -> list[Stage]:
         by_size: dict[int, list[Task]] = {}
-        for number, spec in enumerate(self._chains):
-            if spec["top_bits"]:
+        for number, spec in enumerate(self.chains):
+            if spec.top_bits:
                 for size, task in self._block_tasks(number, spec, state.pool):
                     by_size.setdefault(size, []).append(task)
         sizes = sorted(by_size, reverse=True)
         groups = {f"blocks with {size} of their people infected": by_size[size] for size in sizes}
         groups["small chains"] = self._batch_tasks()
         answers = tuple(key for tasks in groups.values() for task in tasks for key in task.makes if "answers" in key)
-        firsts = range(0, len(self.asked.sources), self.rows)
+        firsts = range(0, len(self.seeding.sources), self.rows)
         groups["writing results"] = [self._assemble_task(first, answers) for first in firsts]
         return stages_of(groups)
 
     def estimate(self, state: RunState) -> Estimate:
-        def total(name: str) -> float:
-            return sum(spec[name] for spec in self._chains)
-
-        cut = [spec for spec in self._chains if spec["top_bits"]]
+        states, transitions = sum(spec.states for spec in self.chains), sum(spec.transitions for spec in self.chains)
+        cut = [spec for spec in self.chains if spec.top_bits]
         return Estimate(
             # A task holds its block, and one other block with its encoded bytes.
-            worker_memory=int(4 * max((spec["block_bytes"] for spec in self._chains), default=0)) + 40 * ROW_ENTRIES,
+            worker_memory=int(4 * max((spec.block_bytes for spec in self.chains), default=0)) + 40 * ROW_ENTRIES,
             shared_memory=200 * self.rates.nnz,
-            part_bytes=int(sum(spec["bytes"] for spec in cut)),
-            part_files=sum(min(2 ** spec["top_bits"], 4096) for spec in cut),
+            part_bytes=int(sum(spec.bytes for spec in cut)),
+            part_files=sum(min(2**spec.top_bits, 4096) for spec in cut),
             remedy="Ask for less with --no-matrix, or sample with `hpcepi mit`.",
-            packed=0.75 if cut else packed_share(paired_share(self.plan.network, self.asked.sources)),
-            work=f"about {total('states'):.3g} states and {total('transitions'):.3g} transitions",
-            details={"states": round(total("states")), "transitions": round(total("transitions"))},
+            packed=0.75 if cut else packed_share(paired_share(self.plan.network, self.seeding.sources)),
+            work=f"about {states:.3g} states and {transitions:.3g} transitions",
+            details={"states": round(states), "transitions": round(transitions)},
         )
 
-    @property
-    def _chains(self) -> list[dict[str, Any]]:
-        return list(self.plan.layout["chains"])
+    @cached_property
+    def chains(self) -> list["ChainSpec"]:
+        from hpcepi.engines.exact.problem import ChainSpec
+
+        return [ChainSpec(**stored) for stored in self.plan.layout["chains"]]
 
     def _problem(self, number: int) -> "ChainProblem":
         from hpcepi.engines.exact.decomposition import make_problem
 
-        return make_problem(self.rates, self.asked, self._chains[number])
+        return make_problem(self.rates, self.seeding, self.chains[number])
 
-    def _block_tasks(self, number: int, spec: dict[str, Any], pool: WorkerPool) -> list[tuple[int, Task]]:
-        problem, top = self._problem(number), spec["top_bits"]
+    def _block_tasks(self, number: int, spec: "ChainSpec", pool: WorkerPool) -> list[tuple[int, Task]]:
+        """Return a task for each block of one chain, with the number of top bits that the block has set."""
+        problem, top = self._problem(number), spec.top_bits
         blocks = problem.blocks(top)
         keys = {block: part_key("states", number, f"{block:x}") for block in blocks.tolist()}
         above = [problem.blocks_above(block, blocks, top) for block in keys]
         pulls = 1 + np.array(list(map(len, above)))
-        shares = np.maximum(problem.work_shares(blocks, top), pulls / pulls.sum() / 2)  # a counted misses rare blocks
+        # The shares are estimated from a sample of states, which can miss a rare block.
+        shares = np.maximum(problem.work_shares(blocks, top), pulls / pulls.sum() / 2)
         tasks = []
         for block, others, share in zip(keys, above, (shares / shares.sum()).tolist(), strict=True):
             needs = tuple(keys[other] for other in others)
@@ -144,18 +157,19 @@ class ExactJob(Job[ExactOptions]):
             if len(problem.starts_in(block, top)):
                 makes += (part_key("answers", number, f"{block:x}"),)
             work = partial(self.solve_block, number=number, block=block, needs=needs, makes=makes)
-            cost = share * spec["seconds"] + 3e-9 * spec["bytes"] / len(blocks) * (1 + len(others) / 4)
-            task = Task(work, needs, makes, cost, 0.99 * cost, block_threads(cost, spec["seconds"], pool))
+            cost = share * spec.seconds + 3e-9 * spec.bytes / len(blocks) * (1 + len(others) / 4)
+            task = Task(work, needs, makes, cost, 0.99 * cost, block_threads(cost, spec.seconds, pool))
             tasks.append((block.bit_count(), task))
         return tasks
 
     def _batch_tasks(self) -> list[Task]:
+        """Return tasks that each solve about a second's worth of the chains that are not cut."""
         batches: dict[int, list[int]] = {}
         seconds = 0.0
-        for number, spec in enumerate(self._chains):
-            if not spec["top_bits"]:
+        for number, spec in enumerate(self.chains):
+            if not spec.top_bits:
                 batches.setdefault(int(seconds / BATCH_SECONDS), []).append(number)
-                seconds += spec["seconds"]
+                seconds += spec.seconds
         keys = {batch: part_key("answers", "small", batch) for batch in batches}
         return [
             Task(partial(self.solve_small, numbers=batches[batch], key=key), (), (key,), seconds / len(keys))
@@ -163,7 +177,7 @@ class ExactJob(Job[ExactOptions]):
         ]
 
     def _assemble_task(self, first: int, answers: tuple[str, ...]) -> Task:
-        count = min(self.rows, len(self.asked.sources) - first)
+        count = min(self.rows, len(self.seeding.sources) - first)
         makes = self.schema.keys(self.schema.chunks, (first,), (count,))
         return Task(
             partial(self.assemble, first=first, keys=answers), answers, makes, 1e-7 * self.rows * len(self.plan.network)
@@ -173,29 +187,29 @@ class ExactJob(Job[ExactOptions]):
         self, store: Store, threads: int, number: int, block: int, needs: tuple[str, ...], makes: tuple[str, ...]
     ) -> None:
         problem = self._problem(number)
-        solved = problem.solve(block, self._chains[number], store.read, needs, threads)
+        solved = problem.solve(block, self.chains[number], store.read, needs, threads)
         store.write(makes[0], solved)
         if len(makes) > 1:
             store.write(makes[1], self._answers(number, problem, block, solved))
 
     def solve_small(self, store: Store, threads: int, numbers: list[int], key: str) -> None:
-        found = []
+        answers = []
         for number in numbers:
             problem = self._problem(number)
-            found.append(self._answers(number, problem, 0, problem.solve(0, self._chains[number], store.read, (), 1)))
-        store.write(key, _joined(found))
+            answers.append(self._answers(number, problem, 0, problem.solve(0, self.chains[number], store.read, (), 1)))
+        store.write(key, _joined(answers))
 
     def _answers(
         self, number: int, problem: "ChainProblem", block: int, solved: dict[str, np.ndarray]
     ) -> dict[str, np.ndarray]:
-        """What a block says of the outbreaks that start in it: times to goals, and times between pairs."""
-        spec, people, asked = self._chains[number], problem.people, self.asked
-        starts = problem.starts_in(block, spec["top_bits"])
+        """Return what a block says of the outbreaks that start in it: times to goals, and times between pairs."""
+        spec, people, seeding = self.chains[number], problem.people, self.seeding
+        starts = problem.starts_in(block, spec.top_bits)
         times, members = problem.answers(solved, starts), problem.members(starts)
         sources = np.array([people[row].min() for row in members])
-        goals = 1 + asked.goals
-        answers = {"sources": sources, "goals": times[:, :goals]} if spec["whole"] else {}
-        if spec["pairs"]:
+        goals = 1 + seeding.goals
+        answers = {"sources": sources, "goals": times[:, :goals]} if spec.whole else {}
+        if spec.pairs:
             rows, columns = np.nonzero(problem.reached(members) & ~members)
             answers |= {
                 "tails": sources[rows],
@@ -205,44 +219,44 @@ class ExactJob(Job[ExactOptions]):
         return answers
 
     def assemble(self, store: Store, threads: int, first: int, keys: tuple[str, ...]) -> None:
-        asked, found = self.asked, _joined([store.read(key) for key in keys])
-        sources = asked.sources[first : first + self.rows]
-        starts, together = (asked.infected, True) if len(asked.infected) else (sources, False)
-        hops = csgraph.dijkstra(self.rates, indices=starts, unweighted=True, min_only=together)
+        seeding, answers = self.seeding, _joined([store.read(key) for key in keys])
+        sources = seeding.sources[first : first + self.rows]
+        starts, is_one_outbreak = (seeding.infected, True) if len(seeding.infected) else (sources, False)
+        hops = csgraph.dijkstra(self.rates, indices=starts, unweighted=True, min_only=is_one_outbreak)
         reached = np.atleast_2d(np.isfinite(hops))
         reach = reached.sum(axis=1)
-        goals = np.full((len(self.plan.network), 1 + asked.goals), np.nan)
+        goals = np.full((len(self.plan.network), 1 + seeding.goals), np.nan)
         goals[sources[reach == 1]] = 0
-        if "sources" in found:
-            goals[found["sources"]] = found["goals"]
+        if "sources" in answers:
+            goals[answers["sources"]] = answers["goals"]
         results = {"mict": goals[sources, 0], "reach": reach}
-        if asked.matrix:
-            results["mit"] = self._pair_times(found, sources)
-        if asked.targets_needed:
-            met = reached[:, asked.targets].sum(axis=1) >= asked.targets_needed
+        if seeding.matrix:
+            results["mit"] = self._pair_times(answers, sources)
+        if seeding.targets_needed:
+            met = reached[:, seeding.targets].sum(axis=1) >= seeding.targets_needed
             results |= {"p_targets": met, "time_to_targets": np.where(met, goals[sources, 1], np.inf)}
-        if asked.fractions:
-            met = reach[:, None] >= asked.people_needed
+        if seeding.fractions:
+            met = reach[:, None] >= seeding.people_needed
             results |= {
                 "p_fraction": met,
-                "time_to_fraction": np.where(met, goals[sources, -len(asked.fractions) :], np.inf),
+                "time_to_fraction": np.where(met, goals[sources, -len(seeding.fractions) :], np.inf),
             }
         for name, values in results.items():
             store.write_result(self.schema, name, (first,), values)
 
-    def _pair_times(self, found: dict[str, np.ndarray], sources: np.ndarray) -> np.ndarray:
-        """Add up times across cut vertices.
+    def _pair_times(self, answers: dict[str, np.ndarray], sources: np.ndarray) -> np.ndarray:
+        """Return the mean times from these sources, by adding up the solved times across cut vertices.
 
         Mean times obey the triangle inequality, so that is a shortest-path problem over the solved pairs. A single
         contact, at 1/p, is never shorter than its pair's time, and is exactly that where it is a bridge.
         """
         alone = self.rates.copy()
         alone.data = -np.expm1(-alone.data)
-        if "times" in found:  # speeds, not times, so that an absent entry loses
-            alone = alone.maximum(csr_array((1 / found["times"], (found["tails"], found["heads"])), alone.shape))
+        if "times" in answers:  # speeds, not times, so that an absent entry loses
+            alone = alone.maximum(csr_array((1 / answers["times"], (answers["tails"], answers["heads"])), alone.shape))
         alone.data = 1 / alone.data
         times = csgraph.dijkstra(alone, indices=sources)
-        times[:, self.asked.infected] = 0
+        times[:, self.seeding.infected] = 0
         return np.asarray(times)
 
 

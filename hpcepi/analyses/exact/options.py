@@ -14,4 +14,4 @@ class ExactOptions(Transmission, Questions):
 
 @dataclass(frozen=True, kw_only=True)
 class ChainOptions(Transmission, Infected):
-    pass
+    """The options of `transition_matrix`, which asks no question of the chain."""

@@ -34,14 +34,16 @@ SETTING = part_key("setting")
 
 
 class SisJob(PresetJob[SisOptions]):
+    """The job behind `hpcepi sis`."""
+
     option_group, observables, study_type = SisOptions, [Persisting, Theory, RunsDone], SisStudy
     needs = (SETTING,)
     engine: SisEngine
 
     def __init__(self, plan: Plan, engine: SisEngine | None = None) -> None:
         super().__init__(plan, engine)
-        rules = self.options
-        self.costs = self.engine.costs(strains=1 + len(rules.sweep) + len(rules.allocations))
+        options = self.options
+        self.costs = self.engine.costs(strains=1 + len(options.sweep) + len(options.allocations))
 
     @classmethod
     def request(cls, contacts: Contacts, options: SisOptions) -> Plan:
@@ -60,7 +62,8 @@ class SisJob(PresetJob[SisOptions]):
         return plan_preset("sis", network, options, usual_first_cases=round(len(observed_people(network)) / 10))
 
     def stages(self, state: RunState) -> list[Stage]:
-        searching, seconds = (HALVINGS + 2) * len(CRITICAL_RUNS) * self.options.critical, self.layout.sample_seconds
+        searching = (HALVINGS + 2) * len(CRITICAL_RUNS) if self.options.critical else 0
+        seconds = self.layout.sample_seconds
         setting = Task(partial(self.set_up), (), (SETTING,), seconds * (100 + searching))
         theory = Task(partial(self.solve_theory), (SETTING,), self.schema.keys(THEORY), 1000 * seconds)
         first = stages_of({"threshold and centralities": [setting], "mean-field curves": [theory]})
@@ -75,13 +78,13 @@ class SisJob(PresetJob[SisOptions]):
         return super().block(store, block, totals | store.read(SETTING), samples)
 
     def set_up(self, store: Store, threads: int) -> None:
-        """Settle each scenario's β and recovery, and the centralities that go with them."""
-        rules, recovery, size = self.options, self.options.recovery, len(self.plan.network)
+        """Settle each strain's β and recovery, and the centralities that go with them."""
+        options, recovery, size = self.options, self.options.recovery, len(self.plan.network)
         radius, critical = spectral.spectral_radius(self.plan.network), np.nan
-        if rules.critical:
+        if options.critical:
             critical = self._critical_beta() / recovery
         betas = np.array(
-            [rules.beta, *(np.array(rules.sweep) * (critical if rules.critical_multiples else 1) * recovery)]
+            [options.beta, *(np.array(options.sweep) * (critical if options.critical_multiples else 1) * recovery)]
         )
         if not (betas <= 1).all():
             raise InputError(
@@ -90,11 +93,11 @@ class SisJob(PresetJob[SisOptions]):
             )
         scores = np.array([self._centralities(beta) for beta in betas])
         recoveries = [np.full(size, recovery)] * len(betas)
-        if rules.allocations:  # one budget for all, the largest that leaves every probability at most 1
+        if options.allocations:  # one budget for all, the largest that leaves every probability at most 1
             shares = scores[0] / scores[0].sum(axis=1, keepdims=True)
             budget = 1 / shares.max()
             recoveries += [np.full(size, budget / size), *np.clip(budget * shares, 0, 1)]
-            betas = np.append(betas, [rules.beta / recovery * budget / size] * len(rules.allocations))
+            betas = np.append(betas, [options.beta / recovery * budget / size] * len(options.allocations))
             if betas[-1] > 1:
                 raise InputError(
                     "With --budgets, this ratio of --beta to --recovery would need a β above 1. Lower --beta."
@@ -109,12 +112,12 @@ class SisJob(PresetJob[SisOptions]):
             return [score(self.plan.network, options) for name in self.options.by if (score := MEASURES[name].score)]
 
     def _critical_beta(self) -> float:
-        """By bisection: the β at which the last step's mean prevalence is 1%; NaN if none is."""
+        """Return the β at which the last step's mean prevalence is 1%, by bisection, or NaN if there is none."""
         size = len(self.plan.network)
 
         def is_above(beta: float) -> bool:
-            found = self.engine.presence(Strain(beta, np.full(size, self.options.recovery)), CRITICAL_RUNS)
-            infected = sum(int(own.prevalence[:, -1].sum()) for own in found)
+            batches = self.engine.presence(Strain(beta, np.full(size, self.options.recovery)), CRITICAL_RUNS)
+            infected = sum(int(batch.prevalence[:, -1].sum()) for batch in batches)
             return infected >= CRITICAL_PREVALENCE * len(CRITICAL_RUNS) * size
 
         low, high = 1e-7, 1.0
@@ -126,15 +129,15 @@ class SisJob(PresetJob[SisOptions]):
         return math.sqrt(low * high)
 
     def solve_theory(self, store: Store, threads: int) -> None:
-        """It knows no latency."""
-        rules, queries, start = self.options, self.engine.queries, np.zeros(len(self.plan.network))
+        """Write the mean-field curves. The theory has no latency, so they are NaN if the model has."""
+        options, queries, start = self.options, self.engine.queries, np.zeros(len(self.plan.network))
         if len(queries.infected):
             start[queries.infected] = 1
         else:
-            start[queries.candidates] = rules.first_cases / len(queries.candidates)
-        arguments = self.plan.network.adjacency(), rules.beta, rules.recovery, start, rules.steps
-        curves = [np.full(rules.steps + 1, np.nan)] * 2
-        if not rules.latent_period:
+            start[queries.candidates] = options.first_cases / len(queries.candidates)
+        arguments = self.plan.network.adjacency(), options.beta, options.recovery, start, options.steps
+        curves = [np.full(options.steps + 1, np.nan)] * 2
+        if not options.latent_period:
             curves = [mean_field(*arguments), linearised(*arguments, store.read(SETTING)["limits"][0])]
         for name, curve in zip(THEORY, curves, strict=True):
             store.write_result(self.schema, name, (), curve)

@@ -42,7 +42,7 @@ COSTS = {
 
 
 class Theory(Observable):
-    """A task of their own solves for these curves."""
+    """The mean-field curves, which a separate task solves for and writes."""
 
     scope = Scope.SAMPLES
 
@@ -54,23 +54,23 @@ class Theory(Observable):
 
 
 class Persisting(Observable):
-    """A block's totals also hold the strains' `betas`, `recoveries` and `scores`, and the `limits`."""
+    """The simulated results. A block's totals also hold the strains' `betas`, `recoveries`, `scores` and `limits`."""
 
     options: SisOptions
 
     def variables(self) -> Variables:
-        rules = self.options
-        asked = (CRITICAL, rules.critical), (SWEEP, rules.sweep), (with_errors(COSTS), rules.budgets)
-        return MAIN | {name: own for variables, is_asked in asked if is_asked for name, own in variables.items()}
+        options = self.options
+        asked = (CRITICAL, options.critical), (SWEEP, options.sweep), (with_errors(COSTS), options.budgets)
+        return MAIN | dict(entry for variables, is_asked in asked if is_asked for entry in variables.items())
 
     def coordinates(self) -> dict[str, np.ndarray]:
-        rules = self.options
+        options = self.options
         return {
             "node": label_array(self.study.contacts.labels),
-            "step": np.arange(rules.steps + 1),
-            "measure": label_array(rules.by),
-            **({"sweep": np.array(rules.sweep)} if rules.sweep else {}),
-            **({"allocation": label_array(rules.allocations)} if rules.budgets else {}),
+            "step": np.arange(options.steps + 1),
+            "measure": label_array(options.by),
+            **({"sweep": np.array(options.sweep)} if options.sweep else {}),
+            **({"allocation": label_array(options.allocations)} if options.budgets else {}),
         }
 
     def finalise(self, *blocks: Block) -> Results:
@@ -82,7 +82,7 @@ class Persisting(Observable):
         )
         shares = [Mean(curve.value / size, curve.error / size, curve.rare) for curve in curves]
         correlations = np.array(
-            [_correlations(own.value, rows) for own, rows in zip(times, totals["scores"], strict=True)]
+            [_correlations(time.value, rows) for time, rows in zip(times, totals["scores"], strict=True)]
         )
         return (self._costs(block, plain, certain) if self.options.budgets else {}) | {
             "prevalence": shares[0],
@@ -114,11 +114,11 @@ class Persisting(Observable):
         }
 
     def _is_certain(self, beta: float, recoveries: np.ndarray) -> bool:
-        """Whether every run is the same."""
-        network, rules = self.study.contacts, self.options
-        has_one_start = rules.infected or self._seeds == len(observed_people(network))
+        """Return whether every run of a strain is the same."""
+        network, options = self.study.contacts, self.options
+        has_one_start = options.infected or self._seeds == len(observed_people(network))
         has_fixed_chances = are_certain(event_bounds(beta if len(network.edges) else 0), event_bounds(recoveries))
-        return bool(has_one_start and has_fixed_chances and not isinstance(rules.latent_period, str))
+        return bool(has_one_start and has_fixed_chances and not isinstance(options.latent_period, str))
 
     def _count(self, block: Block, strain: int, name: str, certain: bool) -> Mean:
         sampled = block.moments(f"{strain}.{name}")
@@ -126,7 +126,7 @@ class Persisting(Observable):
         return mean_count(sampled, block.samples, bounds, self._seeds, jump=1)
 
     def _costs(self, block: Block, first: int, certain: np.ndarray) -> Results:
-        """Of the strains from `first` on, which is the uniform one."""
+        """Return the costs of the strains that share out a budget. They start at `first`, which shares it evenly."""
         recoveries, certain = block.totals["recoveries"][first:], certain[first:]
         spent = np.array([block.totals[f"{first + i}.cost"] for i in range(len(certain))], np.int64).T
         runs = (block.samples + BATCHES - 1 - np.arange(BATCHES)) // BATCHES
@@ -141,5 +141,5 @@ class Persisting(Observable):
 
 
 def _correlations(times: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Spearman's, of each row of scores with the times."""
+    """Return Spearman's correlation of each row of scores with the times."""
     return ordering.correlations(np.array([ordering.ranks([values])[1] for values in (times, *scores)]))[0, 1:]

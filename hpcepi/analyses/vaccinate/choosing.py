@@ -34,6 +34,8 @@ TASK_WORK = 4 * 10**9  # of adaptive betweenness
 
 
 class Choosing:
+    """The tasks by which a run's policies choose whom to vaccinate, and the gathering of their choices."""
+
     def __init__(self, options: VaccinationOptions, problem: Problem, algebra: DenseAlgebra) -> None:
         self.study, self.options, self.problem, self.algebra = problem.study, options, problem, algebra
         self.doses, self.network = options.doses or (), flattened(self.study.contacts, options)
@@ -41,7 +43,7 @@ class Choosing:
         self.scorer = Scorer(self.network, Scoring(by=measures, beta=None if np.isnan(beta) else float(beta)))
 
     def _betweenness_tasks(self, work: float) -> list[Task]:
-        """Each carries on from the one before."""
+        """Return the tasks of adaptive betweenness, each of which carries on from the one before."""
         most, tasks = self.doses[-1], list[Task]()
         rule = Betweenness.within(self.network, most, work)
         at_once = rule.batch * max(TASK_WORK // rule.step_work, 1)
@@ -57,11 +59,11 @@ class Choosing:
         key, people = part_key("order", name), len(self.network)
         if name == BETWEENNESS_ADAPTIVE:
             return self._betweenness_tasks(ASKED_WORK)
-        needs = (
-            tuple(task.makes[0] for task in self.scorer.tasks(name, self.algebra)) if name in self.scorer.names else ()
-        )
-        sampling = len(RANKING_SAMPLES) * 5e-11 * people * self.problem.sample_work * (name in SAMPLED)
-        cost = 0.01 + 1e-6 * people + 1e-8 * people * self.doses[-1] * (name == DEGREE_ADAPTIVE) + sampling
+        scoring = self.scorer.tasks(name, self.algebra) if name in self.scorer.names else []
+        needs = tuple(task.makes[0] for task in scoring)
+        sampling = len(RANKING_SAMPLES) * 5e-11 * people * self.problem.sample_work if name in SAMPLED else 0
+        adapting = 1e-8 * people * self.doses[-1] if name == DEGREE_ADAPTIVE else 0
+        cost = 0.01 + 1e-6 * people + adapting + sampling
         return [Task(partial(self.order, name=name, shares=needs, key=key), needs, (key,), cost, sampling)]
 
     @cached_property
@@ -86,17 +88,17 @@ class Choosing:
         return [*self.scorer.stages(self.algebra, pool), *stages_of(groups)]
 
     def estimate(self, pool: WorkerPool) -> Estimate:
-        own = self.scorer.estimate(self.scorer.stages(self.algebra, pool))
+        scoring = self.scorer.estimate(self.scorer.stages(self.algebra, pool))
         searching = max((search.memory() for search in self._searches), default=0) + 100 * len(self.network.edges)
-        return own.plus(Estimate(worker_memory=searching, part_files=10 * len(self._searches) + len(self._rules)))
+        return scoring.plus(Estimate(worker_memory=searching, part_files=10 * len(self._searches) + len(self._rules)))
 
     def needs(self) -> tuple[str, ...]:
-        """The parts that `chosen` reads."""
+        """Return the parts that `chosen` reads."""
         attempts = (task.makes[0] for search in self._searches for task in search.tasks())
         return (*(tasks[-1].makes[0] for tasks in self._rules.values()), *attempts)
 
     def chosen(self, store: Store) -> np.ndarray:
-        """(policy, doses, person)."""
+        """Return whether each person is chosen, by (policy, doses, person)."""
         chosen = np.zeros((len(self.options.by), len(self.doses), len(self.network)), bool)
         for name, by_doses in zip(self.options.by, chosen, strict=True):
             for i, doses in enumerate(self.doses):
@@ -121,7 +123,7 @@ class Choosing:
         store.write(key, {"people": people})
 
     def _places(self, store: Store, threads: int, name: str, shares: list[str]) -> np.ndarray:
-        """The least comes first."""
+        """Return a number for each person, by which the rule takes the lowest first."""
         if name == RANDOM:
             return draws.random_bits(self.problem.queries.immunity_keys, FIRST_UNSCORED)
         if name in self.scorer.names:

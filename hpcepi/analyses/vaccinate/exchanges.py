@@ -22,7 +22,7 @@ NOISE = 0.3  # the most by which a saving is marked down, so that rounds differ
 
 
 def draw_worlds(problem: Problem, samples: range) -> dose_benefit.Worlds:
-    """The problem's scenario must be mutual."""
+    """Return the contacts that transmit in each of these samples. The problem's scenario must be mutual."""
     scenario, queries, people = static_scenario(problem.scenario), problem.queries, problem.people
     sample, graph = make_sample(queries), make_open_arcs(people, 2 * len(scenario.heads))
     all_dosed = problem.with_doses(np.arange(people))
@@ -53,31 +53,33 @@ class Exchanges:
         self._keys = draws.mix(problem.queries.immunity_keys ^ np.uint64(samples.start))
 
     def marked(self, people: np.ndarray) -> np.ndarray:
+        """Return the choice of these people, as a byte for each person."""
         chosen = np.zeros(len(self._keys), np.uint8)
         chosen[people] = 1
         return chosen
 
     def savings(self, chosen: np.ndarray) -> np.ndarray:
-        """In all the samples, of one more dose for each person."""
+        """Return the cases that one more dose would save in all the samples, for each person who might get it."""
         checkpoint()
-        found = np.zeros(len(chosen), np.int64)
-        dose_benefit.find_savings(self.worlds, chosen, self._search, found)
+        savings = np.zeros(len(chosen), np.int64)
+        dose_benefit.find_savings(self.worlds, chosen, self._search, savings)
         self.work += 2 * self.pass_work
-        return found
+        return savings
 
     def cases(self, chosen: np.ndarray) -> int:
-        """In all the samples. `harms` then refers to this choice."""
+        """Return the cases in all the samples under this choice, which later calls of `harms` then refer to."""
         self.work += self.pass_work
         return int(dose_benefit.plant(self.worlds, chosen, self._forests, self._search.visited))
 
     def harms(self, people: np.ndarray, withdraw: bool = False) -> np.ndarray:
-        found = np.zeros(len(people), np.int64)
-        dose_benefit.find_harms(self.worlds, people, withdraw, self._forests, found)
+        """Return the cases that taking back each of these people's doses would add. `withdraw` also takes them."""
+        harms = np.zeros(len(people), np.int64)
+        dose_benefit.find_harms(self.worlds, people, withdraw, self._forests, harms)
         self.work += int(self._contacts[people].sum())
-        return found
+        return harms
 
     def improved(self, start: np.ndarray, doses: int, work: float, largest_move: int) -> np.ndarray:
-        """The best people found for so much work, from any number to start with."""
+        """Return the best people that this much work finds, from a `start` that may have any number of people."""
         best = self.marked(start)
         self._give(best, doses - len(start), FIRST_STEPS, 0)
         fewest, turn, last_gain = self._take_back(best, max(len(start) - doses, 0), 0), 0, 0
@@ -100,15 +102,16 @@ class Exchanges:
         return np.asarray((draws.random_bits(self._keys, turn) >> 11) * 2.0**-53)
 
     def _give(self, chosen: np.ndarray, doses: int, steps: int, turn: int) -> None:
-        """Turn 0 has no noise."""
+        """Give more doses, in some steps, to those who save the most. After turn 0, the savings have noise."""
+        noise = NOISE if turn else 0
         for left in range(min(steps, doses), 0, -1):
             others = self.eligible[chosen[self.eligible] == 0]
-            scores = self.savings(chosen)[others] * (1 - NOISE * bool(turn) * self._uniform(turn)[others])
+            scores = self.savings(chosen)[others] * (1 - noise * self._uniform(turn)[others])
             given = others[np.argsort(-scores, kind="stable")[: doses // left]]
             chosen[given], doses = 1, doses - len(given)
 
     def _take_back(self, chosen: np.ndarray, doses: int, turn: int) -> int:
-        """Return the cases afterwards."""
+        """Take back the doses that are missed least, and return the cases afterwards."""
         cases = self.cases(chosen)
         while doses:
             checkpoint()

@@ -40,6 +40,8 @@ CHANGES = {DEGREE_ADAPTIVE: "cases_change", SEARCH: "cases_beyond_search"}  # by
 
 @dataclass(frozen=True, eq=False)
 class Campaigns(Study):
+    """The study that scores the choices, with a scenario for each policy and a level for each number of doses."""
+
     options: VaccinationOptions
     problem: Problem
     chosen: np.ndarray  # (policy, doses, person)
@@ -65,6 +67,8 @@ class Campaigns(Study):
 
 
 class Benefit(Observable):
+    """The cases that each policy leaves, and their paired differences from the reference policies."""
+
     options: VaccinationOptions
 
     def variables(self) -> Variables:
@@ -77,28 +81,32 @@ class Benefit(Observable):
 
     def finalise(self, *blocks: Block) -> Results:
         policies = [
-            own._replace(
-                totals=own.totals._replace(cases=counted_cases(own.totals)),
-                people=own.queries.groups.sum() or own.people,
+            outcome._replace(
+                totals=outcome.totals._replace(cases=counted_cases(outcome.totals)),
+                people=outcome.queries.groups.sum() or outcome.people,
             )
-            for own in scenario_totals(blocks[0], self.layout)
+            for outcome in scenario_totals(blocks[0], self.layout)
         ]
-        others = {CHANGES[name]: own for name, own in zip(self.options.by, policies, strict=True) if name in CHANGES}
+        others = {
+            CHANGES[name]: outcome for name, outcome in zip(self.options.by, policies, strict=True) if name in CHANGES
+        }
         means = [
-            own.sizes() | {name: own.changes(other)["cases_change"] for name, other in others.items()}
-            for own in policies
+            outcome.sizes() | {name: outcome.changes(other)["cases_change"] for name, other in others.items()}
+            for outcome in policies
         ]
         return dict(side_by_side(means))
 
 
 class Choices(Observable):
+    """The people whom each policy chose, and the level of transmission."""
+
     scope = Scope.OVERALL
 
     def variables(self) -> Variables:
         return {
             "samples_done": Variable((), "samples that the cases rest on", "int64"),
             "chosen": Variable((*BY_POLICY, "node"), "1 for a person whom the policy vaccinates", "int8"),
-            **{name: own._replace(dimensions=()) for name, own in LEVELS.items()},
+            **{name: variable._replace(dimensions=()) for name, variable in LEVELS.items()},
         }
 
     def finalise(self, *blocks: Block) -> Results:
@@ -109,6 +117,8 @@ class Choices(Observable):
 
 
 class VaccinationJob(SamplingJob[VaccinationOptions]):
+    """The job behind `hpcepi vaccinate`."""
+
     option_group, observables, dimension, needs = VaccinationOptions, [Benefit, Choices], "doses", (CHOSEN,)
     study: Campaigns  # with nobody chosen yet
 

@@ -45,8 +45,8 @@ from hpcepi.runtime.planning import planning_step
 from hpcepi.store.plan import Plan
 
 SURE = 1000  # a contact that is sure to transmit counts as so many times the strongest that is not
-SIZING_SAMPLES = range(FIRST_UNSCORED, FIRST_UNSCORED + 16)  # under the engine of events,
-CASE_WORK = 80  # where a sample's work follows its cases
+SIZING_SAMPLES = range(FIRST_UNSCORED, FIRST_UNSCORED + 16)  # of the trial that sizes the engine of events' work
+CASE_WORK = 80  # of each case under that engine
 
 
 def plan_campaign(contacts: Contacts, options: VaccinationOptions) -> Plan:
@@ -62,7 +62,7 @@ def plan_campaign(contacts: Contacts, options: VaccinationOptions) -> Plan:
         apart = ", since the first cases are not" if named_cases(network, options).any() else ""
         raise InputError(f"--doses is {most:,}, but the number who are eligible is {eligible:,}{apart}. Give fewer.")
     flat = flattened(network, options)
-    cheap = [BETWEENNESS_ADAPTIVE] * Betweenness.within(flat, most, CHEAP_WORK).is_exact
+    cheap = [BETWEENNESS_ADAPTIVE] if Betweenness.within(flat, most, CHEAP_WORK).is_exact else []
     policies = tuple(dict.fromkeys([*(options.by or [SEARCH, *cheap, "degree"]), DEGREE_ADAPTIVE, RANDOM, NONE]))
     check_directions(filter(MEASURES.__contains__, policies), network)
     if BETWEENNESS_ADAPTIVE in policies and not Betweenness.within(flat, most, ASKED_WORK).is_exact:
@@ -71,13 +71,13 @@ def plan_campaign(contacts: Contacts, options: VaccinationOptions) -> Plan:
     tables = VaccinationTables(_exposures(network, options, level.model) * seen.factors, {})
     for name in filter(SAMPLED.__contains__, policies):
         model = level.model if name == "reach" else replace(level.model, period=None)
-        own = draw_up(network, measure_options(with_horizon(options, level.model), name), [model], [seen], False)
-        tables.measures[name] = own.tables
+        drawing = draw_up(network, measure_options(with_horizon(options, level.model), name), [model], [seen], False)
+        tables.measures[name] = drawing.tables
     return replace(plan, parameters=replace(options, by=policies).stored()).with_table(tables, "vaccinate")
 
 
 def measure_options(options: VaccinationOptions, measure: str) -> StudyOptions:
-    """Those of the study that ranks everyone by `reach`, or by `mict`, which is a time without recovery."""
+    """Return the options of the study that ranks everyone by `reach`, or by `mict`, which has no recovery."""
     model = {name: getattr(options, name) for name in (*declared(ModelOptions), "seed")}
     period = options.infectious_period if measure == "reach" else None
     until = options.until if options.temporal else None
@@ -85,21 +85,21 @@ def measure_options(options: VaccinationOptions, measure: str) -> StudyOptions:
 
 
 def eligible_people(network: Network, options: VaccinationOptions) -> np.ndarray:
-    """A dose comes too late for a first case, and adds nothing for someone who is removed or surely immune."""
+    """Return who can be chosen. A dose is too late for a first case, and useless to the removed or surely immune."""
     offered = find_people(network, options.eligible) if options.eligible else np.arange(len(network))
     (baseline,) = interventions_of(network, options)
     return np.setdiff1d(offered[baseline.susceptible[offered] > 0], np.flatnonzero(named_cases(network, options)))
 
 
 def _as_rules_see_it(network: Network, options: VaccinationOptions) -> Intervention:
-    """The baseline as factors on contacts alone: each counts as far as both its people are susceptible."""
+    """Return the baseline as factors on contacts alone. Each counts as far as both its people are susceptible."""
     (baseline,) = interventions_of(network, options)
     exposed = baseline.susceptible[network.edges].prod(axis=1) if (baseline.susceptible < 1).any() else 1
     return Intervention.none(network)._replace(factors=baseline.by_contact(network) * exposed)
 
 
 def flattened(network: Network, options: VaccinationOptions) -> Network:
-    """The network that the simple rules see. A time-stamped pair weighs as much as all its records."""
+    """Return the network that the simple rules see. A time-stamped pair weighs as much as all its records."""
     weights, factors = network.weights, _as_rules_see_it(network, options).factors
     if options.temporal:
         timeline = timeline_of(network)
@@ -112,10 +112,12 @@ def flattened(network: Network, options: VaccinationOptions) -> Network:
 
 
 def _exposures(network: Network, options: VaccinationOptions, model: Disease) -> np.ndarray:
+    """Return each contact's exposure, averaged over its two directions and over time, and kept finite."""
     rates = mean_rates(network, model, options) if options.temporal else model.rates(network, announce=False)
-    values = np.resize(rates.values, len(network.edges) * (1 + rates.both_ways))
+    directions = 2 if rates.both_ways else 1
+    values = np.resize(rates.values, len(network.edges) * directions)
     values = np.minimum(values, SURE * (values[np.isfinite(values)].max(initial=0) or 1))
-    return np.asarray(values.reshape(1 + rates.both_ways, -1).mean(axis=0))
+    return np.asarray(values.reshape(directions, -1).mean(axis=0))
 
 
 def problem_of(study: Study, options: VaccinationOptions, tables: VaccinationTables) -> Problem:
@@ -129,7 +131,7 @@ def problem_of(study: Study, options: VaccinationOptions, tables: VaccinationTab
 
 
 def _size(engine: PooledEngine, scenario: CompiledScenario, queries: PooledQueries) -> tuple[int, int]:
-    """`open_arcs` and `sample_work`, from one sample."""
+    """Return the problem's `open_arcs` and `sample_work`, as estimated from a trial."""
     from hpcepi.engines.pooled.percolation.counting import make_sample
     from hpcepi.engines.pooled.percolation.dose_benefit import draw_world
     from hpcepi.engines.pooled.percolation.open_arcs import make_open_arcs, static_scenario

@@ -11,7 +11,7 @@ from hpcepi.model.draws.scenario import SURELY, CompiledScenario
 from hpcepi.model.study import Study, StudyTables
 from hpcepi.store.tables import Floats
 
-UNIT_SECONDS = 5e-9  # about, of the units in which work is counted
+UNIT_SECONDS = 5e-9  # the rough time of one unit of work
 STEP_WORK = 3 * 10**7  # between two checks for a stop
 
 
@@ -23,6 +23,8 @@ class VaccinationTables(NamedTuple):
 
 
 class Problem(NamedTuple):
+    """The model in which doses are given, who can have them, and how much work a sample is."""
+
     engine: PooledEngine  # that scores a choice
     tables: VaccinationTables
     scenario: CompiledScenario  # its baseline, before any dose
@@ -46,11 +48,11 @@ class Problem(NamedTuple):
 
     @property
     def exposures(self) -> np.ndarray:
-        """Of each contact, in a step or on average."""
+        """The exposure of each contact, in a step or on average."""
         return self.tables.exposures
 
     def with_doses(self, chosen: np.ndarray) -> CompiledScenario:
-        """A dose is a further chance of immunity for someone who has one already."""
+        """Return the scenario with these people vaccinated. A dose adds to any chance of immunity that they have."""
         immunity = self.scenario.immunity.copy()
         immunity[chosen] += np.rint(self.efficacy * (SURELY - immunity[chosen])).astype(np.uint32)
         return self.scenario._replace(immunity=immunity)
@@ -65,7 +67,7 @@ class ChoiceScorer:
         self._totals = empty_totals(problem.queries)
 
     def totals(self, chosen: np.ndarray, samples: range) -> OutbreakTotals:
-        """It holds until the next call."""
+        """Return the totals of these samples under a choice. The next call overwrites them."""
         self._scenario.immunity[:] = self.problem.with_doses(chosen).immunity
         for sums in self._totals:
             sums.fill(0)
@@ -80,5 +82,5 @@ class ChoiceScorer:
 
 
 def counted_cases(totals: OutbreakTotals) -> np.ndarray:
-    """By batch."""
+    """Return the cases that count in each batch: the targets' if there are any, and otherwise all."""
     return totals.group_cases[:, 1] if totals.group_cases.size else totals.cases

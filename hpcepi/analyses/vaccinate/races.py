@@ -29,6 +29,7 @@ class Races:
         return range(self._next_sample - count, self._next_sample)
 
     def winner(self, choices: list[np.ndarray], work: float) -> np.ndarray:
+        """Return the choice that leaves the fewest cases, as far as this much work can tell."""
         field, heats = dict.fromkeys(range(len(choices)), 0), (len(choices) - 1).bit_length()
         for _ in range(heats):
             samples = self._samples(work / heats / len(field))
@@ -40,12 +41,12 @@ class Races:
         return self.winner(list(map(np.array, itertools.combinations(self.problem.eligible, doses))), work)
 
     def most_dangerous(self, chosen: np.ndarray, count: int, work: float) -> np.ndarray:
-        """Those others who are most often infected, times the exposure that they could pass it on by."""
+        """Return the unchosen people with the highest product of their risk and the exposure that they pass on."""
         problem = self.problem
         risks = self.scorer.totals(chosen, self._samples(work)).risks[0]
         exposed = problem.exposures * ~np.isin(problem.contacts, chosen).any(axis=1)
         onward = np.bincount(problem.contacts.ravel(), np.repeat(exposed, 2), problem.people)
-        return _leading(risks * onward, np.setdiff1d(problem.eligible, chosen), count)
+        return _top_ranked(risks * onward, np.setdiff1d(problem.eligible, chosen), count)
 
     def by_danger(self, doses: int, work: float) -> np.ndarray:
         chosen = self.problem.eligible[:0]
@@ -54,7 +55,7 @@ class Races:
         return chosen
 
     def swapped(self, chosen: np.ndarray, screen: Exchanges, work: float) -> np.ndarray:
-        """Move a few doses at a time. `screen` is on a stand-in, and picks most of the runners.
+        """Return the choice after moving a few doses at a time. `screen`, on a stand-in, picks most of the runners.
 
         Where races are cheap there is work left for more turns. Those start each move at random, to leave a dead end.
         """
@@ -64,11 +65,12 @@ class Races:
         for turn, move in itertools.product(range(turns), MOVES):
             among = np.setdiff1d(self.problem.eligible, chosen) if move > 0 else chosen
             there, back = (self._with_one_more, self._with_one_fewer)[:: np.sign(move)]
-            count, trial = min(abs(move) * (1 + bool(turn) * (move > 0)), len(among)), chosen
+            count = min(2 * move if turn and move > 0 else abs(move), len(among))
+            trial, steps = chosen, [there] * count + [back] * count
             if turn:
                 dice = draws.random_bits(self.problem.queries.immunity_keys[among], self._next_sample)
-                trial = np.setxor1d(chosen, among[np.argsort(dice)[:count]])
-            for step in [there] * count * (not turn) + [back] * count:
+                trial, steps = np.setxor1d(chosen, among[np.argsort(dice)[:count]]), [back] * count
+            for step in steps:
                 trial = step(trial, screen, each)
             chosen = chosen if np.array_equal(trial, chosen) else self.winner([chosen, trial], 2 * each)
         return chosen
@@ -76,7 +78,7 @@ class Races:
     def _with_one_more(self, chosen: np.ndarray, screen: Exchanges, work: float) -> np.ndarray:
         others = np.setdiff1d(self.problem.eligible, chosen)
         if len(others) > 2 * SCREENED:
-            promising = _leading(screen.savings(screen.marked(chosen)), others, 3 * SCREENED // 4)
+            promising = _top_ranked(screen.savings(screen.marked(chosen)), others, 3 * SCREENED // 4)
             others = np.union1d(promising, self.most_dangerous(chosen, SCREENED // 2, work / 16))
         return self.winner([np.union1d(chosen, [person]) for person in others], work)
 
@@ -86,5 +88,5 @@ class Races:
         return self.winner([chosen[chosen != person] for person in spare], work)
 
 
-def _leading(scores: np.ndarray, among: np.ndarray, count: int) -> np.ndarray:
+def _top_ranked(scores: np.ndarray, among: np.ndarray, count: int) -> np.ndarray:
     return among[np.argsort(-scores[among], kind="stable")[:count]]

@@ -12,7 +12,7 @@ from hpcepi.ranking.betweenness import shortest_path_betweenness
 from hpcepi.ranking.ordering import OF_LARGEST, RELATIVE
 
 CHEAP_WORK = 2 * 10**8  # for adaptive betweenness, as a start of the search
-ASKED_WORK = 10**11  # and as a policy
+ASKED_WORK = 10**11  # for adaptive betweenness, as a policy
 SHARES = 8  # of the sources; they do not follow the threads, so neither do the last bits
 FEWEST_SOURCES = 16
 WEIGHTED_COST = 6  # of a search with lengths, against one without
@@ -20,12 +20,13 @@ SOURCE_WORK = 4000  # of Python, around each search
 
 
 def first_best(scores: np.ndarray, allowed: np.ndarray) -> int:
-    """Scores that differ by rounding alone are tied, and the earlier label wins."""
+    """Return the allowed person with the best score. Scores that differ by rounding tie, and the first label wins."""
     best = scores[allowed].max()
     return int(np.argmax(allowed & (scores >= best - RELATIVE * abs(best) - OF_LARGEST)))
 
 
 def by_adaptive_degree(network: Network, eligible: np.ndarray, doses: int) -> np.ndarray:
+    """Return the people who, each in turn, have the highest degree among those who are left."""
     incoming = csr_array(network.adjacency().T)
     degrees, allowed = incoming.sum(axis=0), np.isin(np.arange(len(network)), eligible)
     order = np.empty(doses, np.int64)
@@ -57,6 +58,7 @@ class Betweenness(NamedTuple):
         return self.stride == self.batch == 1
 
     def extend(self, network: Network, eligible: np.ndarray, order: np.ndarray, doses: int, threads: int) -> np.ndarray:
+        """Return the `order` so far, with further people until there are `doses` in all."""
         weights, chosen = network.adjacency(), order.tolist()
         allowed = np.isin(np.arange(len(network)), np.setdiff1d(eligible, order))
         while len(chosen) < doses:

@@ -1,4 +1,4 @@
-"""The search for the best people, as generations of attempts. Each attempt is a task, on samples of its own.
+"""The search for the best people, as generations of attempts. Each attempt is a task, with separate samples.
 
 Work is counted and never timed, so the people depend on neither the workers nor the machine. Every attempt is judged on
 the same further samples, and each generation starts from the best so far.
@@ -13,12 +13,13 @@ import numpy as np
 
 from hpcepi.analyses.vaccinate.options import FIRST_UNSCORED
 from hpcepi.analyses.vaccinate.problem import UNIT_SECONDS, ChoiceScorer, Problem
+from hpcepi.analyses.vaccinate.stand_in import matching_factor, stand_in
 from hpcepi.model.draws.scenario import UNCAPPED, is_mutual
 from hpcepi.runtime.job import Task
 from hpcepi.store.objects import Store, part_key
 
 WORK = 10**8  # of an attempt, at least
-PASSES = 80  # and at least so many passes over its samples
+PASSES = 80  # over its samples, that an attempt makes at least
 USUAL_PASS, LARGEST_PASS = 4 * 10**5, 15 * 10**6  # people and arcs in all the samples of a first attempt
 USUAL_SAMPLES = 96, 1024  # of such an attempt, unless its pass would be too large
 JUDGING_WORK, JUDGING_SAMPLES = 3 * 10**7, (32, 8192)
@@ -29,14 +30,20 @@ EXTRA_DOSES = 3  # times the doses, in a start that has too many
 
 
 class Opening(Enum):
+    """The choice from which an attempt starts: nobody, a rule's, or the best or second best so far."""
+
     NOBODY, DEGREE, BETWEENNESS, BEST, SECOND = range(5)
 
 
 class Method(Enum):
+    """How an attempt improves its choice."""
+
     RULES, EXCHANGES, DANGER, SWAPS, EVERY_SET = range(5)
 
 
-class Trial(NamedTuple):
+class Attempt(NamedTuple):
+    """One attempt of a generation."""
+
     start: Opening
     method: Method = Method.EXCHANGES
     depth: int = 1  # multiplies its samples, and divides its largest move
@@ -44,27 +51,30 @@ class Trial(NamedTuple):
 
 
 FIRST = [
-    Trial(Opening.NOBODY, Method.RULES),
-    Trial(Opening.NOBODY),
-    Trial(Opening.DEGREE, stretch=1.4),
-    Trial(Opening.BETWEENNESS),
+    Attempt(Opening.NOBODY, Method.RULES),
+    Attempt(Opening.NOBODY),
+    Attempt(Opening.DEGREE, stretch=1.4),
+    Attempt(Opening.BETWEENNESS),
 ]
-SECOND = [Trial(Opening.BEST, depth=2), Trial(Opening.SECOND, depth=2, stretch=1.4)]
-ON_COMPONENTS = [FIRST, SECOND, [Trial(Opening.BEST, depth=4)] * 2]
+SECOND = [Attempt(Opening.BEST, depth=2), Attempt(Opening.SECOND, depth=2, stretch=1.4)]
+ON_COMPONENTS = [FIRST, SECOND, [Attempt(Opening.BEST, depth=4)] * 2]
 ON_ANY_MODEL = [
-    [*FIRST, Trial(Opening.NOBODY, Method.DANGER)],
+    [*FIRST, Attempt(Opening.NOBODY, Method.DANGER)],
     SECOND,
-    [Trial(start, Method.SWAPS) for start in (Opening.BEST, Opening.SECOND)],
+    [Attempt(start, Method.SWAPS) for start in (Opening.BEST, Opening.SECOND)],
 ]
 
 
 def has_components(problem: Problem) -> bool:
-    """Whether each outbreak is its source's component among the contacts that transmit."""
+    """Return whether each outbreak is its source's component among the contacts that transmit."""
     return is_mutual(problem.scenario) and problem.scenario.until == UNCAPPED
 
 
 class Search:
-    """For one number of doses. `rules` are the parts with each simple rule's order. It starts from `orders`."""
+    """The search for one number of doses.
+
+    `rules` are the keys of the parts that hold each simple rule's order, and `orders` those that it can start from.
+    """
 
     def __init__(
         self, problem: Problem, doses: int, effort: float, rules: list[str], orders: dict[Opening, str]
@@ -80,7 +90,7 @@ class Search:
         left = len(problem.eligible) - doses
         sets = math.comb(left + doses, doses) if min(left, doses) < 12 else math.inf
         if sets <= max(min(MOST_SETS, self.work / problem.sample_work / 64), 1):
-            self.generations = [[Trial(Opening.DEGREE, Method.EVERY_SET)]]
+            self.generations = [[Attempt(Opening.DEGREE, Method.EVERY_SET)]]
 
     def memory(self) -> int:
         return 4 * self.samples * (30 * self.problem.people + 8 * self.problem.open_arcs)
@@ -100,7 +110,7 @@ class Search:
                 tasks.append(Task(work, (*needs, *earlier), (key,), UNIT_SECONDS * units))
         return tasks
 
-    def run(self, store: Store, threads: int, attempt: Trial, first: int, earlier: tuple[str, ...], key: str) -> None:
+    def run(self, store: Store, threads: int, attempt: Attempt, first: int, earlier: tuple[str, ...], key: str) -> None:
         if attempt.method is Method.RULES:  # so that the search does no worse than they do
             choices = [np.sort(store.read(rule)["people"][: self.doses]) for rule in self.rules]
         else:
@@ -115,13 +125,12 @@ class Search:
             return store.read(self.orders[start])["people"][:count]
         if start is Opening.NOBODY:
             return self.problem.eligible[:0]
-        leaders = best_first(store, earlier)
-        return leaders[min(start is Opening.SECOND, len(leaders) - 1)]
+        choices = best_first(store, earlier)
+        return choices[1 if start is Opening.SECOND and len(choices) > 1 else 0]
 
-    def _improved(self, store: Store, attempt: Trial, start: np.ndarray, first: int) -> np.ndarray:
+    def _improved(self, store: Store, attempt: Attempt, start: np.ndarray, first: int) -> np.ndarray:
         from hpcepi.analyses.vaccinate.exchanges import Exchanges
         from hpcepi.analyses.vaccinate.races import Races
-        from hpcepi.analyses.vaccinate.stand_in import matching_factor, stand_in
 
         problem, samples = self.problem, range(first, first + self.samples * attempt.depth)
         if attempt.method is Method.EVERY_SET:
@@ -140,6 +149,6 @@ class Search:
 
 
 def best_first(store: Store, attempts: tuple[str, ...]) -> list[np.ndarray]:
-    """The different choices that they made."""
+    """Return the different choices that these attempts made, with the best first."""
     parts = sorted(map(store.read, attempts), key=lambda part: int(part["cases"]))
     return list({part["people"].tobytes(): part["people"] for part in parts}.values())

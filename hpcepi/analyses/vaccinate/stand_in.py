@@ -20,7 +20,7 @@ RANGE = 2.0**12
 
 
 def stand_in(problem: Problem, factor: float) -> Problem:
-    """Each contact transmits both ways, with the chance 1 − exp(−factor × its exposure)."""
+    """Return the problem in which each contact transmits both ways, with the chance 1 − exp(−factor × exposure)."""
     people, queries = problem.queries.immunity_keys, problem.queries
     tails, heads = (np.ascontiguousarray(ends, np.int32) for ends in problem.contacts.T)
     keys = draws.link_keys(people[tails], people[heads], ordered=True)
@@ -31,11 +31,11 @@ def stand_in(problem: Problem, factor: float) -> Problem:
 
 
 def matching_factor(problem: Problem, chosen: np.ndarray, samples: range) -> float:
-    """That with which the stand-in has as many cases as the model, once these people are vaccinated."""
+    """Return the factor with which the stand-in has as many cases as the model, once these people are vaccinated."""
 
-    def cases(own: Problem) -> float:
-        """Everyone's count, for the targets' may be few."""
-        return int(ChoiceScorer(own).totals(chosen, samples).cases.sum()) / own.queries.lanes
+    def cases(model: Problem) -> float:
+        """Return the mean cases among everyone, since the targets' may be too few to match."""
+        return int(ChoiceScorer(model).totals(chosen, samples).cases.sum()) / model.queries.lanes
 
     wanted, usual = cases(problem), problem.people / (math.fsum(problem.exposures) or 1)
     low, high = usual / RANGE, usual * RANGE
