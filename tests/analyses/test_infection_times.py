@@ -1,4 +1,4 @@
-"""Delay laws, recovery and the questions that only sampling answers."""
+"""Distributions of delays, recovery and the questions that only sampling answers."""
 
 import math
 import warnings
@@ -55,8 +55,8 @@ def test_a_tail_where_survival_underflows():
 @pytest.mark.slow
 def test_discrete_and_scipy_laws():
     Path("law.csv").write_text("days,probability\n0.5,0.25\n2,0.75\n")
-    for law in ("tabulated:0.5=0.25,2=0.75", "tabulated:law.csv", stats.rv_discrete(values=([0.5, 2], [0.25, 0.75]))):
-        assert_close(contact(delay=law), "mit", 1.625)
+    for delay in ("tabulated:0.5=0.25,2=0.75", "tabulated:law.csv", stats.rv_discrete(values=([0.5, 2], [0.25, 0.75]))):
+        assert_close(contact(delay=delay), "mit", 1.625)
     assert_close(contact(2, delay="tabulated:law.csv"), "mit", 0.5 + 1.5 * 0.75**2)
     assert_close(contact(delay=stats.poisson(3)), "mit", 3)
     assert_close(contact(delay=stats.uniform(1, 2)), "mit", 2)
@@ -65,12 +65,12 @@ def test_discrete_and_scipy_laws():
 
 @pytest.mark.slow
 def test_one_contact_with_recovery():
-    found = contact(beta=0.5, infectious_period=2, latent_period=3)
+    result = contact(beta=0.5, infectious_period=2, latent_period=3)
     for name, expected in ("p_infected", 3 / 4), ("mit", 3 + 4 / 3), ("reach", 7 / 4), ("mict", 3 / 4 * (3 + 4 / 3)):
-        assert_close(found, name, expected)
-    found = contact(delay="exponential:mean=2", infectious_period="exponential:mean=3")
-    assert_close(found, "p_infected", 0.6)
-    assert_close(found, "mit", 1.2)
+        assert_close(result, name, expected)
+    result = contact(delay="exponential:mean=2", infectious_period="exponential:mean=3")
+    assert_close(result, "p_infected", 0.6)
+    assert_close(result, "mit", 1.2)
     assert_close(
         contact(delay="gamma:mean=5,sd=2", infectious_period=4.03, tick=1),
         "p_infected",
@@ -81,11 +81,11 @@ def test_one_contact_with_recovery():
 
 
 def test_a_period_is_drawn_once_for_each_person():
-    found = sample(
+    result = sample(
         "star:6", beta=1, infectious_period="tabulated:0=0.5,1=0.5", samples=20_000, sources=[1], fractions=[0.3, 1]
     )
-    assert found.p_fraction[0, 0] == found.p_fraction[0, 1]  # all the leaves, or none
-    assert_close(found, "p_fraction", 0.5)
+    assert result.p_fraction[0, 0] == result.p_fraction[0, 1]  # all the leaves, or none
+    assert_close(result, "p_fraction", 0.5)
 
 
 @pytest.mark.slow
@@ -107,7 +107,7 @@ def test_agreement_with_eon(period):
         )
         for time, _, person in outbreak.transmissions():
             row[person] = time
-    found = sample(
+    result = sample(
         graph, weight="weight", delay="weibull:shape=2,scale=6", infectious_period=period, sources=[5], samples=50_000
     )
     theirs = {
@@ -118,10 +118,10 @@ def test_agreement_with_eon(period):
     }
     for name, values in theirs.items():
         error = np.hypot(
-            np.nanstd(values, axis=0) / np.sqrt(np.isfinite(values).sum(axis=0)), found[f"{name}_se"].values[0]
+            np.nanstd(values, axis=0) / np.sqrt(np.isfinite(values).sum(axis=0)), result[f"{name}_se"].values[0]
         )
-        assert (abs(found[name].values[0] - np.nanmean(values, axis=0)) <= 4 * error).all(), name
-    assert "mict_rank" not in found and "reach_rank" in found
+        assert (abs(result[name].values[0] - np.nanmean(values, axis=0)) <= 4 * error).all(), name
+    assert "mict_rank" not in result and "reach_rank" in result
 
 
 def test_masks_and_superspreaders():
@@ -135,9 +135,9 @@ def test_masks_and_superspreaders():
 
 
 def test_the_curve_of_a_star():
-    found = sample("star:11", beta=0.2, sources=[1], curve=12, samples=50_000)
-    assert found.time.values.tolist() == list(range(13))
-    assert_close(found, "curve", 1 + 10 * (1 - 0.8**found.time))
+    result = sample("star:11", beta=0.2, sources=[1], curve=12, samples=50_000)
+    assert result.time.values.tolist() == list(range(13))
+    assert_close(result, "curve", 1 + 10 * (1 - 0.8**result.time))
 
 
 def test_a_fraction_is_the_decimal_that_was_written():
@@ -148,15 +148,15 @@ def test_a_fraction_is_the_decimal_that_was_written():
 def test_groups(period, monkeypatch):
     monkeypatch.setattr(layout, "BLOCK_ENTRIES", 5000)
     people = pd.DataFrame({"id": range(1, 151), "ward": ["north"] * 50 + ["south"] * 100})
-    found = sample(
+    result = sample(
         "lattice:15x10", people=people, groups="ward", infectious_period=period, keep_samples=True, samples=320
     )
-    times = np.where(np.eye(150) == 1, np.inf, found.sample_times.values)
+    times = np.where(np.eye(150) == 1, np.inf, result.sample_times.values)
     for (a, rows), (b, columns) in [
         (("north", slice(50)), ("south", slice(50, None))),
         [("south", slice(50, None))] * 2,
     ]:
-        part, cell = times[:, rows, columns], found.sel(source_group=a, target_group=b)
+        part, cell = times[:, rows, columns], result.sel(source_group=a, target_group=b)
         counts, sums = np.isfinite(part).sum((1, 2)), np.where(np.isfinite(part), part, 0).sum((1, 2))
         mean = sums.sum() / counts.sum()
         assert cell.group_mit == pytest.approx(mean)
@@ -172,44 +172,44 @@ def test_removal_gives_the_paired_difference(period):
         nx.karate_club_graph(),
         {"samples": 400, "keep_samples": True, "infectious_period": period, "targets": [30]},
     )
-    found = sample(graph, without=[0, 33], **options)
-    before = sample(graph, **options).sel(source=found.source)
+    result = sample(graph, without=[0, 33], **options)
+    before = sample(graph, **options).sel(source=result.source)
     graph.remove_nodes_from([0, 33])
     after = sample(graph, **options)
-    assert_same_bits(found[list(after)], after)
+    assert_same_bits(result[list(after)], after)
     new, old = after.sample_times.values, before.sample_times.values
     last = [np.where(np.isfinite(times), times, 0).max(axis=2) for times in (new, old)]
     with np.errstate(invalid="ignore"):
-        pairs = new - before.sample_times.sel(target=found.target).values
+        pairs = new - before.sample_times.sel(target=result.target).values
     changes = {"mict": last[0] - last[1], "reach": np.isfinite(new).sum(2) - np.isfinite(old).sum(2), "mit": pairs}
     for name, change in (changes | {"time_to_targets": pairs[..., 29]}).items():
         change = np.ma.masked_invalid(change)
-        np.testing.assert_allclose(found[f"{name}_change"], change.mean(axis=0).filled(np.inf), atol=1e-12)
+        np.testing.assert_allclose(result[f"{name}_change"], change.mean(axis=0).filled(np.inf), atol=1e-12)
         error = change.std(axis=0, ddof=1) / np.ma.sqrt(change.count(axis=0))
-        assert_errors(found, f"{name}_change", error.filled(np.nan))
-    assert found.attrs["few_events"]["mit_change"] < 20
+        assert_errors(result, f"{name}_change", error.filled(np.nan))
+    assert result.attrs["few_events"]["mit_change"] < 20
 
 
 def test_a_removal_that_changes_nothing_has_no_error():
-    found = sample("star:5", without=[5], samples=50)
-    assert not found.mit_change.any() and not found.mit_change_se.any()
+    result = sample("star:5", without=[5], samples=50)
+    assert not result.mit_change.any() and not result.mit_change_se.any()
 
 
 def test_a_discrete_law_whose_mean_is_below_its_step():
-    found = sample("path:2", delay="tabulated:0=0.75,1=0.25", samples=10_000).sel(source="1")
-    assert abs(found.mict - 0.25) < 4 * found.mict_se
+    result = sample("path:2", delay="tabulated:0=0.75,1=0.25", samples=10_000).sel(source="1")
+    assert abs(result.mict - 0.25) < 4 * result.mict_se
 
 
 def test_sampling_stops_at_the_first_test_that_meets_the_target(monkeypatch):
     graph = nx.karate_club_graph()
     graph.add_node(99)
     options = {"target_error": 0.01, "samples": 100_000}
-    found = sample(graph, **options)
-    stop = int(found.samples_done[0])
+    result = sample(graph, **options)
+    stop = int(result.samples_done[0])
     earlier = max(n for n in (256, 384, 512, 768, 1024, 1536, 2048) if n < stop)
-    worst = [float((r.mict_se / r.mict).max()) for r in (found, sample(graph, samples=earlier))]
-    assert found.attrs["target_met"] and worst[0] <= 0.01 < worst[1]
-    assert_same_bits(found, sample(graph, samples=stop))
+    worst = [float((r.mict_se / r.mict).max()) for r in (result, sample(graph, samples=earlier))]
+    assert result.attrs["target_met"] and worst[0] <= 0.01 < worst[1]
+    assert_same_bits(result, sample(graph, samples=stop))
     perform, calls = Job.perform, []
 
     def failing(*arguments):
@@ -222,7 +222,7 @@ def test_sampling_stops_at_the_first_test_that_meets_the_target(monkeypatch):
     while not DiskRun("run.zarr").is_complete():
         with suppress(KeyboardInterrupt):
             sample(graph, out="run.zarr", workers=1, **options)
-    assert_same_bits("run.zarr", found)
+    assert_same_bits("run.zarr", result)
 
 
 def test_a_missed_target_is_reported_and_can_be_pursued():
@@ -276,11 +276,11 @@ def test_no_matrix_gives_the_same_bits(graph, options):
 )
 def test_no_matrix_on_the_benchmark_set(networks, name):
     network = hpcepi.read_network(networks / name)
-    found = sample(network, samples=5, matrix=False, out="run.zarr")
+    result = sample(network, samples=5, matrix=False, out="run.zarr")
     assert DiskRun("run.zarr").plan().layout["engine"] == "Bounds" or len(network) < 5000
     full = sample(network, samples=5, sources=network.labels[:: 1 + len(network) // 1000])
     for variable in ("mict", "mict_se", "reach"):
-        np.testing.assert_array_equal(found[variable].sel(source=full.source), full[variable])
+        np.testing.assert_array_equal(result[variable].sel(source=full.source), full[variable])
 
 
 def test_bounds_that_stay_open_fall_back_to_tiles():

@@ -35,9 +35,9 @@ STUDY = {"r0": [1.5, 3], "infectious_period": "geometric:mean=4", "groups": "clu
 )
 def test_a_file_is_the_same_as_a_dict(encoding, ending):
     Path("policies.toml").write_text(POLICIES, encoding, newline=ending)
-    found = outbreak("karate", scenarios="policies.toml", samples=20, **STUDY)
-    assert_same_bits(found, outbreak("karate", scenarios=AS_A_DICT, samples=20, **STUDY))
-    assert found.scenario.values.tolist() == ["baseline", "masks", "école fermée"]
+    result = outbreak("karate", scenarios="policies.toml", samples=20, **STUDY)
+    assert_same_bits(result, outbreak("karate", scenarios=AS_A_DICT, samples=20, **STUDY))
+    assert result.scenario.values.tolist() == ["baseline", "masks", "école fermée"]
 
 
 @pytest.mark.parametrize(
@@ -108,10 +108,10 @@ def test_a_target_error_stops_it(said):
     options = STUDY | {"scenarios": {"empty": {"without": range(34)}}, "target_error": 0.008}
     short = outbreak("karate", samples=300, out="run.zarr", **options)
     assert not short.target_met and "largest relative error of cases" in short.attrs["warnings"][0]
-    found = outbreak("karate", samples=10**6, out="run.zarr", **options)
-    done = found.samples_done.values[0]
-    assert found.target_met and 300 < done < 10**4 and 0.006 < (found.cases_se / found.cases).max() <= 0.008
-    assert_same_bits(found, outbreak("karate", samples=done, **options | {"target_error": None}))
+    result = outbreak("karate", samples=10**6, out="run.zarr", **options)
+    done = result.samples_done.values[0]
+    assert result.target_met and 300 < done < 10**4 and 0.006 < (result.cases_se / result.cases).max() <= 0.008
+    assert_same_bits(result, outbreak("karate", samples=done, **options | {"target_error": None}))
 
 
 def test_curves_follow_the_unit_of_time(said):
@@ -130,20 +130,22 @@ def test_curves_follow_the_unit_of_time(said):
 def test_a_replay_keeps_the_interval_that_a_unit_gave():
     records = pd.DataFrame([(3600 * t, t % 7, 7 + t % 5) for t in range(100)], columns=list("tij"))
     records.to_csv("log.csv", index=False)
-    found = outbreak("log.csv", time_unit="s", repeat_every="never", beta=0.5, infectious_period="1d", samples=20)
-    cli(*shlex.split(replay_text(found.attrs))[1:])
-    assert_same_bits("replay.zarr", found)
+    result = outbreak("log.csv", time_unit="s", repeat_every="never", beta=0.5, infectious_period="1d", samples=20)
+    cli(*shlex.split(replay_text(result.attrs))[1:])
+    assert_same_bits("replay.zarr", result)
 
 
 def coverage(network, samples, seeds, **options):
-    """For each variable, the share of its uncertain entries whose 95% interval holds the truth."""
+    """Return, for each variable, the share of its uncertain entries whose 95% interval holds the truth."""
     truth = outbreak(network, samples=200_000, seed=seeds, **options)
     runs = [outbreak(network, samples=samples, seed=seed, workers=1, **options) for seed in range(seeds)]
     runs = xr.concat([run.drop_dims("time") for run in runs], "seed", combine_attrs="drop")
     names = [name for name in truth if f"{name}_se" in truth]
     claims = {name: (runs[f"{name}_se"] >= 0) & (truth[f"{name}_se"] > 0) for name in names}
     hits = {name: abs(runs[name] - truth[name]) <= 1.96 * runs[f"{name}_se"] for name in names}
-    return {name: float((hits[name] & own).sum() / own.sum()) for name, own in claims.items() if own.any()}
+    return {
+        name: float((hits[name] & claimed).sum() / claimed.sum()) for name, claimed in claims.items() if claimed.any()
+    }
 
 
 @pytest.mark.slow
@@ -154,8 +156,8 @@ def test_intervals_cover_rare_events(monkeypatch):
     graph.add_edge(0, 8, weight=0.01)
     nx.set_node_attributes(graph, {person: "ab"[person % 2] for person in graph}, "ward")
     options = {"weight": "weight", "beta": 0.3, "infectious_period": 2, "sources": [8], "groups": "ward", "major": 4}
-    found = coverage(graph, 600, 150, scenarios={"masks": {"scale": 0.8}}, **options)
-    assert min(found.values()) >= 0.9, found
+    result = coverage(graph, 600, 150, scenarios={"masks": {"scale": 0.8}}, **options)
+    assert min(result.values()) >= 0.9, result
 
 
 @pytest.mark.slow

@@ -20,7 +20,7 @@ CONTINUOUS = {"network": "karate", "delay": "exponential:mean=3", "dry_run": Tru
 
 @pytest.fixture
 def calls(monkeypatch):
-    """The samples of each batch that the kernel of events was given."""
+    """Record the samples of each batch that the kernel of events is given."""
     asked, simulate = [], kernel.simulate
 
     def noting(parameters, initial, batch, state):

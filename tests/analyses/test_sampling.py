@@ -181,7 +181,7 @@ def test_means_that_repeat_are_packed_tighter_and_any_reader_has_them():
 def test_one_triangle_gives_the_bits_of_several_blocks(options, monkeypatch):
     graph, options = nx.barabasi_albert_graph(400, 6, seed=1), options | {"samples": 128, "workers": 2}
     monkeypatch.setattr(layout, "BLOCK_ENTRIES", 40_000)
-    found = sample(graph, out="triangle.zarr", **options)
+    result = sample(graph, out="triangle.zarr", **options)
     monkeypatch.setattr(layout, "MOST_SOLVED", 0)
-    assert_same_bits(found, sample(graph, out="blocks.zarr", **options))
+    assert_same_bits(result, sample(graph, out="blocks.zarr", **options))
     assert [len(list(Path(run).glob("work/parts/totals.*"))) for run in ("triangle.zarr", "blocks.zarr")] == [1, 4]

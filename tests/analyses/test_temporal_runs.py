@@ -74,14 +74,14 @@ def test_units_are_seconds():
 
 
 def test_a_spell_can_be_one_chance_weighed_by_its_length():
-    found = sample(SPELLS, temporal=True, weight="duration", beta=0.01, samples=20_000).sel(source="a", target="b")
-    assert abs(found.p_infected - (1 - 0.99**60)) < 4 * found.p_infected_se and found.mit == 0
+    result = sample(SPELLS, temporal=True, weight="duration", beta=0.01, samples=20_000).sel(source="a", target="b")
+    assert abs(result.p_infected - (1 - 0.99**60)) < 4 * result.p_infected_se and result.mit == 0
 
 
 def test_stamps_too_fine_to_fit_are_rounded_with_a_warning(said):
     records = STEPS.assign(t=[0, 1e-7, 1, 2, 3, 5e6 + 1 / 3])
-    found = sample(records, end=1e7, same_time_chains=False, temporal=True, beta=1, samples=2)
-    assert found.mit.sel(source="a", target="d") == pytest.approx(5e6 + 1 / 3, abs=0.01) and "rounded" in said[0]
+    result = sample(records, end=1e7, same_time_chains=False, temporal=True, beta=1, samples=2)
+    assert result.mit.sel(source="a", target="d") == pytest.approx(5e6 + 1 / 3, abs=0.01) and "rounded" in said[0]
 
 
 @pytest.mark.parametrize(
@@ -126,10 +126,10 @@ def test_a_faulty_stamp_stops_only_what_needs_it():
 
 def test_rank_agrees_with_mit_and_refuses_static_measures():
     model = MODEL | {"infectious_period": None}
-    found, expected = rank(LOG, "mict,reach", **model), sample(LOG, **model)
+    result, expected = rank(LOG, "mict,reach", **model), sample(LOG, **model)
     for name in ("reach", "reach_se", "mict", "mict_se"):
-        np.testing.assert_array_equal(found[name], expected[name])
-    assert found.reach_rank[np.argmax(found.reach.values)] == 1
+        np.testing.assert_array_equal(result[name], expected[name])
+    assert result.reach_rank[np.argmax(result.reach.values)] == 1
     with pytest.raises(InputError, match="cannot honour --by degree"):
         rank(LOG, "reach,degree", **model)
 
@@ -145,8 +145,8 @@ def test_a_stored_run_knows_its_records():
 
 
 def test_a_target_error_overlooks_sources_who_can_infect_nobody():
-    found = sample(LOG, **MODEL | {"outbreak_start": NOON + 50, "target_error": 0.1, "samples": 10**5})
-    assert found.attrs["target_met"] and found.reach.sel(source="a") == 1
+    result = sample(LOG, **MODEL | {"outbreak_start": NOON + 50, "target_error": 0.1, "samples": 10**5})
+    assert result.attrs["target_met"] and result.reach.sel(source="a") == 1
 
 
 @pytest.mark.long

@@ -16,7 +16,7 @@ def sis(network, **options):
 
 
 def exact_chain(adjacency, beta, recovery, infected, steps):
-    """Each person's probability of being infected at each step."""
+    """Return each person's probability of being infected at each step."""
     states = np.array(list(itertools.product([0, 1], repeat=len(adjacency))))
     chances = np.where(states, 1 - recovery, 1 - (1 - beta) ** (states @ adjacency))
     moves = np.where(states[None], chances[:, None], 1 - chances[:, None]).prod(axis=2)
@@ -25,36 +25,36 @@ def exact_chain(adjacency, beta, recovery, infected, steps):
 
 
 def test_the_exact_chain_gives_the_reference_values():
-    found = exact_chain(hpcepi.read_network("paw").adjacency().toarray(), 0.3, 0.2, [3], 5)[5]
-    assert found.round(6).tolist() == [0.443871, 0.310253, 0.310253, 0.434020]
+    result = exact_chain(hpcepi.read_network("paw").adjacency().toarray(), 0.3, 0.2, [3], 5)[5]
+    assert result.round(6).tolist() == [0.443871, 0.310253, 0.310253, 0.434020]
 
 
 @settings(max_examples=15)
 @given(graphs(st.integers(1, 7), directed=False), st.sampled_from([0.3, 1]), st.sampled_from([0.2, 1]))
 def test_agreement_with_the_exact_chain(graph, beta, recovery):
     expected = exact_chain(nx.to_numpy_array(graph), beta, recovery, [0], 6)
-    found = sis(graph, beta=beta, recovery=recovery, infected=[0], steps=6, runs=30_000)
+    result = sis(graph, beta=beta, recovery=recovery, infected=[0], steps=6, runs=30_000)
     for name, values in ("prevalence", expected.mean(axis=1)), ("time_infected", expected.sum(axis=0)):
-        assert (abs(found[name] - values) <= 4.5 * found[f"{name}_se"] + 1e-12).all()
+        assert (abs(result[name] - values) <= 4.5 * result[f"{name}_se"] + 1e-12).all()
 
 
 def test_weights_and_budgets_take_the_engine_of_events():
     graph = nx.Graph([(0, 1, {"weight": 2}), (0, 2, {"weight": 0.5}), (1, 2, {"weight": 1}), (0, 3, {"weight": 1.5})])
     options = {"beta": 0.2, "recovery": 0.4, "by": ["degree"], "budgets": True, "infected": [3], "steps": 6}
-    found, adjacency = sis(graph, weight="weight", runs=3000, **options), nx.to_numpy_array(graph)
+    result, adjacency = sis(graph, weight="weight", runs=3000, **options), nx.to_numpy_array(graph)
     expected = exact_chain(adjacency, 0.2, 0.4, [3], 6)
     for name, values in ("prevalence", expected.mean(axis=1)), ("time_infected", expected.sum(axis=0)):
-        assert (abs(found[name] - values) <= 4.5 * found[f"{name}_se"] + 1e-12).all()
+        assert (abs(result[name] - values) <= 4.5 * result[f"{name}_se"] + 1e-12).all()
     recoveries = adjacency.sum(0) / adjacency.sum(0).max()
     by_degree = exact_chain(adjacency, 0.5 * recoveries.mean(), recoveries, [3], 6).sum()
-    assert abs(found.cost[1] - by_degree) < 4 * found.cost_se[1]
-    assert found.threshold == pytest.approx(1 / np.linalg.eigvalsh(adjacency).max())
+    assert abs(result.cost[1] - by_degree) < 4 * result.cost_se[1]
+    assert result.threshold == pytest.approx(1 / np.linalg.eigvalsh(adjacency).max())
 
 
 def test_a_latent_case_counts_as_infected():
-    found = sis("path:2", beta=1, recovery=1, latent_period=1, infected=[1], steps=5, runs=3)
-    assert found.prevalence.values.tolist() == [0.5] * 6 and found.time_infected.values.tolist() == [4, 2]
-    assert found.prevalence_mean_field.isnull().all()
+    result = sis("path:2", beta=1, recovery=1, latent_period=1, infected=[1], steps=5, runs=3)
+    assert result.prevalence.values.tolist() == [0.5] * 6 and result.time_infected.values.tolist() == [4, 2]
+    assert result.prevalence_mean_field.isnull().all()
 
 
 def test_a_stored_run_is_extended():
@@ -64,12 +64,12 @@ def test_a_stored_run_is_extended():
 
 
 def test_the_mean_field_on_a_regular_graph_is_logistic():
-    found = sis(nx.random_regular_graph(4, 50, seed=1), beta=0.2, steps=20)
-    growth = np.exp((0.8 - 0.5) * found.step.values)
+    result = sis(nx.random_regular_graph(4, 50, seed=1), beta=0.2, steps=20)
+    growth = np.exp((0.8 - 0.5) * result.step.values)
     np.testing.assert_allclose(
-        found.prevalence_mean_field, 0.1 * growth / (1 + 0.1 * (growth - 1) * 0.8 / 0.3), rtol=1e-6
+        result.prevalence_mean_field, 0.1 * growth / (1 + 0.1 * (growth - 1) * 0.8 / 0.3), rtol=1e-6
     )
-    assert found.threshold == pytest.approx(0.25) and found.prevalence[0] == 0.1 and found.correlation.isnull().all()
+    assert result.threshold == pytest.approx(0.25) and result.prevalence[0] == 0.1 and result.correlation.isnull().all()
 
 
 def test_the_linearised_solution():
@@ -90,26 +90,26 @@ PATTERNS = {
 def test_which_centrality_predicts_the_outcome(networks, name):
     graph = {"er": nx.gnm_random_graph(500, 1500, seed=1), "ba": nx.barabasi_albert_graph(500, 2, seed=1)}
     network = graph.get(name, networks / "netscience.gml")
-    found = sis(network, largest_component=True, unweighted=True, critical_multiples=[0.5, 1, 2])
-    assert found.critical_ratio / found.threshold == pytest.approx(PATTERNS[name][0], rel=0.12)
-    assert found.sweep_prevalence[1] == pytest.approx(0.01, abs=0.003)
-    np.testing.assert_allclose(found.sweep_correlation[1:], PATTERNS[name][1], atol=0.08)
-    assert (found.sweep_correlation[0] < 0.8).all()
+    result = sis(network, largest_component=True, unweighted=True, critical_multiples=[0.5, 1, 2])
+    assert result.critical_ratio / result.threshold == pytest.approx(PATTERNS[name][0], rel=0.12)
+    assert result.sweep_prevalence[1] == pytest.approx(0.01, abs=0.003)
+    np.testing.assert_allclose(result.sweep_correlation[1:], PATTERNS[name][1], atol=0.08)
+    assert (result.sweep_correlation[0] < 0.8).all()
 
 
 def test_the_uk_mps(networks):
-    found = sis(networks / "politicsuk-follows.mtx", critical_multiples=[1, 2])
-    assert 1 < found.critical_ratio / found.threshold < 1.3 and (found.sweep_correlation > 0.9).all()
+    result = sis(networks / "politicsuk-follows.mtx", critical_multiples=[1, 2])
+    assert 1 < result.critical_ratio / result.threshold < 1.3 and (result.sweep_correlation > 0.9).all()
 
 
 def test_budgets_against_the_exact_chain():
-    found = sis("paw", beta=0.2, recovery=0.4, by=["degree"], budgets=True, infected=[4], steps=8, runs=40_000)
+    result = sis("paw", beta=0.2, recovery=0.4, by=["degree"], budgets=True, infected=[4], steps=8, runs=40_000)
     adjacency = hpcepi.read_network("paw").adjacency().toarray()
     expected = np.array(
         [exact_chain(adjacency, 0.5 * 2 / 3, recovery, [3], 8).sum() for recovery in (2 / 3, adjacency.sum(0) / 3)]
     )
-    assert (abs(found.cost - expected) < 4 * found.cost_se).all()
-    assert abs(found.cost_change[1] - (expected[1] - expected[0])) < 4 * found.cost_change_se[1]
+    assert (abs(result.cost - expected) < 4 * result.cost_se).all()
+    assert abs(result.cost_change[1] - (expected[1] - expected[0])) < 4 * result.cost_change_se[1]
 
 
 @pytest.mark.long

@@ -55,12 +55,14 @@ def test_savings_and_harms_are_differences_of_the_cases(graph, starts, targets, 
     more = [cases - scorer.cases(np.append(chosen, person), samples) for person in graph]
     assert exchanges.savings(exchanges.marked(chosen)).tolist() == more
     assert exchanges.cases(exchanges.marked(chosen)) == cases
-    assert exchanges.harms(chosen).tolist() == [scorer.cases(chosen[chosen != own], samples) - cases for own in chosen]
+    assert exchanges.harms(chosen).tolist() == [
+        scorer.cases(chosen[chosen != person], samples) - cases for person in chosen
+    ]
     assert exchanges.harms(chosen, withdraw=True).sum() == scorer.cases(chosen[:0], samples) - cases
 
 
 def exact_cases(graph, chance, chosen):
-    """Over every set of open arcs. Bit s of a person's word says that the outbreak from s reaches them."""
+    """Return the mean cases over every set of open arcs. Bit s of a word says that s's outbreak reaches them."""
     arcs = [(a, b) for a, b in graph.edges if a not in chosen and b not in chosen]
     opened = np.arange(2 ** len(arcs)) >> np.arange(len(arcs))[:, None] & 1
     reached = [np.full(opened.shape[1], (person not in chosen) << person) for person in graph]
@@ -77,20 +79,20 @@ def exact_cases(graph, chance, chosen):
 def test_the_search_is_within_a_hundredth_of_the_best(seed, directed, doses, tries_every_set, monkeypatch):
     monkeypatch.setattr(search, "MOST_SETS", search.MOST_SETS * tries_every_set)
     graph = nx.gnm_random_graph(11, 16, seed=seed, directed=directed)
-    exact = {own: exact_cases(graph, 0.6, own) for own in itertools.combinations(graph, doses)}
-    found = vaccinate(graph, doses=doses, beta=0.6, infectious_period=1, by="search", effort=0.2, samples=5000)
-    own, best = exact[tuple(map(int, people(found, "search")))], min(exact.values())
-    assert own <= 1.01 * best < np.median(list(exact.values()))
-    assert abs(found.cases[0] - own) < 4 * found.cases_se[0]
+    exact = {choice: exact_cases(graph, 0.6, choice) for choice in itertools.combinations(graph, doses)}
+    result = vaccinate(graph, doses=doses, beta=0.6, infectious_period=1, by="search", effort=0.2, samples=5000)
+    searched, best = exact[tuple(map(int, people(result, "search")))], min(exact.values())
+    assert searched <= 1.01 * best < np.median(list(exact.values()))
+    assert abs(result.cases[0] - searched) < 4 * result.cases_se[0]
 
 
 def test_it_cuts_where_no_one_dose_would_pay():
     """Three bridges join two cliques, and the most connected people are elsewhere."""
     graph = nx.disjoint_union(nx.complete_graph(15), nx.complete_graph(15))
     graph.add_edges_from([(0, 15), (1, 16), (2, 17), *((3 + i // 2, 30 + i) for i in range(8))])
-    found = vaccinate(graph, doses=3, beta=0.99, infectious_period=1, effort=0.05)
-    assert sorted(int(person) % 15 for person in people(found, "search")) == [0, 1, 2]
-    assert found.cases_change.sel(policy="search") < -5
+    result = vaccinate(graph, doses=3, beta=0.99, infectious_period=1, effort=0.05)
+    assert sorted(int(person) % 15 for person in people(result, "search")) == [0, 1, 2]
+    assert result.cases_change.sel(policy="search") < -5
 
 
 def test_it_respects_time():
@@ -98,13 +100,14 @@ def test_it_respects_time():
     early = [(t, "bridge", f"a{t}") for t in range(6)] + [(7 + t, f"a{t % 6}", f"b{t}") for t in range(24)]
     records = pd.DataFrame([*early, *((40, "hub", f"b{t}") for t in range(24))], columns=list("tij"))
     model = {"beta": 1, "until": 50, "repeat_every": "never", "same_time_chains": False}
-    found = vaccinate(records, doses=1, effort=0.05, **model)
+    result = vaccinate(records, doses=1, effort=0.05, **model)
     each = {
-        own: outbreak(records, samples=1, scenarios={"v": {"vaccinate": own}}, **model) for own in ("bridge", "hub")
+        person: outbreak(records, samples=1, scenarios={"v": {"vaccinate": person}}, **model)
+        for person in ("bridge", "hub")
     }
-    assert people(found, "degree") == ["hub"] and people(found, "search") == ["bridge"]
-    assert found.cases.sel(policy=["search", "degree"]).values.ravel().tolist() == [
-        own.cases[1].item() for own in each.values()
+    assert people(result, "degree") == ["hub"] and people(result, "search") == ["bridge"]
+    assert result.cases.sel(policy=["search", "degree"]).values.ravel().tolist() == [
+        run.cases[1].item() for run in each.values()
     ]
 
 
@@ -121,15 +124,19 @@ def test_it_respects_time():
     ],
 )
 def test_the_scores_are_those_of_outbreak(network, model):
-    found = vaccinate(network, doses=5, efficacy=0.8, effort=0.02, samples=300, by=["search", "reach", "mict"], **model)
-    scenarios = {own: {"vaccinate": people(found, own), "efficacy": 0.8} for own in found.policy.values[:-1]}
+    result = vaccinate(
+        network, doses=5, efficacy=0.8, effort=0.02, samples=300, by=["search", "reach", "mict"], **model
+    )
+    scenarios = {policy: {"vaccinate": people(result, policy), "efficacy": 0.8} for policy in result.policy.values[:-1]}
     expected = outbreak(network, scenarios=scenarios, samples=300, **model).roll(scenario=-1)
-    assert ("p_ongoing" in found) == ("r0" not in model)
-    for name in {"cases", "cases_se", "p_ongoing", "p_ongoing_se"} & set(found):
-        np.testing.assert_allclose(found[name], expected[name], rtol=1e-12)
-    np.testing.assert_allclose(found.cases_change, found.cases - found.cases.sel(policy="degree_adaptive"), atol=1e-12)
-    assert found.chosen.sum("node").values.ravel().tolist() == [5, 5, 5, 5, 5, 0]
-    assert (found.cases_beyond_search >= -2.5 * found.cases_beyond_search_se).all()
+    assert ("p_ongoing" in result) == ("r0" not in model)
+    for name in {"cases", "cases_se", "p_ongoing", "p_ongoing_se"} & set(result):
+        np.testing.assert_allclose(result[name], expected[name], rtol=1e-12)
+    np.testing.assert_allclose(
+        result.cases_change, result.cases - result.cases.sel(policy="degree_adaptive"), atol=1e-12
+    )
+    assert result.chosen.sum("node").values.ravel().tolist() == [5, 5, 5, 5, 5, 0]
+    assert (result.cases_beyond_search >= -2.5 * result.cases_beyond_search_se).all()
 
 
 def test_no_policy_sees_a_sample_that_scores_it(monkeypatch):
@@ -144,24 +151,24 @@ def test_no_policy_sees_a_sample_that_scores_it(monkeypatch):
 
 def test_targets_and_the_eligible():
     options = {"doses": 1, "beta": 1, "infectious_period": 1, "samples": 2}
-    found = vaccinate("path:7", targets=[1, 2], eligible=[3, 4, 7], **options)
-    assert people(found, "search") == ["3"] and found.cases.sel(policy=["search", "none"]).values.tolist() == [
+    result = vaccinate("path:7", targets=[1, 2], eligible=[3, 4, 7], **options)
+    assert people(result, "search") == ["3"] and result.cases.sel(policy=["search", "none"]).values.tolist() == [
         [4 / 7],
         [2],
     ]
-    assert not found.chosen.sel(node=["1", "2", "5", "6"]).any() and not found.cases_se.any()
+    assert not result.chosen.sel(node=["1", "2", "5", "6"]).any() and not result.cases_se.any()
     assert people(vaccinate("path:7", infected=[3], **options), "search") == ["4"]
 
 
 def test_every_measure_is_a_policy_and_ranks_as_rank_does():
     graph = weigh(nx.karate_club_graph(), np.linspace(0.5, 3, 97))
     names, model = list(POLICIES)[3:-2], {"weight": "weight", "beta": 0.1}
-    found = vaccinate(graph, doses=[2, 5], by=names, infectious_period=2, samples=2, **model)
+    result = vaccinate(graph, doses=[2, 5], by=names, infectious_period=2, samples=2, **model)
     ranks = rank(graph, ",".join(set(names) - {"reach"}), samples=5000, **model)
     ranks["reach_rank"] = rank(graph, "reach", samples=5000, infectious_period=2, **model).reach_rank
     for name, doses in itertools.product(names, (2, 5)):
         sampled = name in ("mict", "reach")
-        assert ranks[f"{name}_rank"].sel(node=people(found, name, doses)).max() <= doses + sampled, name
+        assert ranks[f"{name}_rank"].sel(node=people(result, name, doses)).max() <= doses + sampled, name
 
 
 @pytest.mark.parametrize("directed", [False, True])
@@ -169,7 +176,7 @@ def test_every_measure_is_a_policy_and_ranks_as_rank_does():
 def test_the_adaptive_rules_against_networkx(directed, weight, monkeypatch):
     monkeypatch.setattr(choosing, "TASK_WORK", 1)  # so that each task carries on from another
     graph = weigh(nx.gnm_random_graph(40, 130, seed=2, directed=directed), np.linspace(0.5, 3, 997))
-    found = vaccinate(graph, doses=6, by="betweenness_adaptive", weight=weight, r0=1, infectious_period=1, samples=1)
+    result = vaccinate(graph, doses=6, by="betweenness_adaptive", weight=weight, r0=1, infectious_period=1, samples=1)
     length = weight and (lambda a, b, contact: 1 / contact["weight"])
     rules = {
         "degree_adaptive": lambda left: dict((left.out_degree if directed else left.degree)(weight=weight)),
@@ -180,7 +187,7 @@ def test_the_adaptive_rules_against_networkx(directed, weight, monkeypatch):
         for _ in range(6):
             scores = rule(left)
             left.remove_node(max(sorted(left), key=scores.get))
-        assert people(found, name) == [str(person) for person in graph if person not in left]
+        assert people(result, name) == [str(person) for person in graph if person not in left]
 
 
 @pytest.mark.long
@@ -193,8 +200,8 @@ def test_workers_and_launchers_choose_the_same_people_and_a_longer_run_keeps_the
 
 
 def test_a_target_error_stops_it():
-    found = vaccinate("karate", doses=2, by="degree", beta=0.3, infectious_period=1, samples=10**6, target_error=0.01)
-    assert found.target_met and 0.007 < (found.cases_se / found.cases).max() <= 0.01
+    result = vaccinate("karate", doses=2, by="degree", beta=0.3, infectious_period=1, samples=10**6, target_error=0.01)
+    assert result.target_met and 0.007 < (result.cases_se / result.cases).max() <= 0.01
 
 
 @pytest.mark.long
@@ -203,8 +210,8 @@ def test_a_target_error_stops_it():
     [("ia-infect-dublin.mtx", 0.2, 41, 43.5), ("facebook_combined.txt", 0.05, 80, 180)],
 )
 def test_real_networks(networks, name, chance, doses, most):
-    found = vaccinate(networks / name, beta=chance, infectious_period=1, doses=doses, by="search", samples=2000)
-    assert found.cases.sel(policy="search") <= most < found.cases.sel(policy="degree_adaptive") / 2
+    result = vaccinate(networks / name, beta=chance, infectious_period=1, doses=doses, by="search", samples=2000)
+    assert result.cases.sel(policy="search") <= most < result.cases.sel(policy="degree_adaptive") / 2
 
 
 @pytest.mark.parametrize(

@@ -27,35 +27,35 @@ from hpcepi.notices import quietly
 FIRST_SAMPLES = st.integers(0, 2400) | st.sampled_from([2303, 2**32 - 1025])  # beside some that are not traced
 
 
-def assert_near(found, name, expected, within=0.02):
-    mean, error = found[name].values, found[f"{name}_se"].values
+def assert_near(result, name, expected, within=0.02):
+    mean, error = result[name].values, result[f"{name}_se"].values
     assert (abs(mean - expected) <= 4 * error + 1e-9).all(), (name, mean, expected)
     assert (error <= within * np.maximum(abs(np.asarray(expected)), 0.5)).all(), name
 
 
 def test_closed_forms():
     options = {"beta": 0.5, "infectious_period": 2, "samples": 40_000, "major": 3}
-    found = outbreak("path:3", scenarios={"gone": {"without": 2}}, **options).squeeze("level")
-    assert found.scenario.values.tolist() == ["baseline", "gone"]
-    assert_near(found, "cases", [2.375, 2 / 3])
-    assert_near(found, "cases_change", [0, 2 / 3 - 2.375])
-    assert_near(found, "p_major", [0.75**2, 0])
-    assert_near(found, "cases_distribution", [[0, 0.1875, 0.25, 0.5625], [1 / 3, 2 / 3, 0, 0]])
-    assert found.cases[1] == 2 / 3 and found.cases_se[1] == 0 and found.cases_major[0] == 3
-    assert np.isnan(found.peak[1]) and found.incidence[1].isnull().all()
+    result = outbreak("path:3", scenarios={"gone": {"without": 2}}, **options).squeeze("level")
+    assert result.scenario.values.tolist() == ["baseline", "gone"]
+    assert_near(result, "cases", [2.375, 2 / 3])
+    assert_near(result, "cases_change", [0, 2 / 3 - 2.375])
+    assert_near(result, "p_major", [0.75**2, 0])
+    assert_near(result, "cases_distribution", [[0, 0.1875, 0.25, 0.5625], [1 / 3, 2 / 3, 0, 0]])
+    assert result.cases[1] == 2 / 3 and result.cases_se[1] == 0 and result.cases_major[0] == 3
+    assert np.isnan(result.peak[1]) and result.incidence[1].isnull().all()
     assert outbreak("petersen", r0=1.5, infectious_period=2).beta.item() == 0.5
 
 
 def test_each_major_outbreak_has_its_own_peak():
-    """Six leaves at once, at a time that varies: the peak of the mean curve would be far lower."""
+    """Six leaves are infected at once, at a time that varies, so the peak of the mean curve would be far lower."""
     graph = nx.star_graph(7)
     nx.set_edge_attributes(graph, 1, "weight")
     graph[0][1]["weight"] = 0.1
-    found = outbreak(graph, weight="weight", risk="probability", infected=[1], until=1000, samples=20_000).squeeze()
-    assert found.peak == 6
-    assert_near(found, "peak_time", 11)
-    assert_near(found, "duration", 11)
-    assert found.incidence.sel(time=[0, 1, 2, 3]).values.T.tolist() == [
+    result = outbreak(graph, weight="weight", risk="probability", infected=[1], until=1000, samples=20_000).squeeze()
+    assert result.peak == 6
+    assert_near(result, "peak_time", 11)
+    assert_near(result, "duration", 11)
+    assert result.incidence.sel(time=[0, 1, 2, 3]).values.T.tolist() == [
         [1, 1, 1, 1, 1],
         [0, 0, 0, 0, 1],
         [0, 0, 0, 0, 6],
@@ -64,14 +64,14 @@ def test_each_major_outbreak_has_its_own_peak():
 
 
 def enumerated_risks(graph, chances, susceptible):
-    """Over every set of open contacts and of immune people."""
+    """Return each person's risk, summed over every set of open contacts and of immune people."""
     risks = np.zeros(len(graph))
     for opened in itertools.product((0, 1), repeat=len(chances)):
         for kept in itertools.product(*([1] if chance == 1 else [0, 1] for chance in susceptible)):
             weight = np.where(opened, chances, 1 - chances).prod() * np.where(kept, susceptible, 1 - susceptible).prod()
-            own = nx.Graph(list(itertools.compress(graph.edges, opened)))
-            own.add_nodes_from(graph)
-            for part in nx.connected_components(own.subgraph(np.flatnonzero(kept))):
+            opened_graph = nx.Graph(list(itertools.compress(graph.edges, opened)))
+            opened_graph.add_nodes_from(graph)
+            for part in nx.connected_components(opened_graph.subgraph(np.flatnonzero(kept))):
                 risks[list(part)] += weight * len(part) / len(graph)
     return risks
 
@@ -90,26 +90,26 @@ def test_each_kind_of_change_against_enumeration(in_time):
     }
     options = {"repeat_every": 1, "until": 50, "same_time_chains": False} if in_time else {}
     network = pd.DataFrame([(0, *edge) for edge in graph.edges], columns=list("tij")) if in_time else graph
-    found = outbreak(
+    result = outbreak(
         network, people=people, beta=0.2, infectious_period=3, scenarios=scenarios, samples=20_000, **options
     )
     upstairs = np.array([(a > 1) + (b > 1) for a, b in graph.edges])
     exposures = {"masks": 1.5, "crowding": np.where(upstairs == 2, 9, 3), "cohorts": np.where(upstairs == 1, 0.75, 3)}
     exposures |= {"isolation": 1, "several": 6}
     susceptible = {"vaccine": [1, 1, 0.3, 0.3, 1], "several": [0, 1, 0.25, 1, 1]}
-    for name in found.scenario.values:
+    for name in result.scenario.values:
         chances = (1 - 0.8 ** exposures.get(name, 3)) * np.ones(6)
         risks = enumerated_risks(graph, chances, np.array(susceptible.get(name, [1] * 5)))
-        assert_near(found.sel(scenario=name, level=0.2), "risk", risks)
-        assert_near(found.sel(scenario=name, level=0.2), "cases", risks.sum())
+        assert_near(result.sel(scenario=name, level=0.2), "risk", risks)
+        assert_near(result.sel(scenario=name, level=0.2), "cases", risks.sum())
 
 
 def test_isolation_cuts_continuous_delays_where_it_should():
     scenarios = {"all": {"isolate_after": 2}, "one": {"isolate_after": 2, "among": 1}}
     options = {"delay": "gamma:mean=40,sd=60", "latent_period": 5, "infectious_period": 30, "samples": 200_000}
     short, long = stats.gamma(4 / 9, scale=90).cdf([2, 30])
-    found = outbreak("path:2", scenarios=scenarios, **options).squeeze("level")
-    assert_near(found, "cases", 1 + np.array([long, short, (long + short) / 2]), 0.002)
+    result = outbreak("path:2", scenarios=scenarios, **options).squeeze("level")
+    assert_near(result, "cases", 1 + np.array([long, short, (long + short) / 2]), 0.002)
 
 
 def job_of(network, **options):
@@ -118,83 +118,83 @@ def job_of(network, **options):
         return OutbreakJob.start(plan, None)
 
 
-def runs_out(arm, source, number):
-    """Whether the records end before the time for which outbreaks are followed."""
-    links = arm.links
+def runs_out(scenario, source, number):
+    """Return whether the records end before the time for which outbreaks are followed."""
+    links = scenario.links
     if not isinstance(links, TimedLinks) or links.repeat:
         return False
-    return links.records[-1, 2] - (links.starts[source] + start_shift(links, number)) < arm.until
+    return links.records[-1, 2] - (links.starts[source] + start_shift(links, number)) < scenario.until
 
 
-def census_by_reference(survey, arm, samples, recovery_table):
-    census = empty_totals(survey)
-    shares, sizes, risks = census.transmissions.astype(float), Counter(), Counter()
+def reference_totals(queries, scenario, samples, recovery_table):
+    totals = empty_totals(queries)
+    shares, sizes, risks = totals.transmissions.astype(float), Counter(), Counter()
     for number in samples:
-        (sources, traced), batch = index_cases(survey, number), number // survey.stratum_count % BATCHES
-        immune = immune_people(survey, arm, number)
-        starts = [survey.infected.tolist() or [source] for source in sources.tolist()]
-        outbreaks = [reference_cases(arm, start, immune, number) for start in starts]
-        majors = [len(cases) for cases in outbreaks if len(cases) >= survey.major]
-        census.samples[batch] += 1
-        census.cases[batch] += sum(map(len, outbreaks))
-        census.majors[batch] += len(majors)
-        census.major_cases[batch] += sum(majors)
-        if len(survey.has_contacts):
-            exposed = set(np.flatnonzero(survey.has_contacts & ~immune.astype(bool)))
+        (sources, traced), batch = index_cases(queries, number), number // queries.stratum_count % BATCHES
+        immune = immune_people(queries, scenario, number)
+        starts = [queries.infected.tolist() or [source] for source in sources.tolist()]
+        outbreaks = [reference_cases(scenario, start, immune, number) for start in starts]
+        majors = [len(cases) for cases in outbreaks if len(cases) >= queries.major]
+        totals.samples[batch] += 1
+        totals.cases[batch] += sum(map(len, outbreaks))
+        totals.majors[batch] += len(majors)
+        totals.major_cases[batch] += sum(majors)
+        if len(queries.has_contacts):
+            exposed = set(np.flatnonzero(queries.has_contacts & ~immune.astype(bool)))
             for start, cases in zip(starts, outbreaks, strict=True):
-                is_alone = not survey.has_contacts[start].any()
-                if reference_active(arm, start, cases, number) and exposed - set(cases) and not is_alone:
-                    census.ongoing[batch] += 1
-                    census.outlasting[batch] += runs_out(arm, start[0], number)
+                is_alone = not queries.has_contacts[start].any()
+                if reference_active(scenario, start, cases, number) and exposed - set(cases) and not is_alone:
+                    totals.ongoing[batch] += 1
+                    totals.outlasting[batch] += runs_out(scenario, start[0], number)
         sizes.update(map(len, outbreaks))
         risks.update(itertools.chain(*outbreaks))
-        if (number + 1) % survey.stratum_count == 0:
-            for totals, counts in (census.sizes, sizes), (census.risks, risks):
+        if (number + 1) % queries.stratum_count == 0:
+            for rows, counts in (totals.sizes, sizes), (totals.risks, risks):
                 for value, count in counts.items():
-                    totals[:, value] += np.array([count, count**2], np.uint64)
+                    rows[:, value] += np.array([count, count**2], np.uint64)
                 counts.clear()
         for person, case in (item for cases in outbreaks for item in cases.items()):
-            census.group_cases[batch, survey.groups[person]] += 1
-            census.group_first_cases[batch, survey.groups[person]] += not case.infectors
-        lasts = times_to_recovery(arm, *recovery_table, number)
+            totals.group_cases[batch, queries.groups[person]] += 1
+            totals.group_first_cases[batch, queries.groups[person]] += not case.infectors
+        lasts = times_to_recovery(scenario, *recovery_table, number)
         for cases in (outbreaks[lane] for lane in traced):
             for person, case in cases.items():
                 for infector in case.infectors:
-                    shares[batch, survey.groups[infector], survey.groups[person]] += 1 / len(case.infectors)
+                    shares[batch, queries.groups[infector], queries.groups[person]] += 1 / len(case.infectors)
                     assert case.time - cases[infector].time <= 1.01 * lasts[infector] + 1, "the infector had recovered"
-            if len(cases) < survey.major:
+            if len(cases) < queries.major:
                 continue
-            curve = Counter(int((case.time + 1e-5) * survey.bins_per_tick) for case in cases.values())
-            census.traced_majors[batch] += 1
-            census.peaks[batch] += max(curve.values())
-            census.peak_bins[batch] += min(curve, key=lambda place: (-curve[place], place))
-            census.durations[batch] += max(case.time for case in cases.values())
-            for place in filter(lambda place: place < survey.bins, curve):
-                census.incidence[place, curve[place]] += 1
-            bin_starts = np.arange(survey.bins) / survey.bins_per_tick + 1e-6
+            curve = Counter(int((case.time + 1e-5) * queries.bins_per_tick) for case in cases.values())
+            totals.traced_majors[batch] += 1
+            totals.peaks[batch] += max(curve.values())
+            totals.peak_bins[batch] += min(curve, key=lambda place: (-curve[place], place))
+            totals.durations[batch] += max(case.time for case in cases.values())
+            for place in filter(lambda place: place < queries.bins, curve):
+                totals.incidence[place, curve[place]] += 1
+            bin_starts = np.arange(queries.bins) / queries.bins_per_tick + 1e-6
             ill = sum((case.time <= bin_starts) & (bin_starts < case.time + lasts[who]) for who, case in cases.items())
-            census.prevalence[np.flatnonzero(ill), ill[ill > 0]] += 1
-    return census._replace(transmissions=shares)
+            totals.prevalence[np.flatnonzero(ill), ill[ill > 0]] += 1
+    return totals._replace(transmissions=shares)
 
 
 def assert_equals_reference(network, options, first, fine, lanes=None):
     job = job_of(network, **options)
-    survey, arm = job.engine.queries(0), job.study.compiled(0, 1)
-    samples = range(first, first + max(2, survey.stratum_count))
-    survey = survey._replace(
-        groups=np.arange(len(arm.caps)) % 3,
-        bins_per_tick=survey.bins_per_tick * (997 if fine else 1),  # so that curves take several windows
-        lanes=min(survey.lanes, lanes or survey.lanes),
+    queries, scenario = job.engine.queries(0), job.study.compiled(0, 1)
+    samples = range(first, first + max(2, queries.stratum_count))
+    queries = queries._replace(
+        groups=np.arange(len(scenario.caps)) % 3,
+        bins_per_tick=queries.bins_per_tick * (997 if fine else 1),  # so that curves take several windows
+        lanes=min(queries.lanes, lanes or queries.lanes),
     )
-    found, expected = empty_totals(survey), census_by_reference(survey, arm, samples, job.engine.recovery_table)
-    job.engine.counter(survey, [arm]).count(0, samples, found)
-    for name, own in found._replace(transmissions=found.transmissions / WHOLE_CASE)._asdict().items():
-        np.testing.assert_allclose(own, getattr(expected, name), 1e-4 * (name == "transmissions"), err_msg=name)
-    ungrouped = survey._replace(groups=survey.groups[:0])  # which traces fewer outbreaks
+    result, expected = empty_totals(queries), reference_totals(queries, scenario, samples, job.engine.recovery_table)
+    job.engine.counter(queries, [scenario]).count(0, samples, result)
+    for name, sums in result._replace(transmissions=result.transmissions / WHOLE_CASE)._asdict().items():
+        np.testing.assert_allclose(sums, getattr(expected, name), 1e-4 * (name == "transmissions"), err_msg=name)
+    ungrouped = queries._replace(groups=queries.groups[:0])  # which traces fewer outbreaks
     plain = empty_totals(ungrouped)
-    job.engine.counter(ungrouped, [arm]).count(0, samples, plain)
-    assert all(np.array_equal(own, other) for own, other in zip(plain, found, strict=True) if own.size)
-    return found
+    job.engine.counter(ungrouped, [scenario]).count(0, samples, plain)
+    assert all(np.array_equal(sums, other) for sums, other in zip(plain, result, strict=True) if sums.size)
+    return result
 
 
 def with_an_end(options):
@@ -203,7 +203,7 @@ def with_an_end(options):
 
 @st.composite
 def studies(draw):
-    """A function from some labels to the options that `outbreak` adds to a model."""
+    """Draw a function from some labels to the options that `outbreak` adds to a model."""
     kinds = ["scale", "without", "vaccinate", "isolate_after"]
     chosen, start = draw(st.sets(st.sampled_from(kinds))), draw(st.sampled_from([None, None, "sources", "infected"]))
     scale = draw(st.sampled_from([0, 0.4, 3]))
@@ -267,8 +267,8 @@ def test_many_people_equal_the_reference(options):
 
 
 def test_every_candidate_is_an_index_case_equally_often():
-    found = outbreak("path:700", beta=1e-9, infectious_period=1, samples=3000).squeeze()
-    assert found.cases == 1 and abs(found.risk * 700 - 1).max() < 0.05 and found.risk.std() > 0
+    result = outbreak("path:700", beta=1e-9, infectious_period=1, samples=3000).squeeze()
+    assert result.cases == 1 and abs(result.risk * 700 - 1).max() < 0.05 and result.risk.std() > 0
 
 
 @settings(max_examples=15)
@@ -279,14 +279,14 @@ def test_the_baseline_is_the_mean_of_what_mit_finds(graph, model, records, timed
         (graph, static),
         (records, timed_model(records)),
     ):
-        found = outbreak(network, samples=20, **with_an_end(options)).squeeze()
+        result = outbreak(network, samples=20, **with_an_end(options)).squeeze()
         each = sample(
-            network, samples=20, **options | ({"tick": found.parameters["tick"]} if "delay" in options else {})
+            network, samples=20, **options | ({"tick": result.parameters["tick"]} if "delay" in options else {})
         )
-        assert found.cases.item() == pytest.approx(each.reach.mean().item(), rel=1e-12)
+        assert result.cases.item() == pytest.approx(each.reach.mean().item(), rel=1e-12)
         reached = each.p_infected if "p_infected" in each else np.isfinite(each.mit)
-        np.testing.assert_allclose(found.risk, reached.mean("source"), rtol=1e-12)
-        assert each.attrs.get("r0", math.nan) == pytest.approx(found.r0.item(), rel=1e-4, nan_ok=True)
+        np.testing.assert_allclose(result.risk, reached.mean("source"), rtol=1e-12)
+        assert each.attrs.get("r0", math.nan) == pytest.approx(result.r0.item(), rel=1e-4, nan_ok=True)
 
 
 @pytest.mark.parametrize(
@@ -300,12 +300,15 @@ def test_the_baseline_is_the_mean_of_what_mit_finds(graph, model, records, timed
 def test_a_scenario_that_changes_nothing_gives_exactly_0(options):
     records = pd.DataFrame([(t % 9, t % 7, 7 + t % 11) for t in range(60)], columns=list("tij"))
     nothing = [{}, {"scale": 1}, {"vaccinate": 3, "efficacy": 0}, {"isolate_after": 4}, [{"scale": 2}, {"scale": 0.5}]]
-    scenarios = {f"s{i}": own for i, own in enumerate(nothing)} | {"crowds": {"scale": 2}, "masks": {"scale": 0.9}}
-    found = outbreak(records, infectious_period=4, scenarios=scenarios, **options)
+    scenarios = {f"s{i}": change for i, change in enumerate(nothing)} | {
+        "crowds": {"scale": 2},
+        "masks": {"scale": 0.9},
+    }
+    result = outbreak(records, infectious_period=4, scenarios=scenarios, **options)
     for name in "cases_change", "cases_change_se", "p_major_change", "p_major_change_se":
-        assert not found[name][:-2].any() and found[name][-2:].all()
-    assert (found.incidence[:-2] == found.incidence[0]).all()
-    assert (found.cases_change_se[-1] < 0.7 * np.hypot(found.cases_se[0], found.cases_se[-1])).all(), (
+        assert not result[name][:-2].any() and result[name][-2:].all()
+    assert (result.incidence[:-2] == result.incidence[0]).all()
+    assert (result.cases_change_se[-1] < 0.7 * np.hypot(result.cases_se[0], result.cases_se[-1])).all(), (
         "the draws are shared"
     )
 
@@ -334,9 +337,11 @@ def test_r0_is_its_definition(options, chance, directed):
     options = options | {"weight": "weight", "people": people, "samples": 1}
     given = outbreak(graph, beta=None if "delay" in options else 0.1, **options)
     assert given.r0.item() == pytest.approx(r0_by_definition(chance(exposures)), rel=1e-4)
-    found = outbreak(graph, r0=[0.01, 2], **options)
-    factors = found.exposure_scale if "delay" in options else np.log1p(-found.beta) / math.log(0.9)
-    assert [r0_by_definition(chance(exposures * own)) for own in factors.values] == pytest.approx([0.01, 2], rel=1e-4)
+    result = outbreak(graph, r0=[0.01, 2], **options)
+    factors = result.exposure_scale if "delay" in options else np.log1p(-result.beta) / math.log(0.9)
+    assert [r0_by_definition(chance(exposures * factor)) for factor in factors.values] == pytest.approx(
+        [0.01, 2], rel=1e-4
+    )
 
 
 def test_an_r0_out_of_reach_is_refused_with_the_largest():
@@ -351,7 +356,7 @@ def test_an_r0_out_of_reach_is_refused_with_the_largest():
 
 
 def eon_outbreaks(graph, simulate, count):
-    """For each: its size, its peak, and who infected whom between the clubs."""
+    """Return a row for each of EoN's outbreaks: its size, its peak, and who infected whom between the clubs."""
     random, rows = np.random.default_rng(1), []
     for _ in range(count):
         sent = [
@@ -359,7 +364,7 @@ def eon_outbreaks(graph, simulate, count):
         ]
         flows = Counter((graph.nodes[a]["club"], graph.nodes[b]["club"]) for _, a, b in sent)
         curve = Counter([0, *(math.floor(t) for t, _, _ in sent)])
-        rows.append([1 + len(sent), max(curve.values()), *(flows[own] for own in itertools.product(CLUBS, repeat=2))])
+        rows.append([1 + len(sent), max(curve.values()), *(flows[pair] for pair in itertools.product(CLUBS, repeat=2))])
     return np.array(rows)
 
 
@@ -387,27 +392,27 @@ def test_it_agrees_with_eon(continuous):
 
     model = {"delay": "exponential:mean=4"} if continuous else {"beta": 0.2}
     period = "exponential:mean=2" if continuous else "geometric:mean=2"
-    found = outbreak(graph, infectious_period=period, major=8, groups="club", samples=20_000, **model).squeeze()
+    result = outbreak(graph, infectious_period=period, major=8, groups="club", samples=20_000, **model).squeeze()
     theirs = eon_outbreaks(graph, simulate, 3000)
     major = theirs[:, 0] >= 8
     peers = {"cases": theirs[:, 0], "p_major": major, "cases_major": theirs[major, 0], "peak": theirs[major, 1]}
     for name, values in (peers | {"transmissions": theirs[:, 2:].reshape(-1, 2, 2)}).items():
-        error = np.hypot(values.std(axis=0) / math.sqrt(len(values)), found[f"{name}_se"])
-        assert (abs(found[name] - values.mean(axis=0)) < 3.5 * error).all(), name
-    assert found.transmissions.sum().item() == pytest.approx(found.cases.item() - 1)
-    assert found.group_cases.sum().item() == pytest.approx(found.cases.item())
+        error = np.hypot(values.std(axis=0) / math.sqrt(len(values)), result[f"{name}_se"])
+        assert (abs(result[name] - values.mean(axis=0)) < 3.5 * error).all(), name
+    assert result.transmissions.sum().item() == pytest.approx(result.cases.item() - 1)
+    assert result.group_cases.sum().item() == pytest.approx(result.cases.item())
 
 
 def test_tied_infectors_share_the_case():
     people = pd.DataFrame({"id": [1, 2, 3, 4], "own": list("abcd")})
-    found = outbreak("lattice:2x2", beta=1, people=people, groups="own", infected=[1], until=9, samples=3).squeeze()
-    assert found.transmissions.values.tolist() == [[0, 1, 1, 0], [0, 0, 0, 0.5], [0, 0, 0, 0.5], [0, 0, 0, 0]]
-    assert not found.transmissions_se.any()
+    result = outbreak("lattice:2x2", beta=1, people=people, groups="own", infected=[1], until=9, samples=3).squeeze()
+    assert result.transmissions.values.tolist() == [[0, 1, 1, 0], [0, 0, 0, 0.5], [0, 0, 0, 0.5], [0, 0, 0, 0]]
+    assert not result.transmissions_se.any()
 
 
 def test_high_curves_keep_eight_bits():
-    found = outbreak("star:1002", beta=1, infected=[1], until=9, samples=1).squeeze()
-    assert found.peak == 1001 and found.incidence.sel(time=1).values.tolist() == [1002] * 5
+    result = outbreak("star:1002", beta=1, infected=[1], until=9, samples=1).squeeze()
+    assert result.peak == 1001 and result.incidence.sel(time=1).values.tolist() == [1002] * 5
 
 
 def test_times_that_do_not_fit_are_refused():

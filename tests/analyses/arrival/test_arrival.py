@@ -19,7 +19,7 @@ def arrival(network, **options):
 @given(graphs(st.integers(1, 7)), st.sampled_from([0.05, 1, 30]))
 def test_distances_against_their_definitions(graph, delta):
     weights, size = nx.to_numpy_array(weigh(graph, [0.2, 1, 50])), len(graph)
-    found = arrival(graph, delta=delta, multiple_paths=True)
+    result = arrival(graph, delta=delta, multiple_paths=True)
     steps = math.exp(-delta) * weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
     for source, target in itertools.product(graph, graph):
         routes = [
@@ -31,7 +31,7 @@ def test_distances_against_their_definitions(graph, delta):
         with np.errstate(divide="ignore"):
             expected = -np.log([max(routes, default=0), sum(routes), hits[source]])
         np.testing.assert_allclose(
-            [found[f"distance_{k}"][source, target] for k in ("sp", "mp", "rw")], expected, atol=1e-9
+            [result[f"distance_{k}"][source, target] for k in ("sp", "mp", "rw")], expected, atol=1e-9
         )
 
 
@@ -70,30 +70,30 @@ def test_arrivals_against_a_fine_fixed_step():
 
 @pytest.mark.long
 def test_us_airports(networks):
-    found = arrival(networks / "US_largest500_airportnetwork.csv", sources=range(0, 500, 5), simulate=True, delta=1)
-    assert [found.r2_sp.mean(), found.r2_rw.mean()] == [
+    result = arrival(networks / "US_largest500_airportnetwork.csv", sources=range(0, 500, 5), simulate=True, delta=1)
+    assert [result.r2_sp.mean(), result.r2_rw.mean()] == [
         pytest.approx(0.956, abs=0.006),
         pytest.approx(0.997, abs=0.002),
     ]
-    assert (found.r2_rw > found.r2_sp).all()
+    assert (result.r2_rw > result.r2_sp).all()
 
 
 def test_openflights_from_sao_paulo(networks):
-    found = arrival(
+    result = arrival(
         networks / "routes.dat.gz", columns=[3, 5], weight_scale=50, sources=["GRU"], simulate=True, out="run.zarr"
     )
-    assert [found.r2_sp.item(), found.r2_rw.item()] == [
+    assert [result.r2_sp.item(), result.r2_rw.item()] == [
         pytest.approx(0.925, abs=0.015),
         pytest.approx(0.996, abs=0.003),
     ]
-    assert found.arrival.sel(target="GIG") < found.arrival.sel(target="LHR") < found.arrival.sel(target="ULN")
+    assert result.arrival.sel(target="GIG") < result.arrival.sel(target="LHR") < result.arrival.sel(target="ULN")
 
 
 def test_populations_and_coordinates_from_a_table():
     table = pd.DataFrame({"id": range(1, 6), "Population": 1e6, "lat": 0, "lon": [0, 10, 20, 30, 90]})
-    found = arrival("path:5", people=table, sources=[1], simulate=True)
-    assert found.distance_geographic[0, -1] == pytest.approx(math.pi * 6371 / 2)
-    assert found.r2_geographic == pytest.approx(np.corrcoef([10, 20, 30, 90], found.arrival[0, 1:])[0, 1] ** 2)
+    result = arrival("path:5", people=table, sources=[1], simulate=True)
+    assert result.distance_geographic[0, -1] == pytest.approx(math.pi * 6371 / 2)
+    assert result.r2_geographic == pytest.approx(np.corrcoef([10, 20, 30, 90], result.arrival[0, 1:])[0, 1] ** 2)
 
 
 @pytest.mark.parametrize("options", [{"delta": 0}, {"delta": -1}, {"infection_rate": 0.3}])
@@ -110,8 +110,8 @@ def test_distances_alone_are_exported_by_pair():
 
 
 def test_the_forecast_is_the_distance_over_the_growth_rate():
-    found = arrival("path:2", infection_rate=0.5, recovery_rate=0.3, mobility_rate=0.01)
-    assert found.arrival_forecast[0, 1] == pytest.approx((math.log(0.2 / 0.01) - np.euler_gamma) / 0.2)
+    result = arrival("path:2", infection_rate=0.5, recovery_rate=0.3, mobility_rate=0.01)
+    assert result.arrival_forecast[0, 1] == pytest.approx((math.log(0.2 / 0.01) - np.euler_gamma) / 0.2)
     assert "arrival_forecast" not in arrival("path:2", delta=2)
     dying = arrival("path:2", delta=2, simulate=True, infection_rate=0.1, weight_scale=1000)
     assert dying.arrival_forecast[0].values.tolist() == dying.arrival[0].values.tolist() == [0, math.inf]
