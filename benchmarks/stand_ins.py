@@ -106,9 +106,9 @@ class ChainCosts(NamedTuple):
 
 def measure_chain(job: ExactJob, run_seconds: float) -> ChainCosts:
     """From a smaller chain, which took so long on one core."""
-    spec = job.plan.layout["chains"][0]
+    spec = job.chains[0]
     problem = job._problem(0)
-    moves = chain.make_chain(problem.chances, spec["low_bits"], np.ones(1, np.uint64), np.ones(1, int))
+    moves = chain.make_chain(problem.chances, spec.low_bits, np.ones(1, np.uint64), np.ones(1, int))
     lone = np.zeros(1, np.uint64)
     states = extend(problem.spread, lone, range(20))
     part = {"states": states, "values": np.random.default_rng(0).random((len(states), 1))}
@@ -118,7 +118,7 @@ def measure_chain(job: ExactJob, run_seconds: float) -> ChainCosts:
         seconds(lambda: encode_part(part)),
         seconds(lambda: is_intact(content) and chain.make_block(moves, *decode_part(content).values())),
     )
-    return ChainCosts(run_seconds / spec["seconds"], *(value / len(states) for value in (*times, len(content))))
+    return ChainCosts(run_seconds / spec.seconds, *(value / len(states) for value in (*times, len(content))))
 
 
 class Stage(ExitStack):
@@ -234,10 +234,10 @@ class Stage(ExitStack):
         """The graph is so dense that every pair of blocks takes about as long."""
 
         def solve_block(job: ExactJob, store: DiskStore, threads: int, number: int, block: int, needs: Any, makes: Any):
-            spec = job.plan.layout["chains"][number]
-            bits = len(spec["people"]) - spec["top_bits"]
-            states, group_bits = 2**bits, bits - spec["low_bits"]
-            pull = costs.pace * spec["seconds"] / 3 ** spec["top_bits"]  # from one block, on one core
+            spec = job.chains[number]
+            bits = len(spec.people) - spec.top_bits
+            states, group_bits = 2**bits, bits - spec.low_bits
+            pull = costs.pace * spec.seconds / 3**spec.top_bits  # from one block, on one core
             self.sleep(costs.listing * states)
             for first in range(0, len(needs), threads):
                 count = min(threads, len(needs) - first)

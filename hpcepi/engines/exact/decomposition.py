@@ -5,12 +5,11 @@ thresholds and sets do not add: they need one chain over everyone whom the outbr
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from hpcepi.engines.exact.problem import ChainProblem, Goal
+from hpcepi.engines.exact.problem import ChainProblem, ChainSpec, Goal
 from hpcepi.engines.exact.reachable import MOST_PEOPLE
 from hpcepi.errors import InputError
 from hpcepi.model.disease.seeding import Seeding
@@ -20,68 +19,66 @@ from hpcepi.runtime.pool import WorkerPool
 
 OPTIONAL_BYTES = 2**32  # for each core hour, the most that a chain may store if `mit` does not need it
 
-# A chain as a plan stores it: its `people`, whether it is a `whole` outbreak, whether it gives `pairs`, and its cut.
-Spec = dict[str, Any]
 
-
-def make_problem(rates: csr_array, seeding: Seeding, spec: Spec) -> ChainProblem:
-    people = np.array(spec["people"])
+def make_problem(rates: csr_array, seeding: Seeding, spec: ChainSpec) -> ChainProblem:
+    people = np.array(spec.people)
     among = rates[people][:, people].toarray()
     starts = [[person] for person in people.tolist()]
     goals = []
-    if spec["whole"]:
+    if spec.whole:
         starts = [[source] for source in np.intersect1d(seeding.sources, people).tolist()]
         if len(seeding.infected):
             starts = [seeding.infected.tolist()]
-        goals.append(Goal(spec["people"], len(people)))
+        goals.append(Goal(spec.people, len(people)))
         if seeding.targets_needed:
             goals.append(Goal(seeding.targets.tolist(), seeding.targets_needed))
-        goals += [Goal(spec["people"], need) for need in seeding.people_needed]
-    if spec["pairs"]:
-        goals += [Goal([person], 1) for person in spec["people"]]
+        goals += [Goal(spec.people, need) for need in seeding.people_needed]
+    if spec.pairs:
+        goals += [Goal([person], 1) for person in spec.people]
     return ChainProblem(people, np.array([-np.expm1(-among), np.exp(-among)]), starts, goals)
 
 
-def choose_chains(rates: csr_array, seeding: Seeding, core_hours: float, pool: WorkerPool) -> tuple[list[Spec], int]:
+def choose_chains(
+    rates: csr_array, seeding: Seeding, core_hours: float, pool: WorkerPool
+) -> tuple[list[ChainSpec], int]:
     """Return the chains to solve, and the number of sources whose covering time is out of reach."""
     only_pairs_needed = seeding.matrix and not (len(seeding.infected) or seeding.targets_needed or seeding.fractions)
     outbreaks = list(_outbreaks(rates, seeding))
     pieces = _biconnected(rates, outbreaks) if seeding.matrix and not len(seeding.infected) else [[] for _ in outbreaks]
 
-    def size_up(people: np.ndarray, whole: bool, pairs: bool) -> Spec:
-        spec = {"people": people.tolist(), "whole": whole, "pairs": pairs}
+    def size_up(people: np.ndarray, whole: bool, pairs: bool) -> ChainSpec:
         if len(people) > MOST_PEOPLE:
-            return spec | {"seconds": np.inf}
+            return ChainSpec(people.tolist(), whole, pairs)
         # People with few contacts take the low bits, which was measured to be a little faster.
-        spec["people"] = people[np.argsort(np.diff(rates.indptr)[people], kind="stable")].tolist()
-        return spec | make_problem(rates, seeding, spec).size_up(pool)
+        spec = ChainSpec(people[np.argsort(np.diff(rates.indptr)[people], kind="stable")].tolist(), whole, pairs)
+        return make_problem(rates, seeding, spec).size_up(spec, pool)
 
-    needed, optional = list[Spec](), list[Spec]()
+    needed, optional = list[ChainSpec](), list[ChainSpec]()
     for people, parts in zip(outbreaks, pieces, strict=True):
         if len(parts) <= 1:
             needed.append(size_up(people, whole=True, pairs=seeding.matrix))
         else:
             needed += [size_up(part, whole=False, pairs=True) for part in parts if len(part) > 2]
             (optional if only_pairs_needed else needed).append(size_up(people, whole=True, pairs=False))
-    spare = 3600 * core_hours - sum(spec["seconds"] for spec in needed)
+    spare = 3600 * core_hours - sum(spec.seconds for spec in needed)
     if spare < 0:
-        raise _out_of_reach(max(needed, key=lambda spec: spec["seconds"]), 3600 * core_hours - spare, core_hours)
+        raise _out_of_reach(max(needed, key=lambda spec: spec.seconds), 3600 * core_hours - spare, core_hours)
     left_out = 0
-    for spec in sorted(optional, key=lambda spec: spec["seconds"]):
-        if spec["seconds"] <= spare and spec["bytes"] <= OPTIONAL_BYTES * core_hours:
+    for spec in sorted(optional, key=lambda spec: spec.seconds):
+        if spec.seconds <= spare and spec.bytes <= OPTIONAL_BYTES * core_hours:
             needed.append(spec)
-            spare -= spec["seconds"]
+            spare -= spec.seconds
         else:
-            left_out += len(np.intersect1d(seeding.sources, spec["people"]))
+            left_out += len(np.intersect1d(seeding.sources, spec.people))
     return needed, left_out
 
 
-def _out_of_reach(spec: Spec, seconds: float, core_hours: float) -> InputError:
-    people = f"{len(spec['people']):,} people"
+def _out_of_reach(spec: ChainSpec, seconds: float, core_hours: float) -> InputError:
+    people = f"{len(spec.people):,} people"
     cause = f"it needs one chain over {people}, and a chain holds at most {MOST_PEOPLE}. Sample"
     if np.isfinite(seconds):
         cause = (
-            f"a chain over {people} has about {spec['states']:.2g} states and {spec['transitions']:.2g} transitions. "
+            f"a chain over {people} has about {spec.states:.2g} states and {spec.transitions:.2g} transitions. "
             f"In all that is {time_text(seconds)} on one core, and --core-hours allows {core_hours:g}. "
             "Raise it, or sample"
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,21 @@ class Goal(NamedTuple):
     need: int
 
 
+class ChainSpec(NamedTuple):
+    """One chain, as a plan's layout stores it. `size_up` fills in its work and its cut."""
+
+    people: list[int]
+    whole: bool  # whether it is a whole outbreak, and so gives the times to goals
+    pairs: bool  # whether it gives the times between its people
+    states: float = 0
+    transitions: float = 0
+    seconds: float = np.inf
+    bytes: float = 0
+    block_bytes: float = 0
+    top_bits: int = 0  # that name a block; 0 if the chain is not cut
+    low_bits: int = 0  # that name a state in its group
+
+
 class ChainProblem:
     """One chain. Its arguments number people as the network does; inside, each is a bit, in the order of `people`."""
 
@@ -48,7 +63,7 @@ class ChainProblem:
     def _mask(self, people: Iterable[int]) -> int:
         return sum(self._bits.get(person, 0) for person in people)
 
-    def size_up(self, pool: WorkerPool) -> dict[str, Any]:
+    def size_up(self, spec: ChainSpec, pool: WorkerPool) -> ChainSpec:
         """Estimate the work, and choose how many bits name a block (`top_bits`) and a state in a group (`low_bits`)."""
         counted = count_states(self.spread)
         size = len(self.people)
@@ -68,16 +83,15 @@ class ChainProblem:
         # A group's index must not be mostly holes.
         while low > 1 and counted.prefixes[size - low] * 2**low > 32 * states:
             low -= 1
-        return {
-            "states": states,
-            "transitions": transitions,
-            "seconds": seconds,
-            "bytes": total_bytes,
-            "block_bytes": (total_bytes + 2 * counted.prefixes[size - low] * 2**low)
-            * min(1, 4 / counted.prefixes[top]),
-            "top_bits": top,
-            "low_bits": low,
-        }
+        return spec._replace(
+            states=states,
+            transitions=transitions,
+            seconds=seconds,
+            bytes=total_bytes,
+            block_bytes=(total_bytes + 2 * counted.prefixes[size - low] * 2**low) * min(1, 4 / counted.prefixes[top]),
+            top_bits=top,
+            low_bits=low,
+        )
 
     def blocks(self, top_bits: int) -> np.ndarray:
         """Return the top bits of each block that has states."""
@@ -102,15 +116,15 @@ class ChainProblem:
         return np.flatnonzero(self.spread.starts >> shift == block >> shift)
 
     def solve(
-        self, block: int, cut: dict[str, Any], read: Callable[[str], Part], above: Sequence[str], threads: int
+        self, block: int, spec: ChainSpec, read: Callable[[str], Part], above: Sequence[str], threads: int
     ) -> Part:
         """Return a block's `states` and their `values`, given the keys of the blocks `above` it.
 
         Each thread reads one of those blocks at a time.
         """
         masks = np.array([self._mask(goal.people) for goal in self.goals], np.uint64)
-        chain = solver.make_chain(self.chances, cut["low_bits"], masks, np.array([goal.need for goal in self.goals]))
-        bits = len(self.people) - cut["top_bits"]
+        chain = solver.make_chain(self.chances, spec.low_bits, masks, np.array([goal.need for goal in self.goals]))
+        bits = len(self.people) - spec.top_bits
         solving = solver.make_block(chain, extend(self.spread, np.array([block], np.uint64), range(bits)))
         groups, infected = np.arange(len(solving.keys))[::-1].copy(), np.bitwise_count(solving.keys)[::-1]
         scratches = [solver.make_scratch(chain) for _ in range(min(threads, len(groups)))]

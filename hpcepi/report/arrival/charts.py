@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from hpcepi.analyses.arrival.places import PlaceTables
 from hpcepi.network.graph import Network
 from hpcepi.report.arrival.wording import best_arrival_variable
 from hpcepi.report.common.charts.drawing import COLOURS, Chart, legend_below, literal, name_rows, new_figure
@@ -26,10 +27,11 @@ def arrival_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
     title = f"{heading_of(variable, result.attrs).text}, from {literal(first['source'].item())}"
     colouring = Colouring(first[variable].to_series(), title, True, "are never reached")
     plan = plan_of(result)
-    if plan is None or "degrees" not in plan.tables or np.isnan(plan.tables["degrees"]).any(axis=0).all():
+    degrees = plan.table(PlaceTables, "arrival").degrees if plan else None
+    if degrees is None or np.isnan(degrees).any(axis=0).all():
         yield network_chart(result, network, colouring)
     else:
-        north, east = plan.tables["degrees"]
+        north, east = degrees
         chart = network_chart(result, network, colouring, places=np.column_stack([east, north]))
         yield chart._replace(caption=f"{chart.caption} Places are at their longitude and latitude, if those are known.")
 

@@ -50,8 +50,8 @@ TIMED_NAMES = {
 
 # The same, for the arrays that a kind of run keeps besides those of its study.
 OTHER_NAMES: dict[str, dict[str, str]] = {
-    "arrival": {r".*": r"\g<0>"},
-    "exact": {r".*": r"\g<0>"},
+    "arrival": {r".*": r"arrival.\g<0>"},
+    "exact": {"rates": "exact.rates"},
     "fit": {r"fit\.(?!settings).*": r"\g<0>"},
     "testing": {r"day_(\d+)\.(\w+)": r"testing.days.\1.\2"},
     "vaccinate": {"exposures": "vaccinate.exposures"},
