@@ -10,8 +10,8 @@ from hpcepi.analyses.testing.days import DailyStudy, TestingTables, changes_dail
 from hpcepi.analyses.testing.options import TestingOptions
 from hpcepi.analyses.testing.planning import plan_programme
 from hpcepi.analyses.testing.policy import follow_policy, ranker_of
-from hpcepi.analyses.testing.results import Courses, course_name
-from hpcepi.compute.totals import Totals
+from hpcepi.analyses.testing.results import RUNS_IN_A_TOTAL, Courses, course_totals
+from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.choose import ENGINES
 from hpcepi.engines.layout import RunLayout
 from hpcepi.engines.pooled.events.engine import Events
@@ -50,8 +50,11 @@ class DailyTests(Events):
         return RunLayout(sample_seconds=options.days * len(options.tests) * ranking), []
 
     def totals(self, items: np.ndarray, samples: range, threads: int = 1) -> Totals:
+        totals = Totals()
         with quietly():
-            return {course_name(run): np.array(self._run(run)) for run in samples}
+            for run in samples:
+                add_totals(totals, course_totals(run, np.array(self._run(run))))
+        return totals
 
     def _run(self, run: int) -> list[list[np.ndarray]]:
         """Return the course of one run under each policy and budget."""
@@ -78,8 +81,8 @@ class DailyTests(Events):
 
     def costs(self) -> Costs:
         options = self.options
-        size = (100 + 12 * len(options.by) * len(options.tests) * (options.days + 1)) * options.runs
-        pass_seconds = 1e-3 + 2e-9 * size + 3e-5 * options.runs
+        size = 12 * len(options.by) * len(options.tests) * (options.days + 1) * (options.runs + RUNS_IN_A_TOTAL)
+        pass_seconds = 1e-3 + 2e-9 * size + 3e-5 * options.runs / RUNS_IN_A_TOTAL
         return Costs(self.layout.sample_seconds, pass_seconds, size, result_seconds=0.03 + 1e-8 * size)
 
     def estimate(self) -> Estimate:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hpcepi.analyses.testing.options import TestingOptions
+from hpcepi.compute.totals import Totals
 from hpcepi.estimates.bounds import Bounds
 from hpcepi.estimates.errors import Mean, moments_of, widen_error
 from hpcepi.estimates.observables.base import Observable, Results, with_intervals
@@ -12,6 +13,7 @@ from hpcepi.estimates.observables.blocks import Block
 from hpcepi.store.schema import Variable, Variables, chunked, label_array
 
 CHUNK_RUNS = 256  # so that the chunks keep their shape as a run is extended
+RUNS_IN_A_TOTAL = 32  # a longer run has more totals, so that none changes its shape
 BY_POLICY = ("policy", "tests")
 BY_RUN = (*BY_POLICY, "run")
 COURSES = {
@@ -34,9 +36,11 @@ MEANS = {
 COMPARISONS = with_intervals(MEANS)
 
 
-def course_name(run: int) -> str:
-    """Return the name of a run's total. Every run is kept, so each has one, which is missing until it is sampled."""
-    return f"course.{run}"
+def course_totals(run: int, course: np.ndarray) -> Totals:
+    """Return the totals of one run. Every run is kept, so each adds into a row that the other runs leave at 0."""
+    rows = np.zeros((RUNS_IN_A_TOTAL, *course.shape), course.dtype)
+    rows[run % RUNS_IN_A_TOTAL] = course
+    return {f"courses.{run // RUNS_IN_A_TOTAL}": rows}
 
 
 class Courses(Observable):
@@ -60,7 +64,8 @@ class Courses(Observable):
     def finalise(self, *blocks: Block) -> Results:
         (block,), options = blocks, self.options
         courses = np.full((3, len(options.by), len(options.tests), options.runs, options.days + 1), np.nan)
-        done = np.array([block.totals[course_name(run)] for run in range(block.samples)])
+        names = (f"courses.{run // RUNS_IN_A_TOTAL}" for run in range(0, block.samples, RUNS_IN_A_TOTAL))
+        done = np.concatenate([block.totals[name] for name in names])[: block.samples]
         courses[..., : block.samples, :] = done.transpose(3, 1, 2, 0, 4)  # runs that are still to come stay NaN
         infected, quarantined, tests = courses
         by_run = {

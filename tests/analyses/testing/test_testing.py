@@ -88,7 +88,7 @@ def test_quarantine_ends_an_infection(release):
 def test_a_stored_run_is_extended():
     options = {"by": ["degree"], "tests": 2, "days": 5}
     compare("karate", runs=3, out="run.zarr", **options)
-    assert_same_bits(compare("karate", runs=8, out="run.zarr", **options), compare("karate", runs=8, **options))
+    assert_same_bits(compare("karate", runs=35, out="run.zarr", **options), compare("karate", runs=35, **options))
 
 
 def test_a_run_of_format_3_is_extended():
