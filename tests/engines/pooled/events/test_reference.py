@@ -302,6 +302,7 @@ DETECTING = {"isolate": {"delay": "3h", "lasting": 0}}
 ON_DATES = [
     ([{"scale": 0, "start": "6h", "end": "18h"}], {}),
     ([{"scale": 0.2, "after_cases": 3, "lasting": "12h"}, DETECTING], {}),
+    ([{"scale": 1.5, "end": "6h"}, {"scale": 2, "start": "6h", "lasting": "1d"}, {"scale": 1.2, "start": "1d"}], {}),
     ([{"test": {"first": "6h", "every": "0.5d", "lasting": "9h"}}], {}),
     ([{"trace": {"capacity": 1, "look_back": "12h", "lasting": "3h"}}, DETECTING], {}),
     ([{"trace": {"look_back": "6h", "lasting": "3h"}}, DETECTING], {}),
