@@ -44,6 +44,10 @@ class OutbreakOptions(StudyOptions):
             raise InputError("--new-outbreak would be ignored without --from-fit, since every outbreak is then new.")
         super().check()
 
+    def needing_events(self) -> list[str]:
+        """Return the flags that need the engine of events. A fit's posterior is named by the flag that brought it."""
+        return ["--from-fit" if flag == "--vary" and self.from_fit else flag for flag in super().needing_events()]
+
     @property
     def headlines(self) -> tuple[str, ...]:
         return ("target_cases",) if self.targets else ("cases",)

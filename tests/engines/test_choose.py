@@ -7,6 +7,7 @@ from stored_runs import compute, unpack
 from support import outbreak
 
 import hpcepi
+from hpcepi.analyses.options import OutbreakOptions
 
 STUDY = {"beta": 0.3, "infectious_period": 3, "samples": 4}
 COSTS = {"detected", "tests_used", "time_confined", "group_tests_used", "group_time_confined"}
@@ -31,6 +32,11 @@ def notices(caplog):
 def test_a_run_says_what_moved_it_to_the_engine_of_events(options, words, notices):
     hpcepi.simulate_outbreaks("karate", **STUDY, **options)
     assert [words in text for text in notices()] == ([True] if words else [])
+
+
+def test_a_posterior_is_named_by_the_flag_that_the_user_gave():
+    options = OutbreakOptions(vary={"r0": "uniform:low=1,high=2"}, from_fit="a checksum")
+    assert options.needing_events() == ["--from-fit"]
 
 
 @pytest.mark.parametrize(("options", "count"), [({}, 0), ({"latent_period": 1}, 1)])

@@ -143,7 +143,7 @@ def test_no_policy_sees_a_sample_that_scores_it(monkeypatch):
     seen, count, draw = [], StaticCounter.count, Exchanges.__init__
     monkeypatch.setattr(Exchanges, "__init__", lambda *given: seen.append(given[-1]) or draw(*given))
     monkeypatch.setattr(StaticCounter, "count", lambda *given: seen.append(given[2]) or count(*given))
-    monkeypatch.setattr("hpcepi.engines.pooled.percolation.engine.pilot_sizes", lambda *_: 1e-5)  # it only times
+    monkeypatch.setattr("hpcepi.engines.pooled.engine.PooledEngine._time_trials", lambda *_: (1e-5, None))  # a timing
     vaccinate("karate", doses=5, beta=0.1, infectious_period="geometric:mean=3", effort=0.02, samples=50, workers=1)
     scoring = [samples.start < FIRST_UNSCORED for samples in seen]
     assert seen[-6:] == [range(50)] * 6 and not any(scoring[:-6]) and len(seen) > 50

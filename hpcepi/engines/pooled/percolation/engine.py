@@ -8,7 +8,7 @@ import numpy as np
 from hpcepi.engines.pooled.engine import PooledEngine
 from hpcepi.engines.pooled.queries import Counter
 from hpcepi.engines.pooled.totals import TRACED_IN_FULL, TRACED_ONE_IN, PooledQueries
-from hpcepi.model.disease.distributions import parse_law
+from hpcepi.model.disease.distributions import parse_distribution
 from hpcepi.model.disease.whole_steps import in_whole_steps
 from hpcepi.model.draws import NO_TABLE
 from hpcepi.model.draws.scenario import CompiledScenario
@@ -48,7 +48,7 @@ class Percolation(PooledEngine):
         options = self.study.options
         if not options.recovers:
             return NO_RECOVERY
-        period = parse_law("--infectious-period", options.infectious_period)
+        period = parse_distribution("--infectious-period", options.infectious_period)
         if options.is_geometric and not options.temporal:
             period = in_whole_steps(period)
         periods, hazards = tabulate_distribution(period)
