@@ -1,4 +1,4 @@
-"""A length of time is in the unit that was meant, and keeps its mean."""
+"""A duration is in the unit that was meant, and keeps its mean."""
 
 import numpy as np
 import pytest
@@ -13,20 +13,20 @@ LOG = "date,from,to / 2026-01-05 09:00,a,b / 2026-01-06 09:00,b,c / 2026-01-09 0
     ("flag", "sizes"),
     [("--infectious-period 2", [3, 2, 2]), ("--until 2", [3, 2, 2]), ("--latent-period 2", [1, 1, 1])],
 )
-def test_a_bare_length_beside_dates_is_refused(flag, sizes):
-    found = pasted(f"mit {save('log.csv', LOG)} --temporal --beta 1 --sources a {flag}")
-    assert list(found) == [f"{flag}{unit}" for unit in "dhs"] and list(map(reach, found.values())) == sizes
+def test_a_bare_duration_beside_dates_is_refused(flag, sizes):
+    answers = pasted(f"mit {save('log.csv', LOG)} --temporal --beta 1 --sources a {flag}")
+    assert list(answers) == [f"{flag}{unit}" for unit in "dhs"] and list(map(reach, answers.values())) == sizes
 
 
 @pytest.mark.slow
-def test_bare_lengths_that_leave_no_doubt():
+def test_bare_durations_that_leave_no_doubt():
     line = f"mit {save('log.csv', LOG)} --temporal --beta 1 --sources a"
     assert reach(answer(f"{line} --latent-period 0 --infectious-period 172800")) == 3
     assert "--infectious-period gamma:mean=4d,sd=2d" in refusal(f"{line} --infectious-period gamma:mean=4,sd=2")
 
 
 @pytest.mark.slow
-def test_a_bare_length_in_a_scenario():
+def test_a_bare_duration_in_a_scenario():
     line = f"outbreak {save('log.csv', LOG)} --beta 1 --infectious-period 4d --infected a --scenarios plan.toml"
     save("plan.toml", "[care] / isolate_after = 2")
     assert 'isolate_after is 2, with no unit, which would be seconds. Write "2d"' in refusal(line)
@@ -36,14 +36,14 @@ def test_a_bare_length_in_a_scenario():
 
 def test_an_exponential_period_is_the_geometric_one(networks):
     dublin, options = networks / "ia-infect-dublin.mtx", {"beta": 0.05, "samples": 200}
-    found = outbreak(dublin, infectious_period="exponential:mean=2", **options)
-    assert_same_bits(found, outbreak(dublin, infectious_period="geometric:mean=2", **options))
+    result = outbreak(dublin, infectious_period="exponential:mean=2", **options)
+    assert_same_bits(result, outbreak(dublin, infectious_period="geometric:mean=2", **options))
 
 
 def steps_infectious(**options):
-    """At so small a β, the hub of a star infects in proportion to the time for which they can."""
-    found = outbreak("star:2001", beta=0.001, infected=[1], samples=4000, **options).isel(level=0, scenario=-1)
-    return (found.cases.item() - 1) / 2, found.cases_se.item() / 2
+    """Return the mean steps of infectiousness, and its error, from the few people whom the hub of a star infects."""
+    result = outbreak("star:2001", beta=0.001, infected=[1], samples=4000, **options).isel(level=0, scenario=-1)
+    return (result.cases.item() - 1) / 2, result.cases_se.item() / 2
 
 
 @pytest.mark.parametrize(
@@ -58,11 +58,11 @@ def steps_infectious(**options):
         ({"infectious_period": 5, "scenarios": {"care": {"isolate_after": 0.3}}}, 0.3),
     ],
 )
-def test_every_length_keeps_its_mean(options, mean):
-    found, error = steps_infectious(**options)
-    assert abs(found - mean) < 4 * error < 0.1
+def test_every_duration_keeps_its_mean(options, mean):
+    steps, error = steps_infectious(**options)
+    assert abs(steps - mean) < 4 * error < 0.1
 
 
 def test_a_period_between_two_steps_is_one_or_the_other():
-    found = sample("path:2", beta=0.5, infectious_period=1.9, samples=50_000).isel(source=0, target=1)
-    assert abs(found.p_infected - np.dot([0.1, 0.9], [0.5, 0.75])) < 4 * found.p_infected_se < 0.01
+    result = sample("path:2", beta=0.5, infectious_period=1.9, samples=50_000).isel(source=0, target=1)
+    assert abs(result.p_infected - np.dot([0.1, 0.9], [0.5, 0.75])) < 4 * result.p_infected_se < 0.01

@@ -8,7 +8,6 @@ from stored_runs import FIXTURES, STOPPED_RUNS, compute, twice_as_long, unpack
 from support import outbreak, warnings_of
 
 import hpcepi
-from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.runtime.job import Job
 from hpcepi.store.plan import FORMAT_VERSION
 from hpcepi.store.runs import DiskRun
@@ -17,23 +16,10 @@ STOPPED = [(name, version) for name in STOPPED_RUNS for version in range(3, 4)]
 OTHER_BOUND = ("scaled-windows", 3)  # It bounded its scales by their product, and so drew other attempts.
 
 
-def assert_same_bits(result, expected):
+def assert_has_variables_of(result, expected):
     assert result.attrs["complete"]
     for name in expected:
         xr.testing.assert_equal(result[name].variable, expected[name].variable)
-
-
-@pytest.fixture
-def drawn(monkeypatch):
-    """Return a list that collects the samples that are drawn from here on."""
-    samples, sample = [], SamplingJob.sample
-
-    def recording(*arguments, **keywords):
-        samples.extend(keywords["samples"])
-        sample(*arguments, **keywords)
-
-    monkeypatch.setattr(SamplingJob, "sample", recording)
-    return samples
 
 
 @pytest.mark.parametrize(("name", "version"), STOPPED)
@@ -42,19 +28,19 @@ def test_it_is_finished_as_its_version_finished_it_and_as_a_fresh_run_is(name, v
     shutil.copytree("stopped.zarr", "asked-again.zarr")
     frozen = xr.open_zarr("finished.zarr", consolidated=False).load()
     with warnings_of():  # that the fits are weak
-        assert_same_bits(hpcepi.resume("stopped.zarr", quiet=True), frozen)
+        assert_has_variables_of(hpcepi.resume("stopped.zarr", quiet=True), frozen)
         if (name, version) != ("recorded-days", 3):  # whose totals were laid out otherwise
             assert 0 not in drawn
-        assert_same_bits(compute(name, out="asked-again.zarr", **twice_as_long(name)), frozen)
+        assert_has_variables_of(compute(name, out="asked-again.zarr", **twice_as_long(name)), frozen)
         if (name, version) != OTHER_BOUND:
-            assert_same_bits(compute(name, **twice_as_long(name)), frozen)
+            assert_has_variables_of(compute(name, **twice_as_long(name)), frozen)
     assert hpcepi.open_run("stopped.zarr").attrs["format_version"] == FORMAT_VERSION
 
 
 def test_a_varied_run_of_version_0_3_is_extended_to_equal_a_fresh_one(drawn):
     extended = compute("outbreak-varied", samples=90, out=unpack("outbreak-varied", 3))
     assert sorted(drawn) == list(range(40, 90))
-    assert_same_bits(extended, compute("outbreak-varied", samples=90))
+    assert_has_variables_of(extended, compute("outbreak-varied", samples=90))
 
 
 def test_an_option_that_was_added_after_a_run_was_stored_matters_only_if_it_is_given(monkeypatch):

@@ -43,8 +43,8 @@ def test_multiply_high(a, b):
 @given(WORDS, st.integers(0, 63))
 def test_exponential_is_the_logarithm(bits, shift):
     bits = bits >> shift | 1
-    found = int(draws.unit_exponential(words(bits))[0]) / 2**draws.EXPONENTIAL_BITS
-    assert found == pytest.approx(-math.log(bits / 2**64), abs=1e-10)
+    exponential = int(draws.unit_exponential(words(bits))[0]) / 2**draws.EXPONENTIAL_BITS
+    assert exponential == pytest.approx(-math.log(bits / 2**64), abs=1e-10)
 
 
 def test_exponential_never_rises_across_its_cells():
@@ -55,7 +55,7 @@ def test_exponential_never_rises_across_its_cells():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("beta", [0.9, 0.5, 0.1, 0.001])
-def test_delays_fit_the_geometric_law_into_the_tail(beta):
+def test_delays_fit_the_geometric_distribution_into_the_tail(beta):
     delays = delay_grid(beta, 2000, 1000).ravel()
     tails = np.concatenate([np.linspace(1, 0.02, 50), np.geomspace(0.01, 1e-5, 10)])
     edges = np.unique(np.floor(np.log(tails) / np.log1p(-beta)))

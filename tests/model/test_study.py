@@ -26,39 +26,39 @@ def vaccinate(network, **options):
 
 def test_mit_takes_an_r0():
     """On a regular graph of degree 3, R0 is twice the chance that a contact ever transmits."""
-    found = sample("petersen", r0=1.2, infectious_period=4)
-    assert found.parameters["beta"] == pytest.approx(1 - 0.4**0.25) and found.r0 == 1.2
-    assert_same_bits(found, sample("petersen", beta=found.parameters["beta"], infectious_period=4))
+    result = sample("petersen", r0=1.2, infectious_period=4)
+    assert result.parameters["beta"] == pytest.approx(1 - 0.4**0.25) and result.r0 == 1.2
+    assert_same_bits(result, sample("petersen", beta=result.parameters["beta"], infectious_period=4))
 
 
-def test_an_r0_under_another_law_scales_every_exposure():
+def test_an_r0_with_continuous_delays_scales_every_exposure():
     model = {"r0": 1.2, "delay": "exponential:mean=5", "infectious_period": 4, "samples": 20_000}
-    found, pooled = sample("petersen", **model), outbreak("petersen", **model)
-    assert found.exposure_scale == pytest.approx(-5 * np.log(0.4) / 4)
-    assert abs(found.reach.mean() - pooled.cases.item()) < 4 * pooled.cases_se.item()
+    result, pooled = sample("petersen", **model), outbreak("petersen", **model)
+    assert result.exposure_scale == pytest.approx(-5 * np.log(0.4) / 4)
+    assert abs(result.reach.mean() - pooled.cases.item()) < 4 * pooled.cases_se.item()
 
 
 @given(graphs(st.integers(2, 12)), models(), st.sampled_from([1, 3, 254, 255, 300, 20_000]), st.booleans())
 def test_until_drops_exactly_the_later_infections(graph, model, until, stratify):
     options = model(graph) | {"samples": 32, "keep_samples": True, "stratify": stratify, "fractions": [0.5]}
-    found = sample(graph, until=until, **options)
-    tick = {"tick": found.parameters["tick"]} if "delay" in options else {}
+    result = sample(graph, until=until, **options)
+    tick = {"tick": result.parameters["tick"]} if "delay" in options else {}
     times = sample(graph, **options | tick).sample_times
     times = times.where(times <= until * (1 + 1e-9), np.inf)
-    np.testing.assert_array_equal(found.sample_times, times)
+    np.testing.assert_array_equal(result.sample_times, times)
     reached = np.isfinite(times)
-    np.testing.assert_allclose(found.p_infected, reached.mean("sample"))
-    np.testing.assert_allclose(found.reach, reached.sum("target").mean("sample"))
-    np.testing.assert_allclose(found.mict, times.where(reached).max("target").mean("sample"))
-    np.testing.assert_allclose(found.mit, times.where(reached).mean("sample").fillna(np.inf))
+    np.testing.assert_allclose(result.p_infected, reached.mean("sample"))
+    np.testing.assert_allclose(result.reach, reached.sum("target").mean("sample"))
+    np.testing.assert_allclose(result.mict, times.where(reached).max("target").mean("sample"))
+    np.testing.assert_allclose(result.mit, times.where(reached).mean("sample").fillna(np.inf))
 
 
 def test_until_against_the_binomial_and_outbreak():
     """The k-th person along a path is reached within t steps if k of t tries succeed."""
-    found = sample("path:6", beta=0.4, until=4, samples=20_000)
-    chances, errors = (found[name].sel(source="1").values for name in ("p_infected", "p_infected_se"))
+    result = sample("path:6", beta=0.4, until=4, samples=20_000)
+    chances, errors = (result[name].sel(source="1").values for name in ("p_infected", "p_infected_se"))
     assert (abs(chances - stats.binom.sf(np.arange(6) - 1, 4, 0.4)) <= 4 * errors).all() and errors[5] == 0
-    assert found.reach.mean() == pytest.approx(outbreak("path:6", beta=0.4, until=4, samples=20_000).cases.item())
+    assert result.reach.mean() == pytest.approx(outbreak("path:6", beta=0.4, until=4, samples=20_000).cases.item())
 
 
 def test_until_on_a_network_in_many_pieces_and_on_a_large_one():
@@ -77,7 +77,7 @@ def test_until_on_a_network_in_many_pieces_and_on_a_large_one():
         ({"delay": "gamma:mean=2d,sd=1d", "curve": "3d"}, {"delay": "gamma:mean=4,sd=2", "curve": 6}),
     ],
 )
-def test_lengths_with_units_beside_the_length_of_a_step(with_units, in_steps):
+def test_durations_with_units_beside_the_duration_of_a_step(with_units, in_steps):
     assert_same_bits(sample("paw", time_unit="12h", **with_units), sample("paw", **in_steps))
     with pytest.raises(hpcepi.InputError, match="--time-unit d"):
         sample("paw", **with_units)
@@ -105,10 +105,10 @@ def test_rank_extends_without_scoring_or_sampling_again(monkeypatch):
 
 @pytest.mark.parametrize(("by", "model"), [("mict", {}), ("reach", {"infectious_period": 5})])
 def test_rank_stops_at_a_target_error(by, model):
-    found = rank("karate", f"{by},degree", target_error=0.02, samples=10**6, **model)
-    done = int(found.samples_done[0])
-    assert found.target_met and 256 < done < 10**5 and (found[f"{by}_se"] <= 0.02 * found[by]).all()
-    assert_same_bits(found, rank("karate", f"{by},degree", samples=done, **model))
+    result = rank("karate", f"{by},degree", target_error=0.02, samples=10**6, **model)
+    done = int(result.samples_done[0])
+    assert result.target_met and 256 < done < 10**5 and (result[f"{by}_se"] <= 0.02 * result[by]).all()
+    assert_same_bits(result, rank("karate", f"{by},degree", samples=done, **model))
     fewer = rank("karate", by, samples=done // 2, **model)
     assert (fewer[f"{by}_se"] > 0.02 * fewer[by]).any()
     with pytest.raises(hpcepi.InputError, match="--target-error would be ignored"):
@@ -117,10 +117,10 @@ def test_rank_stops_at_a_target_error(by, model):
 
 def test_the_baselines_changes_are_in_force_in_every_scenario():
     model, closure = {"r0": 3, "infectious_period": 4}, {"without": ["0", "33"]}
-    found = outbreak("karate", scenarios=MASKS | {"closure": closure}, **model)
+    result = outbreak("karate", scenarios=MASKS | {"closure": closure}, **model)
     apart = outbreak("karate", scenarios={"masks": MASKS["baseline"], "both": [MASKS["baseline"], closure]}, **model)
-    assert found.cases.values.tolist() == apart.cases.values[1:].tolist() and found.beta == apart.beta
-    assert found.cases_change[1] == pytest.approx(found.cases[1] - found.cases[0])
+    assert result.cases.values.tolist() == apart.cases.values[1:].tolist() and result.beta == apart.beta
+    assert result.cases_change[1] == pytest.approx(result.cases[1] - result.cases[0])
 
 
 @pytest.mark.parametrize(
@@ -133,14 +133,14 @@ def test_the_baselines_changes_are_in_force_in_every_scenario():
 )
 def test_vaccinating_under_a_baseline_against_every_choice(changes):
     graph, model = nx.barbell_graph(4, 1), {"beta": 0.4, "infectious_period": 3, "samples": 3000}
-    found = vaccinate(graph, doses=2, efficacy=0.8, scenarios={"baseline": changes}, by=["search", "reach"], **model)
+    result = vaccinate(graph, doses=2, efficacy=0.8, scenarios={"baseline": changes}, by=["search", "reach"], **model)
     dose = {"efficacy": 0.8, "replace": False}
     doses = {f"{a}{b}": {"vaccinate": [a, b]} | dose for a, b in itertools.combinations(graph, 2)}
     every = outbreak(graph, scenarios={"baseline": changes} | doses, **model).isel(level=0)
-    for policy, chosen in zip(found.policy.values, found.chosen[:, 0], strict=True):
-        scenario = "".join(found.node.values[chosen > 0]) or "baseline"
-        assert found.cases.sel(policy=policy).item() == pytest.approx(every.cases.sel(scenario=scenario).item())
-    assert found.cases.sel(policy="search") < every.cases.min() + 2 * every.cases_se.max()
+    for policy, chosen in zip(result.policy.values, result.chosen[:, 0], strict=True):
+        scenario = "".join(result.node.values[chosen > 0]) or "baseline"
+        assert result.cases.sel(policy=policy).item() == pytest.approx(every.cases.sel(scenario=scenario).item())
+    assert result.cases.sel(policy="search") < every.cases.min() + 2 * every.cases_se.max()
 
 
 def test_the_rules_see_what_the_baseline_leaves():
@@ -152,17 +152,17 @@ def test_the_rules_see_what_the_baseline_leaves():
         ({"without": ["1", "2", "3", "4"]}, "7"),
         ({"scale": 0.1, "among": list("0123456")}, "7"),
     ):
-        found = vaccinate(graph, scenarios={"baseline": changes}, **model).sel(policy="degree", doses=1)
-        assert found.node[found.chosen > 0].item() == best
+        result = vaccinate(graph, scenarios={"baseline": changes}, **model).sel(policy="degree", doses=1)
+        assert result.node[result.chosen > 0].item() == best
     with pytest.raises(hpcepi.InputError, match=r"'masks', but vaccinate takes only a \[baseline\]"):
         vaccinate(graph, scenarios={"masks": {"scale": 0.5}}, **model)
 
 
 def test_testing_gives_one_standard_error():
-    found = hpcepi.compare_testing(
+    result = hpcepi.compare_testing(
         "karate", by="degree", beta=0.2, tests=2, runs=60, days=8, quiet=True, out="run.zarr"
     )
-    error = stats.sem(found.ever_infected.values[0, 0])
-    assert found.ever_infected_mean_se[0, 0] == pytest.approx(error)
+    error = stats.sem(result.ever_infected.values[0, 0])
+    assert result.ever_infected_mean_se[0, 0] == pytest.approx(error)
     printed = cli("resume", "run.zarr").stdout
     assert f"± {error:.1f} " in printed and "± is one standard error" in printed

@@ -25,33 +25,35 @@ def chance(exposure):
     return 1 - 0.9**exposure
 
 
-def assert_near(found, name, expected):
-    assert (abs(found[name] - expected) <= 4 * found[f"{name}_se"] + 1e-9).all()
-    assert (found[f"{name}_se"] < 0.01).all()
+def assert_near(result, name, expected):
+    assert (abs(result[name] - expected) <= 4 * result[f"{name}_se"] + 1e-9).all()
+    assert (result[f"{name}_se"] < 0.01).all()
 
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_exposures_add_and_each_layer_is_scaled_alone(engine):
     contacts, options = ENGINES[engine]
     scenarios = {"shut": {"scale": 0, "layer": "work"}, "half": {"scale": 0.5, "except_layer": "work"}}
-    found = hpcepi.simulate_outbreaks(contacts, layer_weight={"home": 3}, scenarios=scenarios, **MODEL, **options)
+    result = hpcepi.simulate_outbreaks(contacts, layer_weight={"home": 3}, scenarios=scenarios, **MODEL, **options)
     for scenario, home, work in ("baseline", 3, 1), ("shut", 3, 0), ("half", 1.5, 1):
-        own, both = found.sel(scenario=scenario).isel(level=0), chance(home + work)
-        assert_near(own.sel(node=["ann", "bob", "cy"]), "risk", [chance(home), chance(work), both])
+        of_scenario, both = result.sel(scenario=scenario).isel(level=0), chance(home + work)
+        assert_near(of_scenario.sel(node=["ann", "bob", "cy"]), "risk", [chance(home), chance(work), both])
         expected = [chance(alone) + both * alone / (home + work) for alone in (home, work)]
-        assert_near(own.sel(layer=["home", "work"]), "layer_cases", expected)
-        assert float(own.layer_cases.sum()) == pytest.approx(float(own.cases) - 1)
+        assert_near(of_scenario.sel(layer=["home", "work"]), "layer_cases", expected)
+        assert float(of_scenario.layer_cases.sum()) == pytest.approx(float(of_scenario.cases) - 1)
 
 
 def test_exposures_add_in_mean_infection_times():
     times = hpcepi.exact_infection_times(HUB, beta=0.1, layer_weight="home=3", quiet=True).mit.sel(source="hub")
-    assert times.sel(target=["ann", "bob", "cy"]).values == pytest.approx([1 / chance(own) for own in (3, 1, 4)])
+    assert times.sel(target=["ann", "bob", "cy"]).values == pytest.approx(
+        [1 / chance(exposure) for exposure in (3, 1, 4)]
+    )
 
 
-def test_the_confined_keep_the_layers_that_are_spared():
+def test_isolated_people_keep_the_layers_that_are_spared():
     isolating = {"policy": {"isolate": {"delay": 1, "except_layer": "home"}}}
-    found = hpcepi.simulate_outbreaks(HUB, scenarios=isolating, **MODEL | {"infectious_period": 4})
-    assert_near(found.sel(scenario="policy", node=["ann", "bob", "cy"]), "risk", [chance(4), chance(1), chance(5)])
+    result = hpcepi.simulate_outbreaks(HUB, scenarios=isolating, **MODEL | {"infectious_period": 4})
+    assert_near(result.sel(scenario="policy", node=["ann", "bob", "cy"]), "risk", [chance(4), chance(1), chance(5)])
 
 
 @pytest.mark.parametrize("options", [{}, {"infectious_period": "exponential:mean=4"}, {"first_cases": 3}])
@@ -61,10 +63,10 @@ def test_closing_a_layer_keeps_beta_and_never_raises_the_cases_of_a_sample(optio
     model = {"r0": 2, "infectious_period": 4, "layer_weight": "home=2", "samples": 1, "quiet": True} | options
     alone, saved = hpcepi.simulate_outbreaks(town, **model), 0
     for seed in range(12):
-        found = hpcepi.simulate_outbreaks(town, scenarios=scenarios, seed=seed, **model)
-        assert found.beta == alone.beta and (found.risk <= found.risk.sel(scenario="baseline") + 1e-12).all()
-        assert all(found.layer_cases.sel(scenario=layer, layer=layer) == 0 for layer in scenarios)
-        saved -= found.cases_change.sum()
+        result = hpcepi.simulate_outbreaks(town, scenarios=scenarios, seed=seed, **model)
+        assert result.beta == alone.beta and (result.risk <= result.risk.sel(scenario="baseline") + 1e-12).all()
+        assert all(result.layer_cases.sel(scenario=layer, layer=layer) == 0 for layer in scenarios)
+        saved -= result.cases_change.sum()
     assert saved > 100
 
 
@@ -73,7 +75,7 @@ def test_naming_layers_changes_no_number_if_no_pair_is_in_two():
     plain = pd.DataFrame(edges, columns=["from", "to"])
     model = {"beta": 0.2, "infectious_period": 3, "samples": 300, "quiet": True}
     without, layered = (
-        hpcepi.simulate_outbreaks(own, **model) for own in (plain, plain.assign(setting=edges[:, 0] % 3))
+        hpcepi.simulate_outbreaks(contacts, **model) for contacts in (plain, plain.assign(setting=edges[:, 0] % 3))
     )
     assert set(layered.data_vars) - set(without.data_vars) == {"layer_cases", "layer_cases_se"}
     for name in without.data_vars:

@@ -18,7 +18,6 @@ from support import cli, outbreak, snapshot, warnings_of
 
 import hpcepi
 from hpcepi.analyses.registry import ANALYSES
-from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.api.status import run_status
 from hpcepi.model import draws
 from hpcepi.report.common.people import Roster
@@ -30,7 +29,7 @@ from hpcepi.store.plan import FORMAT_VERSION
 
 FORMATS = range(1, 4)
 STORED = [(name, version) for name in RUNS for version in FORMATS if has_fixture(name, version)]
-FINISHED = pytest.mark.parametrize(("name", "version"), [own for own in STORED if own[0] != "mit-unfinished"])
+FINISHED = pytest.mark.parametrize(("name", "version"), [run for run in STORED if run[0] != "mit-unfinished"])
 CORRECTED = {("mit-recovery", 1): "same number of people", ("mit-temporal", 2): "random start"}
 CORRECTED |= {(name, version): "the one model" for name in ("testing", "sis") for version in (1, 2)}
 CORRECTED["fit", 3] = "outbreaks that die out"
@@ -42,21 +41,13 @@ def plainly_opened(path):
     return xr.open_zarr(path, consolidated=False).load()
 
 
-def assert_has_values(found, frozen, exactly=True):
-    assert found.attrs["complete"]
+def assert_has_values(result, frozen, exactly=True):
+    assert result.attrs["complete"]
     for name in frozen:
         compare = (
             np.testing.assert_array_equal if exactly else partial(np.testing.assert_allclose, rtol=1e-7, atol=1e-10)
         )
-        compare(found[name].values, frozen[name], err_msg=name)
-
-
-@pytest.fixture
-def drawn(monkeypatch):
-    """The samples that are drawn from here on."""
-    found, totals = [], SamplingJob.totals
-    monkeypatch.setattr(SamplingJob, "totals", lambda *given: found.extend(given[3]) or totals(*given))
-    return found
+        compare(result[name].values, frozen[name], err_msg=name)
 
 
 def test_every_kind_has_a_fixture():
@@ -70,11 +61,13 @@ def test_it_opens_prints_and_exports_without_its_job_whatever_the_draws(name, ve
     path = unpack(name, version)
     before, status, frozen = snapshot(path), run_status(path), plainly_opened(path)
     assert status["complete"] and status["verified"]
-    for found in hpcepi.open_run(path), hpcepi.resume(path):
-        assert found.attrs["format_version"] == version
-        assert_has_values(found, frozen)
-        assert all(found[own].values.tolist() == frozen[own].values.tolist() for own in frozen.coords)
-    assert "±" in overview(summarise(found), Roster(found)) or not any(own.endswith("_se") for own in found)
+    for result in hpcepi.open_run(path), hpcepi.resume(path):
+        assert result.attrs["format_version"] == version
+        assert_has_values(result, frozen)
+        assert all(result[axis].values.tolist() == frozen[axis].values.tolist() for axis in frozen.coords)
+    assert "±" in overview(summarise(result), Roster(result)) or not any(
+        variable.endswith("_se") for variable in result
+    )
     hpcepi.export(path, out="run.xlsx")
     assert snapshot(path) == before
 
@@ -97,11 +90,11 @@ def test_its_command_finds_it_done_and_in_the_same_order(name, version):
         with pytest.raises(hpcepi.InputError, match="holds a different run"):
             compute(name, out=path)
     else:
-        found = compute(name, out=path, **({"show": None} if version < 3 else {}))
-        assert_has_values(found, frozen)
+        result = compute(name, out=path, **({"show": None} if version < 3 else {}))
+        assert_has_values(result, frozen)
         today = hpcepi.open_run(unpack(name, FORMATS[-1], "today.zarr"))
-        assert [own for own in today if own in found and own != "samples_done"] == [
-            own for own in found if own != "samples_done"
+        assert [variable for variable in today if variable in result and variable != "samples_done"] == [
+            variable for variable in result if variable != "samples_done"
         ]
     assert snapshot(path) == before
 
@@ -121,21 +114,21 @@ def test_it_is_made_again_from_its_plan_alone(name, version):
         assert snapshot(path) == before
         return
     if version == 1:  # whose errors of rare events were narrower
-        frozen = frozen.drop_vars([own for own in frozen if own.endswith(("_se", "_low", "_high"))])
-    found = hpcepi.resume(path, quiet=True)
-    assert_has_values(found, frozen, exactly=found.kind in ("mit", "outbreak", "vaccinate"))
-    assert found.attrs["format_version"] == FORMAT_VERSION and not run_status(path)["damaged"]
+        frozen = frozen.drop_vars([variable for variable in frozen if variable.endswith(("_se", "_low", "_high"))])
+    result = hpcepi.resume(path, quiet=True)
+    assert_has_values(result, frozen, exactly=result.kind in ("mit", "outbreak", "vaccinate"))
+    assert result.attrs["format_version"] == FORMAT_VERSION and not run_status(path)["damaged"]
 
 
 @pytest.mark.parametrize(
-    ("name", "version"), [own for own in STORED if own[0] in FROZEN and own[0] != "mit-unfinished"]
+    ("name", "version"), [run for run in STORED if run[0] in FROZEN and run[0] != "mit-unfinished"]
 )
 def test_it_is_extended(name, version, drawn):
     path = unpack(name, version)
     had = hpcepi.open_run(path).parameters["samples"]
-    found = compute(name, samples=50, out=path, **({"show": None} if version < 3 else {}))
-    assert_has_values(found, FROZEN[name])
-    assert found.attrs["format_version"] == FORMAT_VERSION and not run_status(path)["damaged"]
+    result = compute(name, samples=50, out=path, **({"show": None} if version < 3 else {}))
+    assert_has_values(result, FROZEN[name])
+    assert result.attrs["format_version"] == FORMAT_VERSION and not run_status(path)["damaged"]
     if name == "mit" or version >= 3:
         assert min(drawn, default=had) == had
 
@@ -212,8 +205,8 @@ def test_a_town_with_layers_gives_the_outbreaks_that_it_gave():
     shutil.unpack_archive(FIXTURES / "format-3/town.zip")
     frozen = plainly_opened("finished.zarr").sel(scenario=["baseline", "close-schools"])
     options = {"r0": 2, "infectious_period": 5, "layer_weight": {"home": 3}, "samples": 40}
-    found = outbreak("town", scenarios={"close-schools": {"scale": 0, "layer": "school"}}, **options)
-    assert_has_values(found, frozen[["cases", "cases_change", "risk"]])
+    result = outbreak("town", scenarios={"close-schools": {"scale": 0, "layer": "school"}}, **options)
+    assert_has_values(result, frozen[["cases", "cases_change", "risk"]])
 
 
 @pytest.mark.parametrize(

@@ -24,18 +24,18 @@ LAWS = {
 }
 
 
-def bias(network, delay, law, samples=60, **options):
-    """Of the mean mit and mict, against SciPy's Dijkstra on the unrounded delays that the same bits give."""
+def bias(network, delay, distribution, samples=60, **options):
+    """Return the relative bias of the mean mit and mict, against Dijkstra on unrounded delays from the same bits."""
     sources, ends = np.arange(0, len(network), len(network) // 8), network.edges.T
     keys = draws.link_keys(*draws.person_keys(network.labels, 0)[ends], ordered=False)
     times = []
     for number in range(samples):
         exponentials = -np.log(draws.random_bits(keys, number) / 2.0**64)
-        lengths = law.ppf(-np.expm1(-exponentials / (1 if network.weights is None else network.weights)))
-        graph = csr_array((lengths, tuple(ends)), (len(network),) * 2)
+        delays = distribution.ppf(-np.expm1(-exponentials / (1 if network.weights is None else network.weights)))
+        graph = csr_array((delays, tuple(ends)), (len(network),) * 2)
         times.append(csgraph.dijkstra(graph, directed=False, indices=sources))
-    found = sample(network, delay=delay, samples=samples, sources=[network.labels[i] for i in sources], **options)
-    return max(abs(found.mit.mean() / np.mean(times) - 1), abs(found.mict.mean() / np.max(times, 2).mean() - 1))
+    result = sample(network, delay=delay, samples=samples, sources=[network.labels[i] for i in sources], **options)
+    return max(abs(result.mit.mean() / np.mean(times) - 1), abs(result.mict.mean() / np.max(times, 2).mean() - 1))
 
 
 @pytest.mark.long(but_the_first=1)
@@ -56,11 +56,11 @@ def test_huge_weights_keep_their_precision():
 
 @pytest.mark.slow
 def test_a_complete_graph_against_its_closed_form():
-    found = sample("complete:1000", delay="exponential:mean=5", sources=[1], samples=400, curve=0.01).isel(source=0)
+    result = sample("complete:1000", delay="exponential:mean=5", sources=[1], samples=400, curve=0.01).isel(source=0)
     harmonic = (1 / np.arange(1, 1000)).sum()
-    assert abs(found.mict - 10 * harmonic / 1000) < 3 * found.mict_se < 0.002
-    assert found.mit[1:].mean() == pytest.approx(5 * harmonic / 999, rel=0.03)
-    assert found.curve[0] < 1.005
+    assert abs(result.mict - 10 * harmonic / 1000) < 3 * result.mict_se < 0.002
+    assert result.mit[1:].mean() == pytest.approx(5 * harmonic / 999, rel=0.03)
+    assert result.curve[0] < 1.005
 
 
 def test_a_given_tick_that_is_too_coarse_is_refused_with_one_that_is_not(said):
@@ -79,9 +79,9 @@ def test_a_tail_that_leaves_no_room_is_refused(networks):
 
 
 def test_the_chosen_tick_may_be_spelt_out():
-    found = sample("complete:30", delay="weibull:shape=0.6,scale=1", samples=50)
+    result = sample("complete:30", delay="weibull:shape=0.6,scale=1", samples=50)
     assert_same_bits(
-        sample("complete:30", delay="weibull:shape=0.6,scale=1", samples=50, tick=found.parameters["tick"]), found
+        sample("complete:30", delay="weibull:shape=0.6,scale=1", samples=50, tick=result.parameters["tick"]), result
     )
 
 
@@ -89,9 +89,9 @@ def test_the_chosen_tick_may_be_spelt_out():
 def test_recovery_with_a_table_of_spaced_entries(period):
     options = {"delay": "weibull:shape=0.5,scale=1", "infectious_period": period, "tick": 1e-8}
     assert links_of("path:2", **options).exact_bits < 32
-    found = sample("path:2", samples=200_000, **options).isel(source=0, target=1)
+    result = sample("path:2", samples=200_000, **options).isel(source=0, target=1)
     periods = period if period == 0.02 else stats.expon(scale=0.02).ppf(np.arange(0.5, 10**5) / 10**5)
-    assert abs(found.p_infected - np.mean(-np.expm1(-np.sqrt(periods)))) < 4 * found.p_infected_se
+    assert abs(result.p_infected - np.mean(-np.expm1(-np.sqrt(periods)))) < 4 * result.p_infected_se
 
 
 @given(st.integers(2, 32), st.integers(0, 2**17))

@@ -24,7 +24,7 @@ def school(networks):
 @pytest.mark.slow
 def test_a_bare_beta_could_mean_either():
     save("log.csv", BACKWARDS)
-    assert {flags: reach(own) for flags, own in pasted("mit log.csv --beta 1 --sources a").items()} == {
+    assert {flags: reach(summary) for flags, summary in pasted("mit log.csv --beta 1 --sources a").items()} == {
         "--temporal": 2,
         "--flatten": 3,
     }
@@ -51,7 +51,7 @@ def test_no_command_flattens_unasked(line):
     save("log.csv", BACKWARDS)
     answers = pasted(line)
     assert answers.pop("--flatten")["input"]["time_flattened"]
-    assert not any(own["input"]["time_flattened"] for own in answers.values())
+    assert not any(summary["input"]["time_flattened"] for summary in answers.values())
 
 
 def test_measures_of_structure_need_no_answer():
@@ -79,8 +79,11 @@ def test_the_schools_outbreaks_outlast_its_recording(networks):
     line = f"outbreak {networks / SCHOOL} --r0 3 --latent-period 2d --infectious-period 4d --samples 100"
     answers = pasted(line)
     assert list(answers) == ["--repeat-every 7d", "--repeat-every 4d"]
-    for own in answers.values():
-        assert own["parameters"]["outbreak_start"] == "random" and own["levels"][0]["scenarios"][0]["p_major"] > 0.66
+    for summary in answers.values():
+        assert (
+            summary["parameters"]["outbreak_start"] == "random"
+            and summary["levels"][0]["scenarios"][0]["p_major"] > 0.66
+        )
 
 
 @pytest.mark.slow
@@ -94,7 +97,7 @@ def test_what_follows_the_recording_is_asked(command):
 
 
 def chain(people):
-    """Each meets the next an hour later."""
+    """Return records in which each person meets the next, an hour after the meeting before."""
     return pd.DataFrame(
         {"t": 1_700_000_000 + 3600 * np.arange(people - 1), "i": range(people - 1), "j": range(1, people)}
     )
@@ -111,8 +114,8 @@ def test_the_limit_is_two_in_a_hundred():
 
 def test_the_chance_that_an_outbreak_is_still_going():
     """After three steps on a path, only someone who was infected in the last can still transmit."""
-    found = outbreak("path:9", beta=0.5, infectious_period=1, infected=[1], until=3, samples=20_000).squeeze()
-    assert abs(found.p_ongoing - 1 / 8) < 4 * found.p_ongoing_se < 0.02
+    result = outbreak("path:9", beta=0.5, infectious_period=1, infected=[1], until=3, samples=20_000).squeeze()
+    assert abs(result.p_ongoing - 1 / 8) < 4 * result.p_ongoing_se < 0.02
     assert "p_ongoing" not in outbreak("path:9", beta=0.5, infectious_period=1, samples=2)
 
 
@@ -126,7 +129,7 @@ def test_the_answers_say_what_stopped_them():
 
 def test_a_loop_may_be_a_little_shorter_than_the_recording():
     options = {"beta": 0.7, "until": "3d", "samples": 50, "same_time_chains": False}
-    records = chain(27).assign(i=lambda own: own.i % 5, j=lambda own: own.j % 5)
+    records = chain(27).assign(i=lambda table: table.i % 5, j=lambda table: table.j % 5)
     assert_same_bits(sample(records, repeat_every="1d", **options), sample(records[:24], repeat_every="1d", **options))
     with pytest.raises(hpcepi.InputError, match="loops would overlap"):
         sample(records, repeat_every="22h", **options)
@@ -134,27 +137,27 @@ def test_a_loop_may_be_a_little_shorter_than_the_recording():
 
 def test_a_looped_run_starts_at_any_time_of_the_loop():
     """One record a day is met within six hours in a quarter of the starts."""
-    found = sample(chain(2), beta=1, infectious_period="6h", repeat_every="1d", until="2d", samples=20_000)
-    assert abs(found.p_infected[0, 1] - 0.25) < 4 * found.p_infected_se[0, 1] < 0.02
+    result = sample(chain(2), beta=1, infectious_period="6h", repeat_every="1d", until="2d", samples=20_000)
+    assert abs(result.p_infected[0, 1] - 0.25) < 4 * result.p_infected_se[0, 1] < 0.02
 
 
 def second_generation(records, beta, latent, period, loop, random_start, outbreaks):
-    """Its size over the first's, by tossing a coin for each record."""
+    """Return the size of the second generation over that of the first, by tossing a coin for each record."""
     random, first, span = np.random.default_rng(1), records.t.min(), np.ptp(records.t)
     both = pd.concat([records, records.rename(columns={"i": "j", "j": "i"})]).sort_values("t")
-    own = {person: (rows.t.to_numpy() - first, rows.j.to_numpy()) for person, rows in both.groupby("i")}
+    records_of = {person: (rows.t.to_numpy() - first, rows.j.to_numpy()) for person, rows in both.groupby("i")}
 
     def infections(person, time):
-        opens, closes, found = time + latent, time + latent + period(random), {}
-        for shift in np.arange(opens // loop, closes // loop + 1) * loop if loop else [0]:
-            times, others = own[person]
-            low, high = np.searchsorted(times, [opens - shift, closes - shift], "right")
+        infectious_from, infectious_until, infected_at = time + latent, time + latent + period(random), {}
+        for shift in np.arange(infectious_from // loop, infectious_until // loop + 1) * loop if loop else [0]:
+            times, others = records_of[person]
+            low, high = np.searchsorted(times, [infectious_from - shift, infectious_until - shift], "right")
             for record in low + np.flatnonzero(random.random(high - low) < beta):
-                found.setdefault(others[record], times[record] + shift)
-        return found
+                infected_at.setdefault(others[record], times[record] + shift)
+        return infected_at
 
     sizes = np.zeros(2)
-    for index in np.resize(list(own), outbreaks):
+    for index in np.resize(list(records_of), outbreaks):
         for case, time in infections(index, random.random() * (loop or span) if random_start else -0.5).items():
             sizes += 1, len(infections(case, time).keys() - {index})
     return sizes[1] / sizes[0]
@@ -180,15 +183,18 @@ def test_r0_against_a_count_of_the_second_generation(networks, school, options, 
 def test_r0_on_daily_records_is_that_of_the_static_model():
     """Each case has two other contacts, and two days in which to infect each."""
     records = pd.DataFrame([(0, *edge) for edge in nx.petersen_graph().edges], columns=list("tij"))
-    found = outbreak(records, r0=1.5, infectious_period=2, repeat_every=1, same_time_chains=False, samples=1)
-    assert found.beta.item() == pytest.approx(1 - math.sqrt(1 - 1.5 / 2), rel=0.01)
+    result = outbreak(records, r0=1.5, infectious_period=2, repeat_every=1, same_time_chains=False, samples=1)
+    assert result.beta.item() == pytest.approx(1 - math.sqrt(1 - 1.5 / 2), rel=0.01)
 
 
 @pytest.mark.slow
 def test_coarse_stamps_ask_about_chains():
     save("log.csv", "date,from,to / 2026-01-05,a,b / 2026-01-05,b,c / 2026-01-06,x,y")
-    found = pasted("mit log.csv --temporal --beta 1 --sources a")
-    assert {flags: reach(own) for flags, own in found.items()} == {"--no-same-time-chains": 2, "--same-time-chains": 3}
+    answers = pasted("mit log.csv --temporal --beta 1 --sources a")
+    assert {flags: reach(summary) for flags, summary in answers.items()} == {
+        "--no-same-time-chains": 2,
+        "--same-time-chains": 3,
+    }
     for command in "outbreak", "vaccinate --doses 1":
         asked = refusal(f"{command} log.csv --beta 1 --infectious-period 1h --infected a")
-        assert offered(asked) == list(found)
+        assert offered(asked) == list(answers)
