@@ -25,7 +25,7 @@ def test_kernels_compiled_for(cpu):
     bits = subprocess.run([sys.executable, "-c", target], env=env, capture_output=True, text=True, check=True).stdout
     assert int(bits) == (256 if cpu == "haswell" else 128)
     files = [
-        "tests/model/test_draws.py",
+        "tests/model/draws/test_draws.py",
         *(f"tests/engines/by_source/test_{name}.py" for name in ("sampler", "bicomponents")),
     ]
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files]

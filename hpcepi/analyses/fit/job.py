@@ -54,7 +54,7 @@ class FitJob(Job[FitOptions]):
         super().__init__(plan)
         self.options, self.simulator = FitOptions.load(plan.parameters), simulator or Simulator(plan)
         check_draws(self.options)
-        self.draws: int = plan.parameters["draws"]
+        self.draws = self.options.draw_count
         self.rounds, self.concludes = plan.layout["rounds"], plan.layout["concludes"]
         self.observed = self.simulator.tables.summaries
 
@@ -65,7 +65,8 @@ class FitJob(Job[FitOptions]):
     @classmethod
     def start(cls, request: Plan, pool: WorkerPool) -> Self:
         simulator, at_once = Simulator(request), pool.processes > 1 and not pool.apart
-        rounds = most_rounds(request.parameters["samples"], request.parameters["draws"]) if at_once else FEWEST_ROUNDS
+        options = FitOptions.load(request.parameters)
+        rounds = most_rounds(options.samples, options.draw_count) if at_once else FEWEST_ROUNDS
         with planning_step("timing a few outbreaks from the prior"):
             layout = {"rounds": rounds, "concludes": at_once, "sample_seconds": simulator.pilot()}
         return cls(replace(request, layout=layout), simulator)
@@ -73,12 +74,13 @@ class FitJob(Job[FitOptions]):
     @classmethod
     def carry_on(cls, stored: Plan, request: Plan) -> Plan:
         """Return the plan to go on with. Only the number of samples may grow, and the verdict be accepted or not."""
-        is_longer = request.parameters["samples"] > stored.parameters["samples"]
+        had, wanted = FitOptions.load(stored.parameters), FitOptions.load(request.parameters)
+        is_longer = wanted.samples > had.samples
         changing = ["accept_poor_fit", "samples"] if is_longer else ["accept_poor_fit"]
         if is_longer and "draws" not in stored.options | request.options:  # they follow from the samples
             changing.append("draws")
         refuse_differences(differences(stored, request, ignoring=tuple(changing)))
-        if request.parameters["draws"] != stored.parameters["draws"]:
+        if wanted.draws != had.draws:
             return request  # its rounds were too small, and took fewer simulations than the first two now will
         if all(request.parameters.get(name) == stored.parameters.get(name) for name in changing):
             return stored

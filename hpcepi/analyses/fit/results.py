@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from hpcepi.analyses.fit.observations.base import fit_tables
+from hpcepi.analyses.fit.options import FitOptions
 from hpcepi.analyses.fit.sequential import Simulations
 from hpcepi.estimates.pooled import QUANTILES
 from hpcepi.model.varying.names import variable_name
@@ -25,12 +26,12 @@ CURVES = {
 
 
 def schema_of(plan: Plan) -> Schema:
+    options = FitOptions.load(plan.parameters)
     variables = {
-        variable_name(name): Variable(("draw",), f"a draw of {name} from the posterior")
-        for name in plan.parameters["vary"]
+        variable_name(name): Variable(("draw",), f"a draw of {name} from the posterior") for name in options.vary
     }
     coordinates = {
-        "draw": np.arange(plan.parameters["draws"]),
+        "draw": np.arange(options.draw_count),
         "quantile": np.array(QUANTILES),
         "summary": label_array(plan.findings["summaries"]),
     }
@@ -56,25 +57,25 @@ def observed_results(plan: Plan) -> dict[str, np.ndarray]:
 
 def matched_results(plan: Plan, values: np.ndarray, chosen: Simulations) -> dict[str, np.ndarray]:
     """Return the posterior, and the summaries of the outbreaks that it came from."""
-    results = dict(zip(map(variable_name, plan.parameters["vary"]), values.T, strict=True))
+    results = dict(zip(map(variable_name, FitOptions.load(plan.parameters).vary), values.T, strict=True))
     return results | {"summary_fitted": _quantiles(chosen.summaries(fit_tables(plan).summaries))}
 
 
 def curve_bytes(plan: Plan) -> int:
     """Return the bytes that the cases in each interval take, for every draw."""
-    return 4 * int(plan.parameters["draws"]) * len(fit_tables(plan).times)
+    return 4 * FitOptions.load(plan.parameters).draw_count * len(fit_tables(plan).times)
 
 
 def curve_results(plan: Plan, curves: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
     """Return the forecast from the curves of successive draws, which are held once and worked on in small pieces."""
-    tables = fit_tables(plan)
+    options, tables = FitOptions.load(plan.parameters), fit_tables(plan)
     past, length = len(tables.cases), len(tables.times)
-    seen, filled = np.zeros((plan.parameters["draws"], length), np.int32), 0
+    seen, filled = np.zeros((options.draw_count, length), np.int32), 0
     for part in curves:
         seen[filled : filled + len(part), length - part.shape[1] :] = part
         filled += len(part)
     pieces = math.ceil(seen.nbytes / PIECE_BYTES)
-    if plan.parameters["immunity"] is None:
+    if options.immunity is None:
         for curves_of_some in np.array_split(seen, pieces):
             scale_to_people_left(curves_of_some, tables.cases, len(plan.network))
     return {

@@ -32,8 +32,9 @@ class Simulator:
     """Simulates outbreaks for proposed parameters, and compares each with the data."""
 
     def __init__(self, plan: Plan) -> None:
-        self.study = Study.load(plan, FitOptions.load(plan.parameters))
-        self.observation = observation_named(plan.parameters["observation"])(plan)
+        options = FitOptions.load(plan.parameters)
+        self.study = Study.load(plan, options)
+        self.observation = observation_named(options.observation)(plan)
         self.tables = self.observation.tables
         self.first = Approximation.first(len(self.study.options.vary), self.tables.scales)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcepi.analyses.fit.observations.base import fit_tables
 from hpcepi.analyses.fit.observations.possible import CANNOT
+from hpcepi.analyses.fit.options import FitOptions
 from hpcepi.analyses.fit.sequential import (
     LEAST_EFFECTIVE,
     MOST_EXCESS,
@@ -53,7 +54,7 @@ def has_matches(fit: Approximation) -> bool:
 
 
 def simulations_of(fit: Approximation, plan: Plan) -> int:
-    return round_of(fit.rounds - 1, plan.parameters["draws"]).stop
+    return round_of(fit.rounds - 1, FitOptions.load(plan.parameters).draw_count).stop
 
 
 def judge(fit: Approximation, plan: Plan, variation: Variation) -> Verdict:
@@ -63,14 +64,14 @@ def judge(fit: Approximation, plan: Plan, variation: Variation) -> Verdict:
         simulated = simulations_of(fit, plan)
         fault = f"{CANNOT}: in {simulated:,} simulations, hardly any case was seen when the first was. {REMEDY}"
         return Verdict([fault], [], fault)
-    faults, doubts = [], []
+    options, faults, doubts = FitOptions.load(plan.parameters), [], []
     if misfit := _misfit(fit, plan):
         faults.append(misfit)
     elif fit.excess > MOST_EXCESS:
         doubts.append(
             "The fit had not settled, so the posterior is wider than the data allow. A larger --samples carries on."
         )
-    if fit.effective < max(LEAST_EFFECTIVE * plan.parameters["draws"], FEWEST_EFFECTIVE):
+    if fit.effective < max(LEAST_EFFECTIVE * options.draw_count, FEWEST_EFFECTIVE):
         doubts.append(
             f"There are too few distinct draws: they are worth about {fit.effective:.0f} independent ones. "
             "Raise --samples and --draws, or vary fewer numbers."
@@ -86,9 +87,9 @@ def judge(fit: Approximation, plan: Plan, variation: Variation) -> Verdict:
         elif is_piled(shares if is_lower else 1 - shares, fit.weights) and not is_natural_limit(name, table, is_lower):
             faults.append(
                 f"The posterior of {name} is piled against the {'lower' if is_lower else 'upper'} end of its prior, "
-                f"{plan.parameters['vary'][name]}, so the truth may lie beyond it. Widen that in --vary."
+                f"{options.vary[name]}, so the truth may lie beyond it. Widen that in --vary."
             )
-    if not faults or plan.parameters.get("accept_poor_fit"):
+    if not faults or options.accept_poor_fit:
         return Verdict(faults, doubts, None)
     question = "\n".join([*faults, "So the fit is refused."])
     return Verdict(

@@ -50,7 +50,7 @@ class Observation(ABC):
 
     def __init__(self, plan: Plan) -> None:
         self.network, self.tables = plan.network, fit_tables(plan)
-        self.origin = int(plan.parameters["temporal"])  # the tick at which an outbreak's time starts to count
+        self.origin = int(FitOptions.load(plan.parameters).temporal)  # the tick from which an outbreak's time counts
 
     @classmethod
     @abstractmethod
