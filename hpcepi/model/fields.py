@@ -18,6 +18,7 @@ class Quantity(Enum):
     """What a value measures. That decides how it is worded, and whether it can have a unit of time."""
 
     CHANCE = auto()  # from 0 to 1, and worded as a percentage
+    RATIO = auto()  # 0 or more, and worded as a percentage
     NUMBER = auto()
     COUNT = auto()
     TIME = auto()  # one moment, or one span of time
@@ -29,6 +30,11 @@ class Quantity(Enum):
     @property
     def is_time(self) -> bool:
         return self in (Quantity.TIME, Quantity.DURATION)
+
+    @property
+    def is_number(self) -> bool:
+        """Whether a value is always one number."""
+        return self in (Quantity.CHANCE, Quantity.RATIO, Quantity.NUMBER, Quantity.COUNT, Quantity.TIME)
 
 
 class Timescale(NamedTuple):

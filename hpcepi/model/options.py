@@ -231,10 +231,10 @@ class StudyOptions(ModelOptions, NaturalHistoryOptions, FirstCases, Questions, S
     def checked(cls, values: Mapping[str, Any]) -> Self:
         if values.get("vary") is None or "vary" not in declared(cls):
             return super().checked(values)
-        from hpcepi.model.varying.stand_ins import with_stand_ins
+        from hpcepi.model.varying.priors import with_placeholders
 
         priors = _priors("--vary", values["vary"])
-        return super().checked(with_stand_ins(values, priors) | {"vary": priors})
+        return super().checked(with_placeholders(values, priors) | {"vary": priors})
 
     @property
     def headlines(self) -> tuple[str, ...]:

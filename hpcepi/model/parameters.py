@@ -63,13 +63,11 @@ def parameter(declared: Any, quantity: Quantity, *record_fields: RecordField, **
 
 
 def _course_words(options: Any, _: Mapping[str, Any]) -> str:
+    """Return the words for the latent period, the infectious period and the delay, which are said together."""
     begins = "after {latent_period}" if options.latent_period else "at once"
     lasts = "for {infectious_period}" if options.recovers else "for good"
-    return f"A case becomes infectious {begins}, and stays so {lasts}."
-
-
-def _delay_words(options: Any, _: Mapping[str, Any]) -> str:
-    return "" if options.is_geometric else "A contact would pass it on after {delay}."
+    delay = "" if options.is_geometric else " A contact would pass it on after {delay}."
+    return f"A case becomes infectious {begins}, and stays so {lasts}.{delay}"
 
 
 def _incubation_words(options: Any, attributes: Mapping[str, Any]) -> str:
@@ -129,7 +127,6 @@ class DiseaseOptions(Options):
         option(GEOMETRIC, LAW, "The law of delays, such as gamma:mean=5,sd=2."),
         Quantity.DURATION,
         bears_on_r0=BearsOnR0.ALWAYS,
-        words=_delay_words,
     )
     latent_period: Any = parameter(
         option(0, LENGTH, "Time from infection until a case can transmit."),
@@ -165,7 +162,7 @@ class NaturalHistoryOptions(Options):
     )
     asymptomatic_infectiousness: float | None = parameter(
         option(None, FACTOR, "The factor on the exposures of a case who never has symptoms.", usual=1),
-        Quantity.NUMBER,
+        Quantity.RATIO,
         RecordField("asymptomatic_factor", 1.0),
         bears_on_r0=BearsOnR0.ALWAYS,
         plans_for_greatest=True,
@@ -240,8 +237,10 @@ STAGE_DURATIONS = ("latent_period", "incubation_period", "infectious_period", "i
 NUMBERS = columns_of(
     [
         *(record_field for declared in PARAMETERS.values() for record_field in declared.fields),
-        RecordField("multiple", 1.0),  # the factor that a draw of the parameters puts on every rate
-        RecordField("first_delay", 0),  # the span of the tables of delays that a draw uses
+        RecordField("rate_multiple", 1.0),  # the factor that a draw of the parameters puts on every rate
+        RecordField(
+            "first_delay", 0
+        ),  # the span of the tables of delays that a draw uses; all of them if it stops at 0
         RecordField("stop_delay", 0),
     ]
 )

@@ -1,1 +1,1 @@
-"""The rules that the engine of events follows while an outbreak runs."""
+"""The rules that a scenario can name. Each has a module, and `registry.py` lists them."""

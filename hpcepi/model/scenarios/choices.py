@@ -1,48 +1,117 @@
-"""What the scenarios leave open on a network: the choices to ask, and the defaults to store."""
+"""What the scenarios leave open on a network: the choices to ask, the defaults to store, and what each replaces."""
 
 import copy
-import json
-from collections.abc import Iterator
+import math
+from collections.abc import Collection, Iterator
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.model.options import StudyOptions
-from hpcepi.model.rules.keys import FOREVER, RECOVERY, RULES
+from hpcepi.model.rules.reactive import MOVABLE_KEYS, RECOVERY
+from hpcepi.model.rules.registry import KEYS, REACTIVE_RULES, RULES, actions_in, qualified_by
 from hpcepi.model.scenarios.changes import BASELINE, Scenarios, named_cases
-from hpcepi.model.scenarios.interventions import EVERYONE, REPLACES, SPARES_NAMED, Change, actions_in, place_of
-from hpcepi.model.scenarios.replacing import Action, counterparts, replaced_by
+from hpcepi.model.scenarios.interventions import REPLACES, SPARES_NAMED, Change
 from hpcepi.network.graph import Network
 
-HOMES = ("home", "homes", "household", "households", "family")  # likely names of the layer that confinement spares
-PLACES = ("school", "schools", "class", "work")  # and of one that is closed
 REPLACING = {
     "replace = true": "instead of the baseline's, which is then dropped for all its people, layers and times",
     "replace = false": "as well as the baseline's",
 }
 
 
+class Action:
+    """One action of a change, such as its `scale` or its `isolate`."""
+
+    def __init__(self, key: str, change: Change, number: int, varied: Collection[str]) -> None:
+        """`number` is the place of the change in its scenario, from 0, and `varied` has the names of `--vary`."""
+        self.key, self.rule, self.number, self._varied = key, RULES[key], number, varied
+        self.change = change._replace(values=self.rule.with_qualifiers(change.values))
+
+    def place(self, changes: int) -> str:
+        """Return the words that name it in a message, given how many changes its scenario has."""
+        place = self.change.place(self.key)
+        return f"{place} (in change {self.number + 1})" if changes > 1 else place
+
+    def varies(self, key: str) -> bool:
+        """Return whether `--vary` names this key of the change, which may be inside a rule, as `trace.lasting` is."""
+        scenario = self.change.scenario
+        names = f"{scenario}.{key}", f"{scenario}.{self.number + 1}.{key}"
+        return any(name in self._varied or f"{name}.mean" in self._varied for name in names)
+
+    @cached_property
+    def targets(self) -> np.ndarray:
+        return self.rule.targets(self.change)
+
+    @cached_property
+    def layers(self) -> np.ndarray:
+        return self.rule.layers(self.change)
+
+    @cached_property
+    def window(self) -> tuple[float, float]:
+        """The times between which it may hold, whatever the outbreak does and whatever is drawn for `--vary`."""
+        certain = {
+            key: self.change.values[key]
+            for key in self.change.values.keys() & {"start", "end", "lasting"}
+            if not (self.varies(key) or (key != "lasting" and self.varies(f"{self.key}.{key}")))
+        }
+        start, end = certain.get("start", -math.inf), certain.get("end", math.inf)
+        if "start" in certain and "after_cases" not in self.change.values:
+            end = min(end, start + certain.get("lasting", math.inf))
+        return start, end
+
+    @cached_property
+    def settings(self) -> tuple[Any, dict[str, Any]]:
+        """Its value and its qualifiers, wherever those were written."""
+        values = self.change.values
+        value = values[self.key]
+        if self.key in REACTIVE_RULES:
+            value = {key: setting for key, setting in value.items() if key not in MOVABLE_KEYS}
+        qualifiers = {key for key in values.keys() & KEYS.keys() if self.key in qualified_by(key)} - {"replace"}
+        return value, {key: values.get(key) for key in (*qualifiers, "lasting")}
+
+    def overlaps(self, other: "Action") -> bool:
+        """Return whether both are of one kind, and share some people, some layers and some times."""
+        if self.key != other.key:
+            return False
+        starts, ends = zip(self.window, other.window, strict=True)
+        return bool(
+            max(starts) < min(ends) and (self.layers & other.layers).any() and (self.targets & other.targets).any()
+        )
+
+    def coincides_with(self, other: "Action") -> bool:
+        """Return whether both act on just the same people, layers and times."""
+        same_targets = np.array_equal(self.targets, other.targets) and np.array_equal(self.layers, other.layers)
+        return same_targets and self.window == other.window
+
+
 def scenario_choices(network: Network, options: StudyOptions) -> list[str]:
-    """Each answer is a line of TOML. The scenarios must have been read, and their times put in one unit."""
-    choices, baseline = list[str](), _all_actions(network, options, BASELINE)
+    """Return the questions that the scenarios leave open, whose answers are lines of TOML.
+
+    The scenarios must have been read, and their times put in one unit.
+    """
+    choices, baseline = list[str](), _baseline_actions(network, options)
     for name, changes in (options.scenarios or {}).items():
-        by_change = _actions(network, options, name)
+        by_change = _actions_by_change(network, options, name)
         for action in (action for actions in by_change for action in actions):
-            choices += _choices_of(action, _place(action, len(changes)))
+            choices += action.rule.open_choices(action.change, action.place(len(changes)), action.varies)
         if name != BASELINE:
             choices += _replacing_choices(by_change, baseline)
     return choices
 
 
 def settled_scenarios(network: Network, options: StudyOptions) -> Scenarios:
-    """The scenarios as a run stores them, with their defaults, and with what each replaces. Nothing may be open."""
+    """Return the scenarios as a run stores them, with their defaults and what each replaces. Nothing may be open."""
     scenarios: Scenarios = copy.deepcopy(options.scenarios)
-    baseline, is_named = _all_actions(network, options, BASELINE), named_cases(network, options)
+    baseline, is_named = _baseline_actions(network, options), named_cases(network, options)
     for name, changes in scenarios.items():
-        for change, actions in zip(changes, _actions(network, options, name), strict=True):
-            for rule in change.keys() & RULES:
+        for change, actions in zip(changes, _actions_by_change(network, options, name), strict=True):
+            for rule in change.keys() & REACTIVE_RULES:
                 change[rule].setdefault("lasting", RECOVERY)
-            if replaced := replaced_by(actions, baseline):
+            if replaced := _replaced_by(actions, baseline):
                 change[REPLACES] = [[other.number, other.key] for other in replaced]
             protecting = (action for action in actions if action.key in ("vaccinate", "without"))
             if is_named.any() and any(action.targets[is_named].any() for action in protecting):
@@ -51,16 +120,15 @@ def settled_scenarios(network: Network, options: StudyOptions) -> Scenarios:
 
 
 def as_written(stored: dict[str, Any]) -> dict[str, Any]:
-    """A change of a stored run's baseline, as a file of scenarios would say the same and leave nothing open."""
+    """Return a change of a stored run's baseline as a file of scenarios would say it, leaving nothing open."""
     written = {key: value for key, value in stored.items() if key != SPARES_NAMED}
-    for rule in stored.keys() & RULES:
+    for rule in stored.keys() & REACTIVE_RULES:
         everywhere = {} if "layer" in stored[rule] else {"except_layer": list[str]()}
         written[rule] = everywhere | stored[rule]
     return written
 
 
-def _actions(network: Network, options: StudyOptions, scenario: str) -> list[list[Action]]:
-    """Those of each change of a scenario."""
+def _actions_by_change(network: Network, options: StudyOptions, scenario: str) -> list[list[Action]]:
     changes, varied = (options.scenarios or {}).get(scenario, ()), options.vary or ()
     return [
         [Action(key, Change(network, scenario, values), number, varied) for key in actions_in(values)]
@@ -68,95 +136,51 @@ def _actions(network: Network, options: StudyOptions, scenario: str) -> list[lis
     ]
 
 
-def _all_actions(network: Network, options: StudyOptions, scenario: str) -> list[Action]:
-    return [action for actions in _actions(network, options, scenario) for action in actions]
+def _baseline_actions(network: Network, options: StudyOptions) -> list[Action]:
+    return [action for actions in _actions_by_change(network, options, BASELINE) for action in actions]
 
 
-def _place(action: Action, changes: int) -> str:
-    place = place_of(action.change.scenario, action.key)
-    return f"{place} (in change {action.number + 1})" if changes > 1 else place
+def _counterparts(action: Action, baseline: list[Action]) -> list[Action]:
+    """Return the baseline's actions that this one restates: the closest matches among those that it overlaps.
+
+    So restating the masks of a baseline that also has cohorts leaves the cohorts alone.
+    """
+    overlapping = [other for other in baseline if action.overlaps(other)]
+    coinciding = [other for other in overlapping if action.coincides_with(other)]
+    identical = [other for other in coinciding if action.settings == other.settings]
+    return identical or coinciding or overlapping
 
 
-def _choices_of(action: Action, place: str) -> Iterator[str]:
-    values = action.change.values
-    if action.key == "scale" and "coverage" in values and values.keys().isdisjoint({"among", "involving"}):
-        answers = {
-            f'involving = "{EVERYONE}"': "it acts where at least one of the two takes part",
-            f'among = "{EVERYONE}"': "it acts where both do",
-        }
-        yield choice(f"{place} has a coverage. Say when it acts on a contact.", answers)
-    if action.key in RULES:
-        yield from _lasting_choices(action, place)
-        yield from _layer_choices(action, place)
+def _replaced_by(actions: list[Action], baseline: list[Action]) -> list[Action]:
+    """Return the baseline's actions that those of one change replace.
 
-
-def _lasting_choices(action: Action, place: str) -> Iterator[str]:
-    rule = action.change.values[action.key]
-    has_false_positives = rule.get("specificity", 1) < 1 or action.varies(f"{action.key}.specificity")
-    confines_only_cases = action.key == "isolate" or (action.key == "test" and not has_false_positives)
-    if confines_only_cases or action.varies(f"{action.key}.lasting"):
-        return
-    if rule.get("lasting") == RECOVERY:
-        raise InputError(
-            f'{place} also confines people who are not infected, so it cannot last until "{RECOVERY}". '
-            f'Give lasting a length of time, or "{FOREVER}".'
-        )
-    if "lasting" not in rule:
-        week = '"7d"' if action.change.network._origin.model_unit else "7"
-        answers = {
-            f"lasting = {week}": "or another length of time",
-            f'lasting = "{FOREVER}"': "they are never released",
-        }
-        question = f"{place} also confines people who are not infected. Say for how long, inside its braces."
-        yield choice(question, answers)
-
-
-def _layer_choices(action: Action, place: str) -> Iterator[str]:
-    rule, layers = action.change.values[action.key], action.change.network._layers
-    if layers is None or len(layers.names) < 2 or rule.keys() & {"layer", "except_layer"} or not _confines(action):
-        return
-    home = next((name for name in layers.names if name.lower() in HOMES), layers.names[0])
-    others = [name for name in layers.names if name != home]
-    closed = next((name for likely in PLACES for name in others if name.lower() == likely), others[0])
-    answers = {
-        f"layer = {_toml_text(closed)}": "or other layers: only those contacts stop",
-        f"except_layer = {_toml_text(home)}": "or other layers: those contacts go on, and the rest stop",
-        "except_layer = []": "all contacts stop, in every layer",
-    }
-    question = f"{place} confines people, who meet in {', '.join(layers.names)}. Say where, inside its braces."
-    yield choice(question, answers)
-
-
-def _confines(action: Action) -> bool:
-    """A rule that lasts no time, or leaves all exposure as it was, only detects."""
-    rule = action.change.values[action.key]
-    if any(action.varies(f"{action.key}.{key}") for key in ("lasting", "catching", "spreading")):
-        return True
-    return rule.get("lasting") != 0 and not rule.get("catching") == rule.get("spreading") == 1
-
-
-def _toml_text(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
+    A change that overlaps nothing, such as a vaccine for other people, replaces all the actions of its kind.
+    """
+    replacing = [action for action in actions if action.change.values.get("replace")]
+    restated = [other for action in replacing for other in _counterparts(action, baseline)]
+    kinds = {action.key for action in replacing}
+    return restated or [other for other in baseline if other.key in kinds]
 
 
 def _replacing_choices(by_change: list[list[Action]], baseline: list[Action]) -> Iterator[str]:
+    """Yield a question for each action that overlaps the baseline's, and does not say whether it replaces it."""
     dropped = list[Action]()
     for actions in by_change:
         replacing = [action for action in actions if action.change.values.get("replace")]
-        replaced = replaced_by(actions, baseline)
+        replaced = _replaced_by(actions, baseline)
         if replacing and not replaced:
             raise InputError(
-                f"{_place(replacing[0], len(by_change))} has replace = true, but [{BASELINE}] has no "
+                f"{replacing[0].place(len(by_change))} has replace = true, but [{BASELINE}] has no "
                 f"{replacing[0].key} to replace. Drop that key."
             )
         dropped += replaced
     remaining = [action for action in baseline if action not in dropped]
     for actions in by_change:
         for action in actions:
-            if "replace" in action.change.values or not counterparts(action, remaining):
+            if "replace" in action.change.values or not _counterparts(action, remaining):
                 continue
             question = (
-                f"{_place(action, len(by_change))} acts on some of the same people, layers and times as the "
+                f"{action.place(len(by_change))} acts on some of the same people, layers and times as the "
                 f"{action.key} of [{BASELINE}]. Say whether it takes that one's place."
             )
             yield choice(question, REPLACING)

@@ -1,9 +1,8 @@
-"""A study whose numbers vary. It is resolved once, and its plan has tables named `vary.NAME` for all its draws."""
+"""Resolving a study whose numbers vary. That is done once, and its tables then serve for every draw."""
 
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,228 +10,199 @@ import numpy as np
 from hpcepi.errors import InputError
 from hpcepi.model.disease.distributions import Law, parse_length
 from hpcepi.model.disease.stages import Disease
-from hpcepi.model.draws.events import CERTAIN, DRAWN, FOREVER, WIDEST
+from hpcepi.model.draws.events import WIDEST
 from hpcepi.model.options import StudyOptions
+from hpcepi.model.parameters import PARAMETERS, STAGE_DURATIONS
 from hpcepi.model.r0.interpolation import bearing_on_r0, level_of, make_r0_table
 from hpcepi.model.r0.levels import Level
 from hpcepi.model.resolving import resolve_study
-from hpcepi.model.rules.policy_tables import KINDS, Ranker
+from hpcepi.model.rules.base import COMMON_KEYS, Ranker
+from hpcepi.model.rules.registry import RULES
 from hpcepi.model.scenarios.changes import interventions_of
-from hpcepi.model.scenarios.interventions import Change
+from hpcepi.model.scenarios.interventions import VARIED, DrawnRange
 from hpcepi.model.study import Study
-from hpcepi.model.tables.durations import LengthTables, delay_table
+from hpcepi.model.tables.durations import DelayTable, LengthTables, delay_table
+from hpcepi.model.tables.events import timescale_of
 from hpcepi.model.time_units import Group
 from hpcepi.model.varying.names import LAYER_WEIGHT, SCENARIOS, Place, value_at, with_values
-from hpcepi.model.varying.parameters import Parameter, parameters_of
-from hpcepi.model.varying.stand_ins import DISEASE_LENGTHS
-from hpcepi.model.varying.variation import RULE_FIELDS, Goes, Target
+from hpcepi.model.varying.parameters import VariedParameter, parameters_of
+from hpcepi.model.varying.variation import ParameterTable, ParameterTarget, VariationTables
 from hpcepi.network.graph import Network
 
-Tables = dict[str, np.ndarray]
-
-FIELDS = {  # of a rule or of `DRAWN`, where they are not named as the keys are
-    "scale": "factor",
-    "efficacy": "chance",
-    "sensitivity": "chance",
-    "specificity": "false_hazard",
-    "isolate_after": "delay",
-    "asymptomatic_infectiousness": "asymptomatic_factor",
-    "importation": "import_hazard",
-}
-ONE_ACTION = {"scale": "scale", "efficacy": "vaccinate", "isolate_after": "isolate_after"}  # other keys qualify all
-CONFINED = ("catching", "spreading")
-SIZING = ("scale", "after_cases", "asymptomatic_infectiousness", "first_cases", "importation")
-SUREST_BETA = 0.999  # that the plan's rates can be multiples of
+GREATEST_PLANNED_BETA = 0.999  # above which rates are too near infinity for others to be their multiples
 
 
 def resolve_varied(network: Network, options: Group, ranker: Ranker) -> tuple[Study, list[Level], list[str]]:
-    """As `resolve_study`. The study's options have each parameter's median."""
+    """Do what `resolve_study` does, for options with `vary`. The study's options have each parameter's median."""
     if len(options.r0s or options.betas) > 1:
         raise InputError("With --vary there is one level of transmission. Give one R0 or beta, or vary that too.")
     parameters = parameters_of(network, options)
     for end in np.min, np.max:
-        with_values(options, {own.place: end(own.values) for own in parameters}).check()
-    middle = with_values(options, {own.place: own.prior.median for own in parameters})
-    planned = with_values(options, {own.place: _planned(own, options) for own in parameters}, marked=True)
+        with_values(options, {parameter.place: end(parameter.values) for parameter in parameters}).check()
+    medians = with_values(options, {parameter.place: parameter.prior.median for parameter in parameters})
+    planned = _planned_options(options, parameters)
     study, (level,), notes = resolve_study(network, planned, ranker=ranker)
 
-    targets, levels, names = _Targets(study, planned), study.level_tables, {own.name for own in parameters}
-    own = targets.tables(parameters)
-    own["level"] = np.array(min(level_of(level.model), 2.0**64) if level.model.beta != 1 else 1.0)
-    moves_r0 = bool(bearing_on_r0(options, parameters))
+    builder, levels = _VariationBuilder(study, planned), study.level_tables
+    variation = builder.tables(parameters, min(level_of(level.model), 2.0**64) if level.model.beta != 1 else 1.0)
+    names, moves_r0 = {parameter.name for parameter in parameters}, bool(bearing_on_r0(options, parameters))
     if options.r0 and ("r0" in names or moves_r0):
-        own |= {f"r0_{name}": table for name, table in make_r0_table(network, middle, parameters)._asdict().items()}
-    if "r0_logs" in own or "beta" in names:
-        levels = levels._replace(beta=np.array([math.nan]), factor=np.array([math.nan]))
+        variation = variation._replace(r0=make_r0_table(network, medians, parameters))
+    differs_by_draw = np.array([math.nan])
+    if variation.r0 or "beta" in names:
+        levels = levels._replace(beta=differs_by_draw, factor=differs_by_draw)
     if names & {"r0", "beta"} or (moves_r0 and not options.r0):
-        levels = levels._replace(r0=np.array([math.nan]))
-    changed = {own.place.option for own in parameters} - {LAYER_WEIGHT}
-    stored = {name: getattr(middle, name) for name in changed}
-    stored["vary"] = {own.name: own.prior.text for own in parameters}
-    tables = study.tables._replace(levels=levels, events=study.event_tables._replace(history=targets.history), vary=own)
+        levels = levels._replace(r0=differs_by_draw)
+
+    changed = {parameter.place.option for parameter in parameters} - {LAYER_WEIGHT}
+    stored = {name: getattr(medians, name) for name in changed}
+    stored["vary"] = {parameter.name: parameter.prior.text for parameter in parameters}
+    events = study.event_tables._replace(history=builder.history)
+    tables = study.tables._replace(levels=levels, events=events, vary=variation)
     return Study(network, replace(study.options, **stored), tables), [level], notes
 
 
-def _planned(parameter: Parameter, options: StudyOptions) -> float:
-    """The value that the plan is made for: one that leaves room for all the others."""
+def _planned_options(options: Group, parameters: list[VariedParameter]) -> Group:
+    """Return the options that the plan is made for. Each change in which a number varies is told its range."""
+    planned = with_values(options, {parameter.place: _planned_value(parameter, options) for parameter in parameters})
+    for _, place, prior in parameters:
+        if place.option == SCENARIOS:
+            ranges = planned.scenarios[place.scenario][place.change].setdefault(VARIED, {})
+            ranges[place.rule, place.key] = DrawnRange(float(prior.values.min()), float(prior.values.max()))
+    return planned
+
+
+def _planned_value(parameter: VariedParameter, options: StudyOptions) -> float:
+    """Return the value that the plan is made for, which leaves room for all the others."""
     place, values = parameter.place, parameter.values
     if place.option == "beta":
-        return min(parameter.prior.median, SUREST_BETA)
+        return min(parameter.prior.median, GREATEST_PLANNED_BETA)
     if place.option == "delay" and place.part in ("", "mean", "scale"):
         return float(values.min())
-    is_sizing = (place.key if place.option == SCENARIOS else place.option) in SIZING
-    return (
-        float(values.max())
-        if is_sizing or (place.option == "r0" and not options.is_geometric)
-        else parameter.prior.median
-    )
+    if place.option == "r0":
+        needs_greatest = not options.is_geometric
+    elif place.option == SCENARIOS:
+        needs_greatest = place.declared_key.plans_for_greatest
+    else:
+        needs_greatest = place.option != LAYER_WEIGHT and PARAMETERS[place.option].plans_for_greatest
+    return float(values.max()) if needs_greatest else parameter.prior.median
 
 
-def _hazards(chances: np.ndarray) -> np.ndarray:
-    with np.errstate(divide="ignore"):
-        return np.asarray(np.minimum(-np.log1p(-chances), WIDEST))
-
-
-class _Targets:
-    """It finds where each parameter goes, and gives the lengths that vary a place in the study's `tables`."""
+class _VariationBuilder:
+    """Works out where the draws of each parameter go. Durations that vary are added to the study's `history`."""
 
     def __init__(self, study: Study, options: StudyOptions) -> None:
-        self.study, self.options = study, options
-        self.history, self.policies = study.event_tables.history, study.event_tables.policies
-        self.subticks_per_tick = study.event_tables.subticks_per_tick
-        self.bank = LengthTables(study.tick / self.subticks_per_tick, self.subticks_per_tick == 1)
-        live = (own.live for own in interventions_of(study.contacts, options))
-        self.rules = [sorted(own, key=lambda rule: KINDS[rule[0]]) for own in live]
-        self.targets, self.converted = list[Target](), dict[int, np.ndarray]()
+        self.history = study.event_tables.history
+        self._study, self._options = study, options
+        self._timescale = timescale_of(study.contacts, options, study.tick)
+        self._durations = LengthTables(self._timescale.tick, self._timescale.in_steps)
+        self._actions = [  # of each scenario, in the order of its rules
+            sorted(intervention.live, key=lambda action: RULES[action[0]].number)
+            for intervention in interventions_of(study.contacts, options)
+        ]
 
-    def tables(self, parameters: list[Parameter]) -> Tables:
-        by_law, model = defaultdict[Place, dict[int, Parameter]](dict), Disease.of(self.options)
-        for number, own in enumerate(parameters):
-            if own.place.is_length:
-                by_law[own.place._replace(part="")][number] = own
+    def tables(self, parameters: list[VariedParameter], planned_level: float) -> VariationTables:
+        tables, parts_of = dict[Place, ParameterTable](), defaultdict[Place, list[VariedParameter]](list)
+        for parameter in parameters:
+            if parameter.place.is_duration:
+                parts_of[parameter.place.whole()].append(parameter)
             else:
-                self._add_number(number, own.place, own.values)
-        laws = {place: self._laws(parts) for place, parts in by_law.items()}
-        for place, parts in by_law.items():
-            self._add_law(place, list(parts), laws[place])
-        periods = laws.get(Place("infectious_period"), [model.period] if model.period else [])
-        return {
-            **{f"values_{number}": own.values for number, own in enumerate(parameters)},
-            **{f"converted_{number}": np.asarray(values, float) for number, values in self.converted.items()},
-            "joint": np.array([own.prior.is_joint for own in parameters]),
-            "are_times": np.array([own.place.is_time for own in parameters]),
-            "targets": np.array(self.targets, np.int64),
-            "bank": self._joined_bank(),
-            **self._delays(laws.get(Place("delay"), [model.law] if model.law else []), periods),
-        }
+                tables[parameter.place] = self._number_table(parameter)
+        choices = {place: self._distributions(parts) for place, parts in parts_of.items()}
+        for place, parts in parts_of.items():
+            tables |= self._part_tables(place, parts, choices[place])
+        disease = Disease.of(self._options)
+        delays = choices.get(Place("delay"), [disease.law] if disease.law else [])
+        periods = choices.get(Place("infectious_period"), [disease.period] if disease.period else [])
+        in_order = [tables[parameter.place] for parameter in parameters]
+        return VariationTables(in_order, planned_level, self._joined_durations(), *self._joined_delays(delays, periods))
 
-    def _rules_with(self, place: Place) -> Iterator[tuple[int, int]]:
-        """Each scenario and rule that a number of a change is in."""
-        values = self.options.scenarios[place.scenario][place.change]
-        wanted = place.rule or ONE_ACTION.get(place.key)
+    def _rules_with(self, place: Place) -> np.ndarray:
+        """Return the scenario and the row of each rule that a key of a change bears on."""
+        change_values = self._options.scenarios[place.scenario][place.change]
 
-        def has_it(action: str, change: Change) -> bool:
-            return change.values is values and wanted in (None, action)
+        def takes_key(name: str) -> bool:
+            return name == place.rule if place.rule else place.key in RULES[name].keys | COMMON_KEYS
 
-        for scenario, rules in enumerate(self.rules):
-            yield from ((scenario, row) for row, rule in enumerate(rules) if has_it(*rule))
+        rules = [
+            (scenario, row)
+            for scenario, actions in enumerate(self._actions)
+            for row, (name, change) in enumerate(actions)
+            if change.values is change_values and takes_key(name)
+        ]
+        return np.array(rules, np.int64).reshape(-1, 2)
 
-    def _add_number(self, number: int, place: Place, values: np.ndarray) -> None:
-        key = place.key or place.option
-        field = FIELDS.get(key, key)
+    def _number_table(self, parameter: VariedParameter) -> ParameterTable:
+        place, values = parameter.place, parameter.values
         if place.option == LAYER_WEIGHT:
-            assert self.study.contacts._layers
-            field = "weight"
-            self.targets.append(Target(number, Goes.TO_LAYER, column=self.study.contacts._layers.names.index(key)))
-        elif key in ("r0", "beta"):
-            self.targets.append(Target(number, Goes.NOWHERE))
-        elif place.option != SCENARIOS:
-            field = "first_hazard" if key == "first_cases" and values.max() < 1 else field
-            self.targets.append(Target(number, Goes.TO_MODEL, column=(DRAWN.names or ()).index(field)))
-        elif key in CONFINED:
-            for scenario, row in self._rules_with(place):
-                kind = int(self.policies[scenario].rules["confinement"][row])
-                self.targets.append(Target(number, Goes.TO_CONFINEMENT, scenario, kind, CONFINED.index(key)))
-        else:
-            field = {"lasting": "open_for", "after_cases": "threshold" if place.rule else key}.get(key, field)
-            column = RULE_FIELDS.index(field)
-            self.targets += [Target(number, Goes.TO_RULE, *own, column) for own in self._rules_with(place)]
-        self.converted[number] = self._as_field(field, values)
+            assert self._study.contacts._layers
+            layer = self._study.contacts._layers.names.index(place.key)
+            return _table_of(parameter, ParameterTarget.LAYER, values)._replace(row=layer)
+        if place.option == SCENARIOS:
+            field = place.declared_key.field
+            assert field
+            table = _table_of(parameter, ParameterTarget.RULE, field.convert(values, self._timescale))
+            return table._replace(field=field.name, rules=self._rules_with(place))
+        converted = {field.name: field.convert(values, self._timescale) for field in PARAMETERS[place.option].fields}
+        if not converted:
+            return _table_of(parameter, ParameterTarget.NONE, values)
+        in_use = max(converted, key=lambda name: converted[name].any())
+        return _table_of(parameter, ParameterTarget.NUMBER, converted[in_use])._replace(field=in_use)
 
-    def _as_field(self, field: str, values: np.ndarray) -> np.ndarray:
-        exact = np.minimum(values / self.bank.tick, FOREVER - 1)
-        ticks = np.floor(exact + 1e-6) if self.bank.in_steps else np.rint(exact)
-        match field:
-            case "chance" | "coverage" | "asymptomatic" | "reporting":
-                return np.asarray(np.rint(values * CERTAIN))
-            case "false_hazard":
-                return _hazards(1 - values)
-            case "first_hazard":
-                return _hazards(values)
-            case "import_hazard":
-                highest = float(_hazards(values.max()))
-                per_tick = self.history.import_hazard / highest if highest else 0
-                return np.asarray(_hazards(values) * per_tick)
-            case "start" | "first":
-                return np.asarray(self.bank.fractional_ticks(values) + self.options.temporal)
-            case "end":
-                return np.asarray(ticks + self.options.temporal)
-            case "open_for":
-                return self.bank.fractional_ticks(values)
-            case "look_back":
-                return np.asarray(ticks)
-            case "within":
-                return self.bank.ticks_spanning(values)
-            case "every" if exact.min() < 1:
-                raise InputError("--vary makes a test's every too short: at most one round fits a step.")
-        return np.asarray(exact) if field == "every" else values
+    def _distributions(self, parts: list[VariedParameter]) -> list[Law]:
+        """Return the distribution for each choice of the values of its parts. The last part changes fastest."""
+        places, name = [part.place for part in parts], f"With --vary {parts[0].name}, a law"
+        choices = itertools.product(*(np.unique(part.values) for part in parts))
+        each = (with_values(self._options, dict(zip(places, choice, strict=True))) for choice in choices)
+        return [parse_length(name, value_at(options, places[0])) for options in each]
 
-    def _laws(self, parts: dict[int, Parameter]) -> list[Law]:
-        """One for each choice of its parts. Their converted values add up to its place among these."""
-        places, choices, stride = [own.place for own in parts.values()], list[np.ndarray](), 1
-        for number, own in reversed(parts.items()):
-            values, numbers = np.unique(own.values, return_inverse=True)
-            self.converted[number], stride = numbers * stride, stride * len(values)
-            choices.insert(0, values)
-        name = f"With --vary {next(iter(parts.values())).name}, a law"
-        each = (with_values(self.options, dict(zip(places, own, strict=True))) for own in itertools.product(*choices))
-        return [parse_length(name, value_at(own, places[0])) for own in each]
+    def _part_tables(
+        self, place: Place, parts: list[VariedParameter], distributions: list[Law]
+    ) -> dict[Place, ParameterTable]:
+        """Return the tables of the parts of one distribution, whose converted values add up to a choice of it."""
+        target, row, first = ParameterTarget.DELAYS, 0, 0
+        if place.option != "delay":
+            target, (first, *_) = ParameterTarget.DURATION, map(self._durations.add, distributions)
+            row = self._new_row(place) if place.option == SCENARIOS else STAGE_DURATIONS.index(place.option)
+        tables, stride = dict[Place, ParameterTable](), len(distributions)
+        for part in parts:
+            distinct, ranks = np.unique(part.values, return_inverse=True)
+            stride //= len(distinct)
+            tables[part.place] = _table_of(part, target, first + ranks * stride)._replace(row=row)
+            first = 0
+        return tables
 
-    def _add_law(self, place: Place, numbers: list[int], laws: list[Law]) -> None:
-        if place.option == "delay":
-            self.targets += [Target(number, Goes.TO_DELAYS) for number in numbers]
-            return
-        first, *_ = map(self.bank.add, laws)
-        self.converted[numbers[0]] += first
-        row = self._own_row(place) if place.option == SCENARIOS else DISEASE_LENGTHS.index(place.option)
-        self.targets += [Target(number, Goes.TO_LENGTH, row=row) for number in numbers]
+    def _new_row(self, place: Place) -> int:
+        """Give a rule's duration a row to itself, since rules otherwise share those that are alike."""
+        durations, field = self.history.durations, place.declared_key.field
+        assert field
+        self.history = self.history._replace(durations=np.append(durations, np.zeros(1, durations.dtype)))
+        for scenario, row in self._rules_with(place):
+            self._study.event_tables.policies[scenario].rules[field.name][row] = len(durations)
+        return len(durations)
 
-    def _own_row(self, place: Place) -> int:
-        """A new one among the lengths, since rules share those that are alike."""
-        row, lengths = len(self.history.lengths), self.history.lengths
-        self.history = self.history._replace(lengths=np.append(lengths, np.zeros(1, lengths.dtype)))
-        for scenario, rule in self._rules_with(place):
-            self.policies[scenario].rules[FIELDS.get(place.key, place.key)][rule] = row
-        return row
-
-    def _joined_bank(self) -> np.ndarray:
-        """Its rows. Their tables go after those of the study."""
-        (rows, hazards, ticks), history = self.bank.arrays(), self.history
-        rows["first"] += len(history.length_ticks)
+    def _joined_durations(self) -> np.ndarray:
+        """Return the rows of the durations that can be drawn, and put their tables after those of the study."""
+        (rows, hazards, ticks), history = self._durations.arrays(), self.history
+        rows["first"] += len(history.duration_ticks)
         self.history = history._replace(
-            length_hazards=np.append(history.length_hazards, hazards),
-            length_ticks=np.append(history.length_ticks, ticks),
+            duration_hazards=np.append(history.duration_hazards, hazards),
+            duration_ticks=np.append(history.duration_ticks, ticks),
         )
-        return np.array(rows.tolist(), float).reshape(-1, 4)
+        return rows
 
-    def _delays(self, laws: list[Law], periods: list[Law]) -> Tables:
-        """End to end. Each law has one hazard more than it has delays, so those are padded."""
-        longest = max((float(own.time_at(np.array([WIDEST]))[0]) for own in periods), default=math.inf)
-        longest = min(longest, self.options.until or math.inf)
-        each = [delay_table(law, longest, self.study.tick, self.subticks_per_tick) for law in laws]
-        hazards = [own.hazards for own in each] or [np.zeros(0)]
-        return {
-            "delays": np.concatenate([np.zeros(0, np.int64), *(np.append(own.ticks, 0) for own in each)]),
-            "delay_hazards": np.concatenate(hazards),
-            "delay_starts": np.cumsum([0, *map(len, hazards)]),
-        }
+    def _joined_delays(self, delays: list[Law], periods: list[Law]) -> tuple[DelayTable, np.ndarray]:
+        """Return the tables of these delays end to end, and where each starts."""
+        if not delays:
+            return DelayTable(), np.zeros(2, np.int64)
+        longest = max((float(period.time_at(np.array([WIDEST]))[0]) for period in periods), default=math.inf)
+        longest, subticks = min(longest, self._options.until or math.inf), self._study.event_tables.subticks_per_tick
+        tables = [delay_table(delay, longest, self._study.tick, subticks) for delay in delays]
+        ticks = [np.append(table.ticks, 0) for table in tables]  # padded, since a table has one more hazard than delays
+        joined = DelayTable(np.concatenate(ticks), np.concatenate([table.hazards for table in tables]))
+        return joined, np.cumsum([0, *map(len, ticks)])
+
+
+def _table_of(parameter: VariedParameter, target: ParameterTarget, converted: np.ndarray) -> ParameterTable:
+    prior = parameter.prior
+    return ParameterTable(prior.values, prior.is_joint, parameter.place.is_time, target, np.asarray(converted, float))
