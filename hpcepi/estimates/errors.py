@@ -21,13 +21,12 @@ import numpy as np
 from hpcepi.compute.totals import Totals
 from hpcepi.estimates.bounds import Bounds, Values
 
+Z_95 = 1.96  # standard errors, to each end of a 95% interval
 FEW = 20  # events, or samples
 FEW_GIVEN = 50  # samples in which a conditional mean has a value
 LARGE_OUTBREAK = 10  # cases; the spread of the samples is left to speak for a smaller one
 ROUNDING = 1e-12  # a smaller relative difference is none
 EVEN_ENOUGH = 0.8  # the share of the sets that a mean must in effect rest on, to count as resting on all
-
-Entries = tuple[np.ndarray, ...]  # the indices of some entries of an array, as `np.nonzero` gives them
 
 
 class Moments(NamedTuple):
@@ -52,6 +51,13 @@ class Mean(NamedTuple):
     def as_chance(self) -> "Mean":
         """Return the mean with its error capped at a half, which already spans every probability."""
         return self._replace(error=np.minimum(self.error, 0.5))
+
+    def interval(self, samples: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the ends of Student's 95% interval. The error of a mean of few samples already allows for that."""
+        from scipy.special import stdtrit
+
+        margin = (stdtrit(samples - 1, 0.975) if samples >= FEW else Z_95) * self.error
+        return self.value - margin, self.value + margin
 
 
 def moments(totals: Totals, quantity: str, samples: int, stratum_count: int = 1) -> Moments:
@@ -112,7 +118,7 @@ def moments_of(values: np.ndarray) -> Moments:
 def widen_error(
     sampled: Moments,
     samples: int,
-    bounds: Bounds | Callable[[Entries], Bounds],
+    bounds: Bounds | Callable[[np.ndarray], Bounds],
     *,
     jump: Values = 0,
     rise: np.ndarray | None = None,
@@ -121,7 +127,7 @@ def widen_error(
     """Return the mean, with an error that allows for unseen events. `rise` is the mean distance from the least value.
 
     An entry that showed no spread keeps its error of 0 only if its `bounds` meet. Bounds that are costly to find can be
-    a function, which is given just those entries, and is called only if there are any.
+    a function, which is given a mask of those entries and returns just theirs. It is called only if there are any.
     """
     from hpcepi.compute.moments import widen
 
@@ -135,7 +141,7 @@ def widen_error(
     if is_steady.any():
         is_certain = is_steady.copy()
         if callable(bounds):
-            is_certain[is_steady] = bounds(np.nonzero(is_steady)).is_certain
+            is_certain[is_steady] = bounds(is_steady).is_certain
         else:
             is_certain &= bounds.is_certain
         errors[is_certain], rare[is_certain] = sampled.error[is_certain], False

@@ -8,8 +8,8 @@ from numba import int64, uint64
 from hpcepi.compute.compiling import routine
 from hpcepi.compute.simd import load, mask_less, multiply_high, splat, trailing_zeros
 from hpcepi.engines.delays import (
-    CompiledLaw,
-    compile_law,
+    CompiledDelays,
+    compile_delays,
     delay_of,
     drawn_bits,
     entry_of,
@@ -29,7 +29,7 @@ GROUP = 4096  # links that are sifted together
 class StaticScenario(NamedTuple):
     """A scenario, as the compiled loops read it."""
 
-    law: CompiledLaw
+    delays: CompiledDelays
     heads: np.ndarray
     symmetric: bool
     immunity: np.ndarray
@@ -37,7 +37,7 @@ class StaticScenario(NamedTuple):
     until: int
     early: np.ndarray
     early_keys: np.ndarray
-    least_tops: np.ndarray  # below which each link's top bits surely fail; empty if people draw their own periods
+    least_tops: np.ndarray  # below which each link's top bits surely fail; empty if people draw their periods
     mutual: bool  # whether an arc is open exactly when its reverse is
     layer_shares: np.ndarray
 
@@ -46,19 +46,20 @@ def static_scenario(scenario: CompiledScenario) -> StaticScenario:
     links = scenario.links
     assert isinstance(links, Links)
     heads = np.ascontiguousarray(links.heads, np.int32)
-    own_periods = len(links.period_keys) > 0
+    draws_periods = len(links.period_keys) > 0
     tops = (
         np.zeros(0, np.uint32)
-        if own_periods
+        if draws_periods
         else _least_tops(links, min(links.period, scenario.until, scenario.caps.max()))
     )
     people = scenario.immunity, scenario.caps, scenario.until, scenario.early, scenario.early_keys
     return StaticScenario(
-        compile_law(links), heads, links.symmetric, *people, tops, is_mutual(scenario), scenario.layer_shares
+        compile_delays(links), heads, links.symmetric, *people, tops, is_mutual(scenario), scenario.layer_shares
     )
 
 
 def _least_tops(links: Links, period: int) -> np.ndarray:
+    """Return, for each link, the top bits below which a draw surely does not transmit within the period."""
     hazard = np.inf if period >= NEVER else period + 1 - links.offset / 2**SCALED_BITS
     if len(links.hazards):
         firsts, _ = entry_span(np.arange(len(links.hazards) + 1), links.exact_bits)
@@ -74,8 +75,8 @@ class OpenArcs(NamedTuple):
     arcs: np.ndarray  # rows (head, delay)
     unsorted: np.ndarray  # rows (tail, head, delay)
     periods: np.ndarray  # the longest delay with which each person transmits; negative if none
-    bounds: np.ndarray  # which the scaled exponential of such a delay stays below
-    sifted: np.ndarray  # links
+    bounds: np.ndarray  # for each person, which the scaled exponential of such a delay stays below
+    sifted: np.ndarray  # the links of a group that may transmit
     passed: np.ndarray  # a byte for each link of a group
 
 
@@ -92,42 +93,43 @@ def make_open_arcs(people: int, arcs: int) -> OpenArcs:
 
 
 @routine
-def _bound(law: CompiledLaw, period: int) -> int:
+def _bound(delays: CompiledDelays, period: int) -> int:
+    """Return the scaled exponential below which a delay is no longer than the period."""
     if period < 0:
         return uint64(0)
     if period >= NEVER:
         return uint64(CLOSED)
-    if not len(law.hazards):
-        return (uint64(period + 1) << uint64(SCALED_BITS)) - law.offset
-    entry = entry_of(period, law.exact_bits)
-    return law.hazards[entry] if entry < len(law.hazards) else uint64(CLOSED)
+    if not len(delays.hazards):
+        return (uint64(period + 1) << uint64(SCALED_BITS)) - delays.offset
+    entry = entry_of(period, delays.exact_bits)
+    return delays.hazards[entry] if entry < len(delays.hazards) else uint64(CLOSED)
 
 
 @routine
 def _draw_periods(scenario: StaticScenario, number: int, immune: np.ndarray, work: OpenArcs) -> None:
-    law = scenario.law
+    delays = scenario.delays
     for person in range(len(immune)):
-        period = int64(period_of(law, person, number) if len(law.period_keys) else law.period)
+        period = int64(period_of(delays, person, number) if len(delays.period_keys) else delays.period)
         cap = scenario.caps[person]
         if len(scenario.early):
             cap -= random_bits(scenario.early_keys[person], number) >> uint64(33) < scenario.early[person]
         # One tick past `until` shows that the case is still infectious then.
-        work.periods[person] = -1 if immune[person] else min(period, cap, scenario.until + 1 - int64(law.latent))
-    for person in range(len(law.period_keys)):
-        work.bounds[person] = _bound(law, work.periods[person])
+        work.periods[person] = -1 if immune[person] else min(period, cap, scenario.until + 1 - int64(delays.latent))
+    for person in range(len(delays.period_keys)):
+        work.bounds[person] = _bound(delays, work.periods[person])
 
 
 @routine
 def _sift_by_link(scenario: StaticScenario, first: int, number: int, work: OpenArcs) -> int:
     """List the links of a group that may transmit. Hashing has a loop of its own, to be vectorised."""
     keys, tops, passed = (
-        scenario.law.keys[first : first + GROUP],
+        scenario.delays.keys[first : first + GROUP],
         scenario.least_tops[first : first + GROUP],
         work.passed,
     )
-    if scenario.law.stratified:
+    if scenario.delays.stratified:
         for i in range(len(keys)):  # the whole stratum passes if its greatest bits do
-            passed[i] = (stratum_of(scenario.law, keys[i], number) + uint64(1)) * uint64(2**31 // STRATA) > tops[i]
+            passed[i] = (stratum_of(scenario.delays, keys[i], number) + uint64(1)) * uint64(2**31 // STRATA) > tops[i]
     else:
         for i in range(len(keys)):
             passed[i] = top_bits(keys[i], number) >= tops[i]
@@ -143,13 +145,16 @@ def _sift_by_link(scenario: StaticScenario, first: int, number: int, work: OpenA
 
 @routine
 def _sift_by_period(scenario: StaticScenario, first: int, number: int, work: OpenArcs) -> int:
-    """The same where periods are drawn. Since −ln u ≥ 1 − u, most links can be left out without a logarithm."""
-    law, count = scenario.law, uint64(0)
-    last_scale = uint64(len(law.scales) - 1)
-    for link in range(uint64(first), uint64(min(first + GROUP, len(law.keys)))):
-        least = max(~drawn_bits(law, law.keys[link], number) >> uint64(64 - EXPONENTIAL_BITS), uint64(SLACK))
-        scaled = multiply_high(least - uint64(SLACK), law.scales[min(link, last_scale)])
-        bound = max(work.bounds[np.uint32(law.tails[link])], work.bounds[np.uint32(scenario.heads[link])])
+    """List the links of a group that may transmit, where periods are drawn.
+
+    Since −ln u ≥ 1 − u, most links can be left out without a logarithm.
+    """
+    delays, count = scenario.delays, uint64(0)
+    last_scale = uint64(len(delays.scales) - 1)
+    for link in range(uint64(first), uint64(min(first + GROUP, len(delays.keys)))):
+        least = max(~drawn_bits(delays, delays.keys[link], number) >> uint64(64 - EXPONENTIAL_BITS), uint64(SLACK))
+        scaled = multiply_high(least - uint64(SLACK), delays.scales[min(link, last_scale)])
+        bound = max(work.bounds[np.uint32(delays.tails[link])], work.bounds[np.uint32(scenario.heads[link])])
         work.sifted[count] = link
         count += uint64(scaled < bound)
     return count
@@ -164,22 +169,22 @@ def _list_arc(work: OpenArcs, count: int, tail: int, head: int, delay: int, is_o
 @routine
 def draw_arcs(scenario: StaticScenario, number: int, immune: np.ndarray, work: OpenArcs) -> int:
     """List the open arcs in `unsorted`, and return how many there are. If mutual, each is followed by its reverse."""
-    law, count = scenario.law, uint64(0)
-    last_scale = uint64(len(law.scales) - 1)
+    delays, count = scenario.delays, uint64(0)
+    last_scale = uint64(len(delays.scales) - 1)
     _draw_periods(scenario, number, immune, work)
-    for first in range(0, len(law.keys), GROUP):
-        if len(law.period_keys):
+    for first in range(0, len(delays.keys), GROUP):
+        if len(delays.period_keys):
             sifted = _sift_by_period(scenario, first, number, work)
         else:
             sifted = _sift_by_link(scenario, first, number, work)
         for i in range(sifted):
             link = uint64(work.sifted[i])
-            tail, head = np.uint32(law.tails[link]), np.uint32(scenario.heads[link])
-            scale = law.scales[min(link, last_scale)]
-            delay = int64(delay_of(law, drawn_bits(law, law.keys[link], number), scale))
+            tail, head = np.uint32(delays.tails[link]), np.uint32(scenario.heads[link])
+            scale = delays.scales[min(link, last_scale)]
+            delay = int64(delay_of(delays, drawn_bits(delays, delays.keys[link], number), scale))
             forward, backward = work.periods[tail], work.periods[head]
             usable = (scale != uint64(CLOSED)) & (min(forward, backward) >= 0)
-            whole = min(delay + int64(law.latent), NEVER)
+            whole = min(delay + int64(delays.latent), NEVER)
             count = _list_arc(work, count, tail, head, whole, usable & (delay <= forward))
             count = _list_arc(work, count, head, tail, whole, usable & (delay <= backward) & scenario.symmetric)
     return int64(count)
@@ -187,6 +192,7 @@ def draw_arcs(scenario: StaticScenario, number: int, immune: np.ndarray, work: O
 
 @routine
 def sort_arcs(count: int, work: OpenArcs) -> None:
+    """Sort the first `count` of `unsorted` by their tails, into `starts` and `arcs`."""
     starts = work.starts
     starts[:] = 0
     for i in range(count):
