@@ -50,6 +50,7 @@ class Parameter(NamedTuple):
     needs_events: Callable[[Any], Any] | None = None
     # Its sentence in a memo, in which the name of any parameter in braces stands for that one's value. A text is said
     # unless the parameter is at its usual value. A function is given the options and the result's attributes.
+    # The sentences on transmission, the stages and the first cases each join several, and the report has those.
     words: str | Callable[[Any, Mapping[str, Any]], str] = ""
 
     def is_unusual(self, value: Any) -> bool:
@@ -62,12 +63,8 @@ def parameter(declared: Any, quantity: Quantity, *record_fields: RecordField, **
     return field(default=declared.default, metadata={**declared.metadata, "parameter": described})
 
 
-def _course_words(options: Any, _: Mapping[str, Any]) -> str:
-    """Return the words for the latent period, the infectious period and the delay, which are said together."""
-    begins = "after {latent_period}" if options.latent_period else "at once"
-    lasts = "for {infectious_period}" if options.recovers else "for good"
-    delay = "" if options.is_geometric else " A contact would pass it on after {delay}."
-    return f"A case becomes infectious {begins}, and stays so {lasts}.{delay}"
+def _delay_words(options: Any, _: Mapping[str, Any]) -> str:
+    return "" if options.is_geometric else "A contact would pass it on after {delay}."
 
 
 def _incubation_words(options: Any, attributes: Mapping[str, Any]) -> str:
@@ -127,6 +124,7 @@ class DiseaseOptions(Options):
         option(GEOMETRIC, LAW, "The law of delays, such as gamma:mean=5,sd=2."),
         Quantity.DURATION,
         bears_on_r0=BearsOnR0.ALWAYS,
+        words=_delay_words,
     )
     latent_period: Any = parameter(
         option(0, LENGTH, "Time from infection until a case can transmit."),
@@ -138,7 +136,6 @@ class DiseaseOptions(Options):
         option(None, LAW, "Recover after this time: a number or a law."),
         Quantity.DURATION,
         bears_on_r0=BearsOnR0.ALWAYS,
-        words=_course_words,
     )
 
 

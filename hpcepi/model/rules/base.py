@@ -7,12 +7,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.model.disease.distributions import parse_length
+from hpcepi.model.disease.distributions import duration_distribution
 from hpcepi.model.disease.stages import Disease
 from hpcepi.model.draws.events import CERTAIN, FOREVER, NONE
 from hpcepi.model.fields import Quantity, RecordField, Timescale, as_chance, as_moment, as_ticks
 from hpcepi.model.scenarios.interventions import EVERYONE, Change, Intervention
-from hpcepi.model.tables.durations import LengthTables
+from hpcepi.model.tables.durations import DurationTables
 from hpcepi.options.durations import DURATION, DURATION_OR_ZERO
 from hpcepi.options.kinds import CHANCE, PEOPLE, Check, whole
 
@@ -99,7 +99,7 @@ class PolicyBuilder:
 
     disease: Disease
     timescale: Timescale
-    durations: LengthTables  # of the whole study
+    durations: DurationTables  # of the whole study
     until: int  # the tick at which counting stops
     typical_ticks: float  # about as long as the times of an outbreak
     ranker: Ranker | None
@@ -121,7 +121,7 @@ class PolicyBuilder:
             if key.field is None or name not in values:
                 continue
             if key.quantity is Quantity.DURATION:
-                fields[key.field.name] = self.durations.number_of(parse_length("", values[name]))
+                fields[key.field.name] = self.durations.number_of(duration_distribution("", values[name]))
             else:
                 fields[key.field.name] = key.field.convert(values[name], self.timescale)
         return fields

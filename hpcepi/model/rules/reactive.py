@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcepi.choices import choice
 from hpcepi.errors import InputError
-from hpcepi.model.disease.distributions import parse_law, parse_length, with_unit
+from hpcepi.model.disease.distributions import duration_distribution, parse_distribution, with_unit
 from hpcepi.model.draws import events as ev
 from hpcepi.model.fields import Quantity, RecordField
 from hpcepi.model.rules.base import (
@@ -38,7 +38,7 @@ def _checked_duration(place: str, value: Any) -> float | str:
     """Return a number, or the text of a distribution."""
     if isinstance(duration := LENGTH.check(place, value), float):
         return duration
-    distribution = parse_law(place, duration)
+    distribution = parse_distribution(place, duration)
     if distribution.text.startswith("scipy."):
         raise InputError(f'{place} is a SciPy distribution. In a scenario, write a law as text: "gamma:mean=5,sd=2".')
     text = with_unit(distribution.text, "s" if distribution.in_seconds else "")
@@ -149,7 +149,7 @@ class ReactiveRule(Rule):
         if given["lasting"] in OPEN_ENDED:
             fields["lasting"] = ev.UNTIL_RECOVERY if given.pop("lasting") == RECOVERY else ev.NONE
         else:
-            ticks = parse_length("", given["lasting"]).mean / builder.timescale.tick
+            ticks = duration_distribution("", given["lasting"]).mean / builder.timescale.tick
             if min(ticks, builder.until) > LONGEST_ISOLATION * builder.typical_ticks:
                 place = change.place(self.name)
                 raise InputError(f'{place}.lasting is too long to be added up. For no end, write "forever".')

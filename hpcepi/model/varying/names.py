@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from hpcepi.errors import InputError
-from hpcepi.model.disease.distributions import parse_length
+from hpcepi.model.disease.distributions import duration_distribution
 from hpcepi.model.fields import Quantity
 from hpcepi.model.options import StudyOptions
 from hpcepi.model.parameters import PARAMETERS
@@ -77,7 +77,7 @@ def _places_in(name: str, place: Place, value: Any) -> Iterator[tuple[str, Place
         if place.quantity.is_number:
             yield name, place
         return
-    distribution = parse_length(name, 0 if value in OPEN_ENDED else value or 0)
+    distribution = duration_distribution(name, 0 if value in OPEN_ENDED else value or 0)
     if distribution.is_fixed:
         yield from ((name, place), (f"{name}.mean", place))
     elif not distribution.text.startswith(("scipy.", "tabulated:")):
@@ -151,7 +151,7 @@ def with_values(options: Group, values: Mapping[Place, float]) -> Group:
 def _as_option(place: Place, number: float, before: Any) -> Any:
     """Return the value that a place has once this number is put into it."""
     if place.part:
-        return re.sub(rf"(?<=\b{place.part}=)[^,]*", repr(number), parse_length("", before).text)
+        return re.sub(rf"(?<=\b{place.part}=)[^,]*", repr(number), duration_distribution("", before).text)
     if place.option == "latent_period" and number % 1:
         return f"fixed:{number!r}"  # as a distribution, it need not be whole steps
     return int(number) if number >= 1 and (place.is_count or place.option == "first_cases") else number

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.model.disease.distributions import Law, parse_length
+from hpcepi.model.disease.distributions import Distribution, duration_distribution
 from hpcepi.model.disease.stages import Disease
 from hpcepi.model.draws.events import WIDEST
 from hpcepi.model.options import StudyOptions
@@ -21,7 +21,7 @@ from hpcepi.model.rules.registry import RULES
 from hpcepi.model.scenarios.changes import interventions_of
 from hpcepi.model.scenarios.interventions import VARIED, DrawnRange
 from hpcepi.model.study import Study
-from hpcepi.model.tables.durations import DelayTable, LengthTables, delay_table
+from hpcepi.model.tables.durations import DelayTable, DurationTables, delay_table
 from hpcepi.model.tables.events import timescale_of
 from hpcepi.model.time_units import Group
 from hpcepi.model.varying.names import LAYER_WEIGHT, SCENARIOS, Place, value_at, with_values
@@ -95,7 +95,7 @@ class _VariationBuilder:
         self.history = study.event_tables.history
         self._study, self._options = study, options
         self._timescale = timescale_of(study.contacts, options, study.tick)
-        self._durations = LengthTables(self._timescale.tick, self._timescale.in_steps)
+        self._durations = DurationTables(self._timescale.tick, self._timescale.in_steps)
         self._actions = [  # of each scenario, in the order of its rules
             sorted(intervention.live, key=lambda action: RULES[action[0]].number)
             for intervention in interventions_of(study.contacts, options)
@@ -112,7 +112,7 @@ class _VariationBuilder:
         for place, parts in parts_of.items():
             tables |= self._part_tables(place, parts, choices[place])
         disease = Disease.of(self._options)
-        delays = choices.get(Place("delay"), [disease.law] if disease.law else [])
+        delays = choices.get(Place("delay"), [disease.delay] if disease.delay else [])
         periods = choices.get(Place("infectious_period"), [disease.period] if disease.period else [])
         in_order = [tables[parameter.place] for parameter in parameters]
         return VariationTables(in_order, planned_level, self._joined_durations(), *self._joined_delays(delays, periods))
@@ -149,15 +149,15 @@ class _VariationBuilder:
         in_use = max(converted, key=lambda name: converted[name].any())
         return _table_of(parameter, ParameterTarget.NUMBER, converted[in_use])._replace(field=in_use)
 
-    def _distributions(self, parts: list[VariedParameter]) -> list[Law]:
+    def _distributions(self, parts: list[VariedParameter]) -> list[Distribution]:
         """Return the distribution for each choice of the values of its parts. The last part changes fastest."""
         places, name = [part.place for part in parts], f"With --vary {parts[0].name}, a law"
         choices = itertools.product(*(np.unique(part.values) for part in parts))
         each = (with_values(self._options, dict(zip(places, choice, strict=True))) for choice in choices)
-        return [parse_length(name, value_at(options, places[0])) for options in each]
+        return [duration_distribution(name, value_at(options, places[0])) for options in each]
 
     def _part_tables(
-        self, place: Place, parts: list[VariedParameter], distributions: list[Law]
+        self, place: Place, parts: list[VariedParameter], distributions: list[Distribution]
     ) -> dict[Place, ParameterTable]:
         """Return the tables of the parts of one distribution, whose converted values add up to a choice of it."""
         target, row, first = ParameterTarget.DELAYS, 0, 0
@@ -191,7 +191,7 @@ class _VariationBuilder:
         )
         return rows
 
-    def _joined_delays(self, delays: list[Law], periods: list[Law]) -> tuple[DelayTable, np.ndarray]:
+    def _joined_delays(self, delays: list[Distribution], periods: list[Distribution]) -> tuple[DelayTable, np.ndarray]:
         """Return the tables of these delays end to end, and where each starts."""
         if not delays:
             return DelayTable(), np.zeros(2, np.int64)

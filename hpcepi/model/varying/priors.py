@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcepi.checks import LARGEST, flag_of, is_between
 from hpcepi.errors import InputError
-from hpcepi.model.disease.distributions import parse_law, scipy_text
+from hpcepi.model.disease.distributions import parse_distribution, scipy_text
 from hpcepi.model.fields import Quantity
 from hpcepi.model.parameters import PARAMETERS, STAGE_DURATIONS
 from hpcepi.options.distributions import as_frozen
@@ -56,7 +56,7 @@ def _parse_prior(option: str, given: Any) -> Prior:
         return Prior(scipy_text(given), values)
     if is_between(given, 0, 0) or str(given) in ("0", "fixed:0"):
         return Prior("0", np.zeros(VALUES))
-    distribution = parse_law(option, given)
+    distribution = parse_distribution(option, given)
     is_bounded = distribution.is_listed or "uniform:" in distribution.text
     values = distribution.time_at(-np.log1p(-_quantile_levels(cuts_low=False, cuts_high=not is_bounded)))
     return Prior(str(given), values, distribution.in_seconds)

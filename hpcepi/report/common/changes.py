@@ -4,7 +4,7 @@ import re
 from string import Formatter
 from typing import Any
 
-from hpcepi.model.disease.distributions import TIME_IN_A_LAW, parse_length
+from hpcepi.model.disease.distributions import TIME_IN_TEXT, duration_distribution
 from hpcepi.model.fields import Quantity
 from hpcepi.model.options import TIME_OPTIONS, options_of
 from hpcepi.model.parameters import PARAMETERS
@@ -37,8 +37,8 @@ def value_text(name: str, value: Any, attributes: Summary) -> str:
         if not isinstance(value, str):
             return duration_text(value * seconds)
         if value != "geometric" and not value.startswith("scipy."):
-            text = parse_length(name, value).text
-            return TIME_IN_A_LAW.sub(lambda time: duration_text(float(time[0]) * seconds), text)
+            text = duration_distribution(name, value).text
+            return TIME_IN_TEXT.sub(lambda time: duration_text(float(time[0]) * seconds), text)
     return f"{value:.6g}" if isinstance(value, float) else flag_text(value)
 
 
@@ -46,7 +46,7 @@ def length_words(name: str, value: float | str, attributes: Summary) -> str:
     """Return a duration, or a distribution of durations, as a sentence says it."""
     if str(value).startswith("scipy."):
         return f"a time drawn from {value}"
-    distribution = parse_length(name, value)
+    distribution = duration_distribution(name, value)
     mean = length_text(attributes, distribution.mean)
     if distribution.is_fixed:
         return mean
@@ -71,9 +71,9 @@ def parameter_words(summary: Summary, name: str) -> str:
     return "an uncertain number" if varies else value_text(name, value, summary)
 
 
-def parameter_sentences(summary: Summary) -> dict[str, str]:
-    """Return what a memo says of the disease, under the name of each parameter that has something to say."""
-    options, sentences = options_of(summary), {}
+def parameter_sentences(summary: Summary) -> list[str]:
+    """Return the sentence of each parameter that has something to say in a memo."""
+    options, sentences = options_of(summary), []
     for name, parameter in PARAMETERS.items():
         if callable(parameter.words):
             template = parameter.words(options, summary)
@@ -82,7 +82,7 @@ def parameter_sentences(summary: Summary) -> dict[str, str]:
             template = parameter.words if is_said else ""
         if template:
             words = {named: parameter_words(summary, named) for named in _names_in(template)}
-            sentences[name] = capital(template.format_map(words))
+            sentences.append(capital(template.format_map(words)))
     return sentences
 
 
