@@ -5,7 +5,6 @@ On time-stamped contacts, a few trial outbreaks first show whether the options m
 
 from dataclasses import replace
 from functools import cache, partial
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -66,7 +65,7 @@ def plan_study(kind: str, network: Network, options: StudyOptions) -> tuple[Plan
     )
     findings: dict[str, Any] = {"notes": notes}
     if options.vary:
-        findings["varied_times"] = list(compress(options.vary, (study.tables.vary or {})["are_times"]))
+        findings["varied_times"] = study.variation.time_names
     if options.recovers and not options.aggregates_index_cases:  # a pooled result has these as variables
         factor = levels[0].model.factor
         findings |= {"r0": levels[0].r0} | ({"exposure_scale": factor} if factor != 1 else {})

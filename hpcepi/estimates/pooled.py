@@ -21,7 +21,7 @@ from hpcepi.estimates.observables.blocks import Block
 from hpcepi.estimates.unseen import UnseenOutbreak, sample_variance, unseen_outbreak
 from hpcepi.model.draws import entry_ticks
 from hpcepi.model.draws.scenario import CompiledScenario
-from hpcepi.model.rules.policy_tables import confined_without_end
+from hpcepi.model.rules.policy import isolated_without_end
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 UNSEEN_SIZE = 10  # times the largest outbreak seen
@@ -128,7 +128,7 @@ class ScenarioTotals(NamedTuple):
         """Return the means of detections, tests and time in isolation, which only the engine of events gives."""
         model, totals, fixed = self.scenario.events, self.totals, self.fixed
         assert model
-        unit = model.timing.confined_unit / model.timing.subticks_per_tick * self.tick
+        unit = model.timing.isolation_unit / model.timing.subticks_per_tick * self.tick
 
         def mean(field: str, is_fixed: bool, least_jump: float = 1) -> Mean:
             sums = getattr(totals, field)
@@ -138,11 +138,11 @@ class ScenarioTotals(NamedTuple):
 
         def time_isolated(field: str, is_endless: Mask) -> Mean:
             """If an isolation can be endless, then so is the mean, however rare that is."""
-            counted = mean(field, fixed.cases, model.timing.day / model.timing.confined_unit).times(unit)
+            counted = mean(field, fixed.cases, model.timing.day / model.timing.isolation_unit).times(unit)
             value, error = np.where(is_endless, np.inf, counted.value), np.where(is_endless, 0, counted.error)
             return Mean(value, error, np.where(is_endless, False, counted.rare))
 
-        is_endless = confined_without_end(model) & totals.detected.any()  # for each person
+        is_endless = isolated_without_end(model) & totals.detected.any()  # for each person
         means = {
             "detected": mean("detected", fixed.cases),
             "tests_used": mean("tests", fixed.tests),

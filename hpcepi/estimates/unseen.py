@@ -84,7 +84,7 @@ def _in_large_clusters(queries: PooledQueries, scenario: CompiledScenario, is_se
     is_inside = is_seldom[tails] & is_seldom[heads]
     clusters = components(len(is_seldom), np.stack([tails[is_inside], heads[is_inside]], axis=1))
     is_large = np.bincount(clusters)[clusters] >= LARGE_OUTBREAK
-    if scenario.events and scenario.events.history.import_hazard:
+    if scenario.events and scenario.events.numbers["import_hazard"]:
         return np.asarray(is_large)
     is_reached = ~is_seldom & (scenario.immunity < SURELY)
     is_reached[queries.infected] = True
@@ -115,8 +115,9 @@ def _trial_among(
     candidates = anyone.candidates[is_at_risk[anyone.candidates]]
     scenario = scenario._replace(immunity=np.where(is_at_risk, scenario.immunity, np.uint32(SURELY)))
     if scenario.events:
-        history = scenario.events.history._replace(first_cases=1, first_hazard=0.0, import_hazard=0.0)
-        scenario = scenario._replace(events=scenario.events._replace(history=history))
+        numbers = scenario.events.numbers.copy()
+        numbers[["first_cases", "first_hazard", "import_hazard"]] = 1, 0, 0
+        scenario = scenario._replace(events=scenario.events._replace(numbers=numbers))
         lanes = queries.lanes
         samples = range(max(min(MOST_OUTBREAKS // lanes, samples_done), FEWEST_EVENT_SAMPLES))
     else:

@@ -16,7 +16,7 @@ from hpcepi.model.draws.scenario import NO_CHANCES, SURELY, UNCAPPED
 from hpcepi.model.options import StudyOptions
 from hpcepi.model.parameters import GEOMETRIC
 from hpcepi.model.r0.levels import Level, levels_of
-from hpcepi.model.rules.policy_tables import Ranker
+from hpcepi.model.rules.base import Ranker
 from hpcepi.model.scenarios.changes import interventions_of
 from hpcepi.model.scenarios.interventions import Intervention
 from hpcepi.model.study import HORIZON_GENERATIONS, LevelTables, ScenarioTables, Study, StudyTables

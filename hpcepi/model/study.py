@@ -18,7 +18,7 @@ from hpcepi.model.tables.events import EventModels, EventTables
 from hpcepi.model.tables.layer_shares import LayerTables, Mixes, mixes_of
 from hpcepi.model.tables.links import LinkTables
 from hpcepi.model.tables.timed import RecordChances, TimedTables
-from hpcepi.model.varying.variation import Variation
+from hpcepi.model.varying.variation import Variation, VariationTables
 from hpcepi.network.graph import Network, subnetwork
 from hpcepi.network.people import group_numbers
 from hpcepi.store.plan import Plan
@@ -56,7 +56,7 @@ class StudyTables(NamedTuple):
     candidates: Int64s | None = None  # who can be drawn as an index case, if that leaves out any of --sources
     levels: LevelTables | None = None  # if outbreaks are pooled over their index cases
     events: EventTables | None = None  # if the study needs the engine of events
-    vary: dict[str, np.ndarray] | None = None  # if parameters are drawn for each sample
+    vary: VariationTables | None = None  # if parameters are drawn for each sample
 
 
 @dataclass(frozen=True, eq=False)

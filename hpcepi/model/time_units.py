@@ -10,7 +10,8 @@ from hpcepi.checks import flag_of
 from hpcepi.model.disease.distributions import Distribution, parse_distribution, with_unit
 from hpcepi.model.disease.profile import parse_profile
 from hpcepi.model.options import TIME_OPTIONS, StudyOptions
-from hpcepi.model.rules.keys import OPEN_ENDED, RULES, TIMES
+from hpcepi.model.rules.reactive import OPEN_ENDED
+from hpcepi.model.rules.registry import REACTIVE_RULES, TIMES
 from hpcepi.model.scenarios.interventions import place_of
 from hpcepi.network.timeline import Timeline
 from hpcepi.options.durations import UNITS, Seconds
@@ -67,7 +68,7 @@ def _duration(name: str, value: Any, distribution: Distribution | None) -> Durat
 
 def _of_change(scenario: str, change: dict[str, Any], rule: str = "") -> Iterator[Duration]:
     for key, value in change.items():
-        if key in RULES:
+        if key in REACTIVE_RULES:
             yield from _of_change(scenario, value, f"{key}.")
         elif key in TIMES and value and value not in OPEN_ENDED:
             name = place_of(scenario, rule + key)
@@ -109,7 +110,7 @@ def in_unit(options: Group, seconds: float) -> Group:
     def in_change(change: dict[str, Any]) -> dict[str, Any]:
         given = {key: value for key, value in change.items() if key in TIMES and value not in OPEN_ENDED}
         times = {key: converted(value, _distribution_of(key, value, False)) for key, value in given.items()}
-        return change | times | {key: in_change(keys) for key, keys in change.items() if key in RULES}
+        return change | times | {key: in_change(keys) for key, keys in change.items() if key in REACTIVE_RULES}
 
     changed = {name: converted(*given) for name, given in _of_options(options).items()}
     if options.profile and (profile := parse_profile(options.profile)).in_seconds:

@@ -166,7 +166,7 @@ def test_each_draw_has_its_r0_and_costs_no_solving(monkeypatch):
         contacts = Contacts(nx.random_regular_graph(8, 30, seed=0), Reading())
         study = OutbreakJob.study_of(OutbreakJob.request(contacts, OutbreakOptions.checked({"vary": vary} | period)))
         model, drawn = study.compiled(0, 0).events, study.variation.of_samples(range(500))
-        hazards = model.slots.rates * study.variation.varied(drawn, model, 0, np.ones(1)).numbers["multiple"]
+        hazards = model.slots.rates * study.variation.varied(drawn, model, 0).numbers["rate_multiple"]
         values = dict(zip(study.variation.names, study.variation.values(drawn).T, strict=True)) | period
         np.testing.assert_allclose(-7 * np.expm1(-hazards * values["infectious_period"]), values["r0"], rtol=most_error)
     assert len(solved) < 25

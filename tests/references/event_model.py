@@ -29,6 +29,7 @@ GENERATIONS_IN_A_LOOP = 200  # after which an outbreak is stopped, without `unti
 REACTIONS = ("isolate", "test", "trace", "close")
 ACTIONS = ("scale", "without", "vaccinate", "isolate_after", *REACTIONS)  # in the order that numbers their draws
 QUALIFIERS = ("among", "coverage", "start", "end", "replace")  # which may stand inside a reaction, or beside it
+WINDOW_KEYS = ("start", "end", "lasting")
 
 
 def read_time(given, unit_seconds):
@@ -381,8 +382,17 @@ class Model:
         return boost * max(self._profile[1]) if "profile" in self.options else boost
 
     def _largest_live_scale(self, actions):
-        return math.prod(
-            max(action.change["scale"], 1) for action in actions if action.is_live and action.kind == "scale"
+        """Return the greatest product, at any one time, of the scales above 1 that could hold then."""
+        windows = []
+        for change in (action.change for action in actions if action.is_live and action.kind == "scale"):
+            start, end, lasting = (self.subticks(change[key]) if key in change else None for key in WINDOW_KEYS)
+            end = math.inf if end is None else end
+            if lasting is not None and "after_cases" not in change:
+                end = min(end, start + lasting)
+            windows.append((-1 - self.is_timed if start is None else start, end, max(change["scale"], 1)))
+        times = [math.floor(start) + 1 for start, _, _ in windows]
+        return max(
+            (math.prod(factor for start, end, factor in windows if start < time <= end) for time in times), default=1
         )
 
 

@@ -2,19 +2,16 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from hpcepi.analyses.fit.observations.registry import recognise
 from hpcepi.analyses.fit.observations.table import ObservedTable
 from hpcepi.analyses.fit.options import FEWEST_ROUNDS, FIRST_ROUND, USUAL_DRAWS, FitOptions
 from hpcepi.checks import flag_of
 from hpcepi.choices import OpenChoicesError, refusal_of
 from hpcepi.errors import InputError
-from hpcepi.model.rules.policy_tables import as_chance
 from hpcepi.model.scenarios.changes import BASELINE
 from hpcepi.model.settling import settle
 from hpcepi.model.varying.names import variable_name
-from hpcepi.model.varying.stand_ins import NEVER_DOUBTED
+from hpcepi.model.varying.priors import PLACEHOLDER_DURATION
 from hpcepi.network.contacts import Contacts
 from hpcepi.options.durations import DURATION
 from hpcepi.store.plan import Plan
@@ -32,7 +29,7 @@ def plan_fit(contacts: Contacts, options: FitOptions) -> Plan:
         draws=options.draws or min(USUAL_DRAWS, options.samples // (FIRST_ROUND * FEWEST_ROUNDS)),
     )
     if options.counts_onsets:  # `until` is then a time in the data, and planning works out how long to simulate
-        options = replace(options, until=NEVER_DOUBTED)
+        options = replace(options, until=PLACEHOLDER_DURATION)
     elif until:
         options = replace(options, until=DURATION.check("--until", until))
     options.check()
@@ -49,6 +46,4 @@ def plan_fit(contacts: Contacts, options: FitOptions) -> Plan:
         raise InputError("Two names of --vary differ only in their punctuation. Rename a layer.")
     if not options.counts_onsets and (unused := options.given & {"forecast", "interval", "report_delay"}):
         raise InputError(f"{flag_of(min(unused))} would be ignored, since these data have no times. Drop it.")
-    plan = observation.plan(table, network, options, until)
-    plan.tables["study.vary.reporting"] = np.array(as_chance(plan.parameters["reporting"] or 1))
-    return plan
+    return observation.plan(table, network, options, until)

@@ -19,7 +19,8 @@ from hpcepi.model.disease.distributions import with_unit
 from hpcepi.model.disease.profile import parse_profile
 from hpcepi.model.options import NEVER_REPEATS
 from hpcepi.model.parameters import DURATIONS, NaturalHistoryOptions
-from hpcepi.model.rules.keys import OPEN_ENDED, RULES, TIMES
+from hpcepi.model.rules.reactive import OPEN_ENDED
+from hpcepi.model.rules.registry import REACTIVE_RULES, TIMES
 from hpcepi.model.scenarios.changes import BASELINE, written_scenarios
 from hpcepi.model.scenarios.choices import as_written
 from hpcepi.model.varying.names import LAYER_WEIGHT, variable_name
@@ -192,7 +193,7 @@ def _without_varied_layers(weights: dict[str, float], given: dict[str, Any], var
 
 def _with_units(key: str, value: Any, seconds: float) -> Any:
     """Return a stored value, with a unit on its times if that is known."""
-    if key in RULES:
+    if key in REACTIVE_RULES:
         return {name: _with_units(name, inner, seconds) for name, inner in value.items()}
     if key == "profile" and seconds:
         return parse_profile(value).text(1 / seconds).replace("=", "s=")

@@ -10,7 +10,8 @@ from numpy.random import RandomState
 from hpcepi.analyses.testing.options import TestingOptions
 from hpcepi.model import draws
 from hpcepi.model.disease.stages import Disease, Rates, chances_of_minutes
-from hpcepi.model.draws.events import FOREVER, Slots
+from hpcepi.model.draws.event_model import Slots
+from hpcepi.model.draws.events import FOREVER
 from hpcepi.model.study import Study
 from hpcepi.model.tables.slots import SlotLayout
 from hpcepi.network.communities import draw_communities

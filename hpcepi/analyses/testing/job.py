@@ -67,7 +67,7 @@ class DailyTests(Events):
             self.size_queries(),
             slots_of(days) if options.drawn or changes_daily(options) else None,
             release=LEAVES_SUSCEPTIBLE if options.release_susceptible else LEAVES_IMMUNE,
-            shows_after=options.detection_delay - 1 if options.test_first else options.detection_delay,
+            detectable_after=options.detection_delay - 1 if options.test_first else options.detection_delay,
         )
 
         def courses(policy: str) -> list[np.ndarray]:

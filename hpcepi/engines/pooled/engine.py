@@ -20,7 +20,7 @@ from hpcepi.engines.pooled.queries import Counter, TrialSummary, sample_size, se
 from hpcepi.engines.pooled.totals import BATCHES, TRACED_IN_FULL, OutbreakTotals, PooledQueries, empty_totals
 from hpcepi.model.draws.scenario import CompiledScenario
 from hpcepi.model.draws.timed import TimedLinks
-from hpcepi.model.rules.keys import RULES
+from hpcepi.model.rules.registry import REACTIVE_RULES
 from hpcepi.model.study import Study
 from hpcepi.options.durations import UNITS
 from hpcepi.runtime.job import Estimate
@@ -81,7 +81,9 @@ class PooledEngine(Engine):
         """Whether the result has the costs of rules, which it does if any scenario has a rule."""
         if self.layout.variables_follow_engine:
             return self.study.needs_events
-        return any(change.keys() & RULES for changes in self.study.options.scenarios.values() for change in changes)
+        return any(
+            change.keys() & REACTIVE_RULES for changes in self.study.options.scenarios.values() for change in changes
+        )
 
     # Sampling.
 

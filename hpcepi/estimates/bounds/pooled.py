@@ -8,7 +8,8 @@ from hpcepi.engines.pooled.totals import TRACED, PooledQueries
 from hpcepi.estimates.bounds import Bounds, Mask, are_certain, delay_bounds, event_bounds
 from hpcepi.estimates.bounds.by_source import TimedExtremes
 from hpcepi.model.draws import events as ev
-from hpcepi.model.draws.events import CERTAIN, FOREVER, EventModel
+from hpcepi.model.draws.event_model import EventModel
+from hpcepi.model.draws.events import CERTAIN, FOREVER
 from hpcepi.model.draws.scenario import CLOSED, SURELY, UNCAPPED, CompiledScenario
 from hpcepi.model.draws.timed import TimedLinks
 from hpcepi.model.tables.durations import SURE
@@ -48,15 +49,18 @@ def fixed_draws(queries: PooledQueries, scenario: CompiledScenario) -> FixedDraw
 def _has_fixed_events(queries: PooledQueries, scenario: CompiledScenario, model: EventModel) -> bool:
     """Return whether every outbreak is the same, but for which of several infectors is named."""
     history, policy, rules, links = model.history, model.policy, model.policy.rules, scenario.links
-    if model.varying or len(queries.candidates) != history.first_cases or history.import_hazard:
+    (numbers,) = model.numbers
+    if model.varying or len(queries.candidates) != numbers["first_cases"] or numbers["import_hazard"]:
         return False
     has_one_start = not isinstance(links, TimedLinks) or links.start_choices == 1
-    has_fixed_durations = not (history.lengths["scale"].any() or history.lengths["count"].any())
+    has_fixed_durations = not (history.durations["scale"].any() or history.durations["count"].any())
     rates, hazards = model.slots.rates, model.slots.delay_hazards
     transmissions = event_bounds(hazards[1:2].sum(), SURE) if len(hazards) else event_bounds(rates, np.inf)
-    chances = scenario.immunity, policy.early, history.asymptomatic, rules["chance"], rules["coverage"]
+    chances = scenario.immunity, policy.p_early_cap, numbers["asymptomatic"], rules["chance"], rules["coverage"]
     tests, traces = (rules[rules["kind"] == kind] for kind in (ev.TEST, ev.TRACE))
-    draws_lots = (tests["first"] < 0).any() or tests["false_hazard"].any() or (traces["capacity"] < FOREVER).any()
+    draws_lots = (
+        (tests["first"] < 0).any() or tests["false_positive_hazard"].any() or (traces["capacity"] < FOREVER).any()
+    )
     has_fixed_chances = are_certain(transmissions, *(event_bounds(chance, CERTAIN) for chance in chances))
     return has_one_start and has_fixed_durations and has_fixed_chances and not draws_lots
 
@@ -64,12 +68,14 @@ def _has_fixed_events(queries: PooledQueries, scenario: CompiledScenario, model:
 def _has_fixed_rounds(model: EventModel) -> bool:
     """Return whether every outbreak has the same number of tests, however it spreads."""
     timing, rules = model.timing, model.policy.rules
-    if model.varying or not timing.has_until or model.slots.repeat == FOREVER or ev.AWAY in rules["kind"]:
+    if model.varying or not timing.has_until or model.slots.repeat == FOREVER or ev.WITHOUT in rules["kind"]:
         return False
     tests = rules[rules["kind"] == ev.TEST]
     span = np.minimum(tests["end"], timing.until) - np.maximum(np.floor(tests["start"]), timing.origin)
-    has_same_rounds = (tests["first"] >= 0) | ((span % tests["every"] == 0) & (tests["open_for"] == FOREVER))
-    has_same_people = are_certain(event_bounds(tests["coverage"], CERTAIN), event_bounds(model.policy.absence, CERTAIN))
+    has_same_rounds = (tests["first"] >= 0) | ((span % tests["every"] == 0) & (tests["max_duration"] == FOREVER))
+    has_same_people = are_certain(
+        event_bounds(tests["coverage"], CERTAIN), event_bounds(model.policy.p_absent, CERTAIN)
+    )
     return bool(has_same_people and has_same_rounds.all() and not tests["after_cases"].any())
 
 
@@ -84,8 +90,8 @@ def _first_case_counts(queries: PooledQueries, scenario: CompiledScenario) -> np
     """Return 1 for each person who is a first case in every sample, and 0 for the others."""
     counts, model = np.zeros(len(scenario.immunity), int), scenario.events
     if model:
-        may_protect = np.isin(model.policy.rules["kind"], (ev.AWAY, ev.PROTECT)).any()
-        if model.history.first_cases != 1 or may_protect or model.varying:
+        may_protect = np.isin(model.policy.rules["kind"], (ev.WITHOUT, ev.VACCINATE)).any()
+        if model.numbers["first_cases"] != 1 or may_protect or model.varying:
             return counts
     counts[queries.infected] = 1
     if len(queries.candidates) == (1 if model else queries.lanes):
@@ -104,7 +110,7 @@ def _may_happen(field: str, queries: PooledQueries, scenario: CompiledScenario) 
         return ev.TEST in model.policy.rules["kind"]
     if model and field == "group_tests":
         rules = model.policy.rules
-        chosen = rules["chosen"][rules["kind"] == ev.TEST]
+        chosen = rules["eligible"][rules["kind"] == ev.TEST]
         is_offered = model.policy.rows[chosen[chosen != ev.NONE]].any(axis=0) | (chosen == ev.NONE).any()
         return np.bincount(groups, is_offered) > 0
     return True

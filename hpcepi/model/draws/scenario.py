@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcepi.model import draws
 from hpcepi.model.draws import NO_TABLE, Links
-from hpcepi.model.draws.events import EventModel
+from hpcepi.model.draws.event_model import EventModel
 from hpcepi.model.draws.timed import WHOLE_SHARE, TimedLinks
 from hpcepi.model.tables.layer_shares import NO_SHARES
 

@@ -15,15 +15,14 @@ import numpy as np
 from hpcepi.errors import InputError
 from hpcepi.model.disease.stages import Disease
 from hpcepi.model.options import StudyOptions
+from hpcepi.model.parameters import PARAMETERS, BearsOnR0
 from hpcepi.model.r0.static import Reproduction, reproduction_of
 from hpcepi.model.r0.timed import TimedReproduction
 from hpcepi.model.varying.names import LAYER_WEIGHT, with_values
-from hpcepi.model.varying.parameters import Parameter
+from hpcepi.model.varying.parameters import VariedParameter
 from hpcepi.network.graph import Network, weighted_by_layer
 from hpcepi.store.tables import Floats, Int64s
 
-BEARING_ON_R0 = ("infectious_period", "delay", LAYER_WEIGHT, "asymptomatic", "asymptomatic_infectiousness")
-BEARING_ON_TIMING = ("latent_period", "incubation_period")  # These bear on R0 only with time stamps or a profile.
 LEVELS, R0S = 16, 257
 CHECKS, MOST_ERROR = 5, 0.05
 
@@ -59,13 +58,16 @@ def level_of(model: Disease) -> float:
     return model.factor if model.beta is None else -math.log1p(-model.beta) / math.log(2)
 
 
-def bearing_on_r0(options: StudyOptions, parameters: list[Parameter]) -> list[int]:
+def bearing_on_r0(options: StudyOptions, parameters: list[VariedParameter]) -> list[int]:
     """Return the positions of the varied parameters, other than the level, that change R0."""
-    names = BEARING_ON_R0 + BEARING_ON_TIMING if options.temporal or options.profile else BEARING_ON_R0
+    bearing = {BearsOnR0.ALWAYS}
+    if options.temporal or options.profile:
+        bearing.add(BearsOnR0.IF_TIMING_MATTERS)
+    names = [LAYER_WEIGHT, *(name for name, declared in PARAMETERS.items() if declared.bears_on_r0 in bearing)]
     return [i for i, parameter in enumerate(parameters) if parameter.place.option in names and np.ptp(parameter.values)]
 
 
-def make_r0_table(network: Network, options: StudyOptions, parameters: list[Parameter]) -> R0Table:
+def make_r0_table(network: Network, options: StudyOptions, parameters: list[VariedParameter]) -> R0Table:
     """Return the table for these parameters. The `options` must hold each parameter's median."""
     others = bearing_on_r0(options, parameters)
     wanted = next((parameter.values for parameter in parameters if parameter.name == "r0"), np.array(options.r0s))
@@ -127,7 +129,7 @@ def _logs(reproduction: Reproduction | TimedReproduction, r0s: np.ndarray) -> np
 
 def _check(
     table: R0Table,
-    parameters: list[Parameter],
+    parameters: list[VariedParameter],
     wanted: np.ndarray,
     reproduction: Callable[[np.ndarray], Reproduction | TimedReproduction],
 ) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcepi.model.disease.distributions import Distribution
 from hpcepi.model.disease.whole_steps import in_whole_steps
-from hpcepi.model.draws.events import FOREVER, LENGTH, ROUNDING, WIDEST
+from hpcepi.model.draws.events import DURATION_COLUMNS, FOREVER, ROUNDING, WIDEST
 from hpcepi.model.tables.links import JUST_BELOW, spaced_spans
 from hpcepi.store.tables import Floats, Int64s
 
@@ -35,16 +35,6 @@ class DurationTables:
         exact = min(time / self.tick, FOREVER)
         return math.floor(exact + ROUNDING) if self.in_steps else round(exact)
 
-    def fractional_ticks(self, times: float | np.ndarray) -> np.ndarray:
-        """Return times in ticks, for adding up before they are rounded. In steps, they keep their fractions."""
-        exact = np.minimum(np.divide(times, self.tick), FOREVER)
-        whole = np.rint(exact)
-        return np.where(self.in_steps & (abs(exact - whole) > ROUNDING), exact, whole)
-
-    def ticks_spanning(self, times: float | np.ndarray) -> np.ndarray:
-        """Return the ticks such that two moments are fewer apart exactly when they are less than the time apart."""
-        return np.asarray(np.maximum(np.ceil(self.fractional_ticks(times)), 1))
-
     def number_of(self, duration: Distribution) -> int:
         """Return the number of a distribution, which is added unless an equal one has been looked up before."""
         if duration.text not in self._numbers:
@@ -69,7 +59,7 @@ class DurationTables:
 
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return a row for each duration, and the hazards and the ticks of those that are tabulated."""
-        return np.array(self._rows, LENGTH), np.concatenate(self._hazards), np.concatenate(self._ticks)
+        return np.array(self._rows, DURATION_COLUMNS.dtype), np.concatenate(self._hazards), np.concatenate(self._ticks)
 
 
 def geometric_scale(chances: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 from functools import cache, reduce
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,13 @@ from hpcepi.errors import InputError
 from hpcepi.model import draws
 from hpcepi.model.disease.distributions import fixed_distribution
 from hpcepi.model.disease.stages import Disease
-from hpcepi.model.draws.events import FOREVER, WIDEST, EventModel, NaturalHistory, Policy, Slots, Timing
+from hpcepi.model.draws.event_model import EventModel, NaturalHistory, Policy, Slots, Timing
+from hpcepi.model.draws.events import FOREVER, WIDEST
+from hpcepi.model.fields import Timescale, as_hazard
 from hpcepi.model.options import StudyOptions
-from hpcepi.model.rules.policy_tables import PolicyTables, Ranker, as_chance, check_rules_can_fire
+from hpcepi.model.parameters import NUMBERS, numbers_of
+from hpcepi.model.rules.base import PolicyBuilder, Ranker
+from hpcepi.model.rules.policy import make_policy
 from hpcepi.model.scenarios.interventions import Intervention
 from hpcepi.model.tables.durations import DelayTable, DurationTables, delay_table
 from hpcepi.model.tables.slots import NO_LAYERS, NO_RATES, NO_STAMPS, SlotLayout
@@ -36,8 +40,9 @@ class EventTables(NamedTuple):
     subticks_per_tick: int  # These four are as in `Timing`.
     until: int
     day: int
-    confined_unit: float
+    isolation_unit: float
     exposure_bound: float  # the most that a case, and the rules that are followed, can multiply an exposure by
+    numbers: Annotated[np.ndarray, NUMBERS]
     history: NaturalHistory
     policies: list[Policy]  # for each scenario
     rates: list[Floats]  # for each level: the hazard of each exposure, or one for all
@@ -65,7 +70,7 @@ class EventModels:
             has_until=bool(options.until),
             day=tables.day,
             chains=bool(options.same_time_chains),
-            confined_unit=tables.confined_unit,
+            isolation_unit=tables.isolation_unit,
         )
         self._highest = reduce(np.maximum, (policy.factors for policy in tables.policies)) * tables.exposure_bound
         ends, layers, repeat, stamps = network.edges, NO_LAYERS, 1, NO_STAMPS
@@ -87,7 +92,7 @@ class EventModels:
     def model(self, level: int, scenario: int) -> EventModel:
         history, policy = self._tables.history, self._tables.policies[scenario]
         varying = self._varying[scenario] if self._varying else None
-        return EventModel(self._keys, self._slots(level), history, self._timing, policy, varying)
+        return EventModel(self._keys, self._tables.numbers, self._slots(level), history, self._timing, policy, varying)
 
 
 def needing_events(options: StudyOptions, interventions: list[Intervention]) -> list[str]:
@@ -100,6 +105,13 @@ def needing_events(options: StudyOptions, interventions: list[Intervention]) -> 
     return [*options.needing_events(), *live]
 
 
+def timescale_of(network: Network, options: StudyOptions, tick: float) -> Timescale:
+    """Return how the engine of events counts time in a study with this tick."""
+    in_steps, unit = options.is_geometric and not options.temporal, network._origin.model_unit
+    day = UNITS["d"] / unit if options.temporal and unit else 1
+    return Timescale(tick if in_steps else tick / SUBTICKS_PER_TICK, in_steps, origin=int(options.temporal), day=day)
+
+
 def event_tables(
     network: Network,
     options: StudyOptions,
@@ -109,10 +121,10 @@ def event_tables(
     ranker: Ranker | None,
 ) -> EventTables:
     """Return the tables of a study that has a model for each level, and an intervention for each scenario."""
-    model, origin = models[0], int(options.temporal)
-    in_steps = not (options.temporal or model.delay)
+    model, timescale = models[0], timescale_of(network, options, tick)
+    _, in_steps, origin, day = timescale
     subticks_per_tick = 1 if in_steps else SUBTICKS_PER_TICK
-    lengths = DurationTables(tick / subticks_per_tick, in_steps)
+    lengths = DurationTables(timescale.tick, in_steps)
     for law in model.latency, model.incubation or fixed_distribution(0), model.period, model.immunity:
         lengths.add(law)
     until = min(lengths.ticks(options.until or math.inf) + origin, FOREVER - 1)
@@ -120,8 +132,6 @@ def event_tables(
         raise InputError(
             f"--until is over {FOREVER // subticks_per_tick:,} ticks, the most that can be followed. Shorten it."
         )
-    unit = network._origin.model_unit
-    day = UNITS["d"] / unit if options.temporal and unit else 1
     _check_size(network, options, model, day)
     usual = options.until or model.latent_period + (model.period.mean if model.period else 1)  # of an outbreak's times
     delays, policies = DelayTable(), []
@@ -129,15 +139,16 @@ def event_tables(
         period = float(model.period.time_at(np.array([WIDEST]))[0]) if model.period else math.inf
         delays = delay_table(model.delay, min(period, options.until or math.inf), tick, subticks_per_tick)
     for intervention in interventions:
-        check_rules_can_fire(intervention, model)
-        policies.append(PolicyTables(lengths, until, usual, origin, ranker).policy(network, intervention, model))
+        builder = PolicyBuilder(model, timescale, lengths, until, usual / timescale.tick, ranker)
+        policies.append(make_policy(network, intervention, builder))
     return EventTables(
         subticks_per_tick=subticks_per_tick,
         until=until,
         day=max(lengths.ticks(day), 1),
-        confined_unit=1.0 if in_steps else 10.0 ** (math.floor(math.log10(usual)) - DIGITS) / lengths.tick,
-        exposure_bound=_boost(model, interventions),
-        history=_history(options, model, lengths, day),
+        isolation_unit=1.0 if in_steps else 10.0 ** (math.floor(math.log10(usual)) - DIGITS) / lengths.tick,
+        exposure_bound=_exposure_bound(model, policies),
+        numbers=numbers_of(options, timescale),
+        history=_history(model, lengths),
         policies=policies,
         rates=[_exposure_rates(network, level, options.temporal) for level in models],
         delays=delays,
@@ -155,44 +166,31 @@ def _exposure_rates(network: Network, model: Disease, temporal: bool) -> np.ndar
     return np.asarray(rates.values.reshape(rates.directions, -1)[:, layers.contacts] * shares).ravel()
 
 
-def _hazard(chance: float) -> float:
-    return -math.log1p(-chance) if chance < 1 else WIDEST
-
-
 def _check_size(network: Network, options: StudyOptions, model: Disease, day: float) -> None:
     until = options.until or 0
     if model.immunity and model.period and until > MOST_GENERATIONS * (model.latent_period + model.period.mean):
         raise InputError(f"With --immunity, --until may last {MOST_GENERATIONS:,} generations at most. Shorten it.")
-    if _hazard(options.importation or 0) * len(network) * until / day > MOST_IMPORTS:
+    if as_hazard(options.importation or 0) * len(network) * until / day > MOST_IMPORTS:
         raise InputError(f"--importation would expose people over {MOST_IMPORTS:,} times. Lower it, or --until.")
     first = options.first_cases or 1
     if first > 1 and first > (candidates := len(index_candidates(network, options.sources))):
         raise InputError(f"--first-cases is {first:,}, but there are only {candidates:,} people to draw from.")
 
 
-def _history(options: StudyOptions, model: Disease, lengths: DurationTables, day: float) -> NaturalHistory:
+def _history(model: Disease, lengths: DurationTables) -> NaturalHistory:
     """Return the course of an infection. The rules must already have added their durations."""
-    first = 1 if options.first_cases is None else options.first_cases
     edges = np.clip(model.profile.edges / lengths.tick, -FOREVER, FOREVER) if model.profile else np.zeros(0)
     return NaturalHistory(
         *lengths.arrays(),
         period_scales=NO_RATES,
         has_incubation=model.incubation is not None,
         reinfects=model.immunity is not None,
-        asymptomatic=int(as_chance(model.asymptomatic)),
-        asymptomatic_factor=float(model.asymptomatic_factor),
         profile_edges=(np.ceil(edges - 1e-6) if lengths.in_steps else np.rint(edges)).astype(np.int64),
         profile=np.array(model.profile.factors if model.profile else (), float),
-        first_cases=int(first),
-        first_hazard=_hazard(first) if first < 1 else 0.0,
-        import_hazard=_hazard(options.importation or 0) * lengths.tick / day,
     )
 
 
-def _boost(model: Disease, interventions: list[Intervention]) -> float:
-    """The most that a case, and the rules that are followed, can multiply an exposure by."""
-    of_rules = max(
-        math.prod(max(change.values["scale"], 1) for action, change in own.live if action == "scale")
-        for own in interventions
-    )
+def _exposure_bound(model: Disease, policies: list[Policy]) -> float:
+    """Return the most that a case, and the rules that are followed, can multiply an exposure by."""
+    of_rules = max(policy.scale_bound for policy in policies)
     return float(of_rules * model.strengths()[0].max() * (model.profile.factors.max() if model.profile else 1))

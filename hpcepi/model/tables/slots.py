@@ -3,7 +3,8 @@
 import numpy as np
 
 from hpcepi.compute.arrays import stable_order
-from hpcepi.model.draws.events import HAZARD_BITS, WIDEST, Meetings, Slots
+from hpcepi.model.draws.event_model import Meetings, Slots
+from hpcepi.model.draws.events import HAZARD_BITS, WIDEST
 
 NO_STAMPS, NO_LAYERS, NO_EDGES, NO_RATES = (np.zeros(0, kind) for kind in (np.int64, np.uint8, np.uint64, float))
 

@@ -6,7 +6,7 @@ from hpcepi.model.scenarios.interventions import REPLACES, SPARES_NAMED
 from hpcepi.model.study import HORIZON_GENERATIONS
 from hpcepi.network.origin import origin_of
 from hpcepi.notices import counted
-from hpcepi.report.common.changes import changes_text, length_words, value_text
+from hpcepi.report.common.changes import changes_text, parameter_sentences, parameter_words, value_text
 from hpcepi.report.common.headings import length_text
 from hpcepi.report.common.text import Summary, capital, listed, percent
 
@@ -46,18 +46,6 @@ def sections(disease: list[str], measures: list[str], contacts: list[str], count
     return [(heading, " ".join(filter(None, sentences))) for heading, sentences in parts.items() if any(sentences)]
 
 
-def _length(summary: Summary, name: str) -> str:
-    options = options_of(summary)
-    if any(varied.partition(".")[0] == name for varied in options.vary or ()):
-        return "a time that is uncertain"
-    return length_words(name, getattr(options, name), summary)
-
-
-def _share(summary: Summary, name: str) -> str:
-    is_uncertain = name in (options_of(summary).vary or ())
-    return "an uncertain share" if is_uncertain else f"{100 * summary['parameters'][name]:.3g}%"
-
-
 def transmission_sentence(summary: Summary, in_a_step: str = "In each step") -> str:
     """Say how well the infection spreads."""
     options = options_of(summary)
@@ -77,34 +65,13 @@ def transmission_sentence(summary: Summary, in_a_step: str = "In each step") -> 
 def stages_sentence(summary: Summary, without_recovery: str = "for good") -> str:
     """Say when a case becomes infectious, and for how long."""
     options = options_of(summary)
-    begins = f"after {_length(summary, 'latent_period')}" if options.latent_period else "at once"
-    lasts = f"for {_length(summary, 'infectious_period')}" if options.recovers else without_recovery
+    begins = f"after {parameter_words(summary, 'latent_period')}" if options.latent_period else "at once"
+    lasts = f"for {parameter_words(summary, 'infectious_period')}" if options.recovers else without_recovery
     return f"A case becomes infectious {begins}, and stays so {lasts}."
 
 
 def _disease(summary: Summary, options: StudyOptions) -> list[str]:
-    sentences = [transmission_sentence(summary), stages_sentence(summary)]
-    if not options.is_geometric:
-        sentences.append(f"A contact would pass it on after {_length(summary, 'delay')}.")
-    if options.incubation_period is not None:
-        sentences.append(f"Symptoms start after {_length(summary, 'incubation_period')}.")
-    elif options.asymptomatic or "'isolate'" in str(options.scenarios) or summary.get("observed_intervals"):
-        sentences.append("Symptoms start as they become infectious.")
-    if options.asymptomatic:
-        weaker = options.asymptomatic_infectiousness not in (None, 1)
-        more = f", and spread {_share(summary, 'asymptomatic_infectiousness')} as well" if weaker else ""
-        sentences.append(f"{capital(_share(summary, 'asymptomatic'))} of cases never have symptoms{more}.")
-    if options.profile:
-        sentences.append("Infectiousness rises and falls around the start of symptoms, as was given.")
-    if options.reinfects:
-        sentences.append(
-            f"Immunity lasts {_length(summary, 'immunity')}." if options.immunity else "It gives no immunity."
-        )
-    else:
-        sentences.append("Nobody catches it twice.")
-    if options.importation:
-        each = "day" if options.temporal else "step"
-        sentences.append(f"Each {each}, {_share(summary, 'importation')} of the susceptible catch it outside.")
+    sentences = [transmission_sentence(summary), stages_sentence(summary), *parameter_sentences(summary)]
     if "fitted_to" in summary:
         sentences.append(f"It was fitted to {summary['fitted_to']}.")
     if options.vary:
@@ -137,7 +104,7 @@ def _policies(summary: Summary, options: StudyOptions) -> str:
         lines.append(f"There are {len(options.scenarios) - MOST_POLICIES:,} more.")
     if summary["kind"] == "vaccinate":
         whom = _people(summary, "eligible") if summary["parameters"]["eligible"] else "anyone"
-        efficacy = _share(summary, "efficacy")
+        efficacy = parameter_words(summary, "efficacy")
         lines.append(f"Doses are given beforehand, and may go to {whom}. They make {efficacy} of people immune.")
     return "\n".join(filter(None, lines))
 
@@ -200,7 +167,7 @@ def _counting(summary: Summary, options: StudyOptions) -> list[str]:
     if summary["kind"] == "fit":
         seen = "Every case is seen."
         if summary["parameters"]["reporting"]:
-            seen = f"{capital(_share(summary, 'reporting'))} of cases are seen."
+            seen = f"{capital(parameter_words(summary, 'reporting'))} of cases are seen."
         return [start_sentence(summary), seen, "The intervals do not allow for a wrong model."]
     return [
         start_sentence(summary),

@@ -4,7 +4,8 @@ import pandas as pd
 import xarray as xr
 
 from hpcepi.model.options import options_of
-from hpcepi.model.rules.keys import FOREVER, RULES
+from hpcepi.model.rules.reactive import FOREVER
+from hpcepi.model.rules.registry import REACTIVE_RULES
 from hpcepi.notices import counted
 from hpcepi.report.common.assumptions import in_force, ongoing_text
 from hpcepi.report.common.frames import names_over
@@ -183,7 +184,7 @@ def _how_far_costs_are_counted(summary: Summary) -> str:
         return "up to --until."
     text = "up to the end of each outbreak, though a fixed confinement counts in full."
     changes = (change for changes in options.scenarios.values() for change in changes)
-    if all(change[rule].get("lasting") != FOREVER for change in changes for rule in change.keys() & RULES):
+    if all(change[rule].get("lasting") != FOREVER for change in changes for rule in change.keys() & REACTIVE_RULES):
         return text
     if options.temporal and not options.repeat_every:
         return f"{text} One that lasts for ever counts up to the last record."

@@ -8,6 +8,7 @@ import re
 
 import numpy as np
 
+from hpcepi.store.migrate.rules import with_named_fields
 from hpcepi.store.plan import Plan
 from hpcepi.store.tables import NamedArrays, without_prefix
 
@@ -18,27 +19,25 @@ LINK_NUMBERS = "both_ways offset latent period exact_bits"
 FIT_SETTINGS = (
     "surveillance.interval surveillance.intervals surveillance.latest surveillance.phases surveillance.origin near"
 )
-DURATION_COLUMNS = "base scale first count"
-RULE_COLUMNS = (
-    "kind stream start end after_cases open_for chosen coverage coverage_stream either among groups layers chance "
-    "factor delay lasting confinement release every first false_hazard shows_after by_caller order places capacity "
-    "look_back depth threshold within once first_group"
-)
 
 # Each is a pattern for a name in format 3, and today's name within the study. The first that matches applies.
 STUDY_NAMES = {
     r"(\d+)\.(immunity|caps|early)": r"scenarios.\1.\2",
     r"(\d+)\.layer_shares": r"scenarios.\1.layers.shares",
     r"(\d+)\.open_layers": r"scenarios.\1.layers.is_open",
-    r"(\d+)\.(?:event_)?([a-z]\w*)": r"events.policies.\1.\2",
+    r"(\d+)\.(?:event_)?(caps|factors|rows|group_starts)": r"events.policies.\1.\2",
+    r"(\d+)\.absence": r"events.policies.\1.p_absent",
+    r"(\d+)\.event_early": r"events.policies.\1.p_early_cap",
     r"events\.rates_(\d+)": r"events.rates.\1",
     r"events\.fineness": "events.subticks_per_tick",
     r"events\.boost": "events.exposure_bound",
     r"events\.delays": "events.delays.ticks",
     r"events\.delay_hazards": "events.delays.hazards",
-    r"events\.(until|day|confined_unit)": r"events.\1",
-    r"events\.(\w+)": r"events.history.\1",
-    r"candidates|levels\.\w+|vary\.\w+": r"\g<0>",
+    r"events\.(until|day)": r"events.\1",
+    r"events\.confined_unit": "events.isolation_unit",
+    r"events\.length_(hazards|ticks)": r"events.history.duration_\1",
+    r"events\.(has_incubation|reinfects|profile_edges|profile)": r"events.history.\1",
+    r"candidates|levels\.\w+": r"\g<0>",
 }
 STATIC_NAMES = {r"(\d+)\.(\d+)\.(\w+)": r"scenarios.\2.links.\1.\3", "until": "until"}
 TIMED_NAMES = {
@@ -72,14 +71,11 @@ def upgraded_tables(plan: Plan) -> NamedArrays:
 def _study(arrays: NamedArrays, prefix: str) -> NamedArrays:
     """Return those of the arrays that belong to a study, under today's names."""
     names = STUDY_NAMES | (TIMED_NAMES if "ends" in arrays else STATIC_NAMES)
-    study = NamedArrays()
+    study = {f"{prefix}.{name}": array for name, array in with_named_fields(arrays).items()}
     for name, array in _renamed(arrays, names).items():
         path, (parent, _, field) = f"{prefix}.{name}", f"{prefix}.{name}".rpartition(".")
         if field == "numbers" and ".links." in path:
             study |= _columns(parent, LINK_NUMBERS, np.append(array, EVERY_TICK)[:5])
-        elif field in ("rules", "lengths"):
-            columns = _columns(path, RULE_COLUMNS if field == "rules" else DURATION_COLUMNS, array.T)
-            study |= {path: np.array([len(array)])} | columns
         else:
             study[path] = array.reshape(()) if field == "until" else array
     if "events.until" in arrays:

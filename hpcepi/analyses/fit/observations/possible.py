@@ -37,7 +37,7 @@ def check_possible(plan: Plan, total: int, cases: np.ndarray, lines: np.ndarray,
             f"{CANNOT}: no chain of contacts can have reached the case on line {apart[0]} from a first case. "
             "Allow for infection from outside with --importation, or let --sources name them."
         )
-    first = Study.load(plan, options).event_tables.history.first_cases  # the most; 0 if they come by chance
+    first = Study.load(plan, options).event_tables.numbers["first_cases"].item()  # the most; 0 if by chance
     if not options.infected and 0 < first < (count := len(np.unique(pieces[cases]))):
         raise InputError(
             f"{CANNOT}: the cases lie in {count:,} groups that no chain of contacts can have joined, and --first-cases "

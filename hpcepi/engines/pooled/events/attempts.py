@@ -24,7 +24,8 @@ from hpcepi.engines.pooled.events.state import (
     outside,
     schedule,
 )
-from hpcepi.model.draws.events import HAZARD_BITS, IMPORTS, OUTSIDE_LAYER, Slots
+from hpcepi.model.draws.event_model import Slots
+from hpcepi.model.draws.events import HAZARD_BITS, IMPORTS, OUTSIDE_LAYER
 
 Bookmark = tuple[int, int, int]  # a loop, a position on the person's line of slots, and the number of draws so far
 
@@ -117,7 +118,7 @@ def _schedule_attempts(
         time, slot = state.exposures[i].time, state.exposures[i].slot
         landed_at = (int64(state.exposures[i].offset_in_slot) + 0.5) * 2.0**-HAZARD_BITS
         threshold = landed_at / _hazard(parameters, case, slot, time)
-        if threshold < parameters.max_factor:
+        if threshold < parameters.policy.scale_bound:
             event = schedule(state, time, ATTEMPT, onward.others[slot], person, episode)
             event.layer, event.acceptance_threshold = layer_of(onward, slot), threshold
 
@@ -145,7 +146,7 @@ def schedule_delayed_attempt(
             return
         share = (reached - hazards[entry - 1]) / (hazards[entry] - hazards[entry - 1])
         threshold = share * ceiling / _hazard(parameters, case, slot, time)
-        if threshold < parameters.max_factor:
+        if threshold < parameters.policy.scale_bound:
             event = schedule(state, time, ATTEMPT, target, person, state.status[person, EPISODE])
             event.slot, event.layer, event.acceptance_threshold = slot, layer_of(slots.onward, slot), threshold
             return

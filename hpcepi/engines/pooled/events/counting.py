@@ -12,7 +12,8 @@ from hpcepi.engines.delays import entry_of, top_bits
 from hpcepi.engines.pooled.events.log import CaseLog, Record
 from hpcepi.engines.pooled.events.simulator import EventSimulator
 from hpcepi.engines.pooled.totals import BATCHES, INCIDENCE_BITS, OutbreakTotals, PooledQueries
-from hpcepi.model.draws.events import OUTSIDE_LAYER, Timing
+from hpcepi.model.draws.event_model import Timing
+from hpcepi.model.draws.events import OUTSIDE_LAYER
 from hpcepi.model.draws.scenario import CompiledScenario
 
 DRAWS_AT_ONCE, SAMPLES_AT_ONCE = 2**10, 2**16
@@ -265,7 +266,7 @@ def add_log(
         totals.cases[batch] += uint64(summary.cases)
         _add_people(outbreak, queries, tally, totals)
         _add_groups(batch, queries, tally, totals)
-        _add_costs(batch, log, place, timing.confined_unit, totals)
+        _add_costs(batch, log, place, timing.isolation_unit, totals)
         if summary.cases >= queries.major:
             totals.majors[batch] += uint64(1)
             totals.major_cases[batch] += uint64(summary.cases)

@@ -46,7 +46,7 @@ from hpcepi.model.draws.events import CERTAIN, FALSE_POSITIVE, FOREVER, NONE
 def _open_window(state: EventState, rule: Record, number: int, now: int) -> None:
     start = max(rule.start, now)
     state.rules[number].start = int64(start)
-    state.rules[number].end = min(rule.end, int64(max(start, 0) + rule.open_for + ev.ROUNDING))
+    state.rules[number].end = min(rule.end, int64(max(start, 0) + rule.max_duration + ev.ROUNDING))
 
 
 @inlined
@@ -76,10 +76,10 @@ def _count_takers(parameters: KernelParameters, state: EventState, number: int) 
     policy, groups, people = parameters.policy, parameters.groups, outside(state)
     rule, rule_state, takers = policy.rules[number], state.rules[number], state.takers[number]
     takers[:] = 0
-    is_same_each_round = not has_rules(parameters, ev.AWAY)
+    is_same_each_round = not has_rules(parameters, ev.WITHOUT)
     rule_state.has_counted_takers, rule_state.rank_cutoff = is_same_each_round, people
-    is_for_all = rule.chosen == NONE and rule.coverage == CERTAIN and rule.order == NONE
-    if is_for_all and is_same_each_round and not (len(policy.absence) or len(groups)):
+    is_for_all = rule.eligible == NONE and rule.coverage == CERTAIN and rule.order == NONE
+    if is_for_all and is_same_each_round and not (len(policy.p_absent) or len(groups)):
         takers[0] = people
         return
     tested = 0
@@ -96,7 +96,7 @@ def _count_takers(parameters: KernelParameters, state: EventState, number: int) 
 @inlined
 def _is_tested(parameters: KernelParameters, state: EventState, number: int, person: int) -> bool:
     rule, cutoff = parameters.policy.rules[number], state.rules[number].rank_cutoff
-    is_top_ranked = rule.places == NONE or parameters.policy.rows[rule.places, person] < cutoff
+    is_top_ranked = rule.ranks == NONE or parameters.policy.rows[rule.ranks, person] < cutoff
     return is_top_ranked and _is_offered_a_test(parameters, state, rule, person)
 
 
@@ -105,7 +105,7 @@ def is_detectable(state: EventState, rule: Record, person: int) -> bool:
     """Return whether someone has an infection that a test can find now."""
     case, now = state.cases[person], state.progress[0].now
     is_infectious = state.status[person, EPISODE] >= 0 and case.infectious_from <= now < case.recovery
-    return is_infectious and now >= case.infected_at + rule.shows_after
+    return is_infectious and now >= case.infected_at + rule.detectable_after
 
 
 @inlined
@@ -145,8 +145,8 @@ def _find_false_positives(parameters: KernelParameters, state: EventState, numbe
     """Skip through the people by geometric steps, so that those who test negative cost nothing."""
     rule, progress = parameters.policy.rules[number], state.progress[0]
     key, place = random_bits(rule_key(progress.key, rule), 1 + progress.round), -1.0
-    while rule.false_hazard:
-        place += 1 + np.floor(exponential(key, int64(place) + 1) / rule.false_hazard)
+    while rule.false_positive_hazard:
+        place += 1 + np.floor(exponential(key, int64(place) + 1) / rule.false_positive_hazard)
         if place >= outside(state):
             break
         person = np.uint32(place)
@@ -176,7 +176,7 @@ def run_rounds(parameters: KernelParameters, state: EventState, count: int, now:
         event = state.queue.batch[i]
         number, progress.round = int64(event.cause), event.occasion
         rule, rule_state = parameters.policy.rules[number], state.rules[number]
-        if rule.by_caller:
+        if rule.caller_chooses:
             progress.callers_rule = number
         elif holds(state, number, now):
             _run_round(parameters, state, number)

@@ -10,7 +10,8 @@ from hpcepi.engines.pooled.events.log import Record
 from hpcepi.engines.pooled.events.parameters import KernelParameters
 from hpcepi.engines.pooled.events.state import EventState
 from hpcepi.model.draws import EXPONENTIAL_BITS, logarithm_table
-from hpcepi.model.draws.events import AWAY, CERTAIN, FOREVER, HAZARD_BITS, NONE, SCALE, Meetings, NaturalHistory
+from hpcepi.model.draws.event_model import Meetings, NaturalHistory
+from hpcepi.model.draws.events import CERTAIN, FOREVER, HAZARD_BITS, NONE, SCALE, WITHOUT
 
 LOGARITHMS = logarithm_table()
 
@@ -47,17 +48,17 @@ def draw_duration(history: NaturalHistory, which: int, key: int, number: int, ot
     """Return the ticks of one of the model's durations, or `otherwise` if `which` is NONE."""
     if which == NONE:
         return otherwise
-    row = history.lengths[uint64(which)]
+    row = history.durations[uint64(which)]
     if not row.count:
         return shifted_exponential(row.base, row.scale, key, number)
-    entry = first_above(history.length_hazards, row.first, row.first + row.count, exponential(key, number))
-    return history.length_ticks[entry]
+    entry = first_above(history.duration_hazards, row.first, row.first + row.count, exponential(key, number))
+    return history.duration_ticks[entry]
 
 
 @inlined
 def is_random(history: NaturalHistory, which: int) -> bool:
     """Return whether a duration is drawn at all. If it is not, its key need not be worked out."""
-    return which >= 0 and (history.lengths[uint64(which)].scale != 0 or history.lengths[uint64(which)].count != 0)
+    return which >= 0 and (history.durations[uint64(which)].scale != 0 or history.durations[uint64(which)].count != 0)
 
 
 @inlined
@@ -103,14 +104,14 @@ def holds(state: EventState, number: int, time: int) -> bool:
 
 @inlined
 def takes_part(parameters: KernelParameters, state: EventState, rule: Record, person: int) -> bool:
-    if rule.chosen != NONE and not parameters.policy.rows[rule.chosen, person]:
+    if rule.eligible != NONE and not parameters.policy.rows[rule.eligible, person]:
         return False
     return rule.coverage == CERTAIN or happens(trait_key(state, person), rule.coverage_stream, rule.coverage)
 
 
 @inlined
 def is_away(parameters: KernelParameters, state: EventState, person: int, time: int) -> bool:
-    for number in rules_of(parameters, AWAY):
+    for number in rules_of(parameters, WITHOUT):
         if holds(state, number, time) and takes_part(parameters, state, parameters.policy.rules[number], person):
             return True
     return False
@@ -121,7 +122,7 @@ def is_reached(parameters: KernelParameters, state: EventState, rule: Record, pe
     """Return whether someone takes part in a rule, and has not been removed from the network."""
     if not takes_part(parameters, state, rule, person):
         return False
-    return not is_immune(parameters.policy.absence, parameters, state, person)
+    return not is_immune(parameters.policy.p_absent, parameters, state, person)
 
 
 @inlined
@@ -143,6 +144,6 @@ def scale_between(
         is_among = rule.among == NONE or (rows[rule.among, one] != 0 and rows[rule.among, other] != 0)
         taking_part = int64(takes_part(parameters, state, rule, one))
         taking_part += int64(takes_part(parameters, state, rule, other))
-        if is_apart and is_among and taking_part + rule.either >= 2:
+        if is_apart and is_among and taking_part + rule.needs_only_one >= 2:
             factor *= rule.factor
     return factor

@@ -54,14 +54,14 @@ def _factor_of_rules(parameters: KernelParameters, state: EventState, attempt: R
     rules, source, target = parameters.policy.rules, attempt.cause, attempt.person
     if is_away(parameters, state, target, now):
         return 0.0
-    for number in rules_of(parameters, ev.PROTECT):
+    for number in rules_of(parameters, ev.VACCINATE):
         rule = rules[number]
         is_vaccinated = holds(state, number, now) and takes_part(parameters, state, rule, target)
         if is_vaccinated and happens(trait_key(state, target), ev.EFFICACY + rule.stream, rule.chance):
             return 0.0
     if source == outside(state):
         return 1.0
-    for number in rules_of(parameters, ev.CAP):
+    for number in rules_of(parameters, ev.ISOLATE_AFTER):
         rule, case = rules[number], state.cases[source]
         if holds(state, number, now) and takes_part(parameters, state, rule, source):
             isolated_after = draw_duration(parameters.history, rule.delay, rule_key(case.key, rule), ev.DELAY)
@@ -92,7 +92,7 @@ def _filter_candidate_exposures(parameters: KernelParameters, state: EventState,
         attempt, later = batch[i], batch[i + uint64(PREFETCH_AHEAD)]
         prefetch_status(state, later.person)
         prefetch_status(state, later.cause)
-        factor = parameters.max_factor * _factor_of_isolation(parameters, state, attempt, now)
+        factor = parameters.policy.scale_bound * _factor_of_isolation(parameters, state, attempt, now)
         is_susceptible = state.status[attempt.person, SUSCEPTIBLE_AFTER] < now
         is_candidate = is_susceptible & (attempt.acceptance_threshold < factor)
         batch[kept] = attempt
@@ -173,7 +173,7 @@ def _draw_course(parameters: KernelParameters, state: EventState, case: Record, 
     if history.has_incubation:
         case.onset = now + draw_duration(history, ev.INCUBATION, key, ev.INCUBATION)
     if len(history.period_scales):
-        period = shifted_exponential(history.lengths[ev.PERIOD].base, history.period_scales[person], key, ev.PERIOD)
+        period = shifted_exponential(history.durations[ev.PERIOD].base, history.period_scales[person], key, ev.PERIOD)
     else:
         period = draw_duration(history, ev.PERIOD, key, ev.PERIOD)
     case.recovery = min(case.infectious_from + period, FOREVER)
@@ -183,7 +183,7 @@ def _draw_course(parameters: KernelParameters, state: EventState, case: Record, 
 
 @inlined
 def _end_of_transmission(parameters: KernelParameters, case: Record) -> int:
-    caps, early = parameters.policy.caps, parameters.policy.early
+    caps, early = parameters.policy.caps, parameters.policy.p_early_cap
     if not len(caps):
         return case.recovery
     is_early = len(early) > 0 and happens(case.key, ev.EARLY_CAP, early[case.person])
@@ -197,7 +197,7 @@ def _await_detection(parameters: KernelParameters, state: EventState, case: Reco
     for number in rules_of(parameters, ev.ISOLATE):
         rule = parameters.policy.rules[number]
         key = rule_key(case.key, rule)
-        is_detected = case.has_symptoms and happens(key, ev.FINDS, rule.chance)
+        is_detected = case.has_symptoms and happens(key, ev.IS_FOUND, rule.chance)
         if is_detected and takes_part(parameters, state, rule, case.person):
             time = case.onset + draw_duration(parameters.history, rule.delay, key, ev.DELAY)
             if time > after:
@@ -222,7 +222,7 @@ def admit_case(parameters: KernelParameters, state: EventState, row: int, after:
     latest.onset, latest.recovery = case.onset, case.recovery
     latest.infectiousness = 1.0 if case.has_symptoms else parameters.numbers[0].asymptomatic_factor
     latest.detected_episodes &= ~(uint64(1) << uint64(case.episode & 63))
-    immunity_duration = draw_duration(parameters.history, ev.IMMUNITY, case.key, ev.IMMUNITY)
+    immunity_duration = draw_duration(parameters.history, ev.IMMUNITY_DURATION, case.key, ev.IMMUNITY_DURATION)
     state.status[person, SUSCEPTIBLE_AFTER] = min(case.recovery + immunity_duration, FOREVER)
     state.status[person, EPISODE] = case.episode
     if parameters.is_lifelong:

@@ -24,7 +24,7 @@ def end_of_isolation(parameters: KernelParameters, rule: Record, key: int, now: 
 @inlined
 def isolate(parameters: KernelParameters, state: EventState, rule: Record, person: int, now: int, until: int) -> None:
     """Isolate someone, and count the time that this adds. An endless time counts only if the outbreak has an end."""
-    status, progress, column = state.status, state.progress[0], uint64(ISOLATIONS + rule.confinement)
+    status, progress, column = state.status, state.progress[0], uint64(ISOLATIONS + rule.isolation_kind)
     touch(state, person)
     before = status[person, ISOLATED_UNTIL]
     status[person, column] = max(status[person, column], until)

@@ -34,7 +34,8 @@ from hpcepi.engines.pooled.events.surveillance import (
     start_surveillance,
 )
 from hpcepi.engines.pooled.events.tracing import quarantine_contacts, trace
-from hpcepi.model.draws.events import FOREVER, NONE, Varied
+from hpcepi.model.draws.event_model import ParameterDraws
+from hpcepi.model.draws.events import FOREVER, NONE
 
 EVENTS_IN_A_CALL = 2**22  # after which the kernel returns, so that a run can be stopped
 
@@ -46,7 +47,7 @@ class OutbreakBatch(NamedTuple):
     """The outbreaks to run, and how long to follow each."""
 
     samples: np.ndarray  # int64: the number of each
-    draws: Varied  # of the parameters that vary; it may have none
+    draws: ParameterDraws  # of the parameters that vary; it may have none
     outbreaks_per_draw: int = 1
     surveillance: Surveillance = Surveillance()
     pause_at: int = FOREVER  # later events are left in the queue, where they can be saved

@@ -9,7 +9,16 @@ from numba import int64, uint64
 from hpcepi.compute.compiling import inlined
 from hpcepi.engines.pooled.totals import PooledQueries
 from hpcepi.model.draws import events as ev
-from hpcepi.model.draws.events import FOREVER, HAZARD_BITS, WIDEST, NaturalHistory, Policy, Slots, Timing, Varied
+from hpcepi.model.draws.event_model import (
+    EventModel,
+    NaturalHistory,
+    ParameterDraws,
+    Policy,
+    Slots,
+    Timing,
+    isolation_factors,
+)
+from hpcepi.model.draws.events import FOREVER, HAZARD_BITS, WIDEST
 from hpcepi.model.draws.scenario import CompiledScenario
 from hpcepi.model.draws.timed import TimedLinks
 
@@ -42,7 +51,6 @@ class KernelParameters(NamedTuple):
     isolation_factors: np.ndarray  # (kind, layer, catching or spreading, free or isolated), which spares a branch
     has_cures: bool
     is_lifelong: bool  # whether nobody can be infected twice
-    max_factor: float  # the most that the rules can multiply an exposure by
     last_stamp: int  # of the records, if they end
     planned_rates: np.ndarray  # of each slot or of all, before a draw rescales them; empty if nothing varies
     planned_ceilings: np.ndarray
@@ -64,40 +72,28 @@ def kernel_parameters(scenario: CompiledScenario, queries: PooledQueries) -> Ker
             timing = timing._replace(until=min(timing.until, (links.until + 1) * timing.subticks_per_tick))
         else:
             last_stamp = int(links.records[-1, 2]) * timing.subticks_per_tick
-    numbers = np.zeros(1, ev.DRAWN)
-    for name in set(ev.DRAWN.names or ()) & set(model.history._fields):
-        numbers[name] = getattr(model.history, name)
-    numbers["reporting"] = ev.CERTAIN
     return KernelParameters(
-        numbers=numbers,
+        numbers=model.numbers,
         slots=model.slots,
         history=model.history,
         timing=timing,
         policy=model.policy,
         introductions=introductions,
         key=model.keys[-1],
-        first_rules=tuple(np.searchsorted(rules["kind"], range(ev.CLOSE + 2)).tolist()),
+        first_rules=model.policy.first_rules(),
         p_immune=np.require(scenario.immunity, np.uint32, ["C", "W"]),
         immunity_keys=queries.immunity_keys,
         groups=queries.groups,
-        isolation_factors=_isolation_factors(model.policy.confinements),
+        isolation_factors=isolation_factors(rules[None])[0],
         has_cures=bool(rules["release"].any()),
         is_lifelong=not (model.history.reinfects or (rules["release"] == ev.LEAVES_SUSCEPTIBLE).any()),
-        max_factor=float(np.maximum(rules["factor"], 1).prod()),
         last_stamp=last_stamp,
         planned_rates=np.zeros(0),
         planned_ceilings=np.zeros(0),
     )
 
 
-def _isolation_factors(confinements: np.ndarray) -> np.ndarray:
-    is_spared = confinements[:, 2:].astype(np.int64) >> np.arange(ev.OUTSIDE_LAYER + 1) & 1
-    factors = np.ones((*is_spared.shape, 2, 2))
-    factors[..., 1] = np.where(is_spared[..., None], 1, confinements[:, None, :2])
-    return factors
-
-
-def with_room_for_draws(scenarios: list[KernelParameters], varying: ev.EventModel) -> list[KernelParameters]:
+def with_room_for_draws(scenarios: list[KernelParameters], varying: EventModel) -> list[KernelParameters]:
     """Give the scenarios arrays that a draw may overwrite. They share one set of slots, and so take turns."""
     slots, by_layer = varying.slots, varying.varying.variation.weighs_layers
     rates = np.resize(slots.rates, len(slots.onward.others) if by_layer else len(slots.rates))
@@ -112,7 +108,7 @@ def with_room_for_draws(scenarios: list[KernelParameters], varying: ev.EventMode
         parameters._replace(
             numbers=parameters.numbers.copy(),
             slots=slots,
-            history=parameters.history._replace(lengths=parameters.history.lengths.copy()),
+            history=parameters.history._replace(durations=parameters.history.durations.copy()),
             policy=parameters.policy._replace(rules=parameters.policy.rules.copy()),
             isolation_factors=parameters.isolation_factors.copy(),
             planned_rates=rates,
@@ -122,14 +118,14 @@ def with_room_for_draws(scenarios: list[KernelParameters], varying: ev.EventMode
     ]
 
 
-def no_draws(parameters: KernelParameters) -> Varied:
+def no_draws(parameters: KernelParameters) -> ParameterDraws:
     """Return no draws at all, with the types that some would have, so that the kernel is compiled only once."""
-    return Varied(
+    return ParameterDraws(
         numbers=parameters.numbers[:0],
-        layers=np.zeros((0, 0)),
-        lengths=np.zeros((0, 0), parameters.history.lengths.dtype),
+        layer_weights=np.zeros((0, 0)),
+        durations=np.zeros((0, 0), parameters.history.durations.dtype),
         rules=np.zeros((0, 0), parameters.policy.rules.dtype),
-        confined_factors=np.zeros((0,) * (1 + parameters.isolation_factors.ndim)),
+        isolation_factors=np.zeros((0,) * (1 + parameters.isolation_factors.ndim)),
         delays=parameters.slots.delays,
         delay_hazards=parameters.slots.delay_hazards,
     )
@@ -169,10 +165,12 @@ def _rescale_slots(parameters: KernelParameters, multiple: float, layer_weights:
 
 
 @inlined
-def take_draw(parameters: KernelParameters, draws: Varied, draw: int) -> int:
+def take_draw(parameters: KernelParameters, draws: ParameterDraws, draw: int) -> int:
     """Put one draw of the varying parameters in place, and return the width of its slots."""
     parameters.numbers[0] = draws.numbers[draw]
-    copy_into(parameters.history.lengths, draws.lengths[draw % len(draws.lengths)])
+    copy_into(parameters.history.durations, draws.durations[draw % len(draws.durations)])
     copy_into(parameters.policy.rules, draws.rules[draw % len(draws.rules)])
-    copy_into(parameters.isolation_factors, draws.confined_factors[draw % len(draws.confined_factors)])
-    return _rescale_slots(parameters, draws.numbers[draw].multiple, draws.layers[draw % len(draws.layers)])
+    copy_into(parameters.isolation_factors, draws.isolation_factors[draw % len(draws.isolation_factors)])
+    return _rescale_slots(
+        parameters, draws.numbers[draw].rate_multiple, draws.layer_weights[draw % len(draws.layer_weights)]
+    )

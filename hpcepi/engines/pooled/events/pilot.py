@@ -15,8 +15,9 @@ from hpcepi.engines.pooled.queries import USUAL_GENERATIONS, TrialSummary
 from hpcepi.engines.pooled.totals import OutbreakTotals, PooledQueries
 from hpcepi.errors import InputError
 from hpcepi.model.draws import events as ev
+from hpcepi.model.draws.event_model import NaturalHistory
 from hpcepi.model.draws.scenario import CompiledScenario
-from hpcepi.model.rules.policy_tables import MOST_ROUNDS
+from hpcepi.model.rules.test import MOST_ROUNDS
 from hpcepi.model.scenarios.interventions import place_of
 from hpcepi.model.study import Study
 
@@ -78,9 +79,9 @@ def _typical_parameters(scenario: CompiledScenario, queries: PooledQueries) -> K
         return parameters
     variation = model.varying.variation
     medians = variation.at_shares(np.full((1, len(variation.names)), 0.5))
-    varied = variation.varied(medians, model, model.varying.scenario, parameters.isolation_factors)
+    varied = variation.varied(medians, model, model.varying.scenario)
     history, policy = (
-        parameters.history._replace(lengths=varied.lengths[0]),
+        parameters.history._replace(durations=varied.durations[0]),
         parameters.policy._replace(rules=varied.rules[0]),
     )
     return parameters._replace(history=history, policy=policy)
@@ -93,10 +94,10 @@ def _usual_duration(parameters: KernelParameters) -> int:
     return min(generations * generation, parameters.timing.until, parameters.last_stamp)
 
 
-def _typical_duration(history: ev.NaturalHistory, stage: int) -> int:
+def _typical_duration(history: NaturalHistory, stage: int) -> int:
     """Return the duration that a unit exponential of 1 gives, which for an exponential distribution is its mean."""
-    base, scale, first, count = history.lengths[stage].item()
+    base, scale, first, count = history.durations[stage].item()
     if not count:
         return int(base + scale)
-    entry = first + np.searchsorted(history.length_hazards[first : first + count], 1, "right")
-    return int(history.length_ticks[entry])
+    entry = first + np.searchsorted(history.duration_hazards[first : first + count], 1, "right")
+    return int(history.duration_ticks[entry])

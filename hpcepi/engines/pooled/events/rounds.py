@@ -15,7 +15,8 @@ from hpcepi.engines.pooled.events.simulator import EventSimulator
 from hpcepi.engines.pooled.events.state import EPISODE, ISOLATED_UNTIL, EventState
 from hpcepi.engines.pooled.totals import PooledQueries
 from hpcepi.model import draws
-from hpcepi.model.draws.events import CHANCE_BITS, FALSE_POSITIVE, FINDS, Slots
+from hpcepi.model.draws.event_model import Slots
+from hpcepi.model.draws.events import CHANCE_BITS, FALSE_POSITIVE, IS_FOUND
 from hpcepi.model.draws.scenario import CompiledScenario
 
 Outcome = TypeVar("Outcome")
@@ -32,7 +33,7 @@ def _test(parameters: KernelParameters, state: EventState, people: np.ndarray, i
         else:
             occasion = FALSE_POSITIVE + progress.round
             key = rule_key(occasion_key(state, person, occasion), rule)
-            is_positive[i] = exponential(key, FINDS) < rule.false_hazard
+            is_positive[i] = exponential(key, IS_FOUND) < rule.false_positive_hazard
         if is_positive[i]:
             send_result(parameters, state, progress.callers_rule, person, occasion)
 
@@ -96,7 +97,7 @@ class CallerTests:
         model = scenario.events
         assert model
         rules = model.policy.rules.copy()
-        for name, value in (fields | {"by_caller": True}).items():
+        for name, value in (fields | {"caller_chooses": True}).items():
             rules[name] = value
         model = model._replace(slots=slots or model.slots, policy=model.policy._replace(rules=rules))
         self._simulator = EventSimulator(queries, [scenario._replace(events=model)])

@@ -6,7 +6,8 @@ from hpcepi.compute.compiling import kernel
 from hpcepi.engines.pooled.events.log import CaseLog, InitialState, RulesState
 from hpcepi.engines.pooled.events.queue import KIND_BITS, EventQueue, take_batch
 from hpcepi.engines.pooled.events.state import DETECTION, ISOLATIONS, TEST_ROUND, EventState
-from hpcepi.model.draws.events import ISOLATE, Policy
+from hpcepi.model.draws.event_model import Policy
+from hpcepi.model.draws.events import ISOLATE
 
 
 def saved_state(log: CaseLog, state: EventState, policy: Policy) -> InitialState:
@@ -20,7 +21,7 @@ def saved_state(log: CaseLog, state: EventState, policy: Policy) -> InitialState
     saved = RulesState(
         rules=rules,
         people=people,
-        status=state.status[people, : ISOLATIONS + len(policy.confinements)].copy(),
+        status=state.status[people, : ISOLATIONS + policy.isolation_kinds()].copy(),
         detected_episodes=state.cases["detected_episodes"][people],
         closures=closures,
         detection_times=state.detection_times[: policy.group_starts[:, 1].max(initial=0)].copy(),

@@ -48,7 +48,7 @@ class EventSimulator:
         if drawn is None:
             assert not model.varying
             return OutbreakBatch(samples, no_draws(parameters))
-        draws = model.varying.variation.varied(drawn, model, model.varying.scenario, parameters.isolation_factors)
+        draws = model.varying.variation.varied(drawn, model, model.varying.scenario)
         return OutbreakBatch(samples, draws, len(samples) // len(drawn))
 
     def logs(

@@ -9,7 +9,8 @@ from hpcepi.compute.compiling import inlined
 from hpcepi.compute.simd import prefetch
 from hpcepi.engines.pooled.events.log import CLOSURE, RULE_STATE, CaseLog, Record
 from hpcepi.engines.pooled.events.queue import KIND_BITS, EventQueue, make_queue, place_for
-from hpcepi.model.draws.events import FOREVER, EventModel, Meetings
+from hpcepi.model.draws.event_model import EventModel, Meetings
+from hpcepi.model.draws.events import FOREVER
 
 # The kinds of event, in the order in which they happen at one instant.
 MORE_ATTEMPTS, ATTEMPT, TEST_ROUND, DETECTION, TRACING, CLOSING, QUARANTINE = range(7)
@@ -113,7 +114,7 @@ def make_state(models: list[EventModel], log: CaseLog, events: int) -> EventStat
     policies = [model.policy for model in models]
     people, groups = len(models[0].keys), log.group_tests.shape[1]
     rules = max(len(policy.rules) for policy in policies)
-    isolations = max(len(policy.confinements) for policy in policies)
+    isolations = max(policy.isolation_kinds() for policy in policies)
     meetings = max(int(np.diff(model.slots.met.starts).max()) for model in models)
     queue = make_queue(events)
     cases = aligned_zeros((people,), LATEST_CASE)

@@ -12,7 +12,8 @@ from hpcepi.compute.compiling import inlined
 from hpcepi.compute.simd import multiply_high
 from hpcepi.engines.delays import random_bits
 from hpcepi.engines.pooled.events.log import NEVER_SEEN, Record
-from hpcepi.model.draws.events import PHASE, Timing
+from hpcepi.model.draws.event_model import Timing
+from hpcepi.model.draws.events import PHASE
 
 FIXED, ANYWHERE = 0, 1  # as `phases`
 NO_ANCHOR = 2**30

@@ -60,7 +60,7 @@ def _list_contacts(
     met, repeat, progress = parameters.slots.met, parameters.slots.repeat, state.progress[0]
     first, stop, key = met.starts[person], met.starts[person + uint64(1)], random_bits(key, ev.FURTHER + person)
     factors = parameters.policy.factors
-    may_have_stopped = parameters.first_rules[ev.PROTECT] > 0 or len(factors) > 1 or not factors[0]
+    may_have_stopped = parameters.first_rules[ev.VACCINATE] > 0 or len(factors) > 1 or not factors[0]
     if not (len(met.stamps) or may_have_stopped):
         chance = rule.chance
         for other in met.others[first:stop]:
@@ -87,7 +87,7 @@ def _list_contacts(
 def _search_contacts(parameters: KernelParameters, state: EventState, rule: Record, key: int, case: int) -> int:
     """Put a case into `selected`, followed by all who are traced from them, breadth first. Return how many that is."""
     selected, progress = state.selected, state.progress[0]
-    is_for_all = rule.chosen == ev.NONE and rule.coverage == ev.CERTAIN and not len(parameters.policy.absence)
+    is_for_all = rule.eligible == ev.NONE and rule.coverage == ev.CERTAIN and not len(parameters.policy.p_absent)
     selected[0], level_stop, count = case, uint64(0), uint64(1)
     progress.visit += 1
     if rule.depth > 1:
@@ -123,7 +123,7 @@ def _keep_to_capacity(parameters: KernelParameters, state: EventState, number: i
     for i in range(count):
         if batch[i].cause == number:
             key = rule_key(occasion_key(state, batch[i].person, batch[i].occasion), rule)
-            tie_breakers[i] = random_bits(key, ev.LOT) >> uint64(2)
+            tie_breakers[i] = random_bits(key, ev.TIE_BREAKER) >> uint64(2)
     bound = uint64(0)  # becomes, bit by bit, the greatest with no more cases below it than there is room for
     for bit in range(62, -1, -1):
         trial, below = bound | uint64(1) << uint64(bit), 0
