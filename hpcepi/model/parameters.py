@@ -50,6 +50,7 @@ class Parameter(NamedTuple):
     needs_events: Callable[[Any], Any] | None = None
     # Its sentence in a memo, in which the name of any parameter in braces stands for that one's value. A text is said
     # unless the parameter is at its usual value. A function is given the options and the result's attributes.
+    # The sentences on transmission, the stages and the first cases each join several, and the report has those.
     words: str | Callable[[Any, Mapping[str, Any]], str] = ""
 
     def is_unusual(self, value: Any) -> bool:
@@ -60,12 +61,6 @@ def parameter(declared: Any, quantity: Quantity, *record_fields: RecordField, **
     """Declare an `option` to be a parameter of the model. `more` holds any further fields of its `Parameter`."""
     described = Parameter(declared.metadata["option"], quantity, record_fields, **more)
     return field(default=declared.default, metadata={**declared.metadata, "parameter": described})
-
-
-def _course_words(options: Any, _: Mapping[str, Any]) -> str:
-    begins = "after {latent_period}" if options.latent_period else "at once"
-    lasts = "for {infectious_period}" if options.recovers else "for good"
-    return f"A case becomes infectious {begins}, and stays so {lasts}."
 
 
 def _delay_words(options: Any, _: Mapping[str, Any]) -> str:
@@ -141,7 +136,6 @@ class DiseaseOptions(Options):
         option(None, LAW, "Recover after this time: a number or a law."),
         Quantity.DURATION,
         bears_on_r0=BearsOnR0.ALWAYS,
-        words=_course_words,
     )
 
 
@@ -165,7 +159,7 @@ class NaturalHistoryOptions(Options):
     )
     asymptomatic_infectiousness: float | None = parameter(
         option(None, FACTOR, "The factor on the exposures of a case who never has symptoms.", usual=1),
-        Quantity.NUMBER,
+        Quantity.RATIO,
         RecordField("asymptomatic_factor", 1.0),
         bears_on_r0=BearsOnR0.ALWAYS,
         plans_for_greatest=True,
@@ -240,8 +234,10 @@ STAGE_DURATIONS = ("latent_period", "incubation_period", "infectious_period", "i
 NUMBERS = columns_of(
     [
         *(record_field for declared in PARAMETERS.values() for record_field in declared.fields),
-        RecordField("multiple", 1.0),  # the factor that a draw of the parameters puts on every rate
-        RecordField("first_delay", 0),  # the span of the tables of delays that a draw uses
+        RecordField("rate_multiple", 1.0),  # the factor that a draw of the parameters puts on every rate
+        RecordField(
+            "first_delay", 0
+        ),  # the span of the tables of delays that a draw uses; all of them if it stops at 0
         RecordField("stop_delay", 0),
     ]
 )
