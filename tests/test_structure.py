@@ -21,8 +21,13 @@ PACKAGE = grimp.build_graph("hpcepi", cache_dir=None)
 IMPORTS = nx.DiGraph(
     (one, other) for one in PACKAGE.modules for other in PACKAGE.find_modules_directly_imported_by(one)
 )
-COMPILED = set(IMPORTS.predecessors("hpcepi.compute.compiling")) - {"hpcepi.api.doctor"}
 COMPILERS = {"kernel", "allocating_kernel", "routine", "inlined"}
+COMPILED = {
+    ".".join(path.relative_to(REPOSITORY).with_suffix("").parts)
+    for path, tree in TREES.items()
+    for node in tree.body
+    if isinstance(node, ast.ImportFrom) and COMPILERS & {alias.name for alias in node.names}
+}
 ENGINES = tuple(
     f"hpcepi.engines.{name}"
     for name in ("by_source.paths", "by_source.steps", "pooled.percolation", "pooled.events", "pooled.sis", "exact")

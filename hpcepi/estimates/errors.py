@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.compute.totals import Totals
-from hpcepi.estimates.bounds import Bounds, Values
+from hpcepi.estimates.bounds import ValueBounds, Values
 
 Z_95 = 1.96  # standard errors, to each end of a 95% interval
 FEW = 20  # events, or samples
@@ -118,7 +118,7 @@ def moments_of(values: np.ndarray) -> Moments:
 def widen_error(
     sampled: Moments,
     samples: int,
-    bounds: Bounds | Callable[[np.ndarray], Bounds],
+    bounds: ValueBounds | Callable[[np.ndarray], ValueBounds],
     *,
     jump: Values = 0,
     rise: np.ndarray | None = None,
@@ -149,7 +149,12 @@ def widen_error(
 
 
 def mean_count(
-    sampled: Moments, samples: int, bounds: Bounds, first_cases: int, jump: Values, largest_rise: Values | None = None
+    sampled: Moments,
+    samples: int,
+    bounds: ValueBounds,
+    first_cases: int,
+    jump: Values,
+    largest_rise: Values | None = None,
 ) -> Mean:
     """Return a mean number of people. All that a first case adds to it is lost if their outbreak dies out."""
     rise = sampled.mean - bounds.least
@@ -168,7 +173,7 @@ def batch_mean(
     counts: np.ndarray,
     samples: int,
     largest: Values,
-    bounds: Bounds,
+    bounds: ValueBounds,
     stratum_count: int = 1,
     hidden_jump: Values = 0,
 ) -> Mean:

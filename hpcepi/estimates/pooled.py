@@ -14,7 +14,7 @@ from hpcepi.engines.pooled.totals import (
     headline_cases,
     with_groups_joined,
 )
-from hpcepi.estimates.bounds import Bounds, Mask, Values
+from hpcepi.estimates.bounds import Mask, ValueBounds, Values
 from hpcepi.estimates.bounds.pooled import FixedDraws, count_bounds, fixed_draws
 from hpcepi.estimates.errors import LARGE_OUTBREAK, Mean, batch_mean, moments, widen_error
 from hpcepi.estimates.observables.blocks import Block
@@ -79,11 +79,13 @@ class ScenarioTotals(NamedTuple):
     def _largest_by_group(self) -> np.ndarray:
         return np.asarray(np.minimum(np.bincount(self.queries.groups), self.largest))
 
-    def _bounds(self, field: str, is_fixed: bool, sampled: Values) -> Bounds:
+    def _bounds(self, field: str, is_fixed: bool, sampled: Values) -> ValueBounds:
         """Return the bounds of a field, which are the `sampled` value if the draws that decide it are fixed."""
         return count_bounds(field, self.queries, self.scenario).pinned(is_fixed, sampled)
 
-    def _batch_mean(self, sums: np.ndarray, counts: np.ndarray, largest: Values, bounds: Bounds, jump: Values) -> Mean:
+    def _batch_mean(
+        self, sums: np.ndarray, counts: np.ndarray, largest: Values, bounds: ValueBounds, jump: Values
+    ) -> Mean:
         return batch_mean(sums, counts, self.samples, largest, bounds, self.queries.stratum_count, jump)
 
     def _mean(
@@ -158,7 +160,7 @@ class ScenarioTotals(NamedTuple):
         """Return the paired changes from another scenario, in the cases and in the chance of a major outbreak."""
         is_same = self.scenario.is_same(baseline.scenario)
 
-        def sums_and_bounds(scenario: ScenarioTotals, field: str) -> tuple[np.ndarray, Bounds]:
+        def sums_and_bounds(scenario: ScenarioTotals, field: str) -> tuple[np.ndarray, ValueBounds]:
             sums = getattr(scenario.totals, field).astype(np.int64)
             return sums, scenario._bounds(field, scenario.fixed.cases, sums.sum() / self.outbreaks.sum())
 
@@ -207,7 +209,7 @@ class ScenarioTotals(NamedTuple):
         value = mix * all_later / outbreaks.sum()
         # To first order, this is what each batch adds to the product of the two estimates.
         sums = mix * later + (shares - mix * traced) * (all_later / np.maximum(all_traced, 1))
-        bounds = Bounds().pinned(~is_possible, 0).pinned(self.fixed.infectors, value)
+        bounds = ValueBounds().pinned(~is_possible, 0).pinned(self.fixed.infectors, value)
         mean = self._batch_mean(sums, outbreaks, largest, bounds, self._unseen_cases(field))
         is_unknown = (all_later > 0) & (all_traced == 0) & is_possible
         return Mean(np.where(is_unknown, np.nan, value), np.where(is_unknown, np.nan, mean.error), mean.rare)

@@ -7,7 +7,7 @@ from scipy.sparse import csgraph
 
 from hpcepi.analyses.sis.options import SisOptions
 from hpcepi.engines.pooled.totals import BATCHES
-from hpcepi.estimates.bounds import Bounds, are_certain, event_bounds
+from hpcepi.estimates.bounds import ValueBounds, are_certain, event_bounds
 from hpcepi.estimates.errors import Mean, batch_mean, mean_count
 from hpcepi.estimates.observables.base import Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
@@ -122,7 +122,7 @@ class Persisting(Observable):
 
     def _count(self, block: Block, strain: int, name: str, certain: bool) -> Mean:
         sampled = block.moments(f"{strain}.{name}")
-        bounds = Bounds(*self._limits[name]).pinned(certain, sampled.mean)
+        bounds = ValueBounds(*self._limits[name]).pinned(certain, sampled.mean)
         return mean_count(sampled, block.samples, bounds, self._seeds, jump=1)
 
     def _costs(self, block: Block, first: int, certain: np.ndarray) -> Results:
@@ -131,8 +131,8 @@ class Persisting(Observable):
         spent = np.array([block.totals[f"{first + i}.cost"] for i in range(len(certain))], np.int64).T
         runs = (block.samples + BATCHES - 1 - np.arange(BATCHES)) // BATCHES
         least, most = (ends.sum() for ends in self._limits["prevalence"])
-        cost = Bounds(least, most).pinned(certain, spent.sum(axis=0) / block.samples)
-        uniform = Bounds(*(np.asarray(end)[0] for end in cost))
+        cost = ValueBounds(least, most).pinned(certain, spent.sum(axis=0) / block.samples)
+        uniform = ValueBounds(*(np.asarray(end)[0] for end in cost))
         change = cost.minus(uniform).pinned((recoveries == recoveries[0]).all(axis=1), 0)
         return {
             "cost": batch_mean(spent, runs, block.samples, most - least, cost),

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcepi.analyses.testing.options import TestingOptions
 from hpcepi.compute.totals import Totals
-from hpcepi.estimates.bounds import Bounds
+from hpcepi.estimates.bounds import ValueBounds
 from hpcepi.estimates.errors import Mean, moments_of, widen_error
 from hpcepi.estimates.observables.base import Observable, Results, with_intervals
 from hpcepi.estimates.observables.blocks import Block
@@ -94,12 +94,12 @@ def compare_policies(
     are_alike = (policies[:, None] == policies)[..., None] | (is_idle[:, None] & is_idle)  # (policy, other, budget)
 
     first_cases = by_day[..., 0].min()
-    cases, cost = Bounds(first_cases, people), Bounds(0, np.inf).pinned(is_idle, 0)
+    cases, cost = ValueBounds(first_cases, people), ValueBounds(0, np.inf).pinned(is_idle, 0)
     cases_by_day = cases.pinned(days == 0, first_cases)
     change = cases.minus(cases).pinned(are_alike, 0)
     change_by_day = cases_by_day.minus(cases_by_day).pinned(are_alike[:, random, :, None], 0)
 
-    def mean(values: np.ndarray, bounds: Bounds, base: float, largest_rise: float) -> Mean:
+    def mean(values: np.ndarray, bounds: ValueBounds, base: float, largest_rise: float) -> Mean:
         """Return the mean over the runs. If few differ from `base`, an unseen one may differ by `largest_rise`."""
         values = np.ascontiguousarray(values)  # or the last bits would depend on how the runs were gathered
         rise = abs(values - base).mean(axis=0)

@@ -41,7 +41,7 @@ class Method(Enum):
     RULES, EXCHANGES, DANGER, SWAPS, EVERY_SET = range(5)
 
 
-class Attempt(NamedTuple):
+class SearchAttempt(NamedTuple):
     """One attempt of a generation."""
 
     start: Opening
@@ -51,17 +51,17 @@ class Attempt(NamedTuple):
 
 
 FIRST = [
-    Attempt(Opening.NOBODY, Method.RULES),
-    Attempt(Opening.NOBODY),
-    Attempt(Opening.DEGREE, stretch=1.4),
-    Attempt(Opening.BETWEENNESS),
+    SearchAttempt(Opening.NOBODY, Method.RULES),
+    SearchAttempt(Opening.NOBODY),
+    SearchAttempt(Opening.DEGREE, stretch=1.4),
+    SearchAttempt(Opening.BETWEENNESS),
 ]
-SECOND = [Attempt(Opening.BEST, depth=2), Attempt(Opening.SECOND, depth=2, stretch=1.4)]
-ON_COMPONENTS = [FIRST, SECOND, [Attempt(Opening.BEST, depth=4)] * 2]
+SECOND = [SearchAttempt(Opening.BEST, depth=2), SearchAttempt(Opening.SECOND, depth=2, stretch=1.4)]
+ON_COMPONENTS = [FIRST, SECOND, [SearchAttempt(Opening.BEST, depth=4)] * 2]
 ON_ANY_MODEL = [
-    [*FIRST, Attempt(Opening.NOBODY, Method.DANGER)],
+    [*FIRST, SearchAttempt(Opening.NOBODY, Method.DANGER)],
     SECOND,
-    [Attempt(start, Method.SWAPS) for start in (Opening.BEST, Opening.SECOND)],
+    [SearchAttempt(start, Method.SWAPS) for start in (Opening.BEST, Opening.SECOND)],
 ]
 
 
@@ -90,7 +90,7 @@ class Search:
         left = len(problem.eligible) - doses
         sets = math.comb(left + doses, doses) if min(left, doses) < 12 else math.inf
         if sets <= max(min(MOST_SETS, self.work / problem.sample_work / 64), 1):
-            self.generations = [[Attempt(Opening.DEGREE, Method.EVERY_SET)]]
+            self.generations = [[SearchAttempt(Opening.DEGREE, Method.EVERY_SET)]]
 
     def memory(self) -> int:
         return 4 * self.samples * (30 * self.problem.people + 8 * self.problem.open_arcs)
@@ -110,7 +110,9 @@ class Search:
                 tasks.append(Task(work, (*needs, *earlier), (key,), UNIT_SECONDS * units))
         return tasks
 
-    def run(self, store: Store, threads: int, attempt: Attempt, first: int, earlier: tuple[str, ...], key: str) -> None:
+    def run(
+        self, store: Store, threads: int, attempt: SearchAttempt, first: int, earlier: tuple[str, ...], key: str
+    ) -> None:
         if attempt.method is Method.RULES:  # so that the search does no worse than they do
             choices = [np.sort(store.read(rule)["people"][: self.doses]) for rule in self.rules]
         else:
@@ -128,7 +130,7 @@ class Search:
         choices = best_first(store, earlier)
         return choices[1 if start is Opening.SECOND and len(choices) > 1 else 0]
 
-    def _improved(self, store: Store, attempt: Attempt, start: np.ndarray, first: int) -> np.ndarray:
+    def _improved(self, store: Store, attempt: SearchAttempt, start: np.ndarray, first: int) -> np.ndarray:
         from hpcepi.analyses.vaccinate.exchanges import Exchanges
         from hpcepi.analyses.vaccinate.races import Races
 

@@ -19,7 +19,7 @@ Mask = np.ndarray | np.bool_ | bool
 SOONEST, MEDIAN, LATEST = (np.array([bits], np.uint64) for bits in (2**64 - 1, 2**63, 0))  # random bits, for a delay
 
 
-class Bounds(NamedTuple):
+class ValueBounds(NamedTuple):
     """The least and the most that each entry could be, in any sample. By default nothing is known."""
 
     least: Values = -np.inf
@@ -31,29 +31,29 @@ class Bounds(NamedTuple):
 
     def pinned(self, where: Mask, value: Values) -> "Bounds":
         """Return the bounds, narrowed to one value for the entries that are known to have it."""
-        return Bounds(*(np.where(where, value, end) for end in self))
+        return ValueBounds(*(np.where(where, value, end) for end in self))
 
     def only_where(self, is_valid: Mask) -> "Bounds":
         """Return the bounds, with nothing known of the entries for which they are not valid."""
-        return Bounds(np.where(is_valid, self.least, -np.inf), np.where(is_valid, self.most, np.inf))
+        return ValueBounds(np.where(is_valid, self.least, -np.inf), np.where(is_valid, self.most, np.inf))
 
     def minus(self, other: "Bounds") -> "Bounds":
         """Return the bounds of the difference between two values."""
-        return Bounds(
+        return ValueBounds(
             np.subtract(self.least, other.most, dtype=float), np.subtract(self.most, other.least, dtype=float)
         )
 
 
-def are_certain(*bounds: Bounds) -> bool:
+def are_certain(*bounds: ValueBounds) -> bool:
     """Return whether chance has no say in any entry of any of these."""
     return all(each.is_certain.all() for each in bounds)
 
 
-def event_bounds(chance: Values, sure: float = 1) -> Bounds:
+def event_bounds(chance: Values, sure: float = 1) -> ValueBounds:
     """Return the bounds of whether an event happens. Its chance is on a scale from 0 to `sure`."""
-    return Bounds(np.greater_equal(chance, sure), np.greater(chance, 0))
+    return ValueBounds(np.greater_equal(chance, sure), np.greater(chance, 0))
 
 
-def delay_bounds(links: draws.Links) -> Bounds:
+def delay_bounds(links: draws.Links) -> ValueBounds:
     """Return the shortest and the longest delay that each link of a static network can draw."""
-    return Bounds(*(draws.delays_from_bits(links, bits) for bits in (SOONEST, LATEST)))
+    return ValueBounds(*(draws.delays_from_bits(links, bits) for bits in (SOONEST, LATEST)))

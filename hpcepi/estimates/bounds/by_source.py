@@ -15,7 +15,7 @@ import numpy as np
 from hpcepi.engines.by_source.outcomes import Outcomes, Queries
 from hpcepi.engines.by_source.paths.parts import is_scattered
 from hpcepi.engines.by_source.samplers import TILE, BaseSampler, tiles_for
-from hpcepi.estimates.bounds import LATEST, MEDIAN, SOONEST, Bounds, are_certain, delay_bounds, event_bounds
+from hpcepi.estimates.bounds import LATEST, MEDIAN, SOONEST, ValueBounds, are_certain, delay_bounds, event_bounds
 from hpcepi.estimates.errors import LARGE_OUTBREAK
 from hpcepi.model import draws
 from hpcepi.model.draws import NEVER, NO_TABLE, SCALE_BITS, Links
@@ -33,17 +33,17 @@ class ExtremeOutbreaks(NamedTuple):
     soonest: Outcomes
     latest: Outcomes
 
-    def bounds(self, field: str) -> Bounds:
+    def bounds(self, field: str) -> ValueBounds:
         soonest, latest = getattr(self.soonest, field), getattr(self.latest, field)
         if field in ("reach", "curve"):
-            return Bounds(latest.astype(float), soonest.astype(float))
+            return ValueBounds(latest.astype(float), soonest.astype(float))
         if field == "cover":  # the time of the last case is bounded only if the cases are the same
-            return Bounds(soonest, latest).only_where(self.bounds("reach").is_certain)
-        return Bounds(soonest, latest)
+            return ValueBounds(soonest, latest).only_where(self.bounds("reach").is_certain)
+        return ValueBounds(soonest, latest)
 
-    def chance_bounds(self, field: str) -> Bounds:
+    def chance_bounds(self, field: str) -> ValueBounds:
         """Return the bounds of whether each time ever comes."""
-        return Bounds(getattr(self.latest, field) < NEVER, getattr(self.soonest, field) < NEVER)
+        return ValueBounds(getattr(self.latest, field) < NEVER, getattr(self.soonest, field) < NEVER)
 
 
 class Extremes(ABC):
@@ -225,18 +225,18 @@ class SourceRange:
     def outbreaks(self) -> ExtremeOutbreaks:
         return self.extremes.solve(self.sources, self.queries)
 
-    def chance_bounds(self, field: str, entries: np.ndarray) -> Bounds:
+    def chance_bounds(self, field: str, entries: np.ndarray) -> ValueBounds:
         """Return the bounds of whether the times at the masked `entries` of a field ever come."""
         outbreaks = self.extremes.solve(self.sources, self.queries, with_times=field == "times")
-        return Bounds(*(np.asarray(end)[entries] for end in outbreaks.chance_bounds(field)))
+        return ValueBounds(*(np.asarray(end)[entries] for end in outbreaks.chance_bounds(field)))
 
-    def time_bounds(self, field: str, entries: np.ndarray, sampled: np.ndarray, is_wanted: np.ndarray) -> Bounds:
+    def time_bounds(self, field: str, entries: np.ndarray, sampled: np.ndarray, is_wanted: np.ndarray) -> ValueBounds:
         """Return the bounds of the times at the masked `entries` of a field, which had the `sampled` values.
 
         Solving is costly, so nothing is said of an entry unless it `is_wanted`.
         """
         if self.extremes.has_fixed_draws:
-            return Bounds(sampled, sampled)
+            return ValueBounds(sampled, sampled)
         least, most = np.full(len(sampled), -np.inf), np.full(len(sampled), np.inf)
         if is_wanted.any():
             rows, *columns = (index[is_wanted] for index in np.nonzero(entries))
@@ -245,7 +245,7 @@ class SourceRange:
                 columns = [self.places[columns[0]]]
             outbreaks = self.extremes.solve(self.sources[solved_rows], self.queries, with_times=field == "times")
             least[is_wanted], most[is_wanted] = (np.asarray(end)[rows, *columns] for end in outbreaks.bounds(field))
-        return Bounds(least, most)
+        return ValueBounds(least, most)
 
     @cached_property
     def typical_outbreak(self) -> dict[str, np.ndarray]:

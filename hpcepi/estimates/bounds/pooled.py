@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.engines.pooled.totals import TRACED, PooledQueries
-from hpcepi.estimates.bounds import Bounds, Mask, are_certain, delay_bounds, event_bounds
+from hpcepi.estimates.bounds import Mask, ValueBounds, are_certain, delay_bounds, event_bounds
 from hpcepi.estimates.bounds.by_source import TimedExtremes
 from hpcepi.model.draws import events as ev
 from hpcepi.model.draws.event_model import EventModel
@@ -79,11 +79,13 @@ def _has_fixed_rounds(model: EventModel) -> bool:
     return bool(has_same_people and has_same_rounds.all() and not tests["after_cases"].any())
 
 
-def count_bounds(field: str, queries: PooledQueries, scenario: CompiledScenario) -> Bounds:
+def count_bounds(field: str, queries: PooledQueries, scenario: CompiledScenario) -> ValueBounds:
     """Return the bounds that a field of `OutbreakTotals` has in any sample, whether or not the draws are fixed."""
     if field == "risks":
-        return Bounds(_first_case_counts(queries, scenario), np.where(scenario.immunity < SURELY, queries.lanes, 0))
-    return Bounds(0, np.where(_may_happen(field, queries, scenario), np.inf, 0))
+        return ValueBounds(
+            _first_case_counts(queries, scenario), np.where(scenario.immunity < SURELY, queries.lanes, 0)
+        )
+    return ValueBounds(0, np.where(_may_happen(field, queries, scenario), np.inf, 0))
 
 
 def _first_case_counts(queries: PooledQueries, scenario: CompiledScenario) -> np.ndarray:

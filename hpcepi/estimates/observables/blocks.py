@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.by_source.outcomes import Queries
-from hpcepi.estimates.bounds import Bounds, Mask, Values
+from hpcepi.estimates.bounds import Mask, ValueBounds, Values
 from hpcepi.estimates.bounds.by_source import SourceRange
 from hpcepi.estimates.errors import FEW, Mean, Moments, mean_count, moments, widen_error
 from hpcepi.model.study import Study
@@ -59,14 +59,14 @@ class Block:
         """Return a mean time, given that it comes. `is_zero` marks the entries that are known to be 0."""
         sampled, extremes = self.moments(quantity), self.possible.extremes
 
-        def bounds(entries: np.ndarray) -> Bounds:
+        def bounds(entries: np.ndarray) -> ValueBounds:
             times, is_known = sampled.mean[entries], np.broadcast_to(is_zero, sampled.mean.shape)[entries]
             may_be_certain = (times == 0) | extremes.has_a_fixed_link
             return self.possible.time_bounds(field, entries, times, may_be_certain & ~is_known).pinned(is_known, 0)
 
         return widen_error(sampled, self.samples, bounds, jump=extremes.jump).times(self.study.tick)
 
-    def chance(self, quantity: str, field: str, bounds: Bounds | None = None) -> Mean:
+    def chance(self, quantity: str, field: str, bounds: ValueBounds | None = None) -> Mean:
         """Return the chance that a time comes. Give its `bounds` if they are known without solving."""
         sampled = self.moments(quantity)
         chance = np.broadcast_to(sampled.samples / self.samples, sampled.mean.shape).copy()
@@ -75,7 +75,7 @@ class Block:
         else:  # strata can hide the spread of an event that is not rare
             error, jump = self._misses(quantity, chance.shape).error, np.ones(())
         if not self.study.options.may_die_out:  # so the same people are always infected
-            bounds = Bounds(chance, chance)
+            bounds = ValueBounds(chance, chance)
         sampled = sampled._replace(mean=chance, error=error, samples=self.samples)
         solving = partial(self.possible.chance_bounds, field)
         return widen_error(sampled, self.samples, bounds or solving, jump=jump, rise=chance, largest_rise=1).as_chance()

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.sums import in_sets, summed
-from hpcepi.estimates.bounds import Bounds
+from hpcepi.estimates.bounds import ValueBounds
 from hpcepi.estimates.bounds.by_source import untouched_parts
 from hpcepi.estimates.errors import Mean, Moments, moments, widen_error
 from hpcepi.estimates.observables.base import Batch, Observable, Results, Scope
@@ -134,7 +134,7 @@ def _reach_change(block: Block, is_unchanged: np.ndarray) -> Mean:
         bounds = after.minus(before).pinned(is_unchanged, 0)
         jump = np.maximum(jump, block.possible_before.large_outbreak_cases(reach))
     else:  # the same people are always infected
-        bounds = Bounds(change.mean, change.mean)
+        bounds = ValueBounds(change.mean, change.mean)
     largest = before.most - block.first_case_count
     return widen_error(change, block.samples, bounds, jump=jump, rise=size, largest_rise=largest)
 
@@ -144,7 +144,7 @@ def _time_change(block: Block, quantity: str, field: str, is_unchanged: np.ndarr
     (change, size), time = _change_moments(block, quantity), block.moments(quantity)
     baseline = block.possible_before.extremes
 
-    def bounds(entries: np.ndarray) -> Bounds:
+    def bounds(entries: np.ndarray) -> ValueBounds:
         is_known, times = is_unchanged[entries], time.mean[entries]
         is_wanted = ~is_known & baseline.has_a_fixed_link
         after = block.possible.time_bounds(field, entries, times, is_wanted)

@@ -5,7 +5,7 @@ import numpy as np
 from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.by_source.outcomes import Queries, group_totals
 from hpcepi.engines.sums import BATCHES
-from hpcepi.estimates.bounds import Bounds
+from hpcepi.estimates.bounds import ValueBounds
 from hpcepi.estimates.errors import few_sets, jackknifed_ratio, widen_error
 from hpcepi.estimates.observables.base import Batch, Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
@@ -75,10 +75,10 @@ class Groups(Observable):
         return {"group_mit": group_mit, "p_group": p_group}
 
 
-def _group_bounds(blocks: tuple[Block, ...], groups: np.ndarray, count: int) -> tuple[Bounds, Bounds]:
+def _group_bounds(blocks: tuple[Block, ...], groups: np.ndarray, count: int) -> tuple[ValueBounds, ValueBounds]:
     """Return the bounds of the summed times from each group to each, and of the number never infected."""
     least, most = np.zeros((2, count, 2, count), np.uint64)
     for block in blocks:
         for sums, outbreaks in zip((least, most), block.possible.outbreaks, strict=True):
             np.add.at(sums, groups[block.sources], outbreaks.groups)
-    return Bounds(least[:, 0], most[:, 0]), Bounds(least[:, 1], most[:, 1])
+    return ValueBounds(least[:, 0], most[:, 0]), ValueBounds(least[:, 1], most[:, 1])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcepi.engines.by_source.outcomes import Queries
-from hpcepi.estimates.bounds import Bounds
+from hpcepi.estimates.bounds import ValueBounds
 from hpcepi.estimates.observables.base import PAIR, Observable, Results, Scope
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.store.schema import Variable, Variables, with_errors
@@ -34,7 +34,7 @@ class Pairs(Observable):
         starts = first_cases(block)
         results: Results = {"mit": block.time(self.quantity, "times", is_zero=starts)}
         if self.options.may_die_out:
-            bounds = Bounds(starts, True) if block.possible.extremes.is_everyone_in_doubt else None
+            bounds = ValueBounds(starts, True) if block.possible.extremes.is_everyone_in_doubt else None
             results["p_infected"] = block.chance(self.quantity, "times", bounds)
         return results
 

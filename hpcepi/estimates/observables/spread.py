@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.by_source.outcomes import EACH_COVER, spread_totals
-from hpcepi.estimates.bounds import Bounds
+from hpcepi.estimates.bounds import ValueBounds
 from hpcepi.estimates.errors import Mean, moments, widen_error
 from hpcepi.estimates.observables.base import SOURCE, Batch, Observable, Results
 from hpcepi.estimates.observables.blocks import Block
@@ -39,7 +39,7 @@ def mean_reach(block: Block) -> Mean:
     if block.study.options.may_die_out:
         return block.count("reach")
     reach = block.moments("reach")  # which is the same in every sample
-    return widen_error(reach, block.samples, Bounds(reach.mean, reach.mean))
+    return widen_error(reach, block.samples, ValueBounds(reach.mean, reach.mean))
 
 
 def mean_cover(block: Block) -> Mean:
