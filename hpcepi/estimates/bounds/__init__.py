@@ -29,15 +29,15 @@ class ValueBounds(NamedTuple):
     def is_certain(self) -> np.ndarray:
         return np.asarray(self.least == self.most)
 
-    def pinned(self, where: Mask, value: Values) -> "Bounds":
+    def pinned(self, where: Mask, value: Values) -> "ValueBounds":
         """Return the bounds, narrowed to one value for the entries that are known to have it."""
         return ValueBounds(*(np.where(where, value, end) for end in self))
 
-    def only_where(self, is_valid: Mask) -> "Bounds":
+    def only_where(self, is_valid: Mask) -> "ValueBounds":
         """Return the bounds, with nothing known of the entries for which they are not valid."""
         return ValueBounds(np.where(is_valid, self.least, -np.inf), np.where(is_valid, self.most, np.inf))
 
-    def minus(self, other: "Bounds") -> "Bounds":
+    def minus(self, other: "ValueBounds") -> "ValueBounds":
         """Return the bounds of the difference between two values."""
         return ValueBounds(
             np.subtract(self.least, other.most, dtype=float), np.subtract(self.most, other.least, dtype=float)
