@@ -22,16 +22,13 @@ class Layers(NamedTuple):
     numbers: np.ndarray  # uint8: positions among the names
     weights: np.ndarray | None  # None if all are 1
 
-    def taking(self, chosen: np.ndarray) -> "Layers":
-        """Return the exposures that these positions, or this mask, select."""
-        weights = None if self.weights is None else self.weights[chosen]
-        return Layers(self.names, self.contacts[chosen], self.numbers[chosen], weights)
-
     def renumbered(self, positions: np.ndarray) -> "Layers":
         """Return the exposures with each contact moved to its new position, or dropped if that is −1."""
-        moved = self._replace(contacts=positions.astype(np.int32)[self.contacts])
-        kept = np.flatnonzero(moved.contacts >= 0)
-        return moved.taking(kept[np.argsort(moved.contacts[kept], kind="stable")])
+        contacts = positions.astype(np.int32)[self.contacts]
+        kept = np.flatnonzero(contacts >= 0)
+        kept = kept[np.argsort(contacts[kept], kind="stable")]
+        weights = None if self.weights is None else self.weights[kept]
+        return Layers(self.names, contacts[kept], self.numbers[kept], weights)
 
     def totals(self, factors: np.ndarray | None = None) -> np.ndarray:
         """Return each contact's weight: the sum of its exposures, each multiplied by its factor if given."""

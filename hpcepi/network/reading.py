@@ -17,23 +17,20 @@ from hpcepi.errors import InputError
 from hpcepi.files import File, binary_format, damage_explained, decode, load_file
 from hpcepi.network import builtin
 from hpcepi.network.building.labels import is_about_labels
-from hpcepi.network.building.places import among_people
 from hpcepi.network.building.records import Records, build_network
 from hpcepi.network.building.roster import add_roster
-from hpcepi.network.building.spells import close_spells, cut_spells
+from hpcepi.network.building.spells import contacts_between_people, cut_spells
 from hpcepi.network.building.weights import flux_choices, plain_weight
 from hpcepi.network.graph import Network, largest_component, weighted_by_layer
 from hpcepi.network.layers import NO_LAYERS
 from hpcepi.network.options import Reading
 from hpcepi.network.origin import Origin
 from hpcepi.network.people import with_missing_values
-from hpcepi.network.population.folders import is_population, read_population
+from hpcepi.network.population.towns import is_population, read_population
 from hpcepi.network.readers.edge_lists import edges
-from hpcepi.network.readers.formats import arrays, graphs, market, markup, matrices, metis, pajek, ucinet
-from hpcepi.network.readers.tables import lists, table, workbooks
-from hpcepi.network.stamps import Stamps, stray_choice
+from hpcepi.network.readers.formats import graphs, matrices, numbered, ucinet
+from hpcepi.network.readers.tables import lists, table
 from hpcepi.network.units import EXCEL
-from hpcepi.notices import counted
 
 # Which weights to take if the options name none: none; a column that is named as one; or passengers, from anywhere.
 Weighing = Literal["as asked", "named", "fluxes"]
@@ -79,23 +76,31 @@ TEXT_READERS: dict[str, Callable[[str, Reading], Records]] = {
         lists.neighbour_table(text, reading), _blanks_are_nobody(reading)
     ),
     "matrix": lambda text, reading: matrices.read_matrix_table(table.parse_table(text, reading), reading),
-    "mtx": market.read_matrix_market,
-    "metis": metis.read_metis,
-    "pajek": pajek.read_pajek,
+    "mtx": numbered.read_matrix_market,
+    "metis": numbered.read_metis,
+    "pajek": numbered.read_pajek,
     "dl": ucinet.read_dl,
     "gml": graphs.read_gml,
-    "graphml": markup.read_graphml,
-    "gexf": markup.read_gexf,
+    "graphml": graphs.read_graphml,
+    "gexf": graphs.read_gexf,
     "gdf": graphs.read_gdf,
     "json": graphs.read_node_link,
 }
 BINARY_READERS: dict[str, Callable[[bytes, Reading], Records]] = {
     "xlsx": lambda content, reading: _read_table(
-        workbooks.workbook_table(content, reading.sheet, workbooks.CONTACT_SHEETS, reading), reading
+        table.workbook_table(content, reading.sheet, table.CONTACT_SHEETS, reading), reading
     ),
-    "parquet": lambda content, reading: edges.read_edge_table(workbooks.parquet_table(content), reading),
-    "mat": arrays.read_matlab,
-    "npz": arrays.read_numpy,
+    "parquet": lambda content, reading: edges.read_edge_table(table.parquet_table(content), reading),
+    "mat": matrices.read_matlab,
+    "npz": matrices.read_numpy,
+}
+SIGNATURES = {  # tests of a text's first lines, in the order in which they are tried
+    "mtx": numbered.MARKET_BANNER.match,
+    "gml": graphs.GML_START.search,
+    "pajek": numbered.PAJEK_START.search,
+    "dl": ucinet.START.match,
+    "gdf": graphs.GDF_START.match,
+    "json": graphs.JSON_START.match,
 }
 SUFFIXES = {".mtx": "mtx", ".graph": "metis", ".metis": "metis", ".adjlist": "lists"}
 
@@ -175,7 +180,7 @@ def _read_records(
         records = read_as_given(reading)
         if not records.is_edge_list:  # the reader of edge lists applies --missing itself
             records = records.without(reading.missing or ())
-        return _among_people_in_time(records, reading)
+        return contacts_between_people(records, reading)
 
     records = read(reading)
     if weighing == "fluxes" and reading.weight is None and not reading.weight_by_records:
@@ -195,36 +200,15 @@ def _read_records(
 
 
 def _refuse_ignored_options(records: Records, reading: Reading) -> None:
-    needing_stamps = ["start", "end", "time_format", *(["time_unit"] if reading.time_unit == EXCEL else [])]
-    for option in needing_stamps:
+    for option in ["start", "end", "time_format", *(["time_unit"] if reading.time_unit == EXCEL else [])]:
         if getattr(reading, option) is not None and records.stamps is None:
             remedy = "Name their column with --time-column" if records.is_edge_list else "Drop it"
             raise InputError(f"{flag_of(option)} needs time stamps, and none were recognised. {remedy}.")
-    naming_columns = [
-        "columns",
-        "where",
-        "time_column",
-        "end_column",
-        *([] if reading.layer == NO_LAYERS else ["layer"]),
-    ]
-    for option in naming_columns:
+    for option in ["columns", "where", "time_column", "end_column", *([] if reading.layer == NO_LAYERS else ["layer"])]:
         if getattr(reading, option) is not None and not records.is_edge_list:
             raise InputError(
                 f"{flag_of(option)} is for edge lists, and this was read as {records.format}. Drop it, or set --format."
             )
-
-
-def _among_people_in_time(records: Records, reading: Reading) -> Records:
-    """Turn visits into contacts between people, close every open spell, and ask about stray stamps."""
-    stamps = records.stamps
-    if not isinstance(stamps, Stamps) or not len(stamps.starts):
-        return among_people(records, reading)
-    last = float(stamps.moments().max())
-    if stamps.ends is not None and (still_open := int(np.isinf(stamps.ends).sum())):
-        records.notes.append(f"{counted(still_open, 'spell')} with no end will last until the last time in the file.")
-    records = close_spells(among_people(records, reading), last)
-    assert isinstance(records.stamps, Stamps)
-    return replace(records, stamps=stray_choice(records.stamps, reading) or records.stamps)
 
 
 def _open_named(name: str) -> tuple[Callable[[Reading], Records], Origin]:
@@ -257,25 +241,16 @@ def _read_file(file: File, reading: Reading) -> Records:
 def _text_format(text: str, suffix: str) -> str:
     """Return the format that a text's first lines show, or else its file's suffix."""
     head = text[: 2**16]
-    if market.BANNER.match(head):
-        return "mtx"
-    if graphs.GML_START.search(head):
-        return "gml"
-    if pajek.START.search(head):
-        return "pajek"
-    if ucinet.START.match(head):
-        return "dl"
-    if graphs.GDF_START.match(head):
-        return "gdf"
-    if re.match(r'\s*\{\s*"', head):
-        return "json"
+    for kind, is_shown_by in SIGNATURES.items():
+        if is_shown_by(head):
+            return kind
     if re.match(r"\s*(<[?!]|<graphml|<gexf|<html|[\[{]\s*[\"{\[])", head):
         if root := re.search(r"<(graphml|gexf)\b", head):
             return root[1]
         raise InputError("This looks like a web page, XML or JSON, but is no known network format. Save it as CSV.")
     if suffix in SUFFIXES:
         return SUFFIXES[suffix]
-    return "metis" if metis.is_metis(text) else "lists" if lists.is_neighbour_lists(text) else "edges"
+    return "metis" if numbered.is_metis(text) else "lists" if lists.is_neighbour_lists(text) else "edges"
 
 
 def _read_object(source: Any, reading: Reading) -> Records:

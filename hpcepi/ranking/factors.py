@@ -114,10 +114,6 @@ class Factors:
         with spare_blas_threads(threads):
             self.run(algebra, work, [group], threads, scratch=3)
 
-    def fresh_walks(self) -> list[tuple[np.ndarray, Walk]]:
-        """Return every component and its walk, computed without the store."""
-        return [(people, self.make_walk(people, None)) for people in self.members]
-
     def walks(self, store: Store, group: int, gpu: Gpu | None) -> list[tuple[np.ndarray, Walk]]:
         """Return a group's components and walks. Each process reads them once for each device."""
         members = [self.members[i] for i in self.groups[group]]

@@ -13,7 +13,7 @@ from hpcepi.compute.gpu.devices import Gpu
 from hpcepi.compute.threads import in_threads
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network, component_members, distinct_share, unrepeated_share
-from hpcepi.ranking import cuts
+from hpcepi.ranking import kemeny
 from hpcepi.ranking.factors import Factors
 from hpcepi.ranking.measures import MEASURES
 from hpcepi.ranking.options import Scoring, Walking
@@ -104,7 +104,7 @@ class Scorer:
     def _splitting_seconds(self, people: np.ndarray) -> float:
         if len(people) < 500 or self.network.directed or self.bases["kemeny"] == "idle":
             return 0
-        return cuts.splitting_seconds(self.network.adjacency()[people][:, people])
+        return kemeny.splitting_seconds(self.network.adjacency()[people][:, people])
 
     def estimate(self, stages: list[Stage]) -> Estimate:
         held = sum(8 * factors.entries() * len(factors.arrays) for factors in self.factors.values())
@@ -144,7 +144,8 @@ class Scorer:
         """Return the keys that rank people by a measure, computed without tasks or a store."""
         whole = slice(0, None)
         if factors := self.factors.get(self.bases[name]):
-            shares = [self._walk_share(name, *component, whole) for component in factors.fresh_walks()]
+            walks = ((people, factors.make_walk(people, None)) for people in factors.members)
+            shares = [self._walk_share(name, people, walk, whole) for people, walk in walks]
         else:
             shares = [self._plain_share(name, whole)]
         return self.collect(name, shares)[1]

@@ -1,4 +1,4 @@
-"""Merging the contact records that a reader returns into a `Network`."""
+"""Merging the contact records that a reader returns into a `Network`, or into one for each day."""
 
 import shlex
 from collections import Counter
@@ -12,7 +12,7 @@ from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.network.building.labels import doubtful_labels
 from hpcepi.network.building.weights import PossibleWeight
-from hpcepi.network.graph import Network, decode_edges, edge_codes, label_order, weighted_by_layer
+from hpcepi.network.graph import Network, decode_edges, edge_codes, label_order, subnetwork, weighted_by_layer
 from hpcepi.network.layers import MOST_LAYERS, Layers
 from hpcepi.network.options import Reading, check_size
 from hpcepi.network.origin import Origin
@@ -21,6 +21,8 @@ from hpcepi.network.stamps import Stamps
 from hpcepi.network.timeline import Timeline
 from hpcepi.network.units import unit_seconds
 from hpcepi.options.durations import UNITS
+
+MOST_DAYS = 10_000
 
 
 @dataclass
@@ -256,3 +258,34 @@ def _merge_weights(pairs: np.ndarray, weights: np.ndarray, firsts: np.ndarray) -
         done += 1
         longer = longer[counts[longer] > done]
     return np.add.reduceat(weights, firsts), chances
+
+
+def split_days(network: Network, records: Records | None, day_length: float) -> list[Network]:
+    """Return a network for each day from the first record's to the last's, empty days included.
+
+    Days start at multiples of `day_length`. If the `records` that the network was read from are not given, its timeline
+    is used.
+    """
+    reading = replace(network._origin.options, directed=network.directed)
+    if records is None:
+        timeline = network._timeline
+        assert isinstance(timeline, Timeline)
+        pairs, reading = network.edges[timeline.contacts], Reading(directed=network.directed)
+        stamps = Stamps(timeline.times, network._origin.scale)
+        records = Records("", list(network.labels), pairs, weights=timeline.weights, stamps=stamps)
+        if network._layers:
+            records.layers, records.layer_names = timeline.layers, network._layers.names
+    assert isinstance(records.stamps, Stamps)
+    days = np.floor(records.stamps.starts / day_length)
+    days -= days.min()
+    if days.max() >= MOST_DAYS:
+        raise InputError(
+            f"The records span {days.max() + 1:,.0f} days, over the limit of {MOST_DAYS:,}. Check --day-length."
+        )
+    kept = set(network.labels)
+    labels, daily = [*records.labels, *sorted(kept.difference(records.labels))], []
+    for day in range(int(days.max()) + 1):
+        whole = build_network(replace(records.taking(days == day), labels=labels, attributes={}), reading, Origin())
+        one_day = subnetwork(whole, np.array([label in kept for label in whole.labels]))
+        daily.append(replace(one_day, attributes=network.attributes, _layers=None))
+    return daily

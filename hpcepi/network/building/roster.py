@@ -19,12 +19,11 @@ from hpcepi.network.graph import Network, subnetwork
 from hpcepi.network.options import Reading
 from hpcepi.network.readers.edge_lists.columns import Column, Role, columns_of, preview
 from hpcepi.network.readers.names import names_person, names_rows, plain
-from hpcepi.network.readers.tables.small_tables import load_table
-from hpcepi.network.readers.tables.table import TextTable, find_column, frame_table
-from hpcepi.network.readers.tables.workbooks import ROSTER_SHEETS
+from hpcepi.network.readers.tables.table import ROSTER_SHEETS, TextTable, find_column, frame_table, load_table
 from hpcepi.network.readers.values import SUMS, is_number
 
 MOST_BYTES = 2**30
+NEVER_KEYS = (Role.MEASURE, Role.CATEGORY, Role.TIME)  # unless the column is named for people
 
 
 def add_roster(network: Network, reading: Reading) -> Network:
@@ -105,15 +104,15 @@ def _has_header(table: TextTable, known: set[str]) -> bool:
     first, body = list(table.cells.iloc[0]), table.cells.iloc[1:, :256]
     matches = [len(known.intersection(body[position])) for position in body]
     key = first[matches.index(max(matches))]
-    if max(matches) and (key in known or is_number(key) or re.sub(r"\d+", "", key) in _stems(known) - {key}):
+    if max(matches) and (key in known or is_number(key) or _stem(key) in set(map(_stem, known)) - {key}):
         return False
     has_known_name = any(names_person(name) or meaning_of(name) in FACTORS for name in first)
     return has_known_name or not (any(map(is_number, first)) or known.intersection(first))
 
 
-def _stems(labels: set[str]) -> set[str]:
-    """Return the labels without their digits, such as the P of P15."""
-    return {re.sub(r"\d+", "", label) for label in labels}
+def _stem(label: str) -> str:
+    """Return a label without its digits, such as the P of P15."""
+    return re.sub(r"\d+", "", label)
 
 
 def _find_key(table: TextTable, known: set[str], reading: Reading) -> tuple[int, list[str]]:
@@ -130,7 +129,7 @@ def _find_key(table: TextTable, known: set[str], reading: Reading) -> tuple[int,
     candidates = [
         column
         for column in columns
-        if matches[column] and (column in named or _could_be_a_key(column) or len(columns) == 1)
+        if matches[column] and (column in named or column.role not in NEVER_KEYS or len(columns) == 1)
     ]
     preferred = [column for column in named if matches[column] or misspelt[column]]
     best = max(preferred or candidates or columns, key=matches.__getitem__)
@@ -142,7 +141,7 @@ def _find_key(table: TextTable, known: set[str], reading: Reading) -> tuple[int,
 
     def is_a_rival(column: Column) -> bool:
         least = 2 * matches[best] if preferred and column not in named else matches[best] / 2
-        return matches[column] > least and _is_unique(column) and list(column.cells) != list(best.cells)
+        return matches[column] > least and column.cells.is_unique and list(column.cells) != list(best.cells)
 
     if rivals := list(filter(is_a_rival, candidates)):
         answers = {f"--people-column {rival.handle}": f"it has {matches[rival]:,} of them" for rival in (best, *rivals)}
@@ -154,14 +153,6 @@ def _find_key(table: TextTable, known: set[str], reading: Reading) -> tuple[int,
             "with --people-column. If the row numbers are their labels, add --exact-labels."
         )
     return best.position, [] if reading.exact_labels else doubts
-
-
-def _could_be_a_key(column: Column) -> bool:
-    return column.role not in (Role.MEASURE, Role.CATEGORY, Role.TIME)
-
-
-def _is_unique(column: Column) -> bool:
-    return not column.cells.duplicated().any()
 
 
 def _spelt_otherwise(column: Column, known: set[str]) -> str:

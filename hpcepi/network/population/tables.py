@@ -1,16 +1,20 @@
 """Reading the tables of a census or a survey."""
 
 import itertools
+import os
 import re
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from hpcepi.checks import flag_of
 from hpcepi.errors import InputError
-from hpcepi.network.population.inputs import YEARS, ContactMatrix, Homes, Workplaces
+from hpcepi.network.population.inputs import YEARS, ContactMatrix, Homes, Inputs, Workplaces
+from hpcepi.network.population.options import PopulationOptions
 from hpcepi.network.readers.names import plain, words
-from hpcepi.network.readers.tables.small_tables import load_cells
+from hpcepi.network.readers.tables.table import load_cells
 from hpcepi.network.readers.values import SUMS, all_known, amounts, is_number
 
 LARGEST_HOME = 100
@@ -38,6 +42,33 @@ class Bands(NamedTuple):
         """Return the band of each year of age, or −1 if it is in none."""
         years = np.arange(YEARS)
         return np.where(years < self.end, np.searchsorted(self.limits, years, "right") - 1, -1)
+
+
+def read_inputs(options: PopulationOptions) -> Inputs:
+    """Read the tables that the options give. Round numbers stand in for the others."""
+    readers: dict[str, Callable[[pd.DataFrame], Any]] = {
+        "ages": _read_ages,
+        "households": _read_homes,
+        "enrolment": _read_rates,
+        "employment": _read_rates,
+        "workplaces": _read_workplaces,
+    }
+    matrices = {
+        name: _read(f"--matrices, {name}", source, _read_matrix) for name, source in (options.matrices or {}).items()
+    }
+    given = {name: source for name in readers if (source := getattr(options, name)) is not None}
+    inputs = {name: _read(flag_of(name), source, readers[name]) for name, source in given.items()}
+    if "households" in inputs and inputs["households"].members is not None:
+        inputs.setdefault("ages", _ages_in(inputs["households"]))
+    return Inputs(matrices=matrices, **inputs)
+
+
+def _read(flag: str, source: Any, reader: Callable[[pd.DataFrame], Any]) -> Any:
+    try:
+        return reader(load_cells(source))
+    except InputError as error:
+        named = f"{flag} {source}" if isinstance(source, str | os.PathLike) else flag
+        raise InputError(f"{named}: {error}") from None
 
 
 def _without_header(cells: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:
@@ -105,12 +136,12 @@ def _banded_values(cells: pd.DataFrame) -> tuple[Bands, np.ndarray]:
     return bands, values[order]
 
 
-def read_ages(cells: pd.DataFrame) -> np.ndarray:
+def _read_ages(cells: pd.DataFrame) -> np.ndarray:
     """Return the share of the people who are of each year of age."""
     return _by_year(*_banded_values(cells))
 
 
-def ages_in(homes: Homes) -> np.ndarray:
+def _ages_in(homes: Homes) -> np.ndarray:
     """Return the share of each year of age in homes that are listed by their members."""
     assert homes.limits is not None and homes.members is not None
     return _by_year(Bands(homes.limits, max(YEARS, homes.limits[-1] + 1), True), homes.shares @ homes.members)
@@ -126,7 +157,7 @@ def _by_year(bands: Bands, people: np.ndarray) -> np.ndarray:
     return shares
 
 
-def read_rates(cells: pd.DataFrame) -> np.ndarray:
+def _read_rates(cells: pd.DataFrame) -> np.ndarray:
     """Return a rate for each year of age, with 0 for ages outside the table."""
     bands, rates = _banded_values(cells)
     if rates.max() > 1:
@@ -134,7 +165,7 @@ def read_rates(cells: pd.DataFrame) -> np.ndarray:
     return np.asarray(np.append(rates, 0)[bands.of_years()])
 
 
-def read_homes(cells: pd.DataFrame) -> Homes:
+def _read_homes(cells: pd.DataFrame) -> Homes:
     """Read homes by size or, given a column for each band of age and then a count, by their members."""
     names, rows = _without_header(cells)
     if len(names) > 2 and all(map(BAND.fullmatch, names[:-1])):
@@ -158,7 +189,7 @@ def _whole(column: pd.Series, least: int, most: int) -> np.ndarray:
     return all_known(np.where(is_valid, values, np.nan), column, f"a whole number from {least} to {most:,}").astype(int)
 
 
-def read_workplaces(cells: pd.DataFrame) -> Workplaces:
+def _read_workplaces(cells: pd.DataFrame) -> Workplaces:
     names, rows = _without_header(cells)
     if len(names) > 3:
         raise InputError("It must have the least size, the greatest and a count; or a size and a count.")
@@ -186,7 +217,7 @@ def _widened(cells: pd.DataFrame) -> pd.DataFrame:
     return load_cells(wide)
 
 
-def read_matrix(cells: pd.DataFrame) -> ContactMatrix:
+def _read_matrix(cells: pd.DataFrame) -> ContactMatrix:
     cells = _widened(cells) if len(cells) > cells.shape[1] + 1 else cells
     has_row_labels = len(cells) < cells.shape[1] or not is_number(cells.iloc[-1, 0]) or not cells.iloc[0, 0]
     has_row_labels |= len(cells) == cells.shape[1] and not is_number(cells.iloc[0, 0])

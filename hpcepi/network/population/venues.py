@@ -21,13 +21,8 @@ ROUNDS = 8  # how often pairs that came twice are drawn again
 CLOSE_ENOUGH = 0.998
 
 
-class Places(NamedTuple):
-    schools: np.ndarray  # of pupils and staff
-    classes: np.ndarray  # of pupils
-    workplaces: np.ndarray
-
-
-def make_places(ages: np.ndarray, inputs: Inputs, random: RandomState) -> Places:
+def make_places(ages: np.ndarray, inputs: Inputs, random: RandomState) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each person's school, class and workplace. Staff have a school but no class."""
     is_pupil, is_worker = (
         random.random_sample(len(ages)) < rates[ages] for rates in (inputs.enrolment, inputs.employment)
     )
@@ -46,7 +41,7 @@ def make_places(ages: np.ndarray, inputs: Inputs, random: RandomState) -> Places
         schools[teachers] = np.repeat(np.arange(len(pupils_by_school)), quotas(len(teachers), pupils_by_school))
     workers = workers[is_pupil[workers] | (schools[workers] < 0)]
     workplaces[workers] = _workplaces(len(workers), inputs.workplaces, random)
-    return Places(schools, classes, workplaces)
+    return schools, classes, workplaces
 
 
 def _classes(years: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import pytest
 
 from hpcepi import InputError
 from hpcepi.network.population.options import PopulationOptions
+from hpcepi.network.population.tables import read_inputs
 
 CONTACTS = [[1.5, 2, 0.25], [3, 4, 5], [0, 7, 8.5]]
 BANDS = ["[0,5)", "[5,10)", "10+"]
@@ -17,7 +18,7 @@ def read(name, content):
     if isinstance(content, str):
         Path("table.csv").write_text(content)
     source = "table.csv" if isinstance(content, str) else content
-    inputs = PopulationOptions.checked({name: {"work": source} if name == "matrices" else source}).inputs()
+    inputs = read_inputs(PopulationOptions.checked({name: {"work": source} if name == "matrices" else source}))
     return inputs.matrices["work"] if name == "matrices" else getattr(inputs, name)
 
 

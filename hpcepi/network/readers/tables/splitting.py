@@ -207,8 +207,8 @@ def _read_regular(text: str, separator: str, width: int) -> pd.DataFrame | None:
 
 
 def _read_any(text: str, separator: str, width: int) -> pd.DataFrame:
-    # An added header fixes the width. A row of words under it keeps pandas from making numbers of the categories.
     """Read rows of any width with pandas."""
+    # An added header fixes the width. A row of words under it keeps pandas from making numbers of the categories.
     content = (2 * (separator.join(f"column{i}" for i in range(width)) + "\n") + text).encode()
     try:
         return pd.read_csv(

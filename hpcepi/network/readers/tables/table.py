@@ -1,16 +1,23 @@
-"""Tables of text cells, from delimited text or a pandas DataFrame."""
+"""Tables of text cells, from delimited text, a workbook, Parquet or a pandas DataFrame."""
 
 import csv
+import io
+import os
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyarrow import BufferReader
 
 from hpcepi.errors import InputError
+from hpcepi.files import binary_format, damage_explained, decode, load_file
 from hpcepi.machine import check_memory
-from hpcepi.network.options import LONGEST_LINE, MOST_COLUMNS, Reading
+from hpcepi.network.options import LONGEST_LINE, MOST_COLUMNS, Reading, check_size
 from hpcepi.network.readers import names
 from hpcepi.network.readers.tables import splitting
 from hpcepi.network.readers.tables.splitting import blank_comments, find_comments, read_cells, sort_comments, tidy
@@ -19,6 +26,8 @@ from hpcepi.network.readers.values import is_number
 CELL_BYTES = 24  # the memory that a cell takes while a table is parsed
 SAMPLE_ROWS = 2000  # rows that are looked at to tell whether there is a header
 QUOTED_CELL = re.compile(r'(?<![^,;|\t\n])"[^"]{0,5000}"(?![^,;|\t\n])')  # it may hold line breaks
+CONTACT_SHEETS = ("contacts", "edges", "edgelist", "links", "ties")
+ROSTER_SHEETS = ("people", "roster", "nodes", "participants", "vertices")
 
 
 @dataclass
@@ -206,3 +215,98 @@ def find_column(table: TextTable, option: str, column: str | int) -> int:
         return int(text) - 1
     known = f" or one of {', '.join(map(repr, table.names))}" if table.names else " (the table has no header)"
     raise InputError(f"{option} names the column {column!r}, but must be a number from 1 to {width}{known}.")
+
+
+def workbook_table(content: bytes, sheet: str | None, usual_names: tuple[str, ...], reading: Reading) -> TextTable:
+    """Read the named sheet, or else the only one with cells, with a usual name or header, or with a table."""
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    for page in book.worksheets:
+        page.reset_dimensions()  # some programs write wrong ones
+    heads = {
+        page.title: list(islice(filter(any, map(_row_texts, page.iter_rows(values_only=True))), 10))
+        for page in book.worksheets
+    }
+    filled = [name for name, rows in heads.items() if rows]
+    tests: list[Any] = [
+        lambda name: len(filled) == 1,
+        lambda name: names.plain(name) in usual_names,
+        lambda name: usual_names is CONTACT_SHEETS and any(map(names.named_people, heads[name])),
+        lambda name: sum(sum(map(bool, row)) > 1 for row in heads[name]) > 1,
+    ]
+    choices = (list(filter(test, filled)) for test in ([sheet.__eq__] if sheet else tests))
+    chosen = next(filter(None, choices), [])
+    if len(chosen) != 1:
+        remedy = "Name one with --sheet" if usual_names is CONTACT_SHEETS else "Call the roster's sheet 'people'"
+        raise InputError(f"Its sheets with cells are: {', '.join(map(repr, filled)) or 'none'}. {remedy}.")
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_row_texts, book[chosen[0]].iter_rows(values_only=True)))
+    table = parse_table(text.getvalue(), reading, ",")
+    table.format = f"in the sheet {chosen[0]!r}"
+    return table
+
+
+def _row_texts(row: tuple[Any, ...]) -> list[str]:
+    whole = (int(value) if isinstance(value, float) and value.is_integer() else value for value in row)
+    return ["" if value is None else " ".join(str(value).splitlines()) for value in whole]
+
+
+def read_parquet(source: Any) -> Any:
+    """Read an Arrow table from a path or a stream, and verify its checksums if it has any."""
+    from pyarrow import parquet
+
+    file = parquet.ParquetFile(source, page_checksum_verification=True)
+    check_size(0, file.metadata.num_rows)
+    return file.read()
+
+
+def parquet_table(content: bytes) -> TextTable:
+    table = frame_table(read_parquet(BufferReader(content)).to_pandas(integer_object_nulls=True))
+    table.format = "in Parquet"
+    return table
+
+
+def load_table(
+    path: Path,
+    most_bytes: int,
+    reading: Reading,
+    sheets: tuple[str, ...] = (),
+    has_header: Callable[[TextTable], bool] | None = None,
+    what: str = "It",
+) -> TextTable:
+    """Read delimited text, a workbook or Parquet. A note about the encoding calls the file `what`.
+
+    In a workbook, a sheet named as one of `sheets` is preferred. Outside Parquet, which names its columns, the first
+    row becomes the names only if `has_header` says so.
+    """
+    file = load_file(path, most_bytes)
+    kind = binary_format(file)
+    with damage_explained(kind or "text"):
+        if kind == "parquet":
+            return parquet_table(file.content)
+        if kind == "xlsx":
+            table = workbook_table(file.content, None, sheets, reading)
+        else:
+            text, notes = decode(file.content, reading.encoding, what)
+            table = parse_table(text, reading)
+            table.notes += notes
+        if has_header:
+            take_header(table, has_header(table))
+    return table
+
+
+def load_cells(source: Any, most_bytes: int = 2**24) -> pd.DataFrame:
+    """Return a table's cells as text, indexed by line number, with any header as the first row."""
+    if isinstance(source, str | os.PathLike):
+        table = load_table(Path(source), most_bytes, Reading())
+    elif isinstance(source, dict | pd.Series):
+        table = frame_table(pd.DataFrame(list(source.items())))
+    elif isinstance(source, pd.DataFrame):
+        table = frame_table(source if isinstance(source.index, pd.RangeIndex) else source.reset_index())
+    elif isinstance(source, np.ndarray) and source.ndim == 2:
+        table = frame_table(pd.DataFrame(source))
+    else:
+        raise InputError("It must be a file, a pandas table, a dict or a two-dimensional array.")
+    cells = table.cells.astype(object)
+    return pd.concat([pd.DataFrame([table.names], columns=cells.columns), cells]) if table.names else cells
