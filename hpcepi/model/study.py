@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -103,13 +103,13 @@ class Study:
     def load(cls, plan: Plan, options: StudyOptions) -> Self:
         return cls(plan.network, options, plan.table(StudyTables, STUDY))
 
-    def arrays(self) -> dict[str, np.ndarray]:
-        """Return the study's tables as a plan stores them."""
-        return flatten_table(self.tables, STUDY)
+    def plan(self, kind: str, parameters: dict[str, Any]) -> Plan:
+        """Return a plan from which `load` gives this study."""
+        return Plan(kind, self.contacts, parameters).with_table(self.tables, STUDY)
 
     @property
     def table_bytes(self) -> int:
-        return sum(array.nbytes for array in self.arrays().values())
+        return sum(array.nbytes for array in flatten_table(self.tables, STUDY).values())
 
     @property
     def tick(self) -> float:

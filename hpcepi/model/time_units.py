@@ -118,6 +118,3 @@ def in_unit(options: Group, seconds: float) -> Group:
     if options.scenarios:
         changed["scenarios"] = {name: list(map(in_change, changes)) for name, changes in options.scenarios.items()}
     return replace(options, **changed)
-
-
-lengths_of = durations_of

@@ -53,6 +53,7 @@ class Plan:
     identity: str = field(default_factory=lambda: uuid.uuid4().hex)  # the key of the plan in workers' caches
     format_version: int = FORMAT_VERSION
     manifest: Schema | None = None  # what its folder holds, so that a stored run opens without its job
+    table_types: dict[str, type] = field(default_factory=dict)  # of a new plan's tables, by prefix; it is not stored
 
     @property
     def share_seconds(self) -> float:
@@ -67,7 +68,8 @@ class Plan:
         """Return the plan with a typed table stored under the prefix, in place of whatever was there."""
         replaced = arrays_under(self.tables, prefix)
         others = {name: array for name, array in self.tables.items() if name not in replaced}
-        return replace(self, tables=others | flatten_table(table, prefix))
+        types = self.table_types | {prefix: type(table)}
+        return replace(self, tables=others | flatten_table(table, prefix), table_types=types)
 
     def with_shares(self, seconds: float) -> "Plan":
         return replace(self, layout=self.layout | {"share_seconds": seconds})
@@ -138,7 +140,8 @@ def plan_from_arrays(arrays: NamedArrays) -> Plan:
     header = json.loads(arrays["header"].tobytes())
     check_format(header["format_version"])
     labels, directed, columns, origin = header.pop("network")
-    stored = load_table(_NetworkArrays, {f"network.{name}": array for name, array in arrays.items()}, "network")
+    of_network = (name for name in arrays if name.partition(".")[0] in _NetworkArrays._fields)
+    stored = load_table(_NetworkArrays, {f"network.{name}": arrays[name] for name in of_network}, "network")
     network = Network(
         labels=tuple(labels),
         edges=stored.edges,
@@ -169,6 +172,16 @@ def differences(stored: Plan, asked: Plan, ignoring: tuple[str, ...] = ()) -> li
         there, here = stored.parameters.get(name), asked.parameters.get(name)
         if there != here:
             phrases.append(f"{name} is {there!r:.60} there and {here!r:.60} here")
-    if not (phrases or are_same_model(stored.tables, asked.tables)):
+    if not (phrases or _has_tables_of(stored, asked)):
         phrases.append("the same options gave another model then, which has since been corrected")
     return phrases
+
+
+def _has_tables_of(stored: Plan, asked: Plan) -> bool:
+    """Return whether the stored tables equal the request's, once they have been loaded and flattened as those were."""
+    try:
+        for prefix, table_type in asked.table_types.items():
+            stored = stored.with_table(stored.table(table_type, prefix), prefix)
+    except KeyError:  # The stored plan is of a model that had no such table.
+        return False
+    return are_same_model(stored.tables, asked.tables)

@@ -23,6 +23,8 @@ from typing import Annotated, Any, TypeVar, Union, get_args, get_origin, get_typ
 
 import numpy as np
 
+from hpcepi.errors import InputError
+
 Bools = Annotated[np.ndarray, np.bool_]
 Floats = Annotated[np.ndarray, np.float64]
 Int32s = Annotated[np.ndarray, np.int32]
@@ -75,14 +77,13 @@ def without_prefix(arrays: Mapping[str, np.ndarray], prefix: str) -> NamedArrays
 
 
 def are_same_model(stored: NamedArrays, asked: NamedArrays) -> bool:
-    """Return whether a stored plan holds the arrays of a request, but for the last bits, which vary by machine."""
+    """Return whether two sets of flattened tables are equal, but for bounds and for last bits that vary by machine."""
 
-    def agrees(name: str, array: np.ndarray) -> bool:
-        if name not in stored:
-            return not array.size
-        return stored[name].shape == array.shape and np.allclose(stored[name], array, 1e-6, 0, equal_nan=True)
+    def agrees(name: str) -> bool:
+        there, here = stored.get(name, PLACEHOLDER), asked.get(name, PLACEHOLDER)
+        return there.shape == here.shape and np.allclose(there, here, 1e-6, 0, equal_nan=True)
 
-    return all(agrees(name, array) for name, array in asked.items() if not name.endswith("_bound"))
+    return all(agrees(name) for name in stored.keys() | asked.keys() if not name.endswith("_bound"))
 
 
 @cache
@@ -156,18 +157,20 @@ def _load(kind: Any, arrays: NamedArrays, path: str) -> Any:
     kind = _without_none(kind)
     if not (arrays or get_origin(kind) in CONTAINERS or hasattr(kind, "_fields")):
         raise KeyError(f"The plan has no {path}, which has no default.")
+    children = _children(arrays, path)
     if isinstance(columns := _element_type(kind), Columns):
+        _refuse_unknown(path, children.keys() - columns.defaults.keys())
         records = columns.filled(tuple(arrays[path].tolist()))
         for name, default in columns.defaults.items():
             records[name] = arrays.get(f"{path}.{name}", default)
         return records
     if _is_array(kind):
         return np.require(arrays[path], _element_type(kind), ["C", "W", "A"])
-    children = _children(arrays, path)
     if get_origin(kind) in CONTAINERS:
         entries = {key: _load(get_args(kind)[-1], child, f"{path}.{key}") for key, child in children.items()}
         return entries if get_origin(kind) is dict else [entries[str(place)] for place in range(len(entries))]
     if issubclass(kind, tuple):
+        _refuse_unknown(path, children.keys() - _field_types(kind).keys())
         fields = {
             name: _load(field_type, children.get(name, {}), f"{path}.{name}")
             for name, field_type in _field_types(kind).items()
@@ -175,6 +178,12 @@ def _load(kind: Any, arrays: NamedArrays, path: str) -> Any:
         }
         return kind(**fields)
     return arrays[path].tobytes().decode() if kind is str else kind(arrays[path].item())
+
+
+def _refuse_unknown(path: str, names: set[str]) -> None:
+    """Refuse fields that a later version has added and set, since going on without them would change the model."""
+    if names:
+        raise InputError(f"The run's plan has {path}.{min(names)}, which this hpcepi does not know. Upgrade hpcepi.")
 
 
 def _children(arrays: NamedArrays, path: str) -> dict[str, NamedArrays]:

@@ -7,7 +7,9 @@ from typing import Annotated, NamedTuple
 import numpy as np
 import pytest
 
+import hpcepi
 from hpcepi.store.encoding import decode_part, encode_part
+from hpcepi.store.plan import Plan, differences
 from hpcepi.store.tables import Columns, Floats, Int64s, UInt32s, flatten_table, load_table
 
 RULES = Columns({"kind": 0, "factor": 1.0, "once": False})
@@ -48,6 +50,7 @@ class Later(NamedTuple):
     ages: Floats = np.ones(2)
     scenario: Scenario = Scenario()
     state: Scenario | None = None
+    scale_bound: float = 1.0
 
 
 def stored(table):
@@ -103,3 +106,28 @@ def test_what_would_not_come_back_is_refused():
         flatten_table(Named({"a.b": 1}), "job")
     with pytest.raises(KeyError, match=r"no job\.rules"):
         load_table(Earlier, stored(Scenario()), "job")
+
+
+@pytest.mark.parametrize(
+    ("deaths", "capacity", "unknown"), [(0.5, 2**52, "job.deaths"), (0.25, 3, "job.rules.capacity")]
+)
+def test_an_earlier_version_refuses_a_later_field_only_if_it_is_set(deaths, capacity, unknown):
+    rules = LONGER_RULES.filled(2)
+    assert len(load_table(Earlier, stored(Later(rules)), "job").rules) == 2
+    rules["capacity"][1] = capacity
+    with pytest.raises(hpcepi.InputError, match=f"has {unknown}, which this hpcepi does not know"):
+        load_table(Earlier, stored(Later(rules, deaths)), "job")
+
+
+def test_plans_differ_by_any_field_but_a_bound_whichever_has_the_default():
+    plan = Plan("job", hpcepi.read_network("paw"), {})
+
+    def with_fields(**fields):
+        return plan.with_table(Later(LONGER_RULES.filled(1), **fields), "job")
+
+    usual, spelt_out = with_fields(), with_fields()
+    spelt_out.tables["job.deaths"] = np.array(0.25)  # as a migration may leave it
+    for same in plan.with_table(Earlier(RULES.filled(1)), "job"), spelt_out, with_fields(scale_bound=2.0):
+        assert not differences(same, usual)
+    assert differences(usual, with_fields(deaths=0.5)) and differences(with_fields(deaths=0.5), usual)
+    assert differences(plan, usual)

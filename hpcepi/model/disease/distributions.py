@@ -257,7 +257,3 @@ def _discrete(name: str, points: dict[float, float]) -> Distribution:
         time_at=lambda given: times[np.searchsorted(hazards[1:], given, "right")],
         atoms=times.tolist(),
     )
-
-
-Law = Distribution
-parse_law, parse_length, TIME_IN_A_LAW = parse_distribution, duration_distribution, TIME_IN_TEXT

@@ -96,10 +96,6 @@ class Disease:
         )
 
     @property
-    def law(self) -> Distribution | None:
-        return self.delay
-
-    @property
     def latency(self) -> Distribution:
         return self.latent or fixed_distribution(self.latent_period)
 

@@ -58,7 +58,7 @@ def _time_survived(duration: Distribution, starts: np.ndarray, ends: np.ndarray)
     return np.asarray(np.exp(-duration.hazard(times.ravel())).reshape(times.shape).mean(axis=1) * (ends - starts))
 
 
-def last_step_chances(caps: np.ndarray, period: Distribution | None) -> np.ndarray:
+def _last_step_chances(caps: np.ndarray, period: Distribution | None) -> np.ndarray:
     """Return the chance that the step in which each cap falls counts, given that the period includes that step."""
     whole = np.floor(caps)
     if period is None or period.is_exponential:
@@ -71,5 +71,5 @@ def early_end_chances(caps: np.ndarray, period: Distribution | None) -> np.ndarr
     """Return the chance that each cap, once rounded up to whole steps, is one step shorter. That keeps its mean."""
     distinct, places = np.unique(caps, return_inverse=True)
     is_fractional, chances = np.ceil(distinct) > distinct, np.zeros(len(distinct))
-    chances[is_fractional] = 1 - last_step_chances(distinct[is_fractional], period)
+    chances[is_fractional] = 1 - _last_step_chances(distinct[is_fractional], period)
     return np.asarray(chances[places])

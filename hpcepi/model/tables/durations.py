@@ -92,6 +92,3 @@ def delay_table(delay: Distribution, longest: float, tick: float, subticks_per_t
     rises = np.diff(hazards, prepend=0) > 0
     delays = np.rint(np.minimum(times[rises] / tick * subticks_per_tick, FOREVER)).astype(np.int64)
     return DelayTable(delays, np.append(0, hazards[rises]))
-
-
-LengthTables = DurationTables

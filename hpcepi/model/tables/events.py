@@ -35,7 +35,7 @@ MOST_IMPORTS = 10**9  # exposures from outside, in one outbreak
 
 
 class EventTables(NamedTuple):
-    """What the engine of events needs beyond the network and the options. Its times are in its own, finer ticks."""
+    """What the engine of events needs beyond the network and the options. Its times are in subticks."""
 
     subticks_per_tick: int  # These four are as in `Timing`.
     until: int
@@ -97,12 +97,8 @@ class EventModels:
 
 def needing_events(options: StudyOptions, interventions: list[Intervention]) -> list[str]:
     """Return what only the engine of events can honour, in the user's words."""
-    live = (
-        f"{action} in the scenario {change.scenario!r}"
-        for scenario in interventions
-        for action, change in scenario.live
-    )
-    return [*options.needing_events(), *live]
+    live = [rule for intervention in interventions for rule in intervention.live]
+    return [*options.needing_events(), *(f"{action} in the scenario {change.scenario!r}" for action, change in live)]
 
 
 def timescale_of(network: Network, options: StudyOptions, tick: float) -> Timescale:
@@ -124,10 +120,10 @@ def event_tables(
     model, timescale = models[0], timescale_of(network, options, tick)
     _, in_steps, origin, day = timescale
     subticks_per_tick = 1 if in_steps else SUBTICKS_PER_TICK
-    lengths = DurationTables(timescale.tick, in_steps)
-    for law in model.latency, model.incubation or fixed_distribution(0), model.period, model.immunity:
-        lengths.add(law)
-    until = min(lengths.ticks(options.until or math.inf) + origin, FOREVER - 1)
+    durations = DurationTables(timescale.tick, in_steps)
+    for stage in model.latency, model.incubation or fixed_distribution(0), model.period, model.immunity:
+        durations.add(stage)
+    until = min(durations.ticks(options.until or math.inf) + origin, FOREVER - 1)
     if options.until and until == FOREVER - 1:
         raise InputError(
             f"--until is over {FOREVER // subticks_per_tick:,} ticks, the most that can be followed. Shorten it."
@@ -139,16 +135,16 @@ def event_tables(
         period = float(model.period.time_at(np.array([WIDEST]))[0]) if model.period else math.inf
         delays = delay_table(model.delay, min(period, options.until or math.inf), tick, subticks_per_tick)
     for intervention in interventions:
-        builder = PolicyBuilder(model, timescale, lengths, until, usual / timescale.tick, ranker)
+        builder = PolicyBuilder(model, timescale, durations, until, usual / timescale.tick, ranker)
         policies.append(make_policy(network, intervention, builder))
     return EventTables(
         subticks_per_tick=subticks_per_tick,
         until=until,
-        day=max(lengths.ticks(day), 1),
-        isolation_unit=1.0 if in_steps else 10.0 ** (math.floor(math.log10(usual)) - DIGITS) / lengths.tick,
+        day=max(durations.ticks(day), 1),
+        isolation_unit=1.0 if in_steps else 10.0 ** (math.floor(math.log10(usual)) - DIGITS) / durations.tick,
         exposure_bound=_exposure_bound(model, policies),
         numbers=numbers_of(options, timescale),
-        history=_history(model, lengths),
+        history=_history(model, durations),
         policies=policies,
         rates=[_exposure_rates(network, level, options.temporal) for level in models],
         delays=delays,
@@ -177,15 +173,15 @@ def _check_size(network: Network, options: StudyOptions, model: Disease, day: fl
         raise InputError(f"--first-cases is {first:,}, but there are only {candidates:,} people to draw from.")
 
 
-def _history(model: Disease, lengths: DurationTables) -> NaturalHistory:
+def _history(model: Disease, durations: DurationTables) -> NaturalHistory:
     """Return the course of an infection. The rules must already have added their durations."""
-    edges = np.clip(model.profile.edges / lengths.tick, -FOREVER, FOREVER) if model.profile else np.zeros(0)
+    edges = np.clip(model.profile.edges / durations.tick, -FOREVER, FOREVER) if model.profile else np.zeros(0)
     return NaturalHistory(
-        *lengths.arrays(),
+        *durations.arrays(),
         period_scales=NO_RATES,
         has_incubation=model.incubation is not None,
         reinfects=model.immunity is not None,
-        profile_edges=(np.ceil(edges - 1e-6) if lengths.in_steps else np.rint(edges)).astype(np.int64),
+        profile_edges=(np.ceil(edges - 1e-6) if durations.in_steps else np.rint(edges)).astype(np.int64),
         profile=np.array(model.profile.factors if model.profile else (), float),
     )
 

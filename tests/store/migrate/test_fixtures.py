@@ -27,7 +27,7 @@ from hpcepi.store import plan
 from hpcepi.store.migrate.corrections import correction
 from hpcepi.store.plan import FORMAT_VERSION
 
-FORMATS = range(1, 4)
+FORMATS = range(1, FORMAT_VERSION + 1)
 STORED = [(name, version) for name in RUNS for version in FORMATS if has_fixture(name, version)]
 FINISHED = pytest.mark.parametrize(("name", "version"), [run for run in STORED if run[0] != "mit-unfinished"])
 CORRECTED = {("mit-recovery", 1): "same number of people", ("mit-temporal", 2): "random start"}
@@ -51,7 +51,7 @@ def assert_has_values(result, frozen, exactly=True):
 
 
 def test_every_kind_has_a_fixture():
-    assert {hpcepi.open_run(unpack(name, FORMATS[-1])).attrs["kind"] for name in RUNS} == set(ANALYSES)
+    assert {hpcepi.open_run(unpack(name, FORMAT_VERSION)).attrs["kind"] for name in RUNS} == set(ANALYSES)
 
 
 @FINISHED
@@ -92,7 +92,7 @@ def test_its_command_finds_it_done_and_in_the_same_order(name, version):
     else:
         result = compute(name, out=path, **({"show": None} if version < 3 else {}))
         assert_has_values(result, frozen)
-        today = hpcepi.open_run(unpack(name, FORMATS[-1], "today.zarr"))
+        today = hpcepi.open_run(unpack(name, FORMAT_VERSION, "today.zarr"))
         assert [variable for variable in today if variable in result and variable != "samples_done"] == [
             variable for variable in result if variable != "samples_done"
         ]

@@ -12,7 +12,7 @@ from hpcepi.runtime.job import Job
 from hpcepi.store.plan import FORMAT_VERSION
 from hpcepi.store.runs import DiskRun
 
-STOPPED = [(name, version) for name in STOPPED_RUNS for version in range(3, 4)]
+STOPPED = [(name, version) for name in STOPPED_RUNS for version in range(3, FORMAT_VERSION + 1)]
 OTHER_BOUND = ("scaled-windows", 3)  # It bounded its scales by their product, and so drew other attempts.
 
 
