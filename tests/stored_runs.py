@@ -231,6 +231,11 @@ STOPPED_RUNS = {
             "observed": {"date": ["2026-03-01", "2026-03-02", "2026-03-03", "2026-03-04"], "cases": [1, 1, 0, 1]},
         },
     ),
+    "fit-to-outcomes": (
+        hpcepi.fit_outbreak,
+        {"observed": {"id": list("abcd"), "infected": [1, 1, 0, 1]}, "vary": VARY, "infectious_period": 3}
+        | {"samples": 2000, "draws": 50, "accept_poor_fit": True},
+    ),
     "recorded-days": (
         hpcepi.compare_testing,
         {"network": RECORDS, "day_length": 4, "beta": 0.4, "tests": [1], "runs": 3, "days": 5},

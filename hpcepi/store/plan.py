@@ -140,7 +140,8 @@ def plan_from_arrays(arrays: NamedArrays) -> Plan:
     header = json.loads(arrays["header"].tobytes())
     check_format(header["format_version"])
     labels, directed, columns, origin = header.pop("network")
-    of_network = (name for name in arrays if name.partition(".")[0] in _NetworkArrays._fields)
+    of_network = {name for name in arrays if name.partition(".")[0] in _NetworkArrays._fields}
+    of_network.discard("timeline.dated")  # which format 2 has here, and also in the network's origin
     stored = load_table(_NetworkArrays, {f"network.{name}": arrays[name] for name in of_network}, "network")
     network = Network(
         labels=tuple(labels),

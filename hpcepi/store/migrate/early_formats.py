@@ -1,6 +1,7 @@
 """Bring the attributes and plans of formats 1 and 2 to format 3, and recover the manifests that they lack."""
 
 import json
+import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -114,12 +115,22 @@ def _tables_in_format_3(plan: Plan) -> NamedArrays:
     """Return the arrays of a plan of format 1 or 2 as format 3 named them."""
     if plan.kind in ("mit", "rank") and plan.tables:
         return _one_scenario(plan.tables, plan)
-    arrays = dict(plan.tables)
+    arrays = _without_copies_of_the_baseline(plan.tables)
     if plan.kind in POOLED:
         for measure in {"mict", "reach"} & plan.layout.keys():
             study = _one_scenario(without_prefix(plan.tables, f"{measure}."), plan)
             arrays |= {f"{measure}/{name}": array for name, array in study.items()}
     return arrays
+
+
+def _without_copies_of_the_baseline(arrays: NamedArrays) -> NamedArrays:
+    """Return the arrays without the `LEVEL.SCENARIO.NAME` ones of each scenario whose exposures are the baseline's."""
+    by_level = [match for name in arrays if (match := re.fullmatch(r"(\d+)\.(\d+)\.(\w+)", name))]
+    distinct = {
+        match[2] for match in by_level if not np.array_equal(arrays[match[0]], arrays[f"{match[1]}.0.{match[3]}"])
+    }
+    copies = {match[0] for match in by_level if match[2] not in {"0", *distinct}}
+    return {name: array for name, array in arrays.items() if name not in copies}
 
 
 def _one_scenario(arrays: NamedArrays, plan: Plan) -> NamedArrays:

@@ -63,6 +63,8 @@ def upgraded_tables(plan: Plan) -> NamedArrays:
     upgraded = _study(arrays, "study") | _renamed(arrays, OTHER_NAMES.get(plan.kind, {}))
     if "fit.settings" in arrays:
         upgraded |= _columns("fit", FIT_SETTINGS, arrays["fit.settings"])
+        if len(arrays["fit.spans"]):  # A line list watches everyone, which now goes without saying.
+            del upgraded["fit.watched"]
     for measure in "mict", "reach":  # by which `vaccinate` ranks people, each from a separate study
         upgraded |= _study(without_prefix(arrays, f"{measure}/"), f"vaccinate.measures.{measure}")
     return upgraded

@@ -34,6 +34,7 @@ CORRECTED = {("mit-recovery", 1): "same number of people", ("mit-temporal", 2): 
 CORRECTED |= {(name, version): "the one model" for name in ("testing", "sis") for version in (1, 2)}
 CORRECTED["fit", 3] = "outbreaks that die out"
 OTHER_DEFAULTS = {("outbreak-temporal", 2), ("outbreak-events", 3)}  # no command asks for them today
+RULE_COSTS = ("detected", "tests_used", "time_confined")
 FROZEN = json.loads((FIXTURES / "frozen.json").read_text())
 
 
@@ -93,9 +94,10 @@ def test_its_command_finds_it_done_and_in_the_same_order(name, version):
         result = compute(name, out=path, **({"show": None} if version < 3 else {}))
         assert_has_values(result, frozen)
         today = hpcepi.open_run(unpack(name, FORMAT_VERSION, "today.zarr"))
-        assert [variable for variable in today if variable in result and variable != "samples_done"] == [
-            variable for variable in result if variable != "samples_done"
-        ]
+        # A run of format 3 on the engine of events had the costs of rules even if it had no rules.
+        gone = ("samples_done", *(RULE_COSTS if (name, version) == ("outbreak-varied", 3) else ()))
+        in_order = [variable for variable in result if variable.removesuffix("_se") not in gone]
+        assert [variable for variable in today if variable in result and variable != "samples_done"] == in_order
     assert snapshot(path) == before
 
 
