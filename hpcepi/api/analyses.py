@@ -29,11 +29,6 @@ from hpcepi.runtime.options import Execution
 def infection_times(network: NetworkLike, **given: Any) -> Dataset:
     """Estimate how soon an infection that starts with each person reaches every other.
 
-    Parameters
-    ----------
-    network
-        Anything that `as_network` takes.
-
     Returns
     -------
     xarray.Dataset
@@ -54,11 +49,6 @@ def simulate_outbreaks(network: NetworkLike, **given: Any) -> Dataset:
     """Estimate how likely and how large an outbreak is, and what each scenario would change.
 
     All scenarios share their draws. docs/outbreaks.md describes them, and the levels.
-
-    Parameters
-    ----------
-    network
-        Anything that `as_network` takes.
 
     Returns
     -------
@@ -85,11 +75,6 @@ def fit_outbreak(network: NetworkLike, **given: Any) -> Dataset:
 
     docs/fitting.md describes the data and the method.
 
-    Parameters
-    ----------
-    network
-        Anything that `as_network` takes.
-
     Returns
     -------
     xarray.Dataset
@@ -114,11 +99,6 @@ def choose_vaccinations(network: NetworkLike, **given: Any) -> Dataset:
 
     docs/vaccination.md describes the policies.
 
-    Parameters
-    ----------
-    network
-        Anything that `as_network` takes.
-
     Returns
     -------
     xarray.Dataset
@@ -137,11 +117,6 @@ def choose_vaccinations(network: NetworkLike, **given: Any) -> Dataset:
 @takes(ExactOptions, Reading, Showing, Execution)
 def exact_infection_times(network: NetworkLike, **given: Any) -> Dataset:
     """Solve for mean infection times exactly, on a network whose biconnected components are small.
-
-    Parameters
-    ----------
-    network
-        Anything that `as_network` takes.
 
     Returns
     -------
@@ -164,11 +139,6 @@ def transition_matrix(network: NetworkLike, **given: Any) -> tuple[csr_array, li
 
     The states are those that an outbreak can reach. Every state comes before the states that it can move to.
 
-    Parameters
-    ----------
-    network
-        Anything that `as_network` takes.
-
     Examples
     --------
     >>> matrix, states = transition_matrix("path:2", beta=0.25)
@@ -190,11 +160,6 @@ def rank(network: NetworkLike, **given: Any) -> Dataset:
 
     An option that no chosen measure uses is refused. docs/ranking.md describes the measures.
 
-    Parameters
-    ----------
-    network
-        Anything that `as_network` takes.
-
     Returns
     -------
     xarray.Dataset
@@ -212,11 +177,6 @@ def rank(network: NetworkLike, **given: Any) -> Dataset:
 @takes(WalkOptions, Reading, Showing, Execution)
 def passage_times(network: NetworkLike, **given: Any) -> Dataset:
     """Compute the mean first passage times of a random walk, with its stationary distribution and Kemeny's constant.
-
-    Parameters
-    ----------
-    network
-        Anything that `as_network` takes.
 
     Returns
     -------

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 import textwrap
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -10,6 +11,8 @@ from hpcepi.errors import InputError
 from hpcepi.options.groups import Option, Options, declared
 
 Result = TypeVar("Result")
+PARAMETERS = "Parameters\n----------\n"
+NETWORK = "network\n    Anything that `as_network` takes."
 
 
 def takes(*groups: type[Options]) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
@@ -40,11 +43,14 @@ def _keyword(name: str, option: Option) -> inspect.Parameter:
 
 
 def _documented(docstring: str, options: dict[str, Option]) -> str:
-    """Return the docstring with the options added at the end of its Parameters."""
+    """Return the docstring with the options at the end of its Parameters. If it has none, it takes a network."""
     indent = " " * 4
     entries = [
         f"{name}\n{textwrap.indent(textwrap.fill(option.help, 108), indent)}" for name, option in options.items()
     ]
-    start, heading, rest = docstring.partition("Parameters\n----------\n")
+    if PARAMETERS not in docstring:
+        description, *sections = re.split(r"\n\n(?=\w+\n-+\n)", docstring)
+        docstring = "\n\n".join([description, PARAMETERS + NETWORK, *sections])
+    start, heading, rest = docstring.partition(PARAMETERS)
     written, gap, end = rest.partition("\n\n")
     return start + heading + "\n".join([written, *entries]) + gap + end

@@ -35,7 +35,7 @@ from hpcepi.report.common.people import Roster, showing
 from hpcepi.report.common.replay import replay_text
 from hpcepi.report.common.text import ONE_ERROR, Cell, Summary, Table, capital, rank_interval
 from hpcepi.report.summary import correction_note, few_events_note, summarise, wording_of
-from hpcepi.report.testing.assumptions import testing_assumptions
+from hpcepi.report.testing import testing_assumptions
 from hpcepi.store.datasets import is_whole, plan_of
 
 MEMOS = dict.fromkeys(("outbreak", "vaccinate", "fit"), assumptions) | {"testing": testing_assumptions}
@@ -267,7 +267,7 @@ def _unused_options(attributes: Summary) -> set[str]:
         unused |= {"delay", "tick"}  # the records take their place
     if priors := options_of(attributes).vary:
         unused |= {"vary", *priors}
-    if attributes["kind"] == "fit" and parameters["observation"] != "outcomes":
+    if "observed_intervals" in attributes:  # a fit to data over time
         unused |= {"until", "forecast"}  # the answer gives both
     if attributes["kind"] == "rank":
         needed = {option for name in parameters["by"] for option in MEASURES[name].options}

@@ -4,9 +4,8 @@ import numpy as np
 import xarray as xr
 from scipy.stats import norm
 
-from hpcepi.reproduce.notebook import Notebook
 from hpcepi.reproduce.scenario_files import run_batches
-from hpcepi.reproduce.verdicts import Measured
+from hpcepi.reproduce.verdicts import Measured, Notebook
 
 PEOPLE = 468
 TOLERANCE = 4  # percentage points

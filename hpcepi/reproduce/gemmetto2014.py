@@ -8,9 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from hpcepi.options.durations import UNITS
-from hpcepi.reproduce.notebook import Notebook
 from hpcepi.reproduce.scenario_files import further_batches, run_batches
-from hpcepi.reproduce.verdicts import BELOW_ZERO, Measured
+from hpcepi.reproduce.verdicts import BELOW_ZERO, Measured, Notebook
 
 RECORD_SECONDS = 20
 PUBLISHED = {  # each scenario in words; the % of outbreaks above a tenth; and their mean size

@@ -10,12 +10,11 @@ import xarray as xr
 from hpcepi.api.analyses import arrival_times
 from hpcepi.api.networks import as_network
 from hpcepi.network.graph import Network
-from hpcepi.report.arrival.charts import distances_chart
+from hpcepi.report.arrival import distances_chart
 from hpcepi.report.common.charts.drawing import new_figure
 from hpcepi.report.common.headings import DISTANCES
 from hpcepi.report.common.text import Z
-from hpcepi.reproduce.notebook import Notebook
-from hpcepi.reproduce.verdicts import ABOVE_ZERO, Measured, Range
+from hpcepi.reproduce.verdicts import ABOVE_ZERO, Measured, Notebook, Range
 
 SAO_PAULO = "GRU"
 PUBLISHED = {"sp": 0.96, "rw": 0.99}  # R² with the arrival from São Paulo, on the world network

@@ -1,22 +1,19 @@
 """The reproduction of Ide et al. (2014), on which centralities predict and control SIS."""
 
 from collections.abc import Callable
-from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.figure import Figure
 
 from hpcepi.api.analyses import simulate_sis
 from hpcepi.api.networks import NetworkLike, as_network
 from hpcepi.network.graph import Network
 from hpcepi.ranking.spectral import spectral_radius
-from hpcepi.report.common.charts.drawing import legend_below, new_figure
+from hpcepi.report.common.charts.drawing import legend_below, new_panels
 from hpcepi.report.common.headings import measure_words
-from hpcepi.reproduce.notebook import Notebook
-from hpcepi.reproduce.verdicts import ABOVE_ZERO, Measured, lead
+from hpcepi.reproduce.verdicts import ABOVE_ZERO, Measured, Notebook, lead
 
 MEASURES = ["degree", "eigenvector", "nac", "idec"]
 SCORES = [0.5, 0.6, 0.7, 0.8, 0.9, 1, 2]  # multiples of the critical ratio
@@ -124,14 +121,6 @@ def _variant(name: str, is_capped: bool) -> str:
     return "; ".join(words for words, applies in departures.items() if applies)
 
 
-def _panel_for_each(networks: dict[str, Draw]) -> tuple[Figure, list[Any]]:
-    rows = -(-len(networks) // 2)
-    figure, panels = new_figure(2, rows, 3.2 * rows + 0.4)
-    for axes in panels[len(networks) :]:
-        axes.set_axis_off()
-    return figure, panels[: len(networks)]
-
-
 def _sweep(network: Network, seed: int, recovery: float, by_mean_field: bool) -> xr.Dataset:
     if by_mean_field:
         return simulate_sis(network, ratios=np.divide(SCORES, spectral_radius(network)), recovery=recovery, seed=seed)
@@ -139,7 +128,7 @@ def _sweep(network: Network, seed: int, recovery: float, by_mean_field: bool) ->
 
 
 def _correlations(book: Notebook, networks: dict[str, Draw]) -> None:
-    figure, panels = _panel_for_each(networks)
+    figure, panels = new_panels(len(networks), columns=2, row_height=3.2, margin=0.4)
     for axes, (name, draw) in zip(panels, networks.items(), strict=True):
         runs = {
             reading: [_sweep(draw(seed), seed, *setup) for seed in range(book.samples(40 if reading == USUAL else 10))]
@@ -179,7 +168,7 @@ def _judge_row(book: Notebook, name: str, score: float, ours: dict[str, pd.DataF
 
 
 def _budgets(book: Notebook, networks: dict[str, Draw]) -> None:
-    figure, panels = _panel_for_each(networks)
+    figure, panels = new_panels(len(networks), columns=2, row_height=3.2, margin=0.4)
     ratios = LOW_RATIOS if book.quick else RATIOS
     for axes, (name, draw) in zip(panels, networks.items(), strict=True):
         graphs = list(map(draw, range(book.samples(20))))

@@ -12,12 +12,10 @@ from hpcepi.api.analyses import exact_infection_times, infection_times, passage_
 from hpcepi.api.networks import as_network
 from hpcepi.network.graph import Network
 from hpcepi.report.common.charts.drawing import new_figure
-from hpcepi.report.common.charts.layout import lay_out
-from hpcepi.report.common.charts.networks import Colouring, draw_scores
+from hpcepi.report.common.charts.networks import Colouring, draw_scores, lay_out
 from hpcepi.report.common.headings import measure_words
-from hpcepi.report.common.text import capital
-from hpcepi.reproduce.notebook import Notebook
-from hpcepi.reproduce.verdicts import ABOVE_ZERO, Measured, Range, lead
+from hpcepi.report.common.text import Z, capital
+from hpcepi.reproduce.verdicts import ABOVE_ZERO, Measured, Notebook, Range, lead
 
 WALK_MEASURES = ["kemeny", "rwb", "rwc"]
 METHODS = {"steps": "Algorithm 1", "paths": "Algorithm 2"}
@@ -81,7 +79,7 @@ def _paw(book: Notebook) -> None:
         book.judge(f"Paw: largest difference in the {name}", "16 entries", worst, Range(0, 1e-9, "under 1e-9"))
     sampled = infection_times("paw", samples=100_000)
     for person, exactly, mean, error in zip("1234", exact.mict, sampled.mict, sampled.mict_se, strict=True):
-        ours = f"{float(exactly):.4f} exactly; {Measured(float(mean), 1.96 * float(error))} sampled"
+        ours = f"{float(exactly):.4f} exactly; {Measured(float(mean), Z * float(error))} sampled"
         book.show(f"Paw: covering time from {person}", "not at hand", ours, "We do not have the published values.")
 
 

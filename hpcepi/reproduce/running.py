@@ -10,12 +10,11 @@ from hpcepi.checks import one_of
 from hpcepi.errors import InputError
 from hpcepi.notices import quietly
 from hpcepi.report.common.charts.drawing import save_figure
-from hpcepi.report.common.output import output_file
+from hpcepi.report.common.output import make_output_folder, output_file
 from hpcepi.report.common.pages import Page, render
 from hpcepi.report.common.text import Table
 from hpcepi.reproduce import PAPERS
-from hpcepi.reproduce.notebook import Judged, Notebook, Unjudged
-from hpcepi.reproduce.verdicts import DIFFERS
+from hpcepi.reproduce.verdicts import DIFFERS, Judged, Notebook, Unjudged
 
 MOST_FIRST = 12  # differing results that are listed above the figures
 QUICK = "This was a --quick run. The rule is the same, but with so few samples many results cannot be judged."
@@ -31,10 +30,7 @@ def reproduce(paper: str, out: Path, data: Path | None, quick: bool, force: bool
     module = import_module(f"hpcepi.reproduce.{one_of('The paper', paper, PAPERS)}")
     if data and not data.is_dir():
         raise InputError(f"--data is {data}, but must be a folder.")
-    try:
-        out.mkdir(exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{out} cannot be made: {error.strerror}. Choose another -o.") from None
+    make_output_folder(out)
     with (
         output_file(out / "index.html", force) as page,
         output_file(out / "comparison.csv", force) as judged,

@@ -10,7 +10,7 @@ import xarray as xr
 from hpcepi.api.analyses import simulate_outbreaks
 from hpcepi.checks import flag_of
 from hpcepi.report.outbreak.charts import outbreak_charts
-from hpcepi.reproduce.notebook import Notebook
+from hpcepi.reproduce.verdicts import Notebook
 from hpcepi.store.datasets import plan_of
 
 CONTACTS, PEOPLE, SCENARIOS = "contacts.csv", "people.csv", "scenarios.toml"

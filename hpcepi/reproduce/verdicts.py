@@ -1,4 +1,4 @@
-"""The one rule by which a published claim is judged.
+"""The one rule by which a published claim is judged, and the notebook in which a reproduction records its verdicts.
 
 A claim says that some quantity lies in a range. We estimate the quantity, with a 95% interval. The claim agrees if the
 whole interval is inside the range, and differs if it is all outside. Otherwise there are too few samples.
@@ -7,14 +7,18 @@ Where the paper leaves the set-up open, we try several *readings*. A verdict sta
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from hpcepi.report.common.charts.drawing import Chart
 from hpcepi.report.common.text import capital, rounded
 
 AGREES, DIFFERS, TOO_FEW = "agrees", "differs", "too few samples"
@@ -56,6 +60,7 @@ class Range(NamedTuple):
         return cls(published - tolerance, published + tolerance, f"within {tolerance:.2g} of it")
 
 
+Ours = Measured | dict[str, Measured]  # our estimate, or one for each reading of the paper
 ABOVE_ZERO = Range(math.ulp(0), math.inf, "above 0")
 BELOW_ZERO = Range(-math.inf, -math.ulp(0), "below 0")
 
@@ -94,3 +99,80 @@ def lead(scores: pd.DataFrame, claimed: Collection[str]) -> Measured:
     gaps = scores[means[list(claimed)].idxmax()] - scores[means.drop(list(claimed)).idxmax()]
     gaps = gaps.where(gaps.abs() > 1e-9 * means.abs().max(), 0)  # rounding is no lead
     return Measured(gaps.iloc[0]) if len(gaps) == 1 else Measured.mean_of(gaps)
+
+
+class Judged(NamedTuple):
+    """A row of comparison.csv: a published result beside ours, with a verdict."""
+
+    result: str
+    published: str
+    ours: str
+    verdict: str
+    agrees_if: str
+    variant: str
+
+
+class Unjudged(NamedTuple):
+    """A row of unjudged.csv: a result that can have no verdict, with the reason."""
+
+    result: str
+    published: str
+    ours: str
+    reason: str
+
+
+class Notebook:
+    """The record of one reproduction. It passes each verdict to `say` at once, since a whole paper takes minutes."""
+
+    def __init__(self, data: Path | None, quick: bool, say: Callable[[str], None]) -> None:
+        self.folder, self.quick, self.say = data, quick, say
+        self.judged: list[Judged] = []
+        self.unjudged: list[Unjudged] = []
+        self.charts: list[Chart] = []
+        self.missing: list[str] = []
+        self.variants: list[str] = []  # our choices where the paper is silent, or where we depart from it
+        self.files: dict[str, str] = {}  # the texts of files that are handed to the user, by name
+        self.commands: list[str] = []  # the commands that run on those files
+
+    def samples(self, usual: int) -> int:
+        """Return how many batches, runs or graphs to draw."""
+        return LEAST_SAMPLES if self.quick else usual
+
+    def data(self, name: str, published: str) -> Path | None:
+        """Return the path of a real network's file. If it is missing, note where it is published and return None."""
+        if self.folder and (self.folder / name).is_file():
+            return self.folder / name
+        note = f"Left out: the parts that need {name} ({published}). Put it in the folder of --data."
+        if note not in self.missing:
+            self.missing.append(note)
+        return None
+
+    def judge(
+        self, result: str, published: str, ours: Ours, claimed: Range, detail: str = "", variant: str = ""
+    ) -> None:
+        """Record the verdict on a claim. A result that tests a `variant` of ours says nothing of the paper."""
+        readings = list(ours.values()) if isinstance(ours, dict) else [ours]
+        verdict = NOT_DETERMINED if variant else verdict_over(readings, claimed)
+        text = readings_text(ours) if isinstance(ours, dict) else str(ours)
+        if detail:
+            text += f" ({detail})"
+        self.judged.append(Judged(result, published, text, verdict, claimed.words, variant))
+        self.say("{verdict}: {result}. Published: {published}. Ours: {ours}.".format(**self.judged[-1]._asdict()))
+
+    def number(self, result: str, published: float, ours: Ours, tolerance: float, variant: str = "") -> None:
+        """Record whether our estimate is within a tolerance of a published number."""
+        self.judge(result, f"{published:.6g}", ours, Range.near(published, tolerance), variant=variant)
+
+    def show(self, result: str, published: str, ours: object, reason: str) -> None:
+        """Record a result that can neither agree nor differ, however many samples there are."""
+        self.unjudged.append(Unjudged(result, published, str(ours), reason))
+
+    def chart(self, name: str, caption: str, figure: Figure) -> None:
+        self.charts.append(Chart(name, caption, figure))
+
+    def tally(self) -> str:
+        counts = Counter(row.verdict for row in self.judged)
+        return (
+            f"Results that agree with the paper: {counts[AGREES]}. That differ: {counts[DIFFERS]}. That it does not "
+            f"determine: {counts[NOT_DETERMINED]}. With too few samples: {counts[TOO_FEW]}."
+        )

@@ -14,14 +14,11 @@ from hpcepi.api.networks import as_network
 from hpcepi.network.communities import PEOPLE, SIZE, planted_partition
 from hpcepi.network.graph import Network
 from hpcepi.report.common.charts.drawing import COLOURS, band, legend_below, new_figure
-from hpcepi.report.common.charts.layout import lay_out
-from hpcepi.report.common.charts.networks import draw_contacts
+from hpcepi.report.common.charts.networks import draw_contacts, lay_out
 from hpcepi.report.common.headings import measure_words
 from hpcepi.report.common.text import capital
-from hpcepi.report.testing.charts import testing_charts
-from hpcepi.report.testing.wording import mean_and_margin
-from hpcepi.reproduce.notebook import Notebook
-from hpcepi.reproduce.verdicts import ABOVE_ZERO, BELOW_ZERO, Measured, Range
+from hpcepi.report.testing import mean_and_margin, testing_charts
+from hpcepi.reproduce.verdicts import ABOVE_ZERO, BELOW_ZERO, Measured, Notebook, Range
 
 KEMENY = "kemeny_regularised"
 POLICIES = (KEMENY, "degree", "random")

@@ -16,8 +16,7 @@ from typer.testing import CliRunner
 import hpcepi
 from hpcepi.analyses.registry import ANALYSES
 from hpcepi.api.runs import run_analysis
-from hpcepi.cli.commands import make_app
-from hpcepi.cli.printing import show_result
+from hpcepi.cli.commands import make_app, show_result
 from hpcepi.errors import InputError
 from hpcepi.network.options import Reading
 from hpcepi.options.groups import declared

@@ -97,3 +97,13 @@ except SystemExit:
     assert not {"numba", "distributed", "xarray"} & set(sys.modules)
 """
     assert "--beta" in subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+
+
+def test_printing_a_summary_does_not_load_matplotlib():
+    code = """
+import sys, hpcepi.report.export, hpcepi.report.population
+from hpcepi.analyses.registry import ANALYSES
+from hpcepi.report.summary import wording_of
+assert all(map(wording_of, ANALYSES)) and "matplotlib" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -122,7 +122,7 @@ def curve_units(attributes: Summary, interval: float) -> tuple[Unit, str]:
     return unit, unit.name[:-1] if interval == unit.size else f"{interval / unit.size:g} {unit.name}"
 
 
-def length_text(attributes: Summary, duration: float) -> str:
+def duration_words(attributes: Summary, duration: float) -> str:
     """Return a duration in the model's time as words, such as `3 days` or `1 step`."""
     if attributes["kind"] == "testing":  # whose step is a day, whatever the unit of its records
         return f"{duration:g} {'day' if duration == 1 else 'days'}"
@@ -137,7 +137,7 @@ def horizon_words(attributes: Summary) -> str:
     options, origin = options_of(attributes), origin_of(attributes)
     if not options.may_be_stopped or attributes["kind"] not in ("mit", "rank"):
         return ""
-    limit = length_text(attributes, options.until or 0)
+    limit = duration_words(attributes, options.until or 0)
     if options.repeat_every or not options.temporal:
         return f" within {limit}"
     if not options.until or options.until >= origin.time_span:

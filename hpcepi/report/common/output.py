@@ -34,3 +34,10 @@ def output_file(out: Path, force: bool) -> Iterator[Path]:
         raise StoppedError(f"Stopped by {stop.reason}. {out} was not written.") from None
     except OSError as error:
         raise InputError(f"{out} cannot be written: {error.strerror or error}. Choose another -o.") from None
+
+
+def make_output_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be made: {error.strerror}. Choose another -o.") from None

@@ -25,6 +25,7 @@ class Units:
         self._names = list(map(str, result.variables))
         if attributes["kind"] == "fit":
             self._units |= dict.fromkeys(map(variable_name, self._varied_times), self._time)
+        if "observed_intervals" in attributes:
             self._units["time"] = _unit_of_observations(result, self._time)
 
     def of(self, name: str) -> str:
@@ -67,6 +68,14 @@ def _unit_of_observations(fit: xr.Dataset, model_time: str) -> str:
         return "days"
     if not (seconds := origin_of(fit.attrs).model_unit):
         return model_time
-    plan = plan_of(fit)
-    times = np.unique((plan.tables if plan else {}).get("fit.times", fit.coords.get("time", [])))
+    times = _observed_times(fit)
     return _unit_name(seconds * fit.attrs["interval"] / np.diff(times).min()) if len(times) > 1 else UNKNOWN_UNIT
+
+
+def _observed_times(fit: xr.Dataset) -> np.ndarray:
+    """Return the times of a fit's intervals. Its plan has them all, where a selection from the result may skip some."""
+    if (plan := plan_of(fit)) is None:
+        return np.unique(fit.coords.get("time", []))
+    from hpcepi.analyses.fit.observations.base import fit_tables  # loads numba, which no other export needs
+
+    return fit_tables(plan).times

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import PercentFormatter
 
 from hpcepi.model.options import options_of
 from hpcepi.network.graph import Network
 from hpcepi.report.common.charts.drawing import (
     COLOURS,
     Chart,
-    grid_shape,
+    grid_columns,
     legend_below,
     literal,
     name_rows,
@@ -20,6 +20,7 @@ from hpcepi.report.common.charts.drawing import (
     new_figure,
     new_panels,
     thinned,
+    whole_ticks,
 )
 from hpcepi.report.common.charts.networks import Colouring, network_chart
 from hpcepi.report.common.headings import cost_headings, curve_units, level_name, parameter_heading
@@ -179,7 +180,7 @@ def _sizes_chart(result: xr.Dataset) -> Chart:
         axes.set(xlabel="Cases", ylabel="Share of outbreaks", title=_title(level), yscale="log")
         axes.set_ylim(max(bars[bars > 0].min(), 2e-4) / 2, 1.3)
         axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        whole_ticks(axes.xaxis, 6)
     legend_below(figure, handles, _names(result))
     caption = (
         "The sizes of outbreaks, on a logarithmic scale of chance. Those to the right of the dotted line are major. "
@@ -240,10 +241,9 @@ def _levels_chart(result: xr.Dataset) -> Chart:
 def _groups_chart(level: xr.Dataset) -> Chart:
     flows, names = level["transmissions"].values, _names(level)
     groups = [literal(name) for name in level["source_group"].values]
-    columns, rows = grid_shape(len(names))
-    figure, panels = new_figure(columns, rows, 0.4 + min(4.4, 10 / columns) * rows)
+    figure, panels = new_panels(len(names), row_height=min(4.4, 10 / grid_columns(len(names))), margin=0.4)
     highest = np.nan_to_num(flows).max() or 1
-    for axes, name, table in zip(panels, names, flows, strict=False):
+    for axes, name, table in zip(panels, names, flows, strict=True):
         image = axes.imshow(table, cmap="Blues", vmin=0, vmax=highest)
         axes.set(title=name, xlabel="Infected", ylabel="Infector")
         name_ticks(axes.xaxis, groups, 20, rotation=90)
@@ -252,7 +252,5 @@ def _groups_chart(level: xr.Dataset) -> Chart:
             text = f"{cases:,.0f}" if cases >= 10 else f"{cases:.2g}" if cases >= 0.1 else ""
             colour = "white" if cases > 0.6 * highest else "black"
             axes.text(column, row, text, ha="center", va="center", fontsize=7, color=colour)
-    for axes in panels[len(names) :]:
-        axes.set_axis_off()
-    figure.colorbar(image, ax=panels, label="Mean cases in an outbreak", shrink=0.7 / rows)
+    figure.colorbar(image, ax=panels, label="Mean cases in an outbreak", shrink=0.7 / axes.get_gridspec().nrows)
     return Chart("groups", f"Who infects whom, over all outbreaks, with {_title(level)}.", figure)

@@ -26,7 +26,7 @@ def summarise(result: xr.Dataset) -> Summary:
 def _most_important(summary: Summary, variable: str, least: float = 0) -> list[str]:
     """Return the parameters whose value of this variable is clear of noise, and that no other clearly beats.
 
-    None is returned for an older stored run that lacks the variable's errors.
+    The list is empty for an older stored run that lacks the variable's errors.
     """
     uncertainty = summary["uncertainty"]
     values, errors = np.array(uncertainty[variable]), np.array(uncertainty.get(f"{variable}_se", np.inf))

@@ -3,7 +3,7 @@ import itertools
 import networkx as nx
 
 import hpcepi
-from hpcepi.report.common.charts.layout import lay_out
+from hpcepi.report.common.charts.networks import lay_out
 
 
 def test_components_are_drawn_apart():

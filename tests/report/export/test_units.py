@@ -93,3 +93,12 @@ def test_netcdf_where_space_cannot_be_allocated_as_on_macos(monkeypatch):
     result = sample("paw")
     with xr.open_dataset(written(result, "out.nc")) as stored:
         np.testing.assert_array_equal(stored.mit, result.mit)
+
+
+def test_a_selection_from_a_fit_keeps_the_unit_of_its_data():
+    model = {"vary": "beta=uniform:low=0,high=1", "infectious_period": 2, "latent_period": 0, "report_delay": 0}
+    seen = {"day": [0, 1], "cases": [1, 1]}
+    fit = hpcepi.fit_outbreak(
+        "paw", observed=seen, time_unit="d", samples=800, accept_poor_fit=True, quiet=True, **model
+    )
+    assert Units(fit).of("time") == Units(fit.isel(time=slice(0, None, 2))).of("time") == "days"

@@ -1,18 +1,26 @@
-"""What all figures share: their size and style, labels, and saving."""
+"""What all figures share: their size and style, labels, and saving.
+
+matplotlib is imported only once a figure is drawn. It is slow to load, and the modules that draw an analysis's figures
+also word the summary that its command prints.
+"""
+
+from __future__ import annotations
 
 import io
 import math
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
 
 from hpcepi.notices import printable
 from hpcepi.report.common.output import output_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, and viridis, read the same with the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -26,15 +34,18 @@ class Chart(NamedTuple):
     figure: Figure
 
 
-class _Figure(Figure):
-    def _repr_png_(self) -> bytes:
-        """Let a notebook show the figure, which otherwise needs pyplot to have been loaded."""
-        return figure_bytes(self, "png")
+def blank_figure(height: float) -> Figure:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    # This lets a notebook show the figure, which otherwise needs pyplot to have been loaded.
+    figure._repr_png_ = partial(figure_bytes, figure, "png")  # type: ignore[attr-defined]
+    return figure
 
 
 def new_figure(columns: int = 1, rows: int = 1, height: float = 3.8) -> tuple[Figure, list[Any]]:
     """Return a figure as wide as the page, and its panels row by row."""
-    figure = _Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = blank_figure(height)
     panels = figure.subplots(rows, columns, squeeze=False).ravel().tolist()
     for axes in panels:
         axes.set_prop_cycle(color=COLOURS * 2, linestyle=["-"] * len(COLOURS) + ["--"] * len(COLOURS))
@@ -42,16 +53,15 @@ def new_figure(columns: int = 1, rows: int = 1, height: float = 3.8) -> tuple[Fi
     return figure, panels
 
 
-def grid_shape(count: int) -> tuple[int, int]:
-    """Return the columns and rows of a grid for this many panels, with up to three in a row."""
-    columns = 2 if count == 4 else min(count, 3)
-    return columns, math.ceil(count / columns)
+def grid_columns(count: int) -> int:
+    return 2 if count == 4 else min(count, 3)
 
 
-def new_panels(count: int) -> tuple[Figure, list[Any]]:
-    """Return a figure with this many panels in a grid, and the panels."""
-    columns, rows = grid_shape(count)
-    figure, panels = new_figure(columns, rows, 0.7 + 2.6 * rows)
+def new_panels(count: int, columns: int = 0, row_height: float = 2.6, margin: float = 0.7) -> tuple[Figure, list[Any]]:
+    """Return a figure with this many panels in a grid, and the panels. By default a row has up to three."""
+    columns = columns or grid_columns(count)
+    rows = math.ceil(count / columns)
+    figure, panels = new_figure(columns, rows, margin + row_height * rows)
     for axes in panels[count:]:
         axes.remove()
     return figure, panels[:count]
@@ -88,6 +98,13 @@ def name_ticks(axis: Any, labels: Sequence[str], most: int, **font: Any) -> None
     axis.set_ticks(places, [labels[i] for i in places], fontsize=8, **font)
 
 
+def whole_ticks(axis: Any, most: int = 10) -> None:
+    """Put an axis's ticks only at whole numbers, with at most `most` intervals between them."""
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator(most, integer=True))
+
+
 def name_points(axes: Any, points: np.ndarray, names: Sequence[str]) -> None:
     """Name points in the two margins, with a line to each, since top-ranked people tend to lie close together."""
     from_left = np.argsort(points[:, 0], kind="stable")
@@ -100,6 +117,8 @@ def name_points(axes: Any, points: np.ndarray, names: Sequence[str]) -> None:
 
 
 def figure_bytes(figure: Figure, kind: str) -> bytes:
+    import matplotlib
+
     buffer = io.BytesIO()
     with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():  # SVG uses the viewer's fonts
         warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -1,18 +1,16 @@
-"""Figures of the network, coloured by a result or by group, and of matrices over its pairs."""
+"""Figures of the network, coloured by a result or by group, and of matrices over its pairs, with their layouts."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.collections import LineCollection
+from scipy.sparse import csgraph, csr_array
 
-from hpcepi.network.graph import Network, label_order
+from hpcepi.network.graph import Network, components, label_order, split_by
 from hpcepi.network.people import NO_GROUP
 from hpcepi.report.common.charts.drawing import COLOURS, Chart, literal, name_points, new_figure, thinned
-from hpcepi.report.common.charts.layout import community_numbers, lay_out
 from hpcepi.report.common.headings import Heading
 from hpcepi.report.common.people import Roster, attribute_heading
 
@@ -22,6 +20,9 @@ MOST_MARKS_NAMED = 40
 MATRIX_SIDE = 600
 MOST_TICKS = 40
 MARKERS = "os^Dv"  # five markers and six colours give each of 30 groups a different pair
+PIVOTS = 24  # people whose distances to everyone else give a component its first layout
+RING = 3  # a component with at most this many people is drawn as a ring
+MOST_LAID_OUT = 300  # components after this many are drawn as rings too
 
 
 class Colouring(NamedTuple):
@@ -39,6 +40,8 @@ def _dot_size(network: Network) -> float:
 
 
 def draw_contacts(axes: Any, network: Network, places: np.ndarray) -> None:
+    from matplotlib.collections import LineCollection
+
     edges = network.edges[thinned(len(network.edges), MOST_DRAWN)]
     is_dense = len(edges) > 300
     shade, width = ("0.82", 0.5) if is_dense else ("0.65", 0.8)
@@ -50,12 +53,14 @@ def draw_contacts(axes: Any, network: Network, places: np.ndarray) -> None:
 
 def draw_scores(axes: Any, network: Network, places: np.ndarray, colouring: Colouring) -> None:
     """Draw the network with a colour bar. The top-ranked people are brightest, and lie above the others."""
+    from matplotlib import colormaps
+
     values = colouring.scores.reindex(network.labels).to_numpy(float)
     is_removed = pd.Index(network.labels).isin(colouring.removed)
     people = thinned(len(network), MOST_DRAWN)
     people = people[~is_removed[people]]
     people = people[np.argsort(np.nan_to_num(values[people] * (-1 if colouring.lowest_is_best else 1), nan=-np.inf))]
-    scale = matplotlib.colormaps["viridis_r" if colouring.lowest_is_best else "viridis"].with_extremes(bad="0.6")
+    scale = colormaps["viridis_r" if colouring.lowest_is_best else "viridis"].with_extremes(bad="0.6")
     known = values[np.isfinite(values)]
     low, high = np.quantile(known, [0.01, 0.99]) if len(known) else (0, 1)
     draw_contacts(axes, network, places)
@@ -144,7 +149,7 @@ def matrix_chart(result: xr.Dataset, network: Network, name: str, heading: Headi
     values = np.concatenate([matrix.isel(source=strip).values[:, columns] for strip in strips]) / heading.unit.size
     sources = np.concatenate([matrix["source"].values[strip] for strip in strips])
     figure, (axes,) = new_figure(height=6)
-    communities = pd.Series(community_numbers(network), network.labels)
+    communities = pd.Series(_community_numbers(network), network.labels)
     rows = _arrange(axes.yaxis, sources, roster, communities)
     across = _arrange(axes.xaxis, matrix["target"].values[columns], roster, communities)
     shown = np.ma.masked_invalid(values[np.ix_(rows, across)])
@@ -223,3 +228,61 @@ def scatter_by_group(
     style |= {"linewidths": 0, "rasterized": len(x) > 500}
     dots = [axes.scatter(x[group.members], y[group.members], **group.style, **style) for group in groups]
     return dots, [group.name for group in groups]
+
+
+def lay_out(network: Network) -> np.ndarray:
+    """Return everyone's place in the plane.
+
+    Each component gets a square whose area grows with its size. The squares fill rows, from the largest down.
+    """
+    adjacency, places = network.adjacency(), np.empty((len(network), 2))
+    parts = split_by(np.arange(len(network)), components(len(network), network.edges))
+    parts.sort(key=len, reverse=True)
+    sides = np.sqrt([len(people) for people in parts])
+    sides[0] *= 2  # readers care most about the largest component
+    width = max(1.25 * np.sqrt(sides @ sides), 1.3 * sides[0])
+    left = start = top = row_height = 0.0
+    for number, (people, side) in enumerate(zip(parts, sides, strict=True)):
+        if left + side > width:
+            top += row_height
+            left, row_height = start if top < sides[0] else 0.0, 0.0
+        is_ring = len(people) <= RING or number >= MOST_LAID_OUT
+        in_square = _ring(len(people)) if is_ring else _lay_out_component(adjacency[people][:, people])
+        places[people] = (left + side / 2, -top - side / 2) + 0.45 * side * in_square
+        left += side
+        start, row_height = (start, max(row_height, side)) if number else (side, 0.0)  # rows begin beside the largest
+    return places
+
+
+def _ring(size: int) -> np.ndarray:
+    angles = 2 * np.pi * np.arange(size) / size
+    return np.asarray(np.column_stack([np.cos(angles), np.sin(angles)]) * (0.7 if size > 1 else 0))
+
+
+def _lay_out_component(adjacency: csr_array) -> np.ndarray:
+    """Return places in [−1, 1]², from hop distances to a few pivots, refined by springs if the component is small."""
+    import networkx as nx
+
+    size = adjacency.shape[0]
+    hops = csgraph.dijkstra(adjacency, False, thinned(size, PIVOTS), unweighted=True).T ** 2
+    centred = hops - hops.mean(axis=0) - hops.mean(axis=1, keepdims=True) + hops.mean()
+    places = centred @ np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1]
+    places = places / abs(places).max() + np.random.default_rng(0).normal(0, 0.008, (size, 2))
+    if size < 500:
+        graph = nx.empty_graph(size)
+        graph.add_edges_from(zip(*adjacency.nonzero(), strict=True))
+        places = np.array(list(nx.spring_layout(graph, pos=dict(enumerate(places)), iterations=60, seed=0).values()))
+    places -= (places.max(axis=0) + places.min(axis=0)) / 2
+    return np.asarray(places / abs(places).max())
+
+
+def _community_numbers(network: Network) -> np.ndarray:
+    """Number everyone's community by Louvain's method. In a network too large for that, all have the same number."""
+    import networkx as nx
+
+    numbers = np.zeros(len(network), int)
+    if 0 < len(network.edges) <= 300_000:
+        communities = nx.community.louvain_communities(nx.Graph(network.edges.tolist()), seed=0, max_level=4)
+        for number, members in enumerate(sorted(communities, key=len), 1):
+            numbers[list(members)] = -number
+    return numbers

@@ -1,4 +1,7 @@
-"""What is said about a run of `vaccinate`."""
+"""The words and the figures of a run of `vaccinate`."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -6,8 +9,11 @@ import xarray as xr
 
 from hpcepi.analyses.vaccinate.options import NONE, RANDOM, SEARCH
 from hpcepi.model.options import options_of
+from hpcepi.network.graph import Network
 from hpcepi.notices import counted
 from hpcepi.report.common.assumptions import in_force, ongoing_text
+from hpcepi.report.common.charts.drawing import COLOURS, Chart, new_figure, whole_ticks
+from hpcepi.report.common.charts.networks import marked_chart
 from hpcepi.report.common.frames import names_over
 from hpcepi.report.common.headings import level_name, measure_words
 from hpcepi.report.common.people import Roster, attribute_table, people_text
@@ -16,6 +22,7 @@ from hpcepi.report.common.text import (
     Row,
     Summary,
     Table,
+    Z,
     capital,
     exceeds_noise,
     listed,
@@ -35,7 +42,7 @@ def question(attributes: Summary) -> str:
     return f"Who should get {doses} {'dose' if doses == '1' else 'doses'} of vaccine{aim}?"
 
 
-def advised_policy(result: xr.Dataset) -> xr.Dataset:
+def _advised_policy(result: xr.Dataset) -> xr.Dataset:
     """Select the policy to advise at one number of doses: the search or, without it, the one with fewest cases."""
     if SEARCH in result["policy"].values:
         return result.sel(policy=SEARCH)
@@ -47,7 +54,7 @@ def summarise(result: xr.Dataset) -> Summary:
     budgets, attributes = [], attribute_table(result)
     for doses in result["doses"].values.tolist():
         budget = result.sel(doses=doses)
-        values, advised = {name: budget[name].values.tolist() for name in ("policy", *names)}, advised_policy(budget)
+        values, advised = {name: budget[name].values.tolist() for name in ("policy", *names)}, _advised_policy(budget)
         labels = advised["node"].values[np.flatnonzero(advised["chosen"].values)]
         people = attributes.reindex(labels).to_dict("index")
         budgets.append(
@@ -71,7 +78,7 @@ def listing(result: xr.Dataset) -> pd.DataFrame:
     for doses in result["doses"].values.tolist():
         choices = chosen.sel(doses=doses).values.T > 0
         table[f"Chosen with {counted(doses, 'dose')} by"] = [", ".join(policies[row]) for row in choices]
-        times_advised += advised_policy(result.sel(doses=doses))["chosen"].values
+        times_advised += _advised_policy(result.sel(doses=doses))["chosen"].values
     order = np.argsort(-times_advised, kind="stable")
     return table.iloc[order[np.asarray(chosen.any(["policy", "doses"]))[order]]]
 
@@ -150,3 +157,27 @@ def _people_table(budget: Row, roster: Roster) -> Table:
         return Table(title, ["Person", *roster.headings], [[label, *roster.of(label)] for label in shown], note)
     lines = [[", ".join(shown[first : first + IN_A_LINE])] for first in range(0, len(shown), IN_A_LINE)]
     return Table(title, ["People"], lines, note)
+
+
+def vaccination_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
+    yield _cases_chart(result)
+    advised = _advised_policy(result.isel(doses=-1))
+    labels = list(advised["node"].values[advised["chosen"].values > 0])
+    who = f"the {counted(len(labels), 'person', 'people')} chosen by {measure_words(advised['policy'].item())}"
+    yield marked_chart(result, network, labels, who)
+
+
+def _cases_chart(result: xr.Dataset) -> Chart:
+    figure, (axes,) = new_figure(height=4.2)
+    doses, nobody = np.append(0, result["doses"].values), result.sel(policy=NONE).isel(doses=0)
+    policies = result["policy"].values[np.argsort(-result["cases"].values[:, -1], kind="stable")]
+    for i, policy in enumerate(policies):
+        means, errors = (np.append(nobody[name], result[name].sel(policy=policy)) for name in ("cases", "cases_se"))
+        style: dict[str, Any] = {"color": COLOURS[i % 6], "marker": "s^vDP"[i % 5], "label": measure_words(policy)}
+        style |= {SEARCH: {"color": "black", "marker": "o"}, NONE: {"color": "0.6", "marker": ""}}.get(policy, {})
+        axes.errorbar(doses, means, Z * errors, markersize=4, linewidth=2 if policy == SEARCH else 1, **style)
+    axes.set(xlabel="Doses", ylabel="Mean number of cases", ylim=(0, None))
+    whole_ticks(axes.xaxis)
+    figure.legend(loc="outside right upper", frameon=False)
+    caption = "Cases against doses for each policy, with 95% intervals, on samples that no policy saw."
+    return Chart("cases", f"{caption} The lines only join the budgets that were tried.", figure)

@@ -1,20 +1,28 @@
-"""What is said about a run of `arrival`."""
+"""The words and the figures of a run of `arrival`. The figures show the outbreak from its first source."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from hpcepi.analyses.arrival.options import ArrivalOptions
+from hpcepi.analyses.arrival.places import PlaceTables
 from hpcepi.model.options import options_of
+from hpcepi.network.graph import Network
 from hpcepi.notices import counted
+from hpcepi.report.common.charts.drawing import COLOURS, Chart, legend_below, literal, name_rows, new_figure
+from hpcepi.report.common.charts.networks import Colouring, network_chart
 from hpcepi.report.common.frames import ARRIVALS, arrival_strips, names_over
 from hpcepi.report.common.headings import DISTANCES, heading_of
 from hpcepi.report.common.people import MOST_LISTED, Roster, spoken
 from hpcepi.report.common.text import TOP, Row, Summary, Table, capital, listed, number
+from hpcepi.store.datasets import plan_of
 
 MOST_SOURCES = 3  # only the first few sources get an answer and a table each
+FIRST_PLACES = 20
+STYLES = {"arrival": {"color": COLOURS[0]}, "arrival_forecast": {"color": COLOURS[1], "markerfacecolor": "none"}}
 
 
 def question(attributes: Summary) -> str:
@@ -30,7 +38,7 @@ def listing(result: xr.Dataset) -> pd.DataFrame:
     return table[table["source"] != table["target"]]
 
 
-def best_arrival_variable(values: xr.Dataset | pd.DataFrame) -> str:
+def _best_variable(values: xr.Dataset | pd.DataFrame) -> str:
     """Return the variable that best says when each place is reached: simulated, forecast, or only a distance."""
     return next(name for name in ARRIVALS if name in values)
 
@@ -53,7 +61,7 @@ def summarise(result: xr.Dataset) -> Summary:
 
 def _outbreak(source: str, rows: pd.DataFrame) -> Row:
     """Summarise one source's outbreak from its rows, which are in order of arrival."""
-    variable = best_arrival_variable(rows)
+    variable = _best_variable(rows)
     reached = rows[np.isfinite(rows[variable])]
     return {
         "source": source,
@@ -146,3 +154,56 @@ def _note(summary: Summary) -> str:
     if options.has_rates:
         note += f"The forecast is the random-walk distance over the growth rate, β − μ = {options.growth:.4g} a day. "
     return note + "`hpcepi export RUN --table arrivals` gives every place."
+
+
+def arrival_charts(result: xr.Dataset, network: Network) -> Iterator[Chart]:
+    first = result.isel(source=0)
+    variable = _best_variable(first)
+    if variable in STYLES:
+        yield _days_chart(first, variable)
+    yield distances_chart(first)
+    title = f"{heading_of(variable, result.attrs).text}, from {literal(first['source'].item())}"
+    colouring = Colouring(first[variable].to_series(), title, True, "are never reached")
+    plan = plan_of(result)
+    degrees = plan.table(PlaceTables, "arrival").degrees if plan else None
+    if degrees is None or np.isnan(degrees).any(axis=0).all():
+        yield network_chart(result, network, colouring)
+    else:
+        north, east = degrees
+        chart = network_chart(result, network, colouring, places=np.column_stack([east, north]))
+        yield chart._replace(caption=f"{chart.caption} Places are at their longitude and latitude, if those are known.")
+
+
+def _days_chart(first: xr.Dataset, variable: str) -> Chart:
+    source, roster = first["source"].item(), Roster(first)
+    others = first.drop_sel(target=source)
+    soonest = others.isel(target=np.argsort(others[variable].values, kind="stable")[:FIRST_PLACES])
+    rows, names = np.arange(soonest.sizes["target"]), [name for name in STYLES if name in first]
+    figure, (left, right) = new_figure(2, height=4.8)
+    dots = [left.plot(soonest[name].values, rows, "o", markersize=5, **STYLES[name])[0] for name in names]
+    for name in names:
+        days = np.sort(others[name].values[np.isfinite(others[name].values)])
+        right.step(np.append(0, days), np.arange(len(days) + 1), where="post", color=STYLES[name]["color"])
+    name_rows(left, [literal(roster.named(label)) for label in soonest["target"].values], fontsize=9)
+    left.set(xlabel="Arrival (days)", ylabel="Place")
+    left.grid(axis="y", color="0.92")
+    right.set(xlabel="Days since the first case", ylabel="Places reached so far (cumulative)")
+    legend_below(figure, dots, [heading_of(name, first.attrs).words for name in names])
+    caption = (
+        f"The first places to be reached from {source}, and how many have been reached by each day. That curve is "
+        "cumulative. The model has no chance in it, so there are no error bars."
+    )
+    return Chart("arrivals", caption, figure)
+
+
+def distances_chart(first: xr.Dataset) -> Chart:
+    """Plot each distance against the simulated arrival or, if there is none, two distances against each other."""
+    is_simulated = "arrival" in first
+    kinds = [kind for kind in DISTANCES if f"distance_{kind}" in first and (is_simulated or kind == "sp")]
+    name = "arrival" if is_simulated else "distance_rw"
+    figure, panels = new_figure(len(kinds))
+    for axes, kind in zip(panels, kinds, strict=True):
+        axes.scatter(first[f"distance_{kind}"].values, first[name].values, s=9, alpha=0.6, rasterized=True)
+        axes.set(xlabel=heading_of(f"distance_{kind}", first.attrs).text, ylabel=heading_of(name, first.attrs).text)
+        axes.set_title(f"R² = {float(first[f'r2_{kind}']):.3f}" if is_simulated else "", fontsize="medium")
+    return Chart("distances", f"Distances from {first['source'].item()}. Each dot is a place.", figure)

@@ -1,4 +1,4 @@
-"""Making a population, summarising it, and writing its folder."""
+"""Making a population, and writing its folder with a summary and a figure."""
 
 from __future__ import annotations
 
@@ -13,17 +13,19 @@ from hpcepi.checks import whole_number
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
 from hpcepi.network.options import MOST_PEOPLE
-from hpcepi.network.population.comparing import Comparison, compare, shortfalls
+from hpcepi.network.population.comparing import AskedAndMade, Comparison, compare, shortfalls
 from hpcepi.network.population.folders import CONTACTS, PEOPLE, town_tables
 from hpcepi.network.population.inputs import Inputs
 from hpcepi.network.population.options import LAYERS, PopulationOptions
 from hpcepi.network.population.towns import CLOSEST_FIRST, LEAST_PEOPLE, Town, make_town
 from hpcepi.notices import counted, notify, quietly, warn
-from hpcepi.report.common.output import output_file
+from hpcepi.report.common.charts.drawing import COLOURS, blank_figure, figure_bytes, name_ticks
+from hpcepi.report.common.output import make_output_folder, output_file
 from hpcepi.report.common.text import listed, table_text
 
 SUMMARY, FIGURE = "summary.txt", "summary.png"
 TABLES = ("ages", "households", "enrolment", "employment", "workplaces")
+TITLES = {"ages": "People by age", "homes": "Homes by size", "workplaces": "Workplaces by size"}
 
 
 @takes(PopulationOptions)
@@ -78,22 +80,14 @@ def _check_folder(folder: Path, force: bool) -> None:
 
 def _write(folder: Path, town: Town, comparison: Comparison, summary: str) -> None:
     """Write a town's folder. No file is replaced until all are drafted, so that two towns' files are never mixed."""
-    from hpcepi.report.common.charts.drawing import figure_bytes
-    from hpcepi.report.population.charts import made_and_asked
-
-    try:
-        folder.mkdir(exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be made: {error.strerror}. Choose another -o.") from None
+    make_output_folder(folder)
     with ExitStack() as drafts:
         for name, table in town_tables(town).items():
             table.to_parquet(
                 drafts.enter_context(output_file(folder / name, True)), index=False, write_page_checksum=True
             )
         drafts.enter_context(output_file(folder / SUMMARY, True)).write_text(summary, "utf-8")
-        drafts.enter_context(output_file(folder / FIGURE, True)).write_bytes(
-            figure_bytes(made_and_asked(comparison), "png")
-        )
+        drafts.enter_context(output_file(folder / FIGURE, True)).write_bytes(_comparison_png(comparison))
 
 
 def _summary(town: Town, comparison: Comparison, inputs: Inputs, options: PopulationOptions) -> str:
@@ -121,3 +115,34 @@ def _summary(town: Town, comparison: Comparison, inputs: Inputs, options: Popula
     if defaulted:
         lines.append(f"Round numbers, of no real place, stand in for {listed(defaulted)}.")
     return "\n".join(lines)
+
+
+def _draw_shares(axes: Any, pair: AskedAndMade) -> None:
+    axes.bar(range(len(pair.made)), 100 * pair.made, color=COLOURS[5], label="made")
+    axes.plot(100 * pair.asked, "o", color="black", markersize=4, label="asked")
+    axes.spines[["top", "right"]].set_visible(False)
+    name_ticks(axes.xaxis, pair.labels, 7 if len(pair.labels[0]) == 1 else 5)
+
+
+def _comparison_png(comparison: Comparison) -> bytes:
+    """Draw the population that was made beside the one that was asked for."""
+    from matplotlib.colors import PowerNorm
+
+    figure = blank_figure(8.5)
+    grid = figure.add_gridspec(2, height_ratios=[1, 2])
+    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
+    for axes, (name, pair) in zip(above.subplots(1, 3), comparison.shares.items(), strict=True):
+        _draw_shares(axes, pair)
+        axes.set(title=TITLES[name], ylabel="%")
+    axes.legend(frameon=False)
+    below.suptitle("Contacts between two bands of age, for each 1000 people in the town")
+    columns = below.subplots(2, len(comparison.matrices)).T
+    for column, (name, pair) in zip(columns, comparison.matrices.items(), strict=True):
+        highest = 1000 * max(pair.asked.max(), pair.made.max(), 1e-6)
+        for axes, kind, values in zip(column, ("asked", "made"), (pair.asked, pair.made), strict=True):
+            image = axes.imshow(1000 * values, origin="lower", norm=PowerNorm(0.5, 0, highest))
+            axes.set_title(f"{name}, {kind}", fontsize=10)
+            name_ticks(axes.xaxis, pair.labels, 4)
+            name_ticks(axes.yaxis, pair.labels, 4)
+        below.colorbar(image, ax=column, location="bottom", shrink=0.8)
+    return figure_bytes(figure, "png")

@@ -1,1 +1,0 @@
-"""Making a population, with its summary and its figure."""
