@@ -9,8 +9,8 @@ from hpcepi.errors import InputError
 from hpcepi.model.draws.strata import STRATA
 from hpcepi.model.parameters import (
     DEFAULT_BETA,
-    DURATIONS,
     GEOMETRIC,
+    PARAMETERS,
     Beta,
     DiseaseOptions,
     FirstCaseCount,
@@ -24,7 +24,10 @@ from hpcepi.options.kinds import PEOPLE, PEOPLE_OR_NOBODY, POSITIVE, PROBABILITY
 
 FIRST, RANDOM, FIRST_CONTACT = "first", "random", "first-contact"
 NEVER_REPEATS = "never"
-TIME_OPTIONS = (*DURATIONS, "repeat_every", "until", "interval", "curve")  # those that can have a unit of time
+TIME_OPTIONS = (  # those that can have a unit of time
+    *(name for name, parameter in PARAMETERS.items() if parameter.quantity.is_time),
+    *("repeat_every", "until", "interval", "curve"),
+)
 FEWEST_FURTHER, MOST_FURTHER = 5, 100  # bounds on the cases beyond the first that make an outbreak major by default
 MOST_SAMPLES = 2**32 - 1
 
