@@ -5,9 +5,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.lib.recfunctions import append_fields
 from support import graphs, models, outbreak, sample, warnings_of
 
 import hpcepi
+from hpcepi.analyses.outbreak import OutbreakJob
+from hpcepi.engines.choose import pooled_engine
+from hpcepi.estimates.bounds.pooled import FixedDraws, count_bounds, fixed_draws
+from hpcepi.model.parameters import NUMBERS
+from hpcepi.model.rules.registry import RULE
+from hpcepi.store.runs import DiskRun
 
 # Person 0 starts. Under sure transmission, 1 and 3 tie to infect 2, and nobody can infect 5 or 6.
 KITE = nx.Graph([(0, 1), (1, 2), (2, 3), (3, 0), (2, 4), (5, 6)])
@@ -99,3 +106,29 @@ def test_a_tie_between_infectors_is_shared_or_has_an_error():
 def test_a_named_first_case_is_certain_to_be_infected(scenarios):
     result = outbreak(KITE, beta=0.3, infectious_period=2, infected=[0], scenarios=scenarios, samples=50)
     assert (result.risk.sel(node="0") == 1).all() and ((result.risk_se == 0) == (result.node == "0")).all()
+
+
+@pytest.mark.parametrize("made_up", ["kind", "field", "number"])
+def test_nothing_is_certain_under_a_rule_or_a_number_that_the_bounds_do_not_know(made_up, monkeypatch):
+    outbreak(KITE, **DISEASES["sure"], infected=[0], scenarios={"late": TOO_LATE}, until=4, samples=2, out="run.zarr")
+    study = OutbreakJob.study_of(DiskRun("run.zarr").plan())
+    queries, scenario = pooled_engine(study).full_queries, study.compiled(0, 1)
+
+    def claims(value):
+        """What is called certain if the made-up thing has this value, where 0 is its default."""
+        rules, numbers = scenario.events.policy.rules.copy(), scenario.events.numbers
+        if made_up == "kind":
+            rules["kind"] += 100 * value
+        elif made_up == "field":
+            monkeypatch.setitem(RULE.defaults, "relapse", 0)
+            rules = append_fields(rules, "relapse", [value], usemask=False)
+        else:
+            monkeypatch.setitem(NUMBERS.defaults, "relapse", 0)
+            numbers = append_fields(numbers, "relapse", [value], usemask=False)
+        model = scenario.events._replace(numbers=numbers, policy=scenario.events.policy._replace(rules=rules))
+        changed = scenario._replace(events=model)
+        counts = [count_bounds(field, queries, changed).is_certain.any() for field in ("risks", "tests")]
+        return fixed_draws(queries, changed), counts
+
+    assert claims(0) == (FixedDraws(cases=True, ongoing=True, times=True, tests=True), [True, True])
+    assert claims(1) == (FixedDraws(), [False, False])

@@ -12,7 +12,22 @@ from hpcepi.model.draws.event_model import EventModel
 from hpcepi.model.draws.events import CERTAIN, FOREVER
 from hpcepi.model.draws.scenario import CLOSED, SURELY, UNCAPPED, CompiledScenario
 from hpcepi.model.draws.timed import TimedLinks
+from hpcepi.model.parameters import NUMBERS
+from hpcepi.model.rules.registry import RULE
 from hpcepi.model.tables.durations import SURE
+from hpcepi.store.tables import Columns
+
+# What these bounds allow for: each is either not random, or is tested below. They are listed by hand on purpose. A
+# model that uses any other kind or field may have draws that are not looked at here, so nothing in it is certain.
+KNOWN_KINDS = ev.SCALE, ev.WITHOUT, ev.VACCINATE, ev.ISOLATE_AFTER, ev.ISOLATE, ev.TEST, ev.TRACE, ev.CLOSE
+KNOWN_RULE_FIELDS = {
+    *("kind", "stream", "coverage_stream", "eligible", "coverage", "start", "end", "after_cases", "max_duration"),
+    *("factor", "needs_only_one", "among", "groups", "layers"),
+    *("chance", "delay", "lasting", "catching", "spreading", "isolation_kind", "spared_layers", "release"),
+    *("every", "first", "false_positive_hazard", "capacity", "order", "ranks", "detectable_after", "caller_chooses"),
+    *("look_back", "depth", "threshold", "within", "once", "first_group"),
+}
+KNOWN_NUMBERS = {"asymptomatic", "asymptomatic_factor", "import_hazard", "first_hazard", "first_cases"}
 
 
 class FixedDraws(NamedTuple):
@@ -25,8 +40,23 @@ class FixedDraws(NamedTuple):
     tests: bool = False  # how many tests are used
 
 
+def _may_have_unknown_draws(model: EventModel | None) -> bool:
+    """Return whether the model has a kind of rule, or a field away from its default, that the bounds do not know."""
+
+    def sets_others(records: np.ndarray, columns: Columns, known: set[str]) -> bool:
+        return any((records[name] != columns.defaults[name]).any() for name in columns.defaults.keys() - known)
+
+    return model is not None and (
+        not np.isin(model.policy.rules["kind"], KNOWN_KINDS).all()
+        or sets_others(model.policy.rules, RULE, KNOWN_RULE_FIELDS)
+        or sets_others(model.numbers, NUMBERS, KNOWN_NUMBERS)
+    )
+
+
 def fixed_draws(queries: PooledQueries, scenario: CompiledScenario) -> FixedDraws:
     links, model = scenario.links, scenario.events
+    if _may_have_unknown_draws(model):
+        return FixedDraws()
     if model:  # whose engine draws one of the infectors who tie, where percolation shares the case among them
         is_fixed = _has_fixed_events(queries, scenario, model)
         return FixedDraws(is_fixed, is_fixed, is_fixed, infectors=False, tests=is_fixed or _has_fixed_rounds(model))
@@ -81,6 +111,8 @@ def _has_fixed_rounds(model: EventModel) -> bool:
 
 def count_bounds(field: str, queries: PooledQueries, scenario: CompiledScenario) -> ValueBounds:
     """Return the bounds that a field of `OutbreakTotals` has in any sample, whether or not the draws are fixed."""
+    if _may_have_unknown_draws(scenario.events):
+        return ValueBounds(0, queries.lanes if field == "risks" else np.inf)
     if field == "risks":
         return ValueBounds(
             _first_case_counts(queries, scenario), np.where(scenario.immunity < SURELY, queries.lanes, 0)
