@@ -59,8 +59,8 @@ def test_a_new_observable(module, monkeypatch):
     assert refusals() == ([], [])
     monkeypatch.setattr(InfectionJob, "observables", [module("alone", OBSERVABLE).Alone, *OBSERVABLES])
     assert refusals() == (["p_alone"], ["p_alone"])
-    found = sample("path:3", beta=0.5, infectious_period=1, samples=40_000, out="run.zarr")
-    assert found.p_alone.values == pytest.approx([0.5, 0.25, 0.5], abs=0.01)
+    result = sample("path:3", beta=0.5, infectious_period=1, samples=40_000, out="run.zarr")
+    assert result.p_alone.values == pytest.approx([0.5, 0.25, 0.5], abs=0.01)
 
 
 def test_a_new_engine(module, monkeypatch):
@@ -76,8 +76,8 @@ def test_a_new_analysis(module, monkeypatch):
     monkeypatch.setitem(registry.ANALYSES, "crowded", None)
     names = vars(registry) | vars(api) | vars(module("crowded", ANALYSIS))
     exec(JOINING, names)
-    found = names["crowded_people"]("karate", least=5, quiet=True)
-    assert found.crowded.values.tolist() == [degree >= 5 for _, degree in nx.karate_club_graph().degree(weight=None)]
+    result = names["crowded_people"]("karate", least=5, quiet=True)
+    assert result.crowded.values.tolist() == [degree >= 5 for _, degree in nx.karate_club_graph().degree(weight=None)]
     for command, printed in {
         "crowded karate --least 5 -o run.zarr": "many contacts",
         "status run.zarr": "Complete",
@@ -88,7 +88,7 @@ def test_a_new_analysis(module, monkeypatch):
     }.items():
         assert printed in CliRunner().invoke(make_app(), command.split(), catch_exceptions=False).output
     assert "hpcepi crowded karate --least 5" in Path("page.html").read_text()
-    assert hpcepi.open_run("run.zarr").equals(found)
+    assert hpcepi.open_run("run.zarr").equals(result)
 
 
 # The examples of a parameter and of a rule edit the kernel, so they share one copy of the package and one process.

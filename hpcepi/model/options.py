@@ -212,7 +212,7 @@ class StudyOptions(ModelOptions, NaturalHistoryOptions, FirstCases, Questions, S
     )
     vary: Any = option(
         None,
-        Kind("Mapping[str, LawLike] | Names", list[str], _priors, "NAME=LAW"),
+        Kind("Mapping[str, DistributionLike] | Names", list[str], _priors, "NAME=LAW"),
         "A number of the model or of a scenario that is uncertain, as in r0=uniform:low=1,high=5. Repeat it for more.",
     )
     major: float | None = option(

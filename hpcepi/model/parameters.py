@@ -15,9 +15,9 @@ from hpcepi.checks import flag_of, is_between
 from hpcepi.errors import InputError
 from hpcepi.model.draws.events import CERTAIN
 from hpcepi.model.fields import Quantity, RecordField, Timescale, as_chance, as_hazard, columns_of
-from hpcepi.options.durations import LENGTH
+from hpcepi.options.durations import DURATION_OR_DISTRIBUTION
 from hpcepi.options.groups import Option, Options, option
-from hpcepi.options.kinds import CHANCE, FACTOR, LAW, POSITIVE, PROBABILITY, Kind, LawLike
+from hpcepi.options.kinds import CHANCE, DISTRIBUTION, FACTOR, POSITIVE, PROBABILITY, DistributionLike, Kind
 
 DEFAULT_BETA = 0.1
 GEOMETRIC = "geometric"
@@ -120,20 +120,20 @@ class DiseaseOptions(Options):
     """The parameters beside `beta` that every engine can follow."""
 
     r0: float | None = parameter(option(None, POSITIVE, "Set transmission by its R0 instead."), Quantity.NUMBER)
-    delay: LawLike = parameter(
-        option(GEOMETRIC, LAW, "The law of delays, such as gamma:mean=5,sd=2."),
+    delay: DistributionLike = parameter(
+        option(GEOMETRIC, DISTRIBUTION, "The law of delays, such as gamma:mean=5,sd=2."),
         Quantity.DURATION,
         bears_on_r0=BearsOnR0.ALWAYS,
         words=_delay_words,
     )
     latent_period: Any = parameter(
-        option(0, LENGTH, "Time from infection until a case can transmit."),
+        option(0, DURATION_OR_DISTRIBUTION, "Time from infection until a case can transmit."),
         Quantity.DURATION,
         bears_on_r0=BearsOnR0.IF_TIMING_MATTERS,
         needs_events=lambda options: not isinstance(options.latent_period, int | float),
     )
-    infectious_period: LawLike | None = parameter(
-        option(None, LAW, "Recover after this time: a number or a law."),
+    infectious_period: DistributionLike | None = parameter(
+        option(None, DISTRIBUTION, "Recover after this time: a number or a law."),
         Quantity.DURATION,
         bears_on_r0=BearsOnR0.ALWAYS,
     )
@@ -144,7 +144,7 @@ class NaturalHistoryOptions(Options):
     """The parameters that only the engine of events can follow."""
 
     incubation_period: Any = parameter(
-        option(None, LENGTH, "Time from infection to symptoms.", usual="the latent period"),
+        option(None, DURATION_OR_DISTRIBUTION, "Time from infection to symptoms.", usual="the latent period"),
         Quantity.DURATION,
         bears_on_r0=BearsOnR0.IF_TIMING_MATTERS,
         words=_incubation_words,
@@ -177,7 +177,7 @@ class NaturalHistoryOptions(Options):
         words="Infectiousness rises and falls around the start of symptoms, as was given.",
     )
     immunity: Any = parameter(
-        option(None, LENGTH, "How long immunity lasts after recovery; 0 is SIS.", usual="for life"),
+        option(None, DURATION_OR_DISTRIBUTION, "How long immunity lasts after recovery; 0 is SIS.", usual="for life"),
         Quantity.DURATION,
         needs_events=lambda options: options.reinfects,
         words=_immunity_words,

@@ -36,7 +36,7 @@ People = Hashable | Iterable[Hashable]
 Names = str | Iterable[str]
 Numbers = float | Iterable[float]
 TableLike = PathLike | Mapping[Any, float] | Shaped
-LawLike = str | float | Distribution | RandomVariableLike
+DistributionLike = str | float | Distribution | RandomVariableLike
 
 Check = Callable[[str, Any], Any]  # from a flag and a value to the tidied value, or an `InputError`
 
@@ -96,7 +96,7 @@ FACTOR = _number_up_to(1e12, "of 0 or more, such as 0.5")
 POSITIVE = Kind("float", float, checks.positive)
 PEOPLE = Kind("People", check=_labels, metavar="A,B", listed=True)
 PEOPLE_OR_NOBODY = PEOPLE._replace(check=lambda flag, names: _labels(flag, names) or None)
-LAW = Kind("LawLike", metavar="LAW")
+DISTRIBUTION = Kind("DistributionLike", metavar="LAW")
 
 
 def whole(lowest: int, highest: int) -> Kind:

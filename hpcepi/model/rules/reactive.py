@@ -24,7 +24,7 @@ from hpcepi.model.rules.base import (
 )
 from hpcepi.model.scenarios.interventions import VARIED, Change
 from hpcepi.network.layers import named_layers
-from hpcepi.options.durations import LENGTH
+from hpcepi.options.durations import DURATION_OR_DISTRIBUTION
 from hpcepi.options.kinds import CHANCE
 
 FOREVER, RECOVERY = "forever", "recovery"  # as the `lasting` of an isolation
@@ -36,7 +36,7 @@ CLOSED_LAYERS = ("school", "schools", "class", "work")  # likely names of a laye
 
 def _checked_duration(place: str, value: Any) -> float | str:
     """Return a number, or the text of a distribution."""
-    if isinstance(duration := LENGTH.check(place, value), float):
+    if isinstance(duration := DURATION_OR_DISTRIBUTION.check(place, value), float):
         return duration
     distribution = parse_distribution(place, duration)
     if distribution.text.startswith("scipy."):

@@ -20,8 +20,8 @@ def under(change, model, samples=4000, **options):
     return hpcepi.simulate_outbreaks(quiet=True, **options).sel(scenario="policy").isel(level=0)
 
 
-def assert_near(found, name, expected):
-    assert abs(found[name] - expected) <= 4 * found[f"{name}_se"] < 0.08 * expected
+def assert_near(result, name, expected):
+    assert abs(result[name] - expected) <= 4 * result[f"{name}_se"] < 0.08 * expected
 
 
 def test_tracing_on_a_path():
@@ -63,8 +63,8 @@ def test_the_steps_that_are_left_to_the_hub_of_a_star(change, steps):
     ],
 )
 def test_who_takes_part(change, cases):
-    found = under(change, STAR, beta=1)
-    assert abs(found.cases - cases) <= 4 * found.cases_se < 0.5
+    result = under(change, STAR, beta=1)
+    assert abs(result.cases - cases) <= 4 * result.cases_se < 0.5
 
 
 def test_fixed_qualifiers_keep_to_the_fast_engine():
@@ -86,31 +86,31 @@ def test_fixed_qualifiers_keep_to_the_fast_engine():
     ],
 )
 def test_cases_and_costs_on_a_path(change, cases, detected, confined):
-    found = under(change, SLOW_PATH, samples=30, people=THIRDS)
-    assert [found[name].item() for name in ("cases", "detected", "time_confined")] == [cases, detected, confined]
-    assert found.cases_se == found.time_confined_se == 0
+    result = under(change, SLOW_PATH, samples=30, people=THIRDS)
+    assert [result[name].item() for name in ("cases", "detected", "time_confined")] == [cases, detected, confined]
+    assert result.cases_se == result.time_confined_se == 0
 
 
 def test_tests_and_false_positives_by_group():
     test = {"every": 5, "among": "age>=3", "coverage": 0.5, "specificity": 0.9, "lasting": 1, "first": 2}
-    found = under({"test": test}, SLOW_PATH, beta=1e-12, people=THIRDS, groups="room", samples=20_000)
-    assert_near(found, "tests_used", 2 * 10 * 0.5)
-    assert_near(found, "detected", 1)
-    assert (abs(found.group_tests_used - [2, 4, 4]) < 4 * found.group_tests_used_se).all()
-    assert (abs(found.group_time_confined - [0.2, 0.4, 0.4]) < 4 * found.group_time_confined_se).all()
+    result = under({"test": test}, SLOW_PATH, beta=1e-12, people=THIRDS, groups="room", samples=20_000)
+    assert_near(result, "tests_used", 2 * 10 * 0.5)
+    assert_near(result, "detected", 1)
+    assert (abs(result.group_tests_used - [2, 4, 4]) < 4 * result.group_tests_used_se).all()
+    assert (abs(result.group_time_confined - [0.2, 0.4, 0.4]) < 4 * result.group_time_confined_se).all()
 
 
-def test_a_random_phase_and_the_leaders():
-    found = under({"test": {"every": 4, "capacity": 1, "by": "degree"}}, STAR, until=8, samples=8000)
-    assert found.tests_used == 2 and found.tests_used_se == 0
-    assert_near(found, "cases", 1 + 10 * np.mean(1 - 0.8 ** np.arange(1, 5)))
+def test_a_random_phase_and_the_top_ranked():
+    result = under({"test": {"every": 4, "capacity": 1, "by": "degree"}}, STAR, until=8, samples=8000)
+    assert result.tests_used == 2 and result.tests_used_se == 0
+    assert_near(result, "cases", 1 + 10 * np.mean(1 - 0.8 ** np.arange(1, 5)))
 
 
 def test_the_capacity_of_tracing():
     pairs = nx.Graph([(0, 1), (2, 3), (4, 5)])
     change = {"isolate": {"lasting": 0}, "trace": {"capacity": 2} | ENDLESS}
-    found = under(change, PATH, network=pairs, infected=[0, 2, 4], samples=3000)
-    assert found.cases == 4 and found.risk[1::2].values == pytest.approx(1 / 3, abs=0.03)
+    result = under(change, PATH, network=pairs, infected=[0, 2, 4], samples=3000)
+    assert result.cases == 4 and result.risk[1::2].values == pytest.approx(1 / 3, abs=0.03)
 
 
 @pytest.mark.parametrize(("look_back", "traced"), [("1d", 1), ("36h", 1), ("2d", 2), ("5d", 3)])
@@ -137,9 +137,9 @@ def test_a_rule_that_never_fires_changes_nothing():
         {"scale": 0, "after_cases": 1},
     ]
     model = {"beta": 0.2, "infectious_period": "exponential:mean=3", "scenarios": {"never": never}, "quiet": True}
-    found = hpcepi.simulate_outbreaks("karate", **model)
+    result = hpcepi.simulate_outbreaks("karate", **model)
     for name in "cases", "risk", "incidence", "prevalence", "cases_distribution":
-        np.testing.assert_array_equal(*found[name])
+        np.testing.assert_array_equal(*result[name])
 
 
 @pytest.mark.parametrize(
