@@ -20,7 +20,7 @@ from scipy.sparse import csr_array
 from xarray import Dataset
 
 from hpcepi.api.networks import NetworkLike
-from hpcepi.options.kinds import LawLike, Names, Numbers, PathLike, People, TableLike
+from hpcepi.options.kinds import DistributionLike, Names, Numbers, PathLike, People, TableLike
 from hpcepi.version import __version__ as __version__
 """
 

@@ -7,7 +7,7 @@ from hpcepi.analyses.options import BY_SOURCE
 from hpcepi.errors import InputError
 from hpcepi.model.options import MOMENT, MOST_SAMPLES, ModelOptions, Sampling, StudyOptions
 from hpcepi.model.parameters import Reporting
-from hpcepi.options.durations import DURATION, LENGTH
+from hpcepi.options.durations import DURATION, DURATION_OR_DISTRIBUTION
 from hpcepi.options.groups import option, variant
 from hpcepi.options.kinds import SWITCH, Kind, whole
 
@@ -31,7 +31,7 @@ class FitOptions(StudyOptions):
     reporting: float | None = variant(Reporting, "reporting")
     report_delay: Any = option(
         None,
-        LENGTH,
+        DURATION_OR_DISTRIBUTION,
         "Time from onset to report. It must be 0 for now, which says that the data are complete up to their end.",
         usual="asked for, unless the outbreak is over",
     )

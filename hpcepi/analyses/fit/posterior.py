@@ -73,7 +73,8 @@ def split_checksum(given: Any) -> tuple[Any, str]:
 def checksum_of(fit: Dataset) -> str:
     """Return a checksum of a fit's model and its draws, which does not depend on where its files lie."""
     parameters = fit.attrs["parameters"]
-    model = {name: parameters.get(name) for name in (*MODEL, "vary", "scenarios", "temporal", "repeat_every")}
+    names = (*MODEL, "vary", "scenarios", "temporal", "repeat_every")
+    model = {name: parameters[name] for name in names if name in parameters}  # so a later parameter changes nothing
     digest = hashlib.sha256(json.dumps(model, sort_keys=True).encode())
     for name in sorted(parameters["vary"]):
         digest.update(fit[variable_name(name)].values.astype("<f8").tobytes())
