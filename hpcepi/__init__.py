@@ -30,7 +30,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         ],
         "api.runs": ["open_run", "resume"],
         "report.export": ["export"],
-        "report.population.making": ["make_population"],
+        "report.population": ["make_population"],
         "report.runs": ["figures", "write_report"],
     },
 )

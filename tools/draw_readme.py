@@ -6,8 +6,7 @@ import numpy as np
 
 import hpcepi
 from hpcepi.report.common.charts.drawing import COLOURS, name_points, new_figure
-from hpcepi.report.common.charts.layout import lay_out
-from hpcepi.report.common.charts.networks import Colouring, draw_scores
+from hpcepi.report.common.charts.networks import Colouring, draw_scores, lay_out
 from hpcepi.report.common.people import Roster
 
 ROOT = Path(__file__).parents[1]

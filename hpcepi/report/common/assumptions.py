@@ -7,7 +7,7 @@ from hpcepi.model.study import HORIZON_GENERATIONS
 from hpcepi.network.origin import origin_of
 from hpcepi.notices import counted
 from hpcepi.report.common.changes import changes_text, parameter_sentences, parameter_words, value_text
-from hpcepi.report.common.headings import length_text
+from hpcepi.report.common.headings import duration_words
 from hpcepi.report.common.text import Summary, capital, listed, percent
 
 MOST_POLICIES = 50
@@ -117,10 +117,10 @@ def _contacts(summary: Summary, options: StudyOptions) -> list[str]:
             f"Each pair meets all the time{', whenever it was recorded' if origin.time_flattened else ''}."
         )
     else:
-        span = length_text(summary, origin.time_span)
+        span = duration_words(summary, origin.time_span)
         sentences.append(f"Their {counted(origin.timed_records, 'record')}, over {span}, are followed in true order.")
         if options.repeat_every:
-            loop = length_text(summary, options.repeat_every)
+            loop = duration_words(summary, options.repeat_every)
             sentences.append(f"The recording repeats every {loop}, with the same meetings each time.")
         else:
             sentences.append("Nobody meets after the recording ends.")
@@ -175,7 +175,7 @@ def _counting(summary: Summary, options: StudyOptions) -> list[str]:
         if _any_change_has(options, SPARES_NAMED)
         else "An index case who is immune or removed counts as no outbreak, so all policies face the same start.",
         f"An outbreak is major from {counted(int(options.major), 'case')}." if options.major else "",
-        f"Counting stops after {length_text(summary, options.until)}." if options.until else "",
+        f"Counting stops after {duration_words(summary, options.until)}." if options.until else "",
         SAMPLING_ERRORS,
     ]
 
@@ -185,7 +185,7 @@ def ongoing_text(summary: Summary, shares: list[float], differing_by: str) -> st
     options = options_of(summary)
     if not (options.until or any(shares)):
         return ""
-    when = f"after {length_text(summary, options.until)}" if options.until else "at the end of the recording"
+    when = f"after {duration_words(summary, options.until)}" if options.until else "at the end of the recording"
     if options.temporal and options.until and not options.repeat_every:
         when += ", or at the end of the recording if that came first"
     elif options.repeat_every and not options.until:

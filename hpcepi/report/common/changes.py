@@ -16,7 +16,7 @@ from hpcepi.model.scenarios.interventions import REPLACES
 from hpcepi.network.origin import origin_of
 from hpcepi.notices import counted
 from hpcepi.options.durations import duration_text
-from hpcepi.report.common.headings import length_text
+from hpcepi.report.common.headings import duration_words
 from hpcepi.report.common.replay import flag_text
 from hpcepi.report.common.text import Summary, capital
 
@@ -47,11 +47,11 @@ def length_words(name: str, value: float | str, attributes: Summary) -> str:
     if str(value).startswith("scipy."):
         return f"a time drawn from {value}"
     distribution = duration_distribution(name, value)
-    mean = length_text(attributes, distribution.mean)
+    mean = duration_words(attributes, distribution.mean)
     if distribution.is_fixed:
         return mean
     sd = re.search(r"sd=([^,]+)", distribution.text)
-    spread = f", give or take {length_text(attributes, float(sd[1]))}" if sd else ""
+    spread = f", give or take {duration_words(attributes, float(sd[1]))}" if sd else ""
     return f"{mean} on average{spread} ({distribution.text.partition(':')[0]})"
 
 

@@ -16,7 +16,7 @@ from support import REPOSITORY, assert_same_bits, cli, outbreak, warnings_of
 
 import hpcepi
 from hpcepi.analyses.fit.job import FitJob
-from hpcepi.report.fit.wording import _rounded
+from hpcepi.report.fit import _rounded
 
 UNIT = "uniform:low=0,high=1"
 STAR = {"network": nx.star_graph(60), "infected": 0, "infectious_period": 1, "quiet": True}

@@ -12,8 +12,8 @@ from support import assert_same_bits, cli, sample
 import hpcepi
 from hpcepi.analyses.testing.options import TESTING_POLICIES
 from hpcepi.network.communities import draw_communities
+from hpcepi.report import testing
 from hpcepi.report.summary import summarise
-from hpcepi.report.testing import assumptions
 
 
 def compare(network, **options):
@@ -108,7 +108,7 @@ def test_errors_that_rest_on_few_runs_are_counted():
 def test_the_assumptions_count_in_days_whatever_the_unit_of_the_records():
     Path("log.csv").write_text("t,i,j\n2020-03-02 09:00,a,b\n2020-03-03 09:00,b,c\n")
     options = {"beta": 0.5, "latent_period": 1, "infected": ["a"], "days": 3, "runs": 2}
-    said = dict(assumptions.testing_assumptions(summarise(compare("log.csv", by=["none"], **options))))
+    said = dict(testing.testing_assumptions(summarise(compare("log.csv", by=["none"], **options))))
     assert said["The disease"] == (
         "In a day, a contact passes it on with a chance of 50%. "
         "A case becomes infectious after 1 day, and stays so until quarantine ends it."

@@ -22,7 +22,7 @@ from hpcepi.engines.pooled.percolation.static import StaticCounter
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.options import Reading
 from hpcepi.notices import quietly
-from hpcepi.report.vaccinate.wording import answer, summarise
+from hpcepi.report.vaccinate import answer, summarise
 
 QUICK = {"beta": 0.3, "infectious_period": 1, "effort": 0.02}
 RECORDS = pd.DataFrame([(t, t * t % 11, 11 + t % 7) for t in range(90)], columns=list("tij"))
