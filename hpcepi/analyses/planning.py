@@ -69,7 +69,7 @@ def plan_study(kind: str, network: Network, options: StudyOptions) -> tuple[Plan
     if options.recovers and not options.aggregates_index_cases:  # a pooled result has these as variables
         factor = levels[0].model.factor
         findings |= {"r0": levels[0].r0} | ({"exposure_scale": factor} if factor != 1 else {})
-    return Plan(kind, network, options.stored(), study.arrays(), findings=findings), levels
+    return replace(study.plan(kind, options.stored()), findings=findings), levels
 
 
 def check_draws(options: StudyOptions) -> None:

@@ -30,7 +30,7 @@ def plan_preset(kind: str, network: Network, options: Chosen, usual_first_cases:
     options = with_people_checked(options, network)
     study, *_ = resolve_study(network, options.as_model(), announce=False)
     durations = {name: getattr(study.options, name) for name in ("latent_period", "infectious_period")}
-    return Plan(kind, network, replace(options, **durations).stored(), study.arrays())
+    return study.plan(kind, replace(options, **durations).stored())
 
 
 class RunsDone(Observable):

@@ -17,7 +17,7 @@ from support import assert_same_bits, cli, outbreak
 import hpcepi
 from hpcepi.analyses.options import OutbreakOptions
 from hpcepi.analyses.outbreak import OutbreakJob
-from hpcepi.model.disease.distributions import parse_law
+from hpcepi.model.disease.distributions import parse_distribution
 from hpcepi.model.r0 import static as reproduction
 from hpcepi.model.varying.priors import parse_priors
 from hpcepi.network.contacts import Contacts
@@ -175,7 +175,7 @@ def test_each_draw_has_its_r0_and_costs_no_solving(monkeypatch):
 @given(st.floats(0.001, 100), st.floats(1.01, 1000), st.sampled_from(["uniform", "loguniform"]))
 def test_a_prior_has_the_mean_and_the_ends_of_its_law(low, ratio, name):
     text, high = f"{name}:low={low!r},high={low * ratio!r}", low * ratio
-    (prior,), mean = parse_priors("--vary", f"x={text}").values(), parse_law("", text).mean
+    (prior,), mean = parse_priors("--vary", f"x={text}").values(), parse_distribution("", text).mean
     assert mean == pytest.approx((low + high) / 2 if name == "uniform" else (high - low) / math.log(ratio))
     assert prior.values.mean() == pytest.approx(mean) and low < prior.values.min() < prior.values.max() < high
 

@@ -6,20 +6,20 @@ from scipy import stats
 from support import assert_same_bits, outbreak
 
 import hpcepi
-from hpcepi.model.disease.distributions import parse_law
+from hpcepi.model.disease.distributions import parse_distribution
 from hpcepi.model.varying.priors import parse_priors
 
 
 @pytest.mark.parametrize("sd", [1e-3, 1e-6, 1e-9, 1e-20, 1e-30])
 def test_a_narrow_weibull_has_the_mean_and_sd_that_were_asked(sd):
-    values = parse_law("--delay", f"weibull:mean=2,sd={sd}").time_at(-np.log((np.arange(10**5) + 0.5) / 10**5))
+    values = parse_distribution("--delay", f"weibull:mean=2,sd={sd}").time_at(-np.log((np.arange(10**5) + 0.5) / 10**5))
     assert values.mean() == pytest.approx(2, abs=sd / 100 + 1e-15)
     assert values.std() == pytest.approx(sd, rel=0.01, abs=1e-15)
 
 
 def test_a_weibull_that_is_too_wide_is_refused():
     with pytest.raises(hpcepi.InputError, match="sd is too large"):
-        parse_law("--delay", "weibull:mean=1e-20,sd=1e20")
+        parse_distribution("--delay", "weibull:mean=1e-20,sd=1e20")
 
 
 def test_scipys_newer_distributions_are_the_same_as_its_frozen_ones():
@@ -31,7 +31,10 @@ def test_scipys_newer_distributions_are_the_same_as_its_frozen_ones():
     np.testing.assert_allclose(priors["a"].values, priors["b"].values)
     assert priors["a"].text.startswith("scipy.")
     if hasattr(stats, "Binomial"):
-        assert parse_law("", stats.Binomial(n=5, p=0.5)).atoms == parse_law("", stats.binom(5, 0.5)).atoms
+        assert (
+            parse_distribution("", stats.Binomial(n=5, p=0.5)).atoms
+            == parse_distribution("", stats.binom(5, 0.5)).atoms
+        )
 
 
 @pytest.mark.parametrize("distribution", [stats.gamma, stats.Uniform, stats.gamma([1, 2])])

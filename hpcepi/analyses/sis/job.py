@@ -16,7 +16,7 @@ from hpcepi.engines.pooled.sis.engine import SisEngine, SisStudy, Strain
 from hpcepi.errors import InputError
 from hpcepi.estimates.observables.blocks import Block
 from hpcepi.model.parameters import DEFAULT_BETA
-from hpcepi.model.time_units import lengths_of
+from hpcepi.model.time_units import durations_of
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.factors import PERSONAL, numeric_attribute
 from hpcepi.network.graph import observed_people
@@ -53,7 +53,7 @@ class SisJob(PresetJob[SisOptions]):
                 raise InputError(f"sis takes everyone as alike, and cannot honour their {name}. Rename that attribute.")
         if network.directed:
             raise InputError("sis takes an undirected network. Add --undirected.")
-        if any(length.has_unit for length in lengths_of(options)):
+        if any(duration.has_unit for duration in durations_of(options)):
             raise InputError("--latent-period has a unit, but sis counts in steps. Give it in steps.")
         if options.budgets and not len(network.edges):
             raise InputError("--budgets has nothing to share out by: the network has no contacts.")

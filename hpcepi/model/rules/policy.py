@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.errors import InputError
-from hpcepi.model.disease.whole_steps import last_step_chances
+from hpcepi.model.disease.whole_steps import early_end_chances
 from hpcepi.model.draws.event_model import EventModel, Policy
 from hpcepi.model.draws.events import FOREVER, NONE, ROUNDING
 from hpcepi.model.fields import as_chance, as_whole_ticks
@@ -69,9 +69,7 @@ def _caps_of(longest: np.ndarray, builder: PolicyBuilder) -> tuple[np.ndarray, n
     durations, places = np.unique(longest if np.isfinite(longest).any() else [], return_inverse=True)
     within_step = (np.ceil(durations) > durations) & builder.timescale.in_steps
     caps = as_whole_ticks(durations, builder.timescale).astype(np.int64) + within_step
-    early = np.zeros(len(durations))
-    early[within_step] = 1 - last_step_chances(durations[within_step], builder.disease.period)
-    return caps[places], as_chance(early[places] if within_step.any() else [])
+    return caps[places], as_chance(early_end_chances(longest, builder.disease.period) if within_step.any() else [])
 
 
 class ScaleWindow(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from hpcepi.analyses.fit.observations.curves import ObservedCurve, day_length, lacks_unit
 from hpcepi.analyses.fit.options import FitOptions
 from hpcepi.choices import choice
-from hpcepi.model.disease.distributions import parse_length
+from hpcepi.model.disease.distributions import duration_distribution
 from hpcepi.model.disease.stages import Disease
 from hpcepi.network.graph import Network
 from hpcepi.network.stamps import DAY, moment_text
@@ -83,7 +83,7 @@ def _delay_choice(curve: ObservedCurve, network: Network, options: FitOptions) -
     }
     if options.report_delay:
         question = "A fit cannot allow for a --report-delay other than 0, so it needs data that are complete."
-        delay = parse_length("--report-delay", options.report_delay)
+        delay = duration_distribution("--report-delay", options.report_delay)
         mean = delay.mean * day_length(network) / DAY if delay.in_seconds else delay.mean
         incomplete = mean if delay.is_fixed else 2 * mean
     else:
