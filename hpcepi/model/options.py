@@ -9,8 +9,8 @@ from hpcepi.errors import InputError
 from hpcepi.model.draws.strata import STRATA
 from hpcepi.model.parameters import (
     DEFAULT_BETA,
-    DURATIONS,
     GEOMETRIC,
+    PARAMETERS,
     Beta,
     DiseaseOptions,
     FirstCaseCount,
@@ -24,7 +24,10 @@ from hpcepi.options.kinds import PEOPLE, PEOPLE_OR_NOBODY, POSITIVE, PROBABILITY
 
 FIRST, RANDOM, FIRST_CONTACT = "first", "random", "first-contact"
 NEVER_REPEATS = "never"
-TIME_OPTIONS = (*DURATIONS, "repeat_every", "until", "interval", "curve")  # those that can have a unit of time
+TIME_OPTIONS = (  # those that can have a unit of time
+    *(name for name, parameter in PARAMETERS.items() if parameter.quantity.is_time),
+    *("repeat_every", "until", "interval", "curve"),
+)
 FEWEST_FURTHER, MOST_FURTHER = 5, 100  # bounds on the cases beyond the first that make an outbreak major by default
 MOST_SAMPLES = 2**32 - 1
 
@@ -209,7 +212,7 @@ class StudyOptions(ModelOptions, NaturalHistoryOptions, FirstCases, Questions, S
     )
     vary: Any = option(
         None,
-        Kind("Mapping[str, LawLike] | Names", list[str], _priors, "NAME=LAW"),
+        Kind("Mapping[str, DistributionLike] | Names", list[str], _priors, "NAME=LAW"),
         "A number of the model or of a scenario that is uncertain, as in r0=uniform:low=1,high=5. Repeat it for more.",
     )
     major: float | None = option(
