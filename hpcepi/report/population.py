@@ -14,10 +14,10 @@ from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
 from hpcepi.network.options import MOST_PEOPLE
 from hpcepi.network.population.comparing import AskedAndMade, Comparison, compare, shortfalls
-from hpcepi.network.population.folders import CONTACTS, PEOPLE, town_tables
 from hpcepi.network.population.inputs import Inputs
 from hpcepi.network.population.options import LAYERS, PopulationOptions
-from hpcepi.network.population.towns import CLOSEST_FIRST, LEAST_PEOPLE, Town, make_town
+from hpcepi.network.population.tables import read_inputs
+from hpcepi.network.population.towns import CLOSEST_FIRST, CONTACTS, LEAST_PEOPLE, PEOPLE, Town, make_town, town_tables
 from hpcepi.notices import counted, notify, quietly, warn
 from hpcepi.report.common.charts.drawing import COLOURS, blank_figure, figure_bytes, name_ticks
 from hpcepi.report.common.output import make_output_folder, output_file
@@ -59,7 +59,7 @@ def build(size: int, options: PopulationOptions) -> tuple[Town, str]:
     folder = None if options.out is None else Path(options.out)
     if folder:
         _check_folder(folder, options.force)
-    inputs = options.inputs()
+    inputs = read_inputs(options)
     town = make_town(size, inputs, options.seed)
     comparison = compare(town, inputs)
     unmet = shortfalls(town, comparison, inputs)

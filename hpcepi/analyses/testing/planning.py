@@ -11,9 +11,9 @@ from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.model.disease.stages import Disease, with_transmission
 from hpcepi.model.time_units import in_unit
+from hpcepi.network.building.records import split_days
 from hpcepi.network.communities import draw_communities
 from hpcepi.network.contacts import FLATTEN, Contacts, model_choices, time_faults
-from hpcepi.network.days import split_days
 from hpcepi.network.graph import Network
 from hpcepi.notices import counted, notify
 from hpcepi.ranking.measures import MEASURES

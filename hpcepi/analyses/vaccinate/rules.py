@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, diags_array
 
 from hpcepi.compute.threads import checkpoint, in_threads
 from hpcepi.network.graph import Network
-from hpcepi.ranking.betweenness import shortest_path_betweenness
+from hpcepi.ranking.measures import shortest_path_betweenness
 from hpcepi.ranking.ordering import OF_LARGEST, RELATIVE
 
 CHEAP_WORK = 2 * 10**8  # for adaptive betweenness, as a start of the search

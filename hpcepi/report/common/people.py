@@ -24,7 +24,7 @@ from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
 from hpcepi.network.origin import Origin, origin_of
 from hpcepi.network.people import columns_in, with_missing_values
-from hpcepi.network.population.folders import is_population
+from hpcepi.network.population.towns import is_population
 from hpcepi.network.readers.values import is_number
 from hpcepi.network.reading import load_with_records
 from hpcepi.notices import counted

@@ -16,7 +16,7 @@ import pandas as pd
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
 from hpcepi.network.readers.names import names_person, names_rows, names_time, plain, says, word_set
-from hpcepi.network.readers.tables.small_tables import load_cells
+from hpcepi.network.readers.tables.table import load_cells
 from hpcepi.network.readers.values import SUMS, is_unknown
 
 MOST_BYTES = 2**27
