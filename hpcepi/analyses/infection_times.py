@@ -10,7 +10,7 @@ from hpcepi.analyses.planning import plan_study
 from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.engines.by_source.engine import SourceEngine
 from hpcepi.engines.by_source.samplers import TILE
-from hpcepi.estimates.observables import changes, curve, goals, groups, pairs, ranks, samples, spread
+from hpcepi.estimates.observables import changes, groups, ranks, samples, spread
 from hpcepi.estimates.observables.base import Observable, Scope
 from hpcepi.model.settling import settle
 from hpcepi.network.contacts import Contacts
@@ -22,11 +22,11 @@ from hpcepi.store.schema import Schema, chunked
 
 KEPT_CHUNK_ENTRIES = 2**22
 OBSERVABLES: list[type[Observable]] = [
-    pairs.Pairs,
+    spread.Pairs,
     changes.PairChanges,
     spread.Spread,
-    goals.Goals,
-    curve.Curve,
+    spread.Goals,
+    spread.Curve,
     changes.Changes,
     samples.SamplesDone,
     ranks.Ranks,

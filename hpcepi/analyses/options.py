@@ -1,10 +1,10 @@
-"""The options of a study that each sampling command takes, and those that it withholds."""
+"""The options of the commands that ask about a study, and those that each withholds."""
 
 from dataclasses import dataclass
 from typing import Any, Self
 
 from hpcepi.errors import InputError
-from hpcepi.model.options import FirstCases, ModelOptions, Questions, StudyOptions
+from hpcepi.model.options import FirstCases, Infected, ModelOptions, Questions, StudyOptions, Transmission
 from hpcepi.model.parameters import Beta, NaturalHistoryOptions
 from hpcepi.options.groups import declared, option, variant
 from hpcepi.options.kinds import POSITIVE, PROBABILITY, SWITCH, Kind, several, whole
@@ -89,3 +89,13 @@ class Preset(StudyOptions):
     def as_model(self) -> Self:
         """Return these options, with the withheld ones as the preset sets them."""
         raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExactOptions(Transmission, Questions):
+    core_hours: float = option(1, POSITIVE, "Refuse a problem that would take longer than this on one core.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChainOptions(Transmission, Infected):
+    """The options of `transition_matrix`, which asks no question of the chain."""

@@ -14,9 +14,8 @@ from hpcepi.choices import ask, choice
 from hpcepi.engines.base import NoObservables
 from hpcepi.engines.by_source.outcomes import Queries
 from hpcepi.engines.choose import pooled_engine
-from hpcepi.engines.pooled.engine import PooledEngine
+from hpcepi.engines.pooled.engine import PooledEngine, sample_size
 from hpcepi.engines.pooled.percolation.engine import Percolation
-from hpcepi.engines.pooled.queries import sample_size
 from hpcepi.engines.pooled.totals import OutbreakTotals, PooledQueries, empty_totals
 from hpcepi.errors import HpcepiError, InputError
 from hpcepi.model import draws

@@ -8,9 +8,7 @@ import numpy as np
 from hpcepi.analyses.options import Preset
 from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.checks import whole_number
-from hpcepi.estimates.observables.base import Observable, Results
-from hpcepi.estimates.observables.blocks import Block
-from hpcepi.estimates.stopping_rule import carried_on
+from hpcepi.estimates.observables.base import Block, Observable, Results
 from hpcepi.model import draws
 from hpcepi.model.resolving import resolve_study
 from hpcepi.model.study import Study
@@ -39,8 +37,8 @@ class RunsDone(Observable):
     def variables(self) -> Variables:
         return {"samples_done": Variable((), "runs that the values rest on", "int64")}
 
-    def finalise(self, *blocks: Block) -> Results:
-        return {"samples_done": np.array(blocks[0].samples)}
+    def finalise(self, block: Block) -> Results:
+        return {"samples_done": np.array(block.samples)}
 
 
 class PresetJob(SamplingJob[Chosen]):
@@ -52,7 +50,3 @@ class PresetJob(SamplingJob[Chosen]):
     @classmethod
     def study_of(cls, plan: Plan) -> Study:
         return cls.study_type.load(plan, cls.option_group.load(plan.parameters).as_model())
-
-    @classmethod
-    def carry_on(cls, stored: Plan, request: Plan) -> Plan:
-        return carried_on(stored, request, counts=("samples", "runs"))

@@ -16,8 +16,7 @@ from hpcepi.engines.base import Engine
 from hpcepi.errors import InputError
 from hpcepi.estimates.critical import criticality, deciding_measure
 from hpcepi.estimates.measurement import Finalised
-from hpcepi.estimates.observables.base import Scope
-from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.observables.base import Block, Scope
 from hpcepi.estimates.observables.ranks import Ranks
 from hpcepi.estimates.observables.samples import SamplesDone
 from hpcepi.estimates.observables.spread import Spread

@@ -21,8 +21,7 @@ from hpcepi.engines.by_source.paths.cuda.sampling import GpuSampling
 from hpcepi.engines.choose import choose_engine, engine_of
 from hpcepi.engines.layout import RunLayout, chunk_shape
 from hpcepi.estimates.measurement import Finalised, Measurement
-from hpcepi.estimates.observables.base import Observable, Scope
-from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.observables.base import Block, Observable, Scope
 from hpcepi.estimates.stopping_rule import after_test, carried_on, first_samples, worst_error
 from hpcepi.model.study import Study
 from hpcepi.model.time_units import Group

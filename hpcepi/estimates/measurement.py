@@ -12,8 +12,7 @@ from hpcepi.engines.by_source.outcomes import Outcomes, Queries
 from hpcepi.engines.by_source.triangles import HALF
 from hpcepi.engines.layout import RunLayout
 from hpcepi.estimates.errors import Mean
-from hpcepi.estimates.observables.base import Batch, Observable, Scope
-from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.observables.base import Batch, Block, Observable, Results, Scope
 from hpcepi.model.study import Study
 from hpcepi.store.schema import Variables
 
@@ -87,5 +86,7 @@ class Measurement:
         return {name: totals[name] for name in totals.keys() - self.without_pairs(totals).keys()}
 
     def finalise(self, scope: Scope, *blocks: Block) -> Finalised:
-        results = {name: result for each in self.at(scope) for name, result in each.finalise(*blocks).items()}
+        results = Results()
+        for observable in self.at(scope):
+            results |= observable.conclude(blocks) if scope is Scope.OVERALL else observable.finalise(*blocks)
         return values_of(results, self.variables(scope), blocks[0].samples if blocks else 0)

@@ -17,7 +17,7 @@ from hpcepi.engines.pooled.totals import (
 from hpcepi.estimates.bounds import Mask, ValueBounds, Values
 from hpcepi.estimates.bounds.pooled import FixedDraws, count_bounds, fixed_draws
 from hpcepi.estimates.errors import LARGE_OUTBREAK, Mean, batch_mean, moments, widen_error
-from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.observables.base import Block
 from hpcepi.estimates.unseen import UnseenOutbreak, sample_variance, unseen_outbreak
 from hpcepi.model.draws import entry_ticks
 from hpcepi.model.draws.scenario import CompiledScenario

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from hpcepi.engines.layout import RunLayout
-from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.observables.base import Block
 from hpcepi.model.options import Sampling
 from hpcepi.runtime.job import refuse_differences
 from hpcepi.store.plan import Plan, differences
 
 FIRST_TEST = 256  # of a target error; with fewer samples the errors are themselves too uncertain
-VERDICT = ("target_met", "warnings")  # among a plan's findings
+VERDICT = ("target_met", "warnings", "fit", "poor_fit", "refused")  # the findings that hold only until a run grows
+COUNTS = ("samples", "runs")  # the options that say how many samples there are
 
 
 def first_samples(options: Sampling) -> int:
@@ -30,15 +31,15 @@ def next_test(samples: int) -> int:
     return max(FIRST_TEST, (samples // step + 1) * step)
 
 
-def carried_on(stored: Plan, request: Plan, counts: tuple[str, ...] = ("samples",)) -> Plan:
-    """Return the stored plan, or a longer one if the request differs only in the `counts` that ask for more samples."""
+def carried_on(stored: Plan, request: Plan) -> Plan:
+    """Return the stored plan, or a longer one if the request differs only in asking for more samples."""
     had, wanted = (Sampling.load(plan.parameters) for plan in (stored, request))
     longer = wanted.samples > had.samples
-    refuse_differences(differences(stored, request, ignoring=counts if longer else ()))
+    refuse_differences(differences(stored, request, ignoring=COUNTS if longer else ()))
     if not longer:
         return stored
     samples = RunLayout.load(stored.layout).samples if had.target_error else wanted.samples
-    return _grown(replace(stored, parameters=request.parameters, options=request.options), samples, {})
+    return revised(replace(stored, parameters=request.parameters, options=request.options), {"samples": samples})
 
 
 def after_test(plan: Plan, worst: float, variables: Sequence[str]) -> Plan:
@@ -47,22 +48,19 @@ def after_test(plan: Plan, worst: float, variables: Sequence[str]) -> Plan:
     target, most = options.target_error or 0, options.samples
     met = bool(worst <= target) and samples >= FIRST_TEST
     if samples < most and not (met and next_test(samples - 1) == samples):
-        return _grown(plan, min(next_test(samples), most), {})
+        return revised(plan, {"samples": min(next_test(samples), most)})
     variable = " or ".join(variables)
     warning = (
         f"The target error of {target:g} was not met: after {most:,} samples the largest relative error of {variable} "
         f"is {worst:.3g}, and it is tested from {FIRST_TEST} samples on. A larger --samples carries on."
     )
-    return _grown(plan, samples, {"target_met": met} | ({} if met else {"warnings": [warning]}))
+    return revised(plan, {}, {"target_met": met} | ({} if met else {"warnings": [warning]}))
 
 
-def _grown(plan: Plan, samples: int, verdict: dict[str, Any]) -> Plan:
-    return replace(
-        plan,
-        layout=plan.layout | {"samples": samples},
-        findings={name: value for name, value in plan.findings.items() if name not in VERDICT} | verdict,
-        identity=uuid.uuid4().hex,
-    )
+def revised(plan: Plan, layout: dict[str, Any], verdict: dict[str, Any] | None = None) -> Plan:
+    """Return the next plan of a run, with these changes to its layout, and this verdict in place of any earlier one."""
+    findings = {name: value for name, value in plan.findings.items() if name not in VERDICT} | (verdict or {})
+    return replace(plan, layout=plan.layout | layout, findings=findings, identity=uuid.uuid4().hex)
 
 
 def worst_error(block: Block, results: dict[str, np.ndarray]) -> float:

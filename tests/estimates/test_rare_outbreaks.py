@@ -14,7 +14,7 @@ from support import outbreak, sample, warnings_of
 
 import hpcepi
 from hpcepi.estimates import pooled
-from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.observables.base import Block
 from hpcepi.runtime import rounds
 
 pytestmark = pytest.mark.slow

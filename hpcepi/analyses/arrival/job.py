@@ -8,9 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from hpcepi.analyses.arrival import distances
-from hpcepi.analyses.arrival.metapopulation import first_arrivals
 from hpcepi.analyses.arrival.options import ArrivalOptions
-from hpcepi.analyses.arrival.places import PlaceTables, given_populations, mean_mobility, place_tables
+from hpcepi.analyses.arrival.places import PlaceTables, first_arrivals, given_populations, mean_mobility, place_tables
 from hpcepi.choices import choice
 from hpcepi.compute.threads import spare_blas_threads
 from hpcepi.errors import InputError

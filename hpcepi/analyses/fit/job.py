@@ -9,7 +9,6 @@ refused can be accepted without simulating again.
 
 import math
 import re
-import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
@@ -18,8 +17,9 @@ from typing import Any, Self
 import numpy as np
 
 from hpcepi.analyses.fit import verdicts
-from hpcepi.analyses.fit.options import FEWEST_ROUNDS, FitOptions
-from hpcepi.analyses.fit.planning import plan_fit
+from hpcepi.analyses.fit.observations.registry import recognise
+from hpcepi.analyses.fit.observations.table import ObservedTable
+from hpcepi.analyses.fit.options import FEWEST_ROUNDS, FIRST_ROUND, USUAL_DRAWS, FitOptions
 from hpcepi.analyses.fit.results import (
     curve_bytes,
     curve_results,
@@ -31,7 +31,16 @@ from hpcepi.analyses.fit.results import (
 from hpcepi.analyses.fit.sequential import KEPT, Approximation, Simulations, most_rounds, round_of
 from hpcepi.analyses.fit.simulating import Simulator
 from hpcepi.analyses.planning import check_draws
+from hpcepi.checks import flag_of
+from hpcepi.choices import OpenChoicesError, refusal_of
+from hpcepi.errors import InputError
+from hpcepi.estimates.stopping_rule import revised
+from hpcepi.model.scenarios.changes import BASELINE
+from hpcepi.model.settling import settle
+from hpcepi.model.varying.names import variable_name
+from hpcepi.model.varying.priors import PLACEHOLDER_DURATION
 from hpcepi.network.contacts import Contacts
+from hpcepi.options.durations import DURATION
 from hpcepi.runtime.job import Estimate, Job, Stage, Task, refuse_differences
 from hpcepi.runtime.planning import planning_step
 from hpcepi.runtime.pool import RunState, WorkerPool
@@ -56,11 +65,40 @@ class FitJob(Job[FitOptions]):
         check_draws(self.options)
         self.draws = self.options.draw_count
         self.rounds, self.concludes = plan.layout["rounds"], plan.layout["concludes"]
+        self.sample_seconds = plan.layout["sample_seconds"]
         self.observed = self.simulator.tables.summaries
 
     @classmethod
     def request(cls, contacts: Contacts, options: FitOptions) -> Plan:
-        return plan_fit(contacts, options)
+        table, until = ObservedTable(options.observed), options.until
+        observation = recognise(table)
+        options = replace(
+            options,
+            observed=table.name,
+            observation=observation.name,
+            observed_sha256=table.sha256,
+            latent_period=options.latent_period or 0,
+            draws=options.draws or min(USUAL_DRAWS, options.samples // (FIRST_ROUND * FEWEST_ROUNDS)),
+        )
+        if options.counts_onsets:  # `until` is then a time in the data, and planning works out how long to simulate
+            options = replace(options, until=PLACEHOLDER_DURATION)
+        elif until:
+            options = replace(options, until=DURATION.check("--until", until))
+        options.check()
+        try:
+            network, options = settle(contacts, options)
+        except OpenChoicesError as refusal:
+            raise refusal_of([*refusal.choices, *observation.early_choices(table, contacts, options, until)]) from None
+        if others := [name for name in options.scenarios if name != BASELINE]:
+            raise InputError(
+                f"--scenarios has {others[0]!r}, but fit takes only a [{BASELINE}] of the changes that were in force. "
+                "Compare policies afterwards, with `hpcepi outbreak --from-fit`."
+            )
+        if len(set(map(variable_name, options.vary))) < len(options.vary):
+            raise InputError("Two names of --vary differ only in their punctuation. Rename a layer.")
+        if not options.counts_onsets and (unused := options.given & {"forecast", "interval", "report_delay"}):
+            raise InputError(f"{flag_of(min(unused))} would be ignored, since these data have no times. Drop it.")
+        return observation.plan(table, network, options, until)
 
     @classmethod
     def start(cls, request: Plan, pool: WorkerPool) -> Self:
@@ -85,16 +123,16 @@ class FitJob(Job[FitOptions]):
         if all(request.parameters.get(name) == stored.parameters.get(name) for name in changing):
             return stored
         changed = replace(stored, parameters=request.parameters, options=request.options)
-        return _changed(changed, {"concludes": False} if is_longer else {})
+        return revised(changed, {"concludes": False} if is_longer else {})
 
     def next_job(self, store: Store) -> Self | None:
         if "fit" in self.plan.findings:
             return None
         fit = self._after(store, self.rounds)
         if not fit.is_done and self.rounds < most_rounds(self.options.samples, self.draws):
-            return type(self)(_changed(self.plan, {"rounds": self.rounds + 1}), self.simulator)
+            return type(self)(revised(self.plan, {"rounds": self.rounds + 1}), self.simulator)
         findings = self._findings(fit) if self.concludes else {}
-        return type(self)(_changed(self.plan, {"concludes": True}, findings), self.simulator)
+        return type(self)(revised(self.plan, {"concludes": True}, findings), self.simulator)
 
     def _verdict(self, fit: Approximation) -> verdicts.Verdict:
         return verdicts.judge(fit, self.plan, self.simulator.variation)
@@ -136,7 +174,7 @@ class FitJob(Job[FitOptions]):
             remedy="Use fewer --draws, or a shorter --forecast."
             if curves > simulating.shared_memory
             else simulating.remedy,
-            later_seconds=later * self.plan.layout["sample_seconds"],
+            later_seconds=later * self.sample_seconds,
             part_bytes=kept_bytes * state.pool.processes + curves,
             part_files=2 * state.pool.processes,
             work="times are for all of --samples, and a fit stops once it has settled",
@@ -146,7 +184,7 @@ class FitJob(Job[FitOptions]):
         """Yield the key and the places of each piece: the stored ones, and the gaps cut for the workers at hand."""
         pattern, pool = re.compile(re.escape(part_key(name)) + r"\.(\d+)\.(\d+)"), state.pool
         stored = sorted((int(match[1]), int(match[2])) for key in state.parts if (match := pattern.fullmatch(key)))
-        seconds, at = len(places) * self.plan.layout["sample_seconds"], places.start
+        seconds, at = len(places) * self.sample_seconds, places.start
         longest = CLUSTER_TASK_SECONDS if pool.processes > 1 else TASK_SECONDS
         count = min(
             pool.processes * math.ceil(seconds / pool.workers / longest), math.ceil(seconds / LEAST_TASK_SECONDS)
@@ -163,7 +201,7 @@ class FitJob(Job[FitOptions]):
     ) -> list[Task]:
         tasks = []
         for key, piece in self._pieces(name, places, state):
-            cost = len(piece) * self.plan.layout["sample_seconds"]
+            cost = len(piece) * self.sample_seconds
             tasks.append(
                 Task(partial(work, places=piece, key=key), needs, (key,), cost + 0.01, cost, state.pool.threads)
             )
@@ -204,12 +242,10 @@ class FitJob(Job[FitOptions]):
             return store.write(key, {})
         samples = np.array(places) + round_of(number, self.draws).start
         scores = before.proposed(places, self.options.seed)
-        nearest = self.simulator.nearest(samples, scores, before.metric, KEPT * self.draws, self._chunk, threads)
+        nearest = self.simulator.nearest(
+            samples, scores, before.metric, KEPT * self.draws, self.sample_seconds, threads
+        )
         store.write(key, nearest._asdict())
-
-    @property
-    def _chunk(self) -> int:
-        return self.simulator.chunk(self.plan.layout["sample_seconds"])
 
     def sum_up(self, store: Store, threads: int, number: int, parts: tuple[str, ...]) -> None:
         fit = self._after(store, number)
@@ -222,7 +258,7 @@ class FitJob(Job[FitOptions]):
         if not verdicts.has_matches(fit := self._after(store, self.rounds)):
             return store.write(key, {})
         chosen = fit.resampled(self.draws).taking(np.array(places))
-        store.write(key, {"curves": self.simulator.curves(chosen, self._chunk, threads)})
+        store.write(key, {"curves": self.simulator.curves(chosen, self.sample_seconds, threads)})
 
     def conclude(self, store: Store, threads: int, parts: tuple[str, ...]) -> None:
         fit, results = self._after(store, self.rounds), observed_results(self.plan)
@@ -241,8 +277,3 @@ class FitJob(Job[FitOptions]):
         for name in self.schema.variables:
             store.write_result(self.schema, name, (), results.get(name, np.full(self.schema.shape(name), np.nan)))
         store.write(self._published_key, {})
-
-
-def _changed(plan: Plan, layout: dict[str, Any], verdict: dict[str, Any] | None = None) -> Plan:
-    findings = {name: value for name, value in plan.findings.items() if name not in verdicts.FINDINGS} | (verdict or {})
-    return replace(plan, layout=plan.layout | layout, findings=findings, identity=uuid.uuid4().hex)

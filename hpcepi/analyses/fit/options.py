@@ -65,14 +65,13 @@ class FitOptions(StudyOptions):
         meaning="The most outbreaks to simulate. A larger number carries on a fit that had not settled.",
     )
     observation: str = ""  # the kind of data, once they have been read
+    observed_sha256: str = ""
 
     @property
     def draw_count(self) -> int:
-        """Return the number of draws from the posterior, which planning has settled."""
+        """The number of draws from the posterior, which planning has settled."""
         assert self.draws
         return self.draws
-
-    observed_sha256: str = ""
 
     @property
     def counts_onsets(self) -> bool:

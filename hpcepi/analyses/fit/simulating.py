@@ -28,8 +28,12 @@ PILOT_SECONDS, MOST_IN_PILOT = 0.5, 512  # after so long, or so many outbreaks, 
 PlacedLogs = Iterator[tuple[np.ndarray, CaseLog]]  # each log, with the places of its outbreaks among the samples
 
 
+def _chunk(sample_seconds: float) -> int:
+    return min(max(int(CHUNK_SECONDS / sample_seconds), 1), LARGEST_CHUNK)
+
+
 class Simulator:
-    """Simulates outbreaks for proposed parameters, and compares each with the data."""
+    """The simulations of a fit: outbreaks for proposed parameters, each compared with the data."""
 
     def __init__(self, plan: Plan) -> None:
         options = FitOptions.load(plan.parameters)
@@ -78,14 +82,11 @@ class Simulator:
             done += len(some)
         return seconds / done
 
-    def chunk(self, sample_seconds: float) -> int:
-        return min(max(int(CHUNK_SECONDS / sample_seconds), 1), LARGEST_CHUNK)
-
     def estimate(self) -> Estimate:
         study, people = self.study, len(self.study.contacts)
         slots = 2 * (study.contacts._origin.timed_records if study.options.temporal else len(study.contacts.edges))
         are_unlike = len(study.event_tables.rates[0]) > 1 or len(study.event_tables.policies[0].factors) > 1
-        rescaled = 32 * slots * (are_unlike or self.variation.weighs_layers)
+        rescaled = 32 * slots if are_unlike or self.variation.weighs_layers else 0
         return Estimate(
             worker_memory=2**25 + 470 * people + rescaled,
             shared_memory=2**26 + 300 * people + 80 * slots + study.table_bytes,
@@ -108,9 +109,9 @@ class Simulator:
         return [work() for _ in range(threads)]
 
     def nearest(
-        self, samples: np.ndarray, scores: np.ndarray, metric: np.ndarray, count: int, chunk: int, threads: int
+        self, samples: np.ndarray, scores: np.ndarray, metric: np.ndarray, count: int, seconds: float, threads: int
     ) -> Simulations:
-        """Simulate these samples, and return the `count` that are nearest to the data."""
+        """Simulate these samples, and return the `count` that are nearest to the data. Each takes about `seconds`."""
         observed_roots = np.sqrt(self.tables.summaries)
 
         def keep_nearest(logs: PlacedLogs) -> Simulations:
@@ -125,10 +126,10 @@ class Simulator:
                     limit = parts[0].distances(metric)[-1]
             return Simulations.joined(parts)
 
-        logs = self._logs_by_thread(self.tables.surveillance, samples, scores, chunk, threads)
+        logs = self._logs_by_thread(self.tables.surveillance, samples, scores, _chunk(seconds), threads)
         return Simulations.joined(list(in_threads(keep_nearest, logs, threads))).nearest(metric, count)
 
-    def curves(self, chosen: Simulations, chunk: int, threads: int) -> np.ndarray:
+    def curves(self, chosen: Simulations, seconds: float, threads: int) -> np.ndarray:
         """Follow the same outbreaks past the data, and return the cases seen in each interval from the anchor."""
         observation, tables = self.observation, self.tables
         assert isinstance(observation, Onsets)
@@ -140,7 +141,7 @@ class Simulator:
                 curves[places] = observation.curves(log, intervals)
 
         surveillance = tables.surveillance._replace(intervals=intervals)
-        chunk = min(chunk, max(CHUNK_BYTES // (8 * intervals), 1))
+        chunk = min(_chunk(seconds), max(CHUNK_BYTES // (8 * intervals), 1))
         logs = self._logs_by_thread(surveillance, chosen.samples, chosen.scores, chunk, threads)
         list(in_threads(fill, logs, threads))
         return curves

@@ -20,7 +20,6 @@ from hpcepi.choices import choice
 from hpcepi.model.varying.variation import Variation
 from hpcepi.store.plan import Plan
 
-FINDINGS = ("fit", "warnings", "poor_fit", "refused")  # that a verdict adds to a plan
 NEAR_ENOUGH = 0.1  # of each summary. Large outbreaks have so little noise that no model is exact.
 PRIOR_SPREAD = math.sqrt(1 / 12)  # of the quantiles
 UNINFORMED = 0.85  # of that

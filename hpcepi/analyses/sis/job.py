@@ -9,14 +9,13 @@ import numpy as np
 
 from hpcepi.analyses.preset_job import PresetJob, RunsDone, plan_preset
 from hpcepi.analyses.sis.options import SisOptions
-from hpcepi.analyses.sis.results import THEORY, Persisting, Theory
-from hpcepi.analyses.sis.theory import linearised, mean_field
+from hpcepi.analyses.sis.results import THEORY, Persisting, StrainSetting, Theory, linearised, mean_field
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.pooled.sis.engine import SisEngine, SisStudy, Strain
 from hpcepi.errors import InputError
-from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.observables.base import Block
 from hpcepi.model.parameters import DEFAULT_BETA
-from hpcepi.model.time_units import lengths_of
+from hpcepi.model.time_units import durations_of
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.factors import PERSONAL, numeric_attribute
 from hpcepi.network.graph import observed_people
@@ -34,8 +33,6 @@ SETTING = part_key("setting")
 
 
 class SisJob(PresetJob[SisOptions]):
-    """The job behind `hpcepi sis`."""
-
     option_group, observables, study_type = SisOptions, [Persisting, Theory, RunsDone], SisStudy
     needs = (SETTING,)
     engine: SisEngine
@@ -53,7 +50,7 @@ class SisJob(PresetJob[SisOptions]):
                 raise InputError(f"sis takes everyone as alike, and cannot honour their {name}. Rename that attribute.")
         if network.directed:
             raise InputError("sis takes an undirected network. Add --undirected.")
-        if any(length.has_unit for length in lengths_of(options)):
+        if any(duration.has_unit for duration in durations_of(options)):
             raise InputError("--latent-period has a unit, but sis counts in steps. Give it in steps.")
         if options.budgets and not len(network.edges):
             raise InputError("--budgets has nothing to share out by: the network has no contacts.")
@@ -70,8 +67,8 @@ class SisJob(PresetJob[SisOptions]):
         return [*first, *super().stages(state)]
 
     def totals(self, store: Store, block: int, samples: range, threads: int) -> Totals:
-        setting, engine = store.read(SETTING), copy(self.engine)
-        engine.strains = tuple(map(Strain, setting["betas"].tolist(), setting["recoveries"]))
+        setting, engine = StrainSetting.of(store.read(SETTING)), copy(self.engine)
+        engine.strains = tuple(map(Strain, setting.betas.tolist(), setting.recoveries))
         return engine.totals(self.items(block), samples, threads)
 
     def block(self, store: Store, block: int, totals: Totals, samples: int) -> Block:
@@ -102,8 +99,8 @@ class SisJob(PresetJob[SisOptions]):
                 raise InputError(
                     "With --budgets, this ratio of --beta to --recovery would need a β above 1. Lower --beta."
                 )
-        limits = np.array([radius, critical])
-        store.write(SETTING, {"betas": betas, "recoveries": np.array(recoveries), "scores": scores, "limits": limits})
+        setting = StrainSetting(betas, np.array(recoveries), scores, limits=np.array([radius, critical]))
+        store.write(SETTING, setting._asdict())
 
     def _centralities(self, beta: float) -> list[np.ndarray]:
         recovery = self.options.recovery
@@ -138,6 +135,7 @@ class SisJob(PresetJob[SisOptions]):
         arguments = self.plan.network.adjacency(), options.beta, options.recovery, start, options.steps
         curves = [np.full(options.steps + 1, np.nan)] * 2
         if not options.latent_period:
-            curves = [mean_field(*arguments), linearised(*arguments, store.read(SETTING)["limits"][0])]
+            radius, _ = StrainSetting.of(store.read(SETTING)).limits
+            curves = [mean_field(*arguments), linearised(*arguments, radius)]
         for name, curve in zip(THEORY, curves, strict=True):
             store.write_result(self.schema, name, (), curve)

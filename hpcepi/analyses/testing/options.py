@@ -74,7 +74,5 @@ class TestingOptions(Preset, Regularisation):
             "specificity": self.specificity,
             "lasting": float(self.quarantine_length + 1 if self.test_first else self.quarantine_length),
         }
-        drawn_weights: dict[str, Any] = (
-            {"beta": None, "risk": None} if self.durations else {}
-        )  # chances are drawn daily
-        return replace(self, until=self.days, scenarios={"baseline": [{"test": test}]}, **drawn_weights)
+        model = replace(self, until=self.days, scenarios={"baseline": [{"test": test}]})
+        return replace(model, beta=None, risk=None) if self.durations else model  # whose chances are drawn daily

@@ -8,8 +8,7 @@ from hpcepi.analyses.testing.options import TestingOptions
 from hpcepi.compute.totals import Totals
 from hpcepi.estimates.bounds import ValueBounds
 from hpcepi.estimates.errors import Mean, moments_of, widen_error
-from hpcepi.estimates.observables.base import Observable, Results, with_intervals
-from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.observables.base import Block, Observable, Results, with_intervals
 from hpcepi.store.schema import Variable, Variables, chunked, label_array
 
 CHUNK_RUNS = 256  # so that the chunks keep their shape as a run is extended
@@ -61,8 +60,8 @@ class Courses(Observable):
             "other_policy": policies,
         }
 
-    def finalise(self, *blocks: Block) -> Results:
-        (block,), options = blocks, self.options
+    def finalise(self, block: Block) -> Results:
+        options = self.options
         courses = np.full((3, len(options.by), len(options.tests), options.runs, options.days + 1), np.nan)
         names = (f"courses.{run // RUNS_IN_A_TOTAL}" for run in range(0, block.samples, RUNS_IN_A_TOTAL))
         done = np.concatenate([block.totals[name] for name in names])[: block.samples]

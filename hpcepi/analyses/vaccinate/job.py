@@ -4,6 +4,7 @@ Scoring is a study like that of `outbreak`, whose scenarios are the policies and
 """
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -19,8 +20,7 @@ from hpcepi.compute.gpu.algebra import DenseAlgebra
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.choose import engine_of
 from hpcepi.estimates.measurement import Measurement
-from hpcepi.estimates.observables.base import Observable, Results, Scope
-from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.observables.base import Block, Observable, Results, Scope
 from hpcepi.estimates.observables.population import LEVELS, P_ONGOING
 from hpcepi.estimates.pooled import scenario_totals, side_by_side
 from hpcepi.model.draws.scenario import CompiledScenario
@@ -79,13 +79,13 @@ class Benefit(Observable):
             means["p_ongoing"] = P_ONGOING._replace(dimensions=BY_POLICY)
         return with_errors(means)
 
-    def finalise(self, *blocks: Block) -> Results:
+    def finalise(self, block: Block) -> Results:
         policies = [
             outcome._replace(
                 totals=outcome.totals._replace(cases=counted_cases(outcome.totals)),
                 people=outcome.queries.groups.sum() or outcome.people,
             )
-            for outcome in scenario_totals(blocks[0], self.layout)
+            for outcome in scenario_totals(block, self.layout)
         ]
         others = {
             CHANGES[name]: outcome for name, outcome in zip(self.options.by, policies, strict=True) if name in CHANGES
@@ -109,7 +109,7 @@ class Choices(Observable):
             **{name: variable._replace(dimensions=()) for name, variable in LEVELS.items()},
         }
 
-    def finalise(self, *blocks: Block) -> Results:
+    def conclude(self, blocks: Sequence[Block]) -> Results:
         study = blocks[0].study
         assert isinstance(study, Campaigns)
         level = {name: getattr(study.level_tables, name).reshape(()) for name in LEVELS}
@@ -117,8 +117,6 @@ class Choices(Observable):
 
 
 class VaccinationJob(SamplingJob[VaccinationOptions]):
-    """The job behind `hpcepi vaccinate`."""
-
     option_group, observables, dimension, needs = VaccinationOptions, [Benefit, Choices], "doses", (CHOSEN,)
     study: Campaigns  # with nobody chosen yet
 

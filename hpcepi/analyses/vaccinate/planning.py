@@ -17,8 +17,7 @@ from hpcepi.analyses.vaccinate.options import (
 from hpcepi.analyses.vaccinate.problem import Problem, VaccinationTables
 from hpcepi.analyses.vaccinate.rules import ASKED_WORK, CHEAP_WORK, Betweenness
 from hpcepi.engines.choose import pooled_engine
-from hpcepi.engines.pooled.engine import PooledEngine
-from hpcepi.engines.pooled.queries import usual_loops
+from hpcepi.engines.pooled.engine import PooledEngine, usual_loops
 from hpcepi.engines.pooled.totals import PooledQueries
 from hpcepi.errors import InputError
 from hpcepi.model.disease.stages import Disease

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.analyses.vaccinate.options import FIRST_UNSCORED
-from hpcepi.analyses.vaccinate.problem import UNIT_SECONDS, ChoiceScorer, Problem
-from hpcepi.analyses.vaccinate.stand_in import matching_factor, stand_in
+from hpcepi.analyses.vaccinate.problem import UNIT_SECONDS, ChoiceScorer, Problem, matching_factor, stand_in
 from hpcepi.model.draws.scenario import UNCAPPED, is_mutual
 from hpcepi.runtime.job import Task
 from hpcepi.store.objects import Store, part_key
@@ -131,8 +130,7 @@ class Search:
         return choices[1 if start is Opening.SECOND and len(choices) > 1 else 0]
 
     def _improved(self, store: Store, attempt: SearchAttempt, start: np.ndarray, first: int) -> np.ndarray:
-        from hpcepi.analyses.vaccinate.exchanges import Exchanges
-        from hpcepi.analyses.vaccinate.races import Races
+        from hpcepi.analyses.vaccinate.exchanges import Exchanges, Races
 
         problem, samples = self.problem, range(first, first + self.samples * attempt.depth)
         if attempt.method is Method.EVERY_SET:

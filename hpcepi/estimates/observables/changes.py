@@ -11,11 +11,8 @@ from hpcepi.engines.sums import in_sets, summed
 from hpcepi.estimates.bounds import ValueBounds
 from hpcepi.estimates.bounds.by_source import untouched_parts
 from hpcepi.estimates.errors import Mean, Moments, moments, widen_error
-from hpcepi.estimates.observables.base import Batch, Observable, Results, Scope
-from hpcepi.estimates.observables.blocks import Block
-from hpcepi.estimates.observables.goals import TIMES, among_goals, by_goal
-from hpcepi.estimates.observables.pairs import MIT, first_cases
-from hpcepi.estimates.observables.spread import MICT, REACH
+from hpcepi.estimates.observables.base import Batch, Block, Observable, Results, Scope
+from hpcepi.estimates.observables.spread import MICT, MIT, REACH, TIMES, among_goals, by_goal, first_cases
 from hpcepi.model.draws import NEVER
 from hpcepi.store.schema import Variable, Variables, with_errors
 
@@ -43,8 +40,7 @@ class PairChanges(Observable):
         else:
             add_times(totals, self.quantity, sizes)
 
-    def finalise(self, *blocks: Block) -> Results:
-        (block,) = blocks
+    def finalise(self, block: Block) -> Results:
         is_unchanged = first_cases(block) | _untouched(block, np.arange(len(self.study.network)))
         return {"mit_change": _time_change(block, "time", "times", is_unchanged)}
 
@@ -64,8 +60,7 @@ class Changes(Observable):
             after, before = (getattr(outcomes, field) for outcomes in batch.outcomes)
             add_totals(totals, _change_totals(f"{field}_change", after, before, self.options.stratum_count))
 
-    def finalise(self, *blocks: Block) -> Results:
-        (block,) = blocks
+    def finalise(self, block: Block) -> Results:
         after, before = block.possible.outbreaks, block.possible_before.outbreaks
         is_apart = after.soonest.reach == before.soonest.reach  # from everyone who is removed
         results: Results = {

@@ -12,8 +12,7 @@ import numpy as np
 
 from hpcepi.engines.choose import pooled_engine
 from hpcepi.engines.pooled.totals import OutbreakTotals
-from hpcepi.estimates.observables.base import Observable, Results
-from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.observables.base import Block, Observable, Results
 from hpcepi.estimates.pooled import QUANTILES
 from hpcepi.store.schema import Variable, Variables, label_array, with_errors
 
@@ -48,8 +47,8 @@ class Decision(Observable):
     def coordinates(self) -> dict[str, np.ndarray]:
         return {"parameter": label_array(list(self.options.vary))}
 
-    def finalise(self, *blocks: Block) -> Results:
-        (block,), study = blocks, self.study
+    def finalise(self, block: Block) -> Results:
+        study = self.study
         sums = np.column_stack([OutbreakTotals.of(block.totals, i).draw_cases for i in range(study.scenarios)])
         cases = sums[: block.samples] / pooled_engine(study).size_queries().lanes
         values = study.variation.values(study.variation.of_samples(range(len(cases))))

@@ -1,5 +1,7 @@
 """The chance and the time of infection between groups. Sources share samples, so errors come from whole batches."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hpcepi.compute.totals import Totals, add_totals
@@ -7,8 +9,7 @@ from hpcepi.engines.by_source.outcomes import Queries, group_totals
 from hpcepi.engines.sums import BATCHES
 from hpcepi.estimates.bounds import ValueBounds
 from hpcepi.estimates.errors import few_sets, jackknifed_ratio, widen_error
-from hpcepi.estimates.observables.base import Batch, Observable, Results, Scope
-from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.observables.base import Batch, Block, Observable, Results, Scope
 from hpcepi.store.schema import Variable, Variables, label_array, with_errors
 
 GROUPS = ("source_group", "target_group")
@@ -42,7 +43,7 @@ class Groups(Observable):
         times, missed = (members @ batch.outcomes[0].groups[:, :, part] for part in (0, 1))
         add_totals(totals, group_totals(times, missed, batch.first_sample, self.options.stratum_count))
 
-    def finalise(self, *blocks: Block) -> Results:
+    def conclude(self, blocks: Sequence[Block]) -> Results:
         (names, groups), samples, tick = self.study.groups, blocks[0].samples, self.study.tick
         stratum_count = self.options.stratum_count
         count, filled = len(names), min(samples // stratum_count, BATCHES)
@@ -75,7 +76,7 @@ class Groups(Observable):
         return {"group_mit": group_mit, "p_group": p_group}
 
 
-def _group_bounds(blocks: tuple[Block, ...], groups: np.ndarray, count: int) -> tuple[ValueBounds, ValueBounds]:
+def _group_bounds(blocks: Sequence[Block], groups: np.ndarray, count: int) -> tuple[ValueBounds, ValueBounds]:
     """Return the bounds of the summed times from each group to each, and of the number never infected."""
     least, most = np.zeros((2, count, 2, count), np.uint64)
     for block in blocks:

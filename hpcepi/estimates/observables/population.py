@@ -4,8 +4,7 @@ import numpy as np
 
 from hpcepi.engines.choose import pooled_engine
 from hpcepi.estimates.errors import Mean
-from hpcepi.estimates.observables.base import Observable, Results
-from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.observables.base import Block, Observable, Results
 from hpcepi.estimates.pooled import QUANTILES, ScenarioTotals, scenario_totals, side_by_side
 from hpcepi.store.schema import Variable, Variables, label_array, with_errors
 
@@ -17,24 +16,20 @@ LEVELS = {
 EXPOSURE_SCALE = {"exposure_scale": Variable(("level",), "the factor on every exposure that gives this R0")}
 CURVE_INTERVAL = {"curve_interval": Variable(("level",), "the interval in which this level's new cases are counted")}
 P_ONGOING = Variable(BY_SCENARIO, "probability that an outbreak is still going when counting stops")
-ONGOING = with_errors({"p_ongoing": P_ONGOING})
-OUTCOMES: Variables = {
-    **with_errors(
-        {
-            "cases": Variable(BY_SCENARIO, "mean number infected, the first cases included"),
-            "p_major": Variable(BY_SCENARIO, "probability of a major outbreak"),
-            "cases_major": Variable(BY_SCENARIO, "mean number infected in a major outbreak"),
-            "cases_change": Variable(BY_SCENARIO, "mean paired difference from the baseline's cases"),
-            "p_major_change": Variable(BY_SCENARIO, "paired difference from the baseline's p_major"),
-            "peak": Variable(BY_SCENARIO, "mean of a major outbreak's most new cases in one interval"),
-            "peak_time": Variable(
-                BY_SCENARIO, "mean start of the first interval in which a major outbreak has its peak"
-            ),
-            "duration": Variable(BY_SCENARIO, "mean time of a major outbreak's last infection"),
-            "cases_distribution": Variable((*BY_SCENARIO, "size"), "probability that this many are infected"),
-            "risk": Variable((*BY_SCENARIO, "node"), "probability that this person is infected"),
-        }
-    ),
+ONGOING = {"p_ongoing": P_ONGOING}
+OUTCOMES = {
+    "cases": Variable(BY_SCENARIO, "mean number infected, the first cases included"),
+    "p_major": Variable(BY_SCENARIO, "probability of a major outbreak"),
+    "cases_major": Variable(BY_SCENARIO, "mean number infected in a major outbreak"),
+    "cases_change": Variable(BY_SCENARIO, "mean paired difference from the baseline's cases"),
+    "p_major_change": Variable(BY_SCENARIO, "paired difference from the baseline's p_major"),
+    "peak": Variable(BY_SCENARIO, "mean of a major outbreak's most new cases in one interval"),
+    "peak_time": Variable(BY_SCENARIO, "mean start of the first interval in which a major outbreak has its peak"),
+    "duration": Variable(BY_SCENARIO, "mean time of a major outbreak's last infection"),
+    "cases_distribution": Variable((*BY_SCENARIO, "size"), "probability that this many are infected"),
+    "risk": Variable((*BY_SCENARIO, "node"), "probability that this person is infected"),
+}
+INCIDENCE = {
     "incidence": Variable(
         (*BY_SCENARIO, "quantile", "time"), "new cases in the interval from this time, in major outbreaks"
     ),
@@ -42,41 +37,31 @@ OUTCOMES: Variables = {
         (*BY_SCENARIO, "time"), "mean new cases in the interval from this time, in major outbreaks"
     ),
 }
-BEYOND_BEST = with_errors(
-    {
-        "cases_beyond_best": Variable(
-            BY_SCENARIO, "mean paired difference from the best policy, in the targets' cases or in all"
-        )
-    }
-)
-OF_TARGETS = with_errors(
-    {
-        "target_cases": Variable(BY_SCENARIO, "mean number infected among the targets"),
-        "target_cases_change": Variable(BY_SCENARIO, "mean paired difference from the baseline's target_cases"),
-    }
-)
-BY_GROUP = with_errors(
-    {
-        "group_cases": Variable((*BY_SCENARIO, "group"), "mean number infected in this group"),
-        "transmissions": Variable(
-            (*BY_SCENARIO, "source_group", "target_group"), "mean number infected between these groups"
-        ),
-    }
-)
-BY_LAYER = with_errors({"layer_cases": Variable((*BY_SCENARIO, "layer"), "mean number infected in this layer")})
-COSTS = with_errors(
-    {
-        "detected": Variable(BY_SCENARIO, "mean number of cases detected, false positives included"),
-        "tests_used": Variable(BY_SCENARIO, "mean number of tests"),
-        "time_confined": Variable(BY_SCENARIO, "mean time spent confined, added over people"),
-    }
-)
-COSTS_BY_GROUP = with_errors(
-    {
-        "group_tests_used": Variable((*BY_SCENARIO, "group"), "mean number of tests in this group"),
-        "group_time_confined": Variable((*BY_SCENARIO, "group"), "mean time spent confined, added over this group"),
-    }
-)
+BEYOND_BEST = {
+    "cases_beyond_best": Variable(
+        BY_SCENARIO, "mean paired difference from the best policy, in the targets' cases or in all"
+    )
+}
+OF_TARGETS = {
+    "target_cases": Variable(BY_SCENARIO, "mean number infected among the targets"),
+    "target_cases_change": Variable(BY_SCENARIO, "mean paired difference from the baseline's target_cases"),
+}
+BY_GROUP = {
+    "group_cases": Variable((*BY_SCENARIO, "group"), "mean number infected in this group"),
+    "transmissions": Variable(
+        (*BY_SCENARIO, "source_group", "target_group"), "mean number infected between these groups"
+    ),
+}
+BY_LAYER = {"layer_cases": Variable((*BY_SCENARIO, "layer"), "mean number infected in this layer")}
+COSTS = {
+    "detected": Variable(BY_SCENARIO, "mean number of cases detected, false positives included"),
+    "tests_used": Variable(BY_SCENARIO, "mean number of tests"),
+    "time_confined": Variable(BY_SCENARIO, "mean time spent confined, added over people"),
+}
+COSTS_BY_GROUP = {
+    "group_tests_used": Variable((*BY_SCENARIO, "group"), "mean number of tests in this group"),
+    "group_time_confined": Variable((*BY_SCENARIO, "group"), "mean time spent confined, added over this group"),
+}
 PREVALENCE = {
     "prevalence": Variable(
         (*BY_SCENARIO, "quantile", "time"), "people who are latent or infectious at this time, in major outbreaks"
@@ -102,8 +87,8 @@ class Levels(Observable):
     def coordinates(self) -> dict[str, np.ndarray]:
         return {"level": np.array(self.options.r0s or self.options.betas or [1.0])}
 
-    def finalise(self, *blocks: Block) -> Results:
-        return {name: values[blocks[0].sources] for name, values in self._values().items()}
+    def finalise(self, block: Block) -> Results:
+        return {name: values[block.sources] for name, values in self._values().items()}
 
 
 class Population(Observable):
@@ -114,15 +99,15 @@ class Population(Observable):
     def variables(self) -> Variables:
         engine, has_groups = pooled_engine(self.study, self.layout), self.options.groups is not None
         sets = (
-            (OUTCOMES, True),
-            (ONGOING, self.options.may_be_stopped),
-            (BY_GROUP, has_groups),
-            (BY_LAYER, self.study.layers),
-            (OF_TARGETS, self.study.has_targets),
+            (with_errors(OUTCOMES) | INCIDENCE, True),
+            (with_errors(ONGOING), self.options.may_be_stopped),
+            (with_errors(BY_GROUP), has_groups),
+            (with_errors(BY_LAYER), self.study.layers),
+            (with_errors(OF_TARGETS), self.study.has_targets),
             (PREVALENCE, engine.has_prevalence),
-            (COSTS, engine.has_costs),
-            (COSTS_BY_GROUP, engine.has_costs and has_groups),
-            (BEYOND_BEST, self.study.scenarios > 2),
+            (with_errors(COSTS), engine.has_costs),
+            (with_errors(COSTS_BY_GROUP), engine.has_costs and has_groups),
+            (with_errors(BEYOND_BEST), self.study.scenarios > 2),
         )
         return {name: variable for variables, is_wanted in sets if is_wanted for name, variable in variables.items()}
 
@@ -142,8 +127,8 @@ class Population(Observable):
             **({"layer": label_array(self.study.layers)} if self.study.layers else {}),
         }
 
-    def finalise(self, *blocks: Block) -> Results:
-        (block,), engine, times = blocks, pooled_engine(self.study, self.layout), self._times()
+    def finalise(self, block: Block) -> Results:
+        engine, times = pooled_engine(self.study, self.layout), self._times()
         scenarios, all_times = scenario_totals(block, self.layout), np.unique(np.concatenate(times))
         places = np.searchsorted(all_times, times[block.sources.item()])
 

@@ -1,13 +1,14 @@
 """Each source's rank, with a 95% interval from the sample batches that all the sources share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hpcepi.compute.threads import combine_in_threads, lent_threads
 from hpcepi.engines.sums import BATCHES
 from hpcepi.estimates.critical import criticality, deciding_measure
 from hpcepi.estimates.errors import FEW, Z_95
-from hpcepi.estimates.observables.base import SOURCE, Observable, Results, Scope
-from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.observables.base import SOURCE, Block, Observable, Results, Scope
 from hpcepi.estimates.observables.spread import mean_cover, mean_reach
 from hpcepi.model import draws
 from hpcepi.store.schema import Variable, Variables
@@ -28,7 +29,7 @@ class Ranks(Observable):
             for end, what in ENDS.items()
         }
 
-    def finalise(self, *blocks: Block) -> Results:
+    def conclude(self, blocks: Sequence[Block]) -> Results:
         name = deciding_measure(self.options.may_die_out)
         reach = np.concatenate([block.totals["reach.sum"] for block in blocks], dtype=float)
         filled = min(blocks[0].samples // self.options.stratum_count, BATCHES)

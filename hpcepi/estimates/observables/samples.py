@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from hpcepi.estimates.observables.base import PAIR, SOURCE, Observable, Results, Scope
-from hpcepi.estimates.observables.blocks import Block
+from hpcepi.estimates.observables.base import PAIR, SOURCE, Block, Observable, Results, Scope
 from hpcepi.store.schema import Variable, Variables
 
 
@@ -15,8 +14,8 @@ class SamplesDone(Observable):
             return {"samples_done": Variable(("level",), "samples that the values rest on", "int64")}
         return {"samples_done": Variable(SOURCE, "samples that this source's results rest on", "int64")}
 
-    def finalise(self, *blocks: Block) -> Results:
-        return {"samples_done": np.full(len(blocks[0].sources), blocks[0].samples)}
+    def finalise(self, block: Block) -> Results:
+        return {"samples_done": np.full(len(block.sources), block.samples)}
 
 
 class KeptSamples(Observable):
@@ -33,6 +32,3 @@ class KeptSamples(Observable):
 
     def coordinates(self) -> dict[str, np.ndarray]:
         return self.study.seeding.coordinates(with_targets=True) | {"sample": np.arange(self.layout.samples)}
-
-    def finalise(self, *blocks: Block) -> Results:
-        return {}

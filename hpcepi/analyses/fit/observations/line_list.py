@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from hpcepi.analyses.fit.observations.contacts import ContactSummaries
 from hpcepi.analyses.fit.observations.curves import (
     MOST_INTERVALS,
     ObservedCurve,
@@ -17,9 +16,7 @@ from hpcepi.analyses.fit.observations.curves import (
     whole_day,
     whole_intervals_until,
 )
-from hpcepi.analyses.fit.observations.measuring import (
-    ObservedCases,
-)
+from hpcepi.analyses.fit.observations.measuring import ContactSummaries, ObservedCases
 from hpcepi.analyses.fit.observations.onsets import Onsets
 from hpcepi.analyses.fit.observations.table import ANSWERS, NO, ObservedTable, only, refuse_rows
 from hpcepi.analyses.fit.options import LINE_LIST, FitOptions

@@ -1,4 +1,7 @@
-"""What counts and line lists share: they are onsets over time, which are compared in a few spans of intervals."""
+"""What counts and line lists share: they are onsets over time, which are compared in a few spans of intervals.
+
+Such data can leave open when they end, whether their last days are complete, and the latent period.
+"""
 
 import math
 import warnings
@@ -10,26 +13,22 @@ from typing import Any
 import numpy as np
 
 from hpcepi.analyses.fit.observations.base import FitTables, Observation, with_data
-from hpcepi.analyses.fit.observations.contacts import ContactSummaries
-from hpcepi.analyses.fit.observations.curves import (
-    MOST_INTERVALS,
-    ObservedCurve,
-)
+from hpcepi.analyses.fit.observations.curves import MOST_INTERVALS, ObservedCurve, day_length, lacks_unit
 from hpcepi.analyses.fit.observations.measuring import (
+    ContactSummaries,
     ObservedCases,
-    count_in_spans,
     count_infected,
     find_onset_intervals,
 )
 from hpcepi.analyses.fit.observations.possible import check_possible
-from hpcepi.analyses.fit.observations.questions import is_over, lacks_latency, onset_choices, some_latency
 from hpcepi.analyses.fit.observations.table import ObservedTable
 from hpcepi.analyses.fit.options import FitOptions
 from hpcepi.analyses.planning import plan_study
-from hpcepi.choices import OpenChoicesError, ask
+from hpcepi.choices import OpenChoicesError, ask, choice
 from hpcepi.engines.pooled.events.log import CaseLog
 from hpcepi.engines.pooled.events.surveillance import ANYWHERE, FIXED, Surveillance
 from hpcepi.errors import InputError
+from hpcepi.model.disease.distributions import duration_distribution
 from hpcepi.model.disease.stages import Disease
 from hpcepi.model.options import RANDOM
 from hpcepi.model.scenarios.changes import BASELINE
@@ -39,8 +38,9 @@ from hpcepi.model.varying.names import with_values
 from hpcepi.model.varying.parameters import parameters_of
 from hpcepi.network.contacts import Contacts, in_time
 from hpcepi.network.graph import Network
-from hpcepi.network.stamps import DAY
+from hpcepi.network.stamps import DAY, moment_text
 from hpcepi.network.timeline import Timeline
+from hpcepi.network.units import unit_text
 from hpcepi.notices import counted, quietly
 from hpcepi.options.durations import Seconds
 from hpcepi.store.plan import Plan
@@ -49,6 +49,10 @@ EVEN_SPANS, BUSY_SHARE = 6, 0.975  # and the share of the cases that they cover
 GENERATIONS = 20  # that are forecast, and that may pass before a first case is seen
 LONGEST_LEAD = 10  # times the length of the data, which may also pass
 USUAL_AHEAD = 1000  # intervals, at most
+SOME_LATENCY = 2  # days or steps, as a choice offers it
+QUIET_COURSES = 2  # from infection to recovery, that pass without a case before an outbreak counts as over
+QUIET_DAYS = 14  # that must also pass, since a shorter silence could be of reports that have yet to come
+DAYS_DROPPED = 7  # by the earlier --until that is offered, if the delay is not known
 
 
 class Onsets(Observation):
@@ -90,13 +94,13 @@ class Onsets(Observation):
         return _plan_curve(curve, network, replace(options, report_delay=0.0))
 
     def observed_cases(self, log: CaseLog) -> ObservedCases:
-        intervals, earliest = np.empty(len(log.cases), np.int32), self.origin
-        find_onset_intervals(log, self.tables.surveillance.interval, earliest, intervals)
+        intervals = np.empty(len(log.cases), np.int32)
+        find_onset_intervals(log, self.tables.surveillance.interval, self.origin, intervals)
         return ObservedCases.of_log(log, intervals)
 
     def counts_of(self, cases: ObservedCases) -> np.ndarray:
         """Return the cases that were seen in each outbreak: in all, and then in each span."""
-        counts = _in_spans(cases, self.tables.spans)
+        counts = cases.in_spans(self.tables.spans)
         return np.column_stack([counts.sum(axis=1), counts])
 
     def summarise(self, log: CaseLog) -> np.ndarray:
@@ -104,18 +108,12 @@ class Onsets(Observation):
 
     def curves(self, log: CaseLog, intervals: int) -> np.ndarray:
         """Return the cases that were seen in each outbreak, in each of so many intervals from its anchor."""
-        return _in_spans(self.observed_cases(log), np.arange(intervals, dtype=np.int32))
+        return self.observed_cases(log).in_spans(np.arange(intervals, dtype=np.int32))
 
     def still_infected(self, log: CaseLog) -> np.ndarray:
         counts, surveillance = np.empty(len(log.outbreaks), np.int64), self.tables.surveillance
         count_infected(log, surveillance.intervals * surveillance.interval - 1, counts)
         return counts
-
-
-def _in_spans(cases: ObservedCases, spans: np.ndarray) -> np.ndarray:
-    counts = np.zeros((len(cases.starts) - 1, spans.max() + 1), np.int64)
-    count_in_spans(cases.starts, cases.intervals, spans, counts)
-    return counts
 
 
 def spans_of(cases: np.ndarray) -> np.ndarray:
@@ -240,3 +238,81 @@ def _with_curve(
     if scale.dated:
         findings["first_date"] = curve.text(0)
     return with_data(plan, tables, names, description, **findings)
+
+
+def lacks_latency(options: FitOptions) -> bool:
+    return "latent_period" not in options.given and not options.same_time_chains
+
+
+def some_latency(network: Network) -> float:
+    """Return the latent period that a choice offers, as a whole number of the model's unit."""
+    return math.ceil(SOME_LATENCY * day_length(network))
+
+
+def is_over(curve: ObservedCurve, network: Network, disease: Disease) -> bool:
+    """Return whether so many zeros follow the last case that nobody is likely to be still infected, or unreported."""
+    if disease.period is None:
+        return False
+    since_last_case = curve.cases[np.flatnonzero(curve.cases > 0)[-1] + 1 :]
+    quiet = np.count_nonzero(since_last_case == 0) * curve.interval * curve.factor
+    incubation = disease.incubation.mean if disease.incubation else 0
+    course = max(disease.latent_period + disease.period.mean, incubation)
+    return bool(quiet >= max(QUIET_COURSES * course, QUIET_DAYS * day_length(network)) * (1 - 1e-9))
+
+
+def onset_choices(
+    curve: ObservedCurve, network: Network, options: FitOptions, until: str | None, has_ended: bool
+) -> list[str]:
+    """Return the open choices. `until` is as it was given, and `has_ended` says that the outbreak is over."""
+    choices = []
+    if lacks_unit(curve.stamps, network):
+        scale = curve.stamps.scale
+        kind = "dates" if scale.dated else f"in {unit_text(scale.unit)}"
+        question = f"The observed times are {kind}, but the model's unit is not known."
+        choices.append(choice(question, {"--time-unit d": "or another length for 1 in the model's times"}))
+    if len(curve.people) and not until:
+        question = "The line list does not say when it was drawn up, and so for how long nobody else has had symptoms."
+        last_onset = moment_text(float(curve.stamps.starts.max()), curve.stamps.scale)
+        flag = f"--until {last_onset.replace(' ', 'T')}"
+        choices.append(choice(question, {flag: "its last onset; or a later time up to which it is complete"}))
+    if lacks_latency(options):
+        choices.append(_latency_choice(curve, network))
+    if options.report_delay or (options.report_delay is None and not has_ended):
+        choices.append(_delay_choice(curve, network, options))
+    return choices
+
+
+def _latency_choice(curve: ObservedCurve, network: Network) -> str:
+    seconds = network._origin.model_unit
+    if lacks_unit(curve.stamps, network) or (
+        seconds and math.isclose(some_latency(network) * seconds, SOME_LATENCY * DAY)
+    ):
+        duration = f"{SOME_LATENCY}d"
+    else:
+        duration = f"{some_latency(network)}"
+    answers = {
+        f"--latent-period {duration}": "or another time from infection until a case can transmit; --vary can learn it",
+        "--latent-period 0": "a case can transmit at once",
+    }
+    return choice("What the speed of an outbreak says of its transmission depends on the latent period.", answers)
+
+
+def _delay_choice(curve: ObservedCurve, network: Network, options: FitOptions) -> str:
+    last = len(curve.cases) - 1
+    answers = {
+        "--report-delay 0": f"every case that will be reported with an onset up to {curve.end_text(last)} is there"
+    }
+    if options.report_delay:
+        question = "A fit cannot allow for a --report-delay other than 0, so it needs data that are complete."
+        delay = duration_distribution("--report-delay", options.report_delay)
+        mean = delay.mean * day_length(network) / DAY if delay.in_seconds else delay.mean
+        incomplete = mean if delay.is_fixed else 2 * mean
+    else:
+        question = "The outbreak may not be over, and cases that have yet to be reported would look like its decline."
+        incomplete = DAYS_DROPPED * day_length(network)
+    first_case = int(np.argmax(curve.cases > 0))
+    dropped = math.ceil(min(incomplete / (curve.interval * curve.factor), len(curve.cases)) - 1e-9)
+    if (earlier := max(last - max(dropped, 1), first_case)) < last:
+        flags = f"--until {curve.flag_text(earlier)} --report-delay 0"
+        answers[flags] = "or another time up to which the reports are complete; what follows is left out"
+    return choice(question, answers)

@@ -5,8 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from hpcepi.analyses.fit.observations.base import FitTables, Observation, with_data
-from hpcepi.analyses.fit.observations.contacts import ContactSummaries
-from hpcepi.analyses.fit.observations.measuring import UNSEEN, ObservedCases, count_in_spans
+from hpcepi.analyses.fit.observations.measuring import UNSEEN, ContactSummaries, ObservedCases
 from hpcepi.analyses.fit.observations.possible import check_possible
 from hpcepi.analyses.fit.observations.table import NO, UNKNOWN, YES, ObservedTable
 from hpcepi.analyses.fit.options import FitOptions
@@ -57,6 +56,4 @@ class FinalOutcomes(Observation):
         cases = ObservedCases.of_log(log, np.where(is_seen, np.int32(0), np.int32(UNSEEN)))
         if log.cases["episode"].any():
             cases = cases.each_person_once()
-        totals = np.zeros((len(log.outbreaks), 1), np.int64)
-        count_in_spans(cases.starts, cases.intervals, np.zeros(1, np.int32), totals)
-        return np.hstack([totals, self._contacts.of(cases)])
+        return np.hstack([cases.in_spans(np.zeros(1, np.int32)), self._contacts.of(cases)])

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcepi.engines.pooled.engine import PooledEngine
-from hpcepi.engines.pooled.queries import Counter
+from hpcepi.engines.pooled.engine import Counter, PooledEngine
 from hpcepi.engines.pooled.totals import TRACED_IN_FULL, TRACED_ONE_IN, PooledQueries
 from hpcepi.model.disease.distributions import parse_distribution
 from hpcepi.model.disease.whole_steps import in_whole_steps

@@ -203,7 +203,7 @@ class StaticCounter:
         self, queries: PooledQueries, scenarios: list[CompiledScenario], recovery: tuple[np.ndarray, np.ndarray]
     ) -> None:
         people, links = len(queries.immunity_keys), scenarios[0].links
-        arcs = len(links.tails) * (1 + links.symmetric)
+        arcs = len(links.tails) * (2 if links.symmetric else 1)
         self.queries, self.scenarios, self.sample = queries, list(map(static_scenario, scenarios)), make_sample(queries)
         self.longest = self.sample.longest
         self.work = StaticScratch(

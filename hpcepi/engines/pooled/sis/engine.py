@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -44,11 +44,20 @@ class Presence(NamedTuple):
     time_infected: np.ndarray  # (run, person)
 
 
-class SisEngine(Engine):
-    """An engine for `sis`, with one block that holds every strain.
+class StrainQuantities(NamedTuple):
+    """The names under which the totals of one strain are stored."""
 
-    Its totals are named `STRAIN.QUANTITY`, and the quantity `cost` is summed by batch.
-    """
+    prevalence: str
+    time_infected: str
+    cost: str  # the prevalence summed over the steps, by batch
+
+    @classmethod
+    def of(cls, strain: int) -> Self:
+        return cls(*(f"{strain}.{quantity}" for quantity in cls._fields))
+
+
+class SisEngine(Engine):
+    """An engine for `sis`, with one block that holds every strain."""
 
     items = np.zeros(1, np.int64)
     strains: tuple[Strain, ...] = ()
@@ -81,12 +90,12 @@ class SisEngine(Engine):
         def count(runs: range) -> Totals:
             totals = Totals()
             for number, strain in enumerate(self.strains):
+                names = StrainQuantities.of(number)
                 for first, presence in zip(runs[::RUNS_AT_ONCE], self.presence(strain, runs), strict=True):
                     costs = np.zeros(BATCHES, np.uint64)
                     costs[(first + np.arange(len(presence.prevalence))) % BATCHES] = presence.prevalence.sum(axis=1)
-                    for name, values in presence._asdict().items():
-                        add_totals(totals, summed(f"{number}.{name}", values))
-                    add_totals(totals, {f"{number}.cost": costs})
+                    add_totals(totals, summed(names.prevalence, presence.prevalence) | {names.cost: costs})
+                    add_totals(totals, summed(names.time_infected, presence.time_infected))
             return totals
 
         return combine_in_threads(count, joined, split(samples, min(threads, len(samples[::RUNS_AT_ONCE]))), threads)

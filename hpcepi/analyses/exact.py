@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from hpcepi.analyses.exact.options import ExactOptions
+from hpcepi.analyses.options import ExactOptions
 from hpcepi.errors import InputError
-from hpcepi.estimates.observables.goals import CHANCES, TIMES, among_goals
-from hpcepi.estimates.observables.pairs import MIT
-from hpcepi.estimates.observables.spread import MICT, REACH
+from hpcepi.estimates.observables.spread import CHANCES, MICT, MIT, REACH, TIMES, among_goals
 from hpcepi.model.disease.seeding import Seeding
 from hpcepi.model.disease.stages import Disease, arcs_of, with_transmission
 from hpcepi.network.contacts import Contacts
@@ -30,6 +28,7 @@ if TYPE_CHECKING:
 
 BATCH_SECONDS = 1.0  # of small chains in one task
 ROW_ENTRIES = 2**22
+MOST_ENTRIES = 5e7  # of an explicit matrix
 
 
 class ExactTables(NamedTuple):
@@ -45,9 +44,8 @@ def plan_chain(network: Network, options: ExactOptions) -> Plan:
         raise InputError("A probability is so small that its mean time cannot be represented. Use a larger --beta.")
     values = rates.values if rates.both_ways else np.broadcast_to(rates.values, len(network.edges))
     tables = ExactTables(values if rates.both_ways or network.directed else np.tile(values, 2))
-    return Plan("exact", network, options.stored(), options={"core_hours": options.core_hours}).with_table(
-        tables, "exact"
-    )
+    plan = Plan("exact", network, options.stored(), options={"core_hours": options.core_hours})
+    return plan.with_table(tables, "exact")
 
 
 def rate_matrix(plan: Plan) -> csr_array:
@@ -263,3 +261,37 @@ class ExactJob(Job[ExactOptions]):
 def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
     names = {name for part in parts for name in part}
     return {name: np.concatenate([part[name] for part in parts if name in part]) for name in sorted(names)}
+
+
+def explicit_chain(network: Network, options: ExactOptions) -> tuple[csr_array, list[tuple[str, ...]]]:
+    """Return the matrix of the chances of moving between states in a step, and the infected people of each state.
+
+    It is for teaching and checking. The job never writes it out.
+    """
+    from hpcepi.engines.exact.decomposition import make_problem
+    from hpcepi.engines.exact.problem import ChainSpec
+    from hpcepi.engines.exact.reachable import MOST_PEOPLE, count_states, extend
+
+    labels, rates = network.labels, rate_matrix(plan_chain(network, options))
+    spec = ChainSpec(list(range(len(labels))), whole=True, pairs=False)
+    spread = make_problem(rates, Seeding(network, options), spec).spread if len(labels) <= MOST_PEOPLE else None
+    if spread is None or count_states(spread).transitions.sum() > MOST_ENTRIES:
+        raise InputError(
+            f"The matrix would pass {MOST_ENTRIES:.0e} entries or {MOST_PEOPLE} people. "
+            "exact_infection_times needs none."
+        )
+    states = extend(spread, np.zeros(1, np.uint64), range(len(labels)))
+    members = (states[:, None] >> np.arange(len(labels), dtype=np.uint64) & 1).astype(bool)
+    dense = rates.toarray()
+    columns, chances = [], []
+    for state, inside in zip(states, members, strict=True):
+        pressure = np.where(inside, 0, dense[inside].sum(axis=0))
+        after, chance = np.array([state]), np.ones(1)
+        for person in np.flatnonzero(pressure).tolist():  # each exposed person escapes, or joins
+            after = np.append(after, after | 1 << person)
+            chance = np.append(chance * np.exp(-pressure[person]), chance * -np.expm1(-pressure[person]))
+        columns.append(np.searchsorted(states, after[chance > 0]))
+        chances.append(chance[chance > 0])
+    starts = np.cumsum([0, *map(len, columns)])
+    matrix = csr_array((np.concatenate(chances), np.concatenate(columns), starts), (len(states), len(states)))
+    return matrix, [tuple(labels[i] for i in np.flatnonzero(inside)) for inside in members]

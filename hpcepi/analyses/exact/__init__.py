@@ -1,1 +1,0 @@
-"""Exact infection times, from the Markov chain over infected sets."""
