@@ -27,13 +27,14 @@ from hpcepi.store import plan
 from hpcepi.store.migrate.corrections import correction
 from hpcepi.store.plan import FORMAT_VERSION
 
-FORMATS = range(1, 4)
+FORMATS = range(1, FORMAT_VERSION + 1)
 STORED = [(name, version) for name in RUNS for version in FORMATS if has_fixture(name, version)]
 FINISHED = pytest.mark.parametrize(("name", "version"), [run for run in STORED if run[0] != "mit-unfinished"])
 CORRECTED = {("mit-recovery", 1): "same number of people", ("mit-temporal", 2): "random start"}
 CORRECTED |= {(name, version): "the one model" for name in ("testing", "sis") for version in (1, 2)}
 CORRECTED["fit", 3] = "outbreaks that die out"
 OTHER_DEFAULTS = {("outbreak-temporal", 2), ("outbreak-events", 3)}  # no command asks for them today
+RULE_COSTS = ("detected", "tests_used", "time_confined")
 FROZEN = json.loads((FIXTURES / "frozen.json").read_text())
 
 
@@ -51,7 +52,7 @@ def assert_has_values(result, frozen, exactly=True):
 
 
 def test_every_kind_has_a_fixture():
-    assert {hpcepi.open_run(unpack(name, FORMATS[-1])).attrs["kind"] for name in RUNS} == set(ANALYSES)
+    assert {hpcepi.open_run(unpack(name, FORMAT_VERSION)).attrs["kind"] for name in RUNS} == set(ANALYSES)
 
 
 @FINISHED
@@ -92,10 +93,11 @@ def test_its_command_finds_it_done_and_in_the_same_order(name, version):
     else:
         result = compute(name, out=path, **({"show": None} if version < 3 else {}))
         assert_has_values(result, frozen)
-        today = hpcepi.open_run(unpack(name, FORMATS[-1], "today.zarr"))
-        assert [variable for variable in today if variable in result and variable != "samples_done"] == [
-            variable for variable in result if variable != "samples_done"
-        ]
+        today = hpcepi.open_run(unpack(name, FORMAT_VERSION, "today.zarr"))
+        # A run of format 3 on the engine of events had the costs of rules even if it had no rules.
+        gone = ("samples_done", *(RULE_COSTS if (name, version) == ("outbreak-varied", 3) else ()))
+        in_order = [variable for variable in result if variable.removesuffix("_se") not in gone]
+        assert [variable for variable in today if variable in result and variable != "samples_done"] == in_order
     assert snapshot(path) == before
 
 
