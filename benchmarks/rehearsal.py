@@ -40,7 +40,7 @@ import hpcepi
 from benchmarks.measuring import DUBLIN, attachment_file, network_file, seconds
 from benchmarks.scaling import integers
 from benchmarks.stand_ins import ChainCosts, SamplingCosts, Stage, measure_chain, measure_sampling
-from hpcepi.analyses.exact.job import ExactJob
+from hpcepi.analyses.exact import ExactJob
 from hpcepi.analyses.infection_times import InfectionJob
 from hpcepi.analyses.outbreak import OutbreakJob
 from hpcepi.runtime import budget, execution

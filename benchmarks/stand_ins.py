@@ -16,7 +16,7 @@ import distributed
 import numpy as np
 
 from benchmarks.measuring import seconds
-from hpcepi.analyses.exact.job import ExactJob
+from hpcepi.analyses.exact import ExactJob
 from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.compute.totals import add_totals
 from hpcepi.engines.by_source.engine import SourceEngine

@@ -8,9 +8,8 @@ from scipy.sparse import csr_array
 from xarray import Dataset
 
 from hpcepi.analyses.arrival.options import ArrivalOptions
-from hpcepi.analyses.exact.options import ChainOptions, ExactOptions
 from hpcepi.analyses.fit.options import FitOptions
-from hpcepi.analyses.options import InfectionOptions, OutbreakOptions, RankOptions
+from hpcepi.analyses.options import ChainOptions, ExactOptions, InfectionOptions, OutbreakOptions, RankOptions
 from hpcepi.analyses.shown import Showing
 from hpcepi.analyses.sis.options import SisOptions
 from hpcepi.analyses.testing.options import TestingOptions
@@ -147,7 +146,7 @@ def transition_matrix(network: NetworkLike, **given: Any) -> tuple[csr_array, li
     >>> matrix.toarray()[0].round(9)
     array([0.75, 0.  , 0.25])
     """
-    from hpcepi.analyses.exact.explicit import explicit_chain
+    from hpcepi.analyses.exact import explicit_chain
 
     with quietly():
         contacts = Contacts(network, Reading.checked(given)).static("the exact chain")

@@ -1,7 +1,6 @@
 """The pooled engine for outbreaks that react or reinfect, whose draws must be made as each one goes."""
 
-from hpcepi.engines.pooled.engine import PooledEngine
-from hpcepi.engines.pooled.queries import Counter, TrialSummary, seeding_queries
+from hpcepi.engines.pooled.engine import Counter, PooledEngine, TrialSummary, seeding_queries
 from hpcepi.engines.pooled.totals import OutbreakTotals, PooledQueries
 from hpcepi.model.draws.scenario import CompiledScenario
 from hpcepi.model.scenarios.changes import interventions_of

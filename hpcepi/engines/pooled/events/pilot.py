@@ -8,10 +8,10 @@ from contextlib import suppress
 import numpy as np
 
 from hpcepi.compute.threads import Abandoned, checking
+from hpcepi.engines.pooled.engine import USUAL_GENERATIONS, TrialSummary
 from hpcepi.engines.pooled.events.counting import EventCounter
 from hpcepi.engines.pooled.events.kernel import EVENTS_IN_A_CALL
 from hpcepi.engines.pooled.events.parameters import KernelParameters, kernel_parameters
-from hpcepi.engines.pooled.queries import USUAL_GENERATIONS, TrialSummary
 from hpcepi.engines.pooled.totals import OutbreakTotals, PooledQueries
 from hpcepi.errors import InputError
 from hpcepi.model.draws import events as ev
