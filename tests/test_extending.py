@@ -11,14 +11,17 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
+from scipy import stats
 from stored_runs import CONTACTS, RUNS, unpack
 from support import REPOSITORY, assert_same_bits, outbreak, request, sample
 from typer.testing import CliRunner
 
 import hpcepi
 from hpcepi.analyses import registry
+from hpcepi.analyses.fit.observations import registry as observations
 from hpcepi.analyses.fit.posterior import checksum_of
 from hpcepi.analyses.infection_times import OBSERVABLES, InfectionJob
+from hpcepi.analyses.outbreak import OutbreakJob
 from hpcepi.api import analyses as api
 from hpcepi.cli.commands import make_app
 from hpcepi.engines import choose
@@ -36,6 +39,8 @@ def examples_under(heading, language="py"):
 
 
 (OBSERVABLE,) = examples_under("Adding an observable")
+(OBSERVATION,) = examples_under("Adding a kind of observation")
+(CONTINUING,) = examples_under("The engine of events")
 (ENGINE,) = examples_under("Adding an engine")
 ANALYSIS, JOINING = examples_under("Adding an analysis")
 PARAMETER_EDITS, RULE_EDITS = (examples_under(f"Adding a {thing}", "diff") for thing in ("parameter", "rule"))
@@ -45,7 +50,7 @@ PARAMETER_EDITS, RULE_EDITS = (examples_under(f"Adding a {thing}", "diff") for t
 def module(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     yield lambda name, code: Path(f"{name}.py").write_text(code) and import_module(name)
-    for name in ("alone", "tiny", "crowded"):
+    for name in ("alone", "tiny", "crowded", "serosurvey"):
         sys.modules.pop(name, None)
 
 
@@ -61,6 +66,27 @@ def test_a_new_observable(module, monkeypatch):
     assert refusals() == (["p_alone"], ["p_alone"])
     result = sample("path:3", beta=0.5, infectious_period=1, samples=40_000, out="run.zarr")
     assert result.p_alone.values == pytest.approx([0.5, 0.25, 0.5], abs=0.01)
+
+
+def test_a_new_kind_of_observation(module, monkeypatch):
+    """The hub of a star infects 12 of its 40 leaves in its one step, so β's posterior is Beta(13, 29)."""
+    monkeypatch.setattr(
+        observations, "OBSERVATIONS", [*observations.OBSERVATIONS, module("serosurvey", OBSERVATION).Serosurvey]
+    )
+    model = {"infected": 0, "infectious_period": 1, "vary": "beta=uniform:low=0,high=1", "quiet": True}
+    fit = hpcepi.fit_outbreak(nx.star_graph(40), observed={"seropositive": [13]}, out="fit.zarr", **model)
+    exact = stats.beta(13, 29)
+    assert [fit.beta.mean(), fit.beta.std()] == pytest.approx([exact.mean(), exact.std()], abs=0.008)
+    hpcepi.write_report("fit.zarr", out="fit.html")
+    assert "13 seropositive people" in Path("fit.html").read_text()
+
+
+def test_continuing_a_state():
+    """With a β of 1, an outbreak goes one step along a path at a time, until it is stopped after step 8."""
+    outbreak("path:20", beta=1, infected=[1], importation=1e-12, until=8, samples=1, out="run.zarr")
+    names = {"study": OutbreakJob.study_of(DiskRun("run.zarr").plan()), "scenario": 0}
+    exec(CONTINUING, names)
+    assert len(names["state"].log.cases) == 6 and names["sizes"] == [9] * 1000
 
 
 def test_a_new_engine(module, monkeypatch):
@@ -96,6 +122,7 @@ def test_a_new_analysis(module, monkeypatch):
 IN_THE_COPY = """
 import pickle, sys
 import hpcepi
+from hpcepi.analyses.fit.observations import registry as observations
 from hpcepi.analyses.fit.posterior import checksum_of
 from hpcepi.report.common.assumptions import assumptions
 

@@ -123,7 +123,7 @@ def _succeeds(parameters: KernelParameters, state: EventState, attempt: Record, 
     """Return whether an attempt that has passed the filter infects its target."""
     if _is_named_case(parameters, state, attempt, now):
         return True
-    if parameters.first_rules[ev.ISOLATE]:
+    if parameters.has_exposure_rules:
         factor = _factor_of_isolation(parameters, state, attempt, now)
         if attempt.acceptance_threshold >= factor * _factor_of_rules(parameters, state, attempt, now):
             return False

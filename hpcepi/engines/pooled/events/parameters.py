@@ -49,6 +49,7 @@ class KernelParameters(NamedTuple):
     immunity_keys: np.ndarray
     groups: np.ndarray  # each person's, if costs are counted by group
     isolation_factors: np.ndarray  # (kind, layer, catching or spreading, free or isolated), which spares a branch
+    has_exposure_rules: bool  # whether any rule acts on exposures directly, and not by isolating people
     has_cures: bool
     is_lifelong: bool  # whether nobody can be infected twice
     last_stamp: int  # of the records, if they end
@@ -85,6 +86,7 @@ def kernel_parameters(scenario: CompiledScenario, queries: PooledQueries) -> Ker
         immunity_keys=queries.immunity_keys,
         groups=queries.groups,
         isolation_factors=isolation_factors(rules[None])[0],
+        has_exposure_rules=not np.isin(rules["kind"], (ev.ISOLATE, ev.TEST, ev.TRACE, ev.CLOSE)).all(),
         has_cures=bool(rules["release"].any()),
         is_lifelong=not (model.history.reinfects or (rules["release"] == ev.LEAVES_SUSCEPTIBLE).any()),
         last_stamp=last_stamp,

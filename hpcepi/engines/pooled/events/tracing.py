@@ -10,6 +10,7 @@ from hpcepi.engines.delays import random_bits
 from hpcepi.engines.pooled.events.draws import (
     draw_duration,
     happens,
+    has_rules,
     is_away,
     is_random,
     is_reached,
@@ -60,7 +61,8 @@ def _list_contacts(
     met, repeat, progress = parameters.slots.met, parameters.slots.repeat, state.progress[0]
     first, stop, key = met.starts[person], met.starts[person + uint64(1)], random_bits(key, ev.FURTHER + person)
     factors = parameters.policy.factors
-    may_have_stopped = parameters.first_rules[ev.VACCINATE] > 0 or len(factors) > 1 or not factors[0]
+    has_stopping_rules = has_rules(parameters, ev.SCALE) or has_rules(parameters, ev.WITHOUT)
+    may_have_stopped = has_stopping_rules or len(factors) > 1 or not factors[0]
     if not (len(met.stamps) or may_have_stopped):
         chance = rule.chance
         for other in met.others[first:stop]:
