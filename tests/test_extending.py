@@ -1,5 +1,6 @@
 """The examples of docs/development.md need nothing but what they show."""
 
+import math
 import os
 import pickle
 import re
@@ -20,6 +21,7 @@ import hpcepi
 from hpcepi.analyses import registry
 from hpcepi.analyses.fit.observations import registry as observations
 from hpcepi.analyses.fit.posterior import checksum_of
+from hpcepi.analyses.fit.sequential import MOST_EXCESS
 from hpcepi.analyses.infection_times import OBSERVABLES, InfectionJob
 from hpcepi.analyses.outbreak import OutbreakJob
 from hpcepi.api import analyses as api
@@ -76,7 +78,9 @@ def test_a_new_kind_of_observation(module, monkeypatch):
     model = {"infected": 0, "infectious_period": 1, "vary": "beta=uniform:low=0,high=1", "quiet": True}
     fit = hpcepi.fit_outbreak(nx.star_graph(40), observed={"seropositive": [13]}, out="fit.zarr", **model)
     exact = stats.beta(13, 29)
-    assert [fit.beta.mean(), fit.beta.std()] == pytest.approx([exact.mean(), exact.std()], abs=0.008)
+    allowed = math.sqrt(MOST_EXCESS) * exact.std()  # the most that a fit's tolerance may shift its mean by
+    assert fit.beta.mean().item() == pytest.approx(exact.mean(), abs=allowed)
+    assert fit.beta.std().item() == pytest.approx(exact.std(), rel=0.1)
     hpcepi.write_report("fit.zarr", out="fit.html")
     assert "13 seropositive people" in Path("fit.html").read_text()
 
