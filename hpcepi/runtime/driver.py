@@ -11,10 +11,9 @@ from typing import Any
 
 from hpcepi.errors import FULL, DamagedRunError, HpcepiError, StoppedError
 from hpcepi.notices import counted, notify, time_text, warn
-from hpcepi.runtime.inventory import take_inventory
 from hpcepi.runtime.job import FEW_EVENTS, Job
 from hpcepi.runtime.launchers import ALLOWED_LOSSES, Attempt, Launcher, TaskLost
-from hpcepi.runtime.pending import Entry, PendingTasks, pending_tasks
+from hpcepi.runtime.pending import Entry, PendingTasks, pending_tasks, take_inventory
 from hpcepi.runtime.pool import WorkerPool
 from hpcepi.runtime.progress import Progress, count_receipts
 from hpcepi.runtime.schedule import Schedule, Start
@@ -65,7 +64,7 @@ class Driver:
                         expect_work, self._least_cost = True, float("inf")
                     else:
                         return self._conclude(time.monotonic() - started)
-                except DamagedRunError:  # the next survey names it, and plans its repair
+                except DamagedRunError:  # the next inventory names it, and plans its repair
                     self._sound, expect_work = Stamps(), True
                     with self.stop.at_once():
                         self._pause_after_setback(pending.cost)

@@ -14,18 +14,17 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from hpcepi.compute.gpu.devices import usable_gpus
-from hpcepi.compute.gpu.lending import Offer
+from hpcepi.compute.gpu import Offer, usable_gpus
 from hpcepi.errors import HpcepiError, InputError, StoppedError
 from hpcepi.machine import usable_cores
 from hpcepi.notices import notify, quietly, warn
 from hpcepi.runtime.budget import Hosting, describe_budget, make_budget, warn_of_idle_workers
 from hpcepi.runtime.driver import Driver, failures_explained
 from hpcepi.runtime.hosting import WORTH_STARTING, find_hosting, helpful_gpus, sampling_worth, with_gpus
-from hpcepi.runtime.inventory import damaged_keys
 from hpcepi.runtime.job import Job
 from hpcepi.runtime.launchers import Launcher, Resources, mpi
 from hpcepi.runtime.options import Execution
+from hpcepi.runtime.pending import damaged_keys
 from hpcepi.runtime.planning import planning_clock
 from hpcepi.runtime.pool import WorkerPool
 from hpcepi.runtime.slurm import arrays

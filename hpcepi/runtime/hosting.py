@@ -2,8 +2,7 @@
 
 import math
 
-from hpcepi.compute.gpu.devices import Gpu, expects_gpus, find_gpus, usable_gpus
-from hpcepi.compute.gpu.lending import empty_pool
+from hpcepi.compute.gpu import Gpu, empty_pool, expects_gpus, find_gpus, usable_gpus
 from hpcepi.machine import usable_cores
 from hpcepi.notices import notify, warn
 from hpcepi.runtime.budget import Hosting

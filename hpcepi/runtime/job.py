@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from hpcepi.compute.gpu.lending import Devices, GpuWork
+from hpcepi.compute.gpu import Devices, GpuWork
 from hpcepi.compute.reusing import Arrays
 from hpcepi.compute.threads import stoppable
 from hpcepi.errors import InputError

@@ -1,15 +1,22 @@
-"""What is left to do in a run, worked out from the objects that are sound.
+"""What is left to do in a run, worked out from the objects that are *sound*: present, with a valid checksum.
 
 As in `make`, we go backwards from the results: a task must run if it makes something that is wanted and not
 sound, and then what it needs is wanted too. Starting, resuming, extending and repairing are all this one case.
 """
 
-from collections.abc import Set
+from collections.abc import Callable, Iterable, Sequence, Set
 from typing import Any, NamedTuple
 
+from hpcepi.machine import usable_cores
 from hpcepi.runtime.job import Job, Task
 from hpcepi.runtime.pool import RunState, WorkerPool
-from hpcepi.store.objects import PARTS
+from hpcepi.store.objects import PARTS, Stamps
+from hpcepi.store.runs import DiskRun, Run
+from hpcepi.store.schema import Schema
+
+DRIVER_BYTES = 2**28  # the most that the driver reads by itself, if it has workers
+
+Sharing = Callable[[Callable[[Sequence[str]], Stamps], Sequence[str]], Iterable[Stamps]]
 
 
 class Entry(NamedTuple):
@@ -47,3 +54,33 @@ def pending_tasks(job: Job[Any], pool: WorkerPool, sound: Set[str], watched: boo
             wanted.update(entry.task.needs)
     stale = state.parts - wanted
     return PendingTasks(state, entries[::-1], len(listed) - len(entries), frozenset(wanted - job.schema.lasting), stale)
+
+
+def take_inventory(
+    schema: Schema, run: Run, known: Stamps | None = None, spread: Sharing | None = None
+) -> tuple[Stamps, list[str]]:
+    """Return a run's sound objects and its damaged ones.
+
+    Those that are `known` to be sound are read again only if their files have changed. `spread` calls a function on
+    shares of some keys, among the workers.
+    """
+    present = run.stamps(schema.lasting)
+    sound = {key: stamp for key, stamp in present.items() if (known or {}).get(key) == stamp}
+    unread = [key for key in present if key not in sound]
+    check = run.store.verify
+    large = sum(present[key].size for key in unread) > DRIVER_BYTES
+    for verified in spread(check, unread) if spread and large else [check(unread)]:
+        sound |= verified
+    expected = {*present, *(schema.lasting if run.is_complete() else ())}
+    return sound, sorted(expected - sound.keys())
+
+
+def damaged_keys(run: DiskRun) -> list[str]:
+    """Return the keys of all that is damaged in any stored run, going by its manifest. This reads every checksum."""
+    plan, manifest = run.existing()
+
+    def on_every_core(_: object, keys: Sequence[str]) -> list[Stamps]:
+        return [run.store.verify(keys, usable_cores())]
+
+    _, objects = take_inventory(manifest, run, spread=on_every_core)
+    return [*objects, *run.faulty_plans(), *run.faulty_metadata(plan, manifest)]

@@ -74,7 +74,6 @@ class Schedule:
         return [key for key in task.needs if not self._readers[key] and key in self.spent]
 
     def put_back(self, start: Start) -> None:
-        """Note that a task must start again."""
         self._places.take(start.place, -start.threads)
         self.running -= 1
         self.bytes_in_flight -= max(start.entry.task.growth, 0)

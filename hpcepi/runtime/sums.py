@@ -20,6 +20,7 @@ from hpcepi.runtime.rounds import Costs, Round, Rounds, split
 from hpcepi.store.objects import PARTS, Store, part_key
 
 FAN_IN = 16  # parts that one task folds
+TOTALS_KEY = re.compile(rf"{PARTS}/totals\.(\d+)\.(\d+)-(\d+)")  # the block, and its range of samples
 
 Preview = Callable[[Store, int, int, Totals, int], None]  # (store, threads, block, its totals, their samples)
 
@@ -105,7 +106,7 @@ class SumTasks:
     def _summed(self, block: int) -> int:
         """Return how many samples, from the first on, a block has in one part."""
         first = self.stored[block][:1]
-        return first[0].stop if first and first[0] == _span(block, 0, first[0].stop) else 0
+        return first[0].stop if first and first[0].start == 0 else 0
 
     def _edge(self, block: int, sample: int) -> int:
         """Return the sample at which a round ends for one block, moved on so that it is not inside a stored part."""
@@ -199,23 +200,17 @@ def _span(block: int, start: int, stop: int) -> Span:
     return Span(start, stop, part_key("totals", block, f"{start}-{stop}"))
 
 
-def _parse(key: str) -> tuple[int, range] | None:
-    """Return the block and the samples of a part, or None if it does not hold totals."""
-    match = re.fullmatch(rf"{PARTS}/totals\.(\d+)\.(\d+)-(\d+)", key)
-    return (int(match[1]), range(int(match[2]), int(match[3]))) if match else None
-
-
 def _shown_key(block: int, samples: int) -> str:
     return part_key("shown", block, samples)
 
 
 def _stored_spans(sums: Sums, keys: frozenset[str]) -> list[list[Span]]:
     """Return each block's stored parts, in order and without overlaps. A fold is preferred to what went into it."""
-    parts = [(*parsed, key) for key in sorted(keys, reverse=True) if (parsed := _parse(key))]
+    matches = filter(None, map(TOTALS_KEY.fullmatch, keys))
+    parts = [tuple(map(int, match.groups())) for match in matches]
     stored = [list[Span]() for _ in range(sums.blocks)]
-    for block, samples, key in sorted(parts, key=lambda part: (part[1].start, -part[1].stop)):
-        if block >= sums.blocks or samples.stop > sums.samples:
-            continue
-        if not stored[block] or stored[block][-1].stop <= samples.start:
-            stored[block].append(Span(samples.start, samples.stop, key))
+    for block, start, stop in sorted(parts, key=lambda part: (part[1], -part[2])):
+        is_wanted = block < sums.blocks and stop <= sums.samples
+        if is_wanted and (not stored[block] or stored[block][-1].stop <= start):
+            stored[block].append(_span(block, start, stop))
     return stored

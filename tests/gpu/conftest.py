@@ -6,7 +6,7 @@ import sys
 import pytest
 from support import unavailable
 
-from hpcepi.compute.gpu import devices
+from hpcepi.compute import gpu as devices
 from hpcepi.engines.by_source.paths.cuda import sampling
 from hpcepi.runtime import execution
 

@@ -11,7 +11,8 @@ from support import (
 )
 
 import hpcepi
-from hpcepi.compute.gpu import algebra, devices
+from hpcepi.compute import dense
+from hpcepi.compute import gpu as devices
 from hpcepi.ranking import factors
 
 
@@ -53,14 +54,14 @@ def test_dense_algebra(cupy, install, libraries, directed):
 
 def test_a_matrix_too_large_for_the_device_goes_to_the_cpu(emulate, install, libraries, monkeypatch, capsys):
     cupy = install(emulate())
-    cupy.free = algebra.SCRATCH_BYTES + 8 * 34**2
+    cupy.free = dense.SCRATCH_BYTES + 8 * 34**2
     result = hpcepi.rank("karate", by=["kemeny"], device="gpu")
     assert set(libraries) == {np} and capsys.readouterr().err.count("34 rows is too large for the GPU") == 1
     xr.testing.assert_equal(result, rank("karate", "kemeny", device="cpu"))
 
     cupy.free = 2**32
     monkeypatch.setattr("hpcepi.analyses.walk.LARGEST_EIGENSOLVE", 33)
-    devices.verify(devices.find_gpus()[0][0], algebra.algebra_faults)
+    devices.verify(devices.find_gpus()[0][0], dense.algebra_faults)
     cupy.launches.clear()
     hpcepi.passage_times("karate", spectrum=True, device="gpu", workers=1)
     assert cupy.launches == ["linalg.inv"] and "cuSOLVER takes 33 at most" in capsys.readouterr().err
@@ -84,6 +85,6 @@ def test_auto_takes_dense_algebra_to_a_device_that_is_quicker(
     emulate, install, libraries, worth, monkeypatch, cores, used
 ):
     cupy = install(emulate())
-    monkeypatch.setattr(algebra.DenseAlgebra, "pilot", lambda *_: cores)
+    monkeypatch.setattr(dense.DenseAlgebra, "pilot", lambda *_: cores)
     rank("karate", "rwc", workers=1)
     assert set(libraries) == {cupy if used else np}

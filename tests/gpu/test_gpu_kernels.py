@@ -13,9 +13,9 @@ from benchmarks.measuring import sampler_totals
 from hpcepi import HpcepiError
 from hpcepi.engines.by_source.outcomes import NOBODY, Queries
 from hpcepi.engines.by_source.paths.cuda import launching, sampler
+from hpcepi.engines.by_source.paths.cuda.layout import group_size
 from hpcepi.engines.by_source.paths.cuda.levels import strands_of
 from hpcepi.engines.by_source.paths.cuda.selftest import differing, plain_totals
-from hpcepi.engines.by_source.paths.cuda.shortcuts import group_size
 from hpcepi.engines.by_source.paths.sampler import LANE_TYPES, Sampler
 from hpcepi.engines.by_source.triangles import unfolded
 

@@ -23,7 +23,8 @@ from support import (
 
 import hpcepi
 from hpcepi.api.doctor import diagnose
-from hpcepi.compute.gpu import algebra, devices, lending
+from hpcepi.compute import dense
+from hpcepi.compute import gpu as devices
 from hpcepi.engines.by_source import engine as by_source
 from hpcepi.engines.by_source.paths.cuda import sampler, sampling
 from hpcepi.engines.by_source.samplers import Remaining
@@ -246,11 +247,11 @@ def test_the_cpu_redoes_what_a_failing_device_took(emulate, install, worth, hand
 
 def test_each_slice_of_a_card_goes_to_one_process(emulate, install, monkeypatch):
     install(emulate(devices=2))
-    monkeypatch.setattr(lending, "verify", lambda *_: None)
-    workers = [lending.Devices() for _ in range(4)]
+    monkeypatch.setattr(devices, "verify", lambda *_: None)
+    workers = [devices.Devices() for _ in range(4)]
     for worker, run in zip(workers, ("run", "run", "run", "another"), strict=True):
-        worker.offer = lending.Offer("gpu", run)
-    work = algebra.DenseAlgebra(workers[0])
+        worker.offer = devices.Offer("gpu", run)
+    work = dense.DenseAlgebra(workers[0])
     with (
         workers[0].lend(work) as a,
         workers[0].lend(work) as b,
@@ -271,7 +272,7 @@ def emulating_everywhere(emulate):
 import os, sys
 if not sys.orig_argv[1:2] == ["-c"] or "multiprocessing.spawn" in sys.orig_argv[2]:
     import emulated_cupy
-    from hpcepi.compute.gpu import devices
+    from hpcepi.compute import gpu as devices
     from hpcepi.engines.by_source.paths.cuda import sampler
     from hpcepi.engines.by_source import engine as by_source
     def on_gpu(self, samples, add=sampler.GpuBlock.add, **asked):
@@ -332,10 +333,10 @@ def test_a_process_claims_the_device_that_works(emulate, install, monkeypatch, s
             raise devices.GpuError("It is full.")
 
     install(emulate(devices=2))
-    monkeypatch.setattr(lending, "verify", verify)
-    monkeypatch.setattr(algebra.DenseAlgebra, "pilot", lambda *_: 50)
-    worker = lending.Devices()
-    worker.offer, work = lending.Offer("auto", "run"), algebra.DenseAlgebra(worker)
+    monkeypatch.setattr(devices, "verify", verify)
+    monkeypatch.setattr(dense.DenseAlgebra, "pilot", lambda *_: 50)
+    worker = devices.Devices()
+    worker.offer, work = devices.Offer("auto", "run"), dense.DenseAlgebra(worker)
     for _ in "at first", "once it is known":
         with worker.lend(work) as device:
             assert device.number == 1
@@ -362,7 +363,7 @@ def test_advice_suits_the_age_of_the_device(emulate, install, capability, extra,
 def test_no_context_is_opened_on_a_device_that_another_process_needs(emulate, install):
     cupy = install(emulate(devices=2))
     cupy.driver.compute_mode = 3  # exclusive to one process
-    use = GpuUse(algebra=algebra.DenseAlgebra(lending.Devices()))
+    use = GpuUse(algebra=dense.DenseAlgebra(devices.Devices()))
     first, second = helpful_gpus(use, "gpu", hands_on=True)
     assert not cupy.driver.contexts
     with devices.using(second):

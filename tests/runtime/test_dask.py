@@ -287,7 +287,7 @@ def test_workers_reuse_what_the_driver_has_built(client, monkeypatch):
 
 
 def test_workers_check_a_large_run(client, monkeypatch, said):
-    monkeypatch.setattr("hpcepi.runtime.inventory.DRIVER_BYTES", 0)
+    monkeypatch.setattr("hpcepi.runtime.pending.DRIVER_BYTES", 0)
     expected, verify, readers = sample("karate", out="run.zarr").load(), DiskStore.verify, []
 
     def noting(store, keys, *more):

@@ -26,7 +26,7 @@ import hpcepi
 from hpcepi import machine
 from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.api.status import run_status
-from hpcepi.runtime import inventory, rounds
+from hpcepi.runtime import pending, rounds
 from hpcepi.runtime.job import Job
 from hpcepi.store import objects
 from hpcepi.store.runs import DiskRun
@@ -194,8 +194,8 @@ def test_the_driver_reads_nothing_back_and_still_notices_damage(monkeypatch):
         return perform(job, task, store, threads)
 
     monkeypatch.setattr(objects, "open_object", noting)
-    monkeypatch.setattr(inventory, "usable_cores", lambda: 2)
-    monkeypatch.setattr(inventory, "DRIVER_BYTES", 0)
+    monkeypatch.setattr(pending, "usable_cores", lambda: 2)
+    monkeypatch.setattr(pending, "DRIVER_BYTES", 0)
     with monkeypatch.context() as patch, warnings_of() as said:
         patch.setattr(Job, "perform", harming)
         assert_same_bits(sample("karate", out="run.zarr"), expected)

@@ -9,8 +9,7 @@ from support import assert_same_bits, cli, sample
 
 import hpcepi
 from hpcepi.runtime.launchers import jobqueue
-from hpcepi.runtime.slurm.scripts import batch_script, preamble
-from hpcepi.runtime.slurm.site import Site
+from hpcepi.runtime.slurm.site import Site, batch_script, preamble
 
 
 def test_worker_jobs_where_memory_is_asked_for_by_the_core(slurm, monkeypatch):

@@ -1,4 +1,7 @@
-"""The engines that solve an outbreak from each source, with one sampler for each scenario."""
+"""The engines that solve an outbreak from each source, with one sampler for each scenario.
+
+Those that find shortest paths on a static network are in `paths/engine.py`.
+"""
 
 import threading
 from abc import abstractmethod
@@ -24,7 +27,8 @@ from hpcepi.engines.by_source.triangles import unfolded
 from hpcepi.engines.layout import RunLayout, block_rows, unstored_samples
 from hpcepi.engines.sums import BATCHES
 from hpcepi.model.draws import Links
-from hpcepi.model.study import ScenarioNetwork
+from hpcepi.model.draws.timed import TimedLinks
+from hpcepi.model.study import ScenarioNetwork, Study
 from hpcepi.model.tables.ticks import check_representable
 from hpcepi.network.graph import paired_share
 from hpcepi.runtime.job import Estimate, packed_share
@@ -36,6 +40,7 @@ HELD_TIMES = 2**24  # the most infection times that one call returns
 PILOT_SECONDS, PILOT_WORDS = 0.4, 2**27  # the most time that a pilot takes, and the largest totals that it sums
 PAIRED_COST = 5  # a sample of two scenarios, with their differences, costs so many times as much as that of one
 CALL_SECONDS = 1e-3  # spent in Python around each call of a kernel
+MOST_SCANNED = 4096  # sources in a block, on time-stamped contacts
 
 
 class SourceEngine(Engine):
@@ -200,3 +205,51 @@ class SourceEngine(Engine):
 def static_links(scenario: ScenarioNetwork) -> Links:
     assert isinstance(scenario.links, Links)
     return scenario.links
+
+
+class Steps(SourceEngine):
+    """The engine of `--method steps`, which tosses a coin for each contact at each step."""
+
+    not_on_gpus = "--method steps"
+
+    @staticmethod
+    def suits(study: Study) -> bool:
+        return study.options.method == "steps"
+
+    def refusals(self) -> list[str]:
+        options = self.study.options
+        causes = {
+            "--latent-period": options.latent_period,
+            "--infectious-period": options.recovers,
+            "--without": options.without,
+            "--stratify": options.stratify,
+            "--delay": not options.is_geometric,
+            "--until": options.until,
+        }
+        return [flag for flag, applies in causes.items() if applies]
+
+    def _sampler(self, scenario: ScenarioNetwork) -> BaseSampler:
+        from hpcepi.engines.by_source.steps import StepSampler
+
+        return StepSampler(static_links(scenario), self.rows, self.study.person_keys)
+
+
+class Scan(SourceEngine):
+    """The engine that follows time-stamped contacts in their order, for 512 sources at once."""
+
+    not_on_gpus = "--temporal"
+
+    @staticmethod
+    def suits(study: Study) -> bool:
+        return study.options.temporal
+
+    def _usual_rows(self) -> int:
+        if self.measurement.queries[0].matrix or self.measurement.needs_times:
+            return super()._usual_rows()
+        return min(len(self.items), MOST_SCANNED)
+
+    def _sampler(self, scenario: ScenarioNetwork) -> BaseSampler:
+        from hpcepi.engines.by_source.temporal.sampler import TimedSampler
+
+        assert isinstance(scenario.links, TimedLinks)
+        return TimedSampler(scenario.links, self.rows)

@@ -2,7 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import NamedTuple
 
@@ -67,36 +67,23 @@ class Session(NamedTuple):
 
 
 class Remaining:
-    """The samples of a task that nobody has taken yet."""
+    """The samples of a task that nobody has taken yet. Its length leaves out those that are reserved for GPUs."""
 
     def __init__(self, samples: range) -> None:
-        self._samples, self._lock = samples, threading.Lock()
+        self.samples, self._lock = samples, threading.Lock()
+        self.reserves = dict[Hashable, int]()  # how many each device would solve while the threads finish
 
     def __len__(self) -> int:
-        return len(self._samples)
+        return max(len(self.samples) - sum(self.reserves.copy().values()), 0)
 
-    def all_but(self, reserved: Callable[[], int]) -> "Remaining":
-        """Return a view of the same samples that leaves the last `reserved()` of them to other takers."""
-        return _Unreserved(self, reserved)
-
-    def take(self, count_of: Callable[[int], int]) -> range:
+    def take(self, count_of: Callable[[int], int], reserved_too: bool = False) -> range:
         """Remove and return the next samples. `count_of` is given the number left, and says how many to take."""
         checkpoint()
         with self._lock:
-            count = count_of(len(self._samples))
-            taken, self._samples = self._samples[:count], self._samples[count:]
+            left = len(self.samples) if reserved_too else len(self)
+            count = count_of(left) if left else 0
+            taken, self.samples = self.samples[:count], self.samples[count:]
         return taken
-
-
-class _Unreserved(Remaining):
-    def __init__(self, whole: Remaining, reserved: Callable[[], int]) -> None:
-        self._whole, self._reserved = whole, reserved
-
-    def __len__(self) -> int:
-        return max(len(self._whole) - self._reserved(), 0)
-
-    def take(self, count_of: Callable[[int], int]) -> range:
-        return self._whole.take(lambda left: count_of(free) if (free := left - self._reserved()) > 0 else 0)
 
 
 class BaseSampler(ABC):
@@ -121,10 +108,6 @@ class BaseSampler(ABC):
     @property
     def stratum_count(self) -> int:
         return self.links.stratum_count
-
-    def pays_within(self, seconds: float) -> bool:
-        """Return whether this sampler is worth using. If that depends on the draws, try a sample for up to so long."""
-        return True
 
     def step(self, sources: int, queries: Queries) -> int:
         """Return how many samples to solve in one call. Between calls a thread holds the GIL, and can be stopped."""

@@ -262,7 +262,7 @@ def _solve_group(chain: Chain, block: StateBlock, group: int, exposed: int, work
 def pull(
     chain: Chain, block_bits: int, block: StateBlock, groups: np.ndarray, above: StateBlock, work: ChainScratch
 ) -> None:
-    """Add the moves from some `groups` of one block into the block `above`. Until solved, `own.values` holds sums.
+    """Add up the moves from some `groups` of `block` into the block `above`. Until solved, `block.values` are sums.
 
     A block's states differ only in their lowest `block_bits`. When `above` is the block itself, all other blocks
     must have been pulled already and `groups` must descend; each group is then solved in turn.

@@ -4,6 +4,7 @@ import importlib.util
 import logging
 import os
 import socket
+import ssl
 import sys
 import time
 import uuid
@@ -12,7 +13,7 @@ from concurrent.futures import Future, InvalidStateError
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 from urllib.parse import urlsplit
 
 import dask
@@ -21,7 +22,6 @@ import distributed
 from hpcepi.errors import HpcepiError, InputError
 from hpcepi.notices import notify
 from hpcepi.runtime.launchers import ALLOWED_LOSSES, Attempt, Item, Launcher, Resources, Result, TaskLost, worker
-from hpcepi.runtime.launchers.tls import Keys
 from hpcepi.runtime.pool import first_threads
 from hpcepi.runtime.schedule import Start
 from hpcepi.store.objects import DiskStore, Store
@@ -246,3 +246,40 @@ def launch_existing(resources: Resources) -> Iterator[Launcher]:
         for root in launcher.runs:  # its workers live on, and should not keep the network
             for address in client.nthreads():
                 distributed.fire_and_forget(client.submit(worker.forget, root, workers=address, pure=False))
+
+
+class Keys(distributed.Security):
+    """Dask's TLS keys and settings, made to ignore a peer that closes its connection without notice.
+
+    With OpenSSL 3.6, such a peer leaves an error behind that breaks other connections. Dask frames its messages itself,
+    so it does not need TLS to say that one is whole. See python/cpython, issue 148594.
+    """
+
+    @classmethod
+    def written_to(cls, folder: Path) -> Self:
+        """Make throw-away keys, in files that only the user can read."""
+        keys = cls.temporary()  # type: ignore[no-untyped-call]
+        for name, text in ("cert.pem", keys.tls_worker_cert), ("key.pem", keys.tls_worker_key):
+            with open(os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+                file.write(text)
+        return cls.read_from(folder)
+
+    @classmethod
+    def read_from(cls, folder: Path) -> Self:
+        files = {
+            f"tls_{role}_{item}": str(folder / f"{item}.pem")
+            for role in ("scheduler", "worker", "client")
+            for item in ("key", "cert")
+        }
+        return cls(require_encryption=True, tls_ca_file=str(folder / "cert.pem"), **files)
+
+    def get_connection_args(self, role: str) -> dict[str, Any]:
+        return _ignoring_silent_ends(super().get_connection_args(role))  # type: ignore[no-untyped-call]
+
+    def get_listen_args(self, role: str) -> dict[str, Any]:
+        return _ignoring_silent_ends(super().get_listen_args(role))  # type: ignore[no-untyped-call]
+
+
+def _ignoring_silent_ends(arguments: dict[str, Any]) -> dict[str, Any]:
+    arguments["ssl_context"].options |= getattr(ssl, "OP_IGNORE_UNEXPECTED_EOF", 0)  # OpenSSL 1 has no need of it
+    return arguments

@@ -18,11 +18,9 @@ from distributed.deploy.spec import ProcessInterface
 from hpcepi.errors import HpcepiError, InputError
 from hpcepi.notices import notify
 from hpcepi.runtime.launchers import Launcher, Resources, worker_job
-from hpcepi.runtime.launchers.dask import dashboard_address, own_cluster, using
-from hpcepi.runtime.launchers.tls import Keys
+from hpcepi.runtime.launchers.dask import Keys, dashboard_address, own_cluster, using
 from hpcepi.runtime.slurm.commands import Submitted, directives, queued, sbatch, slurm
-from hpcepi.runtime.slurm.scripts import preamble
-from hpcepi.runtime.slurm.site import NO_MEMORY, Site, config_path, load_site
+from hpcepi.runtime.slurm.site import NO_MEMORY, Site, config_path, load_site, preamble
 
 TEND_SECONDS = 5
 MOST_REFUSALS = 3  # in a row, while no worker job is running or pending

@@ -143,8 +143,7 @@ def launch(resources: Resources) -> Iterator[Launcher]:
     import distributed
     from distributed.utils import get_ip
 
-    from hpcepi.runtime.launchers.dask import LOOPBACK, dashboard_address, own_cluster, using
-    from hpcepi.runtime.launchers.tls import Keys
+    from hpcepi.runtime.launchers.dask import LOOPBACK, Keys, dashboard_address, own_cluster, using
 
     world, keys = join(), Keys.temporary()
     driver_threads, workers = world.threads[DRIVER], sum(map(bool, world.threads))

@@ -14,8 +14,7 @@ from typing import Any
 
 from distributed import get_worker
 
-from hpcepi.compute.gpu.devices import usable_gpus
-from hpcepi.compute.gpu.lending import Offer
+from hpcepi.compute.gpu import Offer, usable_gpus
 from hpcepi.errors import HpcepiError, InputError
 from hpcepi.notices import quietly, size_text
 from hpcepi.runtime.job import Job, Task

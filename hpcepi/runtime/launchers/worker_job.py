@@ -10,8 +10,7 @@ from pathlib import Path
 
 import distributed
 
-from hpcepi.runtime.launchers.dask import LOOPBACK, WORKER_OPTIONS
-from hpcepi.runtime.launchers.tls import Keys
+from hpcepi.runtime.launchers.dask import LOOPBACK, WORKER_OPTIONS, Keys
 
 
 async def serve(scheduler: str, name: str, threads: str, folder: str, interface: str | None = None) -> None:

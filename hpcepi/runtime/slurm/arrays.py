@@ -25,7 +25,7 @@ from hpcepi.runtime.pool import deal_evenly
 from hpcepi.runtime.progress import Progress
 from hpcepi.runtime.schedule import dependencies
 from hpcepi.runtime.slurm.commands import is_continuation, sbatch, slurm
-from hpcepi.runtime.slurm.scripts import with_role
+from hpcepi.runtime.slurm.site import with_role
 from hpcepi.runtime.stopping import StopRequest
 from hpcepi.store.objects import DiskStore, Stamps
 from hpcepi.store.runs import STAGES, DiskRun

@@ -10,7 +10,8 @@ from support import assert_same_bits, hanging_blocks, rank, sample, weigh
 from benchmarks.measuring import start_job
 from hpcepi import as_network
 from hpcepi.engines import layout
-from hpcepi.engines.by_source.paths.bicomponents import engine, small
+from hpcepi.engines.by_source.paths import engine
+from hpcepi.engines.by_source.paths.bicomponents import small
 from hpcepi.runtime import rounds
 
 pytestmark = pytest.mark.slow

@@ -11,7 +11,7 @@ from support import graphs, hanging_blocks, links_of, models
 from hpcepi import HpcepiError
 from hpcepi.engines.by_source.outcomes import Queries
 from hpcepi.engines.by_source.paths.bicomponents import sampler, tree
-from hpcepi.engines.by_source.paths.bicomponents.assembly import Assembly
+from hpcepi.engines.by_source.paths.bicomponents.pairs import Assembly
 from hpcepi.engines.by_source.paths.bicomponents.sampler import BicomponentSampler
 from hpcepi.engines.by_source.paths.reference import reference_times
 

@@ -1,4 +1,4 @@
-"""Kernels that add solved tiles into exact sums by pair, which are indexed by tile, node and lane.
+"""Kernels that add solved tiles into exact sums by pair, by tile, node and lane, and then reorder those by person.
 
 The sums are far larger than a tile, so several samples are added in registers for each visit to memory. Narrow lanes
 are widened by masks and shifts, which are cheaper than shuffles but leave the sums in the order of `summed_lanes`.
@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import int64
+from numba import int64, uint64
 from numba.core import cgutils, types
 from numba.extending import overload
 
 from hpcepi.compute.arrays import aligned_zeros
-from hpcepi.compute.compiling import routine
+from hpcepi.compute.compiling import kernel, routine
 from hpcepi.compute.simd import (
     BATCH,
     LINE,
@@ -52,6 +52,7 @@ AHEAD = 10  # cache lines; a pass reads more streams than the hardware follows w
 OPEN_SETS = BATCH // STRATA
 PIECE = 32  # lanes that fit in registers as 64-bit words
 PIECES = TILE // PIECE
+STRIP = 16  # sources whose sums share a cache line
 
 
 class SetSums(NamedTuple):
@@ -290,3 +291,39 @@ def _close_missed(opened: np.ndarray, missing: np.ndarray, nodes: tuple[int, int
         add_into(totals, piece, missed)
         add_into(products, piece, multiply(missed, convert(load(opened, piece, PIECE), totals)))
         add_into(squares, piece, multiply(missed, missed))
+
+
+@kernel
+def untile(tiled: np.ndarray, numbers: np.ndarray, rows: np.ndarray, matrix: np.ndarray) -> None:
+    """Add (tile, node, lane) into (source, person). `rows` (tile, lane) gives each lane's source, or −1."""
+    for tile in range(len(rows)):
+        values = tiled[tile]
+        for first in range(0, len(numbers), 32):
+            nodes = numbers[first : first + 32]
+            for lane in range(TILE):
+                if rows[tile, lane] >= 0:
+                    row = matrix[rows[tile, lane], first:]
+                    for i in range(len(nodes)):
+                        row[i] += values[uint64(nodes[i]), lane]
+
+
+@kernel
+def fold(
+    tiled: np.ndarray, tile: int, numbers: np.ndarray, rows: np.ndarray, strip: np.ndarray, triangle: np.ndarray
+) -> None:
+    """Add one tile's rows into a triangle. Each tile's rows start at its first source. `strip` is (STRIP, people)."""
+    for first in range(0, TILE, STRIP):
+        for node in range(tile * TILE, len(numbers)):
+            for i in range(STRIP):
+                strip[i, node] = tiled[tile, node, uint64(first + i)]
+        for i in range(STRIP):
+            person = rows[tile, first + i]
+            if person < 0:
+                continue
+            by_node, row = strip[i], triangle[person * (person - 1) // 2 :]
+            for earlier in range(tile):
+                values = tiled[earlier, numbers[person]]
+                for lane in range(TILE):
+                    by_node[uint64(numbers[uint64(rows[earlier, lane])])] = values[lane]
+            for other in range(person):
+                row[other] += by_node[uint64(numbers[other])]

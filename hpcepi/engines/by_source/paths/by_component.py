@@ -29,7 +29,7 @@ class ComponentSampler(BaseSampler):
     def sampler(self, part: int | None) -> Sampler:
         """Return the sampler of a part, or for None of the whole network. Threads that race get equal ones."""
         if part not in self._samplers:
-            links = self.links if part is None else self.parts.links(self.links, part)
+            links = self.links if part is None else self.parts.links(part)
             self._samplers[part] = Sampler(links, min(self.sources_at_once, links.people))
         return self._samplers[part]
 

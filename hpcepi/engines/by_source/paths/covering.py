@@ -196,10 +196,10 @@ class _Part(NamedTuple):
     sampler: Sampler
 
 
-def _make_part(links: Links, parts: Parts, part: int) -> _Part:
+def _make_part(parts: Parts, part: int) -> _Part:
     people = parts.people(part)
     large = bool(parts.component_size[people[0]] > SMALL)
-    return _Part(people, large, Sampler(parts.links(links, part), USUAL_TILES * TILE if large else len(people)))
+    return _Part(people, large, Sampler(parts.links(part), USUAL_TILES * TILE if large else len(people)))
 
 
 class CoveringSampler(BaseSampler):
@@ -210,7 +210,7 @@ class CoveringSampler(BaseSampler):
         parts = Parts(links, SMALL)
         self.reach = parts.component_size.astype(np.uint32)
         linked = np.unique(parts.of_person[self.reach > 1])  # people without contacts need no solving
-        self.parts = [_make_part(links, parts, part) for part in linked]
+        self.parts = [_make_part(parts, part) for part in linked]
         self.seconds_per_sample = 1e-7 * links.people + sum(part.sampler.seconds_per_sample for part in self.parts)
         self.shared_bytes = sum(part.sampler.shared_bytes for part in self.parts)
 

@@ -29,6 +29,7 @@ class Parts:
     """A partition in which each component of over `small` people is a part, and the rest share parts of that size."""
 
     def __init__(self, links: Links, small: int) -> None:
+        self._whole = links
         components, sizes = component_sizes(links)
         packed = (np.cumsum(np.where(sizes <= small, sizes, 0)) - 1) // small
         names = np.where(sizes <= small, packed, links.people + np.arange(len(sizes)))
@@ -37,17 +38,14 @@ class Parts:
         self.sizes = np.bincount(self.of_person)
         self._people = np.split(stable_order(self.of_person), np.cumsum(self.sizes)[:-1])
         of_link = self.of_person[links.tails]
-        self._links = np.split(stable_order(of_link), np.cumsum(np.bincount(of_link, minlength=len(self)))[:-1])
+        self._links = np.split(stable_order(of_link), np.cumsum(np.bincount(of_link, minlength=len(self.sizes)))[:-1])
         self.places = np.empty(links.people, np.int32)  # of each person, within their part
         for people in self._people:
             self.places[people] = np.arange(len(people))
 
-    def __len__(self) -> int:
-        return len(self.sizes)
-
     def people(self, part: int) -> np.ndarray:
         return self._people[part]
 
-    def links(self, whole: Links, part: int) -> Links:
-        """Return the links inside a part. `whole` may have other distributions than the links that were cut."""
-        return whole if len(self) == 1 else whole.chosen(self._people[part], self.places, self._links[part])
+    def links(self, part: int) -> Links:
+        whole = self._whole
+        return whole if len(self.sizes) == 1 else whole.chosen(self._people[part], self.places, self._links[part])

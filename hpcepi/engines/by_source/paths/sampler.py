@@ -17,7 +17,15 @@ from hpcepi.compute.threads import in_threads
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.by_source.outcomes import NOBODY, Outcomes, Queries, spread_outcomes
 from hpcepi.engines.by_source.pair_sums import PairSums
-from hpcepi.engines.by_source.paths.accumulate import SetSums, make_set_sums, make_sums, summed_lanes
+from hpcepi.engines.by_source.paths.accumulate import (
+    STRIP,
+    SetSums,
+    fold,
+    make_set_sums,
+    make_sums,
+    summed_lanes,
+    untile,
+)
 from hpcepi.engines.by_source.paths.answers import TileQueries, cuts_among
 from hpcepi.engines.by_source.paths.columns import (
     column_bytes,
@@ -29,7 +37,6 @@ from hpcepi.engines.by_source.paths.columns import (
 from hpcepi.engines.by_source.paths.hierarchy import build_hierarchy
 from hpcepi.engines.by_source.paths.mirroring import make_mirror, mirror_bytes
 from hpcepi.engines.by_source.paths.tiles import HELD, Outbreaks, Tiles, make_scratch, scratch_bytes, solve_tiles
-from hpcepi.engines.by_source.paths.untiling import STRIP, fold, untile
 from hpcepi.engines.by_source.samplers import TILE, BaseSampler, Reach, Session, tiles_for
 from hpcepi.engines.by_source.triangles import HALF, pairs_among
 from hpcepi.engines.delays import compile_delays

@@ -43,34 +43,26 @@ class LargePart:
         return Queries(matrix, targets=np.array([0]), targets_needed=1) if self.head >= 0 else Queries(matrix)
 
 
-class LargeSolver:
-    """One thread's work on a large part."""
+class LargeSolver(TileBlock):
+    """One thread's work on a large part, as a block whose sources are the part's gates."""
 
     def __init__(self, part: LargePart, pairs: InnerPairs, matrix: bool) -> None:
-        self.part, self.gates = part, part.gates(pairs)
-        self.block = TileBlock(part.sampler, self.gates, part.queries(matrix), part.cuts)
+        self.part, self.bicomponents, self.gates = part, part.bicomponents, part.gates(pairs)
+        super().__init__(part.sampler, self.gates, part.queries(matrix), part.cuts)
         self.is_triangle = pairs.triangles[part.bicomponents.start]
 
-    def companion(self) -> Self:
-        other = copy.copy(self)
-        other.block = self.block.companion()
-        return other
-
-    def solve(self, samples: range, reaches: Reaches) -> None:
+    def climb(self, samples: range, reaches: Reaches) -> None:
         part = self.part
         depths = reaches.deepest[:, part.people[part.cuts]].swapaxes(1, 2)
-        outcomes = self.block.solve(samples, False, np.concatenate(depths)[: len(samples)])
+        outcomes = self.solve(samples, False, np.concatenate(depths)[: len(samples)])
         _put(outcomes.cover, reaches.within, part.slots.start + self.gates)
         if part.head >= 0:
             _put(outcomes.goals[:, 1:, 0], reaches.to_head, part.people[self.gates[1:]])
             hang_all(reaches, part.head, part.slots.start)
 
-    def largest_parts(self) -> dict[str, int]:
-        return self.block.largest_parts()
-
     def empty_into(self, parts: Totals) -> None:
         shape = (-1,) if self.is_triangle else (len(self.gates), -1)
-        self.block.empty_into({name: sums.reshape(shape) for name, sums in parts.items()})
+        super().empty_into({name: sums.reshape(shape) for name, sums in parts.items()})
 
 
 def _put(values: np.ndarray, batches: np.ndarray, rows: np.ndarray) -> None:
@@ -155,7 +147,7 @@ class _Walk:
         pairs = entry.pairs
         is_entered = np.maximum.reduceat(pairs.rows, self.tree.starts[:-1]) >= 0
         self.hanging = np.flatnonzero(is_entered & (self.tree.heads >= 0))
-        self.solvers = [
+        self.solvers: list[LargeSolver | SmallSolver] = [
             LargeSolver(part, pairs, matrix) if isinstance(part, LargePart) else SmallSolver(part, pairs, matrix)
             for part in reversed(sampler.parts)
             if pairs.enters(part.slots)
@@ -174,7 +166,7 @@ class _Walk:
         reaches = Reaches(*(times[:batches] for times in self.reaches))
         reaches.deepest[:] = reaches.second[:] = 0
         for solver in self.solvers:
-            solver.solve(samples, reaches)
+            solver.climb(samples, reaches)
         cover = np.empty((len(samples), len(sources)), np.uint32)
         read_covers(self.tree, self.hanging, reaches, sources, cover)
         if cover.max() == NEVER:

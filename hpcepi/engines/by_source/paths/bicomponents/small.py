@@ -71,7 +71,7 @@ class SmallSolver:
     """One thread's work on a part of small bicomponents."""
 
     def __init__(self, part: SmallPart, pairs: InnerPairs, matrix: bool) -> None:
-        self.part, self.pairs, self.matrix = part, pairs, matrix
+        self.part, self.bicomponents, self.pairs, self.matrix = part, part.bicomponents, pairs, matrix
         count = int(pairs.starts[part.bicomponents.stop] - pairs.starts[part.bicomponents.start])
         self.sums = PairSums(*np.zeros((4, count if matrix else 0), np.uint64))
         self.companions = list[SmallSolver]()
@@ -87,7 +87,7 @@ class SmallSolver:
                 sums += more
         return self.sums
 
-    def solve(self, samples: range, reaches: Reaches) -> None:
+    def climb(self, samples: range, reaches: Reaches) -> None:
         part, numbers = self.part, np.arange(samples.start, samples.stop, dtype=np.uint64)
         problem = part.tree, self.pairs, part.span, part.graph, part.delays
         if _solve(*problem, numbers, part.make_scratch(), reaches, self.sums) != len(samples) * part.unreachable:

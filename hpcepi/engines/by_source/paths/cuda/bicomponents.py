@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcepi.compute.gpu.devices import wait_for
+from hpcepi.compute.gpu import wait_for
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.by_source.outcomes import EACH_COVER, Queries
 from hpcepi.engines.by_source.paths.bicomponents.pairs import InnerPairs, inner_totals
@@ -12,10 +12,9 @@ from hpcepi.engines.by_source.paths.bicomponents.sampler import BicomponentSampl
 from hpcepi.engines.by_source.paths.bicomponents.small import SmallPart
 from hpcepi.engines.by_source.paths.bicomponents.tree import Tree
 from hpcepi.engines.by_source.paths.cuda.launching import Arguments, Kernels, block_for, uploaded
+from hpcepi.engines.by_source.paths.cuda.layout import GpuHierarchy
 from hpcepi.engines.by_source.paths.cuda.levels import depths_in, in_levels, running_sums
-from hpcepi.engines.by_source.paths.cuda.sampler import LARGEST_HAND, GpuBlock, GpuSampler, room_on, whole_hand
-from hpcepi.engines.by_source.paths.cuda.shortcuts import GpuHierarchy
-from hpcepi.engines.by_source.paths.cuda.sums import GpuSums
+from hpcepi.engines.by_source.paths.cuda.sampler import LARGEST_HAND, GpuBlock, GpuSampler, GpuSums, room_on, whole_hand
 from hpcepi.engines.sums import summed
 from hpcepi.model.draws import NEVER, too_long
 
@@ -29,7 +28,7 @@ class GpuBicomponents:
         self.cupy, self.cpu, self.kernels = cupy, cpu, Kernels(cupy, np.uint32)
         tree = cpu.tree
         depths = depths_in(np.where(tree.heads >= 0, tree.homes[tree.heads], -1)) - 1
-        self.parts = [
+        self.parts: list[_LargeOnGpu | _SmallOnGpu] = [
             _LargeOnGpu(cupy, part) if isinstance(part, LargePart) else _SmallOnGpu(self.kernels, part, depths)
             for part in cpu.parts
         ]
@@ -66,7 +65,7 @@ class GpuWalk:
         self.cupy, self.kernels, self.matrix = device.cupy, device.kernels, matrix
         self.tree, self.stratum_count, self.entry = device.cpu.tree, device.cpu.stratum_count, device.cpu.entry(sources)
         pairs = self.entry.pairs
-        self.solvers = [twin.open(pairs, matrix) for twin in reversed(device.parts) if pairs.enters(twin.part.slots)]
+        self.solvers = [twin.solver(pairs, matrix) for twin in reversed(device.parts) if pairs.enters(twin.part.slots)]
         self.arguments = device.arguments | uploaded(self.cupy, source_people=sources) | {"source_count": len(sources)}
         self.sums = {"cover": GpuSums(self.kernels, range(len(sources)), self.stratum_count, batched=True)}
         if self.stratum_count > 1:
@@ -76,7 +75,8 @@ class GpuWalk:
     def hand(self) -> int:
         """Return how many samples to add at once."""
         words = 3 * len(self.tree.homes) + len(self.tree.members) + len(self.entry.sources)
-        most = min(LARGEST_HAND, self.room // 2 // (4 * words), *(solver.hand(self.room) for solver in self.solvers))
+        of_parts = (solver.hand_within(self.room) for solver in self.solvers)
+        most = min(LARGEST_HAND, self.room // 2 // (4 * words), *of_parts)
         return whole_hand(most, self.kernels, self.stratum_count)
 
     def add(self, samples: range) -> None:
@@ -89,13 +89,13 @@ class GpuWalk:
         latest, never = cupy.zeros(1, np.uint32), cupy.zeros(1, np.uint64)
         arguments = self.arguments | reaches | {"count": count, "covers": covers, "latest": latest, "never": never}
         for solver in self.solvers:
-            solver.solve(samples, arguments)
+            solver.climb(samples, arguments)
         self.kernels.launch("read_covers", count, block_for(len(self.tree.homes), SAMPLE_THREADS), arguments)
         for sums in self.sums.values():
             sums.add(covers, samples)
         self.samples += count
         wait_for(cupy)
-        unreachable = sum(solver.part.unreachable for solver in self.solvers if isinstance(solver.part, SmallPart))
+        unreachable = sum(solver.twin.part.unreachable for solver in self.solvers if isinstance(solver, _SmallSolver))
         if never.get().item() != count * unreachable or latest.get().item() >= NEVER // self.stratum_count:
             raise too_long(self.stratum_count > 1)
 
@@ -107,37 +107,31 @@ class GpuWalk:
         return totals | (inner_totals(self.entry.pairs, self.solvers) if self.matrix else {})
 
 
-class _LargeOnGpu:
+class _LargeOnGpu(GpuSampler):
     def __init__(self, cupy: Any, part: LargePart) -> None:
-        self.part, self.sampler = part, GpuSampler(cupy, part.sampler)
-        self.depth_columns = np.full(len(part.people), NEVER)
+        super().__init__(cupy, part.sampler)
+        self.part, self.depth_columns = part, np.full(len(part.people), NEVER)
         self.depth_columns[part.cuts] = part.people[part.cuts]
 
-    def open(self, pairs: InnerPairs, matrix: bool) -> "_LargeSolver":
-        gates = self.part.gates(pairs)
-        block = GpuBlock(self.sampler, gates, self.part.queries(matrix), depth_columns=self.depth_columns)
-        return _LargeSolver(self.part, gates, block)
+    def solver(self, pairs: InnerPairs, matrix: bool) -> "_LargeSolver":
+        return _LargeSolver(self, self.part.gates(pairs), matrix)
 
 
-class _LargeSolver:
-    def __init__(self, part: LargePart, gates: np.ndarray, block: GpuBlock) -> None:
-        self.part, self.block = part, block
-        self.arguments = block.arguments | {"hangs": part.head >= 0}
-        self.arguments |= uploaded(block.cupy, gate_slots=part.slots.start + gates, gate_people=part.people[gates])
+class _LargeSolver(GpuBlock):
+    def __init__(self, twin: _LargeOnGpu, gates: np.ndarray, matrix: bool) -> None:
+        part = twin.part
+        super().__init__(twin, gates, part.queries(matrix), depth_columns=twin.depth_columns)
+        self.bicomponents = part.bicomponents
+        self.arguments["hangs"] = part.head >= 0
+        self.arguments |= uploaded(self.cupy, gate_slots=part.slots.start + gates, gate_people=part.people[gates])
 
-    def hand(self, room: int) -> int:
-        return self.block.hand()
+    def hand_within(self, room: int) -> int:
+        return self.hand()  # a block has measured its room for itself
 
-    def solve(self, samples: range, walk: Arguments) -> None:
-        measured = self.block.add(samples, depths=walk["deepest"])
-        threads = len(samples) * len(self.block.lanes)
-        self.block.sampler.kernels[np.uint32].spread("climb_large", threads, walk | self.arguments | measured)
-
-    def largest_parts(self) -> dict[str, int]:
-        return self.block.largest_parts()
-
-    def empty_into(self, parts: Totals) -> None:
-        self.block.empty_into(parts)
+    def climb(self, samples: range, walk: Arguments) -> None:
+        measured = self.add(samples, depths=walk["deepest"])
+        threads = len(samples) * len(self.lanes)
+        self.sampler.kernels[np.uint32].spread("climb_large", threads, walk | self.arguments | measured)
 
 
 class _SmallOnGpu:
@@ -168,23 +162,24 @@ class _SmallOnGpu:
         )
         self.arguments = self.hierarchy.arguments | counts | arrays
 
-    def open(self, pairs: InnerPairs, matrix: bool) -> "_SmallSolver":
+    def solver(self, pairs: InnerPairs, matrix: bool) -> "_SmallSolver":
         is_summed = (pairs.rows[self.part.slots] >= 0) & matrix
-        return _SmallSolver(self, np.where(pairs.triangles[self.homes], self.places, self.sizes) * is_summed)
+        row_lengths = np.where(pairs.triangles[self.homes], self.places, self.sizes)
+        return _SmallSolver(self, np.where(is_summed, row_lengths, 0))
 
 
 class _SmallSolver:
     def __init__(self, twin: _SmallOnGpu, pair_counts: np.ndarray) -> None:
         """`pair_counts` gives the length of each slot's row of pairs."""
-        self.twin, self.part, self.pair_count = twin, twin.part, int(pair_counts.sum())
+        self.twin, self.bicomponents, self.pair_count = twin, twin.part.bicomponents, int(pair_counts.sum())
         self.arguments = twin.arguments | {"pair_count": self.pair_count}
         self.arguments |= uploaded(twin.kernels.cupy, pair_counts=pair_counts, pair_starts=running_sums(pair_counts))
         self.sums = GpuSums(twin.kernels, range(self.pair_count), twin.arguments["stratum_count"])
 
-    def hand(self, room: int) -> int:
+    def hand_within(self, room: int) -> int:
         return room // (4 * (self.twin.hierarchy.length_rows + self.twin.time_count + self.pair_count))
 
-    def solve(self, samples: range, walk: Arguments) -> None:
+    def climb(self, samples: range, walk: Arguments) -> None:
         twin, kernels = self.twin, self.twin.kernels
         arguments = walk | self.arguments | twin.hierarchy.lengths(kernels, np.arange(samples.start, samples.stop))
         arguments["times"] = kernels.cupy.empty((len(samples), twin.time_count), np.uint32)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcepi.compute.gpu.devices import multiprocessors_of
+from hpcepi.compute.gpu import multiprocessors_of
 
 SOURCES = ("lanes.cu", "draws.cu", "shortcuts.cu", "sweeps.cu", "answers.cu", "sums.cu", "bicomponents.cu")
 SCALARS = {"u32": np.uint32, "u64": np.uint64}

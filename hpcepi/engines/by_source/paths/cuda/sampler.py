@@ -8,19 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from hpcepi.compute.gpu.devices import free_bytes, wait_for
+from hpcepi.compute.gpu import free_bytes, wait_for
 from hpcepi.compute.threads import checkpoint
 from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.by_source.outcomes import EACH_COVER, Queries, group_totals
+from hpcepi.engines.by_source.pair_sums import PairSums
 from hpcepi.engines.by_source.paths.cuda.launching import WARP, Arguments, Kernels, uploaded
-from hpcepi.engines.by_source.paths.cuda.layout import TILE, depth_arguments, source_arguments, source_lanes
+from hpcepi.engines.by_source.paths.cuda.layout import (
+    GROUP,
+    TILE,
+    GpuHierarchy,
+    depth_arguments,
+    source_arguments,
+    source_lanes,
+)
 from hpcepi.engines.by_source.paths.cuda.levels import strands_of
-from hpcepi.engines.by_source.paths.cuda.shortcuts import GROUP, GpuHierarchy
-from hpcepi.engines.by_source.paths.cuda.sums import PARTS, GpuSums, parts_for
 from hpcepi.engines.by_source.paths.sampler import LANE_TYPES, Sampler, Widths
 from hpcepi.engines.by_source.samplers import LARGEST_SHARE, whole_sets
 from hpcepi.engines.by_source.triangles import HALF, pairs_among
-from hpcepi.engines.sums import zeros_for
+from hpcepi.engines.sums import BATCHES, zeros_for
 from hpcepi.model.draws import NEVER, too_long
 
 CHUNK = 8  # lists that one thread packs
@@ -31,6 +37,8 @@ HAND_PAIRS = 2**37  # the most pairs in a hand, which are about half a second's 
 HOST_BYTES = 2**26  # of group sums, in one hand
 MEMORY_SHARE = 0.25  # of the free memory, for each of a hand's shortcuts, its answers and a wave's times
 MOST_BYTES = 2**34  # for each of those; more is no quicker
+PARTS = ("sum", "squares", "carries", "missed", "products", "missed_squares")
+FEWEST_IN_A_SLICE = 64  # samples, which repay a thread's atomic additions
 
 
 def room_on(cupy: Any) -> int:
@@ -42,6 +50,51 @@ def whole_hand(most: int, kernels: Kernels, stratum_count: int) -> int:
     """Round a number of samples down, to a multiple of what fills the device or else to whole stratified sets."""
     filling = GROUP * kernels.multiprocessors
     return most - most % filling if most > filling else whole_sets(most, stratum_count)
+
+
+def parts_for(stratum_count: int) -> tuple[str, ...]:
+    return PARTS if stratum_count > 1 else PairSums._fields
+
+
+class GpuSums:
+    """The totals of some adjacent columns, as `summed` and `batched` would give them."""
+
+    def __init__(self, kernels: Kernels, columns: range, stratum_count: int, batched: bool = False) -> None:
+        self.kernels, self.columns, self.stratum_count, self.batched = kernels, columns, stratum_count, batched
+        self._parts = parts_for(stratum_count)
+        self._totals = kernels.cupy.zeros((len(self._parts), len(columns)), np.uint64)
+        self._batches = kernels.cupy.zeros((BATCHES if batched else 0, len(columns)), np.uint64)
+
+    def add(self, values: Any, samples: range) -> None:
+        """Add `values` (sample, column), which are on the device, into the totals."""
+        columns, sets = len(self.columns), len(samples) // self.stratum_count
+        slices = self.kernels.slices(columns, min(sets, len(samples) // FEWEST_IN_A_SLICE))
+        if self.batched:
+            slices += -slices % BATCHES
+        arguments = {
+            "stride": values.shape[1],
+            "first_column": self.columns.start,
+            "columns": columns,
+            "first_set": samples.start // self.stratum_count,
+            "sets": sets,
+            "stratum_count": self.stratum_count,
+            "slices": slices,
+            "part_count": len(self._parts),
+            "batched": self.batched,
+            "values": values,
+            "totals": self._totals,
+            "batches": self._batches,
+        }
+        self.kernels.spread("add_values", columns * slices, arguments)
+
+    def parts(self) -> Totals:
+        """Fetch the totals of each column, by the name of their part."""
+        return dict(zip(self._parts, self._totals.get(), strict=True))
+
+    def totals(self, quantity: str) -> Totals:
+        """Fetch a quantity's totals, with the columns last. Parts that are often all zeros are left out if they are."""
+        totals = {f"{quantity}.{part}": sums for part, sums in self.parts().items() if part in PARTS[:2] or sums.any()}
+        return totals | ({"batches": self._batches.get()} if self.batched else {})
 
 
 class GpuSampler:
@@ -101,7 +154,7 @@ class GpuBlock:
         if depth_columns is not None:
             self.arguments |= depth_arguments(cupy, cpu.graph, depth_columns, self.triangle)
         self.rows, self.answer_words = self.arguments["row_count"], self.arguments["answer_count"] * self.tiles * TILE
-        self.pair_count = self.rows * TILE * queries.matrix
+        self.pair_count = self.rows * TILE if queries.matrix else 0
         self.pairs = cupy.zeros((len(parts_for(self.stratum_count)), self.pair_count), np.uint64)
         self.arguments |= {"pairs": self.pairs, "keeping": keeping}
         self.sums = self._make_sums()
@@ -152,7 +205,7 @@ class GpuBlock:
         sets = len(samples) // self.stratum_count if self.stratum_count > 1 else 0
         measured = {
             "answers": cupy.zeros((len(samples), self.answer_words), np.uint32),
-            "kept": cupy.empty((len(samples), len(self.lanes), self.people * self.keeping), np.uint32),
+            "kept": cupy.empty((len(samples), len(self.lanes), self.people if self.keeping else 0), np.uint32),
             "group_sums": cupy.zeros((len(samples), 2, groups, groups), np.uint64),
         }
         arguments = self.arguments | measured | {"origin": samples.start, "sets": sets}
@@ -230,7 +283,8 @@ class GpuBlock:
             shape = (pairs_among(self.people),) if self.triangle else (len(self.lanes), self.people)
             parts = zeros_for(self.largest_parts(), shape)
             self.empty_into(parts)
-            totals |= {f"{HALF * self.triangle}time.{part}": sums for part, sums in parts.items()}
+            prefix = HALF if self.triangle else ""
+            totals |= {f"{prefix}time.{part}": sums for part, sums in parts.items()}
         return totals
 
     def largest_parts(self) -> dict[str, int]:

@@ -6,20 +6,18 @@ sums meanwhile.
 """
 
 import threading
-import time
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hpcepi.compute.gpu.devices import Gpu, multiprocessors_of, using
-from hpcepi.compute.gpu.lending import Devices, GpuWork
+from hpcepi.compute.gpu import Devices, Gpu, GpuWork, multiprocessors_of, seconds_taken, using
 from hpcepi.compute.threads import combine_in_threads
 from hpcepi.compute.totals import Totals, joined
 from hpcepi.engines.by_source.engine import SourceEngine
-from hpcepi.engines.by_source.paths.bicomponents.engine import Bicomponents
 from hpcepi.engines.by_source.paths.cuda.selftest import self_test
+from hpcepi.engines.by_source.paths.engine import Bicomponents
 from hpcepi.engines.by_source.samplers import Remaining, whole_sets
 
 if TYPE_CHECKING:
@@ -45,16 +43,6 @@ class _Task(NamedTuple):
     sources: np.ndarray
     left: Remaining
     threads: int
-    reserves: dict[Gpu, int]  # the samples that each device would solve while the threads finish
-
-    def reserved(self) -> int:
-        return sum(self.reserves.copy().values())
-
-
-def _seconds(action: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    action()
-    return time.perf_counter() - started
 
 
 class GpuSampling(GpuWork):
@@ -68,8 +56,8 @@ class GpuSampling(GpuWork):
         self._paces: dict[Gpu, Pace] = {}
 
     def refusals(self) -> list[str]:
-        causes = [self.engine.not_on_gpus, "--until" * bool(self.engine.study.options.until)]
-        return self.engine.measurement.asked_beyond(ABLE) + list(filter(None, causes))[:1]
+        cause = self.engine.not_on_gpus or ("--until" if self.engine.study.options.until else "")
+        return self.engine.measurement.asked_beyond(ABLE) + ([cause] if cause else [])
 
     def sampler_on(self, gpu: Gpu) -> "GpuSampler | GpuBicomponents":
         from hpcepi.engines.by_source.paths.bicomponents.sampler import BicomponentSampler
@@ -91,23 +79,23 @@ class GpuSampling(GpuWork):
         samples, filling = self.engine.study.options.samples, FEWEST_EACH * multiprocessors_of(gpu.cupy)
         count = min(block.hand(), whole_sets(max(samples // 8, min(samples, filling)), FEW))
         block.add(range(min(FEW, count)))  # finds how wide the lanes must be
-        few, many = (_seconds(partial(block.add, range(size))) for size in (min(FEW, count), count))
+        few, many = (seconds_taken(partial(block.add, range(size))) for size in (min(FEW, count), count))
         self._paces[gpu] = Pace(few + self.engine.costs().pass_seconds, many / count)
         return self.core_seconds * count / many
 
     def totals(self, devices: Devices, sources: np.ndarray, samples: range, threads: int) -> Totals:
-        task = _Task(sources, Remaining(samples), threads, {})
+        task = _Task(sources, Remaining(samples), threads)
         begun = [threading.Event() for _ in range(devices.count())]
 
         def on_cores() -> Totals:
             for event in begun:
                 event.wait(None if devices.required else HEAD_START_SECONDS)
-            return self.engine.totals_of(sources, task.left.all_but(task.reserved), threads)
+            return self.engine.totals_of(sources, task.left, threads)
 
         def on_gpu(event: threading.Event) -> Totals:
             def waiting() -> bool:
                 event.set()
-                return bool(task.left)
+                return bool(task.left.samples)
 
             try:
                 with devices.lend(self, waiting) as gpu:
@@ -117,7 +105,8 @@ class GpuSampling(GpuWork):
 
         helpers: list[Callable[[], Totals]] = [on_cores, *(partial(on_gpu, event) for event in begun)]
         totals = combine_in_threads(lambda helper: helper(), joined, helpers, len(helpers))
-        return joined(totals, self.engine.totals_of(sources, task.left, threads))  # any that a device left after all
+        task.left.reserves.clear()  # the cores take any samples that a device left after all
+        return joined(totals, self.engine.totals_of(sources, task.left, threads))
 
     def _help(self, gpu: Gpu, required: bool, task: _Task, begun: threading.Event) -> Totals:
         """Solve hands of a task's samples on one device, and return their totals.
@@ -129,15 +118,16 @@ class GpuSampling(GpuWork):
             block = self.sampler_on(gpu).open(task.sources, self.queries)
             while True:
                 if pace := self._paces.get(gpu):
-                    task.reserves[gpu] = int(self._closing_seconds(task) / pace.sample_seconds)
-                if not (hand := task.left.take(partial(self._hand, gpu, required, block.hand(), task.threads))):
+                    task.left.reserves[gpu] = int(self._closing_seconds(task) / pace.sample_seconds)
+                count_of = partial(self._hand, gpu, required, block.hand(), task.threads)
+                if not (hand := task.left.take(count_of, reserved_too=True)):
                     break
                 taken.append(hand)
                 if pace:
                     begun.set()
-                self._note_pace(gpu, _seconds(partial(block.add, hand)) / len(hand))
+                self._note_pace(gpu, seconds_taken(partial(block.add, hand)) / len(hand))
             return block.totals() if taken else {}
-        task.reserves[gpu] = 0
+        task.left.reserves[gpu] = 0
         begun.set()
         redone = (self.engine.totals(task.sources, hand, task.threads) for hand in taken)  # since the device failed
         return reduce(joined, redone, Totals())

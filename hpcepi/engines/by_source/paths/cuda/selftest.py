@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hpcepi.compute.gpu.devices import SelfTest
+from hpcepi.compute.gpu import SelfTest
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.by_source.outcomes import Queries, group_totals, outcomes_of, spread_totals
-from hpcepi.engines.by_source.paths.cuda.sums import PARTS, PLAIN_PARTS
 from hpcepi.engines.by_source.triangles import unfolded
 from hpcepi.engines.sums import summed
 from hpcepi.model import draws
@@ -37,12 +36,10 @@ def plain_totals(links: draws.Links, sources: np.ndarray, samples: range, querie
     from_infected = lengths[:, queries.infected].min(axis=1, keepdims=True, initial=draws.NEVER)
     outcomes = outcomes_of(np.minimum(lengths[:, sources], from_infected).astype(np.uint32), queries)
     stratum_count = links.stratum_count
-    totals = spread_totals(outcomes, samples.start, links.recovers, stratum_count) | summed(
-        "goals", outcomes.goals, stratum_count
-    )
-    totals |= summed("curve", outcomes.curve, stratum_count) | (
-        summed("time", outcomes.times, stratum_count) if queries.matrix else {}
-    )
+    totals = spread_totals(outcomes, samples.start, links.recovers, stratum_count)
+    totals |= summed("goals", outcomes.goals, stratum_count) | summed("curve", outcomes.curve, stratum_count)
+    if queries.matrix:
+        totals |= summed("time", outcomes.times, stratum_count)
     if queries.group_count:
         members = (queries.groups[sources] == np.arange(queries.group_count)[:, None]).astype(np.uint64)
         times, missed = (members @ outcomes.groups[:, :, part] for part in (0, 1))
@@ -107,6 +104,7 @@ def _cut_case() -> draws.Links:
 
 def plain_inner_totals(links: draws.Links, sources: np.ndarray, samples: range) -> Totals:
     """Return the totals that a GPU must give where the network is cut into bicomponents."""
+    from hpcepi.engines.by_source.pair_sums import PairSums
     from hpcepi.engines.by_source.paths.bicomponents.pairs import INNER, lay_out_pairs
     from hpcepi.engines.by_source.paths.bicomponents.tree import cut_network, large_ones
 
@@ -118,7 +116,7 @@ def plain_inner_totals(links: draws.Links, sources: np.ndarray, samples: range) 
             inner.append(times[:, people[place], people[:place] if is_triangle else people])
     by_pair = summed(INNER, np.hstack([times[:, 0, :0], *inner]), links.stratum_count)
     totals = spread_totals(outcomes_of(times[:, sources], Queries()), samples.start, False, links.stratum_count)
-    return totals | {name: sums for name, sums in by_pair.items() if name.endswith(PARTS[:PLAIN_PARTS])}
+    return totals | {name: sums for name, sums in by_pair.items() if name.endswith(PairSums._fields)}
 
 
 def bicomponent_faults(cupy: Any, stratified: bool = False) -> list[str]:

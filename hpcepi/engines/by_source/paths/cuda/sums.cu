@@ -1,4 +1,4 @@
-// Exact sums over samples. The parts of totals are those of hpcepi/engines/sums.py, in the order of `PARTS` in sums.py.
+// Exact sums over samples. The parts of totals are those of hpcepi/engines/sums.py, ordered as `PARTS` in sampler.py.
 //
 // The samples of a stratified set may be solved in different widths of lane. So their times are first added into the
 // *open* word of their set, which has the sum in its lower half and the misses in its upper. `close_sets` squares those.
