@@ -22,7 +22,7 @@ import xarray as xr
 import hpcepi
 from benchmarks.measuring import benchmark_networks, row, seconds, start_job
 from hpcepi.api.doctor import diagnose
-from hpcepi.compute.gpu.devices import usable_gpus, wait_for
+from hpcepi.compute.gpu import usable_gpus, wait_for
 from hpcepi.engines.by_source.paths.cuda.launching import Kernels
 from hpcepi.engines.by_source.paths.cuda.selftest import differing
 from hpcepi.runtime.pool import WorkerPool

@@ -8,7 +8,7 @@ import numpy as np
 import hpcepi
 from benchmarks.measuring import benchmark_networks, other_networks, row, sampler_of, seconds_in_turn, start_whole
 from hpcepi.compute.simd import BATCH
-from hpcepi.engines.by_source.paths.elimination import eliminate
+from hpcepi.engines.by_source.paths.hierarchy import eliminate
 from hpcepi.engines.by_source.paths.sampler import Sampler
 
 # Each eliminates people for as long as any has fewer neighbours than this, and there is room for the fill.

@@ -20,7 +20,7 @@ from hpcepi.analyses.options import InfectionOptions
 from hpcepi.compute.totals import Totals, add_totals
 from hpcepi.engines.base import ALONE
 from hpcepi.engines.by_source.outcomes import Outcomes, Queries, spread_totals
-from hpcepi.engines.by_source.paths.bicomponents.engine import Bicomponents
+from hpcepi.engines.by_source.paths.engine import Bicomponents
 from hpcepi.engines.by_source.samplers import BaseSampler, Remaining, sample_totals
 from hpcepi.engines.by_source.temporal.sampler import TimedSampler
 from hpcepi.engines.by_source.triangles import unfolded

@@ -6,7 +6,7 @@ import xarray as xr
 from support import exact, sample
 
 import hpcepi
-from hpcepi.engines.by_source.paths.bicomponents import engine
+from hpcepi.engines.by_source.paths import engine
 from hpcepi.runtime import rounds
 from tests.analyses.test_outbreak import coverage
 from tests.estimates.test_error_bars import CASES, assert_covers

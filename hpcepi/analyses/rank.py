@@ -11,7 +11,7 @@ from hpcepi.analyses.options import RankOptions
 from hpcepi.analyses.planning import plan_study
 from hpcepi.analyses.sampling import SamplingJob
 from hpcepi.checks import flag_of
-from hpcepi.compute.gpu.algebra import DenseAlgebra
+from hpcepi.compute.dense import DenseAlgebra
 from hpcepi.engines.base import Engine
 from hpcepi.errors import InputError
 from hpcepi.estimates.critical import criticality, deciding_measure

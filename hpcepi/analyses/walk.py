@@ -7,9 +7,8 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csgraph, diags_array, eye_array, linalg
 
-from hpcepi.compute.dense import FLOPS
-from hpcepi.compute.gpu.algebra import LARGEST_EIGENSOLVE, DenseAlgebra
-from hpcepi.compute.gpu.devices import Gpu
+from hpcepi.compute.dense import FLOPS, LARGEST_EIGENSOLVE, DenseAlgebra
+from hpcepi.compute.gpu import Gpu
 from hpcepi.compute.threads import spare_blas_threads
 from hpcepi.errors import InputError
 from hpcepi.network.contacts import Contacts

@@ -6,8 +6,8 @@ import subprocess
 import sys
 from typing import Any
 
-from hpcepi.compute.gpu.algebra import algebra_faults
-from hpcepi.compute.gpu.devices import find_gpus, verify
+from hpcepi.compute.dense import algebra_faults
+from hpcepi.compute.gpu import find_gpus, verify
 from hpcepi.engines.by_source.paths.cuda.selftest import bicomponent_faults, sampling_faults
 from hpcepi.errors import HpcepiError
 from hpcepi.machine import usable_cores, usable_memory

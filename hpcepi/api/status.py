@@ -10,7 +10,7 @@ from xarray import Dataset
 from hpcepi.api.runs import open_run
 from hpcepi.errors import HpcepiError
 from hpcepi.model.options import options_of
-from hpcepi.runtime.inventory import damaged_keys
+from hpcepi.runtime.pending import damaged_keys
 from hpcepi.runtime.progress import read_progress
 from hpcepi.store.datasets import disk_dataset
 from hpcepi.store.runs import DiskRun, is_driven

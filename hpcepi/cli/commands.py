@@ -235,7 +235,7 @@ def submit(
     Example: hpcepi submit --nodes 2 --time 30 --print -- mit karate -o karate.zarr
     """
     from hpcepi.runtime.slurm.commands import sbatch
-    from hpcepi.runtime.slurm.scripts import batch_script
+    from hpcepi.runtime.slurm.site import batch_script
 
     site, (command, context) = load_site(**given), _parse(arguments)
     analysis = _analysis(arguments[0], context)

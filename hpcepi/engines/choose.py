@@ -1,10 +1,8 @@
 """The one place where an engine is chosen, for every command."""
 
 from hpcepi.engines.base import ALONE, Engine, Measuring, NoObservables, NoSampling
-from hpcepi.engines.by_source.paths.bicomponents.engine import Bicomponents
-from hpcepi.engines.by_source.paths.engine import Bounds, Components, Elimination
-from hpcepi.engines.by_source.steps.engine import Steps
-from hpcepi.engines.by_source.temporal.engine import Scan
+from hpcepi.engines.by_source.engine import Scan, Steps
+from hpcepi.engines.by_source.paths.engine import Bicomponents, Bounds, Components, Elimination
 from hpcepi.engines.layout import RunLayout
 from hpcepi.engines.pooled.engine import PooledEngine
 from hpcepi.engines.pooled.events.engine import Events

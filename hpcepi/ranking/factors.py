@@ -7,9 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hpcepi.compute.dense import FLOPS, to_host
-from hpcepi.compute.gpu.algebra import LARGEST_INVERSE, Demand, DenseAlgebra
-from hpcepi.compute.gpu.devices import Gpu
+from hpcepi.compute.dense import FLOPS, LARGEST_INVERSE, Demand, DenseAlgebra, to_host
+from hpcepi.compute.gpu import Gpu
 from hpcepi.compute.threads import spare_blas_threads
 from hpcepi.network.graph import Network
 from hpcepi.ranking.options import Scoring

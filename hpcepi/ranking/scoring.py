@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from hpcepi.compute.gpu.algebra import DenseAlgebra
-from hpcepi.compute.gpu.devices import Gpu
+from hpcepi.compute.dense import DenseAlgebra
+from hpcepi.compute.gpu import Gpu
 from hpcepi.compute.threads import in_threads
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network, component_members, distinct_share, unrepeated_share

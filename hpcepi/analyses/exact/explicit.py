@@ -5,8 +5,7 @@ from scipy.sparse import csr_array
 
 from hpcepi.analyses.exact.job import plan_chain, rate_matrix
 from hpcepi.analyses.exact.options import ExactOptions
-from hpcepi.engines.exact.decomposition import make_problem
-from hpcepi.engines.exact.problem import ChainSpec
+from hpcepi.engines.exact.problem import ChainSpec, make_problem
 from hpcepi.engines.exact.reachable import MOST_PEOPLE, count_states, extend
 from hpcepi.errors import InputError
 from hpcepi.model.disease.seeding import Seeding

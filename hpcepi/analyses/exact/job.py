@@ -83,7 +83,7 @@ class ExactJob(Job[ExactOptions]):
 
     @classmethod
     def start(cls, request: Plan, pool: WorkerPool) -> Self:
-        from hpcepi.engines.exact.decomposition import choose_chains
+        from hpcepi.engines.exact.problem import choose_chains
 
         job = cls(request)
         chains, left_out = choose_chains(job.rates, job.seeding, job.options.core_hours, pool)
@@ -137,7 +137,7 @@ class ExactJob(Job[ExactOptions]):
         return [ChainSpec(**stored) for stored in self.plan.layout["chains"]]
 
     def _problem(self, number: int) -> "ChainProblem":
-        from hpcepi.engines.exact.decomposition import make_problem
+        from hpcepi.engines.exact.problem import make_problem
 
         return make_problem(self.rates, self.seeding, self.chains[number])
 

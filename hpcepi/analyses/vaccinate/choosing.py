@@ -18,7 +18,7 @@ from hpcepi.analyses.vaccinate.planning import flattened, measure_options
 from hpcepi.analyses.vaccinate.problem import UNIT_SECONDS, Problem
 from hpcepi.analyses.vaccinate.rules import ASKED_WORK, CHEAP_WORK, Betweenness, by_adaptive_degree
 from hpcepi.analyses.vaccinate.search import EXTRA_DOSES, Opening, Search, best_first
-from hpcepi.compute.gpu.algebra import DenseAlgebra
+from hpcepi.compute.dense import DenseAlgebra
 from hpcepi.model import draws
 from hpcepi.model.study import Study
 from hpcepi.ranking import ordering

@@ -15,7 +15,7 @@ from hpcepi.analyses.vaccinate.choosing import Choosing
 from hpcepi.analyses.vaccinate.options import DEGREE_ADAPTIVE, SEARCH, VaccinationOptions
 from hpcepi.analyses.vaccinate.planning import plan_campaign, problem_of
 from hpcepi.analyses.vaccinate.problem import Problem, VaccinationTables, counted_cases
-from hpcepi.compute.gpu.algebra import DenseAlgebra
+from hpcepi.compute.dense import DenseAlgebra
 from hpcepi.compute.totals import Totals
 from hpcepi.engines.choose import engine_of
 from hpcepi.estimates.measurement import Measurement
