@@ -53,10 +53,9 @@ def run_analysis(kind: str, network: Any, given: dict[str, Any]) -> Dataset:
         plan = analysis.job_type.request(Contacts(network, reading), options)
         for name in show or ():
             check_attribute(plan.network, name, "--show")
-        plan = replace(plan, parameters=plan.parameters | ({"show": list(show)} if show else {}))
-        plan = replace(
-            plan, options={name: value for name, value in recorded.items() if value is not None} | plan.options
-        )
+        parameters = plan.parameters | ({"show": list(show)} if show else {})
+        typed = {name: value for name, value in recorded.items() if value is not None}
+        plan = replace(plan, parameters=parameters, options=typed | plan.options)
         ask(value_doubts(plan.network, named_attributes(plan.network.attributes, plan.attributes())))
         return without_unused_attributes(plan)
 

@@ -301,7 +301,7 @@ def show_result(result: Any, as_json: bool) -> None:
 
     if "estimate" in result.attrs:
         _print(dict(result.attrs), as_json, lambda attributes: describe_budget(attributes["estimate"]))
-    elif result.data_vars:  # an array task has no result of its own
+    elif result.data_vars:  # an array task has no result to print
         units = {"units": Units(result).by_name()} if as_json else {}
         _print(summarise(result) | units, as_json, lambda summary: overview(summary, Roster(result)))
 

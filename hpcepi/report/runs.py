@@ -261,8 +261,7 @@ def model_tables(attributes: Summary) -> list[Table]:
 
 def _unused_options(attributes: Summary) -> set[str]:
     """Return the options to leave out of the appendix, because they had no effect or are shown elsewhere."""
-    parameters, unused = attributes["parameters"], {"scenarios"}  # they have a separate table
-    unused.add("from_fit")  # the replay names the fit
+    unused = {"scenarios", "from_fit"}  # scenarios have a separate table, and the replay names the fit
     if options_of(attributes).temporal:
         unused |= {"delay", "tick"}  # the records take their place
     if priors := options_of(attributes).vary:
@@ -270,6 +269,6 @@ def _unused_options(attributes: Summary) -> set[str]:
     if "observed_intervals" in attributes:  # a fit to data over time
         unused |= {"until", "forecast"}  # the answer gives both
     if attributes["kind"] == "rank":
-        needed = {option for name in parameters["by"] for option in MEASURES[name].options}
+        needed = {option for name in attributes["parameters"]["by"] for option in MEASURES[name].options}
         unused |= {option for measure in MEASURES.values() for option in measure.options} - needed
     return unused

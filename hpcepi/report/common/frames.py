@@ -92,11 +92,6 @@ def arrival_strips(result: xr.Dataset) -> Iterator[pd.DataFrame]:
         yield strip.iloc[np.lexsort([*(strip[name] for name in reversed(sort_keys)), source_numbers])]
 
 
-def matrix_strips(result: xr.Dataset, name: str) -> Iterator[pd.DataFrame]:
-    for strip in strips(result[[name]], PAIR):
-        yield strip[name].to_pandas().rename_axis(index="", columns=None).reset_index()
-
-
 def edge_table(result: xr.Dataset, network: Network) -> pd.DataFrame:
     """Return a table with one row for each contact: its weight, its layers, and its scores or its pair's values."""
     labels = np.array(network.labels, object)

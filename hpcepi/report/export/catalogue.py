@@ -132,8 +132,9 @@ class Catalogue:
     def _matrix_strips(self, name: str) -> Iterator[pd.DataFrame]:
         """Yield strips of a matrix. Its unit stands in the top left corner, since every other heading is a label."""
         corner = f"{name} ({unit})" if (unit := self.units.of(name)) else ""
-        for strip in frames.matrix_strips(self.result, name):
-            yield self._marked(strip.set_axis([corner, *strip.columns[1:]], axis=1))
+        for strip in frames.strips(self.result[[name]], PAIR):
+            table = strip[name].to_pandas().rename_axis(index=corner, columns=None)
+            yield self._marked(table.reset_index(allow_duplicates=True))
 
     def _long(self, names: list[str], dimensions: Dimensions) -> Listing:
         rows = math.prod(self.result.sizes[name] for name in dimensions)

@@ -52,8 +52,7 @@ def answer(summary: Summary) -> str:
         sentences.append(uncertainty.choice_sentence(summary, best[0]["scenario"]) or _other_levels(summary))
     else:
         sentences = [_no_gain(summary, baseline, policies, at), _other_levels(summary)]
-    text = " ".join(filter(None, sentences))
-    text = capital(text)
+    text = capital(" ".join(filter(None, sentences)))
     if not summary["parameters"].get("from_fit"):
         return text
     return f"{NEW_OUTBREAK} {POOR_FIT}\n{text}" if summary.get("is_fit_poor") else f"{NEW_OUTBREAK}\n{text}"

@@ -109,9 +109,10 @@ def name_points(axes: Any, points: np.ndarray, names: Sequence[str]) -> None:
     """Name points in the two margins, with a line to each, since top-ranked people tend to lie close together."""
     from_left = np.argsort(points[:, 0], kind="stable")
     for side, margin, alignment in zip(np.array_split(from_left, 2), (0.01, 0.99), ("right", "left"), strict=True):
+        inner_end = (1 if alignment == "right" else 0, 0.5)  # of a name, from which its line starts
         heights = np.linspace(0, 1, len(side) + 2)[1:-1]
         for height, i in zip(heights, side[np.argsort(points[side, 1], kind="stable")], strict=True):
-            line = {"arrowstyle": "-", "color": COLOURS[1], "ls": ":", "lw": 0.9, "relpos": (alignment == "right", 0.5)}
+            line = {"arrowstyle": "-", "color": COLOURS[1], "ls": ":", "lw": 0.9, "relpos": inner_end}
             place = {"xytext": (margin, height), "textcoords": "axes fraction", "ha": alignment, "va": "center"}
             axes.annotate(literal(names[i]), points[i], fontsize=9, arrowprops=line, **place)
 
