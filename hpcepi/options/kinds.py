@@ -12,7 +12,7 @@ from hpcepi import checks
 from hpcepi.errors import InputError
 
 
-class Distribution(Protocol):
+class FrozenDistribution(Protocol):
     """A frozen SciPy distribution."""
 
     def logsf(self, x: Any, /) -> Any: ...
@@ -36,7 +36,7 @@ People = Hashable | Iterable[Hashable]
 Names = str | Iterable[str]
 Numbers = float | Iterable[float]
 TableLike = PathLike | Mapping[Any, float] | Shaped
-DistributionLike = str | float | Distribution | RandomVariableLike
+DistributionLike = str | float | FrozenDistribution | RandomVariableLike
 
 Check = Callable[[str, Any], Any]  # from a flag and a value to the tidied value, or an `InputError`
 

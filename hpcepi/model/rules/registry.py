@@ -9,7 +9,7 @@ from hpcepi.model.rules.reactive import ReactiveRule
 
 _KINDS = (
     without.Without(),
-    scale.Scale(),
+    scale.ScaleExposure(),
     vaccinate.Vaccinate(),
     isolate_after.IsolateAfter(),
     isolate.Isolate(),

@@ -27,7 +27,7 @@ from hpcepi.network.people import group_numbers
 from hpcepi.options.kinds import FACTOR
 
 
-class Scale(FixableRule):
+class ScaleExposure(FixableRule):
     name, number = "scale", ev.SCALE
     keys = {
         "scale": Key(FACTOR.check, Quantity.NUMBER, RecordField("factor", 1.0), plans_for_greatest=True),
