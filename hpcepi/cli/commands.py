@@ -235,7 +235,7 @@ def submit(
     Example: hpcepi submit --nodes 2 --time 30 --print -- mit karate -o karate.zarr
     """
     from hpcepi.runtime.slurm.commands import sbatch
-    from hpcepi.runtime.slurm.scripts import batch_script
+    from hpcepi.runtime.slurm.site import batch_script
 
     site, (command, context) = load_site(**given), _parse(arguments)
     analysis = _analysis(arguments[0], context)
@@ -301,7 +301,7 @@ def show_result(result: Any, as_json: bool) -> None:
 
     if "estimate" in result.attrs:
         _print(dict(result.attrs), as_json, lambda attributes: describe_budget(attributes["estimate"]))
-    elif result.data_vars:  # an array task has no result of its own
+    elif result.data_vars:  # an array task has no result to print
         units = {"units": Units(result).by_name()} if as_json else {}
         _print(summarise(result) | units, as_json, lambda summary: overview(summary, Roster(result)))
 
