@@ -268,8 +268,7 @@ def explicit_chain(network: Network, options: ExactOptions) -> tuple[csr_array, 
 
     It is for teaching and checking. The job never writes it out.
     """
-    from hpcepi.engines.exact.decomposition import make_problem
-    from hpcepi.engines.exact.problem import ChainSpec
+    from hpcepi.engines.exact.problem import ChainSpec, make_problem
     from hpcepi.engines.exact.reachable import MOST_PEOPLE, count_states, extend
 
     labels, rates = network.labels, rate_matrix(plan_chain(network, options))
