@@ -31,7 +31,7 @@ def ranked_people(network: Network, options: StudyOptions, measure: str, name: s
     if measure in (*SAMPLED, *OF_WALKS, "betweenness") and len(network) > MOST_BY_PAIRS:
         raise InputError(
             f"{name} is {measure}, which a rule takes for {MOST_BY_PAIRS:,} people at most. Use degree, or find the "
-            "leaders with `hpcepi rank` and name them in among."
+            "top-ranked people with `hpcepi rank` and name them in among."
         )
     check_directions([measure], network)
     if isinstance(timeline := network._timeline, Timeline):

@@ -212,7 +212,7 @@ class StudyOptions(ModelOptions, NaturalHistoryOptions, FirstCases, Questions, S
     )
     vary: Any = option(
         None,
-        Kind("Mapping[str, DistributionLike] | Names", list[str], _priors, "NAME=LAW"),
+        Kind("Mapping[str, DistributionLike] | Names", list[str], _priors, "NAME=DIST"),
         "A number of the model or of a scenario that is uncertain, as in r0=uniform:low=1,high=5. Repeat it for more.",
     )
     major: float | None = option(
@@ -292,7 +292,7 @@ class StudyOptions(ModelOptions, NaturalHistoryOptions, FirstCases, Questions, S
 
     def _check_parameters(self) -> None:
         if not self.aggregates_index_cases and self.needing_events():
-            raise InputError("--latent-period must be one number here. `outbreak` and `vaccinate` take a law.")
+            raise InputError("--latent-period must be one number here. `outbreak` and `vaccinate` take a distribution.")
         if self.reinfects and not self.recovers:
             raise InputError("--immunity starts at recovery. Add --infectious-period.")
         for flag, is_given in ("--immunity", self.reinfects), ("--importation", self.importation):

@@ -121,7 +121,7 @@ class DiseaseOptions(Options):
 
     r0: float | None = parameter(option(None, POSITIVE, "Set transmission by its R0 instead."), Quantity.NUMBER)
     delay: DistributionLike = parameter(
-        option(GEOMETRIC, DISTRIBUTION, "The law of delays, such as gamma:mean=5,sd=2."),
+        option(GEOMETRIC, DISTRIBUTION, "The distribution of delays, such as gamma:mean=5,sd=2."),
         Quantity.DURATION,
         bears_on_r0=BearsOnR0.ALWAYS,
         words=_delay_words,
@@ -133,7 +133,7 @@ class DiseaseOptions(Options):
         needs_events=lambda options: not isinstance(options.latent_period, int | float),
     )
     infectious_period: DistributionLike | None = parameter(
-        option(None, DISTRIBUTION, "Recover after this time: a number or a law."),
+        option(None, DISTRIBUTION, "Recover after this time: a number or a distribution."),
         Quantity.DURATION,
         bears_on_r0=BearsOnR0.ALWAYS,
     )

@@ -61,4 +61,4 @@ def _checked_or_distribution(flag: str, given: Any) -> Any:
 
 DURATION = Kind("float | str", check=_checked, metavar="TIME")
 DURATION_OR_ZERO = DURATION._replace(check=_checked_or_zero)
-DURATION_OR_DISTRIBUTION = Kind("DistributionLike", check=_checked_or_distribution, metavar="TIME|LAW")
+DURATION_OR_DISTRIBUTION = Kind("DistributionLike", check=_checked_or_distribution, metavar="TIME|DIST")

@@ -96,7 +96,7 @@ FACTOR = _number_up_to(1e12, "of 0 or more, such as 0.5")
 POSITIVE = Kind("float", float, checks.positive)
 PEOPLE = Kind("People", check=_labels, metavar="A,B", listed=True)
 PEOPLE_OR_NOBODY = PEOPLE._replace(check=lambda flag, names: _labels(flag, names) or None)
-DISTRIBUTION = Kind("DistributionLike", metavar="LAW")
+DISTRIBUTION = Kind("DistributionLike", metavar="DIST")
 
 
 def whole(lowest: int, highest: int) -> Kind:

@@ -35,7 +35,7 @@ def recompute(book: Notebook) -> None:
     book.variants += [
         "The model follows the authors' code. We read the published medians in a summary, and not in the paper.",
         "Contacts are quarantined as their case is isolated. In the authors' code, each has a delay of its own, of the "
-        "same law, from the case's onset.",
+        "same distribution, from the case's onset.",
         "The first case is one of the 411 people who have a contact. The profile ends a case's spreading, 7 days after "
         "onset.",
     ]

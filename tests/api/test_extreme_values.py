@@ -72,7 +72,7 @@ def extremes(option):
     kind = option.kind
     if kind.flag_type is bool:
         return [True, False]
-    texts = TEXTS + DISTRIBUTIONS if kind.metavar == "LAW" else TEXTS
+    texts = TEXTS + DISTRIBUTIONS if kind.metavar == "DIST" else TEXTS
     values = {int: COUNTS, float: SIZES}.get(kind.flag_type, texts)
     return [[], *([value] for value in values)] if kind.listed else values
 

@@ -184,7 +184,7 @@ def test_a_prior_has_the_mean_and_the_ends_of_its_law(low, ratio, name):
     ("options", "message"),
     [
         ({"vary": {"masks.scal": UNIT}}, "no number of this model. It can vary masks.scale"),
-        ({"vary": "masks.scale"}, "each name once, with its law"),
+        ({"vary": "masks.scale"}, "each name once, with its distribution"),
         ({"vary": {"r0": UNIT}}, "--beta and --r0|--r0 and --beta"),
         ({"vary": {"beta": UNIT}}, "--beta would be ignored"),
         ({"vary": {"beta": "uniform:low=0.5,high=1.2"}, "beta": None}, "A value of --vary beta is 1.1"),

@@ -17,6 +17,9 @@ from hpcepi.analyses.fit.sequential import (
     round_of,
 )
 from hpcepi.choices import choice
+from hpcepi.model.fields import Quantity
+from hpcepi.model.parameters import PARAMETERS
+from hpcepi.model.rules.registry import keys_measuring
 from hpcepi.model.varying.variation import Variation
 from hpcepi.store.plan import Plan
 
@@ -26,7 +29,10 @@ UNINFORMED = 0.85  # of that
 PILED = 1.6  # spreads from an end. A half-normal distribution's mean is 1.3 from its end, and a uniform one's 1.7.
 TOUCHING = 0.2  # the 5% quantile's distance from an end, over the median's. It is 0.1 if flat or half-normal.
 FEWEST_EFFECTIVE = 100
-CHANCES = ("beta", "reporting", "asymptomatic", "chance", "sensitivity", "specificity", "coverage", "efficacy")
+CHANCES = (
+    *(name for name, parameter in PARAMETERS.items() if parameter.quantity is Quantity.CHANCE),
+    *keys_measuring(Quantity.CHANCE),
+)
 COUNTS_FROM_ONE = ("first_cases", "after_cases")
 REMEDY = (
     "Widen the priors of --vary, or change the model, as with --latent-period, --first-cases, --reporting or "

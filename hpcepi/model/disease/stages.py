@@ -61,10 +61,12 @@ class Disease:
         is_drawn = not isinstance(options.latent_period, int | float)
         if delay is None:
             if options.tick is not None:
-                raise InputError("--tick is for other laws than the geometric, whose tick is the step. Drop it.")
+                raise InputError(
+                    "--tick is for distributions other than the geometric, whose tick is the step. Drop it."
+                )
             if latent.mean % 1 and not (is_drawn or options.temporal):
                 raise InputError(
-                    f"--latent-period is {options.latent_period}, but must be whole steps under the geometric law."
+                    f"--latent-period is {options.latent_period}, but must be whole steps with geometric delays."
                 )
         elif delay.text.startswith(GEOMETRIC):
             raise InputError("--delay geometric takes its probability from --beta. Drop the mean.")

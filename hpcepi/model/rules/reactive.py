@@ -40,7 +40,9 @@ def _checked_duration(place: str, value: Any) -> float | str:
         return duration
     distribution = parse_distribution(place, duration)
     if distribution.text.startswith("scipy."):
-        raise InputError(f'{place} is a SciPy distribution. In a scenario, write a law as text: "gamma:mean=5,sd=2".')
+        raise InputError(
+            f'{place} is a SciPy distribution. In a scenario, write a distribution as text: "gamma:mean=5,sd=2".'
+        )
     text = with_unit(distribution.text, "s" if distribution.in_seconds else "")
     return f"fixed:{text}" if distribution.is_fixed else text
 

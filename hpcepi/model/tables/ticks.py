@@ -98,7 +98,9 @@ def rounding_warnings(network: Network, model: Disease, rates: Rates, curve: boo
     best = choose_tick(network, replace(model, tick=None), rates, curve)
     remedy = f"Use --tick {best:.3g}, or leave the choice to hpcepi."
     if best >= tick:
-        remedy = "The longest times leave no room for a finer tick: cap the weights, or use a lighter-tailed law."
+        remedy = (
+            "The longest times leave no room for a finer tick: cap the weights, or use a lighter-tailed distribution."
+        )
     message = (
         f"A tick of {tick:.3g} is too coarse for this network: rounding may bias the shortest times by about "
         f"{min(bias, 1):.1%}. {remedy}"

@@ -151,7 +151,7 @@ class _VariationBuilder:
 
     def _distributions(self, parts: list[VariedParameter]) -> list[Distribution]:
         """Return the distribution for each choice of the values of its parts. The last part changes fastest."""
-        places, name = [part.place for part in parts], f"With --vary {parts[0].name}, a law"
+        places, name = [part.place for part in parts], f"With --vary {parts[0].name}, a distribution"
         choices = itertools.product(*(np.unique(part.values) for part in parts))
         each = (with_values(self._options, dict(zip(places, choice, strict=True))) for choice in choices)
         return [duration_distribution(name, value_at(options, places[0])) for options in each]

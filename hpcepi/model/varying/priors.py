@@ -39,7 +39,9 @@ def parse_priors(flag: str, given: Any) -> dict[str, Prior]:
         items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
         pairs = [(name.strip(), prior.strip()) for name, _, prior in (str(item).partition("=") for item in items)]
     if not pairs or len(dict(pairs)) < len(pairs) or any(isinstance(prior, str) and not prior for _, prior in pairs):
-        raise InputError(f"{flag} is {given!r:.80}, but must give each name once, with its law, as in {EXAMPLE}.")
+        raise InputError(
+            f"{flag} is {given!r:.80}, but must give each name once, with its distribution, as in {EXAMPLE}."
+        )
     if len(pairs) > MOST_VARIED:
         raise InputError(f"{flag} names {len(pairs):,} numbers, and at most {MOST_VARIED} can vary.")
     return {name: _parse_prior(f"{flag} {name}", prior) for name, prior in sorted(dict(pairs).items())}
@@ -76,7 +78,7 @@ def with_placeholders(given: Mapping[str, Any], priors: dict[str, Prior]) -> dic
         if not (quantity.is_number or option in STAGE_DURATIONS):
             continue
         if given.get(option) not in (None, 0):
-            source = "the fit gives it" if prior.is_joint else "--vary gives it a law"
+            source = "the fit gives it" if prior.is_joint else "--vary gives it a distribution"
             raise InputError(f"{flag_of(option)} would be ignored, since {source}. Drop one.")
         if quantity.is_time:
             values[option] = f"{prior.median!r}s" if prior.in_seconds else PLACEHOLDER_DURATION

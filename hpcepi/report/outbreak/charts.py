@@ -144,7 +144,7 @@ def _parameters_chart(result: xr.Dataset) -> Chart:
         ]
         axes.set(xlabel=literal(heading.text), ylabel="Mean cases", ylim=(0, None))
     legend_below(figure, handles, _names(result))
-    caption = "Mean cases as each parameter goes through 95% of its law, averaged over the others."
+    caption = "Mean cases as each parameter goes through 95% of its distribution, averaged over the others."
     return Chart("parameters", f"{caption} Where the lowest lines cross, the best policy changes.", figure)
 
 

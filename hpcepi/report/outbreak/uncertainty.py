@@ -92,7 +92,13 @@ def _parameters_table(summary: Summary) -> Table:
     uncertainty, rows = summary["uncertainty"], []
     has_policies = len(uncertainty["scenario"]) > 1
     share = f"Share of the variance of the {'best gain' if has_policies else 'mean'} (%)"
-    columns = ["Parameter", "Law", "95% of it", share, *(["Cases saved by knowing it"] if has_policies else [])]
+    columns = [
+        "Parameter",
+        "Distribution",
+        "95% of it",
+        share,
+        *(["Cases saved by knowing it"] if has_policies else []),
+    ]
     for place, (name, prior) in enumerate(options_of(summary).vary.items()):
         heading = parameter_heading(summary, name)
         values = quantile_range(np.array(uncertainty["parameter_range"][place]) / heading.unit.size)
