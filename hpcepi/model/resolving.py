@@ -20,6 +20,7 @@ from hpcepi.model.rules.base import Ranker
 from hpcepi.model.scenarios.changes import interventions_of
 from hpcepi.model.scenarios.interventions import Intervention
 from hpcepi.model.study import HORIZON_GENERATIONS, LevelTables, ScenarioTables, Study, StudyTables
+from hpcepi.model.tables.durations import recovery_table
 from hpcepi.model.tables.events import event_tables, needing_events
 from hpcepi.model.tables.layer_shares import layer_tables
 from hpcepi.model.tables.links import LinkTables, link_tables
@@ -61,6 +62,9 @@ def resolve_study(
     tables, tick, warnings = draw_up(network, options, models, interventions, announce)
     if needing:
         tables = tables._replace(events=event_tables(network, options, models, interventions, tick, ranker))
+    elif options.major:
+        in_steps = not (model.delay or options.temporal)
+        tables = tables._replace(derived_recovery=recovery_table(model, tick, in_steps))
     if options.major and network._layers:
         layered = zip(tables.scenarios, layer_tables(network, interventions, tick), strict=True)
         tables = tables._replace(scenarios=[scenario._replace(layers=layers) for scenario, layers in layered])

@@ -14,6 +14,7 @@ from hpcepi.model.draws import NEVER, NO_TABLE, Links
 from hpcepi.model.draws.scenario import CLOSED, NO_CHANCES, SURELY, UNCAPPED, CompiledScenario
 from hpcepi.model.draws.timed import TimedLinks
 from hpcepi.model.options import StudyOptions
+from hpcepi.model.tables.durations import RecoveryTable
 from hpcepi.model.tables.events import EventModels, EventTables
 from hpcepi.model.tables.layer_shares import LayerTables, Mixes, mixes_of
 from hpcepi.model.tables.links import LinkTables
@@ -57,6 +58,7 @@ class StudyTables(NamedTuple):
     levels: LevelTables | None = None  # if outbreaks are pooled over their index cases
     events: EventTables | None = None  # if the study needs the engine of events
     vary: VariationTables | None = None  # if parameters are drawn for each sample
+    derived_recovery: RecoveryTable = RecoveryTable()  # if percolation is to count prevalence
 
 
 @dataclass(frozen=True, eq=False)

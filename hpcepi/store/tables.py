@@ -13,7 +13,8 @@ not stored, and reads back as the default. So adding one with a default changes 
 compared by. For the same reason, changing a default or a name changes the format, and needs a migration.
 
 A field whose name ends in `_bound` holds a bound that shapes the draws but not their distribution. A stored run keeps
-the bound that it began with, so such a field is left out when a request is compared with a stored run.
+the bound that it began with, so such a field is left out when a request is compared with a stored run. So is one whose
+name starts with `derived_`: it says again, in another form, what other fields say, and earlier runs may lack it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -83,7 +84,8 @@ def are_same_model(stored: NamedArrays, asked: NamedArrays) -> bool:
         there, here = stored.get(name, PLACEHOLDER), asked.get(name, PLACEHOLDER)
         return there.shape == here.shape and np.allclose(there, here, 1e-6, 0, equal_nan=True)
 
-    return all(agrees(name) for name in stored.keys() | asked.keys() if not name.endswith("_bound"))
+    names = stored.keys() | asked.keys()
+    return all(agrees(name) for name in names if not (name.endswith("_bound") or ".derived_" in name))
 
 
 @cache

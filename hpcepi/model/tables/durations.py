@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcepi.model.disease.distributions import Distribution
+from hpcepi.model.disease.stages import Disease
 from hpcepi.model.disease.whole_steps import in_whole_steps
 from hpcepi.model.draws.events import DURATION_COLUMNS, FOREVER, ROUNDING, WIDEST
-from hpcepi.model.tables.links import JUST_BELOW, spaced_spans
-from hpcepi.store.tables import Floats, Int64s
+from hpcepi.model.tables.links import JUST_BELOW, fixed_point, spaced_spans
+from hpcepi.store.tables import Floats, Int64s, UInt64s
 
+TICK_FRACTIONS = 2**24  # to which a time to recovery is rounded, so that no machine's last bits can move it
 QUANTILES = 4096  # These stand for a continuous distribution, and are closest together among the shortest durations.
 SURE = 1e30  # a hazard that no draw exceeds
 
@@ -92,3 +94,18 @@ def delay_table(delay: Distribution, longest: float, tick: float, subticks_per_t
     rises = np.diff(hazards, prepend=0) > 0
     delays = np.rint(np.minimum(times[rises] / tick * subticks_per_tick, FOREVER)).astype(np.int64)
     return DelayTable(delays, np.append(0, hazards[rises]))
+
+
+class RecoveryTable(NamedTuple):
+    """The times from infection to recovery, from which percolation counts prevalence. By default nobody recovers."""
+
+    hazards: UInt64s = np.zeros(0, np.uint64)  # a case takes the first entry above their draw, or else the last
+    ticks: Floats = np.array([math.inf])
+
+
+def recovery_table(model: Disease, tick: float, in_steps: bool) -> RecoveryTable:
+    if model.period is None:
+        return RecoveryTable()
+    periods, hazards = tabulate_distribution(in_whole_steps(model.period) if in_steps else model.period)
+    ticks = np.rint((model.latent_period + periods) / tick * TICK_FRACTIONS) / TICK_FRACTIONS
+    return RecoveryTable(fixed_point(hazards[:-1]), ticks)

@@ -186,7 +186,10 @@ def assert_equals_reference(network, options, first, fine, lanes=None):
         bins_per_tick=queries.bins_per_tick * (997 if fine else 1),  # so that curves take several windows
         lanes=min(queries.lanes, lanes or queries.lanes),
     )
-    result, expected = empty_totals(queries), reference_totals(queries, scenario, samples, job.engine.recovery_table)
+    result, expected = (
+        empty_totals(queries),
+        reference_totals(queries, scenario, samples, job.study.tables.derived_recovery),
+    )
     job.engine.counter(queries, [scenario]).count(0, samples, result)
     for name, sums in result._replace(transmissions=result.transmissions / WHOLE_CASE)._asdict().items():
         np.testing.assert_allclose(sums, getattr(expected, name), 1e-4 * (name == "transmissions"), err_msg=name)
