@@ -6,6 +6,7 @@ import uuid
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -172,10 +173,17 @@ def differences(stored: Plan, asked: Plan, ignoring: tuple[str, ...] = ()) -> li
     for name in sorted(compared - {*ignoring, *varied}):
         there, here = stored.parameters.get(name), asked.parameters.get(name)
         if there != here:
-            phrases.append(f"{name} is {there!r:.60} there and {here!r:.60} here")
+            phrases.append("{} is {} there and {} here".format(name, *_where_they_differ(repr(there), repr(here))))
     if not (phrases or _has_tables_of(stored, asked)):
         phrases.append("the same options gave another model then, which has since been corrected")
     return phrases
+
+
+def _where_they_differ(there: str, here: str) -> list[str]:
+    """Return a short piece of each text, starting a little before their first difference."""
+    first = next((i for i, (one, other) in enumerate(zip_longest(there, here)) if one != other), 0)
+    start = max(first - 40, 0)
+    return [("…" if start else "") + text[start : start + 70] for text in (there, here)]
 
 
 def _has_tables_of(stored: Plan, asked: Plan) -> bool:

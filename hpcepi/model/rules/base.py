@@ -1,5 +1,6 @@
 """What a rule declares, and the keys that every rule takes."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
@@ -46,6 +47,17 @@ def _as_last_tick(times: Any, timescale: Timescale) -> Any:
     return np.floor(as_moment(times, timescale))
 
 
+def _refusing_dates(check: Callable[[str, Any], Any]) -> Callable[[str, Any], Any]:
+    """Return the check of a time since the outbreak's start, which tells someone who gives a date what to write."""
+
+    def checked(place: str, given: Any) -> Any:
+        if re.match(r"\d{4}-\d\d-\d\d", str(given)):
+            raise InputError(f'{place} is the date {given}, but must be a time since the outbreak starts, as in "30d".')
+        return check(place, given)
+
+    return checked
+
+
 def chance_key(field_name: str) -> Key:
     """Return a key for a chance that is 1 unless it is given."""
     return Key(CHANCE.check, Quantity.CHANCE, RecordField(field_name, CERTAIN, as_chance))
@@ -64,8 +76,8 @@ SWITCH_KEY = Key(_true_or_false)
 # many detections, and `lasting` limits how long it then holds.
 COMMON_KEYS = {
     "coverage": chance_key("coverage"),
-    "start": Key(DURATION_OR_ZERO.check, Quantity.TIME, RecordField("start", -1.0, as_moment)),
-    "end": Key(DURATION.check, Quantity.TIME, RecordField("end", FOREVER, _as_last_tick)),
+    "start": Key(_refusing_dates(DURATION_OR_ZERO.check), Quantity.TIME, RecordField("start", -1.0, as_moment)),
+    "end": Key(_refusing_dates(DURATION.check), Quantity.TIME, RecordField("end", FOREVER, _as_last_tick)),
     "replace": SWITCH_KEY,
     "after_cases": count_key("after_cases", 0)._replace(plans_for_greatest=True),
     "lasting": Key(DURATION.check, Quantity.TIME, RecordField("max_duration", float(FOREVER), as_ticks)),

@@ -15,12 +15,13 @@ import xarray as xr
 
 from hpcepi.errors import InputError
 from hpcepi.store.metadata import array_files
-from hpcepi.store.migrate.corrections import correction
+from hpcepi.store.migrate.corrections import correction, minor_version
 from hpcepi.store.migrate.early_formats import recovered_manifest, upgraded_attributes, upgraded_plan
 from hpcepi.store.migrate.tables import upgraded_tables
 from hpcepi.store.objects import part_key
 from hpcepi.store.plan import FORMAT_VERSION, Plan
 
+ONCE_IMPLIED: tuple[tuple[str, Any], ...] = (("replace", False), ("lasting", "forever"), ("except_layer", []))
 STILL_VALID = {  # For each kind of run of format 1 or 2, the parts whose names start with these are kept.
     "mit": ("totals.",),
     "rank": ("totals.",),
@@ -87,7 +88,7 @@ def outdated_keys(stored: Plan, root: Path, parts: Iterable[str]) -> list[str]:
 
 
 def as_compared(request: Plan, stored: Plan) -> Plan:
-    """Return the request with the attributes of people that the stored run would have had for it.
+    """Return the request with the attributes of people, and the scenarios, that the stored run would have had for it.
 
     Earlier runs kept the attributes that they did not use, and format 1 took attributes from rosters alone. Neither
     should make the request count as a different run.
@@ -97,4 +98,17 @@ def as_compared(request: Plan, stored: Plan) -> Plan:
     attributes = network.attributes | {name: texts for name, texts in there.attributes.items() if name in unused}
     unread = (network._origin.own_attributes or ()) if there._origin.own_attributes is None else ()
     attributes = {name: texts for name, texts in attributes.items() if name not in unread}
+    scenarios = stored.parameters.get("scenarios")
+    is_of_0_3 = minor_version(stored.software) < (0, 4)
+    if scenarios and is_of_0_3 and _as_in_version_0_3(request.parameters.get("scenarios")) == scenarios:
+        request = replace(request, parameters=request.parameters | {"scenarios": scenarios})
     return replace(request, network=replace(network, attributes=attributes))
+
+
+def _as_in_version_0_3(scenarios: Any) -> Any:
+    """Return the scenarios, or any part of them, without the keys that only ask for what version 0.3 always did."""
+    if isinstance(scenarios, list):
+        return [_as_in_version_0_3(change) for change in scenarios]
+    if isinstance(scenarios, dict):
+        return {key: _as_in_version_0_3(value) for key, value in scenarios.items() if (key, value) not in ONCE_IMPLIED}
+    return scenarios

@@ -11,14 +11,14 @@ def correction(attributes: dict[str, Any]) -> str | None:
     corrections = dict[str, Any]()
     if attributes["format_version"] < 3:
         corrections |= _since_format_2(attributes)
-    if _minor_version(attributes) < (0, 4):
+    if minor_version(attributes["software"]) < (0, 4):
         corrections |= _since_version_0_3(attributes)
     return next((words for words, applies in corrections.items() if applies), None)
 
 
-def _minor_version(attributes: dict[str, Any]) -> tuple[int, ...]:
+def minor_version(software: dict[str, str]) -> tuple[int, ...]:
     """Return the first two numbers of the version of hpcepi that began the run."""
-    return tuple(int(number) for number in re.findall(r"\d+", attributes["software"]["hpcepi"])[:2])
+    return tuple(int(number) for number in re.findall(r"\d+", software["hpcepi"])[:2])
 
 
 def _changes(attributes: dict[str, Any]) -> list[dict[str, Any]]:

@@ -33,7 +33,7 @@ FINISHED = pytest.mark.parametrize(("name", "version"), [run for run in STORED i
 CORRECTED = {("mit-recovery", 1): "same number of people", ("mit-temporal", 2): "random start"}
 CORRECTED |= {(name, version): "the one model" for name in ("testing", "sis") for version in (1, 2)}
 CORRECTED["fit", 3] = "outbreaks that die out"
-OTHER_DEFAULTS = {("outbreak-temporal", 2), ("outbreak-events", 3)}  # no command asks for them today
+OTHER_DEFAULTS = {("outbreak-temporal", 2)}  # no command asks for them today
 RULE_COSTS = ("detected", "tests_used", "time_confined")
 FROZEN = json.loads((FIXTURES / "frozen.json").read_text())
 

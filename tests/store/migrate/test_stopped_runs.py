@@ -58,3 +58,19 @@ def test_an_option_that_was_added_after_a_run_was_stored_matters_only_if_it_is_g
     with pytest.raises(hpcepi.InputError, match="stratify is None there and True here"):
         outbreak("petersen", samples=64, stratify=True, **asked)
     assert outbreak("petersen", samples=64, **asked).samples_done.min() == 64
+
+
+def test_a_run_of_version_0_3_is_extended_with_the_keys_that_give_its_meaning_today(drawn):
+    def run(second_isolation, **options):
+        scenarios = {"baseline": {"isolate": {"chance": 0.5, "lasting": 7}}, "better": second_isolation}
+        return outbreak("petersen", beta=0.4, infectious_period=3, until=20, scenarios=scenarios, samples=60, **options)
+
+    stored = unpack("restated-baseline", 3)  # 20 samples, made without `replace` and `lasting`
+    better = {"isolate": {"chance": 0.9, "lasting": "forever"}}
+    with pytest.raises(hpcepi.InputError, match=r"'chance': 0\.9.* there and .*'lasting': 'forever'"):
+        run(better | {"replace": True}, out=stored)
+    with pytest.raises(hpcepi.InputError, match="different run"):
+        run({"isolate": {"chance": 0.9}, "replace": False}, out=stored)  # which now lasts until recovery
+    extended = run(better | {"replace": False}, out=stored)
+    assert min(drawn) == 20
+    assert_has_variables_of(extended, run(better | {"replace": False}))

@@ -155,6 +155,7 @@ def test_a_rule_that_never_fires_changes_nothing():
         ({"test": {}}, "test needs every"),
         ({"test": {"every": 0.5}}, "test.every is too short"),
         ({"test": {"every": 1, "capacity": 3}}, "capacity and by together"),
+        ({"scale": 2, "start": "2026-10-01"}, "the date 2026-10-01, but must be a time since the outbreak starts"),
         ({"test": {"every": 1, "capacity": 3, "by": "hubs"}}, "test.by is 'hubs', but must be one of mict"),
         ({"trace": ENDLESS}, "trace can never act, since no rule detects"),
         ({"isolate": {}, "after_cases": 2}, "after_cases can never act"),
