@@ -126,15 +126,11 @@ def _first_bin_from(timing: Timing, queries: PooledQueries, time: int) -> int:
 
 @inlined
 def _tally_curves(cases: np.ndarray, timing: Timing, queries: PooledQueries, tally: OutbreakTally) -> None:
-    """Count the cases of one instant together. Those who recover at one time, as is usual in steps, share a bin too."""
+    """Add the cases to the bins of the curves. Those who are infected at one instant are counted together."""
     summary, first = tally.summary[0], uint64(0)
-    recovery, recovery_bin = int64(-1), uint64(0)
     for i in range(uint64(len(cases))):
         now = cases[i].infected_at
-        if cases[i].recovery != recovery:
-            recovery = cases[i].recovery
-            recovery_bin = _first_bin_from(timing, queries, recovery)
-        tally.prevalence_changes[recovery_bin] -= 1
+        tally.prevalence_changes[_first_bin_from(timing, queries, cases[i].recovery)] -= 1
         following = i + uint64(1)
         if following < uint64(len(cases)) and cases[following].infected_at == now:
             continue

@@ -155,6 +155,8 @@ def settle_attempts(parameters: KernelParameters, state: EventState, count: int,
             case = state.log.cases[uint64(progress.rows)]
             case.person, case.infector, case.layer = target, attempt.cause, attempt.layer
             progress.rows += 1
+            prefetch(state.cases, target)  # a small batch is over before `start_infections` has looked ahead
+            prefetch(parameters.slots.onward.starts, target)
             continue
         case = state.log.cases[status[target, SUSCEPTIBLE_AFTER] - BEING_INFECTED]
         challenger = _tie_breaker(state, attempt.cause, target, attempt.layer)
