@@ -142,6 +142,8 @@ def state_of_cases(cases: np.ndarray, time: int, shift: int = 0) -> InitialState
     """
     if (cases["infected_at"] > time).any() or (np.diff(cases["infected_at"]) < 0).any():
         raise ValueError(f"The cases must be in order of infection, and none may be infected after the time {time}.")
+    if len(np.unique(cases[["person", "episode"]])) < len(cases):
+        raise ValueError("Two cases are the same episode of the same person. Number a person's infections from 0.")
     log = empty_log(outbreaks=1)._replace(cases=np.array(cases, CASE))
     log.outbreaks["stop_case"], log.outbreaks["time"], log.outbreaks["shift"] = len(cases), time, shift
     log.outbreaks["trait_sample"] = NONE

@@ -163,6 +163,8 @@ def test_a_state_that_cannot_be_continued_is_refused():
         next(run(simulator, [0], state, scenario=0))
     with pytest.raises(ValueError, match="none may be infected after"):
         state_of_cases(state.log.cases, time=-1)
+    with pytest.raises(ValueError, match="the same episode of the same person"):
+        state_of_cases(np.zeros(2, CASE), time=0)
     stranger = np.zeros(1, CASE)
     stranger["person"] = 11
     with pytest.raises(ValueError, match="not in this network"):
