@@ -62,7 +62,7 @@ def test_the_intervals_of_outbreak_cover(monkeypatch):
     options = {"beta": [0.12, 0.2], "infectious_period": "geometric:mean=3", "groups": "club", "major": 8}
     shares = coverage("karate", 300, 250, scenarios=scenarios, **options)
     assert shares.pop("cases_distribution") > 0.93  # many of its entries are rare
-    assert len(shares) == 11 and all(0.93 <= share <= 0.97 for share in shares.values()), shares
+    assert len(shares) == 12 and all(0.93 <= share <= 0.97 for share in shares.values()), shares
 
 
 def test_the_intervals_of_rules_that_react_cover(monkeypatch):
@@ -75,7 +75,7 @@ def test_the_intervals_of_rules_that_react_cover(monkeypatch):
     shares = coverage("karate", 1000, 400, scenarios=scenarios, groups="club", major=8, until=25, **model)
     print(shares)
     assert shares.pop("cases_distribution") > 0.93  # many of its entries are rare
-    assert len(shares) == 17 and all(0.93 <= share <= 0.97 for share in shares.values()), shares
+    assert len(shares) == 18 and all(0.93 <= share <= 0.97 for share in shares.values()), shares
 
 
 @pytest.mark.parametrize("tie", TIES)
