@@ -65,7 +65,7 @@ class Action:
 
     @cached_property
     def settings(self) -> tuple[Any, dict[str, Any]]:
-        """Its value and its qualifiers, wherever those were written."""
+        """The action's value and its qualifiers, whether those were written inside a rule's braces or beside them."""
         values = self.change.values
         value = values[self.key]
         if self.key in REACTIVE_RULES:

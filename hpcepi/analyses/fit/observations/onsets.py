@@ -56,7 +56,7 @@ DAYS_DROPPED = 7  # by the earlier --until that is offered, if the delay is not 
 
 
 class Onsets(Observation):
-    """Data that say when cases fell ill. Only these have an end of their own, and a forecast."""
+    """Data that say when cases fell ill. A fit to them simulates up to their last time, and gives a forecast."""
 
     @classmethod
     @abstractmethod

@@ -95,11 +95,11 @@ def kernel_parameters(scenario: CompiledScenario, queries: PooledQueries) -> Ker
     )
 
 
-def with_room_for_draws(scenarios: list[KernelParameters], varying: EventModel) -> list[KernelParameters]:
+def with_room_for_draws(scenarios: list[KernelParameters], model: EventModel) -> list[KernelParameters]:
     """Give the scenarios arrays that a draw may overwrite. They share one set of slots, and so take turns."""
-    slots, by_layer = varying.slots, varying.varying.variation.weighs_layers
+    slots, by_layer = model.slots, model.varying.variation.weighs_layers
     rates = np.resize(slots.rates, len(slots.onward.others) if by_layer else len(slots.rates))
-    ceilings = varying.varying.ceilings
+    ceilings = model.varying.ceilings
     ceilings = np.resize(ceilings, len(slots.onward.others) if by_layer else len(ceilings))
     if len(slots.delay_hazards):
         slots = slots._replace(rates=rates.copy(), ceilings=ceilings.copy())
