@@ -1,5 +1,6 @@
 """Conditions such as `age >= 65 and role = nurse`, on records or on people. Nothing is ever evaluated as code."""
 
+import difflib
 import operator
 import re
 from collections.abc import Callable
@@ -8,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hpcepi.errors import InputError
 from hpcepi.network.options import Reading
-from hpcepi.network.readers.values import all_known, is_date, is_number, numbers
+from hpcepi.network.readers.tables.table import TextTable, find_column
+from hpcepi.network.readers.values import all_known, distinct, is_date, is_number, numbers
 from hpcepi.network.stamps import are_open, moment, read_spells, read_stamps
 
 TESTS: dict[str, Callable[[Any, Any], Any]] = {
@@ -79,3 +82,48 @@ def _are_dates(texts: pd.Series) -> bool:
 
 def _numbers(texts: pd.Series, flag: str) -> np.ndarray:
     return all_known(numbers(texts), texts, f"a number, as {flag} compares it with one")
+
+
+def meeting_where(table: TextTable, reading: Reading) -> np.ndarray:
+    """Return which rows meet --where, such as `distance < 4 and date >= 2025-03-01 and class_i != class_j`."""
+    kept = np.ones(len(table.cells), bool)
+    if reading.where is None:
+        return kept
+    conditions = parse_conditions(reading.where)
+    if not conditions or not all(_is_comparable(table, condition) for condition in conditions):
+        raise InputError(f"--where is {reading.where!r}, but must be like 'distance < 4' or 'ward = A and 4 >= 2'.")
+    for condition in conditions:
+        kept &= _meeting_one(table, condition, reading)
+    return kept
+
+
+def _is_comparable(table: TextTable, condition: Condition) -> bool:
+    value = condition.value
+    return condition.is_equality or is_number(value) or is_date(value) or value in table.names
+
+
+def _meeting_one(table: TextTable, condition: Condition, reading: Reading) -> np.ndarray:
+    name, test, value, is_quoted = condition
+    texts = table.cells[find_column(table, "--where", name)]
+    same = (texts == value).to_numpy()
+    if value in table.names and not (is_number(value) or is_quoted or same.any()):
+        others = table.cells[table.names.index(value)]
+        if condition.is_equality:
+            return np.asarray(TESTS[test](np.asarray(texts, object), np.asarray(others, object)))
+        return against_column(texts, others, test, "--where", reading)
+    if not condition.is_equality or (is_number(value) and not is_quoted) or (is_date(value) and not same.any()):
+        return against_value(texts, condition, "--where", reading)
+    if test == "!=" and not same.any():
+        _check_spelling(texts, name, value)
+        table.notes.append(f"--where drops nothing by {name} != {value}, since no record has that value.")
+    return np.asarray(~same if test == "!=" else same)
+
+
+def _check_spelling(texts: pd.Series, name: str, value: str) -> None:
+    """Refuse a value that no record has, if it looks like a misspelling of one that some have."""
+    present = {text.casefold(): text for text in distinct(texts)[1][:10_000]}
+    if close := difflib.get_close_matches(value.casefold(), present, 1, 0.85):
+        raise InputError(
+            f"--where would drop nothing by {name} != {value}, but some records have {present[close[0]]!r}. "
+            "Correct the condition, or drop it."
+        )

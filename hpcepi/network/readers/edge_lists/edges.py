@@ -1,6 +1,5 @@
 """Reading an edge table, in which each row has a person and one or more of their contacts."""
 
-import difflib
 import re
 from dataclasses import replace
 from itertools import combinations, compress
@@ -12,7 +11,7 @@ from hpcepi.choices import choice
 from hpcepi.errors import InputError
 from hpcepi.network.building.labels import unknown_marks
 from hpcepi.network.building.records import Records, checked_weights
-from hpcepi.network.conditions import TESTS, Condition, against_column, against_value, parse_conditions
+from hpcepi.network.conditions import meeting_where
 from hpcepi.network.layers import NO_LAYERS
 from hpcepi.network.options import Reading
 from hpcepi.network.readers import names
@@ -30,7 +29,7 @@ from hpcepi.network.readers.edge_lists.other_columns import (
 )
 from hpcepi.network.readers.edge_lists.times import TimeColumns, find_times
 from hpcepi.network.readers.tables.table import TextTable, find_column
-from hpcepi.network.readers.values import distinct, is_date, is_number, numbers
+from hpcepi.network.readers.values import distinct, numbers
 from hpcepi.network.stamps import Stamps
 
 DURATION = "duration"  # as a weight, where no column has that name, it means each spell's duration
@@ -216,7 +215,7 @@ def _chosen_rows(
     table: TextTable, reading: Reading, times: TimeColumns | None
 ) -> tuple[np.ndarray, Stamps | str | None]:
     """Return which rows --where, --start and --end keep, and the times of those rows."""
-    kept, stamps = _meeting_where(table, reading), None
+    kept, stamps = meeting_where(table, reading), None
     if times and kept.any():
         try:
             stamps = times.read(np.flatnonzero(kept), reading)
@@ -275,48 +274,3 @@ def _with_directions(
         if not (records.directed or layout.by_place or (is_bare and records.share_listed_both_ways() == 1)):
             records.doubts.append(MOVEMENTS)
     return records
-
-
-def _meeting_where(table: TextTable, reading: Reading) -> np.ndarray:
-    """Return which rows meet --where, such as `distance < 4 and date >= 2025-03-01 and class_i != class_j`."""
-    kept = np.ones(len(table.cells), bool)
-    if reading.where is None:
-        return kept
-    conditions = parse_conditions(reading.where)
-    if not conditions or not all(_is_comparable(table, condition) for condition in conditions):
-        raise InputError(f"--where is {reading.where!r}, but must be like 'distance < 4' or 'ward = A and 4 >= 2'.")
-    for condition in conditions:
-        kept &= _meeting_one(table, condition, reading)
-    return kept
-
-
-def _is_comparable(table: TextTable, condition: Condition) -> bool:
-    value = condition.value
-    return condition.is_equality or is_number(value) or is_date(value) or value in table.names
-
-
-def _meeting_one(table: TextTable, condition: Condition, reading: Reading) -> np.ndarray:
-    name, test, value, is_quoted = condition
-    texts = table.cells[find_column(table, "--where", name)]
-    same = (texts == value).to_numpy()
-    if value in table.names and not (is_number(value) or is_quoted or same.any()):
-        others = table.cells[table.names.index(value)]
-        if condition.is_equality:
-            return np.asarray(TESTS[test](np.asarray(texts, object), np.asarray(others, object)))
-        return against_column(texts, others, test, "--where", reading)
-    if not condition.is_equality or (is_number(value) and not is_quoted) or (is_date(value) and not same.any()):
-        return against_value(texts, condition, "--where", reading)
-    if test == "!=" and not same.any():
-        _check_spelling(texts, name, value)
-        table.notes.append(f"--where drops nothing by {name} != {value}, since no record has that value.")
-    return np.asarray(~same if test == "!=" else same)
-
-
-def _check_spelling(texts: pd.Series, name: str, value: str) -> None:
-    """Refuse a value that no record has, if it looks like a misspelling of one that some have."""
-    present = {text.casefold(): text for text in distinct(texts)[1][:10_000]}
-    if close := difflib.get_close_matches(value.casefold(), present, 1, 0.85):
-        raise InputError(
-            f"--where would drop nothing by {name} != {value}, but some records have {present[close[0]]!r}. "
-            "Correct the condition, or drop it."
-        )
