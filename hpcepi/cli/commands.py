@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import hpcepi
+from hpcepi.analyses.fit.observations.options import ObservedOptions
 from hpcepi.analyses.registry import ANALYSES, Analysis, analysis_of
 from hpcepi.analyses.shown import Showing
 from hpcepi.checks import flag_of
@@ -18,6 +19,7 @@ from hpcepi.cli.flags import (
     Command,
     Force,
     NetworkName,
+    OptionalNetworkName,
     People,
     PeopleColumn,
     RunPath,
@@ -29,6 +31,7 @@ from hpcepi.errors import InputError
 from hpcepi.network.options import Reading
 from hpcepi.network.population.options import PopulationOptions
 from hpcepi.notices import notify, printable
+from hpcepi.options.groups import declared
 from hpcepi.reproduce import PAPERS
 from hpcepi.runtime.options import Execution, Running
 from hpcepi.runtime.slurm.site import Site, idle_gpus_choice, load_site
@@ -59,33 +62,50 @@ def _common_flags(
     """Infection times on contact networks, from a laptop to a Slurm cluster."""
 
 
-@with_flags(Reading)
-def inspect(network: NetworkName, as_json: AsJson = False, **given: Any) -> None:
-    """Say how a network is read.
+@with_flags(Reading, ObservedOptions)
+def inspect(network: OptionalNetworkName = None, as_json: AsJson = False, **given: Any) -> None:
+    """Say how a network is read, or the data of --observed, or both.
 
     Example: hpcepi inspect karate
     """
     from hpcepi.network.describing import describe
 
-    _print(hpcepi.read_network(network, **given).summary(), as_json, lambda summary: describe(summary, analysed=False))
+    reading = {name: value for name, value in given.items() if name in declared(Reading)}
+    if "observed" not in given and (unused := sorted(given.keys() - reading.keys())):
+        raise InputError(f"{flag_of(unused[0])} is about observed data. Add --observed FILE, or drop it.")
+    if network is None and ("observed" not in given or reading.keys() - {"encoding"}):
+        raise InputError("Name a NETWORK. Only --observed and the flags for its table can do without one.")
+    contacts = None if network is None else hpcepi.read_network(network, **reading)
+    summary = contacts.summary() if contacts else {}
+    texts = [describe(summary, analysed=False)] if contacts else []
+    if "observed" in given:
+        from hpcepi.analyses.fit.observations.registry import inspect_observed
+        from hpcepi.network.readers.tables.small import describe_table
+
+        summary["observed_table"] = inspect_observed(ObservedOptions.checked(given), contacts, given.get("encoding"))
+        texts.append(describe_table(summary["observed_table"]))
+    _print(summary, as_json, lambda _: "\n".join(texts))
 
 
 @with_flags(PopulationOptions)
 def population(
-    size: Annotated[int, typer.Argument(metavar="SIZE", help="The number of people.")], **given: Any
+    size: Annotated[int, typer.Argument(metavar="SIZE", help="The number of people.")],
+    as_json: AsJson = False,
+    **given: Any,
 ) -> None:
     """Make a town from tables of ages, homes and contacts. Any may be left out.
 
     Example: hpcepi population 20000 -o town
     """
-    from hpcepi.report.population import build
+    from hpcepi.report.population import build, describe_town
 
     options = PopulationOptions.checked(given)
     if options.out is None:
         raise InputError("Name the folder to write with -o.")
     _, summary = build(size, options)
-    if not options.quiet:
-        print(f"{summary}\nWritten to {options.out}. Its summary.png sets what was made beside what was asked.")
+    written = f"Written to {options.out}. Its summary.png sets what was made beside what was asked."
+    if as_json or not options.quiet:
+        _print(summary, as_json, lambda summary: f"{describe_town(summary)}\n{written}")
 
 
 def status(

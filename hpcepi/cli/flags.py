@@ -14,9 +14,9 @@ from hpcepi.checks import flag_of
 from hpcepi.errors import InputError
 from hpcepi.options.groups import Option, Options, declared
 
-NetworkName = Annotated[
-    str, typer.Argument(metavar="NETWORK", help="A file, or a built-in such as karate or lattice:6x6.")
-]
+_NETWORK = typer.Argument(metavar="NETWORK", help="A file, or a built-in such as karate or lattice:6x6.")
+NetworkName = Annotated[str, _NETWORK]
+OptionalNetworkName = Annotated[str | None, _NETWORK]
 RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="The folder that was named with -o.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the files that are there.")]
 Show = Annotated[

@@ -15,16 +15,16 @@ from hpcepi.network.graph import Network
 from hpcepi.network.options import MOST_PEOPLE
 from hpcepi.network.population.comparing import AskedAndMade, Comparison, compare, shortfalls
 from hpcepi.network.population.inputs import Inputs
-from hpcepi.network.population.options import LAYERS, PopulationOptions
+from hpcepi.network.population.options import LAYERS, TABLES, PopulationOptions
 from hpcepi.network.population.tables import read_inputs
 from hpcepi.network.population.towns import CLOSEST_FIRST, CONTACTS, LEAST_PEOPLE, PEOPLE, Town, make_town, town_tables
+from hpcepi.network.readers.tables.small import describe_table
 from hpcepi.notices import counted, notify, quietly, warn
 from hpcepi.report.common.charts.drawing import COLOURS, blank_figure, figure_bytes, name_ticks
 from hpcepi.report.common.output import make_output_folder, output_file
 from hpcepi.report.common.text import listed, table_text
 
 SUMMARY, FIGURE = "summary.txt", "summary.png"
-TABLES = ("ages", "households", "enrolment", "employment", "workplaces")
 TITLES = {"ages": "People by age", "homes": "Homes by size", "workplaces": "Workplaces by size"}
 
 
@@ -49,25 +49,29 @@ def make_population(size: int, **given: Any) -> Network:
     options = PopulationOptions.checked(given)
     town, summary = build(size, options)
     with quietly(options.quiet):
-        notify(summary)
+        notify(describe_town(summary))
     return town.network()
 
 
-def build(size: int, options: PopulationOptions) -> tuple[Town, str]:
+def build(size: int, options: PopulationOptions) -> tuple[Town, dict[str, Any]]:
     """Return a town and its summary, and write them to `options.out` if that is given."""
     size = whole_number("The size", size, LEAST_PEOPLE, MOST_PEOPLE)
     folder = None if options.out is None else Path(options.out)
     if folder:
         _check_folder(folder, options.force)
-    inputs = read_inputs(options)
+    inputs, tables = read_inputs(options)
+    readings = list(map(describe_table, tables))
+    with quietly(options.quiet):
+        for reading in readings:
+            notify(reading)
     town = make_town(size, inputs, options.seed)
     comparison = compare(town, inputs)
-    unmet = shortfalls(town, comparison, inputs)
-    for text in unmet:
-        warn(text)
     summary = _summary(town, comparison, inputs, options)
+    summary["tables"] = tables
+    for text in summary["warnings"]:
+        warn(text)
     if folder:
-        _write(folder, town, comparison, "\n".join([summary, *unmet, ""]))
+        _write(folder, town, comparison, "\n".join([*readings, describe_town(summary), *summary["warnings"], ""]))
     return town, summary
 
 
@@ -90,30 +94,44 @@ def _write(folder: Path, town: Town, comparison: Comparison, summary: str) -> No
         drafts.enter_context(output_file(folder / FIGURE, True)).write_bytes(_comparison_png(comparison))
 
 
-def _summary(town: Town, comparison: Comparison, inputs: Inputs, options: PopulationOptions) -> str:
-    size, counts = len(town.ages), {name: int(values.max()) for name, values in town.places().items()}
+def _summary(town: Town, comparison: Comparison, inputs: Inputs, options: PopulationOptions) -> dict[str, Any]:
+    size, contacts, layers = len(town.ages), np.bincount(town.layers, minlength=len(LAYERS)), {}
+    for name in CLOSEST_FIRST:
+        made, pair = int(contacts[LAYERS.index(name)]), comparison.matrices.get(name)
+        asked = {"asked_per_person": float(pair.asked.sum()), "difference": pair.difference} if pair else {}
+        layers[name] = {"contacts": made, "per_person": 2 * made / size} | asked
+    given = options.given | ({"ages"} if inputs.households.members is not None else set())
+    return {
+        "people": size,
+        "places": {name: int(values.max()) for name, values in town.places().items()},
+        "layers": layers,
+        "greatest_gaps": {name: pair.worst for name, pair in comparison.shares.items()},
+        "defaults": [name for name in (*TABLES, *CLOSEST_FIRST[1:]) if name not in {*given, *inputs.matrices}],
+        "warnings": shortfalls(town, comparison, inputs),
+    }
+
+
+def describe_town(summary: dict[str, Any]) -> str:
+    counts, rows = summary["places"], []
     places = [
         counted(counts["household"], "home"),
         f"{counted(counts['school'], 'school')} with {counted(counts['class'], 'class', 'classes')}",
         counted(counts["workplace"], "workplace"),
     ]
-    contacts, rows = np.bincount(town.layers, minlength=len(LAYERS)), []
-    for name in CLOSEST_FIRST:
-        made, pair = contacts[LAYERS.index(name)], comparison.matrices.get(name)
-        asked = [f"{pair.asked.sum():.2f}", f"{pair.difference:.1%}"] if pair else ["", ""]
-        rows.append([name, f"{made:,}", f"{2 * made / size:.2f}", *asked])
-    worst = {name: f"{100 * pair.worst:.2f}" for name, pair in comparison.shares.items()}
+    for name, layer in summary["layers"].items():
+        asked = (
+            [f"{layer['asked_per_person']:.2f}", f"{layer['difference']:.1%}"] if "difference" in layer else ["", ""]
+        )
+        rows.append([name, f"{layer['contacts']:,}", f"{layer['per_person']:.2f}", *asked])
+    worst = {name: f"{100 * gap:.2f}" for name, gap in summary["greatest_gaps"].items()}
     lines = [
-        f"{size:,} people, in {listed(places)}.",
+        f"{summary['people']:,} people, in {listed(places)}.",
         f"The greatest gap from a share that was asked for is {worst['ages']} points for five years of age, "
         f"{worst['homes']} for a size of home and {worst['workplaces']} for a size of workplace.",
         table_text(rows, ["layer", "contacts", "a person", "asked", "difference by age"]),
     ]
-    given = options.given | ({"ages"} if inputs.households.members is not None else set())
-    defaulted = [f"--{name}" for name in TABLES if name not in given]
-    defaulted += [f"the {name} matrix" for name in CLOSEST_FIRST[1:] if name not in inputs.matrices]
-    if defaulted:
-        lines.append(f"Round numbers, of no real place, stand in for {listed(defaulted)}.")
+    if defaults := [f"--{name}" if name in TABLES else f"the {name} matrix" for name in summary["defaults"]]:
+        lines.append(f"Round numbers, of no real place, stand in for {listed(defaults)}.")
     return "\n".join(lines)
 
 

@@ -19,6 +19,7 @@ from hpcepi.errors import InputError
 from hpcepi.model.options import options_of
 from hpcepi.network.describing import FLATTENED, describe
 from hpcepi.network.origin import origin_of
+from hpcepi.network.readers.tables.small import describe_table
 from hpcepi.options.groups import declared
 from hpcepi.options.kinds import Names, PathLike
 from hpcepi.ranking.measures import MEASURES
@@ -182,6 +183,8 @@ def _page(result: Dataset, warnings: list[str]) -> Page:
     checksum = f"\nSHA-256: {origin.sha256}" if origin.sha256 else ""
     software = ", ".join(f"{name} {version}" for name, version in attributes["software"].items())
     notes = [("The input", reading + checksum)]
+    if "observed_table" in attributes:
+        notes.append(("The observed data", describe_table(attributes["observed_table"]).replace("\n  ", " ")))
     if caution := few_events_note(attributes):
         notes.append(("Error bars", caution))
     page = Page(

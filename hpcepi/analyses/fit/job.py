@@ -19,7 +19,7 @@ import numpy as np
 from hpcepi.analyses.fit import verdicts
 from hpcepi.analyses.fit.observations.registry import recognise
 from hpcepi.analyses.fit.observations.table import ObservedTable
-from hpcepi.analyses.fit.options import FEWEST_ROUNDS, FIRST_ROUND, USUAL_DRAWS, FitOptions
+from hpcepi.analyses.fit.options import COUNTS, FEWEST_ROUNDS, FIRST_ROUND, LINE_LIST, USUAL_DRAWS, FitOptions
 from hpcepi.analyses.fit.results import (
     curve_bytes,
     curve_results,
@@ -70,12 +70,12 @@ class FitJob(Job[FitOptions]):
 
     @classmethod
     def request(cls, contacts: Contacts, options: FitOptions) -> Plan:
-        table, until = ObservedTable(options.observed), options.until
+        table, until = ObservedTable(options, contacts.reading.encoding), options.until
         observation = recognise(table)
         options = replace(
             options,
-            observed=table.name,
-            observation=observation.name,
+            observed=table.path or "<DataFrame>",
+            observation=COUNTS if options.as_counts and observation.name == LINE_LIST else observation.name,
             observed_sha256=table.sha256,
             latent_period=options.latent_period or 0,
             draws=options.draws or min(USUAL_DRAWS, options.samples // (FIRST_ROUND * FEWEST_ROUNDS)),
@@ -96,9 +96,11 @@ class FitJob(Job[FitOptions]):
             )
         if len(set(map(variable_name, options.vary))) < len(options.vary):
             raise InputError("Two names of --vary differ only in their punctuation. Rename a layer.")
-        if not options.counts_onsets and (unused := options.given & {"forecast", "interval", "report_delay"}):
-            raise InputError(f"{flag_of(min(unused))} would be ignored, since these data have no times. Drop it.")
-        return observation.plan(table, network, options, until)
+        unused = [name for name in ("forecast", "interval", "report_delay") if getattr(options, name)]
+        if unused and not options.counts_onsets:
+            raise InputError(f"{flag_of(unused[0])} would be ignored, since these data have no times. Drop it.")
+        plan = observation.plan(table, network, options, until)
+        return replace(plan, findings=plan.findings | {"observed_table": table.summary(plan.findings["data"])})
 
     @classmethod
     def start(cls, request: Plan, pool: WorkerPool) -> Self:

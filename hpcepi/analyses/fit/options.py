@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from hpcepi.analyses.fit.observations.options import ObservedOptions
 from hpcepi.analyses.options import BY_SOURCE
 from hpcepi.errors import InputError
 from hpcepi.model.options import MOMENT, MOST_SAMPLES, ModelOptions, Sampling, StudyOptions
 from hpcepi.model.parameters import Reporting
 from hpcepi.options.durations import DURATION, DURATION_OR_DISTRIBUTION
 from hpcepi.options.groups import option, variant
-from hpcepi.options.kinds import SWITCH, Kind, whole
+from hpcepi.options.kinds import SWITCH, whole
 
 COUNTS, LINE_LIST = "counts", "line list"  # the kinds of data that are onsets over time
 USUAL_DRAWS = 1000
@@ -18,16 +19,11 @@ FEWEST_ROUNDS, FEWEST_DRAWS = 2, 50
 
 
 @dataclass(frozen=True, kw_only=True)
-class FitOptions(StudyOptions):
+class FitOptions(ObservedOptions, StudyOptions):
     """Once resolved, `until` is the longest that any outbreak is followed."""
 
     withheld, aggregates_index_cases = (*BY_SOURCE, "targets", "groups", "major", "stratify", "target_error"), True
 
-    observed: Any = option(
-        None,
-        Kind("TableLike | Mapping[str, Any]", metavar="FILE"),
-        "The data: times and cases, people and their onset, or people and whether they were infected.",
-    )
     reporting: float | None = variant(Reporting, "reporting")
     report_delay: Any = option(
         None,

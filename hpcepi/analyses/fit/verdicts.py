@@ -35,7 +35,8 @@ CHANCES = (
 )
 COUNTS_FROM_ONE = ("first_cases", "after_cases")
 REMEDY = (
-    "Widen the priors of --vary, or change the model, as with --latent-period, --first-cases, --reporting or "
+    "First check how the data were read, as `hpcepi inspect --observed` shows. If that is right, widen the priors of "
+    "--vary, or change the model, as with --latent-period, --first-cases, --reporting or "
     "--importation."
 )
 

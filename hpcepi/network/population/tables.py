@@ -1,93 +1,59 @@
-"""Reading the tables of a census or a survey."""
+"""Reading a town's ages, homes, rates and workplaces from the tables of a census."""
 
-import itertools
-import os
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from hpcepi.checks import flag_of
+from hpcepi.choices import ask, choice
 from hpcepi.errors import InputError
-from hpcepi.network.population.inputs import YEARS, ContactMatrix, Homes, Inputs, Workplaces
-from hpcepi.network.population.options import PopulationOptions
-from hpcepi.network.readers.names import plain, words
-from hpcepi.network.readers.tables.table import load_cells
-from hpcepi.network.readers.values import SUMS, all_known, amounts, is_number
+from hpcepi.network.population.census import BANDS, COUNTS, CensusTable
+from hpcepi.network.population.inputs import YEARS, Homes, Inputs, Workplaces
+from hpcepi.network.population.matrices import read_matrix
+from hpcepi.network.population.options import LAYERS, TABLES, PopulationOptions
+from hpcepi.network.readers.bands import Bands, consecutive, parse_band, parse_bands
+from hpcepi.network.readers.edge_lists.columns import Column
+from hpcepi.network.readers.names import says, word_set
+from hpcepi.network.readers.tables.options import values_for
+from hpcepi.network.readers.values import all_known, is_number
 
 LARGEST_HOME = 100
 LARGEST_WORKPLACE = 1_000_000
-MOST_FIVE_YEAR_BANDS = 30  # in a matrix without labels
-MOST_DAILY_CONTACTS = 1000
-BAND = re.compile(
-    r"(?:age[ds]?|size|[axy])?[\s_.\[]*(?P<under><|under|less than|_lt)?\s*(?P<low>\d{1,3})(?:\.0)?"
-    r"(?:\s*(?:[-–_.,]|to)\s*(?P<high>\d{1,3}))?[\s_.)\]]*(?:y|yrs?|years?|persons?|people)?\s*"
-    r"(?P<open>\+|plus|(?:and|or|&) (?:over|older|more|above)|,\s*inf\s*[)\]])?\s*(?:y|yrs?|years?|persons?|people)?",
-    re.IGNORECASE,
-)
-TOTALS = {*SUMS, "all", "allages", "both", "bothsexes", "persons", "population"}
-SEXES = ({"male", "female"}, {"males", "females"}, {"men", "women"}, {"m", "f"})
+OLDEST = 130
+PEOPLE = [word_set("total poptotal all both bothsexes persons people population pop popestimate"), *COUNTS]
+HOMES = [word_set("households homes"), *COUNTS, word_set("total")]
+RATES = [word_set("rate percent percentage employmentrate enrolmentrate enrollmentrate"), *COUNTS, word_set("total")]
+WORKPLACES = [word_set("workplaces establishments businesses enterprises firms localunits"), *COUNTS]
+LEAST, GREATEST = word_set("least min minimum minsize from lower"), word_set("greatest max maximum maxsize to upper")
 
 
-class Bands(NamedTuple):
-    """Consecutive bands of age or size."""
-
-    limits: np.ndarray  # the lowest of each
-    end: int  # just past the last
-    is_open: bool  # whether the last has no stated end
-
-    def of_years(self) -> np.ndarray:
-        """Return the band of each year of age, or −1 if it is in none."""
-        years = np.arange(YEARS)
-        return np.where(years < self.end, np.searchsorted(self.limits, years, "right") - 1, -1)
-
-
-def read_inputs(options: PopulationOptions) -> Inputs:
-    """Read the tables that the options give. Round numbers stand in for the others."""
-    readers: dict[str, Callable[[pd.DataFrame], Any]] = {
-        "ages": _read_ages,
-        "households": _read_homes,
-        "enrolment": _read_rates,
-        "employment": _read_rates,
-        "workplaces": _read_workplaces,
-    }
-    matrices = {
-        name: _read(f"--matrices, {name}", source, _read_matrix) for name, source in (options.matrices or {}).items()
-    }
-    given = {name: source for name in readers if (source := getattr(options, name)) is not None}
-    inputs = {name: _read(flag_of(name), source, readers[name]) for name, source in given.items()}
-    if "households" in inputs and inputs["households"].members is not None:
-        inputs.setdefault("ages", _ages_in(inputs["households"]))
-    return Inputs(matrices=matrices, **inputs)
-
-
-def _read(flag: str, source: Any, reader: Callable[[pd.DataFrame], Any]) -> Any:
-    try:
-        return reader(load_cells(source))
-    except InputError as error:
-        named = f"{flag} {source}" if isinstance(source, str | os.PathLike) else flag
-        raise InputError(f"{named}: {error}") from None
-
-
-def _without_header(cells: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:
-    """Return the names, which may be blank, and the rows without totals or R's and pandas's row numbers."""
-    first, last = cells.iloc[0, 0], cells.iloc[0, -1]
-    has_header = not is_number(last.removesuffix("%")) or not (BAND.fullmatch(first) or plain(first) in TOTALS)
-    names, rows = (list(cells.iloc[0]), cells.iloc[1:]) if has_header else ([""] * cells.shape[1], cells)
-    if has_header and not names[0] and len(names) > 2 and rows.iloc[:, 0].str.isdecimal().all():
-        names, rows = names[1:], rows.iloc[:, 1:]
-    rows = rows[~rows.iloc[:, 0].map(plain).isin(TOTALS)]
-    if rows.empty or len(names) < 2:
-        raise InputError("It needs two columns, and a row of numbers.")
-    return names, rows
-
-
-def _amounts(column: pd.Series) -> np.ndarray:
-    texts = column.str.removesuffix("%")
-    values = amounts(texts) / np.where(texts == column, 1, 100)
-    return all_known(np.where(np.isfinite(values) & (values >= 0), values, np.nan), column, "a number, 0 or more")
+def read_inputs(options: PopulationOptions) -> tuple[Inputs, list[dict[str, Any]]]:
+    """Read the tables that the options give, and say how each was read. Round numbers stand in for the others."""
+    sources = {name: source for name in TABLES if (source := getattr(options, name)) is not None}
+    sources |= options.matrices or {}
+    for name in "table_columns", "table_where", "table_sheet", "participants":
+        for text in getattr(options, name) or ():
+            tables = [table for table in sources if name != "participants" or table in LAYERS]
+            if not any(values_for(table, (text,), CensusTable.tables) for table in tables):
+                raise InputError(f"--{name.replace('_', '-')} has {text!r}, but no table is given that it is for.")
+    read, summaries, problems = dict[str, Any](), [], list[str]()
+    for name, source in sources.items():
+        matrix = partial(read_matrix, ages=read.get("ages", Inputs().ages), participants=options.participants)
+        try:
+            table = CensusTable(name, source, options, options.encoding)
+            with table.named():
+                read[name], contents = READERS[name](table) if name in READERS else matrix(table)
+            summaries.append(table.summary(contents))
+            problems += table.questions
+            if name == "households" and read[name].members is not None:
+                read.setdefault("ages", _ages_in(read[name]))
+        except InputError as error:
+            problems += getattr(error, "choices", [str(error)])
+    ask(problems)
+    matrices = {name: read.pop(name) for name in options.matrices or ()}
+    return Inputs(matrices=matrices, **read), summaries
 
 
 def _shares(values: np.ndarray) -> np.ndarray:
@@ -96,155 +62,135 @@ def _shares(values: np.ndarray) -> np.ndarray:
     return np.asarray(values / values.sum())
 
 
-def _values(names: list[str], rows: pd.DataFrame) -> np.ndarray:
-    """Return the numbers in the only column after the first, or else in the total, or else of both sexes."""
-    titles = [plain(name) for name in names]
-    chosen = [i for i in range(1, len(names)) if len(names) == 2 or titles[i] in TOTALS]
-    if len(chosen) != 1:
-        chosen = list(range(1, len(names)))
-        if len(chosen) != 2 or set(titles[1:]) not in SEXES:
-            raise InputError(f"It has {len(chosen)} columns after the first. Keep only the one to use.")
-    return np.asarray(sum(_amounts(rows.iloc[:, i]) for i in chosen))
+def _total(values: np.ndarray) -> str:
+    return f"{values.sum():,.0f}" if values.sum() >= 1000 else f"{values.sum():.4g}"
 
 
-def _bands(labels: list[str]) -> tuple[Bands, np.ndarray]:
-    """Parse labels as bands. Return the bands in rising order, and the positions of their labels."""
-    parsed = []
-    for label in labels:
-        if not (match := BAND.fullmatch(label)) or (is_number(label) and match["high"]):
-            raise InputError(
-                f"{label!r} is no number or band, such as 7, 5-9, [5,10) or 85+. Has a spreadsheet made it a date?"
-            )
-        low, high = (0, int(match["low"]) - 1) if match["under"] else (int(match["low"]), int(match["high"] or -1))
-        highest = high - 1 if label.endswith(")") else high
-        parsed.append((low, highest if high >= 0 else None, bool(match["open"])))
-    order = np.argsort([low for low, _, _ in parsed], kind="stable")
-    for one, next_one in itertools.pairwise(order):
-        (low, high, is_open), following = parsed[one], parsed[next_one][0]
-        if low == following or is_open or (high is not None and following not in (high, high + 1)):
-            raise InputError(
-                f"{labels[one]!r} is followed by {labels[next_one]!r}. Bands must not overlap or leave gaps."
-            )
-    limits, (low, high, is_open) = np.array([parsed[i][0] for i in order]), parsed[order[-1]]
-    end = high + 1 if high is not None else low + (low - limits[-2] if len(limits) > 1 else 1)
-    return Bands(limits, max(YEARS, low + 1) if is_open else end, is_open), order
+def _end(bands: Bands) -> int:
+    """Return the age just past the last band. If only its lowest age is given, it is as wide as the one before."""
+    low = int(bands.limits[-1])
+    if bands.is_open:
+        return max(YEARS, low + 1)
+    if bands.high is not None:
+        return bands.high + 1
+    return low + (low - int(bands.limits[-2]) if len(bands.limits) > 1 else 1)
 
 
-def _banded_values(cells: pd.DataFrame) -> tuple[Bands, np.ndarray]:
-    names, rows = _without_header(cells)
-    values, (bands, order) = _values(names, rows), _bands(list(rows.iloc[:, 0]))
-    return bands, values[order]
+def _span(bands: Bands) -> str:
+    last = f"{bands.limits[-1]} and over" if bands.is_open else _end(bands) - 1
+    return f"{len(bands.limits)} bands, from {bands.limits[0]} to {last}"
 
 
-def _read_ages(cells: pd.DataFrame) -> np.ndarray:
+def _read_ages(table: CensusTable) -> tuple[np.ndarray, str]:
     """Return the share of the people who are of each year of age."""
-    return _by_year(*_banded_values(cells))
+    counts = table.by_band([table.bands("age", *BANDS)], table.values("count", *PEOPLE))
+    (bands, order), are_bare = consecutive(list(counts.index)), all(map(is_number, counts.index))
+    people, are_years = counts.to_numpy()[order], (np.diff(bands.limits) == 1).all()
+    if bands.limits[-1] > OLDEST:
+        raise InputError(f"It has the age {bands.limits[-1]}. If that is a code, remove its row.")
+    if are_bare and bands.limits[0] and not are_years:
+        raise InputError(
+            f"Its ages start at {bands.limits[0]}, but the lowest age of each band would start at 0. "
+            "If they are the highest ages, or there are no children, write them as bands like 5-14."
+        )
+    # Single years end where they say, unless the last has so many people that it must hold all who are older.
+    if bands.high is None and len(people) > 1 and (not are_years or people[-1] > 1.5 * people[-2]):
+        bands = bands._replace(is_open=True)
+    return _by_year(bands, people), f"{_span(bands)}, which add up to {_total(people)}"
 
 
 def _ages_in(homes: Homes) -> np.ndarray:
     """Return the share of each year of age in homes that are listed by their members."""
     assert homes.limits is not None and homes.members is not None
-    return _by_year(Bands(homes.limits, max(YEARS, homes.limits[-1] + 1), True), homes.shares @ homes.members)
+    return _by_year(Bands(homes.limits, None, True), homes.shares @ homes.members)
 
 
 def _by_year(bands: Bands, people: np.ndarray) -> np.ndarray:
     """Return the share of each year. A band is spread evenly, but an open one thins out towards the last year."""
     shares = np.zeros(YEARS)
-    for low, end, share in zip(bands.limits, [*bands.limits[1:], bands.end], _shares(people), strict=True):
+    for low, end, share in zip(bands.limits, [*bands.limits[1:], _end(bands)], _shares(people), strict=True):
         years = np.arange(low, end)
-        weights = (end - years) ** 2 if bands.is_open and end == bands.end else np.ones(len(years))
+        weights = (end - years) ** 2 if bands.is_open and low == bands.limits[-1] else np.ones(len(years))
         np.add.at(shares, np.minimum(years, YEARS - 1), share * weights / weights.sum())
     return shares
 
 
-def _read_rates(cells: pd.DataFrame) -> np.ndarray:
+def _read_rates(table: CensusTable) -> tuple[np.ndarray, str]:
     """Return a rate for each year of age, with 0 for ages outside the table."""
-    bands, rates = _banded_values(cells)
+    ages, (column,) = table.bands("age", *BANDS), table.values("rate", *RATES)
+    listed = table.by_band([ages], [column])
+    bands, order = consecutive(list(listed.index))
+    rates, years = listed.to_numpy()[order], np.arange(YEARS)
+    is_per_cent = table.known_as(column) == "percent" or re.search(r"(?i)%|per.?cent|pct", column.name)
+    if is_per_cent and 1 < rates.max() <= 100:
+        rates = rates / 100
     if rates.max() > 1:
-        raise InputError(f"It has the rate {rates.max():g}, but rates go from 0 to 1, or end in %.")
-    return np.asarray(np.append(rates, 0)[bands.of_years()])
+        problem = f"It has the rate {rates.max():g}, but rates go from 0 to 1, or end in %."
+        answers = {table.naming("percent", column): "they are per cent"}
+        raise InputError(choice(problem, answers) if rates.max() <= 100 else problem)
+    band_of_year = np.where(years < _end(bands), np.searchsorted(bands.limits, years, "right") - 1, -1)
+    return np.append(rates, 0)[band_of_year], f"{_span(bands)}, with rates from {rates.min():.3g} to {rates.max():.3g}"
 
 
-def _read_homes(cells: pd.DataFrame) -> Homes:
+def _read_homes(table: CensusTable) -> tuple[Homes, str]:
     """Read homes by size or, given a column for each band of age and then a count, by their members."""
-    names, rows = _without_header(cells)
-    if len(names) > 2 and all(map(BAND.fullmatch, names[:-1])):
-        bands, order = _bands(names[:-1])
-        members = np.stack([_whole(rows.iloc[:, i], 0, LARGEST_HOME) for i in order], axis=1)
-        homes = Homes(members.sum(axis=1), _shares(_amounts(rows.iloc[:, -1])), members, bands.limits)
+    if len(by_age := [column for column in table.columns if parse_band(column.name)]) > 1:
+        bands, order = consecutive([column.name for column in by_age])
+        table.taken["members"] = by_age
+        members = np.stack([_members(table, by_age[i]) for i in order], axis=1)
+        counts = np.sum([table.numbers_of(table.texts(column), True) for column in table.values("count", *HOMES)], 0)
+        homes = Homes(members.sum(axis=1), _shares(counts), members, bands.limits)
     else:
-        bands, counts = _banded_values(cells)
-        homes = Homes(bands.limits, _shares(counts))
-        for label in rows.iloc[:, 0]:
-            if (match := BAND.fullmatch(label)) and match["high"]:
+        sizes, columns = table.bands("size", *BANDS), table.values("count", *HOMES)
+        listed = table.by_band([sizes], columns)
+        listed = listed[(listed > 0) | ~listed.index.str.match(r"0\b")]  # a census may list homes of nobody
+        if says(columns[0].name, word_set("persons people population")) and columns[0] not in table.assigned:
+            question = f"Column {columns[0].title} may count people. If so, divide each number by its size of home."
+            table.doubt(question, {table.naming("count", columns[0]): "it counts homes"})
+        for label, band in zip(listed.index, parse_bands(list(listed.index)), strict=True):
+            if band.high not in (None, band.low):
                 raise InputError(f"{label!r} is several sizes. Give a row for each.")
+        bands, order = consecutive(list(listed.index))
+        counts = listed.to_numpy()[order]
+        homes = Homes(bands.limits, _shares(counts))
+    sizes_text = f"{homes.sizes.min()} to {homes.sizes.max()} people"
     if not 1 <= homes.sizes.min() <= homes.sizes.max() <= LARGEST_HOME:
-        raise InputError(f"Its homes have {homes.sizes.min()} to {homes.sizes.max()} people, not 1 to {LARGEST_HOME}.")
-    return homes
+        raise InputError(f"Its homes have {sizes_text}, not 1 to {LARGEST_HOME}.")
+    return (
+        homes,
+        f"homes of {sizes_text}, {homes.shares @ homes.sizes:.2f} on average, which add up to {_total(counts)}",
+    )
 
 
-def _whole(column: pd.Series, least: int, most: int) -> np.ndarray:
-    values = _amounts(column)
-    is_valid = (values == values.round()) & (values >= least) & (values <= most)
-    return all_known(np.where(is_valid, values, np.nan), column, f"a whole number from {least} to {most:,}").astype(int)
+def _members(table: CensusTable, column: Column) -> np.ndarray:
+    texts = table.texts(column)
+    values = table.numbers_of(texts, True)
+    is_valid = (values == values.round()) & (values <= LARGEST_HOME)
+    return all_known(np.where(is_valid, values, np.nan), texts, f"a whole number up to {LARGEST_HOME}").astype(int)
 
 
-def _read_workplaces(cells: pd.DataFrame) -> Workplaces:
-    names, rows = _without_header(cells)
-    if len(names) > 3:
-        raise InputError("It must have the least size, the greatest and a count; or a size and a count.")
-    least, most = (_whole(rows.iloc[:, i], 1, LARGEST_WORKPLACE) for i in (0, -2))
-    if (least > most).any():
-        raise InputError(f"Line {rows.index[np.argmax(least > most)]} has a least size above its greatest.")
-    return Workplaces(least, most, _shares(_amounts(rows.iloc[:, -1])))
+def _read_workplaces(table: CensusTable) -> tuple[Workplaces, str]:
+    """Read workplaces by a size, a band of sizes, or the least and the greatest size."""
+    columns = [table.bands("size", *BANDS, LEAST)]
+    is_unnamed_pair = len(table.columns) == 3 and table.columns[1].is_numeric and not table.text.names
+    columns += table.take("greatest", table.find(GREATEST) or (table.columns[1:2] if is_unnamed_pair else []))
+    counts = table.by_band(columns, table.values("count", *WORKPLACES))
+    lowest, highest = (parse_bands(list(counts.index.get_level_values(level))) for level in (0, -1))
+    least = np.array([band.low for band in lowest])
+    most = np.array([2 * band.low - 1 if band.is_open else band.high or band.low for band in highest])
+    if (is_faulty := (least > most) | (most > LARGEST_WORKPLACE)).any():
+        low, high = least[is_faulty][0], most[is_faulty][0]
+        raise InputError(f"It has sizes from {low:,} to {high:,}, but they must rise, up to {LARGEST_WORKPLACE:,}.")
+    kept = most > 0  # a business may have no employees
+    workplaces = Workplaces(least[kept].clip(1), most[kept], _shares(counts.to_numpy()[kept]))
+    sizes = f"{workplaces.least.min()} to {most.max():,} people"
+    return workplaces, f"workplaces of {sizes}, which add up to {_total(counts.to_numpy()[kept])}"
 
 
-def _are_positions(labels: list[str]) -> bool:
-    """Return whether these labels only number rows or columns, as R and pandas do where there are no names."""
-    digits = [label.lstrip("VX") for label in labels]
-    return any(digits == list(map(str, range(first, first + len(labels)))) for first in (0, 1))
-
-
-def _widened(cells: pd.DataFrame) -> pd.DataFrame:
-    """Make a matrix from a table whose rows each have the participant's band, the contact's, and a number."""
-    names, rows = _without_header(cells)
-    participant, contact = (1, 0) if "contact" in words(names[0]) else (0, 1)
-    pairs = pd.MultiIndex.from_frame(rows.iloc[:, [participant, contact]])
-    labels = list(pairs.levels[0])
-    if len(names) != 3 or not pairs.is_unique or set(pairs) != {(a, b) for a in labels for b in labels}:
-        raise InputError(f"It has {len(cells)} rows and {cells.shape[1]} columns, but a matrix must be square.")
-    wide = pd.Series(_amounts(rows.iloc[:, 2]), pairs).unstack().loc[labels, labels]
-    return load_cells(wide)
-
-
-def _read_matrix(cells: pd.DataFrame) -> ContactMatrix:
-    cells = _widened(cells) if len(cells) > cells.shape[1] + 1 else cells
-    has_row_labels = len(cells) < cells.shape[1] or not is_number(cells.iloc[-1, 0]) or not cells.iloc[0, 0]
-    has_row_labels |= len(cells) == cells.shape[1] and not is_number(cells.iloc[0, 0])
-    size = cells.shape[1] - 1 if has_row_labels else cells.shape[1]
-    if len(cells) not in (size, size + 1) or not size:
-        raise InputError(f"It has {len(cells)} rows and {cells.shape[1]} columns, but a matrix must be square.")
-    body = cells.iloc[-size:, -size:]
-    contacts = _amounts(body.stack().droplevel(1)).reshape(size, size)
-    if contacts.sum(axis=1).max() > MOST_DAILY_CONTACTS:
-        raise InputError(
-            f"A row adds up to over {MOST_DAILY_CONTACTS:,}. Give one person's daily contacts, not totals."
-        )
-    margins = [list(cells.iloc[0, -size:])] if len(cells) > size else []
-    margins += [list(cells.iloc[-size:, 0])] if has_row_labels else []
-    for labels in margins:
-        if all(map(is_number, labels)) and labels[0] != "0" and not (len(labels) > 1 and _are_positions(labels)):
-            raise InputError(
-                f"It is not square, or starts with {cells.iloc[0, 0]!r}, which is no number. If its first row or "
-                "column gives ages, start them at 0 or write them as bands."
-            )
-    labelled = [_bands(labels) for labels in margins if not _are_positions(labels)]
-    if not labelled:
-        return ContactMatrix(np.arange(size) * (1 if size > MOST_FIVE_YEAR_BANDS else 5), contacts)
-    (bands, columns), (row_bands, rows) = labelled[0], labelled[-1]
-    if not np.array_equal(bands.limits, row_bands.limits):
-        raise InputError("Its rows and its columns have different bands of age. Use the same for both.")
-    contacts = contacts[np.ix_(rows, columns)]
-    if bands.limits[0]:  # those who are younger than the first band have no contacts
-        return ContactMatrix(np.append(0, bands.limits), np.pad(contacts, (1, 0)))
-    return ContactMatrix(bands.limits, contacts)
+READERS: dict[str, Callable[[CensusTable], tuple[Any, str]]] = {
+    "ages": _read_ages,
+    "households": _read_homes,
+    "enrolment": _read_rates,
+    "employment": _read_rates,
+    "workplaces": _read_workplaces,
+}

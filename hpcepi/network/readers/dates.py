@@ -35,6 +35,7 @@ CLOCK = re.compile(
     re.IGNORECASE,
 )
 ZONE = r"(?i)(?:UTC|GMT)$|:\d\d[\d.]*\s*(?:[ap]m\s*)?(?:GMT|UTC)?(?:Z|[-+]\d\d(?::?\d\d)?)(?: \d{4})?$"
+SHORT_OFFSET = re.compile(r"((?:GMT|UTC|:\d\d ?)[-+])(\d\d?)(?::(\d\d))?$")  # as in GMT+2, UTC-3:30 and 14:00+02
 ZONE_NAME = r":\d\d[\d.]*(?:\s*[AaPp][Mm])?\s+([A-Z]{3,5})\b"
 REGION = r"([A-Z][A-Za-z]+/[A-Z][A-Za-z_/-]*[A-Za-z])"  # a zone such as Europe/Paris
 HALF_A_YEAR = 183 * 86_400
@@ -52,6 +53,7 @@ def read_dates(texts: pd.Series, form: str | None = None) -> Dates:
     dates = pd.Series(written, dtype="string")
     if dates.str.contains("[A-Za-z]{2}").any():
         dates = _spelt_alike(dates)
+    dates = dates.str.replace(SHORT_OFFSET, lambda zone: f"{zone[1]}{zone[2]:0>2}{zone[3] or '00'}", regex=True)
     zoned = dates.str.contains(ZONE).to_numpy(bool)
     if zoned.any() and not zoned.all():
         one, other = (_line(texts, rows[codes]) for rows in (zoned, ~zoned))

@@ -9,6 +9,7 @@ import pandas as pd
 from hpcepi.errors import InputError
 
 NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+THOUSANDS = r"[1-9]\d{0,2}(?:,\d{3})+"
 MONTHS = re.findall(r"\w+", "january february march april may june july august september october november december")
 WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 _MONTH, _WEEKDAY = (f"(?:{'|'.join(name[:3] for name in names)})[a-z]*" for names in (MONTHS, WEEKDAYS))
@@ -73,11 +74,13 @@ def all_known(values: np.ndarray, texts: pd.Series, rule: str) -> np.ndarray:
 
 
 def _ungrouped(texts: Iterable[str]) -> list[str]:
-    """Remove the thousands separators that leave no doubt: spaces, and the first mark of any number with both."""
+    """Remove the thousands separators that leave no doubt: spaces, and a mark that any number has twice or first."""
     texts = list(texts)
     marks = " \xa0\u202f'"
     for grouping, decimal in (",", "."), (".", ","):
-        if any(grouping in text and 0 < text.index(grouping) < text.rfind(decimal) for text in texts):
+        marked = [text for text in texts if grouping in text]
+        twice = re.compile(rf"[1-9]\d{{0,2}}([{grouping}]\d{{3}}){{2,}}")
+        if any(0 < text.index(grouping) < text.rfind(decimal) or twice.fullmatch(text) for text in marked):
             marks += grouping
     grouped = re.compile(f"[1-9]\\d{{0,2}}(([{marks}])\\d{{3}})+([.,]\\d+)?")
     return [text.replace(match[2], "") if (match := grouped.fullmatch(text)) else text for text in texts]
@@ -88,7 +91,7 @@ def numbers(column: pd.Series) -> np.ndarray:
     codes, given = distinct(column)
     texts = _ungrouped(given)
     commas = [text for text in texts if "," in text]
-    grouped = all(re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) for text in commas)
+    grouped = all(re.fullmatch(THOUSANDS, text) for text in commas)
     if commas and (grouped or any("." in text for text in texts)):
         line = column.index[np.argmax(codes == texts.index(commas[0]))]
         raise InputError(
@@ -99,9 +102,14 @@ def numbers(column: pd.Series) -> np.ndarray:
     return np.asarray(np.array(values)[codes])
 
 
-def amounts(column: pd.Series) -> np.ndarray:
-    """Read counts of people as `numbers` does, but refuse 1.550 beside 550, where the point may mark thousands."""
-    pointed = [text for text in column if "." in text]
+def amounts(column: pd.Series, table_format: str) -> np.ndarray:
+    """Read counts of people as `numbers` does, but refuse 1.550 beside 550, where the point may mark thousands.
+
+    1,550 has thousands, unless semicolons separate the columns, as they do where a comma is the decimal mark.
+    """
+    if "semicolons" not in table_format and column[column.str.contains(",")].str.fullmatch(THOUSANDS).all():
+        column = column.str.replace(",", "")
+    pointed = [text for text in _ungrouped(column) if "." in text]
     is_grouped = all(re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", text) for text in pointed)
     if pointed and is_grouped and any(re.fullmatch(r"[1-9]\d{0,2}", text) for text in column):
         raise InputError(

@@ -12,7 +12,9 @@ from hpcepi.model.options import NEVER_REPEATS, TIME_OPTIONS, StudyOptions, opti
 from hpcepi.model.parameters import DURATIONS
 from hpcepi.model.varying.priors import POSTERIOR
 from hpcepi.network.origin import origin_of
+from hpcepi.network.readers.tables.options import TableOptions
 from hpcepi.options.durations import UNITS
+from hpcepi.options.groups import declared
 
 NEGATIONS = {
     "two_mode": "--one-mode",
@@ -50,6 +52,8 @@ def replay_text(attributes: dict[str, Any]) -> str:
             words += [flag_of(name)] if value else [NEGATIONS[name]] if name in NEGATIONS else []
         elif name == "vary":
             words += [word for pair in value.items() for word in ("--vary", "=".join(pair))]
+        elif name in declared(TableOptions):
+            words += [word for text in value for word in (flag_of(name), text)]
         elif value is not None:
             words += [flag_of(name), flag_text(value)]
     command = shlex.join([*words, "-o", "replay.zarr"])

@@ -44,7 +44,7 @@ def test_the_earlier_end_that_is_offered_keeps_its_whole_week():
 @pytest.mark.parametrize("mistyped", ["1948-02-08", "2025-11-05"])
 def test_an_onset_long_before_the_rest_is_refused_by_its_line(mistyped):
     observed = LINE_LIST | {"onset": [*DAYS[:3], mistyped, *DAYS[4:]]}
-    with pytest.raises(hpcepi.InputError, match="Line 4 has an onset long before") as refusal:
+    with pytest.raises(hpcepi.InputError, match="Line 4 has a time long before") as refusal:
         data(observed, until="2026-11-21", interval="7d")
     assert mistyped[:4] not in str(refusal.value)
 

@@ -82,17 +82,17 @@ def test_until_cuts_counts_or_says_how_far_to_forecast():
 @pytest.mark.parametrize(
     ("observed", "options", "message"),
     [
-        ("when,how many / 1,2", {}, "must name these columns"),
+        ("id,how many / 1,2", {}, "must name these columns"),
         ("day,cases", {}, "no rows"),
         ("day,cases / 0,1 / 1,2 / 3,1", {}, "no row for 2"),
-        ("day,cases / 0,1 / 0,2 / 1,1", {}, "has 0 twice"),
-        ("day,cases / 0,1 / 1,-2", {}, "Line 3 has '-2', but must have a whole number"),
+        ("day,cases / 0,1 / 0,2 / 1,1", {}, "Lines 2 and 3 are for the same time"),
+        ("day,cases / 0,1 / 1,2.5", {}, "Line 3 has '2.5', but must have a whole number"),
         ("day,cases / 0,900 / 1,1.000", {}, "Line 3 has '1.000', whose point could mark"),
-        ("date,cases / 1 März,1 / 2 März,2", {}, "no known form. Write dates as"),
+        ("date,cases / 1 März,1 / 2 März,2", {}, "no known form. Give its form with --table-time-format"),
         ("day,cases / 0,0 / 1,0", {}, "no outbreak to fit"),
         ("day,cases / 0,1 / 0.5,1", {}, "a step cannot be cut"),
         ("day,total cases / 0,1 / 1,2", {}, "running total"),
-        ("date,cases / 01/03/2026,1 / 02/03/2026,2", {}, "Write dates as 2026-03-31"),
+        ("date,cases / 01/03/2026,1 / 02/03/2026,2", {}, "--table-time-format %d/%m/%Y"),
         (COUNTS, {"reading": Reading()}, "--time-unit d"),
         (COUNTS, {"interval": 2}, "--interval would be ignored"),
         (ONSETS, {}, "--until 2026-03-13"),
@@ -101,7 +101,7 @@ def test_until_cuts_counts_or_says_how_far_to_forecast():
         (ONSETS + " / 1,2026-03-13", {}, "Line 5, in the column 'id', has the person of an earlier line"),
         (ONSETS + " / 4,", {}, "Line 5, in the column 'onset', has no onset"),
         (OUTCOMES + " / 5,maybe", {}, "Line 6, in the column 'infected', must have 0 or 1"),
-        (OUTCOMES, {"report_delay": 0}, "--report-delay would be ignored"),
+        (OUTCOMES, {"report_delay": 2}, "--report-delay would be ignored"),
         (COUNTS, {"latent_period": 1e9}, "--latent-period is 1e.09 intervals"),
         (COUNTS, {"incubation_period": 1e9}, "--incubation-period is 1e.09 intervals"),
         ("id,infected / 1,1 / 2,1", {}, "only people who were infected"),
@@ -123,7 +123,9 @@ def everyone(*others):
 @pytest.mark.parametrize("mark", ["unknown", "Unknown", "?", "not known", "missing", "unk", "tbc", "NA", "-"])
 def test_a_case_whose_onset_is_not_known_is_not_taken_for_healthy(mark):
     for observed in everyone(mark, "", "", "", "", ""), everyone(mark):
-        with pytest.raises(hpcepi.InputError, match=r"Line 5, in the column 'onset', has no onset.* --reporting 0\.75"):
+        with pytest.raises(
+            hpcepi.InputError, match=r"(?s)Line 5, in the column 'onset', has no onset.* --reporting 0\.75"
+        ):
             plan(observed, until="2026-03-15")
 
 
@@ -157,7 +159,7 @@ def test_a_missing_onset_is_refused_wherever_it_may_be_a_case(observed):
 )
 def test_an_error_quotes_nothing_from_a_table_of_people(rows, message):
     with pytest.raises(hpcepi.InputError, match=message) as refusal:
-        plan(rows)
+        plan(rows, until="2026-04-01")
     assert not re.search("Secret|Ann|Bo|03-1|/03/", str(refusal.value))
 
 

@@ -12,7 +12,7 @@ from hpcepi.engines.pooled.events.log import CaseLog
 from hpcepi.engines.pooled.events.surveillance import Surveillance
 from hpcepi.network.contacts import Contacts
 from hpcepi.network.graph import Network
-from hpcepi.notices import notify
+from hpcepi.notices import counted
 from hpcepi.store.plan import Plan
 from hpcepi.store.tables import Bools, Floats, Int32s
 
@@ -37,7 +37,6 @@ def fit_tables(plan: Plan) -> FitTables:
 
 def with_data(plan: Plan, tables: FitTables, names: list[str], description: str, **findings: Any) -> Plan:
     """Add the data to a study's plan, with the names of their summaries and a few words that say what they are."""
-    notify(f"Observed: {description}.")
     findings = plan.findings | findings | {"data": description, "summaries": names}
     return replace(plan.with_table(tables, "fit"), findings=findings)
 
@@ -55,6 +54,11 @@ class Observation(ABC):
     @classmethod
     @abstractmethod
     def recognises(cls, table: ObservedTable) -> bool: ...
+
+    @classmethod
+    def describe(cls, table: ObservedTable, network: Network, options: FitOptions, until: str | None) -> str:
+        """Read the table, and return a few words on what it holds. The network is empty if none was given."""
+        return counted(len(table.text.cells), "row")
 
     @classmethod
     def early_choices(

@@ -1,30 +1,38 @@
-"""Counts of new cases in even intervals of time."""
+"""Counts of cases in even intervals of time: new ones, or running totals."""
 
+import math
 import re
 
 import numpy as np
 import pandas as pd
 
+from hpcepi.analyses.fit.observations import vocabulary
 from hpcepi.analyses.fit.observations.curves import (
     ObservedCurve,
     end_of_data,
     intervals_until,
+    may_be_serial,
     unit_factor,
     whole_day,
     whole_intervals_until,
 )
 from hpcepi.analyses.fit.observations.onsets import Onsets
-from hpcepi.analyses.fit.observations.table import ObservedTable, only
+from hpcepi.analyses.fit.observations.options import NO_CASE, NOT_KNOWN
+from hpcepi.analyses.fit.observations.table import ANSWERS, NO, ObservedTable
+from hpcepi.analyses.fit.observations.times import read_periods, refuse_strays
 from hpcepi.analyses.fit.options import COUNTS, FitOptions
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
-from hpcepi.network.options import Reading
-from hpcepi.network.readers.names import TIMES, names_time, plain, says, word_set
+from hpcepi.network.readers.edge_lists.columns import Column
+from hpcepi.network.readers.names import names_rows, says
+from hpcepi.network.readers.tables.strata import separate_strata
 from hpcepi.network.readers.values import all_known, amounts, is_unknown
-from hpcepi.network.stamps import Stamps, moment_text, read_stamps
-from hpcepi.notices import notify
+from hpcepi.network.stamps import Stamps
+from hpcepi.notices import counted
 
-RUNNING = word_set("cumulative cum total running cumulativecases")
+SUPPRESSED = re.compile(r"[<≤]=? ?\d+|\d+ ?(-|–|to) ?\d+|\*+|\[?[cx]\]?|supp(ressed)?", re.IGNORECASE)
+FEWEST_RISING = 6  # counts that never fall, before they are doubted
+REVISION = 0.1  # a running total may fall by this share of itself, in this share of its steps
 
 
 class Counts(Onsets):
@@ -32,31 +40,17 @@ class Counts(Onsets):
 
     @classmethod
     def recognises(cls, table: ObservedTable) -> bool:
-        return table.holds_counts and all(_columns(table))
+        return not table.is_of_people and len(list(filter(None, table.text.names))) > 1
 
     @classmethod
     def read_curve(
         cls, table: ObservedTable, network: Network, options: FitOptions, until: str | None
     ) -> ObservedCurve:
-        stamps, cases = _read_counts(table)
-        factor, order = unit_factor(stamps, network), np.argsort(stamps.starts)
-        times, cases = stamps.starts[order], cases[order]
-        if len(times) < 2:
-            raise InputError("It has one row, which does not say how long an interval is. Give at least two.")
         if options.interval:
             raise InputError("Its rows set the interval, so --interval would be ignored. Drop it.")
-        gaps = np.diff(times)
-        curve = ObservedCurve(stamps, factor, float(times[0]), float(gaps.min()), cases)
-        if not curve.interval:
-            twice = moment_text(times[np.argmin(gaps)], stamps.scale)
-            raise InputError(f"It has {twice} twice. Add up the cases of each time, into one row.")
-        if (is_uneven := ~np.isclose(gaps, curve.interval)).any():
-            missing = curve.text(int(np.argmax(is_uneven)) + 1)
-            raise InputError(
-                f"It has no row for {missing}. The rows must be evenly spaced: add one with 0 "
-                "where there were no cases, or with a blank where they were not counted."
-            )
-        intervals_until(times[-1], curve.start, curve.interval)
+        curve = _read_counts(table, network, options, until)
+        stamps, factor, cases = curve.stamps, curve.factor, curve.cases
+        times = curve.start + curve.interval * np.arange(len(cases))
         end = end_of_data(until, stamps, factor, network) if until else float(times[-1])
         if (count := intervals_until(end, curve.start, curve.interval)) > len(cases):
             return curve._replace(ahead=(count - len(cases)) * curve.interval * factor)
@@ -65,31 +59,127 @@ class Counts(Onsets):
             is_within_a_row
             and whole_intervals_until(end, curve.start, curve.interval, whole_day(network, options) / factor) < count
         ):
-            notify(f"Leaving out the row of {curve.text(count - 1)}, since --until comes before its end.")
+            table.notes.append(f"Left out the row of {curve.text(count - 1)}, since --until comes before its end.")
             count -= 1
         return curve._replace(cases=cases[: max(count, 0)])
 
 
-def _columns(table: ObservedTable) -> tuple[str | None, str]:
-    """Return the names of the columns of times and of new cases."""
-    new = [name for name in table.count_columns if not says(name, RUNNING)]
-    cases = only([name for name in new if plain(name) == "cases"] or new, "the cases")
-    if not cases:
-        running = table.count_columns[0]
-        raise InputError(f"{running!r} looks like a running total. Give the new cases, in a column named cases.")
-    times = table.onset_columns or [name for name in table.names if names_time(name) or plain(name) in TIMES]
-    return only(times, "the times"), cases
+def _read_counts(table: ObservedTable, network: Network, options: FitOptions, until: str | None) -> ObservedCurve:
+    """Return the new cases in every interval from the first row to the last."""
+    stamps = read_periods(table, may_be_serial(network, until))
+    columns = table.take("cases", _count_columns(table), can_add=True)
+    groups = separate_strata(table, pd.Series(stamps.starts, table.text.cells.index, name="time"))
+    curve, places = _intervals(stamps._replace(starts=groups.pop("key").to_numpy()), table, network)
+
+    # This has a column for each group. Where a group has no row it is NaN, and where a count is not known, infinite.
+    counts = pd.Series(sum(_counts(table, column) for column in columns))
+    by_group = counts.groupby([places, groups.assign(all=0).groupby([*groups, "all"]).ngroup().to_numpy()]).sum()
+    by_group = by_group.unstack().reindex(range(places.max() + 1))
+    if (absent := by_group.index[by_group.isna().all(axis=1)]).size:
+        _settle_gaps(table, options.gaps, curve.text(absent[0]), len(absent))
+        by_group.loc[absent] = np.inf if options.gaps == NOT_KNOWN else np.nan
+    totals = by_group.ffill().sum(axis=1).to_numpy()
+    is_running = _is_running_total(table, columns, totals[np.isfinite(totals) & (totals.cumsum() > 0)])
+    table.taken["running totals" if is_running else "new cases"] = table.taken.pop("cases")
+    cases = _known_cases(table, curve, _differences(totals) if is_running else by_group.sum(axis=1).to_numpy())
+    if table.texts(columns[0])[places < np.argmax(cases > 0)].str.fullmatch(SUPPRESSED).any():
+        raise InputError(
+            "Its first counts are suppressed, and a fit must know when the first cases came. "
+            "Write your best estimates in their place. Later ones can stay, and are read as blank."
+        )
+    return curve._replace(cases=cases)
 
 
-def _read_counts(table: ObservedTable) -> tuple[Stamps, np.ndarray]:
-    """Return each row's time, and its cases, which are NaN where they are not known."""
-    times, texts = map(table.column, _columns(table))
-    known, cases = texts[~texts.map(is_unknown)], pd.Series(np.nan, texts.index)
-    values = amounts(known)
-    is_count = (values >= 0) & (values % 1 == 0) & (values < 2**31)
-    cases[known.index] = all_known(np.where(is_count, values, np.nan), known, "a whole number of cases")
-    try:
-        return read_stamps(times, str(times.name), Reading()), cases.to_numpy()
-    except InputError as error:
-        problem, *hints = re.split(" Add| Give its form", str(error))  # --time-format is for the contacts
-        raise InputError(f"{problem} Write dates as 2026-03-31." if hints else problem) from None
+def _intervals(stamps: Stamps, table: ObservedTable, network: Network) -> tuple[ObservedCurve, np.ndarray]:
+    """Return a curve that has no cases yet, and the interval of each row."""
+    refuse_strays(stamps, table.text.cells.index, "Correct or remove it.")
+    start, gaps = float(stamps.starts.min()), np.diff(np.unique(stamps.starts))
+    if not len(gaps):
+        raise InputError("It has one row, which does not say how long an interval is. Give at least two.")
+    interval = float(gaps.min() if (gaps % 1).any() else math.gcd(*map(int, gaps)))
+    intervals_until(stamps.starts.max(), start, interval)
+    places = (stamps.starts - start) / interval
+    if not np.allclose(places, places.round(), rtol=0, atol=1e-4):
+        raise InputError("Its times are not evenly spaced. Give a row for each day, week or month.")
+    return ObservedCurve(stamps, unit_factor(stamps, network), start, interval, np.zeros(0)), places.round().astype(int)
+
+
+def _count_columns(table: ObservedTable) -> list[Column]:
+    numeric = table.free(lambda column: any(text[0].isdigit() for text in column.values) and not column.is_dated)
+    if named := table.find(*vocabulary.CASES, ["onset"], serves=numeric.__contains__):
+        return named
+    numeric = [column for column in numeric if column.numbers.notna().any() and not column.has_fractions]
+    numeric = [column for column in numeric if not names_rows(column.name)]
+    possible = [column for column in numeric if not says(column.name, vocabulary.OTHER_COUNTS)]
+    if len(possible) > 1 or (possible and possible[0].position > table.taken["time"][0].position):
+        return possible  # A column before the times could as well hold people.
+    problem = "No column is named for cases."
+    if ill := [column.title for column in numeric if says(column.name, vocabulary.PREVALENCE)]:
+        problem += f" {ill[0]} may count the people who are ill at each time, which a fit cannot take for new cases."
+    raise table.refusal(problem, table.offers("cases", numeric, "it does count cases"))
+
+
+def _counts(table: ObservedTable, column: Column) -> np.ndarray:
+    """Return a column's counts, with infinity for those that are blank, suppressed, or marked as not counted."""
+    texts = table.texts(column)
+    is_known = ~(texts.map(is_unknown) | texts.str.fullmatch(SUPPRESSED)).to_numpy(bool)
+    values, counts = amounts(texts[is_known], table.text.format), np.full(len(texts), np.inf)
+    is_count = (values % 1 == 0) & (abs(values) < 2**31)
+    counts[is_known] = all_known(np.where(is_count, values, np.nan), texts[is_known], "a whole number of cases")
+    marks = table.find(vocabulary.COUNTED, serves=lambda mark: set(map(str.lower, mark.values)) <= ANSWERS.keys())
+    for mark in table.take("counted", marks):
+        counts[(table.texts(mark).str.lower().map(ANSWERS) == NO).to_numpy() & (counts == 0)] = np.inf
+    return counts
+
+
+def _settle_gaps(table: ObservedTable, meaning: str | None, first: str, count: int) -> None:
+    if meaning == NO_CASE:
+        table.notes.append(f"There is no row, and so no case, in {counted(count, 'interval')}.")
+    elif not meaning:
+        answers = {f"--gaps {NO_CASE}": "there were no cases then", f"--gaps {NOT_KNOWN}": "they were not counted"}
+        table.doubt(f"It has no row for {first}, and lacks {counted(count, 'interval')} in all.", answers)
+
+
+def _is_running_total(table: ObservedTable, columns: list[Column], counts: np.ndarray) -> bool:
+    """Return whether these counts, from the first case on, are running totals. Ask if their name disagrees."""
+    name = table.known_as(columns[0])
+    if columns[0] in table.assigned and name != "cases":
+        return name in vocabulary.RUNNING_TOTALS
+    is_said = name in vocabulary.RUNNING_TOTALS or says(columns[0].name.replace("(", " "), vocabulary.RUNNING)
+    is_steady = (counts >= (1 - REVISION) * np.maximum.accumulate(counts)).all()
+    never_falls = is_steady and (np.diff(counts) < 0).sum() <= REVISION * len(counts)
+    rises = len(counts) >= (2 if "total" in name else FEWEST_RISING) and counts[-1] > counts[0]
+    if is_said and not is_steady:
+        problem = "is named as a running total, but it falls"
+    elif not is_said and never_falls and rises and name not in vocabulary.NEW_CASES:
+        problem = "hardly ever falls, so it may be a running total"
+    else:
+        return is_said
+    answers = {
+        table.naming("cumulative_cases", *columns): "it counts all the cases so far",
+        table.naming("new_cases", *columns): "it counts the new cases of each interval",
+    }
+    table.doubt(f"Column {columns[0].title} {problem}.", answers)
+    return False
+
+
+def _differences(totals: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        cases = np.diff(totals, prepend=0)
+    later = cases[1:][np.isfinite(cases[1:])]
+    if np.inf > cases[0] > 2 * later.max(initial=5):
+        raise InputError(
+            f"Its running total starts at {cases[0]:,.0f}, so the outbreak began before its first row. "
+            "A fit needs the rows from the first case on."
+        )
+    return cases
+
+
+def _known_cases(table: ObservedTable, curve: ObservedCurve, cases: np.ndarray) -> np.ndarray:
+    """Return the cases, with NaN for those that are not known or were revised, and say so."""
+    is_known = np.isfinite(cases)
+    for rows, state in (~is_known, "not known"), (is_known & (cases < 0), "below 0, as after a revision,"):
+        if rows.any():
+            first, count = curve.text(int(np.argmax(rows))), counted(int(rows.sum()), "interval")
+            table.notes.append(f"The count is {state} in {count}, first at {first}. A fit takes those as blank.")
+    return np.where(is_known & (cases >= 0), cases, np.nan)

@@ -9,8 +9,10 @@ from hpcepi.analyses.fit.options import FitOptions
 from hpcepi.errors import InputError
 from hpcepi.model.time_units import LEAST_BARE
 from hpcepi.network.graph import Network
+from hpcepi.network.readers.values import is_number
 from hpcepi.network.stamps import DAY, Stamps, moment, moment_text
 from hpcepi.network.units import unit_text
+from hpcepi.notices import counted
 from hpcepi.options.durations import UNITS, Seconds, parse_duration
 
 MOST_INTERVALS = 10_000
@@ -36,6 +38,10 @@ class ObservedCurve(NamedTuple):
         further = self.interval - self.resolution if self.resolution else 0
         return moment_text(self.start + interval * self.interval + further, self.stamps.scale)
 
+    def describe(self) -> str:
+        total, last = int(np.nansum(self.cases)), len(self.cases) - 1
+        return f"{counted(total, 'case')} from {self.text(0)} to {self.end_text(last)}"
+
     def flag_text(self, interval: int) -> str:
         """Return the `--until` that ends the data with this interval, without any space."""
         return self.end_text(interval).replace(" ", "T")
@@ -46,6 +52,11 @@ class ObservedCurve(NamedTuple):
             return False
         ours, theirs = self.stamps.scale, network._origin.scale
         return ours.dated == theirs.dated and (ours.dated or self.factor == 1)
+
+
+def may_be_serial(network: Network, until: str | None) -> bool:
+    """Return whether numbers such as 46095 may be dates, as they are not where other times are plain numbers too."""
+    return not (until and is_number(str(until))) and (network._timeline is None or network._origin.scale.dated)
 
 
 def lacks_unit(stamps: Stamps, network: Network) -> bool:

@@ -2,35 +2,43 @@
 
 import math
 import re
+import shlex
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from hpcepi.analyses.fit.observations import vocabulary
 from hpcepi.analyses.fit.observations.curves import (
     MOST_INTERVALS,
     ObservedCurve,
     end_of_data,
     intervals_until,
+    may_be_serial,
     unit_factor,
     whole_day,
     whole_intervals_until,
 )
 from hpcepi.analyses.fit.observations.measuring import ContactSummaries, ObservedCases
 from hpcepi.analyses.fit.observations.onsets import Onsets
-from hpcepi.analyses.fit.observations.table import ANSWERS, NO, ObservedTable, only, refuse_rows
+from hpcepi.analyses.fit.observations.options import NO_CASE, NOT_KNOWN
+from hpcepi.analyses.fit.observations.table import ANSWERS, NO, UNKNOWN, YES, ObservedTable, refuse_rows
+from hpcepi.analyses.fit.observations.times import read_times, refuse_strays
 from hpcepi.analyses.fit.options import LINE_LIST, FitOptions
+from hpcepi.choices import choice
 from hpcepi.engines.pooled.events.log import CaseLog
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
-from hpcepi.network.options import Reading
-from hpcepi.network.readers.names import plain, word_set
-from hpcepi.network.stamps import Stamps, read_stamps
-from hpcepi.notices import counted, notify
+from hpcepi.network.readers.edge_lists.columns import Column
+from hpcepi.network.readers.names import plain
+from hpcepi.network.readers.values import is_unknown
+from hpcepi.network.stamps import DAY, Stamps
+from hpcepi.notices import counted
 
-ILLNESS = word_set("ill sick symptomatic symptoms")  # columns of yes and no that can say who was a case
 EMPTY = frozenset(("", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "\\n", "-", "--", ".", "–"))
-STRAY_SPANS, STRAY_DAYS = 5, 200  # a first onset is doubted if it comes both so long before the next
+CODE = r"-9+|9{2,}|-1|1899-12-3\d.*|1900-01-0[01].*|1970-01-01|9999-.*"  # that may stand for no onset
+MOST_STATUSES = 12  # a column with more is free text, which is never quoted
+LAST_DAY = pd.Timestamp("2026-12-31 14:00", tz="UTC")
 
 
 class LineList(Onsets):
@@ -38,20 +46,19 @@ class LineList(Onsets):
 
     @classmethod
     def recognises(cls, table: ObservedTable) -> bool:
-        return _onset_column(table) is not None
+        return table.is_of_people and bool(table.onset_columns)
 
     @classmethod
     def read_curve(
         cls, table: ObservedTable, network: Network, options: FitOptions, until: str | None
     ) -> ObservedCurve:
         """Count the onsets in each interval. Without `until`, the curve ends at the last onset."""
-        people, stamps, lines = _read_cases(table, network)
+        rows, stamps = _read_cases(table, network, options, until)
+        people, lines = _people(table, network, options, rows, stamps.starts), np.asarray(table.text.cells.index[rows])
         factor, times = unit_factor(stamps, network), stamps.starts
-        day = whole_day(network, options) / factor
+        day = 1.0 if stamps.scale.unit > DAY else whole_day(network, options) / factor  # or a week, say
         interval = options.interval / factor if options.interval else day
         resolution = min(interval, day)
-        if not options.importation and stamps.scale.unit:
-            _check_first_onset(times, lines, day)
         start = math.floor(times.min() / resolution + 1e-9) * resolution
         end = end_of_data(until, stamps, factor, network) if until else times.max()
         count, last = intervals_until(end, start, interval), "--until"
@@ -59,11 +66,13 @@ class LineList(Onsets):
             count, last = count - 1, "the last whole --interval before --until"
         intervals = np.floor(np.minimum((times - start) / interval, MOST_INTERVALS) + 1e-9).astype(np.int64)
         if later := int((intervals >= count).sum()):
-            notify(f"Leaving out {counted(later, 'onset')} after {last}.")
+            table.notes.append(f"Left out {counted(later, 'onset')} after {last}.")
         kept = intervals < count
         cases = np.bincount(intervals[kept], minlength=max(count, 0)).astype(float)
-        listed = people[kept], intervals[kept], lines[kept]
-        return ObservedCurve(stamps, factor, start, interval, cases, *listed, resolution=resolution)
+        curve = ObservedCurve(stamps, factor, start, interval, cases, resolution=resolution)
+        if people is None:
+            return curve
+        return curve._replace(people=people[kept], intervals=intervals[kept], lines=lines[kept])
 
     @cached_property
     def _contacts(self) -> ContactSummaries:
@@ -78,25 +87,68 @@ class LineList(Onsets):
         return np.hstack([self.counts_of(cases), self._contacts.of(cases)])
 
 
-def _onset_column(table: ObservedTable) -> str | None:
-    return only([name for name in table.onset_columns if plain(name) == "onset"] or table.onset_columns, "the onsets")
-
-
-def _read_cases(table: ObservedTable, network: Network) -> tuple[np.ndarray, Stamps, np.ndarray]:
-    """Return the cases, their onsets, and their lines."""
-    column = _onset_column(table)
-    people, texts = table.people(network, column), table.column(column)
-    has_onset = texts.str.contains(r"\d").to_numpy(bool)
-    if table.infected_column:
+def _read_cases(
+    table: ObservedTable, network: Network, options: FitOptions, until: str | None
+) -> tuple[np.ndarray, Stamps]:
+    """Return which rows are of cases whose onsets are fitted, and those onsets."""
+    (column,) = table.take("onset", table.onset_columns)
+    texts, statuses = table.texts(column), _statuses(table)
+    is_code = _are_codes(table, column, len(network))
+    has_onset = texts.str.contains(r"\d").to_numpy(bool) & ~is_code
+    if table.infected_columns:
         is_well = table.answers() == NO
-        refuse_rows(has_onset & is_well, texts, f"has an onset, but {table.infected_column!r} says no. Correct one")
+        refuse_rows(has_onset & is_well, texts, "has an onset, but was not infected. Correct one of the two")
     else:
-        is_well = _left_blank_as_well(table, texts, has_onset, len(network))
-    if not has_onset.any():
-        raise InputError("Nobody has an onset, so there is no outbreak to fit.")
-    is_undated = ~has_onset & ~is_well
-    refuse_rows(is_undated, texts, _undated_rule(int(is_undated.sum()), int(has_onset.sum())))
-    return people[has_onset], _read_onsets(texts[has_onset]), texts.index.to_numpy()[has_onset]
+        is_well = _left_blank_as_well(table, texts, has_onset, len(network)) & (statuses != YES)
+    is_dated, is_undated = has_onset & (statuses != NO), ~has_onset & ~is_well & (statuses != NO)
+    if not is_dated.any():
+        raise InputError("No case has an onset, so there is no outbreak to fit.")
+    stamps = _read_onsets(table, texts[is_dated], column.name, may_be_serial(network, until))
+    if not options.importation:
+        remedy = "Correct it, or remove it if it is of another outbreak. If cases come from outside, add --importation."
+        refuse_strays(stamps, texts.index[is_dated], remedy)
+    if not is_undated.any():
+        return is_dated, stamps
+    code = f"{texts[is_undated].iloc[0]!r}, which looks like a code for " if is_code[is_undated][0] else ""
+    problem = f"Line {texts.index[is_undated][0]}, in the column {texts.name!r}, has {code}no onset."
+    _settle_undated(table, options, problem, int(is_undated.sum()), int(is_dated.sum()))
+    return is_dated, stamps
+
+
+def _statuses(table: ObservedTable) -> np.ndarray:
+    """Return whether each row's status makes it a case: YES, NO or UNKNOWN. Ask about one that is not understood."""
+    columns = table.take("status", table.find(*vocabulary.STATUSES, serves=lambda column: not column.is_numeric))
+    if not columns:
+        return np.full(len(table.text.cells), UNKNOWN)
+    texts = table.texts(columns[0])
+    is_case, is_not = (texts.map(plain).isin(words) for words in (vocabulary.CASE_WORDS, vocabulary.NO_CASE_WORDS))
+    if is_not.any():
+        table.notes.append(f"Left out {counted(int(is_not.sum()), 'row')} whose status is {_quoted(texts[is_not])}.")
+    others = texts[~is_case & ~is_not & ~texts.map(is_unknown)]
+    is_clear = others.empty or len(columns[0].values) == 1 or columns[0] in table.assigned
+    if not is_clear and others.nunique() <= MOST_STATUSES:
+        handle, commonest = table.handle(columns[0]), others.mode().iloc[0]
+        answers = {
+            table.naming("status", columns[0]): "all of those with an onset are cases",
+            table.flag("where", f'{handle} != "{commonest}"'): "or another status that is not of a case",
+        }
+        table.doubt(f"The status {_quoted(others)}, in column {columns[0].title}, may or may not be a case's.", answers)
+    return np.select([is_case, is_not], [YES, NO], UNKNOWN)
+
+
+def _quoted(statuses: pd.Series) -> str:
+    return " or ".join(map(repr, statuses.unique()))
+
+
+def _are_codes(table: ObservedTable, column: Column, population: int) -> np.ndarray:
+    """Return which onsets are codes for none: 999 or −99 far from the others, or 0 for most of the network's people."""
+    texts = table.texts(column)
+    times, is_code = pd.to_numeric(texts, errors="coerce"), texts.str.fullmatch(CODE)
+    low, high = times[~is_code].min(), times[~is_code].max()
+    is_code &= ~times.between(2 * low - high - 1, 2 * high - low + 1)
+    is_zero = times == 0
+    are_most_zero = 2 * is_zero.sum() > max(len(texts), population, 6) and not is_zero.all()
+    return np.asarray(is_code | (is_zero & are_most_zero), bool)
 
 
 def _left_blank_as_well(table: ObservedTable, onsets: pd.Series, has_onset: np.ndarray, population: int) -> np.ndarray:
@@ -105,9 +157,10 @@ def _left_blank_as_well(table: ObservedTable, onsets: pd.Series, has_onset: np.n
     Unless a column says so, that is plain only in a list of everyone, most of whom have the same empty mark. A word
     such as "unknown", a second kind of mark, or a few gaps among many onsets may be cases whose onset is not known.
     """
-    for name in (name for name in table.names if plain(name) in ILLNESS):
-        is_spared = (table.column(name).str.lower().map(ANSWERS) == NO).to_numpy(bool)
+    for column in table.find(vocabulary.ILLNESS):
+        is_spared = (table.texts(column).str.lower().map(ANSWERS) == NO).to_numpy(bool)
         if is_spared.any():
+            table.take("ill", [column])
             return np.asarray(is_spared & ~has_onset)
     marks = onsets.str.lower()
     empty = marks[marks.isin(EMPTY)]
@@ -117,36 +170,48 @@ def _left_blank_as_well(table: ObservedTable, onsets: pd.Series, has_onset: np.n
     return np.asarray(is_usual & (is_usual.sum() > has_onset.sum()))
 
 
-def _undated_rule(undated: int, dated: int) -> str:
-    others = f" (nor {'has 1 other' if undated == 2 else f'have {undated - 1:,} others'})" if undated > 1 else ""
-    return (
-        f"has no onset{others}, and may be a case whose onset is not known. For a case, write your best estimate; "
-        f"or remove such rows, and allow for them with --reporting {dated / (dated + undated):.2g}. For someone who "
-        "stayed well, remove the row, or put 0 in a column named infected"
-    )
+def _settle_undated(table: ObservedTable, options: FitOptions, problem: str, undated: int, dated: int) -> None:
+    """Say what becomes of the rows that have no onset, or else ask."""
+    is_varied, rows = "reporting" in (options.vary or ()), counted(undated, "row")
+    if options.gaps == NO_CASE:
+        table.notes.append(f"Left out {rows} with no onset, as people who stayed well.")
+    elif options.gaps == NOT_KNOWN and (options.reporting is not None or is_varied):
+        table.notes.append(f"Left out {rows} with no onset, as cases that --reporting allows for.")
+    else:
+        reporting = "" if is_varied else f" --reporting {(options.reporting or 1) * dated / (dated + undated):.3g}"
+        answers = {
+            f"--gaps {NOT_KNOWN}{reporting}": "they are cases, which are left out as if by chance not reported",
+            f"--gaps {NO_CASE}": "they stayed well",
+        }
+        table.doubt(f"{problem} There {'is' if undated == 1 else 'are'} {rows} like that.", answers)
 
 
-def _read_onsets(texts: pd.Series) -> Stamps:
+def _read_onsets(table: ObservedTable, texts: pd.Series, name: str, may_be_serial: bool) -> Stamps:
     """Read the times, and reword any error about them, which would quote them."""
     try:
-        return read_stamps(texts, str(texts.name), Reading())
+        return read_times(table, texts, name, may_be_serial)
     except InputError as error:
-        line = re.match(r"Line (\d+) ", str(error))
-    if line:
-        raise InputError(
-            f"Line {line[1]}, in the column {texts.name!r}, must have a date such as 2026-03-31, or a number, in the "
-            "same form as the other lines. Correct or remove it."
-        )
+        line, flags = re.match(r"Line (\d+) ", str(error)), re.findall(r"(?m)^  (--time-format .+?)  ", str(error))
+    if flags:
+        answers = {flag: f"31 December is written {LAST_DAY.strftime(shlex.split(flag)[1])}" for flag in flags}
+        raise InputError(choice(f"The times in the column {texts.name!r} can be read in more than one way.", answers))
     raise InputError(
-        f"The times in the column {texts.name!r} can be read in more than one way. Write dates as 2026-03-31."
+        f"{f'Line {line[1]}' if line else 'Each line'}, in the column {texts.name!r}, must have a date such as "
+        "2026-03-31, or a number, in the same form as the others. Correct it, or give its form with --time-format."
     )
 
 
-def _check_first_onset(times: np.ndarray, lines: np.ndarray, day: float) -> None:
-    """Refuse a mistyped year or a date of birth, which would otherwise be taken for the start of the outbreak."""
-    first, *others = np.sort(times)
-    if len(others) > 1 and others[0] - first > max(STRAY_SPANS * (others[-1] - others[0]), STRAY_DAYS * day):
-        raise InputError(
-            f"Line {lines[np.argmin(times)]} has an onset long before all the others, which may be mistyped. Correct "
-            "it, or remove it if it is of another outbreak. If cases keep coming from outside, add --importation."
-        )
+def _people(
+    table: ObservedTable, network: Network, options: FitOptions, rows: np.ndarray, times: np.ndarray
+) -> np.ndarray | None:
+    """Return the person of each of these rows, or None if only the curve of their onsets is to be fitted."""
+    if options.as_counts:
+        rule = "repeats the whole of an earlier line, and would count as a second case. Remove it"
+        for column in table.person_columns:
+            refuse_rows(table.text.cells.duplicated().to_numpy() & rows, table.texts(column), rule)
+        return None
+    answers = {"--as-counts": "each row is a case: drop the names, and fit the counts of onsets over time"}
+    if len(set(times)) == len(times):
+        counts = table.free(lambda column: column.is_numeric and not column.is_distinct)
+        answers |= table.offers("cases", counts, "each row is a time, and this column counts its cases")
+    return table.people(network, rows, answers)

@@ -41,7 +41,7 @@ from hpcepi.network.graph import Network
 from hpcepi.network.stamps import DAY, moment_text
 from hpcepi.network.timeline import Timeline
 from hpcepi.network.units import unit_text
-from hpcepi.notices import counted, quietly
+from hpcepi.notices import quietly
 from hpcepi.options.durations import Seconds
 from hpcepi.store.plan import Plan
 
@@ -73,6 +73,10 @@ class Onsets(Observation):
         return curve
 
     @classmethod
+    def describe(cls, table: ObservedTable, network: Network, options: FitOptions, until: str | None) -> str:
+        return cls._curve(table, network, options, until).describe()
+
+    @classmethod
     def early_choices(
         cls, table: ObservedTable, contacts: Contacts, options: FitOptions, until: str | None
     ) -> list[str]:
@@ -81,15 +85,16 @@ class Onsets(Observation):
             is_timed = isinstance(network._timeline, Timeline)
             network = in_time(network) if is_timed else network
             curve = cls._curve(table, network, replace(options, temporal=is_timed, interval=None), until)
-            return onset_choices(curve, network, options, until, has_ended=False)
+            return [*table.questions, *onset_choices(curve, network, options, until, has_ended=False)]
         return []
 
     @classmethod
     def plan(cls, table: ObservedTable, network: Network, options: FitOptions, until: str | None) -> Plan:
         curve = cls._curve(table, network, options, until)
+        table.announce(curve.describe())
         answered = replace(options, latent_period=some_latency(network)) if lacks_latency(options) else options
         has_ended = is_over(curve, network, _typical_disease(network, answered))
-        if choices := onset_choices(curve, network, options, until, has_ended):
+        if choices := [*table.questions, *onset_choices(curve, network, options, until, has_ended)]:
             ask([*choices, *_choices_of_planning(curve, network, answered)])
         return _plan_curve(curve, network, replace(options, report_delay=0.0))
 
@@ -233,11 +238,10 @@ def _with_curve(
     tables = FitTables(
         summaries, scales, surveillance=surveillance, spans=spans, near=near, cases=curve.cases, times=times
     )
-    description = f"{counted(total, 'case')} from {curve.text(0)} to {curve.end_text(len(curve.cases) - 1)}"
     findings: dict[str, Any] = {"interval": curve.interval * curve.factor, "observed_intervals": len(curve.cases)}
     if scale.dated:
         findings["first_date"] = curve.text(0)
-    return with_data(plan, tables, names, description, **findings)
+    return with_data(plan, tables, names, curve.describe(), **findings)
 
 
 def lacks_latency(options: FitOptions) -> bool:
@@ -270,7 +274,7 @@ def onset_choices(
         kind = "dates" if scale.dated else f"in {unit_text(scale.unit)}"
         question = f"The observed times are {kind}, but the model's unit is not known."
         choices.append(choice(question, {"--time-unit d": "or another length for 1 in the model's times"}))
-    if len(curve.people) and not until:
+    if curve.resolution and not until:
         question = "The line list does not say when it was drawn up, and so for how long nobody else has had symptoms."
         last_onset = moment_text(float(curve.stamps.starts.max()), curve.stamps.scale)
         flag = f"--until {last_onset.replace(' ', 'T')}"

@@ -6,10 +6,12 @@ import numpy as np
 
 from hpcepi.analyses.fit.observations.base import FitTables, Observation, with_data
 from hpcepi.analyses.fit.observations.measuring import UNSEEN, ContactSummaries, ObservedCases
+from hpcepi.analyses.fit.observations.options import NO_CASE, NOT_KNOWN
 from hpcepi.analyses.fit.observations.possible import check_possible
 from hpcepi.analyses.fit.observations.table import NO, UNKNOWN, YES, ObservedTable
 from hpcepi.analyses.fit.options import FitOptions
 from hpcepi.analyses.planning import plan_study
+from hpcepi.choices import ask
 from hpcepi.engines.pooled.events.log import CaseLog
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
@@ -22,30 +24,27 @@ class FinalOutcomes(Observation):
 
     @classmethod
     def recognises(cls, table: ObservedTable) -> bool:
-        return table.infected_column is not None and not table.holds_counts
+        return table.is_of_people and bool(table.infected_columns)
+
+    @classmethod
+    def describe(cls, table: ObservedTable, network: Network, options: FitOptions, until: str | None) -> str:
+        return _description(_read_outcomes(table, network, options)[0])
 
     @classmethod
     def plan(cls, table: ObservedTable, network: Network, options: FitOptions, until: str | None) -> Plan:
-        with table.named():
-            people, answers = table.people(network), table.answers()
-            if len(people) < len(network) and not (answers == NO).any():
-                raise InputError(
-                    "It lists only people who were infected, and the others may have been spared or not asked. "
-                    "Add a row for each who was spared, with 0."
-                )
-        known, cases = people[answers != UNKNOWN], people[answers == YES]
-        description = f"{counted(len(cases), 'case')} among {counted(len(known), 'person', 'people')}"
-        if len(known) < len(network):
-            description += f", with {len(network) - len(known):,} more whose outcome is not known"
+        outcomes, lines = _read_outcomes(table, network, options)
+        ask(table.questions)
+        table.announce(_description(outcomes))
+        cases = np.flatnonzero(outcomes == YES)
         plan, _ = plan_study("fit", network, options)
-        check_possible(plan, len(cases), cases, table.lines[answers == YES], spared=people[answers == NO])
+        check_possible(plan, len(cases), cases, lines[cases], spared=np.flatnonzero(outcomes == NO))
         contacts = ContactSummaries(plan.network)
         tables = FitTables(
             summaries=np.append(len(cases), contacts.of(ObservedCases.of_data(cases, np.zeros_like(cases)))),
             scales=np.append(1, contacts.scales),
-            watched=np.isin(np.arange(len(network)), known),
+            watched=outcomes != UNKNOWN,
         )
-        return with_data(plan, tables, ["cases", *contacts.names], description)
+        return with_data(plan, tables, ["cases", *contacts.names], _description(outcomes))
 
     @cached_property
     def _contacts(self) -> ContactSummaries:
@@ -57,3 +56,28 @@ class FinalOutcomes(Observation):
         if log.cases["episode"].any():
             cases = cases.each_person_once()
         return np.hstack([cases.in_spans(np.zeros(1, np.int32)), self._contacts.of(cases)])
+
+
+def _read_outcomes(table: ObservedTable, network: Network, options: FitOptions) -> tuple[np.ndarray, np.ndarray]:
+    """Return whether each of the network's people was infected, as YES, NO or UNKNOWN, and their line in the table."""
+    with table.named():
+        if options.as_counts:
+            raise InputError("It has no onsets, and so no curve for --as-counts to fit. Drop that.")
+        answers = table.answers()
+        people = table.people(network, np.ones(len(answers), bool), {})
+    if people is None:
+        return answers, np.asarray(table.text.cells.index)
+    outcomes, lines = np.full(len(network), UNKNOWN), np.zeros(len(network), np.int64)
+    outcomes[people], lines[people] = answers, table.text.cells.index
+    if options.gaps == NO_CASE:
+        outcomes[outcomes == UNKNOWN] = NO
+    elif options.gaps != NOT_KNOWN and UNKNOWN in outcomes and NO not in outcomes:
+        question = "It marks only people who were infected. Those who are blank or not listed may have been spared."
+        table.doubt(question, {f"--gaps {NO_CASE}": "they all were", f"--gaps {NOT_KNOWN}": "nothing is known of them"})
+    return outcomes, lines
+
+
+def _description(outcomes: np.ndarray) -> str:
+    cases, unknown = int((outcomes == YES).sum()), int((outcomes == UNKNOWN).sum())
+    others = f", with {unknown:,} more whose outcome is not known" if unknown else ""
+    return f"{counted(cases, 'case')} among {counted(len(outcomes) - unknown, 'person', 'people')}{others}"

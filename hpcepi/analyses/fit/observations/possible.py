@@ -21,7 +21,10 @@ def check_possible(plan: Plan, total: int, cases: np.ndarray, lines: np.ndarray,
 
     network, options = plan.network, FitOptions.load(plan.parameters)
     if total > len(network) and not options.reinfects:
-        raise InputError(f"{CANNOT}: they have {total:,} cases, and it has {len(network):,} people. Check the network.")
+        raise InputError(
+            f"{CANNOT}: they have {total:,} cases, and it has {len(network):,} people. "
+            "Check the network, and that the data are new cases among its people alone."
+        )
     if options.importation or not len(cases):
         return
     is_open = np.ones(len(network), bool)

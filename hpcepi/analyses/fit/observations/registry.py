@@ -1,11 +1,18 @@
 """The kinds of observation, in the order in which a table is offered to them."""
 
+from typing import Any
+
+import numpy as np
+
 from hpcepi.analyses.fit.observations.base import Observation
 from hpcepi.analyses.fit.observations.counts import Counts
 from hpcepi.analyses.fit.observations.line_list import LineList
+from hpcepi.analyses.fit.observations.options import ObservedOptions
 from hpcepi.analyses.fit.observations.outcomes import FinalOutcomes
 from hpcepi.analyses.fit.observations.table import ObservedTable
-from hpcepi.errors import InputError
+from hpcepi.analyses.fit.options import FitOptions
+from hpcepi.network.graph import Network
+from hpcepi.notices import warn
 
 OBSERVATIONS: list[type[Observation]] = [Counts, LineList, FinalOutcomes]
 
@@ -17,10 +24,20 @@ def recognise(table: ObservedTable) -> type[Observation]:
         if kind is None:
             *others, last = (kind.columns for kind in OBSERVATIONS)
             shapes = f"{'; '.join(others)}; or {last}"
-            raise InputError(f"Its first row must name these columns: {shapes}. Rename yours to match.")
-        if table.rows.empty:
-            raise InputError("It has a header, but no rows.")
+            dated = table.free(lambda column: column.is_dated)
+            onsets = table.offers("onset", dated, "each row is a case, and this column has the onsets")
+            raise table.refusal(f"Its first row must name these columns: {shapes}.", onsets)
     return kind
+
+
+def inspect_observed(given: ObservedOptions, network: Network | None, encoding: str | None) -> dict[str, Any]:
+    """Return how the observed data are read, and warn of what a fit would ask about them."""
+    table, options = ObservedTable(given, encoding), FitOptions(as_counts=given.as_counts, gaps=given.gaps)
+    network = network or Network((), np.zeros((0, 2), np.int32))
+    summary = table.summary(recognise(table).describe(table, network, options, None))
+    for question in table.questions:
+        warn(question)
+    return summary
 
 
 def observation_named(name: str) -> type[Observation]:

@@ -1,110 +1,150 @@
-"""Reading the table of `--observed`, and the columns that several kinds of data share.
+"""The table of `--observed`, and the columns that several kinds of data share.
 
 A table of people may hold names and other personal data. So an error about one gives a line, a column and a rule, and
 never what is written there.
 """
 
 import hashlib
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
+from hpcepi.analyses.fit.observations import vocabulary
+from hpcepi.analyses.fit.observations.options import ObservedOptions
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
-from hpcepi.network.readers.names import names_person, names_rows, names_time, plain, says, word_set
-from hpcepi.network.readers.tables.table import load_cells
-from hpcepi.network.readers.values import SUMS, is_unknown
+from hpcepi.network.readers.edge_lists.columns import Column
+from hpcepi.network.readers.names import names_person, names_rows, plain
+from hpcepi.network.readers.tables.small import SmallTable, describe_table
+from hpcepi.network.readers.tables.table import TextTable
+from hpcepi.network.readers.values import is_date, is_number, is_unknown
+from hpcepi.notices import notify
 
-MOST_BYTES = 2**27
-COUNTING = word_set("cases incidence count counts n newcases")
 YES, NO, UNKNOWN = 1, 0, -1
 ANSWERS = dict.fromkeys(("1", "1.0", "yes", "y", "true"), YES) | dict.fromkeys(("0", "0.0", "no", "n", "false"), NO)
+SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?")
+FEWEST_NUMBERED = 5  # cases whose ids, if they are 1, 2, 3 and so on, are doubted
 
 
-class ObservedTable:
-    """A table with a header. Its columns are texts, indexed by line."""
+class ObservedTable(SmallTable):
+    roles, tables = vocabulary.ROLES, ("observed",)
+    is_of_people = True  # until its columns show otherwise
 
-    def __init__(self, source: Any) -> None:
-        self.name = str(source) if isinstance(source, str | os.PathLike) else "<DataFrame>"
-        with self.named():
-            cells = load_cells(_as_table(source), MOST_BYTES)
-            self.names, rows = [str(name) for name in cells.iloc[0]], cells.iloc[1:]
-            self.rows = rows[~rows.iloc[:, 0].map(plain).isin(SUMS) & (rows != "").any(axis=1)]
-            self.infected_column = only([name for name in self.names if plain(name) == "infected"], "the outcomes")
-        self.count_columns = [name for name in self.names if says(name, COUNTING) and not names_time(name)]
-        self.onset_columns = [name for name in self.names if "onset" in plain(name)]
-        self.sha256 = hashlib.sha256(repr(sorted(self.rows.to_numpy().tolist())).encode()).hexdigest()
+    def __init__(self, options: ObservedOptions, encoding: str | None) -> None:
+        super().__init__("observed", options.observed, options, encoding)
+        self.sha256 = hashlib.sha256(repr(sorted(self.text.cells.to_numpy(object).tolist())).encode()).hexdigest()
+        self.infected_columns = self.find(["infected"])
+        self.onset_columns = self.find(*vocabulary.ONSETS, serves=holds_times) or self.free(
+            lambda column: "onset" in plain(column.name) and holds_times(column)
+        )
+        self.person_columns = self.find(["person"], serves=lambda _: False) or self.free(_is_id)
+        self.is_of_people = self._is_of_people()
 
-    @contextmanager
-    def named(self) -> Iterator[None]:
-        """Put the table's name in front of any error about its contents."""
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"--observed{'' if self.name.startswith('<') else f' {self.name}'}: {error}") from None
+    def _is_of_people(self) -> bool:
+        """Return whether each row is a person, and does not count cases."""
+        counts = self.find(*vocabulary.CASES, serves=lambda column: not column.is_dated)
+        if counts and counts[0] in self.assigned:
+            return False
+        if {"onset", "infected", "person"} & set(self.assigned.values()) or not self.text.names:
+            return True
+        has_outcomes = bool(self.onset_columns or self.infected_columns)
+        if self.person_columns:
+            return has_outcomes or not counts
+        has_days = self.free(lambda column: column.is_dated or plain(column.name) in ("day", "week"))
+        counts_onsets = all(plain(column.name) == "onset" and column.is_numeric for column in self.onset_columns)
+        return has_outcomes and not counts and not (has_days and counts_onsets)
 
-    @property
-    def lines(self) -> np.ndarray:
-        return np.asarray(self.rows.index)
+    def has_header(self, table: TextTable) -> bool | None:
+        """A first row of numbers, or with one or two dates, is data. Its header may then be a comment above it."""
+        first = list(filter(None, table.cells.iloc[0]))
+        is_data = sum(map(is_date, first)) in (1, 2) or 2 * sum(map(is_number, first)) >= len(first)
+        return (None if table.commented_names else False) if is_data else True
 
-    @property
-    def holds_counts(self) -> bool:
-        """Whether its rows count cases, rather than each being a person."""
-        has_people = any(names_person(name) and not names_rows(name) for name in self.names)
-        return bool(self.count_columns) and not (has_people and (self.onset_columns or self.infected_column))
+    def unpivot(self) -> None:
+        if self.text.cells.iloc[0].str.fullmatch(r"(#[a-z][\w+ ]*)?").all():
+            self.keep(np.arange(len(self.text.cells)) > 0, "of HXL tags")
+        if len(days := [position for position, name in enumerate(self.text.names) if is_date(name)]) > 2:
+            self.melt(days, "date", "cases")
 
-    def column(self, name: str | None) -> pd.Series:
-        return self.rows.iloc[:, self.names.index(name or "")].rename(name)
+    def censored(self, message: str) -> str:
+        return re.sub(r"""(?i)(line \d+ has) (['"]).*?\2,""", r"\1 a value,", message) if self.is_of_people else message
+
+    def announce(self, contents: str) -> None:
+        """Say how the table was read, unless that is still in question."""
+        if not self.questions:
+            notify(describe_table(self.summary(contents)))
 
     def answers(self) -> np.ndarray:
         """Return whether each row's person was infected: YES, NO or UNKNOWN."""
-        texts = self.column(self.infected_column)
+        texts = self.texts(*self.take("infected", self.infected_columns))
         answers = np.array(
             [ANSWERS.get(text.lower(), UNKNOWN if is_unknown(text) else np.nan) for text in texts], float
         )
         refuse_rows(np.isnan(answers), texts, "must have 0 or 1, no or yes, or a blank. Correct or remove it")
         return answers
 
-    def people(self, network: Network, time_column: str | None = None) -> np.ndarray:
-        """Return each row's person, from the column that best matches the network's labels."""
-        positions = {label: i for i, label in enumerate(network.labels)}
-        others = [name for name in self.names if name not in (self.infected_column, time_column)]
-        others = [name for name in others if not names_rows(name)] or others
-        named = [name for name in others if names_person(name)] or others
-        if not named:
-            raise InputError("It has no column of people, such as id.")
-        matches = {name: int(self.column(name).isin(positions.keys()).sum()) for name in named}
-        best = [name for name in named if matches[name] == max(matches.values())]
-        texts = self.column(only([name for name in best if plain(name) == "id"] or best, "the people"))
-        people = np.array([positions.get(text, -1) for text in texts], np.int64)
-        refuse_rows(people < 0, texts, "must have one of the network's people, spelt as there. Correct or remove it")
-        rule = "has the person of an earlier line again. Give each person one row, for their first onset"
-        refuse_rows(texts.duplicated().to_numpy(), texts, rule)
-        return people
+    def people(self, network: Network, rows: np.ndarray, other_answers: Mapping[str, str]) -> np.ndarray | None:
+        """Return the person of each of these rows, or else ask which column has them and return None.
+
+        `other_answers` are the ways to do without such a column. An empty network is one that was not given.
+        """
+        labels, named = pd.Index(network.labels), self.person_columns
+        if labels.empty:
+            self.take("person", named[:1])
+            return None
+        texts = {column: self.texts(column)[rows] for column in named + self.free(lambda other: other.could_be_people)}
+        fitting = [column for column in texts if texts[column].isin(labels).all()]
+        fitting = [column for column in fitting if texts[column].is_unique] or [c for c in fitting if c in named]
+        chosen = [column for column in fitting if column in named or not named]
+        if len({tuple(texts[column]) for column in chosen}) > 1:
+            problem = "Several columns could hold the network's people."
+        elif not chosen:
+            problem = _why_nobody([texts[column] for column in named], labels)
+        elif not (problem := self._why_doubted(chosen[0], len(network), may_number_cases=bool(other_answers))):
+            rule = "has the person of an earlier line again. Give each person one row, for their first onset"
+            refuse_rows(texts[chosen[0]].duplicated().to_numpy(), texts[chosen[0]], rule)
+            return np.asarray(labels.get_indexer(texts[self.take("person", chosen[:1])[0]]))
+        if not (answers := self.offers("person", fitting, "it has the network's labels") | dict(other_answers)):
+            raise InputError(problem)
+        self.doubt(problem, answers)
+        return None
+
+    def _why_doubted(self, column: Column, population: int, may_number_cases: bool) -> str:
+        """Say why a column of numbers that are all labels of the network may yet not hold its people."""
+        count = len(column.cells)
+        if column in self.assigned or not column.is_numeric or count == population:
+            return ""
+        if not _is_id(column) and (len(self.columns) > 2 or names_rows(column.name)):
+            return f"Only its values suggest that column {column.title} has the network's people."
+        if may_number_cases and count >= FEWEST_NUMBERED and column.values == set(map(str, range(1, count + 1))):
+            return f"The cases are numbered from 1 in column {column.title}, so these may not be the network's labels."
+        return ""
+
+
+def _is_id(column: Column) -> bool:
+    return names_person(column.name) and not names_rows(column.name)
+
+
+def _why_nobody(columns: list[pd.Series], labels: pd.Index) -> str:
+    """Say why none of the columns that are named for people holds the network's."""
+    if not columns:
+        return "It has no column of people, such as id."
+    texts = max(columns, key=lambda column: column.isin(labels).sum())
+    strangers = texts[~texts.isin(labels)]
+    error = f"has {strangers.iloc[0]}, but " if strangers.iloc[0] in SPREADSHEET_ERRORS else ""
+    return (
+        f"Line {strangers.index[0]}, in the column {texts.name!r}, {error}must have one of the network's people, "
+        f"spelt as there. That fails in {len(strangers):,} of {len(texts):,} rows, which you could correct or remove."
+    )
+
+
+def holds_times(column: Column) -> bool:
+    """Return whether a column could hold times, as one of yes and no cannot."""
+    return any(re.search(r"\d", text) for text in column.values) or not column.values
 
 
 def refuse_rows(is_faulty: np.ndarray, column: pd.Series, rule: str) -> None:
     if is_faulty.any():
         raise InputError(f"Line {column.index[np.argmax(is_faulty)]}, in the column {column.name!r}, {rule}.")
-
-
-def only(names: list[str], what: str) -> str | None:
-    """Return the one column that could hold something, if there is one. Refuse a table with several."""
-    if len(names) > 1:
-        raise InputError(f"The columns {names[0]!r} and {names[1]!r} could both hold {what}. Keep one, or rename one.")
-    return next(iter(names), None)
-
-
-def _as_table(source: Any) -> Any:
-    if isinstance(source, pd.Series):
-        return source.reset_index()
-    try:
-        table = pd.DataFrame(source) if isinstance(source, Mapping) else source
-    except ValueError:
-        raise InputError("A dict must go from the names of columns to lists of one length.") from None
-    has_row_numbers = isinstance(table, pd.DataFrame) and table.index.name is None and table.index.dtype.kind == "i"
-    return table.reset_index(drop=True) if has_row_numbers else table

@@ -49,7 +49,8 @@ def find_separator(lines: Sequence[str]) -> str:
         has_corner = lines[0].startswith("\t") and not all(map(is_number, lines[0].split()))
         if separator == "\t" and not has_corner and all(is_number(word) for line in words for word in line):
             return BLANKS  # numbers, with spaces and tabs mixed
-        if separator == "," and all(_decimal_commas_only(line) for line in words):
+        has_commas_in_header = any("," in line and not re.search(r"\d,|,\d", line) for line in lines[:2])
+        if separator == "," and not has_commas_in_header and all(map(_decimal_commas_only, words)):
             return BLANKS
         return separator
     for separator in "\t;,|":  # most rows may end in an empty field
@@ -61,6 +62,8 @@ def find_separator(lines: Sequence[str]) -> str:
 def _decimal_commas_only(words: list[str]) -> bool:
     """Return whether a line's commas are all in numbers that come after two labels."""
     if is_date(" ".join(words)) and not is_date(words[0]):  # as in 9 Mar 2026,1
+        return False
+    if words[1:2] in (["to"], ["-"]):  # as in 0 to 4,5200
         return False
     return len(words) > 2 and all(i > 1 and is_number(word) for i, word in enumerate(words) if "," in word)
 

@@ -2,9 +2,8 @@
 
 import csv
 import io
-import os
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -28,6 +27,14 @@ SAMPLE_ROWS = 2000  # rows that are looked at to tell whether there is a header
 QUOTED_CELL = re.compile(r'(?<![^,;|\t\n])"[^"]{0,5000}"(?![^,;|\t\n])')  # it may hold line breaks
 CONTACT_SHEETS = ("contacts", "edges", "edgelist", "links", "ties")
 ROSTER_SHEETS = ("people", "roster", "nodes", "participants", "vertices")
+
+
+class UnclearSheetError(InputError):
+    """A workbook has several sheets that could be meant."""
+
+    def __init__(self, sheets: list[str], remedy: str) -> None:
+        self.sheets, self.problem = sheets, f"Its sheets with cells are: {', '.join(map(repr, sheets))}."
+        super().__init__(f"{self.problem} {remedy}.")
 
 
 @dataclass
@@ -67,7 +74,7 @@ def parse_table(text: str, reading: Reading, separator: str | None = None, kept:
     whole, text = text, blank_comments(text, kept)
     start = re.search(r"[^\s,;|]", text)
     if start is None:
-        raise InputError("The file has no rows of contacts.")
+        raise InputError("The file has no rows.")
     skipped = text.count("\n", 0, start.start())
     text = text[text.rfind("\n", 0, start.start()) + 1 :]
     opening = QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text[: 2 * LONGEST_LINE])
@@ -88,7 +95,7 @@ def parse_table(text: str, reading: Reading, separator: str | None = None, kept:
         check_memory(CELL_BYTES * padded, f"A row has {widest:,} columns, so its table", "Check the longest rows.")
     cells = read_cells(f'""{separator}{body.lstrip()}' if row_names else body, separator, width, first_line)
     if cells.empty:
-        raise InputError("The file has no rows of contacts. Is a quotation mark out of place?")
+        raise InputError("The file has no rows. Is a quotation mark out of place?")
     table = TextTable(cells, f"separated by {splitting.SEPARATORS[separator]}")
     table.notes = [f"Line {skipped + i + 1} was skipped as a title." for i in numbers[:titles]]
     _note_comments(table, comments, first_line, separator)
@@ -106,7 +113,8 @@ def _note_comments(table: TextTable, comments: dict[int, str], first_line: int, 
     above = [line for line in comments if line < first_line]
     table.comments = [comments[line].lstrip("#% \t") for line in above]
     fields = splitting.split(table.comments[-1], separator) if above else []
-    if len(fields) == table.cells.shape[1] and (names.named_people(fields) or all(map(names.is_known, fields))):
+    is_known = names.named_people(fields) or all(map(names.is_known, fields)) or fields[:1] == [""]  # as in #,id,age
+    if len(fields) == table.cells.shape[1] and is_known:
         table.commented_names = fields
         del comments[above[-1]]
 
@@ -119,7 +127,7 @@ def _row_test(cells: pd.DataFrame, separator: str, width: int) -> Callable[[int,
 
     def first_label(number: int, line: str) -> str | None:
         fields = splitting.split(line, separator)
-        if len(fields) != width:
+        if len(fields) != width and not (number > cells.index[0] and line.count(separator) + 1 == cells.shape[1]):
             return None
         is_inside = number > cells.index[0] or cells.iloc[:SAMPLE_ROWS].isin(fields).any(axis=None)
         return fields[0] if is_inside else None
@@ -237,9 +245,11 @@ def workbook_table(content: bytes, sheet: str | None, usual_names: tuple[str, ..
     ]
     choices = (list(filter(test, filled)) for test in ([sheet.__eq__] if sheet else tests))
     chosen = next(filter(None, choices), [])
+    if not filled:
+        raise InputError("None of its sheets has any cells.")
     if len(chosen) != 1:
         remedy = "Name one with --sheet" if usual_names is CONTACT_SHEETS else "Call the roster's sheet 'people'"
-        raise InputError(f"Its sheets with cells are: {', '.join(map(repr, filled)) or 'none'}. {remedy}.")
+        raise UnclearSheetError(filled, remedy)
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_row_texts, book[chosen[0]].iter_rows(values_only=True)))
     table = parse_table(text.getvalue(), reading, ",")
@@ -272,13 +282,14 @@ def load_table(
     most_bytes: int,
     reading: Reading,
     sheets: tuple[str, ...] = (),
-    has_header: Callable[[TextTable], bool] | None = None,
+    has_header: Callable[[TextTable], bool | None] | None = None,
     what: str = "It",
+    sheet: str | None = None,
 ) -> TextTable:
     """Read delimited text, a workbook or Parquet. A note about the encoding calls the file `what`.
 
-    In a workbook, a sheet named as one of `sheets` is preferred. Outside Parquet, which names its columns, the first
-    row becomes the names only if `has_header` says so.
+    Without a `sheet`, one that is named as one of `sheets` is preferred. Outside Parquet, which names its columns, the
+    first row becomes the names only if `has_header` says so.
     """
     file = load_file(path, most_bytes)
     kind = binary_format(file)
@@ -286,7 +297,7 @@ def load_table(
         if kind == "parquet":
             return parquet_table(file.content)
         if kind == "xlsx":
-            table = workbook_table(file.content, None, sheets, reading)
+            table = workbook_table(file.content, sheet, sheets, reading)
         else:
             text, notes = decode(file.content, reading.encoding, what)
             table = parse_table(text, reading)
@@ -296,17 +307,19 @@ def load_table(
     return table
 
 
-def load_cells(source: Any, most_bytes: int = 2**24) -> pd.DataFrame:
-    """Return a table's cells as text, indexed by line number, with any header as the first row."""
-    if isinstance(source, str | os.PathLike):
-        table = load_table(Path(source), most_bytes, Reading())
-    elif isinstance(source, dict | pd.Series):
-        table = frame_table(pd.DataFrame(list(source.items())))
-    elif isinstance(source, pd.DataFrame):
-        table = frame_table(source if isinstance(source.index, pd.RangeIndex) else source.reset_index())
+def object_table(source: Any) -> TextTable:
+    """Convert a pandas table, a dict of columns or of values, or a two-dimensional array."""
+    if isinstance(source, Mapping):
+        are_columns = all(np.ndim(value) for value in source.values())
+        if are_columns and len(set(map(len, source.values()))) > 1:
+            raise InputError("A dict must go from the names of columns to lists of one length.")
+        source = pd.DataFrame(source if are_columns else list(source.items()))
+    elif isinstance(source, pd.Series):
+        source = pd.DataFrame(list(source.items()), columns=[source.index.name or "", source.name or ""])
     elif isinstance(source, np.ndarray) and source.ndim == 2:
-        table = frame_table(pd.DataFrame(source))
-    else:
+        source = pd.DataFrame(source)
+    elif not isinstance(source, pd.DataFrame):
         raise InputError("It must be a file, a pandas table, a dict or a two-dimensional array.")
-    cells = table.cells.astype(object)
-    return pd.concat([pd.DataFrame([table.names], columns=cells.columns), cells]) if table.names else cells
+    if source.index.name or not source.index.equals(pd.RangeIndex(len(source))):
+        source = source.reset_index(names=[name or "" for name in source.index.names], allow_duplicates=True)
+    return frame_table(source)

@@ -1,0 +1,100 @@
+"""A table of a census or a survey, which gives numbers for bands of age or size."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from hpcepi.errors import InputError
+from hpcepi.network.population.options import LAYERS, TABLES
+from hpcepi.network.readers.bands import parse_band
+from hpcepi.network.readers.edge_lists.columns import Column, Role
+from hpcepi.network.readers.names import KEYS, plain, says, word_set
+from hpcepi.network.readers.tables.small import SmallTable
+from hpcepi.network.readers.tables.strata import FEMALES, MALES, TOTALS, UNSTATED, separate_strata
+from hpcepi.network.readers.tables.table import TextTable
+from hpcepi.network.readers.values import all_known, amounts, is_number, numbers
+
+# The names of columns, without case or punctuation. Each tier is tried in turn.
+BANDS = word_set("age ages agegroup agegrp ageband size householdsize band"), word_set("loweragelimit agefrom minage")
+COUNTS = word_set("count counts n number value obsvalue observation estimate freq"), word_set("share percent")
+HIGHEST = word_set("max maximum upper to end highest greatest")
+NO_BANDS = TOTALS | UNSTATED - {""} | {"999"}  # that is the US census's code for all ages
+AMOUNT = re.compile(r"[\d.,'\s]+([eE][-+]?\d+)?%?")
+NO_VALUES = KEYS | HIGHEST | word_set("year time period span width")
+
+
+class CensusTable(SmallTable):
+    roles = ("age", "size", "greatest", "count", "rate", "percent", "participant", "contact", "group")
+    tables = (*TABLES, *LAYERS)
+
+    @property
+    def title(self) -> str:
+        return f"--matrices {self.name}={self.path}".removesuffix("=") if self.name in LAYERS else super().title
+
+    def has_header(self, table: TextTable) -> bool | None:
+        """A first row that goes from a band to a number is data, unless it has the bands of the one row below it."""
+        first = list(table.cells.iloc[0])
+        is_band = is_number(first[0]) or parse_band(first[0]) or plain(first[0]) in TOTALS
+        is_across = len(table.cells) == 2 and len(first) > 3
+        if is_band and is_number(first[-1].removesuffix("%")) and not is_across:
+            return None if table.commented_names else False
+        return True
+
+    def unpivot(self) -> None:
+        across = {i: band.low for i, name in enumerate(self.text.names) if (band := parse_band(name))}
+        lowest = min(across.values(), default=0)  # Years start far above 100, and the members of homes at 0.
+        if len(across) > 2 and lowest < 100 and self.name not in LAYERS and (lowest or self.name != "households"):
+            totals = [i for i, name in enumerate(self.text.names) if plain(name) in TOTALS]
+            self.text.cells = self.text.cells.drop(columns=totals)
+            self.melt(list(across), "band", "value")
+
+    def bands(self, role: str, *tiers: Collection[str]) -> Column:
+        """Take the column of ages or sizes, and leave out its totals. Among plain numbers, the bands come first."""
+        possible = self.free(lambda column: _has_bands(column) and not (column.is_numeric and column.role is Role.ROW))
+        labelled = [column for column in possible if not column.is_numeric]
+        if not (candidates := self.find([role], *tiers) or labelled or possible[:1]):
+            raise self.refusal(f"No column has the {role}, in numbers or bands such as 7, 5-9 or 85+.", {})
+        (column,) = self.take(role, candidates)
+        if column.is_numeric and says(column.name, HIGHEST) and role != "contact" and column not in self.assigned:
+            raise InputError(f"Column {column.title} has the highest of each band. Give the lowest, or bands like 5-9.")
+        self.keep(~column.cells.map(plain).isin(NO_BANDS), f"of totals, or with no known {role}")
+        if self.text.cells.empty:
+            raise InputError("It has only totals.")
+        return column
+
+    def values(self, role: str, *tiers: Collection[str]) -> list[Column]:
+        """Take the column of numbers, or those of the two sexes."""
+        named, sexes = self.find(*tiers, serves=_has_numbers), self.find(MALES) + self.find(FEMALES)
+        if not named and len(sexes) == 2 and role == "count":
+            self.taken[role] = sexes
+            return sexes
+        numeric = self.free(lambda column: _has_numbers(column) and column.role is not Role.ROW)
+        if not (candidates := named or [column for column in numeric if not says(column.name, NO_VALUES)] or numeric):
+            raise self.refusal("It needs a column of numbers beside the bands.", {})
+        return self.take(role, candidates, can_add=role == "count")
+
+    def numbers_of(self, texts: pd.Series, are_counts: bool) -> np.ndarray:
+        bare = texts.str.removesuffix("%")
+        values = amounts(bare.str.strip(), self.text.format) if are_counts else numbers(bare.str.strip())
+        values = values / np.where(bare == texts, 1, 100)
+        return all_known(np.where(np.isfinite(values) & (values >= 0), values, np.nan), texts, "a number, 0 or more")
+
+    def by_band(self, bands: list[Column], values: list[Column], wanted: Collection[str] = TOTALS) -> pd.Series:
+        """Return the number for each label in the columns of bands. Counts are added up over groups of people."""
+        are_counts = "count" in self.taken and self.name not in LAYERS
+        keys = self.text.cells.groupby([column.position for column in bands], observed=True).ngroup()
+        separate_strata(self, keys.rename("band"), are_counts, wanted)
+        totals = pd.Series(sum(self.numbers_of(self.texts(column), are_counts) for column in values))
+        return totals.groupby([self.texts(column).to_numpy() for column in bands], sort=False).sum()
+
+
+def _has_bands(column: Column) -> bool:
+    labels = set(column.texts[:1000])
+    is_constant = len(labels) == 1 and len(column.cells) > 1
+    return 2 * sum(parse_band(label) is not None for label in labels) >= len(labels) and not is_constant
+
+
+def _has_numbers(column: Column) -> bool:
+    return 2 * sum(AMOUNT.fullmatch(text) is not None for text in column.texts) >= len(column.texts)
