@@ -39,8 +39,8 @@ def settle(contacts: Contacts, options: Group, static_only: Sequence[str] = ()) 
         if needing_stamps:
             raise InputError(f"{needing_stamps[0]} needs time stamps, {_why_no_stamps(network)}.")
         if with_units and not network._origin.model_unit:
-            step = "" if network._origin.time_flattened else ", or say how long a step is, as with --time-unit d"
-            raise InputError(f"{with_units[0]} has a unit, which needs time stamps, {_why_no_stamps(network)}{step}.")
+            step = "or say how long a step is, as with --time-unit d"
+            raise InputError(f"{with_units[0]} has a unit, which needs time stamps, {_why_no_stamps(network)}, {step}.")
         choices += _missing_choices(options, timed=False, unit="")
         options = in_unit(options, network._origin.model_unit)
         network = contacts.settled(network, _with_scenario_choices(choices, network, options), counts_steps=True)
@@ -96,9 +96,8 @@ def _with_settled_scenarios(network: Network, options: Group) -> Group:
 def _why_no_stamps(network: Network) -> str:
     if not network._origin.time_flattened:
         return "and none were recognised. Name their column with --time-column, or count time in plain steps"
-    if network._origin.options.flatten:
-        return "which --flatten ignores. Drop one of them, or count time in plain steps"
-    return "which --weight-by-records flattens. Drop one of them, or count time in plain steps"
+    cause = "--flatten ignores" if network._origin.options.flatten else "--weight-by-records flattens"
+    return f"which {cause}. Drop one of them, or count time in plain steps"
 
 
 def _has_level(options: StudyOptions) -> bool:

@@ -54,8 +54,9 @@ class Contacts(NamedTuple):
         self, network: Network, choices: Iterable[str] = (), places: bool = False, counts_steps: bool = False
     ) -> Network:
         """Refuse if these choices or the reader's doubts are open. Otherwise say what was read, and return it."""
-        if self.reading.time_unit and network._origin.step_seconds and not counts_steps:
-            raise InputError("--time-unit would be ignored, since there are no time stamps or lengths. Drop it.")
+        is_only_a_step = network._origin.step_seconds not in (0, network._origin.time_unit)
+        if self.reading.time_unit and is_only_a_step and not counts_steps:
+            raise InputError("--time-unit would be ignored, since no time stamps or steps are counted in it. Drop it.")
         unsettled = [*(network._origin.doubts or ()), *choices]
         if isinstance(self.source, Network) and (
             network._origin.doubts or any(READING_FLAGS.search(question) for question in unsettled)

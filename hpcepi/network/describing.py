@@ -48,12 +48,14 @@ def _describe_times(origin: Origin, analysed: bool) -> list[str]:
     lines = []
     if origin.first_time is not None:
         first, last = (moment_text(time, origin.scale) for time in origin.time_range)
-        lines.append(f"Its times run from {first} to {last}, {origin.times_read}.")
-    if origin.step_seconds:
-        lines.append(f"It has no time stamps. Time is counted in {unit_text(origin.step_seconds)}.")
+        is_for_steps = origin.time_flattened and origin.step_seconds == origin.time_unit  # and perhaps not for stamps
+        lines.append(f"Its times run from {first} to {last}" + ("." if is_for_steps else f", {origin.times_read}."))
     if origin.time_flattened:
         is_asked_for = origin.options.flatten or origin.options.weight_by_records
         lines.append(FLATTENED if analysed or is_asked_for else STAMPED)
+    if origin.step_seconds and not origin.timed_records:
+        reason = "By --time-unit, time" if origin.time_flattened else "It has no time stamps. Time"
+        lines.append(f"{reason} is counted in {unit_text(origin.step_seconds)}.")
     if origin.timed_records:
         lines.append(_describe_timed_records(origin))
     return lines

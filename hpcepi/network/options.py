@@ -8,8 +8,8 @@ from typing import Any
 from hpcepi.checks import is_between, positive
 from hpcepi.errors import InputError
 from hpcepi.machine import check_memory
-from hpcepi.network.units import EXCEL, checked_unit
-from hpcepi.options.durations import DURATION
+from hpcepi.network.units import EXCEL, checked_unit, unit_seconds
+from hpcepi.options.durations import DURATION, UNITS
 from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import COLUMN, PEOPLE, POSITIVE, SWITCH, Kind, named_values
 
@@ -72,7 +72,7 @@ class Reading(Options):
     time_unit: str | None = option(
         None,
         Kind("str", check=checked_unit, metavar="UNIT"),
-        f"What 1 means in plain times, or in steps if there are none: 5min or d, say; or {EXCEL}, for serial dates.",
+        f"What 1 means in plain times, or in steps if none are followed: 5min or d, say; or {EXCEL}, for serial dates.",
     )
     end_column: str | int | None = option(
         None, COLUMN, "The column of the ends of spells of contact, or of their durations."
@@ -108,6 +108,12 @@ class Reading(Options):
     @property
     def layer_factors(self) -> dict[str, float]:
         return {name: float(text) for name, _, text in (item.rpartition("=") for item in self.layer_weight or ())}
+
+    @property
+    def flattened_step(self) -> float:
+        """The seconds in a step if time stamps are flattened, or 0. A unit under an hour is only that of the stamps."""
+        seconds = unit_seconds(self.time_unit or "")
+        return seconds if (self.flatten or self.weight_by_records) and seconds >= UNITS["h"] else 0
 
     def check(self) -> None:
         if self.weight is not None and self.weight_by_records:

@@ -25,7 +25,7 @@ class Origin:
     loops_dropped: int | None = None
     zeros_dropped: int | None = None
     time_flattened: bool | None = None  # whether the input has time stamps that are not followed
-    step_seconds: float = 0  # the duration of a step, if --time-unit gives one to an input without time stamps
+    step_seconds: float = 0  # the duration of a step, if --time-unit gives one and time stamps are absent or flattened
     time_fault: str = ""  # why the time stamps cannot be used
     first_time: float | None = None
     last_time: float | None = None

@@ -45,6 +45,14 @@ RING_ROWS = "P1,P2,P3 / P2,P3,P4 / P3,P4,P5 / P4,P5,P1 / P5,P1,P2"
 TWO_MATRICES = (
     "dl n=3 nm=2 / labels: / a,b,c / matrix labels: / work,home / data: / 0 1 0 1 0 0 0 0 0 / 0 0 0 0 0 1 0 1 0"
 )
+DETECTIONS = " / ".join(f"{i // 2},F{i // 2 % 3},b{(i + 1) // 2}" for i in range(18))
+CHAIN_OF_BIRDS = " ".join(f"b{i}-b{i + 1}" for i in range(9))
+TRANSFERS = (
+    "ROW_ID,SUBJECT_ID,HADM_ID,PREV_WARDID,CURR_WARDID / 431,21,9001,5,8 / 432,22,9002,6,8 / 433,23,9003,6,7 / "
+    "434,21,9004,4,9"
+)
+HOUSEMATES = "K,1,K,2 / K,2,K,3 / L,1,L,2 / L,3,L,1 / L,2,M,1 / M,1,M,2"
+TAGS = "tag,number,sex / E71,4,F / E72,9,M / E73,5,F"
 
 # Each is (text, flags, network).
 READ = {
@@ -275,6 +283,25 @@ READ = {
         ("from,to,age1,age2 / a,b,9,10 / b,c,10,9", "--where 'age1 < age2'", "a-b c"),
         ("from,to,kind,home / a,b,home,x / b,c,work,work", "--where 'kind = home'", "a-b c"),
     ],
+    "two sides that are both people": [
+        (f"t,nurse,patient / {DETECTIONS}", "--end 1", "F0-b0 F0-b1 F1 F2 b2 b3 b4 b5 b6 b7 b8 b9"),
+        ("from,to,day / a,x,1 / b,x,2 / b,y,3", "", "a-x b-x b-y"),
+        ("id1,id2 / a,x / b,y / c,z", "", "a-x b-y c-z"),
+    ],
+    "a group beside a label that is enough": [
+        ("hh1,id1,hh2,id2 / K,1,K,2 / K,2,L,3 / L,3,L,4", "", "1-2 2-3 3-4"),
+        ("household,from,to / K,a,b / L,c,d / M,e,f / M,e,a", "", "a-b c-d e-f a-e"),
+        ("room,from,to / K,a,b / L,a,b / M,b,c / K,c,a", "", "a-b b-c a-c"),
+    ],
+    "columns that were in doubt, once named": [
+        (TAGS, "--columns tag,number", "4-E71 9-E72 5-E73"),
+        (f"bay1,id1,bay2,id2 / {HOUSEMATES}", "--columns id1,id2", "1-2 2-3 1-3"),
+        ("tag,number,perch / E1,4,x / E2,9,x / E3,5,y", "--columns tag,perch --two-mode", "E1-E2 E3"),
+    ],
+    "contacts between two places": [
+        ("from_ward,to_ward,n / a,b,4 / b,c,5", "", "a-b b-c"),
+        ("source_site,target_site,carrier / a,b,x / b,c,y", "", "a-b b-c"),
+    ],
     "other encodings": [
         ("Иван,Олег\nОлег,Яна\n".encode("cp1251"), "--encoding cp1251", "Иван-Олег Олег-Яна"),
         ("from,to\n田中,鈴木\n".encode("shift_jis"), "--encoding shift_jis", "田中-鈴木"),
@@ -293,6 +320,25 @@ ADVISED = {
         ),
         ("Tag,Feeder,Date / a,N,2025-01-01 / b,N,2025-01-01 / b,S,2025-01-02 / c,S,2025-01-02", "", 0, "a-b b-c"),
         ("t,gate,card / 1,1,71 / 1,1,72 / 2,2,72 / 2,2,73", "", 0, "71-72 72-73"),
+    ],
+    "no label in both columns of a log": [
+        ("Time,LoggerPosition,VoleID / 1,L1,r1 / 1,L1,r2 / 2,L2,r3 / 2,L2,r4", "", 0, "r1-r2 r3-r4"),
+        ("Time,LoggerPosition,VoleID / 1,L1,r1 / 1,L1,r2 / 2,L2,r3", "", 1, "L1-r1 L1-r2 L2-r3"),
+        ("day,trap,vole,mass / 1,T1,a,20 / 1,T1,b,22 / 2,T2,a,21 / 2,T2,c,25", "", 0, "a-b a-c"),
+        (f"time,source,target / {DETECTIONS}", "", 0, CHAIN_OF_BIRDS),
+        (f"time,node,user / {DETECTIONS}", "", 0, CHAIN_OF_BIRDS),
+    ],
+    "from a sender to a receiver": [
+        (f"{header} / a,b,1 / c,b,2", "", choice, network)
+        for header in ("sender,receiver,day", "CallerID,CalleeID,t", "from_farm,to_farm,week", "donor,recipient,day")
+        for choice, network in enumerate(["a>b c>b", "a-b b-c"])
+    ],
+    "a receiver before the sender": [("buyer,seller,day / a,b,1 / c,b,2", "", 0, "b>a b>c")],
+    "several kinds of id": [
+        (TRANSFERS, "", 0, "22-23 21"),
+        (TRANSFERS, "", 1, "21-22 23"),
+        ("row_id,subject_id,hadm_id,careunit / 7,1,901,ICU / 8,2,902,ICU / 9,3,903,CCU", "", 0, "1-2 3"),
+        ("transfer_id,patient_id,stay_id,to_ward / 7,1,91,A / 8,2,92,B / 9,3,93,B", "", 0, "2-3 1"),
     ],
     "a header of unknown words above a few rows": [
         ("Nanny,Child / Ann,Bo / Ann,Cy / Di,Cy", "", 0, "Ann-Bo Ann-Cy Cy-Di"),
@@ -366,5 +412,32 @@ ADVISED = {
         ("from,to,date / a,b,45352 / b,c,45353 / c,d,45364 / d,a,45372", "--end 2024-03-05", 0, "a-b b-c d"),
         ("i;j;time / a;b;45352,25 / b;c;45352,75", "--start 2024-03-01T12:00", 0, "b-c a"),
         ("t i j / 1600000000000 1 2 / 1700000000000 2 3", "--end 2021-01-01", 0, "1-2 3"),
+    ],
+}
+
+# Each is (text, what the refusal says). No two of the columns hold the people, so none may be advised.
+NOT_PEOPLE = {
+    "two names for one individual": [
+        (TAGS, "same individual"),
+        ("time,chip,ring / 1,c1,11 / 2,c2,12 / 3,c1,11 / 4,c3,13", "same individual"),
+        ("patient_id,subject_id / 1,S7 / 2,S8 / 3,S9", "same individual"),
+    ],
+    "kinds of id, and no place": [
+        ("ROW_ID,SUBJECT_ID,HADM_ID,ICUSTAY_ID / 61,3,901,801 / 62,3,902,802 / 63,4,903,803", "Nothing shows"),
+        ("ROW_ID,SUBJECT_ID,HADM_ID / 61,3,901 / 62,5,902 / 63,4,903", "same individual"),
+        ("move_id,mrn,stay_id / 1,5001,7001 / 2,5001,7002 / 3,5002,7003", "Nothing shows"),
+    ],
+    "a person in two columns": [
+        (f"h1,m1,h2,m2 / {HOUSEMATES}", "together"),
+        (f"household_a,member_a,household_b,member_b / {HOUSEMATES}", "together"),
+        (f"part_hh,part_no,cnt_hh,cnt_no / {HOUSEMATES}", "together"),
+        (HOUSEMATES, "together"),
+        ("family,id1,id2 / K,1,2 / K,2,3 / L,1,2 / M,1,3", "together"),
+    ],
+    "answers to a survey": [
+        ("part_id,cnt_age,cnt_home,cnt_work / 1,5,Yes,No / 1,40,No,Yes / 2,33,Yes,No", r"\(answers\)"),
+        ("respondent,contact,age / 1,TRUE,4 / 1,FALSE,5 / 2,TRUE,7", r"\(answers\)"),
+        ("part_id,q1,q2 / " + " / ".join(f"{i // 2},{'YN'[i % 2]},{'NY'[i % 2]}" for i in range(8)), "only 2 people"),
+        ("part_id,cnt_home,cnt_school / " + " / ".join(f"P{i // 2},{i % 2},{1 - i % 2}" for i in range(8)), "people"),
     ],
 }

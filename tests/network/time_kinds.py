@@ -50,6 +50,11 @@ TIMES = {
         (log("time", "9:00 am", "12:00 pm", "1:00 pm"), [9 * HOUR, 12 * HOUR, 13 * HOUR]),
         (log("seen", "0:01", "0:02", "1:00"), [60, 120, HOUR]),
     ],
+    "a day of an ISO week": [
+        (log("date", "2025-W19-2", "2025-W19-7", "2025-W20-1"), days(0, 5, 6)),
+        (log("day", "2025W192", "2025W193", "2025W202"), days(0, 1, 7)),
+        (log("time", *(f"2025-W19-2T0{hour}:00" for hour in "123")), may(1, 2, 3)),
+    ],
     "a short year that comes last": [(log("date", "13/05/25", "14/05/25", "01/06/25"), days(7, 8, 26))],
     "a unit in the name": [
         (log("time_min", 0, 700, 8000), [0, 42_000, 480_000]),
@@ -124,11 +129,25 @@ REFUSED = {
         (log("date", "Dec 30", "Jan 2", "Jan 5"), "no year"),
         (log("date", "30/12 09:00", "31/12 10:00", "13/01 09:00"), "no year"),
     ],
+    "no fixed day": [
+        (log("date", "2025-05-06", "2025-06", "2025-06-08"), "Line 3 has '2025-06'"),
+        (log("start,end", "2025-05-06,2025-05-07", "2025-05-06,today", "2025-05-07,2025-05-09"), "Line 3 has 'today'"),
+        (log("time", "2025-05-06 09:00", "2025-05-06 10:00", "now"), "Line 4 has 'now'"),
+    ],
     "two forms": [
         (log("date", "13/05/2025", "05/14/2025", "15/05/2025"), "Line 3.*same form"),
         (log("date", "2025-05-06", "7 May 2025", "2025-05-08"), "Line 3.*same form"),
     ],
 }
+
+# Each has a column that says how much two people meet, and not when.
+AMOUNTS = [
+    log("Hours per day", 2, 3, 1),
+    log("Hours per day", "0:30", "1:00", "2:00"),
+    log("Hours per day", "<1", "1-4", "4+"),
+    log("minutes/day", 20, 30, 10),
+    log("Time together (min)", 5, 15, 60),
+]
 
 STAYS = "patient,ward,admitted,discharged / "
 GEXF = '<gexf><graph mode="dynamic"><edges>{}</edges></graph></gexf>'

@@ -170,15 +170,9 @@ def _model_of(fit: Dataset, network: Network, is_timed: bool) -> dict[str, Any]:
         loop = _with_units("every", parameters["repeat_every"], seconds) or NEVER_REPEATS
         model |= {"temporal": True, "repeat_every": loop, "same_time_chains": parameters["same_time_chains"]}
     elif parameters["temporal"] and seconds and not network._origin.step_seconds:
-        raise InputError(_lacking_a_step(network))
+        question = "The fit followed time stamps, so its periods are times, but these contacts count steps."
+        raise InputError(choice(question, {"--time-unit d": "or another length of a step"}))
     return model
-
-
-def _lacking_a_step(network: Network) -> str:
-    question = "The fit followed time stamps, so its periods are times, but these contacts count steps."
-    if network._origin.time_flattened:
-        return f"{question} Follow their stamps too, or fit them flattened."
-    return choice(question, {"--time-unit d": "or another length of a step"})
 
 
 def _posteriors(fit: Dataset, network: Network, asked: set[str], has_baseline: bool) -> dict[str, Prior]:
@@ -260,6 +254,9 @@ def inherited_reading(source: Any, given: dict[str, Any], fit: Dataset) -> Inher
     displaced = {name for option, names in READING_GIVING_WAY.items() if given.get(option) for name in names}
     if (fits | callers).get("weight") == "duration":  # it would count a spell's length twice
         displaced |= {"weight", "weight_scale"} if "record_length" in callers else {"record_length"}
+    flattening = {"flatten", "weight_by_records"} & (fits.keys() - displaced | callers.keys())
+    if Reading.load(fits).flattened_step and not flattening:  # a step must not become the unit of the time stamps
+        displaced.add("time_unit")
     if isinstance(source, Network):  # the caller has said how to read it
         reading = callers
         layer_weights = {} if source._origin.options.layer_weight else layer_weights
@@ -338,7 +335,8 @@ def _reading_of_other_contacts(
         is_by_position = any(str(more.get(name)).isdecimal() for name in ("weight", "layer"))
         if more and not is_by_position and _read_if_possible(source, reading | more) is not None:
             reading |= more
-    if "step_seconds" in fit.attrs["input"] and "time_unit" in offered and _read(source, reading)._timeline is None:
+    has_a_step = "step_seconds" in fit.attrs["input"] and "time_unit" in offered
+    if has_a_step and (reading.get("weight_by_records") or _read(source, reading)._timeline is None):
         reading["time_unit"] = offered["time_unit"]
     left = ", ".join(flag_of(name) for name in offered if name not in reading)
     notify("These contacts are not the fit's." + (f" They are read without its {left}." if left else ""))

@@ -220,9 +220,10 @@ def _suggested_interval(spells: Stamps) -> str:
 
 
 def _with_times(origin: Origin, stamps: Stamps | str | None, reading: Reading) -> Origin:
-    """Return the origin with how the time stamps were read, why they cannot be, or else the duration of a step."""
+    """Return the origin with how the time stamps were read, why they cannot be, and the duration of a step."""
     if stamps is None:
         return replace(origin, step_seconds=unit_seconds(reading.time_unit)) if reading.time_unit else origin
+    origin = replace(origin, step_seconds=reading.flattened_step)
     if isinstance(stamps, str):
         return replace(origin, time_fault=stamps)
     times, scale = stamps.moments(), stamps.scale

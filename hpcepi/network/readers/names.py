@@ -29,8 +29,9 @@ MEASURES = WEIGHT_NAMES | word_set(
 CATEGORIES = word_set("type sex gender role status relationship relation setting category kind outcome colour color")
 PLACES = word_set(
     "place location venue room ward household house home event site school class classroom workplace facility "
-    "building group club meeting"
+    "building group club meeting careunit"
 )
+HOUSEHOLDS = word_set("household hh hhid family")
 KEYS = word_set("id uuid uid guid key code no nr num number name label")
 PERSONS = word_set(
     "node vertex airport person people user individual participant respondent ego alter case contact patient nurse "
@@ -41,13 +42,15 @@ INFECTORS = word_set("infector infectedby infectorid infectedbyid")
 NOMINEES = word_set("contact friend alter nominee nomination nom partner neighbour neighbor peer choice")
 RECORDS = word_set("record rec edge link relationship interaction entry")
 ROW_NUMBERS = word_set("unnamed0 row rowid rowname rownumber index idx no nr")
+ANSWERS = word_set("yes no true false never rarely sometimes often always daily weekly monthly")
+RECEIVERS = word_set("destination dest receiver recipient addressee callee buyer")
 
 # Names for the two ends of a contact, which can stand alone.
 _ENDS = _pairs(
     "from to, source target, src dst, src dest, src tgt, source destination, origin destination, origin dest, i j, "
     "u v, ego alter, caller callee, sender receiver, sender recipient, infector infectee, infector infected, "
     "infector case, infectedby case, infectedby id, participant contact, respondent contact, person contact, "
-    "case contact, index contact, tail head"
+    "case contact, index contact, tail head, seller buyer, donor recipient, actor recipient, giver receiver"
 )
 _SIDES = _pairs("1 2, a b, 0 1")  # these name the two ends only beside another word
 _FILLERS = "(?:node|person|user|vertex|individual|participant|name|airport|uuid|id)*"
@@ -107,6 +110,12 @@ def names_duration(name: str) -> bool:
     return is_a_unit or says(name, word_set("duration dur los lengthofstay"))
 
 
+def names_an_amount(name: str) -> bool:
+    """Return whether a name says how much and not when, as `Hours per day`, `minutes/day` and `time spent` do."""
+    amount = r"\b(per|spent|together|(minutes|mins|hours|hrs|days|times) (a |each )?(day|week|month))\b"
+    return re.search(amount, " ".join(words(name))) is not None
+
+
 def names_rows(name: str) -> bool:
     """Return whether a name is one that pandas, R or a person gives to a column of row numbers."""
     return name in ("X", "X.1", "...1") or not plain(name) or plain(name) in ROW_NUMBERS
@@ -131,11 +140,13 @@ def named_people(names: Sequence[str]) -> tuple[int, int] | None:
 
 
 def names_a_movement(start: str, end: str, timed: bool) -> bool:
-    """Return whether two columns are named like `origin` and `destination`.
+    """Return whether two columns are named like `origin` and `destination`, `seller` and `buyer`, or two wards.
 
-    Any edge list may have `src` and `dest`, so those count only beside times.
+    Any edge list may have `src` and `dest`, or `sender` and `receiver`, so those count only beside times.
     """
-    return says(start, word_set("origin departure")) or (timed and says(end, word_set("destination dest")))
+    is_one_way = says(end, RECEIVERS) or says(start, word_set("sender caller seller donor giver"))
+    are_places = all(says(name, PLACES | word_set("farm herd hospital")) for name in (start, end))
+    return says(start, word_set("origin departure")) or (timed and (is_one_way or are_places))
 
 
 def paired(names: Sequence[str]) -> list[Pair]:

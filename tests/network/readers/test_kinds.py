@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 import pandas as pd
 import pytest
-from network.kinds import ADVISED, READ, SHIFTS
+from network.kinds import ADVISED, NOT_PEOPLE, READ, SHIFTS
 from pasting import offered
 from support import warnings_of
 from typer.testing import CliRunner
@@ -89,6 +89,12 @@ def test_advice_is_right_when_pasted(text, flags, choice, expected):
 def test_refusals(text, flags, message):
     network, said = inspect(text, flags)
     assert network is None and re.search(message, said), said
+
+
+@pytest.mark.parametrize(("text", "message"), each(NOT_PEOPLE))
+def test_columns_that_are_not_people_are_neither_read_nor_advised(text, message):
+    network, said = inspect(text)
+    assert network is None and re.search(message, said) and not re.search(r"--columns \S+,", said), said
 
 
 def test_a_projection_that_is_too_large():

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from network.time_kinds import ASKED, DAY, REFUSED, SPELLS, TIMES, log
+from network.time_kinds import AMOUNTS, ASKED, DAY, REFUSED, SPELLS, TIMES, log
 from pasting import answer, cases, offered, pasted, reach, refusal, save
 from support import assert_same_bits, cli, outbreak, sample, warnings_of
 
@@ -191,6 +191,12 @@ def test_a_unit_that_would_be_ignored_is_refused():
     for options in {"time_format": "%Y"}, {"time_unit": "moons"}, {"start": 1}:
         with pytest.raises(hpcepi.InputError, match=r"needs time stamps|must be like"):
             hpcepi.read_network("karate", **options)
+
+
+@pytest.mark.parametrize("text", AMOUNTS)
+def test_an_amount_of_time_is_neither_read_nor_offered_as_stamps(text):
+    summary = hpcepi.read_network(save("log.csv", text), time_unit="d").summary()
+    assert summary["step_seconds"] == DAY and not (summary["time_flattened"] or summary["doubts"])
 
 
 USUAL = ["2025-04-14 09:00", "2025-04-14 10:00", "2025-04-14 12:00", "2025-04-15 09:00", "2025-04-15 11:00"]

@@ -25,6 +25,7 @@ class Role(StrEnum):
     TIME = "times"
     MEASURE = "a measure"
     CATEGORY = "a category"
+    ANSWERS = "answers"
     PLACE = "places"
     EMPTY = "empty"
     NUMBERS = "numbers"
@@ -105,8 +106,10 @@ class Column:
         if self.table.names and is_first and self.is_distinct:
             if names.plain(name) in ("", "unnamed0") or (names.names_rows(name) and self.counts_rows):
                 return Role.ROW
-            if names.plain(name) in ("uuid", "guid") or names.says(name, names.RECORDS):
+            if names.plain(name) in ("uuid", "guid", "rowid") or names.says(name, names.RECORDS):
                 return Role.RECORD
+        if names.names_an_amount(name) and (self.is_clock or not self.is_dated):
+            return Role.MEASURE
         if self.is_dated:
             return Role.TIME
         if names.says(name, names.MEASURES) and self.is_numeric and not names.names_time_in_a_unit(name):
@@ -115,7 +118,10 @@ class Column:
             return Role.TIME
         if names.says(name, names.CATEGORIES):
             return Role.CATEGORY
-        if names.says(name, names.PLACES) and set(names.words(name)) <= names.PLACES | names.KEYS:
+        if name and 2 * sum(text.lower() in names.ANSWERS for text in self.values) >= len(self.values):
+            return Role.ANSWERS
+        nouns = [word.removesuffix("id") for word in names.words(name) if word not in names.KEYS]
+        if nouns and nouns[-1] in names.PLACES and (len(nouns) == 1 or self.values != {"0", "1"}):
             return Role.PLACE
         return Role.NUMBERS if self.is_numeric else Role.LABELS
 

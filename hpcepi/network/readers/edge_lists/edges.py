@@ -35,8 +35,8 @@ from hpcepi.network.stamps import Stamps
 DURATION = "duration"  # as a weight, where no column has that name, it means each spell's duration
 GEPHI_TYPES = {"directed", "undirected"}
 MOVEMENTS = choice(
-    "The records are movements from an origin to a destination.",
-    {"--directed": "infection goes only where they do", "--undirected": "it goes both ways"},
+    "The records go one way, as from an origin to a destination or from a sender to a receiver.",
+    {"--directed": "infection goes only from the first of the two to the second", "--undirected": "it goes both ways"},
 )
 Distinct = tuple[np.ndarray, np.ndarray]  # a column, as `distinct` gives it
 
@@ -83,8 +83,9 @@ def read_edge_table(table: TextTable, reading: Reading) -> Records:
     records.stamps = stamps.taking((np.cumsum(kept) - 1)[rows]) if isinstance(stamps, Stamps) else stamps
     records.weighs_spells = by_duration
     unused = [column for column in others if not (times and column in times.columns)]
-    if reading.time_unit and unused and not (times or reading.flatten):
-        answers = {f"--time-column {column.position + 1}": f"column {column.title} has them" for column in unused[:3]}
+    possible = [column for column in unused if not names.names_an_amount(column.name)]
+    if reading.time_unit and possible and not (times or reading.flatten or reading.weight_by_records):
+        answers = {f"--time-column {column.position + 1}": f"column {column.title} has them" for column in possible[:3]}
         question = "There is a --time-unit, but no times were recognised."
         records.doubts.append(choice(question, answers | {"--flatten": "there are none, and it is a step's length"}))
     if weight is not None:
@@ -220,7 +221,8 @@ def _chosen_rows(
         try:
             stamps = times.read(np.flatnonzero(kept), reading)
         except InputError as fault:
-            given = reading.start, reading.end, reading.time_format, reading.time_unit
+            unit = None if reading.flattened_step else reading.time_unit
+            given = reading.start, reading.end, reading.time_format, unit
             if any(option is not None for option in given) or (times.are_spells and reading.weight == DURATION):
                 raise
             return kept, str(fault)

@@ -9,11 +9,17 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hpcepi.errors import InputError
 from hpcepi.network.readers import names
 from hpcepi.network.readers.edge_lists.columns import Column, Role, preview
 from hpcepi.network.readers.values import is_number
+
+FEW_LABELS = 10  # no more than so many may be the answers to a question, or fall into two sides by chance
+IDENTIFIERS = (Role.NUMBERS, Role.LABELS, Role.PLACE)
+NAME_THE_PEOPLE = "Name the two columns of people with --columns. If the second has places, it needs --two-mode too."
+JOIN_THE_PARTS = "If two columns together name a person, join them in the file. If one is enough, use --columns."
 
 
 class Layout(NamedTuple):
@@ -27,18 +33,10 @@ class Layout(NamedTuple):
 def find_layout(columns: list[Column]) -> Layout:
     """Return the layout that the first rule to apply gives, or ask for --columns."""
     _refuse_a_broken_matrix(columns)
-    for evidence in (
-        _nominations,
-        _usual_names,
-        _id_and_contact,
-        _person_and_place,
-        _sightings,
-        _only_two,
-        _shared_values,
-    ):
+    for evidence in (_nominations, _usual_names, _id_and_contact, _person_and_place, _only_two, _shared_values):
         if layout := evidence(columns):
-            return layout
-    raise doubt(columns, "Nothing shows which two columns hold the people. Name them with --columns.")
+            return layout if layout.by_place or len(layout.people) > 2 else _checked_pair(columns, layout)
+    raise doubt(columns, f"Nothing shows which two columns hold the people. {NAME_THE_PEOPLE}")
 
 
 def doubt(columns: list[Column], question: str) -> InputError:
@@ -105,17 +103,17 @@ def _nominations(columns: list[Column]) -> Layout | None:
 def _usual_names(columns: list[Column]) -> Layout | None:
     """Recognise names like `from` and `to`, or `id1` and `id2`; or else just two columns that name people."""
     header = columns[0].table.names
-    unfit = (Role.ROW, Role.TIME)
+    unfit = (Role.ROW, Role.TIME, Role.ANSWERS)
     usable = ["" if name and column.role in unfit else name for name, column in zip(header, columns, strict=False)]
     if people := names.named_people(usable):
         return Layout(people, named=True)
-    pairs = [pair for pair in names.paired(usable) if all(columns[i].could_be_people for i in pair[:2])]
+    pairs = [pair for pair in names.paired(usable) if all(columns[i].role in IDENTIFIERS for i in pair[:2])]
     pairs = [pair for pair in pairs if names.names_person(pair.stem)] or pairs
     if len(pairs) > 1:
         listed = "; ".join(f"{header[pair.first]} and {header[pair.second]}" for pair in pairs)
-        raise doubt(columns, f"Several pairs of columns could be the people ({listed}). Name one with --columns.")
-    leading = [column.position for column in _candidates(columns)[:2]]
-    if pairs and (names.names_person(pairs[0].stem) or sorted(pairs[0][:2]) == leading):
+        raise doubt(columns, f"Several pairs of columns could be the people ({listed}). {JOIN_THE_PARTS}")
+    earlier = [column for column in _candidates(columns) if pairs and column.position < max(pairs[0][:2])]
+    if pairs and (names.names_person(pairs[0].stem) or all(column.position in pairs[0][:2] for column in earlier)):
         return Layout(pairs[0][:2], named=True)
     persons = [column for column in _candidates(columns) if names.names_person(column.name)]
     if len(persons) != 2 or names.plain(persons[0].name) != "name":
@@ -131,31 +129,44 @@ def _id_and_contact(columns: list[Column]) -> Layout | None:
     return Layout((ego.position, alter.position), named=True) if ego and alter and ego.shares(alter) > 0.2 else None
 
 
-def _sightings(columns: list[Column]) -> Layout | None:
-    """Recognise a log like `Time, Antenna, BirdID`, whose two other columns repeat and have nothing in common."""
-    sides = _candidates(columns)
-    if len(sides) != 2 or not sides[0].name or not any(column.role is Role.TIME for column in columns[:64]):
-        return None
-    if any(side.is_distinct for side in sides) or (sides[0].shares(sides[1]) and not any(map(_says_place, sides))):
-        return None
-    place, person = sorted(sides, key=lambda side: (not _says_place(side), len(side.values)))
-    return None if _says_place(person) else Layout((person.position, place.position), by_place=True)
+def _checked_pair(columns: list[Column], layout: Layout) -> Layout:
+    """Check two columns that seem to hold people. In a log, two that share no label may be people and places."""
+    first, second = sides = [columns[position] for position in layout.people]
+    _refuse_two_part_labels(columns, first, second)
+    if first.shares(second) or len(first.texts) < 3:
+        return layout
+    pair_count = len(set(zip(first.texts, second.texts, strict=True)))
+    are_two_ends = names.named_people(first.table.names) or names.paired([first.name, second.name])
+    if first.name and not are_two_ends and pair_count == len(first.values) == len(second.values) > 1:
+        fault = f"Each label in column {first.title} goes with just one in {second.title}"
+        raise doubt(columns, f"{fault}, so the two may name the same individual. {NAME_THE_PEOPLE}")
+    many_recur = len(first.values | second.values) > FEW_LABELS and not (first.is_distinct or second.is_distinct)
+    both_name_people = all(names.says(side.name, names.PERSONS - {"node"}) for side in sides)
+    is_log = any(column.role is Role.TIME for column in columns[:64])
+    if not is_log or (layout.named and (both_name_people or not many_recur)):
+        return layout
+    place, person = sorted(sides, key=lambda side: len(side.values))
+    return Layout((person.position, place.position), by_place=True)
 
 
-def _says_place(column: Column) -> bool:
-    name_words = [word for word in names.words(column.name) if word not in names.KEYS]
-    return bool(name_words) and name_words[-1] in names.PLACES
+def _refuse_two_part_labels(columns: list[Column], first: Column, second: Column) -> None:
+    """Refuse labels that recur in group after group, as the numbers of the members of households do."""
+    others = [column for column in columns[:12] if column not in (first, second) and column.role in IDENTIFIERS]
+    named = [(columns[pair.first], columns[pair.second]) for pair in names.paired(first.table.names)]
+    groupings = [(a, b) for a, b in combinations(others, 2) if (a, b) in named or (a.texts == b.texts).mean() > 0.5]
+    groupings += [(home, home) for home in others if names.says(home.name, names.HOUSEHOLDS) and len(home.values) > 2]
+    for one, other in groupings:
+        groups = pd.Series([*one.texts, *other.texts]).groupby(np.append(first.texts, second.texts)).nunique()
+        if len(groups) > 2 and groups.median() > 1 and 2 * groups.max() > len(one.values | other.values):
+            fault = f"Most labels in columns {first.title} and {second.title} recur as column {one.title} changes."
+            raise doubt(columns, f"{fault} {JOIN_THE_PARTS}")
 
 
 def _person_and_place(columns: list[Column]) -> Layout | None:
     """Recognise a table like `patient, ward`, in which no other column could hold a second person."""
     places, candidates = [column for column in columns[:64] if column.role is Role.PLACE], _candidates(columns)
     persons = [column for column in candidates if names.names_person(column.name)] or candidates
-    if (
-        not places
-        or len(persons) != 1
-        or any(other.shares(persons[0]) for other in candidates if other is not persons[0])
-    ):
+    if not places or len(persons) != 1 or any(other.shares(persons[0]) for other in candidates if other != persons[0]):
         return None
     if len(places) > 1:
         ways = " or ".join(f"--two-mode {flag_for(persons[0], place)}" for place in places)
@@ -165,9 +176,8 @@ def _person_and_place(columns: list[Column]) -> Layout | None:
 
 def _only_two(columns: list[Column]) -> Layout | None:
     """Recognise a table in which all but two columns are row numbers, times, measures or the like."""
-    candidates = _candidates(columns)
-    if len(columns) == 2 and not {column.role for column in columns} & {Role.TIME, Role.MEASURE, Role.CATEGORY}:
-        candidates = columns
+    is_bare_pair = len(columns) == 2 and all(column.role in (*IDENTIFIERS, Role.EMPTY) for column in columns)
+    candidates = columns if is_bare_pair else _candidates(columns)
     return Layout((candidates[0].position, candidates[1].position)) if len(candidates) == 2 else None
 
 
@@ -189,6 +199,8 @@ def _shared_values(columns: list[Column]) -> Layout | None:
     rival = max(combinations(candidates, 2), key=_likeness)
     overlap = rival[0].shares(rival[1])
     outdone = overlap > 0.5 and len(rival[0].values) > 10 if leading_overlap or rival[0].is_numeric else overlap > 0
+    if leading_overlap < 0.1 and overlap:
+        _refuse_two_part_labels(columns, *rival)
     if leading_overlap < 0.1 and outdone and rival != (first, second):
         if first.is_distinct and rival == (second, third):  # it is each record's id
             return Layout((second.position, third.position))
@@ -198,13 +210,9 @@ def _shared_values(columns: list[Column]) -> Layout | None:
             f"{first.position + 1} and {second.position + 1} do. If they are, add {flag_for(*rival)}.",
         )
     labels = [column for column in candidates if column.role is Role.LABELS]
-    could_be_an_id = first.is_distinct and second.is_like(third)
-    is_customary = first.is_like(second) and not could_be_an_id if has_header else labels[:1] in ([], [first], [third])
-    return (
-        Layout((first.position, second.position))
-        if leading_overlap or labels == [first, second] or is_customary
-        else None
-    )
+    is_customary = not has_header and labels[:1] in ([], [first], [third])
+    are_people = leading_overlap or labels == [first, second] or is_customary
+    return Layout((first.position, second.position)) if are_people else None
 
 
 def _likeness(pair: tuple[Column, Column]) -> float:
@@ -237,7 +245,7 @@ def _follow_a_time(columns: list[Column], time: Column, first: Column, second: C
     stands_apart = first.is_like(second) and not time.is_like(first)
     if ordered and (
         leading_overlap < later_overlap
-        or (leading_overlap == 0 and (stands_apart or (repeats > 0.5 and len(second.values) > 2)))
+        or (leading_overlap == 0 and not time.name and (stands_apart or (repeats > 0.5 and len(second.values) > 2)))
     ):
         raise doubt(
             columns,
@@ -258,6 +266,8 @@ def refuse_implausible(columns: list[Column], layout: Layout, labels: list[str],
         fault = "make most records self-loops"
     elif set(labels) == {"0", "1"} and len(columns) > 2 and len(pairs) > 2:
         fault = "give two people, named 0 and 1"
+    elif columns[0].name and len(_candidates(columns)) > 2 and len(labels) <= min(FEW_LABELS, len(pairs) / 3):
+        fault = f"give only {len(labels)} people, as the answers to a survey would"
     else:
         return
     titles = " and ".join(map(columns[0].table.title, layout.people[:2]))

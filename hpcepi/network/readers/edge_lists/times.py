@@ -3,6 +3,7 @@
 import re
 import shlex
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,8 @@ class TimeColumns(NamedTuple):
     def read(self, rows: np.ndarray | slice, reading: Reading) -> Stamps:
         if self.rivals:
             raise InputError(_column_choice([self, *self.rivals]))
+        if reading.flattened_step and (tried := _tried(self)) and tried.scale.unit:
+            reading = replace(reading, time_unit=None)  # the stamps keep the unit that they show
         starts, name = self.start.column.cells.iloc[rows], self.start.column.name
         if self.end:
             stamps = read_spells(starts, self.end.column.cells.iloc[rows], name, reading)
@@ -77,8 +80,9 @@ class TimeColumns(NamedTuple):
         if self.duration:
             durations = _durations(self.duration, rows, stamps, reading)
             stamps = stamps._replace(ends=stamps.starts + durations)
-        elif reading.time_unit and not stamps.scale.as_written:
-            raise InputError(f"--time-unit is for plain numbers, but column {self.start.title} has dates. Drop it.")
+        elif reading.time_unit and not (stamps.scale.as_written or reading.flattened_step):
+            rule = "--time-unit is for plain numbers, or for steps of an hour or more once times are flattened"
+            raise InputError(f"{rule}, but column {self.start.title} has dates. Drop it.")
         if self.end and stamps.ends is not None and (backwards := stamps.ends < stamps.starts).any():
             condition = shlex.quote(f"{self.end.column.handle} >= {self.start.column.handle}")
             is_simple = self.end.column.name and not (self.start.clock or self.end.clock or reading.where)
