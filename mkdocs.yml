@@ -19,6 +19,7 @@ nav:
       - Python and notebooks: python.md
       - From other tools: switching.md
       - Your files: inputs.md
+      - Case data and census tables: tables.md
       - A town, if you have no network: towns.md
   - Questions:
       - Infection times: models.md

@@ -16,8 +16,10 @@ from stored_runs import RUNS, compute
 from support import REPOSITORY, cli, sample
 
 import hpcepi
+from hpcepi.analyses.fit.observations.options import ObservedOptions
 from hpcepi.analyses.registry import ANALYSES
 from hpcepi.cli.commands import make_app
+from hpcepi.options.groups import declared
 
 FUNCTIONS = [name for name in hpcepi.__all__ if inspect.isfunction(getattr(hpcepi, name))]
 
@@ -35,6 +37,8 @@ def test_the_stub_is_up_to_date():
 def test_mypy_flags_a_users_mistakes_and_nothing_else():
     Path("script.py").write_text("""\
 import hpcepi
+from hpcepi.analyses.fit.observations.options import ObservedOptions
+from hpcepi.options.groups import declared
 hpcepi.infection_times("karate", bta=0.1)
 hpcepi.infection_times("karate", samples="many")
 hpcepi.infektion_times
@@ -131,6 +135,9 @@ OF_COMMANDS = {
 @pytest.mark.parametrize("command", OF_COMMANDS)
 def test_flags_and_python_options_have_the_same_names(command):
     flags = {flag.name for flag in COMMANDS[command].params[1:]} - {"as_json"}
+    flags -= (
+        declared(ObservedOptions).keys() if command == "inspect" else set()
+    )  # in Python, a dry run of a fit shows it
     assert flags == set(list(inspect.signature(OF_COMMANDS[command]).parameters)[1:])
 
 

@@ -17,8 +17,8 @@ from hpcepi.network.building.labels import doubtful_labels
 from hpcepi.network.factors import FACTORS, meaning_of
 from hpcepi.network.graph import Network, subnetwork
 from hpcepi.network.options import Reading
-from hpcepi.network.readers.edge_lists.columns import Column, Role, columns_of, preview
 from hpcepi.network.readers.names import names_person, names_rows, plain
+from hpcepi.network.readers.tables.columns import Column, Role, columns_of, preview
 from hpcepi.network.readers.tables.table import ROSTER_SHEETS, TextTable, find_column, frame_table, load_table
 from hpcepi.network.readers.values import SUMS, is_number
 

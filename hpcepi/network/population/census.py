@@ -9,8 +9,8 @@ import pandas as pd
 from hpcepi.errors import InputError
 from hpcepi.network.population.options import LAYERS, TABLES
 from hpcepi.network.readers.bands import parse_band
-from hpcepi.network.readers.edge_lists.columns import Column, Role
 from hpcepi.network.readers.names import KEYS, plain, says, word_set
+from hpcepi.network.readers.tables.columns import Column, Role
 from hpcepi.network.readers.tables.small import SmallTable
 from hpcepi.network.readers.tables.strata import FEMALES, MALES, TOTALS, UNSTATED, separate_strata
 from hpcepi.network.readers.tables.table import TextTable

@@ -14,8 +14,8 @@ from hpcepi.network.population.inputs import YEARS, Homes, Inputs, Workplaces
 from hpcepi.network.population.matrices import read_matrix
 from hpcepi.network.population.options import LAYERS, TABLES, PopulationOptions
 from hpcepi.network.readers.bands import Bands, consecutive, parse_band, parse_bands
-from hpcepi.network.readers.edge_lists.columns import Column
 from hpcepi.network.readers.names import says, word_set
+from hpcepi.network.readers.tables.columns import Column
 from hpcepi.network.readers.tables.options import values_for
 from hpcepi.network.readers.values import all_known, is_number
 

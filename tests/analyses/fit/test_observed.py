@@ -159,7 +159,7 @@ def test_a_missing_onset_is_refused_wherever_it_may_be_a_case(observed):
 )
 def test_an_error_quotes_nothing_from_a_table_of_people(rows, message):
     with pytest.raises(hpcepi.InputError, match=message) as refusal:
-        plan(rows, until="2026-04-01")
+        plan(rows, until="2026-04-01" if "onset" in rows else None)
     assert not re.search("Secret|Ann|Bo|03-1|/03/", str(refusal.value))
 
 

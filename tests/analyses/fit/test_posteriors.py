@@ -136,7 +136,7 @@ def test_dates_keep_their_place_in_the_recording(loop, weeks):
     records = pd.DataFrame({"time": days, "from": [0] * 80 + [90, 90], "to": [*range(1, 81), 91, 91]})
     dates = pd.date_range("2026-03-02", periods=4) + pd.Timedelta(weeks=weeks)
     model = {"infectious_period": "36h", "repeat_every": loop, "infected": 0, "same_time_chains": False}
-    found = fit(records, {"date": dates, "cases": [1, 12, 0, 0]}, **model)
+    found = fit(records, {"date": dates, "cases": [1, 12, 0, 0]}, two_mode=False, **model)
     assert_like(found.beta, (stats.beta(13, 9).mean(), stats.beta(13, 9).std()))
     assert found.date[1] == str(dates[1].date())
 

@@ -66,7 +66,7 @@ def test_the_doubts_about_a_fit_reach_the_memo_that_rests_on_it():
         ("path:3", {"id": [1, 2, 3], "infected": [1, 0, 1]}, {"infected": 1}, "can have reached the case on line 3"),
         ("path:40", {"day": [0, 1, 2], "cases": [1, 9, 20]}, {}, "none of .* simulations came near"),
         ("karate", {"day": range(9), "cases": [1, 0, 0, 0, 0, 0, 0, 6, 5]}, {}, "nearest outbreaks had"),
-        (STAR["network"], HALF, {"vary": {"beta": "uniform:low=0,high=0.05"}}, "Widen the priors"),
+        (STAR["network"], HALF, {"vary": {"beta": "uniform:low=0,high=0.05"}}, "widen the priors"),
     ],
 )
 def test_data_that_the_model_cannot_produce_are_refused(network, observed, options, message):

@@ -113,11 +113,16 @@ def test_seattle(studies):
 def test_any_tables_give_a_plausible_town_of_the_size_asked(seed):
     random = np.random.default_rng(seed)
     size, bands = int(random.integers(100, 2000)), int(random.integers(1, 20))
-    ages = dict(zip(range(0, 100, 10), random.random(10) ** 4 + np.eye(10)[3] / 20, strict=True))
+    decades, labels = [f"{age}-{age + 9}" for age in range(0, 100, 10)], [f"{5 * i}-{5 * i + 4}" for i in range(bands)]
+    ages = dict(zip(decades, random.random(10) ** 4 + np.eye(10)[3] / 20, strict=True))
     homes = dict(zip(random.choice(range(1, 12), 3, replace=False).tolist(), random.random(3), strict=True))
-    matrices = {name: random.random((bands, bands)) ** 3 for name in ("home", *OUTSIDE_THE_HOME)}
+    matrices = {
+        name: pd.DataFrame(random.random((bands, bands)) ** 3, labels, labels) for name in ("home", *OUTSIDE_THE_HOME)
+    }
     rates = {name: {"0+": random.choice([0, 0.5, 1])} for name in ("enrolment", "employment")}
-    people, contacts, _ = written(size, ages=ages, households=homes, matrices=matrices, seed=seed, **rates)
+    people, contacts, _ = written(
+        size, ages=ages, households=homes, matrices=matrices, participants="rows", seed=seed, **rates
+    )
     assert_plausible(people, contacts)
     shares = np.array(list(ages.values())) / sum(ages.values())
     assert len(people) == size and np.bincount(people.age // 10, minlength=10) == pytest.approx(size * shares, abs=1.01)

@@ -29,7 +29,7 @@ def test_damaged_files_give_a_network_or_a_refusal_of_our_own(monkeypatch):
         ("dl nr=\n b c\ndata:\n1 0", {}, "must give the number of people"),
         ("dl n=3 format=edgelist1\ndata:\na b 2", {}, "labels embedded"),
         ("nodedef>name VARCHAR,,label VARCHAR\n1,Ana,x,y", {}, "Line 2 does not fit"),
-        ('"from","to"\nNA,"c1"\n' + '"\n' * 40, {}, "no rows of contacts"),
+        ('"from","to"\nNA,"c1"\n' + '"\n' * 40, {}, "no rows of data"),
         ("from,to,date\na,b,2021-03-01\nc,d,-03-06", {"end": "2022"}, "Line 3 has '-03-06'"),
     ],
 )

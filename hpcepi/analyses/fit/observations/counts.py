@@ -23,8 +23,8 @@ from hpcepi.analyses.fit.observations.times import read_periods, refuse_strays
 from hpcepi.analyses.fit.options import COUNTS, FitOptions
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
-from hpcepi.network.readers.edge_lists.columns import Column
 from hpcepi.network.readers.names import names_rows, says
+from hpcepi.network.readers.tables.columns import Column
 from hpcepi.network.readers.tables.strata import separate_strata
 from hpcepi.network.readers.values import all_known, amounts, is_unknown
 from hpcepi.network.stamps import Stamps
@@ -116,7 +116,7 @@ def _count_columns(table: ObservedTable) -> list[Column]:
     problem = "No column is named for cases."
     if ill := [column.title for column in numeric if says(column.name, vocabulary.PREVALENCE)]:
         problem += f" {ill[0]} may count the people who are ill at each time, which a fit cannot take for new cases."
-    raise table.refusal(problem, table.offers("cases", numeric, "it does count cases"))
+    raise table.refusal(problem, table.offers("cases", numeric, "it counts new cases, or their running total"))
 
 
 def _counts(table: ObservedTable, column: Column) -> np.ndarray:

@@ -29,8 +29,8 @@ from hpcepi.choices import choice
 from hpcepi.engines.pooled.events.log import CaseLog
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
-from hpcepi.network.readers.edge_lists.columns import Column
 from hpcepi.network.readers.names import plain
+from hpcepi.network.readers.tables.columns import Column
 from hpcepi.network.readers.values import is_unknown
 from hpcepi.network.stamps import DAY, Stamps
 from hpcepi.notices import counted

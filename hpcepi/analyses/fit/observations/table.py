@@ -15,8 +15,8 @@ from hpcepi.analyses.fit.observations import vocabulary
 from hpcepi.analyses.fit.observations.options import ObservedOptions
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
-from hpcepi.network.readers.edge_lists.columns import Column
 from hpcepi.network.readers.names import names_person, names_rows, plain
+from hpcepi.network.readers.tables.columns import Column
 from hpcepi.network.readers.tables.small import SmallTable, describe_table
 from hpcepi.network.readers.tables.table import TextTable
 from hpcepi.network.readers.values import is_date, is_number, is_unknown

@@ -11,8 +11,8 @@ from hpcepi.errors import InputError
 from hpcepi.network import units
 from hpcepi.network.options import Reading
 from hpcepi.network.readers.dates import seconds_of
-from hpcepi.network.readers.edge_lists.columns import Column
 from hpcepi.network.readers.names import names_time, plain
+from hpcepi.network.readers.tables.columns import Column
 from hpcepi.network.readers.values import all_known, is_date
 from hpcepi.network.stamps import DAY, Stamps, read_stamps
 from hpcepi.network.units import Scale

@@ -16,7 +16,6 @@ from hpcepi.network.layers import NO_LAYERS
 from hpcepi.network.options import Reading
 from hpcepi.network.readers import names
 from hpcepi.network.readers.edge_lists import layouts
-from hpcepi.network.readers.edge_lists.columns import Column, Role, columns_of
 from hpcepi.network.readers.edge_lists.layouts import Layout
 from hpcepi.network.readers.edge_lists.other_columns import (
     layer_column,
@@ -28,6 +27,7 @@ from hpcepi.network.readers.edge_lists.other_columns import (
     zeros_column,
 )
 from hpcepi.network.readers.edge_lists.times import TimeColumns, find_times
+from hpcepi.network.readers.tables.columns import Column, Role, columns_of
 from hpcepi.network.readers.tables.table import TextTable, find_column
 from hpcepi.network.readers.values import distinct, numbers
 from hpcepi.network.stamps import Stamps

@@ -13,7 +13,7 @@ import pandas as pd
 
 from hpcepi.errors import InputError
 from hpcepi.network.readers import names
-from hpcepi.network.readers.edge_lists.columns import Column, Role, preview
+from hpcepi.network.readers.tables.columns import Column, Role, preview
 from hpcepi.network.readers.values import is_number
 
 FEW_LABELS = 10  # no more than so many may be the answers to a question, or fall into two sides by chance

@@ -12,7 +12,7 @@ from hpcepi.network.building.weights import PossibleWeight, names_weight, sugges
 from hpcepi.network.layers import MOST_LAYERS, NO_LAYERS
 from hpcepi.network.options import Reading
 from hpcepi.network.readers import names
-from hpcepi.network.readers.edge_lists.columns import Column, Role
+from hpcepi.network.readers.tables.columns import Column, Role
 from hpcepi.network.readers.tables.table import TextTable, find_column
 from hpcepi.network.readers.values import distinct, is_number, is_unknown
 

@@ -15,7 +15,7 @@ from hpcepi.network import units
 from hpcepi.network.options import Reading
 from hpcepi.network.readers import names
 from hpcepi.network.readers.dates import digits_form, read_dates
-from hpcepi.network.readers.edge_lists.columns import Column, Role
+from hpcepi.network.readers.tables.columns import Column, Role
 from hpcepi.network.readers.tables.table import find_column
 from hpcepi.network.readers.values import all_known, numbers
 from hpcepi.network.stamps import DAY, Stamps, are_open, read_spells, read_stamps

@@ -20,8 +20,8 @@ from hpcepi.choices import choice, refusal_of
 from hpcepi.errors import InputError
 from hpcepi.network.conditions import meeting_where
 from hpcepi.network.options import Reading
-from hpcepi.network.readers.edge_lists.columns import Column, columns_of
 from hpcepi.network.readers.names import plain
+from hpcepi.network.readers.tables.columns import Column, columns_of
 from hpcepi.network.readers.tables.options import TableOptions, values_for
 from hpcepi.network.readers.tables.table import TextTable, UnclearSheetError, find_column, load_table, object_table
 from hpcepi.network.readers.values import SUMS

@@ -8,8 +8,8 @@ import pandas as pd
 
 from hpcepi.errors import InputError
 from hpcepi.network.readers.bands import parse_band
-from hpcepi.network.readers.edge_lists.columns import Column
 from hpcepi.network.readers.names import plain, says, word_set
+from hpcepi.network.readers.tables.columns import Column
 from hpcepi.network.readers.tables.small import SmallTable
 from hpcepi.network.readers.values import SUMS
 

@@ -74,7 +74,7 @@ def parse_table(text: str, reading: Reading, separator: str | None = None, kept:
     whole, text = text, blank_comments(text, kept)
     start = re.search(r"[^\s,;|]", text)
     if start is None:
-        raise InputError("The file has no rows.")
+        raise InputError("The file has no rows of data.")
     skipped = text.count("\n", 0, start.start())
     text = text[text.rfind("\n", 0, start.start()) + 1 :]
     opening = QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text[: 2 * LONGEST_LINE])
@@ -95,7 +95,7 @@ def parse_table(text: str, reading: Reading, separator: str | None = None, kept:
         check_memory(CELL_BYTES * padded, f"A row has {widest:,} columns, so its table", "Check the longest rows.")
     cells = read_cells(f'""{separator}{body.lstrip()}' if row_names else body, separator, width, first_line)
     if cells.empty:
-        raise InputError("The file has no rows. Is a quotation mark out of place?")
+        raise InputError("The file has no rows of data. Is a quotation mark out of place?")
     table = TextTable(cells, f"separated by {splitting.SEPARATORS[separator]}")
     table.notes = [f"Line {skipped + i + 1} was skipped as a title." for i in numbers[:titles]]
     _note_comments(table, comments, first_line, separator)
