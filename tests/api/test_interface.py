@@ -37,8 +37,6 @@ def test_the_stub_is_up_to_date():
 def test_mypy_flags_a_users_mistakes_and_nothing_else():
     Path("script.py").write_text("""\
 import hpcepi
-from hpcepi.analyses.fit.observations.options import ObservedOptions
-from hpcepi.options.groups import declared
 hpcepi.infection_times("karate", bta=0.1)
 hpcepi.infection_times("karate", samples="many")
 hpcepi.infektion_times
@@ -135,9 +133,8 @@ OF_COMMANDS = {
 @pytest.mark.parametrize("command", OF_COMMANDS)
 def test_flags_and_python_options_have_the_same_names(command):
     flags = {flag.name for flag in COMMANDS[command].params[1:]} - {"as_json"}
-    flags -= (
-        declared(ObservedOptions).keys() if command == "inspect" else set()
-    )  # in Python, a dry run of a fit shows it
+    if command == "inspect":  # in Python, a dry run of a fit shows how observed data are read
+        flags -= declared(ObservedOptions).keys()
     assert flags == set(list(inspect.signature(OF_COMMANDS[command]).parameters)[1:])
 
 

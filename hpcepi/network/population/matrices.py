@@ -93,6 +93,9 @@ def _are_positions(labels: list[str]) -> bool:
 
 
 def _wide_matrix(table: CensusTable, cells: pd.DataFrame) -> ContactMatrix:
+    worded = [i for i in cells if len(cells) > 2 and not any(map(is_number, cells[i]))]
+    if labelled := [i for i in worded if parse_band(cells[i].iloc[-1])]:  # other columns of words are remarks
+        cells = cells[[*labelled, *cells.columns.difference(worded)]]
     has_row_labels = len(cells) < cells.shape[1] or not is_number(cells.iloc[-1, 0]) or not cells.iloc[0, 0]
     has_row_labels |= len(cells) == cells.shape[1] and not is_number(cells.iloc[0, 0])
     size = cells.shape[1] - 1 if has_row_labels else cells.shape[1]

@@ -48,3 +48,12 @@ def test_times_in_named_zones_around_a_change_of_the_clocks():
             seconds(texts[0], text)
     with pytest.raises(hpcepi.InputError, match="Line 2"):
         seconds(texts[0], "2026-10-25 02:30 Europe/Nowhere")
+
+
+@pytest.mark.parametrize(
+    ("offset", "utc"), [("GMT+2", "12:00"), ("UTC-3:30", "17:30"), ("GMT+11", "03:00"), ("+02", "12:00")]
+)
+@pytest.mark.parametrize("day", ["2026-03-25", "25/03/2026", "Wed 25 Mar 2026"])
+def test_an_offset_of_whole_hours(day, offset, utc):
+    dates = read_dates(pd.Series([f"{day} 14:00 {offset}"]))
+    assert dates.has_zone and dates.seconds[0] == pd.Timestamp(f"2026-03-25 {utc}").timestamp()

@@ -137,3 +137,9 @@ def test_indexes_and_categories_of_pandas(table):
 
 def test_a_line_list_still_offers_its_weights():
     assert "--weight flux" in inspect("infector,infectee,flux / a,b,5 / a,c,7")[1]
+
+
+def test_a_log_of_index_cases_and_their_contacts_keeps_its_direction():
+    rows = [f"{time},i{time % 2},c{time % 14}" for time in range(30)]
+    network, _ = inspect(" / ".join(["time,from,to", *rows]), "--one-mode --directed")
+    assert written(network) == {f"i{contact % 2}>c{contact}" for contact in range(14)}

@@ -13,7 +13,7 @@ from hpcepi.network.options import Reading
 from hpcepi.network.readers.dates import seconds_of
 from hpcepi.network.readers.names import names_time, plain
 from hpcepi.network.readers.tables.columns import Column
-from hpcepi.network.readers.values import all_known, is_date
+from hpcepi.network.readers.values import all_known, is_date, is_unknown
 from hpcepi.network.stamps import DAY, Stamps, read_stamps
 from hpcepi.network.units import Scale
 
@@ -66,6 +66,10 @@ def refuse_strays(stamps: Stamps, lines: pd.Index, remedy: str) -> None:
 def read_periods(table: ObservedTable, may_be_serial: bool) -> Stamps:
     """Take the columns that say when each row of counts starts, and read them."""
     (column,) = table.take("time", _time_columns(table))
+    for mark in filter(is_unknown, column.cells.unique()):
+        flag = table.flag("where", f'{table.handle(column)} != "{mark}"')
+        line = column.cells.index[column.cells == mark][0]
+        raise table.refusal(f"Line {line} has no time.", {flag: "leave out such rows, and their cases"})
     name = column.name if table.known_as(column) in ("time", "date") else table.assigned.get(column, column.name)
     texts, period = table.texts(column).str.replace(r"(?i)^w(eek|k)? ?(?=\d)", "", regex=True), plain(name)
     if texts.str.len().max() <= 2:

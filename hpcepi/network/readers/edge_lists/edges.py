@@ -112,7 +112,7 @@ def _layout(columns: list[Column], reading: Reading) -> Layout:
     if reading.layer not in (None, NO_LAYERS):
         columns[find_column(table, "--layer", reading.layer)].role = Role.CATEGORY
     if reading.columns is None:
-        layout = layouts.find_layout(columns)
+        layout = layouts.find_layout(columns, is_one_mode=reading.two_mode is False)
     else:
         layout = Layout(tuple(find_column(table, "--columns", column) for column in reading.columns), named=True)
         if len(set(layout.people)) < len(layout.people):

@@ -30,12 +30,13 @@ class Layout(NamedTuple):
     named: bool = False  # whether the header, or the user, said so
 
 
-def find_layout(columns: list[Column]) -> Layout:
+def find_layout(columns: list[Column], is_one_mode: bool) -> Layout:
     """Return the layout that the first rule to apply gives, or ask for --columns."""
     _refuse_a_broken_matrix(columns)
     for evidence in (_nominations, _usual_names, _id_and_contact, _person_and_place, _only_two, _shared_values):
         if layout := evidence(columns):
-            return layout if layout.by_place or len(layout.people) > 2 else _checked_pair(columns, layout)
+            is_pair = len(layout.people) == 2 and not layout.by_place
+            return _checked_pair(columns, layout, is_one_mode) if is_pair else layout
     raise doubt(columns, f"Nothing shows which two columns hold the people. {NAME_THE_PEOPLE}")
 
 
@@ -129,7 +130,7 @@ def _id_and_contact(columns: list[Column]) -> Layout | None:
     return Layout((ego.position, alter.position), named=True) if ego and alter and ego.shares(alter) > 0.2 else None
 
 
-def _checked_pair(columns: list[Column], layout: Layout) -> Layout:
+def _checked_pair(columns: list[Column], layout: Layout, is_one_mode: bool) -> Layout:
     """Check two columns that seem to hold people. In a log, two that share no label may be people and places."""
     first, second = sides = [columns[position] for position in layout.people]
     _refuse_two_part_labels(columns, first, second)
@@ -143,7 +144,7 @@ def _checked_pair(columns: list[Column], layout: Layout) -> Layout:
     many_recur = len(first.values | second.values) > FEW_LABELS and not (first.is_distinct or second.is_distinct)
     both_name_people = all(names.says(side.name, names.PERSONS - {"node"}) for side in sides)
     is_log = any(column.role is Role.TIME for column in columns[:64])
-    if not is_log or (layout.named and (both_name_people or not many_recur)):
+    if is_one_mode or not is_log or (layout.named and (both_name_people or not many_recur)):
         return layout
     place, person = sorted(sides, key=lambda side: len(side.values))
     return Layout((person.position, place.position), by_place=True)
