@@ -144,7 +144,8 @@ def decode(content: bytes, encoding: str | None = None, what: str = "It") -> tup
         encodings = [codecs.lookup(encoding).name] if encoding else ENCODINGS
     except LookupError:
         raise InputError(f"--encoding is {encoding!r}, but must name one, such as cp1251 or shift_jis.") from None
-    match = from_bytes(content, cp_isolation=encodings, threshold=math.inf, language_threshold=math.inf).best()
+    matches = from_bytes(content, cp_isolation=encodings, threshold=math.inf, language_threshold=math.inf)
+    match = min(matches, key=lambda match: match.encoding != "utf_8", default=None)  # valid UTF-8 is no accident
     text = str(match).removeprefix("\ufeff").removesuffix("\x1a")
     if match is None or "\0" in text or any(c < " " and not c.isspace() for c in text[:10_000]):
         raise InputError(

@@ -111,6 +111,10 @@ def _meeting_one(table: TextTable, condition: Condition, reading: Reading) -> np
         if condition.is_equality:
             return np.asarray(TESTS[test](np.asarray(texts, object), np.asarray(others, object)))
         return against_column(texts, others, test, "--where", reading)
+    if (
+        test in ("=", "==") and is_number(value) and not is_quoted and same.any()
+    ):  # other rows may have a blank or a word
+        return np.asarray(same | (numbers(texts) == float(value.replace(",", "."))))
     if not condition.is_equality or (is_number(value) and not is_quoted) or (is_date(value) and not same.any()):
         return against_value(texts, condition, "--where", reading)
     if test == "!=" and not same.any():

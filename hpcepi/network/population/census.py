@@ -9,7 +9,7 @@ import pandas as pd
 from hpcepi.errors import InputError
 from hpcepi.network.population.options import LAYERS, TABLES
 from hpcepi.network.readers.bands import parse_band
-from hpcepi.network.readers.names import KEYS, plain, says, word_set
+from hpcepi.network.readers.names import plain, says, word_set
 from hpcepi.network.readers.tables.columns import Column, Role
 from hpcepi.network.readers.tables.small import SmallTable
 from hpcepi.network.readers.tables.strata import FEMALES, MALES, TOTALS, UNSTATED, separate_strata
@@ -22,7 +22,14 @@ COUNTS = word_set("count counts n number value obsvalue observation estimate fre
 HIGHEST = word_set("max maximum upper to end highest greatest")
 NO_BANDS = TOTALS | UNSTATED - {""} | {"999"}  # that is the US census's code for all ages
 AMOUNT = re.compile(r"[\d.,'\s]+([eE][-+]?\d+)?%?")
-NO_VALUES = KEYS | HIGHEST | word_set("year time period span width")
+NO_VALUES = HIGHEST | word_set("id code sex year time period span width margin")
+MEANINGS = {  # of a table's numbers, and the words that say they are something else
+    "ages": ("people of each age", word_set("cumulative")),
+    "households": ("homes of each size", word_set("cumulative persons people population residents")),
+    "workplaces": ("workplaces of each size", word_set("cumulative employees employed employment emp persons workers")),
+    "employment": ("the shares who work", word_set("unemployment unemployed inactivity inactive")),
+    "enrolment": ("the shares who go to school", word_set("out dropout neet")),
+}
 
 
 class CensusTable(SmallTable):
@@ -35,6 +42,8 @@ class CensusTable(SmallTable):
 
     def has_header(self, table: TextTable) -> bool | None:
         """A first row that goes from a band to a number is data, unless it has the bands of the one row below it."""
+        while len(table.cells) > 1 and table.cells.iloc[0, 0].endswith(":"):  # as in `Date :,2021` above the table
+            table.cells = table.cells.iloc[1:]
         first = list(table.cells.iloc[0])
         is_band = is_number(first[0]) or parse_band(first[0]) or plain(first[0]) in TOTALS
         is_across = len(table.cells) == 2 and len(first) > 3
@@ -46,34 +55,47 @@ class CensusTable(SmallTable):
         across = {i: band.low for i, name in enumerate(self.text.names) if (band := parse_band(name))}
         lowest = min(across.values(), default=0)  # Years start far above 100, and the members of homes at 0.
         if len(across) > 2 and lowest < 100 and self.name not in LAYERS and (lowest or self.name != "households"):
-            totals = [i for i, name in enumerate(self.text.names) if plain(name) in TOTALS]
+            totals = [i for i, name in enumerate(self.text.names) if plain(name.rpartition(": ")[2]) in TOTALS]
             self.text.cells = self.text.cells.drop(columns=totals)
             self.melt(list(across), "band", "value")
 
     def bands(self, role: str, *tiers: Collection[str]) -> Column:
-        """Take the column of ages or sizes, and leave out its totals. Among plain numbers, the bands come first."""
-        possible = self.free(lambda column: _has_bands(column) and not (column.is_numeric and column.role is Role.ROW))
-        labelled = [column for column in possible if not column.is_numeric]
-        if not (candidates := self.find([role], *tiers) or labelled or possible[:1]):
+        """Take the column of ages or sizes, and leave out its totals. If nothing shows which it is, it is the first."""
+        varying = self.free(lambda column: column.cells.nunique() >= min(2, len(column.cells)))
+        varying = [column for column in varying if not (column.is_numeric and column.role is Role.ROW)]
+        labelled = [column for column in varying if _has_labelled_bands(column)]
+        if not (candidates := self.find([role], *tiers) or labelled or varying[:1]):
             raise self.refusal(f"No column has the {role}, in numbers or bands such as 7, 5-9 or 85+.", {})
         (column,) = self.take(role, candidates)
         if column.is_numeric and says(column.name, HIGHEST) and role != "contact" and column not in self.assigned:
             raise InputError(f"Column {column.title} has the highest of each band. Give the lowest, or bands like 5-9.")
-        self.keep(~column.cells.map(plain).isin(NO_BANDS), f"of totals, or with no known {role}")
+        labels = self.texts(column).map(plain)
+        self.keep(
+            ~(labels.isin(NO_BANDS) | labels.str.startswith(("total", "all"))), f"of totals, or with no known {role}"
+        )
         if self.text.cells.empty:
             raise InputError("It has only totals.")
         return column
 
     def values(self, role: str, *tiers: Collection[str]) -> list[Column]:
-        """Take the column of numbers, or those of the two sexes."""
+        """Take the column of numbers, or those of the two sexes. Ask if the table says that they are something else."""
         named, sexes = self.find(*tiers, serves=_has_numbers), self.find(MALES) + self.find(FEMALES)
         if not named and len(sexes) == 2 and role == "count":
             self.taken[role] = sexes
             return sexes
+        meaning, wrong_words = MEANINGS.get(self.name, ("", frozenset[str]()))
         numeric = self.free(lambda column: _has_numbers(column) and column.role is not Role.ROW)
-        if not (candidates := named or [column for column in numeric if not says(column.name, NO_VALUES)] or numeric):
+        likely = [column for column in numeric if not says(column.name, NO_VALUES | wrong_words)]
+        if not (candidates := named or likely or numeric):
             raise self.refusal("It needs a column of numbers beside the bands.", {})
-        return self.take(role, candidates, can_add=role == "count")
+        first, *others = self.take(role, candidates, can_add=role == "count")
+        units = self.free(lambda column: column.cells.nunique() == 1)
+        for text in (first.name, *(column.cells.iloc[0] for column in units)):
+            if says(text, wrong_words) and first not in self.assigned:
+                question = f"Its numbers must be {meaning}, but it says {text!r}. If they are not, give another table."
+                self.doubt(question, {self.naming(role, first): f"they are {meaning} all the same"})
+                break
+        return [first, *others]
 
     def numbers_of(self, texts: pd.Series, are_counts: bool) -> np.ndarray:
         bare = texts.str.removesuffix("%")
@@ -90,10 +112,9 @@ class CensusTable(SmallTable):
         return totals.groupby([self.texts(column).to_numpy() for column in bands], sort=False).sum()
 
 
-def _has_bands(column: Column) -> bool:
+def _has_labelled_bands(column: Column) -> bool:
     labels = set(column.texts[:1000])
-    is_constant = len(labels) == 1 and len(column.cells) > 1
-    return 2 * sum(parse_band(label) is not None for label in labels) >= len(labels) and not is_constant
+    return 2 * sum(parse_band(label) is not None for label in labels) >= len(labels) and not _has_numbers(column)
 
 
 def _has_numbers(column: Column) -> bool:

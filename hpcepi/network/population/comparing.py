@@ -10,6 +10,7 @@ from hpcepi.network.population.options import LAYERS
 from hpcepi.network.population.towns import Town
 
 TOLERANCE = 0.05  # of a matrix, as total absolute difference
+OLD_AGE = 75  # which some people of any real town have reached
 CAUSES = {
     "home": "all who share a home meet, so --households and --ages decide these contacts",
     "school": "few or none of those ages share a school; --enrolment says who goes",
@@ -78,6 +79,9 @@ def compare(town: Town, inputs: Inputs) -> Comparison:
 def shortfalls(town: Town, comparison: Comparison, inputs: Inputs) -> list[str]:
     """Return a warning for each given table that the town does not meet."""
     warnings, homes = [], comparison.shares["homes"]
+    youngest, oldest = np.flatnonzero(inputs.ages)[[0, -1]]
+    if youngest or oldest < OLD_AGE:
+        warnings.append(f"--ages has only people from {youngest} to {oldest}. Check that the table is whole.")
     if town.homes[-1] == (town.ages >= ADULT).sum() and homes.worst > 0.01:
         warnings.append(
             f"--households asks for more homes than --ages has adults, and no child lives alone. So homes are larger: "

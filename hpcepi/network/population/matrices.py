@@ -10,9 +10,9 @@ from hpcepi.errors import InputError
 from hpcepi.network.population.census import COUNTS, CensusTable
 from hpcepi.network.population.inputs import YEARS, ContactMatrix
 from hpcepi.network.readers.bands import consecutive, parse_band
-from hpcepi.network.readers.names import word_set
+from hpcepi.network.readers.names import plain, word_set
 from hpcepi.network.readers.tables.options import values_for
-from hpcepi.network.readers.values import is_number
+from hpcepi.network.readers.values import SUMS, is_number
 
 FIVE_YEAR_BANDS, FEWEST_SINGLE_YEARS = range(14, 22), 66  # in a matrix without labels, which must reach old age
 FEWEST_DAILY_CONTACTS, MOST_DAILY_CONTACTS = 0.01, 100  # of the band that has most
@@ -93,6 +93,7 @@ def _are_positions(labels: list[str]) -> bool:
 
 
 def _wide_matrix(table: CensusTable, cells: pd.DataFrame) -> ContactMatrix:
+    cells = cells.loc[:, ~cells.iloc[0].map(plain).isin(SUMS)]
     worded = [i for i in cells if len(cells) > 2 and not any(map(is_number, cells[i]))]
     if labelled := [i for i in worded if parse_band(cells[i].iloc[-1])]:  # other columns of words are remarks
         cells = cells[[*labelled, *cells.columns.difference(worded)]]

@@ -14,14 +14,14 @@ from hpcepi.network.population.inputs import YEARS, Homes, Inputs, Workplaces
 from hpcepi.network.population.matrices import read_matrix
 from hpcepi.network.population.options import LAYERS, TABLES, PopulationOptions
 from hpcepi.network.readers.bands import Bands, consecutive, parse_band, parse_bands
-from hpcepi.network.readers.names import says, word_set
+from hpcepi.network.readers.names import word_set
 from hpcepi.network.readers.tables.columns import Column
 from hpcepi.network.readers.tables.options import values_for
 from hpcepi.network.readers.values import all_known, is_number
 
 LARGEST_HOME = 100
 LARGEST_WORKPLACE = 1_000_000
-OLDEST = 130
+OLDEST, FEWEST_YEARS = 130, 40
 PEOPLE = [word_set("total poptotal all both bothsexes persons people population pop popestimate"), *COUNTS]
 HOMES = [word_set("households homes"), *COUNTS, word_set("total")]
 RATES = [word_set("rate percent percentage employmentrate enrolmentrate enrollmentrate"), *COUNTS, word_set("total")]
@@ -84,10 +84,13 @@ def _span(bands: Bands) -> str:
 def _read_ages(table: CensusTable) -> tuple[np.ndarray, str]:
     """Return the share of the people who are of each year of age."""
     counts = table.by_band([table.bands("age", *BANDS)], table.values("count", *PEOPLE))
-    (bands, order), are_bare = consecutive(list(counts.index)), all(map(is_number, counts.index))
+    bands, order = consecutive(list(counts.index), counts.to_numpy())
+    are_bare = all(map(is_number, counts.index))
     people, are_years = counts.to_numpy()[order], (np.diff(bands.limits) == 1).all()
     if bands.limits[-1] > OLDEST:
-        raise InputError(f"It has the age {bands.limits[-1]}. If that is a code, remove its row.")
+        raise InputError(f"It has the age {bands.limits[-1]}. If that is a code, leave its row out with --where.")
+    if are_bare and are_years and bands.limits[0] <= 1 and 2 < bands.limits[-1] < FEWEST_YEARS:
+        raise InputError(f"Its ages end at {bands.limits[-1]}, as the numbers of its rows would. Write them as bands.")
     if are_bare and bands.limits[0] and not are_years:
         raise InputError(
             f"Its ages start at {bands.limits[0]}, but the lowest age of each band would start at 0. "
@@ -122,12 +125,12 @@ def _read_rates(table: CensusTable) -> tuple[np.ndarray, str]:
     bands, order = consecutive(list(listed.index))
     rates, years = listed.to_numpy()[order], np.arange(YEARS)
     is_per_cent = table.known_as(column) == "percent" or re.search(r"(?i)%|per.?cent|pct", column.name)
-    if is_per_cent and 1 < rates.max() <= 100:
+    if is_per_cent and rates.max() > 1:
         rates = rates / 100
     if rates.max() > 1:
-        problem = f"It has the rate {rates.max():g}, but rates go from 0 to 1, or end in %."
+        problem = f"It has a rate of {rates.max():.1%}, but rates go from 0 to 1, or to 100%."
         answers = {table.naming("percent", column): "they are per cent"}
-        raise InputError(choice(problem, answers) if rates.max() <= 100 else problem)
+        raise InputError(choice(problem, answers) if rates.max() <= 100 and not is_per_cent else problem)
     band_of_year = np.where(years < _end(bands), np.searchsorted(bands.limits, years, "right") - 1, -1)
     return np.append(rates, 0)[band_of_year], f"{_span(bands)}, with rates from {rates.min():.3g} to {rates.max():.3g}"
 
@@ -144,13 +147,10 @@ def _read_homes(table: CensusTable) -> tuple[Homes, str]:
         sizes, columns = table.bands("size", *BANDS), table.values("count", *HOMES)
         listed = table.by_band([sizes], columns)
         listed = listed[(listed > 0) | ~listed.index.str.match(r"0\b")]  # a census may list homes of nobody
-        if says(columns[0].name, word_set("persons people population")) and columns[0] not in table.assigned:
-            question = f"Column {columns[0].title} may count people. If so, divide each number by its size of home."
-            table.doubt(question, {table.naming("count", columns[0]): "it counts homes"})
         for label, band in zip(listed.index, parse_bands(list(listed.index)), strict=True):
             if band.high not in (None, band.low):
                 raise InputError(f"{label!r} is several sizes. Give a row for each.")
-        bands, order = consecutive(list(listed.index))
+        bands, order = consecutive(list(listed.index), listed.to_numpy())
         counts = listed.to_numpy()[order]
         homes = Homes(bands.limits, _shares(counts))
     sizes_text = f"{homes.sizes.min()} to {homes.sizes.max()} people"

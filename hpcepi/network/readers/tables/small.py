@@ -30,7 +30,8 @@ from hpcepi.options.kinds import named_values
 
 MOST_BYTES = 2**29
 MOST_OFFERED = 8  # columns, in one question
-FOOTNOTE = r"(?i)(sources?|(foot)?notes?|copyright|last updated?)\b|[©*]"
+PROSE = r"(?i)^(?:[©*]|(?:foot)?note|source|copyright|[\W_]+$)|\D: |^(?:\S+ +){6}"  # in a row with no other cell
+SOURCE_LINE = r"(?i)(sources?|notes?) ?:"
 Test = Callable[[Column], Any]
 
 
@@ -77,15 +78,17 @@ class SmallTable:
                 else object_table(source)
             )
         except UnclearSheetError as error:
-            raise self.refusal(error.problem, {self.flag("sheet", error.sheets[0]): "or another of them"}) from None
+            raise self.refusal(error.problem, {self.flag("sheet", error.likely): "or another of them"}) from None
         if sheet and not table.format.startswith("in the sheet"):
             raise InputError("It is no workbook. Drop --sheet, or start its value with the table that it is for.")
         return table
 
     def _keep_rows_of_data(self) -> None:
         cells = self.text.cells
-        is_lone = (cells.iloc[:, 1:] == "").all(axis=1)
-        self.keep(~(is_lone & (is_lone & cells[0].str.match(FOOTNOTE)).cummax()), "of footnotes")
+        is_lone = (cells != "").sum(axis=1) == 1
+        lone_texts = cells[is_lone].astype(object).sum(axis=1).astype(str)
+        is_prose = cells.index.isin(lone_texts.index[lone_texts.str.contains(PROSE)])
+        self.keep(~(is_prose | cells[0].str.match(SOURCE_LINE)), "of footnotes")
         if (is_total := self.text.cells[0].map(plain).isin(SUMS)).sum() == 1:
             self.keep(~is_total, "of totals")
         if self.text.cells.empty:
@@ -139,7 +142,7 @@ class SmallTable:
         """Take the one candidate, or the several that the user asked to add up. Ask if there are more."""
         if len(candidates) > 1 and not (can_add and candidates[0] in self.assigned):
             answers = self.offers(role, candidates, "it is the one")
-            if can_add and len(candidates) <= MOST_OFFERED:
+            if can_add and len(candidates) <= MOST_OFFERED and not candidates[0].name[-1:].isdigit():
                 answers[self.naming(role, *candidates)] = "they are parts of it"
             raise self.refusal(f"Several columns could hold the {role}.", answers)
         if candidates:
@@ -157,6 +160,8 @@ class SmallTable:
             yield
         except InputError as error:
             problem = re.sub(r"--(where|sheet|time-format)\b", r"--table-\1", self.censored(str(error)))
+            if "names the column" in problem and len(self.tables) > 1:
+                problem += f" If it is for another table, start it with that table's name, as in '{self.name}: …'."
             raise refusal_of([*self.questions, f"{self.title}: {problem}"]) from None
 
     def censored(self, message: str) -> str:

@@ -1,5 +1,6 @@
 """Tables that have several rows for one time or band: one for each sex, say, or for each country."""
 
+import re
 from collections.abc import Collection
 from itertools import pairwise
 
@@ -13,8 +14,12 @@ from hpcepi.network.readers.tables.columns import Column
 from hpcepi.network.readers.tables.small import SmallTable
 from hpcepi.network.readers.values import SUMS
 
-TOTALS = frozenset({*SUMS, *word_set("t all allages both bothsexes allpersons persons population overall")})
+TOTALS = frozenset(SUMS) | word_set(
+    "t all allages both bothsexes allpersons persons population overall insgesamt gesamt ensemble totale totaal "
+    "todaslasedades ambossexos"
+)
 MALES, FEMALES = word_set("m male males men popmale"), word_set("f female females women popfemale")
+YEARS = word_set("year time period")
 UNSTATED = word_set("u unk unknown other missing na notstated doesnotapply") | {""}
 
 
@@ -51,10 +56,11 @@ def _stratifier(table: SmallTable, repeats: np.ndarray) -> Column | None:
     """Return the column that best tells apart the rows which have the same number in `repeats`."""
     most = np.bincount(repeats).max()
 
-    def preference(column: Column) -> tuple[bool, bool, int]:
-        """Prefer the user's choice; then words to codes, and countries to the regions that hold them."""
-        spelling = 0 if column.is_numeric else sum(map(len, column.cells.unique()))
-        return column in table.assigned, column.cells.nunique() <= most, spelling
+    def preference(column: Column) -> tuple[bool, bool, bool, int]:
+        """Prefer the user's choice; then words and years to codes, and countries to the regions that hold them."""
+        labels = column.cells.unique()
+        is_coded = any(re.search(r"\d", label) for label in labels[:100]) and not says(column.name, YEARS)
+        return column in table.assigned, len(labels) <= most, not is_coded, sum(map(len, labels)) * len(labels)
 
     others = table.free(lambda column: not column.is_numeric or column.cells.nunique() <= most)
     varying = [column for column in table.find(["group"]) + others if column.cells.groupby(repeats).nunique().max() > 1]

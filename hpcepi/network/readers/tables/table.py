@@ -32,8 +32,8 @@ ROSTER_SHEETS = ("people", "roster", "nodes", "participants", "vertices")
 class UnclearSheetError(InputError):
     """A workbook has several sheets that could be meant."""
 
-    def __init__(self, sheets: list[str], remedy: str) -> None:
-        self.sheets, self.problem = sheets, f"Its sheets with cells are: {', '.join(map(repr, sheets))}."
+    def __init__(self, sheets: list[str], likely: str, remedy: str) -> None:
+        self.likely, self.problem = likely, f"Its sheets with cells are: {', '.join(map(repr, sheets))}."
         super().__init__(f"{self.problem} {remedy}.")
 
 
@@ -249,7 +249,7 @@ def workbook_table(content: bytes, sheet: str | None, usual_names: tuple[str, ..
         raise InputError("None of its sheets has any cells.")
     if len(chosen) != 1:
         remedy = "Name one with --sheet" if usual_names is CONTACT_SHEETS else "Call the roster's sheet 'people'"
-        raise UnclearSheetError(filled, remedy)
+        raise UnclearSheetError(filled, (chosen or filled)[0], remedy)
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_row_texts, book[chosen[0]].iter_rows(values_only=True)))
     table = parse_table(text.getvalue(), reading, ",")
