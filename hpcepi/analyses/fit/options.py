@@ -7,7 +7,6 @@ from hpcepi.analyses.fit.observations.options import ObservedOptions
 from hpcepi.analyses.options import BY_SOURCE
 from hpcepi.errors import InputError
 from hpcepi.model.options import MOMENT, MOST_SAMPLES, ModelOptions, Sampling, StudyOptions
-from hpcepi.model.parameters import Reporting
 from hpcepi.options.durations import DURATION, DURATION_OR_DISTRIBUTION
 from hpcepi.options.groups import option, variant
 from hpcepi.options.kinds import SWITCH, whole
@@ -24,7 +23,6 @@ class FitOptions(ObservedOptions, StudyOptions):
 
     withheld, aggregates_index_cases = (*BY_SOURCE, "targets", "groups", "major", "stratify", "target_error"), True
 
-    reporting: float | None = variant(Reporting, "reporting")
     report_delay: Any = option(
         None,
         DURATION_OR_DISTRIBUTION,

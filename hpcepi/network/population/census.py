@@ -15,6 +15,7 @@ from hpcepi.network.readers.tables.small import SmallTable
 from hpcepi.network.readers.tables.strata import FEMALES, MALES, TOTALS, UNSTATED, separate_strata
 from hpcepi.network.readers.tables.table import TextTable
 from hpcepi.network.readers.values import all_known, amounts, is_number, numbers
+from hpcepi.notices import counted
 
 # The names of columns, without case or punctuation. Each tier is tried in turn.
 BANDS = word_set("age ages agegroup agegrp ageband size householdsize band"), word_set("loweragelimit agefrom minage")
@@ -29,7 +30,7 @@ MEANINGS = {  # of a table's numbers, and the words that say they are something 
     "workplaces": ("workplaces of each size", word_set("cumulative employees employed employment emp persons workers")),
     "employment": ("the shares who work", word_set("unemployment unemployed inactivity inactive")),
     "enrolment": ("the shares who go to school", word_set("out dropout neet")),
-}
+} | {layer: (f"contacts in the layer {layer}", frozenset(LAYERS) - {layer}) for layer in LAYERS}
 
 
 class CensusTable(SmallTable):
@@ -53,8 +54,9 @@ class CensusTable(SmallTable):
 
     def unpivot(self) -> None:
         across = {i: band.low for i, name in enumerate(self.text.names) if (band := parse_band(name))}
-        lowest = min(across.values(), default=0)  # Years start far above 100, and the members of homes at 0.
-        if len(across) > 2 and lowest < 100 and self.name not in LAYERS and (lowest or self.name != "households"):
+        lows = sorted(across.values())  # Years start far above 100, and the members of homes are in wide bands.
+        lists_members = self.name == "households" and any(np.diff(lows) > 1)
+        if len(across) > 2 and lows[0] < 100 and self.name not in LAYERS and not lists_members:
             totals = [i for i, name in enumerate(self.text.names) if plain(name.rpartition(": ")[2]) in TOTALS]
             self.text.cells = self.text.cells.drop(columns=totals)
             self.melt(list(across), "band", "value")
@@ -78,24 +80,17 @@ class CensusTable(SmallTable):
         return column
 
     def values(self, role: str, *tiers: Collection[str]) -> list[Column]:
-        """Take the column of numbers, or those of the two sexes. Ask if the table says that they are something else."""
+        """Take the column of numbers, or those of the two sexes."""
         named, sexes = self.find(*tiers, serves=_has_numbers), self.find(MALES) + self.find(FEMALES)
         if not named and len(sexes) == 2 and role == "count":
             self.taken[role] = sexes
             return sexes
-        meaning, wrong_words = MEANINGS.get(self.name, ("", frozenset[str]()))
         numeric = self.free(lambda column: _has_numbers(column) and column.role is not Role.ROW)
-        likely = [column for column in numeric if not says(column.name, NO_VALUES | wrong_words)]
+        numeric = [column for column in numeric if column.cells.nunique() > 1] or numeric
+        likely = [column for column in numeric if not says(column.name, NO_VALUES | MEANINGS[self.name][1])]
         if not (candidates := named or likely or numeric):
             raise self.refusal("It needs a column of numbers beside the bands.", {})
-        first, *others = self.take(role, candidates, can_add=role == "count")
-        units = self.free(lambda column: column.cells.nunique() == 1)
-        for text in (first.name, *(column.cells.iloc[0] for column in units)):
-            if says(text, wrong_words) and first not in self.assigned:
-                question = f"Its numbers must be {meaning}, but it says {text!r}. If they are not, give another table."
-                self.doubt(question, {self.naming(role, first): f"they are {meaning} all the same"})
-                break
-        return [first, *others]
+        return self.take(role, candidates, can_add=role == "count")
 
     def numbers_of(self, texts: pd.Series, are_counts: bool) -> np.ndarray:
         bare = texts.str.removesuffix("%")
@@ -107,7 +102,10 @@ class CensusTable(SmallTable):
         """Return the number for each label in the columns of bands. Counts are added up over groups of people."""
         are_counts = "count" in self.taken and self.name not in LAYERS
         keys = self.text.cells.groupby([column.position for column in bands], observed=True).ngroup()
-        separate_strata(self, keys.rename("band"), are_counts, wanted)
+        rows_by_band = separate_strata(self, keys.rename("band"), are_counts, wanted)["key"].value_counts()
+        if ragged := int((rows_by_band < rows_by_band.max()).sum()):
+            self.notes.append(f"Some groups have no row, and so nobody, in {counted(ragged, 'band')}.")
+        self.doubt_meaning("count" if "count" in self.taken else "rate", values[0], *MEANINGS[self.name])
         totals = pd.Series(sum(self.numbers_of(self.texts(column), are_counts) for column in values))
         return totals.groupby([self.texts(column).to_numpy() for column in bands], sort=False).sum()
 

@@ -1,7 +1,5 @@
 """Reading a survey's matrix of contacts by age, and checking that its numbers bear the reading out."""
 
-import shlex
-
 import numpy as np
 import pandas as pd
 
@@ -11,7 +9,7 @@ from hpcepi.network.population.census import COUNTS, CensusTable
 from hpcepi.network.population.inputs import YEARS, ContactMatrix
 from hpcepi.network.readers.bands import consecutive, parse_band
 from hpcepi.network.readers.names import plain, word_set
-from hpcepi.network.readers.tables.options import values_for
+from hpcepi.network.readers.tables.options import value_for
 from hpcepi.network.readers.values import SUMS, is_number
 
 FIVE_YEAR_BANDS, FEWEST_SINGLE_YEARS = range(14, 22), 66  # in a matrix without labels, which must reach old age
@@ -20,60 +18,61 @@ UNRECIPROCATED = 0.1  # the share of contacts that is left over, above which a s
 PARTICIPANTS = word_set("agegroup age agegroupfrom agefrom from agecontactor participantage partage")
 CONTACTS = word_set("contactagegroup contactage agegroupto ageto to agecontactee agecotactee cntage")
 NUMBERS = [word_set("contacts meannumberofcontacts"), *COUNTS]
+SIDES = ("rows", "columns")
 SETTINGS = {"community": word_set("community other others otherlocations")}
 
 
 def read_matrix(
-    table: CensusTable, ages: np.ndarray, participants: tuple[str, ...] | None
+    table: CensusTable, ages: np.ndarray | None, participants: tuple[str, ...] | None
 ) -> tuple[ContactMatrix, str]:
-    """Read a square table, or one with a row for each two bands. `ages` is the town's share of each year."""
-    cells, given = table.text.cells.astype(object), values_for(table.name, participants, table.tables)
+    """Read a square table, or one with a row for each two bands. `ages` is the town's share of each year, if known."""
+    cells, side = table.text.cells.astype(object), value_for(table.name, participants, table.tables, "--participants")
     labels = [text for text in cells.iloc[-1] if parse_band(text) and not is_number(text)]
     if len(labels) > 1 or len(cells) > cells.shape[1] + 1:
-        if given:
+        if side:
             raise InputError("It has a row for each two bands, so --participants would be ignored. Drop it.")
-        matrix = _long_matrix(table)
+        matrix, (first,), (second,) = _long_matrix(table), table.taken["participant"], table.taken["contact"]
+        as_read, transposed = table.naming("participant", first), table.naming("participant", second)
+        is_settled = first in table.assigned or second in table.assigned
     else:
         header = [pd.DataFrame([table.text.names], columns=cells.columns)] if table.text.names else []
-        matrix = _wide_matrix(table, pd.concat([*header, cells]))
-        side = one_of("--participants", given[-1], ("rows", "columns")) if given else "rows"
-        matrix = matrix._replace(contacts=matrix.contacts.T) if side == "columns" else matrix
-        table.notes.append(f"Its {side} are the people who have the contacts.")
-    people, most = np.bincount(matrix.bands(np.arange(YEARS)), ages, len(matrix.limits)), matrix.contacts.sum(1).max()
-    if most > MOST_DAILY_CONTACTS:
+        matrix, is_settled = _wide_matrix(table, pd.concat([*header, cells])), bool(side)
+        if one_of("--participants", side or "rows", SIDES) == "columns":
+            matrix = matrix._replace(contacts=matrix.contacts.T)
+        table.notes.append(f"Its {side or 'rows'} are the people who have the contacts.")
+        as_read, transposed = (f"--participants '{table.name}: {side}'" for side in SIDES)
+    if (most := matrix.contacts.sum(axis=1).max()) > MOST_DAILY_CONTACTS:
         raise InputError(f"One band has {most:,.0f} contacts a day. Give one person's daily contacts, not totals.")
     if 0 < most < FEWEST_DAILY_CONTACTS:
         raise InputError(
             f"No band has over {most:.2g} contacts a day, which is so few that they may be per head of the population. "
             "Multiply each column by the number of people in its band."
         )
-    if not (given or table.taken):
-        _doubt_reciprocity(table, matrix.contacts, people)
-    return (
-        matrix,
-        f"{len(matrix.limits)} bands, with {people @ matrix.contacts.sum(axis=1):.3g} contacts a person a day",
-    )
+    people = np.bincount(matrix.bands(np.arange(YEARS)), ages, len(matrix.limits))
+    if ages is not None and not is_settled:
+        _doubt_reciprocity(table, matrix.contacts, people, as_read, transposed)
+    return matrix, f"{len(people)} bands, with {people @ matrix.contacts.sum(axis=1):.3g} contacts a person a day"
 
 
-def _doubt_reciprocity(table: CensusTable, contacts: np.ndarray, people: np.ndarray) -> None:
+def _doubt_reciprocity(
+    table: CensusTable, contacts: np.ndarray, people: np.ndarray, as_read: str, transposed: str
+) -> None:
     """Ask if the contacts that each band reports with another are far from those that the other reports with it."""
 
     def unreciprocated(matrix: np.ndarray) -> float:
         between = people[:, None] * matrix * ~np.eye(len(people), dtype=bool) * (people > 0)
         return float(abs(between - between.T).sum() / max(2 * between.sum(), 1e-12))
 
-    rows, columns = (f"--participants {shlex.quote(f'{table.name}: {side}')}" for side in ("rows", "columns"))
-    if unreciprocated(contacts) < UNRECIPROCATED:
-        return
-    if unreciprocated(contacts.T) < unreciprocated(contacts) / 2:
-        answers = {columns: "each column is one person's contacts", rows: "each row is, as in socialmixr"}
+    share = unreciprocated(contacts)
+    if share > UNRECIPROCATED and unreciprocated(contacts.T) < share / 2:
+        answers = {transposed: "those are the people who have the contacts", as_read: "take it as it is"}
         table.doubt("For the town's ages it is far from reciprocal, but its transpose is much nearer.", answers)
-    elif np.allclose(contacts, contacts.T, rtol=0.02) and unreciprocated(contacts) > 2 * UNRECIPROCATED:
+    elif share > 2 * UNRECIPROCATED and np.allclose(contacts, contacts.T, rtol=0.02):
         question = (
             "It is symmetric although its bands differ in size, as total contacts or rates per head would be. "
             "If so, convert it to one person's daily contacts."
         )
-        table.doubt(question, {rows: "each row is one person's daily contacts already"})
+        table.doubt(question, {as_read: "it has one person's daily contacts already"})
 
 
 def _long_matrix(table: CensusTable) -> ContactMatrix:

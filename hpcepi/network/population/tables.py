@@ -40,7 +40,11 @@ def read_inputs(options: PopulationOptions) -> tuple[Inputs, list[dict[str, Any]
                 raise InputError(f"--{name.replace('_', '-')} has {text!r}, but no table is given that it is for.")
     read, summaries, problems = dict[str, Any](), [], list[str]()
     for name, source in sources.items():
-        matrix = partial(read_matrix, ages=read.get("ages", Inputs().ages), participants=options.participants)
+        matrix = partial(
+            read_matrix,
+            ages=read.get("ages", None if "ages" in sources else Inputs().ages),
+            participants=options.participants,
+        )
         try:
             table = CensusTable(name, source, options, options.encoding)
             with table.named():
@@ -84,6 +88,9 @@ def _span(bands: Bands) -> str:
 def _read_ages(table: CensusTable) -> tuple[np.ndarray, str]:
     """Return the share of the people who are of each year of age."""
     counts = table.by_band([table.bands("age", *BANDS)], table.values("count", *PEOPLE))
+    if "Y_OPEN" in counts:  # Eurostat's name for all who are older than the others
+        oldest = max(band.low for band in parse_bands(list(counts.index.drop("Y_OPEN"))))
+        counts = counts.rename({"Y_OPEN": f"{oldest + 1}+"})
     bands, order = consecutive(list(counts.index), counts.to_numpy())
     are_bare = all(map(is_number, counts.index))
     people, are_years = counts.to_numpy()[order], (np.diff(bands.limits) == 1).all()
@@ -124,9 +131,12 @@ def _read_rates(table: CensusTable) -> tuple[np.ndarray, str]:
     listed = table.by_band([ages], [column])
     bands, order = consecutive(list(listed.index))
     rates, years = listed.to_numpy()[order], np.arange(YEARS)
-    is_per_cent = table.known_as(column) == "percent" or re.search(r"(?i)%|per.?cent|pct", column.name)
-    if is_per_cent and rates.max() > 1:
+    is_per_cent = re.search(r"(?i)%|per.?cent|pct", column.name) and not column.cells.iloc[0].endswith("%")
+    if table.assigned.get(column) == "percent" or (is_per_cent and rates.max() > 1):
         rates = rates / 100
+    elif is_per_cent and column not in table.assigned:
+        answers = {table.naming("rate", column): "1 is everyone", table.naming("percent", column): "1 is 1%"}
+        table.doubt(f"Column {column.title} is named as per cent, but none of its numbers is over 1.", answers)
     if rates.max() > 1:
         problem = f"It has a rate of {rates.max():.1%}, but rates go from 0 to 1, or to 100%."
         answers = {table.naming("percent", column): "they are per cent"}
@@ -175,12 +185,19 @@ def _read_workplaces(table: CensusTable) -> tuple[Workplaces, str]:
     is_unnamed_pair = len(table.columns) == 3 and table.columns[1].is_numeric and not table.text.names
     columns += table.take("greatest", table.find(GREATEST) or (table.columns[1:2] if is_unnamed_pair else []))
     counts = table.by_band(columns, table.values("count", *WORKPLACES))
-    lowest, highest = (parse_bands(list(counts.index.get_level_values(level))) for level in (0, -1))
+    starts, ends = (list(counts.index.get_level_values(level)) for level in (0, -1))
+    lowest, highest = (
+        parse_bands(starts),
+        parse_bands([end or f"{start}+" for start, end in zip(starts, ends, strict=True)]),
+    )
     least = np.array([band.low for band in lowest])
     most = np.array([2 * band.low - 1 if band.is_open else band.high or band.low for band in highest])
     if (is_faulty := (least > most) | (most > LARGEST_WORKPLACE)).any():
         low, high = least[is_faulty][0], most[is_faulty][0]
         raise InputError(f"It has sizes from {low:,} to {high:,}, but they must rise, up to {LARGEST_WORKPLACE:,}.")
+    order = np.lexsort((most, least))
+    if (overlaps := least[order][1:] < most[order][:-1]).any():
+        raise InputError(f"Its bands overlap at {least[order][1:][overlaps][0]}. Remove the rows of any subtotals.")
     kept = most > 0  # a business may have no employees
     workplaces = Workplaces(least[kept].clip(1), most[kept], _shares(counts.to_numpy()[kept]))
     sizes = f"{workplaces.least.min()} to {most.max():,} people"

@@ -14,12 +14,13 @@ from hpcepi.network.readers.values import is_number
 # The words of labels in English, German, French, Spanish, Portuguese, Italian and Dutch.
 ABOVE = word_set("+ > ≥ plus over older more above ge inf mehr älter über más mais oltre più ouder meer")
 BELOW = word_set("< ≤ under less below younger fewer lt le unter moins menos menores meno jonger")
-AND = word_set("and or & ge le + ≥ ≤ = und oder et ou y o e en of")  # with these, a bound is part of its band
+AND = word_set("and or & ge le + ≥ ≤ = und oder et ou y o e en of")  # with these, an upper bound is part of its band
 FILLERS = AND | word_set(
     "age ages aged group contact size x yr yrs year years old from t to than in with person persons people household "
     "households member members employee employees employed establishments jahr jahre jahren bis personen an ans à de "
     "personne personnes a año años persona personas ano anos pessoas anni persone jaar tot dan"
 )
+STRICTLY_ABOVE = re.compile(r"(?i)(>|over|above|über|oltre|than|als|dan|(plus|más|mais) de) ?\d")
 NUMERALS = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"]
 
 
@@ -27,7 +28,6 @@ class Band(NamedTuple):
     low: int
     high: int | None = None  # the highest that it includes, if its label says
     is_open: bool = False
-    may_exclude_low: bool = False  # as `over 64` does after 50-64, and `over 65` does not
 
     @property
     def end(self) -> float:
@@ -49,22 +49,25 @@ def parse_band(label: str) -> Band | None:
         return Band(int(number)) if number.is_integer() and 0 <= number < 1e9 else None
     label = _bare(label[:200].lower())
     numbers, words = list(map(int, re.findall(r"\d+", label))), set(re.findall(r"[^\W\d_]+|[+<>≤≥=&]", label))
-    if len(numbers) not in (1, 2) or not words <= ABOVE | BELOW | FILLERS or re.search(r"[/:]\s*\d|%", label):
+    if (
+        len(numbers) not in (1, 2)
+        or not words <= ABOVE | BELOW | FILLERS
+        or re.search(r"[/:]\s*\d|%|(?<!\d)0\d\d", label)
+    ):
         return None
     low = 0 if label.startswith("(-") else numbers[0] + (label.startswith("(") and numbers[0] > 0)
     if len(numbers) == 2:
         high = numbers[1] - (bool(words & BELOW) or label.endswith(")"))  # as in `5 to under 10`
         return Band(low, high) if low <= high else None
-    is_included = bool(words & AND - {"y"})  # Eurostat's Y stands for years
     if words & BELOW:
-        return Band(0, numbers[0] if is_included else numbers[0] - 1)
-    return Band(low, None, bool(words & ABOVE), bool(words & ABOVE) and not is_included)
+        return Band(0, numbers[0] if words & AND - {"y"} else numbers[0] - 1)
+    return Band(low + bool(STRICTLY_ABOVE.search(label)), None, bool(words & ABOVE))
 
 
 def _bare(label: str) -> str:
     """Return a label in digits, without the name of its variable, a mark of a note, or thousands separators."""
     label = re.sub(r"^.*: |;.*|\[note.*", "", label).strip()
-    label = re.sub(r"^[a-z ]+ \((.*\d.*)\)$", r"\1", label)  # as in Micro (0 to 9)
+    label = re.sub(r"^[a-z -]+ \((.*\d.*)\)$", r"\1", label)  # as in Micro (0 to 9)
     label = re.sub(rf"\b({'|'.join(NUMERALS)})\b", lambda word: str(NUMERALS.index(word[0]) + 1), label)
     return re.sub(r"(?<=[1-9]),(?=\d{3}\b(?![)\]]))", "", label)
 
@@ -76,8 +79,12 @@ def parse_bands(labels: list[str]) -> list[Band]:
         remedy = "Rewrite it, leave its row out with --where, or name the column of bands with --table-columns."
         remedy = "Has a spreadsheet made it a date?" if re.search(r"\d[-/][^\d]|\D[-/]\d|\d/\d", label) else remedy
         raise InputError(f"{label!r} is no number or band, such as 7, 5-9, [5,10) or 85+. {remedy}")
-    ends = {band.end for band in bands if band}
-    return [band._replace(low=band.low + (band.may_exclude_low and band.low in ends)) for band in bands if band]
+    parsed = list(filter(None, bands))
+    ends = {band.end for band in parsed}
+    for i, band in enumerate(parsed):
+        if band.is_open and STRICTLY_ABOVE.search(labels[i]) and band.low - 1 not in ends:  # `over 65` after 50-64
+            parsed[i] = band._replace(low=band.low - 1)
+    return parsed
 
 
 def consecutive(labels: list[str], counts: np.ndarray | None = None) -> tuple[Bands, np.ndarray]:

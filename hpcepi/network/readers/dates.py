@@ -235,9 +235,11 @@ def _only_reading(texts: pd.Series, fitting: dict[str, np.ndarray]) -> str:
 
 
 def _form_choice(problem: str, texts: pd.Series, fitting: dict[str, np.ndarray], lead: str = "") -> str:
+    row = int(np.argmax(np.ptp(list(fitting.values()), axis=0) > 0))  # the first on which they differ, if any
+
     def meaning(form: str, seconds: float) -> str:
         shown = "%d %B %Y" if _has_year(form) else "%d %B" if _order(form) else "%H:%M:%S"
-        return f"{lead}{texts.iloc[0]} is {pd.Timestamp(seconds, unit='s').strftime(shown)}"
+        return f"{lead}{texts.iloc[row]} is {pd.Timestamp(seconds, unit='s').strftime(shown)}"
 
-    answers = {f"--time-format {shlex.quote(form)}": meaning(form, times[0]) for form, times in fitting.items()}
+    answers = {f"--time-format {shlex.quote(form)}": meaning(form, times[row]) for form, times in fitting.items()}
     return choice(problem, answers)

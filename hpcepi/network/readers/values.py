@@ -38,7 +38,8 @@ UNKNOWN = {
     ".",
     "–",
 }
-SUMS = ("total", "totals", "sum", "grandtotal", "mean", "average")  # what a last row of totals may be called
+# What a last row of totals may be called.
+SUMS = ("total", "totals", "sum", "grandtotal", "mean", "average", "summe", "gesamt", "insgesamt", "totale", "totaal")
 
 
 def is_number(text: str) -> bool:

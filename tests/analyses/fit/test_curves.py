@@ -27,9 +27,9 @@ def data(observed, **options):
         (LINE_LIST, {"until": "2026-11-16", "interval": "7d"}, "14 cases from 2026-11-02 to 2026-11-15"),
         (LINE_LIST, {"until": "2026-11-21", "interval": "7d"}, "14 cases from 2026-11-02 to 2026-11-15"),
         (LINE_LIST, {"until": "2026-11-22", "interval": "7d"}, "20 cases from 2026-11-02 to 2026-11-22"),
-        (WEEKS, {"until": "2026-11-16"}, "20 cases from 2026-11-02 to 2026-11-16"),
-        (WEEKS, {"until": "2026-11-18"}, "14 cases from 2026-11-02 to 2026-11-09"),
-        (WEEKS, {"until": "2026-11-22"}, "20 cases from 2026-11-02 to 2026-11-16"),
+        (WEEKS, {"until": "2026-11-16"}, "14 cases from 2026-11-02 to 2026-11-15"),
+        (WEEKS, {"until": "2026-11-18"}, "14 cases from 2026-11-02 to 2026-11-15"),
+        (WEEKS, {"until": "2026-11-22"}, "20 cases from 2026-11-02 to 2026-11-22"),
     ],
 )
 def test_part_of_a_week_is_never_fitted_as_a_whole_one(observed, options, expected):

@@ -106,8 +106,8 @@ ASKED = {
             {'wave = "1"': DAILY},
         ),
         (
-            "age.group,contact.age.group,weekday,weekend" + long("who,whom,contacts,0.5"),
-            {"count=weekday": DAILY, "count=weekend": np.full((3, 3), 0.5), "count=weekday+weekend": DAILY + 0.5},
+            "age.group,contact.age.group,weekday,weekend" + long("who,whom,contacts,contacts"),
+            {"count=weekday": DAILY, "count=weekend": DAILY, "count=weekday+weekend": 2 * DAILY},
         ),
     ],
 }
@@ -217,8 +217,8 @@ def test_a_long_table_with_the_sixteen_bands_of_five_years():
 def test_the_rows_of_another_setting_are_not_taken_without_a_question():
     text = "setting,from,to,contacts" + long("home,who,whom,contacts") + long("work,who,whom,contacts", 2 * DAILY)
     found = readings(f"--ages ages.csv --matrices school={save('matrix.csv', text)}")
-    assert list(found) == ['setting = "home"']
-    assert_matrix(found['setting = "home"'].matrices["school"], DAILY)
+    assert list(found) == ['setting = "home" & count=contacts']
+    assert_matrix(found['setting = "home" & count=contacts'].matrices["school"], DAILY)
 
 
 def test_a_table_of_only_another_setting_is_questioned():

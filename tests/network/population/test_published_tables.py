@@ -310,7 +310,6 @@ READ = {
             WORKING,
         ),
         ("age,enrolled (per cent) / 3,60 / 5,99 / 18,40", rates("enrolment", {3: 0.6, 5: 0.99, 18: 0.4, 31: 0})),
-        ("age,rate (%) / 70-74,0.9 / 75+,0.4", rates("employment", {70: 0.009, 75: 0.004})),
     ],
     "United Nations": [
         (WPP + wpp(604, "Peru", 2024, PEOPLE), AGES),
@@ -377,10 +376,19 @@ ASKED = {
         ),
         ("size,persons" + rows(SIZES, HOMES), {"count=persons": HOUSEHOLDS}),
     ],
+    "small per cents": [
+        (
+            "age,rate (%) / 70-74,0.9 / 75+,0.4",
+            {
+                "rate=rate (%)": rates("employment", {70: 0.9, 75: 0.4}),
+                "percent=rate (%)": rates("employment", {70: 0.009, 75: 0.004}),
+            },
+        ),
+    ],
     "years across": [
         (
             "age,2020,2024" + rows(BANDS, OTHERS, PEOPLE),
-            {"count=2020": OTHER_AGES, "count=2024": AGES, "count=2020+2024": ages(LIMITS, TOGETHER)},
+            {"count=2020": OTHER_AGES, "count=2024": AGES},
         ),
         (
             'age,"Urban, total",Rural: total' + rows(BANDS, OTHERS, PEOPLE),
@@ -476,7 +484,7 @@ def test_a_workbook_of_mid_year_estimates_with_a_title_above_its_table():
         "estimates.xlsx",
         {"Cover sheet": [["Estimates of the population"]], "MYE2 - Persons": [*title, header, *places]},
     )
-    SINGLE_YEARS[1](readings("--ages estimates.xlsx")['Code = "W92000004"'])
+    SINGLE_YEARS[1](readings("--ages estimates.xlsx")['Name = "WALES"'])
     SINGLE_YEARS[1](read("--ages estimates.xlsx --table-sheet 'MYE2 - Persons' --table-where 'Name = WALES'"))
 
 

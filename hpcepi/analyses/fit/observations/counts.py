@@ -11,7 +11,6 @@ from hpcepi.analyses.fit.observations.curves import (
     ObservedCurve,
     end_of_data,
     intervals_until,
-    may_be_serial,
     unit_factor,
     whole_day,
     whole_intervals_until,
@@ -23,15 +22,16 @@ from hpcepi.analyses.fit.observations.times import read_periods, refuse_strays
 from hpcepi.analyses.fit.options import COUNTS, FitOptions
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
-from hpcepi.network.readers.names import names_rows, says
-from hpcepi.network.readers.tables.columns import Column
+from hpcepi.network.readers.names import names_time, plain, says
+from hpcepi.network.readers.tables.columns import Column, Role
 from hpcepi.network.readers.tables.strata import separate_strata
 from hpcepi.network.readers.values import all_known, amounts, is_unknown
-from hpcepi.network.stamps import Stamps
+from hpcepi.network.stamps import DAY, Stamps
 from hpcepi.notices import counted
 
 SUPPRESSED = re.compile(r"[<≤]=? ?\d+|\d+ ?(-|–|to) ?\d+|\*+|\[?[cx]\]?|supp(ressed)?", re.IGNORECASE)
-FEWEST_RISING = 6  # counts that never fall, before they are doubted
+FEWEST_RISING = {True: 4, False: 6}  # counts that never fall, before they are doubted, by whether they are dated
+PERIODS = vocabulary.WEEKS | vocabulary.MONTHS | vocabulary.YEARS
 REVISION = 0.1  # a running total may fall by this share of itself, in this share of its steps
 
 
@@ -40,7 +40,7 @@ class Counts(Onsets):
 
     @classmethod
     def recognises(cls, table: ObservedTable) -> bool:
-        return not table.is_of_people and len(list(filter(None, table.text.names))) > 1
+        return not table.is_of_people and sum(bool(column.name or column.values) for column in table.columns) > 1
 
     @classmethod
     def read_curve(
@@ -51,10 +51,12 @@ class Counts(Onsets):
         curve = _read_counts(table, network, options, until)
         stamps, factor, cases = curve.stamps, curve.factor, curve.cases
         times = curve.start + curve.interval * np.arange(len(cases))
-        end = end_of_data(until, stamps, factor, network) if until else float(times[-1])
+        if not until:
+            return curve
+        end = end_of_data(until, stamps, factor, network)
         if (count := intervals_until(end, curve.start, curve.interval)) > len(cases):
             return curve._replace(ahead=(count - len(cases)) * curve.interval * factor)
-        is_within_a_row = count > 0 and end > times[count - 1] + 1e-9 * curve.interval
+        is_within_a_row = count > 0 and (stamps.scale.dated or end > times[count - 1] + 1e-9 * curve.interval)
         if (
             is_within_a_row
             and whole_intervals_until(end, curve.start, curve.interval, whole_day(network, options) / factor) < count
@@ -66,9 +68,10 @@ class Counts(Onsets):
 
 def _read_counts(table: ObservedTable, network: Network, options: FitOptions, until: str | None) -> ObservedCurve:
     """Return the new cases in every interval from the first row to the last."""
-    stamps = read_periods(table, may_be_serial(network, until))
+    stamps = read_periods(table, network, until)
     columns = table.take("cases", _count_columns(table), can_add=True)
     groups = separate_strata(table, pd.Series(stamps.starts, table.text.cells.index, name="time"))
+    table.doubt_meaning("cases", columns[0], "cases", vocabulary.OTHER_EVENTS)
     curve, places = _intervals(stamps._replace(starts=groups.pop("key").to_numpy()), table, network)
 
     # This has a column for each group. Where a group has no row it is NaN, and where a count is not known, infinite.
@@ -79,7 +82,9 @@ def _read_counts(table: ObservedTable, network: Network, options: FitOptions, un
         _settle_gaps(table, options.gaps, curve.text(absent[0]), len(absent))
         by_group.loc[absent] = np.inf if options.gaps == NOT_KNOWN else np.nan
     totals = by_group.ffill().sum(axis=1).to_numpy()
-    is_running = _is_running_total(table, columns, totals[np.isfinite(totals) & (totals.cumsum() > 0)])
+    is_running = _is_running_total(
+        table, columns, totals[np.isfinite(totals) & (totals.cumsum() > 0)], stamps.scale.dated
+    )
     table.taken["running totals" if is_running else "new cases"] = table.taken.pop("cases")
     cases = _known_cases(table, curve, _differences(totals) if is_running else by_group.sum(axis=1).to_numpy())
     if table.texts(columns[0])[places < np.argmax(cases > 0)].str.fullmatch(SUPPRESSED).any():
@@ -87,7 +92,22 @@ def _read_counts(table: ObservedTable, network: Network, options: FitOptions, un
             "Its first counts are suppressed, and a fit must know when the first cases came. "
             "Write your best estimates in their place. Later ones can stay, and are read as blank."
         )
+    if is_running and np.isnan(cases).any():
+        table.notes.append(f"Its last running total is {totals[np.isfinite(totals)][-1:].sum():,.0f}.")
+    elif not is_running and curve.interval * stamps.scale.unit == DAY and stamps.scale.dated:
+        _doubt_weekly_totals(table, columns[0], cases)
     return curve._replace(cases=cases)
+
+
+def _doubt_weekly_totals(table: ObservedTable, column: Column, daily: np.ndarray) -> None:
+    """Ask about daily rows that have cases on only one day of the week."""
+    days = np.flatnonzero(daily > 0)
+    if len(days) > 2 and not (np.diff(days) % 7).any() and table.assigned.get(column) != "new_cases":
+        nothing = [text for text in column.cells.unique() if not text.strip("0.") or is_unknown(text)]
+        rows = table.flag("where", " and ".join(f'{table.handle(column)} != "{text}"' for text in nothing))
+        weekly = f"{rows} {table.naming('week_ending', *table.taken['time'])} --gaps {NO_CASE}"
+        answers = {weekly: "each has the week up to that day", table.naming("new_cases", column): "they are daily"}
+        table.doubt("Its rows are days, but it has cases on only one day of the week.", answers)
 
 
 def _intervals(stamps: Stamps, table: ObservedTable, network: Network) -> tuple[ObservedCurve, np.ndarray]:
@@ -101,22 +121,37 @@ def _intervals(stamps: Stamps, table: ObservedTable, network: Network) -> tuple[
     places = (stamps.starts - start) / interval
     if not np.allclose(places, places.round(), rtol=0, atol=1e-4):
         raise InputError("Its times are not evenly spaced. Give a row for each day, week or month.")
-    return ObservedCurve(stamps, unit_factor(stamps, network), start, interval, np.zeros(0)), places.round().astype(int)
+    day = min(interval, DAY / stamps.scale.unit) if stamps.scale.dated else 0
+    curve = ObservedCurve(stamps, unit_factor(stamps, network), start, interval, np.zeros(0), resolution=day)
+    return curve, places.round().astype(int)
 
 
 def _count_columns(table: ObservedTable) -> list[Column]:
     numeric = table.free(lambda column: any(text[0].isdigit() for text in column.values) and not column.is_dated)
-    if named := table.find(*vocabulary.CASES, ["onset"], serves=numeric.__contains__):
+    if named := table.find(*vocabulary.CASES[:-1], ["onset"], vocabulary.CASES[-1], serves=numeric.__contains__):
         return named
-    numeric = [column for column in numeric if column.numbers.notna().any() and not column.has_fractions]
-    numeric = [column for column in numeric if not names_rows(column.name)]
+    numeric = [column for column in numeric if column.numbers.notna().any() and column.role is not Role.ROW]
+    numeric = [column for column in numeric if not (names_time(column.name) or plain(column.name) in PERIODS)]
     possible = [column for column in numeric if not says(column.name, vocabulary.OTHER_COUNTS)]
-    if len(possible) > 1 or (possible and possible[0].position > table.taken["time"][0].position):
-        return possible  # A column before the times could as well hold people.
+    possible = [column for column in possible if not column.has_fractions] or possible
+    possible = [column for column in possible if not _says_running(column)] or possible
+    # Beside labels that never repeat, or before the times, a number could as well belong to a person.
+    has_ids = table.free(lambda column: column.role is Role.LABELS and column.is_distinct and len(column.cells) > 1)
+    (times,) = table.taken["time"]
+    follows_times = not has_ids and any(column.position > times.position for column in possible)
+    if follows_times or any(plain(column.name) in vocabulary.COUNTS for column in possible):
+        return possible
     problem = "No column is named for cases."
     if ill := [column.title for column in numeric if says(column.name, vocabulary.PREVALENCE)]:
         problem += f" {ill[0]} may count the people who are ill at each time, which a fit cannot take for new cases."
-    raise table.refusal(problem, table.offers("cases", numeric, "it counts new cases, or their running total"))
+    answers = table.offers("cases", numeric, "it counts new cases, or their running total")
+    if has_ids or not times.is_distinct:
+        answers |= table.offers("onset", [times], "each row is a case, and this column has the onsets")
+    raise table.refusal(problem, answers)
+
+
+def _says_running(column: Column) -> bool:
+    return plain(column.name) in vocabulary.RUNNING_TOTALS or says(column.name.replace("(", " "), vocabulary.RUNNING)
 
 
 def _counts(table: ObservedTable, column: Column) -> np.ndarray:
@@ -140,15 +175,15 @@ def _settle_gaps(table: ObservedTable, meaning: str | None, first: str, count: i
         table.doubt(f"It has no row for {first}, and lacks {counted(count, 'interval')} in all.", answers)
 
 
-def _is_running_total(table: ObservedTable, columns: list[Column], counts: np.ndarray) -> bool:
+def _is_running_total(table: ObservedTable, columns: list[Column], counts: np.ndarray, are_dated: bool) -> bool:
     """Return whether these counts, from the first case on, are running totals. Ask if their name disagrees."""
     name = table.known_as(columns[0])
     if columns[0] in table.assigned and name != "cases":
         return name in vocabulary.RUNNING_TOTALS
-    is_said = name in vocabulary.RUNNING_TOTALS or says(columns[0].name.replace("(", " "), vocabulary.RUNNING)
+    is_said = _says_running(columns[0])
     is_steady = (counts >= (1 - REVISION) * np.maximum.accumulate(counts)).all()
     never_falls = is_steady and (np.diff(counts) < 0).sum() <= REVISION * len(counts)
-    rises = len(counts) >= (2 if "total" in name else FEWEST_RISING) and counts[-1] > counts[0]
+    rises = len(counts) >= (2 if "total" in name else FEWEST_RISING[are_dated]) and counts[-1] > counts[0]
     if is_said and not is_steady:
         problem = "is named as a running total, but it falls"
     elif not is_said and never_falls and rises and name not in vocabulary.NEW_CASES:
@@ -160,7 +195,7 @@ def _is_running_total(table: ObservedTable, columns: list[Column], counts: np.nd
         table.naming("new_cases", *columns): "it counts the new cases of each interval",
     }
     table.doubt(f"Column {columns[0].title} {problem}.", answers)
-    return False
+    return is_said
 
 
 def _differences(totals: np.ndarray) -> np.ndarray:

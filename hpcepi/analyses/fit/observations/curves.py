@@ -9,7 +9,6 @@ from hpcepi.analyses.fit.options import FitOptions
 from hpcepi.errors import InputError
 from hpcepi.model.time_units import LEAST_BARE
 from hpcepi.network.graph import Network
-from hpcepi.network.readers.values import is_number
 from hpcepi.network.stamps import DAY, Stamps, moment, moment_text
 from hpcepi.network.units import unit_text
 from hpcepi.notices import counted
@@ -28,13 +27,14 @@ class ObservedCurve(NamedTuple):
     intervals: np.ndarray = np.zeros(0, np.int64)  # with their onsets
     lines: np.ndarray = np.zeros(0, np.int64)  # and their lines in it
     ahead: float | None = None  # how far past them to forecast, if that was said
-    resolution: float = 0  # of a line list's onsets, where an interval holds several days
+    resolution: float = 0  # of dates or of a line list's onsets, where an interval holds several days
+    is_line_list: bool = False
 
     def text(self, interval: int) -> str:
         return moment_text(self.start + interval * self.interval, self.stamps.scale)
 
     def end_text(self, interval: int) -> str:
-        """Return the last day of a line list's interval, or the time of a row of counts."""
+        """Return the last day of an interval, or the number of a row of counts."""
         further = self.interval - self.resolution if self.resolution else 0
         return moment_text(self.start + interval * self.interval + further, self.stamps.scale)
 
@@ -52,11 +52,6 @@ class ObservedCurve(NamedTuple):
             return False
         ours, theirs = self.stamps.scale, network._origin.scale
         return ours.dated == theirs.dated and (ours.dated or self.factor == 1)
-
-
-def may_be_serial(network: Network, until: str | None) -> bool:
-    """Return whether numbers such as 46095 may be dates, as they are not where other times are plain numbers too."""
-    return not (until and is_number(str(until))) and (network._timeline is None or network._origin.scale.dated)
 
 
 def lacks_unit(stamps: Stamps, network: Network) -> bool:

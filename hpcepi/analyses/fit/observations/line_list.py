@@ -14,7 +14,6 @@ from hpcepi.analyses.fit.observations.curves import (
     ObservedCurve,
     end_of_data,
     intervals_until,
-    may_be_serial,
     unit_factor,
     whole_day,
     whole_intervals_until,
@@ -37,7 +36,7 @@ from hpcepi.notices import counted
 
 EMPTY = frozenset(("", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "\\n", "-", "--", ".", "–"))
 CODE = r"-9+|9{2,}|-1|1899-12-3\d.*|1900-01-0[01].*|1970-01-01|9999-.*"  # that may stand for no onset
-MOST_STATUSES = 12  # a column with more is free text, which is never quoted
+MOST_STATUSES = 12
 LAST_DAY = pd.Timestamp("2026-12-31 14:00", tz="UTC")
 
 
@@ -69,7 +68,7 @@ class LineList(Onsets):
             table.notes.append(f"Left out {counted(later, 'onset')} after {last}.")
         kept = intervals < count
         cases = np.bincount(intervals[kept], minlength=max(count, 0)).astype(float)
-        curve = ObservedCurve(stamps, factor, start, interval, cases, resolution=resolution)
+        curve = ObservedCurve(stamps, factor, start, interval, cases, resolution=resolution, is_line_list=True)
         if people is None:
             return curve
         return curve._replace(people=people[kept], intervals=intervals[kept], lines=lines[kept])
@@ -92,18 +91,19 @@ def _read_cases(
 ) -> tuple[np.ndarray, Stamps]:
     """Return which rows are of cases whose onsets are fitted, and those onsets."""
     (column,) = table.take("onset", table.onset_columns)
-    texts, statuses = table.texts(column), _statuses(table)
-    is_code = _are_codes(table, column, len(network))
+    texts, is_code = table.texts(column), _are_codes(table, column, len(network))
     has_onset = texts.str.contains(r"\d").to_numpy(bool) & ~is_code
+    statuses = _statuses(table, has_onset)
     if table.infected_columns:
         is_well = table.answers() == NO
-        refuse_rows(has_onset & is_well, texts, "has an onset, but was not infected. Correct one of the two")
     else:
         is_well = _left_blank_as_well(table, texts, has_onset, len(network)) & (statuses != YES)
+    rule = "has an onset, but another column says that they were not infected or not ill. Correct one of the two"
+    refuse_rows(has_onset & is_well & (statuses != NO), texts, rule)
     is_dated, is_undated = has_onset & (statuses != NO), ~has_onset & ~is_well & (statuses != NO)
     if not is_dated.any():
         raise InputError("No case has an onset, so there is no outbreak to fit.")
-    stamps = _read_onsets(table, texts[is_dated], column.name, may_be_serial(network, until))
+    stamps = _read_onsets(table, texts[is_dated], column.name, network, until)
     if not options.importation:
         remedy = "Correct it, or remove it if it is of another outbreak. If cases come from outside, add --importation."
         refuse_strays(stamps, texts.index[is_dated], remedy)
@@ -115,25 +115,32 @@ def _read_cases(
     return is_dated, stamps
 
 
-def _statuses(table: ObservedTable) -> np.ndarray:
+def _statuses(table: ObservedTable, has_onset: np.ndarray) -> np.ndarray:
     """Return whether each row's status makes it a case: YES, NO or UNKNOWN. Ask about one that is not understood."""
-    columns = table.take("status", table.find(*vocabulary.STATUSES, serves=lambda column: not column.is_numeric))
-    if not columns:
-        return np.full(len(table.text.cells), UNKNOWN)
+    named = table.find(*vocabulary.STATUSES, serves=_has_statuses)
+    telling = table.free(lambda column: _has_statuses(column) and vocabulary.DISCARDED & set(map(plain, column.values)))
+    if not (columns := table.take("status", named if set(named) & set(table.assigned) else telling or named)):
+        return np.full(len(has_onset), UNKNOWN)
     texts = table.texts(columns[0])
-    is_case, is_not = (texts.map(plain).isin(words) for words in (vocabulary.CASE_WORDS, vocabulary.NO_CASE_WORDS))
+    words = texts.str.replace(r"^LNG_.*CLASSIFICATION_", "", regex=True).map(plain)  # as Go.Data exports them
+    is_case = words.isin(vocabulary.CASE_WORDS)
+    is_not = words.isin(vocabulary.NO_CASE_WORDS) | (words.isin(vocabulary.WELL_WORDS) & ~has_onset)
     if is_not.any():
         table.notes.append(f"Left out {counted(int(is_not.sum()), 'row')} whose status is {_quoted(texts[is_not])}.")
-    others = texts[~is_case & ~is_not & ~texts.map(is_unknown)]
-    is_clear = others.empty or len(columns[0].values) == 1 or columns[0] in table.assigned
-    if not is_clear and others.nunique() <= MOST_STATUSES:
-        handle, commonest = table.handle(columns[0]), others.mode().iloc[0]
-        answers = {
-            table.naming("status", columns[0]): "all of those with an onset are cases",
-            table.flag("where", f'{handle} != "{commonest}"'): "or another status that is not of a case",
-        }
+    others = texts[has_onset & ~is_case & ~is_not & ~texts.map(is_unknown)]
+    if not others.empty and len(columns[0].values) > 1 and columns[0] not in table.assigned:
+        answers = {table.naming("status", columns[0]): "all of those are cases"}
+        for status in others.unique():
+            answers[table.flag("where", f'{table.handle(columns[0])} != "{status}"')] = "that one is not"
         table.doubt(f"The status {_quoted(others)}, in column {columns[0].title}, may or may not be a case's.", answers)
     return np.select([is_case, is_not], [YES, NO], UNKNOWN)
+
+
+def _has_statuses(column: Column) -> bool:
+    """Return whether a column has few values. One with many is free text or labels, which are never quoted."""
+    if plain(column.name) == "case" or column.is_numeric:
+        return set(map(plain, column.values)) <= vocabulary.CASE_WORDS | vocabulary.NO_CASE_WORDS
+    return len(column.values) <= MOST_STATUSES
 
 
 def _quoted(statuses: pd.Series) -> str:
@@ -161,7 +168,7 @@ def _left_blank_as_well(table: ObservedTable, onsets: pd.Series, has_onset: np.n
         is_spared = (table.texts(column).str.lower().map(ANSWERS) == NO).to_numpy(bool)
         if is_spared.any():
             table.take("ill", [column])
-            return np.asarray(is_spared & ~has_onset)
+            return np.asarray(is_spared)
     marks = onsets.str.lower()
     empty = marks[marks.isin(EMPTY)]
     if len(onsets) < population or empty.empty:
@@ -186,11 +193,13 @@ def _settle_undated(table: ObservedTable, options: FitOptions, problem: str, und
         table.doubt(f"{problem} There {'is' if undated == 1 else 'are'} {rows} like that.", answers)
 
 
-def _read_onsets(table: ObservedTable, texts: pd.Series, name: str, may_be_serial: bool) -> Stamps:
+def _read_onsets(table: ObservedTable, texts: pd.Series, name: str, network: Network, until: str | None) -> Stamps:
     """Read the times, and reword any error about them, which would quote them."""
     try:
-        return read_times(table, texts, name, may_be_serial)
+        return read_times(table, texts, name, network, until)
     except InputError as error:
+        if str(error).startswith("The dates in the column"):
+            raise
         line, flags = re.match(r"Line (\d+) ", str(error)), re.findall(r"(?m)^  (--time-format .+?)  ", str(error))
     if flags:
         answers = {flag: f"31 December is written {LAST_DAY.strftime(shlex.split(flag)[1])}" for flag in flags}
@@ -206,6 +215,11 @@ def _people(
 ) -> np.ndarray | None:
     """Return the person of each of these rows, or None if only the curve of their onsets is to be fitted."""
     if options.as_counts:
+        for column in table.find(*vocabulary.CASES, vocabulary.COUNTS, serves=lambda column: column.values - {"1"}):
+            problem = f"--as-counts takes each row for one case, but column {column.title} has other numbers."
+            raise table.refusal(
+                f"{problem} If they are no counts of cases, rename it.", table.offers("cases", [column], "they are")
+            )
         rule = "repeats the whole of an earlier line, and would count as a second case. Remove it"
         for column in table.person_columns:
             refuse_rows(table.text.cells.duplicated().to_numpy() & rows, table.texts(column), rule)

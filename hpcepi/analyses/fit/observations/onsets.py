@@ -274,7 +274,7 @@ def onset_choices(
         kind = "dates" if scale.dated else f"in {unit_text(scale.unit)}"
         question = f"The observed times are {kind}, but the model's unit is not known."
         choices.append(choice(question, {"--time-unit d": "or another length for 1 in the model's times"}))
-    if curve.resolution and not until:
+    if curve.is_line_list and not until:
         question = "The line list does not say when it was drawn up, and so for how long nobody else has had symptoms."
         last_onset = moment_text(float(curve.stamps.starts.max()), curve.stamps.scale)
         flag = f"--until {last_onset.replace(' ', 'T')}"

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from hpcepi.model.parameters import Reporting
 from hpcepi.network.readers.tables.options import TableOptions
-from hpcepi.options.groups import option
+from hpcepi.options.groups import option, variant
 from hpcepi.options.kinds import SWITCH, Kind, choice
 
 NO_CASE, NOT_KNOWN = "no-case", "unknown"
@@ -17,6 +18,7 @@ class ObservedOptions(TableOptions):
         Kind("TableLike | Mapping[str, Any]", metavar="FILE"),
         "The data: times and cases, people and their onset, or people and whether they were infected.",
     )
+    reporting: float | None = variant(Reporting, "reporting")
     as_counts: bool = option(False, SWITCH, "Drop a line list's names, and fit the curve of its onsets.")
     gaps: str | None = option(
         None,

@@ -26,17 +26,21 @@ def recognise(table: ObservedTable) -> type[Observation]:
             shapes = f"{'; '.join(others)}; or {last}"
             dated = table.free(lambda column: column.is_dated)
             onsets = table.offers("onset", dated, "each row is a case, and this column has the onsets")
-            raise table.refusal(f"Its first row must name these columns: {shapes}.", onsets)
+            numeric = table.free(lambda column: column.is_numeric and len(dated) == 1 and dated[0].is_distinct)
+            counts = table.offers("cases", numeric, "each row is a time, and this column counts its cases")
+            raise table.refusal(f"Its first row must name these columns: {shapes}.", onsets | counts)
     return kind
 
 
 def inspect_observed(given: ObservedOptions, network: Network | None, encoding: str | None) -> dict[str, Any]:
     """Return how the observed data are read, and warn of what a fit would ask about them."""
-    table, options = ObservedTable(given, encoding), FitOptions(as_counts=given.as_counts, gaps=given.gaps)
+    table, options = ObservedTable(given, encoding), FitOptions(**given.stored())
     network = network or Network((), np.zeros((0, 2), np.int32))
     summary = table.summary(recognise(table).describe(table, network, options, None))
     for question in table.questions:
         warn(question)
+    if table.questions:
+        summary["notes"].append("This reading may change, once the questions above are answered.")
     return summary
 
 

@@ -44,10 +44,10 @@ class ObservedTable(SmallTable):
 
     def _is_of_people(self) -> bool:
         """Return whether each row is a person, and does not count cases."""
-        counts = self.find(*vocabulary.CASES, serves=lambda column: not column.is_dated)
+        counts = self.find(*vocabulary.CASES, vocabulary.COUNTS, serves=lambda column: not column.is_dated)
         if counts and counts[0] in self.assigned:
             return False
-        if {"onset", "infected", "person"} & set(self.assigned.values()) or not self.text.names:
+        if {"onset", "infected", "person"} & set(self.assigned.values()) or (self.path and not self.text.names):
             return True
         has_outcomes = bool(self.onset_columns or self.infected_columns)
         if self.person_columns:
@@ -65,8 +65,9 @@ class ObservedTable(SmallTable):
     def unpivot(self) -> None:
         if self.text.cells.iloc[0].str.fullmatch(r"(#[a-z][\w+ ]*)?").all():
             self.keep(np.arange(len(self.text.cells)) > 0, "of HXL tags")
-        if len(days := [position for position, name in enumerate(self.text.names) if is_date(name)]) > 2:
-            self.melt(days, "date", "cases")
+        for period, is_one in ("date", is_date), ("week", re.compile(r"(?i)(\d{4}-?)?w(eek|k)? ?\d\d?").fullmatch):
+            if len(across := [position for position, name in enumerate(self.text.names) if is_one(name)]) > 2:
+                self.melt(across, period, "cases")
 
     def censored(self, message: str) -> str:
         return re.sub(r"""(?i)(line \d+ has) (['"]).*?\2,""", r"\1 a value,", message) if self.is_of_people else message

@@ -9,35 +9,50 @@ from hpcepi.analyses.fit.observations.table import ObservedTable, holds_times
 from hpcepi.analyses.fit.observations.vocabulary import DATES, DAYS, EPI_WEEKS, MONTHS, WEEK_ENDS, WEEKS, YEARS
 from hpcepi.errors import InputError
 from hpcepi.network import units
+from hpcepi.network.graph import Network
 from hpcepi.network.options import Reading
 from hpcepi.network.readers.dates import seconds_of
 from hpcepi.network.readers.names import names_time, plain
 from hpcepi.network.readers.tables.columns import Column
-from hpcepi.network.readers.values import all_known, is_date, is_unknown
+from hpcepi.network.readers.values import all_known, is_date, is_number, is_unknown
 from hpcepi.network.stamps import DAY, Stamps, read_stamps
 from hpcepi.network.units import Scale
 
 IN_WEEKS, IN_MONTHS, DATED = Scale(7 * DAY), Scale(30 * DAY), Scale(1, dated=True)
-YEAR_AND_WEEK = r"^((?:19|20)\d\d)[-/ _]?([Ww]?)(\d\d?)$"  # as in 2026-W10, 2026-10 and 202610
+YEAR_AND_WEEK = r"^((?:19|20)\d\d)[-/ _]?([WwS]?)(\d\d?)$"  # as in 2026-W10, 2026-10 and 202610
 MONTH_FORMS = ("%Y-%m", "%YM%m", "%Y-%b", "%Y-%B", "%b %Y", "%B %Y")
-ZONE_AT_MIDNIGHT = r"(?<=[T ]00:00:00)(\.0+)? ?(Z|[-+]\d\d:?\d\d)$"
+ZONE = r"(\d:\d\d[:.\d]*) ?(Z|[-+]\d\d:?\d\d)$"
+WITHOUT_YEAR = r"\d\d?[- ][A-Za-z]{3,}|[A-Za-z]{3,} \d\d?|\d\d?/\d\d?"
 STRAY_SPANS, STRAY_DAYS = 5, 200  # a few times are doubted if they lie both so far from the others
 
 
-def read_times(table: ObservedTable, texts: pd.Series, name: str, may_be_serial: bool) -> Stamps:
+def read_times(table: ObservedTable, texts: pd.Series, name: str, network: Network, until: str | None) -> Stamps:
     """Read a column of dates or numbers, whose name may give their unit."""
-    texts = texts.str.replace(ZONE_AT_MIDNIGHT, "", regex=True)  # such a time names a day, wherever it is
-    stamps = read_stamps(texts, name, table.reading)
+    stamps = _read_local_times(table, texts, name, are_records_in_utc="UTC" in network._origin.times_read)
     times = stamps.starts
     if stamps.scale.dated:
         return stamps
-    if may_be_serial and units.dating_unit(times.min(), times.max()) == units.EXCEL:
-        table.notes.append(f"The numbers in {texts.name!r} are read as a spreadsheet's serial dates.")
-        return read_stamps(texts, name, Reading(time_unit=units.EXCEL))
+    are_others_plain = is_number(str(until)) or (network._timeline is not None and not network._origin.scale.dated)
+    if (dating := units.dating_unit(times.min(), times.max())) and not are_others_plain:
+        table.notes.append(f"The numbers in {texts.name!r} are read as {units.DATING[dating]}.")
+        stamps = read_stamps(texts, name, Reading(time_unit=dating))
+        return Stamps(stamps.starts * stamps.scale.unit, DATED)
     if plain(name) in MONTHS:
         table.notes.append("A month is taken as 30 days.")
         return Stamps(_past_new_year(table, times, 12), IN_MONTHS)
     return Stamps(_past_new_year(table, times, 53 if 53 in times else 52), IN_WEEKS) if plain(name) in WEEKS else stamps
+
+
+def _read_local_times(table: ObservedTable, texts: pd.Series, name: str, are_records_in_utc: bool) -> Stamps:
+    """Read times as they are written, without their zones, unless they are moments to set beside records in UTC."""
+    if not (form := table.reading.time_format):
+        if not are_records_in_utc or texts.str.contains("00:00:00").all():
+            texts = texts.str.replace(ZONE, r"\1", regex=True)
+        if not texts.str.contains(":").all():
+            texts = texts.str.replace(r"[ T]\d\d?:\d\d.*", "", regex=True)
+    if texts.str.fullmatch(WITHOUT_YEAR).all() or (form and "%d" in form and "%y" not in form.lower()):
+        raise InputError(f"The dates in the column {texts.name!r} have no year. Write it in the file.")
+    return read_stamps(texts, name, table.reading)
 
 
 def _past_new_year(table: ObservedTable, numbers: np.ndarray, period: int) -> np.ndarray:
@@ -63,7 +78,7 @@ def refuse_strays(stamps: Stamps, lines: pd.Index, remedy: str) -> None:
         raise InputError(f"Line {line} has a time long {side} the others, which may be mistyped. {remedy}")
 
 
-def read_periods(table: ObservedTable, may_be_serial: bool) -> Stamps:
+def read_periods(table: ObservedTable, network: Network, until: str | None) -> Stamps:
     """Take the columns that say when each row of counts starts, and read them."""
     (column,) = table.take("time", _time_columns(table))
     for mark in filter(is_unknown, column.cells.unique()):
@@ -75,13 +90,13 @@ def read_periods(table: ObservedTable, may_be_serial: bool) -> Stamps:
     if texts.str.len().max() <= 2:
         texts = _with_longer_periods(table, texts, period)
     parts = texts.str.extract(YEAR_AND_WEEK)
-    if parts[0].notna().any() and (period in WEEKS or parts[1].str.upper().eq("W").any()):
+    if parts[0].notna().any() and (period in WEEKS or parts[1].str.len().max()):
         years, weeks = (all_known(parts[i].astype(float).to_numpy(), texts, "a week such as 2026-W10") for i in (0, 2))
         return _weeks(table, years.astype(int), weeks.astype(int), prefers_sundays=period in EPI_WEEKS)
     for form in MONTH_FORMS:
         if not np.isnan(seconds := seconds_of(texts, form)).any():
             return _months(table, seconds)
-    stamps = read_times(table, texts, name, may_be_serial)
+    stamps = read_times(table, texts, name, network, until)
     if not stamps.scale.dated:
         return stamps
     seconds = stamps.starts * stamps.scale.unit
@@ -110,14 +125,14 @@ def _time_columns(table: ObservedTable) -> list[Column]:
         or table.find(["onset"])
     )
     if not candidates:
-        first = table.free(lambda column: column.numbers.is_monotonic_increasing)[:1]
+        first = table.free(lambda column: set(column.numbers.diff()[1:]) == {1})[:1]
         answers = table.offers("day", first, "it counts days") | table.offers("week", first, "it counts weeks")
         raise table.refusal("No column is named for times, as date, day or week would be.", answers)
     return candidates
 
 
 def _names_its_year(text: str) -> bool:
-    return bool(re.fullmatch(r"(19|20)\d\d[-_ ]?[WwM]\d\d?|(19|20)\d\d-\d\d|[A-Za-z]+ \d{4}", text)) or (
+    return bool(re.fullmatch(r"(19|20)\d\d[-_ ]?[WwSM]\d\d?|(19|20)\d\d-\d\d|[A-Za-z]+ \d{4}", text)) or (
         is_date(text) and len(text) > 5
     )
 

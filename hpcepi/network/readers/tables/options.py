@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from hpcepi.errors import InputError
 from hpcepi.options.groups import Options, option
 from hpcepi.options.kinds import Kind
 
@@ -25,6 +26,14 @@ def values_for(table: str, given: tuple[str, ...] | None, tables: Collection[str
     prefix = re.compile(rf"(?:({'|'.join(tables)}):)?\s*(.*)", re.DOTALL)
     matches = filter(None, map(prefix.fullmatch, given or ()))
     return [match[2] for match in matches if match[1] in (None, table)]
+
+
+def value_for(table: str, given: tuple[str, ...] | None, tables: Collection[str], flag: str) -> str | None:
+    """Return the one value that applies to a table. One that names the table comes before one that is for all."""
+    named = tuple(text for text in given or () if text.startswith(f"{table}:"))
+    if len(values := set(values_for(table, named or given, tables))) > 1:
+        raise InputError(f"{flag} gives the table {table!r} {len(values)} values, but it can take only one.")
+    return next(iter(values), None)
 
 
 @dataclass(frozen=True, kw_only=True)

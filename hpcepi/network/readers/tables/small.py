@@ -20,9 +20,9 @@ from hpcepi.choices import choice, refusal_of
 from hpcepi.errors import InputError
 from hpcepi.network.conditions import meeting_where
 from hpcepi.network.options import Reading
-from hpcepi.network.readers.names import plain
+from hpcepi.network.readers.names import plain, says
 from hpcepi.network.readers.tables.columns import Column, columns_of
-from hpcepi.network.readers.tables.options import TableOptions, values_for
+from hpcepi.network.readers.tables.options import TableOptions, value_for, values_for
 from hpcepi.network.readers.tables.table import TextTable, UnclearSheetError, find_column, load_table, object_table
 from hpcepi.network.readers.values import SUMS
 from hpcepi.notices import counted
@@ -46,23 +46,19 @@ class SmallTable:
         self.taken: dict[str, list[Column]] = {}  # by what they hold
         self.notes: list[str] = []
         self.questions: list[str] = []  # Reading goes on past these, so that one refusal can ask them all.
-        columns, conditions, sheets, formats = (
-            values_for(name, given, self.tables)
-            for given in (options.table_columns, options.table_where, options.table_sheet, options.table_time_format)
-        )
         self.reading = Reading(
             encoding=encoding,
             exact_labels=True,  # so that a row which starts with #N/A is no comment
-            where=" and ".join(conditions) or None,
-            time_format=formats[-1] if formats else None,
+            where=" and ".join(values_for(name, options.table_where, self.tables)) or None,
+            time_format=value_for(name, options.table_time_format, self.tables, "--table-time-format"),
         )
         with self.named():
-            self.text = self._load(source, sheets[-1] if sheets else None)
+            self.text = self._load(source, value_for(name, options.table_sheet, self.tables, "--table-sheet"))
             self.notes = self.text.notes
             self._keep_rows_of_data()
             self.unpivot()
             self.columns = columns_of(self.text)
-            self.assigned = dict(self._assignments(columns))
+            self.assigned = dict(self._assignments(values_for(name, options.table_columns, self.tables)))
 
     def has_header(self, table: TextTable) -> bool | None:
         raise NotImplementedError
@@ -184,6 +180,14 @@ class SmallTable:
 
     def doubt(self, question: str, answers: Mapping[str, str]) -> None:
         self.questions.append(f"{self.title}: {choice(question, answers)}")
+
+    def doubt_meaning(self, role: str, column: Column, meaning: str, wrong_words: frozenset[str]) -> None:
+        """Ask about a column if its name, or a label that every row has, says that it holds something else."""
+        labels = [other.cells.iloc[0] for other in self.free(lambda other: other.cells.nunique() == 1)]
+        wrong = [text for text in (column.name, *labels) if says(text, wrong_words)]
+        if wrong and column not in self.assigned:
+            question = f"Its numbers must be {meaning}, but it says {wrong[0]!r}. If they are not, give another table."
+            self.doubt(question, {self.naming(role, column): f"they are {meaning} all the same"})
 
     def refusal(self, problem: str, answers: Mapping[str, str]) -> InputError:
         """Return an error that offers these answers, or else says how to name columns."""

@@ -15,8 +15,7 @@ from hpcepi.network.readers.tables.small import SmallTable
 from hpcepi.network.readers.values import SUMS
 
 TOTALS = frozenset(SUMS) | word_set(
-    "t all allages both bothsexes allpersons persons population overall insgesamt gesamt ensemble totale totaal "
-    "todaslasedades ambossexos"
+    "t all allages both bothsexes allpersons persons population overall ensemble todaslasedades ambossexos"
 )
 MALES, FEMALES = word_set("m male males men popmale"), word_set("f female females women popfemale")
 YEARS = word_set("year time period")
@@ -62,7 +61,7 @@ def _stratifier(table: SmallTable, repeats: np.ndarray) -> Column | None:
         is_coded = any(re.search(r"\d", label) for label in labels[:100]) and not says(column.name, YEARS)
         return column in table.assigned, len(labels) <= most, not is_coded, sum(map(len, labels)) * len(labels)
 
-    others = table.free(lambda column: not column.is_numeric or column.cells.nunique() <= most)
+    others = table.free(lambda column: column.cells.nunique() <= (most if column.is_numeric else len(repeats) - 1))
     varying = [column for column in table.find(["group"]) + others if column.cells.groupby(repeats).nunique().max() > 1]
     return max(varying, key=preference, default=None)
 
