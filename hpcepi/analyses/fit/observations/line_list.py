@@ -36,6 +36,7 @@ from hpcepi.notices import counted
 
 EMPTY = frozenset(("", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "\\n", "-", "--", ".", "–"))
 CODE = r"-9+|9{2,}|-1|1899-12-3\d.*|1900-01-0[01].*|1970-01-01|9999-.*"  # that may stand for no onset
+GO_DATA = "^LNG_.*CLASSIFICATION_"  # which starts each status that Go.Data exports
 MOST_STATUSES = 12
 LAST_DAY = pd.Timestamp("2026-12-31 14:00", tz="UTC")
 
@@ -122,7 +123,7 @@ def _statuses(table: ObservedTable, has_onset: np.ndarray) -> np.ndarray:
     if not (columns := table.take("status", named if set(named) & set(table.assigned) else telling or named)):
         return np.full(len(has_onset), UNKNOWN)
     texts = table.texts(columns[0])
-    words = texts.str.replace(r"^LNG_.*CLASSIFICATION_", "", regex=True).map(plain)  # as Go.Data exports them
+    words = texts.map({text: plain(re.sub(GO_DATA, "", text)) for text in texts.unique()})
     is_case = words.isin(vocabulary.CASE_WORDS)
     is_not = words.isin(vocabulary.NO_CASE_WORDS) | (words.isin(vocabulary.WELL_WORDS) & ~has_onset)
     if is_not.any():

@@ -18,7 +18,7 @@ TOTALS = frozenset(SUMS) | word_set(
     "t all allages both bothsexes allpersons persons population overall ensemble todaslasedades ambossexos"
 )
 MALES, FEMALES = word_set("m male males men popmale"), word_set("f female females women popfemale")
-YEARS = word_set("year time period")
+STRATA = word_set("name country location area region year time timeperiod")  # the clearest names to ask about
 UNSTATED = word_set("u unk unknown other missing na notstated doesnotapply") | {""}
 
 
@@ -55,11 +55,11 @@ def _stratifier(table: SmallTable, repeats: np.ndarray) -> Column | None:
     """Return the column that best tells apart the rows which have the same number in `repeats`."""
     most = np.bincount(repeats).max()
 
-    def preference(column: Column) -> tuple[bool, bool, bool, int]:
+    def preference(column: Column) -> tuple[bool, bool, bool, int, bool]:
         """Prefer the user's choice; then words and years to codes, and countries to the regions that hold them."""
-        labels = column.cells.unique()
-        is_coded = any(re.search(r"\d", label) for label in labels[:100]) and not says(column.name, YEARS)
-        return column in table.assigned, len(labels) <= most, not is_coded, sum(map(len, labels)) * len(labels)
+        labels, is_named = column.cells.unique(), plain(column.name) in STRATA
+        is_plain = is_named or not any(re.search(r"\d", label) for label in labels[:100])
+        return column in table.assigned, len(labels) <= most, is_plain, len(labels), is_named
 
     others = table.free(lambda column: column.cells.nunique() <= (most if column.is_numeric else len(repeats) - 1))
     varying = [column for column in table.find(["group"]) + others if column.cells.groupby(repeats).nunique().max() > 1]
