@@ -99,7 +99,7 @@ KINDS = {
         (table("date,imported_cases,local,total_cases", DAYS, SOME, REST, NEW), daily()),
         (table("dates,local,imported", DAYS, SOME, REST), one_or_both("local", "imported")),
         (table("Date;Confirmed;Probable", DAYS, SOME, REST), one_or_both("Confirmed", "Probable")),
-        (table("date,staff_cases,residents,Total", DAYS, SOME, REST, NEW), daily()),
+        (table("date,staff_cases,residents,Total", DAYS, SOME, REST, NEW), daily(), "--table-columns cases=Total"),
         (table("date,pcr_positive,probable", DAYS, SOME, REST), one_or_both("pcr_positive", "probable")),
     ],
     "people who are ill at each time": [
@@ -146,8 +146,8 @@ KINDS = {
         (table("Week No.;Cases", [f"Week {week}" for week in range(10, 15)], FEW), weekly(10)),
         (table("ISO year,ISO week,cases", 2026, range(10, 15), FEW), weekly("2026-03-02")),
         (
-            table("semana,casos", range(10, 15), FEW),
-            {naming("day", "semana"): daily(FEW, 10), naming("week", "semana"): weekly(10)},
+            table("tydzien,przypadki", range(10, 15), FEW),
+            {naming("day", "tydzien"): daily(FEW, 10), naming("week", "tydzien"): weekly(10)},
         ),
         (table("Week of onset,Cases", range(10, 15), FEW), weekly(10)),
         (
@@ -378,6 +378,38 @@ KINDS = {
         (table("date,cases", DAYS, NEW), Refused("no workbook. Drop --table-sheet"), "--table-sheet Peru"),
     ],
     "tabs, with a space in a name and only numbers below": [(table("day\tnew cases", range(7), NEW), daily(first=0))],
+    "a count that does not say what it counts": [
+        (table("date,cases,incidence", DAYS, NEW, [40 * count for count in NEW]), daily()),
+        (table("date,positive,negative,total", DAYS, NEW, OTHER, BOTH), daily(), "--table-columns cases=positive"),
+        (
+            table("date,n,positive", DAYS, OTHER, NEW),
+            {naming("cases", "n"): daily(OTHER), naming("cases", "positive"): daily()}
+            | {naming("cases", "n+positive"): daily(BOTH)},
+        ),
+        (table("date,indicator,value", DAYS, "deaths", NEW), {naming("cases", "value"): daily()}),
+    ],
+    "short running totals": [
+        (table("fecha,casos_acumulados", DAYS[:3], SO_FAR[:3]), daily(NEW[:3])),
+        (table("date,cases", DAYS[:4], SO_FAR[:4]), running_or_new("cases", NEW[:4], SO_FAR[:4])),
+    ],
+    "weekly totals in daily rows": [
+        (
+            table("date,new_cases", days(count=15), [3, *[0] * 6, 8, *[0] * 6, 5]),
+            {
+                """--table-where 'new_cases != "0"' --table-columns week_ending=date --gaps no-case""": weekly(
+                    "2026-03-12", [3, 8, 5]
+                ),
+                naming("new_cases", "new_cases"): daily([3, *[0] * 6, 8, *[0] * 6, 5]),
+            },
+        ),
+    ],
+    "other ways to write times": [
+        (table("Semaine;Nombre de cas", [f"2026-S{week}" for week in range(10, 15)], FEW), weekly("2026-03-02")),
+        (across(["District", "W49", "W50", "W51", "W52", "W1", "Total"], ["Bo", *FEW, 21]), weekly(49)),
+        (table("Date,cases", [1773792000000 + 86400000 * day for day in range(7)], NEW), daily()),
+        (table("date,cases", days("%d-%b"), NEW), Refused("have no year. Write it in the file")),
+        (table("date,cases", [*DAYS, "NA"], [*NEW, 9]), {"""--table-where 'date != "NA"'""": daily()}),
+    ],
     "what is around the counts": [
         (table("date,cases", DAYS, NEW) + " / Total,13 / Source: the ministry, / * provisional,", daily()),
         (table("date,cases", ["#date", *DAYS], ["#affected+infected", *NEW]), daily()),
@@ -431,7 +463,7 @@ def test_a_workbook_with_several_sheets():
             )
     assert reading(fit("seen.xlsx")) == {"--table-sheet 'South Sudan'": daily()}
     assert reading(fit("seen.xlsx", "--table-sheet Peru")) == daily(OTHER)
-    assert reading(fit("seen.xlsx", "--table-sheet Peru --table-sheet 'South Sudan'")) == daily()
+    assert reading(fit("seen.xlsx", "--table-sheet Peru --table-sheet 'South Sudan'")) == Refused("only one")
     assert "Peru" in refusal_of(fit("seen.xlsx", "--table-sheet Chad"))
 
 
@@ -479,6 +511,13 @@ def test_a_table_in_memory_takes_the_same_flags(make):
     flags = {"table_where": "country = Chad", "table_columns": {"cumulative_cases": "so far"}}
     found = hpcepi.fit_outbreak("star:300", observed=observed, **flags, **IN_PYTHON).attrs["observed_table"]
     assert found["contents"] == "12 cases from 2026-03-18 to 2026-03-24"
+
+
+@pytest.mark.parametrize("make", [dict, pd.Series, lambda counts: pd.Series(counts, name="cases")])
+def test_counts_by_date_in_memory(make):
+    observed = make(dict(zip(pd.to_datetime(DAYS), NEW, strict=True)))
+    found = hpcepi.fit_outbreak("star:300", observed=observed, **IN_PYTHON).attrs["observed_table"]
+    assert found["contents"] == "13 cases from 2026-03-18 to 2026-03-24"
 
 
 def test_inspect_and_fit_begin_by_saying_how_the_table_was_read():

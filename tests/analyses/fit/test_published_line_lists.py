@@ -32,6 +32,7 @@ import hpcepi
 WHO, WELL, WHEN = [7, 3, 9, 4, 11], [1, 2, 5, 6, 8, 10, 12], [0, 2, 2, 3, 5]
 CASES, AGES = [1, 0, 2, 1, 0, 1, 0], [2, 12, 5, 8, 1]
 NAMES = ["Amara Okafor", "Bjorn Lund", "Chen Wei", "Dalia Haddad", "Emil Novak"]
+GO_DATA = "LNG_REFERENCE_DATA_CATEGORY_CASE_CLASSIFICATION_"
 NUMBERED = "--until 7"
 
 
@@ -82,6 +83,21 @@ KINDS = {
         ),
         (listed("id,onset,infected", 1) + " / 1,NA,1" + rows(WELL[1:], "NA", 0), well_or_unreported(0.833)),
         (listed("id,onset") + " / 1,?" + rows(WELL[1:], ""), well_or_unreported(0.833)),
+    ],
+    "statuses of other kinds": [
+        (listed("id,onset,Case?", "Y") + " / 2,2026-03-19,N", NAMED),
+        (
+            listed("id,onset,classification", GO_DATA + "CONFIRMED") + f" / 2,2026-03-19,{GO_DATA}NOT_A_CASE_DISCARDED",
+            NAMED,
+        ),
+        (
+            listed("id,onset,status", "ill") + " / 2,2026-03-19,well",
+            {"--table-columns status=status": WITH_ANOTHER, """--table-where 'status != "well"'""": NAMED},
+        ),
+    ],
+    "onsets with a time of day": [
+        (table("id,onset", WHO, onsets("2026-03-{}T08:00:00+10:00")), NAMED),
+        (table("id,onset", WHO, [*onsets("{}/03/2026")[:4], "23/03/2026 08:00"]), NAMED),
     ],
     "everyone is listed": [
         (listed("id,onset") + rows(WELL, ""), NAMED),
@@ -257,6 +273,18 @@ def test_inspect_checks_the_people_only_if_it_has_the_network(said):
     found = json.loads(printed("inspect complete:12 --observed seen.csv --json")[0])["observed_table"]
     assert found["contents"] == contents
     assert len(said) == 1 and "Line 6, in the column 'id'" in said[0] and "--as-counts" in said[0]
+
+
+def test_inspect_takes_the_answers_that_it_offers(said):
+    save("seen.csv", listed("id,onset") + " / 2,unknown")
+    printed("inspect --observed seen.csv")
+    for flags in answers_to(said.pop()):
+        assert "Left out 1 row with no onset" in printed(f"inspect --observed seen.csv {flags}")[0] and not said
+
+
+def test_as_counts_does_not_pass_over_a_column_of_counts():
+    save("seen.csv", table("id,onset,count", [1, 2, 3], ["2026-03-18", "2026-03-19", "2026-03-20"], [4, 7, 2]))
+    assert reading(fit("--as-counts")) == {"--table-columns cases=count": Curve("2026-03-18", 1, [4, 7, 2])}
 
 
 def with_names(*last, header="name,onset"):

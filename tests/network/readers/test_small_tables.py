@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from support import REPOSITORY, cli_json
 
+import hpcepi
 from hpcepi.network.population.options import PopulationOptions
 from hpcepi.network.population.tables import read_inputs
 
@@ -63,3 +64,26 @@ def test_an_example_reads_alike_however_it_is_saved(name, saving):
     table = pd.read_csv(clean).rename(columns={"Unnamed: 0": ""})
     SAVINGS[saving](table, saved)
     assert READERS[name](saved) == READERS[name](clean)
+
+
+@pytest.mark.parametrize(
+    ("text", "limits"),
+    [
+        ("Age,Population\n0-14,21\n15-64,60\n≥65,19", [0, 15, 65]),
+        ("Alter;Anzahl\nunter 15 Jahre;21\n15 bis unter 65 Jahre;60\n65 Jahre und mehr;19\nInsgesamt;100", [0, 15, 65]),
+        ("Âge;Ensemble\nMoins de 15 ans;21\n15 à 64 ans;60\n65 ans ou plus;19\nChamp : France.;", [0, 15, 65]),
+        ('Age,Population\n"(-1,14]",21\n"(14,64]",60\n>64,19', [0, 15, 65]),
+        ("Age,Population\n0-17,21\n18-64,60\n0-64,81\nover 65,19", [0, 18, 65]),
+    ],
+)
+def test_labels_of_other_countries_and_programs(text, limits):
+    Path("ages.csv").write_text(text, "utf-8")
+    inputs, _ = read_inputs(PopulationOptions(ages="ages.csv"))
+    assert (
+        np.add.reduceat(inputs.ages, limits) == pytest.approx([0.21, 0.6, 0.19]) and inputs.ages[0] and inputs.ages[99]
+    )
+
+
+def test_a_town_whose_ages_stop_short_says_so(said):
+    hpcepi.make_population(500, ages={"0-17": 2, "18-64": 6}, quiet=True)
+    assert said == ["--ages has only people from 0 to 64. Check that the table is whole."]

@@ -22,7 +22,7 @@ from hpcepi.analyses.fit.observations.times import read_periods, refuse_strays
 from hpcepi.analyses.fit.options import COUNTS, FitOptions
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
-from hpcepi.network.readers.names import names_time, plain, says
+from hpcepi.network.readers.names import plain, says
 from hpcepi.network.readers.tables.columns import Column, Role
 from hpcepi.network.readers.tables.strata import separate_strata
 from hpcepi.network.readers.values import all_known, amounts, is_unknown
@@ -31,7 +31,7 @@ from hpcepi.notices import counted
 
 SUPPRESSED = re.compile(r"[<≤]=? ?\d+|\d+ ?(-|–|to) ?\d+|\*+|\[?[cx]\]?|supp(ressed)?", re.IGNORECASE)
 FEWEST_RISING = {True: 4, False: 6}  # counts that never fall, before they are doubted, by whether they are dated
-PERIODS = vocabulary.WEEKS | vocabulary.MONTHS | vocabulary.YEARS
+PERIODS = vocabulary.DAYS | vocabulary.WEEKS | vocabulary.MONTHS | vocabulary.YEARS
 REVISION = 0.1  # a running total may fall by this share of itself, in this share of its steps
 
 
@@ -129,9 +129,10 @@ def _intervals(stamps: Stamps, table: ObservedTable, network: Network) -> tuple[
 def _count_columns(table: ObservedTable) -> list[Column]:
     numeric = table.free(lambda column: any(text[0].isdigit() for text in column.values) and not column.is_dated)
     if named := table.find(*vocabulary.CASES[:-1], ["onset"], vocabulary.CASES[-1], serves=numeric.__contains__):
-        return named
+        is_a_part = plain(named[0].name) in vocabulary.CONFIRMED and named[0] not in table.assigned
+        return named + table.free(lambda column: is_a_part and says(column.name, vocabulary.UNCONFIRMED))
     numeric = [column for column in numeric if column.numbers.notna().any() and column.role is not Role.ROW]
-    numeric = [column for column in numeric if not (names_time(column.name) or plain(column.name) in PERIODS)]
+    numeric = [column for column in numeric if plain(column.name) not in PERIODS]
     possible = [column for column in numeric if not says(column.name, vocabulary.OTHER_COUNTS)]
     possible = [column for column in possible if not column.has_fractions] or possible
     possible = [column for column in possible if not _says_running(column)] or possible
@@ -139,12 +140,13 @@ def _count_columns(table: ObservedTable) -> list[Column]:
     has_ids = table.free(lambda column: column.role is Role.LABELS and column.is_distinct and len(column.cells) > 1)
     (times,) = table.taken["time"]
     follows_times = not has_ids and any(column.position > times.position for column in possible)
-    if follows_times or any(plain(column.name) in vocabulary.COUNTS for column in possible):
+    if follows_times or any(says(column.name, vocabulary.COUNTS | {"cases"}) for column in possible):
         return possible
     problem = "No column is named for cases."
     if ill := [column.title for column in numeric if says(column.name, vocabulary.PREVALENCE)]:
         problem += f" {ill[0]} may count the people who are ill at each time, which a fit cannot take for new cases."
-    answers = table.offers("cases", numeric, "it counts new cases, or their running total")
+    could_count = times.is_distinct or len(table.free()) > 1
+    answers = table.offers("cases", numeric, "it counts new cases, or their running total") if could_count else {}
     if has_ids or not times.is_distinct:
         answers |= table.offers("onset", [times], "each row is a case, and this column has the onsets")
     raise table.refusal(problem, answers)

@@ -3,6 +3,7 @@
 import math
 import re
 import shlex
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
@@ -28,7 +29,7 @@ from hpcepi.choices import choice
 from hpcepi.engines.pooled.events.log import CaseLog
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
-from hpcepi.network.readers.names import plain
+from hpcepi.network.readers.names import plain, says
 from hpcepi.network.readers.tables.columns import Column
 from hpcepi.network.readers.values import is_unknown
 from hpcepi.network.stamps import DAY, Stamps
@@ -119,8 +120,10 @@ def _read_cases(
 def _statuses(table: ObservedTable, has_onset: np.ndarray) -> np.ndarray:
     """Return whether each row's status makes it a case: YES, NO or UNKNOWN. Ask about one that is not understood."""
     named = table.find(*vocabulary.STATUSES, serves=_has_statuses)
-    telling = table.free(lambda column: _has_statuses(column) and vocabulary.DISCARDED & set(map(plain, column.values)))
-    if not (columns := table.take("status", named if set(named) & set(table.assigned) else telling or named)):
+    discarding = table.free(lambda column: _has_any(column, vocabulary.DISCARDED))
+    results = table.free(lambda column: says(column.name, vocabulary.STATUSES[-1]) and _has_any(column, {"negative"}))
+    candidates = named if set(named) & set(table.assigned) else discarding or named or results
+    if not (columns := table.take("status", candidates)):
         return np.full(len(has_onset), UNKNOWN)
     texts = table.texts(columns[0])
     words = texts.map({text: plain(re.sub(GO_DATA, "", text)) for text in texts.unique()})
@@ -142,6 +145,10 @@ def _has_statuses(column: Column) -> bool:
     if plain(column.name) == "case" or column.is_numeric:
         return set(map(plain, column.values)) <= vocabulary.CASE_WORDS | vocabulary.NO_CASE_WORDS
     return len(column.values) <= MOST_STATUSES
+
+
+def _has_any(column: Column, statuses: Collection[str]) -> bool:
+    return _has_statuses(column) and any(plain(text) in statuses for text in column.values)
 
 
 def _quoted(statuses: pd.Series) -> str:

@@ -18,10 +18,11 @@ from hpcepi.network.readers.values import all_known, is_date, is_number, is_unkn
 from hpcepi.network.stamps import DAY, Stamps, read_stamps
 from hpcepi.network.units import Scale
 
+HOUR = DAY / 24
 IN_WEEKS, IN_MONTHS, DATED = Scale(7 * DAY), Scale(30 * DAY), Scale(1, dated=True)
 YEAR_AND_WEEK = r"^((?:19|20)\d\d)[-/ _]?([WwS]?)(\d\d?)$"  # as in 2026-W10, 2026-10 and 202610
 MONTH_FORMS = ("%Y-%m", "%YM%m", "%Y-%b", "%Y-%B", "%b %Y", "%B %Y")
-ZONE = r"(\d:\d\d[:.\d]*) ?(Z|[-+]\d\d:?\d\d)$"
+ZONE = r"(\d:\d\d[:.\d]*) ?(Z|[-+]\d\d(:?\d\d)?)$"
 WITHOUT_YEAR = r"\d\d?[- ][A-Za-z]{3,}|[A-Za-z]{3,} \d\d?|\d\d?/\d\d?"
 STRAY_SPANS, STRAY_DAYS = 5, 200  # a few times are doubted if they lie both so far from the others
 
@@ -59,7 +60,8 @@ def _past_new_year(table: ObservedTable, numbers: np.ndarray, period: int) -> np
     """Number the weeks or months onward, where they start again at 1."""
     codes, listed = pd.factorize(numbers)
     onward = np.unwrap(listed, period=period)
-    if not period - 2 <= listed.max() <= period or np.ptp(onward) > np.ptp(listed) or (onward == listed).all():
+    is_plausible = listed.max() <= period and (listed.max() >= period - 2 or (np.diff(onward) > 0).all())
+    if not is_plausible or np.ptp(onward) > np.ptp(listed) or (onward == listed).all():
         return numbers
     table.notes.append(f"The numbers start again at New Year, so those after it are counted on from {period}.")
     return np.asarray(onward[codes] + (period if onward.min() < 1 else 0))
@@ -100,6 +102,9 @@ def read_periods(table: ObservedTable, network: Network, until: str | None) -> S
     if not stamps.scale.dated:
         return stamps
     seconds = stamps.starts * stamps.scale.unit
+    in_whole_days = seconds.min() + np.rint((seconds - seconds.min()) / DAY) * DAY
+    if abs(seconds - in_whole_days).max() == HOUR and len(set(in_whole_days)) == len(set(seconds)):
+        seconds, stamps = in_whole_days, Stamps(in_whole_days, DATED)  # the clocks changed
     days = pd.DatetimeIndex(np.unique(seconds).astype("M8[s]"))
     if (days.day.nunique() == 1 or days.is_month_end.all()) and days.is_normalized and days.diff().nunique() > 1:
         return _months(table, seconds)

@@ -22,10 +22,11 @@ YEARS = word_set("year isoyear epiyear mmwryear jahr meldejahr année año ano")
 
 NEW_CASES = word_set("newcases casesnew dailycases weeklycases newconfirmed newdiagnoses")
 RUNNING_TOTALS = word_set("cumulativecases casescumulative cumcases cumulative cumdiagnoses runningtotal")
+CONFIRMED, UNCONFIRMED = word_set("confirm confirmed confirmedcases"), word_set("probable suspected possible")
 CASES = (
     NEW_CASES,
     word_set("cases totalcases casecount ncases numberofcases"),
-    word_set("confirm confirmed confirmedcases probable probablecases suspected suspectedcases onsets"),
+    CONFIRMED | {"onsets"},
     RUNNING_TOTALS,
 )
 COUNTS = word_set("count counts n i total incidence")  # which do not say what they count

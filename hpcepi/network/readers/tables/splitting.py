@@ -47,7 +47,12 @@ def find_separator(lines: Sequence[str]) -> str:
 
     for separator in filter(splits_most, "\t;,|"):
         has_corner = lines[0].startswith("\t") and not all(map(is_number, lines[0].split()))
-        if separator == "\t" and not has_corner and all(is_number(word) for line in words for word in line):
+        heads_each = lines[0].count("\t") == len(words[0]) - 1 and not any(map(is_number, lines[0].split()))
+        if (
+            separator == "\t"
+            and not (has_corner or heads_each)
+            and all(is_number(word) for line in words for word in line)
+        ):
             return BLANKS  # numbers, with spaces and tabs mixed
         has_commas_in_header = any("," in line and not re.search(r"\d,|,\d", line) for line in lines[:2])
         if separator == "," and not has_commas_in_header and all(map(_decimal_commas_only, words)):

@@ -15,7 +15,7 @@ from hpcepi.network.readers.tables.small import SmallTable
 from hpcepi.network.readers.values import SUMS
 
 TOTALS = frozenset(SUMS) | word_set(
-    "t all allages both bothsexes allpersons persons population overall ensemble todaslasedades ambossexos"
+    "all allages both bothsexes allpersons persons population overall ensemble todaslasedades ambossexos"
 )
 MALES, FEMALES = word_set("m male males men popmale"), word_set("f female females women popfemale")
 STRATA = word_set("name country location area region year time timeperiod")  # the clearest names to ask about
@@ -39,6 +39,8 @@ def separate_strata(
         labels = table.texts(column)
         strata = list(labels.unique())
         chosen = [label for label in strata if plain(label) in wanted]
+        if "T" in strata and set(strata) <= {"T", "M", "F"}:  # as Eurostat writes both sexes
+            chosen = ["T"]
         if can_add and not chosen and (column in table.assigned or _divides_people(column)):
             table.taken.setdefault("groups to add up", []).append(column)
             rows[column.position] = labels.to_numpy()
