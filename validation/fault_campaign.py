@@ -34,7 +34,9 @@ from hpcepi.runtime.job import Job
 from hpcepi.runtime.pool import WorkerPool
 from hpcepi.store.objects import PARTS
 
-RECORDS = pd.DataFrame([(t, t % 7, 7 + t % 11) for t in range(200)], columns=["t", "i", "j"])
+RECORDS = hpcepi.as_network(
+    pd.DataFrame([(t, t % 7, 7 + t % 11) for t in range(200)], columns=list("tij")), two_mode=False
+)
 TRACING = {"isolate": {}, "trace": {"lasting": "forever"}}
 JOBS: list[tuple[str, Any, dict[str, Any]]] = [
     ("mit", "lattice:10x15", {"samples": 600, "beta": 0.3}),

@@ -34,6 +34,7 @@ MOST_SAID = 4  # parameters that the answer gives
 POOR = "This is a poor fit, which --accept-poor-fit let through, so its figures may mislead."
 STEPS_ACROSS = 10  # an interval is rounded so that it spans at least this many units of its last digit
 BARS = 32  # a varied duration takes 128 values, so each bar holds equally many
+DAY = np.timedelta64(86_400, "s")
 NEAREST = "Nearest outbreaks"
 WIDE = 30  # a prior whose greatest value is this many times its least may get a logarithmic axis
 
@@ -146,6 +147,8 @@ def _forecast_chart(result: xr.Dataset) -> Chart:
     times, step = all_times[: shown.sizes["time"]], all_times[1] - all_times[0]
     lowest, low, median, high, highest = shown["forecast"].values
     figure, (axes,) = new_figure()
+    if "date" in result.coords and step > DAY:  # a week is drawn over its days, each of which is centred on its tick
+        times = times + (step - DAY) / 2
     edges, handles = np.append(times, times[-1] + step) - step / 2, []
     parts = {NEAREST: slice(past)} if is_refused else {"Fitted": slice(past), "Forecast": slice(past, len(times))}
     for part, colour in zip(parts.values(), COLOURS, strict=False):

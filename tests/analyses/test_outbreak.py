@@ -117,6 +117,7 @@ def test_a_target_error_stops_it(said):
 def test_curves_follow_the_unit_of_time(said):
     records = pd.DataFrame([(1_700_000_000 + 3600 * t, t % 7, 7 + t % 5) for t in range(100)], columns=list("tij"))
     options = {"beta": 1, "until": "4.2d", "repeat_every": "never", "same_time_chains": False, "samples": 2}
+    options |= {"two_mode": False}
     assert outbreak(records, **options).interval == 3600
     assert outbreak(records, **options | {"beta": 0.2}).time.values.tolist() == [86_400 * day for day in range(5)]
     hourly = outbreak(records, interval="6h", infected=[0], **options).squeeze()
@@ -130,7 +131,9 @@ def test_curves_follow_the_unit_of_time(said):
 def test_a_replay_keeps_the_interval_that_a_unit_gave():
     records = pd.DataFrame([(3600 * t, t % 7, 7 + t % 5) for t in range(100)], columns=list("tij"))
     records.to_csv("log.csv", index=False)
-    result = outbreak("log.csv", time_unit="s", repeat_every="never", beta=0.5, infectious_period="1d", samples=20)
+    result = outbreak(
+        "log.csv", two_mode=False, time_unit="s", repeat_every="never", beta=0.5, infectious_period="1d", samples=20
+    )
     cli(*shlex.split(replay_text(result.attrs))[1:])
     assert_same_bits("replay.zarr", result)
 

@@ -72,9 +72,8 @@ class CensusTable(SmallTable):
         if column.is_numeric and says(column.name, HIGHEST) and role != "contact" and column not in self.assigned:
             raise InputError(f"Column {column.title} has the highest of each band. Give the lowest, or bands like 5-9.")
         labels = self.texts(column).map(plain)
-        self.keep(
-            ~(labels.isin(NO_BANDS) | labels.str.startswith(("total", "all"))), f"of totals, or with no known {role}"
-        )
+        is_no_band = labels.isin(NO_BANDS) | labels.str.startswith(("total", "all"))
+        self.keep(~is_no_band, f"of totals, or with no known {role}")
         if self.text.cells.empty:
             raise InputError("It has only totals.")
         return column

@@ -392,7 +392,11 @@ KINDS = {
         (table("fecha,casos_acumulados", DAYS[:3], SO_FAR[:3]), daily(NEW[:3])),
         (table("date,cases", DAYS[:4], SO_FAR[:4]), running_or_new("cases", NEW[:4], SO_FAR[:4])),
     ],
+    "blanks before a running total": [
+        (table("date,cumulative_cases", days(count=9), ["", "", *SO_FAR]), daily([0, 0, *NEW])),
+    ],
     "weekly totals in daily rows": [
+        (table("date,cases", [*days(step=7, count=4), "2026-04-16"], FEW), Refused("not evenly spaced")),
         (
             table("date,new_cases", days(count=15), [3, *[0] * 6, 8, *[0] * 6, 5]),
             {

@@ -283,8 +283,8 @@ def test_inspect_takes_the_answers_that_it_offers(said):
 
 
 def test_as_counts_does_not_pass_over_a_column_of_counts():
-    save("seen.csv", table("id,onset,count", [1, 2, 3], ["2026-03-18", "2026-03-19", "2026-03-20"], [4, 7, 2]))
-    assert reading(fit("--as-counts")) == {"--table-columns cases=count": Curve("2026-03-18", 1, [4, 7, 2])}
+    save("seen.csv", table("id,onset,count", [1, 2, 3], ["2026-03-18", "2026-03-19", "2026-03-20"], [4, 5, 2]))
+    assert reading(fit("--as-counts")) == {"--table-columns cases=count": Curve("2026-03-18", 1, [4, 5, 2])}
 
 
 def with_names(*last, header="name,onset"):

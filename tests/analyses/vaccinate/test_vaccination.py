@@ -120,7 +120,10 @@ def test_it_respects_time():
             {"delay": "gamma:mean=5,sd=2", "infectious_period": "exponential:mean=3", "r0": 2, "sources": [5, 9]},
         ),
         ("karate", {"until": 9, "infected": [0, 20], "weight": "weight", "beta": 0.05}),
-        (RECORDS, {"repeat_every": "never", "outbreak_start": "random", "beta": 0.5, "infectious_period": 30}),
+        (
+            hpcepi.as_network(RECORDS, two_mode=False),
+            {"repeat_every": "never", "outbreak_start": "random", "beta": 0.5, "infectious_period": 30},
+        ),
     ],
 )
 def test_the_scores_are_those_of_outbreak(network, model):

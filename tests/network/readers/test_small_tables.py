@@ -2,14 +2,19 @@
 
 import csv
 import gzip
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import REPOSITORY, cli_json
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import REPOSITORY, cli_json, warnings_of
 
 import hpcepi
+from hpcepi.analyses.fit.observations.options import ObservedOptions
+from hpcepi.analyses.fit.observations.registry import inspect_observed
 from hpcepi.network.population.options import PopulationOptions
 from hpcepi.network.population.tables import read_inputs
 
@@ -87,3 +92,63 @@ def test_labels_of_other_countries_and_programs(text, limits):
 def test_a_town_whose_ages_stop_short_says_so(said):
     hpcepi.make_population(500, ages={"0-17": 2, "18-64": 6}, quiet=True)
     assert said == ["--ages has only people from 0 to 64. Check that the table is whole."]
+
+
+NAMES = [
+    "date",
+    "day",
+    "week",
+    "year",
+    "month",
+    "cases",
+    "cumulative_cases",
+    "onset",
+    "id",
+    "status",
+    "infected",
+    "sex",
+]
+NAMES += ["age", "size", "count", "rate (%)", "male", "female", "max", "total", "from", "to", "0-4", "5-9", "10+", ""]
+CELLS = [
+    "",
+    "NA",
+    "0",
+    "1",
+    "2",
+    "3",
+    "53",
+    "-2",
+    "1.5",
+    "1e99",
+    "999",
+    "2026",
+    "46100",
+    "<5",
+    "0-4",
+    "5-9",
+    "10+",
+    "M",
+]
+CELLS += ["F", "Total", "2026-03-01", "2026-03-02", "2026-W10", "2026-03", "#N/A", "discarded", "yes", "50%", "1,000"]
+
+
+@st.composite
+def odd_tables(draw):
+    """Each column keeps to a few values, so that many tables get past the first checks."""
+    names, length = draw(st.lists(st.sampled_from(NAMES), min_size=1, max_size=4)), draw(st.integers(1, 5))
+    starts = [draw(st.integers(0, len(CELLS) - 1)) for _ in names]
+    cells = [
+        draw(st.lists(st.sampled_from(CELLS[start : start + 5]), min_size=length, max_size=length)) for start in starts
+    ]
+    return pd.DataFrame(zip(*cells, strict=True), columns=names)
+
+
+@settings(max_examples=150)
+@given(odd_tables(), st.sampled_from(["observed", "ages", "households", "employment", "workplaces", "school"]))
+def test_any_table_is_read_or_refused_with_a_message(table, name):
+    table.to_csv("odd.csv", index=False)
+    with suppress(hpcepi.InputError), warnings_of():
+        if name == "observed":
+            inspect_observed(ObservedOptions(observed="odd.csv"), hpcepi.read_network("path:4"), None)
+        else:
+            census(**{"matrices": {name: "odd.csv"}} if name == "school" else {name: "odd.csv"})

@@ -1,9 +1,8 @@
-"""A line list: who fell ill, and when. No error quotes a cell of it, since it may hold personal data."""
+"""A line list: who fell ill, and when. No error quotes a name or a date from it, since those are personal data."""
 
 import math
 import re
 import shlex
-from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
@@ -22,23 +21,20 @@ from hpcepi.analyses.fit.observations.curves import (
 from hpcepi.analyses.fit.observations.measuring import ContactSummaries, ObservedCases
 from hpcepi.analyses.fit.observations.onsets import Onsets
 from hpcepi.analyses.fit.observations.options import NO_CASE, NOT_KNOWN
-from hpcepi.analyses.fit.observations.table import ANSWERS, NO, UNKNOWN, YES, ObservedTable, refuse_rows
+from hpcepi.analyses.fit.observations.statuses import read_statuses
+from hpcepi.analyses.fit.observations.table import ANSWERS, NO, YES, ObservedTable, refuse_rows
 from hpcepi.analyses.fit.observations.times import read_times, refuse_strays
 from hpcepi.analyses.fit.options import LINE_LIST, FitOptions
 from hpcepi.choices import choice
 from hpcepi.engines.pooled.events.log import CaseLog
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
-from hpcepi.network.readers.names import plain, says
 from hpcepi.network.readers.tables.columns import Column
-from hpcepi.network.readers.values import is_unknown
 from hpcepi.network.stamps import DAY, Stamps
 from hpcepi.notices import counted
 
 EMPTY = frozenset(("", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "\\n", "-", "--", ".", "–"))
 CODE = r"-9+|9{2,}|-1|1899-12-3\d.*|1900-01-0[01].*|1970-01-01|9999-.*"  # that may stand for no onset
-GO_DATA = "^LNG_.*CLASSIFICATION_"  # which starts each status that Go.Data exports
-MOST_STATUSES = 12
 LAST_DAY = pd.Timestamp("2026-12-31 14:00", tz="UTC")
 
 
@@ -57,7 +53,8 @@ class LineList(Onsets):
         rows, stamps = _read_cases(table, network, options, until)
         people, lines = _people(table, network, options, rows, stamps.starts), np.asarray(table.text.cells.index[rows])
         factor, times = unit_factor(stamps, network), stamps.starts
-        day = 1.0 if stamps.scale.unit > DAY else whole_day(network, options) / factor  # or a week, say
+        is_by_week_or_month = stamps.scale.unit > DAY
+        day = 1.0 if is_by_week_or_month else whole_day(network, options) / factor
         interval = options.interval / factor if options.interval else day
         resolution = min(interval, day)
         start = math.floor(times.min() / resolution + 1e-9) * resolution
@@ -95,7 +92,7 @@ def _read_cases(
     (column,) = table.take("onset", table.onset_columns)
     texts, is_code = table.texts(column), _are_codes(table, column, len(network))
     has_onset = texts.str.contains(r"\d").to_numpy(bool) & ~is_code
-    statuses = _statuses(table, has_onset)
+    statuses = read_statuses(table, has_onset)
     if table.infected_columns:
         is_well = table.answers() == NO
     else:
@@ -115,44 +112,6 @@ def _read_cases(
     problem = f"Line {texts.index[is_undated][0]}, in the column {texts.name!r}, has {code}no onset."
     _settle_undated(table, options, problem, int(is_undated.sum()), int(is_dated.sum()))
     return is_dated, stamps
-
-
-def _statuses(table: ObservedTable, has_onset: np.ndarray) -> np.ndarray:
-    """Return whether each row's status makes it a case: YES, NO or UNKNOWN. Ask about one that is not understood."""
-    named = table.find(*vocabulary.STATUSES, serves=_has_statuses)
-    discarding = table.free(lambda column: _has_any(column, vocabulary.DISCARDED))
-    results = table.free(lambda column: says(column.name, vocabulary.STATUSES[-1]) and _has_any(column, {"negative"}))
-    candidates = named if set(named) & set(table.assigned) else discarding or named or results
-    if not (columns := table.take("status", candidates)):
-        return np.full(len(has_onset), UNKNOWN)
-    texts = table.texts(columns[0])
-    words = texts.map({text: plain(re.sub(GO_DATA, "", text)) for text in texts.unique()})
-    is_case = words.isin(vocabulary.CASE_WORDS)
-    is_not = words.isin(vocabulary.NO_CASE_WORDS) | (words.isin(vocabulary.WELL_WORDS) & ~has_onset)
-    if is_not.any():
-        table.notes.append(f"Left out {counted(int(is_not.sum()), 'row')} whose status is {_quoted(texts[is_not])}.")
-    others = texts[has_onset & ~is_case & ~is_not & ~texts.map(is_unknown)]
-    if not others.empty and len(columns[0].values) > 1 and columns[0] not in table.assigned:
-        answers = {table.naming("status", columns[0]): "all of those are cases"}
-        for status in others.unique():
-            answers[table.flag("where", f'{table.handle(columns[0])} != "{status}"')] = "that one is not"
-        table.doubt(f"The status {_quoted(others)}, in column {columns[0].title}, may or may not be a case's.", answers)
-    return np.select([is_case, is_not], [YES, NO], UNKNOWN)
-
-
-def _has_statuses(column: Column) -> bool:
-    """Return whether a column has few values. One with many is free text or labels, which are never quoted."""
-    if plain(column.name) == "case" or column.is_numeric:
-        return set(map(plain, column.values)) <= vocabulary.CASE_WORDS | vocabulary.NO_CASE_WORDS
-    return len(column.values) <= MOST_STATUSES
-
-
-def _has_any(column: Column, statuses: Collection[str]) -> bool:
-    return _has_statuses(column) and any(plain(text) in statuses for text in column.values)
-
-
-def _quoted(statuses: pd.Series) -> str:
-    return " or ".join(map(repr, statuses.unique()))
 
 
 def _are_codes(table: ObservedTable, column: Column, population: int) -> np.ndarray:
@@ -223,11 +182,10 @@ def _people(
 ) -> np.ndarray | None:
     """Return the person of each of these rows, or None if only the curve of their onsets is to be fitted."""
     if options.as_counts:
-        for column in table.find(*vocabulary.CASES, vocabulary.COUNTS, serves=lambda column: column.values - {"1"}):
-            problem = f"--as-counts takes each row for one case, but column {column.title} has other numbers."
-            raise table.refusal(
-                f"{problem} If they are no counts of cases, rename it.", table.offers("cases", [column], "they are")
-            )
+        if counts := table.find(*vocabulary.CASES, vocabulary.COUNTS, serves=lambda column: column.values - {"1"}):
+            problem = f"--as-counts takes each row for one case, but column {counts[0].title} has other numbers."
+            answers = table.offers("cases", counts, "they count cases")
+            raise table.refusal(f"{problem} If they do not count cases, rename it.", answers)
         rule = "repeats the whole of an earlier line, and would count as a second case. Remove it"
         for column in table.person_columns:
             refuse_rows(table.text.cells.duplicated().to_numpy() & rows, table.texts(column), rule)

@@ -1,7 +1,7 @@
 """The table of `--observed`, and the columns that several kinds of data share.
 
 A table of people may hold names and other personal data. So an error about one gives a line, a column and a rule, and
-never what is written there.
+of what is written there only a status, a code or a spreadsheet's error.
 """
 
 import hashlib
@@ -39,7 +39,7 @@ class ObservedTable(SmallTable):
         self.onset_columns = self.find(*vocabulary.ONSETS, serves=holds_times) or self.free(
             lambda column: "onset" in plain(column.name) and holds_times(column)
         )
-        self.person_columns = self.find(["person"], serves=lambda _: False) or self.free(_is_id)
+        self.person_columns = self.given(["person"]) or self.free(_is_id)
         self.is_of_people = self._is_of_people()
 
     def _is_of_people(self) -> bool:
@@ -47,7 +47,7 @@ class ObservedTable(SmallTable):
         counts = self.find(*vocabulary.CASES, vocabulary.COUNTS, serves=lambda column: not column.is_dated)
         if counts and counts[0] in self.assigned:
             return False
-        if {"onset", "infected", "person"} & set(self.assigned.values()) or (self.path and not self.text.names):
+        if self.given(["onset", "infected", "person"]) or (self.path and not self.text.names):
             return True
         has_outcomes = bool(self.onset_columns or self.infected_columns)
         if self.person_columns:
@@ -97,7 +97,8 @@ class ObservedTable(SmallTable):
             return None
         texts = {column: self.texts(column)[rows] for column in named + self.free(lambda other: other.could_be_people)}
         fitting = [column for column in texts if texts[column].isin(labels).all()]
-        fitting = [column for column in fitting if texts[column].is_unique] or [c for c in fitting if c in named]
+        without_repeats = [column for column in fitting if texts[column].is_unique]
+        fitting = without_repeats or [column for column in fitting if column in named]
         chosen = [column for column in fitting if column in named or not named]
         if len({tuple(texts[column]) for column in chosen}) > 1:
             problem = "Several columns could hold the network's people."

@@ -126,13 +126,18 @@ class SmallTable:
         used = set(self.assigned).union(*self.taken.values())
         return [column for column in self.columns if column not in used and test(column)]
 
+    def given(self, *tiers: Collection[str]) -> list[Column]:
+        """List the columns that the user gave one of these names."""
+        return [column for column in self.assigned if any(self.known_as(column) in names for names in tiers)]
+
     def find(self, *tiers: Collection[str], serves: Test = bool) -> list[Column]:
         """List the columns that the user gave one of these names, or else those of the first tier that has any."""
-        given = [column for column in self.assigned if any(self.known_as(column) in names for names in tiers)]
-        named = (
-            [column for column in self.free() if plain(column.name) in names and serves(column)] for names in tiers
-        )
-        return given or next(filter(None, named), [])
+        if given := self.given(*tiers):
+            return given
+        for names in tiers:
+            if named := [column for column in self.free() if plain(column.name) in names and serves(column)]:
+                return named
+        return []
 
     def take(self, role: str, candidates: list[Column], can_add: bool = False) -> list[Column]:
         """Take the one candidate, or the several that the user asked to add up. Ask if there are more."""
@@ -167,6 +172,10 @@ class SmallTable:
         """Return one of the flags for tables, with a value for this table, as it is typed."""
         return f"--table-{name} {shlex.quote(f'{self.name}: {value}' if len(self.tables) > 1 else value)}"
 
+    def condition(self, column: Column, test: str, *values: str) -> str:
+        """Return the flag that keeps the rows whose cell in this column passes the test against every value."""
+        return self.flag("where", " and ".join(f'{self.handle(column)} {test} "{value}"' for value in values))
+
     def handle(self, column: Column) -> str:
         """Return a column's name, or its number if a flag could not take the name."""
         is_plain = column.name and not re.search(r"(?i)[,=+:<>!]| and ", column.name)
@@ -196,8 +205,9 @@ class SmallTable:
 
     def summary(self, contents: str) -> dict[str, Any]:
         """Return the record of how the table was read, given what it turned out to hold, in words."""
-        for column in self.assigned.keys() - set().union(*self.taken.values()):
-            raise InputError(f"{self.title}: {self.naming(self.assigned[column], column)} would be ignored. Drop it.")
+        used = set[Column]().union(*self.taken.values())
+        if unused := [self.naming(role, column) for column, role in self.assigned.items() if column not in used]:
+            raise InputError(f"{self.title}: {unused[0]} would be ignored. Drop it.")
         columns = {role: [str(self.texts(column).name) for column in taken] for role, taken in self.taken.items()}
         return {"table": self.title, "columns": columns, "contents": contents, "notes": self.notes}
 

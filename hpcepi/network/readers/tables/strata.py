@@ -64,7 +64,9 @@ def _stratifier(table: SmallTable, repeats: np.ndarray) -> Column | None:
         return column in table.assigned, len(labels) <= most, is_plain, len(labels), is_named
 
     others = table.free(lambda column: column.cells.nunique() <= (most if column.is_numeric else len(repeats) - 1))
-    varying = [column for column in table.find(["group"]) + others if column.cells.groupby(repeats).nunique().max() > 1]
+    varying = [
+        column for column in table.given(["group"]) + others if column.cells.groupby(repeats).nunique().max() > 1
+    ]
     return max(varying, key=preference, default=None)
 
 
@@ -80,7 +82,7 @@ def _divides_people(column: Column) -> bool:
 
 def _ask_which(table: SmallTable, column: Column, strata: list[str], can_add: bool) -> None:
     examples = ", ".join(map(repr, strata[1:9])) + (", …" if len(strata) > 9 else "")
-    answers = {table.flag("where", f'{table.handle(column)} = "{strata[0]}"'): f"or another: {examples}"}
+    answers = {table.condition(column, "=", strata[0]): f"or another: {examples}"}
     if can_add:
         answers[table.naming("group", column)] = "add them up, if they are parts of one population and do not overlap"
     table.doubt(f"It has rows for {len(strata):,} values of {column.title}.", answers)

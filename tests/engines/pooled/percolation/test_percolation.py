@@ -302,6 +302,7 @@ def test_the_baseline_is_the_mean_of_what_mit_finds(graph, model, records, timed
 )
 def test_a_scenario_that_changes_nothing_gives_exactly_0(options):
     records = pd.DataFrame([(t % 9, t % 7, 7 + t % 11) for t in range(60)], columns=list("tij"))
+    records = hpcepi.as_network(records, two_mode=False)
     nothing = [{}, {"scale": 1}, {"vaccinate": 3, "efficacy": 0}, {"isolate_after": 4}, [{"scale": 2}, {"scale": 0.5}]]
     scenarios = {f"s{i}": change for i, change in enumerate(nothing)} | {
         "crowds": {"scale": 2},
