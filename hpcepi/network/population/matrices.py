@@ -92,7 +92,8 @@ def _are_positions(labels: list[str]) -> bool:
 
 
 def _wide_matrix(table: CensusTable, cells: pd.DataFrame) -> ContactMatrix:
-    cells = cells.loc[:, ~cells.iloc[0].map(plain).isin(SUMS)]
+    if plain(cells.iloc[0, -1]) in SUMS and cells.shape[1] > 1:
+        cells = cells.iloc[:, :-1]
     worded = [i for i in cells if len(cells) > 2 and not any(map(is_number, cells[i]))]
     if labelled := [i for i in worded if parse_band(cells[i].iloc[-1])]:  # other columns of words are remarks
         cells = cells[[*labelled, *cells.columns.difference(worded)]]

@@ -156,7 +156,8 @@ def _read_homes(table: CensusTable) -> tuple[Homes, str]:
     else:
         sizes, columns = table.bands("size", *BANDS), table.values("count", *HOMES)
         listed = table.by_band([sizes], columns)
-        listed = listed[(listed > 0) | ~listed.index.str.match(r"0\b")]  # a census may list homes of nobody
+        if listed.any():  # a census may have a row for the size 0, with a count of 0
+            listed = listed[(listed > 0) | ~listed.index.str.match(r"0\b")]
         for label, band in zip(listed.index, parse_bands(list(listed.index)), strict=True):
             if band.high not in (None, band.low):
                 raise InputError(f"{label!r} is several sizes. Give a row for each.")

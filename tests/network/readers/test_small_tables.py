@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import REPOSITORY, cli_json, warnings_of
 
@@ -144,6 +144,8 @@ def odd_tables(draw):
 
 
 @settings(max_examples=150)
+@example(pd.DataFrame({"size": [0], "count": [0]}), "households")
+@example(pd.DataFrame({"total": [1]}), "school")
 @given(odd_tables(), st.sampled_from(["observed", "ages", "households", "employment", "workplaces", "school"]))
 def test_any_table_is_read_or_refused_with_a_message(table, name):
     table.to_csv("odd.csv", index=False)
