@@ -54,8 +54,8 @@ class CensusTable(SmallTable):
 
     def unpivot(self) -> None:
         across = {i: band.low for i, name in enumerate(self.text.names) if (band := parse_band(name))}
-        lows = sorted(across.values())  # Years start far above 100, and the members of homes are in wide bands.
-        lists_members = self.name == "households" and any(np.diff(lows) > 1)
+        lows = sorted(across.values())  # Years start far above 100, and the members of homes are in wide bands from 0.
+        lists_members = self.name == "households" and lows[:1] == [0] and any(np.diff(lows) > 1)
         if len(across) > 2 and lows[0] < 100 and self.name not in LAYERS and not lists_members:
             totals = [i for i, name in enumerate(self.text.names) if plain(name.rpartition(": ")[2]) in TOTALS]
             self.text.cells = self.text.cells.drop(columns=totals)

@@ -149,6 +149,8 @@ def _read_homes(table: CensusTable) -> tuple[Homes, str]:
     """Read homes by size or, given a column for each band of age and then a count, by their members."""
     if len(by_age := [column for column in table.columns if parse_band(column.name)]) > 1:
         bands, order = consecutive([column.name for column in by_age])
+        if bands.limits[0]:
+            raise InputError("Its columns are not bands of age from 0, as a home's members need. Give each size a row.")
         table.taken["members"] = by_age
         members = np.stack([_members(table, by_age[i]) for i in order], axis=1)
         counts = np.sum([table.numbers_of(table.texts(column), True) for column in table.values("count", *HOMES)], 0)

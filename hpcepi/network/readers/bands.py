@@ -103,5 +103,6 @@ def consecutive(labels: list[str], counts: np.ndarray | None = None) -> tuple[Ba
     for one, other in itertools.pairwise(order):
         band, following = bands[one], lows[other]
         if band.low == following or band.is_open or band.high not in (None, following, following - 1):
-            raise InputError(f"{labels[one]!r} is followed by {labels[other]!r}. Bands must not overlap or leave gaps.")
+            rule = "Bands must not overlap or leave gaps. Remove any row that only sums up others."
+            raise InputError(f"{labels[one]!r} is followed by {labels[other]!r}. {rule}")
     return Bands(lows[order], bands[order[-1]].high, bands[order[-1]].is_open), np.array(order)

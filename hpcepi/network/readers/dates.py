@@ -53,7 +53,8 @@ def read_dates(texts: pd.Series, form: str | None = None) -> Dates:
     dates = pd.Series(written, dtype="string")
     if dates.str.contains("[A-Za-z]{2}").any():
         dates = _spelt_alike(dates)
-    dates = dates.str.replace(SHORT_OFFSET, lambda zone: f"{zone[1]}{zone[2]:0>2}{zone[3] or '00'}", regex=True)
+    if SHORT_OFFSET.search(dates[0]):
+        dates = dates.str.replace(SHORT_OFFSET, lambda zone: f"{zone[1]}{zone[2]:0>2}{zone[3] or '00'}", regex=True)
     zoned = dates.str.contains(ZONE).to_numpy(bool)
     if zoned.any() and not zoned.all():
         one, other = (_line(texts, rows[codes]) for rows in (zoned, ~zoned))

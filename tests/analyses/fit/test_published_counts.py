@@ -350,7 +350,8 @@ KINDS = {
             ),
             weekly("2026-03-08"),
         ),
-        (table("Current MMWR Year,MMWR WEEK,Cases", 2026, range(10, 15), FEW), weekly(10)),
+        (table("Current MMWR Year,MMWR WEEK,Cases", 2026, range(10, 15), FEW), weekly("2026-03-08")),
+        (table("MMWR Year,Week,Cases", 2026, range(10, 15), FEW), weekly("2026-03-08")),
     ],
     "week 53": [
         (table("YEAR,WEEK,cases", [2025] * 3 + [2026] * 2, [51, 52, 53, 1, 2], FEW), weekly("2025-12-14")),
@@ -387,6 +388,10 @@ KINDS = {
             | {naming("cases", "n+positive"): daily(BOTH)},
         ),
         (table("date,indicator,value", DAYS, "deaths", NEW), {naming("cases", "value"): daily()}),
+    ],
+    "rolling totals": [
+        (table(f"date,{name}", DAYS, NEW), {naming("new_cases", name): daily()})
+        for name in ("Cases in the last 14 days", "Cases (last 7 days)", "cases_7day")
     ],
     "short running totals": [
         (table("fecha,casos_acumulados", DAYS[:3], SO_FAR[:3]), daily(NEW[:3])),

@@ -85,6 +85,12 @@ KINDS = {
         (listed("id,onset") + " / 1,?" + rows(WELL[1:], ""), well_or_unreported(0.833)),
     ],
     "statuses of other kinds": [
+        (listed("id,onset,Result,Case type", ["Positive"] + ["Negative"] * 4, "Probable"), NAMED),
+        (
+            listed("id,onset,status", 2) + " / 2,2026-03-19,0",
+            NAMED,
+            "--table-where 'status != 0' --table-columns status=status",
+        ),
         (listed("id,onset,Case?", "Y") + " / 2,2026-03-19,N", NAMED),
         (
             listed("id,onset,classification", GO_DATA + "CONFIRMED") + f" / 2,2026-03-19,{GO_DATA}NOT_A_CASE_DISCARDED",
@@ -273,6 +279,18 @@ def test_inspect_checks_the_people_only_if_it_has_the_network(said):
     found = json.loads(printed("inspect complete:12 --observed seen.csv --json")[0])["observed_table"]
     assert found["contents"] == contents
     assert len(said) == 1 and "Line 6, in the column 'id'" in said[0] and "--as-counts" in said[0]
+
+
+def test_a_status_in_numbers_is_asked_about():
+    save("seen.csv", listed("id,onset,status", [1, 2, 2, 1, 1]) + " / 2,2026-03-19,0")
+    found = reading(fit())
+    assert found["--table-columns status=status"] == WITH_ANOTHER
+    assert found["""--table-where 'status != "0"'"""]["--table-columns status=status"] == NAMED
+
+
+def test_the_id_of_a_record_can_hold_the_people():
+    save("seen.csv", table("record_id,onset_date,sex", WHO, ONSETS, "F"))
+    assert reading(fit())["--table-columns person=record_id"] == NAMED
 
 
 def test_inspect_takes_the_answers_that_it_offers(said):

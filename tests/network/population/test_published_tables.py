@@ -391,7 +391,7 @@ ASKED = {
             {"count=2020": OTHER_AGES, "count=2024": AGES},
         ),
         (
-            'age,"Urban, total",Rural: total' + rows(BANDS, OTHERS, PEOPLE),
+            'age,"Urban, 2 wards",Rural: rest' + rows(BANDS, OTHERS, PEOPLE),
             {"count=2": OTHER_AGES, "count=3": AGES, "count=2+3": ages(LIMITS, TOGETHER)},
         ),
     ],

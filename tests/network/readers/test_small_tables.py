@@ -154,3 +154,15 @@ def test_any_table_is_read_or_refused_with_a_message(table, name):
             inspect_observed(ObservedOptions(observed="odd.csv"), hpcepi.read_network("path:4"), None)
         else:
             census(**{"matrices": {name: "odd.csv"}} if name == "school" else {name: "odd.csv"})
+
+
+def test_a_total_beside_sizes_across_the_header_is_not_their_count():
+    Path("homes.csv").write_text("Area,Households,1 person,2 people,3 people,4+ people\nLeeds,100,30,40,20,10")
+    assert census(households="homes.csv") == census(households={1: 30, 2: 40, 3: 20, 4: 10})
+
+
+@pytest.mark.parametrize("header", ["1 member,2-3 members,4-5 members,6+ members", "1-2 people,3+ people,x,y"])
+def test_bands_of_size_across_the_header_are_not_bands_of_age(header):
+    Path("homes.csv").write_text(f"Country,Average size,{header}\nPeru,3.1,20,45,25,10")
+    with pytest.raises(hpcepi.InputError, match=r"is several sizes|not bands of age from 0"):
+        census(households="homes.csv")

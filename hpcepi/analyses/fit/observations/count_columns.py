@@ -1,5 +1,7 @@
 """Which column of a table counts the cases, and whether its values bear out that they are new ones."""
 
+import re
+
 import numpy as np
 
 from hpcepi.analyses.fit.observations import vocabulary
@@ -12,6 +14,7 @@ from hpcepi.network.readers.values import is_unknown
 
 FEWEST_DATED, FEWEST_NUMBERED = 4, 6  # counts that never fall, before they are doubted
 PERIODS = vocabulary.DAYS | vocabulary.WEEKS | vocabulary.MONTHS | vocabulary.YEARS
+ROLLING = re.compile(r"(?i)rolling|moving|(7|14|28|seven).?d|(last|past|previous).?week")
 REVISION = 0.1  # a running total may fall by this share of itself, in this share of its steps
 
 
@@ -32,7 +35,8 @@ def find_count_columns(table: ObservedTable) -> list[Column]:
     follows_times = not has_ids and any(column.position > times.position for column in possible)
     if follows_times or any(says(column.name, vocabulary.COUNTS | {"cases"}) for column in possible):
         return possible
-    raise _no_counts(table, numeric, may_list_cases=bool(has_ids) or not times.is_distinct)
+    of_people = table.find(["age", "sex", "gender"])
+    raise _no_counts(table, numeric, may_list_cases=bool(has_ids or of_people) or not times.is_distinct)
 
 
 def _no_counts(table: ObservedTable, numeric: list[Column], may_list_cases: bool) -> InputError:
@@ -74,8 +78,11 @@ def is_running_total(table: ObservedTable, columns: list[Column], counts: np.nda
     return is_said
 
 
-def doubt_weekly_totals(table: ObservedTable, column: Column, daily: np.ndarray) -> None:
-    """Ask about daily rows that have cases on only one day of the week."""
+def doubt_daily_counts(table: ObservedTable, column: Column, daily: np.ndarray) -> None:
+    """Ask about daily rows that each hold several days, or that have cases on only one day of the week."""
+    if ROLLING.search(column.name) and table.assigned.get(column) != "new_cases":
+        question = f"Column {column.title} may count each case on several days. If so, give the cases of single days."
+        table.doubt(question, {table.naming("new_cases", column): "it has those of single days"})
     days = np.flatnonzero(daily > 0)
     if len(days) > 2 and not (np.diff(days) % 7).any() and table.assigned.get(column) != "new_cases":
         nothing = [text for text in column.cells.unique() if not text.strip("0.") or is_unknown(text)]

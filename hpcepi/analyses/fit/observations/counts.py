@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hpcepi.analyses.fit.observations import vocabulary
-from hpcepi.analyses.fit.observations.count_columns import doubt_weekly_totals, find_count_columns, is_running_total
+from hpcepi.analyses.fit.observations.count_columns import doubt_daily_counts, find_count_columns, is_running_total
 from hpcepi.analyses.fit.observations.curves import (
     ObservedCurve,
     end_of_data,
@@ -88,7 +88,7 @@ def _read_counts(table: ObservedTable, network: Network, options: FitOptions, un
     if is_running and np.isnan(cases).any() and len(known_totals):
         table.notes.append(f"Its last running total is {known_totals[-1]:,.0f}.")
     elif not is_running and curve.interval * stamps.scale.unit == DAY and stamps.scale.dated:
-        doubt_weekly_totals(table, columns[0], cases)
+        doubt_daily_counts(table, columns[0], cases)
     return curve._replace(cases=cases)
 
 

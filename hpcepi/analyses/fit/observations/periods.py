@@ -35,7 +35,8 @@ def read_periods(table: ObservedTable, network: Network, until: str | None) -> S
     parts = texts.str.extract(YEAR_AND_WEEK)
     if parts[0].notna().any() and (period in WEEKS or parts[1].str.len().max()):
         years, weeks = (all_known(parts[i].astype(float).to_numpy(), texts, "a week such as 2026-W10") for i in (0, 2))
-        return _weeks(table, years.astype(int), weeks.astype(int), prefers_sundays=period in EPI_WEEKS)
+        is_mmwr = period in EPI_WEEKS or any("mmwr" in plain(year.name) for year in table.taken.get("year", ()))
+        return _weeks(table, years.astype(int), weeks.astype(int), prefers_sundays=is_mmwr)
     for form in MONTH_FORMS:
         if not np.isnan(seconds := seconds_of(texts, form)).any():
             return _months(table, seconds)

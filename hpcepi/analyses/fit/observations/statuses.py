@@ -26,6 +26,8 @@ def read_statuses(table: ObservedTable, has_onset: np.ndarray) -> np.ndarray:
         return np.full(len(has_onset), UNKNOWN)
     texts = table.texts(columns[0])
     words = texts.map({text: plain(re.sub(GO_DATA, "", text)) for text in texts.unique()})
+    if columns[0].is_numeric and not columns[0].values <= {"0", "1"}:
+        words = texts.map("code {}".format)  # among other numbers, 0 and 1 need not mean no and yes
     is_case = words.isin(vocabulary.CASE_WORDS)
     is_not = words.isin(vocabulary.NO_CASE_WORDS) | (words.isin(vocabulary.WELL_WORDS) & ~has_onset)
     if is_not.any():
@@ -41,7 +43,7 @@ def read_statuses(table: ObservedTable, has_onset: np.ndarray) -> np.ndarray:
 
 def _has_statuses(column: Column) -> bool:
     """Return whether a column has few values. One with many is free text or labels, which are never quoted."""
-    if plain(column.name) == "case" or column.is_numeric:
+    if plain(column.name) == "case":
         return set(map(plain, column.values)) <= vocabulary.CASE_WORDS | vocabulary.NO_CASE_WORDS
     return len(column.values) <= MOST_STATUSES
 

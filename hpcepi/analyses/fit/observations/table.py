@@ -16,7 +16,7 @@ from hpcepi.analyses.fit.observations.options import ObservedOptions
 from hpcepi.errors import InputError
 from hpcepi.network.graph import Network
 from hpcepi.network.readers.names import names_person, names_rows, plain
-from hpcepi.network.readers.tables.columns import Column
+from hpcepi.network.readers.tables.columns import Column, Role
 from hpcepi.network.readers.tables.small import SmallTable, describe_table
 from hpcepi.network.readers.tables.table import TextTable
 from hpcepi.network.readers.values import is_date, is_number, is_unknown
@@ -95,7 +95,8 @@ class ObservedTable(SmallTable):
         if labels.empty:
             self.take("person", named[:1])
             return None
-        texts = {column: self.texts(column)[rows] for column in named + self.free(lambda other: other.could_be_people)}
+        others = self.free(lambda column: column.could_be_people or column.role is Role.RECORD)
+        texts = {column: self.texts(column)[rows] for column in named + others}
         fitting = [column for column in texts if texts[column].isin(labels).all()]
         without_repeats = [column for column in fitting if texts[column].is_unique]
         fitting = without_repeats or [column for column in fitting if column in named]

@@ -18,7 +18,7 @@ WEEKS = EPI_WEEKS | word_set(
     "week weeks wk isoweek weeknumber weekno weeknum yearweek woche kw meldewoche semaine semana"
 )
 MONTHS = word_set("month months yearmonth monat mois mes")
-YEARS = word_set("year isoyear epiyear mmwryear jahr meldejahr année año ano")
+YEARS = word_set("year isoyear epiyear mmwryear currentmmwryear jahr meldejahr année año ano")
 
 NEW_CASES = word_set("newcases casesnew dailycases weeklycases newconfirmed newdiagnoses")
 RUNNING_TOTALS = word_set("cumulativecases casescumulative cumcases cumulative cumdiagnoses runningtotal")
@@ -46,7 +46,7 @@ OTHER_COUNTS = word_set(
 
 ILLNESS = word_set("ill sick symptomatic symptoms")  # columns of yes and no that can say who was a case
 STATUSES = (
-    word_set("casestatus classification caseclassification finalclassification casedefinition casedef"),
+    word_set("casestatus classification caseclassification finalclassification casedefinition casedef casetype"),
     word_set("case iscase meetscasedefinition"),
     word_set("status result testresult labresult pcr pcrresult"),
 )

@@ -20,7 +20,7 @@ from hpcepi.choices import choice, refusal_of
 from hpcepi.errors import InputError
 from hpcepi.network.conditions import meeting_where
 from hpcepi.network.options import Reading
-from hpcepi.network.readers.names import plain, says
+from hpcepi.network.readers.names import plain, says, word_set
 from hpcepi.network.readers.tables.columns import Column, columns_of
 from hpcepi.network.readers.tables.options import TableOptions, value_for, values_for
 from hpcepi.network.readers.tables.table import TextTable, UnclearSheetError, find_column, load_table, object_table
@@ -32,6 +32,7 @@ MOST_BYTES = 2**29
 MOST_OFFERED = 8  # columns, in one question
 PROSE = r"(?i)^(?:[©*]|(?:foot)?note|source|copyright|[\W_]+$)|\D: |^(?:\S+ +){6}"  # in a row with no other cell
 SOURCE_LINE = r"(?i)(sources?|notes?) ?:"
+WHOLES = word_set("total tot all id objectid")  # a column that has one of these words is no part of a sum
 Test = Callable[[Column], Any]
 
 
@@ -45,6 +46,7 @@ class SmallTable:
         self.name, self.path = name, str(source) if isinstance(source, str | os.PathLike) else ""
         self.taken: dict[str, list[Column]] = {}  # by what they hold
         self.notes: list[str] = []
+        self.is_melted = False
         self.questions: list[str] = []  # Reading goes on past these, so that one refusal can ask them all.
         self.reading = Reading(
             encoding=encoding,
@@ -111,7 +113,7 @@ class SmallTable:
         names, others = self.text.names, [position for position in self.text.cells if position not in across]
         cells = self.text.cells.astype(object).rename(columns={position: names[position] for position in across})
         self.text.cells = cells.melt(others, ignore_index=False).set_axis(range(len(others) + 2), axis=1)
-        self.text.names = [*(names[position] for position in others), key, value]
+        self.text.names, self.is_melted = [*(names[position] for position in others), key, value], True
         self.notes.append(f"The columns {names[across[0]]!r} to {names[across[-1]]!r} became {key!r} and {value!r}.")
 
     def texts(self, column: Column) -> pd.Series:
@@ -134,6 +136,9 @@ class SmallTable:
         """List the columns that the user gave one of these names, or else those of the first tier that has any."""
         if given := self.given(*tiers):
             return given
+        for column in self.columns[-2:] if self.is_melted else ():  # any other column is about the whole row
+            if any(column.name in names for names in tiers):
+                return [column]
         for names in tiers:
             if named := [column for column in self.free() if plain(column.name) in names and serves(column)]:
                 return named
@@ -143,7 +148,8 @@ class SmallTable:
         """Take the one candidate, or the several that the user asked to add up. Ask if there are more."""
         if len(candidates) > 1 and not (can_add and candidates[0] in self.assigned):
             answers = self.offers(role, candidates, "it is the one")
-            if can_add and len(candidates) <= MOST_OFFERED and not candidates[0].name[-1:].isdigit():
+            could_be_parts = not any(says(column.name, WHOLES) or column.name[-1:].isdigit() for column in candidates)
+            if can_add and could_be_parts and len(candidates) <= MOST_OFFERED:
                 answers[self.naming(role, *candidates)] = "they are parts of it"
             raise self.refusal(f"Several columns could hold the {role}.", answers)
         if candidates:
