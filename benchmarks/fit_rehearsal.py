@@ -93,7 +93,7 @@ def main() -> None:
     curve = hpcepi.simulate_outbreaks(town, r0=2, until=DAYS, samples=1, quiet=True, **MODEL).incidence.values[
         0, 0, 2, :DAYS
     ]
-    observed = pd.DataFrame({"day": range(DAYS), "cases": np.ceil(curve / 2)})
+    observed = pd.DataFrame({"day": range(DAYS), "new_cases": np.ceil(curve / 2)})
     with tempfile.TemporaryDirectory() as folder:
         costs = measure(town, observed, Path(folder, "fit.zarr"))
     print({name: float(f"{value:.3g}") for name, value in costs.items()})

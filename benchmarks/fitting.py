@@ -114,7 +114,7 @@ def main() -> None:
     quicker = min(each, key=each.__getitem__)
     print(", ".join(f"{name} takes {1e3 * own:.2f} ms a simulation" for name, own in each.items()))
     outbreak = next(cases for seed in range(100) if (cases := peers[quicker](beta, seed)).sum() > len(school) / 2)
-    observed = pd.DataFrame({"day": range(DAYS), "cases": seen(outbreak, TRUTH["reporting"], random)})
+    observed = pd.DataFrame({"day": range(DAYS), "new_cases": seen(outbreak, TRUTH["reporting"], random)})
     model: dict[str, Any] = {"observed": observed, "vary": VARY, "infectious_period": f"geometric:mean={PERIOD}"}
     model |= {"latent_period": 0, "report_delay": 0}
 

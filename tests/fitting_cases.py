@@ -45,7 +45,7 @@ def log_likelihoods_of_counts(cases, people, betas, period):
 
 
 def daily_counts(onsets, days):
-    return pd.DataFrame({"day": range(days), "cases": np.bincount(onsets[onsets >= 0], minlength=days)[:days]})
+    return pd.DataFrame({"day": range(days), "new_cases": np.bincount(onsets[onsets >= 0], minlength=days)[:days]})
 
 
 def moments_on_a_grid(values, log_likelihoods):
