@@ -151,6 +151,11 @@ def test_other_jobs_are_cut_for_their_workers(monkeypatch, kind, network, option
         given = options | {"dry_run": True, "quiet": True, "ignore_estimates": True}
         return run_analysis(kind, network, given).attrs["estimate"]
 
+    def in_a_fixed_time(action):  # a busy machine could time one of the two pilots as twice the other
+        action()
+        return 0.25
+
+    monkeypatch.setattr("hpcepi.compute.compiling.running_seconds", in_a_fixed_time)
     threads = 1 if kind == "testing" else 64  # as `submit` starts them
     few, many = (estimate(WorkerPool(workers // threads, threads)) for workers in (256, 1024))
     assert many["seconds"] < few["seconds"] / 2 and few["busy_workers"] > 200
