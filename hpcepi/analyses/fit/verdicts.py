@@ -36,8 +36,7 @@ CHANCES = (
 COUNTS_FROM_ONE = ("first_cases", "after_cases")
 REMEDY = (
     "First check how the data were read, as `hpcepi inspect --observed` shows. If that is right, widen the priors of "
-    "--vary, or change the model, as with --latent-period, --first-cases, --reporting or "
-    "--importation."
+    "--vary, or change the model, as with --latent-period, --first-cases, --reporting or --importation."
 )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcepi.checks import flag_of
 from hpcepi.choices import ask, choice
 from hpcepi.errors import InputError
 from hpcepi.network.population.census import BANDS, COUNTS, CensusTable
@@ -37,7 +38,7 @@ def read_inputs(options: PopulationOptions) -> tuple[Inputs, list[dict[str, Any]
         for text in getattr(options, name) or ():
             tables = [table for table in sources if name != "participants" or table in LAYERS]
             if not any(values_for(table, (text,), CensusTable.tables) for table in tables):
-                raise InputError(f"--{name.replace('_', '-')} has {text!r}, but no table is given that it is for.")
+                raise InputError(f"{flag_of(name)} has {text!r}, but no table is given that it is for.")
     read, summaries, problems = dict[str, Any](), [], list[str]()
     for name, source in sources.items():
         matrix = partial(

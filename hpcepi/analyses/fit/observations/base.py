@@ -56,7 +56,7 @@ class Observation(ABC):
     def recognises(cls, table: ObservedTable) -> bool: ...
 
     @classmethod
-    def describe(cls, table: ObservedTable, network: Network, options: FitOptions, until: str | None) -> str:
+    def describe(cls, table: ObservedTable, network: Network, options: FitOptions) -> str:
         """Read the table, and return a few words on what it holds. The network is empty if none was given."""
         return counted(len(table.text.cells), "row")
 

@@ -73,8 +73,8 @@ class Onsets(Observation):
         return curve
 
     @classmethod
-    def describe(cls, table: ObservedTable, network: Network, options: FitOptions, until: str | None) -> str:
-        return cls._curve(table, network, options, until).describe()
+    def describe(cls, table: ObservedTable, network: Network, options: FitOptions) -> str:
+        return cls._curve(table, network, options, None).describe()
 
     @classmethod
     def early_choices(

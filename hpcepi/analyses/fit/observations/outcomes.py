@@ -27,7 +27,7 @@ class FinalOutcomes(Observation):
         return table.is_of_people and bool(table.infected_columns)
 
     @classmethod
-    def describe(cls, table: ObservedTable, network: Network, options: FitOptions, until: str | None) -> str:
+    def describe(cls, table: ObservedTable, network: Network, options: FitOptions) -> str:
         return _description(_read_outcomes(table, network, options)[0])
 
     @classmethod

@@ -36,7 +36,7 @@ def inspect_observed(given: ObservedOptions, network: Network | None, encoding: 
     """Return how the observed data are read, and warn of what a fit would ask about them."""
     table, options = ObservedTable(given, encoding), FitOptions(**given.stored())
     network = network or Network((), np.zeros((0, 2), np.int32))
-    summary = table.summary(recognise(table).describe(table, network, options, None))
+    summary = table.summary(recognise(table).describe(table, network, options))
     for question in table.questions:
         warn(question)
     if table.questions:

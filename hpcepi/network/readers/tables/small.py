@@ -45,7 +45,6 @@ class SmallTable:
     def __init__(self, name: str, source: Any, options: TableOptions, encoding: str | None) -> None:
         self.name, self.path = name, str(source) if isinstance(source, str | os.PathLike) else ""
         self.taken: dict[str, list[Column]] = {}  # by what they hold
-        self.notes: list[str] = []
         self.is_melted = False
         self.questions: list[str] = []  # Reading goes on past these, so that one refusal can ask them all.
         self.reading = Reading(
