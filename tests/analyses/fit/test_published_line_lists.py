@@ -293,6 +293,12 @@ def test_the_id_of_a_record_can_hold_the_people():
     assert reading(fit())["--table-columns person=record_id"] == NAMED
 
 
+@pytest.mark.parametrize("name", ["Noteboom", "Sourceau"])
+def test_a_name_that_starts_like_a_footnote_is_a_row(name):
+    save("seen.csv", listed("name,onset") + f" / {name}, / Notes follow,")
+    assert reading(fit("--as-counts")) == well_or_unreported(0.833, COUNTED)
+
+
 def test_inspect_takes_the_answers_that_it_offers(said):
     save("seen.csv", listed("id,onset") + " / 2,unknown")
     printed("inspect --observed seen.csv")

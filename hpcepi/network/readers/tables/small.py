@@ -30,7 +30,8 @@ from hpcepi.options.kinds import named_values
 
 MOST_BYTES = 2**29
 MOST_OFFERED = 8  # columns, in one question
-PROSE = r"(?i)^(?:[©*]|(?:foot)?note|source|copyright|[\W_]+$)|\D: |^(?:\S+ +){6}"  # in a row with no other cell
+# A footnote, in a row that has no other cell.
+PROSE = r"(?i)^(?:[©*]|(?:(?:foot)?notes?|sources?|copyright)\b|[\W_]+$)|\D: |^(?:\S+ +){6}"
 SOURCE_LINE = r"(?i)(sources?|notes?) ?:"
 WHOLES = word_set("total tot all id objectid")  # a column that has one of these words is no part of a sum
 Test = Callable[[Column], Any]
